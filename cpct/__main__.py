@@ -1,0 +1,3 @@
+from cpct.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""`cpct init`: the example configs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpct.cli.screen import emit
+from cpct.errors import InputError, suggest
+
+
+def _examples() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel holds the folder inside the package, a checkout beside it.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def _complete(incomplete: str) -> list[str]:
+    return [name for name in _examples() if name.startswith(incomplete)]
+
+
+def init(
+    name: Annotated[
+        str | None, typer.Argument(help="The example to print.", autocompletion=_complete)
+    ] = None,
+) -> None:
+    """Print a commented example config; with no name, list them."""
+    texts = {key: path.read_text(encoding="utf-8") for key, path in _examples().items()}
+    if name is None:
+        emit("".join(f"{key:<22}{text.splitlines()[0].lstrip('# ')}\n" for key, text in texts.items()))
+    elif (key := name.lower().removesuffix(".toml")) in texts:
+        emit(texts[key])
+    else:
+        raise InputError(f"There is no example named '{name}'. {suggest(name, texts)}")

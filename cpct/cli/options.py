@@ -1,0 +1,17 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+ConfigPath = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or - for standard input.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key of the config. Repeatable."),
+]
+Directory = Annotated[
+    str | None,
+    typer.Option("-o", "--output", metavar="DIR", help="The result folder, or - for CSV on standard output."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
+Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Show warnings and errors only.")]

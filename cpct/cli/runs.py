@@ -1,0 +1,93 @@
+"""The commands that turn one config into one result."""
+
+import contextlib
+import functools
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from cpct import api
+from cpct.api.job import Job
+from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings
+from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
+from cpct.errors import InputError
+from cpct.io.config_file import load_document
+from cpct.io.csv_out import write_csv
+from cpct.io.folder import check_writable
+from cpct.io.results import read_summary, summary_text, write_curves
+
+
+def solve(
+    config: ConfigPath,
+    set_: Settings = None,
+    out: Directory = None,
+    json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """g, nearest neighbours, P and cluster statistics from theory."""
+    _run("solve", config, set_, out, json, quiet)
+
+
+def simulate(
+    config: ConfigPath,
+    set_: Settings = None,
+    out: Directory = None,
+    json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """The same quantities by Monte Carlo, with standard errors."""
+    _run("simulate", config, set_, out, json, quiet)
+
+
+def threshold(
+    config: ConfigPath,
+    set_: Settings = None,
+    out: Directory = None,
+    json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """The range d_c at which a 2D or 3D fluid percolates."""
+    _run("threshold", config, set_, out, json, quiet)
+
+
+def _run(
+    command: str, config: str, settings: list[str] | None, out: str | None, json: bool, quiet: bool
+) -> None:
+    if out == "-" and json:
+        raise InputError("-o - and --json both write to standard output. Choose one.")
+    document = load_document(config).with_settings(settings or ())
+    with monitoring(quiet, stoppable=command != "solve") as monitor:
+        job = Job(document, monitor)
+        directory = Path(out) if out else job.directory
+        if out != "-":
+            check_writable(directory)
+        if job.config.sweep:
+            job.notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
+        result = api.run(command, job)
+        summary = result.summary
+        if summary.get("partial") and _holds_finished_result(directory):
+            directory /= "partial"
+        if out != "-":
+            result.save(directory)
+    if not quiet:
+        show_summary(summary)
+        say_all("Note", summary["notes"])
+    say_all("Warning", summary["warnings"])
+    if out != "-" and not quiet:
+        say("Saved", f"{directory} ({', '.join(summary['files'])})")
+    if json:
+        emit(summary_text(summary))
+    elif out == "-" and result.curves:
+        emit(functools.partial(write_curves, record=result))
+    elif out == "-":
+        keys = [key for key in ("density", "d_c", "d_c_err", "eta_c", "eta_c_err") if key in summary]
+        emit(functools.partial(write_csv, columns={key: np.array([summary[key]]) for key in keys}))
+    if monitor.stop.is_set():
+        raise typer.Exit(130)
+
+
+def _holds_finished_result(directory: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return not read_summary(directory).get("partial")
+    return False

@@ -1,0 +1,130 @@
+"""What the command shows: data on standard output, everything else on standard error."""
+
+import contextlib
+import functools
+import math
+import os
+import re
+import signal
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cpct.errors import InputError
+from cpct.io.folder import Writer
+from cpct.monitor import Monitor
+
+_COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
+_LABELS = {
+    "mean_cluster_size": "mean cluster size S",
+    "pressure": "pressure (over kT)",
+    "d": "range d",
+    "d_c": "critical range d_c",
+    "eta_c": "critical eta_c",
+}
+_NOT_SHOWN = ("format", "version", "method", "exact", "sampling")
+
+
+@functools.cache
+def console() -> Console:
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return Console(stderr=True, force_terminal=on_terminal, markup=False, highlight=False, emoji=False)
+
+
+def _printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def say(label: str, message: str) -> None:
+    line = Text.assemble((f"{label}: ", _COLOURS.get(label, "bold")), _printable(message))
+    console().print(line, soft_wrap=True)
+
+
+def say_all(label: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        say(label, message)
+
+
+def emit(data: str | Writer) -> None:
+    """Write to standard output. If the reader has gone, as `head` does, end quietly."""
+    try:
+        if isinstance(data, str):
+            sys.stdout.buffer.write(data.encode(errors="replace"))
+        else:
+            data(sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would flush again
+        if isinstance(error, BrokenPipeError):
+            raise SystemExit(0) from None
+        raise InputError(
+            f"Cannot write to standard output: {error.strerror}. Check where it leads."
+        ) from None
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(title=Text(_printable(title), "bold"), title_justify="left", show_header=any(header))
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell)) for cell in row))
+    console().print(table)
+
+
+def with_error(value: Any, error: float | None = None) -> str:
+    """A value as text, with no more digits than its error supports."""
+    if value is None or isinstance(value, bool):
+        return {None: "unknown", True: "yes", False: "no"}[value]
+    if not isinstance(value, float):
+        return str(value)
+    if not error or not value or not math.isfinite(value / error):
+        return f"{value:.9g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(max(digits, 2), 12)}g} ± {error:.2g}"
+
+
+def show_summary(summary: Mapping[str, Any]) -> None:
+    rows = [("method", f"{summary['method']} ({'exact' if summary['exact'] else 'not exact'})")]
+    for key, value in summary.items():
+        if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
+            continue
+        if value is None and (key in ("d", "eta") or "d_c" in summary):
+            continue
+        if key.endswith("error_estimate") and value is not None:
+            text = f"{value:.1e}"
+        else:
+            text = with_error(value, summary.get(f"{key}_err"))
+        rows.append((_LABELS.get(key, key.replace("_", " ")), text))
+    show_table("", ("", ""), rows)
+
+
+@contextlib.contextmanager
+def monitoring(quiet: bool, stoppable: bool) -> Iterator[Monitor]:
+    """A monitor that draws a progress bar on a terminal.
+
+    If `stoppable`, the first Ctrl-C or SIGTERM asks the run to stop, and a second Ctrl-C ends it.
+    """
+    with contextlib.ExitStack() as stack:
+        monitor = Monitor()
+        if console().is_terminal and not quiet:
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=console(), transient=True, redirect_stdout=False))
+            task = bar.add_task("", total=1.0, visible=False)
+            monitor = Monitor(
+                lambda stage, done: bar.update(task, description=stage, completed=done, visible=True)
+            )
+
+        def interrupt(number: int, _: object) -> None:
+            if not stoppable or (monitor.stop.is_set() and number == signal.SIGINT):
+                raise KeyboardInterrupt
+            monitor.stop.set()
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield monitor

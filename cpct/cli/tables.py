@@ -1,0 +1,128 @@
+"""The commands that take a table: `nnd`, `invert` and `inspect`."""
+
+import functools
+import inspect as signatures
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpct.api import tables
+from cpct.cli.options import AsJson, Quiet
+from cpct.cli.screen import emit, say_all, show_table, with_error
+from cpct.config import Config, System
+from cpct.errors import InputError, abridge
+from cpct.io.csv_out import write_csv
+from cpct.io.folder import write_file
+from cpct.validation import validate
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A table in any known format, or - for standard input.")
+]
+OutFile = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="Where to write the CSV.")]
+
+# The keys of [system] and [input] that every command here takes as options.
+_KEYS: dict[str, tuple[Any, str]] = {
+    "density": (float, "Number density, in the unit of r. Default: from the file."),
+    "dimension": (int, "1, 2 or 3. Default: from the file, else 1."),
+    "column": (str, "The column of values, by name or number from 1. Default: the first that fits."),
+    "r_column": (str, "The column of r."),
+    "error_column": (str, "The column of standard errors."),
+    "coordination_column": (str, "The column of the coordination number n(r)."),
+    "format": (str, "auto, table, lammps, gromacs, vmd or dlpoly."),
+    "sampling": (str, "auto, points or bins."),
+    "blocks": (str, "auto, mean (independent blocks) or last (a running average)."),
+    "skip_blocks": (int, "Leading blocks to leave out. Default: one at step 0."),
+    "jumps": (list[str], "Radii at which the curve jumps, such as 1,1.5; or none. Default: search."),
+}
+
+
+def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the keys as options, and hand them to the command as its parameter `config`."""
+    own = [p for p in signatures.signature(command).parameters.values() if p.name != "config"]
+    added = [
+        signatures.Parameter(
+            key,
+            signatures.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(f"--{key.replace('_', '-')}", help=text)],
+        )
+        for key, (kind, text) in _KEYS.items()
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        keys = {key: arguments.pop(key) for key in _KEYS} | {"d": arguments.get("d")}
+        keys["jumps"] = _radii(keys["jumps"]) if keys["jumps"] else None
+        system = {key: keys.pop(key) for key in System.__struct_fields__ if key in keys}
+        command(config=validate({"system": system, "input": keys}), **arguments)
+
+    wrapper.__signature__ = signatures.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return wrapper
+
+
+def _radii(texts: list[str]) -> list[float]:
+    words = " ".join(texts).translate(str.maketrans("[],;", "    ")).split()
+    try:
+        return [float(word) for word in words if word.lower() != "none"]
+    except ValueError:
+        raise InputError(
+            f"--jumps {' '.join(texts)} cannot be used. Write radii such as 1,1.5, or none."
+        ) from None
+
+
+@_reads_a_table
+def nnd(
+    file: File,
+    config: Config,
+    orders: Annotated[int, typer.Option(help="Also give the neighbours up to this one.")] = 1,
+    out: OutFile = "-",
+    quiet: Quiet = False,
+) -> None:
+    """The nearest-neighbour distribution from g(r)."""
+    from cpct.inputs import read_curve
+
+    _write(tables.neighbors(read_curve(file, "g", config.input, config.system).usable(), orders), file, out)
+
+
+@_reads_a_table
+def invert(
+    file: File,
+    config: Config,
+    d: Annotated[
+        float | None, typer.Option("--d", help="The range of the links. Default: from the file.")
+    ] = None,
+    out: OutFile = "-",
+    quiet: Quiet = False,
+) -> None:
+    """The nearest-neighbour distribution and g below d, from a 1D P(r)."""
+    from cpct.inputs import read_curve
+
+    _write(tables.invert(read_curve(file, "P", config.input, config.system).usable()), file, out)
+
+
+@_reads_a_table
+def inspect(file: File, config: Config, as_json: AsJson = False, quiet: Quiet = False) -> None:
+    """Show how a table of g(r) is read."""
+    report = tables.inspect(file, config)
+    if as_json:
+        emit(json.dumps(report, indent=2, allow_nan=False) + "\n")
+    elif not quiet:
+        shown = {key: value for key, value in report.items() if key != "warnings"}
+        shown |= {
+            key: abridge([with_error(item) for item in report[key]]) or "none" for key in ("columns", "jumps")
+        }
+        show_table("", ("", ""), [(key, with_error(value)) for key, value in shown.items()])
+    say_all("Warning", report["warnings"])
+
+
+def _write(derived: tables.Derived, file: str, out: str) -> None:
+    say_all("Warning", derived.warnings)
+    writer = functools.partial(write_csv, columns=derived.columns, metadata=derived.metadata)
+    if out == "-":
+        emit(writer)
+    else:
+        write_file(Path(out), writer, [Path("/dev/stdin" if file == "-" else file)])

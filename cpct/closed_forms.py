@@ -1,0 +1,134 @@
+"""Exact results for the 1D ideal gas and for hard rods, and Percus-Yevick's for the 3D ideal gas.
+
+The sums for P alternate, and their terms dwarf the result, so they are taken in decimal arithmetic
+with as many digits as that needs. Every value is right to a few units of rounding; the functions
+suit checks and plots, and `cpct.solve` is faster on a long grid. At a jump they give the
+right-hand limit.
+"""
+
+import decimal
+import math
+from collections.abc import Callable
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpct.errors import InputError, NoSolutionError
+from cpct.numerics import Array
+
+__all__ = [
+    "hard_rods_connectedness",
+    "hard_rods_g",
+    "hard_rods_mean_cluster_size",
+    "hard_rods_nnd",
+    "ideal_gas_connectedness",
+    "ideal_gas_mean_cluster_size",
+    "ideal_gas_nnd",
+    "percus_yevick_mean_cluster_size",
+]
+
+
+def ideal_gas_nnd(r: ArrayLike, density: float) -> Array:
+    """w(r) = ρ·exp(−ρr), the density of the distance to the next particle on the right."""
+    return hard_rods_nnd(r, density, sigma=0.0)
+
+
+def ideal_gas_connectedness(r: ArrayLike, density: float, d: float) -> Array:
+    """P(r) = 1 − Σ exp(−nρd)·(−y)^(n−1)·(y + n)/n! over 1 <= n <= r/d, where y = ρ(r − nd) (Domb)."""
+    _pressure(density, 0.0)
+
+    def terms(x: Decimal) -> list[Decimal]:
+        rho, reach = Decimal(density), Decimal(d)
+        result, weight, step = [Decimal(1)], Decimal(1), (-rho * reach).exp()
+        for n in range(1, int(x / reach) + 1):
+            y, weight = rho * (x - n * reach), weight * step / n
+            result.append(-weight * _power(-y, n - 1) * (y + n))
+        return result
+
+    return _summed(terms, r)
+
+
+def ideal_gas_mean_cluster_size(density: float, d: float) -> float:
+    """S = 2·exp(ρd) − 1."""
+    return hard_rods_mean_cluster_size(density, d, sigma=0.0)
+
+
+def hard_rods_nnd(r: ArrayLike, density: float, sigma: float = 1.0) -> Array:
+    """w(r) = βp·exp(−βp(r − σ)) for r >= σ, with the pressure βp = ρ/(1 − ρσ) (Zernike and Prins)."""
+    pressure, gap = _pressure(density, sigma), np.asarray(r, dtype=float) - sigma
+    return np.where(gap >= 0, pressure * np.exp(-pressure * np.maximum(gap, 0.0)), 0.0)
+
+
+def hard_rods_g(r: ArrayLike, density: float, sigma: float = 1.0) -> Array:
+    """ρg(r) = Σ βp^k·(r − kσ)^(k−1)·exp(−βp(r − kσ))/(k−1)! over 1 <= k <= r/σ."""
+    return hard_rods_connectedness(r, density, math.inf, sigma)
+
+
+def hard_rods_connectedness(r: ArrayLike, density: float, d: float, sigma: float = 1.0) -> Array:
+    """ρP(r) = Σ_k βp^k·exp(−βp(r − kσ))/(k−1)! · Σ_j (−1)^j·C(k, j)·(r − kσ − j(d − σ))^(k−1) (Drory).
+
+    The sums run over k >= 1 and 0 <= j <= k while the last bracket is not negative.
+    """
+    _pressure(density, sigma)
+    if not sigma > 0:
+        raise InputError("sigma must be above 0. For sigma = 0 use the ideal gas's functions.")
+
+    def terms(x: Decimal) -> list[Decimal]:
+        rho, core, reach = Decimal(density), Decimal(sigma), Decimal(d)
+        pressure, result = rho / (1 - rho * core), []
+        weight, step = (-pressure * x).exp() / rho, pressure * (pressure * core).exp()
+        for k in range(1, int(x / core) + 1):
+            weight *= step / max(k - 1, 1)
+            if x < k * reach:  # further out the inner sum is 0
+                free = x - k * core
+                for j in range(int(free / (reach - core)) + 1):
+                    bracket = free - j * (reach - core) if j else free
+                    result.append((-1) ** j * math.comb(k, j) * weight * _power(bracket, k - 1))
+        return result
+
+    return _summed(terms, r)
+
+
+def hard_rods_mean_cluster_size(density: float, d: float, sigma: float = 1.0) -> float:
+    """S = 2·exp(βp(d − σ)) − 1 for d >= σ, and 1 below."""
+    exponent = _pressure(density, sigma) * max(d - sigma, 0.0)
+    return 2 * math.exp(exponent) - 1 if exponent < 709 else math.inf
+
+
+def percus_yevick_mean_cluster_size(eta: float) -> float:
+    """S = (1 + η)⁴/(1 − 2η)² for the 3D ideal gas in the Percus-Yevick approximation; η = πρd³/6."""
+    if not 0 <= eta < 0.5:
+        raise NoSolutionError(
+            f"Percus-Yevick has a finite mean cluster size for 0 <= eta < 1/2, not {eta:g}."
+        )
+    return (1 + eta) ** 4 / (1 - 2 * eta) ** 2
+
+
+def _pressure(density: float, sigma: float) -> float:
+    if not (density > 0 and 0 <= density * sigma < 1):
+        raise InputError(f"The density must lie above 0 and below 1/sigma, not {density:g}.")
+    return density / (1 - density * sigma)
+
+
+def _power(base: Decimal, exponent: int) -> Decimal:
+    return base**exponent if exponent else Decimal(1)
+
+
+def _summed(terms: Callable[[Decimal], list[Decimal]], r: ArrayLike) -> Array:
+    """The sum of the terms at each r, with the precision doubled until 20 digits survive."""
+
+    def at(x: float) -> float:
+        digits = 60
+        while True:
+            with decimal.localcontext(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX):
+                parts = terms(Decimal(x))
+                total, largest = sum(parts, Decimal(0)), max(map(abs, parts), default=Decimal(0))
+                if largest.scaleb(25 - digits) <= max(abs(total), Decimal("1e-330")):
+                    return max(float(total), 0.0)
+            digits *= 2
+
+    radii = np.asarray(r, dtype=float)
+    if not (np.isfinite(radii) & (radii >= 0)).all():
+        raise InputError("Every r must be finite and not negative.")
+    return np.array([at(x) for x in radii.ravel().tolist()]).reshape(radii.shape)

@@ -1,0 +1,25 @@
+"""Sizes past which a job is refused before it starts."""
+
+from typing import NamedTuple
+
+from cpct.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+
+    def check(self, amount: float, subject: str, remedy: str) -> None:
+        """Refuse `subject` if it amounts to more than the limit."""
+        if amount > self.most:
+            size = f"{amount:,.0f}" if amount < 1e15 else "over 10^15"
+            raise InputError(f"{subject}: {size} {self.unit} is past the limit of {self.most:,}. {remedy}")
+
+
+GRID_POINTS = Limit(10**7, "grid points")
+FIELD_POINTS = Limit(4001, "grid points per axis")
+MEAN_SPACINGS = Limit(10**5, "mean spacings")
+INPUT_BYTES = Limit(500 * 10**6, "bytes")
+PARTICLES = Limit(10**8, "particles")
+SWEEP_POINTS = Limit(10**6, "sweep points")
+NEIGHBOR_ORDERS = Limit(1000, "orders")

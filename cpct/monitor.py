@@ -1,0 +1,17 @@
+"""How a long run tells its progress and hears a request to stop, without printing."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """`report(stage, fraction done)` is called as the work goes on.
+
+    Once `stop` is set, a sampler returns what it has with `partial` in its scalars, or raises
+    KeyboardInterrupt if it has nothing yet.
+    """
+
+    report: Callable[[str, float], None] = lambda stage, fraction: None
+    stop: threading.Event = field(default_factory=threading.Event)

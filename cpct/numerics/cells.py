@@ -1,0 +1,101 @@
+"""u = f ± f∗u on uniform cells, for an f with too many pieces to follow one by one.
+
+f enters through its exact mean on each cell, so a jump anywhere keeps its mass. The cell means of
+u then obey a relation between power series, which FFTs solve in O(n log n). Only the convolution,
+which is continuous, is taken from the cells; f itself is added back as it is. Two cell widths
+give a Richardson extrapolation and an error estimate.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.numerics import Array
+
+Function = Callable[[Array], Array]
+MOST_CELLS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """exp(−decay·x) times the broken line through values at x = 0, step, …; constant past them."""
+
+    step: float
+    values: Array
+    decay: float = 0.0
+    error: float = 0.0  # absolute, at the corners of the line
+
+    def __call__(self, x: Array) -> Array:
+        line = np.interp(x, self.step * np.arange(len(self.values)), self.values)
+        return line * np.exp(-self.decay * x) if self.decay else line
+
+    def error_at(self, x: Array) -> float:
+        """The largest error at these points, with what the broken line adds between its corners."""
+        cell, fraction = np.divmod(x[x < self.step * (len(self.values) - 1)] / self.step, 1)
+        bend = np.pad(np.abs(np.diff(self.values, 2)), 1)
+        index = cell.astype(int)
+        added = (bend[index] + bend[np.minimum(index + 1, len(bend) - 1)]) * fraction * (1 - fraction)
+        return self.error + float((added * np.exp(-self.decay * self.step * cell)).max(initial=0.0))
+
+    def integral(self, x: Array) -> Array:
+        """∫₀ˣ, for a function without decay."""
+        sums = np.append(0.0, np.cumsum(self.values[1:] + self.values[:-1])) * (self.step / 2)
+        cell = np.minimum((x / self.step).astype(int), len(self.values) - 1)
+        return sums[cell] + (x - cell * self.step) * (self.values[cell] + self(x)) / 2
+
+
+def multiply(a: Array, b: Array, size: int) -> Array:
+    """The first coefficients of the product of two power series."""
+    a, b = a[:size], b[:size]
+    length = len(a) + len(b) - 1
+    if min(len(a), len(b)) <= 128:
+        product = np.convolve(a, b)[:size]
+    else:
+        padded = min(m << max(math.ceil(math.log2(length / m)), 0) for m in (1, 3, 5))
+        product = np.fft.irfft(np.fft.rfft(a, padded) * np.fft.rfft(b, padded), padded)[: min(size, length)]
+    return np.pad(product, (0, size - len(product)))
+
+
+def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) -> Array:
+    """(f∗u)·exp(decay·x) at the cells' edges.
+
+    Each doubling of the range only appends, so values that grow out of bounds spoil no earlier ones.
+    """
+    with np.errstate(divide="ignore"):
+        f = np.sign(means) * np.exp(np.log(np.abs(means)) + decay * width * np.arange(len(means)))
+    shift = math.exp(decay * width)
+    loop = sign * width / 2 * (np.append(f, 0.0) + shift * np.append(0.0, f))  # u = f + loop·u
+    inverse = np.array([1 / (1 - loop[0])])
+    edges = [np.zeros(1), width * shift * f[:1] ** 2 * inverse]
+    square = multiply(f, f, 2 * len(f) - 1)
+    while len(inverse) < cells:
+        known, size = len(inverse), min(2 * len(inverse), cells)
+        inverse = np.append(inverse, multiply(inverse, multiply(loop, inverse, size)[known:], size - known))
+        edges.append(width * shift * multiply(square, inverse, size)[known:])
+    return np.concatenate(edges)
+
+
+def solve_cells(
+    integral: Function, support: float, sign: int, end: float, width: float, decay: float = 0.0
+) -> Sampled:
+    """f∗u on [0, end], where u = f + sign·f∗u, `integral` is ∫₀ˣ f, and f is 0 past `support`.
+
+    `decay` is the rate at which u falls off; it is taken out, so that the tail keeps its digits.
+    If the range needs more than MOST_CELLS, the rest is taken to fall off at just that rate.
+    """
+    pairs = min(math.ceil(end / (2 * width) * (1 - 1e-12)), MOST_CELLS // 2)
+    filled = min(math.ceil(support / (2 * width)), pairs)
+    means = np.diff(integral(np.minimum(width * np.arange(2 * filled + 1), support))) / width
+    with np.errstate(over="ignore", invalid="ignore"):
+        fine = _convolved(means, width, sign, decay, 2 * pairs)[::2]
+        coarse = _convolved((means[::2] + means[1::2]) / 2, 2 * width, sign, decay, pairs)
+        values = fine + (fine - coarse) / 3
+        envelope = np.exp(np.minimum(-decay * 2 * width * np.arange(pairs + 1), 0.0))
+        error = np.abs((fine - coarse) * envelope).max() / 3
+        if 2 * width * pairs < end * (1 - 1e-9):
+            error += np.ptp(values[-min(filled, pairs // 2) - 1 :]) * envelope[-1]
+        # Rounding noise of the FFTs, where the function is truly 0.
+        values[np.abs(values) < 1e-13 * np.abs(values[: 2 * filled + 1]).max() * (sign > 0)] = 0.0
+    return Sampled(2 * width, values, decay, float(error))

@@ -1,0 +1,93 @@
+"""Polynomials held as their values at Chebyshev points, and functions pieced together from them."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from cpct.numerics import Array
+
+_CHUNK = 8192  # points evaluated at a time, to bound the memory
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The Chebyshev-Lobatto points on [−1, 1], in ascending order, and what goes with them."""
+
+    nodes: Array
+    weights: Array  # barycentric
+    to_coefficients: Array  # values -> Chebyshev coefficients
+
+    def cardinal(self, t: Array) -> Array:
+        """The Lagrange polynomials at t; shape (*t.shape, nodes)."""
+        terms = self.reciprocals(t) * self.weights
+        return terms / terms.sum(axis=-1, keepdims=True)
+
+    def reciprocals(self, t: Array) -> Array:
+        """1/(t − node), huge but finite on a node."""
+        offsets = t[..., None] - self.nodes
+        offsets[offsets == 0] = 1e-150
+        return np.reciprocal(offsets, out=offsets)
+
+    def on(self, lower: Array | float, upper: Array | float) -> Array:
+        """The nodes on each interval; the last lies just inside, to see a function's left-hand limit."""
+        lower, upper = np.asarray(lower)[..., None], np.asarray(upper)[..., None]
+        return np.minimum(lower + (upper - lower) * ((self.nodes + 1) / 2), np.nextafter(upper, lower))
+
+
+@functools.cache
+def basis(size: int) -> Basis:
+    nodes = np.sin(np.pi * np.linspace(-0.5, 0.5, size))
+    weights = (-1.0) ** np.arange(size)
+    weights[[0, -1]] /= 2
+    return Basis(nodes, weights, np.linalg.inv(chebyshev.chebvander(nodes, size - 1)))
+
+
+@functools.cache
+def gauss(size: int) -> tuple[Array, Array]:
+    """Gauss-Legendre points and weights on [0, 1]."""
+    points, weights = legendre.leggauss(size)
+    return (points + 1) / 2, weights / weights.sum()
+
+
+@functools.cache
+def gauss_running_integral(size: int) -> Array:
+    """The matrix that takes values at the points of `gauss` to the integrals from 0 to each point."""
+    t = 2 * gauss(size)[0] - 1
+    integrals = legendre.legval(t, legendre.legint(np.eye(size), lbnd=-1)).T / 2
+    return integrals @ np.linalg.inv(legendre.legvander(t, size - 1))
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """One polynomial between each pair of edges. At an edge it gives the right-hand limit."""
+
+    edges: Array  # (pieces + 1,)
+    values: Array  # (pieces, nodes), at the points of `basis`
+
+    def piece(self, x: Array) -> Array:
+        return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.values) - 1)
+
+    def __call__(self, x: Array) -> Array:
+        flat, nodes = np.ravel(x), basis(self.values.shape[1])
+        result = np.empty(len(flat))
+        for start in range(0, len(flat), _CHUNK):
+            part = flat[start : start + _CHUNK]
+            piece = self.piece(part)
+            lower, upper = self.edges[piece], self.edges[piece + 1]
+            terms = nodes.reciprocals(2 * (part - lower) / (upper - lower) - 1)
+            numerator = (terms * self.values[piece]) @ nodes.weights
+            result[start : start + _CHUNK] = numerator / (terms @ nodes.weights)
+        return result.reshape(np.shape(x))
+
+    def antiderivative(self) -> "Piecewise":
+        """The integral from the first edge on."""
+        size = self.values.shape[1]
+        matrix = chebyshev.chebvander(basis(size + 1).nodes, size) @ chebyshev.chebint(
+            basis(size).to_coefficients, lbnd=-1
+        )
+        matrix[0] = 0
+        within = self.values @ matrix.T * (np.diff(self.edges)[:, None] / 2)
+        before = np.concatenate([[0.0], np.cumsum(within[:-1, -1])])
+        return Piecewise(self.edges, within + before[:, None])

@@ -1,0 +1,53 @@
+"""Where repeated convolutions of a piecewise smooth function are not smooth."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.numerics import Array
+
+_SAME = 1e-13  # relative distance within which two sums are one
+_MOST = 4000
+
+
+@dataclass(frozen=True)
+class Kinks:
+    """Sorted positions, and at each the lowest derivative that may jump."""
+
+    positions: Array
+    orders: Array
+
+    @classmethod
+    def of(cls, breaks: Iterable[tuple[float, int]], end: float, highest: int = 15) -> "Kinks":
+        """The sums below `end` of the (radius, order) breaks; each convolution adds one order."""
+        pairs = np.array([pair for pair in breaks if 0 < pair[0] < end], dtype=float).reshape(-1, 2)
+        by_order = [pairs[pairs[:, 1] == 0, 0]]
+        for order in range(1, highest + 1):
+            sums = [by_order[order - 1 - int(n)] + radius for radius, n in pairs if n < order]
+            level = np.unique(np.concatenate([pairs[pairs[:, 1] == order, 0], *sums]))
+            level = level[(level < end) & (np.diff(level, prepend=0.0) > _SAME * level)]
+            if order > 2 and len(level) + sum(map(len, by_order)) > _MOST:
+                break
+            by_order.append(level)
+        positions = np.concatenate(by_order)
+        orders = np.repeat(np.arange(len(by_order)), list(map(len, by_order)))
+        ranked = np.argsort(positions)
+        positions, orders = positions[ranked], orders[ranked]
+        # Of sums that differ by rounding alone keep the strongest, and a break itself before any sum.
+        group = np.cumsum(np.diff(positions, prepend=0.0) > _SAME * positions)
+        ranked = np.lexsort((orders, ~np.isin(positions, pairs[:, 0]), group))
+        chosen = ranked[np.diff(group[ranked], prepend=-1) > 0]
+        return cls(positions[chosen], orders[chosen])
+
+    def strong(self) -> list[float]:
+        """The kinks that are worth an edge without a trial: the lowest orders, while they are few."""
+        counts = np.cumsum(np.bincount(self.orders, minlength=8))
+        order = max(min(int(np.searchsorted(counts, 120)) - 1, 7), 1)
+        return self.positions[self.orders <= order].tolist()
+
+    def strongest_within(self, lower: float, upper: float) -> float | None:
+        first, last = np.searchsorted(self.positions, [lower * (1 + _SAME), upper * (1 - _SAME)])
+        if first >= last:
+            return None
+        return float(self.positions[first + np.argmin(self.orders[first:last])])

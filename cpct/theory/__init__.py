@@ -1,0 +1,1 @@
+"""The integral-equation theories: one module for each kind of system."""

@@ -1,0 +1,117 @@
+"""The exact solution of a 1D nearest-neighbour fluid from its potential.
+
+With w the gap distribution and w_d the same cut off at d,
+
+    ρg = w + w∗ρg        ρP = w_d + w_d∗ρP
+
+Multiplied by exp(r/ξ), w_d is a probability density too, so both are renewal equations, and the
+tail of P is a factor exp(−r/ξ) times a function of order one.
+"""
+
+import math
+
+import numpy as np
+
+from cpct.errors import NoSolutionError
+from cpct.numerics import EPSILON, Array
+from cpct.numerics.cells import MOST_CELLS, solve_cells
+from cpct.numerics.chebyshev import Piecewise, basis
+from cpct.numerics.renewal import Accuracy, solve_renewal
+from cpct.potentials import Interaction
+from cpct.result import Findings, connection_probability
+from cpct.state import State, snap
+from cpct.theory.clusters import mean_cluster_size, size_distribution
+from cpct.theory.gaps import Gaps, bond_odds, decay_rate, gap_distribution
+
+_DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to 1e-100
+_UNDERFLOW = 790.0  # this many decay lengths out, P is below the smallest float
+_FLOOR = 1e-105
+
+
+def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: float) -> Findings:
+    """g, nnd, P and the cluster statistics at the points r."""
+    gaps = gap_distribution(interaction, state.density)
+    log_closed, log_broken = bond_odds(gaps, state.d)
+    closed, broken = math.exp(log_closed), math.exp(log_broken)
+    at = snap(r, (*interaction.jumps, state.d))
+    g, error = _sum_of_gaps(gaps, math.inf, 0.0, at, tolerance)
+    connected, decay_length = np.zeros_like(g), 0.0
+    if log_closed > -1e4:
+        rate = decay_rate(gaps, state.d, log_broken)
+        connected, connected_error = _sum_of_gaps(gaps, state.d, rate, at, tolerance)
+        error, decay_length = max(error, connected_error), 1 / rate if rate else math.inf
+    connected = np.where(at < state.d, g, np.minimum(connected, g))
+    error += 16 * EPSILON + 4 * gaps.noise
+    if not error <= tolerance:
+        reached = f"the error estimate is {error:.1e}" if error < math.inf else "the solver gave up"
+        raise NoSolutionError(
+            f"solver.tolerance = {tolerance:g} was not reached: {reached}. "
+            "Raise solver.tolerance, or lower grid.r_max."
+        )
+
+    size = mean_cluster_size(closed, broken)
+    clusters, notes = size_distribution(closed, broken)
+    overflow = (
+        f"The mean cluster size is about 10^{(math.log(2) - log_broken) / math.log(10):.1f}, too large for a "
+        "floating-point number; it and the decay length are reported as null."
+    )
+    return Findings(
+        method="volterra",
+        exact=True,
+        curves={
+            "r": r,
+            "g": g,
+            "nnd": np.exp(gaps.log_density(at)),
+            "P": connected,
+            "p_conn": connection_probability(at, state.d, np.where(g > _FLOOR, g, 0.0), connected),
+        },
+        scalars={
+            "mean_cluster_size": size,
+            "pressure": gaps.pressure,
+            "bond_probability": closed,
+            "decay_length": decay_length,
+            "error_estimate": error,
+        },
+        tables={"clusters": clusters},
+        jumps=interaction.jumps,
+        warnings=(overflow,) * math.isinf(size),
+        notes=notes,
+    )
+
+
+def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float) -> tuple[Array, float]:
+    """The density, over ρ, of all sums of gaps that are each below `cut`, and its error."""
+    mesh = gaps.mesh(upper=cut, growth=rate, depth=_DEPTH)
+
+    def kernel(s: Array) -> Array:
+        return np.where(s < cut, np.exp(gaps.log_density(np.minimum(s, cut), rate) - mesh.log_integral), 0.0)
+
+    end = min(float(r[-1]), _UNDERFLOW / rate if rate else math.inf)
+    if has_many_pieces(gaps.interaction):
+        return _on_cells(gaps, cut, rate, r, end)
+    breaks = [(radius, order) for radius, order in gaps.interaction.breaks if radius < cut] + [(cut, 0)]
+    accuracy = Accuracy(tolerance, gaps.density, rate, _FLOOR, gaps.noise)
+    solution = solve_renewal(kernel, mesh, breaks, end, accuracy)
+    values = solution(r) / gaps.density * np.exp(-rate * r)
+    # Nearer than any two gaps can reach, the sum has one term.
+    single = r < min(2 * mesh.edges[0], cut)
+    values[single] = np.exp(gaps.log_density(r[single])) / gaps.density
+    return values, solution.error
+
+
+def has_many_pieces(interaction: Interaction) -> bool:
+    """Whether the sums of the potential's kinks are too many to follow, as for a long table."""
+    return len(interaction.breaks) > 6
+
+
+def _on_cells(gaps: Gaps, cut: float, rate: float, r: Array, end: float) -> tuple[Array, float]:
+    mesh = gaps.mesh(upper=cut)
+    values = np.exp(gaps.log_density(basis(24).on(mesh.edges[:-1], mesh.edges[1:])))
+    total = Piecewise(mesh.edges, values).antiderivative()
+    width = min(mesh.mean(mesh.points), math.exp(mesh.log_integral) / values.max()) * 1e-4
+    width = max(width, 1.1 * min(end, 500 * mesh.mean(mesh.points)) / MOST_CELLS)
+    if core := gaps.interaction.core:
+        width = core / (2 * math.ceil(core / (2 * width)))
+    longer = solve_cells(lambda x: total(np.maximum(x, mesh.edges[0])), mesh.edges[-1], 1, end, width, rate)
+    sums = np.where(r < cut, np.exp(gaps.log_density(r)), 0.0) + np.maximum(longer(r), 0.0)
+    return sums / gaps.density, longer.error_at(r) / max(gaps.density, longer(r).max())

@@ -1,0 +1,49 @@
+"""Carry the noise and the finite resolution of input tables through a calculation."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cpct.curve import Curve
+from cpct.numerics import Array
+from cpct.numerics.chebyshev import Piecewise
+
+Values = Mapping[str, Any]  # numbers and arrays by name
+Calculation = Callable[..., Values]  # of one interpolant for each table
+
+
+def standard_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
+    """`<name>_err` for each value; nothing if the tables state no noise. Tables count as independent."""
+    if all(curve.error is None for curve in curves):
+        return {}
+    squares: dict[str, Any] = {}
+    for change in _changes(calculate, curves, Curve.replicas):
+        squares = {name: squares.get(name, 0.0) + value**2 for name, value in change.items()}
+    return {f"{name}_err": np.sqrt(value) for name, value in squares.items()}
+
+
+def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
+    """For each value, how far it moves when the tables are interpolated in other ways."""
+    largest: dict[str, Any] = {}
+    for change in _changes(calculate, curves, Curve.variants):
+        largest = {name: np.maximum(largest.get(name, 0.0), np.abs(value)) for name, value in change.items()}
+    return largest
+
+
+def mixed_error(error: Array | float, value: Array | float) -> float:
+    """The largest known error: absolute where the value is below 1, relative above."""
+    ratio = np.atleast_1d(error / np.maximum(np.abs(value), 1.0))
+    return float(ratio[np.isfinite(ratio)].max(initial=0.0))
+
+
+def _changes(
+    calculate: Calculation, curves: Sequence[Curve], alter: Callable[[Curve], Any]
+) -> Iterator[Values]:
+    functions: list[Piecewise] = [curve.function() for curve in curves]
+    base = calculate(*functions)
+    for index, curve in enumerate(curves):
+        for function in alter(curve):
+            values = calculate(*functions[:index], function, *functions[index + 1 :])
+            with np.errstate(invalid="ignore"):
+                yield {name: np.subtract(values[name], base[name]) for name in base}

@@ -1,0 +1,48 @@
+"""What several test modules share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+RODS_BINS = ROOT / "configs" / "tables" / "rods.csv"
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def config(density=0.5, d=1.5, r_max=None, dr=None, dimension=None, kind="hard-core", **potential):
+    return {
+        "system": {"density": density, "d": d, "dimension": dimension},
+        "potential": {"kind": kind, **potential},
+        "grid": {"r_max": r_max, "dr": dr},
+    }
+
+
+def at(result, name, r):
+    """A curve's values at radii that are among its rows."""
+    rows = np.abs(result.curves["r"][:, None] - np.asarray(r)).argmin(axis=0)
+    np.testing.assert_allclose(result.curves["r"][rows], r, rtol=1e-9)
+    return result.curves[name][rows]
+
+
+def deviation(values, expected):
+    """The largest difference: absolute below 1, relative above."""
+    return np.max(np.abs(np.subtract(values, expected)) / np.maximum(1, np.abs(expected)))
+
+
+def table_text(*columns, header="r,g", separator=","):
+    rows = [separator.join(repr(float(value)) for value in row) for row in zip(*columns, strict=True)]
+    return "\n".join([header, *rows, ""] if header else [*rows, ""])
+
+
+def parse_csv(text):
+    header, *lines = (line for line in text.splitlines() if not line.startswith("#"))
+    return dict(zip(header.split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
+
+
+def snapshot(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
