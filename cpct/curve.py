@@ -67,6 +67,12 @@ class Curve:
             return from_points(self.r, self.values, kinks, points)
         return from_means(self.edges, self.values, kinks, points, self.dimension - 1)
 
+    def means(self, edges: Array, function: Piecewise | None = None) -> Array:
+        """The interpolant's means over other bins, weighted by shell volume; nan past the table's end."""
+        total = (function or self.function()).times_power(self.dimension - 1).antiderivative()
+        means = np.diff(total(np.minimum(edges, self.end))) * self.dimension / np.diff(edges**self.dimension)
+        return np.where(edges[1:] <= self.end * (1 + 1e-9), means, np.nan)
+
     def replicas(self) -> Iterator[Piecewise]:
         """Perturbed interpolants: the root of the summed squared changes of a linear result is its error.
 

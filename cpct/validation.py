@@ -146,7 +146,7 @@ def _explain(message: str, sections: dict[str, Any]) -> str:
     if missing := re.search(r"missing required field `(\w+)`", problem):
         return f"{section}.{missing[1]} is missing. Add it under [{section}]."
     if key == "dimension":
-        problem = "it must be 1, 2 or 3"
+        problem = "it must be 1, 2 or 3, without quotes"
     elif expected := re.match(r"Expected `([\w |]+)`([^,]*)", problem):
         kinds = [_TYPE_NAMES[kind] for kind in expected[1].split(" | ") if kind in _TYPE_NAMES]
         problem = f"it must be {' or '.join(kinds)}{expected[2].removesuffix('.0')}"

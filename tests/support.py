@@ -8,6 +8,17 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 RODS_BINS = ROOT / "configs" / "tables" / "rods.csv"
+POTENTIALS = [
+    {"kind": "ideal"},
+    {"kind": "hard-core"},
+    {"kind": "square-well", "range": 1.35, "epsilon": 2},
+    {"kind": "square-shoulder", "range": 1.55, "epsilon": 1},
+    {"kind": "inverse-power", "epsilon": 10},
+    {"kind": "lennard-jones", "epsilon": 2, "cutoff": 2.5},
+    {"kind": "wca", "epsilon": 1},
+    {"kind": "yukawa", "epsilon": -1.5, "kappa": 2, "cutoff": 2, "shift": True},
+    {"kind": "table", "file": DATA / "potential.csv"},
+]
 
 
 def reference(name):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cpct.cli import examples, runs, tables
+from cpct.cli import examples, results, runs, tables
 from cpct.cli.screen import say
 from cpct.errors import CpctError, NoSolutionError
 from cpct.version import __version__
@@ -23,6 +23,7 @@ for command in (
     tables.inspect,
     runs.simulate,
     runs.threshold,
+    results.compare,
     examples.init,
 ):
     app.command()(command)

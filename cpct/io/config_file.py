@@ -1,6 +1,7 @@
 """Read a TOML config and apply `--set` to it."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -77,7 +78,10 @@ def _parse(path: str) -> dict[str, Any]:
     with open_source(path) as source:
         text = source.text().read(1 << 26)
     try:
-        return tomllib.loads(text.rstrip("\x1a"))
+        # A no-break space, as pasted from a web page, is a space wherever it is not in quotes.
+        return tomllib.loads(
+            re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0|\x1a""", lambda match: match[1] or " ", text)
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{source.name} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal "

@@ -97,5 +97,6 @@ def solve_cells(
         if 2 * width * pairs < end * (1 - 1e-9):
             error += np.ptp(values[-min(filled, pairs // 2) - 1 :]) * envelope[-1]
         # Rounding noise of the FFTs, where the function is truly 0.
+        values[: np.argmax(means != 0) + 1] = 0.0
         values[np.abs(values) < 1e-13 * np.abs(values[: 2 * filled + 1]).max() * (sign > 0)] = 0.0
     return Sampled(2 * width, values, decay, float(error))

@@ -81,6 +81,12 @@ class Piecewise:
             result[start : start + _CHUNK] = numerator / (terms @ nodes.weights)
         return result.reshape(np.shape(x))
 
+    def times_power(self, power: int) -> "Piecewise":
+        """The function times x^power."""
+        own, finer = basis(self.values.shape[1]), basis(self.values.shape[1] + power)
+        values = self.values @ own.cardinal(finer.nodes).T
+        return Piecewise(self.edges, values * finer.on(self.edges[:-1], self.edges[1:]) ** power)
+
     def antiderivative(self) -> "Piecewise":
         """The integral from the first edge on."""
         size = self.values.shape[1]

@@ -15,7 +15,7 @@ from cpct.curve import Curve
 from cpct.errors import NoSolutionError
 from cpct.numerics import Array
 from cpct.numerics.cells import MOST_CELLS, Sampled, multiply, solve_cells
-from cpct.numerics.chebyshev import Piecewise, basis
+from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.noise import moving
 from cpct.state import UNIT_BALL, snap
 from cpct.theory.propagation import resolution_errors, standard_errors
@@ -62,9 +62,8 @@ def neighbor_density(g: Piecewise, density: float, dimension: int, r: Array, ord
 
 def neighbor_count(g: Piecewise, density: float, dimension: int) -> Piecewise:
     """n(r), the mean number of particles within r of one."""
-    r = basis(g.values.shape[1] + dimension - 1).on(g.edges[:-1], g.edges[1:])
-    surface = dimension * UNIT_BALL[dimension] * r ** (dimension - 1)
-    return Piecewise(g.edges, density * surface * g(r)).antiderivative()
+    total = g.times_power(dimension - 1).antiderivative()
+    return Piecewise(total.edges, density * dimension * UNIT_BALL[dimension] * total.values)
 
 
 def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[dict[str, Array], list[str]]:

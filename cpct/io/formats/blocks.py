@@ -27,6 +27,7 @@ class Mean(NamedTuple):
     warnings: list[str]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # values that are not finite are refused later
 def combine(blocks: Iterator[Block], options: Input, name: str) -> Mean:
     opening = list(itertools.islice(blocks, _EXAMINED))
     lattice = opening[0].step == 0 and len(opening) > 1

@@ -10,19 +10,22 @@ from cpct.errors import InputError
 from cpct.io.formats.raw import RawTable, numbers
 from cpct.io.source import Source
 
-_COUNTS = re.compile(r"\s*(\d{1,9})\s+(\d{1,9})\s*")
-_PAIR = re.compile(r"\s*(?![-+.\d eEdD]*\d[-+.\d eEdD]*$)[^\s#]\S*(\s+\S+)?\s*")
+_COUNTS = re.compile(r"\s*([1-9]\d{0,8})\s+([1-9]\d{0,8})\s*")
+_PAIR = re.compile(r"\s*(?![-+.\d\seEdD]*\d[-+.\d\seEdD]*$)[^\s#,;]+(\s+[^\s,;]+)?\s*")
 
 
 def recognises(head: list[str]) -> bool:
     lines = [line for line in head if line.strip()]
-    return any(_COUNTS.fullmatch(a) and _PAIR.fullmatch(b) for a, b in itertools.pairwise(lines[:5]))
+    return any(
+        _COUNTS.fullmatch(a) and _PAIR.fullmatch(b) and re.search(r"[A-Za-z]", b)
+        for a, b in itertools.pairwise(lines[:5])
+    )
 
 
 def read(source: Source, options: Input) -> RawTable:
     lines = ((number, line.strip()) for number, line in enumerate(source.text(), 1) if line.strip())
     counts = next(filter(None, (_COUNTS.fullmatch(line) for _, line in lines)), None)
-    if counts is None or not int(counts[2]):
+    if counts is None:
         raise InputError(
             f"{source.name} lacks the line `npairs ngrid` of an RDFDAT file. Check input.format."
         )

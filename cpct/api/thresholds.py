@@ -1,0 +1,41 @@
+"""`threshold`: the range at which a fluid percolates, by simulation or from a theory."""
+
+from dataclasses import replace
+
+from cpct.api.job import Job
+from cpct.api.result import Result
+from cpct.curve import Curve
+from cpct.errors import NoSolutionError
+from cpct.result import Findings
+from cpct.state import State
+
+_SECONDS = 50.0  # of one typical core, for a run of default length
+
+
+def run(job: Job) -> Result:
+    g = job.curve("g") if job.config.input.g else None
+    if job.config.field or (job.config.system.dimension or (g.dimension if g else 1)) == 1:
+        raise NoSolutionError(
+            "In 1D there is no percolation transition: a single gap wider than d breaks the chain, and such gaps "
+            "occur at every finite d. `cpct solve` gives the finite cluster size; for a 2D or 3D fluid, "
+            "set system.dimension."
+        )
+    state = replace(job.state(g, needs_d=False), d=float("nan"))
+    if job.config.threshold.method == "simulation":
+        return job.result(_by_simulation(job, state, g), state)
+    from cpct.api.space import critical_range
+
+    return job.result(critical_range(job, state, g), state)
+
+
+def _by_simulation(job: Job, state: State, g: Curve | None) -> Findings:
+    from cpct.api import sampling
+    from cpct.simulation import threshold
+
+    runner = sampling.runner_of(job)
+    fluid = sampling.fluid_of(job, state)
+    particles = job.config.simulation.particles or threshold.default_particles(fluid)
+    sampling.check_particles(particles)
+    sweeps = job.config.simulation.sweeps or threshold.default_sweeps(fluid, particles, _SECONDS)
+    job.fill("simulation", particles=particles, sweeps=sweeps)
+    return threshold.find_threshold(fluid, particles, sweeps, runner)

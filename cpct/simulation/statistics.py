@@ -1,0 +1,81 @@
+"""Standard errors from the sums of independent chains, or of long stretches of a few chains."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cpct.numerics import Array
+
+Sums = dict[str, Any]  # numbers and arrays by name, each summed over samples
+
+
+def add_into(total: Sums, sample: Mapping[str, Any]) -> Sums:
+    """Add a sample to the total. A histogram may be longer or shorter than the total's; lists are joined."""
+    for name, value in sample.items():
+        known = total.get(name, [] if isinstance(value, list) else 0.0)
+        if (
+            isinstance(value, np.ndarray)
+            and value.ndim == 1
+            and np.ndim(known) == 1
+            and len(value) != len(known)
+        ):
+            value, known = (padded(part, max(len(value), len(known))) for part in (value, known))
+        total[name] = known + value
+    return total
+
+
+def padded(values: Array, size: int) -> Array:
+    return np.pad(values, (0, size - len(values)))
+
+
+def jackknife(
+    estimate: Callable[[Sums], Mapping[str, Any]], chains: Sequence[Sequence[Sums]]
+) -> dict[str, Any]:
+    """The estimate from all blocks, and `<name>_err` for each of its values.
+
+    `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a
+    chain the error includes any autocorrelation. Within a chain, the correlation of neighbouring
+    blocks is measured and added.
+    """
+    total: Sums = {}
+    for chain in chains:
+        for block in chain:
+            add_into(total, block)
+    count = sum(map(len, chains))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = dict(estimate(total))
+        squares, products = dict.fromkeys(values, 0.0), dict.fromkeys(values, 0.0)
+        for chain in chains:
+            previous = dict.fromkeys(values, 0.0)
+            for block in chain:
+                without = estimate(add_into(dict(total), {name: -value for name, value in block.items()}))
+                for name in values:
+                    change = without[name] - values[name]
+                    squares[name] = squares[name] + change**2
+                    products[name] = products[name] + change * previous[name]
+                    previous[name] = change
+        errors = {}
+        for name in values:
+            correlation = np.clip(np.nansum(products[name]) / (np.nansum(squares[name]) or 1.0), 0.0, 0.8)
+            factor = (count - 1) / count * (1 + correlation) / (1 - correlation) if count > 1 else np.nan
+            errors[f"{name}_err"] = np.sqrt(squares[name] * factor)
+    return values | errors
+
+
+def drift(series: Array) -> float:
+    """How far the second half of the samples lies from the first, in standard errors.
+
+    `series` has shape (chains, samples, quantities); the quantity that drifts most counts.
+    """
+    half = series.shape[1] // 2
+    if half == 0:
+        return 0.0
+    change = series[:, -half:].mean(axis=1) - series[:, :half].mean(axis=1)
+    if len(series) >= 8:
+        error = change.std(axis=0, ddof=1) / np.sqrt(len(series))
+    else:  # too few chains for their scatter: take that of the steps between samples
+        error = np.diff(series, axis=1).std(axis=(0, 1)) * 2 / np.sqrt(half * len(series))
+    return float(
+        np.max(np.abs(change.mean(axis=0)) / (error + 1e-12 * np.abs(series).mean(axis=(0, 1)) + 1e-300))
+    )

@@ -1,0 +1,92 @@
+"""Simulations at their default settings against independent values: `make validate`. Each prints its figures."""
+
+import numpy as np
+import pytest
+
+import cpct
+from cpct.api.compare import compare
+from tests.support import POTENTIALS, at, config, reference
+
+pytestmark = pytest.mark.slow
+SAMPLED = reference("sampled-1d") | reference("sampled-3d") | {"fluid": reference("lammps")["fluid"]}
+
+
+def seeded(settings, seed=1, **simulation):
+    return settings | {"simulation": {"seed": seed, **simulation}}
+
+
+def chi_squared(result, case):
+    expected = np.array(case["P"])
+    rows = expected > 1e-3
+    variance = at(result, "P_err", case["r"]) ** 2 + np.square(case["P_err"])
+    return np.mean((at(result, "P", case["r"]) - expected)[rows] ** 2 / variance[rows])
+
+
+def apart(summary, expected, key="mean_cluster_size"):
+    """The relative deviation, and the same in combined standard errors."""
+    difference = summary[key] - expected[key]
+    errors = difference / np.hypot(summary[f"{key}_err"], expected.get(f"{key}_err", 0.0))
+    print(
+        f"\n  {key} {summary[key]:.6g} ± {summary[f'{key}_err']:.2g} against {expected[key]:.6g}: "
+        f"{difference / expected[key]:+.3%}, {errors:+.1f} errors",
+        *summary["warnings"],
+    )
+    return abs(difference) / expected[key], abs(errors)
+
+
+@pytest.mark.parametrize("name", SAMPLED)
+def test_sampled_references(name):
+    case = SAMPLED[name]
+    result = cpct.simulate(seeded(case["config"]))
+    summary = result.summary
+    assert apart(summary, case["summary"])[1] < 4
+    print(f"  chi² of P {chi_squared(result, case):.2f}")
+    assert chi_squared(result, case) < 3
+    assert summary["mean_cluster_size_err"] < summary["mean_cluster_size"] * (
+        0.05 if name == "ideal-0.3" else 0.02
+    )
+    if name.startswith("ideal") and name != "ideal-0.3":
+        result.save("sampled")
+        closure = {"solver": {"closure": "sampled"}, "input": {"closure": "sampled/result.npz"}}
+        assert apart(cpct.solve(case["config"] | closure).summary, case["summary"])[0] < 0.05
+
+
+@pytest.mark.parametrize("potential", POTENTIALS, ids=lambda potential: potential["kind"])
+def test_simulation_agrees_with_the_exact_solver(potential):
+    sampled = cpct.simulate(seeded(config(0.5, 1.7, 6, 0.1, **potential), sweeps=1600))
+    solved = cpct.solve(config(0.5, 1.7, 6, 0.002, **potential))
+    chi2 = {name: round(entry["chi2"], 2) for name, entry in compare(solved, sampled)["curves"].items()}
+    assert apart(sampled.summary, solved.summary)[1] < 4
+    print(" ", chi2)
+    assert max(chi2.values()) < 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "particles", "sweeps"),
+    [
+        (config(0.5, 3.0, 4, 0.5, kind="lennard-jones", epsilon=2, cutoff=10, neighbors="all"), 1000, 1000),
+        (config(0.5, 1.08, 1.5, 0.5, dimension=3), 500, 1000),
+        (config(0.6, 1.2, 1.5, 0.5, dimension=2), 50_000, 128),
+        (config(0.4, 1.0, 1.5, 0.5, dimension=3, kind="ideal"), 5000, 32),
+    ],
+    ids=["chain", "spheres", "many discs", "ideal"],
+)
+def test_error_bars_are_honest(settings, particles, sweeps):
+    runs = [
+        cpct.simulate(seeded(settings, seed, particles=particles, sweeps=sweeps)).summary
+        for seed in range(20)
+    ]
+    scatter = np.std([run["mean_cluster_size"] for run in runs], ddof=1)
+    ratio = scatter / np.mean([run["mean_cluster_size_err"] for run in runs])
+    print(
+        f"\n  scatter over stated error {ratio:.2f}; {sum(bool(run['warnings']) for run in runs)} runs warned"
+    )
+    assert 1 / 1.5 < ratio < 1.5
+
+
+@pytest.mark.parametrize(("dimension", "published"), [(2, 1.12808737), (3, 0.341889)])
+def test_threshold_of_the_ideal_gas(dimension, published):
+    summary = cpct.threshold(seeded(config(1.0, None, dimension=dimension, kind="ideal"))).summary
+    relative, errors = apart(summary, {"eta_c": published}, "eta_c")
+    assert relative < 0.003
+    assert errors < 4
