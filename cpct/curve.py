@@ -1,4 +1,4 @@
-"""A function of r that is known from a table."""
+"""Functions that are known from a table."""
 
 import functools
 from collections.abc import Iterator
@@ -116,6 +116,22 @@ class Curve:
             blocks=None if self.blocks is None else self.blocks[:, :stop],
         )
 
+    @property
+    def tail(self) -> float:
+        """The mean over the last quarter of the range."""
+        return float(self.values[self.r >= self.r[-1] - (self.r[-1] - self.r[0]) / 4].mean())
+
+    def not_normalised(self) -> str | None:
+        """Why these values cannot be a g(r), if they cannot."""
+        if not self.values.any():
+            return f"{self.name}: g is 0 in every row. Choose another column or pair."
+        if self.tail > max(5.0, 0.2 * np.percentile(self.values, 99)):  # high, and not on the way down from a peak
+            return (
+                f"{self.name} looks like raw counts, not a normalised g(r): its tail is near {self.tail:.3g}, not 1. "
+                "Divide each bin by the count that an ideal gas would give."
+            )
+        return None
+
     def require(self, d: float) -> None:
         """Refuse a table that does not reach the range d."""
         if self.end < d * (1 - 1e-12):
@@ -123,3 +139,20 @@ class Curve:
                 f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
                 "Give a longer table or a smaller d, in the same unit."
             )
+
+
+@dataclass(frozen=True)
+class PairTable:
+    """ρ(x) and g(x₁,x₂) of a fluid in a field, at evenly spaced x or as means over the cells between `edges`."""
+
+    x: Array
+    edges: Array
+    density: Array
+    g: Array  # symmetric; nan where there are no particles
+    g_error: Array | None
+    sampling: Sampling
+    jumps: tuple[float, ...]  # in x₂ − x₁
+
+    @property
+    def step(self) -> float:
+        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)

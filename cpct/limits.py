@@ -18,6 +18,7 @@ class Limit(NamedTuple):
 
 GRID_POINTS = Limit(10**7, "grid points")
 FIELD_POINTS = Limit(4001, "grid points per axis")
+SAMPLED_FIELD_POINTS = Limit(1001, "cells per axis in a simulation")
 MEAN_SPACINGS = Limit(10**5, "mean spacings")
 INPUT_BYTES = Limit(500 * 10**6, "bytes")
 PARTICLES = Limit(10**8, "particles")

@@ -12,6 +12,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.numerics import Array
+from cpct.numerics.kinks import broken_line_breaks
 from cpct.schema import Count, NonNegative, Positive, Section
 
 
@@ -38,6 +39,11 @@ class Interaction:
     @property
     def jumps(self) -> tuple[float, ...]:
         return tuple(radius for radius, order in self.breaks if order == 0)
+
+    @property
+    def has_many_pieces(self) -> bool:
+        """Whether the sums of the breaks are too many for a solver to follow, as for a long table."""
+        return len(self.breaks) > 6
 
     @property
     def is_ideal(self) -> bool:
@@ -195,13 +201,9 @@ def tabulated(r: Array, energy: Array) -> Interaction:
 
     Two rows with the same r make a step.
     """
-    width, rise = np.diff(r), np.diff(energy)
-    slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
-    orders = {float(r[0]): 0, float(r[-1]): 0 if energy[-1] != 0 else 1}
-    bend = np.abs(np.diff(slope)) * np.minimum(width[1:], width[:-1])
-    for radius in r[1:-1][bend > 1e-14 * (1 + np.abs(energy[1:-1]))]:
-        orders.setdefault(float(radius), 1)
-    orders.update((float(radius), 0) for radius in r[1:][(width == 0) & (rise != 0)])
+    orders = {float(r[-1]): 1} | broken_line_breaks(r, energy) | {float(r[0]): 0}
+    if energy[-1]:
+        orders[float(r[-1])] = 0
     orders.pop(0.0, None)
     accessible = r[(energy < energy.min() + 3) & (r > 0)]
     length = min(float(accessible[0]), float(r[-1])) if len(accessible) and energy[0] > 3 else float(r[0])

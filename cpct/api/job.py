@@ -1,6 +1,7 @@
 """One run: its config, the inputs that it reads, and the result that it assembles."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from cpct.result import FORMAT, Findings
 from cpct.state import State, eta_per_density, fill_grid
 from cpct.validation import plain, validate
 from cpct.version import __version__
+
+_ROUGH_TOLERANCE = 1e-4
 
 
 class Job:
@@ -57,15 +60,22 @@ class Job:
         self.warnings += warnings
         return position, energy / self.config.system.temperature
 
-    def neighbor_caveat(self) -> str | None:
-        """Why the nearest-neighbour theory is not exact for this config's potential, if it is not."""
+    def with_neighbor_caveat(self, findings: Findings) -> Findings:
+        """The findings of the nearest-neighbour theory, marked as inexact if the config's forces reach further."""
         potential = self.config.potential
         if potential is None or potential.neighbors == 1:
-            return None
-        return (
+            return findings
+        caveat = (
             f"potential.neighbors = {potential.neighbors}, but the theory is that of forces between nearest "
             "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces."
         )
+        return replace(findings, exact=False, warnings=(*findings.warnings, caveat))
+
+    def tolerance(self, rough: bool) -> float:
+        """solver.tolerance. A `rough` energy, from a table with many kinks, has a default of its own."""
+        if rough and "tolerance" not in self.document.tables.get("solver", {}):
+            self.fill("solver", tolerance=_ROUGH_TOLERANCE)
+        return self.config.solver.tolerance
 
     def interaction(self) -> Interaction:
         potential, temperature = self.config.potential, self.config.system.temperature
@@ -126,7 +136,7 @@ class Job:
             "dimension": state.dimension,
             "density": state.density,
             "d": state.d,
-            "eta": state.eta,
+            "eta": findings.scalars.get("density", state.density) * eta_per_density(state.d, state.dimension),
             "mean_cluster_size": None,
             **findings.scalars,
             "sampling": findings.sampling,

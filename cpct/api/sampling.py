@@ -22,22 +22,51 @@ _FURTHEST = {1: 25.0, 2: 8.0, 3: 4.0}
 
 
 def run(job: Job) -> Result:
+    if job.config.input.nnd and not job.config.input.g:
+        raise InputError("input.nnd serves `cpct solve` only. Give a potential or input.g to simulate.")
+    if job.config.field:
+        return _in_field(job)
     if job.config.input.g:
-        raise InputError("x")
+        return _from_g(job)
     state = job.state()
     fluid = fluid_of(job, state)
     size = fluid.interaction.length or state.d
-    r_max = (max(10 * size, 5 * state.d), max(6 * size, 4 * state.d), max(4 * size, 3 * state.d))[
-        state.dimension - 1
-    ]
+    r_max = max((10, 6, 4)[state.dimension - 1] * size, (6 - state.dimension) * state.d)
     plan, sweeps = plan_of(job, fluid, r_max, size / 50, _SECONDS)
-    return job.result(sample_fluid(plan, sweeps, runner_of(job))[0], state)
+    return job.result(sample_fluid(plan, sweeps, runner_of(job)), state)
+
+
+def _from_g(job: Job) -> Result:
+    from cpct.simulation.inversion import fit_potential, sample_fitted
+
+    g = job.curve("g")
+    state, runner = job.state(g), runner_of(job)
+    g.require(state.d)
+    job.grid(state, min(g.end, (12, 8, 4)[state.dimension - 1] * max(state.spacing, state.d)), max(g.step, state.d / 200))
+    fit = fit_potential(g, state, runner)
+    plan, sweeps = plan_of(job, fit.fluid, g.end, g.step, 1.5 * _SECONDS)
+    return job.result(fit.describe(sample_fitted(fit, plan, sweeps, runner), job.config.system.temperature), state)
+
+
+def _in_field(job: Job) -> Result:
+    from cpct.api.confined import box_of
+    from cpct.simulation.field import Confined, sample_field
+
+    state, interaction, landscape, x = box_of(job, points=101)
+    limits.SAMPLED_FIELD_POINTS.check(len(x), "field.length / grid.dr", "Raise grid.dr.")
+    if job.config.simulation.particles:
+        job.notes.append("simulation.particles is ignored in a field, where their number fluctuates.")
+    counted = job.config.potential.neighbors if job.config.potential else "all"
+    system = Confined(interaction, None if counted == "all" else counted, landscape, state.d, x)
+    findings, sweeps = sample_field(system, job.config.simulation.sweeps, _SECONDS / 3, runner_of(job))
+    job.fill("simulation", sweeps=sweeps)
+    return job.result(findings, state)
 
 
 def plan_of(job: Job, fluid: Fluid, r_max: float, dr: float, seconds: float) -> tuple[Plan, int]:
     """The size of the run and its number of sweeps, with the given defaults."""
     state, settings = fluid.state, job.config.simulation
-    particles = settings.particles or default_particles(fluid, job.config.grid.r_max or r_max)
+    particles = settings.particles or default_particles(fluid, job.config.grid.r_max or r_max, settings.sweeps)
     check_particles(particles)
     half_box = (particles - 1) ** (1 / state.dimension) * state.spacing / 2
     plan = Plan(fluid, particles, grid_points(*job.grid(state, min(r_max, max(half_box, dr)), dr)))

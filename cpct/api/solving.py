@@ -1,31 +1,56 @@
 """`solve`: choose the theory that fits a config."""
 
-from dataclasses import replace
-
 from cpct.api.job import Job
 from cpct.api.result import Result
 from cpct.curve import Curve
 from cpct.errors import InputError
 from cpct.result import Findings
 from cpct.state import State, grid_points
-from cpct.theory.chain import has_many_pieces, solve_chain
+from cpct.theory.chain import solve_chain
 
-_TABLE_TOLERANCE = 1e-4  # the default for a potential from a long table
+_DIMENSIONS = {"volterra": 1, "rescaled": 1, "closure": 3, "percus-yevick": 3}
 
 
 def run(job: Job) -> Result:
+    if job.config.field or job.config.input.pair:
+        from cpct.api import confined
+
+        if job.config.solver.method not in ("auto", "volterra"):
+            raise InputError(
+                f"solver.method = '{job.config.solver.method}' does not work in a field. Use 'volterra'."
+            )
+        job.fill("solver", method="volterra")
+        return confined.solve(job)
     g = job.curve("g") if job.config.input.g else None
+    if g and job.config.input.nnd and not job.config.system.dimension:
+        job.fill("system", dimension=g.dimension)
     nnd = job.curve("nnd") if job.config.input.nnd else None
     state = job.state(g or nnd)
     method = _method(job, state, g, nnd)
-    findings = _on_line(job, state, g, None if g and method == "volterra" else nnd)
-    return job.result(findings, state)
+    if state.dimension > 1:
+        from cpct.api import space
+
+        return job.result(space.solve(job, state, g, method), state)
+    if method == "rescaled":
+        return job.result(_on_line(job, state, g, nnd), state)
+    return job.result(job.with_neighbor_caveat(_on_line(job, state, g, None if g else nnd)), state)
 
 
 def _method(job: Job, state: State, g: Curve | None, nnd: Curve | None) -> str:
     method = job.config.solver.method
-    if method == "auto":
+    if nnd and state.dimension > 1:
+        raise InputError(
+            f"input.nnd serves in 1D only, and this system is {state.dimension}D. Give input.g alone."
+        )
+    if method == "auto" and state.dimension == 1:
         method = "rescaled" if g and nnd else "volterra"
+    elif method == "auto":
+        method = "percus-yevick" if g else "closure"
+    elif _DIMENSIONS[method] != state.dimension:
+        raise InputError(
+            f"solver.method = '{method}' works in {_DIMENSIONS[method]}D, and this system is {state.dimension}D. "
+            "Change the method or system.dimension; `cpct simulate` works in every dimension."
+        )
     if method == "rescaled" and not (g and nnd):
         raise InputError(
             "solver.method = 'rescaled' needs both input.g and input.nnd. "
@@ -40,16 +65,10 @@ def _on_line(job: Job, state: State, g: Curve | None, nnd: Curve | None) -> Find
         from cpct.theory.tabulated import solve_tables
 
         r_max = table.end if g and nnd else max(table.end, 10 * state.d)
-        findings = solve_tables(
+        return solve_tables(
             g, nnd, state, grid_points(*job.grid(state, r_max, min(table.step, state.d / 100)))
         )
-    else:
-        interaction = job.interaction()
-        size = interaction.length or state.d
-        r = grid_points(*job.grid(state, max(20 * size, 10 * state.d), min(size, state.spacing) / 100))
-        if has_many_pieces(interaction) and "tolerance" not in job.document.tables.get("solver", {}):
-            job.fill("solver", tolerance=_TABLE_TOLERANCE)
-        findings = solve_chain(interaction, state, r, job.config.solver.tolerance)
-    if findings.method == "volterra" and (caveat := job.neighbor_caveat()):
-        return replace(findings, exact=False, warnings=(*findings.warnings, caveat))
-    return findings
+    interaction = job.interaction()
+    size = interaction.length or state.d
+    r = grid_points(*job.grid(state, max(20 * size, 10 * state.d), min(size, state.spacing) / 100))
+    return solve_chain(interaction, state, r, job.tolerance(rough=interaction.has_many_pieces))

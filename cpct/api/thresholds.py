@@ -30,12 +30,14 @@ def run(job: Job) -> Result:
 
 def _by_simulation(job: Job, state: State, g: Curve | None) -> Findings:
     from cpct.api import sampling
-    from cpct.simulation import threshold
+    from cpct.simulation import inversion, threshold
 
     runner = sampling.runner_of(job)
-    fluid = sampling.fluid_of(job, state)
+    fit = inversion.fit_potential(g, state, runner) if g else None
+    fluid = fit.fluid if fit else sampling.fluid_of(job, state)
     particles = job.config.simulation.particles or threshold.default_particles(fluid)
     sampling.check_particles(particles)
     sweeps = job.config.simulation.sweeps or threshold.default_sweeps(fluid, particles, _SECONDS)
     job.fill("simulation", particles=particles, sweeps=sweeps)
-    return threshold.find_threshold(fluid, particles, sweeps, runner)
+    findings = threshold.find_threshold(fluid, particles, sweeps, runner)
+    return fit.describe(fit.with_range_error(findings), job.config.system.temperature) if fit else findings

@@ -8,7 +8,6 @@ from cpct.config import Input, System
 from cpct.curve import Curve
 from cpct.errors import InputError
 from cpct.inputs import coordination
-from cpct.inputs.checks import g_warnings
 from cpct.inputs.columns import Choice, choose
 from cpct.inputs.jumps import find_jumps, with_right_limits
 from cpct.inputs.metadata import Stated, stated
@@ -69,9 +68,18 @@ def interpret(table: RawTable, name: str, quantity: str, options: Input, system:
     curve = replace(curve, values=np.where(zeroed, 0.0, curve.values), error=error, blocks=blocks)
     curve = _with_jumps(curve, file.jumps if options.jumps is None else options.jumps, warnings)
 
-    warnings += negative + (g_warnings(curve) if quantity == "g" else [])
+    warnings += negative + (_normalisation_warnings(curve) if quantity == "g" else [])
     warnings += [f"{name} {table.objection}"] * bool(table.objection)
     return Reading(replace(curve, warnings=tuple(warnings)), table, choice)
+
+
+def _normalisation_warnings(g: Curve) -> list[str]:
+    if objection := g.not_normalised():
+        return [objection]
+    return [
+        f"{g.name}: the tail of g is near {g.tail:.3g}, far from 1. Unless the table is just short, "
+        "check its normalisation, the dimension and the column."
+    ] * (abs(g.tail - 1) > 0.1)
 
 
 def _even_step(r: Array) -> float | None:

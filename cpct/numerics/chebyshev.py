@@ -13,7 +13,7 @@ _CHUNK = 8192  # points evaluated at a time, to bound the memory
 
 @dataclass(frozen=True)
 class Basis:
-    """The Chebyshev-Lobatto points on [−1, 1], in ascending order, and what goes with them."""
+    """Points on [−1, 1] in ascending order, and what it takes to interpolate between them."""
 
     nodes: Array
     weights: Array  # barycentric
@@ -38,6 +38,7 @@ class Basis:
 
 @functools.cache
 def basis(size: int) -> Basis:
+    """The Chebyshev-Lobatto points."""
     nodes = np.sin(np.pi * np.linspace(-0.5, 0.5, size))
     weights = (-1.0) ** np.arange(size)
     weights[[0, -1]] /= 2
@@ -49,6 +50,14 @@ def gauss(size: int) -> tuple[Array, Array]:
     """Gauss-Legendre points and weights on [0, 1]."""
     points, weights = legendre.leggauss(size)
     return (points + 1) / 2, weights / weights.sum()
+
+
+@functools.cache
+def gauss_basis(size: int) -> Basis:
+    """Polynomials held at the Gauss points instead, none of which lies on an end."""
+    nodes = 2 * gauss(size)[0] - 1
+    weights = (-1.0) ** np.arange(size) * np.sqrt((1 - nodes**2) * gauss(size)[1])
+    return Basis(nodes, weights, np.linalg.inv(chebyshev.chebvander(nodes, size - 1)))
 
 
 @functools.cache

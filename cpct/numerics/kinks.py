@@ -40,10 +40,16 @@ class Kinks:
         chosen = ranked[np.diff(group[ranked], prepend=-1) > 0]
         return cls(positions[chosen], orders[chosen])
 
-    def strong(self) -> list[float]:
+    def with_stops(self, positions: Array) -> "Kinks":
+        """These kinks and further ones, which count as strong."""
+        both = np.append(self.positions, positions)
+        order = np.argsort(both, kind="stable")
+        return Kinks(both[order], np.append(self.orders, np.ones(len(positions), dtype=int))[order])
+
+    def strong(self, few: int = 120) -> list[float]:
         """The kinks that are worth an edge without a trial: the lowest orders, while they are few."""
         counts = np.cumsum(np.bincount(self.orders, minlength=8))
-        order = max(min(int(np.searchsorted(counts, 120)) - 1, 7), 1)
+        order = max(min(int(np.searchsorted(counts, few)) - 1, 7), 1)
         return self.positions[self.orders <= order].tolist()
 
     def strongest_within(self, lower: float, upper: float) -> float | None:
@@ -51,3 +57,12 @@ class Kinks:
         if first >= last:
             return None
         return float(self.positions[first + np.argmin(self.orders[first:last])])
+
+
+def broken_line_breaks(x: Array, y: Array) -> dict[float, int]:
+    """Where the broken line through the sorted rows bends (order 1), or steps because x repeats (order 0)."""
+    width, rise = np.diff(x), np.diff(y)
+    slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
+    bend = np.abs(np.diff(slope)) * np.maximum(width[1:], width[:-1])
+    bends = x[1:-1][bend > 1e-13 * (1 + np.abs(y[1:-1]))]
+    return dict.fromkeys(bends.tolist(), 1) | dict.fromkeys(x[1:][(width == 0) & (rise != 0)].tolist(), 0)

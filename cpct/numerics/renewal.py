@@ -19,6 +19,7 @@ from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import Piecewise, basis, gauss, gauss_running_integral
 from cpct.numerics.kinks import Kinks
 from cpct.numerics.mesh import GAUSS_POINTS, Mesh
+from cpct.numerics.pieces import Pieces, cut
 
 _NODES = 16
 _MOST_TRIALS = 400_000
@@ -126,6 +127,7 @@ class _March:
         self.mean = mesh.mean(mesh.points)
         self.tails = np.cumsum(mesh.shares.sum(axis=1)[::-1])  # probability beyond each edge, last first
         self.least = min(1.0, accuracy.scale * self.mean) * 1e-6  # less probability than this is not weighed
+        self.lowest = np.append(np.full(_NODES, mesh.edges[0]), 0.0)  # of s, in each row
         self.local = accuracy.tolerance / 30
         self.edges, self.values = np.zeros(65), np.zeros((64, _NODES))
         self.errors: list[float] = []
@@ -142,21 +144,14 @@ class _March:
         source = self.kernel(r)
         self.edges[self.count + 1] = end
         # The last row, at r = end and from s = 0 on, serves the conservation law.
-        row, lower, width, panel = self._pieces(np.append(r, end), source[0])
-        points, weights = gauss(GAUSS_POINTS)
-        s = lower[:, None] + width[:, None] * points
-        density = self.kernel(s)
-        left, size = self.edges[panel], self.edges[panel + 1] - self.edges[panel]
-        t = ((np.append(r, end)[row] - left)[:, None] - s) * (2 / size)[:, None] - 1
-        terms = nodes.reciprocals(np.clip(t, -1, 1, out=t))
-
+        pieces = self._pieces(np.append(r, end), source[0] + self.convolved)
+        row, panel, density = pieces.row, pieces.panel, self.kernel(pieces.points)
         last = slice(np.searchsorted(row, _NODES), None)
-        masses = density[last] @ weights * width[last]
-        within = density[last] @ gauss_running_integral(GAUSS_POINTS).T * width[last, None]
+        masses = density[last] @ gauss(GAUSS_POINTS)[1] * pieces.width[last]
+        within = density[last] @ gauss_running_integral(GAUSS_POINTS).T * pieces.width[last, None]
         density[last] = 1 - (np.cumsum(masses) - masses)[:, None] - within
 
-        quadrature = density * weights * width[:, None] / (terms @ nodes.weights)
-        influence = (quadrature[:, None, :] @ terms)[:, 0] * nodes.weights  # of each panel's values
+        influence = pieces.influence(density, nodes)
         self.values[self.count] = 0.0
         known = np.bincount(row, np.einsum("ij,ij->i", influence, self.values[panel]), _NODES + 1)
         own = panel == self.count
@@ -175,26 +170,16 @@ class _March:
             start, end, values, float(error), float(rounding), values[-1] - source[-1], float(drift)
         )
 
-    def _pieces(self, r: Array, source: float) -> tuple[Array, Array, Array, Array]:
-        """The intervals of s on which k(s) and u(r−s) are both smooth: (row, start, width, panel of u)."""
-        level = source + self.convolved  # u at the panel's start, after any jump
+    def _pieces(self, r: Array, level: float) -> Pieces:
+        """The integrals at r, without the part of the kernel that is lost beside a solution of this level."""
         knots = self.mesh.edges[
             : self.reach(1e-17 * level / max(self.highest, level) if level > 0 else 0.0) + 1
         ]
         knots = knots[: np.searchsorted(knots, r[-1]) + 1]
         edges = self.edges[: self.count + 2]
         first = max(int(np.searchsorted(edges, r[0] - knots[-1])) - 1, 0)
-        cuts = np.empty((len(r), len(edges) - first + len(knots)))
-        cuts[:, : len(knots)] = knots
-        cuts[:, len(knots) :] = r[:, None] - edges[first:]
-        np.maximum(cuts[:-1], knots[0], out=cuts[:-1])
-        np.minimum(cuts, np.minimum(r, knots[-1])[:, None], out=cuts)
-        cuts.sort(axis=1)
-        widths = cuts[:, 1:] - cuts[:, :-1]
-        row, column = np.nonzero(widths)
-        lower, width = cuts[row, column], widths[row, column]
-        panel = np.searchsorted(edges[1:-1], r[row] - lower - width / 2)
-        return row, lower, width, panel
+        pieces = cut(r, knots, edges[first:], GAUSS_POINTS, self.lowest)
+        return pieces._replace(panel=pieces.panel + first)
 
     def _scale(self, r: float) -> float:
         """The size of u that stands for 1."""

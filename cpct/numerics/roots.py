@@ -1,4 +1,4 @@
-"""A root finder for paths on which importing SciPy would take longer than the whole job."""
+"""Root finders for paths on which importing SciPy would take longer than the whole job."""
 
 import math
 from collections.abc import Callable
@@ -31,3 +31,18 @@ def increasing_root(
             else (lower + upper) / 2
         )
     return math.nan
+
+
+def bracketed_root(function: Callable[[float], float], lower: float, upper: float) -> float:
+    """The zero of a function that is negative at `lower` and not at `upper`, to rounding (Illinois method)."""
+    below, above, side = function(lower), function(upper), 0
+    for _ in range(200):
+        if above <= 0 or upper - lower <= 1e-15 * upper:
+            break
+        x = (lower * above - upper * below) / (above - below)
+        x = x if lower < x < upper else (lower + upper) / 2
+        if (value := function(x)) < 0:
+            lower, below, above, side = x, value, above / (2 if side < 0 else 1), -1
+        else:
+            upper, above, below, side = x, value, below / (2 if side > 0 else 1), 1
+    return upper

@@ -31,10 +31,12 @@ def pair_cost(reach: float, dimension: int) -> float:
     return 150 + (3, 4, 6)[dimension - 1] * UNIT_BALL[dimension] * reach**dimension
 
 
-def default_particles(fluid: Fluid, r_max: float) -> int:
+def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
     """Enough that the size of the box shows in S less than the noise, and if affordable, room for r_max."""
     dimension = fluid.state.dimension
-    usual = 200_000 if fluid.interaction.is_ideal else (20_000, 3120, 4000)[dimension - 1]
+    usual = (20_000, 3120, 4000)[dimension - 1]
+    if fluid.interaction.is_ideal:  # every sweep is a new sample, so few large ones do best
+        usual = min(max(20_000_000 // (sweeps or 1), usual), 200_000)
     roomy = min((2.05 * max(r_max, fluid.state.d) / fluid.state.spacing) ** dimension, 3 * usual)
     count = max(usual, math.ceil(roomy), fluid.fewest_particles)
     return 4 * math.ceil((count / 4) ** (1 / 3) - 1e-9) ** 3 if dimension == 3 and fluid.packing else count
@@ -93,7 +95,7 @@ class Plan:
 
     @property
     def sample_cost(self) -> float:
-        return pair_cost(self.bins.edges[-1], self.fluid.state.dimension) * (1 + self.has_triples)
+        return pair_cost(self.bins.edges[-1], self.fluid.state.dimension) + 500 * self.has_triples
 
     @property
     def interval(self) -> int:
@@ -138,12 +140,11 @@ class Plan:
         return values | ({"closure_c": triples.closure_kernel(sums)} if self.has_triples else {})
 
 
-def sample_fluid(
-    plan: Plan, sweeps: int, runner: Runner, measure: Callable[[Walker], Sums] | None = None
-) -> tuple[Findings, Samples]:
-    """The findings of a run, and the sums behind them. `measure` may add to what `plan.measure` counts."""
-    ensemble = start(plan.fluid, plan.particles, sweeps, runner)
-    samples = ensemble.sample(measure or plan.measure, sweeps, plan.interval)
+def sample_fluid(plan: Plan, sweeps: int, runner: Runner) -> Findings:
+    return findings_of(plan, start(plan.fluid, plan.particles, sweeps, runner).sample(plan.measure, sweeps, plan.interval))
+
+
+def findings_of(plan: Plan, samples: Samples) -> Findings:
     values = jackknife(plan.estimate, samples.blocks)
     unknown = len(plan.edges) - len(plan.bins.edges)
     curves = {"r": np.array([float(f"{r:.13g}") for r in ((plan.edges[1:] + plan.edges[:-1]) / 2).tolist()])}
@@ -179,4 +180,4 @@ def sample_fluid(
         sampling="bins",
         jumps=plan.fluid.interaction.jumps,
         warnings=tuple(warnings),
-    ), samples
+    )

@@ -93,6 +93,10 @@ class Ensemble(Generic[C]):
             chain.advance(min(4, sweeps - done), tune)
         return not self.runner.monitor.stop.is_set()
 
+    def relax(self, sweeps: int) -> None:
+        """Follow a small change of the forces."""
+        self.runner.map(lambda chain: self._advance(chain, sweeps, tune=True), self.chains)
+
     def equilibrate(self, most: int, least: int = 64) -> None:
         """Tune the step and run on, doubling the length until the last half of it shows no drift."""
 

@@ -24,7 +24,7 @@ class Bins(NamedTuple):
     def between(cls, edges: Array) -> "Bins":
         steps = 16 * len(edges) if len(edges) < 10_000 else len(edges)
         guide = np.searchsorted(edges[1:-1], np.arange(steps + 1) * (edges[-1] / steps), side="right")
-        return cls(edges, guide.astype(np.uint32), steps / edges[-1])
+        return cls(edges, guide.astype(np.uint32), float(steps / edges[-1]))
 
     def histogram(self, distances: Array) -> Array:
         return np.bincount(

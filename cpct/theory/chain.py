@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.cells import MOST_CELLS, solve_cells
 from cpct.numerics.chebyshev import Piecewise, basis
@@ -20,6 +19,7 @@ from cpct.numerics.renewal import Accuracy, solve_renewal
 from cpct.potentials import Interaction
 from cpct.result import Findings, connection_probability
 from cpct.state import State, snap
+from cpct.theory.accuracy import require_tolerance
 from cpct.theory.clusters import mean_cluster_size, size_distribution
 from cpct.theory.gaps import Gaps, bond_odds, decay_rate, gap_distribution
 
@@ -42,12 +42,7 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
         error, decay_length = max(error, connected_error), 1 / rate if rate else math.inf
     connected = np.where(at < state.d, g, np.minimum(connected, g))
     error += 16 * EPSILON + 4 * gaps.noise
-    if not error <= tolerance:
-        reached = f"the error estimate is {error:.1e}" if error < math.inf else "the solver gave up"
-        raise NoSolutionError(
-            f"solver.tolerance = {tolerance:g} was not reached: {reached}. "
-            "Raise solver.tolerance, or lower grid.r_max."
-        )
+    require_tolerance(error, tolerance)
 
     size = mean_cluster_size(closed, broken)
     clusters, notes = size_distribution(closed, broken)
@@ -87,7 +82,7 @@ def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float
         return np.where(s < cut, np.exp(gaps.log_density(np.minimum(s, cut), rate) - mesh.log_integral), 0.0)
 
     end = min(float(r[-1]), _UNDERFLOW / rate if rate else math.inf)
-    if has_many_pieces(gaps.interaction):
+    if gaps.interaction.has_many_pieces:
         return _on_cells(gaps, cut, rate, r, end)
     breaks = [(radius, order) for radius, order in gaps.interaction.breaks if radius < cut] + [(cut, 0)]
     accuracy = Accuracy(tolerance, gaps.density, rate, _FLOOR, gaps.noise)
@@ -97,11 +92,6 @@ def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float
     single = r < min(2 * mesh.edges[0], cut)
     values[single] = np.exp(gaps.log_density(r[single])) / gaps.density
     return values, solution.error
-
-
-def has_many_pieces(interaction: Interaction) -> bool:
-    """Whether the sums of the potential's kinks are too many to follow, as for a long table."""
-    return len(interaction.breaks) > 6
 
 
 def _on_cells(gaps: Gaps, cut: float, rate: float, r: Array, end: float) -> tuple[Array, float]:

@@ -13,6 +13,14 @@ Values = Mapping[str, Any]  # numbers and arrays by name
 Calculation = Callable[..., Values]  # of one interpolant for each table
 
 
+def within(function: Callable[[Array], Array], r: Array, end: float) -> Array:
+    """The function at r, and nan past the end of the table that it comes from."""
+    known = r <= end * (1 + 1e-12)
+    values = np.full_like(r, np.nan)
+    values[known] = function(np.minimum(r[known], end))
+    return values
+
+
 def standard_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
     """`<name>_err` for each value; nothing if the tables state no noise. Tables count as independent."""
     if all(curve.error is None for curve in curves):

@@ -20,7 +20,7 @@ from cpct.result import Findings, connection_probability
 from cpct.state import State, snap
 from cpct.theory.clusters import mean_cluster_size, size_distribution
 from cpct.theory.neighbors import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
-from cpct.theory.propagation import mixed_error, resolution_errors, standard_errors
+from cpct.theory.propagation import mixed_error, resolution_errors, standard_errors, within
 
 _CURVES = ("g", "nnd", "P", "p_conn", "inhomogeneity", "g_substitute")
 _DISCRETISATION = "discretisation"
@@ -92,29 +92,22 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
     )
 
 
-def _within(function: Any, r: Array, end: float) -> Array:
-    known = r <= end * (1 + 1e-12)
-    values = np.full_like(r, np.nan)
-    values[known] = function(np.minimum(r[known], end))
-    return values
-
-
 def _from_g(tables: list[Curve], state: State, r: Array, cells: int, g: Piecewise) -> dict[str, Any]:
     (table,) = tables
     width = cell_width(table, state.d, cells // 4)
     near = TabulatedGaps.from_g(g, state.density, width, state.d)
     end = min(table.end, r[-1])
     far = TabulatedGaps.from_g(g, state.density, cell_width(table, end, cells), end)
-    values = _linked(near, state, r, width, _within(lambda x: np.maximum(g(x), 0.0), r, table.end))
+    values = _linked(near, state, r, width, within(lambda x: np.maximum(g(x), 0.0), r, table.end))
     values[_DISCRETISATION] += far.correction.error_at(r) if far.correction else 0.0
-    return {"g": values.pop("g"), "nnd": _within(far, r, table.end)} | values
+    return {"g": values.pop("g"), "nnd": within(far, r, table.end)} | values
 
 
 def _substitute(table: Curve, gaps: TabulatedGaps, state: State, r: Array, cells: int) -> tuple[Array, float]:
     """The g that independent gaps would give, and its error."""
     end = min(table.end, r[-1])
     longer = solve_cells(gaps.integral, end, 1, end, cell_width(table, end, cells))
-    g = _within(lambda x: np.maximum(gaps(x) + longer(x), 0.0) / state.density, r, table.end)
+    g = within(lambda x: np.maximum(gaps(x) + longer(x), 0.0) / state.density, r, table.end)
     return g, longer.error_at(r) / state.density
 
 
@@ -123,7 +116,7 @@ def _from_gaps(tables: list[Curve], state: State, r: Array, cells: int, w: Piece
     g, error = _substitute(table, gaps, state, r, cells)
     values = _linked(gaps, state, r, cell_width(table, state.d, cells // 4), g)
     values[_DISCRETISATION] += error
-    return {"g": values.pop("g"), "nnd": _within(lambda x: np.maximum(w(x), 0.0), r, table.end)} | values
+    return {"g": values.pop("g"), "nnd": within(lambda x: np.maximum(w(x), 0.0), r, table.end)} | values
 
 
 def _rescaled(
@@ -134,7 +127,7 @@ def _rescaled(
     midpoints = np.arange(step / 2, end, step)
     both = np.union1d(r, midpoints)
     values = _from_gaps(tables, state, both, cells, w)
-    sampled = _within(lambda x: np.maximum(g(x), 0.0), both, tables[0].end)
+    sampled = within(lambda x: np.maximum(g(x), 0.0), both, tables[0].end)
     probability = np.minimum(values["p_conn"], 1.0)
     connected = np.where(values["g"] == 0, sampled * (both < state.d), probability * sampled)
     # Past the tables' end g and its substitute are both taken as 1, so P there is P_nn.

@@ -1,0 +1,204 @@
+"""Volterra equations u = f + k∗(z·u) with a weight z(r), for many weights at once.
+
+All the weights share one adaptive mesh in r, and so the quadrature of the kernel. On each panel z·u
+is a polynomial through Gauss points, and u is evaluated from the equation itself. Magnitudes are kept
+as powers of two, so solutions may grow without bound. Panels far behind are merged into one sum,
+which makes the cost linear in the range.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.numerics import EPSILON, Array
+from cpct.numerics.chebyshev import gauss, gauss_basis
+from cpct.numerics.kinks import Kinks
+from cpct.numerics.mesh import GAUSS_POINTS
+from cpct.numerics.pieces import cut
+
+_NODES = 16
+_GROWTH = 300.0  # a panel adds at most this multiple of all that came before it, or rounding would swamp that
+_SLIVER = 1e-6  # relative to its position: a panel this narrow may add more
+_MOST_TRIALS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    function: Callable[[Array], Array]
+    knots: Array  # a mesh that resolves it; it is 0 below the first
+    beyond: float  # its value past the last knot
+
+
+@dataclass(frozen=True)
+class Equation:
+    """u = given + (the solution of an earlier equation) + kernel∗(z·u). The first must be the largest."""
+
+    kernel: Kernel
+    given: Callable[[Array], Array] = np.zeros_like
+    follows: int | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    equations: Sequence[Equation]
+    log_weight: Callable[[Array, int], Array]  # (r, n) -> ln z of the first n weights; shape (n, r)
+    ends: Array  # descending: how far each weight is followed
+    kinks: Kinks
+    widest: float  # of a panel
+    tolerance: float
+    late: float = 0.0  # where `Solution.late_totals` begin
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Natural logarithms throughout."""
+
+    values: Array  # (equations, weights, outputs); meaningless past a weight's end
+    totals: Array  # (equations, weights): ∫z·u up to the first end
+    late_totals: Array
+    error: float  # relative to the first equation's solution; infinite if the march was given up
+
+
+@dataclass(frozen=True)
+class _Panel:
+    start: float
+    end: float
+    weighted: Array  # (equations, weights, nodes): z·u
+    masses: Array  # (equations, weights): its integral
+    exponent: Array  # of each weight: all these are in units of 2^exponent
+
+
+def solve_weighted(problem: Problem, outputs: Array) -> Solution:
+    """The solutions at the sorted `outputs`."""
+    end, march = float(problem.ends[0]), _March(problem, outputs)
+    stops = sorted({end, problem.late, *problem.kinks.strong(600)}, reverse=True)
+    start, step, worst, count = 0.0, problem.widest, 0.0, 0
+    for _ in range(_MOST_TRIALS):
+        while stops and stops[-1] <= start + 1e-12 * end:
+            stops.pop()
+        if not stops:
+            return march.result(3 * worst + 8 * EPSILON * count)
+        stop = stops[-1] if stops[-1] - start < 1.3 * step else start + step
+        with np.errstate(over="ignore", invalid="ignore"):
+            panel, values, error, growth = march.attempt(
+                start, stop, last=len(stops) == 1 and stop == stops[0]
+            )
+        width, allowed = stop - start, problem.tolerance / 30 + 30 * EPSILON * min(growth, _GROWTH)
+        sliver = width < _SLIVER * max(stop, 1e-2 * problem.widest)
+        if (error <= allowed and growth <= _GROWTH) or (sliver and math.isfinite(growth)):
+            march.accept(panel, values)
+            # Where a sliver adds much, what follows adds far more and swamps its rounding.
+            worst = max(worst, 0.0 if sliver and growth > 1e-3 else error)
+            easy = error < allowed / 300 + 4 * EPSILON * growth and growth < _GROWTH / 30
+            start, count, step = (
+                stop,
+                count + 1,
+                min(max(step, width * (2.0 if easy else 1.1)), problem.widest),
+            )
+        elif sliver:
+            break
+        elif kink := problem.kinks.strongest_within(start, stop):
+            stops.append(kink)
+        else:
+            step = width / (2 if growth < _GROWTH**2 else 8)
+    return march.result(math.inf)
+
+
+class _March:
+    def __init__(self, problem: Problem, outputs: Array) -> None:
+        shape = (len(problem.equations), len(problem.ends))
+        self.problem, self.outputs, self.written = problem, outputs, 0
+        self.values = np.full((*shape, len(outputs)), -np.inf)
+        self.window: list[_Panel] = []
+        self.exponent = np.zeros(shape[1], dtype=np.int64)
+        self.merged, self.totals, self.late_totals = np.zeros((3, *shape))
+
+    def attempt(self, start: float, end: float, last: bool) -> tuple[_Panel, Array, float, float]:
+        """The panel; u at its nodes and outputs; its error and its mass, both relative to all before it."""
+        problem, basis, width = self.problem, gauss_basis(_NODES), end - start
+        active = int(np.searchsorted(-problem.ends, -start * (1 - 1e-12), side="right"))
+        stop = len(self.outputs) if last else np.searchsorted(self.outputs, end * (1 + 1e-13), side="right")
+        r = np.append(start + width * gauss(_NODES)[0], self.outputs[self.written : stop])
+        weight, exponent = np.exp(problem.log_weight(r[:_NODES], active)), self.exponent[:active]
+        unit = np.ldexp(1.0, -exponent)[:, None]
+        edges = np.array([*(panel.start for panel in self.window), start, end])
+        past = np.empty((len(problem.equations), active, len(self.window), _NODES))
+        for index, panel in enumerate(self.window):
+            past[:, :, index] = (
+                panel.weighted[:, :active] * np.ldexp(1.0, panel.exponent[:active] - exponent)[:, None]
+            )
+
+        rules = {
+            kernel: _rule(kernel, r, edges) for kernel in {equation.kernel for equation in problem.equations}
+        }
+        values = np.empty((len(problem.equations), active, len(r)))
+        for index, equation in enumerate(problem.equations):
+            history, own = rules[equation.kernel]
+            known = past[index].reshape(active, -1) @ history.T + unit * equation.given(r)
+            known += equation.kernel.beyond * self.merged[index, :active, None]
+            if equation.follows is not None:
+                known += values[equation.follows]
+            if np.abs(own).max() * weight.max() > EPSILON / 100:
+                system = np.eye(_NODES) - own[:_NODES] * weight[:, None, :]
+                known += (weight * _solved(system, known[:, :_NODES])) @ own.T
+            values[index] = known
+
+        weighted = values[..., :_NODES] * weight
+        masses = weighted @ gauss(_NODES)[1] * width
+        before = unit[:, 0] + np.maximum(self.totals[:, :active], self.totals[0, :active])
+        error = np.abs(weighted @ basis.to_coefficients[-2:].T).sum(axis=-1) * width / before
+        panel = _Panel(start, end, weighted, masses, exponent.copy())
+        return panel, values, float(error.max()), float((np.abs(masses[0]) / before[0]).max())
+
+    def accept(self, panel: _Panel, values: Array) -> None:
+        active, stop = len(panel.exponent), self.written + values.shape[2] - _NODES
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.maximum(values[..., _NODES:], 0.0)) + math.log(2) * panel.exponent[:, None]
+        self.values[:, :active, self.written : stop], self.written = logs, stop
+        self.totals[:, :active] += panel.masses
+        self.late_totals[:, :active] += panel.masses * (panel.end > self.problem.late * (1 + 1e-12))
+        self.window.append(panel)
+
+        # A panel leaves the window once every kernel is constant over it, or it no longer counts.
+        level = 1e-17 * values[0, :, :_NODES].min(axis=1)
+        reach = max(equation.kernel.knots[-1] for equation in self.problem.equations)
+        while self.window:
+            oldest = self.window[0]
+            masses = np.ldexp(oldest.masses[:, :active], oldest.exponent[:active] - panel.exponent)
+            if panel.end - oldest.end < reach and (np.abs(masses[0]) > level).any():
+                break
+            self.merged[:, :active] += masses
+            del self.window[0]
+
+        shift = np.maximum(np.frexp(self.totals[0])[1], 0)
+        self.exponent = self.exponent + shift
+        for sums in (self.merged, self.totals, self.late_totals):
+            np.ldexp(sums, -shift, out=sums)
+
+    def result(self, error: float) -> Solution:
+        with np.errstate(divide="ignore"):
+            totals, late = (
+                np.log(np.maximum([self.totals, self.late_totals], 0.0)) + math.log(2) * self.exponent
+            )
+        return Solution(self.values, totals, late, error + 2 * EPSILON * float(self.exponent.max()))
+
+
+def _solved(systems: Array, right: Array) -> Array:
+    try:
+        return np.linalg.solve(systems, right[..., None])[..., 0]
+    except np.linalg.LinAlgError:  # a panel far too wide; it is rejected
+        return np.full_like(right, np.nan)
+
+
+def _rule(kernel: Kernel, r: Array, edges: Array) -> tuple[Array, Array]:
+    """The weights of the convolution at each r: for the values of the earlier panels, and of the last."""
+    last, furthest = kernel.knots[-1], r.max() - edges[0]
+    knots = kernel.knots[: np.searchsorted(kernel.knots, furthest) + 1]
+    knots = np.append(knots, furthest) if kernel.beyond and furthest > last else knots
+    pieces = cut(r, knots, edges, GAUSS_POINTS, hair=1e-13 * edges[-1])
+    values = np.where(pieces.points < last, kernel.function(pieces.points), kernel.beyond)
+    rule = np.zeros((len(r), len(edges) - 1, _NODES))
+    np.add.at(rule, (pieces.row, pieces.panel), pieces.influence(values, gauss_basis(_NODES)))
+    return rule[:, :-1].reshape(len(r), -1), rule[:, -1]

@@ -1,0 +1,160 @@
+"""The paper's nearest-neighbour closure for the 3D ideal gas (an approximation).
+
+In units of d, the connection probability p = P is 1 for r < 1, and beyond
+
+    r·p(r) = 12η ∫ u·p(u)·k(|r−u|, u) du over |r−u| < 1,    k(a, u) = ∫ₐ¹ t·c(t, u)·exp(−8ηt³) dt
+
+where t is the distance to the nearest neighbour, u that from the neighbour to the other particle,
+and c = 1 for u < 1. The closures differ in c for u > 1. A decaying solution exists only while the
+kernel's norm, 24η ∫₀¹ t²·c·exp(−8ηt³) dt, is below 1.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpct.errors import NoSolutionError
+from cpct.numerics import EPSILON, Array
+from cpct.numerics.chebyshev import Piecewise, basis, gauss
+from cpct.numerics.halfline import Lattice, solve_half_line
+from cpct.numerics.roots import bracketed_root
+from cpct.result import Findings
+from cpct.state import State, eta_per_density, snap
+from cpct.theory.accuracy import require_tolerance
+from cpct.theory.propagation import mixed_error
+
+
+
+@dataclass(frozen=True)
+class Closure:
+    """c for u > 1: a function of t, times a sampled table in bins of r − u and u, if there is one."""
+
+    name: str
+    c: Callable[[Array], Array] = np.ones_like
+    table: Array | None = None  # r − u from −1 to 1, and u from 0; the last column holds further out
+
+    @property
+    def panels(self) -> int:
+        return 8 if self.table is None else len(self.table) // 2
+
+    def factor(self, apart: Array, u: Array) -> Array | float:
+        if self.table is None:
+            return 1.0
+        row = np.clip((apart + 1) * self.panels, 0, len(self.table) - 1).astype(int)
+        return self.table[row, np.clip(u * self.panels, 0, self.table.shape[1] - 1).astype(int)]
+
+    def norm(self, eta: float) -> float:
+        nodes, weights = gauss(16)
+        t = (np.arange(4 * self.panels)[:, None] + nodes) / (4 * self.panels)
+        return 24 * eta * float(np.mean(t**2 * self.c(t) * np.exp(-8 * eta * t**3) @ weights))
+
+
+CLOSURES = {
+    "volume": Closure("volume", lambda t: 1 + 3 / 4 * t - 17 / 16 * t**3),
+    "independent": Closure("independent"),
+}
+
+
+def critical_eta(closure: Closure) -> float:
+    """Where the norm reaches 1. For the closure `independent` it is 1 − exp(−8η), and never does."""
+    if closure.name == "independent":
+        return math.inf
+    return bracketed_root(lambda eta: closure.norm(eta) - 1, 0.0, 1.0)
+
+
+def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]:
+    lattice, edges = Lattice(closure.panels, nodes), np.linspace(0, 1, closure.panels + 1)
+    t = basis(20).on(edges[:-1], edges[1:])
+    weight = 12 * eta * t * np.exp(-8 * eta * t**3)
+    inner, outer = (Piecewise(edges, values).antiderivative() for values in (weight, weight * closure.c(t)))
+
+    def kernel(apart: Array, u: Array) -> Array:
+        near, far = (total.values[-1, -1] - total(np.abs(apart)) for total in (inner, outer))
+        return np.where(u < 1, near, far * closure.factor(apart, u))
+
+    source = lattice.blocks(kernel, 1)[0] @ lattice.points
+    uniform_from = 1.0 if closure.table is None else (closure.table.shape[1] - 1) / closure.panels
+    with np.errstate(over="ignore", invalid="ignore"):
+        solution = solve_half_line(kernel, source, lattice, uniform_from)
+    if not solution.decays:
+        raise NoSolutionError(
+            f"The closure '{closure.name}' has no decaying solution at eta = {eta:.6g}. "
+            "Use `cpct simulate`, or lower the density or d."
+        )
+    return {
+        "P": np.where(r < 1, 1.0, np.maximum(solution(r), 0.0) / np.maximum(r, 1.0)),
+        "mean_cluster_size": 1 + 8 * eta + 24 * eta * solution.first_moment(),
+        "growth": solution.growth,
+    }
+
+
+def ideal_gas_curves(state: State, r: Array, connected: Array) -> dict[str, Array]:
+    gaps = 4 * math.pi * state.density * r**2 * np.exp(-4 / 3 * math.pi * state.density * r**3)
+    return {"r": r, "g": np.ones_like(r), "nnd": gaps, "P": connected, "p_conn": connected}
+
+
+def solve_closure(
+    closure: Closure, state: State, r: Array, tolerance: float, replicas: list[Closure] | None = None
+) -> Findings:
+    """P and S. The root of the summed squared changes under `replicas` is the standard error."""
+    eta, scaled = state.eta, snap(r, (state.d,)) / state.d
+    if closure.name == "volume" and eta >= min(critical := critical_eta(closure), round(critical, 6)) * (
+        1 - 1e-12
+    ):
+        raise NoSolutionError(
+            f"The closure 'volume' has no solution from its own threshold, eta = {critical:.6f}, on; here eta = "
+            f"{eta:.6g}. The fluid itself percolates later: use `cpct simulate`, or lower the density or d."
+        )
+    coarse = _solve(closure, eta, scaled, 8)
+    for nodes in (10, 14):
+        values = _solve(closure, eta, scaled, nodes)
+        size = values["mean_cluster_size"]
+        error = max(
+            mixed_error(np.abs(values[name] - coarse[name]), values[name])
+            for name in ("P", "mean_cluster_size")
+        )
+        error, coarse = error + EPSILON * (16 + abs(size)), values
+        if error <= tolerance:
+            break
+    require_tolerance(error, tolerance)
+    curves, growth = ideal_gas_curves(state, r, values["P"]), values["growth"]
+    scalars = {
+        "closure": closure.name,
+        "mean_cluster_size": size,
+        "decay_length": -state.d / math.log(growth),
+    }
+    if replicas:
+        base, *others = (_solve(each, eta, scaled, 3) for each in (closure, *replicas))
+        spread = {name: np.sqrt(sum((other[name] - base[name]) ** 2 for other in others)) for name in base}
+        curves["P_err"], scalars["mean_cluster_size_err"] = spread["P"], spread["mean_cluster_size"]
+    warnings = [
+        f"The closure '{closure.name}' is an approximation, and error_estimate covers only its numerical solution. "
+        "`cpct simulate` gives the true clusters."
+    ]
+    if closure.name == "independent" and eta > critical_eta(CLOSURES["volume"]):
+        warnings.append(
+            "This closure never percolates, but the real fluid does, at or near this density: S is far too low, "
+            "or meaningless. `cpct threshold` finds the transition."
+        )
+    return Findings("closure", False, curves, scalars | {"error_estimate": error}, warnings=tuple(warnings))
+
+
+def closure_threshold(closure: Closure, density: float) -> Findings:
+    eta = critical_eta(closure)
+    if math.isinf(eta):
+        raise NoSolutionError(
+            "The closure 'independent' has no threshold: its kernel's norm stays below 1 at every density. "
+            "Use solver.closure = 'volume' or threshold.method = 'simulation'."
+        )
+    scalars = {
+        "d_c": (eta / (density * eta_per_density(1.0, 3))) ** (1 / 3),
+        "eta_c": eta,
+        "error_estimate": 1e-14,
+    }
+    warning = (
+        "This is where the closure loses its solution, about 20% in eta below the fluid's own threshold."
+    )
+    return Findings("closure", False, {}, {"closure": closure.name} | scalars, warnings=(warning,))
