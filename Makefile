@@ -3,9 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+CONFIGS ?= configs
+OUT ?= out
 
 .DELETE_ON_ERROR:
-.PHONY: demo test validate clean
+.PHONY: demo test validate oldest sweep figures bench clean
 
 demo: $(READY)  ## solve hard rods from their potential, then from a table of g(r)
 	$(BIN)/cpct solve configs/hard-rods.toml
@@ -18,12 +20,33 @@ test: $(READY)  ## ruff, mypy and the quick tests
 	$(BIN)/pytest -q -n 2
 
 validate: $(READY)  ## the long statistical runs
-	$(BIN)/pytest -m slow -v --durations=0
+	$(BIN)/pytest -m slow -v -s --durations=0
+
+oldest:  ## the quick tests with the oldest dependencies that pyproject.toml allows
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python -m pip install --quiet --editable ".[dev]" $$($(PYTHON) scripts/oldest.py)
+	$(VENV)-oldest/bin/pytest -q -n 2
+
+sweep: $(patsubst $(CONFIGS)/%.toml,$(OUT)/%/summary.json,$(wildcard $(CONFIGS)/*.toml))  ## solve each config
+
+# cpct writes a result whole or not at all, so a failed run leaves no new summary.json.
+$(OUT)/%/summary.json: $(CONFIGS)/%.toml | $(READY)
+	$(BIN)/cpct solve $< --quiet -o $(@D)
+
+figures: $(READY)  ## redraw the paper's figures in docs/figures
+	$(BIN)/python scripts/figures.py
+
+bench: $(VENV)/.bench  ## cpct beside its peers; BENCH="solver clusters" picks some
+	$(BIN)/python -m scripts.bench $(BENCH)
 
 clean:
-	rm -rf $(VENV) out dist
+	rm -rf $(VENV) $(VENV)-oldest dist
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.bench: $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	touch $@

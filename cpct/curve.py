@@ -125,7 +125,9 @@ class Curve:
         """Why these values cannot be a g(r), if they cannot."""
         if not self.values.any():
             return f"{self.name}: g is 0 in every row. Choose another column or pair."
-        if self.tail > max(5.0, 0.2 * np.percentile(self.values, 99)):  # high, and not on the way down from a peak
+        if self.tail > max(
+            5.0, 0.2 * np.percentile(self.values, 99)
+        ):  # high, and not on the way down from a peak
             return (
                 f"{self.name} looks like raw counts, not a normalised g(r): its tail is near {self.tail:.3g}, not 1. "
                 "Divide each bin by the count that an ideal gas would give."

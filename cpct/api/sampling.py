@@ -8,10 +8,11 @@ import numpy as np
 from cpct import limits
 from cpct.api.job import Job
 from cpct.api.result import Result
+from cpct.cores import available_cores
 from cpct.errors import InputError
 from cpct.potentials import Interaction, Tailed
 from cpct.simulation.bulk import Plan, default_particles, sample_fluid
-from cpct.simulation.ensemble import Runner, available_cores
+from cpct.simulation.ensemble import Runner
 from cpct.simulation.walkers import Fluid
 from cpct.state import State, grid_points
 
@@ -42,10 +43,16 @@ def _from_g(job: Job) -> Result:
     g = job.curve("g")
     state, runner = job.state(g), runner_of(job)
     g.require(state.d)
-    job.grid(state, min(g.end, (12, 8, 4)[state.dimension - 1] * max(state.spacing, state.d)), max(g.step, state.d / 200))
+    job.grid(
+        state,
+        min(g.end, (12, 8, 4)[state.dimension - 1] * max(state.spacing, state.d)),
+        max(g.step, state.d / 200),
+    )
     fit = fit_potential(g, state, runner)
     plan, sweeps = plan_of(job, fit.fluid, g.end, g.step, 1.5 * _SECONDS)
-    return job.result(fit.describe(sample_fitted(fit, plan, sweeps, runner), job.config.system.temperature), state)
+    return job.result(
+        fit.describe(sample_fitted(fit, plan, sweeps, runner), job.config.system.temperature), state
+    )
 
 
 def _in_field(job: Job) -> Result:
@@ -66,7 +73,9 @@ def _in_field(job: Job) -> Result:
 def plan_of(job: Job, fluid: Fluid, r_max: float, dr: float, seconds: float) -> tuple[Plan, int]:
     """The size of the run and its number of sweeps, with the given defaults."""
     state, settings = fluid.state, job.config.simulation
-    particles = settings.particles or default_particles(fluid, job.config.grid.r_max or r_max, settings.sweeps)
+    particles = settings.particles or default_particles(
+        fluid, job.config.grid.r_max or r_max, settings.sweeps
+    )
     check_particles(particles)
     half_box = (particles - 1) ** (1 / state.dimension) * state.spacing / 2
     plan = Plan(fluid, particles, grid_points(*job.grid(state, min(r_max, max(half_box, dr)), dr)))

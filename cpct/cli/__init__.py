@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cpct.cli import examples, results, runs, tables
+from cpct.cli import examples, results, runs, sweeps, tables
 from cpct.cli.screen import say
 from cpct.errors import CpctError, NoSolutionError
 from cpct.version import __version__
@@ -23,7 +23,9 @@ for command in (
     tables.inspect,
     runs.simulate,
     runs.threshold,
+    sweeps.sweep,
     results.compare,
+    results.plot,
     examples.init,
 ):
     app.command()(command)

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from cpct.errors import InputError
+
 ConfigPath = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or - for standard input.")]
 Settings = Annotated[
     list[str] | None,
@@ -15,3 +17,8 @@ Directory = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON on standard output.")]
 Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Show warnings and errors only.")]
+
+
+def check_one_output(out: str | None, as_json: bool) -> None:
+    if out == "-" and as_json:
+        raise InputError("-o - and --json both write to standard output. Choose one.")

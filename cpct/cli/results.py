@@ -1,6 +1,7 @@
 """The commands that take finished results."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +10,8 @@ from cpct.api.result import load_result
 from cpct.cli.options import AsJson, Quiet
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
+from cpct.io.folder import write_file
+from cpct.io.results import SWEEP_TABLE
 
 Folder = Annotated[str, typer.Argument(help="A result folder.")]
 
@@ -47,3 +50,51 @@ def compare(
         beyond = [name for name, entry in entries.items() if entry["max_deviation"] > tolerance]
         say("Error", f"The tolerance of {tolerance:g} is exceeded by {', '.join(beyond)}.")
         raise typer.Exit(1)
+
+
+def plot(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULT...", help="Result folders, or sweep folders.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="A .png, .pdf or .svg. Default: plot.png in the first."
+        ),
+    ] = None,
+    y: Annotated[
+        list[str] | None,
+        typer.Option("--y", "--curve", help="The curves, or a sweep's scalars, such as g,P."),
+    ] = None,
+    x: Annotated[str | None, typer.Option("--x", help="The swept key along the x axis.")] = None,
+    log: Annotated[
+        bool, typer.Option("--log", "--logy", help="A logarithmic y axis or colour scale.")
+    ] = False,
+    logx: Annotated[bool, typer.Option("--logx", help="A logarithmic x axis.")] = False,
+    label: Annotated[
+        list[str] | None, typer.Option(help="A name for the legend; one for each result.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Draw results, overlaid, or a sweep's scalars against its parameters."""
+    folders = [path.parent if path.is_file() else path for path in results]
+    out = out or folders[0] / "plot.png"
+    suffix = out.suffix.lower()[1:]
+    if suffix not in ("png", "pdf", "svg"):
+        raise InputError(f"-o {out} does not say which format to write. End it with .png, .pdf or .svg.")
+    if label and len(label) != len(results):
+        raise InputError(
+            f"There are {len(label)} labels for {len(results)} results. Give one --label for each."
+        )
+    from cpct.plot import results_figure, style, sweeps
+
+    labels = label or [folder.resolve().name for folder in folders]
+    options = style.Options(tuple(filter(None, ",".join(y or ()).split(","))), x, logx, log)
+    tables = [folder / SWEEP_TABLE for folder in folders]
+    if all(table.exists() for table in tables):
+        figure = sweeps.sweeps_figure(tables, labels, options)
+    else:
+        figure = results_figure([load_result(path) for path in results], labels, options)
+    write_file(out, lambda stream: style.save(figure, stream, suffix))
+    if not quiet:
+        say("Saved", str(out))

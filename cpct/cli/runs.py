@@ -9,7 +9,7 @@ import typer
 
 from cpct import api
 from cpct.api.job import Job
-from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings
+from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
 from cpct.errors import InputError
 from cpct.io.config_file import load_document
@@ -54,8 +54,7 @@ def threshold(
 def _run(
     command: str, config: str, settings: list[str] | None, out: str | None, json: bool, quiet: bool
 ) -> None:
-    if out == "-" and json:
-        raise InputError("-o - and --json both write to standard output. Choose one.")
+    check_one_output(out, json)
     document = load_document(config).with_settings(settings or ())
     with monitoring(quiet, stoppable=command != "solve") as monitor:
         job = Job(document, monitor)

@@ -83,7 +83,8 @@ def read_closure(path: str) -> tuple[Array, Array, Stated, str]:
     if (
         c.ndim != 2
         or c.shape != error.shape
-        or len(c) % 2 or not 0 < len(c) < c.shape[1] < 200
+        or len(c) % 2
+        or not 0 < len(c) < c.shape[1] < 200
         or not (np.isfinite(c) & (c >= 0)).all()
     ):
         raise InputError(f"{name} holds a damaged closure_c. {remedy}")

@@ -49,6 +49,12 @@ def check_writable(directory: Path) -> None:
             raise PermissionError(f"{nearest} is read-only")
 
 
+def make_folder(directory: Path) -> None:
+    check_writable(directory)
+    with _reporting(directory):
+        directory.mkdir(parents=True, exist_ok=True)
+
+
 def same_file(first: Path, second: Path) -> bool:
     try:
         return first.samefile(second)

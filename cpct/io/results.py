@@ -26,6 +26,7 @@ SUMMARY, CONFIG, CURVES, ARCHIVE, PROFILE = (
     "result.npz",
     "profile.csv",
 )
+SWEEP_TABLE = "sweep.csv"
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
 _CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"

@@ -1,5 +1,7 @@
 """Local statistics of the rows of a table."""
 
+import math
+
 import numpy as np
 
 from cpct.numerics import Array
@@ -11,11 +13,16 @@ def moving(values: Array, width: int) -> Array:
 
 
 def roughness(values: Array, width: int = 21) -> Array:
-    """The standard deviation of white noise that would explain the third differences near each row.
+    """The standard deviation of white noise that would explain the high differences near each row.
 
-    A median keeps jumps and kinks out of it.
+    A median keeps jumps and kinks out of it, and the higher order keeps a steep peak out.
     """
-    if len(values) < 5:
-        return np.zeros_like(values)
-    third = np.pad(np.abs(np.diff(values, 3)), (1, 2), mode="edge")
-    return np.median(moving(third, width), axis=1) / (0.6745 * np.sqrt(20))
+    estimates = []
+    for order in (3, 7):
+        if len(values) > order + 1:
+            differences = np.pad(
+                np.abs(np.diff(values, order)), (order // 2, order - order // 2), mode="edge"
+            )
+            gain = 0.6745 * math.sqrt(math.comb(2 * order, order))
+            estimates.append(np.median(moving(differences, width), axis=1) / gain)
+    return np.min(estimates, axis=0) if estimates else np.zeros_like(values)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,12 +85,7 @@ class Plan:
 
     @property
     def has_triples(self) -> bool:
-        state = self.fluid.state
-        return (
-            self.fluid.interaction.is_ideal
-            and state.dimension == 3
-            and triples.SPAN * state.d < self.half_box
-        )
+        return self.fluid.interaction.is_ideal and self.fluid.state.dimension == 3
 
     @property
     def sample_cost(self) -> float:
@@ -141,7 +135,9 @@ class Plan:
 
 
 def sample_fluid(plan: Plan, sweeps: int, runner: Runner) -> Findings:
-    return findings_of(plan, start(plan.fluid, plan.particles, sweeps, runner).sample(plan.measure, sweeps, plan.interval))
+    return findings_of(
+        plan, start(plan.fluid, plan.particles, sweeps, runner).sample(plan.measure, sweeps, plan.interval)
+    )
 
 
 def findings_of(plan: Plan, samples: Samples) -> Findings:

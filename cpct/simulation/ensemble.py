@@ -5,7 +5,6 @@ Their number and their seeds do not depend on the threads, so a seed repeats a r
 
 import concurrent.futures
 import math
-import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,13 +28,6 @@ class Chain(Protocol):
 C = TypeVar("C", bound=Chain)
 T = TypeVar("T")
 U = TypeVar("U")
-
-
-def available_cores() -> int:
-    """The cores that this process may use, by its affinity and by what a scheduler or the user allots."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allotted = [os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")]
-    return min([cores, *(int(text) for text in allotted if text.isdecimal() and int(text))])
 
 
 def chain_count(particles: int) -> int:

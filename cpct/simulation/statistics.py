@@ -25,6 +25,14 @@ def add_into(total: Sums, sample: Mapping[str, Any]) -> Sums:
     return total
 
 
+def summed(chains: Sequence[Sequence[Sums]]) -> Sums:
+    total: Sums = {}
+    for chain in chains:
+        for block in chain:
+            add_into(total, block)
+    return total
+
+
 def padded(values: Array, size: int) -> Array:
     return np.pad(values, (0, size - len(values)))
 
@@ -38,11 +46,7 @@ def jackknife(
     chain the error includes any autocorrelation. Within a chain, the correlation of neighbouring
     blocks is measured and added.
     """
-    total: Sums = {}
-    for chain in chains:
-        for block in chain:
-            add_into(total, block)
-    count = sum(map(len, chains))
+    total, count = summed(chains), sum(map(len, chains))
     with np.errstate(divide="ignore", invalid="ignore"):
         values = dict(estimate(total))
         squares, products = dict.fromkeys(values, 0.0), dict.fromkeys(values, 0.0)

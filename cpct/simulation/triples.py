@@ -70,7 +70,9 @@ def _distance(cells: Cells, i: int, j: int) -> float:
 
 
 @kernel
-def _tally(cells: Cells, partner: Array, members: Array, starts: Array, d: float, triples: Array, pairs: Array) -> None:
+def _tally(
+    cells: Cells, partner: Array, members: Array, starts: Array, d: float, triples: Array, pairs: Array
+) -> None:
     for cluster in range(len(starts) - 1):
         begin, end = starts[cluster], starts[cluster + 1]
         stride = (end - begin) // _MOST_THIRDS + 1

@@ -27,7 +27,6 @@ from cpct.theory.accuracy import require_tolerance
 from cpct.theory.propagation import mixed_error
 
 
-
 @dataclass(frozen=True)
 class Closure:
     """c for u > 1: a function of t, times a sampled table in bins of r − u and u, if there is one."""

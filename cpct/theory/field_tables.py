@@ -117,7 +117,9 @@ class _Lattice:
         means = self._cell_means(fine, mass)
         means += means.T
         parts = np.diff(self.starts, append=len(self.widths))
-        return fine * np.divide(g, means, out=np.ones_like(g), where=means > 0).repeat(parts, 0).repeat(parts, 1)
+        return fine * np.divide(g, means, out=np.ones_like(g), where=means > 0).repeat(parts, 0).repeat(
+            parts, 1
+        )
 
 
 def solve_pair_table(table: PairTable, d: float) -> Findings:

@@ -1,14 +1,17 @@
 """Simulations at their default settings against independent values: `make validate`. Each prints its figures."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import cpct
 from cpct.api.compare import compare
-from tests.support import POTENTIALS, at, config, reference
+from tests.support import DATA, POTENTIALS, at, config, reference, table_text
 
 pytestmark = pytest.mark.slow
 SAMPLED = reference("sampled-1d") | reference("sampled-3d") | {"fluid": reference("lammps")["fluid"]}
+FROM_G = reference("from-g") | {"fluid": SAMPLED["fluid"]}
 
 
 def seeded(settings, seed=1, **simulation):
@@ -90,3 +93,50 @@ def test_threshold_of_the_ideal_gas(dimension, published):
     relative, errors = apart(summary, {"eta_c": published}, "eta_c")
     assert relative < 0.003
     assert errors < 4
+
+
+def test_hard_spheres_wrap_above_their_threshold_alone():
+    critical = cpct.threshold(seeded(config(0.5, None, dimension=3))).summary
+    print(f"\n  d_c {critical['d_c']:.5f} ± {critical['d_c_err']:.5f}", *critical["warnings"])
+    for factor, wrapping in ((0.97, 0.0), (1.03, 1.0)):
+        settings = seeded(config(0.5, factor * critical["d_c"], 2, 0.5, dimension=3), sweeps=1000)
+        assert cpct.simulate(settings).summary["wrapping_probability"] == pytest.approx(wrapping, abs=0.02)
+    from_g = cpct.threshold(seeded({"input": {"g": DATA / "fluid-spheres.csv"}})).summary
+    assert apart(from_g, critical, "d_c")[0] < 0.01
+
+
+@pytest.mark.parametrize("name", FROM_G)
+def test_clusters_from_g_alone(name):
+    case = FROM_G[name]
+    settings = {key: case["config"][key] for key in ("system", "grid") if key in case["config"]}
+    result = cpct.simulate(seeded(settings | {"input": {"g": DATA / case["file"]}}))
+    relative, errors = apart(result.summary, case["summary"])
+    assert relative < 0.05
+    assert errors < 4
+    if "P" in case:
+        print(f"  chi² of P {chi_squared(result, case):.2f}")
+        assert chi_squared(result, case) < 3
+        result.save("fit")
+        table = {"potential": {"kind": "table", "file": "fit/potential.csv"}}
+        again = cpct.simulate(seeded(settings | table, 2, sweeps=4000))
+        difference = np.abs(again.curves["g"] - result.curves["g_input"]).max()
+        print(f"  g from potential.csv is off by at most {difference:.4f}")
+        assert difference < 0.02
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        config(0.35, 1.15, 4, 0.025, dimension=3, kind="square-well", range=1.5, epsilon=0.5),
+        config(0.4, 1.2, 4, 0.025, dimension=3, kind="yukawa", epsilon=2, kappa=3, cutoff=3),
+        config(0.65, 1.2, 8, 0.03, dimension=2),
+        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
+    ],
+    ids=["square well", "yukawa", "hard discs", "chain"],
+)
+def test_round_trip_through_g(settings):
+    true = cpct.simulate(seeded(settings, sweeps=2400 if "neighbors" in settings["potential"] else 12_000))
+    Path("g.csv").write_text(table_text(true.curves["r"], true.curves["g"]))
+    system = settings["system"] | {"dimension": true.summary["dimension"]}
+    recovered = cpct.simulate(seeded({"system": system, "input": {"g": "g.csv"}}, 2))
+    assert apart(recovered.summary, true.summary)[0] < 0.05

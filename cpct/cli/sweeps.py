@@ -1,0 +1,107 @@
+"""`cpct sweep`."""
+
+import collections
+import json
+import re
+from typing import Annotated
+
+import typer
+
+from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
+from cpct.cli.screen import emit, monitoring, say, show_table, with_error
+from cpct.config import Slurm
+from cpct.errors import InputError
+from cpct.io.config_file import load_document
+from cpct.io.folder import make_folder
+from cpct.io.results import SWEEP_TABLE
+from cpct.validation import validate
+
+_SHOWN = 30  # rows
+
+
+def sweep(
+    config: ConfigPath,
+    set_: Settings = None,
+    out: Directory = None,
+    jobs: Annotated[
+        int, typer.Option("-j", "--jobs", min=1, help="Local processes, at most one to a core.")
+    ] = 1,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Run the I-th of N shares; count from 0 or from 1.")
+    ] = None,
+    slurm: Annotated[
+        bool, typer.Option("--slurm", help="Submit a Slurm job array, and wait for it.")
+    ] = False,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """One run for each point of [sweep], collected in sweep.csv."""
+    from cpct.sweep import ledger, local, points
+
+    check_one_output(out, as_json)
+    document = load_document(config).with_settings(set_ or ())
+    grid = points.sweep_of(document, None if out == "-" else out)
+    cluster = validate({"slurm": document.tables.get("slurm", {})}).slurm or Slurm()
+    share = range(len(grid))[_share(shard)]
+    ledger.check_table(grid)
+    make_folder(grid.directory)
+    wanted = local.missing(grid, share)
+    try:
+        with monitoring(quiet, stoppable=False) as monitor:
+            ledger.forget_failures(grid, wanted)
+            if slurm and wanted:
+                from cpct.sweep.slurm import run_array
+
+                run_array(grid, wanted, cluster, monitor)
+            else:
+                local.run_points(grid, wanted, jobs, monitor)
+    except KeyboardInterrupt:
+        ledger.collect(grid)
+        queued = " The Slurm job goes on; scancel ends it." * slurm
+        say("Note", f"Finished points are kept, and the same command does the rest.{queued}")
+        raise typer.Exit(130) from None
+    rows = ledger.collect(grid)
+
+    counts = collections.Counter(rows[index]["status"] for index in share)
+    report = {
+        "points": len(share),
+        "ok": counts["ok"],
+        "failed": counts["failed"],
+        "reused": len(share) - len(wanted),
+    }
+    if not quiet:
+        key = "d_c" if grid.command == "threshold" else "mean_cluster_size"
+        shown = [
+            [
+                *(with_error(row[axis]) for axis in grid.axes),
+                row["status"],
+                with_error(row.get(key), row.get(f"{key}_err")),
+            ]
+            for row in (rows[index] for index in share[:_SHOWN])
+        ]
+        show_table("", [*grid.axes, "status", key], shown + [["..."]] * (len(share) > _SHOWN))
+        say(
+            "Saved",
+            f"{grid.directory / SWEEP_TABLE} ({', '.join(f'{n} {name}' for name, n in report.items())})",
+        )
+    if warned := [index for index in share if rows[index]["status"] == "ok" and rows[index]["message"]]:
+        say(
+            "Warning",
+            f"{len(warned)} points have warnings in {SWEEP_TABLE}. The first: {rows[warned[0]]['message']}",
+        )
+    failed = [index for index in share if rows[index]["status"] != "ok"]
+    for index in failed[:3]:
+        say("Error", f"{grid.point(index).name} ({len(failed)} failed in all): {rows[index]['message']}")
+    if as_json:
+        emit(json.dumps(report | {"table": str(grid.directory / SWEEP_TABLE)}, indent=2) + "\n")
+    elif out == "-":
+        emit(lambda stream: ledger.write_rows(stream, rows))
+    raise typer.Exit(1 if failed else 0)
+
+
+def _share(shard: str | None) -> slice:
+    """Share N is share 0, so that both 0 to N − 1 and 1 to N cover every point."""
+    match = re.fullmatch(r"([0-9]{1,9})/([1-9][0-9]{0,8})", shard or "0/1")
+    if not match or int(match[1]) > int(match[2]):
+        raise InputError(f"--shard {shard} cannot be used. Write I/N, with I from 1 to N or from 0 to N − 1.")
+    return slice(int(match[1]) % int(match[2]), None, int(match[2]))

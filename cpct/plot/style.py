@@ -1,0 +1,112 @@
+"""How the figures look: fit for one column of a journal."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpct.numerics import Array
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
+_MARKERS = "osD^v<>"
+_SYMBOLS = {
+    "g": "$g(r)$",
+    "nnd": "$w(r)$",
+    "nnd2": "$w_2(r)$",
+    "P": "$P(r)$",
+    "p_conn": "$p(r)$",
+    "inhomogeneity": "$I(r)$",
+    "mean_cluster_size": "mean cluster size $S$",
+    "d_c": "$d_c$",
+    "eta_c": r"$\eta_c$",
+    "system.density": r"density $\rho$",
+    "system.eta": r"$\eta$",
+    "system.d": "range $d$",
+}
+_SETTINGS = {
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    quantities: tuple[str, ...] = ()  # the curves or scalars to draw; by default the usual ones
+    x: str | None = None  # the swept key along the x axis
+    log_x: bool = False
+    log_y: bool = False
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or nothing positive on a log axis
+        yield
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    return _SYMBOLS.get(name) or literal(name.replace("_", " "))
+
+
+def panels(count: int, columns: int = 1, share_x: bool = True) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    figure = Figure(figsize=(3.6 * columns, 0.9 + 1.8 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel()
+    for unused in grid[count:]:
+        unused.remove()
+    return figure, list(grid[:count])
+
+
+def draw(axes: Axes, x: Array, y: Array, error: Array | None, index: int, sampled: bool, **style: Any) -> Any:
+    """Theory as a line, with a band for its error; sampled values as symbols with bars. Returns the handle."""
+    colour = COLOURS[index % len(COLOURS)]
+    if sampled:
+        rows = slice(None, None, max(len(x) // 120, 1))
+        bars = None if error is None else np.nan_to_num(error[rows])
+        marker: dict[str, Any] = {
+            "fmt": _MARKERS[index % len(_MARKERS)],
+            "ms": 2.6,
+            "mfc": "none",
+            "mew": 0.6,
+            "elinewidth": 0.6,
+        }
+        return axes.errorbar(x[rows], y[rows], bars, color=colour, **marker | style)
+    if error is not None:
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.25, linewidth=0)
+    return axes.plot(x, y, color=colour, linewidth=1.1, **style)[0]
+
+
+def finish(axes: Axes, y_label: str, options: Options) -> None:
+    axes.set_ylabel(y_label)
+    if options.log_x:
+        axes.set_xscale("log", nonpositive="mask")
+    if options.log_y:
+        axes.set_yscale("log", nonpositive="mask")
+
+
+def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    if len(handles) > 1:
+        axes.legend(handles, [f" {literal(label)}" for label in labels], ncols=1 + len(handles) // 7)
+
+
+def save(figure: Figure, stream: IO[bytes], suffix: str) -> None:
+    with styled():
+        figure.savefig(stream, format=suffix, dpi=200)

@@ -1,0 +1,98 @@
+"""What the output folder says of each point, and the table that collects them."""
+
+import contextlib
+import csv
+import io
+import json
+from pathlib import Path
+from typing import IO, Any
+
+from cpct.errors import InputError
+from cpct.io.folder import locked, write_file
+from cpct.io.results import SWEEP_TABLE, read_summary
+from cpct.sweep.points import Point, Sweep
+
+_FAILURES = ".failed"
+_LEFT_OUT = ("format", "version", "fingerprint", "sampling")
+
+
+def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
+    """The summary of the point's result, if that is whole and up to date."""
+    folder = sweep.directory / point.name
+    with contextlib.suppress(InputError):
+        summary = read_summary(folder)
+        current = summary.get("fingerprint") == point.fingerprint and not summary.get("partial")
+        if current and all((folder / name).exists() for name in summary["files"]):
+            return summary
+    return None
+
+
+def _failure_path(sweep: Sweep, point: Point) -> Path:
+    return sweep.directory / _FAILURES / point.fingerprint
+
+
+def record_failure(sweep: Sweep, point: Point, message: str) -> None:
+    """Note why the point failed, unless it has said so itself."""
+    if not (path := _failure_path(sweep, point)).exists():
+        write_file(path, lambda stream: stream.write(message.encode(errors="replace")))
+
+
+def forget_failures(sweep: Sweep, indices: list[int]) -> None:
+    """These points are about to be tried again."""
+    for index in indices if (sweep.directory / _FAILURES).exists() else ():
+        _failure_path(sweep, sweep.point(index)).unlink(missing_ok=True)
+
+
+def _row(sweep: Sweep, point: Point) -> dict[str, Any]:
+    if summary := finished(sweep, point):
+        scalars = {k: v for k, v in summary.items() if k not in _LEFT_OUT and not isinstance(v, list | dict)}
+        return (
+            point.values
+            | {"status": "ok", "message": " ".join(summary["warnings"])}
+            | scalars
+            | {"folder": point.name}
+        )
+    try:
+        return point.values | {
+            "status": "failed",
+            "message": _failure_path(sweep, point).read_text(encoding="utf-8"),
+        }
+    except FileNotFoundError:
+        return point.values | {"status": "pending", "message": "This point has not been run yet."}
+
+
+def check_table(sweep: Sweep) -> None:
+    """Refuse to overwrite a sweep.csv that is not one of cpct's."""
+    path = sweep.directory / SWEEP_TABLE
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        if b",status,message" not in stream.readline(1 << 16):
+            raise InputError(f"{path} exists and cpct did not write it. Move it away, or choose another -o.")
+
+
+def collect(sweep: Sweep) -> list[dict[str, Any]]:
+    """Write sweep.csv from what the folder holds now. Under the lock, the last shard to finish sees all."""
+    with locked(sweep.directory):
+        rows = [_row(sweep, sweep.point(index)) for index in range(len(sweep))]
+        write_file(sweep.directory / SWEEP_TABLE, lambda stream: write_rows(stream, rows))
+    return rows
+
+
+def write_rows(stream: IO[bytes], rows: list[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(names)
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    stream.write(text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    if value is None:
+        return "nan"
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, default=str)
+    if isinstance(value, int | float):
+        return repr(value)
+    text = " ".join(str(value).splitlines())
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith("\t") else text

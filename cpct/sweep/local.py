@@ -1,0 +1,114 @@
+"""Run the points of a sweep on this machine."""
+
+import concurrent.futures
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from cpct import api
+from cpct.api.job import Job
+from cpct.cores import ALLOTMENT, available_cores
+from cpct.errors import CpctError
+from cpct.monitor import Monitor
+from cpct.sweep.ledger import finished, record_failure
+from cpct.sweep.points import Sweep
+
+_THREAD_VARIABLES = (ALLOTMENT, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_assigned: list[Sweep] = []  # in a worker process, the sweep that it serves
+
+
+def missing(sweep: Sweep, indices: Sequence[int]) -> list[int]:
+    """The points that have no result, or one from another config or input."""
+    return [index for index in indices if not finished(sweep, sweep.point(index))]
+
+
+def run_point(sweep: Sweep, index: int) -> None:
+    point = sweep.point(index)
+    try:
+        job = Job(point.document)
+        if threads := job.config.simulation.threads:
+            job.fill("simulation", threads=min(threads, available_cores()))
+        result = api.run(sweep.command, job)
+        result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
+        result.save(sweep.directory / point.name)
+    except CpctError as error:
+        record_failure(sweep, point, str(error))
+    except Exception as error:  # whatever goes wrong with one point, the others go on
+        record_failure(sweep, point, f"{type(error).__name__}: {error}")
+
+
+def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) -> None:
+    jobs = min(jobs, available_cores(), len(indices))
+    counter = itertools.count()
+
+    def tick() -> None:
+        done = next(counter)
+        monitor.report(f"{done:,} of {len(indices):,} points", done / max(len(indices), 1))
+
+    tick()
+    if jobs > 1:
+        _in_processes(sweep, indices, jobs, tick)
+    else:
+        for index in indices:
+            run_point(sweep, index)
+            tick()
+
+
+def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
+    """Calls `tick` as each point finishes. The workers inherit an environment that shares out the cores."""
+    saved, waiting = dict(os.environ), iter(indices)
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(available_cores() // jobs)))
+    running: dict[concurrent.futures.Future[None], int] = {}
+    pool = _pool(sweep, jobs)
+    try:
+        while True:
+            running |= {
+                pool.submit(_run_assigned, i): i for i in itertools.islice(waiting, 3 * jobs - len(running))
+            }
+            if not running:
+                return
+            done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+            if any(isinstance(future.exception(), concurrent.futures.BrokenExecutor) for future in done):
+                for index in missing(sweep, list(running.values())):
+                    record_failure(
+                        sweep, sweep.point(index), "A worker process was killed, perhaps for lack of memory."
+                    )
+                pool.shutdown()
+                pool, running, done = _pool(sweep, jobs), {}, set()
+            for future in done:
+                del running[future]
+                future.result()
+                tick()
+    finally:
+        for child in multiprocessing.active_children() if running else ():
+            child.kill()
+        pool.shutdown(cancel_futures=True)
+        os.environ.clear()
+        os.environ.update(saved)
+
+
+def _pool(sweep: Sweep, jobs: int) -> concurrent.futures.ProcessPoolExecutor:
+    return concurrent.futures.ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), _serve, (sweep,)
+    )
+
+
+def _serve(sweep: Sweep) -> None:
+    """Set up a worker: it leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+    _assigned.append(sweep)
+
+
+def _run_assigned(index: int) -> None:
+    run_point(_assigned[0], index)

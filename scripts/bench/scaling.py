@@ -1,0 +1,71 @@
+"""How the cost grows: with the particles, with a box in a field, and with the blocks of a file."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+import cpct
+from cpct.config import Input, System
+from cpct.inputs import read_curve
+from cpct.potentials import LennardJones
+from cpct.simulation.walkers import Fluid
+from cpct.state import State
+from scripts.bench.timing import best_times, peak_memory, report
+
+
+def sweeps() -> None:
+    for dimension in (1, 2, 3):
+        fluid = Fluid(LennardJones(epsilon=1.0, cutoff=2.5).interaction(2.0), State(dimension, 0.5, 1.1))
+        walkers = [fluid.walker(count, np.random.default_rng(0)) for count in (100_000, 10_000)]
+        for walker in walkers:
+            walker.advance(20, tune=True)
+        large, small = best_times(*(walker.sweep for walker in walkers), repeats=15)
+        detail = f"{large * 1e4:.0f} ns and {small * 1e5:.0f} ns for each move"
+        report(f"a sweep of 100,000 over 10,000 particles, {dimension}D", large / small, detail, most=13)
+
+
+def field() -> None:
+    def solve(length: float) -> cpct.Result:
+        box = {"length": length, "activity": 2.0, "kind": "periodic", "amplitude": 1.0, "period": 2.3}
+        return cpct.solve(
+            {"system": {"d": 1.47}, "potential": {"kind": "hard-core"}, "field": box, "grid": {"dr": 0.05}}
+        )
+
+    long, short = functools.partial(solve, 80.0), functools.partial(solve, 20.0)
+    times, memory = best_times(long, short, repeats=3), (peak_memory(long), peak_memory(short))
+    detail = (
+        f"{times[0]:.2f} s for 1601², {times[1]:.2f} s for 401², to {short().summary['error_estimate']:.0e}"
+    )
+    report("four times the box in a field, time", times[0] / times[1], detail, most=16)
+    report(
+        "four times the box, memory",
+        memory[0] / memory[1],
+        f"{memory[0] / 1e6:.0f} and {memory[1] / 1e6:.0f} MB",
+        most=16,
+    )
+
+
+def blocks() -> None:
+    rng, r = np.random.default_rng(0), np.arange(1, 201)
+    some = "".join(
+        "1000 200\n"
+        + "".join(
+            f"{i} {0.02 * i - 0.01:g} {g:g} {i**3 * 1e-5:g}\n"
+            for i, g in zip(r, rng.normal(1, 0.02, 200), strict=True)
+        )
+        for _ in range(100)
+    )
+    readers = []
+    for megabytes in (100, 10):
+        Path(f"{megabytes}.rdf").write_text(some * round(megabytes * 1e6 / len(some)))
+        readers.append(functools.partial(read_curve, f"{megabytes}.rdf", "g", Input(), System()))
+    memory = [peak_memory(reader) for reader in readers]
+    detail = f"{memory[0] / 1e6:.1f} MB of memory and {best_times(readers[0], repeats=2)[0]:.1f} s for 100 MB"
+    report("a LAMMPS file of 100 MB over 10 MB, memory", memory[0] / memory[1], detail, most=1.2)
+
+
+def main() -> None:
+    sweeps()
+    field()
+    blocks()

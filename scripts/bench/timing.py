@@ -1,0 +1,42 @@
+"""What the benchmarks share."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+
+CPCT = str(Path(sys.executable).with_name("cpct"))
+
+
+def best_times(*actions: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The least wall time of each action. They take turns, so that a busy spell hits them all."""
+    best = [float("inf")] * len(actions)
+    for _ in range(repeats):
+        for index, action in enumerate(actions):
+            start = time.perf_counter()
+            action()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def peak_memory(action: Callable[[], object]) -> int:
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def command(*arguments: str) -> Callable[[], object]:
+    return lambda: subprocess.run(arguments, check=True, capture_output=True)
+
+
+def report(
+    title: str, ratio: float, detail: str, most: float | None = None, least: float | None = None
+) -> None:
+    met = (most is None or ratio <= most) and (least is None or ratio >= least)
+    target = f"at most {most:g}" if most else f"at least {least:g}" if least else ""
+    verdict = f" ({target}: {'met' if met else 'MISSED'})" if target else ""
+    print(f"{title}: {ratio:.2f}{verdict}\n    {detail}", flush=True)

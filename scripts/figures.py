@@ -1,0 +1,137 @@
+"""Redraw the numerical figures of Coupette, Härtel and Schilling (2020): theory as lines, simulation as symbols."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import cpct
+from cpct.io.config_file import load_document
+from cpct.plot.curves import draw_curve
+from cpct.plot.style import draw, panels, save, styled, symbol
+
+ROOT = Path(__file__).parents[1]
+
+
+def config(name: str, **changes: Any) -> dict[str, Any]:
+    """An example config; `system__d=2` changes system.d."""
+    document = load_document(ROOT / "configs" / f"{name}.toml")
+    return document.with_values({key.replace("__", "."): value for key, value in changes.items()}).tables
+
+
+def simulate(name: str, sweeps: int = 640, **changes: Any) -> cpct.Result:
+    return cpct.simulate(config(name, simulation__seed=1, simulation__sweeps=sweeps, **changes))
+
+
+def solve_from(sampled: cpct.Result, *curves: str) -> cpct.Result:
+    """The theory's result from these curves of a simulation."""
+    with tempfile.TemporaryDirectory() as folder:
+        sampled.save(folder)
+        grid = {"dr": 0.01, "r_max": 2 * sampled.curves["r"][0] * len(sampled.curves["r"])}
+        return cpct.solve({"input": dict.fromkeys(curves, f"{folder}/curves.csv"), "grid": grid})
+
+
+def write(name: str, figure: Figure, x_label: str = "$r$") -> None:
+    for axes in figure.axes:
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend()
+    figure.axes[-1].set_xlabel(x_label)
+    with (ROOT / "docs" / "figures" / f"{name}.png").open("wb") as stream:
+        save(figure, stream, "png")
+    print(name)
+
+
+def overlay(
+    name: str, curve: str, series: dict[str, tuple[cpct.Result, cpct.Result]], **axes_settings: Any
+) -> None:
+    figure, (axes,) = panels(1)
+    for index, (label, (theory, sampled)) in enumerate(series.items()):
+        draw_curve(axes, theory, curve, index, label=label if len(series) > 1 else None)
+        draw_curve(axes, sampled, curve, index)
+    axes.set(ylabel=symbol(curve), **axes_settings)
+    write(name, figure)
+
+
+def closed_form_systems() -> None:
+    ideal = cpct.solve(config("ideal-gas")), simulate("ideal-gas", 64, grid__dr=0.2)
+    overlay("ideal-gas", "P", {"": ideal}, ylim=(0, 1.05))
+    rods = {
+        rf"$\rho = {density}$": (
+            cpct.solve(config("hard-rods", system__density=density, grid__r_max=8)),
+            simulate("hard-rods", system__density=density, grid__r_max=8, grid__dr=0.1),
+        )
+        for density in (0.3, 0.5, 0.7)
+    }
+    overlay("hard-rods", "P", rods)
+
+
+def inverse_square() -> None:
+    sampled = simulate("inverse-square", grid__r_max=12, grid__dr=0.05)
+    figure, (axes,) = panels(1)
+    r, g = sampled.curves["r"], sampled.curves["g"]
+    for order, name in enumerate(("nnd", "nnd2"), 1):
+        draw(axes, r, cpct.nnd(r, g, density=0.5, order=order), None, order - 1, False, label=symbol(name))
+        draw_curve(axes, sampled, name, order - 1)
+    axes.set(xlim=(0, 8), ylabel="probability density")
+    write("inverse-square-neighbors", figure)
+    overlay("inverse-square", "P", {"": (solve_from(sampled, "g"), sampled)})
+
+
+def lennard_jones() -> None:
+    sampled = simulate("paper/lennard-jones-all", 1600)
+    theory = solve_from(sampled, "g")
+    overlay("lennard-jones", "P", {"": (theory, sampled)})
+    figure, (top, bottom) = panels(2)
+    draw_curve(top, sampled, "g", 0, label=symbol("g"))
+    draw_curve(top, solve_from(sampled, "g", "nnd"), "inhomogeneity", 2, label=symbol("inhomogeneity"))
+    draw_curve(bottom, theory, "nnd", 1, label="$w(r)$ from $g(r)$")
+    draw_curve(bottom, sampled, "nnd", 1)
+    bottom.set(xlim=(0, 7), yscale="log", ylim=(3e-3, 4))
+    write("lennard-jones-auxiliary", figure)
+
+
+def long_ranged() -> None:
+    figure, grid = panels(4)
+    runs = {count: simulate("long-ranged", 1600, potential__neighbors=count) for count in (1, 2, 5, 20)}
+    for index, (axes, (count, sampled)) in enumerate(zip(grid, runs.items(), strict=True)):
+        theory = solve_from(sampled, "g")
+        axes.axhline(0, color="grey", linewidth=0.5)
+        draw_curve(axes, theory, "nnd", index, label=f"neighbors = {count}")
+        draw_curve(axes, sampled, "nnd", index)
+        axes.set(xlim=(0.5, 6.5), ylim=(-0.12, 1.05), ylabel=symbol("nnd"))
+        print(f"{count} neighbours: the least nnd from g is {np.nanmin(theory.curves['nnd']):.4f}")
+    figure.set_figheight(5.5)
+    write("neighbor-ranges", figure)
+
+    sampled = runs[5]
+    plain, rescaled = solve_from(sampled, "g"), solve_from(sampled, "g", "nnd")
+    figure, grid = panels(3)
+    for axes, name in zip(grid[:2], ("P", "p_conn"), strict=True):
+        draw_curve(axes, sampled, name, 6)
+        draw_curve(axes, plain, name, 1, label="from $g$ alone", linestyle="--")
+        draw_curve(axes, rescaled, name, 0, label="rescaled")
+        axes.set_ylabel(symbol(name))
+    draw_curve(grid[2], sampled, "g", 6)
+    draw_curve(grid[2], rescaled, "g_substitute", 2, label="substitute $g$")
+    grid[2].set_ylabel(symbol("g"))
+    write("rescaled", figure)
+
+
+def three_dimensions() -> None:
+    series = {
+        rf"$\eta = {eta}$": (
+            cpct.solve(config("ideal-gas-3d", system__eta=eta, grid__dr=0.005)),
+            simulate("ideal-gas-3d", 32, system__eta=eta, grid__dr=0.1),
+        )
+        for eta in (0.05, 0.1, 0.2, 0.25)
+    }
+    overlay("ideal-gas-3d", "p_conn", series, xlim=(1, 4), ylim=(0, 0.6))
+    overlay("ideal-gas-3d-log", "p_conn", series, xlim=(1, 4), yscale="log", ylim=(1e-6, 1))
+
+
+if __name__ == "__main__":
+    with styled():
+        for group in (closed_form_systems, inverse_square, lennard_jones, long_ranged, three_dimensions):
+            group()
