@@ -13,7 +13,21 @@ LAYERS = [
     {"inputs"},
     {"io", "plot"},
     {"theory", "simulation", "closed_forms"},
-    {"config", "cores", "curve", "errors", "fields", "limits", "monitor", "potentials", "result", "schema", "state", "validation", "version"},
+    {
+        "config",
+        "cores",
+        "curve",
+        "errors",
+        "fields",
+        "limits",
+        "monitor",
+        "potentials",
+        "result",
+        "schema",
+        "state",
+        "validation",
+        "version",
+    },
     {"numerics"},
 ]
 FORBIDDEN = {

@@ -88,7 +88,9 @@ def test_columns():
     solved = cpct.solve(config())
     assert list(solved.curves)[:5] == ["r", "g", "nnd", "P", "p_conn"]
     assert list(solved.tables["clusters"])[:2] == ["size", "fraction"]
-    assert {*SUMMARY.split(), "pressure", "bond_probability", "decay_length", "error_estimate"} <= set(solved.summary)
+    assert {*SUMMARY.split(), "pressure", "bond_probability", "decay_length", "error_estimate"} <= set(
+        solved.summary
+    )
     sampled = cpct.simulate(config() | {"simulation": {"particles": 100, "sweeps": 16, "seed": 0}})
     columns = "r g nnd P p_conn nnd2 g_err nnd_err P_err p_conn_err nnd2_err"
     assert list(sampled.curves)[:11] == columns.split()
@@ -113,7 +115,9 @@ def test_shell_completion(monkeypatch):
     monkeypatch.setenv("_CPCT_COMPLETE", "complete_bash")
     monkeypatch.setenv("COMP_WORDS", "cpct init hard")
     monkeypatch.setenv("COMP_CWORD", "2")
-    assert subprocess.run([sys.executable, "-m", "cpct"], capture_output=True, text=True).stdout.split() == ["hard-rods"]
+    assert subprocess.run([sys.executable, "-m", "cpct"], capture_output=True, text=True).stdout.split() == [
+        "hard-rods"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +139,9 @@ def test_limits_under_a_cap_on_memory(arguments, monkeypatch):
         stream.truncate(501_000_000)
     Path("bomb").write_bytes(gzip.compress(b"1 1\n" * 250_000) * 501)
     with open("shape", "wb") as stream:
-        np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": (10**9, 2)})
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": "<f8", "fortran_order": False, "shape": (10**9, 2)}
+        )
     words = [str(ROOT / "configs" / word) if word.endswith(".toml") else word for word in arguments.split()]
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     run = subprocess.run(

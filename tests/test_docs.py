@@ -26,7 +26,11 @@ def examples(name, languages):
 @pytest.mark.parametrize(
     ("name", "languages"),
     [(name, ["sh", "python"]) for name in PAGES if examples(name, ["sh", "python"])]
-    + [pytest.param(name, ["sh", "bash"], marks=pytest.mark.slow) for name in PAGES if examples(name, ["bash"])],
+    + [
+        pytest.param(name, ["sh", "bash"], marks=pytest.mark.slow)
+        for name in PAGES
+        if examples(name, ["bash"])
+    ],
 )
 def test_examples(name, languages, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

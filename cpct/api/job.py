@@ -9,11 +9,12 @@ import msgspec
 import numpy as np
 
 from cpct.api.result import Result
-from cpct.config import Grid
+from cpct.config import FILE_KEYS, Grid
 from cpct.curve import Curve
 from cpct.errors import InputError
 from cpct.io.config_file import Document
-from cpct.io.results import file_names
+from cpct.io.folder import check_writable
+from cpct.io.results import check_destination, file_names
 from cpct.monitor import Monitor
 from cpct.numerics import Array
 from cpct.potentials import Interaction, TablePotential, tabulated
@@ -42,6 +43,16 @@ class Job:
     @property
     def directory(self) -> Path:
         return Path(self.config.output.directory or f"out/{self.document.name}").expanduser()
+
+    def check_destination(self, directory: Path) -> None:
+        """Fail before a long run, not after it, if its result could not be saved there."""
+        check_writable(directory)
+        paths = (
+            self.document.tables.get(section, {}).get(key)
+            for section, key in (k.split(".") for k in FILE_KEYS)
+        )
+        names = file_names({"r": np.empty(0)}, (), self.config.output.formats)
+        check_destination(directory, names, [Path(path) for path in paths if path])
 
     def fill(self, section: str, **values: Any) -> None:
         """Record the values that were chosen for keys of a section."""

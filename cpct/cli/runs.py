@@ -14,7 +14,6 @@ from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
 from cpct.errors import InputError
 from cpct.io.config_file import load_document
 from cpct.io.csv_out import write_csv
-from cpct.io.folder import check_writable
 from cpct.io.results import read_summary, summary_text, write_curves
 
 
@@ -60,7 +59,7 @@ def _run(
         job = Job(document, monitor)
         directory = Path(out) if out else job.directory
         if out != "-":
-            check_writable(directory)
+            job.check_destination(directory)
         if job.config.sweep:
             job.notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
         result = api.run(command, job)

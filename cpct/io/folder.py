@@ -38,7 +38,6 @@ def _reporting(path: Path) -> Iterator[None]:
 
 
 def check_writable(directory: Path) -> None:
-    """Fail before a long run, not after it, if its results would have nowhere to go."""
     with _reporting(directory):
         nearest = next(path for path in (directory, *directory.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():

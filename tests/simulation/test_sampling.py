@@ -45,7 +45,7 @@ def test_wrapping_needs_a_loop_around_the_box():
 
 @pytest.mark.parametrize("potential", POTENTIALS, ids=lambda potential: potential["kind"])
 def test_agrees_with_the_exact_solver(potential):
-    sampled = cpct.simulate(small(config(0.5, 1.7, 5, 0.125, **potential), 2000))
+    sampled = cpct.simulate(small(config(0.5, 1.7, 5, 0.125, **potential), 2000, 640))
     report = compare(cpct.solve(config(0.5, 1.7, 5, 0.005, **potential)), sampled)
     assert all(report["curves"][name]["chi2"] < 3 for name in ("g", "nnd", "P"))
     assert all(entry["chi2"] < 16 for entry in report["scalars"].values())
