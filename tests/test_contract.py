@@ -39,7 +39,8 @@ KEYS = {
     "system": "dimension density eta d temperature",
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file",
     "grid": "r_max dr",
-    "input": "g nnd pair closure format column r_column error_column coordination_column sampling blocks skip_blocks jumps",
+    "input": "g nnd pair closure format column r_column error_column coordination_column "
+    "sampling blocks skip_blocks jumps",
     "solver": "method closure tolerance",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads",
@@ -63,7 +64,8 @@ FUNCTIONS = {
     cpct.closed_forms.ideal_gas_nnd: "r density",
     cpct.closed_forms.percus_yevick_mean_cluster_size: "eta",
 }
-SUMMARY = "format version method exact dimension density d eta mean_cluster_size sampling jumps warnings notes inputs files"
+SUMMARY = "format version method exact dimension density d eta mean_cluster_size sampling jumps"
+SUMMARY += " warnings notes inputs files"
 
 
 def test_python_names():

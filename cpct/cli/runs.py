@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,37 +18,23 @@ from cpct.io.csv_out import write_csv
 from cpct.io.results import read_summary, summary_text, write_curves
 
 
-def solve(
-    config: ConfigPath,
-    set_: Settings = None,
-    out: Directory = None,
-    json: AsJson = False,
-    quiet: Quiet = False,
-) -> None:
-    """g, nearest neighbours, P and cluster statistics from theory."""
-    _run("solve", config, set_, out, json, quiet)
+def _command(name: str, description: str) -> Callable[..., None]:
+    def command(
+        config: ConfigPath,
+        set_: Settings = None,
+        out: Directory = None,
+        json: AsJson = False,
+        quiet: Quiet = False,
+    ) -> None:
+        _run(name, config, set_, out, json, quiet)
+
+    command.__name__, command.__doc__ = name, description
+    return command
 
 
-def simulate(
-    config: ConfigPath,
-    set_: Settings = None,
-    out: Directory = None,
-    json: AsJson = False,
-    quiet: Quiet = False,
-) -> None:
-    """The same quantities by Monte Carlo, with standard errors."""
-    _run("simulate", config, set_, out, json, quiet)
-
-
-def threshold(
-    config: ConfigPath,
-    set_: Settings = None,
-    out: Directory = None,
-    json: AsJson = False,
-    quiet: Quiet = False,
-) -> None:
-    """The range d_c at which a 2D or 3D fluid percolates."""
-    _run("threshold", config, set_, out, json, quiet)
+solve = _command("solve", "g, nearest neighbours, P and cluster statistics from theory.")
+simulate = _command("simulate", "The same quantities by Monte Carlo, with standard errors.")
+threshold = _command("threshold", "The range d_c at which a 2D or 3D fluid percolates.")
 
 
 def _run(

@@ -25,7 +25,7 @@ class Kinks:
         by_order = [pairs[pairs[:, 1] == 0, 0]]
         for order in range(1, highest + 1):
             sums = [by_order[order - 1 - int(n)] + radius for radius, n in pairs if n < order]
-            level = np.unique(np.concatenate([pairs[pairs[:, 1] == order, 0], *sums]))
+            level = np.sort(np.concatenate([pairs[pairs[:, 1] == order, 0], *sums]))
             level = level[(level < end) & (np.diff(level, prepend=0.0) > _SAME * level)]
             if order > 2 and len(level) + sum(map(len, by_order)) > _MOST:
                 break
@@ -36,7 +36,7 @@ class Kinks:
         positions, orders = positions[ranked], orders[ranked]
         # Of sums that differ by rounding alone keep the strongest, and a break itself before any sum.
         group = np.cumsum(np.diff(positions, prepend=0.0) > _SAME * positions)
-        ranked = np.lexsort((orders, ~np.isin(positions, pairs[:, 0]), group))
+        ranked = np.lexsort((orders, (positions[:, None] != pairs[:, 0]).all(axis=1), group))
         chosen = ranked[np.diff(group[ranked], prepend=-1) > 0]
         return cls(positions[chosen], orders[chosen])
 

@@ -35,7 +35,7 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = 45.0, 
     at the two ends. `noise` is the rounding error of log_f that its size does not reveal.
     """
     probes = basis(_PROBES)
-    edges = np.unique(seeds)
+    edges = np.array(sorted(set(seeds.tolist())))  # np.unique would import numpy.ma, which slows the start
     lower, upper = edges[:-1], edges[1:]
     kept, peak, moment = [], -np.inf, -np.inf
     for rounds_left in range(_ROUNDS, -1, -1):
@@ -44,7 +44,7 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = 45.0, 
         span = top - logs.min(axis=1)
         peak = max(peak, top.max())
         moment = max(moment, (top + np.log(width / np.maximum(span, 1) ** 0.5) + np.log(upper)).max())
-        matters = (top >= peak - depth) | (top + 2 * np.log(upper) >= moment - depth)
+        matters = (top >= peak - depth) | (peak < -1e299) | (top + 2 * np.log(upper) >= moment - depth)
         coefficients = np.abs(np.exp(logs - top[:, None]) @ probes.to_coefficients.T)
         rounding = noise + 4 * EPSILON * (8 + np.abs(top) + np.minimum(span, _LOG_RANGE) * upper / width)
         smooth = (coefficients[:, -3:].max(axis=1) <= rounding) & (coefficients[:, 16] <= 1e-6 + rounding)

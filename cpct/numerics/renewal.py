@@ -114,8 +114,7 @@ def _ladder(trial: _Trial) -> list[float]:
             power = math.log(values[2] / values[1]) / math.log((nodes[2] + 1) / (nodes[1] + 1))
             ratio = 10 ** (-4 / max(power, 1))
             rungs = width * ratio ** np.arange(1, 4)
-            rungs = np.unique(np.maximum(rungs, 0.5 * _SLIVER * trial.end))
-            return sorted(origin + sign * rungs, reverse=True)
+            return sorted(set(origin + sign * np.maximum(rungs, 0.5 * _SLIVER * trial.end)), reverse=True)
     return []
 
 

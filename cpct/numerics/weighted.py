@@ -79,7 +79,7 @@ def solve_weighted(problem: Problem, outputs: Array) -> Solution:
         while stops and stops[-1] <= start + 1e-12 * end:
             stops.pop()
         if not stops:
-            return march.result(3 * worst + 8 * EPSILON * count)
+            return march.result(worst + 2 * EPSILON * count)
         stop = stops[-1] if stops[-1] - start < 1.3 * step else start + step
         with np.errstate(over="ignore", invalid="ignore"):
             panel, values, error, growth = march.attempt(
@@ -182,7 +182,7 @@ class _March:
             totals, late = (
                 np.log(np.maximum([self.totals, self.late_totals], 0.0)) + math.log(2) * self.exponent
             )
-        return Solution(self.values, totals, late, error + 2 * EPSILON * float(self.exponent.max()))
+        return Solution(self.values, totals, late, error + EPSILON * float(self.exponent.max()))
 
 
 def _solved(systems: Array, right: Array) -> Array:

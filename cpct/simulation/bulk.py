@@ -54,8 +54,9 @@ def start(
     ensemble = Ensemble(functools.partial(fluid.walker, particles), chains, runner)
     if not fluid.interaction.is_ideal:
         # Small systems can afford to settle whatever the length of the run.
+        affordable = min(int(4e9 / (chains * particles * fluid.move_cost)), 4096)
         ensemble.equilibrate(
-            most=max(sweeps // (2 * chains), min(int(4e9 / (chains * particles * fluid.move_cost)), 4096))
+            most=max(sweeps // (2 * chains), affordable), least=max(sweeps // (5 * chains), 64)
         )
     return ensemble
 

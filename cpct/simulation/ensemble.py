@@ -95,7 +95,7 @@ class Ensemble(Generic[C]):
         def stage(chain: C) -> list[Array]:
             return [chain.order() for _ in range(8) if self._advance(chain, sweeps // 8, tune=True)]
 
-        sweeps = least // 2
+        sweeps = 8 * math.ceil(least / 16)
         self.runner.map(stage, self.chains)
         self.equilibration, self.settled = sweeps, False
         while not self.settled and self.equilibration < max(most, least):

@@ -1,4 +1,4 @@
-"""Starting lattices for hard particles too dense to be placed at random."""
+"""Starting configurations."""
 
 import itertools
 import math
@@ -9,6 +9,28 @@ from cpct.numerics import Array
 
 CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension
 FREEZING = {2: 0.89, 3: 0.955}  # of hard discs and spheres, roughly; above it a crystal is the better start
+
+
+def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random.Generator) -> Array:
+    """Points in the unit cube whose structure factor at long wavelengths is `fluctuation`, from 0 to 1.
+
+    Each point lies at random in its own share of the cube, and some are then thrown anywhere.
+    """
+    index, side = np.arange(particles), max(round(particles ** (1 / dimension)), 1)
+    points, start, count = (
+        np.empty((particles, dimension)),
+        np.zeros(particles),
+        np.full(particles, particles),
+    )
+    for axis in range(dimension):
+        parts = side ** (axis + 1) if axis < dimension - 1 else particles
+        bounds = np.arange(parts + 1) * particles // parts
+        part = np.searchsorted(bounds, index, side="right") - 1
+        points[:, axis] = (bounds[part] - start + rng.random(particles) * np.diff(bounds)[part]) / count
+        start, count = bounds[part], np.diff(bounds)[part]
+    loose = rng.random(particles) < 1 - math.sqrt(1 - fluctuation)
+    points[loose] = rng.random((loose.sum(), dimension))
+    return points
 
 
 def lattice_shape(particles: int, dimension: int) -> tuple[tuple[int, ...], float]:

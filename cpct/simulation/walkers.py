@@ -12,8 +12,10 @@ from cpct.potentials import Interaction
 from cpct.simulation import moves
 from cpct.simulation.cells import links, sort_into_cells
 from cpct.simulation.energy import OVERLAP, PairTable, pair_table
-from cpct.simulation.packing import CLOSE_PACKING, FREEZING, lattice, lattice_shape
+from cpct.simulation.packing import CLOSE_PACKING, FREEZING, lattice, lattice_shape, scattered
 from cpct.state import UNIT_BALL, State
+
+_USUAL_FLUCTUATION = 0.1  # of a dense liquid
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,35 @@ class Fluid:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reach) ** self.state.dimension) + 1, 4)
 
+    @functools.cached_property
+    def fluctuation(self) -> float:
+        """Roughly the structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
+
+        In a large box those waves outlast any equilibration, and the clusters feel them, so it has to
+        start with the right amount.
+        """
+        dimension = self.state.dimension
+        particles = max({2: 160, 3: 343}[dimension], self.fewest_particles)
+        samples = min(int(6e8 / (4 * particles * self.move_cost)), 600)
+        if samples < 40 or self.packing > FREEZING[dimension]:
+            return _USUAL_FLUCTUATION
+        try:
+            pilot, powers = Bulk(self, particles, np.random.default_rng(0), _USUAL_FLUCTUATION), []
+        except InputError:
+            return _USUAL_FLUCTUATION
+        for _ in range(samples):
+            pilot.advance(4, tune=True)
+            powers.append(
+                np.abs(np.exp(2j * np.pi / pilot.box * pilot.positions[:, :dimension]).sum(axis=0)) ** 2
+            )
+        return min(float(np.mean(powers[samples // 5 :])) / particles, 1.0)
+
     def walker(self, particles: int, rng: np.random.Generator) -> "Walker":
         if self.interaction.is_ideal:
             return Walker(self, particles, rng)
-        return (Ring if self.state.dimension == 1 else Bulk)(self, particles, rng)
+        if self.state.dimension == 1:
+            return Ring(self, particles, rng)
+        return Bulk(self, particles, rng, self.fluctuation)
 
 
 class Walker:
@@ -128,9 +155,12 @@ class Ring(Walker):
 
 
 class Bulk(Walker):
-    def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator) -> None:
+    def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator, fluctuation: float) -> None:
         super().__init__(fluid, particles, rng)
-        self.positions = super().points()
+        self.positions = np.zeros((particles, 3))
+        self.positions[:, : self.dimension] = (
+            scattered(particles, self.dimension, fluctuation, rng) * self.box
+        )
         if fluid.packing and (fluid.packing > FREEZING[self.dimension] or not self._push_apart()):
             self.positions = self._lattice()
 

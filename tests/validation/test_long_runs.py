@@ -129,7 +129,7 @@ def test_clusters_from_g_alone(name):
     [
         config(0.35, 1.15, 4, 0.025, dimension=3, kind="square-well", range=1.5, epsilon=0.5),
         config(0.4, 1.2, 4, 0.025, dimension=3, kind="yukawa", epsilon=2, kappa=3, cutoff=3),
-        config(0.65, 1.2, 8, 0.03, dimension=2),
+        config(0.65, 1.13, 8, 0.03, dimension=2),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
     ],
     ids=["square well", "yukawa", "hard discs", "chain"],
