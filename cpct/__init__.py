@@ -1,14 +1,19 @@
 """Continuum percolation from a pair potential or from g(r).
 
-The names below are the public interface; everything else may change.
+The names in `__all__` are the public interface; everything else may change.
 """
 
-from cpct import closed_forms
-from cpct.api import simulate, solve, threshold
-from cpct.api.result import Result, load_result
-from cpct.api.tables import nnd
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from cpct.errors import CpctError, InputError, NoSolutionError
 from cpct.version import __version__
+
+if TYPE_CHECKING:
+    from cpct import closed_forms
+    from cpct.api import simulate, solve, threshold
+    from cpct.api.result import Result, load_result
+    from cpct.api.tables import nnd
 
 __all__ = [
     "CpctError",
@@ -23,3 +28,25 @@ __all__ = [
     "solve",
     "threshold",
 ]
+
+# These load on first use, so that a command imports only what it needs.
+_HOMES = {
+    "Result": "api.result",
+    "load_result": "api.result",
+    "nnd": "api.tables",
+    "simulate": "api",
+    "solve": "api",
+    "threshold": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "closed_forms":
+        return importlib.import_module("cpct.closed_forms")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"cpct.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'cpct' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -14,7 +14,7 @@ import pytest
 import typer
 
 import cpct
-from cpct.cli import app
+from cpct.cli import application
 from cpct.validation import check_key
 from tests.support import DATA, ROOT, config
 
@@ -76,7 +76,7 @@ def test_python_names():
 
 
 def test_flags_and_keys():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(application()).commands
     for name, flags in FLAGS.items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
     documented = (ROOT / "docs/config.md").read_text(encoding="utf-8")

@@ -1,16 +1,17 @@
 """One run: its config, the inputs that it reads, and the result that it assembles."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 
 from cpct.api.result import Result
 from cpct.config import FILE_KEYS, Grid
-from cpct.curve import Curve
 from cpct.errors import InputError
 from cpct.io.config_file import Document
 from cpct.io.folder import check_writable
@@ -22,6 +23,9 @@ from cpct.result import FORMAT, Findings
 from cpct.state import State, eta_per_density, fill_grid
 from cpct.validation import plain, validate
 from cpct.version import __version__
+
+if TYPE_CHECKING:
+    from cpct.curve import Curve
 
 _ROUGH_TOLERANCE = 1e-4
 

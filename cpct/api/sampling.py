@@ -16,7 +16,7 @@ from cpct.simulation.ensemble import Runner
 from cpct.simulation.walkers import Fluid
 from cpct.state import State, grid_points
 
-_SECONDS = 40.0  # of one typical core, for a run of default length
+_SECONDS = 30.0  # of one typical core, for a run of default length
 # By dimension: the |βV| below which a tail is dropped, and the furthest cutoff in mean spacings.
 _NEGLIGIBLE = {1: 1e-4, 2: 1e-3, 3: 5e-3}
 _FURTHEST = {1: 25.0, 2: 8.0, 3: 4.0}
@@ -65,7 +65,7 @@ def _in_field(job: Job) -> Result:
         job.notes.append("simulation.particles is ignored in a field, where their number fluctuates.")
     counted = job.config.potential.neighbors if job.config.potential else "all"
     system = Confined(interaction, None if counted == "all" else counted, landscape, state.d, x)
-    findings, sweeps = sample_field(system, job.config.simulation.sweeps, _SECONDS / 3, runner_of(job))
+    findings, sweeps = sample_field(system, job.config.simulation.sweeps, _SECONDS / 2, runner_of(job))
     job.fill("simulation", sweeps=sweeps)
     return job.result(findings, state)
 

@@ -1,12 +1,18 @@
 """`solve`: choose the theory that fits a config."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from cpct.api.job import Job
 from cpct.api.result import Result
-from cpct.curve import Curve
 from cpct.errors import InputError
 from cpct.result import Findings
 from cpct.state import State, grid_points
 from cpct.theory.chain import solve_chain
+
+if TYPE_CHECKING:
+    from cpct.curve import Curve
 
 _DIMENSIONS = {"volterra": 1, "rescaled": 1, "closure": 3, "percus-yevick": 3}
 

@@ -9,7 +9,7 @@ from cpct.errors import NoSolutionError
 from cpct.result import Findings
 from cpct.state import State
 
-_SECONDS = 50.0  # of one typical core, for a run of default length
+_SECONDS = 45.0  # of one typical core, for a run of default length
 
 
 def run(job: Job) -> Result:

@@ -1,34 +1,29 @@
 """The `cpct` command."""
 
+import gc
+import importlib
 import sys
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
-from cpct.cli import examples, results, runs, sweeps, tables
-from cpct.cli.screen import say
 from cpct.errors import CpctError, NoSolutionError
 from cpct.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    runs.solve,
-    tables.nnd,
-    tables.invert,
-    tables.inspect,
-    runs.simulate,
-    runs.threshold,
-    sweeps.sweep,
-    results.compare,
-    results.plot,
-    examples.init,
-):
-    app.command()(command)
+# Each command, and the module of this package that holds it.
+COMMANDS = {
+    "init": "examples",
+    "solve": "runs",
+    "simulate": "runs",
+    "threshold": "runs",
+    "sweep": "sweeps",
+    "nnd": "tables",
+    "invert": "tables",
+    "inspect": "tables",
+    "compare": "results",
+    "plot": "results",
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -37,7 +32,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -49,15 +43,39 @@ def _options(
     """
 
 
+def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in names:
+        app.command(name)(getattr(importlib.import_module(f"cpct.cli.{COMMANDS[name]}"), name))
+    return app
+
+
 def main() -> None:
     """Run the command line, and turn every expected failure into a message and an exit code."""
     try:
+        # Start-up matters in shell loops: load only the command that is named, and keep the
+        # collector from searching the modules for garbage, now and at the exit.
+        gc.disable()
+        app = application([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
+        gc.freeze()
+        gc.enable()
         app(prog_name="cpct")
     except CpctError as error:
-        say("Error", str(error))
-        sys.exit(3 if isinstance(error, NoSolutionError) else 2)
+        _fail(str(error), 3 if isinstance(error, NoSolutionError) else 2)
     except MemoryError:
-        say("Error", "The memory ran out. Use a coarser grid or fewer particles, or ask for more memory.")
-        sys.exit(2)
+        _fail("The memory ran out. Use a coarser grid or fewer particles, or ask for more memory.", 2)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _fail(message: str, code: int) -> None:
+    from cpct.cli.screen import say
+
+    say("Error", message)
+    sys.exit(code)

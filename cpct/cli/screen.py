@@ -85,7 +85,7 @@ def with_error(value: Any, error: float | None = None) -> str:
     if not error or not value or not math.isfinite(value / error):
         return f"{value:.9g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 2), 12)}g} ± {error:.2g}"
+    return f"{value:#.{min(max(digits, 2), 12)}g}".removesuffix(".") + f" ± {error:.2g}"
 
 
 def show_summary(summary: Mapping[str, Any]) -> None:

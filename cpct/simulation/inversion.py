@@ -28,7 +28,7 @@ from cpct.state import State
 
 _CHAINS = 4
 _PARTICLES = {1: 1000, 2: 900, 3: 1000}
-_ROUND_SECONDS = 7.0  # of one typical core
+_ROUND_SECONDS = 6.0  # of one typical core
 _MOST_ROUNDS = 26
 _AVERAGED = 4  # the rounds in a row that must fit; their potentials are averaged
 _FLOOR = 0.003  # of g: a misfit below it counts as none, however small the noise

@@ -1,5 +1,6 @@
 """The 1D solver on hard rods with d off the grid, beside the bare imports and beside voles."""
 
+import compileall
 import sys
 from pathlib import Path
 
@@ -29,6 +30,7 @@ def with_voles() -> np.ndarray:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(cpct.__file__).parent, quiet=1)  # as installing it does
     Path("rods.toml").write_bytes(tomli_w.dumps(rods()).encode())
     whole, imports = best_times(
         command(CPCT, "solve", "rods.toml"),

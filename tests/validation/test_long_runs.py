@@ -131,8 +131,9 @@ def test_clusters_from_g_alone(name):
         config(0.4, 1.2, 4, 0.025, dimension=3, kind="yukawa", epsilon=2, kappa=3, cutoff=3),
         config(0.65, 1.13, 8, 0.03, dimension=2),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
+        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors="all", cutoff=9, shift=True),
     ],
-    ids=["square well", "yukawa", "hard discs", "chain"],
+    ids=["square well", "yukawa", "hard discs", "five neighbours", "pair chain"],
 )
 def test_round_trip_through_g(settings):
     true = cpct.simulate(seeded(settings, sweeps=2400 if "neighbors" in settings["potential"] else 12_000))
