@@ -77,7 +77,7 @@ def panels(count: int, columns: int = 1, share_x: bool = True) -> tuple[Figure, 
 
 def draw(axes: Axes, x: Array, y: Array, error: Array | None, index: int, sampled: bool, **style: Any) -> Any:
     """Theory as a line, with a band for its error; sampled values as symbols with bars. Returns the handle."""
-    colour = COLOURS[index % len(COLOURS)]
+    colour = style.pop("color", COLOURS[index % len(COLOURS)])
     if sampled:
         rows = slice(None, None, max(len(x) // 120, 1))
         bars = None if error is None else np.nan_to_num(error[rows])
@@ -103,8 +103,18 @@ def finish(axes: Axes, y_label: str, options: Options) -> None:
 
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    if len(handles) > 1:
-        axes.legend(handles, [f" {literal(label)}" for label in labels], ncols=1 + len(handles) // 7)
+    """Inside the axes for a few entries. Of many, an even selection stands beside them."""
+    texts, every = [f" {literal(label)}" for label in labels], -(-len(handles) // 12)
+    if len(handles) > 4 and (figure := axes.get_figure()):
+        figure.set_figwidth(figure.get_figwidth() + 1.4)  # type: ignore
+        figure.legend(handles[::every], texts[::every], loc="outside right upper")
+    elif len(handles) > 1:
+        axes.legend(handles, texts)
+
+
+def shade(index: int, count: int) -> dict[str, Any]:
+    """The style that takes the colour from a gradient, if there are more series than distinct colours."""
+    return {"color": matplotlib.colormaps["viridis"](0.9 * index / count)} if count > len(COLOURS) else {}
 
 
 def save(figure: Figure, stream: IO[bytes], suffix: str) -> None:

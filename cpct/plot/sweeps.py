@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
-from cpct.plot.style import Options, draw, finish, legend, panels, styled, symbol
+from cpct.plot.style import Options, draw, finish, legend, panels, shade, styled, symbol
 
 Rows = list[dict[str, str]]
 
@@ -66,13 +66,13 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
                 at = np.array([words.index(row[x]) if row[x] in words else float(row[x]) for row in rows])
                 order, error = np.argsort(at), _numbers(rows, f"{name}_err")
                 sampled = bool(np.isfinite(error).any() or words)
-                style = {} if sampled else {"marker": "." if len(rows) < 30 else ""}
+                style = shade(index, len(series)) | ({} if sampled else {"marker": "." * (len(rows) < 15)})
                 values = _numbers(rows, name)[order]
                 handles.append(
                     draw(axes, at[order], values, error[order] if sampled else None, index, sampled, **style)
                 )
             finish(axes, symbol(name), options)
-        legend(grid[-1], handles[:21], list(series)[:21])
+        legend(grid[-1], handles, list(series))
         grid[-1].set_xlabel(symbol(x))
         if words:
             grid[-1].set_xticks(range(len(words)), [symbol(word) for word in words])

@@ -2,6 +2,7 @@
 
 import csv
 import sys
+import tempfile
 from pathlib import Path
 
 from cpct.closed_forms import hard_rods_mean_cluster_size
@@ -23,11 +24,17 @@ for density in numpy.linspace(0.1, 0.7, 40):
 """
 
 
+def _sweep(jobs: str) -> None:
+    if Path("swept").exists():  # or nothing would be left to do
+        Path("swept").rename(tempfile.mkdtemp(dir="."))
+    command(CPCT, "sweep", "sweep.toml", "--jobs", jobs, "-o", "swept")()
+
+
 def main() -> None:
     Path("sweep.toml").write_text(CONFIG)
-    sweeps = (command(CPCT, "sweep", "sweep.toml", "--jobs", jobs, "-o", f"jobs{jobs}") for jobs in "12")
-    loop, one, two = best_times(command(sys.executable, "-c", LOOP), *sweeps, repeats=1)
-    with Path("jobs2/sweep.csv").open() as stream:
+    sweeps = (lambda jobs=jobs: _sweep(jobs) for jobs in "12")
+    loop, one, two = best_times(command(sys.executable, "-c", LOOP), *sweeps, repeats=2)
+    with Path("swept/sweep.csv").open() as stream:
         error = max(
             abs(
                 float(row["mean_cluster_size"])
