@@ -9,7 +9,7 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
-from cpct.numerics.interpolation import from_means, from_points
+from cpct.numerics.interpolation import from_means, from_points, without_undershoot
 from cpct.numerics.kinks import Kinks
 from cpct.numerics.noise import moving, roughness
 from cpct.result import Sampling
@@ -64,8 +64,9 @@ class Curve:
         # A jump in 1D leaves kinks at the sums of the radii.
         kinks = Kinks.of([(at, 0) for at in self.jumps], self.end * (1 + 1e-12), 3 * (self.dimension == 1))
         if self.edges is None:
-            return from_points(self.r, self.values, kinks, points)
-        return from_means(self.edges, self.values, kinks, points, self.dimension - 1)
+            return without_undershoot(from_points(self.r, self.values, kinks, points))
+        power = self.dimension - 1
+        return without_undershoot(from_means(self.edges, self.values, kinks, points, power), power)
 
     def means(self, edges: Array, function: Piecewise | None = None) -> Array:
         """The interpolant's means over other bins, weighted by shell volume; nan past the table's end."""

@@ -11,6 +11,7 @@ from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise, basis, gauss
 from cpct.numerics.kinks import Kinks
 
+_RINGING = 1e-4  # of the largest value: a smaller undershoot does no harm
 _NEAR = 1e-6  # of a row's spacing: a row this close to a jump is on it
 
 
@@ -55,6 +56,23 @@ def from_means(bins: Array, means: Array, kinks: Kinks, points: int, power: int 
         if fitted > 0:
             values[parts] *= means[cut] / fitted
     return Piecewise(edges, values)
+
+
+def without_undershoot(function: Piecewise, power: int = 0) -> Piecewise:
+    """Each piece that rings below 0, flattened towards its mean, weighted by x^power, until it no longer does."""
+    own, (nodes, weights) = basis(function.values.shape[1]), gauss(8)
+    lowest = (function.values @ own.cardinal(np.linspace(-1, 1, 17)).T).min(axis=1)
+    pieces = np.flatnonzero(lowest < -_RINGING * function.values.max())
+    values, lower, upper = (
+        function.values.copy(),
+        function.edges[pieces, None],
+        function.edges[pieces + 1, None],
+    )
+    weight = weights * ((lower + (upper - lower) * nodes) / upper) ** power
+    mean = (values[pieces] @ own.cardinal(2 * nodes - 1).T * weight).sum(axis=1) / weight.sum(axis=1)
+    kept = np.maximum(mean, 0.0) / (np.maximum(mean, 0.0) - lowest[pieces])
+    values[pieces] = np.maximum(mean, 0.0)[:, None] + kept[:, None] * (values[pieces] - mean[:, None])
+    return Piecewise(function.edges, values)
 
 
 def _cuts(x: Array, kinks: Kinks, points: int) -> tuple[Array, Array]:

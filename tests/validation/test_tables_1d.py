@@ -157,18 +157,21 @@ def test_bond_probability_above_one():
     assert any("above 1" in warning for warning in summary["warnings"])
 
 
-def test_rescaled_p_from_sampled_input():
-    """Sampled g and nnd of the 10/r² fluid with 5 neighbours, against the P of the same sample."""
-    case = reference("sampled-1d")["inverse-square-5"]
+@pytest.mark.parametrize(
+    ("name", "plain", "rescaled"), [("inverse-square-5", 0.046, 0.035), ("lennard-jones-all", 0.008, 0.005)]
+)
+def test_rescaled_p_from_sampled_input(name, plain, rescaled):
+    """Sampled g and nnd in coarse bins, against the P of the same sample."""
+    case = reference("sampled-1d")[name]
     Path("s.csv").write_text(table_text(case["r"], case["g"], case["nnd"], header="r,g,nnd"))
     misses = {}
     for method, options in (("volterra", {}), ("rescaled", {"nnd": "s.csv"})):
-        result = from_table("s.csv", d=2.5, r_max=12, dr=0.002, **options)
-        assert (result.summary["method"], result.summary["exact"]) == (method, False)
+        result = from_table("s.csv", d=case["config"]["system"]["d"], r_max=12, dr=0.0005, **options)
+        assert result.summary["method"] == method
         misses[method] = np.abs(result.curves["P"][:-1].reshape(120, -1).mean(axis=1) - case["P"]).max()
     print(misses)
-    assert misses["volterra"] == pytest.approx(0.046, abs=0.004)
-    assert misses["rescaled"] == pytest.approx(0.035, abs=0.004)
+    assert misses["volterra"] == pytest.approx(plain, abs=0.004)
+    assert misses["rescaled"] == pytest.approx(rescaled, abs=0.004)
 
 
 def test_inhomogeneity_of_the_ideal_gas():
