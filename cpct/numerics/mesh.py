@@ -44,7 +44,7 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = 45.0, 
         span = top - logs.min(axis=1)
         peak = max(peak, top.max())
         moment = max(moment, (top + np.log(width / np.maximum(span, 1) ** 0.5) + np.log(upper)).max())
-        matters = (top >= peak - depth) | (peak < -1e299) | (top + 2 * np.log(upper) >= moment - depth)
+        matters = (top >= peak - depth) | (top + 2 * np.log(upper) >= moment - depth)
         coefficients = np.abs(np.exp(logs - top[:, None]) @ probes.to_coefficients.T)
         rounding = noise + 4 * EPSILON * (8 + np.abs(top) + np.minimum(span, _LOG_RANGE) * upper / width)
         smooth = (coefficients[:, -3:].max(axis=1) <= rounding) & (coefficients[:, 16] <= 1e-6 + rounding)
@@ -62,7 +62,8 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = 45.0, 
         ends[np.cumsum(parts) - 1] = upper[split]
         lower, upper = cuts, ends
     lower, upper, matters = np.concatenate(kept, axis=1)
-    first, last = lower[matters > 0].min(), upper[matters > 0].max()
+    chosen = matters == matters.max()  # all, if rounding in a huge logarithm has left none
+    first, last = lower[chosen].min(), upper[chosen].max()
     edges = np.append(np.sort(lower[(lower >= first) & (lower < last)]), last)
     return _with_rule(log_f, edges)
 
