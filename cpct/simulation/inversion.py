@@ -33,6 +33,9 @@ _MOST_ROUNDS = 26
 _AVERAGED = 4  # the rounds in a row that must fit; their potentials are averaged
 _FLOOR = 0.003  # of g: a misfit below it counts as none, however small the noise
 _FITS, _FAILS = 1.6, 12.0  # mean χ²
+# Potentials that differ at long range can give the same g within its noise, and linear response does not
+# see what that does to S. These shares of S − 1 allow for it; they come from round trips with known fluids.
+_UNDETERMINED, _UNCORRECTED = 0.015, 0.05
 _ASSUMPTION = (
     "The clusters are those of the equilibrium fluid with pair forces that has this g(r). That is exact for a "
     "simple fluid, and an approximation for molecules, polymers, mixtures and gels."
@@ -210,7 +213,7 @@ def sample_fitted(fit: Fit, plan: Plan, sweeps: int, runner: Runner) -> Findings
     values = jackknife(estimate, samples.blocks)
     size = values["size"]
     errors = [values["size_err"], values["shift"] / 2, target.uncertainty(slopes * ideal, fit.scale)]
-    errors += [0.05 * size] * (not slopes.any())
+    errors.append((_UNDETERMINED if slopes.any() else _UNCORRECTED) * (size - 1))
     noise = np.hypot(values["g_err"], _FLOOR * np.maximum(values["g"], 1))
     scalars = {"mean_cluster_size": size, "mean_cluster_size_err": math.hypot(*errors)}
     scalars["fit_chi2"] = target.misfit(values["g"] * fit.scale, noise)

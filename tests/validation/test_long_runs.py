@@ -140,4 +140,6 @@ def test_round_trip_through_g(settings):
     Path("g.csv").write_text(table_text(true.curves["r"], true.curves["g"]))
     system = settings["system"] | {"dimension": true.summary["dimension"]}
     recovered = cpct.simulate(seeded({"system": system, "input": {"g": "g.csv"}}, 2))
-    assert apart(recovered.summary, true.summary)[0] < 0.05
+    relative, errors = apart(recovered.summary, true.summary)
+    assert relative < 0.05
+    assert errors < 4
