@@ -11,9 +11,9 @@ from cpct.version import __version__
 
 if TYPE_CHECKING:
     from cpct import closed_forms
-    from cpct.api import simulate, solve, threshold
-    from cpct.api.result import Result, load_result
-    from cpct.api.tables import nnd
+    from cpct.results.result import Result, load_result
+    from cpct.runs import simulate, solve, threshold
+    from cpct.runs.tables import nnd
 
 __all__ = [
     "CpctError",
@@ -31,12 +31,12 @@ __all__ = [
 
 # These load on first use, so that a command imports only what it needs.
 _HOMES = {
-    "Result": "api.result",
-    "load_result": "api.result",
-    "nnd": "api.tables",
-    "simulate": "api",
-    "solve": "api",
-    "threshold": "api",
+    "Result": "results.result",
+    "load_result": "results.result",
+    "nnd": "runs.tables",
+    "simulate": "runs",
+    "solve": "runs",
+    "threshold": "runs",
 }
 
 

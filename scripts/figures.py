@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import cpct
-from cpct.io.config_file import load_document
-from cpct.plot.curves import draw_curve
-from cpct.plot.style import draw, panels, save, styled, symbol
+from cpct.config.document import load_document
+from cpct.results.plot.curves import draw_curve
+from cpct.results.plot.style import draw, panels, save, styled, symbol
 
 ROOT = Path(__file__).parents[1]
 

@@ -15,7 +15,7 @@ import typer
 
 import cpct
 from cpct.cli import application
-from cpct.validation import check_key
+from cpct.config.validation import check_key
 from tests.support import DATA, ROOT, config
 
 RUN = "--set -o --output --json -q --quiet"

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from cpct.api.result import load_result
 from cpct.cli.options import AsJson, Quiet
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
-from cpct.io.folder import write_file
-from cpct.io.results import SWEEP_TABLE
+from cpct.machine.atomic import write_file
+from cpct.results.files import SWEEP_TABLE
+from cpct.results.result import load_result
 
 Folder = Annotated[str, typer.Argument(help="A result folder.")]
 
@@ -24,7 +24,7 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """The largest deviation and the mean chi-squared between two results."""
-    from cpct.api.compare import compare
+    from cpct.results.compare import compare
 
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"--tolerance {tolerance} cannot be used: it must be a number >= 0.")
@@ -86,7 +86,7 @@ def plot(
         raise InputError(
             f"There are {len(label)} labels for {len(results)} results. Give one --label for each."
         )
-    from cpct.plot import results_figure, style, sweeps
+    from cpct.results.plot import results_figure, style, sweeps
 
     labels = label or [folder.resolve().name for folder in folders]
     options = style.Options(tuple(filter(None, ",".join(y or ()).split(","))), x, logx, log)

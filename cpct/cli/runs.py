@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from cpct import api
-from cpct.api.job import Job
+from cpct import runs
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
+from cpct.config.document import load_document
 from cpct.errors import InputError
-from cpct.io.config_file import load_document
-from cpct.io.csv_out import write_csv
-from cpct.io.results import read_summary, summary_text, write_curves
+from cpct.results.csv_out import write_csv
+from cpct.results.files import read_summary, summary_text, write_curves
+from cpct.runs.job import Job
 
 
 def _command(name: str, description: str) -> Callable[..., None]:
@@ -49,7 +49,7 @@ def _run(
             job.check_destination(directory)
         if job.config.sweep:
             job.notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
-        result = api.run(command, job)
+        result = runs.run(command, job)
         summary = result.summary
         if summary.get("partial") and _holds_finished_result(directory):
             directory /= "partial"

@@ -15,8 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 from cpct.errors import InputError
-from cpct.io.folder import Writer
-from cpct.monitor import Monitor
+from cpct.machine.atomic import Writer
+from cpct.machine.monitor import Monitor
 
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
 _LABELS = {

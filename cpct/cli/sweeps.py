@@ -9,12 +9,12 @@ import typer
 
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, show_table, with_error
-from cpct.config import Slurm
+from cpct.config.document import load_document
+from cpct.config.sections import Slurm
+from cpct.config.validation import validate
 from cpct.errors import InputError
-from cpct.io.config_file import load_document
-from cpct.io.folder import make_folder
-from cpct.io.results import SWEEP_TABLE
-from cpct.validation import validate
+from cpct.machine.atomic import make_folder
+from cpct.results.files import SWEEP_TABLE
 
 _SHOWN = 30  # rows
 

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from cpct.api import tables
 from cpct.cli.options import AsJson, Quiet
 from cpct.cli.screen import emit, say_all, show_table, with_error
-from cpct.config import Config, System
+from cpct.config.sections import Config, System
+from cpct.config.validation import validate
 from cpct.errors import InputError, abridge
-from cpct.io.csv_out import write_csv
-from cpct.io.folder import write_file
-from cpct.validation import validate
+from cpct.machine.atomic import write_file
+from cpct.results.csv_out import write_csv
+from cpct.runs import tables
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A table in any known format, or - for standard input.")
@@ -83,7 +83,7 @@ def nnd(
     quiet: Quiet = False,
 ) -> None:
     """The nearest-neighbour distribution from g(r)."""
-    from cpct.inputs import read_curve
+    from cpct.readers.tables.curves import read_curve
 
     _write(tables.neighbors(read_curve(file, "g", config.input, config.system).usable(), orders), file, out)
 
@@ -99,7 +99,7 @@ def invert(
     quiet: Quiet = False,
 ) -> None:
     """The nearest-neighbour distribution and g below d, from a 1D P(r)."""
-    from cpct.inputs import read_curve
+    from cpct.readers.tables.curves import read_curve
 
     _write(tables.invert(read_curve(file, "P", config.input, config.system).usable()), file, out)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from cpct.errors import InputError
-from cpct.io.folder import locked, write_file
-from cpct.io.results import SWEEP_TABLE, read_summary
+from cpct.machine.atomic import locked, write_file
+from cpct.results.files import SWEEP_TABLE, read_summary
 from cpct.sweep.points import Point, Sweep
 
 _FAILURES = ".failed"

@@ -9,11 +9,11 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from cpct import api
-from cpct.api.job import Job
-from cpct.cores import ALLOTMENT, available_cores
+from cpct import runs
 from cpct.errors import CpctError
-from cpct.monitor import Monitor
+from cpct.machine.cores import ALLOTMENT, available_cores
+from cpct.machine.monitor import Monitor
+from cpct.runs.job import Job
 from cpct.sweep.ledger import finished, record_failure
 from cpct.sweep.points import Sweep
 
@@ -32,7 +32,7 @@ def run_point(sweep: Sweep, index: int) -> None:
         job = Job(point.document)
         if threads := job.config.simulation.threads:
             job.fill("simulation", threads=min(threads, available_cores()))
-        result = api.run(sweep.command, job)
+        result = runs.run(sweep.command, job)
         result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
         result.save(sweep.directory / point.name)
     except CpctError as error:

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from cpct import limits
-from cpct.api import COMMANDS
-from cpct.config import FILE_KEYS
+from cpct.config.document import Document
+from cpct.config.sections import FILE_KEYS
+from cpct.config.validation import check_key, check_section, validate
 from cpct.errors import InputError, suggest
-from cpct.io.config_file import Document
-from cpct.io.source import STDIN, open_source
-from cpct.validation import check_key, check_section, validate
+from cpct.machine import limits
+from cpct.machine.source import STDIN, open_source
+from cpct.runs import COMMANDS
 from cpct.version import __version__
 
 _RANGE_KEYS = ("start", "stop", "num", "log")

@@ -7,9 +7,9 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from cpct.config import Slurm
+from cpct.config.sections import Slurm
 from cpct.errors import InputError
-from cpct.monitor import Monitor
+from cpct.machine.monitor import Monitor
 from cpct.sweep.ledger import record_failure
 from cpct.sweep.local import missing, run_points
 from cpct.sweep.points import Sweep

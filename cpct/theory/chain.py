@@ -12,15 +12,15 @@ import math
 
 import numpy as np
 
+from cpct.model.findings import Findings, connection_probability
+from cpct.model.potentials import Interaction
+from cpct.model.state import State, snap
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.cells import MOST_CELLS, solve_cells
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.renewal import Accuracy, solve_renewal
-from cpct.potentials import Interaction
-from cpct.result import Findings, connection_probability
-from cpct.state import State, snap
 from cpct.theory.accuracy import require_tolerance
-from cpct.theory.clusters import mean_cluster_size, size_distribution
+from cpct.theory.chain_clusters import mean_cluster_size, size_distribution
 from cpct.theory.gaps import Gaps, bond_odds, decay_rate, gap_distribution
 
 _DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to 1e-100

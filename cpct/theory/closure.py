@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import NoSolutionError
+from cpct.model.findings import Findings
+from cpct.model.state import State, eta_per_density, snap
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import Piecewise, basis, gauss
 from cpct.numerics.halfline import Lattice, solve_half_line
 from cpct.numerics.roots import bracketed_root
-from cpct.result import Findings
-from cpct.state import State, eta_per_density, snap
 from cpct.theory.accuracy import require_tolerance
 from cpct.theory.propagation import mixed_error
 

@@ -17,15 +17,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpct.errors import NoSolutionError
-from cpct.fields import Landscape
+from cpct.model.fields import Landscape
+from cpct.model.findings import Findings, connection_probability
+from cpct.model.potentials import Interaction
+from cpct.model.state import snap
 from cpct.numerics import Array
 from cpct.numerics.kinks import Kinks
 from cpct.numerics.mesh import resolve
 from cpct.numerics.roots import increasing_root
 from cpct.numerics.weighted import Equation, Kernel, Problem, Solution, solve_weighted
-from cpct.potentials import Interaction
-from cpct.result import Findings, connection_probability
-from cpct.state import snap
 from cpct.theory.accuracy import require_tolerance
 
 _LARGEST = 600.0  # ln z, in units of the particles' size, that the floating-point numbers can carry

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cpct.curve import PairTable
+from cpct.model.curve import PairTable
+from cpct.model.findings import Findings
 from cpct.numerics import Array
 from cpct.numerics.interpolation import from_means, from_points
 from cpct.numerics.kinks import Kinks
-from cpct.result import Findings
 from cpct.theory.propagation import mixed_error
 
 _FINE_CELLS = 1500

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpct.errors import InputError, NoSolutionError
+from cpct.model.potentials import Interaction
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.mesh import Mesh, resolve
 from cpct.numerics.roots import increasing_root
-from cpct.potentials import Interaction
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.curve import Curve
 from cpct.errors import NoSolutionError
+from cpct.model.curve import Curve
+from cpct.model.state import UNIT_BALL, snap
 from cpct.numerics import Array
 from cpct.numerics.cells import MOST_CELLS, Sampled, multiply, solve_cells
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.noise import moving
-from cpct.state import UNIT_BALL, snap
 from cpct.theory.propagation import resolution_errors, standard_errors
 
 FINE, COARSE = 1 << 15, 1 << 11  # cells across a table: for a result, and for its errors

@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from cpct.curve import Curve
 from cpct.errors import NoSolutionError
+from cpct.model.curve import Curve
+from cpct.model.findings import Findings, connection_probability
+from cpct.model.state import State, eta_per_density, snap
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import Piecewise, basis, gauss
 from cpct.numerics.halfline import Lattice, solve_half_line
 from cpct.numerics.pieces import cut
 from cpct.numerics.roots import bracketed_root
-from cpct.result import Findings, connection_probability
-from cpct.state import State, eta_per_density, snap
 from cpct.theory.accuracy import require_tolerance
 from cpct.theory.closure import ideal_gas_curves
 from cpct.theory.neighbors import neighbor_density

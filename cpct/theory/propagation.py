@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.curve import Curve
+from cpct.model.curve import Curve
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 

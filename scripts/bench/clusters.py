@@ -3,9 +3,9 @@
 import freud
 import numpy as np
 
-from cpct.cores import available_cores
-from cpct.simulation.cells import sort_into_cells
-from cpct.simulation.clusters import find_clusters
+from cpct.clusters.cells import sort_into_cells
+from cpct.clusters.forest import find_clusters
+from cpct.machine.cores import available_cores
 from scripts.bench.timing import best_times, report
 
 BOX, D = 100.0, 0.83125  # eta = 0.30

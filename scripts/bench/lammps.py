@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import cpct
-from cpct.config import Input, System
-from cpct.cores import available_cores
-from cpct.inputs import read_curve
+from cpct.config.sections import Input, System
+from cpct.machine.cores import available_cores
+from cpct.readers.tables.curves import read_curve
 from scripts.bench.timing import report
 
 SCRIPT = """

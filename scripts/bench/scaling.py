@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import cpct
-from cpct.config import Input, System
-from cpct.inputs import read_curve
-from cpct.potentials import LennardJones
-from cpct.simulation.walkers import Fluid
-from cpct.state import State
+from cpct.config.sections import Input, System
+from cpct.model.potentials import LennardJones
+from cpct.model.state import State
+from cpct.readers.tables.curves import read_curve
+from cpct.sampling.walkers import Fluid
 from scripts.bench.timing import best_times, peak_memory, report
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import cpct
 from cpct import closed_forms as exact
-from cpct.api.compare import compare
+from cpct.results.compare import compare
 from tests.support import POTENTIALS, deviation, reference
 
 CASES = reference("field-1d")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cpct
-from cpct.api.compare import compare
+from cpct.results.compare import compare
 from tests.support import DATA, POTENTIALS, at, config, reference, table_text
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,90 @@
+"""The kernel c of the paper's closure, sampled in the 3D ideal gas.
+
+A triple is a particle, its nearest neighbour at t < d, and a third particle of the same cluster at
+r >= d from the first and at u from the neighbour. c is the number of triples over the number that
+c = 1 predicts from the sampled pair connectedness. The closure's equation integrates over t, so the
+bins are those of r − u and u. Bins of t and u, which drop the dependence on r, overestimate S.
+"""
+
+import math
+
+import numpy as np
+
+from cpct.clusters.cells import Cells, Links, links
+from cpct.clusters.forest import Clusters
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.statistics import Sums
+
+_BINS = 8  # to each d
+_FINE = 64  # steps to each d, over which the prediction is summed
+_POOLED, _FURTHEST = 7, 14  # in d: all u between these share the last bin
+_MOST_THIRDS = 64  # of a larger cluster, only so many particles serve as the third, with more weight
+_FEWEST = 100  # triples in a bin, below which it takes the value of the bin before it in u
+
+
+def count_triples(cells: Cells, clusters: Clusters, d: float) -> Sums:
+    """The triples in each bin, and the histograms of t and u from which their number is predicted."""
+    partner, square = np.full(len(cells.points), -1, np.int32), np.full(len(cells.points), d * d)
+    for batch in links(cells, d):
+        _nearest(batch, partner, square)
+    triples, pairs = np.zeros((2 * _BINS, _BINS * _POOLED + 1)), np.zeros(_FINE * _FURTHEST)
+    members = np.argsort(clusters.labels, kind="stable")
+    starts = np.append(0, np.cumsum(clusters.sizes[clusters.sizes > 0]))
+    _tally(cells, partner, members, starts, d, triples, pairs)
+    steps = np.minimum(np.sqrt(square[partner >= 0]) / d * _FINE, _FINE - 1).astype(np.int64)
+    return {"triples": triples, "triple_t": np.bincount(steps, minlength=_FINE), "triple_u": pairs}
+
+
+def closure_kernel(sums: Sums) -> Array:
+    """c in bins of d/8: r − u from −d to d along the rows, and u from 0 along the columns."""
+    t = ((np.arange(_FINE) + 0.5) / _FINE)[:, None, None]
+    u = (np.arange(_FINE * _FURTHEST) + 0.5) / _FINE
+    r = np.maximum(u + np.linspace(-1, 1, 2 * _BINS + 1)[:, None], 1.0)
+    nearer = np.clip((r**2 - (u - t) ** 2) / (4 * u * t), 0, 1)  # the share of directions within r
+    fine = np.diff(np.tensordot(sums["triple_t"], nearer, 1), axis=0) * sums["triple_u"] / sums["particles"]
+    predicted = np.add.reduceat(fine, np.arange(_BINS * _POOLED + 1) * (_FINE // _BINS), axis=1)
+    c = np.ones_like(predicted)
+    for column in range(c.shape[1]):
+        enough = predicted[:, column] > _FEWEST
+        c[:, column] = c[:, max(column - 1, 0)]
+        c[enough, column] = sums["triples"][enough, column] / predicted[enough, column]
+    return c
+
+
+@kernel
+def _nearest(batch: Links, partner: Array, square: Array) -> None:
+    for link in range(len(batch.first)):
+        for i, j in ((batch.first[link], batch.second[link]), (batch.second[link], batch.first[link])):
+            if batch.square[link] < square[i]:
+                partner[i], square[i] = j, batch.square[link]
+
+
+@inlined
+def _distance(cells: Cells, i: int, j: int) -> float:
+    total = 0.0
+    for axis in range(3):
+        apart = abs(cells.points[i, axis] - cells.points[j, axis])
+        total += min(apart, cells.box - apart) ** 2
+    return math.sqrt(total)
+
+
+@kernel
+def _tally(
+    cells: Cells, partner: Array, members: Array, starts: Array, d: float, triples: Array, pairs: Array
+) -> None:
+    for cluster in range(len(starts) - 1):
+        begin, end = starts[cluster], starts[cluster + 1]
+        stride = (end - begin) // _MOST_THIRDS + 1
+        for place in range(begin, end):
+            i = members[place]
+            for other in range(begin + (place - begin) * 7919 % 10007 % stride, end, stride):
+                if other == place:
+                    continue
+                r = _distance(cells, i, members[other]) / d
+                u = _distance(cells, partner[i], members[other]) / d
+                if r < _FURTHEST:
+                    pairs[int(r * _FINE)] += stride
+                if r >= 1 and u < _FURTHEST:
+                    row = min(max(int((r - u + 1) * _BINS), 0), 2 * _BINS - 1)
+                    triples[row, min(int(u * _BINS), _BINS * _POOLED)] += stride

@@ -1,0 +1,92 @@
+"""The sections and keys of a config."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from cpct.errors import InputError
+from cpct.model.fields import AnyField
+from cpct.model.potentials import AnyPotential
+from cpct.model.schema import Count, Index, Positive, Section
+
+
+class System(Section, frozen=True):
+    dimension: Literal[1, 2, 3] | None = None
+    density: Positive | None = None
+    eta: Positive | None = None
+    d: Positive | None = None
+    temperature: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        if self.density is not None and self.eta is not None:
+            raise InputError("system.density and system.eta are both given. Keep one of them.")
+
+
+class Grid(Section, frozen=True):
+    r_max: Positive | None = None
+    dr: Positive | None = None
+
+
+class Input(Section, frozen=True):
+    g: str | None = None
+    nnd: str | None = None
+    pair: str | None = None
+    closure: str | None = None
+    format: Literal["auto", "table", "lammps", "gromacs", "vmd", "dlpoly"] = "auto"
+    column: Count | str | None = None
+    r_column: Count | str | None = None
+    error_column: Count | str | None = None
+    coordination_column: Count | str | None = None
+    sampling: Literal["auto", "points", "bins"] = "auto"
+    blocks: Literal["auto", "mean", "last"] = "auto"
+    skip_blocks: Index | None = None
+    jumps: tuple[Positive, ...] | None = None
+
+
+class Solver(Section, frozen=True):
+    method: Literal["auto", "volterra", "rescaled", "closure", "percus-yevick"] = "auto"
+    closure: Literal["volume", "independent", "sampled"] = "volume"
+    tolerance: Positive = 1e-10
+
+
+class Simulation(Section, frozen=True):
+    particles: Count | None = None
+    sweeps: Count | None = None
+    seed: Index | None = None
+    threads: Count | None = None
+
+
+class Threshold(Section, frozen=True):
+    method: Literal["simulation", "closure", "percus-yevick"] = "simulation"
+
+
+class Slurm(Section, frozen=True):
+    partition: str | None = None
+    account: str | None = None
+    time: Count | str = 60  # minutes, or Slurm's own notation
+    memory: Positive | str | None = None  # GB, or Slurm's own notation
+    cpus: Count = 1
+    tasks: Count = 100
+
+
+class Output(Section, frozen=True):
+    directory: str | None = None
+    formats: tuple[Literal["csv", "npz", "png", "pdf", "svg"], ...] = ("csv", "npz")
+
+
+class Config(Section, frozen=True):
+    system: System = msgspec.field(default_factory=System)
+    potential: AnyPotential | None = None
+    field: AnyField | None = None
+    grid: Grid = msgspec.field(default_factory=Grid)
+    input: Input = msgspec.field(default_factory=Input)
+    solver: Solver = msgspec.field(default_factory=Solver)
+    simulation: Simulation = msgspec.field(default_factory=Simulation)
+    threshold: Threshold = msgspec.field(default_factory=Threshold)
+    sweep: dict[str, Any] | None = None
+    slurm: Slurm | None = None
+    output: Output = msgspec.field(default_factory=Output)
+
+
+# The keys whose values name input files.
+FILE_KEYS = ("input.g", "input.nnd", "input.pair", "input.closure", "potential.file", "field.file")

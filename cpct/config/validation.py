@@ -1,0 +1,153 @@
+"""Turn a mapping shaped like the TOML into a `Config`, or say which key is wrong and why."""
+
+import functools
+import math
+import os
+import re
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from cpct.config.sections import Config
+from cpct.errors import InputError, suggest
+from cpct.model.schema import Section
+
+_TYPE_NAMES = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
+}
+
+
+def validate(document: Mapping[str, Any]) -> Config:
+    """Check every section, key and value. Names and choices may be in any letter case."""
+    sections = {}
+    for name, table in plain(document).items():
+        check_section(name)
+        if not isinstance(table, dict):
+            raise InputError(f"'{name}' must be a section. Write [{name}] on a line, with its keys below.")
+        sections[name] = table if name == "sweep" else _checked(name, table)
+    try:
+        return msgspec.convert(sections, Config)
+    except msgspec.ValidationError as error:
+        raise InputError(_explain(str(error), sections)) from None
+
+
+def plain(value: Any) -> Any:
+    """A copy in built-in types, with keys in lower case and keys whose value is None left out."""
+    if isinstance(value, Mapping):
+        table = {str(key).lower(): plain(item) for key, item in value.items() if item is not None}
+        if len(table) < sum(item is not None for item in value.values()):
+            raise InputError(f"Two of {', '.join(map(str, value))} differ only in case. Keep one of them.")
+        return table
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def check_section(name: str) -> None:
+    if name not in Config.__struct_fields__:
+        raise InputError(f"Unknown section '{name}'. {_home_of(name) or suggest(name, _sections())}")
+
+
+def check_key(section: str, key: str, known: list[str] | None = None, context: str = "") -> None:
+    """Refuse a key that is not among `known`, by default the keys of every kind of the section."""
+    known = _all_keys(section) if known is None else known
+    if key not in known:
+        nearest = suggest(key, known)
+        if key in _all_keys(section):
+            nearest = f"Remove it; this kind takes: {', '.join(known)}."
+        elif not nearest.startswith("Did"):
+            nearest = _home_of(key) or nearest
+        raise InputError(f"Unknown key '{section}.{key}'{context}. {nearest}")
+
+
+@functools.cache
+def _sections() -> dict[str, list[type[Section]]]:
+    """The classes that can stand for each section: one, or one for each kind."""
+    return {
+        name: [c for c in typing.get_args(hint) or [hint] if hasattr(c, "__struct_fields__")]
+        for name, hint in typing.get_type_hints(Config).items()
+    }
+
+
+def _all_keys(section: str) -> list[str]:
+    classes = _sections()[section]
+    keys = dict.fromkeys(key for cls in classes for key in cls.__struct_fields__)
+    return ["kind", *keys] if len(classes) > 1 else list(keys)
+
+
+def _home_of(key: str) -> str:
+    homes = [name for name in _sections() if key in _all_keys(name)]
+    return f"The key '{key}' belongs under [{homes[0]}]." if homes else ""
+
+
+@functools.cache
+def _choices(cls: type[Section]) -> dict[str, list[str]]:
+    """For each key that takes words from a fixed list, those words."""
+
+    def words(hint: Any) -> list[str]:
+        if typing.get_origin(hint) is typing.Literal:
+            return [word for word in typing.get_args(hint) if isinstance(word, str)]
+        return [word for part in typing.get_args(hint) for word in words(part)]
+
+    return {key: words(hint) for key, hint in typing.get_type_hints(cls).items() if words(hint)}
+
+
+def _checked(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    classes = _sections()[name]
+    cls, known, context = classes[0], None, ""
+    if len(classes) > 1:
+        kinds = {str(c.__struct_config__.tag): c for c in classes}
+        kind = table.get("kind", "walls" if name == "field" else None)
+        if kind is None:
+            for key in table:
+                check_key(name, key)
+            raise InputError(f"{name}.kind is missing. Choose from: {', '.join(kinds)}.")
+        table["kind"] = _choose(f"{name}.kind", str(kind), list(kinds))
+        cls, context = kinds[table["kind"]], f" for the kind '{table['kind']}'"
+        known = ["kind", *cls.__struct_fields__]
+    for key, value in table.items():
+        check_key(name, key, known, context)
+        listed = isinstance(value, list) or key in ("jumps", "formats")
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, float) and not math.isfinite(item) for item in items):
+            raise InputError(
+                f"{name}.{key} = {value} is not a finite number. Give one, or leave the key out."
+            )
+        if words := _choices(cls).get(key):
+            items = [
+                _choose(f"{name}.{key}", item, words) if isinstance(item, str) else item for item in items
+            ]
+        if key in ("particles", "sweeps") and isinstance(value, float) and value.is_integer():
+            items = [int(value)]  # 1e6 is a float in TOML
+        table[key] = items if listed else items[0]
+    return table
+
+
+def _choose(key: str, word: str, words: list[str]) -> str:
+    if word.strip().lower() not in words:
+        raise InputError(f"{key} = '{word}' is not known. {suggest(word, words)}")
+    return word.strip().lower()
+
+
+def _explain(message: str, sections: dict[str, Any]) -> str:
+    """Restate one of msgspec's messages in the config's terms."""
+    problem, _, place = message.partition(" - at `$.")
+    section, _, key = re.sub(r"\[\d+\]|`", "", place).partition(".")
+    if missing := re.search(r"missing required field `(\w+)`", problem):
+        return f"{section}.{missing[1]} is missing. Add it under [{section}]."
+    if key == "dimension":
+        problem = "it must be 1, 2 or 3, without quotes"
+    elif expected := re.match(r"Expected `([\w |]+)`([^,]*)", problem):
+        kinds = [_TYPE_NAMES[kind] for kind in expected[1].split(" | ") if kind in _TYPE_NAMES]
+        problem = f"it must be {' or '.join(kinds)}{expected[2].removesuffix('.0')}"
+    return f"{section}.{key} = {sections.get(section, {}).get(key)!r} cannot be used: {problem}."

@@ -1,0 +1,161 @@
+"""Functions that are known from a table."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.model.findings import Sampling
+from cpct.numerics import Array
+from cpct.numerics.chebyshev import Piecewise
+from cpct.numerics.interpolation import from_means, from_points, without_undershoot
+from cpct.numerics.kinks import Kinks
+from cpct.numerics.noise import moving, roughness
+
+REPLICAS = 64
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Point values at r, or means over the bins between `edges`.
+
+    In 2D and 3D a bin mean is weighted by the volume of the shell.
+    """
+
+    r: Array  # ascending
+    values: Array
+    edges: Array | None = None
+    error: Array | None = None  # the standard error of each value, where known
+    blocks: Array | None = None  # (n, rows): independent estimates whose mean is `values`
+    jumps: tuple[float, ...] = ()
+    jumps_known: bool = True  # else each may lie anywhere back to the row before it
+    dimension: int = 1
+    density: float | None = None  # as the config states it, or else the file
+    d: float | None = None
+    name: str = "the table"
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def sampling(self) -> Sampling:
+        return "points" if self.edges is None else "bins"
+
+    @property
+    def end(self) -> float:
+        """The largest r at which the function is known."""
+        return float(self.r[-1] if self.edges is None else self.edges[-1])
+
+    @property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.r)))
+
+    @functools.cached_property
+    def stencils(self) -> tuple[int, int]:
+        """How many rows to fit at a time, fewer if they are noisy; and a cruder choice to compare with."""
+        rows = self.values[self.values != 0]
+        if len(rows) > 12 and np.median(np.abs(np.diff(rows, 6))) <= np.median(np.abs(np.diff(rows, 2))) / 4:
+            return 6, 4
+        return (4, 2) if self.edges is None else (3, 2)
+
+    def function(self, points: int | None = None) -> Piecewise:
+        """An interpolant from 0 to `end` that keeps the jumps, each piece from so many rows nearby."""
+        points = points or self.stencils[0]
+        # A jump in 1D leaves kinks at the sums of the radii.
+        kinks = Kinks.of([(at, 0) for at in self.jumps], self.end * (1 + 1e-12), 3 * (self.dimension == 1))
+        if self.edges is None:
+            return without_undershoot(from_points(self.r, self.values, kinks, points))
+        power = self.dimension - 1
+        return without_undershoot(from_means(self.edges, self.values, kinks, points, power), power)
+
+    def means(self, edges: Array, function: Piecewise | None = None) -> Array:
+        """The interpolant's means over other bins, weighted by shell volume; nan past the table's end."""
+        total = (function or self.function()).times_power(self.dimension - 1).antiderivative()
+        means = np.diff(total(np.minimum(edges, self.end))) * self.dimension / np.diff(edges**self.dimension)
+        return np.where(edges[1:] <= self.end * (1 + 1e-9), means, np.nan)
+
+    def replicas(self) -> Iterator[Piecewise]:
+        """Perturbed interpolants: the root of the summed squared changes of a linear result is its error.
+
+        From blocks they carry the correlations between rows. An error column gives none, so rows
+        count as independent.
+        """
+        if self.blocks is not None:
+            count = len(self.blocks)
+            shifts = (self.blocks - self.values) / np.sqrt(count * (count - 1))
+        elif self.error is not None:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (REPLICAS, len(self.r)))
+            shifts = signs * self.error / np.sqrt(REPLICAS)
+        else:
+            return
+        for shift in shifts:
+            yield replace(self, values=self.values + shift).function(self.stencils[0])
+
+    def variants(self) -> list[Piecewise]:
+        """Other interpolants that the rows allow: what they change in a result is the cost of the resolution."""
+        variants = [self.function(self.stencils[1])]
+        if not self.jumps_known:
+            before = self.r[np.maximum(np.searchsorted(self.r, self.jumps) - 1, 0)]
+            earlier = 0.99 * before + 0.01 * np.array(self.jumps)
+            variants.append(replace(self, jumps=tuple(earlier)).function())
+        return variants
+
+    def noise(self) -> Array:
+        """The scatter of each row: its stated error or else what the rows' roughness shows, smoothed."""
+        if self.error is not None:
+            return np.sqrt(moving(self.error**2, 9).mean(axis=1))
+        return roughness(self.values)
+
+    def rows(self, stop: int) -> "Curve":
+        """The first rows alone."""
+        return replace(
+            self,
+            r=self.r[:stop],
+            values=self.values[:stop],
+            edges=None if self.edges is None else self.edges[: stop + 1],
+            error=None if self.error is None else self.error[:stop],
+            blocks=None if self.blocks is None else self.blocks[:, :stop],
+        )
+
+    @property
+    def tail(self) -> float:
+        """The mean over the last quarter of the range."""
+        return float(self.values[self.r >= self.r[-1] - (self.r[-1] - self.r[0]) / 4].mean())
+
+    def not_normalised(self) -> str | None:
+        """Why these values cannot be a g(r), if they cannot."""
+        if not self.values.any():
+            return f"{self.name}: g is 0 in every row. Choose another column or pair."
+        if self.tail > max(
+            5.0, 0.2 * np.percentile(self.values, 99)
+        ):  # high, and not on the way down from a peak
+            return (
+                f"{self.name} looks like raw counts, not a normalised g(r): its tail is near {self.tail:.3g}, not 1. "
+                "Divide each bin by the count that an ideal gas would give."
+            )
+        return None
+
+    def require(self, d: float) -> None:
+        """Refuse a table that does not reach the range d."""
+        if self.end < d * (1 - 1e-12):
+            raise InputError(
+                f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
+                "Give a longer table or a smaller d, in the same unit."
+            )
+
+
+@dataclass(frozen=True)
+class PairTable:
+    """ρ(x) and g(x₁,x₂) of a fluid in a field, at evenly spaced x or as means over the cells between `edges`."""
+
+    x: Array
+    edges: Array
+    density: Array
+    g: Array  # symmetric; nan where there are no particles
+    g_error: Array | None
+    sampling: Sampling
+    jumps: tuple[float, ...]  # in x₂ − x₁
+
+    @property
+    def step(self) -> float:
+        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)

@@ -1,0 +1,135 @@
+"""External fields on a line: each class is one `field.kind` of the config.
+
+The theory and the simulation see a field only as a `Landscape`.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.model.schema import NonNegative, Positive, Section
+from cpct.numerics import Array
+from cpct.numerics.kinks import broken_line_breaks
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """A box [0, length] with its field in units of kT, and either its activity or its mean density."""
+
+    energy: Callable[[Array], Array]  # βφ; it continues smoothly past the walls
+    length: float
+    activity: float | None
+    density: float | None
+    scale: float = math.inf  # no feature of exp(−βφ) hides between 16 points across this width
+    breaks: Array = field(default_factory=lambda: np.empty(0))  # where φ has a kink or a step
+
+    @functools.cached_property
+    def _sampled(self) -> Array:
+        return self.energy(np.linspace(0, self.length, 100_001))
+
+    @property
+    def lowest(self) -> float:
+        return float(self._sampled.min())
+
+    @property
+    def log_volume(self) -> float:
+        """About ln ∫exp(−βφ) dx: an ideal gas has activity times this many particles."""
+        return math.log(np.exp(self.lowest - self._sampled).mean() * self.length) - self.lowest
+
+
+class Field(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """A box that holds the centres in [0, length]."""
+
+    length: Positive
+    activity: Positive | None = None
+
+    def energy(self, x: Array) -> Array:
+        """φ(x)."""
+        return np.zeros_like(x)
+
+    def scale(self, temperature: float) -> float:
+        """See `Landscape.scale`."""
+        return math.inf
+
+    def landscape(self, temperature: float, density: float | None) -> Landscape:
+        return Landscape(
+            lambda x: self.energy(x) / temperature,
+            self.length,
+            self.activity,
+            density,
+            self.scale(temperature),
+        )
+
+
+class Walls(Field, frozen=True, tag="walls"):
+    """φ = 0."""
+
+
+class Linear(Field, frozen=True, kw_only=True, tag="linear"):
+    """φ = slope·x."""
+
+    slope: float
+
+    def energy(self, x: Array) -> Array:
+        return self.slope * x
+
+    def scale(self, temperature: float) -> float:
+        return 200 * temperature / abs(self.slope) if self.slope else math.inf
+
+
+class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
+    """φ = stiffness·(x − center)²/2; the center defaults to the middle of the box."""
+
+    stiffness: NonNegative
+    center: float | None = None
+
+    def energy(self, x: Array) -> Array:
+        return self.stiffness * (x - (self.length / 2 if self.center is None else self.center)) ** 2 / 2
+
+    def scale(self, temperature: float) -> float:
+        return 30 * math.sqrt(temperature / self.stiffness) if self.stiffness else math.inf
+
+
+class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
+    """φ = amplitude·cos(2πx/period)."""
+
+    amplitude: float
+    period: Positive
+
+    def energy(self, x: Array) -> Array:
+        return self.amplitude * np.cos(2 * np.pi * x / self.period)
+
+    def scale(self, temperature: float) -> float:
+        return self.period / max(1.0, math.sqrt(abs(self.amplitude) / temperature) / 4)
+
+
+class TableField(Field, frozen=True, kw_only=True, tag="table"):
+    """Columns x and φ of a file; `tabulated_field` makes the landscape once they are read."""
+
+    file: str
+
+
+AnyField = Walls | Linear | Harmonic | Periodic | TableField
+
+
+def tabulated_field(box: TableField, density: float | None, x: Array, energy: Array) -> Landscape:
+    """βφ from rows in order of x: linear between them. Two rows with the same x make a step."""
+    if x[0] > 1e-9 * box.length or x[-1] < box.length * (1 - 1e-9):
+        raise InputError(
+            f"field.file: {box.file} runs from x = {x[0]:g} to {x[-1]:g} and does not cover the box, 0 to "
+            f"field.length = {box.length:g}. Extend the table, or shorten the box."
+        )
+    breaks = np.array([at for at in broken_line_breaks(x, energy) if 0 < at < box.length])
+    if x[-1] > x[-2]:
+        slope = (energy[-1] - energy[-2]) / (x[-1] - x[-2])
+        x, energy = (
+            np.append(x, x[-1] + 2 * box.length),
+            np.append(energy, energy[-1] + 2 * box.length * slope),
+        )
+    steepest = np.max(np.abs(np.diff(energy)) / np.where(np.diff(x) > 0, np.diff(x), np.inf))
+    scale = 200 / steepest if steepest else math.inf
+    return Landscape(lambda at: np.interp(at, x, energy), box.length, box.activity, density, scale, breaks)

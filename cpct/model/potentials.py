@@ -1,0 +1,216 @@
+"""Pair potentials: each class is one `potential.kind` of the config.
+
+The theory and the simulation see a potential only as an `Interaction`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.model.schema import Count, NonNegative, Positive, Section
+from cpct.numerics import Array
+from cpct.numerics.kinks import broken_line_breaks
+
+
+@dataclass(frozen=True)
+class Interaction:
+    """A pair potential in units of kT.
+
+    `breaks` holds (radius, n) wherever the n-th derivative of exp(−βV) jumps; n = 0 is a jump of
+    the value itself, where `energy` gives the right-hand limit.
+    """
+
+    between: Callable[[Array], Array]  # βV for core <= r < reach
+    core: float  # βV is infinite below it; 0 if there is no hard core
+    reach: float  # βV is 0 from here on; infinite for a tail with no cutoff
+    length: float | None  # the particles' size; None for the ideal gas
+    breaks: tuple[tuple[float, int], ...] = ()
+
+    def energy(self, r: Array) -> Array:
+        """βV at any distances r >= 0."""
+        with np.errstate(over="ignore", divide="ignore"):
+            inside = self.between(np.maximum(r, self.core))
+        return np.where(r < self.core, np.inf, np.where(r < self.reach, inside, 0.0))
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return tuple(radius for radius, order in self.breaks if order == 0)
+
+    @property
+    def has_many_pieces(self) -> bool:
+        """Whether the sums of the breaks are too many for a solver to follow, as for a long table."""
+        return len(self.breaks) > 6
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.reach == 0
+
+
+class Potential(Section, frozen=True, kw_only=True, tag_field="kind"):
+    neighbors: Count | Literal["all"] = 1
+
+    def interaction(self, temperature: float) -> Interaction:
+        """This potential at the given kT. Unless a subclass says otherwise, nothing interacts."""
+        return Interaction(np.zeros_like, core=0.0, reach=0.0, length=None)
+
+
+class Ideal(Potential, frozen=True, tag="ideal"):
+    """V = 0."""
+
+
+class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
+    """V = ∞ below sigma."""
+
+    sigma: Positive = 1.0
+
+    def interaction(self, temperature: float) -> Interaction:
+        return Interaction(np.zeros_like, self.sigma, self.sigma, self.sigma, ((self.sigma, 0),))
+
+
+class _Step(Potential, frozen=True, kw_only=True):
+    sigma: Positive = 1.0
+    range: Positive
+    epsilon: NonNegative
+    sign: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        if self.range <= self.sigma:
+            raise InputError(
+                f"potential.range = {self.range:g} must exceed potential.sigma = {self.sigma:g}: "
+                "it is the distance between centres at which the step ends, not its width."
+            )
+
+    def interaction(self, temperature: float) -> Interaction:
+        height = self.sign * self.epsilon / temperature
+        breaks = ((self.sigma, 0), (self.range, 0))
+        return Interaction(lambda r: np.full_like(r, height), self.sigma, self.range, self.sigma, breaks)
+
+
+class SquareWell(_Step, frozen=True, tag="square-well"):
+    """A hard core, then −epsilon up to the distance `range`."""
+
+    sign: ClassVar[int] = -1
+
+
+class SquareShoulder(_Step, frozen=True, tag="square-shoulder"):
+    """A hard core, then +epsilon up to the distance `range`."""
+
+    sign: ClassVar[int] = 1
+
+
+class Tailed(Potential, frozen=True, kw_only=True):
+    """A potential given by a formula, which may be cut off and shifted to zero there."""
+
+    sigma: Positive = 1.0
+    cutoff: Positive | None = None
+    shift: bool = False
+    hard: ClassVar[bool] = False  # V = ∞ below sigma
+    natural_reach: ClassVar[float] = math.inf  # in sigma: V and its slope vanish there by themselves
+
+    def __post_init__(self) -> None:
+        if self.hard and self.cutoff is not None and self.cutoff <= self.sigma:
+            raise InputError(
+                f"potential.cutoff = {self.cutoff:g} lies inside the hard core. "
+                f"Choose a cutoff above potential.sigma = {self.sigma:g}."
+            )
+
+    def formula(self, r: Array) -> Array:
+        """V(r) before the cutoff and the shift."""
+        return np.zeros_like(r)
+
+    def interaction(self, temperature: float) -> Interaction:
+        core, reach, offset = self.sigma if self.hard else 0.0, self.natural_reach * self.sigma, 0.0
+        breaks = [(core, 0)] if self.hard else []
+        if self.cutoff is not None and self.cutoff < reach:
+            reach = self.cutoff
+            offset = float(self.formula(np.array(reach))) if self.shift else 0.0
+            breaks.append((reach, 1 if self.shift else 0))
+        elif reach < math.inf:
+            breaks.append((reach, 2))
+        return Interaction(
+            lambda r: (self.formula(r) - offset) / temperature, core, reach, self.sigma, tuple(breaks)
+        )
+
+
+class InversePower(Tailed, frozen=True, kw_only=True, tag="inverse-power"):
+    """V = epsilon·(sigma/r)^exponent."""
+
+    epsilon: Positive
+    exponent: Positive = 2.0
+
+    def formula(self, r: Array) -> Array:
+        return self.epsilon * (self.sigma / r) ** self.exponent
+
+
+class LennardJones(Tailed, frozen=True, kw_only=True, tag="lennard-jones"):
+    """V = 4·epsilon·[(sigma/r)^12 − (sigma/r)^6]."""
+
+    epsilon: Positive
+
+    def formula(self, r: Array) -> Array:
+        square = (self.sigma / r) ** 2
+        sixth = square * square * square
+        return 4 * self.epsilon * sixth * (sixth - 1)
+
+
+class WeeksChandlerAndersen(LennardJones, frozen=True, tag="wca"):
+    """The Lennard-Jones potential, cut at its minimum and raised by epsilon."""
+
+    natural_reach: ClassVar[float] = 2 ** (1 / 6)
+
+    def formula(self, r: Array) -> Array:
+        return super().formula(r) + self.epsilon
+
+
+class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
+    """A hard core, then epsilon·(sigma/r)·exp(−kappa·(r − sigma)). A negative epsilon attracts."""
+
+    epsilon: float
+    kappa: NonNegative
+    hard: ClassVar[bool] = True
+
+    def formula(self, r: Array) -> Array:
+        return self.epsilon * self.sigma / r * np.exp(-self.kappa * (r - self.sigma))
+
+
+class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
+    """Columns r and V of a file; `tabulated` makes the interaction once they are read."""
+
+    file: str
+
+
+AnyPotential = (
+    Ideal
+    | HardCore
+    | SquareWell
+    | SquareShoulder
+    | InversePower
+    | LennardJones
+    | WeeksChandlerAndersen
+    | Yukawa
+    | TablePotential
+)
+
+
+def tabulated(r: Array, energy: Array) -> Interaction:
+    """βV from rows in order of r: linear between them, ∞ below the first and 0 beyond the last.
+
+    Two rows with the same r make a step.
+    """
+    orders = {float(r[-1]): 1} | broken_line_breaks(r, energy) | {float(r[0]): 0}
+    if energy[-1]:
+        orders[float(r[-1])] = 0
+    orders.pop(0.0, None)
+    accessible = r[(energy < energy.min() + 3) & (r > 0)]
+    length = min(float(accessible[0]), float(r[-1])) if len(accessible) and energy[0] > 3 else float(r[0])
+    return Interaction(
+        lambda x: np.interp(x, r, energy),
+        core=float(r[0]),
+        reach=float(r[-1]),
+        length=length or float(r[-1]),
+        breaks=tuple(sorted(orders.items())),
+    )

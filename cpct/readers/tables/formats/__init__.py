@@ -1,0 +1,20 @@
+"""One reader for each file format, chosen by a file's content."""
+
+import itertools
+
+from cpct.config.sections import Input
+from cpct.machine.source import Source
+from cpct.readers.tables.formats import arrays, dlpoly, gromacs, lammps, plain, vmd
+from cpct.readers.tables.raw import RawTable
+
+# Each has `recognises(first lines)` and `read(source, options)`. The first that recognises a file reads it.
+_READERS = {"lammps": lammps, "gromacs": gromacs, "dlpoly": dlpoly, "vmd": vmd, "table": plain}
+
+
+def read_table(source: Source, options: Input) -> RawTable:
+    if arrays.recognises(source.head(8)):
+        return arrays.read(source)
+    if options.format != "auto":
+        return _READERS[options.format].read(source, options)
+    head = [line.rstrip("\n") for line in itertools.islice(source.text(), 500)]
+    return next(reader for reader in _READERS.values() if reader.recognises(head)).read(source, options)

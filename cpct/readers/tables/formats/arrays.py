@@ -1,0 +1,96 @@
+"""NumPy's NPY and NPZ files. Nothing is unpickled."""
+
+import contextlib
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from cpct.errors import InputError
+from cpct.machine.source import Source, check_size
+from cpct.numerics import Array
+from cpct.readers.tables.raw import RawTable
+from cpct.results.files import ABOUT
+
+_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_DAMAGE = (ValueError, EOFError, SyntaxError, TokenError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((_NPY, _ZIP))
+
+
+@contextlib.contextmanager
+def _reporting(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{source.name} is a truncated or damaged NumPy file, or holds Python objects ({error}). "
+            "Save it again as plain numeric arrays."
+        ) from None
+
+
+def _read_array(stream: IO[bytes], name: str) -> Array:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    check_size(math.prod(shape) * dtype.itemsize, name)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def read_archive(source: Source) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The numeric arrays of an NPZ file by name, and its single values with cpct's own metadata."""
+    if source.head(4) != _ZIP:
+        raise InputError(f"{source.name} is not an NPZ file. Name one, such as a simulation's result.npz.")
+    with _reporting(source), zipfile.ZipFile(source.stream) as archive:
+        check_size(sum(entry.file_size for entry in archive.infolist()), f"{source.name}, decompressed")
+        found = {}
+        for entry in archive.namelist():
+            if entry.endswith(".npy"):
+                with archive.open(entry) as stream:
+                    found[entry.removesuffix(".npy")] = _read_array(stream, source.name)
+        if not found:
+            raise InputError(
+                f"{source.name} is a zip archive or a workbook. Export the table from it as CSV."
+            )
+        metadata = {name.lower(): array.item() for name, array in found.items() if array.ndim == 0}
+        about = json.loads(str(metadata.pop(ABOUT, "{}")))
+    metadata |= about if isinstance(about, dict) else {}
+    if "jumps" in found:
+        metadata["jumps"] = np.ravel(found.pop("jumps")).tolist()
+    return {k: v.astype(float) for k, v in found.items() if v.ndim and v.dtype.kind in "fiu"}, metadata
+
+
+def read(source: Source) -> RawTable:
+    if source.head(6) == _NPY:
+        with _reporting(source):
+            return _from_matrix(_read_array(source.stream, source.name), source.name, "npy", {})
+    found, metadata = read_archive(source)
+    vectors = {name: array.ravel() for name, array in found.items() if array.size == max(array.shape)}
+    if len(vectors) < 2 and len(found) == 1:
+        return _from_matrix(next(iter(found.values())), source.name, "npz", metadata)
+    rows = len(next((v for k, v in vectors.items() if k.lower() == "r"), next(iter(vectors.values()), ())))
+    columns = {name: vector for name, vector in vectors.items() if len(vector) == rows}
+    if len(columns) < 2 or any(k.lower() == "g" and k not in columns for k in found):
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in found.items()) or "no numbers"
+        raise InputError(f"{source.name} holds {shapes}. Save r and g as two arrays of one length.")
+    return RawTable("npz", list(columns), np.column_stack(list(columns.values())), metadata=metadata)
+
+
+def _from_matrix(array: Array, name: str, kind: str, metadata: dict[str, Any]) -> RawTable:
+    names = list(array.dtype.names or ())
+    if names and array.ndim == 1 and all(array[key].dtype.kind in "fiu" for key in names):
+        array = np.column_stack([array[key] for key in names])
+    if array.ndim != 2 or array.dtype.kind not in "fiu":
+        raise InputError(
+            f"{name} holds {array.dtype} of shape {array.shape}. Save r and g as columns of numbers."
+        )
+    data = (array if names or array.shape[0] >= array.shape[1] else array.T).astype(float)
+    return RawTable(kind, names or [""] * data.shape[1], data, metadata=metadata)

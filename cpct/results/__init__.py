@@ -1,0 +1,1 @@
+"""A `Result`: its folder, and comparing and plotting it."""

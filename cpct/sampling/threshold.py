@@ -1,0 +1,149 @@
+"""The percolation threshold from the range at which clusters first wrap around boxes of several sizes.
+
+At the threshold a cluster wraps around a given axis with a universal probability. The range at
+which a box reaches that probability tends to d_c as a power of the box's size, and is extrapolated.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from cpct.clusters.forest import wrapping_ranges
+from cpct.errors import InputError, NoSolutionError
+from cpct.model.findings import Findings
+from cpct.model.state import eta_per_density
+from cpct.numerics import Array
+from cpct.numerics.statistics import Sums
+from cpct.sampling.bulk import start
+from cpct.sampling.ensemble import BLOCKS, Runner, Samples, chain_count
+from cpct.sampling.packing import FREEZING
+from cpct.sampling.walkers import Fluid, Walker
+
+# 2D: Pinson, J. Stat. Phys. 75, 1167 (1994). 3D: Wang et al., Phys. Rev. E 87, 052107 (2013).
+_CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
+# The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
+# corrections give a larger θ. The first is fitted, and what the second would change counts as error.
+_SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
+_SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
+_SIZE_RATIO = 4
+
+
+def default_particles(fluid: Fluid) -> int:
+    """The size of the largest box."""
+    usual = 64_000 if fluid.interaction.is_ideal else 16_384 if fluid.move_cost < 300 else 6912
+    return max(usual, _SIZE_RATIO * fluid.fewest_particles + 3)
+
+
+def _interval(fluid: Fluid) -> int:
+    return 1 if fluid.interaction.is_ideal else 4
+
+
+def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
+    """The sweeps of the largest box that keep all the boxes to about so many seconds of a typical core."""
+    sweep = particles * (fluid.move_cost + _SAMPLE_COST / _interval(fluid))
+    return (
+        BLOCKS * _interval(fluid) * max(round(seconds * 1e9 / (1.9 * sweep * BLOCKS * _interval(fluid))), 8)
+    )
+
+
+def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) -> Findings:
+    """d_c from boxes of up to `particles`, of which the largest makes `sweeps` and smaller ones more."""
+    dimension, spacing = fluid.state.dimension, fluid.state.spacing
+    sizes = _box_sizes(fluid, particles)
+    estimates: list[tuple[float, float]] = []
+    warnings: list[str] = []
+    partial = False
+    for size in sizes:
+        length = round(sweeps * math.sqrt(sizes[-1] / size))
+        try:
+            ensemble = start(fluid, size, length, runner, min(chain_count(size), 8))
+            samples = ensemble.sample(_ranges(fluid), length, _interval(fluid), f"{size:,} particles")
+        except KeyboardInterrupt:
+            if not estimates:
+                raise
+            partial = True
+            break
+        estimates.append(_critical_range(samples, _CRITICAL_WRAPPING[dimension]))
+        warnings += samples.warnings
+        if partial := samples.partial:
+            break
+    sizes = sizes[: len(estimates)]
+    ranges, errors = spacing * np.array(estimates).T
+    if not np.isfinite(ranges).all():
+        raise NoSolutionError(
+            "No cluster wraps around the box at ranges up to half its side: the particles have gathered into "
+            "drops, or are too few. Raise simulation.particles, or check the state of the fluid."
+        )
+    if partial:
+        warnings.append("The run was stopped before its largest box was finished; this result is partial.")
+    critical, error = _extrapolate(
+        np.array(sizes) ** (1 / dimension), ranges, errors, _SHIFT_EXPONENTS[dimension]
+    )
+    eta = fluid.state.density * eta_per_density(critical, dimension)
+    return Findings(
+        method="simulation",
+        exact=False,
+        curves={},
+        scalars={
+            "d_c": critical,
+            "d_c_err": error,
+            "eta_c": eta,
+            "eta_c_err": dimension * eta * error / critical,
+            "particles": sizes[-1],
+            "partial": partial,
+        },
+        tables={"boxes": {"particles": np.array(sizes), "d_c": ranges, "d_c_err": errors}},
+        warnings=tuple(warnings),
+    )
+
+
+def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
+    least = max(fluid.fewest_particles, 50)
+    if largest < 2 * least:
+        raise InputError(
+            f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more."
+        )
+    smallest = max(largest / _SIZE_RATIO**2, least)
+    sizes = [round(smallest), round(math.sqrt(smallest * largest)), largest]
+    if fluid.state.dimension == 3 and fluid.packing > FREEZING[3]:  # whole fcc crystals
+        return sorted({4 * math.ceil((size / 4) ** (1 / 3) - 1e-9) ** 3 for size in sizes})
+    return sizes
+
+
+def _ranges(fluid: Fluid) -> functools.partial[Sums]:
+    guesses: dict[Walker, float] = {}
+
+    def measure(walker: Walker, first: float) -> Sums:
+        ranges = wrapping_ranges(walker.points(), walker.box, walker.dimension, guesses.get(walker, first))
+        guesses[walker] = min(1.02 * float(ranges.max()), walker.box)
+        return {"ranges": [ranges]}
+
+    return functools.partial(measure, first=max(0.8, fluid.packing ** (1 / fluid.state.dimension) * 1.01))
+
+
+def _critical_range(samples: Samples, probability: float) -> tuple[float, float]:
+    """The quantile of the wrapping ranges, with its error from how the blocks scatter about it."""
+    blocks = [np.ravel(block["ranges"]) for chain in samples.blocks for block in chain]
+    low, middle, high = np.quantile(
+        np.minimum(np.concatenate(blocks), 1e300), probability + np.array([-0.12, 0, 0.12])
+    )
+    shares = [np.mean(block < middle) for block in blocks]
+    scatter = np.std(shares, ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else math.nan
+    independent = math.sqrt(probability * (1 - probability) / sum(map(len, blocks)))
+    return middle if high < 1e100 else math.inf, float(np.fmax(scatter, independent)) * (high - low) / 0.24
+
+
+def _extrapolate(
+    sides: Array, ranges: Array, errors: Array, exponents: tuple[float, float]
+) -> tuple[float, float]:
+    if len(sides) < 2:
+        return float(ranges[0]), math.nan
+    fits, errors = [], np.maximum(errors, 1e-12 * ranges)
+    for exponent in exponents:
+        design = np.column_stack([np.ones(len(sides)), (sides / sides[0]) ** -exponent]) / errors[:, None]
+        inverse = np.linalg.pinv(design)
+        line = inverse @ (ranges / errors)
+        misfit = np.sum((design @ line - ranges / errors) ** 2) / max(len(sides) - 2, 1)
+        fits.append((line[0], math.sqrt(inverse[0] @ inverse[0] * max(misfit, 1.0))))
+    return float(fits[0][0]), math.hypot(fits[0][1], fits[0][0] - fits[1][0])

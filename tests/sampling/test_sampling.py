@@ -1,0 +1,187 @@
+"""Short seeded simulations against closed forms, brute force and the exact solver."""
+
+import json
+import math
+import os
+import signal
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import connected_components
+
+import cpct
+from cpct.clusters.cells import sort_into_cells
+from cpct.clusters.forest import find_clusters, wrapping_ranges
+from cpct.results.compare import compare
+from cpct.sampling import inversion
+from cpct.sampling.ensemble import Ensemble
+from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
+
+
+def small(settings, particles=500, sweeps=320, seed=1, **more):
+    return settings | {"simulation": {"particles": particles, "sweeps": sweeps, "seed": seed, **more}}
+
+
+@pytest.mark.parametrize(("dimension", "d"), [(1, 0.01), (2, 0.06), (2, 0.45), (3, 0.12), (3, 0.3), (3, 0.5)])
+def test_clusters_match_brute_force(dimension, d):
+    points = np.zeros((300 if d < 0.2 else 12, 3))
+    points[:, :dimension] = np.random.default_rng(0).random((len(points), dimension))
+    cells = sort_into_cells(points, 1.0, dimension, d)
+    apart = np.abs(cells.points[:, None] - cells.points)
+    expected = connected_components(np.linalg.norm(np.minimum(apart, 1 - apart), axis=2) < d)[1]
+    labels = find_clusters(cells, d).labels
+    assert ((labels[:, None] == labels) == (expected[:, None] == expected)).all()
+
+
+def test_wrapping_needs_a_loop_around_the_box():
+    points = np.array(
+        [[x, 9.9 if x < 5 else 0.1, 3.0] for x in (0.5, 2, 4, 6, 7.5, 9.5)] + [[2, 3, 3], [2, 6.5, 3]]
+    )
+    ranges = wrapping_ranges(points, 10.0, 3, 1.0)
+    np.testing.assert_allclose(ranges, [math.hypot(2, 0.2), 3.5, np.inf])
+
+
+@pytest.mark.parametrize("potential", POTENTIALS, ids=lambda potential: potential["kind"])
+def test_agrees_with_the_exact_solver(potential):
+    sampled = cpct.simulate(small(config(0.5, 1.7, 5, 0.125, **potential), 2000, 640))
+    report = compare(cpct.solve(config(0.5, 1.7, 5, 0.005, **potential)), sampled)
+    assert all(report["curves"][name]["chi2"] < 3 for name in ("g", "nnd", "P"))
+    assert all(entry["chi2"] < 16 for entry in report["scalars"].values())
+    closed, clusters = sampled.summary["bond_probability"], sampled.tables["clusters"]
+    assert abs(clusters["fraction"][1] - closed * (1 - closed)) < 5 * clusters["fraction_err"][1]
+
+
+@pytest.mark.parametrize(("file", "name"), [("sampled-1d", "inverse-square-5"), ("lammps", "fluid")])
+def test_agrees_with_other_programs(file, name):
+    case = reference(file)[name]
+    result = cpct.simulate(small(case["config"], 1500, 640))
+    rows = np.array(case["g"]) > 0.01
+    variance = result.curves["g_err"] ** 2 + np.square(case["g_err"])
+    assert np.mean((result.curves["g"] - case["g"])[rows] ** 2 / variance[rows]) < 3
+    assert result.summary["mean_cluster_size"] == pytest.approx(
+        case["summary"]["mean_cluster_size"], rel=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    ("dimension", "contact"), [(2, (1 - 7 * 0.3 / 16) / 0.7**2), (3, (1 - 0.15) / 0.7**3)]
+)
+def test_contact_value_of_hard_particles(dimension, contact):
+    """At a packing of 0.3, against Henderson's and Carnahan and Starling's equations of state."""
+    density = 0.3 * {2: 4 / math.pi, 3: 6 / math.pi}[dimension]
+    g = cpct.simulate(small(config(density, 1.05, 1.2, 0.04, dimension), sweeps=3200)).curves["g"]
+    assert not g[:25].any()
+    assert 1.5 * g[25] - 0.5 * g[26] == pytest.approx(contact, rel=0.025)
+
+
+def test_neighbours_in_the_ideal_gas():
+    curves = cpct.simulate(small(config(1.0, 0.5, 1.5, 0.1, 3, kind="ideal"), 5000, 32)).curves
+    count = 4 / 3 * math.pi * (np.arange(16) / 10) ** 3
+    for name, further in (("nnd", np.exp(-count)), ("nnd2", np.exp(-count) * (1 + count))):
+        assert (np.abs(curves[name] + 10 * np.diff(further)) < 5 * curves[f"{name}_err"] + 1e-3).all()
+
+
+@pytest.mark.parametrize("dimension", [1, 3])
+def test_run_toml_repeats_a_run_on_any_threads(dimension):
+    settings = config(0.3, 1.1, 2, 0.2, dimension, kind="lennard-jones", epsilon=0.5, neighbors="all")
+    first = cpct.simulate(small(settings, 256, 64, None, threads=1))
+    first.save("first")
+    text = Path("first/run.toml").read_text()
+    assert "cutoff" in text
+    Path("again.toml").write_text(text.replace("threads = 1", "threads = 3"))
+    for name, values in cpct.simulate("again.toml").curves.items():
+        np.testing.assert_array_equal(values, first.curves[name])
+
+
+def test_warns_of_a_small_box_and_of_wrapping():
+    result = cpct.simulate(small(config(1.0, 1.0, 20, 0.5, 3, kind="ideal"), sweeps=16))
+    assert np.isnan(result.curves["g"][-1])
+    assert result.summary["mean_cluster_size"] < 30
+    for phrase in ("too small for grid.r_max", "wraps"):
+        assert any(phrase in warning for warning in result.summary["warnings"])
+
+
+def test_warns_while_a_quenched_gas_still_condenses():
+    settings = config(0.1, 1.3, 2, 0.5, 2, kind="lennard-jones", epsilon=4, cutoff=2.5)
+    summary = cpct.simulate(small(settings, 6000, 64)).summary
+    assert any("not equilibrated" in warning for warning in summary["warnings"])
+
+
+def test_starts_near_close_packing():
+    g = cpct.simulate(small(config(1.38, 1.001, 1.2, 0.1, 3), 256, 32)).curves["g"]
+    assert not g[:10].any()
+    assert g[10] * 1.38 * 4 / 3 * math.pi * (1.1**3 - 1) == pytest.approx(12)
+
+
+@pytest.mark.parametrize(("dimension", "density"), [(1, 1.0), (2, 1.16), (3, 1.42), (3, 1.4)])
+def test_cannot_be_packed(dimension, density):
+    with pytest.raises(cpct.InputError, match="pack"):
+        cpct.simulate(small(config(density, dimension=dimension), 300))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_a_partial_result_beside_a_finished_one(cli, monkeypatch, number):
+    sample, sent = Ensemble.sample, threading.Lock()
+
+    def sample_until_signalled(self, measure, *arguments):
+        def signalling(chain):
+            if sent.acquire(blocking=False):
+                os.kill(os.getpid(), number)
+            return measure(chain)
+
+        return sample(self, signalling, *arguments)
+
+    monkeypatch.setattr(Ensemble, "sample", sample_until_signalled)
+    rods = ROOT / "configs/hard-rods.toml"
+    cli("solve", rods)
+    run = cli(
+        "simulate", rods, "--json", "--set", "simulation.particles=500", "--set", "simulation.sweeps=50000"
+    )
+    assert run.code == 130
+    assert json.loads(run.out)["partial"]
+    assert cpct.load_result("out/hard-rods").summary["exact"]
+    assert cpct.load_result("out/hard-rods/partial").summary["sweeps"] < 50000
+
+
+@pytest.mark.parametrize(("dimension", "published"), [(2, 1.12808737), (3, 0.341889)])
+def test_threshold_of_the_ideal_gas(dimension, published):
+    summary = cpct.threshold(small(config(7.0, None, dimension=dimension, kind="ideal"), 4000, 160)).summary
+    assert abs(summary["eta_c"] - published) < 4 * summary["eta_c_err"] < 0.04 * published
+
+
+def test_clusters_of_rods_from_their_g(monkeypatch):
+    monkeypatch.setattr(inversion, "_ROUND_SECONDS", 0.4)
+    result = cpct.simulate(
+        small({"system": {"d": 1.5}, "input": {"g": DATA / "rods-bins-straddling.csv"}}, 2000, 4000)
+    )
+    summary, potential = result.summary, result.tables["potential"]
+    assert (
+        abs(summary["mean_cluster_size"] - (2 * math.exp(0.5) - 1))
+        < 4 * summary["mean_cluster_size_err"]
+        < 0.1
+    )
+    assert potential["r"][0] == 1
+    assert np.abs(potential["V"]).max() < 0.2
+    assert np.abs(result.curves["g"] - result.curves["g_input"]).max() < 0.05
+    assert not summary["exact"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "density", "phrase"),
+    [
+        (lambda r: 900 * r**2 * (r > 1), 0.5, "raw counts"),
+        (
+            lambda r: sum(12 / a * np.exp(-(((r - a) / 0.03) ** 2)) for a in np.sqrt(np.arange(1, 17))),
+            1.41,
+            "crystal",
+        ),
+        (lambda r: 1.0 * (r > 1), 1.0, "structure factor"),
+    ],
+)
+def test_no_fluid_has_this_g(shape, density, phrase):
+    r = np.arange(200) * 0.02 + 0.01
+    Path("g.csv").write_text(table_text(r, shape(r)))
+    with pytest.raises(cpct.NoSolutionError, match=phrase):
+        cpct.simulate({"system": {"dimension": 3, "density": density, "d": 1.1}, "input": {"g": "g.csv"}})

@@ -1,0 +1,162 @@
+import csv
+import json
+import random
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from cpct import InputError
+from cpct.closed_forms import hard_rods_mean_cluster_size
+from cpct.config.sections import Slurm
+from cpct.sweep.slurm import parameters
+from tests.support import RODS_BINS, ROOT
+
+RODS = """
+potential.kind = "hard-core"
+grid = { r_max = 5.0, dr = 0.1 }
+[sweep]
+"system.density" = { start = 0.2, stop = 1.2, num = 6 }
+system.d = [1.2, 1.5, 2, 2.5]
+"""
+SAMPLED = """
+system = { density = 0.5 }
+potential.kind = "hard-core"
+simulation = { particles = 200, sweeps = 64 }
+[sweep]
+command = "simulate"
+"system.d" = [1.2, 1.5, 2]
+"""
+
+
+def rows(folder):
+    with open(f"{folder}/sweep.csv", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def start(*arguments):
+    return subprocess.Popen(
+        [sys.executable, "-m", "cpct", "sweep", "c.toml", *arguments], stderr=subprocess.DEVNULL
+    )
+
+
+@pytest.fixture
+def undisturbed(cli):
+    Path("c.toml").write_text(RODS)
+    assert cli("sweep", "c.toml", "-o", "plain").code == 1
+    return rows("plain")
+
+
+def test_impossible_points_fail_alone(undisturbed):
+    assert len(undisturbed) == 24
+    for row in undisturbed:
+        density, d = float(row["system.density"]), float(row["system.d"])
+        assert row["status"] == ("ok" if density < 1 else "failed")
+        if density < 1:
+            assert float(row["mean_cluster_size"]) == pytest.approx(
+                hard_rods_mean_cluster_size(density, d), rel=1e-9
+            )
+        else:
+            assert "close packing" in row["message"]
+    assert undisturbed[1]["folder"] == "density-0.2_d-1.5"
+
+
+def test_killed_and_run_again(undisturbed):
+    rng = random.Random(1)
+    for jobs, seen in (("1", 2), ("2", 7)):
+        process = start("--jobs", jobs)
+        while len(list(Path("out/c").glob("*/summary.json"))) < seen and process.poll() is None:
+            time.sleep(0.002)
+        time.sleep(rng.uniform(0, 0.03))
+        process.kill()
+        process.wait()
+    assert start("--jobs", "2").wait() == 1
+    assert rows("out/c") == undisturbed
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_four_shards_at_once(undisturbed, first):
+    for process in [start("--shard", f"{first + index}/4") for index in range(4)]:
+        assert process.wait() == 1
+    assert rows("out/c") == undisturbed
+
+
+def test_only_what_changed_runs_again(cli):
+    def reused(*arguments):
+        return json.loads(cli("sweep", "c.toml", "--json", *arguments).out)["reused"]
+
+    Path("g.csv").write_text(RODS_BINS.read_text())
+    Path("c.toml").write_text('input.g = "g.csv"\nsweep."system.d" = [1.2, 1.5]')
+    assert (reused(), reused()) == (0, 2)
+    assert reused("--set", "sweep.system.d=[1.1, 1.2, 1.5]") == 2
+    Path("out/c/d-1.2/curves.csv").unlink()
+    assert reused() == 1
+    Path("g.csv").write_text(RODS_BINS.read_text() + "6.01,1\n")
+    assert reused() == 0
+    assert reused("--set", "grid.dr=0.5") == 0
+
+
+def test_seeds_do_not_depend_on_the_order(cli):
+    cli("sweep", "-", "-o", "a", stdin=SAMPLED)
+    cli("sweep", "-", "-o", "b", stdin=SAMPLED.replace("[1.2, 1.5, 2]", "[2, 1.5, 1.2]"))
+    assert rows("a") == rows("b")[::-1]
+    assert len({path.read_text().split("seed")[1] for path in Path("a").glob("*/run.toml")}) == 3
+
+
+def test_hostile_values_stay_text(cli):
+    names = ["=1+1", "../../up", "a b/c", "a b-c", "@x"]
+    Path("c").mkdir()
+    Path("c/g.csv").write_text(
+        ",".join(["r", *names]) + "\n" + "".join(f"{r / 10}{',1' * 5}\n" for r in range(30))
+    )
+    Path("c/c.toml").write_text(
+        f"system = {{density = 1, d = 1}}\ninput.g = 'g.csv'\nsweep.input.column = {names}"
+    )
+    assert cli("sweep", "c/c.toml", "-o", "deep/er/out").code == 0
+    assert [row["input.column"] for row in rows("deep/er/out")] == ["'=1+1", *names[1:4], "'@x"]
+    results = list(Path().rglob("summary.json"))
+    assert len(results) == 5
+    assert {path.parents[1] for path in results} == {Path("deep/er/out")}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        (["--set", "sweep.system.densty=[1]"], "'density'"),
+        (["--set", "grid.dr=-1"], "grid.dr"),
+        (["--set", "sweep.grid.dr={start=1,stop=2,num=100000000000}"], "limit"),
+        (["--set", "sweep.grid.dr={start=1,stop=2}"], "num"),
+        (["--shard", "5/4"], "I/N"),
+    ],
+)
+def test_faults_of_the_whole_sweep(cli, arguments, phrase):
+    run = cli("sweep", "-", *arguments, stdin=RODS)
+    assert run.code == 2
+    assert phrase in run.err
+    assert not Path("out").exists()
+
+
+def test_slurm_options():
+    expected = {"partition": "short", "time": "2:00:00", "mem": "1536M", "cpus_per_task": 1}
+    assert parameters(Slurm(partition="short", time="2:00:00", memory=1.5)) == expected
+    with pytest.raises(InputError, match="partition"):
+        parameters(Slurm(partition="short\necho"))
+
+
+def test_make_solves_each_config_once():
+    Path("venv").mkdir()
+    Path("venv/bin").symlink_to(Path(sys.executable).parent)
+    Path("configs").mkdir()
+    text = (ROOT / "configs/hard-rods.toml").read_text()
+    Path("configs/good.toml").write_text(text)
+    Path("configs/bad.toml").write_text(text.replace("0.5", "1.5"))
+    make = ["make", "-f", ROOT / "Makefile", "-k", "-j2", "sweep", "VENV=venv", "-o", "venv/.ready"]
+    first, second = (subprocess.run(make, capture_output=True, text=True) for _ in range(2))
+    assert (first.returncode, second.returncode) == (2, 2)
+    assert [path.parent.name for path in Path("out").glob("*/summary.json")] == ["good"]
+    assert "bad.toml" in second.stdout
+    assert "good.toml" not in second.stdout
+    Path("configs/good.toml").write_text(text.replace("0.5", "0.6"))
+    assert "good.toml" in subprocess.run(make, capture_output=True, text=True).stdout
