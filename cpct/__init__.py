@@ -12,7 +12,7 @@ from cpct.version import __version__
 if TYPE_CHECKING:
     from cpct import closed_forms
     from cpct.results.result import Result, load_result
-    from cpct.runs import simulate, solve, threshold
+    from cpct.runs.api import simulate, solve, threshold
     from cpct.runs.tables import nnd
 
 __all__ = [
@@ -34,9 +34,9 @@ _HOMES = {
     "Result": "results.result",
     "load_result": "results.result",
     "nnd": "runs.tables",
-    "simulate": "runs",
-    "solve": "runs",
-    "threshold": "runs",
+    "simulate": "runs.api",
+    "solve": "runs.api",
+    "threshold": "runs.api",
 }
 
 

@@ -28,6 +28,11 @@ __all__ = [
     "percus_yevick_mean_cluster_size",
 ]
 
+_FIRST_DIGITS = 60
+_KEPT_DIGITS = 25  # a float's 17, and room for the rounding of many terms
+_BELOW_ANY_FLOAT = Decimal("1e-330")
+_LARGEST_EXPONENT = 709  # exp of more overflows
+
 
 def ideal_gas_nnd(r: ArrayLike, density: float) -> Array:
     """w(r) = ρ·exp(−ρr), the density of the distance to the next particle on the right."""
@@ -93,7 +98,7 @@ def hard_rods_connectedness(r: ArrayLike, density: float, d: float, sigma: float
 def hard_rods_mean_cluster_size(density: float, d: float, sigma: float = 1.0) -> float:
     """S = 2·exp(βp(d − σ)) − 1 for d >= σ, and 1 below."""
     exponent = _pressure(density, sigma) * max(d - sigma, 0.0)
-    return 2 * math.exp(exponent) - 1 if exponent < 709 else math.inf
+    return 2 * math.exp(exponent) - 1 if exponent < _LARGEST_EXPONENT else math.inf
 
 
 def percus_yevick_mean_cluster_size(eta: float) -> float:
@@ -116,15 +121,15 @@ def _power(base: Decimal, exponent: int) -> Decimal:
 
 
 def _summed(terms: Callable[[Decimal], list[Decimal]], r: ArrayLike) -> Array:
-    """The sum of the terms at each r, with the precision doubled until 20 digits survive."""
+    """The sum of the terms at each r, with the precision doubled until enough digits survive."""
 
     def at(x: float) -> float:
-        digits = 60
+        digits = _FIRST_DIGITS
         while True:
             with decimal.localcontext(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX):
                 parts = terms(Decimal(x))
                 total, largest = sum(parts, Decimal(0)), max(map(abs, parts), default=Decimal(0))
-                if largest.scaleb(25 - digits) <= max(abs(total), Decimal("1e-330")):
+                if largest.scaleb(_KEPT_DIGITS - digits) <= max(abs(total), _BELOW_ANY_FLOAT):
                     return max(float(total), 0.0)
             digits *= 2
 

@@ -45,6 +45,11 @@ def deviation(values, expected):
     return np.max(np.abs(np.subtract(values, expected)) / np.maximum(1, np.abs(expected)))
 
 
+def order_of_convergence(error, count):
+    """How many halvings of the error each halving of the step gives, over two of them."""
+    return np.log2(error(count) / error(4 * count)) / 2
+
+
 def table_text(*columns, header="r,g", separator=","):
     rows = [separator.join(repr(float(value)) for value in row) for row in zip(*columns, strict=True)]
     return "\n".join([header, *rows, ""] if header else [*rows, ""])

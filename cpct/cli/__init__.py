@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from cpct.cli import exit_codes
 from cpct.errors import CpctError, NoSolutionError
 from cpct.version import __version__
 
@@ -62,19 +63,22 @@ def main() -> None:
         # Start-up matters in shell loops: load only the command that is named, and keep the
         # collector from searching the modules for garbage, now and at the exit.
         gc.disable()
-        app = application([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
+        named = sys.argv[1] if len(sys.argv) > 1 else ""
+        app = application([named] if named in COMMANDS else COMMANDS)
         gc.freeze()
         gc.enable()
         app(prog_name="cpct")
+    except NoSolutionError as error:
+        _fail(str(error), exit_codes.NO_SOLUTION)
     except CpctError as error:
-        _fail(str(error), 3 if isinstance(error, NoSolutionError) else 2)
+        _fail(str(error))
     except MemoryError:
-        _fail("The memory ran out. Use a coarser grid or fewer particles, or ask for more memory.", 2)
+        _fail("The memory ran out. Use a coarser grid or fewer particles, or ask for more memory.")
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(exit_codes.INTERRUPTED)
 
 
-def _fail(message: str, code: int) -> None:
+def _fail(message: str, code: int = exit_codes.BAD_INPUT) -> None:
     from cpct.cli.screen import say
 
     say("Error", message)

@@ -2,15 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, Quiet
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
 from cpct.machine.atomic import write_file
-from cpct.results.files import SWEEP_TABLE
+from cpct.results.files import FIGURE_FORMATS, SWEEP_TABLE
 from cpct.results.result import load_result
 
 Folder = Annotated[str, typer.Argument(help="A result folder.")]
@@ -33,23 +34,22 @@ def compare(
     if as_json:
         emit(json.dumps(report, indent=2, allow_nan=False) + "\n")
     if not quiet:
-        rows = [
-            (
-                name,
-                f"{entry['max_deviation']:.2e}",
-                "at " + ", ".join(f"{x:g}" for x in entry["at"])
-                if "at" in entry
-                else f"{entry['a']:.6g} / {entry['b']:.6g}",
-                "" if entry["chi2"] is None else f"{entry['chi2']:.3g}",
-            )
-            for name, entry in entries.items()
-        ]
+        rows = [_comparison_row(name, entry) for name, entry in entries.items()]
         show_table("", ("", "largest deviation", "", "mean chi-squared"), rows)
     say_all("Warning", report["warnings"])
     if tolerance is not None and report["max_deviation"] > tolerance:
         beyond = [name for name, entry in entries.items() if entry["max_deviation"] > tolerance]
         say("Error", f"The tolerance of {tolerance:g} is exceeded by {', '.join(beyond)}.")
-        raise typer.Exit(1)
+        raise typer.Exit(exit_codes.FAILED)
+
+
+def _comparison_row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
+    if "at" in entry:
+        detail = "at " + ", ".join(f"{x:g}" for x in entry["at"])
+    else:
+        detail = f"{entry['a']:.6g} / {entry['b']:.6g}"
+    chi2 = "" if entry["chi2"] is None else f"{entry['chi2']:.3g}"
+    return name, f"{entry['max_deviation']:.2e}", detail, chi2
 
 
 def plot(
@@ -80,7 +80,7 @@ def plot(
     folders = [path.parent if path.is_file() else path for path in results]
     out = out or folders[0] / "plot.png"
     suffix = out.suffix.lower()[1:]
-    if suffix not in ("png", "pdf", "svg"):
+    if suffix not in FIGURE_FORMATS:
         raise InputError(f"-o {out} does not say which format to write. End it with .png, .pdf or .svg.")
     if label and len(label) != len(results):
         raise InputError(
@@ -89,7 +89,8 @@ def plot(
     from cpct.results.plot import results_figure, style, sweeps
 
     labels = label or [folder.resolve().name for folder in folders]
-    options = style.Options(tuple(filter(None, ",".join(y or ()).split(","))), x, logx, log)
+    quantities = tuple(name for names in y or () for name in names.split(",") if name)
+    options = style.Options(quantities, x, logx, log)
     tables = [folder / SWEEP_TABLE for folder in folders]
     if all(table.exists() for table in tables):
         figure = sweeps.sweeps_figure(tables, labels, options)

@@ -8,14 +8,20 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from cpct import runs
+from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
-from cpct.config.document import load_document
+from cpct.config.document import Document, load_document
+from cpct.config.validation import validate
 from cpct.errors import InputError
+from cpct.machine.atomic import check_writable
 from cpct.results.csv_out import write_csv
-from cpct.results.files import read_summary, summary_text, write_curves
-from cpct.runs.job import Job
+from cpct.results.files import file_names, summary_text, write_curves
+from cpct.results.folder import check_destination, read_summary
+from cpct.results.result import Result
+from cpct.runs.api import run
+
+_THRESHOLD_COLUMNS = ("density", "d_c", "d_c_err", "eta_c", "eta_c_err")
 
 
 def _command(name: str, description: str) -> Callable[..., None]:
@@ -23,10 +29,11 @@ def _command(name: str, description: str) -> Callable[..., None]:
         config: ConfigPath,
         set_: Settings = None,
         out: Directory = None,
-        json: AsJson = False,
+        as_json: AsJson = False,
         quiet: Quiet = False,
     ) -> None:
-        _run(name, config, set_, out, json, quiet)
+        check_one_output(out, as_json)
+        run_and_report(name, load_document(config).with_settings(set_ or ()), out, as_json, quiet)
 
     command.__name__, command.__doc__ = name, description
     return command
@@ -37,42 +44,50 @@ simulate = _command("simulate", "The same quantities by Monte Carlo, with standa
 threshold = _command("threshold", "The range d_c at which a 2D or 3D fluid percolates.")
 
 
-def _run(
-    command: str, config: str, settings: list[str] | None, out: str | None, json: bool, quiet: bool
-) -> None:
-    check_one_output(out, json)
-    document = load_document(config).with_settings(settings or ())
+def run_and_report(command: str, document: Document, out: str | None, as_json: bool, quiet: bool) -> None:
+    directory = None if out == "-" else _checked_directory(document, out)
     with monitoring(quiet, stoppable=command != "solve") as monitor:
-        job = Job(document, monitor)
-        directory = Path(out) if out else job.directory
-        if out != "-":
-            job.check_destination(directory)
-        if job.config.sweep:
-            job.notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
-        result = runs.run(command, job)
+        result = run(command, document, monitor)
         summary = result.summary
-        if summary.get("partial") and _holds_finished_result(directory):
-            directory /= "partial"
-        if out != "-":
+        if directory:
+            if summary.get("partial") and _holds_finished_result(directory):
+                directory /= "partial"
             result.save(directory)
     if not quiet:
         show_summary(summary)
         say_all("Note", summary["notes"])
     say_all("Warning", summary["warnings"])
-    if out != "-" and not quiet:
+    if directory and not quiet:
         say("Saved", f"{directory} ({', '.join(summary['files'])})")
-    if json:
+    if as_json:
         emit(summary_text(summary))
-    elif out == "-" and result.curves:
-        emit(functools.partial(write_curves, record=result))
-    elif out == "-":
-        keys = [key for key in ("density", "d_c", "d_c_err", "eta_c", "eta_c_err") if key in summary]
-        emit(functools.partial(write_csv, columns={key: np.array([summary[key]]) for key in keys}))
+    elif not directory:
+        _emit_csv(result)
     if monitor.stop.is_set():
-        raise typer.Exit(130)
+        raise typer.Exit(exit_codes.INTERRUPTED)
+
+
+def _checked_directory(document: Document, out: str | None) -> Path:
+    """Where the result goes. A long run fails here, not at its end, if it could not be saved."""
+    formats = validate(document.tables).output.formats
+    directory = Path(out) if out else document.directory
+    check_writable(directory)
+    inputs = [Path(path) for path in document.input_paths()]
+    check_destination(directory, file_names(["r"], [], formats), inputs)
+    return directory
 
 
 def _holds_finished_result(directory: Path) -> bool:
     with contextlib.suppress(InputError):
         return not read_summary(directory).get("partial")
     return False
+
+
+def _emit_csv(result: Result) -> None:
+    """The curves or, since a threshold has none, one row of its numbers."""
+    summary = result.summary
+    if result.curves:
+        emit(functools.partial(write_curves, curves=result.curves, summary=summary))
+    else:
+        row = {key: np.array([summary[key]]) for key in _THRESHOLD_COLUMNS if key in summary}
+        emit(functools.partial(write_csv, columns=row))

@@ -85,7 +85,8 @@ def with_error(value: Any, error: float | None = None) -> str:
     if not error or not value or not math.isfinite(value / error):
         return f"{value:.9g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 2), 12)}g}".removesuffix(".") + f" ± {error:.2g}"
+    digits = min(max(digits, 2), 12)
+    return f"{value:#.{digits}g}".removesuffix(".") + f" ± {error:.2g}"
 
 
 def show_summary(summary: Mapping[str, Any]) -> None:
@@ -93,7 +94,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     for key, value in summary.items():
         if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
             continue
-        if value is None and (key in ("d", "eta") or "d_c" in summary):
+        if value is None and "d_c" in summary:  # a threshold has no d, and no S
             continue
         if key.endswith("error_estimate") and value is not None:
             text = f"{value:.1e}"
@@ -126,5 +127,6 @@ def monitoring(quiet: bool, stoppable: bool) -> Iterator[Monitor]:
             monitor.stop.set()
 
         for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(signal.signal, number, signal.signal(number, interrupt))
+            previous = signal.signal(number, interrupt)
+            stack.callback(signal.signal, number, previous)
         yield monitor

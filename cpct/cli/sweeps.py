@@ -3,10 +3,11 @@
 import collections
 import json
 import re
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, show_table, with_error
 from cpct.config.document import load_document
@@ -16,7 +17,10 @@ from cpct.errors import InputError
 from cpct.machine.atomic import make_folder
 from cpct.results.files import SWEEP_TABLE
 
-_SHOWN = 30  # rows
+if TYPE_CHECKING:
+    from cpct.sweep.points import Sweep
+
+_ROWS_SHOWN, _FAILURES_SHOWN = 30, 3
 
 
 def sweep(
@@ -57,46 +61,50 @@ def sweep(
                 local.run_points(grid, wanted, jobs, monitor)
     except KeyboardInterrupt:
         ledger.collect(grid)
-        queued = " The Slurm job goes on; scancel ends it." * slurm
+        queued = " The Slurm job goes on; scancel ends it." if slurm else ""
         say("Note", f"Finished points are kept, and the same command does the rest.{queued}")
-        raise typer.Exit(130) from None
-    rows = ledger.collect(grid)
+        raise typer.Exit(exit_codes.INTERRUPTED) from None
+    all_rows = ledger.collect(grid)
+    rows = {index: all_rows[index] for index in share}
 
-    counts = collections.Counter(rows[index]["status"] for index in share)
+    counts = collections.Counter(row["status"] for row in rows.values())
     report = {
-        "points": len(share),
+        "points": len(rows),
         "ok": counts["ok"],
         "failed": counts["failed"],
-        "reused": len(share) - len(wanted),
+        "reused": len(rows) - len(wanted),
     }
+    table = grid.directory / SWEEP_TABLE
     if not quiet:
-        key = "d_c" if grid.command == "threshold" else "mean_cluster_size"
-        shown = [
-            [
-                *(with_error(row[axis]) for axis in grid.axes),
-                row["status"],
-                with_error(row.get(key), row.get(f"{key}_err")),
-            ]
-            for row in (rows[index] for index in share[:_SHOWN])
-        ]
-        show_table("", [*grid.axes, "status", key], shown + [["..."]] * (len(share) > _SHOWN))
-        say(
-            "Saved",
-            f"{grid.directory / SWEEP_TABLE} ({', '.join(f'{n} {name}' for name, n in report.items())})",
-        )
-    if warned := [index for index in share if rows[index]["status"] == "ok" and rows[index]["message"]]:
-        say(
-            "Warning",
-            f"{len(warned)} points have warnings in {SWEEP_TABLE}. The first: {rows[warned[0]]['message']}",
-        )
-    failed = [index for index in share if rows[index]["status"] != "ok"]
-    for index in failed[:3]:
-        say("Error", f"{grid.point(index).name} ({len(failed)} failed in all): {rows[index]['message']}")
+        _show_rows(grid, list(rows.values()))
+        say("Saved", f"{table} ({', '.join(f'{count} {name}' for name, count in report.items())})")
+    _show_messages(grid, rows)
     if as_json:
-        emit(json.dumps(report | {"table": str(grid.directory / SWEEP_TABLE)}, indent=2) + "\n")
+        emit(json.dumps(report | {"table": str(table)}, indent=2) + "\n")
     elif out == "-":
-        emit(lambda stream: ledger.write_rows(stream, rows))
-    raise typer.Exit(1 if failed else 0)
+        emit(lambda stream: ledger.write_rows(stream, all_rows))
+    if counts["ok"] < len(rows):
+        raise typer.Exit(exit_codes.FAILED)
+
+
+def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
+    key = "d_c" if grid.command == "threshold" else "mean_cluster_size"
+    shown = []
+    for row in rows[:_ROWS_SHOWN]:
+        values = [with_error(row[axis]) for axis in grid.axes]
+        shown.append([*values, row["status"], with_error(row.get(key), row.get(f"{key}_err"))])
+    if len(rows) > _ROWS_SHOWN:
+        shown.append(["..."])
+    show_table("", [*grid.axes, "status", key], shown)
+
+
+def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]]) -> None:
+    warnings = [row["message"] for row in rows.values() if row["status"] == "ok" and row["message"]]
+    if warnings:
+        say("Warning", f"{len(warnings)} points have warnings in {SWEEP_TABLE}. The first: {warnings[0]}")
+    failed = [index for index, row in rows.items() if row["status"] != "ok"]
+    for index in failed[:_FAILURES_SHOWN]:
+        say("Error", f"{grid.point(index).name} ({len(failed)} failed in all): {rows[index]['message']}")
 
 
 def _share(shard: str | None) -> slice:
@@ -104,4 +112,5 @@ def _share(shard: str | None) -> slice:
     match = re.fullmatch(r"([0-9]{1,9})/([1-9][0-9]{0,8})", shard or "0/1")
     if not match or int(match[1]) > int(match[2]):
         raise InputError(f"--shard {shard} cannot be used. Write I/N, with I from 1 to N or from 0 to N − 1.")
-    return slice(int(match[1]) % int(match[2]), None, int(match[2]))
+    index, count = int(match[1]), int(match[2])
+    return slice(index % count, None, count)

@@ -1,4 +1,4 @@
-"""Points in a periodic cube, sorted into cells, and the pairs among them within a range."""
+"""Points in any box, sorted into cells, and the pairs among them within a range."""
 
 import math
 from collections.abc import Iterator
@@ -6,21 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
 # A displacement by whole boxes is one integer, with this many bits for each axis, so that such codes add.
 IMAGE_BITS = 20
-_BATCH = 1 << 15
+_BATCH = 1 << 15  # links at a time, which stay in the cache
+_CELLS_PER_POINT = 2  # at most: more would be empty, and cost time to step over
 
 
 class Cells(NamedTuple):
-    points: Array  # (n, 3) in the order of their cells, x fastest; unused axes are 0
+    """Every array has three axes; those past the dimension are 0, and have one cell."""
+
+    points: Array  # (n, 3) from the box's origin, wrapped into it, in the order of their cells, x fastest
     order: Array  # where each of them stood before
+    homes: Array  # the cell of each
     starts: Array  # the first point of each cell, and the end
     shape: tuple[int, int, int]
-    box: float
-    dimension: int
+    vectors: Array  # (3, 3): the box's edges
+    periodic: tuple[bool, bool, bool]
 
 
 class Links(NamedTuple):
@@ -32,23 +37,62 @@ class Links(NamedTuple):
     image: Array  # the code of the boxes by which the second point is displaced
 
 
-def sort_into_cells(points: Array, box: float, dimension: int, width: float) -> Cells:
-    """Cells at least `width` wide, and not many more than there are points. Coordinates lie in [0, box)."""
-    side = max(min(int(box / width), math.ceil((2 * len(points)) ** (1 / dimension))), 1)
-    shape = (side, side if dimension > 1 else 1, side if dimension > 2 else 1)
-    order, starts = np.empty(len(points), np.int32), np.zeros(math.prod(shape) + 2, np.int32)
-    cells = Cells(np.empty_like(points), order, starts, shape, box, dimension)
-    _sort(points, cells, np.empty_like(order))
+def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
+    """Cells at least `width` between their faces. Past an open face, a point joins the outermost cell."""
+    count, dimension = len(positions), box.dimension
+    shape = _shape(box.heights.tolist(), width, _CELLS_PER_POINT * count)
+    vectors, inverse, origin = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros(3)
+    vectors[:dimension, :dimension], inverse[:dimension, :dimension] = box.vectors, box.inverse
+    origin[:dimension] = box.origin
+    x, y, z = (*map(bool, box.periodic), False, False)[:3]
+    order, homes = np.empty((2, count), np.int32)
+    starts = np.zeros(math.prod(shape) + 2, np.int32)
+    cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, (x, y, z))
+    wrapped, unsorted_homes = np.empty((count, 3)), np.empty(count, np.int32)
+    _place(np.ascontiguousarray(positions, float), origin, inverse, cells, wrapped, unsorted_homes)
+    _sort(wrapped, unsorted_homes, cells)
     return cells._replace(starts=starts[:-1])
 
 
+def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int]:
+    """As many cells along each axis as fit, or fewer and wider ones if that would make more than `most`."""
+    width = max(width, (math.prod(heights) / max(most, 1)) ** (1 / len(heights)))
+    while True:
+        nx, ny, nz = (*(max(int(height / width), 1) for height in heights), 1, 1)[:3]
+        if nx * ny * nz <= max(most, 1):
+            return nx, ny, nz
+        width *= 1.1  # an axis thinner than a cell still has one
+
+
 @kernel
-def _sort(points: Array, cells: Cells, homes: Array) -> None:
-    order, starts, (nx, ny, nz) = cells.order, cells.starts, cells.shape
-    scale = nx / cells.box
-    for i in range(len(points)):
-        cx, cy = min(int(points[i, 0] * scale), nx - 1), min(int(points[i, 1] * scale), ny - 1)
-        homes[i] = cx + nx * (cy + ny * min(int(points[i, 2] * scale), nz - 1))
+def _place(
+    positions: Array, origin: Array, inverse: Array, cells: Cells, wrapped: Array, homes: Array
+) -> None:
+    """Wrap each position into the box, and find its cell."""
+    vectors, (nx, ny, nz), columns = cells.vectors, cells.shape, positions.shape[1]
+    for i in range(len(positions)):
+        x = positions[i, 0] - origin[0]
+        y = positions[i, 1] - origin[1] if columns > 1 else 0.0
+        z = positions[i, 2] - origin[2] if columns > 2 else 0.0
+        a = x * inverse[0, 0] + y * inverse[1, 0] + z * inverse[2, 0]
+        b = x * inverse[0, 1] + y * inverse[1, 1] + z * inverse[2, 1]
+        c = x * inverse[0, 2] + y * inverse[1, 2] + z * inverse[2, 2]
+        wa = np.floor(a) if cells.periodic[0] else 0.0
+        wb = np.floor(b) if cells.periodic[1] else 0.0
+        wc = np.floor(c) if cells.periodic[2] else 0.0
+        wrapped[i, 0] = x - (wa * vectors[0, 0] + wb * vectors[1, 0] + wc * vectors[2, 0])
+        wrapped[i, 1] = y - (wa * vectors[0, 1] + wb * vectors[1, 1] + wc * vectors[2, 1])
+        wrapped[i, 2] = z - (wa * vectors[0, 2] + wb * vectors[1, 2] + wc * vectors[2, 2])
+        cx = int(min(max((a - wa) * nx, 0.0), nx - 1.0))
+        cy = int(min(max((b - wb) * ny, 0.0), ny - 1.0))
+        cz = int(min(max((c - wc) * nz, 0.0), nz - 1.0))
+        homes[i] = cx + nx * (cy + ny * cz)
+
+
+@kernel
+def _sort(points: Array, homes: Array, cells: Cells) -> None:
+    """A counting sort. `starts` has one entry to spare, by which it shifts down as it fills."""
+    order, starts = cells.order, cells.starts
     for home in homes:
         starts[home + 2] += 1
     for cell in range(2, len(starts)):
@@ -57,27 +101,28 @@ def _sort(points: Array, cells: Cells, homes: Array) -> None:
         order[starts[homes[i] + 1]] = i
         starts[homes[i] + 1] += 1
     for i in range(len(points)):
+        cells.homes[i] = homes[order[i]]
         for axis in range(3):
             cells.points[i, axis] = points[order[i], axis]
 
 
 def links(cells: Cells, reach: float) -> Iterator[Links]:
-    """Each pair closer than `reach` once, in batches that share their memory.
+    """Each pair closer than `reach` once for each periodic image, in batches that share their memory.
 
-    `reach` is at most the cells' width, and at most half the box.
+    `reach` is at most the width that the cells were made for, and at most the box's shortest period.
     """
     size, point = _BATCH, 0
-    buffer = _empty_links(size)
+    buffer = empty_links(size)
     while point < len(cells.points):
         count, stop = _fill(cells, reach * reach, point, buffer)
-        if stop == point:
+        if stop == point:  # one point has more candidates than a batch holds
             size *= 4
-            buffer = _empty_links(size)
+            buffer = empty_links(size)
         point = stop
         yield Links(*(column[:count] for column in buffer))
 
 
-def _empty_links(size: int) -> Links:
+def empty_links(size: int) -> Links:
     return Links(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size), np.empty(size, np.int64))
 
 
@@ -86,25 +131,39 @@ def _fill(cells: Cells, limit: float, point: int, out: Links) -> tuple[int, int]
     """Links of the points from `point` on, until `out` is full: their number, and the next point.
 
     A point looks at the rest of its own row of three cells, and at the four such rows ahead of it.
+    For speed, every candidate is written and only a link is kept, and unsigned indices skip numba's
+    check for negative ones.
     """
-    points, starts, (nx, ny, nz), box = cells.points, cells.starts, cells.shape, cells.box
+    points, starts, vectors, (nx, ny, nz) = cells.points, cells.starts, cells.vectors, cells.shape
     first, second, square, image = out
-    rows = (1, 2, 5)[cells.dimension - 1]
-    count, scale = np.uint64(0), nx / box
+    rows = 5 if nz > 1 or cells.periodic[2] else 2 if ny > 1 or cells.periodic[1] else 1
+    count, home, cx, cy, cz = np.uint64(0), -1, 0, 0, 0
     for i in range(point, len(points)):
         x, y, z, before = points[i, 0], points[i, 1], points[i, 2], count
-        cx, cy, cz = min(int(x * scale), nx - 1), min(int(y * scale), ny - 1), min(int(z * scale), nz - 1)
+        if cells.homes[i] != home:
+            home = cells.homes[i]
+            line = np.uint32(home) // np.uint32(nx)
+            cz = np.int64(np.uint32(line) // np.uint32(ny))  # type: ignore
+            cx, cy = home - np.int64(line) * nx, np.int64(line) - cz * ny  # type: ignore
         for row in range(rows):
             ry, rz = (cy + row, cz) if row < 2 else (cy + row - 3, cz + 1)
-            wy, wz = int(ry >= ny) - int(ry < 0), int(rz >= nz)
+            wy, wz = int(ry >= ny) - int(ry < 0), int(rz >= nz)  # boxes by which the row is displaced
+            if (wy and not cells.periodic[1]) or (wz and not cells.periodic[2]):
+                continue
             base = nx * (ry - wy * ny + ny * (rz - wz * nz))
-            for wx in range(-1 if cx == 0 and row else 0, 2 if cx == nx - 1 else 1):
+            lowest = -1 if cx == 0 and row and cells.periodic[0] else 0
+            highest = 1 if cx == nx - 1 and cells.periodic[0] else 0
+            for wx in range(lowest, highest + 1):
                 low, high = max(cx - 1 - wx * nx, 0), min(cx + 1 - wx * nx, nx - 1)
                 begin, end = i + 1 if row == 0 and wx == 0 else starts[base + low], starts[base + high + 1]
                 if np.int64(count) + end - begin >= len(first):
                     return np.int64(before), i  # type: ignore
-                ox, oy, oz = x - wx * box, y - wy * box, z - wz * box
                 code = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
+                ox, oy, oz = x, y, z
+                if code:
+                    ox -= wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0]
+                    oy -= wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1]
+                    oz -= wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2]
                 for j in range(np.uint64(begin), np.uint64(end)):
                     distance = (points[j, 0] - ox) ** 2 + (points[j, 1] - oy) ** 2 + (points[j, 2] - oz) ** 2
                     first[count], second[count], square[count], image[count] = i, j, distance, code

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.clusters.cells import IMAGE_BITS, Cells, Links, links, sort_into_cells
+from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+
+_WIDER = 1.2  # the next search, if a guess was too short
 
 
 class Forest(NamedTuple):
@@ -41,21 +44,20 @@ def find_clusters(cells: Cells, d: float) -> Clusters:
     return Clusters(labels, np.maximum(-forest.parent, 0), forest.wraps)
 
 
-def wrapping_ranges(points: Array, box: float, dimension: int, guess: float) -> Array:
+def wrapping_ranges(frame: Frame, guess: float) -> Array:
     """For each axis, the least d at which a cluster wraps around it; infinite if that exceeds half the box."""
-    reach = guess
+    reach, furthest = guess, frame.box.shortest_period / 2
     while True:
-        reach = min(reach, box / 2)
-        batches = [
-            [c.copy() for c in b] for b in links(sort_into_cells(points, box, dimension, reach), reach)
-        ]
+        reach = min(reach, furthest)
+        cells = sort_into_cells(frame.positions, frame.box, reach)
+        batches = [[column.copy() for column in batch] for batch in links(cells, reach)]
         found = Links(*map(np.concatenate, zip(*batches, strict=True)))
-        order, forest = np.argsort(found.square), _forest(len(points))
+        order, forest = np.argsort(found.square), _forest(len(cells.points))
         _join(forest, Links(*(column[order] for column in found)))
-        ranges = np.sqrt(forest.first_wrap[:dimension])
-        if np.isfinite(ranges).all() or reach == box / 2:
+        ranges = np.sqrt(forest.first_wrap[: frame.box.dimension])
+        if np.isfinite(ranges).all() or reach == furthest:
             return ranges
-        reach *= 1.2
+        reach *= _WIDER
 
 
 @inlined
@@ -80,14 +82,14 @@ def _join(forest: Forest, batch: Links) -> None:
         b, from_b = _find(parent, image, batch.second[link])
         boxes = from_a + batch.image[link] - from_b
         if a != b:
-            if parent[a] > parent[b]:
+            if parent[a] > parent[b]:  # the smaller cluster joins the larger
                 a, b, boxes = b, a, -boxes
             parent[a] += parent[b]
             parent[b], image[b] = a, boxes
             wraps[a] |= wraps[b]
         elif boxes:
             wraps[a] = True
-            for axis in range(3):
+            for axis in range(3):  # take the code apart, each axis a signed number
                 half = 1 << (IMAGE_BITS - 1)
                 along = ((boxes + half) & (2 * half - 1)) - half
                 boxes = (boxes - along) >> IMAGE_BITS

@@ -1,88 +1,103 @@
-"""What is counted in one configuration."""
+"""What is counted in each frame, and the curves and statistics that follow from the sums of those counts."""
 
-import math
-from typing import NamedTuple
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from cpct.clusters.cells import Cells, Links, links, sort_into_cells
-from cpct.clusters.forest import Clusters, find_clusters
+from cpct.clusters import triples
+from cpct.clusters.cells import sort_into_cells
+from cpct.clusters.forest import find_clusters
+from cpct.clusters.histograms import Bins, count_pairs
+from cpct.model.findings import Findings
+from cpct.model.frame import Frame
+from cpct.model.grid import centres, without_rounding_noise
+from cpct.model.state import shell_volumes
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
-from cpct.numerics.statistics import Sums
-from cpct.sampling.walkers import Walker
+from cpct.numerics.statistics import Sums, jackknife
+
+_CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
+_ARRAYS: tuple[str, ...] = ("closure_c", "closure_c_err")
 
 
-class Bins(NamedTuple):
-    """Bins of distance from 0 on, with a guide that finds a distance's bin at once."""
+@dataclass(frozen=True)
+class Measurement:
+    dimension: int
+    d: float
+    edges: Array  # of the bins in which the curves are reported
+    reach: float  # half the box: past it, the curves are unknown
+    density: float | None = None  # by which g is normalised; by default each frame's own
+    with_triples: bool = False  # for the kernel of the paper's closure
 
-    edges: Array
-    guide: Array  # the bin at each of many evenly spaced distances
-    scale: float
+    @functools.cached_property
+    def bins(self) -> Bins:
+        return Bins.between(self.edges[self.edges <= self.reach])
 
-    @classmethod
-    def between(cls, edges: Array) -> "Bins":
-        steps = 16 * len(edges) if len(edges) < 10_000 else len(edges)
-        guide = np.searchsorted(edges[1:-1], np.arange(steps + 1) * (edges[-1] / steps), side="right")
-        return cls(edges, guide.astype(np.uint32), float(steps / edges[-1]))
+    def count(self, frame: Frame) -> Sums:
+        particles = len(frame.positions)
+        cells = sort_into_cells(frame.positions, frame.box, self.d)
+        clusters = find_clusters(cells, self.d)
+        labels = np.empty_like(clusters.labels)
+        labels[cells.order] = clusters.labels
+        pairs, connected, nearest = count_pairs(frame, self.bins, labels)
+        finite = clusters.sizes[(clusters.sizes > 0) & ~clusters.wraps]
+        sums = {
+            "frames": 1,
+            "particles": particles,
+            "ideal_pairs": particles
+            * (self.density or particles / frame.box.volume)
+            / 2,  # to a unit of volume
+            "sizes": np.bincount(finite, minlength=2),
+            "wrapped": int(clusters.wraps.any()),
+            "pairs": pairs,
+            "connected": connected,
+        }
+        if self.dimension == 1:
+            nearest = _to_the_right(cells.points[:, 0], frame.box.volume)
+            sums["bonds"] = int((nearest[:, 0] < self.d).sum())
+        sums |= {"first": self.bins.histogram(nearest[:, 0]), "second": self.bins.histogram(nearest[:, 1])}
+        if self.with_triples:
+            sums |= triples.count_triples(cells, clusters, self.d)
+        return sums
 
-    def histogram(self, distances: Array) -> Array:
-        return np.bincount(
-            np.searchsorted(self.edges[1:], distances, side="right"), minlength=len(self.edges)
-        )[:-1]
+    def estimate(self, sums: Sums) -> dict[str, Any]:
+        edges, particles = self.bins.edges, sums["particles"]
+        ideal = sums["ideal_pairs"] * shell_volumes(edges, self.dimension)
+        size = np.arange(len(sums["sizes"]), dtype=float)
+        linked = edges[1:] <= self.d * (1 + 1e-12)
+        values = {
+            "g": sums["pairs"] / ideal,
+            "nnd": sums["first"] / (particles * np.diff(edges)),
+            "P": sums["connected"] / ideal,
+            "p_conn": np.where(linked, 1.0, sums["connected"] / sums["pairs"]),
+            "nnd2": sums["second"] / (particles * np.diff(edges)),
+            "mean_cluster_size": size**2 @ sums["sizes"] / (size @ sums["sizes"]),
+            "wrapping_probability": np.divide(sums["wrapped"], sums["frames"]),
+            "fraction": sums["sizes"][1:] / sums["sizes"].sum(),
+        }
+        if self.dimension == 1:
+            values["bond_probability"] = np.divide(sums["bonds"], particles)
+        if self.with_triples:
+            values["closure_c"] = triples.closure_kernel(sums)
+        return values
+
+    def findings(self, method: str, chains: Sequence[Sequence[Sums]]) -> Findings:
+        """With standard errors, from the consecutive blocks of each independent series of frames."""
+        values = jackknife(self.estimate, chains)
+        unknown = len(self.edges) - len(self.bins.edges)
+        curves = {"r": without_rounding_noise(centres(self.edges))}
+        for name in (*_CURVES, *(f"{name}_err" for name in _CURVES)):
+            curves[name] = np.pad(values.pop(name), (0, unknown), constant_values=np.nan)
+        fractions = {name: values.pop(name) for name in ("fraction", "fraction_err")}
+        tables = {"clusters": {"size": np.arange(1, len(fractions["fraction"]) + 1), **fractions}}
+        arrays = {name: values.pop(name) for name in _ARRAYS if name in values}
+        return Findings(method, False, curves, values, tables, arrays, sampling="bins")
 
 
-@kernel
-def _tally(batch: Links, bins: Bins, labels: Array, counts: Array, nearest: Array) -> None:
-    """Count the pairs, apart and connected, and keep each particle's two least squared distances."""
-    last = len(bins.edges) - 2
-    for link in range(len(batch.first)):
-        i, j, square = np.uint32(batch.first[link]), np.uint32(batch.second[link]), batch.square[link]
-        distance = math.sqrt(square)
-        index = np.int64(bins.guide[np.uint32(distance * bins.scale)])
-        while index < last and distance >= bins.edges[index + 1]:
-            index += 1
-        counts[np.uint32(labels[i] == labels[j]), np.uint32(index)] += 1
-        for point in (i, j):
-            nearest[point, 1] = min(nearest[point, 1], max(nearest[point, 0], square))
-            nearest[point, 0] = min(nearest[point, 0], square)
-
-
-def count_pairs(
-    points: Array, walker: Walker, bins: Bins, labels: Array | None = None
-) -> tuple[Array, Array]:
-    """Counts of shape (2, bins), of pairs apart and connected; and the two least distances of each particle."""
-    cells = sort_into_cells(points, walker.box, walker.dimension, bins.edges[-1])
-    labels = np.zeros(len(points), np.int32) if labels is None else labels[cells.order]
-    counts, nearest = np.zeros((2, len(bins.edges) - 1), np.int64), np.full((len(points), 2), np.inf)
-    for batch in links(cells, bins.edges[-1]):
-        _tally(batch, bins, labels, counts, nearest)
-    return counts, np.sqrt(nearest)
-
-
-def cluster_sums(clusters: Clusters) -> Sums:
-    finite = clusters.sizes[(clusters.sizes > 0) & ~clusters.wraps].astype(np.int64)
-    return {
-        "samples": 1,
-        "particles": len(clusters.labels),
-        "sizes": np.bincount(finite, minlength=2),
-        "wrapped": int(clusters.wraps.any()),
-    }
-
-
-def measure(walker: Walker, d: float, bins: Bins) -> tuple[Sums, Cells, Clusters]:
-    """The histograms of the walker's configuration, and the clusters behind them."""
-    points = walker.points()
-    cells = sort_into_cells(points, walker.box, walker.dimension, d)
-    clusters = find_clusters(cells, d)
-    counts, nearest = count_pairs(cells.points, walker, bins, clusters.labels)
-    if walker.dimension == 1:  # the neighbours to the right
-        gaps = np.diff(points[:, 0], append=points[0, 0] + walker.box)
-        nearest = np.column_stack([gaps, gaps + np.roll(gaps, -1)])
-    sums = cluster_sums(clusters) | {
-        "pairs": counts.sum(axis=0),
-        "connected": counts[1],
-        "first": bins.histogram(nearest[:, 0]),
-        "second": bins.histogram(nearest[:, 1]),
-    }
-    return sums | ({"bonds": int((gaps < d).sum())} if walker.dimension == 1 else {}), cells, clusters
+def _to_the_right(x: Array, length: float) -> Array:
+    """The distance from each point on a ring to the next and to the one after it; (points, 2)."""
+    x = np.sort(x)
+    gaps = np.diff(x, append=x[0] + length)
+    return np.column_stack([gaps, gaps + np.roll(gaps, -1)])

@@ -62,10 +62,11 @@ def _nearest(batch: Links, partner: Array, square: Array) -> None:
 
 @inlined
 def _distance(cells: Cells, i: int, j: int) -> float:
+    """To the nearest image, in a box that is periodic and not tilted."""
     total = 0.0
     for axis in range(3):
         apart = abs(cells.points[i, axis] - cells.points[j, axis])
-        total += min(apart, cells.box - apart) ** 2
+        total += min(apart, cells.vectors[axis, axis] - apart) ** 2
     return math.sqrt(total)
 
 
@@ -78,7 +79,8 @@ def _tally(
         stride = (end - begin) // _MOST_THIRDS + 1
         for place in range(begin, end):
             i = members[place]
-            for other in range(begin + (place - begin) * 7919 % 10007 % stride, end, stride):
+            scrambled = (place - begin) * 7919 % 10007  # so that not every particle takes the same thirds
+            for other in range(begin + scrambled % stride, end, stride):
                 if other == place:
                     continue
                 r = _distance(cells, i, members[other]) / d

@@ -13,6 +13,10 @@ from cpct.config.validation import plain
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, open_source
 
+_MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
+# Outside quotes, a no-break space pasted from a web page and DOS's end-of-file mark count as spaces.
+_QUOTED_OR_STRAY = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0|\x1a""")
+
 
 @dataclass(frozen=True)
 class Document:
@@ -21,9 +25,23 @@ class Document:
     tables: dict[str, Any]
     path: Path | None = None  # of the file that it came from
 
+    def value(self, dotted: str) -> Any:
+        """What the config gives for "section.key"; None if it leaves the key out."""
+        section, _, key = dotted.partition(".")
+        table = self.tables.get(section)
+        return table.get(key) if isinstance(table, dict) else None
+
+    def states(self, dotted: str) -> bool:
+        return self.value(dotted) is not None
+
+    def input_paths(self) -> list[str]:
+        return [str(self.value(key)) for key in FILE_KEYS if self.states(key)]
+
     @property
-    def name(self) -> str:
-        return self.path.stem if self.path else "stdin"
+    def directory(self) -> Path:
+        """Where its result goes unless the command line names a place."""
+        name = self.path.stem if self.path else "stdin"
+        return Path(str(self.value("output.directory") or f"out/{name}")).expanduser()
 
     def with_values(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
         """A copy with each "section.key" set. Paths are relative to `base`, or the working directory."""
@@ -66,22 +84,15 @@ def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
         document = Document(plain(_parse(path)), None if path == STDIN else Path(path).absolute())
     else:
         raise InputError(f"A config is a path or a mapping, not {type(config).__name__}.")
-    paths = {}
-    for dotted in FILE_KEYS:
-        section, key = dotted.split(".")
-        if isinstance(table := document.tables.get(section), dict) and key in table:
-            paths[dotted] = table[key]
+    paths = {key: document.value(key) for key in FILE_KEYS if document.states(key)}
     return document.with_values(paths, document.path.parent if document.path else None)
 
 
 def _parse(path: str) -> dict[str, Any]:
     with open_source(path) as source:
-        text = source.text().read(1 << 26)
+        text = source.text().read(_MOST_CHARACTERS)
     try:
-        # A no-break space, as pasted from a web page, is a space wherever it is not in quotes.
-        return tomllib.loads(
-            re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0|\x1a""", lambda match: match[1] or " ", text)
-        )
+        return tomllib.loads(_QUOTED_OR_STRAY.sub(lambda match: match["quoted"] or " ", text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{source.name} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal "

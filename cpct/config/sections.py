@@ -1,5 +1,6 @@
 """The sections and keys of a config."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import msgspec
@@ -90,3 +91,12 @@ class Config(Section, frozen=True):
 
 # The keys whose values name input files.
 FILE_KEYS = ("input.g", "input.nnd", "input.pair", "input.closure", "potential.file", "field.file")
+
+
+def with_values(config: Config, values: Mapping[str, Any]) -> Config:
+    """A copy with a value for each "section.key"."""
+    for dotted, value in values.items():
+        name, key = dotted.split(".")
+        section = msgspec.structs.replace(getattr(config, name), **{key: value})
+        config = msgspec.structs.replace(config, **{name: section})
+    return config

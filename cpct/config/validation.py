@@ -23,6 +23,9 @@ _TYPE_NAMES = {
     "array": "a list",
     "object": "a table",
 }
+_DEFAULT_KINDS = {"field": "walls"}
+_LISTS = ("jumps", "formats")  # keys whose single value may stand without brackets
+_LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
 
 
 def validate(document: Mapping[str, Any]) -> Config:
@@ -103,34 +106,39 @@ def _choices(cls: type[Section]) -> dict[str, list[str]]:
 
 
 def _checked(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    """The section with its keys checked, and its values in the forms that msgspec expects."""
     classes = _sections()[name]
     cls, known, context = classes[0], None, ""
     if len(classes) > 1:
-        kinds = {str(c.__struct_config__.tag): c for c in classes}
-        kind = table.get("kind", "walls" if name == "field" else None)
-        if kind is None:
-            for key in table:
-                check_key(name, key)
-            raise InputError(f"{name}.kind is missing. Choose from: {', '.join(kinds)}.")
-        table["kind"] = _choose(f"{name}.kind", str(kind), list(kinds))
-        cls, context = kinds[table["kind"]], f" for the kind '{table['kind']}'"
-        known = ["kind", *cls.__struct_fields__]
-    for key, value in table.items():
+        cls = _kind_of(name, table)
+        table = table | {"kind": cls.__struct_config__.tag}
+        known, context = ["kind", *cls.__struct_fields__], f" for the kind '{table['kind']}'"
+    for key in table:
         check_key(name, key, known, context)
-        listed = isinstance(value, list) or key in ("jumps", "formats")
-        items = value if isinstance(value, list) else [value]
-        if any(isinstance(item, float) and not math.isfinite(item) for item in items):
-            raise InputError(
-                f"{name}.{key} = {value} is not a finite number. Give one, or leave the key out."
-            )
-        if words := _choices(cls).get(key):
-            items = [
-                _choose(f"{name}.{key}", item, words) if isinstance(item, str) else item for item in items
-            ]
-        if key in ("particles", "sweeps") and isinstance(value, float) and value.is_integer():
-            items = [int(value)]  # 1e6 is a float in TOML
-        table[key] = items if listed else items[0]
-    return table
+    return {key: _checked_value(name, key, value, _choices(cls).get(key)) for key, value in table.items()}
+
+
+def _kind_of(name: str, table: dict[str, Any]) -> type[Section]:
+    kinds = {str(cls.__struct_config__.tag): cls for cls in _sections()[name]}
+    kind = table.get("kind", _DEFAULT_KINDS.get(name))
+    if kind is None:
+        for key in table:  # a misspelt "kind" is the likelier fault
+            check_key(name, key)
+        raise InputError(f"{name}.kind is missing. Choose from: {', '.join(kinds)}.")
+    return kinds[_choose(f"{name}.kind", str(kind), list(kinds))]
+
+
+def _checked_value(section: str, key: str, value: Any, words: list[str] | None) -> Any:
+    items = value if isinstance(value, list) else [value]
+    if any(isinstance(item, float) and not math.isfinite(item) for item in items):
+        raise InputError(f"{section}.{key} = {value} is not a finite number. Give one, or leave the key out.")
+    if words:
+        items = [
+            _choose(f"{section}.{key}", item, words) if isinstance(item, str) else item for item in items
+        ]
+    if key in _LARGE_COUNTS and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return items if isinstance(value, list) or key in _LISTS else items[0]
 
 
 def _choose(key: str, word: str, words: list[str]) -> str:

@@ -54,16 +54,18 @@ def make_folder(directory: Path) -> None:
         directory.mkdir(parents=True, exist_ok=True)
 
 
-def same_file(first: Path, second: Path) -> bool:
-    try:
-        return first.samefile(second)
-    except OSError:
-        return False
+def is_one_of(path: Path, others: Collection[Path]) -> bool:
+    """Whether the file is among the others, under any name."""
+    for other in others:
+        with contextlib.suppress(OSError):
+            if path.samefile(other):
+                return True
+    return False
 
 
 def write_file(path: Path, writer: Writer, inputs: Collection[Path] = ()) -> None:
     """Replace one file in one step, unless it is one of the inputs."""
-    if any(same_file(path, source) for source in inputs):
+    if is_one_of(path, inputs):
         raise InputError(f"{path} is an input of this run and would be overwritten. Choose another with -o.")
     with _reporting(path):
         if path.exists() and not path.is_file():  # a device or a pipe, such as /dev/null

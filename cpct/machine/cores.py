@@ -8,5 +8,8 @@ ALLOTMENT = "NUMBA_NUM_THREADS"
 def available_cores() -> int:
     """By the process's affinity, and by what a scheduler or the user allots."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allotted = [os.environ.get(name, "") for name in (ALLOTMENT, "SLURM_CPUS_PER_TASK")]
-    return min([cores, *(int(text) for text in allotted if text.isdecimal() and int(text))])
+    for name in (ALLOTMENT, "SLURM_CPUS_PER_TASK"):
+        allotted = os.environ.get(name, "")
+        if allotted.isdecimal() and int(allotted) > 0:
+            cores = min(cores, int(allotted))
+    return cores

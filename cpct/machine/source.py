@@ -10,7 +10,7 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
@@ -28,13 +28,33 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\v\x1a\x1b")
+_EXAMINED, _CONTROLS_IN_TEXT = 4096, 0.01  # of so many characters, text has at most this share of controls
+_GZIP = b"\x1f\x8b"
+_MOSTLY = 0.8
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a result records of an input file."""
+
+    path: str
+    sha256: str  # of the bytes as given
+    warnings: tuple[str, ...] = ()  # that came up in reading it
 
 
 @dataclass(frozen=True)
 class Source:
-    name: str  # for messages
+    path: str
     stream: IO[bytes]  # decompressed and seekable
-    sha256: str  # of the bytes as given
+    sha256: str
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return display_name(self.path)
+
+    def provenance(self, warnings: Iterable[str] = ()) -> Provenance:
+        return Provenance(self.path, self.sha256, tuple(warnings))
 
     def head(self, size: int = 1 << 16) -> bytes:
         self.stream.seek(0)
@@ -46,8 +66,8 @@ class Source:
         """The content from its start, with every kind of line end read as a newline."""
         head = self.head()
         encoding = _encoding(head)
-        sample = head.decode(encoding, errors="replace")
-        if sum(map(_CONTROLS.__contains__, sample[:4096])) > len(sample[:4096]) // 100:
+        sample = head.decode(encoding, errors="replace")[:_EXAMINED]
+        if sum(character in _CONTROLS for character in sample) > _CONTROLS_IN_TEXT * len(sample):
             raise InputError(f"{self.name} is a binary file, not text. Export the data as a text table.")
         return _Borrowed(self.stream, encoding=encoding, errors="replace", newline=None)
 
@@ -61,12 +81,12 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    for zeros, others, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) > 0.8 * len(zeros) and not others.count(0):
-            return encoding
+    # UTF-16 without a mark: for the most part, every other byte is 0.
+    even, odd = head[::2], head[1::2]
+    if odd.count(0) > _MOSTLY * len(odd) and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > _MOSTLY * len(even) and 0 not in odd:
+        return "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -82,29 +102,40 @@ def display_name(path: str) -> str:
 def open_source(path: str) -> Iterator[Source]:
     """Open `path`, or standard input for "-". Anything past the size limit is refused unread."""
     name = display_name(path)
+    with reporting(path), contextlib.ExitStack() as stack:
+        raw = stack.enter_context(open_bytes(path))
+        if path == STDIN or not stat.S_ISREG(os.fstat(raw.fileno()).st_mode):  # a pipe cannot be read twice
+            spool = stack.enter_context(tempfile.SpooledTemporaryFile(4 * _CHUNK))
+            for chunk in _chunks(raw, name):
+                spool.write(chunk)
+            raw = spool
+        check_size(raw.seek(0, os.SEEK_END), name)
+        raw.seek(0)
+        source = Source(path, raw, hashlib.file_digest(raw, "sha256").hexdigest())  # type: ignore
+        if source.head(2) == _GZIP:
+            unpacked = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
+            for _ in _chunks(unpacked, f"{name}, decompressed"):  # only to check its size
+                pass
+            source = Source(path, unpacked, source.sha256)
+        if not source.head(1):
+            raise InputError(f"{name} is empty. Check the step that should have written it.")
+        yield source
+
+
+def open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+    if path != STDIN:
+        return open(path, "rb")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("'-' stands for standard input, but nothing is piped in. Name a file.")
+    return contextlib.nullcontext(sys.stdin.buffer)
+
+
+@contextlib.contextmanager
+def reporting(path: str) -> Iterator[None]:
+    """Turn a failure to read the file into a message."""
+    name = display_name(path)
     try:
-        with contextlib.ExitStack() as stack:
-            if path == STDIN and (sys.stdin is None or sys.stdin.isatty()):
-                raise InputError("'-' stands for standard input, but nothing is piped in. Name a file.")
-            raw: IO[bytes] = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))
-            if path == STDIN or not stat.S_ISREG(os.fstat(raw.fileno()).st_mode):
-                spool = stack.enter_context(tempfile.SpooledTemporaryFile(4 * _CHUNK))
-                for chunk in _chunks(raw, name):
-                    spool.write(chunk)
-                raw = spool
-            check_size(raw.seek(0, os.SEEK_END), name)
-            raw.seek(0)
-            digest = hashlib.file_digest(raw, "sha256").hexdigest()  # type: ignore
-            raw.seek(0)
-            source = Source(name, raw, digest)
-            if source.head(2) == b"\x1f\x8b":
-                unpacked = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
-                for _ in _chunks(unpacked, f"{name}, decompressed"):
-                    pass
-                source = Source(name, unpacked, digest)
-            if not source.head(1):
-                raise InputError(f"{name} is empty. Check the step that should have written it.")
-            yield source
+        yield
     except FileNotFoundError:
         raise InputError(f"{name} does not exist. {_nearby(Path(path))}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -1,20 +1,24 @@
 """Functions that are known from a table."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.model.findings import Sampling
+from cpct.model.grid import Sampling
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.interpolation import from_means, from_points, without_undershoot
 from cpct.numerics.kinks import Kinks
-from cpct.numerics.noise import moving, roughness
+from cpct.numerics.noise import moving, random_shifts, roughness
 
-REPLICAS = 64
+_REPLICAS = 64  # of an error column: the error that they give is itself good to about a tenth
+_SMOOTH = 4  # a table is smooth if its sixth differences are this many times smaller than its second
+_KINK_ORDERS = 3  # the derivatives in which an interpolant follows the kinks of a 1D fluid
+_NOISE_WINDOW = 9  # rows
+_RAW_TAIL, _RAW_SHARE_OF_PEAK = 5.0, 0.2  # raw counts end high, and not on the way down from a peak
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,18 @@ class Curve:
     def stencils(self) -> tuple[int, int]:
         """How many rows to fit at a time, fewer if they are noisy; and a cruder choice to compare with."""
         rows = self.values[self.values != 0]
-        if len(rows) > 12 and np.median(np.abs(np.diff(rows, 6))) <= np.median(np.abs(np.diff(rows, 2))) / 4:
-            return 6, 4
+        if len(rows) > 12:
+            second, sixth = (np.median(np.abs(np.diff(rows, order))) for order in (2, 6))
+            if sixth <= second / _SMOOTH:
+                return 6, 4
         return (4, 2) if self.edges is None else (3, 2)
 
     def function(self, points: int | None = None) -> Piecewise:
         """An interpolant from 0 to `end` that keeps the jumps, each piece from so many rows nearby."""
         points = points or self.stencils[0]
         # A jump in 1D leaves kinks at the sums of the radii.
-        kinks = Kinks.of([(at, 0) for at in self.jumps], self.end * (1 + 1e-12), 3 * (self.dimension == 1))
+        orders = _KINK_ORDERS if self.dimension == 1 else 0
+        kinks = Kinks.of([(radius, 0) for radius in self.jumps], self.end * (1 + 1e-12), orders)
         if self.edges is None:
             return without_undershoot(from_points(self.r, self.values, kinks, points))
         power = self.dimension - 1
@@ -80,12 +87,12 @@ class Curve:
         From blocks they carry the correlations between rows. An error column gives none, so rows
         count as independent.
         """
+        shifts: Iterable[Array]
         if self.blocks is not None:
             count = len(self.blocks)
             shifts = (self.blocks - self.values) / np.sqrt(count * (count - 1))
         elif self.error is not None:
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (REPLICAS, len(self.r)))
-            shifts = signs * self.error / np.sqrt(REPLICAS)
+            shifts = random_shifts(self.error, _REPLICAS)
         else:
             return
         for shift in shifts:
@@ -94,7 +101,7 @@ class Curve:
     def variants(self) -> list[Piecewise]:
         """Other interpolants that the rows allow: what they change in a result is the cost of the resolution."""
         variants = [self.function(self.stencils[1])]
-        if not self.jumps_known:
+        if not self.jumps_known:  # each jump just after the row before it
             before = self.r[np.maximum(np.searchsorted(self.r, self.jumps) - 1, 0)]
             earlier = 0.99 * before + 0.01 * np.array(self.jumps)
             variants.append(replace(self, jumps=tuple(earlier)).function())
@@ -103,7 +110,7 @@ class Curve:
     def noise(self) -> Array:
         """The scatter of each row: its stated error or else what the rows' roughness shows, smoothed."""
         if self.error is not None:
-            return np.sqrt(moving(self.error**2, 9).mean(axis=1))
+            return np.sqrt(moving(self.error**2, _NOISE_WINDOW).mean(axis=1))
         return roughness(self.values)
 
     def rows(self, stop: int) -> "Curve":
@@ -126,9 +133,7 @@ class Curve:
         """Why these values cannot be a g(r), if they cannot."""
         if not self.values.any():
             return f"{self.name}: g is 0 in every row. Choose another column or pair."
-        if self.tail > max(
-            5.0, 0.2 * np.percentile(self.values, 99)
-        ):  # high, and not on the way down from a peak
+        if self.tail > max(_RAW_TAIL, _RAW_SHARE_OF_PEAK * np.percentile(self.values, 99)):
             return (
                 f"{self.name} looks like raw counts, not a normalised g(r): its tail is near {self.tail:.3g}, not 1. "
                 "Divide each bin by the count that an ideal gas would give."
@@ -142,20 +147,3 @@ class Curve:
                 f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
                 "Give a longer table or a smaller d, in the same unit."
             )
-
-
-@dataclass(frozen=True)
-class PairTable:
-    """ρ(x) and g(x₁,x₂) of a fluid in a field, at evenly spaced x or as means over the cells between `edges`."""
-
-    x: Array
-    edges: Array
-    density: Array
-    g: Array  # symmetric; nan where there are no particles
-    g_error: Array | None
-    sampling: Sampling
-    jumps: tuple[float, ...]  # in x₂ − x₁
-
-    @property
-    def step(self) -> float:
-        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)

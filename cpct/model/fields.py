@@ -15,6 +15,12 @@ from cpct.model.schema import NonNegative, Positive, Section
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
 
+# A solver probes a field at 16 points across `Landscape.scale`. So that no feature hides between them, that is
+_FALL_ACROSS_SCALE = 200  # the distance over which a slope changes βφ by this much,
+_TRAP_WIDTHS = 30  # so many standard deviations of the cloud in a trap,
+_SUBSTRATE_WIDTHS = 4  # or a period, but at most so many times the period over √(β·amplitude).
+_SAMPLES = 100_001  # across the box, for the field's minimum and its volume
+
 
 @dataclass(frozen=True)
 class Landscape:
@@ -29,7 +35,12 @@ class Landscape:
 
     @functools.cached_property
     def _sampled(self) -> Array:
-        return self.energy(np.linspace(0, self.length, 100_001))
+        return self.energy(np.linspace(0, self.length, _SAMPLES))
+
+    @property
+    def particles(self) -> float:
+        """The mean number that is asked for; 0 if the activity is given instead."""
+        return (self.density or 0.0) * self.length
 
     @property
     def lowest(self) -> float:
@@ -78,7 +89,7 @@ class Linear(Field, frozen=True, kw_only=True, tag="linear"):
         return self.slope * x
 
     def scale(self, temperature: float) -> float:
-        return 200 * temperature / abs(self.slope) if self.slope else math.inf
+        return _FALL_ACROSS_SCALE * temperature / abs(self.slope) if self.slope else math.inf
 
 
 class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
@@ -88,10 +99,11 @@ class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
     center: float | None = None
 
     def energy(self, x: Array) -> Array:
-        return self.stiffness * (x - (self.length / 2 if self.center is None else self.center)) ** 2 / 2
+        center = self.length / 2 if self.center is None else self.center
+        return self.stiffness * (x - center) ** 2 / 2
 
     def scale(self, temperature: float) -> float:
-        return 30 * math.sqrt(temperature / self.stiffness) if self.stiffness else math.inf
+        return _TRAP_WIDTHS * math.sqrt(temperature / self.stiffness) if self.stiffness else math.inf
 
 
 class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
@@ -104,7 +116,7 @@ class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
         return self.amplitude * np.cos(2 * np.pi * x / self.period)
 
     def scale(self, temperature: float) -> float:
-        return self.period / max(1.0, math.sqrt(abs(self.amplitude) / temperature) / 4)
+        return self.period / max(1.0, math.sqrt(abs(self.amplitude) / temperature) / _SUBSTRATE_WIDTHS)
 
 
 class TableField(Field, frozen=True, kw_only=True, tag="table"):
@@ -124,12 +136,11 @@ def tabulated_field(box: TableField, density: float | None, x: Array, energy: Ar
             f"field.length = {box.length:g}. Extend the table, or shorten the box."
         )
     breaks = np.array([at for at in broken_line_breaks(x, energy) if 0 < at < box.length])
-    if x[-1] > x[-2]:
+    if x[-1] > x[-2]:  # continue the last piece past the wall
         slope = (energy[-1] - energy[-2]) / (x[-1] - x[-2])
-        x, energy = (
-            np.append(x, x[-1] + 2 * box.length),
-            np.append(energy, energy[-1] + 2 * box.length * slope),
-        )
-    steepest = np.max(np.abs(np.diff(energy)) / np.where(np.diff(x) > 0, np.diff(x), np.inf))
-    scale = 200 / steepest if steepest else math.inf
+        x = np.append(x, x[-1] + 2 * box.length)
+        energy = np.append(energy, energy[-1] + 2 * box.length * slope)
+    widths = np.diff(x)
+    steepest = np.max(np.abs(np.diff(energy)) / np.where(widths > 0, widths, np.inf))
+    scale = _FALL_ACROSS_SCALE / steepest if steepest else math.inf
     return Landscape(lambda at: np.interp(at, x, energy), box.length, box.activity, density, scale, breaks)

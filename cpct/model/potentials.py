@@ -15,6 +15,9 @@ from cpct.model.schema import Count, NonNegative, Positive, Section
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
 
+_FEW_BREAKS = 6
+_ACCESSIBLE = 3.0  # in kT: particles do get where the energy is this close to its minimum
+
 
 @dataclass(frozen=True)
 class Interaction:
@@ -43,7 +46,7 @@ class Interaction:
     @property
     def has_many_pieces(self) -> bool:
         """Whether the sums of the breaks are too many for a solver to follow, as for a long table."""
-        return len(self.breaks) > 6
+        return len(self.breaks) > _FEW_BREAKS
 
     @property
     def is_ideal(self) -> bool:
@@ -123,7 +126,8 @@ class Tailed(Potential, frozen=True, kw_only=True):
         return np.zeros_like(r)
 
     def interaction(self, temperature: float) -> Interaction:
-        core, reach, offset = self.sigma if self.hard else 0.0, self.natural_reach * self.sigma, 0.0
+        core = self.sigma if self.hard else 0.0
+        reach, offset = self.natural_reach * self.sigma, 0.0
         breaks = [(core, 0)] if self.hard else []
         if self.cutoff is not None and self.cutoff < reach:
             reach = self.cutoff
@@ -201,16 +205,18 @@ def tabulated(r: Array, energy: Array) -> Interaction:
 
     Two rows with the same r make a step.
     """
-    orders = {float(r[-1]): 1} | broken_line_breaks(r, energy) | {float(r[0]): 0}
+    core, reach = float(r[0]), float(r[-1])
+    orders = {reach: 1} | broken_line_breaks(r, energy) | {core: 0}
     if energy[-1]:
-        orders[float(r[-1])] = 0
+        orders[reach] = 0
     orders.pop(0.0, None)
-    accessible = r[(energy < energy.min() + 3) & (r > 0)]
-    length = min(float(accessible[0]), float(r[-1])) if len(accessible) and energy[0] > 3 else float(r[0])
-    return Interaction(
-        lambda x: np.interp(x, r, energy),
-        core=float(r[0]),
-        reach=float(r[-1]),
-        length=length or float(r[-1]),
-        breaks=tuple(sorted(orders.items())),
-    )
+    breaks = tuple(sorted(orders.items()))
+    return Interaction(lambda x: np.interp(x, r, energy), core, reach, _size(r, energy), breaks)
+
+
+def _size(r: Array, energy: Array) -> float:
+    """The distance at which a tabulated repulsion lets particles meet; failing that, its reach."""
+    accessible = r[(energy < energy.min() + _ACCESSIBLE) & (r > 0)]
+    if energy[0] > _ACCESSIBLE and len(accessible):
+        return float(accessible[0])
+    return float(r[0] or r[-1])

@@ -16,6 +16,8 @@ from cpct.numerics import Array
 
 Function = Callable[[Array], Array]
 MOST_CELLS = 1 << 21
+_SHORT = 128  # a series this short is multiplied faster term by term than by FFT
+_FFT_ROUNDING = 1e-13  # relative to the largest value
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,19 @@ class Sampled:
         return sums[cell] + (x - cell * self.step) * (self.values[cell] + self(x)) / 2
 
 
+def fast_length(least: int) -> int:
+    """The shortest length from `least` on that is 1, 3 or 5 times a power of two, where FFTs are fast."""
+    return min(odd << max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5))
+
+
 def multiply(a: Array, b: Array, size: int) -> Array:
     """The first coefficients of the product of two power series."""
     a, b = a[:size], b[:size]
     length = len(a) + len(b) - 1
-    if min(len(a), len(b)) <= 128:
+    if min(len(a), len(b)) <= _SHORT:
         product = np.convolve(a, b)[:size]
     else:
-        padded = min(m << max(math.ceil(math.log2(length / m)), 0) for m in (1, 3, 5))
+        padded = fast_length(length)
         product = np.fft.irfft(np.fft.rfft(a, padded) * np.fft.rfft(b, padded), padded)[: min(size, length)]
     return np.pad(product, (0, size - len(product)))
 
@@ -67,7 +74,7 @@ def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) 
         f = np.sign(means) * np.exp(np.log(np.abs(means)) + decay * width * np.arange(len(means)))
     shift = math.exp(decay * width)
     loop = sign * width / 2 * (np.append(f, 0.0) + shift * np.append(0.0, f))  # u = f + loop·u
-    inverse = np.array([1 / (1 - loop[0])])
+    inverse = np.array([1 / (1 - loop[0])])  # the series 1/(1 − loop), extended by Newton's method
     edges = [np.zeros(1), width * shift * f[:1] ** 2 * inverse]
     square = multiply(f, f, 2 * len(f) - 1)
     while len(inverse) < cells:
@@ -94,9 +101,10 @@ def solve_cells(
         values = fine + (fine - coarse) / 3
         envelope = np.exp(np.minimum(-decay * 2 * width * np.arange(pairs + 1), 0.0))
         error = np.abs((fine - coarse) * envelope).max() / 3
-        if 2 * width * pairs < end * (1 - 1e-9):
+        if 2 * width * pairs < end * (1 - 1e-9):  # the cells ran out: add how far the end is from flat
             error += np.ptp(values[-min(filled, pairs // 2) - 1 :]) * envelope[-1]
         # Rounding noise of the FFTs, where the function is truly 0.
         values[: np.argmax(means != 0) + 1] = 0.0
-        values[np.abs(values) < 1e-13 * np.abs(values[: 2 * filled + 1]).max() * (sign > 0)] = 0.0
+        if sign > 0:
+            values[np.abs(values) < _FFT_ROUNDING * np.abs(values[: 2 * filled + 1]).max()] = 0.0
     return Sampled(2 * width, values, decay, float(error))

@@ -16,6 +16,11 @@ from cpct.numerics.pieces import cut
 
 Kernel = Callable[[Array, Array], Array]  # of r − u and of u
 
+_MOST_DOUBLINGS = 60  # of the distance that the reduction spans
+_NEGLIGIBLE = 1e-18
+_BARELY_DECAYING = 1 - 1e-9
+_UNDERFLOW = 1e-305
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -53,7 +58,7 @@ class HalfLine:
     @property
     def decays(self) -> bool:
         """Whether y is positive and falls off. With too strong a positive kernel it is not."""
-        if not np.isfinite(self.ratio).all() or self.growth >= 1 - 1e-9:
+        if not np.isfinite(self.ratio).all() or self.growth >= _BARELY_DECAYING:
             return False
         blocks = [*self.first, *(np.linalg.matrix_power(self.ratio, n) @ self.first[-1] for n in (1, 4, 16))]
         return all(block.sum() >= 0 for block in blocks)
@@ -65,7 +70,7 @@ class HalfLine:
         block = self.first[0]
         for index in range(len(bounds) - 1):
             block = self.first[index] if index < len(self.first) else self.ratio @ block
-            if np.abs(block).max() < 1e-305 and index >= len(self.first):
+            if np.abs(block).max() < _UNDERFLOW and index >= len(self.first):
                 break
             rows = slice(bounds[index], bounds[index + 1])
             panel, local = np.divmod((r[rows] - index - 1) * lattice.panels, 1)
@@ -86,20 +91,28 @@ class HalfLine:
 def solve_half_line(kernel: Kernel, source: Array, lattice: Lattice, uniform_from: float = 1.0) -> HalfLine:
     """`source` is f at the points of [1, 2]; f is 0 further out. From `uniform_from` on, k ignores u."""
     count, identity = int(np.ceil(uniform_from)), np.eye(len(source))
-    behind, own, ahead = lattice.blocks(kernel, count + 1)
+    far_ratio = _far_ratio(*lattice.blocks(kernel, count + 1))
+    # Inwards, the ratio of each interval to the one before it follows from that of the next.
+    ratios = [far_ratio]
+    for start in range(count, 1, -1):
+        behind, own, ahead = lattice.blocks(kernel, start)
+        ratios.insert(0, np.linalg.solve(identity - own - ahead @ ratios[0], behind))
+    _, own, ahead = lattice.blocks(kernel, 1)
+    first = [np.linalg.solve(identity - own - ahead @ ratios[0], source)]
+    for ratio in ratios[:-1]:
+        first.append(ratio @ first[-1])
+    return HalfLine(lattice, first, far_ratio)
+
+
+def _far_ratio(behind: Array, own: Array, ahead: Array) -> Array:
+    """The least R with R = behind + own·R + ahead·R². Each step eliminates every other interval."""
+    identity = np.eye(len(own))
     down, up = np.linalg.solve(identity - own, behind), np.linalg.solve(identity - own, ahead)
     ratio, path = down, up
-    for _ in range(60):
-        if np.abs(path).max() < 1e-18:
+    for _ in range(_MOST_DOUBLINGS):
+        if np.abs(path).max() < _NEGLIGIBLE:
             break
         stay = identity - up @ down - down @ up
         down, up = np.linalg.solve(stay, down @ down), np.linalg.solve(stay, up @ up)
         ratio, path = ratio + path @ down, path @ up
-    ratios = [ratio]
-    for start in range(count, 0, -1):
-        behind, own, ahead = lattice.blocks(kernel, start)
-        ratios.append(np.linalg.solve(identity - own - ahead @ ratios[-1], behind if start > 1 else source))
-    first = [ratios.pop()]
-    while len(ratios) > 1:
-        first.append(ratios.pop() @ first[-1])
-    return HalfLine(lattice, first, ratio)
+    return ratio

@@ -13,6 +13,8 @@ from cpct.numerics.kinks import Kinks
 
 _RINGING = 1e-4  # of the largest value: a smaller undershoot does no harm
 _NEAR = 1e-6  # of a row's spacing: a row this close to a jump is on it
+# Rows are uneven if their spacings differ by this factor; a fit to such rows may amplify noise this much.
+_UNEVEN, _MOST_AMPLIFIED = 2.1, 4.0
 
 
 def from_points(x: Array, y: Array, kinks: Kinks, points: int) -> Piecewise:
@@ -21,6 +23,7 @@ def from_points(x: Array, y: Array, kinks: Kinks, points: int) -> Piecewise:
     edges = np.unique(np.concatenate([[0.0], x, cuts]))
     if len(cuts) and cuts[-1] == x[-1]:
         edges = np.append(edges, x[-1] * (1 + 1e-12))
+    # Each piece lies on one side of every cut, and may use the rows from `first` to `stop`.
     side = np.searchsorted(cuts, edges[:-1], side="right")
     first = np.searchsorted(x, np.append(0.0, cuts))[side]
     # At a kink the function is continuous, so a row on it serves both sides.
@@ -63,11 +66,8 @@ def without_undershoot(function: Piecewise, power: int = 0) -> Piecewise:
     own, (nodes, weights) = basis(function.values.shape[1]), gauss(8)
     lowest = (function.values @ own.cardinal(np.linspace(-1, 1, 17)).T).min(axis=1)
     pieces = np.flatnonzero(lowest < -_RINGING * function.values.max())
-    values, lower, upper = (
-        function.values.copy(),
-        function.edges[pieces, None],
-        function.edges[pieces + 1, None],
-    )
+    values = function.values.copy()
+    lower, upper = function.edges[pieces, None], function.edges[pieces + 1, None]
     weight = weights * ((lower + (upper - lower) * nodes) / upper) ** power
     mean = (values[pieces] @ own.cardinal(2 * nodes - 1).T * weight).sum(axis=1) / weight.sum(axis=1)
     kept = np.maximum(mean, 0.0) / (np.maximum(mean, 0.0) - lowest[pieces])
@@ -84,9 +84,8 @@ def _cuts(x: Array, kinks: Kinks, points: int) -> tuple[Array, Array]:
     below = (kinks.orders == 0) & (kinks.positions <= x[0])
     positions[below] = kinks.positions[below]
     chosen = list(np.flatnonzero((inside | below) & (kinks.orders == 0)))
-    for index in np.flatnonzero(inside & (kinks.orders > 0))[
-        np.argsort(kinks.orders[inside & (kinks.orders > 0)])
-    ]:
+    candidates = np.flatnonzero(inside & (kinks.orders > 0))
+    for index in candidates[np.argsort(kinks.orders[candidates])]:  # the strongest first
         if np.abs(np.append(row[chosen], [0, len(x) - 1]) - row[index]).min() > points + 1:
             chosen.append(index)
     cuts, index = np.unique(positions[chosen], return_index=True)
@@ -127,16 +126,15 @@ def _local(
         influence = _powers((at[pieces] - origin) / scale, size) @ np.linalg.inv(system)
         values[pieces] = np.einsum("pnr,pr->pn", influence, y[rows])
         # Very uneven rows would amplify their noise: those pieces take fewer of them.
-        count[pieces[np.abs(influence).sum(axis=2).max(axis=1) > _amplification(x, rows)]] -= size > 1
+        if size > 2:
+            amplified = np.abs(influence).sum(axis=2).max(axis=1) > _MOST_AMPLIFIED
+            count[pieces[amplified & _are_uneven(x[rows])]] -= 1
     return values
 
 
-def _amplification(x: Array, rows: Array) -> Array:
-    """How much a fit may magnify errors in its rows: freely if they are evenly spaced."""
-    steps = np.diff(x[rows], axis=1)
-    if rows.shape[1] <= 2:
-        return np.full(len(rows), np.inf)
-    return np.where(steps.max(axis=1) < 2.1 * steps.min(axis=1), np.inf, 4.0)
+def _are_uneven(rows: Array) -> Array:
+    steps = np.diff(rows, axis=1)
+    return steps.max(axis=1) >= _UNEVEN * steps.min(axis=1)
 
 
 def _powers(t: Array, size: int) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 from cpct.numerics import Array
 
 _SAME = 1e-13  # relative distance within which two sums are one
-_MOST = 4000
+_MOST = 4000  # kinks, past which no further order above the second is added
+_HIGHEST_STRONG = 7
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,15 @@ class Kinks:
     def of(cls, breaks: Iterable[tuple[float, int]], end: float, highest: int = 15) -> "Kinks":
         """The sums below `end` of the (radius, order) breaks; each convolution adds one order."""
         pairs = np.array([pair for pair in breaks if 0 < pair[0] < end], dtype=float).reshape(-1, 2)
-        by_order = [pairs[pairs[:, 1] == 0, 0]]
-        for order in range(1, highest + 1):
-            sums = [by_order[order - 1 - int(n)] + radius for radius, n in pairs if n < order]
-            level = np.sort(np.concatenate([pairs[pairs[:, 1] == order, 0], *sums]))
-            level = level[(level < end) & (np.diff(level, prepend=0.0) > _SAME * level)]
-            if order > 2 and len(level) + sum(map(len, by_order)) > _MOST:
-                break
-            by_order.append(level)
+        by_order = _sums_by_order(pairs, end, highest)
         positions = np.concatenate(by_order)
-        orders = np.repeat(np.arange(len(by_order)), list(map(len, by_order)))
-        ranked = np.argsort(positions)
-        positions, orders = positions[ranked], orders[ranked]
+        orders = np.repeat(np.arange(len(by_order)), [len(level) for level in by_order])
+        ascending = np.argsort(positions)
+        positions, orders = positions[ascending], orders[ascending]
         # Of sums that differ by rounding alone keep the strongest, and a break itself before any sum.
         group = np.cumsum(np.diff(positions, prepend=0.0) > _SAME * positions)
-        ranked = np.lexsort((orders, (positions[:, None] != pairs[:, 0]).all(axis=1), group))
+        is_sum = (positions[:, None] != pairs[:, 0]).all(axis=1)
+        ranked = np.lexsort((orders, is_sum, group))
         chosen = ranked[np.diff(group[ranked], prepend=-1) > 0]
         return cls(positions[chosen], orders[chosen])
 
@@ -48,15 +43,30 @@ class Kinks:
 
     def strong(self, few: int = 120) -> list[float]:
         """The kinks that are worth an edge without a trial: the lowest orders, while they are few."""
-        counts = np.cumsum(np.bincount(self.orders, minlength=8))
-        order = max(min(int(np.searchsorted(counts, few)) - 1, 7), 1)
+        counts = np.cumsum(np.bincount(self.orders, minlength=_HIGHEST_STRONG + 1))
+        order = max(min(int(np.searchsorted(counts, few)) - 1, _HIGHEST_STRONG), 1)
         return self.positions[self.orders <= order].tolist()
 
     def strongest_within(self, lower: float, upper: float) -> float | None:
-        first, last = np.searchsorted(self.positions, [lower * (1 + _SAME), upper * (1 - _SAME)])
+        first, last = self.positions.searchsorted([lower * (1 + _SAME), upper * (1 - _SAME)])
         if first >= last:
             return None
-        return float(self.positions[first + np.argmin(self.orders[first:last])])
+        return float(self.positions[first + self.orders[first:last].argmin()])
+
+
+def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
+    """Kinks of the orders m and n, convolved, leave one of the order m + n + 1 at the sum of their radii."""
+    by_order = [pairs[pairs[:, 1] == 0, 0]]
+    for order in range(1, highest + 1):
+        sums = [by_order[order - 1 - int(n)] + radius for radius, n in pairs.tolist() if n < order]
+        level = np.concatenate([[0.0], pairs[pairs[:, 1] == order, 0], *sums])
+        level.sort()
+        previous, level = level[:-1], level[1:]
+        level = level[(level < end) & (level - previous > _SAME * level)]
+        if order > 2 and len(level) + sum(map(len, by_order)) > _MOST:
+            break
+        by_order.append(level)
+    return by_order
 
 
 def broken_line_breaks(x: Array, y: Array) -> dict[float, int]:
@@ -65,4 +75,5 @@ def broken_line_breaks(x: Array, y: Array) -> dict[float, int]:
     slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
     bend = np.abs(np.diff(slope)) * np.maximum(width[1:], width[:-1])
     bends = x[1:-1][bend > 1e-13 * (1 + np.abs(y[1:-1]))]
-    return dict.fromkeys(bends.tolist(), 1) | dict.fromkeys(x[1:][(width == 0) & (rise != 0)].tolist(), 0)
+    steps = x[1:][(width == 0) & (rise != 0)]
+    return dict.fromkeys(bends.tolist(), 1) | dict.fromkeys(steps.tolist(), 0)

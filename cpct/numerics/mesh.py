@@ -11,7 +11,10 @@ from cpct.numerics.chebyshev import basis, gauss
 GAUSS_POINTS = 16
 _PROBES = 32  # a Gauss rule of half as many points integrates what these resolve
 _LOG_RANGE = 14.0  # how much the logarithm may vary on one panel
-_ROUNDS = 80
+_ROUNDS, _MOST_PARTS = 80, 16  # of splitting, and of one panel in one round
+_HALFWAY = 1e-6  # the coefficient of half the degree is at most this, so that a polynomial fits in as well
+_LOG_ZERO = -1e300
+DEPTH = 45.0  # exp(−45) is far below the rounding of a sum
 
 
 @dataclass(frozen=True)
@@ -27,52 +30,59 @@ class Mesh:
         return float(np.vdot(self.shares, values))
 
 
-def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = 45.0, noise: float = 0.0) -> Mesh:
+def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = DEPTH, noise: float = 0.0) -> Mesh:
     """A mesh for exp(log_f) from the smallest to the largest seed.
 
     The seeds include every point where the function is not smooth. What lies more than
     exp(−depth) below the peak, in value and in first moment alike, is left unresolved, and cut off
     at the two ends. `noise` is the rounding error of log_f that its size does not reveal.
     """
-    probes = basis(_PROBES)
     edges = np.array(sorted(set(seeds.tolist())))  # np.unique would import numpy.ma, which slows the start
     lower, upper = edges[:-1], edges[1:]
     kept, peak, moment = [], -np.inf, -np.inf
     for rounds_left in range(_ROUNDS, -1, -1):
-        logs = np.maximum(log_f(probes.on(lower, upper)), -1e300)
+        logs = np.maximum(log_f(basis(_PROBES).on(lower, upper)), _LOG_ZERO)
         top, width = logs.max(axis=1), upper - lower
         span = top - logs.min(axis=1)
         peak = max(peak, top.max())
         moment = max(moment, (top + np.log(width / np.maximum(span, 1) ** 0.5) + np.log(upper)).max())
         matters = (top >= peak - depth) | (top + 2 * np.log(upper) >= moment - depth)
-        coefficients = np.abs(np.exp(logs - top[:, None]) @ probes.to_coefficients.T)
         rounding = noise + 4 * EPSILON * (8 + np.abs(top) + np.minimum(span, _LOG_RANGE) * upper / width)
-        smooth = (coefficients[:, -3:].max(axis=1) <= rounding) & (coefficients[:, 16] <= 1e-6 + rounding)
-        split = (
-            matters & ~(smooth & (span <= _LOG_RANGE)) & (width > 64 * EPSILON * upper) & (rounds_left > 0)
-        )
+        resolved = _is_smooth(np.exp(logs - top[:, None]), rounding) & (span <= _LOG_RANGE)
+        split = matters & ~resolved & (width > 64 * EPSILON * upper) & (rounds_left > 0)
         kept.append(np.stack([lower, upper, matters])[:, ~split])
         if not split.any():
             break
-        parts = np.clip(np.ceil(span[split] / _LOG_RANGE), 2, 16).astype(int)
-        owner = np.repeat(np.flatnonzero(split), parts)
-        index = np.arange(len(owner)) - np.repeat(np.cumsum(parts) - parts, parts)
-        cuts = lower[owner] + width[owner] * index / np.repeat(parts, parts)
-        ends = np.append(cuts[1:], 0.0)
-        ends[np.cumsum(parts) - 1] = upper[split]
-        lower, upper = cuts, ends
+        parts = np.clip(np.ceil(span[split] / _LOG_RANGE), 2, _MOST_PARTS).astype(int)
+        lower, upper = _split(lower[split], upper[split], parts)
     lower, upper, matters = np.concatenate(kept, axis=1)
     chosen = matters == matters.max()  # all, if rounding in a huge logarithm has left none
     first, last = lower[chosen].min(), upper[chosen].max()
-    edges = np.append(np.sort(lower[(lower >= first) & (lower < last)]), last)
-    return _with_rule(log_f, edges)
+    return _with_rule(log_f, np.append(np.sort(lower[(lower >= first) & (lower < last)]), last))
+
+
+def _is_smooth(values: Array, rounding: Array) -> Array:
+    """For each row of values at the probes, whether its Chebyshev coefficients fall to the rounding."""
+    coefficients = np.abs(values @ basis(_PROBES).to_coefficients.T)
+    last, halfway = coefficients[:, -3:].max(axis=1), coefficients[:, _PROBES // 2]
+    return (last <= rounding) & (halfway <= _HALFWAY + rounding)
+
+
+def _split(lower: Array, upper: Array, parts: Array) -> tuple[Array, Array]:
+    """Each interval in so many equal parts: their lower and their upper ends."""
+    owner = np.repeat(np.arange(len(parts)), parts)
+    index = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
+    starts = lower[owner] + (upper - lower)[owner] * index / parts[owner]
+    ends = np.append(starts[1:], 0.0)
+    ends[np.cumsum(parts) - 1] = upper
+    return starts, ends
 
 
 def _with_rule(log_f: Callable[[Array], Array], edges: Array) -> Mesh:
     nodes, weights = gauss(GAUSS_POINTS)
     width = np.diff(edges)[:, None]
     points = edges[:-1, None] + width * nodes
-    logs = np.maximum(log_f(points), -1e300)
+    logs = np.maximum(log_f(points), _LOG_ZERO)
     masses = np.exp(logs - logs.max()) * width * weights
     total = masses.sum()
     return Mesh(edges, points, masses / total, float(logs.max() + np.log(total)))

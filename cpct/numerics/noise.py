@@ -1,10 +1,13 @@
-"""Local statistics of the rows of a table."""
+"""The noise in the rows of a table."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from cpct.numerics import Array
+
+_MEDIAN_OF_NORMAL = 0.6745  # the median of |x| for a standard normal x
 
 
 def moving(values: Array, width: int) -> Array:
@@ -23,6 +26,16 @@ def roughness(values: Array, width: int = 21) -> Array:
             differences = np.pad(
                 np.abs(np.diff(values, order)), (order // 2, order - order // 2), mode="edge"
             )
-            gain = 0.6745 * math.sqrt(math.comb(2 * order, order))
+            gain = _MEDIAN_OF_NORMAL * math.sqrt(math.comb(2 * order, order))
             estimates.append(np.median(moving(differences, width), axis=1) / gain)
     return np.min(estimates, axis=0) if estimates else np.zeros_like(values)
+
+
+def random_shifts(error: Array, count: int) -> Iterator[Array]:
+    """Shifts of independent rows, always the same ones.
+
+    The root of the summed squares of what they change in a linear result is that result's error.
+    """
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        yield rng.choice([-1.0, 1.0], error.shape) * error / math.sqrt(count)

@@ -7,6 +7,8 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Basis, gauss
 
+_CHUNK = 128  # pieces at a time, whose terms stay in the cache
+
 
 class Pieces(NamedTuple):
     """Intervals of s on which both k(s) and u(r − s) are smooth, with a Gauss rule on each."""
@@ -19,9 +21,14 @@ class Pieces(NamedTuple):
 
     def influence(self, kernel: Array, basis: Basis) -> Array:
         """What each value of the piece's panel adds to the integral, given k at `points`; (pieces, nodes)."""
-        terms = basis.reciprocals(self.local)
-        quadrature = kernel * gauss(kernel.shape[1])[1] * self.width[:, None] / (terms @ basis.weights)
-        return (quadrature[:, None, :] @ terms)[:, 0] * basis.weights
+        quadrature = kernel * (self.width[:, None] * gauss(kernel.shape[1])[1])
+        result = np.empty((len(kernel), 1, len(basis.nodes)))
+        for start in range(0, len(kernel), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            terms = basis.reciprocals(self.local[part])
+            sums = (terms.reshape(-1, len(basis.nodes)) @ basis.weights).reshape(terms.shape[:2])
+            np.matmul((quadrature[part] / sums)[:, None, :], terms, out=result[part])
+        return result[:, 0] * basis.weights
 
 
 def cut(
@@ -38,14 +45,13 @@ def cut(
     np.minimum(cuts, np.minimum(r - edges[0], knots[-1])[:, None], out=cuts)
     cuts.sort(axis=1)
     widths = cuts[:, 1:] - cuts[:, :-1]
-    row, column = np.nonzero(widths > hair)
+    row, column = (widths > hair).nonzero()
     lower, width = cuts[row, column], widths[row, column]
     farthest = r[row] - lower
-    panel = np.searchsorted(edges[1:-1], farthest - width / 2)
+    panel = edges[1:-1].searchsorted(farthest - width / 2)
     left = edges[panel]
     scale = 2 / (edges[panel + 1] - left)
     nodes = gauss(points)[0]
     local = ((farthest - left) * scale - 1)[:, None] - (width * scale)[:, None] * nodes
-    return Pieces(
-        row, panel, width, lower[:, None] + width[:, None] * nodes, np.clip(local, -1, 1, out=local)
-    )
+    np.minimum(np.maximum(local, -1.0, out=local), 1.0, out=local)  # np.clip takes longer on so few
+    return Pieces(row, panel, width, lower[:, None] + width[:, None] * nodes, local)

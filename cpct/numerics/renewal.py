@@ -9,9 +9,11 @@ terms are positive, so small values keep their digits. A panel is accepted when
   This catches a narrow peak that falls between the nodes.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +23,20 @@ from cpct.numerics.kinks import Kinks
 from cpct.numerics.mesh import GAUSS_POINTS, Mesh
 from cpct.numerics.pieces import Pieces, cut
 
-_NODES = 16
+_NODES = GAUSS_POINTS
+_ROWS = _NODES + 1  # integrals of one panel: at its nodes, and that of the conservation law at its end
 _MOST_TRIALS = 400_000
 _RELATIVE = 1e-8  # the accuracy kept in values far below the scale, down to the floor
 _SLIVER = 1e-6  # a panel this narrow, relative to its position, is not split for the sake of small values
+_NARROWEST = 1e-13  # relative to its position: such a panel is accepted as it is
+_PANELS_PER_TOLERANCE = 30  # each panel may spend this part of the tolerance
+_STRETCH = 1.5  # a step is stretched by up to this factor to end on the next stop
+_EASY = 1e-2  # a panel that uses less of the error that it is allowed lets the step double
+_NEGLIGIBLE = 1e-17  # a probability that is lost in the rounding of 1
+_BATCH = 6  # panels whose integrals are set up together, which shares the overhead of NumPy's calls
+_RUNG = 1e-4  # the factor by which u falls from one rung of a ladder to the next
+# From values at the Gauss points to the integrals from 0 to each of them, and then to 1.
+_INTEGRALS = np.vstack([gauss_running_integral(GAUSS_POINTS), gauss(GAUSS_POINTS)[1]]).T
 
 
 @dataclass(frozen=True)
@@ -71,51 +83,76 @@ def solve_renewal(
     kinks = Kinks.of(breaks, end)
     stops = [end, *kinks.strong()[::-1]]  # a stack of the edges ahead
     if mesh.edges[0] > 0:
-        march.accept(_Trial(0.0, mesh.edges[0], np.zeros(_NODES), 0.0, 0.0, 0.0, 0.0))
+        march.accept(_Trial(0.0, float(mesh.edges[0]), np.zeros(_NODES)))
     step = march.mean
     for _ in range(_MOST_TRIALS):
-        start = march.edges[march.count]
-        while stops and stops[-1] <= start:
+        while stops and stops[-1] <= march.end:
             stops.pop()
         if not stops or march.has_settled():
             return march.result()
-        trial = march.attempt(start, stops[-1] if stops[-1] - start < 1.5 * step else start + step)
-        width = trial.end - start
-        truncation, relative = march.allowance(trial)
-        resolved = trial.error <= truncation and march.conserves(trial)
-        if (resolved and trial.error <= relative) or width < 1e-13 * max(start, march.mean):
-            march.accept(trial)
-            step = max(2 * width if trial.error < 1e-2 * truncation + trial.rounding else 1.1 * width, step)
-        elif kink := kinks.strongest_within(start, trial.end):
-            stops.append(kink)
-        elif resolved and (ladder := _ladder(trial)):
-            stops += [trial.end, *ladder]
-        else:
-            step = width / 2
+        for trial in march.attempt(_next_edges(march.end, step, stops)):
+            width = trial.end - trial.start
+            truncation, relative = march.allowance(trial)
+            resolved = trial.error <= truncation and march.conserves(trial)
+            if (resolved and trial.error <= relative) or width < _NARROWEST * max(trial.start, march.mean):
+                march.accept(trial)
+                easy = trial.error < _EASY * truncation + trial.rounding
+                step = max((2.0 if easy else 1.1) * width, step)
+                continue
+            while stops[-1] <= trial.start:
+                stops.pop()
+            if kink := kinks.strongest_within(trial.start, trial.end):
+                stops.append(kink)
+            elif resolved and (ladder := _ladder(trial)):
+                stops += [trial.end, *ladder]
+            else:
+                step = width / 2
+            break
     return march.result(given_up=True)
 
 
-@dataclass(frozen=True)
-class _Trial:
+def _next_edges(start: float, step: float, stops: list[float]) -> list[float]:
+    """From `start` to the stops that follow within a step of each other, and then one step on."""
+    edges = [start]
+    for stop in reversed(stops):
+        if len(edges) > _BATCH:
+            break
+        if stop - edges[-1] >= _STRETCH * step:
+            return [*edges, edges[-1] + step]
+        if stop > edges[-1]:
+            edges.append(stop)
+    return edges
+
+
+class _Trial(NamedTuple):
     start: float
     end: float
     values: Array
-    error: float  # of the polynomial
-    rounding: float  # the part of it that no narrower panel would remove
-    convolved: float  # k∗u at `end`
-    drift: float  # the relative loss of probability up to `end`
+    smallest: float = 0.0  # of the values
+    largest: float = 0.0
+    error: float = 0.0  # of the polynomial
+    rounding: float = 0.0  # the part of it that no narrower panel would remove
+    convolved: float = 0.0  # k∗u at `end`
+    drift: float = 0.0  # the relative loss of probability up to `end`
 
 
 def _ladder(trial: _Trial) -> list[float]:
     """Edges, in descending order, that close in geometrically on an end where u vanishes as a power."""
     nodes, width = basis(_NODES).nodes, trial.end - trial.start
     for values, origin, sign in ((trial.values, trial.start, 1), (trial.values[::-1], trial.end, -1)):
-        if values[0] < 1e-4 * values[1] and 0 < values[1] < values[2]:
+        if values[0] < _RUNG * values[1] and 0 < values[1] < values[2]:
             power = math.log(values[2] / values[1]) / math.log((nodes[2] + 1) / (nodes[1] + 1))
-            ratio = 10 ** (-4 / max(power, 1))
-            rungs = width * ratio ** np.arange(1, 4)
-            return sorted(set(origin + sign * np.maximum(rungs, 0.5 * _SLIVER * trial.end)), reverse=True)
+            rungs = width * _RUNG ** (np.arange(1, 4) / max(power, 1))
+            edges = origin + sign * np.maximum(rungs, 0.5 * _SLIVER * trial.end)
+            return sorted(set(edges.tolist()), reverse=True)
     return []
+
+
+def _slopes_and_last_coefficients() -> Array:
+    """The matrix from a panel's values to the slopes between its nodes, then to its last two coefficients."""
+    nodes = basis(_NODES)
+    slopes = np.diff(np.eye(_NODES), axis=0) / np.diff(nodes.nodes)[:, None]
+    return np.vstack([slopes, nodes.to_coefficients[-2:]])
 
 
 class _March:
@@ -125,60 +162,84 @@ class _March:
         self.kernel, self.mesh, self.accuracy = kernel, mesh, accuracy
         self.mean = mesh.mean(mesh.points)
         self.tails = np.cumsum(mesh.shares.sum(axis=1)[::-1])  # probability beyond each edge, last first
+        self.memory = float(mesh.edges[self.reach(_NEGLIGIBLE)])  # how far back u still matters
         self.least = min(1.0, accuracy.scale * self.mean) * 1e-6  # less probability than this is not weighed
-        self.lowest = np.append(np.full(_NODES, mesh.edges[0]), 0.0)  # of s, in each row
-        self.local = accuracy.tolerance / 30
-        self.edges, self.values = np.zeros(65), np.zeros((64, _NODES))
+        self.local = accuracy.tolerance / _PANELS_PER_TOLERANCE
+        self.probes = _slopes_and_last_coefficients()
+        # Where s starts in each row: the kernel's integrals at its first edge, the conservation law at 0.
+        self.lowest = np.tile(np.append(np.full(_NODES, mesh.edges[0]), 0.0), _BATCH)
+
+        self.count, self.end = 0, 0.0  # of the accepted panels
+        self.edges, self.values = np.zeros(65), np.zeros((64, _NODES))  # with room to spare
         self.errors: list[float] = []
-        self.count, self.highest, self.drift, self.worst, self.convolved = 0, 0.0, 0.0, 0.0, 0.0
+        self.highest, self.worst = 0.0, 0.0  # value and error so far
+        self.drift, self.convolved = 0.0, 0.0  # at the end
         self.flat_since, self.flat_error = 0.0, 0.0
 
     def reach(self, negligible: float) -> int:
         """The number of the kernel's panels that hold all but a negligible probability."""
-        return max(len(self.tails) - int(np.searchsorted(self.tails, negligible)), 1)
+        return max(len(self.tails) - int(self.tails.searchsorted(negligible)), 1)
 
-    def attempt(self, start: float, end: float) -> _Trial:
-        nodes = basis(_NODES)
-        r = nodes.on(start, end)
-        source = self.kernel(r)
-        self.edges[self.count + 1] = end
-        # The last row, at r = end and from s = 0 on, serves the conservation law.
-        pieces = self._pieces(np.append(r, end), source[0] + self.convolved)
-        row, panel, density = pieces.row, pieces.panel, self.kernel(pieces.points)
-        last = slice(np.searchsorted(row, _NODES), None)
-        masses = density[last] @ gauss(GAUSS_POINTS)[1] * pieces.width[last]
-        within = density[last] @ gauss_running_integral(GAUSS_POINTS).T * pieces.width[last, None]
-        density[last] = 1 - (np.cumsum(masses) - masses)[:, None] - within
+    def attempt(self, edges: list[float]) -> Iterator[_Trial]:
+        """A trial for each panel between the edges. Each must be accepted before the next is drawn."""
+        panels, bounds = len(edges) - 1, np.array(edges)
+        self.edges[self.count : self.count + panels + 1] = bounds
+        self.values[self.count : self.count + panels] = 0.0
+        r = np.empty((panels, _ROWS))
+        r[:, :-1], r[:, -1] = basis(_NODES).on(bounds[:-1], bounds[1:]), bounds[1:]
+        pieces = self._pieces(r.ravel(), self.convolved if panels == 1 else 0.0)  # later levels are unknown
+        firsts = pieces.row.searchsorted(np.arange(r.size + 1)).tolist()  # the first piece of each row
 
-        influence = pieces.influence(density, nodes)
-        self.values[self.count] = 0.0
-        known = np.bincount(row, np.einsum("ij,ij->i", influence, self.values[panel]), _NODES + 1)
-        own = panel == self.count
-        coupling = (row[own] == np.arange(_NODES + 1)[:, None]) @ influence[own]
-        values = source + known[:-1]
-        if coupling[:-1].any():
-            values = np.linalg.solve(np.eye(_NODES) - coupling[:-1], values)
+        evaluated = self.kernel(
+            np.concatenate([r[:, :-1], pieces.points])
+        )  # there are as many nodes as points
+        sources, density, reached = evaluated[:panels], evaluated[panels:], []
+        for row in range(_NODES, r.size, _ROWS):
+            own = slice(firsts[row], firsts[row + 1])
+            density[own], probability = _survival(density[own], pieces.width[own])
+            reached.append(probability)
+        influence, row_in_panel = pieces.influence(density, basis(_NODES)), pieces.row % _ROWS
 
-        reached = masses.sum()
-        drift = (known[-1] + coupling[-1] @ values - reached) / max(reached, self.least)
-        largest = np.abs(values).max()
-        slope = np.abs(np.diff(values) / np.diff(nodes.nodes)).max() * 2 / (end - start)
-        rounding = (8 * EPSILON + self.accuracy.noise) * largest + 2 * EPSILON * end * slope
-        error = np.abs(nodes.to_coefficients[-2:] @ values).sum() + 2 * EPSILON * largest
-        return _Trial(
-            start, end, values, float(error), float(rounding), values[-1] - source[-1], float(drift)
-        )
+        for index, (start, end) in enumerate(itertools.pairwise(edges)):
+            first, middle, last = (firsts[index * _ROWS + row] for row in (0, _NODES, _ROWS))
+            at_nodes, conserving = slice(first, middle), slice(middle, last)
+            values = self._collocate(
+                sources[index], row_in_panel[at_nodes], pieces.panel[at_nodes], influence[at_nodes]
+            )
+            self.values[self.count] = values
+            kept = np.vdot(influence[conserving], self.values[pieces.panel[conserving]])
+            drift = float(kept - reached[index]) / max(reached[index], self.least)
+            yield self._judged(start, end, values, float(sources[index, -1]), drift)
 
     def _pieces(self, r: Array, level: float) -> Pieces:
         """The integrals at r, without the part of the kernel that is lost beside a solution of this level."""
-        knots = self.mesh.edges[
-            : self.reach(1e-17 * level / max(self.highest, level) if level > 0 else 0.0) + 1
-        ]
-        knots = knots[: np.searchsorted(knots, r[-1]) + 1]
-        edges = self.edges[: self.count + 2]
-        first = max(int(np.searchsorted(edges, r[0] - knots[-1])) - 1, 0)
-        pieces = cut(r, knots, edges[first:], GAUSS_POINTS, self.lowest)
-        return pieces._replace(panel=pieces.panel + first)
+        negligible = _NEGLIGIBLE * level / max(self.highest, level) if level > 0 else 0.0
+        knots = self.mesh.edges[: self.reach(negligible) + 1]
+        knots = knots[: knots.searchsorted(r[-1]) + 1]
+        edges = self.edges[: self.count + len(r) // _ROWS + 1]
+        first = max(int(edges.searchsorted(r[0] - knots[-1])) - 1, 0)
+        pieces = cut(r, knots, edges[first:], GAUSS_POINTS, self.lowest[: len(r)])
+        pieces.panel[:] += first
+        return pieces
+
+    def _collocate(self, source: Array, row: Array, panel: Array, influence: Array) -> Array:
+        """u at the nodes of the new panel, whose own values so far stand as 0."""
+        known = source + np.bincount(row, np.einsum("ij,ij->i", influence, self.values[panel]), _NODES)
+        own = (panel == self.count).nonzero()[0]
+        if not len(own):  # the kernel starts further out than the panel is wide
+            return known
+        coupling = (row[own] == np.arange(_NODES)[:, None]) @ influence[own]
+        return np.linalg.solve(np.eye(_NODES) - coupling, known)
+
+    def _judged(self, start: float, end: float, values: Array, last_source: float, drift: float) -> _Trial:
+        listed = values.tolist()  # on so few numbers Python is faster than NumPy
+        *slopes, second_last, last = np.abs(self.probes @ values).tolist()
+        smallest, largest = min(listed), max(listed)
+        size, slope = max(largest, -smallest), max(slopes) * 2 / (end - start)
+        # The values are rounded, and so are the places of the nodes.
+        rounding = (8 * EPSILON + self.accuracy.noise) * size + 2 * EPSILON * end * slope
+        error = second_last + last + 2 * EPSILON * size
+        return _Trial(start, end, values, smallest, largest, error, rounding, listed[-1] - last_source, drift)
 
     def _scale(self, r: float) -> float:
         """The size of u that stands for 1."""
@@ -186,7 +247,7 @@ class _March:
 
     def allowance(self, trial: _Trial) -> tuple[float, float]:
         """The error that the tolerance allows, and the error that leaves small values their digits."""
-        smallest, scale = max(float(trial.values.min()), 0.0), self._scale(trial.start)
+        smallest, scale = max(trial.smallest, 0.0), self._scale(trial.start)
         truncation = self.local * max(smallest, min(scale, 1 / self.mean)) + trial.rounding
         if trial.end - trial.start <= _SLIVER * max(trial.end, 1e-3 * self.mean):
             return truncation, math.inf
@@ -195,35 +256,42 @@ class _March:
 
     def conserves(self, trial: _Trial) -> bool:
         steps = (trial.end - trial.start) / self.mean
-        rounding = (self.accuracy.noise + 16 * EPSILON) * (
-            40 + steps
-        ) + 4 * EPSILON * trial.end * self.highest
-        return abs(trial.drift - self.drift) <= self.local + rounding
+        of_sums = (self.accuracy.noise + 16 * EPSILON) * (40 + steps)
+        of_places = 4 * EPSILON * trial.end * self.highest
+        return abs(trial.drift - self.drift) <= self.local + of_sums + of_places
 
     def accept(self, trial: _Trial) -> None:
-        if self.count + 2 >= len(self.values):
+        if self.count + _BATCH + 1 >= len(self.values):
             self.values = np.concatenate([self.values, np.zeros_like(self.values)])
             self.edges = np.concatenate([self.edges, np.zeros_like(self.edges)])
         self.values[self.count], self.edges[self.count + 1] = trial.values, trial.end
-        self.count += 1
+        self.count, self.end = self.count + 1, trial.end
         self.errors.append(trial.error)
-        largest, scale = float(trial.values.max()), self._scale(trial.start)
-        self.highest, self.drift = max(self.highest, largest), trial.drift
-        self.convolved = trial.convolved
-        steps = trial.end / self.mean
-        inherited = (abs(trial.drift) + EPSILON * steps) * min(largest / scale, 1.0)
-        self.worst = max(self.worst, trial.error / max(scale, trial.values.min()) + inherited)
-        deviation = float(np.abs(trial.values * self.mean - 1).max())
+        self.highest = max(self.highest, trial.largest)
+        self.drift, self.convolved = trial.drift, trial.convolved
+
+        scale = self._scale(trial.start)
+        weight = min(trial.largest / scale, 1.0)
+        inherited = (abs(trial.drift) + EPSILON * trial.end / self.mean) * weight
+        self.worst = max(self.worst, trial.error / max(scale, trial.smallest) + inherited)
+        deviation = max(trial.largest * self.mean - 1, 1 - trial.smallest * self.mean)
         if deviation > 3 * self.local:
             self.flat_since, self.flat_error = trial.end, 0.0
         else:
-            self.flat_error = max(self.flat_error, deviation * min(largest / scale, 1.0))
+            self.flat_error = max(self.flat_error, deviation * weight)
 
     def has_settled(self) -> bool:
         """Whether u is flat over the kernel's whole reach: as an average of its past, it then stays so."""
-        return bool(self.edges[self.count] - self.flat_since >= self.mesh.edges[self.reach(1e-17)])
+        return self.end - self.flat_since >= self.memory
 
     def result(self, given_up: bool = False) -> Renewal:
         pieces = Piecewise(self.edges[: self.count + 1], self.values[: self.count])
         error = math.inf if given_up else self.worst + (self.flat_error if self.has_settled() else 0.0)
         return Renewal(pieces, np.array(self.errors), 1 / self.mean, error)
+
+
+def _survival(density: Array, width: Array) -> tuple[Array, float]:
+    """1 − K at the points of consecutive pieces from s = 0 on, given k there; and K at their end."""
+    within = (density @ _INTEGRALS) * width[:, None]
+    totals = within[:, -1].cumsum()
+    return (1 - totals + within[:, -1])[:, None] - within[:, :-1], float(totals[-1])

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable
 
+_MOST_STEPS = 200
+_PROGRESS = 0.7  # a Newton step that crosses more of the bracket than this may be cycling
+
 
 def increasing_root(
     function: Callable[[float], tuple[float, float]], start: float, tolerance: float, stride: float = 4.0
@@ -13,7 +16,7 @@ def increasing_root(
     whenever a step leaves the bracket. It ends with a step below `tolerance`.
     """
     x, lower, upper = start, -math.inf, math.inf
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         value, slope = function(x)
         if math.isnan(value):
             break
@@ -25,24 +28,30 @@ def increasing_root(
             return x
         if abs(step) > stride:
             step, stride = math.copysign(stride, step), 2 * stride
-        x = (
-            x + step
-            if lower < x + step < upper and abs(step) < 0.7 * (upper - lower)
-            else (lower + upper) / 2
-        )
+        if lower < x + step < upper and abs(step) < _PROGRESS * (upper - lower):
+            x += step
+        else:
+            x = (lower + upper) / 2
     return math.nan
 
 
 def bracketed_root(function: Callable[[float], float], lower: float, upper: float) -> float:
     """The zero of a function that is negative at `lower` and not at `upper`, to rounding (Illinois method)."""
-    below, above, side = function(lower), function(upper), 0
-    for _ in range(200):
+    below, above, last_moved = function(lower), function(upper), ""
+    for _ in range(_MOST_STEPS):
         if above <= 0 or upper - lower <= 1e-15 * upper:
             break
         x = (lower * above - upper * below) / (above - below)
-        x = x if lower < x < upper else (lower + upper) / 2
-        if (value := function(x)) < 0:
-            lower, below, above, side = x, value, above / (2 if side < 0 else 1), -1
+        if not lower < x < upper:
+            x = (lower + upper) / 2
+        value = function(x)
+        # An end that stays twice in a row has its value halved, which draws the next secant towards it.
+        if value < 0:
+            if last_moved == "lower":
+                above /= 2
+            lower, below, last_moved = x, value, "lower"
         else:
-            upper, above, below, side = x, value, below / (2 if side > 0 else 1), 1
+            if last_moved == "upper":
+                below /= 2
+            upper, above, last_moved = x, value, "upper"
     return upper

@@ -9,20 +9,22 @@ from cpct.numerics import Array
 
 Sums = dict[str, Any]  # numbers and arrays by name, each summed over samples
 
+_MOST_CORRELATED = 0.8  # a higher correlation of neighbouring blocks cannot be measured from so few
+_ENOUGH_CHAINS = 8  # for their scatter to serve as an error
+
 
 def add_into(total: Sums, sample: Mapping[str, Any]) -> Sums:
     """Add a sample to the total. A histogram may be longer or shorter than the total's; lists are joined."""
     for name, value in sample.items():
         known = total.get(name, [] if isinstance(value, list) else 0.0)
-        if (
-            isinstance(value, np.ndarray)
-            and value.ndim == 1
-            and np.ndim(known) == 1
-            and len(value) != len(known)
-        ):
+        if _is_histogram(value) and _is_histogram(known) and len(value) != len(known):
             value, known = (padded(part, max(len(value), len(known))) for part in (value, known))
         total[name] = known + value
     return total
+
+
+def _is_histogram(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1
 
 
 def summed(chains: Sequence[Sequence[Sums]]) -> Sums:
@@ -61,7 +63,9 @@ def jackknife(
                     previous[name] = change
         errors = {}
         for name in values:
-            correlation = np.clip(np.nansum(products[name]) / (np.nansum(squares[name]) or 1.0), 0.0, 0.8)
+            correlation = np.clip(
+                np.nansum(products[name]) / (np.nansum(squares[name]) or 1.0), 0.0, _MOST_CORRELATED
+            )
             factor = (count - 1) / count * (1 + correlation) / (1 - correlation) if count > 1 else np.nan
             errors[f"{name}_err"] = np.sqrt(squares[name] * factor)
     return values | errors
@@ -76,10 +80,9 @@ def drift(series: Array) -> float:
     if half == 0:
         return 0.0
     change = series[:, -half:].mean(axis=1) - series[:, :half].mean(axis=1)
-    if len(series) >= 8:
+    if len(series) >= _ENOUGH_CHAINS:
         error = change.std(axis=0, ddof=1) / np.sqrt(len(series))
     else:  # too few chains for their scatter: take that of the steps between samples
         error = np.diff(series, axis=1).std(axis=(0, 1)) * 2 / np.sqrt(half * len(series))
-    return float(
-        np.max(np.abs(change.mean(axis=0)) / (error + 1e-12 * np.abs(series).mean(axis=(0, 1)) + 1e-300))
-    )
+    rounding = 1e-12 * np.abs(series).mean(axis=(0, 1)) + 1e-300  # a constant does not drift
+    return float(np.max(np.abs(change.mean(axis=0)) / (error + rounding)))

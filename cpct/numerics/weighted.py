@@ -22,6 +22,11 @@ _NODES = 16
 _GROWTH = 300.0  # a panel adds at most this multiple of all that came before it, or rounding would swamp that
 _SLIVER = 1e-6  # relative to its position: a panel this narrow may add more
 _MOST_TRIALS = 60_000
+_STRONG_KINKS = 600  # so many get an edge without a trial
+_PANELS_PER_TOLERANCE = 30  # each panel may spend this part of the tolerance
+_STRETCH = 1.3  # a step is stretched by up to this factor to end on the next stop
+_EASY_ERROR, _EASY_GROWTH = 1 / 300, 1 / 30  # a panel that uses less of what is allowed lets the step double
+_NEGLIGIBLE = 1e-17
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,7 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Problem:
+class System:
     equations: Sequence[Equation]
     log_weight: Callable[[Array, int], Array]  # (r, n) -> ln z of the first n weights; shape (n, r)
     ends: Array  # descending: how far each weight is followed
@@ -70,36 +75,32 @@ class _Panel:
     exponent: Array  # of each weight: all these are in units of 2^exponent
 
 
-def solve_weighted(problem: Problem, outputs: Array) -> Solution:
+def solve_weighted(system: System, outputs: Array) -> Solution:
     """The solutions at the sorted `outputs`."""
-    end, march = float(problem.ends[0]), _March(problem, outputs)
-    stops = sorted({end, problem.late, *problem.kinks.strong(600)}, reverse=True)
-    start, step, worst, count = 0.0, problem.widest, 0.0, 0
+    end, march = float(system.ends[0]), _March(system, outputs)
+    stops = sorted({end, system.late, *system.kinks.strong(_STRONG_KINKS)}, reverse=True)  # a stack
+    start, step, worst, count = 0.0, system.widest, 0.0, 0
     for _ in range(_MOST_TRIALS):
         while stops and stops[-1] <= start + 1e-12 * end:
             stops.pop()
         if not stops:
             return march.result(worst + 2 * EPSILON * count)
-        stop = stops[-1] if stops[-1] - start < 1.3 * step else start + step
+        stop = stops[-1] if stops[-1] - start < _STRETCH * step else start + step
         with np.errstate(over="ignore", invalid="ignore"):
-            panel, values, error, growth = march.attempt(
-                start, stop, last=len(stops) == 1 and stop == stops[0]
-            )
-        width, allowed = stop - start, problem.tolerance / 30 + 30 * EPSILON * min(growth, _GROWTH)
-        sliver = width < _SLIVER * max(stop, 1e-2 * problem.widest)
+            panel, values, error, growth = march.attempt(start, stop, last=stops == [stop])
+        width = stop - start
+        allowed = system.tolerance / _PANELS_PER_TOLERANCE + 30 * EPSILON * min(growth, _GROWTH)
+        sliver = width < _SLIVER * max(stop, 1e-2 * system.widest)
         if (error <= allowed and growth <= _GROWTH) or (sliver and math.isfinite(growth)):
             march.accept(panel, values)
-            # Where a sliver adds much, what follows adds far more and swamps its rounding.
-            worst = max(worst, 0.0 if sliver and growth > 1e-3 else error)
-            easy = error < allowed / 300 + 4 * EPSILON * growth and growth < _GROWTH / 30
-            start, count, step = (
-                stop,
-                count + 1,
-                min(max(step, width * (2.0 if easy else 1.1)), problem.widest),
-            )
+            start, count = stop, count + 1
+            if not (sliver and growth > 1e-3):  # after a sliver that adds much, far more swamps its error
+                worst = max(worst, error)
+            easy = error < _EASY_ERROR * allowed + 4 * EPSILON * growth and growth < _EASY_GROWTH * _GROWTH
+            step = min(max(step, width * (2.0 if easy else 1.1)), system.widest)
         elif sliver:
             break
-        elif kink := problem.kinks.strongest_within(start, stop):
+        elif kink := system.kinks.strongest_within(start, stop):
             stops.append(kink)
         else:
             step = width / (2 if growth < _GROWTH**2 else 8)
@@ -107,9 +108,9 @@ def solve_weighted(problem: Problem, outputs: Array) -> Solution:
 
 
 class _March:
-    def __init__(self, problem: Problem, outputs: Array) -> None:
-        shape = (len(problem.equations), len(problem.ends))
-        self.problem, self.outputs, self.written = problem, outputs, 0
+    def __init__(self, system: System, outputs: Array) -> None:
+        shape = (len(system.equations), len(system.ends))
+        self.system, self.outputs, self.written = system, outputs, 0
         self.values = np.full((*shape, len(outputs)), -np.inf)
         self.window: list[_Panel] = []
         self.exponent = np.zeros(shape[1], dtype=np.int64)
@@ -117,32 +118,26 @@ class _March:
 
     def attempt(self, start: float, end: float, last: bool) -> tuple[_Panel, Array, float, float]:
         """The panel; u at its nodes and outputs; its error and its mass, both relative to all before it."""
-        problem, basis, width = self.problem, gauss_basis(_NODES), end - start
-        active = int(np.searchsorted(-problem.ends, -start * (1 - 1e-12), side="right"))
+        system, basis, width = self.system, gauss_basis(_NODES), end - start
+        active = int(np.searchsorted(-system.ends, -start * (1 - 1e-12), side="right"))
         stop = len(self.outputs) if last else np.searchsorted(self.outputs, end * (1 + 1e-13), side="right")
         r = np.append(start + width * gauss(_NODES)[0], self.outputs[self.written : stop])
-        weight, exponent = np.exp(problem.log_weight(r[:_NODES], active)), self.exponent[:active]
+        weight, exponent = np.exp(system.log_weight(r[:_NODES], active)), self.exponent[:active]
         unit = np.ldexp(1.0, -exponent)[:, None]
         edges = np.array([*(panel.start for panel in self.window), start, end])
-        past = np.empty((len(problem.equations), active, len(self.window), _NODES))
-        for index, panel in enumerate(self.window):
-            past[:, :, index] = (
-                panel.weighted[:, :active] * np.ldexp(1.0, panel.exponent[:active] - exponent)[:, None]
-            )
-
-        rules = {
-            kernel: _rule(kernel, r, edges) for kernel in {equation.kernel for equation in problem.equations}
-        }
-        values = np.empty((len(problem.equations), active, len(r)))
-        for index, equation in enumerate(problem.equations):
+        past = self._past(exponent)
+        kernels = {equation.kernel for equation in system.equations}
+        rules = {kernel: _rule(kernel, r, edges) for kernel in kernels}
+        values = np.empty((len(system.equations), active, len(r)))
+        for index, equation in enumerate(system.equations):
             history, own = rules[equation.kernel]
             known = past[index].reshape(active, -1) @ history.T + unit * equation.given(r)
             known += equation.kernel.beyond * self.merged[index, :active, None]
             if equation.follows is not None:
                 known += values[equation.follows]
             if np.abs(own).max() * weight.max() > EPSILON / 100:
-                system = np.eye(_NODES) - own[:_NODES] * weight[:, None, :]
-                known += (weight * _solved(system, known[:, :_NODES])) @ own.T
+                matrices = np.eye(_NODES) - own[:_NODES] * weight[:, None, :]
+                known += (weight * _solved(matrices, known[:, :_NODES])) @ own.T
             values[index] = known
 
         weighted = values[..., :_NODES] * weight
@@ -152,18 +147,28 @@ class _March:
         panel = _Panel(start, end, weighted, masses, exponent.copy())
         return panel, values, float(error.max()), float((np.abs(masses[0]) / before[0]).max())
 
+    def _past(self, exponent: Array) -> Array:
+        """z·u on the window's panels in units of 2^exponent; (equations, weights, panels, nodes)."""
+        active = len(exponent)
+        past = np.empty((len(self.system.equations), active, len(self.window), _NODES))
+        for index, panel in enumerate(self.window):
+            unit = np.ldexp(1.0, panel.exponent[:active] - exponent)
+            past[:, :, index] = panel.weighted[:, :active] * unit[:, None]
+        return past
+
     def accept(self, panel: _Panel, values: Array) -> None:
         active, stop = len(panel.exponent), self.written + values.shape[2] - _NODES
         with np.errstate(divide="ignore"):
             logs = np.log(np.maximum(values[..., _NODES:], 0.0)) + math.log(2) * panel.exponent[:, None]
         self.values[:, :active, self.written : stop], self.written = logs, stop
         self.totals[:, :active] += panel.masses
-        self.late_totals[:, :active] += panel.masses * (panel.end > self.problem.late * (1 + 1e-12))
+        if panel.end > self.system.late * (1 + 1e-12):
+            self.late_totals[:, :active] += panel.masses
         self.window.append(panel)
 
         # A panel leaves the window once every kernel is constant over it, or it no longer counts.
-        level = 1e-17 * values[0, :, :_NODES].min(axis=1)
-        reach = max(equation.kernel.knots[-1] for equation in self.problem.equations)
+        level = _NEGLIGIBLE * values[0, :, :_NODES].min(axis=1)
+        reach = max(equation.kernel.knots[-1] for equation in self.system.equations)
         while self.window:
             oldest = self.window[0]
             masses = np.ldexp(oldest.masses[:, :active], oldest.exponent[:active] - panel.exponent)
@@ -172,6 +177,7 @@ class _March:
             self.merged[:, :active] += masses
             del self.window[0]
 
+        # Move the growth of the totals into the exponents.
         shift = np.maximum(np.frexp(self.totals[0])[1], 0)
         self.exponent = self.exponent + shift
         for sums in (self.merged, self.totals, self.late_totals):
@@ -196,7 +202,8 @@ def _rule(kernel: Kernel, r: Array, edges: Array) -> tuple[Array, Array]:
     """The weights of the convolution at each r: for the values of the earlier panels, and of the last."""
     last, furthest = kernel.knots[-1], r.max() - edges[0]
     knots = kernel.knots[: np.searchsorted(kernel.knots, furthest) + 1]
-    knots = np.append(knots, furthest) if kernel.beyond and furthest > last else knots
+    if kernel.beyond and furthest > last:
+        knots = np.append(knots, furthest)
     pieces = cut(r, knots, edges, GAUSS_POINTS, hair=1e-13 * edges[-1])
     values = np.where(pieces.points < last, kernel.function(pieces.points), kernel.beyond)
     rule = np.zeros((len(r), len(edges) - 1, _NODES))

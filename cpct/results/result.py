@@ -1,17 +1,19 @@
-"""The result that the public functions return."""
+"""The outcome of a run, as the public functions return it."""
 
 import functools
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO, Any
 
-from cpct.machine.atomic import Writer
-from cpct.model.findings import Record
-from cpct.results.files import load_record, save_record
+from cpct.model.findings import Columns
+from cpct.results import files, folder
+from cpct.results.frozen import frozen
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Record):
+class Result:
     """The outcome of a run. Immutable.
 
     Attributes:
@@ -21,20 +23,37 @@ class Result(Record):
         tables: the columns of the other CSV files, such as `tables["clusters"]["fraction"]`.
     """
 
-    _config_path: Path | None = None
+    curves: Columns
+    summary: Mapping[str, Any]
+    tables: Mapping[str, Columns]
+    _arrays: Columns = field(repr=False)  # what result.npz holds besides
+    _config: Mapping[str, Any] = field(repr=False)  # the content of run.toml
+    _config_path: Path | None = None  # of the file that the run started from; never overwritten
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, frozen(value))
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write the result files. An earlier result in the folder is replaced whole, or not at all."""
-        figures: dict[str, Writer] = {}
-        for name in self.summary["files"]:
-            if name.endswith((".png", ".pdf", ".svg")):
-                from cpct.results.plot import write_figure
-
-                figures[name] = functools.partial(write_figure, record=self, suffix=name[-3:])
+        writers = files.writers(self.curves, self.summary, self.tables, self._arrays, self._config)
+        for suffix in files.FIGURE_FORMATS:
+            writers[f"curves.{suffix}"] = functools.partial(_write_figure, result=self, suffix=suffix)
         inputs = [Path(entry["path"]) for entry in self.summary["inputs"].values()]
-        save_record(self, Path(directory), figures, [*inputs, *filter(None, [self._config_path])])
+        if self._config_path:
+            inputs.append(self._config_path)
+        wanted = {name: writers[name] for name in self.summary["files"] if name in writers}
+        folder.save(Path(directory), wanted, files.config_text(self._config), inputs)
+
+
+def _write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:
+    from cpct.results.plot import write_figure  # matplotlib loads slowly
+
+    write_figure(stream, result, suffix)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read back the result in a folder; `path` is the folder or one of its files."""
-    return Result(**vars(load_record(Path(path))))
+    with folder.opened(Path(path)) as (directory, summary):
+        curves, tables, arrays = files.read_numbers(directory, summary["files"])
+        return Result(curves, summary, tables, arrays, files.read_config(directory))

@@ -39,13 +39,13 @@ def neighbors(curve: Curve, orders: int = 1) -> Derived:
     limits.NEIGHBOR_ORDERS.check(orders, "orders", "Ask for fewer.")
     limits.GRID_POINTS.check(orders * len(curve.r), "orders times rows", "Ask for fewer orders.")
     columns, warnings = neighbor_distributions(curve, _density(curve), orders)
-    metadata: dict[str, Any] = {
+    metadata = {
         "density": curve.density,
         "d": curve.d,
         "dimension": curve.dimension,
         "sampling": curve.sampling,
+        "jumps": curve.jumps if curve.jumps_known else None,
     }
-    metadata |= {"jumps": curve.jumps if curve.jumps_known else None}
     return Derived({"r": curve.r} | columns, metadata, [*curve.warnings, *warnings])
 
 
@@ -55,10 +55,11 @@ def invert(connected: Curve) -> Derived:
         raise InputError(f"{connected.name} is {connected.dimension}D, and P can be inverted in 1D only.")
     if connected.d is None:
         raise InputError(f"{connected.name} does not state the range d. Give it with --d.")
-    connected.require(connected.d - connected.step * (connected.edges is None))
     if connected.edges is None:
+        connected.require(connected.d - connected.step)
         rows = np.searchsorted(connected.r, connected.d * (1 - 1e-12))
     else:
+        connected.require(connected.d)
         rows = np.searchsorted(connected.edges[1:], connected.d * (1 + 1e-12))
     if rows < 3:
         raise InputError(f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.")
@@ -75,6 +76,9 @@ def inspect(path: str, config: Config) -> dict[str, Any]:
 
     reading = read_curve(path, "g", config.input, config.system)
     curve, names, choice = reading.curve, labels(reading.table), reading.choice
+    errors = None if choice.error is None else names[choice.error]
+    if curve.blocks is not None:
+        errors = "blocks"
     return {
         "format": reading.table.format,
         "rows": len(curve.r),
@@ -82,11 +86,7 @@ def inspect(path: str, config: Config) -> dict[str, Any]:
         "columns": names,
         "r_column": names[choice.r],
         "column": names[choice.value],
-        "errors": "blocks"
-        if curve.blocks is not None
-        else None
-        if choice.error is None
-        else names[choice.error],
+        "errors": errors,
         "sampling": curve.sampling,
         "r_min": float(curve.r[0]),
         "r_max": float(curve.r[-1]),

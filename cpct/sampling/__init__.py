@@ -1,4 +1,4 @@
-"""Monte Carlo sampling. It shares the potentials with the theory and nothing else.
+"""Monte Carlo: it makes `Frame`s and fits potentials. With the theory it shares the model and nothing else.
 
-Inside this package lengths are in units of the mean spacing, so the density is 1.
+A chain holds its lengths in units of the mean spacing, so its density is 1.
 """

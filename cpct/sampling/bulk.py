@@ -2,43 +2,49 @@
 
 import functools
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from cpct.clusters.measurement import Bins, measure
+from cpct.clusters.measurement import Measurement
 from cpct.errors import InputError
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, jackknife
-from cpct.sampling import triples
+from cpct.numerics.statistics import Sums
 from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, Samples, chain_count
-from cpct.sampling.walkers import Fluid, Walker
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.packing import fcc_count
+from cpct.sampling.walkers import Walker, walker_maker
 
-_CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
-_CLOSURE = ("closure_c", "closure_c_err")
+# Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
+_USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
+_ROOMY = 3  # times as many, at most, to make room for r_max
+_IDEAL_POINTS, _MOST_IDEAL_PARTICLES = 20_000_000, 200_000  # in a whole run of the ideal gas, and in a sample
+_ENOUGH_POINTS = 3e7  # measured in a whole run: they give S to about 0.05%
 
+# The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
+_CLUSTER_COST, _TRIPLE_COST = 150, 500
+_COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
+_SHORTEST_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 4, 8
 
-def shell_volumes(edges: Array, dimension: int) -> Array:
-    return UNIT_BALL[dimension] * np.diff(edges**dimension)
+# Equilibration takes a fifth to a half of a run's sweeps. Small systems can afford more.
+_SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 64, 4096, 4e9
+_FEELS_THE_BOX = 0.01  # S over the number of particles
 
 
 def pair_cost(reach: float, dimension: int) -> float:
-    """The work per particle of a histogram up to `reach`, in the unit of `Fluid.move_cost`."""
-    return 150 + (3, 4, 6)[dimension - 1] * UNIT_BALL[dimension] * reach**dimension
+    """The work per particle of the clusters and of a histogram up to `reach` mean spacings."""
+    return _CLUSTER_COST + _COST_PER_NEIGHBOR[dimension] * UNIT_BALL[dimension] * reach**dimension
 
 
 def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
     """Enough that the size of the box shows in S less than the noise, and if affordable, room for r_max."""
-    dimension = fluid.state.dimension
-    usual = (20_000, 3120, 4000)[dimension - 1]
+    state = fluid.state
+    usual = _USUAL_PARTICLES[state.dimension]
     if fluid.interaction.is_ideal:  # every sweep is a new sample, so few large ones do best
-        usual = min(max(20_000_000 // (sweeps or 1), usual), 200_000)
-    roomy = min((2.05 * max(r_max, fluid.state.d) / fluid.state.spacing) ** dimension, 3 * usual)
-    count = max(usual, math.ceil(roomy), fluid.fewest_particles)
-    return 4 * math.ceil((count / 4) ** (1 / 3) - 1e-9) ** 3 if dimension == 3 and fluid.packing else count
+        usual = min(max(_IDEAL_POINTS // (sweeps or 1), usual), _MOST_IDEAL_PARTICLES)
+    roomy = (2.05 * max(r_max, state.d) / state.spacing) ** state.dimension
+    count = max(usual, math.ceil(min(roomy, _ROOMY * usual)), fluid.fewest_particles)
+    return fcc_count(count) if state.dimension == 3 and fluid.core else count
 
 
 def start(
@@ -51,12 +57,12 @@ def start(
             f"which takes {fluid.fewest_particles}. Raise it, or lower potential.cutoff or potential.neighbors."
         )
     chains = chains or chain_count(particles)
-    ensemble = Ensemble(functools.partial(fluid.walker, particles), chains, runner)
+    ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
     if not fluid.interaction.is_ideal:
-        # Small systems can afford to settle whatever the length of the run.
-        affordable = min(int(4e9 / (chains * particles * fluid.move_cost)), 4096)
+        affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         ensemble.equilibrate(
-            most=max(sweeps // (2 * chains), affordable), least=max(sweeps // (5 * chains), 64)
+            most=max(sweeps // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
+            least=max(sweeps // (5 * chains), _SHORTEST_EQUILIBRATION),
         )
     return ensemble
 
@@ -78,103 +84,69 @@ class Plan:
 
     @property
     def half_box(self) -> float:
-        return (self.particles - 1) ** (1 / self.fluid.state.dimension) * self.fluid.state.spacing / 2
+        return self.fluid.half_box(self.particles)
 
     @functools.cached_property
-    def bins(self) -> Bins:
-        return Bins.between(self.edges[self.edges <= self.half_box] / self.fluid.state.spacing)
-
-    @property
-    def has_triples(self) -> bool:
-        return self.fluid.interaction.is_ideal and self.fluid.state.dimension == 3
+    def measurement(self) -> Measurement:
+        state = self.fluid.state
+        with_triples = self.fluid.interaction.is_ideal and state.dimension == 3
+        return Measurement(state.dimension, state.d, self.edges, self.half_box, state.density, with_triples)
 
     @property
     def sample_cost(self) -> float:
-        return pair_cost(self.bins.edges[-1], self.fluid.state.dimension) + 500 * self.has_triples
+        state = self.fluid.state
+        cost = pair_cost(self.measurement.bins.edges[-1] / state.spacing, state.dimension)
+        return cost + _TRIPLE_COST if self.measurement.with_triples else cost
 
     @property
     def interval(self) -> int:
         """Sweeps between samples: about as much work goes into moving as into measuring."""
         if self.fluid.interaction.is_ideal:
             return 1
-        return max(round(self.sample_cost / self.fluid.move_cost), 4)
+        return max(round(self.sample_cost / self.fluid.move_cost), _SHORTEST_INTERVAL)
 
     def default_sweeps(self, seconds: float) -> int:
-        """What a typical core does in so many seconds, but no more than gives S to about 0.05%."""
-        sweep = self.particles * (self.fluid.move_cost + self.sample_cost / self.interval)
-        samples = min(seconds * 1e9 / sweep / self.interval, 3e7 / self.particles)
-        return (
-            BLOCKS * self.interval * max(round(samples / BLOCKS), 1 if self.fluid.interaction.is_ideal else 8)
-        )
+        """What a typical core does in so many seconds, unless less is enough."""
+        per_sample = self.particles * (self.fluid.move_cost * self.interval + self.sample_cost)
+        samples = min(seconds * 1e9 / per_sample, _ENOUGH_POINTS / self.particles)
+        fewest = 1 if self.fluid.interaction.is_ideal else _FEWEST_SAMPLES_PER_BLOCK
+        return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest)
 
     def measure(self, walker: Walker) -> Sums:
-        d = self.fluid.state.d / self.fluid.state.spacing
-        sums, cells, clusters = measure(walker, d, self.bins)
-        return sums | (triples.count_triples(cells, clusters, d) if self.has_triples else {})
-
-    def estimate(self, sums: Sums) -> dict[str, Any]:
-        state, particles = self.fluid.state, sums["particles"]
-        shells, widths = (
-            shell_volumes(self.bins.edges, state.dimension),
-            np.diff(self.bins.edges) * state.spacing,
-        )
-        size = np.arange(len(sums["sizes"]), dtype=float)
-        linked = self.bins.edges[1:] * state.spacing <= state.d * (1 + 1e-12)
-        values = {
-            "g": 2 * sums["pairs"] / (particles * shells),
-            "nnd": sums["first"] / (particles * widths),
-            "P": 2 * sums["connected"] / (particles * shells),
-            "p_conn": np.where(linked, 1.0, sums["connected"] / sums["pairs"]),
-            "nnd2": sums["second"] / (particles * widths),
-            "mean_cluster_size": size**2 @ sums["sizes"] / (size @ sums["sizes"]),
-            "wrapping_probability": np.divide(sums["wrapped"], sums["samples"]),
-            "fraction": sums["sizes"][1:] / sums["sizes"].sum(),
-        }
-        if state.dimension == 1:
-            values["bond_probability"] = np.divide(sums["bonds"], particles)
-        return values | ({"closure_c": triples.closure_kernel(sums)} if self.has_triples else {})
+        return self.measurement.count(walker.frame())
 
 
 def sample_fluid(plan: Plan, sweeps: int, runner: Runner) -> Findings:
-    return findings_of(
-        plan, start(plan.fluid, plan.particles, sweeps, runner).sample(plan.measure, sweeps, plan.interval)
-    )
+    ensemble = start(plan.fluid, plan.particles, sweeps, runner)
+    return findings_of(plan, ensemble.sample(plan.measure, sweeps, plan.interval))
 
 
 def findings_of(plan: Plan, samples: Samples) -> Findings:
-    values = jackknife(plan.estimate, samples.blocks)
-    unknown = len(plan.edges) - len(plan.bins.edges)
-    curves = {"r": np.array([float(f"{r:.13g}") for r in ((plan.edges[1:] + plan.edges[:-1]) / 2).tolist()])}
-    for name in (*_CURVES, *(f"{name}_err" for name in _CURVES)):
-        curves[name] = np.pad(values.pop(name), (0, unknown), constant_values=np.nan)
-    fractions = {name: values.pop(name) for name in ("fraction", "fraction_err")}
-    arrays = {name: values.pop(name) for name in _CLOSURE if name in values}
+    findings = plan.measurement.findings("simulation", samples.blocks)
+    size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
+    return replace(
+        findings,
+        scalars={**findings.scalars, **size},
+        jumps=plan.fluid.interaction.jumps,
+        warnings=(*samples.warnings, *_box_warnings(plan, findings)),
+    )
 
-    warnings = list(samples.warnings)
-    if unknown:
+
+def _box_warnings(plan: Plan, findings: Findings) -> list[str]:
+    warnings = []
+    if plan.edges[-1] > plan.half_box:
         warnings.append(
             f"The box is too small for grid.r_max: curves are unknown (nan) beyond half its side, {plan.half_box:.4g}. "
             "Raise simulation.particles, or lower grid.r_max."
         )
-    if wrapped := values["wrapping_probability"]:
+    if wrapped := findings.scalars["wrapping_probability"]:
         warnings.append(
             f"In {wrapped:.2%} of the samples a cluster wraps around the box. The mean cluster size and the size "
             "distribution exclude such clusters, so they depend on the box: the fluid is near or past its "
             "percolation threshold, or needs more simulation.particles."
         )
-    elif values["mean_cluster_size"] > plan.particles / 100:
+    elif findings.scalars["mean_cluster_size"] > _FEELS_THE_BOX * plan.particles:
         warnings.append(
             "The clusters are so large that their mean size feels the box. Raise simulation.particles."
         )
-    scalars = values | {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
-    return Findings(
-        method="simulation",
-        exact=False,
-        curves=curves,
-        scalars=scalars,
-        tables={"clusters": {"size": np.arange(1, len(fractions["fraction"]) + 1), **fractions}},
-        arrays=arrays,
-        sampling="bins",
-        jumps=plan.fluid.interaction.jumps,
-        warnings=tuple(warnings),
-    )
+    return warnings

@@ -14,16 +14,18 @@ _BITS, _OCTAVES = 9, 64
 _SHIFT, _CELLS = 52 - _BITS, _OCTAVES << _BITS
 _FIRST = (1023 - _OCTAVES // 2) << _BITS
 OVERLAP = 1e3  # the least cost of an overlap of cores; it slopes, so that a random start can push them apart
+_STEEP = 1e12  # that slope, and the energy near which a soft wall is flattened
+_NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
-class PairTable(NamedTuple):
+class EnergyTable(NamedTuple):
     lines: Array  # a and b of each cell in turn: there the continuous part of βV is a + b·r²
     steps: Array  # (n, 2): r², and what βV gains below it
     core: float  # squared, as is the reach
     reach: float
 
 
-def pair_table(interaction: Interaction, unit: float) -> PairTable:
+def energy_table(interaction: Interaction, unit: float) -> EnergyTable:
     """The table for lengths in the given unit."""
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
     r = np.sqrt(squares) * unit
@@ -33,12 +35,12 @@ def pair_table(interaction: Interaction, unit: float) -> PairTable:
     with np.errstate(over="ignore", divide="ignore"):
         heights = interaction.between(inner * (1 - 1e-14)) - interaction.between(inner)
         # Steep walls keep a slope at any height, so that particles that start too close still move apart.
-        energy = np.minimum(interaction.between(r), 1e12 * (2 - np.log(squares) / 30))
+        energy = np.minimum(interaction.between(r), _STEEP * (2 - np.log(squares) / 30))
     for radius, height in zip(inner, heights, strict=True):
         energy -= height * (r < radius)
     slope = np.diff(energy) / np.diff(squares)
     slope[[0, -1]] = 0.0
-    return PairTable(
+    return EnergyTable(
         np.column_stack([energy[:-1] - slope * squares[:-1], slope]).ravel(),
         np.column_stack([(inner / unit) ** 2, heights]),
         (interaction.core / unit) ** 2,
@@ -47,16 +49,16 @@ def pair_table(interaction: Interaction, unit: float) -> PairTable:
 
 
 @inlined
-def stepless_energy(table: PairTable, square: float) -> float:
+def stepless_energy(table: EnergyTable, square: float) -> float:
     """`pair_energy` without the steps; a loop over it is vectorised."""
     cell = np.uint64(2 * min(max((float_bits(square) >> _SHIFT) - _FIRST, 0), _CELLS - 1))
     energy = table.lines[cell] + table.lines[cell + np.uint64(1)] * square
     energy = energy if square < table.reach else 0.0
-    return OVERLAP + (table.core - square) * 1e12 if square < table.core else energy
+    return OVERLAP + (table.core - square) * _STEEP if square < table.core else energy
 
 
 @inlined
-def pair_energy(table: PairTable, square: float) -> float:
+def pair_energy(table: EnergyTable, square: float) -> float:
     """βV at the distance whose square is given."""
     energy = stepless_energy(table, square)
     for step in range(len(table.steps)):
@@ -67,4 +69,4 @@ def pair_energy(table: PairTable, square: float) -> float:
 @inlined
 def accepts(rise: float, random: float) -> bool:
     """The Metropolis rule for a rise in βU, given a uniform random number."""
-    return rise <= 0 or (rise < 40 and random < math.exp(-rise))
+    return rise <= 0 or (rise < _NEVER and random < math.exp(-rise))

@@ -7,11 +7,11 @@ import numpy as np
 
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
-from cpct.sampling.energy import PairTable, accepts, pair_energy
+from cpct.sampling.energy import EnergyTable, accepts, pair_energy
 
 
 class Model(NamedTuple):
-    table: PairTable
+    table: EnergyTable
     neighbors: int
     field: Array  # βφ at evenly spaced points from wall to wall
     length: float
@@ -100,6 +100,47 @@ def _tally(tallies: Tallies, positions: Array, count: int, length: float) -> Non
             tallies.scalars[layer, 2] += weight
 
 
+@inlined
+def _try_to_insert(model: Model, positions: Array, count: int, log_room: float, x: float, luck: float) -> int:
+    """Returns the new count, as does the removal."""
+    place, above = 0, count
+    while place < above:  # bisection
+        middle = (place + above) // 2
+        place, above = (middle + 1, above) if positions[middle] < x else (place, middle)
+    to_left = x - positions[place - 1] if place else 1e9
+    to_right = positions[place] - x if place < count else 1e9
+    rise = _presence(model, positions, count, x, place - 1, place) - log_room + math.log(count + 1)
+    if min(to_left, to_right) ** 2 < model.table.core or not accepts(rise, luck):
+        return count
+    for i in range(count, place, -1):
+        positions[i] = positions[i - 1]
+    positions[place] = x
+    return count + 1
+
+
+@inlined
+def _try_to_remove(model: Model, positions: Array, count: int, log_room: float, i: int, luck: float) -> int:
+    present = _presence(model, positions, count, positions[i], i - 1, i + 1)
+    if not accepts(log_room - math.log(count) - present, luck):
+        return count
+    for j in range(i, count - 1):
+        positions[j] = positions[j + 1]
+    return count - 1
+
+
+@inlined
+def _try_to_move(model: Model, positions: Array, count: int, i: int, x: float, luck: float) -> bool:
+    left = positions[i - 1] if i else 0.0
+    right = positions[i + 1] if i + 1 < count else model.length
+    if not left <= x <= right:
+        return False
+    before = _presence(model, positions, count, positions[i], i - 1, i + 1)
+    if not accepts(_presence(model, positions, count, x, i - 1, i + 1) - before, luck):
+        return False
+    positions[i] = x
+    return True
+
+
 @kernel
 def run(
     model: Model,
@@ -112,45 +153,24 @@ def run(
 ) -> tuple[int, int, int]:
     """Make the moves of `randoms`, of shape (samples, moves, 3), and tally each sample.
 
-    The first `count` positions are in ascending order. Returns their new count, and the number of
-    displacements tried and accepted.
+    A quarter of the moves insert, a quarter remove, and half displace. The first `count` positions are
+    in ascending order. Returns their new count, and the number of displacements tried and accepted.
     """
     tried, accepted, log_room = 0, 0, log_activity + math.log(model.length)
     for sample in range(len(randoms)):
         for move in range(randoms.shape[1]):
             kind, choice, luck = randoms[sample, move, 0], randoms[sample, move, 1], randoms[sample, move, 2]
-            if kind < 0.25 and count < len(positions):
-                x, low, high = choice * model.length, 0, count
-                while low < high:
-                    middle = (low + high) // 2
-                    low, high = (middle + 1, high) if positions[middle] < x else (low, middle)
-                nearest = min(
-                    x - positions[low - 1] if low else 1e9, positions[low] - x if low < count else 1e9
-                )
-                rise = _presence(model, positions, count, x, low - 1, low) - log_room + math.log(count + 1)
-                if nearest**2 >= model.table.core and accepts(rise, luck):
-                    for i in range(count, low, -1):
-                        positions[i] = positions[i - 1]
-                    positions[low], count = x, count + 1
-            elif kind >= 0.25 and count:
-                i = int(choice * count)
-                present = _presence(model, positions, count, positions[i], i - 1, i + 1)
-                if kind < 0.5:
-                    if accepts(log_room - math.log(count) - present, luck):
-                        count -= 1
-                        for j in range(i, count):
-                            positions[j] = positions[j + 1]
-                else:
-                    x, tried = positions[i] + step * (4 * kind - 3), tried + 1
-                    between = (
-                        (positions[i - 1] if i else 0.0)
-                        <= x
-                        <= (positions[i + 1] if i + 1 < count else model.length)
-                    )
-                    if between and accepts(
-                        _presence(model, positions, count, x, i - 1, i + 1) - present, luck
-                    ):
-                        positions[i], accepted = x, accepted + 1
+            i = int(choice * count)
+            if kind < 0.25:
+                if count < len(positions):
+                    count = _try_to_insert(model, positions, count, log_room, choice * model.length, luck)
+            elif kind < 0.5:
+                if count:
+                    count = _try_to_remove(model, positions, count, log_room, i, luck)
+            elif count:
+                shift = step * (4 * kind - 3)  # `kind` is uniform in its half, and so serves again
+                accepted += _try_to_move(model, positions, count, i, positions[i] + shift, luck)
+                tried += 1
         if tallies.cells.shape[1]:
             _tally(tallies, positions, count, model.length)
     return count, tried, accepted

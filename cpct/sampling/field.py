@@ -10,16 +10,30 @@ import numpy as np
 from cpct.errors import NoSolutionError
 from cpct.model.fields import Landscape
 from cpct.model.findings import Findings
+from cpct.model.grid import cell_edges
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife
 from cpct.sampling import exchange
-from cpct.sampling.energy import pair_table
+from cpct.sampling.energy import energy_table
 from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner
 
 _FIELD_CELLS = 1 << 16
 _MATRICES = ("g", "nnd", "P", "p_conn")
 _PER_PARTICLES = "_dn"  # marks a sum weighted by the excess of particles over the wanted mean
+_TALLIED = ("cells", "pairs", "connected", "next", "scalars")
+_ALL_NEIGHBORS = 1 << 30
+_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.4, 0.3, 2.0  # of displacements, in particle sizes
+_SHORTEST_EQUILIBRATION, _LONGEST_EQUILIBRATION = 512, 2048
+_MOVES_PER_BATCH = 200_000  # whose random numbers are drawn at once
+_MOVE_COST = 40  # nanoseconds; counting one pair takes one
+_NANOSECONDS_PER_CALL = 2e8  # between two looks at a request to stop
+_FEWEST_SWEEPS_PER_BLOCK, _FEWEST_CALLS_PER_BLOCK = 256, 16
+
+# The search for the activity: its samples double once it is within this many standard deviations.
+_CLOSE, _FIRST_SAMPLES, _LAST_SAMPLES = 0.3, 20, 400
+_SWEEPS_PER_SAMPLE, _SWEEPS_TO_FOLLOW = 16, 64
+_LONGEST_NEWTON_STEP, _USUAL_TURNS, _MOST_TURNS = 3, 30, 200
 
 
 @dataclass(frozen=True)
@@ -37,19 +51,22 @@ class Confined:
     @property
     def particles(self) -> float:
         """The mean number that is asked for; 0 if the activity is given."""
-        return (self.landscape.density or 0.0) * self.landscape.length
+        return self.landscape.particles
 
     @functools.cached_property
     def model(self) -> exchange.Model:
         length = self.landscape.length
         field = self.landscape.energy(np.linspace(0, length, _FIELD_CELLS + 1))
         return exchange.Model(
-            pair_table(self.interaction, self.unit), self.neighbors or 1 << 30, field, length / self.unit
+            energy_table(self.interaction, self.unit),
+            self.neighbors or _ALL_NEIGHBORS,
+            field,
+            length / self.unit,
         )
 
     def estimate(self, sums: Sums) -> dict[str, Any]:
         samples = sums["samples"]
-        means = {name: sums[name] / samples for name in ("cells", "pairs", "connected", "next", "scalars")}
+        means = {name: sums[name] / samples for name in _TALLIED}
         shift = 0.0
         if self.particles:  # to first order, move to the activity that gives the wanted mean exactly
             excess = means["scalars"][0] - self.particles
@@ -58,7 +75,7 @@ class Confined:
             }
             shift = -excess / covariances["scalars"][0] if covariances["scalars"][0] > 1e-9 else 0.0
             means = {name: np.maximum(means[name] + shift * covariances[name], 0.0) for name in means}
-        widths = np.diff(np.clip(np.append(self.x, np.inf) - self.x[1] / 2, 0, self.x[-1]))
+        widths = np.diff(cell_edges(self.x))
         cells, (particles, squares, spanning) = means["cells"], means["scalars"]
         pairs, connected = (means[name] + means[name].T for name in ("pairs", "connected"))
         linked = np.abs(self.x[:, None] - self.x) + self.x[1] <= self.d * (1 + 1e-9)
@@ -77,14 +94,13 @@ class Confined:
 
 class _Chain:
     def __init__(self, system: Confined, rng: np.random.Generator) -> None:
-        self.system, self.rng, self.step = system, rng, 0.3
+        self.system, self.rng, self.step = system, rng, _FIRST_STEP
         self.positions, self.count, self.moves = np.empty(256), 0, 8
         landscape = system.landscape
-        start = (
-            math.log(landscape.activity)
-            if landscape.activity
-            else math.log(system.particles) - landscape.log_volume
-        )
+        if landscape.activity:
+            start = math.log(landscape.activity)
+        else:  # as for an ideal gas
+            start = math.log(system.particles) - landscape.log_volume
         self.log_activity = start + math.log(system.unit)
 
     def _run(
@@ -107,7 +123,8 @@ class _Chain:
     def advance(self, sweeps: int, tune: bool = False) -> None:
         tried, accepted = self._run(sweeps)
         if tune:
-            self.step = min(max(self.step * math.exp((accepted - 0.4 * tried) / (tried + 20)), 1e-6), 2.0)
+            surplus = (accepted - _ACCEPTANCE * tried) / (tried + 20)  # few trials count for little
+            self.step = min(max(self.step * math.exp(surplus), 1e-6), _LONGEST_STEP)
             self.moves = max(self.moves, 2 * self.count)
 
     def order(self) -> Array:
@@ -117,18 +134,18 @@ class _Chain:
         """The mean of N and of N²."""
         counts = []
         for _ in range(samples):
-            self._run(16)
+            self._run(_SWEEPS_PER_SAMPLE)
             counts.append(self.count)
         return np.array([np.mean(counts), np.mean(np.square(counts))])
 
     def measure(self, samples: int, interval: int) -> Sums:
         system = self.system
         tallies = exchange.Tallies.empty(len(system.x), system.d / system.unit, system.particles)
-        batch = max(200_000 // (interval * self.moves), 1)
+        batch = max(_MOVES_PER_BATCH // (interval * self.moves), 1)
         for done in range(0, samples, batch):
             self._run(min(batch, samples - done) * interval, tallies, interval)
         sums: Sums = {"samples": samples, "log_activity": samples * self.log_activity}
-        for name in ("cells", "pairs", "connected", "next", "scalars"):
+        for name in _TALLIED:
             sums |= dict(zip((name, name + _PER_PARTICLES), getattr(tallies, name), strict=False))
         return sums
 
@@ -138,52 +155,52 @@ _NO_TALLIES = exchange.Tallies.empty(0, 0.0, 0.0)
 
 def _find_activity(ensemble: Ensemble[_Chain], particles: float) -> None:
     """Newton's method on the sampled mean number, with ever longer samples once it is close."""
-    samples = 20
-    for turn in range(200):
-        ensemble.runner.monitor.report("finding the activity", turn / 30)
+    samples = _FIRST_SAMPLES
+    for turn in range(_MOST_TURNS):
+        ensemble.runner.monitor.report("finding the activity", turn / _USUAL_TURNS)
         ensemble.runner.check_stop()
         mean, square = np.mean(
             ensemble.runner.map(functools.partial(_Chain.moments, samples=samples), ensemble.chains), 0
         )
         variance = max(square - mean**2, 1e-3 * min(particles, 1.0))
         for chain in ensemble.chains:
-            chain.log_activity += float(np.clip((particles - mean) / variance, -3, 3))
-            chain.advance(64, tune=True)
-        if abs(particles - mean) < 0.3 * math.sqrt(variance):
+            chain.log_activity += float(
+                np.clip((particles - mean) / variance, -_LONGEST_NEWTON_STEP, _LONGEST_NEWTON_STEP)
+            )
+            chain.advance(_SWEEPS_TO_FOLLOW, tune=True)
+        if abs(particles - mean) < _CLOSE * math.sqrt(variance):
             samples *= 2
-        if samples > 400:
+        if samples > _LAST_SAMPLES:
             return
     raise NoSolutionError(
         "The simulation found no activity that gives system.density. Give field.activity instead."
     )
 
 
-def sample_field(
-    system: Confined, sweeps: int | None, seconds: float, runner: Runner
-) -> tuple[Findings, int]:
-    """The findings, and the number of sweeps asked for: by default, so many seconds of a typical core."""
-    ensemble = Ensemble(functools.partial(_Chain, system), BLOCKS, runner)
-    ensemble.equilibrate(most=2048, least=512)
-    if system.particles:
-        _find_activity(ensemble, system.particles)
-        ensemble.equilibrate(most=2048, least=512)
-    moves = max(chain.moves for chain in ensemble.chains)
+def sample_field(system: Confined, sweeps: int | None, seconds: float, runner: Runner) -> Findings:
+    """By default, as many sweeps as a typical core makes in so many seconds."""
+    ensemble = _equilibrated(system, runner)
+    moves = max(chain.moves for chain in ensemble.chains)  # to a sweep
     for chain in ensemble.chains:
         chain.moves = moves
     interval = max(moves // 100, 1)  # counting all pairs costs the square of their number
-    cost = moves * (40 + moves / interval)  # nanoseconds for a sweep
-    sweeps = sweeps or BLOCKS * max(round(seconds * 1e9 / cost / BLOCKS), 256)
-    calls = BLOCKS * min(
-        max(round(sweeps * cost / 2e8 / BLOCKS), 16), math.ceil(sweeps / (BLOCKS * interval))
-    )
+    cost = moves * (_MOVE_COST + moves / interval)
+    sweeps = sweeps or BLOCKS * max(round(seconds * 1e9 / cost / BLOCKS), _FEWEST_SWEEPS_PER_BLOCK)
+
+    # One sweep is too little work for a call from Python, so each call takes a batch of samples.
+    per_block = max(round(sweeps * cost / _NANOSECONDS_PER_CALL / BLOCKS), _FEWEST_CALLS_PER_BLOCK)
+    calls = BLOCKS * min(per_block, math.ceil(sweeps / (BLOCKS * interval)))
     batch = math.ceil(sweeps / (calls * interval))
     samples = ensemble.sample(functools.partial(_Chain.measure, samples=batch, interval=interval), calls, 1)
+
     values = jackknife(system.estimate, samples.blocks)
     names = ["rho", *_MATRICES, "rho_err", *(f"{name}_err" for name in _MATRICES)]
     curves = {"x": system.x} | {name: values.pop(name) for name in names}
-    if system.landscape.activity:
+    if system.landscape.activity:  # what was given has no error
         values["activity"] = system.landscape.activity
-    del values["activity_err" if system.landscape.activity else "density_err"]
+        del values["activity_err"]
+    else:
+        del values["density_err"]
     return Findings(
         method="simulation",
         exact=False,
@@ -192,4 +209,14 @@ def sample_field(
         sampling="bins",
         jumps=system.interaction.jumps,
         warnings=samples.warnings,
-    ), sweeps
+        chosen={"simulation.sweeps": sweeps},
+    )
+
+
+def _equilibrated(system: Confined, runner: Runner) -> Ensemble[_Chain]:
+    ensemble = Ensemble(functools.partial(_Chain, system), BLOCKS, runner)
+    ensemble.equilibrate(_LONGEST_EQUILIBRATION, _SHORTEST_EQUILIBRATION)
+    if system.particles:
+        _find_activity(ensemble, system.particles)
+        ensemble.equilibrate(_LONGEST_EQUILIBRATION, _SHORTEST_EQUILIBRATION)
+    return ensemble

@@ -6,25 +6,26 @@ samples n and C, and takes a damped Newton step towards the input's counts. The 
 later corrects S for the misfit that remains, and carries the input's noise into its error.
 """
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cpct.clusters.measurement import Bins, count_pairs
+from cpct.clusters.histograms import Bins, count_pairs
 from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
 from cpct.model.findings import Columns, Findings
+from cpct.model.frame import Box, Frame
 from cpct.model.potentials import tabulated
-from cpct.model.state import State
+from cpct.model.state import State, shell_volumes
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, summed
-from cpct.sampling.bulk import Plan, findings_of, pair_cost, shell_volumes, start
+from cpct.sampling.bulk import Plan, findings_of, pair_cost, start
 from cpct.sampling.ensemble import Ensemble, Runner, Samples
+from cpct.sampling.fluid import Fluid
 from cpct.sampling.target import Target
-from cpct.sampling.walkers import Fluid, Walker
+from cpct.sampling.walkers import Walker, walker_maker
 
 _CHAINS = 4
 _PARTICLES = {1: 1000, 2: 900, 3: 1000}
@@ -95,7 +96,11 @@ class Fit:
 
 def _count(walker: Walker, bins: Bins) -> Array:
     """Pairs in the target's bins, which start after one for the core."""
-    return count_pairs(walker.points(), walker, bins)[0].sum(axis=0)[1:].astype(float)
+    return (
+        count_pairs(Frame(walker.points(), Box.cube(walker.side, walker.dimension)), bins)
+        .pairs[1:]
+        .astype(float)
+    )
 
 
 def _moments(counts: Array) -> Sums:
@@ -131,7 +136,7 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
 
     energy = np.minimum(-np.log(np.maximum(target.g[free], 1e-5)), 12.0)
     fluid = fluid_with(energy)
-    ensemble = Ensemble(functools.partial(fluid.walker, particles), _CHAINS, runner)
+    ensemble = Ensemble(walker_maker(fluid, particles), _CHAINS, runner)
     measuring = pair_cost(bins.edges[-1], state.dimension) + 3e4 / particles
     interval = max(round(measuring / fluid.move_cost), 2)
     sweeps = round(_ROUND_SECONDS * 1e9 / (particles * (fluid.move_cost + measuring / interval)))
@@ -208,7 +213,7 @@ def sample_fitted(fit: Fit, plan: Plan, sweeps: int, runner: Runner) -> Findings
     def estimate(sums: Sums) -> dict[str, Any]:
         g = sums["counts"] / (sums["fit_samples"] * ideal)
         shift = slopes @ ((target.g / fit.scale - g) * ideal)
-        return {"g": g, "shift": shift, "size": plan.estimate(sums)["mean_cluster_size"] + shift}
+        return {"g": g, "shift": shift, "size": plan.measurement.estimate(sums)["mean_cluster_size"] + shift}
 
     values = jackknife(estimate, samples.blocks)
     size = values["size"]

@@ -5,26 +5,30 @@ import numpy as np
 from cpct.clusters.cells import Cells
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
-from cpct.sampling.energy import PairTable, accepts, pair_energy, stepless_energy
+from cpct.sampling.energy import EnergyTable, accepts, pair_energy, stepless_energy
+
+# On a ring, the shares of steps of the tuned size and of a mean spacing; the rest may span both gaps.
+_TUNED_STEPS, _UNIT_STEPS = 0.7, 0.15
+_SWAPS = 0.05  # the share of trades that exchange two gaps whole
 
 
 @kernel
-def translate(points: Array, box: float, shift: Array) -> None:
+def translate(points: Array, shift: Array) -> None:
     for i in range(len(points)):
         for axis in range(len(shift)):
-            moved = points[i, axis] + shift[axis]
-            points[i, axis] = moved - box if moved >= box else moved
+            points[i, axis] += shift[axis]
 
 
 @inlined
 def _gather(cells: Cells, cx: int, cy: int, cz: int, reach: float, near: Array) -> int:
     """Copy the cell's points, then all within reach of the cell, into the rows x, y, z of `near`."""
-    points, starts, (nx, ny, nz), box = cells.points, cells.starts, cells.shape, cells.box
-    half, count, depth = box / nx / 2, np.uint64(0), int(cells.dimension > 2)
+    points, starts, (nx, ny, nz), box = cells.points, cells.starts, cells.shape, cells.vectors[0, 0]
+    half, count, depth = box / nx / 2, np.uint64(0), int(cells.periodic[2])
     mx, my, mz = (2 * cx + 1) * half, (2 * cy + 1) * half, (2 * cz + 1) * half
     for dz in range(2 * depth + 1):
         for dy in range(3):
             for dx in range(3):
+                # The steps are 0, +1 and −1, so that the cell itself comes first.
                 x, y, z = cx + (dx + 1) % 3 - 1, cy + (dy + 1) % 3 - 1, cz + (dz + 1) % 3 - 1
                 wx, wy, wz = int(x >= nx) - int(x < 0), int(y >= ny) - int(y < 0), int(z >= nz) - int(z < 0)
                 cell = x - wx * nx + nx * (y - wy * ny + ny * (z - wz * nz))
@@ -37,7 +41,7 @@ def _gather(cells: Cells, cx: int, cy: int, cz: int, reach: float, near: Array) 
     return np.int64(count)  # type: ignore
 
 
-def sweep_cells(cells: Cells, table: PairTable, step: float, rng: np.random.Generator) -> int:
+def sweep_cells(cells: Cells, table: EnergyTable, step: float, rng: np.random.Generator) -> int:
     """One trial move for each particle, on average, in 2D or 3D.
 
     The cells take turns, and a particle stays in its cell, so one list of neighbours serves a whole
@@ -49,9 +53,13 @@ def sweep_cells(cells: Cells, table: PairTable, step: float, rng: np.random.Gene
 
 
 @kernel
-def _sweep_cells(cells: Cells, table: PairTable, step: float, randoms: Array, near: Array) -> int:
+def _sweep_cells(cells: Cells, table: EnergyTable, step: float, randoms: Array, near: Array) -> int:
+    """For speed, the distances, the choice of those within reach and their energies are separate loops.
+
+    Each then has no branch, and is vectorised. `near` is room for seven such rows.
+    """
     points, starts, (nx, ny, nz) = cells.points, cells.starts, cells.shape
-    width = cells.box / nx
+    width, in_3d = cells.vectors[0, 0] / nx, cells.periodic[2]
     xs, ys, zs, all_old, all_new, old, new = near[0], near[1], near[2], near[3], near[4], near[5], near[6]
     accepted = 0
     for cell in range(nx * ny * nz):
@@ -65,7 +73,7 @@ def _sweep_cells(cells: Cells, table: PairTable, step: float, randoms: Array, ne
             i, random = (turn + offset) % own, randoms[begin + turn]
             x, y, z = xs[i], ys[i], zs[i]
             tx, ty = x + step * (2 * random[0] - 1), y + step * (2 * random[1] - 1)
-            tz = z + step * (2 * random[2] - 1) if cells.dimension > 2 else z
+            tz = z + step * (2 * random[2] - 1) if in_3d else z
             if not (
                 0 <= tx - cx * width < width and 0 <= ty - cy * width < width and 0 <= tz - cz * width < width
             ):
@@ -95,7 +103,7 @@ def _sweep_cells(cells: Cells, table: PairTable, step: float, randoms: Array, ne
 
 
 @kernel
-def total_energy(squares: Array, table: PairTable) -> float:
+def total_energy(squares: Array, table: EnergyTable) -> float:
     total = 0.0
     for square in squares:
         total += pair_energy(table, square)
@@ -104,7 +112,7 @@ def total_energy(squares: Array, table: PairTable) -> float:
 
 @inlined
 def _chain_rise(
-    gaps: Array, table: PairTable, gap: int, way: int, start: float, change: float, pairs: int
+    gaps: Array, table: EnergyTable, gap: int, way: int, start: float, change: float, pairs: int
 ) -> float:
     """The rise in βU of up to `pairs` pairs of one particle, whose distances all grow by `change`.
 
@@ -122,7 +130,7 @@ def _chain_rise(
 
 
 @inlined
-def _stretch_rise(gaps: Array, table: PairTable, gap: int, change: float, neighbors: int) -> float:
+def _stretch_rise(gaps: Array, table: EnergyTable, gap: int, change: float, neighbors: int) -> float:
     """The rise in βU when one gap grows: that of every pair that spans it."""
     rise, start = 0.0, gaps[gap]
     for behind in range(neighbors):
@@ -135,7 +143,7 @@ def _stretch_rise(gaps: Array, table: PairTable, gap: int, change: float, neighb
 
 @kernel
 def sweep_ring(
-    gaps: Array, table: PairTable, neighbors: int, step: float, trades: float, randoms: Array
+    gaps: Array, table: EnergyTable, neighbors: int, step: float, trades: float, randoms: Array
 ) -> int:
     """One trial move for each particle on a ring, which is held as the gaps between them.
 
@@ -151,9 +159,13 @@ def sweep_ring(
         # Steps of many sizes serve both a narrow well and the long gaps between clusters.
         size = random[1]
         change = (2 * random[2] - 1) * (
-            step if size < 0.7 else 1.0 if size < 0.85 else gaps[gap] + gaps[other]
+            step
+            if size < _TUNED_STEPS
+            else 1.0
+            if size < _TUNED_STEPS + _UNIT_STEPS
+            else gaps[gap] + gaps[other]
         )
-        if trade and size > 0.95:
+        if trade and size > 1 - _SWAPS:
             change = gaps[other] - gaps[gap]
         if gaps[gap] + change < 0 or gaps[other] - change < 0:
             continue
@@ -176,7 +188,7 @@ def sweep_ring(
 
 
 @kernel
-def ring_energy(gaps: Array, table: PairTable, neighbors: int) -> float:
+def ring_energy(gaps: Array, table: EnergyTable, neighbors: int) -> float:
     total = 0.0
     for first in range(len(gaps)):
         distance = 0.0

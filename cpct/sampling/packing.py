@@ -17,11 +17,10 @@ def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random
     Each point lies at random in its own share of the cube, and some are then thrown anywhere.
     """
     index, side = np.arange(particles), max(round(particles ** (1 / dimension)), 1)
-    points, start, count = (
-        np.empty((particles, dimension)),
-        np.zeros(particles),
-        np.full(particles, particles),
-    )
+    points = np.empty((particles, dimension))
+    # The points are dealt into slabs, those of a slab into rows, and those of a row along it. For each
+    # point, these are the first index and the size of the group that the previous axis put it in.
+    start, count = np.zeros(particles), np.full(particles, particles)
     for axis in range(dimension):
         parts = side ** (axis + 1) if axis < dimension - 1 else particles
         bounds = np.arange(parts + 1) * particles // parts
@@ -31,6 +30,11 @@ def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random
     loose = rng.random(particles) < 1 - math.sqrt(1 - fluctuation)
     points[loose] = rng.random((loose.sum(), dimension))
     return points
+
+
+def fcc_count(least: float) -> int:
+    """The fewest sites, from `least` on, of a whole cubic fcc crystal."""
+    return 4 * math.ceil((least / 4) ** (1 / 3) - 1e-9) ** 3
 
 
 def lattice_shape(particles: int, dimension: int) -> tuple[tuple[int, ...], float]:

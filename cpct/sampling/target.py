@@ -8,10 +8,9 @@ import numpy as np
 
 from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
-from cpct.model.state import State
+from cpct.model.state import State, shell_volumes
 from cpct.numerics import Array
 from cpct.numerics.noise import moving, roughness
-from cpct.sampling.bulk import shell_volumes
 
 _REACH = {1: 9.0, 2: 5.0, 3: 2.9}  # of the fitted forces, at most, in mean spacings
 _REMEDY = "Check the file with `cpct inspect`, and the density, the dimension and the unit."

@@ -4,8 +4,8 @@ At the threshold a cluster wraps around a given axis with a universal probabilit
 which a box reaches that probability tends to d_c as a power of the box's size, and is extrapolated.
 """
 
-import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Runner, Samples, chain_count
-from cpct.sampling.packing import FREEZING
-from cpct.sampling.walkers import Fluid, Walker
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.packing import FREEZING, fcc_count
+from cpct.sampling.walkers import Walker
 
 # 2D: Pinson, J. Stat. Phys. 75, 1167 (1994). 3D: Wang et al., Phys. Rev. E 87, 052107 (2013).
 _CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
@@ -26,30 +27,36 @@ _CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
-_SIZE_RATIO = 4
+_SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
+_IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
+_CHEAP = 300  # a move's cost
+_ALL_BOXES = 1.9  # their work, over that of the largest
+_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK, _CHAINS = 4, 8, 8
+_SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
 
 def default_particles(fluid: Fluid) -> int:
     """The size of the largest box."""
-    usual = 64_000 if fluid.interaction.is_ideal else 16_384 if fluid.move_cost < 300 else 6912
+    usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
+    if fluid.interaction.is_ideal:
+        usual = _IDEAL_PARTICLES
     return max(usual, _SIZE_RATIO * fluid.fewest_particles + 3)
 
 
 def _interval(fluid: Fluid) -> int:
-    return 1 if fluid.interaction.is_ideal else 4
+    return 1 if fluid.interaction.is_ideal else _INTERVAL
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
     """The sweeps of the largest box that keep all the boxes to about so many seconds of a typical core."""
-    sweep = particles * (fluid.move_cost + _SAMPLE_COST / _interval(fluid))
-    return (
-        BLOCKS * _interval(fluid) * max(round(seconds * 1e9 / (1.9 * sweep * BLOCKS * _interval(fluid))), 8)
-    )
+    per_sample = _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST)
+    per_block = max(round(seconds * 1e9 / per_sample / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
+    return BLOCKS * _interval(fluid) * per_block
 
 
 def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) -> Findings:
     """d_c from boxes of up to `particles`, of which the largest makes `sweeps` and smaller ones more."""
-    dimension, spacing = fluid.state.dimension, fluid.state.spacing
+    dimension = fluid.state.dimension
     sizes = _box_sizes(fluid, particles)
     estimates: list[tuple[float, float]] = []
     warnings: list[str] = []
@@ -57,7 +64,7 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
     for size in sizes:
         length = round(sweeps * math.sqrt(sizes[-1] / size))
         try:
-            ensemble = start(fluid, size, length, runner, min(chain_count(size), 8))
+            ensemble = start(fluid, size, length, runner, min(chain_count(size), _CHAINS))
             samples = ensemble.sample(_ranges(fluid), length, _interval(fluid), f"{size:,} particles")
         except KeyboardInterrupt:
             if not estimates:
@@ -69,7 +76,7 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
         if partial := samples.partial:
             break
     sizes = sizes[: len(estimates)]
-    ranges, errors = spacing * np.array(estimates).T
+    ranges, errors = np.array(estimates).T
     if not np.isfinite(ranges).all():
         raise NoSolutionError(
             "No cluster wraps around the box at ranges up to half its side: the particles have gathered into "
@@ -99,7 +106,7 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
 
 
 def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
-    least = max(fluid.fewest_particles, 50)
+    least = max(fluid.fewest_particles, _SMALLEST_BOX)
     if largest < 2 * least:
         raise InputError(
             f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more."
@@ -107,31 +114,36 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
     smallest = max(largest / _SIZE_RATIO**2, least)
     sizes = [round(smallest), round(math.sqrt(smallest * largest)), largest]
     if fluid.state.dimension == 3 and fluid.packing > FREEZING[3]:  # whole fcc crystals
-        return sorted({4 * math.ceil((size / 4) ** (1 / 3) - 1e-9) ** 3 for size in sizes})
+        return sorted({fcc_count(size) for size in sizes})
     return sizes
 
 
-def _ranges(fluid: Fluid) -> functools.partial[Sums]:
+def _ranges(fluid: Fluid) -> Callable[[Walker], Sums]:
+    """The measurement of the wrapping ranges. Each chain searches a little past its previous ones."""
+    first_guess = max(0.8, 1.01 * fluid.core) * fluid.state.spacing
     guesses: dict[Walker, float] = {}
 
-    def measure(walker: Walker, first: float) -> Sums:
-        ranges = wrapping_ranges(walker.points(), walker.box, walker.dimension, guesses.get(walker, first))
-        guesses[walker] = min(1.02 * float(ranges.max()), walker.box)
+    def measure(walker: Walker) -> Sums:
+        ranges = wrapping_ranges(walker.frame(), guesses.get(walker, first_guess))
+        guesses[walker] = 1.02 * float(ranges.max())
         return {"ranges": [ranges]}
 
-    return functools.partial(measure, first=max(0.8, fluid.packing ** (1 / fluid.state.dimension) * 1.01))
+    return measure
 
 
 def _critical_range(samples: Samples, probability: float) -> tuple[float, float]:
     """The quantile of the wrapping ranges, with its error from how the blocks scatter about it."""
     blocks = [np.ravel(block["ranges"]) for chain in samples.blocks for block in chain]
+    levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
     low, middle, high = np.quantile(
-        np.minimum(np.concatenate(blocks), 1e300), probability + np.array([-0.12, 0, 0.12])
-    )
+        np.minimum(np.concatenate(blocks), 1e300), levels
+    )  # infinity would give nan
+    if high > 1e100:
+        return math.inf, math.nan
     shares = [np.mean(block < middle) for block in blocks]
-    scatter = np.std(shares, ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else math.nan
+    scatter = np.std(shares, ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else 0.0
     independent = math.sqrt(probability * (1 - probability) / sum(map(len, blocks)))
-    return middle if high < 1e100 else math.inf, float(np.fmax(scatter, independent)) * (high - low) / 0.24
+    return middle, max(scatter, independent) * (high - low) / (2 * _SLOPE_WINDOW)
 
 
 def _extrapolate(

@@ -9,7 +9,8 @@ from typing import IO, Any
 
 from cpct.errors import InputError
 from cpct.machine.atomic import locked, write_file
-from cpct.results.files import SWEEP_TABLE, read_summary
+from cpct.results.files import SWEEP_TABLE
+from cpct.results.folder import read_summary
 from cpct.sweep.points import Point, Sweep
 
 _FAILURES = ".failed"
@@ -39,26 +40,25 @@ def record_failure(sweep: Sweep, point: Point, message: str) -> None:
 
 def forget_failures(sweep: Sweep, indices: list[int]) -> None:
     """These points are about to be tried again."""
-    for index in indices if (sweep.directory / _FAILURES).exists() else ():
-        _failure_path(sweep, sweep.point(index)).unlink(missing_ok=True)
+    if (sweep.directory / _FAILURES).exists():
+        for index in indices:
+            _failure_path(sweep, sweep.point(index)).unlink(missing_ok=True)
 
 
 def _row(sweep: Sweep, point: Point) -> dict[str, Any]:
     if summary := finished(sweep, point):
-        scalars = {k: v for k, v in summary.items() if k not in _LEFT_OUT and not isinstance(v, list | dict)}
-        return (
-            point.values
-            | {"status": "ok", "message": " ".join(summary["warnings"])}
-            | scalars
-            | {"folder": point.name}
-        )
-    try:
-        return point.values | {
-            "status": "failed",
-            "message": _failure_path(sweep, point).read_text(encoding="utf-8"),
+        scalars = {
+            key: value
+            for key, value in summary.items()
+            if key not in _LEFT_OUT and not isinstance(value, list | dict)
         }
+        message = " ".join(summary["warnings"])
+        return {**point.values, "status": "ok", "message": message, **scalars, "folder": point.name}
+    try:
+        message = _failure_path(sweep, point).read_text(encoding="utf-8")
     except FileNotFoundError:
-        return point.values | {"status": "pending", "message": "This point has not been run yet."}
+        return {**point.values, "status": "pending", "message": "This point has not been run yet."}
+    return {**point.values, "status": "failed", "message": message}
 
 
 def check_table(sweep: Sweep) -> None:

@@ -1,23 +1,24 @@
 """Run the points of a sweep on this machine."""
 
 import concurrent.futures
+import contextlib
 import itertools
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from cpct import runs
 from cpct.errors import CpctError
 from cpct.machine.cores import ALLOTMENT, available_cores
 from cpct.machine.monitor import Monitor
-from cpct.runs.job import Job
+from cpct.runs.api import run
 from cpct.sweep.ledger import finished, record_failure
 from cpct.sweep.points import Sweep
 
 _THREAD_VARIABLES = (ALLOTMENT, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_QUEUED_PER_JOB = 3  # enough that no worker waits, and few enough that a crash loses little
 _assigned: list[Sweep] = []  # in a worker process, the sweep that it serves
 
 
@@ -29,10 +30,11 @@ def missing(sweep: Sweep, indices: Sequence[int]) -> list[int]:
 def run_point(sweep: Sweep, index: int) -> None:
     point = sweep.point(index)
     try:
-        job = Job(point.document)
-        if threads := job.config.simulation.threads:
-            job.fill("simulation", threads=min(threads, available_cores()))
-        result = runs.run(sweep.command, job)
+        document = point.document
+        threads = document.value("simulation.threads")
+        if isinstance(threads, int) and threads > available_cores():
+            document = document.with_values({"simulation.threads": available_cores()})
+        result = run(sweep.command, document)
         result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
         result.save(sweep.directory / point.name)
     except CpctError as error:
@@ -59,36 +61,51 @@ def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) ->
 
 
 def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
-    """Calls `tick` as each point finishes. The workers inherit an environment that shares out the cores."""
-    saved, waiting = dict(os.environ), iter(indices)
+    """Calls `tick` as each point finishes. If a worker is killed, its points fail and a new pool goes on."""
+    waiting = iter(indices)
+    with _cores_shared_among(jobs):
+        while lost := _until_a_worker_dies(sweep, waiting, jobs, tick):
+            for index in missing(sweep, lost):
+                message = "A worker process was killed, perhaps for lack of memory."
+                record_failure(sweep, sweep.point(index), message)
+
+
+@contextlib.contextmanager
+def _cores_shared_among(jobs: int) -> Iterator[None]:
+    """An environment for the workers to inherit."""
+    saved = dict(os.environ)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(available_cores() // jobs)))
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(saved)
+
+
+def _until_a_worker_dies(
+    sweep: Sweep, waiting: Iterator[int], jobs: int, tick: Callable[[], None]
+) -> list[int]:
+    """Run the waiting points in one pool. Returns those that were under way if it broke, and else none."""
     running: dict[concurrent.futures.Future[None], int] = {}
     pool = _pool(sweep, jobs)
     try:
         while True:
-            running |= {
-                pool.submit(_run_assigned, i): i for i in itertools.islice(waiting, 3 * jobs - len(running))
-            }
+            for index in itertools.islice(waiting, _QUEUED_PER_JOB * jobs - len(running)):
+                running[pool.submit(_run_assigned, index)] = index
             if not running:
-                return
+                return []
             done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
             if any(isinstance(future.exception(), concurrent.futures.BrokenExecutor) for future in done):
-                for index in missing(sweep, list(running.values())):
-                    record_failure(
-                        sweep, sweep.point(index), "A worker process was killed, perhaps for lack of memory."
-                    )
-                pool.shutdown()
-                pool, running, done = _pool(sweep, jobs), {}, set()
+                return list(running.values())
             for future in done:
                 del running[future]
                 future.result()
                 tick()
     finally:
-        for child in multiprocessing.active_children() if running else ():
-            child.kill()
+        if running:
+            for child in multiprocessing.active_children():
+                child.kill()
         pool.shutdown(cancel_futures=True)
-        os.environ.clear()
-        os.environ.update(saved)
 
 
 def _pool(sweep: Sweep, jobs: int) -> concurrent.futures.ProcessPoolExecutor:

@@ -5,25 +5,33 @@ for nearest-neighbour forces. From both, the paper's rescaled P = g·P_nn/g_nn, 
 computed from w alone, approximates longer-ranged forces.
 """
 
-import functools
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings, connection_probability
-from cpct.model.state import State, snap
+from cpct.model.grid import centres, snap
+from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.numerics.cells import Sampled, multiply, solve_cells
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.roots import increasing_root
-from cpct.theory.chain_clusters import mean_cluster_size, size_distribution
-from cpct.theory.neighbors import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
-from cpct.theory.propagation import mixed_error, resolution_errors, standard_errors, within
+from cpct.theory.accuracy import mixed_error
+from cpct.theory.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
+from cpct.theory.propagation import Values, resolution_errors, standard_errors, within
+from cpct.theory.tabulated_gaps import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
 
-_CURVES = ("g", "nnd", "P", "p_conn", "inhomogeneity", "g_substitute")
-_DISCRETISATION = "discretisation"
+_RANGES_PER_TABLE = 4  # the range d gets a quarter as many cells as a whole table
+_ROUNDING = 1e-13  # a smaller bond probability is the noise of the FFTs
+_FASTEST_DECAY = 600  # over the range d; a faster one would overflow when it is taken out
+
+
+class _Solution(NamedTuple):
+    values: dict[str, Any]  # curves and scalars
+    error: float  # of the cells on which it was computed
 
 
 def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> Findings:
@@ -31,162 +39,179 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
     tables = [curve for curve in (g, nnd) if curve]
     for table in tables:
         table.require(state.d)
+    rescaled, end = len(tables) == 2, min(table.end for table in tables)
     jumps = tuple(sorted({radius for table in tables for radius in table.jumps}))
     at = snap(r, (*jumps, state.d))
-    route = _rescaled if g and nnd else _from_g if g else _from_gaps
-    calculate = functools.partial(route, tables, state, at)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = calculate(FINE, *(table.function() for table in tables))
-        rough = functools.partial(calculate, COARSE)
-        resolution = resolution_errors(rough, tables)
-        errors = standard_errors(rough, tables)
-    end = min(table.end for table in tables)
-    if not math.isfinite(values["bond_probability"]) or not np.isfinite(values["nnd"][at <= end]).all():
-        raise diverged(tables[0])
-    # Beside a jump whose place is uncertain, the value is uncertain by the whole jump; that is no news.
-    clear = np.all([np.abs(at - radius) > 1.01 * tables[0].step for radius in jumps], axis=0) | (len(r) < 3)
-    clear = np.broadcast_to(clear, at.shape)
-    estimate = values.pop(_DISCRETISATION) + max(
-        *(mixed_error(resolution[name][clear], values[name][clear]) for name in _CURVES[:3]),
-        mixed_error(resolution["mean_cluster_size"], values["mean_cluster_size"]),
-    )
-    errors.pop(f"{_DISCRETISATION}_err", None)
+    route = _Chain.rescaled if rescaled else _Chain.from_g if g else _Chain.from_gaps
 
-    warnings = (
-        negative_warning(g, state.density, at, values["nnd"], resolution["nnd"]) if g and not nnd else []
-    )
+    def roughly(*functions: Piecewise) -> Values:
+        return route(_Chain(tables, state, COARSE), at, *functions).values
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        values, error = route(_Chain(tables, state, FINE), at, *(table.function() for table in tables))
+        resolution = resolution_errors(roughly, tables)
+        errors = standard_errors(roughly, tables)
     closed = values["bond_probability"]
+    if not math.isfinite(closed) or not np.isfinite(values["nnd"][at <= end]).all():
+        raise diverged(tables[0])
+    error += _cost_of_resolution(values, resolution, _away_from(jumps, at, tables[0].step))
+
+    warnings = []
+    if g and not rescaled:
+        warnings += negative_warning(g, state.density, at, values["nnd"], resolution["nnd"])
     doubt = 2 * errors.get("bond_probability_err", 0.0) + resolution["bond_probability"] + 1e-12
+    warnings += _bond_warning(closed, doubt)
+    sizes = {}
+    notes: list[str] = []
+    if rescaled:
+        warnings.append("The rescaled P is an approximation; `cpct simulate` gives the true one.")
+    else:
+        if 0 <= closed < 1:
+            sizes["clusters"], cut = size_distribution(closed, 1 - closed)
+            notes += cut
+        notes.append("The result assumes that only nearest neighbours interact.")
+    if r[-1] > end * (1 + 1e-12):
+        unknown = "g, nnd and P" if rescaled else "g and nnd"
+        notes.append(f"The table ends at r = {end:g}; beyond it {unknown} are unknown (nan).")
+
+    values |= errors | {"error_estimate": error}
+    return Findings(
+        method="rescaled" if rescaled else "volterra",
+        exact=not warnings,
+        curves={"r": r} | {name: value for name, value in values.items() if np.ndim(value)},
+        scalars={name: value for name, value in values.items() if not np.ndim(value)},
+        tables=sizes,
+        jumps=jumps,
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+    )
+
+
+def _away_from(jumps: tuple[float, ...], r: Array, step: float) -> Array:
+    """Beside a jump whose place is uncertain, a value is uncertain by the whole jump; that is no news."""
+    clear = np.ones(len(r), bool)
+    for radius in jumps:
+        clear &= np.abs(r - radius) > 1.01 * step
+    return clear
+
+
+def _cost_of_resolution(values: Values, resolution: Values, rows: Array) -> float:
+    curves = [mixed_error(resolution[name][rows], values[name][rows]) for name in ("g", "nnd", "P")]
+    return max(*curves, mixed_error(resolution["mean_cluster_size"], values["mean_cluster_size"]))
+
+
+def _bond_warning(closed: float, doubt: float) -> list[str]:
     if not 0 <= closed < 1:
-        warnings.append(
+        return [
             f"The bond probability comes out as {closed:.6g}, and a probability above 1 or below 0 is "
             "impossible: there is no mean cluster size, and P is not to be trusted. Check the density, "
             "the dimension and the normalisation, or lower system.d."
-        )
-    elif 1 - closed < 2 * doubt:
-        warnings.append(
+        ]
+    if 1 - closed < 2 * doubt:
+        return [
             f"The bond probability, {closed:.6g}, is within its uncertainty of 1, so the table does not "
             "determine the mean cluster size. Use a finer, less noisy table or a smaller system.d."
-        )
-    exact = not warnings and len(tables) == 1
-    clusters, notes = size_distribution(closed, 1 - closed) if 0 <= closed < 1 else ({}, ())
-    if len(tables) == 2:
-        clusters, notes = {}, ()
-        warnings.append("The rescaled P is an approximation; `cpct simulate` gives the true one.")
-    else:
-        notes += ("The result assumes that only nearest neighbours interact.",)
-    if r[-1] > end * (1 + 1e-12):
-        unknown = "g, nnd and P are" if len(tables) == 2 else "g and nnd are"
-        notes += (f"The table ends at r = {end:g}; beyond it {unknown} unknown (nan).",)
-    values |= errors
-    return Findings(
-        method="rescaled" if len(tables) == 2 else "volterra",
-        exact=exact,
-        curves={"r": r} | {name: value for name, value in values.items() if np.ndim(value)},
-        scalars={name: value for name, value in values.items() if not np.ndim(value)}
-        | {"error_estimate": estimate},
-        tables={"clusters": clusters} if clusters else {},
-        jumps=jumps,
-        warnings=tuple(warnings),
-        notes=notes,
-    )
+        ]
+    return []
 
 
-def _from_g(tables: list[Curve], state: State, r: Array, cells: int, g: Piecewise) -> dict[str, Any]:
-    (table,) = tables
-    width = cell_width(table, state.d, cells // 4)
-    near = TabulatedGaps.from_g(g, state.density, width, state.d)
-    end = min(table.end, r[-1])
-    far = TabulatedGaps.from_g(g, state.density, cell_width(table, end, cells), end)
-    values = _linked(near, state, r, width, within(lambda x: np.maximum(g(x), 0.0), r, table.end))
-    values[_DISCRETISATION] += far.correction.error_at(r) if far.correction else 0.0
-    return {"g": values.pop("g"), "nnd": within(far, r, table.end)} | values
+@dataclass(frozen=True)
+class _Chain:
+    """The three routes, each from interpolants of the tables, on so many cells across a table."""
+
+    tables: list[Curve]  # g, nnd, or both in that order
+    state: State
+    cells: int
+
+    def from_g(self, r: Array, g: Piecewise) -> _Solution:
+        (table,), density = self.tables, self.state.density
+        near = TabulatedGaps.from_g(g, density, self._width_below_d(table), self.state.d)
+        end = min(table.end, r[-1])
+        far = TabulatedGaps.from_g(g, density, cell_width(table, end, self.cells), end)
+        curves = {"g": _not_negative(g, r, table.end), "nnd": within(far, r, table.end)}
+        linked = self._linked(near, table, r, curves["g"])
+        return _Solution(curves | linked.values, linked.error + far.error_at(r))
+
+    def from_gaps(self, r: Array, w: Piecewise) -> _Solution:
+        table, gaps, density = self.tables[-1], TabulatedGaps(w), self.state.density
+        end = min(table.end, r[-1])
+        longer = solve_cells(gaps.integral, end, 1, end, cell_width(table, end, self.cells))
+        g = within(lambda x: np.maximum(gaps(x) + longer(x), 0.0) / density, r, table.end)
+        linked = self._linked(gaps, table, r, g)
+        curves = {"g": g, "nnd": _not_negative(w, r, table.end)}
+        return _Solution(curves | linked.values, linked.error + longer.error_at(r) / density)
+
+    def rescaled(self, r: Array, g: Piecewise, w: Piecewise) -> _Solution:
+        # S needs an integral of P, for which midpoints of its own join the points r.
+        end = min(table.end for table in self.tables)
+        step = end / max(self.cells // _RANGES_PER_TABLE, 4 * len(self.tables[0].r))
+        midpoints = np.arange(step / 2, end, step)
+        both = np.union1d(r, midpoints)
+        values, error = self.from_gaps(both, w)
+        sampled = _not_negative(g, both, self.tables[0].end)
+        probability = np.minimum(values["p_conn"], 1.0)
+        connected = np.where(values["g"] == 0, sampled * (both < self.state.d), probability * sampled)
+        # Past the tables' end g and its substitute are both taken as 1, so P there is P_nn.
+        change = (connected - values["P"])[np.searchsorted(both, midpoints)].sum() * step
+        values["mean_cluster_size"] += 2 * self.state.density * change
+        values |= {"g_substitute": values["g"], "g": sampled, "P": connected, "p_conn": probability}
+        values["inhomogeneity"] = self._inhomogeneity(g, w, both)
+        rows = np.searchsorted(both, r)
+        return _Solution({name: v[rows] if np.ndim(v) else v for name, v in values.items()}, error)
+
+    def _width_below_d(self, table: Curve) -> float:
+        return cell_width(table, self.state.d, self.cells // _RANGES_PER_TABLE)
+
+    def _inhomogeneity(self, g: Piecewise, w: Piecewise, r: Array) -> Array:
+        """I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d."""
+        d, cells = self.state.d, self.cells
+        g_masses, w_masses = (np.diff(f.antiderivative()(np.linspace(0, d, cells + 1))) for f in (g, w))
+        overlap = Sampled(d / cells, np.append(0.0, multiply(g_masses, w_masses, 2 * cells) * cells / d))
+        return np.where((r >= d) & (r < 2 * d), np.maximum(overlap(r), 0.0), 0.0)
+
+    def _linked(self, gaps: TabulatedGaps, table: Curve, r: Array, g: Array) -> _Solution:
+        """P and the cluster statistics from w on [0, d], given g at r."""
+        d, density, width = self.state.d, self.state.density, self._width_below_d(table)
+        edges = np.minimum(width * np.arange(math.ceil(d / width) + 1), d)
+        masses = np.diff(gaps.integral(edges))
+        closed = float(masses.sum())
+        if abs(closed) < _ROUNDING:
+            closed, decay_length, connected, error = 0.0, 0.0, np.zeros_like(r), 0.0
+        else:
+            rate = _decay_rate(masses, centres(edges)) if 0 < closed < 1 else 0.0
+            decay_length = 1 / rate if rate else math.nan
+            end = min(r[-1], UNDERFLOW / rate) if rate else r[-1]
+            longer = solve_cells(gaps.integral, d, 1, end, width, rate)
+            connected, error = np.maximum(longer(r), 0.0) / density, longer.error_at(r) / density
+        overflowed = ~np.isfinite(connected)
+        if closed < 1:
+            connected = np.fmin(connected, g)
+        connected[overflowed] = np.nan
+        connected = np.where(r < d, g, connected)
+        values = {
+            "P": connected,
+            "p_conn": connection_probability(r, d, g, connected),
+            "mean_cluster_size": mean_cluster_size(closed, 1 - closed) if 0 <= closed < 1 else math.nan,
+            "bond_probability": closed,
+            "decay_length": decay_length,
+        }
+        return _Solution(values, error)
 
 
-def _substitute(table: Curve, gaps: TabulatedGaps, state: State, r: Array, cells: int) -> tuple[Array, float]:
-    """The g that independent gaps would give, and its error."""
-    end = min(table.end, r[-1])
-    longer = solve_cells(gaps.integral, end, 1, end, cell_width(table, end, cells))
-    g = within(lambda x: np.maximum(gaps(x) + longer(x), 0.0) / state.density, r, table.end)
-    return g, longer.error_at(r) / state.density
+def _not_negative(function: Piecewise, r: Array, end: float) -> Array:
+    return np.maximum(within(function, r, end), 0.0)
 
 
-def _from_gaps(tables: list[Curve], state: State, r: Array, cells: int, w: Piecewise) -> dict[str, Any]:
-    table, gaps = tables[-1], TabulatedGaps(w)
-    g, error = _substitute(table, gaps, state, r, cells)
-    values = _linked(gaps, state, r, cell_width(table, state.d, cells // 4), g)
-    values[_DISCRETISATION] += error
-    return {"g": values.pop("g"), "nnd": within(lambda x: np.maximum(w(x), 0.0), r, table.end)} | values
+def _decay_rate(masses: Array, places: Array) -> float:
+    """The root κ of Σ mass·exp(κ·place) = 1; 0 if negative masses leave none."""
+    last = places[-1]
 
-
-def _rescaled(
-    tables: list[Curve], state: State, r: Array, cells: int, g: Piecewise, w: Piecewise
-) -> dict[str, Any]:
-    end = min(table.end for table in tables)
-    step = end / max(cells // 4, 4 * len(tables[0].r))
-    midpoints = np.arange(step / 2, end, step)
-    both = np.union1d(r, midpoints)
-    values = _from_gaps(tables, state, both, cells, w)
-    sampled = within(lambda x: np.maximum(g(x), 0.0), both, tables[0].end)
-    probability = np.minimum(values["p_conn"], 1.0)
-    connected = np.where(values["g"] == 0, sampled * (both < state.d), probability * sampled)
-    # Past the tables' end g and its substitute are both taken as 1, so P there is P_nn.
-    change = (connected - values["P"])[np.searchsorted(both, midpoints)].sum() * step
-    values["mean_cluster_size"] += 2 * state.density * change
-    values |= {"g_substitute": values["g"], "g": sampled, "P": connected, "p_conn": probability}
-    values["inhomogeneity"] = _inhomogeneity(g, w, state.d, both, cells)
-    rows = np.searchsorted(both, r)
-    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
-
-
-def _inhomogeneity(g: Piecewise, w: Piecewise, d: float, r: Array, cells: int) -> Array:
-    """I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d."""
-    edges = np.linspace(0, d, cells + 1)
-    masses = [np.diff(function.antiderivative()(edges)) for function in (g, w)]
-    overlap = Sampled(d / cells, np.append(0.0, multiply(masses[0], masses[1], 2 * cells) * cells / d))
-    return np.where((r >= d) & (r < 2 * d), np.maximum(overlap(r), 0.0), 0.0)
-
-
-def _linked(gaps: TabulatedGaps, state: State, r: Array, width: float, g: Array) -> dict[str, Any]:
-    """P and the cluster statistics from w on [0, d], given g at r."""
-    edges = np.minimum(width * np.arange(math.ceil(state.d / width) + 1), state.d)
-    masses = np.diff(gaps.integral(edges))
-    closed = float(masses.sum())
-    closed = 0.0 if abs(closed) < 1e-13 else closed
-    rate = _decay_rate(masses, (edges[1:] + edges[:-1]) / 2) if 0 < closed < 1 else 0.0
-    connected, error = np.zeros_like(r), 0.0
-    if closed:
-        end = min(r[-1], 790 / rate) if rate else r[-1]
-        longer = solve_cells(gaps.integral, state.d, 1, end, width, rate)
-        connected, error = np.maximum(longer(r), 0.0) / state.density, longer.error_at(r) / state.density
-    connected = np.where(
-        r < state.d,
-        g,
-        np.where(np.isfinite(connected), np.fmin(connected, np.where(closed < 1, g, np.inf)), np.nan),
-    )
-    return {
-        "g": g,
-        "P": connected,
-        "p_conn": connection_probability(r, state.d, g, connected),
-        "mean_cluster_size": mean_cluster_size(closed, 1 - closed) if 0 <= closed < 1 else math.nan,
-        "bond_probability": closed,
-        "decay_length": 1 / rate if rate else math.nan if closed else 0.0,
-        _DISCRETISATION: error,
-    }
-
-
-def _decay_rate(masses: Array, centres: Array) -> float:
-    """The root κ of Σ mass·exp(κ·centre) = 1; 0 if negative masses leave none."""
-    last = centres[-1]
-
-    def log_sum(scaled: float) -> tuple[float, float]:
-        terms = masses * np.exp(scaled * (centres / last - 1))
+    def log_sum(scaled_rate: float) -> tuple[float, float]:
+        terms = masses * np.exp(scaled_rate * (places / last - 1))
         total = terms.sum()
-        return (
-            (math.log(total) + scaled, terms @ centres / (last * total))
-            if total > 0
-            else (math.nan, math.nan)
-        )
+        if not total > 0:
+            return math.nan, math.nan
+        return math.log(total) + scaled_rate, terms @ places / (last * total)
 
     root = increasing_root(log_sum, 0.0, tolerance=1e-12)
-    return root / last if 0 < root < 600 else 0.0
+    return root / last if 0 < root < _FASTEST_DECAY else 0.0

@@ -11,20 +11,28 @@ kernel's norm, 24η ∫₀¹ t²·c·exp(−8ηt³) dt, is below 1.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cpct.errors import NoSolutionError
 from cpct.model.findings import Findings
-from cpct.model.state import State, eta_per_density, snap
+from cpct.model.grid import snap
+from cpct.model.state import State, eta_per_density
+from cpct.model.tables import SampledClosure
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import Piecewise, basis, gauss
 from cpct.numerics.halfline import Lattice, solve_half_line
+from cpct.numerics.noise import random_shifts
 from cpct.numerics.roots import bracketed_root
-from cpct.theory.accuracy import require_tolerance
-from cpct.theory.propagation import mixed_error
+from cpct.theory.accuracy import disagreement, require_tolerance
+from cpct.theory.propagation import difference, in_quadrature
+
+_PANELS = 8  # to each d
+_NODES = (8, 10, 14)  # on each panel: each count checks the one before it
+_KERNEL_NODES = 20
+_REPLICAS, _REPLICA_NODES = 16, 3  # for the noise of a sampled c
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Closure:
 
     @property
     def panels(self) -> int:
-        return 8 if self.table is None else len(self.table) // 2
+        return _PANELS if self.table is None else len(self.table) // 2
 
     def factor(self, apart: Array, u: Array) -> Array | float:
         if self.table is None:
@@ -66,7 +74,7 @@ def critical_eta(closure: Closure) -> float:
 
 def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]:
     lattice, edges = Lattice(closure.panels, nodes), np.linspace(0, 1, closure.panels + 1)
-    t = basis(20).on(edges[:-1], edges[1:])
+    t = basis(_KERNEL_NODES).on(edges[:-1], edges[1:])
     weight = 12 * eta * t * np.exp(-8 * eta * t**3)
     inner, outer = (Piecewise(edges, values).antiderivative() for values in (weight, weight * closure.c(t)))
 
@@ -95,50 +103,65 @@ def ideal_gas_curves(state: State, r: Array, connected: Array) -> dict[str, Arra
     return {"r": r, "g": np.ones_like(r), "nnd": gaps, "P": connected, "p_conn": connected}
 
 
-def solve_closure(
-    closure: Closure, state: State, r: Array, tolerance: float, replicas: list[Closure] | None = None
-) -> Findings:
-    """P and S. The root of the summed squared changes under `replicas` is the standard error."""
-    eta, scaled = state.eta, snap(r, (state.d,)) / state.d
-    if closure.name == "volume" and eta >= min(critical := critical_eta(closure), round(critical, 6)) * (
-        1 - 1e-12
-    ):
+def solve_closure(closure: Closure, state: State, r: Array, tolerance: float) -> Findings:
+    eta, critical = state.eta, critical_eta(CLOSURES["volume"])
+    # The threshold as it is printed, to six digits, has no solution either.
+    if closure.name == "volume" and eta >= min(critical, round(critical, 6)) * (1 - 1e-12):
         raise NoSolutionError(
             f"The closure 'volume' has no solution from its own threshold, eta = {critical:.6f}, on; here eta = "
             f"{eta:.6g}. The fluid itself percolates later: use `cpct simulate`, or lower the density or d."
         )
-    coarse = _solve(closure, eta, scaled, 8)
-    for nodes in (10, 14):
-        values = _solve(closure, eta, scaled, nodes)
-        size = values["mean_cluster_size"]
-        error = max(
-            mixed_error(np.abs(values[name] - coarse[name]), values[name])
-            for name in ("P", "mean_cluster_size")
-        )
-        error, coarse = error + EPSILON * (16 + abs(size)), values
-        if error <= tolerance:
-            break
-    require_tolerance(error, tolerance)
-    curves, growth = ideal_gas_curves(state, r, values["P"]), values["growth"]
-    scalars = {
-        "closure": closure.name,
-        "mean_cluster_size": size,
-        "decay_length": -state.d / math.log(growth),
-    }
-    if replicas:
-        base, *others = (_solve(each, eta, scaled, 3) for each in (closure, *replicas))
-        spread = {name: np.sqrt(sum((other[name] - base[name]) ** 2 for other in others)) for name in base}
-        curves["P_err"], scalars["mean_cluster_size_err"] = spread["P"], spread["mean_cluster_size"]
+    values, error = _converged(closure, eta, _in_units_of_d(r, state), tolerance)
     warnings = [
         f"The closure '{closure.name}' is an approximation, and error_estimate covers only its numerical solution. "
         "`cpct simulate` gives the true clusters."
     ]
-    if closure.name == "independent" and eta > critical_eta(CLOSURES["volume"]):
+    if closure.name == "independent" and eta > critical:
         warnings.append(
             "This closure never percolates, but the real fluid does, at or near this density: S is far too low, "
             "or meaningless. `cpct threshold` finds the transition."
         )
-    return Findings("closure", False, curves, scalars | {"error_estimate": error}, warnings=tuple(warnings))
+    scalars = {
+        "closure": closure.name,
+        "mean_cluster_size": values["mean_cluster_size"],
+        "decay_length": -state.d / math.log(values["growth"]),
+        "error_estimate": error,
+    }
+    curves = ideal_gas_curves(state, r, values["P"])
+    return Findings("closure", False, curves, scalars, warnings=tuple(warnings))
+
+
+def solve_sampled_closure(sampled: SampledClosure, state: State, r: Array, tolerance: float) -> Findings:
+    """The same, with the noise of the sampled c carried into P and S."""
+    findings = solve_closure(Closure("sampled", table=sampled.c), state, r, tolerance)
+
+    def roughly(c: Array) -> dict[str, Any]:
+        return _solve(Closure("sampled", table=c), state.eta, _in_units_of_d(r, state), _REPLICA_NODES)
+
+    base = roughly(sampled.c)
+    replicas = (roughly(sampled.c + shift) for shift in random_shifts(sampled.error, _REPLICAS))
+    errors = in_quadrature(difference(replica, base) for replica in replicas)
+    return replace(
+        findings,
+        curves={**findings.curves, "P_err": errors["P_err"]},
+        scalars={**findings.scalars, "mean_cluster_size_err": errors["mean_cluster_size_err"]},
+    )
+
+
+def _in_units_of_d(r: Array, state: State) -> Array:
+    return snap(r, (state.d,)) / state.d
+
+
+def _converged(closure: Closure, eta: float, r: Array, tolerance: float) -> tuple[dict[str, Any], float]:
+    values = _solve(closure, eta, r, _NODES[0])
+    for nodes in _NODES[1:]:
+        coarse, values = values, _solve(closure, eta, r, nodes)
+        rounding = EPSILON * (16 + abs(values["mean_cluster_size"]))
+        error = disagreement(values, coarse, ("P", "mean_cluster_size")) + rounding
+        if error <= tolerance:
+            break
+    require_tolerance(error, tolerance)
+    return values, error
 
 
 def closure_threshold(closure: Closure, density: float) -> Findings:

@@ -13,22 +13,28 @@ all x have their kinks at the same places, so they are solved together.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cpct.errors import NoSolutionError
 from cpct.model.fields import Landscape
 from cpct.model.findings import Findings, connection_probability
+from cpct.model.grid import snap
 from cpct.model.potentials import Interaction
-from cpct.model.state import snap
 from cpct.numerics import Array
 from cpct.numerics.kinks import Kinks
-from cpct.numerics.mesh import resolve
+from cpct.numerics.mesh import DEPTH, resolve
 from cpct.numerics.roots import increasing_root
-from cpct.numerics.weighted import Equation, Kernel, Problem, Solution, solve_weighted
+from cpct.numerics.weighted import Equation, Kernel, Solution, System, solve_weighted
 from cpct.theory.accuracy import require_tolerance
 
 _LARGEST = 600.0  # ln z, in units of the particles' size, that the floating-point numbers can carry
+_PAST_A_WALL = 50.0  # how much further ln z may rise just outside the box, where a panel can reach
+_PROBE_RATIO = 1.25  # of the radii at which a tail is probed; every fourth starts a panel
+_FELT = 1e-3  # of the tolerance: a weaker βV is dropped
+_NEWTON_STEP = 1e-9  # the last one in ln z
+_MOST_OFFSETS = 6
 
 
 @dataclass(frozen=True)
@@ -55,26 +61,31 @@ class _Box:
         return np.exp(-self.interaction.energy(r))
 
     def linked(self, r: Array) -> Array:
-        return self.boltzmann(r) * (r < self.d)
+        return np.where(r < self.d, self.boltzmann(r), 0.0)
 
     def kernels(self) -> tuple[Kernel, Kernel]:
         """e, and e cut off at d."""
+        knots = self._knots()
+        linked_knots = np.append(knots[knots < self.d], self.d)
+        return Kernel(self.boltzmann, knots, 1.0), Kernel(self.boltzmann, linked_knots, 0.0)
+
+    def _knots(self) -> Array:
+        """A mesh that resolves e from the core to where it becomes 1."""
         interaction, length = self.interaction, self.landscape.length
-        radii = self.size * 1.25 ** np.arange(max(math.ceil(math.log(length / self.size, 1.25)), 0) + 2)
-        felt = np.flatnonzero(np.abs(interaction.energy(radii)) > self.tolerance / 1000)
-        reach = min(interaction.reach, radii[min(felt.max(initial=0) + 1, len(radii) - 1)])
-        reach = interaction.reach if interaction.reach < length else reach
-        knots = np.array([interaction.core])
-        if reach > interaction.core:
-            seeds = np.array([interaction.core, reach, *radii[::4], *(at for at, _ in interaction.breaks)])
-            seeds = seeds[(seeds >= interaction.core) & (seeds <= reach)]
-            depth = (
-                45 + max(self.peak, 0.0) - min(float(interaction.energy(np.append(radii, seeds)).min()), 0.0)
-            )
-            knots = np.union1d(resolve(lambda r: -interaction.energy(r), seeds, depth).edges, reach)
-        return Kernel(self.boltzmann, knots, 1.0), Kernel(
-            self.boltzmann, np.append(knots[knots < self.d], self.d), 0.0
-        )
+        steps = max(math.ceil(math.log(length / self.size, _PROBE_RATIO)), 0)
+        radii = self.size * _PROBE_RATIO ** np.arange(steps + 2)
+        reach = interaction.reach
+        if reach >= length:
+            felt = np.flatnonzero(np.abs(interaction.energy(radii)) > _FELT * self.tolerance)
+            reach = min(reach, radii[min(felt.max(initial=0) + 1, len(radii) - 1)])
+        if reach <= interaction.core:
+            return np.array([interaction.core])
+        seeds = np.array([interaction.core, reach, *radii[::4], *(at for at, _ in interaction.breaks)])
+        seeds = seeds[(seeds >= interaction.core) & (seeds <= reach)]
+        # A high activity presses particles up the repulsion, and a deep well raises the peak of e.
+        well = min(float(interaction.energy(np.append(radii, seeds)).min()), 0.0)
+        depth = DEPTH + max(self.peak, 0.0) - well
+        return np.union1d(resolve(lambda r: -interaction.energy(r), seeds, depth).edges, reach)
 
     def solve(
         self,
@@ -90,34 +101,34 @@ class _Box:
                 f"The local activity reaches exp({self.peak:.0f}) per particle size, past the range of floating-point "
                 "numbers. Lower the activity, the mean density or the strength of the field."
             )
-        length, pieces = self.landscape.length, self.interaction.has_many_pieces
-        breaks = [pair for pair in self.interaction.breaks if not (pieces and pair[1])]
-        cut_off = any(not equation.kernel.beyond for equation in equations)
-        kinks = Kinks.of(breaks + [(self.d, 0)] * cut_off, length).with_stops(field_kinks)
-        widest = min(self.landscape.scale, 2 * self.size if self.interaction.length else math.inf, length)
-        ceiling = _LARGEST + 50 - math.log(self.size)  # just past a wall, a field may rise further
-        return solve_weighted(
-            Problem(
-                equations,
-                lambda r, n: np.minimum(self.log_z(position(r, n)), ceiling),
-                ends,
-                kinks,
-                widest,
-                self.tolerance,
-                late=max(length - self.d, 0.0) * cut_off * (len(ends) == 1),
-            ),
-            outputs,
-        )
-
-    def from_wall(self, equations: list[Equation], x: Array, mirrored: bool = False) -> Solution:
-        length, breaks = self.landscape.length, self.landscape.breaks
-        return self.solve(
+        length, breaks = self.landscape.length, list(self.interaction.breaks)
+        if self.interaction.has_many_pieces:
+            breaks = [(radius, 0) for radius in self.interaction.jumps]
+        cut_off = any(equation.kernel.beyond == 0 for equation in equations)
+        if cut_off:
+            breaks.append((self.d, 0))
+        ceiling = _LARGEST + _PAST_A_WALL - math.log(self.size)
+        system = System(
             equations,
-            lambda r, _: (length - r if mirrored else r)[None],
-            np.array([length]),
-            x,
-            length - breaks if mirrored else breaks,
+            log_weight=lambda r, count: np.minimum(self.log_z(position(r, count)), ceiling),
+            ends=ends,
+            kinks=Kinks.of(breaks, length).with_stops(field_kinks),
+            widest=min(self.landscape.scale, 2 * (self.interaction.length or math.inf), length),
+            tolerance=self.tolerance,
+            # On the one path from a wall, what lies within d of the other wall is also summed by itself.
+            late=max(length - self.d, 0.0) if cut_off and len(ends) == 1 else 0.0,
         )
+        return solve_weighted(system, outputs)
+
+    def from_left(self, equations: list[Equation], x: Array) -> Solution:
+        ends = np.array([self.landscape.length])
+        return self.solve(equations, lambda r, _: r[None], ends, x, self.landscape.breaks)
+
+    def from_right(self, equations: list[Equation], x: Array) -> Solution:
+        """At the distances x from the right wall."""
+        length = self.landscape.length
+        kinks = length - self.landscape.breaks
+        return self.solve(equations, lambda r, _: length - r[None], np.array([length]), x, kinks)
 
 
 def _log_activity(box: _Box, particles: float) -> float:
@@ -125,16 +136,17 @@ def _log_activity(box: _Box, particles: float) -> float:
 
     def excess(log_activity: float) -> tuple[float, float]:
         trial = replace(box, log_activity=log_activity)
-        if trial.peak > _LARGEST and log_activity < 1e4:
+        if trial.peak > _LARGEST and log_activity < 1e4:  # too high to solve: turn back
             return 1.0, 0.0
         e, _ = trial.kernels()
         # Each further equation marks one more particle: their totals are Ξ·<N> and Ξ·<N(N+1)>/2.
         equations = [Equation(e, np.ones_like), Equation(e, follows=0), Equation(e, follows=1)]
-        total, once, twice = trial.from_wall(equations, np.empty(0)).totals[:, 0]
+        total, once, twice = trial.from_left(equations, np.empty(0)).totals[:, 0]
         log_mean = once - np.logaddexp(0.0, total)
         return log_mean - math.log(particles), 2 * math.exp(twice - once) - 1 - math.exp(log_mean)
 
-    return increasing_root(excess, math.log(particles) - box.landscape.log_volume, max(box.tolerance, 1e-9))
+    of_ideal_gas = math.log(particles) - box.landscape.log_volume
+    return increasing_root(excess, of_ideal_gas, max(box.tolerance, _NEWTON_STEP))
 
 
 def solve_field(
@@ -142,72 +154,102 @@ def solve_field(
 ) -> Findings:
     """ρ at the evenly spaced x, and g, nnd, P and p_conn for each pair of them."""
     box = _Box(interaction, landscape, d, tolerance)
-    particles = (landscape.density or 0.0) * landscape.length
-    box = replace(
-        box,
-        log_activity=math.log(landscape.activity) if landscape.activity else _log_activity(box, particles),
+    if landscape.activity:
+        box = replace(box, log_activity=math.log(landscape.activity))
+    else:
+        box = replace(box, log_activity=_log_activity(box, landscape.particles))
+    walls = _between_walls(box, x)
+    if landscape.density and not abs(walls.particles / landscape.particles - 1) < max(1e-7, 100 * tolerance):
+        raise NoSolutionError(
+            f"No activity within the range of floating-point numbers gives system.density = {landscape.density:g}. "
+            "Lower the density or the strength of the field."
+        )
+    matrices, pair_error = _between_particles(box, walls, x)
+    require_tolerance(walls.error + pair_error, tolerance)
+    with np.errstate(over="ignore"):
+        activity = landscape.activity or np.exp(box.log_activity) or math.nan
+    density = np.exp(box.log_z(x) + walls.log_left + walls.log_right - walls.log_total)
+    return Findings(
+        method="volterra",
+        exact=True,
+        curves={"x": x, "rho": density, **matrices},
+        scalars={
+            "density": walls.particles / landscape.length,
+            "mean_cluster_size": walls.mean_cluster_size,
+            "spanning_probability": walls.spanning_probability,
+            "activity": activity,
+            "error_estimate": walls.error + pair_error,
+        },
+        jumps=interaction.jumps,
     )
+
+
+class _Walls(NamedTuple):
+    """What follows from marching out from the walls."""
+
+    log_left: Array  # ln Ξ_L(x)
+    log_right: Array
+    log_total: float  # ln Ξ
+    particles: float
+    mean_cluster_size: float
+    spanning_probability: float
+    error: float
+
+
+def _between_walls(box: _Box, x: Array) -> _Walls:
     e, e_d = box.kernels()
     equations = [
         Equation(e, np.ones_like),  # Ξ_L
         Equation(e, follows=0),  # one particle marked
         Equation(e_d, follows=0),  # one marked in the last cluster
         Equation(e, follows=2),  # two marked in any one cluster, or one twice
-        Equation(e_d, lambda r: 1.0 * (r < d)),  # a single cluster, which touches the left wall
+        Equation(e_d, lambda r: np.where(r < box.d, 1.0, 0.0)),  # a single cluster that touches the left wall
     ]
-    left = box.from_wall(equations, x)
-    right = box.from_wall(equations[:1], x, mirrored=True)
-    log_total = float(np.logaddexp(0.0, left.totals[0, 0]))
-    log_left, log_right = left.values[0, 0], right.values[0, 0, ::-1]
-    found = math.exp(left.totals[1, 0] - log_total)
-    error = left.error + right.error + abs(log_total - np.logaddexp(0.0, right.totals[0, 0]))
-    if particles and not abs(found / particles - 1) < max(1e-7, 100 * tolerance):
-        raise NoSolutionError(
-            f"No activity within the range of floating-point numbers gives system.density = {landscape.density:g}. "
-            "Lower the density or the strength of the field."
-        )
+    left, right = box.from_left(equations, x), box.from_right(equations[:1], x)
+    log_occupied, log_marked, _, log_marked_twice, _ = left.totals[:, 0]
+    log_total = float(np.logaddexp(0.0, log_occupied))
+    particles = math.exp(log_marked - log_total)
+    return _Walls(
+        log_left=left.values[0, 0],
+        log_right=right.values[0, 0, ::-1],
+        log_total=log_total,
+        particles=particles,
+        mean_cluster_size=2 * math.exp(log_marked_twice - log_marked) - 1 if particles else 1.0,
+        spanning_probability=min(math.exp(left.late_totals[4, 0] - log_total), 1.0),
+        # Ξ comes out of both marches, and their difference is a check.
+        error=left.error + right.error + abs(log_total - np.logaddexp(0.0, right.totals[0, 0])),
+    )
 
-    r = snap(x, (*interaction.jumps, d))
+
+def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Array], float]:
+    """The matrices g, nnd, P and p_conn, from K and K_d; and the error of those two."""
+    e, e_d = box.kernels()
+    r = snap(x, (*box.interaction.jumps, box.d))  # the distances y − x lie on the same grid
     pairs = box.solve(
         [Equation(e, box.boltzmann), Equation(e_d, box.linked)],
         lambda distance, count: x[:count, None] + distance,
-        landscape.length - x,
+        box.landscape.length - x,
         r,
-        _recurring(landscape.breaks, x),
+        _recurring(box.landscape.breaks, x),
     )
-    require_tolerance(error + pairs.error, tolerance)
-
-    g, connected, gaps, probability = np.zeros((4, len(x), len(x)))
-    log_z, energy = box.log_z(x), interaction.energy(r)
+    matrices = {name: np.zeros((len(x), len(x))) for name in ("g", "nnd", "P", "p_conn")}
+    log_z, energy, log_right = box.log_z(x), box.interaction.energy(r), walls.log_right
     with np.errstate(over="ignore"):
         for i in range(len(x)):
-            count = len(x) - i
-            both = np.exp(pairs.values[:, i, :count] + (log_total - log_right[i]) - log_left[i:])
-            g[i, i:] = g[i:, i] = both[0]
-            connected[i, i:] = connected[i:, i] = np.where(r[:count] < d, both[0], both.min(axis=0))
-            probability[i, i:] = probability[i:, i] = connection_probability(
-                r[:count], d, both[0], connected[i, i:]
+            ahead = len(x) - i
+            g, connected = np.exp(
+                pairs.values[:, i, :ahead] + (walls.log_total - log_right[i]) - walls.log_left[i:]
             )
-            gaps[i, i:] = np.exp(log_z[i:] - energy[:count] + (log_right[i:] - log_right[i]))
-        activity = np.exp(box.log_activity)
-    density = np.exp(log_z + log_left + log_right - log_total)
-    return Findings(
-        method="volterra",
-        exact=True,
-        curves={"x": x, "rho": density, "g": g, "nnd": gaps, "P": connected, "p_conn": probability},
-        scalars={
-            "density": found / landscape.length,
-            "mean_cluster_size": 2 * math.exp(left.totals[3, 0] - left.totals[1, 0]) - 1 if found else 1.0,
-            "spanning_probability": min(math.exp(left.late_totals[4, 0] - log_total), 1.0),
-            "activity": landscape.activity or activity or math.nan,
-            "error_estimate": error + pairs.error,
-        },
-        jumps=interaction.jumps,
-    )
+            connected = np.where(r[:ahead] < box.d, g, np.minimum(connected, g))
+            probability = connection_probability(r[:ahead], box.d, g, connected)
+            for name, values in (("g", g), ("P", connected), ("p_conn", probability)):
+                matrices[name][i, i:] = matrices[name][i:, i] = values
+            matrices["nnd"][i, i:] = np.exp(log_z[i:] - energy[:ahead] + (log_right[i:] - log_right[i]))
+    return matrices, pairs.error
 
 
 def _recurring(breaks: Array, x: Array) -> Array:
     """The distances from any of the x to the field's breaks, if they are few for each step of the grid."""
     step = x[1]
     offsets = np.unique(np.round(breaks / step % 1, 9) % 1) * step
-    return np.empty(0) if len(offsets) > 6 else (x[:, None] + offsets).ravel()
+    return np.empty(0) if len(offsets) > _MOST_OFFSETS else (x[:, None] + offsets).ravel()

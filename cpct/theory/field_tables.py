@@ -15,15 +15,22 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cpct.model.curve import PairTable
 from cpct.model.findings import Findings
+from cpct.model.grid import cell_edges
+from cpct.model.tables import PairTable
 from cpct.numerics import Array
 from cpct.numerics.interpolation import from_means, from_points
 from cpct.numerics.kinks import Kinks
-from cpct.theory.propagation import mixed_error
+from cpct.numerics.noise import random_shifts
+from cpct.theory.accuracy import disagreement
+from cpct.theory.propagation import difference, in_quadrature
 
-_FINE_CELLS = 1500
+_FINE_CELLS, _MOST_PARTS = 1500, 15  # the triangular solves cost the cube of the cells
+_STENCIL = 4  # cells
+_FURTHEST_CONTINUED = 4  # diagonals
 _REPLICAS = 24
+# w counts as negative if this share of the cells lies below 0 by so many errors, and a share of its peak.
+_NEGATIVE_CELLS, _ERRORS, _SHARE_OF_PEAK = 0.002, 6, 0.02
 
 
 def _share_below(radius: float, step: float, size: int) -> Array:
@@ -45,33 +52,36 @@ def _continued(g: Array, first: int, last: int) -> Array:
 
     nearest = np.clip(j - i, first, last)
     inner = np.clip(np.where(j - i < first, first + 1, last - 1), first, last)
-    steps = np.minimum(np.abs(j - i - nearest), 4)
+    steps = np.minimum(np.abs(j - i - nearest), _FURTHEST_CONTINUED)
     return diagonal(nearest) + steps * (diagonal(nearest) - diagonal(inner))
+
+
+def _interpolation_matrix(table: PairTable, at: Array) -> Array:
+    """From a value for each of the table's cells to values at other points."""
+    smooth, origin = Kinks.of((), 0.0), table.edges[0]
+    fit, rows = (from_means, table.edges) if table.sampling == "bins" else (from_points, table.x)
+    units = np.eye(len(table.x))
+    return np.array([fit(rows - origin, unit, smooth, _STENCIL)(at - origin) for unit in units]).T
 
 
 class _Lattice:
     """The table's cells, each split into an odd number of parts."""
 
     def __init__(self, table: PairTable, parts: int) -> None:
-        self.table, self.step, size = table, table.step / parts, len(table.x)
-        position = np.arange(-(parts // 2), (size - 1) * parts + parts // 2 + 1)
+        self.table, self.step = table, table.step / parts
+        half = parts // 2
+        position = np.arange(-half, (len(table.x) - 1) * parts + half + 1)  # in fine steps from the first x
         centres = table.x[0] + self.step * position
-        widths = np.diff(
-            np.clip(np.append(centres, centres[-1] + self.step) - self.step / 2, *table.edges[[0, -1]])
-        )
+        widths = np.diff(np.clip(cell_edges(centres, walls_at_ends=False), table.edges[0], table.edges[-1]))
         inside = widths > 1e-6 * self.step
-        self.widths, self.middles = widths[inside], np.flatnonzero(position[inside] % parts == 0)
-        self.starts = np.flatnonzero(np.diff((position[inside] + parts // 2) // parts, prepend=-1))
-        self.refine = None
-        if parts > 1:
-            smooth, origin = Kinks.of((), 0.0), table.edges[0]
-            fit = from_means if table.sampling == "bins" else from_points
-            rows = (table.edges if table.sampling == "bins" else table.x) - origin
-            self.refine = np.array(
-                [fit(rows, unit, smooth, 4)(centres[inside] - origin) for unit in np.eye(size)]
-            ).T
+        position = position[inside]
+        self.widths = widths[inside]
+        self.middles = np.flatnonzero(position % parts == 0)  # the parts that are centred on the table's x
+        self.starts = np.flatnonzero(np.diff((position + half) // parts, prepend=-1))  # each cell's first
+        self.refine = _interpolation_matrix(table, centres[inside]) if parts > 1 else None
 
     def _fine_g(self, g: Array) -> Array:
+        """g for x < y on the lattice. Each band of y − x between two jumps is interpolated by itself."""
         table, size = self.table, len(self.widths)
         fine, below = np.zeros((size, size)), np.zeros((size, size))
         blur = 1 - 1e-6 if table.sampling == "bins" else -1e-6  # the diagonals that a jump spoils
@@ -90,7 +100,8 @@ class _Lattice:
         mass = np.maximum(density if self.refine is None else self.refine @ density, 0.0) * self.widths
         # In the paper's normalisation, w = ρ(y)·gaps and so on.
         pairs = self._fine_g(g)
-        pairs = self._with_means(pairs, g, mass) if table.sampling == "bins" else pairs
+        if table.sampling == "bins":
+            pairs = self._with_means(pairs, g, mass)
         gaps = solve_triangular(identity + pairs * mass, pairs, check_finite=False)
         bonds = gaps * _share_below(d, self.step, len(mass))
         connected = solve_triangular(identity - bonds * mass, bonds, check_finite=False)
@@ -117,56 +128,57 @@ class _Lattice:
         means = self._cell_means(fine, mass)
         means += means.T
         parts = np.diff(self.starts, append=len(self.widths))
-        return fine * np.divide(g, means, out=np.ones_like(g), where=means > 0).repeat(parts, 0).repeat(
-            parts, 1
-        )
+        factor = np.divide(g, means, out=np.ones_like(g), where=means > 0)
+        return fine * factor.repeat(parts, axis=0).repeat(parts, axis=1)
 
 
 def solve_pair_table(table: PairTable, d: float) -> Findings:
-    g, unknown = np.nan_to_num(table.g), np.isnan(table.g)
-    parts = min(max(_FINE_CELLS // len(g) - 1, 0) // 2 * 2 + 1, 15)
-    plain = _Lattice(table, 1)
-    rough = plain.solve(table.density, g, d)
-    values = _Lattice(table, parts).solve(table.density, g, d) if parts > 1 else dict(rough)
-    if parts > 1:
-        estimate = max(mixed_error(np.abs(values[name] - rough[name]), values[name]) for name in values)
-    else:  # no room to refine: the error is of first order, at the kinks of P
-        estimate = table.step * float(table.density.max()) * float(np.median(g.max(axis=1))) ** 2 / 4
+    g = np.nan_to_num(table.g)
+    values, error = _solved(table, g, d)
     if table.g_error is not None:
-        rng, squares = np.random.default_rng(0), dict.fromkeys(values, 0.0)
-        for _ in range(_REPLICAS):
-            shift = np.triu(rng.choice([-1.0, 1.0], g.shape) * np.nan_to_num(table.g_error)) / math.sqrt(
-                _REPLICAS
-            )
-            replica = plain.solve(table.density, g + shift + np.triu(shift, 1).T, d)
-            squares = {name: total + (replica[name] - rough[name]) ** 2 for name, total in squares.items()}
-        values |= {f"{name}_err": np.sqrt(total) for name, total in squares.items()}
+        values |= _standard_errors(table, g, np.nan_to_num(table.g_error), d)
 
-    matrices = {name: np.where(unknown, np.nan, value) for name, value in values.items() if np.ndim(value)}
-    probability = np.divide(values["P"], g, out=np.full_like(g, np.nan), where=g > 0)
-    probability = np.where(
-        np.abs(table.x[:, None] - table.x) < d - table.step, 1.0, np.minimum(probability, 1.0)
-    )
-    margin = 6 * values.get("nnd_err", 0.0) + max(3 * estimate, 0.02) * values["nnd"].max()
-    warnings = [
-        "The density of the next particle is negative beyond the noise: the forces reach past the nearest "
-        "neighbour, or ρ and g do not belong together. The result is an approximation at best."
-    ] * bool((values["nnd"] < -margin).mean() > 0.002)
-    profile = {"x": table.x, "rho": table.density, "g": table.g}
-    widths = np.diff(table.edges)
+    warnings = []
+    margin = _ERRORS * values.get("nnd_err", 0.0) + max(3 * error, _SHARE_OF_PEAK) * values["nnd"].max()
+    if (values["nnd"] < -margin).mean() > _NEGATIVE_CELLS:
+        warnings.append(
+            "The density of the next particle is negative beyond the noise: the forces reach past the nearest "
+            "neighbour, or ρ and g do not belong together. The result is an approximation at best."
+        )
+    probability = np.minimum(np.divide(values["P"], g, out=np.full_like(g, np.nan), where=g > 0), 1.0)
+    probability[np.abs(table.x[:, None] - table.x) < d - table.step] = 1.0
+    matrices = {name: np.where(np.isnan(table.g), np.nan, v) for name, v in values.items() if np.ndim(v)}
+    curves = {"x": table.x, "rho": table.density, "g": table.g, "nnd": matrices["nnd"], "P": matrices["P"]}
     return Findings(
         method="volterra",
         exact=not warnings,
-        curves=profile
-        | {"nnd": matrices.pop("nnd"), "P": matrices.pop("P"), "p_conn": probability}
-        | matrices,
+        curves=curves | {"p_conn": probability} | matrices,
         scalars={
-            "density": table.density @ widths / widths.sum(),
+            "density": np.average(table.density, weights=np.diff(table.edges)),
             **{name: value for name, value in values.items() if not np.ndim(value)},
-            "error_estimate": estimate,
+            "error_estimate": error,
         },
         sampling=table.sampling,
         jumps=table.jumps,
         warnings=tuple(warnings),
         notes=("The result assumes that only nearest neighbours interact.",),
     )
+
+
+def _solved(table: PairTable, g: Array, d: float) -> tuple[dict[str, Any], float]:
+    """The values on the finest lattice that is affordable, and their error."""
+    rough = _Lattice(table, 1).solve(table.density, g, d)
+    parts = min(_FINE_CELLS // len(g), _MOST_PARTS)
+    if parts % 2 == 0:
+        parts -= 1
+    if parts <= 1:  # no room to refine: the error is of first order, at the kinks of P
+        return rough, table.step * float(table.density.max()) * float(np.median(g.max(axis=1))) ** 2 / 4
+    values = _Lattice(table, parts).solve(table.density, g, d)
+    return values, disagreement(values, rough, values)
+
+
+def _standard_errors(table: PairTable, g: Array, error: Array, d: float) -> dict[str, Any]:
+    lattice = _Lattice(table, 1)
+    base = lattice.solve(table.density, g, d)
+    shifts = (np.triu(shift) + np.triu(shift, 1).T for shift in random_shifts(error, _REPLICAS))
+    return in_quadrature(difference(lattice.solve(table.density, g + shift, d), base) for shift in shifts)

@@ -13,8 +13,16 @@ import numpy as np
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.potentials import Interaction
 from cpct.numerics import EPSILON, Array
-from cpct.numerics.mesh import Mesh, resolve
+from cpct.numerics.mesh import DEPTH, Mesh, resolve
 from cpct.numerics.roots import increasing_root
+
+# The first edges of a mesh: the breaks, lengths that grow by this factor, and these multiples of 1/βp.
+_GROWTH = 4.0
+_STRIDES = np.array([12.0, 24.0, 36.0, 48.0])
+_FURTHEST = 1e4  # times the longest length of the fluid: there w has long vanished
+_LOG_PRESSURE_RANGE = 200  # either way from that of hard rods
+_LOG_UNDERFLOW = -700
+_NEWTON_STEP = 1e-9  # the last one; it leaves an error of its square
 
 
 @dataclass(frozen=True)
@@ -39,20 +47,17 @@ class Gaps:
         )
 
     def mesh(
-        self, lower: float = 0.0, upper: float = math.inf, growth: float = 0.0, depth: float = 45.0
+        self, lower: float = 0.0, upper: float = math.inf, growth: float = 0.0, depth: float = DEPTH
     ) -> Mesh:
         """A quadrature for w(r)·exp(growth·r) on [lower, upper]."""
         lower = max(lower, self.interaction.core)
         size = self.interaction.length or 1 / self.pressure
         radii = [radius for radius, _ in self.interaction.breaks]
-        last = min(upper, 1e4 * max(lower, size, 1 / self.pressure, *radii))
-        decades = np.arange(math.ceil(math.log(last / size, 4)) + 1)
-        seeds = np.concatenate([[lower, last], radii, size * 4.0**decades, lower + _STRIDES / self.pressure])
+        last = min(upper, _FURTHEST * max(lower, size, 1 / self.pressure, *radii))
+        lengths = size * _GROWTH ** np.arange(math.ceil(math.log(last / size, _GROWTH)) + 1)
+        seeds = np.concatenate([[lower, last], radii, lengths, lower + _STRIDES / self.pressure])
         log_f: Callable[[Array], Array] = functools.partial(self.log_density, growth=growth)
         return resolve(log_f, seeds[(seeds >= lower) & (seeds <= last)], depth, self.noise)
-
-
-_STRIDES = np.array([12.0, 24.0, 36.0, 48.0])
 
 
 def gap_distribution(interaction: Interaction, density: float) -> Gaps:
@@ -65,7 +70,8 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
         )
 
     def excess(log_pressure: float) -> tuple[float, float]:
-        if abs(log_pressure) > 200:
+        """−ln of the mean free gap over the wanted one, and its slope, at a pressure in units of 1/free."""
+        if abs(log_pressure) > _LOG_PRESSURE_RANGE:
             return math.nan, math.nan
         pressure = math.exp(log_pressure) / free
         mesh = Gaps(interaction, density, pressure).mesh()
@@ -73,7 +79,7 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
         mean = mesh.mean(gap)
         return -math.log(mean), pressure * free * mesh.mean((gap - mean) ** 2) / mean
 
-    pressure = math.exp(increasing_root(excess, 0.0, tolerance=1e-9)) / free
+    pressure = math.exp(increasing_root(excess, 0.0, _NEWTON_STEP)) / free
     if math.isnan(pressure):
         raise NoSolutionError(
             f"No pressure within the range of floating-point numbers gives system.density = {density:g}. "
@@ -92,11 +98,11 @@ def bond_odds(gaps: Gaps, d: float) -> tuple[float, float]:
     return inside - total, outside - total
 
 
-def decay_rate(gaps: Gaps, d: float, log_open: float) -> float:
+def decay_rate(gaps: Gaps, d: float, log_broken: float) -> float:
     """1/ξ, the root of ∫₀ᵈ w·exp(r/ξ) dr = 1, given ln(1 − q)."""
-    if log_open < -700:
+    if log_broken < _LOG_UNDERFLOW:
         return 0.0
-    broken = math.exp(log_open)
+    broken = math.exp(log_broken)
 
     def log_ratio(log_rate: float) -> tuple[float, float]:
         rate = math.exp(log_rate) / d
@@ -106,8 +112,8 @@ def decay_rate(gaps: Gaps, d: float, log_open: float) -> float:
             return mesh.log_integral, slope
         # Near q = 1 the same condition, without cancellation: ∫w·(exp(r/ξ) − 1) = 1 − q.
         gain = mesh.mean(-np.expm1(-rate * mesh.points))
-        return mesh.log_integral + math.log(gain) - log_open, slope / gain
+        return mesh.log_integral + math.log(gain) - log_broken, slope / gain
 
     inside = gaps.mesh(upper=d)
     guess = (-inside.log_integral if broken > 0.5 else broken) * d / inside.mean(inside.points)
-    return math.exp(increasing_root(log_ratio, math.log(guess), tolerance=1e-9, stride=1.0)) / d
+    return math.exp(increasing_root(log_ratio, math.log(guess), _NEWTON_STEP, stride=1.0)) / d

@@ -5,52 +5,20 @@ In 2D and 3D, with n(r) = ρ∫g over the ball of radius r:  w_k = n′·n^(k−
 That takes the neighbours to be independent of each other, and is exact for the ideal gas alone.
 """
 
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
-from cpct.model.state import UNIT_BALL, snap
+from cpct.model.grid import snap
+from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.numerics.cells import MOST_CELLS, Sampled, multiply, solve_cells
+from cpct.numerics.cells import Sampled, multiply
 from cpct.numerics.chebyshev import Piecewise
-from cpct.numerics.noise import moving
 from cpct.theory.propagation import resolution_errors, standard_errors
+from cpct.theory.tabulated_gaps import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
 
-FINE, COARSE = 1 << 15, 1 << 11  # cells across a table: for a result, and for its errors
-
-
-@dataclass(frozen=True)
-class TabulatedGaps:
-    """w = factor·function − correction, on the range of a table."""
-
-    function: Piecewise
-    factor: float = 1.0
-    correction: Sampled | None = None
-
-    @classmethod
-    def from_g(cls, g: Piecewise, density: float, width: float, end: float) -> "TabulatedGaps":
-        total = g.antiderivative()
-        return cls(g, density, solve_cells(lambda x: density * total(x), end, -1, end, width))
-
-    @functools.cached_property
-    def _total(self) -> Piecewise:
-        return self.function.antiderivative()
-
-    def __call__(self, r: Array) -> Array:
-        return self.factor * self.function(r) - (self.correction(r) if self.correction else 0.0)
-
-    def integral(self, r: Array) -> Array:
-        return self.factor * self._total(r) - (self.correction.integral(r) if self.correction else 0.0)
-
-
-def cell_width(curve: Curve, end: float, cells: int) -> float:
-    """About end/cells, and such that the rows and bin edges of an even table fall on edges of cell pairs."""
-    halvings = max(round(math.log2(cells * curve.step / end)), 2)
-    return max(curve.step / 2**halvings, end / MOST_CELLS)
+_ROUNDING = 1e-14  # of the FFTs, relative to the peak of w
 
 
 def neighbor_density(g: Piecewise, density: float, dimension: int, r: Array, order: int = 1) -> Array:
@@ -71,12 +39,9 @@ def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[d
     names = ["nnd", *(f"nnd{order}" for order in range(2, orders + 1))]
 
     def calculate(g: Piecewise, cells: int = COARSE) -> dict[str, Array]:
-        columns = (
-            _on_line(curve, g, density, orders, cells)
-            if curve.dimension == 1
-            else _in_space(curve, g, density, orders)
-        )
-        return dict(zip(names, columns, strict=True))
+        if curve.dimension == 1:
+            return dict(zip(names, _on_line(curve, g, density, orders, cells), strict=True))
+        return dict(zip(names, _in_space(curve, g, density, orders), strict=True))
 
     with np.errstate(over="ignore", invalid="ignore"):
         columns = calculate(curve.function(), FINE)
@@ -92,33 +57,6 @@ def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[d
     return columns, negative_warning(curve, density, curve.r, columns["nnd"], resolution)
 
 
-def diverged(curve: Curve) -> NoSolutionError:
-    return NoSolutionError(
-        f"The nearest-neighbour distribution from {curve.name} grows without bound, so this is not the g(r) "
-        f"of a 1D fluid at this density. Check the density, its unit, the dimension and the column. "
-        + " ".join(curve.warnings)
-    )
-
-
-def negative_warning(curve: Curve, density: float, r: Array, gaps: Array, resolution: Array) -> list[str]:
-    """A warning if w, computed from the g in `curve`, is negative beyond its noise and resolution."""
-    known = np.isfinite(gaps)
-    r, gaps, resolution = r[known], gaps[known], resolution[known]
-    width = 2 * round(2 * max(curve.step / (r[-1] / len(r) or 1.0), 1.0)) + 1  # five rows of the table
-    width = min(width, 201)
-    noise = density * np.interp(r, curve.r, curve.noise())
-    margin = 3 * noise + 2 * moving(resolution, width).max(axis=1) + 1e-4 * gaps.max()
-    excess = moving(gaps, width).mean(axis=1) + margin
-    if excess.min() >= 0:
-        return []
-    worst = int(np.argmin(excess))
-    return [
-        f"The nearest-neighbour distribution is negative beyond the noise ({gaps[worst]:.2g} at r = "
-        f"{r[worst]:.4g}). The forces reach past the nearest neighbour, or the density or the dimension "
-        "is wrong; the result is an approximation at best."
-    ]
-
-
 def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int) -> list[Array]:
     width = cell_width(curve, curve.end, cells)
     gaps = TabulatedGaps.from_g(g, density, width, curve.end)
@@ -127,7 +65,7 @@ def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int
     first = means = np.diff(gaps.integral(np.minimum(width * np.arange(count + 1), curve.end))) / width
     for _ in range(orders - 1):
         values = np.append(0.0, width * multiply(first, means, count))
-        values[np.abs(values) < 1e-14 * np.abs(first).max()] = 0.0
+        values[np.abs(values) < _ROUNDING * np.abs(first).max()] = 0.0
         functions.append(Sampled(width, values))
         means = (values[1:] + values[:-1]) / 2
     if curve.edges is None:

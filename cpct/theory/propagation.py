@@ -1,6 +1,6 @@
 """Carry the noise and the finite resolution of input tables through a calculation."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,13 @@ def standard_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str
     """`<name>_err` for each value; nothing if the tables state no noise. Tables count as independent."""
     if all(curve.error is None for curve in curves):
         return {}
+    return in_quadrature(_changes(calculate, curves, Curve.replicas))
+
+
+def in_quadrature(changes: Iterable[Values]) -> dict[str, Any]:
+    """`<name>_err` for each value: the root of the sum of its squared changes."""
     squares: dict[str, Any] = {}
-    for change in _changes(calculate, curves, Curve.replicas):
+    for change in changes:
         squares = {name: squares.get(name, 0.0) + value**2 for name, value in change.items()}
     return {f"{name}_err": np.sqrt(value) for name, value in squares.items()}
 
@@ -39,19 +44,16 @@ def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[s
     return largest
 
 
-def mixed_error(error: Array | float, value: Array | float) -> float:
-    """The largest known error: absolute where the value is below 1, relative above."""
-    ratio = np.atleast_1d(error / np.maximum(np.abs(value), 1.0))
-    return float(ratio[np.isfinite(ratio)].max(initial=0.0))
+def difference(values: Values, base: Values) -> Values:
+    with np.errstate(invalid="ignore"):  # an infinite value has no known change
+        return {name: np.subtract(values[name], base[name]) for name in base}
 
 
 def _changes(
-    calculate: Calculation, curves: Sequence[Curve], alter: Callable[[Curve], Any]
+    calculate: Calculation, curves: Sequence[Curve], alter: Callable[[Curve], Iterable[Piecewise]]
 ) -> Iterator[Values]:
-    functions: list[Piecewise] = [curve.function() for curve in curves]
+    functions = [curve.function() for curve in curves]
     base = calculate(*functions)
     for index, curve in enumerate(curves):
         for function in alter(curve):
-            values = calculate(*functions[:index], function, *functions[index + 1 :])
-            with np.errstate(invalid="ignore"):
-                yield {name: np.subtract(values[name], base[name]) for name in base}
+            yield difference(calculate(*functions[:index], function, *functions[index + 1 :]), base)

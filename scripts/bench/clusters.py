@@ -1,4 +1,7 @@
-"""The clusters of a million points, neighbour search included, beside freud."""
+"""The clusters of a million points, neighbour search included, beside freud.
+
+freud uses its default search, a tree of boxes: its cell list is far slower on so many points.
+"""
 
 import freud
 import numpy as np
@@ -6,6 +9,7 @@ import numpy as np
 from cpct.clusters.cells import sort_into_cells
 from cpct.clusters.forest import find_clusters
 from cpct.machine.cores import available_cores
+from cpct.model.frame import Box
 from scripts.bench.timing import best_times, report
 
 BOX, D = 100.0, 0.83125  # eta = 0.30
@@ -17,7 +21,7 @@ def main() -> None:
     centred = (points - BOX / 2).astype(np.float32)
 
     def own() -> np.ndarray:
-        cells, labels = sort_into_cells(points, BOX, 3, D), np.empty(len(points), np.int32)
+        cells, labels = sort_into_cells(points, Box.cube(BOX, 3), D), np.empty(len(points), np.int32)
         labels[cells.order] = find_clusters(cells, D).labels
         return labels
 

@@ -2,7 +2,7 @@
 
 The variance falls as 1/time, so the cost is the whole run's wall time, equilibration included,
 times the mean squared standard error of g. LAMMPS runs as one independent process on each core,
-which is faster than sharing one small box between them.
+which is faster than sharing one small box between them, and with its optimised pair style.
 """
 
 import shutil
@@ -48,7 +48,8 @@ def with_lammps(density: float, temperature: float, steps: int) -> tuple[float, 
             density=density, temperature=temperature, hot=2 * temperature, seed=seed, **lengths
         )
         Path(f"{seed}.in").write_text(script)
-        runs.append(subprocess.Popen(["lmp", "-in", f"{seed}.in", "-log", "none", "-screen", "none"]))
+        options = ["-suffix", "opt", "-log", "none", "-screen", "none"]
+        runs.append(subprocess.Popen(["lmp", "-in", f"{seed}.in", *options]))
     if any(run.wait() for run in runs):
         raise RuntimeError("LAMMPS failed")
     elapsed = time.perf_counter() - start

@@ -10,14 +10,15 @@ from cpct.config.sections import Input, System
 from cpct.model.potentials import LennardJones
 from cpct.model.state import State
 from cpct.readers.tables.curves import read_curve
-from cpct.sampling.walkers import Fluid
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.walkers import walker_maker
 from scripts.bench.timing import best_times, peak_memory, report
 
 
 def sweeps() -> None:
     for dimension in (1, 2, 3):
         fluid = Fluid(LennardJones(epsilon=1.0, cutoff=2.5).interaction(2.0), State(dimension, 0.5, 1.1))
-        walkers = [fluid.walker(count, np.random.default_rng(0)) for count in (100_000, 10_000)]
+        walkers = [walker_maker(fluid, count)(np.random.default_rng(0)) for count in (100_000, 10_000)]
         for walker in walkers:
             walker.advance(20, tune=True)
         large, small = best_times(*(walker.sweep for walker in walkers), repeats=15)

@@ -1,6 +1,7 @@
 """The 1D solver on hard rods with d off the grid, beside the bare imports and beside voles."""
 
 import compileall
+import functools
 import sys
 from pathlib import Path
 
@@ -23,10 +24,16 @@ def rods(r_max: float = 20.0) -> dict[str, dict[str, object]]:
     }
 
 
-def with_voles() -> np.ndarray:
+# voles is fastest with `quadrature="collocation"`. With its default nodes P is then right to 5e-4; of its 56
+# compiled sets of nodes, the second here is the fastest that keeps P within 1e-3. Others are faster, and cruder.
+VOLES_NODES = {"default nodes": {}, "fewest nodes for 1e-3": {"coll_divs": 3, "coll_choices": [1, 3]}}
+
+
+def with_voles(**nodes: object) -> np.ndarray:
     r = np.linspace(0, 20, 200_001)
     kernel = closed_forms.hard_rods_nnd(r, DENSITY) * (r < D)
-    return voles.solve_VIE_2(kernel_values=kernel, g_values=kernel, time_step=r[1]) / DENSITY
+    settings = {"time_step": r[1], "quadrature": "collocation", **nodes}
+    return voles.solve_VIE_2(kernel_values=kernel, g_values=kernel, **settings) / DENSITY
 
 
 def main() -> None:
@@ -45,10 +52,13 @@ def main() -> None:
         np.abs(curves["P"][rows] - exact).max(),
         np.abs(curves["g"][rows] - closed_forms.hard_rods_g(curves["r"][rows], DENSITY)).max(),
     )
-    own, peer = best_times(lambda: cpct.solve(rods()), with_voles, repeats=15)
-    peer_error = np.abs(with_voles()[100 * rows] - exact).max()
-    detail = f"{own * 1e3:.1f} ms for g and P to {error:.0e}; {peer * 1e3:.1f} ms for P to {peer_error:.0e}"
-    report("cpct.solve over voles", own / peer, detail, most=0.5)
+    for name, nodes in VOLES_NODES.items():
+        own, peer = best_times(lambda: cpct.solve(rods()), functools.partial(with_voles, **nodes), repeats=25)
+        peer_error = np.abs(with_voles(**nodes)[100 * rows] - exact).max()
+        detail = (
+            f"{own * 1e3:.1f} ms for g and P to {error:.0e}; {peer * 1e3:.1f} ms for P to {peer_error:.0e}"
+        )
+        report(f"cpct.solve over voles, {name}", own / peer, detail, most=None if nodes else 0.5)
 
     long, short = (lambda: cpct.solve(rods(2000))), (lambda: cpct.solve(rods(200)))
     times, memory = best_times(long, short), (peak_memory(long), peak_memory(short))

@@ -9,11 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.sparse.csgraph import connected_components
 
 import cpct
-from cpct.clusters.cells import sort_into_cells
-from cpct.clusters.forest import find_clusters, wrapping_ranges
 from cpct.results.compare import compare
 from cpct.sampling import inversion
 from cpct.sampling.ensemble import Ensemble
@@ -22,25 +19,6 @@ from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
 def small(settings, particles=500, sweeps=320, seed=1, **more):
     return settings | {"simulation": {"particles": particles, "sweeps": sweeps, "seed": seed, **more}}
-
-
-@pytest.mark.parametrize(("dimension", "d"), [(1, 0.01), (2, 0.06), (2, 0.45), (3, 0.12), (3, 0.3), (3, 0.5)])
-def test_clusters_match_brute_force(dimension, d):
-    points = np.zeros((300 if d < 0.2 else 12, 3))
-    points[:, :dimension] = np.random.default_rng(0).random((len(points), dimension))
-    cells = sort_into_cells(points, 1.0, dimension, d)
-    apart = np.abs(cells.points[:, None] - cells.points)
-    expected = connected_components(np.linalg.norm(np.minimum(apart, 1 - apart), axis=2) < d)[1]
-    labels = find_clusters(cells, d).labels
-    assert ((labels[:, None] == labels) == (expected[:, None] == expected)).all()
-
-
-def test_wrapping_needs_a_loop_around_the_box():
-    points = np.array(
-        [[x, 9.9 if x < 5 else 0.1, 3.0] for x in (0.5, 2, 4, 6, 7.5, 9.5)] + [[2, 3, 3], [2, 6.5, 3]]
-    )
-    ranges = wrapping_ranges(points, 10.0, 3, 1.0)
-    np.testing.assert_allclose(ranges, [math.hypot(2, 0.2), 3.5, np.inf])
 
 
 @pytest.mark.parametrize("potential", POTENTIALS, ids=lambda potential: potential["kind"])

@@ -6,8 +6,9 @@ import numpy as np
 
 from cpct.config.sections import Input, System
 from cpct.errors import InputError
-from cpct.machine.source import open_source
+from cpct.machine.source import Provenance, open_source
 from cpct.model.curve import Curve
+from cpct.model.grid import without_rounding_noise
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
 from cpct.readers.tables import coordination
@@ -19,6 +20,10 @@ from cpct.readers.tables.raw import RawTable
 from cpct.readers.tables.rows import ordered_rows, without_negatives
 
 _WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
+_NO_FILE = Provenance("", "")
+_FAR_FROM_ONE = 0.1
+_UNEVEN, _OFF_CENTRE = 0.12, 0.07  # of a step: how far rounding may move an r, and the first r
+_CONTRADICTS = 0.02  # between two densities
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Reading:
     curve: Curve
     table: RawTable
     choice: Choice
-    sha256: str = ""
+    provenance: Provenance = _NO_FILE
 
     def usable(self) -> Curve:
         """The curve, unless the file itself says that it holds something else."""
@@ -39,7 +44,8 @@ def read_curve(path: str, quantity: str, options: Input, system: System) -> Read
     """The column of "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file."""
     with open_source(path) as source:
         table = read_table(source, options)
-    return replace(interpret(table, source.name, quantity, options, system), sha256=source.sha256)
+    reading = interpret(table, source.name, quantity, options, system)
+    return replace(reading, provenance=source.provenance(reading.curve.warnings))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # columns that are not chosen may hold anything
@@ -68,29 +74,34 @@ def interpret(table: RawTable, name: str, quantity: str, options: Input, system:
     curve = replace(curve, values=np.where(zeroed, 0.0, curve.values), error=error, blocks=blocks)
     curve = _with_jumps(curve, file.jumps if options.jumps is None else options.jumps, warnings)
 
-    warnings += negative + (_normalisation_warnings(curve) if quantity == "g" else [])
-    warnings += [f"{name} {table.objection}"] * bool(table.objection)
+    warnings += negative
+    if quantity == "g":
+        warnings += _normalisation_warnings(curve)
+    if table.objection:
+        warnings.append(f"{name} {table.objection}")
     return Reading(replace(curve, warnings=tuple(warnings)), table, choice)
 
 
 def _normalisation_warnings(g: Curve) -> list[str]:
     if objection := g.not_normalised():
         return [objection]
+    if abs(g.tail - 1) <= _FAR_FROM_ONE:
+        return []
     return [
         f"{g.name}: the tail of g is near {g.tail:.3g}, far from 1. Unless the table is just short, "
         "check its normalisation, the dimension and the column."
-    ] * (abs(g.tail - 1) > 0.1)
+    ]
 
 
 def _even_step(r: Array) -> float | None:
     """The spacing, if it is even but for the rounding of r."""
     step = (r[-1] - r[0]) / (len(r) - 1)
-    return float(step) if np.abs(r - r[0] - step * np.arange(len(r))).max() < 0.12 * step else None
+    return float(step) if np.abs(r - r[0] - step * np.arange(len(r))).max() < _UNEVEN * step else None
 
 
 def _are_bin_centres(r: Array) -> bool:
     step = _even_step(r)
-    return step is not None and abs(r[0] / step % 1 - 0.5) < 0.07
+    return step is not None and abs(r[0] / step % 1 - 0.5) < _OFF_CENTRE
 
 
 def _bin_edges(r: Array) -> Array:
@@ -102,7 +113,7 @@ def _bin_edges(r: Array) -> Array:
         edges = index * (r @ (index[1:] - 0.5) / np.sum((index[1:] - 0.5) ** 2))
     else:
         edges = r[0] + step * (np.arange(len(r) + 1) - 0.5)
-    return np.array([float(f"{edge:.13g}") for edge in np.maximum(edges, 0.0).tolist()])
+    return without_rounding_noise(np.maximum(edges, 0.0))
 
 
 def _with_state(
@@ -149,7 +160,7 @@ def _with_state(
         )
     dimension, d = system.dimension or dimension or 1, system.d or file.d
     given = system.eta / eta_per_density(d, dimension) if system.eta and d else system.density
-    if given and density and abs(given / density - 1) > 0.02:
+    if given and density and abs(given / density - 1) > _CONTRADICTS:
         warnings.append(
             f"The density is given as {given:g}, which contradicts the {density:g} of {curve.name}."
         )
@@ -176,7 +187,7 @@ def _with_jumps(curve: Curve, declared: tuple[float, ...] | None, warnings: list
                 "set --jumps or input.jumps."
             )
     start = float(curve.r[0] if curve.edges is None else curve.edges[0])
-    late = start > 1.01 * (curve.r[1] - curve.r[0]) * (curve.edges is None)
+    late = start > (1.01 * (curve.r[1] - curve.r[0]) if curve.edges is None else 0.0)
     if late and curve.values[0] > 0 and not any(radius <= start for radius in jumps):
         jumps.add(start)
         warnings.append(

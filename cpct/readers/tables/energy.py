@@ -4,15 +4,15 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.errors import InputError
-from cpct.machine.source import open_source
+from cpct.machine.source import Provenance, open_source
 from cpct.numerics import Array
 from cpct.readers.tables.columns import choose
 from cpct.readers.tables.formats import read_table
 from cpct.readers.tables.rows import refuse
 
 
-def read_energy(path: str, radial: bool) -> tuple[Array, Array, str, tuple[str, ...]]:
-    """Positions in order, energies, the file's checksum, and warnings.
+def read_energy(path: str, radial: bool) -> tuple[tuple[Array, Array], Provenance]:
+    """The positions in order, with their energies.
 
     In a `radial` table positions are distances, and leading rows of +∞ are a hard core.
     """
@@ -32,4 +32,4 @@ def read_energy(path: str, radial: bool) -> tuple[Array, Array, str, tuple[str, 
         x, energy = x[::-1], energy[::-1]
     order = np.argsort(x, kind="stable")
     warnings = tuple(w.split("; choose")[0] + "." for w in (*table.warnings, *choice.warnings))
-    return x[order], energy[order], source.sha256, warnings
+    return (x[order], energy[order]), source.provenance(warnings)

@@ -1,61 +1,75 @@
 """Find the jumps of a tabulated function."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cpct.numerics import Array
 from cpct.numerics.noise import moving
 
 _CONTRAST = 8.0  # a jump exceeds by this factor what the bending and the noise beside it explain
-_SMALLEST = 2e-3  # relative to the values beside it
+_SMALLEST = 2e-3  # relative to the values beside it, or to a tenth of the peak
+_FEWEST_ROWS = 8
+_PADDING = 3  # rows added at each end
+_NOISE_WINDOW = 11  # rows
+_NEAR_THE_PEAK = 0.8  # of the largest value
+_HALFWAY = 0.1  # a row this close to halfway holds the mean of the two limits
+_LEFT_SHARE = 0.35  # a row with more of the left-hand limit in it than this is not the right-hand one
+
+
+class _Candidate(NamedTuple):
+    row: int
+    step: float  # between the two sides, continued to the middle
+    doubt: float  # what the bending and the noise explain of it
 
 
 def find_jumps(r: Array, values: Array, edges: Array | None) -> tuple[float, ...]:
     """Radii of the jumps. Between point values it is the first row after; in a bin, where its mean puts it."""
-    if len(r) < 8:
+    if len(r) < _FEWEST_ROWS:
         return ()
-    r, values = np.pad(r, 3, mode="reflect", reflect_type="odd"), np.pad(values, 3, mode="edge")
+    r, values = np.pad(r, _PADDING, mode="reflect", reflect_type="odd"), np.pad(values, _PADDING, mode="edge")
+    # Where a jump just before each row is put.
+    before = r if edges is None else np.pad(edges, _PADDING, mode="edge")
+    found = {row: float(before[row]) for row, _, _ in _sharp_steps(r, values, rows_between=0)}
+
+    for row, step, doubt in _sharp_steps(r, values, rows_between=1):
+        left, right = _line(r, values, row - 1, row - 2, r[row]), _line(r, values, row + 1, row + 2, r[row])
+        share = float((values[row] - right) / (left - right)) if left != right else 0.0  # of the left side
+        margin = min(1.5 * doubt / abs(step or 1.0), 0.2) + 1e-9
+        if edges is None:
+            if abs(share - 0.5) < _HALFWAY:
+                found[row] = float(r[row])
+        elif margin < share < 1 - margin:
+            found.pop(row + 1, None)
+            found[row] = _within_bin(r, values, row, before[row : row + 2], share, margin)
+        elif row not in found and row + 1 not in found:
+            first_after = row + 1 if share > 0.5 else row
+            found[first_after] = float(before[first_after])
+    return tuple(found[row] for row in sorted(found) if row - 1 not in found)
+
+
+def _sharp_steps(r: Array, values: Array, rows_between: int) -> list[_Candidate]:
+    """The rows at which two straight lines, one from each side, miss each other clearly."""
     bend = np.pad(np.abs(np.diff(np.diff(values) / np.diff(r))) * (r[2:] - r[:-2]) / 2, 1)
     # The noise on each side by itself, since a core has none.
-    typical = np.median(moving(bend, 11), axis=1)
-    noise = np.maximum(np.roll(typical, 6), np.roll(typical, -6))
-    rows = np.arange(4, len(r) - 5)
-    found: dict[int, float] = {}
-    for gap in (0, 1):  # the rows between the two sides
-        left, right = rows - 1, rows + gap
-        middle = (r[left] + r[right]) / 2
-        step = _line(r, values, right, right + 1, middle) - _line(r, values, left, left - 1, middle)
-        slopes = [(values[a] - values[b]) / (r[a] - r[b]) for a, b in ((right + 1, right), (left, left - 1))]
-        kink = np.abs(slopes[0] - slopes[1]) * (r[right] - r[left]) / 2
-        doubt = np.maximum(np.maximum(bend[left - 1], bend[right + 1]), noise[rows]) * (1 + gap)
-        size = np.maximum(values[left], values[right])
-        sharp = (np.abs(step) > _CONTRAST * doubt + 2 * kink) & (
-            np.abs(step) > _SMALLEST * np.maximum(size, 0.1 * values.max())
-        )
-        # Out of an empty core straight to the top of a peak, however steeply that then falls.
-        empty = np.maximum.accumulate(values)[left] == 0
-        sharp |= (
-            empty
-            & (values[right] > values[right + 1])
-            & (values[right] >= values[right - 1])
-            & (values[right] > 0.8 * values.max())
-        )
-        for index in np.flatnonzero(sharp):
-            row = int(rows[index])
-            if not gap:
-                found[row] = float(r[row] if edges is None else edges[row - 3])
-                continue
-            sides = _line(r, values, row - 1, row - 2, r[row]), _line(r, values, row + 1, row + 2, r[row])
-            share = (values[row] - sides[1]) / (sides[0] - sides[1]) if sides[0] != sides[1] else 0.0
-            margin = min(1.5 * doubt[index] / abs(step[index] or 1.0), 0.2) + 1e-9
-            if edges is not None and margin < share < 1 - margin:
-                found.pop(row + 1, None)
-                found[row] = _within_bin(r, values, row, edges[row - 3 : row - 1], share, margin)
-            elif edges is None and abs(share - 0.5) < 0.1:  # the row holds the mean of the two limits
-                found[row] = float(r[row])
-            elif edges is not None and not {row, row + 1} & set(found):
-                found[row + (share > 0.5)] = float(edges[row - 3 + (share > 0.5)])
-    kept = [row for row in sorted(found) if row - 1 not in found]
-    return tuple(found[row] for row in kept)
+    typical, aside = np.median(moving(bend, _NOISE_WINDOW), axis=1), _NOISE_WINDOW // 2 + 1
+    noise = np.maximum(np.roll(typical, aside), np.roll(typical, -aside))
+
+    rows = np.arange(_PADDING + 1, len(r) - _PADDING - 2)
+    left, right = rows - 1, rows + rows_between
+    middle = (r[left] + r[right]) / 2
+    step = _line(r, values, right, right + 1, middle) - _line(r, values, left, left - 1, middle)
+    slopes = np.diff(values) / np.diff(r)
+    kink = np.abs(slopes[right] - slopes[left - 1]) * (r[right] - r[left]) / 2
+    doubt = np.max([bend[left - 1], bend[right + 1], noise[rows]], axis=0) * (1 + rows_between)
+    size = np.maximum(np.maximum(values[left], values[right]), values.max() / 10)
+    sharp = (np.abs(step) > _CONTRAST * doubt + 2 * kink) & (np.abs(step) > _SMALLEST * size)
+
+    # Out of an empty core straight to the top of a peak, however steeply that then falls.
+    empty = np.maximum.accumulate(values)[left] == 0
+    is_top = (values[right] > values[right + 1]) & (values[right] >= values[right - 1])
+    sharp |= empty & is_top & (values[right] > _NEAR_THE_PEAK * values.max())
+    return [_Candidate(int(rows[i]), float(step[i]), float(doubt[i])) for i in np.flatnonzero(sharp)]
 
 
 def _line(r: Array, values: Array, near: Array | int, far: Array | int, x: Array | float) -> Array:
@@ -86,10 +100,7 @@ def with_right_limits(r: Array, values: Array, jumps: tuple[float, ...]) -> Arra
             after = slice(row + 1, row + 4)
             scaled = (r[after] - r[row]) / (r[row + 1] - r[row])
             limit = np.polynomial.polynomial.polyfit(scaled, values[after], 2)[0]
-            if (
-                abs(values[row] - limit)
-                > 0.35 * abs(values[row - 1] - limit)
-                > 2 * abs(values[row + 1] - limit)
-            ):
+            before, on, after_it = np.abs(values[row - 1 : row + 2] - limit)
+            if on > _LEFT_SHARE * before > 2 * after_it:
                 values[row] = limit
     return values

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cpct.errors import InputError
-from cpct.model.findings import Sampling
+from cpct.model.grid import Sampling
 from cpct.readers.tables.raw import number
 
 
@@ -26,7 +26,7 @@ def stated(metadata: Mapping[str, Any], source: str, overridden: set[str]) -> St
             continue
         try:
             values[key] = _parse(key, str(metadata[key]).strip().lower())
-        except (ValueError, IndexError):
+        except (ValueError, LookupError):
             if key not in overridden:
                 raise InputError(
                     f"{source} states {key} = '{metadata[key]}', which cannot be used. "
@@ -37,13 +37,15 @@ def stated(metadata: Mapping[str, Any], source: str, overridden: set[str]) -> St
 
 def _parse(key: str, text: str) -> Any:
     if key == "sampling":
-        return ("points", "bins")[("points", "bins").index(text)]
-    if key == "jumps":
-        text = text if "." in text else re.sub(r"(?<=\d),(?=\d)", ".", text)
-        return tuple(sorted(map(_positive, re.findall(r"[^\s,;\[\]()\"]+", text.replace("none", "")))))
+        return {"points": "points", "bins": "bins"}[text]
     if key == "dimension":
-        return (1, 2, 3)[(1, 2, 3).index(_positive(text.removesuffix("d")))]  # type: ignore[arg-type]
-    return _positive(text.split()[0].rstrip(",;").replace(",", "."))
+        return {1.0: 1, 2.0: 2, 3.0: 3}[_positive(text.removesuffix("d"))]
+    if key == "jumps":
+        if "." not in text:  # decimal commas
+            text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+        words = re.findall(r"[^\s,;\[\]()\"]+", text.replace("none", ""))
+        return tuple(sorted(map(_positive, words)))
+    return _positive(text.split()[0].rstrip(",;").replace(",", "."))  # a unit may follow
 
 
 def _positive(text: str) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cpct.errors import InputError
-from cpct.model.findings import Sampling
+from cpct.model.grid import Sampling
 from cpct.numerics import Array
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "-nan(ind)"))
@@ -70,6 +70,6 @@ def not_a_number(name: str, line: int, cell: str) -> InputError:
 
 def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
     return InputError(
-        f"{name}, line {line}: {found} value{'s' * (found != 1)} where the other rows have {expected}. "
+        f"{name}, line {line}: {found} {'value' if found == 1 else 'values'} where the other rows have {expected}. "
         "The file is truncated or damaged there; complete the line or remove it."
     )

@@ -1,29 +1,31 @@
 """Figures of results and sweeps. They need no display."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import IO
 
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError
-from cpct.model.findings import Record
 from cpct.results.plot.curves import curves_figure, field_figure, threshold_figure
 from cpct.results.plot.style import Options, save, styled
+from cpct.results.result import Result
 
 
-def results_figure(records: Sequence[Record], labels: Sequence[str], options: Options) -> Figure:
-    kinds = {
-        "field" if "x" in record.curves else "curves" if record.curves else "threshold" for record in records
-    }
-    if len(kinds) > 1:
+def results_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+    drawers = {_drawer(result) for result in results}
+    if len(drawers) > 1:
         raise InputError(
             "Results in a field, uniform ones and thresholds cannot share a figure. Plot them apart."
         )
     with styled():
-        return {"field": field_figure, "curves": curves_figure, "threshold": threshold_figure}[kinds.pop()](
-            records, labels, options
-        )
+        return drawers.pop()(results, labels, options)
 
 
-def write_figure(stream: IO[bytes], record: Record, suffix: str) -> None:
-    save(results_figure([record], [record.summary["method"]], Options()), stream, suffix)
+def _drawer(result: Result) -> Callable[[Sequence[Result], Sequence[str], Options], Figure]:
+    if "x" in result.curves:
+        return field_figure
+    return curves_figure if result.curves else threshold_figure
+
+
+def write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:
+    save(results_figure([result], [result.summary["method"]], Options()), stream, suffix)

@@ -5,25 +5,29 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
-from cpct.model.findings import Record
+from cpct.numerics import Array
 from cpct.results.plot.style import Options, draw, finish, legend, literal, panels, symbol
+from cpct.results.result import Result
 
 _SAMPLED = ("simulation", "inverse-monte-carlo")
+_LOG_MARGIN = 3
+_TOP_PERCENTILE = 99.9  # of a map's colours, so that a few noisy cells do not set the scale
+_COLOUR_DECADES = 12
 
 
-def draw_curve(axes: Axes, record: Record, name: str, index: int, **style: Any) -> Any:
-    curves = record.curves
-    x, sampled = curves["x" if "x" in curves else "r"], record.summary["method"] in _SAMPLED
+def draw_curve(axes: Axes, result: Result, name: str, index: int, **style: Any) -> Any:
+    curves = result.curves
+    x, sampled = curves["x" if "x" in curves else "r"], result.summary["method"] in _SAMPLED
     return draw(axes, x, curves[name], curves.get(f"{name}_err"), index, sampled, **style)
 
 
-def _checked(names: Sequence[str], records: Sequence[Record], dimensions: int) -> Sequence[str]:
+def _checked(names: Sequence[str], results: Sequence[Result], dimensions: int) -> Sequence[str]:
     known = {
-        name: None for record in records for name, curve in record.curves.items() if curve.ndim == dimensions
+        name: None for result in results for name, curve in result.curves.items() if curve.ndim == dimensions
     }
     for name in names:
         if name not in known:
@@ -31,66 +35,72 @@ def _checked(names: Sequence[str], records: Sequence[Record], dimensions: int) -
     return names
 
 
-def curves_figure(records: Sequence[Record], labels: Sequence[str], options: Options) -> Figure:
-    names = _checked(options.quantities or ("g", "nnd", "P"), records, 1)
+def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+    names = _checked(options.quantities or ("g", "nnd", "P"), results, 1)
     figure, grid = panels(len(names))
     handles = {}
     for axes, name in zip(grid, names, strict=True):
-        for index, record in enumerate(records):
-            if name in record.curves:
-                handles[index] = draw_curve(axes, record, name, index)
+        for index, result in enumerate(results):
+            if name in result.curves:
+                handles[index] = draw_curve(axes, result, name, index)
         finish(axes, symbol(name), options)
-        if options.log_y:  # a soft core falls through hundreds of decades, which would flatten the rest
-            tails = [
-                curve[np.nanargmax(curve) :]
-                for r in records
-                if (curve := r.curves.get(name)) is not None and np.isfinite(curve).any()
-            ]
-            if len(positive := np.concatenate([np.empty(0), *(tail[tail > 0] for tail in tails)])):
-                axes.set_ylim(max(positive.min() / 3, 1e-300), positive.max() * 3)
+        if options.log_y:
+            _fit_to_tails(axes, [result.curves[name] for result in results if name in result.curves])
     grid[-1].set_xlabel("$r$")
     legend(grid[0], list(handles.values()), [labels[index] for index in handles])
     return figure
 
 
-def field_figure(records: Sequence[Record], labels: Sequence[str], options: Options) -> Figure:
+def _fit_to_tails(axes: Axes, curves: Sequence[Array]) -> None:
+    """A log axis spans each curve from its peak on: a soft core falls through hundreds of decades."""
+    tails = [curve[np.nanargmax(curve) :] for curve in curves if np.isfinite(curve).any()]
+    values = np.concatenate([np.empty(0), *tails])
+    positive = values[values > 0]
+    if len(positive):
+        axes.set_ylim(max(positive.min() / _LOG_MARGIN, 1e-300), positive.max() * _LOG_MARGIN)
+
+
+def field_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
     """The density profiles in one panel, and a map of each result's matrices."""
-    names = _checked([name for name in options.quantities if name != "rho"] or ["P"], records, 2)
+    names = _checked([name for name in options.quantities if name != "rho"] or ["P"], results, 2)
     maps = [
-        (record, label, name)
-        for record, label in zip(records, labels, strict=True)
+        (result, label, name)
+        for result, label in zip(results, labels, strict=True)
         for name in names
-        if name in record.curves
+        if name in result.curves
     ]
     figure, (profile, *grid) = panels(1 + len(maps), columns=min(1 + len(maps), 3), share_x=False)
-    legend(
-        profile, [draw_curve(profile, record, "rho", index) for index, record in enumerate(records)], labels
-    )
+    handles = [draw_curve(profile, result, "rho", index) for index, result in enumerate(results)]
+    legend(profile, handles, labels)
     finish(profile, r"$\rho(x)$", options)
     profile.set_xlabel("$x$")
-    for axes, (record, label, name) in zip(grid, maps, strict=True):
-        x, values = record.curves["x"], record.curves[name]
-        top = float(np.nanpercentile(values, 99.9)) if np.isfinite(values).any() else 0.0
-        norm = LogNorm(max(values[values > 0].min(), 1e-12 * top), top) if options.log_y and top > 0 else None
-        extent = (x[0], x[-1], x[0], x[-1])
-        image = axes.imshow(
-            values.T, origin="lower", extent=extent, norm=norm, vmax=None if norm else top or 1.0
-        )
+    for axes, (result, label, name) in zip(grid, maps, strict=True):
+        image = _draw_map(axes, result.curves["x"], result.curves[name], options.log_y)
         figure.colorbar(image, ax=axes, label=symbol(name).replace("(r)", "(x_1, x_2)"))
-        axes.set(xlabel="$x_1$", ylabel="$x_2$", title=literal(label) * (len(records) > 1))
+        if len(results) > 1:
+            axes.set_title(literal(label))
     return figure
 
 
-def threshold_figure(records: Sequence[Record], labels: Sequence[str], options: Options) -> Figure:
+def _draw_map(axes: Axes, x: Array, values: Array, logarithmic: bool) -> Any:
+    top = float(np.nanpercentile(values, _TOP_PERCENTILE)) if np.isfinite(values).any() else 0.0
+    norm: Normalize = Normalize(vmax=top or 1.0)
+    if logarithmic and top > 0:
+        norm = LogNorm(max(values[values > 0].min(), top / 10**_COLOUR_DECADES), top)
+    axes.set(xlabel="$x_1$", ylabel="$x_2$")
+    return axes.imshow(values.T, origin="lower", extent=(x[0], x[-1], x[0], x[-1]), norm=norm)
+
+
+def threshold_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
     """The critical range of each box, and its extrapolation."""
     figure, (axes,) = panels(1)
-    boxes = [record.tables["boxes"] for record in records if "boxes" in record.tables]
+    boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
     sizes = np.concatenate([box["particles"] for box in boxes] or [np.array([1e3, 1e5])])
     span, handles = np.array([sizes.min() / 2, sizes.max() * 2]), []
-    for index, record in enumerate(records):
-        level, error = (np.full(2, record.summary.get(key) or 0.0) for key in ("d_c", "d_c_err"))
+    for index, result in enumerate(results):
+        level, error = (np.full(2, result.summary.get(key) or 0.0) for key in ("d_c", "d_c_err"))
         handles.append(draw(axes, span, level, error, index, sampled=False))
-        if box := record.tables.get("boxes"):
+        if box := result.tables.get("boxes"):
             draw(axes, box["particles"], box["d_c"], box["d_c_err"], index, sampled=True)
     axes.set(xscale="log", xlabel="particles", ylabel=symbol("d_c"))
     legend(axes, handles, labels)

@@ -1,6 +1,7 @@
 """How the figures look: fit for one column of a journal."""
 
 import contextlib
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from cpct.numerics import Array
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
 _MARKERS = "osD^v<>"
+_MOST_SYMBOLS = 120  # of a sampled curve; more would merge into a band
+_LEGEND_INSIDE, _MOST_IN_LEGEND = 4, 12
+_PANEL_WIDTH, _PANEL_HEIGHT, _MARGIN_HEIGHT, _LEGEND_WIDTH = 3.6, 1.8, 0.9, 1.4  # inches
 _SYMBOLS = {
     "g": "$g(r)$",
     "nnd": "$w(r)$",
@@ -67,8 +71,10 @@ def symbol(name: str) -> str:
 
 
 def panels(count: int, columns: int = 1, share_x: bool = True) -> tuple[Figure, list[Axes]]:
-    rows = -(-count // columns)
-    figure = Figure(figsize=(3.6 * columns, 0.9 + 1.8 * rows), layout="constrained")
+    rows = math.ceil(count / columns)
+    figure = Figure(
+        figsize=(_PANEL_WIDTH * columns, _MARGIN_HEIGHT + _PANEL_HEIGHT * rows), layout="constrained"
+    )
     grid = figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
@@ -79,7 +85,7 @@ def draw(axes: Axes, x: Array, y: Array, error: Array | None, index: int, sample
     """Theory as a line, with a band for its error; sampled values as symbols with bars. Returns the handle."""
     colour = style.pop("color", COLOURS[index % len(COLOURS)])
     if sampled:
-        rows = slice(None, None, max(len(x) // 120, 1))
+        rows = slice(None, None, max(len(x) // _MOST_SYMBOLS, 1))
         bars = None if error is None else np.nan_to_num(error[rows])
         marker: dict[str, Any] = {
             "fmt": _MARKERS[index % len(_MARKERS)],
@@ -104,9 +110,10 @@ def finish(axes: Axes, y_label: str, options: Options) -> None:
 
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Inside the axes for a few entries. Of many, an even selection stands beside them."""
-    texts, every = [f" {literal(label)}" for label in labels], -(-len(handles) // 12)
-    if len(handles) > 4 and (figure := axes.get_figure()):
-        figure.set_figwidth(figure.get_figwidth() + 1.4)  # type: ignore
+    texts = [f" {literal(label)}" for label in labels]  # matplotlib would hide a label that starts with _
+    every = math.ceil(len(handles) / _MOST_IN_LEGEND)
+    if len(handles) > _LEGEND_INSIDE and (figure := axes.get_figure()):
+        figure.set_figwidth(figure.get_figwidth() + _LEGEND_WIDTH)  # type: ignore
         figure.legend(handles[::every], texts[::every], loc="outside right upper")
     elif len(handles) > 1:
         axes.legend(handles, texts)

@@ -4,8 +4,10 @@ import csv
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
@@ -13,6 +15,7 @@ from cpct.numerics import Array
 from cpct.results.plot.style import Options, draw, finish, legend, panels, shade, styled, symbol
 
 Rows = list[dict[str, str]]
+_FEW_POINTS = 15  # so few are marked on their line
 
 
 def _read(path: Path) -> tuple[list[str], Rows]:
@@ -29,51 +32,67 @@ def _read(path: Path) -> tuple[list[str], Rows]:
     return keys, rows
 
 
-def _numbers(rows: Rows, name: str) -> Array:
-    def number(text: str | None) -> float:
-        try:
-            return float(text or "nan")
-        except ValueError:
-            return math.nan
+def _number(text: str | None) -> float:
+    try:
+        return float(text or "nan")
+    except ValueError:
+        return math.nan
 
-    return np.array([number(row.get(name)) for row in rows])
+
+def _numbers(rows: Rows, name: str) -> Array:
+    return np.array([_number(row.get(name)) for row in rows])
 
 
 def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options) -> Figure:
     """One panel for each scalar, and one line for each combination of the keys that are not on the x axis."""
-    series: dict[str, Rows] = {}
     tables = [_read(path) for path in paths]
     keys, first = tables[0]
-    x = options.x or max(
-        keys, key=lambda key: len({value for value in _numbers(first, key) if math.isfinite(value)})
-    )
+    x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
     names = options.quantities or ("d_c" if "d_c" in first[0] else "mean_cluster_size",)
-    for (keys, rows), label in zip(tables, labels, strict=True):
+    for (_, rows), label in zip(tables, labels, strict=True):
         for name in (x, *names):
             if name not in rows[0]:
                 raise InputError(f"The sweep '{label}' has no column '{name}'. {suggest(name, rows[0])}")
-        for row in rows:
-            others = [f"{key.partition('.')[2]} = {row[key]}" for key in keys if key != x]
-            series.setdefault(", ".join([label] * (len(paths) > 1) + others), []).append(row)
-    words = list(
-        dict.fromkeys(row[x] for _, rows in tables for row in rows if np.isnan(_numbers([row], x)[0]))
-    )
+    series = _series(tables, labels, x)
+    # Values that are no numbers, such as the kinds of potential, stand at 0, 1, 2, …
+    words = list(dict.fromkeys(row[x] for _, rows in tables for row in rows if math.isnan(_number(row[x]))))
     with styled():
         figure, grid = panels(len(names))
         for axes, name in zip(grid, names, strict=True):
-            handles = []
-            for index, rows in enumerate(series.values()):
-                at = np.array([words.index(row[x]) if row[x] in words else float(row[x]) for row in rows])
-                order, error = np.argsort(at), _numbers(rows, f"{name}_err")
-                sampled = bool(np.isfinite(error).any() or words)
-                style = shade(index, len(series)) | ({} if sampled else {"marker": "." * (len(rows) < 15)})
-                values = _numbers(rows, name)[order]
-                handles.append(
-                    draw(axes, at[order], values, error[order] if sampled else None, index, sampled, **style)
-                )
+            handles = [
+                _draw_series(axes, rows, x, name, words, index, len(series))
+                for index, rows in enumerate(series.values())
+            ]
             finish(axes, symbol(name), options)
         legend(grid[-1], handles, list(series))
         grid[-1].set_xlabel(symbol(x))
         if words:
             grid[-1].set_xticks(range(len(words)), [symbol(word) for word in words])
     return figure
+
+
+def _distinct_numbers(rows: Rows, key: str) -> int:
+    return len({value for value in _numbers(rows, key) if math.isfinite(value)})
+
+
+def _series(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: str) -> dict[str, Rows]:
+    """The rows of each line, by its entry in the legend."""
+    series: dict[str, Rows] = {}
+    for (keys, rows), label in zip(tables, labels, strict=True):
+        for row in rows:
+            parts = [f"{key.partition('.')[2]} = {row[key]}" for key in keys if key != x]
+            if len(tables) > 1:
+                parts.insert(0, label)
+            series.setdefault(", ".join(parts), []).append(row)
+    return series
+
+
+def _draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int) -> Any:
+    at = np.array([words.index(row[x]) if row[x] in words else float(row[x]) for row in rows])
+    order = np.argsort(at)
+    values, error = _numbers(rows, name)[order], _numbers(rows, f"{name}_err")[order]
+    style = shade(index, count)
+    if words or np.isfinite(error).any():
+        return draw(axes, at[order], values, error, index, sampled=True, **style)
+    marker = "." if len(rows) < _FEW_POINTS else ""
+    return draw(axes, at[order], values, None, index, sampled=False, marker=marker, **style)

@@ -61,7 +61,8 @@ def _blocks(source: Source, comments: list[str], warnings: list[str]) -> Iterato
             or line.lstrip().startswith("#")
             or (first is None and line.lstrip()[0].isalpha())
         ):
-            comments += [line.strip()] * (first is None)
+            if first is None:
+                comments.append(line.strip())
             continue
         opening = _OPENING.fullmatch(line)
         if not opening and line.endswith("\n"):

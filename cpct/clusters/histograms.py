@@ -1,0 +1,64 @@
+"""Histograms of the distances between particles."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.clusters.cells import Links, links, sort_into_cells
+from cpct.model.frame import Frame
+from cpct.numerics import Array
+from cpct.numerics.compiled import kernel
+
+_GUIDES_PER_BIN = 16  # so that a distance seldom has to step on from the bin that its guide names
+_MANY_BINS = 10_000  # so many get one guide each, or the guide would leave the cache
+
+
+class Bins(NamedTuple):
+    """Bins of distance from 0 on, with a guide that finds a distance's bin at once."""
+
+    edges: Array
+    guide: Array  # the bin at each of many evenly spaced distances
+    scale: float  # of those distances, to a unit of length
+
+    @classmethod
+    def between(cls, edges: Array) -> "Bins":
+        steps = _GUIDES_PER_BIN * len(edges) if len(edges) < _MANY_BINS else len(edges)
+        guide = np.searchsorted(edges[1:-1], np.arange(steps + 1) * (edges[-1] / steps), side="right")
+        return cls(edges, guide.astype(np.uint32), float(steps / edges[-1]))
+
+    def histogram(self, distances: Array) -> Array:
+        """Distances past the last edge are left out."""
+        index = np.searchsorted(self.edges[1:], distances, side="right")
+        return np.bincount(index, minlength=len(self.edges))[:-1]
+
+
+class PairCounts(NamedTuple):
+    pairs: Array  # in each bin
+    connected: Array  # those of them that share a label
+    nearest: Array  # (particles, 2), in no particular order: the two least distances; infinite past the bins
+
+
+def count_pairs(frame: Frame, bins: Bins, labels: Array | None = None) -> PairCounts:
+    cells = sort_into_cells(frame.positions, frame.box, bins.edges[-1])
+    labels = np.zeros(len(cells.points), np.int32) if labels is None else labels[cells.order]
+    counts, nearest = np.zeros((2, len(bins.edges) - 1), np.int64), np.full((len(cells.points), 2), np.inf)
+    for batch in links(cells, bins.edges[-1]):
+        _tally(batch, bins, labels, counts, nearest)
+    return PairCounts(counts.sum(axis=0), counts[1], np.sqrt(nearest))
+
+
+@kernel
+def _tally(batch: Links, bins: Bins, labels: Array, counts: Array, nearest: Array) -> None:
+    """Count the pairs, apart and connected, and keep each particle's two least squared distances."""
+    last = len(bins.edges) - 2
+    for link in range(len(batch.first)):
+        i, j, square = np.uint32(batch.first[link]), np.uint32(batch.second[link]), batch.square[link]
+        distance = math.sqrt(square)
+        index = np.int64(bins.guide[np.uint32(distance * bins.scale)])
+        while index < last and distance >= bins.edges[index + 1]:
+            index += 1
+        counts[np.uint32(labels[i] == labels[j]), np.uint32(index)] += 1
+        for point in (i, j):
+            nearest[point, 1] = min(nearest[point, 1], max(nearest[point, 0], square))
+            nearest[point, 0] = min(nearest[point, 0], square)

@@ -1,0 +1,39 @@
+"""The way of every run, and the public functions that start one."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from cpct.config.document import Document, load_document
+from cpct.machine.monitor import Monitor
+from cpct.results.result import Result
+from cpct.runs.settle import settle
+from cpct.runs.summary import result_of
+
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def run(command: str, document: Document, monitor: Monitor | None = None) -> Result:
+    problem, method = settle(command, document)
+    findings = method.run(problem, monitor or Monitor())
+    return result_of(problem, findings)
+
+
+def solve(config: ConfigLike) -> Result:
+    """g, nnd, P and the cluster statistics from theory.
+
+    `config` is the path of a TOML file, or a mapping of the same shape. Nothing is written until
+    `Result.save`. Raises `InputError` for a config or file that cannot be used, and
+    `NoSolutionError` where the theory has no answer or misses the tolerance.
+    """
+    return run("solve", load_document(config))
+
+
+def simulate(config: ConfigLike) -> Result:
+    """The same quantities as `solve` by Monte Carlo, as bin means with standard errors."""
+    return run("simulate", load_document(config))
+
+
+def threshold(config: ConfigLike) -> Result:
+    """The critical range `d_c` and `eta_c` at the config's density, in 2D or 3D."""
+    return run("threshold", load_document(config))

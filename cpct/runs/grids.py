@@ -1,0 +1,79 @@
+"""Settle the grid of a run: the config's own, or else a default, within the limits."""
+
+import math
+
+from cpct.errors import InputError
+from cpct.machine import limits
+from cpct.model.fields import Harmonic
+from cpct.model.grid import round_down
+from cpct.runs.problem import Problem
+
+_FEWEST_POINTS, _MOST_POINTS = 10, 20_000  # of a default grid
+_FIELD_POINTS_PER_SIZE = 20
+_LARGEST_EXPONENT = 700  # exp of more would overflow
+
+
+def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
+    """The problem with these defaults for what its [grid] leaves out."""
+    grid, spacing = problem.config.grid, problem.state.spacing
+    r_max = min(r_max, 0.99 * limits.MEAN_SPACINGS.most * spacing)
+    r_max = grid.r_max or float(f"{r_max:.12g}")
+    dr = grid.dr or round_down(min(max(dr, r_max / _MOST_POINTS), r_max / _FEWEST_POINTS))
+    if dr > r_max:
+        raise InputError(f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.")
+    limits.GRID_POINTS.check(r_max / dr, "grid.r_max / grid.dr", "Raise grid.dr or lower grid.r_max.")
+    limits.MEAN_SPACINGS.check(
+        r_max / spacing, "grid.r_max", "Lower it, and check that it and the density share a unit."
+    )
+    return problem.filled({"grid.r_max": r_max, "grid.dr": dr})
+
+
+def with_field_grid(problem: Problem, most_points: int) -> Problem:
+    """The problem with a dr that divides its box, by default into at most so many points."""
+    field, given = problem.config.field, problem.config.grid.dr
+    assert field is not None
+    _check_filling(problem)
+    length = field.length
+    wanted = given or round_down(
+        min(problem.interaction.length or problem.state.d, length) / _FIELD_POINTS_PER_SIZE
+    )
+    if not given and length / wanted >= most_points:
+        wanted = length / (most_points - 1)
+    steps = round(min(length / wanted, 1e18))
+    limits.FIELD_POINTS.check(steps + 1, "field.length / grid.dr", "Raise grid.dr.")
+    if steps < 1:
+        raise InputError(f"grid.dr = {wanted:g} exceeds field.length = {length:g}. Lower it.")
+    dr = wanted if math.isclose(steps * wanted, length, rel_tol=1e-13) else length / steps
+
+    values, warnings = {"grid.dr": dr}, []
+    if given and not math.isclose(dr, given, rel_tol=1e-9):
+        warnings.append(f"grid.dr = {given:g} does not divide field.length; {dr:.6g} is used.")
+    if isinstance(field, Harmonic) and field.center is None:
+        values["field.center"] = length / 2
+    return problem.filled(values, warnings)
+
+
+def _check_filling(problem: Problem) -> None:
+    """Refuse a box in a field whose number of particles is not fixed, does not fit, or is past the limit."""
+    landscape, interaction = problem.landscape, problem.interaction
+    length, density, activity = landscape.length, landscape.density, landscape.activity
+    if (density is None) == (activity is None):
+        given = "both given" if density else "both missing"
+        raise InputError(f"field.activity and system.density are {given}. Give exactly one of them.")
+    room = math.ceil(length / interaction.core * (1 - 1e-12)) if interaction.core else math.inf
+    if density and density * length >= room * (1 - 1e-12):
+        raise InputError(
+            f"system.density = {density:g} does not fit: field.length = {length:g} holds at most {room} particles "
+            f"at close packing. Lower the density below {room / length:g}."
+        )
+    if activity:
+        particles = math.exp(min(math.log(activity) + landscape.log_volume, _LARGEST_EXPONENT))
+        if interaction.length:
+            particles = min(particles, length / interaction.length)
+    else:
+        particles = landscape.particles
+    limits.MEAN_SPACINGS.check(
+        particles, "field.length", "Shorten the box, or lower the activity or the field."
+    )
+    if interaction.length:
+        limits.MEAN_SPACINGS.check(length / interaction.length, "field.length over sigma", "Shorten the box.")

@@ -1,0 +1,84 @@
+"""The files that a config names, read.
+
+The readers are imported where they are used, since a run from a potential needs none of them.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from cpct.config.sections import Config
+from cpct.model.fields import TableField
+from cpct.model.potentials import TablePotential
+from cpct.numerics import Array
+
+if TYPE_CHECKING:
+    from cpct.machine.source import Provenance
+    from cpct.model.curve import Curve
+    from cpct.model.tables import PairTable, SampledClosure
+
+
+@dataclass(frozen=True)
+class Inputs:
+    g: Curve | None = None
+    nnd: Curve | None = None
+    pair: PairTable | None = None
+    closure: SampledClosure | None = None
+    potential: tuple[Array, Array] | None = None  # r and V
+    field: tuple[Array, Array] | None = None  # x and φ
+    provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
+
+    def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:
+        return replace(self, provenance={**self.provenance, key: provenance}, **content)
+
+
+def read_inputs(command: str, config: Config) -> Inputs:
+    """The files that describe the fluid. A table of its structure takes the place of its potential."""
+    if config.input.pair and command == "solve":
+        from cpct.readers.tables.archives import read_pair
+
+        table, provenance = read_pair(config.input.pair, config.input)
+        return Inputs().including("input.pair", provenance, pair=table)
+    curves = Inputs() if config.field else _read_curves(command, config)
+    return curves if curves.g or curves.nnd else _read_energies(config)
+
+
+def _read_curves(command: str, config: Config) -> Inputs:
+    inputs, options, system = Inputs(), config.input, config.system
+    if not options.g and not options.nnd:
+        return inputs
+    from cpct.readers.tables.curves import read_curve
+
+    if options.g:
+        reading = read_curve(options.g, "g", options, system)
+        inputs = inputs.including("input.g", reading.provenance, g=reading.usable())
+        # The columns that the config names are those of g, and a table of nnd beside it has its dimension.
+        options = msgspec.structs.replace(options, column=None, error_column=None)
+        system = msgspec.structs.replace(system, dimension=reading.curve.dimension)
+    if options.nnd and command == "solve":
+        reading = read_curve(options.nnd, "nnd", options, system)
+        inputs = inputs.including("input.nnd", reading.provenance, nnd=reading.usable())
+    return inputs
+
+
+def _read_energies(config: Config) -> Inputs:
+    inputs = Inputs()
+    for section, table in (("potential", config.potential), ("field", config.field)):
+        if isinstance(table, TablePotential | TableField):
+            from cpct.readers.tables.energy import read_energy
+
+            rows, provenance = read_energy(table.file, radial=section == "potential")
+            inputs = inputs.including(f"{section}.file", provenance, **{section: rows})
+    return inputs
+
+
+def with_closure(inputs: Inputs, path: str) -> Inputs:
+    from cpct.readers.tables.archives import read_closure
+
+    closure, provenance = read_closure(path)
+    return inputs.including("input.closure", provenance, closure=closure)

@@ -1,0 +1,140 @@
+"""The table of methods. What `auto` means, and every refusal of a method, follow from it."""
+
+import enum
+import importlib
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from cpct.config.sections import Config
+from cpct.errors import InputError, NoSolutionError
+from cpct.machine.monitor import Monitor
+from cpct.model.findings import Findings
+from cpct.model.potentials import Ideal
+from cpct.runs.problem import Problem
+
+
+class Start(enum.Enum):
+    """What a method starts from, in the words of a refusal."""
+
+    IDEAL_GAS = "the ideal gas"
+    POTENTIAL = "a potential"
+    G = "a g(r) in input.g"
+    NND = "a nearest-neighbour distribution in input.nnd"
+    G_AND_NND = "both input.g and input.nnd"
+    FIELD = "a potential in a field"
+    PAIR_TABLE = "the ρ and g of a fluid in a field in input.pair"
+
+
+class Method(NamedTuple):
+    """Its two functions go by "module.function" in this package, so that only the chosen ones are loaded."""
+
+    command: str
+    name: str  # as the config spells it
+    start: Start
+    dimensions: tuple[int, ...]
+    defaults: str  # Problem -> Problem
+    function: str  # (Problem, Monitor) -> Findings
+
+    def with_defaults(self, problem: Problem) -> Problem:
+        return _load(self.defaults)(problem)
+
+    def run(self, problem: Problem, monitor: Monitor) -> Findings:
+        return _load(self.function)(problem, monitor)
+
+
+# `auto` takes the first row that fits.
+# fmt: off
+METHODS = (
+    Method("solve", "rescaled",      Start.G_AND_NND,  (1,), "defaults.rescaled",      "solve.rescaled"),
+    Method("solve", "volterra",      Start.POTENTIAL,  (1,), "defaults.chain",         "solve.chain"),
+    Method("solve", "volterra",      Start.G,          (1,), "defaults.chain_table",   "solve.chain_table"),
+    Method("solve", "volterra",      Start.NND,        (1,), "defaults.chain_table",   "solve.chain_table"),
+    Method("solve", "volterra",      Start.FIELD,      (1,), "defaults.field",         "solve.field"),
+    Method("solve", "volterra",      Start.PAIR_TABLE, (1,), "defaults.none",          "solve.field_table"),
+    Method("solve", "closure",       Start.IDEAL_GAS,  (3,), "defaults.closure",       "solve.closure"),
+    Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,), "defaults.percus_yevick", "solve.percus_yevick"),
+    Method("solve", "percus-yevick", Start.G,          (3,), "defaults.percus_yevick", "solve.percus_yevick"),
+
+    Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
+    Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),
+    Method("simulate", "simulation", Start.FIELD,     (1,),      "run_size.field",  "simulate.field"),
+
+    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.threshold", "threshold.sampled"),
+    Method("threshold", "simulation",    Start.G,         (2, 3), "run_size.seeded",    "threshold.from_g"),
+    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
+    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
+    Method("threshold", "percus-yevick", Start.G,         (3,),   "defaults.none",      "threshold.percus_yevick"),
+)
+# fmt: on
+COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
+_METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
+
+
+def _load(name: str) -> Any:
+    module, function = name.split(".")
+    return getattr(importlib.import_module(f"cpct.runs.{module}"), function)
+
+
+def choose(command: str, config: Config, dimension: int) -> Method:
+    """The method that the config names or, for `auto`, the first that fits."""
+    if command == "threshold" and (dimension == 1 or config.field):
+        raise NoSolutionError(
+            "In 1D there is no percolation transition: a single gap wider than d breaks the chain, and such gaps "
+            "occur at every finite d. `cpct solve` gives the finite cluster size; for a 2D or 3D fluid, "
+            "set system.dimension."
+        )
+    wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
+    starts = _starts(command, config)
+    fitting = [method for method in METHODS if method.start in starts and dimension in method.dimensions]
+    for method in fitting:
+        if method.command == command and wanted in ("auto", method.name):
+            return method
+    cause = _cause(command, wanted, starts[0], dimension)
+    raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
+
+
+def _starts(command: str, config: Config) -> list[Start]:
+    """What the config offers a method, the most specific first. Files take precedence over the potential."""
+    files = config.input
+    if files.pair and command == "solve":
+        return [Start.PAIR_TABLE]
+    if config.field and (files.g or files.nnd):
+        raise InputError(
+            "input.g and input.nnd describe a uniform fluid. With a field, give input.pair to `solve`."
+        )
+    if files.g:
+        return [Start.G_AND_NND, Start.G] if files.nnd else [Start.G]
+    if files.nnd and command != "threshold":
+        return [Start.NND]
+    if config.potential is None:
+        raise InputError(
+            "The config names no fluid. Add [potential] with a kind, or [input] with g = a file; "
+            "`cpct init` lists examples."
+        )
+    if config.field:
+        return [Start.FIELD]
+    return [Start.IDEAL_GAS, Start.POTENTIAL] if isinstance(config.potential, Ideal) else [Start.POTENTIAL]
+
+
+def _cause(command: str, wanted: str, start: Start, dimension: int) -> str:
+    asked = [method for method in METHODS if method.command == command and wanted in ("auto", method.name)]
+    if wanted != "auto":
+        needs = ", or from ".join(f"{method.start.value} in {_dimensions([method])}" for method in asked)
+        return f"{_METHOD_KEYS[command]} = '{wanted}' starts from {needs}, not from {start.value} in {dimension}D."
+    if elsewhere := [method for method in asked if method.start is start]:
+        return f"`cpct {command}` starts from {start.value} in {_dimensions(elsewhere)} only, not in {dimension}D."
+    return f"`cpct {command}` cannot start from {start.value}."
+
+
+def _dimensions(methods: Collection[Method]) -> str:
+    numbers = sorted({dimension for method in methods for dimension in method.dimensions})
+    return " or ".join(f"{dimension}D" for dimension in numbers)
+
+
+def _remedy(command: str, fitting: Collection[Method]) -> str:
+    """The other methods of the same command that fit, and the first other command."""
+    own = [
+        f"set {_METHOD_KEYS[command]} = '{method.name}'" for method in fitting if method.command == command
+    ]
+    others = [f"run `cpct {method.command}`" for method in fitting if method.command != command]
+    return ", or ".join(dict.fromkeys(own + others[:1])) or "check system.dimension"

@@ -1,0 +1,73 @@
+"""A run with everything settled: all that a method needs to know."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cpct.config.document import Document
+from cpct.config.sections import Config, with_values
+from cpct.model.fields import Landscape, TableField, tabulated_field
+from cpct.model.grid import grid_points
+from cpct.model.potentials import Interaction, TablePotential, tabulated
+from cpct.model.state import State
+from cpct.numerics import Array
+from cpct.runs.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Problem:
+    document: Document  # the config as the user gave it
+    config: Config  # with the defaults filled in; it becomes run.toml
+    inputs: Inputs
+    state: State
+    warnings: tuple[str, ...] = ()  # about the defaults, as are the notes
+    notes: tuple[str, ...] = ()
+
+    def filled(
+        self, values: Mapping[str, Any], warnings: Iterable[str] = (), notes: Iterable[str] = ()
+    ) -> Problem:
+        """A copy with a value for each "section.key", and with what there is to say about them."""
+        return replace(
+            self,
+            config=with_values(self.config, values),
+            warnings=(*self.warnings, *warnings),
+            notes=(*self.notes, *notes),
+        )
+
+    @functools.cached_property
+    def interaction(self) -> Interaction:
+        """The config's potential in units of kT."""
+        potential, temperature = self.config.potential, self.config.system.temperature
+        assert potential is not None
+        if isinstance(potential, TablePotential):
+            assert self.inputs.potential is not None
+            r, energy = self.inputs.potential
+            return tabulated(r, energy / temperature)
+        return potential.interaction(temperature)
+
+    @functools.cached_property
+    def landscape(self) -> Landscape:
+        """The config's box and field in units of kT."""
+        field, system = self.config.field, self.config.system
+        assert field is not None
+        density = system.eta / self.state.d if system.eta else system.density
+        if isinstance(field, TableField):
+            assert self.inputs.field is not None
+            x, energy = self.inputs.field
+            return tabulated_field(field, density, x, energy / system.temperature)
+        return field.landscape(system.temperature, density)
+
+    @functools.cached_property
+    def grid(self) -> Array:
+        """0, dr, …, up to r_max or, in a field, to the length of the box."""
+        r_max, dr = self.config.grid.r_max, self.config.grid.dr
+        assert dr is not None
+        if field := self.config.field:
+            return np.append(grid_points(field.length, dr)[: round(field.length / dr)], field.length)
+        assert r_max is not None
+        return grid_points(r_max, dr)

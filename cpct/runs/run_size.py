@@ -1,0 +1,150 @@
+"""The defaults of a simulation: its seed, its cutoff, its bins, its particles and its sweeps."""
+
+import math
+import secrets
+
+import numpy as np
+
+from cpct.machine import limits
+from cpct.machine.cores import available_cores
+from cpct.machine.monitor import Monitor
+from cpct.model.potentials import Tailed
+from cpct.runs.grids import with_field_grid, with_grid
+from cpct.runs.problem import Problem
+from cpct.sampling import bulk as bulk_sampling
+from cpct.sampling import threshold as threshold_sampling
+from cpct.sampling.ensemble import Runner
+from cpct.sampling.fluid import Fluid
+
+# The default length of a run, in seconds of one typical core.
+BULK_SECONDS, FROM_G_SECONDS, FIELD_SECONDS, THRESHOLD_SECONDS = 30.0, 45.0, 15.0, 45.0
+
+# The default bins, by dimension. Counting pairs costs r_max to the power of the dimension.
+_REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}
+_REACH_IN_RANGES = {1: 5, 2: 4, 3: 3}
+_REACH_OF_A_TABLE = {1: 12, 2: 8, 3: 4}  # in mean spacings or in d, whichever is longer
+_BINS_PER_SIZE, _MOST_BINS_PER_RANGE = 50, 200
+_FIELD_CELLS = 101
+
+# The cutoff of a tail, by dimension: where |βV| is this small, but within so many mean spacings.
+_NEGLIGIBLE = {1: 1e-4, 2: 1e-3, 3: 5e-3}
+_FURTHEST = {1: 25.0, 2: 8.0, 3: 4.0}
+_STILL_STRONG = 4  # times the negligible energy
+_NEAREST_CUTOFF, _CUTOFF_IN_A_SMALL_BOX, _USUAL_CUTOFF = 1.1, 1.5, 2.5  # in particle sizes
+_SHARE_OF_THE_BOX = 0.47  # under a half, also once the cutoff is rounded to two digits
+
+
+def seeded(problem: Problem) -> Problem:
+    settings = problem.config.simulation
+    _check_particles(settings.particles or 0)
+    return problem.filled({"simulation.seed": secrets.randbits(32)}) if settings.seed is None else problem
+
+
+def bulk(problem: Problem) -> Problem:
+    problem = _with_cutoff(seeded(problem))
+    state, settings, fluid = problem.state, problem.config.simulation, fluid_of(problem)
+    size = fluid.interaction.length or state.d
+    r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
+    particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
+    dr = size / _BINS_PER_SIZE
+    problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
+    sweeps = settings.sweeps or bulk_sampling.Plan(fluid, particles, problem.grid).default_sweeps(
+        BULK_SECONDS
+    )
+    return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
+
+
+def from_g(problem: Problem) -> Problem:
+    """The particles and the sweeps have to wait for the fitted potential."""
+    g, state = problem.inputs.g, problem.state
+    assert g is not None
+    g.require(state.d)
+    r_max = min(g.end, _REACH_OF_A_TABLE[state.dimension] * max(state.spacing, state.d))
+    return with_grid(seeded(problem), r_max, max(g.step, state.d / _MOST_BINS_PER_RANGE))
+
+
+def field(problem: Problem) -> Problem:
+    """The sweeps have to wait for the number of particles."""
+    problem = with_field_grid(seeded(problem), _FIELD_CELLS)
+    limits.SAMPLED_FIELD_POINTS.check(len(problem.grid), "field.length / grid.dr", "Raise grid.dr.")
+    if problem.config.simulation.particles:
+        note = "simulation.particles is ignored in a field, where their number fluctuates."
+        return problem.filled({}, notes=[note])
+    return problem
+
+
+def threshold(problem: Problem) -> Problem:
+    problem = _with_cutoff(seeded(problem))
+    particles, sweeps = threshold_size(problem, fluid_of(problem))
+    return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
+
+
+def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
+    settings = problem.config.simulation
+    particles = settings.particles or bulk_sampling.default_particles(fluid, r_max, settings.sweeps)
+    _check_particles(particles)
+    return particles
+
+
+def threshold_size(problem: Problem, fluid: Fluid) -> tuple[int, int]:
+    """The particles and the sweeps of the largest box."""
+    settings = problem.config.simulation
+    particles = settings.particles or threshold_sampling.default_particles(fluid)
+    _check_particles(particles)
+    return particles, settings.sweeps or threshold_sampling.default_sweeps(
+        fluid, particles, THRESHOLD_SECONDS
+    )
+
+
+def _check_particles(particles: float) -> None:
+    limits.PARTICLES.check(particles, "simulation.particles", "Use fewer, or a shorter potential.cutoff.")
+
+
+def neighbor_count(problem: Problem) -> int | None:
+    """How many particles on each side interact; None for all within reach, as always in 2D and 3D."""
+    potential = problem.config.potential
+    if potential is None or potential.neighbors == "all" or problem.state.dimension > 1:
+        return None
+    return potential.neighbors
+
+
+def fluid_of(problem: Problem) -> Fluid:
+    return Fluid(problem.interaction, problem.state, neighbor_count(problem))
+
+
+def runner_of(problem: Problem, monitor: Monitor) -> Runner:
+    settings = problem.config.simulation
+    return Runner(np.random.SeedSequence(settings.seed), settings.threads or available_cores(), monitor)
+
+
+def _with_cutoff(problem: Problem) -> Problem:
+    """A tail that would reach every particle gets a cutoff."""
+    endless = isinstance(problem.config.potential, Tailed) and math.isinf(problem.interaction.reach)
+    if not endless or neighbor_count(problem):
+        return problem
+    cutoff = _cutoff(problem)
+    remainder = abs(float(problem.interaction.energy(np.array(cutoff))))
+    note = f"potential.cutoff is not given; {cutoff:g} was chosen, where |V| is {remainder:.1e} kT."
+    problem = problem.filled({"potential.cutoff": cutoff}, notes=[note])
+    if remainder <= _STILL_STRONG * _NEGLIGIBLE[problem.state.dimension]:
+        return problem
+    warning = (
+        f"The potential is still {remainder:.2g} kT at the cutoff of {cutoff:g} that was chosen for it. "
+        "Set potential.cutoff and potential.shift yourself, and check that the result does not depend on them."
+    )
+    shift = {} if problem.document.states("potential.shift") else {"potential.shift": True}
+    return problem.filled(shift, [warning])
+
+
+def _cutoff(problem: Problem) -> float:
+    """Where the tail becomes negligible, to two digits in units of the particles' size."""
+    state, interaction = problem.state, problem.interaction
+    size = interaction.length or state.spacing
+    furthest = max(_FURTHEST[state.dimension] * state.spacing, _USUAL_CUTOFF * size)
+    if particles := problem.config.simulation.particles:
+        side = particles ** (1 / state.dimension) * state.spacing
+        furthest = min(furthest, max(_SHARE_OF_THE_BOX * side, _CUTOFF_IN_A_SMALL_BOX * size))
+    r = np.geomspace(_NEAREST_CUTOFF * size, furthest, 400)
+    felt = r[np.abs(interaction.energy(r)) > _NEGLIGIBLE[state.dimension]]
+    last = felt[-1] if len(felt) else r[0]
+    return float(f"{last / size:.2g}") * size

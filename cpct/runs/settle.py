@@ -1,0 +1,80 @@
+"""From a config to a `Problem`: read its files, fix its state, choose its method and fill in its defaults."""
+
+import math
+
+from cpct.config.document import Document
+from cpct.config.sections import Config, System
+from cpct.config.validation import validate
+from cpct.errors import InputError
+from cpct.model.state import State, eta_per_density
+from cpct.runs.inputs import Inputs, read_inputs
+from cpct.runs.methods import Method, choose
+from cpct.runs.problem import Problem
+
+_LONGEST = 1e60  # of any length, or its inverse; the fifth power of this is still a float
+_NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
+
+
+def settle(command: str, document: Document) -> tuple[Problem, Method]:
+    config = validate(document.tables)
+    inputs = read_inputs(command, config)
+    curve = inputs.g or inputs.nnd
+    method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1))
+    if config.field or inputs.pair:
+        problem = _in_a_field(document, config, inputs)
+    else:
+        problem = _uniform(document, config, inputs, needs_d=command != "threshold")
+    if command == "solve":
+        problem = problem.filled({"solver.method": method.name})
+    return method.with_defaults(_with_numbers_kept(problem)), method
+
+
+def _in_a_field(document: Document, config: Config, inputs: Inputs) -> Problem:
+    """There the density is a result."""
+    d = config.system.d or (inputs.pair.d if inputs.pair else None)
+    if d is None:
+        raise InputError(_NO_RANGE)
+    problem = Problem(document, config, inputs, State(1, math.nan, d))
+    return problem.filled({"system.dimension": 1, "system.d": d})
+
+
+def _uniform(document: Document, config: Config, inputs: Inputs, needs_d: bool) -> Problem:
+    """Dimension, density and range come from the config, or else from the input table."""
+    system, curve, notes = config.system, inputs.g or inputs.nnd, []
+    dimension: int | None = system.dimension
+    density, d = system.density, system.d
+    if curve:
+        dimension, density = dimension or curve.dimension, density or curve.density
+        if needs_d:
+            d = d or curve.d
+    if dimension is None:
+        dimension = 1
+        notes.append("system.dimension is not given; 1 is assumed.")
+    if d is None and (needs_d or system.eta):
+        raise InputError(_NO_RANGE)
+    _check_unit(d, density, dimension)
+    density = _density(system, density, d, dimension)
+    if density is None:
+        where = f"{curve.name} does not state it. " if curve else ""
+        raise InputError(f"system.density is missing. {where}Add density (or eta) under [system].")
+    state = State(dimension, density, d if d and needs_d else math.nan)
+    values = {"system.dimension": dimension, "system.d": d, "system.density": None if system.eta else density}
+    return Problem(document, config, inputs, state).filled(values, notes=notes)
+
+
+def _density(system: System, stated: float | None, d: float | None, dimension: int) -> float | None:
+    return system.eta / eta_per_density(d, dimension) if system.eta and d else stated
+
+
+def _check_unit(d: float | None, density: float | None, dimension: int) -> None:
+    for key, value, power in (("d", d, 1), ("density", density, dimension)):
+        if value and not 1 / _LONGEST < value ** (1 / power) < _LONGEST:
+            raise InputError(f"system.{key} is past the limit of 1e±60 in length. Choose another unit.")
+
+
+def _with_numbers_kept(problem: Problem) -> Problem:
+    formats = problem.config.output.formats
+    if "csv" in formats or "npz" in formats:
+        return problem
+    note = "output.formats names neither csv nor npz; result.npz keeps the numbers."
+    return problem.filled({"output.formats": (*formats, "npz")}, notes=[note])

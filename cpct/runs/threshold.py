@@ -1,0 +1,49 @@
+"""The methods of `threshold`. The theories load without numba, so each method imports what it needs."""
+
+from dataclasses import replace
+
+from cpct.errors import InputError
+from cpct.machine.monitor import Monitor
+from cpct.model.findings import Findings
+from cpct.runs.problem import Problem
+
+
+def sampled(problem: Problem, monitor: Monitor) -> Findings:
+    from cpct.runs.run_size import fluid_of, runner_of
+    from cpct.sampling.threshold import find_threshold
+
+    settings = problem.config.simulation
+    assert settings.particles and settings.sweeps
+    return find_threshold(fluid_of(problem), settings.particles, settings.sweeps, runner_of(problem, monitor))
+
+
+def from_g(problem: Problem, monitor: Monitor) -> Findings:
+    from cpct.runs.run_size import runner_of, threshold_size
+    from cpct.sampling.inversion import fit_potential
+    from cpct.sampling.threshold import find_threshold
+
+    assert problem.inputs.g is not None
+    runner = runner_of(problem, monitor)
+    fit = fit_potential(problem.inputs.g, problem.state, runner)
+    particles, sweeps = threshold_size(problem, fit.fluid)
+    findings = fit.with_range_error(find_threshold(fit.fluid, particles, sweeps, runner))
+    findings = fit.describe(findings, problem.config.system.temperature)
+    return replace(findings, chosen={"simulation.particles": particles, "simulation.sweeps": sweeps})
+
+
+def closure(problem: Problem, _: Monitor) -> Findings:
+    from cpct.theory.closure import CLOSURES, closure_threshold
+
+    if problem.config.solver.closure == "sampled":
+        raise InputError(
+            "A sampled closure holds at one eta, so it has no threshold. Use solver.closure = 'volume'."
+        )
+    return closure_threshold(CLOSURES[problem.config.solver.closure], problem.state.density)
+
+
+def percus_yevick(problem: Problem, _: Monitor) -> Findings:
+    from cpct.theory.percus_yevick import threshold_from_g, threshold_of_ideal_gas
+
+    if g := problem.inputs.g:
+        return threshold_from_g(g, problem.state)
+    return threshold_of_ideal_gas(problem.state)

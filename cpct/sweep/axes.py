@@ -1,0 +1,84 @@
+"""The keys of [sweep], and the values that each of them takes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cpct.config.validation import check_key, check_section
+from cpct.errors import InputError, suggest
+from cpct.machine import limits
+
+_RANGE_KEYS = ("start", "stop", "num", "log")
+
+
+def axes_of(table: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The distinct values of each swept key."""
+    specs = dict(_flattened(table))
+    if not specs:
+        raise InputError(
+            'The config sweeps nothing. Add [sweep] with a line such as "system.density" = [0.1, 0.2].'
+        )
+    size = math.prod(_length(key, spec) for key, spec in specs.items())
+    limits.SWEEP_POINTS.check(size, "[sweep]", "Use fewer values, or split it.")
+    return {key: _values(spec) for key, spec in specs.items()}
+
+
+def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each swept key and its values. Unquoted, a dotted key arrives as a table."""
+    for name, spec in table.items():
+        if "." not in name and isinstance(spec, dict):
+            yield from _flattened({f"{name}.{key}": item for key, item in spec.items()})
+            continue
+        section, _, key = name.partition(".")
+        check_section(section)
+        if section in ("sweep", "slurm") or name == "output.directory":
+            raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.")
+        check_key(section, key)
+        yield name, spec
+
+
+def _length(key: str, spec: Any) -> int:
+    if isinstance(spec, dict):
+        _check_range(key, spec)
+        return int(spec["num"])
+    if spec == []:
+        raise InputError(f"[sweep]: '{key}' has no values. List some.")
+    return len(spec) if isinstance(spec, list) else 1
+
+
+def _check_range(key: str, spec: dict[str, Any]) -> None:
+    for name in spec:
+        if name not in _RANGE_KEYS:
+            raise InputError(
+                f"[sweep]: unknown key '{name}' in the range of '{key}'. {suggest(name, _RANGE_KEYS)}"
+            )
+    ends: list[Any] = [spec.get("start"), spec.get("stop")]
+    has_ends = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
+    has_count = type(spec.get("num")) is int and spec["num"] >= 1
+    if not (has_ends and has_count and isinstance(spec.get("log", False), bool)):
+        raise InputError(
+            f"[sweep]: the range of '{key}' cannot be used. Write {{ start = 0.1, stop = 0.9, num = 9 }}."
+        )
+    if spec.get("log") and not spec["start"] * spec["stop"] > 0:
+        raise InputError(
+            f"[sweep]: '{key}' has log = true, so start and stop must have one sign and not be 0."
+        )
+
+
+def _values(spec: Any) -> list[Any]:
+    if isinstance(spec, dict):
+        spec = _range_values(spec)
+    values = spec if isinstance(spec, list) else [spec]
+    return list({repr(value): value for value in values}.values())
+
+
+def _range_values(spec: dict[str, Any]) -> list[Any]:
+    """Without the noise of rounding, and as whole numbers if both ends and all steps are."""
+    spaced = np.geomspace if spec.get("log") else np.linspace
+    values = [float(f"{value:.14g}") for value in spaced(spec["start"], spec["stop"], spec["num"]).tolist()]
+    whole_ends = isinstance(spec["start"], int) and isinstance(spec["stop"], int)
+    if whole_ends and all(value.is_integer() for value in values):
+        return [int(value) for value in values]
+    return values

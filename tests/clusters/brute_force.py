@@ -1,0 +1,54 @@
+"""Clusters from all pairs in all nearby images, and a walk through each; random boxes to try it on."""
+
+import itertools
+
+import numpy as np
+
+from cpct.model.frame import Box, Frame
+
+
+def random_frame(seed):
+    """A tilted, thin or partly open box with points in and around it, and a d up to its shortest period."""
+    rng = np.random.default_rng(seed)
+    dimension = int(rng.integers(1, 4))
+    sides = rng.choice([1.0, 2.0, 5.0], dimension) * rng.uniform(0.9, 1.1, dimension)
+    vectors = np.diag(sides) + np.tril(rng.uniform(-0.7, 0.7, (dimension, dimension)) * sides, -1)
+    turn = np.linalg.qr(rng.normal(size=(dimension, dimension)))[0]
+    box = Box(vectors @ turn, tuple(rng.random(dimension) < 0.75), rng.normal(size=dimension))
+    count = int(rng.integers(2, 70))
+    shares = (
+        rng.uniform(-0.1, 1.1, (count, dimension)) + rng.integers(-2, 3, (count, dimension)) * box.periodic
+    )
+    d = min(rng.uniform(0.5, 1.6) * (box.volume / count) ** (1 / dimension), 0.999 * box.shortest_period)
+    return Frame(box.origin + shares @ box.vectors, box), d
+
+
+def all_pairs(frame):
+    """The shifts by whole boxes, and the displacements from i to each image of j; (shifts, i, j, dimension)."""
+    box = frame.box
+    shares = (frame.positions - box.origin) @ np.linalg.inv(box.vectors)
+    points = (shares - np.floor(shares) * box.periodic) @ box.vectors
+    shifts = np.array(list(itertools.product(*[range(-2, 3) if flag else [0] for flag in box.periodic])))
+    return shifts, points[None, None] + (shifts @ box.vectors)[:, None, None] - points[None, :, None]
+
+
+def clusters(frame, d):
+    """The members of each cluster, each with its unwrapped place; and the axes around which it wraps."""
+    shifts, apart = all_pairs(frame)
+    linked = np.linalg.norm(apart, axis=-1) < d
+    found, seen = [], set()
+    for first in range(len(frame.positions)):
+        if first in seen:
+            continue
+        images, places, waiting, axes = {first: 0 * shifts[0]}, {first: 0.0 * shifts[0]}, [first], set()
+        while waiting:
+            i = waiting.pop()
+            for shift, j in zip(*np.nonzero(linked[:, i]), strict=True):
+                if j in images:
+                    axes |= set(np.flatnonzero(images[i] + shifts[shift] - images[j]))
+                else:
+                    images[j], places[j] = images[i] + shifts[shift], places[i] + apart[shift, i, j]
+                    waiting.append(j)
+        seen |= set(images)
+        found.append((places, axes))
+    return found

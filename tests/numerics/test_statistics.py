@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from cpct.numerics.noise import random_shifts, roughness
+from cpct.numerics.statistics import add_into, drift, jackknife
+
+
+def mean(sums):
+    return {"x": sums["x"] / sums["n"]}
+
+
+def test_jackknife_of_a_mean_is_its_standard_error():
+    values = np.random.default_rng(0).normal(size=16)
+    result = jackknife(mean, [[{"x": x, "n": 1}] for x in values])
+    assert result == pytest.approx({"x": values.mean(), "x_err": values.std(ddof=1) / 4})
+
+
+def test_jackknife_adds_the_correlation_along_a_chain():
+    noise, values = np.random.default_rng(0).normal(size=4000), [0.0]
+    for kick in noise:
+        values.append(0.5 * values[-1] + kick)
+    error = jackknife(mean, [[{"x": x, "n": 1} for x in values]])["x_err"]
+    assert error == pytest.approx(2 / np.sqrt(len(values)), rel=0.06)
+
+
+def test_histograms_of_other_lengths_add():
+    assert add_into({"h": np.array([1, 2])}, {"h": np.array([1, 1, 1])})["h"].tolist() == [2, 3, 1]
+
+
+def test_drift():
+    noise = np.random.default_rng(0).normal(size=(16, 8, 1))
+    assert drift(noise) < 2.5 < 5 < drift(noise + np.arange(8)[:, None] / 2)
+
+
+def test_roughness_sees_the_noise_and_not_the_jump():
+    x = np.linspace(0, 5, 2000)
+    values = np.sin(x) + (x > 2) + 0.01 * np.random.default_rng(0).normal(size=len(x))
+    assert np.median(roughness(values)) == pytest.approx(0.01, rel=0.15)
+    assert roughness(values).max() < 0.03
+
+
+def test_random_shifts_give_the_error_of_a_sum():
+    changes = [shift.sum() for shift in random_shifts(np.full(100, 0.3), 2000)]
+    assert np.linalg.norm(changes) == pytest.approx(3, rel=0.05)
