@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Start a one-node Slurm, run a sweep on it with --slurm and with array.sbatch, compare both with a
-# local run, and take it down. It lives in a scratch folder and in a network namespace of its own,
+# local run, let a task reach its time limit, and take it down.
+# It lives in a scratch folder and in a network namespace of its own,
 # which has no interface but loopback.
 #
 # Run as root on Debian, with cpct and submitit on the PATH:
@@ -78,3 +79,16 @@ cpct sweep rods.toml --quiet -o local || [ $? = 1 ]
 cmp submitted/sweep.csv local/sweep.csv
 cmp out/rods/sweep.csv local/sweep.csv
 echo "Both Slurm arrays gave the table of the local run."
+
+# The second point would take hours, so the task reaches its limit of two minutes.
+cat >long.toml <<'CONFIG'
+system = { density = 0.5, d = 1.2 }
+potential.kind = "hard-core"
+simulation.particles = 200
+slurm = { time = "2:00", tasks = 1 }
+sweep = { command = "simulate", "simulation.sweeps" = [64, 900000000, 65] }
+CONFIG
+cpct sweep long.toml --slurm -o stopped || [ $? = 1 ]
+[ "$(grep -c ,ok, stopped/sweep.csv)" = 1 ]
+[ "$(grep -c ',pending,.*time limit' stopped/sweep.csv)" = 2 ]
+echo "The task that reached its limit left its points pending."

@@ -1,12 +1,22 @@
 """Arguments and options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cpct.errors import InputError
 
-ConfigPath = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or - for standard input.")]
+
+def required(context: typer.Context, parameter: typer.CallbackParam, value: Any) -> Any:
+    """The callback of an argument. With click 8.3, typer 0.16 takes a missing one for None."""
+    if not value and value != "" and not context.resilient_parsing:
+        context.fail(f"Missing argument '{parameter.human_readable_name}'.")
+    return value
+
+
+ConfigPath = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A TOML file, or - for standard input.", callback=required)
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key of the config. Repeatable."),

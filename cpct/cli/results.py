@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from cpct.cli import exit_codes
-from cpct.cli.options import AsJson, Quiet
+from cpct.cli.options import AsJson, Quiet, required
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
 from cpct.machine.atomic import write_file
 from cpct.results.files import FIGURE_FORMATS, SWEEP_TABLE
 from cpct.results.result import load_result
 
-Folder = Annotated[str, typer.Argument(help="A result folder.")]
+Folder = Annotated[str, typer.Argument(help="A result folder.", callback=required)]
 
 
 def compare(
@@ -54,7 +54,8 @@ def _comparison_row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
 
 def plot(
     results: Annotated[
-        list[Path], typer.Argument(metavar="RESULT...", help="Result folders, or sweep folders.")
+        list[Path],
+        typer.Argument(metavar="RESULT...", help="Result folders, or sweep folders.", callback=required),
     ],
     out: Annotated[
         Path | None,

@@ -52,7 +52,7 @@ def sweep(
     wanted = local.missing(grid, share)
     try:
         with monitoring(quiet, stoppable=False) as monitor:
-            ledger.forget_failures(grid, wanted)
+            ledger.forget_causes(grid, wanted)
             if slurm and wanted:
                 from cpct.sweep.slurm import run_array
 
@@ -72,6 +72,7 @@ def sweep(
         "points": len(rows),
         "ok": counts["ok"],
         "failed": counts["failed"],
+        "pending": counts["pending"],
         "reused": len(rows) - len(wanted),
     }
     table = grid.directory / SWEEP_TABLE
@@ -102,9 +103,13 @@ def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]]) -> None:
     warnings = [row["message"] for row in rows.values() if row["status"] == "ok" and row["message"]]
     if warnings:
         say("Warning", f"{len(warnings)} points have warnings in {SWEEP_TABLE}. The first: {warnings[0]}")
-    failed = [index for index, row in rows.items() if row["status"] != "ok"]
-    for index in failed[:_FAILURES_SHOWN]:
-        say("Error", f"{grid.point(index).name} ({len(failed)} failed in all): {rows[index]['message']}")
+    for status in ("failed", "pending"):
+        indices = [index for index, row in rows.items() if row["status"] == status]
+        for index in indices[:_FAILURES_SHOWN]:
+            say(
+                "Error",
+                f"{grid.point(index).name} ({len(indices)} {status} in all): {rows[index]['message']}",
+            )
 
 
 def _share(shard: str | None) -> slice:

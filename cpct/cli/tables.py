@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cpct.cli.options import AsJson, Quiet
+from cpct.cli.options import AsJson, Quiet, required
 from cpct.cli.screen import emit, say_all, show_table, with_error
 from cpct.config.sections import Config, System
 from cpct.config.validation import validate
@@ -19,7 +19,10 @@ from cpct.results.csv_out import write_csv
 from cpct.runs import tables
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="A table in any known format, or - for standard input.")
+    str,
+    typer.Argument(
+        metavar="FILE", help="A table in any known format, or - for standard input.", callback=required
+    ),
 ]
 OutFile = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="Where to write the CSV.")]
 

@@ -16,9 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from cpct.errors import InputError
-
-if sys.platform != "win32":
-    import fcntl
+from cpct.machine.locks import locked
 
 Writer = Callable[[IO[bytes]], object]
 _STAGE = ".cpct-staging"
@@ -83,21 +81,6 @@ def write_file(path: Path, writer: Writer, inputs: Collection[Path] = ()) -> Non
             draft.unlink(missing_ok=True)
 
 
-@contextlib.contextmanager
-def locked(directory: Path, shared: bool = False) -> Iterator[None]:
-    """Keep other processes from writing to the folder, where its file system has locks."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            # NFS grants an exclusive lock only on a file that is open for writing.
-            for path, flags in ((directory, os.O_RDONLY), (directory / ".cpct-lock", os.O_RDWR | os.O_CREAT)):
-                with contextlib.suppress(OSError):
-                    descriptor = os.open(path, flags, 0o666)
-                    stack.callback(os.close, descriptor)
-                    fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
-                    break
-        yield
-
-
 def replace_files(
     directory: Path, writers: Mapping[str, Writer], outdated: Callable[[], Collection[str]]
 ) -> None:
@@ -123,6 +106,18 @@ def replace_files(
 
 def _switch(directory: Path, names: list[str]) -> None:
     stage = directory / _STAGE
+    # Windows may allow links, but it follows no relative target with "/" and renames nothing onto a folder's link.
+    if sys.platform == "win32" or not _prepare_links(directory, names):
+        _rename_one_by_one(directory, names)
+        return
+    for name in names:
+        os.replace(stage / name, directory / name)
+    os.replace(stage / "next", stage / "current")
+
+
+def _prepare_links(directory: Path, names: list[str]) -> bool:
+    """Returns False if the file system has none."""
+    stage = directory / _STAGE
     try:
         (stage / "old").mkdir()
         for name in names:
@@ -134,16 +129,17 @@ def _switch(directory: Path, names: list[str]) -> None:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise
-        # Without links, rename one by one. The last name marks a whole set: it goes first and comes last.
-        for name in reversed(names):
-            (directory / name).unlink(missing_ok=True)
-        for name in names:
-            if (stage / "new" / name).exists():
-                os.replace(stage / "new" / name, directory / name)
-        return
+        return False
+    return True
+
+
+def _rename_one_by_one(directory: Path, names: list[str]) -> None:
+    """The last name marks a whole set: it goes first and comes last."""
+    for name in reversed(names):
+        (directory / name).unlink(missing_ok=True)
     for name in names:
-        os.replace(stage / name, directory / name)
-    os.replace(stage / "next", stage / "current")
+        if (new := directory / _STAGE / "new" / name).exists():
+            os.replace(new, directory / name)
 
 
 def _settle(directory: Path) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cpct.errors import InputError
-from cpct.machine.atomic import Writer, is_one_of, locked, replace_files
+from cpct.machine.atomic import Writer, is_one_of, replace_files
+from cpct.machine.locks import locked
 from cpct.results.files import CONFIG, CONFIG_TITLE, FORMAT, SUMMARY
 
 

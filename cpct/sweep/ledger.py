@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from cpct.errors import InputError
-from cpct.machine.atomic import locked, write_file
+from cpct.machine.atomic import write_file
+from cpct.machine.locks import locked
 from cpct.results.files import SWEEP_TABLE
 from cpct.results.folder import read_summary
 from cpct.sweep.points import Point, Sweep
 
-_FAILURES = ".failed"
+# For each status but "ok", the folder of the notes that say why a point has it.
+_CAUSES = {"failed": ".failed", "pending": ".pending"}
 _LEFT_OUT = ("format", "version", "fingerprint", "sampling")
 
 
@@ -28,21 +30,24 @@ def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
     return None
 
 
-def _failure_path(sweep: Sweep, point: Point) -> Path:
-    return sweep.directory / _FAILURES / point.fingerprint
+def _cause_path(sweep: Sweep, point: Point, status: str) -> Path:
+    return sweep.directory / _CAUSES[status] / point.fingerprint
 
 
-def record_failure(sweep: Sweep, point: Point, message: str) -> None:
-    """Note why the point failed, unless it has said so itself."""
-    if not (path := _failure_path(sweep, point)).exists():
-        write_file(path, lambda stream: stream.write(message.encode(errors="replace")))
+def record_cause(sweep: Sweep, point: Point, status: str, message: str) -> None:
+    """Note why the point has "failed" or is "pending", unless a cause is known already."""
+    if not any(_cause_path(sweep, point, known).exists() for known in _CAUSES):
+        write_file(
+            _cause_path(sweep, point, status), lambda stream: stream.write(message.encode(errors="replace"))
+        )
 
 
-def forget_failures(sweep: Sweep, indices: list[int]) -> None:
+def forget_causes(sweep: Sweep, indices: list[int]) -> None:
     """These points are about to be tried again."""
-    if (sweep.directory / _FAILURES).exists():
-        for index in indices:
-            _failure_path(sweep, sweep.point(index)).unlink(missing_ok=True)
+    for status, folder in _CAUSES.items():
+        if (sweep.directory / folder).exists():
+            for index in indices:
+                _cause_path(sweep, sweep.point(index), status).unlink(missing_ok=True)
 
 
 def _row(sweep: Sweep, point: Point) -> dict[str, Any]:
@@ -54,11 +59,11 @@ def _row(sweep: Sweep, point: Point) -> dict[str, Any]:
         }
         message = " ".join(summary["warnings"])
         return {**point.values, "status": "ok", "message": message, **scalars, "folder": point.name}
-    try:
-        message = _failure_path(sweep, point).read_text(encoding="utf-8")
-    except FileNotFoundError:
-        return {**point.values, "status": "pending", "message": "This point has not been run yet."}
-    return {**point.values, "status": "failed", "message": message}
+    for status in _CAUSES:
+        with contextlib.suppress(FileNotFoundError):
+            message = _cause_path(sweep, point, status).read_text(encoding="utf-8")
+            return {**point.values, "status": status, "message": message}
+    return {**point.values, "status": "pending", "message": "This point has not been run yet."}
 
 
 def check_table(sweep: Sweep) -> None:

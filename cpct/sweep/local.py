@@ -14,7 +14,7 @@ from cpct.errors import CpctError
 from cpct.machine.cores import ALLOTMENT, available_cores
 from cpct.machine.monitor import Monitor
 from cpct.runs.api import run
-from cpct.sweep.ledger import finished, record_failure
+from cpct.sweep.ledger import finished, record_cause
 from cpct.sweep.points import Sweep
 
 _THREAD_VARIABLES = (ALLOTMENT, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -38,9 +38,9 @@ def run_point(sweep: Sweep, index: int) -> None:
         result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
         result.save(sweep.directory / point.name)
     except CpctError as error:
-        record_failure(sweep, point, str(error))
+        record_cause(sweep, point, "failed", str(error))
     except Exception as error:  # whatever goes wrong with one point, the others go on
-        record_failure(sweep, point, f"{type(error).__name__}: {error}")
+        record_cause(sweep, point, "failed", f"{type(error).__name__}: {error}")
 
 
 def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) -> None:
@@ -67,7 +67,7 @@ def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[]
         while lost := _until_a_worker_dies(sweep, waiting, jobs, tick):
             for index in missing(sweep, lost):
                 message = "A worker process was killed, perhaps for lack of memory."
-                record_failure(sweep, sweep.point(index), message)
+                record_cause(sweep, sweep.point(index), "failed", message)
 
 
 @contextlib.contextmanager

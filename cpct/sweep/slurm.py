@@ -1,20 +1,25 @@
 """Run the points of a sweep as a Slurm job array, through submitit."""
 
+import contextlib
+import math
 import re
 import shutil
+import signal
 import subprocess
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from cpct.config.sections import Slurm
 from cpct.errors import InputError
 from cpct.machine.monitor import Monitor
-from cpct.sweep.ledger import record_failure
+from cpct.sweep.ledger import record_cause
 from cpct.sweep.local import missing, run_points
 from cpct.sweep.points import Sweep
 
 LOGS = "slurm"
+_NOTICE = 10  # seconds before its limit at which a task is told; the default of 90 is all of a short task
 # These go into the header of a batch script, so they may hold nothing else.
 _FORMS = {
     "partition": (r"[\w.,-]+", "a partition's name"),
@@ -39,11 +44,56 @@ def parameters(settings: Slurm) -> dict[str, Any]:
         if values[key] is not None and not re.fullmatch(form, values[key] or "", re.ASCII):
             raise InputError(f"slurm.{key} = '{values[key]}' cannot be used: it must be {description}.")
     values["mem"] = values.pop("memory")
-    return {key: value for key, value in values.items() if value} | {"cpus_per_task": settings.cpus}
+    given = {key: value for key, value in values.items() if value}
+    return given | {"time": _minutes(str(settings.time)), "cpus_per_task": settings.cpus}
+
+
+def _minutes(limit: str) -> int:
+    """A time in any of Slurm's notations, rounded up as Slurm does. submitit computes with it."""
+    days, _, rest = limit.rpartition("-")
+    fields = [int(field) for field in rest.split(":")]
+    units = (3600, 60, 1) if days or len(fields) == 3 else (60, 1)
+    seconds = sum(field * unit for field, unit in zip(fields, units, strict=False))
+    return 24 * 60 * int(days or 0) + math.ceil(seconds / 60)
+
+
+class _OutOfTime(KeyboardInterrupt):
+    """No failure of the point that it interrupts; like Ctrl-C, it also stops a simulation's threads."""
+
+
+@contextlib.contextmanager
+def _interrupted_at_the_limit() -> Iterator[None]:
+    """submitit answers Slurm's signal: it requeues a task that was preempted, and raises at the time limit."""
+    import submitit
+
+    number = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
+    answer: Any = signal.getsignal(number)
+
+    def handler(*arguments: Any) -> None:
+        try:
+            answer(*arguments)
+        except submitit.core.utils.UncompletedJobError as error:
+            raise _OutOfTime from error
+
+    signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, answer)
 
 
 def _task(sweep: Sweep, indices: list[int]) -> None:
-    run_points(sweep, missing(sweep, indices), 1, Monitor())
+    try:
+        with _interrupted_at_the_limit():
+            run_points(sweep, missing(sweep, indices), 1, Monitor())
+    except _OutOfTime as stop:
+        message = (
+            "The Slurm task reached its time limit before this point was done. Run the sweep again, "
+            "with a larger slurm.time or slurm.tasks."
+        )
+        for index in missing(sweep, indices):
+            record_cause(sweep, sweep.point(index), "pending", message)
+        raise stop.__cause__ or stop from None
 
 
 def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monitor) -> None:
@@ -66,7 +116,9 @@ def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monito
         )
     shares = [indices[task :: settings.tasks] for task in range(min(settings.tasks, len(indices)))]
     executor = submitit.SlurmExecutor(sweep.directory / LOGS)
-    executor.update_parameters(job_name="cpct", wckey=None, array_parallelism=len(shares), **options)
+    executor.update_parameters(
+        job_name="cpct", wckey=None, array_parallelism=len(shares), signal_delay_s=_NOTICE, **options
+    )
     try:
         tasks = executor.map_array(_task, [sweep] * len(shares), shares)
     except submitit.core.utils.FailedJobError as error:
@@ -81,7 +133,7 @@ def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monito
     for task, share in zip(tasks, shares, strict=True):
         for index in missing(sweep, share):
             message = f"Slurm task {task.job_id} ended before this point; see {task.paths.stderr}."
-            record_failure(sweep, sweep.point(index), message)
+            record_cause(sweep, sweep.point(index), "pending", message)
 
 
 def _is_queued(array: str) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.cli import COMMANDS
 from tests.support import RODS_BINS, ROOT, parse_csv, snapshot
 
 RODS = ROOT / "configs" / "hard-rods.toml"
@@ -89,3 +90,11 @@ def test_closed_pipe_ends_quietly_and_no_heavy_module_loads():
     lines = Path("log").read_text().splitlines()
     assert all(line.startswith("import time") for line in lines)
     assert not {"scipy", "numba", "matplotlib"} & {line.split()[-1] for line in lines}
+
+
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name != "init"])
+def test_a_missing_argument_is_a_usage_error(cli, command):
+    """`make oldest` runs this with the typer that passes None instead."""
+    run = cli(command)
+    assert run.code == 2
+    assert "Missing argument" in run.err

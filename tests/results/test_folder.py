@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.machine.locks import LOCK_FILE
 from tests.support import config, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -41,6 +42,7 @@ def in_child(action):
 
 def content(folder):
     files = snapshot(folder)
+    files.pop(LOCK_FILE, None)  # a killed run leaves it to the next
     return {name: name.endswith(".npz") or data for name, data in files.items()}  # a zip holds the time
 
 
@@ -112,6 +114,15 @@ def test_file_system_without_links(results, monkeypatch):
     monkeypatch.setattr(os, "link", refuse)
     results[1].save("out")
     assert content("out") == content("new")
+
+
+def test_windows_gets_plain_renames(results, monkeypatch):
+    links = []
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(os, "symlink", lambda *paths, **_: links.append(paths))
+    results[1].save("out")
+    assert content("out") == content("new")
+    assert not links
 
 
 def test_a_foreign_file_is_not_overwritten(results):

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import random
 import subprocess
 import sys
@@ -139,10 +140,55 @@ def test_faults_of_the_whole_sweep(cli, arguments, phrase):
 
 
 def test_slurm_options():
-    expected = {"partition": "short", "time": "2:00:00", "mem": "1536M", "cpus_per_task": 1}
+    expected = {"partition": "short", "time": 120, "mem": "1536M", "cpus_per_task": 1}
     assert parameters(Slurm(partition="short", time="2:00:00", memory=1.5)) == expected
     with pytest.raises(InputError, match="partition"):
         parameters(Slurm(partition="short\necho"))
+
+
+@pytest.mark.parametrize(
+    ("limit", "minutes"),
+    [
+        (45, 45),
+        ("45", 45),
+        ("2:30", 3),
+        ("1:02:00", 62),
+        ("2-3", 3060),
+        ("1-0:05", 1445),
+        ("1-1:01:01", 1502),
+    ],
+)
+def test_slurm_gets_its_time_as_a_number(limit, minutes):
+    assert parameters(Slurm(time=limit))["time"] == minutes
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+def test_a_task_that_reaches_its_limit_leaves_its_points_pending(cli, monkeypatch):
+    """A stand-in for sbatch runs the task through submitit, and signals it as Slurm would."""
+    programs = {
+        "srun": "",
+        "squeue": "[ -e ended ] || echo running",
+        "sbatch": f"""
+            export SLURM_JOB_ID=7 SUBMITIT_EXECUTOR=slurm SLURM_JOB_NODELIST=localhost
+            (until [ -e out/slurm/7_submitted.pkl ]; do sleep 0.1; done
+             {sys.executable} -m submitit.core._submit out/slurm & task=$!
+             until ls out/*/summary.json || ! kill -0 $task; do sleep 0.1; done
+             sleep 0.5; kill -USR2 $task; wait $task; touch ended) >task.log 2>&1 &
+            echo Submitted batch job 7""",
+    }
+
+    Path("bin").mkdir()
+    for name, text in programs.items():
+        Path("bin", name).write_text(f"#!/bin/sh\n{text}\n")
+        Path("bin", name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}:{os.environ['PATH']}")
+    points = SAMPLED.replace('"system.d" = [1.2, 1.5, 2]', '"simulation.sweeps" = [64, 900000000, 65]')
+    settings = ["--set", "system.d=1.2", "--set", "slurm.tasks=1", "--set", "slurm.time='1:00'"]
+    run = cli("sweep", "-", "--slurm", "-o", "out", *settings, stdin=points)
+    assert run.code == 1
+    assert [row["status"] for row in rows("out")] == ["ok", "pending", "pending"]
+    assert "time limit" in rows("out")[1]["message"]
+    assert "slurm.time" in run.err
 
 
 def test_make_solves_each_config_once():
