@@ -89,6 +89,15 @@ def with_error(value: Any, error: float | None = None) -> str:
     return f"{value:#.{digits}g}".removesuffix(".") + f" ± {error:.2g}"
 
 
+def sparkline(values: Sequence[float], width: int = 48) -> str:
+    """The curve as one line of bars, from 0 to its largest value."""
+    bars = " ▁▂▃▄▅▆▇█" if console().encoding.startswith("utf") else " .:-=+*#@"
+    size = math.ceil(len(values) / width)
+    heights = [max(values[start : start + size]) for start in range(0, len(values), size)]
+    top = max(heights) or 1.0
+    return "|" + "".join(bars[round(height / top * (len(bars) - 1))] for height in heights) + "|"
+
+
 def show_summary(summary: Mapping[str, Any]) -> None:
     rows = [("method", f"{summary['method']} ({'exact' if summary['exact'] else 'not exact'})")]
     for key, value in summary.items():

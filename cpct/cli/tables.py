@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cpct.cli.options import AsJson, Quiet, required
-from cpct.cli.screen import emit, say_all, show_table, with_error
+from cpct.cli.options import AsJson, Quiet, check_one_output, required
+from cpct.cli.screen import emit, say_all, show_table, sparkline, with_error
 from cpct.config.sections import Config, System
 from cpct.config.validation import validate
 from cpct.errors import InputError, abridge
@@ -26,10 +26,13 @@ File = Annotated[
 ]
 OutFile = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="Where to write the CSV.")]
 
+_ROWS_SHOWN = 20
+
 # The keys of [system] and [input] that every command here takes as options.
 _KEYS: dict[str, tuple[Any, str]] = {
     "density": (float, "Number density, in the unit of r. Default: from the file."),
     "dimension": (int, "1, 2 or 3. Default: from the file, else 1."),
+    "quantity": (str, "auto, g, h, reduced or structure-factor. Default: by the header."),
     "column": (str, "The column of values, by name or number from 1. Default: the first that fits."),
     "r_column": (str, "The column of r."),
     "error_column": (str, "The column of standard errors."),
@@ -39,6 +42,9 @@ _KEYS: dict[str, tuple[Any, str]] = {
     "blocks": (str, "auto, mean (independent blocks) or last (a running average)."),
     "skip_blocks": (int, "Leading blocks to leave out. Default: one at step 0."),
     "jumps": (list[str], "Radii at which the curve jumps, such as 1,1.5; or none. Default: search."),
+    "r_min": (float, "Leave out the rows below this r."),
+    "r_max": (float, "Leave out the rows beyond this r."),
+    "normalize": (bool, "Divide g by the level of its tail."),
 }
 
 
@@ -108,18 +114,53 @@ def invert(
 
 
 @_reads_a_table
-def inspect(file: File, config: Config, as_json: AsJson = False, quiet: Quiet = False) -> None:
+def inspect(
+    file: File,
+    config: Config,
+    out: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Also write g as it was read, as CSV."),
+    ] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
     """Show how a table of g(r) is read."""
-    report = tables.inspect(file, config)
+    from cpct.runs import inspection
+
+    check_one_output(out, as_json)
+    report, g = inspection.inspect(file, config)
     if as_json:
         emit(json.dumps(report, indent=2, allow_nan=False) + "\n")
     elif not quiet:
-        shown = {key: value for key, value in report.items() if key != "warnings"}
-        shown |= {
-            key: abridge([with_error(item) for item in report[key]]) or "none" for key in ("columns", "jumps")
-        }
-        show_table("", ("", ""), [(key, with_error(value)) for key, value in shown.items()])
-    say_all("Warning", report["warnings"])
+        _show_report(report, g.columns["g"].tolist())
+    if out:
+        _write(g, file, out)
+    else:
+        say_all("Warning", g.warnings)
+
+
+def _show_report(report: dict[str, Any], g: list[float]) -> None:
+    shown = {
+        key: value for key, value in report.items() if key not in ("warnings", "other_lines", "sections")
+    }
+    for key in ("columns", "curves", "jumps"):
+        shown[key] = abridge([with_error(item) for item in report[key]]) or "none"
+    shown["g"] = sparkline(g)
+    show_table("", ("", ""), [(key, with_error(value)) for key, value in shown.items()])
+    if report["sections"]:
+        rows = [[section["label"], "{} to {}".format(*section["lines"])] for section in report["sections"]]
+        show_table("Sections", ("label", "lines"), _first_few(rows))
+    if report["other_lines"]:
+        # What was dropped comes first, so that a long header cannot hide it.
+        lines = sorted(report["other_lines"], key=lambda line: line["read_as"] != "left out")
+        rows = [[str(line["line"] or ""), line["read_as"], line["text"].strip()[:70]] for line in lines]
+        show_table("Lines that are no rows", ("line", "read as", "text"), _first_few(rows))
+
+
+def _first_few(rows: list[list[str]]) -> list[list[str]]:
+    if len(rows) <= _ROWS_SHOWN:
+        return rows
+    return [*rows[:_ROWS_SHOWN], ["...", f"{len(rows) - _ROWS_SHOWN} more in --json"]]
 
 
 def _write(derived: tables.Derived, file: str, out: str) -> None:

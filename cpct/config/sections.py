@@ -8,7 +8,7 @@ import msgspec
 from cpct.errors import InputError
 from cpct.model.fields import AnyField
 from cpct.model.potentials import AnyPotential
-from cpct.model.schema import Count, Index, Positive, Section
+from cpct.model.schema import Count, Index, NonNegative, Positive, Section
 
 
 class System(Section, frozen=True):
@@ -34,6 +34,7 @@ class Input(Section, frozen=True):
     pair: str | None = None
     closure: str | None = None
     format: Literal["auto", "table", "lammps", "gromacs", "vmd", "dlpoly"] = "auto"
+    quantity: Literal["auto", "g", "h", "reduced", "structure-factor"] = "auto"
     column: Count | str | None = None
     r_column: Count | str | None = None
     error_column: Count | str | None = None
@@ -42,6 +43,9 @@ class Input(Section, frozen=True):
     blocks: Literal["auto", "mean", "last"] = "auto"
     skip_blocks: Index | None = None
     jumps: tuple[Positive, ...] | None = None
+    r_min: NonNegative | None = None
+    r_max: Positive | None = None
+    normalize: bool = False
 
 
 class Solver(Section, frozen=True):

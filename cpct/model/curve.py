@@ -32,7 +32,9 @@ class Curve:
     values: Array
     edges: Array | None = None
     error: Array | None = None  # the standard error of each value, where known
-    blocks: Array | None = None  # (n, rows): independent estimates whose mean is `values`
+    # (n, rows), where the errors of different rows are known to go together: the root of the summed
+    # squares of what these shifts change in a linear result is that result's error.
+    shifts: Array | None = None
     jumps: tuple[float, ...] = ()
     jumps_known: bool = True  # else each may lie anywhere back to the row before it
     dimension: int = 1
@@ -40,6 +42,25 @@ class Curve:
     d: float | None = None
     name: str = "the table"
     warnings: tuple[str, ...] = ()
+    trusted: bool = True  # false if its reading rests on a guess, or its values are physically off
+
+    def noting(self, *warnings: str) -> "Curve":
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def doubting(self, warning: str) -> "Curve":
+        return replace(self.noting(warning), trusted=False)
+
+    def with_shifts(self, shifts: Array) -> "Curve":
+        return replace(self, shifts=shifts, error=np.sqrt((shifts**2).sum(axis=0)))
+
+    def scaled(self, factor: Array | float, offset: float = 0.0) -> "Curve":
+        """Each row times its factor, plus the offset; the errors follow."""
+        return replace(
+            self,
+            values=self.values * factor + offset,
+            error=None if self.error is None else self.error * np.abs(factor),
+            shifts=None if self.shifts is None else self.shifts * factor,
+        )
 
     @property
     def sampling(self) -> Sampling:
@@ -84,13 +105,11 @@ class Curve:
     def replicas(self) -> Iterator[Piecewise]:
         """Perturbed interpolants: the root of the summed squared changes of a linear result is its error.
 
-        From blocks they carry the correlations between rows. An error column gives none, so rows
-        count as independent.
+        Without `shifts`, the rows count as independent.
         """
         shifts: Iterable[Array]
-        if self.blocks is not None:
-            count = len(self.blocks)
-            shifts = (self.blocks - self.values) / np.sqrt(count * (count - 1))
+        if self.shifts is not None:
+            shifts = self.shifts
         elif self.error is not None:
             shifts = random_shifts(self.error, _REPLICAS)
         else:
@@ -113,15 +132,15 @@ class Curve:
             return np.sqrt(moving(self.error**2, _NOISE_WINDOW).mean(axis=1))
         return roughness(self.values)
 
-    def rows(self, stop: int) -> "Curve":
-        """The first rows alone."""
+    def rows(self, start: int, stop: int) -> "Curve":
+        """These rows alone."""
         return replace(
             self,
-            r=self.r[:stop],
-            values=self.values[:stop],
-            edges=None if self.edges is None else self.edges[: stop + 1],
-            error=None if self.error is None else self.error[:stop],
-            blocks=None if self.blocks is None else self.blocks[:, :stop],
+            r=self.r[start:stop],
+            values=self.values[start:stop],
+            edges=None if self.edges is None else self.edges[start : stop + 1],
+            error=None if self.error is None else self.error[start:stop],
+            shifts=None if self.shifts is None else self.shifts[:, start:stop],
         )
 
     @property

@@ -39,3 +39,8 @@ def random_shifts(error: Array, count: int) -> Iterator[Array]:
     rng = np.random.default_rng(0)
     for _ in range(count):
         yield rng.choice([-1.0, 1.0], error.shape) * error / math.sqrt(count)
+
+
+def shifts_from_blocks(blocks: Array) -> Array:
+    """The same from independent estimates of all rows, which carry the correlations between the rows."""
+    return (blocks - blocks.mean(axis=0)) / math.sqrt(len(blocks) * (len(blocks) - 1))

@@ -65,7 +65,7 @@ def _interpolated(name: str, source: Result, target: Result) -> Array:
     # A density of distances is averaged over r, and a pair function over the volume of the shell.
     dimension = 1 if name.startswith("nnd") else source.summary["dimension"]
     edges = _bin_edges(r) if source.summary["sampling"] == "bins" else None
-    curve = Curve(r, values, edges, jumps=jumps, dimension=dimension).rows(known_rows)
+    curve = Curve(r, values, edges, jumps=jumps, dimension=dimension).rows(0, known_rows)
     if target.summary["sampling"] == "bins":
         return curve.means(_bin_edges(onto))
     return np.where(onto <= curve.end * (1 + 1e-12), curve.function()(snap(onto, jumps)), np.nan)

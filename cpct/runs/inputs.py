@@ -58,7 +58,9 @@ def _read_curves(command: str, config: Config) -> Inputs:
         reading = read_curve(options.g, "g", options, system)
         inputs = inputs.including("input.g", reading.provenance, g=reading.usable())
         # The columns that the config names are those of g, and a table of nnd beside it has its dimension.
-        options = msgspec.structs.replace(options, column=None, error_column=None)
+        options = msgspec.structs.replace(
+            options, column=None, error_column=None, quantity="auto", normalize=False
+        )
         system = msgspec.structs.replace(system, dimension=reading.curve.dimension)
     if options.nnd and command == "solve":
         reading = read_curve(options.nnd, "nnd", options, system)

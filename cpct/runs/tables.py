@@ -1,11 +1,11 @@
-"""The jobs that take a table and no config: `nnd`, `invert` and `inspect`."""
+"""The jobs that take a table and no config: `nnd` and `invert`."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpct.config.sections import Config
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine import limits
@@ -17,6 +17,17 @@ class Derived(NamedTuple):
     columns: dict[str, Array]
     metadata: dict[str, Any]
     warnings: list[str]
+
+
+def metadata_of(curve: Curve) -> dict[str, Any]:
+    """What a table that is derived from the curve states in its `# key = value` lines."""
+    return {
+        "density": curve.density,
+        "d": curve.d,
+        "dimension": curve.dimension,
+        "sampling": curve.sampling,
+        "jumps": curve.jumps if curve.jumps_known else None,
+    }
 
 
 def _density(curve: Curve) -> float:
@@ -38,15 +49,8 @@ def neighbors(curve: Curve, orders: int = 1) -> Derived:
         raise InputError(f"orders = {orders} cannot be used: it must be a whole number >= 1.")
     limits.NEIGHBOR_ORDERS.check(orders, "orders", "Ask for fewer.")
     limits.GRID_POINTS.check(orders * len(curve.r), "orders times rows", "Ask for fewer orders.")
-    columns, warnings = neighbor_distributions(curve, _density(curve), orders)
-    metadata = {
-        "density": curve.density,
-        "d": curve.d,
-        "dimension": curve.dimension,
-        "sampling": curve.sampling,
-        "jumps": curve.jumps if curve.jumps_known else None,
-    }
-    return Derived({"r": curve.r} | columns, metadata, [*curve.warnings, *warnings])
+    columns, caveats = neighbor_distributions(curve, _density(curve), orders)
+    return Derived({"r": curve.r} | columns, metadata_of(curve), [*curve.warnings, *caveats])
 
 
 def invert(connected: Curve) -> Derived:
@@ -63,39 +67,10 @@ def invert(connected: Curve) -> Derived:
         rows = np.searchsorted(connected.edges[1:], connected.d * (1 + 1e-12))
     if rows < 3:
         raise InputError(f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.")
-    g = connected.rows(int(rows))
-    columns, metadata, warnings = neighbors(g)
+    g = connected.rows(0, int(rows))
+    columns, metadata, caveats = neighbors(g)
     errors = {} if g.error is None else {"nnd_err": columns["nnd_err"], "g_err": g.error}
-    return Derived({"r": g.r, "nnd": columns["nnd"], "g": g.values} | errors, metadata, warnings)
-
-
-def inspect(path: str, config: Config) -> dict[str, Any]:
-    """How the g(r) in a file is read."""
-    from cpct.readers.tables.columns import labels
-    from cpct.readers.tables.curves import read_curve
-
-    reading = read_curve(path, "g", config.input, config.system)
-    curve, names, choice = reading.curve, labels(reading.table), reading.choice
-    errors = None if choice.error is None else names[choice.error]
-    if curve.blocks is not None:
-        errors = "blocks"
-    return {
-        "format": reading.table.format,
-        "rows": len(curve.r),
-        "blocks": reading.table.blocks,
-        "columns": names,
-        "r_column": names[choice.r],
-        "column": names[choice.value],
-        "errors": errors,
-        "sampling": curve.sampling,
-        "r_min": float(curve.r[0]),
-        "r_max": float(curve.r[-1]),
-        "g_max": float(curve.values.max()),
-        "jumps": [float(radius) for radius in curve.jumps],
-        "dimension": curve.dimension,
-        "density": curve.density,
-        "warnings": list(curve.warnings),
-    }
+    return Derived({"r": g.r, "nnd": columns["nnd"], "g": g.values} | errors, metadata, caveats)
 
 
 def nnd(
@@ -114,7 +89,7 @@ def nnd(
     "points", "bins" or "auto", and `jumps` lists the radii where g jumps, which are otherwise
     searched for. In 1D the distance is to the right, and the result is exact for forces between
     nearest neighbours; negative values show that they reach further. In 2D and 3D it is an
-    approximation, exact for the ideal gas alone.
+    approximation, exact for the ideal gas alone. A g that is physically off gives a UserWarning.
     """
     from cpct.readers.tables.curves import interpret
     from cpct.readers.tables.raw import RawTable
@@ -135,5 +110,8 @@ def nnd(
     )
     table = RawTable("arrays", ["r", "g"], np.column_stack([radii, values]))
     curve = interpret(table, "the table (r, g)", "g", config.input, config.system).curve
+    if not curve.trusted:
+        warnings.warn(" ".join(curve.warnings), stacklevel=2)
     columns = neighbors(curve, order).columns
-    return columns[f"nnd{order}" if order > 1 else "nnd"][np.searchsorted(curve.r, radii)]
+    density_at_rows = columns[f"nnd{order}" if order > 1 else "nnd"]
+    return np.where(radii <= curve.end + curve.step / 2, np.interp(radii, curve.r, density_at_rows), np.nan)

@@ -8,7 +8,8 @@ import numpy as np
 
 from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
-from cpct.model.state import State, shell_volumes
+from cpct.model.state import State
+from cpct.model.structure import lowest_structure_factor
 from cpct.numerics import Array
 from cpct.numerics.noise import moving, roughness
 
@@ -114,18 +115,11 @@ def _check_fluid(curve: Curve, state: State, edges: Array, g: Array, noise: Arra
             f"No fluid has this g(r): {curve.name} looks like a crystal, swinging between {g[outer].min():.2g} and "
             f"{g[outer].max():.3g} beyond r = {r[outer][0]:.3g}. cpct finds the clusters of fluids only."
         )
-    # Under a window whose own transform is positive, the structure factor of any real system stays so.
     edges = np.append(np.linspace(0, edges[0], 40)[:-1], edges)
-    r, h = (edges[1:] + edges[:-1]) / 2, np.append(np.zeros(39), g) - 1
-    x = r / edges[-1]
-    weights = state.density * shell_volumes(edges, state.dimension) * (1 - x) ** 2 * (1 + x / 2)
-    k = np.linspace(0, 12 / max(edges[39], state.spacing / 2), 200)[:, None]
-    cosines = np.cos(np.pi * (np.arange(64) + 0.5) / 64) if state.dimension == 2 else np.ones(1)
-    waves = (
-        np.sinc(k * r / np.pi) if state.dimension == 3 else np.cos((k * r)[..., None] * cosines).mean(axis=-1)
+    lowest, weights = lowest_structure_factor(
+        edges, np.append(np.zeros(39), g), state.density, state.dimension
     )
-    lowest = float((1 + waves @ (weights * h)).min())
-    if lowest < -0.1 - (0.03 + float(np.median(noise))) * weights.sum():
+    if lowest < -0.1 - (0.03 + float(np.median(noise))) * np.abs(weights).sum():
         raise NoSolutionError(
             f"No fluid has the g(r) of {curve.name} at the density {state.density:g}: its structure factor would be "
             f"negative ({lowest:.2g}), so the density is too high for it. {_REMEDY}"

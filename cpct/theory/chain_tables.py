@@ -77,7 +77,7 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
     values |= errors | {"error_estimate": error}
     return Findings(
         method="rescaled" if rescaled else "volterra",
-        exact=not warnings,
+        exact=not warnings and all(table.trusted for table in tables),
         curves={"r": r} | {name: value for name, value in values.items() if np.ndim(value)},
         scalars={name: value for name, value in values.items() if not np.ndim(value)},
         tables=sizes,

@@ -27,7 +27,7 @@ from cpct.numerics.pieces import cut
 from cpct.numerics.roots import bracketed_root
 from cpct.theory.accuracy import disagreement, mixed_error, require_tolerance
 from cpct.theory.closure import ideal_gas_curves
-from cpct.theory.neighbors import neighbor_density
+from cpct.theory.neighbors import neighbor_count, neighbor_density
 from cpct.theory.propagation import resolution_errors, standard_errors, within
 
 
@@ -164,13 +164,16 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
         functions: dict[str, Any] = {"g": g, "nnd": functools.partial(neighbor_density, g, state.density, 3)}
         return {name: np.maximum(within(f, at, curve.end), 0.0) for name, f in functions.items()}
 
+    def links(g: Piecewise) -> dict[str, float]:
+        return {"links_per_particle": float(neighbor_count(g, state.density, 3)(np.array(state.d)))}
+
     curves, beyond = {"r": r} | structure(g), values.pop("P")
     curves["P"] = np.where(at < state.d, curves["g"], np.maximum(beyond, 0.0))
     curves["p_conn"] = connection_probability(at, state.d, curves["g"], curves["P"])
-    if errors := standard_errors(lambda g: structure(g) | roughly(g), [curve]):
+    if errors := standard_errors(lambda g: structure(g) | roughly(g) | links(g), [curve]):
         errors["P_err"] = np.where(at < state.d, errors["g_err"], errors["P_err"])
         curves |= {name: errors.pop(name) for name in ("g_err", "nnd_err", "P_err")}
-    scalars = values | errors | {"error_estimate": error}
+    scalars = values | links(g) | errors | {"error_estimate": error}
     return Findings("percus-yevick", False, curves, scalars, jumps=curve.jumps, warnings=_warnings(beyond))
 
 

@@ -7,20 +7,20 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.errors import InputError, abridge, suggest
+from cpct.readers.tables import names as naming
+from cpct.readers.tables.names import COORDINATION, ERROR, OTHER, QUANTITIES, bare, words
+from cpct.readers.tables.quantities import oscillates_about_zero
 from cpct.readers.tables.raw import RawTable
 
-_DISTANCE = re.compile(
-    r"r|x|r(nm|a|å|ang\w*|sigma|mid|center|centre)|dist\w*|radi\w+|bin(cent\w+)?s?|position|separation"
+_PARTIAL_G = re.compile(r"[gG](?![A-Za-z-])|g[A-Z]|(?i:rdf|gr[\W_]|gofr)")  # as g_OO is, and Ge-O is not
+_NEVER_G = (
+    COORDINATION,
+    OTHER,
+    QUANTITIES["nnd"],
+    QUANTITIES["P"],
+    QUANTITIES["energy"],
+    re.compile(naming.STEP),
 )
-_ERROR = r"(std?)?err(or)?s?|std(dev)?|sd|se|sem|sigma|unc\w*|e"
-_COORDINATION = re.compile(r"n|nr|cn|ncoord|coord\w*|int(egral)?\w*|cumul\w*|running\w*")
-_WANTED = {
-    "g": re.compile(r"g|gr|gofr|rdf|pair(distribution|correlation)\w*|radialdistribution\w*"),
-    "nnd": re.compile(r"nnd|w|wr|nearestneighbou?r\w*"),
-    "P": re.compile(r"p|pr|(pair)?connectedness"),
-    "energy": re.compile(r"v|vr|u|ur|phi|φ|potential|energy|field"),
-}
-_OTHER = re.compile(r"pconn|nnd\d+|inhomogeneity|gsubstitute|ginput|count|counts|index|row")
 
 
 @dataclass(frozen=True)
@@ -29,157 +29,176 @@ class Choice:
     value: int
     error: int | None
     coordination: int | None  # a candidate; its numbers have yet to show that it is one
+    curves: tuple[int, ...]  # all the columns that might have been the value
     warnings: tuple[str, ...]
-
-
-def labels(table: RawTable) -> list[str]:
-    return [name or f"column {index}" for index, name in enumerate(table.names, 1)]
-
-
-def _bare(name: str) -> str:
-    """The name in lower case, without its unit, its argument and its punctuation."""
-    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[\D*?\]|/.*|\sin\s.*", "", name.lower()))
 
 
 def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choice:
     """The columns of r, of the quantity ("g", "nnd", "P" or "energy"), and of its error and n(r)."""
-    bare = [_bare(name) for name in table.names]
-    if len(bare) < 2:
+    if len(table.names) < 2:
         raise InputError(f"{source} has one column. It needs a column of r and a column of values.")
-    r = _find(table, options.r_column, "r_column", source)
-    r = _distance_column(table, bare) if r is None else r
-    value = _find(table, options.column, "column", source)
+    given_r = _find(table, options.r_column, "r_column", source)
+    r_columns = _r_columns(table) if given_r is None else (given_r,)
+    curves = _curves(table, r_columns, quantity, options.quantity)
     warnings: list[str] = []
+    value = _find(table, options.column, "column", source)
     if value is None:
-        value, warnings = _first_candidate(table, bare, r, quantity, source)
+        value, warnings = _first(table, curves, quantity, source)
+    r = max((column for column in r_columns if column <= value), default=r_columns[0])
     if value == r:
         raise InputError(
-            f"input.column and input.r_column both mean '{labels(table)[r]}' of {source}. "
-            f"Columns count from 1: {abridge(labels(table))}."
+            f"input.column and input.r_column both mean '{table.labels[r]}' of {source}. "
+            f"Columns count from 1: {abridge(table.labels)}."
         )
     error = _find(table, options.error_column, "error_column", source)
     if error is None:
-        error = next(
-            (index for index in range(len(bare)) if index != r and _is_error(bare, index, value)), None
-        )
+        error = table.errors.get(value, _error_column(table, value, r_columns))
     coordination = _find(table, options.coordination_column, "coordination_column", source)
     if coordination is None and quantity == "g":
-        coordination = table.coordination.get(value, _counting_column(table, bare, value))
-    return Choice(r, value, error, None if coordination == error else coordination, tuple(warnings))
+        coordination = table.coordination.get(value) if table.curves else _counting_column(table, value)
+    return Choice(
+        r, value, error, None if coordination == error else coordination, tuple(curves), tuple(warnings)
+    )
 
 
 def _find(table: RawTable, wanted: int | str | None, key: str, source: str) -> int | None:
+    """The column that a key of the config names, or counts from 1."""
     if wanted is None:
         return None
-    names = labels(table)
+    labels = table.labels
     if isinstance(wanted, str):
-        words = re.split(r"[\s_:-]+", wanted.lower().strip())
-        for matches in (
-            lambda name: name == wanted,
-            lambda name: re.split(r"[\s_:-]+", name.lower()) == words,
-            lambda name: re.split(r"[\s_:-]+", name.lower()) == words[::-1],
-            lambda name: _bare(name) == wanted.lower(),
-        ):
-            if found := [index for index, name in enumerate(names) if matches(name)]:
-                return found[0]
-        if not re.fullmatch(r"[0-9]{1,9}", wanted):
-            raise InputError(f"input.{key}: {source} has no column '{wanted}'. {suggest(wanted, names)}")
-    if not 1 <= int(wanted) <= len(names):
-        raise InputError(f"input.{key} = {wanted}: {source} has columns 1 to {len(names)}: {abridge(names)}.")
+        is_number = re.fullmatch(r"[0-9]{1,9}", wanted)
+        if (found := _by_name(table, wanted, loosely=not is_number)) is not None:
+            return found
+        if not is_number:
+            raise InputError(f"input.{key}: {source} has no column '{wanted}'. {suggest(wanted, labels)}")
+    if not 1 <= int(wanted) <= len(labels):
+        raise InputError(
+            f"input.{key} = {wanted}: {source} has columns 1 to {len(labels)}: {abridge(labels)}."
+        )
     return int(wanted) - 1
 
 
-def _distance_column(table: RawTable, bare: list[str]) -> int:
-    if table.r_column is not None:
-        return table.r_column
-    filled = [index for index in range(len(bare)) if np.isfinite(table.data[:, index]).any()] or [0]
-    named = [
-        index
-        for index in filled
-        if _DISTANCE.fullmatch(bare[index]) and not _WANTED["g"].fullmatch(bare[index])
-    ]
-    candidates = named or filled
-    if len(filled) > 2 and len(candidates) > 1 and _is_row_number(table, candidates[0]):
-        steps = np.diff(table.data[:, candidates[1]])
-        if len(steps) and (steps > 0).all() and np.ptp(steps) < 0.1 * steps.mean():
-            return candidates[1]
-    return candidates[0]
-
-
-def _is_row_number(table: RawTable, index: int) -> bool:
-    column = table.data[:, index]
-    return len(column) > 0 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
-
-
-def _is_error(bare: list[str], index: int, value: int) -> bool:
-    own = re.escape(bare[value])
-    named = bare[value] and re.fullmatch(rf"{own}({_ERROR})|({_ERROR}|d|delta|δ|σ){own}", bare[index])
-    return bool(
-        named or (index == value + 1 and re.fullmatch(rf"{_ERROR}|d[gy]|[gy]({_ERROR})|σ", bare[index]))
-    )
-
-
-def _counting_column(table: RawTable, bare: list[str], value: int) -> int | None:
-    """The column after g if it never falls and has no other name, or else one that is named as n(r)."""
-    after = value + 1
-    if (
-        after < len(bare)
-        and table.format != "gromacs"
-        and (not bare[after] or re.match(r"n|cn|coord", bare[after]))
+def _by_name(table: RawTable, wanted: str, loosely: bool) -> int | None:
+    """Letter case, punctuation and the order in a pair do not matter, nor the rest of a section's label."""
+    own = words(wanted)
+    for matches in (
+        lambda name: name == wanted,
+        lambda name: words(name) == own,
+        lambda name: words(name) == own[::-1],
+        lambda name: bare(name) == wanted.lower(),
     ):
-        column = table.data[:, after]
-        if (
-            len(column) > 2
-            and (np.diff(column) >= 0).all()
-            and column[-1] > column[0]
-            and bare[after][:3] != "nnd"
+        for names in (table.labels, table.names):
+            if found := [index for index, name in enumerate(names) if name and matches(name)]:
+                return found[0]
+    for phrase in (own, own[::-1]) if loosely and own else ():
+        text = f" {' '.join(phrase)} "
+        found = [index for index, label in enumerate(table.labels) if text in f" {' '.join(words(label))} "]
+        if len(found) == 1 or (
+            found and table.sections and len({id(table.section_of(i)) for i in found}) == 1
         ):
-            return after
-    return next(
-        (index for index, name in enumerate(bare) if index != value and _COORDINATION.fullmatch(name)), None
-    )
+            return found[0]
+    return None
 
 
-def _first_candidate(
-    table: RawTable, bare: list[str], r: int, quantity: str, source: str
-) -> tuple[int, list[str]]:
-    others = [index for index in range(len(bare)) if index != r]
-    candidates = [index for index in others if _WANTED[quantity].fullmatch(bare[index])]
-    if not candidates:
-        taken = [_COORDINATION, _OTHER, *_WANTED.values()]
-        auxiliary = {_counting_column(table, bare, index) for index in others} | set(
-            table.coordination.values()
-        )
-        candidates = [
-            index
-            for index in others
-            if (
-                table.format in ("dlpoly", "gromacs")
-                or not any(name.fullmatch(bare[index]) for name in taken)
-            )
-            and (table.format == "dlpoly" or not any(_is_error(bare, index, v) for v in others if v != index))
-            and (table.format == "dlpoly" or index not in auxiliary)
-            and not _is_row_number(table, index)
-            and np.isfinite(table.data[:, index]).any()
+def _r_columns(table: RawTable) -> tuple[int, ...]:
+    """The first column of r, and any that begins a further table beside it."""
+    if table.r_columns:
+        return table.r_columns
+    found = [naming.first_abscissa(table.names, table.data)]
+    for column in range(found[0] + 2, len(table.names) - 1):
+        name, values = table.names[column], table.data[:, column]
+        is_named = naming.is_abscissa(re.sub(r"[._ ]?\d+$", "", name))
+        is_same = np.array_equal(values, table.data[:, found[0]], equal_nan=True)
+        is_grid = not name and naming.rises_evenly(values) and not naming.is_row_number(values)
+        if column > found[-1] + 1 and (is_named or is_same or is_grid):
+            found.append(column)
+    return tuple(found)
+
+
+def _neighbours(table: RawTable, value: int) -> list[int]:
+    """The other columns of its section: those after it, and then those before."""
+    section = table.section_of(value)
+    columns = section.columns if section else range(len(table.names))
+    return [column for column in columns if column > value] + [column for column in columns if column < value]
+
+
+def _is_error(table: RawTable, column: int, value: int) -> bool:
+    name, own = bare(table.names[column]), re.escape(bare(table.names[value]))
+    if own and re.fullmatch(rf"{own}({ERROR})|({ERROR}|d|delta|δ|σ){own}", name):
+        return True
+    return column == value + 1 and bool(re.fullmatch(rf"{ERROR}|d[gsy]|[gsy]({ERROR})|σ", name))
+
+
+def _error_column(table: RawTable, value: int, r_columns: tuple[int, ...]) -> int | None:
+    if table.format == "dlpoly":
+        return None
+    found = (column for column in _neighbours(table, value) if _is_error(table, column, value))
+    return next((column for column in found if column not in r_columns), None)
+
+
+def _counting_column(table: RawTable, value: int) -> int | None:
+    """The column after g if it never falls and has no other name, or else one that is named as n(r)."""
+    others = _neighbours(table, value)
+    if value + 1 in others[:1] and re.match(r"$|n(?!nd)|cn|coord", bare(table.names[value + 1])):
+        column = table.data[:, value + 1]
+        column = column[np.isfinite(column)]
+        # Past the end of its range, VMD writes zeros.
+        column = np.trim_zeros(column, "b")
+        if len(column) > 2 and (np.diff(column) >= 0).all() and column[-1] > column[0]:
+            return value + 1
+    return next((column for column in others if COORDINATION.fullmatch(bare(table.names[column]))), None)
+
+
+def _curves(table: RawTable, r_columns: tuple[int, ...], quantity: str, form: str) -> list[int]:
+    """The columns that may hold the quantity, the likeliest first. `form` is that of a g, such as "h"."""
+    others = [column for column in table.curves or range(len(table.names)) if column not in r_columns]
+    if table.curves:
+        return others
+    found: list[int] = []
+    for wanted in (form, quantity) if quantity == "g" and form != "auto" else (quantity,):
+        found = found or [
+            column for column in others if QUANTITIES[wanted].fullmatch(bare(table.names[column]))
         ]
-        candidates = [
-            index for index in candidates if re.match(r"g|rdf", bare[index]) and table.format == "table"
-        ] or candidates
-    if (
-        not candidates
-        and len(others) == 1
-        and not any(name.fullmatch(bare[others[0]]) for name in _WANTED.values())
-    ):
-        candidates = others
-    names = labels(table)
-    if not candidates:
+    found = found or _unclaimed(table, others, r_columns, quantity)
+    if not found and len(others) == 1:
+        name = bare(table.names[others[0]])
+        if not any(QUANTITIES[other].fullmatch(name) for other in ("g", "nnd", "P", "energy")):
+            return others
+    if quantity == "g":
+        wants_zero = form in ("h", "reduced")
+        found.sort(key=lambda column: oscillates_about_zero(table.data[:, column]) != wants_zero)
+    return found
+
+
+def _unclaimed(table: RawTable, others: list[int], r_columns: tuple[int, ...], quantity: str) -> list[int]:
+    """The columns that neither their name nor their numbers mark as something else."""
+    taken = (*_NEVER_G, QUANTITIES["g"])
+    auxiliary = {_counting_column(table, column) for column in others} | set(table.errors.values())
+    auxiliary |= {_error_column(table, column, r_columns) for column in others}
+    found = [
+        column
+        for column in others
+        if column not in auxiliary
+        and not any(pattern.fullmatch(bare(table.names[column])) for pattern in taken)
+        and not naming.is_row_number(table.data[:, column])
+        and np.isfinite(table.data[:, column]).any()
+    ]
+    found = [column for column in found if column > r_columns[0]] or found
+    partials = [column for column in found if _PARTIAL_G.match(table.names[column])]
+    return partials if partials and quantity == "g" else found
+
+
+def _first(table: RawTable, curves: list[int], quantity: str, source: str) -> tuple[int, list[str]]:
+    labels = table.labels
+    if not curves:
         raise InputError(
-            f"{source} has no column of {quantity}; it has {abridge(names)}. Choose one with --column or input.column."
+            f"{source} has no column of {quantity}; it has {abridge(labels)}. Choose one with --column or input.column."
         )
-    if len(candidates) == 1:
-        return candidates[0], []
-    first, *rest = candidates
+    first, *rest = curves
+    if not rest:
+        return first, []
     return first, [
-        f"{source}: took '{names[first]}' as {quantity}. The others are {abridge([names[i] for i in rest])}; "
+        f"{source}: took '{labels[first]}' as {quantity}. The others are {abridge([labels[i] for i in rest])}; "
         "choose with --column or input.column."
     ]

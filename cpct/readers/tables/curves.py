@@ -1,4 +1,4 @@
-"""From the numbers in a file to a `Curve`: what they mean, and whether to believe them."""
+"""From the numbers in a file to a `Curve`: the steps that give them a meaning, in their order."""
 
 from dataclasses import dataclass, replace
 
@@ -8,22 +8,18 @@ from cpct.config.sections import Input, System
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, open_source
 from cpct.model.curve import Curve
-from cpct.model.grid import without_rounding_noise
-from cpct.model.state import eta_per_density
-from cpct.numerics import Array
-from cpct.readers.tables import coordination
+from cpct.readers.tables import quantities, sense
 from cpct.readers.tables.columns import Choice, choose
 from cpct.readers.tables.formats import read_table
-from cpct.readers.tables.jumps import find_jumps, with_right_limits
+from cpct.readers.tables.jumps import with_jumps
 from cpct.readers.tables.metadata import Stated, stated
 from cpct.readers.tables.raw import RawTable
-from cpct.readers.tables.rows import ordered_rows, without_negatives
+from cpct.readers.tables.resolution import smoothed
+from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows, without_negatives
+from cpct.readers.tables.spacing import are_bin_centres, bin_edges
+from cpct.readers.tables.state import with_density, with_state
 
-_WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
 _NO_FILE = Provenance("", "")
-_FAR_FROM_ONE = 0.1
-_UNEVEN, _OFF_CENTRE = 0.12, 0.07  # of a step: how far rounding may move an r, and the first r
-_CONTRADICTS = 0.02  # between two densities
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,7 @@ class Reading:
     curve: Curve
     table: RawTable
     choice: Choice
+    quantity: str  # that the column holds; a relative of g has been converted
     provenance: Provenance = _NO_FILE
 
     def usable(self) -> Curve:
@@ -40,162 +37,110 @@ class Reading:
         return self.curve
 
 
-def read_curve(path: str, quantity: str, options: Input, system: System) -> Reading:
-    """The column of "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file."""
+def read_curve(path: str, wanted: str, options: Input, system: System) -> Reading:
+    """The curve "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file."""
     with open_source(path) as source:
         table = read_table(source, options)
-    reading = interpret(table, source.name, quantity, options, system)
+    reading = interpret(table, source.name, wanted, options, system)
     return replace(reading, provenance=source.provenance(reading.curve.warnings))
 
 
-@np.errstate(over="ignore", invalid="ignore")  # columns that are not chosen may hold anything
-def interpret(table: RawTable, name: str, quantity: str, options: Input, system: System) -> Reading:
+@np.errstate(all="ignore")  # columns that are not chosen may hold anything
+def interpret(table: RawTable, name: str, wanted: str, options: Input, system: System) -> Reading:
+    choice = choose(table, wanted, options, name)
+    file = _stated(table, choice, name, options, system)
+    rows, cut_short = usable_rows(table, choice, name)
+    curve, count = ordered(table, choice, rows, name)
+    curve = replace(curve, warnings=(*table.warnings, *choice.warnings, *cut_short, *curve.warnings))
+
+    quantity = _quantity(curve, table, choice, options) if wanted == "g" else wanted
+    if quantity == wanted:
+        refuse_negatives(table, choice, rows, name)
+    if quantity == "structure-factor":
+        curve, least_jump = _from_structure_factor(curve, file, system), 0.0
+    else:
+        curve = _with_bins(
+            curve, options.sampling if options.sampling != "auto" else file.sampling or table.sampling
+        )
+        if quantity == "reduced":
+            curve = _from_reduced(curve, file, system, is_stated=options.quantity != "auto")
+        else:
+            curve = quantities.g_from_h(curve) if quantity == "h" else curve
+            curve = with_state(curve, count, table, file, system)
+        curve, least_jump = smoothed(curve)
+
+    curve = sense.trimmed(without_negatives(curve), options, is_g=wanted == "g")
+    if wanted == "g" and options.normalize:
+        curve = _normalized(curve, density_is_from_count=not (system.density or system.eta or file.density))
+    curve = with_jumps(curve, file.jumps if options.jumps is None else options.jumps, least_jump)
+    if wanted == "g":
+        curve = sense.checked(curve)
+    if table.objection:
+        curve = curve.noting(f"{name} {table.objection}")
+    return Reading(curve, table, choice, quantity)
+
+
+def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: System) -> Stated:
+    section = table.section_of(choice.value)
     given = {
         key
         for part in (options, system)
         for key in Stated._fields
         if getattr(part, key, None) not in (None, "auto")
     }
-    file = stated(table.metadata, name, given)
-    choice = choose(table, quantity, options, name)
-    curve, rows = ordered_rows(table, choice, name)
-    warnings = [*table.warnings, *choice.warnings, *curve.warnings]
-
-    sampling = options.sampling if options.sampling != "auto" else file.sampling or table.sampling
-    edges = _bin_edges(curve.r)
-    if sampling == "bins" or (sampling is None and _are_bin_centres(curve.r)):
-        curve = replace(curve, edges=edges)
-    curve = _with_state(curve, table, choice, rows, file, system, warnings)
-
-    zeroed, negative = without_negatives(curve)
-    blocks = None if curve.blocks is None else np.where(zeroed, 0.0, curve.blocks)
-    error = curve.error if blocks is None else blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
-    error = None if error is None else np.where(zeroed, 0.0, error)
-    curve = replace(curve, values=np.where(zeroed, 0.0, curve.values), error=error, blocks=blocks)
-    curve = _with_jumps(curve, file.jumps if options.jumps is None else options.jumps, warnings)
-
-    warnings += negative
-    if quantity == "g":
-        warnings += _normalisation_warnings(curve)
-    if table.objection:
-        warnings.append(f"{name} {table.objection}")
-    return Reading(replace(curve, warnings=tuple(warnings)), table, choice)
+    return stated(section.metadata if section else table.metadata, name, given)
 
 
-def _normalisation_warnings(g: Curve) -> list[str]:
-    if objection := g.not_normalised():
-        return [objection]
-    if abs(g.tail - 1) <= _FAR_FROM_ONE:
-        return []
-    return [
-        f"{g.name}: the tail of g is near {g.tail:.3g}, far from 1. Unless the table is just short, "
-        "check its normalisation, the dimension and the column."
-    ]
+def _quantity(curve: Curve, table: RawTable, choice: Choice, options: Input) -> str:
+    if options.quantity != "auto":
+        return options.quantity
+    section = table.section_of(choice.value)
+    header = (
+        section.label if section else table.header if len(choice.curves) <= 1 or not any(table.names) else ""
+    )
+    r_name = "" if table.format == "gromacs" else table.names[choice.r]
+    return quantities.identify(curve, table.names[choice.value], r_name, header)
 
 
-def _even_step(r: Array) -> float | None:
-    """The spacing, if it is even but for the rounding of r."""
-    step = (r[-1] - r[0]) / (len(r) - 1)
-    return float(step) if np.abs(r - r[0] - step * np.arange(len(r))).max() < _UNEVEN * step else None
-
-
-def _are_bin_centres(r: Array) -> bool:
-    step = _even_step(r)
-    return step is not None and abs(r[0] / step % 1 - 0.5) < _OFF_CENTRE
-
-
-def _bin_edges(r: Array) -> Array:
-    step = _even_step(r)
-    if step is None:
-        edges = np.concatenate([[1.5 * r[0] - 0.5 * r[1]], (r[1:] + r[:-1]) / 2, [1.5 * r[-1] - 0.5 * r[-2]]])
-    elif _are_bin_centres(r):
-        index = np.floor(r[0] / step) + np.arange(len(r) + 1)
-        edges = index * (r @ (index[1:] - 0.5) / np.sum((index[1:] - 0.5) ** 2))
-    else:
-        edges = r[0] + step * (np.arange(len(r) + 1) - 0.5)
-    return without_rounding_noise(np.maximum(edges, 0.0))
-
-
-def _with_state(
-    curve: Curve,
-    table: RawTable,
-    choice: Choice,
-    rows: Array,
-    file: Stated,
-    system: System,
-    warnings: list[str],
-) -> Curve:
-    """The curve with its dimension, density and range; in 1D, LAMMPS's g is replaced by that from n(r)."""
-    dimension, density = file.dimension or table.dimension, file.density
-    edges = _bin_edges(curve.r) if curve.edges is None else curve.edges
-    count = None if choice.coordination is None else table.data[rows, choice.coordination]
-    from_count = False
-    if count is not None and np.isfinite(count).all():
-        fit = coordination.normalisation(edges, curve.values, count)
-        on_line = coordination.line_density(edges, count) if table.format == "lammps" else None
-        from_count = table.format == "lammps" and (system.dimension or (1 if on_line else None)) == 1
-        if from_count and on_line:
-            fit = coordination.Normalisation(1, on_line)
-        if fit and not file.dimension:
-            dimension = fit.dimension
-        if fit and not density and fit.dimension == (system.dimension or dimension):
-            density = fit.density
-            if not (system.density or system.eta):
-                how = "estimated from the slope of" if from_count else "taken from"
-                warnings.append(
-                    f"{curve.name}: dimension {fit.dimension} and density {density:g} were {how} the coordination "
-                    "column; in a mixture that is the partial density."
-                )
-    elif table.dimension and not (system.dimension or file.dimension):
-        warnings.append(f"{curve.name} is taken as {dimension}D, as {_WRITERS[table.format]} output is.")
-
-    if system.dimension and dimension and system.dimension != dimension and table.format != "vmd":
-        warnings.append(
-            f"The dimension is given as {system.dimension}, but {curve.name} implies {dimension}."
-        )
-    if not (system.dimension or dimension):
-        warnings.append(
-            f"Nothing fixes the dimension of {curve.name}, so 1 is assumed. "
-            "Most files are 3D: if this one is, set --dimension or system.dimension."
-        )
-    dimension, d = system.dimension or dimension or 1, system.d or file.d
-    given = system.eta / eta_per_density(d, dimension) if system.eta and d else system.density
-    if given and density and abs(given / density - 1) > _CONTRADICTS:
-        warnings.append(
-            f"The density is given as {given:g}, which contradicts the {density:g} of {curve.name}."
-        )
-    curve = replace(curve, dimension=dimension, density=given or density, d=d)
-    if from_count and count is not None and curve.density:
-        warnings.append(
-            f"{curve.name}: in 1D, g is taken from the coordination column, not from LAMMPS's own g."
-        )
-        counts = None if table.groups is None else table.groups[:, rows, choice.coordination]
-        blocks = None if counts is None else coordination.line_g(edges, counts, curve.density)
-        curve = replace(curve, values=coordination.line_g(edges, count, curve.density), blocks=blocks)
+def _with_bins(curve: Curve, sampling: str | None) -> Curve:
+    if sampling == "bins" or (sampling is None and are_bin_centres(curve.r)):
+        return replace(curve, edges=bin_edges(curve.r))
     return curve
 
 
-def _with_jumps(curve: Curve, declared: tuple[float, ...] | None, warnings: list[str]) -> Curve:
-    jumps, known = set(curve.jumps if declared is None else declared), True
-    if declared is None:
-        found = set(find_jumps(curve.r, curve.values, curve.edges)) - jumps
-        jumps, known = jumps | found, not found or curve.edges is not None
-        if not known:
-            warnings.append(
-                f"{curve.name} jumps between two rows; each jump was put at the row after it, r = "
-                f"{', '.join(f'{radius:g}' for radius in sorted(found)[:8])}. If you know the exact radii, "
-                "set --jumps or input.jumps."
-            )
-    start = float(curve.r[0] if curve.edges is None else curve.edges[0])
-    late = start > (1.01 * (curve.r[1] - curve.r[0]) if curve.edges is None else 0.0)
-    if late and curve.values[0] > 0 and not any(radius <= start for radius in jumps):
-        jumps.add(start)
-        warnings.append(
-            f"{curve.name} starts at r = {start:g} with {curve.values[0]:g}; below that, 0 is assumed."
+def _from_reduced(curve: Curve, file: Stated, system: System, is_stated: bool) -> Curve:
+    if (system.dimension or file.dimension or 3) != 3:
+        raise InputError(
+            f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension."
         )
-    ordered = tuple(sorted(jumps))
-    if curve.edges is None:
-        values = with_right_limits(curve.r, curve.values, ordered)
-        blocks = None if curve.blocks is None else curve.blocks + (values - curve.values)
-        curve = replace(curve, values=values, blocks=blocks)
-    return replace(curve, jumps=ordered, jumps_known=known)
+    curve = with_density(replace(curve, dimension=3), file.density, file, system)
+    return quantities.g_from_reduced(curve, curve.density, is_stated)
+
+
+def _from_structure_factor(factor: Curve, file: Stated, system: System) -> Curve:
+    from cpct.readers.tables.scattering import g_from_structure_factor
+
+    dimension = system.dimension or file.dimension
+    if dimension is None:
+        dimension = 3
+        factor = factor.doubting(
+            f"Nothing fixes the dimension of {factor.name}; 3 is assumed, as for most S(k)."
+        )
+    factor = with_density(replace(factor, dimension=dimension), file.density, file, system)
+    if dimension == 1 or factor.density is None:
+        raise InputError(
+            f"{factor.name} holds the structure factor S(k). To convert it to g(r), give the density, and a dimension "
+            'of 2 or 3. If the column is a g(r), set input.quantity = "g".'
+        )
+    g = g_from_structure_factor(factor, factor.density, dimension)
+    return replace(g, dimension=dimension, density=factor.density, d=factor.d)
+
+
+def _normalized(curve: Curve, density_is_from_count: bool) -> Curve:
+    """A density that was taken from n(r) = ρ∫g changes with g, since the counted neighbours do not."""
+    scaled = sense.normalized(curve)
+    if density_is_from_count and curve.density:
+        return replace(
+            scaled, density=float(f"{curve.density * curve.values.max() / scaled.values.max():.6g}")
+        )
+    return scaled

@@ -1,9 +1,11 @@
 """Find the jumps of a tabulated function."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cpct.model.curve import Curve
 from cpct.numerics import Array
 from cpct.numerics.noise import moving
 
@@ -23,16 +25,44 @@ class _Candidate(NamedTuple):
     doubt: float  # what the bending and the noise explain of it
 
 
-def find_jumps(r: Array, values: Array, edges: Array | None) -> tuple[float, ...]:
-    """Radii of the jumps. Between point values it is the first row after; in a bin, where its mean puts it."""
+def with_jumps(curve: Curve, declared: tuple[float, ...] | None, least: float) -> Curve:
+    """The curve with the declared jumps, or else with those that its rows show."""
+    jumps, known = set(curve.jumps if declared is None else declared), True
+    if declared is None:
+        found = set(find_jumps(curve.r, curve.values, curve.edges, least)) - jumps
+        jumps, known = jumps | found, not found or curve.edges is not None
+        if not known:
+            curve = curve.noting(
+                f"{curve.name} jumps between two rows; each jump was put at the row after it, r = "
+                f"{', '.join(f'{radius:g}' for radius in sorted(found)[:8])}. If you know the exact radii, "
+                "set --jumps or input.jumps."
+            )
+    start = float(curve.r[0] if curve.edges is None else curve.edges[0])
+    starts_late = start > (1.01 * (curve.r[1] - curve.r[0]) if curve.edges is None else 0.0)
+    if starts_late and curve.values[0] > 0 and not any(radius <= start for radius in jumps):
+        jumps.add(start)
+        curve = curve.noting(
+            f"{curve.name} starts at r = {start:g} with {curve.values[0]:g}; below that, 0 is assumed."
+        )
+    ordered = tuple(sorted(jumps))
+    if curve.edges is None:
+        curve = replace(curve, values=_with_right_limits(curve.r, curve.values, ordered))
+    return replace(curve, jumps=ordered, jumps_known=known)
+
+
+def find_jumps(r: Array, values: Array, edges: Array | None, least: float = 0.0) -> tuple[float, ...]:
+    """Radii of the jumps. Between point values it is the first row after; in a bin, where its mean puts it.
+
+    A step of `least` or less is none, but the resolution of the values.
+    """
     if len(r) < _FEWEST_ROWS:
         return ()
     r, values = np.pad(r, _PADDING, mode="reflect", reflect_type="odd"), np.pad(values, _PADDING, mode="edge")
     # Where a jump just before each row is put.
     before = r if edges is None else np.pad(edges, _PADDING, mode="edge")
-    found = {row: float(before[row]) for row, _, _ in _sharp_steps(r, values, rows_between=0)}
+    found = {row: float(before[row]) for row, _, _ in _sharp_steps(r, values, least, rows_between=0)}
 
-    for row, step, doubt in _sharp_steps(r, values, rows_between=1):
+    for row, step, doubt in _sharp_steps(r, values, least, rows_between=1):
         left, right = _line(r, values, row - 1, row - 2, r[row]), _line(r, values, row + 1, row + 2, r[row])
         share = float((values[row] - right) / (left - right)) if left != right else 0.0  # of the left side
         margin = min(1.5 * doubt / abs(step or 1.0), 0.2) + 1e-9
@@ -48,7 +78,7 @@ def find_jumps(r: Array, values: Array, edges: Array | None) -> tuple[float, ...
     return tuple(found[row] for row in sorted(found) if row - 1 not in found)
 
 
-def _sharp_steps(r: Array, values: Array, rows_between: int) -> list[_Candidate]:
+def _sharp_steps(r: Array, values: Array, least: float, rows_between: int) -> list[_Candidate]:
     """The rows at which two straight lines, one from each side, miss each other clearly."""
     bend = np.pad(np.abs(np.diff(np.diff(values) / np.diff(r))) * (r[2:] - r[:-2]) / 2, 1)
     # The noise on each side by itself, since a core has none.
@@ -63,7 +93,9 @@ def _sharp_steps(r: Array, values: Array, rows_between: int) -> list[_Candidate]
     kink = np.abs(slopes[right] - slopes[left - 1]) * (r[right] - r[left]) / 2
     doubt = np.max([bend[left - 1], bend[right + 1], noise[rows]], axis=0) * (1 + rows_between)
     size = np.maximum(np.maximum(values[left], values[right]), values.max() / 10)
-    sharp = (np.abs(step) > _CONTRAST * doubt + 2 * kink) & (np.abs(step) > _SMALLEST * size)
+    sharp = (np.abs(step) > _CONTRAST * doubt + 2 * kink) & (
+        np.abs(step) > np.maximum(_SMALLEST * size, least)
+    )
 
     # Out of an empty core straight to the top of a peak, however steeply that then falls.
     empty = np.maximum.accumulate(values)[left] == 0
@@ -91,7 +123,7 @@ def _within_bin(r: Array, values: Array, row: int, bin_: Array, share: float, ma
     return next(x for x in roundings if abs(x - at) <= min(margin, 0.01) * width / 2)
 
 
-def with_right_limits(r: Array, values: Array, jumps: tuple[float, ...]) -> Array:
+def _with_right_limits(r: Array, values: Array, jumps: tuple[float, ...]) -> Array:
     """The point values, with the right-hand limit in any row on a jump that holds something else."""
     values = values.copy()
     for radius in jumps:

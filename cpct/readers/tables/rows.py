@@ -1,14 +1,20 @@
 """Put the rows of a table in order, and refuse those that cannot be right."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.curve import Curve
 from cpct.numerics import Array
-from cpct.readers.tables.columns import Choice, labels
+from cpct.numerics.noise import shifts_from_blocks
+from cpct.readers.tables.columns import Choice
 from cpct.readers.tables.raw import RawTable
+from cpct.readers.tables.spacing import unrounded
 
 _SLIGHTLY = 0.25  # how far below 0, in units of the typical value, noise may take a distribution
+_LARGEST, _SMALLEST_RANGE = 1e60, 1e-60  # so that the powers and squares of a cell are still floats
+_SAME_R = 1e-12  # of the range: rows this close differ by the rounding of floats alone
 
 
 def refuse(table: RawTable, source: str, column: int, bad: Array, fault: str, remedy: str) -> None:
@@ -17,55 +23,80 @@ def refuse(table: RawTable, source: str, column: int, bad: Array, fault: str, re
         row = int(np.argmax(bad))
         value = table.data[row, column]
         shown = "empty or NaN" if np.isnan(value) else f"{value:g}, {fault}"
-        raise InputError(f"{source}, {table.place(row)}: {labels(table)[column]} is {shown}. {remedy}")
+        label = table.labels[column] if column < len(table.labels) else "the error"
+        raise InputError(f"{source}, {table.place(row, column)}: {label} is {shown}. {remedy}")
 
 
-def ordered_rows(table: RawTable, choice: Choice, source: str) -> tuple[Curve, Array]:
-    """The chosen columns with one row for each r, and for each the row of the table that it came from."""
+def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, list[str]]:
+    """The rows up to the last that has a value. Each must hold finite numbers."""
     r, values = table.data[:, choice.r], table.data[:, choice.value]
-    known = ~np.isnan(values)
-    used = np.arange(len(r)) <= (np.flatnonzero(known)[-1] if known.any() else len(r))
+    known = np.flatnonzero(~np.isnan(values))
+    used = np.arange(len(r)) <= (known[-1] if len(known) else len(r))
     remedy = "Correct or remove the row."
-    refuse(table, source, choice.r, used & ~((r >= 0) & (r < 1e100)), "which is no distance", remedy)
-    refuse(table, source, choice.value, used & ~(np.abs(values) < 1e100), "which is not finite", remedy)
-    warnings = []
-    if not used.all():
-        warnings.append(
-            f"{source} has no values (empty or NaN) from {table.place(used.sum())} on; it ends there."
-        )
-    error = None
+    refuse(table, source, choice.r, used & ~((r >= 0) & (r < _LARGEST)), "which is no distance", remedy)
+    refuse(table, source, choice.value, used & ~(np.abs(values) < _LARGEST), "which is not finite", remedy)
     if choice.error is not None:
         error = table.data[:, choice.error]
         refuse(
-            table, source, choice.error, used & ~((error >= 0) & (error < 1e100)), "which is no error", remedy
+            table,
+            source,
+            choice.error,
+            used & ~((error >= 0) & (error < _LARGEST)),
+            "which is no error",
+            remedy,
         )
-    typical = np.percentile(np.abs(values[used]), 90) if used.any() else 0.0
-    allowed = _SLIGHTLY * max(typical, 0.2 * np.abs(values[used]).max(initial=0.0)) + (
-        0 if error is None else 5 * error
-    )
-    advice = "Correct it; if the column is h = g − 1, add 1."
-    refuse(table, source, choice.value, used & (values < -allowed), "too negative for a distribution", advice)
+    if np.isnan(r[~used]).all():
+        return np.flatnonzero(used), []
+    place = table.place(int(used.sum()), choice.value)
+    return np.flatnonzero(used), [f"{source} has no values (empty or NaN) from {place} on; it ends there."]
 
-    order = np.flatnonzero(used)[np.argsort(r[used], kind="stable")]
+
+def refuse_negatives(table: RawTable, choice: Choice, rows: Array, source: str) -> None:
+    values, size = table.data[:, choice.value], np.abs(table.data[rows, choice.value])
+    allowed = _SLIGHTLY * max(np.percentile(size, 90), 0.2 * size.max())
+    if choice.error is not None:
+        allowed = allowed + 5 * table.data[:, choice.error]
+    advice = (
+        'Correct it; if the column is h = g − 1 or the reduced G(r), set input.quantity to "h" or "reduced".'
+    )
+    refuse(table, source, choice.value, values < -allowed, "too negative for a distribution", advice)
+
+
+def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[Curve, Curve | None]:
+    """The chosen curve with one row for each r, and its n(r) on the same rows if it has one."""
+    r, values = table.data[:, choice.r].copy(), table.data[:, choice.value]
+    order = rows[np.argsort(r[rows], kind="stable")]
+    r[order] = unrounded(r[order])
     order, jumps = _without_left_limits(r, values, order)
-    radii, first, counts = np.unique(r[order], return_index=True, return_counts=True)
-    if len(radii) < 3:
+    first = np.flatnonzero(np.diff(r[order], prepend=-np.inf) > _SAME_R * r[order].max(initial=0.0))
+    if len(first) < 3:
         raise InputError(
-            f"{source} has {len(radii)} usable rows; it is truncated. A table needs at least three."
+            f"{source} has {len(first)} usable rows; it is truncated. A table needs at least three."
         )
+    if r[order[-1]] < _SMALLEST_RANGE:
+        raise InputError(f"{source}: r is past the limit of 1e±60 in length. Choose another unit.")
+    counts = np.diff(first, append=len(order))
 
     def merged(column: Array) -> Array:
         return np.add.reduceat(column[..., order], first, axis=-1) / counts
 
-    mean = merged(values)
-    if (np.repeat(mean, counts) != values[order]).any():
-        warnings.append(
-            f"{source}: rows with the same r were averaged ({int((counts > 1).sum())} values of r)."
+    def curve_of(column: int) -> Curve:
+        curve = Curve(r[order[first]], merged(table.data[:, column]), jumps=jumps, name=source)
+        if table.groups is None:
+            return curve
+        return curve.with_shifts(shifts_from_blocks(merged(table.groups[:, :, column])))
+
+    curve = curve_of(choice.value)
+    if choice.error is not None:
+        curve = replace(curve, error=merged(table.data[:, choice.error]), shifts=None)
+    if curve.error is not None and not (curve.error < _LARGEST).all():
+        raise InputError(f"{source}: a block holds a value that is not finite. Remove that block.")
+    if (np.repeat(curve.values, counts) != values[order]).any():
+        curve = curve.noting(
+            f"{source}: rows with the same r were averaged ({(counts > 1).sum()} values of r)."
         )
-    blocks = None if table.groups is None or error is not None else merged(table.groups[:, :, choice.value])
-    error = None if error is None else merged(error)
-    curve = Curve(radii, mean, error=error, blocks=blocks, jumps=jumps, name=source, warnings=tuple(warnings))
-    return curve, order[first]
+    count = None if choice.coordination is None else curve_of(choice.coordination)
+    return curve, count if count and (np.abs(count.values) < _LARGEST).all() else None
 
 
 def _without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, tuple[float, ...]]:
@@ -80,12 +111,13 @@ def _without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, 
     return np.delete(order, dropped), tuple(x[dropped].tolist())
 
 
-def without_negatives(curve: Curve) -> tuple[Array, list[str]]:
-    """Which rows to set to 0: negative ones, and the noise in the core up to the last of those."""
+def without_negatives(curve: Curve) -> Curve:
+    """Negative rows set to 0, and with them the noise in the core up to the last of those."""
     values = curve.values
     zeroed = values < 0
+    if values.min() >= -1e-9 * values.max():
+        return curve.scaled(~zeroed)
     core = np.flatnonzero(zeroed[: np.argmax(values > 0.4 * np.percentile(values, 90))])
     zeroed[: core[-1] if len(core) else 0] = True
-    if values.min() >= -1e-9 * values.max():
-        return values < 0, []
-    return zeroed, [f"{curve.name}: slightly negative values (down to {values.min():.2g}) were taken as 0."]
+    warning = f"{curve.name}: slightly negative values (down to {values.min():.2g}) were taken as 0."
+    return curve.scaled(~zeroed).noting(warning)

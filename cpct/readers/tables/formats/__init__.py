@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 from cpct.config.sections import Input
 from cpct.machine.source import Source
 from cpct.readers.tables.formats import arrays, dlpoly, gromacs, lammps, plain, vmd
@@ -11,6 +13,7 @@ from cpct.readers.tables.raw import RawTable
 _READERS = {"lammps": lammps, "gromacs": gromacs, "dlpoly": dlpoly, "vmd": vmd, "table": plain}
 
 
+@np.errstate(all="ignore")  # cells may hold anything; those that are used are checked later
 def read_table(source: Source, options: Input) -> RawTable:
     if arrays.recognises(source.head(8)):
         return arrays.read(source)

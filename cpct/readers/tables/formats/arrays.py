@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,11 +15,14 @@ from numpy.lib import format as npy
 
 from cpct.errors import InputError
 from cpct.machine.source import Source, check_size
+from cpct.model.grid import centres
 from cpct.numerics import Array
-from cpct.readers.tables.raw import RawTable
+from cpct.readers.tables.names import QUANTITIES, bare, is_abscissa
+from cpct.readers.tables.raw import Aside, RawTable
 from cpct.results.files import ABOUT
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_EDGES = re.compile(r"(r|bin)?edges?|bins")
 _DAMAGE = (ValueError, EOFError, SyntaxError, TokenError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -76,12 +80,32 @@ def read(source: Source) -> RawTable:
     vectors = {name: array.ravel() for name, array in found.items() if array.size == max(array.shape)}
     if len(vectors) < 2 and len(found) == 1:
         return _from_matrix(next(iter(found.values())), source.name, "npz", metadata)
-    rows = len(next((v for k, v in vectors.items() if k.lower() == "r"), next(iter(vectors.values()), ())))
-    columns = {name: vector for name, vector in vectors.items() if len(vector) == rows}
+    columns = _columns(vectors)
     if len(columns) < 2 or any(k.lower() == "g" and k not in columns for k in found):
         shapes = ", ".join(f"{name} {array.shape}" for name, array in found.items()) or "no numbers"
         raise InputError(f"{source.name} holds {shapes}. Save r and g as two arrays of one length.")
-    return RawTable("npz", list(columns), np.column_stack(list(columns.values())), metadata=metadata)
+    has_edges = any(_EDGES.fullmatch(bare(name)) for name in vectors.keys() - columns.keys())
+    return RawTable(
+        "npz",
+        list(columns),
+        np.column_stack(list(columns.values())),
+        asides=tuple(Aside(0, f"{k} {v.shape}", "left out") for k, v in found.items() if k not in columns),
+        sampling="bins" if has_edges else None,
+        metadata=metadata,
+    )
+
+
+def _columns(vectors: dict[str, Array]) -> dict[str, Array]:
+    """The arrays that are as long as the curve. Edges of bins, which are one more, stand in for a missing r."""
+    lengths = [len(v) for k, v in vectors.items() if any(p.fullmatch(bare(k)) for p in QUANTITIES.values())]
+    lengths += [len(v) for k, v in vectors.items() if k.lower() == "r"]
+    sizes = sorted(map(len, vectors.values()))
+    rows = lengths[0] if lengths else max(sizes, default=0, key=sizes.count)
+    columns = {name: vector for name, vector in vectors.items() if len(vector) == rows}
+    edges = [v for k, v in vectors.items() if len(v) == rows + 1 and _EDGES.fullmatch(bare(k))]
+    if edges and not any(map(is_abscissa, columns)):
+        return {"r": centres(edges[0]), **columns}
+    return columns
 
 
 def _from_matrix(array: Array, name: str, kind: str, metadata: dict[str, Any]) -> RawTable:

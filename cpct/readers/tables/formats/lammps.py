@@ -1,12 +1,15 @@
 """LAMMPS's `compute rdf` through `fix ave/time ... mode vector`.
 
 Each block opens with `timestep nrows`. Its columns are the row, the bin centre, and then g and
-the coordination number up to the bin's outer edge for each pair.
+the coordination number up to the bin's outer edge for each pair; further computes may follow.
+In a file named *.yaml a block opens with `timestep:`, and its rows are lists without their number.
 """
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,56 +18,120 @@ from cpct.errors import InputError
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats.blocks import Block, combine
-from cpct.readers.tables.raw import RawTable, numbers
+from cpct.readers.tables.names import rises_evenly
+from cpct.readers.tables.raw import Aside, RawTable, numbers
 
 _OPENING = re.compile(r"\s*(\d{1,20})\s+([1-9]\d{0,8})\s*")
 _FIRST_ROW = re.compile(r"\s*1(\s+[-+.\d]\S*){2,}\s*")
+_YAML_OPENING, _YAML_ROW = re.compile(r"\s*(\d{1,20}):\s*"), re.compile(r"\s*-\s*\[(.*)\]\s*")
+_YAML_SYNTAX = re.compile(r"\s*(---|\.\.\.|data:|keywords:.*)\s*")
+_TITLES = 8  # lines of a user's own, at most, before the first block
+_MOST_ASIDES = 1000
+
+
+@dataclass
+class _Notes:
+    """What turns up between the blocks."""
+
+    asides: list[Aside] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def set_aside(self, line_number: int, line: str, role: str) -> None:
+        if line.strip() and len(self.asides) < _MOST_ASIDES:
+            self.asides.append(Aside(line_number, line.strip(), role))
+
+    def cut_short(self, line_number: int, name: str) -> None:
+        self.warnings.append(
+            f"The last block of {name}, from line {line_number}, is cut short and was dropped."
+        )
 
 
 def recognises(head: list[str]) -> bool:
     lines = [line for line in head if line.strip() and not line.lstrip().startswith("#")]
-    titled = any(line.startswith("# TimeStep Number-of-rows") for line in head[:9])
-    return titled or any(
-        _OPENING.fullmatch(a) and _FIRST_ROW.fullmatch(b) for a, b in itertools.pairwise(lines[:5])
+    if _is_yaml(lines) or any(line.startswith("# TimeStep Number-of-rows") for line in head[: _TITLES + 1]):
+        return True
+    return any(
+        _OPENING.fullmatch(a) and _FIRST_ROW.fullmatch(b) for a, b in itertools.pairwise(lines[:_TITLES])
     )
+
+
+def _is_yaml(lines: list[str]) -> bool:
+    return any(_YAML_OPENING.fullmatch(a) and _YAML_ROW.fullmatch(b) for a, b in itertools.pairwise(lines))
 
 
 def read(source: Source, options: Input) -> RawTable:
-    comments: list[str] = []
-    warnings: list[str] = []
-    mean = combine(_blocks(source, comments, warnings), options, source.name)
-    width = mean.data.shape[1]
-    names = next(
-        (c[1:].split() for c in comments[::-1] if len(c[1:].split()) == width and "[" in c), [""] * width
-    )
+    notes, is_yaml = _Notes(), _is_yaml(list(itertools.islice(source.text(), 2 * _TITLES)))
+    blocks = (_yaml_blocks if is_yaml else _blocks)(source, notes)
+    first = next(blocks, None)
+    if first is None:
+        raise InputError(
+            f"{source.name} is truncated: it holds no whole block. Let LAMMPS run on, or copy it again."
+        )
+    names, r = _names(notes.asides, first.data.shape[1]), 0 if is_yaml else 1
+    r_columns, curves, coordination = _roles(names, first.data, r)
+    if not curves:
+        raise InputError(f"{source.name} has no column of g. Write all of `compute rdf`, as c_ID[*].")
+    mean = combine(itertools.chain([first], blocks), curves, options, source.name)
     return RawTable(
         "lammps",
         names,
         mean.data,
+        asides=tuple(notes.asides),
         groups=mean.groups,
         blocks=mean.blocks,
-        r_column=1,
-        coordination={column: column + 1 for column in range(2, width - 1, 2)},
+        r_columns=r_columns,
+        curves=curves,
+        coordination=coordination,
         sampling="bins",
-        warnings=(*warnings, *mean.warnings),
+        warnings=(*notes.warnings, *mean.warnings),
     )
 
 
-def _blocks(source: Source, comments: list[str], warnings: list[str]) -> Iterator[Block]:
-    """The whole blocks, one at a time. Fills in the leading comments, and a warning for a block cut short."""
+def _names(header: list[Aside], width: int) -> list[str]:
+    for aside in reversed(header):
+        names = re.findall(r"'(.*?)'", aside.text) or aside.text.lstrip("#").split()
+        is_default = re.match(r"#\s*(TimeStep|Time-averaged)", aside.text)
+        if len(names) == width and not is_default and ("[" in aside.text or aside is header[-1]):
+            return names
+    return [""] * width
+
+
+def _roles(names: list[str], data: Array, r: int) -> tuple[tuple[int, ...], tuple[int, ...], dict[int, int]]:
+    """The columns of r, those of g, and for each g that of its n(r). A user may have left out any of them."""
+    r_columns, curves, coordination = [r], [], {}
+    for column in range(r + 1, len(names)):
+        values, place = data[:, column], re.search(r"^c_.*\[(\d+)\]$", names[column])
+        follows_g = column - 1 in curves
+        if place:
+            is_r, is_count = place[1] == "1", int(place[1]) % 2 == 1
+        else:
+            is_r = rises_evenly(values) and abs(values[1] - 3 * values[0]) < 0.01 * values[0]
+            is_count = follows_g and bool((np.diff(values) >= 0).all())
+        if is_r:
+            r_columns.append(column)
+        elif not is_count:
+            curves.append(column)
+        elif follows_g:
+            coordination[column - 1] = column
+    return tuple(r_columns), tuple(curves), coordination
+
+
+def _blocks(source: Source, notes: _Notes) -> Iterator[Block]:
+    """The whole blocks, one at a time. A repeated title shows that `append` began a new run."""
     text, line_number = source.text(), 0
     first: Array | None = None
+    titles: set[str] = set()
+    restarts = False
     for line in text:
         line_number += 1
-        if (
-            not line.strip()
-            or line.lstrip().startswith("#")
-            or (first is None and line.lstrip()[0].isalpha())
-        ):
-            if first is None:
-                comments.append(line.strip())
-            continue
         opening = _OPENING.fullmatch(line)
+        is_title = first is None and not opening and not _FIRST_ROW.fullmatch(line)
+        if is_title or not line.strip() or line.lstrip().startswith("#") or line in titles:
+            notes.set_aside(line_number, line, "header" if first is None else "comment")
+            restarts |= bool(line.strip()) and line in titles
+            if first is None:
+                titles.add(line)
+            continue
         if not opening and line.endswith("\n"):
             raise InputError(
                 f"{source.name}, line {line_number}: expected `timestep nrows`, which opens a block. "
@@ -75,28 +142,56 @@ def _blocks(source: Source, comments: list[str], warnings: list[str]) -> Iterato
         while (missing := size - sum(map(_is_row, rows))) and (more := list(itertools.islice(text, missing))):
             rows += more
         if missing or _cut_short(rows):
-            if first is None:
-                break
-            warnings.append(
-                f"The last block of {source.name}, from line {line_number}, is cut short and was dropped."
-            )
+            notes.cut_short(line_number, source.name)
             return
         data = _parse(rows, source.name, line_number + 1)
         first = data if first is None else first
-        if (
-            data.shape != first.shape
-            or data.shape[1] < 3
-            or not np.allclose(data[:, :2], first[:, :2], 1e-4, 0)
-        ):
+        _check_alike(data, first, 2, source.name, line_number)
+        yield Block(int(line.split()[0]), data, restarts)
+        line_number, restarts = line_number + len(rows), False
+
+
+def _yaml_blocks(source: Source, notes: _Notes) -> Iterator[Block]:
+    first: Array | None = None
+    for opening, step, rows, restarts, is_last in _yaml_lists(source, notes):
+        if is_last and (not rows or (first is not None and len(rows) < len(first))):
+            notes.cut_short(opening, source.name)
+            return
+        data = _parse(rows or ["0"], source.name, opening + 1)
+        first = data if first is None else first
+        _check_alike(data, first, 1, source.name, opening)
+        yield Block(step, data, restarts)
+
+
+def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[str], bool, bool]]:
+    """For each block: its line, its step, its rows, whether it opens a new run, and whether it is the last."""
+    opening, step, restarts, new_run = 0, 0, False, False
+    rows: list[str] = []
+    for line_number, line in enumerate(source.text(), 1):
+        if opening and (row := _YAML_ROW.fullmatch(line)):
+            rows.append(row[1].replace(",", " "))
+        elif match := _YAML_OPENING.fullmatch(line):
+            if opening:
+                yield opening, step, rows, restarts, False
+            opening, step, rows, restarts, new_run = line_number, int(match[1]), [], new_run, False
+        elif not opening or not line.strip() or line.startswith("#") or _YAML_SYNTAX.fullmatch(line):
+            notes.set_aside(line_number, line, "comment" if opening else "header")
+            new_run |= line.startswith("keywords")
+        elif line.endswith("\n"):
             raise InputError(
-                f"{source.name}, line {line_number}: this block has other bins or columns than the first, "
-                "or no column of g. Keep the blocks of one `compute rdf` to a file."
+                f"{source.name}, line {line_number}: expected a row such as `- [0.05, 0, 0]`. "
+                "The file is damaged there; remove the broken block."
             )
-        yield Block(int(line.split()[0]), data)
-        line_number += len(rows)
-    if first is None:
+    if opening:
+        yield opening, step, rows, restarts, True
+
+
+def _check_alike(data: Array, first: Array, fixed_columns: int, name: str, line_number: int) -> None:
+    same_shape = data.shape == first.shape and data.shape[1] > fixed_columns
+    if not same_shape or not np.allclose(data[:, :fixed_columns], first[:, :fixed_columns], 1e-4, 0):
         raise InputError(
-            f"{source.name} is truncated: it holds no whole block. Let LAMMPS run on, or copy it again."
+            f"{name}, line {line_number}: this block has other bins or columns than the first, "
+            "or no column of g. Keep the blocks of one `compute rdf` to a file."
         )
 
 
@@ -108,15 +203,16 @@ def _cut_short(rows: list[str]) -> bool:
     """Whether the file ends in the middle of the last row. A whole row may just lack its line end."""
     if rows[-1].endswith("\n"):
         return False
-    *before, last = (row.split() for row in rows[-6:] if _is_row(row))
-    return not before or len(last) < len(before[-1]) or len(last[-1]) < min(len(row[-1]) for row in before)
+    cells = [row.split() for row in rows[-6:] if _is_row(row)]
+    if len(cells) < 2:
+        return True
+    *before, last = cells
+    return len(last) < len(before[-1]) or len(last[-1]) < min(len(row[-1]) for row in before)
 
 
 def _parse(rows: list[str], name: str, first_line: int) -> Array:
-    try:
-        return np.loadtxt(rows, ndmin=2, comments=None)
-    except ValueError:
-        width = len(next(filter(_is_row, rows)).split())
-        return np.array(
-            [numbers(row, width, name, at) for at, row in enumerate(rows, first_line) if _is_row(row)]
-        )
+    if all(map(str.strip, rows)):
+        with contextlib.suppress(ValueError):
+            return np.loadtxt(rows, ndmin=2, comments=None)
+    lines = [(at, row) for at, row in enumerate(rows, first_line) if row.strip()] or [(first_line, "nan")]
+    return np.array([numbers(row, len(lines[0][1].split()), name, at) for at, row in lines])

@@ -1,12 +1,14 @@
-"""Plain tables, as people and spreadsheets save them."""
+"""Plain tables, as people and spreadsheets save them.
+
+Each line is either a row of numbers or set aside. The rows are then split into sections, and a line
+that was set aside is an error wherever a row belongs.
+"""
 
 import array
-import collections
-import contextlib
-import csv
+import bisect
 import itertools
-import math
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,166 +16,258 @@ import numpy as np
 from cpct.config.sections import Input
 from cpct.errors import InputError
 from cpct.machine.source import Source
-from cpct.readers.tables.raw import RawTable, not_a_number, number, wrong_length
+from cpct.numerics import Array
+from cpct.readers.tables.formats.dialects import BLANK, Layout, filled, is_content, layout_of
+from cpct.readers.tables.formats.headers import find_header
+from cpct.readers.tables.formats.runs import labelled_groups, not_rows, runs_of
+from cpct.readers.tables.formats.stacks import Part, assemble
+from cpct.readers.tables.names import first_abscissa, is_row_number
+from cpct.readers.tables.raw import Aside, RawTable, not_a_number, wrong_length
 
-_COMMENT = re.compile(r"""[\s,;"'\ufeff]*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|%|!|//)""")
+_SAMPLED_LINES = 400
 _METADATA = re.compile(r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps)[\s,;\"]*[=:](.*)", re.IGNORECASE)
-_BLANK = ' \t\n\r\f\x1a,;|"\xa0\ufeff'
-_COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?\d*,\d+([eEdD][-+]?\d+)?\s*")
-_UNIT = re.compile(r"\s+(?=[(\[/])|(?<=/)\s+")
-_FAMILIAR = re.compile(r"(r|g|x|v|p|nnd|rdf|dist\w*)($|[\W_])", re.IGNORECASE)
-
-Row = list[float | str]  # nan for an empty cell, the text for one that is no number
+_NUMBER_LIKE = re.compile(r"[-+\u2212]?\.?\d\S*|\*+|#[A-Z/0]+[!?]?|\S{1,2}\d*[.,]\d+")
+_NEVER_A_NAME = re.compile(r"\d[.,]|[.,]\d|\*\*|#")
+_DATE = re.compile(r"\b\d{1,4}([-./])\d\d?\1(\d\d|\d{4})\b")
+_FEWEST_COLUMNS_OF_A_CURVE, _MOST_ROWS_OF_CURVES = 8, 12  # in a table that has a curve in each row
 
 
-class _Dialect(NamedTuple):
-    separator: str | None  # None for white space
-    decimal_comma: bool = False
-
-    def cells(self, line: str) -> list[str]:
-        line = line.rstrip("\n\x1a").lstrip("\ufeff")
-        if '"' in line:
-            with contextlib.suppress(csv.Error):
-                line = line if self.separator else " ".join(line.split())
-                return next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
-        return line.split(self.separator)
-
-    def row(self, line: str) -> Row:
-        return [
-            self._value(cell) for cell in self.cells(re.sub(r"\s#\s.*", "", line) if "#" in line else line)
-        ]
-
-    def _value(self, cell: str) -> float | str:
-        try:
-            return number(
-                cell.replace(",", ".") if self.decimal_comma and _COMMA_NUMBER.fullmatch(cell) else cell
-            )
-        except ValueError:
-            return cell.strip()
-
-
-_DIALECTS = [
-    _Dialect(separator, comma) for separator in ("\t", ";", "|", ",", None) for comma in (False, True)
-]
-
-
-class _Layout(NamedTuple):
-    dialect: _Dialect
-    width: int
-    numeric: list[int]  # the other columns hold labels, or nothing
+class _Lines(NamedTuple):
+    data: Array  # (rows, columns)
+    numbers: Array  # the line of each row
+    integers: dict[int, str]  # the text of the rows that are written without a decimal mark, and of the first
+    labels: list[str]  # the text cells of each row, if the table has such columns
+    others: list[Aside]  # with the role "comment" or "text"
 
 
 def recognises(head: list[str]) -> bool:
     return True
 
 
-def _is_content(line: str) -> bool:
-    return bool(line.strip(_BLANK)) and not _COMMENT.match(line)
-
-
-def _filled(row: Row) -> list[int]:
-    """Where the row holds numbers."""
-    return [index for index, value in enumerate(row) if isinstance(value, float) and not math.isnan(value)]
-
-
-def _layout(sample: list[str], name: str) -> _Layout:
-    """The dialect that finds the most numbers and the least text in rows of two or more numbers."""
-    parsed = {
-        dialect: [row for row in map(dialect.row, sample) if len(_filled(row)) > 1] for dialect in _DIALECTS
-    }
-    dialect = max(
-        parsed, key=lambda d: sum(1 / (1 + sum(isinstance(v, str) for v in row)) for row in parsed[d])
-    )
-    rows = parsed[dialect]
-    if not rows:
-        raise InputError(
-            f"{name} holds no rows with two or more numbers; it is truncated, or not a table. "
-            "It needs a column of r and a column of values."
-        )
-    numbers = collections.Counter(index for row in rows for index in _filled(row))
-    texts = collections.Counter(
-        index for row in rows for index, value in enumerate(row) if isinstance(value, str)
-    )
-    numeric = sorted(index for index, count in numbers.items() if count > max(texts[index], len(rows) > 3))
-    usual = collections.Counter(map(len, rows)).most_common(1)[0][0]
-    numeric = [index for index in numeric if index < usual] or [0]
-    labelled = [index for index, count in texts.items() if count > len(rows) / 2]
-    return _Layout(dialect, max(numeric + labelled) + 1, numeric)
-
-
 def read(source: Source, options: Input) -> RawTable:
-    sample = list(itertools.islice(filter(_is_content, source.text()), 400))
-    layout = _layout(sample, source.name)
-    bare = [line.strip() for line in sample[-20:] if not re.search(r'[."a-df-zA-DF-Z]', line)]
-    if layout.dialect.separator == "," and len(bare) > 0.8 * len(sample[-20:]) - 1 and layout.width > 2:
-        raise InputError(
-            f"{source.name} seems to use commas both between columns and as the decimal mark, so its numbers "
-            "are ambiguous. Save it with semicolons or tabs between the columns, or with decimal points."
-        )
-    return _read_rows(source, layout)
+    sample = list(itertools.islice(filter(is_content, source.text()), _SAMPLED_LINES))
+    layout = layout_of(sample, source.name)
+    lines = _scan(source, layout)
+    if not len(lines.data):
+        raise _damage(next(aside for aside in lines.others if aside.role == "text"), layout, source.name)
+    if _has_curves_in_rows(lines, layout):
+        return _transposed(lines, layout, source.name)
+
+    top = [aside.text for aside in lines.others if aside.line < lines.numbers[0]]
+    names = _names(find_header(top, layout).names, lines.data)
+    key = first_abscissa(names, lines.data)
+    lines, warnings = _without_counts(lines, key, source.name)
+    groups = labelled_groups(lines.data, key, names, lines.labels)
+    if groups:
+        rows = [group.rows for group in groups]
+    else:
+        rows = runs_of(lines.data[:, key], interrupted=np.diff(lines.numbers, prepend=0) > 1)
+    warnings += _check_text(lines, [np.arange(len(lines.data))] if groups else rows, key, layout, source.name)
+    if groups:
+        header = _header_lines(lines, 0)
+        parts = [_part(lines, group.rows, header, layout)._replace(label=[group.label]) for group in groups]
+    else:
+        parts = _stacked_parts(lines, rows, layout)
+    table = assemble(parts, key, options, source.name)
+    return replace(table, asides=_roles(lines, rows, parts), warnings=(*warnings, *table.warnings))
 
 
-def _read_rows(source: Source, layout: _Layout) -> RawTable:
+def _scan(source: Source, layout: Layout) -> _Lines:
     dialect, width, numeric = layout
-    values, lines = array.array("d"), array.array("q")
-    preamble: list[str] = []
-    metadata: dict[str, str] = {}
-    stray: tuple[int, str] | None = None  # text after the first row: a footer, unless more rows follow
+    labelled = [index for index in range(width) if index not in numeric]
+    values, numbers = array.array("d"), array.array("q")
+    integers: dict[int, str] = {}
+    labels, others = [], []
     for line_number, line in enumerate(source.text(), 1):
-        if match := _METADATA.match(line):
-            metadata[match[1].lower()] = match[2].split("#")[0].strip(_BLANK + "'")
+        if not is_content(line) or _METADATA.match(line):
+            if line.strip(BLANK):
+                others.append(Aside(line_number, line.strip("\n"), "comment"))
             continue
-        content = _is_content(line)
-        row = dialect.row(line) if content else []
+        row = dialect.row(line)
         cells = [row[index] for index in numeric if index < len(row)]
-        text = next((cell for cell in cells if isinstance(cell, str)), None)
-        is_row = bool(_filled(cells)) and (bool(lines) or _opens_the_data(row, cells, layout))
-        if not is_row or (lines and text is not None and isinstance(cells[0], str) and len(row) != width):
-            if not lines and line.strip(_BLANK):
-                preamble = [*preamble[-50:], line.strip("\n")]
-            elif content and line.strip("\n") not in preamble:
-                stray = stray or (line_number, text or line.strip())
+        beyond = row[width:]
+        is_row = len(cells) == len(numeric) and filled(cells) and str not in map(type, cells)
+        if not is_row or filled(beyond) or (not numbers and str in map(type, beyond)):
+            others.append(Aside(line_number, line.strip("\n"), "text"))
             continue
-        if stray or text is not None:
-            raise not_a_number(source.name, *(stray or (line_number, str(text))))
-        if len(cells) < len(numeric) or _filled(row[width:]):
-            raise wrong_length(source.name, line_number, len(row), width)
+        if len(numbers) < 3 or ("," if dialect.decimal_comma else ".") not in line:
+            integers[len(numbers)] = line.strip("\n")
         values.extend(cells)  # type: ignore[arg-type]
-        lines.append(line_number)
-    data = np.full((len(lines), width), np.nan)
+        numbers.append(line_number)
+        if labelled:
+            texts = (row[index] for index in labelled if index < len(row))
+            labels.append(" ".join(text for text in texts if isinstance(text, str)))
+    data = np.full((len(numbers), width), np.nan)
     data[:, numeric] = np.array(values).reshape(-1, len(numeric))
-    ignored = (f"The text from line {stray[0]} of {source.name} on was ignored.",) if stray else ()
+    return _Lines(data, np.array(numbers), integers, labels, others)
+
+
+def _names(names: list[str], data: Array) -> list[str]:
+    """R writes no name over its column of row numbers, so there the names belong one column further."""
+    if len(names) > 2 and names[0] and not names[-1] and is_row_number(data[:, 0]):
+        return ["", *names[:-1]]
+    return names
+
+
+def _has_curves_in_rows(lines: _Lines, layout: Layout) -> bool:
+    rows, columns = len(lines.data), len(layout.numeric)
+    if not (2 <= rows <= _MOST_ROWS_OF_CURVES and columns >= max(_FEWEST_COLUMNS_OF_A_CURVE, 2 * rows)):
+        return False
+    return bool((np.diff(lines.data[0, layout.numeric]) > 0).all())
+
+
+def _transposed(lines: _Lines, layout: Layout, name: str) -> RawTable:
+    for aside in lines.others:
+        if aside.role == "text" and len(filled(layout.dialect.row(aside.text))) > len(layout.numeric) / 2:
+            raise _damage(aside, layout, name)
+    data, names = lines.data[:, layout.numeric].T, lines.labels or [""] * len(lines.data)
+    note = f"{name} has {len(names)} long rows, so each row is read as a column."
+    if len(names) > 2 and not names[0] and is_row_number(data[:, 0]):
+        names[0] = "index"
     return RawTable(
-        "table", _names(preamble, layout), data, np.array(lines), metadata=metadata, warnings=ignored
+        "table",
+        names,
+        data,
+        np.broadcast_to(lines.numbers, data.shape),
+        asides=tuple(aside._replace(role="header") for aside in lines.others),
+        metadata=_metadata(lines.others),
+        warnings=(note,),
     )
 
 
-def _opens_the_data(row: Row, cells: Row, layout: _Layout) -> bool:
-    """Whether a line with a number in it is the first row, if perhaps a damaged one, and no title or header."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    if len(cells) < len(layout.numeric) or any(isinstance(cell, str) for cell in row[layout.width :]):
-        return False
-    if not texts:
-        return len(_filled(cells)) > 1 or not _filled(cells[:1])
-    return all(re.match(r"#|\D{0,9}\d+([.,]\d+)?\D{0,3}$", text) for text in texts) and len(texts) == 1
+def _without_counts(lines: _Lines, key: int, name: str) -> tuple[_Lines, list[str]]:
+    """Set aside the lines of numbers that only look like rows, such as a count of the rows below."""
+    mark = re.compile(r"\d[.,]\d*[eE]|\.|(?<![,\d])\d+,\d+(?![,\d])(?=.*[;\t ])")
+    whole = [row for row, text in lines.integers.items() if row >= 3 or not mark.search(text)]
+    dropped = not_rows(lines.data, key, whole)
+    if not dropped:
+        return lines, []
+    asides = [Aside(int(lines.numbers[row]), lines.integers[row], "numbers") for row in dropped]
+    kept = np.delete(np.arange(len(lines.data)), dropped)
+    warning = (
+        f"{name}, line {asides[0].line}: '{asides[0].text.strip()[:40]}' does not continue the table, so it is "
+        "taken for a header and not for a row. If it is a row, put it in order."
+    )
+    labels = [lines.labels[row] for row in kept] if lines.labels else []
+    return _Lines(lines.data[kept], lines.numbers[kept], {}, labels, sorted(lines.others + asides)), [warning]
 
 
-def _names(preamble: list[str], layout: _Layout) -> list[str]:
-    """The header: of the lines above the data that have a cell for each column, the one that names most."""
-    best, best_score = [""] * layout.width, 0.0
-    for position, line in enumerate(preamble):
-        bare = re.sub(r"""^(["']?)\s*(?:#+|%+|!|//)\s*""", r"\1", line)
-        splits = [
-            _Dialect(None).cells(_UNIT.sub("\0", bare)),
-            re.split(r"\s{2,}|\t", bare.strip()),
-            _Dialect(",").cells(bare),
+def _check_text(lines: _Lines, runs: list[Array], key: int, layout: Layout, name: str) -> list[str]:
+    """Refuse text among the rows, and a damaged row at either end of a section. Warns of a footer."""
+    texts = [aside for aside in lines.others if aside.role == "text"]
+    header = {aside.text for aside in texts if aside.line < lines.numbers[0]}
+    starts, r = {int(run[0]) for run in runs}, lines.data[:, key]
+    footer = []
+    for aside in texts:
+        after = int(np.searchsorted(lines.numbers, aside.line))  # the first row after it
+        if after < len(r) and after not in starts:
+            if aside.text not in header:
+                raise _damage(aside, layout, name)
+            continue
+        # The r that a row would have there, on the grid of the rows above it and of those below.
+        ends = [(after - 1, after - 2), (after, after + 1)]
+        places = [
+            (r[near], r[near] - r[far])
+            for near, far in ends
+            if min(near, far) >= 0 and max(near, far) < len(r)
         ]
-        for split in [layout.dialect.cells(bare)] * bool(layout.dialect.separator) + splits:
-            cells = [cell.replace("\0", " ").strip().strip("'") for cell in split]
-            while len(cells) > layout.width and not cells[-1]:
-                cells.pop()
-            known = sum(bool(_FAMILIAR.match(cell)) for cell in cells)
-            score = 2 * known + sum(map(bool, cells)) / layout.width + position / 1000
-            if len(cells) == layout.width and score > best_score and (known or bare == line):
-                best, best_score = cells, score
-    return best
+        if _is_damaged_row(aside.text, places, key, layout, at_the_end=after == len(r)):
+            raise _damage(aside, layout, name)
+        if after == len(r):
+            footer.append(aside.line)
+    return [f"The text from line {footer[0]} of {name} on was ignored."] if footer else []
+
+
+def _is_damaged_row(
+    line: str, places: list[tuple[float, float]], key: int, layout: Layout, at_the_end: bool
+) -> bool:
+    """Whether its r is the next on one of the grids (last r, step), or it is all numbers and some are garbled."""
+    row = layout.dialect.row(line)
+    r = row[key] if key < len(row) else ""
+    is_count = line.strip(BLANK).isdecimal()
+    if (
+        isinstance(r, float)
+        and not is_count
+        and any(abs(r - last - step) < abs(step) / 4 for last, step in places)
+    ):
+        return not re.search(r"[^\W\d]{3}", line) or r != int(r)
+    garbled = [cell for cell in row if isinstance(cell, str)]
+    if not garbled:
+        return at_the_end
+    tokens = [token for cell in garbled for token in re.split(r"[\s;|]+", cell)]
+    looks_numeric = all(map(_NUMBER_LIKE.fullmatch, tokens)) and not _DATE.search(line)
+    return (
+        looks_numeric
+        and any(map(_NEVER_A_NAME.search, garbled))
+        and not re.search(r"[A-Za-z]{2}$", tokens[-1])
+    )
+
+
+def _damage(aside: Aside, layout: Layout, name: str) -> InputError:
+    row = layout.dialect.row(aside.text)
+    for index in layout.numeric:
+        if index < len(row) and isinstance(cell := row[index], str):
+            return not_a_number(name, aside.line, cell)
+    return wrong_length(name, aside.line, len(row), layout.width)
+
+
+def _header_lines(lines: _Lines, row: int) -> list[Aside]:
+    """The lines between this row and the one before it."""
+    previous = int(lines.numbers[row - 1]) if row else 0
+    first, stop = (
+        bisect.bisect(lines.others, (line, "", "")) for line in (previous, int(lines.numbers[row]))
+    )
+    return lines.others[first:stop]
+
+
+def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Part]:
+    if len(runs) == 1:
+        return [
+            _part(lines, runs[0], _header_lines(lines, 0), layout)._replace(metadata=_metadata(lines.others))
+        ]
+    above = [_header_lines(lines, int(run[0])) for run in runs]
+    # The last lines of the file's header label the first section, as many as label the second.
+    shared = above[0][: max(len(above[0]) - len(above[1]), 0)]
+    above[0] = above[0][len(shared) :]
+    parts = []
+    for run, own in zip(runs, above, strict=True):
+        part = _part(lines, run, shared + own, layout)
+        parts.append(part._replace(label=[aside.text for aside in own]))
+    return parts
+
+
+def _part(lines: _Lines, rows: Array, above: list[Aside], layout: Layout) -> Part:
+    titles = [aside for aside in above if aside.role != "numbers" and not _METADATA.match(aside.text)]
+    header = find_header([aside.text for aside in titles], layout)
+    data = lines.data[rows]
+    names_line = None if header.position is None else titles[header.position].line
+    return Part(
+        data,
+        lines.numbers[rows],
+        _names(header.names, data),
+        header.in_pairs,
+        names_line,
+        [],
+        _metadata(above),
+    )
+
+
+def _metadata(asides: list[Aside]) -> dict[str, str]:
+    matches = filter(None, (_METADATA.match(aside.text) for aside in asides))
+    return {match[1].lower(): match[2].split("#")[0].strip(BLANK + "'") for match in matches}
+
+
+def _roles(lines: _Lines, runs: list[Array], parts: list[Part]) -> tuple[Aside, ...]:
+    names_lines, starts = {part.names_line for part in parts}, {int(run[0]) for run in runs}
+
+    def role(aside: Aside) -> str:
+        after = int(np.searchsorted(lines.numbers, aside.line))
+        if aside.line in names_lines:
+            return "names"
+        if _METADATA.match(aside.text):
+            return "metadata"
+        if after in starts:
+            return "label" if after else "header"
+        return "comment" if aside.role == "comment" else "left out"
+
+    return tuple(aside._replace(role=role(aside)) for aside in lines.others)

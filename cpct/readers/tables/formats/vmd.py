@@ -1,8 +1,10 @@
-"""VMD's g(r) plugin: r, g and optionally n at bin centres, with no header.
+"""Tables without a header that hold r, g and perhaps n at bin centres, as VMD's g(r) plugin writes them.
 
-Tcl writes every number with a decimal point, and one space between them. Nothing else marks the format.
+Nothing marks the format, so its dimension, 3, is a guess. VMD is named only if the numbers are spelled
+as its Tcl spells them: with the fewest digits, and one space between them.
 """
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -13,6 +15,8 @@ from cpct.readers.tables.raw import RawTable
 
 _FLOAT = r"\d+(?:\.\d+(?:e[+-]?\d+)?|e[+-]?\d+)"
 _ROW = re.compile(rf"{_FLOAT}(?: {_FLOAT}){{1,2}} ?")
+_NOT_TCL = re.compile(r"\.\d+0\b|0e|e\+0|e-0[0-4]")
+_EXAMINED_LINES = 500
 
 
 def recognises(head: list[str]) -> bool:
@@ -25,5 +29,14 @@ def recognises(head: list[str]) -> bool:
 
 def read(source: Source, options: Input) -> RawTable:
     table = plain.read(source, options)
-    count = len(table.names)
-    return replace(table, format="vmd", names=["r", "g", *[""] * (count - 2)], sampling="bins", dimension=3)
+    is_named = options.format == "vmd"
+    is_tcl = not any(map(_NOT_TCL.search, itertools.islice(source.text(), _EXAMINED_LINES)))
+    names = table.names if table.sections else ["r", "g", *[""] * (len(table.names) - 2)]
+    return replace(
+        table,
+        format="vmd" if is_named or is_tcl else "table",
+        names=names,
+        sampling="bins",
+        dimension=3,
+        dimension_is_guess=not is_named,
+    )

@@ -1,0 +1,39 @@
+"""The structure factor, S(k) = 1 + ρ∫(g − 1)·exp(ik·r) over all space."""
+
+import numpy as np
+
+from cpct.model.grid import centres
+from cpct.model.state import UNIT_BALL
+from cpct.numerics import Array
+
+_SMALL = 1e-2  # below this k·r the closed forms cancel, and their series take over
+_WAVES, _SHORTEST_WAVE = 160, 14  # wavenumbers up to this over the mean spacing reach past the first peak
+
+
+def ball_transform(k: Array, r: Array, dimension: int) -> Array:
+    """∫exp(ik·r) over a ball, for each k and each radius r; shape (k, r)."""
+    x = np.outer(k, r)
+    safe = np.maximum(x, _SMALL)
+    if dimension == 1:
+        shape = np.sin(safe) / safe
+    elif dimension == 2:
+        from scipy.special import j1
+
+        shape = 2 * j1(safe) / safe
+    else:
+        shape = 3 * (np.sin(safe) - safe * np.cos(safe)) / safe**3
+    return UNIT_BALL[dimension] * r**dimension * np.where(x < _SMALL, 1 - x**2 / (2 * dimension + 4), shape)
+
+
+def lowest_structure_factor(edges: Array, g: Array, density: float, dimension: int) -> tuple[float, Array]:
+    """The minimum over k of S from these bins, and what each bin's g − 1 counts for in it.
+
+    g − 1 is tapered by the overlap of two spheres, whose own transform is positive. So however soon
+    the table ends, the result is not negative for any real system.
+    """
+    x = centres(edges) / edges[-1]
+    taper = (1 - x) ** 2 * (1 + x / 2)
+    k = np.linspace(0, _SHORTEST_WAVE * density ** (1 / dimension), _WAVES)
+    weights = density * np.diff(ball_transform(k, edges, dimension), axis=1) * taper
+    factor = 1 + weights @ (g - 1)
+    return float(factor.min()), weights[np.argmin(factor)]

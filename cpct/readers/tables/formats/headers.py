@@ -1,0 +1,87 @@
+"""Find the names of the columns among the lines above a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cpct.readers.tables.formats.dialects import Dialect, Layout
+from cpct.readers.tables.names import QUANTITIES, bare, is_abscissa
+
+_MARKS = re.compile(r"""^(["']?)\s*(?:#[L!]\s|#+|%+|!|//)\s*""")
+_UNIT = re.compile(r"\s+(?=[(\[/])|(?<=/)\s+")
+_NUMBERING = re.compile(r"^(?:\[\d+\]|\(\d+\)|\d+[:)])\s*(?=[^\W\d])")  # as in "1:r 2:g"
+_ONE_TO_A_LINE = re.compile(r"\W*col(?:umn)?\s*(\d{1,3})\s*[:=-]\s*(.+)", re.IGNORECASE)
+_FAMILIAR = re.compile(r"(g|v|p|nnd|rdf)($|[\W_])", re.IGNORECASE)
+_PAIR = re.compile(r"[A-Za-z]\w{0,3}[-_:][A-Za-z]\w{0,3}|\d-\d")
+_NEAREST_LINES = 50
+
+
+class Header(NamedTuple):
+    names: list[str]
+    position: int | None = None  # among the lines that were searched
+    in_pairs: bool = False  # each name after r stands over two columns
+
+
+def without_marks(line: str) -> str:
+    return _MARKS.sub(r"\1", line)
+
+
+def find_header(lines: Sequence[str], layout: Layout) -> Header:
+    """Of the lines that can name the columns, the one with the most familiar names, and then the last."""
+    best, best_score = Header(_one_to_a_line(lines, layout.width)), 0.0
+    for position in range(max(len(lines) - _NEAREST_LINES, 0), len(lines)):
+        text = without_marks(lines[position])
+        for cells in _splits(text, layout):
+            header = _fitted(cells, layout.width)
+            if header is None:
+                continue
+            known = sum(map(_is_familiar, header.names))
+            is_plausible = known or text == lines[position] or any(map(_PAIR.fullmatch, cells))
+            score = 2 * known + sum(map(bool, header.names)) / layout.width + position / (1000 * len(lines))
+            score -= 1.5 * (len(cells) != layout.width)
+            if is_plausible and score > best_score:
+                best, best_score = header._replace(position=position), score
+    return best
+
+
+def _is_familiar(name: str) -> bool:
+    is_quantity = any(pattern.fullmatch(bare(name)) for pattern in QUANTITIES.values())
+    return is_quantity or is_abscissa(name) or bool(_FAMILIAR.match(name))
+
+
+def _splits(text: str, layout: Layout) -> Iterator[list[str]]:
+    """The ways in which a line may hold its cells; a header need not be separated as the rows are."""
+    splits = [layout.dialect.cells(text)] if layout.dialect.separator else []
+    splits += [
+        Dialect(None).cells(_UNIT.sub("\0", text)),
+        Dialect(None).cells(text),
+        re.split(r"\s{2,}|\t", text.strip()),
+        Dialect(",").cells(text),
+        Dialect(";").cells(text),
+    ]
+    for split in splits:
+        cells = [_NUMBERING.sub("", cell.replace("\0", " ").strip().strip("'")) for cell in split]
+        while len(cells) > layout.width and not cells[-1]:
+            cells.pop()
+        yield cells
+
+
+def _fitted(cells: list[str], width: int) -> Header | None:
+    """A name for each column, if the cells can give that."""
+    if len(cells) == width:
+        return Header(cells)
+    if len(cells) == width + 1 and is_abscissa(cells[1]):  # after a word such as "columns:"
+        return Header(cells[1:])
+    if len(cells) > 1 and is_abscissa(cells[0]):
+        if 2 * len(cells) - 1 == width > 3:
+            return Header([cells[0], *(name for cell in cells[1:] for name in (cell, ""))], in_pairs=True)
+        if len(cells) < width:
+            return Header(cells + [""] * (width - len(cells)))
+    return None
+
+
+def _one_to_a_line(lines: Sequence[str], width: int) -> list[str]:
+    """From lines such as "# column 2: g(r)"."""
+    found = {int(match[1]): match[2].strip() for match in map(_ONE_TO_A_LINE.match, lines) if match}
+    first = 0 if 0 in found else 1
+    return [found.get(first + index, "") for index in range(width)]

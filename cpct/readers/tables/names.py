@@ -1,0 +1,71 @@
+"""What the name of a column says."""
+
+import re
+
+import numpy as np
+
+from cpct.numerics import Array
+
+DISTANCE = re.compile(
+    r"r|x|r(nm|a|å|ang\w*|sigma|mid|center|centre)|\w*distance\w*|dist(?!rib)\w*|radi(us|i)\w*|bin(cent\w+)?s?"
+    r"|position|(pair)?separation"
+)
+WAVENUMBER = re.compile(r"[kq](sigma|σ|d|nm|a|å|inv\w*)?|wave(number|vector)s?|momentumtransfer")
+COORDINATION = re.compile(r"n|nr|cn|ncoord|coord\w*|int(egral)?\w*(?<!ensity)|cumul\w*|running\w*")
+QUANTITIES = {
+    "g": re.compile(r"g|gr|gofr|rdf|pair(distribution|correlation)\w*|radialdistribution\w*"),
+    "h": re.compile(r"h|hr|hofr|totalcorrelation\w*"),
+    "reduced": re.compile(r"reduced\w*|pdf"),
+    "structure-factor": re.compile(r"s[kq]|sof[kq]|(static)?structurefactor\w*"),
+    "nnd": re.compile(r"nnd|w|wr|nearestneighbou?r\w*"),
+    "P": re.compile(r"p|pr|(pair)?connectedness"),
+    "energy": re.compile(r"v|vr|u|ur|phi|φ|potential|energy|field"),
+}
+OTHER = re.compile(r"pconn|nnd\d+|inhomogeneity|gsubstitute|ginput|count|counts|index|row|d[rqk]")
+STEP = r"time[\s_-]?step|step|frame|time|block|snapshot|config(?:uration)?|iter(?:ation)?|sample|sweep|cycle"
+ERROR = r"(std?)?err(or)?s?|std(dev)?|sd|se|sem|sigma|unc\w*|e"
+_CONSTANT = 0.8  # a column that repeats its value in this share of the rows labels them
+
+
+def bare(name: str) -> str:
+    """The name in lower case, without its unit, its argument and its punctuation."""
+    name = re.sub(r"^s\s*\([kq]\w?\)", "sk", name.lower().strip())
+    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[\D*?\]|/.*|\sin\s.*", "", name))
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\s_:,()\[\]=-]+", name.lower())
+
+
+def is_abscissa(name: str) -> bool:
+    return bool(DISTANCE.fullmatch(bare(name)) or WAVENUMBER.fullmatch(bare(name)))
+
+
+def is_row_number(column: Array) -> bool:
+    steps = np.diff(column)
+    return len(column) > 0 and column[0] in (0, 1) and bool(((steps == 1) | (column[1:] == column[0])).all())
+
+
+def is_label(column: Array) -> bool:
+    """Whether the numbers stay the same over long runs of rows, as a time step does."""
+    return len(column) > 2 and bool((np.diff(column) == 0).mean() > _CONSTANT)
+
+
+def first_abscissa(names: list[str], data: Array) -> int:
+    """The column of r: the first by its name, or else by its place, but no mere count or label of the rows."""
+    filled = [index for index in range(len(names)) if np.isfinite(data[:, index]).any()] or [0]
+    distances = [index for index in filled if DISTANCE.fullmatch(bare(names[index]))]
+    named = distances or [index for index in filled if is_abscissa(names[index])]
+    candidates = list(named or filled)
+    while not named and len(candidates) > 2 and is_label(data[:, candidates[0]]):
+        candidates.pop(0)
+    if len(filled) > 2 and len(candidates) > 1 and is_row_number(data[:, candidates[0]]):
+        following = data[:, candidates[1]]
+        if rises_evenly(following[: max(np.argmax(np.diff(following, append=-np.inf) < 0) + 1, 3)]):
+            return candidates[1]
+    return candidates[0]
+
+
+def rises_evenly(column: Array) -> bool:
+    steps = np.diff(column[np.isfinite(column)])
+    return len(steps) > 1 and bool((steps > 0).all() and np.ptp(steps) < 0.1 * steps.mean())

@@ -1,0 +1,102 @@
+"""The dimension, the density and the range of a curve: from the config, else from its file, else by a guess."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpct.config.sections import System
+from cpct.model.curve import Curve
+from cpct.model.state import eta_per_density
+from cpct.numerics import Array
+from cpct.readers.tables import coordination
+from cpct.readers.tables.metadata import Stated
+from cpct.readers.tables.raw import RawTable
+from cpct.readers.tables.spacing import bin_edges
+
+_WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
+_CONTRADICTS = 0.02  # between two densities
+_SET_DIMENSION = "set --dimension or system.dimension."
+
+
+def with_state(curve: Curve, count: Curve | None, table: RawTable, file: Stated, system: System) -> Curve:
+    """`count` is n(r) on the curve's rows. In 1D, LAMMPS's g is replaced by that from n(r)."""
+    edges = bin_edges(curve.r) if curve.edges is None else curve.edges
+    is_chain = False
+    fit = coordination.normalisation(edges, curve.values, count.values) if count else None
+    if count and table.format == "lammps":
+        is_chain, curve = _chain_or_not(curve, edges, count.values, system)
+        if is_chain and (on_line := coordination.line_density(edges, count.values)):
+            fit = coordination.Normalisation(1, on_line)
+
+    implied = file.dimension or (fit.dimension if fit else None)
+    if not implied and not table.dimension_is_guess:
+        implied = table.dimension
+    if system.dimension and implied and system.dimension != implied and table.format != "vmd":
+        curve = curve.noting(
+            f"The dimension is given as {system.dimension}, but {curve.name} implies {implied}."
+        )
+    if not (system.dimension or file.dimension or fit):
+        curve = _with_assumed_dimension(curve, table)
+    dimension = system.dimension or implied or table.dimension or 1
+
+    density = file.density
+    if fit and not density and fit.dimension == dimension:
+        density = fit.density
+        if not (system.density or system.eta):
+            how = "estimated from the slope of" if is_chain else "taken from"
+            curve = curve.noting(
+                f"{curve.name}: dimension {dimension} and density {density:g} were {how} the coordination "
+                "column; in a mixture that is the partial density."
+            )
+    curve = with_density(replace(curve, dimension=dimension), density, file, system)
+    if is_chain and count and curve.density:
+        note = f"{curve.name}: in 1D, g is taken from the coordination column, not from LAMMPS's own g."
+        return coordination.chain_g(curve, count, edges, curve.density).noting(note)
+    return curve
+
+
+def with_density(curve: Curve, implied: float | None, file: Stated, system: System) -> Curve:
+    """The curve with its range d and its density; those of the config override the file's."""
+    d = system.d or file.d
+    given = system.density
+    if system.eta and d:
+        with np.errstate(all="ignore"):  # a length past the limit is refused later
+            given = float(system.eta / eta_per_density(np.float64(d), curve.dimension))
+    if given and implied and abs(given / implied - 1) > _CONTRADICTS:
+        curve = curve.noting(
+            f"The density is given as {given:g}, which contradicts the {implied:g} of {curve.name}."
+        )
+    return replace(curve, density=given or implied, d=d)
+
+
+def _chain_or_not(curve: Curve, edges: Array, count: Array, system: System) -> tuple[bool, Curve]:
+    """LAMMPS has no 1D mode, so a chain runs in a 2D or 3D box, and its g is normalised for that."""
+    if system.dimension:
+        return system.dimension == 1, curve
+    if coordination.is_clearly_a_chain(edges, count):
+        return True, curve
+    if coordination.line_density(edges, count):
+        curve = curve.noting(
+            f"The coordination number of {curve.name} grows almost linearly, but over too few neighbours to show a "
+            "chain. If the particles do lie on a line, set the dimension to 1."
+        )
+    return False, curve
+
+
+def _with_assumed_dimension(curve: Curve, table: RawTable) -> Curve:
+    name, dimension = curve.name, table.dimension
+    if dimension is None:
+        return curve.doubting(
+            f"Nothing fixes the dimension of {name}, so 1 is assumed, and no result from it counts as exact. "
+            f"Most files are 3D: whichever this one is, {_SET_DIMENSION}"
+        )
+    if table.format == "gromacs" and table.dimension_is_guess:
+        return curve.doubting(
+            f"{name} does not show the command that wrote it, so 3D is a guess; {_SET_DIMENSION}"
+        )
+    if table.dimension_is_guess:
+        return curve.doubting(
+            f"{name} has no header, and its rows lie at the centres of bins. It is assumed to be {dimension}D, "
+            f"which is a guess; {_SET_DIMENSION}"
+        )
+    return curve.noting(f"{name} is taken as {dimension}D, as {_WRITERS[table.format]} output is.")
