@@ -62,3 +62,26 @@ def parse_csv(text):
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
+
+
+def percus_yevick_structure_factor(k, density):
+    """Of hard spheres of diameter 1, from Wertheim's direct correlation function."""
+    eta, (nodes, weights) = np.pi * density / 6, np.polynomial.legendre.leggauss(400)
+    a, b, r = (1 + 2 * eta) ** 2, -6 * eta * (1 + eta / 2) ** 2, (nodes + 1) / 2
+    direct = -(a + b * r + eta * a / 2 * r**3) / (1 - eta) ** 4
+    return 1 / (1 - 2 * np.pi * density * (np.sinc(np.outer(k, r) / np.pi) * r**2 * direct) @ weights)
+
+
+def percus_yevick_g(r, density):
+    """Of hard spheres for 1 <= r < 2, from the poles of Wertheim's Laplace transform."""
+    eta = np.pi * density / 6
+    cubic = np.poly1d([(1 - eta) ** 2, 6 * eta * (1 - eta), 18 * eta**2, -12 * eta * (1 + 2 * eta)])
+    poles = cubic.roots
+    residues = poles * ((1 + eta / 2) * poles + 1 + 2 * eta) / cubic.deriv()(poles)
+    return (np.exp(np.outer(r - 1, poles)) @ residues).real / r
+
+
+def percus_yevick_links(density, d):
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    r = 1 + (d - 1) * (nodes + 1) / 2
+    return 2 * np.pi * density * (d - 1) * (r**2 * percus_yevick_g(r, density)) @ weights

@@ -21,7 +21,7 @@ from tests.support import DATA, ROOT, config
 RUN = "--set -o --output --json -q --quiet"
 TABLE = (
     "--density --dimension --column --r-column --error-column --coordination-column --format --sampling --blocks "
-    "--skip-blocks --jumps -q --quiet"
+    "--skip-blocks --jumps --quantity --r-min --r-max --normalize -q --quiet"
 )
 FLAGS = {
     "solve": RUN,
@@ -30,7 +30,7 @@ FLAGS = {
     "sweep": f"{RUN} -j --jobs --shard --slurm",
     "nnd": f"{TABLE} --orders -o --output",
     "invert": f"{TABLE} --d -o --output",
-    "inspect": f"{TABLE} --json",
+    "inspect": f"{TABLE} --json -o --output",
     "compare": "--tolerance --json -q --quiet",
     "plot": "-o --output --y --curve --x --log --logy --logx --label -q --quiet",
     "init": "",
@@ -40,7 +40,7 @@ KEYS = {
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file",
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
-    "sampling blocks skip_blocks jumps",
+    "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
     "solver": "method closure tolerance",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads",

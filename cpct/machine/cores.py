@@ -20,6 +20,15 @@ def available_cores() -> int:
     return min([cores, *map(math.ceil, _quotas())])
 
 
+@contextlib.contextmanager
+def algebra_on_one_thread() -> Iterator[None]:
+    """For many small matrices. On a busy machine the threads of BLAS wait for each other a hundred times as long."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"):
+        yield
+
+
 def _quotas() -> Iterator[float]:
     """The cores' worth of time that each Linux control group above this process allows."""
     for folder in _own_groups():

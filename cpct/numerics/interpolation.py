@@ -123,13 +123,21 @@ def _local(
             weight = weights * (inner / inner[..., -1:]) ** power
             powers = _powers((inner - origin[..., None]) / scale[..., None], size)
             system = np.einsum("prq,prqk->prk", weight / weight.sum(axis=-1, keepdims=True), powers)
-        influence = _powers((at[pieces] - origin) / scale, size) @ np.linalg.inv(system)
+        influence = _powers((at[pieces] - origin) / scale, size) @ _inverse(system)
         values[pieces] = np.einsum("pnr,pr->pn", influence, y[rows])
         # Very uneven rows would amplify their noise: those pieces take fewer of them.
         if size > 2:
             amplified = np.abs(influence).sum(axis=2).max(axis=1) > _MOST_AMPLIFIED
             count[pieces[amplified & _are_uneven(x[rows])]] -= 1
     return values
+
+
+def _inverse(systems: Array) -> Array:
+    """Rows that coincide within rounding count as one."""
+    try:
+        return np.linalg.inv(systems)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(systems)
 
 
 def _are_uneven(rows: Array) -> Array:

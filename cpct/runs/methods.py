@@ -53,7 +53,7 @@ METHODS = (
     Method("solve", "volterra",      Start.PAIR_TABLE, (1,), "defaults.none",          "solve.field_table"),
     Method("solve", "closure",       Start.IDEAL_GAS,  (3,), "defaults.closure",       "solve.closure"),
     Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,), "defaults.percus_yevick", "solve.percus_yevick"),
-    Method("solve", "percus-yevick", Start.G,          (3,), "defaults.percus_yevick", "solve.percus_yevick"),
+    Method("solve", "percus-yevick", Start.G,          (2, 3), "defaults.percus_yevick", "solve.percus_yevick"),
 
     Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
     Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),

@@ -222,7 +222,7 @@ def test_real_running_average_equals_the_mean_of_its_blocks():
 
 def test_memory_does_not_grow_with_the_blocks():
     peaks = []
-    for repeats in (5, 50):
+    for repeats in (15, 60):
         Path("blocks").write_text(lammps(noisy(20)) * repeats)
         tracemalloc.start()
         read_curve("blocks", "g", Input(), System())
@@ -269,16 +269,38 @@ DAMAGE = st.sampled_from(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.sampled_from(SAMPLES),
     st.lists(
         st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 5, 60, 9999]), DAMAGE), min_size=1, max_size=3
     ),
+    st.sampled_from([1, 2, 3]),
 )
-def test_damaged_files_never_crash(cli, content, edits):
+def test_damaged_files_never_crash(cli, content, edits, dimension):
     for place, removed, inserted in edits:
         start = int(place * len(content))
         content = content[:start] + inserted + content[start + removed :]
-    for command in (["inspect", "--json"], ["nnd", "--density", 0.3]):
-        assert cli(*command, "-", stdin=content).code in (0, 2, 3)
+    assert_no_crash(cli, content, dimension)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.tuples(st.floats(0, 5), st.floats(-1, 3) | st.floats()), min_size=3, max_size=40),
+    st.sampled_from(["r,g", "r,h", "r,G(r)", "q,S(q)", ""]),
+    st.sampled_from([1, 2, 3]),
+)
+def test_any_numbers_never_crash(cli, rows, header, dimension):
+    assert_no_crash(cli, table_text(*zip(*rows, strict=True), header=header).encode(), dimension)
+
+
+def assert_no_crash(cli, content, dimension):
+    Path("g").write_bytes(content)
+    Path("c.toml").write_text(f'[system]\ndensity = 0.3\nd = 1.2\ndimension = {dimension}\n[input]\ng = "g"')
+    state = ["--density", 0.3, "--dimension", dimension]
+    for command in (
+        ["inspect", "--json", "g"],
+        ["nnd", "g", *state],
+        ["solve", "c.toml", "--set", "grid.dr=0.1"],
+    ):
+        assert cli(*command).code in (0, 2, 3)

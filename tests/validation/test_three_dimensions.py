@@ -101,6 +101,24 @@ def test_percus_yevick_sum_rule():
     assert size == pytest.approx(exact.percus_yevick_mean_cluster_size(0.3), rel=1e-7)
 
 
+def test_percus_yevick_in_2d():
+    """At low density P is the overlap of two discs; at any, its integral is S."""
+    r = np.linspace(0, 2, 21)
+    Path("ones").write_text(table_text(r, np.ones_like(r)))
+
+    def solve(density):
+        system = {"dimension": 2, "density": density, "d": 1}
+        return cpct.solve({"system": system, "input": {"g": "ones"}, "grid": {"r_max": 30, "dr": 0.005}})
+
+    x = np.array([1.0, 1.3, 1.8])
+    overlap = 2 * np.arccos(x / 2) - x * np.sqrt(1 - x**2 / 4)
+    np.testing.assert_allclose(at(solve(1e-6), "P", x), 1e-6 * overlap, rtol=1e-4)
+    dense = solve(1.0)
+    r, beyond = (dense.curves[name][200:] for name in ("r", "P"))
+    integral = 1 + np.pi + 2 * np.pi * np.trapezoid(r * beyond, r)
+    assert dense.summary["mean_cluster_size"] == pytest.approx(integral, rel=1e-5)
+
+
 def test_percus_yevick_from_a_table_of_ones():
     r = np.arange(100) * 0.03
     Path("g.csv").write_text(table_text(r, np.ones(100)))

@@ -67,7 +67,8 @@ def interpret(table: RawTable, name: str, wanted: str, options: Input, system: S
         else:
             curve = quantities.g_from_h(curve) if quantity == "h" else curve
             curve = with_state(curve, count, table, file, system)
-        curve, least_jump = smoothed(curve)
+        as_written = table.data[rows, choice.r], table.data[rows, choice.value]
+        curve, least_jump = smoothed(curve, as_written if quantity == wanted else (curve.r, curve.values))
 
     curve = sense.trimmed(without_negatives(curve), options, is_g=wanted == "g")
     if wanted == "g" and options.normalize:

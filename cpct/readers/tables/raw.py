@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -81,7 +82,9 @@ class RawTable:
 
 def number(cell: str) -> float:
     """A cell's value, also in Fortran's notations; nan if it is empty. Raises ValueError for text."""
-    cell = cell.strip().lstrip("'").replace("\u2212", "-")
+    cell = cell.strip().lstrip("'")
+    if not cell.isascii():  # full-width digits, and the minus sign of typesetting
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     if "_" not in cell:
         try:
             return float(cell)

@@ -22,8 +22,15 @@ _WINDOW = 7  # rows, through which a cubic is fitted to see the scatter
 _STEEPEST_SHARE = 0.15  # of the rows, which show the scatter in r
 _COARSE = 3e-3  # of the typical value: finer steps need no smoothing
 _HALF_WIDTHS = (2, 3, 5, 8, 12)  # rows, of the parabolas that smooth
+_BESIDE_A_WALL = 2.7  # times the scatter in r: nearer rows may belong to the wall
 _SHIFTS = 48
 _UNIFORM = math.sqrt(12)  # an error that is spread evenly over a width has this much less as its deviation
+
+
+class _Wall(NamedTuple):
+    r: float
+    top: float
+    scatter: float  # of its rows in r
 
 
 class Smoothed(NamedTuple):
@@ -31,14 +38,17 @@ class Smoothed(NamedTuple):
     least_jump: float  # a smaller step is the resolution's own
 
 
-def smoothed(curve: Curve) -> Smoothed:
+def smoothed(curve: Curve, rows: tuple[Array, Array]) -> Smoothed:
+    """`rows` are r and the values as the file has them, with every repeated r."""
     scale = float(np.percentile(np.abs(curve.values), 90))
     if len(curve.r) < _FEWEST_ROWS or not scale:
         return Smoothed(curve, 0.0)
     if curve.edges is None and _is_irregular(curve.r):
         scatter = float(np.median(_residuals(curve.r, curve.values)))
         if scatter > _EXACT * scale:
-            return Smoothed(_traced(curve), curve.values.max() / 4)
+            return Smoothed(_traced(curve, rows, pixel=0.0), curve.values.max() / 4)
+    if _is_in_pixels(curve, rows):
+        return Smoothed(_traced(curve, rows, pixel=np.diff(curve.r).min()), curve.values.max() / 4)
     quantum = _quantum(curve.values, scale)
     if quantum > _COARSE * scale:
         curve = _unstepped(curve, quantum)
@@ -69,38 +79,69 @@ def _residuals(x: Array, y: Array) -> Array:
     return np.sqrt((_fits(_windows(x), _windows(y), 3)[0] ** 2).sum(axis=1) / (_WINDOW - 4))
 
 
-def _traced(curve: Curve) -> Curve:
+def _is_in_pixels(curve: Curve, rows: tuple[Array, Array]) -> bool:
+    """Whether some r stand for a whole stretch of a steep curve, while others have a single row."""
+    counts = np.unique(rows[0], return_counts=True)[1]
+    return (
+        curve.error is None
+        and len(np.unique(rows[1])) > len(counts) / 10
+        and counts.max() > 3 * np.median(counts)
+    )
+
+
+def _traced(curve: Curve, rows: tuple[Array, Array], pixel: float) -> Curve:
     r, values = curve.r, curve.values
     scatter = float(np.percentile(_residuals(r, values), 35))  # the flat stretches show it
-    blur = _scatter_in_r(r, values, scatter)
-    starts = _merge_from(r, 0.7 * _UNIFORM * blur)
-    counts = np.diff(starts, append=len(r))
+    blur = pixel / _UNIFORM or _scatter_in_r(r, values, scatter)
+    wall = _wall(*rows, blur)
+    if wall:
+        blur = max(blur, wall.scatter)
+        first = int(np.searchsorted(r, wall.r + _BESIDE_A_WALL * blur))
+        curve, wall = (curve.rows(first, len(r)), wall) if first < len(r) - _FEWEST_ROWS else (curve, None)
+    starts = _merge_from(curve.r, 0.7 * _UNIFORM * blur)
     if len(starts) < 4:
         return curve
+    counts = np.diff(starts, append=len(curve.r))
 
     def merged(column: Array) -> Array:
         return np.add.reduceat(column, starts) / counts
 
-    radii, means = merged(r), merged(values)
-    # A vertical line is a jump; its row takes the value on the right.
-    lowest, highest = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-    slope = np.gradient(means, radii)
-    vertical = highest - lowest > values.max() / 2
-    means = np.where(vertical, np.where(slope > 0, highest, lowest), means)
-
-    own = np.hypot(scatter / np.sqrt(counts), slope * blur)
+    radii, means = merged(curve.r), merged(curve.values)
+    own = scatter / np.sqrt(counts)
     own = own if curve.error is None else np.hypot(own, merged(curve.error))
+    if wall:
+        radii, means, own = np.append(wall.r, radii), np.append(wall.top, means), np.append(scatter, own)
     # The axis is calibrated no better than a point is placed, and that moves all rows together.
-    shifts = np.array([*random_shifts(own, _SHIFTS), slope * blur])
-    jumps = tuple(radii[vertical].tolist())
-    return (
-        replace(curve, r=radii, values=means, jumps=jumps)
-        .with_shifts(shifts)
-        .noting(
-            f"{curve.name} looks traced from a figure, with a scatter of {blur:.1g} in r and {scatter:.1g} in its "
-            f"values. Its {len(r)} rows were merged into {len(radii)}, and the errors allow for that scatter."
-        )
+    moved = np.gradient(means, radii) * blur
+    own = np.hypot(own, moved)
+    shifts = [*random_shifts(own, _SHIFTS), moved]
+    if wall:  # moving it adds pairs, which the first three rows have to hold
+        shifts.append((radii < radii[3]) * wall.top * blur / (radii[2:4].mean() - wall.r))
+    traced = replace(curve, r=radii, values=means, edges=None, jumps=(wall.r,) if wall else curve.jumps)
+    return traced.with_shifts(np.array(shifts)).noting(
+        f"{curve.name} looks traced from a figure, with a scatter of {blur:.1g} in r and {scatter:.1g} in its "
+        f"values. Its {len(rows[0])} rows were merged into {len(radii)}, and the errors allow for that scatter."
     )
+
+
+def _wall(r: Array, values: Array, blur: float) -> _Wall | None:
+    """The vertical line from an empty core up to the peak, if the figure has one."""
+    top = float(values.max())
+    first_high = r[values > 0.7 * top].min()
+    low = r[(values < 0.1 * top) & (r < 1.1 * first_high)]
+    if not len(low):
+        return None
+    if first_high - low.max() > _UNIFORM * 1.01 * blur:  # a slope, unless no row lies on it
+        at_top = r[(r <= first_high + 5 * blur) & (values > 0.9 * top)]
+        is_bare = not ((r > low.max()) & (r < first_high)).any() and len(at_top) > 0
+        return _Wall(float(np.median(at_top)), top, float(at_top.std())) if is_bare else None
+    # Rows at the foot and at the top overlap in r by their scatter, and those on the line lie among them.
+    place, reach = (first_high + low.max()) / 2, max(abs(first_high - low.max()), 2 * blur)
+    on_line = r[(np.abs(r - place) <= reach) & (values > 0.1 * top) & (values < 0.5 * top)]
+    if len(on_line) >= 4:
+        return _Wall(float(on_line.mean()), top, float(on_line.std()))
+    at_top = r[(r <= first_high + 2 * reach) & (values > 0.95 * top)]
+    return _Wall(float(np.median(at_top)) if len(at_top) > 2 else float(place), top, 0.0)
 
 
 def _scatter_in_r(r: Array, values: Array, scatter: float) -> float:

@@ -20,6 +20,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.special import exp1
 
 from cpct.errors import InputError
+from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.curve import Curve
 from cpct.model.grid import centres, round_down, without_rounding_noise
 from cpct.model.structure import ball_transform
@@ -163,6 +164,7 @@ class _Fit:
         return g
 
 
+@algebra_on_one_thread()
 def g_from_structure_factor(factor: Curve, density: float, dimension: int) -> Curve:
     """Bin means of g with their correlated errors. `factor` holds S at the wavenumbers `r`."""
     size = _particle_size(factor, density, dimension)

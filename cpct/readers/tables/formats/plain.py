@@ -194,6 +194,8 @@ def _is_damaged_row(
     garbled = [cell for cell in row if isinstance(cell, str)]
     if not garbled:
         return at_the_end
+    if len(row) == layout.width > len(garbled) and all(re.search(r"\d[.,]\d", cell) for cell in garbled):
+        return not _DATE.search(line) and "=" not in line
     tokens = [token for cell in garbled for token in re.split(r"[\s;|]+", cell)]
     looks_numeric = all(map(_NUMBER_LIKE.fullmatch, tokens)) and not _DATE.search(line)
     return (

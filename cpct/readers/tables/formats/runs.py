@@ -110,7 +110,7 @@ def _heads(line: Array, rows: Array, key: int, is_whole: bool) -> bool:
     """Whether the line does not belong to the ordered rows below it."""
     r = rows[:, key]
     steps = np.diff(r[:_FEWEST_ROWS])
-    if not ((steps > 0).all() or (steps < 0).all()):
+    if np.isinf(line[key]) or not ((steps > 0).all() or (steps < 0).all()):
         return False
     values = [column for column in range(len(line)) if column != key and np.isfinite(rows[:2, column]).all()]
     values = [column for column in values if not is_row_number(rows[:, column])]
@@ -125,7 +125,9 @@ def _heads(line: Array, rows: Array, key: int, is_whole: bool) -> bool:
         return counts_columns or bool((np.abs(line[values] - rows[0, values]) > usual).any())
     # It is out of order: a row only if it lies on the curve.
     nearest = np.nanargmin(np.abs(r - np.nan_to_num(line[key])))
-    is_near = abs(r[nearest] - line[key]) <= 2 * np.abs(steps).max()
+    is_near = abs(r[nearest] - line[key]) <= max(2 * np.abs(steps).max(), (np.nanmax(r) - np.nanmin(r)) / 30)
+    if is_near and not is_whole:  # a traced curve doubles back, also where it is steep
+        return False
     is_on_curve = is_near and (np.abs(line[values] - rows[nearest, values]) <= scale / 3).all()
     if np.isnan(line[key]):
         return is_whole and np.array_equal(line[1:], np.arange(len(line) - 1))
