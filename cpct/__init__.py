@@ -1,4 +1,4 @@
-"""Continuum percolation from a pair potential or from g(r).
+"""Continuum percolation from a pair potential, from g(r) or from a trajectory.
 
 The names in `__all__` are the public interface; everything else may change.
 """
@@ -12,7 +12,7 @@ from cpct.version import __version__
 if TYPE_CHECKING:
     from cpct import closed_forms
     from cpct.results.result import Result, load_result
-    from cpct.runs.api import simulate, solve, threshold
+    from cpct.runs.api import analyze, simulate, solve, threshold
     from cpct.runs.tables import nnd
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "NoSolutionError",
     "Result",
     "__version__",
+    "analyze",
     "closed_forms",
     "load_result",
     "nnd",
@@ -32,6 +33,7 @@ __all__ = [
 # These load on first use, so that a command imports only what it needs.
 _HOMES = {
     "Result": "results.result",
+    "analyze": "runs.api",
     "load_result": "results.result",
     "nnd": "runs.tables",
     "simulate": "runs.api",

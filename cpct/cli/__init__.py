@@ -18,6 +18,7 @@ COMMANDS = {
     "solve": "runs",
     "simulate": "runs",
     "threshold": "runs",
+    "analyze": "analyze",
     "sweep": "sweeps",
     "nnd": "tables",
     "invert": "tables",

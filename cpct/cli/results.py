@@ -65,7 +65,11 @@ def plot(
     ] = None,
     y: Annotated[
         list[str] | None,
-        typer.Option("--y", "--curve", help="The curves, or a sweep's scalars, such as g,P."),
+        typer.Option(
+            "--y",
+            "--curve",
+            help="The curves, or a sweep's scalars, such as g,P; also percolation, sizes, view or all.",
+        ),
     ] = None,
     x: Annotated[str | None, typer.Option("--x", help="The swept key along the x axis.")] = None,
     log: Annotated[

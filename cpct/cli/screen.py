@@ -103,7 +103,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     for key, value in summary.items():
         if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
             continue
-        if value is None and "d_c" in summary:  # a threshold has no d, and no S
+        if value is None and summary["d"] is None:  # a threshold has no d, and no S
             continue
         if key.endswith("error_estimate") and value is not None:
             text = f"{value:.1e}"

@@ -1,63 +1,112 @@
 """Clusters by union-find, with those that wrap around the periodic box told apart.
 
 Each point keeps the boxes that lie between it and its parent. A link that closes a loop whose
-displacements do not cancel wraps the cluster (Machta et al.; Newman and Ziff).
+displacements do not cancel wraps the cluster (Machta et al.). Adding the links in the order of
+their length gives the clusters at every d from one pass (Newman and Ziff).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Cells, Links, links, sort_into_cells
-from cpct.model.frame import Frame
+from cpct.clusters.cells import IMAGE_BITS, Links, empty_links
+from cpct.clusters.network import Network
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
-_WIDER = 1.2  # the next search, if a guess was too short
+# A root's marks have a bit for each axis that its cluster wraps around, and then one for each face it touches.
+_WRAPS = 0b111
+# What a forest keeps count of as it grows.
+_SQUARES, _WRAPPED, _LARGEST, _CROSSED = range(4)
 
 
 class Forest(NamedTuple):
     parent: Array  # for a root, minus the size of its cluster
     image: Array
-    wraps: Array  # of a root
-    first_wrap: Array  # for each axis, the squared length of the link that first wrapped around it
+    marks: Array
+    totals: Array
+    crossings: Array  # for each axis, the square of the link that first wrapped around it or spanned it
 
 
 class Clusters(NamedTuple):
-    labels: Array  # the root of each point of the cells
-    sizes: Array  # of the cluster of which a point is the root; 0 for other points
-    wraps: Array
+    """Each array has a row for each point of the network's cells."""
+
+    labels: Array  # the point's root
+    sizes: Array  # of the cluster of which the point is the root; 0 for other points
+    wraps: Array  # for a root
+    places: Array  # (points, 3): with each cluster that does not wrap in one piece
+    gyration: Array  # for a root, the squared radius of gyration
+    crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
 
 
-def _forest(count: int) -> Forest:
-    return Forest(
-        np.full(count, -1, np.int32), np.zeros(count, np.int64), np.zeros(count, bool), np.full(3, np.inf)
+class Growth(NamedTuple):
+    """Each array has a row for each of the evenly spaced d from 0 on."""
+
+    members: int  # particles, or molecules
+    links: Array
+    squares: Array  # Σs² over the clusters that do not wrap
+    wrapped: Array  # members of those that do
+    largest: Array
+    crossed: Array  # (rows, dimension)
+    crossings: Array  # the least d at which each axis is crossed; infinite if that lies past the network's
+
+
+def _planted(network: Network) -> Forest:
+    """Each particle by itself, or else each molecule, which counts as one."""
+    count = network.size
+    parent, marks = np.full(count, -1, np.int32), np.zeros(count, np.int16)
+    forest = Forest(parent, np.zeros(count, np.int64), marks, np.zeros(4, np.int64), np.full(3, np.inf))
+    if bonds := network.bonds():
+        _join(forest, bonds)
+        np.maximum(parent, -1, out=parent)
+    forest.totals[:] = np.count_nonzero(parent < 0), 0, min(count, 1), 0
+    return forest
+
+
+def _axes(bits: Array, dimension: int) -> Array:
+    return (bits[..., None] >> np.arange(dimension) & 1).astype(bool)
+
+
+def find_clusters(network: Network) -> Clusters:
+    forest = _planted(network)
+    for batch in network.batches():
+        _join(forest, batch)
+    labels, places = np.empty_like(forest.parent), network.cells.points.copy()
+    moments = np.zeros((network.size, 5))
+    _unwrap(forest, network.cells.vectors, labels, places, moments)
+    crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
+    return Clusters(
+        labels, np.maximum(-forest.parent, 0), forest.marks & _WRAPS > 0, places, moments[:, 4], crossed
     )
 
 
-def find_clusters(cells: Cells, d: float) -> Clusters:
-    forest = _forest(len(cells.points))
-    for batch in links(cells, d):
-        _join(forest, batch)
-    labels = np.empty_like(forest.parent)
-    _label(forest.parent, labels)
-    return Clusters(labels, np.maximum(-forest.parent, 0), forest.wraps)
+def grow(network: Network, steps: int) -> Growth:
+    """The clusters at d = 0 and after each of so many equal steps up to the network's d."""
+    batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in network.batches())]
+    found = Links(*map(np.concatenate, zip(*batches, strict=True)))
+    ends, ordered = np.zeros(steps + 2, np.int64), empty_links(len(found.first))
+    _sort_by_length(found, steps / network.d, np.empty_like(found.first), ends, ordered)
+    forest, totals = _planted(network), np.empty((steps + 1, 4), np.int64)
+    members, dimension = int(forest.totals[_SQUARES]), network.frame.box.dimension
+    _join_in_steps(forest, ordered, ends, totals)
+    squares, wrapped, largest, crossed = totals.T
+    crossings = np.sqrt(forest.crossings[:dimension])
+    return Growth(members, ends[:-1], squares, wrapped, largest, _axes(crossed, dimension), crossings)
 
 
-def wrapping_ranges(frame: Frame, guess: float) -> Array:
-    """For each axis, the least d at which a cluster wraps around it; infinite if that exceeds half the box."""
-    reach, furthest = guess, frame.box.shortest_period / 2
-    while True:
-        reach = min(reach, furthest)
-        cells = sort_into_cells(frame.positions, frame.box, reach)
-        batches = [[column.copy() for column in batch] for batch in links(cells, reach)]
-        found = Links(*map(np.concatenate, zip(*batches, strict=True)))
-        order, forest = np.argsort(found.square), _forest(len(cells.points))
-        _join(forest, Links(*(column[order] for column in found)))
-        ranges = np.sqrt(forest.first_wrap[: frame.box.dimension])
-        if np.isfinite(ranges).all() or reach == furthest:
-            return ranges
-        reach *= _WIDER
+@kernel
+def _sort_by_length(found: Links, scale: float, steps: Array, ends: Array, ordered: Links) -> None:
+    """A counting sort. Afterwards the first ends[k] links are those shorter than k steps."""
+    for link in range(len(steps)):
+        steps[link] = min(int(np.sqrt(found.square[link]) * scale), len(ends) - 3) + 1
+        ends[steps[link] + 1] += 1
+    for step in range(1, len(ends)):
+        ends[step] += ends[step - 1]
+    for link in range(len(steps)):
+        to = ends[steps[link]]
+        ends[steps[link]] += 1
+        ordered.first[to], ordered.second[to] = found.first[link], found.second[link]
+        ordered.square[to], ordered.image[to] = found.square[link], found.image[link]
 
 
 @inlined
@@ -74,33 +123,87 @@ def _find(parent: Array, image: Array, point: int) -> tuple[int, int]:
     return point, boxes
 
 
+@inlined
+def _along_axes(code: int) -> tuple[int, int, int]:
+    """Take an image's code apart, each axis a signed number."""
+    half = 1 << (IMAGE_BITS - 1)
+    x = ((code + half) & (2 * half - 1)) - half
+    code = (code - x) >> IMAGE_BITS
+    y = ((code + half) & (2 * half - 1)) - half
+    return x, y, (code - y) >> IMAGE_BITS
+
+
+@inlined
+def _count(forest: Forest, root: int, sign: int) -> None:
+    """Add a cluster to the totals, or take it out."""
+    size = -np.int64(forest.parent[root])
+    if forest.marks[root] & _WRAPS:
+        forest.totals[_WRAPPED] += sign * size
+    else:
+        forest.totals[_SQUARES] += sign * size * size
+
+
+@inlined
+def _add(forest: Forest, batch: Links, link: int) -> None:
+    parent, image, marks, totals, crossings = forest
+    a, from_a = _find(parent, image, batch.first[link])
+    second = batch.second[link]
+    b, from_b = _find(parent, image, second if second >= 0 else batch.first[link])
+    boxes = from_a + batch.image[link] - from_b
+    if a == b and boxes == 0 and second >= 0:
+        return
+    _count(forest, a, -1)
+    if a != b:
+        _count(forest, b, -1)
+        if parent[a] > parent[b]:  # the smaller cluster joins the larger
+            a, b, boxes = b, a, -boxes
+        parent[a] += parent[b]
+        parent[b], image[b] = a, boxes
+        marks[a] |= marks[b]
+        totals[_LARGEST] = max(totals[_LARGEST], -parent[a])
+    elif second < 0:
+        marks[a] |= 4 << -second
+    else:
+        x, y, z = _along_axes(boxes)
+        marks[a] |= int(x != 0) + 2 * int(y != 0) + 4 * int(z != 0)
+    _count(forest, a, 1)
+    newly = (marks[a] | (marks[a] >> 3 & marks[a] >> 6)) & _WRAPS & ~totals[_CROSSED]
+    if newly:
+        totals[_CROSSED] |= newly
+        for axis in range(3):
+            if newly >> axis & 1:
+                crossings[axis] = batch.square[link]
+
+
 @kernel
 def _join(forest: Forest, batch: Links) -> None:
-    parent, image, wraps, first_wrap = forest
     for link in range(len(batch.first)):
-        a, from_a = _find(parent, image, batch.first[link])
-        b, from_b = _find(parent, image, batch.second[link])
-        boxes = from_a + batch.image[link] - from_b
-        if a != b:
-            if parent[a] > parent[b]:  # the smaller cluster joins the larger
-                a, b, boxes = b, a, -boxes
-            parent[a] += parent[b]
-            parent[b], image[b] = a, boxes
-            wraps[a] |= wraps[b]
-        elif boxes:
-            wraps[a] = True
-            for axis in range(3):  # take the code apart, each axis a signed number
-                half = 1 << (IMAGE_BITS - 1)
-                along = ((boxes + half) & (2 * half - 1)) - half
-                boxes = (boxes - along) >> IMAGE_BITS
-                if along:
-                    first_wrap[axis] = min(first_wrap[axis], batch.square[link])
+        _add(forest, batch, link)
 
 
 @kernel
-def _label(parent: Array, roots: Array) -> None:
-    for point in range(len(parent)):
-        root = point
-        while parent[root] >= 0:
-            root = parent[root]
-        roots[point] = root
+def _join_in_steps(forest: Forest, ordered: Links, ends: Array, totals: Array) -> None:
+    for step in range(len(totals)):
+        for link in range(ends[step - 1] if step else 0, ends[step]):
+            _add(forest, ordered, link)
+        for column in range(4):
+            totals[step, column] = forest.totals[column]
+
+
+@kernel
+def _unwrap(forest: Forest, vectors: Array, labels: Array, places: Array, moments: Array) -> None:
+    """Move each point to its root's box. A root's `moments` are Σ1, Σx, Σy, Σz and, in the end, R_g²."""
+    for point in range(len(labels)):
+        root, boxes = _find(forest.parent, forest.image, point)
+        labels[point] = root
+        x, y, z = _along_axes(boxes)
+        moments[root, 0] += 1
+        for axis in range(3):
+            places[point, axis] += x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
+            apart = places[point, axis] - places[root, axis]
+            moments[root, 1 + axis] += apart
+            moments[root, 4] += apart * apart
+    for root in range(len(labels)):
+        count = max(moments[root, 0], 1.0)
+        centre = moments[root, 1] ** 2 + moments[root, 2] ** 2 + moments[root, 3] ** 2
+        moments[root, 4] = max(moments[root, 4] / count - centre / count**2, 0.0)

@@ -34,23 +34,28 @@ class Bins(NamedTuple):
 
 
 class PairCounts(NamedTuple):
-    pairs: Array  # in each bin
-    connected: Array  # those of them that share a label
+    counts: Array  # (kind, kind, 2, bins): the pairs that are apart, and those that share a label
     nearest: Array  # (particles, 2), in no particular order: the two least distances; infinite past the bins
 
 
-def count_pairs(frame: Frame, bins: Bins, labels: Array | None = None) -> PairCounts:
+def count_pairs(frame: Frame, bins: Bins, labels: Array | None = None, kinds: int = 0) -> PairCounts:
+    """The first so many kinds are told apart, and all others count as one more. A pair counts once."""
     cells = sort_into_cells(frame.positions, frame.box, bins.edges[-1])
-    labels = np.zeros(len(cells.points), np.int32) if labels is None else labels[cells.order]
-    counts, nearest = np.zeros((2, len(bins.edges) - 1), np.int64), np.full((len(cells.points), 2), np.inf)
+    marks = np.zeros((len(cells.points), 2), np.int32)  # the label and the kind
+    if labels is not None:
+        marks[:, 0] = labels[cells.order]
+    if kinds and frame.kinds is not None:
+        marks[:, 1] = np.minimum(frame.kinds[cells.order], kinds)
+    counts = np.zeros((kinds + 1, kinds + 1, 2, len(bins.edges) - 1), np.int64)
+    nearest = np.full((len(cells.points), 2), np.inf)
     for batch in links(cells, bins.edges[-1]):
-        _tally(batch, bins, labels, counts, nearest)
-    return PairCounts(counts.sum(axis=0), counts[1], np.sqrt(nearest))
+        _tally(batch, bins, marks, counts, nearest)
+    return PairCounts(counts, np.sqrt(nearest))
 
 
 @kernel
-def _tally(batch: Links, bins: Bins, labels: Array, counts: Array, nearest: Array) -> None:
-    """Count the pairs, apart and connected, and keep each particle's two least squared distances."""
+def _tally(batch: Links, bins: Bins, marks: Array, counts: Array, nearest: Array) -> None:
+    """Count the pairs, and keep each particle's two least squared distances."""
     last = len(bins.edges) - 2
     for link in range(len(batch.first)):
         i, j, square = np.uint32(batch.first[link]), np.uint32(batch.second[link]), batch.square[link]
@@ -58,7 +63,8 @@ def _tally(batch: Links, bins: Bins, labels: Array, counts: Array, nearest: Arra
         index = np.int64(bins.guide[np.uint32(distance * bins.scale)])
         while index < last and distance >= bins.edges[index + 1]:
             index += 1
-        counts[np.uint32(labels[i] == labels[j]), np.uint32(index)] += 1
+        connected = np.uint32(marks[i, 0] == marks[j, 0])
+        counts[np.uint32(marks[i, 1]), np.uint32(marks[j, 1]), connected, np.uint32(index)] += 1
         for point in (i, j):
             nearest[point, 1] = min(nearest[point, 1], max(nearest[point, 0], square))
             nearest[point, 0] = min(nearest[point, 0], square)

@@ -1,6 +1,5 @@
 """What is counted in each frame, and the curves and statistics that follow from the sums of those counts."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,96 +7,153 @@ from typing import Any
 import numpy as np
 
 from cpct.clusters import triples
-from cpct.clusters.cells import sort_into_cells
-from cpct.clusters.forest import find_clusters
-from cpct.clusters.histograms import Bins, count_pairs
-from cpct.model.findings import Findings
+from cpct.clusters.forest import Clusters, find_clusters
+from cpct.clusters.network import Network, linking_part
+from cpct.clusters.pair_curves import PairCurves, to_the_right
+from cpct.clusters.scan import Scan
+from cpct.model.findings import Columns, Findings
 from cpct.model.frame import Frame
 from cpct.model.grid import centres, without_rounding_noise
-from cpct.model.state import shell_volumes
+from cpct.model.links import LinkRule
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife
 
 _CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
-_ARRAYS: tuple[str, ...] = ("closure_c", "closure_c_err")
+_BY_SIZE = ("fraction", "fraction_err", "gyration_radius", "gyration_radius_err")
+_ARRAYS = ("closure_c", "closure_c_err")
+_PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 
 
 @dataclass(frozen=True)
 class Measurement:
-    dimension: int
-    d: float
-    edges: Array  # of the bins in which the curves are reported
-    reach: float  # half the box: past it, the curves are unknown
-    density: float | None = None  # by which g is normalised; by default each frame's own
+    curves: PairCurves
+    scan: Scan
     with_triples: bool = False  # for the kernel of the paper's closure
 
-    @functools.cached_property
-    def bins(self) -> Bins:
-        return Bins.between(self.edges[self.edges <= self.reach])
+    @property
+    def rule(self) -> LinkRule:
+        return self.scan.rule
 
-    def count(self, frame: Frame) -> Sums:
-        particles = len(frame.positions)
-        cells = sort_into_cells(frame.positions, frame.box, self.d)
-        clusters = find_clusters(cells, self.d)
-        labels = np.empty_like(clusters.labels)
-        labels[cells.order] = clusters.labels
-        pairs, connected, nearest = count_pairs(frame, self.bins, labels)
-        finite = clusters.sizes[(clusters.sizes > 0) & ~clusters.wraps]
-        sums = {
-            "frames": 1,
-            "particles": particles,
-            "ideal_pairs": particles
-            * (self.density or particles / frame.box.volume)
-            / 2,  # to a unit of volume
-            "sizes": np.bincount(finite, minlength=2),
-            "wrapped": int(clusters.wraps.any()),
-            "pairs": pairs,
-            "connected": connected,
-        }
-        if self.dimension == 1:
-            nearest = _to_the_right(cells.points[:, 0], frame.box.volume)
-            sums["bonds"] = int((nearest[:, 0] < self.d).sum())
-        sums |= {"first": self.bins.histogram(nearest[:, 0]), "second": self.bins.histogram(nearest[:, 1])}
+    def count(self, frame: Frame, with_curves: bool = True) -> Sums:
+        """The curves and the scan cost several times as much as the clusters at d, and may be left out."""
+        part, kept = linking_part(frame, self.rule)
+        network = Network(part, self.rule, self.rule.d)
+        clusters = find_clusters(network)
+        sums = _cluster_counts(part, clusters)
+        if frame.box.dimension == 1:
+            sums |= {
+                "bonds": _bonds(part, self.rule),
+                "gaps": len(part.positions) - (not frame.box.periodic[0]),
+            }
+        if not with_curves:
+            return sums
+        labels, own = -1 - np.arange(len(frame.positions), dtype=np.int32), np.empty_like(clusters.labels)
+        own[network.cells.order] = clusters.labels
+        labels[kept] = own
+        sums |= self.curves.count(frame, labels) | self.scan.count(part)
         if self.with_triples:
-            sums |= triples.count_triples(cells, clusters, self.d)
+            sums |= triples.count_triples(network.cells, clusters, self.rule.d)
         return sums
 
     def estimate(self, sums: Sums) -> dict[str, Any]:
-        edges, particles = self.bins.edges, sums["particles"]
-        ideal = sums["ideal_pairs"] * shell_volumes(edges, self.dimension)
-        size = np.arange(len(sums["sizes"]), dtype=float)
-        linked = edges[1:] <= self.d * (1 + 1e-12)
-        values = {
-            "g": sums["pairs"] / ideal,
-            "nnd": sums["first"] / (particles * np.diff(edges)),
-            "P": sums["connected"] / ideal,
-            "p_conn": np.where(linked, 1.0, sums["connected"] / sums["pairs"]),
-            "nnd2": sums["second"] / (particles * np.diff(edges)),
-            "mean_cluster_size": size**2 @ sums["sizes"] / (size @ sums["sizes"]),
-            "wrapping_probability": np.divide(sums["wrapped"], sums["frames"]),
-            "fraction": sums["sizes"][1:] / sums["sizes"].sum(),
-        }
-        if self.dimension == 1:
-            values["bond_probability"] = np.divide(sums["bonds"], particles)
+        values = self.curves.estimate(sums) | cluster_statistics(sums) | self.scan.estimate(sums)
+        values["fraction"] = sums["sizes"][1:] / sums["sizes"].sum()
+        values["gyration_radius"] = np.sqrt(np.maximum(sums["gyration"][1:], 0.0) / sums["sizes"][1:])
         if self.with_triples:
             values["closure_c"] = triples.closure_kernel(sums)
         return values
 
-    def findings(self, method: str, chains: Sequence[Sequence[Sums]]) -> Findings:
+    def values(self, chains: Sequence[Sequence[Sums]]) -> dict[str, Any]:
         """With standard errors, from the consecutive blocks of each independent series of frames."""
-        values = jackknife(self.estimate, chains)
-        unknown = len(self.edges) - len(self.bins.edges)
-        curves = {"r": without_rounding_noise(centres(self.edges))}
-        for name in (*_CURVES, *(f"{name}_err" for name in _CURVES)):
-            curves[name] = np.pad(values.pop(name), (0, unknown), constant_values=np.nan)
-        fractions = {name: values.pop(name) for name in ("fraction", "fraction_err")}
-        tables = {"clusters": {"size": np.arange(1, len(fractions["fraction"]) + 1), **fractions}}
-        arrays = {name: values.pop(name) for name in _ARRAYS if name in values}
-        return Findings(method, False, curves, values, tables, arrays, sampling="bins")
+        return jackknife(self.estimate, chains)
+
+    def findings(self, method: str, values: dict[str, Any]) -> Findings:
+        partials = [name for name in values if name[:2] in ("g:", "P:") and f"{name}_err" in values]
+        names = [
+            *_CURVES,
+            *(f"{name}_err" for name in _CURVES),
+            *partials,
+            *(f"{name}_err" for name in partials),
+        ]
+        curves = {"r": without_rounding_noise(centres(self.curves.edges))} | {
+            name: values[name] for name in names
+        }
+        by_size = {"size": np.arange(1, len(values["fraction"]) + 1)} | {
+            name: values[name] for name in _BY_SIZE
+        }
+        tables = {"clusters": by_size, "percolation": self.scan.table(values)}
+        arrays = {name: values[name] for name in _ARRAYS if name in values}
+        scalars = {name: value for name, value in values.items() if np.ndim(value) == 0}
+        return Findings(method, False, curves, scalars, tables, arrays, sampling="bins")
 
 
-def _to_the_right(x: Array, length: float) -> Array:
-    """The distance from each point on a ring to the next and to the one after it; (points, 2)."""
-    x = np.sort(x)
-    gaps = np.diff(x, append=x[0] + length)
-    return np.column_stack([gaps, gaps + np.roll(gaps, -1)])
+def _cluster_counts(frame: Frame, clusters: Clusters) -> Sums:
+    roots = np.flatnonzero((clusters.sizes > 0) & ~clusters.wraps)
+    sizes, members = clusters.sizes[roots], int(clusters.sizes.sum())
+    squares, largest = sizes.astype(float) ** 2, int(clusters.sizes.max(initial=0))
+    sums = {
+        "frames": 1,
+        "members": members,
+        "finite": int(sizes.sum()),
+        "squares": squares.sum(),
+        "extents": (squares * clusters.gyration[roots]).sum(),
+        "largest": largest,
+        "sizes": np.bincount(sizes, minlength=2),
+        "gyration": np.bincount(sizes, clusters.gyration[roots], minlength=2),
+        "wrapping_probability": int(clusters.wraps.any()),
+        "percolation_strength": (members - int(sizes.sum())) / max(members, 1),
+        "largest_cluster_fraction": largest / max(members, 1),
+    }
+    if not all(frame.box.periodic):
+        sums["spanning_probability"] = int(clusters.crossed[~np.array(frame.box.periodic)].any())
+    return sums
+
+
+def cluster_statistics(sums: Sums) -> dict[str, Any]:
+    """S = Σs²/Σs and ξ² = 2Σs²R_g²/Σs² over the clusters that do not wrap; and means over the frames."""
+    means = (
+        "wrapping_probability",
+        "spanning_probability",
+        "percolation_strength",
+        "largest_cluster_fraction",
+    )
+    values = {"mean_cluster_size": np.divide(sums["squares"], sums["finite"])}
+    values |= {name: np.divide(sums[name], sums["frames"]) for name in means if name in sums}
+    values["correlation_length"] = np.sqrt(np.divide(2 * max(sums["extents"], 0.0), sums["squares"]))
+    if "bonds" in sums:
+        values["bond_probability"] = np.divide(sums["bonds"], sums["gaps"])
+    return values
+
+
+def _bonds(frame: Frame, rule: LinkRule) -> int:
+    """On a line, the particles that are linked to the next one."""
+    order, gaps = to_the_right(frame)
+    ranges: Array | float = rule.d
+    if rule.ratios is not None and frame.kinds is not None:
+        ranges = rule.ranges(rule.d)[frame.kinds[order], np.roll(frame.kinds[order], -1)]
+    return int((gaps[:, 0] < ranges).sum())
+
+
+def portrait(frame: Frame, rule: LinkRule, names: Sequence[str], whole: bool) -> Columns:
+    """The frame as a result stores it: each cluster in one piece, numbered from 1 for the largest."""
+    frame = linking_part(frame, rule)[0]
+    network, box = Network(frame, rule, rule.d), frame.box
+    clusters = find_clusters(network)
+    rank = np.empty(network.size, np.int32)
+    rank[np.argsort(-clusters.sizes, kind="stable")] = np.arange(1, network.size + 1)
+    wraps = clusters.wraps[clusters.labels]
+    places = np.where(wraps[:, None], network.cells.points, clusters.places)[:, : box.dimension] + box.origin
+    rows = np.argsort(network.cells.order)
+    if not whole:
+        rows = rows[:: 1 + len(rows) // _PARTICLES_IN_A_VIEW]
+    kinds = np.zeros(network.size, np.int32) if frame.kinds is None else frame.kinds[network.cells.order]
+    return {
+        "frame_positions": places[rows],
+        "frame_cluster": rank[clusters.labels[rows]],
+        "frame_size": clusters.sizes[clusters.labels[rows]],
+        "frame_wraps": wraps[rows],
+        "frame_kind": kinds[rows],
+        "frame_names": np.array(names or ["X"]),
+        "frame_box": np.vstack([box.vectors, box.origin]),
+        "frame_periodic": np.array(box.periodic),
+    }

@@ -33,7 +33,12 @@ def count_triples(cells: Cells, clusters: Clusters, d: float) -> Sums:
     starts = np.append(0, np.cumsum(clusters.sizes[clusters.sizes > 0]))
     _tally(cells, partner, members, starts, d, triples, pairs)
     steps = np.minimum(np.sqrt(square[partner >= 0]) / d * _FINE, _FINE - 1).astype(np.int64)
-    return {"triples": triples, "triple_t": np.bincount(steps, minlength=_FINE), "triple_u": pairs}
+    return {
+        "triples": triples,
+        "triple_t": np.bincount(steps, minlength=_FINE),
+        "triple_u": pairs,
+        "triple_centres": len(partner),
+    }
 
 
 def closure_kernel(sums: Sums) -> Array:
@@ -42,7 +47,9 @@ def closure_kernel(sums: Sums) -> Array:
     u = (np.arange(_FINE * _FURTHEST) + 0.5) / _FINE
     r = np.maximum(u + np.linspace(-1, 1, 2 * _BINS + 1)[:, None], 1.0)
     nearer = np.clip((r**2 - (u - t) ** 2) / (4 * u * t), 0, 1)  # the share of directions within r
-    fine = np.diff(np.tensordot(sums["triple_t"], nearer, 1), axis=0) * sums["triple_u"] / sums["particles"]
+    fine = (
+        np.diff(np.tensordot(sums["triple_t"], nearer, 1), axis=0) * sums["triple_u"] / sums["triple_centres"]
+    )
     predicted = np.add.reduceat(fine, np.arange(_BINS * _POOLED + 1) * (_FINE // _BINS), axis=1)
     c = np.ones_like(predicted)
     for column in range(c.shape[1]):

@@ -11,9 +11,12 @@ from typing import Any
 from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import plain
 from cpct.errors import InputError
-from cpct.machine.source import STDIN, open_source
+from cpct.machine.source import STDIN, encoding_of, open_source, peek
 
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
+_OPENS_A_SECTION = re.compile(
+    r"^\s*(\[\s*(system|trajectory)\s*\]|(system|trajectory)\.\w+\s*=)", re.IGNORECASE | re.MULTILINE
+)
 # Outside quotes, a no-break space pasted from a web page and DOS's end-of-file mark count as spaces.
 _QUOTED_OR_STRAY = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0|\x1a""")
 
@@ -35,7 +38,8 @@ class Document:
         return self.value(dotted) is not None
 
     def input_paths(self) -> list[str]:
-        return [str(self.value(key)) for key in FILE_KEYS if self.states(key)]
+        values = [self.value(key) for key in FILE_KEYS if self.states(key)]
+        return [str(path) for value in values for path in (value if isinstance(value, list) else [value])]
 
     @property
     def directory(self) -> Path:
@@ -52,10 +56,8 @@ class Document:
                 raise InputError(
                     f"'{dotted}' does not name a key. Write section.key, such as system.density."
                 )
-            if f"{section}.{key}" in FILE_KEYS and isinstance(value, str) and value != STDIN:
-                if "\0" in value:
-                    raise InputError(f"{dotted} holds a null character, which no path can. Remove it.")
-                value = str((base or Path()).absolute() / os.path.expanduser(value))
+            if f"{section}.{key}" in FILE_KEYS:
+                value = _absolute(plain(value), base or Path(), dotted)
             tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value)}
         return replace(self, tables=tables)
 
@@ -71,8 +73,26 @@ class Document:
             except ValueError:
                 value = text.strip()
             names_a_path = key.strip().lower() in (*FILE_KEYS, "output.directory")
-            values[key] = text.strip() if names_a_path and not isinstance(value, str) else value
+            values[key] = text.strip() if names_a_path and not isinstance(value, str | list) else value
         return self.with_values(values)
+
+
+def _absolute(value: Any, base: Path, key: str) -> Any:
+    if isinstance(value, list):
+        return [_absolute(item, base, key) for item in value]
+    if not isinstance(value, str) or value == STDIN:
+        return value
+    if "\0" in value:
+        raise InputError(f"{key} holds a null character, which no path can. Remove it.")
+    return str(base.absolute() / os.path.expanduser(value))
+
+
+def is_config(path: str) -> bool:
+    """By its name, or by a line that opens a section. Nothing is taken from a pipe."""
+    head = peek(path)
+    return path.lower().endswith(".toml") or bool(
+        _OPENS_A_SECTION.search(head.decode(encoding_of(head), "replace"))
+    )
 
 
 def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Document:

@@ -48,6 +48,21 @@ class Input(Section, frozen=True):
     normalize: bool = False
 
 
+class Trajectory(Section, frozen=True):
+    file: tuple[str, ...] = ()
+    topology: str | None = None
+    format: Literal["auto", "lammps", "xyz", "table", "gro", "xtc", "trr", "tpr", "dcd", "netcdf", "gsd"] = (
+        "auto"
+    )
+    types: tuple[str | int, ...] | None = None
+    unit: Literal["particle", "molecule"] = "particle"
+    start: int = 0
+    stop: int | None = None
+    step: Count = 1
+    box: tuple[float | tuple[float, ...], ...] | None = None
+    periodic: tuple[bool, ...] | None = None
+
+
 class Solver(Section, frozen=True):
     method: Literal["auto", "volterra", "rescaled", "closure", "percus-yevick"] = "auto"
     closure: Literal["volume", "independent", "sampled"] = "volume"
@@ -76,7 +91,7 @@ class Slurm(Section, frozen=True):
 
 class Output(Section, frozen=True):
     directory: str | None = None
-    formats: tuple[Literal["csv", "npz", "png", "pdf", "svg"], ...] = ("csv", "npz")
+    formats: tuple[Literal["csv", "npz", "xyz", "png", "pdf", "svg"], ...] = ("csv", "npz")
 
 
 class Config(Section, frozen=True):
@@ -85,6 +100,8 @@ class Config(Section, frozen=True):
     field: AnyField | None = None
     grid: Grid = msgspec.field(default_factory=Grid)
     input: Input = msgspec.field(default_factory=Input)
+    trajectory: Trajectory | None = None
+    pair: tuple[dict[str, Any], ...] | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)
@@ -94,7 +111,16 @@ class Config(Section, frozen=True):
 
 
 # The keys whose values name input files.
-FILE_KEYS = ("input.g", "input.nnd", "input.pair", "input.closure", "potential.file", "field.file")
+FILE_KEYS = (
+    "input.g",
+    "input.nnd",
+    "input.pair",
+    "input.closure",
+    "potential.file",
+    "field.file",
+    "trajectory.file",
+    "trajectory.topology",
+)
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from cpct.config.entries import LISTED_SECTIONS, checked_entries
 from cpct.config.sections import Config
 from cpct.errors import InputError, suggest
 from cpct.model.schema import Section
@@ -24,18 +25,27 @@ _TYPE_NAMES = {
     "object": "a table",
 }
 _DEFAULT_KINDS = {"field": "walls"}
-_LISTS = ("jumps", "formats")  # keys whose single value may stand without brackets
+_LISTS = (
+    "jumps",
+    "formats",
+    "types",
+    "box",
+    "periodic",
+)  # keys whose single value may stand without brackets
 _LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
 
 
 def validate(document: Mapping[str, Any]) -> Config:
     """Check every section, key and value. Names and choices may be in any letter case."""
-    sections = {}
+    sections: dict[str, Any] = {}
     for name, table in plain(document).items():
         check_section(name)
-        if not isinstance(table, dict):
+        if name in LISTED_SECTIONS:
+            sections[name] = checked_entries(name, table)
+        elif isinstance(table, dict):
+            sections[name] = table if name == "sweep" else _checked(name, table)
+        else:
             raise InputError(f"'{name}' must be a section. Write [{name}] on a line, with its keys below.")
-        sections[name] = table if name == "sweep" else _checked(name, table)
     try:
         return msgspec.convert(sections, Config)
     except msgspec.ValidationError as error:
@@ -138,7 +148,8 @@ def _checked_value(section: str, key: str, value: Any, words: list[str] | None) 
         ]
     if key in _LARGE_COUNTS and isinstance(value, float) and value.is_integer():
         return int(value)
-    return items if isinstance(value, list) or key in _LISTS else items[0]
+    is_list = isinstance(value, list) or key in _LISTS or (section, key) == ("trajectory", "file")
+    return items if is_list else items[0]
 
 
 def _choose(key: str, word: str, words: list[str]) -> str:

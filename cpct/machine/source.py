@@ -10,10 +10,10 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
@@ -29,7 +29,7 @@ _MARKS = (
 )
 _CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\v\x1a\x1b")
 _EXAMINED, _CONTROLS_IN_TEXT = 4096, 0.01  # of so many characters, text has at most this share of controls
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 _MOSTLY = 0.8
 
 
@@ -38,7 +38,7 @@ class Provenance:
     """What a result records of an input file."""
 
     path: str
-    sha256: str  # of the bytes as given
+    sha256: str | None  # of the bytes as given; None for a trajectory that was read in part
     warnings: tuple[str, ...] = ()  # that came up in reading it
 
 
@@ -65,7 +65,7 @@ class Source:
     def text(self) -> IO[str]:
         """The content from its start, with every kind of line end read as a newline."""
         head = self.head()
-        encoding = _encoding(head)
+        encoding = encoding_of(head)
         sample = head.decode(encoding, errors="replace")[:_EXAMINED]
         if sum(character in _CONTROLS for character in sample) > _CONTROLS_IN_TEXT * len(sample):
             raise InputError(f"{self.name} is a binary file, not text. Export the data as a text table.")
@@ -77,7 +77,7 @@ class _Borrowed(io.TextIOWrapper):
         """The stream belongs to the Source."""
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -92,6 +92,34 @@ def _encoding(head: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"  # all legacy code pages agree on digits and separators
     return "utf-8"
+
+
+class Rejoined(io.RawIOBase):
+    """Bytes that were already taken from a stream, and then the rest of it."""
+
+    def __init__(self, taken: bytes, read: Callable[[int], bytes]) -> None:
+        self._taken, self._read = taken, read
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data, self._taken = self._taken[: len(buffer)], self._taken[len(buffer) :]
+        data = data or self._read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def peek(path: str) -> bytes:
+    """The first bytes of a file or of standard input, which can be read again; nothing of any other pipe."""
+    if path != STDIN and not os.path.isfile(path):
+        return b""
+    with reporting(path), open_bytes(path) as raw:
+        head = raw.read(_EXAMINED)
+    if path == STDIN:
+        whole = Rejoined(head, lambda size, original=sys.stdin: original.buffer.read(size))  # type: ignore[misc]
+        sys.stdin = io.TextIOWrapper(io.BufferedReader(whole))
+    return head
 
 
 def display_name(path: str) -> str:
@@ -112,7 +140,7 @@ def open_source(path: str) -> Iterator[Source]:
         check_size(raw.seek(0, os.SEEK_END), name)
         raw.seek(0)
         source = Source(path, raw, hashlib.file_digest(raw, "sha256").hexdigest())  # type: ignore
-        if source.head(2) == _GZIP:
+        if source.head(2) == GZIP:
             unpacked = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
             for _ in _chunks(unpacked, f"{name}, decompressed"):  # only to check its size
                 pass

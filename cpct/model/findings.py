@@ -32,3 +32,8 @@ def connection_probability(r: Array, d: float, g: Array, connected: Array) -> Ar
     """p = P/g: 1 below d, and unknown where there are no pairs."""
     ratio = np.divide(connected, g, out=np.full_like(g, np.nan), where=g > 0)
     return np.where(r < d, 1.0, ratio)
+
+
+def partial_name(curve: str, first: str, second: str) -> str:
+    """The column of a curve for one pair of species, such as g:A:B."""
+    return f"{curve}:{first}:{second}"

@@ -50,3 +50,12 @@ class Frame:
     positions: Array  # (particles, dimension); they need not lie inside the box
     box: Box
     kinds: Array | None = None  # (particles,): an index from 0 for each; None if all are alike
+    molecules: Array | None = (
+        None  # (particles,): those with one number are always linked, and lie in one piece
+    )
+
+    def only(self, kept: Array) -> "Frame":
+        kinds, molecules = (
+            None if column is None else column[kept] for column in (self.kinds, self.molecules)
+        )
+        return Frame(self.positions[kept], self.box, kinds, molecules)

@@ -1,5 +1,6 @@
 """Standard errors from the sums of independent chains, or of long stretches of a few chains."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from cpct.numerics import Array
 Sums = dict[str, Any]  # numbers and arrays by name, each summed over samples
 
 _MOST_CORRELATED = 0.8  # a higher correlation of neighbouring blocks cannot be measured from so few
+_LONG_CHAIN = 12  # samples, from which on the correlation of more distant ones is measured too
 _ENOUGH_CHAINS = 8  # for their scatter to serve as an error
 
 
@@ -45,30 +47,53 @@ def jackknife(
     """The estimate from all blocks, and `<name>_err` for each of its values.
 
     `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a
-    chain the error includes any autocorrelation. Within a chain, the correlation of neighbouring
-    blocks is measured and added.
+    chain the error includes any autocorrelation. Within a chain, the correlation of the blocks is
+    measured and added.
     """
     total, count = summed(chains), sum(map(len, chains))
     with np.errstate(divide="ignore", invalid="ignore"):
         values = dict(estimate(total))
-        squares, products = dict.fromkeys(values, 0.0), dict.fromkeys(values, 0.0)
-        for chain in chains:
-            previous = dict.fromkeys(values, 0.0)
-            for block in chain:
-                without = estimate(add_into(dict(total), {name: -value for name, value in block.items()}))
-                for name in values:
-                    change = without[name] - values[name]
-                    squares[name] = squares[name] + change**2
-                    products[name] = products[name] + change * previous[name]
-                    previous[name] = change
+        without = [
+            [
+                estimate(add_into(dict(total), {name: -value for name, value in block.items()}))
+                for block in chain
+            ]
+            for chain in chains
+        ]
         errors = {}
-        for name in values:
-            correlation = np.clip(
-                np.nansum(products[name]) / (np.nansum(squares[name]) or 1.0), 0.0, _MOST_CORRELATED
-            )
-            factor = (count - 1) / count * (1 + correlation) / (1 - correlation) if count > 1 else np.nan
-            errors[f"{name}_err"] = np.sqrt(squares[name] * factor)
+        for name, value in values.items():
+            # A chain that was stopped early has fewer blocks.
+            changes = np.zeros((len(chains), max(map(len, chains)), *np.shape(value)))
+            for row, estimates in zip(changes, without, strict=True):
+                for index, other in enumerate(estimates):
+                    row[index] = other[name] - value
+            factor = (count - 1) / count * correlation_factor(changes) if count > 1 else np.nan
+            errors[f"{name}_err"] = np.sqrt((changes**2).sum(axis=(0, 1)) * factor)
     return values | errors
+
+
+def correlation_factor(deviations: Array) -> float:
+    """By which their correlation raises the variance of the mean of samples of shape (chains, samples, ...).
+
+    It is twice the integrated autocorrelation time, pooled over any further axes. The correlations are
+    summed in pairs while those are positive and fall (Geyer), and then as the geometric series that the
+    first of them begins, if that gives more. Taking out the mean has lowered each by the factor over the
+    number of samples, which is put back (Wolff).
+    """
+    x = np.nan_to_num(deviations, posinf=0.0, neginf=0.0)
+    length, count, variance = x.shape[1], x.shape[0] * x.shape[1], float((x**2).sum())
+    if length < 2 or not variance:
+        return 1.0
+
+    def correlation(lag: int) -> float:
+        return float((x[:, lag:] * x[:, : length - lag]).sum()) / variance
+
+    first = min(max(correlation(1) + 1 / count, 0.0), _MOST_CORRELATED)
+    total, pair, lag = -1.0, math.inf, 0
+    while lag < length // 2 and (pair := min(pair, correlation(lag) + correlation(lag + 1))) > 0:
+        total, lag = total + 2 * pair, lag + 2
+    windowed = total / max(1 - (2 * lag - 2) / count, 0.25) if length >= _LONG_CHAIN else 1.0
+    return min(max((1 + first) / (1 - first), windowed), float(length))
 
 
 def drift(series: Array) -> float:

@@ -11,9 +11,14 @@ from cpct.model.findings import Columns
 _ROWS = 20_000  # formatted at a time
 
 
+def _quoted(name: str) -> str:
+    """A column may carry a user's name for a species."""
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"#') else name
+
+
 def write_csv(stream: IO[bytes], columns: Columns, metadata: Mapping[str, Any] | None = None) -> None:
     """The header, then `# key = value` for each entry that is known, then the rows."""
-    lines = [",".join(columns)]
+    lines = [",".join(map(_quoted, columns))]
     for key, value in (metadata or {}).items():
         if value is not None:
             lines.append(f"# {key} = {value if isinstance(value, str) else json.dumps(value)}")

@@ -1,5 +1,6 @@
 """What each file of a result holds: how it is written, and how it is read back."""
 
+import csv
 import functools
 import io
 import json
@@ -16,6 +17,7 @@ from cpct.machine.atomic import Writer
 from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.results.csv_out import write_csv
+from cpct.results.xyz import write_xyz
 
 FORMAT = 1  # of these files
 SUMMARY = "summary.json"
@@ -23,11 +25,13 @@ CONFIG = "run.toml"
 CURVES = "curves.csv"
 PROFILE = "profile.csv"
 ARCHIVE = "result.npz"
+FRAME = "clusters.xyz"
 SWEEP_TABLE = "sweep.csv"
 FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
+_COUNTS = ("size", "frame", "largest_cluster", "wraps")
 _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 
 Tables = Mapping[str, Columns]
@@ -44,6 +48,8 @@ def file_names(curves: Collection[str], tables: Collection[str], formats: Collec
         names += [f"{name}.csv" for name in tables]
     if "npz" in formats:
         names.append(ARCHIVE)
+    if "xyz" in formats and "percolation" in tables:  # only counted clusters have a frame to show
+        names.append(FRAME)
     if curves:
         names += [f"curves.{suffix}" for suffix in FIGURE_FORMATS if suffix in formats]
     return [*names, CONFIG, SUMMARY]
@@ -58,6 +64,7 @@ def writers(
         CURVES: lambda stream: write_curves(stream, curves, summary),
         PROFILE: lambda stream: write_csv(stream, profile),
         ARCHIVE: lambda stream: _write_archive(stream, curves, summary, tables, arrays),
+        **({FRAME: lambda stream: write_xyz(stream, arrays)} if "frame_positions" in arrays else {}),
         CONFIG: lambda stream: stream.write(config_text(config)),
         SUMMARY: lambda stream: stream.write(summary_text(summary).encode()),
         **{f"{name}.csv": functools.partial(write_csv, columns=table) for name, table in tables.items()},
@@ -131,11 +138,9 @@ def _read_archive(path: Path) -> tuple[Columns, Tables, Columns]:
 
 def _read_csv(path: Path) -> dict[str, Array]:
     header, _, body = path.read_text(encoding="utf-8").partition("\n")
-    names = header.split(",")
+    names = next(csv.reader([header]))
     rows = np.empty((0, len(names)))
     if body.strip():
         rows = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2)
     columns = dict(zip(names, rows.T, strict=True))
-    if "size" in columns:
-        columns["size"] = columns["size"].astype(int)
-    return columns
+    return {name: column.astype(int) if name in _COUNTS else column for name, column in columns.items()}

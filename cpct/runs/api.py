@@ -1,7 +1,7 @@
 """The way of every run, and the public functions that start one."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cpct.config.document import Document, load_document
@@ -13,8 +13,10 @@ from cpct.runs.summary import result_of
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def run(command: str, document: Document, monitor: Monitor | None = None) -> Result:
-    problem, method = settle(command, document)
+def run(
+    command: str, document: Document, monitor: Monitor | None = None, frames: Iterable[Any] | None = None
+) -> Result:
+    problem, method = settle(command, document, frames)
     findings = method.run(problem, monitor or Monitor())
     return result_of(problem, findings)
 
@@ -37,3 +39,12 @@ def simulate(config: ConfigLike) -> Result:
 def threshold(config: ConfigLike) -> Result:
     """The critical range `d_c` and `eta_c` at the config's density, in 2D or 3D."""
     return run("threshold", load_document(config))
+
+
+def analyze(config: ConfigLike, frames: Iterable[Any] | None = None) -> Result:
+    """The same quantities as `simulate`, and `d_c`, counted in the frames of the config's [trajectory].
+
+    `frames` may yield (positions, box) in place of a file: an array of shape (particles, dimension),
+    and the box's side lengths or its vectors as rows.
+    """
+    return run("analyze", load_document(config), frames=frames)

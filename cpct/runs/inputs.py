@@ -6,7 +6,7 @@ The readers are imported where they are used, since a run from a potential needs
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cpct.machine.source import Provenance
     from cpct.model.curve import Curve
     from cpct.model.tables import PairTable, SampledClosure
+    from cpct.readers.trajectories.trajectory import OpenTrajectory
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,12 @@ class Inputs:
     closure: SampledClosure | None = None
     potential: tuple[Array, Array] | None = None  # r and V
     field: tuple[Array, Array] | None = None  # x and φ
+    trajectory: OpenTrajectory | None = None
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
+
+    def files(self) -> Mapping[str, Provenance]:
+        """Those of a trajectory are known only once it has been read."""
+        return self.trajectory.provenance if self.trajectory else self.provenance
 
     def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:
         return replace(self, provenance={**self.provenance, key: provenance}, **content)
@@ -46,6 +52,13 @@ def read_inputs(command: str, config: Config) -> Inputs:
         return Inputs().including("input.pair", provenance, pair=table)
     curves = Inputs() if config.field else _read_curves(command, config)
     return curves if curves.g or curves.nnd else _read_energies(config)
+
+
+def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
+    from cpct.readers.trajectories.trajectory import OpenTrajectory
+
+    named = [name for pair in config.pair or () for name in pair["species"]]
+    return Inputs(trajectory=OpenTrajectory(config, named, frames))
 
 
 def _read_curves(command: str, config: Config) -> Inputs:

@@ -23,6 +23,7 @@ class Start(enum.Enum):
     G_AND_NND = "both input.g and input.nnd"
     FIELD = "a potential in a field"
     PAIR_TABLE = "the ρ and g of a fluid in a field in input.pair"
+    TRAJECTORY = "a trajectory"
 
 
 class Method(NamedTuple):
@@ -64,6 +65,8 @@ METHODS = (
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
     Method("threshold", "percus-yevick", Start.G,         (3,),   "defaults.none",      "threshold.percus_yevick"),
+
+    Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "analyze.defaults", "analyze.count"),
 )
 # fmt: on
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
@@ -96,6 +99,10 @@ def choose(command: str, config: Config, dimension: int) -> Method:
 def _starts(command: str, config: Config) -> list[Start]:
     """What the config offers a method, the most specific first. Files take precedence over the potential."""
     files = config.input
+    if command == "analyze" or (
+        config.trajectory and not (config.potential or files.g or files.nnd or files.pair)
+    ):
+        return [Start.TRAJECTORY]
     if files.pair and command == "solve":
         return [Start.PAIR_TABLE]
     if config.field and (files.g or files.nnd):

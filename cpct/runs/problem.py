@@ -39,6 +39,10 @@ class Problem:
             notes=(*self.notes, *notes),
         )
 
+    @property
+    def wants_xyz(self) -> bool:
+        return "xyz" in self.config.output.formats
+
     @functools.cached_property
     def interaction(self) -> Interaction:
         """The config's potential in units of kT."""

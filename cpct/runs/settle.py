@@ -1,13 +1,15 @@
 """From a config to a `Problem`: read its files, fix its state, choose its method and fill in its defaults."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 from cpct.config.document import Document
 from cpct.config.sections import Config, System
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.model.state import State, eta_per_density
-from cpct.runs.inputs import Inputs, read_inputs
+from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, choose
 from cpct.runs.problem import Problem
 
@@ -15,8 +17,11 @@ _LONGEST = 1e60  # of any length, or its inverse; the fifth power of this is sti
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
 
 
-def settle(command: str, document: Document) -> tuple[Problem, Method]:
+def settle(command: str, document: Document, frames: Iterable[Any] | None = None) -> tuple[Problem, Method]:
+    """`frames` take the place of a trajectory's file."""
     config = validate(document.tables)
+    if command == "analyze":
+        return _of_a_trajectory(document, config, open_trajectory(config, frames))
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
     method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1))
@@ -27,6 +32,15 @@ def settle(command: str, document: Document) -> tuple[Problem, Method]:
     if command == "solve":
         problem = problem.filled({"solver.method": method.name})
     return method.with_defaults(_with_numbers_kept(problem)), method
+
+
+def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
+    """There the method's defaults find the state in the first frames."""
+    assert inputs.trajectory is not None
+    state = State(inputs.trajectory.dimension, math.nan, math.nan)
+    _check_unit(config.system.d, None, state.dimension)
+    method = choose("analyze", config, state.dimension)
+    return method.with_defaults(_with_numbers_kept(Problem(document, config, inputs, state))), method
 
 
 def _in_a_field(document: Document, config: Config, inputs: Inputs) -> Problem:

@@ -14,7 +14,7 @@ from cpct.sampling.inversion import fit_potential, sample_fitted
 def bulk(problem: Problem, monitor: Monitor) -> Findings:
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
-    plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid)
+    plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid, problem.wants_xyz)
     return sample_fluid(plan, settings.sweeps, run_size.runner_of(problem, monitor))
 
 
@@ -22,7 +22,8 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
     assert problem.inputs.g is not None
     runner = run_size.runner_of(problem, monitor)
     fit = fit_potential(problem.inputs.g, problem.state, runner)
-    plan = Plan(fit.fluid, run_size.bulk_particles(problem, fit.fluid, problem.grid[-1]), problem.grid)
+    particles = run_size.bulk_particles(problem, fit.fluid, problem.grid[-1])
+    plan = Plan(fit.fluid, particles, problem.grid, problem.wants_xyz)
     sweeps = problem.config.simulation.sweeps or plan.default_sweeps(run_size.FROM_G_SECONDS)
     findings = fit.describe(sample_fitted(fit, plan, sweeps, runner), problem.config.system.temperature)
     return replace(findings, chosen={"simulation.particles": plan.particles, "simulation.sweeps": sweeps})

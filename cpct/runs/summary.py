@@ -23,7 +23,7 @@ def result_of(problem: Problem, findings: Findings) -> Result:
 
 
 def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
-    state, files = problem.state, problem.inputs.provenance
+    state, files = problem.state, problem.inputs.files()
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
     notes = [*problem.notes, *findings.notes]

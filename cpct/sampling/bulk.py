@@ -1,15 +1,15 @@
 """Sample the curves and the cluster statistics of a fluid in a periodic box."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 
-from cpct.clusters.measurement import Measurement
+from cpct.clusters.measurement import Measurement, portrait
+from cpct.clusters.pair_curves import PairCurves
+from cpct.clusters.scan import Scan
 from cpct.errors import InputError
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums
 from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, Samples, chain_count
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import fcc_count
@@ -22,7 +22,7 @@ _IDEAL_POINTS, _MOST_IDEAL_PARTICLES = 20_000_000, 200_000  # in a whole run of 
 _ENOUGH_POINTS = 3e7  # measured in a whole run: they give S to about 0.05%
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
-_CLUSTER_COST, _TRIPLE_COST = 150, 500
+_CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
 _SHORTEST_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 4, 8
 
@@ -74,6 +74,7 @@ class Plan:
     fluid: Fluid
     particles: int
     edges: Array  # in the user's unit
+    keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
 
     def __post_init__(self) -> None:
         if self.fluid.state.d > self.half_box or self.edges[1] > self.half_box:
@@ -86,17 +87,21 @@ class Plan:
     def half_box(self) -> float:
         return self.fluid.half_box(self.particles)
 
-    @functools.cached_property
-    def measurement(self) -> Measurement:
-        state = self.fluid.state
-        with_triples = self.fluid.interaction.is_ideal and state.dimension == 3
-        return Measurement(state.dimension, state.d, self.edges, self.half_box, state.density, with_triples)
+    @property
+    def with_triples(self) -> bool:
+        return self.fluid.interaction.is_ideal and self.fluid.state.dimension == 3
+
+    def measurement(self, walker: Walker) -> Measurement:
+        """For frames like this walker's."""
+        rule = self.fluid.rule
+        curves = PairCurves(rule, self.edges, self.fluid.state.density)
+        return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples)
 
     @property
     def sample_cost(self) -> float:
         state = self.fluid.state
-        cost = pair_cost(self.measurement.bins.edges[-1] / state.spacing, state.dimension)
-        return cost + _TRIPLE_COST if self.measurement.with_triples else cost
+        cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension) + _SCAN_COST
+        return cost + _TRIPLE_COST if self.with_triples else cost
 
     @property
     def interval(self) -> int:
@@ -112,21 +117,21 @@ class Plan:
         fewest = 1 if self.fluid.interaction.is_ideal else _FEWEST_SAMPLES_PER_BLOCK
         return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest)
 
-    def measure(self, walker: Walker) -> Sums:
-        return self.measurement.count(walker.frame())
-
 
 def sample_fluid(plan: Plan, sweeps: int, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, sweeps, runner)
-    return findings_of(plan, ensemble.sample(plan.measure, sweeps, plan.interval))
+    measurement = plan.measurement(ensemble.chains[0])
+    samples = ensemble.sample(lambda walker: measurement.count(walker.frame()), sweeps, plan.interval)
+    return findings_of(plan, measurement, samples, ensemble.chains[0])
 
 
-def findings_of(plan: Plan, samples: Samples) -> Findings:
-    findings = plan.measurement.findings("simulation", samples.blocks)
+def findings_of(plan: Plan, measurement: Measurement, samples: Samples, walker: Walker) -> Findings:
+    findings = measurement.findings("simulation", measurement.values(samples.blocks))
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
     return replace(
         findings,
         scalars={**findings.scalars, **size},
+        arrays={**findings.arrays, **portrait(walker.frame(), measurement.rule, (), plan.keeps_whole_frame)},
         jumps=plan.fluid.interaction.jumps,
         warnings=(*samples.warnings, *_box_warnings(plan, findings)),
     )

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 from cpct.errors import InputError
+from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
 from cpct.model.state import UNIT_BALL, State
 from cpct.sampling.energy import EnergyTable, energy_table
@@ -43,6 +44,10 @@ class Fluid:
     def packing(self) -> float:
         """ρσ^dimension of the hard cores."""
         return self.core**self.state.dimension
+
+    @functools.cached_property
+    def rule(self) -> LinkRule:
+        return LinkRule(self.state.d)
 
     @functools.cached_property
     def table(self) -> EnergyTable:

@@ -98,7 +98,7 @@ def _count(walker: Walker, bins: Bins) -> Array:
     """Pairs in the target's bins, which start after one for the core."""
     return (
         count_pairs(Frame(walker.points(), Box.cube(walker.side, walker.dimension)), bins)
-        .pairs[1:]
+        .counts[0, 0, 1, 1:]
         .astype(float)
     )
 
@@ -196,13 +196,15 @@ def sample_fitted(fit: Fit, plan: Plan, sweeps: int, runner: Runner) -> Findings
     ideal = ideal * plan.particles
 
     def measure(walker: Walker) -> Sums:
-        sums, counts = plan.measure(walker), _count(walker, bins)
+        sums, counts = measurement.count(walker.frame()), _count(walker, bins)
         size = np.arange(len(sums["sizes"]), dtype=float)
         mean_size = size**2 @ sums["sizes"] / max(size @ sums["sizes"], 1.0)
         return sums | _moments(counts) | {"size": mean_size, "size_counts": mean_size * counts}
 
-    samples = start(plan.fluid, plan.particles, sweeps, runner).sample(measure, sweeps, plan.interval)
-    findings = findings_of(plan, samples)
+    ensemble = start(plan.fluid, plan.particles, sweeps, runner)
+    measurement = plan.measurement(ensemble.chains[0])
+    samples = ensemble.sample(measure, sweeps, plan.interval)
+    findings = findings_of(plan, measurement, samples, ensemble.chains[0])
     total, covariance = _covariance(samples)
     counts, number = total["counts"] / total["fit_samples"], total["fit_samples"]
     slopes = np.zeros_like(counts)
@@ -213,7 +215,7 @@ def sample_fitted(fit: Fit, plan: Plan, sweeps: int, runner: Runner) -> Findings
     def estimate(sums: Sums) -> dict[str, Any]:
         g = sums["counts"] / (sums["fit_samples"] * ideal)
         shift = slopes @ ((target.g / fit.scale - g) * ideal)
-        return {"g": g, "shift": shift, "size": plan.measurement.estimate(sums)["mean_cluster_size"] + shift}
+        return {"g": g, "shift": shift, "size": sums["squares"] / sums["finite"] + shift}
 
     values = jackknife(estimate, samples.blocks)
     size = values["size"]

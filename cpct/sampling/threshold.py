@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpct.clusters.forest import wrapping_ranges
+from cpct.clusters.scan import CRITICAL_WRAPPING, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
 from cpct.model.state import eta_per_density
@@ -21,8 +21,6 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import FREEZING, fcc_count
 from cpct.sampling.walkers import Walker
 
-# 2D: Pinson, J. Stat. Phys. 75, 1167 (1994). 3D: Wang et al., Phys. Rev. E 87, 052107 (2013).
-_CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
@@ -71,7 +69,7 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
                 raise
             partial = True
             break
-        estimates.append(_critical_range(samples, _CRITICAL_WRAPPING[dimension]))
+        estimates.append(_critical_range(samples, CRITICAL_WRAPPING[dimension]))
         warnings += samples.warnings
         if partial := samples.partial:
             break
@@ -124,7 +122,7 @@ def _ranges(fluid: Fluid) -> Callable[[Walker], Sums]:
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker) -> Sums:
-        ranges = wrapping_ranges(walker.frame(), guesses.get(walker, first_guess))
+        ranges = wrapping_ranges(walker.frame(), fluid.rule, guesses.get(walker, first_guess))
         guesses[walker] = 1.02 * float(ranges.max())
         return {"ranges": [ranges]}
 

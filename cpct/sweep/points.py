@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from cpct.config.document import Document
+from cpct.config.entries import LISTED_SECTIONS
 from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import check_key, check_section, validate
 from cpct.errors import InputError, suggest
+from cpct.machine.paths import expanded
 from cpct.machine.source import STDIN, open_source
 from cpct.runs.methods import COMMANDS
 from cpct.sweep.axes import axes_of
@@ -49,7 +52,7 @@ class Sweep:
             values[key] = axis[place]
         values = {key: values[key] for key in self.axes}
         document = self.base.with_values(values, self.base.path.parent if self.base.path else None)
-        if self.command != "solve" and "simulation.seed" not in values:
+        if self.command in ("simulate", "threshold") and "simulation.seed" not in values:
             document = _with_own_seed(document, values)
         return Point(values, document, _folder_name(values), self._fingerprint(document))
 
@@ -58,11 +61,20 @@ class Sweep:
         settings = {
             f"{section}.{key}": value
             for section, table in document.tables.items()
-            for key, value in table.items()
+            for key, value in (table.items() if isinstance(table, dict) else enumerate(table))
         }
-        settings |= {key: self._checksum(str(settings[key])) for key in FILE_KEYS if key in settings}
+        settings |= {key: self._identity(key, settings[key]) for key in FILE_KEYS if key in settings}
         settings |= {"output.directory": None, "simulation.threads": None}
         return _digest([__version__, self.command, settings])
+
+    def _identity(self, key: str, value: Any) -> Any:
+        """A trajectory is too long to read for this, and counts by its files' sizes and times."""
+        if key != "trajectory.file":
+            return self._checksum(str(value))
+        paths = expanded([str(path) for path in (value if isinstance(value, list) else [value])])
+        return [
+            (path, os.path.getsize(path), os.path.getmtime(path)) for path in paths if os.path.exists(path)
+        ]
 
     def _checksum(self, path: str) -> str:
         if path not in self._checksums:
@@ -132,7 +144,8 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
 def _check_names(document: Document) -> None:
     for name, section in document.tables.items():
         check_section(name)
-        if not isinstance(section, dict):
+        if isinstance(section, dict) and name not in LISTED_SECTIONS:
+            for key in section:
+                check_key(name, key)
+        elif not isinstance(section, list) or name not in LISTED_SECTIONS:
             validate({name: section})  # which refuses it
-        for key in section:
-            check_key(name, key)

@@ -6,10 +6,11 @@ freud uses its default search, a tree of boxes: its cell list is far slower on s
 import freud
 import numpy as np
 
-from cpct.clusters.cells import sort_into_cells
 from cpct.clusters.forest import find_clusters
+from cpct.clusters.network import Network
 from cpct.machine.cores import available_cores
-from cpct.model.frame import Box
+from cpct.model.frame import Box, Frame
+from cpct.model.links import LinkRule
 from scripts.bench.timing import best_times, report
 
 BOX, D = 100.0, 0.83125  # eta = 0.30
@@ -21,8 +22,9 @@ def main() -> None:
     centred = (points - BOX / 2).astype(np.float32)
 
     def own() -> np.ndarray:
-        cells, labels = sort_into_cells(points, Box.cube(BOX, 3), D), np.empty(len(points), np.int32)
-        labels[cells.order] = find_clusters(cells, D).labels
+        network = Network(Frame(points, Box.cube(BOX, 3)), LinkRule(D), D)
+        labels = np.empty(len(points), np.int32)
+        labels[network.cells.order] = find_clusters(network).labels
         return labels
 
     def peer() -> np.ndarray:

@@ -33,7 +33,10 @@ def all_pairs(frame):
 
 
 def clusters(frame, d):
-    """The members of each cluster, each with its unwrapped place; and the axes around which it wraps."""
+    """The members of each cluster, each with its unwrapped place; and the axes around which it wraps.
+
+    `d` may be a matrix with the range of each pair.
+    """
     shifts, apart = all_pairs(frame)
     linked = np.linalg.norm(apart, axis=-1) < d
     found, seen = [], set()
@@ -52,3 +55,14 @@ def clusters(frame, d):
         seen |= set(images)
         found.append((places, axes))
     return found
+
+
+def crossed(frame, found, d):
+    """The axes that one of the clusters wraps around, or along which it comes within d of both faces."""
+    box, axes = frame.box, set()
+    heights = (frame.positions - box.origin) @ np.linalg.inv(box.vectors) * box.heights
+    for places, wrapped in found:
+        own = heights[list(places)]
+        spans = (own.min(axis=0) < d) & (own.max(axis=0) > box.heights - d) & ~np.array(box.periodic)
+        axes |= wrapped | set(np.flatnonzero(spans))
+    return axes

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
+from cpct.results.plot.clusters import GROUPS, PANELS
 from cpct.results.plot.style import Options, draw, finish, legend, literal, panels, symbol
 from cpct.results.result import Result
 
-_SAMPLED = ("simulation", "inverse-monte-carlo")
+_SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _LOG_MARGIN = 3
 _TOP_PERCENTILE = 99.9  # of a map's colours, so that a few noisy cells do not set the scale
 _COLOUR_DECADES = 12
@@ -36,18 +37,33 @@ def _checked(names: Sequence[str], results: Sequence[Result], dimensions: int) -
 
 
 def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
-    names = _checked(options.quantities or ("g", "nnd", "P"), results, 1)
-    figure, grid = panels(len(names))
+    """Curves alone share their axis of r. With panels of clusters, the figure has three columns."""
+    are_trajectories = all("frames" in result.tables for result in results)
+    asked = options.quantities or (("all",) if are_trajectories else ("g", "nnd", "P"))
+    possible = [
+        name for name, panel in PANELS.items() if any(panel.table in result.tables for result in results)
+    ]
+    known = [*possible, *(name for result in results for name in result.curves)]
+    names = [part for name in asked for part in GROUPS.get(name, [name]) if part in known or name != "all"]
+    for name in names:
+        if name not in known:
+            raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
+    only_curves = not set(names) & set(possible)
+    figure, grid = panels(len(names), 1 if only_curves else min(len(names), 3), share_x=only_curves)
     handles = {}
     for axes, name in zip(grid, names, strict=True):
         for index, result in enumerate(results):
             if name in result.curves:
                 handles[index] = draw_curve(axes, result, name, index)
-        finish(axes, symbol(name), options)
-        if options.log_y:
-            _fit_to_tails(axes, [result.curves[name] for result in results if name in result.curves])
-    grid[-1].set_xlabel("$r$")
-    legend(grid[0], list(handles.values()), [labels[index] for index in handles])
+            elif name in PANELS and PANELS[name].table in result.tables:
+                handles[index] = PANELS[name].draw(axes, result, index) or handles.get(index)
+        if name not in PANELS:
+            finish(axes, symbol(name), options)
+            axes.set_xlabel("" if only_curves and axes is not grid[-1] else "$r$")
+            if options.log_y:
+                _fit_to_tails(axes, [result.curves[name] for result in results if name in result.curves])
+    drawn = {index: handle for index, handle in handles.items() if handle}
+    legend(grid[0], list(drawn.values()), [labels[index] for index in drawn])
     return figure
 
 

@@ -27,6 +27,7 @@ _SYMBOLS = {
     "p_conn": "$p(r)$",
     "inhomogeneity": "$I(r)$",
     "mean_cluster_size": "mean cluster size $S$",
+    "percolation_strength": r"strength $P_\infty$",
     "d_c": "$d_c$",
     "eta_c": r"$\eta_c$",
     "system.density": r"density $\rho$",
@@ -73,7 +74,8 @@ def symbol(name: str) -> str:
 def panels(count: int, columns: int = 1, share_x: bool = True) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
     figure = Figure(
-        figsize=(_PANEL_WIDTH * columns, _MARGIN_HEIGHT + _PANEL_HEIGHT * rows), layout="constrained"
+        figsize=(_PANEL_WIDTH * columns, _MARGIN_HEIGHT * (1 if share_x else rows) + _PANEL_HEIGHT * rows),
+        layout="constrained",
     )
     grid = figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel()
     for unused in grid[count:]:

@@ -48,7 +48,9 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     tables = [_read(path) for path in paths]
     keys, first = tables[0]
     x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
-    names = options.quantities or ("d_c" if "d_c" in first[0] else "mean_cluster_size",)
+    names = options.quantities or (
+        "d_c" if "d_c" in first[0] and "frames" not in first[0] else "mean_cluster_size",
+    )
     for (_, rows), label in zip(tables, labels, strict=True):
         for name in (x, *names):
             if name not in rows[0]:

@@ -1,0 +1,122 @@
+"""g, P and the neighbour distributions: what is counted in a frame, and the curves that follow."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpct.clusters.histograms import Bins, count_pairs
+from cpct.model.findings import partial_name
+from cpct.model.frame import Box, Frame
+from cpct.model.links import LinkRule
+from cpct.model.state import shell_volumes
+from cpct.numerics import Array
+from cpct.numerics.chebyshev import gauss
+from cpct.numerics.statistics import Sums, padded
+
+_DIRECTIONS = 2048  # over which the edge correction is averaged; it is then good to about 1e-4
+_NODES = 65  # distances at which it is computed
+_LEAST_INSIDE = 0.01  # where a smaller share of a shell lies in the box, the curves are unknown
+
+
+@dataclass(frozen=True)
+class PairCurves:
+    rule: LinkRule
+    edges: Array  # of the bins in which the curves are reported
+    density: float | None = None  # by which g is normalised; by default each frame's own
+    names: tuple[str, ...] = ()  # of the first kinds, whose partial curves are wanted
+
+    def count(self, frame: Frame, labels: Array) -> Sums:
+        """Past half the box, nothing is counted. Particles with the same label are connected."""
+        box, particles, size = frame.box, len(frame.positions), len(self.edges) - 1
+        known = int(np.searchsorted(self.edges[1:], box.shortest_period / 2 * (1 + 1e-12), side="right"))
+        bins = self._bins if known in (0, size) else Bins.between(self.edges[: known + 1])
+        counts = np.zeros((len(self.names) + 1, len(self.names) + 1, 2, size))
+        nearest = np.full((particles, 2), np.inf)
+        if known:
+            counts[..., :known], nearest = count_pairs(frame, bins, labels, len(self.names))
+        if box.dimension == 1:
+            nearest = to_the_right(frame)[1]
+        # The pairs that an ideal gas has in each bin, over the square of its number of particles.
+        ideal = (
+            shell_volumes(self.edges, box.dimension)
+            * share_inside(box, self.edges)
+            * (np.arange(size) < known)
+        )
+        ideal *= (self.density / particles if self.density else 1 / box.volume) / 2
+        sums = {
+            "pairs": counts.sum(axis=(0, 1, 2)),
+            "connected": counts[:, :, 1].sum(axis=(0, 1)),
+            "ideal": ideal * particles**2,
+            "first": padded(bins.histogram(nearest[:, 0]), size),
+            "second": padded(bins.histogram(nearest[:, 1]), size),
+            "centres": particles * np.diff(self.edges) * (np.arange(size) < known),
+        }
+        if self.names:
+            assert frame.kinds is not None
+            numbers = np.bincount(frame.kinds, minlength=len(self.names))[: len(self.names)].astype(float)
+            sums["partial"] = (counts + counts.swapaxes(0, 1))[:-1, :-1] / 2
+            sums["partial_ideal"] = np.multiply.outer(np.outer(numbers, numbers), ideal)
+        return sums
+
+    @functools.cached_property
+    def _bins(self) -> Bins:
+        return Bins.between(self.edges)
+
+    def estimate(self, sums: Sums) -> dict[str, Any]:
+        ideal, centres = (np.where(sums[name] > 0, sums[name], np.nan) for name in ("ideal", "centres"))
+        is_linked = self.edges[1:] <= self.rule.ranges(self.rule.d).min() * (1 + 1e-12)
+        values = {
+            "g": sums["pairs"] / ideal,
+            "nnd": sums["first"] / centres,
+            "P": sums["connected"] / ideal,
+            "p_conn": np.where(is_linked, 1.0, sums["connected"] / sums["pairs"]) + 0 * ideal,
+            "nnd2": sums["second"] / centres,
+        }
+        for i, j in itertools.combinations_with_replacement(range(len(self.names)), 2):
+            apart, connected = sums["partial"][i, j] / sums["partial_ideal"][i, j] + 0 * ideal
+            values[partial_name("g", self.names[i], self.names[j])] = apart + connected
+            values[partial_name("P", self.names[i], self.names[j])] = connected
+        return values
+
+
+def to_the_right(frame: Frame) -> tuple[Array, Array]:
+    """The order of the points on a line, and the distance from each to the next two; (points, 2)."""
+    box = frame.box
+    x = frame.positions[:, 0] % box.volume if box.periodic[0] else frame.positions[:, 0]
+    order = np.argsort(x)
+    gaps = np.diff(x[order], append=x[order[:1]] + (box.volume if box.periodic[0] else np.inf))
+    return order, np.column_stack([gaps, gaps + np.roll(gaps, -1)])
+
+
+def share_inside(box: Box, edges: Array) -> Array | float:
+    """Of each shell around a point anywhere in the box, the mean share that does not pass an open face.
+
+    A step r in the direction u stays inside with the probability Π(1 − r·|u·n|/h), over the open axes
+    with their normals n and heights h. Dividing by that is the translation correction (Ohser and Stoyan).
+    """
+    if all(box.periodic):
+        return 1.0
+    rates = np.abs(_directions(box.dimension) @ box.inverse[:, ~np.array(box.periodic)])
+    distances = np.linspace(0, edges[-1], _NODES)
+    shares = np.maximum(1 - distances[:, None, None] * rates, 0.0).prod(axis=2).mean(axis=1)
+    r = edges[:-1, None] + np.outer(np.diff(edges), gauss(2)[0])
+    means = np.average(np.interp(r, distances, shares), axis=1, weights=r ** (box.dimension - 1))
+    return np.where(means > _LEAST_INSIDE, means, 0.0)
+
+
+@functools.cache
+def _directions(dimension: int) -> Array:
+    """Unit vectors spread evenly over half of all directions; in 3D along a spiral."""
+    share = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS
+    if dimension < 3:
+        return (
+            np.column_stack([np.cos(math.pi * share), np.sin(math.pi * share)])
+            if dimension == 2
+            else np.ones((1, 1))
+        )
+    angle, radius = math.pi * (3 - math.sqrt(5)) * np.arange(_DIRECTIONS), np.sqrt(1 - share**2)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), share])

@@ -1,0 +1,165 @@
+"""The clusters as a function of d, and the threshold that one box shows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpct.clusters.forest import Growth, grow
+from cpct.clusters.network import Network, linking_part
+from cpct.model.findings import Columns
+from cpct.model.frame import Box, Frame
+from cpct.model.grid import without_rounding_noise
+from cpct.model.links import LinkRule
+from cpct.numerics import Array
+from cpct.numerics.statistics import Sums
+
+# At the threshold a cluster wraps around a given axis of a square or a cube with this probability.
+# 2D: Pinson, J. Stat. Phys. 75, 1167 (1994). 3D: Wang et al., Phys. Rev. E 87, 052107 (2013).
+CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
+_STEPS, _MOST_ROWS = 2000, 250  # that are counted, and that are reported
+_CROSSING_STEPS = 8192  # the links within one step are added in any order
+_WIDER = 1.15  # the next search, if one was too short
+_LARGE_SHARE, _LARGE_CHAIN = 0.6, 100  # a scan ends past a cluster with this share, or in 1D this size
+_MOST_LINKS = 60  # of a particle, on average: drops that only touch beyond that are not scanned to the end
+# The links at which N particles percolate vary from frame to frame as about N^−0.38, in 2D and 3D.
+_SPREAD, _SPREAD_EXPONENT = 3.0, -0.38
+_NORMAL_SLOPE = 0.35  # of the wrapping probability near the threshold, times the width of the transition
+# One box misses the threshold by up to these shares of that width: a periodic cube or square, and any other.
+_SHIFT_OF_A_CUBE, _SHIFT_OF_ANY_BOX = 0.25, 1.0
+_NEARLY_A_CUBE = 1.15
+_COLUMNS = (
+    "mean_cluster_size",
+    "percolation_strength",
+    "largest_cluster_fraction",
+    "wrapping_probability",
+    "spanning_probability",
+)
+
+
+def _first_guess(frame: Frame, rule: LinkRule) -> float:
+    spacing = (frame.box.volume / max(len(frame.positions), 1)) ** (1 / frame.box.dimension)
+    return max(rule.largest_d(0.7 * spacing), spacing / 100)
+
+
+def _last_d(box: Box, rule: LinkRule) -> float:
+    """Where the longest range is half the box, or reaches across an open one."""
+    furthest = min(box.shortest_period / 2, float(np.linalg.norm(box.vectors, axis=1).sum()))
+    return max(rule.largest_d(furthest), 1e-6 * furthest)
+
+
+def wrapping_ranges(frame: Frame, rule: LinkRule, guess: float | None) -> Array:
+    """For each axis, the least d at which a cluster wraps around it; infinite if that exceeds half the box."""
+    frame = linking_part(frame, rule)[0]
+    d, last = guess or _first_guess(frame, rule), _last_d(frame.box, rule)
+    while True:
+        ranges = grow(Network(frame, rule, min(d, last)), _CROSSING_STEPS).crossings
+        if np.isfinite(ranges).all() or d >= last:
+            return ranges
+        d *= _WIDER
+
+
+def _telling_axes(box: Box) -> Array:
+    """Those by which the threshold is judged: the periodic ones, if there are any."""
+    return np.array(box.periodic) if any(box.periodic) else np.ones(box.dimension, bool)
+
+
+def _past_the_threshold(frame: Frame, rule: LinkRule) -> float:
+    """A d at which frames like this one are almost sure to percolate."""
+    d, last = _first_guess(frame, rule), _last_d(frame.box, rule)
+    while d < last:
+        growth = grow(Network(frame, rule, d), _STEPS)
+        large = np.flatnonzero(_has_percolated(growth, frame.box))
+        enough = _MOST_LINKS / 2 * len(frame.positions)
+        if len(large):
+            enough = min(enough, growth.links[large[0]] * (1 + _SPREAD * growth.members**_SPREAD_EXPONENT))
+        if growth.links[-1] > enough:
+            return d * int(np.argmax(growth.links > enough)) / _STEPS
+        d *= _WIDER
+    return last
+
+
+def _has_percolated(growth: Growth, box: Box) -> Array:
+    if box.dimension == 1:
+        return growth.largest >= min(_LARGE_CHAIN, _LARGE_SHARE * growth.members)
+    return (growth.largest >= _LARGE_SHARE * growth.members) & growth.crossed[:, _telling_axes(box)].any(
+        axis=1
+    )
+
+
+@dataclass(frozen=True)
+class Scan:
+    rule: LinkRule
+    step: float
+    steps: int
+
+    @classmethod
+    def suited_to(cls, frames: Sequence[Frame], rule: LinkRule) -> "Scan":
+        """From 0 to past the threshold of these frames, in steps that meet the rule's own d."""
+        parts = [linking_part(frame, rule)[0] for frame in frames]
+        end = max((_past_the_threshold(part, rule) for part in parts if len(part.positions)), default=rule.d)
+        end = max(end, rule.d) if rule.d < _WIDER * end else end
+        steps_to_d = int(float(f"{_STEPS * rule.d / end:.1g}"))
+        step = rule.d / steps_to_d if steps_to_d else end / _STEPS
+        return cls(rule, step, math.ceil(end / step * (1 - 1e-12)))
+
+    def count(self, frame: Frame) -> Sums:
+        """Of a frame whose particles all link. Rows that its box is too small for count nothing."""
+        steps = int(min(self.steps, max(self.rule.largest_d(frame.box.shortest_period) / self.step, 1)))
+        growth, is_open = (
+            grow(Network(frame, self.rule, steps * self.step), steps),
+            ~np.array(frame.box.periodic),
+        )
+        columns = {
+            "frames": 1,
+            "squares": growth.squares,
+            "finite": growth.members - growth.wrapped,
+            "percolation_strength": growth.wrapped / max(growth.members, 1),
+            "largest_cluster_fraction": growth.largest / max(growth.members, 1),
+            "wrapping_probability": growth.wrapped > 0,
+            "crossing": growth.crossed[:, _telling_axes(frame.box)].mean(axis=1),
+        }
+        if is_open.any():
+            columns["spanning_probability"] = growth.crossed[:, is_open].any(axis=1)
+        counts = np.zeros((len(columns), self.steps + 1))
+        for row, values in zip(counts, columns.values(), strict=True):
+            row[: steps + 1] = values
+        return {f"scan_{name}": row for name, row in zip(columns, counts, strict=True)}
+
+    def estimate(self, sums: Sums) -> dict[str, Array]:
+        means = [f"scan_{name}" for name in (*_COLUMNS, "crossing") if f"scan_{name}" in sums]
+        size = sums["scan_squares"] / sums["scan_finite"]
+        return {"scan_mean_cluster_size": size} | {name: sums[name] / sums["scan_frames"] for name in means}
+
+    def table(self, values: Mapping[str, Any]) -> Columns:
+        """From the last row without links on, thinned so that d itself stays."""
+        first = max(int(np.argmax(values["scan_mean_cluster_size"] != 1)) - 1, 0)
+        stride = math.ceil((self.steps + 1 - first) / _MOST_ROWS)
+        stride = next(n for n in (1, 2, 4, 5, 10, 20) if n >= stride)
+        first -= (first - round(self.rule.d / self.step)) % stride
+        rows = np.arange(first if first >= 0 else first + stride, self.steps + 1, stride)
+        names = [name for name in _COLUMNS if f"scan_{name}" in values]
+        names += [f"{name}_err" for name in names]
+        return {"d": without_rounding_noise(rows * self.step)} | {
+            name: values[f"scan_{name}"][rows] for name in names
+        }
+
+    def threshold(self, values: Mapping[str, Any], box: Box, frames: int) -> tuple[float, float]:
+        """d_c, and its error from the sampling and from the finite box; nan where they are unknown."""
+        crossing, level = np.nan_to_num(values["scan_crossing"]), CRITICAL_WRAPPING[box.dimension]
+        if crossing.max() < level:
+            return math.nan, math.nan
+        row = int(np.argmax(crossing >= level))
+        d = self.step * (np.arange(len(crossing)) - 0.5)
+        weights = np.maximum(np.diff(crossing, prepend=0.0), 0.0)
+        spread = math.sqrt(np.cov(d, aweights=weights, ddof=0) * frames / (frames - 1 or math.nan))
+        width = math.hypot(spread, self.step)
+        independent = math.sqrt(level * (1 - level) / (frames * _telling_axes(box).sum()))
+        sampling = max(values["scan_crossing_err"][row], independent) * width / _NORMAL_SLOPE
+        longest = np.linalg.norm(box.vectors, axis=1).max()
+        is_cube = all(box.periodic) and longest < _NEARLY_A_CUBE * box.heights.min()
+        return float(d[row]), math.hypot(
+            sampling, width * (_SHIFT_OF_A_CUBE if is_cube else _SHIFT_OF_ANY_BOX)
+        )

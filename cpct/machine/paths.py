@@ -1,0 +1,24 @@
+"""Lists of files: patterns, and the order of numbered names."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+
+
+def in_natural_order(paths: Sequence[str]) -> list[str]:
+    """Names that differ in their numbers alone go by those, so that dump.200 comes before dump.1000."""
+    if len({re.sub(r"\d+", "0", path) for path in paths}) > 1:
+        return list(paths)
+    return sorted(paths, key=lambda path: [int(digits) for digits in re.findall(r"\d+", path)])
+
+
+def expanded(paths: Sequence[str]) -> list[str]:
+    """With each pattern, such as dump.*.gz, replaced by the files that it matches."""
+    found = []
+    for path in paths:
+        matches = []
+        if "*" in path and not os.path.exists(path):
+            matches = sorted(glob.glob("*".join(map(glob.escape, path.split("*")))))
+        found += in_natural_order(matches) or [path]
+    return found

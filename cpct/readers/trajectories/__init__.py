@@ -1,0 +1,1 @@
+"""Trajectories: from the bytes of a file to a stream of `Frame`s."""

@@ -1,0 +1,196 @@
+"""The method of `analyze`, and its defaults: the clusters are counted in a trajectory's own frames."""
+
+import collections
+import concurrent.futures
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cpct.clusters.measurement import Measurement, portrait
+from cpct.clusters.pair_curves import PairCurves
+from cpct.clusters.scan import Scan
+from cpct.clusters.series import Series
+from cpct.clusters.shell import first_minimum
+from cpct.errors import InputError
+from cpct.machine import limits
+from cpct.machine.cores import algebra_on_one_thread, available_cores
+from cpct.machine.monitor import Monitor
+from cpct.model.findings import Findings
+from cpct.model.frame import Frame
+from cpct.model.links import LinkRule
+from cpct.model.state import State, eta_per_density
+from cpct.numerics.statistics import Sums
+from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
+from cpct.runs.grids import with_grid
+from cpct.runs.problem import Problem
+
+_REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
+_MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
+_BINS_PER_RANGE = 50
+_PILOT_FRAMES = 3
+_PARTICLES_IN_FLIGHT = 4_000_000  # in the frames that are being measured at one time, unless that is one
+_FEELS_THE_BOX = 0.01  # S over the number of particles
+
+
+def _typical(trajectory: OpenTrajectory) -> list[Frame]:
+    """The first frames that hold particles, but for the very first, which may be a lattice."""
+    frames = [numbered.frame for numbered in trajectory.opening if len(numbered.frame.positions)]
+    if not frames:
+        raise InputError("The first frames hold no particle of trajectory.types. Check them, or start later.")
+    return frames[1:] or frames
+
+
+def defaults(problem: Problem) -> Problem:
+    trajectory, system = problem.inputs.trajectory, problem.config.system
+    assert trajectory is not None
+    frames, notes = _typical(trajectory), []
+    density = float(np.mean([len(frame.positions) / frame.box.volume for frame in frames]))
+    d = system.d or (
+        float(system.eta / density / eta_per_density(1.0, trajectory.dimension)) ** (1 / trajectory.dimension)
+        if system.eta
+        else None
+    )
+    if d is None:
+        d = first_minimum(frames)
+        notes.append(
+            f"system.d is not given; the first minimum of g, {d:g}, was taken. S depends strongly on d."
+        )
+    if system.density:
+        notes.append("system.density is not used; the frames have their own.")
+    state = State(trajectory.dimension, density, d)
+    problem = replace(problem, state=state).filled(
+        {"system.dimension": state.dimension, "system.d": d}, notes=notes
+    )
+    rule = _rule(problem)
+    for numbered in trajectory.opening:
+        _check_box(numbered, rule)
+    furthest, box = rule.furthest(d), frames[-1].box
+    r_max = min(
+        _REACH_IN_RANGES[state.dimension] * furthest,
+        max(_MOST_SPACINGS[state.dimension] * state.spacing, furthest),
+    )
+    r_max = min(r_max, box.shortest_period / 2, float(np.linalg.norm(box.vectors, axis=1).max()) / 2)
+    dr = float(f"{d / _BINS_PER_RANGE:.12g}")
+    grid = problem.config.grid
+    if grid.dr is None and _BINS_PER_RANGE / 5 <= (grid.r_max or r_max) / dr <= 40 * _BINS_PER_RANGE:
+        problem = problem.filled({"grid.dr": dr})  # so that d lies on an edge
+    return with_grid(problem, max(r_max, grid.dr or 0.0), dr)
+
+
+def _rule(problem: Problem) -> LinkRule:
+    trajectory, d = problem.inputs.trajectory, problem.state.d
+    assert trajectory is not None
+    if not problem.config.pair:
+        return LinkRule(d)
+    ratios = np.ones((len(trajectory.names) + 1,) * 2)  # one more for types that appear later
+    for pair in problem.config.pair:
+        i, j = map(trajectory.names.index, pair["species"])
+        ratios[i, j] = ratios[j, i] = pair.get("d", d) / d
+    return LinkRule(d, ratios)
+
+
+def _check_box(numbered: Numbered, rule: LinkRule) -> None:
+    period, furthest = numbered.frame.box.shortest_period, rule.furthest(rule.d)
+    if furthest > period:
+        raise InputError(
+            f"{numbered.place}: the box is only {period:g} thick, less than the range {furthest:g}, so particles would "
+            "link to their own images. Check that d is in the file's unit (nm for GROMACS), and the dimension."
+        )
+
+
+@algebra_on_one_thread()
+def count(problem: Problem, monitor: Monitor) -> Findings:
+    trajectory, rule = problem.inputs.trajectory, _rule(problem)
+    assert trajectory is not None
+    pilots = _typical(trajectory)[-_PILOT_FRAMES:]
+    names = trajectory.names if 1 < len(trajectory.names) <= limits.SPECIES.most else ()
+    measurement = Measurement(PairCurves(rule, problem.grid, names=names), Scan.suited_to(pilots, rule))
+
+    def measure(numbered: Numbered) -> Sums:
+        _check_box(numbered, rule)
+        return measurement.count(numbered.frame)
+
+    threads = problem.config.simulation.threads or available_cores()
+    threads = max(min(threads, _PARTICLES_IN_FLIGHT // len(pilots[0].positions)), 1)
+    series, particles, density, last = Series(), 0, 0.0, pilots[0]
+    for numbered, sums in _in_order(measure, trajectory.frames(), threads):
+        series.add(sums, numbered.number, numbered.step)
+        last = numbered.frame
+        particles, density = particles + len(last.positions), density + len(last.positions) / last.box.volume
+        monitor.report(f"{series.frames:,} frames", trajectory.progress)
+        if monitor.stop.is_set():
+            break
+
+    values = measurement.values([series.blocks])
+    findings = measurement.findings("trajectory", values)
+    scalars = {"density": density / series.frames, **findings.scalars}
+    if last.box.dimension > 1:
+        scalars["d_c"], scalars["d_c_err"] = measurement.scan.threshold(values, last.box, series.frames)
+    scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
+    scalars["particles"] = _whole_if_so(particles / series.frames)
+    members = sum(block["members"] for block in series.blocks) / series.frames
+    if trajectory.settings.unit == "molecule":
+        scalars["molecules"] = _whole_if_so(members)
+    scalars["partial"] = monitor.stop.is_set()
+    findings = replace(
+        findings,
+        scalars=scalars,
+        tables={**findings.tables, "frames": series.table()},
+        arrays=portrait(last, rule, (*trajectory.names, "X"), problem.wants_xyz),
+    )
+    warnings = (*trajectory.warnings, *series.warnings(), *_box_warnings(findings, members))
+    return replace(findings, warnings=warnings, notes=tuple(_notes(findings, last, trajectory)))
+
+
+def _whole_if_so(mean: float) -> float:
+    return int(mean) if mean == int(mean) else mean
+
+
+def _in_order(
+    work: Callable[[Numbered], Sums], frames: Iterator[Numbered], threads: int
+) -> Iterator[tuple[Numbered, Sums]]:
+    """The work is done on threads while the next frames are read, and only a few are held at a time."""
+    waiting: collections.deque[tuple[Numbered, concurrent.futures.Future[Sums]]] = collections.deque()
+    with concurrent.futures.ThreadPoolExecutor(threads) as pool:
+        for numbered in frames:
+            waiting.append((numbered, pool.submit(work, numbered)))
+            if len(waiting) > threads:
+                done, future = waiting.popleft()
+                yield done, future.result()
+        for done, future in waiting:
+            yield done, future.result()
+
+
+def _box_warnings(findings: Findings, members: float) -> list[str]:
+    scalars, warnings = findings.scalars, []
+    if scalars["partial"]:
+        warnings.append(f"The run was stopped after {scalars['frames']} frames; this result is partial.")
+    if np.isnan(findings.curves["nnd"][-1]):
+        warnings.append("The curves are unknown (nan) beyond half the box. Lower grid.r_max.")
+    if wrapped := scalars["wrapping_probability"]:
+        warnings.append(
+            f"In {wrapped:.1%} of the frames a cluster wraps around the box. S and the size distribution exclude such "
+            "clusters, so they depend on the box: the system is near or past its threshold."
+        )
+    elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
+        warnings.append("S is over 1% of the whole system, so it feels the size of the box.")
+    if math.isnan(scalars.get("d_c", 0.0)):
+        end = findings.tables["percolation"]["d"][-1]
+        warnings.append(
+            f"The system does not percolate up to d = {end:.4g}, where the scan ends, so d_c is unknown."
+        )
+    return warnings
+
+
+def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[str]:
+    if math.isfinite(findings.scalars.get("d_c_err", math.nan)):
+        yield (
+            "d_c is from one box size, which cannot show how the threshold shifts with it. Its error allows for that "
+            "by the width of the transition; runs of several sizes would tell more."
+        )
+    if not all(last.box.periodic):
+        yield "g and P are corrected for the open faces of the box; the cluster sizes and nnd are as counted."
+    if len(trajectory.names) > limits.SPECIES.most:
+        yield f"With over {limits.SPECIES.most} types there are no partial curves; choose some with trajectory.types."
