@@ -9,9 +9,10 @@ OUT ?= out
 .DELETE_ON_ERROR:
 .PHONY: demo test validate oldest sweep figures bench clean
 
-demo: $(READY)  ## solve hard rods from their potential, then from a table of g(r)
+demo: $(READY)  ## hard rods from their potential and from a g(r), then the clusters in a trajectory
 	$(BIN)/cpct solve configs/hard-rods.toml
 	$(BIN)/cpct solve configs/tables/rods-from-g.toml
+	$(BIN)/cpct analyze configs/trajectories/fluid.lammpstrj.gz --d 1.06
 
 test: $(READY)  ## ruff, mypy and the quick tests
 	$(BIN)/ruff check .

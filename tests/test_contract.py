@@ -27,6 +27,7 @@ FLAGS = {
     "solve": RUN,
     "simulate": RUN,
     "threshold": RUN,
+    "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension",
     "sweep": f"{RUN} -j --jobs --shard --slurm",
     "nnd": f"{TABLE} --orders -o --output",
     "invert": f"{TABLE} --d -o --output",
@@ -41,6 +42,7 @@ KEYS = {
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
+    "trajectory": "file topology format types unit start stop step box periodic",
     "solver": "method closure tolerance",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads",
@@ -52,6 +54,7 @@ FUNCTIONS = {
     cpct.solve: "config",
     cpct.simulate: "config",
     cpct.threshold: "config",
+    cpct.analyze: "config frames",
     cpct.load_result: "path",
     cpct.nnd: "r g density dimension order sampling jumps",
     cpct.Result.save: "self directory",

@@ -35,6 +35,7 @@ def examples(name, languages):
 def test_examples(name, languages, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     shutil.copy(DATA / "lammps-fluid.rdf", "fluid.rdf")
+    shutil.copy(ROOT / "configs/trajectories/fluid.lammpstrj.gz", ".")
     for language, code in examples(name, languages):
         command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
         run = subprocess.run([*command, code], capture_output=True, text=True)

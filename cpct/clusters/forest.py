@@ -5,6 +5,7 @@ displacements do not cancel wraps the cluster (Machta et al.). Adding the links 
 their length gives the clusters at every d from one pass (Newman and Ziff).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def _planted(network: Network) -> Forest:
     parent, marks = np.full(count, -1, np.int32), np.zeros(count, np.int16)
     forest = Forest(parent, np.zeros(count, np.int64), marks, np.zeros(4, np.int64), np.full(3, np.inf))
     if bonds := network.bonds():
-        _join(forest, bonds)
+        _join(forest, bonds, math.inf)
         np.maximum(parent, -1, out=parent)
     forest.totals[:] = np.count_nonzero(parent < 0), 0, min(count, 1), 0
     return forest
@@ -67,10 +68,11 @@ def _axes(bits: Array, dimension: int) -> Array:
     return (bits[..., None] >> np.arange(dimension) & 1).astype(bool)
 
 
-def find_clusters(network: Network) -> Clusters:
+def find_clusters(network: Network, d: float | None = None) -> Clusters:
+    """At the network's own d, or from its stored links at a shorter one."""
     forest = _planted(network)
-    for batch in network.batches():
-        _join(forest, batch)
+    for batch in network.batches() if d is None else [network.stored]:
+        _join(forest, batch, math.inf if d is None else d * d)
     labels, places = np.empty_like(forest.parent), network.cells.points.copy()
     moments = np.zeros((network.size, 5))
     _unwrap(forest, network.cells.vectors, labels, places, moments)
@@ -82,8 +84,7 @@ def find_clusters(network: Network) -> Clusters:
 
 def grow(network: Network, steps: int) -> Growth:
     """The clusters at d = 0 and after each of so many equal steps up to the network's d."""
-    batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in network.batches())]
-    found = Links(*map(np.concatenate, zip(*batches, strict=True)))
+    found = network.stored
     ends, ordered = np.zeros(steps + 2, np.int64), empty_links(len(found.first))
     _sort_by_length(found, steps / network.d, np.empty_like(found.first), ends, ordered)
     forest, totals = _planted(network), np.empty((steps + 1, 4), np.int64)
@@ -176,9 +177,10 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
 
 
 @kernel
-def _join(forest: Forest, batch: Links) -> None:
+def _join(forest: Forest, batch: Links, limit: float) -> None:
     for link in range(len(batch.first)):
-        _add(forest, batch, link)
+        if batch.square[link] < limit:
+            _add(forest, batch, link)
 
 
 @kernel

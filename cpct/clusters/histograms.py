@@ -8,7 +8,7 @@ import numpy as np
 from cpct.clusters.cells import Links, links, sort_into_cells
 from cpct.model.frame import Frame
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
+from cpct.numerics.compiled import inlined, kernel
 
 _GUIDES_PER_BIN = 16  # so that a distance seldom has to step on from the bin that its guide names
 _MANY_BINS = 10_000  # so many get one guide each, or the guide would leave the cache
@@ -29,8 +29,9 @@ class Bins(NamedTuple):
 
     def histogram(self, distances: Array) -> Array:
         """Distances past the last edge are left out."""
-        index = np.searchsorted(self.edges[1:], distances, side="right")
-        return np.bincount(index, minlength=len(self.edges))[:-1]
+        counts = np.zeros(len(self.edges) - 1, np.int64)
+        _histogram(np.ascontiguousarray(distances), self, counts)
+        return counts
 
 
 class PairCounts(NamedTuple):
@@ -53,16 +54,27 @@ def count_pairs(frame: Frame, bins: Bins, labels: Array | None = None, kinds: in
     return PairCounts(counts, np.sqrt(nearest))
 
 
+@inlined
+def _bin_of(bins: Bins, distance: float) -> int:
+    index = np.int64(bins.guide[np.uint32(distance * bins.scale)])
+    while index < len(bins.edges) - 2 and distance >= bins.edges[index + 1]:
+        index += 1
+    return index  # type: ignore
+
+
+@kernel
+def _histogram(distances: Array, bins: Bins, counts: Array) -> None:
+    for distance in distances:
+        if distance < bins.edges[-1]:
+            counts[_bin_of(bins, distance)] += 1
+
+
 @kernel
 def _tally(batch: Links, bins: Bins, marks: Array, counts: Array, nearest: Array) -> None:
     """Count the pairs, and keep each particle's two least squared distances."""
-    last = len(bins.edges) - 2
     for link in range(len(batch.first)):
         i, j, square = np.uint32(batch.first[link]), np.uint32(batch.second[link]), batch.square[link]
-        distance = math.sqrt(square)
-        index = np.int64(bins.guide[np.uint32(distance * bins.scale)])
-        while index < last and distance >= bins.edges[index + 1]:
-            index += 1
+        index = _bin_of(bins, math.sqrt(square))
         connected = np.uint32(marks[i, 0] == marks[j, 0])
         counts[np.uint32(marks[i, 1]), np.uint32(marks[j, 1]), connected, np.uint32(index)] += 1
         for point in (i, j):

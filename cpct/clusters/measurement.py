@@ -37,20 +37,21 @@ class Measurement:
     def count(self, frame: Frame, with_curves: bool = True) -> Sums:
         """The curves and the scan cost several times as much as the clusters at d, and may be left out."""
         part, kept = linking_part(frame, self.rule)
-        network = Network(part, self.rule, self.rule.d)
-        clusters = find_clusters(network)
+        scanned = self.scan.network(part) if with_curves else None
+        network = scanned if scanned and scanned.d >= self.rule.d else Network(part, self.rule, self.rule.d)
+        clusters = find_clusters(network, self.rule.d if network is scanned else None)
         sums = _cluster_counts(part, clusters)
         if frame.box.dimension == 1:
             sums |= {
                 "bonds": _bonds(part, self.rule),
                 "gaps": len(part.positions) - (not frame.box.periodic[0]),
             }
-        if not with_curves:
+        if scanned is None:
             return sums
         labels, own = -1 - np.arange(len(frame.positions), dtype=np.int32), np.empty_like(clusters.labels)
         own[network.cells.order] = clusters.labels
         labels[kept] = own
-        sums |= self.curves.count(frame, labels) | self.scan.count(part)
+        sums |= self.curves.count(frame, labels) | self.scan.count(scanned)
         if self.with_triples:
             sums |= triples.count_triples(network.cells, clusters, self.rule.d)
         return sums

@@ -1,10 +1,11 @@
 """The links of one frame: between particles in range, within molecules, and to the open faces of the box."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Links, links, sort_into_cells
+from cpct.clusters.cells import IMAGE_BITS, Links, empty_links, links, sort_into_cells
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.numerics import Array
@@ -36,6 +37,12 @@ class Network:
         for axis, is_periodic in enumerate(self.frame.box.periodic):
             if not is_periodic:
                 yield from self._contacts(axis)
+
+    @functools.cached_property
+    def stored(self) -> Links:
+        """All the batches together, for links that are needed more than once."""
+        batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in self.batches())]
+        return Links(*map(np.concatenate, zip(*batches, strict=True)))
 
     def _contacts(self, axis: int) -> Iterator[Links]:
         """With the two faces of an axis, which stand as the points −1 − axis and −4 − axis."""

@@ -105,13 +105,14 @@ class Scan:
         step = rule.d / steps_to_d if steps_to_d else end / _STEPS
         return cls(rule, step, math.ceil(end / step * (1 - 1e-12)))
 
-    def count(self, frame: Frame) -> Sums:
-        """Of a frame whose particles all link. Rows that its box is too small for count nothing."""
+    def network(self, frame: Frame) -> Network:
+        """Of a frame whose particles all link, up to the last step that its box has room for."""
         steps = int(min(self.steps, max(self.rule.largest_d(frame.box.shortest_period) / self.step, 1)))
-        growth, is_open = (
-            grow(Network(frame, self.rule, steps * self.step), steps),
-            ~np.array(frame.box.periodic),
-        )
+        return Network(frame, self.rule, steps * self.step)
+
+    def count(self, network: Network) -> Sums:
+        frame, steps = network.frame, round(network.d / self.step)
+        growth, is_open = grow(network, steps), ~np.array(frame.box.periodic)
         columns = {
             "frames": 1,
             "squares": growth.squares,

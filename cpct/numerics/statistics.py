@@ -88,7 +88,7 @@ def correlation_factor(deviations: Array) -> float:
     def correlation(lag: int) -> float:
         return float((x[:, lag:] * x[:, : length - lag]).sum()) / variance
 
-    first = min(max(correlation(1) + 1 / count, 0.0), _MOST_CORRELATED)
+    first = min(max(correlation(1), 0.0), _MOST_CORRELATED)
     total, pair, lag = -1.0, math.inf, 0
     while lag < length // 2 and (pair := min(pair, correlation(lag) + correlation(lag + 1))) > 0:
         total, lag = total + 2 * pair, lag + 2

@@ -1,4 +1,7 @@
-"""Write a result's last frame as extended XYZ, for OVITO, ASE or VMD."""
+"""Write a result's last frame as extended XYZ, for OVITO, ASE or VMD.
+
+ASE takes only elements for a species, so that is X, and the particles' own names have the last column.
+"""
 
 import re
 from typing import IO
@@ -17,11 +20,13 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
     lattice_text, origin_text = (" ".join(map(repr, values.ravel().tolist())) for values in (lattice, origin))
     stream.write(
         f'{count}\nLattice="{lattice_text}" Origin="{origin_text}" pbc="{flags}" '
-        "Properties=species:S:1:pos:R:3:cluster:I:1:size:I:1:wraps:I:1\n".encode()
+        "Properties=species:S:1:pos:R:3:cluster:I:1:size:I:1:wraps:I:1:name:S:1\n".encode()
     )
     names = [re.sub(r'[\s"]', "_", name) or "X" for name in arrays["frame_names"].tolist()]  # one word each
     columns = (arrays[f"frame_{name}"].tolist() for name in ("kind", "cluster", "size", "wraps"))
     for (x, y, z), kind, cluster, size, wraps in zip(points.tolist(), *columns, strict=True):
         stream.write(
-            f"{names[kind]} {x:.10g} {y:.10g} {z:.10g} {cluster} {size} {wraps:d}\n".encode(errors="replace")
+            f"X {x:.10g} {y:.10g} {z:.10g} {cluster} {size} {wraps:d} {names[kind]}\n".encode(
+                errors="replace"
+            )
         )

@@ -17,7 +17,7 @@ _VIEW = np.array(
     [[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]]
 )  # right, up, and towards the eye
 _COLOURED, _GREY = 30, "#C8C8C8"  # the largest clusters, and the colour of all others
-_INK = 5000.0  # the area of all dots together, in square points
+_INK = 9000.0  # the area of all dots together, in square points
 
 
 class Panel(NamedTuple):
@@ -68,6 +68,8 @@ def _sizes(axes: Axes, result: Result, index: int) -> Any:
         axes, size, np.add.reduceat(table["fraction"], starts) / widths, error, index, error is not None
     )
     axes.set(xscale="log", yscale="log", xlabel="size $s$", ylabel="share of the clusters")
+    if (table["fraction"] > 0).any():  # an error bar may reach 0
+        axes.set_ylim(table["fraction"][table["fraction"] > 0].min() / (3 * widths.max()), 2)
     return handle
 
 
@@ -86,6 +88,7 @@ def _series(name: str) -> Panel:
         table = result.tables["frames"]
         along = "step" if (np.diff(table["step"]) > 0).all() else "frame"
         axes.set(xlabel=along, ylabel=symbol(name))
+        axes.locator_params("x", nbins=4)
         return draw(
             axes, table[along], table[name], None, index, False, marker="." if len(table[name]) < 50 else ""
         )

@@ -56,7 +56,8 @@ def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Opt
             if name in result.curves:
                 handles[index] = draw_curve(axes, result, name, index)
             elif name in PANELS and PANELS[name].table in result.tables:
-                handles[index] = PANELS[name].draw(axes, result, index) or handles.get(index)
+                handle = PANELS[name].draw(axes, result, index)
+                handles[index] = handles.get(index) or handle
         if name not in PANELS:
             finish(axes, symbol(name), options)
             axes.set_xlabel("" if only_curves and axes is not grid[-1] else "$r$")
