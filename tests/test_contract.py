@@ -43,7 +43,7 @@ KEYS = {
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
     "trajectory": "file topology format types unit start stop step box periodic",
-    "solver": "method closure tolerance",
+    "solver": "method closure tolerance structure",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads",
     "threshold": "method",
@@ -118,7 +118,7 @@ def test_stored_results_of_format_1(name):
 
 def test_shell_completion(monkeypatch):
     monkeypatch.setenv("_CPCT_COMPLETE", "complete_bash")
-    monkeypatch.setenv("COMP_WORDS", "cpct init hard")
+    monkeypatch.setenv("COMP_WORDS", "cpct init hard-r")
     monkeypatch.setenv("COMP_CWORD", "2")
     assert subprocess.run([sys.executable, "-m", "cpct"], capture_output=True, text=True).stdout.split() == [
         "hard-rods"

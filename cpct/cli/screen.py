@@ -26,6 +26,11 @@ _LABELS = {
     "d_c": "critical range d_c",
     "eta_c": "critical eta_c",
 }
+_BESIDE_AN_ESTIMATE = {
+    "mean_cluster_size": "mean cluster size of this theory",
+    "estimated_cluster_size": "true one, estimated: believe this",
+    "estimated_d_c": "true d_c, estimated",
+}
 _NOT_SHOWN = ("format", "version", "method", "exact", "sampling")
 
 
@@ -109,7 +114,12 @@ def show_summary(summary: Mapping[str, Any]) -> None:
             text = f"{value:.1e}"
         else:
             text = with_error(value, summary.get(f"{key}_err"))
-        rows.append((_LABELS.get(key, key.replace("_", " ")), text))
+        label = _LABELS.get(key, key.replace("_", " "))
+        if "estimated_d_c" in summary:
+            label = _BESIDE_AN_ESTIMATE.get(key, label)
+            if key == "estimated_cluster_size" and value is None and summary["estimated_d_c"]:
+                text = "infinite (percolated)"
+        rows.append((label, text))
     show_table("", ("", ""), rows)
 
 

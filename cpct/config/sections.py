@@ -66,6 +66,7 @@ class Trajectory(Section, frozen=True):
 class Solver(Section, frozen=True):
     method: Literal["auto", "volterra", "rescaled", "closure", "percus-yevick"] = "auto"
     closure: Literal["volume", "independent", "sampled"] = "volume"
+    structure: Literal["auto", "hnc", "percus-yevick", "verlet", "blended"] = "auto"
     tolerance: Positive = 1e-10
 
 
@@ -77,7 +78,7 @@ class Simulation(Section, frozen=True):
 
 
 class Threshold(Section, frozen=True):
-    method: Literal["simulation", "closure", "percus-yevick"] = "simulation"
+    method: Literal["simulation", "closure", "percus-yevick", "branching"] = "simulation"
 
 
 class Slurm(Section, frozen=True):

@@ -166,3 +166,25 @@ class Curve:
                 f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
                 "Give a longer table or a smaller d, in the same unit."
             )
+
+
+@dataclass(frozen=True)
+class ComputedCurve(Curve):
+    """A g from a theory. It is known as a function, and a rougher calculation of it shows its error."""
+
+    calculations: tuple[Piecewise, ...] = ()
+
+    @classmethod
+    def of(cls, *calculations: Piecewise, dimension: int, jumps: tuple[float, ...] = ()) -> "ComputedCurve":
+        r = calculations[0].edges
+        return cls(r, calculations[0](r), jumps=jumps, dimension=dimension, calculations=calculations)
+
+    @classmethod
+    def ideal(cls, end: float, dimension: int) -> "ComputedCurve":
+        return cls.of(Piecewise(np.array([0.0, end]), np.ones((1, 2))), dimension=dimension)
+
+    def function(self, points: int | None = None) -> Piecewise:
+        return self.calculations[0]
+
+    def variants(self) -> list[Piecewise]:
+        return [self.calculations[-1]]

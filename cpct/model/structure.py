@@ -1,10 +1,13 @@
 """The structure factor, S(k) = 1 + ρ∫(g − 1)·exp(ik·r) over all space."""
 
+import math
+
 import numpy as np
 
 from cpct.model.grid import centres
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
+from cpct.numerics.chebyshev import gauss
 
 _SMALL = 1e-2  # below this k·r the closed forms cancel, and their series take over
 _WAVES, _SHORTEST_WAVE = 160, 14  # wavenumbers up to this over the mean spacing reach past the first peak
@@ -37,3 +40,12 @@ def lowest_structure_factor(edges: Array, g: Array, density: float, dimension: i
     weights = density * np.diff(ball_transform(k, edges, dimension), axis=1) * taper
     factor = 1 + weights @ (g - 1)
     return float(factor.min()), weights[np.argmin(factor)]
+
+
+def wavenumbers(largest: float, dimension: int, smallest: float = 0.5) -> tuple[Array, Array]:
+    """Points and weights for ∫dk/(2π)^dimension over all directions, on panels of width 1 that shrink towards 0."""
+    graded = np.geomspace(smallest, 1, math.ceil(-math.log(smallest)) + 1)
+    edges, (nodes, weights) = np.concatenate([[0], graded, np.arange(2, largest)]), gauss(5)
+    k = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
+    sphere = dimension * UNIT_BALL[dimension] * k ** (dimension - 1) / (2 * math.pi) ** dimension
+    return k, sphere * np.outer(np.diff(edges), weights).ravel()

@@ -16,6 +16,7 @@ _POINTS_PER_LENGTH = 100
 _SIZES_IN_1D, _RANGES_IN_1D, _RANGES_IN_3D = 20, 10, 8
 _FIELD_POINTS = 401  # at most, along each axis of a matrix
 _ROUGH_TOLERANCE = 1e-4  # a table with many kinks has too many sums of them to follow
+_LIQUID_TOLERANCE = 1e-2  # the numerical error is reported, and is of no account beside the theory's own
 _SAME_ETA = 1e-3
 
 
@@ -57,6 +58,23 @@ def percus_yevick(problem: Problem) -> Problem:
             f"input.nnd serves in 1D only, and this system is {problem.state.dimension}D. Give input.g alone."
         )
     return with_grid(problem, max(_RANGES_IN_3D * d, g.end if g else 0.0), d / _POINTS_PER_LENGTH)
+
+
+def structure(problem: Problem) -> Problem:
+    """The blended closure comes closest to simulation; docs/accuracy.md has the figures."""
+    return (
+        problem.filled({"solver.structure": "blended"})
+        if problem.config.solver.structure == "auto"
+        else problem
+    )
+
+
+def liquid(problem: Problem) -> Problem:
+    d, size = problem.state.d, problem.interaction.length or problem.state.d
+    problem = with_grid(structure(problem), _RANGES_IN_3D * max(d, size), min(d, size) / _POINTS_PER_LENGTH)
+    if problem.document.states("solver.tolerance"):
+        return problem
+    return problem.filled({"solver.tolerance": _LIQUID_TOLERANCE})
 
 
 def closure(problem: Problem) -> Problem:

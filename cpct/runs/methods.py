@@ -46,15 +46,16 @@ class Method(NamedTuple):
 # `auto` takes the first row that fits.
 # fmt: off
 METHODS = (
-    Method("solve", "rescaled",      Start.G_AND_NND,  (1,), "defaults.rescaled",      "solve.rescaled"),
-    Method("solve", "volterra",      Start.POTENTIAL,  (1,), "defaults.chain",         "solve.chain"),
-    Method("solve", "volterra",      Start.G,          (1,), "defaults.chain_table",   "solve.chain_table"),
-    Method("solve", "volterra",      Start.NND,        (1,), "defaults.chain_table",   "solve.chain_table"),
-    Method("solve", "volterra",      Start.FIELD,      (1,), "defaults.field",         "solve.field"),
-    Method("solve", "volterra",      Start.PAIR_TABLE, (1,), "defaults.none",          "solve.field_table"),
-    Method("solve", "closure",       Start.IDEAL_GAS,  (3,), "defaults.closure",       "solve.closure"),
-    Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,), "defaults.percus_yevick", "solve.percus_yevick"),
-    Method("solve", "percus-yevick", Start.G,          (2, 3), "defaults.percus_yevick", "solve.percus_yevick"),
+    Method("solve", "rescaled",      Start.G_AND_NND,  (1,),   "defaults.rescaled",      "solve.rescaled"),
+    Method("solve", "volterra",      Start.POTENTIAL,  (1,),   "defaults.chain",         "solve.chain"),
+    Method("solve", "volterra",      Start.G,          (1,),   "defaults.chain_table",   "solve.chain_table"),
+    Method("solve", "volterra",      Start.NND,        (1,),   "defaults.chain_table",   "solve.chain_table"),
+    Method("solve", "volterra",      Start.FIELD,      (1,),   "defaults.field",         "solve.field"),
+    Method("solve", "volterra",      Start.PAIR_TABLE, (1,),   "defaults.none",          "solve.field_table"),
+    Method("solve", "closure",       Start.IDEAL_GAS,  (3,),   "defaults.closure",       "solve.closure"),
+    Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,),   "defaults.percus_yevick", "solve.percus_yevick"),
+    Method("solve", "percus-yevick", Start.G,          (2, 3), "defaults.percus_yevick", "liquid.from_g"),
+    Method("solve", "percus-yevick", Start.POTENTIAL,  (2, 3), "defaults.liquid",        "liquid.from_potential"),
 
     Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
     Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),
@@ -65,6 +66,10 @@ METHODS = (
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
     Method("threshold", "percus-yevick", Start.G,         (3,),   "defaults.none",      "threshold.percus_yevick"),
+
+    Method("threshold", "percus-yevick", Start.POTENTIAL, (3,),   "defaults.structure", "liquid.theory_threshold"),
+    Method("threshold", "branching",     Start.G,         (2, 3), "defaults.none",      "liquid.branching_threshold"),
+    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "liquid.branching_threshold"),
 
     Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "analyze.defaults", "analyze.count"),
 )

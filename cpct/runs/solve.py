@@ -43,20 +43,24 @@ def field_table(problem: Problem, _: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
+    from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.closure import CLOSURES, solve_closure, solve_sampled_closure
 
     solver = problem.config.solver
     if sampled := problem.inputs.closure:
-        return solve_sampled_closure(sampled, problem.state, problem.grid, solver.tolerance)
-    return solve_closure(CLOSURES[solver.closure], problem.state, problem.grid, solver.tolerance)
+        findings = solve_sampled_closure(sampled, problem.state, problem.grid, solver.tolerance)
+    else:
+        findings = solve_closure(CLOSURES[solver.closure], problem.state, problem.grid, solver.tolerance)
+    return of_the_ideal_gas(problem, findings)
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.percus_yevick import solve_from_g, solve_ideal_gas
+    from cpct.runs.liquid import of_the_ideal_gas
+    from cpct.theory.percus_yevick import solve_ideal_gas
 
-    if g := problem.inputs.g:
-        return solve_from_g(g, problem.state, problem.grid)
-    return solve_ideal_gas(problem.state, problem.grid, problem.config.solver.tolerance)
+    return of_the_ideal_gas(
+        problem, solve_ideal_gas(problem.state, problem.grid, problem.config.solver.tolerance)
+    )
 
 
 def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from cpct.errors import InputError
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
-from cpct.model.state import UNIT_BALL, State
+from cpct.model.state import CLOSE_PACKING, UNIT_BALL, State
 from cpct.sampling.energy import EnergyTable, energy_table
-from cpct.sampling.packing import CLOSE_PACKING
 
 # The work of one move, in nanoseconds of a typical core: a fixed part, and a part for each partner.
 _IDEAL_COST = 15.0

@@ -7,7 +7,6 @@ import numpy as np
 
 from cpct.numerics import Array
 
-CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension
 FREEZING = {2: 0.89, 3: 0.955}  # of hard discs and spheres, roughly; above it a crystal is the better start
 
 

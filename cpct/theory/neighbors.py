@@ -1,8 +1,7 @@
 """The distribution of the distance to the k-th neighbour, from g(r).
 
 In 1D, for nearest-neighbour forces, exactly:  w = ρg − ρg∗w  and  w_k = w∗w_(k−1).
-In 2D and 3D, with n(r) = ρ∫g over the ball of radius r:  w_k = n′·n^(k−1)·exp(−n)/(k−1)!.
-That takes the neighbours to be independent of each other, and is exact for the ideal gas alone.
+For 2D and 3D, see `neighbor_counts`.
 """
 
 import math
@@ -11,37 +10,27 @@ import numpy as np
 
 from cpct.model.curve import Curve
 from cpct.model.grid import snap
-from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
 from cpct.numerics.cells import Sampled, multiply
 from cpct.numerics.chebyshev import Piecewise
+from cpct.theory.neighbor_counts import NeighborCounts
 from cpct.theory.propagation import resolution_errors, standard_errors
 from cpct.theory.tabulated_gaps import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
 
 _ROUNDING = 1e-14  # of the FFTs, relative to the peak of w
 
 
-def neighbor_density(g: Piecewise, density: float, dimension: int, r: Array, order: int = 1) -> Array:
-    """w_k(r) in 2D or 3D."""
-    count = np.maximum(neighbor_count(g, density, dimension)(r), 1e-300)
-    shell = density * dimension * UNIT_BALL[dimension] * r ** (dimension - 1) * g(r)
-    return shell * np.exp((order - 1) * np.log(count) - count - math.lgamma(order))
-
-
-def neighbor_count(g: Piecewise, density: float, dimension: int) -> Piecewise:
-    """n(r), the mean number of particles within r of one."""
-    total = g.times_power(dimension - 1).antiderivative()
-    return Piecewise(total.edges, density * dimension * UNIT_BALL[dimension] * total.values)
-
-
 def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[dict[str, Array], list[str]]:
     """Columns nnd, nnd2, … and their errors on the rows of the table, sampled as it is; and warnings."""
     names = ["nnd", *(f"nnd{order}" for order in range(2, orders + 1))]
+    counts = (
+        NeighborCounts(curve.function(), density, curve.dimension, orders) if curve.dimension > 1 else None
+    )
 
     def calculate(g: Piecewise, cells: int = COARSE) -> dict[str, Array]:
-        if curve.dimension == 1:
+        if counts is None:
             return dict(zip(names, _on_line(curve, g, density, orders, cells), strict=True))
-        return dict(zip(names, _in_space(curve, g, density, orders), strict=True))
+        return dict(zip(names, _in_space(curve, counts, g), strict=True))
 
     with np.errstate(over="ignore", invalid="ignore"):
         columns = calculate(curve.function(), FINE)
@@ -50,8 +39,8 @@ def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[d
         columns |= standard_errors(calculate, [curve])
         if curve.dimension > 1:
             return columns, [
-                f"In {curve.dimension}D this is an approximation: it takes a particle's neighbours to be "
-                "independent of each other, which is exact for the ideal gas alone."
+                f"In {curve.dimension}D this is an approximation: it allows for the correlation of a particle's "
+                "neighbours in pairs only, and is exact for the ideal gas alone."
             ]
         resolution = resolution_errors(calculate, [curve])["nnd"]
     return columns, negative_warning(curve, density, curve.r, columns["nnd"], resolution)
@@ -73,9 +62,5 @@ def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int
     return [np.diff(function.integral(curve.edges)) / np.diff(curve.edges) for function in functions]
 
 
-def _in_space(curve: Curve, g: Piecewise, density: float, orders: int) -> list[Array]:
-    if curve.edges is None:
-        return [neighbor_density(g, density, curve.dimension, curve.r, k) for k in range(1, orders + 1)]
-    count = np.maximum(neighbor_count(g, density, curve.dimension)(curve.edges), 1e-300)
-    fewer = np.cumsum([np.exp(k * np.log(count) - count - math.lgamma(k + 1)) for k in range(orders)], axis=0)
-    return list(np.maximum(-np.diff(fewer, axis=1), 0.0) / np.diff(curve.edges))
+def _in_space(curve: Curve, counts: NeighborCounts, g: Piecewise) -> list[Array]:
+    return counts.at(g, curve.r) if curve.edges is None else counts.means(g, curve.edges)

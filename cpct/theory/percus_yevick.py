@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import NoSolutionError
-from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings, connection_probability
 from cpct.model.grid import snap
@@ -24,7 +23,8 @@ from cpct.numerics.halfline import Lattice
 from cpct.theory import percus_yevick_3d
 from cpct.theory.accuracy import disagreement, mixed_error, require_tolerance
 from cpct.theory.closure import ideal_gas_curves
-from cpct.theory.neighbors import neighbor_count, neighbor_density
+from cpct.theory.neighbor_counts import NeighborCounts
+from cpct.theory.overlaps import Neighborhood
 from cpct.theory.percus_yevick_3d import Resolution, critical_range
 from cpct.theory.propagation import resolution_errors, standard_errors, within
 
@@ -36,9 +36,9 @@ _PLANE_BINS, _PLANE_CHECK_BINS = 128, 64
 _JUDGED = ("P", "mean_cluster_size")
 _CLEARLY_NEGATIVE = -1e-3
 _APPROXIMATE = (
-    "Percus-Yevick is an approximation: fair for dilute fluids, it gives too small a mean cluster size and too "
-    "high a threshold for dense ones, S by as much as half. error_estimate does not cover that. "
-    "`cpct simulate` and `cpct threshold` take the same config, also with input.g, and sample the clusters."
+    "Percus-Yevick is an approximation: fair for dilute fluids, it gives too high a threshold and, in 3D, too small a "
+    "mean cluster size for dense ones, by as much as half. error_estimate does not cover that. `cpct simulate` and "
+    "`cpct threshold` take the same config, also with input.g, and sample the clusters."
 )
 
 
@@ -88,7 +88,6 @@ def _solvers(state: State, r: Array) -> list[Callable[[Piecewise], dict[str, Any
     return [Plane(state, r, bins).solve for bins in (_PLANE_BINS, _PLANE_CHECK_BINS)]
 
 
-@algebra_on_one_thread()
 def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     curve.require(state.d)
     g, at = curve.function(), snap(r, (state.d, *curve.jumps))
@@ -99,16 +98,17 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     resolution = resolution_errors(roughly, [curve])
     error = _numerical_error(values, check) + max(mixed_error(resolution[k], check[k]) for k in _JUDGED)
 
+    counts = NeighborCounts(g, state.density, state.dimension, orders=1)
+
     def structure(g: Piecewise) -> dict[str, Array]:
-        functions: dict[str, Any] = {
-            "g": g,
-            "nnd": functools.partial(neighbor_density, g, state.density, state.dimension),
-        }
+        functions: dict[str, Any] = {"g": g, "nnd": lambda r: counts.at(g, r)[0]}
         return {name: np.maximum(within(f, at, curve.end), 0.0) for name, f in functions.items()}
 
     def links(g: Piecewise) -> dict[str, float]:
         return {
-            "links_per_particle": float(neighbor_count(g, state.density, state.dimension)(np.array(state.d)))
+            "links_per_particle": float(
+                Neighborhood(g, state.density, state.dimension).count(np.array(state.d))
+            )
         }
 
     curves, beyond = {"r": r} | structure(g), values.pop("P")

@@ -17,9 +17,9 @@ from scipy.special import i0, i1, j0, k0
 
 from cpct.errors import NoSolutionError
 from cpct.model.state import State, shell_volumes
-from cpct.model.structure import ball_transform
+from cpct.model.structure import ball_transform, wavenumbers
 from cpct.numerics import Array
-from cpct.numerics.chebyshev import Piecewise, gauss
+from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.roots import bracketed_root
 
 # Lengths are in units of d.
@@ -32,14 +32,6 @@ _FASTEST_DECAY = 60.0
 _MOST_STEPS, _CONVERGED = 200, 1e-11
 
 
-def _wavenumbers(largest: float) -> tuple[Array, Array]:
-    """Points and weights for ∫d²k/(2π)², on panels that shrink towards k = 0."""
-    edges = np.concatenate([[0], np.geomspace(_SMALLEST_WAVENUMBER, 1, 13), np.arange(2, largest)])
-    nodes, weights = gauss(5)
-    k = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
-    return k, k * np.outer(np.diff(edges), weights).ravel() / (2 * math.pi)
-
-
 class Plane:
     """The equation at one state, for any g."""
 
@@ -47,7 +39,7 @@ class Plane:
         self.d, self.density, self.r = state.d, state.density * state.d**2, r / state.d
         self.edges = np.linspace(0, 1, bins + 1)
         self.areas = shell_volumes(self.edges, 2)
-        k, self.weights = _wavenumbers(_WAVES_PER_BIN * bins)
+        k, self.weights = wavenumbers(_WAVES_PER_BIN * bins, 2, _SMALLEST_WAVENUMBER)
         self.transform = self.density * np.diff(ball_transform(k, self.edges, 2), axis=1)  # C -> ρĈ
         self.near = np.linspace(1, _FAR, _NEAR_POINTS)
         taper = np.cos(np.pi / 2 * (k / k[-1]) ** 2) ** 2  # a sharp end would leave ripples in P

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 import cpct
 from tests.support import DATA, parse_csv, percus_yevick_links, percus_yevick_structure_factor, table_text
 
-R, G = np.loadtxt(DATA / "awkward/lj-liquid.csv", delimiter=",", skiprows=3, usecols=(0, 1)).T
+R, G = np.loadtxt(DATA / "fluids/lj-liquid.csv", delimiter=",", skiprows=3, usecols=(0, 1)).T
 DENSITY, D = 0.8, 1.03
 
 

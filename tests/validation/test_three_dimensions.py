@@ -159,9 +159,12 @@ def test_thresholds_of_the_theories(cli, method, eta):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_a_potential_alone_points_to_the_simulation(dimension):
-    with pytest.raises(cpct.InputError, match="cpct simulate"):
-        cpct.solve(config(dimension=dimension))
+def test_the_ideal_gas_has_an_estimate_too(dimension):
+    settings = config(1.0, 0.7, dimension=dimension, kind="ideal")
+    summary = cpct.solve(settings).summary
+    exact = {2: 1.19846, 3: 0.86755}[dimension]  # from the published thresholds
+    assert abs(summary["estimated_d_c"] - exact) < 2 * summary["estimated_d_c_err"] < 0.02
+    assert summary["method"] == {2: "percus-yevick", 3: "closure"}[dimension]
 
 
 def test_no_threshold_in_one_dimension():

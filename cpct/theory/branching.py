@@ -1,0 +1,230 @@
+"""The branching estimate of the true S and threshold of a 2D or 3D fluid, from its g. It is semi-empirical.
+
+A particle has z links, and z₂ particles are two links away, so a cluster grows by b = z₂/z from one
+generation to the next. Loops hold it back, and it percolates only where
+
+    ln b = c₀ + c₁·m + c₂·t + c₃·t²
+
+with t the share of triangles and m the correlation between neighbours.
+Below that, with x = z/z_c in 3D and b/b_c in 2D,
+
+    S = 1 + z + z₂·(1 − x)^−γ·exp(a₁·x + a₂·x² + a₃·b + a₄·x·s + a₅·x²·t)
+
+where γ is the universal exponent and s the local compressibility. `python -m scripts.branching` fits
+the constants to simulated fluids, and takes the errors from fluids that it leaves out of the fit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.errors import NoSolutionError
+from cpct.model.curve import Curve
+from cpct.model.findings import Findings
+from cpct.model.state import State, eta_per_density
+from cpct.numerics import Array
+from cpct.numerics.chebyshev import Piecewise
+from cpct.theory.overlaps import Neighborhood, Overlaps
+from cpct.theory.propagation import standard_errors
+
+EXPONENT = {2: 43 / 18, 3: 1.793}
+
+
+class Calibration(NamedTuple):
+    threshold: tuple[float, ...]  # the c
+    size: tuple[float, ...]  # the a
+    links_error: float  # of ln z_c
+    size_error: float  # of the exponent in S
+    correlations: tuple[float, float]  # the range of m at the threshold among the fitted fluids
+    triangles: tuple[float, float]  # and that of t
+
+
+CALIBRATION = {
+    2: Calibration(
+        threshold=(0.4957, 1.3103, -0.2655, -0.5265),
+        size=(-3.6515, -1.6038, 2.536, -0.2218, 0.87),
+        links_error=0.0154,
+        size_error=0.063,
+        correlations=(-0.23, 0.04),
+        triangles=(0.18, 0.61),
+    ),
+    3: Calibration(
+        threshold=(0.3325, 1.062, 0.0625, -0.9297),
+        size=(-0.7193, 0.419, -0.1963, 1.6708, -4.8595),
+        links_error=0.0095,
+        size_error=0.095,
+        correlations=(-0.16, 0.04),
+        triangles=(0.08, 0.48),
+    ),
+}
+_LINKS_TRIED = np.geomspace(1.0, 40.0, 24)  # in the search for the threshold
+_REFINEMENTS = 3
+_MARGIN = 0.03  # by which m and t may leave their ranges
+_SHORT = 1.5  # a table should reach this many times d, since second neighbours lie up to 2d away
+_SEMI_EMPIRICAL = (
+    "The estimated cluster size and d_c are the branching estimate of the true values. It is semi-empirical, "
+    "calibrated on simulated fluids with pair forces; `cpct simulate` and `cpct threshold` count them."
+)
+
+
+def threshold_terms(overlaps: Overlaps) -> Array:
+    return np.array([1.0, overlaps.correlation, overlaps.triangles, overlaps.triangles**2])
+
+
+def progress(fluid: Neighborhood, d: float, critical: float) -> float:
+    """x. In each dimension it is the ratio against which the fluids' S lie closest together."""
+    here, there = fluid.overlaps(d), fluid.overlaps(critical)
+    x = here.links / there.links
+    return here.second / there.second / x if fluid.dimension == 2 and x else x
+
+
+def size_terms(overlaps: Overlaps, x: float) -> Array:
+    b = overlaps.second / overlaps.links
+    return np.array([x, x * x, b, x * overlaps.compressibility, x * x * overlaps.triangles])
+
+
+def _within_calibration(overlaps: Overlaps, calibration: Calibration) -> Overlaps:
+    def clipped(value: float, limits: tuple[float, float]) -> float:
+        return min(max(value, limits[0] - _MARGIN), limits[1] + _MARGIN)
+
+    return overlaps._replace(
+        correlation=clipped(overlaps.correlation, calibration.correlations),
+        triangles=clipped(overlaps.triangles, calibration.triangles),
+    )
+
+
+def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
+    """nan if there is none."""
+
+    def excess(d: float) -> float:
+        overlaps = fluid.overlaps(d)
+        critical = math.exp(
+            threshold_terms(_within_calibration(overlaps, calibration)) @ calibration.threshold
+        )
+        return overlaps.second / (overlaps.links or 1.0) - critical
+
+    lower, below = math.nan, math.nan
+    for upper in fluid.range_for(_LINKS_TRIED):
+        if (above := excess(upper)) > 0:
+            break
+        lower, below = upper, above
+    if not below <= 0 < above:
+        return math.nan
+    for _ in range(_REFINEMENTS):
+        middle = (lower * above - upper * below) / (above - below)
+        value = excess(middle)
+        lower, below, upper, above = (
+            (middle, value, upper, above) if value <= 0 else (lower, below, middle, value)
+        )
+    return float((lower * above - upper * below) / (above - below))
+
+
+def critical_range_error(fluid: Neighborhood, critical: float, links_error: float) -> float:
+    links = fluid.count(np.array(critical)) * np.exp([-links_error, links_error])
+    return float(np.ptp(fluid.range_for(links)) / 2)
+
+
+def cluster_size(
+    fluid: Neighborhood, d: float, critical: float, calibration: Calibration
+) -> tuple[float, float]:
+    """S and the estimate's own error; nan from the threshold on."""
+    overlaps, exponent = fluid.overlaps(d), EXPONENT[fluid.dimension]
+    x = progress(fluid, d, critical) if critical > d else math.nan
+    if not x < 1:
+        return math.nan, math.nan
+    if not overlaps.links:
+        return 1.0, 0.0
+    overlaps = overlaps._replace(compressibility=min(max(overlaps.compressibility, -1.0), 4.0))
+    beyond = overlaps.second * (1 - x) ** -exponent * math.exp(size_terms(overlaps, x) @ calibration.size)
+    # Far below the threshold, a miss in it hardly matters: the a were fitted with such misses.
+    error = math.hypot(calibration.size_error, x**4 * exponent * calibration.links_error / (1 - x))
+    return 1 + overlaps.links + beyond, beyond * error
+
+
+def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
+    """The scalars and remarks that it adds to a result. `links_error` is that of ln z, from g's own theory."""
+    calibration, d = CALIBRATION[state.dimension], state.d
+
+    def values(g: Piecewise) -> dict[str, float]:
+        fluid = Neighborhood(g, state.density, state.dimension)
+        critical = critical_range(fluid, calibration)
+        return {
+            "estimated_cluster_size": cluster_size(fluid, d if d > 0 else critical, critical, calibration)[0],
+            "estimated_d_c": critical,
+        }
+
+    fluid = Neighborhood(curve.function(), state.density, state.dimension)
+    critical = critical_range(fluid, calibration)
+    if math.isnan(critical):
+        names = ("estimated_cluster_size", "estimated_d_c")
+        unknown = {f"{name}{suffix}": math.nan for name in names for suffix in ("", "_err")}
+        return Findings(
+            "branching",
+            False,
+            {},
+            unknown,
+            warnings=("The branching estimate finds no threshold for this g.",),
+        )
+    noise = standard_errors(values, [curve])
+    critical_error = critical_range_error(fluid, critical, math.hypot(calibration.links_error, links_error))
+    critical_error = math.hypot(critical_error, np.nan_to_num(noise.get("estimated_d_c_err", 0.0)))
+    size, size_error = cluster_size(fluid, d if d > 0 else critical, critical, calibration)
+    if size > 1:  # S − 1 grows as z/(1 − x)^γ
+        x = progress(fluid, d, critical)
+        size_error = math.hypot(
+            size_error, (size - 1) * links_error * (1 + EXPONENT[state.dimension] * x / (1 - x))
+        )
+        size_error = math.hypot(
+            size_error, np.nan_to_num(noise.get("estimated_cluster_size_err", 0.0), nan=size)
+        )
+    scalars = {
+        "estimated_cluster_size": size,
+        "estimated_cluster_size_err": size_error,
+        "estimated_d_c": critical,
+        "estimated_d_c_err": critical_error,
+    }
+    warnings = _warnings(fluid, curve.name, d, critical, critical_error)
+    return Findings("branching", False, {}, scalars, warnings=warnings, notes=(_SEMI_EMPIRICAL,))
+
+
+def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: float) -> tuple[str, ...]:
+    warnings, overlaps = [], fluid.overlaps(critical)
+    if d > critical - 2 * error:
+        state = (
+            "has probably percolated"
+            if d >= critical
+            else "is close to its threshold, and may have percolated"
+        )
+        warnings.append(
+            f"The fluid {state}: d_c is estimated at {critical:.5g} ± {error:.2g}, and d = {d:g}. Past d_c the true "
+            "mean cluster size is infinite, whatever the theory gives."
+        )
+    if _within_calibration(overlaps, CALIBRATION[fluid.dimension]) != overlaps:
+        warnings.append(
+            "This g is unlike those on which the branching estimate was calibrated, so that may be off by far more "
+            "than its error. Use `cpct simulate`."
+        )
+    if fluid.end < _SHORT * critical:
+        warnings.append(
+            f"The branching estimate needs g up to r = {2 * critical:.3g}, and took it as 1 past the end of {name}."
+        )
+    return tuple(warnings)
+
+
+def threshold(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
+    found = estimate(curve, state, links_error)
+    critical, error = found.scalars["estimated_d_c"], found.scalars["estimated_d_c_err"]
+    if math.isnan(critical):
+        raise NoSolutionError(
+            f"{found.warnings[0]} Check the density, or use threshold.method = 'simulation'."
+        )
+    eta = state.density * eta_per_density(critical, state.dimension)
+    scalars = {
+        "d_c": critical,
+        "d_c_err": error,
+        "eta_c": eta,
+        "eta_c_err": state.dimension * eta * error / critical,
+    }
+    caveat = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
+    return Findings("branching", False, {}, scalars, warnings=(*found.warnings, caveat))

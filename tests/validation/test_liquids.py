@@ -1,0 +1,90 @@
+"""The theories of 2D and 3D fluids, against closed forms, independent solutions and simulations."""
+
+import numpy as np
+import pytest
+
+import cpct
+from tests.support import DATA, ROOT, at, config, parse_csv, percus_yevick_g, reference
+
+SOLUTIONS, FLUIDS = reference("ornstein-zernike"), reference("fluids")
+LENNARD_JONES = {"kind": "lennard-jones", "epsilon": 1.0}
+
+
+@pytest.mark.parametrize("name", SOLUTIONS)
+def test_independent_solutions(name):
+    case = SOLUTIONS[name]
+    result = cpct.solve(case["config"])
+    for key, value in case["summary"].items():
+        assert result.summary[key] == pytest.approx(value, rel=2e-4)
+    for key in ("g", "P"):
+        np.testing.assert_allclose(at(result, key, case["r"]), case[key], atol=2e-4)
+    assert result.summary["error_estimate"] < 3e-3
+
+
+@pytest.mark.parametrize("density", [0.2, 0.9])
+def test_percus_yevick_hard_spheres_off_the_grid(density):
+    sigma, eta = 0.93713, np.pi * density / 6
+    settings = config(density / sigma**3, 1.01717 * sigma, 2, 0.001, 3, sigma=sigma)
+    result = cpct.solve(settings | {"solver": {"structure": "percus-yevick"}})
+    r = result.curves["r"] / sigma
+    miss = np.abs(result.curves["g"] - np.where(r < 1, 0, percus_yevick_g(np.maximum(r, 1), density)))[
+        r < 2
+    ].max()
+    assert miss < min(1e-5, result.summary["error_estimate"])
+    assert result.summary["compressibility"] == pytest.approx((1 - eta) ** 4 / (1 + 2 * eta) ** 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_narrow_well_gives_its_second_virial_coefficient(dimension):
+    settings = config(1e-7, 1.5, dimension=dimension, kind="square-well", range=1.0003, epsilon=8)
+    ball = np.pi if dimension == 2 else 4 * np.pi / 3
+    expected = 1e-7 * ball * (np.expm1(8) * (1.0003**dimension - 1) - 1)
+    assert cpct.solve(settings).summary["compressibility"] - 1 == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "closure", "phrase"),
+    [
+        (config(0.3, 1.1, dimension=3, **LENNARD_JONES), "hnc", "spinodal"),
+        (config(0.3, 1.1, dimension=3, **LENNARD_JONES), "percus-yevick", "spinodal"),
+        (config(0.3, 1.1, dimension=2, kind="lennard-jones", epsilon=3), "auto", "spinodal"),
+        (config(1.25, 1.001, dimension=3), "percus-yevick", "negative"),
+    ],
+)
+def test_no_unphysical_answer(settings, closure, phrase):
+    with pytest.raises(cpct.NoSolutionError, match=phrase):
+        cpct.solve(settings | {"solver": {"structure": closure}})
+
+
+def test_a_tail_without_an_integral_is_refused():
+    with pytest.raises(cpct.InputError, match="cutoff"):
+        cpct.solve(config(dimension=3, kind="inverse-power", epsilon=1, exponent=3))
+
+
+def test_branching_estimate_on_fluids_outside_its_calibration():
+    relative = []
+    for name, case in FLUIDS.items():
+        settings = {"input": {"g": DATA / "fluids" / case["file"]}, "grid": {"r_max": 3, "dr": 1}}
+        for d, true in list(zip(case["d"], case["mean_cluster_size"], strict=True))[-3::2]:
+            summary = cpct.solve(settings | {"system": {"d": d}}).summary
+            assert abs(summary["estimated_cluster_size"] - true) < 3 * summary["estimated_cluster_size_err"]
+            relative += [summary["estimated_cluster_size"] / true - 1] if true <= 20 else []
+        critical = cpct.threshold(settings | {"threshold": {"method": "branching"}}).summary
+        assert critical["d_c"] == summary["estimated_d_c"]
+        assert critical["d_c"] == pytest.approx(case["d_c"], rel=0.003), name
+    assert np.sqrt(np.mean(np.square(relative))) < 0.1
+
+
+def test_the_screen_says_when_the_fluid_has_percolated(cli):
+    run = cli("solve", ROOT / "configs/hard-spheres.toml", "--set", "system.d=1.14")
+    assert (run.code, "probably percolated" in run.err, "infinite" in run.err) == (0, True, True)
+
+
+@pytest.mark.parametrize("name", FLUIDS)
+def test_nearest_neighbours(name, cli):
+    columns = parse_csv(cli("nnd", DATA / "fluids" / FLUIDS[name]["file"], "--orders", 12).out)
+    true, step = np.array(FLUIDS[name]["nnd"]), columns["r"][1] - columns["r"][0]
+    assert np.abs(columns["nnd"][: len(true)] - true).sum() * step < (0.07 if name == "charged" else 0.02)
+    for key in ("nnd", "nnd2", "nnd5", "nnd12"):
+        assert columns[key].min() >= 0
+        assert columns[key].sum() * step == pytest.approx(1, abs=1e-3)
