@@ -7,7 +7,7 @@ import numpy as np
 
 from cpct.model.findings import Columns
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, add_into, correlation_factor
+from cpct.numerics.statistics import Blocks, Sums, correlation_factor
 
 _MOST_BLOCKS = 64
 _KEPT = ("members", "finite", "squares", "largest", "wrapping_probability")
@@ -19,25 +19,17 @@ _FEWEST_FOR_A_TREND = 8
 class Series:
     def __init__(self) -> None:
         self.frames = 0
-        self._blocks: list[Sums] = []
-        self._length = 1  # of a full block
+        self._blocks = Blocks(_MOST_BLOCKS)
         self._rows = array.array("d")
 
     def add(self, sums: Sums, index: int, step: float) -> None:
-        if self.frames == _MOST_BLOCKS * self._length:
-            self._blocks = [
-                add_into(a, b) for a, b in zip(self._blocks[::2], self._blocks[1::2], strict=True)
-            ]
-            self._length *= 2
-        if self.frames % self._length == 0:
-            self._blocks.append({})
-        add_into(self._blocks[-1], sums)
+        self._blocks.add(sums)
         self._rows.extend([index, step, *(sums[name] for name in _KEPT)])
         self.frames += 1
 
     @property
     def blocks(self) -> list[Sums]:
-        return self._blocks
+        return self._blocks.sums
 
     def table(self) -> Columns:
         index, step, members, finite, squares, largest, wraps = np.reshape(self._rows, (self.frames, -1)).T

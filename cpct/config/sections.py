@@ -73,6 +73,7 @@ class Solver(Section, frozen=True):
 class Simulation(Section, frozen=True):
     particles: Count | None = None
     sweeps: Count | None = None
+    precision: Positive | None = None
     seed: Index | None = None
     threads: Count | None = None
 

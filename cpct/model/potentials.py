@@ -32,6 +32,18 @@ class Interaction:
     reach: float  # βV is 0 from here on; infinite for a tail with no cutoff
     length: float | None  # the particles' size; None for the ideal gas
     breaks: tuple[tuple[float, int], ...] = ()
+    original: "Interaction | None" = None  # of which this is a copy with other lengths
+
+    def scaled(self, factor: float) -> "Interaction":
+        """With every length multiplied by the factor."""
+        return Interaction(
+            lambda r: self.between(r / factor),
+            self.core * factor,
+            self.reach * factor,
+            self.length and self.length * factor,
+            tuple((radius * factor, order) for radius, order in self.breaks),
+            self.original or self,
+        )
 
     def energy(self, r: Array) -> Array:
         """βV at any distances r >= 0."""

@@ -29,6 +29,28 @@ def _is_histogram(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == 1
 
 
+class Blocks:
+    """The sums of consecutive samples, in at most so many blocks, whose length doubles when they are full."""
+
+    def __init__(self, most: int) -> None:
+        self.sums: list[Sums] = []
+        self.samples, self._most, self._length = 0, most, 1
+
+    def add(self, sample: Sums) -> None:
+        if self._most > 1 and self.samples == self._most * self._length:
+            self.sums = [add_into(a, b) for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
+            self._length *= 2
+        if len(self.sums) < self._most and self.samples % self._length == 0:
+            self.sums.append({})
+        add_into(self.sums[-1], sample)
+        self.samples += 1
+
+
+def picked(chains: Sequence[Sequence[Sums]], *names: str) -> list[list[Sums]]:
+    """Only these sums of each block, for an estimate that has to be quick."""
+    return [[{name: block[name] for name in names} for block in chain] for chain in chains]
+
+
 def summed(chains: Sequence[Sequence[Sums]]) -> Sums:
     total: Sums = {}
     for chain in chains:

@@ -8,6 +8,7 @@ import numpy as np
 from cpct.machine import limits
 from cpct.machine.cores import available_cores
 from cpct.machine.monitor import Monitor
+from cpct.model.mixture import Mixture
 from cpct.model.potentials import Tailed
 from cpct.runs.grids import with_field_grid, with_grid
 from cpct.runs.problem import Problem
@@ -17,7 +18,9 @@ from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
 
 # The default length of a run, in seconds of one typical core.
-BULK_SECONDS, FROM_G_SECONDS, FIELD_SECONDS, THRESHOLD_SECONDS = 30.0, 45.0, 15.0, 45.0
+BULK_SECONDS, FROM_G_SECONDS, FIELD_SECONDS, THRESHOLD_SECONDS = 30.0, 25.0, 15.0, 45.0
+_PRECISE_SAMPLES = 1000  # that such a run is expected to take, which sets the size of an ideal gas
+_PATIENCE = 20  # times as long may a run take that is to reach a precision
 
 # The default bins, by dimension. Counting pairs costs r_max to the power of the dimension.
 _REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}
@@ -34,6 +37,10 @@ _NEAREST_CUTOFF, _CUTOFF_IN_A_SMALL_BOX, _USUAL_CUTOFF = 1.1, 1.5, 2.5  # in par
 _SHARE_OF_THE_BOX = 0.47  # under a half, also once the cutoff is rounded to two digits
 
 
+def budget(problem: Problem, seconds: float) -> float:
+    return seconds * _PATIENCE if problem.config.simulation.precision else seconds
+
+
 def seeded(problem: Problem) -> Problem:
     settings = problem.config.simulation
     _check_particles(settings.particles or 0)
@@ -43,13 +50,13 @@ def seeded(problem: Problem) -> Problem:
 def bulk(problem: Problem) -> Problem:
     problem = _with_cutoff(seeded(problem))
     state, settings, fluid = problem.state, problem.config.simulation, fluid_of(problem)
-    size = fluid.interaction.length or state.d
+    size = problem.interaction.length or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
     particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     dr = size / _BINS_PER_SIZE
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
     sweeps = settings.sweeps or bulk_sampling.Plan(fluid, particles, problem.grid).default_sweeps(
-        BULK_SECONDS
+        budget(problem, BULK_SECONDS)
     )
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
@@ -81,18 +88,25 @@ def threshold(problem: Problem) -> Problem:
 
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     settings = problem.config.simulation
-    particles = settings.particles or bulk_sampling.default_particles(fluid, r_max, settings.sweeps)
+    particles = settings.particles or bulk_sampling.default_particles(
+        fluid, r_max, _PRECISE_SAMPLES if settings.precision else settings.sweeps
+    )
     _check_particles(particles)
     return particles
 
 
-def threshold_size(problem: Problem, fluid: Fluid) -> tuple[int, int]:
+def particles_from_g(fluid: Fluid, reach: float, d: float) -> int:
+    """The usual number, with room for the pairs that the fit looks at."""
+    return bulk_sampling.default_particles(fluid, max(reach, d), None)
+
+
+def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SECONDS) -> tuple[int, int]:
     """The particles and the sweeps of the largest box."""
     settings = problem.config.simulation
     particles = settings.particles or threshold_sampling.default_particles(fluid)
     _check_particles(particles)
     return particles, settings.sweeps or threshold_sampling.default_sweeps(
-        fluid, particles, THRESHOLD_SECONDS
+        fluid, particles, budget(problem, seconds)
     )
 
 
@@ -109,7 +123,7 @@ def neighbor_count(problem: Problem) -> int | None:
 
 
 def fluid_of(problem: Problem) -> Fluid:
-    return Fluid(problem.interaction, problem.state, neighbor_count(problem))
+    return Fluid(Mixture.pure(problem.interaction, problem.state.d), problem.state, neighbor_count(problem))
 
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:

@@ -7,30 +7,38 @@ from cpct.model.findings import Findings
 from cpct.runs import run_size
 from cpct.runs.problem import Problem
 from cpct.sampling.bulk import Plan, sample_fluid
-from cpct.sampling.field import Confined, sample_field
-from cpct.sampling.inversion import fit_potential, sample_fitted
 
 
 def bulk(problem: Problem, monitor: Monitor) -> Findings:
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
     plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid, problem.wants_xyz)
-    return sample_fluid(plan, settings.sweeps, run_size.runner_of(problem, monitor))
+    return sample_fluid(plan, settings.sweeps, settings.precision, run_size.runner_of(problem, monitor))
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
+    from cpct.sampling.inversion.fit import fit_potential
+    from cpct.sampling.inversion.runs import Goal, sample_fitted
+
     assert problem.inputs.g is not None
-    runner = run_size.runner_of(problem, monitor)
+    runner, settings = run_size.runner_of(problem, monitor), problem.config.simulation
     fit = fit_potential(problem.inputs.g, problem.state, runner)
-    particles = run_size.bulk_particles(problem, fit.fluid, problem.grid[-1])
+    particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
     plan = Plan(fit.fluid, particles, problem.grid, problem.wants_xyz)
-    sweeps = problem.config.simulation.sweeps or plan.default_sweeps(run_size.FROM_G_SECONDS)
-    findings = fit.describe(sample_fitted(fit, plan, sweeps, runner), problem.config.system.temperature)
-    return replace(findings, chosen={"simulation.particles": plan.particles, "simulation.sweeps": sweeps})
+    sweeps = settings.sweeps or fit.affordable_sweeps(
+        particles, run_size.budget(problem, run_size.FROM_G_SECONDS)
+    )
+    findings = sample_fitted(
+        fit, plan, Goal(sweeps, settings.precision, may_stop=not settings.sweeps), runner
+    )
+    findings = fit.describe(findings, problem.config.system.temperature)
+    return replace(findings, chosen={**findings.chosen, "simulation.particles": particles})
 
 
 def field(problem: Problem, monitor: Monitor) -> Findings:
-    neighbors = run_size.neighbor_count(problem)
+    from cpct.sampling.field import Confined, sample_field
+
+    neighbors, settings = run_size.neighbor_count(problem), problem.config.simulation
     system = Confined(problem.interaction, neighbors, problem.landscape, problem.state.d, problem.grid)
-    runner = run_size.runner_of(problem, monitor)
-    return sample_field(system, problem.config.simulation.sweeps, run_size.FIELD_SECONDS, runner)
+    seconds, runner = run_size.budget(problem, run_size.FIELD_SECONDS), run_size.runner_of(problem, monitor)
+    return sample_field(system, settings.sweeps, seconds, settings.precision, runner)

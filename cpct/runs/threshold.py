@@ -14,21 +14,24 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
-    return find_threshold(fluid_of(problem), settings.particles, settings.sweeps, runner_of(problem, monitor))
+    runner = runner_of(problem, monitor)
+    return find_threshold(fluid_of(problem), settings.particles, settings.sweeps, settings.precision, runner)
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
-    from cpct.runs.run_size import runner_of, threshold_size
-    from cpct.sampling.inversion import fit_potential
-    from cpct.sampling.threshold import find_threshold
+    from cpct.runs.run_size import FROM_G_SECONDS, runner_of, threshold_size
+    from cpct.sampling.inversion.fit import fit_potential
+    from cpct.sampling.inversion.runs import Goal, threshold_of_fitted
 
     assert problem.inputs.g is not None
-    runner = runner_of(problem, monitor)
+    runner, settings = runner_of(problem, monitor), problem.config.simulation
     fit = fit_potential(problem.inputs.g, problem.state, runner)
-    particles, sweeps = threshold_size(problem, fit.fluid)
-    findings = fit.with_range_error(find_threshold(fit.fluid, particles, sweeps, runner))
+    particles, sweeps = threshold_size(problem, fit.fluid, FROM_G_SECONDS)
+    findings = threshold_of_fitted(
+        fit, particles, Goal(sweeps, settings.precision, may_stop=not settings.sweeps), runner
+    )
     findings = fit.describe(findings, problem.config.system.temperature)
-    return replace(findings, chosen={"simulation.particles": particles, "simulation.sweeps": sweeps})
+    return replace(findings, chosen={**findings.chosen, "simulation.particles": particles})
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cpct.clusters.measurement import Measurement, portrait
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
@@ -10,21 +12,31 @@ from cpct.errors import InputError
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, Samples, chain_count
+from cpct.numerics.statistics import Sums, jackknife, picked
+from cpct.sampling.ensemble import (
+    BLOCKS,
+    Ensemble,
+    Runner,
+    Samples,
+    chain_count,
+    is_precise,
+    precision_warnings,
+)
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import fcc_count
-from cpct.sampling.walkers import Walker, walker_maker
+from cpct.sampling.walkers import TRIALS, Walker, walker_maker
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
 _ROOMY = 3  # times as many, at most, to make room for r_max
 _IDEAL_POINTS, _MOST_IDEAL_PARTICLES = 20_000_000, 200_000  # in a whole run of the ideal gas, and in a sample
-_ENOUGH_POINTS = 3e7  # measured in a whole run: they give S to about 0.05%
+_ENOUGH_POINTS = 3e7  # measured in half a minute at most: they give S to about 0.05%
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
 _CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
-_SHORTEST_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 4, 8
+_FEWEST_SAMPLES_PER_BLOCK = 8
+_CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
 
 # Equilibration takes a fifth to a half of a run's sweeps. Small systems can afford more.
 _SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 64, 4096, 4e9
@@ -40,29 +52,29 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
     """Enough that the size of the box shows in S less than the noise, and if affordable, room for r_max."""
     state = fluid.state
     usual = _USUAL_PARTICLES[state.dimension]
-    if fluid.interaction.is_ideal:  # every sweep is a new sample, so few large ones do best
+    if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
         usual = min(max(_IDEAL_POINTS // (sweeps or 1), usual), _MOST_IDEAL_PARTICLES)
     roomy = (2.05 * max(r_max, state.d) / state.spacing) ** state.dimension
     count = max(usual, math.ceil(min(roomy, _ROOMY * usual)), fluid.fewest_particles)
-    return fcc_count(count) if state.dimension == 3 and fluid.core else count
+    return fcc_count(count) if state.dimension == 3 and fluid.cores.any() else count
 
 
 def start(
-    fluid: Fluid, particles: int, sweeps: int, runner: Runner, chains: int | None = None
+    fluid: Fluid, particles: int, sweeps: int | None, runner: Runner, chains: int | None = None
 ) -> Ensemble[Walker]:
-    """Equilibrated chains for a run of so many sweeps."""
+    """Equilibrated chains for a run of so many sweeps; None for one that stops when its result is good enough."""
     if particles < fluid.fewest_particles:
         raise InputError(
             f"simulation.particles = {particles} is too few: the box must be twice as long as the forces reach, "
             f"which takes {fluid.fewest_particles}. Raise it, or lower potential.cutoff or potential.neighbors."
         )
-    chains = chains or chain_count(particles)
+    chains = min(chain_count(particles), chains or (BLOCKS if sweeps else _CHAINS_OF_A_SHORT_RUN))
     ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
-    if not fluid.interaction.is_ideal:
+    if not fluid.is_ideal:
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         ensemble.equilibrate(
-            most=max(sweeps // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
-            least=max(sweeps // (5 * chains), _SHORTEST_EQUILIBRATION),
+            most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
+            least=max((sweeps or 0) // (5 * chains), _SHORTEST_EQUILIBRATION),
         )
     return ensemble
 
@@ -89,11 +101,11 @@ class Plan:
 
     @property
     def with_triples(self) -> bool:
-        return self.fluid.interaction.is_ideal and self.fluid.state.dimension == 3
+        return self.fluid.is_ideal and self.fluid.state.dimension == 3
 
     def measurement(self, walker: Walker) -> Measurement:
         """For frames like this walker's."""
-        rule = self.fluid.rule
+        rule = self.fluid.mixture.rule
         curves = PairCurves(rule, self.edges, self.fluid.state.density)
         return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples)
 
@@ -106,23 +118,51 @@ class Plan:
     @property
     def interval(self) -> int:
         """Sweeps between samples: about as much work goes into moving as into measuring."""
-        if self.fluid.interaction.is_ideal:
+        if self.fluid.is_ideal:
             return 1
-        return max(round(self.sample_cost / self.fluid.move_cost), _SHORTEST_INTERVAL)
+        return TRIALS * max(round(self.sample_cost / self.fluid.move_cost / TRIALS), 1)
+
+    @property
+    def quick_interval(self) -> int:
+        """The same for a run that is after S alone. S forgets its value in about so many sweeps."""
+        return 1 if self.fluid.is_ideal else 2 * TRIALS if self.fluid.move_cost < _CLUSTER_COST else TRIALS
+
+    @property
+    def samples_per_curve(self) -> int:
+        """Such a run gives the curves and the scan only a small share of its work."""
+        return math.ceil(
+            self.sample_cost
+            / (_SHARE_OF_CURVES * (self.quick_interval * self.fluid.move_cost + _CLUSTER_COST))
+        )
 
     def default_sweeps(self, seconds: float) -> int:
         """What a typical core does in so many seconds, unless less is enough."""
         per_sample = self.particles * (self.fluid.move_cost * self.interval + self.sample_cost)
-        samples = min(seconds * 1e9 / per_sample, _ENOUGH_POINTS / self.particles)
-        fewest = 1 if self.fluid.interaction.is_ideal else _FEWEST_SAMPLES_PER_BLOCK
+        samples = min(seconds * 1e9 / per_sample, _ENOUGH_POINTS * max(seconds / 30, 1) / self.particles)
+        fewest = 1 if self.fluid.is_ideal else _FEWEST_SAMPLES_PER_BLOCK
         return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest)
 
 
-def sample_fluid(plan: Plan, sweeps: int, runner: Runner) -> Findings:
-    ensemble = start(plan.fluid, plan.particles, sweeps, runner)
+def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
+    ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
-    samples = ensemble.sample(lambda walker: measurement.count(walker.frame()), sweeps, plan.interval)
-    return findings_of(plan, measurement, samples, ensemble.chains[0])
+    interval, every = (plan.quick_interval, plan.samples_per_curve) if precision else (plan.interval, 1)
+
+    def measure(walker: Walker, number: int) -> Sums:
+        return measurement.count(walker.frame(), with_curves=number % every == 0)
+
+    def enough(blocks: list[list[Sums]]) -> bool:
+        values = jackknife(
+            lambda sums: {"S": np.divide(sums["squares"], sums["finite"])},
+            picked(blocks, "squares", "finite"),
+        )
+        return is_precise(values["S"], values["S_err"], precision or 0.0)
+
+    samples = ensemble.sample(measure, sweeps, interval, "sampling", enough if precision else None)
+    findings = findings_of(plan, measurement, samples, ensemble.chains[0])
+    size, error = findings.scalars["mean_cluster_size"], findings.scalars["mean_cluster_size_err"]
+    warnings = (*findings.warnings, *precision_warnings("S", size, error, precision))
+    return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
 
 
 def findings_of(plan: Plan, measurement: Measurement, samples: Samples, walker: Walker) -> Findings:
@@ -132,7 +172,7 @@ def findings_of(plan: Plan, measurement: Measurement, samples: Samples, walker: 
         findings,
         scalars={**findings.scalars, **size},
         arrays={**findings.arrays, **portrait(walker.frame(), measurement.rule, (), plan.keeps_whole_frame)},
-        jumps=plan.fluid.interaction.jumps,
+        jumps=plan.fluid.mixture.jumps,
         warnings=(*samples.warnings, *_box_warnings(plan, findings)),
     )
 

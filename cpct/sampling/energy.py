@@ -1,6 +1,7 @@
 """Any pair potential as a table in r², which one kernel can evaluate."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,57 @@ from cpct.numerics.compiled import float_bits, inlined
 _BITS, _OCTAVES = 9, 64
 _SHIFT, _CELLS = 52 - _BITS, _OCTAVES << _BITS
 _FIRST = (1023 - _OCTAVES // 2) << _BITS
-OVERLAP = 1e3  # the least cost of an overlap of cores; it slopes, so that a random start can push them apart
-_STEEP = 1e12  # that slope, and the energy near which a soft wall is flattened
+_LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)
+OVERLAP = 1e9  # what an overlap of cores costs
+_STEEP = 1e12  # the energy near which a soft wall is flattened
 _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
 class EnergyTable(NamedTuple):
-    lines: Array  # a and b of each cell in turn: there the continuous part of βV is a + b·r²
-    steps: Array  # (n, 2): r², and what βV gains below it
-    core: float  # squared, as is the reach
-    reach: float
+    """Pairs of kinds whose potentials differ in their unit of length alone share one shape.
+
+    A shape is a function of q = r²·scale, which is 1 where the potential ends, if it does.
+    """
+
+    lines: Array  # a and b of each cell of each shape in turn: there the continuous part of βV is a + b·q
+    steps: Array  # (shapes, n, 2): q, and what βV gains below it
+    cores: Array  # (shapes,), as q
+    shapes: Array  # (kinds, kinds)
+    scales: Array  # (kinds, kinds)
+    core: float  # the least, squared
+    reach: float  # the longest, squared
+    is_hard: bool  # there are cores and nothing else
 
 
-def energy_table(interaction: Interaction, unit: float) -> EnergyTable:
-    """The table for lengths in the given unit."""
+def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> EnergyTable:
+    """From the interaction of each pair of kinds, for lengths in the given unit."""
+    pairs = [pair for row in interactions for pair in row]
+    originals = list({id(pair.original or pair): pair.original or pair for pair in pairs}.values())
+    places = {id(original): place for place, original in enumerate(originals)}
+    lines, steps = zip(*map(_shape, originals), strict=True)
+    padded = np.zeros((len(steps), max(map(len, steps)), 2))
+    for row, own in zip(padded, steps, strict=True):
+        row[: len(own)] = own
+    return EnergyTable(
+        np.concatenate(lines),
+        padded,
+        np.array([(pair.core / _length(pair)) ** 2 for pair in originals]),
+        np.reshape([places[id(pair.original or pair)] for pair in pairs], (len(interactions), -1)),
+        np.reshape([(unit / _length(pair)) ** 2 for pair in pairs], (len(interactions), -1)),
+        (min(pair.core for pair in pairs) / unit) ** 2,
+        min(max(pair.reach for pair in pairs) / unit, 1e100) ** 2,
+        all(pair.core == pair.reach for pair in pairs),
+    )
+
+
+def _length(interaction: Interaction) -> float:
+    return (interaction.reach if interaction.reach < math.inf else interaction.length) or 1.0
+
+
+def _shape(interaction: Interaction) -> tuple[Array, Array]:
+    """Its lines and its steps."""
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
-    r = np.sqrt(squares) * unit
+    r = np.sqrt(squares) * _length(interaction)
     inner = np.array(
         [radius for radius in interaction.jumps if interaction.core < radius < interaction.reach]
     )
@@ -40,29 +76,30 @@ def energy_table(interaction: Interaction, unit: float) -> EnergyTable:
         energy -= height * (r < radius)
     slope = np.diff(energy) / np.diff(squares)
     slope[[0, -1]] = 0.0
-    return EnergyTable(
-        np.column_stack([energy[:-1] - slope * squares[:-1], slope]).ravel(),
-        np.column_stack([(inner / unit) ** 2, heights]),
-        (interaction.core / unit) ** 2,
-        min(interaction.reach / unit, 1e100) ** 2,
-    )
+    lines = np.column_stack([energy[:-1] - slope * squares[:-1], slope])
+    lines[squares[:-1] >= min(interaction.reach / _length(interaction), 1e100) ** 2] = 0.0
+    return lines.ravel(), np.column_stack([(inner / _length(interaction)) ** 2, heights])
 
 
 @inlined
-def stepless_energy(table: EnergyTable, square: float) -> float:
-    """`pair_energy` without the steps; a loop over it is vectorised."""
-    cell = np.uint64(2 * min(max((float_bits(square) >> _SHIFT) - _FIRST, 0), _CELLS - 1))
-    energy = table.lines[cell] + table.lines[cell + np.uint64(1)] * square
-    energy = energy if square < table.reach else 0.0
-    return OVERLAP + (table.core - square) * _STEEP if square < table.core else energy
+def within_table(q: float) -> float:
+    return min(max(q, _LOWEST), _HIGHEST)
 
 
 @inlined
-def pair_energy(table: EnergyTable, square: float) -> float:
-    """βV at the distance whose square is given."""
-    energy = stepless_energy(table, square)
-    for step in range(len(table.steps)):
-        energy += table.steps[step, 1] * (square < table.steps[step, 0])
+def on_line(lines: Array, shape: int, q: float) -> float:
+    """βV without its core and its steps, for a q within the table."""
+    cell = np.uint64(2 * (shape * _CELLS + (float_bits(q) >> _SHIFT) - _FIRST))
+    return lines[cell] + lines[cell + np.uint64(1)] * q
+
+
+@inlined
+def pair_energy(table: EnergyTable, square: float, first: int, second: int) -> float:
+    """βV of these two kinds at the distance whose square is given."""
+    shape, q = table.shapes[first, second], square * table.scales[first, second]
+    energy = OVERLAP if q < table.cores[shape] else on_line(table.lines, shape, within_table(q))
+    for step in range(table.steps.shape[1]):
+        energy += table.steps[shape, step, 1] * (q < table.steps[shape, step, 0])
     return energy
 
 

@@ -4,8 +4,6 @@ Their number and their seeds do not depend on the threads, so a seed repeats a r
 """
 
 import concurrent.futures
-import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ import numpy as np
 
 from cpct.machine.monitor import Monitor
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, add_into, drift
+from cpct.numerics.statistics import Blocks, Sums, drift
 
 BLOCKS = 16  # behind every standard error
 _SETTLED, _DRIFTING = 2.5, 5.0  # the drift of a chain's order parameters, in standard errors
@@ -24,6 +22,8 @@ _HUGE = 10**7  # particles, from which on one chain has to do
 _SWEEPS_PER_STOP_CHECK = 4
 _ORDER_SAMPLES = 8  # in each stage of the equilibration
 _ROUNDS, _MOST_SAMPLES_PER_ROUND = 32, 200
+# A run that may stop early looks at its error after so many samples, and whenever it has grown by this share.
+_FEWEST_SAMPLES_PER_BLOCK, _GROWTH = 8, 0.15
 
 
 class Chain(Protocol):
@@ -34,6 +34,8 @@ class Chain(Protocol):
 C = TypeVar("C", bound=Chain)
 T = TypeVar("T")
 U = TypeVar("U")
+Measure = Callable[[C, int], Sums]  # of a chain, and of the number of the sample in it
+Enough = Callable[[list[list[Sums]]], bool]  # of the blocks of each chain so far
 
 
 def chain_count(particles: int) -> int:
@@ -85,7 +87,7 @@ class Ensemble(Generic[C]):
         runner.monitor.report("starting", 0.0)
         self.chains = runner.map(start, runner.generators(count))
 
-    def _advance(self, chain: C, sweeps: int, tune: bool = False) -> bool:
+    def advance(self, chain: C, sweeps: int, tune: bool = False) -> bool:
         """Returns False if a request to stop came first."""
         for done in range(0, sweeps, _SWEEPS_PER_STOP_CHECK):
             if self.runner.monitor.stop.is_set():
@@ -95,7 +97,7 @@ class Ensemble(Generic[C]):
 
     def relax(self, sweeps: int) -> None:
         """Follow a small change of the forces."""
-        self.runner.map(lambda chain: self._advance(chain, sweeps, tune=True), self.chains)
+        self.runner.map(lambda chain: self.advance(chain, sweeps, tune=True), self.chains)
 
     def equilibrate(self, most: int, least: int = 64) -> None:
         """Tune the step and run on, doubling the length until the last half of it shows no drift."""
@@ -112,58 +114,112 @@ class Ensemble(Generic[C]):
 
         def run(chain: C) -> list[Array]:
             stretch = sweeps // _ORDER_SAMPLES
-            return [chain.order() for _ in range(_ORDER_SAMPLES) if self._advance(chain, stretch, tune=True)]
+            return [chain.order() for _ in range(_ORDER_SAMPLES) if self.advance(chain, stretch, tune=True)]
 
         series = self.runner.map(run, self.chains)
         self.runner.check_stop()
         return np.array(series)
 
     def sample(
-        self, measure: Callable[[C], Sums], sweeps: int, interval: int, stage: str = "sampling"
+        self,
+        measure: Measure[C],
+        sweeps: int,
+        interval: int,
+        stage: str = "sampling",
+        enough: Enough | None = None,
     ) -> Samples:
-        """Measure every `interval` sweeps, until the chains have made `sweeps` between them.
+        """Measure every `interval` sweeps, until the chains have made `sweeps` between them, or it is enough."""
+        sampling = Sampling(self, measure, sweeps, interval, stage)
+        sampling.run(enough)
+        return sampling.samples()
 
-        The chains advance in rounds, so that a run that is stopped has samples from them all.
-        """
-        count = len(self.chains)
-        split = max(BLOCKS // count, 1)  # blocks of each chain
-        interval = max(min(interval, sweeps // (count * split)), 1)
-        per_block = max(math.ceil(sweeps / (count * interval * split)), 1)
-        rounds_per_block = min(per_block, max(_ROUNDS // split, per_block // _MOST_SAMPLES_PER_ROUND))
-        shares = [len(part) for part in np.array_split(np.arange(per_block), rounds_per_block)]
-        blocks: list[list[Sums]] = [[{} for _ in range(split)] for _ in self.chains]
 
-        def run(block: int, samples: int, index: int) -> tuple[int, Array]:
-            chain, taken = self.chains[index], 0
-            while taken < samples and self._advance(chain, interval):
-                add_into(blocks[index][block], measure(chain))
-                taken += 1
-            return taken, chain.order()
+class Sampling(Generic[C]):
+    """The chains advance in rounds, so that a run that stops has samples from them all.
 
-        taken, series = 0, []
-        for turn, (block, samples) in enumerate(itertools.product(range(split), shares)):
-            self.runner.monitor.report(stage, turn / (split * len(shares)))
-            outcomes = self.runner.map(functools.partial(run, block, samples), range(count))
-            taken += sum(number for number, _ in outcomes)
-            series.append([order for _, order in outcomes])
-            if self.runner.monitor.stop.is_set():
-                break
+    The sums depend on the number of samples alone, and not on the rounds in which those were taken.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble[C], measure: Measure[C], sweeps: int, interval: int, stage: str
+    ) -> None:
+        self.ensemble, self.measure, self.stage, count = ensemble, measure, stage, len(ensemble.chains)
+        self.split = max(BLOCKS // count, 1)  # the fewest blocks of each chain
+        self.interval = max(min(interval, sweeps // (count * self.split)), 1)
+        self.most = self.split * math.ceil(
+            sweeps / (count * self.interval * self.split)
+        )  # samples of each chain
+        self._blocks = [Blocks(2 * self.split if self.split > 1 else 1) for _ in range(count)]
+        self._orders: list[list[Array]] = []
+        self.taken = 0
+
+    @property
+    def is_over(self) -> bool:
+        return self.taken >= self.most or self.ensemble.runner.monitor.stop.is_set()
+
+    @property
+    def blocks(self) -> list[list[Sums]]:
+        return [list(chain.sums) for chain in self._blocks]
+
+    def run(self, enough: Enough | None) -> None:
+        """On to the end or, if `enough` is given, until it says so."""
+        while not self.is_over:
+            more = min(math.ceil(self.most / _ROUNDS), _MOST_SAMPLES_PER_ROUND)
+            if enough:
+                more = max(
+                    math.ceil(_GROWTH * self.taken), _FEWEST_SAMPLES_PER_BLOCK * self.split - self.taken, 2
+                )
+            self.run_to(self.taken + self.split * math.ceil(more / self.split))
+            if enough and not self.is_over and enough(self.blocks):
+                return
+
+    def run_to(self, samples: int) -> None:
+        """One round, until each chain has so many."""
+        if samples > self.taken and not self.is_over:
+            self.ensemble.runner.monitor.report(self.stage, self.taken / self.most)
+            self.taken = min(samples, self.most)
+            self._orders.append(self.ensemble.runner.map(self._catch_up, range(len(self._blocks))))
+
+    def _catch_up(self, index: int) -> Array:
+        chain, blocks = self.ensemble.chains[index], self._blocks[index]
+        while blocks.samples < self.taken and self.ensemble.advance(chain, self.interval):
+            blocks.add(self.measure(chain, blocks.samples))
+        return chain.order()
+
+    def samples(self) -> Samples:
+        taken, count, warnings = sum(chain.samples for chain in self._blocks), len(self._blocks), []
         if not taken:
             raise KeyboardInterrupt
-        done, warnings = taken / (count * split * per_block), []
-        if done < 1:
+        is_partial = self.ensemble.runner.monitor.stop.is_set() and taken < count * self.most
+        if is_partial:
+            done = taken / (count * self.most)
             warnings.append(f"The run was stopped after {done:.0%} of its sweeps; this result is partial.")
-        if self._still_drifts(np.array(series).swapaxes(0, 1), taken * interval / count):
+        if self._still_drifts(taken * self.interval / count):
             warnings.append(
-                f"The run has not equilibrated: after {self.equilibration} sweeps of each chain its energy or "
-                "structure still drifts, so the errors are too small. Raise simulation.sweeps, and check whether "
+                f"The run has not equilibrated: after {self.ensemble.equilibration} sweeps of each chain its energy "
+                "or structure still drifts, so the errors are too small. Raise simulation.sweeps, and check whether "
                 "the fluid freezes or separates at this state."
             )
-        filled = [[block for block in chain if block] for chain in blocks]
-        return Samples(filled, taken * interval, done < 1, tuple(warnings))
+        return Samples(
+            [chain for chain in self.blocks if chain], taken * self.interval, is_partial, tuple(warnings)
+        )
 
-    def _still_drifts(self, series: Array, sweeps: float) -> bool:
+    def _still_drifts(self, sweeps: float) -> bool:
         """A run that had not settled is believed only if its own, longer stretch shows no drift."""
-        if self.settled:
+        series: Array = np.array(self._orders).swapaxes(0, 1)
+        if self.ensemble.settled:
             return drift(series) > _DRIFTING
-        return drift(series) > _SETTLED or sweeps < self.equilibration / 2
+        return drift(series) > _SETTLED or sweeps < self.ensemble.equilibration / 2
+
+
+def is_precise(value: float, error: float, precision: float) -> bool:
+    return not error > precision * abs(value)  # what is unknown gets no better
+
+
+def precision_warnings(name: str, value: float, error: float, precision: float | None) -> tuple[str, ...]:
+    if precision is None or is_precise(value, error, precision):
+        return ()
+    return (
+        f"simulation.precision = {precision:g} was not reached: the relative error of {name} is {error / value:.2g}. "
+        "Raise simulation.sweeps, which is the most that a run makes.",
+    )

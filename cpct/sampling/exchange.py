@@ -58,14 +58,14 @@ def _presence(model: Model, positions: Array, count: int, x: float, left: int, r
     for other in range(right, min(right + neighbors, count)):
         if (positions[other] - x) ** 2 >= table.reach:
             break
-        energy += pair_energy(table, (positions[other] - x) ** 2)
+        energy += pair_energy(table, (positions[other] - x) ** 2, 0, 0)
     for other in range(left, max(left - neighbors, -1), -1):
         if (positions[other] - x) ** 2 >= table.reach:
             break
-        energy += pair_energy(table, (positions[other] - x) ** 2)
+        energy += pair_energy(table, (positions[other] - x) ** 2, 0, 0)
         partner = right + neighbors - 1 - (left - other)  # which it pushes out of the other's reach
         if partner < count:
-            energy -= pair_energy(table, (positions[partner] - positions[other]) ** 2)
+            energy -= pair_energy(table, (positions[partner] - positions[other]) ** 2, 0, 0)
     return energy
 
 

@@ -13,10 +13,10 @@ from cpct.model.findings import Findings
 from cpct.model.grid import cell_edges
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, jackknife
+from cpct.numerics.statistics import Sums, jackknife, picked
 from cpct.sampling import exchange
 from cpct.sampling.energy import energy_table
-from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner
+from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, is_precise, precision_warnings
 
 _FIELD_CELLS = 1 << 16
 _MATRICES = ("g", "nnd", "P", "p_conn")
@@ -28,6 +28,7 @@ _SHORTEST_EQUILIBRATION, _LONGEST_EQUILIBRATION = 512, 2048
 _MOVES_PER_BATCH = 200_000  # whose random numbers are drawn at once
 _MOVE_COST = 40  # nanoseconds; counting one pair takes one
 _NANOSECONDS_PER_CALL = 2e8  # between two looks at a request to stop
+_QUICK_CALL = 5e6  # nanoseconds, in a run that stops when S is precise enough
 _FEWEST_SWEEPS_PER_BLOCK, _FEWEST_CALLS_PER_BLOCK = 256, 16
 
 # The search for the activity: its samples double once it is within this many standard deviations.
@@ -58,15 +59,16 @@ class Confined:
         length = self.landscape.length
         field = self.landscape.energy(np.linspace(0, length, _FIELD_CELLS + 1))
         return exchange.Model(
-            energy_table(self.interaction, self.unit),
+            energy_table([[self.interaction]], self.unit),
             self.neighbors or _ALL_NEIGHBORS,
             field,
             length / self.unit,
         )
 
-    def estimate(self, sums: Sums) -> dict[str, Any]:
+    def _means(self, sums: Sums) -> tuple[dict[str, Array], float]:
+        """Of the tallies among the sums; and the change of the log of the activity that they were moved by."""
         samples = sums["samples"]
-        means = {name: sums[name] / samples for name in _TALLIED}
+        means = {name: sums[name] / samples for name in _TALLIED if name in sums}
         shift = 0.0
         if self.particles:  # to first order, move to the activity that gives the wanted mean exactly
             excess = means["scalars"][0] - self.particles
@@ -75,6 +77,14 @@ class Confined:
             }
             shift = -excess / covariances["scalars"][0] if covariances["scalars"][0] > 1e-9 else 0.0
             means = {name: np.maximum(means[name] + shift * covariances[name], 0.0) for name in means}
+        return means, shift
+
+    def size(self, sums: Sums) -> dict[str, Any]:
+        particles, squares, _ = self._means(sums)[0]["scalars"]
+        return {"S": squares / particles}
+
+    def estimate(self, sums: Sums) -> dict[str, Any]:
+        samples, (means, shift) = sums["samples"], self._means(sums)
         widths = np.diff(cell_edges(self.x))
         cells, (particles, squares, spanning) = means["cells"], means["scalars"]
         pairs, connected = (means[name] + means[name].T for name in ("pairs", "connected"))
@@ -177,7 +187,9 @@ def _find_activity(ensemble: Ensemble[_Chain], particles: float) -> None:
     )
 
 
-def sample_field(system: Confined, sweeps: int | None, seconds: float, runner: Runner) -> Findings:
+def sample_field(
+    system: Confined, sweeps: int | None, seconds: float, precision: float | None, runner: Runner
+) -> Findings:
     """By default, as many sweeps as a typical core makes in so many seconds."""
     ensemble = _equilibrated(system, runner)
     moves = max(chain.moves for chain in ensemble.chains)  # to a sweep
@@ -191,7 +203,18 @@ def sample_field(system: Confined, sweeps: int | None, seconds: float, runner: R
     per_block = max(round(sweeps * cost / _NANOSECONDS_PER_CALL / BLOCKS), _FEWEST_CALLS_PER_BLOCK)
     calls = BLOCKS * min(per_block, math.ceil(sweeps / (BLOCKS * interval)))
     batch = math.ceil(sweeps / (calls * interval))
-    samples = ensemble.sample(functools.partial(_Chain.measure, samples=batch, interval=interval), calls, 1)
+    if precision:  # the batches must not depend on where the run stops
+        batch = math.ceil(_QUICK_CALL / (cost * interval))
+        calls = math.ceil(sweeps / (batch * interval))
+
+    def enough(blocks: list[list[Sums]]) -> bool:
+        values = jackknife(system.size, picked(blocks, "samples", "scalars", f"scalars{_PER_PARTICLES}"))
+        return is_precise(values["S"], values["S_err"], precision or 0.0)
+
+    samples = ensemble.sample(
+        lambda chain, _: chain.measure(batch, interval), calls, 1, "sampling", enough if precision else None
+    )
+    made = samples.sweeps * batch * interval
 
     values = jackknife(system.estimate, samples.blocks)
     names = ["rho", *_MATRICES, "rho_err", *(f"{name}_err" for name in _MATRICES)]
@@ -205,11 +228,14 @@ def sample_field(system: Confined, sweeps: int | None, seconds: float, runner: R
         method="simulation",
         exact=False,
         curves={name: np.where(np.isfinite(curve), curve, np.nan) for name, curve in curves.items()},
-        scalars=values | {"sweeps": samples.sweeps * batch * interval, "partial": samples.partial},
+        scalars=values | {"sweeps": made, "partial": samples.partial},
         sampling="bins",
         jumps=system.interaction.jumps,
-        warnings=samples.warnings,
-        chosen={"simulation.sweeps": sweeps},
+        warnings=(
+            *samples.warnings,
+            *precision_warnings("S", values["mean_cluster_size"], values["mean_cluster_size_err"], precision),
+        ),
+        chosen={"simulation.sweeps": min(made, sweeps)},
     )
 
 

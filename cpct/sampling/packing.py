@@ -5,9 +5,11 @@ import math
 
 import numpy as np
 
+from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 
 FREEZING = {2: 0.89, 3: 0.955}  # of hard discs and spheres, roughly; above it a crystal is the better start
+_INFLATED = 1.015
 
 
 def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random.Generator) -> Array:
@@ -29,6 +31,13 @@ def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random
     loose = rng.random(particles) < 1 - math.sqrt(1 - fluctuation)
     points[loose] = rng.random((loose.sum(), dimension))
     return points
+
+
+def pushing(cores: Array, is_hard: bool) -> list[list[Interaction]]:
+    """Bare cores; or springs of unit stiffness that reach a little further, so that the cores part first."""
+    reach = 1.0 if is_hard else _INFLATED
+    unit = Interaction(lambda r: (1 - r / reach) ** 2, 1.0 if is_hard else 0.0, reach, 1.0)
+    return [[unit.scaled(max(core, 1e-9)) for core in row] for row in cores.tolist()]
 
 
 def fcc_count(least: float) -> int:

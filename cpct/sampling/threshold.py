@@ -6,17 +6,19 @@ which a box reaches that probability tends to d_c as a power of the box's size, 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from cpct.clusters.scan import CRITICAL_WRAPPING, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
+from cpct.model.frame import Frame
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.sampling.bulk import start
-from cpct.sampling.ensemble import BLOCKS, Runner, Samples, chain_count
+from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import FREEZING, fcc_count
 from cpct.sampling.walkers import Walker
@@ -29,20 +31,23 @@ _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
 _CHEAP = 300  # a move's cost
 _ALL_BOXES = 1.9  # their work, over that of the largest
-_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK, _CHAINS = 4, 8, 8
+_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 8, 8
+_CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
 _SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
+
+Extra = Callable[[Frame, Array], Sums]  # of a frame and its wrapping ranges
 
 
 def default_particles(fluid: Fluid) -> int:
     """The size of the largest box."""
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
-    if fluid.interaction.is_ideal:
+    if fluid.is_ideal:
         usual = _IDEAL_PARTICLES
     return max(usual, _SIZE_RATIO * fluid.fewest_particles + 3)
 
 
 def _interval(fluid: Fluid) -> int:
-    return 1 if fluid.interaction.is_ideal else _INTERVAL
+    return 1 if fluid.is_ideal else _INTERVAL
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
@@ -52,29 +57,82 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
     return BLOCKS * _interval(fluid) * per_block
 
 
-def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) -> Findings:
-    """d_c from boxes of up to `particles`, of which the largest makes `sweeps` and smaller ones more."""
-    dimension = fluid.state.dimension
-    sizes = _box_sizes(fluid, particles)
-    estimates: list[tuple[float, float]] = []
-    warnings: list[str] = []
-    partial = False
-    for size in sizes:
-        length = round(sweeps * math.sqrt(sizes[-1] / size))
-        try:
-            ensemble = start(fluid, size, length, runner, min(chain_count(size), _CHAINS))
-            samples = ensemble.sample(_ranges(fluid), length, _interval(fluid), f"{size:,} particles")
-        except KeyboardInterrupt:
-            if not estimates:
-                raise
-            partial = True
-            break
-        estimates.append(_critical_range(samples, CRITICAL_WRAPPING[dimension]))
-        warnings += samples.warnings
-        if partial := samples.partial:
-            break
-    sizes = sizes[: len(estimates)]
-    ranges, errors = np.array(estimates).T
+class Boxes:
+    """The samplings of boxes of several sizes, from the smallest on."""
+
+    def __init__(self, fluid: Fluid, particles: int, runner: Runner, extra: Extra | None = None) -> None:
+        """`extra` adds to what is measured in the largest box."""
+        self.fluid, self.runner, self.extra, self.sizes = fluid, runner, extra, _box_sizes(fluid, particles)
+        self.samplings: list[Sampling[Walker]] = []
+
+    def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
+        """The largest box makes up to `sweeps`, and smaller ones more. An adaptive run takes all boxes in turns."""
+        for size in self.sizes:
+            factor = self._factor(size)
+            try:
+                ensemble = start(
+                    self.fluid,
+                    size,
+                    None if is_adaptive else factor * sweeps,
+                    self.runner,
+                    _CHAINS[is_adaptive],
+                )
+                measure = _ranges(self.fluid, self.extra if size == self.sizes[-1] else None)
+                sampling = Sampling(
+                    ensemble, measure, factor * sweeps, _interval(self.fluid), f"{size:,} particles"
+                )
+                sampling.run((lambda _: True) if is_adaptive else None)
+                sampling.samples()
+            except KeyboardInterrupt:
+                if not self.samplings:
+                    raise
+                return
+            self.samplings.append(sampling)
+        largest = self.samplings[-1]
+        while is_adaptive:
+            for size, sampling in zip(self.sizes, self.samplings[:-1], strict=False):
+                sampling.run_to(self._factor(size) * largest.taken)
+            if largest.is_over or (enough and enough(self)):
+                return
+            largest.run(lambda _: True)
+
+    def _factor(self, size: int) -> int:
+        return round(math.sqrt(self.sizes[-1] / size))
+
+    def estimates(self) -> tuple[Array, Array]:
+        """Each box's critical range, and its error."""
+        level = CRITICAL_WRAPPING[self.fluid.state.dimension]
+        ranges, errors = np.array([_critical_range(sampling.blocks, level) for sampling in self.samplings]).T
+        return ranges, errors
+
+    def extrapolated(self) -> tuple[float, float]:
+        dimension = self.fluid.state.dimension
+        ranges, errors = self.estimates()
+        if not np.isfinite(ranges).all():
+            return math.inf, math.nan
+        sides = np.array(self.sizes[: len(ranges)]) ** (1 / dimension)
+        return _extrapolate(sides, ranges, errors, _SHIFT_EXPONENTS[dimension])
+
+
+def find_threshold(
+    fluid: Fluid, particles: int, sweeps: int, precision: float | None, runner: Runner
+) -> Findings:
+    boxes = Boxes(fluid, particles, runner)
+    boxes.sample(
+        sweeps,
+        bool(precision),
+        (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None,
+    )
+    findings = findings_of_boxes(boxes, sweeps)
+    missed = precision_warnings("d_c", findings.scalars["d_c"], findings.scalars["d_c_err"], precision)
+    return replace(findings, warnings=(*findings.warnings, *missed))
+
+
+def findings_of_boxes(boxes: Boxes, most_sweeps: int) -> Findings:
+    fluid, dimension = boxes.fluid, boxes.fluid.state.dimension
+    samples, (ranges, errors) = [sampling.samples() for sampling in boxes.samplings], boxes.estimates()
+    sizes, warnings = boxes.sizes[: len(samples)], [warning for each in samples for warning in each.warnings]
+    partial = len(samples) < len(boxes.sizes) or any(each.partial for each in samples)
     if not np.isfinite(ranges).all():
         raise NoSolutionError(
             "No cluster wraps around the box at ranges up to half its side: the particles have gathered into "
@@ -82,9 +140,7 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
         )
     if partial:
         warnings.append("The run was stopped before its largest box was finished; this result is partial.")
-    critical, error = _extrapolate(
-        np.array(sizes) ** (1 / dimension), ranges, errors, _SHIFT_EXPONENTS[dimension]
-    )
+    critical, error = boxes.extrapolated()
     eta = fluid.state.density * eta_per_density(critical, dimension)
     return Findings(
         method="simulation",
@@ -96,10 +152,12 @@ def find_threshold(fluid: Fluid, particles: int, sweeps: int, runner: Runner) ->
             "eta_c": eta,
             "eta_c_err": dimension * eta * error / critical,
             "particles": sizes[-1],
+            "sweeps": samples[-1].sweeps,
             "partial": partial,
         },
         tables={"boxes": {"particles": np.array(sizes), "d_c": ranges, "d_c_err": errors}},
         warnings=tuple(warnings),
+        chosen={"simulation.sweeps": most_sweeps if partial else min(samples[-1].sweeps, most_sweeps)},
     )
 
 
@@ -116,22 +174,22 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
     return sizes
 
 
-def _ranges(fluid: Fluid) -> Callable[[Walker], Sums]:
+def _ranges(fluid: Fluid, extra: Extra | None) -> Measure[Walker]:
     """The measurement of the wrapping ranges. Each chain searches a little past its previous ones."""
-    first_guess = max(0.8, 1.01 * fluid.core) * fluid.state.spacing
     guesses: dict[Walker, float] = {}
 
-    def measure(walker: Walker) -> Sums:
-        ranges = wrapping_ranges(walker.frame(), fluid.rule, guesses.get(walker, first_guess))
+    def measure(walker: Walker, _: int) -> Sums:
+        frame = walker.frame()
+        ranges = wrapping_ranges(frame, fluid.mixture.rule, guesses.get(walker))
         guesses[walker] = 1.02 * float(ranges.max())
-        return {"ranges": [ranges]}
+        return {"ranges": [ranges]} | (extra(frame, ranges) if extra else {})
 
     return measure
 
 
-def _critical_range(samples: Samples, probability: float) -> tuple[float, float]:
+def _critical_range(chains: list[list[Sums]], probability: float) -> tuple[float, float]:
     """The quantile of the wrapping ranges, with its error from how the blocks scatter about it."""
-    blocks = [np.ravel(block["ranges"]) for chain in samples.blocks for block in chain]
+    blocks = [np.ravel(block["ranges"]) for chain in chains for block in chain]
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
     low, middle, high = np.quantile(
         np.minimum(np.concatenate(blocks), 1e300), levels

@@ -12,7 +12,6 @@ import pytest
 
 import cpct
 from cpct.results.compare import compare
-from cpct.sampling import inversion
 from cpct.sampling.ensemble import Ensemble
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
@@ -104,10 +103,10 @@ def test_a_signal_saves_a_partial_result_beside_a_finished_one(cli, monkeypatch,
     sample, sent = Ensemble.sample, threading.Lock()
 
     def sample_until_signalled(self, measure, *arguments):
-        def signalling(chain):
+        def signalling(chain, index):
             if sent.acquire(blocking=False):
                 os.kill(os.getpid(), number)
-            return measure(chain)
+            return measure(chain, index)
 
         return sample(self, signalling, *arguments)
 
@@ -129,8 +128,7 @@ def test_threshold_of_the_ideal_gas(dimension, published):
     assert abs(summary["eta_c"] - published) < 4 * summary["eta_c_err"] < 0.04 * published
 
 
-def test_clusters_of_rods_from_their_g(monkeypatch):
-    monkeypatch.setattr(inversion, "_ROUND_SECONDS", 0.4)
+def test_clusters_of_rods_from_their_g():
     result = cpct.simulate(
         small({"system": {"d": 1.5}, "input": {"g": DATA / "rods-bins-straddling.csv"}}, 2000, 4000)
     )

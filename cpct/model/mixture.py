@@ -1,0 +1,57 @@
+"""The species of a fluid, with the forces and the links of each pair. One species is the simplest case."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.model.links import LinkRule
+from cpct.model.potentials import Interaction
+from cpct.model.state import CLOSE_PACKING, State, eta_per_density
+from cpct.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    fractions: Array  # by number
+    interactions: tuple[tuple[Interaction, ...], ...]  # of each pair
+    rule: LinkRule
+    names: tuple[str, ...] = ()  # if the species have any; then their partial curves are reported
+
+    @classmethod
+    def pure(cls, interaction: Interaction, d: float) -> "Mixture":
+        return cls(np.ones(1), ((interaction,),), LinkRule(d))
+
+    def matrix(self, attribute: str) -> Array:
+        """The `core`, `reach` or `length` of each pair."""
+        return np.array([[getattr(pair, attribute) or 0.0 for pair in row] for row in self.interactions])
+
+    def mean(self, matrix: Array) -> float:
+        """Over the pairs."""
+        return float(self.fractions @ matrix @ self.fractions)
+
+    @functools.cached_property
+    def jumps(self) -> tuple[float, ...]:
+        return tuple(sorted({radius for row in self.interactions for pair in row for radius in pair.jumps}))
+
+    def check_packing(self, state: State) -> None:
+        """Refuse a density at which the hard cores cannot fit."""
+        cores, dimension = self.matrix("core"), state.dimension
+        own = np.diag(cores)
+        volumes, keep_apart = (
+            self.fractions * own**dimension,
+            (cores >= (own + own[:, None]) / 2 * (1 - 1e-12)).all(),
+        )
+        if dimension == 1:  # or else each rod lies beside the kind that lets it come closest
+            needed = volumes.sum() if keep_apart else self.fractions @ cores.min(axis=1)
+        elif np.ptp(cores) == 0:
+            needed = volumes.sum() / CLOSE_PACKING[dimension]
+        else:  # small particles may fill the holes between large ones, so this is only a bound
+            filled = volumes.sum() * eta_per_density(1.0, dimension) if keep_apart else 0.0
+            needed = max(volumes.max() / CLOSE_PACKING[dimension], filled)
+        if state.density * needed >= 1 - 1e-12:
+            raise InputError(
+                f"system.density = {state.density:g} is at or above close packing, {1 / needed:g} for these hard "
+                "cores. Lower the density."
+            )

@@ -1,0 +1,190 @@
+"""The rounds of a fit: simulate a small box, and move the potential to the mean of those that the table allows."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpct.errors import InputError, NoSolutionError
+from cpct.machine.cores import algebra_on_one_thread
+from cpct.model.curve import Curve
+from cpct.model.findings import Findings
+from cpct.model.mixture import Mixture
+from cpct.model.potentials import tabulated
+from cpct.model.state import State
+from cpct.numerics import Array
+from cpct.sampling.bulk import pair_cost
+from cpct.sampling.ensemble import Ensemble, Runner
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.inversion.moments import Moments, pair_sums
+from cpct.sampling.inversion.posterior import Posterior, Solution
+from cpct.sampling.inversion.start import Waves
+from cpct.sampling.inversion.target import Target
+from cpct.sampling.walkers import Walker, walker_maker
+
+_CHAINS, _PARTICLES = 4, 1000
+_CELLS_PER_SIDE = 3.01  # as wide as the reach: with fewer, counting the pairs would be slow
+INTERVAL = 8  # sweeps between samples
+_FIRST_RELAXATION, _RELAXATION = 128, 48  # sweeps of each chain, at the start and after a step
+_SAMPLES_PER_SPLINE = (3, 6, 12)  # in a round far from the target, near it, and in the last
+# The size of a step is δu·J·δu, about the square of the change in βU of one particle.
+_LONGEST_STEP, _NEAR, _ARRIVED = 0.2, 0.01, 0.002
+_MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave in one step, relative
+_CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
+_LARGEST_CHANGE, _HIGHEST, _DEEPEST = 2.0, 25.0, -15.0  # kT, of a coefficient
+_MOST_ROUNDS, _PATIENCE = 16, 5  # and so many without progress
+_NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
+_SMALL_BOX = 3e-7  # its own errors, as the inverse of a number of particle positions
+_FLOOR = 0.003  # of g: a misfit below it counts as none, however small the noise
+_FAILS, _POOR = 12.0, 3.2  # mean χ²
+_ASSUMPTION = (
+    "The clusters are those of the equilibrium fluid with pair forces that has this g(r). That is exact for a "
+    "simple fluid, and an approximation for molecules, polymers, mixtures and gels."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    waves: Waves
+    coefficients: Array  # of the fluid's potential
+    fluid: Fluid
+    moments: Moments  # of the last round
+    solution: Solution
+    rounds: int
+
+    @property
+    def target(self) -> Target:
+        return self.waves.target
+
+    def affordable_sweeps(self, particles: int, seconds: float) -> int:
+        state = self.fluid.state
+        cost = INTERVAL * self.fluid.move_cost + pair_cost(self.target.reach / state.spacing, state.dimension)
+        return INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256)
+
+    def describe(self, findings: Findings, temperature: float) -> Findings:
+        """The findings of a run of this fluid, with its potential."""
+        notes = []
+        if abs(self.solution.level) > _FLOOR:
+            notes.append(
+                f"The input's g lies {self.solution.level:+.2%} off the fluid's; it was rescaled by that."
+            )
+        if self.fluid.state.dimension == 1:
+            notes.append('To simulate potential.csv as a table, set potential.neighbors = "all".')
+        r, energy = self.target.rows(self.coefficients)
+        return replace(
+            findings,
+            method="inverse-monte-carlo",
+            scalars={**findings.scalars, "fit_rounds": self.rounds},
+            tables={**findings.tables, "potential": {"r": r, "V": energy * temperature}},
+            warnings=(*findings.warnings, _ASSUMPTION),
+            notes=(*findings.notes, *notes),
+        )
+
+
+def misfit(target: Target, moments: Moments, level: float) -> float:
+    """The mean χ² between the simulated g and the table's."""
+    sums, known = moments.sums[: target.known] * (1 + level), target.known
+    noise = (
+        np.diag(moments.noise)[:known] + np.diag(target.independent_noise) + (target.shifts**2).sum(axis=0)
+    )
+    return float(
+        np.mean((sums - target.sums) ** 2 / (noise + (_FLOOR * np.maximum(sums, target.ideal)) ** 2))
+    )
+
+
+def misfit_warnings(target: Target, moments: Moments, level: float) -> list[str]:
+    if (chi2 := misfit(target, moments, level)) < _POOR:
+        return []
+    return [
+        f"The fitted fluid misses the input g by more than its noise (mean χ² {chi2:.1f}), "
+        f"{target.worst_misfit(moments.sums[: target.known] * (1 + level))}. Check the density and the normalisation."
+    ]
+
+
+@algebra_on_one_thread()
+def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
+    waves = Waves.of(Target.of(curve, state))
+    target, coefficients, (rng,) = waves.target, waves.first_potential(), runner.generators(1)
+    particles = max(
+        _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
+    )
+    ensemble = _started(target, coefficients, particles, runner)
+    solution, earlier, stage, sizes = None, None, 0, []
+    for turn in range(1, _MOST_ROUNDS + 1):
+        moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), turn)
+        pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
+        solution = Posterior.near(coefficients, pooled, target, _SMALL_BOX).solve(rng, solution)
+        step = solution.coefficients - coefficients
+        sizes.append(float(step @ moments.response @ step))
+        stiffening = float(np.abs(waves.stiffening(step)).max())
+        coefficients = _without_faint_tail(
+            coefficients + _safe(step if stage else _CAUTION * step, sizes[-1], waves), waves, pooled.response
+        )
+        has_arrived = sizes[-1] < _ARRIVED and (stiffening < _WAVES_ARRIVED or turn > _MOST_ROUNDS / 2)
+        is_stuck = len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > 0.7 * min(sizes[:-_PATIENCE])
+        if (stage == 2 and has_arrived) or is_stuck or coefficients.min() < _DEEPEST:
+            break
+        earlier, stage = pooled, 2 if has_arrived else int(sizes[-1] < _NEAR)
+        _change_forces(ensemble, _fluid(target, coefficients))
+    assert solution is not None
+    if sizes[-1] > _NEAR or misfit(target, moments, solution.level) > _FAILS * (1 if is_stuck else 10):
+        raise NoSolutionError(
+            f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
+            f"{turn} rounds the mean χ² is {misfit(target, moments, solution.level):.3g}, "
+            f"{target.worst_misfit(moments.sums[: target.known])}. Check the density, the dimension and the unit, and "
+            "that the sample was a fluid in equilibrium, not a crystal."
+        )
+    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn)
+
+
+def _fluid(target: Target, coefficients: Array) -> Fluid:
+    return Fluid(Mixture.pure(tabulated(*target.rows(coefficients)), target.state.d), target.state)
+
+
+def _started(target: Target, coefficients: Array, particles: int, runner: Runner) -> Ensemble[Walker]:
+    try:
+        ensemble = Ensemble(walker_maker(_fluid(target, coefficients), particles), _CHAINS, runner)
+    except InputError:
+        raise NoSolutionError(
+            f"No fluid has the g(r) of {target.curve.name} at the density {target.state.density:g}: particles with "
+            f"its core of {target.edges[0]:.4g} do not fit. Check the density, the dimension and the unit."
+        ) from None
+    ensemble.relax(_FIRST_RELAXATION)
+    return ensemble
+
+
+def _change_forces(ensemble: Ensemble[Walker], fluid: Fluid) -> None:
+    for chain in ensemble.chains:
+        chain.fluid = fluid
+    ensemble.relax(_RELAXATION)
+
+
+def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, turn: int) -> Moments:
+    stage = f"fitting g, round {turn}"
+    found = ensemble.sample(
+        lambda walker, _: pair_sums(target.sums_in(walker.frame())), samples * INTERVAL, INTERVAL, stage
+    )
+    ensemble.runner.check_stop()
+    return Moments.of(found.blocks, ensemble.chains[0].particles)
+
+
+def _safe(step: Array, size: float, waves: Waves) -> Array:
+    """As much of the step as the linear response can be trusted with."""
+    stiffening = waves.stiffening(step)
+    excess = max(
+        math.sqrt(size / _LONGEST_STEP),
+        -stiffening.min() / _MOST_SOFTENING,
+        stiffening.max() / _MOST_STIFFENING,
+    )
+    return np.clip(step / max(excess, 1.0), -_LARGEST_CHANGE, _LARGEST_CHANGE)
+
+
+def _without_faint_tail(coefficients: Array, waves: Waves, response: Array) -> Array:
+    for first in range(len(coefficients)):
+        tail = coefficients * (np.arange(len(coefficients)) >= first)
+        if (
+            tail @ response @ tail < _NEGLIGIBLE_SIZE
+            and np.abs(waves.stiffening(tail)).max() < _NEGLIGIBLE_STIFFENING
+        ):
+            return np.minimum(coefficients - tail, _HIGHEST)
+    return np.minimum(coefficients, _HIGHEST)

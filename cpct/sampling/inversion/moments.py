@@ -1,0 +1,43 @@
+"""The pair sums φ of a simulation, and how they answer to the potential.
+
+In equilibrium ∂⟨X⟩/∂uⱼ = −cov(X, Nφⱼ) for any X, so one run gives the response along with the means.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.numerics import Array
+from cpct.numerics.statistics import Sums, picked, summed
+
+
+def pair_sums(sums: Array) -> Sums:
+    """Of one frame, from its Nφ."""
+    return {"fit_samples": 1, "fit_sums": sums, "fit_products": np.outer(sums, sums)}
+
+
+class Moments(NamedTuple):
+    sums: Array  # the mean φ
+    response: Array  # −∂φ/∂u
+    noise: Array  # the covariance of the mean
+    samples: float  # that count as independent
+
+    @classmethod
+    def of(cls, chains: list[list[Sums]], particles: int) -> "Moments":
+        total = summed(picked(chains, "fit_samples", "fit_sums", "fit_products"))
+        count = total["fit_samples"]
+        mean = total["fit_sums"] / count
+        covariance = (total["fit_products"] - count * np.outer(mean, mean)) / max(count - 1, 1)
+        blocks = [block for chain in chains for block in chain]
+        scatter = np.array([block["fit_sums"] - block["fit_samples"] * mean for block in blocks]) / count
+        measured = scatter.T @ scatter * len(blocks) / max(len(blocks) - 1, 1)
+        # So few blocks show the slow modes, but not every direction. The others are given the typical correlation.
+        slowness = max(float(np.median(np.diag(measured) * count / (np.diag(covariance) + 1e-30))), 1.0)
+        noise = (measured + slowness * covariance / count) / 2
+        return cls(mean / particles, covariance / particles, noise / particles**2, count / slowness)
+
+    def pooled_with(self, response: Array, samples: float) -> "Moments":
+        """With its response averaged with an earlier one."""
+        return self._replace(
+            response=(self.samples * self.response + samples * response) / (self.samples + samples)
+        )

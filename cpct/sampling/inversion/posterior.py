@@ -1,0 +1,134 @@
+"""The potentials that a table allows.
+
+Near a simulated potential u₀ the pair sums are linear in u:  φ = φ₀ − J·(u − u₀). The table's φ differ from
+that by their noise. A priori u is normal about 0, as a sum of a rough, a medium and a smooth part, each of
+which dies out with r. So u is normal again for given settings, which are the sizes and ranges of those parts
+and the nature of the noise. A Metropolis walk samples the settings by their evidence: the forces reach as
+far as the table shows that they do, and what it does not show stays open.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from cpct.numerics import Array
+from cpct.numerics.metropolis import adaptive_walk
+from cpct.sampling.inversion.moments import Moments
+from cpct.sampling.inversion.target import Target
+
+_SMOOTHNESS = np.array([0.06, 0.25, 1.0])  # the correlation length of each part, in units of the size
+# The logs of the settings are flat between these: each part's height in kT and its decay length in sizes;
+# the share of the table's noise that is independent from row to row; and the error of its normalisation.
+_LOWEST = np.log([1e-3, 1e-3, 1e-3, 0.03, 0.05, 0.1, 1e-3, 3e-5])
+_HIGHEST = np.log([30.0, 100.0, 100.0, 3.0, 3.0, 3.0, 1.0, 0.05])
+_FIRST = np.log([0.05, 0.5, 1.0, 0.2, 0.4, 0.7, 0.3, 1e-3])
+_STEP_HEIGHT = 2.0  # kT, of the potential's step where g jumps
+_WALL = 0.5  # where −ln g exceeds this, the potential may be as rough as that excess
+_BESIDE_STATED_SHIFTS = 0.3  # of the noise, for the directions that those leave out
+_CLEANEST = 1e-8  # no table counts as better than a simulation of the inverse of so many particle positions
+_NONLINEAR = 0.02  # the share of a correction's square that the linear response may miss
+_STEPS, _KEPT = 1200, 30
+
+
+class Solution(NamedTuple):
+    coefficients: Array  # the mean of u
+    covariance: Array
+    gain: Array  # −∂u/∂φ of the table
+    level: float  # by which the table's g is too high
+    settings: Array  # the samples behind all this
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    target: Target
+    response: Array  # J, of the known φ
+    data: Array  # J·u, as the table has it
+    own_noise: Array  # of the simulation, and of the linearisation
+    table_noise: tuple[Array, Array]  # independent from row to row, and as a simulation's is
+    parts: Array  # (parts, splines, splines): their correlations
+    fixed: Array  # the prior of the steps and of the wall
+
+    @classmethod
+    def near(
+        cls, coefficients: Array, moments: Moments, target: Target, cleanest: float = _CLEANEST
+    ) -> "Posterior":
+        known, wanted = target.known, target.sums
+        sums, own_noise = moments.sums[:known], moments.noise[:known, :known]
+        # In the logarithm, the response is linear wherever pairs are independent, as in a steep wall.
+        grain = np.sqrt(np.diag(own_noise) + np.diag(target.independent_noise)) + 1e-3 * target.ideal
+        excess = (sums + grain) * np.log((sums + grain) / (wanted + grain))
+        response = moments.response[:known].copy()
+        response[range(known), range(known)] += grain / 2
+        thermal = (response[:, :known] + response[:, :known].T) / 2
+        distance = max(float(excess @ np.linalg.solve(thermal, excess)), 0.0)
+        inexact = (_NONLINEAR + min(known / moments.samples, 1.0) / 4) * distance / known
+        # Sampled pairs err as the response does, which is little in the long waves of a dense fluid.
+        poisson = (target.splines[:known] ** 2 @ target.ideal_pairs) * (wanted + grain) / target.ideal
+        as_sampled = float(np.median(np.diag(target.independent_noise) / poisson)) * thermal
+        share = 1.0 if target.curve.shifts is None else _BESIDE_STATED_SHIFTS
+        own_noise = own_noise + target.shifts.T @ target.shifts + (cleanest + inexact) * thermal
+        noise = share * target.independent_noise, share * as_sampled
+        return cls(
+            target, response, response @ coefficients + excess, own_noise, noise, *_prior_shapes(target)
+        )
+
+    def _prior(self, settings: Array) -> Array:
+        target, heights, decays = self.target, np.exp(settings[:3]), np.exp(settings[3:6])
+        beyond = np.maximum(target.places / target.size - 1, -0.3)
+        envelopes = heights[:, None] * np.exp(np.minimum(-beyond / decays[:, None], 3.0))
+        return (envelopes[:, :, None] * self.parts * envelopes[:, None, :]).sum(axis=0) + self.fixed
+
+    def _factor(self, settings: Array, prior: Array) -> Array:
+        """Cholesky's, of the data's covariance."""
+        independent, level = np.exp(settings[6:])
+        noise = self.own_noise + independent * self.table_noise[0] + (1 - independent) * self.table_noise[1]
+        total = self.response @ prior @ self.response.T + noise + level**2 * np.outer(*[self.target.sums] * 2)
+        return cholesky(total + 1e-13 * np.diag(np.diag(total)), lower=True, check_finite=False)
+
+    def _log_evidence(self, settings: Array) -> float:
+        if (settings < _LOWEST).any() or (settings > _HIGHEST).any():
+            return -math.inf
+        try:
+            factor = self._factor(settings, self._prior(settings))
+        except np.linalg.LinAlgError:
+            return -math.inf
+        whitened = solve_triangular(factor, self.data, lower=True, check_finite=False)
+        return float(-whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
+
+    def solve(self, rng: np.random.Generator, earlier: Solution | None) -> Solution:
+        start = _FIRST if earlier is None else earlier.settings[-1]
+        walk = adaptive_walk(self._log_evidence, start, (_HIGHEST - _LOWEST) / 15, _STEPS, rng)
+        return self.solve_for(walk[:: len(walk) // _KEPT])
+
+    def solve_for(self, samples: Array) -> Solution:
+        """The mean over these settings."""
+        gains, covariances, levels = [], [], []
+        for settings in samples:
+            prior = self._prior(settings)
+            factor = self._factor(settings, prior), True
+            gains.append(cho_solve(factor, self.response @ prior).T)
+            covariances.append(prior - gains[-1] @ self.response @ prior)
+            levels.append(-math.exp(2 * settings[7]) * self.target.sums @ cho_solve(factor, self.data))
+        means = np.array(gains) @ self.data
+        covariance = np.mean(covariances, axis=0) + np.cov(means.T, ddof=0)
+        return Solution(
+            means.mean(axis=0), covariance, np.mean(gains, axis=0), float(np.mean(levels)), samples
+        )
+
+
+def _prior_shapes(target: Target) -> tuple[Array, Array]:
+    places = target.places
+    fading = np.sin(np.pi / 2 * np.minimum(4 * (1 - places / target.reach), 1.0))  # to 0 at the reach
+    apart = (places[:, None] - places) / (_SMOOTHNESS[:, None, None] * target.size)
+    parts = np.exp(-(apart**2) / 2) * np.outer(fading, fading)
+    wall = np.zeros(len(places))
+    wall[: target.known] = np.maximum(-np.log(target.sums / target.ideal + 1e-5) - _WALL, 0.0)
+    fixed = np.diag(wall**2)
+    for jump in target.curve.jumps:
+        if target.edges[0] < jump < target.reach:
+            below = target.knots[4:] <= jump
+            fixed = fixed + _STEP_HEIGHT**2 * np.outer(below, below)
+    return parts, fixed

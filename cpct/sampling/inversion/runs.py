@@ -1,0 +1,229 @@
+"""S or the threshold of a fitted fluid, with what the table leaves undetermined.
+
+The run measures its own pair sums too. They say how the potential would still have to change, and the
+linear response carries that change, and the spread of all the potentials that the table allows, into the result.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.machine.cores import algebra_on_one_thread
+from cpct.model.findings import Findings
+from cpct.model.frame import Frame
+from cpct.model.state import eta_per_density
+from cpct.numerics import Array
+from cpct.numerics.statistics import Sums, jackknife, picked, summed
+from cpct.sampling.bulk import Plan, findings_of, start
+from cpct.sampling.ensemble import Runner, precision_warnings
+from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
+from cpct.sampling.inversion.moments import Moments, pair_sums
+from cpct.sampling.inversion.posterior import Posterior
+from cpct.sampling.threshold import Boxes, findings_of_boxes
+from cpct.sampling.walkers import Walker
+
+_SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
+_NEGLIGIBLE = 0.6  # of the table's error: a sampling error below it adds less than a sixth
+_DOMINANT = 2.0  # times the sampling error, from which on the table's is worth a remark
+_BELOW_THE_MODEL = {"S": 0.005, "d_c": 0.0004}  # smaller errors drown in those of a finite box
+_WORTH_A_REMARK = {"S": 0.02, "d_c": 0.002}
+_SOFT_WAVES = 0.6  # the relative miss in the structure factor that draws a warning
+
+
+class Goal(NamedTuple):
+    sweeps: int  # the most
+    precision: float | None
+    may_stop: bool  # where more sampling would no longer shrink the error, also without a precision
+
+    @property
+    def stops(self) -> bool:
+        return self.may_stop or self.precision is not None
+
+    def is_met(self, sampling: float, table: float, name: str) -> bool:
+        """By these relative errors."""
+        if self.precision is not None and table < self.precision:
+            return not math.hypot(sampling, table) > self.precision
+        return not sampling > max(_NEGLIGIBLE * table, 0.0 if self.precision else _BELOW_THE_MODEL[name])
+
+
+class Correction(NamedTuple):
+    """Of the log of a quantity."""
+
+    shift: float
+    sampling_error: float  # of the corrected mean
+    table_error: float
+    moments: Moments
+    level: float
+    waves: float  # the largest relative change of the structure factor that the table still asks for
+
+
+def _with_response(fit: Fit, frame: Frame, value: float) -> Sums:
+    sums = fit.target.sums_in(frame)
+    return pair_sums(sums) | {"fit_value": value, "fit_value_sums": value * sums}
+
+
+def _slopes(chains: list[list[Sums]]) -> Array:
+    """∂ ln X/∂u."""
+    total = summed(picked(chains, "fit_samples", "fit_sums", "fit_value", "fit_value_sums"))
+    return total["fit_sums"] / total["fit_samples"] - total["fit_value_sums"] / (
+        total["fit_value"] or math.inf
+    )
+
+
+def _correction(
+    fit: Fit, chains: list[list[Sums]], particles: int, rng: np.random.Generator | None
+) -> Correction:
+    """Without random numbers, the settings of the prior stay those of the fit's last round."""
+    target, moments = (
+        fit.target,
+        Moments.of(chains, particles).pooled_with(fit.moments.response, fit.moments.samples),
+    )
+    posterior = Posterior.near(fit.coefficients, moments, target)
+    solution = (
+        posterior.solve_for(fit.solution.settings[::3]) if rng is None else posterior.solve(rng, fit.solution)
+    )
+    step, slopes = solution.coefficients - fit.coefficients, _slopes(chains)
+    weights = slopes @ solution.gain
+
+    def corrected(sums: Sums) -> dict[str, Any]:
+        pairs = sums["fit_sums"][: target.known] / (sums["fit_samples"] * particles)
+        return {"log": np.log(np.divide(sums["fit_value"], sums["fit_samples"])) + weights @ pairs}
+
+    sampling_error = jackknife(corrected, picked(chains, "fit_samples", "fit_sums", "fit_value"))["log_err"]
+    undetermined = (
+        solution.covariance - solution.gain @ moments.noise[: target.known, : target.known] @ solution.gain.T
+    )
+    # The slopes' own noise would add to their square, but not to the product of two halves of the run.
+    variance = float(slopes @ undetermined @ slopes)
+    if len(chains) > 1:
+        variance = max(float(_slopes(chains[::2]) @ undetermined @ _slopes(chains[1::2])), variance / 3)
+    waves = float(np.abs(fit.waves.stiffening(step)).max())
+    return Correction(
+        float(slopes @ step),
+        float(sampling_error),
+        math.sqrt(max(variance, 0.0)),
+        moments,
+        solution.level,
+        waves,
+    )
+
+
+def _has_enough_samples(fit: Fit, chains: list[list[Sums]]) -> bool:
+    return sum(block["fit_samples"] for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
+        fit.coefficients
+    )
+
+
+def _judged(
+    findings: Findings, fit: Fit, correction: Correction, name: str, sampling: float, goal: Goal
+) -> Findings:
+    """With the quality of the fit, and with what limits the error."""
+    target, table = fit.target, correction.table_error
+    warnings = misfit_warnings(target, correction.moments, correction.level)
+    if correction.waves > _SOFT_WAVES:
+        warnings.append(
+            f"The fitted fluid's structure factor is off by {correction.waves:.0%} in its long waves, so the "
+            "curves are less certain than their errors say."
+        )
+    if (table > _DOMINANT * sampling and table > _WORTH_A_REMARK[name]) or table > (
+        goal.precision or math.inf
+    ):
+        is_short = target.curve.end < 1.1 * target.reach
+        remedy = (
+            f"a table that reaches r = {1.3 * target.reach:.3g} and has less noise"
+            if is_short
+            else "less noise in g"
+        )
+        warnings.append(
+            f"{target.curve.name} leaves {name} undetermined by {table:.2%}, which more sweeps cannot shrink. "
+            f"What would help is {remedy}, or `cpct analyze` on the frames themselves."
+        )
+    else:
+        warnings += precision_warnings(name, 1.0, math.hypot(table, sampling), goal.precision)
+    quality = {
+        "fit_chi2": misfit(target, correction.moments, correction.level),
+        "fit_long_waves": correction.waves,
+    }
+    quality["undetermined"] = table
+    return replace(
+        findings, scalars={**findings.scalars, **quality}, warnings=(*findings.warnings, *warnings)
+    )
+
+
+def _check_room(fit: Fit, particles: int) -> None:
+    state = fit.fluid.state
+    if particles < (needed := math.ceil((2 * fit.target.reach / state.spacing) ** state.dimension)):
+        raise InputError(
+            f"simulation.particles = {particles} is too few for the pairs that the fit looks at. Use {needed} or more."
+        )
+
+
+@algebra_on_one_thread()
+def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
+    _check_room(fit, plan.particles)
+    ensemble = start(plan.fluid, plan.particles, None, runner)
+    measurement, every = plan.measurement(ensemble.chains[0]), plan.samples_per_curve
+
+    def measure(walker: Walker, number: int) -> Sums:
+        frame = walker.frame()
+        sums = measurement.count(frame, with_curves=number % every == 0)
+        return sums | _with_response(fit, frame, sums["squares"] / max(sums["finite"], 1))
+
+    def enough(chains: list[list[Sums]]) -> bool:
+        return _has_enough_samples(fit, chains) and goal.is_met(
+            *_correction(fit, chains, plan.particles, None)[1:3]
+        )
+
+    samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
+    findings = findings_of(plan, measurement, samples, ensemble.chains[0])
+    correction = _correction(fit, samples.blocks, plan.particles, runner.generators(1)[0])
+    size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
+    error = size * math.hypot(correction.sampling_error, correction.table_error)
+    findings = replace(
+        findings,
+        curves={**findings.curves, "g_input": fit.target.curve.means(plan.edges)},
+        scalars={**findings.scalars, "mean_cluster_size": size, "mean_cluster_size_err": error},
+        chosen={"simulation.sweeps": min(samples.sweeps, goal.sweeps)},
+    )
+    return _judged(findings, fit, correction, "S", correction.sampling_error, goal)
+
+
+@algebra_on_one_thread()
+def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) -> Findings:
+    _check_room(fit, particles)
+
+    def response(frame: Frame, ranges: Array) -> Sums:
+        return _with_response(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
+
+    def enough(boxes: Boxes) -> bool:
+        chains, (critical, error) = boxes.samplings[-1].blocks, boxes.extrapolated()
+        if not _has_enough_samples(fit, chains):
+            return False
+        return goal.is_met(
+            error / critical, _correction(fit, chains, boxes.sizes[-1], None).table_error, "d_c"
+        )
+
+    boxes = Boxes(fit.fluid, particles, runner, response)
+    boxes.sample(goal.sweeps, True, enough if goal.stops else None)
+    findings = findings_of_boxes(boxes, goal.sweeps)
+    if len(boxes.samplings) < len(boxes.sizes):  # stopped before the box that measures the response
+        return replace(findings, scalars={**findings.scalars, "d_c_err": math.nan, "eta_c_err": math.nan})
+    correction = _correction(fit, boxes.samplings[-1].blocks, boxes.sizes[-1], runner.generators(1)[0])
+    state, sampling = fit.fluid.state, findings.scalars["d_c_err"] / findings.scalars["d_c"]
+    critical, error = (
+        findings.scalars["d_c"] * math.exp(correction.shift),
+        math.hypot(sampling, correction.table_error),
+    )
+    eta = state.density * eta_per_density(critical, state.dimension)
+    scalars = {
+        "d_c": critical,
+        "d_c_err": critical * error,
+        "eta_c": eta,
+        "eta_c_err": state.dimension * eta * error,
+    }
+    return _judged(
+        replace(findings, scalars={**findings.scalars, **scalars}), fit, correction, "d_c", sampling, goal
+    )
