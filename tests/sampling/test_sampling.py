@@ -140,7 +140,7 @@ def test_clusters_of_rods_from_their_g():
     )
     assert potential["r"][0] == 1
     assert np.abs(potential["V"]).max() < 0.2
-    assert np.abs(result.curves["g"] - result.curves["g_input"]).max() < 0.05
+    assert (np.abs(result.curves["g"] - result.curves["g_input"]) <= 5 * result.curves["g_err"] + 0.01).all()
     assert not summary["exact"]
 
 

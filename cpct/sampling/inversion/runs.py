@@ -173,9 +173,10 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         return sums | _with_response(fit, frame, sums["squares"] / max(sums["finite"], 1))
 
     def enough(chains: list[list[Sums]]) -> bool:
-        return _has_enough_samples(fit, chains) and goal.is_met(
-            *_correction(fit, chains, plan.particles, None)[1:3]
-        )
+        if not _has_enough_samples(fit, chains):
+            return False
+        correction = _correction(fit, chains, plan.particles, None)
+        return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
     samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
     findings = findings_of(plan, measurement, samples, ensemble.chains[0])

@@ -19,10 +19,8 @@ _LARGEST_WAVENUMBER, _BINS = 240, 500  # over the length of the table that is us
 _LEAST_FACTOR = 0.012  # s is kept above this, and above its own noise
 _TAPER_FROM = 0.6  # of a length
 _FIRST_REACH = 0.7  # of the longest reach: further out, the end of the table spoils the inversion
-_HIGHEST_START, _BRIDGE = (
-    12.0,
-    float(__import__("os").environ.get("BR", 0.7)),
-)  # kT; the share of Verlet's bridge function, between soft and hard fluids
+_HIGHEST_START = 12.0  # kT
+_BRIDGE = 0.7  # the share of Verlet's bridge function, between what soft and what hard fluids need
 
 
 def _taper(x: Array) -> Array:
