@@ -39,7 +39,7 @@ _FEWEST_SAMPLES_PER_BLOCK = 8
 _CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
 
 # Equilibration takes a fifth to a half of a run's sweeps. Small systems can afford more.
-_SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 64, 4096, 4e9
+_SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 128, 4096, 4e9
 _FEELS_THE_BOX = 0.01  # S over the number of particles
 
 
@@ -60,7 +60,12 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
 
 
 def start(
-    fluid: Fluid, particles: int, sweeps: int | None, runner: Runner, chains: int | None = None
+    fluid: Fluid,
+    particles: int,
+    sweeps: int | None,
+    runner: Runner,
+    chains: int | None = None,
+    least: int = 0,
 ) -> Ensemble[Walker]:
     """Equilibrated chains for a run of so many sweeps; None for one that stops when its result is good enough."""
     if particles < fluid.fewest_particles:
@@ -74,7 +79,7 @@ def start(
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         ensemble.equilibrate(
             most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
-            least=max((sweeps or 0) // (5 * chains), _SHORTEST_EQUILIBRATION),
+            least=max((sweeps or 0) // (5 * chains), _SHORTEST_EQUILIBRATION, least),
         )
     return ensemble
 

@@ -26,6 +26,7 @@ _CHAINS, _PARTICLES = 4, 1000
 _CELLS_PER_SIDE = 3.01  # as wide as the reach: with fewer, counting the pairs would be slow
 INTERVAL = 8  # sweeps between samples
 _FIRST_RELAXATION, _RELAXATION = 128, 48  # sweeps of each chain, at the start and after a step
+_RELAXATION_TIMES = 20
 _SAMPLES_PER_SPLINE = (3, 6, 12)  # in a round far from the target, near it, and in the last
 # The size of a step is δu·J·δu, about the square of the change in βU of one particle.
 _LONGEST_STEP, _NEAR, _ARRIVED = 0.2, 0.01, 0.002
@@ -55,6 +56,11 @@ class Fit:
     @property
     def target(self) -> Target:
         return self.waves.target
+
+    @property
+    def relaxation(self) -> int:
+        """The sweeps in which a random start forgets itself, judged by how slowly the pair sums did."""
+        return min(round(_RELAXATION_TIMES * INTERVAL * self.moments.slowness), 1024)
 
     def affordable_sweeps(self, particles: int, seconds: float) -> int:
         state = self.fluid.state

@@ -21,6 +21,7 @@ class Moments(NamedTuple):
     response: Array  # −∂φ/∂u
     noise: Array  # the covariance of the mean
     samples: float  # that count as independent
+    slowness: float  # the samples for each of those
 
     @classmethod
     def of(cls, chains: list[list[Sums]], particles: int) -> "Moments":
@@ -34,7 +35,7 @@ class Moments(NamedTuple):
         # So few blocks show the slow modes, but not every direction. The others are given the typical correlation.
         slowness = max(float(np.median(np.diag(measured) * count / (np.diag(covariance) + 1e-30))), 1.0)
         noise = (measured + slowness * covariance / count) / 2
-        return cls(mean / particles, covariance / particles, noise / particles**2, count / slowness)
+        return cls(mean / particles, covariance / particles, noise / particles**2, count / slowness, slowness)
 
     def pooled_with(self, response: Array, samples: float) -> "Moments":
         """With its response averaged with an earlier one."""

@@ -61,7 +61,9 @@ class Posterior:
         grain = np.sqrt(np.diag(own_noise) + np.diag(target.independent_noise)) + 1e-3 * target.ideal
         excess = (sums + grain) * np.log((sums + grain) / (wanted + grain))
         response = moments.response[:known].copy()
-        response[range(known), range(known)] += grain / 2
+        response[range(known), range(known)] += (
+            grain * np.exp(-sums / grain) + 1e-9 * grain
+        )  # where no pair was seen
         thermal = (response[:, :known] + response[:, :known].T) / 2
         distance = max(float(excess @ np.linalg.solve(thermal, excess)), 0.0)
         inexact = (_NONLINEAR + min(known / moments.samples, 1.0) / 4) * distance / known

@@ -26,6 +26,9 @@ from cpct.sampling.threshold import Boxes, findings_of_boxes
 from cpct.sampling.walkers import Walker
 
 _SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
+_SHARE_OF_BLUR = (
+    0.5  # of what that noise adds to the variance: so much stays uncertain, until more is sampled
+)
 _NEGLIGIBLE = 0.6  # of the table's error: a sampling error below it adds less than a sixth
 _DOMINANT = 2.0  # times the sampling error, from which on the table's is worth a remark
 _BELOW_THE_MODEL = {"S": 0.005, "d_c": 0.0004}  # smaller errors drown in those of a finite box
@@ -99,7 +102,12 @@ def _correction(
     # The slopes' own noise would add to their square, but not to the product of two halves of the run.
     variance = float(slopes @ undetermined @ slopes)
     if len(chains) > 1:
-        variance = max(float(_slopes(chains[::2]) @ undetermined @ _slopes(chains[1::2])), variance / 3)
+        first, second = _slopes(chains[::2]), _slopes(chains[1::2])
+        blur = (first - second) / 2
+        sampling_error = math.sqrt(
+            sampling_error**2 + (blur @ step) ** 2 + abs(blur @ undetermined @ blur) * _SHARE_OF_BLUR
+        )
+        variance = max(float(first @ undetermined @ second), variance / 3)
     waves = float(np.abs(fit.waves.stiffening(step)).max())
     return Correction(
         float(slopes @ step),
@@ -164,7 +172,7 @@ def _check_room(fit: Fit, particles: int) -> None:
 @algebra_on_one_thread()
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     _check_room(fit, plan.particles)
-    ensemble = start(plan.fluid, plan.particles, None, runner)
+    ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
     measurement, every = plan.measurement(ensemble.chains[0]), plan.samples_per_curve
 
     def measure(walker: Walker, number: int) -> Sums:

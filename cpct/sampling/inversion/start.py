@@ -1,7 +1,9 @@
 """A first potential from the Ornstein-Zernike equation, inverted; and the long waves of the target.
 
-With s for the structure factor, γ̂ = (s − 1)²/(ρs), and βV = γ + B(γ) − ln g. A wave answers to a change
-of the potential by δ(1/s) = ρ·δV̂, so in a nearly incompressible fluid the long ones hardly show in g.
+The direct correlation c is taken to end within the table. That continues g beyond it, and gives a structure
+factor s that is positive and free of ripples, however short or noisy the table is. Then γ = g − 1 − c and
+βV = γ + B(γ) − ln g. A wave answers to a change of the potential by δ(1/s) = ρ·δV̂, so in a nearly
+incompressible fluid the long ones hardly show in g.
 """
 
 import functools
@@ -9,46 +11,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpct.model.direct import DirectCorrelation
 from cpct.model.grid import centres
-from cpct.model.state import shell_volumes
-from cpct.model.structure import ball_transform, wavenumbers
+from cpct.model.structure import ball_transform
 from cpct.numerics import Array
 from cpct.sampling.inversion.target import Target
 
-_LARGEST_WAVENUMBER, _BINS = 240, 500  # over the length of the table that is used, and the bins in it
-_LEAST_FACTOR = 0.012  # s is kept above this, and above its own noise
-_TAPER_FROM = 0.6  # of a length
-_FIRST_REACH = 0.7  # of the longest reach: further out, the end of the table spoils the inversion
+_FIRST_REACH, _BINS = 0.65, 80  # the range of c, as a share of the forces' longest reach, and the bins in it
+_LARGEST_FACTOR = 1e3
+_LEAST_NOISE, _USUAL_DIRECT = (
+    0.003,
+    3.0,
+)  # of g, and of c outside the core: their ratio says how far g may be missed
+_LOOSER = (1.0, 30.0, 1e3, 1e6)  # times that, until there is a solution
+_TAPER_FROM = 0.7  # of the range of c
 _HIGHEST_START = 12.0  # kT
 _BRIDGE = 0.7  # the share of Verlet's bridge function, between what soft and what hard fluids need
-
-
-def _taper(x: Array) -> Array:
-    return np.cos(np.pi / 2 * np.clip((x - _TAPER_FROM) / (1 - _TAPER_FROM), 0, 1)) ** 2
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
     target: Target
     k: Array
-    weights: Array  # for the integral over k
     factor: Array  # s
+    r: Array
+    gamma: Array
 
     @classmethod
     def of(cls, target: Target) -> "Waves":
         curve, state = target.curve, target.state
-        end = min(curve.end, 1.6 * target.reach)
-        edges, (k, weights) = (
-            np.linspace(0, end, _BINS + 1),
-            wavenumbers(_LARGEST_WAVENUMBER, state.dimension),
+        end = min(curve.end, _FIRST_REACH * target.reach)
+        equation = DirectCorrelation(state.density * end**state.dimension, state.dimension, _BINS, 0.1)
+        r, total = centres(equation.edges) * end, curve.means(equation.edges * end) - 1
+        noise = np.interp(r, curve.r, curve.noise() ** 2) * curve.step * _BINS / end + _LEAST_NOISE**2
+        slack = noise / _USUAL_DIRECT**2 * np.where(r > target.edges[0], 1.0, 1e-2)
+        attempts = (equation.solve(total, _LARGEST_FACTOR, looser * slack) for looser in _LOOSER)
+        direct = next((attempt for attempt in attempts if attempt is not None), np.zeros_like(r))
+        x = equation.transform @ direct
+        gamma = (
+            (equation.weights * x**2 / (1 - x))
+            @ equation.transform
+            / (equation.density**2 * equation.volumes)
         )
-        k, weights, r, g = k / end, weights / end**state.dimension, centres(edges), curve.means(edges)
-        transform = (
-            state.density * np.diff(ball_transform(k, edges, state.dimension), axis=1) * _taper(r / end)
-        )
-        factor = 1 + transform @ (g - 1)
-        noise = np.sqrt(transform**2 @ np.interp(r, curve.r, curve.noise() ** 2) * curve.step / edges[1])
-        return cls(target, k, weights, (factor + np.hypot(factor, 2 * np.maximum(noise, _LEAST_FACTOR))) / 2)
+        return cls(target, equation.k / end, 1 / (1 - x), r, gamma)
 
     @functools.cached_property
     def _shells(self) -> Array:
@@ -64,13 +69,9 @@ class Waves:
 
     def first_potential(self) -> Array:
         """As the splines' coefficients."""
-        target, state = self.target, self.target.state
-        transformed = (self.factor - 1) ** 2 / (state.density * self.factor)
-        gamma = (transformed * self.weights) @ self._shells / shell_volumes(target.edges, state.dimension)
-        bridge = -_BRIDGE * gamma**2 / (2 + 1.6 * np.maximum(gamma, 0.0))
-        energy = np.zeros(len(target.places))
-        energy[: target.known] = (target.splines @ (gamma + bridge) / target.splines.sum(axis=1))[
-            : target.known
-        ]
-        energy[: target.known] -= np.log(np.maximum(target.sums / target.ideal, np.exp(-_HIGHEST_START)))
-        return energy * _taper(target.places / min(_FIRST_REACH * target.reach, target.curve.end))
+        target = self.target
+        gamma, energy = np.interp(target.places, self.r, self.gamma), np.zeros(len(target.places))
+        energy[: target.known] = -np.log(np.maximum(target.sums / target.ideal, np.exp(-_HIGHEST_START)))
+        energy += gamma - _BRIDGE * gamma**2 / (2 + 1.6 * np.maximum(gamma, 0.0))
+        faded = np.clip((target.places / self.r[-1] - _TAPER_FROM) / (1 - _TAPER_FROM), 0, 1)
+        return np.where(faded < 1, energy * np.cos(np.pi / 2 * faded) ** 2, 0.0)

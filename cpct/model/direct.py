@@ -1,0 +1,45 @@
+"""The direct correlation c of a range of 1 that gives a total correlation h within that range.
+
+With a hat for the Fourier transform, Ornstein and Zernike's h = c + γ has γ̂ = ρĉ²/(1 − ρĉ). For c as its
+means over bins, that equation is the gradient of the convex function
+
+    F = ∫(c²/2 − h·c) dr − ∫(ln(1 − ρĉ) + ρĉ + ρ²ĉ²/2)/ρ² dk/(2π)^dimension
+
+so it has at most one solution with 1 − ρĉ > 0, which Newton's method finds.
+"""
+
+import numpy as np
+
+from cpct.model.state import shell_volumes
+from cpct.model.structure import ball_transform, wavenumbers
+from cpct.numerics import Array
+
+_WAVES_PER_BIN = 2.5  # the largest wavenumber over the number of bins: a wave then spans 2.5 bins
+_MOST_STEPS, _CONVERGED = 200, 1e-10
+
+
+class DirectCorrelation:
+    def __init__(self, density: float, dimension: int, bins: int, smallest_wavenumber: float) -> None:
+        self.density, self.edges = density, np.linspace(0, 1, bins + 1)
+        self.volumes = shell_volumes(self.edges, dimension)
+        self.k, self.weights = wavenumbers(_WAVES_PER_BIN * bins, dimension, smallest_wavenumber)
+        self.transform = density * np.diff(ball_transform(self.k, self.edges, dimension), axis=1)  # c -> ρĉ
+
+    def solve(self, total: Array, largest_factor: float, slack: Array | float = 0.0) -> Array | None:
+        """None if 1/(1 − ρĉ) would pass the largest factor. With `slack`, h may miss by that times c."""
+        direct, weights = np.zeros_like(total), self.weights / self.density**2
+        for _ in range(_MOST_STEPS):
+            x = self.transform @ direct
+            gradient = (
+                self.volumes * ((1 + slack) * direct - total) + (weights * x**2 / (1 - x)) @ self.transform
+            )
+            curvature = weights * (1 / (1 - x) ** 2 - 1)
+            hessian = np.diag(self.volumes * (1 + slack)) + (self.transform.T * curvature) @ self.transform
+            step = np.linalg.solve(hessian, -gradient)
+            if np.abs(step).max() <= _CONVERGED * max(np.abs(total).max(), np.abs(direct).max()):
+                return direct
+            # No step uses up more than half of what is left of 1 − ρĉ.
+            direct = direct + step / max(1.0, 2 * (self.transform @ step / (1 - x)).max())
+            if (self.transform @ direct).max() > 1 - 1 / largest_factor:
+                break
+        return None
