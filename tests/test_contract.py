@@ -37,15 +37,18 @@ FLAGS = {
     "init": "",
 }
 KEYS = {
-    "system": "dimension density eta d temperature",
+    "system": "dimension density eta d temperature shell",
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file",
+    "species": "name fraction links d",
+    "pair": "species d",
+    "sizes": "distribution cv",
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
     "trajectory": "file topology format types unit start stop step box periodic",
     "solver": "method closure tolerance structure",
     "field": "kind length activity slope stiffness center amplitude period file",
-    "simulation": "particles sweeps seed threads",
+    "simulation": "particles sweeps seed threads precision",
     "threshold": "method",
     "slurm": "partition account time memory cpus tasks",
     "output": "directory formats",

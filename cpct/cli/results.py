@@ -52,6 +52,13 @@ def _comparison_row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
     return name, f"{entry['max_deviation']:.2e}", detail, chi2
 
 
+def _curve_names(text: str) -> list[str]:
+    """A comma parts two names, unless it stands within that of a species, as in g:a,b:c."""
+    names = text.split(",")
+    is_one_partial = text[:2] in ("g:", "P:") and text.count(":") == 2 and names[-1] not in ("g", "P", "nnd")
+    return [text] if is_one_partial else names
+
+
 def plot(
     results: Annotated[
         list[Path],
@@ -68,7 +75,7 @@ def plot(
         typer.Option(
             "--y",
             "--curve",
-            help="The curves, or a sweep's scalars, such as g,P; also percolation, sizes, view or all.",
+            help="The curves, or a sweep's scalars, such as g,P; also partials, percolation, sizes, view or all.",
         ),
     ] = None,
     x: Annotated[str | None, typer.Option("--x", help="The swept key along the x axis.")] = None,
@@ -94,7 +101,7 @@ def plot(
     from cpct.results.plot import results_figure, style, sweeps
 
     labels = label or [folder.resolve().name for folder in folders]
-    quantities = tuple(name for names in y or () for name in names.split(",") if name)
+    quantities = tuple(name for names in y or () for name in _curve_names(names) if name)
     options = style.Options(quantities, x, logx, log)
     tables = [folder / SWEEP_TABLE for folder in folders]
     if all(table.exists() for table in tables):

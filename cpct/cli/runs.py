@@ -21,7 +21,17 @@ from cpct.results.folder import check_destination, read_summary
 from cpct.results.result import Result
 from cpct.runs.api import run
 
-_THRESHOLD_COLUMNS = ("density", "d_c", "d_c_err", "eta_c", "eta_c_err")
+_THRESHOLD_COLUMNS = (
+    "density",
+    "d_c",
+    "d_c_err",
+    "eta_c",
+    "eta_c_err",
+    "scale_c",
+    "scale_c_err",
+    "shell_c",
+    "shell_c_err",
+)
 
 
 def _command(name: str, description: str) -> Callable[..., None]:

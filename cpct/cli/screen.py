@@ -25,6 +25,8 @@ _LABELS = {
     "d": "range d",
     "d_c": "critical range d_c",
     "eta_c": "critical eta_c",
+    "scale_c": "critical scale_c of all ranges",
+    "shell_c": "critical shell_c",
 }
 _BESIDE_AN_ESTIMATE = {
     "mean_cluster_size": "mean cluster size of this theory",

@@ -1,7 +1,7 @@
 """Points in any box, sorted into cells, and the pairs among them within a range."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -111,10 +111,15 @@ def links(cells: Cells, reach: float) -> Iterator[Links]:
 
     `reach` is at most the width that the cells were made for, and at most the box's shortest period.
     """
+    yield from in_batches(lambda point, out: _fill(cells, reach * reach, point, out), len(cells.points))
+
+
+def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> Iterator[Links]:
+    """`fill` writes the links of the points from a given one on, and returns their number and the next point."""
     size, point = _BATCH, 0
     buffer = empty_links(size)
-    while point < len(cells.points):
-        count, stop = _fill(cells, reach * reach, point, buffer)
+    while point < points:
+        count, stop = fill(point, buffer)
         if stop == point:  # one point has more candidates than a batch holds
             size *= 4
             buffer = empty_links(size)

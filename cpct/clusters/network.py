@@ -1,11 +1,13 @@
 """The links of one frame: between particles in range, within molecules, and to the open faces of the box."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from cpct.clusters.cells import IMAGE_BITS, Links, empty_links, links, sort_into_cells
+from cpct.clusters.far_links import Search, far_links
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.numerics import Array
@@ -17,7 +19,14 @@ class Network:
 
     def __init__(self, frame: Frame, rule: LinkRule, d: float) -> None:
         self.frame, self.rule, self.d = frame, rule, d
-        self.cells = sort_into_cells(frame.positions, frame.box, rule.furthest(d))
+        self.search, near = None, rule.furthest(d)
+        if rule.ratios is not None and frame.kinds is not None and near > 0:
+            self.search = Search.cheapest(
+                rule.ranges(d), np.bincount(frame.kinds, minlength=len(rule.ratios)), frame.box
+            )
+        self.cells = sort_into_cells(
+            frame.positions, frame.box, self.search.near if self.search else max(near, 0.0)
+        )
 
     @property
     def size(self) -> int:
@@ -25,13 +34,13 @@ class Network:
 
     def batches(self) -> Iterator[Links]:
         """They share their memory, so each has to be used before the next."""
-        found = links(self.cells, self.rule.furthest(self.d))
         if self.rule.ratios is None:
-            yield from found
-        else:
+            yield from links(self.cells, self.d)
+        elif self.search:
             assert self.frame.kinds is not None
             kinds, offsets = self.frame.kinds[self.cells.order], self.rule.ranges(0.0)
-            for batch in found:
+            far = far_links(self.cells, kinds, self.search, self.frame.box)
+            for batch in itertools.chain(links(self.cells, self.search.near), far):
                 count = _keep_in_range(batch, kinds, offsets, self.rule.ratios, self.d)
                 yield Links(*(column[:count] for column in batch))
         for axis, is_periodic in enumerate(self.frame.box.periodic):

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cpct.config.entries import LISTED_SECTIONS, with_species_values
 from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import plain
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, encoding_of, open_source, peek
 
+_OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
 _OPENS_A_SECTION = re.compile(
     r"^\s*(\[\s*(system|trajectory)\s*\]|(system|trajectory)\.\w+\s*=)", re.IGNORECASE | re.MULTILINE
@@ -37,8 +39,20 @@ class Document:
     def states(self, dotted: str) -> bool:
         return self.value(dotted) is not None
 
+    def entry_paths(self) -> list[str]:
+        """The tables of potentials that [[species]] and [[pair]] name."""
+        lists = [
+            self.tables[section] for section in LISTED_SECTIONS if isinstance(self.tables.get(section), list)
+        ]
+        return [
+            str(entry["file"])
+            for entries in lists
+            for entry in entries
+            if isinstance(entry, dict) and "file" in entry
+        ]
+
     def input_paths(self) -> list[str]:
-        values = [self.value(key) for key in FILE_KEYS if self.states(key)]
+        values = [*(self.value(key) for key in FILE_KEYS if self.states(key)), *self.entry_paths()]
         return [str(path) for value in values for path in (value if isinstance(value, list) else [value])]
 
     @property
@@ -50,7 +64,19 @@ class Document:
     def with_values(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
         """A copy with each "section.key" set. Paths are relative to `base`, or the working directory."""
         tables = dict(self.tables)
+        of_species = {
+            key.strip().partition(".")[2]: plain(value)
+            for key, value in values.items()
+            if _OF_A_SPECIES.match(key)
+        }
+        if of_species:
+            tables["species"] = with_species_values(tables.get("species"), of_species)
+        for section in LISTED_SECTIONS:
+            if isinstance(tables.get(section), list):
+                tables[section] = [_with_absolute_file(entry, base or Path()) for entry in tables[section]]
         for dotted, value in values.items():
+            if _OF_A_SPECIES.match(dotted):
+                continue
             section, _, key = dotted.strip().lower().partition(".")
             if not key or not isinstance(tables.get(section, {}), dict):
                 raise InputError(
@@ -85,6 +111,11 @@ def _absolute(value: Any, base: Path, key: str) -> Any:
     if "\0" in value:
         raise InputError(f"{key} holds a null character, which no path can. Remove it.")
     return str(base.absolute() / os.path.expanduser(value))
+
+
+def _with_absolute_file(entry: Any, base: Path) -> Any:
+    has_file = isinstance(entry, dict) and "file" in entry
+    return entry | {"file": _absolute(entry["file"], base, "file")} if has_file else entry
 
 
 def is_config(path: str) -> bool:

@@ -1,30 +1,105 @@
-"""The sections that are lists of entries, such as [[pair]]."""
+"""The sections that are lists of entries, [[species]] and [[pair]]: their own keys, and changing one by name."""
 
 import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from cpct.errors import InputError, suggest
+from cpct.machine import limits
 
-LISTED_SECTIONS = ("pair",)
+LISTED_SECTIONS = ("species", "pair")
+OWN_KEYS = {"species": ("name", "fraction", "d", "links"), "pair": ("species", "d")}  # beside the potential's
+
+Entry = dict[str, Any]
 
 
-def checked_entries(section: str, entries: Any) -> list[dict[str, Any]]:
+def checked_entries(section: str, entries: Any, potential_keys: Collection[str]) -> list[Entry]:
+    """The values of the potential's keys are checked later, once each pair's potential is put together."""
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"'{section}' is a list of entries. Write [[{section}]] above each of them.")
-    checked = [_checked_pair(entry) for entry in entries]
-    pairs = [frozenset(entry["species"]) for entry in checked]
-    if repeated := [pair for pair in pairs if pairs.count(pair) > 1]:
-        raise InputError(f"pair.species = {sorted(repeated[0])} is given twice. Keep one entry.")
+    for entry in entries:
+        for key in entry:
+            check_entry_key(section, key, potential_keys)
+    if section == "species":
+        limits.SPECIES.check(
+            len(entries), "[[species]]", "Merge some, or describe a distribution with [sizes]."
+        )
+        checked = [_checked_species(entry) for entry in entries]
+        identities: list[Any] = [entry["name"].lower() for entry in checked]
+    else:
+        checked = [_checked_pair(entry) for entry in entries]
+        identities = [frozenset(entry["species"]) for entry in checked]
+    for entry, identity in zip(checked, identities, strict=True):
+        if identities.count(identity) > 1:
+            key = OWN_KEYS[section][0]
+            raise InputError(
+                f"{section}.{key} = {entry[key]!r} is given twice. Keep one entry, or rename one."
+            )
     return checked
 
 
-def _checked_pair(entry: dict[str, Any]) -> dict[str, Any]:
-    for key in entry:
-        if key not in ("species", "d"):
-            raise InputError(f"Unknown key 'pair.{key}'. {suggest(key, ('species', 'd'))}")
-    names, d = entry.get("species"), entry.get("d", 1.0)
+def check_entry_key(section: str, key: str, potential_keys: Collection[str]) -> None:
+    known = [*OWN_KEYS[section], *(name for name in potential_keys if name != "neighbors")]
+    if key not in known:
+        advice = (
+            "It holds for all pairs; put it under [potential]." if key == "neighbors" else suggest(key, known)
+        )
+        raise InputError(f"Unknown key '{section}.{key}'. {advice}")
+
+
+def _check_number(place: str, value: Any, allowed: str, is_allowed: Any) -> None:
+    if type(value) not in (int, float) or not is_allowed(value):
+        raise InputError(f"{place} = {value!r} cannot be used: it must be a number {allowed}.")
+
+
+def _checked_species(entry: Entry) -> Entry:
+    name = entry.get("name")
+    if type(name) not in (str, int) or not str(name).strip() or not str(name).isprintable():
+        raise InputError(
+            f'species.name = {name!r} cannot be used. Give each species a name on one line, such as "A".'
+        )
+    place = f"species.{name}"
+    _check_number(f"{place}.fraction", entry.get("fraction", 1), "from 0 to 1", lambda x: 0 <= x <= 1)
+    _check_number(f"{place}.d", entry.get("d", 1), "> 0", lambda x: 0 < x < math.inf)
+    if not isinstance(entry.get("links", True), bool):
+        raise InputError(f"{place}.links = {entry['links']!r} cannot be used: it must be true or false.")
+    return entry | {"name": str(name)}
+
+
+def _checked_pair(entry: Entry) -> Entry:
+    names = entry.get("species")
     if not isinstance(names, list) or len(names) != 2 or not all(type(name) in (str, int) for name in names):
         raise InputError('pair.species must name two species, such as ["A", "B"].')
-    if type(d) not in (int, float) or not 0 < d < math.inf:
-        raise InputError(f"pair.d = {d!r} cannot be used: it must be a number > 0.")
+    _check_number("pair.d", entry.get("d", 1), "> 0", lambda x: 0 < x < math.inf)
     return entry | {"species": [str(name) for name in names]}
+
+
+def with_species_values(entries: Any, values: Mapping[str, Any]) -> list[Entry]:
+    """A copy with each "name.key" set. The fractions that are not set are rescaled, so that all sum to 1."""
+    entries = (
+        [dict(entry) for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
+    )
+    by_name, fixed = {str(entry.get("name")).lower(): entry for entry in entries}, []
+    for dotted, value in values.items():
+        name, _, key = dotted.rpartition(".")
+        if name.lower() not in by_name:
+            advice = (
+                suggest(name, by_name)
+                if by_name and name
+                else "Write species.NAME.key, with a name of [[species]]."
+            )
+            raise InputError(f"'species.{dotted}' names no species. {advice}")
+        by_name[name.lower()][key.lower()] = value
+        if key.lower() == "fraction":
+            fixed.append(by_name[name.lower()])
+    others = [entry for entry in entries if not any(entry is own for own in fixed)]
+    if fixed and all(type(entry.get("fraction")) in (int, float) for entry in entries):
+        left, before = (
+            1 - sum(entry["fraction"] for entry in fixed),
+            sum(entry["fraction"] for entry in others),
+        )
+        for entry in others if 0 <= left <= 1 else ():
+            entry["fraction"] = float(
+                f"{left * (entry['fraction'] / before if before else 1 / len(others)):.15g}"
+            )
+    return entries

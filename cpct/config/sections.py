@@ -9,6 +9,7 @@ from cpct.errors import InputError
 from cpct.model.fields import AnyField
 from cpct.model.potentials import AnyPotential
 from cpct.model.schema import Count, Index, NonNegative, Positive, Section
+from cpct.model.sizes import Sizes
 
 
 class System(Section, frozen=True):
@@ -16,11 +17,14 @@ class System(Section, frozen=True):
     density: Positive | None = None
     eta: Positive | None = None
     d: Positive | None = None
+    shell: Positive | None = None
     temperature: Positive = 1.0
 
     def __post_init__(self) -> None:
         if self.density is not None and self.eta is not None:
             raise InputError("system.density and system.eta are both given. Keep one of them.")
+        if self.d is not None and self.shell is not None:
+            raise InputError("system.d and system.shell are both given. Keep one of them.")
 
 
 class Grid(Section, frozen=True):
@@ -103,6 +107,8 @@ class Config(Section, frozen=True):
     grid: Grid = msgspec.field(default_factory=Grid)
     input: Input = msgspec.field(default_factory=Input)
     trajectory: Trajectory | None = None
+    species: tuple[dict[str, Any], ...] | None = None
+    sizes: Sizes | None = None
     pair: tuple[dict[str, Any], ...] | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
@@ -110,6 +116,10 @@ class Config(Section, frozen=True):
     sweep: dict[str, Any] | None = None
     slurm: Slurm | None = None
     output: Output = msgspec.field(default_factory=Output)
+
+    def __post_init__(self) -> None:
+        if self.species and self.sizes:
+            raise InputError("[sizes] takes the place of [[species]]. Keep one of them.")
 
 
 # The keys whose values name input files.

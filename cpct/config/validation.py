@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cpct.config.entries import LISTED_SECTIONS, checked_entries
+from cpct.config.entries import LISTED_SECTIONS, check_entry_key, checked_entries
 from cpct.config.sections import Config
 from cpct.errors import InputError, suggest
 from cpct.model.schema import Section
@@ -32,16 +32,17 @@ _LISTS = (
     "box",
     "periodic",
 )  # keys whose single value may stand without brackets
+_REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # by some kinds of potential
 _LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
 
 
 def validate(document: Mapping[str, Any]) -> Config:
     """Check every section, key and value. Names and choices may be in any letter case."""
     sections: dict[str, Any] = {}
-    for name, table in plain(document).items():
+    for name, table in _with_shared_keys(plain(document)).items():
         check_section(name)
         if name in LISTED_SECTIONS:
-            sections[name] = checked_entries(name, table)
+            sections[name] = checked_entries(name, table, _all_keys("potential"))
         elif isinstance(table, dict):
             sections[name] = table if name == "sweep" else _checked(name, table)
         else:
@@ -50,6 +51,25 @@ def validate(document: Mapping[str, Any]) -> Config:
         return msgspec.convert(sections, Config)
     except msgspec.ValidationError as error:
         raise InputError(_explain(str(error), sections)) from None
+
+
+def _with_shared_keys(document: dict[str, Any]) -> dict[str, Any]:
+    """[potential] need not have a required key that every species gives; it takes the first one's."""
+    species, potential = document.get("species"), document.get("potential", {})
+    if not (isinstance(species, list) and species and all(isinstance(entry, dict) for entry in species)):
+        return document
+    shared = {key: species[0][key] for key in _REQUIRED if all(key in entry for entry in species)}
+    if not isinstance(potential, dict) or "kind" not in shared | potential:
+        return document
+    allowed = keys_of_kind((shared | potential)["kind"])
+    return document | {
+        "potential": {key: value for key, value in shared.items() if key in allowed} | potential
+    }
+
+
+def keys_of_kind(kind: Any) -> list[str]:
+    """Of the potential."""
+    return ["kind", *_kind_of("potential", {"kind": kind}).__struct_fields__]
 
 
 def plain(value: Any) -> Any:
@@ -73,6 +93,9 @@ def check_section(name: str) -> None:
 
 def check_key(section: str, key: str, known: list[str] | None = None, context: str = "") -> None:
     """Refuse a key that is not among `known`, by default the keys of every kind of the section."""
+    if section in LISTED_SECTIONS:
+        check_entry_key(section, key, _all_keys("potential"))
+        return
     known = _all_keys(section) if known is None else known
     if key not in known:
         nearest = suggest(key, known)

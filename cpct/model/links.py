@@ -37,4 +37,4 @@ class LinkRule:
     @property
     def linking(self) -> Array:
         """For each kind, whether it belongs to the clusters."""
-        return self.ranges(1.0).max(axis=1) > 0
+        return np.ones(1, bool) if self.ratios is None else self.ratios.max(axis=1) > 0

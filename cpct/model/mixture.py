@@ -31,6 +31,20 @@ class Mixture:
         """Over the pairs."""
         return float(self.fractions @ matrix @ self.fractions)
 
+    @property
+    def size(self) -> float | None:
+        """The mean over the particles; None for the ideal gas."""
+        return float(self.fractions @ np.diag(self.matrix("length"))) or None
+
+    def eta(self, state: State, d: float) -> float:
+        """Summed over the species, each with its own range at this d."""
+        ranges = np.maximum(np.diag(self.rule.ranges(d)), 0.0)
+        return (
+            state.density
+            * float(self.fractions @ ranges**state.dimension)
+            * eta_per_density(1.0, state.dimension)
+        )
+
     @functools.cached_property
     def jumps(self) -> tuple[float, ...]:
         return tuple(sorted({radius for row in self.interactions for pair in row for radius in pair.jumps}))

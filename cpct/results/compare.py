@@ -1,11 +1,14 @@
 """`compare`: how far two results lie apart."""
 
 import math
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.findings import partial_name
 from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
@@ -39,13 +42,26 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     }
     curves = {}
     coarse, fine = sorted((a, b), key=_coarseness, reverse=True)
-    for name in _CURVES:
-        if name in a.curves and name in b.curves and (found := _curve_deviation(name, coarse, fine)):
+    fine = _with_both_orders(fine)
+    partials = [
+        name for name in coarse.curves if name[:2] in ("g:", "P:") and name.removesuffix("_err") == name
+    ]
+    for name in (*_CURVES, *partials):
+        if name in coarse.curves and name in fine.curves and (found := _curve_deviation(name, coarse, fine)):
             curves[name] = found
     if not curves and not scalars:
         raise InputError("The two results have no quantity in common. Compare results of the same kind.")
     largest = max(entry["max_deviation"] for entry in (*curves.values(), *scalars.values()))
     return {"curves": curves, "scalars": scalars, "max_deviation": largest, "warnings": _other_state(a, b)}
+
+
+def _with_both_orders(result: Result) -> Result:
+    """With g:B:A beside g:A:B, since the other result may list its species in another order."""
+    mirrored = {}
+    for name, values in result.curves.items():
+        if match := re.fullmatch(r"([gP]):([^:]+):([^:]+?)(_err)?", name):
+            mirrored[partial_name(match[1], match[3], match[2]) + (match[4] or "")] = values
+    return replace(result, curves={**mirrored, **result.curves})
 
 
 def _other_state(a: Result, b: Result) -> list[str]:

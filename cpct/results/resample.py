@@ -60,8 +60,8 @@ def _interpolated(name: str, source: Result, target: Result) -> Array:
     if known_rows < 2:
         return np.full_like(onto, np.nan)
     jumps = tuple(source.summary["jumps"])
-    if name == "P":
-        jumps += (source.summary["d"],)
+    if name.startswith("P"):
+        jumps += tuple(source.summary.get("ranges") or [source.summary["d"]])
     # A density of distances is averaged over r, and a pair function over the volume of the shell.
     dimension = 1 if name.startswith("nnd") else source.summary["dimension"]
     edges = _bin_edges(r) if source.summary["sampling"] == "bins" else None

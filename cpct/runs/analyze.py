@@ -25,6 +25,7 @@ from cpct.numerics.statistics import Sums
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.grids import with_grid
 from cpct.runs.problem import Problem
+from cpct.runs.species import link_rule
 
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
 _MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
@@ -47,23 +48,22 @@ def defaults(problem: Problem) -> Problem:
     assert trajectory is not None
     frames, notes = _typical(trajectory), []
     density = float(np.mean([len(frame.positions) / frame.box.volume for frame in frames]))
-    d = system.d or (
-        float(system.eta / density / eta_per_density(1.0, trajectory.dimension)) ** (1 / trajectory.dimension)
-        if system.eta
-        else None
-    )
-    if d is None:
+    d = system.d
+    if system.eta and d is None:
+        d = (system.eta / density / eta_per_density(1.0, trajectory.dimension)) ** (1 / trajectory.dimension)
+    has_own_ranges = system.shell or any("d" in entry for entry in problem.config.species or ())
+    if d is None and not has_own_ranges:
         d = first_minimum(frames)
         notes.append(
             f"system.d is not given; the first minimum of g, {d:g}, was taken. S depends strongly on d."
         )
+    problem = problem.filled({"system.dimension": trajectory.dimension, "system.d": d})
+    rule = _rule(problem)
+    d = rule.d
     if system.density:
         notes.append("system.density is not used; the frames have their own.")
     state = State(trajectory.dimension, density, d)
-    problem = replace(problem, state=state).filled(
-        {"system.dimension": state.dimension, "system.d": d}, notes=notes
-    )
-    rule = _rule(problem)
+    problem = replace(problem, state=state).filled({}, notes=notes)
     for numbered in trajectory.opening:
         _check_box(numbered, rule)
     furthest, box = rule.furthest(d), frames[-1].box
@@ -80,15 +80,27 @@ def defaults(problem: Problem) -> Problem:
 
 
 def _rule(problem: Problem) -> LinkRule:
-    trajectory, d = problem.inputs.trajectory, problem.state.d
+    """Types that the config does not name, and any that appear later in the run, have its defaults."""
+    trajectory, config = problem.inputs.trajectory, problem.config
     assert trajectory is not None
-    if not problem.config.pair:
-        return LinkRule(d)
-    ratios = np.ones((len(trajectory.names) + 1,) * 2)  # one more for types that appear later
-    for pair in problem.config.pair:
+    if not (config.species or config.pair or config.system.shell):
+        assert config.system.d is not None
+        return LinkRule(config.system.d)
+    if not trajectory.names:
+        raise InputError(
+            "system.shell needs the types of the particles, which this trajectory lacks. Give system.d."
+        )
+    given = {entry["name"]: entry for entry in config.species or ()}
+    entries = [given.get(name, {"name": name}) for name in trajectory.names]
+    entries.append({"name": "", "links": bool(config.system.d)})
+    own = np.array([entry.get("sigma", getattr(config.potential, "sigma", 1.0)) for entry in entries], float)
+    sizes = (own + own[:, None]) / 2
+    for pair in config.pair or ():
         i, j = map(trajectory.names.index, pair["species"])
-        ratios[i, j] = ratios[j, i] = pair.get("d", d) / d
-    return LinkRule(d, ratios)
+        sizes[i, j] = sizes[j, i] = pair.get("sigma", sizes[i, j])
+    kinds = _typical(trajectory)[-1].kinds
+    assert kinds is not None
+    return link_rule(config, entries, np.bincount(kinds, minlength=len(entries)) + 1e-300, sizes, None)
 
 
 def _check_box(numbered: Numbered, rule: LinkRule) -> None:

@@ -17,6 +17,7 @@ _SIZES_IN_1D, _RANGES_IN_1D, _RANGES_IN_3D = 20, 10, 8
 _FIELD_POINTS = 401  # at most, along each axis of a matrix
 _ROUGH_TOLERANCE = 1e-4  # a table with many kinks has too many sums of them to follow
 _LIQUID_TOLERANCE = 1e-2  # the numerical error is reported, and is of no account beside the theory's own
+_FEW_SPECIES, _TOLERANCE_OF_MANY = 3, 1e-6  # the work grows as the cube of their number
 _SAME_ETA = 1e-3
 
 
@@ -30,6 +31,20 @@ def chain(problem: Problem) -> Problem:
     r_max = max(_SIZES_IN_1D * size, _RANGES_IN_1D * state.d)
     problem = with_grid(problem, r_max, min(size, state.spacing) / _POINTS_PER_LENGTH)
     return _with_rough_tolerance(problem) if interaction.has_many_pieces else problem
+
+
+def mixed_chain(problem: Problem) -> Problem:
+    state, mixture = problem.state, problem.mixture
+    mixture.check_packing(state)
+    size = mixture.size or state.d
+    problem = with_grid(
+        problem,
+        max(_SIZES_IN_1D * size, _RANGES_IN_1D * state.d),
+        min(size, state.spacing) / _POINTS_PER_LENGTH,
+    )
+    if len(mixture.fractions) <= _FEW_SPECIES or problem.document.states("solver.tolerance"):
+        return problem
+    return problem.filled({"solver.tolerance": _TOLERANCE_OF_MANY})
 
 
 def chain_table(problem: Problem) -> Problem:

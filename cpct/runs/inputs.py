@@ -30,7 +30,9 @@ class Inputs:
     nnd: Curve | None = None
     pair: PairTable | None = None
     closure: SampledClosure | None = None
-    potential: tuple[Array, Array] | None = None  # r and V
+    potentials: Mapping[str, tuple[Array, Array]] = dataclasses.field(
+        default_factory=dict
+    )  # r and V, by path
     field: tuple[Array, Array] | None = None  # x and φ
     trajectory: OpenTrajectory | None = None
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
@@ -57,7 +59,8 @@ def read_inputs(command: str, config: Config) -> Inputs:
 def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
     from cpct.readers.trajectories.trajectory import OpenTrajectory
 
-    named = [name for pair in config.pair or () for name in pair["species"]]
+    named = [entry["name"] for entry in config.species or ()]
+    named += [name for pair in config.pair or () for name in pair["species"]]
     return Inputs(trajectory=OpenTrajectory(config, named, frames))
 
 
@@ -82,13 +85,21 @@ def _read_curves(command: str, config: Config) -> Inputs:
 
 
 def _read_energies(config: Config) -> Inputs:
-    inputs = Inputs()
+    paths = {f"species.{entry['name']}.file": entry.get("file") for entry in config.species or ()}
+    paths |= {f"pair.{'.'.join(entry['species'])}.file": entry.get("file") for entry in config.pair or ()}
     for section, table in (("potential", config.potential), ("field", config.field)):
         if isinstance(table, TablePotential | TableField):
+            paths[f"{section}.file"] = table.file
+    inputs = Inputs()
+    for key, path in paths.items():
+        if isinstance(path, str):
             from cpct.readers.tables.energy import read_energy
 
-            rows, provenance = read_energy(table.file, radial=section == "potential")
-            inputs = inputs.including(f"{section}.file", provenance, **{section: rows})
+            rows, provenance = read_energy(path, radial=key != "field.file")
+            content = (
+                {"field": rows} if key == "field.file" else {"potentials": {**inputs.potentials, path: rows}}
+            )
+            inputs = inputs.including(key, provenance, **content)
     return inputs
 
 

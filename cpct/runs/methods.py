@@ -11,6 +11,7 @@ from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.model.potentials import Ideal
 from cpct.runs.problem import Problem
+from cpct.runs.species import is_mixed, needs_a_mixture
 
 
 class Start(enum.Enum):
@@ -23,6 +24,7 @@ class Start(enum.Enum):
     G_AND_NND = "both input.g and input.nnd"
     FIELD = "a potential in a field"
     PAIR_TABLE = "the ρ and g of a fluid in a field in input.pair"
+    MIXTURE = "a mixture"
     TRAJECTORY = "a trajectory"
 
 
@@ -48,6 +50,7 @@ class Method(NamedTuple):
 METHODS = (
     Method("solve", "rescaled",      Start.G_AND_NND,  (1,),   "defaults.rescaled",      "solve.rescaled"),
     Method("solve", "volterra",      Start.POTENTIAL,  (1,),   "defaults.chain",         "solve.chain"),
+    Method("solve", "volterra",      Start.MIXTURE,    (1,),   "defaults.mixed_chain",   "solve.mixed_chain"),
     Method("solve", "volterra",      Start.G,          (1,),   "defaults.chain_table",   "solve.chain_table"),
     Method("solve", "volterra",      Start.NND,        (1,),   "defaults.chain_table",   "solve.chain_table"),
     Method("solve", "volterra",      Start.FIELD,      (1,),   "defaults.field",         "solve.field"),
@@ -58,10 +61,12 @@ METHODS = (
     Method("solve", "percus-yevick", Start.POTENTIAL,  (2, 3), "defaults.liquid",        "liquid.from_potential"),
 
     Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
+    Method("simulate", "simulation", Start.MIXTURE,   (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
     Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),
     Method("simulate", "simulation", Start.FIELD,     (1,),      "run_size.field",  "simulate.field"),
 
     Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.threshold", "threshold.sampled"),
+    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.threshold", "threshold.sampled"),
     Method("threshold", "simulation",    Start.G,         (2, 3), "run_size.seeded",    "threshold.from_g"),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
@@ -108,6 +113,17 @@ def _starts(command: str, config: Config) -> list[Start]:
         config.trajectory and not (config.potential or files.g or files.nnd or files.pair)
     ):
         return [Start.TRAJECTORY]
+    if needs_a_mixture(config) and (files.g or files.nnd or files.pair):
+        raise InputError(
+            "A table in [input] describes one species, linked at system.d; cpct does not fit partial g's. For a "
+            "mixture, or for system.shell, run `cpct analyze` on its trajectory, or remove [input] and run "
+            "`cpct simulate` with its potentials."
+        )
+    if is_mixed(config) and config.field:
+        raise InputError(
+            "No method covers a mixture in a field. Remove [field] and run `cpct solve` or `cpct simulate`, or run "
+            "`cpct analyze` on a trajectory of it."
+        )
     if files.pair and command == "solve":
         return [Start.PAIR_TABLE]
     if config.field and (files.g or files.nnd):
@@ -125,7 +141,12 @@ def _starts(command: str, config: Config) -> list[Start]:
         )
     if config.field:
         return [Start.FIELD]
-    return [Start.IDEAL_GAS, Start.POTENTIAL] if isinstance(config.potential, Ideal) else [Start.POTENTIAL]
+    if is_mixed(config):
+        return [Start.MIXTURE]
+    is_ideal = isinstance(config.potential, Ideal) and not any(
+        "kind" in entry for entry in (*(config.species or ()), *(config.pair or ()))
+    )
+    return [Start.IDEAL_GAS, Start.POTENTIAL] if is_ideal else [Start.POTENTIAL]
 
 
 def _cause(command: str, wanted: str, start: Start, dimension: int) -> str:

@@ -13,14 +13,17 @@ from cpct.config.document import Document
 from cpct.config.sections import Config, with_values
 from cpct.model.fields import Landscape, TableField, tabulated_field
 from cpct.model.grid import grid_points
-from cpct.model.potentials import Interaction, TablePotential, tabulated
+from cpct.model.mixture import Mixture
+from cpct.model.potentials import Interaction
 from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
+from cpct.runs.species import SIZE_NODES, interaction_of, mixture_of, needs_a_mixture
 
 
 @dataclass(frozen=True)
 class Problem:
+    command: str
     document: Document  # the config as the user gave it
     config: Config  # with the defaults filled in; it becomes run.toml
     inputs: Inputs
@@ -44,15 +47,20 @@ class Problem:
         return "xyz" in self.config.output.formats
 
     @functools.cached_property
+    def mixture(self) -> Mixture:
+        """The config's species, with their potentials in units of kT."""
+        if needs_a_mixture(self.config):
+            nodes = SIZE_NODES if self.command == "solve" else None
+            # A threshold varies d, so there any will do.
+            return mixture_of(self.config, self.inputs, nodes, 1.0 if self.command == "threshold" else None)
+        assert self.config.potential is not None
+        return Mixture.pure(interaction_of(self.config.potential, self.config, self.inputs), self.state.d)
+
+    @property
     def interaction(self) -> Interaction:
-        """The config's potential in units of kT."""
-        potential, temperature = self.config.potential, self.config.system.temperature
-        assert potential is not None
-        if isinstance(potential, TablePotential):
-            assert self.inputs.potential is not None
-            r, energy = self.inputs.potential
-            return tabulated(r, energy / temperature)
-        return potential.interaction(temperature)
+        """For a method that covers one species only."""
+        ((interaction,),) = self.mixture.interactions
+        return interaction
 
     @functools.cached_property
     def landscape(self) -> Landscape:

@@ -5,11 +5,11 @@ import secrets
 
 import numpy as np
 
+from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.cores import available_cores
 from cpct.machine.monitor import Monitor
-from cpct.model.mixture import Mixture
-from cpct.model.potentials import Tailed
+from cpct.model.potentials import Interaction, Tailed
 from cpct.runs.grids import with_field_grid, with_grid
 from cpct.runs.problem import Problem
 from cpct.sampling import bulk as bulk_sampling
@@ -27,6 +27,7 @@ _REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}
 _REACH_IN_RANGES = {1: 5, 2: 4, 3: 3}
 _REACH_OF_A_TABLE = {1: 12, 2: 8, 3: 4}  # in mean spacings or in d, whichever is longer
 _BINS_PER_SIZE, _MOST_BINS_PER_RANGE = 50, 200
+_PAST_THE_LONGEST = 1.5  # times the longest range of a mixture, if that is affordable
 _FIELD_CELLS = 101
 
 # The cutoff of a tail, by dimension: where |βV| is this small, but within so many mean spacings.
@@ -50,8 +51,9 @@ def seeded(problem: Problem) -> Problem:
 def bulk(problem: Problem) -> Problem:
     problem = _with_cutoff(seeded(problem))
     state, settings, fluid = problem.state, problem.config.simulation, fluid_of(problem)
-    size = problem.interaction.length or state.d
+    size = problem.mixture.size or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
+    r_max = max(r_max, min(_PAST_THE_LONGEST * problem.mixture.rule.furthest(state.d), 2 * r_max))
     particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     dr = size / _BINS_PER_SIZE
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
@@ -123,7 +125,7 @@ def neighbor_count(problem: Problem) -> int | None:
 
 
 def fluid_of(problem: Problem) -> Fluid:
-    return Fluid(Mixture.pure(problem.interaction, problem.state.d), problem.state, neighbor_count(problem))
+    return Fluid(problem.mixture, problem.state, neighbor_count(problem))
 
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:
@@ -133,13 +135,18 @@ def runner_of(problem: Problem, monitor: Monitor) -> Runner:
 
 def _with_cutoff(problem: Problem) -> Problem:
     """A tail that would reach every particle gets a cutoff."""
-    endless = isinstance(problem.config.potential, Tailed) and math.isinf(problem.interaction.reach)
+    endless = _endless(problem)
     if not endless or neighbor_count(problem):
         return problem
-    cutoff = _cutoff(problem)
-    remainder = abs(float(problem.interaction.energy(np.array(cutoff))))
+    cutoff = max(_cutoff(problem, interaction) for interaction in endless)
+    remainder = max(abs(float(interaction.energy(np.array(cutoff)))) for interaction in endless)
     note = f"potential.cutoff is not given; {cutoff:g} was chosen, where |V| is {remainder:.1e} kT."
-    problem = problem.filled({"potential.cutoff": cutoff}, notes=[note])
+    if isinstance(problem.config.potential, Tailed):
+        problem = problem.filled({"potential.cutoff": cutoff}, notes=[note])
+    if _endless(problem):
+        raise InputError(
+            "A potential of the mixture has a tail without an end. Give it a species.cutoff or pair.cutoff."
+        )
     if remainder <= _STILL_STRONG * _NEGLIGIBLE[problem.state.dimension]:
         return problem
     warning = (
@@ -150,9 +157,19 @@ def _with_cutoff(problem: Problem) -> Problem:
     return problem.filled(shift, [warning])
 
 
-def _cutoff(problem: Problem) -> float:
+def _endless(problem: Problem) -> list[Interaction]:
+    """Of a distribution of sizes, the potential of the mean size."""
+    pairs = {
+        id(pair.original or pair): pair.original or pair
+        for row in problem.mixture.interactions
+        for pair in row
+    }
+    return [pair for pair in pairs.values() if math.isinf(pair.reach)]
+
+
+def _cutoff(problem: Problem, interaction: Interaction) -> float:
     """Where the tail becomes negligible, to two digits in units of the particles' size."""
-    state, interaction = problem.state, problem.interaction
+    state = problem.state
     size = interaction.length or state.spacing
     furthest = max(_FURTHEST[state.dimension] * state.spacing, _USUAL_CUTOFF * size)
     if particles := problem.config.simulation.particles:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from cpct.config.document import Document
-from cpct.config.sections import Config, System
+from cpct.config.sections import Config
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.model.state import State, eta_per_density
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, choose
 from cpct.runs.problem import Problem
+from cpct.runs.species import needs_a_mixture
 
 _LONGEST = 1e60  # of any length, or its inverse; the fifth power of this is still a float
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
@@ -25,10 +27,8 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
     method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1))
-    if config.field or inputs.pair:
-        problem = _in_a_field(document, config, inputs)
-    else:
-        problem = _uniform(document, config, inputs, needs_d=command != "threshold")
+    problem = Problem(command, document, config, inputs, State(1, math.nan, math.nan))
+    problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
     if command == "solve":
         problem = problem.filled({"solver.method": method.name})
     return method.with_defaults(_with_numbers_kept(problem)), method
@@ -40,23 +40,33 @@ def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tupl
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
     _check_unit(config.system.d, None, state.dimension)
     method = choose("analyze", config, state.dimension)
-    return method.with_defaults(_with_numbers_kept(Problem(document, config, inputs, state))), method
+    return method.with_defaults(
+        _with_numbers_kept(Problem("analyze", document, config, inputs, state))
+    ), method
 
 
-def _in_a_field(document: Document, config: Config, inputs: Inputs) -> Problem:
+def _range(problem: Problem) -> float | None:
+    """That of the config. In a mixture each pair has its own, and this is the rule's."""
+    return problem.mixture.rule.d if needs_a_mixture(problem.config) else problem.config.system.d
+
+
+def _with_range(problem: Problem, d: float | None) -> Problem:
+    return problem if needs_a_mixture(problem.config) else problem.filled({"system.d": d})
+
+
+def _in_a_field(problem: Problem) -> Problem:
     """There the density is a result."""
-    d = config.system.d or (inputs.pair.d if inputs.pair else None)
+    d = _range(problem) or (problem.inputs.pair.d if problem.inputs.pair else None)
     if d is None:
         raise InputError(_NO_RANGE)
-    problem = Problem(document, config, inputs, State(1, math.nan, d))
-    return problem.filled({"system.dimension": 1, "system.d": d})
+    return _with_range(replace(problem, state=State(1, math.nan, d)), d).filled({"system.dimension": 1})
 
 
-def _uniform(document: Document, config: Config, inputs: Inputs, needs_d: bool) -> Problem:
+def _uniform(problem: Problem) -> Problem:
     """Dimension, density and range come from the config, or else from the input table."""
-    system, curve, notes = config.system, inputs.g or inputs.nnd, []
+    system, curve, notes = problem.config.system, problem.inputs.g or problem.inputs.nnd, []
     dimension: int | None = system.dimension
-    density, d = system.density, system.d
+    density, d, needs_d = system.density, _range(problem), problem.command != "threshold"
     if curve:
         dimension, density = dimension or curve.dimension, density or curve.density
         if needs_d:
@@ -67,17 +77,20 @@ def _uniform(document: Document, config: Config, inputs: Inputs, needs_d: bool) 
     if d is None and (needs_d or system.eta):
         raise InputError(_NO_RANGE)
     _check_unit(d, density, dimension)
-    density = _density(system, density, d, dimension)
+    if system.eta and d:
+        is_mixture = needs_a_mixture(problem.config)
+        density = system.eta / (
+            problem.mixture.eta(State(dimension, 1.0, d), d) if is_mixture else eta_per_density(d, dimension)
+        )
     if density is None:
         where = f"{curve.name} does not state it. " if curve else ""
         raise InputError(f"system.density is missing. {where}Add density (or eta) under [system].")
-    state = State(dimension, density, d if d and needs_d else math.nan)
-    values = {"system.dimension": dimension, "system.d": d, "system.density": None if system.eta else density}
-    return Problem(document, config, inputs, state).filled(values, notes=notes)
-
-
-def _density(system: System, stated: float | None, d: float | None, dimension: int) -> float | None:
-    return system.eta / eta_per_density(d, dimension) if system.eta and d else stated
+    problem = _with_range(
+        replace(problem, state=State(dimension, density, d if d and needs_d else math.nan)), d
+    )
+    return problem.filled(
+        {"system.dimension": dimension, "system.density": None if system.eta else density}, notes=notes
+    )
 
 
 def _check_unit(d: float | None, density: float | None, dimension: int) -> None:

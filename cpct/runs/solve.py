@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+from cpct.machine.cores import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.runs.problem import Problem
+from cpct.runs.species import SIZE_NODES, mixture_of
+
+_ROUGHEST = 1e-3  # the error of a mixture's curves that is still reported, unless a tolerance is given
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:
@@ -12,6 +16,40 @@ def chain(problem: Problem, _: Monitor) -> Findings:
 
     findings = solve_chain(problem.interaction, problem.state, problem.grid, problem.config.solver.tolerance)
     return _with_neighbor_caveat(problem, findings)
+
+
+def mixed_chain(problem: Problem, _: Monitor) -> Findings:
+    from cpct.theory.accuracy import require_tolerance
+    from cpct.theory.mixed_chain import solve_mixed_chain
+
+    tolerance = problem.config.solver.tolerance
+    with algebra_on_one_thread():
+        findings = solve_mixed_chain(problem.mixture, problem.state.density, problem.grid, tolerance)
+    error = findings.scalars["error_estimate"]
+    # The default is an aim. What was reached takes its place in run.toml, which so repeats the run.
+    require_tolerance(error, tolerance if problem.document.states("solver.tolerance") else _ROUGHEST)
+    if error > tolerance:
+        findings = replace(findings, chosen={"solver.tolerance": float(f"{1.1 * error:.2g}")})
+    return _with_neighbor_caveat(problem, _with_sizes_caveat(problem, findings))
+
+
+def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
+    """A few species stand in for a distribution. Fewer still show what that does to S and the pressure."""
+    from cpct.theory.accuracy import disagreement
+    from cpct.theory.mixed_chain import cluster_scalars
+    from cpct.theory.mixed_gaps import mixed_gaps
+
+    if not problem.config.sizes:
+        return findings
+    fewer = mixture_of(problem.config, problem.inputs, SIZE_NODES - 2, None)
+    rough = cluster_scalars(fewer, mixed_gaps(fewer, problem.state.density))[0]
+    error = disagreement(findings.scalars, rough, rough)
+    caveat = (
+        f"{SIZE_NODES} species stand in for the distribution of sizes. That leaves S and the pressure right to about "
+        f"{error:.0e}, but gives the curves small steps where the true ones are smooth. `cpct simulate` has those."
+    )
+    scalars = {**findings.scalars, "error_estimate": max(findings.scalars["error_estimate"], error)}
+    return replace(findings, exact=False, scalars=scalars, warnings=(*findings.warnings, caveat))
 
 
 def chain_table(problem: Problem, _: Monitor) -> Findings:

@@ -1,6 +1,7 @@
 """A problem and its findings, put together as a `Result`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -8,18 +9,27 @@ import numpy as np
 
 from cpct.config.sections import with_values
 from cpct.config.validation import plain
-from cpct.model.findings import Findings
+from cpct.model.findings import Findings, partial_name
 from cpct.model.state import eta_per_density
 from cpct.results.files import FORMAT, file_names
 from cpct.results.result import Result
 from cpct.runs.problem import Problem
+from cpct.runs.species import about_the_ranges, needs_a_mixture
 from cpct.version import __version__
 
 
 def result_of(problem: Problem, findings: Findings) -> Result:
+    if _has_species(problem) and len(names := problem.mixture.names) == 1 and "r" in findings.curves:
+        partials = {partial_name(name, names[0], names[0]): findings.curves[name] for name in ("g", "P")}
+        findings = replace(findings, curves={**findings.curves, **partials})
     summary = _strict(_summary(problem, findings))
     config = _repeating_config(problem, findings)
     return Result(findings.curves, summary, findings.tables, findings.arrays, config, problem.document.path)
+
+
+def _has_species(problem: Problem) -> bool:
+    """A trajectory has its own types, and a fluid in a field no density to sum over."""
+    return needs_a_mixture(problem.config) and problem.command != "analyze" and not problem.config.field
 
 
 def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
@@ -40,6 +50,11 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
         "eta": density * eta_per_density(state.d, state.dimension),
         "mean_cluster_size": None,
         **findings.scalars,
+        **(
+            about_the_ranges(problem.config, problem.mixture, state, findings.scalars)
+            if _has_species(problem)
+            else {}
+        ),
         "sampling": findings.sampling,
         "jumps": findings.jumps,
         "warnings": list(dict.fromkeys([*about_files, *problem.warnings, *findings.warnings])),

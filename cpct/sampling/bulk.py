@@ -1,6 +1,7 @@
 """Sample the curves and the cluster statistics of a fluid in a periodic box."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from cpct.sampling.ensemble import (
 )
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import fcc_count
+from cpct.sampling.separation import separation_warnings
 from cpct.sampling.walkers import TRIALS, Walker, walker_maker
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
@@ -55,7 +57,12 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
     if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
         usual = min(max(_IDEAL_POINTS // (sweeps or 1), usual), _MOST_IDEAL_PARTICLES)
     roomy = (2.05 * max(r_max, state.d) / state.spacing) ** state.dimension
-    count = max(usual, math.ceil(min(roomy, _ROOMY * usual)), fluid.fewest_particles)
+    count = max(
+        usual,
+        math.ceil(min(roomy, _ROOMY * usual)),
+        fluid.fewest_particles,
+        fluid.fewest_for_species(state.d),
+    )
     return fcc_count(count) if state.dimension == 3 and fluid.cores.any() else count
 
 
@@ -94,7 +101,10 @@ class Plan:
     keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
 
     def __post_init__(self) -> None:
-        if self.fluid.state.d > self.half_box or self.edges[1] > self.half_box:
+        if (
+            self.fluid.mixture.rule.furthest(self.fluid.state.d) > self.half_box
+            or self.edges[1] > self.half_box
+        ):
             raise InputError(
                 f"With simulation.particles = {self.particles}, half the box is {self.half_box:.4g}, less than "
                 "system.d or grid.dr. Use more particles."
@@ -106,12 +116,12 @@ class Plan:
 
     @property
     def with_triples(self) -> bool:
-        return self.fluid.is_ideal and self.fluid.state.dimension == 3
+        return self.fluid.is_ideal and not self.fluid.is_mixed and self.fluid.state.dimension == 3
 
     def measurement(self, walker: Walker) -> Measurement:
         """For frames like this walker's."""
         rule = self.fluid.mixture.rule
-        curves = PairCurves(rule, self.edges, self.fluid.state.density)
+        curves = PairCurves(rule, self.edges, self.fluid.state.density, self.fluid.mixture.names)
         return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples)
 
     @property
@@ -164,21 +174,26 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
         return is_precise(values["S"], values["S_err"], precision or 0.0)
 
     samples = ensemble.sample(measure, sweeps, interval, "sampling", enough if precision else None)
-    findings = findings_of(plan, measurement, samples, ensemble.chains[0])
+    findings = findings_of(plan, measurement, samples, ensemble.chains)
     size, error = findings.scalars["mean_cluster_size"], findings.scalars["mean_cluster_size_err"]
     warnings = (*findings.warnings, *precision_warnings("S", size, error, precision))
     return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
 
 
-def findings_of(plan: Plan, measurement: Measurement, samples: Samples, walker: Walker) -> Findings:
+def findings_of(plan: Plan, measurement: Measurement, samples: Samples, chains: Sequence[Walker]) -> Findings:
     findings = measurement.findings("simulation", measurement.values(samples.blocks))
+    mixture = plan.fluid.mixture
+    names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
     return replace(
         findings,
         scalars={**findings.scalars, **size},
-        arrays={**findings.arrays, **portrait(walker.frame(), measurement.rule, (), plan.keeps_whole_frame)},
-        jumps=plan.fluid.mixture.jumps,
-        warnings=(*samples.warnings, *_box_warnings(plan, findings)),
+        arrays={
+            **findings.arrays,
+            **portrait(chains[0].frame(), measurement.rule, names, plan.keeps_whole_frame),
+        },
+        jumps=mixture.jumps if mixture.names or not plan.fluid.is_mixed else (),
+        warnings=(*samples.warnings, *separation_warnings(chains), *_box_warnings(plan, findings)),
     )
 
 

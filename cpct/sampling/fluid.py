@@ -16,6 +16,7 @@ from cpct.sampling.energy import EnergyTable, energy_table
 _IDEAL_COST = 15.0
 _RING_COST, _RING_COST_PER_PARTNER = 50, 9
 _BULK_COST, _BULK_COST_PER_PARTNER, _HARD_COST = 90, 3.2, 70
+_RANGES_ACROSS, _OF_EACH_SPECIES, _MOST_FOR_A_RARE_SPECIES = 2.5, 10, 30_000
 _MIXED_COST = 1.5  # times that of one species
 
 
@@ -106,6 +107,14 @@ class Fluid:
         if self.neighbors:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reaches.max()) ** self.state.dimension) + 1, 4)
+
+    def fewest_for_species(self, d: float) -> int:
+        """Of a mixture, by default: room for its longest range at this d, and enough of its rarest species."""
+        if not self.is_mixed:
+            return 0
+        room = (_RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing) ** self.state.dimension
+        rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
+        return math.ceil(max(room, min(rarest, _MOST_FOR_A_RARE_SPECIES)))
 
     def half_box(self, particles: int) -> float:
         """In the user's unit. It leaves out one particle, as the ideal gas's box does."""

@@ -16,16 +16,19 @@ from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
+from cpct.numerics.roots import bracketed_root
 from cpct.numerics.statistics import Sums
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import FREEZING, fcc_count
+from cpct.sampling.separation import separation_warnings
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
+_CRITICAL_ETA = {2: 1.13, 3: 0.34}
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
@@ -43,7 +46,19 @@ def default_particles(fluid: Fluid) -> int:
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
     if fluid.is_ideal:
         usual = _IDEAL_PARTICLES
-    return max(usual, _SIZE_RATIO * fluid.fewest_particles + 3)
+    return max(usual, _SIZE_RATIO * _smallest_box(fluid) + 3)
+
+
+def _smallest_box(fluid: Fluid) -> int:
+    """Judged for a mixture at the d at which it would have the critical η of the ideal gas."""
+    if not fluid.is_mixed:
+        return fluid.fewest_particles
+    mixture, state = fluid.mixture, fluid.state
+    upper = state.spacing
+    while mixture.eta(state, upper) < _CRITICAL_ETA[state.dimension]:
+        upper *= 2
+    critical = bracketed_root(lambda d: mixture.eta(state, d) - _CRITICAL_ETA[state.dimension], 0.0, upper)
+    return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * critical))
 
 
 def _interval(fluid: Fluid) -> int:
@@ -140,6 +155,7 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int) -> Findings:
         )
     if partial:
         warnings.append("The run was stopped before its largest box was finished; this result is partial.")
+    warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
     critical, error = boxes.extrapolated()
     eta = fluid.state.density * eta_per_density(critical, dimension)
     return Findings(
@@ -162,14 +178,16 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int) -> Findings:
 
 
 def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
-    least = max(fluid.fewest_particles, _SMALLEST_BOX)
+    least = max(fluid.fewest_particles, _SMALLEST_BOX, min(_smallest_box(fluid), largest // _SIZE_RATIO))
     if largest < 2 * least:
         raise InputError(
             f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more."
         )
     smallest = max(largest / _SIZE_RATIO**2, least)
     sizes = [round(smallest), round(math.sqrt(smallest * largest)), largest]
-    if fluid.state.dimension == 3 and fluid.packing > FREEZING[3]:  # whole fcc crystals
+    if (
+        fluid.state.dimension == 3 and not fluid.is_mixed and fluid.packing > FREEZING[3]
+    ):  # whole fcc crystals
         return sorted({fcc_count(size) for size in sizes})
     return sizes
 

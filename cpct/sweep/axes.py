@@ -28,14 +28,17 @@ def axes_of(table: Mapping[str, Any]) -> dict[str, list[Any]]:
 def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Each swept key and its values. Unquoted, a dotted key arrives as a table."""
     for name, spec in table.items():
-        if "." not in name and isinstance(spec, dict):
+        is_a_species = (
+            name.startswith("species.") and isinstance(spec, dict) and not set(spec) <= set(_RANGE_KEYS)
+        )
+        if isinstance(spec, dict) and ("." not in name or is_a_species):
             yield from _flattened({f"{name}.{key}": item for key, item in spec.items()})
             continue
         section, _, key = name.partition(".")
         check_section(section)
-        if section in ("sweep", "slurm") or name == "output.directory":
+        if section in ("sweep", "slurm", "pair") or name == "output.directory":
             raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.")
-        check_key(section, key)
+        check_key(section, key.rpartition(".")[2] if section == "species" else key)
         yield name, spec
 
 

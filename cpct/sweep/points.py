@@ -64,6 +64,7 @@ class Sweep:
             for key, value in (table.items() if isinstance(table, dict) else enumerate(table))
         }
         settings |= {key: self._identity(key, settings[key]) for key in FILE_KEYS if key in settings}
+        settings |= {path: self._checksum(path) for path in document.entry_paths()}
         settings |= {"output.directory": None, "simulation.threads": None}
         return _digest([__version__, self.command, settings])
 
@@ -103,8 +104,11 @@ def _folder_name(values: Mapping[str, Any]) -> str:
     if len(set(keys)) < len(keys):
         keys = list(values)
     texts = [re.sub(r"[^a-z0-9.+-]+", "-", str(value).lower())[-_LONGEST_VALUE:] for value in values.values()]
-    name = "_".join(f"{key}-{text}" for key, text in zip(keys, texts, strict=True))
-    if all(map(_survives_in_a_name, values.values())) and len(name) < _LONGEST_NAME:
+    words = [
+        re.sub(r"[^a-z0-9._-]+", "-", key).lstrip(".") for key in keys
+    ]  # a species' name may be anything
+    name = "_".join(f"{word}-{text}" for word, text in zip(words, texts, strict=True))
+    if words == keys and all(map(_survives_in_a_name, values.values())) and len(name) < _LONGEST_NAME:
         return name
     return f"{name[: _LONGEST_NAME - _HASH_DIGITS]}_{_digest(values)[:_HASH_DIGITS]}"
 
@@ -136,7 +140,7 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
         validate(sweep.point(0).document.tables)
     except InputError as error:
         # A swept kind decides which other keys are allowed, so any fault may be that point's alone.
-        if not any(key in str(error) or key.endswith(".kind") for key in axes):
+        if not any(key in str(error).lower() or key.endswith(".kind") for key in axes):
             raise
     return sweep
 

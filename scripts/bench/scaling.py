@@ -1,29 +1,65 @@
 """How the cost grows: with the particles, with a box in a field, and with the blocks of a file."""
 
 import functools
+import itertools
 from pathlib import Path
 
 import numpy as np
 
 import cpct
 from cpct.config.sections import Input, System
-from cpct.model.potentials import LennardJones
+from cpct.model.links import LinkRule
+from cpct.model.mixture import Mixture
+from cpct.model.potentials import HardCore, Interaction, LennardJones
 from cpct.model.state import State
 from cpct.readers.tables.curves import read_curve
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.walkers import walker_maker
+from cpct.sampling.walkers import Walker, walker_maker
 from scripts.bench.timing import best_times, peak_memory, report
 
 
+def _walker(
+    interactions: list[list[Interaction]], fractions: list[float], state: State, count: int
+) -> Walker:
+    mixture = Mixture(np.array(fractions), tuple(map(tuple, interactions)), LinkRule(state.d))
+    walker = walker_maker(Fluid(mixture, state), count)(np.random.default_rng(0))
+    walker.advance(80, tune=True)
+    return walker
+
+
+def _sweep_times(*walkers: Walker) -> list[float]:
+    """In nanoseconds for each move."""
+    times = best_times(*(functools.partial(walker.advance, 8) for walker in walkers), repeats=9)
+    return [1e9 * time / (8 * walker.particles) for time, walker in zip(times, walkers, strict=True)]
+
+
 def sweeps() -> None:
+    interaction = LennardJones(epsilon=1.0, cutoff=2.5).interaction(2.0)
     for dimension in (1, 2, 3):
-        fluid = Fluid(LennardJones(epsilon=1.0, cutoff=2.5).interaction(2.0), State(dimension, 0.5, 1.1))
-        walkers = [walker_maker(fluid, count)(np.random.default_rng(0)) for count in (100_000, 10_000)]
-        for walker in walkers:
-            walker.advance(20, tune=True)
-        large, small = best_times(*(walker.sweep for walker in walkers), repeats=15)
-        detail = f"{large * 1e4:.0f} ns and {small * 1e5:.0f} ns for each move"
-        report(f"a sweep of 100,000 over 10,000 particles, {dimension}D", large / small, detail, most=13)
+        state = State(dimension, 0.5, 1.1)
+        large, small = _sweep_times(*(_walker([[interaction]], [1.0], state, n) for n in (100_000, 10_000)))
+        detail = f"{large:.0f} ns and {small:.0f} ns for each move"
+        report(f"a sweep of 100,000 over 10,000 particles, {dimension}D", 10 * large / small, detail, most=13)
+
+
+def mixtures() -> None:
+    """Beside one species that fills the same share of space."""
+    potentials = {"hard spheres": HardCore(), "Lennard-Jones": LennardJones(epsilon=0.5, cutoff=2.5)}
+    for (name, potential), (ratio, large) in itertools.product(
+        potentials.items(), [(2, 0.5), (2, 0.1), (10, 0.001)]
+    ):
+        unit, middle = potential.interaction(1.0), (1 + ratio) / 2
+        pairs = [[unit, unit.scaled(middle)], [unit.scaled(middle), unit.scaled(ratio)]]
+        state, count = State(3, 0.5 / (1 - large + large * ratio**3), 1.1), 10_000 if ratio == 2 else 40_000
+        pure = _walker([[unit]], [1.0], State(3, 0.5, 1.1), count)
+        mixed, one = _sweep_times(_walker(pairs, [1 - large, large], state, count), pure)
+        title = f"{name}, size ratio {ratio}, {large:.1%} large, over one species"
+        report(
+            title,
+            mixed / one,
+            f"{mixed:.0f} ns and {one:.0f} ns for each move",
+            most=2 if ratio == 2 else None,
+        )
 
 
 def field() -> None:
@@ -68,5 +104,6 @@ def blocks() -> None:
 
 def main() -> None:
     sweeps()
+    mixtures()
     field()
     blocks()

@@ -161,3 +161,25 @@ def test_no_fluid_has_this_g(shape, density, phrase):
     Path("g.csv").write_text(table_text(r, shape(r)))
     with pytest.raises(cpct.NoSolutionError, match=phrase):
         cpct.simulate({"system": {"dimension": 3, "density": density, "d": 1.1}, "input": {"g": "g.csv"}})
+
+
+@pytest.mark.parametrize(
+    ("command", "key", "settings"),
+    [
+        (cpct.simulate, "mean_cluster_size", config(0.5, 1.08, 1.5, 0.1, 3)),
+        (cpct.simulate, "mean_cluster_size", config(0.5, 1.5, dr=0.5) | {"field": {"length": 8}}),
+        (cpct.threshold, "d_c", config(0.5, None, dimension=2)),
+    ],
+    ids=["bulk", "field", "threshold"],
+)
+def test_a_run_stops_at_its_precision_and_can_be_repeated(command, key, settings):
+    simulation = {"particles": 400, "seed": 3, "precision": 0.006, "threads": 1}
+    first = command(settings | {"simulation": simulation})
+    assert first.summary[f"{key}_err"] < 0.006 * first.summary[key]
+    first.save("first")
+    text = Path("first/run.toml").read_text()
+    assert f"sweeps = {first.summary['sweeps']}\n" in text
+    Path("again.toml").write_text(text.replace("threads = 1", "threads = 3"))
+    assert command("again.toml").summary[key] == first.summary[key]
+    short = command(settings | {"simulation": simulation | {"precision": 1e-6, "sweeps": 256}}).summary
+    assert "was not reached" in " ".join(short["warnings"])

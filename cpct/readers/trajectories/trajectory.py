@@ -45,6 +45,8 @@ class OpenTrajectory:
         )
         wanted = [str(name) for name in settings.types or ()]
         self._labelling, self.names = _names([self._with_topology(s) for _, s in snapshots], wanted, named)
+        if config.species:  # in their order
+            self.names = tuple(dict.fromkeys([*(entry["name"] for entry in config.species), *self.names]))
         self.opening = [self._numbered(*entry) for entry in snapshots]
         last = self.opening[-1].frame
         self._warnings = [*self._geometry.warnings, *filling_warnings(last.positions, last.box)]

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
 from cpct.results.plot.clusters import GROUPS, PANELS
-from cpct.results.plot.style import Options, draw, finish, legend, literal, panels, symbol
+from cpct.results.plot.style import COLOURS, Options, draw, finish, legend, literal, panels, symbol
 from cpct.results.result import Result
 
 _SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
+_MOST_STACKED = 5  # panels in one column
 _LOG_MARGIN = 3
 _TOP_PERCENTILE = 99.9  # of a map's colours, so that a few noisy cells do not set the scale
 _COLOUR_DECADES = 12
@@ -40,15 +41,18 @@ def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Opt
     """Curves alone share their axis of r. With panels of clusters, the figure has three columns."""
     are_trajectories = all("frames" in result.tables for result in results)
     asked = options.quantities or (("all",) if are_trajectories else ("g", "nnd", "P"))
+    groups = GROUPS | {
+        "partials": tuple(dict.fromkeys(n for result in results for n in _partials(result))) or ("g", "P")
+    }
     possible = [
         name for name, panel in PANELS.items() if any(panel.table in result.tables for result in results)
     ]
     known = [*possible, *(name for result in results for name in result.curves)]
-    names = [part for name in asked for part in GROUPS.get(name, [name]) if part in known or name != "all"]
+    names = [part for name in asked for part in groups.get(name, [name]) if part in known or name != "all"]
     for name in names:
         if name not in known:
             raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
-    only_curves = not set(names) & set(possible)
+    only_curves = not set(names) & set(possible) and len(names) <= _MOST_STACKED
     figure, grid = panels(len(names), 1 if only_curves else min(len(names), 3), share_x=only_curves)
     handles = {}
     for axes, name in zip(grid, names, strict=True):
@@ -58,6 +62,8 @@ def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Opt
             elif name in PANELS and PANELS[name].table in result.tables:
                 handle = PANELS[name].draw(axes, result, index)
                 handles[index] = handles.get(index) or handle
+        if len(results) == 1 and not options.quantities and name in ("g", "P"):
+            _draw_partials(axes, results[0], name)
         if name not in PANELS:
             finish(axes, symbol(name), options)
             axes.set_xlabel("" if only_curves and axes is not grid[-1] else "$r$")
@@ -66,6 +72,22 @@ def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Opt
     drawn = {index: handle for index, handle in handles.items() if handle}
     legend(grid[0], list(drawn.values()), [labels[index] for index in drawn])
     return figure
+
+
+def _partials(result: Result) -> list[str]:
+    return [name for name in result.curves if name[:2] in ("g:", "P:") and not name.endswith("_err")]
+
+
+def _draw_partials(axes: Axes, result: Result, total: str) -> None:
+    """As thin lines around their total, if they are few enough to tell apart."""
+    names = [name for name in _partials(result) if name[0] == total]
+    if 1 < len(names) < len(COLOURS):
+        lines = [
+            axes.plot(result.curves["r"], result.curves[n], color=c, linewidth=0.7)[0]
+            for n, c in zip(names, COLOURS[1:], strict=False)
+        ]
+        if total == "g":
+            axes.legend(lines, [f" {literal(name[2:])}" for name in names], ncols=1 + len(names) // 4)
 
 
 def _fit_to_tails(axes: Axes, curves: Sequence[Array]) -> None:

@@ -30,6 +30,9 @@ _SYMBOLS = {
     "percolation_strength": r"strength $P_\infty$",
     "d_c": "$d_c$",
     "eta_c": r"$\eta_c$",
+    "scale_c": "critical scale of the ranges",
+    "shell_c": "critical shell",
+    "sizes.cv": "width of the sizes, cv",
     "system.density": r"density $\rho$",
     "system.eta": r"$\eta$",
     "system.d": "range $d$",
@@ -68,6 +71,8 @@ def literal(text: str) -> str:
 
 
 def symbol(name: str) -> str:
+    if name[:2] in ("g:", "P:"):
+        return f"{_SYMBOLS[name[0]]} {literal(name[2:])}"
     return _SYMBOLS.get(name) or literal(name.replace("_", " "))
 
 

@@ -48,9 +48,7 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     tables = [_read(path) for path in paths]
     keys, first = tables[0]
     x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
-    names = options.quantities or (
-        "d_c" if "d_c" in first[0] and "frames" not in first[0] else "mean_cluster_size",
-    )
+    names = options.quantities or (_usual(first[0]),)
     for (_, rows), label in zip(tables, labels, strict=True):
         for name in (x, *names):
             if name not in rows[0]:
@@ -71,6 +69,11 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
         if words:
             grid[-1].set_xticks(range(len(words)), [symbol(word) for word in words])
     return figure
+
+
+def _usual(row: dict[str, str]) -> str:
+    thresholds = [] if "frames" in row else [name for name in ("shell_c", "scale_c", "d_c") if name in row]
+    return thresholds[0] if thresholds else "mean_cluster_size"
 
 
 def _distinct_numbers(rows: Rows, key: str) -> int:

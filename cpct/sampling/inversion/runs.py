@@ -187,7 +187,7 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
     samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
-    findings = findings_of(plan, measurement, samples, ensemble.chains[0])
+    findings = findings_of(plan, measurement, samples, ensemble.chains)
     correction = _correction(fit, samples.blocks, plan.particles, runner.generators(1)[0])
     size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
     error = size * math.hypot(correction.sampling_error, correction.table_error)

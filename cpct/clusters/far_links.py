@@ -1,0 +1,92 @@
+"""The links of a few large particles among many small ones.
+
+Cells as wide as the longest range would hold thousands of small particles each. So the cells are made
+for a short range, and only the particles with a longer one look further, over many cells.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.clusters.cells import IMAGE_BITS, Cells, Links, in_batches
+from cpct.model.frame import Box
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel
+
+_OVERHEAD = 12  # of a particle's search, in candidates
+
+
+class Search(NamedTuple):
+    near: float  # all pairs within this are found in the neighbouring cells
+    ranks: Array  # of each kind: a pair beyond that is found by its particle of the higher rank
+    reaches: Array  # of each kind, towards those of no higher rank
+
+    @classmethod
+    def cheapest(cls, ranges: Array, counts: Array, box: Box) -> "Search":
+        """For so many particles of each kind."""
+        ranks = np.argsort(np.argsort(np.diag(ranges), kind="stable"))
+        reaches = np.where((ranks <= ranks[:, None]) & (counts > 0) & (counts[:, None] > 0), ranges, 0.0).max(
+            axis=1
+        )
+        density, dimension = counts.sum() / box.volume, box.dimension
+
+        def candidates(near: float) -> float:
+            far = (counts * (_OVERHEAD * 3**dimension + density * (2 * reaches + near) ** dimension))[
+                reaches > near
+            ]
+            return float(counts.sum() * density * (3 * near) ** dimension / 2 + far.sum())
+
+        return cls(
+            min(np.unique(np.maximum(reaches, 1e-3 * ranges.max())).tolist(), key=candidates), ranks, reaches
+        )
+
+
+def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[Links]:
+    """The pairs from `search.near` on. `kinds` are in the order of the cells."""
+    far = np.flatnonzero(search.reaches[kinds] > search.near)
+    spans = np.zeros((len(search.reaches), 3), np.int64)
+    spans[:, : box.dimension] = np.ceil(np.outer(search.reaches, cells.shape[: box.dimension] / box.heights))
+    yield from in_batches(lambda start, out: _fill(cells, kinds, search, spans, far, start, out), len(far))
+
+
+@inlined
+def _span(home: int, span: int, count: int, is_periodic: bool) -> tuple[int, int]:
+    return (home - span, home + span) if is_periodic else (max(home - span, 0), min(home + span, count - 1))
+
+
+@kernel
+def _fill(
+    cells: Cells, kinds: Array, search: Search, spans: Array, far: Array, start: int, out: Links
+) -> tuple[int, int]:
+    """Links of the far-reaching points from `start` on, until `out` is full: their number, and the next of those."""
+    points, vectors, (nx, ny, nz), count = cells.points, cells.vectors, cells.shape, 0
+    for turn in range(start, len(far)):
+        i, before = far[turn], count
+        home, rank, reach = cells.homes[i], search.ranks[kinds[i]], search.reaches[kinds[i]]
+        x_low, x_high = _span(home % nx, spans[kinds[i], 0], nx, cells.periodic[0])
+        y_low, y_high = _span(home // nx % ny, spans[kinds[i], 1], ny, cells.periodic[1])
+        z_low, z_high = _span(home // (nx * ny), spans[kinds[i], 2], nz, cells.periodic[2])
+        for z in range(z_low, z_high + 1):
+            for y in range(y_low, y_high + 1):
+                wy, wz, row = y // ny, z // nz, nx * (y % ny + ny * (z % nz))
+                for wx in range(x_low // nx, x_high // nx + 1):
+                    begin = cells.starts[row + max(x_low - wx * nx, 0)]
+                    end = cells.starts[row + min(x_high - wx * nx, nx - 1) + 1]
+                    if count + end - begin >= len(out.first):
+                        return before, turn
+                    ox = points[i, 0] - (wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0])
+                    oy = points[i, 1] - (wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1])
+                    oz = points[i, 2] - (wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2])
+                    for j in range(begin, end):
+                        square = (
+                            (points[j, 0] - ox) ** 2 + (points[j, 1] - oy) ** 2 + (points[j, 2] - oz) ** 2
+                        )
+                        other = search.ranks[kinds[j]]
+                        if search.near**2 <= square < reach**2 and (
+                            other < rank or (other == rank and j < i)
+                        ):
+                            out.first[count], out.second[count], out.square[count] = i, j, square
+                            out.image[count] = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
+                            count += 1
+    return count, len(far)

@@ -1,0 +1,174 @@
+"""From [[species]], [[pair]], [sizes] and system.shell to a `Mixture` and its rule for links."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cpct.config.entries import Entry
+from cpct.config.mixing import pair_entry, pair_potential
+from cpct.config.sections import Config
+from cpct.errors import InputError, suggest
+from cpct.machine import limits
+from cpct.model.findings import partial_name
+from cpct.model.links import LinkRule
+from cpct.model.mixture import Mixture
+from cpct.model.potentials import AnyPotential, Interaction, TablePotential, tabulated
+from cpct.model.state import State
+from cpct.numerics import Array
+from cpct.runs.inputs import Inputs
+
+SIZE_NODES = 8  # species for a distribution of sizes, in the theory
+_SUMS_TO_ONE = 2e-3  # thirds may be written as 0.333
+
+
+def present(config: Config) -> list[Entry]:
+    """The species that have a share."""
+    return [entry for entry in config.species or () if entry.get("fraction", 1) > 0]
+
+
+def is_mixed(config: Config) -> bool:
+    return len(present(config)) > 1 or bool(config.sizes and len(config.sizes.nodes(2)[0]) > 1)
+
+
+def needs_a_mixture(config: Config) -> bool:
+    """Whether the config says more about its particles and their range than [potential] and system.d do."""
+    return bool(config.species or config.pair or config.sizes or config.system.shell)
+
+
+def interaction_of(potential: AnyPotential, config: Config, inputs: Inputs) -> Interaction:
+    if isinstance(potential, TablePotential):
+        r, energy = inputs.potentials[potential.file]
+        return tabulated(r, energy / config.system.temperature)
+    return potential.interaction(config.system.temperature)
+
+
+def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None) -> Mixture:
+    """With so many species for [sizes]; None for the many of a simulation. `default_d` stands in for a missing d."""
+    _check_pairs(config)
+    if config.species:
+        return _named(config, inputs, default_d)
+    assert config.potential is not None
+    interaction, (factors, fractions) = interaction_of(config.potential, config, inputs), np.ones((2, 1))
+    if config.sizes:
+        factors, fractions = config.sizes.nodes(size_nodes) if size_nodes else config.sizes.classes()
+    scales = (factors + factors[:, None]) / 2
+    interactions = tuple(tuple(map(interaction.scaled, row)) for row in scales.tolist())
+    if config.system.shell:
+        rule = _with_shell(
+            config.system.shell, scales * (interaction.length or 0.0), fractions, np.ones(len(scales), bool)
+        )
+    else:
+        rule = LinkRule(_required(config.system.d or default_d, "system.d"), scales)
+    return Mixture.pure(interaction, rule.d) if len(factors) == 1 else Mixture(fractions, interactions, rule)
+
+
+def _check_pairs(config: Config) -> None:
+    names = [entry["name"] for entry in config.species or ()]
+    for name in (name for pair in config.pair or () for name in pair["species"]):
+        if name not in names:
+            advice = suggest(name, names) if names else "Add a [[species]] entry for each."
+            raise InputError(f"pair.species names '{name}', which is no species. {advice}")
+    columns = [
+        partial_name("g", *pair) + end
+        for pair in itertools.combinations_with_replacement(names, 2)
+        for end in ("", "_err")
+    ]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"species.name: with {names}, two columns would have one name. Rename a species.")
+
+
+def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
+    assert config.species is not None
+    for entry in config.species:
+        if "fraction" not in entry and len(config.species) > 1:
+            raise InputError(
+                f"species.{entry['name']}.fraction is missing. Give each species its share by number."
+            )
+    entries = present(config)
+    fractions = np.array([entry.get("fraction", 1.0) for entry in entries], float)
+    if abs(fractions.sum() - 1) > _SUMS_TO_ONE:
+        raise InputError(
+            f"species.fraction: the fractions sum to {fractions.sum():.6g}, not 1. Correct them."
+        )
+    fractions /= fractions.sum()
+    found = {}
+    for (i, first), (j, second) in itertools.combinations_with_replacement(enumerate(entries), 2):
+        found[i, j] = found[j, i] = interaction_of(pair_potential(config, first, second), config, inputs)
+    interactions = tuple(tuple(found[i, j] for j in range(len(entries))) for i in range(len(entries)))
+    sizes = np.array([[pair.length or 0.0 for pair in row] for row in interactions])
+    rule = link_rule(config, entries, fractions, sizes, default_d)
+    names = tuple(entry["name"] for entry in entries)
+    return Mixture(
+        fractions, interactions, rule if len(entries) > 1 else LinkRule(rule.furthest(rule.d)), names
+    )
+
+
+def link_rule(
+    config: Config, entries: Sequence[Entry], fractions: Array, sizes: Array, default_d: float | None
+) -> LinkRule:
+    """`sizes` holds the sigma of each pair. The rule's own d is system.d, or else the mean range of like pairs."""
+    links = np.array([entry.get("links", True) for entry in entries])
+    if not links.any():
+        raise InputError("species.links is false for every species, so there are no clusters. Let one link.")
+    if config.system.shell:
+        if any("d" in entry for entry in (*entries, *(config.pair or ()))):
+            raise InputError(
+                "system.shell takes the place of every d. Remove species.d and pair.d, or the shell."
+            )
+        return _with_shell(config.system.shell, sizes, fractions, links)
+    if any("d" in entry for entry in entries):  # ranges that are given need a unit in common with the others
+        default_d = None
+    ranges = np.zeros((len(entries), len(entries)))
+    for i, j in itertools.product(np.flatnonzero(links).tolist(), repeat=2):
+        pair = entries[i], entries[j]
+        ranges[i, j] = pair_entry(config, pair[0]["name"], pair[1]["name"]).get("d") or np.mean(
+            [
+                _required(e.get("d") or config.system.d or default_d, f"species.{e['name']}.d or system.d")
+                for e in pair
+            ]
+        )
+    d = config.system.d or default_d or float(np.average(np.diag(ranges), weights=fractions * links))
+    return LinkRule(d, ranges / d)
+
+
+def _with_shell(shell: float, sizes: Array, fractions: Array, links: Array) -> LinkRule:
+    """Its own d is the shell plus the mean sigma."""
+    linked = np.outer(links, links)
+    if not sizes[linked].all():
+        raise InputError(
+            "system.shell lies on a particle's sigma, which the ideal gas lacks. Give system.d instead."
+        )
+    mean = float(np.average(np.diag(sizes), weights=fractions * links))
+    return LinkRule(mean + shell, linked.astype(float), (sizes - mean) * linked)
+
+
+def _required(d: float | None, key: str) -> float:
+    if d is None:
+        raise InputError(
+            f"{key} is missing. Add the range below which two particles are linked, or system.shell."
+        )
+    return d
+
+
+def about_the_ranges(
+    config: Config, mixture: Mixture, state: State, scalars: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The entries of a summary that sum over the species, or that take the place of d and d_c."""
+    rule, shell = mixture.rule, config.system.shell
+    if "d_c" not in scalars:
+        ranges = sorted(set(rule.ranges(rule.d).ravel().tolist()) - {0.0})
+        return {
+            "eta": mixture.eta(state, rule.d),
+            "ranges": ranges if len(mixture.fractions) <= limits.SPECIES.most else [],
+        } | ({"shell": shell} if shell else {})
+    critical, error = scalars["d_c"], scalars.get("d_c_err", math.nan)
+    found = {"eta_c": mixture.eta(state, critical)}
+    found["eta_c_err"] = (mixture.eta(state, critical + error) - mixture.eta(state, critical - error)) / 2
+    if shell:
+        found |= {"shell_c": critical - (rule.d - shell), "shell_c_err": error}
+    else:
+        found |= {"scale_c": critical / rule.d, "scale_c_err": error / rule.d}
+    return {key: value for key, value in found.items() if math.isfinite(error) or not key.endswith("_err")}
