@@ -131,7 +131,47 @@ def three_dimensions() -> None:
     overlay("ideal-gas-3d-log", "p_conn", series, xlim=(1, 4), yscale="log", ylim=(1e-6, 1))
 
 
+def polydisperse() -> None:
+    """Not from the paper: the manual's figure for mixtures."""
+    widths, (figure, grid) = np.array([0, 0.1, 0.2, 0.3, 0.4]), panels(2)
+    for axes, kind, name in zip(grid, ("ideal", "hard-core"), ("eta_c", "shell_c"), strict=True):
+        summaries = []
+        for cv in widths:
+            mean_volume = np.pi / 6 * (1 + cv**2) * (1 + 2 * cv**2)  # of Schulz's distribution
+            system = {
+                "dimension": 3,
+                "density": 0.25 / mean_volume,
+                "shell": None if kind == "ideal" else 0.1,
+            }
+            settings = {
+                "system": system,
+                "potential": {"kind": kind},
+                "sizes": {"distribution": "schulz", "cv": cv},
+            }
+            summaries.append(
+                cpct.threshold(
+                    settings | {"simulation": {"seed": 1, "particles": 12_000, "precision": 0.003}}
+                ).summary
+            )
+        values, errors = (np.array([summary[key] for summary in summaries]) for key in (name, f"{name}_err"))
+        label = "overlapping spheres" if kind == "ideal" else "hard spheres that fill 25%"
+        draw(
+            axes,
+            widths,
+            values,
+            errors,
+            int(kind != "ideal"),
+            True,
+            label=label,
+            linestyle="-",
+            linewidth=0.6,
+        )
+        axes.set_ylabel(symbol(name))
+    write("polydisperse", figure, symbol("sizes.cv"))
+
+
 if __name__ == "__main__":
     with styled():
         for group in (closed_form_systems, inverse_square, lennard_jones, long_ranged, three_dimensions):
             group()
+        polydisperse()

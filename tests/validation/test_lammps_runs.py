@@ -48,3 +48,25 @@ def test_lennard_jones_fluid():
     sizes, errors = np.array([[run["mean_cluster_size"], run["mean_cluster_size_err"]] for run in runs]).T
     print(f"  scatter over stated error {sizes.std(ddof=1) / errors.mean():.2f}")
     assert 0.8 < sizes.std(ddof=1) / errors.mean() < 1.3
+
+
+def test_binary_liquid():
+    mixed = "set type 1 type/ratio 2 0.25 1\nmass 2 1.0\npair_coeff 2 2 0.5 1.2\npair_coeff 1 2 0.70710678 1.1\npair_modify"
+    setup = SETUP.replace("create_box 1", "create_box 2").replace("pair_modify", mixed)
+    run_lammps(f"{setup}dump frames all custom 20 dump type x y z\nrun 40000\n")
+    settings = {
+        "system": {"dimension": 3, "density": 0.6, "d": 1.05, "temperature": 1.5},
+        "potential": {"kind": "lennard-jones", "epsilon": 1, "cutoff": 2.5, "shift": True},
+        "species": [
+            {"name": "1", "fraction": 0.75},
+            {"name": "2", "fraction": 0.25, "sigma": 1.2, "epsilon": 0.5, "d": 1.2},
+        ],
+        "grid": GRID,
+        "simulation": {"particles": 864, "sweeps": 30_000, "seed": 1},
+        "trajectory": {"file": "dump"},
+    }
+    report = compare(cpct.analyze(settings), cpct.simulate(settings))
+    chi2 = {name: round(entry["chi2"], 2) for name, entry in report["curves"].items()}
+    print("\n ", report["scalars"], chi2)
+    assert len(chi2) == 11
+    assert max(chi2.values()) < 3

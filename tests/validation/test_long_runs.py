@@ -1,13 +1,11 @@
 """Simulations at their default settings against independent values: `make validate`. Each prints its figures."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import cpct
 from cpct.results.compare import compare
-from tests.support import DATA, POTENTIALS, at, config, reference, table_text
+from tests.support import DATA, POTENTIALS, at, config, reference
 
 pytestmark = pytest.mark.slow
 SAMPLED = reference("sampled-1d") | reference("sampled-3d") | {"fluid": reference("lammps")["fluid"]}
@@ -125,21 +123,18 @@ def test_clusters_from_g_alone(name):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("dimension", "sizes", "covered"),
     [
-        config(0.35, 1.15, 4, 0.025, dimension=3, kind="square-well", range=1.5, epsilon=0.5),
-        config(0.4, 1.2, 4, 0.025, dimension=3, kind="yukawa", epsilon=2, kappa=3, cutoff=3),
-        config(0.65, 1.13, 8, 0.03, dimension=2),
-        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
-        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors="all", cutoff=9, shift=True),
+        (
+            3,
+            {"species": [{"name": "s", "fraction": 0.89}, {"name": "l", "fraction": 0.11, "d": 2.0}]},
+            0.29731,
+        ),
+        (2, {"sizes": {"distribution": "uniform", "cv": 3**-0.5}}, 0.6866),
     ],
-    ids=["square well", "yukawa", "hard discs", "five neighbours", "pair chain"],
+    ids=["spheres of two sizes (Consiglio et al.)", "discs of all sizes"],
 )
-def test_round_trip_through_g(settings):
-    true = cpct.simulate(seeded(settings, sweeps=2400 if "neighbors" in settings["potential"] else 12_000))
-    Path("g.csv").write_text(table_text(true.curves["r"], true.curves["g"]))
-    system = settings["system"] | {"dimension": true.summary["dimension"]}
-    recovered = cpct.simulate(seeded({"system": system, "input": {"g": "g.csv"}}, 2))
-    relative, errors = apart(recovered.summary, true.summary)
-    assert relative < 0.05
-    assert errors < 4
+def test_thresholds_of_mixtures(dimension, sizes, covered):
+    summary = cpct.threshold(seeded(config(1.0, 1.0, dimension=dimension, kind="ideal") | sizes)).summary
+    print(f"\n  covered {1 - np.exp(-summary['eta_c']):.5f} against {covered}")
+    assert 1 - np.exp(-summary["eta_c"]) == pytest.approx(covered, abs=0.001)

@@ -1,0 +1,105 @@
+"""S and the threshold from g alone, against the fluids that gave the g: `make validate`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cpct
+from tests.support import DATA, config, percus_yevick_structure_factor, reference, table_text
+
+pytestmark = pytest.mark.slow
+FLUIDS, SIZE = reference("fluids"), "mean_cluster_size"
+
+
+def miss(summary, true, key=SIZE):
+    """Relative, and in stated errors."""
+    found = summary[key] / true - 1, (summary[key] - true) / summary[f"{key}_err"]
+    print(f"\n  {key} is off by {found[0]:+.2%}, or {found[1]:+.1f} errors", end="")
+    return found
+
+
+def from_table(name, variant, seed):
+    case, path = FLUIDS[name], DATA / "fluids" / FLUIDS[name]["file"]
+    row = max(index for index, size in enumerate(case[SIZE]) if size < 15)
+    lines = path.read_text().splitlines()
+    density, dimension = (float(line.partition("=")[2]) for line in lines[1:3])
+    options = {"g": path, "r_max": 2.5 * density ** (-1 / dimension) if variant == "short" else None}
+    if variant == "noisy":
+        r, g, _ = np.loadtxt(lines[3:], delimiter=",").T
+        Path("g.csv").write_text(
+            table_text(r, g * (1 + 0.02 * np.random.default_rng(seed).normal(size=len(r))))
+        )
+        options["g"] = "g.csv"
+    system = {"dimension": int(dimension), "density": density, "d": case["d"][row]}
+    return miss(
+        cpct.simulate({"system": system, "input": options, "simulation": {"seed": seed}}).summary,
+        case[SIZE][row],
+    )
+
+
+def test_six_fluids():
+    misses = {
+        variant: np.array([from_table(name, variant, seed) for name in FLUIDS for seed in seeds])
+        for variant, seeds in (("whole", (1, 2, 3)), ("short", (1, 2)), ("noisy", (1, 2)))
+    }
+    relative, scaled = misses["whole"][:, 0], np.vstack(list(misses.values()))[:, 1]
+    print(
+        f"\n  root mean square {np.sqrt(np.mean(relative**2)):.2%}, and {np.sqrt(np.mean(scaled**2)):.2f} errors"
+    )
+    assert np.sqrt(np.mean(relative**2)) < 0.015
+    assert np.abs(relative).max() < 0.03
+    assert 0.6 < np.sqrt(np.mean(scaled**2)) < 1.4
+    assert np.abs(scaled).max() < 3.5
+
+
+@pytest.mark.parametrize("name", FLUIDS)
+def test_threshold(name):
+    summary = cpct.threshold(
+        {"input": {"g": DATA / "fluids" / FLUIDS[name]["file"]}, "simulation": {"seed": 1}}
+    ).summary
+    relative, scaled = miss(summary, FLUIDS[name]["d_c"], "d_c")
+    assert abs(scaled) < 3
+    assert abs(relative) < 0.002 or name in ("salr", "lj-gas")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        config(0.35, 1.15, 5, 0.025, 3, kind="square-well", range=1.5, epsilon=0.5),
+        config(0.9, 0.99, 4.5, 0.02, 3, kind="inverse-power", epsilon=4, exponent=6, cutoff=2.5, shift=True),
+        config(0.9, 1.0, 8, 0.025, 2, kind="inverse-power", epsilon=8, exponent=3, cutoff=4, shift=True),
+        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
+        config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors="all", cutoff=9, shift=True),
+    ],
+    ids=["square well", "soft spheres", "dipoles", "five neighbours", "pair chain"],
+)
+def test_round_trip(settings):
+    """The second and the third are nearly incompressible."""
+    true = cpct.simulate(settings | {"simulation": {"seed": 1}})
+    true.save("true")
+    recovered = cpct.simulate({"input": {"g": "true/curves.csv"}, "simulation": {"seed": 2}}).summary
+    assert abs(miss(recovered, true.summary[SIZE])[0]) < 0.03
+
+
+def test_from_a_structure_factor_and_from_a_traced_curve():
+    k = np.arange(0.3, 25, 0.1)
+    factor = percus_yevick_structure_factor(k, 0.3) * (
+        1 + 0.01 * np.random.default_rng(0).normal(size=len(k))
+    )
+    Path("s.csv").write_text(table_text(k, factor, header="k,S(k)"))
+    spheres = config(0.3, 1.2, dimension=3) | {"simulation": {"seed": 1, "precision": 0.003}}
+    true = cpct.simulate(spheres).summary[SIZE]
+    for settings, expected in (
+        ({"system": spheres["system"], "input": {"g": "s.csv"}}, true),
+        (
+            {
+                "system": {"dimension": 3, "density": 0.8, "d": 1.036},
+                "input": {"g": DATA / "awkward/traced.dat"},
+            },
+            8.85,
+        ),
+    ):
+        summary = cpct.simulate(settings | {"simulation": {"seed": 1}}).summary
+        assert abs(miss(summary, expected)[1]) < 3
+        assert summary[f"{SIZE}_err"] < 0.5 * expected
