@@ -13,8 +13,8 @@ from cpct.sampling.energy import OVERLAP, EnergyTable, accepts, on_line, within_
 from cpct.sampling.layers import Configuration, Layers, gather
 
 # The rows of the work array: the neighbours of a cell, their squared distances, and those of a window.
-ROWS = 11
-_KIND, _SQUARE, _X, _Y, _Z, _SCALE, _SHAPE, _CHOSEN = 3, 4, 5, 6, 7, 8, 9, 10
+ROWS = 12
+_KIND, _SQUARE, _X, _Y, _Z, _SCALE, _SHAPE, _CORE, _CHOSEN = 3, 4, 5, 6, 7, 8, 9, 10, 11
 
 
 @inlined
@@ -61,7 +61,9 @@ def _shortlist(
             )
         for j in range(found):
             other = np.uint32(near[_KIND, np.uint32(near[_CHOSEN, j])])
-            near[_SCALE, j], near[_SHAPE, j] = table.scales[kind, other], table.shapes[kind, other]
+            shape = np.uint32(table.shapes[kind, other])
+            near[_SCALE, j], near[_SHAPE, j] = table.scales[kind, other], shape
+            near[_CORE, j] = table.cores[shape]
     for j in range(found):
         chosen = np.uint32(near[_CHOSEN, j])
         near[_X, j], near[_Y, j], near[_Z, j] = near[0, chosen], near[1, chosen], near[2, chosen]
@@ -74,15 +76,16 @@ def _energy(near: Array, found: int, x: float, y: float, z: float, table: Energy
     xs, ys, zs, qs, count = near[_X], near[_Y], near[_Z], near[_SQUARE], np.uint64(found)
     energy, overlaps, lines, steps = 0.0, 0, table.lines, table.steps
     if len(table.scales) > 1:
-        scales, shapes = near[_SCALE], near[_SHAPE]
+        scales, shapes, cores = near[_SCALE], near[_SHAPE], near[_CORE]
         for j in range(count):
             qs[j] = within_table(scales[j] * ((xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2))
-            overlaps += qs[j] < table.cores[np.uint32(shapes[j])]
+            overlaps += qs[j] < cores[j]
         if not (overlaps or table.is_hard):
             for j in range(count):
-                shape = np.int64(shapes[j])
-                energy += on_line(lines, shape, qs[j])  # type: ignore
-                for step in range(steps.shape[1]):
+                energy += on_line(lines, np.int64(shapes[j]), qs[j])  # type: ignore
+            for step in range(steps.shape[1]):
+                for j in range(count):
+                    shape = np.uint32(shapes[j])
                     energy += steps[shape, step, 1] * (qs[j] < steps[shape, step, 0])
     else:
         scale, core = table.scales[0, 0], table.cores[0]
