@@ -6,36 +6,55 @@ means over bins, that equation is the gradient of the convex function
     F = ∫(c²/2 − h·c) dr − ∫(ln(1 − ρĉ) + ρĉ + ρ²ĉ²/2)/ρ² dk/(2π)^dimension
 
 so it has at most one solution with 1 − ρĉ > 0, which Newton's method finds.
+
+The steps of c from bin to bin add to F, and so bend c where the structure factor is small. A nearly incompressible
+fluid needs many bins for that reason. As γ is smooth, it can still be sought among a few functions.
 """
 
 import numpy as np
 
+from cpct.model.grid import centres
 from cpct.model.state import shell_volumes
 from cpct.model.structure import ball_transform, wavenumbers
 from cpct.numerics import Array
 
-_WAVES_PER_BIN = 2.5  # the largest wavenumber over the number of bins: a wave then spans 2.5 bins
+_WAVES_PER_UNKNOWN = 2.5  # the largest wavenumber over the number of unknowns: a wave then spans 2.5 of them
 _MOST_STEPS, _CONVERGED = 200, 1e-10
 
 
 class DirectCorrelation:
-    def __init__(self, density: float, dimension: int, bins: int, smallest_wavenumber: float) -> None:
+    def __init__(
+        self,
+        density: float,
+        dimension: int,
+        bins: int,
+        smallest_wavenumber: float,
+        splines: int | None = None,
+    ) -> None:
+        """γ is a sum of so many cubic splines, or else free in each bin."""
         self.density, self.edges = density, np.linspace(0, 1, bins + 1)
+        self.basis = np.eye(bins) if splines is None else _splines(centres(self.edges), splines)
         self.volumes = shell_volumes(self.edges, dimension)
-        self.k, self.weights = wavenumbers(_WAVES_PER_BIN * bins, dimension, smallest_wavenumber)
+        self.k, self.weights = wavenumbers(
+            _WAVES_PER_UNKNOWN * (splines or bins), dimension, smallest_wavenumber
+        )
         self.transform = density * np.diff(ball_transform(self.k, self.edges, dimension), axis=1)  # c -> ρĉ
 
     def solve(self, total: Array, largest_factor: float, slack: Array | float = 0.0) -> Array | None:
         """None if 1/(1 − ρĉ) would pass the largest factor. With `slack`, h may miss by that times c."""
-        direct, weights = np.zeros_like(total), self.weights / self.density**2
+        basis, weights = self.basis, self.weights / self.density**2
+        waves, local = self.transform @ basis, (basis.T * (self.volumes * (1 + slack))) @ basis
+        # At first c is only what γ cannot follow of h.
+        direct = total - basis @ np.linalg.solve(local, (self.volumes * (1 + slack) * total) @ basis)
+        if (self.transform @ direct).max() >= 1:
+            return None
         for _ in range(_MOST_STEPS):
             x = self.transform @ direct
             gradient = (
                 self.volumes * ((1 + slack) * direct - total) + (weights * x**2 / (1 - x)) @ self.transform
             )
             curvature = weights * (1 / (1 - x) ** 2 - 1)
-            hessian = np.diag(self.volumes * (1 + slack)) + (self.transform.T * curvature) @ self.transform
-            step = np.linalg.solve(hessian, -gradient)
+            step = basis @ np.linalg.solve(local + (waves.T * curvature) @ waves, -gradient @ basis)
             if np.abs(step).max() <= _CONVERGED * max(np.abs(total).max(), np.abs(direct).max()):
                 return direct
             # No step uses up more than half of what is left of 1 − ρĉ.
@@ -43,3 +62,11 @@ class DirectCorrelation:
             if (self.transform @ direct).max() > 1 - 1 / largest_factor:
                 break
         return None
+
+
+def _splines(r: Array, count: int) -> Array:
+    """(r, splines), with even knots from 0 to 1."""
+    from scipy.interpolate import BSpline
+
+    knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
+    return BSpline.design_matrix(r, knots, 3).toarray()

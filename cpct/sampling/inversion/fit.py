@@ -33,6 +33,7 @@ _LONGEST_STEP, _NEAR, _ARRIVED = 0.2, 0.01, 0.002
 _MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave in one step, relative
 _CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
 _LARGEST_CHANGE, _HIGHEST, _DEEPEST = 2.0, 25.0, -15.0  # kT, of a coefficient
+_IN_THE_WALL = 0.1  # where g is below this, a change may be cut short without bending the step
 _MOST_ROUNDS, _PATIENCE = 16, 5  # and so many without progress
 _NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
 _SMALL_BOX = 3e-7  # its own errors, as the inverse of a number of particle positions
@@ -176,8 +177,10 @@ def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, turn: i
 
 def _safe(step: Array, size: float, waves: Waves) -> Array:
     """As much of the step as the linear response can be trusted with."""
-    stiffening = waves.stiffening(step)
+    stiffening, target = waves.stiffening(step), waves.target
+    is_visited = target.sums > _IN_THE_WALL * target.ideal
     excess = max(
+        np.abs(step[: target.known][is_visited]).max(initial=0.0) / _LARGEST_CHANGE,
         math.sqrt(size / _LONGEST_STEP),
         -stiffening.min() / _MOST_SOFTENING,
         stiffening.max() / _MOST_STIFFENING,

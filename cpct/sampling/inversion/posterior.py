@@ -30,6 +30,7 @@ _WALL = 0.5  # where −ln g exceeds this, the potential may be as rough as that
 _BESIDE_STATED_SHIFTS = 0.3  # of the noise, for the directions that those leave out
 _CLEANEST = 1e-8  # no table counts as better than a simulation of the inverse of so many particle positions
 _NONLINEAR = 0.02  # the share of a correction's square that the linear response may miss
+_EITHER_WAY = 2.0  # times the gap between the two ways to linearise: so far off may either be
 _STEPS, _KEPT = 1200, 30
 
 
@@ -72,6 +73,9 @@ class Posterior:
         as_sampled = float(np.median(np.diag(target.independent_noise) / poisson)) * thermal
         share = 1.0 if target.curve.shifts is None else _BESIDE_STATED_SHIFTS
         own_noise = own_noise + target.shifts.T @ target.shifts + (cleanest + inexact) * thermal
+        # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
+        bend = excess - (sums - wanted)
+        own_noise += _EITHER_WAY**2 * np.outer(bend, bend)
         noise = share * target.independent_noise, share * as_sampled
         return cls(
             target, response, response @ coefficients + excess, own_noise, noise, *_prior_shapes(target)

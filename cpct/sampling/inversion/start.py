@@ -17,7 +17,8 @@ from cpct.model.structure import ball_transform
 from cpct.numerics import Array
 from cpct.sampling.inversion.target import Target
 
-_FIRST_REACH, _BINS = 0.65, 80  # the range of c, as a share of the forces' longest reach, and the bins in it
+_FIRST_REACH = 0.65  # the range of c, as a share of the forces' longest reach
+_BINS, _SPLINES, _LONGEST_WAVE = 960, 80, 0.1  # within that range: of c, of γ, and the least wavenumber
 _LARGEST_FACTOR = 1e3
 _LEAST_NOISE, _USUAL_DIRECT = (
     0.003,
@@ -26,6 +27,7 @@ _LEAST_NOISE, _USUAL_DIRECT = (
 _LOOSER = (1.0, 30.0, 1e3, 1e6)  # times that, until there is a solution
 _TAPER_FROM = 0.7  # of the range of c
 _HIGHEST_START = 12.0  # kT
+_BRIDGE_AT_PEAK = 1.0  # kT: about −B at the first peak of any dense fluid
 _BRIDGE = 0.7  # the share of Verlet's bridge function, between what soft and what hard fluids need
 
 
@@ -41,9 +43,10 @@ class Waves:
     def of(cls, target: Target) -> "Waves":
         curve, state = target.curve, target.state
         end = min(curve.end, _FIRST_REACH * target.reach)
-        equation = DirectCorrelation(state.density * end**state.dimension, state.dimension, _BINS, 0.1)
+        density = state.density * end**state.dimension
+        equation = DirectCorrelation(density, state.dimension, _BINS, _LONGEST_WAVE, _SPLINES)
         r, total = centres(equation.edges) * end, curve.means(equation.edges * end) - 1
-        noise = np.interp(r, curve.r, curve.noise() ** 2) * curve.step * _BINS / end + _LEAST_NOISE**2
+        noise = np.interp(r, curve.r, curve.noise() ** 2) * curve.step * _SPLINES / end + _LEAST_NOISE**2
         slack = noise / _USUAL_DIRECT**2 * np.where(r > target.edges[0], 1.0, 1e-2)
         attempts = (equation.solve(total, _LARGEST_FACTOR, looser * slack) for looser in _LOOSER)
         direct = next((attempt for attempt in attempts if attempt is not None), np.zeros_like(r))
@@ -72,6 +75,11 @@ class Waves:
         target = self.target
         gamma, energy = np.interp(target.places, self.r, self.gamma), np.zeros(len(target.places))
         energy[: target.known] = -np.log(np.maximum(target.sums / target.ideal, np.exp(-_HIGHEST_START)))
-        energy += gamma - _BRIDGE * gamma**2 / (2 + 1.6 * np.maximum(gamma, 0.0))
+        energy += gamma
+        # A soft repulsion adds to γ, but not to B. It is the energy without B, held level within the first peak.
+        peak = np.argmax(target.sums / target.ideal)
+        soft = np.maximum(energy[np.maximum(np.arange(len(energy)), peak)] - _BRIDGE_AT_PEAK, 0.0)
+        packed = gamma - soft
+        energy -= _BRIDGE * packed**2 / (2 + 1.6 * np.maximum(packed, 0.0))
         faded = np.clip((target.places / self.r[-1] - _TAPER_FROM) / (1 - _TAPER_FROM), 0, 1)
         return np.where(faded < 1, energy * np.cos(np.pi / 2 * faded) ** 2, 0.0)
