@@ -13,7 +13,8 @@ def _examples() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # A wheel holds the folder inside the package, a checkout beside it.
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    paths = [*folder.glob("*.toml"), *folder.glob("simulated/*.toml")]  # `solve` has no theory for the latter
+    return dict(sorted((path.stem, path) for path in paths))
 
 
 def _complete(incomplete: str) -> list[str]:

@@ -12,9 +12,11 @@ from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.energy import OVERLAP, EnergyTable, accepts, on_line, within_table
 from cpct.sampling.layers import Configuration, Layers, gather
 
-# The rows of the work array: the neighbours of a cell, their squared distances, and those of a window.
-ROWS = 12
-_KIND, _SQUARE, _X, _Y, _Z, _SCALE, _SHAPE, _CORE, _CHOSEN = 3, 4, 5, 6, 7, 8, 9, 10, 11
+# The rows of the work array. After x, y and z of a cell's neighbours come their kind, their reach, and by how
+# much they are beyond it; then the short list of one window.
+ROWS = 13
+_KIND, _REACH, _BEYOND, _CHOSEN, _X, _Y, _Z, _SCALE, _SHAPE, _CORE = range(3, ROWS)
+_SQUARE = _BEYOND  # free again once the short list is made
 
 
 @inlined
@@ -27,6 +29,13 @@ def _uniform(seed: Array) -> float:
 
 
 @inlined
+def _note_reaches(near: Array, count: int, kind: int, layers: Layers) -> None:
+    """Of each neighbour, as seen from this kind."""
+    for j in range(np.uint64(count)):
+        near[_REACH, j] = layers.kind_reaches[kind, np.uint32(near[_KIND, j])]
+
+
+@inlined
 def _shortlist(
     near: Array,
     count: int,
@@ -36,7 +45,6 @@ def _shortlist(
     y: float,
     z: float,
     radius: float,
-    layers: Layers,
     table: EnergyTable,
 ) -> int:
     """Copy the neighbours that a particle of this kind can reach from within the radius of a point.
@@ -44,21 +52,15 @@ def _shortlist(
     For speed these are separate loops without a branch, most of which are vectorised.
     """
     for j in range(np.uint64(count)):
-        near[_SQUARE, j] = (near[0, j] - x) ** 2 + (near[1, j] - y) ** 2 + (near[2, j] - z) ** 2
+        square = (near[0, j] - x) ** 2 + (near[1, j] - y) ** 2 + (near[2, j] - z) ** 2
+        near[_BEYOND, j] = square - (near[_REACH, j] + radius) ** 2
     if own >= 0:
-        near[_SQUARE, own] = 1e300
+        near[_BEYOND, own] = 1.0
     found = np.uint64(0)
-    if len(table.scales) == 1:
-        limit = (layers.reaches[0, 0] + radius) ** 2
-        for j in range(np.uint64(count)):
-            near[_CHOSEN, found] = np.int64(j)
-            found += np.uint64(near[_SQUARE, j] < limit)
-    else:
-        for j in range(np.uint64(count)):
-            near[_CHOSEN, found] = np.int64(j)
-            found += np.uint64(
-                near[_SQUARE, j] < (layers.kind_reaches[kind, np.uint32(near[_KIND, j])] + radius) ** 2
-            )
+    for j in range(np.uint64(count)):
+        near[_CHOSEN, found] = np.int64(j)
+        found += np.uint64(near[_BEYOND, j] < 0)
+    if len(table.scales) > 1:
         for j in range(found):
             other = np.uint32(near[_KIND, np.uint32(near[_CHOSEN, j])])
             shape = np.uint32(table.shapes[kind, other])
@@ -139,17 +141,18 @@ def move_all(
             centre = cx + width / 2, cy + width / 2, cz + width / 2 if layers.is_3d else 0.0
             count = gather(state, layers, layer, centre, width / 2, (begin, end), near, end - begin)
             # The order within a cell is that of the cells before the last shift, so it starts at random.
-            i = int(_uniform(seed) * (end - begin))
+            i, noted = int(_uniform(seed) * (end - begin)), -1
             for _ in range(end - begin):
                 i = i + 1 if i + 1 < end - begin else 0
                 x, y, z, kind = near[0, i], near[1, i], near[2, i], state.kinds[begin + i]
+                if kind != noted:
+                    _note_reaches(near, count, kind, layers)
+                    noted = kind
                 x0, dx = _window(x, steps[kind], cx, width, seed)
                 y0, dy = _window(y, steps[kind], cy, width, seed)
                 z0, dz = _window(z, steps[kind] if layers.is_3d else 0.0, cz, width, seed)
                 radius = np.sqrt(dx * dx + dy * dy + dz * dz) / 2
-                found = _shortlist(
-                    near, count, i, kind, x0 + dx / 2, y0 + dy / 2, z0 + dz / 2, radius, layers, table
-                )
+                found = _shortlist(near, count, i, kind, x0 + dx / 2, y0 + dy / 2, z0 + dz / 2, radius, table)
                 energy = 0.0 if table.is_hard else _energy(near, found, x, y, z, table)
                 for _trial in range(trials):
                     tx, ty, tz = x0 + dx * _uniform(seed), y0 + dy * _uniform(seed), z0 + dz * _uniform(seed)
@@ -162,18 +165,22 @@ def move_all(
 
 
 @kernel
+def _energy_as(
+    near: Array, count: int, kind: int, x: float, y: float, z: float, layers: Layers, table: EnergyTable
+) -> float:
+    _note_reaches(near, count, kind, layers)
+    return _energy(near, _shortlist(near, count, -1, kind, x, y, z, 0.0, table), x, y, z, table)
+
+
+@kernel
 def _energies_of(
     state: Configuration, layers: Layers, table: EnergyTable, i: int, other_kind: int, near: Array
 ) -> tuple[float, float]:
     """βU of one particle as it is and, unless that is negative, as the other kind."""
     x, y, z, kind = state.points[i, 0], state.points[i, 1], state.points[i, 2], np.int64(state.kinds[i])
     count = gather(state, layers, layers.of_kind[kind], (x, y, z), 0.0, (i, i + 1), near, np.int64(0))  # type: ignore
-    own = _energy(near, _shortlist(near, count, -1, kind, x, y, z, 0.0, layers, table), x, y, z, table)  # type: ignore
-    if other_kind < 0:
-        return own, own
-    return own, _energy(
-        near, _shortlist(near, count, -1, other_kind, x, y, z, 0.0, layers, table), x, y, z, table
-    )
+    own = _energy_as(near, count, kind, x, y, z, layers, table)  # type: ignore
+    return own, own if other_kind < 0 else _energy_as(near, count, other_kind, x, y, z, layers, table)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
-_SIMILAR = 2.6  # the largest ratio of reaches within a layer
+_SIMILAR = 1.6  # the largest ratio of reaches within a layer
 _NARROWEST_CELL = {2: 3.0, 3: 2.0}  # mean spacings: narrower cells hold too few to share their neighbours
 
 

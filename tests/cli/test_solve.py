@@ -26,6 +26,21 @@ def test_every_example_solves(cli, name):
     assert "\x1b" not in run.err
 
 
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "configs/simulated").glob("*.toml")))
+def test_an_example_without_a_theory_is_simulated(cli, name):
+    text = cli("init", name).out
+    assert "cpct simulate" in cli("solve", "-", stdin=text).err
+    short = (
+        "--set",
+        "simulation.particles=400",
+        "--set",
+        "simulation.sweeps=128",
+        "--set",
+        "simulation.seed=1",
+    )
+    assert json.loads(cli("simulate", "-", "--json", *short, stdin=text).out)["mean_cluster_size"] > 1
+
+
 def test_result_files(cli):
     assert cli("solve", RODS, "--quiet") == (0, "", "")
     folder = Path("out/hard-rods")

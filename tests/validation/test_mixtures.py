@@ -143,7 +143,7 @@ def test_threshold_scales_all_ranges():
     assert 1 - np.exp(-summary["eta_c"]) == pytest.approx(0.6866, abs=0.005)
     assert summary["eta_c"] == pytest.approx(np.pi / 4 * (0.5 * summary["scale_c"]) ** 2 * 4 / 3, rel=1e-9)
     shell = cpct.threshold(
-        load_document(ROOT / "configs/conducting-spheres.toml").tables
+        load_document(ROOT / "configs/simulated/conducting-spheres.toml").tables
         | {"simulation": {"particles": 800, "sweeps": 128, "seed": 1}}
     ).summary
     assert shell["shell_c"] == pytest.approx(shell["d_c"] - 1)

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import cpct
+from cpct.config.sections import Input, System
+from cpct.model.state import State
+from cpct.readers.tables.curves import read_curve
+from cpct.sampling.inversion.start import Waves
+from cpct.sampling.inversion.target import Target
+from tests.support import config
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_start_inverts_the_hypernetted_chain_in_a_nearly_incompressible_fluid(dimension):
+    settings = config(
+        0.9, 0.8, 8, 0.02, dimension, kind="inverse-power", epsilon=6, exponent=4, cutoff=2, shift=True
+    )
+    result = cpct.solve(settings | {"solver": {"structure": "hnc"}})
+    result.save("hnc")
+    curve = read_curve("hnc/curves.csv", "g", Input(), System()).curve
+    waves, r = Waves.of(Target.of(curve, State(dimension, 0.9, 0.8))), np.linspace(0.9, 1.8, 10)
+    assert waves.factor[0] == pytest.approx(result.summary["compressibility"], rel=0.1)
+    assert waves.factor[0] < 0.03
+    found = np.interp(r, waves.r, waves.gamma) - np.log(np.interp(r, curve.r, curve.values))
+    assert found == pytest.approx(6 / r**4 - 6 / 16, abs=0.3)
