@@ -42,6 +42,7 @@ _CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
 
 # Equilibration takes a fifth to a half of a run's sweeps. Small systems can afford more.
 _SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 128, 4096, 4e9
+PATIENCE = 2048  # sweeps, for a fluid that still drifts: a liquid at its triple point needs about 1,000
 _FEELS_THE_BOX = 0.01  # S over the number of particles
 
 
@@ -88,6 +89,11 @@ def start(
             most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
             least=max((sweeps or 0) // (5 * chains), _SHORTEST_EQUILIBRATION, least),
         )
+        patience = min(sweeps // 2, PATIENCE) if sweeps else PATIENCE
+        if not ensemble.settled and ensemble.equilibration < patience:
+            # A few chains that have settled are worth more than many that have not.
+            del ensemble.chains[_CHAINS_OF_A_SHORT_RUN:]
+            ensemble.settle(patience)
     return ensemble
 
 

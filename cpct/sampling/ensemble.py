@@ -104,6 +104,10 @@ class Ensemble(Generic[C]):
         sweeps, most = _ORDER_SAMPLES * math.ceil(least / (2 * _ORDER_SAMPLES)), max(most, least)
         self._orders_over(sweeps)
         self.equilibration, self.settled = sweeps, False
+        self.settle(most)
+
+    def settle(self, most: int) -> None:
+        """Go on with the equilibration, until it shows no drift or has made so many sweeps."""
         while not self.settled and self.equilibration < most:
             self.runner.monitor.report("equilibrating", self.equilibration / most)
             self.settled = drift(self._orders_over(self.equilibration)) < _SETTLED

@@ -86,6 +86,21 @@ def test_warns_while_a_quenched_gas_still_condenses():
     assert any("not equilibrated" in warning for warning in summary["warnings"])
 
 
+def test_a_slow_fluid_goes_on_equilibrating_with_few_chains(monkeypatch):
+    seen, sample = [], Ensemble.sample
+
+    def watched(ensemble, *arguments):
+        seen.append((len(ensemble.chains), ensemble.equilibration))
+        return sample(ensemble, *arguments)
+
+    monkeypatch.setattr(Ensemble, "sample", watched)
+    monkeypatch.setattr("cpct.sampling.bulk._FREE_NANOSECONDS", 0)  # as for a large box
+    cpct.simulate(small(config(0.1, 1.3, 2, 0.5, 2, kind="lennard-jones", epsilon=4, cutoff=2.5), 1000, 1024))
+    [(chains, sweeps)] = seen
+    assert chains == 4
+    assert sweeps >= 512
+
+
 def test_starts_near_close_packing():
     g = cpct.simulate(small(config(1.38, 1.001, 1.2, 0.1, 3), 256, 32)).curves["g"]
     assert not g[:10].any()

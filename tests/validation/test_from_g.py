@@ -15,7 +15,9 @@ FLUIDS, SIZE = reference("fluids"), "mean_cluster_size"
 def miss(summary, true, key=SIZE):
     """Relative, and in stated errors."""
     found = summary[key] / true - 1, (summary[key] - true) / summary[f"{key}_err"]
-    print(f"\n  {key} is off by {found[0]:+.2%}, or {found[1]:+.1f} errors", end="")
+    print(
+        f"\n  {key} is off by {found[0]:+.2%}, or {found[1]:+.1f} errors of {found[0] / found[1]:.2%}", end=""
+    )
     return found
 
 
@@ -31,6 +33,7 @@ def from_table(name, variant, seed):
             table_text(r, g * (1 + 0.02 * np.random.default_rng(seed).normal(size=len(r))))
         )
         options["g"] = "g.csv"
+    print(f"\n{name}, {variant}", end="")
     system = {"dimension": int(dimension), "density": density, "d": case["d"][row]}
     return miss(
         cpct.simulate({"system": system, "input": options, "simulation": {"seed": seed}}).summary,
@@ -69,13 +72,15 @@ def test_threshold(name):
         config(0.35, 1.15, 5, 0.025, 3, kind="square-well", range=1.5, epsilon=0.5),
         config(0.9, 0.99, 4.5, 0.02, 3, kind="inverse-power", epsilon=4, exponent=6, cutoff=2.5, shift=True),
         config(0.9, 1.0, 8, 0.025, 2, kind="inverse-power", epsilon=8, exponent=3, cutoff=4, shift=True),
+        config(1.0, 0.965, 4.5, 0.02, 3, kind="yukawa", sigma=0.5, epsilon=68, kappa=2, cutoff=4, shift=True),
+        config(0.84, 1.04, 5, 0.02, 3, kind="lennard-jones", epsilon=1 / 0.72, cutoff=2.5, shift=True),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors="all", cutoff=9, shift=True),
     ],
-    ids=["square well", "soft spheres", "dipoles", "five neighbours", "pair chain"],
+    ids=["square well", "soft spheres", "dipoles", "plasma", "triple point", "five neighbours", "pair chain"],
 )
 def test_round_trip(settings):
-    """The second and the third are nearly incompressible."""
+    """The second to the fifth are nearly incompressible."""
     true = cpct.simulate(settings | {"simulation": {"seed": 1}})
     true.save("true")
     recovered = cpct.simulate({"input": {"g": "true/curves.csv"}, "simulation": {"seed": 2}}).summary

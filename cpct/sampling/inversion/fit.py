@@ -13,7 +13,7 @@ from cpct.model.mixture import Mixture
 from cpct.model.potentials import tabulated
 from cpct.model.state import State
 from cpct.numerics import Array
-from cpct.sampling.bulk import pair_cost
+from cpct.sampling.bulk import PATIENCE, pair_cost
 from cpct.sampling.ensemble import Ensemble, Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.inversion.moments import Moments, pair_sums
@@ -25,15 +25,15 @@ from cpct.sampling.walkers import Walker, walker_maker
 _CHAINS, _PARTICLES = 4, 1000
 _CELLS_PER_SIDE = 3.01  # as wide as the reach: with fewer, counting the pairs would be slow
 INTERVAL = 8  # sweeps between samples
-_FIRST_RELAXATION, _RELAXATION = 128, 48  # sweeps of each chain, at the start and after a step
+_FIRST_RELAXATION, _RELAXATION = 128, 48  # sweeps of each chain, at least at the start, and after a step
 _RELAXATION_TIMES = 20
 _SAMPLES_PER_SPLINE = (3, 6, 12)  # in a round far from the target, near it, and in the last
 # The size of a step is δu·J·δu, about the square of the change in βU of one particle.
 _LONGEST_STEP, _NEAR, _ARRIVED = 0.2, 0.01, 0.002
 _MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave in one step, relative
 _CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
-_LARGEST_CHANGE, _HIGHEST, _DEEPEST = 2.0, 25.0, -15.0  # kT, of a coefficient
-_IN_THE_WALL = 0.1  # where g is below this, a change may be cut short without bending the step
+_LARGEST_CHANGE, _DEEPEST = 2.0, -15.0  # kT, of a coefficient
+_HIGHEST_WALL = 25.0  # kT above the highest energy outside the wall
 _MOST_ROUNDS, _PATIENCE = 16, 5  # and so many without progress
 _NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
 _SMALL_BOX = 3e-7  # its own errors, as the inverse of a number of particle positions
@@ -120,8 +120,10 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
     for turn in range(1, _MOST_ROUNDS + 1):
         moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), turn)
         pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
-        solution = Posterior.near(coefficients, pooled, target, _SMALL_BOX).solve(rng, solution)
-        step = solution.coefficients - coefficients
+        # Far from the target, a round says little about the long waves. They then stay as they are, and not at 0.
+        beyond_prior = coefficients if stage else np.zeros_like(coefficients)
+        solution = Posterior.near(beyond_prior, pooled, target, _SMALL_BOX).solve(rng, solution)
+        step = solution.coefficients - beyond_prior
         sizes.append(float(step @ moments.response @ step))
         stiffening = float(np.abs(waves.stiffening(step)).max())
         coefficients = _without_faint_tail(
@@ -156,7 +158,7 @@ def _started(target: Target, coefficients: Array, particles: int, runner: Runner
             f"No fluid has the g(r) of {target.curve.name} at the density {target.state.density:g}: particles with "
             f"its core of {target.edges[0]:.4g} do not fit. Check the density, the dimension and the unit."
         ) from None
-    ensemble.relax(_FIRST_RELAXATION)
+    ensemble.equilibrate(most=PATIENCE // 2, least=_FIRST_RELAXATION)
     return ensemble
 
 
@@ -176,11 +178,10 @@ def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, turn: i
 
 
 def _safe(step: Array, size: float, waves: Waves) -> Array:
-    """As much of the step as the linear response can be trusted with."""
+    """As much of the step as the linear response can be trusted with. Only in the wall is its shape changed."""
     stiffening, target = waves.stiffening(step), waves.target
-    is_visited = target.sums > _IN_THE_WALL * target.ideal
     excess = max(
-        np.abs(step[: target.known][is_visited]).max(initial=0.0) / _LARGEST_CHANGE,
+        np.abs(step[target.outside_wall]).max(initial=0.0) / _LARGEST_CHANGE,
         math.sqrt(size / _LONGEST_STEP),
         -stiffening.min() / _MOST_SOFTENING,
         stiffening.max() / _MOST_STIFFENING,
@@ -189,11 +190,12 @@ def _safe(step: Array, size: float, waves: Waves) -> Array:
 
 
 def _without_faint_tail(coefficients: Array, waves: Waves, response: Array) -> Array:
+    highest = _HIGHEST_WALL + coefficients[waves.target.outside_wall].max(initial=0.0)
     for first in range(len(coefficients)):
         tail = coefficients * (np.arange(len(coefficients)) >= first)
         if (
             tail @ response @ tail < _NEGLIGIBLE_SIZE
             and np.abs(waves.stiffening(tail)).max() < _NEGLIGIBLE_STIFFENING
         ):
-            return np.minimum(coefficients - tail, _HIGHEST)
-    return np.minimum(coefficients, _HIGHEST)
+            return np.minimum(coefficients - tail, highest)
+    return np.minimum(coefficients, highest)

@@ -25,6 +25,7 @@ from cpct.numerics.chebyshev import Piecewise
 _REACH = {1: 9.0, 2: 5.5, 3: 3.4}  # of the forces, at most, in mean spacings
 _REACH_IN_SIZES = 2.5  # or so many times the particles' size, if that is more
 _IN_THE_CORE = 1e-4  # neighbours of a particle: the distance that so few undercut counts as a hard core
+_IN_THE_WALL = 0.1  # of g
 # The knots start this close, in units of the size; their spacing grows by a factor, up to a share of the mean spacing.
 _FINEST, _GROWTH, _WIDEST = 0.02, 1.14, 0.2
 _BINS_PER_KNOT, _DEGREE, _MOST_JUMPS = 12, 3, 4
@@ -109,6 +110,11 @@ class Target:
     @functools.cached_property
     def sums(self) -> Array:
         return np.maximum(self._sums_of(), 0.0)
+
+    @functools.cached_property
+    def outside_wall(self) -> Array:
+        """The indices of the known splines where g is not small."""
+        return np.flatnonzero(self.sums > _IN_THE_WALL * self.ideal)
 
     @functools.cached_property
     def independent_noise(self) -> Array:
