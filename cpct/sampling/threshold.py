@@ -75,9 +75,12 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
 class Boxes:
     """The samplings of boxes of several sizes, from the smallest on."""
 
-    def __init__(self, fluid: Fluid, particles: int, runner: Runner, extra: Extra | None = None) -> None:
-        """`extra` adds to what is measured in the largest box."""
+    def __init__(
+        self, fluid: Fluid, particles: int, runner: Runner, extra: Extra | None = None, relaxation: int = 0
+    ) -> None:
+        """`extra` adds to what is measured in the largest box. `relaxation` is the least equilibration."""
         self.fluid, self.runner, self.extra, self.sizes = fluid, runner, extra, _box_sizes(fluid, particles)
+        self.relaxation = relaxation
         self.samplings: list[Sampling[Walker]] = []
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
@@ -91,6 +94,7 @@ class Boxes:
                     None if is_adaptive else factor * sweeps,
                     self.runner,
                     _CHAINS[is_adaptive],
+                    self.relaxation,
                 )
                 measure = _ranges(self.fluid, self.extra if size == self.sizes[-1] else None)
                 sampling = Sampling(

@@ -56,7 +56,8 @@ class Correction(NamedTuple):
     """Of the log of a quantity."""
 
     shift: float
-    sampling_error: float  # of the corrected mean
+    shift_error: float  # from the noise of the response
+    sampling_error: float  # of the corrected mean, with that
     table_error: float
     moments: Moments
     level: float
@@ -68,9 +69,8 @@ def _with_response(fit: Fit, frame: Frame, value: float) -> Sums:
     return pair_sums(sums) | {"fit_value": value, "fit_value_sums": value * sums}
 
 
-def _slopes(chains: list[list[Sums]]) -> Array:
+def _slopes(total: Sums) -> Array:
     """∂ ln X/∂u."""
-    total = summed(picked(chains, "fit_samples", "fit_sums", "fit_value", "fit_value_sums"))
     return total["fit_sums"] / total["fit_samples"] - total["fit_value_sums"] / (
         total["fit_value"] or math.inf
     )
@@ -88,29 +88,31 @@ def _correction(
     solution = (
         posterior.solve_for(fit.solution.settings[::3]) if rng is None else posterior.solve(rng, fit.solution)
     )
-    step, slopes = solution.coefficients - fit.coefficients, _slopes(chains)
+    blocks = picked(chains, "fit_samples", "fit_sums", "fit_value", "fit_value_sums")
+    step, slopes = solution.coefficients - fit.coefficients, _slopes(summed(blocks))
     weights = slopes @ solution.gain
 
     def corrected(sums: Sums) -> dict[str, Any]:
         pairs = sums["fit_sums"][: target.known] / (sums["fit_samples"] * particles)
-        return {"log": np.log(np.divide(sums["fit_value"], sums["fit_samples"])) + weights @ pairs}
+        mean = np.divide(sums["fit_value"], sums["fit_samples"])
+        return {"log": np.log(mean) + weights @ pairs, "shift": _slopes(sums) @ step}
 
-    sampling_error = jackknife(corrected, picked(chains, "fit_samples", "fit_sums", "fit_value"))["log_err"]
+    errors = jackknife(corrected, blocks)
+    sampling_error = math.hypot(errors["log_err"], errors["shift_err"])
     undetermined = (
         solution.covariance - solution.gain @ moments.noise[: target.known, : target.known] @ solution.gain.T
     )
     # The slopes' own noise would add to their square, but not to the product of two halves of the run.
     variance = float(slopes @ undetermined @ slopes)
     if len(chains) > 1:
-        first, second = _slopes(chains[::2]), _slopes(chains[1::2])
+        first, second = _slopes(summed(blocks[::2])), _slopes(summed(blocks[1::2]))
         blur = (first - second) / 2
-        sampling_error = math.sqrt(
-            sampling_error**2 + (blur @ step) ** 2 + abs(blur @ undetermined @ blur) * _SHARE_OF_BLUR
-        )
+        sampling_error = math.sqrt(sampling_error**2 + abs(blur @ undetermined @ blur) * _SHARE_OF_BLUR)
         variance = max(float(first @ undetermined @ second), variance / 3)
     waves = float(np.abs(fit.waves.stiffening(step)).max())
     return Correction(
         float(slopes @ step),
+        float(errors["shift_err"]),
         float(sampling_error),
         math.sqrt(max(variance, 0.0)),
         moments,
@@ -211,17 +213,19 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
         chains, (critical, error) = boxes.samplings[-1].blocks, boxes.extrapolated()
         if not _has_enough_samples(fit, chains):
             return False
+        correction = _correction(fit, chains, boxes.sizes[-1], None)
         return goal.is_met(
-            error / critical, _correction(fit, chains, boxes.sizes[-1], None).table_error, "d_c"
+            math.hypot(error / critical, correction.shift_error), correction.table_error, "d_c"
         )
 
-    boxes = Boxes(fit.fluid, particles, runner, response)
+    boxes = Boxes(fit.fluid, particles, runner, response, fit.relaxation)
     boxes.sample(goal.sweeps, True, enough if goal.stops else None)
     findings = findings_of_boxes(boxes, goal.sweeps)
     if len(boxes.samplings) < len(boxes.sizes):  # stopped before the box that measures the response
         return replace(findings, scalars={**findings.scalars, "d_c_err": math.nan, "eta_c_err": math.nan})
     correction = _correction(fit, boxes.samplings[-1].blocks, boxes.sizes[-1], runner.generators(1)[0])
-    state, sampling = fit.fluid.state, findings.scalars["d_c_err"] / findings.scalars["d_c"]
+    state = fit.fluid.state
+    sampling = math.hypot(findings.scalars["d_c_err"] / findings.scalars["d_c"], correction.shift_error)
     critical, error = (
         findings.scalars["d_c"] * math.exp(correction.shift),
         math.hypot(sampling, correction.table_error),
