@@ -34,11 +34,13 @@ _MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave
 _CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
 _LARGEST_CHANGE, _DEEPEST = 2.0, -15.0  # kT, of a coefficient
 _HIGHEST_WALL = 25.0  # kT above the highest energy outside the wall
-_MOST_ROUNDS, _PATIENCE = 16, 5  # and so many without progress
+_MOST_ROUNDS, _PATIENCE = 30, 5  # and so many without progress
+_WAVE_ROUNDS = 8  # near the target; long waves that still move after those are left to the run's correction
+_PROGRESS = 0.7  # a step or a misfit has to shrink by this factor to count as that
 _NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
 _SMALL_BOX = 3e-7  # its own errors, as the inverse of a number of particle positions
 _FLOOR = 0.003  # of g: a misfit below it counts as none, however small the noise
-_FAILS, _POOR = 12.0, 3.2  # mean χ²
+_FAR, _FAILS, _POOR = 120.0, 12.0, 3.2  # mean χ²
 _ASSUMPTION = (
     "The clusters are those of the equilibrium fluid with pair forces that has this g(r). That is exact for a "
     "simple fluid, and an approximation for molecules, polymers, mixtures and gels."
@@ -116,7 +118,7 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
         _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
     )
     ensemble = _started(target, coefficients, particles, runner)
-    solution, earlier, stage, sizes = None, None, 0, []
+    solution, earlier, stage, sizes, misfits = None, None, 0, [], []
     for turn in range(1, _MOST_ROUNDS + 1):
         moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), turn)
         pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
@@ -125,25 +127,34 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
         solution = Posterior.near(beyond_prior, pooled, target, _SMALL_BOX).solve(rng, solution)
         step = solution.coefficients - beyond_prior
         sizes.append(float(step @ moments.response @ step))
+        misfits.append(misfit(target, moments, solution.level))
         stiffening = float(np.abs(waves.stiffening(step)).max())
         coefficients = _without_faint_tail(
             coefficients + _safe(step if stage else _CAUTION * step, sizes[-1], waves), waves, pooled.response
         )
-        has_arrived = sizes[-1] < _ARRIVED and (stiffening < _WAVES_ARRIVED or turn > _MOST_ROUNDS / 2)
-        is_stuck = len(sizes) > _PATIENCE and min(sizes[-_PATIENCE:]) > 0.7 * min(sizes[:-_PATIENCE])
+        # Far from the target the steps are short too, since the linear response is not trusted. So g has a say.
+        is_near = sizes[-1] < _NEAR and misfits[-1] < _FAR
+        waves_rest = stiffening < _WAVES_ARRIVED or sum(chi2 < _FAR for chi2 in misfits) > _WAVE_ROUNDS
+        has_arrived = is_near and sizes[-1] < _ARRIVED and waves_rest
+        is_stuck = _stagnates(sizes) and _stagnates([max(chi2, _POOR) for chi2 in misfits])
         if (stage == 2 and has_arrived) or is_stuck or coefficients.min() < _DEEPEST:
             break
-        earlier, stage = pooled, 2 if has_arrived else int(sizes[-1] < _NEAR)
+        earlier, stage = pooled, 2 if has_arrived else int(is_near)
         _change_forces(ensemble, _fluid(target, coefficients))
     assert solution is not None
-    if sizes[-1] > _NEAR or misfit(target, moments, solution.level) > _FAILS * (1 if is_stuck else 10):
+    if not is_near or (is_stuck and misfits[-1] > _FAILS):
         raise NoSolutionError(
             f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
-            f"{turn} rounds the mean χ² is {misfit(target, moments, solution.level):.3g}, "
+            f"{turn} rounds the mean χ² is {misfits[-1]:.3g}, "
             f"{target.worst_misfit(moments.sums[: target.known])}. Check the density, the dimension and the unit, and "
             "that the sample was a fluid in equilibrium, not a crystal."
         )
     return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn)
+
+
+def _stagnates(history: list[float]) -> bool:
+    recent, earlier = history[-_PATIENCE:], history[:-_PATIENCE]
+    return bool(earlier) and min(recent) > _PROGRESS * min(earlier)
 
 
 def _fluid(target: Target, coefficients: Array) -> Fluid:
