@@ -73,14 +73,26 @@ def test_threshold(name):
         config(0.9, 0.99, 4.5, 0.02, 3, kind="inverse-power", epsilon=4, exponent=6, cutoff=2.5, shift=True),
         config(0.9, 1.0, 8, 0.025, 2, kind="inverse-power", epsilon=8, exponent=3, cutoff=4, shift=True),
         config(1.0, 0.965, 4.5, 0.02, 3, kind="yukawa", sigma=0.5, epsilon=68, kappa=2, cutoff=4, shift=True),
+        config(1.0, 0.98, 8, 0.025, 2, kind="yukawa", sigma=0.5, epsilon=62, kappa=2, cutoff=4, shift=True),
+        config(1.0, 0.975, 4.5, 0.02, 3, kind="inverse-power", epsilon=9, exponent=4, cutoff=3, shift=True),
         config(0.84, 1.04, 5, 0.02, 3, kind="lennard-jones", epsilon=1 / 0.72, cutoff=2.5, shift=True),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors=5),
         config(0.5, 2.5, 24, 0.05, kind="inverse-power", epsilon=10, neighbors="all", cutoff=9, shift=True),
     ],
-    ids=["square well", "soft spheres", "dipoles", "plasma", "triple point", "five neighbours", "pair chain"],
+    ids=[
+        "square well",
+        "soft spheres",
+        "dipoles",
+        "plasma",
+        "dusty layer",
+        "softer spheres",
+        "triple point",
+        "five neighbours",
+        "pair chain",
+    ],
 )
 def test_round_trip(settings):
-    """The second to the fifth are nearly incompressible."""
+    """The second to the seventh are nearly incompressible."""
     true = cpct.simulate(settings | {"simulation": {"seed": 1}})
     true.save("true")
     recovered = cpct.simulate({"input": {"g": "true/curves.csv"}, "simulation": {"seed": 2}}).summary

@@ -34,7 +34,7 @@ _MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave
 _CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
 _LARGEST_CHANGE, _DEEPEST = 2.0, -15.0  # kT, of a coefficient
 _HIGHEST_WALL = 25.0  # kT above the highest energy outside the wall
-_MOST_ROUNDS, _PATIENCE = 30, 5  # and so many without progress
+_MOST_ROUNDS, _PATIENCE = 20, 5  # and so many without progress
 _WAVE_ROUNDS = 8  # near the target; long waves that still move after those are left to the run's correction
 _PROGRESS = 0.7  # a step or a misfit has to shrink by this factor to count as that
 _NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
@@ -132,7 +132,7 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
         coefficients = _without_faint_tail(
             coefficients + _safe(step if stage else _CAUTION * step, sizes[-1], waves), waves, pooled.response
         )
-        # Far from the target the steps are short too, since the linear response is not trusted. So g has a say.
+        # A step is also short where the linear response is not trusted, far from the target. So g has a say.
         is_near = sizes[-1] < _NEAR and misfits[-1] < _FAR
         waves_rest = stiffening < _WAVES_ARRIVED or sum(chi2 < _FAR for chi2 in misfits) > _WAVE_ROUNDS
         has_arrived = is_near and sizes[-1] < _ARRIVED and waves_rest

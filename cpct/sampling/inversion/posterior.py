@@ -66,15 +66,17 @@ class Posterior:
             grain * np.exp(-sums / grain) + 1e-9 * grain
         )  # where no pair was seen
         thermal = (response[:, :known] + response[:, :known].T) / 2
-        distance = max(float(excess @ np.linalg.solve(thermal, excess)), 0.0)
+        # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
+        # So the shorter of the two ways is the distance, and their gap counts as noise.
+        plain = sums - wanted
+        bend = excess - plain
+        distance = max(min(float(way @ np.linalg.solve(thermal, way)) for way in (excess, plain)), 0.0)
         inexact = (_NONLINEAR + min(known / moments.samples, 1.0) / 4) * distance / known
         # Sampled pairs err as the response does, which is little in the long waves of a dense fluid.
         poisson = (target.splines[:known] ** 2 @ target.ideal_pairs) * (wanted + grain) / target.ideal
         as_sampled = float(np.median(np.diag(target.independent_noise) / poisson)) * thermal
         share = 1.0 if target.curve.shifts is None else _BESIDE_STATED_SHIFTS
         own_noise = own_noise + target.shifts.T @ target.shifts + (cleanest + inexact) * thermal
-        # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
-        bend = excess - (sums - wanted)
         own_noise += _EITHER_WAY**2 * np.outer(bend, bend)
         noise = share * target.independent_noise, share * as_sampled
         return cls(
