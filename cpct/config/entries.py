@@ -1,6 +1,7 @@
 """The sections that are lists of entries, [[species]] and [[pair]]: their own keys, and changing one by name."""
 
 import math
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -52,12 +53,16 @@ def _check_number(place: str, value: Any, allowed: str, is_allowed: Any) -> None
         raise InputError(f"{place} = {value!r} cannot be used: it must be a number {allowed}.")
 
 
+def _is_one_line(text: str) -> bool:
+    """Of text, without control characters, line separators and bytes that could not be decoded."""
+    return bool(text.strip()) and not any(unicodedata.category(c) in ("Cc", "Zl", "Zp", "Cs") for c in text)
+
+
 def _checked_species(entry: Entry) -> Entry:
     name = entry.get("name")
-    if type(name) not in (str, int) or not str(name).strip() or not str(name).isprintable():
-        raise InputError(
-            f'species.name = {name!r} cannot be used. Give each species a name on one line, such as "A".'
-        )
+    if type(name) not in (str, int) or not _is_one_line(str(name)):
+        fault = "is missing" if name is None else f"= {name!r} cannot be used"
+        raise InputError(f'species.name {fault}. Give each species a name on one line, such as "A".')
     place = f"species.{name}"
     _check_number(f"{place}.fraction", entry.get("fraction", 1), "from 0 to 1", lambda x: 0 <= x <= 1)
     _check_number(f"{place}.d", entry.get("d", 1), "> 0", lambda x: 0 < x < math.inf)

@@ -190,6 +190,8 @@ def test_partial_curves_of_a_trajectory_add_up():
     [
         (two(fraction=0.5), "species.fraction"),
         (two(name="a"), "species.name"),
+        (two(name="a\nb"), "on one line"),
+        ({"species": [{"fraction": 1}]}, "species.name is missing"),
         (two(sigma=-1), "species.B.sigma"),
         (two(sigmaa=1), "species.sigmaa"),
         (two(sigma=4), "system.density"),
@@ -208,7 +210,7 @@ def test_bad_input(more, phrase):
 
 
 def test_a_name_stays_text_and_can_be_swept(cli):
-    name = '../$\\x$, "α" #1'
+    name = '../$\\x$, "α"\u00a0#\u200d1'  # with a no-break space and a joiner, as in pasted text
     text = (ROOT / "configs/two-rods.toml").read_text().replace('"large"', json.dumps(name))
     sweep = (
         f"[sweep]\n{json.dumps(f'species.{name}.fraction')} = [0.1, 0.5]\n[output]\nformats = ['csv', 'png']"
