@@ -147,12 +147,9 @@ def polydisperse() -> None:
                 "system": system,
                 "potential": {"kind": kind},
                 "sizes": {"distribution": "schulz", "cv": cv},
+                "simulation": {"seed": 1, "particles": 12_000, "precision": 0.001},
             }
-            summaries.append(
-                cpct.threshold(
-                    settings | {"simulation": {"seed": 1, "particles": 12_000, "precision": 0.003}}
-                ).summary
-            )
+            summaries.append(cpct.threshold(settings).summary)
         values, errors = (np.array([summary[key] for summary in summaries]) for key in (name, f"{name}_err"))
         label = "overlapping spheres" if kind == "ideal" else "hard spheres that fill 25%"
         draw(
@@ -167,6 +164,7 @@ def polydisperse() -> None:
             linewidth=0.6,
         )
         axes.set_ylabel(symbol(name))
+        axes.margins(y=0.15)  # room for the legend
     write("polydisperse", figure, symbol("sizes.cv"))
 
 
