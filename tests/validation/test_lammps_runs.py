@@ -51,9 +51,10 @@ def test_lennard_jones_fluid():
 
 
 def test_binary_liquid():
-    mixed = "set type 1 type/ratio 2 0.25 1\nmass 2 1.0\n"
+    mixed = "set type 1 type/ratio 2 0.25 1\n"
     mixed += "pair_coeff 2 2 0.5 1.2\npair_coeff 1 2 0.70710678 1.1\npair_modify"
-    setup = SETUP.replace("create_box 1", "create_box 2").replace("pair_modify", mixed)
+    setup = SETUP.replace("create_box 1", "create_box 2").replace("mass 1", "mass *")
+    setup = setup.replace("pair_modify", mixed)
     run_lammps(f"{setup}dump frames all custom 20 dump type x y z\nrun 40000\n")
     settings = {
         "system": {"dimension": 3, "density": 0.6, "d": 1.05, "temperature": 1.5},
