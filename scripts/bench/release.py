@@ -23,7 +23,19 @@ summary = cpct.simulate(config).summary
 print(time.perf_counter() - start, summary["mean_cluster_size_err"] / summary["mean_cluster_size"])
 """
 SPHERES = {"system": {"dimension": 3, "density": 0.5, "d": 1.1}, "potential": {"kind": "hard-core"}}
-FROM_G = {"discs": 1.15, "lj-liquid": 1.036}
+LIQUID = {
+    "system": {"dimension": 3, "density": 0.8, "d": 1.03},
+    "potential": {"kind": "lennard-jones", "epsilon": 1.0, "cutoff": 2.5},
+}
+# The table of each fluid, with the largest d of its reference at which S is below 15.
+FROM_G = {
+    "lj-liquid": 1.036,
+    "charged": 2.56,
+    "spheres-0.85": 1.025,
+    "discs": 1.15,
+    "salr": 1.266,
+    "lj-gas": 1.524,
+}
 
 
 def timed(source: Path, config: dict[str, Any], **simulation: float) -> tuple[float, float]:
@@ -62,8 +74,19 @@ def to_one_percent(release: Path) -> None:
     report("hard spheres to 1% in S, over the release", own / old, f"{own:.1f} s and {old:.1f} s", most=0.5)
 
 
+def equal_sweeps(release: Path) -> None:
+    """One species, which must not pay for mixtures."""
+    for name, config in (("hard spheres", SPHERES), ("a Lennard-Jones liquid", LIQUID)):
+        own, old = (
+            min(timed(source, config, seed=seed, particles=4000, sweeps=1600)[0] for seed in (1, 2))
+            for source in (ROOT, release)
+        )
+        report(f"equal sweeps of {name}, over the release", own / old, f"{own:.1f} s and {old:.1f} s", most=1)
+
+
 def main() -> None:
     release = unpacked_release()
+    equal_sweeps(release)
     to_one_percent(release)
     for name, d in FROM_G.items():
         config = {"system": {"d": d}, "input": {"g": str(ROOT / "tests/data/fluids" / f"{name}.csv")}}
