@@ -110,7 +110,7 @@ def test_lammps_chain():
     assert 0 < result.summary["mean_cluster_size_err"] < 0.5
 
 
-@pytest.mark.parametrize("source", ["error column", "blocks"])
+@pytest.mark.parametrize("source", [pytest.param("error column", marks=pytest.mark.slow), "blocks"])
 def test_two_thirds_of_true_values_lie_within_one_error(source):
     rng, r = np.random.default_rng(5), (np.arange(60) + 0.5) * 0.05
     nodes, weights = np.polynomial.legendre.leggauss(4)
