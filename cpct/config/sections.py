@@ -7,24 +7,45 @@ import msgspec
 
 from cpct.errors import InputError
 from cpct.model.fields import AnyField
+from cpct.model.loading import Material
 from cpct.model.potentials import AnyPotential
 from cpct.model.schema import Count, Index, NonNegative, Positive, Section
 from cpct.model.sizes import Sizes
+
+_AMOUNTS = ("density", "eta", "volume_fraction", "weight_fraction")
 
 
 class System(Section, frozen=True):
     dimension: Literal[1, 2, 3] | None = None
     density: Positive | None = None
     eta: Positive | None = None
+    volume_fraction: Positive | None = None
+    weight_fraction: Positive | None = None
     d: Positive | None = None
     shell: Positive | None = None
     temperature: Positive = 1.0
 
     def __post_init__(self) -> None:
-        if self.density is not None and self.eta is not None:
-            raise InputError("system.density and system.eta are both given. Keep one of them.")
+        given = [key for key in _AMOUNTS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"system.{given[0]} and system.{given[1]} are both given. Keep one of them.")
+        if self.fraction and self.fraction >= 1:
+            raise InputError(
+                f"{self.amount_key} = {self.fraction:g} must be below 1: it is a share, not a per cent. For "
+                f"{self.fraction:g}%, write {self.fraction / 100:g}."
+            )
         if self.d is not None and self.shell is not None:
             raise InputError("system.d and system.shell are both given. Keep one of them.")
+
+    @property
+    def fraction(self) -> float | None:
+        """By volume or by weight, whichever is given."""
+        return self.volume_fraction or self.weight_fraction
+
+    @property
+    def amount_key(self) -> str | None:
+        """The key that says how many particles there are."""
+        return next((f"system.{key}" for key in _AMOUNTS if getattr(self, key) is not None), None)
 
 
 class Grid(Section, frozen=True):
@@ -97,6 +118,7 @@ class Simulation(Section, frozen=True):
 
 class Threshold(Section, frozen=True):
     method: Literal["simulation", "closure", "percus-yevick", "branching"] = "simulation"
+    vary: Literal["auto", "range", "density"] = "auto"
 
 
 class Slurm(Section, frozen=True):
@@ -123,6 +145,7 @@ class Config(Section, frozen=True):
     species: tuple[dict[str, Any], ...] | None = None
     sizes: Sizes | None = None
     pair: tuple[dict[str, Any], ...] | None = None
+    material: Material | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)
@@ -133,6 +156,18 @@ class Config(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.species and self.sizes:
             raise InputError("[sizes] takes the place of [[species]]. Keep one of them.")
+        if self.system.weight_fraction and not self.material:
+            raise InputError(
+                "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
+                "matrix_density, or give system.volume_fraction."
+            )
+
+    @property
+    def volume_fraction(self) -> float | None:
+        """As it is given, or from the fraction by weight."""
+        if self.system.weight_fraction and self.material:
+            return self.material.by_volume(self.system.weight_fraction)
+        return self.system.volume_fraction
 
 
 # The keys whose values, where they are text, name input files.

@@ -63,8 +63,10 @@ def defaults(problem: Problem) -> Problem:
     rule = rule_of(problem.config, trajectory, frames)
     problem = problem.filled({}, *about_the_sizes(problem.config, trajectory))
     d = rule.d
-    if system.density:
-        notes.append("system.density is not used; the frames have their own.")
+    if system.density or system.fraction:
+        notes.append(f"{system.amount_key} is not used; the frames have their own.")
+    if problem.config.threshold.vary == "density":
+        notes.append("threshold.vary is not used: frames belong to one density, so d_c is what they give.")
     state = State(trajectory.dimension, density, d)
     problem = replace(problem, state=state).filled({}, notes=notes)
     for numbered in trajectory.opening:

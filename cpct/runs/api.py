@@ -1,10 +1,12 @@
 """The way of every run, and the public functions that start one."""
 
+import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from cpct.config.document import Document, load_document
+from cpct.errors import InputError
 from cpct.machine.monitor import Monitor
 from cpct.results.result import Result
 from cpct.runs.settle import settle
@@ -16,9 +18,22 @@ ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 def run(
     command: str, document: Document, monitor: Monitor | None = None, frames: Iterable[Any] | None = None
 ) -> Result:
-    problem, method = settle(command, document, frames)
-    findings = method.run(problem, monitor or Monitor())
+    with _naming_the_fraction(document):
+        problem, method = settle(command, document, frames)
+        findings = method.run(problem, monitor or Monitor())
     return result_of(problem, findings)
+
+
+@contextlib.contextmanager
+def _naming_the_fraction(document: Document) -> Iterator[None]:
+    """The methods know only the density, and refuse it by that name."""
+    try:
+        yield
+    except InputError as error:
+        for key in ("system.volume_fraction", "system.weight_fraction"):
+            if document.states(key) and "system.density = " in str(error):
+                raise InputError(f"{key} = {document.value(key)} sets the density. {error}") from None
+        raise
 
 
 def solve(config: ConfigLike) -> Result:
@@ -37,7 +52,7 @@ def simulate(config: ConfigLike) -> Result:
 
 
 def threshold(config: ConfigLike) -> Result:
-    """The critical range `d_c` and `eta_c` at the config's density, in 2D or 3D."""
+    """Where a 2D or 3D fluid percolates: `d_c` at the config's density or, without one, `density_c` at its range."""
     return run("threshold", load_document(config))
 
 

@@ -6,15 +6,17 @@ The readers are imported where they are used, since a run from a potential needs
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from cpct.config.sections import Config
+from cpct.config.sections import Config, System
+from cpct.errors import InputError
 from cpct.model.fields import TableField
-from cpct.model.potentials import TablePotential
+from cpct.model.potentials import Ideal, TablePotential
 from cpct.numerics import Array
 
 if TYPE_CHECKING:
@@ -75,8 +77,11 @@ def _read_curves(command: str, config: Config) -> Inputs:
         return inputs
     from cpct.readers.tables.curves import read_curve
 
+    diameter = None
+    if config.volume_fraction and (options.g or command == "solve"):
+        system, diameter = _with_eta_for_the_fraction(config, config.volume_fraction)
     if options.g:
-        reading = read_curve(options.g, "g", options, system)
+        reading = read_curve(options.g, "g", options, system, diameter)
         inputs = inputs.including("input.g", reading.provenance, g=reading.usable())
         # The columns that the config names are those of g, and a table of nnd beside it has its dimension.
         options = msgspec.structs.replace(
@@ -84,9 +89,21 @@ def _read_curves(command: str, config: Config) -> Inputs:
         )
         system = msgspec.structs.replace(system, dimension=reading.curve.dimension)
     if options.nnd and command == "solve":
-        reading = read_curve(options.nnd, "nnd", options, system)
+        reading = read_curve(options.nnd, "nnd", options, system, diameter)
         inputs = inputs.including("input.nnd", reading.provenance, nnd=reading.usable())
     return inputs
+
+
+def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[System, float | None]:
+    """And the diameter of the balls that this eta counts. Only the table may know the dimension, and d."""
+    sigma = getattr(config.potential, "sigma", None)
+    if sigma is None and not isinstance(config.potential, Ideal):
+        raise InputError(
+            f"{config.system.amount_key} needs the particles' diameter, which a table in [input] does not give. "
+            'Add [potential] with kind = "hard-core" and that sigma, or give system.density.'
+        )
+    eta = volume_fraction if sigma else -math.log1p(-volume_fraction)
+    return msgspec.structs.replace(config.system, eta=eta, volume_fraction=None, weight_fraction=None), sigma
 
 
 def _read_energies(config: Config) -> Inputs:

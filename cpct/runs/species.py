@@ -15,9 +15,10 @@ from cpct.errors import InputError, suggest
 from cpct.machine import limits
 from cpct.model.findings import partial_name
 from cpct.model.links import LinkRule
+from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import AnyPotential, Interaction, TablePotential, tabulated
-from cpct.model.state import State
+from cpct.model.state import State, eta_per_density
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 
@@ -162,6 +163,17 @@ def _required(d: float | None, key: str) -> float:
             f"{key} is missing. Add the range below which two particles are linked, or system.shell."
         )
     return d
+
+
+def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
+    """A species is as thick as its sigma or, if it is ideal, as its own d."""
+    sizes, ranges = np.diag(mixture.matrix("length")), mixture.rule.ranges(mixture.rule.d)
+    own = np.diag(ranges).copy()
+    for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
+        own[kind] = own[kind] or entry.get("d") or config.system.d or ranges[kind].max()
+    shares = mixture.fractions * mixture.rule.linking * eta_per_density(1.0, dimension)
+    solid, overlapping = shares @ sizes**dimension, shares @ np.where(sizes > 0, 0.0, own) ** dimension
+    return Loading(float(solid), float(overlapping), config.material)
 
 
 def about_the_ranges(

@@ -48,6 +48,7 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
         "density": density,
         "d": state.d,
         "eta": density * eta_per_density(state.d, state.dimension),
+        **_fractions(problem),
         "mean_cluster_size": None,
         **findings.scalars,
         **(
@@ -62,6 +63,17 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
         "inputs": {key: {"path": file.path, "sha256": file.sha256} for key, file in files.items()},
         "files": file_names(findings.curves, findings.tables, problem.config.output.formats),
     }
+
+
+def _fractions(problem: Problem) -> dict[str, float]:
+    """Of a run whose density was given as one of them."""
+    config, by_volume = problem.config, problem.config.volume_fraction
+    if not by_volume or problem.command == "analyze" or problem.varies_density or problem.inputs.pair:
+        return {}
+    fractions = {"volume_fraction": by_volume}
+    if config.material:
+        fractions["weight_fraction"] = config.system.weight_fraction or config.material.by_weight(by_volume)
+    return fractions
 
 
 def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:

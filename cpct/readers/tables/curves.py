@@ -17,7 +17,7 @@ from cpct.readers.tables.raw import RawTable
 from cpct.readers.tables.resolution import smoothed
 from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows, without_negatives
 from cpct.readers.tables.spacing import are_bin_centres, bin_edges
-from cpct.readers.tables.state import with_density, with_state
+from cpct.readers.tables.state import Given, with_density, with_state
 
 _NO_FILE = Provenance("", "")
 
@@ -37,16 +37,24 @@ class Reading:
         return self.curve
 
 
-def read_curve(path: str, wanted: str, options: Input, system: System) -> Reading:
-    """The curve "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file."""
+def read_curve(
+    path: str, wanted: str, options: Input, system: System, diameter: float | None = None
+) -> Reading:
+    """The curve "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file.
+
+    `diameter` is that of the balls which system.eta counts, if it is not d.
+    """
     with open_source(path) as source:
         table = read_table(source, options)
-    reading = interpret(table, source.name, wanted, options, system)
+    reading = interpret(table, source.name, wanted, options, system, diameter)
     return replace(reading, provenance=source.provenance(reading.curve.warnings))
 
 
 @np.errstate(all="ignore")  # columns that are not chosen may hold anything
-def interpret(table: RawTable, name: str, wanted: str, options: Input, system: System) -> Reading:
+def interpret(
+    table: RawTable, name: str, wanted: str, options: Input, state: System, diameter: float | None = None
+) -> Reading:
+    system = Given(state.dimension, state.density, state.eta, state.d, diameter)
     choice = choose(table, wanted, options, name)
     file = _stated(table, choice, name, options, system)
     rows, cut_short = usable_rows(table, choice, name)
@@ -83,7 +91,7 @@ def interpret(table: RawTable, name: str, wanted: str, options: Input, system: S
     return Reading(curve, table, choice, quantity)
 
 
-def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: System) -> Stated:
+def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: Given) -> Stated:
     section = table.section_of(choice.value)
     given = {
         key
@@ -116,7 +124,7 @@ def _with_bins(curve: Curve, sampling: str | None) -> Curve:
     return curve
 
 
-def _from_reduced(curve: Curve, file: Stated, system: System, is_stated: bool) -> Curve:
+def _from_reduced(curve: Curve, file: Stated, system: Given, is_stated: bool) -> Curve:
     if (system.dimension or file.dimension or 3) != 3:
         raise InputError(
             f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension."
@@ -125,7 +133,7 @@ def _from_reduced(curve: Curve, file: Stated, system: System, is_stated: bool) -
     return quantities.g_from_reduced(curve, curve.density, is_stated)
 
 
-def _from_structure_factor(factor: Curve, file: Stated, system: System) -> Curve:
+def _from_structure_factor(factor: Curve, file: Stated, system: Given) -> Curve:
     from cpct.readers.tables.scattering import g_from_structure_factor
 
     dimension = system.dimension or file.dimension

@@ -1,10 +1,10 @@
 """The dimension, the density and the range of a curve: from the config, else from its file, else by a guess."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cpct.config.sections import System
 from cpct.model.curve import Curve
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
@@ -18,7 +18,17 @@ _CONTRADICTS = 0.02  # between two densities
 _SET_DIMENSION = "set --dimension or system.dimension."
 
 
-def with_state(curve: Curve, count: Curve | None, table: RawTable, file: Stated, system: System) -> Curve:
+class Given(NamedTuple):
+    """What the config says of the state."""
+
+    dimension: int | None
+    density: float | None
+    eta: float | None
+    d: float | None
+    diameter: float | None  # of the balls that eta counts, if that is not d
+
+
+def with_state(curve: Curve, count: Curve | None, table: RawTable, file: Stated, system: Given) -> Curve:
     """`count` is n(r) on the curve's rows. In 1D, LAMMPS's g is replaced by that from n(r)."""
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
     is_chain = False
@@ -55,13 +65,13 @@ def with_state(curve: Curve, count: Curve | None, table: RawTable, file: Stated,
     return curve
 
 
-def with_density(curve: Curve, implied: float | None, file: Stated, system: System) -> Curve:
+def with_density(curve: Curve, implied: float | None, file: Stated, system: Given) -> Curve:
     """The curve with its range d and its density; those of the config override the file's."""
     d = system.d or file.d
     given = system.density
-    if system.eta and d:
+    if system.eta and (diameter := system.diameter or d):
         with np.errstate(all="ignore"):  # a length past the limit is refused later
-            given = float(system.eta / eta_per_density(np.float64(d), curve.dimension))
+            given = float(system.eta / eta_per_density(np.float64(diameter), curve.dimension))
     if given and implied and abs(given / implied - 1) > _CONTRADICTS:
         curve = curve.noting(
             f"The density is given as {given:g}, which contradicts the {implied:g} of {curve.name}."
@@ -69,7 +79,7 @@ def with_density(curve: Curve, implied: float | None, file: Stated, system: Syst
     return replace(curve, density=given or implied, d=d)
 
 
-def _chain_or_not(curve: Curve, edges: Array, count: Array, system: System) -> tuple[bool, Curve]:
+def _chain_or_not(curve: Curve, edges: Array, count: Array, system: Given) -> tuple[bool, Curve]:
     """LAMMPS has no 1D mode, so a chain runs in a 2D or 3D box, and its g is normalised for that."""
     if system.dimension:
         return system.dimension == 1, curve

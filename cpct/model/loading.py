@@ -1,0 +1,70 @@
+"""The loading: the share of the volume, or of the weight, that the particles which link take up.
+
+    φ = 1 − (1 − ρ·v)·exp(−ρ·u)        w = φ·ρ_f / (φ·ρ_f + (1 − φ)·ρ_m)
+
+v = Σxᵢvᵢ is summed over the species that have a size, and u over the ideal ones, which overlap at random.
+ρ_f and ρ_m are the mass densities of the filler and of the matrix.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from cpct.model.schema import Positive, Section
+from cpct.numerics.roots import bracketed_root
+
+CRITICAL_LOADINGS = (
+    "density_c",
+    "volume_fraction_c",
+    "weight_fraction_c",
+    "eta_c",
+)  # as a summary names them
+
+
+def is_a_fraction(name: str) -> bool:
+    """Whether a key or a column is a loading that people give in per cent."""
+    return name.removeprefix("system.").removesuffix("_c") in ("volume_fraction", "weight_fraction")
+
+
+def usual_loading(names: Collection[str]) -> str | None:
+    """The one that a table or a figure shows of a critical loading: by weight, if that is among the names."""
+    return next((name for name in ("weight_fraction_c", "volume_fraction_c") if name in names), None)
+
+
+class Material(Section, frozen=True, kw_only=True):
+    filler_density: Positive
+    matrix_density: Positive
+
+    def by_weight(self, volume_fraction: float) -> float:
+        """nan where soft particles, which overlap, add up to more than the whole volume."""
+        filler, matrix = volume_fraction * self.filler_density, (1 - volume_fraction) * self.matrix_density
+        return filler / (filler + matrix) if volume_fraction <= 1 else math.nan
+
+    def by_volume(self, weight_fraction: float) -> float:
+        filler, matrix = weight_fraction / self.filler_density, (1 - weight_fraction) / self.matrix_density
+        return filler / (filler + matrix)
+
+
+@dataclass(frozen=True)
+class Loading:
+    solid: float  # v
+    overlapping: float  # u
+    material: Material | None
+
+    def fractions(self, density: float) -> dict[str, float]:
+        """`volume_fraction` and, with a material, `weight_fraction`."""
+        covered = -math.expm1(-density * self.overlapping)
+        share = covered + (1 - covered) * density * self.solid
+        by_weight = {"weight_fraction": self.material.by_weight(share)} if self.material else {}
+        return {"volume_fraction": share} | by_weight
+
+    def density(self, volume_fraction: float) -> float:
+        """The inverse, for a fraction below 1."""
+        if not self.overlapping:
+            return volume_fraction / self.solid
+        without_solids = -math.log1p(-volume_fraction) / self.overlapping
+        if not self.solid:
+            return without_solids
+        return bracketed_root(
+            lambda density: self.fractions(density)["volume_fraction"] - volume_fraction, 0.0, without_solids
+        )
