@@ -38,7 +38,8 @@ FLAGS = {
     "init": "",
 }
 KEYS = {
-    "system": "dimension density eta d temperature shell",
+    "system": "dimension density eta d temperature shell volume_fraction weight_fraction",
+    "material": "filler_density matrix_density",
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file",
     "species": "name fraction links d",
     "pair": "species d",
@@ -50,7 +51,7 @@ KEYS = {
     "solver": "method closure tolerance structure",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads precision",
-    "threshold": "method",
+    "threshold": "method vary",
     "slurm": "partition account time memory cpus tasks",
     "output": "directory formats",
 }

@@ -97,6 +97,18 @@ def grow(network: Network, steps: int) -> Growth:
     return Growth(members, ends[:-1], squares, wrapped, largest, _axes(crossed, dimension), crossings)
 
 
+def wrapping_counts(network: Network) -> Array:
+    """For each axis, how many of the frame's particles, taken in their order, first wrap around it; or infinity."""
+    found, order = network.stored, network.cells.order
+    counts = np.maximum(order[found.first], order[found.second]) + 1.0
+    # The count with which a link appears stands in for its length.
+    ends, ordered = np.zeros(network.size + 3, np.int64), empty_links(len(counts))
+    _sort_by_length(found._replace(square=counts**2), 1.0, np.empty_like(found.first), ends, ordered)
+    forest = _planted(network)
+    _join(forest, ordered, math.inf)
+    return np.sqrt(forest.crossings[: network.frame.box.dimension])
+
+
 @kernel
 def _sort_by_length(found: Links, scale: float, steps: Array, ends: Array, ordered: Links) -> None:
     """A counting sort. Afterwards the first ends[k] links are those shorter than k steps."""

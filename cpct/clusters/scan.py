@@ -21,6 +21,7 @@ from cpct.numerics.statistics import Sums
 CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
 _STEPS, _MOST_ROWS = 2000, 250  # that are counted, and that are reported
 _CROSSING_STEPS = 8192  # the links within one step are added in any order
+PAST_THE_LAST = 1.02  # a search for the wrapping ranges starts at this times those of the frame before
 _WIDER = 1.15  # the next search, if one was too short
 _LARGE_SHARE, _LARGE_CHAIN = 0.6, 100  # a scan ends past a cluster with this share, or in 1D this size
 _MOST_LINKS = 60  # of a particle, on average: drops that only touch beyond that are not scanned to the end
@@ -51,15 +52,35 @@ def _last_d(frame: Frame, rule: LinkRule) -> float:
     return max(rule.largest_d(furthest, frame), 1e-6 * furthest)
 
 
+def _until_it_wraps(frame: Frame, rule: LinkRule, guess: float | None, least: float) -> tuple[Network, Array]:
+    """A network that reaches at least so far, and its wrapping ranges."""
+    frame = linking_part(frame, rule)[0]
+    d, last = max(guess or _first_guess(frame, rule), least), max(_last_d(frame, rule), least)
+    while True:
+        network = Network(frame, rule, min(d, last))
+        ranges = grow(network, _CROSSING_STEPS).crossings
+        if np.isfinite(ranges).all() or d >= last:
+            return network, ranges
+        d *= _WIDER
+
+
 def wrapping_ranges(frame: Frame, rule: LinkRule, guess: float | None) -> Array:
     """For each axis, the least d at which a cluster wraps around it; infinite if that exceeds half the box."""
-    frame = linking_part(frame, rule)[0]
-    d, last = guess or _first_guess(frame, rule), _last_d(frame, rule)
-    while True:
-        ranges = grow(Network(frame, rule, min(d, last)), _CROSSING_STEPS).crossings
-        if np.isfinite(ranges).all() or d >= last:
-            return ranges
-        d *= _WIDER
+    return _until_it_wraps(frame, rule, guess, 0.0)[1]
+
+
+def link_shortfalls(frame: Frame, rule: LinkRule, guess: float | None) -> tuple[Array, float]:
+    """For each axis, ln(the links with which a cluster wraps around it / the links at the rule's d); and a next guess.
+
+    Unlike the wrapping range, this changes smoothly with the density, also where g jumps.
+    """
+    network, ranges = _until_it_wraps(frame, rule, guess, rule.d)
+    squares = network.stored.square
+    present = np.count_nonzero(squares < rule.d**2)
+    # The link that wraps counts half, so that the sign says whether the frame wraps at d.
+    needed = np.array([np.count_nonzero(squares <= reach**2 * (1 + 1e-12)) - 0.5 for reach in ranges])
+    shortfalls = np.where(np.isfinite(ranges), np.log(np.maximum(needed, 0.5) / max(present, 0.25)), np.inf)
+    return shortfalls, PAST_THE_LAST * float(ranges.max())
 
 
 def _telling_axes(box: Box) -> Array:

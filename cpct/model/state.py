@@ -35,3 +35,14 @@ class State:
     def spacing(self) -> float:
         """The mean distance between particles, ρ^(−1/dimension)."""
         return self.density ** (-1 / self.dimension)
+
+
+def range_scalars(state: State, critical: float, error: float) -> dict[str, float]:
+    """The entries of a summary for a critical range at this density."""
+    eta = state.density * eta_per_density(critical, state.dimension)
+    return {
+        "d_c": critical,
+        "d_c_err": error,
+        "eta_c": eta,
+        "eta_c_err": state.dimension * eta * error / critical,
+    }

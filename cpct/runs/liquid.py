@@ -6,6 +6,7 @@ from cpct.machine.cores import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.curve import ComputedCurve
 from cpct.model.findings import Findings
+from cpct.model.state import State
 from cpct.runs.problem import Problem
 from cpct.theory import branching, percus_yevick
 from cpct.theory.accuracy import mixed_error, require_tolerance
@@ -14,18 +15,13 @@ from cpct.theory.ornstein_zernike import Structure, solve_structure
 _REACH = 8.0  # in mean spacings or in d: so far g is needed, whatever the grid
 
 
-def _end(problem: Problem) -> float:
-    state, size = problem.state, problem.interaction.length or 0.0
-    return max(
-        _REACH * max(state.spacing, size, state.d if state.d > 0 else 0.0), problem.config.grid.r_max or 0.0
-    )
-
-
-def _structure(problem: Problem) -> Structure:
-    state, interaction = problem.state, problem.interaction
+def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Structure:
+    interaction = problem.interaction
+    longest = max(state.spacing, interaction.length or 0.0, state.d if state.d > 0 else 0.0)
+    end = max(_REACH * longest, problem.config.grid.r_max or 0.0)
     if interaction.is_ideal:
-        return Structure(ComputedCurve.ideal(_end(problem), state.dimension), 1.0, 0.0, 0.0, 0.0, ())
-    structure = solve_structure(interaction, state, problem.config.solver.structure, _end(problem))
+        return Structure(ComputedCurve.ideal(end, state.dimension), 1.0, 0.0, 1.0, 0.0, 0.0, ())
+    structure = solve_structure(interaction, state, problem.config.solver.structure, end, is_rough)
     caveat = (
         f"g is from the Ornstein-Zernike equation with the closure '{problem.config.solver.structure}', an "
         f"approximation; its links per particle are good to about {max(structure.links_error, 0.001):.1%}."
@@ -46,7 +42,7 @@ def _joined(findings: Findings, estimate: Findings) -> Findings:
 def of_the_ideal_gas(problem: Problem, findings: Findings) -> Findings:
     findings = replace(findings, scalars={**findings.scalars, "compressibility": 1.0})
     with algebra_on_one_thread():
-        return _joined(findings, branching.estimate(_structure(problem).g, problem.state))
+        return _joined(findings, branching.estimate(structure_of(problem, problem.state).g, problem.state))
 
 
 @algebra_on_one_thread()
@@ -60,7 +56,7 @@ def from_g(problem: Problem, _: Monitor) -> Findings:
 
 @algebra_on_one_thread()
 def from_potential(problem: Problem, _: Monitor) -> Findings:
-    structure, state = _structure(problem), problem.state
+    structure, state = structure_of(problem, problem.state), problem.state
     findings = percus_yevick.solve_from_g(structure.g, state, problem.grid)
     fine, rough = (g(problem.grid) for g in (structure.g.function(), *structure.g.variants()))
     error = max(
@@ -80,13 +76,13 @@ def from_potential(problem: Problem, _: Monitor) -> Findings:
 def branching_threshold(problem: Problem, _: Monitor) -> Findings:
     if g := problem.inputs.g:
         return branching.threshold(g, problem.state)
-    structure = _structure(problem)
+    structure = structure_of(problem, problem.state)
     findings = branching.threshold(structure.g, problem.state, structure.links_error)
     return replace(findings, warnings=(*structure.warnings, *findings.warnings))
 
 
 @algebra_on_one_thread()
 def theory_threshold(problem: Problem, _: Monitor) -> Findings:
-    structure = _structure(problem)
+    structure = structure_of(problem, problem.state)
     findings = percus_yevick.threshold_from_g(structure.g, problem.state)
     return replace(findings, warnings=(*structure.warnings, *findings.warnings))

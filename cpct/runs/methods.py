@@ -37,6 +37,7 @@ class Method(NamedTuple):
     dimensions: tuple[int, ...]
     defaults: str  # Problem -> Problem
     function: str  # (Problem, Monitor) -> Findings
+    vary: str = "range"  # what a threshold varies
 
     def with_defaults(self, problem: Problem) -> Problem:
         return _load(self.defaults)(problem)
@@ -76,11 +77,22 @@ METHODS = (
     Method("threshold", "branching",     Start.G,         (2, 3), "defaults.none",      "liquid.branching_threshold"),
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "liquid.branching_threshold"),
 
+    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.loading",   "loading.sampled",   "density"),
+    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.loading",   "loading.sampled",   "density"),
+    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
+    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
+    Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), "defaults.structure", "loading.scaled",    "density"),
+    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "loading.estimated", "density"),
+
     Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "analyze.defaults", "analyze.count"),
 )
 # fmt: on
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
 _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
+ONE_DENSITY = (
+    "{} belongs to one density, so the density cannot be varied. The range can: {} finds d_c at that density. "
+    "For a critical loading, describe the particles by a [potential] in its place."
+)
 
 
 def _load(name: str) -> Any:
@@ -98,12 +110,24 @@ def choose(command: str, config: Config, dimension: int) -> Method:
         )
     wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
     starts = _starts(command, config)
-    fitting = [method for method in METHODS if method.start in starts and dimension in method.dimensions]
+    vary = _vary(command, config, starts[0])
+    methods = [method for method in METHODS if method.vary == vary]
+    fitting = [method for method in methods if method.start in starts and dimension in method.dimensions]
     for method in fitting:
         if method.command == command and wanted in ("auto", method.name):
             return method
-    cause = _cause(command, wanted, starts[0], dimension)
+    cause = _cause(methods, command, wanted, starts[0], dimension)
     raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
+
+
+def _vary(command: str, config: Config, start: Start) -> str:
+    if command != "threshold" or config.threshold.vary != "density":
+        return "range"
+    if start is Start.TRAJECTORY:
+        raise NoSolutionError(ONE_DENSITY.format("A trajectory", "`cpct analyze`"))
+    if start in (Start.G, Start.G_AND_NND):
+        raise NoSolutionError(ONE_DENSITY.format("A g(r)", "threshold.vary = 'range'"))
+    return "density"
 
 
 def _starts(command: str, config: Config) -> list[Start]:
@@ -149,11 +173,12 @@ def _starts(command: str, config: Config) -> list[Start]:
     return [Start.IDEAL_GAS, Start.POTENTIAL] if is_ideal else [Start.POTENTIAL]
 
 
-def _cause(command: str, wanted: str, start: Start, dimension: int) -> str:
-    asked = [method for method in METHODS if method.command == command and wanted in ("auto", method.name)]
+def _cause(methods: Collection[Method], command: str, wanted: str, start: Start, dimension: int) -> str:
+    asked = [method for method in methods if method.command == command and wanted in ("auto", method.name)]
     if wanted != "auto":
         needs = ", or from ".join(f"{method.start.value} in {_dimensions([method])}" for method in asked)
-        return f"{_METHOD_KEYS[command]} = '{wanted}' starts from {needs}, not from {start.value} in {dimension}D."
+        key = f"{'To vary the density, ' if asked[0].vary == 'density' else ''}{_METHOD_KEYS[command]}"
+        return f"{key} = '{wanted}' starts from {needs}, not from {start.value} in {dimension}D."
     if elsewhere := [method for method in asked if method.start is start]:
         return f"`cpct {command}` starts from {start.value} in {_dimensions(elsewhere)} only, not in {dimension}D."
     return f"`cpct {command}` cannot start from {start.value}."

@@ -13,12 +13,14 @@ from cpct.config.document import Document
 from cpct.config.sections import Config, with_values
 from cpct.model.fields import Landscape, TableField, tabulated_field
 from cpct.model.grid import grid_points
+from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import Interaction
 from cpct.model.state import State
+from cpct.model.survey import Ladder
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
-from cpct.runs.species import SIZE_NODES, interaction_of, mixture_of, needs_a_mixture
+from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of, needs_a_mixture
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,34 @@ class Problem:
             notes=(*self.notes, *notes),
         )
 
+    def at(self, density: float) -> Problem:
+        return replace(self, state=replace(self.state, density=density))
+
     @property
     def wants_xyz(self) -> bool:
         return "xyz" in self.config.output.formats
+
+    @property
+    def varies_density(self) -> bool:
+        return self.command == "threshold" and self.config.threshold.vary == "density"
 
     @functools.cached_property
     def mixture(self) -> Mixture:
         """The config's species, with their potentials in units of kT."""
         if needs_a_mixture(self.config):
             nodes = SIZE_NODES if self.command == "solve" else None
-            # A threshold varies d, so there any will do.
-            return mixture_of(self.config, self.inputs, nodes, 1.0 if self.command == "threshold" else None)
+            any_d_will_do = self.command == "threshold" and not self.varies_density
+            return mixture_of(self.config, self.inputs, nodes, 1.0 if any_d_will_do else None)
         assert self.config.potential is not None
         return Mixture.pure(interaction_of(self.config.potential, self.config, self.inputs), self.state.d)
+
+    @property
+    def loading(self) -> Loading:
+        return loading_of(self.config, self.mixture, self.state.dimension)
+
+    @property
+    def ladder(self) -> Ladder:
+        return Ladder(self.mixture, self.state.dimension, self.loading)
 
     @property
     def interaction(self) -> Interaction:
@@ -68,6 +85,8 @@ class Problem:
         field, system = self.config.field, self.config.system
         assert field is not None
         density = system.eta / self.state.d if system.eta else system.density
+        if fraction := self.config.volume_fraction:
+            density = self.loading.density(fraction)
         if isinstance(field, TableField):
             assert self.inputs.field is not None
             x, energy = self.inputs.field

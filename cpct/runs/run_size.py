@@ -88,6 +88,12 @@ def threshold(problem: Problem) -> Problem:
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
+def loading(problem: Problem) -> Problem:
+    """The particles and the sweeps have to wait until the density is roughly known."""
+    with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.rough_density()))
+    return with_cutoff.at(problem.state.density)
+
+
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     settings = problem.config.simulation
     particles = settings.particles or bulk_sampling.default_particles(

@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cpct.config.document import Document
-from cpct.config.sections import Config
+from cpct.config.sections import Config, with_values
 from cpct.config.validation import validate
 from cpct.errors import InputError
-from cpct.model.state import State, eta_per_density
+from cpct.model.state import State
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
-from cpct.runs.methods import Method, choose
+from cpct.runs.methods import ONE_DENSITY, Method, choose
 from cpct.runs.problem import Problem
 from cpct.runs.species import needs_a_mixture
 
@@ -26,12 +28,22 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
         return _of_a_trajectory(document, config, open_trajectory(config, frames))
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
+    if command == "threshold":
+        config = with_values(config, {"threshold.vary": _varied(config, inputs)})
     method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1))
     problem = Problem(command, document, config, inputs, State(1, math.nan, math.nan))
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
     if command == "solve":
         problem = problem.filled({"solver.method": method.name})
     return method.with_defaults(_with_numbers_kept(problem)), method
+
+
+def _varied(config: Config, inputs: Inputs) -> str:
+    """What a threshold varies. Input that belongs to one density has to state it."""
+    if config.threshold.vary != "auto":
+        return config.threshold.vary
+    is_fixed = config.system.amount_key or inputs.g or (config.trajectory and not config.potential)
+    return "range" if is_fixed else "density"
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
@@ -66,7 +78,8 @@ def _uniform(problem: Problem) -> Problem:
     """Dimension, density and range come from the config, or else from the input table."""
     system, curve, notes = problem.config.system, problem.inputs.g or problem.inputs.nnd, []
     dimension: int | None = system.dimension
-    density, d, needs_d = system.density, _range(problem), problem.command != "threshold"
+    density, d = system.density, _range(problem)
+    needs_d = problem.command != "threshold" or problem.varies_density
     if curve:
         dimension, density = dimension or curve.dimension, density or curve.density
         if needs_d:
@@ -74,23 +87,62 @@ def _uniform(problem: Problem) -> Problem:
     if dimension is None:
         dimension = 1
         notes.append("system.dimension is not given; 1 is assumed.")
+    if d is None and problem.varies_density:
+        raise InputError(
+            "system.density is missing, and so is system.d. Give the range (d or shell) to find the critical "
+            "loading, or the density (or a fraction) to find the critical range."
+            if system.amount_key is None
+            else _NO_RANGE
+        )
     if d is None and (needs_d or system.eta):
         raise InputError(_NO_RANGE)
     _check_unit(d, density, dimension)
-    if system.eta and d:
-        is_mixture = needs_a_mixture(problem.config)
-        density = system.eta / (
-            problem.mixture.eta(State(dimension, 1.0, d), d) if is_mixture else eta_per_density(d, dimension)
-        )
+    if problem.varies_density:
+        density = math.nan
+        if system.amount_key:
+            notes.append(f"{system.amount_key} is not used, since threshold.vary = 'density'.")
+    elif system.eta or system.fraction:
+        density = _density_from_the_share(replace(problem, state=State(dimension, 1.0, d or math.nan)))
     if density is None:
-        where = f"{curve.name} does not state it. " if curve else ""
-        raise InputError(f"system.density is missing. {where}Add density (or eta) under [system].")
+        raise InputError(_no_density(problem, dimension))
     problem = _with_range(
         replace(problem, state=State(dimension, density, d if d and needs_d else math.nan)), d
     )
-    return problem.filled(
-        {"system.dimension": dimension, "system.density": None if system.eta else density}, notes=notes
-    )
+    from_the_table = {"system.density": density} if curve and not system.amount_key else {}
+    return problem.filled({"system.dimension": dimension, **from_the_table}, notes=notes)
+
+
+def _density_from_the_share(problem: Problem) -> float:
+    """From eta, or from a fraction by volume or weight. The problem's state has the density 1."""
+    config, state, curve = problem.config, problem.state, problem.inputs.g or problem.inputs.nnd
+    if config.system.eta:
+        return config.system.eta / (
+            problem.mixture.eta(state, state.d) if needs_a_mixture(config) else state.eta
+        )
+    assert config.volume_fraction is not None
+    if curve:  # its reader has converted the fraction
+        density = curve.density
+    else:
+        is_sized = (np.diag(problem.mixture.matrix("length")) > 0)[problem.mixture.rule.linking].all()
+        has_ranges = config.system.d or any("d" in entry for entry in config.species or ())
+        density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
+    if density is None:
+        raise InputError(
+            f"{config.system.amount_key} needs the thickness of the ideal particles, which is their d. Add system.d."
+        )
+    _check_unit(None, density, state.dimension)
+    return density
+
+
+def _no_density(problem: Problem, dimension: int) -> str:
+    curve = problem.inputs.g or problem.inputs.nnd
+    where = f"{curve.name} does not state it. " if curve else ""
+    message = f"system.density is missing. {where}Add density (or eta, or volume_fraction) under [system]."
+    if curve and problem.command == "threshold":
+        message += f" {ONE_DENSITY.format('A g(r)', '`cpct threshold`')}"
+    elif not curve and dimension > 1 and problem.command != "threshold":
+        message += " Without one, `cpct threshold` finds the loading at which the particles connect."
+    return message
 
 
 def _check_unit(d: float | None, density: float | None, dimension: int) -> None:

@@ -25,7 +25,7 @@ from cpct.sampling.ensemble import (
 )
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import fcc_count
-from cpct.sampling.separation import separation_warnings
+from cpct.sampling.phases import separation_warnings
 from cpct.sampling.walkers import TRIALS, Walker, walker_maker
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.

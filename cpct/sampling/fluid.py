@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,9 @@ class Fluid:
 
     def __post_init__(self) -> None:
         self.mixture.check_packing(self.state)
+
+    def at(self, density: float) -> "Fluid":
+        return replace(self, state=replace(self.state, density=density))
 
     @functools.cached_property
     def cores(self) -> Array:

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.clusters.scan import CRITICAL_WRAPPING, wrapping_ranges
+from cpct.clusters.scan import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
-from cpct.model.state import eta_per_density
+from cpct.model.state import range_scalars
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
 from cpct.numerics.statistics import Sums
@@ -22,12 +22,13 @@ from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.packing import FREEZING, fcc_count
-from cpct.sampling.separation import separation_warnings
+from cpct.sampling.phases import separation_warnings
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
+_MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
 _CRITICAL_ETA = {2: 1.13, 3: 0.34}
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
@@ -54,6 +55,8 @@ def _smallest_box(fluid: Fluid) -> int:
     if not fluid.is_mixed:
         return fluid.fewest_particles
     mixture, state = fluid.mixture, fluid.state
+    if state.d > 0:  # it is the density that is searched for
+        return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * state.d))
     upper = state.spacing
     while mixture.eta(state, upper) < _CRITICAL_ETA[state.dimension]:
         upper *= 2
@@ -76,10 +79,18 @@ class Boxes:
     """The samplings of boxes of several sizes, from the smallest on."""
 
     def __init__(
-        self, fluid: Fluid, particles: int, runner: Runner, extra: Extra | None = None, relaxation: int = 0
+        self, fluid: Fluid, particles: int, runner: Runner, measure: Measure[Walker], relaxation: int = 0
     ) -> None:
-        """`extra` adds to what is measured in the largest box. `relaxation` is the least equilibration."""
-        self.fluid, self.runner, self.extra, self.sizes = fluid, runner, extra, _box_sizes(fluid, particles)
+        """`measure` gives a sample's "crossings": where it wraps around each axis, as a range or as a density.
+
+        `relaxation` is the least equilibration.
+        """
+        self.fluid, self.runner, self.measure, self.sizes = (
+            fluid,
+            runner,
+            measure,
+            _box_sizes(fluid, particles),
+        )
         self.relaxation = relaxation
         self.samplings: list[Sampling[Walker]] = []
 
@@ -96,9 +107,8 @@ class Boxes:
                     _CHAINS[is_adaptive],
                     self.relaxation,
                 )
-                measure = _ranges(self.fluid, self.extra if size == self.sizes[-1] else None)
                 sampling = Sampling(
-                    ensemble, measure, factor * sweeps, _interval(self.fluid), f"{size:,} particles"
+                    ensemble, self.measure, factor * sweeps, _interval(self.fluid), f"{size:,} particles"
                 )
                 sampling.run((lambda _: True) if is_adaptive else None)
                 sampling.samples()
@@ -119,9 +129,9 @@ class Boxes:
         return round(math.sqrt(self.sizes[-1] / size))
 
     def estimates(self) -> tuple[Array, Array]:
-        """Each box's critical range, and its error."""
+        """Each box's critical value, and its error."""
         level = CRITICAL_WRAPPING[self.fluid.state.dimension]
-        ranges, errors = np.array([_critical_range(sampling.blocks, level) for sampling in self.samplings]).T
+        ranges, errors = np.array([critical_value(sampling.blocks, level) for sampling in self.samplings]).T
         return ranges, errors
 
     def extrapolated(self) -> tuple[float, float]:
@@ -136,19 +146,25 @@ class Boxes:
 def find_threshold(
     fluid: Fluid, particles: int, sweeps: int, precision: float | None, runner: Runner
 ) -> Findings:
-    boxes = Boxes(fluid, particles, runner)
-    boxes.sample(
-        sweeps,
-        bool(precision),
-        (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None,
-    )
-    findings = findings_of_boxes(boxes, sweeps)
-    missed = precision_warnings("d_c", findings.scalars["d_c"], findings.scalars["d_c_err"], precision)
+    boxes = sample_boxes(Boxes(fluid, particles, runner, range_measure(fluid)), sweeps, precision)
+    findings = findings_of_boxes(boxes, sweeps, "d_c")
+    found = range_scalars(fluid.state, findings.scalars["d_c"], findings.scalars["d_c_err"])
+    return with_precision_warning(replace(findings, scalars={**found, **findings.scalars}), "d_c", precision)
+
+
+def sample_boxes(boxes: Boxes, sweeps: int, precision: float | None) -> Boxes:
+    enough = (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None
+    boxes.sample(sweeps, bool(precision), enough)
+    return boxes
+
+
+def with_precision_warning(findings: Findings, name: str, precision: float | None) -> Findings:
+    missed = precision_warnings(name, findings.scalars[name], findings.scalars[f"{name}_err"], precision)
     return replace(findings, warnings=(*findings.warnings, *missed))
 
 
-def findings_of_boxes(boxes: Boxes, most_sweeps: int) -> Findings:
-    fluid, dimension = boxes.fluid, boxes.fluid.state.dimension
+def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
+    """`name` is that of the critical value."""
     samples, (ranges, errors) = [sampling.samples() for sampling in boxes.samplings], boxes.estimates()
     sizes, warnings = boxes.sizes[: len(samples)], [warning for each in samples for warning in each.warnings]
     partial = len(samples) < len(boxes.sizes) or any(each.partial for each in samples)
@@ -161,21 +177,18 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int) -> Findings:
         warnings.append("The run was stopped before its largest box was finished; this result is partial.")
     warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
     critical, error = boxes.extrapolated()
-    eta = fluid.state.density * eta_per_density(critical, dimension)
     return Findings(
         method="simulation",
         exact=False,
         curves={},
         scalars={
-            "d_c": critical,
-            "d_c_err": error,
-            "eta_c": eta,
-            "eta_c_err": dimension * eta * error / critical,
+            name: critical,
+            f"{name}_err": error,
             "particles": sizes[-1],
             "sweeps": samples[-1].sweeps,
             "partial": partial,
         },
-        tables={"boxes": {"particles": np.array(sizes), "d_c": ranges, "d_c_err": errors}},
+        tables={"boxes": {"particles": np.array(sizes), name: ranges, f"{name}_err": errors}},
         warnings=tuple(warnings),
         chosen={"simulation.sweeps": most_sweeps if partial else min(samples[-1].sweeps, most_sweeps)},
     )
@@ -196,22 +209,24 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
     return sizes
 
 
-def _ranges(fluid: Fluid, extra: Extra | None) -> Measure[Walker]:
-    """The measurement of the wrapping ranges. Each chain searches a little past its previous ones."""
+def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) -> Measure[Walker]:
+    """The wrapping ranges; and in a box of at least the `largest` size, what `extra` adds."""
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Sums:
         frame = walker.frame()
         ranges = wrapping_ranges(frame, fluid.mixture.rule, guesses.get(walker))
-        guesses[walker] = 1.02 * float(ranges.max())
-        return {"ranges": [ranges]} | (extra(frame, ranges) if extra else {})
+        guesses[walker] = PAST_THE_LAST * float(ranges.max())
+        return {"crossings": [ranges]} | (
+            extra(frame, ranges) if extra and walker.particles >= largest else {}
+        )
 
     return measure
 
 
-def _critical_range(chains: list[list[Sums]], probability: float) -> tuple[float, float]:
-    """The quantile of the wrapping ranges, with its error from how the blocks scatter about it."""
-    blocks = [np.ravel(block["ranges"]) for chain in chains for block in chain]
+def critical_value(chains: list[list[Sums]], probability: float) -> tuple[float, float]:
+    """The quantile of the crossings, with its error from how the blocks scatter about it."""
+    blocks = [np.ravel(block["crossings"]) for chain in chains for block in chain]
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
     low, middle, high = np.quantile(
         np.minimum(np.concatenate(blocks), 1e300), levels
@@ -229,11 +244,16 @@ def _extrapolate(
 ) -> tuple[float, float]:
     if len(sides) < 2:
         return float(ranges[0]), math.nan
-    fits, errors = [], np.maximum(errors, 1e-12 * ranges)
-    for exponent in exponents:
-        design = np.column_stack([np.ones(len(sides)), (sides / sides[0]) ** -exponent]) / errors[:, None]
-        inverse = np.linalg.pinv(design)
-        line = inverse @ (ranges / errors)
-        misfit = np.sum((design @ line - ranges / errors) ** 2) / max(len(sides) - 2, 1)
-        fits.append((line[0], math.sqrt(inverse[0] @ inverse[0] * max(misfit, 1.0))))
-    return float(fits[0][0]), math.hypot(fits[0][1], fits[0][0] - fits[1][0])
+    errors = np.maximum(errors, 1e-12 * ranges)
+    designs = [
+        np.column_stack([np.ones(len(sides)), (sides / sides[0]) ** -exponent]) / errors[:, None]
+        for exponent in exponents
+    ]
+    leading, following = map(np.linalg.pinv, designs)
+    scaled = ranges / errors
+    misfit = float(np.sum((designs[0] @ (leading @ scaled) - scaled) ** 2))
+    variance = leading[0] @ leading[0] * (misfit if misfit > _MISFIT else 1.0)
+    # The two fits differ by their noise too, which is counted already.
+    between = leading[0] - following[0]
+    variance += max((between @ scaled) ** 2 - between @ between, 0.0)
+    return float(leading[0] @ scaled), math.sqrt(variance)

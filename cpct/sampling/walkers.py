@@ -34,7 +34,7 @@ _SLOWLY, _QUICKLY, _DENSE = (
 _SWAPS_PER_SWEEP = {1: 0.5, 2: 0.02, 3: 0.02}  # for each particle
 
 # The pilot box, which measures the long density waves.
-_USUAL_FLUCTUATION = 0.1  # of a dense liquid
+USUAL_FLUCTUATION = 0.1  # of a dense liquid
 _PILOT_PARTICLES = {2: 160, 3: 343}
 _PILOT_NANOSECONDS, _PILOT_INTERVAL = 4e8, 8
 _FEWEST_PILOT_SAMPLES, _MOST_PILOT_SAMPLES = 40, 400
@@ -259,11 +259,11 @@ def _long_wave_strength(fluid: Fluid) -> float:
     affordable = int(_PILOT_NANOSECONDS / (_PILOT_INTERVAL * particles * fluid.move_cost))
     samples = min(affordable, _MOST_PILOT_SAMPLES)
     if samples < _FEWEST_PILOT_SAMPLES or fluid.packing > FREEZING[dimension]:
-        return _USUAL_FLUCTUATION
+        return USUAL_FLUCTUATION
     try:
-        pilot = Bulk(fluid, particles, np.random.default_rng(0), _USUAL_FLUCTUATION)
+        pilot = Bulk(fluid, particles, np.random.default_rng(0), USUAL_FLUCTUATION)
     except InputError:  # so few cannot be packed
-        return _USUAL_FLUCTUATION
+        return USUAL_FLUCTUATION
     powers = []
     for _ in range(samples):
         pilot.advance(_PILOT_INTERVAL, tune=True)

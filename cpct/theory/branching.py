@@ -22,7 +22,7 @@ import numpy as np
 from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings
-from cpct.model.state import State, eta_per_density
+from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 from cpct.theory.overlaps import Neighborhood, Overlaps
@@ -219,12 +219,6 @@ def threshold(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
         raise NoSolutionError(
             f"{found.warnings[0]} Check the density, or use threshold.method = 'simulation'."
         )
-    eta = state.density * eta_per_density(critical, state.dimension)
-    scalars = {
-        "d_c": critical,
-        "d_c_err": error,
-        "eta_c": eta,
-        "eta_c_err": state.dimension * eta * error / critical,
-    }
+    scalars = range_scalars(state, critical, error)
     caveat = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
     return Findings("branching", False, {}, scalars, warnings=(*found.warnings, caveat))

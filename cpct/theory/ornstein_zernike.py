@@ -76,6 +76,7 @@ _ENDLESS = 1e-3  # of the whole integral of a tail: more in its last decade, and
 _NEGATIVE, _NEGLIGIBLE = -1e-3, 1e-12
 _PIECES_PER_LENGTH, _NODES = 100, 5
 _FREEZING_PEAK = {2: 5.0, 3: 2.85}  # of the structure factor (Broughton, Gilmer and Weeks; Hansen and Verlet)
+_SHORT_WAVES = 5.0  # in the inverse mean spacing; the peak of a dense fluid lies near 7
 _NEAR_CRITICAL = 5.0  # the compressibility
 
 
@@ -84,6 +85,7 @@ class Structure:
     g: ComputedCurve
     compressibility: float
     compressibility_error: float  # numerical
+    peak: float  # of the structure factor, beyond the long waves
     crowding: float  # the square of the log of the compressibility that the repulsion alone gives
     links_error: float  # relative, from the closure
     warnings: tuple[str, ...]
@@ -164,14 +166,16 @@ class _Equation:
         return Piecewise(edges, np.exp(self._exponent(r, 1.0)) * y)
 
 
-def solve_structure(interaction: Interaction, state: State, closure: str, end: float) -> Structure:
-    """With g up to the distance `end`."""
+def solve_structure(
+    interaction: Interaction, state: State, closure: str, end: float, is_rough: bool = False
+) -> Structure:
+    """With g up to the distance `end`. A rough one stays on the first grid, and has no numerical error to tell."""
     on_level = functools.partial(_Equation, interaction, state, closure)
     equation = on_level(_PATH)
     _check_solvable(equation, state)
     gamma, solutions = _follow(equation), []
     repulsive_compressibility = equation.reference.compressibility if equation.reference else None
-    for level in _WITH_JUMPS if interaction.jumps else _SMOOTH:
+    for level in (_PATH,) if is_rough else _WITH_JUMPS if interaction.jumps else _SMOOTH:
         finer = on_level(level)
         if closure == "blended" and equation.reference:
             repulsive, factor = _refined(equation, finer, 1.0, equation.reference.gamma)
@@ -179,7 +183,7 @@ def solve_structure(interaction: Interaction, state: State, closure: str, end: f
         gamma, factor = _refined(equation, finer, 2.0, gamma)
         equation = finer
         solutions.append((finer.g(gamma, end), float(factor[0])))
-    (rougher, rough_compressibility), (g, compressibility) = solutions
+    (rougher, rough_compressibility), (g, compressibility) = solutions[0], solutions[-1]
     if g.values.min() < _NEGATIVE:
         raise NoSolutionError(
             f"The closure '{closure}' gives a g that is negative, down to {g.values.min():.2g}, so it has no physical "
@@ -188,9 +192,9 @@ def solve_structure(interaction: Interaction, state: State, closure: str, end: f
     curve = ComputedCurve.of(g, rougher, dimension=state.dimension, jumps=interaction.jumps)
     crowding = math.log(repulsive_compressibility or compressibility) ** 2
     error, warnings = abs(compressibility - rough_compressibility), _warnings(factor, state.dimension)
-    return Structure(
-        curve, compressibility, error, crowding, _LINKS_ERROR[closure][state.dimension] * crowding, warnings
-    )
+    peak = float(factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
+    links_error = _LINKS_ERROR[closure][state.dimension] * crowding
+    return Structure(curve, compressibility, error, peak, crowding, links_error, warnings)
 
 
 def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -> tuple[Array, Array]:

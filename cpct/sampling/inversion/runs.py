@@ -14,7 +14,7 @@ from cpct.errors import InputError
 from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
-from cpct.model.state import eta_per_density
+from cpct.model.state import range_scalars
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import Plan, findings_of, start
@@ -22,7 +22,7 @@ from cpct.sampling.ensemble import Runner, precision_warnings
 from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.inversion.moments import Moments, pair_sums
 from cpct.sampling.inversion.posterior import Posterior
-from cpct.sampling.threshold import Boxes, findings_of_boxes
+from cpct.sampling.threshold import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 
 _SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
@@ -218,25 +218,22 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
             math.hypot(error / critical, correction.shift_error), correction.table_error, "d_c"
         )
 
-    boxes = Boxes(fit.fluid, particles, runner, response, fit.relaxation)
+    boxes = Boxes(fit.fluid, particles, runner, range_measure(fit.fluid, response, particles), fit.relaxation)
     boxes.sample(goal.sweeps, True, enough if goal.stops else None)
-    findings = findings_of_boxes(boxes, goal.sweeps)
+    findings = findings_of_boxes(boxes, goal.sweeps, "d_c")
     if len(boxes.samplings) < len(boxes.sizes):  # stopped before the box that measures the response
-        return replace(findings, scalars={**findings.scalars, "d_c_err": math.nan, "eta_c_err": math.nan})
+        return _with_range(findings, fit, findings.scalars["d_c"], math.nan)
     correction = _correction(fit, boxes.samplings[-1].blocks, boxes.sizes[-1], runner.generators(1)[0])
-    state = fit.fluid.state
     sampling = math.hypot(findings.scalars["d_c_err"] / findings.scalars["d_c"], correction.shift_error)
     critical, error = (
         findings.scalars["d_c"] * math.exp(correction.shift),
         math.hypot(sampling, correction.table_error),
     )
-    eta = state.density * eta_per_density(critical, state.dimension)
-    scalars = {
-        "d_c": critical,
-        "d_c_err": critical * error,
-        "eta_c": eta,
-        "eta_c_err": state.dimension * eta * error,
-    }
     return _judged(
-        replace(findings, scalars={**findings.scalars, **scalars}), fit, correction, "d_c", sampling, goal
+        _with_range(findings, fit, critical, critical * error), fit, correction, "d_c", sampling, goal
     )
+
+
+def _with_range(findings: Findings, fit: Fit, critical: float, error: float) -> Findings:
+    found = range_scalars(fit.fluid.state, critical, error)
+    return replace(findings, scalars=found | dict(findings.scalars) | found)

@@ -1,0 +1,117 @@
+"""The density at which a fluid percolates at its range, from the same boxes as the critical range.
+
+Each sample gives the density at which it would wrap around each axis. Ideal particles are added to the box
+one by one until they do. A fluid with forces is sampled at one density next to the threshold, and the
+links that a sample lacks, or has to spare, are converted into density by their measured slope.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cpct.clusters.forest import wrapping_counts
+from cpct.clusters.network import Network
+from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
+from cpct.model.findings import Columns, Findings
+from cpct.model.frame import Box, Frame
+from cpct.model.survey import Ladder
+from cpct.numerics.statistics import Sums
+from cpct.sampling.ensemble import Measure, Runner
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.probes import box_size
+from cpct.sampling.search import Approach, approach
+from cpct.sampling.threshold import Boxes, findings_of_boxes, sample_boxes, with_precision_warning
+from cpct.sampling.walkers import IdealGas, Walker
+
+_SPARE = 1.03  # times the particles that the last sample needed are drawn at first
+_MORE = 0.15  # and this share is added while they do not wrap
+_PILOT_PARTICLES, _PILOT_SAMPLES, _PILOT_ROUNDS = 2000, 8, 2
+_CURVE_POINTS, _CURVE_TAIL = 61, 0.01  # a box's wrapping probability is reported from this to 1 minus this
+
+
+def near_the_threshold(fluid: Fluid, ladder: Ladder, runner: Runner) -> Approach:
+    """The search starts at the fluid's own density."""
+    if fluid.is_ideal:
+        return Approach(_pilot_density(fluid, runner), 1.0, 0.0, [], [])
+    return approach(fluid, ladder, runner)
+
+
+def find_loading(
+    fluid: Fluid, near: Approach, particles: int, sweeps: int, precision: float | None, runner: Runner
+) -> Findings:
+    """The fluid has the density of that approach."""
+    measure = _added_one_by_one(fluid) if fluid.is_ideal else _converted(fluid, near.slope)
+    boxes = sample_boxes(Boxes(fluid, particles, runner, measure), sweeps, precision)
+    findings = findings_of_boxes(boxes, sweeps, "density_c")
+    critical, error = findings.scalars["density_c"], findings.scalars["density_c_err"]
+    if not fluid.is_ideal:  # the slope is uncertain, and holds to first order only
+        shift = math.log(critical / near.density)
+        error = math.hypot(error, critical * shift * math.hypot(near.slope_error, shift))
+    findings = replace(
+        findings,
+        scalars={**findings.scalars, "density_c_err": error},
+        tables={**findings.tables, "wrapping": _wrapping_table(boxes)},
+        warnings=(*near.warnings, *findings.warnings),
+        notes=tuple(near.notes),
+    )
+    return with_precision_warning(findings, "density_c", precision)
+
+
+def _added_one_by_one(fluid: Fluid) -> Measure[Walker]:
+    """They arrive at random as the density rises. With their number fixed, a box would shift the threshold more."""
+    rule, fractions = fluid.mixture.rule, fluid.mixture.fractions
+    needed: dict[Walker, int] = {}
+
+    def measure(walker: Walker, _: int) -> Sums:
+        side, rng = walker.side * fluid.state.spacing, walker.rng
+        box = Box.cube(side, walker.dimension)
+        points, kinds = np.empty((0, walker.dimension)), np.empty(0, np.int32)
+        more, counts = math.ceil(_SPARE * needed.get(walker, walker.particles)), np.array([np.inf])
+        while not np.isfinite(counts).all():
+            points = np.vstack([points, side * rng.random((more, walker.dimension))])
+            if rule.ratios is not None:
+                kinds = np.append(kinds, rng.choice(len(fractions), more, p=fractions).astype(np.int32))
+            counts = wrapping_counts(Network(Frame(points, box, kinds if len(kinds) else None), rule, rule.d))
+            more = math.ceil(_MORE * len(points))
+        needed[walker] = int(counts.max())
+        arrivals = np.cumsum(rng.gamma(np.diff(np.sort(counts), prepend=0.0)))
+        return {"crossings": [arrivals / box.volume]}
+
+    return measure
+
+
+def _pilot_density(fluid: Fluid, runner: Runner) -> float:
+    """Of an ideal gas, well enough that a box of so many particles has about as many at its threshold."""
+    (rng,), level = runner.generators(1), CRITICAL_WRAPPING[fluid.state.dimension]
+    for _ in range(_PILOT_ROUNDS):
+        walker, measure = IdealGas(fluid, box_size(fluid, _PILOT_PARTICLES), rng), _added_one_by_one(fluid)
+        crossings = [measure(walker, number)["crossings"] for number in range(_PILOT_SAMPLES)]
+        fluid = fluid.at(float(np.quantile(crossings, level)))
+    return fluid.state.density
+
+
+def _converted(fluid: Fluid, slope: float) -> Measure[Walker]:
+    guesses: dict[Walker, float] = {}
+
+    def measure(walker: Walker, _: int) -> Sums:
+        shortfalls, guesses[walker] = link_shortfalls(walker.frame(), fluid.mixture.rule, guesses.get(walker))
+        return {"crossings": [fluid.state.density * np.exp(shortfalls / slope)]}
+
+    return measure
+
+
+def _wrapping_table(boxes: Boxes) -> Columns:
+    """For each box in turn, the chance that a cluster wraps around a given axis, against the density."""
+    parts = []
+    for size, sampling in zip(boxes.sizes, boxes.samplings, strict=False):
+        blocks = [np.ravel(block["crossings"]) for chain in sampling.blocks for block in chain]
+        crossings = np.concatenate(blocks)
+        low, high = np.quantile(crossings[np.isfinite(crossings)], [_CURVE_TAIL, 1 - _CURVE_TAIL])
+        densities = np.linspace(low, high, _CURVE_POINTS)
+        shares = np.array([(block[:, None] <= densities).mean(axis=0) for block in blocks])
+        error = shares.std(axis=0) / math.sqrt(len(blocks) - 1 or math.nan)
+        mean = np.average(shares, axis=0, weights=list(map(len, blocks)))
+        parts.append((np.full(_CURVE_POINTS, size), densities, mean, error))
+    names = ("particles", "density", "wrapping_probability", "wrapping_probability_err")
+    return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))

@@ -1,0 +1,103 @@
+"""A short run of a small box at one density: a rung of the ladder on which a critical loading is bracketed."""
+
+import math
+
+import numpy as np
+
+from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
+from cpct.model.survey import Obstacle, Rung, freezing
+from cpct.numerics.statistics import Sums, jackknife, picked, summed
+from cpct.sampling import phases
+from cpct.sampling.ensemble import Ensemble, Runner, Sampling
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.pressure import pressure, strain_for
+from cpct.sampling.threshold import critical_value
+from cpct.sampling.walkers import USUAL_FLUCTUATION, Bulk, Walker
+
+_CHAINS, _INTERVAL = 2, 8  # the interval is in sweeps
+_EQUILIBRATION, _LONGEST_EQUILIBRATION = 256, 1024  # sweeps
+_SAMPLES_PER_PATTERN = 4  # of the waves
+_ENDLESS = 10**9  # sweeps: a probe may be asked for more samples at any time
+# A fluid is jammed if it keeps this much of its pattern over so many sweeps, twice what an equilibration may take.
+_REMEMBERS, _LONGEST_WAIT = 0.3, 4096
+_FEWEST_LINKING, _MOST_FOR_THEM = (
+    1 / 3,
+    30,
+)  # the share of a box that should link; and how much that may enlarge it
+
+
+def box_size(fluid: Fluid, usual: int) -> int:
+    """With room for the forces and the ranges, and with enough of the particles that link."""
+    linking = float(fluid.mixture.fractions @ fluid.mixture.rule.linking)
+    enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_FOR_THEM))
+    return max(enough, fluid.fewest_particles, fluid.fewest_for_species(fluid.state.d))
+
+
+class SmallBox:
+    """Raises `InputError` if the particles cannot be packed."""
+
+    def __init__(self, fluid: Fluid, particles: int, runner: Runner, links: bool, pressures: bool) -> None:
+        """`links` and `pressures` say which of the surplus and the pressure to measure."""
+        self.fluid, self.particles, self._links = fluid, particles, links
+        self._strain = strain_for(fluid) if pressures else None
+        self._ensemble: Ensemble[Walker] = Ensemble(
+            lambda rng: Bulk(fluid, particles, rng, USUAL_FLUCTUATION), _CHAINS, runner
+        )
+        self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, _EQUILIBRATION)
+        self._waves = phases.Waves(self._ensemble.chains[0])
+        self._guesses: dict[Walker, float] = {}
+        self._is_jammed = self._keeps_its_pattern()
+        self._sampling = Sampling(self._ensemble, self._measure, _ENDLESS, _INTERVAL, "sampling")
+
+    def _keeps_its_pattern(self) -> bool:
+        chains, waited = self._ensemble.chains, 0
+        before = [self._waves.speckles(chain) for chain in chains]
+        while waited < _LONGEST_WAIT:
+            self._ensemble.relax(waited or _EQUILIBRATION // 4)
+            waited += waited or _EQUILIBRATION // 4
+            after = map(self._waves.speckles, chains)
+            if np.mean(list(map(self._waves.memory, before, after))) < _REMEMBERS:
+                return False
+        return True
+
+    def _measure(self, chain: Walker, number: int) -> Sums:
+        sums: Sums = {"samples": 1, "pressure": pressure(chain, self._strain) if self._strain else math.nan}
+        if self._links:
+            shortfalls, self._guesses[chain] = link_shortfalls(
+                chain.frame(), self.fluid.mixture.rule, self._guesses.get(chain)
+            )
+            sums["crossings"] = [shortfalls]
+        if number % _SAMPLES_PER_PATTERN == 0:
+            sums |= {"patterns": 1, "speckles": self._waves.speckles(chain)}
+            sums["long_waves"] = phases.long_density_waves(chain)
+            if self.fluid.is_mixed:
+                sums["concentration"] = phases.concentration_waves(chain)
+        return sums
+
+    def rung(self, samples: int) -> Rung:
+        """Once each chain has so many samples."""
+        self._sampling.run_to(samples)
+        self._ensemble.runner.check_stop()
+        blocks, state = self._sampling.blocks, self.fluid.state
+        total, shortfall, error = summed(blocks), -math.inf, 0.0
+        if self._links:
+            shortfall, error = critical_value(blocks, CRITICAL_WRAPPING[state.dimension])
+        mean = jackknife(
+            lambda sums: {"Z": sums["pressure"] / sums["samples"]}, picked(blocks, "pressure", "samples")
+        )
+        peak = self._waves.peak(total["speckles"] / total["patterns"])
+        obstacle = freezing(peak, state.dimension) or (Obstacle.JAMMED if self._is_jammed else None)
+        if self.fluid.is_mixed and phases.has_separated(
+            total["concentration"] / total["patterns"], self._ensemble.chains[0]
+        ):
+            obstacle = Obstacle.DEMIXED
+        return Rung(
+            state.density,
+            -shortfall,
+            float(np.nan_to_num(error)),
+            mean["Z"],
+            mean["Z_err"],
+            peak,
+            total["long_waves"] / total["patterns"],
+            obstacle,
+        )
