@@ -13,7 +13,8 @@ def _examples() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # A wheel holds the folder inside the package, a checkout beside it.
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    paths = [*folder.glob("*.toml"), *folder.glob("simulated/*.toml")]  # `solve` has no theory for the latter
+    # `solve` has no theory for those in simulated/, and those in loadings/ leave their density to `threshold`.
+    paths = [path for part in (".", "simulated", "loadings") for path in (folder / part).glob("*.toml")]
     return dict(sorted((path.stem, path) for path in paths))
 
 

@@ -78,7 +78,9 @@ def plot(
             help="The curves, or a sweep's scalars, such as g,P; also partials, percolation, sizes, view or all.",
         ),
     ] = None,
-    x: Annotated[str | None, typer.Option("--x", help="The swept key along the x axis.")] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", help="The swept key along the x axis, or the measure of a loading.")
+    ] = None,
     log: Annotated[
         bool, typer.Option("--log", "--logy", help="A logarithmic y axis or colour scale.")
     ] = False,

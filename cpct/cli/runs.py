@@ -15,6 +15,7 @@ from cpct.config.document import Document, load_document
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.atomic import check_writable
+from cpct.model.loading import CRITICAL_LOADINGS
 from cpct.results.csv_out import write_csv
 from cpct.results.files import file_names, summary_text, write_curves
 from cpct.results.folder import check_destination, read_summary
@@ -32,6 +33,7 @@ _THRESHOLD_COLUMNS = (
     "shell_c",
     "shell_c_err",
 )
+_LOADING_COLUMNS = ("d", "shell", *(f"{name}{end}" for name in CRITICAL_LOADINGS for end in ("", "_err")))
 
 
 def _command(name: str, description: str) -> Callable[..., None]:
@@ -51,7 +53,9 @@ def _command(name: str, description: str) -> Callable[..., None]:
 
 solve = _command("solve", "g, nearest neighbours, P and cluster statistics from theory.")
 simulate = _command("simulate", "The same quantities by Monte Carlo, with standard errors.")
-threshold = _command("threshold", "The range d_c at which a 2D or 3D fluid percolates.")
+threshold = _command(
+    "threshold", "Where a 2D or 3D fluid percolates: the range d_c or, if no density is given, the loading."
+)
 
 
 def run_and_report(command: str, document: Document, out: str | None, as_json: bool, quiet: bool) -> None:
@@ -99,5 +103,6 @@ def _emit_csv(result: Result) -> None:
     if result.curves:
         emit(functools.partial(write_curves, curves=result.curves, summary=summary))
     else:
-        row = {key: np.array([summary[key]]) for key in _THRESHOLD_COLUMNS if key in summary}
+        names = _LOADING_COLUMNS if "density_c" in summary else _THRESHOLD_COLUMNS
+        row = {key: np.array([summary[key]], float) for key in names if key in summary}
         emit(functools.partial(write_csv, columns=row))

@@ -17,6 +17,7 @@ from rich.text import Text
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
+from cpct.model.loading import is_a_fraction
 
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
 _LABELS = {
@@ -27,6 +28,11 @@ _LABELS = {
     "eta_c": "critical eta_c",
     "scale_c": "critical scale_c of all ranges",
     "shell_c": "critical shell_c",
+    "density_c": "critical density_c",
+    "volume_fraction": "loading by volume",
+    "weight_fraction": "loading by weight",
+    "volume_fraction_c": "critical loading by volume",
+    "weight_fraction_c": "critical loading by weight",
 }
 _BESIDE_AN_ESTIMATE = {
     "mean_cluster_size": "mean cluster size of this theory",
@@ -96,6 +102,13 @@ def with_error(value: Any, error: float | None = None) -> str:
     return f"{value:#.{digits}g}".removesuffix(".") + f" ± {error:.2g}"
 
 
+def as_text(name: str, value: Any, error: float | None = None) -> str:
+    """The value of a key or a column; a loading in per cent."""
+    if is_a_fraction(name) and isinstance(value, float):
+        return f"{with_error(100 * value, error and 100 * error)} %"
+    return with_error(value, error)
+
+
 def sparkline(values: Sequence[float], width: int = 48) -> str:
     """The curve as one line of bars, from 0 to its largest value."""
     bars = " ▁▂▃▄▅▆▇█" if console().encoding.startswith("utf") else " .:-=+*#@"
@@ -110,12 +123,15 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     for key, value in summary.items():
         if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
             continue
-        if value is None and summary["d"] is None:  # a threshold has no d, and no S
+        if value is None and None in (
+            summary["d"],
+            summary["density"],
+        ):  # a threshold lacks one, and has no S
             continue
         if key.endswith("error_estimate") and value is not None:
             text = f"{value:.1e}"
         else:
-            text = with_error(value, summary.get(f"{key}_err"))
+            text = as_text(key, value, summary.get(f"{key}_err"))
         label = _LABELS.get(key, key.replace("_", " "))
         if "estimated_d_c" in summary:
             label = _BESIDE_AN_ESTIMATE.get(key, label)

@@ -9,12 +9,13 @@ import typer
 
 from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
-from cpct.cli.screen import emit, monitoring, say, show_table, with_error
+from cpct.cli.screen import as_text, emit, monitoring, say, show_table
 from cpct.config.document import load_document
 from cpct.config.sections import Slurm
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.atomic import make_folder
+from cpct.model.loading import usual_loading
 from cpct.results.files import SWEEP_TABLE
 
 if TYPE_CHECKING:
@@ -89,11 +90,13 @@ def sweep(
 
 
 def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
-    key = "d_c" if grid.command == "threshold" else "mean_cluster_size"
+    key = "mean_cluster_size"
+    if grid.command == "threshold":
+        key = usual_loading({name for row in rows for name in row}) or "d_c"
     shown = []
     for row in rows[:_ROWS_SHOWN]:
-        values = [with_error(row[axis]) for axis in grid.axes]
-        shown.append([*values, row["status"], with_error(row.get(key), row.get(f"{key}_err"))])
+        values = [as_text(axis, row[axis]) for axis in grid.axes]
+        shown.append([*values, row["status"], as_text(key, row.get(key), row.get(f"{key}_err"))])
     if len(rows) > _ROWS_SHOWN:
         shown.append(["..."])
     show_table("", [*grid.axes, "status", key], shown)

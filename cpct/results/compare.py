@@ -9,6 +9,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.findings import partial_name
+from cpct.model.loading import CRITICAL_LOADINGS
 from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
@@ -19,7 +20,7 @@ _SCALARS = (
     "decay_length",
     "spanning_probability",
     "d_c",
-    "eta_c",
+    *CRITICAL_LOADINGS,
 )
 _CURVES = ("rho", "g", "nnd", "P", "p_conn", "nnd2")
 _SAME_STATE = 1e-9

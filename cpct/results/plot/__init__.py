@@ -6,8 +6,9 @@ from typing import IO
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError
-from cpct.results.plot.curves import curves_figure, field_figure, threshold_figure
+from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.style import Options, save, styled
+from cpct.results.plot.thresholds import loading_figure, range_figure
 from cpct.results.result import Result
 
 
@@ -15,7 +16,8 @@ def results_figure(results: Sequence[Result], labels: Sequence[str], options: Op
     drawers = {_drawer(result) for result in results}
     if len(drawers) > 1:
         raise InputError(
-            "Results in a field, uniform ones and thresholds cannot share a figure. Plot them apart."
+            "Results in a field, uniform ones, critical ranges and critical loadings cannot share a figure. "
+            "Plot them apart."
         )
     with styled():
         return drawers.pop()(results, labels, options)
@@ -24,7 +26,9 @@ def results_figure(results: Sequence[Result], labels: Sequence[str], options: Op
 def _drawer(result: Result) -> Callable[[Sequence[Result], Sequence[str], Options], Figure]:
     if "x" in result.curves:
         return field_figure
-    return curves_figure if result.curves else threshold_figure
+    if result.curves:
+        return curves_figure
+    return loading_figure if "density_c" in result.summary else range_figure
 
 
 def write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:

@@ -153,20 +153,3 @@ def _draw_map(axes: Axes, x: Array, values: Array, logarithmic: bool) -> Any:
         norm = LogNorm(max(values[values > 0].min(), top / 10**_COLOUR_DECADES), top)
     axes.set(xlabel="$x_1$", ylabel="$x_2$")
     return axes.imshow(values.T, origin="lower", extent=(x[0], x[-1], x[0], x[-1]), norm=norm)
-
-
-def threshold_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
-    """The critical range of each box, and its extrapolation."""
-    figure, (axes,) = panels(1)
-    boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
-    sizes = np.concatenate([box["particles"] for box in boxes] or [np.array([1e3, 1e5])])
-    span, handles = np.array([sizes.min() / 2, sizes.max() * 2]), []
-    for index, result in enumerate(results):
-        level, error = (np.full(2, result.summary.get(key), float) for key in ("d_c", "d_c_err"))
-        handles.append(draw(axes, span, level, error, index, sampled=False))
-        if box := result.tables.get("boxes"):
-            draw(axes, box["particles"], box["d_c"], box["d_c_err"], index, sampled=True)
-    axes.set(xlabel="particles", ylabel=symbol("d_c"))
-    finish(axes, True, options.log_y, "no threshold was found")
-    legend(axes, handles, labels)
-    return figure

@@ -7,9 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.ticker import AutoLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 
+from cpct.model.loading import is_a_fraction
 from cpct.numerics import Array
+from cpct.results.plot.style import symbol
 
 UNKNOWN = "every value is unknown (nan)"
 _NOT_POSITIVE = "no value is above 0, as a logarithmic axis needs"
@@ -51,6 +60,13 @@ def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_
         curves = [points[:, 1] for line in _data_lines(axes) if len(points := _seen(line))]
         axes.set_ylim(_span(np.concatenate([y[np.argmax(y) :] if from_peak else y for y in curves])))
         _label_decades(axes.yaxis)
+
+
+def label(axis: Axis, name: str) -> None:
+    """Call it after `finish`. A loading's ticks are in per cent."""
+    axis.set_label_text(symbol(name))
+    if is_a_fraction(name):
+        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
 
 
 def say_why_empty(axes: Axes, reason: str) -> None:

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
+from cpct.model.loading import CRITICAL_LOADINGS, usual_loading
 from cpct.numerics import Array
-from cpct.results.plot.scales import finish
+from cpct.results.plot.scales import finish, label
 from cpct.results.plot.style import Options, draw, legend, panels, shade, styled, symbol
 
 Rows = list[dict[str, str]]
@@ -20,15 +21,15 @@ _FEW_POINTS = 15  # so few are marked on their line
 
 
 def _read(path: Path) -> tuple[list[str], Rows]:
-    """The swept keys, and the points that succeeded."""
+    """The swept keys, and the points that have run. One that failed has no numbers, and so breaks its line."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
             reader = csv.DictReader(stream)
-            rows, names = [row for row in reader if row["status"] == "ok"], list(reader.fieldnames or ())
+            rows, names = [row for row in reader if row["status"] != "pending"], list(reader.fieldnames or ())
         keys = names[: names.index("status")]
     except (OSError, KeyError, ValueError, csv.Error):
         keys, rows = [], []
-    if not rows or not keys:
+    if not keys or not any(row["status"] == "ok" for row in rows):
         raise InputError(f"{path} holds no finished point of a sweep. Run `cpct sweep` first.")
     return keys, rows
 
@@ -50,10 +51,10 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     keys, first = tables[0]
     x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
     names = options.quantities or (_usual(first[0]),)
-    for (_, rows), label in zip(tables, labels, strict=True):
+    for (_, rows), title in zip(tables, labels, strict=True):
         for name in (x, *names):
             if name not in rows[0]:
-                raise InputError(f"The sweep '{label}' has no column '{name}'. {suggest(name, rows[0])}")
+                raise InputError(f"The sweep '{title}' has no column '{name}'. {suggest(name, rows[0])}")
     series = _series(tables, labels, x)
     # Values that are no numbers, such as the kinds of potential, stand at 0, 1, 2, …
     words = list(dict.fromkeys(row[x] for _, rows in tables for row in rows if math.isnan(_number(row[x]))))
@@ -64,16 +65,18 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
                 _draw_series(axes, rows, x, name, words, index, len(series))
                 for index, rows in enumerate(series.values())
             ]
-            axes.set_ylabel(symbol(name))
-        for axes in grid:
+        for axes, name in zip(grid, names, strict=True):
             finish(
                 axes,
                 options.log_x and not words,
                 options.log_y,
                 "no point of the sweep has a number for this",
             )
+            label(axes.yaxis, name)
+        if names[0] in CRITICAL_LOADINGS and "density_c" in first[0]:
+            grid[0].set_title("Connected above the line")
         legend(grid[-1], handles, list(series))
-        grid[-1].set_xlabel(symbol(x))
+        label(grid[-1].xaxis, x)
         if words:
             grid[-1].set_xticks(range(len(words)), [symbol(word) for word in words])
     return figure
@@ -81,7 +84,7 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
 
 def _usual(row: dict[str, str]) -> str:
     thresholds = [] if "frames" in row else [name for name in ("shell_c", "scale_c", "d_c") if name in row]
-    return thresholds[0] if thresholds else "mean_cluster_size"
+    return usual_loading(row) or (thresholds[0] if thresholds else "mean_cluster_size")
 
 
 def _distinct_numbers(rows: Rows, key: str) -> int:
@@ -91,11 +94,11 @@ def _distinct_numbers(rows: Rows, key: str) -> int:
 def _series(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: str) -> dict[str, Rows]:
     """The rows of each line, by its entry in the legend."""
     series: dict[str, Rows] = {}
-    for (keys, rows), label in zip(tables, labels, strict=True):
+    for (keys, rows), title in zip(tables, labels, strict=True):
         for row in rows:
             parts = [f"{key.partition('.')[2]} = {row[key]}" for key in keys if key != x]
             if len(tables) > 1:
-                parts.insert(0, label)
+                parts.insert(0, title)
             series.setdefault(", ".join(parts), []).append(row)
     return series
 
@@ -105,6 +108,8 @@ def _draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], in
     order = np.argsort(at)
     values, error = _numbers(rows, name)[order], _numbers(rows, f"{name}_err")[order]
     style = shade(index, count)
+    if name in CRITICAL_LOADINGS and "density_c" in rows[0] and not words:  # a percolation diagram
+        style |= {"linestyle": "-", "linewidth": 1.1}
     if words or np.isfinite(error).any():
         return draw(axes, at[order], values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS else ""

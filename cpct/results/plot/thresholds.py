@@ -1,0 +1,80 @@
+"""Figures of thresholds: a critical range, or a critical loading."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpct.errors import InputError, suggest
+from cpct.model.loading import usual_loading
+from cpct.results.plot.scales import finish, label
+from cpct.results.plot.style import Options, colour, draw, legend, panels, symbol
+from cpct.results.result import Result
+
+_DASHES = (":", "--", "-")  # from the smallest box to the largest
+_AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of it either way
+
+
+def range_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+    """The critical range of each box, and its extrapolation."""
+    figure, (axes,) = panels(1)
+    boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
+    sizes = np.concatenate([box["particles"] for box in boxes] or [np.array([1e3, 1e5])])
+    span, handles = np.array([sizes.min() / 2, sizes.max() * 2]), []
+    for index, result in enumerate(results):
+        level, error = (np.full(2, result.summary.get(key), float) for key in ("d_c", "d_c_err"))
+        handles.append(draw(axes, span, level, error, index, sampled=False))
+        if box := result.tables.get("boxes"):
+            draw(axes, box["particles"], box["d_c"], box["d_c_err"], index, sampled=True)
+    axes.set(xlabel="particles", ylabel=symbol("d_c"))
+    finish(axes, True, options.log_y, "no threshold was found")
+    legend(axes, handles, labels)
+    return figure
+
+
+def loading_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+    """The wrapping probability of each box against the loading. A theory has the step of the infinite system."""
+    shared = set.intersection(*({key for key, value in each.summary.items() if value} for each in results))
+    known = [name for name in ("density", "volume_fraction", "weight_fraction") if f"{name}_c" in shared]
+    x = (options.x or usual_loading(shared) or "density").removeprefix("system.").removesuffix("_c")
+    if x not in known:
+        raise InputError(f"--x {options.x} is no loading of these results. {suggest(x, known)}")
+    figure, (axes,) = panels(1)
+    handles, texts = [], []
+    for index, (result, title) in enumerate(zip(results, labels, strict=True)):
+        lines = _draw_loading(axes, result, x, index, is_alone=len(results) == 1)
+        handles += list(lines.values()) if len(results) == 1 else list(lines.values())[-1:]
+        texts += list(lines) if len(results) == 1 else [title]
+    axes.set(title="Does a cluster wrap around a given axis?", ylabel="wrapping probability")
+    finish(axes, options.log_x, options.log_y)
+    label(axes.xaxis, x)
+    legend(axes, handles, texts)
+    return figure
+
+
+def _draw_loading(axes: Axes, result: Result, x: str, index: int, is_alone: bool) -> dict[str, object]:
+    """Returns the lines by their entries in a legend, that of the largest box last."""
+    critical, error = result.summary[f"{x}_c"], result.summary.get(f"{x}_c_err") or 0.0
+    ink = "dimgrey" if is_alone else colour(index)
+    axes.axvspan(critical - error, critical + error, color=ink, alpha=0.25, linewidth=0)
+    table = result.tables.get("wrapping")
+    if not table:
+        loadings = critical * (1 + _AROUND_AN_ESTIMATE * np.array([-1, 0, 0, 1]))
+        return {"threshold": draw(axes, loadings, np.array([0.0, 0, 1, 1]), None, index, sampled=False)}
+    lines: dict[str, object] = {"threshold": axes.axvline(critical, color=ink, linewidth=0.7)}
+    for place, size in enumerate(np.unique(table["particles"])):
+        rows = table["particles"] == size
+        loadings, share, noise = (
+            table[name][rows] for name in (x, "wrapping_probability", "wrapping_probability_err")
+        )
+        lines[f"{size:,.0f} particles"] = draw(
+            axes,
+            loadings,
+            share,
+            noise,
+            place if is_alone else index,
+            sampled=False,
+            linestyle=_DASHES[place],
+        )
+    return lines
