@@ -165,22 +165,12 @@ def move_all(
 
 
 @kernel
-def _energy_as(
-    near: Array, count: int, kind: int, x: float, y: float, z: float, layers: Layers, table: EnergyTable
-) -> float:
-    _note_reaches(near, count, kind, layers)
-    return _energy(near, _shortlist(near, count, -1, kind, x, y, z, 0.0, table), x, y, z, table)
-
-
-@kernel
-def _energies_of(
-    state: Configuration, layers: Layers, table: EnergyTable, i: int, other_kind: int, near: Array
-) -> tuple[float, float]:
-    """βU of one particle as it is and, unless that is negative, as the other kind."""
+def _energy_of(state: Configuration, layers: Layers, table: EnergyTable, i: int, near: Array) -> float:
+    """βU of one particle with all the others."""
     x, y, z, kind = state.points[i, 0], state.points[i, 1], state.points[i, 2], np.int64(state.kinds[i])
     count = gather(state, layers, layers.of_kind[kind], (x, y, z), 0.0, (i, i + 1), near, np.int64(0))  # type: ignore
-    own = _energy_as(near, count, kind, x, y, z, layers, table)  # type: ignore
-    return own, own if other_kind < 0 else _energy_as(near, count, other_kind, x, y, z, layers, table)
+    _note_reaches(near, count, kind, layers)  # type: ignore
+    return _energy(near, _shortlist(near, count, -1, kind, x, y, z, 0.0, table), x, y, z, table)  # type: ignore
 
 
 @kernel
@@ -194,18 +184,21 @@ def swap_kinds(
         a, b = np.int64(kinds[i]), np.int64(kinds[j])
         if a == b or layers.of_kind[a] != layers.of_kind[b]:
             continue
-        old_i, new_i = _energies_of(state, layers, table, i, b, near)  # type: ignore
-        kinds[i] = b
-        old_j, new_j = _energies_of(state, layers, table, j, a, near)  # type: ignore
-        if accepts(new_i - old_i + new_j - old_j, _uniform(seed)):
-            kinds[j] = a
-        else:
-            kinds[i] = a
+        # Both change at once: half way, an overlap of these two could hide one with a third particle.
+        kinds[i], kinds[j] = b, a
+        rise = _energy_of(state, layers, table, i, near)
+        if rise < OVERLAP:
+            rise += _energy_of(state, layers, table, j, near)
+        kinds[i], kinds[j] = a, b
+        if not table.is_hard:
+            rise -= _energy_of(state, layers, table, i, near) + _energy_of(state, layers, table, j, near)
+        if accepts(rise, _uniform(seed)):
+            kinds[i], kinds[j] = b, a
 
 
 @kernel
 def mean_energy(state: Configuration, layers: Layers, table: EnergyTable, near: Array) -> float:
     total = 0.0
     for i in range(len(state.kinds)):
-        total += _energies_of(state, layers, table, i, np.int64(-1), near)[0]  # type: ignore
+        total += _energy_of(state, layers, table, i, near)
     return total / (2 * len(state.kinds))

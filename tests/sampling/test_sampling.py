@@ -11,8 +11,12 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.config.document import load_document
 from cpct.results.compare import compare
+from cpct.runs.run_size import fluid_of
+from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
+from cpct.sampling.walkers import Bulk
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
 
@@ -141,6 +145,20 @@ def test_a_signal_saves_a_partial_result_beside_a_finished_one(cli, monkeypatch,
 def test_threshold_of_the_ideal_gas(dimension, published):
     summary = cpct.threshold(small(config(7.0, None, dimension=dimension, kind="ideal"), 4000, 160)).summary
     assert abs(summary["eta_c"] - published) < 4 * summary["eta_c_err"] < 0.04 * published
+
+
+@pytest.mark.parametrize(
+    "potential", [{"kind": "hard-core"}, {"kind": "square-well", "range": 1.2, "epsilon": 0.5}]
+)
+def test_particles_that_trade_their_sizes_never_overlap(potential):
+    settings = config(0.8, dimension=3, **potential) | {"sizes": {"distribution": "lognormal", "cv": 0.2}}
+    fluid = fluid_of(settle("simulate", load_document(settings))[0])
+    chain = Bulk(fluid, 200, np.random.default_rng(1), 0.1)
+    chain.advance(1000, tune=True)
+    first, second = np.triu_indices(200, 1)
+    apart = chain.points()[first] - chain.points()[second]
+    distances = np.linalg.norm(apart - chain.side * np.round(apart / chain.side), axis=1)
+    assert (distances >= fluid.cores[chain.kinds[first], chain.kinds[second]]).all()
 
 
 def test_clusters_of_rods_from_their_g():
