@@ -23,6 +23,7 @@ class Gap(NamedTuple):
     gas: float
     liquid: float
     barrier: float  # the most by which f lies above the tangent between them, in kT
+    barrier_err: float
 
 
 def second_virial(mixture: Mixture, dimension: int) -> float:
@@ -39,8 +40,8 @@ def second_virial(mixture: Mixture, dimension: int) -> float:
     return mixture.mean(np.array([[of_a_pair(pair) for pair in row] for row in mixture.interactions]))
 
 
-def coexistence(densities: Array, pressures: Array, virial: float) -> Gap | None:
-    """From Z at rising densities, and B₂. Of several gaps, the widest."""
+def coexistence(densities: Array, pressures: Array, errors: Array, virial: float) -> Gap | None:
+    """From Z and its errors at rising densities, and B₂. Of several gaps, the widest."""
     grid = np.union1d(
         np.geomspace(_THINNEST * densities[0], densities[-1], _POINTS),
         np.linspace(0, densities[-1], _POINTS)[1:],
@@ -59,5 +60,11 @@ def coexistence(densities: Array, pressures: Array, virial: float) -> Gap | None
     ends = stable[np.argmax(widths) :][:2]
     between = slice(*ends)
     tangent = np.interp(grid[between], grid[ends], (grid * free)[ends])
-    gas, liquid = grid[ends].tolist()
-    return Gap(gas, liquid, float(np.max(free[between] - tangent / grid[between])))
+    excesses = free[between] - tangent / grid[between]
+    (gas, liquid), top = grid[ends].tolist(), grid[between][np.argmax(excesses)]
+    # The barrier is f at its top, less the mean of f at the two ends by the lever rule. So it is linear in each Z.
+    in_the_gas = (1 / top - 1 / liquid) / (1 / gas - 1 / liquid)
+    cells = np.log([densities[0], *np.sqrt(densities[1:] * densities[:-1]), densities[-1]])
+    below, above = (np.diff(np.clip(cells, *np.log(span))) for span in ((gas, top), (top, liquid)))
+    weights = in_the_gas * below - (1 - in_the_gas) * above
+    return Gap(gas, liquid, float(excesses.max()), float(np.linalg.norm(weights * errors)))

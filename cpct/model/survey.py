@@ -18,6 +18,7 @@ from cpct.model.isotherm import Gap, second_virial
 from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.state import UNIT_BALL
+from cpct.numerics import Array
 
 # ρσ^dimension at which hard discs (Bernard and Krauth) and hard spheres (Noya, Vega and de Miguel) freeze.
 FREEZES = {2: 0.89, 3: 0.939}
@@ -29,7 +30,13 @@ _CLEAR = 1.0  # a surplus, either way, beyond which no second threshold is looke
 _SIGNIFICANT = 3.0  # standard errors of a surplus
 # A step of the ladder adds this much to ρσ^dimension, which resolves a liquid's pressure; within bounds on ln ρ.
 _STEP, _LEAST_STEP, _LONGEST_STEP = 0.07, 0.06, 0.45
+_LOOSE_PEAK, _LOOSE_STEP = (
+    1.6,
+    0.25,
+)  # so little order is far from freezing, and allows this step at any density
 _MOST_RUNGS = 40  # each way
+_OVERFULL = 1.25  # times the freezing density of hard cores of that size
+_HALVINGS = 3  # of the last step
 _DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
 _NEAR_CRITICAL = 5.0  # the structure factor at the longest waves
 _BESIDE_THE_GAP = 1.03, 1.25  # factors by which its liquid and its gas may be off
@@ -88,20 +95,26 @@ class Ladder:
         """The mean of σ^dimension."""
         return float(self.mixture.fractions @ np.diag(self.mixture.matrix("length")) ** self.dimension)
 
-    def rough_density(self) -> float:
-        """Where the particles have the links of the ideal gas at its threshold, if crowding makes some more."""
+    def _density_of_links(self, cores: Array | float) -> float:
+        """Where particles that lie at random outside these cores have the links of the ideal gas at its threshold."""
         mixture, rule = self.mixture, self.mixture.rule
-        shells = (
-            np.maximum(rule.ranges(rule.d), 0.0) ** self.dimension - mixture.matrix("core") ** self.dimension
-        )
-        room = UNIT_BALL[self.dimension] * mixture.mean(np.maximum(shells, 0.0))
+        shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension
+        room = UNIT_BALL[self.dimension] * mixture.mean(shells)
         if not room > 0:
             raise NoSolutionError(
                 "No two particles can link at any loading: their hard cores keep them at least the range apart. d is "
                 "the distance between centres, so make it larger than sigma, or give the gap as system.shell."
             )
-        links = room / float(mixture.fractions @ rule.linking)
-        return 1 / (links / _CRITICAL_LINKS[self.dimension] + self._crowding / FREEZES[self.dimension])
+        return _CRITICAL_LINKS[self.dimension] * float(mixture.fractions @ rule.linking) / room
+
+    def ideal_density(self) -> float:
+        """Roughly the threshold of these ranges without any forces."""
+        return self._density_of_links(0.0)
+
+    def rough_density(self) -> float:
+        """The same with the cores, which take room from the links but also crowd the particles together."""
+        apart = self._density_of_links(self.mixture.matrix("core"))
+        return 1 / (1 / apart + self._crowding / FREEZES[self.dimension])
 
     def climb(self, probe: Probe, start: float) -> list[Rung]:
         """From the start both ways, until the fluid is clearly apart and clearly connected, or is no fluid.
@@ -114,7 +127,7 @@ class Ladder:
             is_apart = lowest.surplus < -_CLEAR and not lowest.obstacle
             if is_apart and -self.virial * lowest.density < _DILUTE:
                 break
-            rungs.insert(0, probe(lowest.density / self._ratio(lowest.density), True))
+            rungs.insert(0, probe(lowest.density / self._ratio(lowest), True))
         for _ in range(_MOST_RUNGS):
             highest = rungs[-1]
             is_decided = bool(highest.obstacle) or highest.surplus > _CLEAR
@@ -126,16 +139,19 @@ class Ladder:
                 break
             if is_decided and (is_compressed or not self.may_condense or self._is_overfull(highest.density)):
                 break
-            density = min(highest.density * self._ratio(highest.density), self.ceiling)
+            density = min(highest.density * self._ratio(highest), self.ceiling)
             rungs.append(probe(density, not highest.surplus > _CLEAR))
-        return rungs
+        return _closed_in(rungs, probe)
 
     def _is_overfull(self, density: float) -> bool:
         """Denser than any liquid beside its gas."""
-        return density * self._crowding > 1.25 * FREEZES[self.dimension]
+        return density * self._crowding > _OVERFULL * FREEZES[self.dimension]
 
-    def _ratio(self, density: float) -> float:
-        return math.exp(min(max(_STEP / (density * self._crowding), _LEAST_STEP), _LONGEST_STEP))
+    def _ratio(self, rung: Rung) -> float:
+        """Of the next density, either way."""
+        is_loose = not self.may_condense and not rung.obstacle and rung.peak < _LOOSE_PEAK
+        least = _LOOSE_STEP if is_loose else _LEAST_STEP
+        return math.exp(min(max(_STEP / (rung.density * self._crowding), least), _LONGEST_STEP))
 
     def bracket(self, rungs: list[Rung], gap: Gap | None) -> tuple[Rung, Rung]:
         """The two rungs between which the fluid first connects. Where there are none, the error says why."""
@@ -194,8 +210,8 @@ class Ladder:
             remarks.append(MAY_SPLIT)
         elif found.long_waves > _NEAR_CRITICAL:
             remarks.append(
-                f"At the threshold, the density varies {found.long_waves:.0f} times as much as at random over long "
-                "distances: the fluid is near its critical point, or forms domains. The error may be too small."
+                f"At the threshold, the fluid is {found.long_waves:.0f} times as compressible as an ideal gas, or "
+                "more: it is near its critical point, or forms domains. The error may then be too small."
             )
         if found.peak > _FREEZING_PEAKS[self.dimension][0]:
             remarks.append(
@@ -222,6 +238,16 @@ MAY_SPLIT = (
     "The threshold lies at the edge of the loadings at which the fluid splits into gas and liquid, or near its "
     "critical point. The uniform fluid, for which it holds, may not be stable there."
 )
+
+
+def _closed_in(rungs: list[Rung], probe: Probe) -> list[Rung]:
+    """If the fluid was still apart before a rung that tells nothing, the threshold may lie between the two."""
+    for _ in range(_HALVINGS):
+        last = max((place for place, rung in enumerate(rungs) if not math.isnan(rung.surplus)), default=-1)
+        if not 0 <= last < len(rungs) - 1 or rungs[last].surplus > 0 or rungs[last].obstacle:
+            break
+        rungs.insert(last + 1, probe(math.sqrt(rungs[last].density * rungs[last + 1].density), True))
+    return rungs
 
 
 def crossing(below: Rung, above: Rung) -> float:

@@ -57,7 +57,7 @@ def scaled(problem: Problem, monitor: Monitor) -> Findings:
         "percus-yevick": threshold.percus_yevick,
         "branching": liquid.branching_threshold,
     }
-    state = problem.at(problem.ladder.rough_density()).state
+    state = problem.at(problem.ladder.ideal_density()).state
     findings = theories[problem.config.threshold.method](
         replace(problem, state=replace(state, d=math.nan)), monitor
     )

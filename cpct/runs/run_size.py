@@ -90,7 +90,7 @@ def threshold(problem: Problem) -> Problem:
 
 def loading(problem: Problem) -> Problem:
     """The particles and the sweeps have to wait until the density is roughly known."""
-    with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.rough_density()))
+    with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.ideal_density()))
     return with_cutoff.at(problem.state.density)
 
 

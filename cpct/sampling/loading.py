@@ -27,13 +27,14 @@ from cpct.sampling.walkers import IdealGas, Walker
 _SPARE = 1.03  # times the particles that the last sample needed are drawn at first
 _MORE = 0.15  # and this share is added while they do not wrap
 _PILOT_PARTICLES, _PILOT_SAMPLES, _PILOT_ROUNDS = 2000, 8, 2
+_FAR_OFF = 0.08  # a surplus in the large boxes that the size of the small ones does not explain
 _CURVE_POINTS, _CURVE_TAIL = 61, 0.01  # a box's wrapping probability is reported from this to 1 minus this
 
 
 def near_the_threshold(fluid: Fluid, ladder: Ladder, runner: Runner) -> Approach:
     """The search starts at the fluid's own density."""
     if fluid.is_ideal:
-        return Approach(_pilot_density(fluid, runner), 1.0, 0.0, [], [])
+        return Approach(_pilot_density(fluid, runner), 1.0, 0.0, 0, [], [])
     return approach(fluid, ladder, runner)
 
 
@@ -42,17 +43,23 @@ def find_loading(
 ) -> Findings:
     """The fluid has the density of that approach."""
     measure = _added_one_by_one(fluid) if fluid.is_ideal else _converted(fluid, near.slope)
-    boxes = sample_boxes(Boxes(fluid, particles, runner, measure), sweeps, precision)
+    boxes = sample_boxes(Boxes(fluid, particles, runner, measure, near.relaxation), sweeps, precision)
     findings = findings_of_boxes(boxes, sweeps, "density_c")
     critical, error = findings.scalars["density_c"], findings.scalars["density_c_err"]
+    warnings = [*near.warnings, *findings.warnings]
     if not fluid.is_ideal:  # the slope is uncertain, and holds to first order only
         shift = math.log(critical / near.density)
         error = math.hypot(error, critical * shift * math.hypot(near.slope_error, shift))
+        if abs(shift) * near.slope > _FAR_OFF + 3 * near.slope * findings.scalars["density_c_err"] / critical:
+            warnings.append(
+                f"Small boxes put the threshold {abs(shift):.0%} away from where large ones do, so the fluid may not "
+                "be uniform or in equilibrium, and the error too small. Raise simulation.sweeps, and compare."
+            )
     findings = replace(
         findings,
         scalars={**findings.scalars, "density_c_err": error},
         tables={**findings.tables, "wrapping": _wrapping_table(boxes)},
-        warnings=(*near.warnings, *findings.warnings),
+        warnings=tuple(warnings),
         notes=tuple(near.notes),
     )
     return with_precision_warning(findings, "density_c", precision)

@@ -78,18 +78,27 @@ def concentration_waves(chain: Walker) -> Array:
     return np.column_stack([powers[:, lengths == length].mean(axis=1) for length in np.unique(lengths)])
 
 
+def may_separate(chains: Sequence[Walker]) -> bool:
+    """Whether a mixture is worth watching for longer."""
+    return chains[0].fluid.is_mixed and _strongest(chains) > _SEPARATES / 2
+
+
+def _strongest(chains: Sequence[Walker]) -> float:
+    return float(np.mean([concentration_waves(chain) for chain in chains], axis=0).max())
+
+
 def has_separated(waves: Array, chain: Walker) -> bool:
     """From the mean of its `concentration_waves`, in a box small enough to have had the time."""
     shares = chain.fluid.mixture.fractions if chain.fluid.mixture.names else np.array([0.5])
     rarer = chain.particles * np.minimum(shares, 1 - shares)
-    return bool((waves[:, 0] > np.maximum(_HAS_SEPARATED * rarer, _SEPARATES)).any())
+    return bool((waves.max(axis=1) > np.maximum(_HAS_SEPARATED * rarer, _SEPARATES)).any())
 
 
 def separation_warnings(chains: Sequence[Walker]) -> tuple[str, ...]:
     fluid = chains[0].fluid
     if not fluid.is_mixed or fluid.is_ideal or chains[0].dimension == 1:
         return ()
-    strongest = float(np.mean([concentration_waves(chain) for chain in chains], axis=0).max())
+    strongest = _strongest(chains)
     if strongest < _SEPARATES:
         return ()
     return (

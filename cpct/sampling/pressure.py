@@ -19,13 +19,16 @@ from cpct.sampling.energy import EnergyTable, pair_energy
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.walkers import Walker
 
-_STRAIN = 0.006  # ε. A smaller one finds fewer pairs at a step; a larger one blurs the fall of g from contact
+# ε. A smaller one finds fewer pairs at a step, and a larger one blurs the fall of g from contact. So beside hard
+# cores it is larger where they leave room: this much, times 1 − ρσ^dimension.
+_STRAIN, _STRAIN_IN_THE_OPEN = 0.005, 0.02
 
 
 def strain_for(fluid: Fluid) -> float:
     """Small enough that twice the strain takes no pair across two steps of its potential."""
+    strain = max(_STRAIN, _STRAIN_IN_THE_OPEN * (1 - fluid.packing)) if fluid.cores.any() else _STRAIN
     widths = [np.diff(np.log(pair.jumps)) for row in fluid.mixture.interactions for pair in row]
-    return min(_STRAIN, float(np.concatenate(widths).min(initial=np.inf)) / 3)
+    return min(strain, float(np.concatenate(widths).min(initial=np.inf)) / 3)
 
 
 def pressure(chain: Walker, strain: float) -> float:

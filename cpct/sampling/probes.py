@@ -1,6 +1,7 @@
 """A short run of a small box at one density: a rung of the ladder on which a critical loading is bracketed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cpct.sampling.walkers import USUAL_FLUCTUATION, Bulk, Walker
 
 _CHAINS, _INTERVAL = 2, 8  # the interval is in sweeps
 _EQUILIBRATION, _LONGEST_EQUILIBRATION = 256, 1024  # sweeps
-_SAMPLES_PER_PATTERN = 4  # of the waves
+_FEWEST_SAMPLES, _SAMPLES_PER_PATTERN = 16, 4  # a pattern is one of the waves
 _ENDLESS = 10**9  # sweeps: a probe may be asked for more samples at any time
 # A fluid is jammed if it keeps this much of its pattern over so many sweeps, twice what an equilibration may take.
 _REMEMBERS, _LONGEST_WAIT = 0.3, 4096
@@ -24,6 +25,12 @@ _FEWEST_LINKING, _MOST_FOR_THEM = (
     1 / 3,
     30,
 )  # the share of a box that should link; and how much that may enlarge it
+
+
+class Effort(NamedTuple):
+    particles: int  # unless the fluid needs more
+    samples: int  # of each chain; fewer of a larger box
+    with_pressure: bool
 
 
 def box_size(fluid: Fluid, usual: int) -> int:
@@ -36,20 +43,27 @@ def box_size(fluid: Fluid, usual: int) -> int:
 class SmallBox:
     """Raises `InputError` if the particles cannot be packed."""
 
-    def __init__(self, fluid: Fluid, particles: int, runner: Runner, links: bool, pressures: bool) -> None:
-        """`links` and `pressures` say which of the surplus and the pressure to measure."""
+    def __init__(self, fluid: Fluid, effort: Effort, links: bool, runner: Runner) -> None:
+        """`links` says whether to measure the surplus; if not, the fluid is known to be connected."""
+        particles = (
+            box_size(fluid, effort.particles) if links else max(effort.particles, fluid.fewest_particles)
+        )
         self.fluid, self.particles, self._links = fluid, particles, links
-        self._strain = strain_for(fluid) if pressures else None
+        self._samples = max(effort.samples * effort.particles // particles, _FEWEST_SAMPLES)
+        self._strain = strain_for(fluid) if effort.with_pressure else None
         self._ensemble: Ensemble[Walker] = Ensemble(
             lambda rng: Bulk(fluid, particles, rng, USUAL_FLUCTUATION), _CHAINS, runner
         )
         self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, _EQUILIBRATION)
         self._waves = phases.Waves(self._ensemble.chains[0])
         self._guesses: dict[Walker, float] = {}
-        self._is_jammed = self._keeps_its_pattern()
+        self.relaxation = self._time_to_forget()
+        if phases.may_separate(self._ensemble.chains):  # two phases take long to grow
+            self._ensemble.relax(_LONGEST_WAIT)
         self._sampling = Sampling(self._ensemble, self._measure, _ENDLESS, _INTERVAL, "sampling")
 
-    def _keeps_its_pattern(self) -> bool:
+    def _time_to_forget(self) -> float:
+        """The sweeps in which the chains lose their pattern; infinite if they keep it."""
         chains, waited = self._ensemble.chains, 0
         before = [self._waves.speckles(chain) for chain in chains]
         while waited < _LONGEST_WAIT:
@@ -57,11 +71,13 @@ class SmallBox:
             waited += waited or _EQUILIBRATION // 4
             after = map(self._waves.speckles, chains)
             if np.mean(list(map(self._waves.memory, before, after))) < _REMEMBERS:
-                return False
-        return True
+                return waited
+        return math.inf
 
     def _measure(self, chain: Walker, number: int) -> Sums:
         sums: Sums = {"samples": 1, "pressure": pressure(chain, self._strain) if self._strain else math.nan}
+        if number >= self._samples:
+            return sums
         if self._links:
             shortfalls, self._guesses[chain] = link_shortfalls(
                 chain.frame(), self.fluid.mixture.rule, self._guesses.get(chain)
@@ -74,19 +90,22 @@ class SmallBox:
                 sums["concentration"] = phases.concentration_waves(chain)
         return sums
 
-    def rung(self, samples: int) -> Rung:
-        """Once each chain has so many samples."""
-        self._sampling.run_to(samples)
+    def rung(self, longer: int = 1) -> Rung:
+        """The pressure is sampled for so many times the usual length."""
+        self._sampling.run_to(longer * self._samples)
         self._ensemble.runner.check_stop()
         blocks, state = self._sampling.blocks, self.fluid.state
         total, shortfall, error = summed(blocks), -math.inf, 0.0
         if self._links:
-            shortfall, error = critical_value(blocks, CRITICAL_WRAPPING[state.dimension])
+            counted = [[block for block in chain if "crossings" in block] for chain in blocks]
+            shortfall, error = critical_value(counted, CRITICAL_WRAPPING[state.dimension])
         mean = jackknife(
             lambda sums: {"Z": sums["pressure"] / sums["samples"]}, picked(blocks, "pressure", "samples")
         )
         peak = self._waves.peak(total["speckles"] / total["patterns"])
-        obstacle = freezing(peak, state.dimension) or (Obstacle.JAMMED if self._is_jammed else None)
+        obstacle = freezing(peak, state.dimension) or (
+            Obstacle.JAMMED if math.isinf(self.relaxation) else None
+        )
         if self.fluid.is_mixed and phases.has_separated(
             total["concentration"] / total["patterns"], self._ensemble.chains[0]
         ):

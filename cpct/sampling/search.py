@@ -15,26 +15,31 @@ from cpct.model.isotherm import Gap, coexistence
 from cpct.model.survey import MAY_SPLIT, Ladder, Obstacle, Rung, crossing, is_within
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.probes import SmallBox, box_size
+from cpct.sampling.probes import Effort, SmallBox
 
-_ON_THE_LADDER, _NEAR_THE_ANSWER = 300, 1200  # particles
-_SAMPLES, _SAMPLES_OF_PRESSURE, _SAMPLES_NEAR_THE_ANSWER, _FEWEST_SAMPLES = 32, 64, 96, 16  # of each chain
+_ON_THE_LADDER = Effort(particles=300, samples=32, with_pressure=False)
+_FOR_THE_PRESSURE = Effort(particles=300, samples=64, with_pressure=True)
+_NEAR_THE_ANSWER = Effort(particles=1200, samples=96, with_pressure=False)
 # The slope is taken between the densities with this surplus either way; within bounds on the change of ln ρ.
 _SURPLUS_OF_THE_SLOPE, _NARROWEST, _WIDEST = 0.12, 0.02, 0.2
 _MOST_ROUNDS, _SIGNIFICANT = 5, 3.0
 
 # At its critical point a periodic box has about this barrier between gas and liquid, in kT, whatever its size
-# (that of the Ising model). Only a higher one shows a gap.
+# (that of the Ising model). Only one that is higher, by so many errors, shows a gap.
 _CRITICAL_BARRIER = {2: 3.8, 3: 0.8}
+_BEYOND_NOISE = 2.5
 # Whether a density lies in the gap is asked of so many isotherms, drawn from the errors of the pressures.
 # While more than this share disagrees with the rest, the ladder is sampled for longer.
 _DRAWS, _DOUBT, _LONGER = 100, 0.05, (1, 4, 12)
+_RELAXATIONS = 2  # times that in which a small box loses its pattern, for the large ones to equilibrate
+_NEARBY = 0.6  # in ln ρ: the rungs whose pressures give the compressibility
 
 
 class Approach(NamedTuple):
     density: float  # near the threshold
     slope: float  # of the surplus against ln ρ
     slope_error: float  # relative
+    relaxation: int  # the sweeps that the fluid needs there to forget how it started
     warnings: list[str]
     notes: list[str]
 
@@ -50,30 +55,26 @@ class _Search:
         # The stages of so many short runs would only flicker.
         self._quiet = replace(self.runner, monitor=Monitor(stop=self.runner.monitor.stop))
 
-    def _box(self, density: float, usual: int, links: bool, pressures: bool) -> SmallBox | None:
+    def _box(self, density: float, effort: Effort, links: bool) -> SmallBox | None:
         self.runner.monitor.report(f"trying {self.ladder.words(density)}", 0.0)
         try:
-            fluid = self.fluid.at(density)
-            particles = box_size(fluid, usual) if links else max(usual, fluid.fewest_particles)
-            return SmallBox(fluid, particles, self._quiet, links, pressures)
+            return SmallBox(self.fluid.at(density), effort, links, self._quiet)
         except InputError:
             return None
 
     def on_the_ladder(self, density: float, links: bool, longer: int = 1) -> Rung:
-        may_condense = self.ladder.may_condense
-        box = self._boxes.get(density) or self._box(density, _ON_THE_LADDER, links, may_condense)
+        effort = _FOR_THE_PRESSURE if self.ladder.may_condense else _ON_THE_LADDER
+        box = self._boxes.get(density) or self._box(density, effort, links)
         if box is None:
             return Rung(density, obstacle=Obstacle.JAMMED)
         self._boxes[density] = box
-        return box.rung(
-            longer * _samples(_SAMPLES_OF_PRESSURE if may_condense else _SAMPLES, _ON_THE_LADDER, box)
-        )
+        return box.rung(longer)
 
-    def near_the_answer(self, density: float) -> Rung:
-        box = self._box(density, _NEAR_THE_ANSWER, links=True, pressures=False)
+    def near_the_answer(self, density: float) -> SmallBox:
+        box = self._box(density, _NEAR_THE_ANSWER, links=True)
         if box is None:
             raise self.ladder.refusal(Obstacle.JAMMED, density)
-        return box.rung(_samples(_SAMPLES_NEAR_THE_ANSWER, _NEAR_THE_ANSWER, box))
+        return box
 
     def gaps(self, rungs: list[Rung]) -> list[Gap | None]:
         """That of the measured pressures, and then those that their errors allow."""
@@ -83,18 +84,20 @@ class _Search:
         densities, pressures, errors = np.array([(r.density, r.pressure, r.pressure_err) for r in known]).T
         noise = self.runner.generators(1)[0].normal(size=(_DRAWS, len(known)))
         noise[0] = 0
-        gaps = [coexistence(densities, pressures + errors * row, self.ladder.virial) for row in noise]
+        gaps = [coexistence(densities, pressures + errors * row, errors, self.ladder.virial) for row in noise]
         particles = np.median([self._boxes[rung.density].particles for rung in known])
         least = _CRITICAL_BARRIER[self.ladder.dimension] / particles
-        return [gap if gap and gap.barrier > least else None for gap in gaps]
+        return [
+            gap if gap and gap.barrier - _BEYOND_NOISE * gap.barrier_err > least else None for gap in gaps
+        ]
 
-    def refined(self, below: Rung, above: Rung) -> tuple[Rung, float, float]:
-        """The fluid where its surplus is about 0, the slope of that there, and the slope's relative error."""
+    def refined(self, below: Rung, above: Rung) -> tuple[float, float, float]:
+        """The density at which the surplus is about 0, the slope of that there, and the slope's relative error."""
         centre, slope = crossing(below, above), _slope(below, above)
         for _ in range(_MOST_ROUNDS):
             half = min(max(_SURPLUS_OF_THE_SLOPE / slope, _NARROWEST), _WIDEST)
             top = min(centre * math.exp(half), self.ladder.ceiling)
-            low, high = self.near_the_answer(top / math.exp(2 * half)), self.near_the_answer(top)
+            low, high = (self.near_the_answer(end).rung() for end in (top / math.exp(2 * half), top))
             if low.obstacle:
                 raise self.ladder.refusal(low.obstacle, centre)
             rise, noise = high.surplus - low.surplus, math.hypot(low.surplus_err, high.surplus_err)
@@ -109,22 +112,30 @@ class _Search:
             if centre > self.ladder.ceiling:
                 raise self.ladder.refusal(Obstacle.FROZEN, centre)
             if abs(shift) <= half:
-                found = self.near_the_answer(centre)
                 # The slope is a chord's, whose middle is not quite the place; it changes about as ρ does.
-                return found, slope, math.hypot(noise / rise, shift)
+                return centre, slope, math.hypot(noise / rise, shift)
         raise NoSolutionError(
             f"No one threshold stands out: around {self.ladder.words(centre, 2)} the particles are barely connected, "
             "and more of them hardly change that. Change the range, or give a density and find the critical range."
         )
 
 
-def _samples(usual: int, usual_size: int, box: SmallBox) -> int:
-    """Fewer of a larger box."""
-    return max(usual * usual_size // box.particles, _FEWEST_SAMPLES)
-
-
 def _slope(below: Rung, above: Rung) -> float:
     return min(above.surplus - below.surplus, 2.0) / math.log(above.density / below.density)
+
+
+def _compressibility(rungs: list[Rung], density: float) -> float:
+    """At least so much, by the pressures nearby. A short run does not show it in its long waves, which grow slowly."""
+    near = [
+        rung for rung in rungs if abs(math.log(rung.density / density)) < _NEARBY and rung.pressure_err > 0
+    ]
+    if len(near) < 3:
+        return 0.0
+    densities, pressures, errors = np.array([(r.density, r.pressure, r.pressure_err) for r in near]).T
+    (slope, _), covariance = np.polyfit(
+        densities, densities * pressures, 1, w=1 / (densities * errors), cov="unscaled"
+    )
+    return 1 / (max(slope, 0.0) + math.sqrt(covariance[0, 0]))
 
 
 def _share_within(gaps: list[Gap | None], density: float) -> float:
@@ -144,13 +155,22 @@ def approach(fluid: Fluid, ladder: Ladder, runner: Runner) -> Approach:
             break
     if gaps[0] and _share_within(gaps, crossing(below, above)) >= 1 - _DOUBT:
         raise ladder.refusal_in(gaps[0])
-    found, slope, slope_error = search.refined(below, above)
+    centre, slope, slope_error = search.refined(below, above)
+    box = search.near_the_answer(centre)
+    found = box.rung()
     share = _share_within(gaps, found.density)
     if gaps[0] and share >= 1 - _DOUBT:
         raise ladder.refusal_in(gaps[0])
+    if fluid.is_mixed:  # its phases grow soonest in a small box, and at a lower density
+        lower = [rung for rung in rungs if rung.density < centre and not is_within(gaps[0], rung.density)]
+        if any(rung.obstacle is Obstacle.DEMIXED for rung in (*lower, search.on_the_ladder(centre, True))):
+            raise ladder.refusal(Obstacle.DEMIXED, centre)
     if found.obstacle:
         raise ladder.refusal(found.obstacle, found.density)
     gap = gaps[0] if sum(map(bool, gaps)) >= (1 - _DOUBT) * len(gaps) else None
+    found = found._replace(long_waves=max(found.long_waves, _compressibility(rungs, found.density)))
     warnings = [*ladder.remarks(rungs, gap, found), *([MAY_SPLIT] if share > _DOUBT else [])]
     density = min(found.density * math.exp(-found.surplus / slope), ladder.ceiling)
-    return Approach(density, slope, slope_error, warnings, ladder.notes(gap, density))
+    return Approach(
+        density, slope, slope_error, _RELAXATIONS * int(box.relaxation), warnings, ladder.notes(gap, density)
+    )

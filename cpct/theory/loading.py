@@ -82,9 +82,12 @@ class _Theory:
         fit = np.polynomial.Polynomial.fit(densities[beside], excess[beside], min(_DEGREE, len(beside) - 1))
         pressures = np.where(inside, 1 + densities * fit(densities), pressures)
         solved = slice(known[0], known[-1] + 1)
-        gap = coexistence(densities[solved], pressures[solved], self.ladder.virial)
+        gap = coexistence(
+            densities[solved], pressures[solved], np.zeros_like(densities[solved]), self.ladder.virial
+        )
         gas, liquid = densities[known[last - 1 : last + 1]].tolist()
-        return Gap(min(gas, gap.gas), max(liquid, gap.liquid), gap.barrier) if gap else Gap(gas, liquid, 0.0)
+        gap = gap or Gap(gas, liquid, 0.0, 0.0)
+        return gap._replace(gas=min(gas, gap.gas), liquid=max(liquid, gap.liquid))
 
     def root(self, below: Rung, above: Rung) -> Rung:
         """By false position."""

@@ -20,7 +20,9 @@ def van_der_waals(temperature):
     """In units of the critical point."""
     densities = np.linspace(0.02, 2.2, 110)
     attraction = 9 / (8 * temperature)
-    return coexistence(densities, 3 / (3 - densities) - attraction * densities, 1 / 3 - attraction)
+    return coexistence(
+        densities, 3 / (3 - densities) - attraction * densities, 0 * densities, 1 / 3 - attraction
+    )
 
 
 def test_coexistence_of_the_van_der_waals_fluid():
@@ -64,8 +66,19 @@ def test_a_fluid_that_ends_before_it_connects(jams, phrase):
         SPHERES.bracket(climbed(lambda x: math.log(x / 1.2), jams=jams), None)
 
 
+def test_a_threshold_just_below_where_nothing_can_be_packed():
+    def probe(density, _):
+        return (
+            Rung(density, math.log(density / 0.52))
+            if density < 0.55
+            else Rung(density, obstacle=Obstacle.JAMMED)
+        )
+
+    assert crossing(*SPHERES.bracket(SPHERES.climb(probe, 0.5), None)) == pytest.approx(0.52)
+
+
 def test_drops_that_span_a_small_box_are_no_threshold():
     rungs = climbed(lambda x: 15 * (x - 0.2) * (x - 0.5) * (x - 0.8))
-    gap = Gap(0.05, 0.65, 1.0)
+    gap = Gap(0.05, 0.65, 1.0, 0.0)
     assert crossing(*SPHERES.bracket(rungs, gap)) == pytest.approx(0.8, rel=0.02)
     assert not SPHERES.remarks(rungs, gap, Rung(0.8))

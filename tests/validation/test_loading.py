@@ -223,6 +223,51 @@ def test_the_error_is_the_scatter_over_seeds(settings):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
+    ("shell", "mixture", "phrase"),
+    [
+        (1e-4, {"sizes": {"distribution": "lognormal", "cv": 0.2}}, "jammed"),
+        (
+            0.25,
+            {
+                "species": [{"name": name, "fraction": 0.5} for name in "ab"],
+                "pair": [{"species": ["a", "b"], "sigma": 1.6}],
+            },
+            "different composition",
+        ),
+    ],
+)
+def test_a_mixture_without_a_threshold(shell, mixture, phrase):
+    settings = {"system": {"dimension": 3, "shell": shell}, "potential": {"kind": "hard-core"}}
+    with pytest.raises(cpct.NoSolutionError, match=phrase):
+        cpct.threshold(settings | mixture | sized())
+
+
+@pytest.mark.slow
+def test_the_estimate_on_the_fluids_of_its_calibration():
+    from scripts.branching import fluids
+
+    stored, found = np.load(fluids.DATA), {2: [], 3: []}
+    for name, (dimension, density, _) in fluids.FLUIDS.items():
+        settings = fluids.config_of(name) | BRANCHING
+        settings["system"] = {"dimension": dimension, "d": float(stored[f"{name}/d_c"])}
+        try:
+            summary = cpct.threshold(settings).summary
+        except cpct.NoSolutionError as refusal:
+            print(f"\n  {name}: {refusal}")
+        else:
+            found[dimension].append((summary["density_c"] / density - 1, summary["density_c_err"] / density))
+    for dimension, rows in found.items():
+        misses, errors = np.abs(rows).T
+        covered = np.mean(misses < errors)
+        print(
+            f"\n  {len(rows)} in {dimension}D: rms {np.hypot.reduce(misses) / len(rows) ** 0.5:.2%}, at most {misses.max():.2%}; {covered:.0%} within an error"
+        )
+        assert misses.max() < 0.08
+        assert covered > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
     ("temperature", "d", "phrase"),
     [
         (0.8, 1.06, "lies in the liquid"),
