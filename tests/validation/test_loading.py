@@ -259,9 +259,8 @@ def test_the_estimate_on_the_fluids_of_its_calibration():
     for dimension, rows in found.items():
         misses, errors = np.abs(rows).T
         covered = np.mean(misses < errors)
-        print(
-            f"\n  {len(rows)} in {dimension}D: rms {np.hypot.reduce(misses) / len(rows) ** 0.5:.2%}, at most {misses.max():.2%}; {covered:.0%} within an error"
-        )
+        rms = np.sqrt(np.mean(misses**2))
+        print(f"\n  {dimension}D: {rms:.2%} rms, {misses.max():.2%} at most; {covered:.0%} within an error")
         assert misses.max() < 0.08
         assert covered > 0.5
 
