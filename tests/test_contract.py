@@ -40,7 +40,7 @@ FLAGS = {
 KEYS = {
     "system": "dimension density eta d temperature shell volume_fraction weight_fraction",
     "material": "filler_density matrix_density",
-    "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file",
+    "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file diameter",
     "species": "name fraction links d",
     "pair": "species d",
     "sizes": "distribution cv",

@@ -11,7 +11,7 @@ from cpct.config.validation import keys_of_kind, plain, validate
 from cpct.errors import InputError
 from cpct.model.potentials import AnyPotential
 
-_MEANS = ("sigma", "range", "cutoff", "exponent")
+_MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")
 
 
 def pair_entry(config: Config, first: str, second: str) -> Entry:

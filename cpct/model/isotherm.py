@@ -26,7 +26,7 @@ class Gap(NamedTuple):
     barrier_err: float
 
 
-def second_virial(mixture: Mixture, dimension: int) -> float:
+def second_virial(mixture: Mixture, dimension: int, attraction: bool = True) -> float:
     """B₂, the slope of Z in the empty fluid. Only where it is negative can the fluid condense."""
 
     def of_a_pair(pair: Interaction) -> float:
@@ -34,7 +34,7 @@ def second_virial(mixture: Mixture, dimension: int) -> float:
             return 0.0
         end = min(pair.reach, _FURTHEST * pair.length)
         edges = np.union1d(np.geomspace(_NEAREST * pair.length, end, _RADII), [0.0, *pair.jumps])
-        energy = np.maximum(pair.energy((edges[1:] + edges[:-1]) / 2), -_DEEPEST)
+        energy = np.maximum(pair.energy((edges[1:] + edges[:-1]) / 2), -_DEEPEST if attraction else 0.0)
         return float(-np.expm1(-energy) @ shell_volumes(edges, dimension)) / 2
 
     return mixture.mean(np.array([[of_a_pair(pair) for pair in row] for row in mixture.interactions]))

@@ -24,7 +24,7 @@ class Mixture:
         return cls(np.ones(1), ((interaction,),), LinkRule(d))
 
     def matrix(self, attribute: str) -> Array:
-        """The `core`, `reach` or `length` of each pair."""
+        """The `core`, `reach`, `length` or `thickness` of each pair."""
         return np.array([[getattr(pair, attribute) or 0.0 for pair in row] for row in self.interactions])
 
     def mean(self, matrix: Array) -> float:

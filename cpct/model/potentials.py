@@ -33,6 +33,7 @@ class Interaction:
     length: float | None  # the particles' size; None for the ideal gas
     breaks: tuple[tuple[float, int], ...] = ()
     original: "Interaction | None" = None  # of which this is a copy with other lengths
+    diameter: float | None = None  # for a loading, where that is not its `length`
 
     def scaled(self, factor: float) -> "Interaction":
         """With every length multiplied by the factor."""
@@ -43,7 +44,12 @@ class Interaction:
             self.length and self.length * factor,
             tuple((radius * factor, order) for radius, order in self.breaks),
             self.original or self,
+            self.diameter and self.diameter * factor,
         )
+
+    @property
+    def thickness(self) -> float | None:
+        return self.diameter or self.length
 
     def energy(self, r: Array) -> Array:
         """βV at any distances r >= 0."""
@@ -197,6 +203,7 @@ class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
     """Columns r and V of a file; `tabulated` makes the interaction once they are read."""
 
     file: str
+    diameter: Positive | None = None  # of the particles, for a loading
 
 
 AnyPotential = (

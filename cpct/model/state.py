@@ -8,6 +8,7 @@ import numpy as np
 from cpct.numerics import Array
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # the volume within a distance of 1
+CRITICAL_ETA = {2: 1.13, 3: 0.34}  # of the ideal gas, roughly
 CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension
 
 

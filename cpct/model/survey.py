@@ -15,31 +15,26 @@ import numpy as np
 
 from cpct.errors import NoSolutionError
 from cpct.model.isotherm import Gap, second_virial
-from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
-from cpct.model.state import UNIT_BALL
+from cpct.model.state import CRITICAL_ETA, UNIT_BALL
 from cpct.numerics import Array
 
 # ρσ^dimension at which hard discs (Bernard and Krauth) and hard spheres (Noya, Vega and de Miguel) freeze.
-FREEZES = {2: 0.89, 3: 0.939}
+FREEZES = {2: 0.889, 3: 0.939}
 # The main peak of the structure factor at freezing is about 5 in 2D (Broughton, Gilmer and Weeks) and 2.85 in 3D
 # (Hansen and Verlet), and somewhat more for soft forces. The first of each pair warns, and the second refuses.
-_FREEZING_PEAKS = {2: (4.5, 5.5), 3: (2.75, 3.05)}
-_CRITICAL_LINKS = {2: 4.51, 3: 2.74}  # of an ideal particle
+FREEZING_PEAKS = {2: (4.5, 5.5), 3: (2.75, 3.05)}
 _CLEAR = 1.0  # a surplus, either way, beyond which no second threshold is looked for
 _SIGNIFICANT = 3.0  # standard errors of a surplus
 # A step of the ladder adds this much to ρσ^dimension, which resolves a liquid's pressure; within bounds on ln ρ.
 _STEP, _LEAST_STEP, _LONGEST_STEP = 0.07, 0.06, 0.45
-_LOOSE_PEAK, _LOOSE_STEP = (
-    1.6,
-    0.25,
-)  # so little order is far from freezing, and allows this step at any density
+# So little order is far from freezing, and allows this step at any density.
+_LOOSE_PEAK, _LOOSE_STEP = 1.6, 0.25
+_SOFTEST = 0.25  # particles that hardly repel count with this share of their size
 _MOST_RUNGS = 40  # each way
 _OVERFULL = 1.25  # times the freezing density of hard cores of that size
 _HALVINGS = 3  # of the last step
 _DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
-_NEAR_CRITICAL = 5.0  # the structure factor at the longest waves
-_BESIDE_THE_GAP = 1.03, 1.25  # factors by which its liquid and its gas may be off
 
 
 class Obstacle(enum.Enum):
@@ -58,7 +53,7 @@ class Rung(NamedTuple):
     pressure: float = math.nan  # Z = βP/ρ
     pressure_err: float = 0.0
     peak: float = 1.0  # of the structure factor
-    long_waves: float = 1.0  # and its value at the longest waves
+    long_waves: float = 1.0  # its value at the longest waves, of the density or of a species' concentration
     obstacle: Obstacle | None = None
 
 
@@ -66,14 +61,13 @@ Probe = Callable[[float, bool], Rung]  # of a density, and of whether its surplu
 
 
 def freezing(peak: float, dimension: int) -> Obstacle | None:
-    return Obstacle.FROZEN if peak > _FREEZING_PEAKS[dimension][1] else None
+    return Obstacle.FROZEN if peak > FREEZING_PEAKS[dimension][1] else None
 
 
 @dataclass(frozen=True)
 class Ladder:
     mixture: Mixture
     dimension: int
-    loading: Loading
 
     @cached_property
     def virial(self) -> float:
@@ -86,14 +80,19 @@ class Ladder:
     @cached_property
     def ceiling(self) -> float:
         """The density at which the hard cores of one size freeze."""
-        cores, fractions = np.diag(self.mixture.matrix("core")), self.mixture.fractions
-        packing = max(float(fractions[cores == core].sum() * core**self.dimension) for core in cores)
+        cores = self.mixture.matrix("core")
+        own = np.diag(cores)
+        alike = (cores == own) & (cores == own[:, None])
+        packing = float(np.max(alike @ self.mixture.fractions * own**self.dimension))
         return FREEZES[self.dimension] / packing if packing else math.inf
 
     @cached_property
     def _crowding(self) -> float:
-        """The mean of σ^dimension."""
-        return float(self.mixture.fractions @ np.diag(self.mixture.matrix("length")) ** self.dimension)
+        """The mean of σ^dimension, where σ is less for particles that can pass through each other."""
+        mixture, sizes = self.mixture, self.mixture.matrix("length") ** self.dimension
+        repelled = 2 * second_virial(mixture, self.dimension, attraction=False) / UNIT_BALL[self.dimension]
+        whole = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
+        return min(max(repelled, _SOFTEST**self.dimension * whole), whole)
 
     def _density_of_links(self, cores: Array | float) -> float:
         """Where particles that lie at random outside these cores have the links of the ideal gas at its threshold."""
@@ -105,7 +104,8 @@ class Ladder:
                 "No two particles can link at any loading: their hard cores keep them at least the range apart. d is "
                 "the distance between centres, so make it larger than sigma, or give the gap as system.shell."
             )
-        return _CRITICAL_LINKS[self.dimension] * float(mixture.fractions @ rule.linking) / room
+        links = 2**self.dimension * CRITICAL_ETA[self.dimension]
+        return links * float(mixture.fractions @ rule.linking) / room
 
     def ideal_density(self) -> float:
         """Roughly the threshold of these ranges without any forces."""
@@ -153,92 +153,6 @@ class Ladder:
         least = _LOOSE_STEP if is_loose else _LEAST_STEP
         return math.exp(min(max(_STEP / (rung.density * self._crowding), least), _LONGEST_STEP))
 
-    def bracket(self, rungs: list[Rung], gap: Gap | None) -> tuple[Rung, Rung]:
-        """The two rungs between which the fluid first connects. Where there are none, the error says why."""
-        changes = _changes(rungs, gap)
-        if changes:
-            return changes[0]
-        apart = [rung for rung in rungs if rung.surplus < 0]
-        if not apart:
-            raise self.refusal(
-                next((rung.obstacle for rung in rungs if rung.obstacle), Obstacle.JAMMED), None
-            )
-        last = ([rung for rung in apart if not rung.obstacle] or apart)[-1]
-        obstacle = next((rung.obstacle for rung in rungs[rungs.index(last) :] if rung.obstacle), None)
-        state = (
-            f"At {self.words(last.density)} the particles have only {100 * math.exp(last.surplus):.2g}% of the "
-            "links that they need"
-        )
-        if not obstacle and last.density < self.ceiling:
-            raise NoSolutionError(f"No threshold was found. {state}, and the search ends there. {_LONGER}")
-        obstacle = obstacle or Obstacle.FROZEN
-        raise NoSolutionError(
-            f"There is no threshold in the fluid. {state}, and at higher loadings they are {obstacle.value}"
-            f"{' or jammed' if obstacle is Obstacle.FROZEN else ''}. {_LONGER}"
-        )
-
-    def refusal(self, obstacle: Obstacle, density: float | None) -> NoSolutionError:
-        where = f"near {self.words(density)}, " if density else ""
-        return NoSolutionError(
-            f"There is no threshold in the uniform fluid: it would lie {where}where the particles are "
-            f"{obstacle.value}. {_LONGER}"
-        )
-
-    def refusal_in(self, gap: Gap) -> NoSolutionError:
-        return NoSolutionError(
-            "There is no one threshold: it would lie where the fluid is split into gas and liquid, from about "
-            f"{self.words(gap.gas, 2)} to {self.words(gap.liquid, 2)}. The gas is not connected and the liquid is, so "
-            "whether a sample spans depends on how its drops lie. Raise system.temperature, or change the range."
-        )
-
-    def remarks(self, rungs: list[Rung], gap: Gap | None, found: Rung) -> list[str]:
-        """The warnings for a threshold that was `found`."""
-        remarks, density = [], found.density
-        if further := [crossing(*pair) for pair in _changes(rungs, gap)[1:3]]:
-            again = f", and is connected again from about {self.words(further[1], 2)}" if further[1:] else ""
-            remarks.append(
-                "This is the lowest threshold, and the fluid connects over more than one interval of density, or not "
-                f"for good: it falls apart at about {self.words(further[0], 2)}{again}."
-            )
-        if gap and density < gap.gas:
-            remarks.append(
-                "This is the lowest threshold, that of the gas. The fluid connects over more than one interval of "
-                f"density: between about {self.words(gap.gas, 2)} and {self.words(gap.liquid, 2)} it is split into "
-                "gas and liquid."
-            )
-        if gap and gap.gas / _BESIDE_THE_GAP[1] < density < gap.liquid * _BESIDE_THE_GAP[0]:
-            remarks.append(MAY_SPLIT)
-        elif found.long_waves > _NEAR_CRITICAL:
-            remarks.append(
-                f"At the threshold, the fluid is {found.long_waves:.0f} times as compressible as an ideal gas, or "
-                "more: it is near its critical point, or forms domains. The error may then be too small."
-            )
-        if found.peak > _FREEZING_PEAKS[self.dimension][0]:
-            remarks.append(
-                f"At the threshold the structure factor peaks at {found.peak:.3g}, so the fluid is about to freeze, or "
-                "is supercooled. This threshold is the fluid's, and a crystal's would differ."
-            )
-        return remarks
-
-    def notes(self, gap: Gap | None, density: float) -> list[str]:
-        if not gap or density < gap.gas:
-            return []
-        return [
-            f"The threshold lies in the liquid. Between about {self.words(gap.gas, 2)} and "
-            f"{self.words(gap.liquid, 2)}, the fluid is split into gas and liquid, of which neither is connected."
-        ]
-
-    def words(self, density: float, digits: int = 3) -> str:
-        share = self.loading.fractions(density)["volume_fraction"]
-        return f"{float(f'{100 * share:.{digits}g}'):g}% by volume (density {density:.{digits}g})"
-
-
-_LONGER = "A longer range connects them sooner; `cpct analyze` finds the range that links a given packing."
-MAY_SPLIT = (
-    "The threshold lies at the edge of the loadings at which the fluid splits into gas and liquid, or near its "
-    "critical point. The uniform fluid, for which it holds, may not be stable there."
-)
-
 
 def _closed_in(rungs: list[Rung], probe: Probe) -> list[Rung]:
     """If the fluid was still apart before a rung that tells nothing, the threshold may lie between the two."""
@@ -260,7 +174,7 @@ def is_within(gap: Gap | None, density: float) -> bool:
     return gap is not None and gap.gas < density < gap.liquid
 
 
-def _changes(rungs: list[Rung], gap: Gap | None) -> list[tuple[Rung, Rung]]:
+def changes_of(rungs: list[Rung], gap: Gap | None) -> list[tuple[Rung, Rung]]:
     """The pairs of rungs between which the fluid connects, falls apart, connects again, and so on.
 
     Drops that happen to span a small box do not count, and nor does what follows the end of the fluid.

@@ -58,8 +58,9 @@ def _check_filling(problem: Problem) -> None:
     landscape, interaction = problem.landscape, problem.interaction
     length, density, activity = landscape.length, landscape.density, landscape.activity
     if (density is None) == (activity is None):
+        key = problem.config.system.amount_key or "system.density"
         given = "both given" if density else "both missing"
-        raise InputError(f"field.activity and system.density are {given}. Give exactly one of them.")
+        raise InputError(f"field.activity and {key} are {given}. Give exactly one of them.")
     room = math.ceil(length / interaction.core * (1 - 1e-12)) if interaction.core else math.inf
     if density and density * length >= room * (1 - 1e-12):
         raise InputError(

@@ -96,7 +96,7 @@ def _read_curves(command: str, config: Config) -> Inputs:
 
 def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[System, float | None]:
     """And the diameter of the balls that this eta counts. Only the table may know the dimension, and d."""
-    sigma = getattr(config.potential, "sigma", None)
+    sigma = getattr(config.potential, "sigma", None) or getattr(config.potential, "diameter", None)
     if sigma is None and not isinstance(config.potential, Ideal):
         raise InputError(
             f"{config.system.amount_key} needs the particles' diameter, which a table in [input] does not give. "

@@ -20,7 +20,7 @@ def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Stru
     longest = max(state.spacing, interaction.length or 0.0, state.d if state.d > 0 else 0.0)
     end = max(_REACH * longest, problem.config.grid.r_max or 0.0)
     if interaction.is_ideal:
-        return Structure(ComputedCurve.ideal(end, state.dimension), 1.0, 0.0, 1.0, 0.0, 0.0, ())
+        return Structure(ComputedCurve.ideal(end, state.dimension), 1.0, 0.0, 1.0, 0.0, 0.0, 0.0, ())
     structure = solve_structure(interaction, state, problem.config.solver.structure, end, is_rough)
     caveat = (
         f"g is from the Ornstein-Zernike equation with the closure '{problem.config.solver.structure}', an "

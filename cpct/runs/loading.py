@@ -10,6 +10,7 @@ from cpct.errors import CpctError
 from cpct.machine.cores import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
+from cpct.model.verdicts import Verdicts
 from cpct.runs import liquid, threshold
 from cpct.runs.problem import Problem
 from cpct.theory.loading import estimate_loading
@@ -20,8 +21,8 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     from cpct.runs.run_size import fluid_of, runner_of, threshold_size
     from cpct.sampling.loading import find_loading, near_the_threshold
 
-    ladder, runner = problem.ladder, runner_of(problem, monitor)
-    near = near_the_threshold(fluid_of(problem.at(_start(problem))), ladder, runner)
+    verdicts, runner = Verdicts(problem.ladder, problem.loading), runner_of(problem, monitor)
+    near = near_the_threshold(fluid_of(problem.at(_start(problem))), verdicts, runner)
     fluid = fluid_of(problem.at(near.density))
     particles, sweeps = threshold_size(problem, fluid)
     findings = find_loading(fluid, near, particles, sweeps, problem.config.simulation.precision, runner)
@@ -42,7 +43,8 @@ def _start(problem: Problem) -> float:
 
 
 def _estimate(problem: Problem) -> Findings:
-    return estimate_loading(problem.ladder, lambda state: liquid.structure_of(problem, state, is_rough=True))
+    verdicts = Verdicts(problem.ladder, problem.loading)
+    return estimate_loading(verdicts, lambda state: liquid.structure_of(problem, state, is_rough=True))
 
 
 @algebra_on_one_thread()
@@ -74,17 +76,16 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
     loading, rule = problem.loading, problem.mixture.rule
 
     def measures(density: float) -> dict[str, float]:
-        return loading.fractions(density) | {"eta": problem.mixture.eta(problem.at(density).state, rule.d)}
+        eta = problem.mixture.eta(replace(problem.state, density=density), rule.d)
+        return {"density": density, **loading.fractions(density), "eta": eta}
 
     def critical(density: float, error: float | None) -> dict[str, float]:
+        above, below = (measures(density + sign * (error or 0.0)) for sign in (1, -1))
         found = {}
-        for name, value in ({"density": density} | measures(density)).items():
+        for name, value in measures(density).items():
             found[f"{name}_c"] = value
             if error is not None:
-                above, below = (
-                    ({"density": x} | measures(x))[name] for x in (density + error, density - error)
-                )
-                found[f"{name}_c_err"] = error if name == "density" else (above - below) / 2
+                found[f"{name}_c_err"] = (above[name] - below[name]) / 2
         return found
 
     def columns(rows: list[dict[str, float]]) -> dict[str, Any]:
@@ -99,6 +100,6 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
     if scalars["volume_fraction_c"] > 1:
         warnings += (
             "At the threshold the particles overlap so much that their volumes add up to more than the whole, so "
-            "only density_c has a meaning. Check potential.sigma.",
+            "only density_c has a meaning. Check their size.",
         )
     return replace(findings, scalars=scalars | dict(findings.scalars), tables=tables, warnings=warnings)

@@ -89,10 +89,6 @@ METHODS = (
 # fmt: on
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
 _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
-ONE_DENSITY = (
-    "{} belongs to one density, so the density cannot be varied. The range can: {} finds d_c at that density. "
-    "For a critical loading, describe the particles by a [potential] in its place."
-)
 
 
 def _load(name: str) -> Any:
@@ -100,7 +96,7 @@ def _load(name: str) -> Any:
     return getattr(importlib.import_module(f"cpct.runs.{module}"), function)
 
 
-def choose(command: str, config: Config, dimension: int) -> Method:
+def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:
     """The method that the config names or, for `auto`, the first that fits."""
     if command == "threshold" and (dimension == 1 or config.field):
         raise NoSolutionError(
@@ -110,7 +106,8 @@ def choose(command: str, config: Config, dimension: int) -> Method:
         )
     wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
     starts = _starts(command, config)
-    vary = _vary(command, config, starts[0])
+    if vary == "density":
+        _check_free_density(starts[0])
     methods = [method for method in METHODS if method.vary == vary]
     fitting = [method for method in methods if method.start in starts and dimension in method.dimensions]
     for method in fitting:
@@ -120,14 +117,20 @@ def choose(command: str, config: Config, dimension: int) -> Method:
     raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
 
 
-def _vary(command: str, config: Config, start: Start) -> str:
-    if command != "threshold" or config.threshold.vary != "density":
-        return "range"
+def _check_free_density(start: Start) -> None:
     if start is Start.TRAJECTORY:
-        raise NoSolutionError(ONE_DENSITY.format("A trajectory", "`cpct analyze`"))
-    if start in (Start.G, Start.G_AND_NND):
-        raise NoSolutionError(ONE_DENSITY.format("A g(r)", "threshold.vary = 'range'"))
-    return "density"
+        source, remedy = "A trajectory", "`cpct analyze` finds d_c"
+    elif start in (Start.G, Start.G_AND_NND):
+        source, remedy = (
+            "A g(r)",
+            "with threshold.vary = 'range', and system.density if the file lacks it, cpct finds d_c",
+        )
+    else:
+        return
+    raise NoSolutionError(
+        f"{source} belongs to one density, so the density cannot be varied. The range can: {remedy}. For a critical "
+        "loading, describe the particles by a [potential] in its place."
+    )
 
 
 def _starts(command: str, config: Config) -> list[Start]:

@@ -32,6 +32,7 @@ class Problem:
     state: State
     warnings: tuple[str, ...] = ()  # about the defaults, as are the notes
     notes: tuple[str, ...] = ()
+    varies_density: bool = False  # a threshold does; the state then has none
 
     def filled(
         self, values: Mapping[str, Any], warnings: Iterable[str] = (), notes: Iterable[str] = ()
@@ -51,10 +52,6 @@ class Problem:
     def wants_xyz(self) -> bool:
         return "xyz" in self.config.output.formats
 
-    @property
-    def varies_density(self) -> bool:
-        return self.command == "threshold" and self.config.threshold.vary == "density"
-
     @functools.cached_property
     def mixture(self) -> Mixture:
         """The config's species, with their potentials in units of kT."""
@@ -71,7 +68,7 @@ class Problem:
 
     @property
     def ladder(self) -> Ladder:
-        return Ladder(self.mixture, self.state.dimension, self.loading)
+        return Ladder(self.mixture, self.state.dimension)
 
     @property
     def interaction(self) -> Interaction:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from cpct.config.document import Document
-from cpct.config.sections import Config, with_values
+from cpct.config.sections import Config
 from cpct.config.validation import validate
 from cpct.errors import InputError
+from cpct.model.potentials import Ideal
 from cpct.model.state import State
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
-from cpct.runs.methods import ONE_DENSITY, Method, choose
+from cpct.runs.methods import Method, choose
 from cpct.runs.problem import Problem
-from cpct.runs.species import needs_a_mixture
+from cpct.runs.species import diameter_warnings, needs_a_mixture
 
 _LONGEST = 1e60  # of any length, or its inverse; the fifth power of this is still a float
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
@@ -28,22 +29,27 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
         return _of_a_trajectory(document, config, open_trajectory(config, frames))
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
-    if command == "threshold":
-        config = with_values(config, {"threshold.vary": _varied(config, inputs)})
-    method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1))
-    problem = Problem(command, document, config, inputs, State(1, math.nan, math.nan))
+    vary = _varied(config, inputs) if command == "threshold" else "range"
+    method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1), vary)
+    state = State(1, math.nan, math.nan)
+    problem = Problem(command, document, config, inputs, state, varies_density=vary == "density")
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
+    has_loading = problem.varies_density or config.system.fraction
+    if has_loading and inputs.potentials:
+        problem = problem.filled({}, diameter_warnings(config, problem.mixture))
     if command == "solve":
         problem = problem.filled({"solver.method": method.name})
     return method.with_defaults(_with_numbers_kept(problem)), method
 
 
 def _varied(config: Config, inputs: Inputs) -> str:
-    """What a threshold varies. Input that belongs to one density has to state it."""
+    """What a threshold varies. A g(r) that comes without a range can only be meant for d_c."""
     if config.threshold.vary != "auto":
         return config.threshold.vary
-    is_fixed = config.system.amount_key or inputs.g or (config.trajectory and not config.potential)
-    return "range" if is_fixed else "density"
+    has_density = config.system.amount_key or (config.trajectory and not config.potential)
+    if inputs.g and (inputs.g.density or not config.system.d):
+        return "range"
+    return "range" if has_density else "density"
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
@@ -120,11 +126,11 @@ def _density_from_the_share(problem: Problem) -> float:
             problem.mixture.eta(state, state.d) if needs_a_mixture(config) else state.eta
         )
     assert config.volume_fraction is not None
-    if curve:  # its reader has converted the fraction
-        density = curve.density
+    if curve:  # its reader has converted the fraction, if it knew a diameter
+        density = curve.density if curve.d or not isinstance(config.potential, Ideal) else None
     else:
         is_sized = (np.diag(problem.mixture.matrix("length")) > 0)[problem.mixture.rule.linking].all()
-        has_ranges = config.system.d or any("d" in entry for entry in config.species or ())
+        has_ranges = config.system.d or any(entry.get("d") for entry in config.species or ())
         density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
     if density is None:
         raise InputError(
@@ -138,9 +144,7 @@ def _no_density(problem: Problem, dimension: int) -> str:
     curve = problem.inputs.g or problem.inputs.nnd
     where = f"{curve.name} does not state it. " if curve else ""
     message = f"system.density is missing. {where}Add density (or eta, or volume_fraction) under [system]."
-    if curve and problem.command == "threshold":
-        message += f" {ONE_DENSITY.format('A g(r)', '`cpct threshold`')}"
-    elif not curve and dimension > 1 and problem.command != "threshold":
+    if not curve and dimension > 1 and problem.command != "threshold":
         message += " Without one, `cpct threshold` finds the loading at which the particles connect."
     return message
 

@@ -43,7 +43,7 @@ def needs_a_mixture(config: Config) -> bool:
 def interaction_of(potential: AnyPotential, config: Config, inputs: Inputs) -> Interaction:
     if isinstance(potential, TablePotential):
         r, energy = inputs.potentials[potential.file]
-        return tabulated(r, energy / config.system.temperature)
+        return replace(tabulated(r, energy / config.system.temperature), diameter=potential.diameter)
     return potential.interaction(config.system.temperature)
 
 
@@ -167,13 +167,31 @@ def _required(d: float | None, key: str) -> float:
 
 def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     """A species is as thick as its sigma or, if it is ideal, as its own d."""
-    sizes, ranges = np.diag(mixture.matrix("length")), mixture.rule.ranges(mixture.rule.d)
+    sizes, ranges = np.diag(mixture.matrix("thickness")), mixture.rule.ranges(mixture.rule.d)
     own = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
         own[kind] = own[kind] or entry.get("d") or config.system.d or ranges[kind].max()
     shares = mixture.fractions * mixture.rule.linking * eta_per_density(1.0, dimension)
     solid, overlapping = shares @ sizes**dimension, shares @ np.where(sizes > 0, 0.0, own) ** dimension
     return Loading(float(solid), float(overlapping), config.material)
+
+
+def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
+    """For a loading: a table of V(r) does not say how large its particles are, unless it starts at a hard core."""
+    for kind, entry in enumerate(present(config) or [{}]):
+        own = mixture.interactions[kind][kind]
+        own, potential = (
+            own.original or own,
+            pair_potential(config, entry, entry) if entry else config.potential,
+        )
+        is_guessed = isinstance(potential, TablePotential) and not own.diameter and own.length != own.core
+        if is_guessed and mixture.rule.linking[kind]:
+            key = f"species.{entry['name']}.diameter" if entry else "potential.diameter"
+            return [
+                f"The loading by volume or weight takes {own.length:.4g} for the particles' diameter, which is a guess "
+                f"from their table of V(r), and may change with the temperature. Give {key}."
+            ]
+    return []
 
 
 def about_the_ranges(

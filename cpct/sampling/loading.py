@@ -15,7 +15,7 @@ from cpct.clusters.network import Network
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import Box, Frame
-from cpct.model.survey import Ladder
+from cpct.model.verdicts import Verdicts
 from cpct.numerics.statistics import Sums
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
@@ -31,11 +31,11 @@ _FAR_OFF = 0.08  # a surplus in the large boxes that the size of the small ones 
 _CURVE_POINTS, _CURVE_TAIL = 61, 0.01  # a box's wrapping probability is reported from this to 1 minus this
 
 
-def near_the_threshold(fluid: Fluid, ladder: Ladder, runner: Runner) -> Approach:
+def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
     """The search starts at the fluid's own density."""
     if fluid.is_ideal:
         return Approach(_pilot_density(fluid, runner), 1.0, 0.0, 0, [], [])
-    return approach(fluid, ladder, runner)
+    return approach(fluid, verdicts, runner)
 
 
 def find_loading(

@@ -106,10 +106,12 @@ class SmallBox:
         obstacle = freezing(peak, state.dimension) or (
             Obstacle.JAMMED if math.isinf(self.relaxation) else None
         )
-        if self.fluid.is_mixed and phases.has_separated(
-            total["concentration"] / total["patterns"], self._ensemble.chains[0]
-        ):
-            obstacle = Obstacle.DEMIXED
+        long_waves = total["long_waves"] / total["patterns"]
+        if self.fluid.is_mixed:
+            concentration = total["concentration"] / total["patterns"]
+            long_waves = max(long_waves, concentration.max())
+            if phases.has_separated(concentration, self._ensemble.chains[0]):
+                obstacle = Obstacle.DEMIXED
         return Rung(
             state.density,
             -shortfall,
@@ -117,6 +119,6 @@ class SmallBox:
             mean["Z"],
             mean["Z_err"],
             peak,
-            total["long_waves"] / total["patterns"],
+            long_waves,
             obstacle,
         )

@@ -4,7 +4,7 @@ Small boxes climb a ladder of densities, and a few larger ones then find the pla
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from cpct.errors import InputError, NoSolutionError
 from cpct.machine.monitor import Monitor
 from cpct.model.isotherm import Gap, coexistence
-from cpct.model.survey import MAY_SPLIT, Ladder, Obstacle, Rung, crossing, is_within
+from cpct.model.survey import Obstacle, Rung, crossing, is_within
+from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.probes import Effort, SmallBox
@@ -30,7 +31,7 @@ _CRITICAL_BARRIER = {2: 3.8, 3: 0.8}
 _BEYOND_NOISE = 2.5
 # Whether a density lies in the gap is asked of so many isotherms, drawn from the errors of the pressures.
 # While more than this share disagrees with the rest, the ladder is sampled for longer.
-_DRAWS, _DOUBT, _LONGER = 100, 0.05, (1, 4, 12)
+_DRAWS, _DOUBT, _LONGER = 100, 0.05, (4, 12)
 _RELAXATIONS = 2  # times that in which a small box loses its pattern, for the large ones to equilibrate
 _NEARBY = 0.6  # in ln ρ: the rungs whose pressures give the compressibility
 
@@ -44,19 +45,15 @@ class Approach(NamedTuple):
     notes: list[str]
 
 
-@dataclass
 class _Search:
-    fluid: Fluid
-    ladder: Ladder
-    runner: Runner
-
-    def __post_init__(self) -> None:
+    def __init__(self, fluid: Fluid, verdicts: Verdicts, runner: Runner) -> None:
+        self.fluid, self.verdicts, self.ladder, self.runner = fluid, verdicts, verdicts.ladder, runner
         self._boxes: dict[float, SmallBox] = {}
         # The stages of so many short runs would only flicker.
-        self._quiet = replace(self.runner, monitor=Monitor(stop=self.runner.monitor.stop))
+        self._quiet = replace(runner, monitor=Monitor(stop=runner.monitor.stop))
 
     def _box(self, density: float, effort: Effort, links: bool) -> SmallBox | None:
-        self.runner.monitor.report(f"trying {self.ladder.words(density)}", 0.0)
+        self.runner.monitor.report(f"trying {self.verdicts.words(density)}", 0.0)
         try:
             return SmallBox(self.fluid.at(density), effort, links, self._quiet)
         except InputError:
@@ -73,8 +70,29 @@ class _Search:
     def near_the_answer(self, density: float) -> SmallBox:
         box = self._box(density, _NEAR_THE_ANSWER, links=True)
         if box is None:
-            raise self.ladder.refusal(Obstacle.JAMMED, density)
+            raise self.verdicts.refusal(Obstacle.JAMMED, density)
         return box
+
+    def bracketed(self) -> tuple[list[Rung], list[Gap | None]]:
+        """The ladder and its `gaps`, sampled until it is clear whether the first crossing lies in the gap."""
+        rungs = self.ladder.climb(self.on_the_ladder, self.fluid.state.density)
+        for longer in _LONGER:
+            gaps = self.gaps(rungs)
+            share = _share_within(gaps, crossing(*self.verdicts.bracket(rungs, gaps[0])))
+            if not _DOUBT < share < 1 - _DOUBT:
+                return rungs, gaps
+            rungs = [self.on_the_ladder(rung.density, True, longer) for rung in rungs]
+        return rungs, self.gaps(rungs)
+
+    def refuse_within(self, gaps: list[Gap | None], density: float) -> None:
+        if gaps[0] and _share_within(gaps, density) > 0.5:
+            raise self.verdicts.refusal_in(gaps[0])
+
+    def refuse_if_demixed(self, rungs: list[Rung], gap: Gap | None, density: float) -> None:
+        """Two phases grow soonest in a small box, and at a lower density."""
+        lower = [rung for rung in rungs if rung.density < density and not is_within(gap, rung.density)]
+        if any(rung.obstacle is Obstacle.DEMIXED for rung in (*lower, self.on_the_ladder(density, True))):
+            raise self.verdicts.refusal(Obstacle.DEMIXED, density)
 
     def gaps(self, rungs: list[Rung]) -> list[Gap | None]:
         """That of the measured pressures, and then those that their errors allow."""
@@ -99,23 +117,23 @@ class _Search:
             top = min(centre * math.exp(half), self.ladder.ceiling)
             low, high = (self.near_the_answer(end).rung() for end in (top / math.exp(2 * half), top))
             if low.obstacle:
-                raise self.ladder.refusal(low.obstacle, centre)
+                raise self.verdicts.refusal(low.obstacle, centre)
             rise, noise = high.surplus - low.surplus, math.hypot(low.surplus_err, high.surplus_err)
             if not _SIGNIFICANT * noise < rise < math.inf:
                 if high.obstacle:
-                    raise self.ladder.refusal(high.obstacle, centre)
+                    raise self.verdicts.refusal(high.obstacle, centre)
                 slope /= 2
                 continue
             slope, middle = rise / (2 * half), top / math.exp(half)
             shift = -(low.surplus + high.surplus) / 2 / slope
             centre = middle * math.exp(min(max(shift, -3 * half), 3 * half))
             if centre > self.ladder.ceiling:
-                raise self.ladder.refusal(Obstacle.FROZEN, centre)
+                raise self.verdicts.refusal(Obstacle.FROZEN, centre)
             if abs(shift) <= half:
                 # The slope is a chord's, whose middle is not quite the place; it changes about as ρ does.
                 return centre, slope, math.hypot(noise / rise, shift)
         raise NoSolutionError(
-            f"No one threshold stands out: around {self.ladder.words(centre, 2)} the particles are barely connected, "
+            f"No one threshold stands out: around {self.verdicts.words(centre, 2)} the particles are barely connected, "
             "and more of them hardly change that. Change the range, or give a density and find the critical range."
         )
 
@@ -142,35 +160,27 @@ def _share_within(gaps: list[Gap | None], density: float) -> float:
     return float(np.mean([is_within(gap, density) for gap in gaps]))
 
 
-def approach(fluid: Fluid, ladder: Ladder, runner: Runner) -> Approach:
+def approach(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
     """From the fluid's own density on. Raises `NoSolutionError` where the uniform fluid has no threshold."""
-    search = _Search(fluid, ladder, runner)
-    rungs = ladder.climb(search.on_the_ladder, fluid.state.density)
-    for longer in _LONGER:
-        if longer > 1:
-            rungs = [search.on_the_ladder(rung.density, True, longer) for rung in rungs]
-        gaps = search.gaps(rungs)
-        below, above = ladder.bracket(rungs, gaps[0])
-        if not _DOUBT < _share_within(gaps, crossing(below, above)) < 1 - _DOUBT:
-            break
-    if gaps[0] and _share_within(gaps, crossing(below, above)) >= 1 - _DOUBT:
-        raise ladder.refusal_in(gaps[0])
+    search = _Search(fluid, verdicts, runner)
+    rungs, gaps = search.bracketed()
+    below, above = verdicts.bracket(rungs, gaps[0])
+    search.refuse_within(gaps, crossing(below, above))
+
     centre, slope, slope_error = search.refined(below, above)
+    search.refuse_within(gaps, centre)
+    if fluid.is_mixed:
+        search.refuse_if_demixed(rungs, gaps[0], centre)
     box = search.near_the_answer(centre)
     found = box.rung()
-    share = _share_within(gaps, found.density)
-    if gaps[0] and share >= 1 - _DOUBT:
-        raise ladder.refusal_in(gaps[0])
-    if fluid.is_mixed:  # its phases grow soonest in a small box, and at a lower density
-        lower = [rung for rung in rungs if rung.density < centre and not is_within(gaps[0], rung.density)]
-        if any(rung.obstacle is Obstacle.DEMIXED for rung in (*lower, search.on_the_ladder(centre, True))):
-            raise ladder.refusal(Obstacle.DEMIXED, centre)
     if found.obstacle:
-        raise ladder.refusal(found.obstacle, found.density)
-    gap = gaps[0] if sum(map(bool, gaps)) >= (1 - _DOUBT) * len(gaps) else None
-    found = found._replace(long_waves=max(found.long_waves, _compressibility(rungs, found.density)))
-    warnings = [*ladder.remarks(rungs, gap, found), *([MAY_SPLIT] if share > _DOUBT else [])]
-    density = min(found.density * math.exp(-found.surplus / slope), ladder.ceiling)
-    return Approach(
-        density, slope, slope_error, _RELAXATIONS * int(box.relaxation), warnings, ladder.notes(gap, density)
-    )
+        raise verdicts.refusal(found.obstacle, centre)
+
+    gap = gaps[0] if np.mean([bool(each) for each in gaps]) >= 1 - _DOUBT else None  # if it is sure
+    found = found._replace(long_waves=max(found.long_waves, _compressibility(rungs, centre)))
+    warnings = verdicts.warnings(rungs, gap, found)
+    if _share_within(gaps, centre) > _DOUBT:
+        warnings.append(MAY_SPLIT)
+    density = min(centre * math.exp(-found.surplus / slope), verdicts.ladder.ceiling)
+    relaxation = _RELAXATIONS * int(box.relaxation)
+    return Approach(density, slope, slope_error, relaxation, warnings, verdicts.notes(gap, density))

@@ -14,7 +14,7 @@ from cpct.clusters.scan import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
-from cpct.model.state import range_scalars
+from cpct.model.state import CRITICAL_ETA, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
 from cpct.numerics.statistics import Sums
@@ -29,7 +29,6 @@ from cpct.sampling.walkers import Walker
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
 _MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
-_CRITICAL_ETA = {2: 1.13, 3: 0.34}
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
@@ -58,9 +57,9 @@ def _smallest_box(fluid: Fluid) -> int:
     if state.d > 0:  # it is the density that is searched for
         return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * state.d))
     upper = state.spacing
-    while mixture.eta(state, upper) < _CRITICAL_ETA[state.dimension]:
+    while mixture.eta(state, upper) < CRITICAL_ETA[state.dimension]:
         upper *= 2
-    critical = bracketed_root(lambda d: mixture.eta(state, d) - _CRITICAL_ETA[state.dimension], 0.0, upper)
+    critical = bracketed_root(lambda d: mixture.eta(state, d) - CRITICAL_ETA[state.dimension], 0.0, upper)
     return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * critical))
 
 

@@ -14,6 +14,7 @@ from cpct.model.isotherm import Gap, coexistence
 from cpct.model.potentials import Interaction
 from cpct.model.state import UNIT_BALL, State
 from cpct.model.survey import Ladder, Obstacle, Rung, crossing, freezing, is_within
+from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.numerics.chebyshev import Piecewise
 from cpct.theory import branching
 from cpct.theory.ornstein_zernike import Structure
@@ -21,10 +22,11 @@ from cpct.theory.overlaps import Neighborhood
 
 _TOLERANCE, _MOST_STEPS = 1e-4, 12  # of the surplus at its root
 _SLOPE_STEP = 0.02  # in ln ρ
-_RADII, _NEAREST = (
-    4000,
-    0.05,
-)  # of the integral for the pressure, which starts at this share of the particles' size
+# The integral for the pressure has so many radii, from this share of the particles' size on.
+_RADII, _NEAREST = 4000, 0.05
+# The closure's main peak of the structure factor is too low: by 3% for hard cores, and by about the softness of
+# any others. That is from 26 simulated states near freezing, of six potentials, which it meets within 15%.
+_PEAK_SHORTFALL = 1.03
 _BESIDE_THE_SPINODAL, _DEGREE = 4, 4  # rungs on each side, and the degree of the polynomial that joins them
 
 Solver = Callable[[State], Structure]
@@ -45,11 +47,8 @@ class _Theory:
     def __init__(self, ladder: Ladder, solve: Solver) -> None:
         self.ladder, self.solve = ladder, solve
 
-    def state(self, density: float) -> State:
-        return State(self.ladder.dimension, density, self.ladder.mixture.rule.d)
-
     def rung(self, density: float, _: bool = True) -> Rung:
-        state = self.state(density)
+        state = State(self.ladder.dimension, density, self.ladder.mixture.rule.d)
         try:
             structure = self.solve(state)
         except NoSolutionError:
@@ -58,13 +57,14 @@ class _Theory:
         fluid = Neighborhood(g, density, state.dimension)
         critical = branching.critical_range(fluid, branching.CALIBRATION[state.dimension])
         links, needed = np.maximum(fluid.count(np.array([state.d, np.nan_to_num(critical)])), 1e-300)
+        peak = structure.peak * (_PEAK_SHORTFALL + structure.softness)
         return Rung(
             density,
             math.log(links / needed) if critical > 0 else math.nan,
             pressure=_pressure(g, self.ladder.mixture.interactions[0][0], state),
-            peak=structure.peak,
+            peak=peak,
             long_waves=structure.compressibility,
-            obstacle=freezing(structure.peak, state.dimension),
+            obstacle=freezing(peak, state.dimension),
         )
 
     def gap(self, rungs: list[Rung]) -> Gap | None:
@@ -89,6 +89,13 @@ class _Theory:
         gap = gap or Gap(gas, liquid, 0.0, 0.0)
         return gap._replace(gas=min(gas, gap.gas), liquid=max(liquid, gap.liquid))
 
+    def slope(self, rung: Rung) -> float:
+        """Of the surplus against ln ρ: towards a lower density or, if the theory ends there, a higher one."""
+        for step in (-_SLOPE_STEP, _SLOPE_STEP):
+            if (slope := (self.rung(rung.density * math.exp(step)).surplus - rung.surplus) / step) > 0:
+                return slope
+        return math.nan
+
     def root(self, below: Rung, above: Rung) -> Rung:
         """By false position."""
         for _ in range(_MOST_STEPS):
@@ -99,31 +106,27 @@ class _Theory:
         return found
 
 
-def estimate_loading(ladder: Ladder, solve: Solver) -> Findings:
+def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
+    ladder = verdicts.ladder
     theory = _Theory(ladder, solve)
     rungs = ladder.climb(theory.rung, ladder.rough_density())
     gap = theory.gap(rungs)
-    found = theory.root(*ladder.bracket(rungs, gap))
+    found = theory.root(*verdicts.bracket(rungs, gap))
     if gap and is_within(gap, found.density):
-        raise ladder.refusal_in(gap)
+        raise verdicts.refusal_in(gap)
     if found.obstacle or math.isnan(found.surplus):
-        raise ladder.refusal(found.obstacle or Obstacle.UNSOLVED, found.density)
-    # Should the theory end just below, the slope is taken above.
-    rises = (
-        abs(found.surplus - theory.rung(found.density * math.exp(step)).surplus)
-        for step in (-_SLOPE_STEP, _SLOPE_STEP)
-    )
-    slope = next((rise for rise in rises if rise > 0), math.nan) / _SLOPE_STEP
-    state = theory.state(found.density)
+        raise verdicts.refusal(found.obstacle or Obstacle.UNSOLVED, found.density)
+
+    state = State(ladder.dimension, found.density, math.nan)
     structure = solve(state)
     links_error = math.hypot(branching.CALIBRATION[state.dimension].links_error, structure.links_error)
-    scalars = {"density_c": found.density, "density_c_err": found.density * links_error / slope}
-    at_the_threshold = branching.threshold(structure.g, State(state.dimension, state.density, math.nan))
-    return Findings(
-        "branching",
-        False,
-        {},
-        scalars,
-        warnings=(*ladder.remarks(rungs, gap, found), *at_the_threshold.warnings),
-        notes=tuple(ladder.notes(gap, found.density)),
-    )
+    scalars = {"density_c": found.density, "density_c_err": found.density * links_error / theory.slope(found)}
+    warnings = [*verdicts.warnings(rungs, gap, found), *structure.warnings]
+    last_solved = [rung for rung in rungs if math.isfinite(rung.pressure)][-1]
+    if not gap and rungs[-1].obstacle is Obstacle.UNSOLVED and last_solved.pressure < 1:
+        warnings.append(
+            MAY_SPLIT
+        )  # the gas ends at a spinodal, and no liquid tells how far below that it condenses
+    warnings += branching.threshold(structure.g, state).warnings
+    notes = tuple(verdicts.notes(gap, found.density))
+    return Findings("branching", False, {}, scalars, warnings=tuple(warnings), notes=notes)

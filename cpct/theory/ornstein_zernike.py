@@ -86,6 +86,7 @@ class Structure:
     compressibility: float
     compressibility_error: float  # numerical
     peak: float  # of the structure factor, beyond the long waves
+    softness: float  # the spread of the distances at which two particles meet their repulsion, over its mean
     crowding: float  # the square of the log of the compressibility that the repulsion alone gives
     links_error: float  # relative, from the closure
     warnings: tuple[str, ...]
@@ -194,7 +195,7 @@ def solve_structure(
     error, warnings = abs(compressibility - rough_compressibility), _warnings(factor, state.dimension)
     peak = float(factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
     links_error = _LINKS_ERROR[closure][state.dimension] * crowding
-    return Structure(curve, compressibility, error, peak, crowding, links_error, warnings)
+    return Structure(curve, compressibility, error, peak, equation.softness, crowding, links_error, warnings)
 
 
 def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -> tuple[Array, Array]:

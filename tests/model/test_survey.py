@@ -12,8 +12,10 @@ from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import HardCore, SquareWell
 from cpct.model.survey import Ladder, Obstacle, Rung, crossing
+from cpct.model.verdicts import Verdicts
 
-SPHERES = Ladder(Mixture.pure(HardCore().interaction(1.0), 1.2), 3, Loading(math.pi / 6, 0.0, None))
+LADDER = Ladder(Mixture.pure(HardCore().interaction(1.0), 1.2), 3)
+SPHERES = Verdicts(LADDER, Loading(math.pi / 6, 0.0, None))
 
 
 def van_der_waals(temperature):
@@ -42,9 +44,9 @@ def test_second_virial_of_a_square_well(dimension):
 
 def climbed(surplus, start=0.3, jams=math.inf):
     def probe(density, _):
-        return Rung(density, surplus(density), obstacle=Obstacle.JAMMED if density > jams else None)
+        return Rung(density, surplus(density), peak=2.0, obstacle=Obstacle.JAMMED if density > jams else None)
 
-    return SPHERES.climb(probe, start)
+    return LADDER.climb(probe, start)
 
 
 @pytest.mark.parametrize("start", [0.01, 0.3, 5.0])
@@ -52,7 +54,7 @@ def test_the_lowest_of_several_intervals_is_found_from_any_start(start):
     rungs = climbed(lambda x: 15 * (x - 0.2) * (x - 0.5) * (x - 0.8), start)
     density = crossing(*SPHERES.bracket(rungs, None))
     assert density == pytest.approx(0.2, rel=0.03)
-    (remark,) = SPHERES.remarks(rungs, None, Rung(density))
+    (remark,) = SPHERES.warnings(rungs, None, Rung(density))
     assert "lowest" in remark
     ends = re.search(
         r"falls apart .*density ([\d.]+)\).* connected again .*density ([\d.]+)\)", remark
@@ -74,11 +76,11 @@ def test_a_threshold_just_below_where_nothing_can_be_packed():
             else Rung(density, obstacle=Obstacle.JAMMED)
         )
 
-    assert crossing(*SPHERES.bracket(SPHERES.climb(probe, 0.5), None)) == pytest.approx(0.52)
+    assert crossing(*SPHERES.bracket(LADDER.climb(probe, 0.5), None)) == pytest.approx(0.52)
 
 
 def test_drops_that_span_a_small_box_are_no_threshold():
     rungs = climbed(lambda x: 15 * (x - 0.2) * (x - 0.5) * (x - 0.8))
     gap = Gap(0.05, 0.65, 1.0, 0.0)
     assert crossing(*SPHERES.bracket(rungs, gap)) == pytest.approx(0.8, rel=0.02)
-    assert not SPHERES.remarks(rungs, gap, Rung(0.8))
+    assert not SPHERES.warnings(rungs, gap, Rung(0.8))

@@ -4,12 +4,13 @@ import csv
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cpct
 from cpct.config.document import load_document
 from cpct.runs.settle import settle
-from tests.support import DATA, ROOT
+from tests.support import DATA, ROOT, table_text
 
 MATERIAL = {"material": {"filler_density": 10.0, "matrix_density": 1.0}}
 SPHERES = {"potential": {"kind": "hard-core", "sigma": 2.0}}
@@ -61,6 +62,19 @@ def test_a_result_keeps_its_fraction_and_repeats(cli):
     assert "50 %" in cli("solve", "first/run.toml").err
 
 
+def test_a_table_is_asked_for_its_diameter():
+    r = np.linspace(0, 4, 41)
+    Path("soft.csv").write_text(table_text(r, 2 * np.exp(-(r**2)), header="r,V"))
+    settings = {
+        "system": {"d": 1.0, "volume_fraction": 0.2},
+        "potential": {"kind": "table", "file": "soft.csv"},
+    }
+    assert "Give potential.diameter" in settle("solve", load_document(settings))[0].warnings[0]
+    settings["potential"]["diameter"] = 0.5
+    problem, _ = settle("solve", load_document(settings))
+    assert (problem.state.density, problem.warnings) == (pytest.approx(0.4), ())
+
+
 def test_in_a_field():
     settings = {"system": {"d": 3.0, "volume_fraction": 0.4}, "field": {"length": 20}} | SPHERES
     assert cpct.solve(settings).summary["density"] == pytest.approx(0.2)
@@ -96,6 +110,11 @@ def test_frames_have_their_own_loading():
         ({"volume_fraction": 0.3}, IDEAL, "Add system.d"),
         ({"volume_fraction": 0.3}, IDEAL | {"sizes": {"distribution": "schulz", "cv": 0.2}}, "Add system.d"),
         ({"volume_fraction": 0.3}, {"input": {"g": DATA / "fluid-spheres.csv"}}, "diameter"),
+        (
+            {"volume_fraction": 0.3},
+            IDEAL | {"input": {"g": DATA / "fluids/spheres-0.85.csv"}},
+            "Add system.d",
+        ),
         ({"volume_fraction": 0.8}, SPHERES, "system.volume_fraction = 0.8.*close packing"),
     ],
 )

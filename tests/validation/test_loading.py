@@ -148,6 +148,29 @@ def test_what_is_varied():
         cpct.threshold(config(None, None, dimension=3))
 
 
+def test_a_g_without_a_density_has_no_loading():
+    rows = (DATA / "fluids/discs.csv").read_text().replace("# density = 0.6\n", "")
+    Path("g.csv").write_text(rows)
+    with pytest.raises(cpct.NoSolutionError, match="belongs to one density"):
+        cpct.threshold({"system": {"d": 1.2}, "input": {"g": "g.csv"}})
+    with pytest.raises(cpct.InputError, match="does not state it"):
+        cpct.threshold({"input": {"g": "g.csv"}})
+
+
+def test_the_estimate_sees_soft_particles_freeze():
+    with pytest.raises(cpct.NoSolutionError, match="frozen"):
+        cpct.threshold(config(None, 1.2, dimension=3, kind="yukawa", epsilon=100, kappa=1) | BRANCHING)
+
+
+def test_species_that_only_keep_each_other_out():
+    """Neither has a size of its own. At the critical density, the critical range is the given one."""
+    settings = config(None, 1.0, dimension=2, kind="ideal") | sized(1600, 256)
+    settings["species"] = [{"name": name, "fraction": 0.5} for name in "ab"]
+    settings["pair"] = [{"species": ["a", "b"], "kind": "hard-core", "sigma": 0.3, "d": 0}]
+    settings["system"]["density"] = cpct.threshold(settings).summary["density_c"]
+    assert cpct.threshold(settings).summary["scale_c"] == pytest.approx(1.0, abs=0.02)
+
+
 def test_a_percolation_diagram(cli):
     Path("filler.toml").write_text(
         FILLER.read_text() + "[sweep]\ncommand = 'threshold'\nsystem.shell = [0.01, 2.0, 4.0, 8.0]"

@@ -14,7 +14,7 @@ from cpct.errors import InputError, suggest
 from cpct.model.loading import CRITICAL_LOADINGS, usual_loading
 from cpct.numerics import Array
 from cpct.results.plot.scales import finish, label
-from cpct.results.plot.style import Options, draw, legend, panels, shade, styled, symbol
+from cpct.results.plot.style import Options, colour, draw, legend, panels, shade, styled, symbol
 
 Rows = list[dict[str, str]]
 _FEW_POINTS = 15  # so few are marked on their line
@@ -74,7 +74,8 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
             )
             label(axes.yaxis, name)
         if names[0] in CRITICAL_LOADINGS and "density_c" in first[0]:
-            grid[0].set_title("Connected above the line")
+            has_failures = any(row["status"] != "ok" for _, rows in tables for row in rows)
+            grid[0].set_title("Connected above the line" + ("; ×: no answer" if has_failures else ""))
         legend(grid[-1], handles, list(series))
         label(grid[-1].xaxis, x)
         if words:
@@ -110,7 +111,22 @@ def _draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], in
     style = shade(index, count)
     if name in CRITICAL_LOADINGS and "density_c" in rows[0] and not words:  # a percolation diagram
         style |= {"linestyle": "-", "linewidth": 1.1}
+        _mark_failures(axes, at[order][np.isnan(values)], style.get("color", colour(index)))
     if words or np.isfinite(error).any():
         return draw(axes, at[order], values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS else ""
     return draw(axes, at[order], values, None, index, sampled=False, marker=marker, **style)
+
+
+def _mark_failures(axes: Axes, at: Array, ink: Any) -> None:
+    """Just above the x axis, whatever the values on the other."""
+    axes.scatter(
+        at,
+        np.full(len(at), 0.04),
+        14,
+        color=ink,
+        marker="x",
+        linewidths=0.7,
+        transform=axes.get_xaxis_transform(),
+    )
+    axes.update_datalim(np.column_stack([at, at]), updatey=False)
