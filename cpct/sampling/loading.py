@@ -21,7 +21,14 @@ from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.probes import box_size
 from cpct.sampling.search import Approach, approach
-from cpct.sampling.threshold import Boxes, findings_of_boxes, sample_boxes, with_precision_warning
+from cpct.sampling.threshold import (
+    Boxes,
+    crossings_of,
+    findings_of_boxes,
+    sample_boxes,
+    share_below,
+    with_precision_warning,
+)
 from cpct.sampling.walkers import IdealGas, Walker
 
 _SPARE = 1.03  # times the particles that the last sample needed are drawn at first
@@ -112,13 +119,10 @@ def _wrapping_table(boxes: Boxes) -> Columns:
     """For each box in turn, the chance that a cluster wraps around a given axis, against the density."""
     parts = []
     for size, sampling in zip(boxes.sizes, boxes.samplings, strict=False):
-        blocks = [np.ravel(block["crossings"]) for chain in sampling.blocks for block in chain]
+        blocks = crossings_of(sampling.blocks)
         crossings = np.concatenate(blocks)
         low, high = np.quantile(crossings[np.isfinite(crossings)], [_CURVE_TAIL, 1 - _CURVE_TAIL])
         densities = np.linspace(low, high, _CURVE_POINTS)
-        shares = np.array([(block[:, None] <= densities).mean(axis=0) for block in blocks])
-        error = shares.std(axis=0) / math.sqrt(len(blocks) - 1 or math.nan)
-        mean = np.average(shares, axis=0, weights=list(map(len, blocks)))
-        parts.append((np.full(_CURVE_POINTS, size), densities, mean, error))
+        parts.append((np.full(_CURVE_POINTS, size), densities, *share_below(blocks, densities)))
     names = ("particles", "density", "wrapping_probability", "wrapping_probability_err")
     return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))

@@ -223,17 +223,32 @@ def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) ->
     return measure
 
 
+def crossings_of(chains: list[list[Sums]]) -> list[Array]:
+    """Those of each block."""
+    return [np.ravel(block["crossings"]) for chain in chains for block in chain]
+
+
+def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
+    """Of all crossings, below each limit; and its error. The last block of a chain is shorter, and counts less."""
+    counts = np.array([(block[:, None] < limits).sum(axis=0) for block in blocks])
+    lengths = np.array([len(block) for block in blocks])
+    share = counts.sum(axis=0) / lengths.sum()
+    variance = (
+        ((counts - np.outer(lengths, share)) ** 2).sum(axis=0) * len(blocks) / (len(blocks) - 1 or math.nan)
+    )
+    return share, np.sqrt(variance) / lengths.sum()
+
+
 def critical_value(chains: list[list[Sums]], probability: float) -> tuple[float, float]:
     """The quantile of the crossings, with its error from how the blocks scatter about it."""
-    blocks = [np.ravel(block["crossings"]) for chain in chains for block in chain]
+    blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
     low, middle, high = np.quantile(
         np.minimum(np.concatenate(blocks), 1e300), levels
     )  # infinity would give nan
     if high > 1e100:
         return math.inf, math.nan
-    shares = [np.mean(block < middle) for block in blocks]
-    scatter = np.std(shares, ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else 0.0
+    scatter = np.nan_to_num(share_below(blocks, np.array([middle]))[1][0])
     independent = math.sqrt(probability * (1 - probability) / sum(map(len, blocks)))
     return middle, max(scatter, independent) * (high - low) / (2 * _SLOPE_WINDOW)
 

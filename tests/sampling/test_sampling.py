@@ -16,6 +16,7 @@ from cpct.results.compare import compare
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
+from cpct.sampling.threshold import critical_value
 from cpct.sampling.walkers import Bulk
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
@@ -159,6 +160,21 @@ def test_particles_that_trade_their_sizes_never_overlap(potential):
     apart = chain.points()[first] - chain.points()[second]
     distances = np.linalg.norm(apart - chain.side * np.round(apart / chain.side), axis=1)
     assert (distances >= fluid.cores[chain.kinds[first], chain.kinds[second]]).all()
+
+
+def test_the_error_of_a_quantile_with_a_short_last_block():
+    """Each frame wraps around its three axes at once, so that the floor for independent axes does not bind."""
+    rng = np.random.default_rng(0)
+
+    def run():
+        chains = [
+            [{"crossings": np.repeat(rng.normal(size=size), 3)} for size in (32, 32, 32, 3)] for _ in range(8)
+        ]
+        return critical_value(chains, 0.5)
+
+    values, errors = np.transpose([run() for _ in range(400)])
+    assert errors.mean() == pytest.approx(math.sqrt(math.pi / 2 / (8 * 99)), rel=0.06)
+    assert values.std() == pytest.approx(errors.mean(), rel=0.12)
 
 
 def test_clusters_of_rods_from_their_g():
