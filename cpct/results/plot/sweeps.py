@@ -73,9 +73,8 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
                 "no point of the sweep has a number for this",
             )
             label(axes.yaxis, name)
-        if names[0] in CRITICAL_LOADINGS and "density_c" in first[0]:
-            has_failures = any(row["status"] != "ok" for _, rows in tables for row in rows)
-            grid[0].set_title("Connected above the line" + ("; ×: no answer" if has_failures else ""))
+        if _is_a_diagram(names[0], first) and not words:
+            _mark_failures(grid[0], list(series.values()), x)
         legend(grid[-1], handles, list(series))
         label(grid[-1].xaxis, x)
         if words:
@@ -109,24 +108,31 @@ def _draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], in
     order = np.argsort(at)
     values, error = _numbers(rows, name)[order], _numbers(rows, f"{name}_err")[order]
     style = shade(index, count)
-    if name in CRITICAL_LOADINGS and "density_c" in rows[0] and not words:  # a percolation diagram
+    if _is_a_diagram(name, rows) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
-        _mark_failures(axes, at[order][np.isnan(values)], style.get("color", colour(index)))
     if words or np.isfinite(error).any():
         return draw(axes, at[order], values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS else ""
     return draw(axes, at[order], values, None, index, sampled=False, marker=marker, **style)
 
 
-def _mark_failures(axes: Axes, at: Array, ink: Any) -> None:
-    """Just above the x axis, whatever the values on the other."""
-    axes.scatter(
-        at,
-        np.full(len(at), 0.04),
-        14,
-        color=ink,
-        marker="x",
-        linewidths=0.7,
-        transform=axes.get_xaxis_transform(),
-    )
-    axes.update_datalim(np.column_stack([at, at]), updatey=False)
+def _is_a_diagram(name: str, rows: Rows) -> bool:
+    return name in CRITICAL_LOADINGS and "density_c" in rows[0]
+
+
+def _mark_failures(axes: Axes, series: Sequence[Rows], x: str) -> None:
+    """Points without an answer get a cross above the x axis, which has been fitted to the others."""
+    is_log, title = axes.get_xscale() == "log", "Connected above the line"
+    for index, rows in enumerate(series):
+        at = _numbers([row for row in rows if row["status"] != "ok"], x)
+        if len(at := at[at > 0] if is_log else at):
+            style = {"color": colour(index), "marker": "x", "s": 14, "linewidths": 0.7} | shade(
+                index, len(series)
+            )
+            axes.scatter(
+                at, np.full(len(at), 0.04), transform=axes.get_xaxis_transform(), clip_on=False, **style
+            )
+            low, high = axes.get_xlim()
+            axes.set_xlim(min(low, at.min()), max(high, at.max()))
+            title = "Connected above the line; ×: no answer"
+    axes.set_title(title)
