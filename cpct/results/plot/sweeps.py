@@ -126,9 +126,12 @@ def _mark_failures(axes: Axes, series: Sequence[Rows], x: str) -> None:
     for index, rows in enumerate(series):
         at = _numbers([row for row in rows if row["status"] != "ok"], x)
         if len(at := at[at > 0] if is_log else at):
-            style = {"color": colour(index), "marker": "x", "s": 14, "linewidths": 0.7} | shade(
-                index, len(series)
-            )
+            style: dict[str, Any] = {
+                "color": colour(index),
+                "marker": "x",
+                "s": 14,
+                "linewidths": 0.7,
+            } | shade(index, len(series))
             axes.scatter(
                 at, np.full(len(at), 0.04), transform=axes.get_xaxis_transform(), clip_on=False, **style
             )
