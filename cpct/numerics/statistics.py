@@ -118,18 +118,20 @@ def correlation_factor(deviations: Array) -> float:
     return min(max((1 + first) / (1 - first), windowed), float(length))
 
 
-def drift(series: Array) -> float:
+def drift(series: Array, is_cautious: bool = False) -> float:
     """How far the second half of the samples lies from the first, in standard errors.
 
-    `series` has shape (chains, samples, quantities); the quantity that drifts most counts.
+    `series` has shape (chains, samples, quantities); the quantity that drifts most counts. A few chains may
+    agree by chance, so a cautious error is at least that of independent samples.
     """
     half = series.shape[1] // 2
     if half == 0:
         return 0.0
     change = series[:, -half:].mean(axis=1) - series[:, :half].mean(axis=1)
+    independent = np.diff(series, axis=1).std(axis=(0, 1)) / np.sqrt(half * len(series))
     if len(series) >= _ENOUGH_CHAINS:
-        error = change.std(axis=0, ddof=1) / np.sqrt(len(series))
+        error = np.maximum(change.std(axis=0, ddof=1) / np.sqrt(len(series)), is_cautious * independent)
     else:  # too few chains for their scatter: take that of the steps between samples
-        error = np.diff(series, axis=1).std(axis=(0, 1)) * 2 / np.sqrt(half * len(series))
+        error = 2 * independent
     rounding = 1e-12 * np.abs(series).mean(axis=(0, 1)) + 1e-300  # a constant does not drift
     return float(np.max(np.abs(change.mean(axis=0)) / (error + rounding)))

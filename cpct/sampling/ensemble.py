@@ -210,10 +210,10 @@ class Sampling(Generic[C]):
 
     def _still_drifts(self, sweeps: float) -> bool:
         """A run that had not settled is believed only if its own, longer stretch shows no drift."""
-        series: Array = np.array(self._orders).swapaxes(0, 1)
+        errors = drift(np.array(self._orders).swapaxes(0, 1), is_cautious=True)
         if self.ensemble.settled:
-            return drift(series) > _DRIFTING
-        return drift(series) > _SETTLED or sweeps < self.ensemble.equilibration / 2
+            return errors > _DRIFTING
+        return errors > _SETTLED or sweeps < self.ensemble.equilibration / 2
 
 
 def is_precise(value: float, error: float, precision: float) -> bool:

@@ -42,3 +42,10 @@ def test_roughness_sees_the_noise_and_not_the_jump():
 def test_random_shifts_give_the_error_of_a_sum():
     changes = [shift.sum() for shift in random_shifts(np.full(100, 0.3), 2000)]
     assert np.linalg.norm(changes) == pytest.approx(3, rel=0.05)
+
+
+def test_chains_that_agree_by_chance_raise_no_alarm():
+    """By Student's t, the scatter of eight chains alone would raise 16 in 10,000."""
+    runs = np.random.default_rng(2).normal(size=(10_000, 8, 30, 1))
+    assert max(drift(run, is_cautious=True) for run in runs) < 5 < max(map(drift, runs))
+    assert drift(runs[0] + np.arange(30)[:, None] / 10, is_cautious=True) > 5
