@@ -123,10 +123,8 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     for key, value in summary.items():
         if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
             continue
-        if value is None and None in (
-            summary["d"],
-            summary["density"],
-        ):  # a threshold lacks one, and has no S
+        # A threshold lacks d or the density, and has no S.
+        if value is None and None in (summary["d"], summary["density"]):
             continue
         if key.endswith("error_estimate") and value is not None:
             text = f"{value:.1e}"

@@ -13,12 +13,8 @@ from dataclasses import dataclass
 from cpct.model.schema import Positive, Section
 from cpct.numerics.roots import bracketed_root
 
-CRITICAL_LOADINGS = (
-    "density_c",
-    "volume_fraction_c",
-    "weight_fraction_c",
-    "eta_c",
-)  # as a summary names them
+# As a summary names them.
+CRITICAL_LOADINGS = ("density_c", "volume_fraction_c", "weight_fraction_c", "eta_c")
 
 
 def is_a_fraction(name: str) -> bool:

@@ -21,10 +21,8 @@ _FEWEST_SAMPLES, _SAMPLES_PER_PATTERN = 16, 4  # a pattern is one of the waves
 _ENDLESS = 10**9  # sweeps: a probe may be asked for more samples at any time
 # A fluid is jammed if it keeps this much of its pattern over so many sweeps, twice what an equilibration may take.
 _REMEMBERS, _LONGEST_WAIT = 0.3, 4096
-_FEWEST_LINKING, _MOST_FOR_THEM = (
-    1 / 3,
-    30,
-)  # the share of a box that should link; and how much that may enlarge it
+# The share of a box that should link, and how much that may enlarge it.
+_FEWEST_LINKING, _MOST_FOR_THEM = 1 / 3, 30
 
 
 class Effort(NamedTuple):

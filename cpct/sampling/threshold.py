@@ -84,13 +84,8 @@ class Boxes:
 
         `relaxation` is the least equilibration.
         """
-        self.fluid, self.runner, self.measure, self.sizes = (
-            fluid,
-            runner,
-            measure,
-            _box_sizes(fluid, particles),
-        )
-        self.relaxation = relaxation
+        self.fluid, self.runner, self.measure, self.relaxation = fluid, runner, measure, relaxation
+        self.sizes = _box_sizes(fluid, particles)
         self.samplings: list[Sampling[Walker]] = []
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
@@ -201,10 +196,8 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
         )
     smallest = max(largest / _SIZE_RATIO**2, least)
     sizes = [round(smallest), round(math.sqrt(smallest * largest)), largest]
-    if (
-        fluid.state.dimension == 3 and not fluid.is_mixed and fluid.packing > FREEZING[3]
-    ):  # whole fcc crystals
-        return sorted({fcc_count(size) for size in sizes})
+    if fluid.state.dimension == 3 and not fluid.is_mixed and fluid.packing > FREEZING[3]:
+        return sorted({fcc_count(size) for size in sizes})  # whole crystals
     return sizes
 
 

@@ -124,9 +124,8 @@ def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
     warnings = [*verdicts.warnings(rungs, gap, found), *structure.warnings]
     last_solved = [rung for rung in rungs if math.isfinite(rung.pressure)][-1]
     if not gap and rungs[-1].obstacle is Obstacle.UNSOLVED and last_solved.pressure < 1:
-        warnings.append(
-            MAY_SPLIT
-        )  # the gas ends at a spinodal, and no liquid tells how far below that it condenses
+        # The gas ends at a spinodal, and no liquid tells how far below that it condenses.
+        warnings.append(MAY_SPLIT)
     warnings += branching.threshold(structure.g, state).warnings
     notes = tuple(verdicts.notes(gap, found.density))
     return Findings("branching", False, {}, scalars, warnings=tuple(warnings), notes=notes)
