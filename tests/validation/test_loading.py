@@ -209,14 +209,14 @@ def report(summary, key, expected):
     print(
         f"\n  {key} {value:.6g} ± {error:.2g}: {value / expected - 1:+.2%}, {(value - expected) / error:+.1f} errors"
     )
-    return abs(value / expected - 1)
+    return abs(value / expected - 1), abs(value - expected) / error
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("dimension", PUBLISHED)
 def test_published_thresholds(dimension):
     summary = cpct.threshold(config(None, 1.0, dimension=dimension, kind="ideal") | sized()).summary
-    assert report(summary, "eta_c", PUBLISHED[dimension]) < 0.003
+    assert report(summary, "eta_c", PUBLISHED[dimension])[0] < 0.003
 
 
 @pytest.mark.slow
@@ -224,7 +224,8 @@ def test_published_thresholds(dimension):
 def test_the_references_backwards(name):
     settings, density = backwards(name)
     summary = cpct.threshold(settings | sized()).summary
-    assert report(summary, "density_c", density) < 0.015
+    relative, own_errors = report(summary, "density_c", density)
+    assert relative < 0.015
     # The reference's d_c is itself simulated, and its error moves the density that belongs to it.
     moved = settings | {"system": settings["system"] | {"d": FLUIDS[name]["d_c"] + FLUIDS[name]["d_c_err"]}}
     at_d_c, beside = (cpct.threshold(each | BRANCHING).summary["density_c"] for each in (settings, moved))
@@ -232,6 +233,9 @@ def test_the_references_backwards(name):
     print(f"  with the reference's error of {at_d_c - beside:.2g}: {errors:+.1f} errors")
     assert abs(errors) < 3
     assert not summary["warnings"]
+    if name == "lj-liquid" and own_errors >= 3:
+        pytest.xfail("the reference's d_c is about 1e-4 high, which lowers the density by 1.5 errors")
+    assert own_errors < 3
 
 
 @pytest.mark.slow
