@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from cpct.errors import NoSolutionError
 from cpct.model.isotherm import Gap
 from cpct.model.loading import Loading
+from cpct.model.state import NEAR_CRITICAL
 from cpct.model.survey import FREEZING_PEAKS, Ladder, Obstacle, Rung, changes_of, crossing
 
-_NEAR_CRITICAL = 5.0  # the strength of the longest waves
 _GAS_MARGIN, _LIQUID_MARGIN = 1.25, 1.03  # factors by which the ends of a gap may be off
 _HARDLY_ANY = 1e-4  # of the links needed
 _LONGER = "A longer range connects them sooner; `cpct analyze` finds the range that links a given packing."
@@ -79,7 +79,7 @@ class Verdicts:
             )
         if gap and gap.gas / _GAS_MARGIN < density < gap.liquid * _LIQUID_MARGIN:
             warnings.append(MAY_SPLIT)
-        elif found.long_waves > _NEAR_CRITICAL:
+        elif found.long_waves > NEAR_CRITICAL:
             warnings.append(
                 f"At the threshold, the fluid varies over long distances at least {found.long_waves:.0f} times as much "
                 "as an ideal gas: it is near a critical point, forms domains or separates. The threshold of a fluid "

@@ -130,7 +130,8 @@ def drift(series: Array, is_cautious: bool = False) -> float:
     change = series[:, -half:].mean(axis=1) - series[:, :half].mean(axis=1)
     independent = np.diff(series, axis=1).std(axis=(0, 1)) / np.sqrt(half * len(series))
     if len(series) >= _ENOUGH_CHAINS:
-        error = np.maximum(change.std(axis=0, ddof=1) / np.sqrt(len(series)), is_cautious * independent)
+        scatter = change.std(axis=0, ddof=1) / np.sqrt(len(series))
+        error = np.maximum(scatter, independent) if is_cautious else scatter
     else:  # too few chains for their scatter: take that of the steps between samples
         error = 2 * independent
     rounding = 1e-12 * np.abs(series).mean(axis=(0, 1)) + 1e-300  # a constant does not drift

@@ -66,7 +66,7 @@ class Problem:
     def loading(self) -> Loading:
         return loading_of(self.config, self.mixture, self.state.dimension)
 
-    @property
+    @functools.cached_property
     def ladder(self) -> Ladder:
         return Ladder(self.mixture, self.state.dimension)
 

@@ -179,11 +179,9 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
 def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
     """For a loading: a table of V(r) does not say how large its particles are, unless it starts at a hard core."""
     for kind, entry in enumerate(present(config) or [{}]):
-        own = mixture.interactions[kind][kind]
-        own, potential = (
-            own.original or own,
-            pair_potential(config, entry, entry) if entry else config.potential,
-        )
+        scaled = mixture.interactions[kind][kind]
+        own = scaled.original or scaled
+        potential = pair_potential(config, entry, entry) if entry else config.potential
         is_guessed = isinstance(potential, TablePotential) and not own.diameter and own.length != own.core
         if is_guessed and mixture.rule.linking[kind]:
             key = f"species.{entry['name']}.diameter" if entry else "potential.diameter"

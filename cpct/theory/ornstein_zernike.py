@@ -20,7 +20,7 @@ import numpy as np
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.curve import ComputedCurve
 from cpct.model.potentials import Interaction
-from cpct.model.state import CLOSE_PACKING, State
+from cpct.model.state import CLOSE_PACKING, NEAR_CRITICAL, State
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.fixed_point import fixed_point
@@ -77,7 +77,6 @@ _NEGATIVE, _NEGLIGIBLE = -1e-3, 1e-12
 _PIECES_PER_LENGTH, _NODES = 100, 5
 _FREEZING_PEAK = {2: 5.0, 3: 2.85}  # of the structure factor (Broughton, Gilmer and Weeks; Hansen and Verlet)
 _SHORT_WAVES = 5.0  # in the inverse mean spacing; the peak of a dense fluid lies near 7
-_NEAR_CRITICAL = 5.0  # the compressibility
 
 
 @dataclass(frozen=True)
@@ -273,7 +272,7 @@ def _not_converged(closure: str, where: str) -> NoSolutionError:
 
 
 def _warnings(factor: Array, dimension: int) -> tuple[str, ...]:
-    if factor[0] > _NEAR_CRITICAL:
+    if factor[0] > NEAR_CRITICAL:
         return (
             f"The compressibility is {factor[0]:.3g}: the fluid is near its critical point or about to condense, where "
             "every closure is poor.",
