@@ -8,9 +8,9 @@ from cpct.model.curve import ComputedCurve
 from cpct.model.findings import Findings
 from cpct.model.state import State
 from cpct.runs.problem import Problem
-from cpct.theory import branching, percus_yevick
 from cpct.theory.accuracy import mixed_error, require_tolerance
-from cpct.theory.ornstein_zernike import Structure, solve_structure
+from cpct.theory.space import branching, percus_yevick
+from cpct.theory.space.ornstein_zernike import Structure, solve_structure
 
 _REACH = 8.0  # in mean spacings or in d: so far g is needed, whatever the grid
 

@@ -13,13 +13,13 @@ from cpct.model.findings import Findings
 from cpct.model.verdicts import Verdicts
 from cpct.runs import liquid, threshold
 from cpct.runs.problem import Problem
-from cpct.theory.loading import estimate_loading
+from cpct.theory.space.loading import estimate_loading
 
 
 @algebra_on_one_thread()
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
     from cpct.runs.run_size import fluid_of, runner_of, threshold_size
-    from cpct.sampling.loading import find_loading, near_the_threshold
+    from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
 
     verdicts, runner = Verdicts(problem.ladder, problem.loading), runner_of(problem, monitor)
     near = near_the_threshold(fluid_of(problem.at(_start(problem))), verdicts, runner)

@@ -13,9 +13,9 @@ from cpct.model.potentials import Interaction, Tailed
 from cpct.runs.grids import with_field_grid, with_grid
 from cpct.runs.problem import Problem
 from cpct.sampling import bulk as bulk_sampling
-from cpct.sampling import threshold as threshold_sampling
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.thresholds import boxes as threshold_sampling
 
 # The default length of a run, in seconds of one typical core.
 BULK_SECONDS, FROM_G_SECONDS, FIELD_SECONDS, THRESHOLD_SECONDS = 30.0, 25.0, 15.0, 45.0

@@ -36,7 +36,7 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def field(problem: Problem, monitor: Monitor) -> Findings:
-    from cpct.sampling.field import Confined, sample_field
+    from cpct.sampling.line.field import Confined, sample_field
 
     neighbors, settings = run_size.neighbor_count(problem), problem.config.simulation
     system = Confined(problem.interaction, neighbors, problem.landscape, problem.state.d, problem.grid)

@@ -12,7 +12,7 @@ _ROUGHEST = 1e-3  # the error of a mixture's curves that is still reported, unle
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.chain import solve_chain
+    from cpct.theory.line.chain import solve_chain
 
     findings = solve_chain(problem.interaction, problem.state, problem.grid, problem.config.solver.tolerance)
     return _with_neighbor_caveat(problem, findings)
@@ -20,7 +20,7 @@ def chain(problem: Problem, _: Monitor) -> Findings:
 
 def mixed_chain(problem: Problem, _: Monitor) -> Findings:
     from cpct.theory.accuracy import require_tolerance
-    from cpct.theory.mixed_chain import solve_mixed_chain
+    from cpct.theory.line.mixed_chain import solve_mixed_chain
 
     tolerance = problem.config.solver.tolerance
     with algebra_on_one_thread():
@@ -36,8 +36,8 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
 def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
     """A few species stand in for a distribution. Fewer still show what that does to S and the pressure."""
     from cpct.theory.accuracy import disagreement
-    from cpct.theory.mixed_chain import cluster_scalars
-    from cpct.theory.mixed_gaps import mixed_gaps
+    from cpct.theory.line.mixed_chain import cluster_scalars
+    from cpct.theory.line.mixed_gaps import mixed_gaps
 
     if not problem.config.sizes:
         return findings
@@ -53,20 +53,20 @@ def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
 
 
 def chain_table(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.chain_tables import solve_tables
+    from cpct.theory.line.chain_tables import solve_tables
 
     g, nnd = problem.inputs.g, problem.inputs.nnd
     return _with_neighbor_caveat(problem, solve_tables(g, None if g else nnd, problem.state, problem.grid))
 
 
 def rescaled(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.chain_tables import solve_tables
+    from cpct.theory.line.chain_tables import solve_tables
 
     return solve_tables(problem.inputs.g, problem.inputs.nnd, problem.state, problem.grid)
 
 
 def field(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.field import solve_field
+    from cpct.theory.line.field import solve_field
 
     tolerance = problem.config.solver.tolerance
     findings = solve_field(problem.interaction, problem.landscape, problem.state.d, problem.grid, tolerance)
@@ -74,7 +74,7 @@ def field(problem: Problem, _: Monitor) -> Findings:
 
 
 def field_table(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.field_tables import solve_pair_table
+    from cpct.theory.line.field_tables import solve_pair_table
 
     assert problem.inputs.pair is not None
     return _with_neighbor_caveat(problem, solve_pair_table(problem.inputs.pair, problem.state.d))
@@ -82,7 +82,7 @@ def field_table(problem: Problem, _: Monitor) -> Findings:
 
 def closure(problem: Problem, _: Monitor) -> Findings:
     from cpct.runs.liquid import of_the_ideal_gas
-    from cpct.theory.closure import CLOSURES, solve_closure, solve_sampled_closure
+    from cpct.theory.space.closure import CLOSURES, solve_closure, solve_sampled_closure
 
     solver = problem.config.solver
     if sampled := problem.inputs.closure:
@@ -94,7 +94,7 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
     from cpct.runs.liquid import of_the_ideal_gas
-    from cpct.theory.percus_yevick import solve_ideal_gas
+    from cpct.theory.space.percus_yevick import solve_ideal_gas
 
     return of_the_ideal_gas(
         problem, solve_ideal_gas(problem.state, problem.grid, problem.config.solver.tolerance)

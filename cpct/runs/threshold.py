@@ -10,7 +10,7 @@ from cpct.runs.problem import Problem
 
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
     from cpct.runs.run_size import fluid_of, runner_of
-    from cpct.sampling.threshold import find_threshold
+    from cpct.sampling.thresholds.boxes import find_threshold
 
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
@@ -35,7 +35,7 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.closure import CLOSURES, closure_threshold
+    from cpct.theory.space.closure import CLOSURES, closure_threshold
 
     if problem.config.solver.closure == "sampled":
         raise InputError(
@@ -45,7 +45,7 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
-    from cpct.theory.percus_yevick import threshold_from_g, threshold_of_ideal_gas
+    from cpct.theory.space.percus_yevick import threshold_from_g, threshold_of_ideal_gas
 
     if g := problem.inputs.g:
         return threshold_from_g(g, problem.state)

@@ -1,7 +1,8 @@
 """Sample the curves and the cluster statistics of a fluid in a periodic box."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,9 +25,11 @@ from cpct.sampling.ensemble import (
     precision_warnings,
 )
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.packing import fcc_count
-from cpct.sampling.phases import separation_warnings
-from cpct.sampling.walkers import TRIALS, Walker, walker_maker
+from cpct.sampling.line.ring import Ring
+from cpct.sampling.space.packing import fcc_count
+from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.spheres import TRIALS, Spheres, long_wave_strength
+from cpct.sampling.walkers import IdealGas, Walker
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
@@ -65,6 +68,15 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
         fluid.fewest_for_species(state.d),
     )
     return fcc_count(count) if state.dimension == 3 and fluid.cores.any() else count
+
+
+def walker_maker(fluid: Fluid, particles: int) -> Callable[[np.random.Generator], Walker]:
+    """What starts a chain of this fluid from its random numbers."""
+    if fluid.is_ideal:
+        return functools.partial(IdealGas, fluid, particles)
+    if fluid.state.dimension == 1:
+        return functools.partial(Ring, fluid, particles)
+    return functools.partial(Spheres, fluid, particles, fluctuation=long_wave_strength(fluid))
 
 
 def start(

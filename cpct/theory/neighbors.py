@@ -13,9 +13,16 @@ from cpct.model.grid import snap
 from cpct.numerics import Array
 from cpct.numerics.cells import Sampled, multiply
 from cpct.numerics.chebyshev import Piecewise
-from cpct.theory.neighbor_counts import NeighborCounts
+from cpct.theory.line.tabulated_gaps import (
+    COARSE,
+    FINE,
+    TabulatedGaps,
+    cell_width,
+    diverged,
+    negative_warning,
+)
 from cpct.theory.propagation import resolution_errors, standard_errors
-from cpct.theory.tabulated_gaps import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
+from cpct.theory.space.neighbor_counts import NeighborCounts
 
 _ROUNDING = 1e-14  # of the FFTs, relative to the peak of w
 

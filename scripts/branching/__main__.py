@@ -2,7 +2,7 @@
 
     python -m scripts.branching
 
-prints the constants of cpct/theory/branching.py and the figures of docs/accuracy.md. Fluids that
+prints the constants of cpct/theory/space/branching.py and the figures of docs/accuracy.md. Fluids that
 fluids.npz lacks are simulated first; all of them take a quarter of an hour.
 """
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpct.theory import branching
-from cpct.theory.branching import Calibration
+from cpct.theory.space import branching
+from cpct.theory.space.branching import Calibration
 from scripts.branching.fluids import Sample
 
 _WITHIN_ONE_ERROR = 68  # percent

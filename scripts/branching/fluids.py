@@ -9,7 +9,7 @@ import numpy as np
 import cpct
 from cpct.model.curve import Curve
 from cpct.model.grid import centres
-from cpct.theory.overlaps import Neighborhood
+from cpct.theory.space.overlaps import Neighborhood
 
 DATA = Path(__file__).with_name("fluids.npz")
 _PARTICLES, _SWEEPS, _BINS = 4000, 3200, 320

@@ -8,11 +8,11 @@ import cpct
 from cpct.config.document import load_document
 from cpct.model.state import State
 from cpct.runs.settle import settle
-from cpct.theory import branching
-from cpct.theory.neighbor_counts import NeighborCounts
-from cpct.theory.ornstein_zernike import CLOSURES, solve_structure
-from cpct.theory.overlaps import Neighborhood
-from cpct.theory.percus_yevick import solve_from_g
+from cpct.theory.space import branching
+from cpct.theory.space.neighbor_counts import NeighborCounts
+from cpct.theory.space.ornstein_zernike import CLOSURES, solve_structure
+from cpct.theory.space.overlaps import Neighborhood
+from cpct.theory.space.percus_yevick import solve_from_g
 from scripts.branching.fluids import Sample, config_of
 
 

@@ -16,8 +16,8 @@ from cpct.results.compare import compare
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
-from cpct.sampling.threshold import critical_value
-from cpct.sampling.walkers import Bulk
+from cpct.sampling.space.spheres import Spheres
+from cpct.sampling.thresholds.boxes import critical_value
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
 
@@ -154,7 +154,7 @@ def test_threshold_of_the_ideal_gas(dimension, published):
 def test_particles_that_trade_their_sizes_never_overlap(potential):
     settings = config(0.8, dimension=3, **potential) | {"sizes": {"distribution": "lognormal", "cv": 0.2}}
     fluid = fluid_of(settle("simulate", load_document(settings))[0])
-    chain = Bulk(fluid, 200, np.random.default_rng(1), 0.1)
+    chain = Spheres(fluid, 200, np.random.default_rng(1), 0.1)
     chain.advance(1000, tune=True)
     first, second = np.triu_indices(200, 1)
     apart = chain.points()[first] - chain.points()[second]

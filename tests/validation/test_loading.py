@@ -15,8 +15,8 @@ from cpct.results.plot import results_figure
 from cpct.results.plot.style import Options
 from cpct.results.plot.sweeps import sweeps_figure
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.pressure import pressure, strain_for
-from cpct.sampling.walkers import Bulk
+from cpct.sampling.space.pressure import pressure, strain_for
+from cpct.sampling.space.spheres import Spheres
 from tests.support import DATA, ROOT, config, reference
 
 PUBLISHED = {2: 1.12808737, 3: 0.341889}
@@ -196,7 +196,7 @@ def test_a_percolation_diagram(cli):
 )
 def test_the_pressure(interaction, density, expected):
     fluid = Fluid(Mixture.pure(interaction, 1.0), State(3, density, 1.0))
-    chain, values = Bulk(fluid, 500, np.random.default_rng(1), 0.1), []
+    chain, values = Spheres(fluid, 500, np.random.default_rng(1), 0.1), []
     chain.advance(500, tune=True)
     for _ in range(2000):
         chain.advance(4)

@@ -22,7 +22,7 @@ from cpct.sampling.ensemble import Runner, precision_warnings
 from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.inversion.moments import Moments, pair_sums
 from cpct.sampling.inversion.posterior import Posterior
-from cpct.sampling.threshold import Boxes, findings_of_boxes, range_measure
+from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 
 _SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on

@@ -16,9 +16,9 @@ from cpct.model.state import UNIT_BALL, State
 from cpct.model.survey import Ladder, Obstacle, Rung, crossing, freezing, is_within
 from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.numerics.chebyshev import Piecewise
-from cpct.theory import branching
-from cpct.theory.ornstein_zernike import Structure
-from cpct.theory.overlaps import Neighborhood
+from cpct.theory.space import branching
+from cpct.theory.space.ornstein_zernike import Structure
+from cpct.theory.space.overlaps import Neighborhood
 
 _TOLERANCE, _MOST_STEPS = 1e-4, 12  # of the surplus at its root
 _SLOPE_STEP = 0.02  # in ln ρ

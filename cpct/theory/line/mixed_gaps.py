@@ -18,7 +18,7 @@ from cpct.errors import InputError, NoSolutionError
 from cpct.model.mixture import Mixture
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
-from cpct.theory.gaps import Gaps
+from cpct.theory.line.gaps import Gaps
 
 _MOST_STEPS, _BALANCED, _LONGEST_STEP = 300, 1e-15, 3.0
 _LOG_PRESSURE_RANGE = 60  # either way from the density

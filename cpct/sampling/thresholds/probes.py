@@ -8,12 +8,13 @@ import numpy as np
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.survey import Obstacle, Rung, freezing
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling import phases
 from cpct.sampling.ensemble import Ensemble, Runner, Sampling
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.pressure import pressure, strain_for
-from cpct.sampling.threshold import critical_value
-from cpct.sampling.walkers import USUAL_FLUCTUATION, Bulk, Walker
+from cpct.sampling.space import phases
+from cpct.sampling.space.pressure import pressure, strain_for
+from cpct.sampling.space.spheres import USUAL_FLUCTUATION, Spheres
+from cpct.sampling.thresholds.boxes import critical_value
+from cpct.sampling.walkers import Walker
 
 _CHAINS, _INTERVAL = 2, 8  # the interval is in sweeps
 _EQUILIBRATION, _LONGEST_EQUILIBRATION = 256, 1024  # sweeps
@@ -50,7 +51,7 @@ class SmallBox:
         self._samples = max(effort.samples * effort.particles // particles, _FEWEST_SAMPLES)
         self._strain = strain_for(fluid) if effort.with_pressure else None
         self._ensemble: Ensemble[Walker] = Ensemble(
-            lambda rng: Bulk(fluid, particles, rng, USUAL_FLUCTUATION), _CHAINS, runner
+            lambda rng: Spheres(fluid, particles, rng, USUAL_FLUCTUATION), _CHAINS, runner
         )
         self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, _EQUILIBRATION)
         self._waves = phases.Waves(self._ensemble.chains[0])

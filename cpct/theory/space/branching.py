@@ -25,8 +25,8 @@ from cpct.model.findings import Findings
 from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
-from cpct.theory.overlaps import Neighborhood, Overlaps
 from cpct.theory.propagation import standard_errors
+from cpct.theory.space.overlaps import Neighborhood, Overlaps
 
 EXPONENT = {2: 43 / 18, 3: 1.793}
 

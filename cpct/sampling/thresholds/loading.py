@@ -19,9 +19,7 @@ from cpct.model.verdicts import Verdicts
 from cpct.numerics.statistics import Sums
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.probes import box_size
-from cpct.sampling.search import Approach, approach
-from cpct.sampling.threshold import (
+from cpct.sampling.thresholds.boxes import (
     Boxes,
     crossings_of,
     findings_of_boxes,
@@ -29,6 +27,8 @@ from cpct.sampling.threshold import (
     share_below,
     with_precision_warning,
 )
+from cpct.sampling.thresholds.probes import box_size
+from cpct.sampling.thresholds.search import Approach, approach
 from cpct.sampling.walkers import IdealGas, Walker
 
 _SPARE = 1.03  # times the particles that the last sample needed are drawn at first

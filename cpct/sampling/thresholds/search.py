@@ -16,7 +16,7 @@ from cpct.model.survey import Obstacle, Rung, crossing, is_within
 from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.probes import Effort, SmallBox
+from cpct.sampling.thresholds.probes import Effort, SmallBox
 
 _ON_THE_LADDER = Effort(particles=300, samples=32, with_pressure=False)
 _FOR_THE_PRESSURE = Effort(particles=300, samples=64, with_pressure=True)

@@ -20,9 +20,16 @@ from cpct.numerics.cells import Sampled, multiply, solve_cells
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.roots import increasing_root
 from cpct.theory.accuracy import mixed_error
-from cpct.theory.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
+from cpct.theory.line.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
+from cpct.theory.line.tabulated_gaps import (
+    COARSE,
+    FINE,
+    TabulatedGaps,
+    cell_width,
+    diverged,
+    negative_warning,
+)
 from cpct.theory.propagation import Values, resolution_errors, standard_errors, within
-from cpct.theory.tabulated_gaps import COARSE, FINE, TabulatedGaps, cell_width, diverged, negative_warning
 
 _RANGES_PER_TABLE = 4  # the range d gets a quarter as many cells as a whole table
 _ROUNDING = 1e-13  # a smaller bond probability is the noise of the FFTs

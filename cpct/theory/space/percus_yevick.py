@@ -20,13 +20,13 @@ from cpct.model.state import State, eta_per_density
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.halfline import Lattice
-from cpct.theory import percus_yevick_3d
 from cpct.theory.accuracy import disagreement, mixed_error, require_tolerance
-from cpct.theory.closure import ideal_gas_curves
-from cpct.theory.neighbor_counts import NeighborCounts
-from cpct.theory.overlaps import Neighborhood
-from cpct.theory.percus_yevick_3d import Resolution, critical_range
 from cpct.theory.propagation import resolution_errors, standard_errors, within
+from cpct.theory.space import percus_yevick_3d
+from cpct.theory.space.closure import ideal_gas_curves
+from cpct.theory.space.neighbor_counts import NeighborCounts
+from cpct.theory.space.overlaps import Neighborhood
+from cpct.theory.space.percus_yevick_3d import Resolution, critical_range
 
 # For a result, and for checking it. The ideal gas's Q is a parabola, which one panel holds exactly.
 _TABLE, _TABLE_CHECK = Resolution(128, Lattice(32, 4)), Resolution(32, Lattice(16, 3))
@@ -83,7 +83,7 @@ def _solvers(state: State, r: Array) -> list[Callable[[Piecewise], dict[str, Any
     """From g to S, the decay length and P beyond d: for a result, and more roughly for checking it."""
     if state.dimension == 3:
         return [functools.partial(percus_yevick_3d.solve, state, r, each) for each in (_TABLE, _TABLE_CHECK)]
-    from cpct.theory.percus_yevick_2d import Plane
+    from cpct.theory.space.percus_yevick_2d import Plane
 
     return [Plane(state, r, bins).solve for bins in (_PLANE_BINS, _PLANE_CHECK_BINS)]
 

@@ -21,8 +21,8 @@ from cpct.numerics.cells import MOST_CELLS, solve_cells
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.renewal import Accuracy, solve_renewal
 from cpct.theory.accuracy import require_tolerance
-from cpct.theory.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
-from cpct.theory.gaps import Gaps, bond_odds, decay_rate, gap_distribution
+from cpct.theory.line.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
+from cpct.theory.line.gaps import Gaps, bond_odds, decay_rate, gap_distribution
 
 _DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to the floor
 _FLOOR = 1e-105

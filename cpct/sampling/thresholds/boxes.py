@@ -21,8 +21,8 @@ from cpct.numerics.statistics import Sums
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.packing import FREEZING, fcc_count
-from cpct.sampling.phases import separation_warnings
+from cpct.sampling.space.packing import FREEZING, fcc_count
+from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale

@@ -14,9 +14,9 @@ from cpct.model.grid import cell_edges
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked
-from cpct.sampling import exchange
 from cpct.sampling.energy import energy_table
 from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, is_precise, precision_warnings
+from cpct.sampling.line import exchange
 
 _FIELD_CELLS = 1 << 16
 _MATRICES = ("g", "nnd", "P", "p_conn")

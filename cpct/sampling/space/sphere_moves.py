@@ -10,7 +10,7 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.energy import OVERLAP, EnergyTable, accepts, on_line, within_table
-from cpct.sampling.layers import Configuration, Layers, gather
+from cpct.sampling.space.layers import Configuration, Layers, gather
 
 # The rows of the work array. After x, y and z of a cell's neighbours come their kind, their reach, and by how
 # much they are beyond it; then the short list of one window.

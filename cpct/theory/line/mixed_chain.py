@@ -21,8 +21,8 @@ from cpct.model.mixture import Mixture
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.matrix_renewal import solve_matrix_renewal
 from cpct.numerics.roots import bracketed_root
-from cpct.theory.chain_clusters import MOST_SIZES, NEGLIGIBLE_SHARE, UNDERFLOW, cut_short
-from cpct.theory.mixed_gaps import MixedGaps, mixed_gaps
+from cpct.theory.line.chain_clusters import MOST_SIZES, NEGLIGIBLE_SHARE, UNDERFLOW, cut_short
+from cpct.theory.line.mixed_gaps import MixedGaps, mixed_gaps
 
 _MOST_BREAKS = 160  # a long table has more corners than are worth following
 _NEVER = 1e-10  # a share of the particles that link over their neighbour

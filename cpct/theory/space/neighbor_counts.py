@@ -18,7 +18,7 @@ import numpy as np
 
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
-from cpct.theory.overlaps import Neighborhood
+from cpct.theory.space.overlaps import Neighborhood
 
 # m is computed at these counts. Past the last, superposition fails, and the variance keeps its share of n.
 _COUNTS = np.geomspace(0.05, 6.0, 22)

@@ -1,0 +1,1 @@
+"""The chains of 1D: on a ring, and between walls."""

@@ -1,0 +1,157 @@
+"""The chain of spheres or discs with any pair potential."""
+
+import functools
+
+import numpy as np
+
+from cpct.clusters.cells import links, sort_into_cells
+from cpct.errors import InputError
+from cpct.model.frame import Box
+from cpct.numerics import Array
+from cpct.sampling.energy import EnergyTable, energy_table
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.space import sphere_moves
+from cpct.sampling.space.layers import Configuration, Layers, layers_for, sort_shifted
+from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
+from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
+
+TRIALS = 4  # that a particle makes on its turn
+_LATTICE_STEP = 0.01
+_MOST_PUSHES, _PASSES_PER_PUSH = 150, 4
+_SOFTEST, _STIFF, _STIFFEST = 100.0, 1e4, 1e7  # of the springs that push cores apart, in kT
+_SLOWLY, _QUICKLY = 1.15, 10.0  # their growth in one push
+_DENSE = 0.78  # the share of the freezing density from which on they grow slowly
+
+# The pilot box, which measures the long density waves.
+USUAL_FLUCTUATION = 0.1  # of a dense liquid
+_PILOT_PARTICLES = {2: 160, 3: 343}
+_PILOT_NANOSECONDS, _PILOT_INTERVAL = 4e8, 8
+_FEWEST_PILOT_SAMPLES, _MOST_PILOT_SAMPLES = 40, 400
+
+
+class Spheres(Walker):
+    """A 2D or 3D fluid. It starts with the structure factor `fluctuation` at long wavelengths."""
+
+    def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator, fluctuation: float) -> None:
+        super().__init__(fluid, particles, rng)
+        self.counts = np.bincount(self.kinds, minlength=len(fluid.cores))
+        self.steps = np.full(len(self.counts), FIRST_STEP)
+        self.positions = np.zeros((particles, 3))  # z is 0 in 2D
+        self.positions[:, : self.dimension] = (
+            scattered(particles, self.dimension, fluctuation, rng) * self.side
+        )
+        self._seed = rng.integers(2**64, size=1, dtype=np.uint64)
+        self._prepared: tuple[Fluid, Layers] | None = None
+        is_crystal = not fluid.is_mixed and fluid.packing > FREEZING[self.dimension]
+        if fluid.cores.any() and (is_crystal or not self._push_apart()):
+            self.positions, self.steps[:] = self._lattice(), _LATTICE_STEP
+
+    def _lattice(self) -> Array:
+        _, least_distance = lattice_shape(self.particles, self.dimension)
+        if least_distance <= self.fluid.cores.max():
+            hint = {2: "a nearly square triangular lattice, such as 3120", 3: "4·n³, such as 4000"}
+            other = "" if self.fluid.is_mixed else f", or set simulation.particles to {hint[self.dimension]}"
+            raise InputError(
+                f"{self.particles} particles cannot be packed into a periodic box at system.density = "
+                f"{self.fluid.state.density:g}. Lower the density{other}."
+            )
+        return lattice(self.particles, self.dimension, self.rng)
+
+    def _push_apart(self) -> bool:
+        """Remove the overlaps of a random start, by moves of soft particles a little larger than the cores."""
+        cores = self.fluid.cores
+        soft, hard = (energy_table(pushing(cores, is_hard), 1.0) for is_hard in (False, True))
+        layers = layers_for(np.sqrt(1 / soft.scales), self.counts, self.side, self.dimension)
+        # A dense fluid has to arrange itself while it is still soft, or it would start out as a glass.
+        is_dense = self.fluid.packing > _DENSE * FREEZING[self.dimension]
+        stiffness = _SOFTEST
+        for _ in range(_MOST_PUSHES):
+            stiffness = min(stiffness * (_SLOWLY if is_dense and stiffness < _STIFF else _QUICKLY), _STIFFEST)
+            springs = soft._replace(lines=stiffness * soft.lines)
+            for _ in range(_PASSES_PER_PUSH):
+                self._pass(layers, springs, TRIALS, tune=True)
+            if not self._energy(layers, hard):
+                return True
+        return False
+
+    def points(self) -> Array:
+        return self.positions[:, : self.dimension]
+
+    @property
+    def _layers(self) -> Layers:
+        """For the fluid as it is now; a fit changes it."""
+        if self._prepared is None or self._prepared[0] is not self.fluid:
+            self._prepared = (
+                self.fluid,
+                layers_for(self.fluid.reaches, self.counts, self.side, self.dimension),
+            )
+        return self._prepared[1]
+
+    def advance(self, sweeps: int, tune: bool = False) -> None:
+        for done in range(0, sweeps, TRIALS):
+            self._pass(self._layers, self.fluid.table, min(TRIALS, sweeps - done), tune)
+
+    def _sorted(self, layers: Layers, shift: Array) -> tuple[Configuration, Array]:
+        """A copy of the particles, shifted and in their cells, and room for the neighbours of one cell."""
+        starts = np.empty(layers.first_cells[-1] + 2, np.int64)
+        state = Configuration(np.empty_like(self.positions), np.empty_like(self.kinds), starts)
+        old = Configuration(self.positions.copy(), self.kinds, starts)
+        sort_shifted(old, layers, shift, np.empty(self.particles, np.int64), state)
+        # In a small box a cell may reach two images of a particle along each axis.
+        is_small = self.side / layers.cells.min() + 2 * layers.reaches.max() >= self.side
+        return state, np.empty(
+            (sphere_moves.ROWS, self.particles * (2**self.dimension if is_small else 1) + 1)
+        )
+
+    def _pass(self, layers: Layers, table: EnergyTable, trials: int, tune: bool) -> None:
+        state, near = self._sorted(layers, self.rng.random(3) * self.side)
+        self.positions, self.kinds, accepted = state.points, state.kinds, np.zeros_like(self.counts)
+        sphere_moves.move_all(state, layers, table, self.steps, trials, self._seed, near, accepted)
+        if swaps := self._swaps(trials):
+            sphere_moves.swap_kinds(state, layers, table, swaps, self._seed, near)
+        if tune:
+            self.steps = tuned(self.steps, (accepted + ACCEPTANCE) / (trials * self.counts + 1))
+
+    def _energy(self, layers: Layers, table: EnergyTable) -> float:
+        state, near = self._sorted(layers, np.zeros(3))
+        return sphere_moves.mean_energy(state, layers, table, near)
+
+    def order(self) -> Array:
+        """The energy, the number of close pairs, which also tells of hard particles, and that of unlike ones."""
+        cores = self.fluid.cores[self.fluid.cores > 0]
+        close = min(0.9 * np.median(cores) + 0.15 if len(cores) else 1.0, self.side / 2)
+        cells = sort_into_cells(self.positions, Box.cube(self.side, self.dimension), close)
+        kinds, pairs, unlike, energy = self.kinds[cells.order], 0, 0, 0.0
+        for batch in links(cells, close):
+            pairs, unlike = (
+                pairs + len(batch.first),
+                unlike + int((kinds[batch.first] != kinds[batch.second]).sum()),
+            )
+        if not self.fluid.table.is_hard:
+            energy = self._energy(self._layers, self.fluid.table)
+        return np.array([energy, pairs, unlike])
+
+
+@functools.lru_cache(maxsize=1)  # a threshold asks for each of its boxes
+def long_wave_strength(fluid: Fluid) -> float:
+    """Roughly the structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
+
+    In a large box those waves outlast any equilibration, and the clusters feel them, so it has to
+    start with the right amount.
+    """
+    dimension = fluid.state.dimension
+    particles = max(_PILOT_PARTICLES[dimension], fluid.fewest_particles)
+    affordable = int(_PILOT_NANOSECONDS / (_PILOT_INTERVAL * particles * fluid.move_cost))
+    samples = min(affordable, _MOST_PILOT_SAMPLES)
+    if samples < _FEWEST_PILOT_SAMPLES or fluid.packing > FREEZING[dimension]:
+        return USUAL_FLUCTUATION
+    try:
+        pilot = Spheres(fluid, particles, np.random.default_rng(0), USUAL_FLUCTUATION)
+    except InputError:  # so few cannot be packed
+        return USUAL_FLUCTUATION
+    powers = []
+    for _ in range(samples):
+        pilot.advance(_PILOT_INTERVAL, tune=True)
+        longest_waves = np.exp(2j * np.pi / pilot.side * pilot.points()).sum(axis=0)
+        powers.append(np.abs(longest_waves) ** 2 / particles)
+    return min(float(np.mean(powers[samples // 5 :])), 1.0)  # the first fifth is its equilibration
