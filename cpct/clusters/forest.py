@@ -100,9 +100,10 @@ def grow(network: Network, steps: int) -> Growth:
 def wrapping_counts(network: Network) -> Array:
     """For each axis, how many of the frame's particles, taken in their order, first wrap around it; or infinity."""
     found, order = network.stored, network.cells.order
-    counts = np.maximum(order[found.first], order[found.second]) + 1.0
+    turns = np.arange(network.size) if isinstance(network.kept, slice) else np.flatnonzero(network.kept)
+    counts = np.maximum(turns[order[found.first]], turns[order[found.second]]) + 1.0
     # The count with which a link appears stands in for its length.
-    ends, ordered = np.zeros(network.size + 3, np.int64), empty_links(len(counts))
+    ends, ordered = np.zeros(int(counts.max(initial=0)) + 3, np.int64), empty_links(len(counts))
     _sort_by_length(found._replace(square=counts**2), 1.0, np.empty_like(found.first), ends, ordered)
     forest = _planted(network)
     _join(forest, ordered, math.inf)

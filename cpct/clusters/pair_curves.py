@@ -23,13 +23,27 @@ _LEAST_INSIDE = 0.01  # where a smaller share of a shell lies in the box, the cu
 
 
 @dataclass(frozen=True)
+class PairSums(Sums):
+    """The last axis of each is that of the bins."""
+
+    pairs: Array
+    connected: Array
+    ideal: Array  # the pairs that g = 1 would give
+    first: Array  # nearest neighbours
+    second: Array
+    centres: Array  # the particles, times the width of the bin
+    partial: Array | None  # (kind, kind, 2, bins): the pairs that are apart, and the connected ones
+    partial_ideal: Array | None
+
+
+@dataclass(frozen=True)
 class PairCurves:
     rule: LinkRule
     edges: Array  # of the bins in which the curves are reported
     density: float | None = None  # by which g is normalised; by default each frame's own
     names: tuple[str, ...] = ()  # of the first kinds, whose partial curves are wanted
 
-    def count(self, frame: Frame, labels: Array) -> Sums:
+    def count(self, frame: Frame, labels: Array) -> PairSums:
         """Past half the box, nothing is counted. Particles with the same label are connected."""
         box, particles, size = frame.box, len(frame.positions), len(self.edges) - 1
         known = int(np.searchsorted(self.edges[1:], box.shortest_period / 2 * (1 + 1e-12), side="right"))
@@ -47,37 +61,40 @@ class PairCurves:
             * (np.arange(size) < known)
         )
         ideal *= (self.density / particles if self.density else 1 / box.volume) / 2
-        sums = {
-            "pairs": counts.sum(axis=(0, 1, 2)),
-            "connected": counts[:, :, 1].sum(axis=(0, 1)),
-            "ideal": ideal * particles**2,
-            "first": padded(bins.histogram(nearest[:, 0]), size),
-            "second": padded(bins.histogram(nearest[:, 1]), size),
-            "centres": particles * np.diff(self.edges) * (np.arange(size) < known),
-        }
+        partial = partial_ideal = None
         if self.names:
             assert frame.kinds is not None
             numbers = np.bincount(frame.kinds, minlength=len(self.names))[: len(self.names)].astype(float)
-            sums["partial"] = (counts + counts.swapaxes(0, 1))[:-1, :-1] / 2
-            sums["partial_ideal"] = np.multiply.outer(np.outer(numbers, numbers), ideal)
-        return sums
+            partial = (counts + counts.swapaxes(0, 1))[:-1, :-1] / 2
+            partial_ideal = np.multiply.outer(np.outer(numbers, numbers), ideal)
+        return PairSums(
+            pairs=counts.sum(axis=(0, 1, 2)),
+            connected=counts[:, :, 1].sum(axis=(0, 1)),
+            ideal=ideal * particles**2,
+            first=padded(bins.histogram(nearest[:, 0]), size),
+            second=padded(bins.histogram(nearest[:, 1]), size),
+            centres=particles * np.diff(self.edges) * (np.arange(size) < known),
+            partial=partial,
+            partial_ideal=partial_ideal,
+        )
 
     @functools.cached_property
     def _bins(self) -> Bins:
         return Bins.between(self.edges)
 
-    def estimate(self, sums: Sums) -> dict[str, Any]:
-        ideal, centres = (np.where(sums[name] > 0, sums[name], np.nan) for name in ("ideal", "centres"))
+    def estimate(self, sums: PairSums) -> dict[str, Any]:
+        ideal, centres = (np.where(counts > 0, counts, np.nan) for counts in (sums.ideal, sums.centres))
         is_linked = self.edges[1:] <= self.rule.always_linked * (1 + 1e-12)
         values = {
-            "g": sums["pairs"] / ideal,
-            "nnd": sums["first"] / centres,
-            "P": sums["connected"] / ideal,
-            "p_conn": np.where(is_linked, 1.0, sums["connected"] / sums["pairs"]) + 0 * ideal,
-            "nnd2": sums["second"] / centres,
+            "g": sums.pairs / ideal,
+            "nnd": sums.first / centres,
+            "P": sums.connected / ideal,
+            "p_conn": np.where(is_linked, 1.0, sums.connected / sums.pairs) + 0 * ideal,
+            "nnd2": sums.second / centres,
         }
         for i, j in itertools.combinations_with_replacement(range(len(self.names)), 2):
-            apart, connected = sums["partial"][i, j] / sums["partial_ideal"][i, j] + 0 * ideal
+            assert sums.partial is not None and sums.partial_ideal is not None
+            apart, connected = sums.partial[i, j] / sums.partial_ideal[i, j] + 0 * ideal
             values[partial_name("g", self.names[i], self.names[j])] = apart + connected
             values[partial_name("P", self.names[i], self.names[j])] = connected
         return values

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cpct.clusters.forest import Growth, grow
-from cpct.clusters.network import Network, linking_part
+from cpct.clusters.linking import link
+from cpct.clusters.network import Network
 from cpct.model.findings import Columns
 from cpct.model.frame import Box, Frame
 from cpct.model.grid import without_rounding_noise
@@ -54,10 +55,10 @@ def _last_d(frame: Frame, rule: LinkRule) -> float:
 
 def _until_it_wraps(frame: Frame, rule: LinkRule, guess: float | None, least: float) -> tuple[Network, Array]:
     """A network that reaches at least so far, and its wrapping ranges."""
-    frame = linking_part(frame, rule)[0]
+    frame = rule.linking_part(frame)[0]
     d, last = max(guess or _first_guess(frame, rule), least), max(_last_d(frame, rule), least)
     while True:
-        network = Network(frame, rule, min(d, last))
+        network = link(frame, rule, min(d, last))
         ranges = grow(network, _CROSSING_STEPS).crossings
         if np.isfinite(ranges).all() or d >= last:
             return network, ranges
@@ -92,7 +93,7 @@ def _past_the_threshold(frame: Frame, rule: LinkRule) -> float:
     """A d at which frames like this one are almost sure to percolate."""
     d, last = _first_guess(frame, rule), _last_d(frame, rule)
     while d < last:
-        growth = grow(Network(frame, rule, d), _STEPS)
+        growth = grow(link(frame, rule, d), _STEPS)
         large = np.flatnonzero(_has_percolated(growth, frame.box))
         enough = _MOST_LINKS / 2 * len(frame.positions)
         if len(large):
@@ -112,6 +113,20 @@ def _has_percolated(growth: Growth, box: Box) -> Array:
 
 
 @dataclass(frozen=True)
+class ScanSums(Sums):
+    """Each has a row for each step of d."""
+
+    frames: Array  # that have room for this d
+    squares: Array  # Σs² over the clusters that do not wrap
+    finite: Array  # Σs
+    wrapped_share: Array
+    largest_share: Array
+    wrapping: Array
+    crossing: Array  # the share of the telling axes
+    spanning: Array | None  # in a box with open axes
+
+
+@dataclass(frozen=True)
 class Scan:
     rule: LinkRule
     step: float
@@ -120,7 +135,7 @@ class Scan:
     @classmethod
     def suited_to(cls, frames: Sequence[Frame], rule: LinkRule) -> "Scan":
         """From 0 to past the threshold of these frames, in steps that meet the rule's own d."""
-        parts = [linking_part(frame, rule)[0] for frame in frames]
+        parts = [rule.linking_part(frame)[0] for frame in frames]
         end = max((_past_the_threshold(part, rule) for part in parts if len(part.positions)), default=rule.d)
         end = max(end, rule.d) if rule.d < _WIDER * end else end
         steps_to_d = int(float(f"{_STEPS * rule.d / end:.1g}"))
@@ -128,34 +143,42 @@ class Scan:
         return cls(rule, step, math.ceil(end / step * (1 - 1e-12)))
 
     def network(self, frame: Frame) -> Network:
-        """Of a frame whose particles all link, up to the last step that its box has room for."""
+        """Up to the last step that the frame's box has room for."""
         room = self.rule.largest_d(frame.box.shortest_period, frame)
         steps = int(min(self.steps, max(room / self.step, 1)))
-        return Network(frame, self.rule, steps * self.step)
+        return link(frame, self.rule, steps * self.step)
 
-    def count(self, network: Network) -> Sums:
+    def count(self, network: Network) -> ScanSums:
         frame, steps = network.frame, round(network.d / self.step)
         growth, is_open = grow(network, steps), ~np.array(frame.box.periodic)
-        columns = {
-            "frames": 1,
-            "squares": growth.squares,
-            "finite": growth.members - growth.wrapped,
-            "percolation_strength": growth.wrapped / max(growth.members, 1),
-            "largest_cluster_fraction": growth.largest / max(growth.members, 1),
-            "wrapping_probability": growth.wrapped > 0,
-            "crossing": growth.crossed[:, _telling_axes(frame.box)].mean(axis=1),
-        }
-        if is_open.any():
-            columns["spanning_probability"] = growth.crossed[:, is_open].any(axis=1)
-        counts = np.zeros((len(columns), self.steps + 1))
-        for row, values in zip(counts, columns.values(), strict=True):
-            row[: steps + 1] = values
-        return {f"scan_{name}": row for name, row in zip(columns, counts, strict=True)}
 
-    def estimate(self, sums: Sums) -> dict[str, Array]:
-        means = [f"scan_{name}" for name in (*_COLUMNS, "crossing") if f"scan_{name}" in sums]
-        size = sums["scan_squares"] / sums["scan_finite"]
-        return {"scan_mean_cluster_size": size} | {name: sums[name] / sums["scan_frames"] for name in means}
+        def row(values: Any) -> Array:
+            counts = np.zeros(self.steps + 1)
+            counts[: steps + 1] = values
+            return counts
+
+        return ScanSums(
+            frames=row(1),
+            squares=row(growth.squares),
+            finite=row(growth.members - growth.wrapped),
+            wrapped_share=row(growth.wrapped / max(growth.members, 1)),
+            largest_share=row(growth.largest / max(growth.members, 1)),
+            wrapping=row(growth.wrapped > 0),
+            crossing=row(growth.crossed[:, _telling_axes(frame.box)].mean(axis=1)),
+            spanning=row(growth.crossed[:, is_open].any(axis=1)) if is_open.any() else None,
+        )
+
+    def estimate(self, sums: ScanSums) -> dict[str, Array]:
+        values = {
+            "scan_mean_cluster_size": sums.squares / sums.finite,
+            "scan_percolation_strength": sums.wrapped_share / sums.frames,
+            "scan_largest_cluster_fraction": sums.largest_share / sums.frames,
+            "scan_wrapping_probability": sums.wrapping / sums.frames,
+            "scan_crossing": sums.crossing / sums.frames,
+        }
+        if sums.spanning is not None:
+            values["scan_spanning_probability"] = sums.spanning / sums.frames
+        return values
 
     def table(self, values: Mapping[str, Any]) -> Columns:
         """From the last row without links on, thinned so that d itself stays."""

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from cpct.clusters.measurement import FrameSums
 from cpct.model.findings import Columns
 from cpct.numerics import Array
-from cpct.numerics.statistics import Blocks, Sums, correlation_factor
+from cpct.numerics.statistics import Blocks, correlation_factor
 
 _MOST_BLOCKS = 64
-_KEPT = ("members", "finite", "squares", "largest", "wrapping_probability")
 _FEW_INDEPENDENT = 10  # frames: from fewer, an error is itself uncertain by a quarter or more
 _DRIFTING, _OUTLYING = 4.0, 6.0  # standard errors of a trend; standard deviations of the first frame
 _FEWEST_FOR_A_TREND = 8
@@ -19,16 +19,17 @@ _FEWEST_FOR_A_TREND = 8
 class Series:
     def __init__(self) -> None:
         self.frames = 0
-        self._blocks = Blocks(_MOST_BLOCKS)
+        self._blocks = Blocks[FrameSums](_MOST_BLOCKS)
         self._rows = array.array("d")
 
-    def add(self, sums: Sums, index: int, step: float) -> None:
+    def add(self, sums: FrameSums, index: int, step: float) -> None:
         self._blocks.add(sums)
-        self._rows.extend([index, step, *(sums[name] for name in _KEPT)])
+        own = sums.clusters
+        self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.wrapping])
         self.frames += 1
 
     @property
-    def blocks(self) -> list[Sums]:
+    def blocks(self) -> list[FrameSums]:
         return self._blocks.sums
 
     def table(self) -> Columns:

@@ -129,14 +129,18 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
     r = centres(edges)
     total = _Histogram(
         r,
-        np.array([own["pairs"] - own["connected"] for own in sums]),
-        np.array([own["ideal"] for own in sums]),
+        np.array([own.pairs - own.connected for own in sums]),
+        np.array([own.ideal for own in sums]),
     )
     partials = {}
+    by_kind, ideal_by_kind = (
+        np.array([own.partial for own in sums]),
+        np.array([own.partial_ideal for own in sums]),
+    )
     for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
         halves = 1 if i == j else 2  # unlike pairs are shared between (i, j) and (j, i)
-        pairs = halves * np.array([own["partial"][i, j, 0] for own in sums])
-        ideal = halves * np.array([own["partial_ideal"][i, j] for own in sums])
+        pairs = halves * by_kind[:, i, j, 0]
+        ideal = halves * ideal_by_kind[:, i, j]
         partials[f"{names[i]}–{names[j]}"] = _Histogram(r, pairs, ideal)
     return total, partials
 

@@ -7,6 +7,7 @@ bins are those of r − u and u. Bins of t and u, which drop the dependence on r
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,8 +24,15 @@ _MOST_THIRDS = 64  # of a larger cluster, only so many particles serve as the th
 _FEWEST = 100  # triples in a bin, below which it takes the value of the bin before it in u
 
 
-def count_triples(cells: Cells, clusters: Clusters, d: float) -> Sums:
-    """The triples in each bin, and the histograms of t and u from which their number is predicted."""
+@dataclass(frozen=True)
+class TripleSums(Sums):
+    triples: Array  # in each bin
+    t: Array  # with u, the histograms from which their number is predicted
+    u: Array
+    centres: int
+
+
+def count_triples(cells: Cells, clusters: Clusters, d: float) -> TripleSums:
     partner, square = np.full(len(cells.points), -1, np.int32), np.full(len(cells.points), d * d)
     for batch in links(cells, d):
         _nearest(batch, partner, square)
@@ -33,29 +41,22 @@ def count_triples(cells: Cells, clusters: Clusters, d: float) -> Sums:
     starts = np.append(0, np.cumsum(clusters.sizes[clusters.sizes > 0]))
     _tally(cells, partner, members, starts, d, triples, pairs)
     steps = np.minimum(np.sqrt(square[partner >= 0]) / d * _FINE, _FINE - 1).astype(np.int64)
-    return {
-        "triples": triples,
-        "triple_t": np.bincount(steps, minlength=_FINE),
-        "triple_u": pairs,
-        "triple_centres": len(partner),
-    }
+    return TripleSums(triples, np.bincount(steps, minlength=_FINE), pairs, len(partner))
 
 
-def closure_kernel(sums: Sums) -> Array:
+def closure_kernel(sums: TripleSums) -> Array:
     """c in bins of d/8: r − u from −d to d along the rows, and u from 0 along the columns."""
     t = ((np.arange(_FINE) + 0.5) / _FINE)[:, None, None]
     u = (np.arange(_FINE * _FURTHEST) + 0.5) / _FINE
     r = np.maximum(u + np.linspace(-1, 1, 2 * _BINS + 1)[:, None], 1.0)
     nearer = np.clip((r**2 - (u - t) ** 2) / (4 * u * t), 0, 1)  # the share of directions within r
-    fine = (
-        np.diff(np.tensordot(sums["triple_t"], nearer, 1), axis=0) * sums["triple_u"] / sums["triple_centres"]
-    )
+    fine = np.diff(np.tensordot(sums.t, nearer, 1), axis=0) * sums.u / sums.centres
     predicted = np.add.reduceat(fine, np.arange(_BINS * _POOLED + 1) * (_FINE // _BINS), axis=1)
     c = np.ones_like(predicted)
     for column in range(c.shape[1]):
         enough = predicted[:, column] > _FEWEST
         c[:, column] = c[:, max(column - 1, 0)]
-        c[enough, column] = sums["triples"][enough, column] / predicted[enough, column]
+        c[enough, column] = sums.triples[enough, column] / predicted[enough, column]
     return c
 
 

@@ -22,6 +22,10 @@ class LinkRule:
     counted: Array | None = None  # (kinds,): false for a kind that is left out of the clusters
     diameter: float | None = None
 
+    @property
+    def is_one_range(self) -> bool:
+        return self.ratios is None and self.diameter is None
+
     def ranges(self, d: float) -> Array:
         """The matrix of the ranges at this d."""
         if self.ratios is None:
@@ -55,3 +59,9 @@ class LinkRule:
     def linking(self) -> Array:
         """For each kind, whether it belongs to the clusters."""
         return np.ones(len(self.ranges(0.0)), bool) if self.counted is None else self.counted
+
+    def linking_part(self, frame: Frame) -> tuple[Frame, Array | slice]:
+        """The frame without the kinds that do not link, and which of its particles are left."""
+        if frame.kinds is None or self.linking.all() or (kept := self.linking[frame.kinds]).all():
+            return frame, slice(None)
+        return frame.only(kept), kept

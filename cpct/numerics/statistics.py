@@ -2,70 +2,78 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from cpct.numerics import Array
-
-Sums = dict[str, Any]  # numbers and arrays by name, each summed over samples
 
 _MOST_CORRELATED = 0.8  # a higher correlation of neighbouring blocks cannot be measured from so few
 _LONG_CHAIN = 12  # samples, from which on the correlation of more distant ones is measured too
 _ENOUGH_CHAINS = 8  # for their scatter to serve as an error
 
 
-def add_into(total: Sums, sample: Mapping[str, Any]) -> Sums:
-    """Add a sample to the total. A histogram may be longer or shorter than the total's; lists are joined."""
-    for name, value in sample.items():
-        known = total.get(name, [] if isinstance(value, list) else 0.0)
-        if _is_histogram(value) and _is_histogram(known) and len(value) != len(known):
-            value, known = (padded(part, max(len(value), len(known))) for part in (value, known))
-        total[name] = known + value
-    return total
+@dataclass(frozen=True)
+class Sums:
+    """What a sample counts. Two add up field by field.
+
+    A field is a number, an array, other sums, or None where a sample has nothing. A histogram may be
+    longer in one than in the other, and lists are joined.
+    """
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(_added, vars(self).values(), vars(other).values()))
+
+    def __neg__(self) -> Self:
+        return type(self)(*(None if value is None else -value for value in vars(self).values()))
 
 
-def _is_histogram(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 1
+S = TypeVar("S", bound=Sums)
+Part = TypeVar("Part", bound=Sums)
 
 
-class Blocks:
+def _added(first: Any, second: Any) -> Any:
+    if first is None or second is None:
+        return second if first is None else first
+    if isinstance(first, np.ndarray) and first.ndim == 1 and len(first) != len(second):
+        first, second = (padded(part, max(len(first), len(second))) for part in (first, second))
+    return first + second
+
+
+class Blocks(Generic[S]):
     """The sums of consecutive samples, in at most so many blocks, whose length doubles when they are full."""
 
     def __init__(self, most: int) -> None:
-        self.sums: list[Sums] = []
+        self.sums: list[S] = []
         self.samples, self._most, self._length = 0, most, 1
 
-    def add(self, sample: Sums) -> None:
+    def add(self, sample: S) -> None:
         if self._most > 1 and self.samples == self._most * self._length:
-            self.sums = [add_into(a, b) for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
+            self.sums = [a + b for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
             self._length *= 2
         if len(self.sums) < self._most and self.samples % self._length == 0:
-            self.sums.append({})
-        add_into(self.sums[-1], sample)
+            self.sums.append(sample)
+        else:
+            self.sums[-1] += sample
         self.samples += 1
 
 
-def picked(chains: Sequence[Sequence[Sums]], *names: str) -> list[list[Sums]]:
-    """Only these sums of each block, for an estimate that has to be quick."""
-    return [[{name: block[name] for name in names} for block in chain] for chain in chains]
+def picked(chains: Sequence[Sequence[S]], part: Callable[[S], Part | None]) -> list[list[Part]]:
+    """One part of each block that has it."""
+    return [[own for own in map(part, chain) if own is not None] for chain in chains]
 
 
-def summed(chains: Sequence[Sequence[Sums]]) -> Sums:
-    total: Sums = {}
-    for chain in chains:
-        for block in chain:
-            add_into(total, block)
-    return total
+def summed(chains: Sequence[Sequence[S]]) -> S:
+    first, *others = (block for chain in chains for block in chain)
+    return sum(others, first)
 
 
 def padded(values: Array, size: int) -> Array:
     return np.pad(values, (0, size - len(values)))
 
 
-def jackknife(
-    estimate: Callable[[Sums], Mapping[str, Any]], chains: Sequence[Sequence[Sums]]
-) -> dict[str, Any]:
+def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]]) -> dict[str, Any]:
     """The estimate from all blocks, and `<name>_err` for each of its values.
 
     `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a
@@ -75,13 +83,7 @@ def jackknife(
     total, count = summed(chains), sum(map(len, chains))
     with np.errstate(divide="ignore", invalid="ignore"):
         values = dict(estimate(total))
-        without = [
-            [
-                estimate(add_into(dict(total), {name: -value for name, value in block.items()}))
-                for block in chain
-            ]
-            for chain in chains
-        ]
+        without = [[estimate(total + -block) for block in chain] for chain in chains]
         errors = {}
         for name, value in values.items():
             # A chain that was stopped early has fewer blocks.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.clusters.measurement import Measurement, portrait
+from cpct.clusters.measurement import FrameSums, Measurement, portrait
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.clusters.series import Series
@@ -22,7 +22,6 @@ from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.model.state import State, eta_per_density
-from cpct.numerics.statistics import Sums
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.grids import with_grid
 from cpct.runs.problem import Problem
@@ -102,7 +101,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     names = trajectory.names if 1 < len(trajectory.names) <= limits.SPECIES.most else ()
     measurement = Measurement(PairCurves(rule, problem.grid, names=names), Scan.suited_to(pilots, rule))
 
-    def measure(numbered: Numbered) -> Sums:
+    def measure(numbered: Numbered) -> FrameSums:
         _check_box(numbered, rule)
         check_kinds(numbered, rule)
         return measurement.count(numbered.frame)
@@ -129,7 +128,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
             scalars["shell_c"], scalars["shell_c_err"] = scalars["d_c"] - (rule.d - shell), scalars["d_c_err"]
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _whole_if_so(particles / series.frames)
-    members = sum(block["members"] for block in series.blocks) / series.frames
+    members = sum(block.clusters.members for block in series.blocks) / series.frames
     if trajectory.settings.unit == "molecule":
         scalars["molecules"] = _whole_if_so(members)
     scalars["partial"] = monitor.stop.is_set()
@@ -150,10 +149,10 @@ def _whole_if_so(mean: float) -> float:
 
 
 def _in_order(
-    work: Callable[[Numbered], Sums], frames: Iterator[Numbered], threads: int
-) -> Iterator[tuple[Numbered, Sums]]:
+    work: Callable[[Numbered], FrameSums], frames: Iterator[Numbered], threads: int
+) -> Iterator[tuple[Numbered, FrameSums]]:
     """The work is done on threads while the next frames are read, and only a few are held at a time."""
-    waiting: collections.deque[tuple[Numbered, concurrent.futures.Future[Sums]]] = collections.deque()
+    waiting: collections.deque[tuple[Numbered, concurrent.futures.Future[FrameSums]]] = collections.deque()
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         for numbered in frames:
             waiting.append((numbered, pool.submit(work, numbered)))

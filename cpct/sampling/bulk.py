@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpct.clusters.measurement import Measurement, portrait
+from cpct.clusters.measurement import FrameSums, Measurement, portrait
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.errors import InputError
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, jackknife, picked
+from cpct.numerics.statistics import jackknife, picked
 from cpct.sampling.ensemble import (
     BLOCKS,
     Ensemble,
@@ -181,14 +181,11 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
     measurement = plan.measurement(ensemble.chains[0])
     interval, every = (plan.quick_interval, plan.samples_per_curve) if precision else (plan.interval, 1)
 
-    def measure(walker: Walker, number: int) -> Sums:
+    def measure(walker: Walker, number: int) -> FrameSums:
         return measurement.count(walker.frame(), with_curves=number % every == 0)
 
-    def enough(blocks: list[list[Sums]]) -> bool:
-        values = jackknife(
-            lambda sums: {"S": np.divide(sums["squares"], sums["finite"])},
-            picked(blocks, "squares", "finite"),
-        )
+    def enough(blocks: list[list[FrameSums]]) -> bool:
+        values = jackknife(lambda sums: {"S": sums.mean_size}, picked(blocks, lambda sums: sums.clusters))
         return is_precise(values["S"], values["S_err"], precision or 0.0)
 
     samples = ensemble.sample(measure, sweeps, interval, "sampling", enough if precision else None)
@@ -198,7 +195,9 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
     return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
 
 
-def findings_of(plan: Plan, measurement: Measurement, samples: Samples, chains: Sequence[Walker]) -> Findings:
+def findings_of(
+    plan: Plan, measurement: Measurement, samples: Samples[FrameSums], chains: Sequence[Walker]
+) -> Findings:
     findings = measurement.findings("simulation", measurement.values(samples.blocks))
     mixture = plan.fluid.mixture
     names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]

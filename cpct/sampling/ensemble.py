@@ -13,7 +13,7 @@ import numpy as np
 
 from cpct.machine.monitor import Monitor
 from cpct.numerics import Array
-from cpct.numerics.statistics import Blocks, Sums, drift
+from cpct.numerics.statistics import Blocks, Part, S, drift, picked
 
 BLOCKS = 16  # behind every standard error
 _SETTLED, _DRIFTING = 2.5, 5.0  # the drift of a chain's order parameters, in standard errors
@@ -34,8 +34,8 @@ class Chain(Protocol):
 C = TypeVar("C", bound=Chain)
 T = TypeVar("T")
 U = TypeVar("U")
-Measure = Callable[[C, int], Sums]  # of a chain, and of the number of the sample in it
-Enough = Callable[[list[list[Sums]]], bool]  # of the blocks of each chain so far
+Measure = Callable[[C, int], S]  # of a chain, and of the number of the sample in it
+Enough = Callable[[list[list[S]]], bool]  # of the blocks of each chain so far
 
 
 def chain_count(particles: int) -> int:
@@ -70,11 +70,14 @@ class Runner:
 
 
 @dataclass(frozen=True)
-class Samples:
-    blocks: list[list[Sums]]  # of each chain
+class Samples(Generic[S]):
+    blocks: list[list[S]]  # of each chain
     sweeps: int  # of all chains together
     partial: bool
     warnings: tuple[str, ...]
+
+    def only(self, part: Callable[[S], Part]) -> "Samples[Part]":
+        return Samples(picked(self.blocks, part), self.sweeps, self.partial, self.warnings)
 
 
 class Ensemble(Generic[C]):
@@ -126,26 +129,26 @@ class Ensemble(Generic[C]):
 
     def sample(
         self,
-        measure: Measure[C],
+        measure: Measure[C, S],
         sweeps: int,
         interval: int,
         stage: str = "sampling",
-        enough: Enough | None = None,
-    ) -> Samples:
+        enough: Enough[S] | None = None,
+    ) -> Samples[S]:
         """Measure every `interval` sweeps, until the chains have made `sweeps` between them, or it is enough."""
         sampling = Sampling(self, measure, sweeps, interval, stage)
         sampling.run(enough)
         return sampling.samples()
 
 
-class Sampling(Generic[C]):
+class Sampling(Generic[C, S]):
     """The chains advance in rounds, so that a run that stops has samples from them all.
 
     The sums depend on the number of samples alone, and not on the rounds in which those were taken.
     """
 
     def __init__(
-        self, ensemble: Ensemble[C], measure: Measure[C], sweeps: int, interval: int, stage: str
+        self, ensemble: Ensemble[C], measure: Measure[C, S], sweeps: int, interval: int, stage: str
     ) -> None:
         self.ensemble, self.measure, self.stage, count = ensemble, measure, stage, len(ensemble.chains)
         self.split = max(BLOCKS // count, 1)  # the fewest blocks of each chain
@@ -153,7 +156,7 @@ class Sampling(Generic[C]):
         self.most = self.split * math.ceil(
             sweeps / (count * self.interval * self.split)
         )  # samples of each chain
-        self._blocks = [Blocks(2 * self.split if self.split > 1 else 1) for _ in range(count)]
+        self._blocks = [Blocks[S](2 * self.split if self.split > 1 else 1) for _ in range(count)]
         self._orders: list[list[Array]] = []
         self.taken = 0
 
@@ -162,10 +165,10 @@ class Sampling(Generic[C]):
         return self.taken >= self.most or self.ensemble.runner.monitor.stop.is_set()
 
     @property
-    def blocks(self) -> list[list[Sums]]:
+    def blocks(self) -> list[list[S]]:
         return [list(chain.sums) for chain in self._blocks]
 
-    def run(self, enough: Enough | None) -> None:
+    def run(self, enough: Enough[S] | None) -> None:
         """On to the end or, if `enough` is given, until it says so."""
         while not self.is_over:
             more = min(math.ceil(self.most / _ROUNDS), _MOST_SAMPLES_PER_ROUND)
@@ -190,7 +193,7 @@ class Sampling(Generic[C]):
             blocks.add(self.measure(chain, blocks.samples))
         return chain.order()
 
-    def samples(self) -> Samples:
+    def samples(self) -> Samples[S]:
         taken, count, warnings = sum(chain.samples for chain in self._blocks), len(self._blocks), []
         if not taken:
             raise KeyboardInterrupt

@@ -7,7 +7,7 @@ import freud
 import numpy as np
 
 from cpct.clusters.forest import find_clusters
-from cpct.clusters.network import Network
+from cpct.clusters.linking import link
 from cpct.machine.cores import available_cores
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
@@ -22,7 +22,7 @@ def main() -> None:
     centred = (points - BOX / 2).astype(np.float32)
 
     def own() -> np.ndarray:
-        network = Network(Frame(points, Box.cube(BOX, 3)), LinkRule(D), D)
+        network = link(Frame(points, Box.cube(BOX, 3)), LinkRule(D), D)
         labels = np.empty(len(points), np.int32)
         labels[network.cells.order] = find_clusters(network).labels
         return labels

@@ -6,7 +6,7 @@ import pytest
 import cpct
 from cpct.clusters.forest import find_clusters, grow
 from cpct.clusters.histograms import Bins, count_pairs
-from cpct.clusters.network import Network
+from cpct.clusters.linking import link
 from cpct.clusters.scan import wrapping_ranges
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
@@ -22,7 +22,7 @@ def test_any_box_against_brute_force(seed):
         ratios, kinds = rng.uniform(0.05, 1, 3) ** 2, rng.integers(0, 3, len(frame.positions))
         frame, rule = Frame(frame.positions, frame.box, kinds), LinkRule(d, (ratios + ratios[:, None]) / 2)
         ranges = rule.ranges(d)[np.ix_(kinds, kinds)]
-    network = Network(frame, rule, d)
+    network = link(frame, rule, d)
     clusters, order = find_clusters(network), network.cells.order
     roots = {frozenset(order[clusters.labels == root]): root for root in set(clusters.labels)}
     expected = brute_force.clusters(frame, ranges)
@@ -117,7 +117,7 @@ def test_own_radii_and_pairs_that_never_link_against_brute_force(seed):
     ratios = np.array([[0.0, 1.0], [1.0, 1.0]]) if seed % 2 else None
     rule = LinkRule(2 * radii.mean() + shell, ratios, diameter=2 * radii.mean())
     ranges = (radii + radii[:, None] + shell) * (1 if ratios is None else ratios[np.ix_(kinds, kinds)])
-    network = Network(Frame(frame.positions, frame.box, kinds, radii=radii), rule, rule.d)
+    network = link(Frame(frame.positions, frame.box, kinds, radii=radii), rule, rule.d)
     clusters, order = find_clusters(network), network.cells.order
     found = {
         (frozenset(order[clusters.labels == root]), clusters.wraps[root]) for root in set(clusters.labels)
@@ -137,7 +137,7 @@ def test_a_box_tilted_by_many_of_its_own_lengths_has_the_same_clusters(seed):
     assert reduced.shortest_period >= 0.7 * box.shortest_period
     d = min(d, 0.999 * reduced.shortest_period)
     growth, expected = (
-        grow(Network(Frame(frame.positions, reduced), LinkRule(d), d), 1),
+        grow(link(Frame(frame.positions, reduced), LinkRule(d), d), 1),
         brute_force.clusters(frame, d),
     )
     assert growth.squares[1] == sum(len(places) ** 2 for places, axes in expected if not axes)

@@ -1,17 +1,25 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 from cpct.numerics.noise import random_shifts, roughness
-from cpct.numerics.statistics import add_into, drift, jackknife
+from cpct.numerics.statistics import Sums, drift, jackknife
+
+
+@dataclass(frozen=True)
+class Counted(Sums):
+    x: object
+    n: object = 1
 
 
 def mean(sums):
-    return {"x": sums["x"] / sums["n"]}
+    return {"x": sums.x / sums.n}
 
 
 def test_jackknife_of_a_mean_is_its_standard_error():
     values = np.random.default_rng(0).normal(size=16)
-    result = jackknife(mean, [[{"x": x, "n": 1}] for x in values])
+    result = jackknife(mean, [[Counted(x)] for x in values])
     assert result == pytest.approx({"x": values.mean(), "x_err": values.std(ddof=1) / 4})
 
 
@@ -19,12 +27,15 @@ def test_jackknife_adds_the_correlation_along_a_chain():
     noise, values = np.random.default_rng(0).normal(size=4000), [0.0]
     for kick in noise:
         values.append(0.5 * values[-1] + kick)
-    error = jackknife(mean, [[{"x": x, "n": 1} for x in values]])["x_err"]
+    error = jackknife(mean, [[Counted(x) for x in values]])["x_err"]
     assert error == pytest.approx(2 / np.sqrt(len(values)), rel=0.06)
 
 
 def test_histograms_of_other_lengths_add():
-    assert add_into({"h": np.array([1, 2])}, {"h": np.array([1, 1, 1])})["h"].tolist() == [2, 3, 1]
+    total = (
+        Counted(np.array([1, 2]), None) + Counted(np.array([1, 1, 1]), Counted(2)) + Counted(None, Counted(3))
+    )
+    assert (total.x.tolist(), total.n) == ([2, 3, 1], Counted(5, 2))
 
 
 def test_drift():

@@ -7,7 +7,7 @@ import pytest
 
 import cpct
 from cpct.clusters.forest import find_clusters, grow
-from cpct.clusters.network import Network
+from cpct.clusters.linking import link
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
 from cpct.readers.trajectories.molecules import Molecules
@@ -33,7 +33,7 @@ def test_random_bonds_against_brute_force(seed):
     molecules = brute_force.clusters(frame, bonded)
     expected = brute_force.clusters(frame, np.maximum(bonded, d))
     firsts = {min(places) for places, _ in molecules}
-    network = Network(whole, LinkRule(d), d)
+    network = link(whole, LinkRule(d), d)
     clusters = find_clusters(network)
     roots = {frozenset(network.cells.order[clusters.labels == root]): root for root in set(clusters.labels)}
     assert set(roots) == {frozenset(places) for places, _ in expected}

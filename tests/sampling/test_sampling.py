@@ -17,7 +17,7 @@ from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
 from cpct.sampling.space.spheres import Spheres
-from cpct.sampling.thresholds.boxes import critical_value
+from cpct.sampling.thresholds.boxes import Crossings, critical_value
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
 
@@ -168,7 +168,7 @@ def test_the_error_of_a_quantile_with_a_short_last_block():
 
     def run():
         chains = [
-            [{"crossings": np.repeat(rng.normal(size=size), 3)} for size in (32, 32, 32, 3)] for _ in range(8)
+            [Crossings([np.repeat(rng.normal(size=size), 3)]) for size in (32, 32, 32, 3)] for _ in range(8)
         ]
         return critical_value(chains, 0.5)
 

@@ -16,7 +16,7 @@ from cpct.numerics import Array
 from cpct.sampling.bulk import PATIENCE, pair_cost, walker_maker
 from cpct.sampling.ensemble import Ensemble, Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.inversion.moments import Moments, pair_sums
+from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior, Solution
 from cpct.sampling.inversion.start import Waves
 from cpct.sampling.inversion.target import Target
@@ -182,7 +182,7 @@ def _change_forces(ensemble: Ensemble[Walker], fluid: Fluid) -> None:
 def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, turn: int) -> Moments:
     stage = f"fitting g, round {turn}"
     found = ensemble.sample(
-        lambda walker, _: pair_sums(target.sums_in(walker.frame())), samples * INTERVAL, INTERVAL, stage
+        lambda walker, _: FitSums.of(target.sums_in(walker.frame())), samples * INTERVAL, INTERVAL, stage
     )
     ensemble.runner.check_stop()
     return Moments.of(found.blocks, ensemble.chains[0].particles)

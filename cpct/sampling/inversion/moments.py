@@ -3,17 +3,25 @@
 In equilibrium ∂⟨X⟩/∂uⱼ = −cov(X, Nφⱼ) for any X, so one run gives the response along with the means.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, picked, summed
+from cpct.numerics.statistics import Sums, summed
 
 
-def pair_sums(sums: Array) -> Sums:
-    """Of one frame, from its Nφ."""
-    return {"fit_samples": 1, "fit_sums": sums, "fit_products": np.outer(sums, sums)}
+@dataclass(frozen=True)
+class FitSums(Sums):
+    samples: int
+    sums: Array  # Nφ
+    products: Array
+
+    @classmethod
+    def of(cls, sums: Array) -> "FitSums":
+        """Of one frame."""
+        return cls(1, sums, np.outer(sums, sums))
 
 
 class Moments(NamedTuple):
@@ -24,13 +32,13 @@ class Moments(NamedTuple):
     slowness: float  # the samples for each of those
 
     @classmethod
-    def of(cls, chains: list[list[Sums]], particles: int) -> "Moments":
-        total = summed(picked(chains, "fit_samples", "fit_sums", "fit_products"))
-        count = total["fit_samples"]
-        mean = total["fit_sums"] / count
-        covariance = (total["fit_products"] - count * np.outer(mean, mean)) / max(count - 1, 1)
+    def of(cls, chains: list[list[FitSums]], particles: int) -> "Moments":
+        total = summed(chains)
+        count = total.samples
+        mean = total.sums / count
+        covariance = (total.products - count * np.outer(mean, mean)) / max(count - 1, 1)
         blocks = [block for chain in chains for block in chain]
-        scatter = np.array([block["fit_sums"] - block["fit_samples"] * mean for block in blocks]) / count
+        scatter = np.array([block.sums - block.samples * mean for block in blocks]) / count
         measured = scatter.T @ scatter * len(blocks) / max(len(blocks) - 1, 1)
         # So few blocks show the slow modes, but not every direction. The others are given the typical correlation.
         slowness = max(float(np.median(np.diag(measured) * count / (np.diag(covariance) + 1e-30))), 1.0)

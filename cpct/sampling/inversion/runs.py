@@ -5,11 +5,12 @@ linear response carries that change, and the spread of all the potentials that t
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpct.clusters.measurement import FrameSums
 from cpct.errors import InputError
 from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.findings import Findings
@@ -20,7 +21,7 @@ from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import Plan, findings_of, start
 from cpct.sampling.ensemble import Runner, precision_warnings
 from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
-from cpct.sampling.inversion.moments import Moments, pair_sums
+from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior
 from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
@@ -64,38 +65,56 @@ class Correction(NamedTuple):
     waves: float  # the largest relative change of the structure factor that the table still asks for
 
 
-def _with_response(fit: Fit, frame: Frame, value: float) -> Sums:
-    sums = fit.target.sums_in(frame)
-    return pair_sums(sums) | {"fit_value": value, "fit_value_sums": value * sums}
+@dataclass(frozen=True)
+class _ValueSums(Sums):
+    """Of a quantity X."""
+
+    samples: int
+    sums: Array  # Nφ
+    value: float
+    products: Array  # X·Nφ
+
+    @property
+    def slopes(self) -> Array:
+        """∂ ln X/∂u."""
+        return self.sums / self.samples - self.products / (self.value or math.inf)
 
 
-def _slopes(total: Sums) -> Array:
-    """∂ ln X/∂u."""
-    return total["fit_sums"] / total["fit_samples"] - total["fit_value_sums"] / (
-        total["fit_value"] or math.inf
-    )
+@dataclass(frozen=True)
+class _Response(Sums):
+    of_pairs: FitSums
+    of_value: _ValueSums
+
+    @classmethod
+    def of(cls, fit: Fit, frame: Frame, value: float) -> "_Response":
+        sums = fit.target.sums_in(frame)
+        return cls(FitSums.of(sums), _ValueSums(1, sums, value, value * sums))
+
+
+@dataclass(frozen=True)
+class _Sample(Sums):
+    measured: FrameSums
+    response: _Response
 
 
 def _correction(
-    fit: Fit, chains: list[list[Sums]], particles: int, rng: np.random.Generator | None
+    fit: Fit, chains: list[list[_Response]], particles: int, rng: np.random.Generator | None
 ) -> Correction:
     """Without random numbers, the settings of the prior stay those of the fit's last round."""
-    target, moments = (
-        fit.target,
-        Moments.of(chains, particles).pooled_with(fit.moments.response, fit.moments.samples),
-    )
+    target, moments = fit.target, Moments.of(picked(chains, lambda sums: sums.of_pairs), particles)
+    moments = moments.pooled_with(fit.moments.response, fit.moments.samples)
     posterior = Posterior.near(fit.coefficients, moments, target)
     solution = (
         posterior.solve_for(fit.solution.settings[::3]) if rng is None else posterior.solve(rng, fit.solution)
     )
-    blocks = picked(chains, "fit_samples", "fit_sums", "fit_value", "fit_value_sums")
-    step, slopes = solution.coefficients - fit.coefficients, _slopes(summed(blocks))
+    blocks = picked(chains, lambda sums: sums.of_value)
+    step, slopes = solution.coefficients - fit.coefficients, summed(blocks).slopes
     weights = slopes @ solution.gain
 
-    def corrected(sums: Sums) -> dict[str, Any]:
-        pairs = sums["fit_sums"][: target.known] / (sums["fit_samples"] * particles)
-        mean = np.divide(sums["fit_value"], sums["fit_samples"])
-        return {"log": np.log(mean) + weights @ pairs, "shift": _slopes(sums) @ step}
+    def corrected(sums: _ValueSums) -> dict[str, Any]:
+        pairs = sums.sums[: target.known] / (sums.samples * particles)
+        mean = np.divide(sums.value, sums.samples)
+        return {"log": np.log(mean) + weights @ pairs, "shift": sums.slopes @ step}
 
     errors = jackknife(corrected, blocks)
     sampling_error = math.hypot(errors["log_err"], errors["shift_err"])
@@ -105,7 +124,7 @@ def _correction(
     # The slopes' own noise would add to their square, but not to the product of two halves of the run.
     variance = float(slopes @ undetermined @ slopes)
     if len(chains) > 1:
-        first, second = _slopes(summed(blocks[::2])), _slopes(summed(blocks[1::2]))
+        first, second = summed(blocks[::2]).slopes, summed(blocks[1::2]).slopes
         blur = (first - second) / 2
         sampling_error = math.sqrt(sampling_error**2 + abs(blur @ undetermined @ blur) * _SHARE_OF_BLUR)
         variance = max(float(first @ undetermined @ second), variance / 3)
@@ -121,8 +140,8 @@ def _correction(
     )
 
 
-def _has_enough_samples(fit: Fit, chains: list[list[Sums]]) -> bool:
-    return sum(block["fit_samples"] for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
+def _has_enough_samples(fit: Fit, chains: list[list[_Response]]) -> bool:
+    return sum(block.of_value.samples for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
         fit.coefficients
     )
 
@@ -177,20 +196,22 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
     measurement, every = plan.measurement(ensemble.chains[0]), plan.samples_per_curve
 
-    def measure(walker: Walker, number: int) -> Sums:
+    def measure(walker: Walker, number: int) -> _Sample:
         frame = walker.frame()
         sums = measurement.count(frame, with_curves=number % every == 0)
-        return sums | _with_response(fit, frame, sums["squares"] / max(sums["finite"], 1))
+        return _Sample(sums, _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1)))
 
-    def enough(chains: list[list[Sums]]) -> bool:
+    def enough(blocks: list[list[_Sample]]) -> bool:
+        chains = picked(blocks, lambda sums: sums.response)
         if not _has_enough_samples(fit, chains):
             return False
         correction = _correction(fit, chains, plan.particles, None)
         return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
     samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
-    findings = findings_of(plan, measurement, samples, ensemble.chains)
-    correction = _correction(fit, samples.blocks, plan.particles, runner.generators(1)[0])
+    findings = findings_of(plan, measurement, samples.only(lambda sums: sums.measured), ensemble.chains)
+    responses = picked(samples.blocks, lambda sums: sums.response)
+    correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
     size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
     error = size * math.hypot(correction.sampling_error, correction.table_error)
     findings = replace(
@@ -206,11 +227,11 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
 def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) -> Findings:
     _check_room(fit, particles)
 
-    def response(frame: Frame, ranges: Array) -> Sums:
-        return _with_response(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
+    def response(frame: Frame, ranges: Array) -> _Response:
+        return _Response.of(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
 
     def enough(boxes: Boxes) -> bool:
-        chains, (critical, error) = boxes.samplings[-1].blocks, boxes.extrapolated()
+        chains, (critical, error) = boxes.extras, boxes.extrapolated()
         if not _has_enough_samples(fit, chains):
             return False
         correction = _correction(fit, chains, boxes.sizes[-1], None)
@@ -223,7 +244,7 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
     findings = findings_of_boxes(boxes, goal.sweeps, "d_c")
     if len(boxes.samplings) < len(boxes.sizes):  # stopped before the box that measures the response
         return _with_range(findings, fit, findings.scalars["d_c"], math.nan)
-    correction = _correction(fit, boxes.samplings[-1].blocks, boxes.sizes[-1], runner.generators(1)[0])
+    correction = _correction(fit, boxes.extras, boxes.sizes[-1], runner.generators(1)[0])
     sampling = math.hypot(findings.scalars["d_c_err"] / findings.scalars["d_c"], correction.shift_error)
     critical, error = (
         findings.scalars["d_c"] * math.exp(correction.shift),

@@ -20,8 +20,6 @@ from cpct.sampling.line import exchange
 
 _FIELD_CELLS = 1 << 16
 _MATRICES = ("g", "nnd", "P", "p_conn")
-_PER_PARTICLES = "_dn"  # marks a sum weighted by the excess of particles over the wanted mean
-_TALLIED = ("cells", "pairs", "connected", "next", "scalars")
 _ALL_NEIGHBORS = 1 << 30
 _ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.4, 0.3, 2.0  # of displacements, in particle sizes
 _SHORTEST_EQUILIBRATION, _LONGEST_EQUILIBRATION = 512, 2048
@@ -35,6 +33,24 @@ _FEWEST_SWEEPS_PER_BLOCK, _FEWEST_CALLS_PER_BLOCK = 256, 16
 _CLOSE, _FIRST_SAMPLES, _LAST_SAMPLES = 0.3, 20, 400
 _SWEEPS_PER_SAMPLE, _SWEEPS_TO_FOLLOW = 16, 64
 _LONGEST_NEWTON_STEP, _USUAL_TURNS, _MOST_TURNS = 3, 30, 200
+
+
+@dataclass(frozen=True)
+class _ClusterSums(Sums):
+    samples: int
+    log_activity: float
+    scalars: Array
+
+
+@dataclass(frozen=True)
+class _FieldSums(Sums):
+    """The arrays are those of `exchange.Tallies`, with their layers."""
+
+    clusters: _ClusterSums
+    cells: Array
+    pairs: Array
+    connected: Array
+    next: Array
 
 
 @dataclass(frozen=True)
@@ -65,40 +81,46 @@ class Confined:
             length / self.unit,
         )
 
-    def _means(self, sums: Sums) -> tuple[dict[str, Array], float]:
-        """Of the tallies among the sums; and the change of the log of the activity that they were moved by."""
-        samples = sums["samples"]
-        means = {name: sums[name] / samples for name in _TALLIED if name in sums}
-        shift = 0.0
-        if self.particles:  # to first order, move to the activity that gives the wanted mean exactly
-            excess = means["scalars"][0] - self.particles
-            covariances = {
-                name: sums[name + _PER_PARTICLES] / samples - excess * means[name] for name in means
-            }
-            shift = -excess / covariances["scalars"][0] if covariances["scalars"][0] > 1e-9 else 0.0
-            means = {name: np.maximum(means[name] + shift * covariances[name], 0.0) for name in means}
-        return means, shift
+    def _shift(self, sums: _ClusterSums) -> tuple[float, float]:
+        """The mean excess of particles; and to first order, the change of ln(activity) that would remove it."""
+        if not self.particles:
+            return 0.0, 0.0
+        mean, weighted = sums.scalars[:, 0] / sums.samples
+        excess = mean - self.particles
+        variance = weighted - excess * mean
+        return excess, -excess / variance if variance > 1e-9 else 0.0
 
-    def size(self, sums: Sums) -> dict[str, Any]:
-        particles, squares, _ = self._means(sums)[0]["scalars"]
+    def _mean(self, layers: Array, sums: _ClusterSums) -> Array:
+        """Of a tally, at the activity that gives the wanted number of particles exactly."""
+        mean = layers[0] / sums.samples
+        if not self.particles:
+            return mean
+        excess, shift = self._shift(sums)
+        return np.maximum(mean + shift * (layers[1] / sums.samples - excess * mean), 0.0)
+
+    def size(self, sums: _ClusterSums) -> dict[str, Any]:
+        particles, squares, _ = self._mean(sums.scalars, sums)
         return {"S": squares / particles}
 
-    def estimate(self, sums: Sums) -> dict[str, Any]:
-        samples, (means, shift) = sums["samples"], self._means(sums)
-        widths = np.diff(cell_edges(self.x))
-        cells, (particles, squares, spanning) = means["cells"], means["scalars"]
-        pairs, connected = (means[name] + means[name].T for name in ("pairs", "connected"))
+    def estimate(self, sums: _FieldSums) -> dict[str, Any]:
+        widths, clusters = np.diff(cell_edges(self.x)), sums.clusters
+        cells, pairs, connected, following, (particles, squares, spanning) = (
+            self._mean(layers, clusters)
+            for layers in (sums.cells, sums.pairs, sums.connected, sums.next, clusters.scalars)
+        )
+        pairs, connected = pairs + pairs.T, connected + connected.T
         linked = np.abs(self.x[:, None] - self.x) + self.x[1] <= self.d * (1 + 1e-9)
         return {
             "rho": cells / widths,
             "g": pairs / np.outer(cells, cells),
-            "nnd": means["next"] / np.outer(cells, widths),
+            "nnd": following / np.outer(cells, widths),
             "P": connected / np.outer(cells, cells),
             "p_conn": np.where(linked, 1.0, np.minimum(connected / pairs, 1.0)),
             "density": particles / self.x[-1],
             "mean_cluster_size": squares / particles,
             "spanning_probability": spanning,
-            "activity": np.exp(sums["log_activity"] / samples + shift) / self.unit,
+            "activity": np.exp(clusters.log_activity / clusters.samples + self._shift(clusters)[1])
+            / self.unit,
         }
 
 
@@ -148,16 +170,14 @@ class _Chain:
             counts.append(self.count)
         return np.array([np.mean(counts), np.mean(np.square(counts))])
 
-    def measure(self, samples: int, interval: int) -> Sums:
+    def measure(self, samples: int, interval: int) -> _FieldSums:
         system = self.system
         tallies = exchange.Tallies.empty(len(system.x), system.d / system.unit, system.particles)
         batch = max(_MOVES_PER_BATCH // (interval * self.moves), 1)
         for done in range(0, samples, batch):
             self._run(min(batch, samples - done) * interval, tallies, interval)
-        sums: Sums = {"samples": samples, "log_activity": samples * self.log_activity}
-        for name in _TALLIED:
-            sums |= dict(zip((name, name + _PER_PARTICLES), getattr(tallies, name), strict=False))
-        return sums
+        clusters = _ClusterSums(samples, samples * self.log_activity, tallies.scalars)
+        return _FieldSums(clusters, tallies.cells, tallies.pairs, tallies.connected, tallies.next)
 
 
 _NO_TALLIES = exchange.Tallies.empty(0, 0.0, 0.0)
@@ -207,8 +227,8 @@ def sample_field(
         batch = math.ceil(_QUICK_CALL / (cost * interval))
         calls = math.ceil(sweeps / (batch * interval))
 
-    def enough(blocks: list[list[Sums]]) -> bool:
-        values = jackknife(system.size, picked(blocks, "samples", "scalars", f"scalars{_PER_PARTICLES}"))
+    def enough(blocks: list[list[_FieldSums]]) -> bool:
+        values = jackknife(system.size, picked(blocks, lambda sums: sums.clusters))
         return is_precise(values["S"], values["S_err"], precision or 0.0)
 
     samples = ensemble.sample(

@@ -6,7 +6,8 @@ which a box reaches that probability tends to d_c as a power of the box's size, 
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from cpct.model.frame import Frame
 from cpct.model.state import CRITICAL_ETA, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
-from cpct.numerics.statistics import Sums
+from cpct.numerics.statistics import Sums, picked
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
@@ -39,6 +40,12 @@ _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that sto
 _SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
 Extra = Callable[[Frame, Array], Sums]  # of a frame and its wrapping ranges
+
+
+@dataclass(frozen=True)
+class Crossings(Sums):
+    values: list[Array]  # for each sample, where it wraps around each axis: as a range, or as a density
+    extra: Any = None  # other sums of the same samples
 
 
 def default_particles(fluid: Fluid) -> int:
@@ -78,15 +85,17 @@ class Boxes:
     """The samplings of boxes of several sizes, from the smallest on."""
 
     def __init__(
-        self, fluid: Fluid, particles: int, runner: Runner, measure: Measure[Walker], relaxation: int = 0
+        self,
+        fluid: Fluid,
+        particles: int,
+        runner: Runner,
+        measure: Measure[Walker, Crossings],
+        relaxation: int = 0,
     ) -> None:
-        """`measure` gives a sample's "crossings": where it wraps around each axis, as a range or as a density.
-
-        `relaxation` is the least equilibration.
-        """
+        """`relaxation` is the least equilibration."""
         self.fluid, self.runner, self.measure, self.relaxation = fluid, runner, measure, relaxation
         self.sizes = _box_sizes(fluid, particles)
-        self.samplings: list[Sampling[Walker]] = []
+        self.samplings: list[Sampling[Walker, Crossings]] = []
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
         """The largest box makes up to `sweeps`, and smaller ones more. An adaptive run takes all boxes in turns."""
@@ -118,6 +127,11 @@ class Boxes:
             if largest.is_over or (enough and enough(self)):
                 return
             largest.run(lambda _: True)
+
+    @property
+    def extras(self) -> list[list[Any]]:
+        """In the blocks of the largest box."""
+        return picked(self.samplings[-1].blocks, lambda sums: sums.extra)
 
     def _factor(self, size: int) -> int:
         return round(math.sqrt(self.sizes[-1] / size))
@@ -201,24 +215,22 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
     return sizes
 
 
-def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) -> Measure[Walker]:
+def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) -> Measure[Walker, Crossings]:
     """The wrapping ranges; and in a box of at least the `largest` size, what `extra` adds."""
     guesses: dict[Walker, float] = {}
 
-    def measure(walker: Walker, _: int) -> Sums:
+    def measure(walker: Walker, _: int) -> Crossings:
         frame = walker.frame()
         ranges = wrapping_ranges(frame, fluid.mixture.rule, guesses.get(walker))
         guesses[walker] = PAST_THE_LAST * float(ranges.max())
-        return {"crossings": [ranges]} | (
-            extra(frame, ranges) if extra and walker.particles >= largest else {}
-        )
+        return Crossings([ranges], extra(frame, ranges) if extra and walker.particles >= largest else None)
 
     return measure
 
 
-def crossings_of(chains: list[list[Sums]]) -> list[Array]:
+def crossings_of(chains: list[list[Crossings]]) -> list[Array]:
     """Those of each block."""
-    return [np.ravel(block["crossings"]) for chain in chains for block in chain]
+    return [np.ravel(block.values) for chain in chains for block in chain]
 
 
 def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
@@ -232,7 +244,7 @@ def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
     return share, np.sqrt(variance) / lengths.sum()
 
 
-def critical_value(chains: list[list[Sums]], probability: float) -> tuple[float, float]:
+def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[float, float]:
     """The quantile of the crossings, with its error from how the blocks scatter about it."""
     blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])

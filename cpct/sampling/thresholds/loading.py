@@ -11,16 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from cpct.clusters.forest import wrapping_counts
-from cpct.clusters.network import Network
+from cpct.clusters.linking import link
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import Box, Frame
 from cpct.model.verdicts import Verdicts
-from cpct.numerics.statistics import Sums
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds.boxes import (
     Boxes,
+    Crossings,
     crossings_of,
     findings_of_boxes,
     sample_boxes,
@@ -72,12 +72,12 @@ def find_loading(
     return with_precision_warning(findings, "density_c", precision)
 
 
-def _added_one_by_one(fluid: Fluid) -> Measure[Walker]:
+def _added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
     """They arrive at random as the density rises. With their number fixed, a box would shift the threshold more."""
     rule, fractions = fluid.mixture.rule, fluid.mixture.fractions
     needed: dict[Walker, int] = {}
 
-    def measure(walker: Walker, _: int) -> Sums:
+    def measure(walker: Walker, _: int) -> Crossings:
         side, rng = walker.side * fluid.state.spacing, walker.rng
         box = Box.cube(side, walker.dimension)
         points, kinds = np.empty((0, walker.dimension)), np.empty(0, np.int32)
@@ -86,11 +86,11 @@ def _added_one_by_one(fluid: Fluid) -> Measure[Walker]:
             points = np.vstack([points, side * rng.random((more, walker.dimension))])
             if rule.ratios is not None:
                 kinds = np.append(kinds, rng.choice(len(fractions), more, p=fractions).astype(np.int32))
-            counts = wrapping_counts(Network(Frame(points, box, kinds if len(kinds) else None), rule, rule.d))
+            counts = wrapping_counts(link(Frame(points, box, kinds if len(kinds) else None), rule))
             more = math.ceil(_MORE * len(points))
         needed[walker] = int(counts.max())
         arrivals = np.cumsum(rng.gamma(np.diff(np.sort(counts), prepend=0.0)))
-        return {"crossings": [arrivals / box.volume]}
+        return Crossings([arrivals / box.volume])
 
     return measure
 
@@ -100,17 +100,17 @@ def _pilot_density(fluid: Fluid, runner: Runner) -> float:
     (rng,), level = runner.generators(1), CRITICAL_WRAPPING[fluid.state.dimension]
     for _ in range(_PILOT_ROUNDS):
         walker, measure = IdealGas(fluid, box_size(fluid, _PILOT_PARTICLES), rng), _added_one_by_one(fluid)
-        crossings = [measure(walker, number)["crossings"] for number in range(_PILOT_SAMPLES)]
+        crossings = [measure(walker, number).values for number in range(_PILOT_SAMPLES)]
         fluid = fluid.at(float(np.quantile(crossings, level)))
     return fluid.state.density
 
 
-def _converted(fluid: Fluid, slope: float) -> Measure[Walker]:
+def _converted(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
     guesses: dict[Walker, float] = {}
 
-    def measure(walker: Walker, _: int) -> Sums:
+    def measure(walker: Walker, _: int) -> Crossings:
         shortfalls, guesses[walker] = link_shortfalls(walker.frame(), fluid.mixture.rule, guesses.get(walker))
-        return {"crossings": [fluid.state.density * np.exp(shortfalls / slope)]}
+        return Crossings([fluid.state.density * np.exp(shortfalls / slope)])
 
     return measure
 

@@ -1,19 +1,21 @@
 """A short run of a small box at one density: a rung of the ladder on which a critical loading is bracketed."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.survey import Obstacle, Rung, freezing
+from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.ensemble import Ensemble, Runner, Sampling
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space import phases
 from cpct.sampling.space.pressure import pressure, strain_for
 from cpct.sampling.space.spheres import USUAL_FLUCTUATION, Spheres
-from cpct.sampling.thresholds.boxes import critical_value
+from cpct.sampling.thresholds.boxes import Crossings, critical_value
 from cpct.sampling.walkers import Walker
 
 _CHAINS, _INTERVAL = 2, 8  # the interval is in sweeps
@@ -30,6 +32,27 @@ class Effort(NamedTuple):
     particles: int  # unless the fluid needs more
     samples: int  # of each chain; fewer of a larger box
     with_pressure: bool
+
+
+@dataclass(frozen=True)
+class _Pressure(Sums):
+    samples: int
+    total: float  # of Z
+
+
+@dataclass(frozen=True)
+class _Pattern(Sums):
+    samples: int
+    speckles: Array
+    long_waves: float
+    concentration: Array | None
+
+
+@dataclass(frozen=True)
+class _ProbeSums(Sums):
+    pressure: _Pressure
+    crossings: Crossings | None
+    pattern: _Pattern | None
 
 
 def box_size(fluid: Fluid, usual: int) -> int:
@@ -73,41 +96,40 @@ class SmallBox:
                 return waited
         return math.inf
 
-    def _measure(self, chain: Walker, number: int) -> Sums:
-        sums: Sums = {"samples": 1, "pressure": pressure(chain, self._strain) if self._strain else math.nan}
-        if number >= self._samples:
-            return sums
-        if self._links:
+    def _measure(self, chain: Walker, number: int) -> _ProbeSums:
+        own_pressure = _Pressure(1, pressure(chain, self._strain) if self._strain else math.nan)
+        crossings = pattern = None
+        if self._links and number < self._samples:
             shortfalls, self._guesses[chain] = link_shortfalls(
                 chain.frame(), self.fluid.mixture.rule, self._guesses.get(chain)
             )
-            sums["crossings"] = [shortfalls]
-        if number % _SAMPLES_PER_PATTERN == 0:
-            sums |= {"patterns": 1, "speckles": self._waves.speckles(chain)}
-            sums["long_waves"] = phases.long_density_waves(chain)
-            if self.fluid.is_mixed:
-                sums["concentration"] = phases.concentration_waves(chain)
-        return sums
+            crossings = Crossings([shortfalls])
+        if number % _SAMPLES_PER_PATTERN == 0 and number < self._samples:
+            concentration = phases.concentration_waves(chain) if self.fluid.is_mixed else None
+            pattern = _Pattern(
+                1, self._waves.speckles(chain), phases.long_density_waves(chain), concentration
+            )
+        return _ProbeSums(own_pressure, crossings, pattern)
 
     def rung(self, longer: int = 1) -> Rung:
         """The pressure is sampled for so many times the usual length."""
         self._sampling.run_to(longer * self._samples)
         self._ensemble.runner.check_stop()
         blocks, state = self._sampling.blocks, self.fluid.state
-        total, shortfall, error = summed(blocks), -math.inf, 0.0
+        pattern, shortfall, error = summed(picked(blocks, lambda sums: sums.pattern)), -math.inf, 0.0
         if self._links:
-            counted = [[block for block in chain if "crossings" in block] for chain in blocks]
-            shortfall, error = critical_value(counted, CRITICAL_WRAPPING[state.dimension])
+            crossings = picked(blocks, lambda sums: sums.crossings)
+            shortfall, error = critical_value(crossings, CRITICAL_WRAPPING[state.dimension])
         mean = jackknife(
-            lambda sums: {"Z": sums["pressure"] / sums["samples"]}, picked(blocks, "pressure", "samples")
+            lambda sums: {"Z": sums.total / sums.samples}, picked(blocks, lambda sums: sums.pressure)
         )
-        peak = self._waves.peak(total["speckles"] / total["patterns"])
+        peak = self._waves.peak(pattern.speckles / pattern.samples)
         obstacle = freezing(peak, state.dimension) or (
             Obstacle.JAMMED if math.isinf(self.relaxation) else None
         )
-        long_waves = total["long_waves"] / total["patterns"]
-        if self.fluid.is_mixed:
-            concentration = total["concentration"] / total["patterns"]
+        long_waves = pattern.long_waves / pattern.samples
+        if pattern.concentration is not None:
+            concentration = pattern.concentration / pattern.samples
             long_waves = max(long_waves, concentration.max())
             if phases.has_separated(concentration, self._ensemble.chains[0]):
                 obstacle = Obstacle.DEMIXED

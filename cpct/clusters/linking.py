@@ -1,0 +1,100 @@
+"""A link rule applied to a frame: the one way to a `Network`."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from cpct.clusters.cells import Cells, Links, links, sort_into_cells
+from cpct.clusters.far_links import Search, far_links
+from cpct.clusters.network import Network
+from cpct.model.frame import Frame
+from cpct.model.links import LinkRule
+from cpct.numerics import Array
+from cpct.numerics.compiled import kernel
+
+_SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and the last all smaller ones
+
+Candidates = tuple[
+    Cells, Callable[[], Iterable[Links]]
+]  # all pairs in range and some more, with their distances
+
+
+def link(frame: Frame, rule: LinkRule, d: float | None = None) -> Network:
+    """Up to this d, by default the rule's own. Kinds that do not link are left out."""
+    reach = rule.d if d is None else d
+    part, kept = rule.linking_part(frame)
+    cells, candidates = _between_centres(part, rule, reach)
+
+    def batches() -> Iterator[Links]:
+        yield from candidates() if rule.is_one_range else _in_range(candidates(), part, cells, rule, reach)
+        for axis, is_periodic in enumerate(part.box.periodic):
+            if not is_periodic:
+                yield from _contacts(part, cells, axis, reach)
+
+    return Network(part, kept, cells, reach, batches)
+
+
+def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
+    width = max(rule.furthest(d, frame), 0.0)
+    if rule.is_one_range or not width or not len(frame.positions):
+        cells = sort_into_cells(frame.positions, frame.box, width)
+        return cells, lambda: links(cells, width)
+    classes, ranges = _classes(frame, rule, d)
+    search = Search.cheapest(ranges, np.bincount(classes, minlength=len(ranges)), frame.box)
+    cells = sort_into_cells(frame.positions, frame.box, search.near)
+    return cells, lambda: itertools.chain(
+        links(cells, search.near), far_links(cells, classes[cells.order], search, frame.box)
+    )
+
+
+def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
+    """A class for each particle, by its kind or by its radius, and the longest range between any two classes."""
+    if rule.diameter is None:
+        assert frame.kinds is not None
+        return frame.kinds, rule.ranges(d)
+    assert frame.radii is not None
+    largest = frame.radii.max() / 2.0 ** np.arange(_SIZE_CLASSES)[::-1]
+    classes = np.searchsorted(largest, frame.radii).astype(np.int32)
+    return classes, rule.furthest(d) - rule.diameter + largest + largest[:, None]
+
+
+def _in_range(
+    candidates: Iterable[Links], frame: Frame, cells: Cells, rule: LinkRule, d: float
+) -> Iterator[Links]:
+    """Each pair by its own range."""
+    if rule.ratios is None or frame.kinds is None:
+        kinds, ratios = np.zeros(len(cells.order), np.int32), np.ones((1, 1))
+    else:
+        kinds, ratios = frame.kinds[cells.order], rule.ratios
+    offsets, added = rule.ranges(0.0), rule.additions(frame)
+    added = added[cells.order] if len(added) else added
+    for batch in candidates:
+        count = _keep_in_range(batch, kinds, offsets, ratios, added, d)
+        yield Links(*(column[:count] for column in batch))
+
+
+def _contacts(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
+    """With the two faces of an open axis."""
+    box = frame.box
+    height = box.heights[axis]
+    above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
+    for face, distance in ((-1 - axis, above), (-4 - axis, height - above)):
+        near = np.flatnonzero(distance < d).astype(np.int32)
+        squares = np.maximum(distance[near], 0.0) ** 2
+        yield Links(near, np.full_like(near, face), squares, np.zeros(len(near), np.int64))
+
+
+@kernel
+def _keep_in_range(batch: Links, kinds: Array, offsets: Array, ratios: Array, added: Array, d: float) -> int:
+    count = 0
+    for link in range(len(batch.first)):
+        i, j = batch.first[link], batch.second[link]
+        ratio, offset = ratios[kinds[i], kinds[j]], offsets[kinds[i], kinds[j]]
+        if len(added):
+            offset += added[i] + added[j]
+        needed = max(np.sqrt(batch.square[link]) - offset, 0.0) / ratio if ratio > 0 else d
+        batch.first[count], batch.second[count] = i, j
+        batch.square[count], batch.image[count] = needed * needed, batch.image[link]
+        count += needed < d
+    return count
