@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import graphlib
 
 from tests.support import ROOT
 
@@ -30,14 +31,14 @@ FORBIDDEN = {
 }
 
 
-def imported_parts(path):
+def imported(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path}: relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("cpct."))
+        yield from (name for name in names if name.startswith("cpct."))
 
 
 def test_imports_point_down():
@@ -46,6 +47,18 @@ def test_imports_point_down():
     assert len(paths) > 50
     for path in paths:
         part = path.relative_to(ROOT / "cpct").parts[0].removesuffix(".py")
-        for other in imported_parts(path):
+        for other in (name.split(".")[1] for name in imported(path)):
             assert rank[other] >= rank[part], f"{path} imports {other}"
             assert other not in FORBIDDEN.get(part, ()), f"{path} imports {other}"
+
+
+def test_no_modules_import_each_other():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "cpct").rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)} - {module}
+        for module, path in paths.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(paths)

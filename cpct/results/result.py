@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from cpct.model.findings import Columns
 from cpct.results import files, folder
+from cpct.results.contents import Contents
 from cpct.results.frozen import frozen
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Contents):
     """The outcome of a run. Immutable.
 
     Attributes:
@@ -23,10 +23,6 @@ class Result:
         tables: the columns of the other CSV files, such as `tables["clusters"]["fraction"]`.
     """
 
-    curves: Columns
-    summary: Mapping[str, Any]
-    tables: Mapping[str, Columns]
-    _arrays: Columns = field(repr=False)  # what result.npz holds besides
     _config: Mapping[str, Any] = field(repr=False)  # the content of run.toml
     _config_path: Path | None = None  # of the file that the run started from; never overwritten
 

@@ -6,13 +6,13 @@ from typing import IO
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError
+from cpct.results.contents import Contents
 from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.style import Options, save, styled
 from cpct.results.plot.thresholds import loading_figure, range_figure
-from cpct.results.result import Result
 
 
-def results_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+def results_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     drawers = {_drawer(result) for result in results}
     if len(drawers) > 1:
         raise InputError(
@@ -23,7 +23,7 @@ def results_figure(results: Sequence[Result], labels: Sequence[str], options: Op
         return drawers.pop()(results, labels, options)
 
 
-def _drawer(result: Result) -> Callable[[Sequence[Result], Sequence[str], Options], Figure]:
+def _drawer(result: Contents) -> Callable[[Sequence[Contents], Sequence[str], Options], Figure]:
     if "x" in result.curves:
         return field_figure
     if result.curves:
@@ -31,5 +31,5 @@ def _drawer(result: Result) -> Callable[[Sequence[Result], Sequence[str], Option
     return loading_figure if "density_c" in result.summary else range_figure
 
 
-def write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:
+def write_figure(stream: IO[bytes], result: Contents, suffix: str) -> None:
     save(results_figure([result], [result.summary["method"]], Options()), stream, suffix)

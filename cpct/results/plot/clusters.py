@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cpct.numerics import Array
+from cpct.results.contents import Contents
 from cpct.results.plot.scales import finish, say_why_empty
 from cpct.results.plot.style import Options, colour, draw, symbol
 from cpct.results.plot.view import draw_frame
-from cpct.results.result import Result
 
 _BINS_PER_DECADE = 8
 _FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
@@ -27,7 +27,7 @@ _SCAN_TITLES = {
     "largest_cluster_fraction": "Share of the particles in the largest cluster",
 }
 
-Numbered = Mapping[int, Result]  # by their place in the legend
+Numbered = Mapping[int, Contents]  # by their place in the legend
 Handles = dict[int, Any]  # for the legend, likewise
 
 
@@ -61,7 +61,7 @@ def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Ha
     return handles
 
 
-def _mark_ranges(axes: Axes, result: Result) -> None:
+def _mark_ranges(axes: Axes, result: Contents) -> None:
     """The run's own d, beside the line at d_c. A d outside the scan must not stretch the axis."""
     d, (low, high) = result.summary["d"], axes.get_xlim()
     if axes.texts:  # it says why it is empty
@@ -73,7 +73,7 @@ def _mark_ranges(axes: Axes, result: Result) -> None:
         axes.legend(*zip(*keys, strict=True))
 
 
-def _size_bins(result: Result) -> tuple[Array, Array, Array]:
+def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
     """The first rows and the widths of bins that are even in log size, and the mean size of their clusters."""
     size, fraction = (np.nan_to_num(result.tables["clusters"][name]) for name in ("size", "fraction"))
     steps = np.arange(np.log10(len(size) + 1) * _BINS_PER_DECADE + 2)
@@ -187,7 +187,7 @@ PANELS = {
 }
 
 
-def groups(results: Sequence[Result]) -> dict[str, tuple[str, ...]]:
+def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
     """The panels of `all` make rows of three: against d, the clusters at the run's d, its pairs, and over time."""
     scans = [result.tables["percolation"] for result in results if "percolation" in result.tables]
     ever_wraps = any(scan["wrapping_probability"].any() for scan in scans)  # never in an open box

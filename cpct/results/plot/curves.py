@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
+from cpct.results.contents import Contents
 from cpct.results.plot.clusters import PANELS, Handles, groups
 from cpct.results.plot.scales import UNKNOWN, finish, say_why_empty
 from cpct.results.plot.style import COLOURS, Options, draw, legend, literal, panels, symbol
-from cpct.results.result import Result
 
 _SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _MOST_STACKED = 5  # panels in one column
@@ -29,13 +29,13 @@ _TITLES = {
 }
 
 
-def draw_curve(axes: Axes, result: Result, name: str, index: int, **style: Any) -> Any:
+def draw_curve(axes: Axes, result: Contents, name: str, index: int, **style: Any) -> Any:
     curves = result.curves
     x, sampled = curves["x" if "x" in curves else "r"], result.summary["method"] in _SAMPLED
     return draw(axes, x, curves[name], curves.get(f"{name}_err"), index, sampled, **style)
 
 
-def _checked(names: Sequence[str], results: Sequence[Result], dimensions: int) -> Sequence[str]:
+def _checked(names: Sequence[str], results: Sequence[Contents], dimensions: int) -> Sequence[str]:
     known = {
         name: None for result in results for name, curve in result.curves.items() if curve.ndim == dimensions
     }
@@ -45,7 +45,7 @@ def _checked(names: Sequence[str], results: Sequence[Result], dimensions: int) -
     return names
 
 
-def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     """Curves alone share their axis of r. With panels of clusters, the figure has three columns and titles."""
     names = _panel_names(results, options)
     has_clusters = any(name in PANELS for name in names)
@@ -76,7 +76,7 @@ def curves_figure(results: Sequence[Result], labels: Sequence[str], options: Opt
     return figure
 
 
-def _panel_names(results: Sequence[Result], options: Options) -> list[str]:
+def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
     are_trajectories = all("frames" in result.tables for result in results)
     asked = options.quantities or (("all",) if are_trajectories else ("g", "nnd", "P"))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
@@ -92,7 +92,7 @@ def _panel_names(results: Sequence[Result], options: Options) -> list[str]:
     return names
 
 
-def _headline(result: Result, label: str) -> str:
+def _headline(result: Contents, label: str) -> str:
     summary, facts = result.summary, [f"$d$ = {result.summary['d']:g}"]
     if frames := summary.get("frames"):
         facts.insert(0, f"{frames:,} frame{'s' if frames > 1 else ''} in {summary['dimension']}D")
@@ -105,11 +105,11 @@ def _headline(result: Result, label: str) -> str:
     return f"{literal(label)}: {', '.join(facts)}"
 
 
-def _partials(result: Result) -> list[str]:
+def _partials(result: Contents) -> list[str]:
     return [name for name in result.curves if name[:2] in ("g:", "P:") and not name.endswith("_err")]
 
 
-def _draw_partials(axes: Axes, result: Result, total: str) -> None:
+def _draw_partials(axes: Axes, result: Contents, total: str) -> None:
     """As thin lines around their total, if they are few enough to tell apart."""
     names = [name for name in _partials(result) if name[0] == total]
     if 1 < len(names) < len(COLOURS):
@@ -121,7 +121,7 @@ def _draw_partials(axes: Axes, result: Result, total: str) -> None:
             axes.legend(lines, [f" {literal(name[2:])}" for name in names], ncols=1 + len(names) // 4)
 
 
-def field_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+def field_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     """The density profiles in one panel, and a map of each result's matrices."""
     names = _checked([name for name in options.quantities if name != "rho"] or ["P"], results, 2)
     maps = [

@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
 from cpct.model.loading import usual_loading
+from cpct.results.contents import Contents
 from cpct.results.plot.scales import finish, label
 from cpct.results.plot.style import Options, colour, draw, legend, panels, symbol
-from cpct.results.result import Result
 
 _DASHES = (":", "--", "-")  # from the smallest box to the largest
 _AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of it either way
 
 
-def range_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     """The critical range of each box, and its extrapolation."""
     figure, (axes,) = panels(1)
     boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
@@ -33,7 +33,7 @@ def range_figure(results: Sequence[Result], labels: Sequence[str], options: Opti
     return figure
 
 
-def loading_figure(results: Sequence[Result], labels: Sequence[str], options: Options) -> Figure:
+def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     """The wrapping probability of each box against the loading. A theory has the step of the infinite system."""
     shared = set.intersection(*({key for key, value in each.summary.items() if value} for each in results))
     known = [name for name in ("density", "volume_fraction", "weight_fraction") if f"{name}_c" in shared]
@@ -53,7 +53,7 @@ def loading_figure(results: Sequence[Result], labels: Sequence[str], options: Op
     return figure
 
 
-def _draw_loading(axes: Axes, result: Result, x: str, index: int, is_alone: bool) -> dict[str, object]:
+def _draw_loading(axes: Axes, result: Contents, x: str, index: int, is_alone: bool) -> dict[str, object]:
     """Returns the lines by their entries in a legend, that of the largest box last."""
     critical, error = result.summary[f"{x}_c"], result.summary.get(f"{x}_c_err") or 0.0
     ink = "dimgrey" if is_alone else colour(index)
