@@ -5,13 +5,32 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import msgspec
+
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
+from cpct.model.schema import Section
+
+
+class _Listed(Section, frozen=True, kw_only=True):
+    d: float | None = None
+    potential: dict[str, Any] = msgspec.field(default_factory=dict)  # the keys that differ from [potential]
+
+
+class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
+    name: str
+    fraction: float | None = None
+    links: bool = True
+
+
+class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):
+    species: tuple[str, str]
+
 
 LISTED_SECTIONS = ("species", "pair")
 OWN_KEYS = {"species": ("name", "fraction", "d", "links"), "pair": ("species", "d")}  # beside the potential's
 
-Entry = dict[str, Any]
+Entry = dict[str, Any]  # as the TOML has it
 
 
 def checked_entries(section: str, entries: Any, potential_keys: Collection[str]) -> list[Entry]:
@@ -36,7 +55,17 @@ def checked_entries(section: str, entries: Any, potential_keys: Collection[str])
             raise InputError(
                 f"{section}.{key} = {entry[key]!r} is given twice. Keep one entry, or rename one."
             )
-    return checked
+    return [_nested(section, entry) for entry in checked]
+
+
+def _nested(section: str, entry: Entry) -> Entry:
+    own = {key: value for key, value in entry.items() if key in OWN_KEYS[section]}
+    return own | {"potential": {key: value for key, value in entry.items() if key not in own}}
+
+
+def flattened(section: str, entry: Entry) -> Entry:
+    """From the fields of a `Species` or a `Pair` back to the keys of the TOML."""
+    return {key: entry[key] for key in OWN_KEYS[section] if key in entry} | entry.get("potential", {})
 
 
 def check_entry_key(section: str, key: str, potential_keys: Collection[str]) -> None:

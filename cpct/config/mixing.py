@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from cpct.config.entries import OWN_KEYS, Entry
+from cpct.config.entries import Entry, Species
 from cpct.config.sections import Config
 from cpct.config.validation import keys_of_kind, plain, validate
 from cpct.errors import InputError
@@ -14,16 +14,9 @@ from cpct.model.potentials import AnyPotential
 _MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")
 
 
-def pair_entry(config: Config, first: str, second: str) -> Entry:
-    return next((entry for entry in config.pair or () if set(entry["species"]) == {first, second}), {})
-
-
-def pair_potential(config: Config, first: Entry, second: Entry) -> AnyPotential:
-    names = first["name"], second["name"]
-    given, own = (
-        _potential_keys(pair_entry(config, *names), "pair"),
-        [_of_species(config, e) for e in (first, second)],
-    )
+def pair_potential(config: Config, first: Species, second: Species) -> AnyPotential:
+    names = first.name, second.name
+    given, own = config.pair_of(*names).potential, [_of_species(config, each) for each in (first, second)]
     place = f"pair.{{}} of '{names[0]}' and '{names[1]}'"
     if "kind" not in given and own[0]["kind"] != own[1]["kind"]:
         raise InputError(
@@ -35,16 +28,12 @@ def pair_potential(config: Config, first: Entry, second: Entry) -> AnyPotential:
     return _validated(mixed | given, "pair.", f" This is the pair of '{names[0]}' and '{names[1]}'.")
 
 
-def _potential_keys(entry: Entry, section: str) -> Entry:
-    return {key: value for key, value in entry.items() if key not in OWN_KEYS[section]}
-
-
-def _of_species(config: Config, entry: Entry) -> Entry:
+def _of_species(config: Config, species: Species) -> Entry:
     """With every key that has a value."""
-    default, given = plain(msgspec.to_builtins(config.potential)) or {}, _potential_keys(entry, "species")
+    default, given = plain(msgspec.to_builtins(config.potential)) or {}, species.potential
     if "kind" in given:
         default = {key: value for key, value in default.items() if key in keys_of_kind(given["kind"])}
-    return plain(msgspec.to_builtins(_validated(default | given, f"species.{entry['name']}.")))
+    return plain(msgspec.to_builtins(_validated(default | given, f"species.{species.name}.")))
 
 
 def _validated(table: Entry, prefix: str, remark: str = "") -> AnyPotential:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
+from cpct.config.entries import Pair, Species
 from cpct.errors import InputError
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
@@ -142,9 +143,9 @@ class Config(Section, frozen=True):
     grid: Grid = msgspec.field(default_factory=Grid)
     input: Input = msgspec.field(default_factory=Input)
     trajectory: Trajectory | None = None
-    species: tuple[dict[str, Any], ...] | None = None
+    species: tuple[Species, ...] | None = None
     sizes: Sizes | None = None
-    pair: tuple[dict[str, Any], ...] | None = None
+    pair: tuple[Pair, ...] | None = None
     material: Material | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
@@ -161,6 +162,15 @@ class Config(Section, frozen=True):
                 "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
                 "matrix_density, or give system.volume_fraction."
             )
+
+    @property
+    def entries(self) -> tuple[Species | Pair, ...]:
+        return (*(self.species or ()), *(self.pair or ()))
+
+    def pair_of(self, first: str, second: str) -> Pair:
+        """Their [[pair]], or one that says nothing."""
+        given = (pair for pair in self.pair or () if set(pair.species) == {first, second})
+        return next(given, Pair(species=(first, second)))
 
     @property
     def volume_fraction(self) -> float | None:

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cpct.config.entries import LISTED_SECTIONS, check_entry_key, checked_entries
+from cpct.config.entries import LISTED_SECTIONS, check_entry_key, checked_entries, flattened
 from cpct.config.sections import Config
 from cpct.errors import InputError, suggest
 from cpct.model.schema import Section
@@ -53,6 +53,13 @@ def validate(document: Mapping[str, Any]) -> Config:
         return msgspec.convert(sections, Config)
     except msgspec.ValidationError as error:
         raise InputError(_explain(str(error), sections)) from None
+
+
+def as_tables(config: Config) -> dict[str, Any]:
+    """The inverse of `validate`."""
+    tables = plain(msgspec.to_builtins(config))
+    listed = [name for name in LISTED_SECTIONS if name in tables]
+    return tables | {name: [flattened(name, entry) for entry in tables[name]] for name in listed}
 
 
 def _with_shared_keys(document: dict[str, Any]) -> dict[str, Any]:

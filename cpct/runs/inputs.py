@@ -61,11 +61,12 @@ def read_inputs(command: str, config: Config) -> Inputs:
 def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
     from cpct.readers.trajectories.trajectory import OpenTrajectory
 
-    named = [entry["name"] for entry in config.species or ()]
-    named += [name for pair in config.pair or () for name in pair["species"]]
+    named = [entry.name for entry in config.species or ()]
+    named += [name for pair in config.pair or () for name in pair.species]
     # A sigma in the config takes the place of the file's own sizes.
-    entries = (*(config.species or ()), *(config.pair or ()))
-    has_sigma = hasattr(config.potential, "sigma") or any("sigma" in entry for entry in entries)
+    has_sigma = hasattr(config.potential, "sigma") or any(
+        "sigma" in entry.potential for entry in config.entries
+    )
     return Inputs(
         trajectory=OpenTrajectory(config, named, bool(config.system.shell) and not has_sigma, frames)
     )
@@ -107,8 +108,10 @@ def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[
 
 
 def _read_energies(config: Config) -> Inputs:
-    paths = {f"species.{entry['name']}.file": entry.get("file") for entry in config.species or ()}
-    paths |= {f"pair.{'.'.join(entry['species'])}.file": entry.get("file") for entry in config.pair or ()}
+    paths = {f"species.{entry.name}.file": entry.potential.get("file") for entry in config.species or ()}
+    paths |= {
+        f"pair.{'.'.join(entry.species)}.file": entry.potential.get("file") for entry in config.pair or ()
+    }
     for section, table in (("potential", config.potential), ("field", config.field)):
         if isinstance(table, TablePotential | TableField):
             paths[f"{section}.file"] = table.file

@@ -171,7 +171,7 @@ def _starts(command: str, config: Config) -> list[Start]:
     if is_mixed(config):
         return [Start.MIXTURE]
     is_ideal = isinstance(config.potential, Ideal) and not any(
-        "kind" in entry for entry in (*(config.species or ()), *(config.pair or ()))
+        "kind" in entry.potential for entry in config.entries
     )
     return [Start.IDEAL_GAS, Start.POTENTIAL] if is_ideal else [Start.POTENTIAL]
 

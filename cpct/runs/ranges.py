@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.config.mixing import pair_entry
+from cpct.config.entries import Species
 from cpct.config.sections import Config
 from cpct.errors import InputError, abridge
 from cpct.model.frame import Frame
@@ -19,11 +19,11 @@ _OTHER_TYPES = ""  # the name of the last kind, which stands for those that appe
 
 def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
     """Whether the config does without system.d."""
-    if config.system.shell or any("d" in entry for entry in config.species or ()):
+    if config.system.shell or any(entry.d for entry in config.species or ()):
         return True
-    left_out = {entry["name"] for entry in config.species or () if not entry.get("links", True)}
+    left_out = {entry.name for entry in config.species or () if not entry.links}
     pairs = itertools.combinations_with_replacement([name for name in names if name not in left_out], 2)
-    return bool(config.pair) and all("d" in pair_entry(config, *pair) for pair in pairs)
+    return bool(config.pair) and all(config.pair_of(*pair).d is not None for pair in pairs)
 
 
 def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame]) -> LinkRule:
@@ -45,15 +45,15 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
             )
         assert system.shell is not None
         return LinkRule(sigma + system.shell, diameter=diameter)
-    given = {entry["name"]: entry for entry in config.species or ()}
-    entries = [given.get(name, {"name": name}) for name in trajectory.names]
+    given = {entry.name: entry for entry in config.species or ()}
+    entries = [given.get(name, Species(name=name)) for name in trajectory.names]
     has_a_default = system.d or (system.shell and (diameter or hasattr(config.potential, "sigma")))
-    entries.append({"name": _OTHER_TYPES, "links": bool(has_a_default)})
-    own = np.array([entry.get("sigma", sigma) for entry in entries], float)
+    entries.append(Species(name=_OTHER_TYPES, links=bool(has_a_default)))
+    own = np.array([entry.potential.get("sigma", sigma) for entry in entries], float)
     sizes = (own + own[:, None]) / 2
     for pair in config.pair or ():
-        i, j = map(trajectory.names.index, pair["species"])
-        sizes[i, j] = sizes[j, i] = pair.get("sigma", sizes[i, j])
+        i, j = map(trajectory.names.index, pair.species)
+        sizes[i, j] = sizes[j, i] = pair.potential.get("sigma", sizes[i, j])
     kinds = frames[-1].kinds
     assert kinds is not None
     rule = link_rule(config, entries, np.bincount(kinds, minlength=len(entries)) + 1e-300, sizes, None)
@@ -64,13 +64,11 @@ def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[st
     """Warnings and notes on what system.shell lies on, where that is not the file's own sizes."""
     if not config.system.shell or trajectory.has_radii:
         return [], []
-    sized = {
-        entry["name"] for entry in config.species or () if "sigma" in entry or not entry.get("links", True)
-    }
+    sized = {entry.name for entry in config.species or () if "sigma" in entry.potential or not entry.links}
     unsized = [
         name
         for name in trajectory.names
-        if name not in sized and "sigma" not in pair_entry(config, name, name)
+        if name not in sized and "sigma" not in config.pair_of(name, name).potential
     ]
     if not unsized or hasattr(config.potential, "sigma"):
         return [], ["system.shell lies on the config's sigma. Any sizes in the file are not used."]

@@ -130,7 +130,7 @@ def _density_from_the_share(problem: Problem) -> float:
         density = curve.density if curve.d or not isinstance(config.potential, Ideal) else None
     else:
         is_sized = (np.diag(problem.mixture.matrix("length")) > 0)[problem.mixture.rule.linking].all()
-        has_ranges = config.system.d or any(entry.get("d") for entry in config.species or ())
+        has_ranges = config.system.d or any(entry.d for entry in config.species or ())
         density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
     if density is None:
         raise InputError(

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cpct.config.entries import Entry
-from cpct.config.mixing import pair_entry, pair_potential
+from cpct.config.entries import Species
+from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
@@ -26,9 +26,9 @@ SIZE_NODES = 8  # species for a distribution of sizes, in the theory
 _SUMS_TO_ONE = 2e-3  # thirds may be written as 0.333
 
 
-def present(config: Config) -> list[Entry]:
+def present(config: Config) -> list[Species]:
     """The species that have a share."""
-    return [entry for entry in config.species or () if entry.get("fraction", 1) > 0]
+    return [entry for entry in config.species or () if entry.fraction != 0]
 
 
 def is_mixed(config: Config) -> bool:
@@ -68,8 +68,8 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
 
 
 def _check_pairs(config: Config) -> None:
-    names = [entry["name"] for entry in config.species or ()]
-    for name in (name for pair in config.pair or () for name in pair["species"]):
+    names = [entry.name for entry in config.species or ()]
+    for name in (name for pair in config.pair or () for name in pair.species):
         if name not in names:
             advice = suggest(name, names) if names else "Add a [[species]] entry for each."
             raise InputError(f"pair.species names '{name}', which is no species. {advice}")
@@ -85,12 +85,12 @@ def _check_pairs(config: Config) -> None:
 def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
     assert config.species is not None
     for entry in config.species:
-        if "fraction" not in entry and len(config.species) > 1:
+        if entry.fraction is None and len(config.species) > 1:
             raise InputError(
-                f"species.{entry['name']}.fraction is missing. Give each species its share by number."
+                f"species.{entry.name}.fraction is missing. Give each species its share by number."
             )
     entries = present(config)
-    fractions = np.array([entry.get("fraction", 1.0) for entry in entries], float)
+    fractions = np.array([entry.fraction or 1.0 for entry in entries], float)
     if abs(fractions.sum() - 1) > _SUMS_TO_ONE:
         raise InputError(
             f"species.fraction: the fractions sum to {fractions.sum():.6g}, not 1. Correct them."
@@ -102,36 +102,36 @@ def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
     interactions = tuple(tuple(found[i, j] for j in range(len(entries))) for i in range(len(entries)))
     sizes = np.array([[pair.length or 0.0 for pair in row] for row in interactions])
     rule = link_rule(config, entries, fractions, sizes, default_d)
-    names = tuple(entry["name"] for entry in entries)
+    names = tuple(entry.name for entry in entries)
     return Mixture(
         fractions, interactions, rule if len(entries) > 1 else LinkRule(rule.furthest(rule.d)), names
     )
 
 
 def link_rule(
-    config: Config, entries: Sequence[Entry], fractions: Array, sizes: Array, default_d: float | None
+    config: Config, entries: Sequence[Species], fractions: Array, sizes: Array, default_d: float | None
 ) -> LinkRule:
     """`sizes` holds the sigma of each pair. The rule's own d is system.d, or else the mean range of like pairs."""
-    links = np.array([entry.get("links", True) for entry in entries])
+    links = np.array([entry.links for entry in entries])
     if not links.any():
         raise InputError("species.links is false for every species, so there are no clusters. Let one link.")
-    given = [[pair_entry(config, a["name"], b["name"]).get("d") for b in entries] for a in entries]
+    given = [[config.pair_of(a.name, b.name).d for b in entries] for a in entries]
     linked = np.outer(links, links) & np.array([[d != 0 for d in row] for row in given])
     if not linked.any():
         raise InputError("pair.d is 0 for every pair, so there are no clusters. Let one link.")
     if config.system.shell:
-        if any(entry.get("d") for entry in (*entries, *(config.pair or ()))):
+        if any(entry.d for entry in entries) or any(pair.d for pair in config.pair or ()):
             raise InputError(
                 "system.shell takes the place of every d. Remove species.d and pair.d, or the shell."
             )
         return replace(_with_shell(config.system.shell, sizes, fractions * links, linked), counted=links)
-    if any("d" in entry for entry in entries):  # ranges that are given need a unit in common with the others
+    if any(entry.d for entry in entries):  # ranges that are given need a unit in common with the others
         default_d = None
     ranges = np.zeros((len(entries), len(entries)))
     for i, j in np.argwhere(linked).tolist():
         ranges[i, j] = given[i][j] or np.mean(
             [
-                _required(e.get("d") or config.system.d or default_d, f"species.{e['name']}.d or system.d")
+                _required(e.d or config.system.d or default_d, f"species.{e.name}.d or system.d")
                 for e in (entries[i], entries[j])
             ]
         )
@@ -170,7 +170,7 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     sizes, ranges = np.diag(mixture.matrix("thickness")), mixture.rule.ranges(mixture.rule.d)
     own = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
-        own[kind] = own[kind] or entry.get("d") or config.system.d or ranges[kind].max()
+        own[kind] = own[kind] or entry.d or config.system.d or ranges[kind].max()
     shares = mixture.fractions * mixture.rule.linking * eta_per_density(1.0, dimension)
     solid, overlapping = shares @ sizes**dimension, shares @ np.where(sizes > 0, 0.0, own) ** dimension
     return Loading(float(solid), float(overlapping), config.material)
@@ -178,13 +178,14 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
 
 def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
     """For a loading: a table of V(r) does not say how large its particles are, unless it starts at a hard core."""
-    for kind, entry in enumerate(present(config) or [{}]):
+    entries: Sequence[Species | None] = present(config) or (None,)
+    for kind, entry in enumerate(entries):
         scaled = mixture.interactions[kind][kind]
         own = scaled.original or scaled
         potential = pair_potential(config, entry, entry) if entry else config.potential
         is_guessed = isinstance(potential, TablePotential) and not own.diameter and own.length != own.core
         if is_guessed and mixture.rule.linking[kind]:
-            key = f"species.{entry['name']}.diameter" if entry else "potential.diameter"
+            key = f"species.{entry.name}.diameter" if entry else "potential.diameter"
             return [
                 f"The loading by volume or weight takes {own.length:.4g} for the particles' diameter, which is a guess "
                 f"from their table of V(r), and may change with the temperature. Give {key}."

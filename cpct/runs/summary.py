@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from cpct.config.sections import with_values
-from cpct.config.validation import plain
+from cpct.config.validation import as_tables
 from cpct.model.findings import Findings, partial_name
 from cpct.model.state import eta_per_density
 from cpct.results.files import FORMAT, file_names
@@ -79,7 +78,7 @@ def _fractions(problem: Problem) -> dict[str, float]:
 def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:
     """The content of run.toml. It names no folder, so that repeating a run does not overwrite it."""
     config = with_values(problem.config, {**findings.chosen, "output.directory": None})
-    tables = plain(msgspec.to_builtins(config))
+    tables = as_tables(config)
     tables.pop("sweep", None)
     tables.pop("slurm", None)
     if not any(key.startswith("input.") for key in problem.inputs.provenance):

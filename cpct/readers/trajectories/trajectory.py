@@ -71,7 +71,7 @@ class OpenTrajectory:
         wanted = [str(name) for name in settings.types or ()]
         self._labelling = Labelling.of([entry.snapshot for entry in opening], wanted, named, remarks)
         if config.species:  # in their order
-            names = dict.fromkeys([*(entry["name"] for entry in config.species), *self.names])
+            names = dict.fromkeys([*(entry.name for entry in config.species), *self.names])
             self._labelling = replace(self._labelling, names=tuple(names))
         self.opening = [self._numbered(entry) for entry in opening]
         warn_of_the_filling(self.opening[-1].frame, remarks)
