@@ -8,7 +8,7 @@ import numpy as np
 
 from cpct.model.frame import Box
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
+from cpct.numerics.compiled import inlined, kernel
 
 # A displacement by whole boxes is one integer, with this many bits for each axis, so that such codes add.
 IMAGE_BITS = 20
@@ -35,6 +35,16 @@ class Links(NamedTuple):
     second: Array
     square: Array  # of the distance
     image: Array  # the code of the boxes by which the second point is displaced
+
+
+@inlined
+def along_axes(code: int, bits: int) -> tuple[int, int, int]:
+    """Take an image's code apart, each axis a signed number."""
+    half = 1 << (bits - 1)
+    x = ((code + half) & (2 * half - 1)) - half
+    code = (code - x) >> bits
+    y = ((code + half) & (2 * half - 1)) - half
+    return x, y, (code - y) >> bits
 
 
 def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:

@@ -17,6 +17,7 @@ from cpct.numerics.statistics import Sums
 class ClusterSums(Sums):
     frames: int
     members: int  # particles, or molecules
+    links: int
     finite: int  # Σs over the clusters that do not wrap
     squares: float  # Σs²
     extents: float  # Σs²R_g²
@@ -39,6 +40,7 @@ class ClusterSums(Sums):
         return cls(
             frames=1,
             members=members,
+            links=clusters.links,
             finite=int(sizes.sum()),
             squares=squares.sum(),
             extents=(squares * clusters.gyration[roots]).sum(),
@@ -71,6 +73,7 @@ class ClusterSums(Sums):
             name: np.divide(total, self.frames) for name, total in per_frame.items() if total is not None
         }
         values["correlation_length"] = np.sqrt(np.divide(2 * max(self.extents, 0.0), self.squares))
+        values["links_per_particle"] = np.divide(2 * self.links, self.members)
         if self.bonds is not None and self.gaps is not None:
             values["bond_probability"] = np.divide(self.bonds, self.gaps)
         values["fraction"] = self.sizes[1:] / self.sizes.sum()

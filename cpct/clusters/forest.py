@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Links, empty_links
+from cpct.clusters.cells import IMAGE_BITS, Links, along_axes, empty_links
 from cpct.clusters.network import Network
+from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
@@ -38,6 +39,7 @@ class Clusters(NamedTuple):
     places: Array  # (points, 3): with each cluster that does not wrap in one piece
     gyration: Array  # for a root, the squared radius of gyration
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
+    links: int  # between two members
 
 
 class Growth(NamedTuple):
@@ -72,15 +74,21 @@ def _axes(bits: Array, dimension: int) -> Array:
 
 def find_clusters(network: Network, d: float | None = None) -> Clusters:
     """At the network's own d, or from its stored links at a shorter one."""
-    forest = _planted(network)
+    forest, links, limit = _planted(network), 0, math.inf if d is None else strict_limit(d) ** 2
     for batch in network.batches() if d is None else [network.stored]:
-        _join(forest, batch, math.inf if d is None else d * d)
+        links += _join(forest, batch, limit) - network.count_within_molecules(batch, limit)
     labels, places = np.empty_like(forest.parent), network.cells.points.copy()
     moments = np.zeros((network.size, 5))
     _unwrap(forest, network.cells.vectors, labels, places, moments)
     crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
     return Clusters(
-        labels, np.maximum(-forest.parent, 0), forest.marks & _WRAPS > 0, places, moments[:, 4], crossed
+        labels,
+        np.maximum(-forest.parent, 0),
+        forest.marks & _WRAPS > 0,
+        places,
+        moments[:, 4],
+        crossed,
+        links,
     )
 
 
@@ -102,9 +110,14 @@ def wrapping_counts(network: Network) -> Array:
     found, order = network.stored, network.cells.order
     turns = np.arange(network.size) if isinstance(network.kept, slice) else np.flatnonzero(network.kept)
     counts = np.maximum(turns[order[found.first]], turns[order[found.second]]) + 1.0
-    # The count with which a link appears stands in for its length.
-    ends, ordered = np.zeros(int(counts.max(initial=0)) + 3, np.int64), empty_links(len(counts))
-    _sort_by_length(found._replace(square=counts**2), 1.0, np.empty_like(found.first), ends, ordered)
+    return wrapping_turns(network, counts)
+
+
+def wrapping_turns(network: Network, turns: Array) -> Array:
+    """For each axis, the turn in which a cluster first wraps around it, if each stored link has its whole number."""
+    found = network.stored._replace(square=turns**2)  # which stands in for its length
+    ends, ordered = np.zeros(int(turns.max(initial=0)) + 3, np.int64), empty_links(len(turns))
+    _sort_by_length(found, 1.0, np.empty_like(found.first), ends, ordered)
     forest = _planted(network)
     _join(forest, ordered, math.inf)
     return np.sqrt(forest.crossings[: network.frame.box.dimension])
@@ -112,9 +125,9 @@ def wrapping_counts(network: Network) -> Array:
 
 @kernel
 def _sort_by_length(found: Links, scale: float, steps: Array, ends: Array, ordered: Links) -> None:
-    """A counting sort. Afterwards the first ends[k] links are those shorter than k steps."""
+    """A counting sort. Afterwards the first ends[k] links are those shorter than k steps, or of no length."""
     for link in range(len(steps)):
-        steps[link] = min(int(np.sqrt(found.square[link]) * scale), len(ends) - 3) + 1
+        steps[link] = min(int(np.sqrt(found.square[link]) * scale), len(ends) - 3) + (found.square[link] > 0)
         ends[steps[link] + 1] += 1
     for step in range(1, len(ends)):
         ends[step] += ends[step - 1]
@@ -137,16 +150,6 @@ def _find(parent: Array, image: Array, point: int) -> tuple[int, int]:
         boxes += image[point]
         point = parent[point]
     return point, boxes
-
-
-@inlined
-def _along_axes(code: int) -> tuple[int, int, int]:
-    """Take an image's code apart, each axis a signed number."""
-    half = 1 << (IMAGE_BITS - 1)
-    x = ((code + half) & (2 * half - 1)) - half
-    code = (code - x) >> IMAGE_BITS
-    y = ((code + half) & (2 * half - 1)) - half
-    return x, y, (code - y) >> IMAGE_BITS
 
 
 @inlined
@@ -180,7 +183,7 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
     elif second < 0:
         marks[a] |= 4 << -second
     else:
-        x, y, z = _along_axes(boxes)
+        x, y, z = along_axes(boxes, IMAGE_BITS)
         marks[a] |= int(x != 0) + 2 * int(y != 0) + 4 * int(z != 0)
     _count(forest, a, 1)
     newly = (marks[a] | (marks[a] >> 3 & marks[a] >> 6)) & _WRAPS & ~totals[_CROSSED]
@@ -192,10 +195,14 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
 
 
 @kernel
-def _join(forest: Forest, batch: Links, limit: float) -> None:
+def _join(forest: Forest, batch: Links, limit: float) -> int:
+    """Returns how many of the links that it adds lead to no face."""
+    count = 0
     for link in range(len(batch.first)):
         if batch.square[link] < limit:
             _add(forest, batch, link)
+            count += batch.second[link] >= 0
+    return count
 
 
 @kernel
@@ -213,7 +220,7 @@ def _unwrap(forest: Forest, vectors: Array, labels: Array, places: Array, moment
     for point in range(len(labels)):
         root, boxes = _find(forest.parent, forest.image, point)
         labels[point] = root
-        x, y, z = _along_axes(boxes)
+        x, y, z = along_axes(boxes, IMAGE_BITS)
         moments[root, 0] += 1
         for axis in range(3):
             places[point, axis] += x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from cpct.clusters.cells import Cells, Links, links, sort_into_cells
+from cpct.clusters.core_links import core_links
+from cpct.clusters.cores import particle_table
 from cpct.clusters.far_links import Search, far_links
 from cpct.clusters.network import Network
 from cpct.model.frame import Frame
-from cpct.model.links import LinkRule
+from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
@@ -24,10 +26,11 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None) -> Network:
     """Up to this d, by default the rule's own. Kinds that do not link are left out."""
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
-    cells, candidates = _between_centres(part, rule, reach)
+    cells, candidates = (_between_cores if part.cores else _between_centres)(part, rule, reach)
 
     def batches() -> Iterator[Links]:
-        yield from candidates() if rule.is_one_range else _in_range(candidates(), part, cells, rule, reach)
+        are_all_links = rule.is_one_range and not part.cores
+        yield from candidates() if are_all_links else _in_range(candidates(), part, cells, rule, reach)
         for axis, is_periodic in enumerate(part.box.periodic):
             if not is_periodic:
                 yield from _contacts(part, cells, axis, reach)
@@ -46,6 +49,18 @@ def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
     return cells, lambda: itertools.chain(
         links(cells, search.near), far_links(cells, classes[cells.order], search, frame.box)
     )
+
+
+def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
+    """The cells of the centres only wrap them, and bring neighbours together in memory."""
+    assert frame.cores is not None
+    cells = sort_into_cells(frame.positions, frame.box, 0.0)
+    margins = margins_for(rule.ranges(d))
+    margins = margins[:1] if rule.ratios is None or frame.kinds is None else margins[frame.kinds[cells.order]]
+    if len(added := rule.additions(frame)):
+        margins = np.maximum(margins + added[cells.order], 0.0)
+    table = particle_table(cells.points, frame.cores.taken(cells.order), margins)
+    return cells, lambda: core_links(table, frame.box)
 
 
 def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
@@ -70,7 +85,7 @@ def _in_range(
     offsets, added = rule.ranges(0.0), rule.additions(frame)
     added = added[cells.order] if len(added) else added
     for batch in candidates:
-        count = _keep_in_range(batch, kinds, offsets, ratios, added, d)
+        count = _keep_in_range(batch, kinds, offsets, ratios, added, strict_limit(d))
         yield Links(*(column[:count] for column in batch))
 
 
@@ -79,8 +94,9 @@ def _contacts(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links
     box = frame.box
     height = box.heights[axis]
     above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
-    for face, distance in ((-1 - axis, above), (-4 - axis, height - above)):
-        near = np.flatnonzero(distance < d).astype(np.int32)
+    reaches = frame.cores.reaches(box.inverse[:, axis] * height)[cells.order] if frame.cores else 0.0
+    for face, distance in ((-1 - axis, above - reaches), (-4 - axis, height - above - reaches)):
+        near = np.flatnonzero(distance < strict_limit(d)).astype(np.int32)
         squares = np.maximum(distance[near], 0.0) ** 2
         yield Links(near, np.full_like(near, face), squares, np.zeros(len(near), np.int64))
 

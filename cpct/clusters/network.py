@@ -34,6 +34,14 @@ class Network:
         batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in self.batches())]
         return Links(*map(np.concatenate, zip(*batches, strict=True)))
 
+    def count_within_molecules(self, batch: Links, limit: float) -> int:
+        """Of the links whose square is below the limit, those that join two particles of one molecule."""
+        if self.frame.molecules is None:
+            return 0
+        held = (batch.square < limit) & (batch.second >= 0)
+        first, second = (self.frame.molecules[self.cells.order[ends[held]]] for ends in batch[:2])
+        return int(np.count_nonzero(first == second))
+
     def within_molecules(self) -> Links | None:
         """From each particle of a molecule to the next one, and from an endless molecule to its own images."""
         if self.frame.molecules is None:

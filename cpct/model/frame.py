@@ -3,6 +3,7 @@
 import functools
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cpct.numerics import Array
 # An edge is replaced only by one that is this much shorter, so that a hexagonal box keeps its edges
 # whichever way its numbers were rounded.
 _SHORTER = 0.99
+
+POINT, SEGMENT, DISC = range(3)  # the forms of a core, each numbered by its dimension
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,23 @@ def _steps(periodic: tuple[bool, ...]) -> Array:
     return np.array(list(itertools.product(*[(0, -1, 1) if flag else (0,) for flag in periodic])))
 
 
+class Cores(NamedTuple):
+    """Of spheres, rods and platelets. Distances are between these, and not between their centres."""
+
+    forms: Array  # (particles,)
+    axes: Array  # (particles, 3), also in 2D: unit vectors along a segment, and normal to a disc
+    extents: Array  # (particles,): half the length of a segment, the radius of a disc, and 0 for a point
+
+    def taken(self, rows: Array) -> "Cores":
+        return Cores(*(column[rows] for column in self))
+
+    def reaches(self, direction: Array) -> Array:
+        """How far each extends from its centre along this unit vector."""
+        along = np.abs(self.axes[:, : len(direction)] @ direction)
+        across = np.linalg.norm(np.cross(self.axes, np.pad(direction, (0, 3 - len(direction)))), axis=1)
+        return self.extents * np.where(self.forms == DISC, across, along)
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     positions: Array  # (particles, dimension); they need not lie inside the box
@@ -97,6 +117,7 @@ class Frame:
     loops: Array | None = None
     bonds: Array | None = None  # (bonds, 2): the chemical ones, each of which joins nearest images
     radii: Array | None = None  # (particles,)
+    cores: Cores | None = None  # None if all are points
 
     def only(self, kept: Array) -> "Frame":
         """The particles of this mask. A molecule stays in one piece, also where its bonds are lost."""
@@ -106,4 +127,5 @@ class Frame:
         bonds = self.bonds
         if bonds is not None:
             bonds = (np.cumsum(kept) - 1)[bonds[kept[bonds].all(axis=1)]]
-        return Frame(self.positions[kept], self.box, kinds, molecules, self.loops, bonds, radii)
+        cores = self.cores and self.cores.taken(kept)
+        return Frame(self.positions[kept], self.box, kinds, molecules, self.loops, bonds, radii, cores)

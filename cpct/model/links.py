@@ -8,6 +8,17 @@ from cpct.model.frame import Frame
 from cpct.numerics import Array
 
 
+def strict_limit(d: float) -> float:
+    """Links are shorter than this. At d = 0, cores that cross are linked."""
+    return max(d, 1e-150)
+
+
+def margins_for(ranges: Array) -> Array:
+    """A length for each kind, such that any two add up to at least their range."""
+    own = np.maximum(np.diag(ranges), 0.0) / 2
+    return own + (ranges - own - own[:, None]).max(axis=1, initial=0.0) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class LinkRule:
     """Particles of the kinds i and j are linked below the distance offsets[i, j] + d·ratios[i, j].

@@ -1,0 +1,189 @@
+"""The geometry of cores and their neighbour search, against slower methods that share nothing with them."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from cpct.clusters.cores import Core, distance, may_be_within
+from cpct.clusters.forest import find_clusters
+from cpct.clusters.linking import link
+from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
+from cpct.model.links import LinkRule
+from tests.clusters import brute_force
+
+X, Y, Z = np.eye(3)
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def compiled(first, second, apart):
+    a, b = (
+        Core(float(form), tuple(map(float, axis)), float(extent)) for form, axis, extent in (first, second)
+    )
+    found = distance(a, b, tuple(map(float, apart)), 0.0, math.inf)
+    assert may_be_within(a, b, tuple(map(float, apart)), found + 1e-10)
+    return found
+
+
+def from_points(points, cores):
+    along = np.einsum("ij,ij->i", points, cores.axes)
+    across = np.linalg.norm(points - along[:, None] * cores.axes, axis=1)
+    to_a_disc = np.hypot(along, np.maximum(across - cores.extents, 0))
+    return np.where(
+        cores.forms == DISC, to_a_disc, np.hypot(across, np.maximum(abs(along) - cores.extents, 0))
+    )
+
+
+def least(function, limits, steps):
+    """Of convex functions between −limit and limit, by golden sections."""
+    low, high = -limits, limits
+    left, right = high - GOLDEN * (high - low), low + GOLDEN * (high - low)
+    at_left, at_right = function(left), function(right)
+    for _ in range(steps):
+        falls = at_left > at_right
+        low, high = np.where(falls, left, low), np.where(falls, high, right)
+        new = np.where(falls, low + GOLDEN * (high - low), high - GOLDEN * (high - low))
+        value = function(new)
+        left, right = np.where(falls, right, new), np.where(falls, new, left)
+        at_left, at_right = np.where(falls, at_right, value), np.where(falls, value, at_left)
+    return np.minimum(at_left, at_right)
+
+
+def searched(first, second, apart, steps=58):
+    """Over all points of the first cores, in any two directions that span them."""
+    is_disc = first.forms == DISC
+    u = np.cross(first.axes, [0.3, -0.5, 0.81])
+    u /= np.linalg.norm(u, axis=1, keepdims=True)
+    v, u = np.cross(first.axes, u), np.where(is_disc[:, None], u, first.axes)
+
+    def of_a_chord(s):
+        start, half = s[:, None] * u - apart, np.sqrt(np.maximum(first.extents**2 - s**2, 0)) * is_disc
+        return least(lambda t: from_points(start + t[:, None] * v, second), half, steps * is_disc.any())
+
+    return least(of_a_chord, first.extents, steps)
+
+
+def random_cores(rng, count, dimension=3, longest=1.0, forms=None):
+    forms = rng.integers(dimension, size=count) if forms is None else np.full(count, forms)
+    axes = rng.normal(size=(count, 3)) * (np.arange(3) < dimension)
+    extents = longest * rng.random(count) * (forms != POINT)
+    return Cores(forms, axes / np.linalg.norm(axes, axis=1, keepdims=True), extents)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "apart", "expected"),
+    [
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (1, 3, 4), 5),  # parallel, side by side
+        ((SEGMENT, X, 2), (SEGMENT, -X, 1), (6, 4, 0), 5),  # and end to end
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (2.5, 0, 0), 0),  # on one line
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 0.5, 0), 0),
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 1, 0), 0),  # a T
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 0.5, 0.25), 0.25),
+        ((POINT, Z, 0), (SEGMENT, X, 1), (4, 0, 4), 5),
+        ((POINT, Z, 0), (DISC, Z, 1), (0, 4, 4), 5),
+        ((POINT, X, 0), (DISC, Z, 1), (0, 0, 2), 2),
+        ((SEGMENT, Z, 1), (DISC, Z, 2), (1, 1, 0.5), 0),  # pierced
+        ((SEGMENT, Z, 1), (DISC, Z, 2), (0, 5, 5), 5),
+        ((SEGMENT, X, 9), (DISC, Z, 2), (1, 1, 0), 0),  # in its plane
+        ((SEGMENT, X, 9), (DISC, Z, 2), (1, 5, 0), 3),
+        ((SEGMENT, X, 9), (DISC, Z, 2), (1, 1, 0.5), 0.5),
+        ((DISC, Z, 1), (DISC, Z, 2), (3, 4, 0), 2),  # coplanar
+        ((DISC, Z, 1), (DISC, -Z, 3), (1, 0, 0), 0),  # one within the other
+        ((DISC, Z, 1), (DISC, Z, 2), (2, 2, 0.1), 0.1),  # stacked
+        ((DISC, Z, 1), (DISC, Z, 1), (3, 4, 4), 5),
+        ((DISC, Z, 1), (DISC, Y, 1), (1.9, 0, 0), 0),  # interlocked
+        ((DISC, Z, 1), (DISC, Y, 1), (2.5, 0, 0), 0.5),
+        ((DISC, Z, 2), (DISC, Y, 1), (0.3, 0.4, 1.5), 0.5),  # a rim on a face
+    ],
+)
+def test_closed_forms_in_any_frame(first, second, apart, expected):
+    for turn in [np.eye(3), *Rotation.random(40, random_state=0).as_matrix()]:
+        a, b = ((form, turn @ axis, extent) for form, axis, extent in (first, second))
+        for found in (compiled(a, b, turn @ apart), compiled(b, a, -turn @ apart)):
+            assert found == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("forms", list(itertools.combinations_with_replacement((POINT, SEGMENT, DISC), 2)))
+def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
+    rng, count = np.random.default_rng(1), 1200
+    first, second = (random_cores(rng, count, forms=form) for form in forms)
+    small = 10 ** rng.uniform(-17, 0, (2, count, 1))
+    special = np.where(rng.random((count, 1)) < 0.6, first.axes, np.cross(first.axes, second.axes))
+    axes = special + small[0] * rng.normal(size=(count, 3))
+    second.axes[::2] = (axes / np.linalg.norm(axes, axis=1, keepdims=True))[::2]
+    apart = rng.normal(size=(count, 3)) / 2
+    heights = np.einsum("ij,ij->i", apart, second.axes)[:, None] * second.axes
+    apart[::3] = (apart - heights * (1 - small[1]))[::3]
+    found = list(map(compiled, zip(*first, strict=True), zip(*second, strict=True), apart))
+    assert found == pytest.approx(searched(first, second, apart), abs=1e-10)
+
+
+def all_distances(frame, reach):
+    """{(i, j, the displacement of their centres): the distance of their cores}, over all images within the reach."""
+    box, cores, found = frame.box, frame.cores, {}
+    shares = (frame.positions - box.origin) @ box.inverse
+    points = (shares - np.floor(shares) * box.periodic) @ box.vectors
+    most = np.ceil((2 * cores.extents.max() + reach) / box.heights).astype(int) * box.periodic
+    shifts = np.array(list(itertools.product(*(range(-n, n + 1) for n in most)))) @ box.vectors
+    apart = np.pad(points - points[:, None] + shifts[:, None, None], [(0, 0)] * 3 + [(0, 3 - box.dimension)])
+    near = np.linalg.norm(apart, axis=-1) <= cores.extents + cores.extents[:, None] + reach
+    for shift, i, j in np.argwhere(near):
+        if i < j or (i == j and shift > len(shifts) // 2):
+            pair = (tuple(column[k] for column in cores) for k in (i, j))
+            found[i, j, shift] = compiled(*pair, apart[shift, i, j])
+    return found
+
+
+@settings(max_examples=120, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6), st.sampled_from([0.05, 0.4, 1.2]), st.booleans())
+def test_the_links_of_random_frames_are_those_of_all_pairs_in_all_images(seed, longest, only_crossing):
+    frame, d = brute_force.random_frame(seed)
+    box, rng, count = frame.box, np.random.default_rng(seed), len(frame.positions)
+    if box.dimension == 1:
+        return
+    cores, kinds = (
+        random_cores(rng, count, box.dimension, longest * box.heights.min()),
+        rng.integers(3, size=count),
+    )
+    ratios = np.array([[1, 0.2, 1.5], [0.2, 0, 0.5], [1.5, 0.5, 0.1]]) if seed % 2 else np.ones((3, 3))
+    frame, d = Frame(frame.positions, box, kinds, cores=cores), 0.0 if only_crossing else d / 3
+    network = link(frame, LinkRule(d, ratios if seed % 2 else None))
+    links = network.stored
+    pairs = np.sort(network.cells.order[np.column_stack(links[:2])[links.second >= 0]], axis=1)
+    found = sorted(zip(*pairs.T, np.sqrt(links.square[links.second >= 0]), strict=True))
+    expected = sorted(
+        (i, j, gap / ratio)
+        for (i, j, _), gap in all_distances(frame, 1.5 * d).items()
+        if (ratio := ratios[kinds[i], kinds[j]]) and (gap < d * ratio or gap == 0)
+    )
+    assert np.reshape(found, (-1, 3)) == pytest.approx(np.reshape(expected, (-1, 3)), abs=1e-9)
+    assert find_clusters(network).links == len(expected)
+
+
+def sticks(centres, axes, lengths, periodic=(True, True)):
+    cores = Cores(np.full(len(lengths), SEGMENT), np.array(axes, float), np.array(lengths) / 2)
+    frame = Frame(np.array(centres, float), Box(np.eye(2), periodic, np.zeros(2)), cores=cores)
+    return find_clusters(link(frame, LinkRule(0.0)))
+
+
+def test_two_rods_that_meet_in_two_images_wrap():
+    up, down = np.array([[2, 1, 0], [2, -1, 0]]) / math.sqrt(5)
+    clusters = sticks([[0.25, 0.5], [0.75, 0.5]], [up, down], [0.7, 0.7])
+    assert (clusters.links, clusters.crossed.tolist()) == (2, [True, False])
+
+
+def test_a_rod_longer_than_the_box_meets_itself_or_spans_it():
+    assert sticks([[0.5, 0.5]], [Y], [1.1]).crossed.tolist() == [False, True]
+    assert not sticks([[0.5, 0.5]], [Y], [0.9]).crossed.any()
+    spanning = sticks([[0.5, 0.5]], [Y], [1.1], (False, False))
+    assert (spanning.links, spanning.crossed.tolist()) == (0, [False, True])
+
+
+def test_more_links_than_a_batch_holds():
+    angles = np.linspace(0, 3, 400)
+    axes = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    assert sticks(np.full((400, 2), 0.5), axes, np.full(400, 0.8)).links == 400 * 399 // 2
