@@ -9,6 +9,7 @@ import numpy as np
 from cpct.clusters.cluster_sums import ClusterSums
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
+from cpct.clusters.orientation import OrientationSums
 from cpct.clusters.pair_curves import PairCurves, PairSums
 from cpct.clusters.scan import Scan, ScanSums
 from cpct.clusters.triples import TripleSums, closure_kernel, count_triples
@@ -27,6 +28,7 @@ _PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 @dataclass(frozen=True)
 class FrameSums(Sums):
     clusters: ClusterSums
+    orientation: OrientationSums | None
     pairs: PairSums | None = None
     scan: ScanSums | None = None
     triples: TripleSums | None = None
@@ -47,18 +49,22 @@ class Measurement:
         scanned = self.scan.network(frame) if with_curves else None
         network = scanned if scanned and scanned.d >= self.rule.d else link(frame, self.rule)
         clusters = find_clusters(network, self.rule.d if network is scanned else None)
-        at_d = ClusterSums.of(network.frame, clusters, self.rule)
+        at_d, orientation = ClusterSums.of(network.frame, clusters, self.rule), OrientationSums.of(frame)
         if scanned is None:
-            return FrameSums(at_d)
+            return FrameSums(at_d, orientation)
         labels, own = -1 - np.arange(len(frame.positions), dtype=np.int32), np.empty_like(clusters.labels)
         own[network.cells.order] = clusters.labels
         labels[network.kept] = own
         triples = count_triples(network.cells, clusters, self.rule.d) if self.with_triples else None
-        return FrameSums(at_d, self.curves.count(frame, labels), self.scan.count(scanned), triples)
+        return FrameSums(
+            at_d, orientation, self.curves.count(frame, labels), self.scan.count(scanned), triples
+        )
 
     def estimate(self, sums: FrameSums) -> dict[str, Any]:
         assert sums.pairs and sums.scan
         values = self.curves.estimate(sums.pairs) | sums.clusters.statistics() | self.scan.estimate(sums.scan)
+        if sums.orientation:
+            values |= sums.orientation.statistics()
         if sums.triples:
             values["closure_c"] = closure_kernel(sums.triples)
         return values
@@ -100,7 +106,13 @@ def portrait(frame: Frame, rule: LinkRule, names: Sequence[str], whole: bool) ->
     if not whole:
         rows = rows[:: 1 + len(rows) // _PARTICLES_IN_A_VIEW]
     kinds = np.zeros(network.size, np.int32) if frame.kinds is None else frame.kinds[network.cells.order]
-    return {
+    shapes = {}
+    if frame.cores:
+        cores = frame.cores.taken(network.cells.order[rows])
+        thickness = rule.own_ranges(frame)[network.cells.order[rows]]
+        shapes = {"frame_form": cores.forms, "frame_axis": cores.axes, "frame_extent": cores.extents}
+        shapes["frame_thickness"] = thickness
+    return shapes | {
         "frame_positions": places[rows],
         "frame_cluster": rank[clusters.labels[rows]],
         "frame_size": clusters.sizes[clusters.labels[rows]],

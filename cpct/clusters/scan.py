@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cpct.clusters.forest import Growth, grow
+from cpct.clusters.forest import Growth, grow, wrapping_turns
 from cpct.clusters.linking import link
 from cpct.clusters.network import Network
 from cpct.model.findings import Columns
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import DISC, Box, Frame
 from cpct.model.grid import without_rounding_noise
-from cpct.model.links import LinkRule
+from cpct.model.links import LinkRule, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 
@@ -43,7 +43,14 @@ _COLUMNS = (
 
 def _first_guess(frame: Frame, rule: LinkRule) -> float:
     spacing = (frame.box.volume / max(len(frame.positions), 1)) ** (1 / frame.box.dimension)
-    return max(rule.largest_d(0.7 * spacing, frame), spacing / 100)
+    if not frame.cores:
+        return max(rule.largest_d(0.7 * spacing, frame), spacing / 100)
+    # Where they would have one link each. Of cores that cross, the range adds little to those.
+    dimension, (forms, _, extents) = frame.box.dimension, frame.cores
+    size, area = (float(np.mean(each)) for each in (extents, np.where(forms == DISC, extents**2, 0.0)))
+    per_range = 2 * math.pi * (size**2 + 2 * area) if dimension == 3 else 8 * size
+    distance = min(0.7 * spacing, spacing**dimension / (per_range or 1e-300))
+    return max(rule.largest_d(distance, frame), distance / 4)
 
 
 def _last_d(frame: Frame, rule: LinkRule) -> float:
@@ -77,9 +84,16 @@ def link_shortfalls(frame: Frame, rule: LinkRule, guess: float | None) -> tuple[
     """
     network, ranges = _until_it_wraps(frame, rule, guess, rule.d)
     squares = network.stored.square
-    present = np.count_nonzero(squares < rule.d**2)
+    present = np.count_nonzero(squares < strict_limit(rule.d) ** 2)
     # The link that wraps counts half, so that the sign says whether the frame wraps at d.
     needed = np.array([np.count_nonzero(squares <= reach**2 * (1 + 1e-12)) - 0.5 for reach in ranges])
+    if not ranges.all():  # cores that cross have no order of length, so they take turns in one of no account
+        turns = (
+            np.where(squares == 0, np.random.default_rng(0).permutation(len(squares)), np.inf)
+            .argsort()
+            .argsort()
+        )
+        needed = np.where(ranges == 0, wrapping_turns(network, turns + 1.0) - 0.5, needed)
     shortfalls = np.where(np.isfinite(ranges), np.log(np.maximum(needed, 0.5) / max(present, 0.25)), np.inf)
     return shortfalls, PAST_THE_LAST * float(ranges.max())
 
@@ -99,7 +113,7 @@ def _past_the_threshold(frame: Frame, rule: LinkRule) -> float:
         if len(large):
             enough = min(enough, growth.links[large[0]] * (1 + _SPREAD * growth.members**_SPREAD_EXPONENT))
         if growth.links[-1] > enough:
-            return d * int(np.argmax(growth.links > enough)) / _STEPS
+            return d * max(int(np.argmax(growth.links > enough)), 1) / _STEPS
         d *= _WIDER
     return last
 
@@ -136,7 +150,9 @@ class Scan:
     def suited_to(cls, frames: Sequence[Frame], rule: LinkRule) -> "Scan":
         """From 0 to past the threshold of these frames, in steps that meet the rule's own d."""
         parts = [rule.linking_part(frame)[0] for frame in frames]
-        end = max((_past_the_threshold(part, rule) for part in parts if len(part.positions)), default=rule.d)
+        end = max(
+            (_past_the_threshold(part, rule) for part in parts if len(part.positions)), default=rule.d or 1.0
+        )
         end = max(end, rule.d) if rule.d < _WIDER * end else end
         steps_to_d = int(float(f"{_STEPS * rule.d / end:.1g}"))
         step = rule.d / steps_to_d if steps_to_d else end / _STEPS

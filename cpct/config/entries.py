@@ -10,6 +10,7 @@ import msgspec
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
 from cpct.model.schema import Section
+from cpct.model.shapes import Shape
 
 
 class _Listed(Section, frozen=True, kw_only=True):
@@ -21,6 +22,7 @@ class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
     name: str
     fraction: float | None = None
     links: bool = True
+    shape: Shape | None = None
 
 
 class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):
@@ -28,7 +30,8 @@ class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):
 
 
 LISTED_SECTIONS = ("species", "pair")
-OWN_KEYS = {"species": ("name", "fraction", "d", "links"), "pair": ("species", "d")}  # beside the potential's
+# Beside the potential's.
+OWN_KEYS = {"species": ("name", "fraction", "d", "links", "shape"), "pair": ("species", "d")}
 
 Entry = dict[str, Any]  # as the TOML has it
 
@@ -114,8 +117,13 @@ def with_species_values(entries: Any, values: Mapping[str, Any]) -> list[Entry]:
         [dict(entry) for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
     )
     by_name, fixed = {str(entry.get("name")).lower(): entry for entry in entries}, []
-    for dotted, value in values.items():
+    for dotted, given in values.items():
+        value = given
         name, _, key = dotted.rpartition(".")
+        if name.lower() not in by_name and name.lower().endswith(".shape"):  # one key of that
+            name = name.rpartition(".")[0]
+            shape = by_name.get(name.lower(), {}).get("shape")
+            key, value = "shape", (shape if isinstance(shape, dict) else {}) | {key.lower(): value}
         if name.lower() not in by_name:
             advice = (
                 suggest(name, by_name)

@@ -11,6 +11,7 @@ from cpct.model.fields import AnyField
 from cpct.model.loading import Material
 from cpct.model.potentials import AnyPotential
 from cpct.model.schema import Count, Index, NonNegative, Positive, Section
+from cpct.model.shapes import SPHERE, Shape
 from cpct.model.sizes import Sizes
 
 _AMOUNTS = ("density", "eta", "volume_fraction", "weight_fraction")
@@ -22,7 +23,7 @@ class System(Section, frozen=True):
     eta: Positive | None = None
     volume_fraction: Positive | None = None
     weight_fraction: Positive | None = None
-    d: Positive | None = None
+    d: NonNegative | None = None
     shell: Positive | None = None
     temperature: Positive = 1.0
 
@@ -37,6 +38,13 @@ class System(Section, frozen=True):
             )
         if self.d is not None and self.shell is not None:
             raise InputError("system.d and system.shell are both given. Keep one of them.")
+
+    def check_range(self, has_shapes: bool) -> None:
+        if self.d == 0 and not has_shapes:
+            raise InputError(
+                "system.d = 0 cannot be used: it must be a number > 0, unless the particles are rods or platelets, "
+                "which then link where they cross."
+            )
 
     @property
     def fraction(self) -> float | None:
@@ -145,6 +153,7 @@ class Config(Section, frozen=True):
     trajectory: Trajectory | None = None
     species: tuple[Species, ...] | None = None
     sizes: Sizes | None = None
+    shape: Shape | None = None
     pair: tuple[Pair, ...] | None = None
     material: Material | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
@@ -157,6 +166,8 @@ class Config(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.species and self.sizes:
             raise InputError("[sizes] takes the place of [[species]]. Keep one of them.")
+        if not self.trajectory:  # whose file may hold rods
+            self.system.check_range(self.has_shapes)
         if self.system.weight_fraction and not self.material:
             raise InputError(
                 "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
@@ -166,6 +177,16 @@ class Config(Section, frozen=True):
     @property
     def entries(self) -> tuple[Species | Pair, ...]:
         return (*(self.species or ()), *(self.pair or ()))
+
+    def shape_of(self, species: Species | None) -> Shape:
+        return (species and species.shape) or self.shape or SPHERE
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether any particle is more than a sphere. Beside [[species]], a trajectory may have other types."""
+        listed = [entry for entry in self.species or () if entry.fraction != 0]
+        others = [] if listed and all(entry.fraction for entry in listed) else [None]
+        return any(self.shape_of(entry).form for entry in (*listed, *others))
 
     def pair_of(self, first: str, second: str) -> Pair:
         """Their [[pair]], or one that says nothing."""

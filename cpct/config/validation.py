@@ -44,7 +44,9 @@ def validate(document: Mapping[str, Any]) -> Config:
     for name, table in _with_shared_keys(plain(document)).items():
         check_section(name)
         if name in LISTED_SECTIONS:
-            sections[name] = checked_entries(name, table, _all_keys("potential"))
+            sections[name] = list(
+                map(_with_checked_shape, checked_entries(name, table, _all_keys("potential")))
+            )
         elif isinstance(table, dict):
             sections[name] = table if name == "sweep" else _checked(name, table)
         else:
@@ -53,6 +55,20 @@ def validate(document: Mapping[str, Any]) -> Config:
         return msgspec.convert(sections, Config)
     except msgspec.ValidationError as error:
         raise InputError(_explain(str(error), sections)) from None
+
+
+def _with_checked_shape(entry: dict[str, Any]) -> dict[str, Any]:
+    if "shape" not in entry:
+        return entry
+    place = f"species.{entry['name']}.shape"
+    if not isinstance(entry["shape"], dict):
+        raise InputError(f'{place} must be a table, such as {{ kind = "rod", length = 10.0 }}.')
+    try:
+        return entry | {"shape": msgspec.to_builtins(validate({"shape": entry["shape"]}).shape)}
+    except InputError as error:
+        raise InputError(
+            str(error).replace("shape.", f"{place}.").replace("under [shape]", "there")
+        ) from None
 
 
 def as_tables(config: Config) -> dict[str, Any]:
@@ -132,7 +148,7 @@ def _all_keys(section: str) -> list[str]:
 
 def _home_of(key: str) -> str:
     homes = [name for name in _sections() if key in _all_keys(name)]
-    return f"The key '{key}' belongs under [{homes[0]}]." if homes else ""
+    return f"The key '{key}' belongs under [{'] or ['.join(homes)}]." if homes else ""
 
 
 @functools.cache

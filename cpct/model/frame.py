@@ -26,8 +26,12 @@ class Box:
 
     @classmethod
     def cube(cls, side: float, dimension: int) -> "Box":
+        return cls.upright(np.full(dimension, side, float))
+
+    @classmethod
+    def upright(cls, sides: Array) -> "Box":
         """Periodic along every axis."""
-        return cls(side * np.eye(dimension), (True,) * dimension, np.zeros(dimension))
+        return cls(np.diag(sides), (True,) * len(sides), np.zeros(len(sides)))
 
     @property
     def dimension(self) -> int:

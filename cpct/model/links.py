@@ -50,6 +50,15 @@ class LinkRule:
         assert frame.radii is not None
         return frame.radii - self.diameter / 2
 
+    def own_ranges(self, frame: Frame) -> Array:
+        """Of each particle, towards one like itself; or where it has none, its longest."""
+        ranges, added = self.ranges(self.d), self.additions(frame)
+        own = np.where(np.diag(self.may_link), np.diag(ranges), ranges.max(axis=1))
+        kinds = (
+            np.zeros(len(frame.positions), int) if self.ratios is None or frame.kinds is None else frame.kinds
+        )
+        return own[kinds] + (2 * added if len(added) else 0.0)
+
     def furthest(self, d: float, frame: Frame | None = None) -> float:
         return float(self.ranges(d).max() + 2 * self.additions(frame).max(initial=0.0))
 
@@ -70,6 +79,11 @@ class LinkRule:
     def linking(self) -> Array:
         """For each kind, whether it belongs to the clusters."""
         return np.ones(len(self.ranges(0.0)), bool) if self.counted is None else self.counted
+
+    @property
+    def may_link(self) -> Array:
+        """For each pair of kinds."""
+        return np.ones((1, 1), bool) if self.ratios is None else self.ratios > 0
 
     def linking_part(self, frame: Frame) -> tuple[Frame, Array | slice]:
         """The frame without the kinds that do not link, and which of its particles are left."""

@@ -1,13 +1,16 @@
 """The species of a fluid, with the forces and the links of each pair. One species is the simplest case."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.excluded import Branching, Population
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
+from cpct.model.shapes import Shape
 from cpct.model.state import CLOSE_PACKING, State, eta_per_density
 from cpct.numerics import Array
 
@@ -18,6 +21,7 @@ class Mixture:
     interactions: tuple[tuple[Interaction, ...], ...]  # of each pair
     rule: LinkRule
     names: tuple[str, ...] = ()  # if the species have any; then their partial curves are reported
+    shapes: tuple[Shape, ...] = ()  # of each species, unless all are spheres
 
     @classmethod
     def pure(cls, interaction: Interaction, d: float) -> "Mixture":
@@ -39,11 +43,36 @@ class Mixture:
     def eta(self, state: State, d: float) -> float:
         """Summed over the species, each with its own range at this d."""
         ranges = np.maximum(np.diag(self.rule.ranges(d)), 0.0)
-        return (
-            state.density
-            * float(self.fractions @ ranges**state.dimension)
-            * eta_per_density(1.0, state.dimension)
+        return state.density * float(self.fractions @ self.volumes(ranges, state.dimension))
+
+    def volumes(self, thicknesses: Array, dimension: int) -> Array:
+        """The mean of each species, if it is so thick."""
+        if not self.shapes:
+            return thicknesses**dimension * eta_per_density(1.0, dimension)
+        return np.array(
+            [shape.volume(own, dimension) for shape, own in zip(self.shapes, thicknesses, strict=True)]
         )
+
+    def aligned(self, alignments: tuple[float, ...]) -> "Mixture":
+        shapes = (
+            msgspec.structs.replace(shape, alignment=own) if shape.form else shape
+            for shape, own in zip(self.shapes, alignments, strict=True)
+        )
+        return replace(self, shapes=tuple(shapes))
+
+    def population(self, dimension: int) -> Population:
+        return Population.of(self.shapes, self.fractions, dimension)
+
+    def branching_of_links(self, population: Population, d: float, with_cores: bool = True) -> Branching:
+        """At this d, for particles that lie at random, by default outside each other's hard cores."""
+        cores, ranges = self.matrix("core") * with_cores, np.maximum(self.rule.ranges(d), 0.0)
+        links = self.rule.may_link & ((ranges > cores) | (cores == 0))
+        lengths = population.lengths(ranges, links) - population.lengths(cores, links & (cores > 0))
+        return population.branching(lengths, ranges)
+
+    def branching_of_cores(self, population: Population) -> Branching:
+        cores = self.matrix("core")
+        return population.branching(population.lengths(cores, cores > 0), cores)
 
     @functools.cached_property
     def jumps(self) -> tuple[float, ...]:
@@ -52,6 +81,14 @@ class Mixture:
     def check_packing(self, state: State) -> None:
         """Refuse a density at which the hard cores cannot fit."""
         cores, dimension = self.matrix("core"), state.dimension
+        if self.shapes:  # where they jam is not known beforehand
+            filled = state.density * (self.fractions * self.volumes(np.diag(cores), dimension)).max()
+            if filled >= 1:
+                raise InputError(
+                    f"system.density = {state.density:g} is past close packing: the hard cores would fill "
+                    f"{filled:.3g} times the volume. Lower the density."
+                )
+            return
         own = np.diag(cores)
         volumes, keep_apart = (
             self.fractions * own**dimension,

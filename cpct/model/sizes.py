@@ -19,11 +19,13 @@ _ALIKE = 1e-6  # a narrower distribution is one size
 _SCORES = np.linspace(-7, 7, 141)  # in standard deviations of a normal distribution: panels of the fine rule
 _SLICES = np.concatenate([[-7], np.linspace(-2.8, 2.8, 15), [7]])
 
+Distribution = Literal["lognormal", "schulz", "gaussian", "uniform"]
+
 
 class Sizes(Section, frozen=True, kw_only=True):
     """A factor with the mean 1 on each particle's lengths and d."""
 
-    distribution: Literal["lognormal", "schulz", "gaussian", "uniform"]
+    distribution: Distribution
     cv: NonNegative  # the standard deviation over the mean
 
     def __post_init__(self) -> None:
@@ -58,6 +60,14 @@ class Sizes(Section, frozen=True, kw_only=True):
         if self.cv < _ALIKE:
             return np.ones(1), np.ones(1)
         return gauss_rule(*self._fine_rule()[1:], count)
+
+    def quantiles(self, shares: Array) -> Array:
+        """The factors below which these shares lie."""
+        from scipy import special
+
+        if self.cv < _ALIKE:
+            return np.ones_like(shares)
+        return np.interp(special.ndtri(shares), *self._fine_rule()[:2])
 
     def classes(self) -> tuple[Array, Array]:
         """The same for a simulation: two species for each narrow slice, which keep its mean length, area and volume."""

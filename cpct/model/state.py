@@ -9,6 +9,7 @@ from cpct.numerics import Array
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # the volume within a distance of 1
 CRITICAL_ETA = {2: 1.13, 3: 0.34}  # of the ideal gas, roughly
+ROUGH_BRANCHING = {2: 3.8, 3: 1.5}  # the links along a chain of rods or platelets at their threshold
 NEAR_CRITICAL = 5.0  # the structure factor at the longest waves, from which on a result has a warning
 CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension
 

@@ -16,8 +16,7 @@ import numpy as np
 from cpct.errors import NoSolutionError
 from cpct.model.isotherm import Gap, second_virial
 from cpct.model.mixture import Mixture
-from cpct.model.state import CRITICAL_ETA, UNIT_BALL
-from cpct.numerics import Array
+from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, eta_per_density
 
 # ρσ^dimension at which hard discs (Bernard and Krauth) and hard spheres (Noya, Vega and de Miguel) freeze.
 FREEZES = {2: 0.889, 3: 0.939}
@@ -82,6 +81,10 @@ class Ladder:
         """The density at which the hard cores of one size freeze."""
         cores = self.mixture.matrix("core")
         own = np.diag(cores)
+        if (
+            self.mixture.shapes
+        ):  # rods and platelets form layers and columns at about the same share of the volume
+            return FREEZES[self.dimension] / self._crowding if self._crowding else math.inf
         alike = (cores == own) & (cores == own[:, None])
         packing = float(np.max(alike @ self.mixture.fractions * own**self.dimension))
         return FREEZES[self.dimension] / packing if packing else math.inf
@@ -90,30 +93,44 @@ class Ladder:
     def _crowding(self) -> float:
         """The mean of σ^dimension, where σ is less for particles that can pass through each other."""
         mixture, sizes = self.mixture, self.mixture.matrix("length") ** self.dimension
+        if mixture.shapes:  # for the spheres of the same volume
+            volumes = mixture.volumes(np.diag(mixture.matrix("core")), self.dimension)
+            return float(mixture.fractions @ volumes) / eta_per_density(1.0, self.dimension)
         repelled = 2 * second_virial(mixture, self.dimension, attraction=False) / UNIT_BALL[self.dimension]
         whole = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
         return min(max(repelled, _SOFTEST**self.dimension * whole), whole)
 
-    def _density_of_links(self, cores: Array | float) -> float:
-        """Where particles that lie at random outside these cores have the links of the ideal gas at its threshold."""
+    def _density_of_links(self, with_cores: bool) -> float:
+        """Where particles that lie at random, or so outside their cores, have the links that they usually need."""
         mixture, rule = self.mixture, self.mixture.rule
-        shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension
-        room = UNIT_BALL[self.dimension] * mixture.mean(shells)
+        if mixture.shapes:
+            room = mixture.branching_of_links(mixture.population(self.dimension), rule.d, with_cores).volume
+            links = ROUGH_BRANCHING[self.dimension]
+        else:
+            cores = mixture.matrix("core") * with_cores
+            shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension
+            room = UNIT_BALL[self.dimension] * mixture.mean(shells)
+            links = 2**self.dimension * CRITICAL_ETA[self.dimension] * float(mixture.fractions @ rule.linking)
+        if not room > 0 and not rule.d and not mixture.matrix("core").any():
+            raise NoSolutionError(
+                "With system.d = 0 only cores that cross are linked, and these never do: that takes rods in 2D or "
+                "platelets in 3D. Give their thickness as system.d."
+            )
         if not room > 0:
             raise NoSolutionError(
                 "No two particles can link at any loading: their hard cores keep them at least the range apart. d is "
-                "the distance between centres, so make it larger than sigma, or give the gap as system.shell."
+                f"the distance between {'cores' if mixture.shapes else 'centres'}, so make it larger than sigma, or "
+                "give the gap as system.shell."
             )
-        links = 2**self.dimension * CRITICAL_ETA[self.dimension]
-        return links * float(mixture.fractions @ rule.linking) / room
+        return links / room
 
     def ideal_density(self) -> float:
         """Roughly the threshold of these ranges without any forces."""
-        return self._density_of_links(0.0)
+        return self._density_of_links(with_cores=False)
 
     def rough_density(self) -> float:
         """The same with the cores, which take room from the links but also crowd the particles together."""
-        apart = self._density_of_links(self.mixture.matrix("core"))
+        apart = self._density_of_links(with_cores=True)
         return 1 / (1 / apart + self._crowding / FREEZES[self.dimension])
 
     def climb(self, probe: Probe, start: float) -> list[Rung]:

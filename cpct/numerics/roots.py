@@ -55,3 +55,12 @@ def bracketed_root(function: Callable[[float], float], lower: float, upper: floa
                 below /= 2
             upper, above, last_moved = x, value, "upper"
     return upper
+
+
+def rising_root(function: Callable[[float], float], guess: float) -> float:
+    """The zero of a function that turns positive somewhere above 0; or 0, if it is so there already."""
+    if function(0.0) >= 0:
+        return 0.0
+    while function(guess) < 0:
+        guess *= 2
+    return bracketed_root(function, 0.0, guess)

@@ -38,7 +38,10 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         check_section(section)
         if section in ("sweep", "slurm", "pair") or name == "output.directory":
             raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.")
-        check_key(section, key.rpartition(".")[2] if section == "species" else key)
+        if section == "species":
+            owner, _, key = key.rpartition(".")
+            section = "shape" if owner.endswith(".shape") else section
+        check_key(section, key)
         yield name, spec
 
 
