@@ -21,9 +21,10 @@ from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
+from cpct.model.shapes import grown_volumes
 from cpct.model.state import State, eta_per_density
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
-from cpct.runs.grids import with_grid
+from cpct.runs.grids import curves_of_shapes, with_grid
 from cpct.runs.problem import Problem
 from cpct.runs.ranges import about_the_sizes, check_kinds, has_own_ranges, rule_of
 
@@ -50,7 +51,13 @@ def defaults(problem: Problem) -> Problem:
     assert trajectory is not None
     frames, notes = _typical(trajectory), []
     density = float(np.mean([len(frame.positions) / frame.box.volume for frame in frames]))
-    d = system.d
+    d, has_shapes = system.d, frames[-1].cores is not None
+    system.check_range(has_shapes)
+    if d is None and has_shapes and not has_own_ranges(problem.config, trajectory.names):
+        raise InputError(
+            "system.d is missing, and the g of rods or platelets does not suggest one. Give the distance of two "
+            "cores below which they link, with --d: their thickness if they must touch, or 0 if they must cross."
+        )
     if system.eta and d is None:
         d = (system.eta / density / eta_per_density(1.0, trajectory.dimension)) ** (1 / trajectory.dimension)
     if d is None and not has_own_ranges(problem.config, trajectory.names):
@@ -75,7 +82,11 @@ def defaults(problem: Problem) -> Problem:
         _REACH_IN_RANGES[state.dimension] * furthest,
         max(_MOST_SPACINGS[state.dimension] * state.spacing, furthest),
     )
-    r_max = min(r_max, box.shortest_period / 2, float(np.linalg.norm(box.vectors, axis=1).max()) / 2)
+    half_box = min(box.shortest_period, float(np.linalg.norm(box.vectors, axis=1).max())) / 2
+    if cores := frames[-1].cores:
+        r_max, dr = curves_of_shapes(2 * cores.extents.max() + furthest or state.spacing, state)
+        return with_grid(problem, max(min(r_max, half_box), problem.config.grid.dr or 0.0), dr)
+    r_max = min(r_max, half_box)
     dr = float(f"{d / _BINS_PER_RANGE:.12g}")
     grid = problem.config.grid
     if grid.dr is None and _BINS_PER_RANGE / 5 <= (grid.r_max or r_max) / dr <= 40 * _BINS_PER_RANGE:
@@ -89,6 +100,11 @@ def _check_box(numbered: Numbered, rule: LinkRule) -> None:
         raise InputError(
             f"{numbered.place}: the box is only {period:g} thick, less than the range {furthest:g}, so particles would "
             "link to their own images. Check that d is in the file's unit (nm for GROMACS), and the dimension."
+        )
+    if numbered.frame.cores:
+        boxes = 2 * numbered.frame.cores.extents.max(initial=0.0) / period
+        limits.BOXES_ALONG_A_CORE.check(
+            boxes, numbered.place, "Check that the shapes and the box share a unit."
         )
 
 
@@ -108,11 +124,14 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
 
     threads = problem.config.simulation.threads or available_cores()
     threads = max(min(threads, _PARTICLES_IN_FLIGHT // len(pilots[0].positions)), 1)
-    series, particles, density, last = Series(), 0, 0.0, pilots[0]
+    series, particles, density, eta, last = Series(), 0, 0.0, 0.0, pilots[0]
     for numbered, sums in _in_order(measure, trajectory.frames(), threads):
         series.add(sums, numbered.number, numbered.step)
         last = numbered.frame
         particles, density = particles + len(last.positions), density + len(last.positions) / last.box.volume
+        if cores := last.cores:
+            volumes = grown_volumes(cores.forms, cores.extents, rule.own_ranges(last), last.box.dimension)
+            eta += volumes.sum() / last.box.volume
         monitor.report(f"{series.frames:,} frames", trajectory.progress)
         if monitor.stop.is_set():
             break
@@ -120,6 +139,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     values = measurement.values([series.blocks])
     findings = measurement.findings("trajectory", values)
     scalars = {"density": density / series.frames, **findings.scalars}
+    if last.cores:
+        scalars["eta"] = eta / series.frames
     if last.box.dimension > 1:
         scalars["d_c"], scalars["d_c_err"] = measurement.scan.threshold(values, last.box, series.frames)
     if shell := problem.config.system.shell:
@@ -177,7 +198,12 @@ def _box_warnings(findings: Findings, members: float, values: Mapping[str, Any])
     elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
         warnings.append("S is over 1% of the whole system, so it feels the size of the box.")
     if math.isnan(scalars.get("d_c", 0.0)) and values["scan_crossing"][0] > 0:
-        warnings.append("Some molecules cross the box by themselves, at any d, so there is no d_c.")
+        linked = (
+            "The cores that cross each other percolate"
+            if "alignment" in scalars
+            else "Some molecules cross the box"
+        )
+        warnings.append(f"{linked} by themselves, at any d, so there is no d_c.")
     elif math.isnan(scalars.get("d_c", 0.0)):
         end = findings.tables["percolation"]["d"][-1]
         warnings.append(

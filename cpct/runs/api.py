@@ -60,6 +60,7 @@ def analyze(config: ConfigLike, frames: Iterable[Any] | None = None) -> Result:
     """The same quantities as `simulate`, and `d_c`, counted in the frames of the config's [trajectory].
 
     `frames` may yield (positions, box) in place of a file: an array of shape (particles, dimension),
-    and the box's side lengths or its vectors as rows.
+    and the box's side lengths or its vectors as rows. For a [shape] it yields (positions, box, axes): the
+    axes are vectors like the positions, whose lengths count if the shape has no size, or quaternions (w, x, y, z).
     """
     return run("analyze", load_document(config), frames=frames)

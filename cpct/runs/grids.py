@@ -6,10 +6,13 @@ from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.model.fields import Harmonic
 from cpct.model.grid import round_down
+from cpct.model.state import State
 from cpct.runs.problem import Problem
 
 _FEWEST_POINTS, _MOST_POINTS = 10, 20_000  # of a default grid
 _FIELD_POINTS_PER_SIZE = 20
+# The curves of rods and platelets reach so many of their lengths but, for their cost, only so many mean spacings.
+_SHAPE_LENGTHS, _SHAPE_SPACINGS, _SHAPE_BINS = 2.5, {2: 15, 3: 5}, 100
 _LARGEST_EXPONENT = 700  # exp of more would overflow
 
 
@@ -26,6 +29,12 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
         r_max / spacing, "grid.r_max", "Lower it, and check that it and the density share a unit."
     )
     return problem.filled({"grid.r_max": r_max, "grid.dr": dr})
+
+
+def curves_of_shapes(length: float, state: State) -> tuple[float, float]:
+    """The default r_max and dr for rods or platelets whose centres can link over this length."""
+    r_max = min(_SHAPE_LENGTHS * length, max(_SHAPE_SPACINGS[state.dimension] * state.spacing, 2 * state.d))
+    return r_max, r_max / _SHAPE_BINS
 
 
 def with_field_grid(problem: Problem, most_points: int) -> Problem:

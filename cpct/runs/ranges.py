@@ -47,7 +47,9 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
         return LinkRule(sigma + system.shell, diameter=diameter)
     given = {entry.name: entry for entry in config.species or ()}
     entries = [given.get(name, Species(name=name)) for name in trajectory.names]
-    has_a_default = system.d or (system.shell and (diameter or hasattr(config.potential, "sigma")))
+    has_a_default = system.d is not None or (
+        system.shell and (diameter or hasattr(config.potential, "sigma"))
+    )
     entries.append(Species(name=_OTHER_TYPES, links=bool(has_a_default)))
     own = np.array([entry.potential.get("sigma", sigma) for entry in entries], float)
     sizes = (own + own[:, None]) / 2

@@ -8,6 +8,14 @@ import numpy as np
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
 from cpct.readers.tables.names import bare
+from cpct.readers.trajectories.axis_columns import (
+    DIRECTION,
+    FIRST_END,
+    LENGTH,
+    QUATERNION,
+    SECOND_END,
+    axis_roles,
+)
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
 
@@ -16,7 +24,8 @@ Roles = dict[str, int]  # the column of each, from 0
 AXES = ("x", "y", "z")
 UNWRAPPED, IMAGES = ("xu", "yu", "zu"), ("ix", "iy", "iz")
 SIZES = ("radius", "diameter")
-_ASSIGNABLE = (*AXES, "frame", "id", "type", "mol", *SIZES)
+_OF_SHAPES = (*DIRECTION, *QUATERNION, LENGTH)
+_ASSIGNABLE = (*AXES, "frame", "id", "type", "mol", *SIZES, *FIRST_END, *SECOND_END, *_OF_SHAPES)
 _WORDS = ("type", "typelabel", "element", "species", "name", "number")
 _OF_MOLECULES = ("mol", *UNWRAPPED, *IMAGES)
 _WHERE = "where "  # before the name of a column in trajectory.where
@@ -57,11 +66,10 @@ def assigned(names: Sequence[str], request: Request, place: str) -> Roles:
         if column is None or column >= len(names):
             advice = suggest(str(name), filter(None, names)) if any(names) else f"Give 1 to {len(names)}."
             raise InputError(f"trajectory.columns: {place} has no column '{name}'. {advice}")
-        roles[role] = column
-    if "x" in roles:
-        roles = {
-            a: column for a, column in siblings(roles["x"], names).items() if column not in roles.values()
-        } | roles
+        roles[role[0] if role in FIRST_END else role] = column
+    for vector in (vector for vector in (AXES, SECOND_END, DIRECTION) if vector[0] in roles):
+        implied = siblings(roles[vector[0]], names)
+        roles = {vector[AXES.index(a)]: at for a, at in implied.items() if at not in roles.values()} | roles
     if len({roles[axis] for axis in AXES if axis in roles}) < len(roles.keys() & AXES):
         raise InputError("trajectory.columns gives one column to two axes. Name one for each.")
     return roles
@@ -82,7 +90,7 @@ def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: s
     given = assigned(names, request, place)
     replaced = set(SIZES) if given.keys() & SIZES else set()
     if given.keys() >= {"x", "y"}:
-        replaced |= {*AXES, *UNWRAPPED, *IMAGES}
+        replaced |= {*AXES, *UNWRAPPED, *IMAGES, *SECOND_END}
         if "z" in roles and "z" not in given and roles["z"] not in given.values():
             request.remarks.warn(
                 f"trajectory.columns names no z, so the column '{names[roles['z']]}' is left out. Add it for 3D."
@@ -99,7 +107,11 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
             f"{place}: the columns are '{' '.join(names)[:80]}', without coordinates. Write x, y and z too, or name "
             "them with trajectory.columns."
         )
-    unwanted = () if request.wants_molecules else _OF_MOLECULES
+    unwanted = (
+        *(() if request.wants_molecules else _OF_MOLECULES),
+        *(() if request.wants_axes else _OF_SHAPES),
+    )
+    roles = _with_shapes(names, roles, request, place)
     size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
     if size:
         request.remarks.note(
@@ -113,6 +125,27 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
     words = {role: column for role, column in roles.items() if role in _WORDS}
     return Layout(tuple(names), numbers | filters, words, may_be_missing=tuple(filters), **options)
+
+
+def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
+    """With the columns that rods and platelets need, by their names, unless they have roles already."""
+    found = axis_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
+    if roles.keys() & {*DIRECTION, *QUATERNION}:
+        found = {role: at for role, at in found.items() if role == LENGTH}
+    roles = roles | {role: at for role, at in found.items() if role not in roles and at not in roles.values()}
+    count = len(roles.keys() & AXES)
+    for what, vector, fewest in (
+        ("The rods' other ends", SECOND_END, count),
+        ("Axes", DIRECTION, 2),
+        ("Quaternions, with the scalar first,", QUATERNION, 4),
+    ):
+        if not roles.keys() & vector or not (request.wants_axes or vector is SECOND_END):
+            continue
+        if missing := [role for role in vector[:fewest] if role not in roles]:
+            raise InputError(f"{place} has no column for {missing[0]}. Name it with trajectory.columns.")
+        taken = (names[roles[role]] or f"number {roles[role] + 1}" for role in vector if role in roles)
+        request.remarks.note(f"{what} are from the columns {', '.join(taken)}.")
+    return roles
 
 
 def filtered(names: Iterable[str], request: Request) -> Roles:
@@ -131,7 +164,17 @@ def stacked(numbers: Mapping[str, Array], names: Sequence[str]) -> Array | None:
 def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot:
     numbers, positions = rows.numbers, stacked(rows.numbers, AXES)
     assert positions is not None
+    spans = None
+    if (ends := stacked(numbers, SECOND_END)) is not None:
+        positions, spans = (positions + ends) / 2, ends - positions
+    directions, quaternions = (
+        [numbers[role] for role in own if role in numbers] for own in (DIRECTION, QUATERNION)
+    )
     own = {
+        "spans": spans,
+        "directions": np.column_stack(directions) if directions else None,
+        "quaternions": np.column_stack(quaternions) if quaternions else None,
+        "lengths": numbers.get(LENGTH),
         "labels": rows.words,
         "ids": numbers.get("id"),
         "groups": Groups(numbers["mol"], "molecule ids", zero_may_be_none=True) if "mol" in numbers else None,

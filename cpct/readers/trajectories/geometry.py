@@ -40,6 +40,10 @@ class Geometry:
         points = points if np.isfinite(points).all() else points[np.isfinite(points).all(axis=1)]
         # So few particles lie in a plane whatever their dimension.
         spread = sorted(_spread_axes(points)) if len(points) > columns else []
+        along = first.directions if first.spans is None else first.spans
+        if spread and along is not None:  # rods fill a direction in which their centres do not differ
+            both_ways = np.nan_to_num(np.vstack([along, -along])[:, :columns], posinf=0.0, neginf=0.0)
+            spread = sorted(_spread_axes(both_ways).union(spread))
         axes = spread or list(range(columns))
         if dimension and dimension > columns:
             raise InputError(

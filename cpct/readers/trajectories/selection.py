@@ -26,7 +26,7 @@ def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
 
 
 def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snapshot:
-    """With the positions, the radii and the file's own box in the new unit."""
+    """With the positions, the sizes and the file's own box in the new unit."""
     columns = snapshot.positions.shape[1]
     if len(scale) != 1 and not columns <= len(scale) <= 3:
         raise InputError(
@@ -36,11 +36,11 @@ def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snap
     factors = np.array([*scale, *[scale[-1]] * 2])
     changes = {
         name: lengths * factors[: lengths.shape[-1]]
-        for name in ("positions", "unwrapped", "vectors", "origin")
+        for name in ("positions", "unwrapped", "spans", "vectors", "origin")
         if (lengths := getattr(snapshot, name)) is not None
     }
-    if snapshot.radii is not None:
-        changes["radii"] = snapshot.radii * scale[0]
+    for name in (name for name in ("radii", "lengths") if getattr(snapshot, name) is not None):
+        changes[name] = getattr(snapshot, name) * scale[0]
         if len(set(scale)) > 1:
             remarks.warn(
                 f"trajectory.scale differs between the axes. The sizes were scaled as x is, by {scale[0]:g}."

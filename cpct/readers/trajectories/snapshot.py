@@ -36,6 +36,7 @@ class Request:
     wants_molecules: bool = False
     wants_radii: bool = False
     remarks: Remarks = field(default_factory=Remarks)
+    wants_axes: bool = False
 
 
 class Labels(NamedTuple):
@@ -90,6 +91,10 @@ class Snapshot:
     ties: Array | None = None  # as bonds, but not chemical: a rigid body's centre and its particles
     unwrapped: Array | None = None  # the positions, never folded into the box
     radii: Array | None = None
+    directions: Array | None = None  # of the axes of rods or platelets; they need not be unit vectors
+    quaternions: Array | None = None  # (particles, 4), with the scalar first
+    lengths: Array | None = None  # of rods; for platelets their diameters
+    spans: Array | None = None  # from one end of a rod to the other, in a table of ends
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
     columns: tuple[str, ...] = ()  # the names that it could have used
 
@@ -115,7 +120,8 @@ class Snapshot:
         )
 
 
-_PER_PARTICLE, _PAIRS = ("positions", "ids", "unwrapped", "radii"), ("bonds", "ties")
+_PER_PARTICLE = ("positions", "ids", "unwrapped", "radii", "directions", "quaternions", "lengths", "spans")
+_PAIRS = ("bonds", "ties")
 
 
 def merged(parts: Sequence[Snapshot]) -> Snapshot:

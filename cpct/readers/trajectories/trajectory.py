@@ -9,12 +9,13 @@ import numpy as np
 
 from cpct.config.sections import Config, Trajectory
 from cpct.errors import InputError
-from cpct.machine import limits
 from cpct.machine.source import Provenance
 from cpct.model.frame import Frame
 from cpct.numerics import Array
+from cpct.readers.trajectories.arrays import from_arrays
 from cpct.readers.trajectories.box_table import BoxTable
 from cpct.readers.trajectories.boxes import vectors_of
+from cpct.readers.trajectories.cores import CoreReader
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry, warn_of_the_filling
 from cpct.readers.trajectories.labelling import Labelling
@@ -46,13 +47,14 @@ class OpenTrajectory:
     def __init__(
         self, config: Config, named: Sequence[str], wants_radii: bool, given: Iterable[Any] | None = None
     ) -> None:
-        """`named` are the types that the config speaks of. `given` yields (positions, box) in place of a file."""
+        """`named` are the types that the config speaks of. `given` yields arrays in place of a file."""
         self.settings = settings = config.trajectory or Trajectory()
         if given is None and not settings.file:
             raise InputError('The config names no trajectory. Add [trajectory] with file = "a path".')
         self._remarks = remarks = Remarks()
+        wants_axes = bool(config.shape) or config.has_shapes
         request = Request(
-            settings, config.system.dimension, settings.unit == "molecule", wants_radii, remarks
+            settings, config.system.dimension, settings.unit == "molecule", wants_radii, remarks, wants_axes
         )
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request) if settings.topology else None
@@ -62,7 +64,7 @@ class OpenTrajectory:
             from cpct.readers.trajectories.molecules import Molecules  # SciPy loads slowly
 
             self._molecules = Molecules(remarks)
-        snapshots = self._files.chosen() if given is None else _from_arrays(given, settings)
+        snapshots = self._files.chosen() if given is None else from_arrays(given, request)
         self._rest = itertools.starmap(self._prepared, snapshots)
 
         opening = self._first_snapshots()
@@ -73,6 +75,7 @@ class OpenTrajectory:
         if config.species:  # in their order
             names = dict.fromkeys([*(entry.name for entry in config.species), *self.names])
             self._labelling = replace(self._labelling, names=tuple(names))
+        self._cores = CoreReader(config, self.names, self._geometry, remarks)
         self.opening = [self._numbered(entry) for entry in opening]
         warn_of_the_filling(self.opening[-1].frame, remarks)
 
@@ -154,7 +157,14 @@ class OpenTrajectory:
         number, snapshot, kept = entry
         positions = self._geometry.positions(snapshot)
         box, kinds = self._geometry.box(snapshot, positions), self._labelling.kinds(snapshot)
-        frame = Frame(positions, box.reduced(), kinds, bonds=snapshot.bonds, radii=self._radii(snapshot))
+        frame = Frame(
+            positions,
+            box.reduced(),
+            kinds,
+            bonds=snapshot.bonds,
+            radii=self._radii(snapshot),
+            cores=self._cores.cores(snapshot, kinds),
+        )
         if self._molecules:
             frame = self._molecules.joined(
                 frame, snapshot, self._geometry.unwrapped(snapshot, positions, box)
@@ -174,29 +184,3 @@ class OpenTrajectory:
                 "system.shell."
             )
         return snapshot.radii
-
-
-def _from_arrays(given: Iterable[Any], settings: Trajectory) -> Iterator[tuple[int, Snapshot]]:
-    start, stop = settings.start, settings.stop
-    try:
-        if min(start, stop or 0) < 0:
-            given = list(given)
-            start, stop, _ = slice(start, stop).indices(len(given))
-        entries = itertools.islice(enumerate(given), start, stop, settings.step)
-    except TypeError:
-        raise InputError("frames must yield a pair (positions, box) for each frame.") from None
-    for index, entry in entries:
-        place = f"frames[{index}]"
-        try:
-            points, box = entry
-            positions = np.array(points, float)  # a copy, since readers reuse their arrays
-        except (TypeError, ValueError):
-            raise InputError(f"{place} cannot be used. Yield a pair (positions, box) of numbers.") from None
-        positions = positions[:, None] if positions.ndim == 1 else positions
-        if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
-            raise InputError(
-                f"{place}: the positions have the shape {positions.shape}. Give (particles, dimension)."
-            )
-        limits.FRAME_PARTICLES.check(len(positions), place, "Give a part of the particles.")
-        vectors = None if box is None else vectors_of(box, f"The box of {place}", positions.shape[1])
-        yield index, Snapshot(place, positions, vectors=vectors, periodic=(True,) * 3)

@@ -68,6 +68,7 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         ties=ties,
         unwrapped=positions + particles.image[:, :size] @ vectors if "particles/image" in written else None,
         radii=_radii(particles, written, request) if request.wants_radii else None,
+        quaternions=_quaternions(particles, written, request) if request.wants_axes else None,
         values={name: list(columns.values())[at] for name, at in filtered(columns, request).items()},
         columns=tuple(columns),
     )
@@ -81,6 +82,12 @@ def _bodies(body: Array) -> tuple[Groups | None, Array | None]:
         ties, body = np.column_stack([body[rigid], rigid]), np.minimum(body, _FREE)
     numbers = np.where(body == _FREE, -1, body - body.min(initial=0))
     return Groups(numbers, "bodies") if (numbers >= 0).any() else None, ties
+
+
+def _quaternions(particles: Any, written: set[str], request: Request) -> Array:
+    if "particles/orientation" not in written:
+        request.remarks.warn("The file holds no orientations, which in GSD means that no particle is turned.")
+    return np.array(particles.orientation, float)
 
 
 def _radii(particles: Any, written: set[str], request: Request) -> Array | None:

@@ -61,7 +61,7 @@ def layout_of(top: list[str], name: str, request: Request) -> tuple[Layout, int]
     names = columns.listed_names(request, len(table.names), name) or table.names
     rows = [table.dialect.row(line.rstrip()) for line in top[table.first :] if is_content(line)]
     if any(names) or given:
-        roles = by_their_names(names)
+        roles = by_their_names(names, request.wants_axes)
         is_order_needed = request.wants_molecules or request.settings.topology
         if "id" in roles and not (is_order_needed and roles["id"] in filled(rows[0])):
             del roles["id"]

@@ -9,13 +9,13 @@ from cpct.errors import InputError
 from cpct.readers.tables.formats.dialects import Row, filled
 from cpct.readers.tables.names import bare, is_label
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.axis_columns import UNIT, end_roles
 from cpct.readers.trajectories.columns import AXES, Roles
 from cpct.readers.trajectories.snapshot import Request
 
-_UNIT = "(px|pixels?|[uµμnm]m|microns?)?"
 # For each role the names that a column may have, the preferred first.
 _NAMES = {
-    **{axis: [f"(pos(ition)?|cent(er|re|roid)|r)?{axis}(pos(ition)?|c|m)?{_UNIT}"] for axis in AXES},
+    **{axis: [f"(pos(ition)?|cent(er|re|roid)|r)?{axis}(pos(ition)?|c|m)?{UNIT}"] for axis in AXES},
     "frame": [
         "frames?(n[or]|num(ber)?|id|idx|index)?",
         "(time)?step|slice|snapshot|image",
@@ -24,8 +24,8 @@ _NAMES = {
     "id": ["(atom|particle)?id"],
     "mol": ["mol(ecule)?(id)?"],
     "type": ["(particle)?type(id)?", "species|kind|element|name|class"],
-    "radius": [f"radi(us|i){_UNIT}"],
-    "diameter": [f"diam(eter)?{_UNIT}"],
+    "radius": [f"radi(us|i){UNIT}"],
+    "diameter": [f"diam(eter)?{UNIT}"],
 }
 _REMEDY = "trajectory.columns (--columns) names others."
 
@@ -37,15 +37,22 @@ def _fitting(role: str, names: Sequence[str]) -> list[int]:
 
 
 def names_positions(names: list[str]) -> bool:
-    return bool(_fitting("x", names) and (_fitting("y", names) or not _fitting("z", names)))
+    return bool(_fitting("x", names) and (_fitting("y", names) or not _fitting("z", names))) or bool(
+        end_roles(names)
+    )
 
 
-def by_their_names(names: Sequence[str]) -> Roles:
-    """Of several sets of positions, the first that has the most axes; and sizes in its unit, if there are."""
+def by_their_names(names: Sequence[str], prefers_ends: bool = False) -> Roles:
+    """Of several sets of positions, the first that has the most axes; and sizes in its unit, if there are.
+
+    Without any, the two ends of rods take their place.
+    """
     roles = {role: found[0] for role in _NAMES if (found := _fitting(role, names))}
     if sets := [columns.siblings(x, names) for x in _fitting("x", names)]:
         fullest = max(sets, key=len)
         roles |= fullest
+    if (prefers_ends or not sets) and (ends := end_roles(names)):
+        roles = {role: at for role, at in roles.items() if role not in AXES} | ends
     for size in roles.keys() & columns.SIZES if "x" in roles else ():
         alike = (index for index in _fitting(size, names) if _unit(names[index]) == _unit(names[roles["x"]]))
         roles[size] = next(alike, roles[size])

@@ -1,0 +1,134 @@
+"""The cores of a trajectory's particles: from the file's ends of rods, or from its axes and the config's shapes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpct.config.sections import Config
+from cpct.errors import InputError
+from cpct.model.frame import POINT, SEGMENT, Cores
+from cpct.model.shapes import Shape
+from cpct.numerics import Array
+from cpct.readers.trajectories.geometry import Geometry
+from cpct.readers.trajectories.snapshot import Remarks, Snapshot
+
+_NOT_A_UNIT = 0.05  # by which a quaternion's norm may miss 1; columns that miss it by more are something else
+_IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system
+
+
+class CoreReader:
+    def __init__(self, config: Config, names: Sequence[str], geometry: Geometry, remarks: Remarks) -> None:
+        """`names` are those of the kinds. One more kind stands for any other."""
+        given = {entry.name: entry for entry in config.species or ()}
+        self._shapes = [config.shape_of(given.get(name)) for name in names] + [config.shape_of(None)]
+        self._has_shapes, self._geometry, self._remarks = config.has_shapes, geometry, remarks
+        if any(shape.alignment or shape.cv for shape in self._shapes):
+            remarks.note("shape.alignment and shape.cv are not used; the frames have their own.")
+
+    def cores(self, snapshot: Snapshot, kinds: Array | None) -> Cores | None:
+        """None if the particles are spheres."""
+        if snapshot.spans is not None:
+            return self._in_the_space(self._from_the_ends(snapshot.spans), snapshot.place)
+        if not self._has_shapes:
+            return None
+        count = len(snapshot.positions)
+        kinds = np.full(count, len(self._shapes) - 1) if kinds is None else kinds
+        cores = Cores(np.full(count, POINT), np.tile([1.0, 0.0, 0.0], (count, 1)), np.zeros(count))
+        for kind, shape in enumerate(self._shapes):
+            if shape.form != POINT and (own := kinds == kind).any():
+                shape.check_dimension(len(self._geometry.axes))
+                cores.forms[own], cores.axes[own] = shape.form, self._axes(snapshot, shape, own)
+                cores.extents[own] = self._sizes(snapshot, shape, own) / 2
+        return self._in_the_space(cores, snapshot.place)
+
+    def _from_the_ends(self, spans: Array) -> Cores:
+        if any(shape.size for shape in self._shapes):
+            self._remarks.warn(
+                "The file holds the ends of rods, so the config's shapes and sizes are not used."
+            )
+        spans = np.pad(spans, [(0, 0), (0, 3 - spans.shape[1])])
+        lengths = np.linalg.norm(spans, axis=1)
+        axes = (
+            np.where(lengths[:, None] > 0, spans, [1.0, 0.0, 0.0])
+            / np.where(lengths > 0, lengths, 1.0)[:, None]
+        )
+        return Cores(np.where(lengths > 0, SEGMENT, POINT), axes, lengths / 2)
+
+    def _axes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array:
+        if snapshot.quaternions is not None and (shape.axis or snapshot.directions is None):
+            return self._turned(snapshot.quaternions[own], shape, snapshot.place)
+        if snapshot.directions is None:
+            raise InputError(
+                f"{snapshot.place} does not say which way each {shape.kind} points. Write its axis as mux, muy and "
+                "muz, or its quaternion as quatw, quati, quatj and quatk, or name such columns with "
+                "trajectory.columns. From Python, yield (positions, box, axes)."
+            )
+        if shape.axis:
+            self._remarks.warn("shape.axis is not used: it needs quaternions, and the frames hold axes.")
+        directions = np.pad(snapshot.directions[own], [(0, 0), (0, 3 - snapshot.directions.shape[1])])
+        norms = np.linalg.norm(directions, axis=1)
+        if not (np.isfinite(norms) & (norms > 0)).all():
+            raise InputError(
+                f"{snapshot.place}: the axis of a {shape.kind} is 0 or no number. If some types are spheres, give "
+                "only the others a shape, under [[species]]."
+            )
+        return directions / norms[:, None]
+
+    def _turned(self, quaternions: Array, shape: Shape, place: str) -> Array:
+        """The body's axis under each quaternion (w, v): u + 2·v × (v × u + w·u)."""
+        norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
+        if not (np.abs(norms - 1) < _NOT_A_UNIT).all():
+            raise InputError(
+                f"{place}: the quaternion of a {shape.kind} does not have the norm 1. Check the columns; if some "
+                "types are spheres, give only the others a shape, under [[species]]."
+            )
+        if shape.axis is None:
+            what = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
+            self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
+        named = shape.axis or "z"
+        body = (
+            np.eye(3)["xyz".index(named)]
+            if isinstance(named, str)
+            else np.array(named) / np.linalg.norm(named)
+        )
+        scalar, vector = np.split(quaternions / norms, [1], axis=1)
+        return body + 2 * np.cross(vector, np.cross(vector, body) + scalar * body)
+
+    def _sizes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array | float:
+        if shape.size is not None and shape.cv and snapshot.lengths is None:
+            raise InputError(
+                f"shape.cv does not say which {shape.kind} of {snapshot.place} has which size. Remove it, and write "
+                "each one's own into a column `length`."
+            )
+        if shape.size is not None and not shape.cv:
+            if snapshot.lengths is not None and not np.allclose(snapshot.lengths[own], shape.size):
+                self._remarks.warn(
+                    f"{shape.size_key} is used, and not the frames' own lengths. Leave it out for those."
+                )
+            return shape.size
+        if snapshot.lengths is None:
+            raise InputError(
+                f"{shape.size_key} is missing. Add it, or write each one's own into a column `length`."
+            )
+        if not (np.isfinite(snapshot.lengths[own]) & (snapshot.lengths[own] >= 0)).all():
+            raise InputError(
+                f"{snapshot.place}: a length is negative or no number. Mend it, or give {shape.size_key}."
+            )
+        return snapshot.lengths[own]
+
+    def _in_the_space(self, cores: Cores, place: str) -> Cores:
+        """With the axes of the system in place of those of the file."""
+        kept = list(self._geometry.axes)
+        if len(kept) == 3:
+            return cores
+        axes = np.pad(cores.axes[:, kept], [(0, 0), (0, 3 - len(kept))])
+        shares = np.linalg.norm(axes, axis=1)
+        lost = np.linalg.norm(np.delete(cores.axes, kept, axis=1), axis=1)[cores.extents > 0]
+        is_projected = self._geometry.is_projected and (lost < 1 - _IN_THE_PLANE).any()
+        if len(kept) == 1 or ((lost > _IN_THE_PLANE).any() and not is_projected):
+            raise InputError(
+                f"{place}: the rods' centres lie in {len(kept)}D, and their axes lead out of that, or it is a line. "
+                'Set system.dimension; or, if the rods lie along x in their own frame, shape.axis = "x".'
+            )
+        axes[shares == 0, 0] = 1.0
+        return Cores(cores.forms, axes / np.where(shares > 0, shares, 1.0)[:, None], cores.extents * shares)
