@@ -13,6 +13,7 @@ from cpct.model.findings import Findings
 from cpct.model.verdicts import Verdicts
 from cpct.runs import liquid, threshold
 from cpct.runs.problem import Problem
+from cpct.theory.space import shapes
 from cpct.theory.space.loading import estimate_loading
 
 
@@ -34,7 +35,7 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 def _start(problem: Problem) -> float:
     """The branching estimate, where there is one. The simulation's result does not rest on it."""
     mixture = problem.mixture
-    if len(mixture.fractions) == 1 and not problem.interaction.is_ideal:
+    if len(mixture.fractions) == 1 and not problem.interaction.is_ideal and not mixture.shapes:
         try:
             return _estimate(problem.filled({"solver.structure": "blended"})).scalars["density_c"]
         except CpctError:
@@ -50,6 +51,11 @@ def _estimate(problem: Problem) -> Findings:
 @algebra_on_one_thread()
 def estimated(problem: Problem, _: Monitor) -> Findings:
     return _with_fractions(problem, _estimate(problem))
+
+
+@algebra_on_one_thread()
+def of_shapes(problem: Problem, _: Monitor) -> Findings:
+    return _with_fractions(problem, shapes.critical_loading(Verdicts(problem.ladder, problem.loading)))
 
 
 def scaled(problem: Problem, monitor: Monitor) -> Findings:

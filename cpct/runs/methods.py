@@ -25,6 +25,7 @@ class Start(enum.Enum):
     FIELD = "a potential in a field"
     PAIR_TABLE = "the ρ and g of a fluid in a field in input.pair"
     MIXTURE = "a mixture"
+    SHAPES = "rods or platelets"
     TRAJECTORY = "a trajectory"
 
 
@@ -63,11 +64,13 @@ METHODS = (
 
     Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
     Method("simulate", "simulation", Start.MIXTURE,   (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
+    Method("simulate", "simulation", Start.SHAPES,    (2, 3),    "run_size.bulk",   "simulate.bulk"),
     Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),
     Method("simulate", "simulation", Start.FIELD,     (1,),      "run_size.field",  "simulate.field"),
 
     Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.threshold", "threshold.sampled"),
     Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.threshold", "threshold.sampled"),
+    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), "run_size.threshold", "threshold.sampled"),
     Method("threshold", "simulation",    Start.G,         (2, 3), "run_size.seeded",    "threshold.from_g"),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
@@ -76,13 +79,16 @@ METHODS = (
     Method("threshold", "percus-yevick", Start.POTENTIAL, (3,),   "defaults.structure", "liquid.theory_threshold"),
     Method("threshold", "branching",     Start.G,         (2, 3), "defaults.none",      "liquid.branching_threshold"),
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "liquid.branching_threshold"),
+    Method("threshold", "branching",     Start.SHAPES,    (2, 3), "defaults.none",      "threshold.of_shapes"),
 
     Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.loading",   "loading.sampled",   "density"),
     Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.loading",   "loading.sampled",   "density"),
+    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), "run_size.loading",   "loading.sampled",   "density"),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
     Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), "defaults.structure", "loading.scaled",    "density"),
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "loading.estimated", "density"),
+    Method("threshold", "branching",     Start.SHAPES,    (2, 3), "defaults.none",      "loading.of_shapes", "density"),
 
     Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "analyze.defaults", "analyze.count"),
 )
@@ -98,6 +104,10 @@ def _load(name: str) -> Any:
 
 def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:
     """The method that the config names or, for `auto`, the first that fits."""
+    if config.has_shapes and dimension == 1:
+        raise InputError(
+            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given."
+        )
     if command == "threshold" and (dimension == 1 or config.field):
         raise NoSolutionError(
             "In 1D there is no percolation transition: a single gap wider than d breaks the chain, and such gaps "
@@ -140,6 +150,11 @@ def _starts(command: str, config: Config) -> list[Start]:
         config.trajectory and not (config.potential or files.g or files.nnd or files.pair)
     ):
         return [Start.TRAJECTORY]
+    if config.has_shapes and (files.g or files.nnd or files.pair or config.field):
+        raise InputError(
+            "No method covers rods or platelets with a table in [input], which tells of their centres alone, or in a "
+            "[field]. Remove that section, or run `cpct analyze` on their trajectory."
+        )
     if needs_a_mixture(config) and (files.g or files.nnd or files.pair):
         raise InputError(
             "A table in [input] describes one species, linked at system.d; cpct does not fit partial g's. For a "
@@ -168,6 +183,8 @@ def _starts(command: str, config: Config) -> list[Start]:
         )
     if config.field:
         return [Start.FIELD]
+    if config.has_shapes:
+        return [Start.SHAPES]
     if is_mixed(config):
         return [Start.MIXTURE]
     is_ideal = isinstance(config.potential, Ideal) and not any(

@@ -56,7 +56,8 @@ class Problem:
     def mixture(self) -> Mixture:
         """The config's species, with their potentials in units of kT."""
         if needs_a_mixture(self.config):
-            nodes = SIZE_NODES if self.command == "solve" else None
+            is_an_estimate = self.command == "threshold" and self.config.threshold.method == "branching"
+            nodes = SIZE_NODES if self.command == "solve" or is_an_estimate else None
             any_d_will_do = self.command == "threshold" and not self.varies_density
             return mixture_of(self.config, self.inputs, nodes, 1.0 if any_d_will_do else None)
         assert self.config.potential is not None

@@ -10,7 +10,7 @@ from cpct.machine import limits
 from cpct.machine.cores import available_cores
 from cpct.machine.monitor import Monitor
 from cpct.model.potentials import Interaction, Tailed
-from cpct.runs.grids import with_field_grid, with_grid
+from cpct.runs.grids import curves_of_shapes, with_field_grid, with_grid
 from cpct.runs.problem import Problem
 from cpct.sampling import bulk as bulk_sampling
 from cpct.sampling.ensemble import Runner
@@ -54,8 +54,11 @@ def bulk(problem: Problem) -> Problem:
     size = problem.mixture.size or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
     r_max = max(r_max, min(_PAST_THE_LONGEST * problem.mixture.rule.furthest(state.d), 2 * r_max))
-    particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     dr = size / _BINS_PER_SIZE
+    if problem.mixture.shapes:
+        longest = max(shape.size or 0.0 for shape in problem.mixture.shapes) + state.d
+        r_max, dr = curves_of_shapes(longest, state)
+    particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
     sweeps = settings.sweeps or bulk_sampling.Plan(fluid, particles, problem.grid).default_sweeps(
         budget(problem, BULK_SECONDS)

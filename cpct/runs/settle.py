@@ -27,6 +27,7 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     config = validate(document.tables)
     if command == "analyze":
         return _of_a_trajectory(document, config, open_trajectory(config, frames))
+    config.system.check_range(config.has_shapes)
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
     vary = _varied(config, inputs) if command == "threshold" else "range"
@@ -93,6 +94,8 @@ def _uniform(problem: Problem) -> Problem:
     if dimension is None:
         dimension = 1
         notes.append("system.dimension is not given; 1 is assumed.")
+    if problem.config.has_shapes:
+        _check_shapes(problem, dimension)
     if d is None and problem.varies_density:
         raise InputError(
             "system.density is missing, and so is system.d. Give the range (d or shell) to find the critical "
@@ -108,14 +111,28 @@ def _uniform(problem: Problem) -> Problem:
         if system.amount_key:
             notes.append(f"{system.amount_key} is not used, since threshold.vary = 'density'.")
     elif system.eta or system.fraction:
-        density = _density_from_the_share(replace(problem, state=State(dimension, 1.0, d or math.nan)))
+        density = _density_from_the_share(
+            replace(problem, state=State(dimension, 1.0, math.nan if d is None else d))
+        )
     if density is None:
         raise InputError(_no_density(problem, dimension))
     problem = _with_range(
-        replace(problem, state=State(dimension, density, d if d and needs_d else math.nan)), d
+        replace(problem, state=State(dimension, density, d if d is not None and needs_d else math.nan)), d
     )
     from_the_table = {"system.density": density} if curve and not system.amount_key else {}
     return problem.filled({"system.dimension": dimension, **from_the_table}, notes=notes)
+
+
+def _check_shapes(problem: Problem, dimension: int) -> None:
+    config, system = problem.config, problem.config.system
+    for shape in problem.mixture.shapes:
+        shape.check_dimension(dimension)
+        _check_unit(shape.size, None, dimension, shape.size_key if shape.form else "")
+    has_ranges = system.d or system.shell or any(entry.d for entry in config.species or ())
+    if system.eta and not has_ranges and not problem.varies_density:
+        raise InputError(
+            "system.eta needs a d above 0, by which the cores are grown. Give it, or system.density."
+        )
 
 
 def _density_from_the_share(problem: Problem) -> float:
@@ -134,7 +151,7 @@ def _density_from_the_share(problem: Problem) -> float:
         density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
     if density is None:
         raise InputError(
-            f"{config.system.amount_key} needs the thickness of the ideal particles, which is their d. Add system.d."
+            f"{config.system.amount_key} needs the thickness of the ideal particles. Add system.d, above 0."
         )
     _check_unit(None, density, state.dimension)
     return density
@@ -149,10 +166,10 @@ def _no_density(problem: Problem, dimension: int) -> str:
     return message
 
 
-def _check_unit(d: float | None, density: float | None, dimension: int) -> None:
-    for key, value, power in (("d", d, 1), ("density", density, dimension)):
+def _check_unit(d: float | None, density: float | None, dimension: int, d_key: str = "system.d") -> None:
+    for key, value, power in ((d_key, d, 1), ("system.density", density, dimension)):
         if value and not 1 / _LONGEST < value ** (1 / power) < _LONGEST:
-            raise InputError(f"system.{key} is past the limit of 1e±60 in length. Choose another unit.")
+            raise InputError(f"{key} is past the limit of 1e±60 in length. Choose another unit.")
 
 
 def _with_numbers_kept(problem: Problem) -> Problem:

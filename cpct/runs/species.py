@@ -17,8 +17,9 @@ from cpct.model.findings import partial_name
 from cpct.model.links import LinkRule
 from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
-from cpct.model.potentials import AnyPotential, Interaction, TablePotential, tabulated
-from cpct.model.state import State, eta_per_density
+from cpct.model.potentials import AnyPotential, HardCore, Ideal, Interaction, TablePotential, tabulated
+from cpct.model.shapes import Shape
+from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 
@@ -37,7 +38,7 @@ def is_mixed(config: Config) -> bool:
 
 def needs_a_mixture(config: Config) -> bool:
     """Whether the config says more about its particles and their range than [potential] and system.d do."""
-    return bool(config.species or config.pair or config.sizes or config.system.shell)
+    return bool(config.species or config.pair or config.sizes or config.system.shell or config.has_shapes)
 
 
 def interaction_of(potential: AnyPotential, config: Config, inputs: Inputs) -> Interaction:
@@ -51,7 +52,34 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
     """With so many species for [sizes]; None for the many of a simulation. `default_d` stands in for a missing d."""
     _check_pairs(config)
     if config.species:
-        return _named(config, inputs, default_d)
+        mixture, factors = _named(config, inputs, default_d), np.ones(1)
+    else:
+        mixture, factors = _of_one_species(config, inputs, size_nodes, default_d)
+    return replace(mixture, shapes=_shapes(config, factors)) if config.has_shapes else mixture
+
+
+def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
+    """Of each species, or of each of the sizes that stand in for [sizes]."""
+    entries: Sequence[Species | None] = present(config) or (None,)
+    for first, second in itertools.combinations_with_replacement(entries, 2):
+        potential = pair_potential(config, first, second) if first and second else config.potential
+        if potential and not isinstance(potential, Ideal | HardCore):
+            raise InputError(
+                f"The potential '{potential.__struct_config__.tag}' is a force between centres, which has no meaning "
+                "where there are rods or platelets. Set potential.kind to 'hard-core', or to 'ideal' for particles "
+                "that overlap."
+            )
+    for entry in entries:
+        if (shape := config.shape_of(entry)).size is None:
+            owner = f"species.{entry.name}." if entry and entry.shape else ""
+            raise InputError(f"{owner}{shape.size_key} is missing. Add it, in the unit of sigma and d.")
+    return tuple(config.shape_of(entry).scaled(factor) for entry in entries for factor in factors.tolist())
+
+
+def _of_one_species(
+    config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None
+) -> tuple[Mixture, Array]:
+    """And the factor on the lengths of each size."""
     assert config.potential is not None
     interaction, (factors, fractions) = interaction_of(config.potential, config, inputs), np.ones((2, 1))
     if config.sizes:
@@ -63,8 +91,9 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
             config.system.shell, scales * (interaction.length or 0.0), fractions, np.ones(scales.shape, bool)
         )
     else:
-        rule = LinkRule(_required(config.system.d or default_d, "system.d"), scales)
-    return Mixture.pure(interaction, rule.d) if len(factors) == 1 else Mixture(fractions, interactions, rule)
+        rule = LinkRule(_required(_first(config.system.d, default_d), "system.d"), scales)
+    is_pure = len(factors) == 1
+    return Mixture.pure(interaction, rule.d) if is_pure else Mixture(fractions, interactions, rule), factors
 
 
 def _check_pairs(config: Config) -> None:
@@ -131,10 +160,12 @@ def link_rule(
     for i, j in np.argwhere(linked).tolist():
         ranges[i, j] = given[i][j] or np.mean(
             [
-                _required(e.d or config.system.d or default_d, f"species.{e.name}.d or system.d")
+                _required(_first(e.d, config.system.d, default_d), f"species.{e.name}.d or system.d")
                 for e in (entries[i], entries[j])
             ]
         )
+    if config.system.d == 0:  # no range is in proportion to that, so a scan adds to them all
+        return LinkRule(0.0, linked.astype(float), ranges, links)
     d = config.system.d or default_d or _mean_range(ranges, fractions)
     return LinkRule(d, ranges / d, counted=links)
 
@@ -157,6 +188,11 @@ def _with_shell(shell: float, sizes: Array, fractions: Array, linked: Array) -> 
     return LinkRule(mean + shell, linked.astype(float), (sizes - mean) * linked)
 
 
+def _first(*ranges: float | None) -> float | None:
+    """That is given. It may be 0."""
+    return next((d for d in ranges if d is not None), None)
+
+
 def _required(d: float | None, key: str) -> float:
     if d is None:
         raise InputError(
@@ -171,8 +207,8 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     own = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
         own[kind] = own[kind] or entry.d or config.system.d or ranges[kind].max()
-    shares = mixture.fractions * mixture.rule.linking * eta_per_density(1.0, dimension)
-    solid, overlapping = shares @ sizes**dimension, shares @ np.where(sizes > 0, 0.0, own) ** dimension
+    shares, thin = mixture.fractions * mixture.rule.linking, np.where(sizes > 0, 0.0, own)
+    solid, overlapping = (shares @ mixture.volumes(each, dimension) for each in (sizes, thin))
     return Loading(float(solid), float(overlapping), config.material)
 
 
@@ -209,6 +245,6 @@ def about_the_ranges(
     found["eta_c_err"] = (mixture.eta(state, critical + error) - mixture.eta(state, critical - error)) / 2
     if shell:
         found |= {"shell_c": critical - (rule.d - shell), "shell_c_err": error}
-    else:
+    elif rule.d and (config.species or config.sizes):
         found |= {"scale_c": critical / rule.d, "scale_c_err": error / rule.d}
     return {key: value for key, value in found.items() if math.isfinite(error) or not key.endswith("_err")}

@@ -50,3 +50,9 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
     if g := problem.inputs.g:
         return threshold_from_g(g, problem.state)
     return threshold_of_ideal_gas(problem.state)
+
+
+def of_shapes(problem: Problem, _: Monitor) -> Findings:
+    from cpct.theory.space.shapes import critical_range
+
+    return critical_range(problem.ladder, problem.state)

@@ -14,7 +14,7 @@ from cpct.errors import InputError
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.numerics.statistics import jackknife, picked
+from cpct.numerics.statistics import jackknife, picked, summed
 from cpct.sampling.ensemble import (
     BLOCKS,
     Ensemble,
@@ -26,8 +26,10 @@ from cpct.sampling.ensemble import (
 )
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.line.ring import Ring
+from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import fcc_count
 from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.shapes import HardShapes, settled_alignments
 from cpct.sampling.space.spheres import TRIALS, Spheres, long_wave_strength
 from cpct.sampling.walkers import IdealGas, Walker
 
@@ -60,23 +62,27 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
     usual = _USUAL_PARTICLES[state.dimension]
     if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
         usual = min(max(_IDEAL_POINTS // (sweeps or 1), usual), _MOST_IDEAL_PARTICLES)
-    roomy = (2.05 * max(r_max, state.d) / state.spacing) ** state.dimension
+    roomy = (2.05 * max(r_max, state.d) / (state.spacing * fluid.stretch.min())) ** state.dimension
     count = max(
         usual,
         math.ceil(min(roomy, _ROOMY * usual)),
         fluid.fewest_particles,
-        fluid.fewest_for_species(state.d),
+        fluid.fewest_for_room(state.d),
     )
-    return fcc_count(count) if state.dimension == 3 and fluid.cores.any() else count
+    return fcc_count(count) if state.dimension == 3 and fluid.packing else count
 
 
-def walker_maker(fluid: Fluid, particles: int) -> Callable[[np.random.Generator], Walker]:
-    """What starts a chain of this fluid from its random numbers."""
+def walker_maker(
+    fluid: Fluid, particles: int, fluctuation: float | None = None
+) -> Callable[[np.random.Generator], Walker]:
+    """What starts a chain of this fluid from its random numbers. By default, spheres find their own `fluctuation`."""
     if fluid.is_ideal:
         return functools.partial(IdealGas, fluid, particles)
     if fluid.state.dimension == 1:
         return functools.partial(Ring, fluid, particles)
-    return functools.partial(Spheres, fluid, particles, fluctuation=long_wave_strength(fluid))
+    if fluid.shapes:
+        return functools.partial(HardShapes, fluid, particles, start=settled_alignments(fluid))
+    return functools.partial(Spheres, fluid, particles, fluctuation=fluctuation or long_wave_strength(fluid))
 
 
 def start(
@@ -99,7 +105,9 @@ def start(
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         ensemble.equilibrate(
             most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
-            least=max((sweeps or 0) // (5 * chains), _SHORTEST_EQUILIBRATION, least),
+            least=max(
+                (sweeps or 0) // (5 * chains), int(min(_SHORTEST_EQUILIBRATION, fluid.settling)), least
+            ),
         )
         patience = min(sweeps // 2, PATIENCE) if sweeps else PATIENCE
         if not ensemble.settled and ensemble.equilibration < patience:
@@ -134,7 +142,8 @@ class Plan:
 
     @property
     def with_triples(self) -> bool:
-        return self.fluid.is_ideal and not self.fluid.is_mixed and self.fluid.state.dimension == 3
+        fluid = self.fluid
+        return fluid.is_ideal and not (fluid.is_mixed or fluid.shapes) and fluid.state.dimension == 3
 
     def measurement(self, walker: Walker) -> Measurement:
         """For frames like this walker's."""
@@ -146,7 +155,7 @@ class Plan:
     def sample_cost(self) -> float:
         state = self.fluid.state
         cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension) + _SCAN_COST
-        return cost + _TRIPLE_COST if self.with_triples else cost
+        return cost + _TRIPLE_COST * self.with_triples + self.fluid.search_cost
 
     @property
     def interval(self) -> int:
@@ -209,8 +218,13 @@ def findings_of(
             **findings.arrays,
             **portrait(chains[0].frame(), measurement.rule, names, plan.keeps_whole_frame),
         },
-        jumps=mixture.jumps if mixture.names or not plan.fluid.is_mixed else (),
-        warnings=(*samples.warnings, *separation_warnings(chains), *_box_warnings(plan, findings)),
+        jumps=mixture.jumps if (mixture.names or not plan.fluid.is_mixed) and not mixture.shapes else (),
+        warnings=(
+            *samples.warnings,
+            *separation_warnings(chains),
+            *shape_warnings(plan.fluid, plan.particles, summed(samples.blocks).orientation),
+            *_box_warnings(plan, findings),
+        ),
     )
 
 

@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.excluded import Branching, Population
 from cpct.model.mixture import Mixture
-from cpct.model.state import UNIT_BALL, State
+from cpct.model.shapes import Shape
+from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, State
 from cpct.numerics import Array
+from cpct.numerics.roots import rising_root
 from cpct.sampling.energy import EnergyTable, energy_table
 
 # The work of one move, in nanoseconds of a typical core: a fixed part, and a part for each partner.
@@ -18,6 +21,15 @@ _RING_COST, _RING_COST_PER_PARTNER = 50, 9
 _BULK_COST, _BULK_COST_PER_PARTNER, _HARD_COST = 90, 3.2, 70
 _RANGES_ACROSS, _OF_EACH_SPECIES, _MOST_FOR_A_RARE_SPECIES = 2.5, 10, 30_000
 _MIXED_COST = 1.5  # times that of one species
+# Of looking for the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
+_SEARCH_COST, _SEARCH_COST_PER_SPACING = 250, 450
+
+# A box of rods or platelets is so many of their links wide, which makes three lengths of a long rod; and it holds
+# so many of those that carry the network. More particles than the last would take too long for a default.
+LINKS_ACROSS, _CARRIERS, _MOST_FOR_ROOM = 13.0, 250, 250_000
+_FLATTEST = 1e-4  # of a box
+_QUICKEST_SETTLING = 8  # sweeps, of hard shapes that hardly meet
+_MOST_CROWDED = 50.0  # for that time, which is endless anyway
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,67 @@ class Fluid:
     def sizes(self) -> Array:
         return self.mixture.matrix("length") / self.state.spacing
 
+    @functools.cached_property
+    def shapes(self) -> tuple[Shape, ...]:
+        """In mean spacings."""
+        return tuple(shape.scaled(1 / self.state.spacing) for shape in self.mixture.shapes)
+
+    @functools.cached_property
+    def range(self) -> float:
+        """d or, if that is what is searched for, roughly the critical one."""
+        mixture, state = self.mixture, self.state
+        if state.d >= 0:
+            return state.d
+
+        def surplus(d: float) -> float:
+            if not self.shapes:
+                return mixture.eta(state, d) - CRITICAL_ETA[state.dimension]
+            links = mixture.branching_of_links(self._population, d).volume * state.density
+            return links - ROUGH_BRANCHING[state.dimension]
+
+        return rising_root(surplus, state.spacing)
+
+    @functools.cached_property
+    def _population(self) -> Population:
+        return self.mixture.population(self.state.dimension)
+
+    @functools.cached_property
+    def _links(self) -> Branching:
+        return self.mixture.branching_of_links(self._population, self.range, with_cores=False)
+
+    @property
+    def stretch(self) -> Array:
+        """The sides of a box over their mean. With them in proportion to the links, aligned particles see a cube."""
+        if not any(shape.alignment for shape in self.shapes):
+            return np.ones(self.state.dimension)
+        steps = np.maximum(self._links.steps, _FLATTEST * self._links.steps.max())
+        return steps / steps.prod() ** (1 / len(steps))
+
+    @functools.cached_property
+    def crowding(self) -> float:
+        """Of hard rods or platelets: how many one would overlap, if it were put anywhere."""
+        return self.state.density * self.mixture.branching_of_cores(self._population).volume
+
+    @property
+    def settling(self) -> float:
+        """The sweeps in which most particles have jumped a few times. Spheres do not jump."""
+        return _QUICKEST_SETTLING * math.exp(min(self.crowding, _MOST_CROWDED)) if self.shapes else math.inf
+
+    @property
+    def search_cost(self) -> float:
+        """What finding the links of a particle costs beyond a sphere's, in the unit of `move_cost`."""
+        return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length if self.shapes else 0.0
+
+    @property
+    def _link_length(self) -> float:
+        """In mean spacings."""
+        return float(self._links.steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
+
+    def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
+        if not self.shapes:
+            return 0.0
+        return max((links_across * self._link_length) ** self.state.dimension, _CARRIERS * self._links.rarity)
+
     @property
     def is_ideal(self) -> bool:
         return not self.reaches.any()
@@ -55,7 +128,9 @@ class Fluid:
 
     @property
     def packing(self) -> float:
-        """ρσ^dimension of the hard cores."""
+        """ρσ^dimension of the hard cores, if they are spheres, which may start as a crystal."""
+        if self.shapes:
+            return 0.0
         return float(self.mixture.fractions @ np.diag(self.cores) ** self.state.dimension)
 
     @functools.cached_property
@@ -94,6 +169,8 @@ class Fluid:
         """It sets the default lengths of runs, which so do not depend on the machine."""
         if self.is_ideal:
             return _IDEAL_COST
+        if self.shapes:
+            return self.search_cost
         if self.state.dimension == 1:
             cost = _RING_COST + _RING_COST_PER_PARTNER * self.partners
         else:
@@ -111,14 +188,17 @@ class Fluid:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reaches.max()) ** self.state.dimension) + 1, 4)
 
-    def fewest_for_species(self, d: float) -> int:
-        """Of a mixture, by default: room for its longest range at this d, and enough of its rarest species."""
-        if not self.is_mixed:
-            return 0
-        room = (_RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing) ** self.state.dimension
-        rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
-        return math.ceil(max(room, min(rarest, _MOST_FOR_A_RARE_SPECIES)))
+    def fewest_for_room(self, d: float, links_across: float = LINKS_ACROSS) -> int:
+        """By default: room for shapes and for a mixture's longest range at this d; and its rarest species."""
+        fewest = min(self.fewest_for_shapes(links_across), _MOST_FOR_ROOM)
+        if self.is_mixed:
+            room = (
+                _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
+            ) ** self.state.dimension
+            rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
+            fewest = max(fewest, room, min(rarest, _MOST_FOR_A_RARE_SPECIES))
+        return math.ceil(fewest)
 
     def half_box(self, particles: int) -> float:
         """In the user's unit. It leaves out one particle, as the ideal gas's box does."""
-        return (particles - 1) ** (1 / self.state.dimension) * self.state.spacing / 2
+        return (particles - 1) ** (1 / self.state.dimension) * self.state.spacing * self.stretch.min() / 2

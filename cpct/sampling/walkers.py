@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import Box, Cores, Frame
+from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 
@@ -24,7 +25,15 @@ class Walker(abc.ABC):
         self.fluid, self.particles, self.rng = fluid, particles, rng
         self.dimension = fluid.state.dimension
         self.side = float(particles) ** (1 / self.dimension)
-        self.kinds = fluid.draw_kinds(particles, rng)
+        self.stretch, self.kinds = fluid.stretch, fluid.draw_kinds(particles, rng)
+
+    @property
+    def sides(self) -> Array:
+        return self.side * self.stretch
+
+    def cores(self) -> Cores | None:
+        """None for spheres."""
+        return None
 
     @abc.abstractmethod
     def points(self) -> Array:
@@ -40,10 +49,9 @@ class Walker(abc.ABC):
 
     def frame(self) -> Frame:
         """The configuration in the user's unit."""
-        spacing = self.fluid.state.spacing
-        return Frame(
-            self.points() * spacing, Box.cube(self.side * spacing, self.dimension), self.kinds.copy()
-        )
+        spacing, points, cores = self.fluid.state.spacing, self.points(), self.cores()
+        cores = cores and cores._replace(extents=cores.extents * spacing)
+        return Frame(points * spacing, Box.upright(self.sides * spacing), self.kinds.copy(), cores=cores)
 
     def _swaps(self, sweeps: int) -> int:
         return (
@@ -66,7 +74,11 @@ class IdealGas(Walker):
         self.side = float(particles - 1) ** (1 / self.dimension)
 
     def points(self) -> Array:
-        return self.rng.random((self.particles, self.dimension)) * self.side
+        return self.rng.random((self.particles, self.dimension)) * self.sides
+
+    def cores(self) -> Cores | None:
+        shapes = self.fluid.shapes
+        return draw_cores(shapes, self.kinds, self.dimension, self.rng) if shapes else None
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
         """There is nothing to remember."""

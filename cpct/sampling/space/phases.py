@@ -28,7 +28,7 @@ def _waves(longest: float, dimension: int) -> Array:
 def _powers(chain: Walker, steps: Array, marks: Array) -> Array:
     """|Σ mark·exp(ik·r)|²/Σ mark² for each row of `marks` and each wave."""
     some = slice(None, None, 1 + chain.particles // _MOST_PARTICLES)
-    points, marks = (2 * np.pi / chain.side * chain.points()[some]).astype(np.float32), marks[:, some]
+    points, marks = (2 * np.pi / chain.sides * chain.points()[some]).astype(np.float32), marks[:, some]
     powers = []
     for part in np.array_split(steps.astype(np.float32), 1 + len(steps) * len(points) // _PHASES_AT_A_TIME):
         phases, weights = points @ part.T, marks.astype(np.float32)

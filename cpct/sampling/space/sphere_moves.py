@@ -11,21 +11,13 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.energy import OVERLAP, EnergyTable, accepts, on_line, within_table
 from cpct.sampling.space.layers import Configuration, Layers, gather
+from cpct.sampling.space.random_numbers import uniform
 
 # The rows of the work array. After x, y and z of a cell's neighbours come their kind, their reach, and by how
 # much they are beyond it; then the short list of one window.
 ROWS = 13
 _KIND, _REACH, _BEYOND, _CHOSEN, _X, _Y, _Z, _SCALE, _SHAPE, _CORE = range(3, ROWS)
 _SQUARE = _BEYOND  # free again once the short list is made
-
-
-@inlined
-def _uniform(seed: Array) -> float:
-    """SplitMix64 (Steele, Lea and Flood). Drawing arrays from NumPy would take a third of a hard sphere's move."""
-    seed[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53  # type: ignore
 
 
 @inlined
@@ -106,7 +98,7 @@ def _energy(near: Array, found: int, x: float, y: float, z: float, table: Energy
 @inlined
 def _window(x: float, step: float, corner: float, width: float, seed: Array) -> tuple[float, float]:
     """The start and the length of a random interval around x, cut to the cell."""
-    start = x - step * _uniform(seed)
+    start = x - step * uniform(seed)
     return max(start, corner), min(start + step, corner + width) - max(start, corner)
 
 
@@ -141,7 +133,7 @@ def move_all(
             centre = cx + width / 2, cy + width / 2, cz + width / 2 if layers.is_3d else 0.0
             count = gather(state, layers, layer, centre, width / 2, (begin, end), near, end - begin)
             # The order within a cell is that of the cells before the last shift, so it starts at random.
-            i, noted = int(_uniform(seed) * (end - begin)), -1
+            i, noted = int(uniform(seed) * (end - begin)), -1
             for _ in range(end - begin):
                 i = i + 1 if i + 1 < end - begin else 0
                 x, y, z, kind = near[0, i], near[1, i], near[2, i], state.kinds[begin + i]
@@ -155,9 +147,9 @@ def move_all(
                 found = _shortlist(near, count, i, kind, x0 + dx / 2, y0 + dy / 2, z0 + dz / 2, radius, table)
                 energy = 0.0 if table.is_hard else _energy(near, found, x, y, z, table)
                 for _trial in range(trials):
-                    tx, ty, tz = x0 + dx * _uniform(seed), y0 + dy * _uniform(seed), z0 + dz * _uniform(seed)
+                    tx, ty, tz = x0 + dx * uniform(seed), y0 + dy * uniform(seed), z0 + dz * uniform(seed)
                     tried = _energy(near, found, tx, ty, tz, table)
-                    if tried == 0 if table.is_hard else accepts(tried - energy, _uniform(seed)):
+                    if tried == 0 if table.is_hard else accepts(tried - energy, uniform(seed)):
                         x, y, z, energy = tx, ty, tz, tried
                         accepted[kind] += 1
                 near[0, i], near[1, i], near[2, i] = x, y, z
@@ -180,7 +172,7 @@ def swap_kinds(
     """Two particles of one layer trade their kinds."""
     kinds = state.kinds
     for _ in range(trials):
-        i, j = int(_uniform(seed) * len(kinds)), int(_uniform(seed) * len(kinds))
+        i, j = int(uniform(seed) * len(kinds)), int(uniform(seed) * len(kinds))
         a, b = np.int64(kinds[i]), np.int64(kinds[j])
         if a == b or layers.of_kind[a] != layers.of_kind[b]:
             continue
@@ -192,7 +184,7 @@ def swap_kinds(
         kinds[i], kinds[j] = a, b
         if not table.is_hard:
             rise -= _energy_of(state, layers, table, i, near) + _energy_of(state, layers, table, j, near)
-        if accepts(rise, _uniform(seed)):
+        if accepts(rise, uniform(seed)):
             kinds[i], kinds[j] = b, a
 
 

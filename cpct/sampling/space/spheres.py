@@ -13,6 +13,7 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.space import sphere_moves
 from cpct.sampling.space.layers import Configuration, Layers, layers_for, sort_shifted
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
+from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
 
 TRIALS = 4  # that a particle makes on its turn
@@ -40,7 +41,7 @@ class Spheres(Walker):
         self.positions[:, : self.dimension] = (
             scattered(particles, self.dimension, fluctuation, rng) * self.side
         )
-        self._seed = rng.integers(2**64, size=1, dtype=np.uint64)
+        self._seed = seed_from(rng)
         self._prepared: tuple[Fluid, Layers] | None = None
         is_crystal = not fluid.is_mixed and fluid.packing > FREEZING[self.dimension]
         if fluid.cores.any() and (is_crystal or not self._push_apart()):

@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from cpct.clusters.orientation import OrientationSums
 from cpct.clusters.scan import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
-from cpct.model.state import CRITICAL_ETA, range_scalars
+from cpct.model.state import range_scalars
 from cpct.numerics import Array
-from cpct.numerics.roots import bracketed_root
-from cpct.numerics.statistics import Sums, picked
+from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.walkers import Walker
@@ -33,6 +34,7 @@ _MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
+_IDEAL_SHAPES = 24_000  # which cost several times as much
 _CHEAP = 300  # a move's cost
 _ALL_BOXES = 1.9  # their work, over that of the largest
 _INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 8, 8
@@ -45,6 +47,7 @@ Extra = Callable[[Frame, Array], Sums]  # of a frame and its wrapping ranges
 @dataclass(frozen=True)
 class Crossings(Sums):
     values: list[Array]  # for each sample, where it wraps around each axis: as a range, or as a density
+    orientation: OrientationSums | None = None
     extra: Any = None  # other sums of the same samples
 
 
@@ -52,22 +55,12 @@ def default_particles(fluid: Fluid) -> int:
     """The size of the largest box."""
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
     if fluid.is_ideal:
-        usual = _IDEAL_PARTICLES
+        usual = _IDEAL_SHAPES if fluid.shapes else _IDEAL_PARTICLES
     return max(usual, _SIZE_RATIO * _smallest_box(fluid) + 3)
 
 
 def _smallest_box(fluid: Fluid) -> int:
-    """Judged for a mixture at the d at which it would have the critical η of the ideal gas."""
-    if not fluid.is_mixed:
-        return fluid.fewest_particles
-    mixture, state = fluid.mixture, fluid.state
-    if state.d > 0:  # it is the density that is searched for
-        return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * state.d))
-    upper = state.spacing
-    while mixture.eta(state, upper) < CRITICAL_ETA[state.dimension]:
-        upper *= 2
-    critical = bracketed_root(lambda d: mixture.eta(state, d) - CRITICAL_ETA[state.dimension], 0.0, upper)
-    return max(fluid.fewest_particles, fluid.fewest_for_species(1.2 * critical))
+    return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range))
 
 
 def _interval(fluid: Fluid) -> int:
@@ -76,7 +69,9 @@ def _interval(fluid: Fluid) -> int:
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
     """The sweeps of the largest box that keep all the boxes to about so many seconds of a typical core."""
-    per_sample = _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST)
+    per_sample = (
+        _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
+    )
     per_block = max(round(seconds * 1e9 / per_sample / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
     return BLOCKS * _interval(fluid) * per_block
 
@@ -145,7 +140,7 @@ class Boxes:
     def extrapolated(self) -> tuple[float, float]:
         dimension = self.fluid.state.dimension
         ranges, errors = self.estimates()
-        if not np.isfinite(ranges).all():
+        if not (np.isfinite(ranges) & (ranges > 0)).all():
             return math.inf, math.nan
         sides = np.array(self.sizes[: len(ranges)]) ** (1 / dimension)
         return _extrapolate(sides, ranges, errors, _SHIFT_EXPONENTS[dimension])
@@ -184,7 +179,16 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
     if partial:
         warnings.append("The run was stopped before its largest box was finished; this result is partial.")
     warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
+    orientations, measured = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation), {}
+    if boxes.fluid.shapes:
+        measured = jackknife(OrientationSums.statistics, orientations)
+        warnings += shape_warnings(boxes.fluid, sizes[-1], summed(orientations))
     critical, error = boxes.extrapolated()
+    if not (ranges.all() and critical > 0):
+        raise NoSolutionError(
+            "There is no critical range: the cores that cross each other percolate already, at d = 0. Lower the "
+            "density, or leave it out and give system.d to find the critical loading."
+        )
     return Findings(
         method="simulation",
         exact=False,
@@ -192,6 +196,7 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
         scalars={
             name: critical,
             f"{name}_err": error,
+            **measured,
             "particles": sizes[-1],
             "sweeps": samples[-1].sweeps,
             "partial": partial,
@@ -223,7 +228,11 @@ def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) ->
         frame = walker.frame()
         ranges = wrapping_ranges(frame, fluid.mixture.rule, guesses.get(walker))
         guesses[walker] = PAST_THE_LAST * float(ranges.max())
-        return Crossings([ranges], extra(frame, ranges) if extra and walker.particles >= largest else None)
+        return Crossings(
+            [ranges],
+            OrientationSums.of(frame),
+            extra(frame, ranges) if extra and walker.particles >= largest else None,
+        )
 
     return measure
 

@@ -12,9 +12,12 @@ import numpy as np
 
 from cpct.clusters.forest import wrapping_counts
 from cpct.clusters.linking import link
+from cpct.clusters.orientation import OrientationSums
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.findings import Columns, Findings
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import Box, Cores, Frame
+from cpct.model.mixture import Mixture
+from cpct.model.shapes import draw_cores
 from cpct.model.verdicts import Verdicts
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
@@ -31,7 +34,8 @@ from cpct.sampling.thresholds.probes import box_size
 from cpct.sampling.thresholds.search import Approach, approach
 from cpct.sampling.walkers import IdealGas, Walker
 
-_SPARE = 1.03  # times the particles that the last sample needed are drawn at first
+_SPARE = 1.02  # times the particles that the last samples needed are drawn at first
+_RECALLED = 0.99  # the most that one of them needed counts less by this factor with each sample
 _MORE = 0.15  # and this share is added while they do not wrap
 _PILOT_PARTICLES, _PILOT_SAMPLES, _PILOT_ROUNDS = 2000, 8, 2
 _FAR_OFF = 0.08  # a surplus in the large boxes that the size of the small ones does not explain
@@ -74,25 +78,34 @@ def find_loading(
 
 def _added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
     """They arrive at random as the density rises. With their number fixed, a box would shift the threshold more."""
-    rule, fractions = fluid.mixture.rule, fluid.mixture.fractions
-    needed: dict[Walker, int] = {}
+    needed: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
-        side, rng = walker.side * fluid.state.spacing, walker.rng
-        box = Box.cube(side, walker.dimension)
-        points, kinds = np.empty((0, walker.dimension)), np.empty(0, np.int32)
-        more, counts = math.ceil(_SPARE * needed.get(walker, walker.particles)), np.array([np.inf])
-        while not np.isfinite(counts).all():
-            points = np.vstack([points, side * rng.random((more, walker.dimension))])
-            if rule.ratios is not None:
-                kinds = np.append(kinds, rng.choice(len(fractions), more, p=fractions).astype(np.int32))
-            counts = wrapping_counts(link(Frame(points, box, kinds if len(kinds) else None), rule))
-            more = math.ceil(_MORE * len(points))
-        needed[walker] = int(counts.max())
+        box, rng = Box.upright(walker.sides * fluid.state.spacing), walker.rng
+        frame = _arrivals(fluid.mixture, box, math.ceil(_SPARE * needed.get(walker, walker.particles)), rng)
+        while not np.isfinite(counts := wrapping_counts(link(frame, fluid.mixture.rule))).all():
+            frame = _arrivals(fluid.mixture, box, math.ceil(_MORE * len(frame.positions)), rng, frame)
+        needed[walker] = max(counts.max(), _RECALLED * needed.get(walker, 0))
         arrivals = np.cumsum(rng.gamma(np.diff(np.sort(counts), prepend=0.0)))
-        return Crossings([arrivals / box.volume])
+        return Crossings([arrivals / box.volume], OrientationSums.of(frame))
 
     return measure
+
+
+def _arrivals(
+    mixture: Mixture, box: Box, count: int, rng: np.random.Generator, before: Frame | None = None
+) -> Frame:
+    """So many particles at random, after those that are there."""
+    points, kinds = rng.random((count, box.dimension)) * np.diag(box.vectors), np.zeros(count, np.int32)
+    if len(mixture.fractions) > 1:
+        kinds = rng.choice(len(mixture.fractions), count, p=mixture.fractions).astype(np.int32)
+    cores = draw_cores(mixture.shapes, kinds, box.dimension, rng) if mixture.shapes else None
+    if before:
+        assert before.kinds is not None
+        points, kinds = np.vstack([before.positions, points]), np.append(before.kinds, kinds)
+        if cores and before.cores:
+            cores = Cores(*map(np.concatenate, zip(before.cores, cores, strict=True)))
+    return Frame(points, box, kinds, cores=cores)
 
 
 def _pilot_density(fluid: Fluid, runner: Runner) -> float:
@@ -109,8 +122,9 @@ def _converted(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
-        shortfalls, guesses[walker] = link_shortfalls(walker.frame(), fluid.mixture.rule, guesses.get(walker))
-        return Crossings([fluid.state.density * np.exp(shortfalls / slope)])
+        frame = walker.frame()
+        shortfalls, guesses[walker] = link_shortfalls(frame, fluid.mixture.rule, guesses.get(walker))
+        return Crossings([fluid.state.density * np.exp(shortfalls / slope)], OrientationSums.of(frame))
 
     return measure
 

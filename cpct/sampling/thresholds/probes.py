@@ -10,11 +10,12 @@ from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
 from cpct.model.survey import Obstacle, Rung, freezing
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
+from cpct.sampling.bulk import walker_maker
 from cpct.sampling.ensemble import Ensemble, Runner, Sampling
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space import phases
 from cpct.sampling.space.pressure import pressure, strain_for
-from cpct.sampling.space.spheres import USUAL_FLUCTUATION, Spheres
+from cpct.sampling.space.spheres import USUAL_FLUCTUATION
 from cpct.sampling.thresholds.boxes import Crossings, critical_value
 from cpct.sampling.walkers import Walker
 
@@ -26,6 +27,7 @@ _ENDLESS = 10**9  # sweeps: a probe may be asked for more samples at any time
 _REMEMBERS, _LONGEST_WAIT = 0.3, 4096
 # The share of a box that should link, and how much that may enlarge it.
 _FEWEST_LINKING, _MOST_FOR_THEM = 1 / 3, 30
+_LINKS_ACROSS = 7.0  # of rods or platelets
 
 
 class Effort(NamedTuple):
@@ -59,7 +61,7 @@ def box_size(fluid: Fluid, usual: int) -> int:
     """With room for the forces and the ranges, and with enough of the particles that link."""
     linking = float(fluid.mixture.fractions @ fluid.mixture.rule.linking)
     enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_FOR_THEM))
-    return max(enough, fluid.fewest_particles, fluid.fewest_for_species(fluid.state.d))
+    return max(enough, fluid.fewest_particles, fluid.fewest_for_room(fluid.state.d, _LINKS_ACROSS))
 
 
 class SmallBox:
@@ -74,9 +76,10 @@ class SmallBox:
         self._samples = max(effort.samples * effort.particles // particles, _FEWEST_SAMPLES)
         self._strain = strain_for(fluid) if effort.with_pressure else None
         self._ensemble: Ensemble[Walker] = Ensemble(
-            lambda rng: Spheres(fluid, particles, rng, USUAL_FLUCTUATION), _CHAINS, runner
+            walker_maker(fluid, particles, USUAL_FLUCTUATION), _CHAINS, runner
         )
-        self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, _EQUILIBRATION)
+        self._equilibration = int(min(_EQUILIBRATION, fluid.settling))
+        self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, self._equilibration)
         self._waves = phases.Waves(self._ensemble.chains[0])
         self._guesses: dict[Walker, float] = {}
         self.relaxation = self._time_to_forget()
@@ -89,8 +92,8 @@ class SmallBox:
         chains, waited = self._ensemble.chains, 0
         before = [self._waves.speckles(chain) for chain in chains]
         while waited < _LONGEST_WAIT:
-            self._ensemble.relax(waited or _EQUILIBRATION // 4)
-            waited += waited or _EQUILIBRATION // 4
+            self._ensemble.relax(waited or self._equilibration // 4)
+            waited += waited or self._equilibration // 4
             after = map(self._waves.speckles, chains)
             if np.mean(list(map(self._waves.memory, before, after))) < _REMEMBERS:
                 return waited

@@ -1,0 +1,48 @@
+"""What there is to say about a simulation of rods or platelets: their order, and the room in their box."""
+
+import math
+
+import numpy as np
+
+from cpct.clusters.orientation import OrientationSums
+from cpct.model.frame import DISC, SEGMENT
+from cpct.sampling.fluid import Fluid
+
+_UNASKED = 0.1  # the nematic order beyond that of the field that counts as the particles' own
+_BY_CHANCE = 4.0  # over the root of their number: what an isotropic fluid shows just before it orders
+_LAYERED = {2: 0.6, 3: 0.38}  # the share of the volume from which on a nematic may form layers or columns
+
+
+def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -> list[str]:
+    """For a box of so many particles, with these sums."""
+    if sums is None:
+        return []
+    warnings = [] if fluid.is_ideal else _order_warnings(fluid, particles, sums)
+    if particles < (needed := fluid.fewest_for_shapes()):
+        warnings.append(
+            f"A box of {particles:,} particles is too small for the longest of them, so the result may be off by more "
+            f"than its error. Raise simulation.particles to {needed:.2g} or more, or narrow the spread of sizes."
+        )
+    return warnings
+
+
+def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list[str]:
+    mixture, dimension, warnings = fluid.mixture, fluid.state.dimension, []
+    forms, fields = np.array([(shape.form, shape.alignment) for shape in mixture.shapes]).T
+    for group, (form, name) in enumerate({SEGMENT: "rods", DISC: "platelets"}.items()):
+        shares = mixture.fractions * (forms == form)
+        if not sums.particles[group]:
+            continue
+        field, order = float(np.average(fields, weights=shares)), sums.orders[group]
+        asked = max(field, -field / (dimension - 1))
+        if order - asked > max(_UNASKED, _BY_CHANCE / math.sqrt(particles * shares.sum())):
+            beyond = f", where shape.alignment alone gives {field:.2g}" if field else ""
+            warnings.append(
+                f"The {name} order by themselves, into a nematic: their alignment is "
+                f"{sums.alignment[group] / sums.particles[group]:.2f}{beyond}, and their nematic order {order:.2f}. "
+                "The result is that of the ordered fluid. Near the transition it may split into two phases."
+            )
+    volumes = mixture.volumes(np.diag(mixture.matrix("core")), dimension)
+    if warnings and fluid.state.density * (mixture.fractions @ volumes) > _LAYERED[dimension]:
+        warnings.append("So dense a nematic may form layers or columns, which takes longer than this run.")
+    return warnings

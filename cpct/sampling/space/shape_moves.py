@@ -1,0 +1,194 @@
+"""Metropolis moves of hard rods, platelets and spheres in a periodic box.
+
+Beside small steps, a particle may jump anywhere. Long rods cage each other, so small steps alone would take the
+square of the aspect ratio to turn one, while a jump finds room about once in exp(ρ·excluded volume) trials.
+A particle does not feel its own images.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.clusters.core_cells import CoreCells, cover, cover_of, enter, point_at, towards
+from cpct.clusters.cores import (
+    MARGIN,
+    Core,
+    U,
+    V,
+    Vector,
+    W,
+    X,
+    Y,
+    Z,
+    core_at,
+    distance,
+    dot,
+    may_be_within,
+    plus,
+)
+from cpct.model.frame import DISC, POINT
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel
+from cpct.sampling.energy import accepts
+from cpct.sampling.space.random_numbers import uniform
+
+# A slide is along a rod, or in the plane of a platelet. The step of a turn is that of the core's ends.
+SHIFT, SLIDE, TURN, JUMP = range(4)
+# The axis of a particle that jumps gets a kick of a random size in this range, even in its logarithm. Small ones
+# find room in a nematic, and large ones forget the old axis.
+_LEAST_KICK, _KICK_RANGE = 0.1, math.log(100.0)
+_SPINS = 0.25  # this share of the jumps turns it about the last axis instead, which no field resists
+
+
+class Particles(NamedTuple):
+    table: Array
+    kinds: Array
+    contacts: (
+        Array  # (kinds, kinds): the least distance of two cores; 0 for those that pass through each other
+    )
+    strengths: Array  # K, of each kind
+    dimension: int
+
+
+class Moves(NamedTuple):
+    steps: Array  # (kinds, 3)
+    jumps: Array  # their share of the trials of each kind
+    tried: Array  # (kinds, 4)
+    accepted: Array
+
+
+@kernel
+def _overlaps(
+    cells: CoreCells, particles: Particles, i: int, point: Vector, core: Core, passed: Array, count: int
+) -> bool:
+    """Whether particle i would overlap another, if it passed these cells. Unsigned indices are faster."""
+    table, entries, margin = particles.table, cells.entries, particles.table[i, MARGIN]
+    for step in range(count):
+        cell, own_image = passed[step, 0], passed[step, 1]
+        for entry in range(np.uint64(cells.starts[cell]), np.uint64(cells.starts[cell] + cells.counts[cell])):
+            j = np.uint32(entries[entry, 0])
+            apart = towards(cells.grid, point, table, j, own_image - entries[entry, 1])  # type: ignore
+            other = core_at(table, j)  # type: ignore
+            if may_be_within(core, other, apart, margin + table[j, MARGIN]) and j != i:
+                contact = particles.contacts[particles.kinds[i], particles.kinds[j]]
+                if distance(core, other, apart, contact, contact) < contact:
+                    return True
+    return False
+
+
+@kernel
+def count_overlapping(cells: CoreCells, particles: Particles) -> int:
+    table, passed, found = particles.table, cells.covers[0], 0
+    for i in range(len(table)):
+        count = cover_of(cells.grid, table, i, passed)
+        found += _overlaps(cells, particles, i, point_at(table, i), core_at(table, i), passed, count)
+    return found
+
+
+@kernel
+def _in_a_ball(dimension: int, seed: Array) -> Vector:
+    while True:
+        vector = (
+            2 * uniform(seed) - 1,
+            2 * uniform(seed) - 1,
+            2 * uniform(seed) - 1 if dimension == 3 else 0.0,
+        )
+        if dot(vector, vector) < 1:
+            return vector
+
+
+@inlined
+def _unit(vector: Vector) -> Vector:
+    scale = 1 / math.sqrt(dot(vector, vector))
+    return scale * vector[0], scale * vector[1], scale * vector[2]
+
+
+@inlined
+def _spun(axis: Vector, dimension: int, angle: float) -> Vector:
+    if dimension == 2:
+        return -axis[0], axis[1], 0.0
+    across = math.hypot(axis[0], axis[1])
+    return across * math.cos(angle), across * math.sin(angle), axis[2]
+
+
+@kernel
+def _trial(
+    move: int, step: float, point: Vector, core: Core, edges: Array, dimension: int, seed: Array
+) -> tuple[Vector, Vector]:
+    """A new centre in the upright box, and a new axis. Each move is as likely as its reverse."""
+    kick, axis = _in_a_ball(dimension, seed), core.axis
+    if move == SHIFT:
+        point = plus(point, step, kick)
+    elif move == SLIDE and core.form == DISC:
+        point = plus(point, step, plus(kick, -dot(kick, axis), axis))
+    elif move == SLIDE:
+        point = plus(point, step * dot(kick, axis), axis)
+    elif move == TURN:
+        axis = _unit(plus(axis, step / core.extent, kick))
+    else:
+        point = edges[0, 0] * uniform(seed), edges[1, 1] * uniform(seed), edges[2, 2] * uniform(seed)
+        if uniform(seed) < _SPINS:
+            axis = _spun(axis, dimension, 2 * math.pi * uniform(seed))
+        else:
+            axis = _unit(plus(axis, _LEAST_KICK * math.exp(_KICK_RANGE * uniform(seed)), kick))
+    return (
+        _inside(point[0], edges[0, 0]),
+        _inside(point[1], edges[1, 1]),
+        _inside(point[2], edges[2, 2]),
+    ), axis
+
+
+@inlined
+def _inside(x: float, side: float) -> float:
+    return x if 0 <= x <= side else x % side
+
+
+@inlined
+def _leave(cells: CoreCells, particle: int, cell: int) -> None:
+    cells.counts[cell] -= 1
+    place, last = cells.starts[cell], cells.starts[cell] + cells.counts[cell]
+    while cells.entries[place, 0] != particle:
+        place += 1
+    cells.entries[place, 0], cells.entries[place, 1] = cells.entries[last, 0], cells.entries[last, 1]
+
+
+@kernel
+def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, stop: int, seed: Array) -> int:
+    """The particles make these trials in turn. It ends early if a cell is full, and returns the next trial."""
+    table, grid, last, (new, old) = (
+        particles.table,
+        cells.grid,
+        particles.dimension - 1,
+        (cells.covers[0], cells.covers[1]),
+    )
+    for trial in range(start, stop):
+        i = trial % len(table)
+        kind, core = particles.kinds[i], core_at(table, i)
+        move = (
+            JUMP
+            if uniform(seed) < moves.jumps[kind]
+            else SHIFT
+            if core.form == POINT
+            else int(JUMP * uniform(seed))
+        )
+        step = moves.steps[kind, min(move, TURN)]
+        point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
+        moves.tried[kind, move] += 1
+        if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):
+            continue
+        core = Core(core.form, axis, core.extent)
+        count = cover(grid, point, core, table[i, MARGIN], new)
+        if _overlaps(cells, particles, i, point, core, new, count):
+            continue
+        moves.accepted[kind, move] += 1
+        for passed in range(cover_of(grid, table, i, old)):
+            _leave(cells, i, old[passed, 0])
+        table[i, X], table[i, Y], table[i, Z] = point
+        table[i, U], table[i, V], table[i, W] = axis
+        for passed in range(count):
+            cell = new[passed, 0]
+            if cells.starts[cell] + cells.counts[cell] == cells.starts[cell + 1]:
+                return trial + 1
+            enter(cells, i, cell, new[passed, 1])
+    return stop
