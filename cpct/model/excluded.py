@@ -26,7 +26,11 @@ from cpct.numerics import Array
 _POLAR = math.pi / 4 * (1 - np.cos(np.linspace(0, math.pi, 49)))
 _AZIMUTHS, _ARC_STEPS = 64, 32
 _POWERS = np.arange(3)  # j and k
-_MOST_ROUNDS, _CONVERGED = 500, 1e-7
+_MOST_ROUNDS, _CONVERGED, _SETTLED = (
+    500,
+    1e-7,
+    1e-4,
+)  # the mean square of a change of ψ; the sum of those of the shares
 
 
 @functools.cache
@@ -87,10 +91,10 @@ class Population:
         return cls(dimension, np.array([shape.form for shape in shapes]), extents, shares)
 
     @property
-    def alignment(self) -> float:
-        """Of all the rods and platelets."""
-        shares = self.shares[self.forms != POINT].sum(axis=(0, 1))
-        return float(shares @ alignment_of(np.cos(_POLAR) ** 2, self.dimension) / shares.sum())
+    def alignments(self) -> Array:
+        """Of each species."""
+        shares = self.shares.sum(axis=1)
+        return shares @ alignment_of(np.cos(_POLAR) ** 2, self.dimension) / shares.sum(axis=1)
 
     def lengths(self, ranges: Array, holds: Array) -> Array:
         """The powers of d in V, of shape (species, species, j, k); 0 for the pairs for which `holds` is false."""
@@ -170,6 +174,6 @@ class Population:
             shares = self.shares * np.exp(energy.min(axis=2, keepdims=True) - energy)
             shares *= totals / (shares.sum(axis=2, keepdims=True) + 1e-300)
             current, change = replace(self, shares=shares), np.abs(shares - current.shares).sum()
-            if change < math.sqrt(_CONVERGED):
+            if change < _SETTLED:
                 break
         return current

@@ -14,6 +14,8 @@ from cpct.model.shapes import Shape
 from cpct.model.state import CLOSE_PACKING, State, eta_per_density
 from cpct.numerics import Array
 
+_PARALLEL = 0.95  # the alignment from which a search for a nematic starts
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -63,6 +65,26 @@ class Mixture:
     def population(self, dimension: int) -> Population:
         return Population.of(self.shapes, self.fractions, dimension)
 
+    def solid_share(self, state: State) -> float:
+        """Of the volume, that the hard cores fill."""
+        return state.density * float(
+            self.fractions @ self.volumes(np.diag(self.matrix("core")), state.dimension)
+        )
+
+    def ordered(self, state: State) -> Population:
+        """By Onsager's theory with the factor of Parsons and Lee, for a share below 1. It is a nematic if that can be.
+
+        For rods in 3D the transition comes out within a few per cent; for platelets too late, and in 2D too soon.
+        """
+        share, cores, own = self.solid_share(state), self.matrix("core"), self.population(state.dimension)
+        factor = (1 - 0.75 * share) / (1 - share) ** 2 if state.dimension == 3 else 1 / (1 - share)
+        start = self.aligned(
+            tuple(shape.alignment if shape.alignment < 0 else _PARALLEL for shape in self.shapes)
+        )
+        return own.crowded(
+            own.lengths(cores, cores > 0), factor * state.density, start.population(state.dimension)
+        )
+
     def branching_of_links(self, population: Population, d: float, with_cores: bool = True) -> Branching:
         """At this d, for particles that lie at random, by default outside each other's hard cores."""
         cores, ranges = self.matrix("core") * with_cores, np.maximum(self.rule.ranges(d), 0.0)
@@ -82,8 +104,7 @@ class Mixture:
         """Refuse a density at which the hard cores cannot fit."""
         cores, dimension = self.matrix("core"), state.dimension
         if self.shapes:  # where they jam is not known beforehand
-            filled = state.density * (self.fractions * self.volumes(np.diag(cores), dimension)).max()
-            if filled >= 1:
+            if (filled := self.solid_share(state)) >= 1:
                 raise InputError(
                     f"system.density = {state.density:g} is past close packing: the hard cores would fill "
                     f"{filled:.3g} times the volume. Lower the density."

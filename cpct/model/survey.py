@@ -16,7 +16,7 @@ import numpy as np
 from cpct.errors import NoSolutionError
 from cpct.model.isotherm import Gap, second_virial
 from cpct.model.mixture import Mixture
-from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, eta_per_density
+from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, State, eta_per_density
 
 # ρσ^dimension at which hard discs (Bernard and Krauth) and hard spheres (Noya, Vega and de Miguel) freeze.
 FREEZES = {2: 0.889, 3: 0.939}
@@ -94,8 +94,9 @@ class Ladder:
         """The mean of σ^dimension, where σ is less for particles that can pass through each other."""
         mixture, sizes = self.mixture, self.mixture.matrix("length") ** self.dimension
         if mixture.shapes:  # for the spheres of the same volume
-            volumes = mixture.volumes(np.diag(mixture.matrix("core")), self.dimension)
-            return float(mixture.fractions @ volumes) / eta_per_density(1.0, self.dimension)
+            return mixture.solid_share(State(self.dimension, 1.0, math.nan)) / eta_per_density(
+                1.0, self.dimension
+            )
         repelled = 2 * second_virial(mixture, self.dimension, attraction=False) / UNIT_BALL[self.dimension]
         whole = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
         return min(max(repelled, _SOFTEST**self.dimension * whole), whole)

@@ -116,7 +116,9 @@ class Fluid:
     def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
         if not self.shapes:
             return 0.0
-        return max((links_across * self._link_length) ** self.state.dimension, _CARRIERS * self._links.rarity)
+        dimension = self.state.dimension
+        carriers = _CARRIERS * (links_across / LINKS_ACROSS) ** dimension
+        return max((links_across * self._link_length) ** dimension, carriers * self._links.rarity)
 
     @property
     def is_ideal(self) -> bool:

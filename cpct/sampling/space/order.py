@@ -40,9 +40,9 @@ def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list
             warnings.append(
                 f"The {name} order by themselves, into a nematic: their alignment is "
                 f"{sums.alignment[group] / sums.particles[group]:.2f}{beyond}, and their nematic order {order:.2f}. "
-                "The result is that of the ordered fluid. Near the transition it may split into two phases."
+                "The result is that of the ordered fluid. Its order settles slowly, so the errors may be too small, "
+                "and near the transition it may split into two phases."
             )
-    volumes = mixture.volumes(np.diag(mixture.matrix("core")), dimension)
-    if warnings and fluid.state.density * (mixture.fractions @ volumes) > _LAYERED[dimension]:
+    if warnings and mixture.solid_share(fluid.state) > _LAYERED[dimension]:
         warnings.append("So dense a nematic may form layers or columns, which takes longer than this run.")
     return warnings

@@ -56,34 +56,48 @@ class Moves(NamedTuple):
     jumps: Array  # their share of the trials of each kind
     tried: Array  # (kinds, 4)
     accepted: Array
+    # Of each particle, how deeply a small step may leave it overlapping: 0, except while the particles grow.
+    depths: Array
+
+
+class _Place(NamedTuple):
+    point: Vector
+    core: Core
+    cells: Array  # that it passes there, with their images
+    passed: int  # how many
 
 
 @kernel
-def _overlaps(
-    cells: CoreCells, particles: Particles, i: int, point: Vector, core: Core, passed: Array, count: int
-) -> bool:
-    """Whether particle i would overlap another, if it passed these cells. Unsigned indices are faster."""
-    table, entries, margin = particles.table, cells.entries, particles.table[i, MARGIN]
-    for step in range(count):
-        cell, own_image = passed[step, 0], passed[step, 1]
+def _depth(cells: CoreCells, particles: Particles, i: int, place: _Place, enough: float) -> float:
+    """Of the deepest overlap that particle i would have there; or any depth past `enough`, if there is one."""
+    table, entries, margin, deepest = particles.table, cells.entries, particles.table[i, MARGIN], 0.0
+    for step in range(place.passed):
+        cell, own_image = place.cells[step, 0], place.cells[step, 1]
+        # Unsigned indices skip numba's check for negative ones.
         for entry in range(np.uint64(cells.starts[cell]), np.uint64(cells.starts[cell] + cells.counts[cell])):
             j = np.uint32(entries[entry, 0])
-            apart = towards(cells.grid, point, table, j, own_image - entries[entry, 1])  # type: ignore
+            apart = towards(cells.grid, place.point, table, j, own_image - entries[entry, 1])  # type: ignore
             other = core_at(table, j)  # type: ignore
-            if may_be_within(core, other, apart, margin + table[j, MARGIN]) and j != i:
+            if may_be_within(place.core, other, apart, margin + table[j, MARGIN]) and j != i:
                 contact = particles.contacts[particles.kinds[i], particles.kinds[j]]
-                if distance(core, other, apart, contact, contact) < contact:
-                    return True
-    return False
+                deepest = max(
+                    deepest, contact - distance(place.core, other, apart, contact - enough, contact)
+                )
+                if deepest > enough:
+                    return deepest
+    return deepest
+
+
+@inlined
+def _place_of(cells: CoreCells, table: Array, i: int) -> _Place:
+    passed = cells.covers[1]
+    return _Place(point_at(table, i), core_at(table, i), passed, cover_of(cells.grid, table, i, passed))
 
 
 @kernel
-def count_overlapping(cells: CoreCells, particles: Particles) -> int:
-    table, passed, found = particles.table, cells.covers[0], 0
-    for i in range(len(table)):
-        count = cover_of(cells.grid, table, i, passed)
-        found += _overlaps(cells, particles, i, point_at(table, i), core_at(table, i), passed, count)
-    return found
+def find_depths(cells: CoreCells, particles: Particles, depths: Array) -> None:
+    for i in range(len(depths)):
+        depths[i] = _depth(cells, particles, i, _place_of(cells, particles.table, i), math.inf)
 
 
 @kernel
@@ -156,34 +170,26 @@ def _leave(cells: CoreCells, particle: int, cell: int) -> None:
 @kernel
 def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, stop: int, seed: Array) -> int:
     """The particles make these trials in turn. It ends early if a cell is full, and returns the next trial."""
-    table, grid, last, (new, old) = (
-        particles.table,
-        cells.grid,
-        particles.dimension - 1,
-        (cells.covers[0], cells.covers[1]),
-    )
+    table, grid, last, new = particles.table, cells.grid, particles.dimension - 1, cells.covers[0]
     for trial in range(start, stop):
         i = trial % len(table)
-        kind, core = particles.kinds[i], core_at(table, i)
-        move = (
-            JUMP
-            if uniform(seed) < moves.jumps[kind]
-            else SHIFT
-            if core.form == POINT
-            else int(JUMP * uniform(seed))
-        )
+        kind, core, move = particles.kinds[i], core_at(table, i), JUMP
+        if uniform(seed) > moves.jumps[kind]:
+            move = SHIFT if core.form == POINT else int(JUMP * uniform(seed))
         step = moves.steps[kind, min(move, TURN)]
         point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
         moves.tried[kind, move] += 1
         if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):
             continue
-        core = Core(core.form, axis, core.extent)
+        core, allowed = Core(core.form, axis, core.extent), 0.0 if move == JUMP else moves.depths[i]
         count = cover(grid, point, core, table[i, MARGIN], new)
-        if _overlaps(cells, particles, i, point, core, new, count):
+        depth = _depth(cells, particles, i, _Place(point, core, new, count), allowed)
+        if depth > 0 and depth >= allowed:
             continue
         moves.accepted[kind, move] += 1
-        for passed in range(cover_of(grid, table, i, old)):
-            _leave(cells, i, old[passed, 0])
+        moves.depths[i], old = depth, _place_of(cells, table, i)
+        for passed in range(old.passed):
+            _leave(cells, i, old.cells[passed, 0])
         table[i, X], table[i, Y], table[i, Z] = point
         table[i, U], table[i, V], table[i, W] = axis
         for passed in range(count):

@@ -17,7 +17,7 @@ from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.random_numbers import seed_from
-from cpct.sampling.space.shape_moves import JUMP, Moves, Particles, count_overlapping, move_all
+from cpct.sampling.space.shape_moves import JUMP, Moves, Particles, find_depths, move_all
 from cpct.sampling.walkers import ACCEPTANCE, Walker
 
 _FEWEST_JUMPS, _MOST_JUMPS = 0.15, 0.8  # as shares of the trials
@@ -25,16 +25,18 @@ _JUMPS_PER_ACCEPTANCE = 15.0  # so they take the most once a twentieth of them f
 _SHARE_OF_THE_BOX = 0.5  # the longest step
 
 # The particles start so small that a random place is often free, and grow in stages.
-_FIRST_CROWDING, _GROWTH, _SWEEPS_PER_STAGE = 2.0, 1.025, 4
-_FEW_OVERLAP, _MOST_ROUNDS = 0.03, 100  # a stage ends with this share of them overlapping, the last with none
+_FIRST_CROWDING, _GROWTH, _SWEEPS_PER_ROUND = 2.0, 1.025, 4
+_FEW_OVERLAP, _MOST_ROUNDS = 0.02, 200  # a stage ends with so many overlapping; the first and last with none
 _CLOSE = 1.3  # times their contact: the pairs within it tell whether the fluid has settled
 
 # The pilot box, which finds the order.
 _SURELY_ISOTROPIC = 2.0  # below this crowding: the first to order are thin platelets, near 4.5
-_PILOT_PARTICLES, _PILOT_SAMPLES, _PILOT_SETTLINGS = 500, 32, 8
-_LONGEST_PILOT = 3000  # sweeps
-_FIRST_ALIGNMENT = 0.9
-_ORDERED = 0.35  # so small a box of an isotropic fluid shows less
+_PILOT_PARTICLES, _PILOT_SAMPLES = 300, 32  # the samples are those of one stage
+# Its stages double from and to so many sweeps. Rods of aspect ratio 10 take 10,000 to melt just below their
+# transition. Where jumps are easy, it ends after so many times the fluid's settling.
+_FIRST_STAGE, _LAST_STAGE, _PILOT_SETTLINGS = 128, 16_384, 16
+_FIRST_ALIGNMENT = 0.6  # unless the theory expects more: that of the weakest nematic
+_MELTED = 0.3  # so small a box of an isotropic fluid shows less
 
 
 class HardShapes(Walker):
@@ -55,19 +57,23 @@ class HardShapes(Walker):
         self._seed, self._forms, kinds = seed_from(rng), cores.forms, len(fluid.cores)
         self._steps = np.full((kinds, JUMP), np.diag(fluid.cores)[:, None] + fluid.cores.max()) / 4
         self._jumps = np.full(kinds, _MOST_JUMPS)
+        self._depths = np.zeros(particles)
         self._grow(points, cores, aligned)
-        self._state = self._state._replace(strengths=_strengths(fluid))
 
     def _grow(self, points: Array, cores: Cores, aligned: Fluid) -> None:
-        """Only moves that leave a particle free are made, so its overlaps can only get fewer."""
-        scale = min((_FIRST_CROWDING / aligned.crowding) ** (1 / self.dimension), 1.0)
+        """A move has to leave a particle free, or overlapping less deeply than it did."""
+        scale = first = min((_FIRST_CROWDING / aligned.crowding) ** (1 / self.dimension), 1.0)
         while True:
             contacts = scale * self.fluid.cores
             table = particle_table(
                 points, cores._replace(extents=scale * cores.extents), margins_for(contacts)[self.kinds]
             )
-            self._state = Particles(table, self.kinds, contacts, _strengths(aligned), self.dimension)
-            if not self._frees(_FEW_OVERLAP if scale < 1 else 0.0):
+            # A field holds their alignment, and fades as their own crowding takes over.
+            strengths = (
+                _strengths(aligned) + (_strengths(self.fluid) - _strengths(aligned)) * scale**self.dimension
+            )
+            self._state = Particles(table, self.kinds, contacts, strengths, self.dimension)
+            if not self._frees(_FEW_OVERLAP if first < scale < 1 else 0.0):
                 raise InputError(
                     f"These particles cannot be packed at system.density = {self.fluid.state.density:g}: they jam "
                     f"at {scale**self.dimension:.0%} of their volume. Lower the loading."
@@ -82,9 +88,10 @@ class HardShapes(Walker):
 
     def _frees(self, share: float) -> bool:
         for _ in range(_MOST_ROUNDS):
-            self.advance(_SWEEPS_PER_STAGE, tune=True)
-            if count_overlapping(self._cells(), self._state) <= share * self.particles:
+            find_depths(self._cells(), self._state, self._depths)
+            if np.count_nonzero(self._depths) <= share * self.particles:
                 return True
+            self.advance(_SWEEPS_PER_ROUND, tune=True)
         return False
 
     def _cells(self) -> CoreCells:
@@ -94,7 +101,7 @@ class HardShapes(Walker):
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
         tried, accepted = np.zeros((2, len(self._jumps), JUMP + 1), np.int64)
-        moves, done = Moves(self._steps, self._jumps, tried, accepted), 0
+        moves, done = Moves(self._steps, self._jumps, tried, accepted, self._depths), 0
         while done < sweeps * self.particles:
             done = move_all(self._cells(), self._state, moves, done, sweeps * self.particles, self._seed)
         if tune:
@@ -130,20 +137,37 @@ def settled_alignments(fluid: Fluid) -> tuple[float, ...]:
     A large box would not order within any run, so it has to start in the right phase. The small one starts in
     order, since a nematic that is not stable melts far sooner than a stable one forms.
     """
-    fields, dimension = tuple(shape.alignment for shape in fluid.shapes), fluid.state.dimension
+    fields = tuple(shape.alignment for shape in fluid.shapes)
     if not any(fields) and fluid.crowding < _SURELY_ISOTROPIC:
         return fields
-    start = tuple(field if field < 0 else max(field, _FIRST_ALIGNMENT) for field in fields)
-    pilot = HardShapes(fluid, _PILOT_PARTICLES, np.random.default_rng(0), start)
-    sweeps, samples = min(_PILOT_SETTLINGS * fluid.settling, _LONGEST_PILOT), []
-    counts = np.bincount(pilot.kinds, minlength=len(fields))
+    expected = fluid.mixture.ordered(fluid.state).alignments.clip(1 / (1 - fluid.state.dimension), 1).tolist()
+    start = tuple(
+        own if field < 0 else max(own, _FIRST_ALIGNMENT) for field, own in zip(fields, expected, strict=True)
+    )
+    pilot, sweeps = HardShapes(fluid, _PILOT_PARTICLES, np.random.default_rng(0), start), _FIRST_STAGE
+    counts = np.bincount(pilot.kinds, pilot.cores().forms != POINT, len(fields))
+    while True:
+        found = _mean_alignments(pilot, sweeps, has_field=any(fields))
+        if not any(fields) and np.abs(found) @ counts <= _MELTED * counts.sum():
+            return fields
+        if sweeps >= min(_LAST_STAGE, _PILOT_SETTLINGS * fluid.settling):
+            return tuple(np.where(counts > 0, found, fields).clip(1 / (1 - pilot.dimension), 1).tolist())
+        sweeps *= 2
+
+
+def _mean_alignments(pilot: HardShapes, sweeps: int, has_field: bool) -> Array:
+    """Of each kind over so many sweeps: with the field's axis, or else with the director, which wanders."""
+    dimension, samples = pilot.dimension, []
     for _ in range(_PILOT_SAMPLES):
-        pilot.advance(max(round(sweeps / _PILOT_SAMPLES), 1), tune=True)
+        pilot.advance(sweeps // _PILOT_SAMPLES, tune=True)
         cores = pilot.cores()
-        orders = (order_of(cores.axes[cores.forms == form], dimension) for form in (SEGMENT, DISC))
-        director = np.eye(3)[dimension - 1] if any(fields) else max(orders, key=lambda pair: pair[0])[1]
-        own = alignment_of((cores.axes @ director) ** 2, dimension) * (cores.forms != POINT)
-        samples.append(np.bincount(pilot.kinds, own, len(fields)) / np.maximum(counts, 1))
-    found = np.where(counts > 0, np.mean(samples[_PILOT_SAMPLES // 2 :], axis=0), fields)
-    is_isotropic = not any(fields) and found @ counts < _ORDERED * np.count_nonzero(cores.forms)
-    return fields if is_isotropic else tuple(found.clip(1 / (1 - dimension), 1).tolist())
+        commoner = max((SEGMENT, DISC), key=lambda form: np.count_nonzero(cores.forms == form))
+        director = (
+            np.eye(3)[dimension - 1]
+            if has_field
+            else order_of(cores.axes[cores.forms == commoner], dimension)[1]
+        )
+        samples.append(alignment_of((cores.axes @ director) ** 2, dimension))
+    kinds = len(pilot.fluid.shapes)
+    totals = np.bincount(pilot.kinds, np.mean(samples, axis=0), kinds)
+    return totals / np.maximum(np.bincount(pilot.kinds, minlength=kinds), 1)

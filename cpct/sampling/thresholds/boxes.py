@@ -21,7 +21,7 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import start
 from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
-from cpct.sampling.fluid import Fluid
+from cpct.sampling.fluid import LINKS_ACROSS, Fluid
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
@@ -33,6 +33,7 @@ _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
 _MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
 _SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
+_FEWEST_LINKS_ACROSS = 8.0  # of rods or platelets: such a box misses their threshold by about 1%
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
 _IDEAL_SHAPES = 24_000  # which cost several times as much
 _CHEAP = 300  # a move's cost
@@ -59,8 +60,8 @@ def default_particles(fluid: Fluid) -> int:
     return max(usual, _SIZE_RATIO * _smallest_box(fluid) + 3)
 
 
-def _smallest_box(fluid: Fluid) -> int:
-    return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range))
+def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
+    return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range, links_across))
 
 
 def _interval(fluid: Fluid) -> int:
@@ -208,7 +209,8 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
 
 
 def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
-    least = max(fluid.fewest_particles, _SMALLEST_BOX, min(_smallest_box(fluid), largest // _SIZE_RATIO))
+    roomy = _smallest_box(fluid, _FEWEST_LINKS_ACROSS)
+    least = max(fluid.fewest_particles, _SMALLEST_BOX, min(roomy, largest // _SIZE_RATIO))
     if largest < 2 * least:
         raise InputError(
             f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more."
