@@ -4,7 +4,7 @@ Two cores whose axes make the angle γ are closer than d for displacements withi
 
     V = Σ c_jk(γ) · a^j · b^k · d^(dimension − j − k)
 
-where a and b are their extents (Steiner's formula; the terms are Onsager's). The particle at the end of a link is
+where a and b are their extents (Steiner's formula). The particle at the end of a link is
 more often long, or lies across the others. With ψ for that bias, a particle in a chain of links has λ·ρ further
 ones, where λ·ψ = ⟨V·ψ⟩. A network without loops would percolate at λ·ρ = 1.
 """
@@ -45,12 +45,15 @@ def _coefficients(dimension: int) -> Array:
         terms = {(SEGMENT, other, 1, 0): 4.0 for other in (POINT, SEGMENT)}
         terms[SEGMENT, SEGMENT, 1, 1] = 4 * sine
     else:
-        # A quarter of the rim of a unit disc's shadow: the elliptic integral E(sin γ).
+        # The rim of a unit disc's shadow along a rod; and its mean along the tangents of another disc.
         known, arc = np.linspace(0, 1, 200), np.sin((np.arange(_ARC_STEPS) + 0.5) * math.pi / 2 / _ARC_STEPS)
-        quarter = math.pi / 2 * np.interp(sine, known, np.sqrt(1 - np.outer(known, arc) ** 2).mean(axis=1))
+        slanted = np.sqrt(1 - np.outer(known, arc) ** 2)
+        shadows = 2 * math.pi * slanted.mean(axis=1)
+        along_a_rim = np.interp(slanted, known, shadows).mean(axis=1)
         terms = {(SEGMENT, SEGMENT, 1, 1): 8 * sine, (DISC, DISC, 2, 1): 2 * math.pi * sine}
         terms |= {(DISC, SEGMENT, 2, 1): 2 * math.pi * np.abs(cosine)}
-        terms |= {(DISC, other, 1, 1): 8 * quarter for other in (SEGMENT, DISC)}
+        terms[DISC, SEGMENT, 1, 1] = 2 * np.interp(sine, known, shadows)
+        terms[DISC, DISC, 1, 1] = math.pi * np.interp(sine, known, along_a_rim)
         for other in (POINT, SEGMENT, DISC):
             terms |= {(SEGMENT, other, 1, 0): 2 * math.pi, (DISC, other, 2, 0): 2 * math.pi}
             terms[DISC, other, 1, 0] = math.pi**2

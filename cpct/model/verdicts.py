@@ -16,6 +16,10 @@ MAY_SPLIT = (
     "The threshold lies near or among the loadings at which the fluid splits into gas and liquid. The uniform fluid, "
     "for which it holds, may not be stable there."
 )
+ALREADY_CROSSING = (
+    "There is no critical range: the cores that cross each other percolate already, at d = 0. Lower the density, "
+    "or leave it out and give system.d to find the critical loading."
+)
 
 
 @dataclass(frozen=True)

@@ -35,11 +35,13 @@ def increasing_root(
     return math.nan
 
 
-def bracketed_root(function: Callable[[float], float], lower: float, upper: float) -> float:
-    """The zero of a function that is negative at `lower` and not at `upper`, to rounding (Illinois method)."""
+def bracketed_root(
+    function: Callable[[float], float], lower: float, upper: float, tolerance: float = 1e-15
+) -> float:
+    """The zero of a function that is negative at `lower` and not at `upper`, relatively so close (Illinois method)."""
     below, above, last_moved = function(lower), function(upper), ""
     for _ in range(_MOST_STEPS):
-        if above <= 0 or upper - lower <= 1e-15 * upper:
+        if above <= 0 or upper - lower <= tolerance * upper:
             break
         x = (lower * above - upper * below) / (above - below)
         if not lower < x < upper:
@@ -57,10 +59,10 @@ def bracketed_root(function: Callable[[float], float], lower: float, upper: floa
     return upper
 
 
-def rising_root(function: Callable[[float], float], guess: float) -> float:
+def rising_root(function: Callable[[float], float], guess: float, tolerance: float) -> float:
     """The zero of a function that turns positive somewhere above 0; or 0, if it is so there already."""
     if function(0.0) >= 0:
         return 0.0
     while function(guess) < 0:
         guess *= 2
-    return bracketed_root(function, 0.0, guess)
+    return bracketed_root(function, 0.0, guess, tolerance)

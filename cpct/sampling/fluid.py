@@ -75,7 +75,7 @@ class Fluid:
             links = mixture.branching_of_links(self._population, d).volume * state.density
             return links - ROUGH_BRANCHING[state.dimension]
 
-        return rising_root(surplus, state.spacing)
+        return rising_root(surplus, state.spacing, tolerance=1e-6)
 
     @functools.cached_property
     def _population(self) -> Population:

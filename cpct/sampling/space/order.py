@@ -10,6 +10,7 @@ from cpct.sampling.fluid import Fluid
 
 _UNASKED = 0.1  # the nematic order beyond that of the field that counts as the particles' own
 _BY_CHANCE = 4.0  # over the root of their number: what an isotropic fluid shows just before it orders
+_ORDERS_IN_A_PLANE = 2.5  # the crowding near which axes that lie in one plane choose a direction in it
 _LAYERED = {2: 0.6, 3: 0.38}  # the share of the volume from which on a nematic may form layers or columns
 
 
@@ -43,6 +44,11 @@ def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list
                 "The result is that of the ordered fluid. Its order settles slowly, so the errors may be too small, "
                 "and near the transition it may split into two phases."
             )
+    if dimension == 3 and (fields < 0).any() and fluid.crowding > _ORDERS_IN_A_PLANE and not warnings:
+        return [
+            "So crowded, axes that lie near a plane may order by themselves within it, more slowly than this run "
+            "would show. The result is that of the fluid without such order."
+        ]
     if warnings and mixture.solid_share(fluid.state) > _LAYERED[dimension]:
         warnings.append("So dense a nematic may form layers or columns, which takes longer than this run.")
     return warnings

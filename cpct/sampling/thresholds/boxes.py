@@ -17,6 +17,7 @@ from cpct.errors import InputError, NoSolutionError
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
+from cpct.model.verdicts import ALREADY_CROSSING
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import start
@@ -186,10 +187,7 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
         warnings += shape_warnings(boxes.fluid, sizes[-1], summed(orientations))
     critical, error = boxes.extrapolated()
     if not (ranges.all() and critical > 0):
-        raise NoSolutionError(
-            "There is no critical range: the cores that cross each other percolate already, at d = 0. Lower the "
-            "density, or leave it out and give system.d to find the critical loading."
-        )
+        raise NoSolutionError(ALREADY_CROSSING)
     return Findings(
         method="simulation",
         exact=False,
