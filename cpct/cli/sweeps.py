@@ -92,7 +92,7 @@ def sweep(
 def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
     key = "mean_cluster_size"
     if grid.command == "threshold":
-        key = usual_loading({name for row in rows for name in row}) or "d_c"
+        key = usual_loading(rows) or "d_c"
     shown = []
     for row in rows[:_ROWS_SHOWN]:
         values = [as_text(axis, row[axis]) for axis in grid.axes]

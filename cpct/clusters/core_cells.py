@@ -20,6 +20,7 @@ ENTRY_BITS = 10
 _ENTRY_COST = 8.0  # of visiting a cell, over that of looking at one particle in it
 _WIDTHS = np.geomspace(0.3, 30, 24)  # that are compared, in mean spacings
 _SAMPLED = 400  # particles, from which the width is chosen
+_MOST_CELLS_PER_PARTICLE = 40
 _SPARE = 6.0  # standard deviations of its count, by which a cell has room for particles that move
 
 
@@ -44,7 +45,9 @@ def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCe
     # An open axis may be far thinner than a particle, and any period will do for it.
     longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
     factors = np.where(box.periodic, 1.0, np.maximum(longest / box.heights, 1.0))
-    grid = _grid(Box(box.vectors * factors[:, None], box.periodic, box.origin), _cheapest_width(table, box))
+    period = Box(box.vectors * factors[:, None], box.periodic, box.origin)
+    narrowest = (period.volume / (_MOST_CELLS_PER_PARTICLE * max(len(table), 1))) ** (1 / box.dimension)
+    grid = _grid(period, max(_cheapest_width(table, box), narrowest))
     counts = np.zeros(math.prod(grid.shape), np.int32)
     covers = np.empty((2, _most_cells(table, grid), 2), np.int32)
     _count(grid, table, covers[0], counts)

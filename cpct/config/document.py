@@ -71,7 +71,7 @@ class Document:
             if _OF_A_SPECIES.match(key)
         }
         if of_species:
-            tables["species"] = with_species_values(tables.get("species"), of_species)
+            tables["species"] = with_species_values(tables.get("species"), of_species, tables.get("shape"))
         for section in LISTED_SECTIONS:
             if isinstance(tables.get(section), list):
                 tables[section] = [_with_absolute_file(entry, base or Path()) for entry in tables[section]]

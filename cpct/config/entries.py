@@ -111,7 +111,7 @@ def _checked_pair(entry: Entry) -> Entry:
     return entry | {"species": [str(name) for name in names]}
 
 
-def with_species_values(entries: Any, values: Mapping[str, Any]) -> list[Entry]:
+def with_species_values(entries: Any, values: Mapping[str, Any], usual_shape: Any) -> list[Entry]:
     """A copy with each "name.key" set. The fractions that are not set are rescaled, so that all sum to 1."""
     entries = (
         [dict(entry) for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
@@ -122,7 +122,7 @@ def with_species_values(entries: Any, values: Mapping[str, Any]) -> list[Entry]:
         name, _, key = dotted.rpartition(".")
         if name.lower() not in by_name and name.lower().endswith(".shape"):  # one key of that
             name = name.rpartition(".")[0]
-            shape = by_name.get(name.lower(), {}).get("shape")
+            shape = by_name.get(name.lower(), {}).get("shape", usual_shape)
             key, value = "shape", (shape if isinstance(shape, dict) else {}) | {key.lower(): value}
         if name.lower() not in by_name:
             advice = (

@@ -10,6 +10,7 @@ ones, where λ·ψ = ⟨V·ψ⟩. A network without loops would percolate at λ�
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ from cpct.numerics import Array
 _POLAR = math.pi / 4 * (1 - np.cos(np.linspace(0, math.pi, 49)))
 _AZIMUTHS, _ARC_STEPS = 64, 32
 _POWERS = np.arange(3)  # j and k
+_NO_BIAS = 1e-100  # for particles that never link
 _MOST_ROUNDS, _CONVERGED, _SETTLED = (
     500,
     1e-7,
@@ -72,7 +74,16 @@ class Branching(NamedTuple):
     steps: (
         Array  # for each axis, roughly the root mean square of a link in such a chain, from centre to centre
     )
-    platelets: float  # their share of its particles
+
+
+class Pairs(NamedTuple):
+    """Of each size of each species with each other one. Their angles are averaged, with a bias."""
+
+    shares: Array  # (n,)
+    rarities: Array  # (n,): of the angles alone
+    volumes: Array  # (n, n)
+    squares: Array  # (dimension, n, n): roughly the mean square of a link along each axis
+    gaps: Array  # (n, n): the part of each of those that is owed to the gap between the cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,64 +118,88 @@ class Population:
     def _powers_of_d(self) -> Array:
         return np.maximum(self.dimension - _POWERS - _POWERS[:, None], 0)
 
-    def _terms(self, lengths: Array, bias: Array | float) -> Array:
-        """Each term of ⟨V·bias⟩ as each particle sees it, of shape (species, size, θ, j, k)."""
+    def volumes(self, lengths: Array, bias: Array | float = 1.0) -> Array:
+        """⟨V·bias⟩ over its partners, for each particle."""
         powers = self.extents[:, :, None] ** _POWERS
         moments = np.einsum("bst,bsk->bkt", self.shares * bias, powers)
         table = _coefficients(self.dimension)
-        by_form = np.stack(
-            [np.einsum("fjkut,kt->fjku", table[:, f], m) for f, m in zip(self.forms, moments, strict=True)]
-        )
-        return (
-            np.einsum("bajku,abjk->aujk", by_form[:, self.forms], lengths)[:, None]
-            * powers[:, :, None, :, None]
-        )
-
-    def volumes(self, lengths: Array, bias: Array | float = 1.0) -> Array:
-        """⟨V·bias⟩ over its partners, for each particle."""
-        return self._terms(lengths, bias).sum(axis=(3, 4))
+        by_form = [
+            np.einsum("fjkut,kt->fjku", table[:, f], own) for f, own in zip(self.forms, moments, strict=True)
+        ]
+        return powers @ np.einsum("bajku,abjk->aju", np.stack(by_form)[:, self.forms], lengths)
 
     def mean(self, values: Array) -> float:
         return float((self.shares * values).sum())
 
-    def branching(self, lengths: Array, ranges: Array) -> Branching:
-        """By power iteration. Half of the old ψ is kept, or it would alternate where only unlike species link."""
-        bias = self.volumes(lengths)
-        if not self.mean(bias) > 0:
-            return Branching(0.0, 1.0, np.full(self.dimension, ranges.max() or self.extents.max()), 0.0)
+    def bias(self, lengths: Array) -> Array:
+        """ψ with ⟨ψ²⟩ = 1, by power iteration. The old ψ is added, or it would alternate between unlike species."""
+        bias = np.ones_like(self.shares)
         for _ in range(_MOST_ROUNDS):
-            bias = bias / math.sqrt(self.mean(bias**2))
             seen = self.volumes(lengths, bias)
-            volume = self.mean(bias * seen)
-            if self.mean((seen / volume - bias) ** 2) < _CONVERGED:
+            if not (norm := math.sqrt(self.mean(seen**2))):
                 break
-            bias = bias + seen / math.sqrt(self.mean(seen**2))
-        platelets = self.mean(bias**2 * (self.forms == DISC)[:, None, None])
+            if self.mean((seen / norm - bias) ** 2) < _CONVERGED:
+                return seen / norm
+            bias = bias + seen / norm
+            bias /= math.sqrt(self.mean(bias**2))
+        return bias
+
+    def branching(self, lengths: Array, ranges: Array) -> Branching:
+        bias = self.bias(lengths)
+        if not (volume := self.mean(bias * self.volumes(lengths, bias))) > 0:
+            return Branching(0.0, 1.0, np.full(self.dimension, ranges.max() or self.extents.max()))
+        pairs, weights = self.pairs(lengths, ranges, bias), (self.shares * bias**2).sum(axis=2)
+        flows = np.sqrt(pairs.shares * weights[self.shares.any(axis=2)])
         return Branching(
-            volume, self.mean(bias**3) ** 2, np.sqrt(self._steps(lengths, ranges, bias) / volume), platelets
+            volume, self.mean(bias**3) ** 2, np.sqrt(pairs.squares * pairs.volumes @ flows @ flows / volume)
         )
 
-    def _steps(self, lengths: Array, ranges: Array, bias: Array) -> Array:
-        """λ times the mean square of a link along each axis.
+    def pairs(self, lengths: Array, ranges: Array, bias: Array) -> Pairs:
+        """The volumes are exact, and the links' lengths a model that serves to compare shapes.
 
         In a term whose power of an extent is the core's own dimension, the closest point lies anywhere on that
-        core; in the others it lies on the rim or at an end. The gap between the cores is treated alike.
+        core. In the others it lies on the rim or at an end, where the gap leads further out.
         """
-
-        def mean_square(own_dimension: Array | int, power: Array) -> Array:
-            return np.where(power == own_dimension, power / (power + 2), 1.0)
-
-        on_cores = (
-            self._terms(lengths, bias).sum(axis=4) * mean_square(self.forms[:, None], _POWERS)[:, None, None]
+        species, sizes = np.nonzero(self.shares.any(axis=2))
+        shares, forms, extents = (
+            self.shares[species, sizes],
+            self.forms[species],
+            self.extents[species, sizes],
         )
-        squares = 2 * bias * on_cores.sum(axis=3) * self.extents[:, :, None] ** 2
-        along = np.where((self.forms == DISC)[:, None], np.sin(_POLAR) ** 2 / 2, np.cos(_POLAR) ** 2)[:, None]
-        gaps = lengths * ranges[:, :, None, None] ** 2 * mean_square(self.dimension, self._powers_of_d)
-        across = [self.mean(squares * (1 - along)) / (self.dimension - 1)] * (self.dimension - 1)
-        return (
-            np.array([*across, self.mean(squares * along)])
-            + self.mean(bias * self.volumes(gaps, bias)) / self.dimension
+        angles, own = shares / shares.sum(axis=1, keepdims=True), bias[species, sizes] + _NO_BIAS
+        own /= np.sqrt((angles * own**2).sum(axis=1, keepdims=True))
+        along = np.where((forms == DISC)[:, None], np.sin(_POLAR) ** 2 / 2, np.cos(_POLAR) ** 2)
+        powers = extents[:, None] ** _POWERS
+        factors = np.einsum("aj,bk->abjk", powers, powers) * lengths[np.ix_(species, species)]
+        terms, terms_along = (
+            factors * self._averaged(forms, angles * own * part, angles * own) for part in (1, along)
         )
+
+        # The axes are those of the terms: (a, b, j, k).
+        form, extent, power = forms[:, None, None, None], extents[:, None, None, None], _POWERS[:, None]
+        d, across = ranges[np.ix_(species, species)][:, :, None, None], self._powers_of_d
+        on_the_rim = np.where(form == DISC, math.pi / 4, 0.5 if self.dimension == 3 else 2 / math.pi) * (
+            power < form
+        )
+        squares = extent**2 * np.where(power == form, power / (power + 2), 1.0)
+        squares = squares + extent * on_the_rim * d * across / (across + 1)
+        volumes = terms.sum(axis=(2, 3))
+
+        def mean(values: Array) -> Array:
+            return values.sum(axis=(2, 3)) / (volumes + 1e-300)
+
+        gaps = mean(terms * d**2 * (across > 0) / (across + 2))
+        sideways = [mean((terms - terms_along) * squares) / (self.dimension - 1)] * (self.dimension - 1)
+        by_axis = np.array([half + half.T + gaps for half in (*sideways, mean(terms_along * squares))])
+        return Pairs(shares.sum(axis=1), (angles * own**3).sum(axis=1) ** 2, volumes, by_axis, gaps)
+
+    def _averaged(self, forms: Array, first: Array, second: Array) -> Array:
+        """c_jk of each pair, with these weights of the first one's angles and of the second one's."""
+        averaged, table = np.empty((len(forms), len(forms), 3, 3)), _coefficients(self.dimension)
+        for a, b in itertools.product(set(forms.tolist()), repeat=2):
+            block = first[forms == a] @ table[a, b] @ second[forms == b].T
+            averaged[np.ix_(forms == a, forms == b)] = block.transpose(2, 3, 0, 1)
+        return averaged
 
     def crowded(self, lengths: Array, density: float, start: "Population") -> "Population":
         """With the angles into which hard cores of these lengths push each other, from those of `start` on.

@@ -7,8 +7,9 @@ v = Σxᵢvᵢ is summed over the species that have a size, and u over the ideal
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from cpct.model.schema import Positive, Section
 from cpct.numerics.roots import bracketed_root
@@ -22,9 +23,19 @@ def is_a_fraction(name: str) -> bool:
     return name.removeprefix("system.").removesuffix("_c") in ("volume_fraction", "weight_fraction")
 
 
-def usual_loading(names: Collection[str]) -> str | None:
-    """The one that a table or a figure shows of a critical loading: by weight, if that is among the names."""
-    return next((name for name in ("weight_fraction_c", "volume_fraction_c") if name in names), None)
+def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:
+    """The one that a table or a figure shows of critical loadings. The values may be numbers or their text.
+
+    It is that by weight if there is one, and the density for cores without a thickness, which fill nothing.
+    """
+    rows = list(rows)
+    named = [
+        name
+        for name in ("weight_fraction_c", "volume_fraction_c", "density_c")
+        if any(name in row for row in rows)
+    ]
+    filled = [name for name in named if any(float(row.get(name) or 0) > 0 for row in rows)]
+    return next(iter(filled or named), None)
 
 
 class Material(Section, frozen=True, kw_only=True):

@@ -17,7 +17,7 @@ from cpct.numerics import Array
 
 _FORMS = {"sphere": POINT, "rod": SEGMENT, "platelet": DISC}
 _SIZE_KEYS = {"rod": "length", "platelet": "diameter"}
-_NODES = 4  # for a distribution of sizes: they have its moments up to the seventh
+_NODES = 7  # that stand in for a distribution of sizes
 
 
 class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):

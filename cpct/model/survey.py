@@ -33,6 +33,7 @@ _SOFTEST = 0.25  # particles that hardly repel count with this share of their si
 _MOST_RUNGS = 40  # each way
 _OVERFULL = 1.25  # times the freezing density of hard cores of that size
 _HALVINGS = 3  # of the last step
+_PARALLEL = 1e-5  # cores that cross so much less often than at random do so by rounding alone
 _DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
 
 
@@ -107,6 +108,9 @@ class Ladder:
         if mixture.shapes:
             room = mixture.branching_of_links(mixture.population(self.dimension), rule.d, with_cores).volume
             links = ROUGH_BRANCHING[self.dimension]
+            at_random = mixture.aligned((0.0,) * len(mixture.shapes)).population(self.dimension)
+            if not rule.d and room < _PARALLEL * mixture.branching_of_links(at_random, rule.d).volume:
+                room = 0.0
         else:
             cores = mixture.matrix("core") * with_cores
             shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension
@@ -115,7 +119,7 @@ class Ladder:
         if not room > 0 and not rule.d and not mixture.matrix("core").any():
             raise NoSolutionError(
                 "With system.d = 0 only cores that cross are linked, and these never do: that takes rods in 2D or "
-                "platelets in 3D. Give their thickness as system.d."
+                "platelets in 3D, and they must not be parallel. Give their thickness as system.d."
             )
         if not room > 0:
             raise NoSolutionError(

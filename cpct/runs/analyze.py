@@ -102,7 +102,9 @@ def _check_box(numbered: Numbered, rule: LinkRule) -> None:
             "link to their own images. Check that d is in the file's unit (nm for GROMACS), and the dimension."
         )
     if numbered.frame.cores:
-        boxes = 2 * numbered.frame.cores.extents.max(initial=0.0) / period
+        boxes = (
+            2 * numbered.frame.cores.extents.max(initial=0.0) / min(period, numbered.frame.box.heights.max())
+        )
         limits.BOXES_ALONG_A_CORE.check(
             boxes, numbered.place, "Check that the shapes and the box share a unit."
         )

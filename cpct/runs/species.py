@@ -206,7 +206,7 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     sizes, ranges = np.diag(mixture.matrix("thickness")), mixture.rule.ranges(mixture.rule.d)
     own = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
-        own[kind] = own[kind] or entry.d or config.system.d or ranges[kind].max()
+        own[kind] = _first(own[kind] or None, entry.d, config.system.d, ranges[kind].max())
     shares, thin = mixture.fractions * mixture.rule.linking, np.where(sizes > 0, 0.0, own)
     solid, overlapping = (shares @ mixture.volumes(each, dimension) for each in (sizes, thin))
     return Loading(float(solid), float(overlapping), config.material)

@@ -5,7 +5,18 @@ import os
 import sys
 import tempfile
 
-GROUPS = ("solver", "scaling", "liquid", "loading", "clusters", "trajectory", "sweeps", "lammps", "release")
+GROUPS = (
+    "solver",
+    "scaling",
+    "liquid",
+    "loading",
+    "shapes",
+    "clusters",
+    "trajectory",
+    "sweeps",
+    "lammps",
+    "release",
+)
 
 modules = [importlib.import_module(f"scripts.bench.{name}") for name in sys.argv[1:] or GROUPS]
 with tempfile.TemporaryDirectory() as folder:

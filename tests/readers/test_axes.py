@@ -127,6 +127,38 @@ def test_sticks_whose_centres_lie_on_a_line_span_by_their_ends():
     )
 
 
+def test_a_wire_that_sticks_out_does_not_move_the_box():
+    ends = [[-1, 5, 6, 5], [5, 4.9, 10.5, 6], [9.8, 1, 15, 1]]
+    summary = analysed(table("x1,y1,x2,y2", ends, box=[10, 10], periodic=False), shape=None, d=0).summary
+    assert summary["spanning_probability"] == 1
+
+
+def test_rods_and_ranges_far_larger_than_an_open_box():
+    trajectory = table("x,y,z,mux,muy,muz", CENTRES[:50], AXES[:50], periodic=False)
+    assert analysed(trajectory, d=1e6).summary["links_per_particle"] == 49
+    assert analysed(trajectory, shape=ROD | {"length": 3000}).summary["spanning_probability"] == 1
+    with pytest.raises(cpct.InputError, match="share a unit"):
+        analysed(trajectory, shape=ROD | {"length": 1e9})
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "shape", "keys", "words"),
+    [
+        ("x,y,z,mux,muy,muz", (CENTRES, AXES), ROD, {"scale": [1, 1, 0.5]}, "does not turn"),
+        ("x1,y1,z1,x2,y2,z2", (ENDS,), {"kind": "platelet"}, {}, "holds the ends"),
+        (
+            "x,y,z,mux,muy,muz,length",
+            (CENTRES, AXES, np.full(400, 2e-9)),
+            ROD | {"length": 1e-9},
+            {},
+            "own lengths",
+        ),
+    ],
+)
+def test_what_is_not_used_draws_a_warning(header, columns, shape, keys, words):
+    assert words in " ".join(analysed(table(header, *columns, **keys), shape=shape).summary["warnings"])
+
+
 @pytest.mark.parametrize("shape", [ROD, {"kind": "platelet", "diameter": 4.0}])
 def test_pictures_and_the_last_frame_show_the_shapes(shape):
     config = {"system": {"d": 0.6}, "shape": shape, "output": {"formats": ["npz", "xyz"]}}

@@ -238,6 +238,33 @@ def test_the_estimate(config, expected, tolerance):
         assert back.get("shell_c", back["d_c"]) == pytest.approx(given, rel=1e-3)
 
 
+def test_sticks_without_a_thickness_fill_nothing(cli, tmp_path):
+    species = [
+        {"name": "stick", "fraction": 0.9, "shape": rod(10)},
+        {"name": "disc", "fraction": 0.1, "d": 1},
+    ]
+    summary = cpct.threshold(system(None, 2, d=0) | {"species": species} | BRANCHING).summary
+    assert summary["volume_fraction_c"] == pytest.approx(
+        -math.expm1(-0.1 * summary["density_c"] * math.pi / 4)
+    )
+    settings = [
+        "system.d=0",
+        "threshold.method=branching",
+        "sweep.command=threshold",
+        "sweep.shape.length=[1, 2]",
+    ]
+    sweep = cli(
+        "sweep",
+        ROOT / "configs/loadings/nanowire-film.toml",
+        "-o",
+        "out",
+        "-j",
+        1,
+        *(f"--set={s}" for s in settings),
+    )
+    assert "density_c" in sweep.err
+
+
 def test_loadings_count_the_whole_particle():
     config = system(rod(100), d=1) | BRANCHING
     summary = cpct.threshold(config).summary
@@ -287,6 +314,8 @@ def test_refusals(config, words):
     ("config", "words"),
     [
         (system(rod(5), d=0), "these never do"),
+        (system(rod(5, alignment=1), 2, d=0), "parallel"),
+        (system(platelet(5, alignment=1), d=0), "parallel"),
         (system(rod(5), 3, "hard-core", d=0.9), "hard cores keep them"),
         (system(rod(1), 2, density=9) | sized(400, 16), "percolate already"),
         (system(rod(1), 2, density=9) | BRANCHING, "percolate already"),

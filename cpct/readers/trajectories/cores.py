@@ -21,6 +21,7 @@ class CoreReader:
         """`names` are those of the kinds. One more kind stands for any other."""
         given = {entry.name: entry for entry in config.species or ()}
         self._shapes = [config.shape_of(given.get(name)) for name in names] + [config.shape_of(None)]
+        self._given = [shape for shape in (config.shape, *(entry.shape for entry in given.values())) if shape]
         self._has_shapes, self._geometry, self._remarks = config.has_shapes, geometry, remarks
         if any(shape.alignment or shape.cv for shape in self._shapes):
             remarks.note("shape.alignment and shape.cv are not used; the frames have their own.")
@@ -42,7 +43,7 @@ class CoreReader:
         return self._in_the_space(cores, snapshot.place)
 
     def _from_the_ends(self, spans: Array) -> Cores:
-        if any(shape.size for shape in self._shapes):
+        if any(shape.size is not None or shape.kind != "rod" for shape in self._given):
             self._remarks.warn(
                 "The file holds the ends of rods, so the config's shapes and sizes are not used."
             )
@@ -101,7 +102,7 @@ class CoreReader:
                 "each one's own into a column `length`."
             )
         if shape.size is not None and not shape.cv:
-            if snapshot.lengths is not None and not np.allclose(snapshot.lengths[own], shape.size):
+            if snapshot.lengths is not None and not np.allclose(snapshot.lengths[own], shape.size, atol=0):
                 self._remarks.warn(
                     f"{shape.size_key} is used, and not the frames' own lengths. Leave it out for those."
                 )
@@ -125,10 +126,12 @@ class CoreReader:
         shares = np.linalg.norm(axes, axis=1)
         lost = np.linalg.norm(np.delete(cores.axes, kept, axis=1), axis=1)[cores.extents > 0]
         is_projected = self._geometry.is_projected and (lost < 1 - _IN_THE_PLANE).any()
-        if len(kept) == 1 or ((lost > _IN_THE_PLANE).any() and not is_projected):
+        if len(kept) == 1:
+            raise InputError(f"{place}: the rods lie on one line, and need 2D or 3D. Set system.dimension.")
+        if (lost > _IN_THE_PLANE).any() and not is_projected:
             raise InputError(
-                f"{place}: the rods' centres lie in {len(kept)}D, and their axes lead out of that, or it is a line. "
-                'Set system.dimension; or, if the rods lie along x in their own frame, shape.axis = "x".'
+                f"{place}: the rods' centres lie in a plane, and their axes lead out of it. Set system.dimension; "
+                'or, if the rods lie along x in their own frame, shape.axis = "x".'
             )
         axes[shares == 0, 0] = 1.0
         return Cores(cores.forms, axes / np.where(shares > 0, shares, 1.0)[:, None], cores.extents * shares)

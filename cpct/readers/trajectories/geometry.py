@@ -29,7 +29,7 @@ class Geometry:
     is_projected: bool  # the config asks for fewer
     periodic: tuple[bool, ...] | None  # the config's
     centre: Array  # of the first frames' particles, for a box that has no origin
-    extent: Array
+    extent: Array  # negative along an axis on which all the rods overlap
     remarks: Remarks
 
     @classmethod
@@ -64,6 +64,12 @@ class Geometry:
                 "microscope, set trajectory.periodic = false (--periodic no)."
             )
         low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, columns))
+        if ends := [
+            (s.positions, np.abs(s.spans) / 2) for s in opening if s.spans is not None and len(s.spans)
+        ]:
+            # A rod need only reach into the box, so each counts with the end that lies furthest inside.
+            low = np.min([(centres + half).min(axis=0) for centres, half in ends], axis=0)
+            high = np.max([(centres - half).max(axis=0) for centres, half in ends], axis=0)
         return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, remarks)
 
     def positions(self, snapshot: Snapshot) -> Array:
@@ -104,7 +110,7 @@ class Geometry:
         periodic = np.array([flags[axis] for axis in self._own_axes(len(flags), "trajectory.periodic")])
         has_length = vectors.any(axis=1)
         if not has_length.any() and periodic.any():
-            extent = ", ".join(f"{length:.4g}" for length in self.extent[list(self.axes)])
+            extent = ", ".join(f"{abs(length):.4g}" for length in self.extent[list(self.axes)])
             raise InputError(
                 f"{snapshot.place} has no box. Give its sides with trajectory.box (--box), and for a sample with edges "
                 f"trajectory.periodic = false (--periodic no). The particles extend over {extent}."
@@ -113,6 +119,10 @@ class Geometry:
         if is_contradicted or not _are_independent(vectors[has_length]):
             raise InputError(f"{snapshot.place}: the box has no volume. Give it with trajectory.box (--box).")
         origin = self._origin(vectors) if snapshot.origin is None else snapshot.origin[list(self.axes)]
+        if snapshot.origin is None and origin[~periodic & has_length].any():
+            self.remarks.note(
+                "The particles do not fit into a box that starts at 0, so it is centred on them."
+            )
         for axis in np.flatnonzero(~has_length).tolist():
             vectors, origin = self._around_the_particles(vectors, origin, axis, positions)
         box = Box(vectors, tuple((periodic & has_length).tolist()), origin)
@@ -131,7 +141,7 @@ class Geometry:
         normal = free[row] / lengths[row]
         heights = (positions - origin) @ normal if len(positions) else np.zeros(1)
         vectors = vectors.copy()
-        vectors[axis] = normal * (np.ptp(heights) or self.extent.max() or 1.0)
+        vectors[axis] = normal * (np.ptp(heights) or np.abs(self.extent).max() or 1.0)
         self.remarks.warn(
             f"The box has no length along {'xyz'[self.axes[axis]]}, so it is open there and ends at the outermost "
             "particles of each frame. The density, g and spanning refer to that; trajectory.box gives another."

@@ -45,4 +45,9 @@ def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snap
             remarks.warn(
                 f"trajectory.scale differs between the axes. The sizes were scaled as x is, by {scale[0]:g}."
             )
+    if len(set(scale)) > 1 and (snapshot.directions is not None or snapshot.quaternions is not None):
+        remarks.warn(
+            "trajectory.scale differs between the axes, and does not turn the rods or platelets. If their directions "
+            "were measured in the file's own unit, give the two ends of each rod instead."
+        )
     return replace(snapshot, **changes)

@@ -50,7 +50,7 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     tables = [_read(path) for path in paths]
     keys, first = tables[0]
     x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
-    names = options.quantities or (_usual(first[0]),)
+    names = options.quantities or (_usual(first),)
     for (_, rows), title in zip(tables, labels, strict=True):
         for name in (x, *names):
             if name not in rows[0]:
@@ -82,9 +82,10 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     return figure
 
 
-def _usual(row: dict[str, str]) -> str:
+def _usual(rows: Rows) -> str:
+    row = rows[0]
     thresholds = [] if "frames" in row else [name for name in ("shell_c", "scale_c", "d_c") if name in row]
-    return usual_loading(row) or (thresholds[0] if thresholds else "mean_cluster_size")
+    return usual_loading(rows) or (thresholds[0] if thresholds else "mean_cluster_size")
 
 
 def _distinct_numbers(rows: Rows, key: str) -> int:

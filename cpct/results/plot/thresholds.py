@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
-from cpct.model.loading import usual_loading
 from cpct.results.contents import Contents
 from cpct.results.plot.scales import finish, label
 from cpct.results.plot.style import Options, colour, draw, legend, panels, symbol
@@ -37,7 +36,7 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
     """The wrapping probability of each box against the loading. A theory has the step of the infinite system."""
     shared = set.intersection(*({key for key, value in each.summary.items() if value} for each in results))
     known = [name for name in ("density", "volume_fraction", "weight_fraction") if f"{name}_c" in shared]
-    x = (options.x or usual_loading(shared) or "density").removeprefix("system.").removesuffix("_c")
+    x = (options.x or known[-1]).removeprefix("system.").removesuffix("_c")
     if x not in known:
         raise InputError(f"--x {options.x} is no loading of these results. {suggest(x, known)}")
     figure, (axes,) = panels(1)

@@ -22,7 +22,7 @@ def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -
     if particles < (needed := fluid.fewest_for_shapes()):
         warnings.append(
             f"A box of {particles:,} particles is too small for the longest of them, so the result may be off by more "
-            f"than its error. Raise simulation.particles to {needed:.2g} or more, or narrow the spread of sizes."
+            f"than its error. Raise simulation.particles to {needed:.2g} or more."
         )
     return warnings
 
@@ -35,14 +35,20 @@ def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list
         if not sums.particles[group]:
             continue
         field, order = float(np.average(fields, weights=shares)), sums.orders[group]
-        asked = max(field, -field / (dimension - 1))
-        if order - asked > max(_UNASKED, _BY_CHANCE / math.sqrt(particles * shares.sum())):
-            beyond = f", where shape.alignment alone gives {field:.2g}" if field else ""
+        alignment = sums.alignment[group] / sums.particles[group]
+        noise = _BY_CHANCE / math.sqrt(particles * shares.sum())
+        if order - max(field, -field / (dimension - 1)) < max(_UNASKED, noise):
+            continue
+        if field > 0:
             warnings.append(
-                f"The {name} order by themselves, into a nematic: their alignment is "
-                f"{sums.alignment[group] / sums.particles[group]:.2f}{beyond}, and their nematic order {order:.2f}. "
-                "The result is that of the ordered fluid. Its order settles slowly, so the errors may be too small, "
-                "and near the transition it may split into two phases."
+                f"The {name} order by themselves beyond what the field does: their alignment is {alignment:.2f}, "
+                f"where shape.alignment is {field:.2g}. The result is that of the higher one."
+            )
+        else:
+            warnings.append(
+                f"The {name} order by themselves, into a nematic: their alignment is {alignment:.2f}, and their "
+                f"nematic order {order:.2f}. The result is that of the ordered fluid. Its order settles slowly, so "
+                "the errors may be too small, and near the transition it may split into two phases."
             )
     if dimension == 3 and (fields < 0).any() and fluid.crowding > _ORDERS_IN_A_PLANE and not warnings:
         return [
