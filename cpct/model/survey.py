@@ -33,7 +33,9 @@ _SOFTEST = 0.25  # particles that hardly repel count with this share of their si
 _MOST_RUNGS = 40  # each way
 _OVERFULL = 1.25  # times the freezing density of hard cores of that size
 _HALVINGS = 3  # of the last step
-_PARALLEL = 1e-5  # cores that cross so much less often than at random do so by rounding alone
+_PARALLEL = (
+    3e-4  # cores that cross so much less often than at random are parallel, but for the grid of angles
+)
 _DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
 
 
