@@ -17,9 +17,8 @@ from cpct.numerics.compiled import kernel
 
 _SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and the last all smaller ones
 
-Candidates = tuple[
-    Cells, Callable[[], Iterable[Links]]
-]  # all pairs in range and some more, with their distances
+# All pairs in range and some more, with their distances.
+Candidates = tuple[Cells, Callable[[], Iterable[Links]]]
 
 
 def link(frame: Frame, rule: LinkRule, d: float | None = None) -> Network:

@@ -28,10 +28,8 @@ class OrientationSums(Sums):
     def of(cls, frame: Frame) -> "OrientationSums | None":
         if not frame.cores:
             return None
-        dimension, groups = (
-            frame.box.dimension,
-            [frame.cores.axes[frame.cores.forms == form] for form in (SEGMENT, DISC)],
-        )
+        dimension = frame.box.dimension
+        groups = [frame.cores.axes[frame.cores.forms == form] for form in (SEGMENT, DISC)]
         return cls(
             np.array([len(axes) for axes in groups]),
             np.array([alignment_of(axes[:, dimension - 1] ** 2, dimension).sum() for axes in groups]),

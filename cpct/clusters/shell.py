@@ -133,10 +133,8 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
         np.array([own.ideal for own in sums]),
     )
     partials = {}
-    by_kind, ideal_by_kind = (
-        np.array([own.partial for own in sums]),
-        np.array([own.partial_ideal for own in sums]),
-    )
+    by_kind = np.array([own.partial for own in sums])
+    ideal_by_kind = np.array([own.partial_ideal for own in sums])
     for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
         halves = 1 if i == j else 2  # unlike pairs are shared between (i, j) and (j, i)
         pairs = halves * by_kind[:, i, j, 0]

@@ -28,11 +28,9 @@ _POLAR = math.pi / 4 * (1 - np.cos(np.linspace(0, math.pi, 49)))
 _AZIMUTHS, _ARC_STEPS = 64, 32
 _POWERS = np.arange(3)  # j and k
 _NO_BIAS = 1e-100  # for particles that never link
-_MOST_ROUNDS, _CONVERGED, _SETTLED = (
-    500,
-    1e-7,
-    1e-4,
-)  # the mean square of a change of ψ; the sum of those of the shares
+_MOST_ROUNDS = 500
+_CONVERGED = 1e-7  # the mean square of a change of ψ
+_SETTLED = 1e-4  # the sum of the changes of the shares
 
 
 @functools.cache
@@ -62,18 +60,15 @@ def _coefficients(dimension: int) -> Array:
     table = np.zeros((3, 3, 3, 3, len(_POLAR), len(_POLAR)))
     table[:, :, 0, 0] = math.pi * (4 / 3 if dimension == 3 else 1)
     for (first, second, j, k), value in terms.items():
-        table[first, second, j, k] = table[second, first, k, j] = np.broadcast_to(value, sine.shape).mean(
-            axis=0
-        )
+        averaged = np.broadcast_to(value, sine.shape).mean(axis=0)
+        table[first, second, j, k] = table[second, first, k, j] = averaged
     return table
 
 
 class Branching(NamedTuple):
-    volume: float  # λ
     rarity: float  # ⟨ψ³⟩²/⟨ψ²⟩³: about one particle in so many carries the network
-    steps: (
-        Array  # for each axis, roughly the root mean square of a link in such a chain, from centre to centre
-    )
+    # For each axis, roughly the root mean square of a link in such a chain, from centre to centre.
+    steps: Array
 
 
 class Pairs(NamedTuple):
@@ -144,15 +139,19 @@ class Population:
             bias /= math.sqrt(self.mean(bias**2))
         return bias
 
+    def chain_volume(self, lengths: Array) -> float:
+        """λ."""
+        bias = self.bias(lengths)
+        return self.mean(bias * self.volumes(lengths, bias))
+
     def branching(self, lengths: Array, ranges: Array) -> Branching:
         bias = self.bias(lengths)
         if not (volume := self.mean(bias * self.volumes(lengths, bias))) > 0:
-            return Branching(0.0, 1.0, np.full(self.dimension, ranges.max() or self.extents.max()))
+            return Branching(1.0, np.full(self.dimension, ranges.max() or self.extents.max()))
         pairs, weights = self.pairs(lengths, ranges, bias), (self.shares * bias**2).sum(axis=2)
         flows = np.sqrt(pairs.shares * weights[self.shares.any(axis=2)])
-        return Branching(
-            volume, self.mean(bias**3) ** 2, np.sqrt(pairs.squares * pairs.volumes @ flows @ flows / volume)
-        )
+        steps = np.sqrt(pairs.squares * pairs.volumes @ flows @ flows / volume)
+        return Branching(self.mean(bias**3) ** 2, steps)
 
     def pairs(self, lengths: Array, ranges: Array, bias: Array) -> Pairs:
         """The volumes are exact, and the links' lengths a model that serves to compare shapes.
@@ -161,11 +160,8 @@ class Population:
         core. In the others it lies on the rim or at an end, where the gap leads further out.
         """
         species, sizes = np.nonzero(self.shares.any(axis=2))
-        shares, forms, extents = (
-            self.shares[species, sizes],
-            self.forms[species],
-            self.extents[species, sizes],
-        )
+        shares, extents = self.shares[species, sizes], self.extents[species, sizes]
+        forms = self.forms[species]
         angles, own = shares / shares.sum(axis=1, keepdims=True), bias[species, sizes] + _NO_BIAS
         own /= np.sqrt((angles * own**2).sum(axis=1, keepdims=True))
         along = np.where((forms == DISC)[:, None], np.sin(_POLAR) ** 2 / 2, np.cos(_POLAR) ** 2)
@@ -178,9 +174,8 @@ class Population:
         # The axes are those of the terms: (a, b, j, k).
         form, extent, power = forms[:, None, None, None], extents[:, None, None, None], _POWERS[:, None]
         d, across = ranges[np.ix_(species, species)][:, :, None, None], self._powers_of_d
-        on_the_rim = np.where(form == DISC, math.pi / 4, 0.5 if self.dimension == 3 else 2 / math.pi) * (
-            power < form
-        )
+        outwards = np.where(form == DISC, math.pi / 4, 0.5 if self.dimension == 3 else 2 / math.pi)
+        on_the_rim = outwards * (power < form)
         squares = extent**2 * np.where(power == form, power / (power + 2), 1.0)
         squares = squares + extent * on_the_rim * d * across / (across + 1)
         volumes = terms.sum(axis=(2, 3))

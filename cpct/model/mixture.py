@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.model.excluded import Branching, Population
+from cpct.model.excluded import Population
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
 from cpct.model.shapes import Shape
@@ -74,27 +74,25 @@ class Mixture:
     def ordered(self, state: State) -> Population:
         """By Onsager's theory with the factor of Parsons and Lee, for a share below 1. It is a nematic if that can be.
 
-        For rods in 3D the transition comes out within a few per cent; for platelets too late, and in 2D too soon.
+        That suits rods in 3D. Platelets order sooner than it says, and rods in 2D later.
         """
-        share, cores, own = self.solid_share(state), self.matrix("core"), self.population(state.dimension)
+        share, own = self.solid_share(state), self.population(state.dimension)
         factor = (1 - 0.75 * share) / (1 - share) ** 2 if state.dimension == 3 else 1 / (1 - share)
         start = self.aligned(
             tuple(shape.alignment if shape.alignment < 0 else _PARALLEL for shape in self.shapes)
         )
-        return own.crowded(
-            own.lengths(cores, cores > 0), factor * state.density, start.population(state.dimension)
-        )
+        return own.crowded(self.core_lengths(own), factor * state.density, start.population(state.dimension))
 
-    def branching_of_links(self, population: Population, d: float, with_cores: bool = True) -> Branching:
-        """At this d, for particles that lie at random, by default outside each other's hard cores."""
+    def core_lengths(self, population: Population) -> Array:
+        cores = self.matrix("core")
+        return population.lengths(cores, cores > 0)
+
+    def link_volume(self, population: Population, d: float, with_cores: bool = True) -> float:
+        """λ at this d, for particles that lie at random, by default outside each other's hard cores."""
         cores, ranges = self.matrix("core") * with_cores, np.maximum(self.rule.ranges(d), 0.0)
         links = self.rule.may_link & ((ranges > cores) | (cores == 0))
         lengths = population.lengths(ranges, links) - population.lengths(cores, links & (cores > 0))
-        return population.branching(lengths, ranges)
-
-    def branching_of_cores(self, population: Population) -> Branching:
-        cores = self.matrix("core")
-        return population.branching(population.lengths(cores, cores > 0), cores)
+        return population.chain_volume(lengths)
 
     @functools.cached_property
     def jumps(self) -> tuple[float, ...]:

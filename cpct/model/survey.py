@@ -33,9 +33,8 @@ _SOFTEST = 0.25  # particles that hardly repel count with this share of their si
 _MOST_RUNGS = 40  # each way
 _OVERFULL = 1.25  # times the freezing density of hard cores of that size
 _HALVINGS = 3  # of the last step
-_PARALLEL = (
-    3e-4  # cores that cross so much less often than at random are parallel, but for the grid of angles
-)
+# Cores that cross so much less often than at random are parallel, but for the grid of angles.
+_PARALLEL = 3e-4
 _DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
 
 
@@ -82,12 +81,10 @@ class Ladder:
     @cached_property
     def ceiling(self) -> float:
         """The density at which the hard cores of one size freeze."""
+        if self.mixture.shapes:  # they form layers and columns at about the same share of the volume
+            return FREEZES[self.dimension] / self._crowding if self._crowding else math.inf
         cores = self.mixture.matrix("core")
         own = np.diag(cores)
-        if (
-            self.mixture.shapes
-        ):  # rods and platelets form layers and columns at about the same share of the volume
-            return FREEZES[self.dimension] / self._crowding if self._crowding else math.inf
         alike = (cores == own) & (cores == own[:, None])
         packing = float(np.max(alike @ self.mixture.fractions * own**self.dimension))
         return FREEZES[self.dimension] / packing if packing else math.inf
@@ -97,9 +94,8 @@ class Ladder:
         """The mean of σ^dimension, where σ is less for particles that can pass through each other."""
         mixture, sizes = self.mixture, self.mixture.matrix("length") ** self.dimension
         if mixture.shapes:  # for the spheres of the same volume
-            return mixture.solid_share(State(self.dimension, 1.0, math.nan)) / eta_per_density(
-                1.0, self.dimension
-            )
+            volume = mixture.solid_share(State(self.dimension, 1.0, math.nan))
+            return volume / eta_per_density(1.0, self.dimension)
         repelled = 2 * second_virial(mixture, self.dimension, attraction=False) / UNIT_BALL[self.dimension]
         whole = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
         return min(max(repelled, _SOFTEST**self.dimension * whole), whole)
@@ -108,11 +104,11 @@ class Ladder:
         """Where particles that lie at random, or so outside their cores, have the links that they usually need."""
         mixture, rule = self.mixture, self.mixture.rule
         if mixture.shapes:
-            room = mixture.branching_of_links(mixture.population(self.dimension), rule.d, with_cores).volume
+            room = mixture.link_volume(mixture.population(self.dimension), rule.d, with_cores)
             links = ROUGH_BRANCHING[self.dimension]
-            at_random = mixture.aligned((0.0,) * len(mixture.shapes)).population(self.dimension)
-            if not rule.d and room < _PARALLEL * mixture.branching_of_links(at_random, rule.d).volume:
-                room = 0.0
+            if not rule.d:
+                at_random = mixture.aligned((0.0,) * len(mixture.shapes)).population(self.dimension)
+                room = room if room > _PARALLEL * mixture.link_volume(at_random, 0.0) else 0.0
         else:
             cores = mixture.matrix("core") * with_cores
             shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension

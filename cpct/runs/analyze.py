@@ -131,9 +131,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         series.add(sums, numbered.number, numbered.step)
         last = numbered.frame
         particles, density = particles + len(last.positions), density + len(last.positions) / last.box.volume
-        if cores := last.cores:
-            volumes = grown_volumes(cores.forms, cores.extents, rule.own_ranges(last), last.box.dimension)
-            eta += volumes.sum() / last.box.volume
+        eta += _eta_of_shapes(last, rule)
         monitor.report(f"{series.frames:,} frames", trajectory.progress)
         if monitor.stop.is_set():
             break
@@ -165,6 +163,15 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     return replace(
         findings, warnings=warnings, notes=(*trajectory.notes, *_notes(findings, last, trajectory))
     )
+
+
+def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
+    if not frame.cores:
+        return 0.0
+    volumes = grown_volumes(
+        frame.cores.forms, frame.cores.extents, rule.own_ranges(frame), frame.box.dimension
+    )
+    return volumes.sum() / frame.box.volume
 
 
 def _whole_if_so(mean: float) -> float:

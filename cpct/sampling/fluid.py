@@ -72,7 +72,7 @@ class Fluid:
         def surplus(d: float) -> float:
             if not self.shapes:
                 return mixture.eta(state, d) - CRITICAL_ETA[state.dimension]
-            links = mixture.branching_of_links(self._population, d).volume * state.density
+            links = mixture.link_volume(self._population, d) * state.density
             return links - ROUGH_BRANCHING[state.dimension]
 
         return rising_root(surplus, state.spacing, tolerance=1e-6)
@@ -83,7 +83,9 @@ class Fluid:
 
     @functools.cached_property
     def _links(self) -> Branching:
-        return self.mixture.branching_of_links(self._population, self.range, with_cores=False)
+        rule, population = self.mixture.rule, self._population
+        ranges = np.maximum(rule.ranges(self.range), 0.0)
+        return population.branching(population.lengths(ranges, rule.may_link), ranges)
 
     @property
     def stretch(self) -> Array:
@@ -96,7 +98,7 @@ class Fluid:
     @functools.cached_property
     def crowding(self) -> float:
         """Of hard rods or platelets: how many one would overlap, if it were put anywhere."""
-        return self.state.density * self.mixture.branching_of_cores(self._population).volume
+        return self.state.density * self._population.chain_volume(self.mixture.core_lengths(self._population))
 
     @property
     def settling(self) -> float:

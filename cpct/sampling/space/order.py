@@ -22,7 +22,7 @@ def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -
     if particles < (needed := fluid.fewest_for_shapes()):
         warnings.append(
             f"A box of {particles:,} particles is too small for the longest of them, so the result may be off by more "
-            f"than its error. Raise simulation.particles to {needed:.2g} or more."
+            f"than its error. Raise simulation.particles to {math.ceil(needed):,} or more."
         )
     return warnings
 

@@ -44,9 +44,7 @@ _SPINS = 0.25  # this share of the jumps turns it about the last axis instead, w
 class Particles(NamedTuple):
     table: Array
     kinds: Array
-    contacts: (
-        Array  # (kinds, kinds): the least distance of two cores; 0 for those that pass through each other
-    )
+    contacts: Array  # (kinds, kinds): the least distance of two cores; 0 if they may overlap
     strengths: Array  # K, of each kind
     dimension: int
 

@@ -80,11 +80,8 @@ class HardShapes(Walker):
                 )
             if scale == 1:
                 return
-            points, cores, scale = (
-                table[:, :U],
-                cores._replace(axes=table[:, U:EXTENT]),
-                min(scale * _GROWTH, 1.0),
-            )
+            points, cores = table[:, :U], cores._replace(axes=table[:, U:EXTENT])
+            scale = min(scale * _GROWTH, 1.0)
 
     def _frees(self, share: float) -> bool:
         for _ in range(_MOST_ROUNDS):

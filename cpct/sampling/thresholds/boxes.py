@@ -257,9 +257,8 @@ def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[f
     """The quantile of the crossings, with its error from how the blocks scatter about it."""
     blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
-    low, middle, high = np.quantile(
-        np.minimum(np.concatenate(blocks), 1e300), levels
-    )  # infinity would give nan
+    finite = np.minimum(np.concatenate(blocks), 1e300)  # infinity would give nan
+    low, middle, high = np.quantile(finite, levels)
     if high > 1e100:
         return math.inf, math.nan
     scatter = np.nan_to_num(share_below(blocks, np.array([middle]))[1][0])

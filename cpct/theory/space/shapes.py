@@ -76,8 +76,9 @@ class Fluid:
         lengths = population.lengths(ranges, mixture.rule.may_link)
         bias, cores, crowding = population.bias(lengths), None, 0.0
         if contacts.any():
-            cores = population.pairs(population.lengths(contacts, contacts > 0), contacts, bias)
-            crowding = state.density * mixture.branching_of_cores(population).volume
+            of_cores = mixture.core_lengths(population)
+            cores = population.pairs(of_cores, contacts, bias)
+            crowding = state.density * population.chain_volume(of_cores)
         whole = population.pairs(lengths, ranges, bias)
         return cls(state.density, whole, cores, crowding, mixture.solid_share(state), population.alignments)
 

@@ -37,9 +37,8 @@ def _fitting(role: str, names: Sequence[str]) -> list[int]:
 
 
 def names_positions(names: list[str]) -> bool:
-    return bool(_fitting("x", names) and (_fitting("y", names) or not _fitting("z", names))) or bool(
-        end_roles(names)
-    )
+    has_centres = _fitting("x", names) and (_fitting("y", names) or not _fitting("z", names))
+    return bool(has_centres or end_roles(names))
 
 
 def by_their_names(names: Sequence[str], prefers_ends: bool = False) -> Roles:
