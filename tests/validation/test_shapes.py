@@ -178,15 +178,28 @@ def test_dilute_hard_rods_follow_the_field(dimension):
     assert near(cpct.simulate(config | sized(400, 512)).summary, "alignment", 0.5)
 
 
-def test_a_dense_blend_has_no_overlaps():
-    shapes = blend(rod(4, distribution="uniform", cv=0.3), platelet(3), {"kind": "sphere"})
-    config = system(None, 3, "hard-core", volume_fraction=0.35, shell=0.1) | shapes
-    chain = HardShapes(
-        fluid_of(settle("simulate", load_document(config))[0]), 300, np.random.default_rng(0), (0, 0, 0)
-    )
+@pytest.mark.parametrize(
+    ("shapes", "fractions", "share", "dimension"),
+    [
+        ([rod(4, distribution="uniform", cv=0.3), platelet(3), None], [0.3, 0.3, 0.4], 0.35, 3),
+        ([platelet(12), None], [0.05, 0.95], 0.1, 3),
+        ([platelet(20, distribution="lognormal", cv=0.8)], [1], 0.05, 3),
+        ([rod(20, distribution="lognormal", cv=1)], [1], 0.06, 3),
+        ([rod(30), None], [0.05, 0.95], 0.4, 2),
+    ],
+)
+def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractions, share, dimension):
+    species = [
+        {"name": name, "fraction": fraction, "shape": shape or {"kind": "sphere"}}
+        for name, (shape, fraction) in enumerate(zip(shapes, fractions, strict=True))
+    ]
+    config = system(None, dimension, "hard-core", volume_fraction=share, shell=0.1) | {"species": species}
+    fluid = fluid_of(settle("simulate", load_document(config))[0])
+    start = 0.6 if dimension == 2 else 0.0  # these rods are a nematic, and wedge each other at random
+    chain = HardShapes(fluid, 800, np.random.default_rng(0), (start,) * len(shapes))
     chain.advance(100)
     gaps = np.sqrt(link(chain.frame(), LinkRule(1.1)).stored.square)
-    assert len(gaps) > 100
+    assert len(gaps) > 20
     assert gaps.min() >= 1 - 1e-12
 
 

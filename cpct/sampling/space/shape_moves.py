@@ -38,6 +38,8 @@ SHIFT, SLIDE, TURN, JUMP = range(4)
 # The axis of a particle that jumps gets a kick of a random size in this range, even in its logarithm. Small ones
 # find room in a nematic, and large ones forget the old axis.
 _LEAST_KICK, _KICK_RANGE = 0.1, math.log(100.0)
+# A particle that overlaps steps by its depth times up to this, in the logarithm. It has no say in the tuned steps.
+_ESCAPE_RANGE = math.log(10.0)
 _SPINS = 0.25  # this share of the jumps turns it about the last axis instead, which no field resists
 
 
@@ -50,9 +52,10 @@ class Particles(NamedTuple):
 
 
 class Moves(NamedTuple):
-    steps: Array  # (kinds, 3)
-    jumps: Array  # their share of the trials of each kind
-    tried: Array  # (kinds, 4)
+    groups: Array  # of each particle: those of one kind and about one size share their steps
+    steps: Array  # (groups, 3)
+    jumps: Array  # their share of the trials of each group
+    tried: Array  # (groups, 4)
     accepted: Array
     # Of each particle, how deeply a small step may leave it overlapping: 0, except while the particles grow.
     depths: Array
@@ -171,12 +174,14 @@ def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, s
     table, grid, last, new = particles.table, cells.grid, particles.dimension - 1, cells.covers[0]
     for trial in range(start, stop):
         i = trial % len(table)
-        kind, core, move = particles.kinds[i], core_at(table, i), JUMP
-        if uniform(seed) > moves.jumps[kind]:
+        kind, group, core, move = particles.kinds[i], moves.groups[i], core_at(table, i), JUMP
+        if uniform(seed) > moves.jumps[group]:
             move = SHIFT if core.form == POINT else int(JUMP * uniform(seed))
-        step = moves.steps[kind, min(move, TURN)]
+        step, is_free = moves.steps[group, min(move, TURN)], moves.depths[i] == 0
+        if not is_free:
+            step = moves.depths[i] * math.exp(_ESCAPE_RANGE * uniform(seed))
         point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
-        moves.tried[kind, move] += 1
+        moves.tried[group, move] += is_free
         if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):
             continue
         core, allowed = Core(core.form, axis, core.extent), 0.0 if move == JUMP else moves.depths[i]
@@ -184,7 +189,7 @@ def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, s
         depth = _depth(cells, particles, i, _Place(point, core, new, count), allowed)
         if depth > 0 and depth >= allowed:
             continue
-        moves.accepted[kind, move] += 1
+        moves.accepted[group, move] += is_free
         moves.depths[i], old = depth, _place_of(cells, table, i)
         for passed in range(old.passed):
             _leave(cells, i, old.cells[passed, 0])

@@ -26,7 +26,12 @@ _SHARE_OF_THE_BOX = 0.5  # the longest step
 
 # The particles start so small that a random place is often free, and grow in stages.
 _FIRST_CROWDING, _GROWTH, _SWEEPS_PER_ROUND = 2.0, 1.025, 4
+# If the largest find no place within so many rounds, all start smaller still.
+_FIRST_ROUNDS, _SHRINKING = 30, 0.8
 _FEW_OVERLAP, _MOST_ROUNDS = 0.02, 200  # a stage ends with so many overlapping; the first and last with none
+_DEEP = (
+    0.5  # of a contact. No stage ends with such an overlap: once two cores cross, no small step helps them
+)
 _CLOSE = 1.3  # times their contact: the pairs within it tell whether the fluid has settled
 
 # The pilot box, which finds the order.
@@ -54,39 +59,47 @@ class HardShapes(Walker):
         cores = draw_cores(aligned.shapes, self.kinds, self.dimension, rng, is_even=True)
         points = np.zeros((particles, 3))
         points[:, : self.dimension] = rng.random((particles, self.dimension)) * self.sides
-        self._seed, self._forms, kinds = seed_from(rng), cores.forms, len(fluid.cores)
-        self._steps = np.full((kinds, JUMP), np.diag(fluid.cores)[:, None] + fluid.cores.max()) / 4
-        self._jumps = np.full(kinds, _MOST_JUMPS)
+        self._seed, self._forms = seed_from(rng), cores.forms
+        kinds, self._groups = _groups(fluid, self.kinds, cores)
+        self._steps = np.full((len(kinds), JUMP), np.diag(fluid.cores)[kinds, None] + fluid.cores.max()) / 4
+        self._jumps = np.full(len(kinds), _MOST_JUMPS)
         self._depths = np.zeros(particles)
         self._grow(points, cores, aligned)
 
     def _grow(self, points: Array, cores: Cores, aligned: Fluid) -> None:
         """A move has to leave a particle free, or overlapping less deeply than it did."""
-        scale = first = min((_FIRST_CROWDING / aligned.crowding) ** (1 / self.dimension), 1.0)
-        while True:
-            contacts = scale * self.fluid.cores
-            table = particle_table(
-                points, cores._replace(extents=scale * cores.extents), margins_for(contacts)[self.kinds]
-            )
-            # A field holds their alignment, and fades as their own crowding takes over.
-            strengths = (
-                _strengths(aligned) + (_strengths(self.fluid) - _strengths(aligned)) * scale**self.dimension
-            )
-            self._state = Particles(table, self.kinds, contacts, strengths, self.dimension)
-            if not self._frees(_FEW_OVERLAP if first < scale < 1 else 0.0):
+        scale = min((_FIRST_CROWDING / aligned.crowding) ** (1 / self.dimension), 1.0)
+        self._resize(scale, points, cores, aligned)
+
+        def resize(scale: float) -> None:
+            table = self._state.table
+            self._resize(scale, table[:, :U], cores._replace(axes=table[:, U:EXTENT]), aligned)
+
+        while not self._frees(0.0, _FIRST_ROUNDS):
+            scale *= _SHRINKING
+            resize(scale)
+        while scale < 1:
+            scale = min(scale * _GROWTH, 1.0)
+            resize(scale)
+            if not self._frees(_FEW_OVERLAP if scale < 1 else 0.0, _MOST_ROUNDS):
                 raise InputError(
                     f"These particles cannot be packed at system.density = {self.fluid.state.density:g}: they jam "
                     f"at {scale**self.dimension:.0%} of their volume. Lower the loading."
                 )
-            if scale == 1:
-                return
-            points, cores = table[:, :U], cores._replace(axes=table[:, U:EXTENT])
-            scale = min(scale * _GROWTH, 1.0)
 
-    def _frees(self, share: float) -> bool:
-        for _ in range(_MOST_ROUNDS):
+    def _resize(self, scale: float, points: Array, cores: Cores, aligned: Fluid) -> None:
+        contacts, cores = scale * self.fluid.cores, cores._replace(extents=scale * cores.extents)
+        table = particle_table(points, cores, margins_for(contacts)[self.kinds])
+        # A field holds their alignment, and fades as their own crowding takes over.
+        first, last = _strengths(aligned), _strengths(self.fluid)
+        strengths = first + (last - first) * scale**self.dimension
+        self._state = Particles(table, self.kinds, contacts, strengths, self.dimension)
+
+    def _frees(self, share: float, rounds: int) -> bool:
+        deep = _DEEP * self._state.contacts[self._state.contacts > 0].min()
+        for _ in range(rounds):
             find_depths(self._cells(), self._state, self._depths)
-            if np.count_nonzero(self._depths) <= share * self.particles:
+            if np.count_nonzero(self._depths) <= share * self.particles and self._depths.max() < deep:
                 return True
             self.advance(_SWEEPS_PER_ROUND, tune=True)
         return False
@@ -98,7 +111,7 @@ class HardShapes(Walker):
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
         tried, accepted = np.zeros((2, len(self._jumps), JUMP + 1), np.int64)
-        moves, done = Moves(self._steps, self._jumps, tried, accepted, self._depths), 0
+        moves, done = Moves(self._groups, self._steps, self._jumps, tried, accepted, self._depths), 0
         while done < sweeps * self.particles:
             done = move_all(self._cells(), self._state, moves, done, sweeps * self.particles, self._seed)
         if tune:
@@ -121,6 +134,14 @@ class HardShapes(Walker):
         orientation = OrientationSums.of(frame)
         assert orientation is not None
         return np.array([sum(len(batch.first) for batch in close.batches()), *orientation.orders])
+
+
+def _groups(fluid: Fluid, kinds: Array, cores: Cores) -> tuple[Array, Array]:
+    """The kind of each group, and the group of each particle. The largest need shorter steps than the others."""
+    means = np.array([(shape.size or 1.0) / 2 for shape in fluid.shapes])[kinds]
+    doublings = np.log2(np.maximum(cores.extents / means, 1.0)).round().astype(int)
+    found, groups = np.unique(np.column_stack([kinds, doublings]), axis=0, return_inverse=True)
+    return found[:, 0], groups.ravel()
 
 
 def _strengths(fluid: Fluid) -> Array:
