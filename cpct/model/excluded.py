@@ -66,7 +66,7 @@ def _coefficients(dimension: int) -> Array:
 
 
 class Branching(NamedTuple):
-    rarity: float  # ⟨ψ³⟩²/⟨ψ²⟩³: about one particle in so many carries the network
+    rarity: float
     # For each axis, roughly the root mean square of a link in such a chain, from centre to centre.
     steps: Array
 
@@ -139,6 +139,10 @@ class Population:
             bias /= math.sqrt(self.mean(bias**2))
         return bias
 
+    def rarity(self, bias: Array) -> float:
+        """⟨ψ³⟩²/⟨ψ²⟩³: about one particle in so many carries the network."""
+        return self.mean(bias**3) ** 2
+
     def chain_volume(self, lengths: Array) -> float:
         """λ."""
         bias = self.bias(lengths)
@@ -151,7 +155,7 @@ class Population:
         pairs, weights = self.pairs(lengths, ranges, bias), (self.shares * bias**2).sum(axis=2)
         flows = np.sqrt(pairs.shares * weights[self.shares.any(axis=2)])
         steps = np.sqrt(pairs.squares * pairs.volumes @ flows @ flows / volume)
-        return Branching(self.mean(bias**3) ** 2, steps)
+        return Branching(self.rarity(bias), steps)
 
     def pairs(self, lengths: Array, ranges: Array, bias: Array) -> Pairs:
         """The volumes are exact, and the links' lengths a model that serves to compare shapes.

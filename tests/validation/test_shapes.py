@@ -251,6 +251,26 @@ def test_the_estimate(config, expected, tolerance):
         assert back.get("shell_c", back["d_c"]) == pytest.approx(given, rel=1e-3)
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5, 0.9])
+def test_the_estimate_for_spheres_of_very_unequal_sizes(dimension, share):
+    """`share` is that of the large ones in η. A blend needs more η than one size, and no more than either alone."""
+    large, alone = share / (share + (1 - share) * 100**dimension), {2: 1.128, 3: 0.3419}[dimension]
+    species = [{"name": "A", "fraction": 1 - large}, {"name": "B", "fraction": large, "d": 100}]
+    summary = cpct.threshold(system(rod(1e-3), dimension, d=1) | {"species": species} | BRANCHING).summary
+    assert 1 < summary["eta_c"] / alone < 1.05 / max(share, 1 - share)
+    assert summary["density_c_err"] > 0.04 * summary["density_c"]
+    assert any("carries the network" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize("shape", [rod(80, alignment=1), platelet(40, alignment=1)])
+def test_the_estimate_for_parallel_shapes(shape):
+    """Stretched, they are cylinders about as long as wide, which need 2.6 links each: between cubes and spheres."""
+    volume = measures({key: 2 * value for key, value in shape.items() if key != "kind"}, 1)[0]
+    links = volume * cpct.threshold(system(shape, d=1) | BRANCHING).summary["density_c"]
+    assert 0.97 * 2.598 < links < 2.735
+
+
 def test_sticks_without_a_thickness_fill_nothing(cli, tmp_path):
     species = [
         {"name": "stick", "fraction": 0.9, "shape": rod(10)},

@@ -1,14 +1,8 @@
 """The threshold of rods, platelets and their blends from their excluded volume. It is semi-empirical.
 
-A network without loops would percolate at λ·ρ = 1 (`model/excluded.py`). A link that leads back to where the
-chain has been is wasted, so here each pair of sizes or species counts with 1/z of its excluded volume:
-
-    λ·ψᵢ = Σⱼ xⱼ·Vᵢⱼ·ψⱼ/zᵢⱼ,        ln(zᵢⱼ − 1) = Σ c·(loop terms)ᵢⱼ
-
-The main term is the clustering fᵢⱼ: how many of j's further links lead to a neighbour of i, if links are Gaussian
-steps. It is 1 for equal spheres, tends to 0 for long rods, and does not change if space is stretched. Hard cores
-leave only a shell in V, make loops rarer, and press neighbours into that shell: a factor exp(Σ h·(hard terms)ᵢⱼ).
-The constants are fitted by `python -m scripts.shapes`.
+The excluded volume of each pair counts without the share that is wasted on loops (`loops.py`). Hard cores leave
+only a shell of it, make loops rarer, and press neighbours into that shell: a factor exp(Σ h·(hard terms)ᵢⱼ). The
+constants are fitted by `python -m scripts.shapes`.
 """
 
 import math
@@ -26,31 +20,36 @@ from cpct.model.survey import Ladder, Obstacle
 from cpct.model.verdicts import ALREADY_CROSSING, Verdicts
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root, rising_root
+from cpct.theory.space.loops import leading, loops_of
 
 
 class Calibration(NamedTuple):
-    loops: tuple[float, ...]  # c
+    loops: tuple[float, ...]  # the c of `loops.py`
     hard: tuple[float, ...]  # h
-    # The root mean square of the relative error of the density, for particles that are left out of the fit.
-    error: float
-    blend_error: float
-    hard_error: float
+    # By the fluid's group: the root mean square of the relative error of the density, for particles that are left
+    # out of the fit.
+    errors: dict[str, float]
     most_crowding: float  # among the fitted systems
+    most_rarity: float
 
 
 CALIBRATION = {
     2: Calibration(
-        (2.285, 0.899, -1.129, 1.351, 0.102, 0.725), (2.378, -0.918, -0.339, 1.066), 0.012, 0.05, 0.03, 2.7
+        loops=(8.296, 2.035, -8.575, 3.796, 0.176, 0.998, 0.138),
+        hard=(6.262, -2.682, -0.983, 1.185),
+        errors={"blend": 0.041, "hard": 0.04, "one shape": 0.01, "unequal": 0.083},
+        most_crowding=2.7,
+        most_rarity=52,
     ),
     3: Calibration(
-        (1.319, 0.704, -0.92, 0.98, 0.189, 0.818), (1.319, -0.384, 0.041, 0.664), 0.01, 0.05, 0.037, 4.3
+        loops=(3.105, 0.957, -2.696, 2.311, 0.22, 1.0, -0.165),
+        hard=(2.601, -0.023, -0.12, 0.725),
+        errors={"blend": 0.017, "hard": 0.032, "one shape": 0.011, "unequal": 0.042},
+        most_crowding=4.3,
+        most_rarity=184,
     ),
 }
-_OF_SPHERES = {
-    2: math.pi / 0.75,
-    3: 4 * math.pi / 3 / 0.6**1.5,
-}  # the clustering, before it is divided by this
-_MOST_ROUNDS, _CONVERGED = 60, 1e-6  # for ψ, in its logarithm
+_UNEQUAL = 8.0  # the rarity from which on a few large particles carry the network
 _STEP = 1.15  # by which the search for the lowest threshold raises the density
 _ROUGHLY = 1e-5  # the tolerance of a root
 _NEMATIC = 0.3  # an alignment
@@ -67,6 +66,8 @@ class Fluid:
     crowding: float  # λ·ρ of those
     solid_share: float
     alignments: Array
+    rarity: float  # about one particle in so many carries the network
+    is_blend: bool
 
     @classmethod
     def of(cls, mixture: Mixture, state: State) -> "Fluid":
@@ -80,59 +81,38 @@ class Fluid:
             cores = population.pairs(of_cores, contacts, bias)
             crowding = state.density * population.chain_volume(of_cores)
         whole = population.pairs(lengths, ranges, bias)
-        return cls(state.density, whole, cores, crowding, mixture.solid_share(state), population.alignments)
+        return cls(
+            state.density,
+            whole,
+            cores,
+            crowding,
+            mixture.solid_share(state),
+            population.alignments,
+            population.rarity(bias),
+            bool(mixture.names) and mixture.rule.linking.sum() > 1,
+        )
+
+    @property
+    def group(self) -> str:
+        """That of the particles if they overlapped. The estimate has an error for each."""
+        return "unequal" if self.rarity > _UNEQUAL else "blend" if self.is_blend else "one shape"
 
     def branches(self, calibration: Calibration) -> float:
-        """λ·ρ, which is above 1 where it percolates. z depends on ψ, so the two are found in turns."""
+        """λ·ρ, which is above 1 where it percolates."""
         whole, cores = self.whole, self.cores
         volumes = np.maximum(whole.volumes - cores.volumes, 0.0) if cores else whole.volumes
         if not volumes.any():
             return 0.0
-        closing, closing_of_cores = _closing(whole), _closing(cores or whole)
-        bias = _normalised(whole.volumes @ whole.shares)
-        for _ in range(_MOST_ROUNDS):
-            clustering = _clustering(whole, closing, bias)
-            weights = 1 / (
-                1 + np.exp(np.tensordot(calibration.loops, _loop_terms(whole, clustering, bias), 1))
-            )
-            if cores:
-                terms = self._hard_terms(cores, clustering, _clustering(cores, closing_of_cores, bias))
-                weights *= np.exp(np.tensordot(calibration.hard, terms, 1))
-            values, vectors = np.linalg.eig(volumes * weights * whole.shares)
-            found = _normalised(np.abs(vectors[:, values.real.argmax()]))
-            if whole.shares @ np.abs(np.log(found / bias)) < _CONVERGED:
-                break
-            bias = _normalised(np.sqrt(found * bias))  # a whole step may overshoot
-        return self.density * float(values.real.max())
+        useful, shared = loops_of(whole, calibration.loops)
+        if cores:
+            terms = self._hard_terms(cores, shared, loops_of(cores, calibration.loops)[1])
+            useful = useful * np.exp(np.tensordot(calibration.hard, terms, 1))
+        return self.density * leading(volumes * useful, whole.shares)[0]
 
-    def _hard_terms(self, cores: Pairs, clustering: Array, of_cores: Array) -> Array:
-        taken, loopy = np.minimum(cores.volumes / (self.whole.volumes + 1e-300), 1.0), np.sqrt(clustering)
+    def _hard_terms(self, cores: Pairs, shared: Array, of_cores: Array) -> Array:
+        taken, loopy = np.minimum(cores.volumes / (self.whole.volumes + 1e-300), 1.0), np.sqrt(shared)
         pressed = self.crowding * np.array([np.sqrt(of_cores), np.full_like(taken, self.solid_share)])
         return taken * np.array([loopy, taken * loopy, *pressed])
-
-
-def _normalised(bias: Array) -> Array:
-    return np.maximum(bias / bias.max(), 1e-12)
-
-
-def _closing(pairs: Pairs) -> Array:
-    """For a chain i, j, k, about the chance that k is linked to i too, over that for spheres."""
-    squares = pairs.squares + 1e-12 * pairs.squares.max()
-    around = squares[:, :, :, None] + squares[:, None] + squares[:, :, None]
-    return pairs.volumes[:, None] / np.sqrt(around).prod(axis=0) / _OF_SPHERES[len(squares)]
-
-
-def _clustering(pairs: Pairs, closing: Array, bias: Array) -> Array:
-    flows = pairs.volumes * pairs.shares * bias
-    return np.einsum("ijk,jk->ij", closing, flows) / (flows.sum(axis=1) + 1e-300) + 1e-12
-
-
-def _loop_terms(pairs: Pairs, clustering: Array, bias: Array) -> Array:
-    """After those of f: how unlike the two are in ψ, how round their link is, and how rare their angles are."""
-    unlike, rare = np.log(bias / bias[:, None]), np.log(pairs.rarities)
-    roundness = pairs.gaps / ((pairs.squares ** (1 / len(pairs.squares))).prod(axis=0) + 1e-300)
-    powers = np.ones_like(clustering), np.log(clustering), np.sqrt(clustering)
-    return np.array([*powers, np.sqrt(1 + unlike**2) - 1, roundness, (rare + rare[:, None]) / 2])
 
 
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
@@ -161,7 +141,8 @@ def critical_loading(verdicts: Verdicts) -> Findings:
     if math.isnan(density):
         raise verdicts.refusal(Obstacle.FROZEN, None)
     state = State(ladder.dimension, density, ladder.mixture.rule.d)
-    return _findings(ladder.mixture, state, {"density_c": density, "density_c_err": density * _error(ladder)})
+    error = density * _error(ladder.mixture, state)
+    return _findings(ladder.mixture, state, {"density_c": density, "density_c_err": error})
 
 
 def critical_range(ladder: Ladder, state: State) -> Findings:
@@ -176,17 +157,17 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
 
         return rising_root(surplus, state.spacing, _ROUGHLY)
 
-    longest, d, shortest = (range_at(state.density * (1 + sign * _error(ladder))) for sign in (-1, 0, 1))
-    if not d:
+    if not (d := range_at(state.density)):
         raise NoSolutionError(ALREADY_CROSSING)
-    scalars = range_scalars(state, d, abs(longest - shortest) / 2)
-    return _findings(mixture, State(state.dimension, state.density, d), scalars)
+    critical = State(state.dimension, state.density, d)
+    error = state.density * _error(mixture, critical)
+    longest, shortest = range_at(state.density - error), range_at(state.density + error)
+    return _findings(mixture, critical, range_scalars(state, d, abs(longest - shortest) / 2))
 
 
-def _error(ladder: Ladder) -> float:
-    calibration = CALIBRATION[ladder.dimension]
-    of_the_loops = calibration.blend_error if ladder.mixture.rule.linking.sum() > 1 else calibration.error
-    return max(of_the_loops, calibration.hard_error * bool(ladder.mixture.matrix("core").any()))
+def _error(mixture: Mixture, state: State) -> float:
+    errors, fluid = CALIBRATION[state.dimension].errors, Fluid.of(mixture, state)
+    return max(errors[fluid.group], errors["hard"] if fluid.cores else 0.0)
 
 
 def _check_covered(mixture: Mixture) -> None:
@@ -213,6 +194,16 @@ def _findings(mixture: Mixture, state: State, scalars: dict[str, float]) -> Find
                 "The particles are more crowded than any to which the estimate was fitted, and may order by "
                 "themselves. It can be off by more than its error."
             )
+        if fluid.is_blend:
+            warnings.append(
+                "In a hard blend the small particles press the large ones together, which the estimate knows little "
+                "of. It can be too high by more than its error."
+            )
+    if fluid.rarity > calibration.most_rarity:
+        warnings.append(
+            f"About one particle in {fluid.rarity:,.0f} carries the network, fewer than in any system to which the "
+            "estimate was fitted. It can be off by more than its error."
+        )
     if not _has_even_ranges(mixture):
         warnings.append(
             "Some pairs have a range of their own or never link, unlike in any system to which the estimate was "
