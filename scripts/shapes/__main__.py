@@ -3,7 +3,7 @@
     python -m scripts.shapes
 
 prints the constants of cpct/theory/space/shapes.py and the figures of docs/accuracy.md. Systems that
-thresholds.jsonl lacks are simulated first, which takes about an hour for all of them.
+thresholds.jsonl lacks are simulated first, which takes about two hours for all of them.
 """
 
 import collections
@@ -15,13 +15,22 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from cpct.config.document import load_document
+from cpct.errors import NoSolutionError
 from cpct.model.state import State
 from cpct.model.survey import Ladder
 from cpct.runs.settle import settle
 from cpct.theory.space.shapes import Calibration, Fluid, critical_density
-from scripts.shapes.systems import Table, thresholds
+from scripts.shapes.systems import Table, for_the_fit, for_the_test
 
 _FOLDS = 10
+_START = Calibration((3.0, 0.9, -2.5, 2.0, 0.2, 1.0, 0.0), (0.5,) * 4, {}, 0, 0)
+_WEIGHTS = {
+    "one shape": 1.0,
+    "hard": 1.0,
+    "blend": 0.7,
+    "unequal": 0.25,
+}  # those that scatter more count less
+_HOLD = 0.003  # keeps the constants small: in 2D, t varies too little to tell its three powers apart
 
 
 class Sample(NamedTuple):
@@ -40,45 +49,66 @@ class Sample(NamedTuple):
 
     @property
     def group(self) -> str:
-        return "hard_error" if self.fluid.cores else "blend_error" if self.ladder.mixture.names else "error"
+        return "hard" if self.fluid.cores else self.fluid.group
+
+    def miss(self, fit: Calibration) -> float:
+        """ln(λ·ρ); and a large one for constants with which the estimate does not settle."""
+        try:
+            return math.log(self.fluid.branches(fit))
+        except NoSolutionError:
+            return 1.0
+
+    def error(self, fit: Calibration) -> float:
+        return critical_density(self.ladder, fit) / self.fluid.density - 1
 
 
 def _fitted(samples: list[Sample], fit: Calibration) -> Calibration:
-    """The overlapping ones give the loop terms, and the hard ones then theirs. Blends scatter more, and count less."""
+    """The overlapping ones give the loop terms, and the hard ones then theirs."""
     for name, is_hard in (("loops", False), ("hard", True)):
         group = [sample for sample in samples if bool(sample.fluid.cores) == is_hard]
-        weights = np.array([0.4 if sample.group == "blend_error" else 1.0 for sample in group])
 
-        def misses(values, name=name, group=group, weights=weights, fit=fit):
-            return weights * np.log(
-                [sample.fluid.branches(fit._replace(**{name: values})) for sample in group]
-            )
+        def misses(values, name=name, group=group, fit=fit):
+            trial = fit._replace(**{name: values})
+            return [*(_WEIGHTS[sample.group] * sample.miss(trial) for sample in group), *(_HOLD * values)]
 
         values = least_squares(misses, getattr(fit, name), diff_step=1e-3, ftol=1e-4).x
         fit = fit._replace(**{name: tuple(values.round(3).tolist())})
     return fit
 
 
-def _calibrate(samples: list[Sample]) -> None:
-    fit = _fitted(samples, Calibration((1.0, 0.6, -0.5, 1.0, 0.1, 1.0), (0.5,) * 4, 0, 0, 0, 0))
-    errors, kinds = collections.defaultdict(list), list(dict.fromkeys(sample.particles for sample in samples))
+def _report(errors: list[tuple[float, Sample]]) -> dict[str, float]:
+    """Returns the root mean square of each group."""
+    by_group, spreads = collections.defaultdict(list), {}
+    for error, sample in sorted(errors, key=lambda entry: -abs(entry[0])):
+        by_group[sample.group].append((error, sample.particles))
+    for group, found in sorted(by_group.items()):
+        spreads[group] = round(math.sqrt(np.mean([error**2 for error, _ in found])), 3)
+        print(f"  {group}, {len(found)} systems: {spreads[group]:.1%}")
+        for error, particles in found[:3]:
+            print(f"    {error:+.1%} {particles}")
+    return spreads
+
+
+def _calibrated(samples: list[Sample]) -> Calibration:
+    fit, errors = _fitted(samples, _START), []
+    kinds = list(dict.fromkeys(sample.particles for sample in samples))
     for fold in range(_FOLDS):
         left_out = kinds[fold::_FOLDS]
         without = _fitted([sample for sample in samples if sample.particles not in left_out], fit)
-        for sample in (sample for sample in samples if sample.particles in left_out):
-            error = critical_density(sample.ladder, without) / sample.fluid.density - 1
-            errors[sample.group].append((error, sample.particles))
-    for group, found in errors.items():
-        spread = math.sqrt(np.mean([error**2 for error, _ in found]))
-        within = np.mean([abs(error) < spread for error, _ in found])
-        print(f"{group}, {len(found)} systems: {spread:.1%}, with {within:.0%} of them within that")
-        for error, particles in sorted(found, key=lambda entry: -abs(entry[0]))[:3]:
-            print(f"    {error:+.1%} {particles}")
-        fit = fit._replace(**{group: round(spread, 3)})
-    print(fit._replace(most_crowding=round(max(sample.fluid.crowding for sample in samples), 1)))
+        errors += [(sample.error(without), sample) for sample in samples if sample.particles in left_out]
+    return fit._replace(
+        errors=_report(errors),
+        most_crowding=round(max(sample.fluid.crowding for sample in samples), 1),
+        most_rarity=math.ceil(max(sample.fluid.rarity for sample in samples)),
+    )
 
 
-everything = list(map(Sample.of, thresholds()))
+to_fit, unseen = (list(map(Sample.of, rows)) for rows in (for_the_fit(), for_the_test()))
 for dimension in (2, 3):
     print(f"{dimension}D, with each tenth of the shapes left out of the fit in turn")
-    _calibrate([sample for sample in everything if sample.ladder.dimension == dimension])
+    calibration = _calibrated([sample for sample in to_fit if sample.ladder.dimension == dimension])
+    print(calibration)
+    print(f"{dimension}D, the systems of the test")
+    _report(
+        [(sample.error(calibration), sample) for sample in unseen if sample.ladder.dimension == dimension]
+    )
