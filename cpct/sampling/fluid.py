@@ -100,10 +100,16 @@ class Fluid:
         """Of hard rods or platelets: how many one would overlap, if it were put anywhere."""
         return self.state.density * self._population.chain_volume(self.mixture.core_lengths(self._population))
 
-    @property
+    @functools.cached_property
     def settling(self) -> float:
-        """The sweeps in which most particles have jumped a few times. Spheres do not jump."""
-        return _QUICKEST_SETTLING * math.exp(min(self.crowding, _MOST_CROWDED)) if self.shapes else math.inf
+        """The sweeps in which most of those that carry the network have jumped a few times. Spheres do not jump."""
+        if not self.shapes:
+            return math.inf
+        population, cores = self._population, self.mixture.core_lengths(self._population)
+        overlaps = self.state.density * population.mean(
+            population.bias(cores) ** 2 * population.volumes(cores)
+        )
+        return _QUICKEST_SETTLING * math.exp(min(overlaps, _MOST_CROWDED))
 
     @property
     def search_cost(self) -> float:

@@ -13,7 +13,7 @@ from cpct.model.alignment import leaning
 from cpct.model.links import LinkRule
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
-from cpct.sampling.space.shapes import HardShapes
+from cpct.sampling.space.shapes import HardShapes, settled_alignments
 from tests.support import ROOT, reference
 
 LOADINGS, HARD = reference("loading"), reference("hard-shapes")
@@ -201,6 +201,13 @@ def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractio
     gaps = np.sqrt(link(chain.frame(), LinkRule(1.1)).stored.square)
     assert len(gaps) > 20
     assert gaps.min() >= 1 - 1e-12
+
+
+def test_a_few_platelets_among_spheres_start_without_order():
+    """Their own ρD³ is 1.2, and platelets order from 3.7 on (Eppenga and Frenkel)."""
+    species = [{"name": "A", "fraction": 0.05, "shape": platelet(12)}, {"name": "B", "fraction": 0.95}]
+    config = system(None, 3, "hard-core", volume_fraction=0.1, shell=1) | {"species": species}
+    assert settled_alignments(fluid_of(settle("simulate", load_document(config))[0])) == (0, 0)
 
 
 def test_hard_rods_that_order_by_themselves_are_reported():

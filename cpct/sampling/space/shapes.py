@@ -37,11 +37,13 @@ _CLOSE = 1.3  # times their contact: the pairs within it tell whether the fluid 
 # The pilot box, which finds the order.
 _SURELY_ISOTROPIC = 2.0  # below this crowding: the first to order are thin platelets, near 4.5
 _PILOT_PARTICLES, _PILOT_SAMPLES = 300, 32  # the samples are those of one stage
+_FEWEST_AXES, _LARGEST_PILOT = 100, 2000  # among spheres, it grows so far to hold so many rods or platelets
 # Its stages double from and to so many sweeps. Rods of aspect ratio 10 take 10,000 to melt just below their
 # transition. Where jumps are easy, it ends after so many times the fluid's settling.
 _FIRST_STAGE, _LAST_STAGE, _PILOT_SETTLINGS = 128, 16_384, 16
 _FIRST_ALIGNMENT = 0.6  # unless the theory expects more: that of the weakest nematic
 _MELTED = 0.3  # so small a box of an isotropic fluid shows less
+_BY_CHANCE = 2.0  # and a few axes show less than this over the root of their number
 
 
 class HardShapes(Walker):
@@ -162,11 +164,14 @@ def settled_alignments(fluid: Fluid) -> tuple[float, ...]:
     start = tuple(
         own if field < 0 else max(own, _FIRST_ALIGNMENT) for field, own in zip(fields, expected, strict=True)
     )
-    pilot, sweeps = HardShapes(fluid, _PILOT_PARTICLES, np.random.default_rng(0), start), _FIRST_STAGE
+    shaped = fluid.mixture.fractions @ [shape.form != POINT for shape in fluid.shapes]
+    particles = int(np.clip(_FEWEST_AXES / shaped, _PILOT_PARTICLES, _LARGEST_PILOT))
+    pilot, sweeps = HardShapes(fluid, particles, np.random.default_rng(0), start), _FIRST_STAGE
     counts = np.bincount(pilot.kinds, pilot.cores().forms != POINT, len(fields))
+    melted = max(_MELTED * counts.sum(), _BY_CHANCE * np.sqrt(counts.sum()))
     while True:
         found = _mean_alignments(pilot, sweeps, has_field=any(fields))
-        if not any(fields) and np.abs(found) @ counts <= _MELTED * counts.sum():
+        if not any(fields) and np.abs(found) @ counts <= melted:
             return fields
         if sweeps >= min(_LAST_STAGE, _PILOT_SETTLINGS * fluid.settling):
             return tuple(np.where(counts > 0, found, fields).clip(1 / (1 - pilot.dimension), 1).tolist())
