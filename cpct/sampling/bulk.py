@@ -103,11 +103,10 @@ def start(
     ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
     if not fluid.is_ideal:
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
+        least = max(least, int(min(_SHORTEST_EQUILIBRATION, fluid.settling)), fluid.parting)
         ensemble.equilibrate(
             most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
-            least=max(
-                (sweeps or 0) // (5 * chains), int(min(_SHORTEST_EQUILIBRATION, fluid.settling)), least
-            ),
+            least=max((sweeps or 0) // (5 * chains), least),
         )
         patience = min(sweeps // 2, PATIENCE) if sweeps else PATIENCE
         if not ensemble.settled and ensemble.equilibration < patience:

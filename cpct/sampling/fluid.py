@@ -29,6 +29,8 @@ _SEARCH_COST, _SEARCH_COST_PER_SPACING = 250, 450
 LINKS_ACROSS, _CARRIERS, _MOST_FOR_ROOM = 13.0, 250, 250_000
 _FLATTEST = 1e-4  # of a box
 _QUICKEST_SETTLING = 8  # sweeps, of hard shapes that hardly meet
+# Platelets among spheres took a fifth of their settling. Where that is longer still, small steps part them sooner.
+_PARTING, _LONGEST_PARTING = 0.25, 512
 _MOST_CROWDED = 50.0  # for that time, which is endless anyway
 
 
@@ -110,6 +112,11 @@ class Fluid:
             population.bias(cores) ** 2 * population.volumes(cores)
         )
         return _QUICKEST_SETTLING * math.exp(min(overlaps, _MOST_CROWDED))
+
+    @property
+    def parting(self) -> int:
+        """The sweeps in which shapes that have grown into contact move apart again."""
+        return int(min(_PARTING * self.settling, _LONGEST_PARTING)) if self.shapes else 0
 
     @property
     def search_cost(self) -> float:

@@ -130,12 +130,13 @@ class HardShapes(Walker):
         return Cores(self._forms, table[:, U:EXTENT].copy(), table[:, EXTENT])
 
     def order(self) -> Array:
-        """The number of close pairs, and the nematic order of the rods and of the platelets."""
+        """The close pairs, also weighted by their sizes for the few large ones; and the two nematic orders."""
         frame = self.frame()
         close = link(frame, LinkRule(_CLOSE, self.fluid.mixture.matrix("core")))
         orientation = OrientationSums.of(frame)
         assert orientation is not None
-        return np.array([sum(len(batch.first) for batch in close.batches()), *orientation.orders])
+        pairs, extents = close.stored, self._state.table[close.cells.order, EXTENT]
+        return np.array([len(pairs.first), extents[pairs.first] @ extents[pairs.second], *orientation.orders])
 
 
 def _groups(fluid: Fluid, kinds: Array, cores: Cores) -> tuple[Array, Array]:
