@@ -108,10 +108,8 @@ class Fluid:
         if not self.shapes:
             return math.inf
         population, cores = self._population, self.mixture.core_lengths(self._population)
-        overlaps = self.state.density * population.mean(
-            population.bias(cores) ** 2 * population.volumes(cores)
-        )
-        return _QUICKEST_SETTLING * math.exp(min(overlaps, _MOST_CROWDED))
+        volume = population.mean(population.bias(cores) ** 2 * population.volumes(cores))
+        return _QUICKEST_SETTLING * math.exp(min(self.state.density * volume, _MOST_CROWDED))
 
     @property
     def parting(self) -> int:

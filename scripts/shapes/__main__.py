@@ -24,12 +24,8 @@ from scripts.shapes.systems import Table, for_the_fit, for_the_test
 
 _FOLDS = 10
 _START = Calibration((3.0, 0.9, -2.5, 2.0, 0.2, 1.0, 0.0), (0.5,) * 4, {}, 0, 0)
-_WEIGHTS = {
-    "one shape": 1.0,
-    "hard": 1.0,
-    "blend": 0.7,
-    "unequal": 0.25,
-}  # those that scatter more count less
+# Those that scatter more count less.
+_WEIGHTS = {"one shape": 1.0, "hard": 1.0, "blend": 0.7, "unequal": 0.25}
 _HOLD = 0.003  # keeps the constants small: in 2D, t varies too little to tell its three powers apart
 
 

@@ -185,6 +185,7 @@ def test_dilute_hard_rods_follow_the_field(dimension):
         ([platelet(12), None], [0.05, 0.95], 0.1, 3),
         ([platelet(20, distribution="lognormal", cv=0.8)], [1], 0.05, 3),
         ([rod(20, distribution="lognormal", cv=1)], [1], 0.06, 3),
+        ([platelet(400)], [1], 0.0055, 3),
         ([rod(30), None], [0.05, 0.95], 0.4, 2),
     ],
 )
@@ -198,8 +199,8 @@ def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractio
     start = 0.6 if dimension == 2 else 0.0  # these rods are a nematic, and wedge each other at random
     chain = HardShapes(fluid, 800, np.random.default_rng(0), (start,) * len(shapes))
     chain.advance(100)
-    gaps = np.sqrt(link(chain.frame(), LinkRule(1.1)).stored.square)
-    assert len(gaps) > 20
+    gaps = np.sqrt(link(chain.frame(), LinkRule(5.0)).stored.square)
+    assert len(gaps) > 50
     assert gaps.min() >= 1 - 1e-12
 
 

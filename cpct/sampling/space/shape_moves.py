@@ -38,8 +38,9 @@ SHIFT, SLIDE, TURN, JUMP = range(4)
 # The axis of a particle that jumps gets a kick of a random size in this range, even in its logarithm. Small ones
 # find room in a nematic, and large ones forget the old axis.
 _LEAST_KICK, _KICK_RANGE = 0.1, math.log(100.0)
-# A particle that overlaps steps by its depth times up to this, in the logarithm. It has no say in the tuned steps.
-_ESCAPE_RANGE = math.log(10.0)
+# A particle that overlaps has no say in the tuned steps. Its own range from its depth to so many depths or tuned
+# steps, even in the logarithm: short ones part cores that are wedged, and long ones thin cores that cross.
+_ESCAPE = 10.0
 _SPINS = 0.25  # this share of the jumps turns it about the last axis instead, which no field resists
 
 
@@ -179,7 +180,7 @@ def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, s
             move = SHIFT if core.form == POINT else int(JUMP * uniform(seed))
         step, is_free = moves.steps[group, min(move, TURN)], moves.depths[i] == 0
         if not is_free:
-            step = moves.depths[i] * math.exp(_ESCAPE_RANGE * uniform(seed))
+            step = moves.depths[i] * (_ESCAPE * max(step / moves.depths[i], 1.0)) ** uniform(seed)
         point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
         moves.tried[group, move] += is_free
         if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):

@@ -29,9 +29,8 @@ _FIRST_CROWDING, _GROWTH, _SWEEPS_PER_ROUND = 2.0, 1.025, 4
 # If the largest find no place within so many rounds, all start smaller still.
 _FIRST_ROUNDS, _SHRINKING = 30, 0.8
 _FEW_OVERLAP, _MOST_ROUNDS = 0.02, 200  # a stage ends with so many overlapping; the first and last with none
-_DEEP = (
-    0.5  # of a contact. No stage ends with such an overlap: once two cores cross, no small step helps them
-)
+# No stage ends with an overlap of this share of a contact: once two cores cross, small steps hardly part them.
+_DEEP = 0.5
 _CLOSE = 1.3  # times their contact: the pairs within it tell whether the fluid has settled
 
 # The pilot box, which finds the order.
