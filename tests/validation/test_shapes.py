@@ -199,8 +199,9 @@ def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractio
     start = 0.6 if dimension == 2 else 0.0  # these rods are a nematic, and wedge each other at random
     chain = HardShapes(fluid, 800, np.random.default_rng(0), (start,) * len(shapes))
     chain.advance(100)
-    gaps = np.sqrt(link(chain.frame(), LinkRule(5.0)).stored.square)
-    assert len(gaps) > 50
+    reach = 1.1 if share > 0.3 else 5.0  # dilute ones have few pairs near contact
+    gaps = np.sqrt(link(chain.frame(), LinkRule(reach)).stored.square)
+    assert len(gaps) > 100
     assert gaps.min() >= 1 - 1e-12
 
 
