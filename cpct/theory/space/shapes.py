@@ -97,6 +97,11 @@ class Fluid:
         """That of the particles if they overlapped. The estimate has an error for each."""
         return "unequal" if self.rarity > _UNEQUAL else "blend" if self.is_blend else "one shape"
 
+    def error(self, calibration: Calibration) -> float:
+        """Of its density, if that is the threshold."""
+        errors = calibration.errors
+        return self.density * max(errors[self.group], errors["hard"] if self.cores else 0.0)
+
     def branches(self, calibration: Calibration) -> float:
         """λ·ρ, which is above 1 where it percolates."""
         whole, cores = self.whole, self.cores
@@ -141,8 +146,9 @@ def critical_loading(verdicts: Verdicts) -> Findings:
     if math.isnan(density):
         raise verdicts.refusal(Obstacle.FROZEN, None)
     state = State(ladder.dimension, density, ladder.mixture.rule.d)
-    error = density * _error(ladder.mixture, state)
-    return _findings(ladder.mixture, state, {"density_c": density, "density_c_err": error})
+    fluid = Fluid.of(ladder.mixture, state)
+    error = fluid.error(CALIBRATION[ladder.dimension])
+    return _findings(ladder.mixture, state, fluid, {"density_c": density, "density_c_err": error})
 
 
 def critical_range(ladder: Ladder, state: State) -> Findings:
@@ -160,14 +166,10 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
     if not (d := range_at(state.density)):
         raise NoSolutionError(ALREADY_CROSSING)
     critical = State(state.dimension, state.density, d)
-    error = state.density * _error(mixture, critical)
+    fluid = Fluid.of(mixture, critical)
+    error = fluid.error(calibration)
     longest, shortest = range_at(state.density - error), range_at(state.density + error)
-    return _findings(mixture, critical, range_scalars(state, d, abs(longest - shortest) / 2))
-
-
-def _error(mixture: Mixture, state: State) -> float:
-    errors, fluid = CALIBRATION[state.dimension].errors, Fluid.of(mixture, state)
-    return max(errors[fluid.group], errors["hard"] if fluid.cores else 0.0)
+    return _findings(mixture, critical, fluid, range_scalars(state, d, abs(longest - shortest) / 2))
 
 
 def _check_covered(mixture: Mixture) -> None:
@@ -179,12 +181,12 @@ def _check_covered(mixture: Mixture) -> None:
         )
 
 
-def _findings(mixture: Mixture, state: State, scalars: dict[str, float]) -> Findings:
-    """`state` is that at the threshold."""
-    calibration, fluid, warnings = CALIBRATION[state.dimension], Fluid.of(mixture, state), []
+def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, float]) -> Findings:
+    """`state` and `fluid` are those at the threshold."""
+    calibration, warnings = CALIBRATION[state.dimension], []
     if mixture.matrix("core").any():
         asked = np.array([shape.alignment for shape in mixture.shapes])
-        if not asked.any() and mixture.ordered(state).alignments.max() > _NEMATIC and state.dimension == 3:
+        if state.dimension == 3 and not asked.any() and mixture.ordered(state).alignments.max() > _NEMATIC:
             raise NoSolutionError(
                 "The estimate holds for an isotropic fluid, and at its threshold these particles would order by "
                 "themselves into a nematic. threshold.method = 'simulation' covers that."
