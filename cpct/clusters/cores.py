@@ -15,7 +15,7 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
 # Over the two extents: cores that are closer than this cross, and only rounding has kept them apart.
-_CROSSING = 1e-11
+CROSSING = 1e-11
 _TOLERANCE = 1e-13  # of the search, likewise
 _MOST_STEPS, _STEPS_TO_HALVE = 200, 3  # the bracket; if the secants have not, a bisection does
 
@@ -35,7 +35,7 @@ def particle_table(points: Array, cores: Cores, margins: Array) -> Array:
     table = np.empty((len(points), MARGIN + 1))
     table[:, X:U], table[:, U:EXTENT] = points, cores.axes
     table[:, EXTENT], table[:, FORM] = cores.extents, cores.forms
-    table[:, MARGIN] = margins + 2 * _CROSSING * cores.extents
+    table[:, MARGIN] = margins + 2 * CROSSING * cores.extents
     return table
 
 
@@ -100,7 +100,7 @@ def distance(a: Core, b: Core, apart: Vector, low: float, high: float) -> float:
         found = _to_a_disc(b, a, apart, low, high)  # each core is its own mirror image
     else:
         found = _between_segments(a, b, apart)
-    return 0.0 if found < _CROSSING * (a.extent + b.extent) else found
+    return 0.0 if found < CROSSING * (a.extent + b.extent) else found
 
 
 @inlined

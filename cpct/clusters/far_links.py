@@ -1,9 +1,11 @@
 """The links of a few large particles among many small ones.
 
 Cells as wide as the longest range would hold thousands of small particles each. So the cells are made
-for a short range, and only the particles with a longer one look further, over many cells.
+for a short range, and only the particles with a longer one look further, over many cells. That also serves for
+ranges that are longer than the box.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +17,9 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
 _OVERHEAD = 12  # of a particle's search, in candidates
+_OF_A_THIN_BOX = (
+    1 / math.pi
+)  # the near range where the box is thinner: a share that no lattice has for a distance
 
 
 class Search(NamedTuple):
@@ -37,9 +42,9 @@ class Search(NamedTuple):
             ]
             return float(counts.sum() * density * (3 * near) ** dimension / 2 + far.sum())
 
-        return cls(
-            min(np.unique(np.maximum(reaches, 1e-3 * ranges.max())).tolist(), key=candidates), ranks, reaches
-        )
+        widths = np.unique(np.maximum(reaches, 1e-3 * ranges.max()))
+        widths[widths > box.shortest_period] = _OF_A_THIN_BOX * box.shortest_period
+        return cls(min(widths.tolist(), key=candidates), ranks, reaches)
 
 
 def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[Links]:
@@ -78,15 +83,16 @@ def _fill(
                     ox = points[i, 0] - (wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0])
                     oy = points[i, 1] - (wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1])
                     oz = points[i, 2] - (wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2])
+                    image = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
                     for j in range(begin, end):
                         square = (
                             (points[j, 0] - ox) ** 2 + (points[j, 1] - oy) ** 2 + (points[j, 2] - oz) ** 2
                         )
                         other = search.ranks[kinds[j]]
                         if search.near**2 <= square < reach**2 and (
-                            other < rank or (other == rank and j < i)
+                            other < rank or (other == rank and j < i) or (j == i and image > 0)
                         ):
                             out.first[count], out.second[count], out.square[count] = i, j, square
-                            out.image[count] = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
+                            out.image[count] = image
                             count += 1
     return count, len(far)

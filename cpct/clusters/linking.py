@@ -7,7 +7,7 @@ import numpy as np
 
 from cpct.clusters.cells import Cells, Links, links, sort_into_cells
 from cpct.clusters.core_links import core_links
-from cpct.clusters.cores import particle_table
+from cpct.clusters.cores import CROSSING, particle_table
 from cpct.clusters.far_links import Search, far_links
 from cpct.clusters.network import Network
 from cpct.model.frame import Frame
@@ -21,8 +21,11 @@ _SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and 
 Candidates = tuple[Cells, Callable[[], Iterable[Links]]]
 
 
-def link(frame: Frame, rule: LinkRule, d: float | None = None) -> Network:
-    """Up to this d, by default the rule's own. Kinds that do not link are left out."""
+def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | None = None) -> Network:
+    """Up to this d, by default the rule's own. Kinds that do not link are left out.
+
+    The cores within `depth` of an open face are linked to it; by default, within d.
+    """
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
     cells, candidates = (_between_cores if part.cores else _between_centres)(part, rule, reach)
@@ -32,14 +35,14 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None) -> Network:
         yield from candidates() if are_all_links else _in_range(candidates(), part, cells, rule, reach)
         for axis, is_periodic in enumerate(part.box.periodic):
             if not is_periodic:
-                yield from _contacts(part, cells, axis, reach)
+                yield from near_the_faces(part, cells, axis, reach if depth is None else depth)
 
     return Network(part, kept, cells, reach, batches)
 
 
 def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
     width = max(rule.furthest(d, frame), 0.0)
-    if rule.is_one_range or not width or not len(frame.positions):
+    if (rule.is_one_range and width <= frame.box.shortest_period) or not width or not len(frame.positions):
         cells = sort_into_cells(frame.positions, frame.box, width)
         return cells, lambda: links(cells, width)
     classes, ranges = _classes(frame, rule, d)
@@ -64,6 +67,8 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
     """A class for each particle, by its kind or by its radius, and the longest range between any two classes."""
+    if rule.is_one_range:
+        return np.zeros(len(frame.positions), np.int32), rule.ranges(d)
     if rule.diameter is None:
         assert frame.kinds is not None
         return frame.kinds, rule.ranges(d)
@@ -88,12 +93,13 @@ def _in_range(
         yield Links(*(column[:count] for column in batch))
 
 
-def _contacts(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
-    """With the two faces of an open axis."""
+def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
+    """The links with the lower face of an open axis, and those with the upper."""
     box = frame.box
     height = box.heights[axis]
     above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
     reaches = frame.cores.reaches(box.inverse[:, axis] * height)[cells.order] if frame.cores else 0.0
+    reaches *= 1 + CROSSING  # a core that ends on a face touches it, however that was rounded
     for face, distance in ((-1 - axis, above - reaches), (-4 - axis, height - above - reaches)):
         near = np.flatnonzero(distance < strict_limit(d)).astype(np.int32)
         squares = np.maximum(distance[near], 0.0) ** 2

@@ -1,14 +1,22 @@
 """The links of one frame. What measures them knows nothing of the rule that made them."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cpct.clusters.cells import IMAGE_BITS, Cells, Links, empty_links
 from cpct.model.frame import Frame
 from cpct.numerics import Array
+
+
+class Molecules(NamedTuple):
+    heads: Array  # for each point, the first point of its molecule
+    images: Array  # and the code of the image in which it is part of that one's molecule
+    loops: Links  # from the head of an endless molecule to its own images
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,11 @@ class Network:
         batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in self.batches())]
         return Links(*map(np.concatenate, zip(*batches, strict=True)))
 
+    def between_particles(self, limit: float = math.inf) -> Links:
+        """The stored links whose square is below the limit, without those to the faces."""
+        held = (self.stored.square < limit) & (self.stored.second >= 0)
+        return self.stored if held.all() else Links(*(column[held] for column in self.stored))
+
     def count_within_molecules(self, batch: Links, limit: float) -> int:
         """Of the links whose square is below the limit, those that join two particles of one molecule."""
         if self.frame.molecules is None:
@@ -42,23 +55,27 @@ class Network:
         first, second = (self.frame.molecules[self.cells.order[ends[held]]] for ends in batch[:2])
         return int(np.count_nonzero(first == second))
 
-    def within_molecules(self) -> Links | None:
-        """From each particle of a molecule to the next one, and from an endless molecule to its own images."""
+    def molecule_points(self) -> Molecules | None:
         if self.frame.molecules is None:
             return None
         box, order = self.frame.box, self.cells.order
-        molecules = self.frame.molecules[order]
-        chain = np.argsort(molecules, kind="stable").astype(np.int32)
-        same = np.diff(molecules[chain]) == 0
-        first, second = chain[:-1][same], chain[1:][same]
+        numbers, firsts, own = np.unique(self.frame.molecules[order], return_index=True, return_inverse=True)
+        firsts = firsts.astype(np.int32)
         # The frame holds each molecule in one piece, and the cells have wrapped it into the box.
         moved = self.frame.positions[order] - box.origin - self.cells.points[:, : box.dimension]
         weights = 1 << IMAGE_BITS * np.arange(box.dimension)
         codes = np.rint(moved @ box.inverse).astype(np.int64) @ weights
-        images = codes[second] - codes[first]
-        if self.frame.loops is not None:
-            loops = self.frame.loops[np.isin(self.frame.loops[:, 0], molecules)]
-            own = chain[np.searchsorted(molecules[chain], loops[:, 0])]
-            first, second = np.append(first, own), np.append(second, own)
-            images = np.append(images, loops[:, 1:] @ weights)
-        return Links(first, second, np.zeros(len(first)), images)
+        loops = np.empty((0, 1 + box.dimension), np.int64) if self.frame.loops is None else self.frame.loops
+        loops = loops[np.isin(loops[:, 0], numbers)]
+        endless = firsts[np.searchsorted(numbers, loops[:, 0])]
+        to_themselves = Links(endless, endless, np.zeros(len(loops)), loops[:, 1:] @ weights)
+        return Molecules(firsts[own], codes - codes[firsts[own]], to_themselves)
+
+    def within_molecules(self) -> Links | None:
+        """From the head of each molecule to its particles, and from an endless molecule to its own images."""
+        if (molecules := self.molecule_points()) is None:
+            return None
+        inner = Links(
+            molecules.heads, np.arange(self.size, dtype=np.int32), np.zeros(self.size), molecules.images
+        )
+        return Links(*map(np.append, inner, molecules.loops))

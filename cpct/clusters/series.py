@@ -21,11 +21,15 @@ class Series:
         self.frames = 0
         self._blocks = Blocks[FrameSums](_MOST_BLOCKS)
         self._rows = array.array("d")
+        self._conduction: dict[str, array.array[float]] = {}
 
     def add(self, sums: FrameSums, index: int, step: float) -> None:
         self._blocks.add(sums)
         own = sums.clusters
         self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.wrapping])
+        if sums.conduction:
+            for name, value in sums.conduction.statistics().items():
+                self._conduction.setdefault(name, array.array("d")).append(value)
         self.frames += 1
 
     @property
@@ -43,6 +47,7 @@ class Series:
                 "largest_cluster": largest.astype(int),
                 "largest_cluster_fraction": largest / members,
                 "wraps": wraps.astype(int),
+                **{name: np.array(values) for name, values in self._conduction.items()},
             }
 
     def independent_frames(self) -> float:

@@ -7,6 +7,7 @@ import msgspec
 
 from cpct.config.entries import Pair, Species
 from cpct.errors import InputError
+from cpct.model.conduction import AnyConduction
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
 from cpct.model.potentials import AnyPotential
@@ -156,6 +157,7 @@ class Config(Section, frozen=True):
     shape: Shape | None = None
     pair: tuple[Pair, ...] | None = None
     material: Material | None = None
+    conduction: AnyConduction | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)

@@ -24,7 +24,7 @@ _TYPE_NAMES = {
     "array": "a list",
     "object": "a table",
 }
-_DEFAULT_KINDS = {"field": "walls"}
+_DEFAULT_KINDS = {"field": "walls", "conduction": "contact"}
 _LISTS = (
     "jumps",
     "formats",

@@ -91,8 +91,11 @@ def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Seque
             for row, estimates in zip(changes, without, strict=True):
                 for index, other in enumerate(estimates):
                     row[index] = other[name] - value
+            # In units of a power of two, since the square of a tunneling current may be too small for a float.
+            unit = np.frexp(np.abs(np.nan_to_num(changes, posinf=0.0, neginf=0.0)).max(initial=0.0))[1]
+            changes = np.ldexp(changes, -unit)
             factor = (count - 1) / count * correlation_factor(changes) if count > 1 else np.nan
-            errors[f"{name}_err"] = np.sqrt((changes**2).sum(axis=(0, 1)) * factor)
+            errors[f"{name}_err"] = np.ldexp(np.sqrt((changes**2).sum(axis=(0, 1)) * factor), unit)
     return values | errors
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,8 @@ _SCALARS = (
     "decay_length",
     "spanning_probability",
     "d_c",
+    "conductivity",
+    "backbone_fraction",
     *CRITICAL_LOADINGS,
 )
 _CURVES = ("rho", "g", "nnd", "P", "p_conn", "nnd2")
@@ -30,7 +33,8 @@ _SAME_STATE_IN_A_FIELD = 1e-2  # there the density is itself a result, perhaps a
 def compare(a: Result, b: Result) -> dict[str, Any]:
     """For each curve and scalar of both: the largest deviation and, where there are errors, the mean χ².
 
-    A curve's deviation is absolute; a scalar's is absolute below 1 and relative above.
+    A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a
+    conductivity, which has no natural size, is always relative.
     """
     if ("x" in a.curves) != ("x" in b.curves) or a.summary["dimension"] != b.summary["dimension"]:
         raise InputError(
@@ -77,12 +81,13 @@ def _other_state(a: Result, b: Result) -> list[str]:
 
 def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
     first, second = a.summary[key], b.summary[key]
-    variance = sum((result.summary.get(f"{key}_err") or 0.0) ** 2 for result in (a, b))
+    error = math.hypot(*(result.summary.get(f"{key}_err") or 0.0 for result in (a, b)))
+    size = max(abs(first), abs(second), sys.float_info.min if key == "conductivity" else 1.0)
     return {
         "a": first,
         "b": second,
-        "max_deviation": abs(first - second) / max(abs(first), abs(second), 1.0),
-        "chi2": (first - second) ** 2 / variance if variance else None,
+        "max_deviation": abs(first - second) / size,
+        "chi2": ((first - second) / error) ** 2 if error else None,
     }
 
 

@@ -23,19 +23,27 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
     lattice[:dimension, :dimension], origin[:dimension], points[:, :dimension] = box[:-1], box[-1], positions
     flags = " ".join("T" if flag else "F" for flag in [*periodic, False, False][:3])
     lattice_text, origin_text = (" ".join(map(repr, values.ravel().tolist())) for values in (lattice, origin))
-    properties, shapes = "", np.empty((count, 0))
+    properties, extras = "", np.empty((count, 0))
     if "frame_form" in arrays:
-        properties, shapes = "orientation:R:4:aspherical_shape:R:3:length:R:1:", _shape_columns(arrays)
+        properties, extras = "orientation:R:4:aspherical_shape:R:3:length:R:1:", _shape_columns(arrays)
+    if "frame_current" in arrays:
+        names = [f"current_{name}" for name in "xyz"[:dimension]] + ["backbone"] * (
+            "frame_backbone" in arrays
+        )
+        properties += "".join(f"{name}:{'I' if name == 'backbone' else 'R'}:1:" for name in names)
+        extras = np.column_stack(
+            [extras, arrays["frame_current"], arrays.get("frame_backbone", extras[:, :0])]
+        )
     stream.write(
         f'{count}\nLattice="{lattice_text}" Origin="{origin_text}" pbc="{flags}" '
         f"Properties=species:S:1:pos:R:3:cluster:I:1:size:I:1:wraps:I:1:{properties}name:S:1\n".encode()
     )
     names = [re.sub(r'[\s"]', "_", name) or "X" for name in arrays["frame_names"].tolist()]  # one word each
     columns = (arrays[f"frame_{name}"].tolist() for name in ("kind", "cluster", "size", "wraps"))
-    for (x, y, z), shape, kind, cluster, size, wraps in zip(
-        points.tolist(), shapes.tolist(), *columns, strict=True
+    for (x, y, z), extra, kind, cluster, size, wraps in zip(
+        points.tolist(), extras.tolist(), *columns, strict=True
     ):
-        numbers = "".join(f"{value:.10g} " for value in shape)
+        numbers = "".join(f"{value:.10g} " for value in extra)
         line = f"X {x:.10g} {y:.10g} {z:.10g} {cluster} {size} {wraps:d} {numbers}{names[kind]}\n"
         stream.write(line.encode(errors="replace"))
 

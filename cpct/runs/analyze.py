@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.clusters.measurement import FrameSums, Measurement, portrait
+from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.clusters.series import Series
@@ -19,14 +19,16 @@ from cpct.machine import limits
 from cpct.machine.cores import algebra_on_one_thread, available_cores
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
-from cpct.model.frame import Frame
+from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import LinkRule
 from cpct.model.shapes import grown_volumes
 from cpct.model.state import State, eta_per_density
+from cpct.numerics.statistics import summed
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
+from cpct.runs.conduction import conductor_of
 from cpct.runs.grids import curves_of_shapes, with_grid
 from cpct.runs.problem import Problem
-from cpct.runs.ranges import about_the_sizes, check_kinds, has_own_ranges, rule_of
+from cpct.runs.ranges import about_the_sizes, check_kinds, has_own_ranges, known_sigmas, rule_of
 
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
 _MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
@@ -117,7 +119,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     rule = rule_of(problem.config, trajectory, _typical(trajectory))
     pilots = _typical(trajectory)[-_PILOT_FRAMES:]
     names = trajectory.names if 1 < len(trajectory.names) <= limits.SPECIES.most else ()
-    measurement = Measurement(PairCurves(rule, problem.grid, names=names), Scan.suited_to(pilots, rule))
+    has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
+    conductor = conductor_of(problem.config, rule, has_rods, known_sigmas(problem.config, trajectory, rule))
+    curves, scan = PairCurves(rule, problem.grid, names=names), Scan.suited_to(pilots, rule)
+    measurement = Measurement(curves, scan, conductor=conductor)
 
     def measure(numbered: Numbered) -> FrameSums:
         _check_box(numbered, rule)
@@ -137,7 +142,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
             break
 
     values = measurement.values([series.blocks])
-    findings = measurement.findings("trajectory", values)
+    findings = measurement.findings("trajectory", values, summed([series.blocks]))
     scalars = {"density": density / series.frames, **findings.scalars}
     if last.cores:
         scalars["eta"] = eta / series.frames
@@ -157,11 +162,18 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         findings,
         scalars=scalars,
         tables={**findings.tables, "frames": series.table()},
-        arrays=portrait(last, rule, (*trajectory.names, "X"), problem.wants_xyz),
+        arrays=measurement.portrait(last, (*trajectory.names, "X"), problem.wants_xyz),
     )
-    warnings = (*trajectory.warnings, *series.warnings(), *_box_warnings(findings, members, values))
+    warnings = (
+        *trajectory.warnings,
+        *series.warnings(),
+        *_box_warnings(findings, members, values),
+        *findings.warnings,
+    )
     return replace(
-        findings, warnings=warnings, notes=(*trajectory.notes, *_notes(findings, last, trajectory))
+        findings,
+        warnings=warnings,
+        notes=(*trajectory.notes, *_notes(findings, last, trajectory), *findings.notes),
     )
 
 

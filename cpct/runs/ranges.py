@@ -1,6 +1,7 @@
 """The rule that links the particles of a trajectory: from the config, its types and its own sizes."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from cpct.config.sections import Config
 from cpct.errors import InputError, abridge
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
+from cpct.numerics import Array
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.species import link_rule
 
@@ -29,10 +31,10 @@ def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
 def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame]) -> LinkRule:
     """Types that the config does not name have its defaults. `frames` are typical ones."""
     system, diameter = config.system, None
-    if trajectory.has_radii:
+    if has_radii := trajectory.has_radii and system.shell:
         diameter = float(f"{2 * np.concatenate([frame.radii for frame in frames]).mean():.6g}") or None
     sigma: float = getattr(config.potential, "sigma", diameter or 1.0)
-    if trajectory.has_radii and diameter is None:
+    if has_radii and diameter is None:
         raise InputError("The particles all have the size 0. Give system.d in place of system.shell.")
     if not (config.species or config.pair or system.shell):
         assert system.d is not None
@@ -45,21 +47,46 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
             )
         assert system.shell is not None
         return LinkRule(sigma + system.shell, diameter=diameter)
-    given = {entry.name: entry for entry in config.species or ()}
-    entries = [given.get(name, Species(name=name)) for name in trajectory.names]
+    entries = _entries(config, trajectory)
     has_a_default = system.d is not None or (
         system.shell and (diameter or hasattr(config.potential, "sigma"))
     )
     entries.append(Species(name=_OTHER_TYPES, links=bool(has_a_default)))
-    own = np.array([entry.potential.get("sigma", sigma) for entry in entries], float)
-    sizes = (own + own[:, None]) / 2
-    for pair in config.pair or ():
-        i, j = map(trajectory.names.index, pair.species)
-        sizes[i, j] = sizes[j, i] = pair.potential.get("sigma", sizes[i, j])
+    sizes = _sigmas(config, entries, sigma)
     kinds = frames[-1].kinds
     assert kinds is not None
     rule = link_rule(config, entries, np.bincount(kinds, minlength=len(entries)) + 1e-300, sizes, None)
     return replace(rule, diameter=diameter)
+
+
+def _entries(config: Config, trajectory: OpenTrajectory) -> list[Species]:
+    given = {entry.name: entry for entry in config.species or ()}
+    return [given.get(name, Species(name=name)) for name in trajectory.names]
+
+
+def _sigmas(config: Config, entries: Sequence[Species], default: float) -> Array:
+    """Of each pair."""
+    own = np.array([entry.potential.get("sigma", default) for entry in entries], float)
+    sizes, names = (own + own[:, None]) / 2, [entry.name for entry in entries]
+    for pair in config.pair or ():
+        i, j = map(names.index, pair.species)
+        sizes[i, j] = sizes[j, i] = pair.potential.get("sigma", sizes[i, j])
+    return sizes
+
+
+def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> Array | None:
+    """Of each pair of the rule's kinds, and nan where the config gives none; None if the file has the radii.
+
+    Types that appear after the first frames have the sigma of [potential], or else the mean.
+    """
+    if trajectory.has_radii:
+        return None
+    default = getattr(config.potential, "sigma", math.nan)
+    if rule.ratios is None:
+        return np.array([[default]])
+    sizes = _sigmas(config, _entries(config, trajectory), default)
+    later = sizes[rule.may_link[:-1, :-1]].mean() if math.isnan(default) else default
+    return np.pad(sizes, (0, 1), constant_values=later)
 
 
 def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[str], list[str]]:

@@ -10,6 +10,7 @@ from cpct.machine import limits
 from cpct.machine.cores import available_cores
 from cpct.machine.monitor import Monitor
 from cpct.model.potentials import Interaction, Tailed
+from cpct.runs.conduction import conductor_of_a_fluid
 from cpct.runs.grids import curves_of_shapes, with_field_grid, with_grid
 from cpct.runs.problem import Problem
 from cpct.sampling import bulk as bulk_sampling
@@ -60,9 +61,8 @@ def bulk(problem: Problem) -> Problem:
         r_max, dr = curves_of_shapes(longest, state)
     particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
-    sweeps = settings.sweeps or bulk_sampling.Plan(fluid, particles, problem.grid).default_sweeps(
-        budget(problem, BULK_SECONDS)
-    )
+    plan = bulk_sampling.Plan(fluid, particles, problem.grid, conductor=conductor_of_a_fluid(problem))
+    sweeps = settings.sweeps or plan.default_sweeps(budget(problem, BULK_SECONDS))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
@@ -77,6 +77,8 @@ def from_g(problem: Problem) -> Problem:
 
 def field(problem: Problem) -> Problem:
     """The sweeps have to wait for the number of particles."""
+    if problem.config.conduction:
+        raise InputError("[conduction] cannot be used in a [field]. Remove one of the two.")
     problem = with_field_grid(seeded(problem), _FIELD_CELLS)
     limits.SAMPLED_FIELD_POINTS.check(len(problem.grid), "field.length / grid.dr", "Raise grid.dr.")
     if problem.config.simulation.particles:

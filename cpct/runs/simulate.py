@@ -5,6 +5,7 @@ from dataclasses import replace
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.runs import run_size
+from cpct.runs.conduction import conductor_of_a_fluid
 from cpct.runs.problem import Problem
 from cpct.sampling.bulk import Plan, sample_fluid
 
@@ -12,7 +13,8 @@ from cpct.sampling.bulk import Plan, sample_fluid
 def bulk(problem: Problem, monitor: Monitor) -> Findings:
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
-    plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid, problem.wants_xyz)
+    conductor = conductor_of_a_fluid(problem)
+    plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid, problem.wants_xyz, conductor)
     return sample_fluid(plan, settings.sweeps, settings.precision, run_size.runner_of(problem, monitor))
 
 
@@ -22,9 +24,10 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
     assert problem.inputs.g is not None
     runner, settings = run_size.runner_of(problem, monitor), problem.config.simulation
+    conductor = conductor_of_a_fluid(problem)
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
-    plan = Plan(fit.fluid, particles, problem.grid, problem.wants_xyz)
+    plan = Plan(fit.fluid, particles, problem.grid, problem.wants_xyz, conductor)
     sweeps = settings.sweeps or fit.affordable_sweeps(
         particles, run_size.budget(problem, run_size.FROM_G_SECONDS)
     )
@@ -32,6 +35,12 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
         fit, plan, Goal(sweeps, settings.precision, may_stop=not settings.sweeps), runner
     )
     findings = fit.describe(findings, problem.config.system.temperature)
+    if conductor:
+        warning = (
+            "The conductivity is that of the fitted fluid, and its error is that of the sampling alone. What the "
+            "table of g leaves undetermined is not in it."
+        )
+        findings = replace(findings, warnings=(*findings.warnings, warning))
     return replace(findings, chosen={**findings.chosen, "simulation.particles": particles})
 
 

@@ -38,6 +38,10 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
     notes = [*problem.notes, *findings.notes]
     if problem.config.sweep:
         notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
+    if problem.config.conduction and problem.command not in ("simulate", "analyze"):
+        notes.append(
+            "[conduction] is ignored here; `cpct simulate` and `cpct analyze` give the conductivity."
+        )
     return {
         "format": FORMAT,
         "version": __version__,

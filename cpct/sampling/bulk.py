@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpct.clusters.measurement import FrameSums, Measurement, portrait
+from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.errors import InputError
+from cpct.model.conduction import Conductor
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
@@ -41,6 +42,7 @@ _ENOUGH_POINTS = 3e7  # measured in half a minute at most: they give S to about 
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
 _CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
+_CONTACT_COST, _TUNNELING_COST = 2500, 15_000
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
@@ -124,6 +126,7 @@ class Plan:
     particles: int
     edges: Array  # in the user's unit
     keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
+    conductor: Conductor | None = None
 
     def __post_init__(self) -> None:
         if (
@@ -148,12 +151,14 @@ class Plan:
         """For frames like this walker's."""
         rule = self.fluid.mixture.rule
         curves = PairCurves(rule, self.edges, self.fluid.state.density, self.fluid.mixture.names)
-        return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples)
+        return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples, self.conductor)
 
     @property
     def sample_cost(self) -> float:
         state = self.fluid.state
         cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension) + _SCAN_COST
+        if self.conductor:
+            cost += _TUNNELING_COST if self.conductor.barrier else _CONTACT_COST
         return cost + _TRIPLE_COST * self.with_triples + self.fluid.search_cost
 
     @property
@@ -187,26 +192,32 @@ class Plan:
 def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
-    interval, every = (plan.quick_interval, plan.samples_per_curve) if precision else (plan.interval, 1)
+    is_quick = precision and not plan.conductor
+    interval, every = (plan.quick_interval, plan.samples_per_curve) if is_quick else (plan.interval, 1)
+    key, name = ("conductivity", "the conductivity") if plan.conductor else ("mean_cluster_size", "S")
 
     def measure(walker: Walker, number: int) -> FrameSums:
         return measurement.count(walker.frame(), with_curves=number % every == 0)
 
     def enough(blocks: list[list[FrameSums]]) -> bool:
-        values = jackknife(lambda sums: {"S": sums.mean_size}, picked(blocks, lambda sums: sums.clusters))
-        return is_precise(values["S"], values["S_err"], precision or 0.0)
+        if plan.conductor:
+            values = jackknife(lambda sums: sums.statistics(), picked(blocks, lambda sums: sums.conduction))
+        else:
+            values = jackknife(lambda sums: {key: sums.mean_size}, picked(blocks, lambda sums: sums.clusters))
+        return is_precise(values[key], values[f"{key}_err"], precision or 0.0)
 
     samples = ensemble.sample(measure, sweeps, interval, "sampling", enough if precision else None)
     findings = findings_of(plan, measurement, samples, ensemble.chains)
-    size, error = findings.scalars["mean_cluster_size"], findings.scalars["mean_cluster_size_err"]
-    warnings = (*findings.warnings, *precision_warnings("S", size, error, precision))
+    value, error = findings.scalars[key], findings.scalars[f"{key}_err"]
+    warnings = (*findings.warnings, *precision_warnings(name, value, error, precision))
     return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
 
 
 def findings_of(
     plan: Plan, measurement: Measurement, samples: Samples[FrameSums], chains: Sequence[Walker]
 ) -> Findings:
-    findings = measurement.findings("simulation", measurement.values(samples.blocks))
+    total = summed(samples.blocks)
+    findings = measurement.findings("simulation", measurement.values(samples.blocks), total)
     mixture = plan.fluid.mixture
     names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
@@ -215,14 +226,15 @@ def findings_of(
         scalars={**findings.scalars, **size},
         arrays={
             **findings.arrays,
-            **portrait(chains[0].frame(), measurement.rule, names, plan.keeps_whole_frame),
+            **measurement.portrait(chains[0].frame(), names, plan.keeps_whole_frame),
         },
         jumps=mixture.jumps if (mixture.names or not plan.fluid.is_mixed) and not mixture.shapes else (),
         warnings=(
             *samples.warnings,
             *separation_warnings(chains),
-            *shape_warnings(plan.fluid, plan.particles, summed(samples.blocks).orientation),
+            *shape_warnings(plan.fluid, plan.particles, total.orientation),
             *_box_warnings(plan, findings),
+            *findings.warnings,
         ),
     )
 

@@ -227,6 +227,6 @@ def precision_warnings(name: str, value: float, error: float, precision: float |
     if precision is None or is_precise(value, error, precision):
         return ()
     return (
-        f"simulation.precision = {precision:g} was not reached: the relative error of {name} is {error / value:.2g}. "
+        f"simulation.precision = {precision:g} was not reached: the relative error of {name} is {error / value:.3g}. "
         "Raise simulation.sweeps, which is the most that a run makes.",
     )

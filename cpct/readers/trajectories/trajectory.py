@@ -181,6 +181,6 @@ class OpenTrajectory:
         if snapshot.radii is None or not (np.isfinite(snapshot.radii) & (snapshot.radii >= 0)).all():
             raise InputError(
                 f"{snapshot.place}: a particle's size is missing or negative. Mend it, or give system.d in place of "
-                "system.shell."
+                "system.shell, and for tunneling conduction.contact."
             )
         return snapshot.radii

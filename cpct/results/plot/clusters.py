@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from cpct.numerics import Array
 from cpct.results.contents import Contents
-from cpct.results.plot.scales import finish, say_why_empty
+from cpct.results.plot.scales import UNKNOWN, finish, say_why_empty
 from cpct.results.plot.style import Options, colour, draw, symbol
-from cpct.results.plot.view import draw_frame
+from cpct.results.plot.view import draw_clusters, draw_currents
 
 _BINS_PER_DECADE = 8
 _FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
@@ -133,10 +133,11 @@ def _all_wrap(results: Numbered) -> bool:
 
 def _over_time(name: str, title: str, axes: Axes, results: Numbered, options: Options) -> Handles:
     tables = {index: result.tables["frames"] for index, result in results.items()}
+    tables = {index: table for index, table in tables.items() if name in table}
     along = "step" if all((np.diff(table["step"]) > 0).all() for table in tables.values()) else "frame"
     axes.set(title=title, xlabel=along, ylabel=symbol(name))
     if all(len(table[name]) == 1 for table in tables.values()):
-        say_why_empty(axes, "one frame makes no time series")
+        say_why_empty(axes, "one frame makes no time series" if tables else "that needs [conduction]")
         return {}
     handles = {}
     for index, table in tables.items():
@@ -146,12 +147,12 @@ def _over_time(name: str, title: str, axes: Axes, results: Numbered, options: Op
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     if name == "largest_cluster":
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    finish(axes, options.log_x, options.log_y, _ALL_WRAP)
+    finish(axes, options.log_x, options.log_y, UNKNOWN if name == "conductivity" else _ALL_WRAP)
     return handles
 
 
-def _view(axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Of the first result that has a frame."""
+def _view(with_currents: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Of the first result that has a frame. One in which no current flows shows its clusters."""
     stored = {
         index: result._arrays for index, result in results.items() if "frame_positions" in result._arrays
     }
@@ -162,10 +163,12 @@ def _view(axes: Axes, results: Numbered, options: Options) -> Handles:
     index, arrays = next(iter(stored.items()))
     if len(results) > 1 or index:
         axes.set_title(f"Last frame of result {index + 1}, by cluster")
-    if len(arrays["frame_positions"]):
-        draw_frame(axes, arrays)
-    else:
+    if not len(arrays["frame_positions"]):
         say_why_empty(axes, "the last frame holds no particle")
+    elif with_currents and np.any(arrays.get("frame_current")):
+        axes.set_title((f"Result {index + 1}. " if len(results) > 1 else "") + draw_currents(axes, arrays))
+    else:
+        draw_clusters(axes, arrays)
     return {}
 
 
@@ -183,7 +186,11 @@ PANELS = {
     "largest_cluster": Panel(
         "frames", functools.partial(_over_time, "largest_cluster", "The largest cluster in each frame")
     ),
-    "view": Panel("percolation", _view),
+    "conductivity": Panel(
+        "frames", functools.partial(_over_time, "conductivity", "The conductivity of each frame")
+    ),
+    "view": Panel("percolation", functools.partial(_view, True)),
+    "clusters": Panel("percolation", functools.partial(_view, False)),
 }
 
 
@@ -194,7 +201,9 @@ def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
     share = "percolation_strength" if ever_wraps else "largest_cluster_fraction"
     against_d = ("wrapping_probability", "mean_cluster_size", share)
     at_d = ("view", "sizes", "gyration_radius")
+    conducts = any("conductivity" in result.summary for result in results)
+    over_time = ("frames", "largest_cluster", *(["conductivity"] if conducts else []))
     return {
         "percolation": against_d,
-        "all": (*against_d, *at_d, "g", "nnd", "P", "frames", "largest_cluster"),
+        "all": (*against_d, *at_d, "g", "nnd", "P", *over_time),
     }

@@ -77,8 +77,8 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
 
 
 def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
-    are_trajectories = all("frames" in result.tables for result in results)
-    asked = options.quantities or (("all",) if are_trajectories else ("g", "nnd", "P"))
+    are_networks = all("frames" in result.tables or "conductivity" in result.summary for result in results)
+    asked = options.quantities or (("all",) if are_networks else ("g", "nnd", "P"))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
     parts = groups(results) | {"partials": partials or ("g", "P")}
     known = [

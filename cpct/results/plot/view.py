@@ -1,11 +1,13 @@
-"""A picture of the last frame, with its largest clusters in colour."""
+"""A picture of the last frame, with its largest clusters or its currents in colour."""
 
 import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import LogNorm, to_rgba_array
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from cpct.model.findings import Columns
 from cpct.model.frame import DISC, POINT
@@ -16,6 +18,8 @@ _VIEW = np.array(
     [[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]]
 )  # right, up, and towards the eye
 _COLOURED, _GREY = 30, "#C8C8C8"  # the largest clusters, and the colour of all others
+# The colours of the currents, which span this factor, and that of the backbone where it carries less.
+_BY_CURRENT, _SPAN_OF_CURRENTS, _IDLE = "inferno_r", 30.0, COLOURS[5]
 _INK = 9000.0  # the area of all dots together, in square points
 _LINE_OVER_DOT, _RIM_OVER_LINE = 0.3, 0.2  # the widths of a rod and of a platelet's rim
 _OPACITIES = (0.85, 0.3)  # of coloured platelets and of grey ones
@@ -33,24 +37,48 @@ def _outlines(arrays: Columns, rows: Array) -> Array:
     return (rims * arrays["frame_extent"][rows, None]).swapaxes(0, 1)
 
 
-def draw_frame(axes: Axes, arrays: Columns) -> None:
-    cluster, box = arrays["frame_cluster"], arrays["frame_box"]
+def draw_clusters(axes: Axes, arrays: Columns) -> None:
+    cluster = arrays["frame_cluster"]
+    is_coloured = (cluster <= _COLOURED) & (arrays["frame_size"] > 1)
+    colours = np.where(cluster == 1, COLOURS[1], np.array([COLOURS[0], *COLOURS[2:6]])[cluster % 5])
+    _draw_particles(axes, arrays, to_rgba_array(colours.tolist()), is_coloured, is_coloured)
+
+
+def draw_currents(axes: Axes, arrays: Columns) -> str:
+    """Under a field along the first axis that conducts, with the strongest in front. Returns a title."""
+    along = int(np.argmax(arrays["frame_current"].any(axis=0)))
+    shares = arrays["frame_current"][:, along]
+    scale = ScalarMappable(LogNorm(shares.max() / _SPAN_OF_CURRENTS, shares.max(), clip=True), _BY_CURRENT)
+    is_strong = shares > shares.max() / _SPAN_OF_CURRENTS
+    colours = np.where(is_strong[:, None], scale.to_rgba(shares), to_rgba_array(_IDLE))
+    is_coloured = arrays.get("frame_backbone", is_strong) | is_strong
+    _draw_particles(axes, arrays, colours, is_coloured, np.where(is_strong, shares, is_coloured - 1.0))
+    ticks, percent = LogLocator(subs=(1, 3)), FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+    bar = axes.figure.colorbar(
+        scale, cax=axes.inset_axes((0.93, 0.1, 0.03, 0.8)), ticks=ticks, format=percent
+    )
+    bar.minorticks_off()
+    title = f"Each particle's share of the current along {'xyz'[along]}"
+    return f"{title},\nin the last frame{'. Blue: the rest of the backbone' * ('frame_backbone' in arrays)}"
+
+
+def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Array, layers: Array) -> None:
+    """Those that are not coloured are small and grey. The higher layers lie in front."""
+    box = arrays["frame_box"]
     dimension = box.shape[1]
     view = _VIEW.T if dimension == 3 else np.eye(3)
     turn = view[:dimension]
     points = arrays["frame_positions"] @ turn
-    is_coloured = (cluster <= _COLOURED) & (arrays["frame_size"] > 1)
-    colours = np.where(cluster == 1, COLOURS[1], np.array([COLOURS[0], *COLOURS[2:6]])[cluster % 5])
-    order = np.lexsort((points[:, 2], is_coloured))
+    order = np.lexsort((points[:, 2], layers))
     size = min(_INK / max(len(points), 1), 30.0) * np.where(is_coloured, 1.0, 0.4)
-    colours = np.where(is_coloured, colours, _GREY)
+    colours = np.where(is_coloured[:, None], colours, to_rgba_array(_GREY))
     forms = arrays.get("frame_form", np.full(len(points), POINT))
     if len(dots := order[forms[order] == POINT]):
         axes.scatter(
             points[dots, 0],
             points[dots, 1],
             size[dots],
-            c=colours[dots].tolist(),
+            c=colours[dots],
             linewidths=0,
             rasterized=True,
         )
@@ -59,8 +87,10 @@ def draw_frame(axes: Axes, arrays: Columns) -> None:
         is_disc, widths = forms[cores] == DISC, np.sqrt(size[cores]) * _LINE_OVER_DOT
         shapes = PolyCollection(
             list(outlines),
-            facecolors=to_rgba_array(colours[cores].tolist(), np.where(is_coloured[cores], *_OPACITIES)),
-            edgecolors=np.where(is_disc & is_coloured[cores], "black", colours[cores]).tolist(),
+            facecolors=to_rgba_array(colours[cores], np.where(is_coloured[cores], *_OPACITIES)),
+            edgecolors=np.where(
+                (is_disc & is_coloured[cores])[:, None], to_rgba_array("black"), colours[cores]
+            ),
             linewidths=np.where(is_disc, _RIM_OVER_LINE * widths, widths),
             rasterized=True,
         )

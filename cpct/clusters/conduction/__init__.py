@@ -1,0 +1,1 @@
+"""The links of a frame as a network of resistors."""

@@ -1,0 +1,40 @@
+"""How the particles conduct: the section [conduction], and the rule that follows from it for a run."""
+
+from dataclasses import dataclass
+
+from cpct.model.links import LinkRule
+from cpct.model.schema import NonNegative, Positive, Section
+
+
+class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
+    conductance: Positive = 1.0
+    resistance_per_length: NonNegative | None = None  # of a rod
+    electrode: NonNegative | None = None  # the depth of those at open faces
+
+
+class Contact(Resistors, frozen=True, tag="contact"):
+    """Every link has the same conductance."""
+
+
+class Tunneling(Resistors, frozen=True, kw_only=True, tag="tunneling"):
+    """G = conductance·exp(−2·max(gap − contact, 0)/decay_length), between every pair."""
+
+    decay_length: Positive
+    contact: NonNegative | None = None
+
+
+AnyConduction = Contact | Tunneling
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    touching: LinkRule  # its ranges are the `contact` of each pair, and all grow as its d does
+    decay_length: float
+
+
+@dataclass(frozen=True)
+class Conductor:
+    conductance: float
+    resistance_per_length: float
+    electrode: float
+    barrier: Barrier | None = None  # None for contacts

@@ -1,0 +1,133 @@
+"""The potentials of a resistor network into whose nodes given currents flow.
+
+Star-mesh steps take out most nodes. Conjugate gradients solve for the rest, guided by SuperLU if they are few, and
+otherwise by algebraic multigrid. The conductances may span about twenty decades.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from cpct.numerics import Array
+from cpct.numerics.compiled import kernel
+from cpct.numerics.star_mesh import Neighbors, Step, fill_in, pass_on, without_stars
+
+# Stars with more rays add more links than their removal saves, and a step that removes fewer nodes is the last.
+_MOST_RAYS, _LEAST_SHARE = 9, 0.04
+_FEW_NODES = 600  # so few are factorised at once, however they are linked
+# In the guide, this share of each node's conductance leads to the ground: more than rounding can take away.
+_LEAK = 1e-13
+_STRONG = (
+    0.4  # of a node's best link: multigrid interpolates along these. Below 0.25, high contrasts stall it
+)
+_MOST_STEPS = 200  # of conjugate gradients, which usually take about ten
+
+Guide = Callable[[Array], Array]  # from currents to rough potentials
+
+
+class Kirchhoff:
+    def __init__(self, nodes: int, first: Array, second: Array, conductances: Array) -> None:
+        """No link joins a node to itself."""
+        half = scipy.sparse.csr_array((conductances, (first, second)), shape=(nodes, nodes))
+        matrix = half + half.T
+        network = Neighbors(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+        self._steps: list[Step] = []
+        while (before := network.nodes) > _FEW_NODES:
+            step, network = without_stars(network, _MOST_RAYS)
+            self._steps.append(step)
+            if len(step.centres) < _LEAST_SHARE * before:
+                break
+        self._rest, self._guide = network, _guide_for(network)
+
+    def potentials(self, inflow: Array, dissipation: float, share: float) -> Array:
+        """Those that carry these currents away, which add up to 0 in each connected part.
+
+        They lower the given dissipation, and are refined until about this share of the remainder is left to gain.
+        """
+        at_the_centres = []
+        for step in self._steps:
+            own, inflow = inflow[step.centres], inflow[step.kept]
+            pass_on(step, own, inflow)
+            dissipation -= float(own @ (own / step.totals))
+            at_the_centres.append(own)
+        potentials = self._by_conjugate_gradients(inflow, dissipation, share)
+        for step, own in zip(self._steps[::-1], at_the_centres[::-1], strict=True):
+            known, potentials = potentials, np.empty(len(own) + len(potentials))
+            fill_in(step, own, known, potentials)
+        return potentials
+
+    def _by_conjugate_gradients(self, inflow: Array, dissipation: float, share: float) -> Array:
+        """The libraries' own stop at a small residual, which says nothing where the conductances differ widely."""
+        potentials, direction, outflow = np.zeros((3, len(inflow)))
+        left, last_gain = inflow.copy(), np.inf
+        for _ in range(_MOST_STEPS):
+            rough = self._guide(left)
+            gain = float(left @ rough)
+            if not gain > share * abs(dissipation):
+                break
+            direction = rough + gain / last_gain * direction
+            _outflow(self._rest, direction, outflow)
+            if not (stiffness := float(direction @ outflow)) > 0:  # only rounding is left
+                break
+            potentials += gain / stiffness * direction
+            left -= gain / stiffness * outflow
+            dissipation, last_gain = dissipation - gain**2 / stiffness, gain
+        return potentials
+
+
+@kernel
+def _outflow(network: Neighbors, potentials: Array, outflow: Array) -> None:
+    """Link by link. In a product with the matrix, the weak links would drown in the rounding of the strong."""
+    for node in range(len(outflow)):
+        total, own = 0.0, potentials[node]
+        for entry in range(np.uint64(network.starts[node]), np.uint64(network.starts[node + 1])):
+            total += network.conductances[entry] * (own - potentials[np.uint32(network.others[entry])])
+        outflow[node] = total
+
+
+def _guide_for(network: Neighbors) -> Guide:
+    if not network.nodes:
+        return np.copy
+    links = scipy.sparse.csr_matrix(network[::-1], shape=(network.nodes, network.nodes))
+    totals = links @ np.ones(network.nodes)
+    matrix = (scipy.sparse.diags(np.where(totals > 0, totals * (1 + _LEAK), 1.0)) - links).tocsr()
+    return _factorised(matrix) if network.nodes <= _FEW_NODES else _multigrid(matrix)
+
+
+def _factorised(matrix: scipy.sparse.csr_matrix) -> Guide:
+    options = {"SymmetricMode": True}
+    return scipy.sparse.linalg.splu(
+        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
+    ).solve
+
+
+def _multigrid(matrix: scipy.sparse.csr_matrix) -> Guide:
+    """One V-cycle of Ruge and Stüben's method, from the parts in pyamg.
+
+    Its own splitting leaves some nodes without a coarse one to follow. Their links then act as leaks, which at a
+    high contrast stalls the iteration. Here such nodes are coarse themselves.
+    """
+    from pyamg.classical.interpolate import direct_interpolation
+    from pyamg.classical.split import RS
+    from pyamg.relaxation.relaxation import gauss_seidel
+    from pyamg.strength import classical_strength_of_connection
+
+    strong = classical_strength_of_connection(matrix, _STRONG)
+    is_coarse = RS(strong)
+    is_coarse[(strong @ is_coarse == 0) & (np.diff(strong.indptr) > 1)] = 1
+    spread = direct_interpolation(matrix, strong, is_coarse)
+    gather = spread.T.tocsr()
+    coarse = (gather @ matrix @ spread).tocsr()
+    is_last = coarse.shape[0] <= _FEW_NODES or is_coarse.all()
+    below = _factorised(coarse) if is_last else _multigrid(coarse)
+
+    def cycle(inflow: Array) -> Array:
+        potentials = np.zeros_like(inflow)
+        gauss_seidel(matrix, potentials, inflow, sweep="forward")
+        potentials += spread @ below(gather @ (inflow - matrix @ potentials))
+        gauss_seidel(matrix, potentials, inflow, sweep="backward")
+        return potentials
+
+    return cycle
