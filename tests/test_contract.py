@@ -45,6 +45,7 @@ KEYS = {
     "shape": "kind length diameter distribution cv alignment axis",
     "pair": "species d",
     "sizes": "distribution cv",
+    "conduction": "kind conductance contact decay_length resistance_per_length electrode",
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",

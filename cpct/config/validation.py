@@ -125,7 +125,7 @@ def check_key(section: str, key: str, known: list[str] | None = None, context: s
     if key not in known:
         nearest = suggest(key, known)
         if key in _all_keys(section):
-            nearest = f"Remove it; this kind takes: {', '.join(known)}."
+            nearest = f"Remove it, or choose another kind; this kind takes: {', '.join(known)}."
         elif not nearest.startswith("Did"):
             nearest = _home_of(key) or nearest
         raise InputError(f"Unknown key '{section}.{key}'{context}. {nearest}")

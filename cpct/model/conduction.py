@@ -2,14 +2,22 @@
 
 from dataclasses import dataclass
 
+from cpct.errors import InputError
 from cpct.model.links import LinkRule
 from cpct.model.schema import NonNegative, Positive, Section
+
+_LARGEST = 1e60  # of any value, or its inverse, so that their products are still floats
 
 
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
     conductance: Positive = 1.0
     resistance_per_length: NonNegative | None = None  # of a rod
     electrode: NonNegative | None = None  # the depth of those at open faces
+
+    def __post_init__(self) -> None:
+        for key in self.__struct_fields__:
+            if (value := getattr(self, key)) and not 1 / _LARGEST < value < _LARGEST:
+                raise InputError(f"conduction.{key} is past the limit of 1e±60. Choose another unit.")
 
 
 class Contact(Resistors, frozen=True, tag="contact"):

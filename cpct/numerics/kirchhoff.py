@@ -28,11 +28,7 @@ Guide = Callable[[Array], Array]  # from currents to rough potentials
 
 
 class Kirchhoff:
-    def __init__(self, nodes: int, first: Array, second: Array, conductances: Array) -> None:
-        """No link joins a node to itself."""
-        half = scipy.sparse.csr_array((conductances, (first, second)), shape=(nodes, nodes))
-        matrix = half + half.T
-        network = Neighbors(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+    def __init__(self, network: Neighbors) -> None:
         self._steps: list[Step] = []
         while (before := network.nodes) > _FEW_NODES:
             step, network = without_stars(network, _MOST_RAYS)

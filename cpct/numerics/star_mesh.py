@@ -13,11 +13,19 @@ from cpct.numerics.compiled import kernel
 
 
 class Neighbors(NamedTuple):
-    """A symmetric sparse matrix of conductances by rows, without a diagonal."""
+    """A symmetric sparse matrix of conductances by rows, without a diagonal. Links in parallel may stand apart."""
 
     starts: Array
     others: Array
     conductances: Array
+
+    @classmethod
+    def of(cls, nodes: int, first: Array, second: Array, conductances: Array) -> "Neighbors":
+        """Without the links that join a node to itself."""
+        starts, room = np.zeros(nodes + 2, np.int64), 2 * len(first)
+        others, sorted_conductances = np.empty(room, np.int32), np.empty(room)
+        _sort_by_node(first, second, conductances, cls(starts, others, sorted_conductances))
+        return cls(starts[:-1], others[: starts[-1]], sorted_conductances[: starts[-1]])
 
     @property
     def nodes(self) -> int:
@@ -70,6 +78,25 @@ def fill_in(step: Step, own: Array, known: Array, potentials: Array) -> None:
         for ray in range(step.starts[star], step.starts[star + 1]):
             mean += step.shares[ray] * known[step.ends[ray]]
         potentials[step.centres[star]] = mean + own[star] / step.totals[star]
+
+
+@kernel
+def _sort_by_node(first: Array, second: Array, conductances: Array, network: Neighbors) -> None:
+    """A counting sort. `starts` has one entry to spare, by which it shifts down as it fills."""
+    starts = network.starts
+    for link in range(len(first)):
+        starts[first[link] + 2] += first[link] != second[link]
+        starts[second[link] + 2] += first[link] != second[link]
+    for node in range(2, len(starts)):
+        starts[node] += starts[node - 1]
+    for link in range(len(first)):
+        for node, other in ((first[link], second[link]), (second[link], first[link])):
+            if node != other:
+                network.others[starts[node + 1]], network.conductances[starts[node + 1]] = (
+                    other,
+                    conductances[link],
+                )
+                starts[node + 1] += 1
 
 
 @kernel

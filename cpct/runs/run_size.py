@@ -102,7 +102,10 @@ def loading(problem: Problem) -> Problem:
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     settings = problem.config.simulation
     particles = settings.particles or bulk_sampling.default_particles(
-        fluid, r_max, _PRECISE_SAMPLES if settings.precision else settings.sweeps
+        fluid,
+        r_max,
+        _PRECISE_SAMPLES if settings.precision else settings.sweeps,
+        conductor_of_a_fluid(problem),
     )
     _check_particles(particles)
     return particles

@@ -11,6 +11,7 @@ from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.errors import InputError
+from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.conduction import Conductor
 from cpct.model.findings import Findings
 from cpct.model.state import UNIT_BALL
@@ -42,7 +43,11 @@ _ENOUGH_POINTS = 3e7  # measured in half a minute at most: they give S to about 
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
 _CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
-_CONTACT_COST, _TUNNELING_COST = 2500, 15_000
+_CIRCUIT_COST, _COST_PER_TUNNELING_LINK = 2500, 800
+_USUAL_CUTOFF, _TUNNELING_LINKS = (
+    11,
+    2e6,
+)  # in decay lengths; and the links of a sample of the ideal gas, at most
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
@@ -58,12 +63,30 @@ def pair_cost(reach: float, dimension: int) -> float:
     return _CLUSTER_COST + _COST_PER_NEIGHBOR[dimension] * UNIT_BALL[dimension] * reach**dimension
 
 
-def default_particles(fluid: Fluid, r_max: float, sweeps: int | None) -> int:
+def tunneling_links(fluid: Fluid, conductor: Conductor | None) -> float:
+    """About so many for each particle; 0 without tunneling."""
+    if not (conductor and conductor.barrier):
+        return 0.0
+    mixture, state, touching = fluid.mixture, fluid.state, conductor.barrier.touching
+    d = touching.d + _USUAL_CUTOFF * conductor.barrier.decay_length
+    if mixture.shapes:
+        volume = replace(mixture, rule=touching).link_volume(mixture.population(state.dimension), d)
+    else:
+        volume = (
+            UNIT_BALL[state.dimension] * min(touching.furthest(d), 1e6 * state.spacing) ** state.dimension
+        )
+    return state.density * volume / 2
+
+
+def default_particles(
+    fluid: Fluid, r_max: float, sweeps: int | None, conductor: Conductor | None = None
+) -> int:
     """Enough that the size of the box shows in S less than the noise, and if affordable, room for r_max."""
     state = fluid.state
     usual = _USUAL_PARTICLES[state.dimension]
     if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
-        usual = min(max(_IDEAL_POINTS // (sweeps or 1), usual), _MOST_IDEAL_PARTICLES)
+        affordable = int(_TUNNELING_LINKS / max(tunneling_links(fluid, conductor), 1))
+        usual = max(min(_IDEAL_POINTS // (sweeps or 1), _MOST_IDEAL_PARTICLES, affordable), usual)
     roomy = (2.05 * max(r_max, state.d) / (state.spacing * fluid.stretch.min())) ** state.dimension
     count = max(
         usual,
@@ -157,8 +180,7 @@ class Plan:
     def sample_cost(self) -> float:
         state = self.fluid.state
         cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension) + _SCAN_COST
-        if self.conductor:
-            cost += _TUNNELING_COST if self.conductor.barrier else _CONTACT_COST
+        cost += _CIRCUIT_COST if self.conductor else 0
         return cost + _TRIPLE_COST * self.with_triples + self.fluid.search_cost
 
     @property
@@ -183,12 +205,14 @@ class Plan:
 
     def default_sweeps(self, seconds: float) -> int:
         """What a typical core does in so many seconds, unless less is enough."""
-        per_sample = self.particles * (self.fluid.move_cost * self.interval + self.sample_cost)
+        tunneling = _COST_PER_TUNNELING_LINK * tunneling_links(self.fluid, self.conductor)
+        per_sample = self.particles * (self.fluid.move_cost * self.interval + self.sample_cost + tunneling)
         samples = min(seconds * 1e9 / per_sample, _ENOUGH_POINTS * max(seconds / 30, 1) / self.particles)
-        fewest = 1 if self.fluid.is_ideal else _FEWEST_SAMPLES_PER_BLOCK
+        fewest = 1 if self.fluid.is_ideal else 2 if tunneling else _FEWEST_SAMPLES_PER_BLOCK
         return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest)
 
 
+@algebra_on_one_thread()
 def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])

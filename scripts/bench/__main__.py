@@ -12,6 +12,7 @@ GROUPS = (
     "loading",
     "shapes",
     "clusters",
+    "conduction",
     "trajectory",
     "sweeps",
     "lammps",

@@ -163,6 +163,14 @@ def test_multigrid_against_a_factorisation(decay):
     assert found.dissipation == pytest.approx(conductances @ (ends @ potentials + shifts) ** 2, rel=1e-7)
 
 
+def test_many_good_links_in_series_are_not_all_shorted():
+    """Each is a billion times the critical one, but together they add 1e-5 to its resistance."""
+    nodes = np.arange(20_001, dtype=np.int32)
+    ring = Circuit(len(nodes), nodes, np.roll(nodes, -1), np.where(nodes, 2e9, 1.0), np.where(nodes, 0, 1))
+    (found,) = flow.Backbone.of(ring).flows(np.eye(3)[:1])
+    assert found.dissipation == pytest.approx(1 / (1 + 1e-5), rel=1e-9)
+
+
 def test_a_solve_that_has_not_converged_is_refused(monkeypatch):
     monkeypatch.setattr("cpct.numerics.kirchhoff._MOST_STEPS", 0)
     with pytest.raises(NoSolutionError, match="not converged"):

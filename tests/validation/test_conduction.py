@@ -232,7 +232,7 @@ def test_where_tunneling_has_no_answer():
     assert slab["conductivity_z"] is slab["conductivity"] is None
     assert warns(slab, "along z is unknown")
     assert warns(
-        summary_of(positions, [14] * 3, 1.0, tunneling | {"decay_length": 1e9}), "x and y and z is unknown"
+        summary_of(positions, [14] * 3, 1.0, tunneling | {"decay_length": 1e9}), "x, y and z is unknown"
     )
     tiny = summary_of(positions, [14] * 3, 1.0, tunneling | {"contact": 0.1, "decay_length": 1e-9})
     assert tiny["conductivity"] == 0
@@ -248,6 +248,7 @@ def test_where_tunneling_has_no_answer():
         ({"kind": "tunnelling"}, "Did you mean 'tunneling'"),
         ({"resistance_per_length": 1.0}, "there are none"),
         ({"conductance": 0}, "a number > 0"),
+        ({"conductance": 1e300}, "past the limit"),
     ],
 )
 def test_refusals(conduction, words):

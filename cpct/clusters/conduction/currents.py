@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.clusters.conduction.flow import Backbone
+from cpct.clusters.conduction.tree import Circuit
 from cpct.clusters.conduction.wiring import Wiring
 from cpct.model.frame import Box
 from cpct.numerics import Array
+from cpct.numerics.compiled import kernel
 
 
 class Along(NamedTuple):
@@ -46,19 +48,15 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     rows[wiring.network.cells.order] = np.arange(size)
     periods, found, on_the_backbone = periods_of(box), {}, np.zeros(size + 1, bool)
     for own, together in _circuits(wiring, axes):
-        units, contacts = own.of_units(), own.contacts()
-        backbone = Backbone.of(units, own.open_axis)
-        on_the_backbone[units.first[backbone.carries]] = on_the_backbone[units.second[backbone.carries]] = (
-            True
-        )
+        contacts = own.contacts()
+        backbone = Backbone.of(own.of_units(), own.open_axis)
+        on_the_backbone[backbone.circuit.first] = on_the_backbone[backbone.circuit.second] = True
         if wiring.conductor.resistance_per_length:  # a loop that does not wrap may bridge a part of a rod
             backbone = Backbone.of(own.of_wires(), own.open_axis)
-        carrying = np.flatnonzero(backbone.carries[: len(contacts.first)])
-        first, second = contacts.first[carrying], contacts.second[carrying]
         for axis, flow in zip(together, backbone.flows(periods[together]), strict=True):
-            shares = np.abs(flow.currents[: len(carrying)]) * np.abs(periods[axis]).max()
-            through = (np.bincount(first, shares, size + 1) + np.bincount(second, shares, size + 1))[rows] / 2
-            found[axis] = Along(flow.dissipation, flow.uncertainty, through, shares.max(initial=0.0))
+            through, period = np.zeros(size + 1), np.abs(periods[axis]).max()
+            most = _add_up(contacts, backbone.carries, flow.currents, through)
+            found[axis] = Along(flow.dissipation, flow.uncertainty, period * through[rows], period * most)
     molecules = wiring.network.molecule_points()
     return Currents(found, on_the_backbone[rows if molecules is None else molecules.heads[rows]])
 
@@ -75,3 +73,15 @@ def _circuits(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, lis
 
 def nothing_along(size: int, is_known: bool = True) -> Along:
     return Along(0.0 if is_known else math.nan, 0.0, np.zeros(size), 0.0)
+
+
+@kernel
+def _add_up(contacts: Circuit, carries: Array, currents: Array, through: Array) -> float:
+    """Half of the current in each contact passes each of its ends. Returns the strongest current."""
+    most, row = 0.0, 0
+    for link in range(len(contacts.first)):
+        if carries[link]:
+            through[contacts.first[link]] += abs(currents[row]) / 2
+            through[contacts.second[link]] += abs(currents[row]) / 2
+            most, row = max(most, abs(currents[row])), row + 1
+    return most

@@ -30,12 +30,13 @@ from cpct.errors import NoSolutionError
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 from cpct.numerics.kirchhoff import Kirchhoff
+from cpct.numerics.star_mesh import Neighbors
 
-TOLERANCE = 3e-7  # between the two bounds, relative
+TOLERANCE = 9e-7  # between the two bounds, relative
 # The conductances that are solved for, over the critical one. A wider window is tried if the bounds stay apart.
 _WINDOWS = ((1e-12, 1e9), (1e-15, 1e11), (1e-18, 1e13))
-_FIRST_SHARE = 1e-3  # of the tolerance: the lower bound closes in later than the upper, by about this factor
-_MOST_REFINEMENTS = 5
+_FIRST_SHARE = 5e-4  # of the tolerance: the lower bound closes in later than the upper, by about this factor
+_MOST_REFINEMENTS, _SAFETY = 5, 0.1  # each aims at this share of the tolerance
 
 
 class Flow(NamedTuple):
@@ -91,51 +92,44 @@ class _Solver:
     """For one window of conductances, which it holds in units of the critical one."""
 
     def __init__(self, backbone: Backbone, unit: float, low: float, high: float) -> None:
-        circuit, self.tree, self.unit, self.given = (
-            backbone.circuit,
-            backbone.tree,
-            unit,
-            backbone.circuit.conductance,
-        )
-        self.low, self.is_weak, self.is_shorted = low, self.given < low * unit, self.given > high * unit
+        circuit, self.tree, self.unit, self.low = backbone.circuit, backbone.tree, unit, low
+        self.given = circuit.conductance
+        self.is_weak, self.is_shorted = self.given < low * unit, self.given > high * unit
         with np.errstate(over="ignore"):
             self.circuit = circuit._replace(conductance=np.minimum(self.given / unit, np.finfo(float).max))
-        labels, is_used = np.arange(circuit.nodes, dtype=np.int32), np.zeros(circuit.nodes, bool)
-        join_along(self.tree, self.is_shorted[self.tree.link], labels)
-        is_used[labels[circuit.first]] = is_used[labels[circuit.second]] = True
-        self.groups = (np.cumsum(is_used, dtype=np.int32) - 1)[labels]
-        self.first, self.second, self.size = (
-            self.groups[circuit.first],
-            self.groups[circuit.second],
-            is_used.sum(),
-        )
-        solved = (self.first != self.second) & ~self.is_weak
-        self.network = Kirchhoff(
-            self.size, self.first[solved], self.second[solved], self.circuit.conductance[solved]
-        )
+        self.groups = _groups(circuit, self.tree, self.is_shorted)
+        solved = self.circuit.only(~self.is_weak) if self.is_weak.any() else self.circuit
+        first, second = self.groups[solved.first], self.groups[solved.second]
+        self.network = Kirchhoff(Neighbors.of(self.groups.max() + 1, first, second, solved.conductance))
 
     def suits(self, low: float, high: float) -> bool:
-        return np.array_equal(self.given < low, self.is_weak) and np.array_equal(
-            self.given > high, self.is_shorted
-        )
+        is_weak, is_shorted = self.given < low, self.given > high
+        return np.array_equal(is_weak, self.is_weak) and np.array_equal(is_shorted, self.is_shorted)
 
     def flow(self, shifts: Array) -> Flow | None:
         """None if the bounds do not meet."""
-        voltages, currents, inflow = shifts.copy(), np.empty(len(shifts)), np.empty(self.circuit.nodes)
-        upper, share = (
-            _dissipate(self.circuit, self.low, voltages, currents, inflow),
-            _FIRST_SHARE * TOLERANCE,
-        )
+        potentials, inflow = np.zeros((2, self.circuit.nodes))
+        currents, share = np.empty(len(shifts)), _FIRST_SHARE * TOLERANCE
+        upper, _ = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
         for _ in range(_MOST_REFINEMENTS):
-            into_groups = np.bincount(self.groups + 1, inflow, self.size + 1)[1:]
-            potentials = self.network.potentials(-into_groups, upper, share)
-            voltages += potentials[self.second] - potentials[self.first]
-            upper = _dissipate(self.circuit, self.low, voltages, currents, inflow)
-            gap = _conserve(self.circuit, self.tree, self.low, voltages, currents, inflow.copy())
+            potentials += self.network.potentials(np.bincount(self.groups, -inflow), upper, share)[
+                self.groups
+            ]
+            upper, in_weak_links = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
+            gap = in_weak_links + _conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
             if gap <= TOLERANCE * upper:
-                return Flow(upper * self.unit, gap * self.unit, currents / upper)
-            share *= max(0.1 * TOLERANCE * upper / gap, _FIRST_SHARE)
+                currents /= upper
+                return Flow(upper * self.unit, gap * self.unit, currents)
+            share *= max(_SAFETY * TOLERANCE * upper / gap, _FIRST_SHARE)
         return None
+
+
+def _groups(circuit: Circuit, tree: Tree, is_shorted: Array) -> Array:
+    """A number for each node, which those share that are shorted together. Those without links share the 0."""
+    labels, is_used = np.arange(circuit.nodes, dtype=np.int32), np.zeros(circuit.nodes, bool)
+    join_along(tree, is_shorted[tree.link], labels)
+    is_used[labels[tree.node]] = is_used[labels[tree.parent]] = True
+    return (np.cumsum(is_used, dtype=np.int32) * is_used)[labels]
 
 
 @kernel
@@ -147,24 +141,26 @@ def _along(images: Array, period: Array, shifts: Array) -> None:
 
 
 @kernel
-def _dissipate(circuit: Circuit, weak: float, voltages: Array, currents: Array, inflow: Array) -> float:
-    """Returns Σ G·v². The currents are G·v, but none in weak links, and `inflow` is their sum at each node."""
-    total = 0.0
+def _dissipate(
+    circuit: Circuit, weak: float, shifts: Array, potentials: Array, currents: Array, inflow: Array
+) -> tuple[float, float]:
+    """Returns Σ G·v², and the part of the weak links. The others get the current G·v, summed up in `inflow`."""
+    total, in_weak_links = 0.0, 0.0
     inflow[:] = 0.0
-    for link in range(len(voltages)):
-        current = circuit.conductance[link] * voltages[link]
-        total += current * voltages[link]
-        currents[link] = current if circuit.conductance[link] >= weak else 0.0
-        inflow[circuit.second[link]] += currents[link]
-        inflow[circuit.first[link]] -= currents[link]
-    return total
+    for link in range(len(shifts)):
+        first, second, conductance = circuit.first[link], circuit.second[link], circuit.conductance[link]
+        voltage = potentials[second] - potentials[first] + shifts[link]
+        total += conductance * voltage * voltage
+        in_weak_links += conductance * voltage * voltage if conductance < weak else 0.0
+        currents[link] = 0.0 if conductance < weak else conductance * voltage
+        inflow[second] += currents[link]
+        inflow[first] -= currents[link]
+    return total, in_weak_links
 
 
 @kernel
-def _conserve(
-    circuit: Circuit, tree: Tree, weak: float, voltages: Array, currents: Array, inflow: Array
-) -> float:
-    """Pass what is left at each node on along the tree. Returns the gap between the bounds, Σ (I − G·v)²/G.
+def _conserve(circuit: Circuit, tree: Tree, weak: float, currents: Array, inflow: Array) -> float:
+    """Pass what is left at each node on along the tree. Returns the gap that this opens, Σ (I − G·v)²/G.
 
     A weak link of the tree parts the circuit, so that nothing but rounding is left before it.
     """
@@ -175,7 +171,4 @@ def _conserve(
             inflow[tree.parent[row]] += left
             currents[link] += left if circuit.second[link] == tree.parent[row] else -left
             gap += left * left / circuit.conductance[link]
-    for link in range(len(voltages)):
-        if circuit.conductance[link] < weak:
-            gap += circuit.conductance[link] * voltages[link] ** 2
     return gap

@@ -40,10 +40,11 @@ class ConductionSums(Sums):
     conductivities: Array  # nan once a frame's is infinite or unknown
     uncertainties: Array
     bottlenecks: Array
-    conducting: Array  # frames, as are the next three
+    conducting: Array  # frames, as are the next four
     shorted: Array
     unknown: Array
     without_electrodes: Array
+    vanishing: Array  # although there are particles and electrodes
     backbone_share: float | None  # with contacts
     cutoffs: float | None  # with tunneling
 
@@ -57,10 +58,8 @@ class ConductionSums(Sums):
                 for own in map(currents.axes.__getitem__, axes)
             ]
         )
-        lacking = [
-            not (dissipations[axis] or frame.box.periodic[axis] or has_electrodes(frame, axis, conductor))
-            for axis in axes
-        ]
+        is_zero = (dissipations == 0) & (len(frame.positions) > 0)
+        lacking = np.array([is_zero[axis] and not has_electrodes(frame, axis, conductor) for axis in axes])
         return cls(
             frames=1,
             conductivities=np.where(np.isinf(dissipations), np.nan, scale * dissipations),
@@ -69,7 +68,8 @@ class ConductionSums(Sums):
             conducting=(dissipations > 0).astype(int),
             shorted=np.isinf(dissipations).astype(int),
             unknown=np.isnan(dissipations).astype(int),
-            without_electrodes=np.array(lacking, int),
+            without_electrodes=lacking.astype(int),
+            vanishing=(is_zero & ~lacking).astype(int),
             backbone_share=_backbone_share(frame, currents),
             cutoffs=currents.cutoff,
         )
@@ -85,8 +85,8 @@ class ConductionSums(Sums):
     def accuracy(self) -> dict[str, float]:
         """How far the solves and the cutoff can be off at most, relative; and the mean cutoff."""
         conducts = self.conductivities > 0
-        bounds = self.uncertainties[conducts] / self.conductivities[conducts]
-        values = {"conductivity_bound": bounds.max(initial=_ROUNDING)}
+        bound = (self.uncertainties[conducts] / self.conductivities[conducts]).max(initial=_ROUNDING)
+        values = {"conductivity_bound": bound if np.isfinite(self.conductivities).any() else math.nan}
         return values if self.cutoffs is None else values | {"tunneling_cutoff": self.cutoffs / self.frames}
 
     def warnings(self) -> Iterator[str]:
@@ -107,17 +107,16 @@ class ConductionSums(Sums):
                 f"The conductivity {self._where(self.without_electrodes)} is 0 because no particle lies in one of the "
                 "electrodes at the open faces. Raise conduction.electrode, or check the box."
             )
-        vanishing = self.frames - self.conducting - self.unknown - self.without_electrodes
-        if self.cutoffs is not None and vanishing.any():
+        if self.cutoffs is not None and self.vanishing.any():
             yield (
-                f"The tunneling {self._where(vanishing)} is below about 1e-290 of that of a contact, and counts as 0. "
-                "Check the units of conduction.decay_length and conduction.contact."
+                f"The tunneling {self._where(self.vanishing)} is below about 1e-290 of that of a contact, and counts "
+                "as 0. Check the units of conduction.decay_length and conduction.contact."
             )
-        yield from self._box_warnings(vanishing)
+        yield from self._box_warnings()
 
-    def _box_warnings(self, vanishing: Array) -> Iterator[str]:
+    def _box_warnings(self) -> Iterator[str]:
         conducts = self.conductivities > 0
-        if self.cutoffs is None and (conducts & (vanishing > 0)).any():
+        if self.cutoffs is None and (conducts & (self.vanishing > 0)).any():
             cause = "only some of the frames conduct, so the system is near its threshold"
         elif self._bottleneck > _NARROW:
             cause = f"one link carries {self._bottleneck:.0%} of the whole current, as near a threshold"
@@ -140,7 +139,8 @@ class ConductionSums(Sums):
         return (self.bottlenecks[conducts] / self.conducting[conducts]).max(initial=0.0)
 
     def _where(self, counts: Array) -> str:
-        names = " and ".join(name for name, count in zip("xyz", counts, strict=False) if count)
+        *others, last = (name for name, count in zip("xyz", counts, strict=False) if count)
+        names = f"{', '.join(others)} and {last}" if others else last
         is_in_all = counts[counts > 0].min() == self.frames
         return f"along {names}" if is_in_all else f"along {names}, in some of the frames,"
 

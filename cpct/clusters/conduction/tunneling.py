@@ -24,7 +24,9 @@ NEGLIGIBLE = 5e-4  # of σ, for the links beyond the cutoff; half of what is pro
 _FIRST_CUTOFF, _LAST_CUTOFF = math.e, 345.0
 _WIDER = 1.2  # times the reach, while an axis does not conduct
 _SPARE = 0.6  # decay lengths, since a longer cutoff has more links at its edge
-_MOST_LINKS, _MOST_LINKS_PER_PARTICLE = 3e6, 300  # whichever allows more
+# A frame may have so many links, or so many for each particle, whichever allows more. They take 200 bytes each.
+# The search across a wide gap, which would hardly conduct, gives up sooner.
+_MOST_LINKS, _MOST_LINKS_ACROSS_A_GAP, _MOST_LINKS_PER_PARTICLE = 2e7, 2e6, 200
 _POINTS, _WEIGHTS = np.polynomial.laguerre.laggauss(3)  # exact for the mean of a fifth power
 
 
@@ -34,10 +36,11 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
     found = {
         axis: nothing_along(size) for axis in range(dimension) if not has_electrodes(frame, axis, conductor)
     }
-    most, cutoff, used = max(_MOST_LINKS, _MOST_LINKS_PER_PARTICLE * size), _FIRST_CUTOFF, 0.0
+    cutoff, used, allowed = _FIRST_CUTOFF, math.nan, _MOST_LINKS
     while pending := [axis for axis in range(dimension) if axis not in found]:
         d = barrier.touching.d + cutoff * barrier.decay_length
         reach = barrier.touching.furthest(d, frame)
+        most = max(allowed, _MOST_LINKS_PER_PARTICLE * size)
         if _is_out_of_reach(frame, reach, most):
             break
         network = link(frame, barrier.touching, d, conductor.electrode)
@@ -58,6 +61,7 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
         if cutoff == _LAST_CUTOFF:
             found = dict.fromkeys(pending, nothing_along(size)) | found
         cutoff = min(max(wanted, default=cutoff + (_WIDER - 1) * reach / barrier.decay_length), _LAST_CUTOFF)
+        allowed = _MOST_LINKS if wanted else _MOST_LINKS_ACROSS_A_GAP
     unknown = dict.fromkeys(range(dimension), nothing_along(size, is_known=False))
     return Currents(unknown | found, None, used * barrier.decay_length)
 

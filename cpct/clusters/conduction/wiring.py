@@ -64,7 +64,7 @@ class Wiring:
         nodes = np.zeros(len(order), np.int32)
         nodes[order[1:]] = np.cumsum(~is_same | (steps > 0))
         is_wire = is_same & (steps > 0)
-        with np.errstate(over="ignore", divide="ignore"):
+        with np.errstate(over="ignore", divide="ignore"):  # places that all but coincide are shorted
             along = 1 / (self.conductor.conductance * self.conductor.resistance_per_length * steps[is_wire])
         before, (first, second) = nodes[order[:-1][is_wire]], nodes.reshape(2, -1)
         wires = Circuit(nodes.max(initial=0) + 1, before, before + 1, along, np.zeros(len(before), np.int64))

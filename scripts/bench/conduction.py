@@ -1,0 +1,134 @@
+"""What [conduction] adds to `analyze`, beside SuperLU and pyamg on the same links, and for ten times the particles.
+
+The peers are handed the matrix of the largest cluster, ready made. pyamg runs at the fastest of several settings
+that meets 1e-6.
+"""
+
+import functools
+import math
+import multiprocessing
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pyamg
+import scipy.sparse
+import scipy.sparse.csgraph
+import scipy.sparse.linalg
+import scipy.spatial
+
+import cpct
+from cpct.clusters.conduction.sums import currents_in
+from cpct.clusters.linking import link
+from cpct.machine.cores import algebra_on_one_thread
+from cpct.model.conduction import Conductor
+from cpct.model.frame import Box, Frame
+from cpct.model.links import LinkRule
+from scripts.bench.timing import best_times, peak_memory, report
+
+_PATIENCE = 5  # times pyamg's time, after which SuperLU is stopped
+_ONE_WAY = {
+    "presmoother": ("gauss_seidel", {"sweep": "forward"}),
+    "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
+}
+_HIERARCHIES = [
+    pyamg.ruge_stuben_solver,
+    functools.partial(pyamg.ruge_stuben_solver, **_ONE_WAY),
+    functools.partial(pyamg.ruge_stuben_solver, CF=("RS", {"second_pass": True}), **_ONE_WAY),
+    pyamg.smoothed_aggregation_solver,
+]
+
+
+def _spheres(count: int, eta: float) -> tuple[np.ndarray, float]:
+    side = (count * math.pi / 6 / eta) ** (1 / 3)
+    return np.random.default_rng(1).random((count, 3)) * side, side
+
+
+def _analysis(points: np.ndarray, side: float, conducts: bool) -> Callable[[], cpct.Result]:
+    config = {"system": {"d": 1.0}, "grid": {"r_max": 1.0}, "conduction": {} if conducts else None}
+    return lambda: cpct.analyze(config, [(points, [side] * 3)])
+
+
+class _Peers:
+    def __init__(self, points: np.ndarray, side: float) -> None:
+        points = points[np.lexsort((points // 1).T)]  # neighbours lie together in memory, as they do for cpct
+        pairs = scipy.spatial.KDTree(points, boxsize=side).query_pairs(1.0, output_type="ndarray")
+        rows = np.repeat(np.arange(len(pairs)), 2)
+        ends = scipy.sparse.csr_matrix((np.tile([-1.0, 1.0], len(pairs)), (rows, pairs.ravel())))
+        labels = scipy.sparse.csgraph.connected_components(ends.T @ ends)[1]
+        largest = np.flatnonzero(labels == np.bincount(labels).argmax())
+        inside = np.isin(pairs[:, 0], largest)
+        apart = points[pairs[inside, 1]] - points[pairs[inside, 0]]
+        # As deviations from the mean field, which makes a good start.
+        self.shifts, self.volume = apart - side * np.rint(apart / side), side**3
+        self.ends = ends[inside][:, largest[1:]]
+        self.matrix, self.sources = (self.ends.T @ self.ends).tocsr(), -(self.ends.T @ self.shifts)
+
+    def conductivities(self, potentials: np.ndarray) -> np.ndarray:
+        return ((self.ends @ potentials + self.shifts) ** 2).sum(axis=0) / self.volume
+
+    def superlu(self) -> np.ndarray:
+        options = {"SymmetricMode": True}
+        factors = scipy.sparse.linalg.splu(
+            self.matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
+        )
+        return factors.solve(self.sources)
+
+    def multigrid(self, hierarchy: Callable, tolerance: float) -> np.ndarray:
+        solver = hierarchy(self.matrix, max_coarse=500, coarse_solver="splu")
+        return np.transpose(
+            [solver.solve(b.copy(), tol=tolerance, accel="cg", maxiter=300) for b in self.sources.T]
+        )
+
+    def best_multigrid(self, expected: list[float]) -> Callable[[], np.ndarray]:
+        timed = []
+        for hierarchy in _HIERARCHIES:
+            for tolerance in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6):
+                start, solve = time.perf_counter(), functools.partial(self.multigrid, hierarchy, tolerance)
+                if np.allclose(self.conductivities(solve()), expected, rtol=1e-6, atol=0):
+                    timed.append((time.perf_counter() - start, solve))
+                    break
+        return min(timed, key=lambda entry: entry[0])[1]
+
+
+def _conduction(points: np.ndarray, side: float) -> Callable[[], object]:
+    """By itself, since the rest of a large analysis would drown it in its noise."""
+    network = link(Frame(points, Box.cube(side, 3)), LinkRule(1.0))
+    return lambda: currents_in(network, 1.0, Conductor(1.0, 0.0, 1.0))
+
+
+def _finishes(action: Callable[[], object], seconds: float) -> bool:
+    process = multiprocessing.get_context("fork").Process(target=action)
+    process.start()
+    process.join(seconds)
+    has_finished = not process.is_alive()
+    process.kill()
+    return has_finished
+
+
+@algebra_on_one_thread()
+def main() -> None:
+    for eta in (0.4, 0.7):
+        small = _spheres(10**5, eta)
+        runs = [_analysis(*small, conducts) for conducts in (True, False)]
+        summary, peers = runs[0]().summary, _Peers(*small)
+        multigrid = peers.best_multigrid([summary[f"conductivity_{name}"] for name in "xyz"])
+        with_it, without, by_pyamg = best_times(*runs, multigrid)
+        added, by_superlu, text = with_it - without, math.inf, f"over {_PATIENCE * by_pyamg:.0f} s"
+        if _finishes(peers.superlu, _PATIENCE * by_pyamg):
+            (by_superlu,) = best_times(peers.superlu)
+            text = f"{by_superlu:.2f} s"
+        detail = f"{added:.3f} s; SuperLU {text}, pyamg {by_pyamg:.2f} s"
+        report(
+            f"the time added at eta = {eta}, over the faster peer's",
+            added / min(by_superlu, by_pyamg),
+            detail,
+            most=1,
+        )
+        sizes = _conduction(*small), _conduction(*_spheres(10**6, eta))
+        few, many = best_times(*sizes, repeats=5)
+        report("ten times the particles, time", many / few, f"{few:.3f} s and {many:.2f} s", most=15)
+        few, many = map(peak_memory, sizes)
+        report(
+            "ten times the particles, memory", many / few, f"{few / 1e6:.0f} and {many / 1e6:.0f} MB", most=12
+        )
