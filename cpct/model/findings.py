@@ -1,7 +1,7 @@
 """What a method finds. A run adds its state, its inputs and its config, which makes a `Result`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ class Findings:
     notes: tuple[str, ...] = ()  # what was assumed or chosen
     # Keys of the config, such as "simulation.sweeps", whose values could not be known before the run.
     chosen: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_cluster_warnings(self, remarks: Iterable[str]) -> "Findings":
+        """Beside a conductivity they are only notes, since for that a run is meant to be past the threshold."""
+        if "conductivity" in self.scalars:
+            return replace(self, notes=(*self.notes, *remarks))
+        return replace(self, warnings=(*self.warnings, *remarks))
 
 
 def connection_probability(r: Array, d: float, g: Array, connected: Array) -> Array:

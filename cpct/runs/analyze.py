@@ -164,17 +164,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         tables={**findings.tables, "frames": series.table()},
         arrays=measurement.portrait(last, (*trajectory.names, "X"), problem.wants_xyz),
     )
-    warnings = (
-        *trajectory.warnings,
-        *series.warnings(),
-        *_box_warnings(findings, members, values),
-        *findings.warnings,
-    )
-    return replace(
-        findings,
-        warnings=warnings,
-        notes=(*trajectory.notes, *_notes(findings, last, trajectory), *findings.notes),
-    )
+    findings = findings.with_cluster_warnings(_cluster_warnings(findings, members, values))
+    warnings = (*trajectory.warnings, *series.warnings(), *_run_warnings(findings), *findings.warnings)
+    notes = (*trajectory.notes, *_notes(findings, last, trajectory), *findings.notes)
+    return replace(findings, warnings=warnings, notes=notes)
 
 
 def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
@@ -205,32 +198,32 @@ def _in_order(
             yield done, future.result()
 
 
-def _box_warnings(findings: Findings, members: float, values: Mapping[str, Any]) -> list[str]:
-    scalars, warnings = findings.scalars, []
-    if scalars["partial"]:
-        warnings.append(f"The run was stopped after {scalars['frames']} frames; this result is partial.")
+def _run_warnings(findings: Findings) -> Iterator[str]:
+    if findings.scalars["partial"]:
+        yield f"The run was stopped after {findings.scalars['frames']} frames; this result is partial."
     if np.isnan(findings.curves["nnd"][-1]):
-        warnings.append("The curves are unknown (nan) beyond half the box. Lower grid.r_max.")
+        yield "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
+
+
+def _cluster_warnings(findings: Findings, members: float, values: Mapping[str, Any]) -> Iterator[str]:
+    scalars = findings.scalars
     if wrapped := scalars["wrapping_probability"]:
-        warnings.append(
+        yield (
             f"In {wrapped:.1%} of the frames a cluster wraps around the box. S and the size distribution exclude such "
             "clusters, so they depend on the box: the system is near or past its threshold."
         )
     elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
-        warnings.append("S is over 1% of the whole system, so it feels the size of the box.")
+        yield "S is over 1% of the whole system, so it feels the size of the box."
     if math.isnan(scalars.get("d_c", 0.0)) and values["scan_crossing"][0] > 0:
         linked = (
             "The cores that cross each other percolate"
             if "alignment" in scalars
             else "Some molecules cross the box"
         )
-        warnings.append(f"{linked} by themselves, at any d, so there is no d_c.")
+        yield f"{linked} by themselves, at any d, so there is no d_c."
     elif math.isnan(scalars.get("d_c", 0.0)):
         end = findings.tables["percolation"]["d"][-1]
-        warnings.append(
-            f"The system does not percolate up to d = {end:.4g}, where the scan ends, so d_c is unknown."
-        )
-    return warnings
+        yield f"The system does not percolate up to d = {end:.4g}, where the scan ends, so d_c is unknown."
 
 
 def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[str]:

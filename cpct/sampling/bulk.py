@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -245,6 +245,7 @@ def findings_of(
     mixture = plan.fluid.mixture
     names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
+    findings = findings.with_cluster_warnings(_cluster_warnings(plan, findings))
     return replace(
         findings,
         scalars={**findings.scalars, **size},
@@ -257,27 +258,26 @@ def findings_of(
             *samples.warnings,
             *separation_warnings(chains),
             *shape_warnings(plan.fluid, plan.particles, total.orientation),
-            *_box_warnings(plan, findings),
+            *_grid_warnings(plan),
             *findings.warnings,
         ),
     )
 
 
-def _box_warnings(plan: Plan, findings: Findings) -> list[str]:
-    warnings = []
+def _grid_warnings(plan: Plan) -> Iterator[str]:
     if plan.edges[-1] > plan.half_box:
-        warnings.append(
+        yield (
             f"The box is too small for grid.r_max: curves are unknown (nan) beyond half its side, {plan.half_box:.4g}. "
             "Raise simulation.particles, or lower grid.r_max."
         )
+
+
+def _cluster_warnings(plan: Plan, findings: Findings) -> Iterator[str]:
     if wrapped := findings.scalars["wrapping_probability"]:
-        warnings.append(
+        yield (
             f"In {wrapped:.2%} of the samples a cluster wraps around the box. The mean cluster size and the size "
             "distribution exclude such clusters, so they depend on the box: the fluid is near or past its "
             "percolation threshold, or needs more simulation.particles."
         )
     elif findings.scalars["mean_cluster_size"] > _FEELS_THE_BOX * plan.particles:
-        warnings.append(
-            "The clusters are so large that their mean size feels the box. Raise simulation.particles."
-        )
-    return warnings
+        yield "The clusters are so large that their mean size feels the box. Raise simulation.particles."

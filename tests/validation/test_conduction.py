@@ -297,6 +297,7 @@ def test_the_warning_is_for_the_threshold_alone():
     below, near, above = (simulated({"dimension": 3, "eta": eta, "d": 1.0}, {}) for eta in (0.15, 0.35, 0.8))
     assert below["conductivity"] == below["conductivity_err"] == below["backbone_fraction"] == 0
     assert [warns(summary, ON_THE_BOX) for summary in (below, near, above)] == [False, True, False]
+    assert not above["warnings"]
 
 
 def test_a_precision_is_that_of_the_conductivity():
