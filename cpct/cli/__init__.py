@@ -20,6 +20,7 @@ COMMANDS = {
     "threshold": "runs",
     "analyze": "analyze",
     "sweep": "sweeps",
+    "fit": "fit",
     "nnd": "tables",
     "invert": "tables",
     "inspect": "tables",

@@ -11,7 +11,7 @@ from cpct.cli.options import AsJson, Quiet, required
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
 from cpct.machine.atomic import write_file
-from cpct.results.files import FIGURE_FORMATS, SWEEP_TABLE
+from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE
 from cpct.results.result import load_result
 
 Folder = Annotated[str, typer.Argument(help="A result folder.", callback=required)]
@@ -62,7 +62,7 @@ def _curve_names(text: str) -> list[str]:
 def plot(
     results: Annotated[
         list[Path],
-        typer.Argument(metavar="RESULT...", help="Result folders, or sweep folders.", callback=required),
+        typer.Argument(metavar="RESULT...", help="Folders of results, sweeps or fits.", callback=required),
     ],
     out: Annotated[
         Path | None,
@@ -90,7 +90,7 @@ def plot(
     ] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw results, overlaid, or a sweep's scalars against its parameters."""
+    """Draw results, overlaid; a sweep's scalars against its parameters; or a fit, also over a sweep."""
     folders = [path.parent if path.is_file() else path for path in results]
     out = out or folders[0] / "plot.png"
     suffix = out.suffix.lower()[1:]
@@ -100,7 +100,7 @@ def plot(
         raise InputError(
             f"There are {len(label)} labels for {len(results)} results. Give one --label for each."
         )
-    from cpct.results.plot import results_figure, style, sweeps
+    from cpct.results.plot import fits, results_figure, style, sweeps
 
     labels = label or [folder.resolve().name for folder in folders]
     quantities = tuple(name for names in y or () for name in _curve_names(names) if name)
@@ -108,6 +108,18 @@ def plot(
     tables = [folder / SWEEP_TABLE for folder in folders]
     if all(table.exists() for table in tables):
         figure = sweeps.sweeps_figure(tables, labels, options)
+    elif any(table.exists() for table in tables):
+        swept = [(table, name) for table, name in zip(tables, labels, strict=True) if table.exists()]
+        others = [
+            (load_result(path), name)
+            for path, table, name in zip(results, tables, labels, strict=True)
+            if not table.exists()
+        ]
+        if any(result.summary["method"] != FIT_METHOD for result, _ in others):
+            raise InputError(
+                "A sweep shares a figure only with other sweeps and with fits. Plot the run apart."
+            )
+        figure = fits.overlay_figure(swept, others, options)
     else:
         figure = results_figure([load_result(path) for path in results], labels, options)
     write_file(out, lambda stream: style.save(figure, stream, suffix))

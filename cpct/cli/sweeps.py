@@ -90,7 +90,7 @@ def sweep(
 
 
 def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
-    key = "mean_cluster_size"
+    key = "conductivity" if any("conductivity" in row for row in rows) else "mean_cluster_size"
     if grid.command == "threshold":
         key = usual_loading(rows) or "d_c"
     shown = []

@@ -11,6 +11,7 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.model.findings import partial_name
 from cpct.model.loading import CRITICAL_LOADINGS
+from cpct.results.files import FIT_METHOD
 from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
@@ -36,6 +37,8 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a
     conductivity, which has no natural size, is always relative.
     """
+    if FIT_METHOD in (a.summary["method"], b.summary["method"]):
+        raise InputError("A fit has no curves or scalars of a run to compare. `cpct plot` overlays fits.")
     if ("x" in a.curves) != ("x" in b.curves) or a.summary["dimension"] != b.summary["dimension"]:
         raise InputError(
             "The two results differ in dimension, or only one is in a field. Compare like with like."

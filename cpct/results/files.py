@@ -27,6 +27,7 @@ PROFILE = "profile.csv"
 ARCHIVE = "result.npz"
 FRAME = "clusters.xyz"
 SWEEP_TABLE = "sweep.csv"
+FIT_METHOD, FIT_TABLE = "fit", "fit"  # of `cpct fit`: the summary's method, and the table of its rows
 FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"

@@ -52,4 +52,5 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     """Read back the result in a folder; `path` is the folder or one of its files."""
     with folder.opened(Path(path)) as (directory, summary):
         curves, tables, arrays = files.read_numbers(directory, summary["files"])
-        return Result(curves, summary, tables, arrays, files.read_config(directory))
+        is_a_fit = summary.get("method") == files.FIT_METHOD  # which comes from no config
+        return Result(curves, summary, tables, arrays, {} if is_a_fit else files.read_config(directory))

@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError
 from cpct.results.contents import Contents
+from cpct.results.files import FIT_METHOD
 from cpct.results.plot.curves import curves_figure, field_figure
+from cpct.results.plot.fits import fit_figure
 from cpct.results.plot.style import Options, save, styled
 from cpct.results.plot.thresholds import loading_figure, range_figure
 
@@ -16,7 +18,7 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
     drawers = {_drawer(result) for result in results}
     if len(drawers) > 1:
         raise InputError(
-            "Results in a field, uniform ones, critical ranges and critical loadings cannot share a figure. "
+            "Results in a field, uniform ones, critical ranges, critical loadings and fits cannot share a figure. "
             "Plot them apart."
         )
     with styled():
@@ -24,6 +26,8 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 
 
 def _drawer(result: Contents) -> Callable[[Sequence[Contents], Sequence[str], Options], Figure]:
+    if result.summary.get("method") == FIT_METHOD:
+        return fit_figure
     if "x" in result.curves:
         return field_figure
     if result.curves:

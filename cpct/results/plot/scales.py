@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,9 @@ UNKNOWN = "every value is unknown (nan)"
 _NOT_POSITIVE = "no value is above 0, as a logarithmic axis needs"
 _MARGIN = 0.06  # of a log axis, as a share of its decades
 _LEAST_MARGIN, _AROUND_ONE_VALUE = 1.1, 3.0  # the same as factors
-_SMALLEST = 1e-250  # on a log axis; its margin and its ticks must not underflow
+_FLOOR = 1e-307  # of a log axis, whose margin must not underflow
+_SMALLEST = 1e-305  # on it
+_FOOT = 0.06  # the further share of its decades that parts the zeros from the smallest value
 # Over fewer decades than these, a log axis is labelled at even steps, and at 1, 2 and 5 times the powers of ten.
 _DECADES_EVEN, _DECADES_125 = 0.8, 2.5
 _X_INTERVALS = 6  # at most: more labels such as 1.025 would touch
@@ -69,6 +72,25 @@ def label(axis: Axis, name: str) -> None:
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
 
 
+def mark_zeros(axes: Axes, series: Sequence[tuple[Array, Any]]) -> Any:
+    """Points at exactly 0 have no place on a log axis, and go to its foot. Call it after `finish`.
+
+    Each series is their x and a colour. Returns a handle for a legend; None if there are no such points.
+    """
+    is_log, handle = axes.get_xscale() == "log", None
+    for at, ink in series:
+        if len(at := at[at > 0] if is_log else at):
+            style = {"marker": "v", "ms": 4, "color": ink, "linestyle": "", "clip_on": False, "zorder": 3}
+            (handle,) = axes.plot(at, np.zeros(len(at)), transform=axes.get_xaxis_transform(), **style)
+            if is_log:  # `finish` has fixed its limits
+                ends = np.array([*axes.get_xlim(), *_span(at)])
+                axes.set_xlim(ends.min(), ends.max())
+    if handle:
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low * low**_FOOT / high**_FOOT, _FLOOR), high)
+    return handle
+
+
 def say_why_empty(axes: Axes, reason: str) -> None:
     text = textwrap.fill(f"Nothing to show: {reason}.", _TEXT_WIDTH)
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="dimgrey")
@@ -98,7 +120,7 @@ def _span(values: Array) -> tuple[float, float]:
     positive = np.maximum(values[values > 0], _SMALLEST)
     low, high = float(positive.min()), float(positive.max())
     margin = max(high**_MARGIN / low**_MARGIN, _LEAST_MARGIN) if high > low else _AROUND_ONE_VALUE
-    return low / margin, high * margin
+    return max(low / margin, _FLOOR), high * margin
 
 
 def _label_decades(axis: Axis) -> None:

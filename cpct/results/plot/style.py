@@ -30,6 +30,8 @@ _SYMBOLS = {
     "inhomogeneity": "$I(r)$",
     "mean_cluster_size": "mean cluster size $S$",
     "percolation_strength": r"strength $P_\infty$",
+    "conductivity": r"conductivity $\sigma$",
+    **{f"conductivity_{axis}": rf"conductivity $\sigma_{axis}$" for axis in "xyz"},
     "d_c": "$d_c$",
     "eta_c": r"$\eta_c$",
     "scale_c": "critical scale of the ranges",

@@ -13,14 +13,15 @@ from matplotlib.figure import Figure
 from cpct.errors import InputError, suggest
 from cpct.model.loading import CRITICAL_LOADINGS, usual_loading
 from cpct.numerics import Array
-from cpct.results.plot.scales import finish, label
+from cpct.results.plot.scales import finish, label, mark_zeros
 from cpct.results.plot.style import Options, colour, draw, legend, panels, shade, styled, symbol
 
 Rows = list[dict[str, str]]
+ZEROS = "▼: exactly 0"
 _FEW_POINTS = 15  # so few are marked on their line
 
 
-def _read(path: Path) -> tuple[list[str], Rows]:
+def read_rows(path: Path) -> tuple[list[str], Rows]:
     """The swept keys, and the points that have run. One that failed has no numbers, and so breaks its line."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
@@ -47,31 +48,32 @@ def _numbers(rows: Rows, name: str) -> Array:
 
 def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options) -> Figure:
     """One panel for each scalar, and one line for each combination of the keys that are not on the x axis."""
-    tables = [_read(path) for path in paths]
+    tables = [read_rows(path) for path in paths]
     keys, first = tables[0]
     x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
     names = options.quantities or (_usual(first),)
-    for (_, rows), title in zip(tables, labels, strict=True):
-        for name in (x, *names):
-            if name not in rows[0]:
-                raise InputError(f"The sweep '{title}' has no column '{name}'. {suggest(name, rows[0])}")
-    series = _series(tables, labels, x)
+    check_columns(tables, labels, (x, *names))
+    series = lines_of(tables, labels, x)
     # Values that are no numbers, such as the kinds of potential, stand at 0, 1, 2, …
     words = list(dict.fromkeys(row[x] for _, rows in tables for row in rows if math.isnan(_number(row[x]))))
     with styled():
         figure, grid = panels(len(names))
         for axes, name in zip(grid, names, strict=True):
             handles = [
-                _draw_series(axes, rows, x, name, words, index, len(series))
+                draw_series(axes, rows, x, name, words, index, len(series))
                 for index, rows in enumerate(series.values())
             ]
         for axes, name in zip(grid, names, strict=True):
+            # A conductivity spans decades, unless nothing conducts: then a linear axis shows the zeros.
+            conducts = is_a_conductivity(name) and any((_numbers(rows, name) > 0).any() for _, rows in tables)
             finish(
                 axes,
                 options.log_x and not words,
-                options.log_y,
+                options.log_y or conducts,
                 "no point of the sweep has a number for this",
             )
+            if conducts and mark_zeros(axes, zeros_of(list(series.values()), x, name, words)):
+                axes.set_title(ZEROS)
             label(axes.yaxis, name)
         if _is_a_diagram(names[0], first) and not words:
             _mark_failures(grid[0], list(series.values()), x)
@@ -82,8 +84,38 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     return figure
 
 
+def check_columns(
+    tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], names: Sequence[str]
+) -> None:
+    for (_, rows), title in zip(tables, labels, strict=True):
+        for name in names:
+            if name not in rows[0]:
+                raise InputError(f"The sweep '{title}' has no column '{name}'. {suggest(name, rows[0])}")
+
+
+def is_a_conductivity(name: str) -> bool:
+    return name in ("conductivity", "conductivity_x", "conductivity_y", "conductivity_z")
+
+
+def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> list[tuple[Array, Any]]:
+    """For each line, where it is exactly 0, and its colour."""
+    return [
+        (
+            _places(rows, x, words)[_numbers(rows, name) == 0],
+            shade(index, len(series)).get("color", colour(index)),
+        )
+        for index, rows in enumerate(series)
+    ]
+
+
+def _places(rows: Rows, x: str, words: list[str]) -> Array:
+    return np.array([words.index(row[x]) if row[x] in words else _number(row[x]) for row in rows])
+
+
 def _usual(rows: Rows) -> str:
     row = rows[0]
+    if "conductivity" in row:
+        return "conductivity"
     thresholds = [] if "frames" in row else [name for name in ("shell_c", "scale_c", "d_c") if name in row]
     return usual_loading(rows) or (thresholds[0] if thresholds else "mean_cluster_size")
 
@@ -92,7 +124,7 @@ def _distinct_numbers(rows: Rows, key: str) -> int:
     return len({value for value in _numbers(rows, key) if math.isfinite(value)})
 
 
-def _series(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: str) -> dict[str, Rows]:
+def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: str) -> dict[str, Rows]:
     """The rows of each line, by its entry in the legend."""
     series: dict[str, Rows] = {}
     for (keys, rows), title in zip(tables, labels, strict=True):
@@ -104,12 +136,12 @@ def _series(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: 
     return series
 
 
-def _draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int) -> Any:
-    at = np.array([words.index(row[x]) if row[x] in words else float(row[x]) for row in rows])
+def draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int) -> Any:
+    at = _places(rows, x, words)
     order = np.argsort(at)
     values, error = _numbers(rows, name)[order], _numbers(rows, f"{name}_err")[order]
     style = shade(index, count)
-    if _is_a_diagram(name, rows) and not words:
+    if (_is_a_diagram(name, rows) or is_a_conductivity(name)) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
     if words or np.isfinite(error).any():
         return draw(axes, at[order], values, error, index, sampled=True, **style)

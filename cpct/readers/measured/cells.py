@@ -1,0 +1,104 @@
+"""One cell of a table: 1.2e-3, 1,2·10⁻³, <1e-12, 0.5 wt%, 1.2 ± 0.1 or (1.2 ± 0.1)e-3."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_SUPERSCRIPTS = re.compile("[⁺⁻⁰¹²³⁴-⁹]+")
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
+    | {"\u2019": "'", "⋅": "·", "∙": "·"}
+)
+_DIGITS = r"(?:[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)*\.?|[.,]\d+)"
+_POWER = r"(?:[eEdD][-+]?\d{1,4}| ?[x×*·] ?10(?:(?:\^|\*\*) ?[-+]?|[-+])\d{1,4})"
+_CELL = re.compile(
+    rf"(?P<bound>[<>≤≥]=?|[~≈])? ?(?P<open>\()?(?P<digits>[-+]?{_DIGITS})(?P<power>{_POWER})?"
+    rf"(?: ?± ?(?P<error>{_DIGITS})(?P<error_power>{_POWER})?)?(?(open)\)(?P<shared>{_POWER}))"
+    r" ?(?P<unit>(?:%|[^\W\d_]).{0,20})?"
+)
+_BARE_POWER = re.compile(r"^([<>≤≥=~ ]*)10(?=\^)")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: its mark may be for thousands
+_GROUP_MARKS = "[ '.,]"
+_LONGEST = 100  # characters of a cell that holds a number
+
+
+class Cell(NamedTuple):
+    value: float
+    error: float = math.nan
+    bound: str = ""  # "<" or ">", if the value is only a limit
+    unit: str = ""  # the text after the number
+    is_ambiguous: bool = False  # its one mark may be for decimals or for thousands
+
+
+def tidy(text: str) -> str:
+    """With one spelling for each sign, single spaces, and ^ before what was raised."""
+    text = _SUPERSCRIPTS.sub(r"^\g<0>", text)
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    return " ".join(text.replace("+/-", "±").replace("+-", "±").split())
+
+
+@functools.lru_cache(maxsize=4096)
+def _match(text: str) -> re.Match[str] | None:
+    if len(text) > _LONGEST:
+        return None
+    return _CELL.fullmatch(_BARE_POWER.sub(r"\g<1>1x10", tidy(text).lstrip("'")))
+
+
+def decimal_mark(texts: Iterable[str]) -> str:
+    """The one that these cells use where they leave no doubt; "" if that is neither or both."""
+    marks = set()
+    for match in filter(None, map(_match, texts)):
+        digits = match["digits"]
+        found = re.findall("[.,]", digits)
+        if found and found.count(found[-1]) == 1 and not match["unit"] and not _may_be_grouped(match):
+            marks.add(found[-1])
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def _may_be_grouped(match: re.Match[str]) -> bool:
+    return bool(_GROUPED.fullmatch(match["digits"])) and not (match["power"] or match["shared"])
+
+
+def cell_of(text: str, mark: str = ".") -> Cell | None:
+    """None for text and for an empty cell. `mark` is the table's decimal mark, or "" if that is unknown."""
+    if tidy(text).lower() in ("inf", "+inf", "infinity", "∞"):
+        return Cell(math.inf)
+    match = _match(text)
+    if not match:
+        return None
+    is_grouped, own_mark = _may_be_grouped(match), "," if "," in match["digits"] else "."
+    power = match["power"] or match["shared"]
+    if not power and match["error_power"] and _is_shared(match):
+        power = match["error_power"]
+    try:
+        digits = match["digits"].replace(",", "") if is_grouped and mark == "." else match["digits"]
+        value = _number(digits, power)
+        error = (
+            _number(match["error"], match["error_power"] or match["shared"]) if match["error"] else math.nan
+        )
+    except ValueError:
+        return None
+    bound = {"<": "<", "≤": "<", ">": ">", "≥": ">"}.get((match["bound"] or " ")[0], "")
+    is_ambiguous = is_grouped and (own_mark, mark) in ((",", ""), (".", ","))
+    return Cell(value, error, bound, match["unit"] or "", is_ambiguous)
+
+
+def _is_shared(match: re.Match[str]) -> bool:
+    """Whether the one power of ten in 1.2 ± 0.1e-3 is meant for both numbers. A program writes 1.2 ± 1e-4."""
+    return match["error"].startswith("0") or match["error_power"][0] not in "eEdD"
+
+
+def _number(digits: str, power: str | None) -> float:
+    """The last mark is the decimal one, unless it repeats. Any other must stand between thousands."""
+    marks = re.findall("[.,]", digits)
+    whole, fraction = digits, ""
+    if marks and marks.count(marks[-1]) == 1:
+        whole, _, fraction = digits.rpartition(marks[-1])
+    if not re.fullmatch(r"[-+]?(\d*|\d{1,3}([ '.,]\d{3})+)", whole):
+        raise ValueError(digits)
+    exponent = re.sub(r"^[eEdD]|^ ?[x×*·] ?10[\^* ]*", "", power or "e0")
+    return float(f"{re.sub(_GROUP_MARKS, '', whole)}.{fraction}e{exponent}")

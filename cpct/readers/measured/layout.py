@@ -1,0 +1,150 @@
+"""Where the table lies in a sheet: below any titles, and under headings of one to three lines."""
+
+import collections
+import itertools
+from collections.abc import Set
+from dataclasses import dataclass
+
+from cpct.errors import InputError
+from cpct.readers.measured.headings import Heading, heading_of, is_number
+from cpct.readers.measured.sheets import Row, Sheet
+
+_HEADING_LINES = 3  # at most, such as a group, a name and a unit
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of the file and the sheet, for messages
+    titles: list[str]  # the heading of each column, with its lines joined; or ""
+    numeric: list[int]  # the columns that hold numbers
+    rows: list[Row]
+    is_transposed: bool = False
+
+    def heading(self, column: int) -> Heading:
+        return heading_of(self.titles[column])
+
+    def label(self, column: int) -> str:
+        """For messages."""
+        return f"'{self.titles[column][:60]}'" if self.titles[column] else f"column {column + 1}"
+
+
+def table_of(sheet: Sheet, name: str) -> Table:
+    rows = sheet.rows
+    if is_transposed := _has_headings_down_the_side(rows):
+        wide = [row.cells for row in rows if sum(map(is_number, row.cells)) > 1]
+        columns = itertools.zip_longest(*wide, fillvalue="")
+        rows = [Row(number, list(cells)) for number, cells in enumerate(columns, 1)]
+    start = _first_row(rows, name)
+    body = [row for row in rows[start:] if not row.is_comment]
+    counts = collections.Counter(column for row in body for column in _numbers(row))
+    numeric = sorted(column for column, count in counts.items() if count > min(1, len(body) - 1))
+    titles = _titles(rows[:start], numeric, max(len(row.cells) for row in rows))
+    if sheet.separator == ",":
+        _refuse_decimal_commas(body, rows[start - 1] if any(titles) else None, name)
+    return Table(name, titles, numeric, _without_repeated_headings(body, rows[:start], name), is_transposed)
+
+
+def _numbers(row: Row) -> list[int]:
+    return [column for column, cell in enumerate(row.cells) if cell and is_number(cell)]
+
+
+def _roles(cells: list[str]) -> Set[str]:
+    return {heading_of(cell).role for cell in cells if cell and not is_number(cell)} - {"other"}
+
+
+def _names_both(cells: list[str]) -> bool:
+    return {"loading", "value"} <= _roles(cells)
+
+
+def _has_headings_down_the_side(rows: list[Row]) -> bool:
+    wide = [row for row in rows if len(_numbers(row)) > 2 and not row.is_comment]
+    return _names_both([next(filter(None, row.cells)) for row in wide]) and len(wide) < len(wide[0].cells)
+
+
+def _first_row(rows: list[Row], name: str) -> int:
+    """The first with numbers where the table has them, and after a line that names its columns, if one does."""
+    full = [index for index, row in enumerate(rows) if len(_numbers(row)) > 1 and not row.is_comment]
+    if not full:
+        raise InputError(
+            f"{name} holds no rows with a loading and a conductivity. It needs a column of each, as numbers; a "
+            "workbook's formulas count once a spreadsheet has calculated and saved them."
+        )
+    counts = collections.Counter(column for index in full for column in _numbers(rows[index]))
+    usual = [column for column, count in counts.items() if 2 * count > len(full)] or list(counts)
+    named = next((i for i in range(full[len(full) // 2]) if _names_both(rows[i].cells)), -1)
+
+    def words(row: Row) -> list[str]:
+        return [row.cell(column) for column in usual if row.cell(column) and not is_number(row.cell(column))]
+
+    start = next((index for index in full if index > named and not words(rows[index])), full[-1])
+    # Rows such as "0, n/a" and "neat, 1e-14" belong to the table too, and so do those that are commented out.
+    for index in range(start - 1, named, -1):
+        row = rows[index]
+        if not set(_numbers(row)) & set(usual) or _roles(words(row)) or _counts_repeats(row):
+            break
+        start = index
+    return start + 1 if _counts_repeats(rows[start]) and start + 1 < len(rows) and named >= 0 else start
+
+
+def _counts_repeats(row: Row) -> bool:
+    """Whether it is a line of headings whose only numbers are 1, 2, 3, …"""
+    numbers = [row.cells[column] for column in _numbers(row)]
+    return len(numbers) > 1 and numbers == [str(count + 1) for count in range(len(numbers))]
+
+
+def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
+    """The line above the numbers, joined with those above it that add to it."""
+    titles = [""] * width
+    for row in list(reversed(above))[:_HEADING_LINES]:
+        cells = [row.cell(column) for column in range(width)]
+        over_numbers = [cells[column] for column in numeric if cells[column]]
+        is_a_title = len(list(filter(None, cells))) == 1 and (not over_numbers or cells[0])
+        if is_a_title or (row.is_comment and not _roles(over_numbers)):
+            if any(titles):
+                break
+            continue
+        if any(titles):
+            is_as_wide = len(over_numbers) >= sum(bool(titles[column]) for column in numeric)
+            if not _roles(over_numbers) or (_names_both(titles) and not is_as_wide):
+                break
+            cells = _spread(cells, titles)
+        titles = [f"{upper} {lower}".strip() for upper, lower in zip(cells, titles, strict=True)]
+    return titles
+
+
+def _spread(upper: list[str], lower: list[str]) -> list[str]:
+    """A heading that is merged over several columns stands in the first of them."""
+    spread = list(upper)
+    for column in range(1, len(upper)):
+        if not upper[column] and lower[column] and heading_of(lower[column]).role == "other":
+            spread[column] = spread[column - 1]
+    return spread
+
+
+def _refuse_decimal_commas(body: list[Row], headings: Row | None, name: str) -> None:
+    """Without quotes, they split a number in two."""
+    has_points = any("." in cell for row in body for cell in row.cells if is_number(cell))
+    for row in body:
+        last = max(_numbers(row), default=0)
+        is_too_long = headings is not None and last >= len(headings.cells)
+        if (is_too_long or (headings is None and last > 1)) and not has_points:
+            raise InputError(
+                f"{name}, line {row.line} seems to use commas both between columns and as the decimal mark. Save "
+                "the table with semicolons or tabs between the columns, or with decimal points."
+            )
+        if is_too_long and 2 * sum(len(other.cells) > last for other in body) < len(body):
+            raise InputError(
+                f"{name}, line {row.line} has more cells than the other rows, perhaps from a comma within a number. "
+                "Correct it."
+            )
+
+
+def _without_repeated_headings(body: list[Row], above: list[Row], name: str) -> list[Row]:
+    known = [row.cells for row in above]
+    for row, following in itertools.pairwise(body):
+        if _names_both(row.cells) and row.cells not in known and _numbers(following) and not _numbers(row):
+            raise InputError(
+                f"{name}, line {row.line}: a second table with other headings starts here. Keep one table to a "
+                "file or a sheet."
+            )
+    return [row for row in body if row.cells not in known]

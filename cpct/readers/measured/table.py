@@ -1,0 +1,102 @@
+"""The way from a file to its measurements."""
+
+from dataclasses import replace
+
+from cpct.errors import InputError, abridge, suggest
+from cpct.machine.limits import Limit
+from cpct.machine.source import Provenance, open_source
+from cpct.model.measurements import MEASURES
+from cpct.readers.measured.columns import Choices, Columns, columns_of
+from cpct.readers.measured.layout import Table, table_of
+from cpct.readers.measured.sheets import Sheet, sheets_of
+from cpct.readers.measured.sweeps import is_a_sweep, read_sweep
+from cpct.readers.measured.values import QUANTITIES, Reading, read_values
+
+_ROWS = Limit(10**4, "rows")
+
+
+def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
+    _check_word("--quantity", choices.quantity, QUANTITIES)
+    _check_word("--measure", choices.measure, tuple(MEASURES))
+    with open_source(path) as source:
+        sheets = sheets_of(source)
+    sheet = _chosen(sheets, source.name, choices)
+    name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"
+    _ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
+    if is_a_sweep(sheet):
+        return read_sweep(sheet, name, choices), source.provenance()
+    table = table_of(sheet, name)
+    columns = columns_of(table, choices)
+    reading = read_values(table, columns, choices)
+    notes, warnings = [*_about(table, columns, reading), *reading.notes], list(reading.warnings)
+    if len(sheets) > 1:
+        notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
+    if columns.is_guess:
+        warnings.append(
+            f"No heading says what the columns hold, so {table.label(columns.loading)} is taken for the loading. "
+            "--loading-column and --column settle it."
+        )
+    return replace(reading, notes=notes, warnings=warnings), source.provenance()
+
+
+def _check_word(option: str, word: str | None, known: tuple[str, ...]) -> None:
+    if word is not None and word not in known:
+        raise InputError(f"{option} '{word}' is not known. Choose from: {', '.join(known)}.")
+
+
+def _chosen(sheets: list[Sheet], name: str, choices: Choices) -> Sheet:
+    """The one that is named, or the only one with such a table."""
+    if not sheets:
+        raise InputError(f"{name} has no sheet with cells. Save the table in it again.")
+    if choices.sheet is not None:
+        return _named(sheets, name, choices.sheet)
+    sheets = [sheet for sheet in sheets if sheet.rows and not sheet.is_hidden] or sheets[:1]
+    if len(sheets) == 1:
+        return sheets[0]
+    ranks = [_likeness(sheet) for sheet in sheets]
+    best = [sheet for sheet, rank in zip(sheets, ranks, strict=True) if rank == max(ranks)]
+    if len(best) > 1:
+        titles = abridge([f"'{sheet.title}'" for sheet in best])
+        raise InputError(
+            f"{name} has several sheets that may hold the table: {titles}. Name one with --sheet."
+        )
+    return best[0]
+
+
+def _named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
+    if sheets[0].title is None:
+        raise InputError(f"{name} is a text file, which has no sheets. Leave out --sheet.")
+    titles = {str(sheet.title): sheet for sheet in sheets}
+    by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+    known = by_number | {title.lower(): sheet for title, sheet in titles.items()}
+    if wanted.lower() not in known:
+        raise InputError(f"{name} has no sheet '{wanted}'. {suggest(wanted, titles)}")
+    return known[wanted.lower()]
+
+
+def _likeness(sheet: Sheet) -> int:
+    """0 without a table, 1 with one, and 1 more for each of a loading and a value that its headings name."""
+    try:
+        table = table_of(sheet, "")
+    except InputError:
+        return 0
+    return 1 + len({table.heading(column).role for column in table.numeric} & {"loading", "value"})
+
+
+def _about(table: Table, columns: Columns, reading: Reading) -> list[str]:
+    def labels(chosen: list[int]) -> str:
+        return abridge([table.label(column) for column in chosen])
+
+    parts = [
+        f"the loading from {labels([columns.loading])}",
+        f"the {reading.quantity} from {labels(columns.values)}",
+    ]
+    parts += [f"its error from {labels(columns.errors)}"] if columns.errors else []
+    notes = [f"Read: {'; '.join(parts)}."]
+    if unused := [c for c in table.numeric if c not in (columns.loading, *columns.values, *columns.errors)]:
+        notes.append(
+            f"Not used: {labels(unused)}. --loading-column, --column and --error-column choose otherwise."
+        )
+    if table.is_transposed:
+        notes.append("The table runs from left to right, so a line in these messages is one of its columns.")
+    return notes

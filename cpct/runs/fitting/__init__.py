@@ -1,0 +1,1 @@
+"""`cpct fit`: from a table of measurements to a `Result`."""

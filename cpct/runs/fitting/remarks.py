@@ -1,0 +1,163 @@
+"""What a fit has to say beside its numbers: the rows that it left out, and the reasons for doubt."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpct.errors import abridge
+from cpct.model.measurements import Measurements
+from cpct.readers.measured.values import Reading, Skipped
+from cpct.theory.measured.law import Law
+
+PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshold", "not above --above"
+# A threshold is not fixed if the ends of its interval are more than _WIDE apart, as a factor. Nor is it if the interval
+# spans _UNFIXED of the room between the plateau and the rise, unless that leaves no more than the factor _NARROW.
+_WIDE, _UNFIXED, _NARROW = 2.0, 0.8, 1.25
+_USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling raises them
+_DISCORD = 10.0  # repeats that are usually this factor apart are hardly repeats
+_FEW_TO_SPARE = 3  # with fewer degrees of freedom than this, the scatter is all but unknown
+_MOST_NAMED = 30  # rows in one message; the summary has them all
+
+
+def left_out(law: Law, data: Measurements) -> list[Skipped]:
+    """Of the measurements that the law was given."""
+    loadings, split = law.levels.loading, law.split
+    rows = []
+    for line, loading, is_value in zip(data.line, data.loading, data.is_value, strict=True):
+        if loading < loadings[split.start]:
+            is_foot = loading >= loadings[split.foot] and is_value
+            rows.append(Skipped(int(line), float(loading), FOOT if is_foot else PLATEAU))
+        elif not is_value:
+            rows.append(Skipped(int(line), float(loading), STRAY))
+    return rows
+
+
+def _amount(loading: float, reading: Reading) -> str:
+    return f"{loading:.6g} {reading.measure.unit}".strip()
+
+
+def _named(rows: Sequence[Skipped], reading: Reading) -> str:
+    names = [
+        f"line {row.line}" + ("" if row.loading is None else f" ({_amount(row.loading, reading)})")
+        for row in rows
+    ]
+    return abridge(list(dict.fromkeys(names)), _MOST_NAMED)
+
+
+def about_rows(rows: Sequence[Skipped], reading: Reading) -> tuple[list[str], list[str]]:
+    """The notes and the warnings that name the rows left out."""
+    notes, warnings = [], []
+    for reason in dict.fromkeys(row.reason for row in rows):
+        names = _named([row for row in rows if row.reason == reason], reading)
+        if reason == PLATEAU:
+            notes.append(f"Left out, as on the insulating plateau: {names}.")
+        elif reason == CUT:
+            notes.append(f"Left out by --above: {names}.")
+        elif reason == FOOT:
+            warnings.append(
+                f"Left out, as above the plateau but off the law of the higher rows: {names}. Tunneling below the "
+                "threshold makes such a foot."
+            )
+        else:
+            warnings.append(f"Left out, {reason}: {names}.")
+    return notes, warnings
+
+
+def is_fixed(law: Law) -> bool:
+    """Whether the fit says more of the threshold than that it lies below the first row that conducts."""
+    profile, (low, high) = law.split.profile, law.intervals.threshold
+    allowed = profile.rise.loading[0] - profile.floor
+    spans_all = low <= profile.floor and high - low > _UNFIXED * allowed
+    return high <= (_NARROW if spans_all else _WIDE) * low
+
+
+def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple[list[str], list[str]]:
+    profile, (low, high) = law.split.profile, law.intervals.threshold
+    notes, warnings = [], []
+    first = _amount(profile.rise.loading[0], reading)
+    if not is_fixed(law):
+        where = f"between {low:.4g} and" if low else "below"
+        edge = " The best fit is at the lowest value that the rows allow." * (law.threshold <= profile.floor)
+        warnings.append(
+            f"The data do not fix the threshold: they only put it {where} {_amount(float(f'{high:.4g}'), reading)}."
+            f"{edge} Quote the interval, and measure at more loadings below {first}."
+        )
+    elif low == profile.floor:
+        notes.append("The interval's lower end is set by the last row that is left out, and not by the fit.")
+    if law.presses_on_the_plateau():
+        warnings.append(
+            "By themselves, the fitted rows put the threshold below the last row that is left out. So they do not "
+            "follow one law from there on, and the intervals are too narrow. Check that row, or cut it off with --above."
+        )
+    for rival in law.rivals:
+        lower, upper = sorted(law.levels.loading[[rival.start, law.split.start]])
+        chosen = (lower <= data.loading) & (data.loading < upper)
+        rows = [
+            Skipped(int(n), float(x), "")
+            for n, x in zip(data.line[chosen], data.loading[chosen], strict=True)
+        ]
+        other = _amount(float(f"{rival.profile.threshold(rival.profile.best.gap):.4g}"), reading)
+        if rival.start > law.split.start:
+            doubt = f"may lie below the threshold, on the plateau or in a tunneling foot, and the threshold at {other}"
+            remedy = f" --above {data.loading[chosen].max():.12g} fits the rest."
+        else:
+            doubt, remedy = f"may be the start of the rise, and the threshold at {other}", ""
+        warnings.append(
+            f"The data cannot tell: {_named(rows, reading)} {doubt}. The intervals cover both.{remedy}"
+        )
+    if law.split.background:
+        notes.append(
+            f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
+            "follow the law better."
+        )
+    return notes, warnings
+
+
+def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple[list[str], list[str]]:
+    notes, warnings = [], []
+    if compared := law.against_stated_errors():
+        ratio, is_chance = compared
+        text = f"The rows scatter about the law {ratio:.2g} times as much as their stated errors imply."
+        if is_chance or ratio < 1:
+            notes.append(f"{text} Those errors weight the rows; the intervals follow from the scatter.")
+        else:
+            warnings.append(
+                f"{text} The errors are too small, or the law does not hold over this range. The intervals follow "
+                "from the scatter, and assume that it is random."
+            )
+    if (outlier := law.outlier()) is not None:
+        rows = [Skipped(int(line), outlier, "") for line in fitted.line[fitted.loading == outlier]]
+        warnings.append(f"Far off the law of the other rows, but fitted: {_named(rows, reading)}. Check it.")
+    if law.split.profile.rise.freedom < _FEW_TO_SPARE:
+        count = len(law.split.profile.rise.loading)
+        warnings.append(f"Only {count} loadings are fitted, with three parameters, so the errors are rough.")
+    if (
+        law.intervals.exponent.high < _USUAL_EXPONENTS[0]
+        or not 0 < law.intervals.exponent.low < _USUAL_EXPONENTS[1]
+    ):
+        warnings.append(
+            f"The exponent lies between {law.intervals.exponent.low:.3g} and {law.intervals.exponent.high:.3g}, "
+            "where percolation gives about 1 to 4. These rows may not follow its law."
+        )
+    if _spread_of_repeats(fitted) > math.log(_DISCORD):
+        warnings.append(
+            f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
+            "repeats. If the table holds several series, fit each from a table of its own."
+        )
+    if doubtful := [index for index, line in enumerate(fitted.line) if line in reading.box_dependent]:
+        rows = [Skipped(int(fitted.line[index]), float(fitted.loading[index]), "") for index in doubtful]
+        warnings.append(
+            f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
+            f"too, beyond their errors. Use more particles, or --above {fitted.loading[doubtful].max():.12g}."
+        )
+    return notes, warnings
+
+
+def _spread_of_repeats(fitted: Measurements) -> float:
+    """The median range of ln σ at the loadings that have repeats."""
+    loadings, counts = np.unique(fitted.loading, return_counts=True)
+    ranges = [
+        np.ptp(np.log(fitted.conductivity[fitted.loading == loading])) for loading in loadings[counts > 1]
+    ]
+    return float(np.median(ranges)) if ranges else 0.0

@@ -1,0 +1,1 @@
+"""The percolation law, fitted to measured conductivities."""

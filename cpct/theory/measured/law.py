@@ -1,0 +1,145 @@
+"""σ = σ₀·(φ − φ_c)^t for a table of measurements, or the reason why it has no such law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtr, stdtr, stdtrit
+
+from cpct.errors import InputError, NoSolutionError
+from cpct.model.measurements import Measurements
+from cpct.theory.measured.intervals import CONFIDENCE, ONE_ERROR, Intervals, intervals
+from cpct.theory.measured.levels import Levels
+from cpct.theory.measured.plateau import FEWEST_LEVELS, Split, credible_splits
+from cpct.theory.measured.power_law import Profile, Rise
+
+_JUMP = math.log(300)  # a step of ln σ that is too large to be fitted with few levels above it
+_FLAT, _STEEP = (
+    math.log(3),
+    math.log(100),
+)  # a change of ln σ below the first is no rise, and above the second one
+_BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
+_WILD = math.log(5)  # a scatter of ln σ at which the law no longer describes the data
+_LARGEST_LOG = 700.0  # of a float
+_OUTLYING = math.log(
+    1.5
+)  # a level that is closer to the law than this is no outlier, however good the others
+_ROUNDING = 1e-8  # a smaller change of the misfit is none
+_SUSPECTS = 3  # the largest residuals, which are tested as outliers
+_CHECK_THE_COLUMNS = "Check that the columns were read rightly; --quantity resistivity inverts the values."
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    levels: Levels
+    split: Split
+    rivals: list[Split]  # the other splits that the data allow; the intervals include them
+    errors: Intervals  # of one standard error
+    intervals: Intervals  # at `CONFIDENCE`
+
+    @property
+    def threshold(self) -> float:
+        return self.split.profile.threshold(self.split.profile.best.gap)
+
+    @property
+    def exponent(self) -> float:
+        return float(self.split.profile.best.exponent)
+
+    @property
+    def log_prefactor(self) -> float:
+        return float(self.split.profile.best.log_prefactor)
+
+    def against_stated_errors(self) -> tuple[float, bool] | None:
+        """The scatter over that which the table's errors imply, and whether chance explains the difference."""
+        profile, start = self.split.profile, self.split.start
+        variances = self.levels.stated_variance[start:][self.levels.has_value[start:]]
+        if np.isnan(variances).any():
+            return None
+        ratio = profile.scatter / math.sqrt(np.mean(profile.rise.weight * variances))
+        below = chdtr(profile.rise.freedom, profile.rise.freedom * ratio * ratio)
+        return ratio, bool(_BY_CHANCE / 2 < below < 1 - _BY_CHANCE / 2)
+
+    def presses_on_the_plateau(self) -> bool:
+        """Whether the fitted rows by themselves rule out a threshold as high as the last row that is left out."""
+        profile = self.split.profile
+        free = Profile.of(profile.rise, 0.0)
+        gain = float(profile.best.misfit - free.best.misfit)
+        return (
+            self.threshold <= profile.floor
+            and gain > (_least_z(profile.rise) * free.scatter) ** 2 + _ROUNDING
+        )
+
+    def outlier(self) -> float | None:
+        """The loading of a level that the law of the others misses by more than their scatter allows."""
+        profile = self.split.profile
+        rise, residuals = profile.rise, profile.residuals()
+        if rise.freedom < 2:
+            return None
+        misfits = {}
+        for index in np.argsort(-rise.weight * residuals**2)[:_SUSPECTS]:
+            rest = Rise(
+                *(np.delete(part, index) for part in (rise.loading, rise.log_conductivity, rise.weight))
+            )
+            misfits[index] = float(Profile.of(rest, profile.floor).best.misfit)
+        worst = min(misfits, key=misfits.__getitem__)
+        gain = math.sqrt(max(float(profile.best.misfit) - misfits[worst], 0.0))
+        if gain < _OUTLYING:
+            return None
+        z = gain / math.sqrt(misfits[worst] / (rise.freedom - 1)) if misfits[worst] else math.inf
+        chance = 2 * len(residuals) * stdtr(rise.freedom - 1, -z)
+        return float(rise.loading[worst]) if chance < _BY_CHANCE else None
+
+
+def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
+    """`above_a_plateau` says that the plateau's rows have been taken out of the data."""
+    levels = Levels.of(data)
+    _check_enough(levels)
+    split, *rivals = credible_splits(levels, above_a_plateau)
+    _check_described(split)
+    profiles = [each.profile for each in (split, *rivals)]
+    return Law(levels, split, rivals, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
+
+
+def _check_enough(levels: Levels) -> None:
+    loading, height = levels.loading[levels.has_value], levels.log_conductivity[levels.has_value]
+    needed = (
+        f"The law has three parameters, so it needs {FEWEST_LEVELS} or more, and about eight to fix them."
+    )
+    if not len(loading):
+        raise NoSolutionError("No row conducts, so there is no rise to fit. Add rows at higher loadings.")
+    if (count := len(loading[loading > 0])) < FEWEST_LEVELS:
+        raise InputError(f"Too few rows: the loadings with a conductivity number {count}. {needed} Add rows.")
+    jump = int(np.argmax(np.diff(height)))
+    is_a_jump = height[jump + 1 :].min() - height[: jump + 1].max() > _JUMP
+    if is_a_jump and (count := len(loading) - jump - 1) < FEWEST_LEVELS:
+        raise InputError(
+            f"Too few rows: the conductivity jumps between the loadings {loading[jump]:g} and "
+            f"{loading[jump + 1]:g}, and the loadings above that number {count}. {needed} Add rows."
+        )
+
+
+def _check_described(split: Split) -> None:
+    profile = split.profile
+    rise, best = profile.rise, profile.best
+    span = f"between the loadings {rise.loading[0]:g} and {rise.loading[-1]:g}"
+    growth = best.exponent * np.ptp(rise.log_distances(np.array([best.gap])))
+    if growth < -_FLAT:
+        raise NoSolutionError(f"There is no rise: the conductivity falls {span}. {_CHECK_THE_COLUMNS}")
+    is_noise = not profile.scatter < best.exponent * math.sqrt(best.spread) / _least_z(rise)
+    follows_a_plateau = profile.floor > 0
+    if growth <= 0 or (not follows_a_plateau and (growth < _FLAT or (is_noise and growth < _STEEP))):
+        raise NoSolutionError(
+            f"There is no rise to fit: {span} the conductivity grows too little to tell from its scatter or from "
+            "a plateau. Add rows on both sides of the threshold."
+        )
+    if profile.scatter > _WILD or abs(best.log_prefactor) > _LARGEST_LOG:
+        raise NoSolutionError(
+            f"No percolation law describes the rise {span}: the rows scatter about the best one by "
+            f"{profile.scatter / math.log(10):.2g} decades, and its exponent is {best.exponent:.3g}. Check for a "
+            "mistyped row or several series in one table, or choose the rows with --above."
+        )
+
+
+def _least_z(rise: Rise) -> float:
+    """The standard errors by which a slope must exceed 0."""
+    return float(stdtrit(rise.freedom, 1 - _BY_CHANCE))
