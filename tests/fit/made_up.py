@@ -128,19 +128,22 @@ def coverage(recipe, tables, seed=0):
         try:
             law = fit_law(data)
         except CpctError:
-            rows.append([False] * 5 + [True])
+            rows.append([False] * 6 + [True])
             continue
+        holds = law.intervals.threshold.low <= threshold <= law.intervals.threshold.high
+        is_warned = bool(law.rivals or law.remote) or law.split.foot < law.split.start
         rows.append(
             [
-                law.intervals.threshold.low <= threshold <= law.intervals.threshold.high,
+                holds,
+                holds or is_warned,
                 law.intervals.exponent.low <= exponent <= law.intervals.exponent.high,
                 abs(law.threshold - threshold) <= law.errors.threshold.error_of(law.threshold),
                 len(law.split.profile.rise.loading) == recipe.rows,
-                bool(law.rivals),
+                is_warned,
                 False,
             ]
         )
-    names = ("threshold", "exponent", "one error", "right rows", "in doubt", "refused")
+    names = ("threshold", "or warned", "exponent", "one error", "right rows", "warned", "refused")
     return dict(zip(names, np.mean(rows, axis=0), strict=True))
 
 

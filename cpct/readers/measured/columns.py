@@ -71,10 +71,9 @@ def named(table: Table, text: str, option: str) -> int:
     """By its whole heading, by its number, or by a part of its heading that no other has."""
     wanted, titles = tidy(text).lower(), [tidy(title).lower() for title in table.titles]
     found = [column for column, title in enumerate(titles) if title == wanted]
-    if not found and re.fullmatch("[0-9]{1,6}", wanted):
-        found = [int(wanted) - 1] if 0 < int(wanted) <= len(titles) else []
-    elif not found:
-        found = [column for column in table.numeric if wanted in titles[column]]
+    if not found and re.fullmatch("[0-9]{1,6}", wanted) and 0 < int(wanted) <= len(titles):
+        found = [int(wanted) - 1]
+    found = found or [column for column in table.numeric if wanted in titles[column]]
     if len(found) != 1:
         known = [title for title in table.titles if title]
         advice = f"{suggest(text, known)} " if known else ""

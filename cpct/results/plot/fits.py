@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from cpct.errors import InputError
 from cpct.model.measurements import MEASURES, SWEPT_LOADINGS
@@ -23,6 +24,10 @@ _CURVE_POINTS = 400
 _NEAREST = 1e-6  # the law is drawn from this share of the first row's distance from the threshold on
 _BELOW_THE_FIRST = 0.5  # and in the log-log view from this share
 _SYMBOL = {"ms": 3.6, "mew": 0.8}
+_LONG_LABELS, _DECADES = (
+    0.01,
+    1.5,
+)  # an axis from below the first and over more decades labels only its powers
 _OVERLAY_INCHES = (4.6, 3.6)
 
 
@@ -41,6 +46,8 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
         _draw_from_the_threshold(logarithmic, result, index)
     finish(linear, options.log_x, True)
     finish(logarithmic, True, True)
+    if logarithmic.get_xlim()[0] < _LONG_LABELS and np.ptp(np.log10(logarithmic.get_xlim())) > _DECADES:
+        logarithmic.xaxis.set_major_locator(LogLocator())
     zeros = mark_zeros(linear, [(_zeros(each), colour(index)) for index, each in enumerate(results)])
     unit = f" ({literal(summary['loading_unit'])})" if summary["loading_unit"] else ""
     name = "loading" if unit or not summary["measure"] else summary["measure"].replace("_", " ")

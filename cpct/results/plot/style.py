@@ -130,7 +130,8 @@ def draw(axes: Axes, x: Array, y: Array, error: Array | None, index: int, sample
         return axes.errorbar(x[rows], y[rows], bars, color=ink, **marker | style)
     if error is not None:
         axes.fill_between(x, y - error, y + error, color=ink, alpha=0.25, linewidth=0)
-    return axes.plot(x, y, color=ink, linewidth=1.1, **style)[0]
+    style.setdefault("linewidth", 1.1)
+    return axes.plot(x, y, color=ink, **style)[0]
 
 
 def _thinned(y: Array, error: Array | None) -> Array:

@@ -143,7 +143,7 @@ def draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], ind
     style = shade(index, count)
     if (_is_a_diagram(name, rows) or is_a_conductivity(name)) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
-    if words or np.isfinite(error).any():
+    if words or is_a_conductivity(name) or np.isfinite(error).any():
         return draw(axes, at[order], values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS else ""
     return draw(axes, at[order], values, None, index, sampled=False, marker=marker, **style)

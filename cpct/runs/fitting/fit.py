@@ -11,7 +11,7 @@ from cpct.model.measurements import Measurements
 from cpct.numerics import Array
 from cpct.readers.measured.columns import Choices
 from cpct.readers.measured.table import read_measurements
-from cpct.readers.measured.values import Reading, Skipped
+from cpct.readers.measured.values import Reading
 from cpct.results.files import ARCHIVE, FIT_METHOD, FIT_TABLE, FORMAT, SUMMARY
 from cpct.results.result import Result
 from cpct.runs.fitting import remarks
@@ -51,9 +51,7 @@ def fit_table(request: Request) -> Result:
     is_fitted = reading.data.is_value & (reading.data.loading >= law.levels.loading[law.split.start])
     fitted = reading.data.where(is_fitted)
 
-    rows = [
-        Skipped(int(line), float(at), remarks.CUT) for line, at in zip(cut.line, cut.loading, strict=True)
-    ]
+    rows = remarks.rows_of(cut, remarks.CUT)
     rows = sorted(
         {*rows, *remarks.left_out(law, data), *reading.skipped}, key=lambda row: (row.line, row.reason)
     )

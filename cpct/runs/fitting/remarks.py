@@ -8,7 +8,9 @@ import numpy as np
 from cpct.errors import abridge
 from cpct.model.measurements import Measurements
 from cpct.readers.measured.values import Reading, Skipped
+from cpct.theory.measured.intervals import CONFIDENCE, intervals
 from cpct.theory.measured.law import Law
+from cpct.theory.measured.plateau import Split
 
 PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshold", "not above --above"
 # A threshold is not fixed if the ends of its interval are more than _WIDE apart, as a factor. Nor is it if the interval
@@ -22,19 +24,18 @@ _MOST_NAMED = 30  # rows in one message; the summary has them all
 
 def left_out(law: Law, data: Measurements) -> list[Skipped]:
     """Of the measurements that the law was given."""
-    loadings, split = law.levels.loading, law.split
-    rows = []
-    for line, loading, is_value in zip(data.line, data.loading, data.is_value, strict=True):
-        if loading < loadings[split.start]:
-            is_foot = loading >= loadings[split.foot] and is_value
-            rows.append(Skipped(int(line), float(loading), FOOT if is_foot else PLATEAU))
-        elif not is_value:
-            rows.append(Skipped(int(line), float(loading), STRAY))
-    return rows
+    is_below = data.loading < law.levels.loading[law.split.start]
+    is_foot = is_below & data.is_value & (data.loading >= law.levels.loading[law.split.foot])
+    reasons = {PLATEAU: is_below & ~is_foot, FOOT: is_foot, STRAY: ~is_below & ~data.is_value}
+    return [row for reason, chosen in reasons.items() for row in rows_of(data.where(chosen), reason)]
 
 
-def _amount(loading: float, reading: Reading) -> str:
-    return f"{loading:.6g} {reading.measure.unit}".strip()
+def rows_of(data: Measurements, reason: str = "") -> list[Skipped]:
+    return [Skipped(int(line), float(at), reason) for line, at in zip(data.line, data.loading, strict=True)]
+
+
+def _amount(loading: float, reading: Reading, digits: int = 6) -> str:
+    return f"{loading:.{digits}g} {reading.measure.unit}".strip()
 
 
 def _named(rows: Sequence[Skipped], reading: Reading) -> str:
@@ -80,38 +81,43 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple
         where = f"between {low:.4g} and" if low else "below"
         edge = " The best fit is at the lowest value that the rows allow." * (law.threshold <= profile.floor)
         warnings.append(
-            f"The data do not fix the threshold: they only put it {where} {_amount(float(f'{high:.4g}'), reading)}."
+            f"The data do not fix the threshold: they only put it {where} {_amount(high, reading, 4)}."
             f"{edge} Quote the interval, and measure at more loadings below {first}."
         )
     elif low == profile.floor:
         notes.append("The interval's lower end is set by the last row that is left out, and not by the fit.")
+    if law.split.start and low < law.levels.loading[law.split.start - 1]:
+        notes.append(
+            "The interval reaches past the last row that is left out, where the law may still be hidden."
+        )
     if law.presses_on_the_plateau():
         warnings.append(
             "By themselves, the fitted rows put the threshold below the last row that is left out. So they do not "
-            "follow one law from there on, and the intervals are too narrow. Check that row, or cut it off with --above."
+            "follow one law from there on, and the intervals are too narrow. Check that row; --above ignores it."
         )
-    for rival in law.rivals:
-        lower, upper = sorted(law.levels.loading[[rival.start, law.split.start]])
-        chosen = (lower <= data.loading) & (data.loading < upper)
-        rows = [
-            Skipped(int(n), float(x), "")
-            for n, x in zip(data.line[chosen], data.loading[chosen], strict=True)
-        ]
-        other = _amount(float(f"{rival.profile.threshold(rival.profile.best.gap):.4g}"), reading)
-        if rival.start > law.split.start:
-            doubt = f"may lie below the threshold, on the plateau or in a tunneling foot, and the threshold at {other}"
-            remedy = f" --above {data.loading[chosen].max():.12g} fits the rest."
-        else:
-            doubt, remedy = f"may be the start of the rise, and the threshold at {other}", ""
-        warnings.append(
-            f"The data cannot tell: {_named(rows, reading)} {doubt}. The intervals cover both.{remedy}"
-        )
+    warnings += [_about_another_split(law, split, data, reading) for split in (*law.rivals, *law.remote)]
     if law.split.background:
         notes.append(
             f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
             "follow the law better."
         )
     return notes, warnings
+
+
+def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> str:
+    lower, upper = sorted(law.levels.loading[[other.start, law.split.start]])
+    disputed = data.where((lower <= data.loading) & (data.loading < upper))
+    names = _named(rows_of(disputed), reading)
+    low, high = intervals([other.profile], CONFIDENCE).threshold
+    then = f"the threshold is then between {low:.4g} and {_amount(high, reading, 4)}"
+    if other.start < law.split.start:
+        return f"The rise may begin with {names}; {then}. The intervals include that."
+    place = "in a tunneling foot" if other.foot < other.start else "on the plateau"
+    allowed = "include that" if other in law.rivals else "leave that out, as unlikely"
+    return (
+        f"Fitted, but perhaps {place}: {names}; {then}. The intervals {allowed}. "
+        f"--above {disputed.loading.max():.12g} fits the rest."
+    )
 
 
 def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple[list[str], list[str]]:
@@ -127,7 +133,7 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple
                 "from the scatter, and assume that it is random."
             )
     if (outlier := law.outlier()) is not None:
-        rows = [Skipped(int(line), outlier, "") for line in fitted.line[fitted.loading == outlier]]
+        rows = rows_of(fitted.where(fitted.loading == outlier))
         warnings.append(f"Far off the law of the other rows, but fitted: {_named(rows, reading)}. Check it.")
     if law.split.profile.rise.freedom < _FEW_TO_SPARE:
         count = len(law.split.profile.rise.loading)
@@ -145,11 +151,11 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple
             f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
             "repeats. If the table holds several series, fit each from a table of its own."
         )
-    if doubtful := [index for index, line in enumerate(fitted.line) if line in reading.box_dependent]:
-        rows = [Skipped(int(fitted.line[index]), float(fitted.loading[index]), "") for index in doubtful]
+    doubtful = fitted.where(np.isin(fitted.line, list(reading.box_dependent)))
+    if rows := rows_of(doubtful):
         warnings.append(
             f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
-            f"too, beyond their errors. Use more particles, or --above {fitted.loading[doubtful].max():.12g}."
+            f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}."
         )
     return notes, warnings
 

@@ -19,7 +19,7 @@ _FLAT, _STEEP = (
     math.log(100),
 )  # a change of ln σ below the first is no rise, and above the second one
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
-_WILD = math.log(5)  # a scatter of ln σ at which the law no longer describes the data
+_WILD = math.log(10)  # a scatter of ln σ at which the law no longer describes the data
 _LARGEST_LOG = 700.0  # of a float
 _OUTLYING = math.log(
     1.5
@@ -34,6 +34,7 @@ class Law:
     levels: Levels
     split: Split
     rivals: list[Split]  # the other splits that the data allow; the intervals include them
+    remote: list[Split]  # those that are unlikely, but not ruled out; the intervals leave them out
     errors: Intervals  # of one standard error
     intervals: Intervals  # at `CONFIDENCE`
 
@@ -94,10 +95,10 @@ def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
     """`above_a_plateau` says that the plateau's rows have been taken out of the data."""
     levels = Levels.of(data)
     _check_enough(levels)
-    split, *rivals = credible_splits(levels, above_a_plateau)
+    split, rivals, remote = credible_splits(levels, above_a_plateau)
     _check_described(split)
     profiles = [each.profile for each in (split, *rivals)]
-    return Law(levels, split, rivals, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
+    return Law(levels, split, rivals, remote, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
 
 
 def _check_enough(levels: Levels) -> None:

@@ -12,6 +12,7 @@ the narrower that gap has to be, the less evidence it has. Where two splits come
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,13 @@ _FOOT = 0.3  # the chance that a table has a level in the foot
 # taken to be this rare.
 _RARE_FOOT = 0.003
 _STRAY = 0.01  # the chance of a zero or a limit among the fitted levels, as from a broken contact
-_CREDIBLE = math.log(0.1)  # a split with these odds against the likeliest is not ruled out
+_CREDIBLE = math.log(0.03)  # a split with these odds against the likeliest is not ruled out at 95%
+# Any low first level could be in a foot. The intervals allow for that from these odds on; below them it is only named.
+_LIKELY_FOOT = math.log(0.25)
+_HIDDEN = 0.1  # the odds from which on the law may begin under the plateau
+# The usual least step of ln σ up to the first fitted level: from a plateau of one level, and from a foot. A factor
+# that falls short of it makes the split less likely in proportion.
+_FROM_A_PLATEAU, _FROM_A_FOOT = math.log(300), math.log(100)
 _NOISE = math.log(2)  # by so much the law may exceed a level that it is hidden under
 _BETTER = 0.5  # the plateau is subtracted if that leaves no more than this share of the misfit
 _MOST_SPLITS = 24  # are tried in a long table, at its largest steps
@@ -43,14 +50,15 @@ class Split:
     background: float  # the plateau's conductivity, if it was subtracted; or 0
 
 
-def credible_splits(levels: Levels, above_a_plateau: bool) -> list[Split]:
-    """The split to report, then the others that the data allow. Empty if too few levels are left for any.
+class Splits(NamedTuple):
+    chosen: Split
+    rivals: list[Split]  # others that the data allow, and that the intervals must include
+    remote: list[Split]  # with a foot that is unlikely, but not ruled out
 
-    `above_a_plateau` says that the plateau has been cut off already.
-    """
+
+def credible_splits(levels: Levels, above_a_plateau: bool) -> Splits:
+    """`above_a_plateau` says that the plateau has been cut off already."""
     splits = [_split(levels, start, above_a_plateau) for start in _starts(levels)]
-    if not splits:
-        return []
     of_the_law = np.array([_log_evidence(levels, split) for split in splits])
 
     def scores(foot: float) -> Array:
@@ -60,8 +68,12 @@ def credible_splits(levels: Levels, above_a_plateau: bool) -> list[Split]:
         ]
 
     chosen, fair = splits[int(np.argmax(scores(_RARE_FOOT)))], scores(_FOOT)
-    others = [split for split, score in zip(splits, fair, strict=True) if score > fair.max() + _CREDIBLE]
-    return [chosen, *(split for split in others if split is not chosen)]
+    found = Splits(chosen, [], [])
+    for split, odds in zip(splits, fair - fair.max(), strict=True):
+        if split is not chosen and odds > _CREDIBLE:
+            has_more_foot = split.start > max(split.foot, chosen.start)
+            (found.remote if has_more_foot and odds < _LIKELY_FOOT else found.rivals).append(split)
+    return found
 
 
 def _starts(levels: Levels) -> list[int]:
@@ -86,14 +98,18 @@ def _plateau_height(levels: Levels, end: int) -> float:
 def _log_densities(levels: Levels, start: int, foot: float, above_a_plateau: bool) -> tuple[Array, Array]:
     """For each level before `start`: that of its ln σ as part of the plateau, and as part of the foot."""
     flat, steep = np.full(start, -np.inf), np.full(start, -np.inf)
-    last, steps = -math.inf, [_PLATEAU_STEP]
-    for index, height in enumerate(levels.height[:start]):
+    last, steps, heights = -math.inf, [_PLATEAU_STEP], levels.height
+    for index, height in enumerate(heights[:start]):
+        room = heights[start] - height
         if not levels.has_value[index]:
             flat[index] = 0.0
         elif index == 0 and not above_a_plateau:
-            flat[index] = math.log(_ANY_HEIGHT)
+            flat[index] = math.log(_ANY_HEIGHT) + min(room - _FROM_A_PLATEAU, 0.0) * (start == 1)
         else:
-            steep[index] = math.log(foot * _ANY_HEIGHT)
+            goes_on = index > 0 and steep[index - 1] > flat[index - 1]
+            steep[index] = math.log((_FOOT if goes_on else foot) * _ANY_HEIGHT) + min(
+                room - _FROM_A_FOOT, 0.0
+            )
             if math.isfinite(last):
                 usual = max(float(np.median(steps[-_MOST_SPLITS:])), _PLATEAU_STEP / 2)
                 flat[index] = -abs(height - last) / usual - math.log(2 * usual)
@@ -149,7 +165,7 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
     floor = _hidden_from(rise, edge, levels.log_ceiling[start - 1] + _NOISE)
     if floor < edge:
         extended = Profile.of(rise, floor)
-        if extended.log_evidence() - bounded.log_evidence() > math.log1p(math.exp(_CREDIBLE)):
+        if extended.log_evidence() - bounded.log_evidence() > math.log1p(_HIDDEN):
             return extended
     return bounded
 
