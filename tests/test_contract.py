@@ -30,6 +30,8 @@ FLAGS = {
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
     "--shell --columns --scale --where",
     "sweep": f"{RUN} -j --jobs --shard --slurm",
+    "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
+    "--measure --sheet -o --output --json -q --quiet",
     "nnd": f"{TABLE} --orders -o --output",
     "invert": f"{TABLE} --d -o --output",
     "inspect": f"{TABLE} --json -o --output",

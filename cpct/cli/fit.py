@@ -21,7 +21,7 @@ from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE, summary_
 from cpct.results.folder import read_summary
 from cpct.results.result import Result
 
-_NUMBERS = re.compile(r"(threshold|exponent|prefactor|aspect_ratio)(_err|_low|_high)?|points")
+_NUMBERS = re.compile(r"(threshold|exponent|prefactor|aspect_ratio)(_err|_low|_high|_fixed)?|points")
 _MOST_DIGITS = 9
 
 
@@ -137,10 +137,12 @@ def _save(result: Result, out: Path, table: Path) -> str:
 
 def _emit_csv(summary: Mapping[str, Any]) -> None:
     """One row of its numbers, as for a threshold."""
-    numbers = {
-        key: np.nan if value is None else value for key, value in summary.items() if _NUMBERS.fullmatch(key)
-    }
+    numbers = {key: _as_number(value) for key, value in summary.items() if _NUMBERS.fullmatch(key)}
     emit(functools.partial(write_csv, columns={key: np.array([value]) for key, value in numbers.items()}))
+
+
+def _as_number(value: float | None) -> float:
+    return np.nan if value is None else int(value) if isinstance(value, bool) else value
 
 
 def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:

@@ -149,5 +149,5 @@ def coverage(recipe, tables, seed=0):
 
 if __name__ == "__main__":
     for index, (name, recipe) in enumerate(RECIPES.items()):
-        shares = coverage(recipe, int(sys.argv[1]) if len(sys.argv) > 1 else 1000, seed=index)
+        shares = coverage(recipe, int(sys.argv[1]) if len(sys.argv) > 1 else 500, seed=index)
         print(f"{name:<36}", *(f"{key} {share:6.1%} " for key, share in shares.items()), flush=True)

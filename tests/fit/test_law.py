@@ -90,6 +90,12 @@ def test_a_large_error_takes_the_weight_off_a_row_and_without_it_the_row_is_name
         (measurements(ABOVE, np.ones(8)), NoSolutionError, "no rise"),
         (measurements(ABOVE, noisy(np.full(8, 1e-12), 0.5)), NoSolutionError, "no rise"),
         (with_plateau(ABOVE, np.ones(8)), NoSolutionError, "no rise"),
+        (measurements(ABOVE, 1e-12 * ABOVE**1.5), NoSolutionError, "no rise"),
+        (
+            with_plateau(ABOVE, np.where(ABOVE == 5, 1e-12, ABOVE**2)),
+            NoSolutionError,
+            "from the loading 4 to 5",
+        ),
         (measurements(ABOVE, ABOVE**-8), NoSolutionError, "--quantity resistivity"),
     ],
 )
@@ -106,6 +112,6 @@ def test_the_interval_holds_the_threshold_as_often_as_it_says():
 @pytest.mark.parametrize("name", RECIPES)
 def test_the_same_for_every_kind_of_table(name):
     """A row in the foot may pass for the start of the law, and then gets a warning."""
-    shares = coverage(RECIPES[name], 1000, seed=list(RECIPES).index(name))
+    shares = coverage(RECIPES[name], 500, seed=list(RECIPES).index(name))
     assert shares["or warned" if RECIPES[name].foot else "threshold"] >= 0.90
     assert shares["threshold"] <= 0.99

@@ -141,6 +141,9 @@ def test_headings_of_values(heading, quantity, unit):
         ),
         (text("wt%,Conductivity (S/m),,\n,first,mean,sd", "{x},1,{s},{e}"), "wt%", True),
         (text("", "{x} {s}"), None, False),
+        (text("", "{s} {x}"), None, False),
+        (text("name,sample weight,wt%,σ", "A,2.{n},{x},{s}", "Total,17,12.75,9.82"), "wt%", False),
+        (text("Conductivity (S/m), CNT loading (wt%)\nphi,sigma", "{x},{s}"), None, False),
         (text("", "{n},{x},{s},{e}"), None, True),
         (gzip.compress(text("phr|sigma", "{x}|{s}").encode()), "phr", False),
         (f"wt%,{','.join(map(str, LOADING))}\nσ,{','.join(map(str, SIGMA))}", "wt%", False),
@@ -166,6 +169,11 @@ def test_ways_to_save_it(content, measure, has_errors):
 )
 def test_repeats(content):
     assert_the_table(read(content), repeats=2)
+
+
+def test_rows_that_another_column_tells_apart_get_a_warning():
+    assert "'T (K)'" in read(text("wt%,T (K),σ", "{x},300,{s}\n{x},350,{s}")).warnings[0]
+    assert not read(text("wt%,repeat,σ", "{x},1,{s}\n{x},2,{s}")).warnings
 
 
 def test_limits_zeros_and_missing_values():

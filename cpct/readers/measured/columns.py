@@ -54,7 +54,8 @@ def columns_of(table: Table, choices: Choices) -> Columns:
     if loading is None:
         if not unnamed or (values and len(unnamed) > 1):
             raise _cannot_tell(table, "the loading", unnamed or table.numeric, "--loading-column")
-        loading = unnamed.pop(0)
+        loading = next((column for column in unnamed if not _spans_decades(table, column)), unnamed[0])
+        unnamed.remove(loading)
     if not values:
         if len(unnamed) == 2 and error is None and _looks_like_errors(table, *unnamed):
             error = None if choices.error_column else unnamed[1]
@@ -139,6 +140,7 @@ def _are_repeats(titles: list[str]) -> bool:
 def _loading_by_heading(table: Table, free: list[int], choices: Choices) -> int | None:
     found = [column for column in free if table.heading(column).role == "loading"]
     found = [column for column in found if table.heading(column).is_sure] or found
+    found = [column for column in found if table.heading(column).measure.name] or found
     if not found:  # the unit may stand in the cells
         found = [
             column for column in free if table.heading(column).role == "other" and _in_per_cent(table, column)
@@ -147,7 +149,7 @@ def _loading_by_heading(table: Table, free: list[int], choices: Choices) -> int 
     if len(found) > 1 and choices.measure and measures.count(MEASURES[choices.measure]) == 1:
         return found[measures.index(MEASURES[choices.measure])]
     # The same loading by weight and by volume: either is right in its own unit.
-    if len(found) > 1 and (len(set(measures)) < len(found) or not all(each.basis for each in measures)):
+    if len(found) > 1 and (len(set(measures)) < len(found) or not all(each.name for each in measures)):
         raise _cannot_tell(table, "the loading", found, "--loading-column")
     return found[0] if found else None
 
@@ -164,10 +166,13 @@ def _numbers_the_rows(table: Table, column: int, unnamed: list[int]) -> bool:
     numbers = [number for number in _numbers(table, column) if number is not None]
     counts = numbers[0] in (0, 1) and numbers == [numbers[0] + step for step in range(len(numbers))]
     # Loadings of 1, 2, 3, … look the same, but the column after them spans many decades.
-    following = [_numbers(table, other) for other in unnamed if other > column][:1]
-    filled = [number for others in following for number in others if number]
-    is_values = bool(filled) and not table.titles[column] and max(filled) > _VALUES_SPAN * min(filled)
-    return counts and not is_values
+    following = [other for other in unnamed if other > column]
+    return counts and not (following and _spans_decades(table, following[0]) and not table.titles[column])
+
+
+def _spans_decades(table: Table, column: int) -> bool:
+    filled = [abs(number) for number in _numbers(table, column) if number]
+    return bool(filled) and max(filled) > _VALUES_SPAN * min(filled)
 
 
 def _looks_like_errors(table: Table, values: int, errors: int) -> bool:

@@ -16,6 +16,7 @@ from cpct.readers.tables.formats.headers import without_marks
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELLS = Limit(10**6, "cells")
 _SEPARATORS = ("\t", ";", "|", ",", None)
+_LITERALS = re.compile(r'"[^"]*"|\\.')  # in a cell's format: a % among these is shown, but scales nothing
 _SAMPLED_LINES = 400
 _LINES_OF_A_CELL = 4  # at most; a quote that stays open for longer is a stray one
 # Where white space parts the cells, it does not part these: 1.2 ± 0.1, < 1e-12, 0.5 %, σ (S/m) and σ / S/m.
@@ -139,9 +140,8 @@ def _as_shown(cell: Any) -> str:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
-    literals = re.compile(r'"[^"]*"|\\.')
     form = cell.number_format or ""
     # With an exponent, no mark can be taken for one between thousands.
-    if "%" in literals.sub("", form):
+    if "%" in _LITERALS.sub("", form):
         return f"{100 * value:.14e}%"
     return f"{value:.16e}%" if "%" in form else str(value) if isinstance(value, int) else f"{value:.16e}"

@@ -1,5 +1,6 @@
 """The way from a file to its measurements."""
 
+import re
 from dataclasses import replace
 
 from cpct.errors import InputError, abridge, suggest
@@ -13,6 +14,8 @@ from cpct.readers.measured.sweeps import is_a_sweep, read_sweep
 from cpct.readers.measured.values import QUANTITIES, Reading, read_values
 
 _ROWS = Limit(10**4, "rows")
+_OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
+_ROWS_OF_A_SERIES = 4  # at least
 
 
 def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
@@ -31,6 +34,7 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
     notes, warnings = [*_about(table, columns, reading), *reading.notes], list(reading.warnings)
     if len(sheets) > 1:
         notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
+    warnings += _about_series(table, columns)
     if columns.is_guess:
         warnings.append(
             f"No heading says what the columns hold, so {table.label(columns.loading)} is taken for the loading. "
@@ -81,6 +85,22 @@ def _likeness(sheet: Sheet) -> int:
     except InputError:
         return 0
     return 1 + len({table.heading(column).role for column in table.numeric} & {"loading", "value"})
+
+
+def _about_series(table: Table, columns: Columns) -> list[str]:
+    """Rows of one loading are repeats, unless a column such as the temperature tells them apart."""
+    loadings = [row.cell(columns.loading) for row in table.rows]
+    for column, title in enumerate(table.titles):
+        cells = [row.cell(column) for row in table.rows]
+        if column in (*columns.values, *columns.errors) or _OF_REPEATS.search(title) or not all(cells):
+            continue
+        parts_repeats = len(set(zip(loadings, cells, strict=True))) >= len(set(loadings)) + _ROWS_OF_A_SERIES
+        if parts_repeats and _ROWS_OF_A_SERIES * len(set(cells)) <= len(cells):
+            return [
+                f"Rows of one loading differ in {table.label(column)}, and were averaged as repeats. If they are "
+                "several series, fit each from a table of its own."
+            ]
+    return []
 
 
 def _about(table: Table, columns: Columns, reading: Reading) -> list[str]:

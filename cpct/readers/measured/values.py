@@ -23,6 +23,7 @@ _LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
 _LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
+_SUM = re.compile(r"(?i)((grand )?total|summe|sum|mean|average|avg|mittelwert|median|std?(ev|dev)?|sd):?")
 _MERGED = 1 / 3  # if at least this share of the rows has no loading, those repeat the one above
 
 
@@ -52,6 +53,7 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
     loadings = _loadings(table, columns, cells, notes)
     measure = _measure(table, columns.loading, cells[columns.loading], choices, notes)
     heading = _heading(table, columns, cells, choices)
+    sums = _sum_rows(table)
     entries, skipped = [], []
     for index, (row, loading) in enumerate(zip(table.rows, loadings, strict=True)):
         found = []
@@ -62,7 +64,9 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
                     cell = _with_error(cell, cells[stated][index], table.heading(stated), heading)
                 found.append(_conductivity(cell, heading, f"{table.name}, line {row.line}"))
         usable = [entry for entry in found if entry]
-        if loading is not None and usable:
+        if sums[index]:
+            skipped.append(Skipped(row.line, None, "a total or a mean of other rows"))
+        elif loading is not None and usable:
             entries += [(row.line, loading, *entry) for entry in usable]
         elif found or loading is not None:
             reason = "no loading" if loading is None else "only a lower limit" if found else "no value"
@@ -78,6 +82,12 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
             "The table does not name its quantity, so it is taken for a conductivity; see --quantity."
         )
     return Reading(data, measure, quantity, heading.unit, skipped, notes, warnings)
+
+
+def _sum_rows(table: Table) -> list[bool]:
+    """Which rows sum up others. If all are labelled so, they are the data."""
+    labelled = [any(map(_SUM.fullmatch, row.cells)) for row in table.rows]
+    return [is_labelled and not all(labelled) for is_labelled in labelled]
 
 
 def _cell(table: Table, row: Row, column: int, mark: str, columns: Columns) -> Cell | None:

@@ -17,7 +17,7 @@ PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshol
 # spans _UNFIXED of the room between the plateau and the rise, unless that leaves no more than the factor _NARROW.
 _WIDE, _UNFIXED, _NARROW = 2.0, 0.8, 1.25
 _USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling raises them
-_DISCORD = 10.0  # repeats that are usually this factor apart are hardly repeats
+_DISCORD = 5.0  # repeats that are usually this factor apart are hardly repeats
 _FEW_TO_SPARE = 3  # with fewer degrees of freedom than this, the scatter is all but unknown
 _MOST_NAMED = 30  # rows in one message; the summary has them all
 
@@ -95,13 +95,20 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple
             "By themselves, the fitted rows put the threshold below the last row that is left out. So they do not "
             "follow one law from there on, and the intervals are too narrow. Check that row; --above ignores it."
         )
-    warnings += [_about_another_split(law, split, data, reading) for split in (*law.rivals, *law.remote)]
+    warnings += [_about_another_split(law, split, data, reading) for split in _farthest(law)]
     if law.split.background:
         notes.append(
             f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
             "follow the law better."
         )
     return notes, warnings
+
+
+def _farthest(law: Law) -> list[Split]:
+    """Of the other splits: the rival at either end, and a remote one beyond those."""
+    ordered = sorted([law.split, *law.rivals], key=lambda split: split.start)
+    beyond = [split for split in law.remote if split.start > ordered[-1].start][-1:]
+    return [split for split in (ordered[0], ordered[-1], *beyond) if split is not law.split]
 
 
 def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> str:
@@ -138,12 +145,10 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple
     if law.split.profile.rise.freedom < _FEW_TO_SPARE:
         count = len(law.split.profile.rise.loading)
         warnings.append(f"Only {count} loadings are fitted, with three parameters, so the errors are rough.")
-    if (
-        law.intervals.exponent.high < _USUAL_EXPONENTS[0]
-        or not 0 < law.intervals.exponent.low < _USUAL_EXPONENTS[1]
-    ):
+    low, high = law.intervals.exponent
+    if low <= 0 or high < _USUAL_EXPONENTS[0] or law.exponent > _USUAL_EXPONENTS[1]:
         warnings.append(
-            f"The exponent lies between {law.intervals.exponent.low:.3g} and {law.intervals.exponent.high:.3g}, "
+            f"The exponent lies between {low:.3g} and {high:.3g}, "
             "where percolation gives about 1 to 4. These rows may not follow its law."
         )
     if _spread_of_repeats(fitted) > math.log(_DISCORD):

@@ -18,13 +18,15 @@ _FLAT, _STEEP = (
     math.log(3),
     math.log(100),
 )  # a change of ln σ below the first is no rise, and above the second one
+_INSULATING = math.log(1e-8)  # in any usual unit; a slow rise that stays below this is that of a plateau
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
 _WILD = math.log(10)  # a scatter of ln σ at which the law no longer describes the data
+_STEEPEST = 15.0  # a larger exponent only imitates an exponential
 _LARGEST_LOG = 700.0  # of a float
 _OUTLYING = math.log(
     1.5
 )  # a level that is closer to the law than this is no outlier, however good the others
-_ROUNDING = 1e-8  # a smaller change of the misfit is none
+_ROUNDING = 1e-8  # a smaller change of ln σ, or of the misfit, is none
 _SUSPECTS = 3  # the largest residuals, which are tested as outliers
 _CHECK_THE_COLUMNS = "Check that the columns were read rightly; --quantity resistivity inverts the values."
 
@@ -96,7 +98,11 @@ def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
     levels = Levels.of(data)
     _check_enough(levels)
     split, rivals, remote = credible_splits(levels, above_a_plateau)
-    _check_described(split)
+    try:
+        _check_described(split)
+    except NoSolutionError:
+        _check_no_collapse(levels)  # which would be the cause
+        raise
     profiles = [each.profile for each in (split, *rivals)]
     return Law(levels, split, rivals, remote, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
 
@@ -119,6 +125,17 @@ def _check_enough(levels: Levels) -> None:
         )
 
 
+def _check_no_collapse(levels: Levels) -> None:
+    loading, height = levels.loading[levels.has_value], levels.log_conductivity[levels.has_value]
+    drop = int(np.argmin(np.diff(height)))
+    if height[drop] > max(height[drop + 1], height[0]) + _JUMP:
+        raise NoSolutionError(
+            f"The conductivity rises, but drops by {(height[drop] - height[drop + 1]) / math.log(10):.2g} decades "
+            f"from the loading {loading[drop]:g} to {loading[drop + 1]:g}, which no percolation law does. Check "
+            "those rows; a line that starts with # is left out."
+        )
+
+
 def _check_described(split: Split) -> None:
     profile = split.profile
     rise, best = profile.rise, profile.best
@@ -127,13 +144,15 @@ def _check_described(split: Split) -> None:
     if growth < -_FLAT:
         raise NoSolutionError(f"There is no rise: the conductivity falls {span}. {_CHECK_THE_COLUMNS}")
     is_noise = not profile.scatter < best.exponent * math.sqrt(best.spread) / _least_z(rise)
+    may_be_plateau = is_noise or rise.log_conductivity.max() < _INSULATING
+    is_too_little = growth < (_STEEP if may_be_plateau else _FLAT)
     follows_a_plateau = profile.floor > 0
-    if growth <= 0 or (not follows_a_plateau and (growth < _FLAT or (is_noise and growth < _STEEP))):
+    if growth < _ROUNDING or (is_too_little and not follows_a_plateau):
         raise NoSolutionError(
             f"There is no rise to fit: {span} the conductivity grows too little to tell from its scatter or from "
             "a plateau. Add rows on both sides of the threshold."
         )
-    if profile.scatter > _WILD or abs(best.log_prefactor) > _LARGEST_LOG:
+    if profile.scatter > _WILD or best.exponent > _STEEPEST or abs(best.log_prefactor) > _LARGEST_LOG:
         raise NoSolutionError(
             f"No percolation law describes the rise {span}: the rows scatter about the best one by "
             f"{profile.scatter / math.log(10):.2g} decades, and its exponent is {best.exponent:.3g}. Check for a "

@@ -17,6 +17,7 @@ from cpct.numerics import Array
 
 PARAMETERS = 3
 _NARROWEST = 1e-12  # the smallest gap that is tried, as a share of the widest
+_AT_THE_END = 1e-10  # a best gap within this share of the widest differs from it by rounding alone
 _GRID = 120  # gaps in each of the grids that are merged: even, logarithmic, and either side of the best
 _ZOOMS, _ZOOM_POINTS = 9, 41  # each zoom narrows the search twentyfold, which ends at the last digits
 # In weighing one fit against another, a scatter of ln σ below this is no better than this. No conductivity is
@@ -75,7 +76,7 @@ class Profile:
         widest = rise.loading[0] - floor
         coarse = gaps_between(_NARROWEST * widest, widest, _GRID)
         best = _best_gap(rise, coarse)
-        offsets = np.geomspace(_NARROWEST, 1, _GRID)
+        offsets = np.geomspace(_AT_THE_END, 1, _GRID)
         near = np.clip(best * np.exp([*-offsets, 0, *offsets]), coarse[0], widest)
         return cls(rise, floor, rise.lines(np.union1d(coarse, near)))
 
@@ -119,7 +120,9 @@ def gaps_between(narrowest: float, widest: float, count: int) -> Array:
 
 
 def _best_gap(rise: Rise, gaps: Array) -> float:
+    widest = float(gaps[-1])
     for _ in range(_ZOOMS):
         index = int(np.argmin(rise.lines(gaps).misfit))
         gaps = np.linspace(gaps[max(index - 1, 0)], gaps[min(index + 1, len(gaps) - 1)], _ZOOM_POINTS)
-    return float(gaps[np.argmin(rise.lines(gaps).misfit)])
+    best = float(gaps[np.argmin(rise.lines(gaps).misfit)])
+    return widest if best > (1 - _AT_THE_END) * widest else best
