@@ -21,6 +21,7 @@ QUANTITIES = tuple(
 )
 _LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
 _LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
+_WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
 _SUM = re.compile(r"(?i)((grand )?total|summe|sum|mean|average|avg|mittelwert|median|std?(ev|dev)?|sd):?")
@@ -240,7 +241,7 @@ def _conductivity(cell: Cell, heading: Heading, place: str) -> tuple[float, floa
         )
     if cell.bound == ("<" if is_inverse else ">"):
         return None
-    return value, relative * abs(value), bool(cell.bound)
+    return value, min(relative, _WORST_ERROR) * abs(value), bool(cell.bound)
 
 
 def _check_signs(data: Measurements, name: str) -> list[str]:

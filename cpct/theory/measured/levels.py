@@ -10,7 +10,7 @@ import numpy as np
 from cpct.model.measurements import Measurements
 from cpct.numerics import Array
 
-_WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
+_LEAST_ERROR = 1e-12  # relative; a smaller one is 0 or rounding, and states nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,8 @@ def _weights(values: Measurements) -> tuple[Array, Array]:
     A stated error is itself uncertain, as the spread of three repeats is, and leaves out what varies from sample to
     sample. So the median variance is added to each: a poor value counts for little, and none counts for all.
     """
-    relative = np.minimum(values.error, _WORST_ERROR * values.conductivity) / values.conductivity
-    is_stated = relative**2 > 0
+    relative = values.error / values.conductivity
+    is_stated = relative > _LEAST_ERROR
     if not is_stated.any():
         return np.ones(len(relative)), np.full(len(relative), np.nan)
     typical = np.median(relative[is_stated] ** 2)
