@@ -84,6 +84,13 @@ def test_it_says_when_the_threshold_is_not_fixed(fit):
     assert "do not fix the threshold" in summary["warnings"][0]
 
 
+def test_a_first_row_that_may_be_a_foot_is_named(fit):
+    rows = "0,1e-12\n0.4,2e-12\n0.7,1e-6\n1.2,0.2\n1.6,0.5\n2,1.9\n2.5,2.4\n3,6\n4,8\n5,21\n"
+    summary = fit("-", stdin=f"wt%,sigma\n{rows}")
+    assert any("foot: line 4 (0.7 wt%)" in warning for warning in summary["warnings"])
+    assert summary["threshold_low"] < 0.7 < 0.8 < summary["threshold_high"]
+
+
 def test_outputs(cli):
     names, numbers = cli("fit", table(), "-o", "-").out.splitlines()
     assert float(dict(zip(names.split(","), numbers.split(","), strict=True))["threshold"]) == pytest.approx(

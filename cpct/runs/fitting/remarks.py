@@ -86,7 +86,7 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple
         )
     elif low == profile.floor:
         notes.append("The interval's lower end is set by the last row that is left out, and not by the fit.")
-    if law.split.start and low < law.levels.loading[law.split.start - 1]:
+    if law.split.start and max(low, profile.floor) < law.levels.loading[law.split.start - 1]:
         notes.append(
             "The interval reaches past the last row that is left out, where the law may still be hidden."
         )
@@ -115,8 +115,12 @@ def _about_another_split(law: Law, other: Split, data: Measurements, reading: Re
     lower, upper = sorted(law.levels.loading[[other.start, law.split.start]])
     disputed = data.where((lower <= data.loading) & (data.loading < upper))
     names = _named(rows_of(disputed), reading)
-    low, high = intervals([other.profile], CONFIDENCE).threshold
-    then = f"the threshold is then between {low:.4g} and {_amount(high, reading, 4)}"
+    then = (
+        f"the threshold is then near {_amount(other.profile.threshold(other.profile.best.gap), reading, 3)}"
+    )
+    if other in law.remote:
+        low, high = intervals([other.profile], CONFIDENCE).threshold
+        then = f"the threshold is then between {low:.4g} and {_amount(high, reading, 4)}"
     if other.start < law.split.start:
         return f"The rise may begin with {names}; {then}. The intervals include that."
     place = "in a tunneling foot" if other.foot < other.start else "on the plateau"
