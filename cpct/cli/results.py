@@ -75,7 +75,7 @@ def plot(
         typer.Option(
             "--y",
             "--curve",
-            help="The curves, or a sweep's scalars, such as g,P; also partials, percolation, sizes, view or all.",
+            help="Curves such as g,P, or a sweep's scalars; also partials, percolation, sizes, view, clusters or all.",
         ),
     ] = None,
     x: Annotated[

@@ -126,7 +126,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
         # A threshold lacks d or the density, and has no S.
         if value is None and None in (summary["d"], summary["density"]):
             continue
-        if key.endswith("error_estimate") and value is not None:
+        if key.endswith(("error_estimate", "conductivity_bound")) and value is not None:
             text = f"{value:.1e}"
         else:
             text = as_text(key, value, summary.get(f"{key}_err"))

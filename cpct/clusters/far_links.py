@@ -17,9 +17,8 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
 _OVERHEAD = 12  # of a particle's search, in candidates
-_OF_A_THIN_BOX = (
-    1 / math.pi
-)  # the near range where the box is thinner: a share that no lattice has for a distance
+# The near range where the box is thinner: a share that no lattice has for a distance.
+_OF_A_THIN_BOX = 1 / math.pi
 
 
 class Search(NamedTuple):

@@ -22,6 +22,9 @@ _LEAK = 1e-13
 _STRONG = (
     0.4  # of a node's best link: multigrid interpolates along these. Below 0.25, high contrasts stall it
 )
+# A coarse level with less than this share of the links above it is visited twice. That costs little, and keeps the
+# number of steps from growing with the network.
+_CHEAP = 0.55
 _MOST_STEPS = 200  # of conjugate gradients, which usually take about ten
 
 Guide = Callable[[Array], Array]  # from currents to rough potentials
@@ -99,8 +102,8 @@ def _factorised(matrix: scipy.sparse.csr_matrix) -> Guide:
     ).solve
 
 
-def _multigrid(matrix: scipy.sparse.csr_matrix) -> Guide:
-    """One V-cycle of Ruge and Stüben's method, from the parts in pyamg.
+def _multigrid(matrix: scipy.sparse.csr_matrix, is_finest: bool = True) -> Guide:
+    """One cycle of Ruge and Stüben's method, from the parts in pyamg.
 
     Its own splitting leaves some nodes without a coarse one to follow. Their links then act as leaks, which at a
     high contrast stalls the iteration. Here such nodes are coarse themselves.
@@ -117,12 +120,17 @@ def _multigrid(matrix: scipy.sparse.csr_matrix) -> Guide:
     gather = spread.T.tocsr()
     coarse = (gather @ matrix @ spread).tocsr()
     is_last = coarse.shape[0] <= _FEW_NODES or is_coarse.all()
-    below = _factorised(coarse) if is_last else _multigrid(coarse)
+    below = _factorised(coarse) if is_last else _multigrid(coarse, is_finest=False)
+    is_visited_twice = not (is_finest or is_last) and coarse.nnz < _CHEAP * matrix.nnz
 
     def cycle(inflow: Array) -> Array:
         potentials = np.zeros_like(inflow)
         gauss_seidel(matrix, potentials, inflow, sweep="forward")
-        potentials += spread @ below(gather @ (inflow - matrix @ potentials))
+        left = gather @ (inflow - matrix @ potentials)
+        correction = below(left)
+        if is_visited_twice:
+            correction += below(left - coarse @ correction)
+        potentials += spread @ correction
         gauss_seidel(matrix, potentials, inflow, sweep="backward")
         return potentials
 

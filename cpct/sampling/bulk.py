@@ -43,11 +43,9 @@ _ENOUGH_POINTS = 3e7  # measured in half a minute at most: they give S to about 
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
 _CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
-_CIRCUIT_COST, _COST_PER_TUNNELING_LINK = 2500, 800
-_USUAL_CUTOFF, _TUNNELING_LINKS = (
-    11,
-    2e6,
-)  # in decay lengths; and the links of a sample of the ideal gas, at most
+_CIRCUIT_COST, _COST_PER_TUNNELING_LINK = 3500, 1200
+# How far tunneling is followed, in decay lengths; and the most links in a default sample of the ideal gas.
+_USUAL_CUTOFF, _TUNNELING_LINKS = 11, 2e6
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
@@ -72,9 +70,7 @@ def tunneling_links(fluid: Fluid, conductor: Conductor | None) -> float:
     if mixture.shapes:
         volume = replace(mixture, rule=touching).link_volume(mixture.population(state.dimension), d)
     else:
-        volume = (
-            UNIT_BALL[state.dimension] * min(touching.furthest(d), 1e6 * state.spacing) ** state.dimension
-        )
+        volume = UNIT_BALL[state.dimension] * touching.furthest(d) ** state.dimension
     return state.density * volume / 2
 
 

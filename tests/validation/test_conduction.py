@@ -331,11 +331,26 @@ def test_the_exponent_at_the_threshold(dimension, eta, expected):
     """σ ~ L^(−t/ν). The thresholds are those of Lorenz and Ziff, and of Mertens and Moore."""
     sizes, system = np.array([2000, 8000, 32_000, 128_000]), {"dimension": dimension, "eta": eta, "d": 1.0}
     runs = [
-        simulated(system, {}, particles=int(size), sweeps=int(1600 * (8000 / size) ** 0.4)) for size in sizes
+        simulated(system, {}, particles=int(size), sweeps=int(4000 * (8000 / size) ** 0.4)) for size in sizes
     ]
     means, errors = np.array([(run["conductivity"], run["conductivity_err"]) for run in runs]).T
     line, covariance = np.polyfit(
         np.log(sizes) / dimension, np.log(means), 1, w=means / errors, cov="unscaled"
     )
+    print("between neighbouring sizes:", -dimension * np.diff(np.log(means)) / np.diff(np.log(sizes)))
     print(f"{dimension}D: t/ν = {-line[0]:.3f} ± {covariance[0, 0] ** 0.5:.3f}")
     assert -line[0] == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("conduction", [{}, {"kind": "tunneling", "decay_length": 0.1}])
+def test_hard_spheres_scatter_as_their_errors_say(conduction):
+    system = {"dimension": 3, "density": 0.6, "d": 1.15}
+    runs = [
+        simulated(system, conduction, "hard-core", particles=1000, sweeps=2048, seed=seed)
+        for seed in range(30)
+    ]
+    means, errors = np.array([(run["conductivity"], run["conductivity_err"]) for run in runs]).T
+    ratio = means.std(ddof=1) / np.sqrt(np.mean(errors**2))
+    print(f"the scatter is {ratio:.2f} times the error")
+    assert 0.65 < ratio < 1.4

@@ -32,7 +32,7 @@ from cpct.numerics.compiled import kernel
 from cpct.numerics.kirchhoff import Kirchhoff
 from cpct.numerics.star_mesh import Neighbors
 
-TOLERANCE = 9e-7  # between the two bounds, relative
+_TOLERANCE = 9e-7  # between the two bounds, relative
 # The conductances that are solved for, over the critical one. A wider window is tried if the bounds stay apart.
 _WINDOWS = ((1e-12, 1e9), (1e-15, 1e11), (1e-18, 1e13))
 _FIRST_SHARE = 5e-4  # of the tolerance: the lower bound closes in later than the upper, by about this factor
@@ -109,7 +109,7 @@ class _Solver:
     def flow(self, shifts: Array) -> Flow | None:
         """None if the bounds do not meet."""
         potentials, inflow = np.zeros((2, self.circuit.nodes))
-        currents, share = np.empty(len(shifts)), _FIRST_SHARE * TOLERANCE
+        currents, share = np.empty(len(shifts)), _FIRST_SHARE * _TOLERANCE
         upper, _ = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
         for _ in range(_MOST_REFINEMENTS):
             potentials += self.network.potentials(np.bincount(self.groups, -inflow), upper, share)[
@@ -117,10 +117,10 @@ class _Solver:
             ]
             upper, in_weak_links = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
             gap = in_weak_links + _conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
-            if gap <= TOLERANCE * upper:
+            if gap <= _TOLERANCE * upper:
                 currents /= upper
                 return Flow(upper * self.unit, gap * self.unit, currents)
-            share *= max(_SAFETY * TOLERANCE * upper / gap, _FIRST_SHARE)
+            share *= max(_SAFETY * _TOLERANCE * upper / gap, _FIRST_SHARE)
         return None
 
 

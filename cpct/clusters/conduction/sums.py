@@ -52,19 +52,15 @@ class ConductionSums(Sums):
     def of(cls, frame: Frame, currents: Currents, conductor: Conductor) -> "ConductionSums":
         """The frame holds the particles that link."""
         axes, scale = range(frame.box.dimension), conductor.conductance / frame.box.volume
-        dissipations, uncertainties, bottlenecks = np.transpose(
-            [
-                (own.dissipation, own.uncertainty, own.bottleneck)
-                for own in map(currents.axes.__getitem__, axes)
-            ]
-        )
+        along = [currents.axes[axis] for axis in axes]
+        dissipations = np.array([own.dissipation for own in along])
         is_zero = (dissipations == 0) & (len(frame.positions) > 0)
         lacking = np.array([is_zero[axis] and not has_electrodes(frame, axis, conductor) for axis in axes])
         return cls(
             frames=1,
             conductivities=np.where(np.isinf(dissipations), np.nan, scale * dissipations),
-            uncertainties=scale * uncertainties,
-            bottlenecks=bottlenecks,
+            uncertainties=scale * np.array([own.uncertainty for own in along]),
+            bottlenecks=np.array([own.bottleneck for own in along]),
             conducting=(dissipations > 0).astype(int),
             shorted=np.isinf(dissipations).astype(int),
             unknown=np.isnan(dissipations).astype(int),

@@ -19,7 +19,7 @@ from cpct.model.conduction import Barrier, Conductor
 from cpct.model.frame import Frame
 from cpct.model.state import UNIT_BALL
 
-NEGLIGIBLE = 5e-4  # of σ, for the links beyond the cutoff; half of what is promised
+_NEGLIGIBLE = 5e-4  # of σ, for the links beyond the cutoff; half of what is promised
 # Cutoffs count from the contact, in decay lengths. At the last one, the conductance is 1e-300.
 _FIRST_CUTOFF, _LAST_CUTOFF = math.e, 345.0
 _WIDER = 1.2  # times the reach, while an axis does not conduct
@@ -52,12 +52,11 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
         wanted = []
         for axis, along in solved.items():
             rest = _beyond(frame, barrier, cutoff, clusters.links, np.abs(periods[axis]).max())
-            if rest <= NEGLIGIBLE * along.dissipation:
+            if rest <= _NEGLIGIBLE * along.dissipation:
                 found[axis], used = along._replace(uncertainty=along.uncertainty + rest), cutoff
             elif along.dissipation:
-                wanted.append(
-                    cutoff + (math.log(rest / NEGLIGIBLE) - math.log(along.dissipation)) / 2 + _SPARE
-                )
+                excess = math.log(rest / _NEGLIGIBLE) - math.log(along.dissipation)
+                wanted.append(cutoff + excess / 2 + _SPARE)
         if cutoff == _LAST_CUTOFF:
             found = dict.fromkeys(pending, nothing_along(size)) | found
         cutoff = min(max(wanted, default=cutoff + (_WIDER - 1) * reach / barrier.decay_length), _LAST_CUTOFF)
@@ -82,10 +81,8 @@ def _is_out_of_reach(frame: Frame, reach: float, most: float) -> bool:
 
 def _beyond(frame: Frame, barrier: Barrier, cutoff: float, links: int, period: float) -> float:
     """The most that the links past the cutoff add, if so many are within it. That is ∫ n·v² dG by parts."""
-    reaches = barrier.touching.furthest(barrier.touching.d, frame) + barrier.decay_length * (
-        cutoff + _POINTS / 2
-    )
     edge = barrier.touching.furthest(barrier.touching.d + cutoff * barrier.decay_length, frame)
+    reaches = edge + barrier.decay_length * _POINTS / 2
     across = period + (2 * frame.cores.extents.max() if frame.cores else 0.0)
     counts = max(links, len(frame.positions)) * (reaches / edge) ** frame.box.dimension
     return math.exp(-2 * cutoff) * float(_WEIGHTS @ (counts * (across + reaches) ** 2))

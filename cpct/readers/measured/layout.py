@@ -107,10 +107,8 @@ def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
             is_as_wide = len(over_numbers) >= sum(bool(titles[column]) for column in numeric)
             if not _roles(over_numbers) or (_names_both(titles) and not is_as_wide):
                 break
-            if any(
-                _names_both([cells[column], titles[column]]) for column in numeric
-            ):  # a title, in several cells
-                break
+            if any(_names_both([cells[column], titles[column]]) for column in numeric):
+                break  # a title, in several cells
             cells = _spread(cells, titles)
         titles = [f"{upper} {lower}".strip() for upper, lower in zip(cells, titles, strict=True)]
     return titles

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from cpct.errors import CpctError, InputError
-from cpct.machine.limits import Limit
+from cpct.machine import limits
 from cpct.machine.source import Source, check_size
 from cpct.readers.measured.headings import is_number
 from cpct.readers.tables.formats.dialects import BLANK, Dialect, is_content
 from cpct.readers.tables.formats.headers import without_marks
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELLS = Limit(10**6, "cells")
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _LITERALS = re.compile(r'"[^"]*"|\\.')  # in a cell's format: a % among these is shown, but scales nothing
 _SAMPLED_LINES = 400
@@ -49,7 +48,7 @@ def sheets_of(source: Source) -> list[Sheet]:
 
 
 def _check_count(cells: int, name: str) -> None:
-    _CELLS.check(cells, name, "Keep only the table of loadings and conductivities.")
+    limits.MEASURED_CELLS.check(cells, name, "Keep only the table of loadings and conductivities.")
 
 
 def _text(source: Source) -> Sheet:

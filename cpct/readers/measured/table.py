@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from cpct.errors import InputError, abridge, suggest
-from cpct.machine.limits import Limit
+from cpct.machine import limits
 from cpct.machine.source import Provenance, open_source
 from cpct.model.measurements import MEASURES
 from cpct.readers.measured.columns import Choices, Columns, columns_of
@@ -13,7 +13,6 @@ from cpct.readers.measured.sheets import Sheet, sheets_of
 from cpct.readers.measured.sweeps import is_a_sweep, read_sweep
 from cpct.readers.measured.values import QUANTITIES, Reading, read_values
 
-_ROWS = Limit(10**4, "rows")
 _OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
 _ROWS_OF_A_SERIES = 4  # at least
 
@@ -25,7 +24,7 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
         sheets = sheets_of(source)
     sheet = _chosen(sheets, source.name, choices)
     name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"
-    _ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
+    limits.MEASURED_ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
     if is_a_sweep(sheet):
         return read_sweep(sheet, name, choices), source.provenance()
     table = table_of(sheet, name)

@@ -24,10 +24,8 @@ _CURVE_POINTS = 400
 _NEAREST = 1e-6  # the law is drawn from this share of the first row's distance from the threshold on
 _BELOW_THE_FIRST = 0.5  # and in the log-log view from this share
 _SYMBOL = {"ms": 3.6, "mew": 0.8}
-_LONG_LABELS, _DECADES = (
-    0.01,
-    1.5,
-)  # an axis from below the first and over more decades labels only its powers
+# An axis from below the first and over more decades labels only its powers.
+_LONG_LABELS, _DECADES = 0.01, 1.5
 _OVERLAY_INCHES = (4.6, 3.6)
 
 

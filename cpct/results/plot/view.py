@@ -14,9 +14,8 @@ from cpct.model.frame import DISC, POINT
 from cpct.numerics import Array
 from cpct.results.plot.style import COLOURS
 
-_VIEW = np.array(
-    [[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]]
-)  # right, up, and towards the eye
+# Right, up, and towards the eye.
+_VIEW = np.array([[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]])
 _COLOURED, _GREY = 30, "#C8C8C8"  # the largest clusters, and the colour of all others
 # The colours of the currents, which span this factor, and that of the backbone where it carries less.
 _BY_CURRENT, _SPAN_OF_CURRENTS, _IDLE = "inferno_r", 30.0, COLOURS[5]

@@ -14,18 +14,15 @@ from cpct.theory.measured.plateau import FEWEST_LEVELS, Split, credible_splits
 from cpct.theory.measured.power_law import Profile, Rise
 
 _JUMP = math.log(300)  # a step of ln σ that is too large to be fitted with few levels above it
-_FLAT, _STEEP = (
-    math.log(3),
-    math.log(100),
-)  # a change of ln σ below the first is no rise, and above the second one
+# A change of ln σ below the first is no rise, and above the second one.
+_FLAT, _STEEP = math.log(3), math.log(100)
 _INSULATING = math.log(1e-8)  # in any usual unit; a slow rise that stays below this is that of a plateau
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
 _WILD = math.log(10)  # a scatter of ln σ at which the law no longer describes the data
 _STEEPEST = 15.0  # a larger exponent only imitates an exponential
 _LARGEST_LOG = 700.0  # of a float
-_OUTLYING = math.log(
-    1.5
-)  # a level that is closer to the law than this is no outlier, however good the others
+# A level that is closer to the law than this is no outlier, however good the others.
+_OUTLYING = math.log(1.5)
 _ROUNDING = 1e-8  # a smaller change of ln σ, or of the misfit, is none
 _SUSPECTS = 3  # the largest residuals, which are tested as outliers
 _CHECK_THE_COLUMNS = "Check that the columns were read rightly; --quantity resistivity inverts the values."
