@@ -145,7 +145,7 @@ def test_headings_of_values(heading, quantity, unit):
         (text("name,sample weight,wt%,σ", "A,2.{n},{x},{s}", "Total,17,12.75,9.82"), "wt%", False),
         (text("Conductivity (S/m), CNT loading (wt%)\nphi,sigma", "{x},{s}"), None, False),
         (text("", "{n},{x},{s},{e}"), None, True),
-        (gzip.compress(text("phr|sigma", "{x}|{s}").encode()), "phr", False),
+        (gzip.compress(text("phr|sigma", "{x}|{s}").encode(), mtime=0), "phr", False),
         (f"wt%,{','.join(map(str, LOADING))}\nσ,{','.join(map(str, SIGMA))}", "wt%", False),
     ],
 )
