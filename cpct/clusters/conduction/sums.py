@@ -75,7 +75,7 @@ class ConductionSums(Sums):
         values = {"conductivity": means.mean()}
         values |= {f"conductivity_{name}": mean for name, mean in zip("xyz", means, strict=False)}
         if self.backbone_share is not None:
-            values["backbone_fraction"] = self.backbone_share / self.frames
+            values["backbone_fraction"] = np.divide(self.backbone_share, self.frames)
         return values
 
     def accuracy(self) -> dict[str, float]:
