@@ -55,6 +55,7 @@ class Network:
         first, second = (self.frame.molecules[self.cells.order[ends[held]]] for ends in batch[:2])
         return int(np.count_nonzero(first == second))
 
+    @functools.cached_property
     def molecule_points(self) -> Molecules | None:
         if self.frame.molecules is None:
             return None
@@ -73,7 +74,7 @@ class Network:
 
     def within_molecules(self) -> Links | None:
         """From the head of each molecule to its particles, and from an endless molecule to its own images."""
-        if (molecules := self.molecule_points()) is None:
+        if (molecules := self.molecule_points) is None:
             return None
         inner = Links(
             molecules.heads, np.arange(self.size, dtype=np.int32), np.zeros(self.size), molecules.images

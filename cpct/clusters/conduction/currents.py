@@ -48,16 +48,15 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     rows[wiring.network.cells.order] = np.arange(size)
     periods, found, on_the_backbone = periods_of(box), {}, np.zeros(size + 1, bool)
     for own, together in _circuits(wiring, axes):
-        contacts = own.contacts()
         backbone = Backbone.of(own.of_units(), own.open_axis)
         on_the_backbone[backbone.circuit.first] = on_the_backbone[backbone.circuit.second] = True
         if wiring.conductor.resistance_per_length:  # a loop that does not wrap may bridge a part of a rod
             backbone = Backbone.of(own.of_wires(), own.open_axis)
         for axis, flow in zip(together, backbone.flows(periods[together]), strict=True):
             through, period = np.zeros(size + 1), np.abs(periods[axis]).max()
-            most = _add_up(contacts, backbone.carries, flow.currents, through)
+            most = _add_up(own.contacts, backbone.carries, flow.currents, through)
             found[axis] = Along(flow.dissipation, flow.uncertainty, period * through[rows], period * most)
-    molecules = wiring.network.molecule_points()
+    molecules = wiring.network.molecule_points
     return Currents(found, on_the_backbone[rows if molecules is None else molecules.heads[rows]])
 
 

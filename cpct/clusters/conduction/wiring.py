@@ -1,5 +1,6 @@
 """From the links of a frame to a circuit: its nodes, its electrodes, and the resistors along its rods."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -29,6 +30,7 @@ class Wiring:
     conductances: Array  # in units of the conductor's
     open_axis: int | None = None
 
+    @functools.cached_property
     def contacts(self) -> Circuit:
         """With a node for each particle."""
         count = self.network.size
@@ -45,7 +47,7 @@ class Wiring:
 
     def of_units(self) -> Circuit:
         """With one node for each molecule, if there are any. One that is bonded to its own image is a short."""
-        contacts, molecules = self.contacts(), self.network.molecule_points()
+        contacts, molecules = self.contacts, self.network.molecule_points
         if molecules is None:
             return contacts
         heads, boxes, loops = molecules
@@ -57,8 +59,8 @@ class Wiring:
 
     def of_wires(self) -> Circuit:
         """With a node for each place on a particle that has a contact, and a resistor between those on one rod."""
-        contacts = self.contacts()
-        owners, places = np.append(contacts.first, contacts.second), self._places(contacts).ravel()
+        contacts = self.contacts
+        owners, places = np.append(contacts.first, contacts.second), self._places().ravel()
         order = np.lexsort((places, owners))
         steps, is_same = np.diff(places[order]), np.diff(owners[order]) == 0
         nodes = np.zeros(len(order), np.int32)
@@ -70,9 +72,10 @@ class Wiring:
         wires = Circuit(nodes.max(initial=0) + 1, before, before + 1, along, np.zeros(len(before), np.int64))
         return _joined(Circuit(0, first, second, contacts.conductance, contacts.image), wires)
 
-    def _places(self, contacts: Circuit) -> Array:
+    def _places(self) -> Array:
         """Of both ends of each contact, along the rod from its middle; 0 on other particles."""
         cells, cores, count = self.network.cells, self.network.frame.cores, len(self.links.first)
+        contacts = self.contacts
         places = np.zeros((2, len(contacts.first)))
         if not cores:
             return places
