@@ -19,9 +19,8 @@ _MOST_RAYS, _LEAST_SHARE = 9, 0.04
 _FEW_NODES = 600  # so few are factorised at once, however they are linked
 # In the guide, this share of each node's conductance leads to the ground: more than rounding can take away.
 _LEAK = 1e-13
-_STRONG = (
-    0.4  # of a node's best link: multigrid interpolates along these. Below 0.25, high contrasts stall it
-)
+# Multigrid interpolates along the links with this share of a node's best. Below 0.25, high contrasts stall it.
+_STRONG = 0.4
 # A coarse level with less than this share of the links above it is visited twice. That costs little, and keeps the
 # number of steps from growing with the network.
 _CHEAP = 0.55

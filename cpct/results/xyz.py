@@ -27,13 +27,11 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
     if "frame_form" in arrays:
         properties, extras = "orientation:R:4:aspherical_shape:R:3:length:R:1:", _shape_columns(arrays)
     if "frame_current" in arrays:
-        names = [f"current_{name}" for name in "xyz"[:dimension]] + ["backbone"] * (
-            "frame_backbone" in arrays
-        )
-        properties += "".join(f"{name}:{'I' if name == 'backbone' else 'R'}:1:" for name in names)
-        extras = np.column_stack(
-            [extras, arrays["frame_current"], arrays.get("frame_backbone", extras[:, :0])]
-        )
+        properties += "".join(f"current_{name}:R:1:" for name in "xyz"[:dimension])
+        extras = np.column_stack([extras, arrays["frame_current"]])
+    if "frame_backbone" in arrays:
+        properties += "backbone:I:1:"
+        extras = np.column_stack([extras, arrays["frame_backbone"]])
     stream.write(
         f'{count}\nLattice="{lattice_text}" Origin="{origin_text}" pbc="{flags}" '
         f"Properties=species:S:1:pos:R:3:cluster:I:1:size:I:1:wraps:I:1:{properties}name:S:1\n".encode()

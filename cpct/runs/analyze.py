@@ -119,8 +119,11 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     rule = rule_of(problem.config, trajectory, _typical(trajectory))
     pilots = _typical(trajectory)[-_PILOT_FRAMES:]
     names = trajectory.names if 1 < len(trajectory.names) <= limits.SPECIES.most else ()
-    has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
-    conductor = conductor_of(problem.config, rule, has_rods, known_sigmas(problem.config, trajectory, rule))
+    conductor = None
+    if problem.config.conduction:
+        has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
+        sigmas = known_sigmas(problem.config, trajectory, rule)
+        conductor = conductor_of(problem.config, rule, has_rods, sigmas)
     curves, scan = PairCurves(rule, problem.grid, names=names), Scan.suited_to(pilots, rule)
     measurement = Measurement(curves, scan, conductor=conductor)
 

@@ -29,11 +29,10 @@ def conductor_of_a_fluid(problem: Problem) -> Conductor | None:
     return conductor_of(config, mixture.rule, has_rods, sigmas * np.nan if is_guessed else sigmas)
 
 
-def conductor_of(config: Config, rule: LinkRule, has_rods: bool, sigmas: Array | None) -> Conductor | None:
+def conductor_of(config: Config, rule: LinkRule, has_rods: bool, sigmas: Array | None) -> Conductor:
     """`sigmas` are those of each pair of kinds, and nan where unknown; None if the particles have their own radii."""
     section = config.conduction
-    if section is None:
-        return None
+    assert section is not None
     if section.resistance_per_length and not has_rods:
         raise InputError(
             "conduction.resistance_per_length is that of a rod, and there are none. Describe them under [shape], "

@@ -47,15 +47,19 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     rows = np.empty(size, np.int32)  # of the frame's particles among the points of the cells
     rows[wiring.network.cells.order] = np.arange(size)
     periods, found, on_the_backbone = periods_of(box), {}, np.zeros(size + 1, bool)
+    has_wires, has_backbone = wiring.conductor.resistance_per_length > 0, not wiring.conductor.barrier
     for own, together in _circuits(wiring, axes):
-        backbone = Backbone.of(own.of_units(), own.open_axis)
-        on_the_backbone[backbone.circuit.first] = on_the_backbone[backbone.circuit.second] = True
-        if wiring.conductor.resistance_per_length:  # a loop that does not wrap may bridge a part of a rod
-            backbone = Backbone.of(own.of_wires(), own.open_axis)
+        # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
+        backbone = Backbone.of(own.of_wires() if has_wires else own.of_units(), own.open_axis)
+        if has_backbone:
+            units = Backbone.of(own.of_units(), own.open_axis) if has_wires else backbone
+            on_the_backbone[units.circuit.first] = on_the_backbone[units.circuit.second] = True
         for axis, flow in zip(together, backbone.flows(periods[together]), strict=True):
             through, period = np.zeros(size + 1), np.abs(periods[axis]).max()
             most = _add_up(own.contacts, backbone.carries, flow.currents, through)
             found[axis] = Along(flow.dissipation, flow.uncertainty, period * through[rows], period * most)
+    if not has_backbone:
+        return Currents(found, None)
     molecules = wiring.network.molecule_points
     return Currents(found, on_the_backbone[rows if molecules is None else molecules.heads[rows]])
 

@@ -55,6 +55,7 @@ class Backbone:
 
     @classmethod
     def of(cls, whole: Circuit, only_axis: int | None = None) -> "Backbone":
+        """With `only_axis`, a loop that wraps around the other axes alone does not count."""
         tree = strongest_tree(whole)
         winding = windings(whole, tree)
         if only_axis is not None:

@@ -57,8 +57,8 @@ def draw_currents(axes: Axes, arrays: Columns) -> str:
         scale, cax=axes.inset_axes((0.93, 0.1, 0.03, 0.8)), ticks=ticks, format=percent
     )
     bar.minorticks_off()
-    title = f"Each particle's share of the current along {'xyz'[along]}"
-    return f"{title},\nin the last frame{'. Blue: the rest of the backbone' * ('frame_backbone' in arrays)}"
+    title = f"Each particle's share of the current along {'xyz'[along]},\nin the last frame"
+    return f"{title}. Blue: the rest of the backbone" if "frame_backbone" in arrays else title
 
 
 def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Array, layers: Array) -> None:
