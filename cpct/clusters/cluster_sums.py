@@ -18,13 +18,16 @@ class ClusterSums(Sums):
     frames: int
     members: int  # particles, or molecules
     links: int
+    degrees: Array  # the members by their number of links
     finite: int  # Σs over the clusters that do not wrap
     squares: float  # Σs²
     extents: float  # Σs²R_g²
     largest: int
+    other_squares: float  # Σs² over all clusters but the largest
     sizes: Array  # those clusters by their size
     gyration: Array  # and their R_g²
     wrapping: int  # frames
+    wrapping_dimension: int
     wrapped_share: float
     largest_share: float
     spanning: int | None  # frames, in a box with open axes
@@ -41,13 +44,16 @@ class ClusterSums(Sums):
             frames=1,
             members=members,
             links=clusters.links,
+            degrees=np.bincount(clusters.degrees, minlength=1),
             finite=int(sizes.sum()),
             squares=squares.sum(),
             extents=(squares * clusters.gyration[roots]).sum(),
             largest=largest,
+            other_squares=float(np.square(clusters.sizes, dtype=np.int64).sum() - largest**2),
             sizes=np.bincount(sizes, minlength=2),
             gyration=np.bincount(sizes, clusters.gyration[roots], minlength=2),
             wrapping=int(clusters.wraps.any()),
+            wrapping_dimension=clusters.wrapping_dimension,
             wrapped_share=(members - int(sizes.sum())) / max(members, 1),
             largest_share=largest / max(members, 1),
             spanning=int(clusters.crossed[is_open].any()) if is_open.any() else None,
@@ -74,6 +80,7 @@ class ClusterSums(Sums):
         }
         values["correlation_length"] = np.sqrt(np.divide(2 * max(self.extents, 0.0), self.squares))
         values["links_per_particle"] = np.divide(2 * self.links, self.members)
+        values["links_distribution"] = self.degrees / self.members
         if self.bonds is not None and self.gaps is not None:
             values["bond_probability"] = np.divide(self.bonds, self.gaps)
         values["fraction"] = self.sizes[1:] / self.sizes.sum()

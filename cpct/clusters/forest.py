@@ -2,7 +2,8 @@
 
 Each point keeps the boxes that lie between it and its parent. A link that closes a loop whose
 displacements do not cancel wraps the cluster (Machta et al.). Adding the links in the order of
-their length gives the clusters at every d from one pass (Newman and Ziff).
+their length gives the clusters at every d from one pass (Newman and Ziff). The displacements of a cluster's
+loops span a line, a plane or all space: its wrapping dimension.
 """
 
 import math
@@ -26,6 +27,7 @@ class Forest(NamedTuple):
     parent: Array  # for a root, minus the size of its cluster
     image: Array
     marks: Array
+    loops: Array  # (points, 3): for a root, the codes of independent loops that wrap, and then 0
     totals: Array
     crossings: Array  # for each axis, the square of the link that first wrapped around it or spanned it
 
@@ -39,7 +41,12 @@ class Clusters(NamedTuple):
     places: Array  # (points, 3): with each cluster that does not wrap in one piece
     gyration: Array  # for a root, the squared radius of gyration
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
-    links: int  # between two members
+    wrapping_dimension: int  # the most independent directions in which one cluster wraps
+    degrees: Array  # for each member, in no particular order, its links with others or with its own images
+
+    @property
+    def links(self) -> int:
+        return int(self.degrees.sum()) // 2
 
 
 class Growth(NamedTuple):
@@ -58,7 +65,8 @@ def _planted(network: Network) -> Forest:
     """Each particle by itself, or else each molecule, which counts as one."""
     count = network.size
     parent, marks = np.full(count, -1, np.int32), np.zeros(count, np.int16)
-    forest = Forest(parent, np.zeros(count, np.int64), marks, np.zeros(4, np.int64), np.full(3, np.inf))
+    image, loops = np.zeros(count, np.int64), np.zeros((count, 3), np.int64)
+    forest = Forest(parent, image, marks, loops, np.zeros(4, np.int64), np.full(3, np.inf))
     if bonds := network.within_molecules():
         _join(forest, bonds, math.inf)
         np.maximum(parent, -1, out=parent)
@@ -74,21 +82,26 @@ def _axes(bits: Array, dimension: int) -> Array:
 
 def find_clusters(network: Network, d: float | None = None) -> Clusters:
     """At the network's own d, or from its stored links at a shorter one."""
-    forest, links, limit = _planted(network), 0, math.inf if d is None else strict_limit(d) ** 2
+    forest, limit = _planted(network), math.inf if d is None else strict_limit(d) ** 2
+    molecules, degrees = network.molecule_points, np.zeros(network.size, np.int32)
+    heads = np.empty(0, np.int32) if molecules is None else molecules.heads
     for batch in network.batches() if d is None else [network.stored]:
-        links += _join(forest, batch, limit) - network.count_within_molecules(batch, limit)
+        _join(forest, batch, limit)
+        _count_links(batch, limit, heads, degrees)
     labels, places = np.empty_like(forest.parent), network.cells.points.copy()
     moments = np.zeros((network.size, 5))
     _unwrap(forest, network.cells.vectors, labels, places, moments)
     crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
+    wraps = forest.marks & _WRAPS > 0
     return Clusters(
         labels,
         np.maximum(-forest.parent, 0),
-        forest.marks & _WRAPS > 0,
+        wraps,
         places,
         moments[:, 4],
         crossed,
-        links,
+        int(np.count_nonzero(forest.loops[wraps].any(axis=0))),
+        degrees if molecules is None else degrees[heads == np.arange(network.size)],
     )
 
 
@@ -162,9 +175,24 @@ def _count(forest: Forest, root: int, sign: int) -> None:
         forest.totals[_SQUARES] += sign * size * size
 
 
+@kernel
+def _add_loop(loops: Array, root: int, code: int) -> None:
+    """Keep it if it leads in a direction that the cluster's other loops do not span."""
+    x, y, z = along_axes(code, IMAGE_BITS)
+    ax, ay, az = along_axes(loops[root, 0], IMAGE_BITS)
+    bx, by, bz = along_axes(loops[root, 1], IMAGE_BITS)
+    nx, ny, nz = ay * z - az * y, az * x - ax * z, ax * y - ay * x
+    if not loops[root, 0]:
+        loops[root, 0] = code
+    elif not loops[root, 1] and (nx or ny or nz):
+        loops[root, 1] = code
+    elif nx * bx + ny * by + nz * bz:
+        loops[root, 2] = code
+
+
 @inlined
 def _add(forest: Forest, batch: Links, link: int) -> None:
-    parent, image, marks, totals, crossings = forest
+    parent, image, marks, loops, totals, crossings = forest
     a, from_a = _find(parent, image, batch.first[link])
     second = batch.second[link]
     b, from_b = _find(parent, image, second if second >= 0 else batch.first[link])
@@ -180,11 +208,15 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
         parent[b], image[b] = a, boxes
         marks[a] |= marks[b]
         totals[_LARGEST] = max(totals[_LARGEST], -parent[a])
+        if marks[b] & _WRAPS:
+            for loop in range(3):
+                _add_loop(loops, a, loops[b, loop])
     elif second < 0:
         marks[a] |= 4 << -second
     else:
         x, y, z = along_axes(boxes, IMAGE_BITS)
         marks[a] |= int(x != 0) + 2 * int(y != 0) + 4 * int(z != 0)
+        _add_loop(loops, a, boxes)
     _count(forest, a, 1)
     newly = (marks[a] | (marks[a] >> 3 & marks[a] >> 6)) & _WRAPS & ~totals[_CROSSED]
     if newly:
@@ -195,14 +227,24 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
 
 
 @kernel
-def _join(forest: Forest, batch: Links, limit: float) -> int:
-    """Returns how many of the links that it adds lead to no face."""
-    count = 0
+def _join(forest: Forest, batch: Links, limit: float) -> None:
     for link in range(len(batch.first)):
         if batch.square[link] < limit:
             _add(forest, batch, link)
-            count += batch.second[link] >= 0
-    return count
+
+
+@kernel
+def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> None:
+    """At both their ends or, if there are molecules, at the heads of those. A link within one does not count."""
+    for link in range(len(batch.first)):
+        i, j = batch.first[link], batch.second[link]
+        if batch.square[link] >= limit or j < 0:
+            continue
+        if len(heads):
+            i, j = heads[i], heads[j]
+        if i != j or not len(heads):
+            degrees[i] += 1
+            degrees[j] += 1
 
 
 @kernel

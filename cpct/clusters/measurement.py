@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
 _BY_SIZE = ("fraction", "fraction_err", "gyration_radius", "gyration_radius_err")
 _ARRAYS = ("closure_c", "closure_c_err")
+_LISTS = ("links_distribution", "links_distribution_err")
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class Measurement:
         tables = {"clusters": by_size, "percolation": self.scan.table(values)}
         arrays = {name: values[name] for name in _ARRAYS if name in values}
         scalars = {name: value for name, value in values.items() if np.ndim(value) == 0}
+        scalars |= {name: values[name].tolist() for name in _LISTS}
         findings = Findings(method, False, curves, scalars, tables, arrays, sampling="bins")
         if not (own := total.conduction):
             return findings

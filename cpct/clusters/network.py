@@ -47,14 +47,6 @@ class Network:
         held = (self.stored.square < limit) & (self.stored.second >= 0)
         return self.stored if held.all() else Links(*(column[held] for column in self.stored))
 
-    def count_within_molecules(self, batch: Links, limit: float) -> int:
-        """Of the links whose square is below the limit, those that join two particles of one molecule."""
-        if self.frame.molecules is None:
-            return 0
-        held = (batch.square < limit) & (batch.second >= 0)
-        first, second = (self.frame.molecules[self.cells.order[ends[held]]] for ends in batch[:2])
-        return int(np.count_nonzero(first == second))
-
     @functools.cached_property
     def molecule_points(self) -> Molecules | None:
         if self.frame.molecules is None:

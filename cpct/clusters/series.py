@@ -26,7 +26,8 @@ class Series:
     def add(self, sums: FrameSums, index: int, step: float) -> None:
         self._blocks.add(sums)
         own = sums.clusters
-        self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.wrapping])
+        self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.links])
+        self._rows.extend([own.wrapping_dimension, own.other_squares])
         if sums.conduction:
             for name, value in sums.conduction.statistics().items():
                 self._conduction.setdefault(name, array.array("d")).append(value)
@@ -37,7 +38,8 @@ class Series:
         return self._blocks.sums
 
     def table(self) -> Columns:
-        index, step, members, finite, squares, largest, wraps = np.reshape(self._rows, (self.frames, -1)).T
+        rows = np.reshape(self._rows, (self.frames, -1))
+        index, step, members, finite, squares, largest, links, directions, other_squares = rows.T
         is_whole = (np.abs(step) < 2**53).all() and (step == np.round(step)).all()
         with np.errstate(invalid="ignore"):
             return {
@@ -46,7 +48,10 @@ class Series:
                 "mean_cluster_size": squares / finite,
                 "largest_cluster": largest.astype(int),
                 "largest_cluster_fraction": largest / members,
-                "wraps": wraps.astype(int),
+                "wraps": (directions > 0).astype(int),
+                "links": links.astype(int),
+                "wrapping_dimension": directions.astype(int),
+                "mean_size_without_largest": other_squares / (members - largest),
                 **{name: np.array(values) for name, values in self._conduction.items()},
             }
 

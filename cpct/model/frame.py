@@ -56,6 +56,11 @@ class Box:
         """The least height of a periodic axis: no particle is nearer than this to an image of itself."""
         return float(self.heights[list(self.periodic)].min(initial=np.inf))
 
+    @functools.cached_property
+    def shortest_edge(self) -> float:
+        """Of the periodic axes. In a `reduced` box, that is how far a particle lies from its nearest image."""
+        return float(np.linalg.norm(self.vectors[list(self.periodic)], axis=1).min(initial=np.inf))
+
     def nearest_images(self, displacements: Array) -> Array:
         """The whole boxes to add to each displacement to make it shortest. The box must be `reduced`."""
         boxes = -np.rint(displacements @ self.inverse).astype(np.int64) * np.array(self.periodic)

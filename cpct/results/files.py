@@ -32,7 +32,7 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
-_COUNTS = ("size", "frame", "largest_cluster", "wraps")
+_COUNTS = ("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension")
 _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 
 Tables = Mapping[str, Columns]

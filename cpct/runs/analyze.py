@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cpct.clusters.gel_point import GelPoint
 from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
@@ -97,16 +98,15 @@ def defaults(problem: Problem) -> Problem:
 
 
 def _check_box(numbered: Numbered, rule: LinkRule) -> None:
-    period, furthest = numbered.frame.box.shortest_period, rule.furthest(rule.d, numbered.frame)
-    if furthest > period:
+    box, furthest = numbered.frame.box, rule.furthest(rule.d, numbered.frame)
+    if furthest > box.shortest_edge:
         raise InputError(
-            f"{numbered.place}: the box is only {period:g} thick, less than the range {furthest:g}, so particles would "
-            "link to their own images. Check that d is in the file's unit (nm for GROMACS), and the dimension."
+            f"{numbered.place}: the box repeats after {box.shortest_edge:g}, less than the range {furthest:g}, so "
+            "particles would link to their own images. Check that d is in the file's unit (nm for GROMACS), and the "
+            "dimension."
         )
-    if numbered.frame.cores:
-        boxes = (
-            2 * numbered.frame.cores.extents.max(initial=0.0) / min(period, numbered.frame.box.heights.max())
-        )
+    if cores := numbered.frame.cores:
+        boxes = 2 * cores.extents.max(initial=0.0) / min(box.shortest_period, box.heights.max())
         limits.BOXES_ALONG_A_CORE.check(
             boxes, numbered.place, "Check that the shapes and the box share a unit."
         )
@@ -155,6 +155,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         scalars["shell"] = shell
         if "d_c" in scalars:
             scalars["shell_c"], scalars["shell_c_err"] = scalars["d_c"] - (rule.d - shell), scalars["d_c_err"]
+    gel_point = GelPoint.of(series.table(), sum(last.box.periodic))
+    scalars |= {"gel_step": gel_point.step, "gel_links": gel_point.links}
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _whole_if_so(particles / series.frames)
     members = sum(block.clusters.members for block in series.blocks) / series.frames

@@ -33,7 +33,7 @@ def all_pairs(frame):
 
 
 def clusters(frame, d):
-    """The members of each cluster, each with its unwrapped place; and the axes around which it wraps.
+    """The members of each cluster, each with its unwrapped place; and the boxes that its wrapping loops pass.
 
     `d` may be a matrix with the range of each pair.
     """
@@ -43,17 +43,17 @@ def clusters(frame, d):
     for first in range(len(frame.positions)):
         if first in seen:
             continue
-        images, places, waiting, axes = {first: 0 * shifts[0]}, {first: 0.0 * shifts[0]}, [first], set()
+        images, places, waiting, loops = {first: 0 * shifts[0]}, {first: 0.0 * shifts[0]}, [first], set()
         while waiting:
             i = waiting.pop()
             for shift, j in zip(*np.nonzero(linked[:, i]), strict=True):
                 if j in images:
-                    axes |= set(np.flatnonzero(images[i] + shifts[shift] - images[j]))
+                    loops.add(tuple(images[i] + shifts[shift] - images[j]))
                 else:
                     images[j], places[j] = images[i] + shifts[shift], places[i] + apart[shift, i, j]
                     waiting.append(j)
         seen |= set(images)
-        found.append((places, axes))
+        found.append((places, [loop for loop in loops if any(loop)]))
     return found
 
 
@@ -61,8 +61,8 @@ def crossed(frame, found, d):
     """The axes that one of the clusters wraps around, or along which it comes within d of both faces."""
     box, axes = frame.box, set()
     heights = (frame.positions - box.origin) @ np.linalg.inv(box.vectors) * box.heights
-    for places, wrapped in found:
+    for places, loops in found:
         own = heights[list(places)]
         spans = (own.min(axis=0) < d) & (own.max(axis=0) > box.heights - d) & ~np.array(box.periodic)
-        axes |= wrapped | set(np.flatnonzero(spans))
+        axes |= {axis for loop in loops for axis in np.flatnonzero(loop)} | set(np.flatnonzero(spans))
     return axes

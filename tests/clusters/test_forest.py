@@ -27,21 +27,23 @@ def test_any_box_against_brute_force(seed):
     roots = {frozenset(order[clusters.labels == root]): root for root in set(clusters.labels)}
     expected = brute_force.clusters(frame, ranges)
     assert set(roots) == {frozenset(places) for places, _ in expected}
-    for places, axes in expected:
+    for places, loops in expected:
         root = roots[frozenset(places)]
-        assert clusters.wraps[root] == bool(axes)
-        assert axes or clusters.gyration[root] == pytest.approx(np.var(list(places.values()), axis=0).sum())
+        assert clusters.wraps[root] == bool(loops)
+        assert loops or clusters.gyration[root] == pytest.approx(np.var(list(places.values()), axis=0).sum())
+    assert clusters.wrapping_dimension == max(np.linalg.matrix_rank(loops or [0]) for _, loops in expected)
+    distances = np.linalg.norm(brute_force.all_pairs(frame)[1], axis=-1)
+    assert (clusters.degrees == ((distances > 0) & (distances < ranges)).sum(axis=(0, 2))[order]).all()
 
     growth = grow(network, 4)
     for row in range(1, 5):
         expected = brute_force.clusters(frame, ranges * row / 4)
-        assert growth.squares[row] == sum(len(places) ** 2 for places, axes in expected if not axes)
-        assert growth.wrapped[row] == sum(len(places) for places, axes in expected if axes)
+        assert growth.squares[row] == sum(len(places) ** 2 for places, loops in expected if not loops)
+        assert growth.wrapped[row] == sum(len(places) for places, loops in expected if loops)
         assert growth.largest[row] == max(len(places) for places, _ in expected)
         assert set(np.flatnonzero(growth.crossed[row])) == brute_force.crossed(frame, expected, d * row / 4)
 
     edges = np.linspace(0, d, 8)
-    distances = np.linalg.norm(brute_force.all_pairs(frame)[1], axis=-1)
     pairs = np.histogram(distances[distances > 0], edges)[0] / 2
     assert (count_pairs(frame, Bins.between(edges)).counts.sum(axis=(0, 1, 2)) == pairs).all()
 
@@ -140,7 +142,7 @@ def test_a_box_tilted_by_many_of_its_own_lengths_has_the_same_clusters(seed):
         grow(link(Frame(frame.positions, reduced), LinkRule(d), d), 1),
         brute_force.clusters(frame, d),
     )
-    assert growth.squares[1] == sum(len(places) ** 2 for places, axes in expected if not axes)
+    assert growth.squares[1] == sum(len(places) ** 2 for places, loops in expected if not loops)
     is_open = set(np.flatnonzero(~np.array(box.periodic)))
     assert (
         set(np.flatnonzero(growth.crossed[1])) & is_open == brute_force.crossed(frame, expected, d) & is_open

@@ -32,7 +32,7 @@ def expected(ranges, kept=slice(None), sides=(20.0, 20.0), periodic=False):
     boxes = [Box(side * np.eye(2), (periodic,) * 2, np.zeros(2)) for side in sides]
     frames = [Frame(0.2 * points[kept], box) for points, box in zip(PIXELS, boxes, strict=True)]
     sizes = np.array(
-        [len(places) for f in frames for places, axes in brute_force.clusters(f, ranges) if not axes]
+        [len(places) for f in frames for places, loops in brute_force.clusters(f, ranges) if not loops]
     )
     return pytest.approx(sizes @ sizes / sizes.sum())
 

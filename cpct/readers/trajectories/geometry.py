@@ -38,8 +38,9 @@ class Geometry:
         columns = first.positions.shape[1]
         points = np.vstack([s.positions for s in opening if s.positions.shape[1] == columns])
         points = points if np.isfinite(points).all() else points[np.isfinite(points).all(axis=1)]
-        # So few particles lie in a plane whatever their dimension.
-        spread = sorted(_spread_axes(points)) if len(points) > columns else []
+        # So few places lie in a plane whatever their dimension, however many frames repeat them.
+        places = len(points) if len(first.positions) > columns else len(np.unique(points, axis=0))
+        spread = sorted(_spread_axes(points)) if places > columns else []
         along = first.directions if first.spans is None else first.spans
         if spread and along is not None:  # rods fill a direction in which their centres do not differ
             both_ways = np.nan_to_num(np.vstack([along, -along])[:, :columns], posinf=0.0, neginf=0.0)
