@@ -11,6 +11,7 @@ import typer
 from cpct.cli.options import AsJson, Directory, Quiet, Settings, check_one_output, required
 from cpct.cli.runs import run_and_report
 from cpct.config.document import Document, is_config, load_document
+from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine import packing
 from cpct.machine.paths import in_natural_order
@@ -18,10 +19,15 @@ from cpct.machine.source import STDIN
 
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "p", "pp"), True)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "ff", "none"), False)
+_ANY_COORDINATION = 1000  # stands for an open end
 
 
 def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text)
+
+
+def _of_links(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Chemical links")
 
 
 def analyze(
@@ -65,6 +71,28 @@ def analyze(
     ] = None,
     dimension: Annotated[int | None, _option("Default: that of the space which the particles fill.")] = None,
     form: Annotated[str | None, _option("Default: by the content.", "--format")] = None,
+    links: Annotated[str | None, _of_links("distance, hydrogen-bond, bridge or bonds.")] = None,
+    angle: Annotated[
+        float | None, _of_links("Hydrogen bonds: the widest angle H-donor-acceptor. Default: 30.")
+    ] = None,
+    donors: Annotated[list[str] | None, _of_links("By element, name or type. Default: N,O,F.")] = None,
+    acceptors: Annotated[list[str] | None, _of_links("Default: N,O,F.")] = None,
+    hydrogens: Annotated[list[str] | None, _of_links("Default: H.")] = None,
+    centers: Annotated[list[str] | None, _of_links("Bridges: the atoms that are linked, such as Si.")] = None,
+    via: Annotated[list[str] | None, _of_links("The atoms that they share, such as O.")] = None,
+    shared: Annotated[int | None, _of_links("How many of those at least: 2 for edges. Default: 1.")] = None,
+    coordination: Annotated[
+        str | None, _of_links("Keep the centres with so many, such as 4, 5:6 or 5:")
+    ] = None,
+    bonds: Annotated[
+        list[str] | None, _of_links("Bonds: a LAMMPS dump local, a GSD or a topology that lists them.")
+    ] = None,
+    bond_columns: Annotated[
+        str | None, _of_links("The dump's two columns of ids, by name or number. Default: the last two.")
+    ] = None,
+    network: Annotated[
+        bool, _option("Also write each frame's links and units, as links.csv and units.csv.", "--network")
+    ] = False,
     set_: Settings = None,
     out: Directory = None,
     as_json: AsJson = False,
@@ -91,10 +119,51 @@ def analyze(
         "system.shell": shell,
         "system.dimension": dimension,
     }
-    document = _document(files).with_values(
-        {key: value for key, value in values.items() if value is not None}
-    )
-    run_and_report("analyze", document.with_settings(set_ or ()), out, as_json, quiet)
+    by_kind: dict[str, dict[str, Any]] = {
+        "hydrogen-bond": {
+            "angle": angle,
+            "donors": _words(donors),
+            "acceptors": _words(acceptors),
+            "hydrogens": _words(hydrogens),
+        },
+        "bridge": {
+            "centers": _words(centers),
+            "via": _words(via),
+            "shared": shared,
+            "coordination": _coordination(coordination),
+        },
+        "bonds": {"file": in_natural_order(bonds) if bonds else None, "columns": _bond_columns(bond_columns)},
+    }
+    document = _document(files).with_values(_given(values | _link_values(links, by_kind)))
+    document = document.with_settings(set_ or ())
+    if network:
+        formats = validate(document.tables).output.formats
+        document = document.with_values({"output.formats": list(dict.fromkeys([*formats, "network"]))})
+    run_and_report("analyze", document, out, as_json, quiet)
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _link_values(kind: str | None, by_kind: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """An option of one kind implies it."""
+    implied = next((name for name, keys in by_kind.items() if _given(keys)), None)
+    values = {f"links.{key}": value for keys in by_kind.values() for key, value in keys.items()}
+    return values | {"links.kind": kind or implied}
+
+
+def _coordination(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    if not (ends := re.fullmatch(r"(\d{1,9})|(\d{0,9})[:,-](\d{0,9})", re.sub(r"[\s\[\]]", "", text))):
+        raise InputError(f"--coordination {text} cannot be used. Write a number, or the two ends: 5:6.")
+    return [int(ends[1] or ends[2] or 0), int(ends[1] or ends[3] or _ANY_COORDINATION)]
+
+
+def _bond_columns(text: str | None) -> list[str | int] | None:
+    names = [] if text is None else text.replace(",", " ").split()
+    return [int(name) if name.isdecimal() else name for name in names] or None
 
 
 def _document(files: list[str]) -> Document:

@@ -40,6 +40,7 @@ _BESIDE_AN_ESTIMATE = {
     "estimated_d_c": "true d_c, estimated",
 }
 _NOT_SHOWN = ("format", "version", "method", "exact", "sampling")
+_RARE = 0.005  # a share of the units that is not worth a line
 
 
 @functools.cache
@@ -118,13 +119,17 @@ def sparkline(values: Sequence[float], width: int = 48) -> str:
     return "|" + "".join(bars[round(height / top * (len(bars) - 1))] for height in heights) + "|"
 
 
+def _shares(shares: Sequence[float]) -> str:
+    return "\n".join(f"{count}: {share:.1%}" for count, share in enumerate(shares) if share >= _RARE)
+
+
 def show_summary(summary: Mapping[str, Any]) -> None:
     rows = [("method", f"{summary['method']} ({'exact' if summary['exact'] else 'not exact'})")]
     for key, value in summary.items():
         if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
             continue
-        # A threshold lacks d or the density, and has no S.
-        if value is None and None in (summary["d"], summary["density"]):
+        # A threshold lacks d or the density, and has no S. Most runs have no gel point.
+        if value is None and (None in (summary["d"], summary["density"]) or key.startswith("gel_")):
             continue
         if key.endswith(("error_estimate", "conductivity_bound")) and value is not None:
             text = f"{value:.1e}"
@@ -136,6 +141,8 @@ def show_summary(summary: Mapping[str, Any]) -> None:
             if key == "estimated_cluster_size" and value is None and summary["estimated_d_c"]:
                 text = "infinite (percolated)"
         rows.append((label, text))
+        if key == "links_per_particle" and "link_rule" in summary and value is not None:
+            rows.append(("units by their links", _shares(summary["links_distribution"])))
     show_table("", ("", ""), rows)
 
 

@@ -47,6 +47,29 @@ def along_axes(code: int, bits: int) -> tuple[int, int, int]:
     return x, y, (code - y) >> bits
 
 
+def separations(cells: Cells, links: Links) -> Array:
+    """From the first point of each link to the second; (links, 3)."""
+    vectors = np.empty((len(links.first), 3))
+    _separate(cells, links, vectors)
+    return vectors
+
+
+@kernel
+def _separate(cells: Cells, links: Links, out: Array) -> None:
+    for link in range(len(out)):
+        x, y, z = along_axes(links.image[link], IMAGE_BITS)
+        for axis in range(3):
+            shift = x * cells.vectors[0, axis] + y * cells.vectors[1, axis] + z * cells.vectors[2, axis]
+            out[link, axis] = (
+                cells.points[links.second[link], axis] + shift - cells.points[links.first[link], axis]
+            )
+
+
+def image_codes(boxes: Array) -> Array:
+    """Of displacements by whole boxes; (displacements, dimension)."""
+    return np.rint(boxes).astype(np.int64) @ (1 << IMAGE_BITS * np.arange(boxes.shape[1]))
+
+
 def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     """Cells at least `width` between their faces. Past an open face, a point joins the outermost cell."""
     count, dimension = len(positions), box.dimension

@@ -39,7 +39,7 @@ class ClusterSums(Sums):
         roots = np.flatnonzero((clusters.sizes > 0) & ~clusters.wraps)
         sizes, members = clusters.sizes[roots], int(clusters.sizes.sum())
         squares, largest = sizes.astype(float) ** 2, int(clusters.sizes.max(initial=0))
-        is_open, is_line = ~np.array(frame.box.periodic), frame.box.dimension == 1
+        is_open, is_line = ~np.array(frame.box.periodic), frame.box.dimension == 1 and not rule.chemistry
         return cls(
             frames=1,
             members=members,

@@ -42,11 +42,16 @@ class Clusters(NamedTuple):
     gyration: Array  # for a root, the squared radius of gyration
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
     wrapping_dimension: int  # the most independent directions in which one cluster wraps
-    degrees: Array  # for each member, in no particular order, its links with others or with its own images
+    degrees: Array  # for each member, in the order of their first points, its links with others or with its own images
 
     @property
     def links(self) -> int:
         return int(self.degrees.sum()) // 2
+
+    @property
+    def numbers(self) -> Array:
+        """Of each point's cluster, from 1 for the largest."""
+        return 1 + np.argsort(np.argsort(-self.sizes, kind="stable")).astype(np.int32)[self.labels]
 
 
 class Growth(NamedTuple):

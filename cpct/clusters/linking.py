@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from cpct.clusters.cells import Cells, Links, links, sort_into_cells
+from cpct.clusters.cells import Cells, Links, image_codes, links, sort_into_cells
+from cpct.clusters.chemistry.hydrogens import hydrogen_bonds
 from cpct.clusters.core_links import core_links
 from cpct.clusters.cores import CROSSING, particle_table
 from cpct.clusters.far_links import Search, far_links
 from cpct.clusters.network import Network
+from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
@@ -17,27 +19,50 @@ from cpct.numerics.compiled import kernel
 
 _SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and the last all smaller ones
 
-# All pairs in range and some more, with their distances.
+# The cells, and the batches of some pairs of their points.
 Candidates = tuple[Cells, Callable[[], Iterable[Links]]]
 
 
 def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | None = None) -> Network:
     """Up to this d, by default the rule's own. Kinds that do not link are left out.
 
-    The cores within `depth` of an open face are linked to it; by default, within d.
+    The cores within `depth` of an open face are linked to it; by default, within d. A chemical rule
+    takes the frame of its sites, from `chemistry/sites.py`.
     """
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
-    cells, candidates = (_between_cores if part.cores else _between_centres)(part, rule, reach)
+    is_listed = isinstance(rule.chemistry, Bridge | Bonds)
+    cells, pairs = _listed(part) if is_listed else _by_distance(part, rule, reach)
 
     def batches() -> Iterator[Links]:
-        are_all_links = rule.is_one_range and not part.cores
-        yield from candidates() if are_all_links else _in_range(candidates(), part, cells, rule, reach)
+        if isinstance(rule.chemistry, HydrogenBond):
+            yield from hydrogen_bonds(pairs(), part, cells, rule.chemistry.angle)
+        else:
+            yield from pairs()
         for axis, is_periodic in enumerate(part.box.periodic):
             if not is_periodic:
                 yield from near_the_faces(part, cells, axis, reach if depth is None else depth)
 
     return Network(part, kept, cells, reach, batches)
+
+
+def _listed(frame: Frame) -> Candidates:
+    """The frame's bonds, which hold at any d."""
+    assert frame.bonds is not None and frame.bond_vectors is not None
+    cells = sort_into_cells(frame.positions, frame.box, 0.0)
+    first, second = np.argsort(cells.order).astype(np.int32)[frame.bonds.T.copy()]
+    apart = (cells.points[second] - cells.points[first])[:, : frame.box.dimension]
+    bonds = Links(
+        first, second, np.zeros(len(first)), image_codes((frame.bond_vectors - apart) @ frame.box.inverse)
+    )
+    return cells, lambda: [bonds]
+
+
+def _by_distance(frame: Frame, rule: LinkRule, d: float) -> Candidates:
+    cells, candidates = (_between_cores if frame.cores else _between_centres)(frame, rule, d)
+    if rule.is_one_range and not frame.cores:
+        return cells, candidates
+    return cells, lambda: _in_range(candidates(), frame, cells, rule, d)
 
 
 def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:

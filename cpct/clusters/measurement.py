@@ -46,7 +46,7 @@ class FrameSums(Sums):
 @dataclass(frozen=True)
 class Measurement:
     curves: PairCurves
-    scan: Scan
+    scan: Scan | None  # None where d does not decide the links
     with_triples: bool = False  # for the kernel of the paper's closure
     conductor: Conductor | None = None
     # Those of each frame that is still held, so that the picture of the last one needs no second solve.
@@ -54,21 +54,24 @@ class Measurement:
 
     @property
     def rule(self) -> LinkRule:
-        return self.scan.rule
+        return self.curves.rule
 
     def count(self, frame: Frame, with_curves: bool = True) -> FrameSums:
         """The curves, the scan and the conduction cost far more than the clusters at d, and may be left out."""
-        scanned = self.scan.network(frame) if with_curves else None
+        scanned = self.scan.network(frame) if with_curves and self.scan else None
         network = scanned if scanned and scanned.d >= self.rule.d else link(frame, self.rule)
         clusters = find_clusters(network, self.rule.d if network is scanned else None)
         at_d, orientation = ClusterSums.of(network.frame, clusters, self.rule), OrientationSums.of(frame)
-        if scanned is None:
+        if not with_curves:
             return FrameSums(at_d, orientation)
         labels, own = -1 - np.arange(len(frame.positions), dtype=np.int32), np.empty_like(clusters.labels)
         own[network.cells.order] = clusters.labels
         labels[network.kept] = own
         triples = count_triples(network.cells, clusters, self.rule.d) if self.with_triples else None
-        pairs, scan = self.curves.count(frame, labels), self.scan.count(scanned)
+        pairs, scan = (
+            self.curves.count(frame, labels),
+            self.scan.count(scanned) if self.scan and scanned else None,
+        )
         return FrameSums(at_d, orientation, pairs, scan, triples, self._conduction(frame, network))
 
     def _conduction(self, frame: Frame, network: Network) -> "ConductionSums | None":
@@ -80,8 +83,10 @@ class Measurement:
         return ConductionSums.of(network.frame, currents, self.conductor)
 
     def estimate(self, sums: FrameSums) -> dict[str, Any]:
-        assert sums.pairs and sums.scan
-        values = self.curves.estimate(sums.pairs) | sums.clusters.statistics() | self.scan.estimate(sums.scan)
+        assert sums.pairs
+        values = self.curves.estimate(sums.pairs) | sums.clusters.statistics()
+        if self.scan and sums.scan:
+            values |= self.scan.estimate(sums.scan)
         if sums.orientation:
             values |= sums.orientation.statistics()
         if sums.conduction:
@@ -108,7 +113,7 @@ class Measurement:
         by_size = {"size": np.arange(1, len(values["fraction"]) + 1)} | {
             name: values[name] for name in _BY_SIZE
         }
-        tables = {"clusters": by_size, "percolation": self.scan.table(values)}
+        tables = {"clusters": by_size} | ({"percolation": self.scan.table(values)} if self.scan else {})
         arrays = {name: values[name] for name in _ARRAYS if name in values}
         scalars = {name: value for name, value in values.items() if np.ndim(value) == 0}
         scalars |= {name: values[name].tolist() for name in _LISTS}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Cells, Links, empty_links
+from cpct.clusters.cells import Cells, Links, empty_links, image_codes
 from cpct.model.frame import Frame
 from cpct.numerics import Array
 
@@ -56,12 +56,11 @@ class Network:
         firsts = firsts.astype(np.int32)
         # The frame holds each molecule in one piece, and the cells have wrapped it into the box.
         moved = self.frame.positions[order] - box.origin - self.cells.points[:, : box.dimension]
-        weights = 1 << IMAGE_BITS * np.arange(box.dimension)
-        codes = np.rint(moved @ box.inverse).astype(np.int64) @ weights
+        codes = image_codes(moved @ box.inverse)
         loops = np.empty((0, 1 + box.dimension), np.int64) if self.frame.loops is None else self.frame.loops
         loops = loops[np.isin(loops[:, 0], numbers)]
         endless = firsts[np.searchsorted(numbers, loops[:, 0])]
-        to_themselves = Links(endless, endless, np.zeros(len(loops)), loops[:, 1:] @ weights)
+        to_themselves = Links(endless, endless, np.zeros(len(loops)), image_codes(loops[:, 1:]))
         return Molecules(firsts[own], codes - codes[firsts[own]], to_themselves)
 
     def within_molecules(self) -> Links | None:

@@ -41,7 +41,9 @@ class PairCurves:
     rule: LinkRule
     edges: Array  # of the bins in which the curves are reported
     density: float | None = None  # by which g is normalised; by default each frame's own
-    names: tuple[str, ...] = ()  # of the first kinds, whose partial curves are wanted
+    names: tuple[
+        str, ...
+    ] = ()  # of the first kinds, whose partial curves are wanted unless the name is empty
 
     def count(self, frame: Frame, labels: Array) -> PairSums:
         """Past half the box, nothing is counted. Particles with the same label are connected."""
@@ -92,7 +94,7 @@ class PairCurves:
             "p_conn": np.where(is_linked, 1.0, sums.connected / sums.pairs) + 0 * ideal,
             "nnd2": sums.second / centres,
         }
-        for i, j in itertools.combinations_with_replacement(range(len(self.names)), 2):
+        for i, j in itertools.combinations_with_replacement(np.flatnonzero(list(map(len, self.names))), 2):
             assert sums.partial is not None and sums.partial_ideal is not None
             apart, connected = sums.partial[i, j] / sums.partial_ideal[i, j] + 0 * ideal
             values[partial_name("g", self.names[i], self.names[j])] = apart + connected

@@ -22,8 +22,6 @@ def portrait(
     """Each cluster in one piece, numbered from 1 for the largest."""
     frame, box = network.frame, network.frame.box
     clusters = find_clusters(network)
-    rank = np.empty(network.size, np.int32)
-    rank[np.argsort(-clusters.sizes, kind="stable")] = np.arange(1, network.size + 1)
     wraps = clusters.wraps[clusters.labels]
     places = np.where(wraps[:, None], network.cells.points, clusters.places)[:, : box.dimension] + box.origin
     rows = np.argsort(network.cells.order)
@@ -42,7 +40,7 @@ def portrait(
             extras["frame_backbone"] = currents.on_the_backbone[particles]
     return extras | {
         "frame_positions": places[rows],
-        "frame_cluster": rank[clusters.labels[rows]],
+        "frame_cluster": clusters.numbers[rows],
         "frame_size": clusters.sizes[clusters.labels[rows]],
         "frame_wraps": wraps[rows],
         "frame_kind": kinds[rows],

@@ -37,6 +37,11 @@ class Series:
     def blocks(self) -> list[FrameSums]:
         return self._blocks.sums
 
+    @property
+    def members(self) -> float:
+        """Of a frame, on average."""
+        return sum(block.clusters.members for block in self.blocks) / self.frames
+
     def table(self) -> Columns:
         rows = np.reshape(self._rows, (self.frames, -1))
         index, step, members, finite, squares, largest, links, directions, other_squares = rows.T

@@ -17,7 +17,8 @@ from cpct.machine.source import STDIN, encoding_of, open_source, peek
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
 _OPENS_A_SECTION = re.compile(
-    r"^\s*(\[\s*(system|trajectory)\s*\]|(system|trajectory)\.\w+\s*=)", re.IGNORECASE | re.MULTILINE
+    r"^\s*(\[\s*(system|trajectory|links)\s*\]|(system|trajectory|links)\.\w+\s*=)",
+    re.IGNORECASE | re.MULTILINE,
 )
 # Outside quotes, a no-break space pasted from a web page and DOS's end-of-file mark count as spaces.
 _QUOTED_OR_STRAY = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0|\x1a""")

@@ -7,6 +7,7 @@ import msgspec
 
 from cpct.config.entries import Pair, Species
 from cpct.errors import InputError
+from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
@@ -88,7 +89,7 @@ class Trajectory(Section, frozen=True):
     topology: str | None = None
     format: str = "auto"  # or a name in the readers' table of formats
     types: tuple[str | int, ...] | None = None
-    unit: Literal["particle", "molecule"] = "particle"
+    unit: Literal["auto", "particle", "molecule"] = "auto"
     start: int = 0
     stop: int | None = None
     step: Count = 1
@@ -142,7 +143,7 @@ class Slurm(Section, frozen=True):
 
 class Output(Section, frozen=True):
     directory: str | None = None
-    formats: tuple[Literal["csv", "npz", "xyz", "png", "pdf", "svg"], ...] = ("csv", "npz")
+    formats: tuple[Literal["csv", "npz", "xyz", "network", "png", "pdf", "svg"], ...] = ("csv", "npz")
 
 
 class Config(Section, frozen=True):
@@ -152,6 +153,7 @@ class Config(Section, frozen=True):
     grid: Grid = msgspec.field(default_factory=Grid)
     input: Input = msgspec.field(default_factory=Input)
     trajectory: Trajectory | None = None
+    links: AnyLinks | None = None
     species: tuple[Species, ...] | None = None
     sizes: Sizes | None = None
     shape: Shape | None = None
@@ -179,6 +181,11 @@ class Config(Section, frozen=True):
     @property
     def entries(self) -> tuple[Species | Pair, ...]:
         return (*(self.species or ()), *(self.pair or ()))
+
+    @property
+    def chemistry(self) -> Chemistry | None:
+        """The rule of [links], unless that is the distance."""
+        return None if isinstance(self.links, Distance) else self.links
 
     def shape_of(self, species: Species | None) -> Shape:
         return (species and species.shape) or self.shape or SPHERE
@@ -214,6 +221,7 @@ FILE_KEYS = (
     "trajectory.file",
     "trajectory.topology",
     "trajectory.box",
+    "links.file",
 )
 
 

@@ -24,16 +24,14 @@ _TYPE_NAMES = {
     "array": "a list",
     "object": "a table",
 }
-_DEFAULT_KINDS = {"field": "walls", "conduction": "contact"}
-_LISTS = (
-    "jumps",
-    "formats",
-    "types",
-    "box",
-    "periodic",
-    "scale",
-    "groups",
-)  # keys whose single value may stand without brackets
+_DEFAULT_KINDS = {"field": "walls", "conduction": "contact", "links": "distance"}
+# The keys whose single value may stand without brackets.
+_LISTS = {
+    "input": ("jumps",),
+    "output": ("formats",),
+    "trajectory": ("file", "types", "box", "periodic", "scale", "groups"),
+    "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
+}
 _REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # by some kinds of potential
 _LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
 
@@ -198,7 +196,7 @@ def _checked_value(section: str, key: str, value: Any, words: list[str] | None) 
         return int(value)
     if key == "box" and isinstance(value, str):  # the path of a table
         return value
-    is_list = isinstance(value, list) or key in _LISTS or (section, key) == ("trajectory", "file")
+    is_list = isinstance(value, list) or key in _LISTS.get(section, ())
     return items if is_list else items[0]
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -115,6 +115,13 @@ class Cores(NamedTuple):
         return self.extents * np.where(self.forms == DISC, across, along)
 
 
+class Hydrogens(NamedTuple):
+    """Those that sit on a donor, in the order of their donors."""
+
+    donors: Array
+    vectors: Array  # (hydrogens, 3), also in 2D: from the donor
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     positions: Array  # (particles, dimension); they need not lie inside the box
@@ -124,17 +131,38 @@ class Frame:
     molecules: Array | None = None
     # (loops, 1 + dimension): a molecule that is bonded to an image of itself, and the boxes to that image
     loops: Array | None = None
-    bonds: Array | None = None  # (bonds, 2): the chemical ones, each of which joins nearest images
+    bonds: Array | None = None  # (bonds, 2): the chemical ones
     radii: Array | None = None  # (particles,)
     cores: Cores | None = None  # None if all are points
+    ids: Array | None = None  # (particles,): by which the user knows them
+    # What chemical links need.
+    roles: Array | None = None  # (particles,): the bits of `model/chemistry.py`
+    hydrogens: Hydrogens | None = None
+    bond_vectors: Array | None = (
+        None  # (bonds, dimension): where the bonds are the links, from first to second
+    )
 
     def only(self, kept: Array) -> "Frame":
         """The particles of this mask. A molecule stays in one piece, also where its bonds are lost."""
-        kinds, molecules, radii = (
-            None if column is None else column[kept] for column in (self.kinds, self.molecules, self.radii)
-        )
-        bonds = self.bonds
-        if bonds is not None:
-            bonds = (np.cumsum(kept) - 1)[bonds[kept[bonds].all(axis=1)]]
-        cores = self.cores and self.cores.taken(kept)
-        return Frame(self.positions[kept], self.box, kinds, molecules, self.loops, bonds, radii, cores)
+        rows, columns = np.cumsum(kept) - 1, {name: getattr(self, name) for name in _PER_PARTICLE}
+        changes = {name: column[kept] for name, column in columns.items() if column is not None}
+        if self.bonds is not None:
+            is_whole = kept[self.bonds[:, 0]] & kept[self.bonds[:, 1]]
+            changes["bonds"] = rows[self.bonds[is_whole]]
+            changes["bond_vectors"] = None if self.bond_vectors is None else self.bond_vectors[is_whole]
+        if self.hydrogens:
+            donors, vectors = self.hydrogens
+            changes["hydrogens"] = Hydrogens(rows[donors[kept[donors]]], vectors[kept[donors]])
+        return replace(self, cores=self.cores and self.cores.taken(kept), **changes)
+
+    def having(self, role: int) -> Array:
+        assert self.roles is not None
+        return self.roles & role > 0
+
+    def nearest_vectors(self, pairs: Array) -> Array:
+        """From the first particle of each pair to the nearest image of the second."""
+        apart = self.positions[pairs[:, 1]] - self.positions[pairs[:, 0]]
+        return apart + self.box.nearest_images(apart) @ self.box.vectors
+
+
+_PER_PARTICLE = ("positions", "kinds", "molecules", "radii", "ids", "roles")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpct.model.chemistry import Chemistry
 from cpct.model.frame import Frame
 from cpct.numerics import Array
 
@@ -24,7 +25,8 @@ class LinkRule:
     """Particles of the kinds i and j are linked below the distance offsets[i, j] + d·ratios[i, j].
 
     A scan or a threshold varies d. Without the matrices, d is the range of every pair. With a
-    `diameter`, each particle adds to its ranges what its own radius has over half of that.
+    `diameter`, each particle adds to its ranges what its own radius has over half of that. With a
+    `chemistry`, these ranges are one condition of its links; for listed bonds, d is only the depth of open faces.
     """
 
     d: float
@@ -32,6 +34,7 @@ class LinkRule:
     offsets: Array | None = None
     counted: Array | None = None  # (kinds,): false for a kind that is left out of the clusters
     diameter: float | None = None
+    chemistry: Chemistry | None = None
 
     @property
     def is_one_range(self) -> bool:
@@ -65,7 +68,7 @@ class LinkRule:
     @property
     def always_linked(self) -> float:
         """The distance below which any pair is linked."""
-        return float(self.ranges(self.d).min()) - (self.diameter or 0.0)
+        return 0.0 if self.chemistry else float(self.ranges(self.d).min()) - (self.diameter or 0.0)
 
     def largest_d(self, distance: float, frame: Frame) -> float:
         """The d at which the longest range in this frame is this distance."""

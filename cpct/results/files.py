@@ -32,7 +32,11 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
-_COUNTS = ("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension")
+_NETWORK = ("links", "units")  # the tables of that format
+_COUNTS = (
+    *("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension"),
+    *("unit", "cluster", "source", "target", "na", "nb", "nc", "source_atom", "target_atom"),
+)
 _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 
 Tables = Mapping[str, Columns]
@@ -46,10 +50,12 @@ def file_names(curves: Collection[str], tables: Collection[str], formats: Collec
             names.append(CURVES)
         if "x" in curves:
             names.append(PROFILE)
-        names += [f"{name}.csv" for name in tables]
+    names += [f"{name}.csv" for name in tables if "csv" in formats or name in _NETWORK]
     if "npz" in formats:
         names.append(ARCHIVE)
-    if "xyz" in formats and "percolation" in tables:  # only counted clusters have a frame to show
+    if "xyz" in formats and {"percolation", "frames"} & set(
+        tables
+    ):  # only counted clusters have a frame to show
         names.append(FRAME)
     if curves:
         names += [f"curves.{suffix}" for suffix in FIGURE_FORMATS if suffix in formats]

@@ -90,7 +90,7 @@ METHODS = (
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "loading.estimated", "density"),
     Method("threshold", "branching",     Start.SHAPES,    (2, 3), "defaults.none",      "loading.of_shapes", "density"),
 
-    Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "analyze.defaults", "analyze.count"),
+    Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "opening.defaults", "analyze.count"),
 )
 # fmt: on
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))

@@ -13,6 +13,7 @@ from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.model.potentials import Ideal
 from cpct.model.state import State
+from cpct.runs.chemistry import check_links
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, choose
 from cpct.runs.problem import Problem
@@ -25,6 +26,7 @@ _NO_RANGE = "system.d is missing. Add the range below which two particles are li
 def settle(command: str, document: Document, frames: Iterable[Any] | None = None) -> tuple[Problem, Method]:
     """`frames` take the place of a trajectory's file."""
     config = validate(document.tables)
+    check_links(command, config)
     if command == "analyze":
         return _of_a_trajectory(document, config, open_trajectory(config, frames))
     config.system.check_range(config.has_shapes)

@@ -42,6 +42,8 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
         notes.append(
             "[conduction] is ignored here; `cpct simulate` and `cpct analyze` give the conductivity."
         )
+    if "network" in problem.config.output.formats and problem.command != "analyze":
+        notes.append("The output format 'network' is ignored here; `cpct analyze` writes it.")
     return {
         "format": FORMAT,
         "version": __version__,

@@ -275,7 +275,7 @@ def test_h5md_with_groups_bonds_and_particles_that_come_and_go():
         opened()
     check(opened(groups=("B",)), vectors=UPRIGHT, points=POINTS[:, 4:])
     check(both := opened(groups=("A", "B")), vectors=UPRIGHT)
-    frame, _, step, _ = both.opening[1]
+    frame, _, step, *_ = both.opening[1]
     assert (both.names, step, frame.bonds.tolist(), frame.box.periodic) == (
         ("A", "B"),
         50,

@@ -110,6 +110,7 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     unwanted = (
         *(() if request.wants_molecules else _OF_MOLECULES),
         *(() if request.wants_axes else _OF_SHAPES),
+        *(() if request.wants_masses else ("mass",)),
     )
     roles = _with_shapes(names, roles, request, place)
     size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
@@ -179,6 +180,7 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "ids": numbers.get("id"),
         "groups": Groups(numbers["mol"], "molecule ids", zero_may_be_none=True) if "mol" in numbers else None,
         "radii": numbers["diameter"] / 2 if "diameter" in numbers else numbers.get("radius"),
+        "masses": numbers.get("mass"),
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
     }

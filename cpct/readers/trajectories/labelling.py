@@ -31,20 +31,20 @@ class Labelling:
             return cls(None, ())
         if not fitting:
             unknown = sorted(asked.difference(*known.values())) or sorted(asked)
-            listed = "; ".join(f"{key}: {abridge(_sorted(words), 40)}" for key, words in known.items())
+            listed = "; ".join(f"{key}: {abridge(in_order(words), 40)}" for key, words in known.items())
             remedy = (
                 f"Choose from one list of {listed}."
                 if known
                 else "It has no names; give trajectory.topology."
             )
             raise InputError(f"The trajectory has no type '{unknown[0]}'. {remedy}")
-        names = tuple(dict.fromkeys(wanted or [*named, *_sorted(known[fitting[0]])]))
+        names = tuple(dict.fromkeys(wanted or [*named, *in_order(known[fitting[0]])]))
         if left_out := asked.difference(names):
             raise InputError(
                 f"The config speaks of the type '{min(left_out)}', which trajectory.types leaves out. Add it."
             )
-        _say_if_others_differ(opening[0], fitting, _sorted(asked), remarks)
-        return cls(fitting[0], names if wanted else tuple(_sorted(names)))
+        _say_if_others_differ(opening[0], fitting, in_order(asked), remarks)
+        return cls(fitting[0], names if wanted else tuple(in_order(names)))
 
     def kinds(self, snapshot: Snapshot) -> Array | None:
         """Each particle's place among the names; one past them for any other."""
@@ -70,6 +70,6 @@ def _say_if_others_differ(snapshot: Snapshot, keys: list[str], asked: list[str],
             )
 
 
-def _sorted(words: Iterable[str]) -> list[str]:
+def in_order(words: Iterable[str]) -> list[str]:
     """With 2 before 10."""
     return sorted(words, key=lambda word: re.sub(r"\d+", lambda digits: digits[0].zfill(20), word))

@@ -15,12 +15,11 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
 from cpct.numerics import Array
-from cpct.readers.trajectories.snapshot import Groups, Remarks, Snapshot
+from cpct.readers.trajectories.snapshot import LONGEST_BOND, Groups, Remarks, Snapshot
 
 # Of the box. A step from atom to atom that is longer may have gone to the wrong image, and a molecule
 # with a wider hole in it is torn.
 _LONGEST_STEP = 0.25
-_LONGEST_BOND = 0.45  # of the box: random pairs of atoms reach this, and bonds do not
 _FREE = 2.0  # times the longest step within a molecule: atoms that are usually further apart form none
 _MANY_STEPS = 10  # in one molecule: if most of so many are long, that is no chance
 _NO_PAIRS = np.empty((0, 2), np.int64)
@@ -59,7 +58,7 @@ class Molecules:
             return replace(frame, molecules=np.empty(0, np.int32))
         listed = [pairs for pairs in (snapshot.bonds, snapshot.ties) if pairs is not None]
         bonds = _Joins.nearest(frame, np.vstack([_NO_PAIRS, *listed]))
-        if bonds.lengths.max(initial=0.0) > _LONGEST_BOND * box.shortest_period:
+        if bonds.lengths.max(initial=0.0) > LONGEST_BOND * box.shortest_period:
             self._remarks.warn(
                 "Some bonds are about half as long as the box, or longer. Check that the topology has its atoms in "
                 "the order of the frames."

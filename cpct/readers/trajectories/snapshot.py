@@ -10,6 +10,8 @@ import numpy as np
 from cpct.config.sections import Trajectory
 from cpct.numerics import Array
 
+LONGEST_BOND = 0.45  # of the box: random pairs of atoms reach this, and bonds do not
+
 
 class Remarks:
     """What there is to tell the user. However many frames give cause for a remark, it stands once."""
@@ -37,6 +39,7 @@ class Request:
     wants_radii: bool = False
     remarks: Remarks = field(default_factory=Remarks)
     wants_axes: bool = False
+    wants_masses: bool = False
 
 
 class Labels(NamedTuple):
@@ -91,6 +94,7 @@ class Snapshot:
     ties: Array | None = None  # as bonds, but not chemical: a rigid body's centre and its particles
     unwrapped: Array | None = None  # the positions, never folded into the box
     radii: Array | None = None
+    masses: Array | None = None
     directions: Array | None = None  # of the axes of rods or platelets; they need not be unit vectors
     quaternions: Array | None = None  # (particles, 4), with the scalar first
     lengths: Array | None = None  # of rods; for platelets their diameters
@@ -101,6 +105,17 @@ class Snapshot:
     @functools.cached_property
     def order(self) -> Array:
         return np.arange(len(self.positions)) if self.ids is None else np.argsort(self.ids, kind="stable")
+
+    @property
+    def serials(self) -> Array:
+        """The ids, or else the numbers of the rows from 1."""
+        return np.arange(1, len(self.positions) + 1) if self.ids is None else self.ids
+
+    def rows_of(self, serials: Array) -> Array:
+        """−1 for one that is not there."""
+        known, rows = np.append(self.serials[self.order], np.inf), np.append(self.order, -1)
+        places = np.searchsorted(known, serials)
+        return np.where(known[places] == serials, rows[places], -1)
 
     def taken(self, rows: Array) -> "Snapshot":
         """These rows, with the bonds among them."""
@@ -120,7 +135,17 @@ class Snapshot:
         )
 
 
-_PER_PARTICLE = ("positions", "ids", "unwrapped", "radii", "directions", "quaternions", "lengths", "spans")
+_PER_PARTICLE = (
+    "positions",
+    "ids",
+    "unwrapped",
+    "radii",
+    "masses",
+    "directions",
+    "quaternions",
+    "lengths",
+    "spans",
+)
 _PAIRS = ("bonds", "ties")
 
 

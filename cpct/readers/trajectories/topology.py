@@ -15,9 +15,8 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 
 class Topology:
     def __init__(self, path: str, request: Request) -> None:
-        own = Request(
-            Trajectory(where=request.settings.where), None, True, request.wants_radii, request.remarks
-        )
+        settings = Trajectory(where=request.settings.where)
+        own = replace(request, settings=settings, dimension=None, wants_molecules=True, wants_axes=False)
         files, snapshot = Files([path], own, needs_frames=False), None
         with contextlib.closing(files.loads()) as loads, contextlib.suppress(CutShortError):
             snapshot = next((load() for load in loads), None)
@@ -61,6 +60,7 @@ class Topology:
             bonds=snapshot.bonds if has_bonds or atoms.bonds is None else atoms.bonds,
             ties=atoms.ties if snapshot.ties is None else snapshot.ties,
             radii=atoms.radii if snapshot.radii is None else snapshot.radii,
+            masses=atoms.masses if snapshot.masses is None else snapshot.masses,
             values={**values, **snapshot.values},
             columns=(*snapshot.columns, *atoms.columns),
         )

@@ -10,15 +10,19 @@ import numpy as np
 from cpct.config.sections import Config, Trajectory
 from cpct.errors import InputError
 from cpct.machine.source import Provenance
+from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.readers.trajectories.arrays import from_arrays
+from cpct.readers.trajectories.bond_file import BondFile
+from cpct.readers.trajectories.bond_links import BondLinks, within_molecules
 from cpct.readers.trajectories.box_table import BoxTable
 from cpct.readers.trajectories.boxes import vectors_of
 from cpct.readers.trajectories.cores import CoreReader
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry, warn_of_the_filling
 from cpct.readers.trajectories.labelling import Labelling
+from cpct.readers.trajectories.roles import Roles
 from cpct.readers.trajectories.selection import inside, scaled
 from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
 from cpct.readers.trajectories.topology import Topology
@@ -31,6 +35,7 @@ class Numbered(NamedTuple):
     number: int  # in the whole trajectory, from 0
     step: float
     place: str
+    edges: Array  # of the box as it was given; the frame's is the least tilted one
 
 
 class _Prepared(NamedTuple):
@@ -53,17 +58,19 @@ class OpenTrajectory:
             raise InputError('The config names no trajectory. Add [trajectory] with file = "a path".')
         self._remarks = remarks = Remarks()
         wants_axes = bool(config.shape) or config.has_shapes
+        chemistry, self._wants_ids = config.chemistry, "network" in config.output.formats
+        wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
+        wants_masses = isinstance(chemistry, HydrogenBond | Bridge)
         request = Request(
-            settings, config.system.dimension, settings.unit == "molecule", wants_radii, remarks, wants_axes
+            settings, config.system.dimension, wants_molecules, wants_radii, remarks, wants_axes, wants_masses
         )
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request) if settings.topology else None
         self._boxes = BoxTable(settings.box, remarks) if isinstance(settings.box, str) else None
-        self._molecules = None
-        if request.wants_molecules:
-            from cpct.readers.trajectories.molecules import Molecules  # SciPy loads slowly
-
-            self._molecules = Molecules(remarks)
+        self._bond_links = BondLinks(remarks) if isinstance(chemistry, Bonds) else None
+        self._bond_file = None
+        if isinstance(chemistry, Bonds) and chemistry.file:
+            self._bond_file = BondFile(chemistry.file, chemistry.columns, request)
         snapshots = self._files.chosen() if given is None else from_arrays(given, request)
         self._rest = itertools.starmap(self._prepared, snapshots)
 
@@ -75,7 +82,20 @@ class OpenTrajectory:
         if config.species:  # in their order
             names = dict.fromkeys([*(entry.name for entry in config.species), *self.names])
             self._labelling = replace(self._labelling, names=tuple(names))
-        self._cores = CoreReader(config, self.names, self._geometry, remarks)
+        self._cores = None if chemistry else CoreReader(config, self.names, self._geometry, remarks)
+        first = next(entry.snapshot for entry in opening if len(entry.snapshot.positions))
+        self._roles = (
+            Roles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
+        )
+        self.unit, self._molecules = settings.unit, None
+        if self.unit == "auto":
+            self.unit = (
+                "molecule" if isinstance(chemistry, HydrogenBond) and _has_molecules(first) else "particle"
+            )
+        if self.unit == "molecule":
+            from cpct.readers.trajectories.molecules import Molecules  # SciPy loads slowly
+
+            self._molecules = Molecules(remarks)
         self.opening = [self._numbered(entry) for entry in opening]
         warn_of_the_filling(self.opening[-1].frame, remarks)
 
@@ -86,6 +106,11 @@ class OpenTrajectory:
     @property
     def dimension(self) -> int:
         return len(self._geometry.axes)
+
+    @property
+    def is_a_cure(self) -> bool:
+        """Whether the bonds that are its links have changed so far."""
+        return bool(self._bond_links and self._bond_links.have_changed)
 
     @property
     def progress(self) -> float:
@@ -101,8 +126,16 @@ class OpenTrajectory:
 
     @property
     def provenance(self) -> dict[str, Provenance]:
-        files = self._files.provenance
-        found = {f"trajectory.file{f'[{i}]' if len(files) > 1 else ''}": file for i, file in enumerate(files)}
+        lists = {
+            "trajectory.file": self._files.provenance,
+            "links.file": self._bond_file and self._bond_file.provenance,
+        }
+        found = {
+            f"{key}[{i}]" if len(files) > 1 else key: file
+            for key, files in lists.items()
+            if files
+            for i, file in enumerate(files)
+        }
         others = {"trajectory.topology": self._topology, "trajectory.box": self._boxes}
         return found | {key: file.provenance for key, file in others.items() if file is not None}
 
@@ -119,6 +152,8 @@ class OpenTrajectory:
             yield numbered
         if self._boxes and self._files.frames is not None:
             self._boxes.warn_of_spare_rows(self._files.frames + len(self._files.cuts))
+        if self._bond_file and self._files.frames is not None and not self._files.cuts:
+            self._bond_file.check_the_count(self._files.frames)
 
     def _first_snapshots(self) -> list[_Prepared]:
         found, particles = [], 0
@@ -140,6 +175,8 @@ class OpenTrajectory:
         settings, columns = self.settings, snapshot.positions.shape[1]
         if self._topology:
             snapshot = self._topology.applied(snapshot)
+        if self._bond_file:
+            snapshot = self._bond_file.applied(number, snapshot)
         kept = inside(snapshot, settings.where) if settings.where else None
         if settings.scale:
             snapshot = scaled(snapshot, settings.scale, self._remarks)
@@ -163,17 +200,33 @@ class OpenTrajectory:
             kinds,
             bonds=snapshot.bonds,
             radii=self._radii(snapshot),
-            cores=self._cores.cores(snapshot, kinds),
+            cores=self._cores.cores(snapshot, kinds) if self._cores else None,
+            ids=self._ids(snapshot) if self._wants_ids else None,
         )
+        if self._bond_links:
+            frame = self._bond_links.listed(frame, snapshot)
         if self._molecules:
+            unwrapped = self._geometry.unwrapped(snapshot, positions, box)
             frame = self._molecules.joined(
-                frame, snapshot, self._geometry.unwrapped(snapshot, positions, box)
+                frame, within_molecules(snapshot) if self._bond_links else snapshot, unwrapped
             )
         if self.settings.types and kinds is not None:
             kept = (kinds < len(self.names)) & (True if kept is None else kept)
-        if kept is not None:
+        if self._roles:
+            frame = replace(frame, roles=self._roles.of(snapshot, kept, frame.molecules))
+        elif kept is not None:
             frame = frame.only(kept)
-        return Numbered(frame, number, number if snapshot.step is None else snapshot.step, snapshot.place)
+        step = number if snapshot.step is None else snapshot.step
+        return Numbered(frame, number, step, snapshot.place, box.vectors)
+
+    def _ids(self, snapshot: Snapshot) -> Array:
+        ids = snapshot.serials
+        if (np.abs(ids) < 2**53).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
+            return ids.astype(np.int64)
+        self._remarks.warn(
+            "Some particles of a frame share an id, so the network numbers them by their rows, from 1."
+        )
+        return np.arange(1, len(ids) + 1)
 
     def _radii(self, snapshot: Snapshot) -> Array | None:
         if not self.has_radii:
@@ -184,3 +237,9 @@ class OpenTrajectory:
                 "system.shell, and for tunneling conduction.contact."
             )
         return snapshot.radii
+
+
+def _has_molecules(snapshot: Snapshot) -> bool:
+    """Programs that know none write one number for all."""
+    has_groups = snapshot.groups is not None and np.ptp(snapshot.groups.numbers) > 0
+    return has_groups or any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))

@@ -79,6 +79,10 @@ FORMATS = (
 # fmt: on
 
 
+def recognised(head: Head) -> Format | None:
+    return next((form for form in FORMATS if form.recognises(head)), None)
+
+
 def format_of(stream: Stream, request: Request) -> Format:
     wanted, by_name = request.settings.format.strip().lower(), {form.name: form for form in FORMATS}
     if wanted in by_name:
@@ -87,9 +91,8 @@ def format_of(stream: Stream, request: Request) -> Format:
         raise InputError(
             f"trajectory.format = '{wanted}' is not known. {suggest(wanted, ['auto', *by_name])}"
         )
-    for form in FORMATS:
-        if form.recognises(stream.head):
-            return form
+    if form := recognised(stream.head):
+        return form
     if request.settings.columns and stream.head.is_text:
         return by_name["table"]
     *titles, last = (form.title for form in FORMATS)

@@ -13,6 +13,7 @@ _ATOMS, _BONDS_WITH_HYDROGEN, _RESIDUES, _OTHER_BONDS = 0, 2, 11, 12  # among th
 _SECTIONS = (
     b"POINTERS",
     b"ATOM_NAME",
+    b"MASS",
     b"AMBER_ATOM_TYPE",
     b"RESIDUE_LABEL",
     b"RESIDUE_POINTER",
@@ -49,6 +50,7 @@ def read(stream: Stream, request: Request) -> Snapshots:
             "name": Labels.of(fields("ATOM_NAME", count)),
             "type": Labels.of(fields("AMBER_ATOM_TYPE", count)),
         }
+        masses = fields("MASS", count).astype(float) if request.wants_masses and "MASS" in sections else None
         residues = np.repeat(np.arange(len(starts)), np.diff(starts, append=count))
         if len(residues) != count or ((bonds < 0) | (bonds >= count)).any():
             raise ValueError
@@ -62,6 +64,7 @@ def read(stream: Stream, request: Request) -> Snapshots:
         np.empty((count, 0)),
         labels=labels,
         groups=Groups(residues, "residues"),
+        masses=masses,
         bonds=bonds if len(bonds) else None,
     )
     yield lambda: snapshot

@@ -45,7 +45,7 @@ class _Format(NamedTuple):
             with library.reporting(stream.name):
                 file = stack.enter_context(chemfiles.Trajectory(path, "r", library.title))
                 count = file.nsteps
-            frames = _Frames(file, self.has_names)
+            frames = _Frames(file, self)
             if self is TNG and count > 1 and not frames.can_be_read(count - 1, library):
                 count -= 1
                 request.remarks.warn(
@@ -81,8 +81,8 @@ def _check_the_blocks(path: str, name: str) -> None:
 
 
 class _Frames:
-    def __init__(self, file: Any, has_names: bool) -> None:
-        self.file, self.has_names = file, has_names
+    def __init__(self, file: Any, form: _Format) -> None:
+        self.file, self.form = file, form
         self.named: Snapshot | None = None  # an earlier frame, whose names take long to fetch
 
     def can_be_read(self, index: int, library: Library) -> bool:
@@ -100,22 +100,26 @@ class _Frames:
         snapshot = Snapshot(
             place, positions, float(frame.step), vectors, None, (True,) * 3 if vectors.any() else None
         )
-        if not self.has_names:
+        if not self.form.has_names:
             return snapshot
         if self.named is None or len(self.named.positions) != len(positions):
-            self.named = _with_names(snapshot, frame)
-        return replace(snapshot, labels=self.named.labels, groups=self.named.groups, bonds=self.named.bonds)
+            self.named = _with_names(snapshot, frame, self.form is TPR)
+        named = self.named
+        return replace(
+            snapshot, labels=named.labels, groups=named.groups, bonds=named.bonds, masses=named.masses
+        )
 
 
-def _with_names(snapshot: Snapshot, frame: Any) -> Snapshot:
-    atoms = [(atom.name, atom.type) for atom in frame.atoms]
+def _with_names(snapshot: Snapshot, frame: Any, has_masses: bool) -> Snapshot:
+    """Where a file has no masses, chemfiles guesses them."""
+    atoms = [(atom.name, atom.type, atom.mass) for atom in frame.atoms]
     names, numbers = np.full(len(atoms), "", object), np.full(len(atoms), -1)
     for number, residue in enumerate(frame.topology.residues):
         members = np.array(list(residue.atoms), np.int64)
         names[members], numbers[members] = residue.name, number
     columns = {
-        "name": [name for name, _ in atoms],
-        "type": [kind for _, kind in atoms],
+        "name": [name for name, _, _ in atoms],
+        "type": [kind for _, kind, _ in atoms],
         "residue": names.tolist(),
     }
     bonds = np.reshape(frame.topology.bonds, (-1, 2)).astype(np.int64)
@@ -124,4 +128,5 @@ def _with_names(snapshot: Snapshot, frame: Any) -> Snapshot:
         labels={key: Labels.of(words) for key, words in columns.items() if any(words)},
         groups=Groups(numbers, "residues") if (numbers >= 0).any() else None,
         bonds=bonds if len(bonds) else None,
+        masses=np.array([mass for _, _, mass in atoms]) if has_masses else None,
     )

@@ -202,7 +202,7 @@ class _Particles:
         """The lists name particles by their ids, or else by their rows."""
         lists = [(element, element.beside(self.position, index)) for element in self.pairs]
         named = [pairs[~_is_filled(element, pairs).any(axis=1)] for element, pairs in lists]
-        if not sum(map(len, named)):
+        if not named:
             return None
         bonds, known = np.vstack(named), np.arange(count) if ids is None else ids
         if not np.isin(bonds, known).all():

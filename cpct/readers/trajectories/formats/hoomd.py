@@ -27,7 +27,7 @@ def read(stream: Stream, request: Request) -> Snapshots:
         with _LIBRARY.reporting(stream.name):
             file = stack.enter_context(hoomd.open(path, "r"))
             # The library fills in what a file leaves out, such as diameters of 1.
-            count, written = len(file), set(file.file.find_matching_chunk_names("particles/"))
+            count, written = len(file), set(file.file.find_matching_chunk_names(""))
         yield from _LIBRARY.frames(stream, count, functools.partial(_snapshot, file, written, request))
 
 
@@ -64,7 +64,8 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         (True,) * size,
         {"type": Labels(tuple(particles.types), np.array(particles.typeid, np.int32))},
         groups=groups,
-        bonds=bonds if len(bonds) else None,
+        bonds=bonds if len(bonds) or "bonds/group" in written else None,  # a cure may start with none
+        masses=np.array(particles.mass, float) if "particles/mass" in written else None,
         ties=ties,
         unwrapped=positions + particles.image[:, :size] @ vectors if "particles/image" in written else None,
         radii=_radii(particles, written, request) if request.wants_radii else None,

@@ -118,9 +118,8 @@ def read(stream: Stream, request: Request) -> Snapshots:
     layout = columns.layout_of(names, roles, request, name)
     rows, (vectors, origin) = layout.parse(atoms, name, numbers), _box(header)
     snapshot = with_molecules(columns.snapshot_of(rows, layout, name, vectors=vectors, origin=origin), rows)
-    snapshot = replace(
-        snapshot, labels=_with_names(snapshot, sections), bonds=_bonds(*rows_of("bonds"), snapshot)
-    )
+    snapshot = replace(snapshot, labels=_with_names(snapshot, sections), masses=_masses(snapshot, sections))
+    snapshot = replace(snapshot, bonds=_bonds(*rows_of("bonds"), snapshot))
     yield lambda: snapshot
 
 
@@ -207,13 +206,21 @@ def _with_names(snapshot: Snapshot, sections: dict[str, _Section]) -> dict[str, 
     return labels
 
 
+def _masses(snapshot: Snapshot, sections: dict[str, _Section]) -> Array | None:
+    if "masses" not in sections or "type" not in snapshot.labels:
+        return None
+    given, (types, codes) = sections["masses"].names(r"^\s*([^\s#]+)[ \t]+([^\s#]+)"), snapshot.labels["type"]
+    return np.array([[*leading_numbers(given.get(word, "")), np.nan][0] for word in types])[codes]
+
+
 def _bonds(text: bytes, numbers: list[int], atoms: Snapshot) -> Array | None:
     if not numbers or atoms.ids is None:
         return None
     layout = Layout(("id", "type", "atom", "atom"), {"first": 2, "second": 3}, {})
     ids = np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values()))
-    if not (is_known := np.isin(ids, atoms.ids).all(axis=1)).all():
+    rows = atoms.rows_of(ids)
+    if not (is_known := (rows >= 0).all(axis=1)).all():
         raise InputError(
             f"{atoms.place}, line {numbers[is_known.argmin()]}: an atom of this bond is not there. Mend the line."
         )
-    return atoms.order[np.searchsorted(atoms.ids[atoms.order], ids)]
+    return rows

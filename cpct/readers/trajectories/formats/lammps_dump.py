@@ -15,11 +15,11 @@ from cpct.readers.trajectories.rows import Layout, Rows, frame_rows, leading_num
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Request, Snapshot, Snapshots
 from cpct.readers.trajectories.stream import Head, Lines, Stream
 
-_ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
+ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
 _LINES_LOOKED_AT = 30
 _STYLES = ("", "u", "s", "su")  # of a coordinate, the preferred first: wrapped, unwrapped, scaled, both
 _SCALED = re.compile("[xyz]su?")
-_ROLES = ("id", "mol", "type", "typelabel", "element", *columns.SIZES, *columns.IMAGES)
+_ROLES = ("id", "mol", "type", "typelabel", "element", "mass", *columns.SIZES, *columns.IMAGES)
 
 
 class _Cell(NamedTuple):
@@ -29,7 +29,7 @@ class _Cell(NamedTuple):
 
 
 def recognises(head: Head) -> bool:
-    return any(map(_ITEM.match, head.lines(_LINES_LOOKED_AT)))
+    return any(map(ITEM.match, head.lines(_LINES_LOOKED_AT)))
 
 
 def first_step(head: Head) -> float | None:
@@ -42,37 +42,37 @@ def first_step(head: Head) -> float | None:
 
 def read(stream: Stream, request: Request) -> Snapshots:
     lines = Lines(stream)
-    frame, line = 0, lines.past_the_title(_ITEM.match)
+    frame, line = 0, lines.past_the_title(ITEM.match)
     while line is not None:
         where = f"{lines.name}, frame {frame}"
         place = f"{where}, line {lines.number}"
-        step, count, cell, names = _header(line, lines, where, place)
+        step, count, cell, names = header(line, lines, where, place)
         layout = _layout(names, cell, f"{where}, line {lines.number}", request)
         text, numbers = frame_rows(lines, count, place, request.remarks)
         yield functools.partial(_snapshot, layout, text, numbers, where, place, step, cell)
         frame, line = frame + 1, lines.filled_line()
 
 
-def _header(
-    line: str | None, lines: Lines, where: str, place: str
+def header(
+    line: str | None, lines: Lines, where: str, place: str, rows: str = "atoms"
 ) -> tuple[float | None, int, _Cell | None, list[str]]:
-    """The items up to that of the atoms: the step, the number of atoms, the box and the names of the columns."""
+    """The items up to that of the rows: the step, their number, the box and the names of the columns."""
     step, count, cell = None, None, None
     while True:
         if line is None or not lines.is_ended:
             raise CutShortError(place)
-        item = _ITEM.match(line)
+        item = ITEM.match(line)
         if not item:
             raise InputError(
                 f"{where}, line {lines.number}: expected a line `ITEM: ...`, and found '{line[:60]}'. The frame "
                 "before may have more rows than it says; remove it."
             )
         words = item[1].lower().split()
-        if words[:1] == ["atoms"] and count is not None:
+        if words[:1] == [rows] and count is not None:
             return step, count, cell, words[1:]
         if words[:1] == ["timestep"]:
             step = _numbers(lines, 1, where, place)[0]
-        elif words[:3] == ["number", "of", "atoms"]:
+        elif words[:3] == ["number", "of", rows]:
             count = max(int(_numbers(lines, 1, where, place)[0]), 0)
             limits.FRAME_PARTICLES.check(count, place, "Dump a group of the atoms.")
         elif words[:1] == ["box"]:
@@ -83,7 +83,8 @@ def _header(
         else:
             raise InputError(
                 f"{where}, line {lines.number}: '{line[:60]}' has no place here. cpct reads the styles `atom` and "
-                "`custom`, in which NUMBER OF ATOMS comes before ATOMS."
+                "`custom`, in which NUMBER OF ATOMS comes before ATOMS, and bonds of the style `local` from "
+                "links.file (--bonds)."
             )
         line = lines.filled_line()
 

@@ -16,8 +16,11 @@ from cpct.readers.trajectories.snapshot import (
 )
 from cpct.readers.trajectories.stream import Head, Lines, Stream
 
-# After the number: the segment and the residue's number and name, any of which may be blank; the atom's name and type.
-_ATOM = re.compile(r"\d+\s+((?:\S+\s+){0,3}?)(\S+)\s+(\S+)\s+[-+]?\d*\.\d\S*\s+[-+]?\d*\.\d")
+# After the number: the segment and the residue's number and name, any of which may be blank; the atom's name and type,
+# its charge and its mass.
+_ATOM = re.compile(
+    r"\d+\s+((?:\S+\s+){0,3}?)(\S+)\s+(\S+)\s+[-+]?\d*\.\d\S*\s+([-+]?\d*\.\d+(?:[eE][-+]?\d+)?)"
+)
 
 
 def recognises(head: Head) -> bool:
@@ -30,7 +33,7 @@ def read(stream: Stream, request: Request) -> Snapshots:
     lines = Lines(stream)
     count = _count_of("NATOM", lines)
     limits.FRAME_PARTICLES.check(count, lines.name, "Write a group of the atoms.")
-    atoms = np.array([_atom(lines) for _ in range(count)], str).reshape(count, 4)
+    atoms = np.array([_atom(lines) for _ in range(count)], str).reshape(count, 5)
     wanted = 2 * _count_of("NBOND", lines)
     numbers: list[str] = []
     while len(numbers) < wanted:
@@ -39,12 +42,13 @@ def read(stream: Stream, request: Request) -> Snapshots:
         raise InputError(
             f"{lines.name}: the {wanted // 2} bonds are not all pairs of its atoms. Write it again."
         )
-    residues, residue_names, names, types = atoms.T
+    residues, residue_names, names, types, masses = atoms.T
     snapshot = Snapshot(
         lines.name,
         np.empty((count, 0)),
         labels={"name": Labels.of(names), "type": Labels.of(types), "residue": Labels.of(residue_names)},
         groups=residues_from(residues),
+        masses=masses.astype(float),
         bonds=np.array(numbers, np.int64).reshape(-1, 2) - 1 if numbers else None,
     )
     yield lambda: snapshot
@@ -71,4 +75,4 @@ def _atom(lines: Lines) -> tuple[str, ...]:
             "a mass. Mend the line."
         )
     residue = atom[1].split()
-    return " ".join(residue), residue[-1] if len(residue) > 1 else "", atom[2], atom[3]
+    return " ".join(residue), residue[-1] if len(residue) > 1 else "", atom[2], atom[3], atom[4]

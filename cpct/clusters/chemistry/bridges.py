@@ -1,0 +1,57 @@
+"""Centres that share bridging atoms, as the silicons of a glass share their oxygens."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpct.clusters.cells import Links, separations
+from cpct.clusters.linking import link
+from cpct.machine import limits
+from cpct.model.chemistry import SITE, VIA, Bridge
+from cpct.model.frame import Frame
+from cpct.model.links import LinkRule
+from cpct.numerics import Array
+
+
+def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
+    """Those with the right coordination, with a bond for each pair and image that shares enough atoms."""
+    atoms = frame.only(frame.having(SITE | VIA))
+    arms, vectors = _arms(atoms, rule)
+    is_unit = atoms.having(SITE)
+    if bridge.coordination:
+        coordination = np.bincount(arms.first, minlength=len(is_unit))
+        is_unit &= (bridge.coordination[0] <= coordination) & (coordination <= bridge.coordination[-1])
+    # In this order, each pair of centres and images comes out the same way round at every atom that it shares.
+    order = np.lexsort((arms.image, arms.first, arms.second))
+    order = order[is_unit[arms.first[order]]]
+    one, other = order[_pairs_of_equals(arms.second[order])]
+    keys = np.array([arms.image[one] - arms.image[other], arms.first[other], arms.first[one]])
+    alike = np.lexsort(keys)
+    starts = np.flatnonzero(np.diff(keys[:, alike], prepend=-1).any(axis=0))
+    kept = alike[starts[np.diff(starts, append=len(alike)) >= bridge.shared]]
+    one, other = one[kept], other[kept]
+    bonds = np.column_stack([arms.first[one], arms.first[other]])
+    return replace(atoms, bonds=bonds, bond_vectors=vectors[one] - vectors[other]).only(is_unit)
+
+
+def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
+    """From each centre to the bridging atoms in its range, by the frame's rows; and their vectors."""
+    network = link(replace(atoms, molecules=None), replace(rule, chemistry=None))
+    pairs, order = network.between_particles(), network.cells.order
+    back = Links(pairs.second, pairs.first, pairs.square, -pairs.image)
+    both = Links(*map(np.append, pairs, back))
+    is_arm = atoms.having(SITE)[order[both.first]] & atoms.having(VIA)[order[both.second]]
+    arms = Links(*(column[is_arm] for column in both))
+    vectors = separations(network.cells, arms)[:, : atoms.box.dimension]
+    return arms._replace(first=order[arms.first], second=order[arms.second]), vectors
+
+
+def _pairs_of_equals(values: Array) -> Array:
+    """The places i < j of all equal values among sorted ones; (2, pairs)."""
+    places = np.arange(len(values))
+    later = np.searchsorted(values, values, side="right") - places - 1
+    limits.BRIDGES.check(
+        later.sum(), "links.via", "Check that d is the length of one bond, in the file's unit."
+    )
+    first = np.repeat(places, later)
+    return np.array([first, first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)])

@@ -1,0 +1,52 @@
+"""Tables that may outgrow the memory. Their columns gather in scratch files, and are then mapped as arrays."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator, Mapping
+from typing import IO
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.numerics import Array
+
+
+class Spool(contextlib.ExitStack):
+    """The arrays outlive it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._tables: dict[str, dict[str, tuple[IO[bytes], np.dtype[np.generic]]]] = {}
+
+    def add(self, table: str, columns: Mapping[str, Array]) -> None:
+        """More rows, with the columns of the first ones."""
+        files = self._tables.setdefault(table, {})
+        with _reporting():
+            for name, column in columns.items():
+                if name not in files:
+                    files[name] = self.enter_context(tempfile.TemporaryFile()), column.dtype  # noqa: SIM115
+                file, dtype = files[name]
+                file.write(column.astype(dtype).tobytes())
+                file.flush()
+
+    def tables(self) -> dict[str, dict[str, Array]]:
+        with _reporting():
+            return {
+                table: {name: _mapped(*own) for name, own in files.items()}
+                for table, files in self._tables.items()
+            }
+
+
+def _mapped(file: IO[bytes], dtype: np.dtype[np.generic]) -> Array:
+    return np.asarray(np.memmap(file, dtype, "r")) if file.tell() else np.empty(0, dtype)
+
+
+@contextlib.contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The network gathers in a scratch folder, which failed: {error.strerror}. Point TMPDIR at a folder with "
+            "room, or take fewer frames."
+        ) from None

@@ -1,0 +1,81 @@
+"""Links that are chemical facts: the section [links], and the parts that atoms play in them."""
+
+from typing import ClassVar
+
+from cpct.errors import InputError
+from cpct.model.schema import Count, Index, Positive, Section
+
+# The bits of an atom's role. A site is a unit, or stands for its molecule. A hydrogen can sit on a heavy atom.
+SITE, DONOR, ACCEPTOR, HYDROGEN, HEAVY, VIA = (1 << bit for bit in range(6))
+
+Atoms = tuple[str | int, ...]  # elements, names or types
+
+
+class Rule(Section, frozen=True, kw_only=True, tag_field="kind"):
+    has_a_scan: ClassVar[bool] = True  # over d
+
+    @property
+    def kind(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def __post_init__(self) -> None:
+        for key in self.__struct_fields__:
+            if getattr(self, key) == ():
+                raise InputError(f"links.{key} is an empty list. Give it an entry.")
+
+
+class Distance(Rule, frozen=True, tag="distance"):
+    """Closer than d."""
+
+
+class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
+    """A donor and an acceptor closer than d, with the angle hydrogen-donor-acceptor below `angle` degrees."""
+
+    angle: Positive = 30.0
+    donors: Atoms | None = None
+    acceptors: Atoms | None = None
+    hydrogens: Atoms | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.angle > 180:
+            raise InputError(f"links.angle = {self.angle:g} cannot be used: it is in degrees, up to 180.")
+
+
+class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
+    """Two centres that have `shared` atoms of `via` closer than d in common."""
+
+    has_a_scan: ClassVar[bool] = False  # d also sets the coordination, so a longer one can take links away
+
+    centers: Atoms
+    via: Atoms
+    shared: Count = 1
+    coordination: tuple[Index, ...] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (ends := self.coordination) and (len(ends) > 2 or ends[0] > ends[-1]):
+            raise InputError(
+                f"links.coordination = {list(ends)} cannot be used. Give the lowest and the highest, such as [5, 6]."
+            )
+
+
+class Bonds(Rule, frozen=True, tag="bonds"):
+    """Those of the frames or their topology, or else of a file."""
+
+    has_a_scan: ClassVar[bool] = False
+
+    file: tuple[str, ...] | None = None
+    columns: tuple[str | Count, ...] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.columns and not (self.file and len(self.columns) == 2):
+            raise InputError(
+                "links.columns names the two columns of links.file that hold the atoms' ids. Give that file and two "
+                'names or numbers, such as ["c_b[1]", "c_b[2]"].'
+            )
+
+
+Chemistry = HydrogenBond | Bridge | Bonds
+AnyLinks = Distance | Chemistry

@@ -1,0 +1,72 @@
+"""A frame's bonds as its links: each pair once, to its nearest image."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.model.frame import Frame
+from cpct.numerics import Array
+from cpct.readers.trajectories.snapshot import LONGEST_BOND, Remarks, Snapshot
+
+# Over a quarter of random pairs are too long for a bond. A list with this share of such, and so many, is refused.
+_SHARE_TOO_LONG, _SOME = 0.1, 4
+
+
+class BondLinks:
+    """For the frames of one trajectory."""
+
+    def __init__(self, remarks: Remarks) -> None:
+        self.have_changed = False
+        self._remarks = remarks
+        self._before: Array | None = None
+
+    def listed(self, frame: Frame, snapshot: Snapshot) -> Frame:
+        if snapshot.bonds is None:
+            raise InputError(
+                f'links.kind = "bonds", but {snapshot.place} has none. Give a topology that has them with '
+                "trajectory.topology (--topology), or a LAMMPS `dump local` or a GSD with links.file (--bonds)."
+            )
+        first, second = np.argsort(snapshot.order)[snapshot.bonds.T]  # the same however the rows are sorted
+        count = max(len(frame.positions), 1)
+        keys = np.unique((np.minimum(first, second) * count + np.maximum(first, second))[first != second])
+        if len(keys) < len(first):
+            self._remarks.note("Some pairs of atoms are listed as bonded more than once. Each is one link.")
+        pairs = np.column_stack(np.divmod(keys, count))
+        self.have_changed |= self._before is not None and not np.array_equal(pairs, self._before)
+        self._before, bonds = pairs, snapshot.order[pairs]
+        vectors = frame.nearest_vectors(bonds)
+        self._check_the_lengths(frame, vectors, snapshot.place)
+        return replace(frame, bonds=bonds, bond_vectors=vectors)
+
+    def _check_the_lengths(self, frame: Frame, vectors: Array, place: str) -> None:
+        box = frame.box
+        long = vectors[np.linalg.norm(vectors, axis=1) > LONGEST_BOND * box.shortest_edge]
+        count = np.count_nonzero(
+            (np.abs(long @ box.inverse)[:, list(box.periodic)] > LONGEST_BOND).any(axis=1)
+        )
+        remedy = (
+            "Check that the bonds belong to these atoms, and that links.columns (--bond-columns) names the two ids. "
+            "In a cell of less than two bonds, link by distance."
+        )
+        if count >= max(_SHARE_TOO_LONG * len(vectors), _SOME):
+            raise InputError(
+                f"{place}: {count:,} of the {len(vectors):,} bonds are half as long as the box. {remedy}"
+            )
+        if count:
+            self._remarks.warn(
+                f"Some bonds are half as long as the box, so their image is in doubt. {remedy}"
+            )
+
+
+def within_molecules(snapshot: Snapshot) -> Snapshot:
+    """With the bonds inside a molecule id, a residue or a body. The others are links, and must not merge molecules."""
+    if snapshot.groups is None and snapshot.ties is None:
+        raise InputError(
+            f'trajectory.unit = "molecule", but {snapshot.place} has no molecules besides its clusters of bonds. Write '
+            "the column `mol`, or count particles."
+        )
+    if snapshot.groups is None or snapshot.bonds is None:
+        return replace(snapshot, bonds=None)
+    first, second = snapshot.groups.numbers[snapshot.bonds.T]
+    return replace(snapshot, bonds=snapshot.bonds[(first == second) & (first >= 0)])

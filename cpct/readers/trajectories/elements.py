@@ -1,0 +1,122 @@
+"""The element of each atom: as the file states it, else by its mass, else by its name.
+
+A mass counts only if it is the element's own. That of a united atom, or one that was shifted to the hydrogens
+for a longer time step, fits none, and leaves the choice to the name.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.numerics import Array
+from cpct.readers.trajectories.snapshot import Labels, Snapshot
+
+UNKNOWN, VIRTUAL = 0, -1  # beside the atomic numbers
+SYMBOLS = """? H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
+Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
+Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu""".split()  # noqa: SIM905
+NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS)} | {"D": 1}
+# Standard atomic weights (IUPAC), by the atomic number up to barium; then deuterium, and hydrogens made heavier.
+# fmt: off
+_WEIGHTS = [*enumerate((
+    1.008, 4.0026, 6.94, 9.0122, 10.81, 12.011, 14.007, 15.999, 18.998, 20.180, 22.990, 24.305, 26.982, 28.085,
+    30.974, 32.06, 35.45, 39.95, 39.098, 40.078, 44.956, 47.867, 50.942, 51.996, 54.938, 55.845, 58.933, 58.693,
+    63.546, 65.38, 69.723, 72.630, 74.922, 78.971, 79.904, 83.798, 85.468, 87.62, 88.906, 91.224, 92.906, 95.95,
+    97.907, 101.07, 102.91, 106.42, 107.87, 112.41, 114.82, 118.71, 121.76, 127.60, 126.90, 131.29, 132.91, 137.33,
+), 1), (1, 2.014), (1, 3.024), (1, 4.032)]
+# fmt: on
+_SAME_MASS = 0.0115  # 12.0 is carbon, and the 14.027 of a united CH₂ is no nitrogen
+_LIGHTEST = 0.5  # a virtual site or a Drude particle has less
+_ORGANIC = (
+    "HCNOPS"  # a name that starts so is mostly that element's: CA, NE, HG and OS are atoms of molecules
+)
+_NEVER_ORGANIC = ("Cl", "Si")
+_RARE = ("Ho", "Hf", "Os", "Nb", "Nd", "Np", "Po", "Pa", "Sc", "Sb")  # beside the names that look like them
+_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs"}  # in CHARMM
+_VIRTUAL_NAMES = re.compile(r"(M[WNC]?|MCH3?|MNH[23]|[LE]PW?|DUM|Xx?|D(RUD|OH2))\d*")
+_NAME_LISTS = ("name", "species", "typelabel", "type")
+
+
+class Elements(NamedTuple):
+    numbers: Array
+    sources: tuple[str, ...]  # what told them
+
+
+def elements_of(snapshot: Snapshot) -> Elements:
+    by_name, masses = _by_name(snapshot), snapshot.masses
+    guesses = {"file": _stated(snapshot)}
+    if masses is not None and np.ptp(masses) != 0:  # beads that all weigh 1 are no hydrogens
+        is_virtual = (masses < _LIGHTEST) & (by_name != NUMBERS["H"])  # hydrogens may be virtual sites too
+        guesses["masses"] = np.where(is_virtual, VIRTUAL, _by_mass(masses))
+    guesses["names"] = by_name
+    numbers = np.full(len(snapshot.positions), UNKNOWN)
+    sources: list[str] = []
+    for source, guess in guesses.items():
+        if (is_new := (numbers == UNKNOWN) & (guess != UNKNOWN)).any():
+            numbers, sources = np.where(is_new, guess, numbers), [*sources, source]
+    return Elements(numbers, tuple(sources))
+
+
+def _looked_up(labels: Labels, number_of: Callable[[str], int]) -> Array:
+    return np.array([number_of(word) for word in labels.words], int)[labels.codes]
+
+
+def _stated(snapshot: Snapshot) -> Array:
+    labels = snapshot.labels
+    if "number" in labels:
+        return _looked_up(labels["number"], lambda word: int(word) if word in _WRITTEN else UNKNOWN)
+    # LAMMPS calls every atom C until `dump_modify element` says otherwise.
+    if "element" not in labels or labels["element"].words == ("C",):
+        return np.full(len(snapshot.positions), UNKNOWN)
+    return _looked_up(labels["element"], lambda word: NUMBERS.get(word.capitalize(), UNKNOWN))
+
+
+_WRITTEN = {str(number) for number in range(len(SYMBOLS))}
+
+
+def _by_mass(masses: Array) -> Array:
+    distinct, codes = np.unique(masses, return_inverse=True)
+    numbers, weights = np.array(_WEIGHTS).T
+    fits = np.abs(distinct[:, None] - weights) < _SAME_MASS
+    return np.where(fits.any(axis=1), numbers[fits.argmax(axis=1)], UNKNOWN).astype(int)[codes]
+
+
+def _by_name(snapshot: Snapshot) -> Array:
+    lists = [snapshot.labels[key] for key in (*_NAME_LISTS, "element") if key in snapshot.labels]
+    names = next((labels for labels in lists if any(map(_letters, labels.words))), None)
+    if names is None:
+        return np.full(len(snapshot.positions), UNKNOWN)
+    if snapshot.groups is not None and np.ptp(snapshot.groups.numbers):
+        _, groups, sizes = np.unique(snapshot.groups.numbers, return_inverse=True, return_counts=True)
+        is_alone = (sizes[groups] == 1) | (snapshot.groups.numbers < 0)
+    else:  # as in an XYZ, where they may all be symbols
+        is_alone = all(_letters(word).capitalize() in NUMBERS for word in names.words)
+    numbers = np.where(
+        is_alone,
+        _looked_up(names, lambda word: _of_a_name(word, is_alone=True)),
+        _looked_up(names, lambda word: _of_a_name(word, is_alone=False)),
+    )
+    if "OH2" in names.words:  # CHARMM's four-site waters
+        numbers[names.among(["OM"])] = VIRTUAL
+    return numbers
+
+
+def _letters(name: str) -> str:
+    """Its first ones. A PDB may put a digit before them, as in 1HB."""
+    found = re.match(r"\d?([A-Za-z]+)", name)
+    return found[1] if found else ""
+
+
+def _of_a_name(name: str, is_alone: bool) -> int:
+    """NA is sodium if it is a molecule by itself, and else a nitrogen."""
+    letters = _letters(name)
+    first, pair = letters[:1].upper(), letters[:2].capitalize()
+    if _VIRTUAL_NAMES.fullmatch(name) and not (is_alone and pair in NUMBERS):
+        return VIRTUAL
+    if is_alone and letters in _IONS:
+        return NUMBERS[_IONS[letters]]
+    is_a_symbol = len(letters) == 2 and (is_alone or letters == pair)
+    is_organic = first in _ORGANIC and pair not in _NEVER_ORGANIC and (pair in _RARE or not is_a_symbol)
+    return NUMBERS.get(first, UNKNOWN) if is_organic or pair not in NUMBERS else NUMBERS[pair]

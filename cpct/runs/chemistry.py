@@ -1,0 +1,116 @@
+"""[links] in a run: what it cannot go with, and what there is to say of its first frames and of its result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpct.config.sections import Config
+from cpct.errors import InputError
+from cpct.model.chemistry import HYDROGEN, Bonds, Bridge, HydrogenBond
+from cpct.model.conduction import Tunneling
+from cpct.model.findings import Findings
+from cpct.model.frame import Frame
+
+_RANGES = {
+    HydrogenBond: "from donor to acceptor below which they link; GROMACS takes 0.35 nm, or 3.5 Å",
+    Bridge: "from a centre below which a bridging atom belongs to it; the first minimum of their g, as 2.2 Å in silica",
+}
+_USUAL_RANGES = (1.5, 8.0)  # d, over the bond of a hydrogen with its donor; in water that is 3.5
+# The bond of sulphur with a hydrogen is 1.4 times that of oxygen. A methyl group's hydrogen lies twice as far.
+_STRETCHED, _SHORTEST_PERCENT = 1.7, 10
+
+
+def check_links(command: str, config: Config) -> None:
+    if not (chemistry := config.chemistry):
+        return
+    rule = f"links.kind = '{chemistry.kind}'"
+    if command != "analyze":
+        raise InputError(
+            f"{rule} needs the atoms of a trajectory, and `cpct {command}` links by distance. Run `cpct analyze`, or "
+            "remove [links]."
+        )
+    if isinstance(config.conduction, Tunneling):
+        raise InputError(
+            f"conduction.kind = 'tunneling' joins all pairs by their distance, so it cannot go with {rule}. Take "
+            "'contact', or remove [links]."
+        )
+    unused: dict[str, object] = {
+        "system.shell": config.system.shell,
+        "[shape]": config.shape,
+        "[[species]]": config.species,
+    }
+    if isinstance(chemistry, Bonds):
+        unused["[[pair]]"] = config.pair
+    if given := [name for name, value in unused.items() if value]:
+        raise InputError(
+            f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two."
+        )
+    if config.system.d is None and not isinstance(chemistry, Bonds):
+        raise InputError(
+            f"system.d (--d) is missing. Give the distance, in the file's unit, {_RANGES[type(chemistry)]}."
+        )
+
+
+def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[str]]:
+    """Listed bonds have no range, but a cluster spans an open axis if it comes this near both faces. With notes."""
+    d, electrode = config.system.d, config.conduction.electrode if config.conduction else None
+    if all(frame.box.periodic):
+        return spacing, ["system.d is not used: the bonds are the links."] if d else []
+    if config.conduction and d is None and electrode is None:
+        raise InputError(
+            "conduction.electrode is missing, and bonds have no d to take its place. Give the depth within which the "
+            "atoms at an open face are its electrode."
+        )
+    depth, source = (
+        (d, "system.d") if d else (electrode, "conduction.electrode") if electrode else (spacing, "")
+    )
+    source = source or "the mean spacing; system.d (--d) gives another"
+    return depth, [
+        f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}."
+    ]
+
+
+def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str], list[str]]:
+    """Warnings and notes, from a typical frame."""
+    if not sites.hydrogens:
+        return [], []
+    lengths, total = np.linalg.norm(sites.hydrogens.vectors, axis=1), np.count_nonzero(atoms.having(HYDROGEN))
+    if not len(lengths):
+        raise InputError(
+            f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
+            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å."
+        )
+    usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT), []
+    if not _USUAL_RANGES[0] * usual < d < _USUAL_RANGES[1] * usual:
+        warnings.append(
+            f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is in the "
+            "file's unit: 0.35 nm is 3.5 Å."
+        )
+    if far := np.count_nonzero(lengths > _STRETCHED * usual):
+        warnings.append(
+            f"{far:,} hydrogens lie up to {lengths.max():.3g} from their donors, and others only {usual:.3g}. If they "
+            "sit on other atoms, as on carbon, leave them out of links.hydrogens or give a topology with bonds."
+        )
+    notes = [f"{len(lengths):,} of the {total:,} hydrogens sit on a donor that is counted."]
+    return warnings, notes if len(lengths) < total else []
+
+
+def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
+    """About a network without units or without links."""
+    chemistry, scalars = config.chemistry, findings.scalars
+    if not chemistry or findings.tables["frames"]["links"].any():
+        return
+    if isinstance(chemistry, Bridge) and not scalars["particles"]:
+        yield "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d."
+    elif "molecules" in scalars:
+        yield (
+            "No link joins two molecules in any frame. If the file's molecules are whole networks, count their atoms "
+            "with trajectory.unit = 'particle' (--unit particle)."
+        )
+    else:
+        remedy = (
+            "the bonds, and trajectory.types"
+            if isinstance(chemistry, Bonds)
+            else "that d is in the file's unit"
+        )
+        yield f"No frame has any link. Check {remedy}."

@@ -1,0 +1,81 @@
+"""The warnings and notes of `analyze`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpct.clusters.series import Series
+from cpct.config.sections import Config
+from cpct.machine import limits
+from cpct.model.findings import Findings
+from cpct.model.frame import Frame
+from cpct.readers.trajectories.trajectory import OpenTrajectory
+from cpct.runs import chemistry
+
+_FEELS_THE_BOX = 0.01  # S over the number of particles
+_OF_A_CURE = (
+    "The bonds change, so this run is a cure. The summary's means, and their errors, mix all its stages; frames.csv "
+    "has each of them."
+)
+
+
+def with_remarks(
+    findings: Findings,
+    config: Config,
+    trajectory: OpenTrajectory,
+    series: Series,
+    values: Mapping[str, Any],
+    last: Frame,
+) -> Findings:
+    """A cure is meant to drift, and to pass its threshold."""
+    if trajectory.is_a_cure:
+        about_the_series, findings = [], replace(findings, notes=(_OF_A_CURE, *findings.notes))
+    else:
+        about_the_series = series.warnings()
+        findings = findings.with_cluster_warnings(_cluster_warnings(findings, series.members, values))
+    warnings = (*trajectory.warnings, *about_the_series, *_run_warnings(findings), *findings.warnings)
+    notes = (*trajectory.notes, *_notes(findings, last, trajectory), *findings.notes)
+    return replace(findings, warnings=(*warnings, *chemistry.warnings_of(config, findings)), notes=notes)
+
+
+def _run_warnings(findings: Findings) -> Iterator[str]:
+    if findings.scalars["partial"]:
+        yield f"The run was stopped after {findings.scalars['frames']} frames; this result is partial."
+    if np.isnan(findings.curves["nnd"][-1]):
+        yield "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
+
+
+def _cluster_warnings(findings: Findings, members: float, values: Mapping[str, Any]) -> Iterator[str]:
+    scalars = findings.scalars
+    if wrapped := scalars["wrapping_probability"]:
+        yield (
+            f"In {wrapped:.1%} of the frames a cluster wraps around the box. S and the size distribution exclude such "
+            "clusters, so they depend on the box: the system is near or past its threshold."
+        )
+    elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
+        yield "S is over 1% of the whole system, so it feels the size of the box."
+    if math.isnan(scalars.get("d_c", 0.0)) and values["scan_crossing"][0] > 0:
+        linked = (
+            "The cores that cross each other percolate"
+            if "alignment" in scalars
+            else "Some molecules cross the box"
+        )
+        yield f"{linked} by themselves, at any d, so there is no d_c."
+    elif math.isnan(scalars.get("d_c", 0.0)):
+        end = findings.tables["percolation"]["d"][-1]
+        yield f"The system does not percolate up to d = {end:.4g}, where the scan ends, so d_c is unknown."
+
+
+def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[str]:
+    if math.isfinite(findings.scalars.get("d_c_err", math.nan)):
+        yield (
+            "d_c is from one box size, which cannot show how the threshold shifts with it. Its error allows for that "
+            "by the width of the transition; runs of several sizes would tell more."
+        )
+    if not all(last.box.periodic):
+        yield "g and P are corrected for the open faces of the box; the cluster sizes and nnd are as counted."
+    if len(trajectory.names) > limits.SPECIES.most:
+        yield f"With over {limits.SPECIES.most} types there are no partial curves; choose some with trajectory.types."
