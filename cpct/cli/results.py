@@ -75,7 +75,7 @@ def plot(
         typer.Option(
             "--y",
             "--curve",
-            help="Curves such as g,P, or a sweep's scalars; also partials, percolation, sizes, view, clusters or all.",
+            help="Curves such as g,P, or a sweep's scalars; also partials, percolation, gel, sizes, view or all.",
         ),
     ] = None,
     x: Annotated[

@@ -10,15 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from cpct.numerics import Array
 from cpct.results.contents import Contents
-from cpct.results.plot.scales import UNKNOWN, finish, say_why_empty
+from cpct.results.plot.scales import ALL_WRAP, finish, say_why_empty
+from cpct.results.plot.series import draw_series
 from cpct.results.plot.style import Options, colour, draw, symbol
 from cpct.results.plot.view import draw_clusters, draw_currents
 
 _BINS_PER_DECADE = 8
 _FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
 _SHARES = (-0.04, 1.04)  # the axis of a share or a probability
-_FEW_FRAMES = 50  # so few are marked on their line
-_ALL_WRAP = "every particle is in a cluster that wraps around the box"
 _SCAN_TITLES = {
     "wrapping_probability": "Does a cluster wrap around the box?",
     "spanning_probability": "Does a cluster span the box?",
@@ -32,8 +31,12 @@ Handles = dict[int, Any]  # for the legend, likewise
 
 
 class Panel(NamedTuple):
-    table: str  # that a result needs for it
     draw: Callable[[Axes, Numbered, Options], Handles]
+    table: str  # that a result needs for it
+    column: str | None = None  # and in that
+
+    def suits(self, result: Contents) -> bool:
+        return self.table in result.tables and self.column in (None, *result.tables[self.table])
 
 
 def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Handles:
@@ -55,7 +58,7 @@ def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Ha
     is_share = name != "mean_cluster_size"
     if is_share and not options.log_y:
         axes.set_ylim(_SHARES)
-    finish(axes, options.log_x, options.log_y or not is_share, _ALL_WRAP)
+    finish(axes, options.log_x, options.log_y or not is_share, ALL_WRAP)
     if len(results) == 1:
         _mark_ranges(axes, next(iter(results.values())))
     return handles
@@ -79,10 +82,9 @@ def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
     steps = np.arange(np.log10(len(size) + 1) * _BINS_PER_DECADE + 2)
     edges = np.unique(np.round(10 ** (steps / _BINS_PER_DECADE)).astype(int)) - 1
     starts = edges[edges < len(size)]
-    widths = np.diff(edges)[
-        : len(starts)
-    ]  # counted sizes end with the largest, and the rest of its bin is empty
-    if "percolation" not in result.tables:  # a theory's table is merely cut off
+    # Counted sizes end with the largest, and the rest of its bin is empty.
+    widths = np.diff(edges)[: len(starts)]
+    if "gyration_radius" not in result.tables["clusters"]:  # a theory's table is merely cut off
         widths = np.diff(starts, append=len(size))
     return starts, widths, _bin_means(size, fraction, starts)
 
@@ -103,7 +105,7 @@ def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
     axes.set(
         title="Sizes of the clusters that do not wrap", xlabel="size $s$", ylabel="share of the clusters"
     )
-    finish(axes, True, True, _ALL_WRAP if _all_wrap(results) else "no cluster is of a finite size")
+    finish(axes, True, True, ALL_WRAP if _all_wrap(results) else "no cluster is of a finite size")
     return handles
 
 
@@ -119,7 +121,7 @@ def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
     reason = "no two particles are linked"
     if any(result.summary["wrapping_probability"] for result in results.values()):
         reason = (
-            _ALL_WRAP
+            ALL_WRAP
             if _all_wrap(results)
             else "outside the clusters that wrap there are only single particles"
         )
@@ -131,23 +133,17 @@ def _all_wrap(results: Numbered) -> bool:
     return all(result.summary.get("percolation_strength") == 1 for result in results.values())
 
 
-def _over_time(name: str, title: str, axes: Axes, results: Numbered, options: Options) -> Handles:
-    tables = {index: result.tables["frames"] for index, result in results.items()}
-    tables = {index: table for index, table in tables.items() if name in table}
-    along = "step" if all((np.diff(table["step"]) > 0).all() for table in tables.values()) else "frame"
-    axes.set(title=title, xlabel=along, ylabel=symbol(name))
-    if all(len(table[name]) == 1 for table in tables.values()):
-        say_why_empty(axes, "one frame makes no time series" if tables else "that needs [conduction]")
-        return {}
+def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles:
     handles = {}
-    for index, table in tables.items():
-        has_gaps = np.isnan(table[name]).any()  # a frame between two gaps has no line
-        marker = "." if len(table[name]) < _FEW_FRAMES or has_gaps else ""
-        handles[index] = draw(axes, table[along], table[name], None, index, sampled=False, marker=marker)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    if name == "largest_cluster":
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    finish(axes, options.log_x, options.log_y, UNKNOWN if name == "conductivity" else _ALL_WRAP)
+    for index, result in results.items():
+        share, error = (
+            np.array(result.summary.get(f"links_distribution{end}", []), float) for end in ("", "_err")
+        )
+        style = {"linestyle": "-", "linewidth": 0.5}
+        handles[index] = draw(axes, np.arange(len(share)), share, error, index, sampled=True, **style)
+    axes.set(title="How many links does a unit have?", xlabel="links", ylabel="share of the units")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    finish(axes, False, options.log_y, "the result has no links_distribution")
     return handles
 
 
@@ -172,38 +168,55 @@ def _view(with_currents: bool, axes: Axes, results: Numbered, options: Options) 
     return {}
 
 
+def _series(column: str, title: str, by_links: bool = False) -> Panel:
+    return Panel(
+        functools.partial(draw_series, column, title, by_links), "frames", "links" if by_links else column
+    )
+
+
+_OF_A_CURE = {
+    "largest_cluster": "The largest cluster",
+    "mean_size_without_largest": "The mean size without the largest",
+    "wrapping_dimension": "Directions in which a cluster wraps",
+}
+_GEL = (*_OF_A_CURE, *(f"{column}_by_links" for column in _OF_A_CURE))
 PANELS = {
     **{
-        name: Panel("percolation", functools.partial(_against_d, name))
+        name: Panel(functools.partial(_against_d, name), "percolation")
         for name in _SCAN_TITLES
         if name != "spanning_probability"
     },
-    "sizes": Panel("clusters", _sizes),
-    "gyration_radius": Panel("percolation", _gyration),  # whatever has that table has the radii
-    "frames": Panel(
-        "frames", functools.partial(_over_time, "mean_cluster_size", "Is the run steady? $S$ in each frame")
-    ),
-    "largest_cluster": Panel(
-        "frames", functools.partial(_over_time, "largest_cluster", "The largest cluster in each frame")
-    ),
-    "conductivity": Panel(
-        "frames", functools.partial(_over_time, "conductivity", "The conductivity of each frame")
-    ),
-    "view": Panel("percolation", functools.partial(_view, True)),
-    "clusters": Panel("percolation", functools.partial(_view, False)),
+    "sizes": Panel(_sizes, "clusters"),
+    # Only counted clusters have the radii.
+    "gyration_radius": Panel(_gyration, "clusters", "gyration_radius"),
+    "links_distribution": Panel(_links_of_a_unit, "clusters", "gyration_radius"),
+    "view": Panel(functools.partial(_view, True), "clusters", "gyration_radius"),
+    "clusters": Panel(functools.partial(_view, False), "clusters", "gyration_radius"),
+    "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
+    "links": _series("links", "The links in each frame"),
+    "conductivity": _series("conductivity", "The conductivity of each frame")._replace(column=None),
+    **{column: _series(column, f"{title}, by frame") for column, title in _OF_A_CURE.items()},
+    **{
+        f"{column}_by_links": _series(column, f"{title}, by links", True)
+        for column, title in _OF_A_CURE.items()
+    },
 }
 
 
 def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
-    """The panels of `all` make rows of three: against d, the clusters at the run's d, its pairs, and over time."""
+    """The panels of `all` make rows of three: against d, the clusters at the run's d, its pairs, and over time.
+
+    A cure starts with its gel point instead. Other chemical links add a row of their own.
+    """
     scans = [result.tables["percolation"] for result in results if "percolation" in result.tables]
     ever_wraps = any(scan["wrapping_probability"].any() for scan in scans)  # never in an open box
     share = "percolation_strength" if ever_wraps else "largest_cluster_fraction"
     against_d = ("wrapping_probability", "mean_cluster_size", share)
-    at_d = ("view", "sizes", "gyration_radius")
-    conducts = any("conductivity" in result.summary for result in results)
-    over_time = ("frames", "largest_cluster", *(["conductivity"] if conducts else []))
-    return {
-        "percolation": against_d,
-        "all": (*against_d, *at_d, "g", "nnd", "P", *over_time),
-    }
+    at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")
+    conduction = ("conductivity",) if any("conductivity" in result.summary for result in results) else ()
+    everything = (*against_d, *at_d, "frames", "largest_cluster", *conduction)
+    if any(result.summary.get("cure") for result in results):
+        everything = (*_GEL, *at_d, "links", "links_distribution", *conduction)
+    elif any("link_rule" in result.summary for result in results):
+        everything = ("links_distribution", "links", "wrapping_dimension", *everything)
+    return {"percolation": against_d, "gel": _GEL, "all": everything}

@@ -20,6 +20,7 @@ _SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _MOST_STACKED = 5  # panels in one column
 _TOP_PERCENTILE = 99.9  # of a map's colours, so that a few noisy cells do not set the scale
 _COLOUR_DECADES = 12
+_RULES = {"hydrogen-bond": "hydrogen bonds", "bridge": "bridges", "bonds": "bonds"}
 _TITLES = {
     "g": "Pair correlation: all pairs",
     "nnd": "Distance to the nearest neighbour",
@@ -54,7 +55,7 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
     handles: Handles = {}
     for axes, name in zip(grid, names, strict=True):
         if name in PANELS:
-            having = {i: result for i, result in enumerate(results) if PANELS[name].table in result.tables}
+            having = {i: result for i, result in enumerate(results) if PANELS[name].suits(result)}
             handles = PANELS[name].draw(axes, having, options) | handles
             continue
         having = {i: result for i, result in enumerate(results) if name in result.curves}
@@ -81,19 +82,24 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
     asked = options.quantities or (("all",) if are_networks else ("g", "nnd", "P"))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
     parts = groups(results) | {"partials": partials or ("g", "P")}
-    known = [
-        name for name, panel in PANELS.items() if any(panel.table in result.tables for result in results)
-    ]
+    known = [name for name, panel in PANELS.items() if any(map(panel.suits, results))]
     known += [name for result in results for name in result.curves]
     names = [part for name in asked for part in parts.get(name, [name]) if part in known or name != "all"]
     for name in names:
+        if name in PANELS and PANELS[name].table == "percolation" and "links" in known and name not in known:
+            raise InputError("Bridges and bonds have no scan over d. Plot `gel`, `frames` or `all`.")
         if name not in known:
             raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
     return names
 
 
 def _headline(result: Contents, label: str) -> str:
-    summary, facts = result.summary, [f"$d$ = {result.summary['d']:g}"]
+    summary = result.summary
+    facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
+    if summary["d"] is not None:
+        facts.append(f"$d$ = {summary['d']:g}")
+    if summary.get("cure") and summary["gel_step"] is not None:
+        facts.append(f"gel point at step {summary['gel_step']:.12g}, with {summary['gel_links']:,} links")
     if frames := summary.get("frames"):
         facts.insert(0, f"{frames:,} frame{'s' if frames > 1 else ''} in {summary['dimension']}D")
     if d_c := summary.get("d_c"):

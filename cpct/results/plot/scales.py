@@ -21,6 +21,7 @@ from cpct.model.loading import is_a_fraction
 from cpct.numerics import Array
 from cpct.results.plot.style import symbol
 
+ALL_WRAP = "every particle is in a cluster that wraps around the box"
 UNKNOWN = "every value is unknown (nan)"
 _NOT_POSITIVE = "no value is above 0, as a logarithmic axis needs"
 _MARGIN = 0.06  # of a log axis, as a share of its decades

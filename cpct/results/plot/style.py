@@ -29,6 +29,7 @@ _SYMBOLS = {
     "p_conn": "$p(r)$",
     "inhomogeneity": "$I(r)$",
     "mean_cluster_size": "mean cluster size $S$",
+    "mean_size_without_largest": "mean size",
     "percolation_strength": r"strength $P_\infty$",
     "conductivity": r"conductivity $\sigma$",
     **{f"conductivity_{axis}": rf"conductivity $\sigma_{axis}$" for axis in "xyz"},

@@ -1,0 +1,54 @@
+"""A column of frames.csv, against the step or against the number of links."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cpct.results.contents import Contents
+from cpct.results.plot.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
+from cpct.results.plot.style import Options, colour, draw, symbol
+
+_FEW_FRAMES = 50  # so few are marked on their line
+_COUNTS = ("largest_cluster", "links", "wrapping_dimension")
+_MARGIN = 0.15  # around the wrapping dimensions
+_WHY_EMPTY = {"mean_cluster_size": ALL_WRAP, "mean_size_without_largest": "all units are in one cluster"}
+
+
+def draw_series(
+    name: str, title: str, by_links: bool, axes: Axes, results: Mapping[int, Contents], options: Options
+) -> dict[int, Any]:
+    """A dotted line marks the gel point. The links may also fall, so against those the frames are not joined."""
+    tables = {
+        index: result.tables["frames"] for index, result in results.items() if name in result.tables["frames"]
+    }
+    has_steps = all((np.diff(table["step"]) > 0).all() for table in tables.values())
+    along = "links" if by_links else "step" if has_steps else "frame"
+    axes.set(title=title, xlabel=along, ylabel=symbol(name))
+    if all(len(table[name]) == 1 for table in tables.values()):
+        say_why_empty(axes, "one frame makes no time series" if tables else "that needs [conduction]")
+        return {}
+    handles, gel_lines = {}, []
+    for index, table in tables.items():
+        has_line = not by_links or (np.diff(table["links"]) >= 0).all()
+        has_gaps = np.isnan(table[name]).any()  # a frame between two gaps has no line
+        style = {
+            "marker": "." if len(table[name]) < _FEW_FRAMES or has_gaps or not has_line else "",
+            "linestyle": "-" if has_line else "",
+            "drawstyle": "steps-post" if name == "wrapping_dimension" else "default",
+        }
+        handles[index] = draw(axes, table[along], table[name], None, index, sampled=False, **style)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    if name in _COUNTS:
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    if name == "wrapping_dimension":
+        axes.set_ylim(-_MARGIN, max(result.summary["dimension"] for result in results.values()) + _MARGIN)
+    finish(axes, options.log_x, options.log_y and name != "wrapping_dimension", _WHY_EMPTY.get(name, UNKNOWN))
+    for index in tables if not axes.texts else ():
+        if (gel := results[index].summary.get(f"gel_{along}")) is not None:
+            gel_lines.append(axes.axvline(gel, color=colour(index), linestyle=":", linewidth=0.9))
+    if gel_lines and len(results) == 1 and name == "largest_cluster":
+        axes.legend(gel_lines, ["gel point"])
+    return handles
