@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from cpct.numerics import IMPORTED_AT
 
@@ -78,8 +79,10 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(self.cache_path, name, _stamp())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own would first import all that a compilation needs, SciPy too, which takes half a second."""
         with contextlib.suppress(Exception):
-            return None if _edited_since_import() else super().load_overload(signature, context)
+            rtsys.initialize(context)  # whose symbols the machine code may name
+            return None if _edited_since_import() else self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
