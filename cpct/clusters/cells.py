@@ -74,13 +74,11 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     """Cells at least `width` between their faces. Past an open face, a point joins the outermost cell."""
     count, dimension = len(positions), box.dimension
     shape = _shape(box.heights.tolist(), width, _CELLS_PER_POINT * count)
-    vectors, inverse, origin = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros(3)
-    vectors[:dimension, :dimension], inverse[:dimension, :dimension] = box.vectors, box.inverse
+    (vectors, inverse, periodic), origin = box.in_three_dimensions, np.zeros(3)
     origin[:dimension] = box.origin
-    x, y, z = (*map(bool, box.periodic), False, False)[:3]
     order, homes = np.empty((2, count), np.int32)
     starts = np.zeros(math.prod(shape) + 2, np.int32)
-    cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, (x, y, z))
+    cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, periodic)
     wrapped, unsorted_homes = np.empty((count, 3)), np.empty(count, np.int32)
     _place(np.ascontiguousarray(positions, float), origin, inverse, cells, wrapped, unsorted_homes)
     _sort(wrapped, unsorted_homes, cells)

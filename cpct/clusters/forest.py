@@ -82,7 +82,7 @@ def _planted(network: Network) -> Forest:
 
 
 def _axes(bits: Array, dimension: int) -> Array:
-    return (bits[..., None] >> np.arange(dimension) & 1).astype(bool)
+    return (np.arange(_WRAPS + 1)[:, None] >> np.arange(dimension) & 1).astype(bool).take(bits, axis=0)
 
 
 def find_clusters(network: Network, d: float | None = None) -> Clusters:

@@ -48,7 +48,7 @@ def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
         **{f"n{axis}": own for axis, own in zip("abc", boxes.T, strict=False)},
         "distance": np.linalg.norm(vectors, axis=1),
     }
-    if molecules is not None:
+    if network.frame.molecules is not None:
         columns |= {"source_atom": ids[found.first], "target_atom": ids[found.second]}
     rows = np.lexsort((columns["target"], columns["source"]))
     rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1))[rows]]

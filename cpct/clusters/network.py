@@ -49,10 +49,13 @@ class Network:
 
     @functools.cached_property
     def molecule_points(self) -> Molecules | None:
-        if self.frame.molecules is None:
+        """None also if each particle is a molecule, as the oxygens of water are, and none can link to itself."""
+        if (molecules := self.frame.molecules) is None:
+            return None
+        if self.frame.hydrogens and self.frame.loops is None and np.bincount(molecules).max(initial=0) == 1:
             return None
         box, order = self.frame.box, self.cells.order
-        numbers, firsts, own = np.unique(self.frame.molecules[order], return_index=True, return_inverse=True)
+        numbers, firsts, own = np.unique(molecules[order], return_index=True, return_inverse=True)
         firsts = firsts.astype(np.int32)
         # The frame holds each molecule in one piece, and the cells have wrapped it into the box.
         moved = self.frame.positions[order] - box.origin - self.cells.points[:, : box.dimension]

@@ -24,6 +24,9 @@ _STEPS, _MOST_ROWS = 2000, 250  # that are counted, and that are reported
 _CROSSING_STEPS = 8192  # the links within one step are added in any order
 PAST_THE_LAST = 1.02  # a search for the wrapping ranges starts at this times those of the frame before
 _WIDER = 1.15  # the next search, if one was too short
+_CHEAP_BEYOND = (
+    2.0  # hydrogen bonds are few at any d, so their scan goes on by up to this factor to meet the rule's
+)
 _LARGE_SHARE, _LARGE_CHAIN = 0.6, 100  # a scan ends past a cluster with this share, or in 1D this size
 _MOST_LINKS = 60  # of a particle, on average: drops that only touch beyond that are not scanned to the end
 # The links at which N particles percolate vary from frame to frame as about N^−0.38, in 2D and 3D.
@@ -153,7 +156,7 @@ class Scan:
         end = max(
             (_past_the_threshold(part, rule) for part in parts if len(part.positions)), default=rule.d or 1.0
         )
-        end = max(end, rule.d) if rule.d < _WIDER * end else end
+        end = max(end, rule.d) if rule.d < (_CHEAP_BEYOND if rule.chemistry else _WIDER) * end else end
         steps_to_d = int(float(f"{_STEPS * rule.d / end:.1g}"))
         step = rule.d / steps_to_d if steps_to_d else end / _STEPS
         return cls(rule, step, math.ceil(end / step * (1 - 1e-12)))
@@ -167,6 +170,7 @@ class Scan:
     def count(self, network: Network) -> ScanSums:
         frame, steps = network.frame, round(network.d / self.step)
         growth, is_open = grow(network, steps), ~np.array(frame.box.periodic)
+        telling = _telling_axes(frame.box)
 
         def row(values: Any) -> Array:
             counts = np.zeros(self.steps + 1)
@@ -180,7 +184,7 @@ class Scan:
             wrapped_share=row(growth.wrapped / max(growth.members, 1)),
             largest_share=row(growth.largest / max(growth.members, 1)),
             wrapping=row(growth.wrapped > 0),
-            crossing=row(growth.crossed[:, _telling_axes(frame.box)].mean(axis=1)),
+            crossing=row(growth.crossed @ telling.astype(float) / telling.sum()),
             spanning=row(growth.crossed[:, is_open].any(axis=1)) if is_open.any() else None,
         )
 

@@ -61,17 +61,13 @@ class Box:
         """Of the periodic axes. In a `reduced` box, that is how far a particle lies from its nearest image."""
         return float(np.linalg.norm(self.vectors[list(self.periodic)], axis=1).min(initial=np.inf))
 
-    def nearest_images(self, displacements: Array) -> Array:
-        """The whole boxes to add to each displacement to make it shortest. The box must be `reduced`."""
-        boxes = -np.rint(displacements @ self.inverse).astype(np.int64) * np.array(self.periodic)
-        apart = displacements + boxes @ self.vectors
-        # In a tilted box, rounding is sure to find only an image within half the least height.
-        far = np.flatnonzero(np.einsum("ij,ij->i", apart, apart) > (self.shortest_period / 2) ** 2)
-        if len(far):
-            steps = _steps(self.periodic)
-            lengths = np.linalg.norm(apart[far, None] + steps @ self.vectors, axis=2)
-            boxes[far] += steps[lengths.argmin(axis=1)]
-        return boxes
+    @functools.cached_property
+    def in_three_dimensions(self) -> tuple[Array, Array, tuple[bool, bool, bool]]:
+        """The edges, their inverse and the periodic axes, as kernels take them: 0 past the dimension."""
+        vectors, inverse, size = np.zeros((3, 3)), np.zeros((3, 3)), self.dimension
+        vectors[:size, :size], inverse[:size, :size] = self.vectors, self.inverse
+        x, y, z = (*map(bool, self.periodic), False, False)[:3]
+        return vectors, inverse, (x, y, z)
 
     def reduced(self) -> "Box":
         """The box with the same periodic images and open faces whose edges are shortest, and so least tilted.
@@ -119,7 +115,7 @@ class Hydrogens(NamedTuple):
     """Those that sit on a donor, in the order of their donors."""
 
     donors: Array
-    vectors: Array  # (hydrogens, 3), also in 2D: from the donor
+    vectors: Array  # (hydrogens, dimension): from the donor
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,24 +141,23 @@ class Frame:
     def only(self, kept: Array) -> "Frame":
         """The particles of this mask. A molecule stays in one piece, also where its bonds are lost."""
         rows, columns = np.cumsum(kept) - 1, {name: getattr(self, name) for name in _PER_PARTICLE}
-        changes = {name: column[kept] for name, column in columns.items() if column is not None}
+        changes = {
+            name: column.compress(kept, axis=0) for name, column in columns.items() if column is not None
+        }
         if self.bonds is not None:
             is_whole = kept[self.bonds[:, 0]] & kept[self.bonds[:, 1]]
             changes["bonds"] = rows[self.bonds[is_whole]]
             changes["bond_vectors"] = None if self.bond_vectors is None else self.bond_vectors[is_whole]
         if self.hydrogens:
             donors, vectors = self.hydrogens
-            changes["hydrogens"] = Hydrogens(rows[donors[kept[donors]]], vectors[kept[donors]])
+            changes["hydrogens"] = Hydrogens(
+                rows[donors][kept[donors]], vectors.compress(kept[donors], axis=0)
+            )
         return replace(self, cores=self.cores and self.cores.taken(kept), **changes)
 
     def having(self, role: int) -> Array:
         assert self.roles is not None
         return self.roles & role > 0
-
-    def nearest_vectors(self, pairs: Array) -> Array:
-        """From the first particle of each pair to the nearest image of the second."""
-        apart = self.positions[pairs[:, 1]] - self.positions[pairs[:, 0]]
-        return apart + self.box.nearest_images(apart) @ self.box.vectors
 
 
 _PER_PARTICLE = ("positions", "kinds", "molecules", "radii", "ids", "roles")

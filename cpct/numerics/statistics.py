@@ -70,7 +70,7 @@ def summed(chains: Sequence[Sequence[S]]) -> S:
 
 
 def padded(values: Array, size: int) -> Array:
-    return np.pad(values, (0, size - len(values)))
+    return np.concatenate([values, np.zeros(size - len(values), values.dtype)])
 
 
 def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]]) -> dict[str, Any]:

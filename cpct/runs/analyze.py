@@ -35,6 +35,9 @@ from cpct.runs.remarks import with_remarks
 
 _PILOT_FRAMES = 3
 _PARTICLES_IN_FLIGHT = 4_000_000  # in the frames that are being measured at one time, unless that is one
+_WORTH_A_THREAD = (
+    2500  # particles: a smaller frame is mostly Python's work, for which threads wait on each other
+)
 
 
 class _Counted(NamedTuple):
@@ -57,8 +60,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         graph = graph_tables(link(frame, rule), numbered.edges) if "network" in config.output.formats else {}
         return _Counted(frame, measurement.count(frame), graph)
 
-    threads = config.simulation.threads or available_cores()
-    threads = max(min(threads, _PARTICLES_IN_FLIGHT // len(pilots[0].positions)), 1)
+    threads = _threads(problem, pilots[0])
     series, particles, density, eta = Series(), 0, 0.0, 0.0
     with Spool() as spool:
         for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
@@ -115,6 +117,14 @@ def _measurement(
     return Measurement(curves, scan, conductor=conductor)
 
 
+def _threads(problem: Problem, frame: Frame) -> int:
+    """Beside the one that reads; none for frames that take less time to count than to hand over."""
+    size = len(frame.positions)
+    if size < _WORTH_A_THREAD and not (frame.cores or problem.config.conduction):
+        return 0
+    return max(min(problem.config.simulation.threads or available_cores(), _PARTICLES_IN_FLIGHT // size), 1)
+
+
 def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
     """Of the types, if there are several and not too many. Those that a chemical rule does not link go without."""
     if frame.roles is not None and frame.kinds is not None:
@@ -156,6 +166,9 @@ def _in_order(
     work: Callable[[Numbered], _Counted], frames: Iterator[Numbered], threads: int
 ) -> Iterator[tuple[Numbered, _Counted]]:
     """The work is done on threads while the next frames are read, and only a few are held at a time."""
+    if not threads:
+        yield from ((numbered, work(numbered)) for numbered in frames)
+        return
     waiting: collections.deque[tuple[Numbered, concurrent.futures.Future[_Counted]]] = collections.deque()
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         for numbered in frames:

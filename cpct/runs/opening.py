@@ -10,7 +10,7 @@ from cpct.clusters.shell import first_minimum
 from cpct.config.sections import Config
 from cpct.errors import InputError
 from cpct.machine import limits
-from cpct.model.chemistry import SITE, Bonds
+from cpct.model.chemistry import SITE, Bonds, HydrogenBond
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.model.state import State, eta_per_density
@@ -21,6 +21,7 @@ from cpct.runs.problem import Problem
 from cpct.runs.ranges import about_the_sizes, has_own_ranges, rule_of
 
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
+_THREE_SHELLS = 2.5  # for hydrogen bonds, whose d ends the first shell of a dense liquid
 _MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
 _BINS_PER_RANGE = 50
 
@@ -111,8 +112,9 @@ def _unused(config: Config) -> list[str]:
 def _with_curves(problem: Problem, frame: Frame, rule: LinkRule) -> Problem:
     """With their grid, which follows the rule's ranges."""
     state, d, furthest, box = problem.state, rule.d, rule.furthest(rule.d, frame), frame.box
+    reach = _THREE_SHELLS if isinstance(rule.chemistry, HydrogenBond) else _REACH_IN_RANGES[state.dimension]
     r_max = min(
-        _REACH_IN_RANGES[state.dimension] * furthest,
+        reach * furthest,
         max(_MOST_SPACINGS[state.dimension] * state.spacing, furthest),
     )
     half_box = min(box.shortest_period, float(np.linalg.norm(box.vectors, axis=1).max())) / 2

@@ -8,6 +8,7 @@ import numpy as np
 from cpct.clusters.cells import Cells, Links, empty_links, links, separations, sort_into_cells
 from cpct.model.chemistry import ACCEPTOR, DONOR, HEAVY, HYDROGEN
 from cpct.model.frame import Frame, Hydrogens
+from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
@@ -33,17 +34,17 @@ def hydrogens_of(frame: Frame, d: float) -> Hydrogens:
     for share in _REACHES:
         if len(loose := np.flatnonzero(is_hydrogen & (owners == _NONE))):
             owners[loose] = _nearest(frame, loose, np.flatnonzero(frame.having(HEAVY)), share * d)
-    rows = np.flatnonzero(is_hydrogen & (owners != _NONE) & is_donor[owners])
+    rows = np.flatnonzero((owners != _NONE) & is_donor[owners])
     rows = rows[np.argsort(owners[rows], kind="stable")]
-    vectors = np.zeros((len(rows), 3))
-    vectors[:, : frame.box.dimension] = frame.nearest_vectors(np.column_stack([owners[rows], rows]))
-    return Hydrogens(owners[rows], vectors)
+    return Hydrogens(
+        owners[rows], nearest_images(frame.positions, np.column_stack([owners[rows], rows]), frame.box)[1]
+    )
 
 
 def _nearest(frame: Frame, loose: Array, heavy: Array, reach: float) -> Array:
     """For each loose atom, the nearest of the heavy ones."""
     rows, reach = np.append(loose, heavy), min(reach, frame.box.shortest_period)
-    cells = sort_into_cells(frame.positions[rows], frame.box, reach)
+    cells = sort_into_cells(frame.positions.take(rows, axis=0), frame.box, reach)
     nearest, squares = np.full(len(loose), _NONE), np.full(len(loose), np.inf)
     for batch in links(cells, reach):
         _keep_nearest(batch, cells.order, rows, nearest, squares)
@@ -67,9 +68,7 @@ def hydrogen_bonds(pairs: Iterable[Links], frame: Frame, cells: Cells, angle: fl
     starts, accepts = stops - counts[cells.order], frame.having(ACCEPTOR)[cells.order]
     cosine = math.cos(math.radians(angle))
     for batch in pairs:
-        out = empty_links(
-            int(counts[cells.order[batch.first]].sum() + counts[cells.order[batch.second]].sum())
-        )
+        out = empty_links(2 * int(counts.max(initial=0)) * len(batch.first))
         apart = separations(cells, batch)
         count = _keep_aimed(batch, apart, starts, stops, frame.hydrogens.vectors, accepts, cosine, out)
         yield Links(*(column[:count] for column in out))
@@ -88,13 +87,14 @@ def _keep_aimed(
 ) -> int:
     count = 0
     for link in range(len(batch.first)):
-        x, y, z = apart[link, 0], apart[link, 1], apart[link, 2]
         donor, acceptor = batch.first[link], batch.second[link]
         for sense in (1, -1):
             for hydrogen in range(starts[donor], stops[donor] if accepts[acceptor] else 0):
-                u, v, w = vectors[hydrogen, 0], vectors[hydrogen, 1], vectors[hydrogen, 2]
-                lengths = math.sqrt((x * x + y * y + z * z) * (u * u + v * v + w * w))
-                if sense * (x * u + y * v + z * w) > cosine * lengths:
+                product, arm, span = 0.0, 0.0, 0.0
+                for axis in range(vectors.shape[1]):
+                    own, across = vectors[hydrogen, axis], sense * apart[link, axis]
+                    product, arm, span = product + own * across, arm + own * own, span + across * across
+                if product > cosine * math.sqrt(arm * span):
                     out.first[count], out.second[count] = donor, acceptor
                     out.square[count], out.image[count] = batch.square[link], sense * batch.image[link]
                     count += 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.frame import Frame
+from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Remarks, Snapshot
 
@@ -35,7 +36,7 @@ class BondLinks:
         pairs = np.column_stack(np.divmod(keys, count))
         self.have_changed |= self._before is not None and not np.array_equal(pairs, self._before)
         self._before, bonds = pairs, snapshot.order[pairs]
-        vectors = frame.nearest_vectors(bonds)
+        vectors = nearest_images(frame.positions, bonds, frame.box)[1]
         self._check_the_lengths(frame, vectors, snapshot.place)
         return replace(frame, bonds=bonds, bond_vectors=vectors)
 

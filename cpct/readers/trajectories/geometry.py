@@ -1,7 +1,7 @@
 """The dimension and the box of a trajectory: from the config, else from the file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Geometry:
     centre: Array  # of the first frames' particles, for a box that has no origin
     extent: Array  # negative along an axis on which all the rods overlap
     remarks: Remarks
+    _last: dict[object, tuple[Box, Box]] = field(default_factory=dict)  # most runs keep their box
 
     @classmethod
     def of(cls, opening: Sequence[Snapshot], request: Request) -> "Geometry":
@@ -100,10 +101,25 @@ class Geometry:
         if not len(positions):
             return None
         # Not by the shares of the edges: GROMACS folds a tilted box into an upright brick.
-        spills = np.ptp(positions, axis=0) > _UNWRAPPED * np.abs(box.vectors).sum(axis=0)
+        spills = np.array([np.ptp(column) for column in positions.T]) > _UNWRAPPED * np.abs(box.vectors).sum(
+            axis=0
+        )
         return positions if spills[list(box.periodic)].any() else None
 
-    def box(self, snapshot: Snapshot, positions: Array) -> Box:
+    def boxes(self, snapshot: Snapshot, positions: Array) -> tuple[Box, Box]:
+        """The box as it is given, and the least tilted one with the same images."""
+        given = (snapshot.vectors, snapshot.origin)
+        key = (snapshot.periodic, *(None if own is None else own.tobytes() for own in given))
+        if key not in self._last or not all(
+            self._last[key][0].periodic
+        ):  # an open axis may follow the particles
+            box = self._box(snapshot, positions)
+            self._last.clear()
+            self._last[key] = box, box.reduced()
+        _check_near(positions, self._last[key][0], snapshot.place)
+        return self._last[key]
+
+    def _box(self, snapshot: Snapshot, positions: Array) -> Box:
         whole = np.zeros((3, 3)) if snapshot.vectors is None else snapshot.vectors
         own = self._own_axes(len(whole), "trajectory.box")
         vectors = whole[np.ix_(own, own)]
@@ -126,9 +142,7 @@ class Geometry:
             )
         for axis in np.flatnonzero(~has_length).tolist():
             vectors, origin = self._around_the_particles(vectors, origin, axis, positions)
-        box = Box(vectors, tuple((periodic & has_length).tolist()), origin)
-        _check_near(positions, box, snapshot.place)
-        return box
+        return Box(vectors, tuple((periodic & has_length).tolist()), origin)
 
     def _around_the_particles(
         self, vectors: Array, origin: Array, axis: int, positions: Array

@@ -9,12 +9,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
+from cpct.model.images import nearest_images
 from cpct.numerics import Array
+from cpct.readers.trajectories.pieces import pieces_of
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Groups, Remarks, Snapshot
 
 # Of the box. A step from atom to atom that is longer may have gone to the wrong image, and a molecule
@@ -31,13 +31,33 @@ _REMEDY = (
 class _Joins(NamedTuple):
     pairs: Array  # (joins, 2)
     boxes: Array  # (joins, dimension): by which the second is displaced to lie beside the first
-    lengths: Array
+    vectors: Array
+
+    @property
+    def lengths(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self.vectors, self.vectors))
 
     @classmethod
     def nearest(cls, frame: Frame, pairs: Array) -> "_Joins":
-        apart = frame.positions[pairs[:, 1]] - frame.positions[pairs[:, 0]]
-        boxes = frame.box.nearest_images(apart)
-        return cls(pairs, boxes, np.linalg.norm(apart + boxes @ frame.box.vectors, axis=1))
+        return cls(pairs, *nearest_images(frame.positions, pairs, frame.box))
+
+
+class _Skeleton(NamedTuple):
+    """What holds the molecules together, wherever their atoms are."""
+
+    source: Snapshot
+    bonds: Array
+    groups: Array
+    ties: Array
+
+    def suits(self, snapshot: Snapshot) -> bool:
+        """A topology lends the very same arrays to every frame."""
+        if len(snapshot.positions) != len(self.groups):
+            return False
+        return all(
+            getattr(snapshot, name) is getattr(self.source, name)
+            for name in ("ids", "groups", "bonds", "ties")
+        )
 
 
 class Molecules:
@@ -46,6 +66,7 @@ class Molecules:
     def __init__(self, remarks: Remarks) -> None:
         self._remarks = remarks
         self._zero_is_none: bool | None = None  # settled by the first frame that has the id 0
+        self._skeleton: _Skeleton | None = None  # of the frame before
 
     def joined(self, frame: Frame, snapshot: Snapshot, unwrapped: Array | None) -> Frame:
         if snapshot.groups is None and snapshot.bonds is None and snapshot.ties is None:
@@ -56,36 +77,40 @@ class Molecules:
         count, box = len(frame.positions), frame.box
         if not count:
             return replace(frame, molecules=np.empty(0, np.int32))
-        listed = [pairs for pairs in (snapshot.bonds, snapshot.ties) if pairs is not None]
-        bonds = _Joins.nearest(frame, np.vstack([_NO_PAIRS, *listed]))
+        if not (self._skeleton and self._skeleton.suits(snapshot)):
+            self._skeleton = self._skeleton_of(frame, snapshot)
+        groups, bonds = self._skeleton.groups, _Joins.nearest(frame, self._skeleton.bonds)
         if bonds.lengths.max(initial=0.0) > LONGEST_BOND * box.shortest_period:
             self._remarks.warn(
                 "Some bonds are about half as long as the box, or longer. Check that the topology has its atoms in "
                 "the order of the frames."
             )
-        groups = self._groups(frame, snapshot, len(bonds.pairs) > 0)
-        ties = _Joins.nearest(frame, self._ties(snapshot, groups, bonds.pairs))
-        self._say_what_holds(snapshot, len(ties.pairs) > 0)
+        ties = _Joins.nearest(frame, self._skeleton.ties)
         boxes = ties.boxes if unwrapped is None else self._as_unwrapped(frame, unwrapped, groups, ties)
 
-        pairs, boxes = np.vstack([bonds.pairs, ties.pairs]), np.vstack([bonds.boxes, boxes])
-        molecules = _components(pairs, count)
-        if not len(pairs):
+        pairs = np.vstack([bonds.pairs, ties.pairs])
+        molecules, images, unclosed = pieces_of(count, pairs, np.vstack([bonds.boxes, boxes]))
+        positions, loops = frame.positions + images.astype(float) @ box.vectors, None
+        if unclosed.any():
+            loops = np.unique(
+                np.column_stack([molecules[pairs[:, 0]], unclosed])[unclosed.any(axis=1)], axis=0
+            )
+        if unwrapped is None:
+            self._check_the_order(positions, box, groups, ties, snapshot.place)
+        return replace(frame, positions=positions, molecules=molecules, loops=loops)
+
+    def _skeleton_of(self, frame: Frame, snapshot: Snapshot) -> _Skeleton:
+        bonds = np.vstack(
+            [_NO_PAIRS, *(pairs for pairs in (snapshot.bonds, snapshot.ties) if pairs is not None)]
+        )
+        groups = self._groups(frame, snapshot, len(bonds) > 0)
+        ties = self._ties(snapshot, groups, bonds)
+        self._say_what_holds(snapshot, len(ties) > 0)
+        if not len(bonds) + len(ties):
             self._remarks.warn(
                 "No two particles belong to one molecule. Check the ids, or give trajectory.topology."
             )
-        images = _along_a_tree(pairs, boxes, molecules)
-        unclosed = images[pairs[:, 0]] + boxes - images[pairs[:, 1]]
-        loops = np.column_stack([molecules[pairs[:, 0]], unclosed])[unclosed.any(axis=1)]
-        positions = frame.positions + images @ box.vectors
-        if unwrapped is None:
-            self._check_the_order(positions, box, groups, ties, snapshot.place)
-        return replace(
-            frame,
-            positions=positions,
-            molecules=molecules,
-            loops=np.unique(loops, axis=0) if len(loops) else None,
-        )
+        return _Skeleton(snapshot, bonds, groups, ties)
 
     def _groups(self, frame: Frame, snapshot: Snapshot, has_bonds: bool) -> Array:
         """Numbered from 0, with one of its own for each particle that is in none."""
@@ -134,7 +159,7 @@ class Molecules:
 
     def _ties(self, snapshot: Snapshot, groups: Array, bonds: Array) -> Array:
         """Within each group, from each of its bonded pieces or single atoms to the atom before it."""
-        pieces = _components(bonds[groups[bonds[:, 0]] == groups[bonds[:, 1]]], len(groups))
+        pieces = pieces_of(len(groups), bonds[groups[bonds[:, 0]] == groups[bonds[:, 1]]]).numbers
         firsts = snapshot.order[np.unique(pieces[snapshot.order], return_index=True)[1]]
         bonded = np.bincount(groups[firsts], np.bincount(pieces) > 1)
         is_tied = np.zeros(len(groups), bool)
@@ -197,7 +222,7 @@ class Molecules:
         A long step among short ones goes back to the root of a branch, and may end at any image. If all
         are long, the file holds a few sites of each molecule, and nearest images are all there is to go by.
         """
-        if not len(ties.pairs) or not any(box.periodic):
+        if np.bincount(groups[ties.pairs[:, 0]], ties.lengths).max(initial=0.0) < box.shortest_period / 2:
             return
         order = np.argsort(groups, kind="stable")
         shares = (positions[order] @ box.inverse)[:, list(box.periodic)]
@@ -223,30 +248,6 @@ def _in_sequence(rows: Array, groups: Array) -> Array:
     """The pairs of these rows that follow each other within a group."""
     rows = rows[np.argsort(groups[rows], kind="stable")]
     return np.column_stack([rows[:-1], rows[1:]])[np.diff(groups[rows]) == 0]
-
-
-def _graph(pairs: Array, count: int) -> coo_array:
-    return coo_array((np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), shape=(count, count))
-
-
-def _components(pairs: Array, count: int) -> Array:
-    return connected_components(_graph(pairs, count), directed=False)[1]
-
-
-def _along_a_tree(pairs: Array, boxes: Array, molecules: Array) -> Array:
-    """The boxes by which each particle is displaced, summed along a tree from the first one of its molecule."""
-    count, firsts = len(molecules), np.unique(molecules, return_index=True)[1]
-    to_the_top = np.column_stack([np.full(len(firsts), count), firsts])  # one more node joins all the trees
-    graph = _graph(np.vstack([pairs, to_the_top]), count + 1)
-    parents = breadth_first_order(graph, count, directed=False)[1]
-    parents[count] = count
-    images = np.zeros((count + 1, boxes.shape[1]), np.int64)
-    for (parent, child), sign in ((pairs.T, 1), (pairs.T[::-1], -1)):
-        in_the_tree = parents[child] == parent
-        images[child[in_the_tree]] = sign * boxes[in_the_tree]
-    while (parents != count).any():  # each round doubles the stretch that is summed
-        images, parents = images + images[parents], parents[parents]
-    return images[:count]
 
 
 def _widest_holes(positions: Array, box: Box, groups: Array, count: int) -> Array:

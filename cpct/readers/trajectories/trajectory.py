@@ -22,6 +22,7 @@ from cpct.readers.trajectories.cores import CoreReader
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry, warn_of_the_filling
 from cpct.readers.trajectories.labelling import Labelling
+from cpct.readers.trajectories.molecules import Molecules
 from cpct.readers.trajectories.roles import Roles
 from cpct.readers.trajectories.selection import inside, scaled
 from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
@@ -87,15 +88,12 @@ class OpenTrajectory:
         self._roles = (
             Roles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
         )
-        self.unit, self._molecules = settings.unit, None
+        self.unit = settings.unit
         if self.unit == "auto":
             self.unit = (
                 "molecule" if isinstance(chemistry, HydrogenBond) and _has_molecules(first) else "particle"
             )
-        if self.unit == "molecule":
-            from cpct.readers.trajectories.molecules import Molecules  # SciPy loads slowly
-
-            self._molecules = Molecules(remarks)
+        self._molecules = Molecules(remarks) if self.unit == "molecule" else None
         self.opening = [self._numbered(entry) for entry in opening]
         warn_of_the_filling(self.opening[-1].frame, remarks)
 
@@ -193,10 +191,10 @@ class OpenTrajectory:
     def _numbered(self, entry: _Prepared) -> Numbered:
         number, snapshot, kept = entry
         positions = self._geometry.positions(snapshot)
-        box, kinds = self._geometry.box(snapshot, positions), self._labelling.kinds(snapshot)
+        (box, reduced), kinds = self._geometry.boxes(snapshot, positions), self._labelling.kinds(snapshot)
         frame = Frame(
             positions,
-            box.reduced(),
+            reduced,
             kinds,
             bonds=snapshot.bonds,
             radii=self._radii(snapshot),
