@@ -18,6 +18,7 @@ SYMBOLS = """? H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn 
 Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
 Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu""".split()  # noqa: SIM905
 NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS)} | {"D": 1}
+_WRITTEN = {str(number) for number in range(len(SYMBOLS))}
 # Standard atomic weights (IUPAC), by the atomic number up to barium; then deuterium, and hydrogens made heavier.
 # fmt: off
 _WEIGHTS = [*enumerate((
@@ -35,7 +36,8 @@ _ORGANIC = (
 _NEVER_ORGANIC = ("Cl", "Si")
 _RARE = ("Ho", "Hf", "Os", "Nb", "Nd", "Np", "Po", "Pa", "Sc", "Sb")  # beside the names that look like them
 _IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs"}  # in CHARMM
-_VIRTUAL_NAMES = re.compile(r"(M[WNC]?|MCH3?|MNH[23]|[LE]PW?|DUM|Xx?|D(RUD|OH2))\d*")
+_VIRTUAL_NAMES = re.compile(r"(M|M[WNC][A-Z]?|[LE]PW?|DUM|Xx|DRUD|DOH)\d*")
+_MAY_BE_MASSLESS = (1, 6, 7)  # GROMACS can make virtual sites of hydrogens, and of the atoms that carry them
 _NAME_LISTS = ("name", "species", "typelabel", "type")
 
 
@@ -48,7 +50,7 @@ def elements_of(snapshot: Snapshot) -> Elements:
     by_name, masses = _by_name(snapshot), snapshot.masses
     guesses = {"file": _stated(snapshot)}
     if masses is not None and np.ptp(masses) != 0:  # beads that all weigh 1 are no hydrogens
-        is_virtual = (masses < _LIGHTEST) & (by_name != NUMBERS["H"])  # hydrogens may be virtual sites too
+        is_virtual = (by_name == VIRTUAL) | ((masses < _LIGHTEST) & ~np.isin(by_name, _MAY_BE_MASSLESS))
         guesses["masses"] = np.where(is_virtual, VIRTUAL, _by_mass(masses))
     guesses["names"] = by_name
     numbers = np.full(len(snapshot.positions), UNKNOWN)
@@ -71,9 +73,6 @@ def _stated(snapshot: Snapshot) -> Array:
     if "element" not in labels or labels["element"].words == ("C",):
         return np.full(len(snapshot.positions), UNKNOWN)
     return _looked_up(labels["element"], lambda word: NUMBERS.get(word.capitalize(), UNKNOWN))
-
-
-_WRITTEN = {str(number) for number in range(len(SYMBOLS))}
 
 
 def _by_mass(masses: Array) -> Array:
@@ -113,7 +112,7 @@ def _of_a_name(name: str, is_alone: bool) -> int:
     """NA is sodium if it is a molecule by itself, and else a nitrogen."""
     letters = _letters(name)
     first, pair = letters[:1].upper(), letters[:2].capitalize()
-    if _VIRTUAL_NAMES.fullmatch(name) and not (is_alone and pair in NUMBERS):
+    if _VIRTUAL_NAMES.fullmatch(name) and not (is_alone and letters.capitalize() in NUMBERS):
         return VIRTUAL
     if is_alone and letters in _IONS:
         return NUMBERS[_IONS[letters]]
