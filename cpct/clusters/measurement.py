@@ -99,7 +99,10 @@ class Measurement:
         """With standard errors, from the consecutive blocks of each independent series of frames."""
         return jackknife(self.estimate, chains)
 
-    def findings(self, method: str, values: dict[str, Any], total: FrameSums) -> Findings:
+    def findings(
+        self, method: str, values: dict[str, Any], total: FrameSums, is_a_cure: bool = False
+    ) -> Findings:
+        """A cure passes its threshold, so what the box does there is only a note."""
         partials = [name for name in values if name[:2] in ("g:", "P:") and f"{name}_err" in values]
         names = [
             *_CURVES,
@@ -123,8 +126,8 @@ class Measurement:
         return replace(
             findings,
             scalars=scalars | own.accuracy(),
-            warnings=tuple(own.warnings()),
-            notes=tuple(own.notes(values)),
+            warnings=(*own.warnings(), *(() if is_a_cure else own.box_warnings())),
+            notes=(*own.notes(values), *(own.box_warnings() if is_a_cure else ())),
         )
 
     def portrait(self, frame: Frame, names: Sequence[str], whole: bool) -> Columns:

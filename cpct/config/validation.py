@@ -202,7 +202,9 @@ def _checked_value(section: str, key: str, value: Any, words: list[str] | None) 
 
 def _choose(key: str, word: str, words: list[str]) -> str:
     if word.strip().lower() not in words:
-        raise InputError(f"{key} = '{word}' is not known. {suggest(word, words)}")
+        advice = suggest(word, words)
+        choices = f" The choices are: {', '.join(words)}." if advice.startswith("Did") else ""
+        raise InputError(f"{key} = '{word}' is not known. {advice}{choices}")
     return word.strip().lower()
 
 

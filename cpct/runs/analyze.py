@@ -78,7 +78,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         tables = {"frames": series.table(), **spool.tables()}
 
     values = measurement.values([series.blocks])
-    findings = measurement.findings("trajectory", values, summed([series.blocks]))
+    findings = measurement.findings("trajectory", values, summed([series.blocks]), trajectory.is_a_cure)
     scalars = {"density": density / series.frames, **findings.scalars}
     if last.cores:
         scalars["eta"] = eta / series.frames

@@ -80,7 +80,7 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str]
             f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
             f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å."
         )
-    usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT), []
+    usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT, method="lower"), []
     if not _USUAL_RANGES[0] * usual < d < _USUAL_RANGES[1] * usual:
         warnings.append(
             f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is in the "

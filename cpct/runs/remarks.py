@@ -75,6 +75,11 @@ def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Itera
             "d_c is from one box size, which cannot show how the threshold shifts with it. Its error allows for that "
             "by the width of the transition; runs of several sizes would tell more."
         )
+    if (
+        "link_rule" in findings.scalars
+        and findings.scalars.get("molecules", math.inf) < findings.scalars["particles"]
+    ):
+        yield "Links within a molecule are not counted. trajectory.unit = 'particle' (--unit particle) counts all."
     if not all(last.box.periodic):
         yield "g and P are corrected for the open faces of the box; the cluster sizes and nnd are as counted."
     if len(trajectory.names) > limits.SPECIES.most:

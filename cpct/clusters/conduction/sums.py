@@ -108,9 +108,8 @@ class ConductionSums(Sums):
                 f"The tunneling {self._where(self.vanishing)} is below about 1e-290 of that of a contact, and counts "
                 "as 0. Check the units of conduction.decay_length and conduction.contact."
             )
-        yield from self._box_warnings()
 
-    def _box_warnings(self) -> Iterator[str]:
+    def box_warnings(self) -> Iterator[str]:
         conducts = self.conductivities > 0
         if self.cutoffs is None and (conducts & (self.vanishing > 0)).any():
             cause = "only some of the frames conduct, so the system is near its threshold"
