@@ -28,7 +28,8 @@ FLAGS = {
     "simulate": RUN,
     "threshold": RUN,
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
-    "--shell --columns --scale --where",
+    "--shell --columns --scale --where --links --angle --donors --acceptors --hydrogens --centers --via --shared "
+    "--coordination --bonds --bond-columns --network",
     "sweep": f"{RUN} -j --jobs --shard --slurm",
     "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
     "--measure --sheet -o --output --json -q --quiet",
@@ -52,6 +53,7 @@ KEYS = {
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
     "trajectory": "file topology format types unit start stop step box periodic columns scale where groups",
+    "links": "kind angle donors acceptors hydrogens centers via shared coordination file columns",
     "solver": "method closure tolerance structure",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads precision",

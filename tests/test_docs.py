@@ -1,7 +1,8 @@
 """The manual's examples run as written, in the order of each page.
 
 Blocks marked `sh` and `python` run here. Those marked `bash` take minutes, and run under
-`make validate`. Those marked `console` install software or need a cluster.
+`make validate`. Those marked `console` install software or need a cluster, and those marked
+`pycon` need other packages.
 """
 
 import os
@@ -36,6 +37,8 @@ def test_examples(name, languages, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     shutil.copy(DATA / "lammps-fluid.rdf", "fluid.rdf")
     shutil.copy(ROOT / "configs/trajectories/fluid.lammpstrj.gz", ".")
+    for file in ("water.lammpstrj.gz", "silica.lammpstrj.gz", "gel.lammpstrj.gz", "gel.bonds.gz"):
+        shutil.copy(DATA / "trajectories" / file, ".")
     for language, code in examples(name, languages):
         command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
         run = subprocess.run([*command, code], capture_output=True, text=True)

@@ -14,6 +14,7 @@ GROUPS = (
     "clusters",
     "conduction",
     "trajectory",
+    "chemistry",
     "sweeps",
     "lammps",
     "release",
