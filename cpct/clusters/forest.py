@@ -19,6 +19,7 @@ from cpct.numerics.compiled import inlined, kernel
 
 # A root's marks have a bit for each axis that its cluster wraps around, and then one for each face it touches.
 _WRAPS = 0b111
+_AXES_OF_BITS = (np.arange(_WRAPS + 1)[:, None] >> np.arange(3) & 1).astype(bool)
 # What a forest keeps count of as it grows.
 _SQUARES, _WRAPPED, _LARGEST, _CROSSED = range(4)
 
@@ -82,7 +83,7 @@ def _planted(network: Network) -> Forest:
 
 
 def _axes(bits: Array, dimension: int) -> Array:
-    return (np.arange(_WRAPS + 1)[:, None] >> np.arange(dimension) & 1).astype(bool).take(bits, axis=0)
+    return _AXES_OF_BITS.take(bits, axis=0)[..., :dimension]
 
 
 def find_clusters(network: Network, d: float | None = None) -> Clusters:

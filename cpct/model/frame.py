@@ -86,7 +86,7 @@ class Box:
                 lengths = np.linalg.norm(edges, axis=1)
                 if lengths.min() < _SHORTER * np.linalg.norm(vectors[axis]):
                     vectors[axis], has_changed = edges[lengths.argmin()], True
-        return Box(vectors, self.periodic, self.origin)
+        return self if (vectors == self.vectors).all() else Box(vectors, self.periodic, self.origin)
 
 
 def _steps(periodic: tuple[bool, ...]) -> Array:

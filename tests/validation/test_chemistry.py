@@ -220,6 +220,16 @@ def test_the_scan_of_hydrogen_bonds_meets_a_run_at_that_d(cli):
     assert scan["mean_cluster_size"][row] == pytest.approx(expected) == pytest.approx(2.73, rel=0.1)
 
 
+def test_frames_without_atoms(cli):
+    frames = frames_of(WATER)
+    empty = with_rows(frames[0], "id mol element x y z", [])
+    Path("water").write_text("".join([empty, frames[1], empty]))
+    for options in (["--angle", 30, "--d", 3.5], ["--centers", "H", "--via", "O", "--d", 1.2]):
+        links = analyze(cli, "water", *options, "--network").tables["frames"]["links"]
+        assert links[0] == links[2] == 0 < links[1]
+    assert links[1] == 216
+
+
 def test_a_methyl_group_does_not_donate(cli):
     """Its hydrogen points at the second oxygen, as seen from the first."""
     atoms = "O 0 0 0\nH -0.96 0 0\nC 0.8 1.2 0\nH 1.8 0.9 0\nO 3.15 0.4 1.1\n"

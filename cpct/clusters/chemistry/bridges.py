@@ -10,14 +10,19 @@ from cpct.machine import limits
 from cpct.model.chemistry import SITE, VIA, Bridge
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
+from cpct.model.state import shell_volumes
 from cpct.numerics import Array
 
 
 def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
     """Those with the right coordination, with a bond for each pair and image that shares enough atoms."""
     atoms = frame.only(frame.having(SITE | VIA))
+    is_unit, box = atoms.having(SITE), atoms.box
+    in_range = is_unit.sum() / box.volume * shell_volumes(np.array([0.0, rule.d]), box.dimension)[0]
+    _check_the_count(
+        atoms.having(VIA).sum() * in_range * (in_range - 1) / 2
+    )  # before the search fills the memory
     arms, vectors = _arms(atoms, rule)
-    is_unit = atoms.having(SITE)
     if bridge.coordination:
         coordination = np.bincount(arms.first, minlength=len(is_unit))
         is_unit &= (bridge.coordination[0] <= coordination) & (coordination <= bridge.coordination[-1])
@@ -50,8 +55,10 @@ def _pairs_of_equals(values: Array) -> Array:
     """The places i < j of all equal values among sorted ones; (2, pairs)."""
     places = np.arange(len(values))
     later = np.searchsorted(values, values, side="right") - places - 1
-    limits.BRIDGES.check(
-        later.sum(), "links.via", "Check that d is the length of one bond, in the file's unit."
-    )
+    _check_the_count(later.sum())
     first = np.repeat(places, later)
     return np.array([first, first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)])
+
+
+def _check_the_count(bridges: float) -> None:
+    limits.BRIDGES.check(bridges, "links.via", "Check that d is the length of one bond, in the file's unit.")

@@ -47,6 +47,8 @@ class Elements(NamedTuple):
 
 
 def elements_of(snapshot: Snapshot) -> Elements:
+    if not len(snapshot.positions):
+        return Elements(np.empty(0, int), ())
     by_name, masses = _by_name(snapshot), snapshot.masses
     guesses = {"file": _stated(snapshot)}
     if masses is not None and np.ptp(masses) != 0:  # beads that all weigh 1 are no hydrogens
