@@ -100,6 +100,10 @@ def analyze(
 ) -> None:
     """Clusters and percolation, counted in a trajectory."""
     check_one_output(out, as_json)
+    if network and out == "-":
+        raise InputError(
+            "-o - prints the curves and saves nothing, so --network has no place. Name a folder."
+        )
     keys: dict[str, Any] = {
         "unit": unit,
         "topology": topology,

@@ -70,6 +70,7 @@ class ClusterSums(Sums):
         """S, ξ² = 2Σs²R_g²/Σs², and means over the frames; and what there is to say of each size."""
         per_frame = {
             "wrapping_probability": self.wrapping,
+            "wrapping_dimension": self.wrapping_dimension,
             "spanning_probability": self.spanning,
             "percolation_strength": self.wrapped_share,
             "largest_cluster_fraction": self.largest_share,

@@ -213,7 +213,8 @@ def _explain(message: str, sections: dict[str, Any]) -> str:
     problem, _, place = message.partition(" - at `$.")
     section, _, key = re.sub(r"\[[\d.]+\]|`", "", place).partition(".")
     if missing := re.search(r"missing required field `(\w+)`", problem):
-        return f"{section}.{missing[1]} is missing. Add it under [{section}]."
+        option = f", or give --{missing[1]}" if section == "links" else ""
+        return f"{section}.{missing[1]} is missing. Add it under [{section}]{option}."
     if key == "dimension":
         problem = "it must be 1, 2 or 3, without quotes"
     elif expected := re.match(r"Expected `([\w |]+)`([^,]*)", problem):

@@ -60,7 +60,7 @@ def _interpolated(name: str, source: Result, target: Result) -> Array:
     if known_rows < 2:
         return np.full_like(onto, np.nan)
     jumps = tuple(source.summary["jumps"])
-    if name.startswith("P"):
+    if name.startswith("P") and source.summary.get("link_rule") not in ("bridge", "bonds"):
         jumps += tuple(source.summary.get("ranges") or [source.summary["d"]])
     # A density of distances is averaged over r, and a pair function over the volume of the shell.
     dimension = 1 if name.startswith("nnd") else source.summary["dimension"]

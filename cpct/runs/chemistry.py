@@ -15,6 +15,7 @@ _RANGES = {
     HydrogenBond: "from donor to acceptor below which they link; GROMACS takes 0.35 nm, or 3.5 Å",
     Bridge: "from a centre below which a bridging atom belongs to it; the first minimum of their g, as 2.2 Å in silica",
 }
+_WIDE_ANGLE = 90.0  # from here on, the hydrogen may point away from the acceptor
 _USUAL_RANGES = (1.5, 8.0)  # d, over the bond of a hydrogen with its donor; in water that is 3.5
 # The bond of sulphur with a hydrogen is 1.4 times that of oxygen. A methyl group's hydrogen lies twice as far.
 _STRETCHED, _SHORTEST_PERCENT = 1.7, 10
@@ -96,12 +97,19 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str]
 
 
 def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
-    """About a network without units or without links."""
+    """About an angle of another convention, and a network without units or without links."""
     chemistry, scalars = config.chemistry, findings.scalars
+    if isinstance(chemistry, HydrogenBond) and chemistry.angle >= _WIDE_ANGLE:
+        yield (
+            f"links.angle = {chemistry.angle:g} is the widest angle at the donor, and lets nearly any neighbour link. "
+            "Some programs, such as MDAnalysis, give the least angle at the hydrogen: their 150 is about 20 here."
+        )
     if not chemistry or findings.tables["frames"]["links"].any():
         return
     if isinstance(chemistry, Bridge) and not scalars["particles"]:
         yield "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d."
+    elif isinstance(chemistry, Bridge) and chemistry.coordination:
+        yield "No two centres of this links.coordination are linked in any frame."
     elif "molecules" in scalars:
         yield (
             "No link joins two molecules in any frame. If the file's molecules are whole networks, count their atoms "

@@ -44,7 +44,7 @@ def with_remarks(
 def _run_warnings(findings: Findings) -> Iterator[str]:
     if findings.scalars["partial"]:
         yield f"The run was stopped after {findings.scalars['frames']} frames; this result is partial."
-    if np.isnan(findings.curves["nnd"][-1]):
+    if findings.scalars["particles"] and np.isnan(findings.curves["nnd"][-1]):
         yield "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
 
 

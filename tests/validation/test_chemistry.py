@@ -116,7 +116,7 @@ def test_crystals_by_distance(name, directions, neighbours, is_tilted, repeats, 
     assert result.tables["frames"]["wrapping_dimension"].tolist() == [directions] * 3
     assert result.tables["frames"]["links"].tolist() == [neighbours * len(frame[0]) // 2] * 3
     assert result.summary["links_distribution"] == [0] * neighbours + [1]
-    assert result.summary["gel_step"] is None
+    assert (result.summary["wrapping_dimension"], result.summary["gel_step"]) == (directions, None)
 
 
 @pytest.mark.parametrize(("name", "directions", "neighbours"), CRYSTALS)
@@ -218,6 +218,10 @@ def test_the_scan_of_hydrogen_bonds_meets_a_run_at_that_d(cli):
     row = np.abs(scan["d"] - 3.2).argmin()
     expected = analyze(cli, WATER, "--angle", 22, "--d", scan["d"][row]).summary["mean_cluster_size"]
     assert scan["mean_cluster_size"][row] == pytest.approx(expected) == pytest.approx(2.73, rel=0.1)
+
+
+def test_the_angle_of_another_convention_draws_a_warning(cli):
+    assert "MDAnalysis" in " ".join(analyze(cli, WATER, "--angle", 150, "--d", 3.5).summary["warnings"])
 
 
 def test_frames_without_atoms(cli):
@@ -323,9 +327,9 @@ def test_bonds_of_a_gsd_and_frames_without_steps(cli):
     for options in (["gel.gsd", "--links", "bonds"], [GEL, "--bonds", "gel.gsd"]):
         assert analyze(cli, *options).tables["frames"]["links"].tolist() == [0, *GEL_FRAMES["links"][1:]]
     Path("gel.xyz").write_text(xyz)
-    check_the_gel(analyze(cli, "gel.xyz", "--bonds", BONDS))
+    check(analyze(cli, "gel.xyz", "--bonds", BONDS), CASES["gel"]["summary"])
     Path("gel.xyz").write_text(xyz[: xyz.rindex("512\nbox")])
-    assert "has 14 frames and the trajectory 13" in refusal(cli, "gel.xyz", "--bonds", BONDS)
+    assert "has 14 frames and the trajectory 13" in refusal(cli, "gel.xyz", "--bonds", BONDS, "--stop", 5)
 
 
 @pytest.mark.parametrize(
@@ -372,6 +376,26 @@ def test_bonds_in_an_open_box(cli):
     assert "conduction.electrode is missing" in refusal(cli, *options, "--set", "conduction.kind=contact")
     result = analyze(cli, *options, "--set", "conduction.electrode=0.6")
     check(result, {"spanning_probability": 1, "conductivity_x": 16 / 3 / 64, "conductivity_y": 0})
+
+
+def test_an_axis_that_is_opened_cuts_the_bonds_through_its_faces(cli):
+    whole = analyze(cli, GEL, "--bonds", BONDS, "--network").tables
+    opened = analyze(cli, GEL, "--bonds", BONDS, "--periodic", "yes,yes,no")
+    assert (
+        opened.tables["frames"]["links"].sum()
+        == np.count_nonzero(whole["links"]["nc"] == 0)
+        < sum(GEL_FRAMES["links"])
+    )
+    assert "They were cut" in " ".join(opened.summary["warnings"])
+    shuffled = [(row[2], 1 + (int(row[2]) + 255) % 512) for row in rows_of(frames_of(BONDS)[0])]
+    Path("bonds").write_text(with_rows(frames_of(BONDS)[0], "i j", shuffled))
+    assert "half as long as the box" in refusal(cli, GEL, "--bonds", "bonds", "--periodic", "no", "--stop", 1)
+
+
+def test_cures_on_two_grids_are_compared(cli):
+    for folder, dr in (("a", 0.02), ("b", 0.1)):
+        assert cli("analyze", GEL, "--bonds", BONDS, "--set", f"grid.dr={dr}", "-o", folder).code == 0
+    assert json.loads(cli("compare", "a", "b", "--json").out)["curves"]["P"]["max_deviation"] < 1e-6
 
 
 # The network as tables

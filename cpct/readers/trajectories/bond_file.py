@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,11 +44,12 @@ class BondFile:
             self._request.remarks.warn(
                 "The frames have no ids, so their atoms were numbered from 1. That is right only if they are sorted."
             )
-        return replace(snapshot, bonds=self._current.among(snapshot))
+        step = self._current.step if self._is_in_turn else snapshot.step
+        return replace(snapshot, bonds=self._current.among(snapshot), step=step)
 
-    def check_the_count(self, frames: int) -> None:
+    def check_the_count(self, count: Callable[[], int | None]) -> None:
         """Without steps, only their numbers can show that the frames do not match."""
-        if not self._is_in_turn:
+        if not self._is_in_turn or (frames := count()) is None:
             return
         while self._advance():
             pass

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.model.frame import Frame
+from cpct.model.frame import Box, Frame
 from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Remarks, Snapshot
 
 # Over a quarter of random pairs are too long for a bond. A list with this share of such, and so many, is refused.
 _SHARE_TOO_LONG, _SOME = 0.1, 4
+_FAR_LONGER = 3.0  # than the usual bond, or than the spacing of the atoms: no bond is
 
 
 class BondLinks:
@@ -37,15 +38,22 @@ class BondLinks:
         self.have_changed |= self._before is not None and not np.array_equal(pairs, self._before)
         self._before, bonds = pairs, snapshot.order[pairs]
         vectors = nearest_images(frame.positions, bonds, frame.box)[1]
-        self._check_the_lengths(frame, vectors, snapshot.place)
-        return replace(frame, bonds=bonds, bond_vectors=vectors)
+        lengths = np.linalg.norm(vectors, axis=1)
+        if not (is_kept := ~_cross_an_open_face(frame.box, vectors, lengths)).all():
+            self._remarks.warn(
+                "Some bonds lead through an open face to the other side of the box. They were cut."
+            )
+        self._check_the_lengths(frame, vectors[is_kept], lengths[is_kept], snapshot.place)
+        return replace(frame, bonds=bonds[is_kept], bond_vectors=vectors[is_kept])
 
-    def _check_the_lengths(self, frame: Frame, vectors: Array, place: str) -> None:
+    def _check_the_lengths(self, frame: Frame, vectors: Array, lengths: Array, place: str) -> None:
         box = frame.box
-        long = vectors[np.linalg.norm(vectors, axis=1) > LONGEST_BOND * box.shortest_edge]
-        count = np.count_nonzero(
-            (np.abs(long @ box.inverse)[:, list(box.periodic)] > LONGEST_BOND).any(axis=1)
-        )
+        is_long = np.abs(vectors @ box.inverse)[:, list(box.periodic)].max(axis=1, initial=0.0) > LONGEST_BOND
+        is_long &= lengths > LONGEST_BOND * box.shortest_edge
+        if not all(box.periodic) and len(lengths):
+            spacing = (box.volume / len(frame.positions)) ** (1 / box.dimension)
+            is_long |= lengths > max(LONGEST_BOND * box.heights.max(), _FAR_LONGER * spacing)
+        count = np.count_nonzero(is_long)
         remedy = (
             "Check that the bonds belong to these atoms, and that links.columns (--bond-columns) names the two ids. "
             "In a cell of less than two bonds, link by distance."
@@ -55,9 +63,15 @@ class BondLinks:
                 f"{place}: {count:,} of the {len(vectors):,} bonds are half as long as the box. {remedy}"
             )
         if count:
-            self._remarks.warn(
-                f"Some bonds are half as long as the box, so their image is in doubt. {remedy}"
-            )
+            self._remarks.warn(f"Some bonds are half as long as the box, so they are in doubt. {remedy}")
+
+
+def _cross_an_open_face(box: Box, vectors: Array, lengths: Array) -> Array:
+    """As where the config opens an axis that was periodic in the run."""
+    if all(box.periodic) or not len(lengths):
+        return np.zeros(len(lengths), bool)
+    shares = np.abs(vectors @ box.inverse)[:, ~np.array(box.periodic)]
+    return (shares > 0.5).any(axis=1) & (lengths > _FAR_LONGER * np.median(lengths))
 
 
 def within_molecules(snapshot: Snapshot) -> Snapshot:

@@ -1,7 +1,7 @@
 """The element of each atom: as the file states it, else by its mass, else by its name.
 
-A mass counts only if it is the element's own. That of a united atom, or one that was shifted to the hydrogens
-for a longer time step, fits none, and leaves the choice to the name.
+A mass counts only if it is the element's own: that of a united atom fits none. Where mass was shifted to the
+hydrogens for a longer time step, it may fit the wrong one, so there the names come first.
 """
 
 import re
@@ -30,12 +30,13 @@ _WEIGHTS = [*enumerate((
 # fmt: on
 _SAME_MASS = 0.0115  # 12.0 is carbon, and the 14.027 of a united CH₂ is no nitrogen
 _LIGHTEST = 0.5  # a virtual site or a Drude particle has less
-_ORGANIC = (
-    "HCNOPS"  # a name that starts so is mostly that element's: CA, NE, HG and OS are atoms of molecules
-)
+_HEAVY_HYDROGEN = (1.1, 6.0)  # the masses that show such a shift
+# A name that starts with one of these is mostly that element's: CA, NE, HG and OS are atoms of molecules.
+_ORGANIC = "HCNOPS"
 _NEVER_ORGANIC = ("Cl", "Si")
 _RARE = ("Ho", "Hf", "Os", "Nb", "Nd", "Np", "Po", "Pa", "Sc", "Sb")  # beside the names that look like them
 _IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs"}  # in CHARMM
+_SODIUM = ("NA", "NA+")  # in a file without molecules
 _VIRTUAL_NAMES = re.compile(r"(M|M[WNC][A-Z]?|[LE]PW?|DUM|Xx|DRUD|DOH)\d*")
 _MAY_BE_MASSLESS = (1, 6, 7)  # GROMACS can make virtual sites of hydrogens, and of the atoms that carry them
 _NAME_LISTS = ("name", "species", "typelabel", "type")
@@ -52,8 +53,7 @@ def elements_of(snapshot: Snapshot) -> Elements:
     by_name, masses = _by_name(snapshot), snapshot.masses
     guesses = {"file": _stated(snapshot)}
     if masses is not None and np.ptp(masses) != 0:  # beads that all weigh 1 are no hydrogens
-        is_virtual = (by_name == VIRTUAL) | ((masses < _LIGHTEST) & ~np.isin(by_name, _MAY_BE_MASSLESS))
-        guesses["masses"] = np.where(is_virtual, VIRTUAL, _by_mass(masses))
+        guesses["masses"] = _by_mass(masses, by_name)
     guesses["names"] = by_name
     numbers = np.full(len(snapshot.positions), UNKNOWN)
     sources: list[str] = []
@@ -77,11 +77,18 @@ def _stated(snapshot: Snapshot) -> Array:
     return _looked_up(labels["element"], lambda word: NUMBERS.get(word.capitalize(), UNKNOWN))
 
 
-def _by_mass(masses: Array) -> Array:
+def _by_mass(masses: Array, by_name: Array) -> Array:
+    """Unknown where the name knows better."""
     distinct, codes = np.unique(masses, return_inverse=True)
-    numbers, weights = np.array(_WEIGHTS).T
+    elements, weights = np.array(_WEIGHTS).T
     fits = np.abs(distinct[:, None] - weights) < _SAME_MASS
-    return np.where(fits.any(axis=1), numbers[fits.argmax(axis=1)], UNKNOWN).astype(int)[codes]
+    numbers = np.where(fits.any(axis=1), elements[fits.argmax(axis=1)], UNKNOWN).astype(int)[codes]
+    low, high = _HEAVY_HYDROGEN
+    if ((by_name == NUMBERS["H"]) & (low < masses) & (masses < high)).any():
+        numbers[by_name != UNKNOWN] = UNKNOWN
+    is_an_atom = (masses == 0) & np.isin(by_name, _MAY_BE_MASSLESS)
+    numbers[(by_name == VIRTUAL) | ((masses < _LIGHTEST) & ~is_an_atom)] = VIRTUAL
+    return numbers
 
 
 def _by_name(snapshot: Snapshot) -> Array:
@@ -93,7 +100,7 @@ def _by_name(snapshot: Snapshot) -> Array:
         _, groups, sizes = np.unique(snapshot.groups.numbers, return_inverse=True, return_counts=True)
         is_alone = (sizes[groups] == 1) | (snapshot.groups.numbers < 0)
     else:  # as in an XYZ, where they may all be symbols
-        is_alone = all(_letters(word).capitalize() in NUMBERS for word in names.words)
+        is_alone = names.among(_SODIUM) | all(_letters(word).capitalize() in NUMBERS for word in names.words)
     numbers = np.where(
         is_alone,
         _looked_up(names, lambda word: _of_a_name(word, is_alone=True)),
@@ -118,6 +125,8 @@ def _of_a_name(name: str, is_alone: bool) -> int:
         return VIRTUAL
     if is_alone and letters in _IONS:
         return NUMBERS[_IONS[letters]]
+    if first == "D" and pair not in NUMBERS:  # deuterium, or a Drude particle such as DO1
+        return NUMBERS["D"] if letters.upper() in ("D", "DW") else UNKNOWN
     is_a_symbol = len(letters) == 2 and (is_alone or letters == pair)
     is_organic = first in _ORGANIC and pair not in _NEVER_ORGANIC and (pair in _RARE or not is_a_symbol)
     return NUMBERS.get(first, UNKNOWN) if is_organic or pair not in NUMBERS else NUMBERS[pair]

@@ -60,15 +60,13 @@ class Files:
     def _cut_short(self, place: str) -> None:
         self.cuts.append(f"{place}: the file is cut short, so its last, incomplete frame was dropped.")
 
-    def _count(self) -> int:
-        """The number of frames, by a pass of its own."""
-        if not all(
+    def count(self) -> int | None:
+        """The number of frames, if need be by a pass of its own, which a pipe does not allow."""
+        are_files = all(
             path != STDIN and (os.path.isfile(path) or not os.path.exists(path)) for path in self.paths
-        ):
-            raise InputError(
-                "A negative trajectory.start or trajectory.stop counts from the end, which a pipe does not show in "
-                "advance. Name a file, or count from the start."
-            )
+        )
+        if self.frames is not None or not are_files:
+            return self.frames
         return sum(1 for _ in Files(self.paths, replace(self.request, remarks=Remarks())).loads())
 
     def chosen(self) -> Iterator[tuple[int, Snapshot]]:
@@ -76,7 +74,12 @@ class Files:
         settings = self.request.settings
         start, stop = settings.start, settings.stop
         if min(start, stop or 0) < 0:
-            start, stop, _ = slice(start, stop).indices(self._count())
+            if (count := self.count()) is None:
+                raise InputError(
+                    "A negative trajectory.start or trajectory.stop counts from the end, which a pipe does not show "
+                    "in advance. Name a file, or count from the start."
+                )
+            start, stop, _ = slice(start, stop).indices(count)
         with contextlib.closing(self.loads()) as loads:
             for index, load in itertools.islice(enumerate(loads), start, stop, settings.step):
                 try:

@@ -7,7 +7,7 @@ import numpy as np
 from cpct.errors import InputError, abridge
 from cpct.model.chemistry import ACCEPTOR, DONOR, HEAVY, HYDROGEN, SITE, VIA, Atoms, Bridge, HydrogenBond
 from cpct.numerics import Array
-from cpct.readers.trajectories.elements import NUMBERS, SYMBOLS, VIRTUAL, elements_of
+from cpct.readers.trajectories.elements import NUMBERS, SYMBOLS, UNKNOWN, VIRTUAL, elements_of
 from cpct.readers.trajectories.labelling import in_order
 from cpct.readers.trajectories.snapshot import Labels, Remarks, Snapshot
 
@@ -78,6 +78,11 @@ class Roles:
             raise InputError(
                 "Some atoms of links.hydrogens are donors or acceptors too. Keep them in one list."
             )
+        if not all(getattr(self._rule, key) for key in chosen) and (atoms.elements == UNKNOWN).any():
+            self._remarks.warn(
+                f"The elements of {abridge(atoms.names_of(atoms.elements == UNKNOWN))} are not known. If those take "
+                "part, give links.donors, links.acceptors and links.hydrogens."
+            )
         taken = "; ".join(f"{_TITLES.get(key, key)}: {atoms.described(own)}" for key, own in chosen.items())
         source = f" The elements are from the {' and the '.join(atoms.sources)}." if atoms.sources else ""
         self._remarks.note(f"{taken[0].upper()}{taken[1:]}.{source}")
@@ -95,8 +100,9 @@ class Roles:
         firsts = rows[np.unique(molecules[rows], return_index=True)[1]]
         roles[firsts] |= SITE
         if len(firsts):
+            names = atoms.names_of(firsts, snapshot.labels.get("residue"))
             self._remarks.warn(
-                f"The molecules of {abridge(atoms.names_of(firsts))} have no donor or acceptor, and count as clusters "
+                f"The molecules of {abridge(names)} have no donor or acceptor, and count as clusters "
                 "of one. To leave them out, keep the others with trajectory.types (--types)."
             )
         return roles
@@ -127,8 +133,12 @@ class _Atoms:
                 return labels.among(fitting)
         return np.zeros(len(self.elements), bool)
 
-    def names_of(self, rows: Array) -> list[str]:
-        names = next(iter(self._lists.values()), None) or Labels(tuple(SYMBOLS), np.maximum(self.elements, 0))
+    def names_of(self, rows: Array, names: Labels | None = None) -> list[str]:
+        names = (
+            names
+            or next(iter(self._lists.values()), None)
+            or Labels(tuple(SYMBOLS), np.maximum(self.elements, 0))
+        )
         return in_order({names.words[code] for code in np.unique(names.codes[rows])})
 
     def described(self, chosen: Array) -> str:

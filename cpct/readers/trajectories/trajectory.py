@@ -150,8 +150,8 @@ class OpenTrajectory:
             yield numbered
         if self._boxes and self._files.frames is not None:
             self._boxes.warn_of_spare_rows(self._files.frames + len(self._files.cuts))
-        if self._bond_file and self._files.frames is not None and not self._files.cuts:
-            self._bond_file.check_the_count(self._files.frames)
+        if self._bond_file and self._files.paths and not self._files.cuts:
+            self._bond_file.check_the_count(self._files.count)
 
     def _first_snapshots(self) -> list[_Prepared]:
         found, particles = [], 0

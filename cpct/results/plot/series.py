@@ -28,7 +28,9 @@ def draw_series(
     along = "links" if by_links else "step" if has_steps else "frame"
     axes.set(title=title, xlabel=along, ylabel=symbol(name))
     if all(len(table[name]) == 1 for table in tables.values()):
-        say_why_empty(axes, "one frame makes no time series" if tables else "that needs [conduction]")
+        values = ", ".join(f"{table[name][0]:g}" for table in tables.values())
+        reason = "one frame makes no time series" + (f"; it has {values}" if name in _COUNTS else "")
+        say_why_empty(axes, reason if tables else "that needs [conduction]")
         return {}
     handles, gel_lines = {}, []
     for index, table in tables.items():
@@ -45,7 +47,9 @@ def draw_series(
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     if name == "wrapping_dimension":
         axes.set_ylim(-_MARGIN, max(result.summary["dimension"] for result in results.values()) + _MARGIN)
-    finish(axes, options.log_x, options.log_y and name != "wrapping_dimension", _WHY_EMPTY.get(name, UNKNOWN))
+    has_units = any(table["largest_cluster"].any() for table in tables.values())
+    why_empty = _WHY_EMPTY.get(name, UNKNOWN) if has_units else "no frame has any unit"
+    finish(axes, options.log_x, options.log_y and name != "wrapping_dimension", why_empty)
     for index in tables if not axes.texts else ():
         if (gel := results[index].summary.get(f"gel_{along}")) is not None:
             gel_lines.append(axes.axvline(gel, color=colour(index), linestyle=":", linewidth=0.9))

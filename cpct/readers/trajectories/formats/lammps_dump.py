@@ -84,7 +84,7 @@ def header(
             raise InputError(
                 f"{where}, line {lines.number}: '{line[:60]}' has no place here. cpct reads the styles `atom` and "
                 "`custom`, in which NUMBER OF ATOMS comes before ATOMS, and bonds of the style `local` from "
-                "links.file (--bonds)."
+                "links.file (--bonds, with any pattern in quotes)."
             )
         line = lines.filled_line()
 
