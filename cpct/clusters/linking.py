@@ -11,7 +11,7 @@ from cpct.clusters.core_links import core_links
 from cpct.clusters.cores import CROSSING, particle_table
 from cpct.clusters.far_links import Search, far_links
 from cpct.clusters.network import Network
-from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
+from cpct.model.chemistry import HydrogenBond
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
@@ -31,8 +31,7 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
     """
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
-    is_listed = isinstance(rule.chemistry, Bridge | Bonds)
-    cells, pairs = _listed(part) if is_listed else _by_distance(part, rule, reach)
+    cells, pairs = _listed(part) if rule.is_listed else _by_distance(part, rule, reach)
 
     def batches() -> Iterator[Links]:
         if isinstance(rule.chemistry, HydrogenBond):

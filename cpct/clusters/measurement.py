@@ -68,10 +68,8 @@ class Measurement:
         own[network.cells.order] = clusters.labels
         labels[network.kept] = own
         triples = count_triples(network.cells, clusters, self.rule.d) if self.with_triples else None
-        pairs, scan = (
-            self.curves.count(frame, labels),
-            self.scan.count(scanned) if self.scan and scanned else None,
-        )
+        pairs = self.curves.count(frame, labels)
+        scan = self.scan.count(scanned) if self.scan and scanned else None
         return FrameSums(at_d, orientation, pairs, scan, triples, self._conduction(frame, network))
 
     def _conduction(self, frame: Frame, network: Network) -> "ConductionSums | None":

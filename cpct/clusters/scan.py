@@ -24,9 +24,8 @@ _STEPS, _MOST_ROWS = 2000, 250  # that are counted, and that are reported
 _CROSSING_STEPS = 8192  # the links within one step are added in any order
 PAST_THE_LAST = 1.02  # a search for the wrapping ranges starts at this times those of the frame before
 _WIDER = 1.15  # the next search, if one was too short
-_CHEAP_BEYOND = (
-    2.0  # hydrogen bonds are few at any d, so their scan goes on by up to this factor to meet the rule's
-)
+# Hydrogen bonds are few at any d, so their scan goes on by up to this factor to meet the rule's.
+_CHEAP_BEYOND = 2.0
 _LARGE_SHARE, _LARGE_CHAIN = 0.6, 100  # a scan ends past a cluster with this share, or in 1D this size
 _MOST_LINKS = 60  # of a particle, on average: drops that only touch beyond that are not scanned to the end
 # The links at which N particles percolate vary from frame to frame as about N^−0.38, in 2D and 3D.

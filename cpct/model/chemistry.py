@@ -1,7 +1,5 @@
 """Links that are chemical facts: the section [links], and the parts that atoms play in them."""
 
-from typing import ClassVar
-
 from cpct.errors import InputError
 from cpct.model.schema import Count, Index, Positive, Section
 
@@ -12,8 +10,6 @@ Atoms = tuple[str | int, ...]  # elements, names or types
 
 
 class Rule(Section, frozen=True, kw_only=True, tag_field="kind"):
-    has_a_scan: ClassVar[bool] = True  # over d
-
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
@@ -45,8 +41,6 @@ class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
 class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
     """Two centres that have `shared` atoms of `via` closer than d in common."""
 
-    has_a_scan: ClassVar[bool] = False  # d also sets the coordination, so a longer one can take links away
-
     centers: Atoms
     via: Atoms
     shared: Count = 1
@@ -62,8 +56,6 @@ class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
 
 class Bonds(Rule, frozen=True, tag="bonds"):
     """Those of the frames or their topology, or else of a file."""
-
-    has_a_scan: ClassVar[bool] = False
 
     file: tuple[str, ...] | None = None
     columns: tuple[str | Count, ...] | None = None

@@ -134,9 +134,8 @@ class Frame:
     # What chemical links need.
     roles: Array | None = None  # (particles,): the bits of `model/chemistry.py`
     hydrogens: Hydrogens | None = None
-    bond_vectors: Array | None = (
-        None  # (bonds, dimension): where the bonds are the links, from first to second
-    )
+    # (bonds, dimension): where the bonds are the links, from first to second.
+    bond_vectors: Array | None = None
 
     def only(self, kept: Array) -> "Frame":
         """The particles of this mask. A molecule stays in one piece, also where its bonds are lost."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.model.chemistry import Chemistry
+from cpct.model.chemistry import Bonds, Bridge, Chemistry
 from cpct.model.frame import Frame
 from cpct.numerics import Array
 
@@ -39,6 +39,11 @@ class LinkRule:
     @property
     def is_one_range(self) -> bool:
         return self.ratios is None and self.diameter is None
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether a frame brings its links, so that d cannot be scanned. A longer one can take a bridge away."""
+        return isinstance(self.chemistry, Bridge | Bonds)
 
     def ranges(self, d: float) -> Array:
         """The matrix of the ranges at this d."""

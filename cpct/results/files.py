@@ -53,9 +53,8 @@ def file_names(curves: Collection[str], tables: Collection[str], formats: Collec
     names += [f"{name}.csv" for name in tables if "csv" in formats or name in _NETWORK]
     if "npz" in formats:
         names.append(ARCHIVE)
-    if "xyz" in formats and {"percolation", "frames"} & set(
-        tables
-    ):  # only counted clusters have a frame to show
+    # Only counted clusters have a frame to show.
+    if "xyz" in formats and ("percolation" in tables or "frames" in tables):
         names.append(FRAME)
     if curves:
         names += [f"curves.{suffix}" for suffix in FIGURE_FORMATS if suffix in formats]

@@ -35,9 +35,8 @@ from cpct.runs.remarks import with_remarks
 
 _PILOT_FRAMES = 3
 _PARTICLES_IN_FLIGHT = 4_000_000  # in the frames that are being measured at one time, unless that is one
-_WORTH_A_THREAD = (
-    2500  # particles: a smaller frame is mostly Python's work, for which threads wait on each other
-)
+# Particles: a smaller frame is mostly Python's work, for which threads wait on each other.
+_WORTH_A_THREAD = 2500
 
 
 class _Counted(NamedTuple):
@@ -65,10 +64,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     with Spool() as spool:
         for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
             series.add(sums, numbered.number, numbered.step)
-            particles, density = (
-                particles + len(last.positions),
-                density + len(last.positions) / last.box.volume,
-            )
+            particles += len(last.positions)
+            density += len(last.positions) / last.box.volume
             eta += _eta_of_shapes(last, rule)
             for name, table in graph.items():
                 spool.add(name, {"frame": np.full(len(next(iter(table.values()))), numbered.number), **table})
@@ -83,14 +80,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     if last.cores:
         scalars["eta"] = eta / series.frames
     scalars |= _thresholds(problem, measurement.scan, values, last, series.frames)
-    gel_point, notes = GelPoint.of(tables["frames"], sum(last.box.periodic)), findings.notes
-    scalars |= {"gel_step": gel_point.step, "gel_links": gel_point.links}
-    if gel_point.step is not None or trajectory.is_a_cure:
-        notes += (gel_point.remark,)
-    if rule.chemistry:
-        scalars["link_rule"] = rule.chemistry.kind
-    if isinstance(rule.chemistry, Bonds):
-        scalars["cure"] = trajectory.is_a_cure
+    about_the_network, notes = _about_the_network(rule, tables["frames"], last, trajectory.is_a_cure)
+    scalars |= about_the_network
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _whole_if_so(particles / series.frames)
     if trajectory.unit == "molecule":
@@ -98,7 +89,11 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     scalars["partial"] = monitor.stop.is_set()
     arrays = measurement.portrait(last, (*trajectory.names, "X"), problem.wants_xyz)
     findings = replace(
-        findings, scalars=scalars, tables={**findings.tables, **tables}, arrays=arrays, notes=notes
+        findings,
+        scalars=scalars,
+        tables={**findings.tables, **tables},
+        arrays=arrays,
+        notes=(*findings.notes, *notes),
     )
     return with_remarks(findings, config, trajectory, series, values, last)
 
@@ -111,7 +106,7 @@ def _measurement(
         has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
         sigmas = known_sigmas(problem.config, trajectory, rule)
         conductor = conductor_of(problem.config, rule, has_rods, sigmas)
-    if not rule.chemistry or rule.chemistry.has_a_scan:
+    if not rule.is_listed:
         scan = Scan.suited_to([sites_of(frame, rule) for frame in pilots], rule)
     curves = PairCurves(rule, problem.grid, names=_partial_names(trajectory.names, pilots[-1]))
     return Measurement(curves, scan, conductor=conductor)
@@ -142,11 +137,22 @@ def _thresholds(
     if shell := problem.config.system.shell:
         found["shell"] = shell
         if "d_c" in found:
-            found["shell_c"], found["shell_c_err"] = (
-                found["d_c"] - (problem.state.d - shell),
-                found["d_c_err"],
-            )
+            found["shell_c"] = found["d_c"] - (problem.state.d - shell)
+            found["shell_c_err"] = found["d_c_err"]
     return found
+
+
+def _about_the_network(
+    rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """Entries of the summary, and notes."""
+    gel_point = GelPoint.of(frames, sum(last.box.periodic))
+    scalars: dict[str, Any] = {"gel_step": gel_point.step, "gel_links": gel_point.links}
+    if rule.chemistry:
+        scalars["link_rule"] = rule.chemistry.kind
+    if isinstance(rule.chemistry, Bonds):
+        scalars["cure"] = is_a_cure
+    return scalars, [gel_point.remark] if gel_point.step is not None or is_a_cure else []
 
 
 def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:

@@ -62,10 +62,10 @@ def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[fl
             "conduction.electrode is missing, and bonds have no d to take its place. Give the depth within which the "
             "atoms at an open face are its electrode."
         )
-    depth, source = (
-        (d, "system.d") if d else (electrode, "conduction.electrode") if electrode else (spacing, "")
+    depth = d or electrode or spacing
+    source = (
+        "system.d" if d else "conduction.electrode" if electrode else "the mean spacing; --d gives another"
     )
-    source = source or "the mean spacing; system.d (--d) gives another"
     return depth, [
         f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}."
     ]

@@ -47,9 +47,8 @@ def settled_rule(problem: Problem) -> LinkRule:
     assert trajectory is not None
     frames = typical_frames(trajectory)
     if isinstance(config.chemistry, Bonds):
-        return LinkRule(
-            depth_of_the_faces(config, frames[-1], problem.state.spacing)[0], chemistry=config.chemistry
-        )
+        depth, _ = depth_of_the_faces(config, frames[-1], problem.state.spacing)
+        return LinkRule(depth, chemistry=config.chemistry)
     return replace(rule_of(config, trajectory, frames), chemistry=config.chemistry)
 
 
@@ -59,21 +58,17 @@ def defaults(problem: Problem) -> Problem:
     frames = typical_frames(trajectory)
     density = float(np.mean([_candidates(frame) / frame.box.volume for frame in frames]))
     problem = replace(problem, state=State(trajectory.dimension, density, math.nan))
-    problem = problem.filled({"system.dimension": trajectory.dimension})
+    problem = problem.filled({"system.dimension": trajectory.dimension}, notes=_unused(config))
     if config.trajectory:
         problem = problem.filled({"trajectory.unit": trajectory.unit})
     config.system.check_range(frames[-1].cores is not None)
     if isinstance(config.chemistry, Bonds):
         problem = problem.filled({}, notes=depth_of_the_faces(config, frames[-1], problem.state.spacing)[1])
-        return _with_curves(
-            problem.filled({}, notes=_unused(config)), frames[-1], LinkRule(problem.state.spacing)
-        )
+        return _with_curves(problem, frames[-1], LinkRule(problem.state.spacing))
     problem = _with_range(problem, trajectory, frames)
     rule = settled_rule(problem)
     problem = replace(problem, state=replace(problem.state, d=rule.d))
-    problem = problem.filled({}, *about_the_sizes(problem.config, trajectory)).filled(
-        {}, notes=_unused(config)
-    )
+    problem = problem.filled({}, *about_the_sizes(problem.config, trajectory))
     for numbered in trajectory.opening:
         check_box(numbered, rule)
     problem = problem.filled({}, *about_the_hydrogens(frames[-1], sites_of(frames[-1], rule), rule.d))

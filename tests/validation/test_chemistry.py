@@ -288,9 +288,8 @@ def test_a_cure_draws_no_warning_and_is_plotted(cli):
 def test_forms_of_a_dump_of_bonds(cli):
     frames = frames_of(BONDS)
     check_the_gel(analyze(cli, GEL, "--bonds", BONDS, "--start", 3, "--step", 4), slice(3, None, 4))
-    for index, frame in enumerate(
-        frames
-    ):  # each bond both ways round, under another label, with the type last
+    # Each bond both ways round, under another label, with the type last.
+    for index, frame in enumerate(frames):
         rows = [(*ends, kind) for _, kind, i, j in rows_of(frame) for ends in ((i, j), (j, i))]
         Path(f"bonds.{300 * index + 300}").write_text(
             with_rows(frame, "i j kind", rows).replace("ENTRIES", "BONDS")

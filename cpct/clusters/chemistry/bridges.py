@@ -19,9 +19,8 @@ def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
     atoms = frame.only(frame.having(SITE | VIA))
     is_unit, box = atoms.having(SITE), atoms.box
     in_range = is_unit.sum() / box.volume * shell_volumes(np.array([0.0, rule.d]), box.dimension)[0]
-    _check_the_count(
-        atoms.having(VIA).sum() * in_range * (in_range - 1) / 2
-    )  # before the search fills the memory
+    # As in a uniform system, before the search fills the memory.
+    _check_the_count(atoms.having(VIA).sum() * in_range * (in_range - 1) / 2)
     arms, vectors = _arms(atoms, rule)
     if bridge.coordination:
         coordination = np.bincount(arms.first, minlength=len(is_unit))

@@ -13,10 +13,8 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
 _NONE = -1
-_REACHES = (
-    0.4,
-    1.0,
-)  # times d, of the searches for a hydrogen's atom: the first finds all in an ordinary system
+# Of the searches for a hydrogen's atom, in units of d. The first finds all in an ordinary system.
+_REACHES = (0.4, 1.0)
 
 
 def hydrogens_of(frame: Frame, d: float) -> Hydrogens:

@@ -110,9 +110,8 @@ class Geometry:
         """The box as it is given, and the least tilted one with the same images."""
         given = (snapshot.vectors, snapshot.origin)
         key = (snapshot.periodic, *(None if own is None else own.tobytes() for own in given))
-        if key not in self._last or not all(
-            self._last[key][0].periodic
-        ):  # an open axis may follow the particles
+        # An open axis may follow the particles.
+        if key not in self._last or not all(self._last[key][0].periodic):
             box = self._box(snapshot, positions)
             self._last.clear()
             self._last[key] = box, box.reduced()
@@ -148,9 +147,8 @@ class Geometry:
         self, vectors: Array, origin: Array, axis: int, positions: Array
     ) -> tuple[Array, Array]:
         """With an edge for an axis that has none: normal to the others, from the first particle to the last."""
-        free = (
-            np.eye(len(vectors)) - np.linalg.pinv(vectors) @ vectors
-        )  # projects off the edges that there are
+        # This projects off the edges that there are.
+        free = np.eye(len(vectors)) - np.linalg.pinv(vectors) @ vectors
         lengths = np.linalg.norm(free, axis=1)
         row = axis if lengths[axis] > lengths.max() / 2 else lengths.argmax()
         normal = free[row] / lengths[row]

@@ -41,13 +41,8 @@ _STYLES = {
     "template": "id mol index atom type x y z",
     "tri": "id mol type flag density x y z",
 }
-_COMMON = (
-    "atomic",
-    "charge",
-    "molecular",
-    "full",
-    "sphere",
-)  # among which a file without its style is guessed
+# Among these, the style of a file that does not say it is guessed.
+_COMMON = ("atomic", "charge", "molecular", "full", "sphere")
 _SAMPLED_ROWS = 2000
 
 

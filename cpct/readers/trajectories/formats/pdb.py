@@ -26,10 +26,8 @@ _ATOM = re.compile(
 )
 _OPENING = re.compile(r"((HEADER|TITLE|COMPND|SOURCE|KEYWDS|EXPDTA|AUTHOR|REMARK|CRYST1|MODEL)\b.*\n?)+")
 _WIDTH, _END_OF_Z = 80, 54
-_BACKBONES = (
-    ("C", "N"),
-    ("O3'", "P"),
-)  # an atom of a residue, and that of the next one to which it is bonded
+# An atom of a residue, and that of the next one to which it is bonded.
+_BACKBONES = (("C", "N"), ("O3'", "P"))
 _BONDED = 2.0  # Å: these atoms are nearer than this if they are bonded, and only then
 
 
