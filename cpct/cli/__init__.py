@@ -78,6 +78,8 @@ def main() -> None:
         _fail("The memory ran out. Use a coarser grid or fewer particles, or ask for more memory.")
     except KeyboardInterrupt:
         sys.exit(exit_codes.INTERRUPTED)
+    finally:
+        gc.freeze()  # the modules that the command has loaded since
 
 
 def _fail(message: str, code: int = exit_codes.BAD_INPUT) -> None:

@@ -203,7 +203,7 @@ def _add(forest: Forest, batch: Links, link: int) -> None:
     second = batch.second[link]
     b, from_b = _find(parent, image, second if second >= 0 else batch.first[link])
     boxes = from_a + batch.image[link] - from_b
-    if a == b and boxes == 0 and second >= 0:
+    if a == b and second >= 0 and (boxes == 0 or loops[a, 2]):  # a loop that adds nothing
         return
     _count(forest, a, -1)
     if a != b:

@@ -80,7 +80,7 @@ def _fill_from_all(
 ) -> tuple[int, int]:
     """As `cells._fill`, but without the images. Within half the box, rounding the shares finds the nearest one.
 
-    The first inner loop stands apart so that it is vectorised.
+    The inner loops stand apart so that the first is vectorised, and the second writes little.
     """
     count, size = np.uint64(0), shares.shape[1]
     (ax, ay, az), (bx, by, bz), (cx, cy, cz) = vectors
@@ -97,9 +97,12 @@ def _fill_from_all(
                 + (a * ay + b * by + c * cy) ** 2
                 + (a * az + b * bz + c * cz) ** 2
             )
+        before = count
         for j in range(np.uint64(i + 1), np.uint64(size)):
-            out.first[count], out.second[count], out.square[count] = i, j, squares[j]
+            out.second[count] = j
             count += np.uint64(squares[j] < limit)
+        for link in range(before, count):
+            out.first[link], out.square[link] = i, squares[np.uint32(out.second[link])]
     return np.int64(count), size  # type: ignore
 
 

@@ -25,6 +25,7 @@ from cpct.model.findings import Columns, Findings
 from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import LinkRule
 from cpct.model.shapes import grown_volumes
+from cpct.model.state import shell_volumes
 from cpct.numerics.statistics import summed
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.conduction import conductor_of
@@ -35,8 +36,9 @@ from cpct.runs.remarks import with_remarks
 
 _PILOT_FRAMES = 3
 _PARTICLES_IN_FLIGHT = 4_000_000  # in the frames that are being measured at one time, unless that is one
-# Particles: a smaller frame is mostly Python's work, for which threads wait on each other.
-_WORTH_A_THREAD = 2500
+# A frame with fewer particles, and fewer pairs in its curves, is mostly Python's work, for which threads only wait
+# on each other.
+_FEW_PARTICLES, _FEW_PAIRS = 2500, 60_000
 
 
 class _Counted(NamedTuple):
@@ -114,8 +116,9 @@ def _measurement(
 
 def _threads(problem: Problem, frame: Frame) -> int:
     """Beside the one that reads; none for frames that take less time to count than to hand over."""
-    size = len(frame.positions)
-    if size < _WORTH_A_THREAD and not (frame.cores or problem.config.conduction):
+    size, state = len(frame.positions), problem.state
+    pairs = state.density**2 * frame.box.volume * shell_volumes(problem.grid, state.dimension).sum() / 2
+    if size < _FEW_PARTICLES and pairs < _FEW_PAIRS and not (frame.cores or problem.config.conduction):
         return 0
     return max(min(problem.config.simulation.threads or available_cores(), _PARTICLES_IN_FLIGHT // size), 1)
 
