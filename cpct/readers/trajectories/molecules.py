@@ -50,15 +50,6 @@ class _Skeleton(NamedTuple):
     groups: Array
     ties: Array
 
-    def suits(self, snapshot: Snapshot) -> bool:
-        """A topology lends the very same arrays to every frame."""
-        if len(snapshot.positions) != len(self.groups):
-            return False
-        return all(
-            getattr(snapshot, name) is getattr(self.source, name)
-            for name in ("ids", "groups", "bonds", "ties")
-        )
-
 
 class Molecules:
     """For the frames of one trajectory."""
@@ -77,7 +68,7 @@ class Molecules:
         count, box = len(frame.positions), frame.box
         if not count:
             return replace(frame, molecules=np.empty(0, np.int32))
-        if not (self._skeleton and self._skeleton.suits(snapshot)):
+        if not (self._skeleton and snapshot.has_the_atoms_of(self._skeleton.source)):
             self._skeleton = self._skeleton_of(frame, snapshot)
         groups, bonds = self._skeleton.groups, _Joins.nearest(frame, self._skeleton.bonds)
         if bonds.lengths.max(initial=0.0) > LONGEST_BOND * box.shortest_period:

@@ -28,9 +28,7 @@ class Roles:
 
     def of(self, snapshot: Snapshot, kept: Array | None, molecules: Array | None) -> Array:
         """A selection chooses among the sites. The hydrogens and the bridging atoms outside it still serve."""
-        before = self._last[0]
-        is_the_same = snapshot.masses is before.masses and snapshot.labels.keys() == before.labels.keys()
-        if not (is_the_same and all(own is before.labels[key] for key, own in snapshot.labels.items())):
+        if not snapshot.has_the_atoms_of(self._last[0]):
             self._last = snapshot, self._of(snapshot)
         roles = self._last[1]
         if molecules is not None and isinstance(self._rule, HydrogenBond):

@@ -117,12 +117,22 @@ class Snapshot:
         places = np.searchsorted(known, serials)
         return np.where(known[places] == serials, rows[places], -1)
 
+    def has_the_atoms_of(self, other: "Snapshot") -> bool:
+        """In the same rows, with the same names, masses, molecules and bonds."""
+        if len(self.positions) != len(other.positions) or self.labels.keys() != other.labels.keys():
+            return False
+        pairs = [(getattr(self, name), getattr(other, name)) for name in ("ids", "masses", *_PAIRS)]
+        pairs.append((self.groups and self.groups.numbers, other.groups and other.groups.numbers))
+        pairs += [(labels.codes, other.labels[key].codes) for key, labels in self.labels.items()]
+        have_the_words = all(labels.words == other.labels[key].words for key, labels in self.labels.items())
+        return have_the_words and all(one is two or np.array_equal(one, two) for one, two in pairs)
+
     def taken(self, rows: Array) -> "Snapshot":
         """These rows, with the bonds among them."""
         places = np.full(len(self.positions), -1)
         places[rows] = np.arange(len(rows))
         own = {name: getattr(self, name) for name in _PER_PARTICLE}
-        changes = {name: column[rows] for name, column in own.items() if column is not None}
+        changes = {name: column.take(rows, axis=0) for name, column in own.items() if column is not None}
         for name in _PAIRS:
             if (pairs := getattr(self, name)) is not None:
                 changes[name] = places[pairs][(places[pairs] >= 0).all(axis=1)]

@@ -62,6 +62,7 @@ class OpenTrajectory:
         chemistry, self._wants_ids = config.chemistry, "network" in config.output.formats
         wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
         wants_masses = isinstance(chemistry, HydrogenBond | Bridge)
+        self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         request = Request(
             settings, config.system.dimension, wants_molecules, wants_radii, remarks, wants_axes, wants_masses
         )
@@ -171,6 +172,8 @@ class OpenTrajectory:
 
     def _prepared(self, number: int, snapshot: Snapshot) -> _Prepared:
         settings, columns = self.settings, snapshot.positions.shape[1]
+        if self._sorts_atoms and snapshot.ids is not None:
+            snapshot = snapshot.taken(snapshot.order)
         if self._topology:
             snapshot = self._topology.applied(snapshot)
         if self._bond_file:
