@@ -21,7 +21,7 @@ from cpct.runs.problem import Problem
 from cpct.runs.ranges import about_the_sizes, has_own_ranges, rule_of
 
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
-_THREE_SHELLS = 2.5  # for hydrogen bonds, whose d ends the first shell of a dense liquid
+_THREE_SHELLS = 2.3  # for hydrogen bonds: in water, d ends the first shell, and this many d the third
 _MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
 _BINS_PER_RANGE = 50
 

@@ -98,12 +98,11 @@ class Geometry:
         if snapshot.unwrapped is not None:
             _check_near(snapshot.unwrapped[:, self.axes], box, snapshot.place)
             return snapshot.unwrapped[:, self.axes]
-        if not len(positions):
-            return None
         # Not by the shares of the edges: GROMACS folds a tilted box into an upright brick.
-        spills = np.array([np.ptp(column) for column in positions.T]) > _UNWRAPPED * np.abs(box.vectors).sum(
-            axis=0
-        )
+        widest = _UNWRAPPED * np.abs(box.vectors).sum(axis=0)
+        if not len(positions) or positions.max() - positions.min() <= widest.min():
+            return None
+        spills = np.ptp(positions, axis=0) > widest
         return positions if spills[list(box.periodic)].any() else None
 
     def boxes(self, snapshot: Snapshot, positions: Array) -> tuple[Box, Box]:
@@ -183,6 +182,8 @@ def _are_independent(edges: Array) -> bool:
     sides = np.abs(edges).max(axis=1)
     if not ((sides > _SHORTEST) & (sides < _LONGEST)).all():
         return False
+    if len(edges) == edges.shape[1]:
+        return abs(np.linalg.det(edges / sides[:, None])) > _NO_VOLUME
     return not len(edges) or np.linalg.svd(edges / sides[:, None], compute_uv=False).prod() > _NO_VOLUME
 
 

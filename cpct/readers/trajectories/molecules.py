@@ -71,7 +71,7 @@ class Molecules:
         if not (self._skeleton and snapshot.has_the_atoms_of(self._skeleton.source)):
             self._skeleton = self._skeleton_of(frame, snapshot)
         groups, bonds = self._skeleton.groups, _Joins.nearest(frame, self._skeleton.bonds)
-        if bonds.lengths.max(initial=0.0) > LONGEST_BOND * box.shortest_period:
+        if len(bonds.pairs) and bonds.lengths.max() > LONGEST_BOND * box.shortest_period:
             self._remarks.warn(
                 "Some bonds are about half as long as the box, or longer. Check that the topology has its atoms in "
                 "the order of the frames."
@@ -79,8 +79,8 @@ class Molecules:
         ties = _Joins.nearest(frame, self._skeleton.ties)
         boxes = ties.boxes if unwrapped is None else self._as_unwrapped(frame, unwrapped, groups, ties)
 
-        pairs = np.vstack([bonds.pairs, ties.pairs])
-        molecules, images, unclosed = pieces_of(count, pairs, np.vstack([bonds.boxes, boxes]))
+        pairs = np.concatenate([bonds.pairs, ties.pairs])
+        molecules, images, unclosed = pieces_of(count, pairs, np.concatenate([bonds.boxes, boxes]))
         positions, loops = frame.positions + images.astype(float) @ box.vectors, None
         if unclosed.any():
             loops = np.unique(

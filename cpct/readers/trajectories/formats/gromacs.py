@@ -95,7 +95,7 @@ class _Frames:
         frame = self.file.read_step(index)
         vectors = np.array(frame.cell.matrix, float).T / _ANGSTROMS
         positions = np.array(frame.positions, float).reshape(-1, 3) / _ANGSTROMS
-        if "has_positions" in frame.list_properties() and not frame["has_positions"]:
+        if self.form is TRR and "has_positions" in frame.list_properties() and not frame["has_positions"]:
             positions = np.empty((0, 0))
         snapshot = Snapshot(
             place, positions, float(frame.step), vectors, None, (True,) * 3 if vectors.any() else None
