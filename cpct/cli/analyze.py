@@ -26,10 +26,6 @@ def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text)
 
 
-def _of_links(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Chemical links")
-
-
 def analyze(
     files: Annotated[
         list[str],
@@ -71,24 +67,24 @@ def analyze(
     ] = None,
     dimension: Annotated[int | None, _option("Default: that of the space which the particles fill.")] = None,
     form: Annotated[str | None, _option("Default: by the content.", "--format")] = None,
-    links: Annotated[str | None, _of_links("distance, hydrogen-bond, bridge or bonds.")] = None,
+    links: Annotated[str | None, _option("distance, hydrogen-bond, bridge or bonds.")] = None,
     angle: Annotated[
-        float | None, _of_links("Hydrogen bonds: the widest angle H-donor-acceptor. Default: 30.")
+        float | None, _option("Hydrogen bonds: the widest angle H-donor-acceptor. Default: 30.")
     ] = None,
-    donors: Annotated[list[str] | None, _of_links("By element, name or type. Default: N,O,F.")] = None,
-    acceptors: Annotated[list[str] | None, _of_links("Default: N,O,F.")] = None,
-    hydrogens: Annotated[list[str] | None, _of_links("Default: H.")] = None,
-    centers: Annotated[list[str] | None, _of_links("Bridges: the atoms that are linked, such as Si.")] = None,
-    via: Annotated[list[str] | None, _of_links("The atoms that they share, such as O.")] = None,
-    shared: Annotated[int | None, _of_links("How many of those at least: 2 for edges. Default: 1.")] = None,
+    donors: Annotated[list[str] | None, _option("By element, name or type. Default: N,O,F.")] = None,
+    acceptors: Annotated[list[str] | None, _option("Default: N,O,F.")] = None,
+    hydrogens: Annotated[list[str] | None, _option("Default: H.")] = None,
+    centers: Annotated[list[str] | None, _option("Bridges: the atoms that are linked, such as Si.")] = None,
+    via: Annotated[list[str] | None, _option("The atoms that they share, such as O.")] = None,
+    shared: Annotated[int | None, _option("How many of those at least: 2 for edges. Default: 1.")] = None,
     coordination: Annotated[
-        str | None, _of_links("Keep the centres with so many, such as 4, 5:6 or 5:")
+        str | None, _option("Keep the centres with so many, such as 4, 5:6 or 5:")
     ] = None,
     bonds: Annotated[
-        list[str] | None, _of_links("Bonds: a LAMMPS dump local, a GSD or a topology that lists them.")
+        list[str] | None, _option("Bonds: a LAMMPS dump local, a GSD or a topology that lists them.")
     ] = None,
     bond_columns: Annotated[
-        str | None, _of_links("The dump's two columns of ids, by name or number. Default: the last two.")
+        str | None, _option("The dump's two columns of ids, by name or number. Default: the last two.")
     ] = None,
     network: Annotated[
         bool, _option("Also write each frame's links and units, as links.csv and units.csv.", "--network")

@@ -82,16 +82,16 @@ class Box:
                 if not len(others):
                     continue
                 multiples = np.rint(np.linalg.lstsq(others.T, vectors[axis], rcond=None)[0])
-                edges = vectors[axis] - (multiples + _steps((True,) * len(others))) @ others
+                edges = vectors[axis] - (multiples + _steps(len(others))) @ others
                 lengths = np.linalg.norm(edges, axis=1)
                 if lengths.min() < _SHORTER * np.linalg.norm(vectors[axis]):
                     vectors[axis], has_changed = edges[lengths.argmin()], True
         return self if (vectors == self.vectors).all() else Box(vectors, self.periodic, self.origin)
 
 
-def _steps(periodic: tuple[bool, ...]) -> Array:
+def _steps(axes: int) -> Array:
     """To a box itself, and to each of its neighbours."""
-    return np.array(list(itertools.product(*[(0, -1, 1) if flag else (0,) for flag in periodic])))
+    return np.array(list(itertools.product((0, -1, 1), repeat=axes)))
 
 
 class Cores(NamedTuple):

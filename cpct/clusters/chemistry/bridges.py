@@ -40,7 +40,7 @@ def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
 
 def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
     """From each centre to the bridging atoms in its range, by the frame's rows; and their vectors."""
-    network = link(replace(atoms, molecules=None), replace(rule, chemistry=None))
+    network = link(atoms, replace(rule, chemistry=None))
     pairs, order = network.between_particles(), network.cells.order
     back = Links(pairs.second, pairs.first, pairs.square, -pairs.image)
     both = Links(*map(np.append, pairs, back))

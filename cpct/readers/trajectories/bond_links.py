@@ -16,7 +16,7 @@ _FAR_LONGER = 3.0  # than the usual bond, or than the spacing of the atoms: no b
 
 
 class BondLinks:
-    """For the frames of one trajectory."""
+    """For the frames of one trajectory, whose atoms are in the order of their ids."""
 
     def __init__(self, remarks: Remarks) -> None:
         self.have_changed = False
@@ -29,14 +29,14 @@ class BondLinks:
                 f'links.kind = "bonds", but {snapshot.place} has none. Give a topology that has them with '
                 "trajectory.topology (--topology), or a LAMMPS `dump local` or a GSD with links.file (--bonds)."
             )
-        first, second = np.argsort(snapshot.order)[snapshot.bonds.T]  # the same however the rows are sorted
+        first, second = snapshot.bonds.T.astype(np.int64)
         count = max(len(frame.positions), 1)
         keys = np.unique((np.minimum(first, second) * count + np.maximum(first, second))[first != second])
         if len(keys) < len(first):
             self._remarks.note("Some pairs of atoms are listed as bonded more than once. Each is one link.")
-        pairs = np.column_stack(np.divmod(keys, count))
-        self.have_changed |= self._before is not None and not np.array_equal(pairs, self._before)
-        self._before, bonds = pairs, snapshot.order[pairs]
+        bonds = np.column_stack(np.divmod(keys, count))
+        self.have_changed |= self._before is not None and not np.array_equal(bonds, self._before)
+        self._before = bonds
         vectors = nearest_images(frame.positions, bonds, frame.box)[1]
         lengths = np.linalg.norm(vectors, axis=1)
         if not (is_kept := ~_cross_an_open_face(frame.box, vectors, lengths)).all():

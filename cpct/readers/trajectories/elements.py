@@ -96,7 +96,7 @@ def _by_name(snapshot: Snapshot) -> Array:
     names = next((labels for labels in lists if any(map(_letters, labels.words))), None)
     if names is None:
         return np.full(len(snapshot.positions), UNKNOWN)
-    if snapshot.groups is not None and np.ptp(snapshot.groups.numbers):
+    if snapshot.groups is not None and snapshot.groups.are_several:
         _, groups, sizes = np.unique(snapshot.groups.numbers, return_inverse=True, return_counts=True)
         is_alone = (sizes[groups] == 1) | (snapshot.groups.numbers < 0)
     else:  # as in an XYZ, where they may all be symbols

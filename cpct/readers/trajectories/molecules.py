@@ -106,8 +106,7 @@ class Molecules:
     def _groups(self, frame: Frame, snapshot: Snapshot, has_bonds: bool) -> Array:
         """Numbered from 0, with one of its own for each particle that is in none."""
         given, alone = snapshot.groups, np.arange(len(frame.positions))
-        # Programs that know no molecules write one number for all.
-        if given is None or (has_bonds and given.kind != "bodies" and np.ptp(given.numbers) == 0):
+        if given is None or (has_bonds and given.kind != "bodies" and not given.are_several):
             return alone
         is_free = given.numbers < 0
         if given.kind == "molecule ids" and not has_bonds and is_free.any():

@@ -10,9 +10,8 @@ from cpct.numerics.compiled import inlined, kernel
 
 class Pieces(NamedTuple):
     numbers: Array  # of each particle's piece, in the order of their first particles
-    images: (
-        Array  # (particles, dimension): the boxes by which each is displaced to join the first of its piece
-    )
+    # (particles, dimension): the boxes by which each is displaced to join the first of its piece
+    images: Array
     unclosed: Array  # (pairs, dimension): those that the loop which this pair closes leads through; else 0
 
 

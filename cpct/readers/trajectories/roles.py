@@ -23,19 +23,20 @@ class Roles:
     def __init__(self, rule: HydrogenBond | Bridge, first: Snapshot, remarks: Remarks) -> None:
         self._rule, self._remarks = rule, remarks
         self._bits = _OF_BRIDGES if isinstance(rule, Bridge) else _OF_HYDROGEN_BONDS
-        self._last = first, self._of(first)
-        self._check(_Atoms(first))
+        self._take(first)
+        self._check(self._atoms)
 
     def of(self, snapshot: Snapshot, kept: Array | None, molecules: Array | None) -> Array:
         """A selection chooses among the sites. The hydrogens and the bridging atoms outside it still serve."""
-        if not snapshot.has_the_atoms_of(self._last[0]):
-            self._last = snapshot, self._of(snapshot)
-        roles = self._last[1]
+        if not snapshot.has_the_atoms_of(self._source):
+            self._take(snapshot)
+        roles = self._roles
         if molecules is not None and isinstance(self._rule, HydrogenBond):
             roles = self._with_stand_ins(roles, snapshot, kept, molecules)
         return roles if kept is None else np.where(kept, roles, roles & ~SITE)
 
-    def _of(self, snapshot: Snapshot) -> Array:
+    def _take(self, snapshot: Snapshot) -> None:
+        """Its atoms and their roles, which serve until a frame has other atoms."""
         atoms, roles = _Atoms(snapshot), np.zeros(len(snapshot.positions), np.int8)
         for key, bits in self._bits.items():
             roles[self._chosen(atoms, key)] |= bits
@@ -44,7 +45,7 @@ class Roles:
                 (roles & ACCEPTOR > 0) & (atoms.elements != VIRTUAL)
             )
             roles[is_heavy & (roles & HYDROGEN == 0)] |= HEAVY
-        return roles
+        self._source, self._atoms, self._roles = snapshot, atoms, roles
 
     def _chosen(self, atoms: "_Atoms", key: str) -> Array:
         words = getattr(self._rule, key)
@@ -92,7 +93,7 @@ class Roles:
         is_spare = (np.bincount(molecules, roles & SITE)[molecules] == 0) & (True if kept is None else kept)
         if not is_spare.any():
             return roles
-        atoms, roles = _Atoms(snapshot), roles.copy()
+        atoms, roles = self._atoms, roles.copy()
         is_spare &= (roles & HYDROGEN == 0) & ~np.isin(atoms.elements, (VIRTUAL, NUMBERS["H"]))
         rows = snapshot.order[is_spare[snapshot.order]]
         firsts = rows[np.unique(molecules[rows], return_index=True)[1]]

@@ -76,6 +76,11 @@ class Groups(NamedTuple):
     kind: Literal["molecule ids", "residues", "bodies"]
     zero_may_be_none: bool = False  # the format does not say
 
+    @property
+    def are_several(self) -> bool:
+        """Programs that know no molecules write one number for all."""
+        return bool(np.ptp(self.numbers) > 0)
+
 
 @dataclass(frozen=True)
 class Snapshot:

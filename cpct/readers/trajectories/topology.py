@@ -42,9 +42,7 @@ class Topology:
             atoms = atoms.taken(np.argsort(snapshot.order))
         # Types and bonds change in a reacting run. Residues, and the few bonds that come with them, are a last resort.
         has_residues = snapshot.groups is not None and snapshot.groups.kind == "residues"
-        has_molecules = (
-            snapshot.groups is not None and not has_residues and np.ptp(snapshot.groups.numbers) > 0
-        )
+        has_molecules = snapshot.groups is not None and not has_residues and snapshot.groups.are_several
         has_bonds = snapshot.bonds is not None and not has_residues
         own = {
             key: labels

@@ -241,6 +241,5 @@ class OpenTrajectory:
 
 
 def _has_molecules(snapshot: Snapshot) -> bool:
-    """Programs that know none write one number for all."""
-    has_groups = snapshot.groups is not None and np.ptp(snapshot.groups.numbers) > 0
+    has_groups = snapshot.groups is not None and snapshot.groups.are_several
     return has_groups or any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))
