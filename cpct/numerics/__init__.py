@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy.typing as npt
@@ -10,3 +11,6 @@ Array = npt.NDArray[Any]
 EPSILON = sys.float_info.epsilon
 # For the cache of kernels. It is noted here because they are imported late, and this module early.
 IMPORTED_AT = time.time()
+BEFORE_COMPILING: list[
+    Callable[[], None]
+] = []  # each is called once, when the next kernel has to be compiled

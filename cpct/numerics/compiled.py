@@ -5,8 +5,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import intrinsic
+import numpy as np
+from numba.core import event
+from numba.extending import intrinsic, register_jitable
 
+from cpct.numerics import BEFORE_COMPILING
 from cpct.numerics.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,9 +18,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {
     "nogil": True,
     "_nrt": False,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "nnan"},
 }
+# Casts within a kernel. An unsigned index skips numba's check for a negative one, but does not mix with signed numbers.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+
+
+class _Herald(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: Any) -> None:
+        while BEFORE_COMPILING:
+            BEFORE_COMPILING.pop()()
+
+    def on_end(self, _: Any) -> None:
+        """Nobody waits for that."""
+
+
+event.register("numba:compile", _Herald())
 
 
 def kernel(function: Function) -> Function:
@@ -29,8 +48,8 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile into each kernel that calls it."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    """Compile into each kernel that calls it. LLVM does that in half the time that numba's own inlining takes."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 @intrinsic

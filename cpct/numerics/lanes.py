@@ -1,0 +1,253 @@
+"""Eight numbers at a time, in a kernel.
+
+Lists of neighbours are too short for a compiler to vectorise a loop over them, and it never vectorises one
+that keeps only some entries. So the kernels that search ask for vectors themselves, and LLVM turns those into the
+instructions of whichever processor it runs on.
+
+`Lanes` have the type of the array that they were loaded from. They take +, − and *, and integers also ^, & and >>,
+with their like and with single numbers, which are converted to that type. `a < b` is an integer, with a bit for each
+lane. Nothing here checks an index: an array needs `WIDTH` entries to spare past the last one that counts.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, signed, unsigned
+
+WIDTH = 8
+Lanes: TypeAlias = Any
+# Single precision is twice as fast, and enough to rule most pairs out. A distance between two such
+# points is off by less than this share of their largest coordinate.
+ROUGHNESS = 1e-6
+
+_LANE = ir.IntType(32)
+_FLAGS = ("contract",)
+# For each pattern of bits, the lanes whose bit is set and then the others.
+_ARE_SET = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
+_SET_FIRST = np.argsort(-_ARE_SET, kind="stable").astype(np.int32).ravel()
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"Lanes({dtype})")
+        self.dtype = dtype
+
+
+@register_model(_LanesType)
+def _model(manager: Any, kind: _LanesType) -> Any:
+    return models.PrimitiveModel(
+        manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
+    )
+
+
+def _vector(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
+    """Lanes as they are, or a single number in each."""
+    if isinstance(kind, _LanesType):
+        return value
+    unset = context.get_value_type(lanes)(ir.Undefined)
+    first = builder.insert_element(unset, context.cast(builder, value, kind, lanes.dtype), _LANE(0))
+    return builder.shuffle_vector(first, unset, ir.VectorType(_LANE, WIDTH)([0] * WIDTH))
+
+
+def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
+    """The code of an operation on lanes and single numbers, from `build(builder, *vectors)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = next(kind for kind in signature.args if isinstance(kind, _LanesType))
+        pairs = zip(values, signature.args, strict=True)
+        return build(builder, *(_vector(context, builder, value, kind, lanes) for value, kind in pairs))
+
+    return generate
+
+
+def _define(symbol: Any, build: Callable[..., Any], result: Any = None) -> None:
+    """An operator. By default its result is lanes too."""
+
+    def typer(a: Any, b: Any) -> Any:
+        lanes = {kind for kind in (a, b) if isinstance(kind, _LanesType)}
+        return (result or lanes.pop()) if len(lanes) == 1 else None
+
+    type_callable(symbol)(lambda context: typer)
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(symbol, *pair)(_lane_by_lane(build))
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.IntType):
+            return getattr(builder, name)(a, b)
+        return getattr(builder, f"f{name}")(a, b, flags=_FLAGS)
+
+    return build
+
+
+def _less(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered("<", a, b)
+
+
+def _bits_of_less(builder: Any, a: Any, b: Any) -> Any:
+    return builder.zext(builder.bitcast(_less(builder, a, b), ir.IntType(WIDTH)), ir.IntType(64))
+
+
+_define(operator.add, _arithmetic("add"))
+_define(operator.iadd, _arithmetic("add"))
+_define(operator.sub, _arithmetic("sub"))
+_define(operator.mul, _arithmetic("mul"))
+_define(operator.xor, lambda builder, a, b: builder.xor(a, b))
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.rshift, lambda builder, a, b: builder.lshr(a, b))  # zeros come in, as for unsigned integers
+_define(operator.lt, _bits_of_less, types.int64)
+
+
+def _place(context: Any, builder: Any, kind: Any, row: Any, index: Any) -> Any:
+    assert kind.layout == "C"
+    return builder.gep(context.make_array(kind)(context, builder, row).data, [index])
+
+
+@intrinsic
+def load(context: Any, row: Any, start: Any) -> Any:
+    """row[start:start + WIDTH]"""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.bitcast(_place(context, builder, row, *values), pointer), align=1)
+
+    return _LanesType(row.dtype)(row, types.int64), generate
+
+
+@intrinsic
+def store(context: Any, row: Any, start: Any, values: Any) -> Any:
+    """row[start:start + WIDTH] = values"""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        vector = _vector(context, builder, given[2], values, _LanesType(row.dtype))
+        place = builder.bitcast(_place(context, builder, row, *given[:2]), vector.type.as_pointer())
+        builder.store(vector, place, align=1)
+
+    assert not isinstance(values, _LanesType) or values.dtype == row.dtype
+    return types.none(row, types.int64, values), generate
+
+
+@intrinsic
+def taken(context: Any, row: Any, indices: Any) -> Any:
+    """row[indices], of which none is negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)(ir.Undefined)
+        for lane in map(_LANE, range(WIDTH)):
+            index = builder.zext(builder.extract_element(values[1], lane), ir.IntType(64))
+            vector = builder.insert_element(
+                vector, builder.load(_place(context, builder, row, values[0], index)), lane
+            )
+        return vector
+
+    return _LanesType(row.dtype)(row, indices), generate
+
+
+@intrinsic
+def spread(context: Any, value: Any) -> Any:
+    """np.full(WIDTH, value)"""
+    lanes = _LanesType(value)
+    return lanes(value), lambda context, builder, _, values: _vector(
+        context, builder, values[0], value, lanes
+    )
+
+
+@intrinsic
+def below(context: Any, values: Any, limit: Any, height: Any) -> Any:
+    """np.where(values < limit, height, 0)"""
+
+    def build(builder: Any, values: Any, limit: Any, height: Any) -> Any:
+        return builder.select(_less(builder, values, limit), height, height.type(None))
+
+    return values(values, limit, height), _lane_by_lane(build)
+
+
+@intrinsic
+def clipped(context: Any, values: Any, low: Any, high: Any) -> Any:
+    """np.clip(values, low, high)"""
+
+    def build(builder: Any, values: Any, low: Any, high: Any) -> Any:
+        values = builder.select(_less(builder, low, values), values, low)
+        return builder.select(_less(builder, values, high), values, high)
+
+    return values(values, low, high), _lane_by_lane(build)
+
+
+@intrinsic
+def bits_of(context: Any, values: Any) -> Any:
+    """Floats read as integers, which grow with their logarithms."""
+    width = values.dtype.bitwidth
+    integers = ir.VectorType(ir.IntType(width), WIDTH)
+    result = _LanesType(types.Integer.from_bitwidth(width))
+    return result(values), _lane_by_lane(lambda builder, values: builder.bitcast(values, integers))
+
+
+@intrinsic
+def converted(context: Any, values: Any, dtype: Any) -> Any:
+    """values.astype(dtype), for np.float32 or np.float64. Integers have to be below 2³¹."""
+    result = _LanesType(dtype.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        floats = context.get_value_type(result)
+        if isinstance(values.dtype, types.Integer):
+            return builder.sitofp(builder.trunc(given[0], ir.VectorType(_LANE, WIDTH)), floats)
+        return (builder.fptrunc if result.dtype == types.float32 else builder.fpext)(given[0], floats)
+
+    return result(values, dtype), generate
+
+
+@intrinsic
+def total(context: Any, values: Any) -> Any:
+    """values.sum()"""
+
+    def build(builder: Any, values: Any) -> Any:
+        parts = [builder.extract_element(values, _LANE(lane)) for lane in range(WIDTH)]
+        while len(parts) > 1:
+            parts = [*parts[2:], builder.fadd(*parts[:2])]
+        return parts[0]
+
+    return values.dtype(values), _lane_by_lane(build)
+
+
+@inlined
+def append(out: Array, count: int, first: int, bits: int) -> int:
+    """Write first + lane for each lane whose bit is set, from out[count] on; returns the new count."""
+    store(out, count, load(_SET_FIRST, WIDTH * bits) + first)
+    return count + count_set(bits)
+
+
+@intrinsic
+def count_set(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@inlined
+def first_set(bits: int) -> int:
+    """The first lane whose bit is set; 0 if there is none."""
+    return signed(_SET_FIRST[unsigned(WIDTH * bits)])
+
+
+@inlined
+def first_lanes(count: int) -> int:
+    """The bits of so many."""
+    return (1 << (count if count < WIDTH else WIDTH)) - 1
+
+
+@inlined
+def square_of(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    return x * x + y * y + z * z
+
+
+def columns_of(points: Array) -> Array:
+    """Points of shape (n, dimension) as rows of x, y and z, from which lanes can be loaded."""
+    columns = np.zeros((3, len(points) + WIDTH))
+    columns[: points.shape[1], : len(points)] = points.T
+    return columns
