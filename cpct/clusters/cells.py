@@ -8,11 +8,13 @@ import numpy as np
 
 from cpct.model.frame import Box
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
+from cpct.numerics.lanes import ROUGHNESS, WIDTH, append, first_lanes, load, square_of, store, taken
 
 # A displacement by whole boxes is one integer, with this many bits for each axis, so that such codes add.
 IMAGE_BITS = 20
-_BATCH = 1 << 15  # links at a time, which stay in the cache
+_BATCH = 1 << 14  # links at a time, which stay in the cache
+_RUN = 32  # points that search together
 _CELLS_PER_POINT = 2  # at most: more would be empty, and cost time to step over
 
 
@@ -26,6 +28,8 @@ class Cells(NamedTuple):
     shape: tuple[int, int, int]
     vectors: Array  # (3, 3): the box's edges
     periodic: tuple[bool, bool, bool]
+    rough: Array  # (3, n + WIDTH): the points in single precision, by which most pairs are ruled out
+    scale: float  # of those, such that none exceeds 1
 
 
 class Links(NamedTuple):
@@ -76,12 +80,14 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     shape = _shape(box.heights.tolist(), width, _CELLS_PER_POINT * count)
     (vectors, inverse, periodic), origin = box.in_three_dimensions, np.zeros(3)
     origin[:dimension] = box.origin
-    order, homes = np.empty((2, count), np.int32)
-    starts = np.zeros(math.prod(shape) + 2, np.int32)
-    cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, periodic)
-    wrapped, unsorted_homes = np.empty((count, 3)), np.empty(count, np.int32)
-    _place(np.ascontiguousarray(positions, float), origin, inverse, cells, wrapped, unsorted_homes)
-    _sort(wrapped, unsorted_homes, cells)
+    extent = np.abs(vectors).sum() + (
+        0.0 if all(box.periodic) else np.abs(positions - box.origin).max(initial=0)
+    )
+    order, homes, unsorted_homes = np.empty((3, count), np.int32)
+    starts, rough = np.zeros(math.prod(shape) + 2, np.int32), np.empty((3, count + WIDTH), np.float32)
+    cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, periodic, rough, 1 / extent)
+    positions = np.asarray(positions, float, "F" if positions.flags.f_contiguous else "C")
+    _sort(positions, origin, inverse, np.empty((count, 3)), unsorted_homes, cells)
     return cells._replace(starts=starts[:-1])
 
 
@@ -96,45 +102,48 @@ def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int
 
 
 @kernel
-def _place(
-    positions: Array, origin: Array, inverse: Array, cells: Cells, wrapped: Array, homes: Array
+def _sort(
+    positions: Array, origin: Array, inverse: Array, wrapped: Array, homes: Array, cells: Cells
 ) -> None:
-    """Wrap each position into the box, and find its cell."""
-    vectors, (nx, ny, nz), columns = cells.vectors, cells.shape, positions.shape[1]
-    for i in range(len(positions)):
+    """Wrap each position into the box and find its cell, and then sort by counting.
+
+    `starts` has one entry to spare, by which it shifts down as it fills.
+    """
+    vectors, ends, columns = cells.vectors, cells.starts[1:], positions.shape[1]
+    for i in range(unsigned(len(positions))):
         x = positions[i, 0] - origin[0]
         y = positions[i, 1] - origin[1] if columns > 1 else 0.0
         z = positions[i, 2] - origin[2] if columns > 2 else 0.0
-        a = x * inverse[0, 0] + y * inverse[1, 0] + z * inverse[2, 0]
-        b = x * inverse[0, 1] + y * inverse[1, 1] + z * inverse[2, 1]
-        c = x * inverse[0, 2] + y * inverse[1, 2] + z * inverse[2, 2]
-        wa = np.floor(a) if cells.periodic[0] else 0.0
-        wb = np.floor(b) if cells.periodic[1] else 0.0
-        wc = np.floor(c) if cells.periodic[2] else 0.0
-        wrapped[i, 0] = x - (wa * vectors[0, 0] + wb * vectors[1, 0] + wc * vectors[2, 0])
-        wrapped[i, 1] = y - (wa * vectors[0, 1] + wb * vectors[1, 1] + wc * vectors[2, 1])
-        wrapped[i, 2] = z - (wa * vectors[0, 2] + wb * vectors[1, 2] + wc * vectors[2, 2])
-        cx = int(min(max((a - wa) * nx, 0.0), nx - 1.0))
-        cy = int(min(max((b - wb) * ny, 0.0), ny - 1.0))
-        cz = int(min(max((c - wc) * nz, 0.0), nz - 1.0))
-        homes[i] = cx + nx * (cy + ny * cz)
-
-
-@kernel
-def _sort(points: Array, homes: Array, cells: Cells) -> None:
-    """A counting sort. `starts` has one entry to spare, by which it shifts down as it fills."""
-    order, starts = cells.order, cells.starts
-    for home in homes:
-        starts[home + 2] += 1
-    for cell in range(2, len(starts)):
-        starts[cell] += starts[cell - 1]
-    for i in range(len(points)):
-        order[starts[homes[i] + 1]] = i
-        starts[homes[i] + 1] += 1
-    for i in range(len(points)):
-        cells.homes[i] = homes[order[i]]
+        home, wx, wy, wz = 0, x, y, z
+        for axis in (2, 1, 0):
+            share, count = (
+                x * inverse[0, axis] + y * inverse[1, axis] + z * inverse[2, axis],
+                cells.shape[axis],
+            )
+            boxes = np.floor(share) if cells.periodic[axis] else 0.0
+            wx, wy, wz = (
+                wx - boxes * vectors[axis, 0],
+                wy - boxes * vectors[axis, 1],
+                wz - boxes * vectors[axis, 2],
+            )
+            place = (share - boxes) * count
+            home = home * count + (count - 1 if place >= count else int(place) if place > 0 else 0)
+        wrapped[i, 0], wrapped[i, 1], wrapped[i, 2], homes[i] = wx, wy, wz, home
+        ends[unsigned(home + 1)] += 1
+    for cell in range(len(ends)):
+        ends[cell] += cells.starts[cell]
+    for i in range(unsigned(len(positions))):
+        own = unsigned(homes[i])
+        cells.order[unsigned(ends[own])] = i
+        ends[own] += 1
+    for to in range(unsigned(len(positions))):
+        source = unsigned(cells.order[to])
+        cells.homes[to] = homes[source]
         for axis in range(3):
-            cells.points[i, axis] = points[order[i], axis]
+            cells.points[to, axis], cells.rough[axis, to] = (
+                wrapped[source, axis],
+                wrapped[source, axis] * cells.scale,
+            )
 
 
 def links(cells: Cells, reach: float) -> Iterator[Links]:
@@ -142,7 +151,8 @@ def links(cells: Cells, reach: float) -> Iterator[Links]:
 
     `reach` is at most the width that the cells were made for, and at most the box's shortest period.
     """
-    yield from in_batches(lambda point, out: _fill(cells, reach * reach, point, out), len(cells.points))
+    flat = cells.points.ravel()
+    yield from in_batches(lambda point, out: _fill(cells, flat, reach, point, out), len(cells.points))
 
 
 def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> Iterator[Links]:
@@ -163,45 +173,93 @@ def empty_links(size: int) -> Links:
 
 
 @kernel
-def _fill(cells: Cells, limit: float, point: int, out: Links) -> tuple[int, int]:
+def _fill(cells: Cells, flat: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
     """Links of the points from `point` on, until `out` is full: their number, and the next point.
 
     A point looks at the rest of its own row of three cells, and at the four such rows ahead of it.
-    For speed, every candidate is written and only a link is kept, and unsigned indices skip numba's
-    check for negative ones.
+    For speed, a run of points in one line of cells takes each of those rows together.
     """
-    points, starts, vectors, (nx, ny, nz) = cells.points, cells.starts, cells.vectors, cells.shape
-    first, second, square, image = out
-    rows = 5 if nz > 1 or cells.periodic[2] else 2 if ny > 1 or cells.periodic[1] else 1
-    count, home, cx, cy, cz = np.uint64(0), -1, 0, 0, 0
-    for i in range(point, len(points)):
-        x, y, z, before = points[i, 0], points[i, 1], points[i, 2], count
-        if cells.homes[i] != home:
-            home = cells.homes[i]
-            line = np.uint32(home) // np.uint32(nx)
-            cz = np.int64(np.uint32(line) // np.uint32(ny))  # type: ignore
-            cx, cy = home - np.int64(line) * nx, np.int64(line) - cz * ny  # type: ignore
-        for row in range(rows):
-            ry, rz = (cy + row, cz) if row < 2 else (cy + row - 3, cz + 1)
-            wy, wz = int(ry >= ny) - int(ry < 0), int(rz >= nz)  # boxes by which the row is displaced
-            if (wy and not cells.periodic[1]) or (wz and not cells.periodic[2]):
+    starts, homes, vectors, (nx, ny, nz) = cells.starts, cells.homes, cells.vectors, cells.shape
+    wraps_x, wraps_y, wraps_z = cells.periodic
+    rows = 5 if nz > 1 or wraps_z else 2 if ny > 1 or wraps_y else 1
+    count, rough_reach = 0, reach * cells.scale + ROUGHNESS
+    while point < len(homes):
+        line, before = homes[point] // nx, count
+        cy, cz, stop = line % ny, line // ny, min(signed(starts[nx * line + nx]), point + _RUN)
+        for part in range(1, 3 * rows):  # each row in the box, and displaced by one box either way along x
+            row, wx = part // 3, part % 3 - 1
+            # Only the first and the last cell of a line see across the face.
+            low = max(point, signed(starts[nx * line + nx - 1])) if wx > 0 else point
+            high = min(stop, signed(starts[nx * line + 1])) if wx < 0 else stop
+            y, z = cy + (row if row < 2 else row - 3), cz + (row >= 2)
+            wy, wz = (y >= ny) - (y < 0), signed(z >= nz)
+            if low >= high or (wx and not wraps_x) or (wy and not wraps_y) or (wz and not wraps_z):
                 continue
-            base = nx * (ry - wy * ny + ny * (rz - wz * nz))
-            lowest = -1 if cx == 0 and row and cells.periodic[0] else 0
-            highest = 1 if cx == nx - 1 and cells.periodic[0] else 0
-            for wx in range(lowest, highest + 1):
-                low, high = max(cx - 1 - wx * nx, 0), min(cx + 1 - wx * nx, nx - 1)
-                begin, end = i + 1 if row == 0 and wx == 0 else starts[base + low], starts[base + high + 1]
-                if np.int64(count) + end - begin >= len(first):
-                    return np.int64(before), i  # type: ignore
-                code = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
-                ox, oy, oz = x, y, z
-                if code:
-                    ox -= wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0]
-                    oy -= wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1]
-                    oz -= wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2]
-                for j in range(np.uint64(begin), np.uint64(end)):
-                    distance = (points[j, 0] - ox) ** 2 + (points[j, 1] - oy) ** 2 + (points[j, 2] - oz) ** 2
-                    first[count], second[count], square[count], image[count] = i, j, distance, code
-                    count += np.uint64(distance < limit)
-    return np.int64(count), len(points)  # type: ignore
+            theirs, origin = starts[nx * (y - wy * ny + ny * (z - wz * nz)) :], nx * (line + wx)
+            most = _around(theirs, homes[high - 1] - origin, nx)[1]
+            most -= _around(theirs, homes[low] - origin, nx)[0]
+            if count + (high - low) * most + WIDTH > len(out.first):
+                return before, point
+            ox = wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0]
+            oy = wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1]
+            oz = wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2]
+            xs, ys, zs, found = cells.rough[0], cells.rough[1], cells.rough[2], count
+            for i in range(unsigned(low), unsigned(high)):
+                begin, end = _around(theirs, homes[i] - origin, nx)
+                begin = signed(i) + 1 if part == 1 else begin
+                px = xs[i] - np.float32(ox * cells.scale)
+                py = ys[i] - np.float32(oy * cells.scale)
+                pz = zs[i] - np.float32(oz * cells.scale)
+                while True:
+                    squares = square_of(load(xs, begin) - px, load(ys, begin) - py, load(zs, begin) - pz)
+                    may_link = (squares < rough_reach * rough_reach) & first_lanes(end - begin)
+                    store(out.first, found, i)
+                    found = append(out.second, found, begin, may_link)
+                    begin += WIDTH
+                    if begin >= end:
+                        break
+            code = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
+            if found > count:
+                count = _keep_links(flat, (ox, oy, oz), code, reach * reach, count, found, out)
+        point = stop
+    return count, point
+
+
+@inlined
+def _around(starts: Array, cell: int, cells: int) -> tuple[int, int]:
+    """The points of this cell and the two beside it, as far as they are among the `cells` of a line."""
+    first, end = cell - 1 if cell > 0 else 0, min(cell + 2, cells)
+    return signed(starts[unsigned(first)]), signed(starts[unsigned(end)])
+
+
+@inlined
+def _keep_links(
+    points: Array,
+    shift: tuple[float, float, float],
+    code: int,
+    limit: float,
+    start: int,
+    end: int,
+    out: Links,
+) -> int:
+    """Measure the candidates between these places of `out` exactly, and return the end of those that are links."""
+    first, second, square, image = out
+    store(first, end, 0)
+    store(second, end, 0)
+    beyond, at = 0, start
+    while at < end:
+        a, b = load(first, at) * 3, load(second, at) * 3
+        squares = square_of(
+            taken(points, b) - (taken(points, a) - shift[0]),
+            taken(points[1:], b) - (taken(points[1:], a) - shift[1]),
+            taken(points[2:], b) - (taken(points[2:], a) - shift[2]),
+        )
+        store(square, at, squares)
+        store(image, at, code)
+        beyond |= ~(squares < limit) & first_lanes(end - at)
+        at += WIDTH
+    for link in range(end - 1, start - 1 if beyond else end, -1):
+        if square[link] >= limit:
+            end -= 1
+            first[link], second[link], square[link] = first[end], second[end], square[end]
+    return end

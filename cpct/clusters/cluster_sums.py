@@ -39,6 +39,7 @@ class ClusterSums(Sums):
         roots = np.flatnonzero((clusters.sizes > 0) & ~clusters.wraps)
         sizes, members = clusters.sizes[roots], int(clusters.sizes.sum())
         squares, largest = sizes.astype(float) ** 2, int(clusters.sizes.max(initial=0))
+        gyration = clusters.gyration(roots)
         is_open, is_line = ~np.array(frame.box.periodic), frame.box.dimension == 1 and not rule.chemistry
         return cls(
             frames=1,
@@ -47,11 +48,11 @@ class ClusterSums(Sums):
             degrees=np.bincount(clusters.degrees, minlength=1),
             finite=int(sizes.sum()),
             squares=squares.sum(),
-            extents=(squares * clusters.gyration[roots]).sum(),
+            extents=squares @ gyration,
             largest=largest,
             other_squares=float(np.square(clusters.sizes, dtype=np.int64).sum() - largest**2),
             sizes=np.bincount(sizes, minlength=2),
-            gyration=np.bincount(sizes, clusters.gyration[roots], minlength=2),
+            gyration=np.bincount(sizes, gyration, minlength=2),
             wrapping=int(clusters.wraps.any()),
             wrapping_dimension=clusters.wrapping_dimension,
             wrapped_share=(members - int(sizes.sum())) / max(members, 1),

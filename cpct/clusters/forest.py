@@ -15,13 +15,14 @@ from cpct.clusters.cells import IMAGE_BITS, Links, along_axes, empty_links
 from cpct.clusters.network import Network
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 
 # A root's marks have a bit for each axis that its cluster wraps around, and then one for each face it touches.
 _WRAPS = 0b111
 _AXES_OF_BITS = (np.arange(_WRAPS + 1)[:, None] >> np.arange(3) & 1).astype(bool)
 # What a forest keeps count of as it grows.
 _SQUARES, _WRAPPED, _LARGEST, _CROSSED = range(4)
+_CROSSING_STEPS = 8192  # the links within one step are added in any order
 
 
 class Forest(NamedTuple):
@@ -40,7 +41,7 @@ class Clusters(NamedTuple):
     sizes: Array  # of the cluster of which the point is the root; 0 for other points
     wraps: Array  # for a root
     places: Array  # (points, 3): with each cluster that does not wrap in one piece
-    gyration: Array  # for a root, the squared radius of gyration
+    moments: Array  # (4, points): for a root, Σx, Σy, Σz and Σr² of its cluster, as seen from it
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
     wrapping_dimension: int  # the most independent directions in which one cluster wraps
     degrees: Array  # for each member, in the order of their first points, its links with others or with its own images
@@ -48,6 +49,12 @@ class Clusters(NamedTuple):
     @property
     def links(self) -> int:
         return int(self.degrees.sum()) // 2
+
+    def gyration(self, roots: Array) -> Array:
+        """The squared radius of gyration of each."""
+        x, y, z, squares = self.moments.take(roots, axis=1)
+        points = np.bincount(self.labels, minlength=len(self.labels))[roots]
+        return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points
 
     @property
     def numbers(self) -> Array:
@@ -64,7 +71,6 @@ class Growth(NamedTuple):
     wrapped: Array  # members of those that do
     largest: Array
     crossed: Array  # (rows, dimension)
-    crossings: Array  # the least d at which each axis is crossed; infinite if that lies past the network's
 
 
 def _planted(network: Network) -> Forest:
@@ -72,13 +78,13 @@ def _planted(network: Network) -> Forest:
     count = network.size
     parent, marks = np.full(count, -1, np.int32), np.zeros(count, np.int16)
     image, loops = np.zeros(count, np.int64), np.zeros((count, 3), np.int64)
-    forest = Forest(parent, image, marks, loops, np.zeros(4, np.int64), np.full(3, np.inf))
+    totals = np.array([count, 0, min(count, 1), 0])
+    forest = Forest(parent, image, marks, loops, totals, np.full(3, np.inf))
     if bonds := network.within_molecules():
-        _join(forest, bonds, math.inf)
+        _join_all(forest, bonds)
         np.maximum(parent, -1, out=parent)
-    members = np.count_nonzero(parent < 0)
-    wrapped = np.count_nonzero(marks[parent < 0]) if forest.totals[_CROSSED] else 0
-    forest.totals[[_SQUARES, _WRAPPED, _LARGEST]] = members - wrapped, wrapped, min(count, 1)
+        members, wrapped = np.count_nonzero(parent < 0), np.count_nonzero(marks[parent < 0])
+        totals[[_SQUARES, _WRAPPED, _LARGEST]] = members - wrapped, wrapped, min(count, 1)
     return forest
 
 
@@ -92,19 +98,19 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
     molecules, degrees = network.molecule_points, np.zeros(network.size, np.int32)
     heads = np.empty(0, np.int32) if molecules is None else molecules.heads
     for batch in network.batches() if d is None else [network.stored]:
-        _join(forest, batch, limit)
+        _join_all(forest, batch, limit)
         _count_links(batch, limit, heads, degrees)
     labels, places = np.empty_like(forest.parent), network.cells.points.copy()
-    moments = np.zeros((network.size, 5))
-    _unwrap(forest, network.cells.vectors, labels, places, moments)
+    moments, sizes = np.zeros((4, network.size)), np.maximum(-forest.parent, 0)
+    _unwrap(forest.parent, forest.image, network.cells.vectors, labels, places, moments)
     crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
     wraps = forest.marks & _WRAPS > 0
     return Clusters(
         labels,
-        np.maximum(-forest.parent, 0),
+        sizes,
         wraps,
         places,
-        moments[:, 4],
+        moments,
         crossed,
         int(np.count_nonzero(forest.loops[wraps].any(axis=0))),
         degrees if molecules is None else degrees[heads == np.arange(network.size)],
@@ -113,15 +119,17 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
 
 def grow(network: Network, steps: int) -> Growth:
     """The clusters at d = 0 and after each of so many equal steps up to the network's d."""
-    found = network.stored
-    ends, ordered = np.zeros(steps + 2, np.int64), empty_links(len(found.first))
-    _sort_by_length(found, steps / network.d, np.empty_like(found.first), ends, ordered)
+    ordered, ends = _by_length(network.stored, steps / network.d, steps)
     forest, totals = _planted(network), np.empty((steps + 1, 4), np.int64)
     members, dimension = int(forest.totals[_SQUARES] + forest.totals[_WRAPPED]), network.frame.box.dimension
-    _join_in_steps(forest, ordered, ends, totals)
+    _join(forest, ordered, math.inf, ends, totals)
     squares, wrapped, largest, crossed = totals.T
-    crossings = np.sqrt(forest.crossings[:dimension])
-    return Growth(members, ends[:-1], squares, wrapped, largest, _axes(crossed, dimension), crossings)
+    return Growth(members, ends, squares, wrapped, largest, _axes(crossed, dimension))
+
+
+def crossing_ranges(network: Network) -> Array:
+    """The least d at which each axis is crossed; infinite if that lies past the network's."""
+    return _crossings(network, _by_length(network.stored, _CROSSING_STEPS / network.d, _CROSSING_STEPS)[0])
 
 
 def wrapping_counts(network: Network) -> Array:
@@ -135,23 +143,39 @@ def wrapping_counts(network: Network) -> Array:
 def wrapping_turns(network: Network, turns: Array) -> Array:
     """For each axis, the turn in which a cluster first wraps around it, if each stored link has its whole number."""
     found = network.stored._replace(square=turns**2)  # which stands in for its length
-    ends, ordered = np.zeros(int(turns.max(initial=0)) + 3, np.int64), empty_links(len(turns))
-    _sort_by_length(found, 1.0, np.empty_like(found.first), ends, ordered)
+    return _crossings(network, _by_length(found, 1.0, int(turns.max(initial=0)) + 1)[0])
+
+
+def _crossings(network: Network, ordered: Links) -> Array:
     forest = _planted(network)
-    _join(forest, ordered, math.inf)
+    _join_all(forest, ordered)
     return np.sqrt(forest.crossings[: network.frame.box.dimension])
+
+
+def _join_all(forest: Forest, batch: Links, limit: float = math.inf) -> None:
+    _join(forest, batch, limit, np.array([len(batch.first)]), forest.totals[None])
+
+
+def _by_length(found: Links, scale: float, steps: int) -> tuple[Links, Array]:
+    """In steps of 1/scale; and how many links have no length, and how many are shorter than each step."""
+    ends, ordered = np.zeros(steps + 2, np.int64), empty_links(len(found.first))
+    _sort_by_length(found, scale, np.empty(len(found.first), np.uint32), ends, ordered)
+    return ordered, ends[:-1]
 
 
 @kernel
 def _sort_by_length(found: Links, scale: float, steps: Array, ends: Array, ordered: Links) -> None:
-    """A counting sort. Afterwards the first ends[k] links are those shorter than k steps, or of no length."""
-    for link in range(len(steps)):
-        steps[link] = min(int(np.sqrt(found.square[link]) * scale), len(ends) - 3) + (found.square[link] > 0)
-        ends[steps[link] + 1] += 1
-    for step in range(1, len(ends)):
-        ends[step] += ends[step - 1]
-    for link in range(len(steps)):
-        to = ends[steps[link]]
+    """A counting sort. `ends` has one entry to spare, by which it shifts down as it fills."""
+    last, counts = len(ends) - 3.0, ends[1:]
+    for link in range(unsigned(len(steps))):
+        length = math.sqrt(found.square[link]) * scale
+        steps[link] = int(length if length < last else last) + (length > 0)
+    for step in steps:
+        counts[step] += 1
+    for step in range(len(counts)):
+        counts[step] += ends[step]
+    for link in range(unsigned(len(steps))):
+        to = unsigned(ends[steps[link]])
         ends[steps[link]] += 1
         ordered.first[to], ordered.second[to] = found.first[link], found.second[link]
         ordered.square[to], ordered.image[to] = found.square[link], found.image[link]
@@ -162,120 +186,101 @@ def _find(parent: Array, image: Array, point: int) -> tuple[int, int]:
     """The root, and the boxes between the point and it; halves the path on its way."""
     boxes = 0
     while parent[point] >= 0:
-        above = parent[point]
+        above = unsigned(parent[point])
         if parent[above] >= 0:
             parent[point] = parent[above]
             image[point] += image[above]
         boxes += image[point]
-        point = parent[point]
+        point = unsigned(parent[point])
     return point, boxes
 
 
 @inlined
-def _count(forest: Forest, root: int, sign: int) -> None:
-    """Add a cluster to the totals, or take it out."""
-    size = -np.int64(forest.parent[root])
-    if forest.marks[root] & _WRAPS:
-        forest.totals[_WRAPPED] += sign * size
-    else:
-        forest.totals[_SQUARES] += sign * size * size
-
-
-@kernel
-def _add_loop(loops: Array, root: int, code: int) -> None:
+def _add_loop(loops: Array, code: int) -> None:
     """Keep it if it leads in a direction that the cluster's other loops do not span."""
     x, y, z = along_axes(code, IMAGE_BITS)
-    ax, ay, az = along_axes(loops[root, 0], IMAGE_BITS)
-    bx, by, bz = along_axes(loops[root, 1], IMAGE_BITS)
+    ax, ay, az = along_axes(loops[0], IMAGE_BITS)
+    bx, by, bz = along_axes(loops[1], IMAGE_BITS)
     nx, ny, nz = ay * z - az * y, az * x - ax * z, ax * y - ay * x
-    if not loops[root, 0]:
-        loops[root, 0] = code
-    elif not loops[root, 1] and (nx or ny or nz):
-        loops[root, 1] = code
+    if not loops[0]:
+        loops[0] = code
+    elif not loops[1] and nx | ny | nz:
+        loops[1] = code
     elif nx * bx + ny * by + nz * bz:
-        loops[root, 2] = code
-
-
-@inlined
-def _add(forest: Forest, batch: Links, link: int) -> None:
-    parent, image, marks, loops, totals, crossings = forest
-    a, from_a = _find(parent, image, batch.first[link])
-    second = batch.second[link]
-    b, from_b = _find(parent, image, second if second >= 0 else batch.first[link])
-    boxes = from_a + batch.image[link] - from_b
-    if a == b and second >= 0 and (boxes == 0 or loops[a, 2]):  # a loop that adds nothing
-        return
-    _count(forest, a, -1)
-    if a != b:
-        _count(forest, b, -1)
-        if parent[a] > parent[b]:  # the smaller cluster joins the larger
-            a, b, boxes = b, a, -boxes
-        parent[a] += parent[b]
-        parent[b], image[b] = a, boxes
-        marks[a] |= marks[b]
-        totals[_LARGEST] = max(totals[_LARGEST], -parent[a])
-        if marks[b] & _WRAPS:
-            for loop in range(3):
-                _add_loop(loops, a, loops[b, loop])
-    elif second < 0:
-        marks[a] |= 4 << -second
-    else:
-        x, y, z = along_axes(boxes, IMAGE_BITS)
-        marks[a] |= int(x != 0) + 2 * int(y != 0) + 4 * int(z != 0)
-        _add_loop(loops, a, boxes)
-    _count(forest, a, 1)
-    newly = (marks[a] | (marks[a] >> 3 & marks[a] >> 6)) & _WRAPS & ~totals[_CROSSED]
-    if newly:
-        totals[_CROSSED] |= newly
-        for axis in range(3):
-            if newly >> axis & 1:
-                crossings[axis] = batch.square[link]
+        loops[2] = code
 
 
 @kernel
-def _join(forest: Forest, batch: Links, limit: float) -> None:
-    for link in range(len(batch.first)):
-        if batch.square[link] < limit:
-            _add(forest, batch, link)
+def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array) -> None:
+    """Add the links whose square is below the limit, and note the totals after each of so many links."""
+    parent, image, marks, loops, (squares, wrapped, largest, crossed), crossings = forest
+    for step in range(len(ends)):
+        for link in range(unsigned(ends[step - 1] if step else 0), unsigned(ends[step])):
+            if batch.square[link] >= limit:
+                continue
+            first, second = batch.first[link], batch.second[link]
+            a, from_a = _find(parent, image, unsigned(first))
+            b, from_b = _find(parent, image, unsigned(second if second >= 0 else first))
+            boxes = from_a + batch.image[link] - from_b
+            if a == b and second >= 0 and (boxes == 0 or loops[a, 2]):  # a loop that adds nothing
+                continue
+            if parent[a] > parent[b]:  # the smaller cluster joins the larger
+                a, b, boxes = b, a, -boxes
+            size_a, size_b, mark = -signed(parent[a]), -signed(parent[b]), signed(marks[a] | marks[b])
+            if a != b:
+                parent[a], parent[b], image[b] = -size_a - size_b, a, boxes
+            elif second < 0:
+                size_b, mark = 0, mark | 4 << -second
+            else:
+                x, y, z = along_axes(boxes, IMAGE_BITS)
+                size_b, mark = 0, mark | (x != 0) + 2 * (y != 0) + 4 * (z != 0)
+            size = size_a + size_b
+            largest = size if size > largest else largest
+            if not mark & _WRAPS:
+                squares += 2 * size_a * size_b
+            else:
+                finite_a, finite_b = size_a * (not marks[a] & _WRAPS), size_b * (not marks[b] & _WRAPS)
+                squares, wrapped = squares - finite_a**2 - finite_b**2, wrapped + finite_a + finite_b
+                for loop in range(1 if a == b else 3 * (not finite_b)):
+                    _add_loop(loops[a], boxes if a == b else loops[b, loop])
+            marks[a], newly = mark, (mark | (mark >> 3 & mark >> 6)) & _WRAPS & ~crossed
+            if newly:
+                crossed |= newly
+                for axis in range(3):
+                    if newly >> axis & 1:
+                        crossings[axis] = batch.square[link]
+        totals[step, _SQUARES], totals[step, _WRAPPED] = squares, wrapped
+        totals[step, _LARGEST], totals[step, _CROSSED] = largest, crossed
 
 
 @kernel
 def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> None:
     """At both their ends or, if there are molecules, at the heads of those. A link within one does not count."""
-    for link in range(len(batch.first)):
-        i, j = batch.first[link], batch.second[link]
-        if batch.square[link] >= limit or j < 0:
-            continue
-        if len(heads):
-            i, j = heads[i], heads[j]
-        if i != j or not len(heads):
-            degrees[i] += 1
-            degrees[j] += 1
+    for link in range(unsigned(len(batch.first))):
+        if batch.second[link] >= 0:
+            i, j, counts = (
+                unsigned(batch.first[link]),
+                unsigned(batch.second[link]),
+                batch.square[link] < limit,
+            )
+            if len(heads):
+                i, j = unsigned(heads[i]), unsigned(heads[j])
+                counts &= i != j
+            degrees[i] += counts
+            degrees[j] += counts
 
 
 @kernel
-def _join_in_steps(forest: Forest, ordered: Links, ends: Array, totals: Array) -> None:
-    for step in range(len(totals)):
-        for link in range(ends[step - 1] if step else 0, ends[step]):
-            _add(forest, ordered, link)
-        for column in range(4):
-            totals[step, column] = forest.totals[column]
-
-
-@kernel
-def _unwrap(forest: Forest, vectors: Array, labels: Array, places: Array, moments: Array) -> None:
-    """Move each point to its root's box. A root's `moments` are Σ1, Σx, Σy, Σz and, in the end, R_g²."""
-    for point in range(len(labels)):
-        root, boxes = _find(forest.parent, forest.image, point)
+def _unwrap(
+    parent: Array, image: Array, vectors: Array, labels: Array, places: Array, moments: Array
+) -> None:
+    """Move each point to its root's box. A root's `moments` are Σx, Σy, Σz and Σr², as seen from it."""
+    for point in range(unsigned(len(labels))):
+        root, boxes = _find(parent, image, unsigned(point))
         labels[point] = root
         x, y, z = along_axes(boxes, IMAGE_BITS)
-        moments[root, 0] += 1
         for axis in range(3):
             places[point, axis] += x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
             apart = places[point, axis] - places[root, axis]
-            moments[root, 1 + axis] += apart
-            moments[root, 4] += apart * apart
-    for root in range(len(labels)):
-        count = max(moments[root, 0], 1.0)
-        centre = moments[root, 1] ** 2 + moments[root, 2] ** 2 + moments[root, 3] ** 2
-        moments[root, 4] = max(moments[root, 4] / count - centre / count**2, 0.0)
+            moments[axis, root] += apart
+            moments[3, root] += apart * apart

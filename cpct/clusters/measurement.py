@@ -56,20 +56,23 @@ class Measurement:
     def rule(self) -> LinkRule:
         return self.curves.rule
 
-    def count(self, frame: Frame, with_curves: bool = True) -> FrameSums:
-        """The curves, the scan and the conduction cost far more than the clusters at d, and may be left out."""
-        scanned = self.scan.network(frame) if with_curves and self.scan else None
+    def count(self, frame: Frame, with_curves: bool = True, with_scan: bool = True) -> FrameSums:
+        """The scan, and the curves with the conduction, cost more than the clusters at d, and may be left out."""
+        scanned = self.scan.network(frame) if with_scan and self.scan else None
         network = scanned if scanned and scanned.d >= self.rule.d else link(frame, self.rule)
         clusters = find_clusters(network, self.rule.d if network is scanned else None)
         at_d, orientation = ClusterSums.of(network.frame, clusters, self.rule), OrientationSums.of(frame)
+        scan = self.scan.count(scanned) if self.scan and scanned else None
         if not with_curves:
-            return FrameSums(at_d, orientation)
+            return FrameSums(at_d, orientation, scan=scan)
         labels, own = -1 - np.arange(len(frame.positions), dtype=np.int32), np.empty_like(clusters.labels)
         own[network.cells.order] = clusters.labels
         labels[network.kept] = own
         triples = count_triples(network.cells, clusters, self.rule.d) if self.with_triples else None
-        pairs = self.curves.count(frame, labels)
-        scan = self.scan.count(scanned) if self.scan and scanned else None
+        is_by_distance = self.rule.is_one_range and not (self.rule.chemistry or frame.cores)
+        pairs = self.curves.count(
+            frame, labels, network if is_by_distance and network.frame is frame else None
+        )
         return FrameSums(at_d, orientation, pairs, scan, triples, self._conduction(frame, network))
 
     def _conduction(self, frame: Frame, network: Network) -> "ConductionSums | None":

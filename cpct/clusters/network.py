@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -31,16 +31,25 @@ class Network:
     cells: Cells
     d: float
     batches: Callable[[], Iterator[Links]]  # they share their memory, so each has to be used before the next
+    _stored: list[Links] = field(default_factory=list, init=False, repr=False)
 
     @property
     def size(self) -> int:
         return len(self.cells.points)
 
-    @functools.cached_property
+    @property
     def stored(self) -> Links:
-        """All the batches together, for links that are needed more than once."""
-        batches = [empty_links(0), *(Links(*map(np.copy, batch)) for batch in self.batches())]
-        return Links(*map(np.concatenate, zip(*batches, strict=True)))
+        """All the batches together, for links that are needed more than once.
+
+        It is no `cached_property`, because in Python 3.11 all threads would wait for each other's.
+        """
+        if not self._stored:
+            batches = [Links(*map(np.copy, batch)) for batch in self.batches()] or [empty_links(0)]
+            is_one = len(batches) == 1
+            self._stored.append(
+                batches[0] if is_one else Links(*map(np.concatenate, zip(*batches, strict=True)))
+            )
+        return self._stored[0]
 
     def between_particles(self, limit: float = math.inf) -> Links:
         """The stored links whose square is below the limit, without those to the faces."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cpct.clusters.histograms import Bins, count_pairs
+from cpct.clusters.network import Network
 from cpct.model.findings import partial_name
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
@@ -45,23 +46,22 @@ class PairCurves:
         str, ...
     ] = ()  # of the first kinds, whose partial curves are wanted unless the name is empty
 
-    def count(self, frame: Frame, labels: Array) -> PairSums:
-        """Past half the box, nothing is counted. Particles with the same label are connected."""
+    def count(self, frame: Frame, labels: Array, pairs: Network | None = None) -> PairSums:
+        """Past half the box, nothing is counted. Particles with the same label are connected.
+
+        `pairs` is a network of all the particles by their distance alone, if there is one.
+        """
         box, particles, size = frame.box, len(frame.positions), len(self.edges) - 1
         known = int(np.searchsorted(self.edges[1:], box.shortest_period / 2 * (1 + 1e-12), side="right"))
         bins = self._bins if known in (0, size) else Bins.between(self.edges[: known + 1])
         counts = np.zeros((len(self.names) + 1, len(self.names) + 1, 2, size))
-        nearest = np.full((particles, 2), np.inf)
+        nearest = np.full((2, particles), np.inf)
         if known:
-            counts[..., :known], nearest = count_pairs(frame, bins, labels, len(self.names))
+            counts[..., :known], nearest = count_pairs(frame, bins, labels, len(self.names), pairs)
         if box.dimension == 1:
-            nearest = to_the_right(frame)[1]
+            nearest = to_the_right(frame)[1].T ** 2
         # The pairs that an ideal gas has in each bin, over the square of its number of particles.
-        ideal = (
-            shell_volumes(self.edges, box.dimension)
-            * share_inside(box, self.edges)
-            * (np.arange(size) < known)
-        )
+        ideal = self._shells[box.dimension] * share_inside(box, self.edges) * (np.arange(size) < known)
         ideal *= (self.density / particles if self.density else 1 / box.volume) / 2
         partial = partial_ideal = None
         if self.names:
@@ -73,12 +73,16 @@ class PairCurves:
             pairs=counts.sum(axis=(0, 1, 2)),
             connected=counts[:, :, 1].sum(axis=(0, 1)),
             ideal=ideal * particles**2,
-            first=padded(bins.histogram(nearest[:, 0]), size),
-            second=padded(bins.histogram(nearest[:, 1]), size),
+            first=padded(bins.histogram(nearest[0]), size),
+            second=padded(bins.histogram(nearest[1]), size),
             centres=particles * np.diff(self.edges) * (np.arange(size) < known),
             partial=partial,
             partial_ideal=partial_ideal,
         )
+
+    @functools.cached_property
+    def _shells(self) -> dict[int, Array]:
+        return {dimension: shell_volumes(self.edges, dimension) for dimension in (1, 2, 3)}
 
     @functools.cached_property
     def _bins(self) -> Bins:

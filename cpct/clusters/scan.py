@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.clusters.forest import Growth, grow, wrapping_turns
+from cpct.clusters.forest import Growth, crossing_ranges, grow, wrapping_turns
 from cpct.clusters.linking import link
 from cpct.clusters.network import Network
 from cpct.model.findings import Columns
@@ -21,7 +21,6 @@ from cpct.numerics.statistics import Sums
 # 2D: Pinson, J. Stat. Phys. 75, 1167 (1994). 3D: Wang et al., Phys. Rev. E 87, 052107 (2013).
 CRITICAL_WRAPPING = {2: 0.521058290, 3: 0.25780}
 _STEPS, _MOST_ROWS = 2000, 250  # that are counted, and that are reported
-_CROSSING_STEPS = 8192  # the links within one step are added in any order
 PAST_THE_LAST = 1.02  # a search for the wrapping ranges starts at this times those of the frame before
 _WIDER = 1.15  # the next search, if one was too short
 # Hydrogen bonds are few at any d, so their scan goes on by up to this factor to meet the rule's.
@@ -68,7 +67,7 @@ def _until_it_wraps(frame: Frame, rule: LinkRule, guess: float | None, least: fl
     d, last = max(guess or _first_guess(frame, rule), least), max(_last_d(frame, rule), least)
     while True:
         network = link(frame, rule, min(d, last))
-        ranges = grow(network, _CROSSING_STEPS).crossings
+        ranges = crossing_ranges(network)
         if np.isfinite(ranges).all() or d >= last:
             return network, ranges
         d *= _WIDER

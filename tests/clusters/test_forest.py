@@ -30,7 +30,9 @@ def test_any_box_against_brute_force(seed):
     for places, loops in expected:
         root = roots[frozenset(places)]
         assert clusters.wraps[root] == bool(loops)
-        assert loops or clusters.gyration[root] == pytest.approx(np.var(list(places.values()), axis=0).sum())
+        assert loops or clusters.gyration([root])[0] == pytest.approx(
+            np.var(list(places.values()), axis=0).sum()
+        )
     assert clusters.wrapping_dimension == max(np.linalg.matrix_rank(loops or [0]) for _, loops in expected)
     distances = np.linalg.norm(brute_force.all_pairs(frame)[1], axis=-1)
     assert (clusters.degrees == ((distances > 0) & (distances < ranges)).sum(axis=(0, 2))[order]).all()
