@@ -14,6 +14,7 @@ from cpct.errors import InputError
 from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.conduction import Conductor
 from cpct.model.findings import Findings
+from cpct.model.frame import Frame
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
 from cpct.numerics.statistics import jackknife, picked, summed
@@ -32,23 +33,26 @@ from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import fcc_count
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.space.shapes import HardShapes, settled_alignments
-from cpct.sampling.space.spheres import TRIALS, Spheres, long_wave_strength
+from cpct.sampling.space.spheres import TURN, Spheres, long_wave_strength
 from cpct.sampling.walkers import IdealGas, Walker
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
 _ROOMY = 3  # times as many, at most, to make room for r_max
 _IDEAL_POINTS, _MOST_IDEAL_PARTICLES = 20_000_000, 200_000  # in a whole run of the ideal gas, and in a sample
-_ENOUGH_POINTS = 3e7  # measured in half a minute at most: they give S to about 0.05%
+_ENOUGH_POINTS, _USUAL_SECONDS = 3e7, 30  # so many give S to about 0.05%; a longer run gets more
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
-_CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 150, 200, 500
+_CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 130, 120, 500
 _CIRCUIT_COST, _COST_PER_TUNNELING_LINK = 3500, 1200
 # How far tunneling is followed, in decay lengths; and the most links in a default sample of the ideal gas.
 _USUAL_CUTOFF, _TUNNELING_LINKS = 11, 2e6
-_COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 6}
+_COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 5}
 _FEWEST_SAMPLES_PER_BLOCK = 8
-_CHAINS_OF_A_SHORT_RUN, _SHARE_OF_CURVES = 4, 0.25
+_CHAINS_OF_A_SHORT_RUN = 4
+_CHEAP_MOVE = 80  # below this cost, a measurement after each turn would take most of the time
+# The work of the curves over all the rest: in a run of a fixed length, and in one that is after S alone.
+_FOR_CURVES = {False: 0.5, True: 0.15}
 
 # Equilibration takes a fifth to a half of a run's sweeps. Small systems can afford more.
 _SHORTEST_EQUILIBRATION, _LONGEST_FREE_EQUILIBRATION, _FREE_NANOSECONDS = 128, 4096, 4e9
@@ -146,6 +150,7 @@ class Plan:
     edges: Array  # in the user's unit
     keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
     conductor: Conductor | None = None
+    is_after_size: bool = False  # it stops when S is good enough
 
     def __post_init__(self) -> None:
         if (
@@ -173,51 +178,60 @@ class Plan:
         return Measurement(curves, Scan.suited_to([walker.frame()], rule), self.with_triples, self.conductor)
 
     @property
-    def sample_cost(self) -> float:
+    def _curve_cost(self) -> float:
         state = self.fluid.state
-        cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension) + _SCAN_COST
-        cost += _CIRCUIT_COST if self.conductor else 0
-        return cost + _TRIPLE_COST * self.with_triples + self.fluid.search_cost
+        cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension)
+        return cost + _TRIPLE_COST * self.with_triples
+
+    @property
+    def _sample_cost(self) -> float:
+        """Without the curves."""
+        cost = _CLUSTER_COST + self.fluid.search_cost
+        return cost + _CIRCUIT_COST * bool(self.conductor) + _SCAN_COST * (not self.is_after_size)
 
     @property
     def interval(self) -> int:
-        """Sweeps between samples: about as much work goes into moving as into measuring."""
-        if self.fluid.is_ideal:
+        """Sweeps between samples. The clusters change much in a turn; a circuit costs the work of many."""
+        fluid = self.fluid
+        if fluid.is_ideal:
             return 1
-        return TRIALS * max(round(self.sample_cost / self.fluid.move_cost / TRIALS), 1)
+        if self.conductor:
+            return TURN * max(round((self._sample_cost + self._curve_cost) / fluid.move_cost / TURN), 1)
+        return 2 * TURN if fluid.shapes or fluid.move_cost < _CHEAP_MOVE else TURN
 
-    @property
-    def quick_interval(self) -> int:
-        """The same for a run that is after S alone. S forgets its value in about so many sweeps."""
-        return 1 if self.fluid.is_ideal else 2 * TRIALS if self.fluid.move_cost < _CLUSTER_COST else TRIALS
-
-    @property
+    @functools.cached_property
     def samples_per_curve(self) -> int:
-        """Such a run gives the curves and the scan only a small share of its work."""
-        return math.ceil(
-            self.sample_cost
-            / (_SHARE_OF_CURVES * (self.quick_interval * self.fluid.move_cost + _CLUSTER_COST))
-        )
+        if self.conductor or (self.fluid.is_ideal and not self.is_after_size):
+            return 1
+        others = self.interval * self.fluid.move_cost + self._sample_cost
+        return max(round(self._curve_cost / (_FOR_CURVES[self.is_after_size] * others)), 1)
+
+    def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
+        """What the sample of this number in its chain adds."""
+        with_curves = number % self.samples_per_curve == 0
+        return measurement.count(frame, with_curves, with_scan=with_curves or not self.is_after_size)
 
     def default_sweeps(self, seconds: float) -> int:
         """What a typical core does in so many seconds, unless less is enough."""
         tunneling = _COST_PER_TUNNELING_LINK * tunneling_links(self.fluid, self.conductor)
-        per_sample = self.particles * (self.fluid.move_cost * self.interval + self.sample_cost + tunneling)
-        samples = min(seconds * 1e9 / per_sample, _ENOUGH_POINTS * max(seconds / 30, 1) / self.particles)
+        measuring = self._sample_cost + self._curve_cost / self.samples_per_curve + tunneling
+        per_sample = self.particles * (self.fluid.move_cost * self.interval + measuring)
+        samples = min(
+            seconds * 1e9 / per_sample, _ENOUGH_POINTS * max(seconds / _USUAL_SECONDS, 1) / self.particles
+        )
         fewest = 1 if self.fluid.is_ideal else 2 if tunneling else _FEWEST_SAMPLES_PER_BLOCK
-        return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest)
+        return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest * self.samples_per_curve)
 
 
 @algebra_on_one_thread()
 def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
+    plan = replace(plan, is_after_size=bool(precision))
     measurement = plan.measurement(ensemble.chains[0])
-    is_quick = precision and not plan.conductor
-    interval, every = (plan.quick_interval, plan.samples_per_curve) if is_quick else (plan.interval, 1)
     key, name = ("conductivity", "the conductivity") if plan.conductor else ("mean_cluster_size", "S")
 
     def measure(walker: Walker, number: int) -> FrameSums:
-        return measurement.count(walker.frame(), with_curves=number % every == 0)
+        return plan.count(measurement, walker.frame(), number)
 
     def enough(blocks: list[list[FrameSums]]) -> bool:
         if plan.conductor:
@@ -226,7 +240,7 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
             values = jackknife(lambda sums: {key: sums.mean_size}, picked(blocks, lambda sums: sums.clusters))
         return is_precise(values[key], values[f"{key}_err"], precision or 0.0)
 
-    samples = ensemble.sample(measure, sweeps, interval, "sampling", enough if precision else None)
+    samples = ensemble.sample(measure, sweeps, plan.interval, "sampling", enough if precision else None)
     findings = findings_of(plan, measurement, samples, ensemble.chains)
     value, error = findings.scalars[key], findings.scalars[f"{key}_err"]
     warnings = (*findings.warnings, *precision_warnings(name, value, error, precision))

@@ -8,13 +8,16 @@ import numpy as np
 
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
-from cpct.numerics.compiled import float_bits, inlined
+from cpct.numerics.compiled import float_bits, inlined, unsigned
+from cpct.numerics.lanes import Lanes, below, bits_of, clipped, taken
 
 # A cell is picked by the exponent and the first bits of r², so cells are 0.05% to 0.1% wide in r.
 _BITS, _OCTAVES = 9, 64
 _SHIFT, _CELLS = 52 - _BITS, _OCTAVES << _BITS
 _FIRST = (1023 - _OCTAVES // 2) << _BITS
+_ROUGH_SHIFT, _ROUGH_FIRST = 23 - _BITS, (127 - _OCTAVES // 2) << _BITS  # the same in single precision
 _LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)
+_LARGEST_SINGLE = 1e25  # times the highest q, it is still a number in single precision
 OVERLAP = 1e9  # what an overlap of cores costs
 _STEEP = 1e12  # the energy near which a soft wall is flattened
 _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
@@ -34,6 +37,18 @@ class EnergyTable(NamedTuple):
     core: float  # the least, squared
     reach: float  # the longest, squared
     is_hard: bool  # there are cores and nothing else
+    rough_lines: Array  # in single precision
+    rough_scales: Array
+    first_cells: Array  # (kinds, kinds): of their shape
+
+    def times(self, factor: float) -> "EnergyTable":
+        """Of potentials without steps."""
+        return self._replace(lines=factor * self.lines, rough_lines=np.float32(factor) * self.rough_lines)
+
+    @property
+    def sharp_share(self) -> float:
+        """Beyond this share of its reach, no potential has a core or a step."""
+        return math.sqrt(max(self.cores.max(), self.steps[..., 0].max(initial=0.0)))
 
 
 def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> EnergyTable:
@@ -45,15 +60,20 @@ def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> 
     padded = np.zeros((len(steps), max(map(len, steps)), 2))
     for row, own in zip(padded, steps, strict=True):
         row[: len(own)] = own
+    shapes = np.reshape([places[id(pair.original or pair)] for pair in pairs], (len(interactions), -1))
+    scales = np.reshape([(unit / _length(pair)) ** 2 for pair in pairs], (len(interactions), -1))
     return EnergyTable(
         np.concatenate(lines),
         padded,
         np.array([(pair.core / _length(pair)) ** 2 for pair in originals]),
-        np.reshape([places[id(pair.original or pair)] for pair in pairs], (len(interactions), -1)),
-        np.reshape([(unit / _length(pair)) ** 2 for pair in pairs], (len(interactions), -1)),
+        shapes,
+        scales,
         (min(pair.core for pair in pairs) / unit) ** 2,
         min(max(pair.reach for pair in pairs) / unit, 1e100) ** 2,
         all(pair.core == pair.reach for pair in pairs),
+        np.concatenate(lines).clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32),
+        np.minimum(scales, _LARGEST_SINGLE).astype(np.float32),
+        (shapes * _CELLS).astype(np.int32),
     )
 
 
@@ -82,25 +102,34 @@ def _shape(interaction: Interaction) -> tuple[Array, Array]:
 
 
 @inlined
-def within_table(q: float) -> float:
-    return min(max(q, _LOWEST), _HIGHEST)
-
-
-@inlined
-def on_line(lines: Array, shape: int, q: float) -> float:
-    """βV without its core and its steps, for a q within the table."""
-    cell = np.uint64(2 * (shape * _CELLS + (float_bits(q) >> _SHIFT) - _FIRST))
-    return lines[cell] + lines[cell + np.uint64(1)] * q
-
-
-@inlined
 def pair_energy(table: EnergyTable, square: float, first: int, second: int) -> float:
     """βV of these two kinds at the distance whose square is given."""
     shape, q = table.shapes[first, second], square * table.scales[first, second]
-    energy = OVERLAP if q < table.cores[shape] else on_line(table.lines, shape, within_table(q))
+    within = min(max(q, _LOWEST), _HIGHEST)
+    cell = unsigned(2 * (shape * _CELLS + (float_bits(within) >> _SHIFT) - _FIRST))
+    energy = (
+        OVERLAP if q < table.cores[shape] else table.lines[cell] + table.lines[cell + unsigned(1)] * within
+    )
     for step in range(table.steps.shape[1]):
         energy += table.steps[shape, step, 1] * (q < table.steps[shape, step, 0])
     return energy
+
+
+@inlined
+def sharp_energies(table: EnergyTable, shape: int, q: Lanes) -> Lanes:
+    """The core and the steps of βV."""
+    energies = below(q, table.cores[shape], OVERLAP)
+    for step in range(unsigned(table.steps.shape[1])):
+        energies += below(q, table.steps[shape, step, 0], table.steps[shape, step, 1])
+    return energies
+
+
+@inlined
+def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> Lanes:
+    """The rest of βV, in single precision. That rounds less than the table's straight lines do."""
+    within = clipped(q, _LOWEST, _HIGHEST)
+    places = ((bits_of(within) >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2
+    return taken(table.rough_lines, places) + taken(table.rough_lines[1:], places) * within
 
 
 @inlined

@@ -18,7 +18,7 @@ from cpct.sampling.energy import EnergyTable, energy_table
 # The work of one move, in nanoseconds of a typical core: a fixed part, and a part for each partner.
 _IDEAL_COST = 15.0
 _RING_COST, _RING_COST_PER_PARTNER = 50, 9
-_BULK_COST, _BULK_COST_PER_PARTNER, _HARD_COST = 90, 3.2, 70
+_BULK_COST, _BULK_COST_PER_PARTNER, _HARD_COST = 80, 1.5, 45
 _RANGES_ACROSS, _OF_EACH_SPECIES, _MOST_FOR_A_RARE_SPECIES = 2.5, 10, 30_000
 _MIXED_COST = 1.5  # times that of one species
 # Of looking for the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.

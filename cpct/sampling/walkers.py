@@ -4,6 +4,7 @@ Their unit of length is the mean spacing.
 """
 
 import abc
+import functools
 import math
 
 import numpy as np
@@ -31,6 +32,10 @@ class Walker(abc.ABC):
     def sides(self) -> Array:
         return self.side * self.stretch
 
+    @functools.cached_property
+    def _box_in_the_users_unit(self) -> Box:
+        return Box.upright(self.sides * self.fluid.state.spacing)
+
     def cores(self) -> Cores | None:
         """None for spheres."""
         return None
@@ -51,7 +56,7 @@ class Walker(abc.ABC):
         """The configuration in the user's unit."""
         spacing, points, cores = self.fluid.state.spacing, self.points(), self.cores()
         cores = cores and cores._replace(extents=cores.extents * spacing)
-        return Frame(points * spacing, Box.upright(self.sides * spacing), self.kinds.copy(), cores=cores)
+        return Frame(points * spacing, self._box_in_the_users_unit, self.kinds.copy(), cores=cores)
 
     def _swaps(self, sweeps: int) -> int:
         return (

@@ -15,7 +15,7 @@ from tests.support import DATA, ROOT, at, config, reference
 
 CASES = reference("mixture-1d")
 TWINS = {"species": [{"name": "A", "fraction": 0.3}, {"name": "B", "fraction": 0.7}]}
-SMALL = {"simulation": {"particles": 600, "sweeps": 1280, "seed": 1}}
+SMALL = {"simulation": {"particles": 600, "sweeps": 1280, "seed": 2}}
 
 
 def two(**second):

@@ -194,11 +194,12 @@ def _check_room(fit: Fit, particles: int) -> None:
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     _check_room(fit, plan.particles)
     ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
-    measurement, every = plan.measurement(ensemble.chains[0]), plan.samples_per_curve
+    plan = replace(plan, is_after_size=True)
+    measurement = plan.measurement(ensemble.chains[0])
 
     def measure(walker: Walker, number: int) -> _Sample:
         frame = walker.frame()
-        sums = measurement.count(frame, with_curves=number % every == 0)
+        sums = plan.count(measurement, frame, number)
         return _Sample(sums, _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1)))
 
     def enough(blocks: list[list[_Sample]]) -> bool:

@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
+from cpct.numerics.lanes import ROUGHNESS, WIDTH, Lanes, append, clipped, first_lanes, load, square_of
 
 _SIMILAR = 1.6  # the largest ratio of reaches within a layer
-_NARROWEST_CELL = {2: 3.0, 3: 2.0}  # mean spacings: narrower cells hold too few to share their neighbours
+_NARROWEST_CELL = {2: 4.0, 3: 2.5}  # mean spacings: narrower cells hold too few to share their neighbours
+
+Point = tuple[float, float, float]
 
 
 class Layers(NamedTuple):
@@ -26,7 +29,8 @@ class Layers(NamedTuple):
 
 
 class Configuration(NamedTuple):
-    points: Array  # (particles, 3) in the order of their layers and cells; z is 0 in 2D
+    columns: Array  # x, y and z, padded for lanes, in the order of the layers and cells; z is 0 in 2D
+    rough: Array  # the same in single precision
     kinds: Array
     starts: Array  # the first point of each cell, the end, and one entry to spare
 
@@ -49,32 +53,66 @@ def layers_for(reaches: Array, counts: Array, side: float, dimension: int) -> La
 
 @kernel
 def sort_shifted(old: Configuration, layers: Layers, shift: Array, homes: Array, new: Configuration) -> None:
-    """Move all points by the shift, wrap them into the box, and sort them by counting."""
-    points, starts, side = old.points, new.starts, layers.side
+    """Move all points by the shift, wrap them into the box, and sort them by counting. The old ones move too."""
+    starts, side, particles = new.starts, layers.side, unsigned(len(homes))
+    xs, ys, zs = old.columns[0], old.columns[1], old.columns[2]
+    for axis in range(2 + layers.is_3d):
+        row, own = old.columns[axis], shift[axis]
+        for i in range(particles):
+            row[i] += own - side * np.floor((row[i] + own) / side)
     starts[:] = 0
-    for i in range(len(points)):
-        layer, home = layers.of_kind[old.kinds[i]], 0
+    for i in range(particles):
+        layer = unsigned(layers.of_kind[unsigned(old.kinds[i])])
         count = layers.cells[layer]
-        for axis in range(1 + int(layers.is_3d), -1, -1):
-            x = points[i, axis] + shift[axis]
-            x -= side * np.floor(x / side)
-            points[i, axis] = x
+        home = 0
+        for x in (zs[i], ys[i], xs[i]):
             home = home * count + min(int(x * (count / side)), count - 1)
-        homes[i] = layers.first_cells[layer] + home
-        starts[homes[i] + 2] += 1
+        homes[i] = layers.first_cells[layer] + home + 1
+        starts[unsigned(homes[i] + 1)] += 1
     for cell in range(2, len(starts)):
         starts[cell] += starts[cell - 1]
-    for i in range(len(points)):
-        to = starts[homes[i] + 1]
-        starts[homes[i] + 1] += 1
+    for i in range(particles):
+        home = unsigned(homes[i])
+        to = unsigned(starts[home])
+        starts[home] += 1
         new.kinds[to] = old.kinds[i]
-        for axis in range(3):
-            new.points[to, axis] = points[i, axis]
+        put(new, to, (xs[i], ys[i], zs[i]))
+
+
+@inlined
+def position(state: Configuration, i: int) -> Point:
+    return state.columns[0, i], state.columns[1, i], state.columns[2, i]
+
+
+@inlined
+def put(state: Configuration, i: int, point: Point) -> None:
+    state.columns[0, i], state.columns[1, i], state.columns[2, i] = point
+    state.rough[0, i], state.rough[1, i], state.rough[2, i] = point
+
+
+class Nearby(NamedTuple):
+    """Room for some of the particles, each at the image in which it is near. Any row can be loaded as lanes."""
+
+    x: Array
+    y: Array
+    z: Array
+    kinds: Array
+    numbers: Array  # in the configuration
+
+    @classmethod
+    def empty(cls, size: int) -> "Nearby":
+        (x, y, z), (kinds, numbers) = np.empty((3, size + WIDTH)), np.empty((2, size + WIDTH), np.int32)
+        return cls(x, y, z, kinds, numbers)
 
 
 @inlined
 def _boxes_away(cell: int, count: int) -> int:
-    return int(cell >= count) - int(cell < 0)
+    return (cell >= count) - (cell < 0)
+
+
+@inlined
+def _beyond(values: Lanes, middle: float, half: float) -> Lanes:
+    return values - clipped(values, middle - half, middle + half)
 
 
 @kernel
@@ -82,21 +120,20 @@ def gather(
     state: Configuration,
     layers: Layers,
     layer: int,
-    centre: tuple[float, float, float],
+    centre: Point,
     half: float,
-    skipped: tuple[int, int],
-    near: Array,
-    found: int,
+    near: Nearby,
 ) -> int:
-    """Append to `near` what a particle of the layer can reach from the cube of this centre and half width.
+    """Put into `near` what a particle of the layer can reach from the cube of this centre and half width.
 
-    The rows of `near` are x, y, z and the kind. The points of the range `skipped` are left out. Returns
-    the new count. For speed, every candidate is written and only one in reach is kept.
+    Returns their number. The particles in the cube are among them.
     """
-    points, side, (mx, my, mz), kept = state.points, layers.side, centre, np.uint64(found)
+    xs, ys, zs = state.columns[0], state.columns[1], state.columns[2]
+    rough_x, rough_y, rough_z = state.rough[0], state.rough[1], state.rough[2]
+    side, (mx, my, mz), found = layers.side, centre, 0
     for other in range(len(layers.cells)):
         count, reach = layers.cells[other], layers.reaches[layer, other]
-        scale, far = count / side, half + reach
+        scale, far, limit = count / side, half + reach, (reach + ROUGHNESS * side) ** 2
         x_low, x_high = int(np.floor((mx - far) * scale)), int(np.floor((mx + far) * scale))
         z_low, z_high = (
             (int(np.floor((mz - far) * scale)), int(np.floor((mz + far) * scale))) if layers.is_3d else (0, 0)
@@ -108,22 +145,23 @@ def gather(
                 row = layers.first_cells[other] + count * (y - wy * count + count * (z - wz * count))
                 for wx in range(_boxes_away(x_low, count), _boxes_away(x_high, count) + 1):
                     low, high = max(x_low - wx * count, 0), min(x_high - wx * count, count - 1)
-                    for j in range(
-                        np.uint64(state.starts[row + low]), np.uint64(state.starts[row + high + 1])
-                    ):
-                        px, py, pz = (
-                            points[j, 0] + wx * side,
-                            points[j, 1] + wy * side,
-                            points[j, 2] + wz * side,
+                    ox, oy, oz, before = wx * side, wy * side, wz * side, found
+                    start, end = (
+                        signed(state.starts[unsigned(row + low)]),
+                        state.starts[unsigned(row + high + 1)],
+                    )
+                    while start < end:
+                        squares = square_of(
+                            _beyond(load(rough_x, start), mx - ox, half),
+                            _beyond(load(rough_y, start), my - oy, half),
+                            _beyond(load(rough_z, start), mz - oz, half),
                         )
-                        near[0, kept], near[1, kept], near[2, kept], near[3, kept] = (
-                            px,
-                            py,
-                            pz,
-                            state.kinds[j],
+                        found = append(
+                            near.numbers, found, start, (squares < limit) & first_lanes(end - start)
                         )
-                        gx, gy = max(abs(px - mx) - half, 0.0), max(abs(py - my) - half, 0.0)
-                        gz = max(abs(pz - mz) - half, 0.0)
-                        is_other = (np.int64(j) < skipped[0]) | (np.int64(j) >= skipped[1])
-                        kept += np.uint64((gx * gx + gy * gy + gz * gz < reach * reach) & is_other)
-    return np.int64(kept)  # type: ignore
+                        start += WIDTH
+                    for k in range(unsigned(before), unsigned(found)):
+                        j = unsigned(near.numbers[k])
+                        near.x[k], near.y[k], near.z[k] = xs[j] + ox, ys[j] + oy, zs[j] + oz
+                        near.kinds[k] = state.kinds[j]
+    return found

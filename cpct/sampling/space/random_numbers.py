@@ -4,6 +4,11 @@ import numpy as np
 
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined
+from cpct.numerics.lanes import WIDTH, Lanes, converted, load
+
+# The generator is SplitMix64 (Steele, Lea and Flood): its state grows by this much, and is then mixed.
+_STRIDES = np.uint64(0x9E3779B97F4A7C15) * np.arange(1, WIDTH + 1, dtype=np.uint64)
+_BITS = 21  # of a coordinate: enough to place a point in a window whose own place is random
 
 
 def seed_from(rng: np.random.Generator) -> Array:
@@ -11,9 +16,28 @@ def seed_from(rng: np.random.Generator) -> Array:
 
 
 @inlined
-def uniform(seed: Array) -> float:
-    """SplitMix64 (Steele, Lea and Flood)."""
-    seed[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+def _mixed(bits: Lanes) -> Lanes:
+    """Of one state, or of lanes of them."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53  # type: ignore
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(seed: Array) -> float:
+    """From 0 to just below 1."""
+    seed[0] += _STRIDES[0]
+    return np.int64(_mixed(seed[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore
+
+
+@inlined
+def uniform_points(seed: Array) -> tuple[Lanes, Lanes, Lanes]:
+    """In the unit cube."""
+    bits = _mixed(load(_STRIDES, 0) + seed[0])
+    seed[0] += _STRIDES[WIDTH - 1]
+    return _fractions(bits), _fractions(bits >> _BITS), _fractions(bits >> 2 * _BITS)
+
+
+@inlined
+def _fractions(bits: Lanes) -> Lanes:
+    return (converted(bits & 2**_BITS - 1, np.float64) + 0.5) * 2.0**-_BITS

@@ -2,104 +2,220 @@
 
 The cells take turns, and a particle stays in its cell, so one list of neighbours serves a whole cell;
 the caller shifts the cells at random between passes. On its turn a particle gets a small window
-around itself, and tries several places in it. One shorter list, and one old energy, serve all of those.
+around itself, and seven places in it are drawn at once. It tries them one after the other, but feels only
+the neighbours close to the window. The many distant ones then accept or refuse the whole turn, by the same rule.
+Which are close depends on the window alone, so this samples the full energy exactly (Christen and Fox,
+J. Comput. Graph. Stat. 14, 795 (2005)).
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
-from cpct.sampling.energy import OVERLAP, EnergyTable, accepts, on_line, within_table
-from cpct.sampling.space.layers import Configuration, Layers, gather
-from cpct.sampling.space.random_numbers import uniform
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
+from cpct.numerics.lanes import (
+    WIDTH,
+    append,
+    converted,
+    count_set,
+    first_lanes,
+    first_set,
+    load,
+    spread,
+    square_of,
+    store,
+    taken,
+    total,
+)
+from cpct.sampling.energy import (
+    EnergyTable,
+    sharp_energies,
+    smooth_energies,
+)
+from cpct.sampling.space.layers import Configuration, Layers, Nearby, Point, gather, position, put
+from cpct.sampling.space.random_numbers import uniform, uniform_points
 
-# The rows of the work array. After x, y and z of a cell's neighbours come their kind, their reach, and by how
-# much they are beyond it; then the short list of one window.
-ROWS = 13
-_KIND, _REACH, _BEYOND, _CHOSEN, _X, _Y, _Z, _SCALE, _SHAPE, _CORE = range(3, ROWS)
-_SQUARE = _BEYOND  # free again once the short list is made
+PLACES = WIDTH - 1  # that a particle tries on its turn; the first lane holds its own
+_NOWHERE = 1e6  # a coordinate out of every reach
+
+
+class Tuning(NamedTuple):
+    """Each array has an entry for each kind. The last three are counted by the moves."""
+
+    margin: float  # for distances in single precision
+    steps: Array  # the side of a window
+    close_shares: Array  # of a neighbour's reach: within it from the window, the neighbour is close
+    accepted: Array  # places
+    moved: Array  # turns that ended in a new place
+    refused: Array  # those of them that the distant neighbours took back
+
+
+class Cell(NamedTuple):
+    centre: Point
+    half: float  # of its width
+    is_3d: bool
+
+
+class Work(NamedTuple):
+    near: Nearby  # the neighbours of one cell
+    x: Array  # the same from the cell's centre, in single precision
+    y: Array
+    z: Array
+    reaches: Array  # of each, as seen from one kind
+    close: Array  # which of them are close to one window
+    distant: Array  # and which others reach it
+    places: Array  # x, y, z and the energy of the places in the window
+
+    @classmethod
+    def empty(cls, size: int) -> "Work":
+        x, y, z, reaches = np.empty((4, size + WIDTH), np.float32)
+        close, distant = np.empty((2, size + WIDTH), np.int32)
+        return cls(Nearby.empty(size), x, y, z, reaches, close, distant, np.empty((4, WIDTH)))
 
 
 @inlined
-def _note_reaches(near: Array, count: int, kind: int, layers: Layers) -> None:
-    """Of each neighbour, as seen from this kind."""
-    for j in range(np.uint64(count)):
-        near[_REACH, j] = layers.kind_reaches[kind, np.uint32(near[_KIND, j])]
+def _from(cell: Cell, point: Point) -> Point:
+    return point[0] - cell.centre[0], point[1] - cell.centre[1], point[2] - cell.centre[2]
 
 
 @inlined
-def _shortlist(
-    near: Array,
+def _window(x: float, step: float, centre: float, half: float, random: float) -> tuple[float, float]:
+    """The start and the length of a random interval around x, cut to the cell."""
+    start = max(x - step * random, centre - half)
+    return start, min(x - step * random + step, centre + half) - start
+
+
+@inlined
+def _draw_places(places: Array, own: Point, cell: Cell, step: float, seed: Array) -> tuple[Point, float]:
+    """In a random window around the particle. Returns the window's middle, from the cell's, and its radius."""
+    for axis, randoms in enumerate(uniform_points(seed)):  # the first lane places the window
+        store(places[axis], 0, randoms)
+    x, dx = _window(own[0], step, cell.centre[0], cell.half, places[0, 0])
+    y, dy = _window(own[1], step, cell.centre[1], cell.half, places[1, 0])
+    z, dz = _window(own[2], step * cell.is_3d, cell.centre[2], cell.half, places[2, 0])
+    for axis, (start, length) in enumerate(((x, dx), (y, dy), (z, dz))):
+        store(places[axis], 0, load(places[axis], 0) * length + start)
+        places[axis, 0] = own[axis]
+    return _from(cell, (x + dx / 2, y + dy / 2, z + dz / 2)), math.sqrt(square_of(dx, dy, dz)) / 2
+
+
+@inlined
+def _shortlists(
+    work: Work, count: int, middle: Point, radius: float, share: float, is_mixed: bool
+) -> tuple[int, int]:
+    """Fill in the close and the distant neighbours of the ball around a window, and return their numbers."""
+    (x, y, z), close, distant, start = middle, 0, 0, 0
+    alike = spread(work.reaches[0])
+    while start < count:
+        squares = square_of(load(work.x, start) - x, load(work.y, start) - y, load(work.z, start) - z)
+        reaches = load(work.reaches, start) if is_mixed else alike
+        inner, outer = reaches * share + radius, reaches + radius
+        are_close = squares < inner * inner
+        close = append(work.close, close, start, are_close)
+        if share < 1:
+            distant = append(work.distant, distant, start, (squares < outer * outer) & ~are_close)
+        start += WIDTH
+    return close, distant
+
+
+@inlined
+def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: Array) -> tuple[int, int]:
+    """The lane in which the particle ends, and how many places it accepted on its way.
+
+    `allowed` is the most by which βU may rise in each trial.
+    """
+    near, places, energies, smooth = work.near, work.places, spread(0.0), spread(np.float32(0))
+    xs, ys, zs = load(places[0], 0), load(places[1], 0), load(places[2], 0)
+    for k in range(unsigned(close)):
+        j = unsigned(work.close[k])
+        pair = kind, unsigned(near.kinds[j])
+        q = square_of(xs - near.x[j], ys - near.y[j], zs - near.z[j]) * table.scales[pair]
+        energies += sharp_energies(table, unsigned(table.shapes[pair]), q)
+        if not table.is_hard:
+            smooth += smooth_energies(table, table.first_cells[pair], converted(q, np.float32))
+    if table.is_hard:  # any free place is as good as the last
+        free = (energies < 1.0) & ~1
+        return first_set(free), count_set(free)
+    energies += converted(smooth, np.float64)
+    store(places[3], 0, energies)
+    chosen, accepted, hurdles = 0, 0, energies - load(allowed, 0)
+    while True:
+        ahead = (hurdles < places[3, unsigned(chosen)]) & ~first_lanes(chosen + 1)
+        if not ahead:
+            return chosen, accepted
+        chosen, accepted = first_set(ahead), accepted + 1
+
+
+@inlined
+def _distant_rise(work: Work, distant: int, kind: int, old: Point, new: Point, table: EnergyTable) -> float:
+    """What the way between two places adds to βU with the distant neighbours."""
+    rises = spread(np.float32(0))
+    for start in range(0, distant, WIDTH):
+        others = load(work.distant, start)
+        xs, ys, zs = taken(work.x, others), taken(work.y, others), taken(work.z, others)
+        if len(table.scales) > 1:
+            kinds = taken(work.near.kinds, others)
+            scales, cells = taken(table.rough_scales[kind], kinds), taken(table.first_cells[kind], kinds)
+        else:
+            scales, cells = spread(table.rough_scales[0, 0]), spread(np.int32(0))
+        before = scales * square_of(xs - old[0], ys - old[1], zs - old[2])
+        after = scales * square_of(xs - new[0], ys - new[1], zs - new[2])
+        rises += smooth_energies(table, cells, after) - smooth_energies(table, cells, before)
+    return total(rises)
+
+
+@inlined
+def _open_cell(
+    state: Configuration, layers: Layers, layer: int, cell: Cell, first: int, work: Work
+) -> tuple[int, int]:
+    """Fill in the cell's neighbours. Returns their number, and the place among them of its own `first` particle."""
+    near, place = work.near, position(state, first)
+    count = gather(state, layers, layer, cell.centre, cell.half, near)
+    for j in range(unsigned(count)):
+        work.x[j], work.y[j], work.z[j] = _from(cell, (near.x[j], near.y[j], near.z[j]))
+    for row in (work.x, work.y, work.z):
+        store(row, count, _NOWHERE)
+    store(work.reaches, count, 0.0)
+    near.kinds[count], own = 0, 0
+    while near.numbers[own] != first or (near.x[own], near.y[own], near.z[own]) != place:  # and not an image
+        own += 1
+    return count, own
+
+
+@inlined
+def _turn(
+    work: Work,
     count: int,
     own: int,
-    kind: int,
-    x: float,
-    y: float,
-    z: float,
-    radius: float,
+    cell: Cell,
     table: EnergyTable,
-) -> int:
-    """Copy the neighbours that a particle of this kind can reach from within the radius of a point.
-
-    For speed these are separate loops without a branch, most of which are vectorised.
-    """
-    for j in range(np.uint64(count)):
-        square = (near[0, j] - x) ** 2 + (near[1, j] - y) ** 2 + (near[2, j] - z) ** 2
-        near[_BEYOND, j] = square - (near[_REACH, j] + radius) ** 2
-    if own >= 0:
-        near[_BEYOND, own] = 1.0
-    found = np.uint64(0)
-    for j in range(np.uint64(count)):
-        near[_CHOSEN, found] = np.int64(j)
-        found += np.uint64(near[_BEYOND, j] < 0)
-    if len(table.scales) > 1:
-        for j in range(found):
-            other = np.uint32(near[_KIND, np.uint32(near[_CHOSEN, j])])
-            shape = np.uint32(table.shapes[kind, other])
-            near[_SCALE, j], near[_SHAPE, j] = table.scales[kind, other], shape
-            near[_CORE, j] = table.cores[shape]
-    for j in range(found):
-        chosen = np.uint32(near[_CHOSEN, j])
-        near[_X, j], near[_Y, j], near[_Z, j] = near[0, chosen], near[1, chosen], near[2, chosen]
-    return np.int64(found)  # type: ignore
-
-
-@inlined
-def _energy(near: Array, found: int, x: float, y: float, z: float, table: EnergyTable) -> float:
-    """βU of a particle at this point with its short list. One kind alone has faster loops."""
-    xs, ys, zs, qs, count = near[_X], near[_Y], near[_Z], near[_SQUARE], np.uint64(found)
-    energy, overlaps, lines, steps = 0.0, 0, table.lines, table.steps
-    if len(table.scales) > 1:
-        scales, shapes, cores = near[_SCALE], near[_SHAPE], near[_CORE]
-        for j in range(count):
-            qs[j] = within_table(scales[j] * ((xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2))
-            overlaps += qs[j] < cores[j]
-        if not (overlaps or table.is_hard):
-            for j in range(count):
-                energy += on_line(lines, np.int64(shapes[j]), qs[j])  # type: ignore
-            for step in range(steps.shape[1]):
-                for j in range(count):
-                    shape = np.uint32(shapes[j])
-                    energy += steps[shape, step, 1] * (qs[j] < steps[shape, step, 0])
+    tuning: Tuning,
+    allowed: Array,
+    seed: Array,
+) -> Point:
+    """Of one of the cell's neighbours, and where it ends."""
+    near, places = work.near, work.places
+    old, kind = (near.x[own], near.y[own], near.z[own]), unsigned(near.kinds[own])
+    middle, radius = _draw_places(places, old, cell, tuning.steps[kind], seed)
+    work.x[own], radius, share = _NOWHERE, radius + tuning.margin, tuning.close_shares[kind]
+    if len(table.scales) > 1:  # for speed, so that each case gets a loop of its own
+        close, distant = _shortlists(work, count, middle, radius, share, True)
     else:
-        scale, core = table.scales[0, 0], table.cores[0]
-        for j in range(count):
-            qs[j] = within_table(scale * ((xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2))
-            overlaps += qs[j] < core
-        if not (overlaps or table.is_hard):
-            for j in range(count):
-                energy += on_line(lines, 0, qs[j])
-            for step in range(steps.shape[1]):
-                for j in range(count):
-                    energy += steps[0, step, 1] * (qs[j] < steps[0, step, 0])
-    return OVERLAP if overlaps else energy
-
-
-@inlined
-def _window(x: float, step: float, corner: float, width: float, seed: Array) -> tuple[float, float]:
-    """The start and the length of a random interval around x, cut to the cell."""
-    start = x - step * uniform(seed)
-    return max(start, corner), min(start + step, corner + width) - max(start, corner)
+        close, distant = _shortlists(work, count, middle, radius, share, False)
+    chosen, accepted = _try_places(work, close, kind, table, allowed)
+    new = places[0, unsigned(chosen)], places[1, unsigned(chosen)], places[2, unsigned(chosen)]
+    tuning.accepted[kind] += accepted
+    tuning.moved[kind] += chosen > 0
+    if distant and chosen:
+        store(work.distant, distant, count)
+        if _distant_rise(work, distant, kind, _from(cell, old), _from(cell, new), table) > allowed[0]:
+            tuning.refused[kind] += 1
+            new = old
+    near.x[own], near.y[own], near.z[own] = new
+    work.x[own], work.y[own], work.z[own] = _from(cell, new)
+    return new
 
 
 @kernel
@@ -107,90 +223,35 @@ def move_all(
     state: Configuration,
     layers: Layers,
     table: EnergyTable,
-    steps: Array,
-    trials: int,
+    tuning: Tuning,
+    allowed: Array,
     seed: Array,
-    near: Array,
-    accepted: Array,
+    work: Work,
 ) -> None:
-    """So many trial moves for each particle. `steps` and `accepted` have an entry for each kind."""
-    points = state.points
+    """A turn for each particle.
+
+    `allowed` has a row of exponential random numbers for each: by so much may βU rise with the distant
+    neighbours, and then in each trial. Hard particles need none.
+    """
+    kinds = work.near.kinds
     for layer in range(len(layers.cells)):
         side, first = layers.cells[layer], layers.first_cells[layer]
         width = layers.side / side
-        for cell in range(layers.first_cells[layer + 1] - first):
-            begin, end = state.starts[first + cell], state.starts[first + cell + 1]
+        for index in range(layers.first_cells[layer + 1] - first):
+            begin, end = state.starts[first + index], state.starts[first + index + 1]
             if begin == end:
                 continue
-            cx, cy, cz = cell % side * width, cell // side % side * width, cell // (side * side) * width
-            for i in range(end - begin):
-                near[0, i], near[1, i], near[2, i] = (
-                    points[begin + i, 0],
-                    points[begin + i, 1],
-                    points[begin + i, 2],
-                )
-                near[_KIND, i] = state.kinds[begin + i]
-            centre = cx + width / 2, cy + width / 2, cz + width / 2 if layers.is_3d else 0.0
-            count = gather(state, layers, layer, centre, width / 2, (begin, end), near, end - begin)
+            x, y, z = index % side + 0.5, index // side % side + 0.5, index // (side * side) + 0.5
+            cell = Cell((x * width, y * width, z * width * layers.is_3d), width / 2, layers.is_3d)
+            count, own = _open_cell(state, layers, layer, cell, begin, work)
             # The order within a cell is that of the cells before the last shift, so it starts at random.
-            i, noted = int(uniform(seed) * (end - begin)), -1
+            turn, noted = int(uniform(seed) * (end - begin)), -1
             for _ in range(end - begin):
-                i = i + 1 if i + 1 < end - begin else 0
-                x, y, z, kind = near[0, i], near[1, i], near[2, i], state.kinds[begin + i]
-                if kind != noted:
-                    _note_reaches(near, count, kind, layers)
-                    noted = kind
-                x0, dx = _window(x, steps[kind], cx, width, seed)
-                y0, dy = _window(y, steps[kind], cy, width, seed)
-                z0, dz = _window(z, steps[kind] if layers.is_3d else 0.0, cz, width, seed)
-                radius = np.sqrt(dx * dx + dy * dy + dz * dz) / 2
-                found = _shortlist(near, count, i, kind, x0 + dx / 2, y0 + dy / 2, z0 + dz / 2, radius, table)
-                energy = 0.0 if table.is_hard else _energy(near, found, x, y, z, table)
-                for _trial in range(trials):
-                    tx, ty, tz = x0 + dx * uniform(seed), y0 + dy * uniform(seed), z0 + dz * uniform(seed)
-                    tried = _energy(near, found, tx, ty, tz, table)
-                    if tried == 0 if table.is_hard else accepts(tried - energy, uniform(seed)):
-                        x, y, z, energy = tx, ty, tz, tried
-                        accepted[kind] += 1
-                near[0, i], near[1, i], near[2, i] = x, y, z
-                points[begin + i, 0], points[begin + i, 1], points[begin + i, 2] = x, y, z
-
-
-@kernel
-def _energy_of(state: Configuration, layers: Layers, table: EnergyTable, i: int, near: Array) -> float:
-    """βU of one particle with all the others."""
-    x, y, z, kind = state.points[i, 0], state.points[i, 1], state.points[i, 2], np.int64(state.kinds[i])
-    count = gather(state, layers, layers.of_kind[kind], (x, y, z), 0.0, (i, i + 1), near, np.int64(0))  # type: ignore
-    _note_reaches(near, count, kind, layers)  # type: ignore
-    return _energy(near, _shortlist(near, count, -1, kind, x, y, z, 0.0, table), x, y, z, table)  # type: ignore
-
-
-@kernel
-def swap_kinds(
-    state: Configuration, layers: Layers, table: EnergyTable, trials: int, seed: Array, near: Array
-) -> None:
-    """Two particles of one layer trade their kinds."""
-    kinds = state.kinds
-    for _ in range(trials):
-        i, j = int(uniform(seed) * len(kinds)), int(uniform(seed) * len(kinds))
-        a, b = np.int64(kinds[i]), np.int64(kinds[j])
-        if a == b or layers.of_kind[a] != layers.of_kind[b]:
-            continue
-        # Both change at once: half way, an overlap of these two could hide one with a third particle.
-        kinds[i], kinds[j] = b, a
-        rise = _energy_of(state, layers, table, i, near)
-        if rise < OVERLAP:
-            rise += _energy_of(state, layers, table, j, near)
-        kinds[i], kinds[j] = a, b
-        if not table.is_hard:
-            rise -= _energy_of(state, layers, table, i, near) + _energy_of(state, layers, table, j, near)
-        if accepts(rise, uniform(seed)):
-            kinds[i], kinds[j] = b, a
-
-
-@kernel
-def mean_energy(state: Configuration, layers: Layers, table: EnergyTable, near: Array) -> float:
-    total = 0.0
-    for i in range(len(state.kinds)):
-        total += _energy_of(state, layers, table, i, near)
-    return total / (2 * len(state.kinds))
+                turn = turn + 1 if turn + 1 < end - begin else 0
+                if kinds[own + turn] != noted:
+                    noted = signed(kinds[own + turn])
+                    for j in range(unsigned(count)):
+                        work.reaches[j] = layers.kind_reaches[unsigned(noted), unsigned(kinds[j])]
+                rises = allowed[unsigned(0 if table.is_hard else begin + turn)]
+                new = _turn(work, count, unsigned(own + turn), cell, table, tuning, rises, seed)
+                put(state, unsigned(begin + turn), new)

@@ -8,15 +8,19 @@ from cpct.clusters.cells import links, sort_into_cells
 from cpct.errors import InputError
 from cpct.model.frame import Box
 from cpct.numerics import Array
+from cpct.numerics.lanes import ROUGHNESS, WIDTH, columns_of
 from cpct.sampling.energy import EnergyTable, energy_table
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.space import sphere_moves
-from cpct.sampling.space.layers import Configuration, Layers, layers_for, sort_shifted
+from cpct.sampling.space.layers import Configuration, Layers, Nearby, layers_for, sort_shifted
+from cpct.sampling.space.mixing_moves import Leaps, leap, mean_energy, swap_kinds
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
 from cpct.sampling.space.random_numbers import seed_from
+from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
 from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
 
-TRIALS = 4  # that a particle makes on its turn
+TURN = 4  # the sweeps for which a turn of each particle counts
+_KEPT = 0.92  # the share of the turns that the distant neighbours should let stand
+_ALMOST = 0.99  # so that rounding cannot matter
 _LATTICE_STEP = 0.01
 _MOST_PUSHES, _PASSES_PER_PUSH = 150, 4
 _SOFTEST, _STIFF, _STIFFEST = 100.0, 1e4, 1e7  # of the springs that push cores apart, in kT
@@ -36,16 +40,14 @@ class Spheres(Walker):
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator, fluctuation: float) -> None:
         super().__init__(fluid, particles, rng)
         self.counts = np.bincount(self.kinds, minlength=len(fluid.cores))
-        self.steps = np.full(len(self.counts), FIRST_STEP)
-        self.positions = np.zeros((particles, 3))  # z is 0 in 2D
-        self.positions[:, : self.dimension] = (
-            scattered(particles, self.dimension, fluctuation, rng) * self.side
-        )
-        self._seed = seed_from(rng)
+        self.steps, self.close_shares = np.full(len(self.counts), FIRST_STEP), np.ones(len(self.counts))
         self._prepared: tuple[Fluid, Layers] | None = None
+        self.columns = columns_of(scattered(particles, self.dimension, fluctuation, rng) * self.side)
+        self._leaps = [Leaps(self.side, particles) for _ in self._layers.cells[1:]]
+        self._seed = seed_from(rng)
         is_crystal = not fluid.is_mixed and fluid.packing > FREEZING[self.dimension]
         if fluid.cores.any() and (is_crystal or not self._push_apart()):
-            self.positions, self.steps[:] = self._lattice(), _LATTICE_STEP
+            self.columns, self.steps[:] = columns_of(self._lattice()), _LATTICE_STEP
 
     def _lattice(self) -> Array:
         _, least_distance = lattice_shape(self.particles, self.dimension)
@@ -68,15 +70,15 @@ class Spheres(Walker):
         stiffness = _SOFTEST
         for _ in range(_MOST_PUSHES):
             stiffness = min(stiffness * (_SLOWLY if is_dense and stiffness < _STIFF else _QUICKLY), _STIFFEST)
-            springs = soft._replace(lines=stiffness * soft.lines)
+            springs = soft.times(stiffness)
             for _ in range(_PASSES_PER_PUSH):
-                self._pass(layers, springs, TRIALS, tune=True)
+                self._turn(layers, springs, np.ones(len(cores)), tune=True)
             if not self._energy(layers, hard):
                 return True
         return False
 
     def points(self) -> Array:
-        return self.positions[:, : self.dimension]
+        return self.columns[: self.dimension, : self.particles].T
 
     @property
     def _layers(self) -> Layers:
@@ -89,39 +91,69 @@ class Spheres(Walker):
         return self._prepared[1]
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        for done in range(0, sweeps, TRIALS):
-            self._pass(self._layers, self.fluid.table, min(TRIALS, sweeps - done), tune)
+        layers, table = self._layers, self.fluid.table
+        for _ in range(0, sweeps, TURN):
+            shares = np.maximum(self.close_shares, table.sharp_share)
+            state, counted = self._turn(layers, table, shares, tune)
+            if tune:
+                kept = (counted.moved - counted.refused + _KEPT) / (counted.moved + 1)
+                self.close_shares = np.minimum(shares * np.exp(_KEPT - kept), 1.0)
+            for layer, leaps in enumerate(self._leaps, start=1):
+                state = self._leap(state, layer, leaps, tune)
 
-    def _sorted(self, layers: Layers, shift: Array) -> tuple[Configuration, Array]:
-        """A copy of the particles, shifted and in their cells, and room for the neighbours of one cell."""
+    def _sorted(self, layers: Layers, shift: Array) -> Configuration:
+        """A copy of the particles, shifted and in the order of their cells."""
         starts = np.empty(layers.first_cells[-1] + 2, np.int64)
-        state = Configuration(np.empty_like(self.positions), np.empty_like(self.kinds), starts)
-        old = Configuration(self.positions.copy(), self.kinds, starts)
+        rough = np.empty(self.columns.shape, np.float32)
+        state = Configuration(np.empty_like(self.columns), rough, np.empty_like(self.kinds), starts)
+        old = state._replace(columns=self.columns.copy(), kinds=self.kinds)
         sort_shifted(old, layers, shift, np.empty(self.particles, np.int64), state)
-        # In a small box a cell may reach two images of a particle along each axis.
-        is_small = self.side / layers.cells.min() + 2 * layers.reaches.max() >= self.side
-        return state, np.empty(
-            (sphere_moves.ROWS, self.particles * (2**self.dimension if is_small else 1) + 1)
-        )
+        return state
 
-    def _pass(self, layers: Layers, table: EnergyTable, trials: int, tune: bool) -> None:
-        state, near = self._sorted(layers, self.rng.random(3) * self.side)
-        self.positions, self.kinds, accepted = state.points, state.kinds, np.zeros_like(self.counts)
-        sphere_moves.move_all(state, layers, table, self.steps, trials, self._seed, near, accepted)
-        if swaps := self._swaps(trials):
-            sphere_moves.swap_kinds(state, layers, table, swaps, self._seed, near)
+    def _room(self, layers: Layers) -> int:
+        """For the neighbours of a cell, which in a small box may be two images of a particle along each axis."""
+        is_small = self.side / layers.cells.min() + 2 * layers.reaches.max() >= _ALMOST * self.side
+        return self.particles * (2**self.dimension if is_small else 1)
+
+    def _turn(
+        self, layers: Layers, table: EnergyTable, shares: Array, tune: bool
+    ) -> tuple[Configuration, Tuning]:
+        state, work = self._sorted(layers, self.rng.random(3) * self.side), Work.empty(self._room(layers))
+        self.columns, self.kinds = state.columns, state.kinds
+        tuning = Tuning(ROUGHNESS * self.side, self.steps, shares, *np.zeros((3, len(shares)), np.int64))
+        allowed = self.rng.standard_exponential((1 if table.is_hard else self.particles, WIDTH))
+        move_all(state, layers, table, tuning, allowed, self._seed, work)
+        if swaps := self._swaps(TURN):
+            swap_kinds(state, layers, table, swaps, self._seed, work.near)
         if tune:
-            self.steps = tuned(self.steps, (accepted + ACCEPTANCE) / (trials * self.counts + 1))
+            self.steps = tuned(self.steps, (tuning.accepted + ACCEPTANCE) / (PLACES * self.counts + 1))
+        return state, tuning
+
+    def _leap(self, state: Configuration, layer: int, leaps: Leaps, tune: bool) -> Configuration:
+        """Of some particles of this layer. Returns the particles, sorted anew."""
+        layers, table = self._layers, self.fluid.table
+        first, end = state.starts[layers.first_cells[layer : layer + 2]]
+        if first == end:
+            return state
+        count = leaps.count(self.steps[layers.of_kind == layer].max())
+        near = Nearby.empty(self._room(layers))
+        for own in self.rng.integers(first, end, max(count, 1) if tune else count):
+            size = leap(state, layers, table, own, leaps.step, leaps.members, self._seed, near)
+            if size < len(leaps.members):
+                state = self._sorted(layers, np.zeros(3))
+                self.columns, self.kinds = state.columns, state.kinds
+            if tune:
+                leaps.tune(size)
+        return state
 
     def _energy(self, layers: Layers, table: EnergyTable) -> float:
-        state, near = self._sorted(layers, np.zeros(3))
-        return sphere_moves.mean_energy(state, layers, table, near)
+        return mean_energy(self._sorted(layers, np.zeros(3)), layers, table, Nearby.empty(self._room(layers)))
 
     def order(self) -> Array:
         """The energy, the number of close pairs, which also tells of hard particles, and that of unlike ones."""
         cores = self.fluid.cores[self.fluid.cores > 0]
         close = min(0.9 * np.median(cores) + 0.15 if len(cores) else 1.0, self.side / 2)
-        cells = sort_into_cells(self.positions, Box.cube(self.side, self.dimension), close)
+        cells = sort_into_cells(self.points(), Box.cube(self.side, self.dimension), close)
         kinds, pairs, unlike, energy = self.kinds[cells.order], 0, 0, 0.0
         for batch in links(cells, close):
             pairs, unlike = (

@@ -26,20 +26,23 @@ from cpct.sampling.fluid import LINKS_ACROSS, Fluid
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.spheres import TURN
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
 _MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
-_SAMPLE_COST = 330  # per particle, in the unit of `Fluid.move_cost`
+_SAMPLE_COST = 200  # per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
 _FEWEST_LINKS_ACROSS = 8.0  # of rods or platelets: such a box misses their threshold by about 1%
 _IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
 _IDEAL_SHAPES = 24_000  # which cost several times as much
-_CHEAP = 300  # a move's cost
-_ALL_BOXES = 1.9  # their work, over that of the largest
-_INTERVAL, _FEWEST_SAMPLES_PER_BLOCK = 8, 8
+_CHEAP = 180  # a move's cost
+_ALL_BOXES = 1.5  # their work, over that of the largest
+_FEWEST_SAMPLES_PER_BLOCK = 8
+# In the largest box of a fluid with forces, so many points give d_c to about 0.01%. A longer run gets more.
+_ENOUGH_POINTS, _USUAL_SECONDS = 3e7, 45
 _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
 _SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
@@ -66,7 +69,8 @@ def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
 
 
 def _interval(fluid: Fluid) -> int:
-    return 1 if fluid.is_ideal else _INTERVAL
+    """Where a frame wraps depends on a few links, so one turn of the spheres nearly makes a new sample."""
+    return 1 if fluid.is_ideal else 2 * TURN if fluid.shapes else TURN
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
@@ -74,7 +78,10 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
     per_sample = (
         _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
     )
-    per_block = max(round(seconds * 1e9 / per_sample / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
+    samples = seconds * 1e9 / per_sample
+    if not fluid.is_ideal:
+        samples = min(samples, _ENOUGH_POINTS * max(seconds / _USUAL_SECONDS, 1) / particles)
+    per_block = max(round(samples / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
     return BLOCKS * _interval(fluid) * per_block
 
 
@@ -131,7 +138,8 @@ class Boxes:
         return picked(self.samplings[-1].blocks, lambda sums: sums.extra)
 
     def _factor(self, size: int) -> int:
-        return round(math.sqrt(self.sizes[-1] / size))
+        """Of its sweeps. The largest box decides most of the result, so it gets most of the work."""
+        return round((self.sizes[-1] / size) ** 0.25)
 
     def estimates(self) -> tuple[Array, Array]:
         """Each box's critical value, and its error."""
