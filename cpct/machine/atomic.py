@@ -8,7 +8,6 @@ rename turns from the old files to the new; then real files take the links' plac
 import contextlib
 import errno
 import os
-import secrets
 import shutil
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -72,7 +71,7 @@ def write_file(path: Path, writer: Writer, inputs: Collection[Path] = ()) -> Non
             return
         path = path.resolve()
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".cpct-{secrets.token_hex(6)}")
+        draft = path.with_name(f".cpct-{os.urandom(6).hex()}")
         try:
             with draft.open("wb") as stream:
                 writer(stream)

@@ -49,7 +49,7 @@ class Leaning:
         upper = shares * (places - below)
         return np.bincount(below, shares - upper, len(angles)) + np.bincount(below + 1, upper, len(angles))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: "np.random.Generator") -> Array:
         """Unit vectors of shape (count, 3)."""
         if not self.strength:
             axes = np.zeros((count, 3))

@@ -114,7 +114,7 @@ def grown_volumes(forms: Array | int, extents: Array, thickness: Array | float, 
 
 
 def draw_cores(
-    shapes: Sequence[Shape], kinds: Array, dimension: int, rng: np.random.Generator, is_even: bool = False
+    shapes: Sequence[Shape], kinds: Array, dimension: int, rng: "np.random.Generator", is_even: bool = False
 ) -> Cores:
     """At random. If `is_even`, the sizes of each kind take one from each of as many equal slices."""
     count = len(kinds)

@@ -53,6 +53,11 @@ class Kinks:
             return None
         return float(self.positions[first + self.orders[first:last].argmin()])
 
+    def as_strong_from(self, kink: float, count: int) -> list[float]:
+        """This kink and the next ones that are at least as strong; at most so many."""
+        first = int(self.positions.searchsorted(kink))
+        return self.positions[first:][self.orders[first:] <= self.orders[first]][:count].tolist()
+
 
 def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
     """Kinks of the orders m and n, convolved, leave one of the order m + n + 1 at the sum of their radii."""

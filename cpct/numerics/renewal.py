@@ -33,7 +33,7 @@ _PANELS_PER_TOLERANCE = 30  # each panel may spend this part of the tolerance
 _STRETCH = 1.5  # a step is stretched by up to this factor to end on the next stop
 _EASY = 1e-2  # a panel that uses less of the error that it is allowed lets the step double
 _NEGLIGIBLE = 1e-17  # a probability that is lost in the rounding of 1
-_BATCH = 6  # panels whose integrals are set up together, which shares the overhead of NumPy's calls
+_BATCH = 8  # panels whose integrals are set up together, which shares the overhead of NumPy's calls
 _RUNG = 1e-4  # the factor by which u falls from one rung of a ladder to the next
 # From values at the Gauss points to the integrals from 0 to each of them, and then to 1.
 _INTEGRALS = np.vstack([gauss_running_integral(GAUSS_POINTS), gauss(GAUSS_POINTS)[1]]).T
@@ -102,7 +102,8 @@ def solve_renewal(
             while stops[-1] <= trial.start:
                 stops.pop()
             if kink := kinks.strongest_within(trial.start, trial.end):
-                stops.append(kink)
+                # If this one needs an edge, so will its like, and a trial across each would be wasted.
+                stops = sorted({*stops, *kinks.as_strong_from(kink, _BATCH)}, reverse=True)
             elif resolved and (ladder := _ladder(trial)):
                 stops += [trial.end, *ladder]
             else:
@@ -190,9 +191,8 @@ class _March:
         pieces = self._pieces(r.ravel(), self.convolved if panels == 1 else 0.0)  # later levels are unknown
         firsts = pieces.row.searchsorted(np.arange(r.size + 1)).tolist()  # the first piece of each row
 
-        evaluated = self.kernel(
-            np.concatenate([r[:, :-1], pieces.points])
-        )  # there are as many nodes as points
+        # One call serves both, since there are as many nodes as points.
+        evaluated = self.kernel(np.concatenate([r[:, :-1], pieces.points]))
         sources, density, reached = evaluated[:panels], evaluated[panels:], []
         for row in range(_NODES, r.size, _ROWS):
             own = slice(firsts[row], firsts[row + 1])
