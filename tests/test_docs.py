@@ -36,7 +36,6 @@ def examples(name, languages):
 def test_examples(name, languages, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     shutil.copy(DATA / "lammps-fluid.rdf", "fluid.rdf")
-    shutil.copy(ROOT / "configs/trajectories/fluid.lammpstrj.gz", ".")
     for file in ("water.lammpstrj.gz", "silica.lammpstrj.gz", "gel.lammpstrj.gz", "gel.bonds.gz"):
         shutil.copy(DATA / "trajectories" / file, ".")
     for language, code in examples(name, languages):

@@ -8,25 +8,22 @@ from typing import Annotated
 
 import typer
 
-from cpct.cli import exit_codes
+from cpct.cli import exit_codes, grouped_help
 from cpct.errors import CpctError, NoSolutionError
 from cpct.version import __version__
 
-# Each command, and the module of this package that holds it.
-COMMANDS = {
-    "init": "examples",
-    "solve": "runs",
-    "simulate": "runs",
-    "threshold": "runs",
-    "analyze": "analyze",
-    "sweep": "sweeps",
-    "fit": "fit",
-    "nnd": "tables",
-    "invert": "tables",
-    "inspect": "tables",
-    "compare": "results",
-    "plot": "results",
+# Each command, with its heading in the help and the module of this package that holds it.
+_GROUPS = {
+    "Start": {"init": "examples"},
+    "From frames or measurements": {"analyze": "analyze", "fit": "fit"},
+    "From a config": {"solve": "runs", "simulate": "runs", "threshold": "runs", "sweep": "sweeps"},
+    "From a table of g(r) or P(r)": {"nnd": "tables", "invert": "tables", "inspect": "tables"},
+    "From results": {"plot": "results", "compare": "results"},
 }
+COMMANDS = {name: (heading, module) for heading, group in _GROUPS.items() for name, module in group.items()}
+_NEW_OBJECTS = (
+    10_000  # between two searches for garbage; later imports and the compiler make many that live on
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,14 +37,19 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Continuum percolation: particles closer than d are linked. How large are the clusters?
+    """Continuum percolation: particles closer than d are linked.
 
-    Start with: cpct init hard-rods | cpct solve -
+    \b
+    Does my system connect?    cpct analyze dump.lammpstrj --d 1.1
+    At what loading?           cpct init nanotubes | cpct threshold -
+    How well does it conduct?  cpct init nanotube-composite | cpct sweep -
+    The exact theory in 1D:    cpct init hard-rods | cpct solve -
     """
 
 
 def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
+        cls=grouped_help.Commands,
         callback=_options,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -55,7 +57,9 @@ def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in names:
-        app.command(name)(getattr(importlib.import_module(f"cpct.cli.{COMMANDS[name]}"), name))
+        heading, module = COMMANDS[name]
+        command = getattr(importlib.import_module(f"cpct.cli.{module}"), name)
+        app.command(name, cls=grouped_help.Command, rich_help_panel=heading)(command)
     return app
 
 
@@ -68,6 +72,7 @@ def main() -> None:
         named = sys.argv[1] if len(sys.argv) > 1 else ""
         app = application([named] if named in COMMANDS else COMMANDS)
         gc.freeze()
+        gc.set_threshold(_NEW_OBJECTS)
         gc.enable()
         app(prog_name="cpct")
     except NoSolutionError as error:

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,8 +23,16 @@ _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "ff", "none"), False)
 _ANY_COORDINATION = 1000  # stands for an open end
 
 
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text)
+def _under(heading: str) -> Callable[..., Any]:
+    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=heading)
+
+
+_link, _pick, _read = (
+    _under("What is linked"),
+    _under("Which particles and frames"),
+    _under("Reading the file"),
+)
+_hydrogen_bond, _bridge, _bond = _under("Hydrogen bonds"), _under("Bridging atoms"), _under("Listed bonds")
 
 
 def analyze(
@@ -36,58 +45,56 @@ def analyze(
         ),
     ],
     d: Annotated[
-        float | None, _option("The range of the links. Default: the first minimum of g.", "--d")
+        float | None, _link("The range of the links. Default: the first minimum of g.", "--d")
     ] = None,
     shell: Annotated[
         float | None,
-        _option("In place of d: the gap below which particles of the file's own sizes are linked."),
+        _link("In place of d: the gap below which particles of the file's own sizes are linked."),
     ] = None,
-    types: Annotated[list[str] | None, _option("The types or names to keep, such as OW or 1,3.")] = None,
-    unit: Annotated[str | None, _option("particle, or molecule: then sizes count molecules.")] = None,
-    topology: Annotated[str | None, _option("A file with the names and molecules, such as a TPR.")] = None,
+    links: Annotated[str | None, _link("distance, hydrogen-bond, bridge or bonds.")] = None,
+    unit: Annotated[str | None, _link("particle, or molecule: then sizes count molecules.")] = None,
+    types: Annotated[list[str] | None, _pick("The types or names to keep, such as OW or 1,3.")] = None,
+    where: Annotated[
+        list[str] | None, _pick("Keep the particles within a range, such as mass=0.2:0.9 or z=5:")
+    ] = None,
     start: Annotated[
-        int | None, _option("The first frame, from 0; a negative one counts from the end.")
+        int | None, _pick("The first frame, from 0; a negative one counts from the end.")
     ] = None,
-    stop: Annotated[int | None, _option("The frame before which to stop.")] = None,
-    step: Annotated[int | None, _option("Take every so many frames.")] = None,
+    stop: Annotated[int | None, _pick("The frame before which to stop.")] = None,
+    step: Annotated[int | None, _pick("Take every so many frames.")] = None,
+    form: Annotated[str | None, _read("Default: by the content.", "--format")] = None,
+    topology: Annotated[str | None, _read("A file with the names and molecules, such as a TPR.")] = None,
     box: Annotated[
         str | None,
-        _option("Side lengths such as 10,10,12, three vectors, or a table with a row for each frame."),
+        _read("Side lengths such as 10,10,12, three vectors, or a table with a row for each frame."),
     ] = None,
-    periodic: Annotated[
-        str | None, _option("yes or no, for all axes or for each, such as yes,yes,no.")
-    ] = None,
+    periodic: Annotated[str | None, _read("yes or no, for all axes or for each, such as yes,yes,no.")] = None,
     columns: Annotated[
-        str | None,
-        _option("The names of all columns, such as frame,id,x,y, or roles, such as x=x_um,y=y_um."),
+        str | None, _read("The names of all columns, such as frame,id,x,y, or roles, such as x=x_um,y=y_um.")
     ] = None,
-    scale: Annotated[str | None, _option("A factor for the positions, or one for each axis.")] = None,
-    where: Annotated[
-        list[str] | None, _option("Keep the particles within a range, such as mass=0.2:0.9 or z=5:")
-    ] = None,
-    dimension: Annotated[int | None, _option("Default: that of the space which the particles fill.")] = None,
-    form: Annotated[str | None, _option("Default: by the content.", "--format")] = None,
-    links: Annotated[str | None, _option("distance, hydrogen-bond, bridge or bonds.")] = None,
-    angle: Annotated[
-        float | None, _option("Hydrogen bonds: the widest angle H-donor-acceptor. Default: 30.")
-    ] = None,
-    donors: Annotated[list[str] | None, _option("By element, name or type. Default: N,O,F.")] = None,
-    acceptors: Annotated[list[str] | None, _option("Default: N,O,F.")] = None,
-    hydrogens: Annotated[list[str] | None, _option("Default: H.")] = None,
-    centers: Annotated[list[str] | None, _option("Bridges: the atoms that are linked, such as Si.")] = None,
-    via: Annotated[list[str] | None, _option("The atoms that they share, such as O.")] = None,
-    shared: Annotated[int | None, _option("How many of those at least: 2 for edges. Default: 1.")] = None,
+    scale: Annotated[str | None, _read("A factor for the positions, or one for each axis.")] = None,
+    dimension: Annotated[int | None, _read("Default: that of the space which the particles fill.")] = None,
+    angle: Annotated[float | None, _hydrogen_bond("The widest angle H-donor-acceptor. Default: 30.")] = None,
+    donors: Annotated[list[str] | None, _hydrogen_bond("By element, name or type. Default: N,O,F.")] = None,
+    acceptors: Annotated[list[str] | None, _hydrogen_bond("Default: N,O,F.")] = None,
+    hydrogens: Annotated[list[str] | None, _hydrogen_bond("Default: H.")] = None,
+    centers: Annotated[list[str] | None, _bridge("The atoms that are linked, such as Si.")] = None,
+    via: Annotated[list[str] | None, _bridge("The atoms that they share, such as O.")] = None,
+    shared: Annotated[int | None, _bridge("How many of those at least: 2 for edges. Default: 1.")] = None,
     coordination: Annotated[
-        str | None, _option("Keep the centres with so many, such as 4, 5:6 or 5:")
+        str | None, _bridge("Keep the centres with so many, such as 4, 5:6 or 5:")
     ] = None,
     bonds: Annotated[
-        list[str] | None, _option("Bonds: a LAMMPS dump local, a GSD or a topology that lists them.")
+        list[str] | None, _bond("A LAMMPS dump local, a GSD or a topology that lists them.")
     ] = None,
     bond_columns: Annotated[
-        str | None, _option("The dump's two columns of ids, by name or number. Default: the last two.")
+        str | None, _bond("The dump's two columns of ids, by name or number. Default: the last two.")
     ] = None,
     network: Annotated[
-        bool, _option("Also write each frame's links and units, as links.csv and units.csv.", "--network")
+        bool,
+        typer.Option(
+            "--network", help="Also write each frame's links and units, as links.csv and units.csv."
+        ),
     ] = False,
     set_: Settings = None,
     out: Directory = None,

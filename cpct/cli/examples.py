@@ -1,12 +1,17 @@
 """`cpct init`: the example configs."""
 
+import gzip
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cpct.cli.screen import emit, say
+from cpct.cli.screen import console, emit, say
 from cpct.errors import InputError, suggest
+
+_FLUIDS, _LOADING, _CONDUCTION = "Does it connect?", "At what loading?", "How well does it conduct?"
+_LINE = "The theory in 1D, for `solve`"
 
 
 def _folder() -> Path:
@@ -15,9 +20,18 @@ def _folder() -> Path:
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
-def _tables() -> dict[str, Path]:
-    """For `cpct fit`. Their names end in .csv, and the list on standard output is one of configs only."""
-    return {path.name: path for path in sorted((_folder() / "measured").glob("*.csv"))}
+def _samples() -> dict[str, Path]:
+    """Data for `analyze` and `fit`. The list on standard output is one of configs only."""
+    paths = [*(_folder() / "trajectories").glob("*.gz"), *sorted((_folder() / "measured").glob("*.csv"))]
+    return {path.name.removesuffix(".gz"): path for path in paths}
+
+
+def _sample(name: str) -> str | None:
+    """By its name, with or without its endings."""
+    for key, path in _samples().items():
+        if name in (path.name, key, Path(key).stem):
+            return (gzip.decompress(path.read_bytes()) if path.name != key else path.read_bytes()).decode()
+    return None
 
 
 def _examples() -> dict[str, Path]:
@@ -27,8 +41,27 @@ def _examples() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in paths))
 
 
+def _heading(text: str) -> str:
+    config = tomllib.loads(text)
+    if "conduction" in config:
+        return _CONDUCTION
+    if not {"density", "eta"} & set(config["system"]):
+        return _LOADING
+    return _LINE if config["system"].get("dimension", 1) == 1 else _FLUIDS
+
+
+def _list(texts: dict[str, str]) -> None:
+    """The headings go to standard error, so that each line of the output starts with a config's name."""
+    for heading in (_FLUIDS, _LOADING, _CONDUCTION, _LINE):
+        console().print(heading, style="bold")
+        own = [(key, text.splitlines()[0]) for key, text in texts.items() if _heading(text) == heading]
+        emit("".join(f"{key:<22}{title.lstrip('# ')}\n" for key, title in own))
+        console().print()
+    say("Note", f"There are also samples of data for `analyze` and `fit`: {', '.join(_samples())}")
+
+
 def _complete(incomplete: str) -> list[str]:
-    return [name for name in _examples() | _tables() if name.startswith(incomplete)]
+    return [name for name in _examples() | _samples() if name.startswith(incomplete)]
 
 
 def init(
@@ -36,14 +69,13 @@ def init(
         str | None, typer.Argument(help="The example to print.", autocompletion=_complete)
     ] = None,
 ) -> None:
-    """Print a commented example config, or a table for `fit`; with no name, list them."""
+    """Print an example config or a sample of data; with no name, list them."""
     texts = {key: path.read_text(encoding="utf-8") for key, path in _examples().items()}
     if name is None:
-        emit("".join(f"{key:<22}{text.splitlines()[0].lstrip('# ')}\n" for key, text in texts.items()))
-        say("Note", f"A made-up table for `cpct fit`: cpct init {', '.join(_tables())}")
-    elif table := _tables().get(name.lower().removesuffix(".csv") + ".csv"):
-        emit(table.read_text(encoding="utf-8"))
+        _list(texts)
+    elif sample := _sample(name.lower()):
+        emit(sample)
     elif (key := name.lower().removesuffix(".toml")) in texts:
         emit(texts[key])
     else:
-        raise InputError(f"There is no example named '{name}'. {suggest(name, [*texts, *_tables()])}")
+        raise InputError(f"There is no example named '{name}'. {suggest(name, [*texts, *_samples()])}")

@@ -9,12 +9,14 @@ import numpy as np
 import typer
 
 from cpct.cli import exit_codes
+from cpct.cli.compiling import minding_the_compiler
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
 from cpct.config.document import Document, load_document
 from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.atomic import check_writable
+from cpct.machine.memory import keep_freed_memory
 from cpct.model.loading import CRITICAL_LOADINGS
 from cpct.results.csv_out import write_csv
 from cpct.results.files import file_names, summary_text, write_curves
@@ -60,7 +62,8 @@ threshold = _command(
 
 def run_and_report(command: str, document: Document, out: str | None, as_json: bool, quiet: bool) -> None:
     directory = None if out == "-" else _checked_directory(document, out)
-    with monitoring(quiet, stoppable=command != "solve") as monitor:
+    keep_freed_memory()
+    with monitoring(quiet, stoppable=command != "solve") as monitor, minding_the_compiler(quiet):
         result = run(command, document, monitor)
         summary = result.summary
         if directory:

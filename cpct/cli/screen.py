@@ -18,6 +18,7 @@ from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
 from cpct.model.loading import is_a_fraction
+from cpct.numerics.notation import plus_minus
 
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
 _LABELS = {
@@ -40,6 +41,8 @@ _BESIDE_AN_ESTIMATE = {
     "estimated_d_c": "true d_c, estimated",
 }
 _NOT_SHOWN = ("format", "version", "method", "exact", "sampling")
+_COUNTED = ("trajectory", "simulation")
+_DIGITS, _DIGITS_IF_NOT_EXACT = 9, 6  # of a value without an error
 _RARE = 0.005  # a share of the units that is not worth a line
 
 
@@ -90,24 +93,20 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]])
     console().print(table)
 
 
-def with_error(value: Any, error: float | None = None) -> str:
+def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
     """A value as text, with no more digits than its error supports."""
     if value is None or isinstance(value, bool):
         return {None: "unknown", True: "yes", False: "no"}[value]
     if not isinstance(value, float):
         return str(value)
-    if not error or not value or not math.isfinite(value / error):
-        return f"{value:.9g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    digits = min(max(digits, 2), 12)
-    return f"{value:#.{digits}g}".removesuffix(".") + f" ± {error:.2g}"
+    return plus_minus(value, error) if error and math.isfinite(value) else f"{value:.{digits}g}"
 
 
-def as_text(name: str, value: Any, error: float | None = None) -> str:
+def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
     """The value of a key or a column; a loading in per cent."""
     if is_a_fraction(name) and isinstance(value, float):
-        return f"{with_error(100 * value, error and 100 * error)} %"
-    return with_error(value, error)
+        return f"{with_error(100 * value, error and 100 * error, digits)} %"
+    return with_error(value, error, digits)
 
 
 def sparkline(values: Sequence[float], width: int = 48) -> str:
@@ -123,18 +122,30 @@ def _shares(shares: Sequence[float]) -> str:
     return "\n".join(f"{count}: {share:.1%}" for count, share in enumerate(shares) if share >= _RARE)
 
 
+def _method(summary: Mapping[str, Any]) -> str:
+    if summary["method"] in _COUNTED:
+        return f"{summary['method']} (counted in a finite sample)"
+    return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
+
+
+def _tells_nothing(key: str, summary: Mapping[str, Any]) -> bool:
+    value = summary[key]
+    if value is None:  # a threshold lacks d or the density, and has no S; most runs have no gel point
+        return None in (summary["d"], summary["density"]) or key.startswith("gel_")
+    if key in ("wrapping_dimension", "percolation_strength"):
+        return summary.get("wrapping_probability") == 0
+    return value is False or key in _NOT_SHOWN or isinstance(value, list | dict)
+
+
 def show_summary(summary: Mapping[str, Any]) -> None:
-    rows = [("method", f"{summary['method']} ({'exact' if summary['exact'] else 'not exact'})")]
+    rows, digits = [("method", _method(summary))], _DIGITS if summary["exact"] else _DIGITS_IF_NOT_EXACT
     for key, value in summary.items():
-        if key in _NOT_SHOWN or key.endswith("_err") or isinstance(value, list | dict):
-            continue
-        # A threshold lacks d or the density, and has no S. Most runs have no gel point.
-        if value is None and (None in (summary["d"], summary["density"]) or key.startswith("gel_")):
+        if key.endswith("_err") or _tells_nothing(key, summary):
             continue
         if key.endswith(("error_estimate", "conductivity_bound")) and value is not None:
             text = f"{value:.1e}"
         else:
-            text = as_text(key, value, summary.get(f"{key}_err"))
+            text = as_text(key, value, summary.get(f"{key}_err"), digits)
         label = _LABELS.get(key, key.replace("_", " "))
         if "estimated_d_c" in summary:
             label = _BESIDE_AN_ESTIMATE.get(key, label)

@@ -26,6 +26,16 @@ def test_every_example_solves(cli, name):
     assert "\x1b" not in run.err
 
 
+def test_the_lists_are_grouped(cli):
+    listed = cli("init")
+    names = [line.split()[0] for line in listed.out.splitlines()]
+    assert len(set(names)) == len(names)
+    assert names.index("ideal-gas-3d") < names.index("filler") < names.index("hard-rods")
+    assert "At what loading?" in listed.err
+    assert "From results:\n  plot " in cli("--help").out
+    assert "Hydrogen bonds:\n  --angle " in cli("analyze", "--help").out
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "configs/simulated").glob("*.toml")))
 def test_an_example_without_a_theory_is_simulated(cli, name):
     text = cli("init", name).out

@@ -1,6 +1,5 @@
 """Figures of one result, or of several overlaid."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
+from cpct.numerics.notation import plus_minus
 from cpct.results.contents import Contents
 from cpct.results.plot.clusters import PANELS, Handles, groups
 from cpct.results.plot.scales import UNKNOWN, finish, say_why_empty
@@ -103,10 +103,7 @@ def _headline(result: Contents, label: str) -> str:
     if frames := summary.get("frames"):
         facts.insert(0, f"{frames:,} frame{'s' if frames > 1 else ''} in {summary['dimension']}D")
     if d_c := summary.get("d_c"):
-        value = f"{d_c:.4g}"
-        if error := summary.get("d_c_err"):
-            decimals = max(1 - math.floor(math.log10(error)), 0)  # two digits of the error
-            value = f"{d_c:.{decimals}f} ± {error:.{decimals}f}"
+        value = plus_minus(d_c, error) if (error := summary.get("d_c_err")) else f"{d_c:.4g}"
         facts.append(f"threshold $d_c$ = {value}")
     return f"{literal(label)}: {', '.join(facts)}"
 

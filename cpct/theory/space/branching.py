@@ -25,6 +25,7 @@ from cpct.model.findings import Findings
 from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
+from cpct.numerics.notation import plus_minus
 from cpct.theory.propagation import standard_errors
 from cpct.theory.space.overlaps import Neighborhood, Overlaps
 
@@ -197,8 +198,8 @@ def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: 
             else "is close to its threshold, and may have percolated"
         )
         warnings.append(
-            f"The fluid {state}: d_c is estimated at {critical:.5g} ± {error:.2g}, and d = {d:g}. Past d_c the true "
-            "mean cluster size is infinite, whatever the theory gives."
+            f"The fluid {state}: d_c is estimated at {plus_minus(critical, error)}, and d = {d:g}. Past d_c the "
+            "true mean cluster size is infinite, whatever the theory gives."
         )
     if _within_calibration(overlaps, CALIBRATION[fluid.dimension]) != overlaps:
         warnings.append(

@@ -1,0 +1,32 @@
+"""What a command does when it has to compile its kernels, as it does after an install."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from cpct.cli.screen import say
+from cpct.machine.cores import available_cores
+from cpct.numerics import BEFORE_COMPILING
+
+_HELPER = (sys.executable, "-P", "-m", "cpct.clusters.warm_up")
+
+
+@contextlib.contextmanager
+def minding_the_compiler(quiet: bool) -> Iterator[None]:
+    """Say what the run waits for and, if there is a second core, let another process take a part."""
+
+    def begin() -> None:
+        if not quiet:
+            say("Note", "Compiling the inner loops, which takes some seconds. Later runs reuse them.")
+        if available_cores() > 1:
+            with contextlib.suppress(OSError):
+                nothing = subprocess.DEVNULL
+                helper = subprocess.Popen(_HELPER, stdin=nothing, stdout=nothing, stderr=nothing)
+                stack.enter_context(helper)
+                stack.callback(helper.terminate)
+
+    with contextlib.ExitStack() as stack:
+        BEFORE_COMPILING.append(begin)
+        stack.callback(BEFORE_COMPILING.clear)
+        yield

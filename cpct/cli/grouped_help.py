@@ -1,0 +1,35 @@
+"""Help pages that list commands and options under headings.
+
+typer does that only when rich draws the help, which takes as long as a solve to load.
+"""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+
+def _write(formatter: Any, entries: Iterable[tuple[str, tuple[str, str]]]) -> None:
+    for heading, group in itertools.groupby(entries, key=lambda entry: entry[0]):
+        with formatter.section(heading):
+            formatter.write_dl([row for _, row in group])
+
+
+class Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        commands: dict[str, Any] = dict(self.commands)
+        _write(
+            formatter,
+            ((own.rich_help_panel, (name, own.help.partition("\n")[0])) for name, own in commands.items()),
+        )
+
+
+class Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records = [(parameter, parameter.get_help_record(ctx)) for parameter in self.get_params(ctx)]
+        _write(formatter, ((_heading(parameter), record) for parameter, record in records if record))
+
+
+def _heading(parameter: Any) -> str:
+    return getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name.capitalize()}s"

@@ -1,0 +1,27 @@
+"""Compile the kernels that measure a network, in a process of its own.
+
+numba compiles one kernel at a time. While the first run is busy with those that read and link, this puts the
+later ones into the cache. The run never waits for it: what it does not find there, it compiles.
+"""
+
+import numpy as np
+
+from cpct.clusters.cells import Cells, empty_links
+from cpct.clusters.forest import find_clusters, grow
+from cpct.clusters.histograms import Bins, count_pairs
+from cpct.clusters.network import Network
+from cpct.model.frame import Box, Frame
+
+
+def main() -> None:
+    """On one particle, whose cells are made by hand so that their kernels are not needed."""
+    frame, first = Frame(np.zeros((1, 3)), Box.cube(2.0, 3)), np.zeros(1, np.int32)
+    cells = Cells(frame.positions, first, first, first, (1, 1, 1), np.eye(3), (True, True, True), first, 1.0)
+    network = Network(frame, slice(None), cells, 1.0, lambda: iter([empty_links(0)]))
+    grow(network, 1)
+    find_clusters(network)
+    count_pairs(frame, Bins.between(np.array([0.0, 1.0])), known=network)
+
+
+if __name__ == "__main__":
+    main()

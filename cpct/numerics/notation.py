@@ -1,0 +1,27 @@
+"""A value and its error as text."""
+
+import math
+
+_ERROR_DIGITS, _MOST_DIGITS = 2, 12
+_PLAIN_POWERS = range(-4, 6)  # of ten: these are written out
+
+
+def plus_minus(value: float, error: float) -> str:
+    """Both to the same decimal and with the same power of ten: 0.011980 ± 0.000074, or (1.198 ± 0.074)e-09."""
+    if not (error > 0 and math.isfinite(value + error)):
+        return f"{value:.6g} ± {error:.2g}"
+    power = _power_of(max(abs(value), error), _MOST_DIGITS)
+    last = max(_power_of(error, _ERROR_DIGITS) - _ERROR_DIGITS, power - _MOST_DIGITS) + 1
+    error = max(error, 10.0**last)
+    if power in _PLAIN_POWERS:
+        return _both(value, error, -last)
+    return f"({_both(value / 10.0**power, error / 10.0**power, power - last)})e{power:+03d}"
+
+
+def _power_of(value: float, digits: int) -> int:
+    """Of the first digit, once it is rounded to so many."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _both(value: float, error: float, decimals: int) -> str:
+    return " ± ".join(f"{round(number, decimals):z.{max(decimals, 0)}f}" for number in (value, error))
