@@ -1,8 +1,11 @@
-"""Sizes past which a job is refused before it starts."""
+"""Sizes past which a job, or a number in its input, is refused."""
 
 from typing import NamedTuple
 
 from cpct.errors import InputError
+
+# Of a length, or another number that is read: their fifth powers are still floats. Messages spell them as 1e±60.
+SMALLEST_NUMBER, LARGEST_NUMBER = 1e-60, 1e60
 
 
 class Limit(NamedTuple):

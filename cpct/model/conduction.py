@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from cpct.errors import InputError
+from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.links import LinkRule
 from cpct.model.schema import NonNegative, Positive, Section
 
-_LARGEST = 1e60  # of any value, or its inverse, so that their products are still floats
+# The words of a run's warning, by which `cpct fit` knows it in the table of a sweep. Stored sweeps hold them too.
+DEPENDS_ON_THE_BOX = "conductivity depends on the box"
 
 
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -16,7 +18,7 @@ class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
 
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
-            if (value := getattr(self, key)) and not 1 / _LARGEST < value < _LARGEST:
+            if (value := getattr(self, key)) and not 1 / LARGEST_NUMBER < value < LARGEST_NUMBER:
                 raise InputError(f"conduction.{key} is past the limit of 1e±60. Choose another unit.")
 
 

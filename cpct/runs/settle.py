@@ -11,6 +11,7 @@ from cpct.config.document import Document
 from cpct.config.sections import Config
 from cpct.config.validation import validate
 from cpct.errors import InputError
+from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.potentials import Ideal
 from cpct.model.state import State
 from cpct.runs.chemistry import check_links
@@ -19,7 +20,6 @@ from cpct.runs.methods import Method, choose
 from cpct.runs.problem import Problem
 from cpct.runs.species import diameter_warnings, needs_a_mixture
 
-_LONGEST = 1e60  # of any length, or its inverse; the fifth power of this is still a float
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
 
 
@@ -61,9 +61,8 @@ def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tupl
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
     _check_unit(config.system.d, None, state.dimension)
     method = choose("analyze", config, state.dimension)
-    return method.with_defaults(
-        _with_numbers_kept(Problem("analyze", document, config, inputs, state))
-    ), method
+    problem = Problem("analyze", document, config, inputs, state)
+    return method.with_defaults(_with_numbers_kept(problem)), method
 
 
 def _range(problem: Problem) -> float | None:
@@ -170,7 +169,7 @@ def _no_density(problem: Problem, dimension: int) -> str:
 
 def _check_unit(d: float | None, density: float | None, dimension: int, d_key: str = "system.d") -> None:
     for key, value, power in ((d_key, d, 1), ("system.density", density, dimension)):
-        if value and not 1 / _LONGEST < value ** (1 / power) < _LONGEST:
+        if value and not 1 / LARGEST_NUMBER < value ** (1 / power) < LARGEST_NUMBER:
             raise InputError(f"{key} is past the limit of 1e±60 in length. Choose another unit.")
 
 

@@ -11,7 +11,7 @@ from cpct.clusters.conduction.currents import Currents, currents_of
 from cpct.clusters.conduction.tunneling import tunneling_currents
 from cpct.clusters.conduction.wiring import Wiring, has_electrodes
 from cpct.clusters.network import Network
-from cpct.model.conduction import Conductor
+from cpct.model.conduction import DEPENDS_ON_THE_BOX, Conductor
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
@@ -118,7 +118,7 @@ class ConductionSums(Sums):
         else:
             return
         yield (
-            f"The conductivity depends on the box: {cause}. Its error does not cover that; compare with a run of "
+            f"The {DEPENDS_ON_THE_BOX}: {cause}. Its error does not cover that; compare with a run of "
             "several times the particles."
         )
 

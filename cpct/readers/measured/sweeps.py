@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from cpct.errors import InputError, abridge
+from cpct.model.conduction import DEPENDS_ON_THE_BOX
 from cpct.model.measurements import SWEPT_LOADINGS
-from cpct.readers.measured.columns import Choices, columns_of
+from cpct.readers.measured.columns import NO_ERRORS, Choices, columns_of
 from cpct.readers.measured.headings import is_number
 from cpct.readers.measured.layout import Table
 from cpct.readers.measured.sheets import Row, Sheet
 from cpct.readers.measured.values import Reading, Skipped, read_values
-
-_BOX_WARNING = "conductivity depends on the box"
 
 
 def is_a_sweep(sheet: Sheet) -> bool:
@@ -37,7 +36,7 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
         choices,
         loading_column=loading,
         column=values,
-        error_column=choices.error_column or (error if has_errors else "none"),
+        error_column=choices.error_column or (error if has_errors else NO_ERRORS),
         quantity=choices.quantity or "conductivity",
         measure=choices.measure or SWEPT_LOADINGS.get(loading) or SWEPT_LOADINGS.get(f"system.{loading}"),
     )
@@ -50,11 +49,12 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
         for row in rows
         if row.cell(status) != "ok"
     ]
+    box_dependent = frozenset(row.line for row in finished if DEPENDS_ON_THE_BOX in row.cell(message).lower())
     return replace(
         reading,
         skipped=reading.skipped + failed,
         notes=[f"This is a sweep: {', '.join(values)} is fitted against {loading}.", *reading.notes],
-        box_dependent=frozenset(row.line for row in finished if _BOX_WARNING in row.cell(message).lower()),
+        box_dependent=box_dependent,
     )
 
 

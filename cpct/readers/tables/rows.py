@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
 from cpct.model.curve import Curve
 from cpct.numerics import Array
 from cpct.numerics.noise import shifts_from_blocks
@@ -13,7 +14,6 @@ from cpct.readers.tables.raw import RawTable
 from cpct.readers.tables.spacing import unrounded
 
 _SLIGHTLY = 0.25  # how far below 0, in units of the typical value, noise may take a distribution
-_LARGEST, _SMALLEST_RANGE = 1e60, 1e-60  # so that the powers and squares of a cell are still floats
 _SAME_R = 1e-12  # of the range: rows this close differ by the rounding of floats alone
 
 
@@ -33,15 +33,17 @@ def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, li
     known = np.flatnonzero(~np.isnan(values))
     used = np.arange(len(r)) <= (known[-1] if len(known) else len(r))
     remedy = "Correct or remove the row."
-    refuse(table, source, choice.r, used & ~((r >= 0) & (r < _LARGEST)), "which is no distance", remedy)
-    refuse(table, source, choice.value, used & ~(np.abs(values) < _LARGEST), "which is not finite", remedy)
+    refuse(table, source, choice.r, used & ~((r >= 0) & (r < LARGEST_NUMBER)), "which is no distance", remedy)
+    refuse(
+        table, source, choice.value, used & ~(np.abs(values) < LARGEST_NUMBER), "which is not finite", remedy
+    )
     if choice.error is not None:
         error = table.data[:, choice.error]
         refuse(
             table,
             source,
             choice.error,
-            used & ~((error >= 0) & (error < _LARGEST)),
+            used & ~((error >= 0) & (error < LARGEST_NUMBER)),
             "which is no error",
             remedy,
         )
@@ -73,7 +75,7 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
         raise InputError(
             f"{source} has {len(first)} usable rows; it is truncated. A table needs at least three."
         )
-    if r[order[-1]] < _SMALLEST_RANGE:
+    if r[order[-1]] < SMALLEST_NUMBER:
         raise InputError(f"{source}: r is past the limit of 1e±60 in length. Choose another unit.")
     counts = np.diff(first, append=len(order))
 
@@ -89,14 +91,14 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
     curve = curve_of(choice.value)
     if choice.error is not None:
         curve = replace(curve, error=merged(table.data[:, choice.error]), shifts=None)
-    if curve.error is not None and not (curve.error < _LARGEST).all():
+    if curve.error is not None and not (curve.error < LARGEST_NUMBER).all():
         raise InputError(f"{source}: a block holds a value that is not finite. Remove that block.")
     if (np.repeat(curve.values, counts) != values[order]).any():
         curve = curve.noting(
             f"{source}: rows with the same r were averaged ({(counts > 1).sum()} values of r)."
         )
     count = None if choice.coordination is None else curve_of(choice.coordination)
-    return curve, count if count and (np.abs(count.values) < _LARGEST).all() else None
+    return curve, count if count and (np.abs(count.values) < LARGEST_NUMBER).all() else None
 
 
 def _without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, tuple[float, ...]]:

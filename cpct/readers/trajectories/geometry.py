@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
 from cpct.model.frame import Box, Frame
 from cpct.numerics import Array
 from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
@@ -15,7 +16,6 @@ _NO_VOLUME = 1e-9  # of the upright box with the same edges
 _OUTSIDE = 0.02  # of the box: particles further past an open face are worth a warning
 _UNWRAPPED = 1.25  # boxes: particles that spread over more were not folded into one
 _MOST_BOXES = 1e5  # away from the box, for an unwrapped coordinate
-_SHORTEST, _LONGEST = 1e-60, 1e60
 
 
 def _spread_axes(positions: Array) -> set[int]:
@@ -180,7 +180,7 @@ class Geometry:
 
 def _are_independent(edges: Array) -> bool:
     sides = np.abs(edges).max(axis=1)
-    if not ((sides > _SHORTEST) & (sides < _LONGEST)).all():
+    if not ((sides > SMALLEST_NUMBER) & (sides < LARGEST_NUMBER)).all():
         return False
     if len(edges) == edges.shape[1]:
         return abs(np.linalg.det(edges / sides[:, None])) > _NO_VOLUME

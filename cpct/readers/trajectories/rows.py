@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.limits import LARGEST_NUMBER
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.readers.tables.formats.dialects import Dialect, is_content
@@ -23,7 +24,6 @@ _LINE_FEED, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _E = b'\n "#+-0e'
 _LOWER_CASE = 32  # the bit that makes a letter so
 _MOST_DIGITS = 10**17  # further ones do not change a float
 _POWERS = 10.0 ** np.arange(100)
-_LARGEST = 1e60
 
 
 class Rows(NamedTuple):
@@ -78,7 +78,7 @@ class Layout(NamedTuple):
                 )
             for name, column in self.numbers.items():
                 value = row[column]
-                if isinstance(value, str) or not (abs(value) < _LARGEST or name in self.may_be_missing):
+                if isinstance(value, str) or not (abs(value) < LARGEST_NUMBER or name in self.may_be_missing):
                     blew_up = name in ("x", "y", "z") and not isinstance(value, str) and cells[column].strip()
                     remedy = (
                         "If the simulation blew up there, end before that frame with trajectory.stop (--stop)."
@@ -126,7 +126,7 @@ def leading_numbers(line: str) -> list[float]:
             found.append(number(cell.replace(",", ".")))
         except ValueError:
             break
-        if not abs(found[-1]) < _LARGEST:
+        if not abs(found[-1]) < LARGEST_NUMBER:
             return found[:-1]
     return found
 
