@@ -13,8 +13,9 @@ from cpct.machine.paths import expanded
 from cpct.machine.source import Provenance
 from cpct.numerics import Array
 from cpct.readers.trajectories.files import checksum
-from cpct.readers.trajectories.formats import lammps_dump, lammps_local, recognised
+from cpct.readers.trajectories.formats import lammps_local, recognised
 from cpct.readers.trajectories.formats.lammps_local import BondFrame
+from cpct.readers.trajectories.processors import by_first_step
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot
 from cpct.readers.trajectories.stream import Stream, open_stream
 
@@ -111,11 +112,9 @@ class BondFile:
 
 
 def _check_one_file_for_each_step(paths: Sequence[str]) -> None:
-    by_step: dict[float, list[str]] = {}
-    for path in filter(os.path.isfile, paths) if len(paths) > 1 else ():
-        with open_stream(path) as stream:
-            if (step := lammps_dump.first_step(stream.head)) is not None:
-                by_step.setdefault(step, []).append(path)
+    if len(paths) < 2:
+        return
+    by_step = by_first_step(filter(os.path.isfile, paths), skips_others=True)
     if len(together := max(by_step.values(), key=len, default=[])) > 1:
         raise InputError(
             f"links.file: {abridge(together)} start at the same step, as the files of several processors or runs do. "

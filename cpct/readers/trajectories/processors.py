@@ -7,7 +7,7 @@ import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -20,15 +20,25 @@ from cpct.readers.trajectories.stream import open_stream
 _OVERLAP = 0.25
 
 
+def by_first_step(paths: Iterable[str], *, skips_others: bool = False) -> dict[float, list[str]]:
+    """The dumps that start at each step. A file that is no dump makes this empty, unless it `skips_others`."""
+    by_step: dict[float, list[str]] = {}
+    for path in paths:
+        with open_stream(path) as stream:
+            step = lammps_dump.first_step(stream.head)
+        if step is not None:
+            by_step.setdefault(step, []).append(path)
+        elif not skips_others:
+            return {}
+    return by_step
+
+
 def parts_of(paths: Sequence[str], request: Request) -> list[list[str]]:
     """The files that are read side by side, for each stretch of the run."""
     apart = [[path] for path in paths]
-    by_step: dict[float, list[str]] = {}
-    for path in paths if len(paths) > 1 and all(map(os.path.isfile, paths)) else ():
-        with open_stream(path) as stream:
-            if (step := lammps_dump.first_step(stream.head)) is None:
-                return apart
-        by_step.setdefault(step, []).append(path)
+    if len(paths) < 2 or not all(map(os.path.isfile, paths)):  # a pipe can be read only once
+        return apart
+    by_step = by_first_step(paths)
     together = max(by_step.values(), key=len, default=[])
     if len(together) < 2 or not _are_of_one_frame(together, request):
         return apart

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,6 +29,17 @@ class _Cell(NamedTuple):
     periodic: tuple[bool, ...] | None
 
 
+class Header(NamedTuple):
+    """What a frame says before its rows."""
+
+    step: float | None
+    rows: int
+    cell: _Cell | None
+    names: list[str]  # of the columns
+    where: str  # the file and the frame
+    place: str  # those, and the frame's first line
+
+
 def recognises(head: Head) -> bool:
     return any(map(ITEM.match, head.lines(_LINES_LOOKED_AT)))
 
@@ -42,21 +54,23 @@ def first_step(head: Head) -> float | None:
 
 def read(stream: Stream, request: Request) -> Snapshots:
     lines = Lines(stream)
+    for header in headers(lines, "atoms"):
+        layout = _layout(header.names, header.cell, f"{header.where}, line {lines.number}", request)
+        text, numbers = frame_rows(lines, header.rows, header.place, request.remarks)
+        yield functools.partial(_snapshot, header, layout, text, numbers)
+
+
+def headers(lines: Lines, label: str) -> Iterator[Header]:
+    """Of each frame, whose rows the caller must then take from `lines`. `label` is what the file calls the rows."""
     frame, line = 0, lines.past_the_title(ITEM.match)
     while line is not None:
-        where = f"{lines.name}, frame {frame}"
-        place = f"{where}, line {lines.number}"
-        step, count, cell, names = header(line, lines, where, place)
-        layout = _layout(names, cell, f"{where}, line {lines.number}", request)
-        text, numbers = frame_rows(lines, count, place, request.remarks)
-        yield functools.partial(_snapshot, layout, text, numbers, where, place, step, cell)
+        yield _header(line, lines, f"{lines.name}, frame {frame}", label)
         frame, line = frame + 1, lines.filled_line()
 
 
-def header(
-    line: str | None, lines: Lines, where: str, place: str, rows: str = "atoms"
-) -> tuple[float | None, int, _Cell | None, list[str]]:
-    """The items up to that of the rows: the step, their number, the box and the names of the columns."""
+def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
+    """The items from this line up to that of the rows."""
+    place = f"{where}, line {lines.number}"
     step, count, cell = None, None, None
     while True:
         if line is None or not lines.is_ended:
@@ -68,11 +82,11 @@ def header(
                 "before may have more rows than it says; remove it."
             )
         words = item[1].lower().split()
-        if words[:1] == [rows] and count is not None:
-            return step, count, cell, words[1:]
+        if words[:1] == [label] and count is not None:
+            return Header(step, count, cell, words[1:], where, place)
         if words[:1] == ["timestep"]:
             step = _numbers(lines, 1, where, place)[0]
-        elif words[:3] == ["number", "of", rows]:
+        elif words[:3] == ["number", "of", label]:
             count = max(int(_numbers(lines, 1, where, place)[0]), 0)
             limits.FRAME_PARTICLES.check(count, place, "Dump a group of the atoms.")
         elif words[:1] == ["box"]:
@@ -138,17 +152,10 @@ def _are_scaled(layout: Layout, roles: tuple[str, ...]) -> list[bool]:
     ]
 
 
-def _snapshot(
-    layout: Layout,
-    text: bytes,
-    numbers: range,
-    where: str,
-    place: str,
-    step: float | None,
-    cell: _Cell | None,
-) -> Snapshot:
-    rows = layout.parse(text, where, numbers)
-    snapshot = columns.snapshot_of(rows, layout, place, step=step, **(cell._asdict() if cell else {}))
+def _snapshot(header: Header, layout: Layout, text: bytes, numbers: range) -> Snapshot:
+    rows, cell = layout.parse(text, header.where, numbers), header.cell
+    box = cell._asdict() if cell else {}
+    snapshot = columns.snapshot_of(rows, layout, header.place, step=header.step, **box)
 
     def lengths(values: Array | None, roles: tuple[str, ...]) -> Array | None:
         if values is None or cell is None or not any(_are_scaled(layout, roles)):

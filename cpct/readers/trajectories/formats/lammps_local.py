@@ -10,7 +10,7 @@ import numpy as np
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
 from cpct.readers.trajectories.columns import column_named
-from cpct.readers.trajectories.formats.lammps_dump import ITEM, header
+from cpct.readers.trajectories.formats.lammps_dump import headers
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_rows
 from cpct.readers.trajectories.snapshot import Remarks, Snapshot
 from cpct.readers.trajectories.stream import Head, Lines, Stream
@@ -35,20 +35,15 @@ def read(
     stream: Stream, label: str, wanted: Sequence[str | int] | None, remarks: Remarks
 ) -> Iterator[BondFrame]:
     lines = Lines(stream)
-    frame, line = 0, lines.past_the_title(ITEM.match)
-    while line is not None:
-        where = f"{lines.name}, frame {frame}"
-        place = f"{where}, line {lines.number}"
-        step, count, _, names = header(line, lines, where, place, label)
-        text, numbers = frame_rows(lines, count, place, remarks)
-        if count and not lines.is_ended:
+    for header in headers(lines, label):
+        text, numbers = frame_rows(lines, header.rows, header.place, remarks)
+        if header.rows and not lines.is_ended:
             remarks.warn(
                 f"{lines.name} has no end to its last line. If it is cut short, the last bond is wrong."
             )
-        names = names or [f"number {column + 1}" for column in range(len(cells_of_the_first(text)))]
-        layout = _layout(names, wanted, place, remarks) if count else None
-        yield BondFrame(step, functools.partial(_bonds, layout, text, numbers, where))
-        frame, line = frame + 1, lines.filled_line()
+        names = header.names or [f"number {column + 1}" for column in range(len(cells_of_the_first(text)))]
+        layout = _layout(names, wanted, header.place, remarks) if header.rows else None
+        yield BondFrame(header.step, functools.partial(_bonds, layout, text, numbers, header.where))
 
 
 def _layout(names: list[str], wanted: Sequence[str | int] | None, place: str, remarks: Remarks) -> Layout:
