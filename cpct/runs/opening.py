@@ -99,6 +99,8 @@ def _unused(config: Config) -> list[str]:
     notes = []
     if config.system.density or config.system.fraction:
         notes.append(f"{config.system.amount_key} is not used; the frames have their own.")
+    if config.sizes:
+        notes.append("[sizes] is not used; the frames have their own.")
     if config.threshold.vary == "density":
         notes.append("threshold.vary is not used: frames belong to one density, so d_c is what they give.")
     return notes

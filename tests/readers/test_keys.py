@@ -251,3 +251,13 @@ def test_a_pair_that_never_links_in_theory_and_simulation():
     assert cpct.solve(config).summary["mean_cluster_size"] == pytest.approx((1 + bond) / (1 - bond))
     sampled = cpct.simulate(config).summary
     assert abs(sampled["mean_cluster_size"] - (1 + bond) / (1 - bond)) < 4 * sampled["mean_cluster_size_err"]
+
+
+def test_a_distribution_of_sizes_is_said_to_be_unused():
+    frames = [(points, [100.0, 100.0]) for points in PIXELS]
+    sizes = {"sizes": {"distribution": "lognormal", "cv": 0.3}}
+    plain, sized = (
+        cpct.analyze({"system": {"d": 8.0}, **rest}, frames=frames).summary for rest in ({}, sizes)
+    )
+    assert set(sized["notes"]) - set(plain["notes"]) == {"[sizes] is not used; the frames have their own."}
+    assert sized["mean_cluster_size"] == plain["mean_cluster_size"]
