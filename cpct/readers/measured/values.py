@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ QUANTITIES = tuple(
 )
 _LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
 _LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
+_LOADINGS = (1e-30, 1e30)  # besides 0, in any unit
 _WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
@@ -57,13 +58,9 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
     sums = _sum_rows(table)
     entries, skipped = [], []
     for index, (row, loading) in enumerate(zip(table.rows, loadings, strict=True)):
-        found = []
-        for place, column in enumerate(columns.values):
-            if cell := cells[column][index]:
-                if columns.errors:
-                    stated = columns.errors[place]
-                    cell = _with_error(cell, cells[stated][index], table.heading(stated), heading)
-                found.append(_conductivity(cell, heading, f"{table.name}, line {row.line}"))
+        place = f"{table.name}, line {row.line}"
+        values = _values_of_a_row(table, columns, {column: cells[column][index] for column in used}, heading)
+        found = [_conductivity(cell, heading, place) for cell in values]
         usable = [entry for entry in found if entry]
         if sums[index]:
             skipped.append(Skipped(row.line, None, "a total or a mean of other rows"))
@@ -83,6 +80,18 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
             "The table does not name its quantity, so it is taken for a conductivity; see --quantity."
         )
     return Reading(data, measure, quantity, heading.unit, skipped, notes, warnings)
+
+
+def _values_of_a_row(
+    table: Table, columns: Columns, cells: dict[int, Cell | None], heading: Heading
+) -> Iterator[Cell]:
+    """Those that are filled, each with the error that its column of errors states."""
+    for place, column in enumerate(columns.values):
+        if cell := cells[column]:
+            if columns.errors:
+                stated = columns.errors[place]
+                cell = _with_error(cell, cells[stated], table.heading(stated), heading)
+            yield cell
 
 
 def _sum_rows(table: Table) -> list[bool]:
@@ -119,7 +128,7 @@ def _loadings(
         )
     loadings: list[float | None] = []
     for row, cell in zip(table.rows, cells[columns.loading], strict=True):
-        if cell and (cell.bound or not (cell.value == 0 or 1e-30 < cell.value < 1e30)):
+        if cell and (cell.bound or not (cell.value == 0 or _LOADINGS[0] < cell.value < _LOADINGS[1])):
             raise InputError(
                 f"{table.name}, line {row.line}: '{row.cell(columns.loading)[:40]}' cannot be a loading. Correct it, "
                 "or name the right column with --loading-column."

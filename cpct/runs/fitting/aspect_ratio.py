@@ -85,9 +85,10 @@ class Particles:
         low, high = at(interval.high, _QUANTILE, 1), at(interval.low, _QUANTILE, -1)
         return AspectRatio(value, within_an_error.error_of(value), low, high)
 
-    def reach(self) -> Interval:
-        """The volume fractions that are the threshold of some aspect ratio."""
-        return Interval(_estimate(self.shape, _LONGEST)[0], _estimate(self.shape, _SHORTEST)[0])
+
+def reach_of(shape: str) -> Interval:
+    """The volume fractions that are the threshold of some aspect ratio."""
+    return Interval(_estimate(shape, _LONGEST)[0], _estimate(shape, _SHORTEST)[0])
 
 
 @functools.lru_cache(maxsize=256)
@@ -106,7 +107,8 @@ def _estimate(shape: str, aspect_ratio: float) -> tuple[float, float]:
 
 def _with_threshold(shape: str, volume_fraction: float) -> float:
     """1/φ_c is close to a straight line in the aspect ratio, so its root takes few steps."""
-    if not _estimate(shape, _LONGEST)[0] < volume_fraction < _estimate(shape, _SHORTEST)[0]:
+    reach = reach_of(shape)
+    if not reach.low < volume_fraction < reach.high:
         return math.nan
     return bracketed_root(
         lambda ratio: volume_fraction / _estimate(shape, ratio)[0] - 1, _SHORTEST, _LONGEST, _TOLERANCE

@@ -15,7 +15,8 @@ from cpct.readers.measured.values import Reading
 from cpct.results.files import ARCHIVE, FIT_METHOD, FIT_TABLE, FORMAT, SUMMARY
 from cpct.results.result import Result
 from cpct.runs.fitting import remarks
-from cpct.runs.fitting.aspect_ratio import SHAPES, Particles
+from cpct.runs.fitting.aspect_ratio import SHAPES, Particles, reach_of
+from cpct.runs.fitting.remarks import Said
 from cpct.theory.measured.law import Law, fit_law
 from cpct.version import __version__
 
@@ -51,20 +52,19 @@ def fit_table(request: Request) -> Result:
     is_fitted = reading.data.is_value & (reading.data.loading >= law.levels.loading[law.split.start])
     fitted = reading.data.where(is_fitted)
 
-    rows = remarks.rows_of(cut, remarks.CUT)
-    rows = sorted(
-        {*rows, *remarks.left_out(law, data), *reading.skipped}, key=lambda row: (row.line, row.reason)
-    )
-    of_the_shape, about_the_shape = _aspect_ratio(law, particles) if particles else ({}, ([], []))
+    left_out = {*remarks.rows_of(cut, remarks.CUT), *remarks.left_out(law, data), *reading.skipped}
+    rows = sorted(left_out, key=lambda row: (row.line, row.reason))
+    of_the_shape, about_the_shape = _aspect_ratio(law, particles) if particles else ({}, Said())
     said = [
-        (reading.notes, reading.warnings),
+        Said(reading.notes, reading.warnings),
         remarks.about_rows(rows, reading),
         remarks.about_the_threshold(law, data, reading),
         remarks.about_the_scatter(law, fitted, reading),
+        remarks.about_the_box(fitted, reading),
         about_the_shape,
     ]
     if any(densities) and not (particles and particles.material):
-        said.append((["The densities are not used: they serve --shape, with a loading by weight."], []))
+        said.append(Said(notes=["The densities are not used: they serve --shape, with a loading by weight."]))
     options = asdict(request) | asdict(request.choices)
     summary = {
         "format": FORMAT,
@@ -85,8 +85,8 @@ def fit_table(request: Request) -> Result:
         "options": {
             key: value for key, value in options.items() if key not in ("path", "choices") and value != ()
         },
-        "warnings": [warning for _, warnings in said for warning in warnings],
-        "notes": [*(note for notes, _ in said for note in notes), _about_the_prefactor(reading)],
+        "warnings": [warning for part in said for warning in part.warnings],
+        "notes": [*(note for part in said for note in part.notes), _about_the_prefactor(reading)],
         "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}},
         "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
     }
@@ -138,10 +138,10 @@ def _about_the_prefactor(reading: Reading) -> str:
     return f"The prefactor is in {unit}, for a loading {loading}."
 
 
-def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], tuple[list[str], list[str]]]:
-    """The entries of the summary, then the notes and the warnings."""
+def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], Said]:
+    """The entries of the summary, and what there is to say of them."""
     found = particles.aspect_ratio(law.threshold, law.errors.threshold, law.intervals.threshold)
-    share, reach = particles.volume_fraction(law.threshold), particles.reach()
+    share, reach = particles.volume_fraction(law.threshold), reach_of(particles.shape)
     entries = {
         "volume_fraction_c": share,
         "aspect_ratio": found.value,
@@ -153,14 +153,16 @@ def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], tup
         f"randomly placed {particles.shape}s have theirs between {100 * reach.low:.1g}% and {reach.high:.0%}"
     )
     if math.isnan(found.value):
-        return entries, ([], [f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."])
+        warning = f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."
+        return entries, Said(warnings=[warning])
     note = (
         f"The aspect ratio is an estimate: the {SHAPES[particles.shape]} over the thickness of straight, equal, "
         f"randomly placed {particles.shape}s that may overlap and have this threshold. Bent, bundled or aligned ones "
         "act as if shorter. Its error includes that of the branching estimate, but not that of this model."
     )
-    is_open = math.isnan(found.low) or math.isnan(found.high)
-    return entries, ([note], [f"The aspect ratio's interval is open at one end: {limits}."] * is_open)
+    if math.isnan(found.low) or math.isnan(found.high):
+        return entries, Said([note], [f"The aspect ratio's interval is open at one end: {limits}."])
+    return entries, Said([note])
 
 
 def _columns(law: Law, data: Measurements, is_fitted: Array) -> Columns:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ _USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling r
 _DISCORD = 5.0  # repeats that are usually this factor apart are hardly repeats
 _FEW_TO_SPARE = 3  # with fewer degrees of freedom than this, the scatter is all but unknown
 _MOST_NAMED = 30  # rows in one message; the summary has them all
+
+
+class Said(NamedTuple):
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def left_out(law: Law, data: Measurements) -> list[Skipped]:
@@ -46,7 +52,7 @@ def _named(rows: Sequence[Skipped], reading: Reading) -> str:
     return abridge(list(dict.fromkeys(names)), _MOST_NAMED)
 
 
-def about_rows(rows: Sequence[Skipped], reading: Reading) -> tuple[list[str], list[str]]:
+def about_rows(rows: Sequence[Skipped], reading: Reading) -> Said:
     """The notes and the warnings that name the rows left out."""
     notes, warnings = [], []
     for reason in dict.fromkeys(row.reason for row in rows):
@@ -62,7 +68,7 @@ def about_rows(rows: Sequence[Skipped], reading: Reading) -> tuple[list[str], li
             )
         else:
             warnings.append(f"Left out, {reason}: {names}.")
-    return notes, warnings
+    return Said(notes, warnings)
 
 
 def is_fixed(law: Law) -> bool:
@@ -73,7 +79,7 @@ def is_fixed(law: Law) -> bool:
     return high <= (_NARROW if spans_all else _WIDE) * low
 
 
-def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple[list[str], list[str]]:
+def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> Said:
     profile, (low, high) = law.split.profile, law.intervals.threshold
     notes, warnings = [], []
     first = _amount(profile.rise.loading[0], reading)
@@ -101,7 +107,7 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> tuple
             f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
             "follow the law better."
         )
-    return notes, warnings
+    return Said(notes, warnings)
 
 
 def _farthest(law: Law) -> list[Split]:
@@ -131,7 +137,7 @@ def _about_another_split(law: Law, other: Split, data: Measurements, reading: Re
     )
 
 
-def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple[list[str], list[str]]:
+def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Said:
     notes, warnings = [], []
     if compared := law.against_stated_errors():
         ratio, is_chance = compared
@@ -160,13 +166,19 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> tuple
             f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
             "repeats. If the table holds several series, fit each from a table of its own."
         )
+    return Said(notes, warnings)
+
+
+def about_the_box(fitted: Measurements, reading: Reading) -> Said:
+    """Of a sweep, some of whose runs have warned of their box."""
     doubtful = fitted.where(np.isin(fitted.line, list(reading.box_dependent)))
-    if rows := rows_of(doubtful):
-        warnings.append(
-            f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
-            f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}."
-        )
-    return notes, warnings
+    if not (rows := rows_of(doubtful)):
+        return Said()
+    warning = (
+        f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
+        f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}."
+    )
+    return Said(warnings=[warning])
 
 
 def _spread_of_repeats(fitted: Measurements) -> float:

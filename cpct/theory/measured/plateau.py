@@ -23,6 +23,7 @@ from cpct.theory.measured.power_law import PARAMETERS, Profile, Rise
 FEWEST_LEVELS = PARAMETERS + 1  # one more than the law can meet exactly, or the scatter is unknown
 _ANY_HEIGHT = 1 / math.log(1e12)  # the density of an ln σ that may lie anywhere within twelve decades
 _PLATEAU_STEP = 1.0  # the usual step of ln σ along a plateau, until it has shown its own
+_RECENT_STEPS = 24  # its own is the median of so many
 _CLEAR = math.log(3)  # the first fitted level is at least this far above the plateau,
 _LEAST_RISE = math.log(30)  # and the highest this far: less is no change from insulator to conductor
 _FOOT = 0.3  # the chance that a table has a level in the foot
@@ -40,6 +41,9 @@ _FROM_A_PLATEAU, _FROM_A_FOOT = math.log(300), math.log(100)
 _NOISE = math.log(2)  # by so much the law may exceed a level that it is hidden under
 _BETTER = 0.5  # the plateau is subtracted if that leaves no more than this share of the misfit
 _MOST_SPLITS = 24  # are tried in a long table, at its largest steps
+_DEPTHS = np.geomspace(
+    1e-9, 1, 400
+)  # of a hidden law's threshold below the plateau's end, as shares of that loading
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +111,10 @@ def _log_densities(levels: Levels, start: int, foot: float, above_a_plateau: boo
             flat[index] = math.log(_ANY_HEIGHT) + min(room - _FROM_A_PLATEAU, 0.0) * (start == 1)
         else:
             goes_on = index > 0 and steep[index - 1] > flat[index - 1]
-            steep[index] = math.log((_FOOT if goes_on else foot) * _ANY_HEIGHT) + min(
-                room - _FROM_A_FOOT, 0.0
-            )
+            chance = _FOOT if goes_on else foot
+            steep[index] = math.log(chance * _ANY_HEIGHT) + min(room - _FROM_A_FOOT, 0.0)
             if math.isfinite(last):
-                usual = max(float(np.median(steps[-_MOST_SPLITS:])), _PLATEAU_STEP / 2)
+                usual = max(float(np.median(steps[-_RECENT_STEPS:])), _PLATEAU_STEP / 2)
                 flat[index] = -abs(height - last) / usual - math.log(2 * usual)
                 steps.append(abs(height - last))
         last = height if math.isfinite(height) else last
@@ -174,7 +177,7 @@ def _hidden_from(rise: Rise, edge: float, log_ceiling: float) -> float:
     """The lowest threshold at which the fitted law stays under the ceiling at the loading `edge`."""
     if edge == 0 or not math.isfinite(log_ceiling):
         return edge
-    depths = edge * np.geomspace(1e-9, 1, 400)
+    depths = edge * _DEPTHS
     lines = rise.lines(rise.loading[0] - edge + depths)
     is_hidden = np.logical_and.accumulate(lines.log_prefactor + lines.exponent * np.log(depths) < log_ceiling)
     return edge - float(depths[is_hidden].max(initial=0.0))
