@@ -204,15 +204,12 @@ def changes_of(rungs: list[Rung], gap: Gap | None) -> list[tuple[Rung, Rung]]:
     ]
     changes: list[tuple[Rung, Rung]] = []
     for below, above in itertools.pairwise(rung for rung in clear if not math.isnan(rung.surplus)):
-        is_wanted = (
-            above.surplus < 0 < below.surplus if len(changes) % 2 else below.surplus < 0 < above.surplus
-        )
-        if not is_wanted:
-            continue
-        if len(changes) % 2 and all(
-            is_within(gap, crossing(*pair)) for pair in (changes[-1], (below, above))
-        ):
-            changes.pop()
-        elif not (len(changes) % 2 and (above.obstacle or is_within(gap, above.density))):
+        is_connected = len(changes) % 2 == 1
+        if not is_connected and below.surplus < 0 < above.surplus:
             changes.append((below, above))
+        elif is_connected and above.surplus < 0 < below.surplus:
+            if all(is_within(gap, crossing(*pair)) for pair in (changes[-1], (below, above))):
+                changes.pop()  # it was only a drop
+            elif not above.obstacle and not is_within(gap, above.density):
+                changes.append((below, above))
     return changes

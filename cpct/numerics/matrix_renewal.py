@@ -25,10 +25,8 @@ _FIRST_STEPS = 24  # to the kernel's narrowest feature
 _MOST_ENTRIES = 1.3e7  # of the matrices on one grid
 _SLOPE_STEP = 1e-5  # of the narrowest feature
 _MOST_THIRD_TERMS = 4000
-_FIRST_RANGE, _NEXT_RANGE = (
-    5,
-    4,
-)  # times the furthest break, and times the range before: further out U is smoother
+# Times the furthest break, and times the range before: further out U is smoother.
+_FIRST_RANGE, _NEXT_RANGE = 5, 4
 
 
 @dataclass(frozen=True)
@@ -116,10 +114,9 @@ def _smooth_part(
         rest -= power
     values = np.fft.irfft(rest / delay, period, axis=0)[: len(damping)] / (damping * step)
     cell = (r / step).astype(int)
-    return sum(
-        weights[:, None, None] * values[cell + offset]
-        for offset, weights in enumerate(_lagrange(r / step - cell))
-    )  # type: ignore[return-value]
+    stencil = enumerate(_lagrange(r / step - cell))
+    terms = (weights[:, None, None] * values[cell + offset] for offset, weights in stencil)
+    return sum(terms)  # type: ignore[return-value]
 
 
 def solve_matrix_renewal(

@@ -33,9 +33,8 @@ class Inputs:
     nnd: Curve | None = None
     pair: PairTable | None = None
     closure: SampledClosure | None = None
-    potentials: Mapping[str, tuple[Array, Array]] = dataclasses.field(
-        default_factory=dict
-    )  # r and V, by path
+    # The r and V of each table, by its path.
+    potentials: Mapping[str, tuple[Array, Array]] = dataclasses.field(default_factory=dict)
     field: tuple[Array, Array] | None = None  # x and φ
     trajectory: OpenTrajectory | None = None
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key

@@ -153,9 +153,8 @@ class Sampling(Generic[C, S]):
         self.ensemble, self.measure, self.stage, count = ensemble, measure, stage, len(ensemble.chains)
         self.split = max(BLOCKS // count, 1)  # the fewest blocks of each chain
         self.interval = max(min(interval, sweeps // (count * self.split)), 1)
-        self.most = self.split * math.ceil(
-            sweeps / (count * self.interval * self.split)
-        )  # samples of each chain
+        # The samples of each chain.
+        self.most = self.split * math.ceil(sweeps / (count * self.interval * self.split))
         self._blocks = [Blocks[S](2 * self.split if self.split > 1 else 1) for _ in range(count)]
         self._orders: list[list[Array]] = []
         self.taken = 0

@@ -104,9 +104,8 @@ def _folder_name(values: Mapping[str, Any]) -> str:
     if len(set(keys)) < len(keys):
         keys = list(values)
     texts = [re.sub(r"[^a-z0-9.+-]+", "-", str(value).lower())[-_LONGEST_VALUE:] for value in values.values()]
-    words = [
-        re.sub(r"[^a-z0-9._-]+", "-", key).lstrip(".") for key in keys
-    ]  # a species' name may be anything
+    # A species' name may be anything.
+    words = [re.sub(r"[^a-z0-9._-]+", "-", key).lstrip(".") for key in keys]
     name = "_".join(f"{word}-{text}" for word, text in zip(words, texts, strict=True))
     if words == keys and all(map(_survives_in_a_name, values.values())) and len(name) < _LONGEST_NAME:
         return name

@@ -113,9 +113,8 @@ class _Solver:
         currents, share = np.empty(len(shifts)), _FIRST_SHARE * _TOLERANCE
         upper, _ = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
         for _ in range(_MOST_REFINEMENTS):
-            potentials += self.network.potentials(np.bincount(self.groups, -inflow), upper, share)[
-                self.groups
-            ]
+            of_groups = self.network.potentials(np.bincount(self.groups, -inflow), upper, share)
+            potentials += of_groups[self.groups]
             upper, in_weak_links = _dissipate(self.circuit, self.low, shifts, potentials, currents, inflow)
             gap = in_weak_links + _conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
             if gap <= _TOLERANCE * upper:

@@ -120,11 +120,14 @@ class _Atoms:
         """By element, or by the first list of names that has the word; else the same in any letter case."""
         chosen = np.zeros(len(self.elements), bool)
         for word in map(str, words):
-            own = self._named(word, str) | (self.elements == NUMBERS.get(word, -2))
+            own = self._named(word, str) | self._of_the_element(word)
             if not own.any():
-                own = self._named(word, str.lower) | (self.elements == NUMBERS.get(word.capitalize(), -2))
+                own = self._named(word, str.lower) | self._of_the_element(word.capitalize())
             chosen |= own
         return chosen
+
+    def _of_the_element(self, symbol: str) -> Array:
+        return self.elements == NUMBERS[symbol] if symbol in NUMBERS else np.zeros(len(self.elements), bool)
 
     def _named(self, word: str, spelling: Callable[[str], str]) -> Array:
         for labels in self._lists.values():

@@ -29,6 +29,7 @@ from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
 from cpct.readers.trajectories.topology import Topology
 
 _OPENING_FRAMES, _OPENING_PARTICLES = 24, 150_000  # whichever comes first, but two frames at least
+_EXACT_IDS = 2**53  # they are read as floats, which hold every integer below this
 
 
 class Numbered(NamedTuple):
@@ -58,13 +59,16 @@ class OpenTrajectory:
         if given is None and not settings.file:
             raise InputError('The config names no trajectory. Add [trajectory] with file = "a path".')
         self._remarks = remarks = Remarks()
-        wants_axes = bool(config.shape) or config.has_shapes
         chemistry, self._wants_ids = config.chemistry, "network" in config.output.formats
-        wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
-        wants_masses = isinstance(chemistry, HydrogenBond | Bridge)
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         request = Request(
-            settings, config.system.dimension, wants_molecules, wants_radii, remarks, wants_axes, wants_masses
+            settings,
+            config.system.dimension,
+            remarks=remarks,
+            wants_molecules=settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds),
+            wants_radii=wants_radii,
+            wants_axes=bool(config.shape) or config.has_shapes,
+            wants_masses=isinstance(chemistry, HydrogenBond | Bridge),
         )
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request) if settings.topology else None
@@ -159,11 +163,8 @@ class OpenTrajectory:
         for entry in self._rest:
             found.append(entry)
             particles += len(entry.snapshot.positions)
-            if (
-                len(found) >= 2
-                and particles
-                and (len(found) >= _OPENING_FRAMES or particles >= _OPENING_PARTICLES)
-            ):
+            is_enough = len(found) >= _OPENING_FRAMES or particles >= _OPENING_PARTICLES
+            if is_enough and len(found) >= 2 and particles:
                 break
         if not particles:
             cause = " ".join(self._files.cuts) or "Check it, and trajectory.start and trajectory.stop."
@@ -222,7 +223,7 @@ class OpenTrajectory:
 
     def _ids(self, snapshot: Snapshot) -> Array:
         ids = snapshot.serials
-        if (np.abs(ids) < 2**53).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
+        if (np.abs(ids) < _EXACT_IDS).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
             return ids.astype(np.int64)
         self._remarks.warn(
             "Some particles of a frame share an id, so the network numbers them by their rows, from 1."

@@ -62,9 +62,8 @@ class Posterior:
         grain = np.sqrt(np.diag(own_noise) + np.diag(target.independent_noise)) + 1e-3 * target.ideal
         excess = (sums + grain) * np.log((sums + grain) / (wanted + grain))
         response = moments.response[:known].copy()
-        response[range(known), range(known)] += (
-            grain * np.exp(-sums / grain) + 1e-9 * grain
-        )  # where no pair was seen
+        # For where no pair was seen.
+        response[range(known), range(known)] += grain * np.exp(-sums / grain) + 1e-9 * grain
         thermal = (response[:, :known] + response[:, :known].T) / 2
         # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
         # So the shorter of the two ways is the distance, and their gap counts as noise.

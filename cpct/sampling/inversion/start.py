@@ -20,10 +20,8 @@ from cpct.sampling.inversion.target import Target
 _FIRST_REACH = 0.65  # the range of c, as a share of the forces' longest reach
 _BINS, _SPLINES, _LONGEST_WAVE = 960, 80, 0.1  # within that range: of c, of γ, and the least wavenumber
 _LARGEST_FACTOR = 1e3
-_LEAST_NOISE, _USUAL_DIRECT = (
-    0.003,
-    3.0,
-)  # of g, and of c outside the core: their ratio says how far g may be missed
+# Of g, and of c outside the core: their ratio says how far g may be missed.
+_LEAST_NOISE, _USUAL_DIRECT = 0.003, 3.0
 _LOOSER = (1.0, 30.0, 1e3, 1e6)  # times that, until there is a solution
 _TAPER_FROM = 0.7  # of the range of c
 _HIGHEST_START = 12.0  # kT

@@ -73,19 +73,16 @@ class _Theory:
         known = np.flatnonzero(np.isfinite(pressures))
         if not self.ladder.may_condense or len(known) < 2 or np.diff(known).max() == 1:
             return None
-        last = int(np.argmax(np.diff(known))) + 1
-        beside, inside = (
-            known[max(last - _BESIDE_THE_SPINODAL, 0) : last + _BESIDE_THE_SPINODAL],
-            np.isnan(pressures),
-        )
+        first_liquid = int(np.argmax(np.diff(known))) + 1
+        beside = known[max(first_liquid - _BESIDE_THE_SPINODAL, 0) : first_liquid + _BESIDE_THE_SPINODAL]
         excess = (pressures - 1) / densities
         fit = np.polynomial.Polynomial.fit(densities[beside], excess[beside], min(_DEGREE, len(beside) - 1))
-        pressures = np.where(inside, 1 + densities * fit(densities), pressures)
+        pressures = np.where(np.isnan(pressures), 1 + densities * fit(densities), pressures)
         solved = slice(known[0], known[-1] + 1)
         gap = coexistence(
             densities[solved], pressures[solved], np.zeros_like(densities[solved]), self.ladder.virial
         )
-        gas, liquid = densities[known[last - 1 : last + 1]].tolist()
+        gas, liquid = densities[known[first_liquid - 1 : first_liquid + 1]].tolist()
         gap = gap or Gap(gas, liquid, 0.0, 0.0)
         return gap._replace(gas=min(gas, gap.gas), liquid=max(liquid, gap.liquid))
 

@@ -64,11 +64,8 @@ _PATH = _Level(128, 300.0, 1e-6)
 _SMOOTH = _Level(256, 300.0, 1e-9), _Level(512, 1000.0, 1e-9)
 _WITH_JUMPS = _Level(1024, 300.0, 1e-9), _Level(2048, 1000.0, 1e-9)
 _FIRST_R = {2: 1e-4, 3: 1e-3}  # in units of the shortest length; what lies within adds under 1e-8
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = (
-    0.25,
-    0.5,
-    5e-4,
-)  # along the path, each stage of which has length 1
+# Along the path, each stage of which has length 1.
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.25, 0.5, 5e-4
 _STEPS_ON_THE_PATH, _STEPS_TO_REFINE = 80, 400
 _LARGEST_CHANGE = 0.7  # of the log of the structure factor's peak, in one step
 _LARGEST_EXPONENT = 600.0

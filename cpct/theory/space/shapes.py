@@ -53,6 +53,7 @@ _UNEQUAL = 8.0  # the rarity from which on a few large particles carry the netwo
 _STEP = 1.15  # by which the search for the lowest threshold raises the density
 _ROUGHLY = 1e-5  # the tolerance of a root
 _NEMATIC = 0.3  # an alignment
+_EVEN = 0.1  # a pair's range within this share of the mean of the two species' own counts as that mean
 _CAVEAT = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
 
 
@@ -221,7 +222,5 @@ def _has_even_ranges(mixture: Mixture) -> bool:
     rule = mixture.rule
     pairs = np.ix_(rule.linking, rule.linking)
     ranges = rule.ranges(rule.d)[pairs]
-    return bool(
-        rule.may_link[pairs].all()
-        and np.allclose(ranges, (np.diag(ranges) + np.diag(ranges)[:, None]) / 2, 0.1, 0)
-    )
+    means = (np.diag(ranges) + np.diag(ranges)[:, None]) / 2
+    return bool(rule.may_link[pairs].all() and np.allclose(ranges, means, rtol=_EVEN, atol=0))

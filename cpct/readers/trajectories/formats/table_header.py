@@ -90,9 +90,8 @@ def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _T
             )
             first = next(below, None)
             if first is not None and len(row := dialect.row(top[first].rstrip("\r"))) >= len(names) - 1:
-                has_row_names = (
-                    len(row) == len(names) + 1 and dialect.cells(top[first])[-1].strip()
-                )  # as from R
+                # R writes a name before each row, and no heading for that column.
+                has_row_names = len(row) == len(names) + 1 and dialect.cells(top[first])[-1].strip()
                 names = ["", *names] if has_row_names else names
                 return _Table(dialect, names + [""] * (len(row) - len(names)), first)
     return None
