@@ -41,9 +41,8 @@ _FROM_A_PLATEAU, _FROM_A_FOOT = math.log(300), math.log(100)
 _NOISE = math.log(2)  # by so much the law may exceed a level that it is hidden under
 _BETTER = 0.5  # the plateau is subtracted if that leaves no more than this share of the misfit
 _MOST_SPLITS = 24  # are tried in a long table, at its largest steps
-_DEPTHS = np.geomspace(
-    1e-9, 1, 400
-)  # of a hidden law's threshold below the plateau's end, as shares of that loading
+# How far a hidden law's threshold may lie below the plateau's end, as shares of that loading.
+_DEPTHS = np.geomspace(1e-9, 1, 400)
 
 
 @dataclass(frozen=True, eq=False)
