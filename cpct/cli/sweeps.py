@@ -105,7 +105,8 @@ def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
 def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]]) -> None:
     warnings = [row["message"] for row in rows.values() if row["status"] == "ok" and row["message"]]
     if warnings:
-        say("Warning", f"{len(warnings)} points have warnings in {SWEEP_TABLE}. The first: {warnings[0]}")
+        which = "1 point has" if len(warnings) == 1 else f"{len(warnings)} points have"
+        say("Warning", f"{which} warnings in {SWEEP_TABLE}. The first: {warnings[0]}")
     for status in ("failed", "pending"):
         indices = [index for index, row in rows.items() if row["status"] == status]
         for index in indices[:_FAILURES_SHOWN]:

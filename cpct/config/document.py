@@ -143,7 +143,7 @@ def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
 
 
 def _parse(path: str) -> dict[str, Any]:
-    with open_source(path) as source:
+    with open_source(path, with_checksum=False) as source:
         text = source.text().read(_MOST_CHARACTERS)
     try:
         return tomllib.loads(_QUOTED_OR_STRAY.sub(lambda match: match["quoted"] or " ", text))

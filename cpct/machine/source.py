@@ -2,16 +2,14 @@
 
 import codecs
 import contextlib
-import hashlib
 import io
 import os
 import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits, packing
@@ -30,8 +28,7 @@ _EXAMINED, _CONTROLS_IN_TEXT = 4096, 0.01  # of so many characters, text has at 
 _MOSTLY = 0.8
 
 
-@dataclass(frozen=True)
-class Provenance:
+class Provenance(NamedTuple):
     """What a result records of an input file."""
 
     path: str
@@ -39,8 +36,7 @@ class Provenance:
     warnings: tuple[str, ...] = ()  # that came up in reading it
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     path: str
     stream: IO[bytes]  # decompressed and seekable
     sha256: str
@@ -124,7 +120,7 @@ def display_name(path: str) -> str:
 
 
 @contextlib.contextmanager
-def open_source(path: str) -> Iterator[Source]:
+def open_source(path: str, with_checksum: bool = True) -> Iterator[Source]:
     """Open `path`, or standard input for "-". Anything past the size limit is refused unread."""
     name = display_name(path)
     with reporting(path), contextlib.ExitStack() as stack:
@@ -136,7 +132,7 @@ def open_source(path: str) -> Iterator[Source]:
             raw = spool
         check_size(raw.seek(0, os.SEEK_END), name)
         raw.seek(0)
-        source = Source(path, raw, hashlib.file_digest(raw, "sha256").hexdigest())  # type: ignore
+        source = Source(path, raw, _checksum(raw) if with_checksum else "")
         if (unpacked := packing.unpacked(source.head(packing.MARK_BYTES), raw)) is not None:
             stack.enter_context(unpacked)
             for _ in _chunks(unpacked, f"{name}, decompressed"):  # only to check its size
@@ -145,6 +141,12 @@ def open_source(path: str) -> Iterator[Source]:
         if not source.head(1):
             raise InputError(f"{name} is empty. Check the step that should have written it.")
         yield source
+
+
+def _checksum(raw: Any) -> str:
+    import hashlib  # it loads slowly, and a config needs none
+
+    return hashlib.file_digest(raw, "sha256").hexdigest()
 
 
 def open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:

@@ -8,7 +8,7 @@ give a Richardson extrapolation and an error estimate.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _SHORT = 128  # a series this short is multiplied faster term by term than by FF
 _FFT_ROUNDING = 1e-13  # relative to the largest value
 
 
-@dataclass(frozen=True)
-class Sampled:
+class Sampled(NamedTuple):
     """exp(−decay·x) times the broken line through values at x = 0, step, …; constant past them."""
 
     step: float

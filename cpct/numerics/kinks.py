@@ -1,7 +1,7 @@
 """Where repeated convolutions of a piecewise smooth function are not smooth."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ _MOST = 4000  # kinks, past which no further order above the second is added
 _HIGHEST_STRONG = 7
 
 
-@dataclass(frozen=True)
-class Kinks:
+class Kinks(NamedTuple):
     """Sorted positions, and at each the lowest derivative that may jump."""
 
     positions: Array

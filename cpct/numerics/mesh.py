@@ -1,7 +1,7 @@
 """Adaptive quadrature of a positive function that is known by its logarithm."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _LOG_ZERO = -1e300
 DEPTH = 45.0  # exp(−45) is far below the rounding of a sum
 
 
-@dataclass(frozen=True)
-class Mesh:
+class Mesh(NamedTuple):
     """Panels on which a function, times any well-resolved polynomial, is integrated to rounding."""
 
     edges: Array

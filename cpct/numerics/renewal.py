@@ -12,7 +12,6 @@ terms are positive, so small values keep their digits. A panel is accepted when
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +38,7 @@ _RUNG = 1e-4  # the factor by which u falls from one rung of a ladder to the nex
 _INTEGRALS = np.vstack([gauss_running_integral(GAUSS_POINTS), gauss(GAUSS_POINTS)[1]]).T
 
 
-@dataclass(frozen=True)
-class Accuracy:
+class Accuracy(NamedTuple):
     """The error wanted of u(r)·exp(−decay·r)/scale: absolute below 1, relative above.
 
     Values of that product down to `floor` also keep some seven digits of their own.
@@ -53,8 +51,7 @@ class Accuracy:
     noise: float = 0.0  # the relative rounding error of the kernel
 
 
-@dataclass(frozen=True)
-class Renewal:
+class Renewal(NamedTuple):
     """u(r). Past the last panel it has settled on its limit, 1/(mean of k)."""
 
     pieces: Piecewise
