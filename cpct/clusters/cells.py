@@ -80,9 +80,10 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     shape = _shape(box.heights.tolist(), width, _CELLS_PER_POINT * count)
     (vectors, inverse, periodic), origin = box.in_three_dimensions, np.zeros(3)
     origin[:dimension] = box.origin
-    extent = np.abs(vectors).sum() + (
-        0.0 if all(box.periodic) else np.abs(positions - box.origin).max(initial=0)
-    )
+    spans = np.ones(dimension)  # of the points, in boxes
+    for axis in np.flatnonzero(~np.array(box.periodic)):
+        spans[axis] = np.abs((positions - box.origin) @ box.inverse[:, axis]).max(initial=1.0)
+    extent = float(spans @ np.abs(box.vectors).sum(axis=1))
     order, homes, unsorted_homes = np.empty((3, count), np.int32)
     starts, rough = np.zeros(math.prod(shape) + 2, np.int32), np.empty((3, count + WIDTH), np.float32)
     cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, periodic, rough, 1 / extent)

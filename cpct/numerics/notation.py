@@ -3,12 +3,13 @@
 import math
 
 _ERROR_DIGITS, _MOST_DIGITS = 2, 12
+_SMALLEST = 1e-300  # below this, a power of ten may round to 0
 _PLAIN_POWERS = range(-4, 6)  # of ten: these are written out
 
 
 def plus_minus(value: float, error: float) -> str:
     """Both to the same decimal and with the same power of ten: 0.011980 ± 0.000074, or (1.198 ± 0.074)e-09."""
-    if not (error > 0 and math.isfinite(value + error)):
+    if not (error > _SMALLEST and math.isfinite(value + error)):
         return f"{value:.6g} ± {error:.2g}"
     power = _power_of(max(abs(value), error), _MOST_DIGITS)
     last = max(_power_of(error, _ERROR_DIGITS) - _ERROR_DIGITS, power - _MOST_DIGITS) + 1

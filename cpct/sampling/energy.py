@@ -9,7 +9,7 @@ import numpy as np
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 from cpct.numerics.compiled import float_bits, inlined, unsigned
-from cpct.numerics.lanes import Lanes, below, bits_of, clipped, taken
+from cpct.numerics.lanes import Lanes, below, bits_of, clipped, converted, taken
 
 # A cell is picked by the exponent and the first bits of r², so cells are 0.05% to 0.1% wide in r.
 _BITS, _OCTAVES = 9, 64
@@ -17,9 +17,9 @@ _SHIFT, _CELLS = 52 - _BITS, _OCTAVES << _BITS
 _FIRST = (1023 - _OCTAVES // 2) << _BITS
 _ROUGH_SHIFT, _ROUGH_FIRST = 23 - _BITS, (127 - _OCTAVES // 2) << _BITS  # the same in single precision
 _LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)
-_LARGEST_SINGLE = 1e25  # times the highest q, it is still a number in single precision
+_LARGEST_SINGLE = 1e25  # a sum of such numbers is still one in single precision
 OVERLAP = 1e9  # what an overlap of cores costs
-_STEEP = 1e12  # the energy near which a soft wall is flattened
+_STEEP = 1e12  # past this energy a wall grows only as its logarithm, which still drives particles apart
 _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
@@ -37,7 +37,7 @@ class EnergyTable(NamedTuple):
     core: float  # the least, squared
     reach: float  # the longest, squared
     is_hard: bool  # there are cores and nothing else
-    rough_lines: Array  # in single precision
+    rough_lines: Array  # in single precision: βV where each cell starts, and its rise from one q to the next
     rough_scales: Array
     first_cells: Array  # (kinds, kinds): of their shape
 
@@ -56,7 +56,7 @@ def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> 
     pairs = [pair for row in interactions for pair in row]
     originals = list({id(pair.original or pair): pair.original or pair for pair in pairs}.values())
     places = {id(original): place for place, original in enumerate(originals)}
-    lines, steps = zip(*map(_shape, originals), strict=True)
+    lines, rough_lines, steps = zip(*map(_shape, originals), strict=True)
     padded = np.zeros((len(steps), max(map(len, steps)), 2))
     for row, own in zip(padded, steps, strict=True):
         row[: len(own)] = own
@@ -71,7 +71,7 @@ def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> 
         (min(pair.core for pair in pairs) / unit) ** 2,
         min(max(pair.reach for pair in pairs) / unit, 1e100) ** 2,
         all(pair.core == pair.reach for pair in pairs),
-        np.concatenate(lines).clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32),
+        np.concatenate(rough_lines).clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32),
         np.minimum(scales, _LARGEST_SINGLE).astype(np.float32),
         (shapes * _CELLS).astype(np.int32),
     )
@@ -81,24 +81,33 @@ def _length(interaction: Interaction) -> float:
     return (interaction.reach if interaction.reach < math.inf else interaction.length) or 1.0
 
 
-def _shape(interaction: Interaction) -> tuple[Array, Array]:
-    """Its lines and its steps."""
+def _tamed(interaction: Interaction, r: Array) -> Array:
+    with np.errstate(over="ignore", divide="ignore"):
+        energy = np.minimum(interaction.between(r), np.finfo(float).max)
+    return np.minimum(energy, _STEEP * (1 + np.log(np.maximum(energy / _STEEP, 1.0))))
+
+
+def _shape(interaction: Interaction) -> tuple[Array, Array, Array]:
+    """Its lines, its rough lines and its steps."""
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
     r = np.sqrt(squares) * _length(interaction)
     inner = np.array(
         [radius for radius in interaction.jumps if interaction.core < radius < interaction.reach]
     )
-    with np.errstate(over="ignore", divide="ignore"):
-        heights = interaction.between(inner * (1 - 1e-14)) - interaction.between(inner)
-        # Steep walls keep a slope at any height, so that particles that start too close still move apart.
-        energy = np.minimum(interaction.between(r), _STEEP * (2 - np.log(squares) / 30))
+    heights = _tamed(interaction, inner * (1 - 1e-14)) - _tamed(interaction, inner)
+    # Within the core it is flat, or an attraction that grows inwards could outweigh the overlap.
+    energy = _tamed(interaction, np.maximum(r, r[r <= interaction.core].max(initial=0.0)))
     for radius, height in zip(inner, heights, strict=True):
         energy -= height * (r < radius)
-    slope = np.diff(energy) / np.diff(squares)
-    slope[[0, -1]] = 0.0
-    lines = np.column_stack([energy[:-1] - slope * squares[:-1], slope])
-    lines[squares[:-1] >= min(interaction.reach / _length(interaction), 1e100) ** 2] = 0.0
-    return lines.ravel(), np.column_stack([(inner / _length(interaction)) ** 2, heights])
+    is_within = squares[:-1] < min(interaction.reach / _length(interaction), 1e100) ** 2
+    start, rise = np.where(is_within, [energy[:-1], np.diff(energy)], 0.0)
+    rise[[0, -1]] = 0.0
+    slope = rise / np.diff(squares)
+    return (
+        np.column_stack([start - slope * squares[:-1], slope]).ravel(),
+        np.column_stack([start, rise / 2**_ROUGH_SHIFT]).ravel(),
+        np.column_stack([(inner / _length(interaction)) ** 2, heights]),
+    )
 
 
 @inlined
@@ -126,10 +135,11 @@ def sharp_energies(table: EnergyTable, shape: int, q: Lanes) -> Lanes:
 
 @inlined
 def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> Lanes:
-    """The rest of βV, in single precision. That rounds less than the table's straight lines do."""
-    within = clipped(q, _LOWEST, _HIGHEST)
-    places = ((bits_of(within) >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2
-    return taken(table.rough_lines, places) + taken(table.rough_lines[1:], places) * within
+    """The rest of βV, in single precision. From the start of its cell, a steep line cannot round into a well."""
+    bits = bits_of(clipped(q, _LOWEST, _HIGHEST))
+    places = ((bits >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2
+    into_the_cell = converted(bits & ((1 << _ROUGH_SHIFT) - 1), np.float32)
+    return taken(table.rough_lines, places) + taken(table.rough_lines[1:], places) * into_the_cell
 
 
 @inlined

@@ -162,6 +162,24 @@ def test_particles_that_trade_their_sizes_never_overlap(potential):
     assert (distances >= fluid.cores[chain.kinds[first], chain.kinds[second]]).all()
 
 
+@pytest.mark.parametrize("kappa", [25, 50])
+def test_a_steep_attraction_does_not_outweigh_the_core(kappa):
+    settings = config(0.1, 1.1, 1.5, 0.1, 3, kind="yukawa", epsilon=-1.0, kappa=kappa, cutoff=1.5)
+    assert not cpct.simulate(small(settings)).curves["g"][:10].any()
+
+
+@pytest.mark.parametrize("dimension", [1, 3])
+@pytest.mark.parametrize("height", [1e6, 1e13, 1e20])
+def test_a_huge_step_in_a_table_is_a_hard_core(height, dimension):
+    Path("wall.csv").write_text(f"r,V\n0,{height}\n1,{height}\n1,0\n1.5,0\n")
+    wall, core = (
+        cpct.simulate(small(config(0.2, 1.1, dimension=dimension, **potential))).summary
+        for potential in ({"kind": "table", "file": "wall.csv"}, {"kind": "hard-core"})
+    )
+    error = math.hypot(wall["mean_cluster_size_err"], core["mean_cluster_size_err"])
+    assert abs(wall["mean_cluster_size"] - core["mean_cluster_size"]) < 4 * error < 0.1
+
+
 def test_the_error_of_a_quantile_with_a_short_last_block():
     """Each frame wraps around its three axes at once, so that the floor for independent axes does not bind."""
     rng = np.random.default_rng(0)
