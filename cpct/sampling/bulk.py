@@ -197,7 +197,9 @@ class Plan:
             return 1
         if self.conductor:
             return TURN * max(round((self._sample_cost + self._curve_cost) / fluid.move_cost / TURN), 1)
-        return 2 * TURN if fluid.shapes or fluid.move_cost < _CHEAP_MOVE else TURN
+        # S forgets more slowly than g does, and a short run that sampled it more often would understate its error.
+        is_sparse = self.is_after_size or fluid.shapes or fluid.move_cost < _CHEAP_MOVE
+        return 2 * TURN if is_sparse else TURN
 
     @functools.cached_property
     def samples_per_curve(self) -> int:
