@@ -6,7 +6,7 @@ import sys
 
 # Options of glibc's mallopt: the free memory that it keeps, and the size from which an array gets pages of its own.
 _KEPT, _OWN_PAGES = -1, -3
-_BYTES = {_KEPT: 1 << 28, _OWN_PAGES: 1 << 25}  # the latter is the most that it allows
+_BYTES = 1 << 25  # the most that the second allows; keeping more is no faster, and raises the peak
 
 
 def keep_freed_memory() -> None:
@@ -16,5 +16,5 @@ def keep_freed_memory() -> None:
     """
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):  # another C library
-            for option, size in _BYTES.items():
-                ctypes.CDLL(None).mallopt(option, size)
+            for option in (_KEPT, _OWN_PAGES):
+                ctypes.CDLL(None).mallopt(option, _BYTES)
