@@ -42,9 +42,9 @@ def layers_for(reaches: Array, counts: Array, side: float, dimension: int) -> La
     members = [of_kind == layer for layer in range(of_kind.max() + 1)]
     between = np.array([[reaches[np.ix_(a, b)].max() for b in members] for a in members])
     spacings = side / np.array([max(counts[kinds].sum(), 1) for kinds in members]) ** (1 / dimension)
-    # The few large particles of a further layer share no neighbours anyway, and wide cells would only add some.
+    # Where large particles are few they share no neighbours anyway, and cells that held several would only add some.
     spacings[0] *= _NARROWEST_CELL[dimension]
-    widths = np.maximum(np.diag(between), spacings)
+    widths = np.maximum(np.diag(between), spacings).clip(min=_NARROWEST_CELL[dimension])
     cells = np.maximum(side // widths, 2).astype(np.int64)
     return Layers(
         side, dimension == 3, of_kind, cells, np.append(0, np.cumsum(cells**dimension)), reaches, between

@@ -20,7 +20,7 @@ _LARGEST_CLUSTER = 1 / 8  # of the particles; most larger ones would go on to ta
 _ACCEPTANCE, _TUNING = 0.6, 0.2  # the share of the leaps that should succeed, and how quickly they adapt
 _WORTH_IT = 3.0  # ordinary steps: in a dense fluid a leap gets no further, and is not tried
 # Work, in turns of one particle: of the leaps, for each particle of the box; of a member; of sorting a particle.
-_EFFORT, _MEMBER_WORK, _SORTING_WORK = 0.3, 2.0, 0.08
+_EFFORT, _MEMBER_WORK, _SORTING_WORK = 0.15, 2.0, 0.08
 
 
 @kernel
@@ -130,10 +130,10 @@ class Leaps:
         self.members = np.empty(int(_LARGEST_CLUSTER * particles) + 2, np.int64)
         self._mean_size = float(len(self.members))
 
-    def count(self, ordinary_step: float) -> int:
-        """After each turn."""
+    def count(self, ordinary_step: float) -> float:
+        """After each turn, on average."""
         work = _MEMBER_WORK * self._mean_size + _ACCEPTANCE * _SORTING_WORK * self.particles
-        return math.ceil(_EFFORT * self.particles / work) if self.step > _WORTH_IT * ordinary_step else 0
+        return _EFFORT * self.particles / work if self.step > _WORTH_IT * ordinary_step else 0.0
 
     def tune(self, size: int) -> None:
         """After a leap whose cluster had this size."""

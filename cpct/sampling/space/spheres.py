@@ -135,7 +135,7 @@ class Spheres(Walker):
         first, end = state.starts[layers.first_cells[layer : layer + 2]]
         if first == end:
             return state
-        count = leaps.count(self.steps[layers.of_kind == layer].max())
+        count = int(leaps.count(self.steps[layers.of_kind == layer].max()) + self.rng.random())
         near = Nearby.empty(self._room(layers))
         for own in self.rng.integers(first, end, max(count, 1) if tune else count):
             size = leap(state, layers, table, own, leaps.step, leaps.members, self._seed, near)
