@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cpct.cli.screen import console, emit, say
+from cpct.cli.screen import emit, say, show_line
 from cpct.errors import InputError, suggest
 
 _FLUIDS, _LOADING, _CONDUCTION = "Does it connect?", "At what loading?", "How well does it conduct?"
@@ -53,10 +53,10 @@ def _heading(text: str) -> str:
 def _list(texts: dict[str, str]) -> None:
     """The headings go to standard error, so that each line of the output starts with a config's name."""
     for heading in (_FLUIDS, _LOADING, _CONDUCTION, _LINE):
-        console().print(heading, style="bold")
+        show_line(heading)
         own = [(key, text.splitlines()[0]) for key, text in texts.items() if _heading(text) == heading]
         emit("".join(f"{key:<22}{title.lstrip('# ')}\n" for key, title in own))
-        console().print()
+        show_line("")
     say("Note", f"There are also samples of data for `analyze` and `fit`: {', '.join(_samples())}")
 
 

@@ -1,24 +1,27 @@
-"""What the command shows: data on standard output, everything else on standard error."""
+"""What the command shows: data on standard output, everything else on standard error.
+
+On a terminal, rich draws it. A log gets plain lines, which are easier to search, and spare each run the import of rich.
+"""
 
 import contextlib
 import functools
+import itertools
 import math
 import os
 import re
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
-
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from typing import TYPE_CHECKING, Any
 
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
 from cpct.model.loading import is_a_fraction
 from cpct.numerics.notation import plus_minus
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
 _LABELS = {
@@ -46,10 +49,15 @@ _DIGITS, _DIGITS_IF_NOT_EXACT = 9, 6  # of a value without an error
 _RARE = 0.005  # a share of the units that is not worth a line
 
 
+def _is_on_a_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 @functools.cache
-def console() -> Console:
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    return Console(stderr=True, force_terminal=on_terminal, markup=False, highlight=False, emoji=False)
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=True, force_terminal=True, markup=False, highlight=False, emoji=False)
 
 
 def _printable(text: str) -> str:
@@ -57,9 +65,18 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
+def show_line(lead: str, rest: str = "", style: str = "bold") -> None:
+    if _is_on_a_terminal():
+        from rich.text import Text
+
+        _console().print(Text.assemble((_printable(lead), style), _printable(rest)), soft_wrap=True)
+    elif sys.stderr is not None:
+        with contextlib.suppress(OSError):  # a log that cannot be written does not end the run
+            print(_printable(lead + rest), file=sys.stderr, flush=True)
+
+
 def say(label: str, message: str) -> None:
-    line = Text.assemble((f"{label}: ", _COLOURS.get(label, "bold")), _printable(message))
-    console().print(line, soft_wrap=True)
+    show_line(f"{label}: ", message, _COLOURS.get(label, "bold"))
 
 
 def say_all(label: str, messages: Iterable[str]) -> None:
@@ -85,12 +102,31 @@ def emit(data: str | Writer) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    if _is_on_a_terminal():
+        _draw_table(title, header, rows)
+        return
+    lines = [
+        [_printable(part) for part in line]
+        for row in ([header, *rows] if any(header) else rows)
+        for line in itertools.zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
+    ]
+    widths = [max(map(len, column)) for column in itertools.zip_longest(*lines, fillvalue="")]
+    if title:
+        show_line(title)
+    for line in lines:
+        show_line("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _draw_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(title=Text(_printable(title), "bold"), title_justify="left", show_header=any(header))
     for name in header:
         table.add_column(name, overflow="fold")
     for row in rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))
-    console().print(table)
+    _console().print(table)
 
 
 def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
@@ -111,7 +147,7 @@ def as_text(name: str, value: Any, error: float | None = None, digits: int = _DI
 
 def sparkline(values: Sequence[float], width: int = 48) -> str:
     """The curve as one line of bars, from 0 to its largest value."""
-    bars = " ▁▂▃▄▅▆▇█" if console().encoding.startswith("utf") else " .:-=+*#@"
+    bars = " ▁▂▃▄▅▆▇█" if getattr(sys.stderr, "encoding", "").lower().startswith("utf") else " .:-=+*#@"
     size = math.ceil(len(values) / width)
     heights = [max(values[start : start + size]) for start in range(0, len(values), size)]
     top = max(heights) or 1.0
@@ -165,10 +201,10 @@ def monitoring(quiet: bool, stoppable: bool) -> Iterator[Monitor]:
     """
     with contextlib.ExitStack() as stack:
         monitor = Monitor()
-        if console().is_terminal and not quiet:
+        if _is_on_a_terminal() and not quiet:
             from rich.progress import Progress
 
-            bar = stack.enter_context(Progress(console=console(), transient=True, redirect_stdout=False))
+            bar = stack.enter_context(Progress(console=_console(), transient=True, redirect_stdout=False))
             task = bar.add_task("", total=1.0, visible=False)
             monitor = Monitor(
                 lambda stage, done: bar.update(task, description=stage, completed=done, visible=True)

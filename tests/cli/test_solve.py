@@ -26,6 +26,14 @@ def test_every_example_solves(cli, name):
     assert "\x1b" not in run.err
 
 
+def test_a_terminal_gets_a_drawn_table_and_a_log_plain_lines(cli, monkeypatch):
+    assert "\nmean cluster size S  2.29744254\n" in cli("solve", RODS).err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    drawn = cli("solve", RODS).err
+    assert "│" in drawn
+    assert "2.29744254" in drawn
+
+
 def test_the_lists_are_grouped(cli):
     listed = cli("init")
     names = [line.split()[0] for line in listed.out.splitlines()]
@@ -114,7 +122,7 @@ def test_closed_pipe_ends_quietly_and_no_heavy_module_loads():
     assert process.returncode == 0
     lines = Path("log").read_text().splitlines()
     assert all(line.startswith("import time") for line in lines)
-    assert not {"scipy", "numba", "matplotlib"} & {line.split()[-1] for line in lines}
+    assert not {"scipy", "numba", "matplotlib", "rich"} & {line.split()[-1] for line in lines}
 
 
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "init"])
