@@ -31,6 +31,7 @@ _NARROWEST = 1e-13  # relative to its position: such a panel is accepted as it i
 _PANELS_PER_TOLERANCE = 30  # each panel may spend this part of the tolerance
 _STRETCH = 1.5  # a step is stretched by up to this factor to end on the next stop
 _EASY = 1e-2  # a panel that uses less of the error that it is allowed lets the step double
+_RECOVERY = 1.15  # once a panel was too wide, the step grows no faster, or every other trial would fail
 _NEGLIGIBLE = 1e-17  # a probability that is lost in the rounding of 1
 _BATCH = 8  # panels whose integrals are set up together, which shares the overhead of NumPy's calls
 _RUNG = 1e-4  # the factor by which u falls from one rung of a ladder to the next
@@ -81,7 +82,7 @@ def solve_renewal(
     stops = [end, *kinks.strong()[::-1]]  # a stack of the edges ahead
     if mesh.edges[0] > 0:
         march.accept(_Trial(0.0, float(mesh.edges[0]), np.zeros(_NODES)))
-    step = march.mean
+    step, ceiling = march.mean, math.inf
     for _ in range(_MOST_TRIALS):
         while stops and stops[-1] <= march.end:
             stops.pop()
@@ -94,7 +95,8 @@ def solve_renewal(
             if (resolved and trial.error <= relative) or width < _NARROWEST * max(trial.start, march.mean):
                 march.accept(trial)
                 easy = trial.error < _EASY * truncation + trial.rounding
-                step = max((2.0 if easy else 1.1) * width, step)
+                ceiling *= _RECOVERY
+                step = max(min((2.0 if easy else 1.1) * width, ceiling), step)
                 continue
             while stops[-1] <= trial.start:
                 stops.pop()
@@ -104,7 +106,7 @@ def solve_renewal(
             elif resolved and (ladder := _ladder(trial)):
                 stops += [trial.end, *ladder]
             else:
-                step = width / 2
+                step = ceiling = width / 2
             break
     return march.result(given_up=True)
 
