@@ -1,5 +1,7 @@
-"""Redraw the numerical figures of Coupette, Härtel and Schilling (2020): theory as lines, simulation as symbols."""
+"""Redraw the manual's figures. Most are those of Coupette, Härtel and Schilling (2020)."""
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -168,8 +170,28 @@ def polydisperse() -> None:
     write("polydisperse", figure, symbol("sizes.cv"))
 
 
+def front_page() -> None:
+    """The README's, as its commands draw them."""
+    configs, seeded = ROOT / "configs", ("--set", "simulation.seed=1")
+    runs = {
+        "connects": (
+            ["analyze", configs / "trajectories/fluid.lammpstrj.gz", "--d", "1.06"],
+            ["--y", "view,wrapping_probability"],
+        ),
+        "loading": (["threshold", configs / "loadings/filler.toml", *seeded], []),
+        "conducts": (["sweep", configs / "simulated/nanotube-composite.toml"], []),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (run, choices) in runs.items():
+            out = Path(folder, Path(run[1]).name.partition(".")[0])
+            plot = ["plot", out, *choices, "-o", ROOT / "docs" / "figures" / f"{name}.png"]
+            for arguments in ([*run, "-o", out], plot):
+                subprocess.run([sys.executable, "-m", "cpct", *arguments], check=True)
+
+
 if __name__ == "__main__":
     with styled():
         for group in (closed_form_systems, inverse_square, lennard_jones, long_ranged, three_dimensions):
             group()
         polydisperse()
+    front_page()

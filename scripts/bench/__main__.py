@@ -17,7 +17,6 @@ GROUPS = (
     "chemistry",
     "sweeps",
     "lammps",
-    "release",
 )
 
 modules = [importlib.import_module(f"scripts.bench.{name}") for name in sys.argv[1:] or GROUPS]

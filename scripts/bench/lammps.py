@@ -1,14 +1,16 @@
-"""The time to a given error in the g(r) of a 3D Lennard-Jones fluid, beside molecular dynamics in LAMMPS.
+"""The time to a given error in the g(r) and in the S of a 3D Lennard-Jones fluid, beside molecular dynamics in LAMMPS.
 
 The variance falls as 1/time, so the cost is the whole run's wall time, equilibration included,
-times the mean squared standard error of g. LAMMPS runs as one independent process on each core,
-which is faster than sharing one small box between them, and with its optimised pair style.
+times the mean squared standard error. LAMMPS runs as one independent process on each core,
+which is faster than sharing one small box between them, and with its optimised pair style. For S it only
+writes frames, and the time in which `cpct.analyze` then counts them is left out.
 """
 
 import shutil
 import subprocess
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,54 +36,111 @@ timestep 0.005
 fix thermostat all nvt temp {temperature} {temperature} 0.5
 run 2000
 reset_timestep 0
-compute rdf all rdf 125
-fix mean all ave/time 10 {repeats} {block} c_rdf[*] file {seed}.rdf mode vector
+{output}
 run {steps}
 """
+FOR_G = (
+    "compute rdf all rdf 125\nfix mean all ave/time 10 {repeats} {block} c_rdf[*] file {seed}.rdf mode vector"
+)
+FOR_S = "dump frames all custom 25 {seed}.dump x y z"  # closer frames tell no more, and take time to write
+SEEDS = range(1, available_cores() + 1)
 
 
-def with_lammps(density: float, temperature: float, steps: int) -> tuple[float, np.ndarray, np.ndarray]:
-    seeds, start, runs = range(1, available_cores() + 1), time.perf_counter(), []
-    for seed in seeds:
-        lengths = {"steps": steps, "block": steps // 8, "repeats": steps // 80}
-        script = SCRIPT.format(
-            density=density, temperature=temperature, hot=2 * temperature, seed=seed, **lengths
-        )
+class Case(NamedTuple):
+    density: float
+    temperature: float
+    d: float  # at which S is 3 to 5
+    steps: int
+
+    def config(self, **simulation: float) -> dict[str, Any]:
+        return {
+            "system": {"dimension": 3, "density": self.density, "d": self.d, "temperature": self.temperature},
+            "potential": {"kind": "lennard-jones", "epsilon": 1.0, "cutoff": 2.5, "shift": True},
+            "grid": {"r_max": 2.5, "dr": 0.02},
+            "simulation": {"seed": 1, **simulation},
+        }
+
+
+def with_lammps(case: Case, output: str) -> float:
+    """The seconds that it takes."""
+    start, runs = time.perf_counter(), []
+    for seed in SEEDS:
+        own = output.format(seed=seed, block=case.steps // 8, repeats=case.steps // 80)
+        script = SCRIPT.format(**case._asdict(), hot=2 * case.temperature, seed=seed, output=own)
         Path(f"{seed}.in").write_text(script)
         options = ["-suffix", "opt", "-log", "none", "-screen", "none"]
         runs.append(subprocess.Popen(["lmp", "-in", f"{seed}.in", *options]))
     if any(run.wait() for run in runs):
         raise RuntimeError("LAMMPS failed")
-    elapsed = time.perf_counter() - start
-    curves = [read_curve(f"{seed}.rdf", "g", Input(), System()).curve for seed in seeds]
-    variance = np.mean([np.square(curve.error) for curve in curves], axis=0) / len(curves)
-    return elapsed, np.mean([curve.values for curve in curves], axis=0), variance
+    return time.perf_counter() - start
 
 
-def with_cpct(density: float, temperature: float, **simulation: int) -> tuple[float, np.ndarray, np.ndarray]:
+def with_cpct(config: dict[str, Any]) -> tuple[float, cpct.Result]:
     start = time.perf_counter()
-    curves = cpct.simulate(
-        {
-            "system": {"dimension": 3, "density": density, "d": 1.0, "temperature": temperature},
-            "potential": {"kind": "lennard-jones", "epsilon": 1.0, "cutoff": 2.5, "shift": True},
-            "grid": {"r_max": 2.5, "dr": 0.02},
-            "simulation": {"seed": 1, **simulation},
-        }
-    ).curves
-    return time.perf_counter() - start, curves["g"], curves["g_err"] ** 2
+    result = cpct.simulate(config)
+    return time.perf_counter() - start, result
+
+
+def compare(title: str, times: tuple[float, float], values: Any, variances: Any, least: float) -> None:
+    """Each has an entry for LAMMPS and one for cpct."""
+    theirs, ours = (np.mean(variance) for variance in variances)
+    chi2 = np.mean((values[0] - values[1]) ** 2 / (variances[0] + variances[1]))
+    detail = f"LAMMPS {theirs**0.5:.1e} in {times[0]:.0f} s, cpct {ours**0.5:.1e} in {times[1]:.0f} s; chi² {chi2:.1f}"
+    report(
+        f"LAMMPS over cpct, time to equal error in {title}",
+        times[0] * theirs / (times[1] * ours),
+        detail,
+        least=least,
+    )
+
+
+def pair_distribution(case: Case) -> float:
+    """Returns the time of LAMMPS."""
+    slow, (fast, result) = with_lammps(case, FOR_G), with_cpct(case.config())
+    curves = [read_curve(f"{seed}.rdf", "g", Input(), System()).curve for seed in SEEDS]
+    values = np.array([np.mean([curve.values for curve in curves], axis=0), result.curves["g"]])
+    their_variance = np.mean([np.square(curve.error) for curve in curves], axis=0) / len(curves)
+    variances, rows = np.array([their_variance, result.curves["g_err"] ** 2]), result.curves["g"] > 0.1
+    compare(f"g, density {case.density}", (slow, fast), values[:, rows], variances[:, rows], least=1.5)
+    return slow
+
+
+def cluster_size(case: Case) -> None:
+    """The error of one number is itself uncertain, so cpct makes several short runs, each with its equilibration."""
+    slow, runs = (
+        with_lammps(case, FOR_S),
+        [with_cpct(case.config(precision=0.005, seed=seed)) for seed in range(8)],
+    )
+    counted = [
+        cpct.analyze({"system": {"d": case.d}, "trajectory": {"file": f"{seed}.dump"}}).summary
+        for seed in SEEDS
+    ]
+    groups = counted, [result.summary for _, result in runs]
+    values = [np.mean([each["mean_cluster_size"] for each in group]) for group in groups]
+    variances = [
+        np.mean([each["mean_cluster_size_err"] ** 2 for each in group]) / len(group) for group in groups
+    ]
+    compare(f"S, density {case.density}", (slow, sum(time for time, _ in runs)), values, variances, least=1.5)
+
+
+def threshold(yardstick: float) -> None:
+    """No peer finds one, so the last run of LAMMPS serves as a fixed amount of work."""
+    config = {"system": {"dimension": 3, "density": 0.5}, "potential": {"kind": "hard-core"}}
+    cpct.threshold(config | {"simulation": {"particles": 1000, "sweeps": 128}})  # compile
+    start, seeds = time.perf_counter(), range(1, 4)
+    errors = [cpct.threshold(config | {"simulation": {"seed": seed}}).summary["d_c_err"] for seed in seeds]
+    own = (time.perf_counter() - start) / len(seeds)
+    detail = f"d_c to {np.mean(errors):.1e} in {own:.0f} s, and {yardstick:.0f} s"
+    report("a threshold of hard spheres over that run of LAMMPS", own / yardstick, detail, most=0.4)
 
 
 def main() -> None:
     if not shutil.which("lmp"):
         print("LAMMPS is not installed, so it is left out. On Debian: apt-get install lammps")
         return
-    with_cpct(0.3, 2.0, particles=200, sweeps=16)  # compile
-    for density, temperature, steps in ((0.3, 2.0, 32_000), (0.8, 1.0, 16_000)):
-        slow, theirs, their_variance = with_lammps(density, temperature, steps)
-        fast, ours, our_variance = with_cpct(density, temperature)
-        rows = ours > 0.1
-        errors = [np.sqrt(variance[rows].mean()) for variance in (their_variance, our_variance)]
-        chi2 = np.mean((ours - theirs)[rows] ** 2 / (our_variance + their_variance)[rows])
-        detail = f"LAMMPS {errors[0]:.1e} in {slow:.0f} s, cpct {errors[1]:.1e} in {fast:.0f} s; mean chi² {chi2:.1f}"
-        ratio = slow * errors[0] ** 2 / (fast * errors[1] ** 2)
-        report(f"LAMMPS over cpct, time to equal error, density {density}", ratio, detail)
+    cases = Case(0.3, 2.0, 1.13, 32_000), Case(0.8, 1.0, 1.02, 16_000)
+    with_cpct(cases[0].config(particles=200, sweeps=16))  # compile
+    for case in cases:
+        yardstick = pair_distribution(case)
+        cluster_size(case)
+    threshold(yardstick)

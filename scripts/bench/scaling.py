@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import time
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def _walker(
 def _sweep_times(*walkers: Walker) -> list[float]:
     """In nanoseconds for each move."""
     times = best_times(*(functools.partial(walker.advance, 8) for walker in walkers), repeats=9)
-    return [1e9 * time / (8 * walker.particles) for time, walker in zip(times, walkers, strict=True)]
+    return [1e9 * own / (8 * walker.particles) for own, walker in zip(times, walkers, strict=True)]
 
 
 def sweeps() -> None:
@@ -61,6 +62,27 @@ def mixtures() -> None:
             f"{mixed:.0f} ns and {one:.0f} ns for each move",
             most=2 if ratio == 2 else None,
         )
+
+
+def leaps() -> None:
+    """By how quickly the longest density waves of the large spheres change. Each size fills a tenth of space."""
+    unit, large = HardCore().interaction(1.0), 1 / (1 + 5**3)
+    pairs, rates = [[unit, unit.scaled(3)], [unit.scaled(3), unit.scaled(5)]], []
+    for may_leap in (True, False):
+        walker = _walker(pairs, [1 - large, large], State(3, 0.6 / np.pi / (1 - large), 1.1), 4000)
+        walker.advance(600, tune=True)
+        if not may_leap:
+            walker._leaps = []
+        start, waves = time.perf_counter(), []
+        for _ in range(2000):
+            walker.advance(4)
+            waves.append(
+                np.abs(np.exp(2j * np.pi / walker.side * walker.points()[walker.kinds == 1]).sum(axis=0))
+            )
+        rates.append(np.mean(np.diff(waves, axis=0) ** 2) / (time.perf_counter() - start))
+    report(
+        "mixing at the size ratio 5, with leaps over without", rates[0] / rates[1], "in equal times", least=10
+    )
 
 
 def field() -> None:
@@ -106,5 +128,6 @@ def blocks() -> None:
 def main() -> None:
     sweeps()
     mixtures()
+    leaps()
     field()
     blocks()

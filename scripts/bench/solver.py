@@ -42,9 +42,11 @@ def main() -> None:
     whole, imports = best_times(
         command(CPCT, "solve", "rods.toml"),
         command(sys.executable, "-c", "import numpy, typer, rich.table"),
-        repeats=15,
+        repeats=40,
     )
-    report("cpct solve over the bare imports", whole / imports, f"{whole:.3f} s and {imports:.3f} s", most=2)
+    report(
+        "cpct solve over the bare imports", whole / imports, f"{whole:.3f} s and {imports:.3f} s", most=1.35
+    )
 
     curves, rows = cpct.solve(rods()).curves, np.arange(13, 2000, 37)
     exact = closed_forms.hard_rods_connectedness(curves["r"][rows], DENSITY, D)

@@ -7,6 +7,7 @@ sorting, unwrapping and radii, which is its fastest setting; cpct gives those an
 import os
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 
@@ -93,9 +94,25 @@ def write_text(form: str, frames: int) -> None:
             file.write(head.format(step=step, **sizes) + rows.replace("@", str(step)) + foot.format(**sizes))
 
 
+def compiling() -> None:
+    """The first run after an install finds no compiled kernel."""
+    one_frame = [*analyze("1"), "--stop", "1"]
+
+    def first_run() -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            subprocess.run(
+                one_frame, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": cache}
+            )
+
+    first, later = best_times(first_run, command(*one_frame), repeats=4)
+    detail = f"{first - later:.1f} s and {later:.2f} s"
+    report("compiling over a later run on one frame", (first - later) / later, detail, most=5)
+
+
 def main() -> None:
     write_dump()
-    for reach, title, most in (("1", "clusters", 0.75), ("4", "clusters and curves to 4d", 0.2)):
+    compiling()
+    for reach, title, most in (("1", "clusters", 0.45), ("4", "clusters and curves to 4d", 0.2)):
         own, peer = best_times(
             command(*analyze(reach)), command(sys.executable, "-c", OVITO, reach), repeats=2
         )
