@@ -35,7 +35,7 @@ sweep: $(patsubst $(CONFIGS)/%.toml,$(OUT)/%/summary.json,$(wildcard $(CONFIGS)/
 $(OUT)/%/summary.json: $(CONFIGS)/%.toml | $(READY)
 	$(BIN)/cpct solve $< --quiet -o $(@D)
 
-figures: $(READY)  ## redraw the paper's figures in docs/figures
+figures: $(READY)  ## redraw the paper's figures and the README's in docs/figures
 	$(BIN)/python scripts/figures.py
 
 bench: $(VENV)/.bench  ## cpct beside its peers; BENCH="solver clusters" picks some
