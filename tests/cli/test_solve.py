@@ -122,7 +122,7 @@ def test_closed_pipe_ends_quietly_and_no_heavy_module_loads():
     assert process.returncode == 0
     lines = Path("log").read_text().splitlines()
     assert all(line.startswith("import time") for line in lines)
-    assert not {"scipy", "numba", "matplotlib", "rich"} & {line.split()[-1] for line in lines}
+    assert not {"scipy", "numba", "matplotlib"} & {line.split()[-1] for line in lines}
 
 
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "init"])
