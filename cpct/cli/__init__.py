@@ -21,9 +21,8 @@ _GROUPS = {
     "From results": {"plot": "results", "compare": "results"},
 }
 COMMANDS = {name: (heading, module) for heading, group in _GROUPS.items() for name, module in group.items()}
-_NEW_OBJECTS = (
-    10_000  # between two searches for garbage; later imports and the compiler make many that live on
-)
+# Between two searches for garbage. Later imports and the compiler make many objects that live on.
+_NEW_OBJECTS = 10_000
 
 
 def _print_version(wanted: bool) -> None:

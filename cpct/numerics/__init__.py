@@ -11,6 +11,5 @@ Array = npt.NDArray[Any]
 EPSILON = sys.float_info.epsilon
 # For the cache of kernels. It is noted here because they are imported late, and this module early.
 IMPORTED_AT = time.time()
-BEFORE_COMPILING: list[
-    Callable[[], None]
-] = []  # each is called once, when the next kernel has to be compiled
+# Each is called once, when the next kernel has to be compiled.
+BEFORE_COMPILING: list[Callable[[], None]] = []
