@@ -52,10 +52,12 @@ def _heading(text: str) -> str:
 
 def _list(texts: dict[str, str]) -> None:
     """The headings go to standard error, so that each line of the output starts with a config's name."""
-    for heading in (_FLUIDS, _LOADING, _CONDUCTION, _LINE):
+    groups = dict.fromkeys((_FLUIDS, _LOADING, _CONDUCTION, _LINE), "")
+    for key, text in texts.items():
+        groups[_heading(text)] += f"{key:<22}{text.splitlines()[0].lstrip('# ')}\n"
+    for heading, lines in groups.items():
         show_line(heading)
-        own = [(key, text.splitlines()[0]) for key, text in texts.items() if _heading(text) == heading]
-        emit("".join(f"{key:<22}{title.lstrip('# ')}\n" for key, title in own))
+        emit(lines)
         show_line("")
     say("Note", f"There are also samples of data for `analyze` and `fit`: {', '.join(_samples())}")
 

@@ -117,16 +117,12 @@ def _sort(
         z = positions[i, 2] - origin[2] if columns > 2 else 0.0
         home, wx, wy, wz = 0, x, y, z
         for axis in (2, 1, 0):
-            share, count = (
-                x * inverse[0, axis] + y * inverse[1, axis] + z * inverse[2, axis],
-                cells.shape[axis],
-            )
+            share = x * inverse[0, axis] + y * inverse[1, axis] + z * inverse[2, axis]
+            count = cells.shape[axis]
             boxes = np.floor(share) if cells.periodic[axis] else 0.0
-            wx, wy, wz = (
-                wx - boxes * vectors[axis, 0],
-                wy - boxes * vectors[axis, 1],
-                wz - boxes * vectors[axis, 2],
-            )
+            wx -= boxes * vectors[axis, 0]
+            wy -= boxes * vectors[axis, 1]
+            wz -= boxes * vectors[axis, 2]
             place = (share - boxes) * count
             home = home * count + (count - 1 if place >= count else int(place) if place > 0 else 0)
         wrapped[i, 0], wrapped[i, 1], wrapped[i, 2], homes[i] = wx, wy, wz, home
@@ -141,10 +137,8 @@ def _sort(
         source = unsigned(cells.order[to])
         cells.homes[to] = homes[source]
         for axis in range(3):
-            cells.points[to, axis], cells.rough[axis, to] = (
-                wrapped[source, axis],
-                wrapped[source, axis] * cells.scale,
-            )
+            coordinate = wrapped[source, axis]
+            cells.points[to, axis], cells.rough[axis, to] = coordinate, coordinate * cells.scale
 
 
 def links(cells: Cells, reach: float) -> Iterator[Links]:

@@ -94,7 +94,5 @@ def _tally(
         own[unsigned(marks[0, i] == marks[0, j]), bins[link]] += 1
         for point in (i, j):
             least = nearest[0, point]
-            nearest[0, point], nearest[1, point] = (
-                min(least, square),
-                min(nearest[1, point], max(least, square)),
-            )
+            nearest[1, point] = min(nearest[1, point], max(least, square))
+            nearest[0, point] = min(least, square)

@@ -39,8 +39,9 @@ _NEAREST_CUTOFF, _CUTOFF_IN_A_SMALL_BOX, _USUAL_CUTOFF = 1.1, 1.5, 2.5  # in par
 _SHARE_OF_THE_BOX = 0.47  # under a half, also once the cutoff is rounded to two digits
 
 
-def budget(problem: Problem, seconds: float) -> float:
-    return seconds * _PATIENCE if problem.config.simulation.precision else seconds
+def patience(problem: Problem) -> int:
+    """How many times its default length a run may take."""
+    return _PATIENCE if problem.config.simulation.precision else 1
 
 
 def seeded(problem: Problem) -> Problem:
@@ -61,9 +62,16 @@ def bulk(problem: Problem) -> Problem:
         r_max, dr = curves_of_shapes(longest, state)
     particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
-    plan = bulk_sampling.Plan(fluid, particles, problem.grid, conductor=conductor_of_a_fluid(problem))
-    sweeps = settings.sweeps or plan.default_sweeps(budget(problem, BULK_SECONDS))
+    sweeps = settings.sweeps or plan_of(problem, fluid, particles).default_sweeps(
+        BULK_SECONDS, patience(problem)
+    )
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
+
+
+def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = False) -> bulk_sampling.Plan:
+    is_after_size = is_fitted or bool(problem.config.simulation.precision)
+    conductor = conductor_of_a_fluid(problem)
+    return bulk_sampling.Plan(fluid, particles, problem.grid, problem.wants_xyz, conductor, is_after_size)
 
 
 def from_g(problem: Problem) -> Problem:
@@ -122,7 +130,7 @@ def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SE
     particles = settings.particles or threshold_sampling.default_particles(fluid)
     _check_particles(particles)
     return particles, settings.sweeps or threshold_sampling.default_sweeps(
-        fluid, particles, budget(problem, seconds)
+        fluid, particles, seconds, patience(problem)
     )
 
 

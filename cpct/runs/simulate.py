@@ -7,14 +7,13 @@ from cpct.model.findings import Findings
 from cpct.runs import run_size
 from cpct.runs.conduction import conductor_of_a_fluid
 from cpct.runs.problem import Problem
-from cpct.sampling.bulk import Plan, sample_fluid
+from cpct.sampling.bulk import sample_fluid
 
 
 def bulk(problem: Problem, monitor: Monitor) -> Findings:
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
-    conductor = conductor_of_a_fluid(problem)
-    plan = Plan(run_size.fluid_of(problem), settings.particles, problem.grid, problem.wants_xyz, conductor)
+    plan = run_size.plan_of(problem, run_size.fluid_of(problem), settings.particles)
     return sample_fluid(plan, settings.sweeps, settings.precision, run_size.runner_of(problem, monitor))
 
 
@@ -27,9 +26,9 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
     conductor = conductor_of_a_fluid(problem)
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
-    plan = Plan(fit.fluid, particles, problem.grid, problem.wants_xyz, conductor)
+    plan = run_size.plan_of(problem, fit.fluid, particles, is_fitted=True)
     sweeps = settings.sweeps or fit.affordable_sweeps(
-        particles, run_size.budget(problem, run_size.FROM_G_SECONDS)
+        particles, run_size.FROM_G_SECONDS * run_size.patience(problem)
     )
     findings = sample_fitted(
         fit, plan, Goal(sweeps, settings.precision, may_stop=not settings.sweeps), runner
@@ -49,5 +48,8 @@ def field(problem: Problem, monitor: Monitor) -> Findings:
 
     neighbors, settings = run_size.neighbor_count(problem), problem.config.simulation
     system = Confined(problem.interaction, neighbors, problem.landscape, problem.state.d, problem.grid)
-    seconds, runner = run_size.budget(problem, run_size.FIELD_SECONDS), run_size.runner_of(problem, monitor)
+    seconds, runner = (
+        run_size.FIELD_SECONDS * run_size.patience(problem),
+        run_size.runner_of(problem, monitor),
+    )
     return sample_field(system, settings.sweeps, seconds, settings.precision, runner)

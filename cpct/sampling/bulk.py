@@ -40,7 +40,7 @@ from cpct.sampling.walkers import IdealGas, Walker
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
 _ROOMY = 3  # times as many, at most, to make room for r_max
 _IDEAL_POINTS, _MOST_IDEAL_PARTICLES = 20_000_000, 200_000  # in a whole run of the ideal gas, and in a sample
-_ENOUGH_POINTS, _USUAL_SECONDS = 3e7, 30  # so many give S to about 0.05%; a longer run gets more
+_ENOUGH_POINTS = 3e7  # so many give S to about 0.05%
 
 # The work of a measurement for each particle, in the unit of `Fluid.move_cost`.
 _CLUSTER_COST, _SCAN_COST, _TRIPLE_COST = 130, 120, 500
@@ -213,14 +213,12 @@ class Plan:
         with_curves = number % self.samples_per_curve == 0
         return measurement.count(frame, with_curves, with_scan=with_curves or not self.is_after_size)
 
-    def default_sweeps(self, seconds: float) -> int:
-        """What a typical core does in so many seconds, unless less is enough."""
+    def default_sweeps(self, seconds: float, patience: int) -> int:
+        """`patience` times what a typical core does in so many seconds, or less if that is enough."""
         tunneling = _COST_PER_TUNNELING_LINK * tunneling_links(self.fluid, self.conductor)
         measuring = self._sample_cost + self._curve_cost / self.samples_per_curve + tunneling
         per_sample = self.particles * (self.fluid.move_cost * self.interval + measuring)
-        samples = min(
-            seconds * 1e9 / per_sample, _ENOUGH_POINTS * max(seconds / _USUAL_SECONDS, 1) / self.particles
-        )
+        samples = patience * min(seconds * 1e9 / per_sample, _ENOUGH_POINTS / self.particles)
         fewest = 1 if self.fluid.is_ideal else 2 if tunneling else _FEWEST_SAMPLES_PER_BLOCK
         return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest * self.samples_per_curve)
 
@@ -228,7 +226,6 @@ class Plan:
 @algebra_on_one_thread()
 def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
-    plan = replace(plan, is_after_size=bool(precision))
     measurement = plan.measurement(ensemble.chains[0])
     key, name = ("conductivity", "the conductivity") if plan.conductor else ("mean_cluster_size", "S")
 

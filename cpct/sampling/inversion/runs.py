@@ -194,7 +194,6 @@ def _check_room(fit: Fit, particles: int) -> None:
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     _check_room(fit, plan.particles)
     ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
-    plan = replace(plan, is_after_size=True)
     measurement = plan.measurement(ensemble.chains[0])
 
     def measure(walker: Walker, number: int) -> _Sample:

@@ -41,8 +41,7 @@ _IDEAL_SHAPES = 24_000  # which cost several times as much
 _CHEAP = 180  # a move's cost
 _ALL_BOXES = 1.5  # their work, over that of the largest
 _FEWEST_SAMPLES_PER_BLOCK = 8
-# In the largest box of a fluid with forces, so many points give d_c to about 0.01%. A longer run gets more.
-_ENOUGH_POINTS, _USUAL_SECONDS = 3e7, 45
+_ENOUGH_POINTS = 3e7  # in the largest box of a fluid with forces, so many give d_c to about 0.01%
 _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
 _SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
@@ -73,15 +72,15 @@ def _interval(fluid: Fluid) -> int:
     return 1 if fluid.is_ideal else 2 * TURN if fluid.shapes else TURN
 
 
-def default_sweeps(fluid: Fluid, particles: int, seconds: float) -> int:
-    """The sweeps of the largest box that keep all the boxes to about so many seconds of a typical core."""
+def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
+    """`patience` times the sweeps of the largest box that keep all boxes to so many seconds of a typical core."""
     per_sample = (
         _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
     )
     samples = seconds * 1e9 / per_sample
     if not fluid.is_ideal:
-        samples = min(samples, _ENOUGH_POINTS * max(seconds / _USUAL_SECONDS, 1) / particles)
-    per_block = max(round(samples / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
+        samples = min(samples, _ENOUGH_POINTS / particles)
+    per_block = max(round(patience * samples / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
     return BLOCKS * _interval(fluid) * per_block
 
 
