@@ -23,7 +23,7 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
     assert problem.inputs.g is not None
     runner, settings = run_size.runner_of(problem, monitor), problem.config.simulation
-    conductor = conductor_of_a_fluid(problem)
+    conductor_of_a_fluid(problem)  # a fault in [conduction] is reported before the fit
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
     plan = run_size.plan_of(problem, fit.fluid, particles, is_fitted=True)
@@ -34,12 +34,6 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
         fit, plan, Goal(sweeps, settings.precision, may_stop=not settings.sweeps), runner
     )
     findings = fit.describe(findings, problem.config.system.temperature)
-    if conductor:
-        warning = (
-            "The conductivity is that of the fitted fluid, and its error is that of the sampling alone. What the "
-            "table of g leaves undetermined is not in it."
-        )
-        findings = replace(findings, warnings=(*findings.warnings, warning))
     return replace(findings, chosen={**findings.chosen, "simulation.particles": particles})
 
 

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -240,17 +241,21 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
         return is_precise(values[key], values[f"{key}_err"], precision or 0.0)
 
     samples = ensemble.sample(measure, sweeps, plan.interval, "sampling", enough if precision else None)
-    findings = findings_of(plan, measurement, samples, ensemble.chains)
+    findings = findings_of(plan, measurement, measurement.values(samples.blocks), samples, ensemble.chains)
     value, error = findings.scalars[key], findings.scalars[f"{key}_err"]
     warnings = (*findings.warnings, *precision_warnings(name, value, error, precision))
     return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
 
 
 def findings_of(
-    plan: Plan, measurement: Measurement, samples: Samples[FrameSums], chains: Sequence[Walker]
+    plan: Plan,
+    measurement: Measurement,
+    values: dict[str, Any],
+    samples: Samples[FrameSums],
+    chains: Sequence[Walker],
 ) -> Findings:
     total = summed(samples.blocks)
-    findings = measurement.findings("simulation", measurement.values(samples.blocks), total)
+    findings = measurement.findings("simulation", values, total)
     mixture = plan.fluid.mixture
     names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}

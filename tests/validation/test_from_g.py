@@ -120,3 +120,30 @@ def test_from_a_structure_factor_and_from_a_traced_curve():
         summary = cpct.simulate(settings | {"simulation": {"seed": 1}}).summary
         assert abs(miss(summary, expected)[1]) < 3
         assert summary[f"{SIZE}_err"] < 0.5 * expected
+
+
+def test_errors_beside_that_of_s_cover_the_misfit():
+    """Only S is corrected for it. It shifts a whole curve one way, so one run says little."""
+    settings = reference("lammps")["fluid"]["config"]
+    true = cpct.simulate(settings | {"simulation": {"seed": 1}})
+    table = {
+        "system": settings["system"],
+        "grid": settings["grid"],
+        "input": {"g": DATA / "lammps-fluid.rdf"},
+    }
+    runs = [cpct.simulate(table | {"simulation": {"seed": seed}}) for seed in range(16)]
+    rows = true.curves["P"] > 0.01
+
+    def in_errors(found, expected, name):
+        return (found[name] - expected[name]) / np.hypot(found[f"{name}_err"], expected[f"{name}_err"])
+
+    with np.errstate(invalid="ignore"):
+        misses = {"P": [in_errors(run.curves, true.curves, "P")[rows] for run in runs]}
+    for name in ("links_per_particle", "correlation_length"):
+        misses[name] = [in_errors(run.summary, true.summary, name) for run in runs]
+    typical = {name: float(np.sqrt(np.mean(np.square(each)))) for name, each in misses.items()}
+    print(
+        "\n  root mean square of the misses, in errors:",
+        {name: round(each, 2) for name, each in typical.items()},
+    )
+    assert all(1 / 1.5 < each < 1.5 for each in typical.values())

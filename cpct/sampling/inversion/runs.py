@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpct.clusters.measurement import FrameSums
+from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.errors import InputError
 from cpct.machine.cores import algebra_on_one_thread
 from cpct.model.findings import Findings
@@ -20,6 +20,7 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import Plan, findings_of, start
 from cpct.sampling.ensemble import Runner, precision_warnings
+from cpct.sampling.inversion.doubt import Witness, with_doubt
 from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior
@@ -27,9 +28,8 @@ from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measu
 from cpct.sampling.walkers import Walker
 
 _SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
-_SHARE_OF_BLUR = (
-    0.5  # of what that noise adds to the variance: so much stays uncertain, until more is sampled
-)
+_SHARE_OF_BLUR = 0.5  # of what that noise adds to the variance: so much stays uncertain
+_WITNESSES = 64  # of each chain: the samples that are kept whole, to learn how every other result responds
 _NEGLIGIBLE = 0.6  # of the table's error: a sampling error below it adds less than a sixth
 _DOMINANT = 2.0  # times the sampling error, from which on the table's is worth a remark
 _BELOW_THE_MODEL = {"S": 0.005, "d_c": 0.0004}  # smaller errors drown in those of a finite box
@@ -60,6 +60,7 @@ class Correction(NamedTuple):
     shift_error: float  # from the noise of the response
     sampling_error: float  # of the corrected mean, with that
     table_error: float
+    offsets: Array  # ⟨δu δu⟩, of the table's potential from the simulated one
     moments: Moments
     level: float
     waves: float  # the largest relative change of the structure factor that the table still asks for
@@ -95,6 +96,7 @@ class _Response(Sums):
 class _Sample(Sums):
     measured: FrameSums
     response: _Response
+    whole: list[tuple[Array, FrameSums]]  # of single samples, with their Nφ
 
 
 def _correction(
@@ -134,6 +136,7 @@ def _correction(
         float(errors["shift_err"]),
         float(sampling_error),
         math.sqrt(max(variance, 0.0)),
+        np.outer(step, step) + undetermined,
         moments,
         solution.level,
         waves,
@@ -190,6 +193,15 @@ def _check_room(fit: Fit, particles: int) -> None:
         )
 
 
+def _witnesses(measurement: Measurement, chains: list[list[_Sample]]) -> list[Witness]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return [
+            Witness(number, sums, measurement.estimate(measured))
+            for number, block in enumerate(block for chain in chains for block in chain)
+            for sums, measured in block.whole
+        ]
+
+
 @algebra_on_one_thread()
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     _check_room(fit, plan.particles)
@@ -199,7 +211,9 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     def measure(walker: Walker, number: int) -> _Sample:
         frame = walker.frame()
         sums = plan.count(measurement, frame, number)
-        return _Sample(sums, _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1)))
+        response = _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1))
+        is_kept = sums.pairs and number < _WITNESSES * plan.samples_per_curve
+        return _Sample(sums, response, [(response.of_pairs.sums, sums)] if is_kept else [])
 
     def enough(blocks: list[list[_Sample]]) -> bool:
         chains = picked(blocks, lambda sums: sums.response)
@@ -209,9 +223,13 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
     samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
-    findings = findings_of(plan, measurement, samples.only(lambda sums: sums.measured), ensemble.chains)
     responses = picked(samples.blocks, lambda sums: sums.response)
     correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
+    measured = samples.only(lambda sums: sums.measured)
+    values = with_doubt(
+        measurement.values(measured.blocks), _witnesses(measurement, samples.blocks), correction.offsets
+    )
+    findings = findings_of(plan, measurement, values, measured, ensemble.chains)
     size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
     error = size * math.hypot(correction.sampling_error, correction.table_error)
     findings = replace(
