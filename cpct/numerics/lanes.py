@@ -135,20 +135,40 @@ def store(context: Any, row: Any, start: Any, values: Any) -> Any:
     return types.none(row, types.int64, values), generate
 
 
+def _gathered(context: Any, builder: Any, kind: Any, values: Any, element: Any) -> Any:
+    """`values` are a row and its indices. At each of those, an `element` is read."""
+    (row, indices), vector = values, ir.VectorType(element, WIDTH)(ir.Undefined)
+    for lane in map(_LANE, range(WIDTH)):
+        index = builder.zext(builder.extract_element(indices, lane), ir.IntType(64))
+        place = builder.bitcast(_place(context, builder, kind, row, index), element.as_pointer())
+        vector = builder.insert_element(vector, builder.load(place, align=1), lane)
+    return vector
+
+
 @intrinsic
 def taken(context: Any, row: Any, indices: Any) -> Any:
     """row[indices], of which none is negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)(ir.Undefined)
-        for lane in map(_LANE, range(WIDTH)):
-            index = builder.zext(builder.extract_element(values[1], lane), ir.IntType(64))
-            vector = builder.insert_element(
-                vector, builder.load(_place(context, builder, row, values[0], index)), lane
-            )
-        return vector
+        return _gathered(context, builder, row, values, context.get_data_type(row.dtype))
 
     return _LanesType(row.dtype)(row, indices), generate
+
+
+@intrinsic
+def taken_pairs(context: Any, row: Any, indices: Any) -> Any:
+    """row[indices] and row[indices + 1] of a row in single precision, with one load for both."""
+    lanes = _LanesType(row.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = _gathered(context, builder, row, values, ir.DoubleType())
+        mixed = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+        picks = [ir.VectorType(_LANE, WIDTH)(list(range(start, 2 * WIDTH, 2))) for start in (0, 1)]
+        parts = [builder.shuffle_vector(mixed, mixed, pick) for pick in picks]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    assert row.dtype == types.float32
+    return types.UniTuple(lanes, 2)(row, indices), generate
 
 
 @intrinsic

@@ -9,7 +9,7 @@ import numpy as np
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 from cpct.numerics.compiled import float_bits, inlined, unsigned
-from cpct.numerics.lanes import Lanes, below, bits_of, clipped, converted, taken
+from cpct.numerics.lanes import Lanes, below, bits_of, clipped, converted, taken_pairs
 
 # A cell is picked by the exponent and the first bits of r², so cells are 0.05% to 0.1% wide in r.
 _BITS, _OCTAVES = 9, 64
@@ -139,7 +139,8 @@ def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> L
     bits = bits_of(clipped(q, _LOWEST, _HIGHEST))
     places = ((bits >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2
     into_the_cell = converted(bits & ((1 << _ROUGH_SHIFT) - 1), np.float32)
-    return taken(table.rough_lines, places) + taken(table.rough_lines[1:], places) * into_the_cell
+    starts, rises = taken_pairs(table.rough_lines, places)
+    return starts + rises * into_the_cell
 
 
 @inlined

@@ -31,6 +31,19 @@ def test_arithmetic(dtype):
     assert total == pytest.approx(a.sum(), abs=rounding)
 
 
+def test_pairs_from_even_and_odd_places():
+    @numba.njit
+    def pairs(row, indices, out):
+        first, second = lanes.taken_pairs(row, lanes.load(indices, 0))
+        lanes.store(out[0], 0, first)
+        lanes.store(out[1], 0, second)
+
+    row, out = np.random.default_rng(0).normal(size=20).astype(np.float32), np.empty((2, WIDTH), np.float32)
+    indices = np.array([18, 0, 3, 3, 7, 12, 1, 10], np.int32)
+    pairs(row, indices, out)
+    assert np.array_equal(out, [row[indices], row[indices + 1]])
+
+
 def test_every_pattern_of_bits():
     @numba.njit
     def listed(out, bits):
