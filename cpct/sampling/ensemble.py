@@ -99,13 +99,14 @@ class Ensemble(Generic[C]):
         return not self.runner.monitor.stop.is_set()
 
     def relax(self, sweeps: int) -> None:
-        """Follow a small change of the forces."""
+        """Run on, tuning: from the start, or after a small change of the forces."""
         self.runner.map(lambda chain: self.advance(chain, sweeps, tune=True), self.chains)
 
     def equilibrate(self, most: int, least: int = 64) -> None:
         """Tune the step and run on, doubling the length until the last half of it shows no drift."""
         sweeps, most = _ORDER_SAMPLES * math.ceil(least / (2 * _ORDER_SAMPLES)), max(most, least)
-        self._orders_over(sweeps)
+        self.relax(sweeps)
+        self.runner.check_stop()
         self.equilibration, self.settled = sweeps, False
         self.settle(most)
 

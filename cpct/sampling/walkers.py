@@ -14,8 +14,8 @@ from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 
-ACCEPTANCE = 0.33  # a step is tuned to it
-FIRST_STEP, _LONGEST_STEP = 0.3, 1.5
+ACCEPTANCE = 0.33  # the step of a single trial is tuned to it
+FIRST_STEP, _LONGEST_STEP = 0.3, 2.0  # a gas would accept longer ones, but they have too many neighbours
 _SWAPS_PER_SWEEP = {1: 0.5, 2: 0.02, 3: 0.02}  # for each particle
 
 
@@ -66,8 +66,9 @@ class Walker(abc.ABC):
         )
 
 
-def tuned(step: Array, accepted_share: Array | float) -> Array:
-    return np.clip(step * np.exp(accepted_share - ACCEPTANCE), 1e-9, _LONGEST_STEP)
+def tuned(step: Array, accepted_share: Array | float, wanted_share: float) -> Array:
+    """A step that is nearer to the one at which the wanted share of the trials succeeds."""
+    return np.clip(step * np.sqrt((1 + accepted_share / wanted_share) / 2), 1e-9, _LONGEST_STEP)
 
 
 class IdealGas(Walker):

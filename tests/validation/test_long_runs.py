@@ -63,20 +63,23 @@ def test_simulation_agrees_with_the_exact_solver(potential):
 
 
 @pytest.mark.parametrize(
-    ("settings", "particles", "sweeps"),
+    ("settings", "size"),
     [
-        (config(0.5, 3.0, 4, 0.5, kind="lennard-jones", epsilon=2, cutoff=10, neighbors="all"), 1000, 1000),
-        (config(0.5, 1.08, 1.5, 0.5, dimension=3), 500, 1000),
-        (config(0.6, 1.2, 1.5, 0.5, dimension=2), 50_000, 128),
-        (config(0.4, 1.0, 1.5, 0.5, dimension=3, kind="ideal"), 5000, 32),
+        (
+            config(0.5, 3.0, 4, 0.5, kind="lennard-jones", epsilon=2, cutoff=10, neighbors="all"),
+            {"particles": 1000, "sweeps": 1000},
+        ),
+        (config(0.5, 1.08, 1.5, 0.5, dimension=3), {"particles": 500, "sweeps": 1000}),
+        (config(0.6, 1.2, 1.5, 0.5, dimension=2), {"particles": 50_000, "sweeps": 128}),
+        (config(0.4, 1.0, 1.5, 0.5, dimension=3, kind="ideal"), {"particles": 5000, "sweeps": 32}),
+        (config(0.5, 1.08, 1.5, 0.5, dimension=3), {"precision": 0.01}),
+        (config(0.6, 1.2, 1.5, 0.5, dimension=2), {"precision": 0.01}),
+        (config(0.8, 1.02, 1.5, 0.5, 3, kind="lennard-jones", epsilon=1, cutoff=2.5), {"precision": 0.005}),
     ],
-    ids=["chain", "spheres", "many discs", "ideal"],
+    ids=["chain", "spheres", "many discs", "ideal", "spheres, stopped", "discs, stopped", "liquid, stopped"],
 )
-def test_error_bars_are_honest(settings, particles, sweeps):
-    runs = [
-        cpct.simulate(seeded(settings, seed, particles=particles, sweeps=sweeps)).summary
-        for seed in range(20)
-    ]
+def test_error_bars_are_honest(settings, size):
+    runs = [cpct.simulate(seeded(settings, seed, **size)).summary for seed in range(20)]
     scatter = np.std([run["mean_cluster_size"] for run in runs], ddof=1)
     ratio = scatter / np.mean([run["mean_cluster_size_err"] for run in runs])
     print(

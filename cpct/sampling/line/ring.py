@@ -7,7 +7,7 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.line import ring_moves
-from cpct.sampling.walkers import FIRST_STEP, Walker, tuned
+from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
 
 _SOFT_GAP = 0.8  # the least gap that soft particles start with, at most
 
@@ -40,7 +40,7 @@ class Ring(Walker):
                 *ring, float(self.step), trades, self.rng.random((self.particles, 4))
             )
             if tune:
-                self.step = tuned(self.step, accepted / self.particles)
+                self.step = tuned(self.step, accepted / self.particles, ACCEPTANCE)
             if swaps := self._swaps(1):
                 ring_moves.swap_on_ring(
                     *ring, self.fluid.sizes, self.rng.random((math.ceil(swaps * trades**2), 3))

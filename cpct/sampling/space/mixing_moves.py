@@ -18,7 +18,7 @@ from cpct.sampling.space.random_numbers import uniform
 
 _LARGEST_CLUSTER = 1 / 8  # of the particles; most larger ones would go on to take in the whole box
 _ACCEPTANCE, _TUNING = 0.6, 0.2  # the share of the leaps that should succeed, and how quickly they adapt
-_WORTH_IT = 3.0  # ordinary steps: in a dense fluid a leap gets no further, and is not tried
+_WORTH_IT = 2.0  # ordinary steps: in a dense fluid a leap gets no further, and is not tried
 # Work, in turns of one particle: of the leaps, for each particle of the box; of a member; of sorting a particle.
 _EFFORT, _MEMBER_WORK, _SORTING_WORK = 0.15, 2.0, 0.08
 

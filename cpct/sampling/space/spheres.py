@@ -16,10 +16,13 @@ from cpct.sampling.space.mixing_moves import Leaps, leap, mean_energy, swap_kind
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
 from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
-from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
+from cpct.sampling.walkers import FIRST_STEP, Walker, tuned
 
 TURN = 4  # the sweeps for which a turn of each particle counts
-_KEPT = 0.92  # the share of the turns that the distant neighbours should let stand
+# The share of its places that a particle should accept. Gases and liquids in 2D and 3D then lose their density waves
+# 1.2 to 1.8 times as fast as with the third that suits single trials. With less, too many stay put for a whole turn.
+_PLACES_ACCEPTED = 0.2
+_KEPT = 0.9  # the share of the turns that the distant neighbours should let stand
 _ALMOST = 0.99  # so that rounding cannot matter
 _LATTICE_STEP = 0.01
 _MOST_PUSHES, _PASSES_PER_PUSH = 150, 4
@@ -30,7 +33,7 @@ _DENSE = 0.78  # the share of the freezing density from which on they grow slowl
 # The pilot box, which measures the long density waves.
 USUAL_FLUCTUATION = 0.1  # of a dense liquid
 _PILOT_PARTICLES = {2: 160, 3: 343}
-_PILOT_NANOSECONDS, _PILOT_INTERVAL = 4e8, 8
+_PILOT_NANOSECONDS = 2e8
 _FEWEST_PILOT_SAMPLES, _MOST_PILOT_SAMPLES = 40, 400
 
 
@@ -126,7 +129,8 @@ class Spheres(Walker):
         if swaps := self._swaps(TURN):
             swap_kinds(state, layers, table, swaps, self._seed, work.near)
         if tune:
-            self.steps = tuned(self.steps, (tuning.accepted + ACCEPTANCE) / (PLACES * self.counts + 1))
+            accepted = (tuning.accepted + _PLACES_ACCEPTED) / (PLACES * self.counts + 1)
+            self.steps = tuned(self.steps, accepted, _PLACES_ACCEPTED)
         return state, tuning
 
     def _leap(self, state: Configuration, layer: int, leaps: Leaps, tune: bool) -> Configuration:
@@ -174,7 +178,7 @@ def long_wave_strength(fluid: Fluid) -> float:
     """
     dimension = fluid.state.dimension
     particles = max(_PILOT_PARTICLES[dimension], fluid.fewest_particles)
-    affordable = int(_PILOT_NANOSECONDS / (_PILOT_INTERVAL * particles * fluid.move_cost))
+    affordable = int(_PILOT_NANOSECONDS / (TURN * particles * fluid.move_cost))
     samples = min(affordable, _MOST_PILOT_SAMPLES)
     if samples < _FEWEST_PILOT_SAMPLES or fluid.packing > FREEZING[dimension]:
         return USUAL_FLUCTUATION
@@ -184,7 +188,7 @@ def long_wave_strength(fluid: Fluid) -> float:
         return USUAL_FLUCTUATION
     powers = []
     for _ in range(samples):
-        pilot.advance(_PILOT_INTERVAL, tune=True)
+        pilot.advance(TURN, tune=True)
         longest_waves = np.exp(2j * np.pi / pilot.side * pilot.points()).sum(axis=0)
         powers.append(np.abs(longest_waves) ** 2 / particles)
     return min(float(np.mean(powers[samples // 5 :])), 1.0)  # the first fifth is its equilibration
