@@ -44,6 +44,7 @@ FOR_G = (
 )
 FOR_S = "dump frames all custom 25 {seed}.dump x y z"  # closer frames tell no more, and take time to write
 SEEDS = range(1, available_cores() + 1)
+THRESHOLD_AIM = 0.28  # a third of the time, over LAMMPS's, of a sampler that tries one place at a time
 
 
 class Case(NamedTuple):
@@ -51,6 +52,7 @@ class Case(NamedTuple):
     temperature: float
     d: float  # at which S is 3 to 5
     steps: int
+    aim: float  # for S: twice the speed, over LAMMPS's, of a sampler that tries one place at a time
 
     def config(self, **simulation: float) -> dict[str, Any]:
         return {
@@ -109,7 +111,7 @@ def cluster_size(case: Case) -> None:
     """The error of one number is itself uncertain, so cpct makes several short runs, each with its equilibration."""
     slow, runs = (
         with_lammps(case, FOR_S),
-        [with_cpct(case.config(precision=0.005, seed=seed)) for seed in range(8)],
+        [with_cpct(case.config(precision=0.005, seed=seed)) for seed in range(16)],
     )
     counted = [
         cpct.analyze({"system": {"d": case.d}, "trajectory": {"file": f"{seed}.dump"}}).summary
@@ -120,7 +122,7 @@ def cluster_size(case: Case) -> None:
     variances = [
         np.mean([each["mean_cluster_size_err"] ** 2 for each in group]) / len(group) for group in groups
     ]
-    compare(f"S, density {case.density}", (slow, sum(time for time, _ in runs)), values, variances, least=1.5)
+    compare(f"S, density {case.density}", (slow, sum(time for time, _ in runs)), values, variances, case.aim)
 
 
 def threshold(yardstick: float) -> None:
@@ -131,14 +133,14 @@ def threshold(yardstick: float) -> None:
     errors = [cpct.threshold(config | {"simulation": {"seed": seed}}).summary["d_c_err"] for seed in seeds]
     own = (time.perf_counter() - start) / len(seeds)
     detail = f"d_c to {np.mean(errors):.1e} in {own:.0f} s, and {yardstick:.0f} s"
-    report("a threshold of hard spheres over that run of LAMMPS", own / yardstick, detail, most=0.4)
+    report("a threshold of hard spheres over that run of LAMMPS", own / yardstick, detail, most=THRESHOLD_AIM)
 
 
 def main() -> None:
     if not shutil.which("lmp"):
         print("LAMMPS is not installed, so it is left out. On Debian: apt-get install lammps")
         return
-    cases = Case(0.3, 2.0, 1.13, 32_000), Case(0.8, 1.0, 1.02, 16_000)
+    cases = Case(0.3, 2.0, 1.13, 32_000, 6.8), Case(0.8, 1.0, 1.02, 16_000, 2.9)
     with_cpct(cases[0].config(particles=200, sweeps=16))  # compile
     for case in cases:
         yardstick = pair_distribution(case)
