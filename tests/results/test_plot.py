@@ -56,6 +56,17 @@ def test_an_open_box_shows_spanning_and_its_largest_cluster():
     assert spanning.lines[0].get_ydata()[-1] == largest.lines[0].get_ydata()[-1] == 1
 
 
+def test_the_first_panel_against_d_names_its_lines(cli):
+    Path("fluid.dump").write_text(cli("init", "fluid.lammpstrj").out)
+    result = cpct.analyze({"system": {"d": 1.06}, "trajectory": {"file": "fluid.dump"}})
+    view, first, second = figure_of(result, "view", "wrapping_probability", "mean_cluster_size").axes
+    assert [text.get_text() for text in first.get_legend().get_texts()] == [
+        "threshold $d_c$",
+        "the run's $d$",
+    ]
+    assert view.get_legend() is second.get_legend() is None
+
+
 def test_a_band_that_reaches_zero_stays_at_its_curve_on_a_log_axis():
     figure, (axes,) = panels(1)
     x = np.linspace(0, 1, 101)

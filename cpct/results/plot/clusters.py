@@ -72,7 +72,8 @@ def _mark_ranges(axes: Axes, result: Contents) -> None:
     keys = [(line, "threshold $d_c$") for line in axes.lines if line.get_linestyle() == ":"]
     if low <= d <= high:
         keys.append((axes.axvline(d, color="dimgrey", linestyle="--", linewidth=0.7), "the run's $d$"))
-    if keys and axes is axes.figure.axes[0]:
+    first_against_d = next(each for each in axes.figure.axes if each.get_xlabel() == axes.get_xlabel())
+    if keys and axes is first_against_d:
         axes.legend(*zip(*keys, strict=True))
 
 
