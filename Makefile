@@ -21,7 +21,7 @@ test: $(READY)  ## ruff, mypy and the quick tests
 	$(BIN)/pytest -q -n 2
 
 validate: $(READY)  ## the long statistical runs, and a plot of every result that any test writes
-	$(BIN)/pytest -m slow -v -s --durations=0 --plot-results
+	$(BIN)/pytest -m slow -n 2 -v -rA --durations=0 --plot-results
 	$(BIN)/pytest -q -n 2 --plot-results
 
 oldest:  ## the quick tests with the oldest dependencies that pyproject.toml allows
