@@ -233,8 +233,6 @@ def test_the_references_backwards(name):
     print(f"  with the reference's error of {at_d_c - beside:.2g}: {errors:+.1f} errors")
     assert abs(errors) < 3
     assert not summary["warnings"]
-    if name == "lj-liquid" and own_errors >= 3:
-        pytest.xfail("the reference's d_c is about 1e-4 high, which lowers the density by 1.5 errors")
     assert own_errors < 3
 
 
