@@ -112,14 +112,33 @@ def misfit_warnings(target: Target, moments: Moments, level: float) -> list[str]
 
 @algebra_on_one_thread()
 def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
-    waves = Waves.of(Target.of(curve, state))
-    target, coefficients, (rng,) = waves.target, waves.first_potential(), runner.generators(1)
+    waves, (rng,) = Waves.of(Target.of(curve, state)), runner.generators(1)
+    target = waves.target
+    fit, chi2, has_failed = _rounds(waves, waves.first_potential(), 0, rng, runner)
+    if has_failed and chi2 < _FAR:
+        # A step to too strong an attraction may have opened a bubble, which then outlasts it by many rounds.
+        fit, chi2, has_failed = _rounds(waves, fit.coefficients, fit.rounds, rng, runner)
+    if has_failed:
+        raise NoSolutionError(
+            f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
+            f"{fit.rounds} rounds the mean χ² is {chi2:.3g}, "
+            f"{target.worst_misfit(fit.moments.sums[: target.known])}. Check the density, the dimension and the unit, "
+            "and that the sample was a fluid in equilibrium, not a crystal."
+        )
+    return fit
+
+
+def _rounds(
+    waves: Waves, coefficients: Array, done: int, rng: np.random.Generator, runner: Runner
+) -> tuple[Fit, float, bool]:
+    """In a new box, after so many earlier rounds. Also returns the last mean χ², and whether the fit has failed."""
+    target, state = waves.target, waves.target.state
     particles = max(
         _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
     )
     ensemble = _started(target, coefficients, particles, runner)
     solution, earlier, stage, sizes, misfits = None, None, 0, [], []
-    for turn in range(1, _MOST_ROUNDS + 1):
+    for turn in range(done + 1, done + _MOST_ROUNDS + 1):
         moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), turn)
         pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
         # Far from the target, a round says little about the long waves. They then stay as they are, and not at 0.
@@ -142,14 +161,12 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
         earlier, stage = pooled, 2 if has_arrived else int(is_near)
         _change_forces(ensemble, _fluid(target, coefficients))
     assert solution is not None
-    if not is_near or (is_stuck and misfits[-1] > _FAILS):
-        raise NoSolutionError(
-            f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
-            f"{turn} rounds the mean χ² is {misfits[-1]:.3g}, "
-            f"{target.worst_misfit(moments.sums[: target.known])}. Check the density, the dimension and the unit, and "
-            "that the sample was a fluid in equilibrium, not a crystal."
-        )
-    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn)
+    has_failed = not is_near or (is_stuck and misfits[-1] > _FAILS)
+    return (
+        Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn),
+        misfits[-1],
+        has_failed,
+    )
 
 
 def _stagnates(history: list[float]) -> bool:
