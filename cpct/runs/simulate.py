@@ -42,8 +42,6 @@ def field(problem: Problem, monitor: Monitor) -> Findings:
 
     neighbors, settings = run_size.neighbor_count(problem), problem.config.simulation
     system = Confined(problem.interaction, neighbors, problem.landscape, problem.state.d, problem.grid)
-    seconds, runner = (
-        run_size.FIELD_SECONDS * run_size.patience(problem),
-        run_size.runner_of(problem, monitor),
-    )
+    seconds = run_size.FIELD_SECONDS * run_size.patience(problem)
+    runner = run_size.runner_of(problem, monitor)
     return sample_field(system, settings.sweeps, seconds, settings.precision, runner)

@@ -61,6 +61,10 @@ class Fit:
         return self.waves.target
 
     @property
+    def chi2(self) -> float:
+        return misfit(self.target, self.moments, self.solution.level)
+
+    @property
     def relaxation(self) -> int:
         """The sweeps in which a random start forgets itself, judged by how slowly the pair sums did."""
         return min(round(_RELAXATION_TIMES * INTERVAL * self.moments.slowness), 1024)
@@ -114,14 +118,14 @@ def misfit_warnings(target: Target, moments: Moments, level: float) -> list[str]
 def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
     waves, (rng,) = Waves.of(Target.of(curve, state)), runner.generators(1)
     target = waves.target
-    fit, chi2, has_failed = _rounds(waves, waves.first_potential(), 0, rng, runner)
-    if has_failed and chi2 < _FAR:
+    fit, has_failed = _rounds(waves, waves.first_potential(), 0, rng, runner)
+    if has_failed and fit.chi2 < _FAR:
         # A step to too strong an attraction may have opened a bubble, which then outlasts it by many rounds.
-        fit, chi2, has_failed = _rounds(waves, fit.coefficients, fit.rounds, rng, runner)
+        fit, has_failed = _rounds(waves, fit.coefficients, fit.rounds, rng, runner)
     if has_failed:
         raise NoSolutionError(
             f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
-            f"{fit.rounds} rounds the mean χ² is {chi2:.3g}, "
+            f"{fit.rounds} rounds the mean χ² is {fit.chi2:.3g}, "
             f"{target.worst_misfit(fit.moments.sums[: target.known])}. Check the density, the dimension and the unit, "
             "and that the sample was a fluid in equilibrium, not a crystal."
         )
@@ -130,8 +134,8 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
 
 def _rounds(
     waves: Waves, coefficients: Array, done: int, rng: np.random.Generator, runner: Runner
-) -> tuple[Fit, float, bool]:
-    """In a new box, after so many earlier rounds. Also returns the last mean χ², and whether the fit has failed."""
+) -> tuple[Fit, bool]:
+    """In a new box, after so many earlier rounds. Also returns whether the fit has failed."""
     target, state = waves.target, waves.target.state
     particles = max(
         _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
@@ -162,11 +166,7 @@ def _rounds(
         _change_forces(ensemble, _fluid(target, coefficients))
     assert solution is not None
     has_failed = not is_near or (is_stuck and misfits[-1] > _FAILS)
-    return (
-        Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn),
-        misfits[-1],
-        has_failed,
-    )
+    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn), has_failed
 
 
 def _stagnates(history: list[float]) -> bool:
