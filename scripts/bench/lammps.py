@@ -6,9 +6,9 @@ which is faster than sharing one small box between them, and with its optimised 
 writes frames, and the time in which `cpct.analyze` then counts them is left out.
 """
 
+import functools
 import shutil
 import subprocess
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ import cpct
 from cpct.config.sections import Input, System
 from cpct.machine.cores import available_cores
 from cpct.readers.tables.curves import read_curve
-from scripts.bench.timing import report
+from scripts.bench.timing import best_times, report
 
 SCRIPT = """
 units lj
@@ -44,6 +44,7 @@ FOR_G = (
 )
 FOR_S = "dump frames all custom 25 {seed}.dump x y z"  # closer frames tell no more, and take time to write
 SEEDS = range(1, available_cores() + 1)
+TURNS = 3  # on a shared machine the same run can take a third longer, so the least of a few times counts
 THRESHOLD_AIM = 0.28  # a third of the time, over LAMMPS's, of a sampler that tries one place at a time
 
 
@@ -63,9 +64,8 @@ class Case(NamedTuple):
         }
 
 
-def with_lammps(case: Case, output: str) -> float:
-    """The seconds that it takes."""
-    start, runs = time.perf_counter(), []
+def run_lammps(case: Case, output: str) -> None:
+    runs = []
     for seed in SEEDS:
         own = output.format(seed=seed, block=case.steps // 8, repeats=case.steps // 80)
         script = SCRIPT.format(**case._asdict(), hot=2 * case.temperature, seed=seed, output=own)
@@ -74,16 +74,19 @@ def with_lammps(case: Case, output: str) -> float:
         runs.append(subprocess.Popen(["lmp", "-in", f"{seed}.in", *options]))
     if any(run.wait() for run in runs):
         raise RuntimeError("LAMMPS failed")
-    return time.perf_counter() - start
 
 
-def with_cpct(config: dict[str, Any]) -> tuple[float, cpct.Result]:
-    start = time.perf_counter()
-    result = cpct.simulate(config)
-    return time.perf_counter() - start, result
+def race(case: Case, output: str, configs: list[dict[str, Any]]) -> tuple[list[float], list[cpct.Result]]:
+    """The times of LAMMPS and of cpct, and cpct's results. The seeds make every turn the same work."""
+    results: list[cpct.Result] = []
+
+    def run_cpct() -> None:
+        results[:] = map(cpct.simulate, configs)
+
+    return best_times(lambda: run_lammps(case, output), run_cpct, repeats=TURNS), results
 
 
-def compare(title: str, times: tuple[float, float], values: Any, variances: Any, least: float) -> None:
+def compare(title: str, times: list[float], values: Any, variances: Any, least: float) -> None:
     """Each has an entry for LAMMPS and one for cpct."""
     theirs, ours = (np.mean(variance) for variance in variances)
     chi2 = np.mean((values[0] - values[1]) ** 2 / (variances[0] + variances[1]))
@@ -98,41 +101,40 @@ def compare(title: str, times: tuple[float, float], values: Any, variances: Any,
 
 def pair_distribution(case: Case) -> float:
     """Returns the time of LAMMPS."""
-    slow, (fast, result) = with_lammps(case, FOR_G), with_cpct(case.config())
+    times, (result,) = race(case, FOR_G, [case.config()])
     curves = [read_curve(f"{seed}.rdf", "g", Input(), System()).curve for seed in SEEDS]
     values = np.array([np.mean([curve.values for curve in curves], axis=0), result.curves["g"]])
     their_variance = np.mean([np.square(curve.error) for curve in curves], axis=0) / len(curves)
     variances, rows = np.array([their_variance, result.curves["g_err"] ** 2]), result.curves["g"] > 0.1
-    compare(f"g, density {case.density}", (slow, fast), values[:, rows], variances[:, rows], least=1.5)
-    return slow
+    compare(f"g, density {case.density}", times, values[:, rows], variances[:, rows], least=1.5)
+    return times[0]
 
 
 def cluster_size(case: Case) -> None:
     """The error of one number is itself uncertain, so cpct makes several short runs, each with its equilibration."""
-    slow, runs = (
-        with_lammps(case, FOR_S),
-        [with_cpct(case.config(precision=0.005, seed=seed)) for seed in range(16)],
-    )
+    times, results = race(case, FOR_S, [case.config(precision=0.005, seed=seed) for seed in range(16)])
     counted = [
         cpct.analyze({"system": {"d": case.d}, "trajectory": {"file": f"{seed}.dump"}}).summary
         for seed in SEEDS
     ]
-    groups = counted, [result.summary for _, result in runs]
+    groups = counted, [result.summary for result in results]
     values = [np.mean([each["mean_cluster_size"] for each in group]) for group in groups]
     variances = [
         np.mean([each["mean_cluster_size_err"] ** 2 for each in group]) / len(group) for group in groups
     ]
-    compare(f"S, density {case.density}", (slow, sum(time for time, _ in runs)), values, variances, case.aim)
+    compare(f"S, density {case.density}", times, values, variances, case.aim)
 
 
 def threshold(yardstick: float) -> None:
     """No peer finds one, so the last run of LAMMPS serves as a fixed amount of work."""
     config = {"system": {"dimension": 3, "density": 0.5}, "potential": {"kind": "hard-core"}}
-    cpct.threshold(config | {"simulation": {"particles": 1000, "sweeps": 128}})  # compile
-    start, seeds = time.perf_counter(), range(1, 4)
-    errors = [cpct.threshold(config | {"simulation": {"seed": seed}}).summary["d_c_err"] for seed in seeds]
-    own = (time.perf_counter() - start) / len(seeds)
-    detail = f"d_c to {np.mean(errors):.1e} in {own:.0f} s, and {yardstick:.0f} s"
+    errors = {}
+
+    def find(seed: int) -> None:
+        errors[seed] = cpct.threshold(config | {"simulation": {"seed": seed}}).summary["d_c_err"]
+
+    own = np.mean(best_times(*(functools.partial(find, seed) for seed in (1, 2, 3)), repeats=TURNS))
+    detail = f"d_c to {np.mean(list(errors.values())):.1e} in {own:.0f} s, and {yardstick:.0f} s"
     report("a threshold of hard spheres over that run of LAMMPS", own / yardstick, detail, most=THRESHOLD_AIM)
 
 
@@ -141,7 +143,6 @@ def main() -> None:
         print("LAMMPS is not installed, so it is left out. On Debian: apt-get install lammps")
         return
     cases = Case(0.3, 2.0, 1.13, 32_000, 6.8), Case(0.8, 1.0, 1.02, 16_000, 2.9)
-    with_cpct(cases[0].config(particles=200, sweeps=16))  # compile
     for case in cases:
         yardstick = pair_distribution(case)
         cluster_size(case)
