@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import cpct
 from cpct import closed_forms as exact
@@ -115,7 +116,7 @@ def test_percus_yevick_in_2d():
     np.testing.assert_allclose(at(solve(1e-6), "P", x), 1e-6 * overlap, rtol=1e-4)
     dense = solve(1.0)
     r, beyond = (dense.curves[name][200:] for name in ("r", "P"))
-    integral = 1 + np.pi + 2 * np.pi * np.trapezoid(r * beyond, r)
+    integral = 1 + np.pi + 2 * np.pi * trapezoid(r * beyond, r)
     assert dense.summary["mean_cluster_size"] == pytest.approx(integral, rel=1e-5)
 
 
