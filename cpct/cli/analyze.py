@@ -14,9 +14,8 @@ from cpct.cli.runs import run_and_report
 from cpct.config.document import Document, is_config, load_document
 from cpct.config.validation import validate
 from cpct.errors import InputError
-from cpct.machine import packing
 from cpct.machine.paths import in_natural_order
-from cpct.machine.source import STDIN
+from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
 
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "p", "pp"), True)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "ff", "none"), False)
@@ -179,7 +178,9 @@ def _document(files: list[str]) -> Document:
     files = in_natural_order(files)  # a shell puts dump.1000 before dump.200
     first = Path(files[0])
     name = (
-        Path(first.stem if first.suffix in packing.SUFFIXES else first.name).stem.replace("*", "").strip(".")
+        Path(first.stem if first.suffix in COMPRESSED_SUFFIXES else first.name)
+        .stem.replace("*", "")
+        .strip(".")
     )
     directory = f"out/{name if files[0] != STDIN and name else 'stdin'}"
     return Document({}).with_values({"trajectory.file": files, "output.directory": directory})

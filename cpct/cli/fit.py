@@ -13,9 +13,8 @@ import typer
 from cpct.cli.options import AsJson, Quiet, check_one_output, required
 from cpct.cli.screen import emit, say, say_all, show_table, with_error
 from cpct.errors import InputError
-from cpct.machine import packing
 from cpct.machine.atomic import check_writable, write_file
-from cpct.machine.source import STDIN
+from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
 from cpct.results.csv_out import write_csv
 from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE, summary_text
 from cpct.results.folder import read_summary
@@ -112,7 +111,7 @@ def _default_folder(file: str) -> Path:
     """out/<stem>, unless a sweep or a run of the same name has that."""
     path = Path(file).absolute()
     stem = path.resolve().name if path.is_dir() else path.stem
-    if path.suffix in packing.SUFFIXES:
+    if path.suffix in COMPRESSED_SUFFIXES:
         stem = Path(stem).stem
     folder = Path("out", "stdin" if file == STDIN else stem)
     is_taken = (folder / SWEEP_TABLE).exists()

@@ -12,7 +12,7 @@ from cpct.config.entries import LISTED_SECTIONS, with_species_values
 from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import plain
 from cpct.errors import InputError
-from cpct.machine.source import STDIN, encoding_of, open_source, peek
+from cpct.machine.source import STDIN, Source, peek
 
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
@@ -123,10 +123,7 @@ def _with_absolute_file(entry: Any, base: Path) -> Any:
 
 def is_config(path: str) -> bool:
     """By its name, or by a line that opens a section. Nothing is taken from a pipe."""
-    head = peek(path)
-    return path.lower().endswith(".toml") or bool(
-        _OPENS_A_SECTION.search(head.decode(encoding_of(head), "replace"))
-    )
+    return path.lower().endswith(".toml") or bool(_OPENS_A_SECTION.search(peek(path).text))
 
 
 def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
@@ -143,7 +140,7 @@ def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
 
 
 def _parse(path: str) -> dict[str, Any]:
-    with open_source(path, with_checksum=False) as source:
+    with Source(path, with_checksum=False) as source:
         text = source.text().read(_MOST_CHARACTERS)
     try:
         return tomllib.loads(_QUOTED_OR_STRAY.sub(lambda match: match["quoted"] or " ", text))

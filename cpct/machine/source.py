@@ -1,9 +1,11 @@
-"""Open an input: a file, a pipe or standard input, compressed or not, in any common encoding."""
+"""The one way to open an input: a file, a pipe or standard input, compressed or not, in any common encoding."""
 
-import codecs
 import contextlib
+import functools
+import importlib
 import io
 import os
+import re
 import stat
 import sys
 import tempfile
@@ -11,21 +13,39 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from cpct.errors import InputError, suggest
-from cpct.machine import limits, packing
+import charset_normalizer
+
+from cpct.errors import CpctError, InputError, suggest
+from cpct.machine import limits
 
 STDIN = "-"
-_CHUNK = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CONTROLS = frozenset(map(chr, range(32))) - frozenset("\t\n\r\f\v\x1a\x1b")
-_EXAMINED, _CONTROLS_IN_TEXT = 4096, 0.01  # of so many characters, text has at most this share of controls
-_MOSTLY = 0.8
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
+CHUNK, HEAD_BYTES = 1 << 22, 1 << 16
+PADDING = " \t\r\n\f\x1a\xa0\ufeff"  # what may surround the content of a line
+# The standard library's module for each kind of compression, by a file's first bytes. The faster gzip of xopen
+# loses the last whole frames of a file that is still being written.
+_UNPACKERS = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9]": "bz2",
+    rb"\xfd7zXZ": "lzma",
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "compression.zstd"
+    if sys.version_info >= (3, 14)
+    else "backports.zstd",
+}
+# The encodings that are tried, the likeliest first. All legacy code pages agree on digits and separators.
+_ENCODINGS = [
+    "utf_8",
+    "utf_16",
+    "utf_32",
+    "cp1252",
+    "latin_1",
+    "cp1251",
+    "cp932",
+    "gb18030",
+    "utf_16_le",
+    "utf_16_be",
+]
+_MOST_NOISE = 1.0  # charset-normalizer's default is meant for prose, and takes some tables for binary files
 
 
 class Provenance(NamedTuple):
@@ -34,57 +54,43 @@ class Provenance(NamedTuple):
     path: str
     sha256: str | None  # of the bytes as given; None for a trajectory that was read in part
     warnings: tuple[str, ...] = ()  # that came up in reading it
+    notes: tuple[str, ...] = ()
 
 
-class Source(NamedTuple):
-    path: str
-    stream: IO[bytes]  # decompressed and seekable
-    sha256: str
+class Head:
+    """The start of a file's content, by which its encoding and its format are told."""
 
-    @property
-    def name(self) -> str:
-        """For messages."""
-        return display_name(self.path)
+    def __init__(self, data: bytes) -> None:
+        self.data = data
 
-    def provenance(self, warnings: Iterable[str] = ()) -> Provenance:
-        return Provenance(self.path, self.sha256, tuple(warnings))
+    @functools.cached_property
+    def encoding(self) -> str | None:
+        """None for a binary file."""
+        # The sample must not end inside a character: it stops before an ASCII byte, at a multiple of four.
+        whole = re.match(rb"(?s)(?:.{4})+(?=[\0-\x7f])", self.data) if len(self.data) >= HEAD_BYTES else None
+        fitting = charset_normalizer.from_bytes(
+            whole[0] if whole else self.data,
+            cp_isolation=_ENCODINGS,
+            threshold=_MOST_NOISE,
+            preemptive_behaviour=False,
+        )
+        # Its own ranking goes by language, and takes the "σ" of a table in UTF-8 for two letters of cp1252.
+        best = min(
+            fitting, key=lambda match: _ENCODINGS.index(match.encoding.replace("_be", "_le")), default=None
+        )
+        return (
+            None if best is None else "utf_8_sig" if best.encoding == "utf_8" and best.bom else best.encoding
+        )
 
-    def head(self, size: int = 1 << 16) -> bytes:
-        self.stream.seek(0)
-        head = self.stream.read(size)
-        self.stream.seek(0)
-        return head
+    @functools.cached_property
+    def text(self) -> str:
+        """With every kind of line end as a newline; empty for a binary file."""
+        text = self.data.decode(self.encoding, errors="replace") if self.encoding else ""
+        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
-    def text(self) -> IO[str]:
-        """The content from its start, with every kind of line end read as a newline."""
-        head = self.head()
-        encoding = encoding_of(head)
-        sample = head.decode(encoding, errors="replace")[:_EXAMINED]
-        if sum(character in _CONTROLS for character in sample) > _CONTROLS_IN_TEXT * len(sample):
-            raise InputError(f"{self.name} is a binary file, not text. Export the data as a text table.")
-        return _Borrowed(self.stream, encoding=encoding, errors="replace", newline=None)
-
-
-class _Borrowed(io.TextIOWrapper):
-    def close(self) -> None:
-        """The stream belongs to the Source."""
-
-
-def encoding_of(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: for the most part, every other byte is 0.
-    even, odd = head[::2], head[1::2]
-    if odd.count(0) > _MOSTLY * len(odd) and 0 not in even:
-        return "utf-16-le"
-    if even.count(0) > _MOSTLY * len(even) and 0 not in odd:
-        return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"  # all legacy code pages agree on digits and separators
-    return "utf-8"
+    def lines(self, count: int) -> list[str]:
+        """The first lines, at most so many, stripped."""
+        return [line.strip(PADDING) for line in self.text.split("\n", count)[:count]]
 
 
 class Rejoined(io.RawIOBase):
@@ -103,53 +109,172 @@ class Rejoined(io.RawIOBase):
         return len(data)
 
 
-def peek(path: str) -> bytes:
+class _Borrowed(io.TextIOWrapper):
+    def close(self) -> None:
+        """The bytes belong to the Source."""
+
+
+class Source(contextlib.ExitStack):
+    """The content of a file, unpacked. Open it with `with Source(path) as source`.
+
+    A file of any length can be read once from start to end, with `read` and `take`. One within the size
+    limit can instead be read again and again, with `whole` and `text`.
+    """
+
+    def __init__(self, path: str, with_checksum: bool = True) -> None:
+        super().__init__()
+        self.path = path
+        self.name = "standard input" if path == STDIN else path  # for messages
+        self.is_cut_short = False  # a compressed file that lacks its end
+        self.progress = 0.0
+        # hashlib loads slowly, and a config needs none.
+        self._digest = importlib.import_module("hashlib").sha256() if with_checksum else None
+        self._bytes_read = 0
+        self._unread = b""
+        self._whole: IO[bytes] | None = None
+
+    def __enter__(self) -> "Source":
+        with contextlib.ExitStack() as stack, _reporting(self.path, self.name):
+            self._raw = stack.enter_context(_open_bytes(self.path))
+            status = None if self.path == STDIN else os.fstat(self._raw.fileno())
+            self._size = status.st_size if status and stat.S_ISREG(status.st_mode) else 0
+            self._given = io.BufferedReader(Rejoined(b"", self._read_raw))
+            module = next(
+                (name for mark, name in _UNPACKERS.items() if re.match(mark, self._given.peek())), None
+            )
+            self._content = importlib.import_module(module).open(self._given, "rb") if module else self._given
+            while len(self._unread) < HEAD_BYTES and (more := self._read_content(HEAD_BYTES)):
+                self._unread += more
+            if not self._unread:
+                fault = "is cut short" if self.is_cut_short else "is empty"
+                raise InputError(f"{self.name} {fault}. Check the step that should have written it.")
+            self.head = Head(self._unread)
+            self.push(stack.pop_all())
+        return self
+
+    @property
+    def _is_a_plain_file(self) -> bool:
+        return self._size > 0 and self._content is self._given
+
+    def _read_raw(self, size: int) -> bytes:
+        with _reporting(self.path, self.name):
+            data = self._raw.read(size)
+        if self._digest:
+            self._digest.update(data)
+        self._bytes_read += len(data)
+        self.progress = self._bytes_read / self._size if self._size else 0.0
+        return data
+
+    def _read_content(self, size: int) -> bytes:
+        try:
+            return b"" if self.is_cut_short else self._content.read1(size)
+        except EOFError:  # as while the simulation still writes
+            self.is_cut_short = True
+            return b""
+        except (CpctError, MemoryError):
+            raise
+        except Exception:  # each kind of compression has errors of its own
+            raise self._damaged() from None
+
+    def _damaged(self) -> InputError:
+        return InputError(
+            f"{self.name} is a truncated or damaged compressed file. Copy or compress it again."
+        )
+
+    def read(self, size: int = CHUNK) -> bytes:
+        """The next bytes, up to so many; none at the end."""
+        data, self._unread = self._unread[:size], self._unread[size:]
+        return data or self._read_content(size)
+
+    def take(self, size: int) -> bytes:
+        """Exactly so many bytes; fewer only at the end."""
+        parts = []
+        while size > 0 and (data := self.read(min(size, CHUNK))):
+            parts.append(data)
+            size -= len(data)
+        return b"".join(parts)
+
+    def checksum(self) -> str:
+        """The SHA-256 of the bytes as given. What is left of them is read for it."""
+        while self._whole is None and self._read_raw(HEAD_BYTES):
+            pass
+        return self._digest.hexdigest() if self._digest else ""
+
+    def provenance(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> Provenance:
+        return Provenance(self.path, self.checksum(), tuple(warnings), tuple(notes))
+
+    @contextlib.contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """A path, for a library that has to seek. A pipe or a compressed file is copied to a scratch folder."""
+        if self._is_a_plain_file:
+            yield self.path
+            return
+        with contextlib.ExitStack() as stack:
+            try:
+                path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "trajectory")
+                with open(path, "wb") as copy:
+                    copy.writelines(iter(self.read, b""))
+            except OSError as error:
+                raise InputError(
+                    f"{self.name} has to be copied to a scratch folder, which failed: {error.strerror}. Name a plain "
+                    "file, or point TMPDIR at a folder with room."
+                ) from None
+            yield path
+
+    def whole(self) -> IO[bytes]:
+        """All the content, from its start. Anything past the size limit is refused."""
+        if self._whole is None:
+            check_size(self._size, self.name)
+            content = self._raw if self._is_a_plain_file else self._copy()
+            self.checksum()
+            self._whole = content
+        self._whole.seek(0)
+        return self._whole
+
+    def _copy(self) -> IO[bytes]:
+        copy = self.enter_context(tempfile.SpooledTemporaryFile(CHUNK))  # noqa: SIM115
+        with _reporting(self.path, self.name):
+            while data := self.read():
+                copy.write(data)
+                check_size(
+                    copy.tell(), self.name if self._content is self._given else f"{self.name}, decompressed"
+                )
+        if self.is_cut_short:
+            raise self._damaged()
+        return copy
+
+    def text(self) -> IO[str]:
+        """All the content as text, from its start, with every kind of line end read as a newline."""
+        if self.head.encoding is None:
+            raise InputError(f"{self.name} is a binary file, not text. Export the data as a text table.")
+        return _Borrowed(self.whole(), encoding=self.head.encoding, errors="replace", newline=None)
+
+
+def checksum(path: str) -> str | None:
+    """The SHA-256 of a file; None for a pipe, which cannot be read a second time."""
+    if not os.path.isfile(path):
+        return None
+    with Source(path) as source:
+        return source.checksum()
+
+
+def peek(path: str) -> Head:
     """The first bytes of a file or of standard input, which can be read again; nothing of any other pipe."""
     if path != STDIN and not os.path.isfile(path):
-        return b""
-    with reporting(path), open_bytes(path) as raw:
-        head = raw.read(_EXAMINED)
+        return Head(b"")
+    with _reporting(path, path), _open_bytes(path) as raw:
+        head = raw.read(HEAD_BYTES)
     if path == STDIN:
         whole = Rejoined(head, lambda size, original=sys.stdin: original.buffer.read(size))  # type: ignore[misc]
         sys.stdin = io.TextIOWrapper(io.BufferedReader(whole))
-    return head
+    return Head(head)
 
 
-def display_name(path: str) -> str:
-    return "standard input" if path == STDIN else path
+def check_size(size: int, name: str) -> None:
+    limits.INPUT_BYTES.check(size, name, "Keep fewer blocks or rows.")
 
 
-@contextlib.contextmanager
-def open_source(path: str, with_checksum: bool = True) -> Iterator[Source]:
-    """Open `path`, or standard input for "-". Anything past the size limit is refused unread."""
-    name = display_name(path)
-    with reporting(path), contextlib.ExitStack() as stack:
-        raw = stack.enter_context(open_bytes(path))
-        if path == STDIN or not stat.S_ISREG(os.fstat(raw.fileno()).st_mode):  # a pipe cannot be read twice
-            spool = stack.enter_context(tempfile.SpooledTemporaryFile(4 * _CHUNK))
-            for chunk in _chunks(raw, name):
-                spool.write(chunk)
-            raw = spool
-        check_size(raw.seek(0, os.SEEK_END), name)
-        raw.seek(0)
-        source = Source(path, raw, _checksum(raw) if with_checksum else "")
-        if (unpacked := packing.unpacked(source.head(packing.MARK_BYTES), raw)) is not None:
-            stack.enter_context(unpacked)
-            for _ in _chunks(unpacked, f"{name}, decompressed"):  # only to check its size
-                pass
-            source = Source(path, unpacked, source.sha256)
-        if not source.head(1):
-            raise InputError(f"{name} is empty. Check the step that should have written it.")
-        yield source
-
-
-def _checksum(raw: Any) -> str:
-    import hashlib  # it loads slowly, and a config needs none
-
-    return hashlib.file_digest(raw, "sha256").hexdigest()
-
-
-def open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+def _open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
     if path != STDIN:
         return open(path, "rb")
     if sys.stdin is None or sys.stdin.isatty():
@@ -158,32 +283,15 @@ def open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
 
 
 @contextlib.contextmanager
-def reporting(path: str) -> Iterator[None]:
+def _reporting(path: str, name: str) -> Iterator[None]:
     """Turn a failure to read the file into a message."""
-    name = display_name(path)
     try:
         yield
     except FileNotFoundError:
         raise InputError(f"{name} does not exist. {_nearby(Path(path))}") from None
-    except packing.failures():
-        raise InputError(
-            f"{name} is a truncated or damaged compressed file. Copy or compress it again."
-        ) from None
-    except (OSError, UnicodeError) as error:
+    except (OSError, UnicodeError, ImportError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name} cannot be read: {reason}. Name a readable file.") from None
-
-
-def check_size(size: int, name: str) -> None:
-    limits.INPUT_BYTES.check(size, name, "Keep fewer blocks or rows.")
-
-
-def _chunks(stream: IO[bytes], name: str) -> Iterator[bytes]:
-    size = 0
-    while chunk := stream.read(_CHUNK):
-        size += len(chunk)
-        check_size(size, name)
-        yield chunk
 
 
 def _nearby(path: Path) -> str:

@@ -16,7 +16,7 @@ from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import check_key, check_section, validate
 from cpct.errors import InputError, suggest
 from cpct.machine.paths import expanded
-from cpct.machine.source import STDIN, open_source
+from cpct.machine.source import STDIN, checksum
 from cpct.runs.methods import COMMANDS
 from cpct.sweep.axes import axes_of
 from cpct.version import __version__
@@ -80,8 +80,7 @@ class Sweep:
     def _checksum(self, path: str) -> str:
         if path not in self._checksums:
             try:
-                with open_source(path) as source:
-                    self._checksums[path] = source.sha256
+                self._checksums[path] = checksum(path) or path
             except InputError:  # the point fails, and says why
                 self._checksums[path] = path
         return self._checksums[path]

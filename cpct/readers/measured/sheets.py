@@ -39,7 +39,7 @@ class Sheet(NamedTuple):
 
 
 def sheets_of(source: Source) -> list[Sheet]:
-    start = source.head(len(_ZIP))
+    start = source.head.data[: len(_ZIP)]
     if start == _OLD_OFFICE:
         raise InputError(
             f"{source.name} is an old .xls workbook, or one with a password. Save it as plain .xlsx or as CSV."
@@ -106,11 +106,11 @@ def _workbook(source: Source) -> list[Sheet]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(source.stream) as archive:
+        with zipfile.ZipFile(source.whole()) as archive:
             check_size(sum(entry.file_size for entry in archive.infolist()), f"{source.name}, decompressed")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(source.stream, read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(source.whole(), read_only=True, data_only=True, keep_links=False)
             return [
                 Sheet(sheet.title, list(_rows(sheet, source.name)), is_hidden=sheet.sheet_state != "visible")
                 for sheet in book.worksheets

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cpct.errors import InputError, abridge, suggest
 from cpct.machine import limits
-from cpct.machine.source import Provenance, open_source
+from cpct.machine.source import Provenance, Source
 from cpct.model.measurements import MEASURES
 from cpct.readers.measured.columns import Choices, Columns, columns_of
 from cpct.readers.measured.layout import Table, table_of
@@ -20,7 +20,7 @@ _ROWS_OF_A_SERIES = 4  # at least
 def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
     _check_word("--quantity", choices.quantity, QUANTITIES)
     _check_word("--measure", choices.measure, tuple(MEASURES))
-    with open_source(path) as source:
+    with Source(path) as source:
         sheets = sheets_of(source)
     sheet = _chosen(sheets, source.name, choices)
     name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"

@@ -8,7 +8,7 @@ import numpy as np
 from cpct.config.sections import Input
 from cpct.errors import InputError
 from cpct.machine import limits
-from cpct.machine.source import Provenance, Source, open_source
+from cpct.machine.source import Provenance, Source
 from cpct.model.grid import Sampling, cell_edges
 from cpct.model.state import eta_per_density
 from cpct.model.tables import PairTable, SampledClosure
@@ -26,7 +26,7 @@ _CLOSURE_REMEDY = "Name the result.npz of `cpct simulate` for the 3D ideal gas."
 
 
 def _opened(path: str, needed: Sequence[str], remedy: str) -> tuple[Source, dict[str, Array], Stated]:
-    with open_source(path) as source:
+    with Source(path) as source:
         arrays, metadata = read_archive(source)
     arrays = {name.lower(): array for name, array in arrays.items()}
     if missing := [name for name in needed if name not in arrays]:

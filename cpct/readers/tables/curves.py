@@ -6,7 +6,7 @@ import numpy as np
 
 from cpct.config.sections import Input, System
 from cpct.errors import InputError
-from cpct.machine.source import Provenance, open_source
+from cpct.machine.source import Provenance, Source
 from cpct.model.curve import Curve
 from cpct.readers.tables import lookalike, quantities, sense
 from cpct.readers.tables.columns import Choice, choose
@@ -44,7 +44,7 @@ def read_curve(
 
     `diameter` is that of the balls which system.eta counts, if it is not d.
     """
-    with open_source(path) as source:
+    with Source(path) as source:
         table = read_table(source, options)
     reading = interpret(table, source.name, wanted, options, system, diameter)
     return replace(reading, provenance=source.provenance(reading.curve.warnings))

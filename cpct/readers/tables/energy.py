@@ -4,7 +4,7 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.errors import InputError
-from cpct.machine.source import Provenance, open_source
+from cpct.machine.source import Provenance, Source
 from cpct.numerics import Array
 from cpct.readers.tables.columns import choose
 from cpct.readers.tables.formats import read_table
@@ -17,7 +17,7 @@ def read_energy(path: str, radial: bool) -> tuple[tuple[Array, Array], Provenanc
     In a `radial` table positions are distances, and leading rows of +∞ are a hard core.
     """
     options = Input(format="table")
-    with open_source(path) as source:
+    with Source(path) as source:
         table = read_table(source, options)
     choice = choose(table, "energy", options, source.name)
     x, energy = table.data[:, choice.r], table.data[:, choice.value]

@@ -10,14 +10,12 @@ import numpy as np
 from cpct.config.sections import Trajectory
 from cpct.errors import InputError, abridge
 from cpct.machine.paths import expanded
-from cpct.machine.source import Provenance
+from cpct.machine.source import Provenance, Source, checksum
 from cpct.numerics import Array
-from cpct.readers.trajectories.files import checksum
 from cpct.readers.trajectories.formats import lammps_local, recognised
 from cpct.readers.trajectories.formats.lammps_local import BondFrame
 from cpct.readers.trajectories.processors import by_first_step
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot
-from cpct.readers.trajectories.stream import Stream, open_stream
 
 
 class BondFile:
@@ -86,29 +84,29 @@ class BondFile:
 
     def _frames(self) -> Iterator[BondFrame]:
         for path in self._paths:
-            with open_stream(path) as stream:
+            with Source(path) as source:
                 try:
-                    yield from self._read(stream)
+                    yield from self._read(source)
                 except CutShortError as error:
                     self._cut = f" It is cut short at {error}."
 
-    def _read(self, stream: Stream) -> Iterator[BondFrame]:
-        if label := lammps_local.label_of(stream.head):
+    def _read(self, source: Source) -> Iterator[BondFrame]:
+        if label := lammps_local.label_of(source.head):
             self._is_a_dump = True
-            yield from lammps_local.read(stream, label, self._columns, self._request.remarks)
+            yield from lammps_local.read(source, label, self._columns, self._request.remarks)
             return
         refusal = InputError(
-            f"links.file: {stream.name} lists no bonds that cpct can read. Give a LAMMPS `dump local`, a GSD, or a "
+            f"links.file: {source.name} lists no bonds that cpct can read. Give a LAMMPS `dump local`, a GSD, or a "
             "topology with bonds: a LAMMPS data file, TPR, PSF, prmtop, or a PDB with CONECT."
         )
-        if not (form := recognised(stream.head)):
+        if not (form := recognised(source.head)):
             raise refusal
         if self._columns:
             self._request.remarks.warn(f"links.columns has no meaning for {form.title}, and was not used.")
-        for load in form.read(stream, self._request):
-            if (source := load()).bonds is None:
+        for load in form.read(source, self._request):
+            if (lender := load()).bonds is None:
                 raise refusal
-            yield BondFrame(source.step, functools.partial(_lent_bonds, source))
+            yield BondFrame(lender.step, functools.partial(_lent_bonds, lender))
 
 
 def _check_one_file_for_each_step(paths: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.machine.source import Provenance, open_source
+from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats.dialects import Dialect, filled, is_content, layout_of
 from cpct.readers.tables.formats.headers import without_marks
@@ -27,9 +27,9 @@ _NOT_OF_THE_BOX = re.compile(r"(time)?step|time|t|frame|index|vol(ume)?|")
 
 class BoxTable:
     def __init__(self, path: str, remarks: Remarks) -> None:
-        with open_source(path) as source:
+        with Source(path) as source:
             lines = list(enumerate(source.text().read().splitlines(), 1))
-        self.name, self.provenance, self._remarks = source.name, Provenance(path, source.sha256), remarks
+        self.name, self.provenance, self._remarks = source.name, source.provenance(), remarks
         content = [(number, line) for number, line in lines if is_content(line)]
         try:
             dialect = layout_of([line for _, line in content[:_SAMPLED_LINES]], self.name).dialect

@@ -8,11 +8,10 @@ from dataclasses import replace
 
 from cpct.errors import InputError
 from cpct.machine.paths import expanded
-from cpct.machine.source import STDIN, Provenance
+from cpct.machine.source import STDIN, Provenance, Source
 from cpct.readers.trajectories import processors
 from cpct.readers.trajectories.formats import format_of
 from cpct.readers.trajectories.snapshot import CutShortError, Load, Remarks, Request, Snapshot
-from cpct.readers.trajectories.stream import open_stream
 
 
 class Files:
@@ -30,11 +29,11 @@ class Files:
         for index, paths in enumerate(parts):
             self.provenance += [Provenance(path, None) for path in paths]
             with contextlib.ExitStack() as stack:
-                streams = [stack.enter_context(open_stream(path)) for path in paths]
-                form = format_of(streams[0], self.request)
+                sources = [stack.enter_context(Source(path)) for path in paths]
+                form = format_of(sources[0], self.request)
                 if self._needs_frames and not form.has_frames:
                     raise InputError(
-                        f"{streams[0].name} is a topology ({form.title}), without positions. Name it as "
+                        f"{sources[0].name} is a topology ({form.title}), without positions. Name it as "
                         "trajectory.topology (--topology), beside the file of the frames."
                     )
                 for key in ("columns", "groups"):
@@ -42,19 +41,19 @@ class Files:
                         self.request.remarks.warn(
                             f"trajectory.{key} has no meaning for {form.title}, and was not used."
                         )
-                readers = [form.read(stream, self.request) for stream in streams]
+                readers = [form.read(source, self.request) for source in sources]
                 before, cuts = frames, []
                 try:
                     for load in readers[0] if len(paths) == 1 else processors.side_by_side(readers, paths):
-                        self.progress, frames = (index + streams[0].progress) / len(parts), frames + 1
+                        self.progress, frames = (index + sources[0].progress) / len(parts), frames + 1
                         yield load
                 except CutShortError as error:
                     cuts.append(str(error))
-                if cuts := cuts or [stream.name for stream in streams if stream.is_cut_short]:
+                if cuts := cuts or [source.name for source in sources if source.is_cut_short]:
                     self._cut_short(cuts[0])
                 elif frames == before:
-                    raise InputError(f"{streams[0].name} holds no frame. Check it, and trajectory.format.")
-                self.provenance[-len(paths) :] = [Provenance(s.path, s.checksum()) for s in streams]
+                    raise InputError(f"{sources[0].name} holds no frame. Check it, and trajectory.format.")
+                self.provenance[-len(paths) :] = [Provenance(s.path, s.checksum()) for s in sources]
         self.frames = frames
 
     def _cut_short(self, place: str) -> None:
@@ -89,10 +88,3 @@ class Files:
                     continue
                 if snapshot.positions.shape[1]:  # a TRR may have frames of velocities alone
                     yield index, snapshot
-
-
-def checksum(path: str) -> str | None:
-    if not os.path.isfile(path):
-        return None
-    with open_stream(path) as stream:
-        return stream.checksum()

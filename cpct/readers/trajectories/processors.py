@@ -12,9 +12,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cpct.errors import InputError, abridge
+from cpct.machine.source import Source
 from cpct.readers.trajectories.formats import lammps_dump
 from cpct.readers.trajectories.snapshot import CutShortError, Load, Request, Snapshot, Snapshots, merged
-from cpct.readers.trajectories.stream import open_stream
 
 # Without ids: the bounding boxes of two processors' atoms share less than this of their extent along some axis.
 _OVERLAP = 0.25
@@ -24,8 +24,8 @@ def by_first_step(paths: Iterable[str], *, skips_others: bool = False) -> dict[f
     """The dumps that start at each step. A file that is no dump makes this empty, unless it `skips_others`."""
     by_step: dict[float, list[str]] = {}
     for path in paths:
-        with open_stream(path) as stream:
-            step = lammps_dump.first_step(stream.head)
+        with Source(path) as source:
+            step = lammps_dump.first_step(source.head)
         if step is not None:
             by_step.setdefault(step, []).append(path)
         elif not skips_others:
@@ -66,7 +66,7 @@ def _are_of_one_frame(paths: Sequence[str], request: Request) -> bool:
 def _first_to_compare(paths: Sequence[str], request: Request) -> list[Snapshot]:
     """The pieces of the first frame in which several have atoms. A run may start with none."""
     with contextlib.ExitStack() as stack, contextlib.suppress(CutShortError):
-        readers = [lammps_dump.read(stack.enter_context(open_stream(path)), request) for path in paths]
+        readers = [lammps_dump.read(stack.enter_context(Source(path)), request) for path in paths]
         for loads in zip(*readers, strict=False):
             pieces = [piece for load in loads if len((piece := load()).positions)]
             if len(pieces) > 1:

@@ -16,8 +16,8 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.readers.tables.formats.dialects import Dialect, is_content
 from cpct.readers.tables.raw import number
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Remarks
-from cpct.readers.trajectories.stream import Lines
 
 _SKIP, _NUMBER, _WORD = range(3)
 _LINE_FEED, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _E = b'\n "#+-0e'

@@ -7,9 +7,9 @@ import numpy as np
 
 from cpct.config.sections import Trajectory
 from cpct.errors import InputError
-from cpct.machine.source import Provenance
+from cpct.machine.source import Provenance, checksum
 from cpct.readers.trajectories.columns import AXES
-from cpct.readers.trajectories.files import Files, checksum
+from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot
 
 

@@ -15,7 +15,7 @@ _READERS = {"lammps": lammps, "gromacs": gromacs, "dlpoly": dlpoly, "vmd": vmd, 
 
 @np.errstate(all="ignore")  # cells may hold anything; those that are used are checked later
 def read_table(source: Source, options: Input) -> RawTable:
-    if arrays.recognises(source.head(8)):
+    if arrays.recognises(source.head.data[:8]):
         return arrays.read(source)
     if options.format != "auto":
         return _READERS[options.format].read(source, options)

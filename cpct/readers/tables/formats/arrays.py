@@ -51,9 +51,9 @@ def _read_array(stream: IO[bytes], name: str) -> Array:
 
 def read_archive(source: Source) -> tuple[dict[str, Array], dict[str, Any]]:
     """The numeric arrays of an NPZ file by name, and its single values with cpct's own metadata."""
-    if source.head(4) != _ZIP:
+    if source.head.data[:4] != _ZIP:
         raise InputError(f"{source.name} is not an NPZ file. Name one, such as a simulation's result.npz.")
-    with _reporting(source), zipfile.ZipFile(source.stream) as archive:
+    with _reporting(source), zipfile.ZipFile(source.whole()) as archive:
         check_size(sum(entry.file_size for entry in archive.infolist()), f"{source.name}, decompressed")
         found = {}
         for entry in archive.namelist():
@@ -73,9 +73,9 @@ def read_archive(source: Source) -> tuple[dict[str, Array], dict[str, Any]]:
 
 
 def read(source: Source) -> RawTable:
-    if source.head(6) == _NPY:
+    if source.head.data[:6] == _NPY:
         with _reporting(source):
-            return _from_matrix(_read_array(source.stream, source.name), source.name, "npy", {})
+            return _from_matrix(_read_array(source.whole(), source.name), source.name, "npy", {})
     found, metadata = read_archive(source)
     vectors = {name: array.ravel() for name, array in found.items() if array.size == max(array.shape)}
     if len(vectors) < 2 and len(found) == 1:

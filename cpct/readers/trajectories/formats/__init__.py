@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cpct.errors import InputError, suggest
+from cpct.machine.source import Head, Source
 from cpct.readers.trajectories.formats import (
     amber,
     dcd,
@@ -22,14 +23,13 @@ from cpct.readers.trajectories.formats import (
     xyz,
 )
 from cpct.readers.trajectories.snapshot import Request, Snapshots
-from cpct.readers.trajectories.stream import Head, Stream
 
 
 class Format(NamedTuple):
     name: str  # as the config spells it
     title: str
     recognises: Callable[[Head], bool]
-    read: Callable[[Stream, Request], Snapshots]
+    read: Callable[[Source, Request], Snapshots]
     remark: str  # for the manual
     key: str | None = None  # of [trajectory], that only some formats take
     has_frames: bool = True
@@ -83,7 +83,7 @@ def recognised(head: Head) -> Format | None:
     return next((form for form in FORMATS if form.recognises(head)), None)
 
 
-def format_of(stream: Stream, request: Request) -> Format:
+def format_of(source: Source, request: Request) -> Format:
     wanted, by_name = request.settings.format.strip().lower(), {form.name: form for form in FORMATS}
     if wanted in by_name:
         return by_name[wanted]
@@ -91,13 +91,13 @@ def format_of(stream: Stream, request: Request) -> Format:
         raise InputError(
             f"trajectory.format = '{wanted}' is not known. {suggest(wanted, ['auto', *by_name])}"
         )
-    if form := recognised(stream.head):
+    if form := recognised(source.head):
         return form
-    if request.settings.columns and stream.head.is_text:
+    if request.settings.columns and source.head.text:
         return by_name["table"]
     *titles, last = (form.title for form in FORMATS)
     raise InputError(
-        f"{stream.name} is in no format that cpct knows. It reads {', '.join(titles)}, and a {last} with "
+        f"{source.name} is in no format that cpct knows. It reads {', '.join(titles)}, and a {last} with "
         "the columns x, y, z and frame, or others that trajectory.columns (--columns) names. A g(r) goes to "
         "`cpct solve`."
     )

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _ATOMS, _BONDS_WITH_HYDROGEN, _RESIDUES, _OTHER_BONDS = 0, 2, 11, 12  # among the POINTERS
 _SECTIONS = (
@@ -26,8 +27,8 @@ def recognises(head: Head) -> bool:
     return bool(re.match(r"\s*%(VERSION|FLAG)\b", head.text))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines = Lines(stream)
+def read(source: Source, request: Request) -> Snapshots:
+    lines = Lines(source)
     sections = _sections(lines)
 
     def fields(name: str, count: int) -> Array:

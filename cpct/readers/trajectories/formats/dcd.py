@@ -13,10 +13,10 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import are_angles, from_angles
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Stream
 
 _FIXED_ATOMS, _HAS_CELL, _HAS_FOURTH_AXIS, _CHARMM_VERSION = 8, 10, 11, 19  # among the header's 20 integers
 _HEADER_BYTES, _LINE_BYTES, _LONGEST_TITLE = 84, 80, 1 << 20
@@ -26,17 +26,17 @@ _FIRST_WITH_A_MATRIX, _CLAIMED = 22, 24
 
 
 class _Records(NamedTuple):
-    stream: Stream
+    source: Source
     order: str  # of the bytes, as NumPy writes it
     marker: int  # bytes
 
     def next(self, kind: str, place: str, may_end: bool = False) -> Array | None:
-        start = self.stream.take(self.marker)
+        start = self.source.take(self.marker)
         if may_end and not start:
             return None
         size = self._integer(start)
         limits.FRAME_PARTICLES.check(size / 4, place, "Write a group of the atoms.")
-        data, end = self.stream.take(size), self.stream.take(self.marker)
+        data, end = self.source.take(size), self.source.take(self.marker)
         if len(end) < self.marker:
             raise CutShortError(place)
         if end != start or size % np.dtype(kind).itemsize:
@@ -45,11 +45,11 @@ class _Records(NamedTuple):
 
     def skip_the_title(self) -> None:
         """By the record's length or, since MDAnalysis long wrote a wrong one, by its number of lines."""
-        start = self.stream.take(self.marker)
+        start = self.source.take(self.marker)
         size = self._integer(start)
-        data = self.stream.take(min(size, _LONGEST_TITLE) + self.marker)
+        data = self.source.take(min(size, _LONGEST_TITLE) + self.marker)
         if not data.endswith(start):
-            self.stream.take(min(4 + _LINE_BYTES * self._integer(data[:4]) - size, _LONGEST_TITLE))
+            self.source.take(min(4 + _LINE_BYTES * self._integer(data[:4]) - size, _LONGEST_TITLE))
 
     def _integer(self, data: bytes) -> int:
         return int.from_bytes(data, "little" if self.order == "<" else "big")
@@ -71,11 +71,11 @@ def recognises(head: Head) -> bool:
     return bool(re.match(rb"(.{4}|.{8})CORD", head.data, re.DOTALL))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    if not recognises(stream.head):
-        raise _unknown(stream.name)
-    start, name = stream.head.data, stream.name
-    records = _Records(stream, "<" if start[0] == _HEADER_BYTES else ">", start.index(b"CORD"))
+def read(source: Source, request: Request) -> Snapshots:
+    if not recognises(source.head):
+        raise _unknown(source.name)
+    start, name = source.head.data, source.name
+    records = _Records(source, "<" if start[0] == _HEADER_BYTES else ">", start.index(b"CORD"))
     header = records.of_length(_HEADER_BYTES // 4, "i4", name)[1:].tolist()
     records.skip_the_title()
     count, version = int(records.of_length(1, "i4", name)[0]), header[_CHARMM_VERSION]

@@ -13,10 +13,11 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import check_last_row, leading_numbers, vectors_in
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 # How much each atom has, imcon, and their number. Where one more value follows, that may be the step instead.
 _KEYS = re.compile(r"([0-2])\s+([0-7])(?:\s+(\d{1,12})(?=$|\s+\S+\s))?(\s.*)?")
@@ -40,8 +41,8 @@ def recognises(head: Head) -> bool:
     return bool(_KEYS.fullmatch(top[1])) and is_named and len(leading_numbers(top[name + 1])) == 3
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines, top = Lines(stream), [*stream.head.lines(3), "", ""]
+def read(source: Source, request: Request) -> Snapshots:
+    lines, top = Lines(source), [*source.head.lines(3), "", ""]
     if not _TIMESTEP.fullmatch(top[0]):  # a HISTORY that goes on from an earlier one has no title
         lines.block(2)
         if not top[2].lower().startswith("timestep"):

@@ -10,11 +10,12 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.formats.fixed import Fields
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import frame_rows, leading_numbers, vectors_in
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots, residues_from
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _START = re.compile(r"[^\n]*\n *\d+[ \t]*\n[- \d]{5}[^\n]{10}[ \d]{5}( *-?\d*\.\d+){3}")
 _FIRST_COORDINATE, _FIRST_POINT = 20, 24  # columns, from 0
@@ -26,8 +27,8 @@ def recognises(head: Head) -> bool:
     return bool(_START.match(head.text))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines, frame, last_box = Lines(stream), 0, ""
+def read(source: Source, request: Request) -> Snapshots:
+    lines, frame, last_box = Lines(source), 0, ""
     while (title := lines.line()) is not None:
         where = f"{lines.name}, frame {frame}"
         place, count = f"{where}, line {lines.number}", lines.line()

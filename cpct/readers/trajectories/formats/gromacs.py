@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.source import Head, Source
 from cpct.readers.trajectories.formats.libraries import Library
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Stream
 
 _ANGSTROMS = 10.0  # in a nanometre, from which chemfiles converts
 _LAST_TPR_YEAR = 2024  # later ones are of a generation that chemfiles does not read
@@ -34,7 +34,7 @@ class _Format(NamedTuple):
     def recognises(self, head: Head) -> bool:
         return bool(re.match(self.mark, head.data, re.DOTALL))
 
-    def read(self, stream: Stream, request: Request) -> Snapshots:
+    def read(self, stream: Source, request: Request) -> Snapshots:
         if self is TPR:
             _check_the_version(stream)
         chemfiles = self.library.imported("chemfiles", stream)
@@ -60,7 +60,7 @@ TNG = _Format(Library("TNG", remedy=_IN_PLACE_OF_A_TNG), rb".{40}GENERAL INFO\0"
 TPR = _Format(Library("TPR", remedy=_IN_PLACE_OF_A_TPR), rb"\0\0\0.\0\0\0.VERSION", has_names=True)
 
 
-def _check_the_version(stream: Stream) -> None:
+def _check_the_version(stream: Source) -> None:
     year = re.match(rb".{8}VERSION (\d{4})", stream.head.data, re.DOTALL)
     if year and int(year[1]) > _LAST_TPR_YEAR:
         raise InputError(

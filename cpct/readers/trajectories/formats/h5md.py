@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import InputError, abridge, suggest
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import in_the_unit_of
 from cpct.readers.trajectories.columns import filtered
 from cpct.readers.trajectories.formats import netcdf
 from cpct.readers.trajectories.formats.libraries import Library, text_of
 from cpct.readers.trajectories.snapshot import Labels, Request, Snapshot, Snapshots, merged
-from cpct.readers.trajectories.stream import Head, Stream
 
 _LIBRARY = Library("HDF5")
 _WHOLE_SYSTEM = ("all", "atoms", "system")  # the names that programs give the group of all particles
@@ -28,22 +28,22 @@ def recognises(head: Head) -> bool:
     return head.data.startswith(b"\x89HDF\r\n\x1a\n")
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    h5py = _LIBRARY.imported("h5py", stream)
-    with stream.on_disk() as path, contextlib.ExitStack() as stack:
-        with _LIBRARY.reporting(stream.name):
+def read(source: Source, request: Request) -> Snapshots:
+    h5py = _LIBRARY.imported("h5py", source)
+    with source.on_disk() as path, contextlib.ExitStack() as stack:
+        with _LIBRARY.reporting(source.name):
             file = stack.enter_context(h5py.File(path, "r"))
             is_netcdf = "particles" not in file and netcdf.holds_frames(file)
             groups = (
                 []
                 if is_netcdf
-                else [_Particles(file, n, request) for n in _chosen(file, stream.name, request)]
+                else [_Particles(file, n, request) for n in _chosen(file, source.name, request)]
             )
         if is_netcdf:
-            yield from netcdf.frames_in(file, stream, request)
+            yield from netcdf.frames_in(file, source, request)
         else:
             count = min(len(group.position) for group in groups)
-            yield from _LIBRARY.frames(stream, count, functools.partial(_snapshot, groups))
+            yield from _LIBRARY.frames(source, count, functools.partial(_snapshot, groups))
 
 
 def _chosen(file: Any, name: str, request: Request) -> Sequence[str]:

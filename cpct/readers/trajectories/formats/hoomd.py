@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.columns import filtered
 from cpct.readers.trajectories.formats.libraries import Library
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Stream
 
 _LIBRARY = Library("GSD")
 _FREE = -1  # as a particle's body; one below that is floppy
@@ -21,14 +21,14 @@ def recognises(head: Head) -> bool:
     return head.data.startswith(b"\xdfe" * 4)
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    hoomd = _LIBRARY.imported("gsd.hoomd", stream)
-    with stream.on_disk() as path, contextlib.ExitStack() as stack:
-        with _LIBRARY.reporting(stream.name):
+def read(source: Source, request: Request) -> Snapshots:
+    hoomd = _LIBRARY.imported("gsd.hoomd", source)
+    with source.on_disk() as path, contextlib.ExitStack() as stack:
+        with _LIBRARY.reporting(source.name):
             file = stack.enter_context(hoomd.open(path, "r"))
             # The library fills in what a file leaves out, such as diameters of 1.
             count, written = len(file), set(file.file.find_matching_chunk_names(""))
-        yield from _LIBRARY.frames(stream, count, functools.partial(_snapshot, file, written, request))
+        yield from _LIBRARY.frames(source, count, functools.partial(_snapshot, file, written, request))
 
 
 def _snapshot(file: Any, written: set[str], request: Request, index: int, place: str) -> Snapshot:

@@ -7,12 +7,13 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories import columns
 from cpct.readers.trajectories.formats.lammps_dump import with_molecules
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, check_last_row, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _SECTION = re.compile(rb"^[ \t]*([A-Za-z][A-Za-z]+(?:13)?(?: +[A-Za-z]+)*)[ \t\r]*(?:#(.*))?$", re.MULTILINE)
 _MOLECULAR = "id mol type x y z"
@@ -70,8 +71,8 @@ def recognises(head: Head) -> bool:
     )
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines = Lines(stream)
+def read(source: Source, request: Request) -> Snapshots:
+    lines = Lines(source)
     text, name = lines.block(np.iinfo(np.int64).max)[0], lines.name
     headings = list(_SECTION.finditer(text, text.find(b"\n")))
     if not headings:

@@ -10,11 +10,12 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows, frame_rows, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
 _LINES_LOOKED_AT = 30
@@ -52,8 +53,8 @@ def first_step(head: Head) -> float | None:
     return float(step[1]) if step else None
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines = Lines(stream)
+def read(source: Source, request: Request) -> Snapshots:
+    lines = Lines(source)
     for header in headers(lines, "atoms"):
         layout = _layout(header.names, header.cell, f"{header.where}, line {lines.number}", request)
         text, numbers = frame_rows(lines, header.rows, header.place, request.remarks)

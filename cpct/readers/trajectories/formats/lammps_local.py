@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.errors import InputError, suggest
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.columns import column_named
 from cpct.readers.trajectories.formats.lammps_dump import headers
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_rows
 from cpct.readers.trajectories.snapshot import Remarks, Snapshot
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 # They are ENTRIES, unless `dump_modify label` says otherwise.
 _ROWS = re.compile(r"^\s*item\s*:\s*number\s+of\s+(\S+)", re.IGNORECASE | re.MULTILINE)
@@ -32,9 +33,9 @@ def label_of(head: Head) -> str | None:
 
 
 def read(
-    stream: Stream, label: str, wanted: Sequence[str | int] | None, remarks: Remarks
+    source: Source, label: str, wanted: Sequence[str | int] | None, remarks: Remarks
 ) -> Iterator[BondFrame]:
-    lines = Lines(stream)
+    lines = Lines(source)
     for header in headers(lines, label):
         text, numbers = frame_rows(lines, header.rows, header.place, remarks)
         if header.rows and not lines.is_ended:

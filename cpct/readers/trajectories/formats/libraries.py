@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Source
 from cpct.readers.trajectories.snapshot import CutShortError, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Stream
 
 _FAILURES = (RuntimeError, OSError, ValueError, IndexError, KeyError, TypeError, AttributeError)
 
@@ -25,12 +25,12 @@ class Library(NamedTuple):
         "It may be cut short, or of a variant that cpct does not know; copy it again, or convert it."
     )
 
-    def imported(self, module: str, stream: Stream) -> ModuleType:
+    def imported(self, module: str, source: Source) -> ModuleType:
         try:
             return importlib.import_module(module)
         except ImportError:
             raise InputError(
-                f"{stream.name} is in the format {self.title}, which needs the extra `trajectories`. Install it in "
+                f"{source.name} is in the format {self.title}, which needs the extra `trajectories`. Install it in "
                 'cpct\'s clone with: pip install ".[trajectories]" (or anywhere with: pip install "chemfiles<0.11" '
                 "gsd h5py)."
             ) from None
@@ -47,18 +47,18 @@ class Library(NamedTuple):
                 raise CutShortError(place) from None
             raise InputError(f"{place} cannot be read as {self.title}: {error}. {self.remedy}") from None
 
-    def frames(self, stream: Stream, count: int, load: Callable[[int, str], Snapshot]) -> Snapshots:
+    def frames(self, source: Source, count: int, load: Callable[[int, str], Snapshot]) -> Snapshots:
         """`load` takes a frame's index and its place. If the last of several fails, it was cut short."""
 
         def checked(index: int) -> Snapshot:
-            place = f"{stream.name}, frame {index}"
+            place = f"{source.name}, frame {index}"
             with self.reporting(place, may_be_cut=0 < index == count - 1):
                 snapshot = load(index, place)
             limits.FRAME_PARTICLES.check(len(snapshot.positions), place, "Write a group of the atoms.")
             return snapshot
 
         for index in range(count):
-            stream.progress = index / count
+            source.progress = index / count
             yield functools.partial(checked, index)
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import from_angles, in_the_unit_of
 from cpct.readers.trajectories.columns import filtered
 from cpct.readers.trajectories.formats import cdf
 from cpct.readers.trajectories.formats.libraries import Library, text_of
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Stream
 
 _LIBRARY = Library("NetCDF")
 _POSITIONS = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")  # the preferred first
@@ -27,35 +27,35 @@ def recognises(head: Head) -> bool:
     return bool(re.match(rb"CDF[\x01\x02\x05]", head.data))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    with stream.on_disk() as path, contextlib.ExitStack() as stack:
-        with _LIBRARY.reporting(stream.name):
-            if recognises(stream.head):
-                variables, is_cut_short = cdf.variables_in(stack.enter_context(open(path, "rb")), stream.name)
-                stream.is_cut_short |= is_cut_short
+def read(source: Source, request: Request) -> Snapshots:
+    with source.on_disk() as path, contextlib.ExitStack() as stack:
+        with _LIBRARY.reporting(source.name):
+            if recognises(source.head):
+                variables, is_cut_short = cdf.variables_in(stack.enter_context(open(path, "rb")), source.name)
+                source.is_cut_short |= is_cut_short
             else:
-                variables = stack.enter_context(_LIBRARY.imported("h5py", stream).File(path, "r"))
-        yield from frames_in(variables, stream, request)
+                variables = stack.enter_context(_LIBRARY.imported("h5py", source).File(path, "r"))
+        yield from frames_in(variables, source, request)
 
 
 def holds_frames(variables: Mapping[str, Any]) -> bool:
     return any(name in variables for name in (*_POSITIONS, "AMBER"))
 
 
-def frames_in(variables: Mapping[str, Any], stream: Stream, request: Request) -> Snapshots:
-    with _LIBRARY.reporting(stream.name):
+def frames_in(variables: Mapping[str, Any], source: Source, request: Request) -> Snapshots:
+    with _LIBRARY.reporting(source.name):
         variables = variables.get("AMBER", variables)
         key = next((name for name in _POSITIONS if name in variables), None)
         if key is None:
             raise InputError(
-                f"{stream.name} is a NetCDF file without the variable `coordinates`. Write the positions too, in "
+                f"{source.name} is a NetCDF file without the variable `coordinates`. Write the positions too, in "
                 "Amber's convention."
             )
         shape = variables[key].shape
         if unit := _unit(variables[key]):
             request.remarks.note(f"The file's lengths are in {unit}.")
     load = functools.partial(_snapshot, variables, key, request)
-    yield from _LIBRARY.frames(stream, shape[0] if len(shape) == 3 else 1, load)
+    yield from _LIBRARY.frames(source, shape[0] if len(shape) == 3 else 1, load)
 
 
 def _unit(variable: Any) -> str:

@@ -12,14 +12,15 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.model.frame import Box
 from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import from_angles
 from cpct.readers.trajectories.formats.fixed import Fields
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots, residues_from
-from cpct.readers.trajectories.stream import Head, Lines, Stream, open_stream
 
 _ATOM = re.compile(
     r"^(ATOM  |ATOM \d|ATOM\d\d|HETATM).{24}([ \d-]{4}\.[ \d]{3}){3}", re.MULTILINE | re.IGNORECASE
@@ -44,12 +45,12 @@ def recognises(head: Head) -> bool:
     return bool(_ATOM.search(head.text) or (_OPENING.match(head.text) and "\nREMARK " in head.text))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
+def read(source: Source, request: Request) -> Snapshots:
     if not request.wants_molecules:
-        yield from _frames(Lines(stream), None, request)
+        yield from _frames(Lines(source), None, request)
         return
-    with stream.on_disk() as path:
-        with open_stream(path) as copy:
+    with source.on_disk() as path:
+        with Source(path) as copy:
             lines = Lines(copy)
             bonds: dict[bytes, None] = {}  # each model may repeat them
             last = b""
@@ -59,12 +60,12 @@ def read(stream: Stream, request: Request) -> Snapshots:
                     bonds[line] = None
         if last.strip() and b"CONECT".startswith(last[:6].upper()):
             if not lines.is_ended:
-                raise InputError(f"{stream.name} is cut short in its bonds. Copy or write it again.")
+                raise InputError(f"{source.name} is cut short in its bonds. Copy or write it again.")
             request.remarks.warn(
-                f"{stream.name} has no END after its bonds. If it is cut short, some are missing."
+                f"{source.name} has no END after its bonds. If it is cut short, some are missing."
             )
-        with open_stream(path) as copy:
-            copy.name = stream.name
+        with Source(path) as copy:
+            copy.name = source.name
             yield from _frames(Lines(copy), list(bonds), request)
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.snapshot import (
     CutShortError,
     Labels,
@@ -14,7 +16,6 @@ from cpct.readers.trajectories.snapshot import (
     Snapshots,
     residues_from,
 )
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 # After the number: the segment and the residue's number and name, any of which may be blank; the atom's name and type,
 # its charge and its mass.
@@ -29,8 +30,8 @@ def recognises(head: Head) -> bool:
     )
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines = Lines(stream)
+def read(source: Source, request: Request) -> Snapshots:
+    lines = Lines(source)
     count = _count_of("NATOM", lines)
     limits.FRAME_PARTICLES.check(count, lines.name, "Write a group of the atoms.")
     atoms = np.array([_atom(lines) for _ in range(count)], str).reshape(count, 5)

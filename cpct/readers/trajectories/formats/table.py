@@ -9,24 +9,25 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories import columns
 from cpct.readers.trajectories.formats.table_header import SAMPLED_LINES, is_a_table, layout_of
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _ROWS = 200_000  # at a time
 _BLOCKS = re.compile(rb"\n[ \t\r]*(#.*)?\n[ \t]*[^\s#]")  # a row after a blank line or a comment
 
 
 def recognises(head: Head) -> bool:
-    return head.is_text and is_a_table(head.text.split("\n", SAMPLED_LINES)[:SAMPLED_LINES])
+    return is_a_table(head.text.split("\n", SAMPLED_LINES)[:SAMPLED_LINES])
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
+def read(source: Source, request: Request) -> Snapshots:
     """Frames that follow each other are streamed. A table in another order, as by track, is read whole."""
-    lines = Lines(stream)
+    lines = Lines(source)
     text, count = lines.block(_ROWS)
     top = [line.decode(errors="replace") for line in text.split(b"\n", SAMPLED_LINES)[:-1]]
     layout, skipped = layout_of(top, lines.name, request)
@@ -35,12 +36,12 @@ def read(stream: Stream, request: Request) -> Snapshots:
         request.remarks.warn(
             f"{lines.name} has blocks of rows, and all were taken for one frame. If each is one, add a column `frame`."
         )
-    chunks = _chunks(text, count - skipped, lines, layout, stream)
+    chunks = _chunks(text, count - skipped, lines, layout, source)
     rows = next(chunks)
     in_order = "frame" in rows.numbers and (np.diff(rows.numbers["frame"]) >= 0).all()
     if not in_order:
         rows = _read_whole(rows, chunks, lines.name)
-        if stream.is_cut_short:
+        if source.is_cut_short:
             raise InputError(
                 f"{lines.name} is cut short, and its rows are not sorted by frame, so none is known to be whole. Copy "
                 "it again."
@@ -63,7 +64,7 @@ def read(stream: Stream, request: Request) -> Snapshots:
             raise InputError(
                 f"{lines.name}: shortly before line {lines.number}, the frames go back. Sort the rows by frame."
             )
-    if stream.is_cut_short:
+    if source.is_cut_short:
         raise CutShortError(lines.name)
     if len(starts) > 2 and len(sizes) == 1 and len(_frames(rows)) < min(sizes):
         request.remarks.warn(
@@ -74,8 +75,8 @@ def read(stream: Stream, request: Request) -> Snapshots:
         yield functools.partial(_snapshot, rows, layout, lines.name)
 
 
-def _chunks(text: bytes, count: int, lines: Lines, layout: Layout, stream: Stream) -> Iterator[Rows]:
-    """A last line that has no end and is no whole row marks the stream as cut short."""
+def _chunks(text: bytes, count: int, lines: Lines, layout: Layout, source: Source) -> Iterator[Rows]:
+    """A last line that has no end and is no whole row marks the file as cut short."""
     while count:
         numbers = range(lines.number - count + 1, lines.number + 1)
         try:
@@ -84,7 +85,7 @@ def _chunks(text: bytes, count: int, lines: Lines, layout: Layout, stream: Strea
             if lines.is_ended:
                 raise
             yield layout.parse(text[: text.rfind(b"\n", 0, -1) + 1], lines.name, numbers[:-1])
-            stream.is_cut_short = True
+            source.is_cut_short = True
         text, count = lines.block(_ROWS)
 
 

@@ -13,10 +13,11 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.numerics import Array
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import frame_rows, leading_numbers, vectors_in
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _THREE = rf"{_NUMBER}[ \t]+{_NUMBER}[ \t]+{_NUMBER}"
@@ -41,8 +42,8 @@ def recognises(head: Head) -> bool:
     return bool(_HEADER.match("\n".join(head.lines(_LONGEST_HEADER))))
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines, frame = Lines(stream), 0
+def read(source: Source, request: Request) -> Snapshots:
+    lines, frame = Lines(source), 0
     cell, is_series = None, False
     # The lines since the last frame. After a CONTCAR's come its velocities, which are passed over.
     since: collections.deque[str] = collections.deque(maxlen=_LONGEST_HEADER + 1)

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.machine.source import Head, Source
 from cpct.readers.trajectories import columns
 from cpct.readers.trajectories.formats.xyz_comment import Cells, keys_of, step_of
+from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_rows, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
-from cpct.readers.trajectories.stream import Head, Lines, Stream
 
 _COUNT = re.compile(r"(\d{1,12})(\s+(atoms|particles))?", re.IGNORECASE)
 _TITLE_LINES, _LINES_LOOKED_AT = 4, 30
@@ -46,8 +47,8 @@ def _lacks_a_species(row: list[str]) -> bool:
     return bool(first) and not row[0].isdecimal() and not (len(row) == 4 and first[0].is_integer())
 
 
-def read(stream: Stream, request: Request) -> Snapshots:
-    lines, cells = Lines(stream), Cells(request)
+def read(source: Source, request: Request) -> Snapshots:
+    lines, cells = Lines(source), Cells(request)
     frame, line = 0, lines.past_the_title(_COUNT.fullmatch)
     while line is not None:
         where = f"{lines.name}, frame {frame}"
