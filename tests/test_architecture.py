@@ -12,7 +12,7 @@ LAYERS = [
     {"__init__", "sweep"},
     {"runs"},
     {"readers"},
-    {"results"},
+    {"results", "curves"},
     {"theory", "sampling", "closed_forms"},
     {"clusters"},
     {"config"},
@@ -27,7 +27,7 @@ FORBIDDEN = {
     "theory": {"sampling", "closed_forms", "clusters", "config"},
     "closed_forms": {"theory", "sampling"},
     "clusters": {"config"},
-    **{name: {"theory", "sampling", "clusters"} for name in ("cli", "readers", "results")},
+    **{name: {"theory", "sampling", "clusters"} for name in ("cli", "readers", "results", "curves")},
 }
 
 

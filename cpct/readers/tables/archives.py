@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpct.config.sections import Input
+from cpct.curves.jumps import find_jumps
 from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Provenance, Source
@@ -14,7 +15,6 @@ from cpct.model.state import eta_per_density
 from cpct.model.tables import PairTable, SampledClosure
 from cpct.numerics import Array
 from cpct.readers.tables.formats.arrays import read_archive
-from cpct.readers.tables.jumps import find_jumps
 from cpct.readers.tables.metadata import Stated, stated
 
 _EVEN = 1e-3  # of a step: by this much rounding may move x

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpct.config.sections import Input
+from cpct.curves.relatives import oscillates_about_zero
 from cpct.errors import InputError, abridge, suggest
 from cpct.readers.tables import names as naming
 from cpct.readers.tables.names import COORDINATION, ERROR, OTHER, QUANTITIES, bare, words
-from cpct.readers.tables.quantities import oscillates_about_zero
 from cpct.readers.tables.raw import RawTable
 
 _PARTIAL_G = re.compile(r"[gG](?![A-Za-z-])|g[A-Z]|(?i:rdf|gr[\W_]|gofr)")  # as g_OO is, and Ge-O is not

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpct.config.sections import Input, System
+from cpct.curves import lookalike, relatives, sense
+from cpct.curves.jumps import with_jumps
+from cpct.curves.resolution import smoothed
+from cpct.curves.spacing import are_bin_centres, bin_edges
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, Source
 from cpct.model.curve import Curve
-from cpct.readers.tables import lookalike, quantities, sense
+from cpct.readers.tables import quantities
 from cpct.readers.tables.columns import Choice, choose
 from cpct.readers.tables.formats import read_table
-from cpct.readers.tables.jumps import with_jumps
 from cpct.readers.tables.metadata import Stated, stated
 from cpct.readers.tables.raw import RawTable
-from cpct.readers.tables.resolution import smoothed
-from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows, without_negatives
-from cpct.readers.tables.spacing import are_bin_centres, bin_edges
+from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows
 from cpct.readers.tables.state import Given, with_density, with_state
 
 _NO_FILE = Provenance("", "")
@@ -73,14 +74,14 @@ def interpret(
         if quantity == "reduced":
             curve = _from_reduced(curve, file, system, is_stated=options.quantity != "auto")
         else:
-            curve = quantities.g_from_h(curve) if quantity == "h" else curve
+            curve = relatives.g_from_h(curve) if quantity == "h" else curve
             curve = with_state(curve, count, table, file, system)
         if quantity == "g" and not _is_called_g(table, choice, options):
             curve = lookalike.checked(curve, table.header)
         as_written = table.data[rows, choice.r], table.data[rows, choice.value]
         curve, least_jump = smoothed(curve, as_written if quantity == wanted else (curve.r, curve.values))
 
-    curve = sense.trimmed(without_negatives(curve), options, is_g=wanted == "g")
+    curve = sense.trimmed(sense.without_negatives(curve), options, is_g=wanted == "g")
     if wanted == "g" and options.normalize:
         curve = _normalized(curve, density_is_from_count=not (system.density or system.eta or file.density))
     curve = with_jumps(curve, file.jumps if options.jumps is None else options.jumps, least_jump)
@@ -130,11 +131,11 @@ def _from_reduced(curve: Curve, file: Stated, system: Given, is_stated: bool) ->
             f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension."
         )
     curve = with_density(replace(curve, dimension=3), file.density, file, system)
-    return quantities.g_from_reduced(curve, curve.density, is_stated)
+    return relatives.g_from_reduced(curve, curve.density, is_stated)
 
 
 def _from_structure_factor(factor: Curve, file: Stated, system: Given) -> Curve:
-    from cpct.readers.tables.scattering import g_from_structure_factor
+    from cpct.curves.scattering import g_from_structure_factor
 
     dimension = system.dimension or file.dimension
     if dimension is None:

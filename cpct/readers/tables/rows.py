@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpct.curves.spacing import unrounded
 from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
 from cpct.model.curve import Curve
@@ -11,7 +12,6 @@ from cpct.numerics import Array
 from cpct.numerics.noise import shifts_from_blocks
 from cpct.readers.tables.columns import Choice
 from cpct.readers.tables.raw import RawTable
-from cpct.readers.tables.spacing import unrounded
 
 _SLIGHTLY = 0.25  # how far below 0, in units of the typical value, noise may take a distribution
 _SAME_R = 1e-12  # of the range: rows this close differ by the rounding of floats alone
@@ -111,15 +111,3 @@ def _without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, 
         if step > max(0.05 * y.max(), 4 * abs(y[left] - y[i - 1]), 4 * abs(y[right] - y[i + 2])):
             dropped.append(left)
     return np.delete(order, dropped), tuple(x[dropped].tolist())
-
-
-def without_negatives(curve: Curve) -> Curve:
-    """Negative rows set to 0, and with them the noise in the core up to the last of those."""
-    values = curve.values
-    zeroed = values < 0
-    if values.min() >= -1e-9 * values.max():
-        return curve.scaled(~zeroed)
-    core = np.flatnonzero(zeroed[: np.argmax(values > 0.4 * np.percentile(values, 90))])
-    zeroed[: core[-1] if len(core) else 0] = True
-    warning = f"{curve.name}: slightly negative values (down to {values.min():.2g}) were taken as 0."
-    return curve.scaled(~zeroed).noting(warning)

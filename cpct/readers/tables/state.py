@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.curves import coordination
+from cpct.curves.spacing import bin_edges
 from cpct.model.curve import Curve
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
-from cpct.readers.tables import coordination
 from cpct.readers.tables.metadata import Stated
 from cpct.readers.tables.raw import RawTable
-from cpct.readers.tables.spacing import bin_edges
 
 _WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
 _CONTRADICTS = 0.02  # between two densities

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import Input
+from cpct.curves.spacing import bin_edges
 from cpct.errors import InputError
 from cpct.model.curve import Curve
 from cpct.model.state import UNIT_BALL, shell_volumes
 from cpct.model.structure import lowest_structure_factor
 from cpct.numerics import Array
-from cpct.readers.tables.spacing import bin_edges
 
 _SPIKE = 10  # the first row holds pairs of a particle with itself if it is this many times the next ones
 _COARSE_ROWS = 100  # the search for a fall averages a longer table down to so many
@@ -22,6 +22,18 @@ _TAILS_FROM = (0.4, 0.55, 0.7)  # shares of the table's range, from which its ta
 _SIGNIFICANT = 3.5  # standard errors
 _CLEARLY_NEGATIVE = -0.05
 _MOST_BINS = 400
+
+
+def without_negatives(curve: Curve) -> Curve:
+    """Negative rows set to 0, and with them the noise in the core up to the last of those."""
+    values = curve.values
+    zeroed = values < 0
+    if values.min() >= -1e-9 * values.max():
+        return curve.scaled(~zeroed)
+    core = np.flatnonzero(zeroed[: np.argmax(values > 0.4 * np.percentile(values, 90))])
+    zeroed[: core[-1] if len(core) else 0] = True
+    warning = f"{curve.name}: slightly negative values (down to {values.min():.2g}) were taken as 0."
+    return curve.scaled(~zeroed).noting(warning)
 
 
 def trimmed(curve: Curve, options: Input, is_g: bool) -> Curve:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.curves.spacing import even_step
 from cpct.model.curve import Curve
 from cpct.numerics import Array
 from cpct.numerics.noise import moving, random_shifts
-from cpct.readers.tables.spacing import even_step
 
 _FEWEST_ROWS = 12
 _IRREGULAR, _IRREGULAR_SHARE = 1.5, 0.25  # in a traced curve, so many neighbouring gaps differ by this factor
