@@ -17,6 +17,7 @@ from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
+_ROUNDING = 16 * np.finfo(float).eps  # of a coordinate, after the few steps from a file to a core
 _SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and the last all smaller ones
 
 # The cells, and the batches of some pairs of their points.
@@ -85,8 +86,20 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
     margins = margins[:1] if rule.ratios is None or frame.kinds is None else margins[frame.kinds[cells.order]]
     if len(added := rule.additions(frame)):
         margins = np.maximum(margins + added[cells.order], 0.0)
-    table = particle_table(cells.points, frame.cores.taken(cells.order), margins)
-    return cells, lambda: core_links(table, frame.box)
+    blur = _blur(frame)
+    table = particle_table(cells.points, frame.cores.taken(cells.order), margins + blur)
+
+    def pairs() -> Iterator[Links]:
+        for batch in core_links(table, frame.box):
+            batch.square[batch.square < blur**2] = 0.0
+            yield batch
+
+    return cells, pairs
+
+
+def _blur(frame: Frame) -> float:
+    """How far rounding may have parted two cores that touch. It grows with their distance from the origin."""
+    return _ROUNDING * float(np.abs(frame.positions).max(initial=0.0))
 
 
 def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
@@ -123,7 +136,8 @@ def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[
     height = box.heights[axis]
     above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
     reaches = frame.cores.reaches(box.inverse[:, axis] * height)[cells.order] if frame.cores else 0.0
-    reaches *= 1 + CROSSING  # a core that ends on a face touches it, however that was rounded
+    if frame.cores:  # a core that ends on a face touches it, however that was rounded
+        reaches = reaches * (1 + CROSSING) + _blur(frame)
     for face, distance in ((-1 - axis, above - reaches), (-4 - axis, height - above - reaches)):
         near = np.flatnonzero(distance < strict_limit(d)).astype(np.int32)
         squares = np.maximum(distance[near], 0.0) ** 2

@@ -134,7 +134,8 @@ class Source(contextlib.ExitStack):
         self._whole: IO[bytes] | None = None
 
     def __enter__(self) -> "Source":
-        with contextlib.ExitStack() as stack, _reporting(self.path, self.name):
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_reporting(self.path, self.name))
             self._raw = stack.enter_context(_open_bytes(self.path))
             status = None if self.path == STDIN else os.fstat(self._raw.fileno())
             self._size = status.st_size if status and stat.S_ISREG(status.st_mode) else 0

@@ -9,10 +9,10 @@ import openpyxl
 import pytest
 
 from cpct.errors import InputError
-from cpct.readers.measured.cells import cell_of
 from cpct.readers.measured.columns import Choices
 from cpct.readers.measured.headings import heading_of
 from cpct.readers.measured.table import read_measurements
+from cpct.readers.text.cells import cell_of
 
 LOADING = [0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.5]
 SIGMA = [1.5e-12, 2.5e-12, 0.02, 0.25, 0.8, 2.5, 6.25]
@@ -212,7 +212,8 @@ def test_an_option_settles_what_the_table_does_not(content, words, choices):
             text("wt%;σ", "{x};{s}", "5;1.250").replace(".", ",").replace("1,250", "1.250"),
             "between thousands",
         ),
-        (text("wt%,σ", "{x},{s} S/m", "5,7 mS/m"), "differ in their unit"),
+        (text("wt%,σ", "{x},{s} S/m", "5,7 Ω m"), "differ in their unit"),
+        (text("wt%,σ", "{x},{s} S/m", "5,7 mS/m\n6,8"), "differ in their unit"),
         (text("CNT,σ", "{x}%,{s}", "0.05,7"), "differ in their unit"),
         (text("wt%,σ", "{x},{s}", "vol%,ρ\n1,2\n2,1"), "second table"),
         (text("wt%,σ", "{x},{s}", "-1,2"), "cannot be a loading"),

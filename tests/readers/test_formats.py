@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cpct.config.sections import Input, System
+from cpct.errors import InputError
 from cpct.readers.tables.curves import read_curve
 from tests.support import DATA, parse_csv, table_text
 
@@ -88,6 +89,7 @@ FORMS = {
     "index column": table_text(np.arange(40), R, G, header=",r,g"),
     "fortran": "\n".join(f"{r:.6E} {g:.6E}".replace("E", "D") for r, g in zip(R, G, strict=True)),
     "shuffled and repeated": "\n".join([HEADER, *ROWS[::-1], *ROWS[15:18]]),
+    "powers of ten": "\n".join(f"{r:.2f} {g:.6e}".replace("e", " x 10^") for r, g in zip(R, G, strict=True)),
     "gzip": gzip.compress(CLEAN.encode()),
     "npy": numpy_file(np.save, np.column_stack([R, G])),
     "npy by rows": numpy_file(np.save, np.array([R, G])),
@@ -304,3 +306,32 @@ def assert_no_crash(cli, content, dimension):
         ["solve", "c.toml", "--set", "grid.dr=0.1"],
     ):
         assert cli(*command).code in (0, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "phrase"),
+    [
+        ("r,g(r) × 100", {}, "'× 100'"),
+        ("r (10^-1 nm),g", {}, "'10^-1'"),
+        ("r,g", {"skip_blocks": 2}, "skip_blocks were not used"),
+    ],
+)
+def test_what_is_not_applied_draws_a_warning(header, options, phrase):
+    reading = read(table_text(R, G, header=header), **options)
+    assert (reading.curve.values == G).all()
+    assert phrase in " ".join(reading.curve.warnings)
+
+
+def test_other_columns_are_named_in_a_note():
+    reading = read(table_text(R, G, 2 * G, header="r,g,smoothed"))
+    assert "'smoothed'" in reading.provenance.notes[0]
+    assert not read(CLEAN).provenance.notes
+
+
+def test_the_unit_of_a_stated_density_is_used():
+    table = table_text(R, G, header="r (Å),g")
+    curve = read(f"# density = 250 nm^-3\n# d = 0.12 nm\n{table}").curve
+    assert (curve.density, curve.d) == pytest.approx((0.25, 1.2))
+    assert read(f"# density = 0.25 atoms/Å3\n{table}").curve.density == 0.25
+    with pytest.raises(InputError, match="counts particles"):
+        read(f"# density = 1.4 g/cm3\n{table}")

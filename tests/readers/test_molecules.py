@@ -10,8 +10,9 @@ from cpct.clusters.forest import find_clusters, grow
 from cpct.clusters.linking import link
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.molecules import Molecules
-from cpct.readers.trajectories.snapshot import Groups, Remarks, Snapshot
+from cpct.readers.trajectories.snapshot import Groups, Snapshot
 from tests.clusters import brute_force
 
 SIDE = 10.0

@@ -295,7 +295,7 @@ def test_forms_of_a_dump_of_bonds(cli):
             with_rows(frame, "i j kind", rows).replace("ENTRIES", "BONDS")
         )
     check_the_gel(analyze(cli, GEL, "--bonds", "bonds.*", "--bond-columns", "I,2"))
-    assert "--bond-columns" in refusal(cli, GEL, "--bonds", "bonds.*")
+    check_the_gel(analyze(cli, GEL, "--bonds", "bonds.*"))
     Path("empty").write_text("".join([with_rows(frames[0], "i j", []), *frames[1:]]))
     assert analyze(cli, GEL, "--bonds", "empty").tables["frames"]["links"][:2].tolist() == [0, 198]
     Path("twice").write_text("".join(frames_of(GEL)[:3] + frames_of(GEL)[2:4]))

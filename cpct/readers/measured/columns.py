@@ -4,14 +4,19 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cpct.errors import InputError, abridge, suggest
+import numpy as np
+
+from cpct.errors import InputError
 from cpct.model.measurements import MEASURES
-from cpct.readers.measured.cells import cell_of, tidy
-from cpct.readers.measured.headings import Heading
+from cpct.model.units import tidy
+from cpct.readers.measured.headings import Heading, is_a_loadings_unit, is_number, measure_of, unit_of
 from cpct.readers.measured.layout import Table
+from cpct.readers.text.cells import cell_of
+from cpct.readers.text.columns import chosen_column, columns_called, is_row_number, labels
 
 NO_ERRORS = "none"
 _VALUES_SPAN = 1e3  # loadings span less than this factor
+_COUNTER = re.compile(r"(?i)(#|n[or]?|id|index|row|number|(sample|specimen|run)( ?(#|n[or]|id|number))?)\.?")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
 
@@ -31,15 +36,25 @@ class Columns(NamedTuple):
     loading: int
     values: list[int]  # several are repeats
     errors: list[int]  # one for each of those, or none
-    is_guess: bool  # no heading or option says which is which
+    is_loading_named: bool  # by an option, its heading or its cells; else it is a guess
+    units: dict[int, int]  # for a column that is read, the column that holds the unit of each row
+
+    @property
+    def used(self) -> list[int]:
+        return [self.loading, *self.values, *self.errors]
+
+    def unused(self, table: Table) -> list[int]:
+        """The other columns that hold anything."""
+        others = sorted(set(range(len(table.titles))) - {*self.used, *self.units.values()})
+        return [column for column in others if any(row.cell(column) for row in table.rows)]
 
 
 def columns_of(table: Table, choices: Choices) -> Columns:
-    values = list(dict.fromkeys(named(table, text, "--column") for text in choices.column))
-    loading = named(table, choices.loading_column, "--loading-column") if choices.loading_column else None
+    values = list(dict.fromkeys(_named(table, text, "--column") for text in choices.column))
+    loading = _named(table, choices.loading_column, "--loading-column") if choices.loading_column else None
     error = None
     if choices.error_column and choices.error_column.lower() != NO_ERRORS:
-        error = named(table, choices.error_column, "--error-column")
+        error = _named(table, choices.error_column, "--error-column")
     given = [column for column in (*values, loading, error) if column is not None]
     if len(set(given)) < len(given):
         raise InputError("Two options name the same column. Give each a column of its own.")
@@ -47,10 +62,17 @@ def columns_of(table: Table, choices: Choices) -> Columns:
     values = values or _values_by_heading(table, free, choices)
     if loading is None:
         loading = _loading_by_heading(table, [column for column in free if column not in values], choices)
-    is_guess = loading is None and not values
+    is_named = loading is not None and (bool(choices.loading_column) or _is_called_a_loading(table, loading))
     unnamed = [c for c in free if c != loading and c not in values and table.heading(c).role == "other"]
-    if len(unnamed) > (loading is None) + (not values):
-        unnamed = [column for column in unnamed if not _numbers_the_rows(table, column, unnamed)]
+    has_spare = len(unnamed) > (loading is None) + (not values)
+    unnamed = [
+        column
+        for column in unnamed
+        if not (
+            _numbers_the_rows(table, column, unnamed)
+            and (has_spare or _COUNTER.fullmatch(table.titles[column]))
+        )
+    ]
     if loading is None:
         if not unnamed or (values and len(unnamed) > 1):
             raise _cannot_tell(table, "the loading", unnamed or table.numeric, "--loading-column")
@@ -61,40 +83,53 @@ def columns_of(table: Table, choices: Choices) -> Columns:
             error = None if choices.error_column else unnamed[1]
             unnamed.pop()
         values = _one_series(table, unnamed)
-    if error is not None:
-        if len(values) > 1:
-            raise InputError("--error-column goes with one column of values. Name that with --column.")
-        return Columns(loading, values, [error], is_guess)
-    return Columns(loading, values, [] if choices.error_column else _errors(table, loading, values), is_guess)
+    if error is not None and len(values) > 1:
+        raise InputError("--error-column goes with one column of values. Name that with --column.")
+    errors = [error] if error is not None else [] if choices.error_column else _errors(table, loading, values)
+    return Columns(loading, values, errors, is_named, _unit_columns(table, loading, [*values, *errors]))
 
 
-def named(table: Table, text: str, option: str) -> int:
-    """By its whole heading, by its number, or by a part of its heading that no other has."""
-    wanted, titles = tidy(text).lower(), [tidy(title).lower() for title in table.titles]
-    found = [column for column, title in enumerate(titles) if title == wanted]
-    if not found and re.fullmatch("[0-9]{1,6}", wanted) and 0 < int(wanted) <= len(titles):
-        found = [int(wanted) - 1]
-    found = found or [column for column in table.numeric if wanted in titles[column]]
-    if len(found) != 1:
-        known = [title for title in table.titles if title]
-        advice = f"{suggest(text, known)} " if known else ""
-        raise InputError(
-            f"{option} '{text}' names {len(found) or 'no'} columns of {table.name}. {advice}A number from 1 to "
-            f"{len(titles)} names one too."
-        )
-    if found[0] not in table.numeric:
-        raise InputError(f"{option}: {table.label(found[0])} of {table.name} holds no numbers. Name another.")
-    return found[0]
+def _named(table: Table, text: str, option: str) -> int:
+    numeric = [title if column in table.numeric else "" for column, title in enumerate(table.titles)]
+    titles = numeric if columns_called(text, numeric, by_a_part=True) else table.titles
+    column = chosen_column(text, titles, option, table.name, by_a_part=True)
+    if column not in table.numeric:
+        raise InputError(f"{option}: {table.label(column)} of {table.name} holds no numbers. Name another.")
+    return column
 
 
 def _cannot_tell(table: Table, what: str, candidates: list[int], option: str) -> InputError:
-    listed = abridge(
-        [f"{column + 1} ('{table.titles[column][:40]}')".removesuffix(" ('')") for column in candidates]
-    )
     return InputError(
-        f"{table.name} does not say which column holds {what}; there are numbers in {listed or 'none'}. "
-        f"Name it with {option}."
+        f"{table.name} does not say which column holds {what}; there are numbers in "
+        f"{labels(table.titles, candidates) or 'none'}. Name it with {option}."
     )
+
+
+def _is_called_a_loading(table: Table, column: int) -> bool:
+    """A bare per cent sign may be that of anything, unless the heading has no other word."""
+    heading = table.heading(column)
+    if heading.certainty or (heading.role == "loading" and not re.search(r"[^\W\d_]", table.titles[column])):
+        return True
+    return any(measure_of(cell.unit).basis for row in table.rows if (cell := cell_of(row.cell(column))))
+
+
+def _unit_columns(table: Table, loading: int, values: list[int]) -> dict[int, int]:
+    """A column of units or of powers of ten serves the numbers before it, or else all the values."""
+    found: dict[int, int] = {}
+    for column in sorted(set(range(len(table.titles))) - set(table.numeric), reverse=True):
+        cells = [row.cell(column) for row in table.rows if row.cell(column) and row.cell(loading)]
+        units = [cell for cell in cells if is_number(f"1 {cell}") and not is_number(cell)]
+        if 2 * len(units) <= len(cells):
+            continue
+        if all(map(is_a_loadings_unit, units)):
+            found |= {own: column for own in (loading, *values) if own == column - 1}
+        elif unit_of(units[0])[0]:
+            # Between the values and their unit stand only other values and errors.
+            found |= {own: column for own in values if set(range(own, column)) <= set(values)}
+            found |= {own: column for own in values if own not in found and table.heading(own).unit is None}
+        elif column - 1 in (loading, *values) and "10" in units[0]:  # a bare E-1 may be the name of a sample
+            found[column - 1] = column
+    return found
 
 
 def _values_by_heading(table: Table, free: list[int], choices: Choices) -> list[int]:
@@ -139,12 +174,13 @@ def _are_repeats(titles: list[str]) -> bool:
 
 def _loading_by_heading(table: Table, free: list[int], choices: Choices) -> int | None:
     found = [column for column in free if table.heading(column).role == "loading"]
-    found = [column for column in found if table.heading(column).is_sure] or found
+    most = max((table.heading(column).certainty for column in found), default=0)
+    found = [column for column in found if table.heading(column).certainty == most]
     found = [column for column in found if table.heading(column).measure.name] or found
-    if not found:  # the unit may stand in the cells
-        found = [
-            column for column in free if table.heading(column).role == "other" and _in_per_cent(table, column)
-        ]
+    if not most:  # the unit may stand in the cells
+        others = [column for column in free if table.heading(column).role == "other"]
+        in_cells = [column for column in others if _in_per_cent(table, column)]
+        found = [column for column in in_cells if _is_called_a_loading(table, column)] or found or in_cells
     measures = [table.heading(column).measure for column in found]
     if len(found) > 1 and choices.measure and measures.count(MEASURES[choices.measure]) == 1:
         return found[measures.index(MEASURES[choices.measure])]
@@ -164,7 +200,7 @@ def _numbers(table: Table, column: int) -> list[float | None]:
 
 def _numbers_the_rows(table: Table, column: int, unnamed: list[int]) -> bool:
     numbers = [number for number in _numbers(table, column) if number is not None]
-    counts = numbers[0] in (0, 1) and numbers == [numbers[0] + step for step in range(len(numbers))]
+    counts = is_row_number(np.array(numbers)) and len(set(numbers)) == len(numbers)
     # Loadings of 1, 2, 3, … look the same, but the column after them spans many decades.
     following = [other for other in unnamed if other > column]
     return counts and not (following and _spans_decades(table, following[0]) and not table.titles[column])

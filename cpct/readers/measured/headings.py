@@ -1,24 +1,32 @@
-"""What the heading of a column says: its quantity, and its unit."""
+"""What the heading of a column of measurements says: its quantity, its unit, and what is not understood."""
 
 import functools
+import math
 import re
 from typing import Literal, NamedTuple
 
 from cpct.model.measurements import Basis, Measure
-from cpct.readers.measured.cells import cell_of, tidy
+from cpct.model.units import SQUARE, size_in, spelled, tidy
+from cpct.readers.text.cells import cell_of
+from cpct.readers.text.headings import factor_in
 
 Quantity = Literal["conductivity", "resistivity"]
-_PREFIXES = {"p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
+_PREFIXES = {-12: "p", -9: "n", -6: "μ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 _LETTER = r"[^\W\d_]"
-_PREFIX = rf"(?:(?:10\^|1[eE])(?P<power>[-+]?\d\d?) ?)?(?<!{_LETTER})(?P<prefix>[pnμumkKMGT]?)"
-_LENGTH = rf"(?P<length>(?i:[cm]?m|sq(?:uare)?|□|◻))(?!{_LETTER})"
-_SIEMENS = re.compile(
-    rf"{_PREFIX}(?:(?i:siemens|mho|s) ?(?:/|per|[·.*])? ?{_LENGTH}|(?<!\w\w\w )S(?=[)\]]|$))"
-)
-_OHMS = re.compile(rf"{_PREFIX}(?i:Ω|ohms?)(?:\^?-1)?(?: ?(?:/|per|[-·.*x×])? ?{_LENGTH})?(?!{_LETTER})")
-_INVERTED = re.compile(r"(?i)1 ?/ ?\(?\w?(Ω|ohm)|(Ω|ohm).{0,8}-1")
-_ANY_POWER = re.compile(r"10\^|1[eE][-+]?\d|[x×*] ?10")
 _LONGEST = 200  # characters of a heading that are read
+_PART = rf"(?<!{_LETTER})(?:[pnμumkMGT]?(?:S|ohm)|[nμumcd]?m|inch|{SQUARE})(?!{_LETTER})"
+# Where a unit stands in a text that `spelled` has been through. What it amounts to is left to pint.
+_UNIT = re.compile(
+    rf"(?:(?:10\^|1[eE])[-+]?\d\d? ?\*? ?|(?:1 ?/ ?)?\(*){_PART}(?:[ */()]*(?:{_PART}|\^-?\d))*"
+)
+_A_LETTER_S = re.compile(r"\w\w\w S$|\bS [^(]")  # as in "Sample S"
+_SMALL_SHARE = re.compile(rf"‰|per ?mill?e?|(?<!{_LETTER})pp[mb](?=[wv]?(?!{_LETTER}))")
+_OF_A_LOADING = re.compile(r"(?i)(wt|vol|w|v)?[-. ]*(%|‰|ppm)( ?\(?(w/w|v/v|wt|vol)\.?\)?)?|phr")
+# Arithmetic that changes what the numbers mean, as in 1/σ, σ^0.5, −log σ, log2 σ and φ − φc.
+_ARITHMETIC = re.compile(
+    r"\b1 ?/|(?<!10)(?:\^|\*\*) ?[(\d.-]|√|sqrt|root|squared|inverse|reciprocal|(?:^|[ (])- ?l[ogn]|log ?[2-9]\b|"
+    r"(?:φ|phi|\b[pxfw]) ?[-/] ?(?:φ|phi|[pxfw]) ?c\b|[×*] ?\d"
+)
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -37,67 +45,94 @@ _MEAN = _words(r"mean|average|avg|mittel\w*")
 _PER_CENT, _FRACTION = re.compile(r"%|per ?cent|pct"), _words(r"frac(tion)?|vf|wf")
 _BASES: dict[Basis, re.Pattern[str]] = {
     "phr": _words("phr"),
-    "weight": _words(r"(wt|weight|mass|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|w(?= ?%)"),
-    "volume": _words(r"vol(ume)?(pct|percent|frac(tion)?)?|v/v|vf|v(?= ?%)"),
+    "weight": _words(r"(wt|weight|mass|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|ppmw|w(?= ?[%‰])"),
+    "volume": _words(r"vol(ume)?(pct|percent|frac(tion)?)?|v/v|vf|ppmv|v(?= ?[%‰])"),
 }
 _LOADING = _words(r"load(ing)?|φ|phi|content|conc(entration)?|frac(tion)?|\w*gehalt|\w*anteil")
-_MAYBE_LOADING = _words(r"filler|[ms]?w?cnts?|gnps?|graphene|cb|^[xpcfw]$")
-# Other things that are measured on such samples, under names that are like ours.
+_FILLER = _words(r"filler|[ms]?w?cnts?|gnps?|graphene|cb|^[xpcfw](?= *([(\[/%×*]|$))")
+# Other things that are measured on such samples, under names that are like ours; and their units.
 _FOREIGN = _words(
-    r"thermal|w/\(?m|k?g/c?m\w*|[mg]pa|humidity|rh|strain|porosity|(?<=[(\[])(m?g|ml|[cm]m\^?3)"
+    r"thermal|humidity|rh|strain|porosity|crystall\w*|voids?|moisture|ash|loss|transmi\w*|elongation|shrinkage"
 )
+_FOREIGN_UNIT = _words(r"w/\(?m|[kmμ]?g/(c?m\w*|l)|[mg]pa|(?<=[(\[])(m?g|ml|[cm]m\^?3)")
 
 
 class Unit(NamedTuple):
-    """Of a conductivity: 10^decades siemens over the length. That of a resistivity is held as its inverse."""
+    """Of a conductivity: so many siemens over the length. That of a resistivity is held as its inverse."""
 
-    decades: int
+    siemens: float
     length: str  # "m", "cm" or "mm"; "sq" for a sheet, and "" for a conductance
 
     @property
     def name(self) -> str:
-        prefix = next(
-            (key for key, value in _PREFIXES.items() if value == self.decades), f"1e{self.decades} "
-        )
+        decades = round(math.log10(self.siemens))
+        is_round = math.isclose(self.siemens, 10.0**decades)
+        prefix = _PREFIXES.get(decades, f"1e{decades} ") if is_round else f"{self.siemens:.6g} "
         return f"{prefix}S" + {"": "", "sq": "·sq"}.get(self.length, f"/{self.length}")
+
+    def size_in(self, other: "Unit") -> float | None:
+        """How many of the other unit make this one; None if they measure different things."""
+        ratio = size_in(_siemens_over(self.length), _siemens_over(other.length))
+        return ratio and ratio * self.siemens / other.siemens
+
+
+def _siemens_over(length: str) -> str:
+    return {"": "S", "sq": f"S*{SQUARE}"}.get(length, f"S/{length}")
 
 
 class Heading(NamedTuple):
     role: Literal["loading", "value", "error", "other"]
-    is_sure: bool = True  # or the name only hints at a loading
+    certainty: int = (
+        0  # of a loading: 2 if its words say so, 1 if they name a filler, 0 for a mere per cent sign
+    )
     measure: Measure = Measure()
+    share: float | None = None  # of the whole, for a unit such as ppm or ‰
     quantity: Quantity | None = None
     unit: Unit | None = None
     logarithm: Literal["log10", "ln"] | None = None
     is_relative: bool = False  # of an error
     is_mean: bool = False
+    factor: str = ""  # such as "×10^-3", where it is no part of the unit
+    arithmetic: str = ""  # such as "1/"
 
 
 @functools.lru_cache(maxsize=1024)
 def heading_of(text: str) -> Heading:
     text = tidy(text[:_LONGEST].replace("_", " "))
     words = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text).lower()
-    if _FOREIGN.search(words):
-        return Heading("other")
-    quantity, unit = unit_of(text)
+    quantity, unit, rest = _split_off_the_unit(text)
+    factor, measure = factor_in(rest), measure_of(words)
+    has_foreign_unit = bool(_FOREIGN_UNIT.search(words))
+    arithmetic = None if has_foreign_unit else _ARITHMETIC.search(rest.replace(factor, "").lower())
+    heading = Heading(
+        "other",
+        logarithm="ln" if _LN.search(words) else "log10" if _LOG10.search(words) else None,
+        is_mean=bool(_MEAN.search(words)),
+        factor=factor,
+        arithmetic=arithmetic[0].strip() if arithmetic else "",
+    )
+    if has_foreign_unit and _LOADING.search(words):  # such as a concentration in mg/mL
+        return heading._replace(role="loading", certainty=1)
+    if has_foreign_unit or (_FOREIGN.search(words) and not unit):
+        return heading
     if not quantity and _CONDUCTIVITY.search(words):
         quantity = "conductivity"
     elif not quantity and _RESISTIVITY.search(words):
         quantity = "resistivity"
-    measure = measure_of(words)
-    logarithm: Literal["log10", "ln"] | None = "log10" if _LOG10.search(words) else None
-    logarithm = "ln" if _LN.search(words) else logarithm
+    # In "σ × 10³ (S/m)" the factor may be meant either way, so the unit is unknown.
+    heading = heading._replace(quantity=quantity, unit=None if factor else unit)
     # "σ ± sd" and "mean ± sd" head a column that holds both.
     if _ERROR.search(words) and not re.search(r"(σ|ρ|sigma|rho|mean|ity|nce|[)\]]) ?± ?[^\W\d]", words):
         is_relative = bool(measure.per_cent or _RELATIVE.search(words))
-        return Heading("error", True, measure, quantity, unit, logarithm, is_relative)
+        return heading._replace(role="error", measure=measure, is_relative=is_relative)
     if quantity:
-        return Heading("value", True, Measure(), quantity, unit, logarithm, is_mean=bool(_MEAN.search(words)))
+        return heading._replace(role="value")
+    heading = heading._replace(measure=measure, share=share_of(words))
     if measure.basis or _LOADING.search(words):
-        return Heading("loading", True, measure, logarithm=logarithm)
-    if measure.per_cent or _MAYBE_LOADING.search(words):
-        return Heading("loading", False, measure, logarithm=logarithm)
-    return Heading("other", logarithm=logarithm, is_mean=bool(_MEAN.search(words)))
+        return heading._replace(role="loading", certainty=2)
+    if _FILLER.search(words):
+        return heading._replace(role="loading", certainty=1)
+    return heading._replace(role="loading") if measure.per_cent or heading.share else heading
 
 
 def measure_of(text: str) -> Measure:
@@ -109,24 +144,39 @@ def measure_of(text: str) -> Measure:
     return Measure(bases[0] if len(bases) == 1 else None, per_cent)
 
 
+def share_of(text: str) -> float | None:
+    """The share of the whole that ppm, ppb or ‰ in the text stands for."""
+    found = _SMALL_SHARE.search(text.lower())
+    if not found:
+        return None
+    return size_in({"ppm": "ppm", "ppb": "ppm/1000"}.get(found[0], "‰"), "1")
+
+
 def unit_of(text: str) -> tuple[Quantity | None, Unit | None]:
     """The electrical unit in a text, and the quantity that has it."""
-    match = _OHMS.search(text) or _SIEMENS.search(text)
-    if not match:
-        return None, None
-    power, prefix = int(match["power"] or 0), _PREFIXES[match["prefix"]]
-    length = (match["length"] or "").lower()
-    length = length if length in ("", "m", "cm", "mm") else "sq"
-    quantity: Quantity = "conductivity"
-    if match.re is _SIEMENS:
-        decades = power + prefix
-    elif _INVERTED.search(text[max(match.start() - 4, 0) :].replace(match["power"] or "\0", "", 1)):
-        decades = power - prefix
-    else:
-        quantity, decades = "resistivity", -power - prefix
-    # In "σ × 10³ (S/m)" the power may be meant either way, so the unit is unknown.
-    is_scaled = _ANY_POWER.search(text) and not match["power"]
-    return quantity, None if is_scaled else Unit(decades, length)
+    return _split_off_the_unit(text)[:2]
+
+
+@functools.lru_cache(maxsize=1024)
+def _split_off_the_unit(text: str) -> tuple[Quantity | None, Unit | None, str]:
+    """The quantity and the unit, and the text without that."""
+    plain = spelled(text)
+    for found in _UNIT.finditer(plain):
+        written = found[0] + ")" * (found[0].count("(") - found[0].count(")"))
+        if not re.search("S|ohm", written) or (written == "S" and _A_LETTER_S.search(plain)):
+            continue
+        rest = f"{plain[: found.start()]} {plain[found.end() :]}"
+        own_length = re.search(r"\b[cm]m\b", written)
+        for length in (own_length[0] if own_length else "m", "sq", ""):
+            if siemens := size_in(written, _siemens_over(length)):
+                return "conductivity", Unit(siemens, length), rest
+            if ohms := size_in(written, f"1/({_siemens_over(length)})"):
+                return "resistivity", Unit(float(f"{1 / ohms:.14g}"), length), rest
+    return None, None, text
+
+
+def is_a_loadings_unit(text: str) -> bool:
+    return bool(_OF_A_LOADING.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
@@ -134,5 +184,5 @@ def is_number(text: str) -> bool:
     cell = cell_of(text)
     if cell is None or not cell.unit:
         return cell is not None
-    is_a_loading = re.fullmatch(r"(?i)((wt|vol|w|v)?[-. ]*%( ?\(?(w/w|v/v|wt|vol)\.?\)?)?|phr)", cell.unit)
-    return bool(is_a_loading or _SIEMENS.match(cell.unit) or _OHMS.match(cell.unit))
+    _, unit, rest = _split_off_the_unit(cell.unit)
+    return is_a_loadings_unit(cell.unit) or (unit is not None and not rest.strip(" ()"))

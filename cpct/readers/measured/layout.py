@@ -2,12 +2,15 @@
 
 import collections
 import itertools
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 from cpct.errors import InputError
 from cpct.readers.measured.headings import Heading, heading_of, is_number
-from cpct.readers.measured.sheets import Row, Sheet
+from cpct.readers.measured.sheets import FORMULA, Row, Sheet
+from cpct.readers.text.columns import labels
+from cpct.readers.text.dialects import Dialect, refuse_ambiguous_commas
+from cpct.readers.text.headings import splits
 
 _HEADING_LINES = 3  # at most, such as a group, a name and a unit
 
@@ -19,17 +22,18 @@ class Table:
     numeric: list[int]  # the columns that hold numbers
     rows: list[Row]
     is_transposed: bool = False
+    asides: Sequence[Row] = ()  # the lines that are neither headings nor rows of numbers
 
     def heading(self, column: int) -> Heading:
         return heading_of(self.titles[column])
 
     def label(self, column: int) -> str:
         """For messages."""
-        return f"'{self.titles[column][:60]}'" if self.titles[column] else f"column {column + 1}"
+        return labels(self.titles, [column])
 
 
 def table_of(sheet: Sheet, name: str) -> Table:
-    rows = sheet.rows
+    rows = _with_split_headings(sheet.rows, sheet.dialect) if sheet.dialect else sheet.rows
     if is_transposed := _has_headings_down_the_side(rows):
         wide = [row.cells for row in rows if sum(map(is_number, row.cells)) > 1]
         columns = itertools.zip_longest(*wide, fillvalue="")
@@ -39,13 +43,42 @@ def table_of(sheet: Sheet, name: str) -> Table:
     counts = collections.Counter(column for row in body for column in _numbers(row))
     numeric = sorted(column for column, count in counts.items() if count > min(1, len(body) - 1))
     titles = _titles(rows[:start], numeric, max(len(row.cells) for row in rows))
-    if sheet.separator == ",":
-        _refuse_decimal_commas(body, rows[start - 1] if any(titles) else None, name)
-    return Table(name, titles, numeric, _without_repeated_headings(body, rows[:start], name), is_transposed)
+    if sheet.dialect and sheet.dialect.separator == ",":
+        _refuse_stray_commas(body, rows[start - 1] if any(titles) else None, sheet.dialect, name)
+    body = _without_repeated_headings(body, rows[:start], name)
+    others = [row for row in rows if row.is_comment or not _numbers(row)]
+    asides = [
+        row
+        for row in others
+        if not all(cell in title for cell, title in zip(row.cells, titles, strict=False))
+    ]
+    return Table(name, titles, numeric, body, is_transposed, asides)
+
+
+def _with_split_headings(rows: list[Row], dialect: Dialect) -> list[Row]:
+    """The rows of a text, in which each line of words is split so that it fits the rows of numbers, if it can be."""
+    widths = [len(row.cells) for row in rows if len(_numbers(row)) > 1]
+    width = max(set(widths), key=widths.count, default=0)
+    split = []
+    for row in rows:
+        if len(_numbers(row)) < 2 and (len(row.cells) == 1 or dialect.separator is None):
+            ways = list(splits(row.text, dialect, width))
+            fitting = [
+                way for way in ways if len(way) == width and (_names_both(way) or not dialect.separator)
+            ]
+            # With more words than columns, nothing shows which word heads which.
+            cells = fitting[0] if fitting else ways[0] if len(ways[0]) < width else [row.text]
+            row = row if _numbers(row) and not _names_both(cells) else row._replace(cells=cells)
+        split.append(row)
+    return split
 
 
 def _numbers(row: Row) -> list[int]:
-    return [column for column, cell in enumerate(row.cells) if cell and is_number(cell)]
+    return [
+        column
+        for column, cell in enumerate(row.cells)
+        if cell and (is_number(cell) or cell.startswith(FORMULA))
+    ]
 
 
 def _roles(cells: list[str]) -> Set[str]:
@@ -66,15 +99,14 @@ def _first_row(rows: list[Row], name: str) -> int:
     full = [index for index, row in enumerate(rows) if len(_numbers(row)) > 1 and not row.is_comment]
     if not full:
         raise InputError(
-            f"{name} holds no rows with a loading and a conductivity. It needs a column of each, as numbers; a "
-            "workbook's formulas count once a spreadsheet has calculated and saved them."
+            f"{name} holds no rows with a loading and a conductivity. It needs a column of each, as numbers."
         )
     counts = collections.Counter(column for index in full for column in _numbers(rows[index]))
     usual = [column for column, count in counts.items() if 2 * count > len(full)] or list(counts)
     named = next((i for i in range(full[len(full) // 2]) if _names_both(rows[i].cells)), -1)
 
     def words(row: Row) -> list[str]:
-        return [row.cell(column) for column in usual if row.cell(column) and not is_number(row.cell(column))]
+        return [row.cell(column) for column in usual if row.cell(column) and column not in _numbers(row)]
 
     start = next((index for index in full if index > named and not words(rows[index])), full[-1])
     # Rows such as "0, n/a" and "neat, 1e-14" belong to the table too, and so do those that are commented out.
@@ -123,18 +155,13 @@ def _spread(upper: list[str], lower: list[str]) -> list[str]:
     return spread
 
 
-def _refuse_decimal_commas(body: list[Row], headings: Row | None, name: str) -> None:
-    """Without quotes, they split a number in two."""
-    has_points = any("." in cell for row in body for cell in row.cells if is_number(cell))
-    for row in body:
+def _refuse_stray_commas(body: list[Row], headings: Row | None, dialect: Dialect, name: str) -> None:
+    """Without quotes, a comma splits a number in two."""
+    columns = len(headings.cells) if headings else 2
+    refuse_ambiguous_commas([row.text for row in body if _numbers(row)], dialect, columns, name)
+    for row in body if headings else ():
         last = max(_numbers(row), default=0)
-        is_too_long = headings is not None and last >= len(headings.cells)
-        if (is_too_long or (headings is None and last > 1)) and not has_points:
-            raise InputError(
-                f"{name}, line {row.line} seems to use commas both between columns and as the decimal mark. Save "
-                "the table with semicolons or tabs between the columns, or with decimal points."
-            )
-        if is_too_long and 2 * sum(len(other.cells) > last for other in body) < len(body):
+        if last >= columns and 2 * sum(len(other.cells) > last for other in body) < len(body):
             raise InputError(
                 f"{name}, line {row.line} has more cells than the other rows, perhaps from a comma within a number. "
                 "Correct it."

@@ -1,31 +1,32 @@
 """From the bytes of a text table or a workbook to rows of cells, all as text."""
 
+import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cpct.errors import CpctError, InputError
 from cpct.machine import limits
 from cpct.machine.source import Source, check_size
 from cpct.readers.measured.headings import is_number
-from cpct.readers.tables.formats.dialects import BLANK, Dialect, is_content
-from cpct.readers.tables.formats.headers import without_marks
+from cpct.readers.text.dialects import BLANK, Dialect, dialect_of, is_content
+from cpct.readers.text.headings import without_marks
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SEPARATORS = ("\t", ";", "|", ",", None)
 _LITERALS = re.compile(r'"[^"]*"|\\.')  # in a cell's format: a % among these is shown, but scales nothing
+FORMULA = "formula "  # stands before a formula whose value the workbook does not hold
+_BYTES_OF_A_CELL = 60  # in a workbook's XML, at most
 _SAMPLED_LINES = 400
 _LINES_OF_A_CELL = 4  # at most; a quote that stays open for longer is a stray one
-# Where white space parts the cells, it does not part these: 1.2 ± 0.1, < 1e-12, 0.5 %, σ (S/m) and σ / S/m.
-_WITHIN_A_CELL = re.compile(r"(?<=\d) (?=(?:±|\+/-) ?\d)|(?<=[±<>/]) |(?<=\+/-) | (?=[(\[%/])")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
     is_comment: bool = False
+    text: str = ""  # the line itself, in a text file
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -34,8 +35,12 @@ class Row(NamedTuple):
 class Sheet(NamedTuple):
     title: str | None  # None for a text file
     rows: list[Row]  # without the empty ones
-    separator: str | None = None
+    dialect: Dialect | None = None  # of a text file
     is_hidden: bool = False
+    hidden_lines: tuple[
+        int, ...
+    ] = ()  # rows that the spreadsheet does not show, or strikes out; not among `rows`
+    hidden_columns: frozenset[int] = frozenset()
 
 
 def sheets_of(source: Source) -> list[Sheet]:
@@ -61,14 +66,15 @@ def _text(source: Source) -> Sheet:
             lines.append((number, line.rstrip("\n")))
     lines = list(_with_whole_cells(lines))
     sample = [line for _, line in lines if is_content(line)][:_SAMPLED_LINES]
-    separator = max(_SEPARATORS, key=lambda separator: _score(sample, separator))
+    dialect = dialect_of(sample, is_number)
     rows = []
     for number, line in lines:
         # A line that starts with a mark may be a heading, such as "% CNT" or "# phi sigma", but is no data.
         is_comment = not is_content(line)
         text = without_marks(line) if is_comment and not line.startswith("%") else line
-        rows.append(Row(number, _cells(text, separator), is_comment))
-    return Sheet(None, rows, separator)
+        text = re.sub(r"\s#\s[^,;\t]*$", "", text)
+        rows.append(Row(number, [cell.strip() for cell in dialect.cells(text)], is_comment, text))
+    return Sheet(None, rows, dialect)
 
 
 def _with_whole_cells(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
@@ -84,37 +90,24 @@ def _with_whole_cells(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]
         index += taken
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    line = re.sub(r"\s#\s[^,;\t]*$", "", line)
-    if separator is None:
-        line = _WITHIN_A_CELL.sub("\0", re.sub(r"\s{2,}", "\t", line.strip()))
-        # Wide gaps part the headings, if each of them has several words.
-        cells = line.split("\t")
-        if len(cells) < 2 or any(map(is_number, line.split())):
-            cells = Dialect(None).cells(line)
-        return [cell.replace("\0", " ") for cell in cells]
-    return [cell.strip() for cell in Dialect(separator).cells(line)]
-
-
-def _score(lines: list[str], separator: str | None) -> float:
-    """Each line with two or more numbers counts, the less the more text it has."""
-    rows = ([is_number(cell) for cell in _cells(line, separator) if cell] for line in lines)
-    return sum(1 / (1 + row.count(False)) for row in rows if sum(row) > 1)
-
-
 def _workbook(source: Source) -> list[Sheet]:
     import openpyxl
 
     try:
         with zipfile.ZipFile(source.whole()) as archive:
-            check_size(sum(entry.file_size for entry in archive.infolist()), f"{source.name}, decompressed")
+            sizes = [entry.file_size for entry in archive.infolist()]
+            check_size(sum(sizes), f"{source.name}, decompressed")
+            _check_count(
+                max(sizes, default=0) // _BYTES_OF_A_CELL, source.name
+            )  # before they fill the memory
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(source.whole(), read_only=True, data_only=True, keep_links=False)
-            return [
-                Sheet(sheet.title, list(_rows(sheet, source.name)), is_hidden=sheet.sheet_state != "visible")
-                for sheet in book.worksheets
-            ]
+            # A workbook is read either for its values or for its formulas.
+            values, formulas = (
+                openpyxl.load_workbook(source.whole(), data_only=has_values, keep_links=False).worksheets
+                for has_values in (True, False)
+            )
+            return [_sheet(*pair, source.name) for pair in zip(values, formulas, strict=True)]
     except (CpctError, MemoryError):
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise
@@ -123,20 +116,26 @@ def _workbook(source: Source) -> list[Sheet]:
         ) from None
 
 
-def _rows(sheet: Any, name: str) -> Iterable[Row]:
-    sheet.reset_dimensions()  # some programs state a wrong size
-    count = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        count += len(row)
-        _check_count(max(count, number // 2), f"{name}, sheet '{sheet.title}'")
-        cells = [_as_shown(cell) for cell in row]
-        if any(cells):
-            yield Row(number, cells)
+def _sheet(values: Any, formulas: Any, name: str) -> Sheet:
+    _check_count(values.max_row * values.max_column, f"{name}, sheet '{values.title}'")
+    rows, hidden = [], []
+    for number, row in enumerate(values.iter_rows(), 1):
+        cells = [_as_shown(cell, formulas.cell(number, cell.column)) for cell in row]
+        is_struck_out = any(cell.font.strike for cell, text in zip(row, cells, strict=True) if text)
+        if any(cells) and (values.row_dimensions[number].hidden or is_struck_out):
+            hidden.append(number)
+        elif any(cells):
+            rows.append(Row(number, cells))
+    spans = [range(own.min - 1, own.max) for own in values.column_dimensions.values() if own.hidden]
+    columns = frozenset(itertools.chain(*spans))
+    return Sheet(values.title, rows, None, values.sheet_state != "visible", tuple(hidden), columns)
 
 
-def _as_shown(cell: Any) -> str:
+def _as_shown(cell: Any, as_typed: Any) -> str:
     """A number with all its digits, and in per cent if the sheet shows it so."""
     value = cell.value
+    if value is None and as_typed.data_type == "f" and cell.data_type == "n":
+        return f"{FORMULA}{as_typed.value}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
     form = cell.number_format or ""

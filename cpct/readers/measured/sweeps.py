@@ -18,7 +18,7 @@ def is_a_sweep(sheet: Sheet) -> bool:
 
 
 def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
-    (_, names, _), *rows = sheet.rows
+    names, rows = sheet.rows[0].cells, sheet.rows[1:]
     status, message = names.index("status"), names.index("message")
     finished = [row for row in rows if row.cell(status) == "ok"]
     if not finished:

@@ -1,6 +1,6 @@
 """The way from a file to its measurements."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 from cpct.errors import InputError, abridge, suggest
@@ -8,13 +8,14 @@ from cpct.machine import limits
 from cpct.machine.source import Provenance, Source
 from cpct.model.measurements import MEASURES
 from cpct.readers.measured.columns import Choices, Columns, columns_of
+from cpct.readers.measured.doubts import doubts
 from cpct.readers.measured.layout import Table, table_of
 from cpct.readers.measured.sheets import Sheet, sheets_of
 from cpct.readers.measured.sweeps import is_a_sweep, read_sweep
 from cpct.readers.measured.values import QUANTITIES, Reading, read_values
+from cpct.readers.text.columns import about_the_unused, labels
 
-_OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
-_ROWS_OF_A_SERIES = 4  # at least
+_OPTIONS = "--loading-column, --column and --error-column"
 
 
 def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
@@ -30,15 +31,14 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
     table = table_of(sheet, name)
     columns = columns_of(table, choices)
     reading = read_values(table, columns, choices)
-    notes, warnings = [*_about(table, columns, reading), *reading.notes], list(reading.warnings)
+    notes = [*_about(table, columns, reading), *reading.notes]
     if len(sheets) > 1:
         notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
-    warnings += _about_series(table, columns)
-    if columns.is_guess:
-        warnings.append(
-            f"No heading says what the columns hold, so {table.label(columns.loading)} is taken for the loading. "
-            "--loading-column and --column settle it."
-        )
+    warnings = [
+        *reading.warnings,
+        *_about_the_hidden(sheet, table, columns),
+        *doubts(table, columns, reading, choices),
+    ]
     return replace(reading, notes=notes, warnings=warnings), source.provenance()
 
 
@@ -86,36 +86,25 @@ def _likeness(sheet: Sheet) -> int:
     return 1 + len({table.heading(column).role for column in table.numeric} & {"loading", "value"})
 
 
-def _about_series(table: Table, columns: Columns) -> list[str]:
-    """Rows of one loading are repeats, unless a column such as the temperature tells them apart."""
-    loadings = [row.cell(columns.loading) for row in table.rows]
-    for column, title in enumerate(table.titles):
-        cells = [row.cell(column) for row in table.rows]
-        if column in (*columns.values, *columns.errors) or _OF_REPEATS.search(title) or not all(cells):
-            continue
-        parts_repeats = len(set(zip(loadings, cells, strict=True))) >= len(set(loadings)) + _ROWS_OF_A_SERIES
-        if parts_repeats and _ROWS_OF_A_SERIES * len(set(cells)) <= len(cells):
-            return [
-                f"Rows of one loading differ in {table.label(column)}, and were averaged as repeats. If they are "
-                "several series, fit each from a table of its own."
-            ]
-    return []
+def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[str]:
+    if sheet.hidden_lines:
+        yield (
+            f"The rows {abridge(list(map(str, sheet.hidden_lines)))} are hidden or struck out, and were left out. "
+            "To fit them, show them again."
+        )
+    if not table.is_transposed and (hidden := sorted(sheet.hidden_columns.intersection(columns.used))):
+        yield f"The hidden {labels(table.titles, hidden)} was read. To choose other columns, see {_OPTIONS}."
 
 
 def _about(table: Table, columns: Columns, reading: Reading) -> list[str]:
-    def labels(chosen: list[int]) -> str:
-        return abridge([table.label(column) for column in chosen])
-
-    parts = [
-        f"the loading from {labels([columns.loading])}",
-        f"the {reading.quantity} from {labels(columns.values)}",
-    ]
-    parts += [f"its error from {labels(columns.errors)}"] if columns.errors else []
-    notes = [f"Read: {'; '.join(parts)}."]
-    if unused := [c for c in table.numeric if c not in (columns.loading, *columns.values, *columns.errors)]:
-        notes.append(
-            f"Not used: {labels(unused)}. --loading-column, --column and --error-column choose otherwise."
-        )
+    roles = {
+        "the loading": [columns.loading],
+        f"the {reading.quantity}": columns.values,
+        "its error": columns.errors,
+        "units": sorted(set(columns.units.values())),
+    }
+    parts = [f"{role} from {labels(table.titles, own)}" for role, own in roles.items() if own]
+    notes = [f"Read: {'; '.join(parts)}.", *about_the_unused(table.titles, columns.unused(table), _OPTIONS)]
     if table.is_transposed:
         notes.append("The table runs from left to right, so a line in these messages is one of its columns.")
     return notes

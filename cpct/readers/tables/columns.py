@@ -7,10 +7,12 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.curves.relatives import oscillates_about_zero
-from cpct.errors import InputError, abridge, suggest
+from cpct.errors import InputError, abridge
 from cpct.readers.tables import names as naming
-from cpct.readers.tables.names import COORDINATION, ERROR, OTHER, QUANTITIES, bare, words
+from cpct.readers.tables.names import COORDINATION, ERROR, OTHER, QUANTITIES
 from cpct.readers.tables.raw import RawTable
+from cpct.readers.text.columns import about_the_unused, chosen_column, columns_called, fitting, is_row_number
+from cpct.readers.text.headings import bare, factor_in
 
 _PARTIAL_G = re.compile(r"[gG](?![A-Za-z-])|g[A-Z]|(?i:rdf|gr[\W_]|gofr)")  # as g_OO is, and Ge-O is not
 _NEVER_G = (
@@ -31,6 +33,7 @@ class Choice:
     coordination: int | None  # a candidate; its numbers have yet to show that it is one
     curves: tuple[int, ...]  # all the columns that might have been the value
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
 
 
 def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choice:
@@ -56,49 +59,37 @@ def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choic
     coordination = _find(table, options.coordination_column, "coordination_column", source)
     if coordination is None and quantity == "g":
         coordination = table.coordination.get(value) if table.curves else _counting_column(table, value)
-    return Choice(
-        r, value, error, None if coordination == error else coordination, tuple(curves), tuple(warnings)
-    )
+    coordination = None if coordination == error else coordination
+    warnings += _about_factors(table, (r, value, error), source)
+    named = {*r_columns, value, error, coordination, *(curves if options.column is None else ())}
+    unused = [at for at, name in enumerate(table.names) if at not in named and (name or not table.curves)]
+    option = "" if quantity == "energy" else "input.column"
+    notes = [f"{source}: {note}" for note in about_the_unused(table.labels, unused, option)]
+    return Choice(r, value, error, coordination, tuple(curves), tuple(warnings), tuple(notes))
+
+
+def _about_factors(table: RawTable, columns: tuple[int | None, ...], source: str) -> list[str]:
+    """A factor in a heading may be meant either way, so it is named and not applied."""
+    titles = [table.title(column) for column in columns if column is not None and column < len(table.names)]
+    return [
+        f"{source}: the factor '{factor_in(title)}' of the heading '{title}' was not applied. The numbers count as "
+        "they are written, and d and the density must be in their unit; or write the column without the factor."
+        for title in titles
+        if factor_in(title)
+    ]
 
 
 def _find(table: RawTable, wanted: int | str | None, key: str, source: str) -> int | None:
-    """The column that a key of the config names, or counts from 1."""
+    """The column that a key of the config names, or counts from 1. A section's label stands for its first."""
     if wanted is None:
         return None
-    labels = table.labels
     if isinstance(wanted, str):
-        is_number = re.fullmatch(r"[0-9]{1,9}", wanted)
-        if (found := _by_name(table, wanted, loosely=not is_number)) is not None:
-            return found
-        if not is_number:
-            raise InputError(f"input.{key}: {source} has no column '{wanted}'. {suggest(wanted, labels)}")
-    if not 1 <= int(wanted) <= len(labels):
-        raise InputError(
-            f"input.{key} = {wanted}: {source} has columns 1 to {len(labels)}: {abridge(labels)}."
-        )
-    return int(wanted) - 1
-
-
-def _by_name(table: RawTable, wanted: str, loosely: bool) -> int | None:
-    """Letter case, punctuation and the order in a pair do not matter, nor the rest of a section's label."""
-    own = words(wanted)
-    for matches in (
-        lambda name: name == wanted,
-        lambda name: words(name) == own,
-        lambda name: words(name) == own[::-1],
-        lambda name: bare(name) == wanted.lower(),
-    ):
-        for names in (table.labels, table.names):
-            if found := [index for index, name in enumerate(names) if name and matches(name)]:
-                return found[0]
-    for phrase in (own, own[::-1]) if loosely and own else ():
-        text = f" {' '.join(phrase)} "
-        found = [index for index, label in enumerate(table.labels) if text in f" {' '.join(words(label))} "]
-        if len(found) == 1 or (
-            found and table.sections and len({id(table.section_of(i)) for i in found}) == 1
-        ):
+        found = columns_called(wanted, table.labels) or columns_called(wanted, table.names)
+        found = found or columns_called(wanted, table.labels, by_a_part=True)
+        are_alike = len({table.names[column] for column in found}) == 1
+        if found and (are_alike or (table.sections and len({id(table.section_of(at)) for at in found}) == 1)):
             return found[0]
-    return None
+    return chosen_column(wanted, table.labels, f"input.{key}", source, by_a_part=True)
 
 
 def _r_columns(table: RawTable) -> tuple[int, ...]:
@@ -110,7 +101,7 @@ def _r_columns(table: RawTable) -> tuple[int, ...]:
         name, values = table.names[column], table.data[:, column]
         is_named = naming.is_abscissa(re.sub(r"[._ ]?\d+$", "", name))
         is_same = np.array_equal(values, table.data[:, found[0]], equal_nan=True)
-        is_grid = not name and naming.rises_evenly(values) and not naming.is_row_number(values)
+        is_grid = not name and naming.rises_evenly(values) and not is_row_number(values)
         if column > found[-1] + 1 and (is_named or is_same or is_grid):
             found.append(column)
     return tuple(found)
@@ -155,9 +146,7 @@ def _curves(table: RawTable, r_columns: tuple[int, ...], quantity: str, form: st
         return others
     found: list[int] = []
     for wanted in (form, quantity) if quantity == "g" and form != "auto" else (quantity,):
-        found = found or [
-            column for column in others if QUANTITIES[wanted].fullmatch(bare(table.names[column]))
-        ]
+        found = found or [column for column in fitting([QUANTITIES[wanted]], table.names) if column in others]
     found = found or _unclaimed(table, others, r_columns, quantity)
     if not found and len(others) == 1:
         name = bare(table.names[others[0]])
@@ -179,7 +168,7 @@ def _unclaimed(table: RawTable, others: list[int], r_columns: tuple[int, ...], q
         for column in others
         if column not in auxiliary
         and not any(pattern.fullmatch(bare(table.names[column])) for pattern in taken)
-        and not naming.is_row_number(table.data[:, column])
+        and not is_row_number(table.data[:, column])
         and np.isfinite(table.data[:, column]).any()
     ]
     found = [column for column in found if column > r_columns[0]] or found

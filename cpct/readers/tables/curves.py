@@ -19,6 +19,7 @@ from cpct.readers.tables.metadata import Stated, stated
 from cpct.readers.tables.raw import RawTable
 from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows
 from cpct.readers.tables.state import Given, with_density, with_state
+from cpct.readers.text.headings import unit_in
 
 _NO_FILE = Provenance("", "")
 
@@ -47,8 +48,14 @@ def read_curve(
     """
     with Source(path) as source:
         table = read_table(source, options)
+    has_block_keys = options.skip_blocks or options.blocks != "auto"
+    if has_block_keys and table.blocks == 1 and (wanted == "g" or not options.g):
+        unused = (
+            f"input.blocks and input.skip_blocks were not used: {source.name} holds one table, not blocks."
+        )
+        table = replace(table, warnings=(*table.warnings, unused))
     reading = interpret(table, source.name, wanted, options, system, diameter)
-    return replace(reading, provenance=source.provenance(reading.curve.warnings))
+    return replace(reading, provenance=source.provenance(reading.curve.warnings, reading.choice.notes))
 
 
 @np.errstate(all="ignore")  # columns that are not chosen may hold anything
@@ -100,7 +107,8 @@ def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: 
         for key in Stated._fields
         if getattr(part, key, None) not in (None, "auto")
     }
-    return stated(section.metadata if section else table.metadata, name, given)
+    metadata = section.metadata if section else table.metadata
+    return stated(metadata, name, given, unit_in(table.title(choice.r)))
 
 
 def _quantity(curve: Curve, table: RawTable, choice: Choice, options: Input) -> str:

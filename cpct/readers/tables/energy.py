@@ -32,4 +32,4 @@ def read_energy(path: str, radial: bool) -> tuple[tuple[Array, Array], Provenanc
         x, energy = x[::-1], energy[::-1]
     order = np.argsort(x, kind="stable")
     warnings = tuple(w.split("; choose")[0] + "." for w in (*table.warnings, *choice.warnings))
-    return (x[order], energy[order]), source.provenance(warnings)
+    return (x[order], energy[order]), source.provenance(warnings, choice.notes)

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 from cpct.errors import InputError
 from cpct.model.grid import Sampling
-from cpct.readers.tables.raw import number
+from cpct.model.units import size_in, spelled, tidy
+from cpct.readers.text.cells import number
+
+_NO_NUMBER_DENSITIES = ("kg/m^3", "kg/m^2", "mol/m^3", "%")
 
 
 class Stated(NamedTuple):
@@ -18,24 +21,28 @@ class Stated(NamedTuple):
     jumps: tuple[float, ...] | None = None
 
 
-def stated(metadata: Mapping[str, Any], source: str, overridden: set[str]) -> Stated:
-    """The values that a file states. One that cannot be used is an error unless the user overrides it."""
+def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_unit: str = "") -> Stated:
+    """The values that a file states, in the unit of its r if both have one.
+
+    One that cannot be used, such as a density by mass, is an error unless the user overrides it.
+    """
     values: dict[str, Any] = {}
     for key in Stated._fields:
         if metadata.get(key) is None:
             continue
         try:
-            values[key] = _parse(key, str(metadata[key]).strip().lower())
+            values[key] = _parse(key, str(metadata[key]).strip(), r_unit)
         except (ValueError, LookupError):
             if key not in overridden:
                 raise InputError(
                     f"{source} states {key} = '{metadata[key]}', which cannot be used. "
-                    "Correct that line, or give the value as an option or in the config."
+                    "Correct that line (a density counts particles), or give the value as an option or in the config."
                 ) from None
     return Stated(**values)
 
 
-def _parse(key: str, text: str) -> Any:
+def _parse(key: str, written: str, r_unit: str) -> Any:
+    text = written.lower()
     if key == "sampling":
         return {"points": "points", "bins": "bins"}[text]
     if key == "dimension":
@@ -45,7 +52,19 @@ def _parse(key: str, text: str) -> Any:
             text = re.sub(r"(?<=\d),(?=\d)", ".", text)
         words = re.findall(r"[^\s,;\[\]()\"]+", text.replace("none", ""))
         return tuple(sorted(map(_positive, words)))
-    return _positive(text.split()[0].rstrip(",;").replace(",", "."))  # a unit may follow
+    value, unit = [*re.split(r"\s+(?![x×*·] ?10|10\^)", written, maxsplit=1), ""][:2]
+    return _positive(value.rstrip(",;").replace(",", ".")) * _to_the_unit_of_r(key, unit, r_unit)
+
+
+def _to_the_unit_of_r(key: str, unit: str, r_unit: str) -> float:
+    """The factor for d or the density. Words that are no unit, and a unit beside a bare r, change nothing."""
+    unit = re.sub(r"^(?:(?:atoms|particles|molecules) ?)?(?:/|per )", "1/", unit.strip("()[] "))
+    unit = re.sub(r"(?<![^\W\d])[AÅ](?![^\W\d])\^?(?=-?\d)", "angstrom^", tidy(unit))
+    if unit and any(size_in(unit, other) for other in _NO_NUMBER_DENSITIES):
+        raise ValueError(unit)
+    length = spelled(r_unit)
+    wanted = [length] if key == "d" else [f"({length})^-{dimension}" for dimension in (1, 2, 3)]
+    return next(filter(None, (size_in(unit, other) for other in wanted)), 1.0) if unit and r_unit else 1.0
 
 
 def _positive(text: str) -> float:

@@ -5,6 +5,8 @@ import re
 import numpy as np
 
 from cpct.numerics import Array
+from cpct.readers.text.columns import is_label, is_row_number
+from cpct.readers.text.headings import bare
 
 DISTANCE = re.compile(
     r"r|x|r(nm|a|å|ang\w*|sigma|mid|center|centre)|\w*distance\w*|dist(?!rib)\w*|radi(us|i)\w*|bin(cent\w+)?s?"
@@ -24,31 +26,10 @@ QUANTITIES = {
 OTHER = re.compile(r"pconn|nnd\d+|inhomogeneity|gsubstitute|ginput|count|counts|index|row|d[rqk]")
 STEP = r"time[\s_-]?step|step|frame|time|block|snapshot|config(?:uration)?|iter(?:ation)?|sample|sweep|cycle"
 ERROR = r"(std?)?err(or)?s?|std(dev)?|sd|se|sem|sigma|unc\w*|e"
-_CONSTANT = 0.8  # a column that repeats its value in this share of the rows labels them
-
-
-def bare(name: str) -> str:
-    """The name in lower case, without its unit, its argument and its punctuation."""
-    name = re.sub(r"^s\s*\([kq]\w?\)", "sk", name.lower().strip())
-    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[\D*?\]|/.*|\sin\s.*", "", name))
-
-
-def words(name: str) -> list[str]:
-    return re.findall(r"[^\s_:,()\[\]=-]+", name.lower())
 
 
 def is_abscissa(name: str) -> bool:
     return bool(DISTANCE.fullmatch(bare(name)) or WAVENUMBER.fullmatch(bare(name)))
-
-
-def is_row_number(column: Array) -> bool:
-    steps = np.diff(column)
-    return len(column) > 0 and column[0] in (0, 1) and bool(((steps == 1) | (column[1:] == column[0])).all())
-
-
-def is_label(column: Array) -> bool:
-    """Whether the numbers stay the same over long runs of rows, as a time step does."""
-    return len(column) > 2 and bool((np.diff(column) == 0).mean() > _CONSTANT)
 
 
 def first_abscissa(names: list[str], data: Array) -> int:

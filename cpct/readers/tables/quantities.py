@@ -5,7 +5,8 @@ import re
 from cpct.curves.relatives import flat_core, oscillates_about_zero, weighted_error
 from cpct.errors import InputError
 from cpct.model.curve import Curve
-from cpct.readers.tables.names import DISTANCE, QUANTITIES, WAVENUMBER, bare
+from cpct.readers.tables.names import DISTANCE, QUANTITIES, WAVENUMBER
+from cpct.readers.text.headings import bare
 
 _SAYS_STRUCTURE_FACTOR = re.compile(r"\bS\s*\([kq]\)|structure[\s_-]factor", re.IGNORECASE)
 _SAYS_G = re.compile(r"\bg\s*\(r\)|\brdf\b|(radial|pair) (distribution|correlation)", re.IGNORECASE)

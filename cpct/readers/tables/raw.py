@@ -1,19 +1,12 @@
-"""What every reader returns, and the parsing of numbers that they share."""
+"""What the reader of every format of curves returns."""
 
 import functools
-import math
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from cpct.errors import InputError
 from cpct.model.grid import Sampling
 from cpct.numerics import Array
-
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "-nan(ind)"))
-_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|([+-]\d{3}))")
 
 
 class Aside(NamedTuple):
@@ -83,44 +76,3 @@ class RawTable:
     @property
     def header(self) -> str:
         return "\n".join(aside.text for aside in self.asides if aside.role in ("header", "names"))
-
-
-def number(cell: str) -> float:
-    """A cell's value, also in Fortran's notations; nan if it is empty. Raises ValueError for text."""
-    cell = cell.strip().lstrip("'")
-    if not cell.isascii():  # full-width digits, and the minus sign of typesetting
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-    if "_" not in cell:
-        try:
-            return float(cell)
-        except ValueError:
-            pass
-    if match := _FORTRAN.fullmatch(cell):
-        return float(f"{match[1]}e{match[2] or match[3]}")
-    if cell.lower() in _MISSING:
-        return math.nan
-    raise ValueError(cell)
-
-
-def numbers(line: str, count: int | None, name: str, line_number: int) -> list[float]:
-    """The numbers on a line, separated by white space; there must be `count`, if that is given."""
-    try:
-        row = [number(cell) for cell in line.split()]
-    except ValueError as error:
-        raise not_a_number(name, line_number, str(error)) from None
-    if count is not None and len(row) != count:
-        raise wrong_length(name, line_number, len(row), count)
-    return row
-
-
-def not_a_number(name: str, line: int, cell: str) -> InputError:
-    return InputError(
-        f"{name}, line {line}: '{cell[:40]}' is not a number. Correct it, or start the line with #."
-    )
-
-
-def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
-    return InputError(
-        f"{name}, line {line}: {found} {'value' if found == 1 else 'values'} where the other rows have {expected}. "
-        "The file is truncated or damaged there; complete the line or remove it."
-    )

@@ -23,7 +23,9 @@ class BondFile:
 
     def __init__(self, paths: Sequence[str], columns: Sequence[str | int] | None, request: Request) -> None:
         self._paths, self._columns = expanded(paths), columns
-        self._request = Request(Trajectory(), wants_molecules=True, remarks=request.remarks)
+        self._request = Request(
+            Trajectory(), wants_molecules=True, remarks=request.remarks, is_a_topology=True, needs_bonds=True
+        )
         self._name = self._paths[0] if len(self._paths) == 1 else "links.file"
         self._is_a_dump, self._cut = False, ""
         _check_one_file_for_each_step(self._paths)
@@ -99,7 +101,7 @@ class BondFile:
             f"links.file: {source.name} lists no bonds that cpct can read. Give a LAMMPS `dump local`, a GSD, or a "
             "topology with bonds: a LAMMPS data file, TPR, PSF, prmtop, or a PDB with CONECT."
         )
-        if not (form := recognised(source.head)):
+        if not (form := recognised(source.head)) or not form.has_bonds:
             raise refusal
         if self._columns:
             self._request.remarks.warn(f"links.columns has no meaning for {form.title}, and was not used.")

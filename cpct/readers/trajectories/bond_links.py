@@ -8,7 +8,8 @@ from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
 from cpct.model.images import nearest_images
 from cpct.numerics import Array
-from cpct.readers.trajectories.snapshot import LONGEST_BOND, Remarks, Snapshot
+from cpct.readers.remarks import Remarks
+from cpct.readers.trajectories.snapshot import LONGEST_BOND, Snapshot
 
 # Over a quarter of random pairs are too long for a bond. A list with this share of such, and so many, is refused.
 _SHARE_TOO_LONG, _SOME = 0.1, 4

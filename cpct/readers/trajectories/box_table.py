@@ -8,11 +8,10 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.machine.source import Source
 from cpct.numerics import Array
-from cpct.readers.tables.formats.dialects import Dialect, filled, is_content, layout_of
-from cpct.readers.tables.formats.headers import without_marks
-from cpct.readers.tables.names import bare
+from cpct.readers.remarks import Remarks
+from cpct.readers.text.dialects import dialect_of, filled, is_content
+from cpct.readers.text.headings import bare, splits, without_marks
 from cpct.readers.trajectories.boxes import from_angles, from_numbers
-from cpct.readers.trajectories.snapshot import Remarks
 
 _SAMPLED_LINES = 100
 # The names that the columns may have.
@@ -31,10 +30,7 @@ class BoxTable:
             lines = list(enumerate(source.text().read().splitlines(), 1))
         self.name, self.provenance, self._remarks = source.name, source.provenance(), remarks
         content = [(number, line) for number, line in lines if is_content(line)]
-        try:
-            dialect = layout_of([line for _, line in content[:_SAMPLED_LINES]], self.name).dialect
-        except InputError:  # as for one column, or for whole numbers
-            dialect = Dialect("," if content and "," in content[-1][1] else None)
+        dialect = dialect_of([line for _, line in content[:_SAMPLED_LINES]])
         rows = {number: dialect.row(line.rstrip()) for number, line in content}
         first = next((number for number, row in rows.items() if _is_numbers(row)), None)
         if first is None:
@@ -42,8 +38,9 @@ class BoxTable:
                 f"trajectory.box: {self.name} has no row of numbers. Write the sides of a frame in each."
             )
         self._rows = [(number, row) for number, row in rows.items() if number >= first]
-        headers = [_names(line, dialect) for _, line in lines[: first - 1]]
-        self._names = next((names for names in headers[::-1] if len(names) == len(rows[first])), None)
+        width, above = len(rows[first]), [without_marks(line).rstrip() for _, line in lines[: first - 1]]
+        headers = [next(splits(line, dialect, width)) for line in reversed(above)]
+        self._names = next(([bare(name) for name in names] for names in headers if len(names) == width), None)
         keys = [at for at, name in enumerate(self._names or ()) if re.fullmatch("(time)?step|frame", name)]
         self._by_step = {
             row[keys[0]]: at for at, (_, row) in enumerate(self._rows) if keys and len(row) > keys[0]
@@ -141,7 +138,3 @@ def _edges(values: Array, dimension: int) -> Array | None:
 
 def _is_numbers(row: Sequence[float | str]) -> bool:
     return 0 < len(row) == len(filled(list(row)))
-
-
-def _names(line: str, dialect: Dialect) -> list[str]:
-    return [bare(cell) for cell in dialect.cells(re.sub(r"\s+(?=[(\[])", "", without_marks(line)).rstrip())]

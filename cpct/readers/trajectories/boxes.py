@@ -1,23 +1,17 @@
 """The ways in which a box is written down, each turned into its edges: one vector in each row."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.units import size_in
 from cpct.numerics import Array
 
 _RIGHT = 1e-6  # a cosine below this is that of a right angle, rounded
 _ANGLES = (10.0, 170.0)  # degrees: three numbers between these, after three lengths, are a cell's angles
-_ANGSTROMS = {
-    r"a|å|ang(strom)?s?": 1.0,
-    r"nm|nanomet(er|re)s?": 10.0,
-    r"pm|picomet(er|re)s?": 0.01,
-    r"bohrs?|atomic_unit|a\.?u\.?": 0.529177210903,
-}
 
 
 def vectors_of(box: Any, key: str, columns: int) -> Array:
@@ -73,15 +67,9 @@ def in_the_unit_of(positions: str, box: str, place: str) -> float:
     """The factor that takes the box from its unit to that of the positions."""
     if positions.lower() == box.lower() or not (positions and box):
         return 1.0
-    sizes = [
-        size
-        for unit in (box, positions)
-        for form, size in _ANGSTROMS.items()
-        if re.fullmatch(form, unit.lower())
-    ]
-    if len(sizes) < 2:
+    if (factor := size_in(box.lower(), positions.lower())) is None:
         raise InputError(
             f"{place}: the positions are in '{positions}' and the box is in '{box}', which cpct cannot convert. Give "
             "the box in the unit of the positions, with trajectory.box (--box)."
         )
-    return sizes[0] / sizes[1]
+    return factor

@@ -1,45 +1,43 @@
-"""From named columns to a snapshot: what the format takes for each role, and what the config says instead."""
+"""From named columns to a snapshot: the role of each by the format and the config, and a word on the rest."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cpct.errors import InputError, suggest
+from cpct.model.units import size_in
 from cpct.numerics import Array
-from cpct.readers.tables.names import bare
-from cpct.readers.trajectories.axis_columns import (
+from cpct.readers.text.columns import about_the_unused, chosen_column, columns_called, labels
+from cpct.readers.text.headings import factor_in, unit_in
+from cpct.readers.trajectories.column_names import (
+    AXES,
+    BODY,
     DIRECTION,
     FIRST_END,
+    IMAGES,
     LENGTH,
     QUATERNION,
     SECOND_END,
-    axis_roles,
+    SIZES,
+    UNWRAPPED,
+    Roles,
+    end_roles,
+    of_a_shape,
+    shape_roles,
+    siblings,
 )
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
 
-Roles = dict[str, int]  # the column of each, from 0
-
-AXES = ("x", "y", "z")
-UNWRAPPED, IMAGES = ("xu", "yu", "zu"), ("ix", "iy", "iz")
-SIZES = ("radius", "diameter")
-_OF_SHAPES = (*DIRECTION, *QUATERNION, LENGTH)
+OPTION = "trajectory.columns (--columns)"
+_OF_SHAPES = (*DIRECTION, *QUATERNION, *BODY, LENGTH)
 _ASSIGNABLE = (*AXES, "frame", "id", "type", "mol", *SIZES, *FIRST_END, *SECOND_END, *_OF_SHAPES)
 _WORDS = ("type", "typelabel", "element", "species", "name", "number")
-_OF_MOLECULES = ("mol", *UNWRAPPED, *IMAGES)
+_LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)
 _WHERE = "where "  # before the name of a column in trajectory.where
-
-
-def column_named(name: str, names: Sequence[str]) -> int | None:
-    """In any letter case and spacing; or else, if only one fits, without its unit and punctuation."""
-    for plain in (lambda text: "".join(text.lower().split()), bare):
-        found = [index for index, own in enumerate(names) if plain(own) == plain(name) != ""]
-        if len(found) == 1 or (found and plain is not bare):
-            return found[0]
-        if bare(name) != name.lower():  # x (px) must not stand in for x (µm)
-            break
-    return None
+# What makes a run use a role that it would else pass over.
+_USED_WITH = dict.fromkeys(SIZES, "system.shell") | {"mol": 'trajectory.unit = "molecule"'}
 
 
 def listed_names(request: Request, width: int, place: str) -> list[str] | None:
@@ -54,7 +52,7 @@ def listed_names(request: Request, width: int, place: str) -> list[str] | None:
     return [name.lower() for name in names]
 
 
-def assigned(names: Sequence[str], request: Request, place: str) -> Roles:
+def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
     """The roles that the config gives out. x = "x_um" implies y_um and z_um, if they are there."""
     given, roles = request.settings.columns, {}
     for role, name in given.items() if isinstance(given, dict) else ():
@@ -62,11 +60,9 @@ def assigned(names: Sequence[str], request: Request, place: str) -> Roles:
             raise InputError(
                 f"trajectory.columns: '{role}' is no role of a column. {suggest(role, _ASSIGNABLE)}"
             )
-        column = name - 1 if isinstance(name, int) else column_named(name, names)
-        if column is None or column >= len(names):
-            advice = suggest(str(name), filter(None, names)) if any(names) else f"Give 1 to {len(names)}."
-            raise InputError(f"trajectory.columns: {place} has no column '{name}'. {advice}")
-        roles[role[0] if role in FIRST_END else role] = column
+        roles[role[0] if role in FIRST_END else role] = chosen_column(
+            name, names, "trajectory.columns", place
+        )
     for vector in (vector for vector in (AXES, SECOND_END, DIRECTION) if vector[0] in roles):
         implied = siblings(roles[vector[0]], names)
         roles = {vector[AXES.index(a)]: at for a, at in implied.items() if at not in roles.values()} | roles
@@ -75,19 +71,9 @@ def assigned(names: Sequence[str], request: Request, place: str) -> Roles:
     return roles
 
 
-def siblings(x: int, names: Sequence[str]) -> Roles:
-    """A column of x, and those whose names differ from its name in the letter of the axis alone."""
-    names, found = [name.lower().strip() for name in names], {"x": x}
-    for at in (at for at, letter in enumerate(names[x]) if letter == "x"):
-        for axis in "yz":
-            if (name := names[x][:at] + axis + names[x][at + 1 :]) in names:
-                found.setdefault(axis, names.index(name))
-    return found
-
-
 def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: str) -> Roles:
     """The format's own choice, overruled by the config's."""
-    given = assigned(names, request, place)
+    given = _assigned(names, request, place)
     replaced = set(SIZES) if given.keys() & SIZES else set()
     if given.keys() >= {"x", "y"}:
         replaced |= {*AXES, *UNWRAPPED, *IMAGES, *SECOND_END}
@@ -95,50 +81,106 @@ def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: s
             request.remarks.warn(
                 f"trajectory.columns names no z, so the column '{names[roles['z']]}' is left out. Add it for 3D."
             )
+    for role in (role for role in _unwanted(given, request) if role in given):
+        request.remarks.warn(
+            f"The role {role} of trajectory.columns has no effect without {_USED_WITH.get(role, 'a shape.kind')}."
+        )
     kept = {role: at for role, at in roles.items() if role not in replaced and at not in given.values()}
     return given | {role: at for role, at in kept.items() if role not in given}
 
 
+def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
+    """The roles that this run does not need."""
+    size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
+    return (
+        *(() if request.wants_molecules else ("mol", *UNWRAPPED, *IMAGES)),
+        *(() if request.wants_axes else _OF_SHAPES),
+        *(() if request.wants_masses else ("mass",)),
+        *(other for other in SIZES if other != size),
+    )
+
+
 def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, **options: Any) -> Layout:
-    """Of the columns that are wanted."""
+    """How to parse the columns that this run needs. The others are named as unused."""
     axes = [axis for axis in AXES if axis in roles]
     if not axes or tuple(axes) != AXES[: len(axes)]:
         raise InputError(
             f"{place}: the columns are '{' '.join(names)[:80]}', without coordinates. Write x, y and z too, or name "
             "them with trajectory.columns."
         )
-    unwanted = (
-        *(() if request.wants_molecules else _OF_MOLECULES),
-        *(() if request.wants_axes else _OF_SHAPES),
-        *(() if request.wants_masses else ("mass",)),
-    )
     roles = _with_shapes(names, roles, request, place)
-    size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
-    if size:
+    unwanted = _unwanted(roles, request)
+    numbers = {role: at for role, at in roles.items() if role not in (*_WORDS, *unwanted)}
+    for size in numbers.keys() & SIZES:
         request.remarks.note(
             f"system.shell lies on each particle's {size}, from the column '{names[roles[size]]}'."
         )
-    numbers = {
-        role: column
-        for role, column in roles.items()
-        if role not in (*_WORDS, *unwanted) and (role not in SIZES or role == size)
-    }
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
     words = {role: column for role, column in roles.items() if role in _WORDS}
-    return Layout(tuple(names), numbers | filters, words, may_be_missing=tuple(filters), **options)
+    for role in (
+        role for role in _USED_WITH if role in roles and role in unwanted and not request.is_a_topology
+    ):
+        if role == "mol" or not request.wants_radii:
+            request.remarks.note(f"The column '{names[roles[role]]}' is not used without {_USED_WITH[role]}.")
+    understood = [at for role, at in roles.items() if role not in _OF_SHAPES or role in numbers]
+    name_the_unused(names, {*understood, *filters.values()}, request, OPTION)
+    factors = _to_one_unit({role: names[at] for role, at in numbers.items() if role in _LENGTHS}, request)
+    return Layout(
+        tuple(names), numbers | filters, words, may_be_missing=tuple(filters), factors=factors, **options
+    )
+
+
+def name_the_unused(names: Sequence[str], used: Collection[int], request: Request, options: str = "") -> None:
+    """A note for the other columns; a warning for those that speak of a shape, if the config does not."""
+    unused = [at for at in range(len(names)) if at not in used]
+    if request.is_a_topology or not unused:
+        return
+    has_ends = request.wants_axes or any(at in used for at in end_roles(names).values())
+    if of_shapes := sorted(of_a_shape(names).intersection(unused)) if not has_ends else []:
+        request.doubt_the_spheres(f"The file has {labels(names, of_shapes)}")
+    for note in about_the_unused(names, unused, options):
+        request.remarks.note(note)
+
+
+def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, float]:
+    """For the lengths whose headings have another unit than x, the factor that converts them to that."""
+    scale, unit, factors = request.settings.scale or (), unit_in(headings["x"]), {}
+    for role, heading in headings.items():
+        own = unit_in(heading)
+        if factor_in(heading) and not scale:
+            request.remarks.warn(
+                f"The factor '{factor_in(heading)}' of '{heading}' was not applied, so d and the box must be in the "
+                "unit of the bare numbers. trajectory.scale converts them."
+            )
+        if own.lower() == unit.lower():
+            continue
+        is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)  # which is the user's own conversion
+        size = size_in(own, unit) if own and unit and not is_scaled else None
+        if size is None:
+            request.remarks.warn(
+                f"The columns '{headings['x']}' and '{heading}' may differ in their unit, and were used as they are. "
+                "trajectory.scale gives each axis a factor."
+            )
+        elif size != 1:
+            factors[role] = size
+            request.remarks.note(
+                f"The column '{heading}' was converted to {unit}, the unit of '{headings['x']}'."
+            )
+    return factors
 
 
 def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
     """With the columns that rods and platelets need, by their names, unless they have roles already."""
-    found = axis_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
+    found = shape_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
     if roles.keys() & {*DIRECTION, *QUATERNION}:
-        found = {role: at for role, at in found.items() if role == LENGTH}
+        found = {role: at for role, at in found.items() if role in (LENGTH, *BODY)}
     roles = roles | {role: at for role, at in found.items() if role not in roles and at not in roles.values()}
     count = len(roles.keys() & AXES)
     for what, vector, fewest in (
         ("The rods' other ends", SECOND_END, count),
         ("Axes", DIRECTION, 2),
         ("Quaternions, with the scalar first,", QUATERNION, 4),
+        ("The extents along each body's own axes", BODY, 3),
     ):
         if not roles.keys() & vector or not (request.wants_axes or vector is SECOND_END):
             continue
@@ -152,8 +194,8 @@ def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: st
 def filtered(names: Iterable[str], request: Request) -> Roles:
     """Of the columns that trajectory.where names, those that are among these."""
     names = list(names)
-    found = {name: column_named(name, names) for name in request.settings.where or ()}
-    return {name: column for name, column in found.items() if column is not None}
+    found = {name: columns_called(name, names) for name in request.settings.where or ()}
+    return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
 
 
 def stacked(numbers: Mapping[str, Array], names: Sequence[str]) -> Array | None:
@@ -163,18 +205,18 @@ def stacked(numbers: Mapping[str, Array], names: Sequence[str]) -> Array | None:
 
 
 def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot:
-    numbers, positions = rows.numbers, stacked(rows.numbers, AXES)
+    numbers = rows.numbers | {role: factor * rows.numbers[role] for role, factor in layout.factors.items()}
+    positions, spans = stacked(numbers, AXES), None
     assert positions is not None
-    spans = None
     if (ends := stacked(numbers, SECOND_END)) is not None:
         positions, spans = (positions + ends) / 2, ends - positions
-    directions, quaternions = (
-        [numbers[role] for role in own if role in numbers] for own in (DIRECTION, QUATERNION)
-    )
+    vectors = {
+        name: np.column_stack([numbers[role] for role in roles if role in numbers])
+        for name, roles in (("directions", DIRECTION), ("quaternions", QUATERNION), ("bodies", BODY))
+        if roles[0] in numbers
+    }
     own = {
         "spans": spans,
-        "directions": np.column_stack(directions) if directions else None,
-        "quaternions": np.column_stack(quaternions) if quaternions else None,
         "lengths": numbers.get(LENGTH),
         "labels": rows.words,
         "ids": numbers.get("id"),
@@ -184,4 +226,4 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
     }
-    return Snapshot(place, positions, **own | rest)  # type: ignore[arg-type]
+    return Snapshot(place, positions, **own | vectors | rest)  # type: ignore[arg-type]

@@ -9,10 +9,12 @@ from cpct.errors import InputError
 from cpct.model.frame import POINT, SEGMENT, Cores
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.geometry import Geometry
-from cpct.readers.trajectories.snapshot import Remarks, Snapshot
+from cpct.readers.trajectories.snapshot import Snapshot
 
 _NOT_A_UNIT = 0.05  # by which a quaternion's norm may miss 1; columns that miss it by more are something else
+_UNLIKE = 0.01  # by this share a body's longest or shortest extent differs from the next, if it has one
 _IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system
 
 
@@ -43,9 +45,9 @@ class CoreReader:
         return self._in_the_space(cores, snapshot.place)
 
     def _from_the_ends(self, spans: Array) -> Cores:
-        if any(shape.size is not None or shape.kind != "rod" for shape in self._given):
+        if any(shape.size is not None or shape.axis or shape.kind != "rod" for shape in self._given):
             self._remarks.warn(
-                "The file holds the ends of rods, so the config's shapes and sizes are not used."
+                "The file holds the ends of rods, so the config's shapes, sizes and axes are not used."
             )
         spans = np.pad(spans, [(0, 0), (0, 3 - spans.shape[1])])
         lengths = np.linalg.norm(spans, axis=1)
@@ -57,7 +59,9 @@ class CoreReader:
 
     def _axes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array:
         if snapshot.quaternions is not None and (shape.axis or snapshot.directions is None):
-            return self._turned(snapshot.quaternions[own], shape, snapshot.place)
+            return self._turned(
+                snapshot.quaternions[own], self._body_axes(snapshot, shape, own), shape, snapshot.place
+            )
         if snapshot.directions is None:
             raise InputError(
                 f"{snapshot.place} does not say which way each {shape.kind} points. Write its axis as mux, muy and "
@@ -75,7 +79,39 @@ class CoreReader:
             )
         return directions / norms[:, None]
 
-    def _turned(self, quaternions: Array, shape: Shape, place: str) -> Array:
+    def _body_axes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array:
+        """The axis in each body's own frame: as the config names it, else a rod's longest or a platelet's shortest."""
+        what = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
+        stated = None
+        if snapshot.bodies is not None:
+            extents = snapshot.bodies[own] if shape.form == SEGMENT else -snapshot.bodies[own]
+            second, first = np.sort(extents, axis=1)[:, 1:].T
+            if (first - second > _UNLIKE * np.abs(second)).all():
+                stated = np.eye(3)[extents.argmax(axis=1)]
+            elif shape.axis is None:
+                self._remarks.warn(
+                    f"By the file, some particles do not have the shape of a {shape.kind} along an axis of their body. "
+                    "Check shape.kind, and name the axis with shape.axis."
+                )
+        if shape.axis is None and stated is not None:
+            names = " or ".join("xyz"[axis] for axis in np.flatnonzero(stated.any(axis=0)))
+            self._remarks.note(f"{what} the {names} axis of its body, as the file's shapes say.")
+            return stated
+        if shape.axis is None:
+            self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
+        named = shape.axis or "z"
+        axis = (
+            np.eye(3)["xyz".index(named)]
+            if isinstance(named, str)
+            else np.array(named) / np.linalg.norm(named)
+        )
+        if stated is not None and not np.allclose(np.abs(stated @ axis), 1):
+            self._remarks.warn(
+                "shape.axis is used, though the file's shapes have another. Leave it out for that."
+            )
+        return axis
+
+    def _turned(self, quaternions: Array, body: Array, shape: Shape, place: str) -> Array:
         """The body's axis under each quaternion (w, v): u + 2·v × (v × u + w·u)."""
         norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
         if not (np.abs(norms - 1) < _NOT_A_UNIT).all():
@@ -83,15 +119,6 @@ class CoreReader:
                 f"{place}: the quaternion of a {shape.kind} does not have the norm 1. Check the columns; if some "
                 "types are spheres, give only the others a shape, under [[species]]."
             )
-        if shape.axis is None:
-            what = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
-            self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
-        named = shape.axis or "z"
-        body = (
-            np.eye(3)["xyz".index(named)]
-            if isinstance(named, str)
-            else np.array(named) / np.linalg.norm(named)
-        )
         scalar, vector = np.split(quaternions / norms, [1], axis=1)
         return body + 2 * np.cross(vector, np.cross(vector, body) + scalar * body)
 

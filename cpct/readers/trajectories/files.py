@@ -9,9 +9,10 @@ from dataclasses import replace
 from cpct.errors import InputError
 from cpct.machine.paths import expanded
 from cpct.machine.source import STDIN, Provenance, Source
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories import processors
 from cpct.readers.trajectories.formats import format_of
-from cpct.readers.trajectories.snapshot import CutShortError, Load, Remarks, Request, Snapshot
+from cpct.readers.trajectories.snapshot import CutShortError, Load, Request, Snapshot
 
 
 class Files:

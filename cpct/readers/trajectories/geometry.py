@@ -1,5 +1,6 @@
 """The dimension and the box of a trajectory: from the config, else from the file."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import Box, Cores
 from cpct.numerics import Array
-from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
+from cpct.readers.remarks import Remarks
+from cpct.readers.trajectories.snapshot import Request, Snapshot
 
 _FLAT = 1e-6  # of the largest extent: particles that spread less along an axis lie in a plane
 _NO_VOLUME = 1e-9  # of the upright box with the same edges
-_OUTSIDE = 0.02  # of the box: particles further past an open face are worth a warning
+OUTSIDE = 0.02  # of the box: so far past a face a particle may lie and still count as inside
+_STRAYS, _MOST = 0.01, 0.9  # shares of the particles: so few do not move a box that holds so many
 _UNWRAPPED = 1.25  # boxes: particles that spread over more were not folded into one
 _MOST_BOXES = 1e5  # away from the box, for an unwrapped coordinate
 
@@ -24,12 +27,37 @@ def _spread_axes(positions: Array) -> set[int]:
 
 
 @dataclass(frozen=True)
+class Reaches:
+    """The stretch of one axis that each particle covers: a point, or from one end of a rod to the other."""
+
+    lows: Array
+    highs: Array
+
+    @property
+    def count(self) -> int:
+        return len(self.lows)
+
+    def inside(self, start: float, width: float) -> Array:
+        """Whether each reaches into this stretch."""
+        return (self.highs >= start) & (self.lows <= start + width)
+
+    def fullest(self, width: float) -> tuple[float, int]:
+        """The start of the stretch of this width into which the most particles reach, and their number."""
+        if self.lows.max() - self.highs.min() <= width:
+            return float(self.highs.min()), self.count
+        starts = np.sort(self.highs)
+        held = np.searchsorted(np.sort(self.lows), starts + width, side="right") - np.arange(self.count)
+        return float(starts[held.argmax()]), int(held.max())
+
+
+@dataclass(frozen=True)
 class Geometry:
     axes: tuple[int, ...]  # of the file, along which the particles spread
     is_projected: bool  # the config asks for fewer
     periodic: tuple[bool, ...] | None  # the config's
     centre: Array  # of the first frames' particles, for a box that has no origin
     extent: Array  # negative along an axis on which all the rods overlap
+    reaches: list[Reaches]  # of the first frames' particles, along each of `axes`
     remarks: Remarks
     _last: dict[object, tuple[Box, Box]] = field(default_factory=dict)  # most runs keep their box
 
@@ -65,14 +93,16 @@ class Geometry:
                 "Nothing says which axes are periodic, so all are taken to be. For a sample with edges, as under a "
                 "microscope, set trajectory.periodic = false (--periodic no)."
             )
-        low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, columns))
+        lows = highs = points if len(points) else np.zeros((1, columns))
         if ends := [
             (s.positions, np.abs(s.spans) / 2) for s in opening if s.spans is not None and len(s.spans)
         ]:
-            # A rod need only reach into the box, so each counts with the end that lies furthest inside.
-            low = np.min([(centres + half).min(axis=0) for centres, half in ends], axis=0)
-            high = np.max([(centres - half).max(axis=0) for centres, half in ends], axis=0)
-        return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, remarks)
+            lows = np.vstack([centres - half for centres, half in ends])
+            highs = np.vstack([centres + half for centres, half in ends])
+        # A rod need only reach into the box, so each counts with the end that lies furthest inside.
+        low, high = highs.min(axis=0), lows.max(axis=0)
+        reaches = [Reaches(lows[:, axis], highs[:, axis]) for axis in axes]
+        return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, reaches, remarks)
 
     def positions(self, snapshot: Snapshot) -> Array:
         positions = snapshot.positions
@@ -105,19 +135,19 @@ class Geometry:
         spills = np.ptp(positions, axis=0) > widest
         return positions if spills[list(box.periodic)].any() else None
 
-    def boxes(self, snapshot: Snapshot, positions: Array) -> tuple[Box, Box]:
+    def boxes(self, snapshot: Snapshot, positions: Array, cores: Cores | None) -> tuple[Box, Box]:
         """The box as it is given, and the least tilted one with the same images."""
         given = (snapshot.vectors, snapshot.origin)
         key = (snapshot.periodic, *(None if own is None else own.tobytes() for own in given))
-        # An open axis may follow the particles.
-        if key not in self._last or not all(self._last[key][0].periodic):
-            box = self._box(snapshot, positions)
+        # An axis without a length follows the particles.
+        if key not in self._last or not (all(self._last[key][0].periodic) or _has_every_edge(snapshot)):
+            box = self._box(snapshot, positions, cores)
             self._last.clear()
             self._last[key] = box, box.reduced()
         _check_near(positions, self._last[key][0], snapshot.place)
         return self._last[key]
 
-    def _box(self, snapshot: Snapshot, positions: Array) -> Box:
+    def _box(self, snapshot: Snapshot, positions: Array, cores: Cores | None) -> Box:
         whole = np.zeros((3, 3)) if snapshot.vectors is None else snapshot.vectors
         own = self._own_axes(len(whole), "trajectory.box")
         vectors = whole[np.ix_(own, own)]
@@ -133,30 +163,37 @@ class Geometry:
         is_contradicted = self.periodic is not None and (periodic & ~has_length).any()
         if is_contradicted or not _are_independent(vectors[has_length]):
             raise InputError(f"{snapshot.place}: the box has no volume. Give it with trajectory.box (--box).")
-        origin = self._origin(vectors) if snapshot.origin is None else snapshot.origin[list(self.axes)]
+        origin = (
+            self._origin(vectors, ~periodic & has_length)
+            if snapshot.origin is None
+            else snapshot.origin[list(self.axes)]
+        )
         if snapshot.origin is None and origin[~periodic & has_length].any():
             self.remarks.note(
                 "The particles do not fit into a box that starts at 0, so it is centred on them."
             )
         for axis in np.flatnonzero(~has_length).tolist():
-            vectors, origin = self._around_the_particles(vectors, origin, axis, positions)
+            vectors, origin = self._around_the_particles(vectors, origin, axis, positions, cores)
         return Box(vectors, tuple((periodic & has_length).tolist()), origin)
 
     def _around_the_particles(
-        self, vectors: Array, origin: Array, axis: int, positions: Array
+        self, vectors: Array, origin: Array, axis: int, positions: Array, cores: Cores | None
     ) -> tuple[Array, Array]:
-        """With an edge for an axis that has none: normal to the others, from the first particle to the last."""
+        """With an edge for an axis that has none: normal to the others, and around the particles with their cores."""
         # This projects off the edges that there are.
         free = np.eye(len(vectors)) - np.linalg.pinv(vectors) @ vectors
         lengths = np.linalg.norm(free, axis=1)
         row = axis if lengths[axis] > lengths.max() / 2 else lengths.argmax()
         normal = free[row] / lengths[row]
         heights = (positions - origin) @ normal if len(positions) else np.zeros(1)
+        if cores and len(positions):
+            heights = np.append(heights - cores.reaches(normal), heights + cores.reaches(normal))
         vectors = vectors.copy()
         vectors[axis] = normal * (np.ptp(heights) or np.abs(self.extent).max() or 1.0)
         self.remarks.warn(
             f"The box has no length along {'xyz'[self.axes[axis]]}, so it is open there and ends at the outermost "
-            "particles of each frame. The density, g and spanning refer to that; trajectory.box gives another."
+            f"{'tips' if cores else 'particles'} of each frame. The density, g and spanning refer to that; "
+            "trajectory.box gives another."
         )
         return vectors, origin + heights.min() * normal
 
@@ -170,12 +207,29 @@ class Geometry:
             )
         return list(self.axes)
 
-    def _origin(self, vectors: Array) -> Array:
-        """0 along an axis where the particles fit from there on; else the box is centred on them."""
+    def _origin(self, vectors: Array, is_open: Array) -> Array:
+        """0 along an axis where the particles fit from there on; else the box is centred on them.
+
+        A few strays do not move the faces of an open axis.
+        """
         centre, extent = self.centre[list(self.axes)], self.extent[list(self.axes)]
         low, high = np.minimum(vectors, 0).sum(axis=0), np.maximum(vectors, 0).sum(axis=0)
-        fits = np.abs(centre - (low + high) / 2) + extent / 2 <= (high - low) * (0.5 + _OUTSIDE)
+        fits = np.abs(centre - (low + high) / 2) + extent / 2 <= (high - low) * (0.5 + OUTSIDE)
+        for axis in np.flatnonzero(is_open & ~fits):
+            own, side = self.reaches[axis], high[axis] - low[axis]
+            width = side * (1 + 2 * OUTSIDE)
+            start, most = own.fullest(width)
+            if most < _MOST * own.count:
+                continue
+            from_zero = np.count_nonzero(own.inside(low[axis] - OUTSIDE * side, width))
+            fits[axis] = from_zero >= max(most - math.ceil(_STRAYS * own.count), _MOST * own.count)
+            held = own.inside(start, width)
+            centre[axis] = (own.highs[held].min() + own.lows[held].max()) / 2
         return np.where(fits, 0.0, centre - vectors.sum(axis=0) / 2)
+
+
+def _has_every_edge(snapshot: Snapshot) -> bool:
+    return snapshot.vectors is not None and bool(snapshot.vectors.any(axis=1).all())
 
 
 def _are_independent(edges: Array) -> bool:
@@ -194,22 +248,4 @@ def _check_near(positions: Array, box: Box, place: str) -> None:
         raise InputError(
             f"{place}: a particle lies over {_MOST_BOXES:g} boxes away. Check the box's unit; if the simulation blew "
             "up there, end before that frame with trajectory.stop (--stop)."
-        )
-
-
-def warn_of_the_filling(frame: Frame, remarks: Remarks) -> None:
-    """If the particles stick out of the box's open faces, or leave much of it empty."""
-    if len(frame.positions) < 100:
-        return
-    box = frame.box
-    shares = (frame.positions - box.origin) @ box.inverse
-    gaps = np.diff(np.sort(shares % 1, axis=0), axis=0, append=(shares % 1).min(axis=0, keepdims=True) + 1)
-    if np.abs(shares[:, ~np.array(box.periodic)] - 0.5).max(initial=0.0) > 0.5 + _OUTSIDE:
-        remarks.warn(
-            "Some particles lie outside the open faces of the box, so g, P and the density are off. Check the box."
-        )
-    elif (empty := gaps.max()) > 0.25:
-        remarks.warn(
-            f"Along one axis, {empty:.0%} of the box is empty. The density, g and P refer to the whole box; check "
-            "that it is the right one."
         )

@@ -8,7 +8,8 @@ import numpy as np
 
 from cpct.errors import InputError, abridge
 from cpct.numerics import Array
-from cpct.readers.trajectories.snapshot import Remarks, Snapshot
+from cpct.readers.remarks import Remarks
+from cpct.readers.trajectories.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

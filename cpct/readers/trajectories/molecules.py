@@ -14,8 +14,9 @@ from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
 from cpct.model.images import nearest_images
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.pieces import pieces_of
-from cpct.readers.trajectories.snapshot import LONGEST_BOND, Groups, Remarks, Snapshot
+from cpct.readers.trajectories.snapshot import LONGEST_BOND, Groups, Snapshot
 
 # Of the box. A step from atom to atom that is longer may have gone to the wrong image, and a molecule
 # with a wider hole in it is torn.

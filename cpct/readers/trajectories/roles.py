@@ -7,9 +7,10 @@ import numpy as np
 from cpct.errors import InputError, abridge
 from cpct.model.chemistry import ACCEPTOR, DONOR, HEAVY, HYDROGEN, SITE, VIA, Atoms, Bridge, HydrogenBond
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.elements import NUMBERS, SYMBOLS, UNKNOWN, VIRTUAL, elements_of
 from cpct.readers.trajectories.labelling import in_order
-from cpct.readers.trajectories.snapshot import Labels, Remarks, Snapshot
+from cpct.readers.trajectories.snapshot import Labels, Snapshot
 
 _DEFAULTS = {"donors": ("N", "O", "F"), "acceptors": ("N", "O", "F"), "hydrogens": ("H",)}  # elements
 _OF_HYDROGEN_BONDS = {"donors": DONOR | HEAVY | SITE, "acceptors": ACCEPTOR | SITE, "hydrogens": HYDROGEN}

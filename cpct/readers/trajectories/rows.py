@@ -1,7 +1,8 @@
 """Turn a block of lines into columns of numbers and of words.
 
-A compiled parser takes the usual forms. Whatever it stumbles over goes line by line through the
-tolerant rules of plain tables, which also say what is wrong with a damaged line.
+A compiled parser takes the usual forms: with NumPy's loadtxt, reading would take longer than finding the
+clusters. Whatever it stumbles over goes line by line through the tolerant rules of plain tables, which also
+say what is wrong with a damaged line.
 """
 
 import re
@@ -14,10 +15,11 @@ from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
-from cpct.readers.tables.formats.dialects import Dialect, is_content
-from cpct.readers.tables.raw import number
+from cpct.readers.remarks import Remarks
+from cpct.readers.text.cells import number
+from cpct.readers.text.dialects import Dialect, is_content
 from cpct.readers.trajectories.lines import Lines
-from cpct.readers.trajectories.snapshot import CutShortError, Labels, Remarks
+from cpct.readers.trajectories.snapshot import CutShortError, Labels
 
 _SKIP, _NUMBER, _WORD = range(3)
 _LINE_FEED, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _E = b'\n "#+-0e'
@@ -39,6 +41,7 @@ class Layout(NamedTuple):
     may_have_gaps: bool = False  # blank lines and comments
     may_be_ragged: bool = False  # past the columns that are read
     may_be_missing: tuple[str, ...] = ()  # numbers that are nan where a row has none
+    factors: Mapping[str, float] = {}  # that take some numbers to the unit of x
 
     def parse(self, text: bytes, where: str, line_numbers: Sequence[int]) -> Rows:
         """`text` holds these lines, each with its end. `where` names the file and the frame."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from cpct.errors import InputError, suggest
 from cpct.numerics import Array
-from cpct.readers.trajectories.columns import AXES
-from cpct.readers.trajectories.snapshot import Remarks, Snapshot
+from cpct.readers.remarks import Remarks
+from cpct.readers.trajectories.column_names import AXES
+from cpct.readers.trajectories.snapshot import Snapshot
 
 
 def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:

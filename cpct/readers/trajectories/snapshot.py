@@ -9,24 +9,9 @@ import numpy as np
 
 from cpct.config.sections import Trajectory
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
 
 LONGEST_BOND = 0.45  # of the box: random pairs of atoms reach this, and bonds do not
-
-
-class Remarks:
-    """What there is to tell the user. However many frames give cause for a remark, it stands once."""
-
-    def __init__(self) -> None:
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
 
 
 @dataclass(frozen=True)
@@ -40,6 +25,17 @@ class Request:
     remarks: Remarks = field(default_factory=Remarks)
     wants_axes: bool = False
     wants_masses: bool = False
+    assumes_spheres: bool = False  # the config names neither a shape nor a chemical rule
+    is_a_topology: bool = False  # the file only lends its names and bonds
+    needs_bonds: bool = False  # the result depends on them
+
+    def doubt_the_spheres(self, evidence: str) -> None:
+        """Warn that the file speaks of a shape, if the config does not."""
+        if self.assumes_spheres:
+            self.remarks.warn(
+                f"{evidence}, as for rods or platelets, but the particles were counted as spheres. Say what they are "
+                'with shape.kind = "rod", "platelet" or "sphere".'
+            )
 
 
 class Labels(NamedTuple):
@@ -102,6 +98,7 @@ class Snapshot:
     masses: Array | None = None
     directions: Array | None = None  # of the axes of rods or platelets; they need not be unit vectors
     quaternions: Array | None = None  # (particles, 4), with the scalar first
+    bodies: Array | None = None  # (particles, 3): the extents along the axes that the quaternions turn
     lengths: Array | None = None  # of rods; for platelets their diameters
     spans: Array | None = None  # from one end of a rod to the other, in a table of ends
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
@@ -119,7 +116,7 @@ class Snapshot:
     def rows_of(self, serials: Array) -> Array:
         """−1 for one that is not there."""
         known, rows = np.append(self.serials[self.order], np.inf), np.append(self.order, -1)
-        places = np.searchsorted(known, serials)
+        places = np.minimum(np.searchsorted(known, serials), len(known) - 1)  # a NaN sorts last
         return np.where(known[places] == serials, rows[places], -1)
 
     def has_the_atoms_of(self, other: "Snapshot") -> bool:
@@ -158,6 +155,7 @@ _PER_PARTICLE = (
     "masses",
     "directions",
     "quaternions",
+    "bodies",
     "lengths",
     "spans",
 )

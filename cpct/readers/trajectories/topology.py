@@ -8,7 +8,7 @@ import numpy as np
 from cpct.config.sections import Trajectory
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, checksum
-from cpct.readers.trajectories.columns import AXES
+from cpct.readers.trajectories.column_names import AXES
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot
 
@@ -16,7 +16,15 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 class Topology:
     def __init__(self, path: str, request: Request) -> None:
         settings = Trajectory(where=request.settings.where)
-        own = replace(request, settings=settings, dimension=None, wants_molecules=True, wants_axes=False)
+        own = replace(
+            request,
+            settings=settings,
+            dimension=None,
+            wants_molecules=True,
+            wants_axes=False,
+            assumes_spheres=False,
+            is_a_topology=True,
+        )
         files, snapshot = Files([path], own, needs_frames=False), None
         with contextlib.closing(files.loads()) as loads, contextlib.suppress(CutShortError):
             snapshot = next((load() for load in loads), None)

@@ -13,6 +13,8 @@ from cpct.machine.source import Provenance
 from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
+from cpct.readers.trajectories import checks
 from cpct.readers.trajectories.arrays import from_arrays
 from cpct.readers.trajectories.bond_file import BondFile
 from cpct.readers.trajectories.bond_links import BondLinks, within_molecules
@@ -20,12 +22,12 @@ from cpct.readers.trajectories.box_table import BoxTable
 from cpct.readers.trajectories.boxes import vectors_of
 from cpct.readers.trajectories.cores import CoreReader
 from cpct.readers.trajectories.files import Files
-from cpct.readers.trajectories.geometry import Geometry, warn_of_the_filling
+from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.labelling import Labelling
 from cpct.readers.trajectories.molecules import Molecules
 from cpct.readers.trajectories.roles import Roles
 from cpct.readers.trajectories.selection import inside, scaled
-from cpct.readers.trajectories.snapshot import Remarks, Request, Snapshot
+from cpct.readers.trajectories.snapshot import Request, Snapshot
 from cpct.readers.trajectories.topology import Topology
 
 _OPENING_FRAMES, _OPENING_PARTICLES = 24, 150_000  # whichever comes first, but two frames at least
@@ -61,14 +63,18 @@ class OpenTrajectory:
         self._remarks = remarks = Remarks()
         chemistry, self._wants_ids = config.chemistry, "network" in config.output.formats
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
+        wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
+        wants_axes = bool(config.shape) or config.has_shapes
         request = Request(
             settings,
             config.system.dimension,
             remarks=remarks,
-            wants_molecules=settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds),
+            wants_molecules=wants_molecules,
             wants_radii=wants_radii,
-            wants_axes=bool(config.shape) or config.has_shapes,
+            wants_axes=wants_axes,
             wants_masses=isinstance(chemistry, HydrogenBond | Bridge),
+            assumes_spheres=not (wants_axes or chemistry),
+            needs_bonds=wants_molecules,
         )
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request) if settings.topology else None
@@ -99,8 +105,9 @@ class OpenTrajectory:
                 "molecule" if isinstance(chemistry, HydrogenBond) and _has_molecules(first) else "particle"
             )
         self._molecules = Molecules(remarks) if self.unit == "molecule" else None
+        self._last = first  # of the snapshots that have been taken up so far
         self.opening = [self._numbered(entry) for entry in opening]
-        warn_of_the_filling(self.opening[-1].frame, remarks)
+        self._check(first, self.opening[-1].frame)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -153,10 +160,24 @@ class OpenTrajectory:
                 )
             previous = numbered.step
             yield numbered
+        if len(self.opening) > 1:
+            checks.check_the_rows(self._last, self._remarks)
         if self._boxes and self._files.frames is not None:
             self._boxes.warn_of_spare_rows(self._files.frames + len(self._files.cuts))
         if self._bond_file and self._files.paths and not self._files.cuts:
             self._bond_file.check_the_count(self._files.count)
+
+    def _check(self, snapshot: Snapshot, frame: Frame) -> None:
+        """Warn where the opening frames do not bear out how they were read."""
+        is_the_configs, axes = self.settings.box is not None, list(self._geometry.axes)
+        checks.check_the_rows(snapshot, self._remarks)
+        checks.check_the_box(frame, is_the_configs, self._remarks)
+        if is_the_configs and not self._boxes and snapshot.unwrapped is None:
+            checks.check_the_periods(self._geometry.reaches, frame.box, self._remarks)
+        if snapshot.spans is not None:
+            checks.check_the_ends(
+                snapshot.positions[:, axes], snapshot.spans[:, axes], frame.box, self._remarks
+            )
 
     def _first_snapshots(self) -> list[_Prepared]:
         found, particles = [], 0
@@ -195,14 +216,17 @@ class OpenTrajectory:
     def _numbered(self, entry: _Prepared) -> Numbered:
         number, snapshot, kept = entry
         positions = self._geometry.positions(snapshot)
-        (box, reduced), kinds = self._geometry.boxes(snapshot, positions), self._labelling.kinds(snapshot)
+        self._last = snapshot
+        kinds = self._labelling.kinds(snapshot)
+        cores = self._cores.cores(snapshot, kinds) if self._cores else None
+        box, reduced = self._geometry.boxes(snapshot, positions, cores)
         frame = Frame(
             positions,
             reduced,
             kinds,
             bonds=snapshot.bonds,
             radii=self._radii(snapshot),
-            cores=self._cores.cores(snapshot, kinds) if self._cores else None,
+            cores=cores,
             ids=self._ids(snapshot) if self._wants_ids else None,
         )
         if self._bond_links:

@@ -17,13 +17,23 @@ from cpct.errors import InputError
 from cpct.machine.source import Source, check_size
 from cpct.model.grid import centres
 from cpct.numerics import Array
-from cpct.readers.tables.names import QUANTITIES, bare, is_abscissa
+from cpct.readers.tables.names import QUANTITIES, is_abscissa
 from cpct.readers.tables.raw import Aside, RawTable
+from cpct.readers.text.headings import bare
 from cpct.results.files import ABOUT
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
 _EDGES = re.compile(r"(r|bin)?edges?|bins")
-_DAMAGE = (ValueError, EOFError, SyntaxError, TokenError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ValueError,
+    OSError,
+    EOFError,
+    SyntaxError,
+    TokenError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def recognises(head: bytes) -> bool:

@@ -15,8 +15,10 @@ from cpct.config.sections import Input
 from cpct.errors import InputError
 from cpct.machine.source import Source
 from cpct.numerics import Array
-from cpct.readers.tables.names import QUANTITIES, bare, is_abscissa
-from cpct.readers.tables.raw import Aside, RawTable, number, numbers
+from cpct.readers.tables.names import QUANTITIES, is_abscissa
+from cpct.readers.tables.raw import Aside, RawTable
+from cpct.readers.text.cells import number, numbers
+from cpct.readers.text.headings import bare
 
 _COUNTS = re.compile(r"\s*([1-9]\d{0,8})\s+([1-9]\d{0,8})\s*")
 _TWO_WORDS = re.compile(r"\s*[^\s#,;]+(\s+[^\s,;]+)?\s*")  # names of eight letters leave no space

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cpct.readers.tables.formats.dialects import is_content
+from cpct.readers.text.dialects import is_content
 
 _GRAPH = re.compile(r"with\s+g(\d{1,6})", re.IGNORECASE)
 _TARGET = re.compile(r"target\s+(?:g(\d{1,6})\.)?s(\d{1,6})", re.IGNORECASE)

@@ -11,8 +11,9 @@ from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats import grace, plain
 from cpct.readers.tables.formats.stacks import Part, accumulates, assemble
-from cpct.readers.tables.names import QUANTITIES, WAVENUMBER, bare
+from cpct.readers.tables.names import QUANTITIES, WAVENUMBER
 from cpct.readers.tables.raw import Aside, RawTable
+from cpct.readers.text.headings import bare
 
 _DIRECTIVE = re.compile(r"\s*@\s*(title|[xy]axis|type|s\d+|subtitle|target|version|with)\b", re.IGNORECASE)
 # Options may stand before the name of the tool, as in `gmx -quiet rdf`.

@@ -1,15 +1,13 @@
 """Find the names of the columns among the lines above a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from cpct.readers.tables.formats.dialects import Dialect, Layout
-from cpct.readers.tables.names import QUANTITIES, bare, is_abscissa
+from cpct.readers.tables.names import QUANTITIES, is_abscissa
+from cpct.readers.text.dialects import Dialect
+from cpct.readers.text.headings import bare, splits, without_marks
 
-_MARKS = re.compile(r"""^(["']?)\s*(?:#[L!]\s|#+|%+|!|//)\s*""")
-_UNIT = re.compile(r"\s+(?=[(\[/])|(?<=/)\s+")
-_NUMBERING = re.compile(r"^(?:\[\d+\]|\(\d+\)|\d+[:)])\s*(?=[^\W\d])")  # as in "1:r 2:g"
 _ONE_TO_A_LINE = re.compile(r"\W*col(?:umn)?\s*(\d{1,3})\s*[:=-]\s*(.+)", re.IGNORECASE)
 _FAMILIAR = re.compile(r"(g|v|p|nnd|rdf)($|[\W_])", re.IGNORECASE)
 _PAIR = re.compile(r"[A-Za-z]\w{0,3}[-_:][A-Za-z]\w{0,3}|\d-\d")
@@ -22,23 +20,19 @@ class Header(NamedTuple):
     in_pairs: bool = False  # each name after r stands over two columns
 
 
-def without_marks(line: str) -> str:
-    return _MARKS.sub(r"\1", line)
-
-
-def find_header(lines: Sequence[str], layout: Layout) -> Header:
+def find_header(lines: Sequence[str], dialect: Dialect, width: int) -> Header:
     """Of the lines that can name the columns, the one with the most familiar names, and then the last."""
-    best, best_score = Header(_one_to_a_line(lines, layout.width)), 0.0
+    best, best_score = Header(_one_to_a_line(lines, width)), 0.0
     for position in range(max(len(lines) - _NEAREST_LINES, 0), len(lines)):
         text = without_marks(lines[position])
-        for cells in _splits(text, layout):
-            header = _fitted(cells, layout.width)
+        for cells in splits(text, dialect, width):
+            header = _fitted(cells, width)
             if header is None:
                 continue
             known = sum(map(_is_familiar, header.names))
             is_plausible = known or text == lines[position] or any(map(_PAIR.fullmatch, cells))
-            score = 2 * known + sum(map(bool, header.names)) / layout.width + position / (1000 * len(lines))
-            score -= 1.5 * (len(cells) != layout.width)
+            score = 2 * known + sum(map(bool, header.names)) / width + position / (1000 * len(lines))
+            score -= 1.5 * (len(cells) != width)
             if is_plausible and score > best_score:
                 best, best_score = header._replace(position=position), score
     return best
@@ -47,23 +41,6 @@ def find_header(lines: Sequence[str], layout: Layout) -> Header:
 def _is_familiar(name: str) -> bool:
     is_quantity = any(pattern.fullmatch(bare(name)) for pattern in QUANTITIES.values())
     return is_quantity or is_abscissa(name) or bool(_FAMILIAR.match(name))
-
-
-def _splits(text: str, layout: Layout) -> Iterator[list[str]]:
-    """The ways in which a line may hold its cells; a header need not be separated as the rows are."""
-    splits = [layout.dialect.cells(text)] if layout.dialect.separator else []
-    splits += [
-        Dialect(None).cells(_UNIT.sub("\0", text)),
-        Dialect(None).cells(text),
-        re.split(r"\s{2,}|\t", text.strip()),
-        Dialect(",").cells(text),
-        Dialect(";").cells(text),
-    ]
-    for split in splits:
-        cells = [_NUMBERING.sub("", cell.replace("\0", " ").strip().strip("'")) for cell in split]
-        while len(cells) > layout.width and not cells[-1]:
-            cells.pop()
-        yield cells
 
 
 def _fitted(cells: list[str], width: int) -> Header | None:

@@ -19,7 +19,8 @@ from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats.blocks import Block, combine
 from cpct.readers.tables.names import rises_evenly
-from cpct.readers.tables.raw import Aside, RawTable, numbers
+from cpct.readers.tables.raw import Aside, RawTable
+from cpct.readers.text.cells import numbers
 
 _OPENING = re.compile(r"\s*(\d{1,20})\s+([1-9]\d{0,8})\s*")
 _FIRST_ROW = re.compile(r"\s*1(\s+[-+.\d]\S*){2,}\s*")

@@ -6,6 +6,7 @@ that was set aside is an error wherever a row belongs.
 
 import array
 import bisect
+import collections
 import itertools
 import re
 from collections.abc import Iterable
@@ -18,12 +19,14 @@ from cpct.config.sections import Input
 from cpct.errors import InputError
 from cpct.machine.source import Source
 from cpct.numerics import Array
-from cpct.readers.tables.formats.dialects import BLANK, Layout, filled, is_content, layout_of
 from cpct.readers.tables.formats.headers import find_header
 from cpct.readers.tables.formats.runs import labelled_groups, not_rows, runs_of
 from cpct.readers.tables.formats.stacks import Part, assemble
-from cpct.readers.tables.names import first_abscissa, is_row_number
-from cpct.readers.tables.raw import Aside, RawTable, not_a_number, wrong_length
+from cpct.readers.tables.names import first_abscissa
+from cpct.readers.tables.raw import Aside, RawTable
+from cpct.readers.text.cells import not_a_number, wrong_length
+from cpct.readers.text.columns import is_row_number
+from cpct.readers.text.dialects import BLANK, Dialect, dialect_of, filled, is_content, refuse_ambiguous_commas
 
 _SAMPLED_LINES = 400
 _METADATA = re.compile(r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps)[\s,;\"]*[=:](.*)", re.IGNORECASE)
@@ -31,6 +34,12 @@ _NUMBER_LIKE = re.compile(r"[-+\u2212]?\.?\d\S*|\*+|#[A-Z/0]+[!?]?|\S{1,2}\d*[.,
 _NEVER_A_NAME = re.compile(r"\d[.,]|[.,]\d|\*\*|#")
 _DATE = re.compile(r"\b\d{1,4}([-./])\d\d?\1(\d\d|\d{4})\b")
 _FEWEST_COLUMNS_OF_A_CURVE, _MOST_ROWS_OF_CURVES = 8, 12  # in a table that has a curve in each row
+
+
+class Layout(NamedTuple):
+    dialect: Dialect
+    width: int
+    numeric: list[int]  # the other columns hold labels, or nothing
 
 
 class _Lines(NamedTuple):
@@ -73,11 +82,32 @@ def _lines_of(text: Iterable[tuple[int, str]], name: str) -> tuple[_Lines, Layou
         sample += [line] if is_content(line) else []
         if len(sample) == _SAMPLED_LINES:
             break
-    layout = layout_of(sample, name)
+    layout = _layout_of(sample, name)
     lines = _scan(itertools.chain(opening, rest), layout)
     if not len(lines.data):
         raise _damage(next(aside for aside in lines.others if aside.role == "text"), layout, name)
     return lines, layout
+
+
+def _layout_of(sample: list[str], name: str) -> Layout:
+    """The dialect of these lines, and which of their columns hold numbers."""
+    dialect = dialect_of(sample)
+    rows = [row for row in map(dialect.row, sample) if len(filled(row)) > 1]
+    if not rows:
+        raise InputError(
+            f"{name} holds no rows with two or more numbers; it is truncated, or not a table. "
+            "It needs a column of r and a column of values."
+        )
+    numbers = collections.Counter(index for row in rows for index in filled(row))
+    texts = collections.Counter(
+        index for row in rows for index, value in enumerate(row) if isinstance(value, str)
+    )
+    numeric = sorted(index for index, count in numbers.items() if count > max(texts[index], len(rows) > 3))
+    usual = collections.Counter(map(len, rows)).most_common(1)[0][0]
+    numeric = [index for index in numeric if index < usual] or [0]
+    labelled = [index for index, count in texts.items() if count > len(rows) / 2]
+    refuse_ambiguous_commas([line for line in sample if filled(dialect.row(line))], dialect, 2, name)
+    return Layout(dialect, max(numeric + labelled) + 1, numeric)
 
 
 def _sections(lines: _Lines, layout: Layout, name: str, key: int | None) -> Sections:
@@ -85,7 +115,7 @@ def _sections(lines: _Lines, layout: Layout, name: str, key: int | None) -> Sect
     names = [""] * layout.width
     if key is None:
         top = [aside.text for aside in lines.others if aside.line < lines.numbers[0]]
-        names = _names(find_header(top, layout).names, lines.data)
+        names = _names(find_header(top, layout.dialect, layout.width).names, lines.data)
         key = first_abscissa(names, lines.data)
     lines, warnings = _without_counts(lines, key, name)
     groups = labelled_groups(lines.data, key, names, lines.labels)
@@ -270,7 +300,7 @@ def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Par
 
 def _part(lines: _Lines, rows: Array, above: list[Aside], layout: Layout) -> Part:
     titles = [aside for aside in above if aside.role != "numbers" and not _METADATA.match(aside.text)]
-    header = find_header([aside.text for aside in titles], layout)
+    header = find_header([aside.text for aside in titles], layout.dialect, layout.width)
     data = lines.data[rows]
     names_line = None if header.position is None else titles[header.position].line
     return Part(

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.readers.tables.names import STEP, bare, is_label, is_row_number
+from cpct.readers.tables.names import STEP
+from cpct.readers.text.columns import is_label, is_row_number
+from cpct.readers.text.headings import bare
 
 _FEWEST_ROWS = 5  # of a run that nothing but the order of r marks
 _ORDERED = 0.9  # the correlation of r with the row's number; a traced curve doubles back a little

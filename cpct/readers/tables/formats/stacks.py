@@ -15,10 +15,11 @@ from cpct.config.sections import Input
 from cpct.errors import InputError
 from cpct.numerics import Array
 from cpct.readers.tables.formats.blocks import Block, combine
-from cpct.readers.tables.formats.dialects import BLANK
-from cpct.readers.tables.formats.headers import without_marks
-from cpct.readers.tables.names import STEP, is_label
+from cpct.readers.tables.names import STEP
 from cpct.readers.tables.raw import RawTable, Section
+from cpct.readers.text.columns import is_label
+from cpct.readers.text.dialects import BLANK
+from cpct.readers.text.headings import without_marks
 
 _NUMBER = r"\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 _STEP = re.compile(rf"(?:(?i:(?<![a-z])(?:{STEP})s?)|\bt(?= ?=|\s\d))[\W_]*({_NUMBER})")

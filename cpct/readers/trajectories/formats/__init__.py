@@ -33,6 +33,7 @@ class Format(NamedTuple):
     remark: str  # for the manual
     key: str | None = None  # of [trajectory], that only some formats take
     has_frames: bool = True
+    has_bonds: bool = True  # whether a file of this format can
 
 
 _EXTRA = "Needs the extra."
@@ -71,10 +72,11 @@ FORMATS = (
            "Also REVCON, with every kind of boundary."),
     Format("xyz", "XYZ", xyz.recognises, xyz.read,
            "Plain or extended. The box may stand in the comment: after `Lattice`, `cell` or `box`, as i-PI, cpptraj "
-           "and OVITO write it, or as bare numbers.", key="columns"),
+           "and OVITO write it, or as bare numbers.", key="columns", has_bonds=False),
     Format("table", "table", table.recognises, table.read,
            "Columns `x`, `y`, `z` and `frame` in any [plain form](inputs.md#plain-tables), also with `type`, `mol`, "
-           "and `radius` or `diameter`. One that is not sorted by frame is read whole.", key="columns"),
+           "and `radius` or `diameter`. One that is not sorted by frame is read whole.", key="columns",
+           has_bonds=False),
 )
 # fmt: on
 

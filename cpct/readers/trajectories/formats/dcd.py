@@ -15,6 +15,7 @@ from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.boxes import are_angles, from_angles
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
 
@@ -23,6 +24,7 @@ _HEADER_BYTES, _LINE_BYTES, _LONGEST_TITLE = 84, 80, 1 << 20
 _TOP_BYTES = 200  # which hold the first line of the title
 # Versions of CHARMM. Other programs claim to be 24, but cpptraj 21 for the cell of that time, and else 35.
 _FIRST_WITH_A_MATRIX, _CLAIMED = 22, 24
+_LEAST_ANGLE = 45  # degrees, of a cell that a simulation would use
 
 
 class _Records(NamedTuple):
@@ -94,20 +96,32 @@ def read(source: Source, request: Request) -> Snapshots:
         columns = [] if has_cell else [opening]
         columns += [records.of_length(moving, "f4", place) for _ in range(axes - len(columns))]
         first = first or columns
-        vectors = _cell(opening, version, b"Cpptraj" in start[:_TOP_BYTES]) if has_cell else None
+        vectors = _cell(opening, version, start[:_TOP_BYTES], request.remarks) if has_cell else None
         yield functools.partial(_snapshot, place, columns, vectors, first, free if index else None)
 
 
-def _cell(values: Array, version: int, is_of_cpptraj: bool) -> Array:
-    """The six numbers are the lower triangle of a symmetric matrix, or lengths and angles in one of two orders."""
+def _cell(values: Array, version: int, top: bytes, remarks: Remarks) -> Array:
+    """The six numbers are the lower triangle of a symmetric matrix, or lengths and angles in one of two orders.
+
+    Programs do not keep to what their version stands for, so the numbers have the last word.
+    """
     lengths, angles = values[[0, 2, 5]], values[[4, 3, 1]]
-    if (version <= _CLAIMED or is_of_cpptraj) and (abs(angles) <= 1).all():  # their cosines
+    if (version <= _CLAIMED or b"Cpptraj" in top) and (abs(angles) <= 1).all():  # their cosines
         return from_angles(lengths, np.degrees(np.arccos(angles)))
     if version < _FIRST_WITH_A_MATRIX:
         return from_angles(values[:3], values[3:])
-    if version == _CLAIMED and are_angles(angles):
+    matrix = values[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]].astype(float)
+    if not are_angles(angles):
+        return matrix
+    is_a_matrix = np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix).min() > 0  # as CHARMM's always is
+    if version == _CLAIMED or b"LOOS" in top or not is_a_matrix or np.isclose(angles, 90).any():
         return from_angles(lengths, angles)
-    return values[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]].astype(float)
+    if angles.min() > _LEAST_ANGLE:
+        remarks.warn(
+            "The cell of the DCD was taken for CHARMM's matrix, but may be three sides and three angles. "
+            "trajectory.box gives another."
+        )
+    return matrix
 
 
 def _snapshot(

@@ -15,12 +15,16 @@ from cpct.errors import InputError, abridge, suggest
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import in_the_unit_of
-from cpct.readers.trajectories.columns import filtered
+from cpct.readers.trajectories.column_names import SIZES
+from cpct.readers.trajectories.columns import filtered, name_the_unused
 from cpct.readers.trajectories.formats import netcdf
 from cpct.readers.trajectories.formats.libraries import Library, text_of
 from cpct.readers.trajectories.snapshot import Labels, Request, Snapshot, Snapshots, merged
 
 _LIBRARY = Library("HDF5")
+_BOUNDARIES = dict.fromkeys(("periodic", "true", "1"), True) | dict.fromkeys(
+    ("none", "nonperiodic", "non-periodic", "open", "false", "0"), False
+)
 _WHOLE_SYSTEM = ("all", "atoms", "system")  # the names that programs give the group of all particles
 
 
@@ -122,6 +126,10 @@ class _Particles:
         self.position, self.box = self.elements["position"], group.get("box")
         self.edges = _Element(self.box["edges"]) if self.box is not None and "edges" in self.box else None
         self.pairs = _lists_of_pairs(file, group)
+        read = ("position", "id", "image", "species", *SIZES, *(request.settings.where or ()))
+        name_the_unused(
+            list(self.elements), [at for at, key in enumerate(self.elements) if key in read], request
+        )
         if self.position.unit:
             request.remarks.note(f"The file's lengths are in {self.position.unit}.")
 
@@ -158,7 +166,17 @@ class _Particles:
         is_absent = np.isnan(positions).all(axis=1) | (
             False if ids is None else _is_filled(self.elements["id"], ids)
         )
+        is_absent |= False if ids is None else self._is_unwritten(positions, ids)
         return snapshot.taken(np.flatnonzero(~is_absent)) if is_absent.any() else snapshot
+
+    def _is_unwritten(self, positions: Array, ids: Array) -> Array:
+        """The last rows, if they hold only HDF5's fill values, so that their id repeats."""
+        is_filled = (positions == self.position.values.fillvalue).all(axis=1)
+        is_filled &= (ids == self.elements["id"].values.fillvalue) & (np.count_nonzero(ids == ids[-1:]) > 1)
+        is_filled = np.logical_and.accumulate(is_filled[::-1])[::-1]
+        if is_filled.any():
+            self.request.remarks.note("Some frames end in rows that were never written. Those were left out.")
+        return is_filled
 
     def _vectors(self, index: int, place: str) -> Array | None:
         if self.edges is not None:
@@ -174,7 +192,15 @@ class _Particles:
     def _periodic(self) -> tuple[bool, ...] | None:
         if self.box is None or "boundary" not in self.box.attrs:
             return None
-        return tuple(text_of(flag).lower() in ("periodic", "true") for flag in self.box.attrs["boundary"])
+        words = " ".join(map(text_of, np.ravel(self.box.attrs["boundary"]))).lower().replace(",", " ").split()
+        if not words or not set(words) <= _BOUNDARIES.keys():
+            self.request.remarks.warn(
+                f"The box's boundary '{' '.join(words)[:40]}' is not known, and was ignored."
+            )
+            return None
+        return tuple(
+            _BOUNDARIES[word] for word in (words * 3 if len(words) == 1 else words)
+        )  # ESPResSo has one
 
     def _labels(self, index: int, count: int) -> dict[str, Labels]:
         labels = {}

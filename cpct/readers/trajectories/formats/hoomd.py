@@ -14,6 +14,8 @@ from cpct.readers.trajectories.formats.libraries import Library
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot, Snapshots
 
 _LIBRARY = Library("GSD")
+_ROUND = 0.2  # of the longest extent: a shape whose extents differ by less is no rod or platelet
+_ASKEW = 0.01  # of a shape's largest second moment: with larger products of inertia it lies askew in its body
 _FREE = -1  # as a particle's body; one below that is floppy
 
 
@@ -55,6 +57,9 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         for name, values in frame.log.items()
         if name.startswith("particles/") and np.shape(values) == (particles.N,)
     }
+    bodies = _extents(particles)
+    if bodies is not None and (np.ptp(bodies[:, :size], axis=1) > _ROUND * bodies.max(axis=1)).any():
+        request.doubt_the_spheres("The file has type_shapes that are long or flat")
     return Snapshot(
         place,
         positions,
@@ -70,6 +75,7 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         unwrapped=positions + particles.image[:, :size] @ vectors if "particles/image" in written else None,
         radii=_radii(particles, written, request) if request.wants_radii else None,
         quaternions=_quaternions(particles, written, request) if request.wants_axes else None,
+        bodies=bodies[particles.typeid] if request.wants_axes and bodies is not None else None,
         values={name: list(columns.values())[at] for name, at in filtered(columns, request).items()},
         columns=tuple(columns),
     )
@@ -83,6 +89,26 @@ def _bodies(body: Array) -> tuple[Groups | None, Array | None]:
         ties, body = np.column_stack([body[rigid], rigid]), np.minimum(body, _FREE)
     numbers = np.where(body == _FREE, -1, body - body.min(initial=0))
     return Groups(numbers, "bodies") if (numbers >= 0).any() else None, ties
+
+
+def _extents(particles: Any) -> Array | None:
+    """Of each type's shape along the axes of its body, as (types, 3); None if the file has no shapes.
+
+    A shape whose principal axes are others counts as round, since no axis of the body would do for it.
+    """
+    shapes = particles.type_shapes or []
+    if len(shapes) != len(particles.types) or not any(shapes):
+        return None
+    extents = np.ones((len(shapes), 3))
+    for own, shape in zip(extents, shapes, strict=True):
+        if shape and shape.keys() >= set("abc"):
+            own[:] = [2 * shape[axis] for axis in "abc"]
+        elif shape and len(points := shape.get("vertices") or shape.get("centers") or ()) > 1:
+            corners = np.array([[*point, 0.0][:3] for point in points], float)
+            spread = np.cov(corners.T)
+            if np.abs(spread - np.diag(spread.diagonal())).max() <= _ASKEW * spread.max():
+                own[:] = np.ptp(corners, axis=0) + 2 * shape.get("rounding_radius", 0.0)
+    return extents
 
 
 def _quaternions(particles: Any, written: set[str], request: Request) -> Array:

@@ -5,17 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, abridge
 from cpct.machine import limits
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.column_names import AXES, BODY, IMAGES, QUATERNION
 from cpct.readers.trajectories.formats.lammps_dump import with_molecules
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, check_last_row, leading_numbers
-from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
+from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
 
-_SECTION = re.compile(rb"^[ \t]*([A-Za-z][A-Za-z]+(?:13)?(?: +[A-Za-z]+)*)[ \t\r]*(?:#(.*))?$", re.MULTILINE)
+# A line of words. The rows of a section may start with a type's label, but have numbers too.
+_SECTION = re.compile(rb"^[ \t]*([A-Za-z][^\s#]*(?: +[A-Za-z][^\s#]*)*)[ \t\r]*(?:#(.*))?$", re.MULTILINE)
+# The sections that are read, and those that say nothing of where the atoms are or which are bonded.
+_KNOWN = re.compile(r"atoms|bonds|masses|.* type labels|velocities|angles|dihedrals|impropers|.* coeffs")
+_OF_SHAPES = ("ellipsoids", "lines", "triangles", "bodies")
 _MOLECULAR = "id mol type x y z"
 # The columns of each atom style, up to the last that matters here. Image flags may end a row.
 _STYLES = {
@@ -27,8 +32,10 @@ _STYLES = {
     "angle": _MOLECULAR,
     "bond": _MOLECULAR,
     "amoeba": "id mol type q x y z",
+    "apip": "id type x y z",
     "body": "id type flag mass x y z",
     "bpm/sphere": "id mol type diameter density x y z",
+    "dielectric": "id mol type q x y z mux muy muz area ed em epsilon curvature",
     "dipole": "id type q x y z mux muy muz",
     "dpd": "id type theta x y z",
     "edpd": "id type temperature cv x y z",
@@ -37,10 +44,15 @@ _STYLES = {
     "line": "id mol type flag density x y z",
     "mdpd": "id type rho x y z",
     "peri": "id type volume density x y z",
+    "rheo": "id type status rho x y z",
+    "rheo/thermal": "id type status rho energy x y z",
+    "smd": "id type mol volume mass kradius cradius xref yref zref x y z",
     "sph": "id type rho esph cv x y z",
     "spin": "id type x y z spx spy spz sp",
+    "tdpd": "id type x y z",
     "template": "id mol index atom type x y z",
     "tri": "id mol type flag density x y z",
+    "wavepacket": "id type q spin eradius etag csre csim x y z",
 }
 # Among these, the style of a file that does not say it is guessed.
 _COMMON = ("atomic", "charge", "molecular", "full", "sphere")
@@ -50,8 +62,9 @@ _SAMPLED_ROWS = 2000
 class _Section:
     """Its rows, without comments and blank lines."""
 
-    def __init__(self, remark: bytes | None, text: bytes, first_line: int) -> None:
-        self.remark = (remark or b"").decode(errors="replace").lower().split()
+    def __init__(self, heading: re.Match[bytes], text: bytes, first_line: int) -> None:
+        self.title = " ".join(heading[1].decode(errors="replace").split())
+        self.remark = (heading[2] or b"").decode(errors="replace").lower().split()
         self._text, self._first_line = text, first_line
 
     def rows(self) -> tuple[list[bytes], list[int]]:
@@ -80,11 +93,8 @@ def read(source: Source, request: Request) -> Snapshots:
     header = _header(text[: headings[0].start()].decode(errors="replace"))
     sections = {}
     for heading, end in zip(headings, [*(own.start() for own in headings[1:]), len(text)], strict=True):
-        title, first_line = (
-            b" ".join(heading[1].lower().split()).decode(),
-            text.count(b"\n", 0, heading.end()) + 1,
-        )
-        sections[title] = _Section(heading[2], text[heading.end() : end], first_line)
+        section = _Section(heading, text[heading.end() : end], text.count(b"\n", 0, heading.end()) + 1)
+        sections[section.title.lower()] = section
 
     def rows_of(title: str) -> tuple[bytes, list[int]]:
         count = int(header.get(title, [0])[0])
@@ -109,12 +119,17 @@ def read(source: Source, request: Request) -> Snapshots:
     if not numbers:
         raise InputError(f"{name} has no atoms. Name the data file that has them.")
     names = _column_names(atoms, sections["atoms"].remark, header, name, request)
-    known = (*columns.AXES, *columns.IMAGES, "id", "mol", "type", "diameter")
+    known = (*AXES, *IMAGES, "id", "mol", "type", "diameter")
     roles = columns.with_assigned({n: names.index(n) for n in known if n in names}, names, request, name)
     layout = columns.layout_of(names, roles, request, name)
     rows, (vectors, origin) = layout.parse(atoms, name, numbers), _box(header)
     snapshot = with_molecules(columns.snapshot_of(rows, layout, name, vectors=vectors, origin=origin), rows)
-    snapshot = replace(snapshot, labels=_with_names(snapshot, sections), masses=_masses(snapshot, sections))
+    snapshot = _with_types(snapshot, sections)
+    if request.wants_axes and "ellipsoids" in sections:
+        snapshot = _with_ellipsoids(*rows_of("ellipsoids"), snapshot)
+    elif request.wants_axes and "lines" in sections:
+        snapshot = _with_lines(*rows_of("lines"), snapshot)
+    _name_the_unused(sections, request)
     snapshot = replace(snapshot, bonds=_bonds(*rows_of("bonds"), snapshot))
     yield lambda: snapshot
 
@@ -148,7 +163,9 @@ def _column_names(
     if style == "hybrid":  # each of its parts adds the columns that are new, but the file need not name them
         names = list(dict.fromkeys(" ".join(_STYLES.get(own, "") for own in ["atomic", *remark[1:]]).split()))
         is_complete = len(remark) > 1 and width in (len(names), len(names) + 3)
-        return ([*names, *columns.IMAGES] if is_complete else [*names[:5], *[""] * width])[:width]
+        return ([*names, *IMAGES] if is_complete else [*names[:5], *[""] * width])[:width]
+    if style == "tdpd":  # a concentration for each of its species follows
+        return [*_STYLES[style].split(), *[""] * width][:width]
     if style not in _STYLES:
         sample = [row.split() for row in atoms.decode(errors="replace").split("\n", _SAMPLED_ROWS)[:-1]]
         fitting = [own for own in _COMMON if _fits(_STYLES[own].split(), sample, header)]
@@ -167,7 +184,7 @@ def _column_names(
             f"{name}: an atom has {width} values, and the style `{style}` has {len(names)}, or 3 more. Correct the "
             "style after `Atoms #`."
         )
-    return [*names, *columns.IMAGES][:width]
+    return [*names, *IMAGES][:width]
 
 
 def _fits(names: list[str], sample: list[list[str]], header: dict[str, list[float]]) -> bool:
@@ -178,8 +195,8 @@ def _fits(names: list[str], sample: list[list[str]], header: dict[str, list[floa
         return False
     types = header.get("atom types", [np.inf])[0]
     for row in sample:
-        for name, cell in zip([*names, *columns.IMAGES], row, strict=False):
-            if name in ("mol", *columns.IMAGES) and not re.fullmatch(r"[-+]?\d+", cell):
+        for name, cell in zip([*names, *IMAGES], row, strict=False):
+            if name in ("mol", *IMAGES) and not re.fullmatch(r"[-+]?\d+", cell):
                 return False
             if name == "density" and not any(value > 0 for value in leading_numbers(cell)):
                 return False
@@ -188,35 +205,78 @@ def _fits(names: list[str], sample: list[list[str]], header: dict[str, list[floa
     return True
 
 
-def _with_names(snapshot: Snapshot, sections: dict[str, _Section]) -> dict[str, Labels]:
-    """Types may have labels, and many programs name them in a comment after their mass."""
-    labels = dict(snapshot.labels)
-    sources = {
-        "typelabel": ("atom type labels", r"^\s*(\d+)\s+(\S+)"),
-        "name": ("masses", r"^\s*(\S+)[^#\n]*#[ \t]*(\S+)"),
-    }
-    for key, (title, pattern) in sources.items():
-        names = sections[title].names(pattern) if title in sections else {}
-        if "type" in labels and names.keys() >= set(labels["type"].words):
-            labels[key] = labels["type"]._replace(words=tuple(names[word] for word in labels["type"].words))
-    return labels
+def _with_types(snapshot: Snapshot, sections: dict[str, _Section]) -> Snapshot:
+    """With each type's label, its mass, and the name that many programs put in a comment after that.
 
+    Any section may call a type by its number or by its label.
+    """
+    if "type" not in snapshot.labels:
+        return snapshot
 
-def _masses(snapshot: Snapshot, sections: dict[str, _Section]) -> Array | None:
-    if "masses" not in sections or "type" not in snapshot.labels:
-        return None
-    given, (types, codes) = sections["masses"].names(r"^\s*([^\s#]+)[ \t]+([^\s#]+)"), snapshot.labels["type"]
-    return np.array([[*leading_numbers(given.get(word, "")), np.nan][0] for word in types])[codes]
+    def entries(title: str, pattern: str) -> dict[str, str]:
+        return sections[title].names(pattern) if title in sections else {}
+
+    labelled = entries("atom type labels", r"^\s*(\d+)\s+(\S+)")
+    types, labels = snapshot.labels["type"], dict(snapshot.labels)
+    words = [labelled.get(word, word) for word in types.words]
+    names, masses = (
+        {labelled.get(word, word): value for word, value in entries("masses", pattern).items()}
+        for pattern in (r"^\s*(\S+)[^#\n]*#[ \t]*(\S+)", r"^\s*([^\s#]+)[ \t]+([^\s#]+)")
+    )
+    if set(labelled.values()) >= set(words):
+        labels["typelabel"] = types._replace(words=tuple(words))
+    if names.keys() >= set(words):
+        labels["name"] = types._replace(words=tuple(names[word] for word in words))
+    weights = np.array([[*leading_numbers(masses.get(word, "")), np.nan][0] for word in words])
+    return replace(snapshot, labels=labels, masses=weights[types.codes] if "masses" in sections else None)
 
 
 def _bonds(text: bytes, numbers: list[int], atoms: Snapshot) -> Array | None:
     if not numbers or atoms.ids is None:
         return None
     layout = Layout(("id", "type", "atom", "atom"), {"first": 2, "second": 3}, {})
-    ids = np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values()))
+    return _rows_of(
+        np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values())), numbers, atoms
+    )
+
+
+def _rows_of(ids: Array, numbers: list[int], atoms: Snapshot) -> Array:
+    """The rows of the atoms that each line names. `ids` has the shape (lines, atoms in a line)."""
     rows = atoms.rows_of(ids)
     if not (is_known := (rows >= 0).all(axis=1)).all():
         raise InputError(
-            f"{atoms.place}, line {numbers[is_known.argmin()]}: an atom of this bond is not there. Mend the line."
+            f"{atoms.place}, line {numbers[is_known.argmin()]}: an atom of this line is not there. Mend the line."
         )
     return rows
+
+
+def _of_each_atom(names: tuple[str, ...], text: bytes, numbers: list[int], atoms: Snapshot) -> Array:
+    """The values after the id in each line, as (atoms, values); 0 for an atom that has no line."""
+    layout = Layout(("id", *names), {name: at for at, name in enumerate(("id", *names))}, {})
+    listed = np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values()))
+    values = np.zeros((len(atoms.positions), len(names)))
+    values[_rows_of(listed[:, :1], numbers, atoms)[:, 0]] = listed[:, 1:]
+    return values
+
+
+def _with_ellipsoids(text: bytes, numbers: list[int], atoms: Snapshot) -> Snapshot:
+    bodies, quaternions = np.split(_of_each_atom((*BODY, *QUATERNION), text, numbers, atoms), [3], axis=1)
+    norms = np.linalg.norm(quaternions, axis=1, keepdims=True)  # LAMMPS normalises them as it reads
+    return replace(atoms, bodies=bodies, quaternions=quaternions / np.where(norms > 0, norms, 1.0))
+
+
+def _with_lines(text: bytes, numbers: list[int], atoms: Snapshot) -> Snapshot:
+    ends = _of_each_atom(("x1", "y1", "x2", "y2"), text, numbers, atoms)
+    spans = ends[:, 2:] - ends[:, :2]
+    return replace(atoms, directions=np.pad(spans, [(0, 0), (0, 1)]), lengths=np.linalg.norm(spans, axis=1))
+
+
+def _name_the_unused(sections: dict[str, _Section], request: Request) -> None:
+    read = ("ellipsoids", "lines") if request.wants_axes else ()
+    unused = {
+        key: own.title for key, own in sections.items() if not _KNOWN.fullmatch(key) and key not in read
+    }
+    for key in unused.keys() & _OF_SHAPES:
+        request.doubt_the_spheres(f"The file has a section {unused[key]}")
+    if unused and not request.is_a_topology:
+        request.remarks.note(f"Sections that were not used: {abridge(list(unused.values()))}.")

@@ -13,6 +13,7 @@ from cpct.machine import limits
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.column_names import AXES, IMAGES, SIZES, UNWRAPPED
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows, frame_rows, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Request, Snapshot, Snapshots
@@ -21,7 +22,7 @@ ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
 _LINES_LOOKED_AT = 30
 _STYLES = ("", "u", "s", "su")  # of a coordinate, the preferred first: wrapped, unwrapped, scaled, both
 _SCALED = re.compile("[xyz]su?")
-_ROLES = ("id", "mol", "type", "typelabel", "element", "mass", *columns.SIZES, *columns.IMAGES)
+_ROLES = ("id", "mol", "type", "typelabel", "element", "mass", *SIZES, *IMAGES)
 
 
 class _Cell(NamedTuple):
@@ -55,10 +56,12 @@ def first_step(head: Head) -> float | None:
 
 def read(source: Source, request: Request) -> Snapshots:
     lines = Lines(source)
+    layouts: dict[tuple[object, ...], Layout] = {}  # most frames share theirs
     for header in headers(lines, "atoms"):
-        layout = _layout(header.names, header.cell, f"{header.where}, line {lines.number}", request)
+        if (key := (*header.names, header.cell is None)) not in layouts:
+            layouts[key] = _layout(header.names, header.cell, f"{header.where}, line {lines.number}", request)
         text, numbers = frame_rows(lines, header.rows, header.place, request.remarks)
-        yield functools.partial(_snapshot, header, layout, text, numbers)
+        yield functools.partial(_snapshot, header, layouts[key], text, numbers)
 
 
 def headers(lines: Lines, label: str) -> Iterator[Header]:
@@ -132,12 +135,12 @@ def _cell(bounds: Array, words: list[str]) -> _Cell:
 def _layout(names: list[str], cell: _Cell | None, place: str, request: Request) -> Layout:
     names = columns.listed_names(request, len(names), place) or names
     roles = {name: names.index(name) for name in _ROLES if name in names}
-    for axis, unwrapped in zip(columns.AXES, columns.UNWRAPPED, strict=True):
+    for axis, unwrapped in zip(AXES, UNWRAPPED, strict=True):
         for role, styles in ((axis, _STYLES), (unwrapped, ("u", "su"))):
             if present := [axis + style for style in styles if axis + style in names]:
                 roles[role] = names.index(present[0])
     layout = columns.layout_of(names, columns.with_assigned(roles, names, request, place), request, place)
-    scaled = set(_are_scaled(layout, columns.AXES))
+    scaled = set(_are_scaled(layout, AXES))
     if True in scaled and (cell is None or len(scaled) > 1):
         raise InputError(
             f"{place}: scaled coordinates need BOX BOUNDS, and cannot be mixed with others. Dump x y z."
@@ -164,9 +167,9 @@ def _snapshot(header: Header, layout: Layout, text: bytes, numbers: range) -> Sn
         size = values.shape[1]
         return cell.origin[:size] + values @ cell.vectors[:size, :size]
 
-    positions = lengths(snapshot.positions, columns.AXES)
+    positions = lengths(snapshot.positions, AXES)
     assert positions is not None
-    unwrapped = lengths(columns.stacked(rows.numbers, columns.UNWRAPPED), columns.UNWRAPPED)
+    unwrapped = lengths(columns.stacked(rows.numbers, UNWRAPPED), UNWRAPPED)
     return with_molecules(replace(snapshot, positions=positions, unwrapped=unwrapped), rows)
 
 
@@ -174,7 +177,7 @@ def with_molecules(snapshot: Snapshot, rows: Rows) -> Snapshot:
     """By the conventions of LAMMPS: the molecule 0 is none, and image flags count the boxes that were crossed."""
     if "mol" in rows.numbers:
         snapshot = replace(snapshot, groups=Groups(rows.numbers["mol"] - 1, "molecule ids"))
-    images = columns.stacked(rows.numbers, columns.IMAGES)
+    images = columns.stacked(rows.numbers, IMAGES)
     if images is None or snapshot.unwrapped is not None or snapshot.vectors is None:
         return snapshot
     size = images.shape[1]

@@ -12,7 +12,7 @@ from cpct.errors import InputError
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import from_angles, in_the_unit_of
-from cpct.readers.trajectories.columns import filtered
+from cpct.readers.trajectories.columns import filtered, name_the_unused
 from cpct.readers.trajectories.formats import cdf
 from cpct.readers.trajectories.formats.libraries import Library, text_of
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Labels, Request, Snapshot, Snapshots
@@ -52,6 +52,9 @@ def frames_in(variables: Mapping[str, Any], source: Source, request: Request) ->
                 "Amber's convention."
             )
         shape = variables[key].shape
+        of_atoms = [name for name, own in variables.items() if getattr(own, "shape", ())[:2] == shape[:2]]
+        read = (*_POSITIONS, "id", "type", "atom_types", "mol", "radius", *(request.settings.where or ()))
+        name_the_unused(of_atoms, [at for at, name in enumerate(of_atoms) if name in read], request)
         if unit := _unit(variables[key]):
             request.remarks.note(f"The file's lengths are in {unit}.")
     load = functools.partial(_snapshot, variables, key, request)

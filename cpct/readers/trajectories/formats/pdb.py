@@ -173,10 +173,11 @@ def _listed(records: list[bytes], fields: Fields, where: str, request: Request) 
         return np.empty((0, 2), np.int64)
     rows = {serial.strip(): row for row, serial in enumerate(fields.text(6, 11).tolist())}
     if len(rows) < len(fields.characters):
-        raise InputError(
-            f"{where}: some atoms share a serial number, as among over 99,999, so the bonds in CONECT are ambiguous. "
-            "Remove those records, or give another topology."
-        )
+        fault = "some atoms share a serial number, as among over 99,999, so the bonds in CONECT are ambiguous"
+        if request.needs_bonds:
+            raise InputError(f"{where}: {fault}. Remove those records, or give another topology.")
+        request.remarks.note(f"In the PDB, {fault}. This run does not need them.")
+        return np.empty((0, 2), np.int64)
     pairs = []
     for record in records:
         serials = [record[start : start + 5].strip() for start in range(6, 31, 5)]

@@ -7,17 +7,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, abridge
 from cpct.machine import limits
 from cpct.machine.source import Head, Source
 from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
+from cpct.readers.text.dialects import SUMMARY, is_content
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.column_names import AXES
 from cpct.readers.trajectories.formats.table_header import SAMPLED_LINES, is_a_table, layout_of
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
 
 _ROWS = 200_000  # at a time
+_OF_NUMBERS = b"0123456789.-+"
+_SUMMARIES, _KINDS_OF_SUMMARY = 0.1, 6  # rows that sum up others: at most this share of all, and so many more
+_FEWEST_SUMMED, _ROUNDED = 5, 1e-3  # rows; and how well a total must fit them
 _BLOCKS = re.compile(rb"\n[ \t\r]*(#.*)?\n[ \t]*[^\s#]")  # a row after a blank line or a comment
 
 
@@ -30,13 +36,14 @@ def read(source: Source, request: Request) -> Snapshots:
     lines = Lines(source)
     text, count = lines.block(_ROWS)
     top = [line.decode(errors="replace") for line in text.split(b"\n", SAMPLED_LINES)[:-1]]
-    layout, skipped = layout_of(top, lines.name, request)
+    last = text.rstrip().rpartition(b"\n")[2].decode(errors="replace") if count < _ROWS else None
+    layout, skipped = layout_of(top, last, lines.name, request)
     text = text.split(b"\n", skipped)[-1]
     if "frame" not in layout.numbers and _BLOCKS.search(text):
         request.remarks.warn(
             f"{lines.name} has blocks of rows, and all were taken for one frame. If each is one, add a column `frame`."
         )
-    chunks = _chunks(text, count - skipped, lines, layout, source)
+    chunks = _chunks(text, count - skipped, lines, layout, source, request.remarks)
     rows = next(chunks)
     in_order = "frame" in rows.numbers and (np.diff(rows.numbers["frame"]) >= 0).all()
     if not in_order:
@@ -72,13 +79,17 @@ def read(source: Source, request: Request) -> Snapshots:
             "it out with trajectory.stop = -1 (--stop -1)."
         )
     if len(starts):
+        rows = _without_a_total(rows, request.remarks)
         yield functools.partial(_snapshot, rows, layout, lines.name)
 
 
-def _chunks(text: bytes, count: int, lines: Lines, layout: Layout, source: Source) -> Iterator[Rows]:
+def _chunks(
+    text: bytes, count: int, lines: Lines, layout: Layout, source: Source, remarks: Remarks
+) -> Iterator[Rows]:
     """A last line that has no end and is no whole row marks the file as cut short."""
     while count:
         numbers = range(lines.number - count + 1, lines.number + 1)
+        text = _without_summaries(text, numbers, layout, remarks)
         try:
             yield layout.parse(text, lines.name, numbers)
         except InputError:
@@ -87,6 +98,43 @@ def _chunks(text: bytes, count: int, lines: Lines, layout: Layout, source: Sourc
             yield layout.parse(text[: text.rfind(b"\n", 0, -1) + 1], lines.name, numbers[:-1])
             source.is_cut_short = True
         text, count = lines.block(_ROWS)
+
+
+def _without_summaries(text: bytes, numbers: range, layout: Layout, remarks: Remarks) -> bytes:
+    """The text with the rows blanked that are labelled as a total, a mean or the like."""
+    words = set(re.findall(rb"[A-Za-z]{2,}", b" ".join(set(text.translate(None, _OF_NUMBERS).split(b"\n")))))
+    if not any(
+        SUMMARY.fullmatch(word.decode()) for word in words
+    ):  # a quick look, which spares most tables the rest
+        return text
+    lines = text.decode(errors="replace").split("\n")
+    found = {
+        at: cell.strip()
+        for at, line in enumerate(lines)
+        for cell in layout.dialect.cells(line)
+        if is_content(line) and SUMMARY.fullmatch(cell.strip())
+    }
+    if (
+        not found or len(found) > _SUMMARIES * len(numbers) + _KINDS_OF_SUMMARY
+    ):  # then it is a kind of particle
+        return text
+    remarks.warn(
+        f"The rows labelled {abridge(list(dict.fromkeys(found.values())))}, as in line {numbers[min(found)]}, sum up "
+        "others, and were left out. If they are particles, label them otherwise."
+    )
+    return "\n".join("" if at in found else line for at, line in enumerate(lines)).encode()
+
+
+def _without_a_total(rows: Rows, remarks: Remarks) -> Rows:
+    """Without a last row that has no label, but whose coordinates are the sums of the others'."""
+    coordinates = [rows.numbers[axis] for axis in AXES if axis in rows.numbers]
+    if len(coordinates[0]) < _FEWEST_SUMMED or not all(
+        abs(own[-1] - own[:-1].sum()) < _ROUNDED * abs(own[-1]) and abs(own[-1]) > 2 * np.abs(own[:-1]).max()
+        for own in coordinates
+    ):
+        return rows
+    remarks.warn("The last row is the total of the others, and was left out.")
+    return _taken(rows, slice(-1))
 
 
 def _read_whole(first: Rows, chunks: Iterator[Rows], name: str) -> Rows:

@@ -1,4 +1,4 @@
-"""Which column of a table is which: by its name or by its numbers, and what there is to say about the choice."""
+"""The columns of a table of particles without a header, and what there is to say about any choice of columns."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,61 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.readers.tables.formats.dialects import Row, filled
-from cpct.readers.tables.names import bare, is_label
-from cpct.readers.trajectories import columns
-from cpct.readers.trajectories.axis_columns import UNIT, end_roles
-from cpct.readers.trajectories.columns import AXES, Roles
+from cpct.readers.text.columns import fitting, is_label
+from cpct.readers.text.dialects import Row, filled
+from cpct.readers.text.headings import bare
+from cpct.readers.trajectories.column_names import AXES, NAMES, Roles, siblings
 from cpct.readers.trajectories.snapshot import Request
 
-# For each role the names that a column may have, the preferred first.
-_NAMES = {
-    **{axis: [f"(pos(ition)?|cent(er|re|roid)|r)?{axis}(pos(ition)?|c|m)?{UNIT}"] for axis in AXES},
-    "frame": [
-        "frames?(n[or]|num(ber)?|id|idx|index)?",
-        "(time)?step|slice|snapshot|image",
-        "(t|time)([mnµμupf]?s|sec|min)?|positiont|timepoint|iter(ation)?",
-    ],
-    "id": ["(atom|particle)?id"],
-    "mol": ["mol(ecule)?(id)?"],
-    "type": ["(particle)?type(id)?", "species|kind|element|name|class"],
-    "radius": [f"radi(us|i){UNIT}"],
-    "diameter": [f"diam(eter)?{UNIT}"],
-}
 _REMEDY = "trajectory.columns (--columns) names others."
-
-
-def _fitting(role: str, names: Sequence[str]) -> list[int]:
-    return [
-        index for form in _NAMES[role] for index, name in enumerate(names) if re.fullmatch(form, bare(name))
-    ]
-
-
-def names_positions(names: list[str]) -> bool:
-    has_centres = _fitting("x", names) and (_fitting("y", names) or not _fitting("z", names))
-    return bool(has_centres or end_roles(names))
-
-
-def by_their_names(names: Sequence[str], prefers_ends: bool = False) -> Roles:
-    """Of several sets of positions, the first that has the most axes; and sizes in its unit, if there are.
-
-    Without any, the two ends of rods take their place.
-    """
-    roles = {role: found[0] for role in _NAMES if (found := _fitting(role, names))}
-    if sets := [columns.siblings(x, names) for x in _fitting("x", names)]:
-        fullest = max(sets, key=len)
-        roles |= fullest
-    if (prefers_ends or not sets) and (ends := end_roles(names)):
-        roles = {role: at for role, at in roles.items() if role not in AXES} | ends
-    for size in roles.keys() & columns.SIZES if "x" in roles else ():
-        alike = (index for index in _fitting(size, names) if _unit(names[index]) == _unit(names[roles["x"]]))
-        roles[size] = next(alike, roles[size])
-    return roles
-
-
-def _unit(name: str) -> str:
-    unit = re.search(r"[(\[](.*)[)\]]|(px|pixels?|[uµμnm]m|microns?)$", name.lower())
-    return re.sub("[µμ]m|microns?", "um", re.sub("pixels?", "px", unit[1] or unit[2] or "")) if unit else ""
 
 
 def _is_meant_as_3d(request: Request) -> bool:
@@ -68,8 +20,8 @@ def _is_meant_as_3d(request: Request) -> bool:
     return request.dimension == 3 or len(scale) == 3 or (isinstance(box, tuple) and len(box) in (3, 9))
 
 
-def say_which(roles: Roles, given: Sequence[str], rows: Sequence[Row], request: Request) -> None:
-    """`rows` are the first ones."""
+def say_which(roles: Roles, given: Sequence[str], rows: Sequence[Row], last: Row, request: Request) -> None:
+    """Note the columns of the positions, and warn of their rivals. `rows` are the first ones; `last` may be empty."""
     names = [name or f"number {index + 1}" for index, name in enumerate(given)]
     taken = ", ".join(names[roles[axis]] for axis in AXES if axis in roles)
     frames = f"the frames from '{names[roles['frame']]}'" if "frame" in roles else "all rows are one frame"
@@ -77,7 +29,7 @@ def say_which(roles: Roles, given: Sequence[str], rows: Sequence[Row], request: 
     unused = [index for index in range(len(names)) if index not in roles.values()]
     for doubt in (
         *_of_the_lengths(roles, names, unused, request),
-        *_of_the_frames(roles, names, unused, rows, request),
+        *_of_the_frames(roles, names, unused, rows, last, request),
     ):
         request.remarks.warn(doubt)
 
@@ -87,8 +39,8 @@ def _of_the_lengths(roles: Roles, names: Sequence[str], unused: list[int], reque
     rivals = [
         ", ".join(names[index] for index in found.values())
         for x in unused
-        if x in _fitting("x", names) or bare(names[x]).startswith("x")
-        if len(found := columns.siblings(x, names)) > 1
+        if x in fitting(NAMES["x"], names) or bare(names[x]).startswith("x")
+        if len(found := siblings(x, names)) > 1
     ]
     if rivals and "x" not in (request.settings.columns or {}):
         taken = ", ".join(names[index] for index in axes)
@@ -100,27 +52,22 @@ def _of_the_lengths(roles: Roles, names: Sequence[str], unused: list[int], reque
     ]
     if len(axes) == 2 and heights and request.dimension != 2:
         yield f"No column was taken for z, so the particles lie in a plane. {_REMEDY}"
-    lengths = axes + [roles[size] for size in columns.SIZES if size in roles and request.wants_radii][:1]
-    if len({_unit(names[index]) for index in lengths}) > 1:
-        yield (
-            f"The columns {', '.join(names[index] for index in lengths)} may differ in their unit, and were used as "
-            "they are. trajectory.scale gives each axis a factor."
-        )
 
 
 def _of_the_frames(
-    roles: Roles, names: Sequence[str], unused: list[int], rows: Sequence[Row], request: Request
+    roles: Roles, names: Sequence[str], unused: list[int], rows: Sequence[Row], last: Row, request: Request
 ) -> Iterator[str]:
     if "frame" in (request.settings.columns or {}):
         return
     if "frame" in roles:
-        others = [names[index] for index in _fitting("frame", names) if index in unused]
+        others = [names[index] for index in fitting(NAMES["frame"], names) if index in unused]
         if others and not bare(names[roles["frame"]]).startswith("frame"):
             yield f"The frames were taken from the column '{names[roles['frame']]}', not from '{others[0]}'. {_REMEDY}"
         return
     for index in unused:
         values = np.array([row[index] for row in rows if index in filled(row)], float)
-        if is_label(values) and (np.diff(values) >= 0).all():
+        is_constant = index in filled(last) and (values == last[index]).all()
+        if is_label(values) and (np.diff(values) >= 0).all() and not is_constant:
             yield (
                 f"All rows were taken for one frame. If the column '{names[index]}' numbers frames, say so with "
                 "trajectory.columns (--columns frame=...)."

@@ -7,6 +7,7 @@ coordinates opens each frame. An XDATCAR repeats that line or, if the cell chang
 import collections
 import functools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +23,14 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _THREE = rf"{_NUMBER}[ \t]+{_NUMBER}[ \t]+{_NUMBER}"
 _REMARK = r"(?:[ \t]+[^\s\d.+-].*|[ \t]*[!#].*)?\n"
-_MODE = r"(?:[DdCcKk].*|)\n"
+_MODE = r"(?:[A-RT-Za-rt-z].*|)\n"  # for VASP, any word but Cartesian means fractions of the edges
 _HEADER = re.compile(
     rf"^(?P<title>.*)\n(?P<scale>{_THREE}|{_NUMBER}){_REMARK}(?P<edges>(?:{_THREE}{_REMARK}){{3}})"
     rf"(?P<names>(?:[A-Za-z].*\n)*)(?P<counts>(?:\d+(?:[ \t]+\d+)*{_REMARK})+)(?:[Ss].*\n)?(?P<mode>{_MODE})",
     re.MULTILINE,
 )
 _LONGEST_HEADER = 14  # lines; those of the elements and of the counts go on after 20 entries
-_SERIES = re.compile(r"[ck]onfig\w*\s*=\s*(\d+)", re.IGNORECASE)
+_SERIES = re.compile(r"[ck]onfig\w*\s*=\s*(\d+|\*+)", re.IGNORECASE)  # stars, where the number is too long
 
 
 class _Cell(NamedTuple):
@@ -45,6 +46,7 @@ def recognises(head: Head) -> bool:
 def read(source: Source, request: Request) -> Snapshots:
     lines, frame = Lines(source), 0
     cell, is_series = None, False
+    steps: collections.deque[float | None] = collections.deque(maxlen=2)
     # The lines since the last frame. After a CONTCAR's come its velocities, which are passed over.
     since: collections.deque[str] = collections.deque(maxlen=_LONGEST_HEADER + 1)
     while (line := lines.line()) is not None:
@@ -66,7 +68,8 @@ def read(source: Source, request: Request) -> Snapshots:
             continue
         assert cell is not None
         text, numbers = frame_rows(lines, len(cell.elements.codes), place, request.remarks)
-        yield functools.partial(_snapshot, text, numbers, cell, line, where, place)
+        steps.append(_step(line, steps, request))
+        yield functools.partial(_snapshot, text, numbers, cell, line, steps[-1], where, place)
         frame += 1
         since.clear()
     if (is_series or not frame) and "".join(since).strip():
@@ -99,13 +102,25 @@ def _cell(header: re.Match[str], place: str, request: Request) -> _Cell:
     return _Cell(vectors * scale, scale, Labels.of(names).taken(np.repeat(np.arange(len(counts)), counts)))
 
 
-def _snapshot(text: bytes, numbers: range, cell: _Cell, mode: str, where: str, place: str) -> Snapshot:
-    given, step = vectors_in(text, where, numbers), _SERIES.search(mode)
+def _step(mode: str, before: Sequence[float | None], request: Request) -> float | None:
+    """The frame's number in the run. Where that has overflowed its field, the last two steps are continued."""
+    found = _SERIES.search(mode)
+    if not found or found[1].isdecimal():
+        return float(found[1]) if found else None
+    request.remarks.note("Some frames have stars for their step, so the steps before them were continued.")
+    known = [step for step in before if step is not None]
+    return None if not known else 2 * known[1] - known[0] if len(known) > 1 else known[0] + 1
+
+
+def _snapshot(
+    text: bytes, numbers: range, cell: _Cell, mode: str, step: float | None, where: str, place: str
+) -> Snapshot:
+    given = vectors_in(text, where, numbers)
     is_cartesian = mode[:1] in ("C", "c", "K", "k") and not _SERIES.match(mode)
     return Snapshot(
         place,
         given * cell.scale if is_cartesian else given @ cell.vectors,
-        float(step[1]) if step else None,
+        step,
         cell.vectors,
         np.zeros(3),
         (True,) * 3,

@@ -7,7 +7,10 @@ from dataclasses import replace
 from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Head, Source
+from cpct.readers.text.dialects import Dialect
+from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
+from cpct.readers.trajectories.column_names import AXES, roles_by_name
 from cpct.readers.trajectories.formats.xyz_comment import Cells, keys_of, step_of
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_rows, leading_numbers
@@ -15,16 +18,15 @@ from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot,
 
 _COUNT = re.compile(r"(\d{1,12})(\s+(atoms|particles))?", re.IGNORECASE)
 _TITLE_LINES, _LINES_LOOKED_AT = 4, 30
-_ROLES = {
-    **{axis: axis for axis in columns.AXES},
-    **{label: label for label in ("species", "type", "element", "name")},
-    "number": "atomic number",
-    "id": "id|particle_?identifier",
-    "mol": r"mol(ecule)?([_-]?(id|identifier))?",
-    "radius": "radius|radii",
-    "diameter": "diameters?",
+_LABELS = {
+    "species": "species",
+    "type": "type",
+    "element": "element",
+    "name": "name",
+    "atomic number": "number",
 }
 _POSITION = ("pos", "position", "positions")
+_Layouts = dict[tuple[str, ...], Layout]  # by the names of the columns, which most frames share
 
 
 def recognises(head: Head) -> bool:
@@ -35,10 +37,19 @@ def recognises(head: Head) -> bool:
     comment, row = top[starts[0] + 1 : starts[0] + 3]
     if re.search(r"lattice\s*=|properties\s*=|columns:", comment.lower()):
         return True
-    if _lacks_a_species(cells := row.split()):  # a table under a count has no line for a comment
+    cells, above = row.split(), comment.split()
+    # A table under the count of its rows has no line for a comment: that line is a row like the next.
+    if _pattern(above) == _pattern(cells) and len(leading_numbers(comment)) == len(above):
+        return False
+    if _lacks_a_species(cells):
         return starts[0] == 0 and len(leading_numbers(comment)) != len(cells) > 1
     numbers = len(leading_numbers(" ".join(cells[1:])))
     return numbers > 2 or (numbers == 2 and row[0].isalpha())
+
+
+def _pattern(cells: list[str]) -> tuple[int, bool, int]:
+    """What the rows of one table share: their width, whether an integer comes first, and their leading numbers."""
+    return len(cells), "".join(cells[:1]).isdecimal(), len(leading_numbers(" ".join(cells)))
 
 
 def _lacks_a_species(row: list[str]) -> bool:
@@ -49,6 +60,7 @@ def _lacks_a_species(row: list[str]) -> bool:
 
 def read(source: Source, request: Request) -> Snapshots:
     lines, cells = Lines(source), Cells(request)
+    layouts: _Layouts = {}
     frame, line = 0, lines.past_the_title(_COUNT.fullmatch)
     while line is not None:
         where = f"{lines.name}, frame {frame}"
@@ -63,32 +75,29 @@ def read(source: Source, request: Request) -> Snapshots:
         if comment is None:
             raise CutShortError(place)
         text, numbers = frame_rows(lines, count, place, request.remarks)
-        yield functools.partial(_snapshot, text, numbers, comment, where, cells, request)
+        yield functools.partial(_snapshot, text, numbers, comment, where, cells, layouts, request)
         frame, line = frame + 1, lines.filled_line()
 
 
 def _snapshot(
-    text: bytes, numbers: range, comment: str, where: str, cells: Cells, request: Request
+    text: bytes, numbers: range, comment: str, where: str, cells: Cells, layouts: _Layouts, request: Request
 ) -> Snapshot:
     place = f"{where}, line {numbers.start - 1}"
-    layout = _layout(comment, cells_of_the_first(text), place, request)
+    layout = _layout(comment, cells_of_the_first(text), place, layouts, request)
     snapshot = columns.snapshot_of(layout.parse(text, where, numbers), layout, place, step=step_of(comment))
     return replace(snapshot, **cells.of(comment, snapshot.positions, place)._asdict())
 
 
-def _layout(comment: str, first_row: list[str], place: str, request: Request) -> Layout:
+def _layout(comment: str, first_row: list[str], place: str, layouts: _Layouts, request: Request) -> Layout:
     listed = columns.listed_names(request, len(first_row), place) if first_row else None
     names = listed or _stated_names(comment, len(first_row)) or _plain_names(first_row, request)
-    roles = {
-        role: index
-        for index, name in list(enumerate(names))[::-1]
-        for role, pattern in _ROLES.items()
-        if re.fullmatch(pattern, name)
-    }
-    roles = columns.with_assigned(
-        dict(sorted(roles.items(), key=lambda entry: entry[1])), names, request, place
-    )
-    return columns.layout_of(names, roles, request, place)
+    if tuple(names) not in layouts:
+        roles = roles_by_name(names, request.wants_axes)
+        roles = {role: at for role, at in roles.items() if role not in ("frame", "type")}
+        roles |= {_LABELS[name.lower()]: names.index(name) for name in names if name.lower() in _LABELS}
+        roles = columns.with_assigned(roles, names, request, place)
+        layouts[tuple(names)] = columns.layout_of(names, roles, request, place)
+    return layouts[tuple(names)]
 
 
 def _stated_names(comment: str, width: int) -> list[str]:
@@ -102,12 +111,16 @@ def _stated_names(comment: str, width: int) -> list[str]:
         vectors = [word for word in words if re.fullmatch("pos(ition)?|vel(ocity)?", word)]
         size = (width - len(words)) // max(len(vectors), 1) + 1
         entries = [(word, size if word in vectors else 1) for word in words]
-    else:
-        return []
+    else:  # the comment may be a line of headings
+        ways = splits(without_marks(comment), Dialect(None), width) if "=" not in comment else ()
+        fitting = (
+            names for names in ways if len(names) == width and {"x", "y"} <= roles_by_name(names).keys()
+        )
+        return next(fitting, [])
     names: list[str] = []
     for name, size in entries:
         if name in _POSITION and "x" not in names and size <= 3:
-            names += columns.AXES[:size]
+            names += AXES[:size]
         elif size == 1:
             names.append("atomic number" if name == "z" and properties else name)
         else:
@@ -117,8 +130,8 @@ def _stated_names(comment: str, width: int) -> list[str]:
 
 def _plain_names(row: list[str], request: Request) -> list[str]:
     if not row:
-        return ["species", *columns.AXES]
-    names = list(columns.AXES) if _lacks_a_species(row) else ["species", *columns.AXES]
+        return ["species", *AXES]
+    names = list(AXES) if _lacks_a_species(row) else ["species", *AXES]
     if len(row) > len(names) and not request.settings.columns:
         may_be_id_and_type = row[0].isdecimal() and row[1].isdecimal()
         (request.remarks.warn if may_be_id_and_type else request.remarks.note)(

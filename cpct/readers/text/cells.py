@@ -1,24 +1,28 @@
-"""One cell of a table: 1.2e-3, 1,2·10⁻³, <1e-12, 0.5 wt%, 1.2 ± 0.1 or (1.2 ± 0.1)e-3."""
+"""One cell of a table: a number as programs write it, or as people do.
+
+People write 1,2·10⁻³, <1e-12, 0.5 wt%, 1.2 ± 0.1 and (1.2 ± 0.1)e-3.
+"""
 
 import functools
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_SUPERSCRIPTS = re.compile("[⁺⁻⁰¹²³⁴-⁹]+")
-_LOOKALIKES = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-")
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
-    | {"\u2019": "'", "⋅": "·", "∙": "·"}
-)
+from cpct.errors import InputError
+from cpct.model.units import tidy
+
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "-nan(ind)"))
+_TIMES_TEN = r" ?(?:[x×X*·]|\\times|\\cdot) ?10| 10(?=\^)"
+_POWER = rf"(?: ?[eEdDqQ][-+]?\d{{1,4}}|(?:{_TIMES_TEN})(?:(?:\^|\*\*) ?[-+]?|[-+])\d{{1,4}})"
+_BRACKETED_POWER = re.compile(r"(\^|\*\*) ?[({] ?([-+]?) ?(\d+) ?[)}]")
+# Fortran drops the letter before an exponent of three digits.
+_WITH_A_POWER = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+))({_POWER}|[-+]\d{{3}})")
 _DIGITS = r"(?:[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)*\.?|[.,]\d+)"
-_POWER = r"(?:[eEdD][-+]?\d{1,4}| ?[x×*·] ?10(?:(?:\^|\*\*) ?[-+]?|[-+])\d{1,4})"
 _CELL = re.compile(
     rf"(?P<bound>[<>≤≥]=?|[~≈])? ?(?P<open>\()?(?P<digits>[-+]?{_DIGITS})(?P<power>{_POWER})?"
     rf"(?: ?± ?(?P<error>{_DIGITS})(?P<error_power>{_POWER})?)?(?(open)\)(?P<shared>{_POWER}))"
-    r" ?(?P<unit>(?:%|[^\W\d_]).{0,20})?"
+    r" ?(?P<unit>(?:[%‰]|[^\W\d_]).{0,20})?"
 )
 _BARE_POWER = re.compile(r"^([<>≤≥=~ ]*)10(?=\^)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: its mark may be for thousands
@@ -34,18 +38,61 @@ class Cell(NamedTuple):
     is_ambiguous: bool = False  # its one mark may be for decimals or for thousands
 
 
-def tidy(text: str) -> str:
-    """With one spelling for each sign, single spaces, and ^ before what was raised."""
-    text = _SUPERSCRIPTS.sub(r"^\g<0>", text)
-    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    return " ".join(text.replace("+/-", "±").replace("+-", "±").split())
+def number(cell: str) -> float:
+    """The value of a cell that holds a bare number with a decimal point; nan if it is empty.
+
+    Raises ValueError for any other text.
+    """
+    if "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    if cell.strip().lower() in _MISSING:
+        return math.nan
+    text = _spelled(cell)
+    if match := _WITH_A_POWER.fullmatch(text):
+        return _number(match[1], match[2])
+    if text != cell:
+        return number(text)
+    raise ValueError(cell)
+
+
+def numbers(line: str, count: int | None, name: str, line_number: int) -> list[float]:
+    """The numbers on a line, separated by white space; there must be `count`, if that is given."""
+    try:
+        row = [number(cell) for cell in line.split()]
+    except ValueError as error:
+        raise not_a_number(name, line_number, str(error)) from None
+    if count is not None and len(row) != count:
+        raise wrong_length(name, line_number, len(row), count)
+    return row
+
+
+def not_a_number(name: str, line: int, cell: str) -> InputError:
+    return InputError(
+        f"{name}, line {line}: '{cell[:40]}' is not a number. Correct it, or start the line with #."
+    )
+
+
+def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: {found} {'value' if found == 1 else 'values'} where the other rows have {expected}. "
+        "The file is truncated or damaged there; complete the line or remove it."
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _spelled(text: str) -> str:
+    """The text with a power of ten as in 1x10^-3, and without the marks of spreadsheets and of TeX."""
+    return _BARE_POWER.sub(r"\g<1>1x10", _BRACKETED_POWER.sub(r"^\2\3", tidy(text).lstrip("'").strip("$")))
 
 
 @functools.lru_cache(maxsize=4096)
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > _LONGEST:
         return None
-    return _CELL.fullmatch(_BARE_POWER.sub(r"\g<1>1x10", tidy(text).lstrip("'")))
+    return _CELL.fullmatch(_spelled(text))
 
 
 def decimal_mark(texts: Iterable[str]) -> str:
@@ -100,5 +147,5 @@ def _number(digits: str, power: str | None) -> float:
         whole, _, fraction = digits.rpartition(marks[-1])
     if not re.fullmatch(r"[-+]?(\d*|\d{1,3}([ '.,]\d{3})+)", whole):
         raise ValueError(digits)
-    exponent = re.sub(r"^[eEdD]|^ ?[x×*·] ?10[\^* ]*", "", power or "e0")
+    exponent = re.sub(rf"^ ?[eEdDqQ]|^(?:{_TIMES_TEN})[\^* ]*", "", power or "e0")
     return float(f"{re.sub(_GROUP_MARKS, '', whole)}.{fraction}e{exponent}")

@@ -1,0 +1,136 @@
+"""Check the reading of a table against its data, and name what it says beyond the columns that were read."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cpct.errors import InputError, abridge
+from cpct.model.measurements import Measurements
+from cpct.numerics import Array
+from cpct.readers.measured.columns import Choices, Columns
+from cpct.readers.measured.layout import Table
+from cpct.readers.measured.values import Reading
+from cpct.readers.text.columns import labels
+
+_OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
+_FLAG = re.compile(r"(?i)exclu|outlier|valid|ignor|discard|reject|omit|fail|\bbad\b|\buse\b|includ|^[<>≤≥]$")
+_MULTIPLIER = re.compile(r"(?i)\b(exp(onent)?|power|factor|multiplier|scale|prefix|units?)\b")
+_A_BARE_FACTOR = re.compile(r"(?<![\d.]) ?(?<![\d.] )(?:×|\bx) ?(10\^|1e)-?\d+")
+_ROWS_OF_A_SERIES = 4  # at least
+_STRAYS = 0.2  # the share of rows that may be in no series
+# Two series differ if the gap between their ln σ changes this smoothly from one loading to the next. The measure is
+# half the mean square of its steps over its own mean square: 1 for noise, and below this in 1 to 3% of tables.
+_SMOOTH_GAP = (1.0, 2.0)  # a − b/√loadings
+_ANOTHER_THRESHOLD = math.log(1e4)  # a gap of so many decades at one loading is no scatter
+_SAME = 0.05  # in ln σ: a smaller gap is none, however smooth
+
+
+def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[str]:
+    """The warnings. A guessed loading that the data contradict is refused."""
+    if not columns.is_loading_named:
+        yield _about_the_guess(table, columns, reading)
+    elif table.titles[columns.values[0]] and not (reading.is_quantity_named or choices.column):
+        yield (
+            f"{table.label(columns.values[0])} names no conductivity or resistivity, and is taken for the "
+            "conductivity. --column or --quantity settles it."
+        )
+    for column in columns.used:
+        heading = table.heading(column)
+        if heading.arithmetic:
+            yield (
+                f"The '{heading.arithmetic}' of {table.label(column)} is not understood, and the numbers count as "
+                "they are written. Give the plain loading and conductivity, or set --quantity."
+            )
+        if heading.factor and column != columns.loading:
+            yield (
+                f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, "
+                "so σ₀ is in the unit of the bare numbers. Write it into the unit, as in (10^-3 S/m)."
+            )
+    yield from _about_other_cells(table, columns)
+    yield from _about_series(table, columns, reading, is_chosen=bool(choices.column))
+
+
+def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
+    data, label = reading.data.where(reading.data.is_value), table.label(columns.loading)
+    order = np.log(data.conductivity[np.argsort(data.loading)])
+    lower, upper = np.array_split(order, 2)
+    if reading.is_quantity_named and len(upper) and upper.mean() < lower.mean():
+        raise InputError(
+            f"{table.name} does not say which column holds the loading. It cannot be {label}, with which the "
+            f"conductivity falls; there are numbers in {labels(table.titles, table.numeric)}. Name it with "
+            "--loading-column."
+        )
+    return (
+        f"No heading says which column holds the loading, so {label} is taken for it. --loading-column and --column "
+        "settle it."
+    )
+
+
+def _about_other_cells(table: Table, columns: Columns) -> Iterator[str]:
+    """Cells outside the columns that were read, which may mark rows as bad or scale their numbers."""
+    for column in columns.unused(table):
+        title = table.titles[column]
+        if _FLAG.search(title) or any(_FLAG.search(row.cell(column)) for row in table.rows):
+            yield f"{table.label(column)} seems to mark some rows, and all were used. Remove those that are not meant."
+        elif _MULTIPLIER.search(title) and len({row.cell(column) for row in table.rows} - {""}) > 1:
+            yield f"{table.label(column)} was not applied. If it scales the values, write it into their cells."
+    for row in table.asides:
+        if factor := _A_BARE_FACTOR.search(" ".join(row.cells)):
+            yield f"The factor '{factor[0].strip()}' in line {row.line} was not applied. Write it into the heading."
+
+
+def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: bool) -> Iterator[str]:
+    """All rows and columns of values are fitted as one series. Something in the table may say that they are not."""
+    data, lines = reading.data, np.array([row.line for row in table.rows])
+    remedy = "If they are several series, fit each from a table of its own."
+    if not is_chosen and _differ([data.where(reading.origins == column) for column in columns.values]):
+        yield (
+            f"The columns {labels(table.titles, columns.values)} differ by more than their scatter, and were averaged "
+            "as repeats. If they are several series, fit each by itself with --column."
+        )
+    for column in columns.unused(table):
+        cells = np.array([row.cell(column) for row in table.rows])
+        # A merged cell has its text in the first of its rows.
+        cells = cells[np.maximum.accumulate(np.arange(len(cells)) * (cells != ""))]
+        groups = {
+            str(cell): data.where(np.isin(data.line, lines[cells == cell])) for cell in dict.fromkeys(cells)
+        }
+        series = {
+            cell: group for cell, group in groups.items() if len(set(group.loading)) >= _ROWS_OF_A_SERIES
+        }
+        covered = sum(len(group.line) for group in series.values()) / len(data.line)
+        if len(series) < 2 or "" in series or covered < 1 - _STRAYS:
+            continue
+        if not _OF_REPEATS.search(table.titles[column]) or _differ(list(series.values())):
+            yield f"The rows differ in {table.label(column)} ({abridge(list(series), 4)}), and were pooled. {remedy}"
+            return
+    starts = np.flatnonzero(np.diff(data.loading, prepend=np.inf) < 0)
+    runs = [data.where(rows) for rows in np.split(np.arange(len(data.line)), starts[1:])]
+    runs = [run for run in runs if len(set(run.loading)) >= _ROWS_OF_A_SERIES]
+    if _differ(runs):
+        yield f"In line {runs[1].line[0]} the loadings start again, with other values, and all were pooled. {remedy}"
+
+
+def _differ(series: Sequence[Measurements]) -> bool:
+    """Whether one series lies apart from the first by more than chance, where both have values."""
+    curves = [_mean_curve(own) for own in series]
+    for loadings, values in curves[1:]:
+        known, others = curves[0]
+        shared = (loadings >= known.min(initial=np.inf)) & (loadings <= known.max(initial=0.0))
+        if shared.sum() < _ROWS_OF_A_SERIES:
+            return True  # they do not repeat each other's loadings
+        gap = values[shared] - np.interp(loadings[shared], known, others)
+        size, steps = np.mean(gap**2), np.mean(np.diff(gap) ** 2) / 2
+        is_smooth = steps < (_SMOOTH_GAP[0] - _SMOOTH_GAP[1] / math.sqrt(len(gap))) * size
+        if (is_smooth and size > _SAME**2) or np.abs(gap).max() > _ANOTHER_THRESHOLD:
+            return True
+    return False
+
+
+def _mean_curve(data: Measurements) -> tuple[Array, Array]:
+    """The distinct loadings in order, and the mean ln σ at each."""
+    data = data.where(data.is_value)
+    loadings, groups = np.unique(data.loading, return_inverse=True)
+    return loadings, np.bincount(groups, np.log(data.conductivity)) / np.bincount(groups)

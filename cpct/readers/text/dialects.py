@@ -1,0 +1,100 @@
+"""The one way to tell how a table separates its cells, and which of its lines are rows."""
+
+import contextlib
+import csv
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from cpct.errors import InputError
+from cpct.readers.text.cells import number
+
+BLANK = ' \t\n\r\f\x1a,;|"\xa0\ufeff'
+# What labels a row that sums up the others.
+SUMMARY = re.compile(
+    r"(?i)((grand |sub-?)?totals?|summe|gesamt|sum|mean|average|avg|mittelwert|median|std?\.? ?(ev|dev)?|sd|"
+    r"min(imum)?|max(imum)?)\.?:?"
+)
+_SEPARATORS = ("\t", ";", "|", ",", None)
+_COMMENT = re.compile(r"""[\s,;"'\ufeff]*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|[%!@&]|//)""")
+_COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?\d*,\d+([eEdD][-+]?\d+| ?[x×*·] ?10\S+)?\s*")
+# White space does not part 1.2 x 10^-3; nor, among measurements, 1.2 ± 0.1, < 1e-12 and 0.5 %.
+_WITH_A_POWER = re.compile(r"\d ?[x×*·] ?10(?=[-^*\u2212⁻⁰¹²³⁴-⁹])")
+_AT_A_SIGN = re.compile(r"(?<=\d) (?=(?:±|\+/-) ?\d|%|[eE][-+]\d)|(?<=[±<>]) |(?<=\+/-) ")
+_MOSTLY = 0.8
+
+Row = list[float | str]  # nan for an empty cell, the text for one that is no number
+
+
+def is_content(line: str) -> bool:
+    """Whether the line is neither blank nor a comment."""
+    return bool(line.strip(BLANK)) and not _COMMENT.match(line)
+
+
+def filled(row: Row) -> list[int]:
+    """Where the row holds numbers."""
+    return [index for index, value in enumerate(row) if isinstance(value, float) and not math.isnan(value)]
+
+
+class Dialect(NamedTuple):
+    separator: str | None  # None for white space
+    decimal_comma: bool = False
+    has_signs: bool = False  # a number may come with an error, a bound or a per cent sign
+
+    def cells(self, line: str) -> list[str]:
+        line = line.rstrip("\n\x1a").lstrip("\ufeff")
+        if self.separator is None:
+            line = _WITH_A_POWER.sub(lambda power: power[0].replace(" ", ""), line) if "10" in line else line
+            line = _AT_A_SIGN.sub("", line) if self.has_signs else line
+        if '"' in line:
+            with contextlib.suppress(csv.Error):
+                line = line if self.separator else " ".join(line.split())
+                return next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+        return line.split(self.separator)
+
+    def row(self, line: str) -> Row:
+        """The values of a line, without a comment at its end."""
+        return [
+            self._value(cell) for cell in self.cells(re.sub(r"\s#\s.*", "", line) if "#" in line else line)
+        ]
+
+    def _value(self, cell: str) -> float | str:
+        try:
+            return number(
+                cell.replace(",", ".") if self.decimal_comma and _COMMA_NUMBER.fullmatch(cell) else cell
+            )
+        except ValueError:
+            return cell.strip()
+
+
+def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | None = None) -> Dialect:
+    """The dialect that finds the most rows of two or more numbers, each counting the less the more text it has.
+
+    `is_a_number_too` accepts the cells of measurements, which carry errors, bounds and units.
+    """
+
+    def score(dialect: Dialect) -> float:
+        total = 0.0
+        for row in map(dialect.row, lines):
+            texts = [cell for cell in row if isinstance(cell, str)]
+            more = sum(map(is_a_number_too, texts)) if is_a_number_too else 0
+            total += (len(filled(row)) + more > 1) / (1 + len(texts) - more)
+        return total
+
+    has_signs = is_a_number_too is not None
+    dialects = [Dialect(separator, comma, has_signs) for separator in _SEPARATORS for comma in (False, True)]
+    scores = {dialect: score(dialect) for dialect in dialects}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] else Dialect(",", False, has_signs)
+
+
+def refuse_ambiguous_commas(rows: Sequence[str], dialect: Dialect, columns: int, name: str) -> None:
+    """Refuse rows without decimal points that have more cells than so many: commas may split their numbers."""
+    plain = [row for row in rows if not re.search(r'\d\.|\.\d|"', row)]
+    is_wide = any(max(filled(dialect.row(row)), default=0) >= columns for row in plain)
+    if dialect.separator == "," and is_wide and len(plain) > _MOSTLY * len(rows):
+        raise InputError(
+            f"{name} seems to use commas both between columns and as the decimal mark, so its numbers "
+            "are ambiguous. Save it with semicolons or tabs between the columns, or with decimal points."
+        )

@@ -1,0 +1,69 @@
+"""The one way to split a line of headings, and what a heading says beside its name: a unit, or a factor."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+from cpct.model.units import tidy
+from cpct.readers.text.dialects import Dialect
+
+LENGTH_UNIT = "px|pixels?|[uµμnm]m|microns?"  # those that may end a name without brackets, as in x_um
+_MARKS = re.compile(r"""^(["']?)\s*(?:#[L!]\s|#+|%+|!|//)\s*""")
+_BEFORE_A_UNIT = re.compile(r"\s+(?=[(\[/%])|(?<=/)\s+")
+_NUMBERING = re.compile(r"^(?:\[\d+\]|\(\d+\)|\d+[:)])\s*(?=[^\W\d])")  # as in "1:r 2:g"
+_UNIT = re.compile(
+    rf"[(\[]([^(\[]*[^\d(\[][^(\[]*)[)\]]$|(?:/|\sin\s)\s*(.+)$|({LENGTH_UNIT})$", re.IGNORECASE
+)
+_TIMES = r"(?:[×*·/]|(?<![^\W\d])[xX])"
+_POWER = r"10 ?(?:\^|\*\*) ?[({]?[-+]?\d+[)}]?|(?:(?<![\w.])|(?<=[xX]))1(?:\.0+)?[eE][-+]?\d+"
+_ROUND = r"10+(?:,000)*(?![\d.,])|0[.,]0*1(?!\d)"
+# A power of ten, or a round number with a sign of multiplication. That of a frequency is none of the column's.
+_FACTOR = re.compile(
+    rf"(?:{_TIMES} ?)?(?:{_POWER})(?!\d| ?[kM]?Hz)|{_TIMES} ?(?:10-\d+|{_ROUND})|(?<![\w.])(?:{_ROUND}) ?[×*·]"
+    r"|(?<=[(\[])10-\d+|(?<=[(\[])[eE][-+]\d+"
+)
+
+
+def without_marks(line: str) -> str:
+    """The line without the sign that makes it a comment."""
+    return _MARKS.sub(r"\1", line)
+
+
+def splits(line: str, dialect: Dialect, width: int) -> Iterator[list[str]]:
+    """The ways in which a line may head so many columns, the likeliest first.
+
+    Headings need not be separated as the rows are, and between spaces a heading may have several words.
+    """
+    ways = [dialect.cells(line)] if dialect.separator else []
+    ways += [
+        Dialect(None).cells(_BEFORE_A_UNIT.sub("\0", line)),
+        Dialect(None).cells(line),
+        re.split(r"\s{2,}|\t", line.strip()),
+        re.split(r"(?<=[)\]])\s+(?![(\[])", line.strip()),
+        Dialect(",").cells(line),
+        Dialect(";").cells(line),
+    ]
+    for way in ways:
+        cells = [_NUMBERING.sub("", cell.replace("\0", " ").strip().strip("'")) for cell in way]
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        yield cells
+
+
+@functools.lru_cache(maxsize=4096)
+def bare(name: str) -> str:
+    """The name in lower case, without its unit, its factor, its argument and its punctuation."""
+    name = re.sub(r"^s\s*\([kq]\w?\)", "sk", _FACTOR.sub("", tidy(name)).lower().strip())
+    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[[^\]]*[^\d\]][^\]]*\]|/.*|\sin\s.*", "", name))
+
+
+def unit_in(heading: str) -> str:
+    """The text of the unit, as in "x (µm)", "x / nm" or "x_um"; empty if there is none."""
+    found = _UNIT.search(tidy(heading))
+    return next(filter(None, found.groups())).strip().lstrip("×*· ") if found else ""
+
+
+def factor_in(heading: str) -> str:
+    """The text of a factor, such as "×10^-3" or "/1000"; empty if there is none."""
+    found = _FACTOR.search(tidy(heading))
+    return found[0] if found else ""
