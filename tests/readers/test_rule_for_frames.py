@@ -177,6 +177,17 @@ def test_decimal_commas_between_commas_are_refused(cli):
     holds(cli, content, "--d 5 --box 100,100 --periodic no", or_refused="decimal mark")
 
 
+@pytest.mark.parametrize(("group", "mark"), [(",", "."), (".", ","), ("\xa0", ",")])
+def test_marks_between_thousands_are_read_or_refused(group, mark, cli):
+    def saved(form):
+        rows = lines([[format(value, form) for value in 20 * point] for point in SCATTERED], ";")
+        return "x;y\n" + rows.translate(str.maketrans(",.", group + mark))
+
+    options = "--d 100 --box 2000,2000 --periodic no"
+    holds(cli, saved(",.2f"), options, summary={"links_per_particle": links_among(SCATTERED, 5)})
+    holds(cli, saved(",.0f"), options, or_refused="between thousands|no finite number")
+
+
 # Rows that are no particles.
 
 

@@ -25,7 +25,7 @@ _CELL = re.compile(
     r" ?(?P<unit>(?:[%‰]|[^\W\d_]).{0,20})?"
 )
 _BARE_POWER = re.compile(r"^([<>≤≥=~ ]*)10(?=\^)")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: its mark may be for thousands
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: its mark may be for thousands
 _GROUP_MARKS = "[ '.,]"
 _LONGEST = 100  # characters of a cell that holds a number
 
@@ -107,7 +107,7 @@ def decimal_mark(texts: Iterable[str]) -> str:
 
 
 def _may_be_grouped(match: re.Match[str]) -> bool:
-    return bool(_GROUPED.fullmatch(match["digits"])) and not (match["power"] or match["shared"])
+    return bool(GROUPED.fullmatch(match["digits"])) and not (match["power"] or match["shared"])
 
 
 def cell_of(text: str, mark: str = ".") -> Cell | None:

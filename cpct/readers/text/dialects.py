@@ -2,13 +2,14 @@
 
 import contextlib
 import csv
+import itertools
 import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cpct.errors import InputError
-from cpct.readers.text.cells import number
+from cpct.readers.text.cells import GROUPED, number
 
 BLANK = ' \t\n\r\f\x1a,;|"\xa0\ufeff'
 # What labels a row that sums up the others.
@@ -22,6 +23,11 @@ _COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?\d*,\d+([eEdD][-+]?\d+| ?[x×*·] ?10
 # White space does not part 1.2 x 10^-3; nor, among measurements, 1.2 ± 0.1, < 1e-12 and 0.5 %.
 _WITH_A_POWER = re.compile(r"\d ?[x×*·] ?10(?=[-^*\u2212⁻⁰¹²³⁴-⁹])")
 _AT_A_SIGN = re.compile(r"(?<=\d) (?=(?:±|\+/-) ?\d|%|[eE][-+]\d)|(?<=[±<>]) |(?<=\+/-) ")
+# 1,234.5 and, with a decimal comma, 1.234,5; also with spaces or apostrophes between the thousands.
+_WITH_THOUSANDS = [
+    re.compile(rf"\s*(-?[1-9]\d{{0,2}}(?:[{group}'\s]\d{{3}})+)[{mark}](\d+)\s*")
+    for group, mark in (",.", ".,")
+]
 _MOSTLY = 0.8
 
 Row = list[float | str]  # nan for an empty cell, the text for one that is no number
@@ -60,6 +66,8 @@ class Dialect(NamedTuple):
         ]
 
     def _value(self, cell: str) -> float | str:
+        if grouped := _WITH_THOUSANDS[self.decimal_comma].fullmatch(cell):
+            return float(re.sub(r"[^-\d]", "", grouped[1]) + "." + grouped[2])
         try:
             return number(
                 cell.replace(",", ".") if self.decimal_comma and _COMMA_NUMBER.fullmatch(cell) else cell
@@ -87,6 +95,23 @@ def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | No
     scores = {dialect: score(dialect) for dialect in dialects}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else Dialect(",", False, has_signs)
+
+
+def refuse_ambiguous_thousands(rows: Sequence[str], dialect: Dialect, name: str) -> None:
+    """Refuse a column such as 850, 1,274, 930, 1,900, unless another cell shows the mark to be a decimal one."""
+    mark = "," if dialect.decimal_comma else "."
+    table = [[cell.strip() for cell in dialect.cells(row)] for row in rows]
+    if any(
+        re.search(rf"\d[{mark}]\d", cell) and not GROUPED.fullmatch(cell) for row in table for cell in row
+    ):
+        return
+    for column in itertools.zip_longest(*table, fillvalue=""):
+        grouped = [cell for cell in column if GROUPED.fullmatch(cell)]
+        if grouped and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in column):
+            raise InputError(
+                f"{name}: '{grouped[0]}' may have a decimal mark or one between thousands. Save the table without "
+                "marks between thousands, or with as many decimals in every row."
+            )
 
 
 def refuse_ambiguous_commas(rows: Sequence[str], dialect: Dialect, columns: int, name: str) -> None:

@@ -82,7 +82,8 @@ class Layout(NamedTuple):
             for name, column in self.numbers.items():
                 value = row[column]
                 if isinstance(value, str) or not (abs(value) < LARGEST_NUMBER or name in self.may_be_missing):
-                    blew_up = name in ("x", "y", "z") and not isinstance(value, str) and cells[column].strip()
+                    is_a_position = name in ("x", "y", "z") and not self.dialect.separator
+                    blew_up = is_a_position and not isinstance(value, str) and cells[column].strip()
                     remedy = (
                         "If the simulation blew up there, end before that frame with trajectory.stop (--stop)."
                         if blew_up

@@ -26,7 +26,15 @@ from cpct.readers.tables.names import first_abscissa
 from cpct.readers.tables.raw import Aside, RawTable
 from cpct.readers.text.cells import not_a_number, wrong_length
 from cpct.readers.text.columns import is_row_number
-from cpct.readers.text.dialects import BLANK, Dialect, dialect_of, filled, is_content, refuse_ambiguous_commas
+from cpct.readers.text.dialects import (
+    BLANK,
+    Dialect,
+    dialect_of,
+    filled,
+    is_content,
+    refuse_ambiguous_commas,
+    refuse_ambiguous_thousands,
+)
 
 _SAMPLED_LINES = 400
 _METADATA = re.compile(r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps)[\s,;\"]*[=:](.*)", re.IGNORECASE)
@@ -106,7 +114,9 @@ def _layout_of(sample: list[str], name: str) -> Layout:
     usual = collections.Counter(map(len, rows)).most_common(1)[0][0]
     numeric = [index for index in numeric if index < usual] or [0]
     labelled = [index for index, count in texts.items() if count > len(rows) / 2]
-    refuse_ambiguous_commas([line for line in sample if filled(dialect.row(line))], dialect, 2, name)
+    lines = [line for line in sample if filled(dialect.row(line))]
+    refuse_ambiguous_commas(lines, dialect, 2, name)
+    refuse_ambiguous_thousands(lines, dialect, name)
     return Layout(dialect, max(numeric + labelled) + 1, numeric)
 
 

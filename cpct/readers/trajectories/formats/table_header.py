@@ -15,6 +15,7 @@ from cpct.readers.text.dialects import (
     filled,
     is_content,
     refuse_ambiguous_commas,
+    refuse_ambiguous_thousands,
 )
 from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
@@ -38,6 +39,8 @@ class _Table(NamedTuple):
 def is_a_table(top: list[str]) -> bool:
     """Other formats have rows of numbers too, but among other rows or, as GROMOS's, in blocks up to an END."""
     if table := _with_a_header(top, names_positions):
+        if table.dialect.separator and table.named == len(table.names) > 1:
+            return True
         needed = [column for role, column in roles_by_name(table.names).items() if role in AXES]
     elif (table := _without_a_header(top)) and 1 < len(table.names) <= len(AXES) + 2:
         needed = list(range(len(table.names)))
@@ -80,6 +83,7 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
 def _check_the_lines(top: list[str], table: _Table, name: str, request: Request) -> None:
     """Name what stands above the table, and the cells of a row that have no heading."""
     rows = list(filter(is_content, top[table.first :]))
+    refuse_ambiguous_thousands(rows, table.dialect, name)
     if table.header is not None:
         refuse_ambiguous_commas(rows, table.dialect, table.named, name)
     if table.header is not None and max(filled(table.dialect.row(rows[0]))) >= table.named:
