@@ -9,15 +9,16 @@ import numpy as np
 from cpct.errors import abridge
 from cpct.model.measurements import Measurements
 from cpct.readers.measured.values import Reading, Skipped
+from cpct.theory.measured.bracket import bracket_of
 from cpct.theory.measured.intervals import CONFIDENCE, intervals
 from cpct.theory.measured.law import Law
 from cpct.theory.measured.plateau import Split
+from cpct.theory.measured.power_law import USUAL_EXPONENTS
 
 PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshold", "not above --above"
 # A threshold is not fixed if the ends of its interval are more than _WIDE apart, as a factor. Nor is it if the interval
 # spans _UNFIXED of the room between the plateau and the rise, unless that leaves no more than the factor _NARROW.
 _WIDE, _UNFIXED, _NARROW = 2.0, 0.8, 1.25
-_USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling raises them
 _DISCORD = 5.0  # repeats that are usually this factor apart are hardly repeats
 _FEW_TO_SPARE = 3  # with fewer degrees of freedom than this, the scatter is all but unknown
 _MOST_NAMED = 30  # rows in one message; the summary has them all
@@ -156,10 +157,12 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Said:
         count = len(law.split.profile.rise.loading)
         warnings.append(f"Only {count} loadings are fitted, with three parameters, so the errors are rough.")
     low, high = law.intervals.exponent
-    if low <= 0 or high < _USUAL_EXPONENTS[0] or law.exponent > _USUAL_EXPONENTS[1]:
+    if low <= 0 or high < USUAL_EXPONENTS[0] or law.exponent > USUAL_EXPONENTS[1]:
+        bracket = bracket_of(law.levels)
         warnings.append(
             f"The exponent lies between {low:.3g} and {high:.3g}, "
             "where percolation gives about 1 to 4. These rows may not follow its law."
+            + (f" {bracket.sentence}" if bracket else "")
         )
     if _spread_of_repeats(fitted) > math.log(_DISCORD):
         warnings.append(

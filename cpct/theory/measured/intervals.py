@@ -95,7 +95,10 @@ def _errors_above_the_floor(profile: Profile, lines: Lines) -> Array:
 
 
 def _of_line(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
-    """Of t and of ln σ₀: as far as each can go, at any threshold, before z reaches its quantile."""
+    """Of t and of ln σ₀: as far as each can go, at any threshold, before z reaches its quantile.
+
+    A law that falls is no percolation law, so t ends at 0.
+    """
     quantile = stdtrit(profile.rise.freedom, (1 + confidence) / 2)
     lines = _refined(profile, _z(profile, profile.lines) <= quantile)
     inside = (_z(profile, lines) <= quantile) | (lines.gap == profile.best.gap)
@@ -106,7 +109,8 @@ def _of_line(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
         arms = room * np.sqrt(variances)
         return Interval(float((values - arms).min()), float((values + arms).max()))
 
+    exponent = reach(lines.exponent, 1 / lines.spread)
     return (
-        reach(lines.exponent, 1 / lines.spread),
+        Interval(max(exponent.low, 0.0), max(exponent.high, 0.0)),
         reach(lines.log_prefactor, 1 / profile.rise.weight.sum() + lines.centre**2 / lines.spread),
     )

@@ -8,15 +8,14 @@ from scipy.special import chdtr, stdtr, stdtrit
 
 from cpct.errors import InputError, NoSolutionError
 from cpct.model.measurements import Measurements
+from cpct.theory.measured.bracket import INSULATING, JUMP, Bracket, bracket_of
 from cpct.theory.measured.intervals import CONFIDENCE, ONE_ERROR, Intervals, intervals
 from cpct.theory.measured.levels import Levels
-from cpct.theory.measured.plateau import FEWEST_LEVELS, Split, credible_splits
-from cpct.theory.measured.power_law import Profile, Rise
+from cpct.theory.measured.plateau import FEWEST_LEVELS, Split, Splits, credible_splits
+from cpct.theory.measured.power_law import USUAL_EXPONENTS, Profile, Rise
 
-_JUMP = math.log(300)  # a step of ln σ that is too large to be fitted with few levels above it
 # A change of ln σ below the first is no rise, and above the second one.
 _FLAT, _STEEP = math.log(3), math.log(100)
-_INSULATING = math.log(1e-8)  # in any usual unit; a slow rise that stays below this is that of a plateau
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
 _WILD = math.log(10)  # a scatter of ln σ at which the law no longer describes the data
 _STEEPEST = 15.0  # a larger exponent only imitates an exponential
@@ -91,17 +90,53 @@ class Law:
 
 
 def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
-    """`above_a_plateau` says that the plateau's rows have been taken out of the data."""
+    """`above_a_plateau` says that the plateau's rows have been taken out of the data.
+
+    Where there is no law, the error still says where the rise puts the threshold.
+    """
     levels = Levels.of(data)
-    _check_enough(levels)
-    split, rivals, remote = credible_splits(levels, above_a_plateau)
+    bracket = bracket_of(levels)
     try:
-        _check_described(split)
+        return _law_of(levels, bracket, above_a_plateau)
+    except (InputError, NoSolutionError) as error:
+        if bracket:
+            raise type(error)(f"{error} {bracket.sentence}") from None
+        raise
+
+
+def _law_of(levels: Levels, bracket: Bracket | None, above_a_plateau: bool) -> Law:
+    _check_enough(levels)
+    splits = credible_splits(levels, above_a_plateau)
+    split, rivals, remote = _within(bracket, splits, levels) if bracket else splits
+    try:
+        _check_described(split, bracket)
     except NoSolutionError:
         _check_no_collapse(levels)  # which would be the cause
         raise
     profiles = [each.profile for each in (split, *rivals)]
     return Law(levels, split, rivals, remote, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
+
+
+def _within(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
+    """Without the rivals that the rise speaks against. A few rows can meet a law by chance, wherever they lie.
+
+    One that takes conducting rows for a foot is unlikely, and only named. One that climbs the jump is dropped.
+    """
+    rivals = [rival for rival in splits.rivals if not _climbs_the_jump(rival, bracket)]
+    too_high = [
+        rival
+        for rival in rivals
+        if rival.start > splits.chosen.start and levels.loading[rival.start - 1] >= bracket.high
+    ]
+    remote = sorted([*splits.remote, *too_high], key=lambda split: split.start)
+    return Splits(splits.chosen, [rival for rival in rivals if rival not in too_high], remote)
+
+
+def _climbs_the_jump(split: Split, bracket: Bracket | None) -> bool:
+    """Whether the law begins among the insulating rows, and reaches the others by an exponent beyond percolation's."""
+    profile = split.profile
+    begins_low = bracket is not None and profile.rise.loading[0] <= bracket.low
+    return bool(begins_low and profile.best.exponent > USUAL_EXPONENTS[1])
 
 
 def _check_enough(levels: Levels) -> None:
@@ -114,7 +149,7 @@ def _check_enough(levels: Levels) -> None:
     if (count := len(loading[loading > 0])) < FEWEST_LEVELS:
         raise InputError(f"Too few rows: the loadings with a conductivity number {count}. {needed} Add rows.")
     jump = int(np.argmax(np.diff(height)))
-    is_a_jump = height[jump + 1 :].min() - height[: jump + 1].max() > _JUMP
+    is_a_jump = height[jump + 1 :].min() - height[: jump + 1].max() > JUMP
     if is_a_jump and (count := len(loading) - jump - 1) < FEWEST_LEVELS:
         raise InputError(
             f"Too few rows: the conductivity jumps between the loadings {loading[jump]:g} and "
@@ -125,7 +160,7 @@ def _check_enough(levels: Levels) -> None:
 def _check_no_collapse(levels: Levels) -> None:
     loading, height = levels.loading[levels.has_value], levels.log_conductivity[levels.has_value]
     drop = int(np.argmin(np.diff(height)))
-    if height[drop] > max(height[drop + 1], height[0]) + _JUMP:
+    if height[drop] > max(height[drop + 1], height[0]) + JUMP:
         raise NoSolutionError(
             f"The conductivity rises, but drops by {(height[drop] - height[drop + 1]) / math.log(10):.2g} decades "
             f"from the loading {loading[drop]:g} to {loading[drop + 1]:g}, which no percolation law does. Check "
@@ -133,7 +168,7 @@ def _check_no_collapse(levels: Levels) -> None:
         )
 
 
-def _check_described(split: Split) -> None:
+def _check_described(split: Split, bracket: Bracket | None) -> None:
     profile = split.profile
     rise, best = profile.rise, profile.best
     span = f"between the loadings {rise.loading[0]:g} and {rise.loading[-1]:g}"
@@ -141,7 +176,7 @@ def _check_described(split: Split) -> None:
     if growth < -_FLAT:
         raise NoSolutionError(f"There is no rise: the conductivity falls {span}. {_CHECK_THE_COLUMNS}")
     is_noise = not profile.scatter < best.exponent * math.sqrt(best.spread) / _least_z(rise)
-    may_be_plateau = is_noise or rise.log_conductivity.max() < _INSULATING
+    may_be_plateau = is_noise or rise.log_conductivity.max() < INSULATING
     is_too_little = growth < (_STEEP if may_be_plateau else _FLAT)
     follows_a_plateau = profile.floor > 0
     if growth < _ROUNDING or (is_too_little and not follows_a_plateau):
@@ -149,7 +184,8 @@ def _check_described(split: Split) -> None:
             f"There is no rise to fit: {span} the conductivity grows too little to tell from its scatter or from "
             "a plateau. Add rows on both sides of the threshold."
         )
-    if profile.scatter > _WILD or best.exponent > _STEEPEST or abs(best.log_prefactor) > _LARGEST_LOG:
+    is_too_steep = best.exponent > _STEEPEST or _climbs_the_jump(split, bracket)
+    if profile.scatter > _WILD or is_too_steep or abs(best.log_prefactor) > _LARGEST_LOG:
         raise NoSolutionError(
             f"No percolation law describes the rise {span}: the rows scatter about the best one by "
             f"{profile.scatter / math.log(10):.2g} decades, and its exponent is {best.exponent:.3g}. Check for a "

@@ -18,7 +18,7 @@ import numpy as np
 
 from cpct.numerics import Array
 from cpct.theory.measured.levels import Levels
-from cpct.theory.measured.power_law import PARAMETERS, Profile, Rise
+from cpct.theory.measured.power_law import PARAMETERS, USUAL_EXPONENTS, Profile, Rise
 
 FEWEST_LEVELS = PARAMETERS + 1  # one more than the law can meet exactly, or the scatter is unknown
 _ANY_HEIGHT = 1 / math.log(1e12)  # the density of an ln σ that may lie anywhere within twelve decades
@@ -164,7 +164,7 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
         return Profile.of(rise, 0.0)
     edge = float(levels.loading[start - 1])
     bounded = Profile.of(rise, edge)
-    floor = _hidden_from(rise, edge, levels.log_ceiling[start - 1] + _NOISE)
+    floor = _hidden_from(rise, levels.loading[:start], levels.log_ceiling[:start] + _NOISE)
     if floor < edge:
         extended = Profile.of(rise, floor)
         if extended.log_evidence() - bounded.log_evidence() > math.log1p(_HIDDEN):
@@ -172,11 +172,18 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
     return bounded
 
 
-def _hidden_from(rise: Rise, edge: float, log_ceiling: float) -> float:
-    """The lowest threshold at which the fitted law stays under the ceiling at the loading `edge`."""
-    if edge == 0 or not math.isfinite(log_ceiling):
+def _hidden_from(rise: Rise, loadings: Array, log_ceilings: Array) -> float:
+    """The lowest threshold at which the fitted law stays under every level that is left out.
+
+    The arrays are of those levels. A law steeper than percolation's could dive under anything, and does not count.
+    """
+    edge = float(loadings[-1])
+    if edge == 0:
         return edge
     depths = edge * _DEPTHS
     lines = rise.lines(rise.loading[0] - edge + depths)
-    is_hidden = np.logical_and.accumulate(lines.log_prefactor + lines.exponent * np.log(depths) < log_ceiling)
+    distances = loadings - edge + depths[:, None]  # from each threshold to each level
+    logs = np.log(distances, out=np.zeros_like(distances), where=distances > 0)
+    shows = (distances > 0) & (lines.log_prefactor[:, None] + lines.exponent[:, None] * logs >= log_ceilings)
+    is_hidden = np.logical_and.accumulate(~shows.any(axis=1) & (lines.exponent <= USUAL_EXPONENTS[1]))
     return edge - float(depths[is_hidden].max(initial=0.0))

@@ -16,6 +16,7 @@ import numpy as np
 from cpct.numerics import Array
 
 PARAMETERS = 3
+USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling raises them
 _NARROWEST = 1e-12  # the smallest gap that is tried, as a share of the widest
 _AT_THE_END = 1e-10  # a best gap within this share of the widest differs from it by rounding alone
 _GRID = 120  # gaps in each of the grids that are merged: even, logarithmic, and either side of the best
