@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING, Any
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
-from cpct.model.loading import is_a_fraction
+from cpct.model.conduction import conductivity_in_words
+from cpct.model.loading import is_a_fraction, loading_in_words
 from cpct.numerics.notation import plus_minus
 
 if TYPE_CHECKING:
@@ -33,10 +34,6 @@ _LABELS = {
     "scale_c": "critical scale_c of all ranges",
     "shell_c": "critical shell_c",
     "density_c": "critical density_c",
-    "volume_fraction": "loading by volume",
-    "weight_fraction": "loading by weight",
-    "volume_fraction_c": "critical loading by volume",
-    "weight_fraction_c": "critical loading by weight",
 }
 _BESIDE_AN_ESTIMATE = {
     "mean_cluster_size": "mean cluster size of this theory",
@@ -164,6 +161,12 @@ def _method(summary: Mapping[str, Any]) -> str:
     return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
 
 
+def _label(key: str, dimension: int) -> str:
+    if is_a_fraction(key):
+        return loading_in_words(key, dimension)
+    return _LABELS.get(key) or key.replace("_", " ").replace("conductivity", conductivity_in_words(dimension))
+
+
 def _tells_nothing(key: str, summary: Mapping[str, Any]) -> bool:
     value = summary[key]
     if value is None:  # a threshold lacks d or the density, and has no S; most runs have no gel point
@@ -182,7 +185,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
             text = f"{value:.1e}"
         else:
             text = as_text(key, value, summary.get(f"{key}_err"), digits)
-        label = _LABELS.get(key, key.replace("_", " "))
+        label = _label(key, summary["dimension"])
         if "estimated_d_c" in summary:
             label = _BESIDE_AN_ESTIMATE.get(key, label)
             if key == "estimated_cluster_size" and value is None and summary["estimated_d_c"]:

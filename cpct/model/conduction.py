@@ -11,6 +11,11 @@ from cpct.model.schema import NonNegative, Positive, Section
 DEPENDS_ON_THE_BOX = "conductivity depends on the box"
 
 
+def conductivity_in_words(dimension: int) -> str:
+    """What the summary's `conductivity` is."""
+    return "sheet conductance" if dimension == 2 else "conductivity"
+
+
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
     conductance: Positive = 1.0
     resistance_per_length: NonNegative | None = None  # of a rod

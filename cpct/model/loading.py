@@ -16,11 +16,40 @@ from cpct.numerics.roots import bracketed_root
 
 # As a summary names them.
 CRITICAL_LOADINGS = ("density_c", "volume_fraction_c", "weight_fraction_c", "eta_c")
+# What `volume_fraction` and `weight_fraction` are shares of, by the dimension.
+_MEASURES = {
+    "volume_fraction": {1: "by length", 2: "by area", 3: "by volume"},
+    "weight_fraction": {1: "by mass of the line", 2: "by mass of the layer", 3: "by weight"},
+}
+
+
+def measure_in_words(name: str, dimension: int) -> str:
+    """Such as "by area", for a key or a column that is a fraction."""
+    return _MEASURES[name.removeprefix("system.").removesuffix("_c")][dimension]
+
+
+def loading_in_words(name: str, dimension: int) -> str:
+    """Such as "critical loading by area", for a key or a column that is a fraction."""
+    return f"{'critical ' * name.endswith('_c')}loading {measure_in_words(name, dimension)}"
+
+
+def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[str]:
+    """A note on what the fractions of a summary mean in 2D, where their names mislead."""
+    names = {name.removesuffix("_c"): name for name in scalars if is_a_fraction(name)}
+    if dimension != 2 or "volume_fraction" not in names:
+        return []
+    note = f"In 2D, {names['volume_fraction']} is the share of the area that the particles cover."
+    if "weight_fraction" in names:
+        note += (
+            f" {names['weight_fraction']} is their share of the mass of a layer that they fill from top to bottom, as "
+            "upright prisms; it is not that of wires or beads on a substrate, or in a thicker film."
+        )
+    return [note]
 
 
 def is_a_fraction(name: str) -> bool:
     """Whether a key or a column is a loading that people give in per cent."""
-    return name.removeprefix("system.").removesuffix("_c") in ("volume_fraction", "weight_fraction")
+    return name.removeprefix("system.").removesuffix("_c") in _MEASURES
 
 
 def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:

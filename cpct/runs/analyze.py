@@ -29,6 +29,7 @@ from cpct.model.state import shell_volumes
 from cpct.numerics.statistics import summed
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.conduction import conductor_of
+from cpct.runs.meaning import about_the_electrodes
 from cpct.runs.opening import check_box, settled_rule, typical_frames
 from cpct.runs.problem import Problem
 from cpct.runs.ranges import check_kinds, known_sigmas
@@ -84,6 +85,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     scalars |= _thresholds(problem, measurement.scan, values, last, series.frames)
     about_the_network, notes = _about_the_network(rule, tables["frames"], last, trajectory.is_a_cure)
     scalars |= about_the_network
+    if measurement.conductor:
+        notes += about_the_electrodes(rule.linking_part(last)[0], measurement.conductor)
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _whole_if_so(particles / series.frames)
     if trajectory.unit == "molecule":

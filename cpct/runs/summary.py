@@ -9,9 +9,11 @@ import numpy as np
 from cpct.config.sections import with_values
 from cpct.config.validation import as_tables
 from cpct.model.findings import Findings, partial_name
+from cpct.model.loading import about_the_loading
 from cpct.model.state import eta_per_density
 from cpct.results.files import FORMAT, file_names
 from cpct.results.result import Result
+from cpct.runs.meaning import about_the_conductivity
 from cpct.runs.problem import Problem
 from cpct.runs.species import about_the_ranges, needs_a_mixture
 from cpct.version import __version__
@@ -35,15 +37,9 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
     state, files = problem.state, problem.inputs.files()
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
-    notes = [*problem.notes, *findings.notes]
-    if problem.config.sweep:
-        notes.append("[sweep] is ignored here; `cpct sweep` runs it.")
-    if problem.config.conduction and problem.command not in ("simulate", "analyze"):
-        notes.append(
-            "[conduction] is ignored here; `cpct simulate` and `cpct analyze` give the conductivity."
-        )
-    if "network" in problem.config.output.formats and problem.command != "analyze":
-        notes.append("The output format 'network' is ignored here; `cpct analyze` writes it.")
+    scalars = {**_fractions(problem), **findings.scalars}
+    notes = [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
+    notes += about_the_conductivity(problem, scalars)
     return {
         "format": FORMAT,
         "version": __version__,

@@ -1,0 +1,93 @@
+"""Notes on a conductivity that is not that of a bulk material in 3D: what its value means instead."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cpct.model.conduction import Conductor
+from cpct.model.frame import Frame
+from cpct.model.links import strict_limit
+from cpct.runs.problem import Problem
+
+_IN_FEWER_DIMENSIONS = {
+    1: "the conductivity is a conductance times a length, as S·m and not S/m. For that of a wire, divide it by the "
+    "cross-section.",
+    2: "the conductivity is a sheet conductance, in the unit of conduction.conductance: S per square, and not S/m. "
+    "For that of a film, divide it by the thickness.",
+}
+_LARGEST_SHIFT = 1.0  # electrodes that more than double σ leave too little between them to estimate anything
+
+
+def about_the_conductivity(problem: Problem, scalars: Mapping[str, Any]) -> list[str]:
+    """Its unit in 1D and 2D, and a mean that includes an axis without any current."""
+    if "conductivity" not in scalars:
+        return []
+    dimension, notes = problem.state.dimension, []
+    if meaning := _IN_FEWER_DIMENSIONS.get(dimension):
+        cause = f"In {dimension}D"
+        if problem.command == "analyze":
+            cause = f"The frames are taken as {dimension}D, whatever other sides the file's box has. So"
+        notes.append(f"{cause} {meaning}")
+    along = {axis: scalars[f"conductivity_{axis}"] for axis in "xyz"[:dimension]}
+    if (dead := [axis for axis, value in along.items() if value == 0]) and scalars["conductivity"] > 0:
+        notes.append(
+            f"Nothing conducts along {_listed(dead)}, and that 0 is part of the mean, `conductivity`. For a layer or "
+            "a wire, take the value along it; that too refers to the whole box, with any empty space in it."
+        )
+    return notes
+
+
+def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[str]:
+    """How the electrodes of open axes shift σ from that of the bulk. The frame holds the particles that link."""
+    open_axes = [axis for axis, is_periodic in enumerate(frame.box.periodic) if not is_periodic]
+    if not open_axes:
+        return []
+    note = (
+        f"The box is open along {_listed(['xyz'[axis] for axis in open_axes])}, so there the conductivity is measured "
+        f"between electrodes: the particles within {conductor.electrode:.4g} of each face (conduction.electrode). They "
+        "have no resistance, but count in the length, which puts it above that of the bulk"
+    )
+    shifts = {"xyz"[axis]: _shift(frame, conductor, axis) for axis in open_axes}
+    amounts: dict[str, list[str]] = {}
+    for name, shift in shifts.items():
+        if shift:
+            amount = "a factor of 2 or more" if shift > _LARGEST_SHIFT else f"up to about {_per_cent(shift)}"
+            amounts.setdefault(amount, []).append(name)
+    if amounts:
+        note += " by " + ", and ".join(
+            f"{amount} along {_listed(names)}" for amount, names in amounts.items()
+        )
+    return [
+        f"{note}. Open faces beside the current cut its paths, which lowers it. A larger box lessens both."
+    ]
+
+
+def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
+    """L/l − 1, for the box's height L and the distance l between the innermost particles of the two electrodes.
+
+    That is exact for the layers of a lattice. It is 0 if an electrode is empty, and infinite if the two meet.
+    """
+    box = frame.box
+    height = box.heights[axis]
+    normal = box.inverse[:, axis] * height
+    above = (frame.positions - box.origin) @ normal
+    reaches = frame.cores.reaches(normal) if frame.cores else 0.0
+    shorted = 0.0
+    for depths in (above, height - above):
+        held = depths[depths - reaches <= strict_limit(conductor.electrode)]
+        if not len(held):
+            return 0.0
+        # Of a rod with a resistance, only the part within the electrode is held.
+        shorted += np.clip(held.max(), 0.0, conductor.electrode if conductor.resistance_per_length else None)
+    return float(shorted / (height - shorted)) if shorted < height else np.inf
+
+
+def _per_cent(share: float) -> str:
+    """To two digits."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def _listed(names: list[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
