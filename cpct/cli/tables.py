@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from cpct.cli.options import AsJson, Quiet, check_one_output, required
-from cpct.cli.screen import emit, say_all, show_table, sparkline, with_error
+from cpct.cli.screen import emit, say, say_all, show_table, sparkline, with_error
 from cpct.config.sections import Config, System
 from cpct.config.validation import validate
 from cpct.errors import InputError, abridge
@@ -110,6 +110,12 @@ def invert(
     """The nearest-neighbour distribution and g below d, from a 1D P(r)."""
     from cpct.readers.tables.curves import read_curve
 
+    for option, is_given in (
+        ("quantity", config.input.quantity != "auto"),
+        ("normalize", config.input.normalize),
+    ):
+        if is_given:
+            say("Warning", f"--{option} is not used; that is for a table of g, and this is one of P.")
     _write(tables.invert(read_curve(file, "P", config.input, config.system).usable()), file, out)
 
 

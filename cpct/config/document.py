@@ -1,5 +1,6 @@
 """Read a TOML config and apply `--set` to it."""
 
+import contextlib
 import os
 import re
 import tomllib
@@ -22,6 +23,10 @@ _OPENS_A_SECTION = re.compile(
 )
 # Outside quotes, a no-break space pasted from a web page and DOS's end-of-file mark count as spaces.
 _QUOTED_OR_STRAY = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0|\x1a""")
+# Outside quotes, a whole value or item with a decimal point. TOML wants a digit on each side of that; people do not.
+_QUOTED_OR_DECIMAL = re.compile(
+    r""""[^"]*"|'[^']*'|(?<![^\s\[,=])(?P<number>[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?)(?=\s*([\],}]|$))"""
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Document:
 
     tables: dict[str, Any]
     path: Path | None = None  # of the file that it came from
+    overridden: frozenset[str] = frozenset()  # the keys that were set for this very run, in lower case
 
     def value(self, dotted: str) -> Any:
         """What the config gives for "section.key"; None if it leaves the key out."""
@@ -39,6 +45,10 @@ class Document:
 
     def states(self, dotted: str) -> bool:
         return self.value(dotted) is not None
+
+    def overrides(self, dotted: str) -> bool:
+        """Whether the key was set for this very run: by --set, or as an axis of a sweep."""
+        return dotted.lower() in self.overridden
 
     def entry_paths(self) -> list[str]:
         """The tables of potentials that [[species]] and [[pair]] name."""
@@ -89,6 +99,11 @@ class Document:
             tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value)}
         return replace(self, tables=tables)
 
+    def with_overrides(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
+        """As `with_values`, for values by which the user means to change this very run."""
+        keys = {key.strip().lower() for key in values}
+        return replace(self.with_values(values, base), overridden=self.overridden | keys)
+
     def with_settings(self, settings: Iterable[str]) -> "Document":
         """A copy with each `section.key=value` applied; a value is TOML, or else a bare string."""
         values = {}
@@ -96,14 +111,23 @@ class Document:
             key, equals, text = setting.partition("=")
             if not equals:
                 raise InputError(f"--set {setting} has no value. Write --set section.key=value.")
-            try:
-                (value,) = tomllib.loads(f"value = {text}").values()
-            except ValueError:
-                value = text.strip()
+            value = _value_of(text)
             names_a_path = key.strip().lower() in (*FILE_KEYS, "output.directory")
             names_a_path &= key.strip().lower() != "trajectory.box"  # whose one number is a side
             values[key] = text.strip() if names_a_path and not isinstance(value, str | list) else value
-        return self.with_values(values)
+        return self.with_overrides(values)
+
+
+def _value_of(text: str) -> Any:
+    """A TOML value, whose numbers may also be written as .4 or 4.; or else the text itself."""
+    in_toml = _QUOTED_OR_DECIMAL.sub(
+        lambda match: repr(float(match[0])) if match["number"] else match[0], text
+    )
+    for spelling in (text, in_toml):
+        with contextlib.suppress(ValueError, RecursionError):
+            (value,) = tomllib.loads(f"value = {spelling}").values()
+            return value
+    return text.strip()
 
 
 def _absolute(value: Any, base: Path, key: str) -> Any:
@@ -147,5 +171,5 @@ def _parse(path: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{source.name} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal "
-            "point; `cpct init` prints examples."
+            "point with a digit on each side, as in 0.4; `cpct init` prints examples."
         ) from None

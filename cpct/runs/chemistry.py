@@ -56,7 +56,7 @@ def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[fl
     """Listed bonds have no range, but a cluster spans an open axis if it comes this near both faces. With notes."""
     d, electrode = config.system.d, config.conduction.electrode if config.conduction else None
     if all(frame.box.periodic):
-        return spacing, ["system.d is not used: the bonds are the links."] if d else []
+        return spacing, []
     if config.conduction and d is None and electrode is None:
         raise InputError(
             "conduction.electrode is missing, and bonds have no d to take its place. Give the depth within which the "

@@ -127,6 +127,13 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
     raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
 
 
+def varies_the_density_too(method: Method) -> bool:
+    """Whether a method that finds the critical range also finds the critical loading, from the same start."""
+    return any(
+        (other.name, other.start, other.vary) == (method.name, method.start, "density") for other in METHODS
+    )
+
+
 def _check_free_density(start: Start) -> None:
     if start is Start.TRAJECTORY:
         source, remedy = "A trajectory", "`cpct analyze` finds d_c"

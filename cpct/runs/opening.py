@@ -7,7 +7,6 @@ import numpy as np
 
 from cpct.clusters.chemistry.sites import sites_of
 from cpct.clusters.shell import first_minimum
-from cpct.config.sections import Config
 from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.model.chemistry import SITE, Bonds, HydrogenBond
@@ -58,7 +57,7 @@ def defaults(problem: Problem) -> Problem:
     frames = typical_frames(trajectory)
     density = float(np.mean([_candidates(frame) / frame.box.volume for frame in frames]))
     problem = replace(problem, state=State(trajectory.dimension, density, math.nan))
-    problem = problem.filled({"system.dimension": trajectory.dimension}, notes=_unused(config))
+    problem = problem.filled({"system.dimension": trajectory.dimension})
     if config.trajectory:
         problem = problem.filled({"trajectory.unit": trajectory.unit})
     config.system.check_range(frames[-1].cores is not None)
@@ -93,17 +92,6 @@ def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame
     d = first_minimum(frames, trajectory.names)
     note = f"system.d is not given; the first minimum of g, {d:g}, was taken. S depends strongly on d."
     return problem.filled({"system.d": d}, notes=[note])
-
-
-def _unused(config: Config) -> list[str]:
-    notes = []
-    if config.system.density or config.system.fraction:
-        notes.append(f"{config.system.amount_key} is not used; the frames have their own.")
-    if config.sizes:
-        notes.append("[sizes] is not used; the frames have their own.")
-    if config.threshold.vary == "density":
-        notes.append("threshold.vary is not used: frames belong to one density, so d_c is what they give.")
-    return notes
 
 
 def _with_curves(problem: Problem, frame: Frame, rule: LinkRule) -> Problem:

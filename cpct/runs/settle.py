@@ -16,9 +16,10 @@ from cpct.model.potentials import Ideal
 from cpct.model.state import State
 from cpct.runs.chemistry import check_links
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
-from cpct.runs.methods import Method, choose
+from cpct.runs.methods import Method, Start, choose, varies_the_density_too
 from cpct.runs.problem import Problem
 from cpct.runs.species import diameter_warnings, needs_a_mixture
+from cpct.runs.unused import unused_keys
 
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."
 
@@ -28,7 +29,16 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     config = validate(document.tables)
     check_links(command, config)
     if command == "analyze":
-        return _of_a_trajectory(document, config, open_trajectory(config, frames))
+        problem, method = _of_a_trajectory(document, config, open_trajectory(config, frames))
+    else:
+        problem, method = _of_a_fluid(command, document, config)
+    problem = problem.filled({}, *unused_keys(config, problem, method, frames is not None))
+    if command == "threshold":
+        problem = problem.filled({}, notes=_about_the_other_threshold(problem, method))
+    return problem, method
+
+
+def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Problem, Method]:
     config.system.check_range(config.has_shapes)
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
@@ -53,6 +63,26 @@ def _varied(config: Config, inputs: Inputs) -> str:
     if inputs.g and (inputs.g.density or not config.system.d):
         return "range"
     return "range" if has_density else "density"
+
+
+def _about_the_other_threshold(problem: Problem, method: Method) -> list[str]:
+    """A note on which of the two thresholds this is, and on how to get the other. A g(r) has only its range."""
+    config, amount = problem.config, problem.config.system.amount_key
+    if method.start is Start.G:
+        return []
+    if problem.varies_density:
+        steps = [] if amount else ["give system.density or system.volume_fraction"]
+        if config.threshold.vary == "density":
+            steps.append("add --set threshold.vary=range")
+        found = "This is the critical loading at the given range. For the critical range at a given loading"
+    else:
+        has_a_range = config.system.d is not None or config.system.shell or any(e.d for e in config.entries)
+        steps = [] if has_a_range else ["give system.d"]
+        steps.append("add --set threshold.vary=density")
+        if not varies_the_density_too(method):
+            steps.append("choose threshold.method = 'branching' or 'simulation'")
+        found = f"This is the critical range at the given {amount}. For the critical loading at a given range"
+    return [f"{found}, {' and '.join(steps)}."]
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
@@ -109,8 +139,6 @@ def _uniform(problem: Problem) -> Problem:
     _check_unit(d, density, dimension)
     if problem.varies_density:
         density = math.nan
-        if system.amount_key:
-            notes.append(f"{system.amount_key} is not used, since threshold.vary = 'density'.")
     elif system.eta or system.fraction:
         density = _density_from_the_share(
             replace(problem, state=State(dimension, 1.0, math.nan if d is None else d))

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +51,8 @@ class Sweep:
             index, place = divmod(index, len(axis))
             values[key] = axis[place]
         values = {key: values[key] for key in self.axes}
-        document = self.base.with_values(values, self.base.path.parent if self.base.path else None)
-        if self.command in ("simulate", "threshold") and "simulation.seed" not in values:
+        document = self.base.with_overrides(values, self.base.path.parent if self.base.path else None)
+        if _is_simulated(self.command, document) and "simulation.seed" not in values:
             document = _with_own_seed(document, values)
         return Point(values, document, _folder_name(values), self._fingerprint(document))
 
@@ -88,6 +88,11 @@ class Sweep:
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _is_simulated(command: str, document: Document) -> bool:
+    method = str(document.value("threshold.method") or "simulation").strip().lower()
+    return command == "simulate" or (command == "threshold" and method == "simulation")
 
 
 def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
@@ -126,7 +131,7 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
         raise InputError(f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}")
     axes = axes_of(table)
     tables = {name: table for name, table in document.tables.items() if name not in ("sweep", "slurm")}
-    base = Document(tables, document.path)
+    base = replace(document, tables=tables)
     _check_names(base)
     for key in FILE_KEYS:
         if STDIN in (base.value(key), *axes.get(key, ())):

@@ -1,0 +1,73 @@
+"""The keys to which a config gives a value of its own, one by one, so that a run can say which it does not use."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+
+from cpct.config.document import Document
+from cpct.config.entries import LISTED_SECTIONS, Pair, Species
+from cpct.config.sections import Config
+from cpct.model.schema import Section
+
+# What `auto` comes to, and run.toml so holds, also where it makes no difference.
+_AS_THE_DEFAULT = {"solver.structure": "blended"}
+
+
+class Key(NamedTuple):
+    section: str  # the shape of a species counts as "shape"
+    name: str
+    value: Any  # of output.formats, one format
+    entry: Species | Pair | None = None  # that holds the key
+
+    @property
+    def dotted(self) -> str:
+        """As --set and [sweep] spell it."""
+        if isinstance(self.entry, Species):
+            return f"species.{self.entry.name}.{'shape.' * (self.section == 'shape')}{self.name}"
+        return f"{self.section}.{self.name}"
+
+    @property
+    def label(self) -> str:
+        """As a message names it."""
+        if isinstance(self.entry, Pair):
+            return f"{self.dotted} of {'–'.join(self.entry.species)}"
+        return f"'{self.value}' in {self.dotted}" if self.section == "output" else self.dotted
+
+
+def given_keys(document: Document, config: Config) -> Iterator[Key]:
+    """`config` is the validated document, before a run fills in its defaults.
+
+    A key at its default value asks for nothing, and run.toml spells out all of those. So it is left out, unless it
+    was set for this very run.
+    """
+    for name in document.tables:
+        if name in (*LISTED_SECTIONS, "output", "sweep"):
+            continue
+        for key, is_default in _keys_of(name, getattr(config, name)):
+            is_stated = document.states(key.dotted) or key.name == "kind"
+            if is_stated and (not is_default or document.overrides(key.dotted)):
+                yield key
+    for entry in config.entries:
+        yield from _keys_of_an_entry(entry)
+    yield from (Key("output", "formats", name) for name in config.output.formats)
+    yield from (Key("sweep", name, values) for name, values in (config.sweep or {}).items())
+
+
+def _keys_of(name: str, section: Section, entry: Species | None = None) -> Iterator[tuple[Key, bool]]:
+    """Each key of the section, and whether it has its default value."""
+    if kind := section.__struct_config__.tag:
+        yield Key(name, "kind", kind, entry), False
+    for field in msgspec.structs.fields(section):
+        key = Key(name, field.name, getattr(section, field.name), entry)
+        yield key, key.value in (field.default, _AS_THE_DEFAULT.get(key.dotted))
+
+
+def _keys_of_an_entry(entry: Species | Pair) -> Iterator[Key]:
+    values = {"d": entry.d, **entry.potential}
+    if isinstance(entry, Species):
+        values["fraction"] = entry.fraction
+        if entry.shape:
+            yield from (key for key, is_default in _keys_of("shape", entry.shape, entry) if not is_default)
+    section = "species" if isinstance(entry, Species) else "pair"
+    yield from (Key(section, name, value, entry) for name, value in values.items() if value is not None)

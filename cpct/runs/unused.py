@@ -1,0 +1,201 @@
+"""The keys of a config that have no effect in a run. Each is named, with the reason from one table.
+
+Such a key draws a warning, since whoever wrote it expected it to change the result. But one config may serve
+several commands, so a key that another command or method would use draws only a note. A key that was set for this very
+run, by --set or as an axis of a sweep, always draws the warning.
+
+What only the content of a file can decide, such as whether its frames have quaternions, is left to its reader.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cpct.config.given import Key, given_keys
+from cpct.config.sections import Config
+from cpct.results.files import FIGURE_FORMATS
+from cpct.runs.key_in_run import KeyInRun
+from cpct.runs.methods import Method, Start
+from cpct.runs.problem import Problem
+
+Condition = Callable[[KeyInRun], object]  # its truth counts
+
+
+def _always(_: KeyInRun) -> bool:
+    return True
+
+
+def _never(_: KeyInRun) -> bool:
+    return False
+
+
+def _has_a_fluid(run: KeyInRun) -> bool:
+    return run.describes_a_fluid
+
+
+class Unused(NamedTuple):
+    keys: str  # each "section.key"; "section.*" for any of its keys; "[section]" to name it as a whole
+    when: Condition
+    reason: str  # it follows "… is not used; "
+    is_shared: Condition = _never  # the key may be there for another command or method
+
+    def name_of(self, key: Key) -> str | None:
+        """What a message calls the key; None if this row is not about it."""
+        patterns = self.keys.split()
+        if f"[{key.section}]" in patterns:
+            return None if key.section == "shape" and key.entry else f"[{key.section}]"
+        return key.label if {f"{key.section}.{key.name}", f"{key.section}.*"} & set(patterns) else None
+
+
+_AMOUNTS = "system.density system.volume_fraction system.weight_fraction"
+_OF_A_TEXT_TABLE = (
+    "input.format input.quantity input.column input.r_column input.error_column input.coordination_column "
+    "input.blocks input.skip_blocks input.r_min input.r_max input.normalize"
+)
+_OF_ANY_TABLE = f"{_OF_A_TEXT_TABLE} input.sampling input.jumps"
+_SIZE_OF_A_RUN = "simulation.particles simulation.sweeps simulation.precision simulation.seed"
+
+# The first row that fits a key gives its reason.
+# fmt: off
+UNUSED = (
+    # Sections of other commands
+    Unused("[sweep] [slurm]", _always, "that is for `cpct sweep`", _always),
+    Unused("[conduction]", lambda run: run.runs("solve", "threshold"),
+           "`cpct simulate` and `cpct analyze` give the conductivity", _always),
+    Unused("[trajectory]", lambda run: not run.runs("analyze"),
+           "this run is of the config's own fluid, and `cpct analyze` reads the frames", _always),
+    Unused("threshold.*", lambda run: run.runs("analyze"),
+           "frames belong to one density, so d_c is what they give", _has_a_fluid),
+    Unused("threshold.*", lambda run: not run.runs("threshold"), "that is for `cpct threshold`", _always),
+    Unused(_SIZE_OF_A_RUN, lambda run: run.runs("analyze"),
+           "the frames are given; trajectory.start, stop and step choose among them", _has_a_fluid),
+    Unused("simulation.*", lambda run: not (run.is_simulated or run.runs("analyze")),
+           "this run is a theory, and simulates nothing", _always),
+    Unused("solver.*", lambda run: run.runs("simulate", "analyze"), "this run counts, and solves no theory",
+           _has_a_fluid),
+    Unused("solver.method solver.tolerance", lambda run: run.runs("threshold"),
+           "that is for `cpct solve`, and threshold.method chooses the method here", _always),
+    Unused("grid.*", lambda run: run.runs("threshold"), "a threshold has no curves", _always),
+    Unused("output.formats", lambda run: run.key.value == "network" and not run.runs("analyze"),
+           "`cpct analyze` writes it", _always),
+    Unused("output.formats",
+           lambda run: run.key.value == "xyz" and (run.runs("solve", "threshold") or run.starts_from(Start.FIELD)),
+           "this run has no frame to write", _always),
+    Unused("output.formats", lambda run: run.key.value in FIGURE_FORMATS and run.runs("threshold"),
+           "a threshold has no curves, and `cpct plot` draws it", _always),
+
+    # What frames take the place of
+    Unused(f"{_AMOUNTS} [sizes]", lambda run: run.runs("analyze"), "the frames have their own", _always),
+    Unused("species.fraction", lambda run: run.runs("analyze"), "the frames have their own", _has_a_fluid),
+    Unused("system.eta",
+           lambda run: run.runs("analyze") and (run.has_listed_bonds or run.problem.document.states("system.d")),
+           "the frames have their own density, and eta only stands in for a missing d", _always),
+    Unused("system.d", lambda run: run.has_listed_bonds and run.is_periodic, "the bonds are the links"),
+    Unused("pair.d", lambda run: run.is_a_pair_outside_the_rule,
+           "the rule of [links] measures only from a centre to a bridging atom, or from a donor to an acceptor"),
+    Unused("potential.sigma species.sigma pair.sigma", lambda run: run.runs("analyze") and not run.needs_sizes,
+           "in frames, a size serves only system.shell, and tunneling without conduction.contact",
+           lambda run: run.describes_a_fluid and run.config.system.amount_key),
+    Unused("system.temperature potential.* species.* pair.* [field] input.*",
+           lambda run: run.runs("analyze") and run.key.name != "d" and not run.gives_a_needed_size,
+           "the frames are counted as they are", _has_a_fluid),
+    Unused("trajectory.file trajectory.format", lambda run: run.has_given_frames,
+           "the frames that were passed take the place of the file"),
+
+    # What a table takes the place of, and the keys of tables that are not read
+    Unused(f"{_AMOUNTS} system.eta [field] grid.*", lambda run: run.starts_from(Start.PAIR_TABLE),
+           "input.pair has its own density and grid", lambda run: run.config.field),
+    Unused(f"input.g input.nnd {_OF_A_TEXT_TABLE}", lambda run: run.starts_from(Start.PAIR_TABLE),
+           "the arrays of input.pair are the only input"),
+    Unused("potential.*",
+           lambda run: run.is_from_a_table and not run.gives_a_needed_size
+           and not (run.key.name == "neighbors" and run.method.name == "volterra"),
+           "the table in [input] takes the place of the potential", _always),
+    Unused("input.nnd input.pair input.closure", lambda run: not run.runs("solve"), "that is for `cpct solve`",
+           _always),
+    Unused("input.nnd", lambda run: run.starts_from(Start.G), "beside input.g, it needs solver.method = 'rescaled'"),
+    Unused("input.closure", lambda run: run.problem.inputs.closure is None,
+           "it needs solver.closure = 'sampled', and the method 'closure' for the 3D ideal gas"),
+    Unused(_OF_ANY_TABLE, lambda run: not run.is_from_a_table, "this run reads no input.g or input.nnd",
+           lambda run: run.config.input.nnd or run.config.input.pair),
+    Unused("input.quantity input.normalize", lambda run: run.starts_from(Start.NND), "that is for a table of g"),
+
+    # The methods of a theory
+    Unused("solver.closure", lambda run: run.method.name != "closure",
+           "that is for the method 'closure' of the 3D ideal gas; solver.structure chooses the closure that gives g",
+           lambda run: run.runs("threshold") or run.config.threshold.method == "closure"),
+    Unused("solver.structure", lambda run: not run.computes_g,
+           "only a theory in 2D or 3D computes g, and only from a potential",
+           lambda run: run.is_simulated and not run.is_from_a_table),
+    Unused("solver.tolerance", lambda run: run.is_from_a_table,
+           "the table limits the accuracy, which error_estimate reports"),
+
+    # The state
+    Unused(f"{_AMOUNTS} system.eta", lambda run: run.problem.varies_density,
+           "with threshold.vary = 'density', the loading is what this run finds", _always),
+    Unused("system.d", lambda run: run.finds_the_only_range, "the range is what this run finds", _always),
+    Unused("system.d", lambda run: run.every_species_has_a_range,
+           "every species that links has its own, and this d is only their unit in the output", _always),
+    Unused("system.temperature", lambda run: run.is_from_a_table and not run.is_simulated,
+           "the table in [input] belongs to its own temperature", lambda run: run.has_energies),
+    Unused("system.temperature", lambda run: not run.is_from_a_table and not run.has_energies,
+           "ideal and hard particles have no energy to compare it with"),
+    Unused("[material]", lambda run: not run.has_a_loading,
+           "it converts a loading that is given as a fraction, or that `cpct threshold` finds",
+           _has_a_fluid),
+
+    # The particles
+    Unused("potential.neighbors", lambda run: run.problem.state.dimension > 1 and run.key.value != "all",
+           "in 2D and 3D all pairs within the cutoff interact"),
+    Unused("potential.neighbors", lambda run: run.is_simulated and not run.has_forces and not run.config.pair,
+           "ideal and hard particles feel nothing beyond their nearest neighbours", _always),
+    Unused("potential.cutoff potential.shift", lambda run: run.is_never_cut_off and run.ends_by_itself,
+           "this potential ends at its minimum, where it is 0", _always),
+    Unused("potential.shift", lambda run: run.is_never_cut_off, "it needs a potential.cutoff"),
+    Unused("potential.diameter species.diameter", lambda run: not (run.needs_sizes or run.config.conduction),
+           "it serves a loading that is given as a fraction, or that `cpct threshold` finds", _always),
+    Unused("potential.*", lambda run: run.is_replaced_by_every_species and not run.runs("analyze"),
+           "every species has its own"),
+    Unused("species.d pair.d", lambda run: run.key.value and run.is_of_a_species_that_does_not_link,
+           "a species with links = false has no links"),
+    Unused("species.d", lambda run: run.every_pair_has_a_range, "each of its pairs has its own"),
+    Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",
+           lambda run: run.config.trajectory or run.may_be_a_model_of_their_shapes),
+    Unused("shape.axis", lambda run: run.is_of_a_sphere, "a sphere has no axis"),
+    Unused("shape.axis", lambda run: not run.runs("analyze"),
+           "it tells `cpct analyze` how to read quaternions; here shape.alignment orients the particles",
+           lambda run: run.config.trajectory),
+
+    # The box
+    Unused("conduction.electrode", lambda run: run.is_periodic,
+           "the box is periodic along every axis, and only open faces have electrodes",
+           lambda run: run.runs("simulate") and run.config.trajectory),
+    Unused("grid.r_max", lambda run: run.starts_from(Start.FIELD), "in a field the grid ends at field.length"),
+    Unused("simulation.particles", lambda run: run.starts_from(Start.FIELD),
+           "in a field the number of particles fluctuates"),
+)
+# fmt: on
+
+
+def unused_keys(
+    given: Config, problem: Problem, method: Method, has_given_frames: bool
+) -> tuple[list[str], list[str]]:
+    """Warnings and notes. `given` is the config before the problem's defaults were filled in."""
+    warned: dict[str, list[str]] = {}
+    noted: dict[str, list[str]] = {}
+    for key in given_keys(problem.document, given):
+        run = KeyInRun(key, problem, method, has_given_frames)
+        for row in UNUSED:
+            if (name := row.name_of(key)) and row.when(run):
+                is_a_note = row.is_shared(run) and not problem.document.overrides(key.dotted)
+                (noted if is_a_note else warned).setdefault(row.reason, []).append(name)
+                break
+    warnings = [_sentence(names, reason) for reason, names in warned.items()]
+    for reason, names in warned.items():  # a section that is named as a whole may be in both
+        noted[reason] = [name for name in noted.get(reason, ()) if name not in names]
+    return warnings, [_sentence(names, reason) for reason, names in noted.items() if names]
+
+
+def _sentence(names: list[str], reason: str) -> str:
+    *others, last = dict.fromkeys(names)
+    subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+    return f"{subject} not used; {reason}."
