@@ -10,7 +10,7 @@ import typer
 from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import as_text, emit, monitoring, say, show_table
-from cpct.config.document import load_document
+from cpct.config.document import Document, load_document
 from cpct.config.sections import Slurm
 from cpct.config.validation import validate
 from cpct.errors import InputError
@@ -21,7 +21,8 @@ from cpct.results.files import SWEEP_TABLE
 if TYPE_CHECKING:
     from cpct.sweep.points import Sweep
 
-_ROWS_SHOWN, _FAILURES_SHOWN = 30, 3
+_ROWS_SHOWN = 30
+_KINDS_SHOWN, _POINTS_NAMED = 30, 8  # of the messages with one label, and of the points with one kind
 
 
 def sweep(
@@ -50,6 +51,7 @@ def sweep(
     share = range(len(grid))[_share(shard)]
     ledger.check_table(grid)
     make_folder(grid.directory)
+    _say_what_is_unused(document, grid, slurm, quiet)
     wanted = local.missing(grid, share)
     try:
         with monitoring(quiet, stoppable=False) as monitor:
@@ -80,7 +82,7 @@ def sweep(
     if not quiet:
         _show_rows(grid, list(rows.values()))
         say("Saved", f"{table} ({', '.join(f'{count} {name}' for name, count in report.items())})")
-    _show_messages(grid, rows)
+    _show_messages(grid, rows, quiet)
     if as_json:
         emit(json.dumps(report | {"table": str(table)}, indent=2) + "\n")
     elif out == "-":
@@ -102,18 +104,43 @@ def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
     show_table("", [*grid.axes, "status", key], shown)
 
 
-def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]]) -> None:
-    warnings = [row["message"] for row in rows.values() if row["status"] == "ok" and row["message"]]
-    if warnings:
-        which = "1 point has" if len(warnings) == 1 else f"{len(warnings)} points have"
-        say("Warning", f"{which} warnings in {SWEEP_TABLE}. The first: {warnings[0]}")
+def _say_by_kind(
+    label: str, grid: "Sweep", messages: dict[int, list[str]], total: int, state: str = ""
+) -> None:
+    """Each kind of message once, with the points that have it. `state` is theirs, such as "failed"."""
+    from cpct.sweep.messages import by_kind
+
+    kinds = by_kind(messages, grid.axes)
+    for kind in kinds[:_KINDS_SHOWN]:
+        count = len(kind.points)
+        names = [grid.point(index).name for index in kind.points[:_POINTS_NAMED]]
+        which = ", ".join(names) + (f" and {count - len(names):,} more" if count > len(names) else "")
+        if count > 1:
+            which = f"All {count:,} points" if count == total else f"{count:,} points ({which})"
+        example = f"; as in {names[0]}" if kind.varies else ""
+        say(label, f"{which}{state and ' ' + state}{example}: {kind.first}")
+    if len(kinds) > _KINDS_SHOWN:
+        say(label, f"The folder of the sweep has {len(kinds) - _KINDS_SHOWN:,} more kinds.")
+
+
+def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]], quiet: bool) -> None:
+    remarks = {"Warning": "warnings"} if quiet else {"Note": "notes", "Warning": "warnings"}
+    for label, key in remarks.items():
+        _say_by_kind(label, grid, {index: row.get(key, []) for index, row in rows.items()}, len(rows))
     for status in ("failed", "pending"):
-        indices = [index for index, row in rows.items() if row["status"] == status]
-        for index in indices[:_FAILURES_SHOWN]:
-            say(
-                "Error",
-                f"{grid.point(index).name} ({len(indices)} {status} in all): {rows[index]['message']}",
-            )
+        causes = {index: [row["message"]] for index, row in rows.items() if row["status"] == status}
+        _say_by_kind("Error", grid, causes, len(rows), status)
+
+
+def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: bool) -> None:
+    """The keys that the sweep itself passes over. Each point names those that its run does."""
+    for key in grid.axes:
+        if document.overrides(key):
+            say("Warning", f"--set {key} is not used; [sweep] gives that key its values. Set sweep.{key}.")
+    if "slurm" in document.tables and not slurm:
+        is_set = any(key.startswith("slurm.") for key in document.overridden)
+        if is_set or not quiet:
+            say("Warning" if is_set else "Note", "[slurm] is not used; that is for --slurm.")
 
 
 def _share(shard: str | None) -> slice:

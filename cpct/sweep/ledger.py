@@ -17,6 +17,10 @@ from cpct.sweep.points import Point, Sweep
 # For each status but "ok", the folder of the notes that say why a point has it.
 _CAUSES = {"failed": ".failed", "pending": ".pending"}
 _LEFT_OUT = ("format", "version", "fingerprint", "sampling")
+_REMARKS = (
+    "warnings",
+    "notes",
+)  # lists that a finished point's row has for the screen, and the table has not
 
 
 def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
@@ -58,7 +62,15 @@ def _row(sweep: Sweep, point: Point) -> dict[str, Any]:
             if key not in _LEFT_OUT and not isinstance(value, list | dict)
         }
         message = " ".join(summary["warnings"])
-        return {**point.values, "status": "ok", "message": message, **scalars, "folder": point.name}
+        remarks = {key: summary.get(key, []) for key in _REMARKS}
+        return {
+            **point.values,
+            "status": "ok",
+            "message": message,
+            **scalars,
+            "folder": point.name,
+            **remarks,
+        }
     for status in _CAUSES:
         with contextlib.suppress(FileNotFoundError):
             message = _cause_path(sweep, point, status).read_text(encoding="utf-8")
@@ -84,7 +96,7 @@ def collect(sweep: Sweep) -> list[dict[str, Any]]:
 
 def write_rows(stream: IO[bytes], rows: list[dict[str, Any]]) -> None:
     text = io.StringIO()
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    names = list(dict.fromkeys(name for row in rows for name in row if name not in _REMARKS))
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)
     writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
