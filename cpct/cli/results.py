@@ -11,10 +11,18 @@ from cpct.cli.options import AsJson, Quiet, required
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
 from cpct.machine.atomic import write_file
+from cpct.machine.limits import LARGEST_NUMBER
+from cpct.machine.source import STDIN
+from cpct.results.contents import Contents
+from cpct.results.curve_file import load_curves, stands_alone
 from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE
 from cpct.results.result import load_result
 
 Folder = Annotated[str, typer.Argument(help="A result folder.", callback=required)]
+_TWO_UNITS = (
+    "A config has no units, so the sweep has an axis of its own. --factor converts it to the table's unit and draws "
+    "both on one: 1 if they agree, or 0.01 from S/m to S/cm."
+)
 
 
 def compare(
@@ -62,7 +70,11 @@ def _curve_names(text: str) -> list[str]:
 def plot(
     results: Annotated[
         list[Path],
-        typer.Argument(metavar="RESULT...", help="Folders of results, sweeps or fits.", callback=required),
+        typer.Argument(
+            metavar="RESULT...",
+            help="Folders of results, sweeps or fits; or a CSV of `cpct nnd`.",
+            callback=required,
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -88,10 +100,16 @@ def plot(
     label: Annotated[
         list[str] | None, typer.Option(help="A name for the legend; one for each result.")
     ] = None,
+    factor: Annotated[
+        float | None,
+        typer.Option(
+            help="Beside a fit: multiply a sweep's conductivity by this, and draw both on one axis."
+        ),
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw results, overlaid; a sweep's scalars against its parameters; or a fit, also over a sweep."""
-    folders = [path.parent if path.is_file() else path for path in results]
+    folders = [path.parent if path.is_file() or str(path) == STDIN else path for path in results]
     out = out or folders[0] / "plot.png"
     suffix = out.suffix.lower()[1:]
     if suffix not in FIGURE_FORMATS:
@@ -100,28 +118,37 @@ def plot(
         raise InputError(
             f"There are {len(label)} labels for {len(results)} results. Give one --label for each."
         )
+    if factor is not None and not 1 / LARGEST_NUMBER < factor < LARGEST_NUMBER:
+        raise InputError(
+            f"--factor {factor:g} cannot be used. Give a number above 0, such as 0.01 from S/m to S/cm."
+        )
     from cpct.results.plot import fits, results_figure, style, sweeps
 
-    labels = label or [folder.resolve().name for folder in folders]
     quantities = tuple(name for names in y or () for name in _curve_names(names) if name)
-    options = style.Options(quantities, x, logx, log)
-    tables = [folder / SWEEP_TABLE for folder in folders]
-    if all(table.exists() for table in tables):
-        figure = sweeps.sweeps_figure(tables, labels, options)
-    elif any(table.exists() for table in tables):
-        swept = [(table, name) for table, name in zip(tables, labels, strict=True) if table.exists()]
-        others = [
-            (load_result(path), name)
-            for path, table, name in zip(results, tables, labels, strict=True)
-            if not table.exists()
-        ]
-        if any(result.summary["method"] != FIT_METHOD for result, _ in others):
-            raise InputError(
-                "A sweep shares a figure only with other sweeps and with fits. Plot the run apart."
-            )
+    options = style.Options(quantities, x, logx, log, factor)
+    swept: list[tuple[Path, str]] = []
+    others: list[tuple[Contents, str]] = []
+    for index, (path, folder) in enumerate(zip(results, folders, strict=True)):
+        is_alone = stands_alone(path)
+        name = label[index] if label else path.stem if is_alone else folder.resolve().name
+        if not is_alone and (folder / SWEEP_TABLE).exists():
+            swept.append((folder / SWEEP_TABLE, name))
+        else:
+            others.append((load_curves(path) if is_alone else load_result(path), name))
+    if factor is not None and not (swept and others):
+        raise InputError(
+            "--factor converts a sweep's conductivity to the unit of a fit. Name both, or leave it out."
+        )
+    if not others:
+        figure = sweeps.sweeps_figure([table for table, _ in swept], [name for _, name in swept], options)
+    elif not swept:
+        figure = results_figure([result for result, _ in others], [name for _, name in others], options)
+    elif all(result.summary["method"] == FIT_METHOD for result, _ in others):
         figure = fits.overlay_figure(swept, others, options)
     else:
-        figure = results_figure([load_result(path) for path in results], labels, options)
+        raise InputError("A sweep shares a figure only with other sweeps and with fits. Plot the run apart.")
     write_file(out, lambda stream: style.save(figure, stream, suffix))
     if not quiet:
+        if swept and others and factor is None and len(figure.axes) > 1:
+            say("Note", _TWO_UNITS)
         say("Saved", str(out))

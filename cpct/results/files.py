@@ -121,7 +121,11 @@ def read_numbers(directory: Path, names: list[str]) -> tuple[Columns, Tables, Co
     """The curves, the tables and the further arrays: from the archive if it is among `names`, else from CSV."""
     if ARCHIVE in names:
         return _read_archive(directory / ARCHIVE)
-    tables = {Path(name).stem: _read_csv(directory / name) for name in names if name.endswith(".csv")}
+    tables = {
+        Path(name).stem: parse_csv((directory / name).read_text(encoding="utf-8"))
+        for name in names
+        if name.endswith(".csv")
+    }
     curves = tables.pop("curves", {})
     if "profile" in tables:
         side = math.isqrt(len(curves["x1"]))
@@ -142,8 +146,9 @@ def _read_archive(path: Path) -> tuple[Columns, Tables, Columns]:
     return curves, tables, arrays
 
 
-def _read_csv(path: Path) -> dict[str, Array]:
-    header, _, body = path.read_text(encoding="utf-8").partition("\n")
+def parse_csv(text: str) -> dict[str, Array]:
+    """The columns of a CSV that cpct wrote."""
+    header, _, body = text.partition("\n")
     names = next(csv.reader([header]))
     rows = np.empty((0, len(names)))
     if body.strip():

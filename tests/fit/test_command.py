@@ -157,10 +157,35 @@ def test_a_swept_conductivity_has_a_log_axis_with_its_zeros_at_the_foot(names):
     assert axes.get_xlim()[0] < 0.002
 
 
+def test_a_sweep_shares_an_axis_with_a_fit_only_in_its_unit(cli, fit):
+    def panels(*names, factor=None):
+        fits = [(cpct.load_result(name), name) for name in names]
+        return overlay_figure([(Path("curve/sweep.csv"), "curve")], fits, Options(factor=factor)).axes
+
+    sweep()
+    fit(table("wt%,σ (S/cm)"), "-o", "cm")
+    fit(table("wt%,σ (S/m)"), "-o", "m")
+    fit("curve", "-o", "own")
+    units = [axes.get_ylabel().partition("(")[2] for axes in panels("cm", "m")]
+    assert units == ["unit of the config)", "S/cm)", "S/m)"]
+    (axes,) = panels("cm", factor=0.01)
+    assert axes.get_ylabel().endswith("(S/cm)")
+    assert np.nanmax(axes.lines[0].get_ydata()) == pytest.approx(0.01 * (STEPS[-1] - 1) ** 2)
+    assert len(panels("own")) == 1
+    assert "--factor" in cli("plot", "curve", "cm").err
+    for arguments in (
+        ("cm", "m", "--factor", 1),
+        ("--factor", 1),
+        ("cm", "--factor", 0),
+        ("cm", "--factor", "nan"),
+    ):
+        assert cli("plot", "curve", *arguments).code == 2
+
+
 def test_a_fit_lies_over_a_sweep_in_the_same_measure(cli, fit):
     path = sweep()
     fit(table(), "-o", "weight")
-    (axes,) = overlay_figure([(path, "curve")], [(cpct.load_result("weight"), "lab")], Options()).axes
+    _, axes = overlay_figure([(path, "curve")], [(cpct.load_result("weight"), "lab")], Options()).axes
     assert any(np.array_equal(line.get_xdata(), 0.8 * STEPS[2:] / 100) for line in axes.lines)
     assert cli("plot", "weight", "curve").code == 0
     fit(table("vol%,σ"), "-o", "volume")

@@ -9,11 +9,12 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import cpct
+from cpct.results.curve_file import load_curves
 from cpct.results.plot import results_figure
 from cpct.results.plot.scales import finish
 from cpct.results.plot.style import Options, draw, panels, save
 from cpct.results.plot.sweeps import sweeps_figure
-from tests.support import DATA
+from tests.support import DATA, config
 
 LATTICE = np.array(list(itertools.product(range(6), repeat=2)), float)
 
@@ -119,3 +120,49 @@ def test_a_sweep_with_an_unknown_column():
 def test_stored_results_are_drawn(cli, name):
     assert cli("plot", DATA / "format-1" / name, "--log", "--logx", "-o", "f.svg").code == 0
     assert not reasons(figure_of(cpct.load_result(DATA / "format-1" / name), log_y=True))
+
+
+def diagram():
+    """A 2D sweep whose line of thresholds turns back, with a failed point."""
+    rows = ["0.5,failed,nan,nan,nan", "1,ok,2,0.3,0.2", "3,ok,2,0.4,0.25", "2,ok,2,0.5,0.3"]
+    head = "system.temperature,status,dimension,density_c,volume_fraction_c"
+    Path("sweep.csv").write_text("\n".join([head, *rows]))
+    return [Path("sweep.csv")], ["sweep"]
+
+
+def test_a_result_along_x_gives_one_line_and_a_cross_for_a_failed_point():
+    figure = sweeps_figure(*diagram(), Options(("system.temperature",), "volume_fraction_c"))
+    FigureCanvasAgg(figure).draw()
+    (axes,) = figure.axes
+    np.testing.assert_array_equal(axes.lines[0].get_xydata()[1:], [[0.2, 1], [0.3, 2], [0.25, 3]])
+    assert {"20", "30"} <= {text.get_text() for text in axes.get_xticklabels()}
+    assert axes.get_xlabel() == "critical loading (% by area)"
+    assert axes.collections[-1].get_offsets()[0, 1] == 0.5 >= axes.get_ylim()[0]
+
+
+def test_numbers_among_words_have_their_own_ticks():
+    Path("sweep.csv").write_text("potential.neighbors,status,mean_cluster_size\n1,ok,2\n5,ok,3\nall,ok,4\n")
+    (axes,) = sweeps_figure([Path("sweep.csv")], ["sweep"], Options()).axes
+    assert [text.get_text() for text in axes.get_xticklabels()] == ["1", "5", "all"]
+    assert axes.lines[0].get_xydata().tolist() == [[0, 2], [1, 3], [2, 4]]
+
+
+def test_what_nnd_wrote_is_drawn(cli):
+    """Also from a pipe, and beside the result in whose folder it lies."""
+    cpct.solve(config(2.0, 1.0, r_max=3, dr=0.01, kind="ideal")).save("gas")
+    assert cli("nnd", "gas/curves.csv", "--orders", 3, "-o", "gas/w.csv").code == 0
+    figure = figure_of(load_curves(Path("gas/w.csv")))
+    assert [axes.get_ylabel() for axes in figure.axes] == ["$w(r)$", "$w_{2}(r)$", "$w_{3}(r)$"]
+    r, w = figure.axes[0].lines[0].get_data()
+    np.testing.assert_allclose(w, 2 * np.exp(-2 * r), atol=1e-4)
+    assert cli("plot", "gas/w.csv", "gas", "-o", "both.svg").code == 0
+    assert cli("plot", "-", "-o", "piped.svg", stdin=Path("gas/w.csv").read_text()).code == 0
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"r,nnd\n", b"r,nnd\n1,2\n3\n", b"r,nnd\n1,2,3\n", b"x,y\n1,2\n", b"\x89\0\xff"]
+)
+def test_another_file_is_refused(cli, content):
+    Path("other.csv").write_bytes(content)
+    run = cli("plot", "other.csv")
+    assert (run.code, "other.csv" in run.err) == (2, True)

@@ -79,7 +79,7 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
 
 def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
     are_networks = all("frames" in result.tables or "conductivity" in result.summary for result in results)
-    asked = options.quantities or (("all",) if are_networks else ("g", "nnd", "P"))
+    asked = options.quantities or (("all",) if are_networks else _usual_curves(results))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
     parts = groups(results) | {"partials": partials or ("g", "P")}
     known = [name for name, panel in PANELS.items() if any(map(panel.suits, results))]
@@ -91,6 +91,15 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
         if name not in known:
             raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
     return names
+
+
+def _usual_curves(results: Sequence[Contents]) -> list[str]:
+    """Those that all results have, or else any. A table of `cpct nnd` by itself also shows its further neighbours."""
+    usual = ["g", "nnd", "P"]
+    if not any("g" in result.curves for result in results):
+        usual += [f"nnd{order}" for order in range(2, _MOST_STACKED + 1)]
+    shared = [name for name in usual if all(name in result.curves for result in results)]
+    return shared or [name for name in usual if any(name in result.curves for result in results)]
 
 
 def _headline(result: Contents, label: str) -> str:

@@ -1,8 +1,9 @@
 """Figures of measured conductivities with their fit, alone or beside a simulated curve."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,17 @@ from cpct.results.contents import Contents
 from cpct.results.files import FIT_TABLE
 from cpct.results.plot import sweeps
 from cpct.results.plot.scales import finish, label, mark_zeros
-from cpct.results.plot.style import Options, colour, draw, legend, literal, panels, styled
+from cpct.results.plot.style import (
+    LEGEND_INSIDE,
+    Options,
+    colour,
+    draw,
+    legend,
+    literal,
+    panels,
+    styled,
+    symbol,
+)
 
 # The column of a sweep that holds the same measure of loading.
 _COLUMNS = {"weight": "weight_fraction", "phr": "weight_fraction", "volume": "volume_fraction"}
@@ -26,7 +37,7 @@ _BELOW_THE_FIRST = 0.5  # and in the log-log view from this share
 _SYMBOL = {"ms": 3.6, "mew": 0.8}
 # An axis from below the first and over more decades labels only its powers.
 _LONG_LABELS, _DECADES = 0.01, 1.5
-_OVERLAY_INCHES = (4.6, 3.6)
+_OVERLAY_WIDTH, _OVERLAY_HEIGHT, _FURTHER_PANEL = 4.6, 3.6, 1.8  # inches
 
 
 def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
@@ -52,6 +63,9 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
     linear.set(xlabel=rf"{name} $\varphi${unit}", ylabel=_y_label(results))
     logarithmic.set(xlabel=rf"$\varphi - \varphi_c${unit}", ylabel=_y_label(results))
     if len(results) > 1:
+        units = [each.summary["prefactor_unit"] or "no unit given" for each in results]
+        if len(set(units)) > 1:
+            labels = [f"{title} ({unit})" for title, unit in zip(labels, units, strict=True)]
         legend(linear, [each["fit"] for each in entries], labels)
         return figure
     shown = entries[0] | ({"0": zeros} if zeros else {})
@@ -65,7 +79,10 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
 def overlay_figure(
     tables: Sequence[tuple[Path, str]], fits: Sequence[tuple[Contents, str]], options: Options
 ) -> Figure:
-    """The simulated curves of sweeps, and measured data with their fits. Each comes with its label."""
+    """The simulated curves of sweeps, and measured data with their fits. Each comes with its label.
+
+    A config has no units, so the sweeps get a panel of their own, unless `options.factor` converts them.
+    """
     read = [sweeps.read_rows(path) for path, _ in tables]
     x = options.x or next((key for key in read[0][0] if key in SWEPT_LOADINGS), None)
     if x is None or f"system.{x.removeprefix('system.')}" not in SWEPT_LOADINGS:
@@ -83,28 +100,90 @@ def overlay_figure(
     curves = sweeps.lines_of(
         [([key for key in keys if key not in SWEPT_LOADINGS], rows) for keys, rows in read], titles, x
     )
+    simulated = [
+        _Entry(index, f"{title or titles[0]}: simulated", sweeps.in_order(rows, x))
+        for index, (title, rows) in enumerate(curves.items())
+    ]
+    by_unit: dict[str | None, list[_Entry]] = {}
+    for index, (result, title) in enumerate(fits, len(curves)):
+        by_unit.setdefault(result.summary["prefactor_unit"], []).append(_Entry(index, title, result))
+    groups = _by_panel(simulated, list(by_unit.values()), options.factor, _are_of_the_sweep(fits, tables))
+    dimension = sweeps.dimension_of(read)
     with styled():
-        figure, (axes,) = panels(1)
-        figure.set_size_inches(_OVERLAY_INCHES)
-        handles, texts, zeros = [], [], sweeps.zeros_of(list(curves.values()), x, name, [])
-        for index, (title, rows) in enumerate(curves.items()):
-            handles.append(sweeps.draw_series(axes, rows, x, name, [], index, len(curves)))
-            texts.append(f"{title or titles[0]}: simulated")
-        for index, (result, title) in enumerate(fits, len(curves)):
-            share = np.vectorize(MEASURES[result.summary["measure"]].share, otypes=[float])
-            entries = _draw_measured(axes, result, index, share)
-            handles += [entries["fitted"], entries["fit"]]
-            texts += [f"{title}: measured", f"{title}: fit"]
-            zeros.append((share(_zeros(result)), colour(index)))
-        finish(axes, options.log_x, True)
-        has_zeros = mark_zeros(axes, zeros)
-        label(axes.xaxis, x)
-        axes.set_ylabel(_y_label([result for result, _ in fits]))
-        axes.set_title(
-            "Simulated values are in the units of their config" + (f"; {sweeps.ZEROS}" if has_zeros else "")
-        )
-        legend(axes, handles, texts)
+        figure, grid = panels(len(groups))
+        figure.set_size_inches(_OVERLAY_WIDTH, _OVERLAY_HEIGHT + _FURTHER_PANEL * (len(groups) - 1))
+        drawn = [_draw_panel(axes, group, x, name, options) for axes, group in zip(grid, groups, strict=True)]
+        for axes, group, (_, zeros) in zip(grid, groups, drawn, strict=True):
+            finish(axes, options.log_x, True)
+            results = [entry.content for entry in group if isinstance(entry.content, Contents)]
+            has_a_sweep = len(results) < len(group)
+            is_in_the_configs_unit = has_a_sweep and options.factor is None
+            axes.set_ylabel(
+                f"{symbol(name, dimension)} (unit of the config)"
+                if is_in_the_configs_unit
+                else _y_label(results)
+            )
+            remarks = [f"Simulated values × {options.factor:g}"] if has_a_sweep and options.factor else []
+            remarks += [sweeps.ZEROS] if mark_zeros(axes, zeros) else []
+            axes.set_title("; ".join(remarks))
+        label(grid[-1].xaxis, x, dimension)
+        _add_legends(grid, [entries for entries, _ in drawn])
     return figure
+
+
+class _Entry(NamedTuple):
+    """One line of a sweep, or one fit."""
+
+    colour: int
+    title: str
+    content: sweeps.Rows | Contents
+
+
+def _are_of_the_sweep(fits: Sequence[tuple[Contents, str]], tables: Sequence[tuple[Path, str]]) -> bool:
+    """Whether the fits are of the sweeps' own tables, and so in their unit."""
+    own = {hashlib.sha256(path.read_bytes()).hexdigest() for path, _ in tables}
+    return all(result.summary["inputs"]["table"]["sha256"] in own for result, _ in fits)
+
+
+def _by_panel(
+    simulated: list[_Entry], measured: list[list[_Entry]], factor: float | None, share_a_unit: bool
+) -> list[list[_Entry]]:
+    """Only what has one unit shares a panel. `measured` holds the fits of each unit."""
+    if factor is None and not share_a_unit:
+        return [simulated, *measured]
+    if len(measured) > 1:
+        raise InputError(
+            "--factor converts to one unit, and these fits have several. Leave it out, or plot one fit at a time."
+        )
+    return [[*simulated, *measured[0]]]
+
+
+def _draw_panel(
+    axes: Axes, group: Sequence[_Entry], x: str, name: str, options: Options
+) -> tuple[list[tuple[Any, str]], list[tuple[Array, Any]]]:
+    """Returns the handles with their entries in a legend, and for each colour where σ is exactly 0."""
+    lines = [entry.content for entry in group if not isinstance(entry.content, Contents)]
+    entries, zeros = [], sweeps.zeros_of(lines, x, name, [])
+    for index, title, content in group:
+        if isinstance(content, Contents):
+            share = np.vectorize(MEASURES[content.summary["measure"]].share, otypes=[float])
+            handles = _draw_measured(axes, content, index, share)
+            entries += [(handles["fitted"], f"{title}: measured"), (handles["fit"], f"{title}: fit")]
+            zeros.append((share(_zeros(content)), colour(index)))
+        else:
+            factor = options.factor or 1.0
+            entries.append((sweeps.draw_series(axes, content, x, name, [], index, len(lines), factor), title))
+    return entries, zeros
+
+
+def _add_legends(grid: Sequence[Axes], entries: Sequence[Sequence[tuple[Any, str]]]) -> None:
+    """One in each panel or, if one of them would be crowded, one for all beside them."""
+    if max(map(len, entries)) > LEGEND_INSIDE:
+        handles, texts = zip(*(entry for own in entries for entry in own), strict=True)
+        legend(grid[0], handles, texts)
+        return
+    for axes, own in zip(grid, entries, strict=True):
+        axes.legend([handle for handle, _ in own], [f" {literal(text)}" for _, text in own])
 
 
 def _check_measure(result: Contents, title: str, x: str, rows: sweeps.Rows) -> None:

@@ -66,9 +66,9 @@ def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_
         _label_decades(axes.yaxis)
 
 
-def label(axis: Axis, name: str) -> None:
+def label(axis: Axis, name: str, dimension: int) -> None:
     """Call it after `finish`. A loading's ticks are in per cent."""
-    axis.set_label_text(symbol(name))
+    axis.set_label_text(symbol(name, dimension))
     if is_a_fraction(name):
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
 

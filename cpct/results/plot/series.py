@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from cpct.model.conduction import conductivity_in_words
 from cpct.results.contents import Contents
 from cpct.results.plot.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
-from cpct.results.plot.style import Options, colour, draw, symbol
+from cpct.results.plot.style import Options, colour, draw, shared_dimension, symbol
 
 _FEW_FRAMES = 50  # so few are marked on their line
 _COUNTS = ("largest_cluster", "links", "wrapping_dimension")
@@ -26,7 +27,9 @@ def draw_series(
     }
     has_steps = all((np.diff(table["step"]) > 0).all() for table in tables.values())
     along = "links" if by_links else "step" if has_steps else "frame"
-    axes.set(title=title, xlabel=along, ylabel=symbol(name))
+    dimension = shared_dimension(result.summary["dimension"] for result in results.values())
+    title = title.replace("conductivity", conductivity_in_words(dimension))
+    axes.set(title=title, xlabel=along, ylabel=symbol(name, dimension))
     if all(len(table[name]) == 1 for table in tables.values()):
         values = ", ".join(f"{table[name][0]:g}" for table in tables.values())
         reason = "one frame makes no time series" + (f"; it has {values}" if name in _COUNTS else "")

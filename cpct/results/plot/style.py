@@ -2,8 +2,9 @@
 
 import contextlib
 import math
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -12,6 +13,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpct.model.conduction import conductivity_in_words
+from cpct.model.loading import is_a_fraction, measure_in_words
 from cpct.numerics import Array
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
@@ -19,32 +22,23 @@ _MARKERS = "osD^v<>"
 _MOST_SYMBOLS = 120  # of a sampled curve; more would merge into a band
 # A symbol stays if it is off the thinned curve by this share of its range and so many errors, as a crystal's peaks are.
 _SHARP, _BEYOND_NOISE = 0.1, 6.0
-_LEGEND_INSIDE, _MOST_IN_LEGEND = 4, 12
+LEGEND_INSIDE, _MOST_IN_LEGEND = 4, 12
 _PANEL_WIDTH, _PANEL_HEIGHT, _MARGIN_HEIGHT, _LEGEND_WIDTH = 3.6, 1.8, 0.9, 1.4  # inches
 _SYMBOLS = {
     "g": "$g(r)$",
     "nnd": "$w(r)$",
-    "nnd2": "$w_2(r)$",
     "P": "$P(r)$",
     "p_conn": "$p(r)$",
     "inhomogeneity": "$I(r)$",
     "mean_cluster_size": "mean cluster size $S$",
     "mean_size_without_largest": "mean size",
     "percolation_strength": r"strength $P_\infty$",
-    "conductivity": r"conductivity $\sigma$",
-    **{f"conductivity_{axis}": rf"conductivity $\sigma_{axis}$" for axis in "xyz"},
     "d_c": "$d_c$",
     "eta_c": r"$\eta_c$",
     "scale_c": "critical scale of the ranges",
     "shell_c": "critical shell",
     "density": r"density $\rho$",
     "density_c": r"critical density $\rho_c$",
-    "volume_fraction": "loading (% by volume)",
-    "weight_fraction": "loading (% by weight)",
-    "volume_fraction_c": "critical loading (% by volume)",
-    "weight_fraction_c": "critical loading (% by weight)",
-    "system.volume_fraction": "loading (% by volume)",
-    "system.weight_fraction": "loading (% by weight)",
     "system.shell": "shell",
     "system.temperature": "temperature $kT$",
     "shape.length": "length of the rods",
@@ -79,6 +73,13 @@ class Options:
     x: str | None = None  # the swept key along the x axis
     log_x: bool = False
     log_y: bool = False
+    factor: float | None = None  # from a sweep's unit of conductivity to that of the fits beside it
+
+
+def shared_dimension(dimensions: Iterable[Any]) -> int:
+    """That for which the axes are labelled: the one of all that is drawn, or else 3. They may be numbers or text."""
+    known = {str(dimension) for dimension in dimensions} & {"1", "2", "3"}
+    return int(known.pop()) if len(known) == 1 else 3
 
 
 @contextlib.contextmanager
@@ -93,7 +94,14 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
-def symbol(name: str) -> str:
+def symbol(name: str, dimension: int = 3) -> str:
+    """The label of a curve, a scalar or a key. Loadings and conductivities have other names in 2D."""
+    if is_a_fraction(name):
+        return f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
+    if along := re.fullmatch("conductivity(_[xyz])?", name):
+        return rf"{conductivity_in_words(dimension)} $\sigma{along[1] or ''}$"
+    if order := re.fullmatch(r"nnd(\d+)", name):
+        return f"$w_{{{order[1]}}}(r)$"
     if name[:2] in ("g:", "P:"):
         return f"{_SYMBOLS[name[0]]} {literal(name[2:])}"
     return _SYMBOLS.get(name) or literal(name.replace("_", " "))
@@ -150,7 +158,7 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], beside: bo
     """Inside the axes for a few entries. Of many, an even selection stands beside them."""
     texts = [f" {literal(label)}" for label in labels]  # matplotlib would hide a label that starts with _
     every = math.ceil(len(handles) / _MOST_IN_LEGEND)
-    if len(handles) > (1 if beside else _LEGEND_INSIDE) and (figure := axes.get_figure()):
+    if len(handles) > (1 if beside else LEGEND_INSIDE) and (figure := axes.get_figure()):
         figure.set_figwidth(figure.get_figwidth() + _LEGEND_WIDTH)  # type: ignore
         figure.legend(handles[::every], texts[::every], loc="outside right upper")
     elif len(handles) > 1:

@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,10 +14,22 @@ from cpct.errors import InputError, suggest
 from cpct.model.loading import CRITICAL_LOADINGS, usual_loading
 from cpct.numerics import Array
 from cpct.results.plot.scales import finish, label, mark_zeros
-from cpct.results.plot.style import Options, colour, draw, legend, panels, shade, styled, symbol
+from cpct.results.plot.style import (
+    Options,
+    colour,
+    draw,
+    legend,
+    panels,
+    shade,
+    shared_dimension,
+    styled,
+    symbol,
+)
 
 Rows = list[dict[str, str]]
 ZEROS = "▼: exactly 0"
+_NO_VALUE = (None, "", "nan")  # in a cell
+_BESIDE_THE_AXIS = 0.04  # where a cross stands, as a share of the panel
 _FEW_POINTS = 15  # so few are marked on their line
 
 
@@ -47,20 +59,20 @@ def _numbers(rows: Rows, name: str) -> Array:
 
 
 def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options) -> Figure:
-    """One panel for each scalar, and one line for each combination of the keys that are not on the x axis."""
+    """One panel for each scalar. A line follows one swept key, and there is one for each combination of the others."""
     tables = [read_rows(path) for path in paths]
     keys, first = tables[0]
-    x = options.x or max(keys, key=lambda key: _distinct_numbers(first, key))
-    names = options.quantities or (_usual(first),)
+    richest = max(keys, key=lambda key: _distinct_numbers(first, key))
+    x, names = options.x or richest, options.quantities or (_usual(first),)
     check_columns(tables, labels, (x, *names))
-    series = lines_of(tables, labels, x)
-    # Values that are no numbers, such as the kinds of potential, stand at 0, 1, 2, …
-    words = list(dict.fromkeys(row[x] for _, rows in tables for row in rows if math.isnan(_number(row[x]))))
+    # With a result along x, the lines follow the key on the other axis, as in a phase diagram.
+    along = next((name for name in (x, *names) if name in keys), richest)
+    series, words, dimension = lines_of(tables, labels, along), _words(tables, x), dimension_of(tables)
     with styled():
         figure, grid = panels(len(names))
         for axes, name in zip(grid, names, strict=True):
             handles = [
-                draw_series(axes, rows, x, name, words, index, len(series))
+                draw_series(axes, in_order(rows, along), x, name, words, index, len(series))
                 for index, rows in enumerate(series.values())
             ]
         for axes, name in zip(grid, names, strict=True):
@@ -74,14 +86,35 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
             )
             if conducts and mark_zeros(axes, zeros_of(list(series.values()), x, name, words)):
                 axes.set_title(ZEROS)
-            label(axes.yaxis, name)
-        if _is_a_diagram(names[0], first) and not words:
-            _mark_failures(grid[0], list(series.values()), x)
+            label(axes.yaxis, name, dimension)
+        if not words and not grid[0].texts:
+            if _is_a_diagram(names[0], first):
+                _mark_failures(grid[0], list(series.values()), x, "x")
+            elif _is_a_diagram(x, first):
+                _mark_failures(grid[0], list(series.values()), names[0], "y")
         legend(grid[-1], handles, list(series))
-        label(grid[-1].xaxis, x)
+        label(grid[-1].xaxis, x, dimension)
         if words:
             grid[-1].set_xticks(range(len(words)), [symbol(word) for word in words])
     return figure
+
+
+def _words(tables: Sequence[tuple[list[str], Rows]], x: str) -> list[str]:
+    """If some values along x are no numbers, as kinds of potential are, all stand at 0, 1, 2, … in this order.
+
+    A point that has no value there, because it failed or its result is unknown, has no place.
+    """
+    values = dict.fromkeys(row[x] for _, rows in tables for row in rows if row[x] not in _NO_VALUE)
+    return list(values) if any(math.isnan(_number(value)) for value in values) else []
+
+
+def dimension_of(tables: Sequence[tuple[list[str], Rows]]) -> int:
+    return shared_dimension(row.get("dimension") for _, rows in tables for row in rows)
+
+
+def in_order(rows: Rows, key: str) -> Rows:
+    """By the numbers of this column; words keep their order."""
+    return [rows[index] for index in np.argsort(_numbers(rows, key), kind="stable")]
 
 
 def check_columns(
@@ -124,51 +157,64 @@ def _distinct_numbers(rows: Rows, key: str) -> int:
     return len({value for value in _numbers(rows, key) if math.isfinite(value)})
 
 
-def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], x: str) -> dict[str, Rows]:
-    """The rows of each line, by its entry in the legend."""
+def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], along: str) -> dict[str, Rows]:
+    """The rows of each line along this key, by its entry in the legend."""
     series: dict[str, Rows] = {}
     for (keys, rows), title in zip(tables, labels, strict=True):
         for row in rows:
-            parts = [f"{key.partition('.')[2]} = {row[key]}" for key in keys if key != x]
+            parts = [f"{key.partition('.')[2]} = {row[key]}" for key in keys if key != along]
             if len(tables) > 1:
                 parts.insert(0, title)
             series.setdefault(", ".join(parts), []).append(row)
     return series
 
 
-def draw_series(axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int) -> Any:
-    at = _places(rows, x, words)
-    order = np.argsort(at)
-    values, error = _numbers(rows, name)[order], _numbers(rows, f"{name}_err")[order]
+def draw_series(
+    axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int, factor: float = 1.0
+) -> Any:
+    """The rows are joined in their order, with their values times the factor."""
+    at, values, error = (
+        _places(rows, x, words),
+        factor * _numbers(rows, name),
+        factor * _numbers(rows, f"{name}_err"),
+    )
     style = shade(index, count)
     if (_is_a_diagram(name, rows) or is_a_conductivity(name)) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
     if words or is_a_conductivity(name) or np.isfinite(error).any():
-        return draw(axes, at[order], values, error, index, sampled=True, **style)
-    marker = "." if len(rows) < _FEW_POINTS else ""
-    return draw(axes, at[order], values, None, index, sampled=False, marker=marker, **style)
+        return draw(axes, at, values, error, index, sampled=True, **style)
+    marker = "." if len(rows) < _FEW_POINTS or np.isnan(at + values).any() else ""
+    line = draw(axes, at, values, None, index, sampled=False, marker=marker, **style)
+    if np.isfinite(across := _numbers(rows, f"{x}_err")).any():
+        axes.errorbar(
+            at, values, xerr=np.nan_to_num(across), fmt="none", color=line.get_color(), elinewidth=0.6
+        )
+    return line
 
 
 def _is_a_diagram(name: str, rows: Rows) -> bool:
     return name in CRITICAL_LOADINGS and "density_c" in rows[0]
 
 
-def _mark_failures(axes: Axes, series: Sequence[Rows], x: str) -> None:
-    """Points without an answer get a cross above the x axis, which has been fitted to the others."""
-    is_log, title = axes.get_xscale() == "log", "Connected above the line"
+def _mark_failures(axes: Axes, series: Sequence[Rows], key: str, axis: Literal["x", "y"]) -> None:
+    """Points without an answer get a cross beside the axis of this key, which has been fitted to the others."""
+    is_x = axis == "x"
+    is_log = (axes.get_xscale() if is_x else axes.get_yscale()) == "log"
+    title, has_failures = "Connected above the line" if is_x else "Connected to the right", False
     for index, rows in enumerate(series):
-        at = _numbers([row for row in rows if row["status"] != "ok"], x)
-        if len(at := at[at > 0] if is_log else at):
-            style: dict[str, Any] = {
-                "color": colour(index),
-                "marker": "x",
-                "s": 14,
-                "linewidths": 0.7,
-            } | shade(index, len(series))
-            axes.scatter(
-                at, np.full(len(at), 0.04), transform=axes.get_xaxis_transform(), clip_on=False, **style
-            )
-            low, high = axes.get_xlim()
-            axes.set_xlim(min(low, at.min()), max(high, at.max()))
-            title = "Connected above the line; ×: no answer"
-    axes.set_title(title)
+        at = _numbers([row for row in rows if row["status"] != "ok"], key)
+        if not len(at := at[at > 0] if is_log else at[np.isfinite(at)]):
+            continue
+        style: dict[str, Any] = {"color": colour(index), "marker": "x", "s": 14, "linewidths": 0.7}
+        style |= shade(index, len(series)) | {"clip_on": False}
+        beside, has_failures = np.full(len(at), _BESIDE_THE_AXIS), True
+        low, high = axes.get_xlim() if is_x else axes.get_ylim()
+        margin = 0.0 if is_log else _BESIDE_THE_AXIS * (high - low)
+        span = (min(low, at.min() - margin), max(high, at.max() + margin))
+        if is_x:
+            axes.scatter(at, beside, transform=axes.get_xaxis_transform(), **style)
+            axes.set_xlim(span)
+        else:
+            axes.scatter(beside, at, transform=axes.get_yaxis_transform(), **style)
+            axes.set_ylim(span)
+    axes.set_title(f"{title}; ×: no answer" if has_failures else title)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from cpct.errors import InputError, suggest
 from cpct.results.contents import Contents
 from cpct.results.plot.scales import finish, label
-from cpct.results.plot.style import Options, colour, draw, legend, panels, symbol
+from cpct.results.plot.style import Options, colour, draw, legend, panels, shared_dimension, symbol
 
 _DASHES = (":", "--", "-")  # from the smallest box to the largest
 _AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of it either way
@@ -47,7 +47,7 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
         texts += list(lines) if len(results) == 1 else [title]
     axes.set(title="Does a cluster wrap around a given axis?", ylabel="wrapping probability")
     finish(axes, options.log_x, options.log_y)
-    label(axes.xaxis, x)
+    label(axes.xaxis, x, shared_dimension(result.summary["dimension"] for result in results))
     legend(axes, handles, texts)
     return figure
 

@@ -1,0 +1,42 @@
+"""A CSV of curves that stands alone, as `cpct nnd`, `invert`, `inspect -o` and `-o -` write it, read back."""
+
+import contextlib
+from pathlib import Path
+
+from cpct.errors import InputError
+from cpct.machine.source import STDIN, open_source
+from cpct.results.contents import Contents
+from cpct.results.files import SWEEP_TABLE, parse_csv
+from cpct.results.folder import read_summary
+
+_USUAL_CURVES = {"g", "nnd", "P"}
+_REMEDY = (
+    "Name the folder of a result, a sweep or a fit, or a CSV that `cpct nnd` wrote. `cpct inspect FILE -o g.csv` makes "
+    "such a CSV of any table of g."
+)
+
+
+def stands_alone(path: Path) -> bool:
+    """Whether this is standard input, or a file that belongs to no result and to no sweep."""
+    if str(path) == STDIN:
+        return True
+    if not path.is_file() or path.name == SWEEP_TABLE:
+        return False
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        return path.name not in read_summary(path.parent)["files"]
+    return True
+
+
+def load_curves(path: Path) -> Contents:
+    with open_source(str(path), with_checksum=False) as source:
+        lines = source.text().read().splitlines()
+    has_rows = any(line.strip() and not line.startswith("#") for line in lines[1:])
+    try:
+        curves = parse_csv("\n".join(lines)) if has_rows and lines[0].startswith("r,") else {}
+    except ValueError:
+        curves = {}
+    if not _USUAL_CURVES & set(curves):
+        raise InputError(
+            f"{source.name} is not part of a result, and no table of curves from cpct. {_REMEDY}"
+        )
+    return Contents(curves, {"method": "table"}, {}, {})
