@@ -74,8 +74,10 @@ def analyze(
     scale: Annotated[str | None, _read("A factor for the positions, or one for each axis.")] = None,
     dimension: Annotated[int | None, _read("Default: that of the space which the particles fill.")] = None,
     angle: Annotated[float | None, _hydrogen_bond("The widest angle H-donor-acceptor. Default: 30.")] = None,
-    donors: Annotated[list[str] | None, _hydrogen_bond("By element, name or type. Default: N,O,F.")] = None,
-    acceptors: Annotated[list[str] | None, _hydrogen_bond("Default: N,O,F.")] = None,
+    donors: Annotated[
+        list[str] | None, _hydrogen_bond("By element, name or type. Default: N,O,F; `gmx hbond` has N,O.")
+    ] = None,
+    acceptors: Annotated[list[str] | None, _hydrogen_bond("Default: N,O,F; `gmx hbond` has N,O.")] = None,
     hydrogens: Annotated[list[str] | None, _hydrogen_bond("Default: H.")] = None,
     centers: Annotated[list[str] | None, _bridge("The atoms that are linked, such as Si.")] = None,
     via: Annotated[list[str] | None, _bridge("The atoms that they share, such as O.")] = None,

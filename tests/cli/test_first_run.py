@@ -35,3 +35,7 @@ def test_the_summary_has_no_rows_that_tell_nothing(cli):
     assert "trajectory (counted in a finite sample)" in shown
     assert "wrapping probability" in shown
     assert not any(words in shown for words in ("partial", "wrapping dimension", "not exact"))
+
+
+def test_the_help_tells_the_default_acceptors_from_those_of_gromacs(cli):
+    assert "N,O,F; `gmx hbond` has N,O." in " ".join(cli("analyze", "--help").out.split())
