@@ -90,7 +90,7 @@ def test_a_reference_backwards_repeats_on_any_threads(cli):
     first.save("first")
     again = cli("threshold", "first/run.toml", "--json", "--set", "simulation.threads=2")
     assert json.loads(again.out)["density_c"] == first.summary["density_c"]
-    assert "critical loading by volume" in again.err
+    assert "critical loading by area" in again.err
     assert f"{100 * first.summary['volume_fraction_c']:.2f} ±" in again.err
 
 
