@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import os
 import sys
 from collections.abc import Iterable
 from typing import Annotated
@@ -10,6 +11,7 @@ import typer
 
 from cpct.cli import exit_codes, grouped_help
 from cpct.errors import CpctError, NoSolutionError
+from cpct.machine.deadline import if_cut_off, stopping_in_time
 from cpct.version import __version__
 
 # Each command, with its heading in the help and the module of this package that holds it.
@@ -23,6 +25,7 @@ _GROUPS = {
 COMMANDS = {name: (heading, module) for heading, group in _GROUPS.items() for name, module in group.items()}
 # Between two searches for garbage. Later imports and the compiler make many objects that live on.
 _NEW_OBJECTS = 10_000
+_SHOW_THE_CURSOR = b"\x1b[?25h"  # which a progress bar hides
 
 
 def _print_version(wanted: bool) -> None:
@@ -73,7 +76,8 @@ def main() -> None:
         gc.freeze()
         gc.set_threshold(_NEW_OBJECTS)
         gc.enable()
-        app(prog_name="cpct")
+        with if_cut_off(lambda: _announce_the_end(named)), stopping_in_time(exit_codes.INTERRUPTED):
+            app(prog_name="cpct")
     except NoSolutionError as error:
         _fail(str(error), exit_codes.NO_SOLUTION)
     except CpctError as error:
@@ -84,6 +88,21 @@ def main() -> None:
         sys.exit(exit_codes.INTERRUPTED)
     finally:
         gc.freeze()  # the modules that the command has loaded since
+
+
+def _announce_the_end(command: str) -> None:
+    """For a run that is in the middle of a long step when its time to stop is up."""
+    from cpct.cli.screen import say
+
+    if sys.stderr.isatty():
+        os.write(sys.stderr.fileno(), _SHOW_THE_CURSOR)
+    if command == "sweep":
+        say("Note", "Finished points are kept, and the same command does the rest.")
+    else:
+        say(
+            "Note",
+            "Stopped in the middle of a long step, whose work is lost. No result is left half written.",
+        )
 
 
 def _fail(message: str, code: int = exit_codes.BAD_INPUT) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from cpct.cli.screen import say
 from cpct.machine.cores import available_cores
+from cpct.machine.deadline import if_cut_off
 from cpct.numerics import BEFORE_COMPILING
 
 _HELPER = (sys.executable, "-P", "-m", "cpct.clusters.warm_up")
@@ -25,6 +26,7 @@ def minding_the_compiler(quiet: bool) -> Iterator[None]:
                 helper = subprocess.Popen(_HELPER, stdin=nothing, stdout=nothing, stderr=nothing)
                 stack.enter_context(helper)
                 stack.callback(helper.terminate)
+                stack.enter_context(if_cut_off(helper.terminate))
 
     with contextlib.ExitStack() as stack:
         BEFORE_COMPILING.append(begin)

@@ -12,9 +12,10 @@ from dataclasses import replace
 
 from cpct.errors import CpctError
 from cpct.machine.cores import THREAD_VARIABLES, available_cores
+from cpct.machine.deadline import if_cut_off
 from cpct.machine.monitor import Monitor
 from cpct.runs.api import run
-from cpct.sweep.ledger import finished, record_cause
+from cpct.sweep.ledger import collect, finished, record_cause
 from cpct.sweep.points import Sweep
 
 _QUEUED_PER_JOB = 3  # enough that no worker waits, and few enough that a crash loses little
@@ -54,9 +55,10 @@ def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) ->
     if jobs > 1:
         _in_processes(sweep, indices, jobs, tick)
     else:
-        for index in indices:
-            run_point(sweep, index)
-            tick()
+        with if_cut_off(lambda: collect(sweep)):
+            for index in indices:
+                run_point(sweep, index)
+                tick()
 
 
 def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
