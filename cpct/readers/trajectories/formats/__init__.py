@@ -19,6 +19,7 @@ from cpct.readers.trajectories.formats import (
     pdb,
     psf,
     table,
+    tpr,
     vasp,
     xyz,
 )
@@ -44,9 +45,8 @@ FORMATS = (
     Format("trr", "TRR", gromacs.TRR.recognises, gromacs.TRR.read, f"In nm. {_EXTRA}"),
     Format("tng", "TNG", gromacs.TNG.recognises, gromacs.TNG.read,
            f"In nm, with names and bonds. Those of `mdrun`; some of `trjconv` are refused. {_EXTRA}"),
-    Format("tpr", "TPR", gromacs.TPR.recognises, gromacs.TPR.read,
-           "Names and bonds, up to GROMACS 2024. For a later one, or any that is refused, use the GRO or the PDB of "
-           f"`gmx editconf -conect`. {_EXTRA}"),
+    Format("tpr", "TPR", tpr.recognises, tpr.read,
+           "Names, types, elements and chemical bonds, of GROMACS 4.0 to 2026. Restraints are no bonds."),
     Format("gsd", "GSD", hoomd.recognises, hoomd.read,
            f"With bonds, constraints, rigid and floppy bodies, images and diameters. {_EXTRA}"),
     Format("dcd", "DCD", dcd.recognises, dcd.read, "Of CHARMM, NAMD, OpenMM, LAMMPS and cpptraj."),

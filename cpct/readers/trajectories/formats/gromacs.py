@@ -1,4 +1,4 @@
-"""GROMACS's binary formats, through chemfiles: XTC, TRR, TNG and TPR."""
+"""GROMACS's binary formats, through chemfiles: XTC, TRR and TNG."""
 
 import contextlib
 import os
@@ -15,14 +15,9 @@ from cpct.readers.trajectories.formats.libraries import Library
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot, Snapshots
 
 _ANGSTROMS = 10.0  # in a nanometre, from which chemfiles converts
-_LAST_TPR_YEAR = 2024  # later ones are of a generation that chemfiles does not read
 _IN_PLACE_OF_A_TNG = (
     "The library reads the files of mdrun, but not all those of trjconv. Convert it: "
     "gmx trjconv -f run.tng -o run.trr."
-)
-_IN_PLACE_OF_A_TPR = (
-    "Use the run's GRO file instead or, if a molecule has several residues, a PDB with the bonds: "
-    "gmx editconf -f run.tpr -o run.pdb -conect."
 )
 
 
@@ -34,39 +29,27 @@ class _Format(NamedTuple):
     def recognises(self, head: Head) -> bool:
         return bool(re.match(self.mark, head.data, re.DOTALL))
 
-    def read(self, stream: Source, request: Request) -> Snapshots:
-        if self is TPR:
-            _check_the_version(stream)
-        chemfiles = self.library.imported("chemfiles", stream)
+    def read(self, source: Source, request: Request) -> Snapshots:
+        chemfiles = self.library.imported("chemfiles", source)
         library = self.library._replace(failures=(chemfiles.ChemfilesError,))  # which is no Exception
-        with stream.on_disk() as path, contextlib.ExitStack() as stack:
+        with source.on_disk() as path, contextlib.ExitStack() as stack:
             if self is TNG:
-                _check_the_blocks(path, stream.name)
-            with library.reporting(stream.name):
+                _check_the_blocks(path, source.name)
+            with library.reporting(source.name):
                 file = stack.enter_context(chemfiles.Trajectory(path, "r", library.title))
                 count = file.nsteps
             frames = _Frames(file, self)
             if self is TNG and count > 1 and not frames.can_be_read(count - 1, library):
                 count -= 1
                 request.remarks.warn(
-                    f"The last frame that {stream.name} announces cannot be read, and was left out."
+                    f"The last frame that {source.name} announces cannot be read, and was left out."
                 )
-            yield from library.frames(stream, count, frames.snapshot)
+            yield from library.frames(source, count, frames.snapshot)
 
 
 XTC = _Format(Library("XTC"), rb"\0\0\x07[\xcb\xe7]")
 TRR = _Format(Library("TRR"), rb"\0\0\x07\xc9")
 TNG = _Format(Library("TNG", remedy=_IN_PLACE_OF_A_TNG), rb".{40}GENERAL INFO\0", has_names=True)
-TPR = _Format(Library("TPR", remedy=_IN_PLACE_OF_A_TPR), rb"\0\0\0.\0\0\0.VERSION", has_names=True)
-
-
-def _check_the_version(stream: Source) -> None:
-    year = re.match(rb".{8}VERSION (\d{4})", stream.head.data, re.DOTALL)
-    if year and int(year[1]) > _LAST_TPR_YEAR:
-        raise InputError(
-            f"{stream.name} is a TPR of GROMACS {int(year[1])}, and cpct reads those up to {_LAST_TPR_YEAR}. "
-            + _IN_PLACE_OF_A_TPR
-        )
 
 
 def _check_the_blocks(path: str, name: str) -> None:
@@ -103,23 +86,19 @@ class _Frames:
         if not self.form.has_names:
             return snapshot
         if self.named is None or len(self.named.positions) != len(positions):
-            self.named = _with_names(snapshot, frame, self.form is TPR)
-        named = self.named
-        return replace(
-            snapshot, labels=named.labels, groups=named.groups, bonds=named.bonds, masses=named.masses
-        )
+            self.named = _with_names(snapshot, frame)
+        return replace(snapshot, labels=self.named.labels, groups=self.named.groups, bonds=self.named.bonds)
 
 
-def _with_names(snapshot: Snapshot, frame: Any, has_masses: bool) -> Snapshot:
-    """Where a file has no masses, chemfiles guesses them."""
-    atoms = [(atom.name, atom.type, atom.mass) for atom in frame.atoms]
+def _with_names(snapshot: Snapshot, frame: Any) -> Snapshot:
+    atoms = [(atom.name, atom.type) for atom in frame.atoms]
     names, numbers = np.full(len(atoms), "", object), np.full(len(atoms), -1)
     for number, residue in enumerate(frame.topology.residues):
         members = np.array(list(residue.atoms), np.int64)
         names[members], numbers[members] = residue.name, number
     columns = {
-        "name": [name for name, _, _ in atoms],
-        "type": [kind for _, kind, _ in atoms],
+        "name": [name for name, _ in atoms],
+        "type": [kind for _, kind in atoms],
         "residue": names.tolist(),
     }
     bonds = np.reshape(frame.topology.bonds, (-1, 2)).astype(np.int64)
@@ -128,5 +107,4 @@ def _with_names(snapshot: Snapshot, frame: Any, has_masses: bool) -> Snapshot:
         labels={key: Labels.of(words) for key, words in columns.items() if any(words)},
         groups=Groups(numbers, "residues") if (numbers >= 0).any() else None,
         bonds=bonds if len(bonds) else None,
-        masses=np.array([mass for _, _, mass in atoms]) if has_masses else None,
     )

@@ -32,7 +32,7 @@ class Library(NamedTuple):
             raise InputError(
                 f"{source.name} is in the format {self.title}, which needs the extra `trajectories`. Install it in "
                 'cpct\'s clone with: pip install ".[trajectories]" (or anywhere with: pip install "chemfiles<0.11" '
-                "gsd h5py)."
+                '"gsd>=5" "h5py>=3.11").'
             ) from None
 
     @contextlib.contextmanager
