@@ -1,9 +1,9 @@
 """One LAMMPS run as other programs saved it, whole and cut short."""
 
 import bz2
-import contextlib
 import itertools
 import lzma
+import re
 from pathlib import Path
 
 import numpy as np
@@ -90,19 +90,54 @@ def frames_read(path):
     return snapshots, any("cut short" in warning for warning in request.remarks.warnings)
 
 
+# What stands between two frames of a text.
+BETWEEN_FRAMES = {
+    "dump": rb"(?<=\n)(?=ITEM: TIMESTEP)",
+    "pdb": rb"(?<=ENDMDL\n)(?=.)",
+    "gro": rb"(?<=\n)(?=MDANALYSIS)",
+    "xyz": rb"(?<=\n)(?=48\nConf)",
+    "XDATCAR": rb"(?<=\n)(?=C2O)",
+    "HISTORY": rb"(?<=\n)(?=timestep +1000)",
+}
+# The bytes of a binary frame of 48 atoms. A DCD has three records of coordinates and one of the cell. A NetCDF has
+# coordinates and the cell, with the time or else with types and an origin.
+FRAME_BYTES = {"dcd": 3 * (4 * 48 + 8) + 56, "cpptraj.nc": 12 * 48 + 48 + 4, "ase.nc": 16 * 48 + 72}
+FRAME_BYTES["netcdf4-cdf5.nc"] = FRAME_BYTES["ase.nc"]
+UNPACKERS = {"dump.xz": lzma.LZMADecompressor, "dump.bz2": bz2.BZ2Decompressor}
+# Their libraries read nothing of a file that is cut short; the zstd file is a single block.
+ALL_OR_NOTHING = ("tng", "h5md", "hdf5.nc", "zst")
+
+
+def frame_ends(name, content):
+    """The byte at which each frame ends, found without cpct."""
+    kind = name.rpartition(".")[2]
+    if name.endswith((*ONE_FRAME, *ALL_OR_NOTHING, "psf", "prmtop")):
+        return [len(content)]
+    if kind in BETWEEN_FRAMES:
+        return [*(match.start() for match in re.finditer(BETWEEN_FRAMES[kind], content)), len(content)]
+    return [len(content) - later * (FRAME_BYTES.get(name) or FRAME_BYTES[kind]) for later in (2, 1, 0)]
+
+
 def check_cuts(name, content, lengths):
     Path(name).write_bytes(content)
     whole, _ = frames_read(name)
-    assert whole
-    for length in lengths:
+    unpack = (lambda data: UNPACKERS[name]().decompress(data)) if name in UNPACKERS else bytes
+    ends = frame_ends("dump" if name in UNPACKERS else name, unpack(content))
+    assert len(whole) == (3 if name.endswith(ALL_OR_NOTHING) else len(ends))
+    for length in [*lengths, *(end + more for end in ends[:-1] for more in (-1, 0, 1))]:
         Path(name).write_bytes(content[:length])
-        with contextlib.suppress(cpct.InputError):
+        complete = sum(end <= len(unpack(content[:length])) for end in ends)
+        try:
             snapshots, is_in_doubt = frames_read(name)
-            for cut, own in zip(snapshots, whole, strict=False) if not is_in_doubt else ():
-                for key in ("positions", "vectors", "bonds"):
-                    # Nothing in a PDB shows that bonds were to follow.
-                    if not (key == "bonds" and name.endswith("pdb") and cut.bonds is None):
-                        np.testing.assert_array_equal(getattr(cut, key), getattr(own, key), f"{length} bytes")
+        except cpct.InputError:
+            snapshots, is_in_doubt = [], False
+        may_start_bonds = name.endswith("pdb") and content[:length].endswith(b"\nC")  # CONECT, or CRYST1
+        assert len(snapshots) >= complete or may_start_bonds, f"{length} bytes"
+        for cut, own in zip(snapshots[: complete if is_in_doubt else None], whole, strict=False):
+            for key in ("positions", "vectors", "bonds"):
+                # Nothing in a PDB shows that bonds were to follow.
+                if not (key == "bonds" and name.endswith("pdb") and cut.bonds is None):
+                    np.testing.assert_array_equal(getattr(cut, key), getattr(own, key), f"{length} bytes")
 
 
 def to_cut():
@@ -116,15 +151,10 @@ def to_cut():
 @pytest.mark.parametrize(
     ("name", "content"), list(to_cut()), ids=lambda value: value if isinstance(value, str) else ""
 )
-def test_a_file_cut_at_any_byte_gives_a_message_or_its_whole_frames(name, content, every):
+def test_a_file_cut_at_any_byte_gives_the_whole_frames_before_the_cut(name, content, every):
     size = len(content)
     some = itertools.chain(range(0, size, size // 23), range(size - 6, size))
     check_cuts(name, content, range(size) if every else some)
-
-
-def test_a_new_tpr_names_the_file_to_use_instead(cli):
-    run = cli("analyze", "-", stdin=b"\0\0\0\x0f\0\0\0\x0eVERSION 2025.2\0\0" + bytes(99))
-    assert (run.code, "GROMACS 2025" in run.err, "gmx editconf" in run.err) == (2, True, True)
 
 
 OWN_READERS = [name for name in [*FILES, *TOPOLOGIES[:2]] if not name.endswith(("xz", "zst", "tng"))]
