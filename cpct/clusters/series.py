@@ -13,7 +13,14 @@ from cpct.numerics.statistics import Blocks, correlation_factor
 _MOST_BLOCKS = 64
 _FEW_INDEPENDENT = 10  # frames: from fewer, an error is itself uncertain by a quarter or more
 _DRIFTING, _OUTLYING = 4.0, 6.0  # standard errors of a trend; standard deviations of the first frame
+# The error of a trend is too low if the frames are few or correlated, since the fit takes up a part of their noise.
+# With this weight on both, a stationary run of ten or more independent frames passes about 99 times in 100.
+_CAUTION = 2.0
+_ROUNDING = 1e-12  # a constant does not drift
+_CORRELATED = 2.0  # standard errors of the correlation between neighbouring frames
 _FEWEST_FOR_A_TREND = 8
+_FEWEST_STEPS = 4  # whose scatter tells anything; S is unknown in a frame that is one cluster
+_SLIGHT = 0.01  # a relative change that makes no frame unlike the others, however constant those are
 
 
 class Series:
@@ -61,51 +68,89 @@ class Series:
             }
 
     def independent_frames(self) -> float:
-        """By the slower of S and the largest cluster."""
-        factors = [correlation_factor(values[None] - values.mean()) for values in self._watched()]
+        """By the slowest of S, the largest cluster and, if they are clearly correlated, the links."""
+        watched = [*self._sizes(), *filter(_is_correlated, self._links())]
+        factors = [correlation_factor(values[None] - values.mean()) for values in watched]
         return self.frames / max(factors, default=1.0)
 
-    def _watched(self) -> list[Array]:
+    def _sizes(self) -> list[Array]:
         table = self.table()
-        known = (table[name][table[name] > 0] for name in ("mean_cluster_size", "largest_cluster_fraction"))
-        return [np.log(values) for values in known if len(values) > 1 and np.ptp(values) > 0]
+        return _logarithms(table["mean_cluster_size"], table["largest_cluster_fraction"])
+
+    def _links(self) -> list[Array]:
+        """For each particle. When all is one cluster, nothing else shows a change."""
+        _, _, members, _, _, _, links, _, _ = np.reshape(self._rows, (self.frames, -1)).T
+        return _logarithms(
+            (links + 1)[members > 0] / members[members > 0]
+        )  # one more, for a frame without any
 
     def warnings(self) -> list[str]:
         if self.frames == 1:
             return ["One frame gives values without errors. Analyse more frames to get them."]
-        warnings, watched = [], self._watched() if self.frames >= _FEWEST_FOR_A_TREND else []
-        if any(_first_is_outlying(values) for values in watched):
+        warnings = []
+        watched = [*self._sizes(), *self._links()] if self.frames >= _FEWEST_FOR_A_TREND else []
+        is_outlying = any(_first_is_outlying(values) for values in watched)
+        still_relaxes = is_outlying and any(_starts_with_a_jump(values[1:]) for values in watched)
+        if still_relaxes or any(_drifts(values[1:]) for values in watched):
             warnings.append(
-                "The first frame is unlike all the others, as a starting lattice is. trajectory.start = 1 "
-                "(--start 1) leaves it out."
+                "The clusters or their links drift over the run, so these are means over a changing system: the values "
+                "themselves may be far from those of equilibrium, and their errors say little. Look at frames.csv, and "
+                "leave out the equilibration with trajectory.start (--start)."
             )
-        if any(_trend(values[1:]) > _DRIFTING for values in watched):
+        elif is_outlying:
+            second = self.table()["frame"][1]
             warnings.append(
-                "The clusters drift over the run, so these are means over a changing system, and their errors say "
-                "little. Look at frames.csv, and leave out the equilibration with trajectory.start (--start)."
+                f"The first frame is unlike all the others, as a starting lattice is. trajectory.start = {second} "
+                f"(--start {second}) leaves it out."
             )
         if (independent := self.independent_frames()) < _FEW_INDEPENDENT:
             warnings.append(
                 f"The {self.frames} frames count as only about {max(round(independent), 1)} independent ones, too "
-                "few for reliable errors. Analyse a longer run."
+                "few for reliable errors. If the system still changes, the values themselves may be off. Analyse a "
+                "longer run."
             )
         return warnings
+
+
+def _logarithms(*quantities: Array) -> list[Array]:
+    """Of each quantity that varies, in the frames in which it is known."""
+    known = (values[values > 0] for values in quantities)
+    return [np.log(values) for values in known if len(values) > 1 and np.ptp(values) > 0]
+
+
+def _is_correlated(values: Array) -> bool:
+    """Whether neighbouring frames are more alike than those of an independent series are by chance."""
+    deviations = values - values.mean()
+    return bool(
+        deviations[1:] @ deviations[:-1] > _CORRELATED / math.sqrt(len(values)) * (deviations @ deviations)
+    )
+
+
+def _starts_with_a_jump(values: Array, least: float = 0.0) -> bool:
+    """Whether the first step is larger than `least`, and far larger than the scatter that the other steps show."""
+    steps = np.abs(np.diff(values))
+    if len(steps) < _FEWEST_STEPS:
+        return False
+    return bool(steps[0] > max(_OUTLYING * math.sqrt(np.mean(steps[1:] ** 2) / 2), least))
 
 
 def _first_is_outlying(values: Array) -> bool:
     """Unlike the rest and, in case they drift, unlike the next by far more than any other frame is."""
     steps = np.abs(np.diff(values))
-    return bool(
-        steps[0] > _OUTLYING * math.sqrt(np.mean(steps[1:] ** 2) / 2) and steps[0] > 1.5 * steps[1:].max()
-    )
+    return _starts_with_a_jump(values, _SLIGHT) and bool(steps[0] > 1.5 * steps[1:].max())
 
 
-def _trend(values: Array) -> float:
-    """The slope of a straight line in units of its error, which the scatter about the line gives."""
-    time = np.arange(len(values)) - (len(values) - 1) / 2
-    if len(values) < 4:
-        return 0.0
-    slope = time @ values / (time @ time)
-    residuals = values - values.mean() - slope * time
-    variance = residuals @ residuals / (len(values) - 2) * correlation_factor(residuals[None])
-    return abs(slope) / math.sqrt(variance / (time @ time) + 1e-300)
+def _drifts(values: Array) -> bool:
+    """Whether the mean slope is far larger than its error.
+
+    The error is from the scatter about a parabola, since a relaxation bends, and its bend is no noise.
+    """
+    if len(values) < _FEWEST_STEPS:
+        return False
+    time = np.linspace(-1, 1, len(values))
+    parabola = np.polyfit(time, values, 2)
+    residuals = values - np.polyval(parabola, time)
+    factor = correlation_factor(residuals[None])
+    independent = (len(values) - 3) / factor
+    error = math.sqrt(residuals @ residuals / independent / (time @ time)) + _ROUNDING
+    return bool(abs(parabola[1]) > _DRIFTING * (1 + _CAUTION * factor / independent) * error)
