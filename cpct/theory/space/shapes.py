@@ -2,17 +2,18 @@
 
 The excluded volume of each pair counts without the share that is wasted on loops (`loops.py`). Hard cores leave
 only a shell of it, make loops rarer, and press neighbours into that shell: a factor exp(Σ h·(hard terms)ᵢⱼ). The
-constants are fitted by `python -m scripts.shapes`.
+constants are fitted by `python -m scripts.shapes`. Nearly round particles are joined to the estimate for spheres
+(`near_spheres.py`).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cpct.errors import NoSolutionError
-from cpct.model.excluded import Pairs
+from cpct.model.excluded import Pairs, Population
 from cpct.model.findings import Findings
 from cpct.model.mixture import Mixture
 from cpct.model.state import State, range_scalars
@@ -20,6 +21,7 @@ from cpct.model.survey import Ladder, Obstacle
 from cpct.model.verdicts import ALREADY_CROSSING, Verdicts
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root, rising_root
+from cpct.theory.space import branching, near_spheres
 from cpct.theory.space.loops import leading, loops_of
 
 
@@ -37,14 +39,14 @@ CALIBRATION = {
     2: Calibration(
         loops=(8.296, 2.035, -8.575, 3.796, 0.176, 0.998, 0.138),
         hard=(6.262, -2.682, -0.983, 1.185),
-        errors={"blend": 0.041, "hard": 0.04, "one shape": 0.01, "unequal": 0.083},
+        errors={"blend": 0.041, "hard": 0.032, "one shape": 0.009, "unequal": 0.083},
         most_crowding=2.7,
         most_rarity=52,
     ),
     3: Calibration(
         loops=(3.105, 0.957, -2.696, 2.311, 0.22, 1.0, -0.165),
         hard=(2.601, -0.023, -0.12, 0.725),
-        errors={"blend": 0.017, "hard": 0.032, "one shape": 0.011, "unequal": 0.042},
+        errors={"blend": 0.017, "hard": 0.027, "one shape": 0.01, "unequal": 0.042},
         most_crowding=4.3,
         most_rarity=184,
     ),
@@ -53,6 +55,8 @@ _UNEQUAL = 8.0  # the rarity from which on a few large particles carry the netwo
 _STEP = 1.15  # by which the search for the lowest threshold raises the density
 _ROUGHLY = 1e-5  # the tolerance of a root
 _NEMATIC = 0.3  # an alignment
+_SELF_ALIGNED = 0.2  # so much alignment beyond the field's own moves a threshold by about its error
+_STRONG_FIELD = 0.3  # an alignment: the weakest at which hard particles were compared with simulations
 _EVEN = 0.1  # a pair's range within this share of the mean of the two species' own counts as that mean
 _CAVEAT = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
 
@@ -69,12 +73,12 @@ class Fluid:
     alignments: Array
     rarity: float  # about one particle in so many carries the network
     is_blend: bool
+    roundness: float  # the weight of the estimate for spheres
 
     @classmethod
     def of(cls, mixture: Mixture, state: State) -> "Fluid":
         contacts, ranges = mixture.matrix("core"), np.maximum(mixture.rule.ranges(state.d), 0.0)
-        has_field = contacts.any() and any(shape.alignment for shape in mixture.shapes)
-        population = mixture.ordered(state) if has_field else mixture.population(state.dimension)
+        population = _population(mixture, state)
         lengths = population.lengths(ranges, mixture.rule.may_link)
         bias, cores, crowding = population.bias(lengths), None, 0.0
         if contacts.any():
@@ -91,6 +95,7 @@ class Fluid:
             population.alignments,
             population.rarity(bias),
             bool(mixture.names) and mixture.rule.linking.sum() > 1,
+            near_spheres.weight(mixture, state, whole),
         )
 
     @property
@@ -101,10 +106,11 @@ class Fluid:
     def error(self, calibration: Calibration) -> float:
         """Of its density, if that is the threshold."""
         errors = calibration.errors
-        return self.density * max(errors[self.group], errors["hard"] if self.cores else 0.0)
+        of_spheres = self.roundness * branching.CALIBRATION[len(self.whole.squares)].links_error
+        return self.density * max(errors[self.group], errors["hard"] if self.cores else 0.0, of_spheres)
 
     def branches(self, calibration: Calibration) -> float:
-        """λ·ρ, which is above 1 where it percolates."""
+        """λ·ρ by the fit for shapes alone."""
         whole, cores = self.whole, self.cores
         volumes = np.maximum(whole.volumes - cores.volumes, 0.0) if cores else whole.volumes
         if not volumes.any():
@@ -121,12 +127,34 @@ class Fluid:
         return taken * np.array([loopy, taken * loopy, *pressed])
 
 
+def _population(mixture: Mixture, state: State) -> Population:
+    """Hard particles in a field have the angles of Onsager's theory.
+
+    In 2D that theory orders rods far too soon, at any field, so there it comes in gradually with the field.
+    """
+    own, field = mixture.population(state.dimension), max(abs(shape.alignment) for shape in mixture.shapes)
+    if not (field and mixture.matrix("core").any()):
+        return own
+    share = min(field / _STRONG_FIELD, 1.0) if state.dimension == 2 else 1.0
+    return replace(own, shares=(1 - share) * own.shares + share * mixture.ordered(state).shares)
+
+
+def _surplus(mixture: Mixture, state: State, calibration: Calibration) -> float:
+    """λ·ρ − 1, which is positive where it percolates."""
+    fluid = Fluid.of(mixture, state)
+    branches = fluid.branches(calibration)
+    if branches and fluid.roundness:
+        spheres = Fluid.of(*near_spheres.critical_spheres(state.dimension, fluid.solid_share))
+        branches /= spheres.branches(calibration) ** fluid.roundness
+    return branches - 1
+
+
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
     """The lowest; nan if the fluid freezes first."""
     mixture, d = ladder.mixture, ladder.mixture.rule.d
 
     def surplus(density: float) -> float:
-        return Fluid.of(mixture, State(ladder.dimension, density, d)).branches(calibration) - 1
+        return _surplus(mixture, State(ladder.dimension, density, d), calibration)
 
     high = min(ladder.rough_density(), ladder.ceiling)
     if not mixture.matrix("core").any():  # nothing else depends on the density
@@ -160,7 +188,7 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
 
     def range_at(density: float) -> float:
         def surplus(d: float) -> float:
-            return Fluid.of(mixture, State(state.dimension, density, d)).branches(calibration) - 1
+            return _surplus(mixture, State(state.dimension, density, d), calibration)
 
         return rising_root(surplus, state.spacing, _ROUGHLY)
 
@@ -191,6 +219,12 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
             raise NoSolutionError(
                 "The estimate holds for an isotropic fluid, and at its threshold these particles would order by "
                 "themselves into a nematic. threshold.method = 'simulation' covers that."
+            )
+        is_weak = 0 < np.abs(asked).max() < _STRONG_FIELD
+        if state.dimension == 2 and is_weak and np.abs(fluid.alignments - asked).max() > _SELF_ALIGNED:
+            warnings.append(
+                "In so weak a field it is uncertain how far crowded rods align each other. The estimate can be off by "
+                "more than its error."
             )
         if fluid.crowding > calibration.most_crowding:
             warnings.append(
