@@ -23,7 +23,9 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
 
     verdicts, runner = Verdicts(problem.ladder, problem.loading), runner_of(problem, monitor)
-    near = near_the_threshold(fluid_of(problem.at(_start(problem))), verdicts, runner)
+    first = fluid_of(problem.at(_start(problem)))
+    threshold_size(problem, first)  # a fluid that no box can hold is refused before the search
+    near = near_the_threshold(first, verdicts, runner)
     fluid = fluid_of(problem.at(near.density))
     particles, sweeps = threshold_size(problem, fluid)
     findings = find_loading(fluid, near, particles, sweeps, problem.config.simulation.precision, runner)

@@ -14,6 +14,7 @@ from cpct.runs.conduction import conductor_of_a_fluid
 from cpct.runs.grids import curves_of_shapes, with_field_grid, with_grid
 from cpct.runs.problem import Problem
 from cpct.sampling import bulk as bulk_sampling
+from cpct.sampling import room
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds import boxes as threshold_sampling
@@ -109,6 +110,7 @@ def loading(problem: Problem) -> Problem:
 
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     settings = problem.config.simulation
+    room.check_width(fluid, settings.particles)
     particles = settings.particles or bulk_sampling.default_particles(
         fluid,
         r_max,
@@ -116,6 +118,7 @@ def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
         conductor_of_a_fluid(problem),
     )
     _check_particles(particles)
+    room.check_counts(fluid, particles)
     return particles
 
 
@@ -127,8 +130,10 @@ def particles_from_g(fluid: Fluid, reach: float, d: float) -> int:
 def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SECONDS) -> tuple[int, int]:
     """The particles and the sweeps of the largest box."""
     settings = problem.config.simulation
+    room.check_width(fluid, settings.particles)
     particles = settings.particles or threshold_sampling.default_particles(fluid)
     _check_particles(particles)
+    room.check_counts(fluid, particles)
     return particles, settings.sweeps or threshold_sampling.default_sweeps(
         fluid, particles, seconds, patience(problem)
     )

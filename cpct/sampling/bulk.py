@@ -27,9 +27,12 @@ from cpct.sampling.ensemble import (
     chain_count,
     is_precise,
     precision_warnings,
+    rounding_notes,
+    whole_sweeps,
 )
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.line.ring import Ring
+from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import fcc_count
 from cpct.sampling.space.phases import separation_warnings
@@ -109,6 +112,11 @@ def walker_maker(
     if fluid.shapes:
         return functools.partial(HardShapes, fluid, particles, start=settled_alignments(fluid))
     return functools.partial(Spheres, fluid, particles, fluctuation=fluctuation or long_wave_strength(fluid))
+
+
+def turn_of(fluid: Fluid) -> int:
+    """The sweeps that a chain of this fluid makes at a time."""
+    return 1 if fluid.is_ideal or fluid.shapes or fluid.state.dimension == 1 else TURN
 
 
 def start(
@@ -225,7 +233,9 @@ class Plan:
 
 
 @algebra_on_one_thread()
-def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runner) -> Findings:
+def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner) -> Findings:
+    """`asked` is simulation.sweeps."""
+    sweeps = whole_sweeps(asked, plan.interval, turn_of(plan.fluid))
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
     key, name = ("conductivity", "the conductivity") if plan.conductor else ("mean_cluster_size", "S")
@@ -244,7 +254,8 @@ def sample_fluid(plan: Plan, sweeps: int, precision: float | None, runner: Runne
     findings = findings_of(plan, measurement, measurement.values(samples.blocks), samples, ensemble.chains)
     value, error = findings.scalars[key], findings.scalars[f"{key}_err"]
     warnings = (*findings.warnings, *precision_warnings(name, value, error, precision))
-    return replace(findings, warnings=warnings, chosen={"simulation.sweeps": min(samples.sweeps, sweeps)})
+    notes = (*findings.notes, *rounding_notes(asked, samples.sweeps))
+    return replace(findings, warnings=warnings, notes=notes, chosen={"simulation.sweeps": samples.sweeps})
 
 
 def findings_of(
@@ -272,6 +283,7 @@ def findings_of(
             *samples.warnings,
             *separation_warnings(chains),
             *shape_warnings(plan.fluid, plan.particles, total.orientation),
+            *count_warnings(plan.fluid, plan.particles),
             *_grid_warnings(plan),
             *findings.warnings,
         ),

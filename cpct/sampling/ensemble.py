@@ -45,6 +45,21 @@ def chain_count(particles: int) -> int:
     return min(BLOCKS, 2 ** max(int(math.log2(_PARTICLES_IN_ALL_CHAINS / particles)), 1))
 
 
+def whole_sweeps(sweeps: int, interval: int, turn: int = 1) -> int:
+    """Rounded up, so that all blocks have the same number of samples.
+
+    Samples are `interval` sweeps apart, or less in a run with one to a block. A chain makes `turn` sweeps at a time.
+    """
+    step = interval if sweeps > BLOCKS * interval else turn
+    return BLOCKS * step * math.ceil(sweeps / (BLOCKS * step))
+
+
+def rounding_notes(asked: int, made: int) -> tuple[str, ...]:
+    if made <= asked:
+        return ()
+    return (f"simulation.sweeps = {asked} was rounded up to {made}, so that all chains have whole samples.",)
+
+
 @dataclass(frozen=True)
 class Runner:
     seeds: np.random.SeedSequence
@@ -204,8 +219,8 @@ class Sampling(Generic[C, S]):
         if self._still_drifts(taken * self.interval / count):
             warnings.append(
                 f"The run has not equilibrated: after {self.ensemble.equilibration} sweeps of each chain its energy "
-                "or structure still drifts, so the errors are too small. Raise simulation.sweeps, and check whether "
-                "the fluid freezes or separates at this state."
+                "or structure still drifts, so the values themselves may be off, by far more than their errors. Raise "
+                "simulation.sweeps, and check whether the fluid freezes or separates at this state."
             )
         return Samples(
             [chain for chain in self.blocks if chain], taken * self.interval, is_partial, tuple(warnings)

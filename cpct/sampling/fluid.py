@@ -207,12 +207,14 @@ class Fluid:
         """By default: room for shapes and for a mixture's longest range at this d; and its rarest species."""
         fewest = min(self.fewest_for_shapes(links_across), _MOST_FOR_ROOM)
         if self.is_mixed:
-            room = (
-                _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
-            ) ** self.state.dimension
             rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
-            fewest = max(fewest, room, min(rarest, _MOST_FOR_A_RARE_SPECIES))
+            fewest = max(fewest, self.fewest_for_ranges(d), min(rarest, _MOST_FOR_A_RARE_SPECIES))
         return math.ceil(fewest)
+
+    def fewest_for_ranges(self, d: float) -> float:
+        """The particles of a box that has room for a mixture's longest range at this d; 0 for one species."""
+        across = _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
+        return across**self.state.dimension if self.is_mixed else 0.0
 
     def half_box(self, particles: int) -> float:
         """In the user's unit. It leaves out one particle, as the ideal gas's box does."""

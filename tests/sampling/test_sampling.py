@@ -88,7 +88,8 @@ def test_warns_of_a_small_box_and_of_wrapping():
 def test_warns_while_a_quenched_gas_still_condenses():
     settings = config(0.1, 1.3, 2, 0.5, 2, kind="lennard-jones", epsilon=4, cutoff=2.5)
     summary = cpct.simulate(small(settings, 6000, 64)).summary
-    assert any("not equilibrated" in warning for warning in summary["warnings"])
+    (warning,) = (warning for warning in summary["warnings"] if "not equilibrated" in warning)
+    assert "the values themselves may be off" in warning
 
 
 def test_a_slow_fluid_goes_on_equilibrating_with_few_chains(monkeypatch):

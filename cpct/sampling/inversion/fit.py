@@ -14,7 +14,7 @@ from cpct.model.potentials import tabulated
 from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.sampling.bulk import PATIENCE, pair_cost, walker_maker
-from cpct.sampling.ensemble import Ensemble, Runner
+from cpct.sampling.ensemble import Ensemble, Runner, whole_sweeps
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior, Solution
@@ -72,7 +72,7 @@ class Fit:
     def affordable_sweeps(self, particles: int, seconds: float) -> int:
         state = self.fluid.state
         cost = INTERVAL * self.fluid.move_cost + pair_cost(self.target.reach / state.spacing, state.dimension)
-        return INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256)
+        return whole_sweeps(INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256), INTERVAL)
 
     def describe(self, findings: Findings, temperature: float) -> Findings:
         """The findings of a run of this fluid, with its potential."""

@@ -18,8 +18,8 @@ from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling.bulk import Plan, findings_of, start
-from cpct.sampling.ensemble import Runner, precision_warnings
+from cpct.sampling.bulk import Plan, findings_of, start, turn_of
+from cpct.sampling.ensemble import Runner, precision_warnings, rounding_notes, whole_sweeps
 from cpct.sampling.inversion.doubt import Witness, with_doubt
 from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.inversion.moments import FitSums, Moments
@@ -222,7 +222,8 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         correction = _correction(fit, chains, plan.particles, None)
         return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
-    samples = ensemble.sample(measure, goal.sweeps, INTERVAL, "sampling", enough if goal.stops else None)
+    sweeps = whole_sweeps(goal.sweeps, INTERVAL, turn_of(plan.fluid))
+    samples = ensemble.sample(measure, sweeps, INTERVAL, "sampling", enough if goal.stops else None)
     responses = picked(samples.blocks, lambda sums: sums.response)
     correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
     measured = samples.only(lambda sums: sums.measured)
@@ -236,7 +237,8 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         findings,
         curves={**findings.curves, "g_input": fit.target.curve.means(plan.edges)},
         scalars={**findings.scalars, "mean_cluster_size": size, "mean_cluster_size_err": error},
-        chosen={"simulation.sweeps": min(samples.sweeps, goal.sweeps)},
+        notes=(*findings.notes, *rounding_notes(goal.sweeps, samples.sweeps)),
+        chosen={"simulation.sweeps": samples.sweeps},
     )
     return _judged(findings, fit, correction, "S", correction.sampling_error, goal)
 

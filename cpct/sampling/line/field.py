@@ -15,7 +15,15 @@ from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked
 from cpct.sampling.energy import energy_table
-from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, is_precise, precision_warnings
+from cpct.sampling.ensemble import (
+    BLOCKS,
+    Ensemble,
+    Runner,
+    is_precise,
+    precision_warnings,
+    rounding_notes,
+    whole_sweeps,
+)
 from cpct.sampling.line import exchange
 
 _FIELD_CELLS = 1 << 16
@@ -208,33 +216,35 @@ def _find_activity(ensemble: Ensemble[_Chain], particles: float) -> None:
 
 
 def sample_field(
-    system: Confined, sweeps: int | None, seconds: float, precision: float | None, runner: Runner
+    system: Confined, asked: int | None, seconds: float, precision: float | None, runner: Runner
 ) -> Findings:
-    """By default, as many sweeps as a typical core makes in so many seconds."""
+    """`asked` is simulation.sweeps. By default, as many as a typical core makes in so many seconds."""
     ensemble = _equilibrated(system, runner)
     moves = max(chain.moves for chain in ensemble.chains)  # to a sweep
     for chain in ensemble.chains:
         chain.moves = moves
     interval = max(moves // 100, 1)  # counting all pairs costs the square of their number
     cost = moves * (_MOVE_COST + moves / interval)
-    sweeps = sweeps or BLOCKS * max(round(seconds * 1e9 / cost / BLOCKS), _FEWEST_SWEEPS_PER_BLOCK)
+    wanted = asked or BLOCKS * max(round(seconds * 1e9 / cost / BLOCKS), _FEWEST_SWEEPS_PER_BLOCK)
+    sweeps = whole_sweeps(wanted, interval, turn=interval)
+    per_chain = sweeps // (BLOCKS * interval)  # samples
 
     # One sweep is too little work for a call from Python, so each call takes a batch of samples.
     per_block = max(round(sweeps * cost / _NANOSECONDS_PER_CALL / BLOCKS), _FEWEST_CALLS_PER_BLOCK)
-    calls = BLOCKS * min(per_block, math.ceil(sweeps / (BLOCKS * interval)))
-    batch = math.ceil(sweeps / (calls * interval))
+    batch = math.ceil(per_chain / per_block)
     if precision:  # the batches must not depend on where the run stops
         batch = math.ceil(_QUICK_CALL / (cost * interval))
-        calls = math.ceil(sweeps / (batch * interval))
+    calls = BLOCKS * math.ceil(per_chain / batch)
+
+    def measure(chain: _Chain, call: int) -> _FieldSums:
+        return chain.measure(min(batch, per_chain - call * batch), interval)
 
     def enough(blocks: list[list[_FieldSums]]) -> bool:
         values = jackknife(system.size, picked(blocks, lambda sums: sums.clusters))
         return is_precise(values["S"], values["S_err"], precision or 0.0)
 
-    samples = ensemble.sample(
-        lambda chain, _: chain.measure(batch, interval), calls, 1, "sampling", enough if precision else None
-    )
-    made = samples.sweeps * batch * interval
+    samples = ensemble.sample(measure, calls, 1, "sampling", enough if precision else None)
+    made = min(samples.sweeps * batch * interval, sweeps)  # the last batch may be short
 
     values = jackknife(system.estimate, samples.blocks)
     names = ["rho", *_MATRICES, "rho_err", *(f"{name}_err" for name in _MATRICES)]
@@ -255,7 +265,8 @@ def sample_field(
             *samples.warnings,
             *precision_warnings("S", values["mean_cluster_size"], values["mean_cluster_size_err"], precision),
         ),
-        chosen={"simulation.sweeps": min(made, sweeps)},
+        notes=rounding_notes(asked, made) if asked else (),
+        chosen={"simulation.sweeps": made},
     )
 
 

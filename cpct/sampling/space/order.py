@@ -48,7 +48,8 @@ def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list
             warnings.append(
                 f"The {name} order by themselves, into a nematic: their alignment is {alignment:.2f}, and their "
                 f"nematic order {order:.2f}. The result is that of the ordered fluid. Its order settles slowly, so "
-                "the errors may be too small, and near the transition it may split into two phases."
+                "the values themselves may be off by more than their errors, and near the transition it may split "
+                "into two phases."
             )
     if dimension == 3 and (fields < 0).any() and fluid.crowding > _ORDERS_IN_A_PLANE and not warnings:
         return [

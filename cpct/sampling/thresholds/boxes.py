@@ -20,9 +20,19 @@ from cpct.model.state import range_scalars
 from cpct.model.verdicts import ALREADY_CROSSING
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling.bulk import start
-from cpct.sampling.ensemble import BLOCKS, Measure, Runner, Sampling, is_precise, precision_warnings
+from cpct.sampling.bulk import start, turn_of
+from cpct.sampling.ensemble import (
+    BLOCKS,
+    Measure,
+    Runner,
+    Sampling,
+    is_precise,
+    precision_warnings,
+    rounding_notes,
+    whole_sweeps,
+)
 from cpct.sampling.fluid import LINKS_ACROSS, Fluid
+from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
@@ -102,6 +112,7 @@ class Boxes:
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
         """The largest box makes up to `sweeps`, and smaller ones more. An adaptive run takes all boxes in turns."""
+        sweeps = whole_sweeps(sweeps, _interval(self.fluid), turn_of(self.fluid))
         for size in self.sizes:
             factor = self._factor(size)
             try:
@@ -188,6 +199,7 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
     if partial:
         warnings.append("The run was stopped before its largest box was finished; this result is partial.")
     warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
+    warnings += count_warnings(boxes.fluid, boxes.sizes[-1])
     orientations, measured = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation), {}
     if boxes.fluid.shapes:
         measured = jackknife(OrientationSums.statistics, orientations)
@@ -209,7 +221,8 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
         },
         tables={"boxes": {"particles": np.array(sizes), name: ranges, f"{name}_err": errors}},
         warnings=tuple(warnings),
-        chosen={"simulation.sweeps": most_sweeps if partial else min(samples[-1].sweeps, most_sweeps)},
+        notes=() if partial else rounding_notes(most_sweeps, samples[-1].sweeps),
+        chosen={"simulation.sweeps": most_sweeps if partial else samples[-1].sweeps},
     )
 
 

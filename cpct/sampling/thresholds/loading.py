@@ -64,14 +64,15 @@ def find_loading(
         if abs(shift) * near.slope > _FAR_OFF + 3 * near.slope * findings.scalars["density_c_err"] / critical:
             warnings.append(
                 f"Small boxes put the threshold {abs(shift):.0%} away from where large ones do, so the fluid may not "
-                "be uniform or in equilibrium, and the error too small. Raise simulation.sweeps, and compare."
+                "be uniform or in equilibrium, and the threshold itself may be off by more than its error. Raise "
+                "simulation.sweeps, and compare."
             )
     findings = replace(
         findings,
         scalars={**findings.scalars, "density_c_err": error},
         tables={**findings.tables, "wrapping": _wrapping_table(boxes)},
         warnings=tuple(warnings),
-        notes=tuple(near.notes),
+        notes=(*near.notes, *findings.notes),
     )
     return with_precision_warning(findings, "density_c", precision)
 

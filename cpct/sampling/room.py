@@ -1,0 +1,81 @@
+"""Whether a box can hold a fluid at all: it has to be wider than the largest particles, and contain the rarest."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.numerics import Array
+from cpct.sampling.fluid import Fluid
+
+# A box that has to be larger than this is taken only if it is asked for: its start alone takes many minutes.
+_MOST_UNASKED = 10**6
+# Of the space that all particles take or reach. A species with less moves a result by less than its usual error.
+_NEGLIGIBLE_SHARE = 1e-3
+_ENOUGH_OF_A_SPECIES = 10
+
+
+def check_width(fluid: Fluid, asked: int | None) -> None:
+    """Refuse a fluid whose forces or links are too long for any box but a huge one. `asked` is simulation.particles."""
+    for_links = 0.0 if asked else fluid.fewest_for_ranges(fluid.range)
+    needed = math.ceil(max(fluid.fewest_particles, for_links))
+    if needed <= max(_MOST_UNASKED, asked or 0):
+        return
+    mixture = fluid.mixture
+    anyway = "So large a box is slow to start, and is taken only if simulation.particles asks for it."
+    if len(mixture.names) < 2:
+        raise InputError(
+            f"The forces or the links reach so far that the box needs {needed:,} particles. Shorten potential.cutoff "
+            f"or system.d, or narrow [sizes]. {anyway}"
+        )
+    lengths = mixture.rule.ranges(fluid.range) if for_links > fluid.fewest_particles else fluid.reaches
+    kind = int(np.argmax(lengths.max(axis=1) + np.diag(lengths)))
+    raise InputError(
+        f"The species '{mixture.names[kind]}' is too large beside the others: a box that is wide enough for it needs "
+        f"{needed:,} particles, of which only {needed * mixture.fractions[kind]:.2g} are '{mixture.names[kind]}'. "
+        f"Make its size, cutoff or range smaller, or leave it out. {anyway}"
+    )
+
+
+def check_counts(fluid: Fluid, particles: int) -> None:
+    """Refuse a box that has room for less than one particle of a species that matters."""
+    for name, fraction, share in _scarce_species(fluid, particles):
+        if share > _NEGLIGIBLE_SHARE:
+            raise InputError(
+                f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so "
+                f"it cannot show that mixture. {_remedy(name, fraction)}"
+            )
+
+
+def count_warnings(fluid: Fluid, particles: int) -> list[str]:
+    """For the species that are too rare for the box, and too slight for a refusal."""
+    return [
+        f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so the "
+        f"result may lack its effect. {_remedy(name, fraction)}"
+        for name, fraction, _ in _scarce_species(fluid, particles)
+    ]
+
+
+def _scarce_species(fluid: Fluid, particles: int) -> Iterator[tuple[str, float, float]]:
+    """The name, the fraction and the share of space of each one that has less than one particle in the box."""
+    mixture = fluid.mixture
+    for kind in np.flatnonzero(particles * mixture.fractions < 1 - 1e-9) if mixture.names else ():
+        yield mixture.names[kind], float(mixture.fractions[kind]), float(_shares_of_space(fluid)[kind])
+
+
+def _shares_of_space(fluid: Fluid) -> Array:
+    """Each particle counts as a ball as wide as its size or its range, plus the length of its core."""
+    mixture = fluid.mixture
+    widths = np.maximum(np.diag(mixture.matrix("length")), np.diag(mixture.rule.ranges(fluid.range)))
+    if mixture.shapes:
+        widths = widths + [shape.size or 0.0 for shape in mixture.shapes]
+    spaces = mixture.fractions * widths**fluid.state.dimension
+    return spaces / spaces.sum() if spaces.any() else np.ones(len(spaces))
+
+
+def _remedy(name: str, fraction: float) -> str:
+    return (
+        f"Raise simulation.particles to {round(_ENOUGH_OF_A_SPECIES / fraction):,} or more, or raise "
+        f"species.{name}.fraction, or set that to 0."
+    )
