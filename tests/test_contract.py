@@ -37,7 +37,7 @@ FLAGS = {
     "invert": f"{TABLE} --d -o --output",
     "inspect": f"{TABLE} --json -o --output",
     "compare": "--tolerance --json -q --quiet",
-    "plot": "-o --output --y --curve --x --log --logy --logx --label -q --quiet",
+    "plot": "-o --output --y --curve --x --log --logy --logx --label --factor -q --quiet",
     "init": "",
 }
 KEYS = {

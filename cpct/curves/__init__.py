@@ -1,1 +1,1 @@
-"""The physics of a tabulated g(r): its bins, jumps and resolution, its relatives, and whether it makes sense."""
+"""The physics of a tabulated g(r): its blocks, bins, jumps and resolution, its relatives, and its sense."""

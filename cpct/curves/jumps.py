@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.model.curve import Curve
+from cpct.model.grid import Sampling, cell_edges
 from cpct.numerics import Array
 from cpct.numerics.noise import moving
 
@@ -76,6 +77,29 @@ def find_jumps(r: Array, values: Array, edges: Array | None, least: float = 0.0)
             first_after = row + 1 if share > 0.5 else row
             found[first_after] = float(before[first_after])
     return tuple(found[row] for row in sorted(found) if row - 1 not in found)
+
+
+def without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, tuple[float, ...]]:
+    """Two rows with one r, each continuing its own side, draw a jump: keep the right one, and note the r."""
+    x, y = r[order], values[order]
+    dropped = []
+    for i in np.flatnonzero((x[1:-2] == x[2:-1]) & (x[:-3] < x[1:-2]) & (x[2:-1] < x[3:])) + 1:
+        left, right = (i, i + 1) if abs(y[i] - y[i - 1]) <= abs(y[i + 1] - y[i - 1]) else (i + 1, i)
+        step = abs(y[right] - y[left])
+        if step > max(0.05 * y.max(), 4 * abs(y[left] - y[i - 1]), 4 * abs(y[right] - y[i + 2])):
+            dropped.append(left)
+    return np.delete(order, dropped), tuple(x[dropped].tolist())
+
+
+def jumps_of_the_mean(x: Array, density: Array, g: Array, sampling: Sampling) -> tuple[float, ...]:
+    """The jumps of g averaged over all pairs at each distance."""
+    pairs = np.outer(density, density)
+    weighted = g * pairs
+    mean = np.array(
+        [np.nansum(np.diag(weighted, k)) / (np.diag(pairs, k).sum() or 1.0) for k in range(len(x))]
+    )
+    r = (x[-1] - x[0]) / (len(x) - 1) * np.arange(len(x))
+    return find_jumps(r, mean, cell_edges(r, walls_at_ends=False) if sampling == "bins" else None)
 
 
 def _sharp_steps(r: Array, values: Array, least: float, rows_between: int) -> list[_Candidate]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cpct.errors import NoSolutionError
 from cpct.model.isotherm import Gap
-from cpct.model.loading import Loading
+from cpct.model.loading import Loading, measure_in_words
 from cpct.model.state import NEAR_CRITICAL
 from cpct.model.survey import FREEZING_PEAKS, Ladder, Obstacle, Rung, changes_of, crossing
 
@@ -29,7 +29,8 @@ class Verdicts:
 
     def words(self, density: float, digits: int = 3) -> str:
         share = self.loading.fractions(density)["volume_fraction"]
-        return f"{float(f'{100 * share:.{digits}g}'):g}% by volume (density {density:.{digits}g})"
+        measure = measure_in_words("volume_fraction", self.ladder.dimension)
+        return f"{float(f'{100 * share:.{digits}g}'):g}% {measure} (density {density:.{digits}g})"
 
     def bracket(self, rungs: list[Rung], gap: Gap | None) -> tuple[Rung, Rung]:
         """The two rungs between which the fluid first connects. Where there are none, the error says why."""

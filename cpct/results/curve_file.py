@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from cpct.errors import InputError
-from cpct.machine.source import STDIN, open_source
+from cpct.machine.source import STDIN, Source
 from cpct.results.contents import Contents
 from cpct.results.files import SWEEP_TABLE, parse_csv
 from cpct.results.folder import read_summary
@@ -28,7 +28,7 @@ def stands_alone(path: Path) -> bool:
 
 
 def load_curves(path: Path) -> Contents:
-    with open_source(str(path), with_checksum=False) as source:
+    with Source(str(path), with_checksum=False) as source:
         lines = source.text().read().splitlines()
     has_rows = any(line.strip() and not line.startswith("#") for line in lines[1:])
     try:

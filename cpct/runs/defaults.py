@@ -97,8 +97,6 @@ def closure(problem: Problem) -> Problem:
     problem = with_grid(problem, _RANGES_IN_3D * d, d / _POINTS_PER_LENGTH)
     if problem.config.solver.closure == "sampled":
         return _with_sampled_closure(problem, path)
-    if path:
-        return problem.filled({}, ["input.closure is not used unless solver.closure = 'sampled'."])
     return problem
 
 

@@ -90,9 +90,6 @@ def field(problem: Problem) -> Problem:
         raise InputError("[conduction] cannot be used in a [field]. Remove one of the two.")
     problem = with_field_grid(seeded(problem), _FIELD_CELLS)
     limits.SAMPLED_FIELD_POINTS.check(len(problem.grid), "field.length / grid.dr", "Raise grid.dr.")
-    if problem.config.simulation.particles:
-        note = "simulation.particles is ignored in a field, where their number fluctuates."
-        return problem.filled({}, notes=[note])
     return problem
 
 

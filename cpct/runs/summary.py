@@ -38,7 +38,8 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
     scalars = {**_fractions(problem), **findings.scalars}
-    notes = [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
+    notes = [note for file in files.values() for note in file.notes]
+    notes += [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
     notes += about_the_conductivity(problem, scalars)
     return {
         "format": FORMAT,

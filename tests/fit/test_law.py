@@ -111,10 +111,7 @@ def test_the_interval_holds_the_threshold_as_often_as_it_says():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RECIPES)
 def test_the_same_for_every_kind_of_table(name):
-    """A row in the foot may pass for the start of the law, and then gets a warning.
-
-    With a first row that is sunk in the plateau the share is 90%, which 500 tables give to 1.3%.
-    """
+    """A row in the foot may pass for the start of the law, and then gets a warning."""
     shares = coverage(RECIPES[name], 500, seed=list(RECIPES).index(name))
-    assert shares["or warned" if RECIPES[name].foot else "threshold"] >= (0.88 if "sunk" in name else 0.90)
+    assert shares["or warned" if RECIPES[name].foot else "threshold"] >= 0.90
     assert shares["threshold"] <= 0.99

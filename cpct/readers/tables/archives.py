@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpct.config.sections import Input
-from cpct.curves.jumps import find_jumps
+from cpct.curves.jumps import jumps_of_the_mean
+from cpct.curves.state import Stated
 from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Provenance, Source
@@ -15,7 +16,7 @@ from cpct.model.state import eta_per_density
 from cpct.model.tables import PairTable, SampledClosure
 from cpct.numerics import Array
 from cpct.readers.tables.formats.arrays import read_archive
-from cpct.readers.tables.metadata import Stated, stated
+from cpct.readers.tables.metadata import stated
 
 _EVEN = 1e-3  # of a step: by this much rounding may move x
 _FEWEST_CELLS, _MOST_CLOSURE_BINS = 4, 200
@@ -50,7 +51,7 @@ def read_pair(path: str, options: Input) -> tuple[PairTable, Provenance]:
 
     jumps, warnings = file.jumps if options.jumps is None else options.jumps, []
     if jumps is None:
-        jumps = _jumps_of_mean(x, density, g, sampling)
+        jumps = jumps_of_the_mean(x, density, g, sampling)
         if jumps:
             radii = ", ".join(f"{radius:g}" for radius in jumps)
             warnings.append(
@@ -77,17 +78,6 @@ def _symmetric(g: Array) -> Array:
     """From the upper triangle or, if that is empty, from the lower."""
     upper = g if np.nansum(np.triu(g, 1)) else g.T
     return np.triu(upper) + np.triu(upper, 1).T
-
-
-def _jumps_of_mean(x: Array, density: Array, g: Array, sampling: Sampling) -> tuple[float, ...]:
-    """The jumps of g averaged over all pairs at each distance."""
-    pairs = np.outer(density, density)
-    weighted = g * pairs
-    mean = np.array(
-        [np.nansum(np.diag(weighted, k)) / (np.diag(pairs, k).sum() or 1.0) for k in range(len(x))]
-    )
-    r = (x[-1] - x[0]) / (len(x) - 1) * np.arange(len(x))
-    return find_jumps(r, mean, cell_edges(r, walls_at_ends=False) if sampling == "bins" else None)
 
 
 def read_closure(path: str) -> tuple[SampledClosure, Provenance]:

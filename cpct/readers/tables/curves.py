@@ -9,16 +9,16 @@ from cpct.curves import lookalike, relatives, sense
 from cpct.curves.jumps import with_jumps
 from cpct.curves.resolution import smoothed
 from cpct.curves.spacing import are_bin_centres, bin_edges
+from cpct.curves.state import Given, Stated, Writer, with_density, with_state
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, Source
 from cpct.model.curve import Curve
 from cpct.readers.tables import quantities
 from cpct.readers.tables.columns import Choice, choose
 from cpct.readers.tables.formats import read_table
-from cpct.readers.tables.metadata import Stated, stated
+from cpct.readers.tables.metadata import stated
 from cpct.readers.tables.raw import RawTable
 from cpct.readers.tables.rows import ordered, refuse_negatives, usable_rows
-from cpct.readers.tables.state import Given, with_density, with_state
 from cpct.readers.text.headings import unit_in
 
 _NO_FILE = Provenance("", "")
@@ -82,7 +82,8 @@ def interpret(
             curve = _from_reduced(curve, file, system, is_stated=options.quantity != "auto")
         else:
             curve = relatives.g_from_h(curve) if quantity == "h" else curve
-            curve = with_state(curve, count, table, file, system)
+            writer = Writer(table.format, table.dimension, table.dimension_is_guess)
+            curve = with_state(curve, count, writer, file, system)
         if quantity == "g" and not _is_called_g(table, choice, options):
             curve = lookalike.checked(curve, table.header)
         as_written = table.data[rows, choice.r], table.data[rows, choice.value]

@@ -3,22 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
+from cpct.curves.state import Stated
 from cpct.errors import InputError
-from cpct.model.grid import Sampling
 from cpct.model.units import size_in, spelled, tidy
 from cpct.readers.text.cells import number
 
 _NO_NUMBER_DENSITIES = ("kg/m^3", "kg/m^2", "mol/m^3", "%")
-
-
-class Stated(NamedTuple):
-    density: float | None = None
-    d: float | None = None
-    dimension: int | None = None
-    sampling: Sampling | None = None
-    jumps: tuple[float, ...] | None = None
 
 
 def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_unit: str = "") -> Stated:

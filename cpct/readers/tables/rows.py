@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpct.curves.jumps import without_left_limits
 from cpct.curves.spacing import unrounded
 from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
@@ -69,7 +70,7 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
     r, values = table.data[:, choice.r].copy(), table.data[:, choice.value]
     order = rows[np.argsort(r[rows], kind="stable")]
     r[order] = unrounded(r[order])
-    order, jumps = _without_left_limits(r, values, order)
+    order, jumps = without_left_limits(r, values, order)
     first = np.flatnonzero(np.diff(r[order], prepend=-np.inf) > _SAME_R * r[order].max(initial=0.0))
     if len(first) < 3:
         raise InputError(
@@ -99,15 +100,3 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
         )
     count = None if choice.coordination is None else curve_of(choice.coordination)
     return curve, count if count and (np.abs(count.values) < LARGEST_NUMBER).all() else None
-
-
-def _without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, tuple[float, ...]]:
-    """Two rows with one r, each continuing its own side, draw a jump: keep the right one, and note the r."""
-    x, y = r[order], values[order]
-    dropped = []
-    for i in np.flatnonzero((x[1:-2] == x[2:-1]) & (x[:-3] < x[1:-2]) & (x[2:-1] < x[3:])) + 1:
-        left, right = (i, i + 1) if abs(y[i] - y[i - 1]) <= abs(y[i + 1] - y[i - 1]) else (i + 1, i)
-        step = abs(y[right] - y[left])
-        if step > max(0.05 * y.max(), 4 * abs(y[left] - y[i - 1]), 4 * abs(y[right] - y[i + 2])):
-            dropped.append(left)
-    return np.delete(order, dropped), tuple(x[dropped].tolist())

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cpct.config.sections import Input
+from cpct.curves.blocks import Block, combine
 from cpct.errors import InputError
 from cpct.machine.source import Source
 from cpct.numerics import Array
-from cpct.readers.tables.formats.blocks import Block, combine
 from cpct.readers.tables.names import rises_evenly
 from cpct.readers.tables.raw import Aside, RawTable
 from cpct.readers.text.cells import numbers

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import Input
+from cpct.curves.blocks import Block, combine
 from cpct.errors import InputError
 from cpct.numerics import Array
-from cpct.readers.tables.formats.blocks import Block, combine
 from cpct.readers.tables.names import STEP
 from cpct.readers.tables.raw import RawTable, Section
 from cpct.readers.text.columns import is_label

@@ -58,7 +58,8 @@ def read(source: Source, request: Request) -> Snapshots:
                 last = line if line.strip() else last
                 if line[:6].upper() == b"CONECT":
                     bonds[line] = None
-        if last.strip() and b"CONECT".startswith(last[:6].upper()):
+        # A lone C may be the start of the next frame's CRYST1, unless there are bonds before it.
+        if len(last.strip()) > (not bonds) and b"CONECT".startswith(last[:6].upper()):
             if not lines.is_ended:
                 raise InputError(f"{source.name} is cut short in its bonds. Copy or write it again.")
             request.remarks.warn(

@@ -8,14 +8,31 @@ import numpy as np
 from cpct.curves import coordination
 from cpct.curves.spacing import bin_edges
 from cpct.model.curve import Curve
+from cpct.model.grid import Sampling
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
-from cpct.readers.tables.metadata import Stated
-from cpct.readers.tables.raw import RawTable
 
 _WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
 _CONTRADICTS = 0.02  # between two densities
 _SET_DIMENSION = "set --dimension or system.dimension."
+
+
+class Stated(NamedTuple):
+    """What a file says of its curve."""
+
+    density: float | None = None
+    d: float | None = None
+    dimension: int | None = None
+    sampling: Sampling | None = None
+    jumps: tuple[float, ...] | None = None
+
+
+class Writer(NamedTuple):
+    """What the program that wrote a file says of the dimension."""
+
+    format: str
+    dimension: int | None
+    dimension_is_guess: bool
 
 
 class Given(NamedTuple):
@@ -28,26 +45,26 @@ class Given(NamedTuple):
     diameter: float | None  # of the balls that eta counts, if that is not d
 
 
-def with_state(curve: Curve, count: Curve | None, table: RawTable, file: Stated, system: Given) -> Curve:
+def with_state(curve: Curve, count: Curve | None, writer: Writer, file: Stated, system: Given) -> Curve:
     """`count` is n(r) on the curve's rows. In 1D, LAMMPS's g is replaced by that from n(r)."""
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
     is_chain = False
     fit = coordination.normalisation(edges, curve.values, count.values) if count else None
-    if count and table.format == "lammps":
+    if count and writer.format == "lammps":
         is_chain, curve = _chain_or_not(curve, edges, count.values, system)
         if is_chain and (on_line := coordination.line_density(edges, count.values)):
             fit = coordination.Normalisation(1, on_line)
 
     implied = file.dimension or (fit.dimension if fit else None)
-    if not implied and not table.dimension_is_guess:
-        implied = table.dimension
-    if system.dimension and implied and system.dimension != implied and table.format != "vmd":
+    if not implied and not writer.dimension_is_guess:
+        implied = writer.dimension
+    if system.dimension and implied and system.dimension != implied and writer.format != "vmd":
         curve = curve.noting(
             f"The dimension is given as {system.dimension}, but {curve.name} implies {implied}."
         )
     if not (system.dimension or file.dimension or fit):
-        curve = _with_assumed_dimension(curve, table)
-    dimension = system.dimension or implied or table.dimension or 1
+        curve = _with_assumed_dimension(curve, writer)
+    dimension = system.dimension or implied or writer.dimension or 1
 
     density = file.density
     if fit and not density and fit.dimension == dimension:
@@ -93,20 +110,20 @@ def _chain_or_not(curve: Curve, edges: Array, count: Array, system: Given) -> tu
     return False, curve
 
 
-def _with_assumed_dimension(curve: Curve, table: RawTable) -> Curve:
-    name, dimension = curve.name, table.dimension
+def _with_assumed_dimension(curve: Curve, writer: Writer) -> Curve:
+    name, dimension = curve.name, writer.dimension
     if dimension is None:
         return curve.doubting(
             f"Nothing fixes the dimension of {name}, so 1 is assumed, and no result from it counts as exact. "
             f"Most files are 3D: whichever this one is, {_SET_DIMENSION}"
         )
-    if table.format == "gromacs" and table.dimension_is_guess:
+    if writer.format == "gromacs" and writer.dimension_is_guess:
         return curve.doubting(
             f"{name} does not show the command that wrote it, so 3D is a guess; {_SET_DIMENSION}"
         )
-    if table.dimension_is_guess:
+    if writer.dimension_is_guess:
         return curve.doubting(
             f"{name} has no header, and its rows lie at the centres of bins. It is assumed to be {dimension}D, "
             f"which is a guess; {_SET_DIMENSION}"
         )
-    return curve.noting(f"{name} is taken as {dimension}D, as {_WRITERS[table.format]} output is.")
+    return curve.noting(f"{name} is taken as {dimension}D, as {_WRITERS[writer.format]} output is.")
