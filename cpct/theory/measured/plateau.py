@@ -164,7 +164,9 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
         return Profile.of(rise, 0.0)
     edge = float(levels.loading[start - 1])
     bounded = Profile.of(rise, edge)
-    floor = _hidden_from(rise, levels.loading[:start], levels.log_ceiling[:start] + _NOISE)
+    # A level that lies below an earlier one is low by chance, and hides as much as that.
+    ceilings = np.maximum.accumulate(levels.log_ceiling[:start]) + _NOISE
+    floor = _hidden_from(rise, levels.loading[:start], ceilings)
     if floor < edge:
         extended = Profile.of(rise, floor)
         if extended.log_evidence() - bounded.log_evidence() > math.log1p(_HIDDEN):
