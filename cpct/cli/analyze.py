@@ -89,7 +89,8 @@ def analyze(
         list[str] | None, _bond("A LAMMPS dump local, a GSD or a topology that lists them.")
     ] = None,
     bond_columns: Annotated[
-        str | None, _bond("The dump's two columns of ids, by name or number. Default: the last two.")
+        str | None,
+        _bond("The dump's two columns of ids, by name or number. Default: those whose atoms lie closest."),
     ] = None,
     network: Annotated[
         bool,
