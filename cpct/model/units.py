@@ -32,8 +32,12 @@ _SPELLINGS = [
     (r"\[|\{", "("),
     (r"\]|\}", ")"),
     (r"\^\(([-+]?\d+)\)", r"^\1"),
-    (rf"(?:(?<=[mS)])(?=-\d{_END})|(?<=m)(?=[23]\b))", "^"),
+    (rf"(?:(?:(?<=[mS)])|(?<={SQUARE}))(?=-\d{_END})|(?<=m)(?=[23]\b))", "^"),
     (r"·|(?<=[mS]) ?[-.x×] ?(?=[cm]?m\b)", "*"),
+    # As labs abbreviate them: 1/Ω m, S/cm⁻¹, the S_m of a file's heading, and S/sq.
+    (r"/ ?(\w*ohm[ *][cm]?m\b)", r"/(\1)"),
+    (r"(?<=S) ?/ ?([cm]?m)\^-1|(?<=S) ([cm]?m)\b(?!\^)", r"/\1\2"),
+    (rf"(?<=S) ?/ ?(?={SQUARE})", "*"),
 ]
 # What is passed to pint: a short product of units and numbers, whose powers have one or two digits.
 _PRODUCT = re.compile(r"(?:[\w %‰/().+-]|\*(?!\*)|\^[-+]?\d\d?(?![\d.^])){1,60}")

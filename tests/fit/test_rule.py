@@ -85,6 +85,7 @@ def test_a_factor_that_may_be_meant_either_way_is_refused():
         ("All values ×10^-3\nwt%,σ (S/m)\n" + lines("{x},{s}"), "line 1"),
         ("wt%,thermal conductivity (W/mK)\n" + lines("{x},{s}"), "thermal"),
         ("name,Void content (%),σ (S/m)\n" + lines("A{n},{x},{s}"), "Void content"),
+        ("wt% σ\n" + lines("{x} {m:.3f} × 10 ^ {p}"), "column 3 was not applied"),
         ("wt%,σ,outlier\n" + lines("{x},{s},no"), "'outlier'"),
         ("wt%,σ,exponent\n" + lines("{x},{m},{p}"), "'exponent'"),
     ],

@@ -172,6 +172,21 @@ def test_a_count_above_a_table_does_not_make_it_an_xyz(heading, option, cli):
     holds(cli, f"5\n{heading}{lines(rods)}", options, summary={"particles": 5, "links_per_particle": 12 / 5})
 
 
+@pytest.mark.parametrize("count", [64, 6400])
+def test_a_comment_of_numbers_does_not_make_an_xyz_a_table(count, cli):
+    points = np.round(RNG.random((count, 3)) * 50, 4)
+    content = f"{count}\n0 50 50 50\n{lines((1, *point) for point in points)}"
+    holds(cli, content, "--d 1 --box 50", summary={"particles": count, "frames": 1})
+    content = f"{count}\n{lines((index, *point) for index, point in enumerate(points))}"
+    holds(
+        cli,
+        content,
+        "--d 1 --box 50 --columns id,x,y,z",
+        summary={"particles": count},
+        says="above the table",
+    )
+
+
 def test_decimal_commas_between_commas_are_refused(cli):
     content = table("x,y", SCATTERED).replace(".", ",")
     holds(cli, content, "--d 5 --box 100,100 --periodic no", or_refused="decimal mark")

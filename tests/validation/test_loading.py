@@ -59,7 +59,7 @@ def test_overlapping_particles(dimension):
     assert summary["weight_fraction_c"] == pytest.approx(3 * covered / (1 + 2 * covered))
 
     (axes,) = results_figure([result], ["run"], Options()).axes
-    assert axes.get_xlabel() == "loading (% by weight)"
+    assert axes.get_xlabel() == f"loading (% by {'weight' if dimension == 3 else 'mass of the layer'})"
     assert axes.xaxis.get_major_formatter()(0.25, 0) == "25"
     curves = [line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 2]
     at_the_threshold = [np.interp(summary["weight_fraction_c"], *curve.T) for curve in curves]

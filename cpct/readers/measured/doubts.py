@@ -17,6 +17,7 @@ from cpct.readers.text.columns import labels
 _OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
 _FLAG = re.compile(r"(?i)exclu|outlier|valid|ignor|discard|reject|omit|fail|\bbad\b|\buse\b|includ|^[<>≤≥]$")
 _MULTIPLIER = re.compile(r"(?i)\b(exp(onent)?|power|factor|multiplier|scale|prefix|units?)\b")
+_OF_A_POWER = re.compile(r"[×*·^]|[x×*·] ?10\S*|10\^\S*")  # a part of a number that white space has split
 _A_BARE_FACTOR = re.compile(r"(?<![\d.]) ?(?<![\d.] )(?:×|\bx) ?(10\^|1e)-?\d+")
 _ROWS_OF_A_SERIES = 4  # at least
 _STRAYS = 0.2  # the share of rows that may be in no series
@@ -72,9 +73,10 @@ def _about_other_cells(table: Table, columns: Columns) -> Iterator[str]:
     """Cells outside the columns that were read, which may mark rows as bad or scale their numbers."""
     for column in columns.unused(table):
         title = table.titles[column]
-        if _FLAG.search(title) or any(_FLAG.search(row.cell(column)) for row in table.rows):
+        cells = {row.cell(column) for row in table.rows} - {""}
+        if _FLAG.search(title) or any(map(_FLAG.search, cells)):
             yield f"{table.label(column)} seems to mark some rows, and all were used. Remove those that are not meant."
-        elif _MULTIPLIER.search(title) and len({row.cell(column) for row in table.rows} - {""}) > 1:
+        elif (_MULTIPLIER.search(title) and len(cells) > 1) or any(map(_OF_A_POWER.fullmatch, cells)):
             yield f"{table.label(column)} was not applied. If it scales the values, write it into their cells."
     for row in table.asides:
         if factor := _A_BARE_FACTOR.search(" ".join(row.cells)):

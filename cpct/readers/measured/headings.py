@@ -22,6 +22,7 @@ _UNIT = re.compile(
 _A_LETTER_S = re.compile(r"\w\w\w S$|\bS [^(]")  # as in "Sample S"
 _SMALL_SHARE = re.compile(rf"‰|per ?mill?e?|(?<!{_LETTER})pp[mb](?=[wv]?(?!{_LETTER}))")
 _OF_A_LOADING = re.compile(r"(?i)(wt|vol|w|v)?[-. ]*(%|‰|ppm)( ?\(?(w/w|v/v|wt|vol)\.?\)?)?|phr")
+_OF_LENGTHS = re.compile(r"[(\[][^(\[]*m\^-?\d[)\]]")  # a unit such as (1/µm²)
 # Arithmetic that changes what the numbers mean, as in 1/σ, σ^0.5, −log σ, log2 σ and φ − φc.
 _ARITHMETIC = re.compile(
     r"\b1 ?/|(?<!10)(?:\^|\*\*) ?[(\d.-]|√|sqrt|root|squared|inverse|reciprocal|(?:^|[ (])- ?l[ogn]|log ?[2-9]\b|"
@@ -48,11 +49,13 @@ _BASES: dict[Basis, re.Pattern[str]] = {
     "weight": _words(r"(wt|weight|mass|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|ppmw|w(?= ?[%‰])"),
     "volume": _words(r"vol(ume)?(pct|percent|frac(tion)?)?|v/v|vf|ppmv|v(?= ?[%‰])"),
 }
-_LOADING = _words(r"load(ing)?|φ|phi|content|conc(entration)?|frac(tion)?|\w*gehalt|\w*anteil")
+_LOADING = _words(
+    r"load(ing)?|φ|phi|content|conc(entration)?|amount|composition|frac(tion)?|\w*gehalt|\w*anteil"
+)
 _FILLER = _words(r"filler|[ms]?w?cnts?|gnps?|graphene|cb|^[xpcfw](?= *([(\[/%×*]|$))")
 # Other things that are measured on such samples, under names that are like ours; and their units.
 _FOREIGN = _words(
-    r"thermal|humidity|rh|strain|porosity|crystall\w*|voids?|moisture|ash|loss|transmi\w*|elongation|shrinkage"
+    r"thermal|humidity|rh|strain|porosity|crystall\w*|voids?|moisture|loss|transmi\w*|elongation|shrinkage"
 )
 _FOREIGN_UNIT = _words(r"w/\(?m|[kmμ]?g/(c?m\w*|l)|[mg]pa|(?<=[(\[])(m?g|ml|[cm]m\^?3)")
 
@@ -103,7 +106,11 @@ def heading_of(text: str) -> Heading:
     quantity, unit, rest = _split_off_the_unit(text)
     factor, measure = factor_in(rest), measure_of(words)
     has_foreign_unit = bool(_FOREIGN_UNIT.search(words))
-    arithmetic = None if has_foreign_unit else _ARITHMETIC.search(rest.replace(factor, "").lower())
+    arithmetic = (
+        None
+        if has_foreign_unit
+        else _ARITHMETIC.search(_OF_LENGTHS.sub("", rest.replace(factor, "")).lower())
+    )
     heading = Heading(
         "other",
         logarithm="ln" if _LN.search(words) else "log10" if _LOG10.search(words) else None,
@@ -185,4 +192,4 @@ def is_number(text: str) -> bool:
     if cell is None or not cell.unit:
         return cell is not None
     _, unit, rest = _split_off_the_unit(cell.unit)
-    return is_a_loadings_unit(cell.unit) or (unit is not None and not rest.strip(" ()"))
+    return is_a_loadings_unit(cell.unit) or (unit is not None and not re.sub(r"\(.*|[ )*]", "", rest))

@@ -63,9 +63,11 @@ def _with_split_headings(rows: list[Row], dialect: Dialect) -> list[Row]:
     for row in rows:
         if len(_numbers(row)) < 2 and (len(row.cells) == 1 or dialect.separator is None):
             ways = list(splits(row.text, dialect, width))
-            fitting = [
-                way for way in ways if len(way) == width and (_names_both(way) or not dialect.separator)
-            ]
+            ways.append(
+                [*ways[0][: width - 1], " ".join(ways[0][width - 1 :])]
+            )  # the last takes the other words
+            fitting = [way for way in ways if len(way) == width and _names_both(way)]
+            fitting = fitting or [way for way in ways[:-1] if len(way) == width and not dialect.separator]
             # With more words than columns, nothing shows which word heads which.
             cells = fitting[0] if fitting else ways[0] if len(ways[0]) < width else [row.text]
             row = row if _numbers(row) and not _names_both(cells) else row._replace(cells=cells)

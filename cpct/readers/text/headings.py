@@ -9,7 +9,7 @@ from cpct.readers.text.dialects import Dialect
 
 LENGTH_UNIT = "px|pixels?|[uµμnm]m|microns?"  # those that may end a name without brackets, as in x_um
 _MARKS = re.compile(r"""^(["']?)\s*(?:#[L!]\s|#+|%+|!|//)\s*""")
-_BEFORE_A_UNIT = re.compile(r"\s+(?=[(\[/%])|(?<=/)\s+")
+_WITH_A_UNIT = re.compile(r"\s+(?=[(\[/%]|[^(\[]*[)\]])|(?<=/)\s+")  # the spaces before a unit, and within it
 _NUMBERING = re.compile(r"^(?:\[\d+\]|\(\d+\)|\d+[:)])\s*(?=[^\W\d])")  # as in "1:r 2:g"
 _UNIT = re.compile(
     rf"[(\[]([^(\[]*[^\d(\[][^(\[]*)[)\]]$|(?:/|\sin\s)\s*(.+)$|({LENGTH_UNIT})$", re.IGNORECASE
@@ -34,12 +34,13 @@ def splits(line: str, dialect: Dialect, width: int) -> Iterator[list[str]]:
 
     Headings need not be separated as the rows are, and between spaces a heading may have several words.
     """
+    joined = _WITH_A_UNIT.sub("\0", line.strip())
     ways = [dialect.cells(line)] if dialect.separator else []
     ways += [
-        Dialect(None).cells(_BEFORE_A_UNIT.sub("\0", line)),
+        Dialect(None).cells(joined),
         Dialect(None).cells(line),
         re.split(r"\s{2,}|\t", line.strip()),
-        re.split(r"(?<=[)\]])\s+(?![(\[])", line.strip()),
+        re.split(r"(?<=[)\]%])\s+", joined),
         Dialect(",").cells(line),
         Dialect(";").cells(line),
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import SEGMENT, Box, Frame
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.geometry import OUTSIDE, Reaches
@@ -14,7 +14,7 @@ _SPILLED = 0.03  # the share of particles that whole molecules may put outside a
 _EMPTY = 0.25  # of the box: a wider gap between the particles is worth a warning
 # Particles, among which such a gap is no accident; in a box that the config gives, a few suffice for a wide one.
 _MANY, _SEVERAL, _WIDE = 100, 20, 0.45
-_SAMPLED = 20_000  # particles, which show a gap as well as all do
+_SAMPLED = 5000  # particles, which show a gap as well as all do
 
 
 def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
@@ -58,7 +58,15 @@ def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
         return
     shares = (frame.positions - box.origin) @ box.inverse
     is_outside = (np.abs(shares[:, ~np.array(box.periodic)] - 0.5) > 0.5 + OUTSIDE).any(axis=1)
-    folded = np.sort(shares[:: count // _SAMPLED + 1] % 1, axis=0)
+    sample = slice(None, None, count // _SAMPLED + 1)
+    # A rod fills the box along its whole length.
+    halves = np.zeros((1, box.dimension))
+    if frame.cores:
+        cores = frame.cores.taken(np.arange(count)[sample])
+        halves = (
+            cores.axes[:, : box.dimension] * (cores.extents * (cores.forms == SEGMENT))[:, None]
+        ) @ box.inverse
+    folded = np.sort(np.vstack([shares[sample] + way * halves for way in (-1, 0, 1)]) % 1, axis=0)
     empty = np.diff(folded, axis=0, append=folded[:1] + 1).max()
     if is_outside.any():
         remarks.warn(

@@ -107,8 +107,7 @@ def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _T
             continue
         first, width = below[0], len(rows[below[0]])
         ways = list(filter(is_header, splits(without_marks(line).rstrip("\r"), dialect, width)))
-        # Between separators, a row may leave out its last cell. Between spaces, nothing would show which it lacks.
-        near = [way for way in ways if len(way) <= width + bool(dialect.separator)]
+        near = [way for way in ways if len(way) <= width + 1]  # a row may lack its last cell
         for names in [way for way in ways if len(way) == width] or near:
             if len(names) == width - 1 and _are_row_names([rows[at] for at in below]):
                 names = ["", *names]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cpct.errors import InputError
 from cpct.machine import limits
-from cpct.machine.source import Head, Source
+from cpct.machine.source import HEAD_BYTES, Head, Source
 from cpct.readers.text.dialects import Dialect
 from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
@@ -37,9 +37,8 @@ def recognises(head: Head) -> bool:
     comment, row = top[starts[0] + 1 : starts[0] + 3]
     if re.search(r"lattice\s*=|properties\s*=|columns:", comment.lower()):
         return True
-    cells, above = row.split(), comment.split()
-    # A table under the count of its rows has no line for a comment: that line is a row like the next.
-    if _pattern(above) == _pattern(cells) and len(leading_numbers(comment)) == len(above):
+    cells = row.split()
+    if _is_a_table(head, starts[0]):
         return False
     if _lacks_a_species(cells):
         return starts[0] == 0 and len(leading_numbers(comment)) != len(cells) > 1
@@ -47,9 +46,18 @@ def recognises(head: Head) -> bool:
     return numbers > 2 or (numbers == 2 and row[0].isalpha())
 
 
-def _pattern(cells: list[str]) -> tuple[int, bool, int]:
-    """What the rows of one table share: their width, whether an integer comes first, and their leading numbers."""
-    return len(cells), "".join(cells[:1]).isdecimal(), len(leading_numbers(" ".join(cells)))
+def _is_a_table(head: Head, start: int) -> bool:
+    """Whether the count in this line stands above a table: then the next line is no comment, but a row."""
+    count, *lines = head.text.rstrip().split("\n")[start:]
+    rows = [line.split() for line in lines[:3]]
+    if len(rows) < 3 or any(
+        not len(leading_numbers(" ".join(row))) == len(row) == len(rows[0]) for row in rows
+    ):
+        return False
+    ids = [int(row[0]) for row in rows if row[0].isdecimal()]
+    counts_up = len(ids) == 3 and ids[2] - ids[1] == ids[1] - ids[0] == 1
+    # Where the file is too long to count its lines, ids that count up from the first line have to do.
+    return count.strip() == str(len(lines)) if len(head.data) < HEAD_BYTES else counts_up
 
 
 def _lacks_a_species(row: list[str]) -> bool:
