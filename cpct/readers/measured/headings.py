@@ -173,6 +173,9 @@ def _split_off_the_unit(text: str) -> tuple[Quantity | None, Unit | None, str]:
         if not re.search("S|ohm", written) or (written == "S" and _A_LETTER_S.search(plain)):
             continue
         rest = f"{plain[: found.start()]} {plain[found.end() :]}"
+        written = re.sub(
+            r"^\(([^()]*)\)$", r"\1", written
+        )  # a plain S/m then needs no pint, which loads slowly
         own_length = re.search(r"\b[cm]m\b", written)
         for length in (own_length[0] if own_length else "m", "sq", ""):
             if siemens := size_in(written, _siemens_over(length)):

@@ -91,7 +91,11 @@ def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | No
         return total
 
     has_signs = is_a_number_too is not None
-    dialects = [Dialect(separator, comma, has_signs) for separator in _SEPARATORS for comma in (False, True)]
+    text = "".join(lines)
+    separators = [separator for separator in _SEPARATORS if separator is None or separator in text]
+    dialects = [
+        Dialect(own, comma, has_signs) for own in separators for comma in sorted({False, "," in text})
+    ]
     scores = {dialect: score(dialect) for dialect in dialects}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else Dialect(",", False, has_signs)

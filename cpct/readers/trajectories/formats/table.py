@@ -22,6 +22,7 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 
 _ROWS = 200_000  # at a time
 _OF_NUMBERS = b"0123456789.-+"
+_LETTERS_ALONE = bytes(byte if bytes([byte]).isalpha() else ord(" ") for byte in range(256))
 _SUMMARIES, _KINDS_OF_SUMMARY = 0.1, 6  # rows that sum up others: at most this share of all, and so many more
 _FEWEST_SUMMED, _ROUNDED = 5, 1e-3  # rows; and how well a total must fit them
 _BLOCKS = re.compile(rb"\n[ \t\r]*(#.*)?\n[ \t]*[^\s#]")  # a row after a blank line or a comment
@@ -102,10 +103,9 @@ def _chunks(
 
 def _without_summaries(text: bytes, numbers: range, layout: Layout, remarks: Remarks) -> bytes:
     """The text with the rows blanked that are labelled as a total, a mean or the like."""
-    words = set(re.findall(rb"[A-Za-z]{2,}", b" ".join(set(text.translate(None, _OF_NUMBERS).split(b"\n")))))
-    if not any(
-        SUMMARY.fullmatch(word.decode()) for word in words
-    ):  # a quick look, which spares most tables the rest
+    # A quick look at the distinct words, which spares most tables the rest.
+    words = set(text.translate(_LETTERS_ALONE, _OF_NUMBERS).split())
+    if not any(SUMMARY.fullmatch(word.decode()) for word in words):
         return text
     lines = text.decode(errors="replace").split("\n")
     found = {

@@ -58,7 +58,9 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
     """The layout, and the number of lines above the rows. `last` is the file's last line, if that is known."""
     given = request.settings.columns
     words = [word for word in given.values() if isinstance(word, str)] if isinstance(given, dict) else []
-    table = _with_a_header(top, lambda names: any(columns_called(word, names) for word in words))
+    table = None
+    if words:
+        table = _with_a_header(top, lambda names: any(columns_called(word, names) for word in words))
     table = table or _with_a_header(top, names_positions) or _without_a_header(top, is_named=bool(given))
     if table is None:
         raise InputError(
