@@ -7,7 +7,6 @@ import numpy as np
 import openpyxl
 import pytest
 
-from cpct.errors import InputError
 from cpct.readers.measured.columns import Choices
 from cpct.readers.measured.table import read_measurements
 from tests.awkward import check
@@ -60,6 +59,7 @@ def read(content, **choices):
         ("CNT (ppm by volume)", 1e4, "volume_fraction"),
         ("10^3 × volume fraction", 10, "volume_fraction"),
         ("volume fraction × 10⁴", 100, "volume_fraction"),
+        ("Volume fraction (×10^-3)", 10, "volume_fraction"),
         ("vol% (x1e-2)", 100, "vol%"),
         ("weight fraction [10^-3]", 10, "weight_fraction"),
         ("weight fraction (×100)", 1, "weight_fraction"),
@@ -71,9 +71,15 @@ def test_a_factor_over_the_loadings_is_applied(heading, per_cent, name):
     np.testing.assert_allclose([100 * reading.measure.share(x) for x in reading.data.loading], LOADING)
 
 
-def test_a_factor_that_may_be_meant_either_way_is_refused():
-    with pytest.raises(InputError, match="'×10'"):
-        read("wt% ×10,σ (S/m)\n" + lines("{x},{s}"))
+def test_a_factor_that_may_be_meant_either_way_leaves_the_measure_unknown():
+    content = "wt% ×10,σ (S/m)\n" + lines("{x},{s}")
+    assert (read(content).measure.name, read(content).data.loading.tolist()) == (None, LOADING.tolist())
+    assert "'×10'" in read(content).warnings[0]
+    assert not read(content, measure="wt%").warnings
+
+
+def test_a_refusal_of_the_fit_names_what_was_in_doubt(cli):
+    holds(cli, "wt%,σ,exponent\n" + lines("{x},{m},{p}"), or_refused="'exponent' was not applied")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +92,9 @@ def test_a_factor_that_may_be_meant_either_way_is_refused():
         ("wt%,thermal conductivity (W/mK)\n" + lines("{x},{s}"), "thermal"),
         ("name,Void content (%),σ (S/m)\n" + lines("A{n},{x},{s}"), "Void content"),
         ("wt% σ\n" + lines("{x} {m:.3f} × 10 ^ {p}"), "column 3 was not applied"),
+        ("wt%,log_sigma\n" + lines("{x},{y}", y=np.log(law())), "ln-conductivity"),
+        ("wt%,R (Ω),thickness (mm)\n" + lines("{x},{s},{n}", 1 / law()), "specimens differ"),
+        ("Sample wt% σ\n" + lines("EP {n} {x} {s}"), "more values than"),
         ("wt%,σ,outlier\n" + lines("{x},{s},no"), "'outlier'"),
         ("wt%,σ,exponent\n" + lines("{x},{m},{p}"), "'exponent'"),
     ],
@@ -117,6 +126,8 @@ def test_a_column_that_cannot_be_the_loading_is_refused(content, cli):
         "loading sigma\n" + lines("{x} wt% {s:.4g} S/m"),
         "wt%,σ (S/m),factor\n" + lines("{x},{m:.3f},x10^{p}"),
         "wt%,σ (S/m)\n" + lines("{x},{s}").replace("0.2,", "-0.03,"),
+        '"loading" "sigma"\n' + lines('"{n}" {x} {s}'),
+        "CNT content\tConductivity\nwt%\tS/m\n\tEpoxy/MWCNT\n" + lines("{x}\t{s}"),
     ],
     ids=[
         "braces",
@@ -126,6 +137,8 @@ def test_a_column_that_cannot_be_the_loading_is_refused(content, cli):
         "units apart",
         "powers apart",
         "traced",
+        "R",
+        "Origin",
     ],
 )
 def test_numbers_as_labs_type_them(content, cli):
@@ -188,6 +201,14 @@ def test_rows_that_a_workbook_filters_or_strikes_out(cli):
     book.save("book.xlsx")
     summary = holds(cli, None, summary={"threshold": 0.8, "exponent": 2})
     assert "rows 2, 3 are hidden" in summary["warnings"][0]
+
+
+def test_a_unit_in_the_format_of_a_cell(cli):
+    book = workbook([(x, s * (1000 if x < 2 else 1)) for x, s in zip(LOADING, law(), strict=True)])
+    for x, (_, cell, _) in zip(LOADING, book.active[2 : len(LOADING) + 1], strict=True):
+        cell.number_format = '0.00" mS/m"' if x < 2 else '0.00" S/m"'
+    book.save("book.xlsx")
+    holds(cli, None, summary={"threshold": 0.8, "exponent": 2, "prefactor": 0.4})
 
 
 def test_a_formula_without_a_value_matters_only_in_a_column_that_is_read(cli):

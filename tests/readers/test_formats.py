@@ -322,6 +322,12 @@ def test_what_is_not_applied_draws_a_warning(header, options, phrase):
     assert phrase in " ".join(reading.curve.warnings)
 
 
+def test_the_edges_of_bins_are_not_taken_for_points_in_silence():
+    assert (
+        "edges of bins" in read(table_text(EDGES[:-1], EDGES[1:], G, header="r_lo,r_hi,g")).curve.warnings[0]
+    )
+
+
 def test_other_columns_are_named_in_a_note():
     reading = read(table_text(R, G, 2 * G, header="r,g,smoothed"))
     assert "'smoothed'" in reading.provenance.notes[0]

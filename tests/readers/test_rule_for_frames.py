@@ -84,6 +84,15 @@ def test_a_dump_with_the_shape_of_each_body(cli):
     holds(cli, content, f"{ROD} --set shape.axis=z", or_warned="shapes have another")
 
 
+def test_columns_that_may_be_the_shape_make_the_z_axis_a_guess(cli):
+    content = dump(
+        "x y z qw qx qy qz c_s[1] c_s[2] c_s[3]", [(*point, 1, 0, 0, 0, 1, 5.5, 1) for point in IN_ROWS], 24
+    )
+    holds(cli, content, ROD, or_warned=r"c_s\[1\].*shapex")
+    roles = "--columns shapex=c_s[1],shapey=c_s[2],shapez=c_s[3]"
+    holds(cli, content, f"{ROD} {roles}", summary={"links_per_particle": 2})
+
+
 def test_the_ellipsoids_of_a_gsd(cli):
     write_gsd({"type": "Ellipsoid", "a": 0.5, "b": 2.75, "c": 0.5}, IN_ROWS, 24)
     holds(cli, None, ROD, summary={"links_per_particle": 2})
@@ -93,8 +102,7 @@ def test_the_ellipsoids_of_a_gsd(cli):
 
 
 def test_platelets_in_a_data_file_are_normal_to_their_shortest_axis(cli):
-    """Discs of diameter 1 in the plane of x and y touch four others at d = 0.1; turned by mistake, it is the same
-    four in another plane, unless the rows along z lie further apart."""
+    """Discs in the plane of y and z come within d of four others. Normal to z, they would of two."""
     points = LATTICE[LATTICE[:, 2] < 1]
     atoms = [(index + 1, 1, 1, 1.0, *point) for index, point in enumerate(points[:, [2, 0, 1]])]
     shapes = lines((index, 0.1, 1, 1, 2, 0, 0, 0) for index in range(len(points), 0, -1))
@@ -230,10 +238,15 @@ def test_rows_that_sum_up_others_are_left_out(content, cli):
         (table("x,y", [*SCATTERED, *[(0, 0)] * 6]), r"same place, such as \(0, 0\)"),
         (table("x,y", [*SCATTERED, *SCATTERED[:9]]), "same place"),
         (table("id,x,y", [(index % 100, *point) for index, point in enumerate(SCATTERED)]), "share an id"),
+        (
+            table("Label,x,y", [(f"img{index // 120}.tif", *point) for index, point in enumerate(SCATTERED)]),
+            "'Label'",
+        ),
+        (table("x,y", [*SCATTERED, np.round(SCATTERED.mean(axis=0), 3)]), "at the mean"),
     ],
-    ids=["padding", "repeated rows", "two frames"],
+    ids=["padding", "repeated rows", "two frames", "two images", "a mean"],
 )
-def test_rows_that_repeat_a_place_or_an_id_draw_a_warning(content, words, cli):
+def test_rows_that_may_be_no_particles_of_this_frame_draw_a_warning(content, words, cli):
     holds(cli, content, "--d 5 --box 100,100 --periodic no", or_warned=words)
 
 

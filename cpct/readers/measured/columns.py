@@ -10,12 +10,11 @@ from cpct.errors import InputError
 from cpct.model.measurements import MEASURES
 from cpct.model.units import tidy
 from cpct.readers.measured.headings import Heading, is_a_loadings_unit, is_number, measure_of, unit_of
-from cpct.readers.measured.layout import Table
+from cpct.readers.measured.layout import VALUES_SPAN, Table
 from cpct.readers.text.cells import cell_of
 from cpct.readers.text.columns import chosen_column, columns_called, is_row_number, labels
 
 NO_ERRORS = "none"
-_VALUES_SPAN = 1e3  # loadings span less than this factor
 _COUNTER = re.compile(r"(?i)(#|n[or]?|id|index|row|number|(sample|specimen|run)( ?(#|n[or]|id|number))?)\.?")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
@@ -208,7 +207,7 @@ def _numbers_the_rows(table: Table, column: int, unnamed: list[int]) -> bool:
 
 def _spans_decades(table: Table, column: int) -> bool:
     filled = [abs(number) for number in _numbers(table, column) if number]
-    return bool(filled) and max(filled) > _VALUES_SPAN * min(filled)
+    return bool(filled) and max(filled) > VALUES_SPAN * min(filled)
 
 
 def _looks_like_errors(table: Table, values: int, errors: int) -> bool:

@@ -12,6 +12,7 @@ from cpct.numerics import Array
 from cpct.readers.measured.columns import Choices, Columns
 from cpct.readers.measured.layout import Table
 from cpct.readers.measured.values import Reading
+from cpct.readers.text.cells import cell_of
 from cpct.readers.text.columns import labels
 
 _OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
@@ -19,6 +20,9 @@ _FLAG = re.compile(r"(?i)exclu|outlier|valid|ignor|discard|reject|omit|fail|\bba
 _MULTIPLIER = re.compile(r"(?i)\b(exp(onent)?|power|factor|multiplier|scale|prefix|units?)\b")
 _OF_A_POWER = re.compile(r"[×*·^]|[x×*·] ?10\S*|10\^\S*")  # a part of a number that white space has split
 _A_BARE_FACTOR = re.compile(r"(?<![\d.]) ?(?<![\d.] )(?:×|\bx) ?(10\^|1e)-?\d+")
+_OF_A_SPECIMEN = re.compile(r"(?i)thick|length|width|area|diameter|gap|^[tdlwa]\W")
+_LOADINGS_SPAN = 1e7  # at most, as a factor
+_ALIKE = 0.15  # logged conditions that vary by less than this share, such as the room's temperature, make no series
 _ROWS_OF_A_SERIES = 4  # at least
 _STRAYS = 0.2  # the share of rows that may be in no series
 # Two series differ if the gap between their ln σ changes this smoothly from one loading to the next. The measure is
@@ -39,7 +43,7 @@ def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -
         )
     for column in columns.used:
         heading = table.heading(column)
-        if heading.arithmetic:
+        if heading.arithmetic and (column == columns.loading or not choices.quantity):
             yield (
                 f"The '{heading.arithmetic}' of {table.label(column)} is not understood, and the numbers count as "
                 "they are written. Give the plain loading and conductivity, or set --quantity."
@@ -49,7 +53,14 @@ def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -
                 f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, "
                 "so σ₀ is in the unit of the bare numbers. Write it into the unit, as in (10^-3 S/m)."
             )
-    yield from _about_other_cells(table, columns)
+    loadings = reading.data.loading[reading.data.loading > 0]
+    if not choices.loading_column and loadings.max(initial=0.0) > _LOADINGS_SPAN * loadings.min(
+        initial=np.inf
+    ):
+        yield f"{table.label(columns.loading)} spans too many decades for a loading. --loading-column names another."
+    yield from _about_other_cells(
+        table, columns, is_of_a_specimen=bool(reading.unit and not reading.unit.length)
+    )
     yield from _about_series(table, columns, reading, is_chosen=bool(choices.column))
 
 
@@ -69,15 +80,28 @@ def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
     )
 
 
-def _about_other_cells(table: Table, columns: Columns) -> Iterator[str]:
-    """Cells outside the columns that were read, which may mark rows as bad or scale their numbers."""
+def _about_other_cells(table: Table, columns: Columns, is_of_a_specimen: bool) -> Iterator[str]:
+    """Cells outside the columns that were read, which may mark rows as bad or scale their numbers.
+
+    `is_of_a_specimen` says that the values are resistances or conductances, which depend on its size.
+    """
+    is_headed = [bool(table.titles[column]) for column in table.numeric]
+    if all(is_headed[:2]) and not is_headed[-1]:
+        yield "The rows have more values than there are headings, which were taken for the first columns. Head each."
     for column in columns.unused(table):
         title = table.titles[column]
         cells = {row.cell(column) for row in table.rows} - {""}
+        are_prefixes = len(cells) > 1 and cells <= set("nuµμmkKMGT")
         if _FLAG.search(title) or any(map(_FLAG.search, cells)):
             yield f"{table.label(column)} seems to mark some rows, and all were used. Remove those that are not meant."
-        elif (_MULTIPLIER.search(title) and len(cells) > 1) or any(map(_OF_A_POWER.fullmatch, cells)):
+        elif (
+            (_MULTIPLIER.search(title) and len(cells) > 1)
+            or any(map(_OF_A_POWER.fullmatch, cells))
+            or are_prefixes
+        ):
             yield f"{table.label(column)} was not applied. If it scales the values, write it into their cells."
+        elif is_of_a_specimen and _OF_A_SPECIMEN.search(title) and len(cells) > 1:
+            yield f"The specimens differ in {table.label(column)}, which was not applied. Fit their resistivity."
     for row in table.asides:
         if factor := _A_BARE_FACTOR.search(" ".join(row.cells)):
             yield f"The factor '{factor[0].strip()}' in line {row.line} was not applied. Write it into the heading."
@@ -104,6 +128,10 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
         }
         covered = sum(len(group.line) for group in series.values()) / len(data.line)
         if len(series) < 2 or "" in series or covered < 1 - _STRAYS:
+            continue
+        numbers = [cell.value for cell in map(cell_of, series) if cell]
+        is_logged = len(numbers) == len(series) and np.ptp(numbers) < _ALIKE * max(numbers)
+        if is_logged and len(set(data.loading)) == len(set(data.line)):
             continue
         if not _OF_REPEATS.search(table.titles[column]) or _differ(list(series.values())):
             yield f"The rows differ in {table.label(column)} ({abridge(list(series), 4)}), and were pooled. {remedy}"

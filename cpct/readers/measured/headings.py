@@ -25,8 +25,8 @@ _OF_A_LOADING = re.compile(r"(?i)(wt|vol|w|v)?[-. ]*(%|‰|ppm)( ?\(?(w/w|v/v|wt
 _OF_LENGTHS = re.compile(r"[(\[][^(\[]*m\^-?\d[)\]]")  # a unit such as (1/µm²)
 # Arithmetic that changes what the numbers mean, as in 1/σ, σ^0.5, −log σ, log2 σ and φ − φc.
 _ARITHMETIC = re.compile(
-    r"\b1 ?/|(?<!10)(?:\^|\*\*) ?[(\d.-]|√|sqrt|root|squared|inverse|reciprocal|(?:^|[ (])- ?l[ogn]|log ?[2-9]\b|"
-    r"(?:φ|phi|\b[pxfw]) ?[-/] ?(?:φ|phi|[pxfw]) ?c\b|[×*] ?\d"
+    r"\b1 ?/|(?<!10)(?:\^|\*\*) ?[(\d.-]|√|sqrt|root|squared|inverse|reciprocal|(?:^|[ (])- ?l(?:og|g|n)|log ?[2-9]\b|"
+    r"(?:φ|phi|\b[pxfw]) ?[-/] ?(?:φ|phi|[pxfw]) ?c\b|[×*] ?\d|\bdb\b|decibel|(?:hundred|thousand|million)ths"
 )
 
 
@@ -46,11 +46,11 @@ _MEAN = _words(r"mean|average|avg|mittel\w*")
 _PER_CENT, _FRACTION = re.compile(r"%|per ?cent|pct"), _words(r"frac(tion)?|vf|wf")
 _BASES: dict[Basis, re.Pattern[str]] = {
     "phr": _words("phr"),
-    "weight": _words(r"(wt|weight|mass|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|ppmw|w(?= ?[%‰])"),
-    "volume": _words(r"vol(ume)?(pct|percent|frac(tion)?)?|v/v|vf|ppmv|v(?= ?[%‰])"),
+    "weight": _words(r"(wt|weight|mass|massique|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|ppmw|w(?= ?[%‰])"),
+    "volume": _words(r"vol(ume|umique)?(pct|percent|frac(tion)?)?|v/v|vf|ppmv|v(?= ?[%‰])"),
 }
 _LOADING = _words(
-    r"load(ing)?|φ|phi|content|conc(entration)?|amount|composition|frac(tion)?|\w*gehalt|\w*anteil"
+    r"load(ing)?|φ|phi|content|conc(entration)?|amount|composition|areal|frac(tion)?|\w*gehalt|\w*anteil"
 )
 _FILLER = _words(r"filler|[ms]?w?cnts?|gnps?|graphene|cb|^[xpcfw](?= *([(\[/%×*]|$))")
 # Other things that are measured on such samples, under names that are like ours; and their units.
@@ -101,7 +101,7 @@ class Heading(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def heading_of(text: str) -> Heading:
-    text = tidy(text[:_LONGEST].replace("_", " "))
+    text = tidy(text[:_LONGEST].replace("_", " ").replace("$", ""))
     words = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text).lower()
     quantity, unit, rest = _split_off_the_unit(text)
     factor, measure = factor_in(rest), measure_of(words)

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from cpct.errors import InputError
 from cpct.readers.measured.headings import Heading, heading_of, is_number
 from cpct.readers.measured.sheets import FORMULA, Row, Sheet
-from cpct.readers.text.columns import labels
+from cpct.readers.text.cells import cell_of
+from cpct.readers.text.columns import are_row_names, labels
 from cpct.readers.text.dialects import Dialect, refuse_ambiguous_commas
 from cpct.readers.text.headings import splits
 
+VALUES_SPAN = 1e3  # loadings span less than this factor
 _HEADING_LINES = 3  # at most, such as a group, a name and a unit
 
 
@@ -57,22 +59,33 @@ def table_of(sheet: Sheet, name: str) -> Table:
 
 def _with_split_headings(rows: list[Row], dialect: Dialect) -> list[Row]:
     """The rows of a text, in which each line of words is split so that it fits the rows of numbers, if it can be."""
-    widths = [len(row.cells) for row in rows if len(_numbers(row)) > 1]
+    full = [row for row in rows if len(_numbers(row)) > 1]
+    widths = [len(row.cells) for row in full]
     width = max(set(widths), key=widths.count, default=0)
+    has_row_names = bool(full) and _have_row_names(full)
     split = []
     for row in rows:
-        if len(_numbers(row)) < 2 and (len(row.cells) == 1 or dialect.separator is None):
+        cells = row.cells
+        if len(_numbers(row)) < 2 and (len(cells) == 1 or dialect.separator is None):
             ways = list(splits(row.text, dialect, width))
-            ways.append(
-                [*ways[0][: width - 1], " ".join(ways[0][width - 1 :])]
-            )  # the last takes the other words
-            fitting = [way for way in ways if len(way) == width and _names_both(way)]
-            fitting = fitting or [way for way in ways[:-1] if len(way) == width and not dialect.separator]
+            rest_in_the_last = [*ways[0][: width - 1], " ".join(ways[0][width - 1 :])][: len(ways[0])]
+            fitting = [way for way in (*ways, rest_in_the_last) if len(way) == width and _names_both(way)]
+            fitting = fitting or [way for way in ways if len(way) == width and not dialect.separator]
             # With more words than columns, nothing shows which word heads which.
             cells = fitting[0] if fitting else ways[0] if len(ways[0]) < width else [row.text]
-            row = row if _numbers(row) and not _names_both(cells) else row._replace(cells=cells)
-        split.append(row)
+            cells = row.cells if _numbers(row) and not _names_both(cells) else cells
+        if has_row_names and len(cells) == width - 1 > 1 and not _numbers(row):
+            cells = ["", *cells]
+        split.append(row._replace(cells=cells))
     return split
+
+
+def _have_row_names(rows: list[Row]) -> bool:
+    """Loadings of 1, 2, 3, … look like the numbers of the rows, but then the next column is no rising loading."""
+    firsts = [cell.value if (cell := cell_of(row.cell(0))) else row.cell(0) for row in rows]
+    seconds = [cell.value for row in rows if (cell := cell_of(row.cell(1))) and cell.value]
+    are_loadings = bool(seconds) and max(seconds) < VALUES_SPAN * min(seconds)
+    return are_row_names(firsts) and are_loadings and all(row.cells[-1] for row in rows)
 
 
 def _numbers(row: Row) -> list[int]:
@@ -141,7 +154,7 @@ def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
             is_as_wide = len(over_numbers) >= sum(bool(titles[column]) for column in numeric)
             if not _roles(over_numbers) or (_names_both(titles) and not is_as_wide):
                 break
-            if any(_names_both([cells[column], titles[column]]) for column in numeric):
+            if _names_both(titles) and any(_names_both([cells[at], titles[at]]) for at in numeric):
                 break  # a title, in several cells
             cells = _spread(cells, titles)
         titles = [f"{upper} {lower}".strip() for upper, lower in zip(cells, titles, strict=True)]

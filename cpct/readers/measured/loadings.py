@@ -46,7 +46,14 @@ def read_loadings(
     measure = MEASURES[option] if option else measure
     largest = max(filter(None, loadings), default=0.0)
     scale = (share or 1.0) * (100 if share and measure.per_cent else 1)
-    scale *= _factor(table, column, scale * largest, measure)
+    factor = _factor(heading.factor, scale * largest, measure)
+    if factor is None and not option:
+        remarks.warn(
+            f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, so "
+            "the threshold is in the unit of the bare numbers. --measure says what those are."
+        )
+        measure = Measure()
+    scale *= factor or 1.0
     if scale != 1:
         unit = measure.unit or ("a fraction" if share or measure.per_cent is False else "the bare number")
         remarks.note(
@@ -96,9 +103,11 @@ def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tupl
     return Measure("phr") if basis == "phr" else Measure(basis, False if share else per_cent), share
 
 
-def _factor(table: Table, column: int, largest: float, measure: Measure) -> float:
-    """The heading's factor. Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading."""
-    written = table.heading(column).factor
+def _factor(written: str, largest: float, measure: Measure) -> float | None:
+    """The heading's factor. Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading.
+
+    None if it could be meant the other way too.
+    """
     if not written:
         return 1.0
     plain = re.sub(r"^[×*·/xX ]+|[×*·]$|,(?=000)", "", written).replace(",", ".").replace("**", "^")
@@ -107,10 +116,7 @@ def _factor(table: Table, column: int, largest: float, measure: Measure) -> floa
     is_a_share = measure.basis in ("weight", "volume") or measure.per_cent is not None
     if size <= 1 or (is_a_share and measure.share(size * largest) > 1):
         return min(size, 1 / size)
-    raise InputError(
-        f"{table.name}: the factor '{written}' of {table.label(column)} may be meant either way. Write the loadings "
-        "without it."
-    )
+    return None
 
 
 def _checked(measure: Measure, largest: float, is_settled: bool, name: str, remarks: Remarks) -> Measure:

@@ -132,7 +132,7 @@ def _sheet(values: Any, formulas: Any, name: str) -> Sheet:
 
 
 def _as_shown(cell: Any, as_typed: Any) -> str:
-    """A number with all its digits, and in per cent if the sheet shows it so."""
+    """A number with all its digits, in per cent or with a unit if the sheet shows it so."""
     value = cell.value
     if value is None and as_typed.data_type == "f" and cell.data_type == "n":
         return f"{FORMULA}{as_typed.value}"
@@ -142,4 +142,6 @@ def _as_shown(cell: Any, as_typed: Any) -> str:
     # With an exponent, no mark can be taken for one between thousands.
     if "%" in _LITERALS.sub("", form):
         return f"{100 * value:.14e}%"
-    return f"{value:.16e}%" if "%" in form else str(value) if isinstance(value, int) else f"{value:.16e}"
+    number = str(value) if isinstance(value, int) else f"{value:.16e}"
+    unit = re.sub(r'["\\]', "", "".join(_LITERALS.findall(form.partition(";")[0]))).strip()
+    return f"{number} {unit}" if unit and is_number(f"{number} {unit}") and not unit[0].isdigit() else number

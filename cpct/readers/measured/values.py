@@ -26,6 +26,7 @@ QUANTITIES = tuple(
 )
 _LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
 _LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
+_LOWEST_MEASURED = 1e-21  # a conductivity below this, in any usual unit, is beyond every instrument
 _WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
@@ -89,6 +90,12 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
     if not heading.quantity:
         remarks.note(
             "The table does not name its quantity, so it is taken for a conductivity; see --quantity."
+        )
+    if heading.logarithm == "log10" and not choices.quantity:
+        is_too_low = data.conductivity[data.conductivity > 0].min(initial=1.0) < _LOWEST_MEASURED
+        (remarks.warn if is_too_low else remarks.note)(
+            f"The logarithms are taken to be of base 10. For natural ones, give "
+            f"--quantity ln-{heading.quantity or 'conductivity'}."
         )
     is_named = bool(heading.quantity)
     return Reading(

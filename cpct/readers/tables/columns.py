@@ -11,7 +11,14 @@ from cpct.errors import InputError, abridge
 from cpct.readers.tables import names as naming
 from cpct.readers.tables.names import COORDINATION, ERROR, OTHER, QUANTITIES
 from cpct.readers.tables.raw import RawTable
-from cpct.readers.text.columns import about_the_unused, chosen_column, columns_called, fitting, is_row_number
+from cpct.readers.text.columns import (
+    about_the_unused,
+    chosen_column,
+    columns_called,
+    fitting,
+    is_row_number,
+    labels,
+)
 from cpct.readers.text.headings import bare, factor_in
 
 _PARTIAL_G = re.compile(r"[gG](?![A-Za-z-])|g[A-Z]|(?i:rdf|gr[\W_]|gofr)")  # as g_OO is, and Ge-O is not
@@ -60,12 +67,24 @@ def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choic
     if coordination is None and quantity == "g":
         coordination = table.coordination.get(value) if table.curves else _counting_column(table, value)
     coordination = None if coordination == error else coordination
+    warnings += _about_edges(table, r, source) if given_r is None else []
     warnings += _about_factors(table, (r, value, error), source)
     named = {*r_columns, value, error, coordination, *(curves if options.column is None else ())}
     unused = [at for at, name in enumerate(table.names) if at not in named and (name or not table.curves)]
     option = "" if quantity == "energy" else "input.column"
     notes = [f"{source}: {note}" for note in about_the_unused(table.labels, unused, option)]
     return Choice(r, value, error, coordination, tuple(curves), tuple(warnings), tuple(notes))
+
+
+def _about_edges(table: RawTable, r: int, source: str) -> list[str]:
+    """Each row of the next column is the r of the row below, if the two are the edges of bins."""
+    pair = table.data[:, r : r + 2]
+    if pair.shape[1] < 2 or len(pair) < 3 or not np.allclose(pair[:-1, 1], pair[1:, 0], atol=0):
+        return []
+    return [
+        f"{source}: {labels(table.labels, (r, r + 1))} seem to be the edges of bins. The first was taken for r, which "
+        "is half a bin too low; write a column of their centres."
+    ]
 
 
 def _about_factors(table: RawTable, columns: tuple[int | None, ...], source: str) -> list[str]:
@@ -177,15 +196,15 @@ def _unclaimed(table: RawTable, others: list[int], r_columns: tuple[int, ...], q
 
 
 def _first(table: RawTable, curves: list[int], quantity: str, source: str) -> tuple[int, list[str]]:
-    labels = table.labels
+    known = table.labels
     if not curves:
         raise InputError(
-            f"{source} has no column of {quantity}; it has {abridge(labels)}. Choose one with --column or input.column."
+            f"{source} has no column of {quantity}; it has {abridge(known)}. Choose one with --column or input.column."
         )
     first, *rest = curves
     if not rest:
         return first, []
     return first, [
-        f"{source}: took '{labels[first]}' as {quantity}. The others are {abridge([labels[i] for i in rest])}; "
+        f"{source}: took '{known[first]}' as {quantity}. The others are {abridge([known[i] for i in rest])}; "
         "choose with --column or input.column."
     ]

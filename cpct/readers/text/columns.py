@@ -94,6 +94,11 @@ def is_row_number(column: Array) -> bool:
     return len(column) > 0 and column[0] in (0, 1) and bool(((steps == 1) | (column[1:] == column[0])).all())
 
 
+def are_row_names(cells: Sequence[float | str]) -> bool:
+    """Whether each row has a name or a whole number of its own, over which R and pandas write no heading."""
+    return len(set(cells)) == len(cells) and all(isinstance(cell, str) or cell % 1 == 0 for cell in cells)
+
+
 def is_label(column: Array) -> bool:
     """Whether the numbers stay the same over long runs of rows, as a time step does."""
     return len(column) > 2 and bool((np.diff(column) == 0).mean() > _CONSTANT)

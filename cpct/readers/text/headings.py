@@ -15,7 +15,7 @@ _UNIT = re.compile(
     rf"[(\[]([^(\[]*[^\d(\[][^(\[]*)[)\]]$|(?:/|\sin\s)\s*(.+)$|({LENGTH_UNIT})$", re.IGNORECASE
 )
 _TIMES = r"(?:[×*·/]|(?<![^\W\d])[xX])"
-_POWER = r"10 ?(?:\^|\*\*) ?[({]?[-+]?\d+[)}]?|(?:(?<![\w.])|(?<=[xX]))1(?:\.0+)?[eE][-+]?\d+"
+_POWER = r"10 ?(?:\^|\*\*) ?(?:[({][-+]?\d+[)}]|[-+]?\d+)|(?:(?<![\w.])|(?<=[xX]))1(?:\.0+)?[eE][-+]?\d+"
 _ROUND = r"10+(?:,000)*(?![\d.,])|0[.,]0*1(?!\d)"
 # A power of ten, or a round number with a sign of multiplication. That of a frequency is none of the column's.
 _FACTOR = re.compile(

@@ -1,20 +1,24 @@
 """The cores of a trajectory's particles: from the file's ends of rods, or from its axes and the config's shapes."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from cpct.config.sections import Config
-from cpct.errors import InputError
+from cpct.errors import InputError, abridge
 from cpct.model.frame import POINT, SEGMENT, Cores
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
+from cpct.readers.text.columns import labels
+from cpct.readers.trajectories.column_names import of_a_shape
 from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.snapshot import Snapshot
 
 _NOT_A_UNIT = 0.05  # by which a quaternion's norm may miss 1; columns that miss it by more are something else
 _UNLIKE = 0.01  # by this share a body's longest or shortest extent differs from the next, if it has one
+_MAY_BE_A_BODY = re.compile(r"(?!c_q\[[1-4]\])[cf]_.*\[\d+\]|[abc]|.*(shape|semi).*")  # the names of columns
 _IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system
 
 
@@ -63,10 +67,12 @@ class CoreReader:
                 snapshot.quaternions[own], self._body_axes(snapshot, shape, own), shape, snapshot.place
             )
         if snapshot.directions is None:
+            vague = sorted(of_a_shape(snapshot.columns))
+            has = f"cpct cannot tell how to read {labels(snapshot.columns, vague)}. " if vague else ""
             raise InputError(
                 f"{snapshot.place} does not say which way each {shape.kind} points. Write its axis as mux, muy and "
                 "muz, or its quaternion as quatw, quati, quatj and quatk, or name such columns with "
-                "trajectory.columns. From Python, yield (positions, box, axes)."
+                f"trajectory.columns. {has}From Python, yield (positions, box, axes)."
             )
         if shape.axis:
             self._remarks.warn("shape.axis is not used: it needs quaternions, and the frames hold axes.")
@@ -98,7 +104,14 @@ class CoreReader:
             self._remarks.note(f"{what} the {names} axis of its body, as the file's shapes say.")
             return stated
         if shape.axis is None:
-            self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
+            others = [name for name in snapshot.columns if _MAY_BE_A_BODY.fullmatch(name)]
+            if len(others) >= 3:
+                self._remarks.warn(
+                    f"{what} the z axis of its body, which is a guess. If {abridge(others)} give its extents, name "
+                    "the axis with shape.axis, or give them the roles shapex, shapey and shapez."
+                )
+            else:
+                self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
         named = shape.axis or "z"
         axis = (
             np.eye(3)["xyz".index(named)]

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import CpctError, InputError
 from cpct.model.findings import Columns
 from cpct.model.measurements import Measurements
 from cpct.numerics import Array
@@ -48,7 +48,10 @@ def fit_table(request: Request) -> Result:
     densities = (request.filler_density, request.matrix_density)
     particles = None if request.shape is None else Particles.of(request.shape, reading.measure, densities)
     data, cut = _above(reading.data, request.above)
-    law = fit_law(data, _shows_a_plateau(cut, data))
+    try:
+        law = fit_law(data, _shows_a_plateau(cut, data))
+    except CpctError as error:  # what was in doubt in the table may be the cause
+        raise type(error)(" ".join([str(error), *reading.warnings])) from None
     is_fitted = reading.data.is_value & (reading.data.loading >= law.levels.loading[law.split.start])
     fitted = reading.data.where(is_fitted)
 

@@ -98,8 +98,9 @@ def format_of(source: Source, request: Request) -> Format:
     if request.settings.columns and source.head.text:
         return by_name["table"]
     *titles, last = (form.title for form in FORMATS)
+    start = f" It starts with '{source.head.lines(1)[0][:120]}'." if source.head.text else ""
     raise InputError(
-        f"{source.name} is in no format that cpct knows. It reads {', '.join(titles)}, and a {last} with "
+        f"{source.name} is in no format that cpct knows.{start} cpct reads {', '.join(titles)}, and a {last} with "
         "the columns x, y, z and frame, or others that trajectory.columns (--columns) names. A g(r) goes to "
         "`cpct solve`."
     )

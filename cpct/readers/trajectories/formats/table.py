@@ -21,9 +21,10 @@ from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
 
 _ROWS = 200_000  # at a time
+_OF_PANDAS = ("count", "25%", "50%", "75%")  # the other rows of its `describe`
 _OF_NUMBERS = b"0123456789.-+"
 _LETTERS_ALONE = bytes(byte if bytes([byte]).isalpha() else ord(" ") for byte in range(256))
-_SUMMARIES, _KINDS_OF_SUMMARY = 0.1, 6  # rows that sum up others: at most this share of all, and so many more
+_SUMMARIES, _KINDS_OF_SUMMARY = 0.1, 8  # rows that sum up others: at most this share of all, and so many more
 _FEWEST_SUMMED, _ROUNDED = 5, 1e-3  # rows; and how well a total must fit them
 _BLOCKS = re.compile(rb"\n[ \t\r]*(#.*)?\n[ \t]*[^\s#]")  # a row after a blank line or a comment
 
@@ -112,7 +113,7 @@ def _without_summaries(text: bytes, numbers: range, layout: Layout, remarks: Rem
         at: cell.strip()
         for at, line in enumerate(lines)
         for cell in layout.dialect.cells(line)
-        if is_content(line) and SUMMARY.fullmatch(cell.strip())
+        if is_content(line) and (SUMMARY.fullmatch(cell.strip()) or cell.strip() in _OF_PANDAS)
     }
     if (
         not found or len(found) > _SUMMARIES * len(numbers) + _KINDS_OF_SUMMARY
@@ -127,14 +128,21 @@ def _without_summaries(text: bytes, numbers: range, layout: Layout, remarks: Rem
 
 def _without_a_total(rows: Rows, remarks: Remarks) -> Rows:
     """Without a last row that has no label, but whose coordinates are the sums of the others'."""
-    coordinates = [rows.numbers[axis] for axis in AXES if axis in rows.numbers]
-    if len(coordinates[0]) < _FEWEST_SUMMED or not all(
-        abs(own[-1] - own[:-1].sum()) < _ROUNDED * abs(own[-1]) and abs(own[-1]) > 2 * np.abs(own[:-1]).max()
-        for own in coordinates
-    ):
+    points = np.column_stack([rows.numbers[axis] for axis in AXES if axis in rows.numbers])
+    last, others = points[-1], points[:-1]
+    if len(others) < _FEWEST_SUMMED or len(last) < 2:
         return rows
-    remarks.warn("The last row is the total of the others, and was left out.")
-    return _taken(rows, slice(-1))
+    is_total = (
+        np.allclose(last, others.sum(axis=0), _ROUNDED, 0) and (abs(last) > 2 * abs(others).max(axis=0)).all()
+    )
+    if is_total:
+        remarks.warn("The last row is the total of the others, and was left out.")
+        return _taken(rows, slice(-1))
+    if (abs(last - others.mean(axis=0)) < _ROUNDED * others.std(axis=0)).all():  # as is the centre of a star
+        remarks.warn(
+            "The last row lies at the mean of the others, and was counted. If it is no particle, remove it."
+        )
+    return rows
 
 
 def _read_whole(first: Rows, chunks: Iterator[Rows], name: str) -> Rows:

@@ -1,16 +1,14 @@
 """Whether a text is a table of positions, where its rows begin, and what its columns are called."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from cpct.errors import InputError, abridge
 from cpct.model.units import size_in
-from cpct.readers.text.columns import columns_called
+from cpct.readers.text.columns import are_row_names, columns_called
 from cpct.readers.text.dialects import (
     BLANK,
     Dialect,
-    Row,
     dialect_of,
     filled,
     is_content,
@@ -111,20 +109,12 @@ def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _T
         ways = list(filter(is_header, splits(without_marks(line).rstrip("\r"), dialect, width)))
         near = [way for way in ways if len(way) <= width + 1]  # a row may lack its last cell
         for names in [way for way in ways if len(way) == width] or near:
-            if len(names) == width - 1 and _are_row_names([rows[at] for at in below]):
+            has_a_last_cell = dialect.cells(top[first])[-1].strip()
+            if len(names) == width - 1 and has_a_last_cell and are_row_names([rows[at][0] for at in below]):
                 names = ["", *names]
             padded = _with_units(names + [""] * (width - len(names)), top[index + 1 : first], dialect)
             return _Table(dialect, padded, first, index, len(names))
     return None
-
-
-def _are_row_names(rows: list[Row]) -> bool:
-    """Whether each row starts with a name or a count of its own, over which R writes no heading."""
-    firsts, last = [row[0] for row in rows], rows[0][-1]  # an empty last cell explains the extra one
-    are_names = all(isinstance(cell, str) or cell % 1 == 0 for cell in firsts)
-    return (
-        are_names and len(set(firsts)) == len(firsts) and not (isinstance(last, float) and math.isnan(last))
-    )
 
 
 def _with_units(names: list[str], below: list[str], dialect: Dialect) -> list[str]:

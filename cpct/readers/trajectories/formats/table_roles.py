@@ -1,17 +1,19 @@
 """The columns of a table of particles without a header, and what there is to say about any choice of columns."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.readers.text.columns import fitting, is_label
+from cpct.readers.text.columns import fitting
 from cpct.readers.text.dialects import Row, filled
 from cpct.readers.text.headings import bare
 from cpct.readers.trajectories.column_names import AXES, NAMES, Roles, siblings
 from cpct.readers.trajectories.snapshot import Request
 
+_STRETCHES = 0.2  # for each row, at most, in a column that tells frames apart
 _REMEDY = "trajectory.columns (--columns) names others."
 
 
@@ -65,12 +67,16 @@ def _of_the_frames(
             yield f"The frames were taken from the column '{names[roles['frame']]}', not from '{others[0]}'. {_REMEDY}"
         return
     for index in unused:
-        values = np.array([row[index] for row in rows if index in filled(row)], float)
-        is_constant = index in filled(last) and (values == last[index]).all()
-        if is_label(values) and (np.diff(values) >= 0).all() and not is_constant:
+        cells = [row[index] for row in rows if index < len(row)]
+        # The frames of a table follow each other: a value stays for a stretch of rows, and never comes back.
+        stretches = [cell for cell, _ in itertools.groupby(cells)]
+        end = last[index : index + 1]  # unknown in a long file, where only a number may yet change
+        is_constant = len(stretches) == 1 and (end == stretches if end else isinstance(cells[0], str))
+        is_in_stretches = len(set(stretches)) == len(stretches) and len(stretches) < _STRETCHES * len(cells)
+        if is_in_stretches and not is_constant:
             yield (
                 f"All rows were taken for one frame. If the column '{names[index]}' numbers frames, say so with "
-                "trajectory.columns (--columns frame=...)."
+                "trajectory.columns (--columns frame=...); if it names samples, analyse each by itself."
             )
             return
 
