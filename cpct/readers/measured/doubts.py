@@ -1,14 +1,12 @@
 """Check the reading of a table against its data, and name what it says beyond the columns that were read."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from cpct.errors import InputError, abridge
-from cpct.model.measurements import Measurements
-from cpct.numerics import Array
+from cpct.model.repeats import ROWS_OF_A_SERIES, differ
 from cpct.readers.measured.columns import Choices, Columns
 from cpct.readers.measured.layout import Table
 from cpct.readers.measured.values import Reading
@@ -23,13 +21,7 @@ _A_BARE_FACTOR = re.compile(r"(?<![\d.]) ?(?<![\d.] )(?:×|\bx) ?(10\^|1e)-?\d+"
 _OF_A_SPECIMEN = re.compile(r"(?i)thick|length|width|area|diameter|gap|^[tdlwa]\W")
 _LOADINGS_SPAN = 1e7  # at most, as a factor
 _ALIKE = 0.15  # logged conditions that vary by less than this share, such as the room's temperature, make no series
-_ROWS_OF_A_SERIES = 4  # at least
 _STRAYS = 0.2  # the share of rows that may be in no series
-# Two series differ if the gap between their ln σ changes this smoothly from one loading to the next. The measure is
-# half the mean square of its steps over its own mean square: 1 for noise, and below this in 1 to 3% of tables.
-_SMOOTH_GAP = (1.0, 2.0)  # a − b/√loadings
-_ANOTHER_THRESHOLD = math.log(1e4)  # a gap of so many decades at one loading is no scatter
-_SAME = 0.05  # in ln σ: a smaller gap is none, however smooth
 
 
 def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[str]:
@@ -111,7 +103,7 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
     """All rows and columns of values are fitted as one series. Something in the table may say that they are not."""
     data, lines = reading.data, np.array([row.line for row in table.rows])
     remedy = "If they are several series, fit each from a table of its own."
-    if not is_chosen and _differ([data.where(reading.origins == column) for column in columns.values]):
+    if not is_chosen and differ([data.where(reading.origins == column) for column in columns.values]):
         yield (
             f"The columns {labels(table.titles, columns.values)} differ by more than their scatter, and were averaged "
             "as repeats. If they are several series, fit each by itself with --column."
@@ -124,7 +116,7 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
             str(cell): data.where(np.isin(data.line, lines[cells == cell])) for cell in dict.fromkeys(cells)
         }
         series = {
-            cell: group for cell, group in groups.items() if len(set(group.loading)) >= _ROWS_OF_A_SERIES
+            cell: group for cell, group in groups.items() if len(set(group.loading)) >= ROWS_OF_A_SERIES
         }
         covered = sum(len(group.line) for group in series.values()) / len(data.line)
         if len(series) < 2 or "" in series or covered < 1 - _STRAYS:
@@ -133,34 +125,11 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
         is_logged = len(numbers) == len(series) and np.ptp(numbers) < _ALIKE * max(numbers)
         if is_logged and len(set(data.loading)) == len(set(data.line)):
             continue
-        if not _OF_REPEATS.search(table.titles[column]) or _differ(list(series.values())):
+        if not _OF_REPEATS.search(table.titles[column]) or differ(list(series.values())):
             yield f"The rows differ in {table.label(column)} ({abridge(list(series), 4)}), and were pooled. {remedy}"
             return
     starts = np.flatnonzero(np.diff(data.loading, prepend=np.inf) < 0)
     runs = [data.where(rows) for rows in np.split(np.arange(len(data.line)), starts[1:])]
-    runs = [run for run in runs if len(set(run.loading)) >= _ROWS_OF_A_SERIES]
-    if _differ(runs):
+    runs = [run for run in runs if len(set(run.loading)) >= ROWS_OF_A_SERIES]
+    if differ(runs):
         yield f"In line {runs[1].line[0]} the loadings start again, with other values, and all were pooled. {remedy}"
-
-
-def _differ(series: Sequence[Measurements]) -> bool:
-    """Whether one series lies apart from the first by more than chance, where both have values."""
-    curves = [_mean_curve(own) for own in series]
-    for loadings, values in curves[1:]:
-        known, others = curves[0]
-        shared = (loadings >= known.min(initial=np.inf)) & (loadings <= known.max(initial=0.0))
-        if shared.sum() < _ROWS_OF_A_SERIES:
-            return True  # they do not repeat each other's loadings
-        gap = values[shared] - np.interp(loadings[shared], known, others)
-        size, steps = np.mean(gap**2), np.mean(np.diff(gap) ** 2) / 2
-        is_smooth = steps < (_SMOOTH_GAP[0] - _SMOOTH_GAP[1] / math.sqrt(len(gap))) * size
-        if (is_smooth and size > _SAME**2) or np.abs(gap).max() > _ANOTHER_THRESHOLD:
-            return True
-    return False
-
-
-def _mean_curve(data: Measurements) -> tuple[Array, Array]:
-    """The distinct loadings in order, and the mean ln σ at each."""
-    data = data.where(data.is_value)
-    loadings, groups = np.unique(data.loading, return_inverse=True)
-    return loadings, np.bincount(groups, np.log(data.conductivity)) / np.bincount(groups)

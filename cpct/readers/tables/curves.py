@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpct.config.sections import Input, System
-from cpct.curves import lookalike, relatives, sense
+from cpct.curves import conversions, lookalike, relatives, sense
 from cpct.curves.jumps import with_jumps
 from cpct.curves.resolution import smoothed
 from cpct.curves.spacing import are_bin_centres, bin_edges
-from cpct.curves.state import Given, Stated, Writer, with_density, with_state
+from cpct.curves.state import Given, Stated, Writer, with_state
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, Source
 from cpct.model.curve import Curve
@@ -73,13 +73,13 @@ def interpret(
     if quantity == wanted:
         refuse_negatives(table, choice, rows, name)
     if quantity == "structure-factor":
-        curve, least_jump = _from_structure_factor(curve, file, system), 0.0
+        curve, least_jump = conversions.from_structure_factor(curve, file, system), 0.0
     else:
         curve = _with_bins(
             curve, options.sampling if options.sampling != "auto" else file.sampling or table.sampling
         )
         if quantity == "reduced":
-            curve = _from_reduced(curve, file, system, is_stated=options.quantity != "auto")
+            curve = conversions.from_reduced(curve, file, system, is_stated=options.quantity != "auto")
         else:
             curve = relatives.g_from_h(curve) if quantity == "h" else curve
             writer = Writer(table.format, table.dimension, table.dimension_is_guess)
@@ -91,7 +91,9 @@ def interpret(
 
     curve = sense.trimmed(sense.without_negatives(curve), options, is_g=wanted == "g")
     if wanted == "g" and options.normalize:
-        curve = _normalized(curve, density_is_from_count=not (system.density or system.eta or file.density))
+        curve = conversions.normalized(
+            curve, density_is_from_count=not (system.density or system.eta or file.density)
+        )
     curve = with_jumps(curve, file.jumps if options.jumps is None else options.jumps, least_jump)
     if wanted == "g":
         curve = sense.checked(curve)
@@ -132,41 +134,3 @@ def _with_bins(curve: Curve, sampling: str | None) -> Curve:
     if sampling == "bins" or (sampling is None and are_bin_centres(curve.r)):
         return replace(curve, edges=bin_edges(curve.r))
     return curve
-
-
-def _from_reduced(curve: Curve, file: Stated, system: Given, is_stated: bool) -> Curve:
-    if (system.dimension or file.dimension or 3) != 3:
-        raise InputError(
-            f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension."
-        )
-    curve = with_density(replace(curve, dimension=3), file.density, file, system)
-    return relatives.g_from_reduced(curve, curve.density, is_stated)
-
-
-def _from_structure_factor(factor: Curve, file: Stated, system: Given) -> Curve:
-    from cpct.curves.scattering import g_from_structure_factor
-
-    dimension = system.dimension or file.dimension
-    if dimension is None:
-        dimension = 3
-        factor = factor.doubting(
-            f"Nothing fixes the dimension of {factor.name}; 3 is assumed, as for most S(k)."
-        )
-    factor = with_density(replace(factor, dimension=dimension), file.density, file, system)
-    if dimension == 1 or factor.density is None:
-        raise InputError(
-            f"{factor.name} holds the structure factor S(k). To convert it to g(r), give the density, and a dimension "
-            'of 2 or 3. If the column is a g(r), set input.quantity = "g".'
-        )
-    g = g_from_structure_factor(factor, factor.density, dimension)
-    return replace(g, dimension=dimension, density=factor.density, d=factor.d)
-
-
-def _normalized(curve: Curve, density_is_from_count: bool) -> Curve:
-    """A density that was taken from n(r) = ρ∫g changes with g, since the counted neighbours do not."""
-    scaled = sense.normalized(curve)
-    if density_is_from_count and curve.density:
-        return replace(
-            scaled, density=float(f"{curve.density * curve.values.max() / scaled.values.max():.6g}")
-        )
-    return scaled
