@@ -103,7 +103,8 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
     """All rows and columns of values are fitted as one series. Something in the table may say that they are not."""
     data, lines = reading.data, np.array([row.line for row in table.rows])
     remedy = "If they are several series, fit each from a table of its own."
-    if not is_chosen and differ([data.where(reading.origins == column) for column in columns.values]):
+    repeats = [data.where(reading.origins == column) for column in columns.values]
+    if not is_chosen and differ([own for own in repeats if own.is_value.sum() >= ROWS_OF_A_SERIES]):
         yield (
             f"The columns {labels(table.titles, columns.values)} differ by more than their scatter, and were averaged "
             "as repeats. If they are several series, fit each by itself with --column."
