@@ -26,6 +26,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {abridge(options)}."
 
 
+def joined_with_and(names: list[str]) -> str:
+    """The names as in a sentence: "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def abridge(names: list[str], most: int = 12) -> str:
     """The names, comma-separated; a long list ends with the number left out."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cpct.errors import joined_with_and
 from cpct.model.conduction import Conductor
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
@@ -32,8 +33,9 @@ def about_the_conductivity(problem: Problem, scalars: Mapping[str, Any]) -> list
     along = {axis: scalars[f"conductivity_{axis}"] for axis in "xyz"[:dimension]}
     if (dead := [axis for axis, value in along.items() if value == 0]) and scalars["conductivity"] > 0:
         notes.append(
-            f"Nothing conducts along {_listed(dead)}, and that 0 is part of the mean, `conductivity`. For a layer or "
-            "a wire, take the value along it; that too refers to the whole box, with any empty space in it."
+            f"Nothing conducts along {joined_with_and(dead)}, and that 0 is part of the mean, `conductivity`. "
+            "For a layer or a wire, take the value along it; that too refers to the whole box, with any empty space "
+            "in it."
         )
     return notes
 
@@ -43,8 +45,9 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[str]:
     open_axes = [axis for axis, is_periodic in enumerate(frame.box.periodic) if not is_periodic]
     if not open_axes:
         return []
+    open_names = joined_with_and(["xyz"[axis] for axis in open_axes])
     note = (
-        f"The box is open along {_listed(['xyz'[axis] for axis in open_axes])}, so there the conductivity is measured "
+        f"The box is open along {open_names}, so there the conductivity is measured "
         f"between electrodes: the particles within {conductor.electrode:.4g} of each face (conduction.electrode). They "
         "have no resistance, but count in the length, which puts it above that of the bulk"
     )
@@ -56,7 +59,7 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[str]:
             amounts.setdefault(amount, []).append(name)
     if amounts:
         note += " by " + ", and ".join(
-            f"{amount} along {_listed(names)}" for amount, names in amounts.items()
+            f"{amount} along {joined_with_and(names)}" for amount, names in amounts.items()
         )
     return [
         f"{note}. Open faces beside the current cut its paths, which lowers it. A larger box lessens both."
@@ -86,8 +89,3 @@ def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
 def _per_cent(share: float) -> str:
     """To two digits."""
     return f"{float(f'{100 * share:.2g}'):g}%"
-
-
-def _listed(names: list[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last

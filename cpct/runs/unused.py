@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cpct.config.given import Key, given_keys
 from cpct.config.sections import Config
+from cpct.errors import joined_with_and
 from cpct.results.files import FIGURE_FORMATS
 from cpct.runs.key_in_run import KeyInRun
 from cpct.runs.methods import Method, Start
@@ -196,6 +197,5 @@ def unused_keys(
 
 
 def _sentence(names: list[str], reason: str) -> str:
-    *others, last = dict.fromkeys(names)
-    subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
-    return f"{subject} not used; {reason}."
+    distinct = list(dict.fromkeys(names))
+    return f"{joined_with_and(distinct)} {'are' if len(distinct) > 1 else 'is'} not used; {reason}."
