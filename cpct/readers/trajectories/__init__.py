@@ -1,1 +1,1 @@
-"""Trajectories: from the bytes of a file to a source of `Frame`s."""
+"""Trajectories: from the bytes of a file to a stream of `Frame`s."""

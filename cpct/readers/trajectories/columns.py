@@ -135,7 +135,7 @@ def name_the_unused(names: Sequence[str], used: Collection[int], request: Reques
     unused = [at for at in range(len(names)) if at not in used]
     if request.is_a_topology or not unused:
         return
-    has_ends = request.wants_axes or any(at in used for at in end_roles(names).values())
+    has_ends = any(at in used for at in end_roles(names).values())
     if of_shapes := sorted(of_a_shape(names).intersection(unused)) if not has_ends else []:
         request.doubt_the_spheres(f"The file has {labels(names, of_shapes)}")
     for note in about_the_unused(names, unused, options):
