@@ -1,11 +1,24 @@
-"""Every error that cpct raises on purpose. A message names the cause and the remedy."""
+"""What cpct has to tell the user: errors, which end a run, and remarks, which go with its result.
+
+The words are for people. Code that has to know which error or remark it holds asks for the `key` or the `code`.
+"""
 
 import difflib
 from collections.abc import Iterable
 
 
 class CpctError(Exception):
-    """Base class of cpct's errors."""
+    """Base class of cpct's errors. The message names the cause and the remedy.
+
+    Attributes:
+        key: the key of the config that is at fault, such as "system.density"; None if no one key is.
+        related_keys: other keys whose values are part of the fault, as sigma is for a range below it.
+    """
+
+    def __init__(self, *message: object, key: str | None = None, related_keys: Iterable[str] = ()) -> None:
+        super().__init__(*message)
+        self.key = key
+        self.related_keys = tuple(related_keys)
 
 
 class InputError(CpctError):
@@ -16,14 +29,37 @@ class NoSolutionError(CpctError):
     """The theory has no solution, or the tolerance was not reached (exit 3)."""
 
 
+class Remark(str):
+    """The words of a warning or a note, with a code that names its kind, such as "clusters-wrap".
+
+    The summary stores the code beside the words. Words and numbers may change from run to run and from release to
+    release; the code does not.
+    """
+
+    code: str
+
+    def __new__(cls, code: str, words: str) -> "Remark":
+        remark = super().__new__(cls, words)
+        remark.code = code
+        return remark
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        """The arguments from which `copy` makes an equal remark."""
+        return self.code, str(self)
+
+
+def closest_word(word: str, known: Iterable[str]) -> str | None:
+    """The known word of which this one is most likely a misspelling; None if none is alike."""
+    by_lower = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return by_lower[close[0]] if close else None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known words, or lists them."""
     options = list(known)
-    by_lower = {option.lower(): option for option in options}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    if close:
-        return f"Did you mean '{by_lower[close[0]]}'?"
-    return f"Choose from: {abridge(options)}."
+    closest = closest_word(word, options)
+    return f"Choose from: {abridge(options)}." if closest is None else f"Did you mean '{closest}'?"
 
 
 def joined_with_and(names: list[str]) -> str:

@@ -9,12 +9,12 @@ from tests.support import ROOT
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"__init__", "sweep"},
-    {"runs"},
+    {"__init__", "sweeps"},
+    {"runs", "fitting"},
     {"readers"},
     {"results", "curves"},
     {"theory", "sampling", "closed_forms"},
-    {"clusters"},
+    {"clusters", "ladder", "observables"},
     {"config"},
     {"model"},
     {"machine"},
@@ -26,7 +26,8 @@ FORBIDDEN = {
     "sampling": {"theory", "closed_forms", "config"},
     "theory": {"sampling", "closed_forms", "clusters", "config"},
     "closed_forms": {"theory", "sampling"},
-    "clusters": {"config"},
+    "clusters": {"config", "ladder"},
+    "ladder": {"config", "clusters"},
     **{name: {"theory", "sampling", "clusters"} for name in ("cli", "readers", "results", "curves")},
 }
 

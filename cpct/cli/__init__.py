@@ -17,7 +17,7 @@ from cpct.version import __version__
 # Each command, with its heading in the help and the module of this package that holds it.
 _GROUPS = {
     "Start": {"init": "examples"},
-    "From frames or measurements": {"analyze": "analyze", "fit": "fit"},
+    "From frames or measurements": {"analyze": "analyze", "fit": "fitting"},
     "From a config": {"solve": "runs", "simulate": "runs", "threshold": "runs", "sweep": "sweeps"},
     "From a table of g(r) or P(r)": {"nnd": "tables", "invert": "tables", "inspect": "tables"},
     "From results": {"plot": "results", "compare": "results"},

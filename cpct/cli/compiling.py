@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 
 from cpct.cli.screen import say
-from cpct.machine.cores import available_cores
+from cpct.machine.cpus import available_cpus
 from cpct.machine.deadline import if_cut_off
 from cpct.numerics import BEFORE_COMPILING
 
@@ -20,7 +20,7 @@ def minding_the_compiler(quiet: bool) -> Iterator[None]:
     def begin() -> None:
         if not quiet:
             say("Note", "Compiling the inner loops, which takes some seconds. Later runs reuse them.")
-        if available_cores() > 1:
+        if available_cpus() > 1:
             with contextlib.suppress(OSError):
                 nothing = subprocess.DEVNULL
                 helper = subprocess.Popen(_HELPER, stdin=nothing, stdout=nothing, stderr=nothing)

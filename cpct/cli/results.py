@@ -122,7 +122,7 @@ def plot(
         raise InputError(
             f"--factor {factor:g} cannot be used. Give a number above 0, such as 0.01 from S/m to S/cm."
         )
-    from cpct.results.plot import fits, results_figure, style, sweeps
+    from cpct.results.plot import fitting, results_figure, style, sweeps
 
     quantities = tuple(name for names in y or () for name in _curve_names(names) if name)
     options = style.Options(quantities, x, logx, log, factor)
@@ -144,7 +144,7 @@ def plot(
     elif not swept:
         figure = results_figure([result for result, _ in others], [name for _, name in others], options)
     elif all(result.summary["method"] == FIT_METHOD for result, _ in others):
-        figure = fits.overlay_figure(swept, others, options)
+        figure = fitting.overlay_figure(swept, others, options)
     else:
         raise InputError("A sweep shares a figure only with other sweeps and with fits. Plot the run apart.")
     write_file(out, lambda stream: style.save(figure, stream, suffix))

@@ -19,7 +19,7 @@ from cpct.model.loading import usual_loading
 from cpct.results.files import SWEEP_TABLE
 
 if TYPE_CHECKING:
-    from cpct.sweep.points import Sweep
+    from cpct.sweeps.points import Sweep
 
 _ROWS_SHOWN = 30
 _KINDS_SHOWN, _POINTS_NAMED = 30, 8  # of the messages with one label, and of the points with one kind
@@ -42,7 +42,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """One run for each point of [sweep], collected in sweep.csv."""
-    from cpct.sweep import ledger, local, points
+    from cpct.sweeps import ledger, local, points
 
     check_one_output(out, as_json)
     document = load_document(config).with_settings(set_ or ())
@@ -57,7 +57,7 @@ def sweep(
         with monitoring(quiet, stoppable=False) as monitor:
             ledger.forget_causes(grid, wanted)
             if slurm and wanted:
-                from cpct.sweep.slurm import run_array
+                from cpct.sweeps.slurm import run_array
 
                 run_array(grid, wanted, cluster, monitor)
             else:
@@ -108,7 +108,7 @@ def _say_by_kind(
     label: str, grid: "Sweep", messages: dict[int, list[str]], total: int, state: str = ""
 ) -> None:
     """Each kind of message once, with the points that have it. `state` is theirs, such as "failed"."""
-    from cpct.sweep.messages import by_kind
+    from cpct.sweeps.messages import by_kind
 
     kinds = by_kind(messages, grid.axes)
     for kind in kinds[:_KINDS_SHOWN]:

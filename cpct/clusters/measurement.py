@@ -24,8 +24,8 @@ from cpct.model.links import LinkRule
 from cpct.numerics.statistics import Sums, jackknife
 
 if TYPE_CHECKING:
-    from cpct.clusters.conduction.currents import Currents
-    from cpct.clusters.conduction.sums import ConductionSums
+    from cpct.observables.conduction.currents import Currents
+    from cpct.observables.conduction.sums import ConductionSums
 
 _CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
 _BY_SIZE = ("fraction", "fraction_err", "gyration_radius", "gyration_radius_err")
@@ -78,7 +78,7 @@ class Measurement:
     def _conduction(self, frame: Frame, network: Network) -> "ConductionSums | None":
         if not self.conductor:
             return None
-        from cpct.clusters.conduction.sums import ConductionSums, currents_in  # SciPy loads slowly
+        from cpct.observables.conduction.sums import ConductionSums, currents_in  # SciPy loads slowly
 
         self._currents[frame] = currents = currents_in(network, self.rule.d, self.conductor)
         return ConductionSums.of(network.frame, currents, self.conductor)

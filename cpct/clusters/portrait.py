@@ -11,7 +11,7 @@ from cpct.model.findings import Columns
 from cpct.model.links import LinkRule
 
 if TYPE_CHECKING:
-    from cpct.clusters.conduction.currents import Currents
+    from cpct.observables.conduction.currents import Currents
 
 _PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 

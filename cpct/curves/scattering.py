@@ -20,7 +20,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.special import exp1
 
 from cpct.errors import InputError
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.curve import Curve
 from cpct.model.grid import centres, round_down, without_rounding_noise
 from cpct.model.structure import ball_transform

@@ -15,7 +15,7 @@ from typing import IO, Any, NamedTuple
 
 import charset_normalizer
 
-from cpct.errors import CpctError, InputError, suggest
+from cpct.errors import CpctError, InputError, Remark, suggest
 from cpct.machine import limits
 
 STDIN = "-"
@@ -53,8 +53,8 @@ class Provenance(NamedTuple):
 
     path: str
     sha256: str | None  # of the bytes as given; None for a trajectory that was read in part
-    warnings: tuple[str, ...] = ()  # that came up in reading it
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()  # that came up in reading it
+    notes: tuple[Remark, ...] = ()
 
 
 class Head:
@@ -201,7 +201,7 @@ class Source(contextlib.ExitStack):
             pass
         return self._digest.hexdigest() if self._digest else ""
 
-    def provenance(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> Provenance:
+    def provenance(self, warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()) -> Provenance:
         return Provenance(self.path, self.checksum(), tuple(warnings), tuple(notes))
 
     @contextlib.contextmanager

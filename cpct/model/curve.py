@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.grid import Sampling
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
@@ -41,13 +41,13 @@ class Curve:
     density: float | None = None  # as the config states it, or else the file
     d: float | None = None
     name: str = "the table"
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     trusted: bool = True  # false if its reading rests on a guess, or its values are physically off
 
-    def noting(self, *warnings: str) -> "Curve":
+    def noting(self, *warnings: Remark) -> "Curve":
         return replace(self, warnings=(*self.warnings, *warnings))
 
-    def doubting(self, warning: str) -> "Curve":
+    def doubting(self, warning: Remark) -> "Curve":
         return replace(self.noting(warning), trusted=False)
 
     def with_shifts(self, shifts: Array) -> "Curve":

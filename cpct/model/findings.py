@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.grid import Sampling
 from cpct.numerics import Array
 
@@ -22,12 +23,12 @@ class Findings:
     arrays: Columns = field(default_factory=dict)  # stored in result.npz alone
     sampling: Sampling = "points"
     jumps: tuple[float, ...] = ()  # of g
-    warnings: tuple[str, ...] = ()  # what may make the result wrong
-    notes: tuple[str, ...] = ()  # what was assumed or chosen
+    warnings: tuple[Remark, ...] = ()  # what may make the result wrong
+    notes: tuple[Remark, ...] = ()  # what was assumed or chosen
     # Keys of the config, such as "simulation.sweeps", whose values could not be known before the run.
     chosen: Mapping[str, Any] = field(default_factory=dict)
 
-    def with_cluster_warnings(self, remarks: Iterable[str]) -> "Findings":
+    def with_cluster_warnings(self, remarks: Iterable[Remark]) -> "Findings":
         """Beside a conductivity they are only notes, since for that a run is meant to be past the threshold."""
         if "conductivity" in self.scalars:
             return replace(self, notes=(*self.notes, *remarks))

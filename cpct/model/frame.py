@@ -69,6 +69,23 @@ class Box:
         x, y, z = (*map(bool, self.periodic), False, False)[:3]
         return vectors, inverse, (x, y, z)
 
+    def nearest_images(self, positions: Array, pairs: Array) -> tuple[Array, Array]:
+        """Find the periodic image of the second particle of each pair that lies nearest to the first.
+
+        Returns the whole boxes by which that image is displaced, and the vector from the first particle to it;
+        both have the shape (pairs, dimension). The box must be `reduced`.
+        """
+        from cpct.numerics.nearest_image import find_nearest_images  # numba loads slowly
+
+        boxes = np.zeros((len(pairs), 3), np.int64)
+        apart = np.zeros((len(pairs), 3))
+        if len(pairs):
+            positions = np.ascontiguousarray(positions, float)
+            pairs = np.ascontiguousarray(pairs, np.int64)
+            sure = (self.shortest_period / 2) ** 2
+            find_nearest_images(positions, pairs, *self.in_three_dimensions, sure, boxes, apart)
+        return boxes[:, : self.dimension], apart[:, : self.dimension]
+
     def reduced(self) -> "Box":
         """The box with the same periodic images and open faces whose edges are shortest, and so least tilted.
 

@@ -68,7 +68,7 @@ class Mixture:
     def solid_share(self, state: State) -> float:
         """Of the volume, that the hard cores fill."""
         return state.density * float(
-            self.fractions @ self.volumes(np.diag(self.matrix("core")), state.dimension)
+            self.fractions @ self.volumes(np.diag(self.matrix("hard_diameter")), state.dimension)
         )
 
     def ordered(self, state: State) -> Population:
@@ -84,12 +84,12 @@ class Mixture:
         return own.crowded(self.core_lengths(own), factor * state.density, start.population(state.dimension))
 
     def core_lengths(self, population: Population) -> Array:
-        cores = self.matrix("core")
+        cores = self.matrix("hard_diameter")
         return population.lengths(cores, cores > 0)
 
     def link_volume(self, population: Population, d: float, with_cores: bool = True) -> float:
         """λ at this d, for particles that lie at random, by default outside each other's hard cores."""
-        cores, ranges = self.matrix("core") * with_cores, np.maximum(self.rule.ranges(d), 0.0)
+        cores, ranges = self.matrix("hard_diameter") * with_cores, np.maximum(self.rule.ranges(d), 0.0)
         links = self.rule.may_link & ((ranges > cores) | (cores == 0))
         lengths = population.lengths(ranges, links) - population.lengths(cores, links & (cores > 0))
         return population.chain_volume(lengths)
@@ -100,7 +100,7 @@ class Mixture:
 
     def check_packing(self, state: State) -> None:
         """Refuse a density at which the hard cores cannot fit."""
-        cores, dimension = self.matrix("core"), state.dimension
+        cores, dimension = self.matrix("hard_diameter"), state.dimension
         if self.shapes:  # where they jam is not known beforehand
             if (filled := self.solid_share(state)) >= 1:
                 raise InputError(

@@ -27,8 +27,8 @@ class Interaction:
     the value itself, where `energy` gives the right-hand limit.
     """
 
-    between: Callable[[Array], Array]  # βV for core <= r < reach
-    core: float  # βV is infinite below it; 0 if there is no hard core
+    between: Callable[[Array], Array]  # βV for hard_diameter <= r < reach
+    hard_diameter: float  # βV is infinite below it; 0 if there is no hard core
     reach: float  # βV is 0 from here on; infinite for a tail with no cutoff
     length: float | None  # the particles' size; None for the ideal gas
     breaks: tuple[tuple[float, int], ...] = ()
@@ -39,7 +39,7 @@ class Interaction:
         """With every length multiplied by the factor."""
         return Interaction(
             lambda r: self.between(r / factor),
-            self.core * factor,
+            self.hard_diameter * factor,
             self.reach * factor,
             self.length and self.length * factor,
             tuple((radius * factor, order) for radius, order in self.breaks),
@@ -54,8 +54,8 @@ class Interaction:
     def energy(self, r: Array) -> Array:
         """βV at any distances r >= 0."""
         with np.errstate(over="ignore", divide="ignore"):
-            inside = self.between(np.maximum(r, self.core))
-        return np.where(r < self.core, np.inf, np.where(r < self.reach, inside, 0.0))
+            inside = self.between(np.maximum(r, self.hard_diameter))
+        return np.where(r < self.hard_diameter, np.inf, np.where(r < self.reach, inside, 0.0))
 
     @property
     def jumps(self) -> tuple[float, ...]:
@@ -76,7 +76,7 @@ class Potential(Section, frozen=True, kw_only=True, tag_field="kind"):
 
     def interaction(self, temperature: float) -> Interaction:
         """This potential at the given kT. Unless a subclass says otherwise, nothing interacts."""
-        return Interaction(np.zeros_like, core=0.0, reach=0.0, length=None)
+        return Interaction(np.zeros_like, hard_diameter=0.0, reach=0.0, length=None)
 
 
 class Ideal(Potential, frozen=True, tag="ideal"):

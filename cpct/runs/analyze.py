@@ -17,7 +17,7 @@ from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.clusters.series import Series
 from cpct.machine import limits
-from cpct.machine.cores import algebra_on_one_thread, available_cores
+from cpct.machine.cpus import algebra_on_one_thread, available_cpus
 from cpct.machine.monitor import Monitor
 from cpct.machine.spool import Spool
 from cpct.model.chemistry import SITE, Bonds
@@ -123,7 +123,7 @@ def _threads(problem: Problem, frame: Frame) -> int:
     pairs = state.density**2 * frame.box.volume * shell_volumes(problem.grid, state.dimension).sum() / 2
     if size < _FEW_PARTICLES and pairs < _FEW_PAIRS and not (frame.cores or problem.config.conduction):
         return 0
-    return max(min(problem.config.simulation.threads or available_cores(), _PARTICLES_IN_FLIGHT // size), 1)
+    return max(min(problem.config.simulation.threads or available_cpus(), _PARTICLES_IN_FLIGHT // size), 1)
 
 
 def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:

@@ -70,7 +70,9 @@ def _check_filling(problem: Problem) -> None:
         key = problem.config.system.amount_key or "system.density"
         given = "both given" if density else "both missing"
         raise InputError(f"field.activity and {key} are {given}. Give exactly one of them.")
-    room = math.ceil(length / interaction.core * (1 - 1e-12)) if interaction.core else math.inf
+    room = (
+        math.ceil(length / interaction.hard_diameter * (1 - 1e-12)) if interaction.hard_diameter else math.inf
+    )
     if density and density * length >= room * (1 - 1e-12):
         raise InputError(
             f"system.density = {density:g} does not fit: field.length = {length:g} holds at most {room} particles "

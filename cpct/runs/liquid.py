@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.curve import ComputedCurve
 from cpct.model.findings import Findings

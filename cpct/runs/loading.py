@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import CpctError
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.ladder.verdicts import Verdicts
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
-from cpct.model.verdicts import Verdicts
 from cpct.runs import liquid, threshold
 from cpct.runs.problem import Problem
 from cpct.theory.space import shapes

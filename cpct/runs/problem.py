@@ -11,13 +11,14 @@ import numpy as np
 
 from cpct.config.document import Document
 from cpct.config.sections import Config, with_values
+from cpct.errors import Remark
+from cpct.ladder.search import Ladder
 from cpct.model.fields import Landscape, TableField, tabulated_field
 from cpct.model.grid import grid_points
 from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import Interaction
 from cpct.model.state import State
-from cpct.model.survey import Ladder
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of, needs_a_mixture
@@ -30,12 +31,12 @@ class Problem:
     config: Config  # with the defaults filled in; it becomes run.toml
     inputs: Inputs
     state: State
-    warnings: tuple[str, ...] = ()  # about the defaults, as are the notes
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()  # about the defaults, as are the notes
+    notes: tuple[Remark, ...] = ()
     varies_density: bool = False  # a threshold does; the state then has none
 
     def filled(
-        self, values: Mapping[str, Any], warnings: Iterable[str] = (), notes: Iterable[str] = ()
+        self, values: Mapping[str, Any], warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()
     ) -> Problem:
         """A copy with a value for each "section.key", and with what there is to say about them."""
         return replace(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
-from cpct.machine.cores import available_cores
+from cpct.machine.cpus import available_cpus
 from cpct.machine.monitor import Monitor
 from cpct.model.potentials import Interaction, Tailed
 from cpct.runs.conduction import conductor_of_a_fluid
@@ -154,7 +154,7 @@ def fluid_of(problem: Problem) -> Fluid:
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:
     settings = problem.config.simulation
-    return Runner(np.random.SeedSequence(settings.seed), settings.threads or available_cores(), monitor)
+    return Runner(np.random.SeedSequence(settings.seed), settings.threads or available_cpus(), monitor)
 
 
 def _with_cutoff(problem: Problem) -> Problem:

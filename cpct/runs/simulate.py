@@ -18,7 +18,7 @@ def bulk(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
-    from cpct.sampling.inversion.fit import fit_potential
+    from cpct.sampling.inversion.rounds import fit_potential
     from cpct.sampling.inversion.runs import Goal, sample_fitted
 
     assert problem.inputs.g is not None

@@ -219,7 +219,9 @@ def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
         scaled = mixture.interactions[kind][kind]
         own = scaled.original or scaled
         potential = pair_potential(config, entry, entry) if entry else config.potential
-        is_guessed = isinstance(potential, TablePotential) and not own.diameter and own.length != own.core
+        is_guessed = (
+            isinstance(potential, TablePotential) and not own.diameter and own.length != own.hard_diameter
+        )
         if is_guessed and mixture.rule.linking[kind]:
             key = f"species.{entry.name}.diameter" if entry else "potential.diameter"
             return [

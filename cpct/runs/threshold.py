@@ -20,7 +20,7 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
     from cpct.runs.run_size import FROM_G_SECONDS, runner_of, threshold_size
-    from cpct.sampling.inversion.fit import fit_potential
+    from cpct.sampling.inversion.rounds import fit_potential
     from cpct.sampling.inversion.runs import Goal, threshold_of_fitted
 
     assert problem.inputs.g is not None

@@ -12,7 +12,7 @@ from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.scan import Scan
 from cpct.errors import InputError
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.conduction import Conductor
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame

@@ -65,12 +65,12 @@ def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> 
     return EnergyTable(
         np.concatenate(lines),
         padded,
-        np.array([(pair.core / _length(pair)) ** 2 for pair in originals]),
+        np.array([(pair.hard_diameter / _length(pair)) ** 2 for pair in originals]),
         shapes,
         scales,
-        (min(pair.core for pair in pairs) / unit) ** 2,
+        (min(pair.hard_diameter for pair in pairs) / unit) ** 2,
         min(max(pair.reach for pair in pairs) / unit, 1e100) ** 2,
-        all(pair.core == pair.reach for pair in pairs),
+        all(pair.hard_diameter == pair.reach for pair in pairs),
         np.concatenate(rough_lines).clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32),
         np.minimum(scales, _LARGEST_SINGLE).astype(np.float32),
         (shapes * _CELLS).astype(np.int32),
@@ -92,11 +92,11 @@ def _shape(interaction: Interaction) -> tuple[Array, Array, Array]:
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
     r = np.sqrt(squares) * _length(interaction)
     inner = np.array(
-        [radius for radius in interaction.jumps if interaction.core < radius < interaction.reach]
+        [radius for radius in interaction.jumps if interaction.hard_diameter < radius < interaction.reach]
     )
     heights = _tamed(interaction, inner * (1 - 1e-14)) - _tamed(interaction, inner)
     # Within the core it is flat, or an attraction that grows inwards could outweigh the overlap.
-    energy = _tamed(interaction, np.maximum(r, r[r <= interaction.core].max(initial=0.0)))
+    energy = _tamed(interaction, np.maximum(r, r[r <= interaction.hard_diameter].max(initial=0.0)))
     for radius, height in zip(inner, heights, strict=True):
         energy -= height * (r < radius)
     is_within = squares[:-1] < min(interaction.reach / _length(interaction), 1e100) ** 2

@@ -47,9 +47,9 @@ class Fluid:
         return replace(self, state=replace(self.state, density=density))
 
     @functools.cached_property
-    def cores(self) -> Array:
+    def hard_diameters(self) -> Array:
         """Of each pair of kinds, in mean spacings; as are the reaches and the sizes."""
-        return self.mixture.matrix("core") / self.state.spacing
+        return self.mixture.matrix("hard_diameter") / self.state.spacing
 
     @functools.cached_property
     def reaches(self) -> Array:
@@ -139,14 +139,14 @@ class Fluid:
 
     @property
     def is_mixed(self) -> bool:
-        return len(self.cores) > 1
+        return len(self.hard_diameters) > 1
 
     @property
     def packing(self) -> float:
         """ρσ^dimension of the hard cores, if they are spheres, which may start as a crystal."""
         if self.shapes:
             return 0.0
-        return float(self.mixture.fractions @ np.diag(self.cores) ** self.state.dimension)
+        return float(self.mixture.fractions @ np.diag(self.hard_diameters) ** self.state.dimension)
 
     @functools.cached_property
     def table(self) -> EnergyTable:
@@ -167,7 +167,7 @@ class Fluid:
         in_turns = np.empty_like(kinds)
         in_turns[::2], in_turns[1::2] = ordered[: (len(kinds) + 1) // 2], ordered[(len(kinds) + 1) // 2 :]
         for order in (kinds, ordered, in_turns):
-            if self.cores[order, np.roll(order, -1)].mean() < 1:
+            if self.hard_diameters[order, np.roll(order, -1)].mean() < 1:
                 return order
         raise InputError(f"These rods cannot be packed at system.density = {self.state.density:g}. Lower it.")
 
@@ -191,7 +191,7 @@ class Fluid:
         else:
             cost = (
                 _HARD_COST
-                if (self.cores == self.reaches).all()
+                if (self.hard_diameters == self.reaches).all()
                 else _BULK_COST + _BULK_COST_PER_PARTNER * self.partners
             )
         return cost * _MIXED_COST if self.is_mixed else cost

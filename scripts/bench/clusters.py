@@ -8,7 +8,7 @@ import numpy as np
 
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
-from cpct.machine.cores import available_cores
+from cpct.machine.cpus import available_cpus
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
 from scripts.bench.timing import best_times, report
@@ -34,10 +34,10 @@ def main() -> None:
             .cluster_idx
         )
 
-    freud.parallel.set_num_threads(available_cores())
+    freud.parallel.set_num_threads(available_cpus())
     ours, theirs = own(), peer()
     counts = [len(np.unique(labels)) for labels in (ours, theirs, ours.astype(np.int64) << 32 | theirs)]
     same = "the same partition" if len(set(counts)) == 1 else f"DIFFERENT partitions {counts}"
     fast, slow = best_times(own, peer, repeats=3)
-    detail = f"{slow:.2f} s on {available_cores()} threads and {fast:.2f} s on one; {same}"
+    detail = f"{slow:.2f} s on {available_cpus()} threads and {fast:.2f} s on one; {same}"
     report("freud over cpct", slow / fast, detail, least=5)

@@ -18,12 +18,12 @@ import scipy.sparse.linalg
 import scipy.spatial
 
 import cpct
-from cpct.clusters.conduction.sums import currents_in
 from cpct.clusters.linking import link
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.conduction import Conductor
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
+from cpct.observables.conduction.sums import currents_in
 from scripts.bench.timing import best_times, peak_memory, report
 
 _PATIENCE = 5  # times pyamg's time, after which SuperLU is stopped

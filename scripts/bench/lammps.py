@@ -16,7 +16,7 @@ import numpy as np
 
 import cpct
 from cpct.config.sections import Input, System
-from cpct.machine.cores import available_cores
+from cpct.machine.cpus import available_cpus
 from cpct.readers.tables.curves import read_curve
 from scripts.bench.timing import best_times, report
 
@@ -43,7 +43,7 @@ FOR_G = (
     "compute rdf all rdf 125\nfix mean all ave/time 10 {repeats} {block} c_rdf[*] file {seed}.rdf mode vector"
 )
 FOR_S = "dump frames all custom 25 {seed}.dump x y z"  # closer frames tell no more, and take time to write
-SEEDS = range(1, available_cores() + 1)
+SEEDS = range(1, available_cpus() + 1)
 TURNS = 3  # on a shared machine the same run can take a third longer, so the least of a few times counts
 THRESHOLD_AIM = 0.28  # a third of the time, over LAMMPS's, of a sampler that tries one place at a time
 

@@ -16,8 +16,8 @@ from scipy.optimize import least_squares
 
 from cpct.config.document import load_document
 from cpct.errors import NoSolutionError
+from cpct.ladder.search import Ladder
 from cpct.model.state import State
-from cpct.model.survey import Ladder
 from cpct.runs.settle import settle
 from cpct.theory.space.shapes import Calibration, Fluid, critical_density
 from scripts.shapes.systems import Table, for_the_fit, for_the_test
@@ -45,7 +45,7 @@ class Sample(NamedTuple):
 
     @property
     def group(self) -> str:
-        return "hard" if self.fluid.cores else self.fluid.group
+        return "hard" if self.fluid.hard_diameters else self.fluid.group
 
     def miss(self, fit: Calibration) -> float:
         """ln(λ·ρ); and a large one for constants with which the estimate does not settle."""
@@ -61,7 +61,7 @@ class Sample(NamedTuple):
 def _fitted(samples: list[Sample], fit: Calibration) -> Calibration:
     """The overlapping ones give the loop terms, and the hard ones then theirs."""
     for name, is_hard in (("loops", False), ("hard", True)):
-        group = [sample for sample in samples if bool(sample.fluid.cores) == is_hard]
+        group = [sample for sample in samples if bool(sample.fluid.hard_diameters) == is_hard]
 
         def misses(values, name=name, group=group, fit=fit):
             trial = fit._replace(**{name: values})

@@ -11,14 +11,14 @@ import scipy.sparse.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpct.clusters.conduction import flow
-from cpct.clusters.conduction.sums import currents_in
-from cpct.clusters.conduction.tree import Circuit
 from cpct.clusters.linking import link
 from cpct.errors import NoSolutionError
 from cpct.model.conduction import Barrier, Conductor
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
 from cpct.model.links import LinkRule
+from cpct.observables.conduction import flow
+from cpct.observables.conduction.sums import currents_in
+from cpct.observables.conduction.tree import Circuit
 from tests.clusters import brute_force
 
 SEEDS = st.integers(0, 10**6)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from cpct.machine import cores
+from cpct.machine import cpus
 from cpct.machine.locks import LOCK_FILE, locked
 
 
@@ -52,9 +52,9 @@ def test_a_containers_quota_limits_the_cores(monkeypatch, membership, files, exp
     for name, text in {"membership": membership, **files}.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text + "\n")
-    monkeypatch.setattr(cores, "_MEMBERSHIP", Path("membership"))
-    monkeypatch.setattr(cores, "_GROUPS", Path())
+    monkeypatch.setattr(cpus, "_MEMBERSHIP", Path("membership"))
+    monkeypatch.setattr(cpus, "_GROUPS", Path())
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    for name in (cores.ALLOTMENT, "SLURM_CPUS_PER_TASK"):
+    for name in (cpus.ALLOTMENT, "SLURM_CPUS_PER_TASK"):
         monkeypatch.delenv(name, raising=False)
-    assert cores.available_cores() == expected
+    assert cpus.available_cpus() == expected

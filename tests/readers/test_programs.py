@@ -12,7 +12,6 @@ import pytest
 import cpct
 from cpct.config.sections import Config, Trajectory
 from cpct.model.frame import Box, Frame
-from cpct.model.images import nearest_images
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.snapshot import Request
 from cpct.readers.trajectories.trajectory import OpenTrajectory
@@ -71,7 +70,7 @@ def test_a_topology_gives_the_molecules_of_the_dump(topology):
 def test_a_frame_keeps_its_bonds(topology):
     settings = Trajectory(file=(str(FOLDER / "processor.*.dump"),), topology=str(FOLDER / topology))
     frame = OpenTrajectory(Config(trajectory=settings), [], False).opening[0].frame
-    lengths = np.linalg.norm(nearest_images(frame.positions, frame.bonds, frame.box)[1], axis=1)
+    lengths = np.linalg.norm(frame.box.nearest_images(frame.positions, frame.bonds)[1], axis=1)
     assert (len(lengths), np.abs(lengths - 1.5).max() < 0.3) == (32, True)
 
 

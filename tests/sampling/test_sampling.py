@@ -160,7 +160,7 @@ def test_particles_that_trade_their_sizes_never_overlap(potential):
     first, second = np.triu_indices(200, 1)
     apart = chain.points()[first] - chain.points()[second]
     distances = np.linalg.norm(apart - chain.side * np.round(apart / chain.side), axis=1)
-    assert (distances >= fluid.cores[chain.kinds[first], chain.kinds[second]]).all()
+    assert (distances >= fluid.hard_diameters[chain.kinds[first], chain.kinds[second]]).all()
 
 
 @pytest.mark.parametrize("kappa", [25, 50])

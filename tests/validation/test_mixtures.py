@@ -162,7 +162,7 @@ def test_rules_for_an_unlike_pair():
     )
     mixture = settle("solve", load_document(settings))[0].mixture
     unlike = mixture.interactions[0][1]
-    assert (unlike.core, unlike.reach, mixture.rule.ranges(1.5)[0, 1]) == (1.5, 4, 2)
+    assert (unlike.hard_diameter, unlike.reach, mixture.rule.ranges(1.5)[0, 1]) == (1.5, 4, 2)
     assert unlike.energy(np.array(2.5)) == pytest.approx(-2 * 1.5 / 2.5 * np.exp(-1.5))
 
 

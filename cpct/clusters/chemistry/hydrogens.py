@@ -8,7 +8,6 @@ import numpy as np
 from cpct.clusters.cells import Cells, Links, empty_links, links, separations, sort_into_cells
 from cpct.model.chemistry import ACCEPTOR, DONOR, HEAVY, HYDROGEN
 from cpct.model.frame import Frame, Hydrogens
-from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
@@ -35,7 +34,7 @@ def hydrogens_of(frame: Frame, d: float) -> Hydrogens:
     rows = np.flatnonzero((owners != _NONE) & is_donor[owners])
     rows = rows[np.argsort(owners[rows], kind="stable")]
     return Hydrogens(
-        owners[rows], nearest_images(frame.positions, np.column_stack([owners[rows], rows]), frame.box)[1]
+        owners[rows], frame.box.nearest_images(frame.positions, np.column_stack([owners[rows], rows]))[1]
     )
 
 

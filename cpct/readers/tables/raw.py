@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from cpct.errors import Remark
 from cpct.model.grid import Sampling
 from cpct.numerics import Array
 
@@ -48,7 +49,7 @@ class RawTable:
     dimension: int | None = None
     dimension_is_guess: bool = False
     metadata: Mapping[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     objection: str | None = None  # why the file holds something other than g(r)
 
     def place(self, row: int, column: int) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
-from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Snapshot
@@ -38,7 +37,7 @@ class BondLinks:
         bonds = np.column_stack(np.divmod(keys, count))
         self.have_changed |= self._before is not None and not np.array_equal(bonds, self._before)
         self._before = bonds
-        vectors = nearest_images(frame.positions, bonds, frame.box)[1]
+        vectors = frame.box.nearest_images(frame.positions, bonds)[1]
         lengths = np.linalg.norm(vectors, axis=1)
         if not (is_kept := ~_cross_an_open_face(frame.box, vectors, lengths)).all():
             self._remarks.warn(

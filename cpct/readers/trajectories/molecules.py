@@ -12,7 +12,6 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.frame import Box, Frame
-from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.pieces import pieces_of
@@ -40,7 +39,7 @@ class _Joins(NamedTuple):
 
     @classmethod
     def nearest(cls, frame: Frame, pairs: Array) -> "_Joins":
-        return cls(pairs, *nearest_images(frame.positions, pairs, frame.box))
+        return cls(pairs, *frame.box.nearest_images(frame.positions, pairs))
 
 
 class _Skeleton(NamedTuple):

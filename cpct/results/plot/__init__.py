@@ -9,7 +9,7 @@ from cpct.errors import InputError
 from cpct.results.contents import Contents
 from cpct.results.files import FIT_METHOD
 from cpct.results.plot.curves import curves_figure, field_figure
-from cpct.results.plot.fits import fit_figure
+from cpct.results.plot.fitting import fit_figure
 from cpct.results.plot.style import Options, save, styled
 from cpct.results.plot.thresholds import loading_figure, range_figure
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.errors import InputError
-from cpct.machine.cores import algebra_on_one_thread
+from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
@@ -21,9 +21,9 @@ from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import Plan, findings_of, start, turn_of
 from cpct.sampling.ensemble import Runner, precision_warnings, rounding_notes, whole_sweeps
 from cpct.sampling.inversion.doubt import Witness, with_doubt
-from cpct.sampling.inversion.fit import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior
+from cpct.sampling.inversion.rounds import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 

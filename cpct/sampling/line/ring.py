@@ -20,7 +20,7 @@ class Ring(Walker):
         self.step = np.array(FIRST_STEP)
         self.kinds = fluid.order_that_fits(self.kinds)
         pairs, free = (self.kinds, np.roll(self.kinds, -1)), rng.exponential(size=particles)
-        least = fluid.cores[pairs]
+        least = fluid.hard_diameters[pairs]
         if not least.any() and fluid.sizes.any():
             least = fluid.sizes[pairs] * min(_SOFT_GAP / fluid.sizes[pairs].mean(), 1.0)
         self.gaps = least + free * ((1 - least.mean()) / free.mean())

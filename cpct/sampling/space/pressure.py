@@ -26,7 +26,9 @@ _STRAIN, _STRAIN_IN_THE_OPEN = 0.005, 0.02
 
 def strain_for(fluid: Fluid) -> float:
     """Small enough that twice the strain takes no pair across two steps of its potential."""
-    strain = max(_STRAIN, _STRAIN_IN_THE_OPEN * (1 - fluid.packing)) if fluid.cores.any() else _STRAIN
+    strain = (
+        max(_STRAIN, _STRAIN_IN_THE_OPEN * (1 - fluid.packing)) if fluid.hard_diameters.any() else _STRAIN
+    )
     widths = [np.diff(np.log(pair.jumps)) for row in fluid.mixture.interactions for pair in row]
     return min(strain, float(np.concatenate(widths).min(initial=np.inf)) / 3)
 

@@ -62,7 +62,12 @@ class HardShapes(Walker):
         points[:, : self.dimension] = rng.random((particles, self.dimension)) * self.sides
         self._seed, self._forms = seed_from(rng), cores.forms
         kinds, self._groups = _groups(fluid, self.kinds, cores)
-        self._steps = np.full((len(kinds), JUMP), np.diag(fluid.cores)[kinds, None] + fluid.cores.max()) / 4
+        self._steps = (
+            np.full(
+                (len(kinds), JUMP), np.diag(fluid.hard_diameters)[kinds, None] + fluid.hard_diameters.max()
+            )
+            / 4
+        )
         self._jumps = np.full(len(kinds), _MOST_JUMPS)
         self._depths = np.zeros(particles)
         self._grow(points, cores, aligned)
@@ -89,7 +94,7 @@ class HardShapes(Walker):
                 )
 
     def _resize(self, scale: float, points: Array, cores: Cores, aligned: Fluid) -> None:
-        contacts, cores = scale * self.fluid.cores, cores._replace(extents=scale * cores.extents)
+        contacts, cores = scale * self.fluid.hard_diameters, cores._replace(extents=scale * cores.extents)
         table = particle_table(points, cores, margins_for(contacts)[self.kinds])
         # A field holds their alignment, and fades as their own crowding takes over.
         first, last = _strengths(aligned), _strengths(self.fluid)
@@ -131,7 +136,7 @@ class HardShapes(Walker):
     def order(self) -> Array:
         """The close pairs, also weighted by their sizes for the few large ones; and the two nematic orders."""
         frame = self.frame()
-        close = link(frame, LinkRule(_CLOSE, self.fluid.mixture.matrix("core")))
+        close = link(frame, LinkRule(_CLOSE, self.fluid.mixture.matrix("hard_diameter")))
         orientation = OrientationSums.of(frame)
         assert orientation is not None
         pairs, extents = close.stored, self._state.table[close.cells.order, EXTENT]

@@ -42,19 +42,19 @@ class Spheres(Walker):
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator, fluctuation: float) -> None:
         super().__init__(fluid, particles, rng)
-        self.counts = np.bincount(self.kinds, minlength=len(fluid.cores))
+        self.counts = np.bincount(self.kinds, minlength=len(fluid.hard_diameters))
         self.steps, self.close_shares = np.full(len(self.counts), FIRST_STEP), np.ones(len(self.counts))
         self._prepared: tuple[Fluid, Layers] | None = None
         self.columns = columns_of(scattered(particles, self.dimension, fluctuation, rng) * self.side)
         self._leaps = [Leaps(self.side, particles) for _ in self._layers.cells[1:]]
         self._seed = seed_from(rng)
         is_crystal = not fluid.is_mixed and fluid.packing > FREEZING[self.dimension]
-        if fluid.cores.any() and (is_crystal or not self._push_apart()):
+        if fluid.hard_diameters.any() and (is_crystal or not self._push_apart()):
             self.columns, self.steps[:] = columns_of(self._lattice()), _LATTICE_STEP
 
     def _lattice(self) -> Array:
         _, least_distance = lattice_shape(self.particles, self.dimension)
-        if least_distance <= self.fluid.cores.max():
+        if least_distance <= self.fluid.hard_diameters.max():
             hint = {2: "a nearly square triangular lattice, such as 3120", 3: "4·n³, such as 4000"}
             other = "" if self.fluid.is_mixed else f", or set simulation.particles to {hint[self.dimension]}"
             raise InputError(
@@ -65,7 +65,7 @@ class Spheres(Walker):
 
     def _push_apart(self) -> bool:
         """Remove the overlaps of a random start, by moves of soft particles a little larger than the cores."""
-        cores = self.fluid.cores
+        cores = self.fluid.hard_diameters
         soft, hard = (energy_table(pushing(cores, is_hard), 1.0) for is_hard in (False, True))
         layers = layers_for(np.sqrt(1 / soft.scales), self.counts, self.side, self.dimension)
         # A dense fluid has to arrange itself while it is still soft, or it would start out as a glass.
@@ -155,7 +155,7 @@ class Spheres(Walker):
 
     def order(self) -> Array:
         """The energy, the number of close pairs, which also tells of hard particles, and that of unlike ones."""
-        cores = self.fluid.cores[self.fluid.cores > 0]
+        cores = self.fluid.hard_diameters[self.fluid.hard_diameters > 0]
         close = min(0.9 * np.median(cores) + 0.15 if len(cores) else 1.0, self.side / 2)
         cells = sort_into_cells(self.points(), Box.cube(self.side, self.dimension), close)
         kinds, pairs, unlike, energy = self.kinds[cells.order], 0, 0, 0.0

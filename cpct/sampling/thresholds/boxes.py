@@ -14,10 +14,10 @@ import numpy as np
 from cpct.clusters.orientation import OrientationSums
 from cpct.clusters.scan import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
+from cpct.ladder.verdicts import ALREADY_CROSSING
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
-from cpct.model.verdicts import ALREADY_CROSSING
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import start, turn_of

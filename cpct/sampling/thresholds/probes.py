@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
-from cpct.model.survey import Obstacle, Rung, freezing
+from cpct.ladder.search import Obstacle, Rung, freezing
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import walker_maker

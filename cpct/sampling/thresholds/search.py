@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.errors import InputError, NoSolutionError
+from cpct.ladder.isotherm import Gap, coexistence
+from cpct.ladder.search import Obstacle, Rung, crossing, is_within
+from cpct.ladder.verdicts import MAY_SPLIT, Verdicts
 from cpct.machine.monitor import Monitor
-from cpct.model.isotherm import Gap, coexistence
-from cpct.model.survey import Obstacle, Rung, crossing, is_within
-from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds.probes import Effort, SmallBox
@@ -118,14 +118,17 @@ class _Search:
             low, high = (self.near_the_answer(end).rung() for end in (top / math.exp(2 * half), top))
             if low.obstacle:
                 raise self.verdicts.refusal(low.obstacle, centre)
-            rise, noise = high.surplus - low.surplus, math.hypot(low.surplus_err, high.surplus_err)
+            rise, noise = (
+                high.log_link_ratio - low.log_link_ratio,
+                math.hypot(low.log_link_ratio_err, high.log_link_ratio_err),
+            )
             if not _SIGNIFICANT * noise < rise < math.inf:
                 if high.obstacle:
                     raise self.verdicts.refusal(high.obstacle, centre)
                 slope /= 2
                 continue
             slope, middle = rise / (2 * half), top / math.exp(half)
-            shift = -(low.surplus + high.surplus) / 2 / slope
+            shift = -(low.log_link_ratio + high.log_link_ratio) / 2 / slope
             centre = middle * math.exp(min(max(shift, -3 * half), 3 * half))
             if centre > self.ladder.ceiling:
                 raise self.verdicts.refusal(Obstacle.FROZEN, centre)
@@ -139,7 +142,7 @@ class _Search:
 
 
 def _slope(below: Rung, above: Rung) -> float:
-    return min(above.surplus - below.surplus, 2.0) / math.log(above.density / below.density)
+    return min(above.log_link_ratio - below.log_link_ratio, 2.0) / math.log(above.density / below.density)
 
 
 def _compressibility(rungs: list[Rung], density: float) -> float:
@@ -181,6 +184,6 @@ def approach(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
     warnings = verdicts.warnings(rungs, gap, found)
     if _share_within(gaps, centre) > _DOUBT:
         warnings.append(MAY_SPLIT)
-    density = min(centre * math.exp(-found.surplus / slope), verdicts.ladder.ceiling)
+    density = min(centre * math.exp(-found.log_link_ratio / slope), verdicts.ladder.ceiling)
     relaxation = _RELAXATIONS * int(box.relaxation)
     return Approach(density, slope, slope_error, relaxation, warnings, verdicts.notes(gap, density))

@@ -109,7 +109,9 @@ def _on_cells(gaps: Gaps, cut: float, rate: float, r: Array, end: float) -> tupl
     mean_gap, peak_width = mesh.mean(mesh.points), math.exp(mesh.log_integral) / values.max()
     affordable = 1.1 * min(end, _GAPS_SPANNED * mean_gap) / MOST_CELLS
     width = max(min(mean_gap, peak_width) / _CELLS_PER_GAP, affordable)
-    if core := gaps.interaction.core:  # the jump at the core falls on an edge, also of the doubled cells
+    if (
+        core := gaps.interaction.hard_diameter
+    ):  # the jump at the core falls on an edge, also of the doubled cells
         width = core / (2 * math.ceil(core / (2 * width)))
     longer = solve_cells(lambda x: total(np.maximum(x, mesh.edges[0])), mesh.edges[-1], 1, end, width, rate)
     sums = np.where(r < cut, np.exp(gaps.log_density(r)), 0.0) + np.maximum(longer(r), 0.0)

@@ -78,10 +78,12 @@ class _Box:
         if reach >= length:
             felt = np.flatnonzero(np.abs(interaction.energy(radii)) > _FELT * self.tolerance)
             reach = min(reach, radii[min(felt.max(initial=0) + 1, len(radii) - 1)])
-        if reach <= interaction.core:
-            return np.array([interaction.core])
-        seeds = np.array([interaction.core, reach, *radii[::4], *(at for at, _ in interaction.breaks)])
-        seeds = seeds[(seeds >= interaction.core) & (seeds <= reach)]
+        if reach <= interaction.hard_diameter:
+            return np.array([interaction.hard_diameter])
+        seeds = np.array(
+            [interaction.hard_diameter, reach, *radii[::4], *(at for at, _ in interaction.breaks)]
+        )
+        seeds = seeds[(seeds >= interaction.hard_diameter) & (seeds <= reach)]
         # A high activity presses particles up the repulsion, and a deep well raises the peak of e.
         well = min(float(interaction.energy(np.append(radii, seeds)).min()), 0.0)
         depth = DEPTH + max(self.peak, 0.0) - well

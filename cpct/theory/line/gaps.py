@@ -39,7 +39,7 @@ class Gaps:
 
     def log_density(self, r: Array, growth: float = 0.0) -> Array:
         """ln[w(r)·exp(growth·r)]."""
-        core = self.interaction.core
+        core = self.interaction.hard_diameter
         return (
             (growth - self.pressure) * (r - core)
             - self.interaction.energy(r)
@@ -50,7 +50,7 @@ class Gaps:
         self, lower: float = 0.0, upper: float = math.inf, growth: float = 0.0, depth: float = DEPTH
     ) -> Mesh:
         """A quadrature for w(r)·exp(growth·r) on [lower, upper]."""
-        lower = max(lower, self.interaction.core)
+        lower = max(lower, self.interaction.hard_diameter)
         size = self.interaction.length or 1 / self.pressure
         radii = [radius for radius, _ in self.interaction.breaks]
         last = min(upper, _FURTHEST * max(lower, size, 1 / self.pressure, *radii))
@@ -62,11 +62,11 @@ class Gaps:
 
 def gap_distribution(interaction: Interaction, density: float) -> Gaps:
     """w at the pressure that makes the mean gap 1/density."""
-    free = 1 / density - interaction.core
+    free = 1 / density - interaction.hard_diameter
     if free <= 4 * EPSILON / density:
         raise InputError(
-            f"system.density = {density:g} is at or above close packing, {1 / interaction.core:g} for a "
-            f"hard core of {interaction.core:g}. Lower the density."
+            f"system.density = {density:g} is at or above close packing, {1 / interaction.hard_diameter:g} for a "
+            f"hard core of {interaction.hard_diameter:g}. Lower the density."
         )
 
     def excess(log_pressure: float) -> tuple[float, float]:
@@ -75,7 +75,7 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
             return math.nan, math.nan
         pressure = math.exp(log_pressure) / free
         mesh = Gaps(interaction, density, pressure).mesh()
-        gap = (mesh.points - interaction.core) / free
+        gap = (mesh.points - interaction.hard_diameter) / free
         mean = mesh.mean(gap)
         return -math.log(mean), pressure * free * mesh.mean((gap - mean) ** 2) / mean
 
@@ -91,7 +91,7 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
 
 def bond_odds(gaps: Gaps, d: float) -> tuple[float, float]:
     """ln q and ln(1 − q), where q = ∫₀ᵈ w is the bond probability; each from its own integral."""
-    if d <= gaps.interaction.core:
+    if d <= gaps.interaction.hard_diameter:
         return -math.inf, 0.0
     inside, outside = gaps.mesh(upper=d).log_integral, gaps.mesh(lower=d).log_integral
     total = float(np.logaddexp(inside, outside))

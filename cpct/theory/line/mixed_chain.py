@@ -94,7 +94,7 @@ def _sums_of_gaps(
         lambda x: gaps.density(x, cuts, rate), breaks, width, reached, scales, tolerance
     )
     # Nearer than any two gaps can reach, the sum has one term.
-    single = reached <= 2 * min(pair.interaction.core for pair in pairs)
+    single = reached <= 2 * min(pair.interaction.hard_diameter for pair in pairs)
     values[single] = gaps.density(reached[single], cuts) / (density * gaps.fractions)
     values = np.maximum(values + values.swapaxes(1, 2), 0.0) / 2
     return np.pad(values, ((0, len(r) - len(reached)), (0, 0), (0, 0))), error

@@ -56,7 +56,7 @@ class MixedGaps:
             for i in range(size)
         ]
         log_weights = symmetric(lambda i, j: found[i, j].log_integral, size) - pressure * mixture.matrix(
-            "core"
+            "hard_diameter"
         )
         means = symmetric(lambda i, j: found[i, j].mean(found[i, j].points), size)
         return cls(mixture.fractions, pairs, _balanced(log_weights, mixture.fractions), means)
@@ -74,7 +74,7 @@ class MixedGaps:
         size = len(self.fractions)
         values = np.zeros((len(r), size, size))
         for i, j in itertools.combinations_with_replacement(range(size), 2):
-            inside = (r >= self.pairs[i][j].interaction.core) & (
+            inside = (r >= self.pairs[i][j].interaction.hard_diameter) & (
                 r < (math.inf if cuts is None else cuts[i, j])
             )
             logs = self.pairs[i][j].log_density(r[inside], growth)
@@ -89,7 +89,7 @@ class MixedGaps:
             gaps = self.pairs[i][j]
             return (
                 gaps.mesh(upper=cuts[i, j], growth=growth).log_integral
-                if cuts[i, j] > gaps.interaction.core
+                if cuts[i, j] > gaps.interaction.hard_diameter
                 else -math.inf
             )
 

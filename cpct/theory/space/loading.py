@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from cpct.errors import NoSolutionError
+from cpct.ladder.isotherm import Gap, coexistence
+from cpct.ladder.search import Ladder, Obstacle, Rung, crossing, freezing, is_within
+from cpct.ladder.verdicts import MAY_SPLIT, Verdicts
 from cpct.model.findings import Findings
-from cpct.model.isotherm import Gap, coexistence
 from cpct.model.potentials import Interaction
 from cpct.model.state import UNIT_BALL, State
-from cpct.model.survey import Ladder, Obstacle, Rung, crossing, freezing, is_within
-from cpct.model.verdicts import MAY_SPLIT, Verdicts
 from cpct.numerics.chebyshev import Piecewise
 from cpct.theory.space import branching
 from cpct.theory.space.ornstein_zernike import Structure
@@ -89,7 +89,10 @@ class _Theory:
     def slope(self, rung: Rung) -> float:
         """Of the surplus against ln ρ: towards a lower density or, if the theory ends there, a higher one."""
         for step in (-_SLOPE_STEP, _SLOPE_STEP):
-            if (slope := (self.rung(rung.density * math.exp(step)).surplus - rung.surplus) / step) > 0:
+            if (
+                slope := (self.rung(rung.density * math.exp(step)).log_link_ratio - rung.log_link_ratio)
+                / step
+            ) > 0:
                 return slope
         return math.nan
 
@@ -97,9 +100,9 @@ class _Theory:
         """By false position."""
         for _ in range(_MOST_STEPS):
             found = self.rung(crossing(below, above))
-            if not abs(found.surplus) > _TOLERANCE:
+            if not abs(found.log_link_ratio) > _TOLERANCE:
                 break
-            below, above = (found, above) if found.surplus < 0 else (below, found)
+            below, above = (found, above) if found.log_link_ratio < 0 else (below, found)
         return found
 
 
@@ -111,7 +114,7 @@ def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
     found = theory.root(*verdicts.bracket(rungs, gap))
     if gap and is_within(gap, found.density):
         raise verdicts.refusal_in(gap)
-    if found.obstacle or math.isnan(found.surplus):
+    if found.obstacle or math.isnan(found.log_link_ratio):
         raise verdicts.refusal(found.obstacle or Obstacle.UNSOLVED, found.density)
 
     state = State(ladder.dimension, found.density, math.nan)

@@ -203,7 +203,7 @@ def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -
 
 def _check_solvable(equation: _Equation, state: State) -> None:
     interaction, grid = equation.interaction, equation.grid
-    if state.density * interaction.core**state.dimension >= CLOSE_PACKING[state.dimension]:
+    if state.density * interaction.hard_diameter**state.dimension >= CLOSE_PACKING[state.dimension]:
         raise InputError(
             f"system.density = {state.density:g} is at or above close packing. Lower the density."
         )

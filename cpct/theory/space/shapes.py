@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.errors import NoSolutionError
+from cpct.ladder.search import Ladder, Obstacle
+from cpct.ladder.verdicts import ALREADY_CROSSING, Verdicts
 from cpct.model.excluded import Pairs, Population
 from cpct.model.findings import Findings
 from cpct.model.mixture import Mixture
 from cpct.model.state import State, range_scalars
-from cpct.model.survey import Ladder, Obstacle
-from cpct.model.verdicts import ALREADY_CROSSING, Verdicts
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root, rising_root
 from cpct.theory.space import branching, near_spheres
@@ -77,7 +77,7 @@ class Fluid:
 
     @classmethod
     def of(cls, mixture: Mixture, state: State) -> "Fluid":
-        contacts, ranges = mixture.matrix("core"), np.maximum(mixture.rule.ranges(state.d), 0.0)
+        contacts, ranges = mixture.matrix("hard_diameter"), np.maximum(mixture.rule.ranges(state.d), 0.0)
         population = _population(mixture, state)
         lengths = population.lengths(ranges, mixture.rule.may_link)
         bias, cores, crowding = population.bias(lengths), None, 0.0
@@ -133,7 +133,7 @@ def _population(mixture: Mixture, state: State) -> Population:
     In 2D that theory orders rods far too soon, at any field, so there it comes in gradually with the field.
     """
     own, field = mixture.population(state.dimension), max(abs(shape.alignment) for shape in mixture.shapes)
-    if not (field and mixture.matrix("core").any()):
+    if not (field and mixture.matrix("hard_diameter").any()):
         return own
     share = min(field / _STRONG_FIELD, 1.0) if state.dimension == 2 else 1.0
     return replace(own, shares=(1 - share) * own.shares + share * mixture.ordered(state).shares)
@@ -157,7 +157,7 @@ def critical_density(ladder: Ladder, calibration: Calibration) -> float:
         return _surplus(mixture, State(ladder.dimension, density, d), calibration)
 
     high = min(ladder.rough_density(), ladder.ceiling)
-    if not mixture.matrix("core").any():  # nothing else depends on the density
+    if not mixture.matrix("hard_diameter").any():  # nothing else depends on the density
         return high / (surplus(high) + 1)
     while surplus(high) > 0:
         high /= 2
@@ -202,7 +202,7 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
 
 
 def _check_covered(mixture: Mixture) -> None:
-    cores = mixture.matrix("core")
+    cores = mixture.matrix("hard_diameter")
     if cores.any() and not (cores.all() and mixture.rule.may_link.all()):
         raise NoSolutionError(
             "The estimate for hard rods and platelets holds only if all pairs are hard and all can link. Use "
@@ -213,7 +213,7 @@ def _check_covered(mixture: Mixture) -> None:
 def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, float]) -> Findings:
     """`state` and `fluid` are those at the threshold."""
     calibration, warnings = CALIBRATION[state.dimension], []
-    if mixture.matrix("core").any():
+    if mixture.matrix("hard_diameter").any():
         asked = np.array([shape.alignment for shape in mixture.shapes])
         if state.dimension == 3 and not asked.any() and mixture.ordered(state).alignments.max() > _NEMATIC:
             raise NoSolutionError(

@@ -14,7 +14,6 @@ from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Head, Source
 from cpct.model.frame import Box
-from cpct.model.images import nearest_images
 from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import from_angles
 from cpct.readers.trajectories.formats.fixed import Fields
@@ -204,5 +203,5 @@ def _backbones(snapshot: Snapshot) -> Iterable[Array]:
         pairs = pairs[(pairs >= 0).all(axis=1)]
         apart = snapshot.positions[pairs[:, 1]] - snapshot.positions[pairs[:, 0]]
         if vectors is not None and (np.diag(vectors) > _BONDED).all():  # any other is refused later
-            apart = nearest_images(snapshot.positions, pairs, Box(vectors, (True,) * 3, np.zeros(3)))[1]
+            apart = Box(vectors, (True,) * 3, np.zeros(3)).nearest_images(snapshot.positions, pairs)[1]
         yield pairs[np.linalg.norm(apart, axis=1) < _BONDED]

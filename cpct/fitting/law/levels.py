@@ -1,0 +1,70 @@
+"""Repeats, gathered into one level for each loading.
+
+Repeats often share a batch, and with it an error that their own scatter does not show. So only their mean is fitted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.fitting.measurements import Measurements
+from cpct.numerics import Array
+
+_LEAST_ERROR = 1e-12  # relative; a smaller one is 0 or rounding, and states nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """In ascending order of the loading. All have the shape (loadings,)."""
+
+    loading: Array
+    log_conductivity: Array  # the weighted mean of the values; nan if there are only zeros and limits
+    weight: Array  # of that mean; about 1 for a typical one
+    stated_variance: Array  # of that mean, by the table's errors; nan without them
+    log_ceiling: Array  # of the highest value or limit; −inf if there are only zeros
+    blanks: Array  # the number of zeros and limits
+
+    @classmethod
+    def of(cls, data: Measurements) -> "Levels":
+        loading, level = np.unique(data.loading, return_inverse=True)
+        values, at = data.where(data.is_value), level[data.is_value]
+        weights, variances = _weights(values)
+
+        def total(terms: Array) -> Array:
+            return np.bincount(at, terms, len(loading))
+
+        weight = np.where(total(weights) > 0, total(weights), np.nan)
+        highest = np.zeros(len(loading))
+        np.maximum.at(highest, level, data.conductivity)
+        return cls(
+            loading,
+            total(weights * np.log(values.conductivity)) / weight,
+            weight / (np.nanmedian(weight) if len(at) else 1.0),
+            total(weights**2 * variances) / weight**2,
+            np.log(highest, out=np.full(len(loading), -np.inf), where=highest > 0),
+            np.bincount(level[~data.is_value], minlength=len(loading)),
+        )
+
+    @property
+    def has_value(self) -> Array:
+        return np.isfinite(self.log_conductivity)
+
+    @property
+    def height(self) -> Array:
+        """ln σ, or that of the limit where nothing was measured."""
+        return np.where(self.has_value, self.log_conductivity, self.log_ceiling)
+
+
+def _weights(values: Measurements) -> tuple[Array, Array]:
+    """The weight of each ln σ, and its variance by the table.
+
+    A stated error is itself uncertain, as the spread of three repeats is, and leaves out what varies from sample to
+    sample. So the median variance is added to each: a poor value counts for little, and none counts for all.
+    """
+    relative = values.error / values.conductivity
+    is_stated = relative > _LEAST_ERROR
+    if not is_stated.any():
+        return np.ones(len(relative)), np.full(len(relative), np.nan)
+    typical = np.median(relative[is_stated] ** 2)
+    variances = np.where(is_stated, relative**2, typical)
+    return typical / (variances + typical), variances

@@ -1,0 +1,184 @@
+"""Read a table, fit the percolation law to it, and put the outcome together."""
+
+import math
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from cpct.errors import CpctError, InputError
+from cpct.fitting import remarks
+from cpct.fitting.aspect_ratio import SHAPES, Particles, reach_of
+from cpct.fitting.law.estimate import Law, fit_law
+from cpct.fitting.measurements import Measurements
+from cpct.fitting.remarks import Said
+from cpct.fitting.tables.columns import Choices
+from cpct.fitting.tables.table import read_measurements
+from cpct.fitting.tables.values import Reading
+from cpct.model.findings import Columns
+from cpct.numerics import Array
+from cpct.results.files import ARCHIVE, FIT_METHOD, FIT_TABLE, FORMAT, SUMMARY
+from cpct.results.result import Result
+from cpct.version import __version__
+
+_PLATEAU_BELOW = 100.0  # a row that --above cuts off is plateau if it is this factor below all that are kept
+_DENSITIES = (1e-6, 1e6)  # of a material, in any usual unit
+
+
+@dataclass(frozen=True)
+class Request:
+    path: str
+    choices: Choices
+    above: float | None = None
+    shape: str | None = None
+    filler_density: float | None = None
+    matrix_density: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.above is not None and not math.isfinite(self.above):
+            raise InputError(f"--above {self.above} cannot be used. Give a loading, in the table's own unit.")
+        for name, density in (("filler", self.filler_density), ("matrix", self.matrix_density)):
+            if density is not None and not _DENSITIES[0] < density < _DENSITIES[1]:
+                raise InputError(
+                    f"--{name}-density {density:g} cannot be used. Give one above 0, as in g/cm³."
+                )
+
+
+def fit_table(request: Request) -> Result:
+    reading, provenance = read_measurements(request.path, request.choices)
+    densities = (request.filler_density, request.matrix_density)
+    particles = None if request.shape is None else Particles.of(request.shape, reading.measure, densities)
+    data, cut = _above(reading.data, request.above)
+    try:
+        law = fit_law(data, _shows_a_plateau(cut, data))
+    except CpctError as error:  # what was in doubt in the table may be the cause
+        raise type(error)(" ".join([str(error), *reading.warnings])) from None
+    is_fitted = reading.data.is_value & (reading.data.loading >= law.levels.loading[law.split.start])
+    fitted = reading.data.where(is_fitted)
+
+    left_out = {*remarks.rows_of(cut, remarks.CUT), *remarks.left_out(law, data), *reading.skipped}
+    rows = sorted(left_out, key=lambda row: (row.line, row.reason))
+    of_the_shape, about_the_shape = _aspect_ratio(law, particles) if particles else ({}, Said())
+    said = [
+        Said(reading.notes, reading.warnings),
+        remarks.about_rows(rows, reading),
+        remarks.about_the_threshold(law, data, reading),
+        remarks.about_the_scatter(law, fitted, reading),
+        remarks.about_the_box(fitted, reading),
+        about_the_shape,
+    ]
+    if any(densities) and not (particles and particles.material):
+        said.append(Said(notes=["The densities are not used: they serve --shape, with a loading by weight."]))
+    options = asdict(request) | asdict(request.choices)
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "method": FIT_METHOD,
+        "exact": False,
+        **_known(_parameters(law)),
+        "threshold_fixed": remarks.is_fixed(law),
+        "points": len(fitted.line),
+        "loadings": len(law.split.profile.rise.loading),
+        "measure": reading.measure.name,
+        "loading_unit": reading.measure.unit or None,
+        "quantity": reading.quantity,
+        "prefactor_unit": reading.unit.name if reading.unit else None,
+        **({"shape": request.shape} if particles else {}),
+        **_known(of_the_shape),
+        "left_out": [row._asdict() for row in rows],
+        "options": {
+            key: value for key, value in options.items() if key not in ("path", "choices") and value != ()
+        },
+        "warnings": [warning for part in said for warning in part.warnings],
+        "notes": [*(note for part in said for note in part.notes), _about_the_prefactor(reading)],
+        "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}},
+        "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
+    }
+    return Result({}, summary, {FIT_TABLE: _columns(law, reading.data, is_fitted)}, {}, {})
+
+
+def _above(data: Measurements, above: float | None) -> tuple[Measurements, Measurements]:
+    """The measurements that are kept, and the others."""
+    kept = data.loading > (-math.inf if above is None else above)
+    if not kept.any():
+        raise InputError(
+            f"--above {above:g} leaves no rows: the highest loading is {data.loading.max():g}. Lower it; it is in "
+            "the table's own unit."
+        )
+    return data.where(kept), data.where(~kept)
+
+
+def _shows_a_plateau(cut: Measurements, kept: Measurements) -> bool:
+    return bool((_PLATEAU_BELOW * cut.conductivity < kept.conductivity.min()).any())
+
+
+def _known(numbers: dict[str, float]) -> dict[str, float | None]:
+    return {key: float(value) if math.isfinite(value) else None for key, value in numbers.items()}
+
+
+def _parameters(law: Law) -> dict[str, float]:
+    prefactor = math.exp(law.log_prefactor)
+    return {
+        "threshold": law.threshold,
+        "threshold_err": law.errors.threshold.error_of(law.threshold),
+        "threshold_low": law.intervals.threshold.low,
+        "threshold_high": law.intervals.threshold.high,
+        "exponent": law.exponent,
+        "exponent_err": law.errors.exponent.error_of(law.exponent),
+        "exponent_low": law.intervals.exponent.low,
+        "exponent_high": law.intervals.exponent.high,
+        "prefactor": prefactor,
+        "prefactor_err": prefactor * law.errors.log_prefactor.error_of(law.log_prefactor),
+        "background": law.split.background,
+        "scatter": law.split.profile.scatter,
+    }
+
+
+def _about_the_prefactor(reading: Reading) -> str:
+    unit = reading.unit.name if reading.unit else "the table's unit"
+    if "resistivity" in reading.quantity:
+        unit = f"{unit}, the inverse of the table's unit" if reading.unit else f"the inverse of {unit}"
+    loading = f"in {reading.measure.unit}" if reading.measure.unit else "as the table gives it"
+    return f"The prefactor is in {unit}, for a loading {loading}."
+
+
+def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], Said]:
+    """The entries of the summary, and what there is to say of them."""
+    found = particles.aspect_ratio(law.threshold, law.errors.threshold, law.intervals.threshold)
+    share, reach = particles.volume_fraction(law.threshold), reach_of(particles.shape)
+    entries = {
+        "volume_fraction_c": share,
+        "aspect_ratio": found.value,
+        "aspect_ratio_err": found.error,
+        "aspect_ratio_low": found.low,
+        "aspect_ratio_high": found.high,
+    }
+    limits = (
+        f"randomly placed {particles.shape}s have theirs between {100 * reach.low:.1g}% and {reach.high:.0%}"
+    )
+    if math.isnan(found.value):
+        warning = f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."
+        return entries, Said(warnings=[warning])
+    note = (
+        f"The aspect ratio is an estimate: the {SHAPES[particles.shape]} over the thickness of straight, equal, "
+        f"randomly placed {particles.shape}s that may overlap and have this threshold. Bent, bundled or aligned ones "
+        "act as if shorter. Its error includes that of the branching estimate, but not that of this model."
+    )
+    if math.isnan(found.low) or math.isnan(found.high):
+        return entries, Said([note], [f"The aspect ratio's interval is open at one end: {limits}."])
+    return entries, Said([note])
+
+
+def _columns(law: Law, data: Measurements, is_fitted: Array) -> Columns:
+    # Counted from the first fitted loading, the distance keeps its digits however close the threshold is.
+    profile = law.split.profile
+    distance = data.loading - profile.rise.loading[0] + profile.best.gap
+    logs = np.log(distance, out=np.full(len(distance), -np.inf), where=distance > 0)
+    return {
+        "line": data.line,
+        "loading": data.loading,
+        "conductivity": data.conductivity,
+        "conductivity_err": data.error,
+        "is_limit": data.is_limit.astype(int),
+        "fitted": is_fitted.astype(int),
+        "law": np.exp(law.log_prefactor + law.exponent * logs),
+    }

@@ -1,0 +1,135 @@
+"""The loading of each row, and what its numbers mean."""
+
+import math
+import re
+
+from cpct.errors import InputError
+from cpct.fitting.tables.headings import measure_of, share_of
+from cpct.fitting.tables.layout import Table
+from cpct.model.measures import MEASURES, Measure
+from cpct.model.units import size_in
+from cpct.readers.remarks import Remarks
+from cpct.readers.text.cells import Cell
+
+_RANGE = (1e-30, 1e30)  # of a loading other than 0, in any unit
+_TRACED_ZERO = 0.02  # of the largest loading: so far below 0 a point that was traced from a figure may land
+_MERGED = 1 / 3  # if at least this share of the rows has no loading, those repeat the one above
+
+
+def read_loadings(
+    table: Table,
+    column: int,
+    cells: list[Cell | None],
+    has_value: list[bool],
+    option: str | None,
+    remarks: Remarks,
+) -> tuple[list[float | None], Measure]:
+    """The loadings in the measure that is returned with them; None where a row has none. `option` is --measure."""
+    heading = table.heading(column)
+    if heading.logarithm:
+        raise InputError(
+            f"{table.name}: {table.label(column)} is a logarithm. Name the column of the loading itself with "
+            "--loading-column."
+        )
+    loadings = _numbers(table, column, cells, remarks)
+    blank = [
+        index for index, row in enumerate(table.rows) if index and not row.cell(column) and has_value[index]
+    ]
+    if len(blank) >= _MERGED * len(loadings):
+        remarks.note("The rows without a loading are taken for repeats of the row above them.")
+        for index in blank:
+            loadings[index] = loadings[index - 1]
+
+    measure, share = _stated_measure(table, column, cells)
+    if option and not share and measure.name not in (None, option):
+        remarks.note(f"The table says {measure.name}; --measure {option} overrules that.")
+    measure = MEASURES[option] if option else measure
+    largest = max(filter(None, loadings), default=0.0)
+    scale = (share or 1.0) * (100 if share and measure.per_cent else 1)
+    factor = _factor(heading.factor, scale * largest, measure)
+    if factor is None and not option:
+        remarks.warn(
+            f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, so "
+            "the threshold is in the unit of the bare numbers. --measure says what those are."
+        )
+        measure = Measure()
+    scale *= factor or 1.0
+    if scale != 1:
+        unit = measure.unit or ("a fraction" if share or measure.per_cent is False else "the bare number")
+        remarks.note(
+            f"As {table.label(column)} says, the loadings are multiplied by {scale:g}, and given as {unit}."
+        )
+    loadings = (
+        [loading and float(f"{scale * loading:.15g}") for loading in loadings] if scale != 1 else loadings
+    )
+    return loadings, _checked(
+        measure, scale * largest, is_settled=bool(option), name=table.name, remarks=remarks
+    )
+
+
+def _numbers(table: Table, column: int, cells: list[Cell | None], remarks: Remarks) -> list[float | None]:
+    largest = max((cell.value for cell in cells if cell), default=0.0)
+    loadings: list[float | None] = []
+    for row, cell in zip(table.rows, cells, strict=True):
+        if cell and -_TRACED_ZERO * largest < cell.value < 0:
+            remarks.warn(
+                f"The loading {cell.value:g} in line {row.line} is taken for 0, as traced from a figure."
+            )
+            cell = cell._replace(value=0.0)
+        if cell and (cell.bound or not (cell.value == 0 or _RANGE[0] < cell.value < _RANGE[1])):
+            raise InputError(
+                f"{table.name}, line {row.line}: '{row.cell(column)[:40]}' cannot be a loading. Correct it, or name "
+                "the right column with --loading-column."
+            )
+        loadings.append(cell.value if cell else None)
+    return loadings
+
+
+def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tuple[Measure, float | None]:
+    """The measure by the heading and the cells; and for ppm or ‰, which become fractions, their share."""
+    heading = table.heading(column)
+    units = {cell.unit for cell in cells if cell and cell.value}
+    bases = {heading.measure.basis, *(measure_of(unit).basis for unit in units)} - {None}
+    # A bare 0.5 beside 1% may be 50%, unless the heading says per cent.
+    scales = {
+        (measure_of(unit).per_cent, share_of(unit)) if unit else (heading.measure.per_cent, heading.share)
+        for unit in units or [""]
+    }
+    if len(bases) > 1 or len(scales) > 1:
+        raise InputError(
+            f"{table.name}: the cells of {table.label(column)} differ in their unit. Use one for all."
+        )
+    basis, (per_cent, share) = next(iter(bases), None), scales.pop()
+    return Measure("phr") if basis == "phr" else Measure(basis, False if share else per_cent), share
+
+
+def _factor(written: str, largest: float, measure: Measure) -> float | None:
+    """The heading's factor. Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading.
+
+    None if it could be meant the other way too.
+    """
+    if not written:
+        return 1.0
+    plain = re.sub(r"^[×*·/xX ]+|[×*·]$|,(?=000)", "", written).replace(",", ".").replace("**", "^")
+    size = size_in(re.sub(r"^10(?=-)", "10^", re.sub("^[eE]", "1e", plain)), "1") or math.nan
+    # The other way is ruled out only by a loading of more than the whole.
+    is_a_share = measure.basis in ("weight", "volume") or measure.per_cent is not None
+    if size <= 1 or (is_a_share and measure.share(size * largest) > 1):
+        return min(size, 1 / size)
+    return None
+
+
+def _checked(measure: Measure, largest: float, is_settled: bool, name: str, remarks: Remarks) -> Measure:
+    """The measure, against the largest loading: a fraction is at most 1."""
+    is_a_fraction = (
+        measure.basis != "phr" and not measure.per_cent and (measure.basis or measure.per_cent is False)
+    )
+    if largest > 1 and is_a_fraction and not is_settled:
+        remarks.note(f"The loadings reach {largest:g}, so they are taken for per cent; see --measure.")
+        measure = Measure(measure.basis, True)
+    if measure.basis in ("weight", "volume") and measure.share(largest) > 1:
+        raise InputError(
+            f"{name}: a loading of {largest:g} is more than the whole, as {measure.name}. Correct it, or --measure or "
+            "--loading-column."
+        )
+    return measure

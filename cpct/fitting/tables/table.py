@@ -1,0 +1,110 @@
+"""The way from a file to its measurements."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from cpct.errors import InputError, abridge, suggest
+from cpct.fitting.tables.columns import Choices, Columns, columns_of
+from cpct.fitting.tables.doubts import doubts
+from cpct.fitting.tables.layout import Table, table_of
+from cpct.fitting.tables.sheets import Sheet, sheets_of
+from cpct.fitting.tables.sweeps import is_a_sweep, read_sweep
+from cpct.fitting.tables.values import QUANTITIES, Reading, read_values
+from cpct.machine import limits
+from cpct.machine.source import Provenance, Source
+from cpct.model.measures import MEASURES
+from cpct.readers.text.columns import about_the_unused, labels
+
+_OPTIONS = "--loading-column, --column and --error-column"
+
+
+def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
+    _check_word("--quantity", choices.quantity, QUANTITIES)
+    _check_word("--measure", choices.measure, tuple(MEASURES))
+    with Source(path) as source:
+        sheets = sheets_of(source)
+    sheet = _chosen(sheets, source.name, choices)
+    name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"
+    limits.MEASURED_ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
+    if is_a_sweep(sheet):
+        return read_sweep(sheet, name, choices), source.provenance()
+    table = table_of(sheet, name)
+    columns = columns_of(table, choices)
+    reading = read_values(table, columns, choices)
+    notes = [*_about(table, columns, reading), *reading.notes]
+    if len(sheets) > 1:
+        notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
+    warnings = [
+        *reading.warnings,
+        *_about_the_hidden(sheet, table, columns),
+        *doubts(table, columns, reading, choices),
+    ]
+    return replace(reading, notes=notes, warnings=warnings), source.provenance()
+
+
+def _check_word(option: str, word: str | None, known: tuple[str, ...]) -> None:
+    if word is not None and word not in known:
+        raise InputError(f"{option} '{word}' is not known. Choose from: {', '.join(known)}.")
+
+
+def _chosen(sheets: list[Sheet], name: str, choices: Choices) -> Sheet:
+    """The one that is named, or the only one with such a table."""
+    if not sheets:
+        raise InputError(f"{name} has no sheet with cells. Save the table in it again.")
+    if choices.sheet is not None:
+        return _named(sheets, name, choices.sheet)
+    sheets = [sheet for sheet in sheets if sheet.rows and not sheet.is_hidden] or sheets[:1]
+    if len(sheets) == 1:
+        return sheets[0]
+    ranks = [_likeness(sheet) for sheet in sheets]
+    best = [sheet for sheet, rank in zip(sheets, ranks, strict=True) if rank == max(ranks)]
+    if len(best) > 1:
+        titles = abridge([f"'{sheet.title}'" for sheet in best])
+        raise InputError(
+            f"{name} has several sheets that may hold the table: {titles}. Name one with --sheet."
+        )
+    return best[0]
+
+
+def _named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
+    if sheets[0].title is None:
+        raise InputError(f"{name} is a text file, which has no sheets. Leave out --sheet.")
+    titles = {str(sheet.title): sheet for sheet in sheets}
+    by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+    known = by_number | {title.lower(): sheet for title, sheet in titles.items()}
+    if wanted.lower() not in known:
+        raise InputError(f"{name} has no sheet '{wanted}'. {suggest(wanted, titles)}")
+    return known[wanted.lower()]
+
+
+def _likeness(sheet: Sheet) -> int:
+    """0 without a table, 1 with one, and 1 more for each of a loading and a value that its headings name."""
+    try:
+        table = table_of(sheet, "")
+    except InputError:
+        return 0
+    return 1 + len({table.heading(column).role for column in table.numeric} & {"loading", "value"})
+
+
+def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[str]:
+    if sheet.hidden_lines:
+        yield (
+            f"The rows {abridge(list(map(str, sheet.hidden_lines)))} are hidden or struck out, and were left out. "
+            "To fit them, show them again."
+        )
+    if not table.is_transposed and (hidden := sorted(sheet.hidden_columns.intersection(columns.used))):
+        yield f"The hidden {labels(table.titles, hidden)} was read. To choose other columns, see {_OPTIONS}."
+
+
+def _about(table: Table, columns: Columns, reading: Reading) -> list[str]:
+    roles = {
+        "the loading": [columns.loading],
+        f"the {reading.quantity}": columns.values,
+        "its error": columns.errors,
+        "units": sorted(set(columns.units.values())),
+    }
+    parts = [f"{role} from {labels(table.titles, own)}" for role, own in roles.items() if own]
+    notes = [f"Read: {'; '.join(parts)}.", *about_the_unused(table.titles, columns.unused(table), _OPTIONS)]
+    if table.is_transposed:
+        notes.append("The table runs from left to right, so a line in these messages is one of its columns.")
+    return notes

@@ -1,0 +1,241 @@
+"""From the chosen columns to conductivities, with a word on every cell that is passed over."""
+
+import collections
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.errors import InputError
+from cpct.fitting.measurements import Measurements
+from cpct.fitting.tables.columns import Choices, Columns
+from cpct.fitting.tables.headings import Heading, Unit, is_number, unit_of
+from cpct.fitting.tables.layout import Table
+from cpct.fitting.tables.loadings import read_loadings
+from cpct.fitting.tables.sheets import FORMULA, Row
+from cpct.model.measures import Measure
+from cpct.numerics import Array
+from cpct.readers.remarks import Remarks
+from cpct.readers.text.cells import Cell, cell_of, decimal_mark
+from cpct.readers.text.dialects import SUMMARY
+
+QUANTITIES = tuple(
+    f"{prefix}{name}" for prefix in ("", "log10-", "ln-") for name in ("conductivity", "resistivity")
+)
+_LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
+_LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
+_LOWEST_MEASURED = 1e-21  # a conductivity below this, in any usual unit, is beyond every instrument
+_WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
+_NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
+_GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
+
+
+class Skipped(NamedTuple):
+    line: int
+    loading: float | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    data: Measurements
+    origins: Array  # the column of each of those
+    measure: Measure
+    quantity: str  # what the table holds; one of `QUANTITIES`
+    is_quantity_named: bool  # by the table or an option
+    unit: Unit | None  # of the conductivities in `data`
+    skipped: list[Skipped]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    box_dependent: frozenset[int] = frozenset()  # the lines of a sweep that warn of their box
+
+
+def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
+    mark = decimal_mark(row.cell(column) for row in table.rows for column in columns.used)
+    cells = {
+        column: [_cell(table, row, column, mark, columns) for row in table.rows] for column in columns.used
+    }
+    remarks = Remarks()
+    has_value = [cell is not None for cell in cells[columns.values[0]]]
+    loadings, measure = read_loadings(
+        table, columns.loading, cells[columns.loading], has_value, choices.measure, remarks
+    )
+    heading = _heading(table, columns, cells, choices)
+    # A row that sums up the others is labelled so. If all are, they are the data.
+    sums = [any(map(SUMMARY.fullmatch, row.cells)) for row in table.rows]
+    entries, skipped = [], []
+    for index, (row, loading) in enumerate(zip(table.rows, loadings, strict=True)):
+        own = {column: cells[column][index] for column in columns.used}
+        found = {
+            column: _conductivity(cell, heading, f"{table.name}, line {row.line}")
+            for column, cell in _values_of_a_row(table, columns, own, heading, remarks)
+        }
+        usable = [(column, row.line, loading, *entry) for column, entry in found.items() if entry]
+        if sums[index] and not all(sums):
+            skipped.append(Skipped(row.line, None, "a total or a mean of other rows"))
+        elif loading is not None and usable:
+            entries += usable
+        elif found or loading is not None:
+            reason = "no loading" if loading is None else "only a lower limit" if found else "no value"
+            skipped.append(Skipped(row.line, loading, reason))
+    if not entries:
+        raise InputError(f"{table.name} has no row with both a loading and a value. Check the columns.")
+    origins, *arrays = map(np.array, zip(*entries, strict=True))
+    data = Measurements(*arrays)
+    _check_signs(data, table.name, remarks)
+    data.conductivity[data.conductivity < 0] = 0.0
+    quantity = "-".join(filter(None, (heading.logarithm, heading.quantity or "conductivity")))
+    if not heading.quantity:
+        remarks.note(
+            "The table does not name its quantity, so it is taken for a conductivity; see --quantity."
+        )
+    if heading.logarithm == "log10" and not choices.quantity:
+        is_too_low = data.conductivity[data.conductivity > 0].min(initial=1.0) < _LOWEST_MEASURED
+        (remarks.warn if is_too_low else remarks.note)(
+            f"The logarithms are taken to be of base 10. For natural ones, give "
+            f"--quantity ln-{heading.quantity or 'conductivity'}."
+        )
+    is_named = bool(heading.quantity)
+    return Reading(
+        data, origins, measure, quantity, is_named, heading.unit, skipped, remarks.notes, remarks.warnings
+    )
+
+
+def _values_of_a_row(
+    table: Table, columns: Columns, cells: dict[int, Cell | None], heading: Heading, remarks: Remarks
+) -> Iterator[tuple[int, Cell]]:
+    """The columns that are filled, each with its value and its error in the unit of all."""
+    for place, column in enumerate(columns.values):
+        if not (cell := cells[column]):
+            continue
+        unit = unit_of(cell.unit)[1] or table.heading(column).unit
+        size = _size_in(unit, heading, table, column)
+        if size != 1 and heading.unit:
+            remarks.note(f"The values differ in their unit, and were converted to {heading.unit.name}.")
+        cell = cell._replace(value=size * cell.value, error=cell.error * (1 if cell.unit == "%" else size))
+        if columns.errors and (error := cells[columns.errors[place]]):
+            own = table.heading(columns.errors[place])
+            is_per_cent = "%" in error.unit or own.measure.per_cent
+            if is_per_cent or own.is_relative:
+                cell = cell._replace(error=abs(error.value) * (1 if is_per_cent else 100), unit="%")
+            else:
+                unit = unit_of(error.unit)[1] or own.unit or unit
+                cell = cell._replace(
+                    error=abs(error.value) * _size_in(unit, heading, table, columns.errors[place])
+                )
+        yield column, cell
+
+
+def _size_in(unit: Unit | None, of_all: Heading, table: Table, column: int) -> float:
+    """The factor that takes a number from this unit to that of all the values."""
+    if unit is None or of_all.unit in (None, unit):
+        return 1.0
+    size = of_all.unit and unit.size_in(of_all.unit)
+    if not size or of_all.logarithm:
+        raise _in_several_units(table, column)
+    return 1 / size if of_all.quantity == "resistivity" else size
+
+
+def _in_several_units(table: Table, column: int) -> InputError:
+    return InputError(
+        f"{table.name}: the cells of {table.label(column)} differ in their unit. Use one for all."
+    )
+
+
+def _cell(table: Table, row: Row, column: int, mark: str, columns: Columns) -> Cell | None:
+    """None for an empty cell and for words. What starts like a number must be one."""
+    text = row.cell(column)
+    place = f"{table.name}, line {row.line}: '{text[:40]}' in {table.label(column)}"
+    if text.startswith(FORMULA):
+        raise InputError(
+            f"{place} has no value yet. Open the workbook in a spreadsheet and save it, which calculates its formulas."
+        )
+    if column in columns.units and (bare := cell_of(text)) and not bare.unit:
+        text = f"{text} {row.cell(columns.units[column])}"
+        place = f"{table.name}, line {row.line}: '{text[:40]}' in {table.label(column)}"
+    if not is_number(text):
+        is_a_row = any(is_number(row.cell(other)) for other in (columns.loading, *columns.values))
+        if is_a_row and _GARBLED.match(text[:100]):
+            raise InputError(f"{place} is not a number. Correct it, or empty the cell.")
+        return None
+    cell = cell_of(text, mark)
+    if cell and cell.is_ambiguous:
+        raise InputError(
+            f"{place} may have a decimal mark or one between thousands. Write the table with one kind of decimal "
+            "mark, and none between thousands."
+        )
+    return cell
+
+
+def _heading(
+    table: Table, columns: Columns, cells: dict[int, list[Cell | None]], choices: Choices
+) -> Heading:
+    """The heading of the values, with what their cells and the option add. Its unit is the commonest one."""
+    first = columns.values[0]
+    units = collections.Counter(
+        unit_of(cell.unit)
+        if cell.unit and not (cell.unit == "%" and cell.error >= 0)
+        else (own.quantity, own.unit)
+        for column, own in zip(columns.values, map(table.heading, columns.values), strict=True)
+        for cell in cells[column]
+        if cell and cell.value and math.isfinite(cell.value)
+    )
+    known = [pair for pair, _ in units.most_common() if pair[1]]
+    # A bare number beside several units could be in any of them.
+    if len({quantity for quantity, _ in known}) > 1 or 1 < len(known) < len(units):
+        raise _in_several_units(table, first)
+    heading = table.heading(first)
+    if known and (heading.quantity, heading.unit) not in known:
+        heading = heading._replace(quantity=known[0][0], unit=known[0][1])
+    if not choices.quantity:
+        return heading
+    logarithm, _, name = choices.quantity.rpartition("-")
+    return heading._replace(
+        quantity="resistivity" if name == "resistivity" else "conductivity",
+        unit=heading.unit if name == heading.quantity else None,
+        logarithm="log10" if logarithm == "log10" else "ln" if logarithm else heading.logarithm,
+    )
+
+
+def _conductivity(cell: Cell, heading: Heading, place: str) -> tuple[float, float, bool] | None:
+    """σ, its error, and whether it is an upper limit. None if σ is only known to be above something."""
+    value, is_inverse = cell.value, heading.quantity == "resistivity"
+    relative = cell.error / abs(value) if value else math.nan
+    if heading.logarithm:
+        scale = _LN_OF_BASE[heading.logarithm]
+        if math.isfinite(value) and abs(scale * value) > math.log(_LARGEST):
+            raise InputError(f"{place}: {value:g} is too large for a logarithm. Correct it, or the heading.")
+        value, relative = math.exp(scale * value), scale * cell.error
+    if cell.unit == "%":
+        relative = cell.error / 100
+    if is_inverse:
+        if value <= 0:
+            raise InputError(
+                f"{place}: a resistivity of {value:g} cannot be used. Empty the cell if nothing was measured; for "
+                "logarithms, give --quantity log10-resistivity."
+            )
+        value = 1 / value
+    if abs(value) > _LARGEST:
+        raise InputError(
+            f"{place}: the conductivity is infinite, or too large to calculate with. Correct it."
+        )
+    if cell.bound == ("<" if is_inverse else ">"):
+        return None
+    return value, min(relative, _WORST_ERROR) * abs(value), bool(cell.bound)
+
+
+def _check_signs(data: Measurements, name: str, remarks: Remarks) -> None:
+    """An instrument at its limit gives small values of either sign."""
+    lowest = int(np.argmin(data.conductivity))
+    value, line = data.conductivity[lowest], data.line[lowest]
+    if value >= 0:
+        return
+    if -value > _NEGATIVE_NOISE * data.conductivity.max():
+        raise InputError(
+            f"{name}, line {line}: a conductivity of {value:g} cannot be used. Correct it; for logarithms, give "
+            "--quantity log10-conductivity."
+        )
+    remarks.warn(f"Negative conductivities, as in line {line}, are taken for 0: too small to be measured.")

@@ -1,0 +1,41 @@
+"""The measures in which a loading can be stated, such as wt% or a number density."""
+
+from typing import Literal, NamedTuple
+
+Basis = Literal["weight", "volume", "phr", "density", "eta"]
+
+
+class Measure(NamedTuple):
+    """What the numbers of a loading mean. None stands for what the table does not say."""
+
+    basis: Basis | None = None
+    per_cent: bool | None = None  # or a fraction; only by weight or by volume
+
+    @property
+    def name(self) -> str | None:
+        """Its entry in `MEASURES`, if it is known in full."""
+        return next((name for name, measure in MEASURES.items() if measure == self), None)
+
+    @property
+    def unit(self) -> str:
+        """What follows a number in a sentence."""
+        return (self.name or "%") if self.per_cent or self.basis == "phr" else ""
+
+    def share(self, loading: float) -> float:
+        """Of the whole weight or volume. phr are parts by weight to a hundred of the matrix."""
+        if self.basis == "phr":
+            return loading / (100 + loading)
+        return loading / 100 if self.per_cent else loading
+
+
+MEASURES = {
+    "wt%": Measure("weight", True),
+    "vol%": Measure("volume", True),
+    "weight_fraction": Measure("weight", False),
+    "volume_fraction": Measure("volume", False),
+    "phr": Measure("phr"),
+    "density": Measure("density"),
+    "eta": Measure("eta"),
+}
+# The keys of a config that give a loading, and the measure of each.
+SWEPT_LOADINGS = {f"system.{name}": name for name in ("weight_fraction", "volume_fraction", "density", "eta")}

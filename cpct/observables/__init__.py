@@ -1,0 +1,1 @@
+"""What is measured in a frame beyond its clusters. Each measurement is one folder."""

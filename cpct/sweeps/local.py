@@ -1,0 +1,132 @@
+"""Run the points of a sweep on this machine."""
+
+import concurrent.futures
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from cpct.errors import CpctError
+from cpct.machine.cpus import THREAD_VARIABLES, available_cpus
+from cpct.machine.deadline import if_cut_off
+from cpct.machine.monitor import Monitor
+from cpct.runs.api import run
+from cpct.sweeps.ledger import collect, finished, record_cause
+from cpct.sweeps.points import Sweep
+
+_QUEUED_PER_JOB = 3  # enough that no worker waits, and few enough that a crash loses little
+_assigned: list[Sweep] = []  # in a worker process, the sweep that it serves
+
+
+def missing(sweep: Sweep, indices: Sequence[int]) -> list[int]:
+    """The points that have no result, or one from another config or input."""
+    return [index for index in indices if not finished(sweep, sweep.point(index))]
+
+
+def run_point(sweep: Sweep, index: int) -> None:
+    point = sweep.point(index)
+    try:
+        document = point.document
+        threads = document.value("simulation.threads")
+        if isinstance(threads, int) and threads > available_cpus():
+            document = document.with_values({"simulation.threads": available_cpus()})
+        result = run(sweep.command, document)
+        result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
+        result.save(sweep.directory / point.name)
+    except CpctError as error:
+        record_cause(sweep, point, "failed", str(error))
+    except Exception as error:  # whatever goes wrong with one point, the others go on
+        record_cause(sweep, point, "failed", f"{type(error).__name__}: {error}")
+
+
+def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) -> None:
+    jobs = min(jobs, available_cpus(), len(indices))
+    counter = itertools.count()
+
+    def tick() -> None:
+        done = next(counter)
+        monitor.report(f"{done:,} of {len(indices):,} points", done / max(len(indices), 1))
+
+    tick()
+    if jobs > 1:
+        _in_processes(sweep, indices, jobs, tick)
+    else:
+        with if_cut_off(lambda: collect(sweep)):
+            for index in indices:
+                run_point(sweep, index)
+                tick()
+
+
+def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
+    """Calls `tick` as each point finishes. If a worker is killed, its points fail and a new pool goes on."""
+    waiting = iter(indices)
+    with _cores_shared_among(jobs):
+        while lost := _until_a_worker_dies(sweep, waiting, jobs, tick):
+            for index in missing(sweep, lost):
+                message = "A worker process was killed, perhaps for lack of memory."
+                record_cause(sweep, sweep.point(index), "failed", message)
+
+
+@contextlib.contextmanager
+def _cores_shared_among(jobs: int) -> Iterator[None]:
+    """An environment for the workers to inherit."""
+    saved = dict(os.environ)
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(available_cpus() // jobs)))
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(saved)
+
+
+def _until_a_worker_dies(
+    sweep: Sweep, waiting: Iterator[int], jobs: int, tick: Callable[[], None]
+) -> list[int]:
+    """Run the waiting points in one pool. Returns those that were under way if it broke, and else none."""
+    running: dict[concurrent.futures.Future[None], int] = {}
+    pool = _pool(sweep, jobs)
+    try:
+        while True:
+            for index in itertools.islice(waiting, _QUEUED_PER_JOB * jobs - len(running)):
+                running[pool.submit(_run_assigned, index)] = index
+            if not running:
+                return []
+            done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+            if any(isinstance(future.exception(), concurrent.futures.BrokenExecutor) for future in done):
+                return list(running.values())
+            for future in done:
+                del running[future]
+                future.result()
+                tick()
+    finally:
+        if running:
+            for child in multiprocessing.active_children():
+                child.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def _pool(sweep: Sweep, jobs: int) -> concurrent.futures.ProcessPoolExecutor:
+    return concurrent.futures.ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), _serve, (sweep,)
+    )
+
+
+def _serve(sweep: Sweep) -> None:
+    """Set up a worker: it leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+    _assigned.append(sweep)
+
+
+def _run_assigned(index: int) -> None:
+    run_point(_assigned[0], index)

@@ -1,0 +1,158 @@
+"""The points of a sweep: their configs, their folders' names and their seeds."""
+
+import hashlib
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cpct.config.document import Document
+from cpct.config.entries import LISTED_SECTIONS
+from cpct.config.sections import FILE_KEYS
+from cpct.config.validation import check_key, check_section, validate
+from cpct.errors import InputError, suggest
+from cpct.machine.paths import expanded
+from cpct.machine.source import STDIN, checksum
+from cpct.runs.methods import COMMANDS
+from cpct.sweeps.axes import axes_of
+from cpct.version import __version__
+
+_SEED_DIGITS = 12  # hexadecimal; TOML and JSON both hold 48 bits exactly
+_LONGEST_NAME, _LONGEST_VALUE, _HASH_DIGITS = 120, 40, 10  # file systems allow 255 bytes
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Any]
+    document: Document
+    name: str  # of its folder
+    fingerprint: str  # of everything that its result depends on
+
+
+@dataclass(frozen=True)
+class Sweep:
+    base: Document  # without [sweep] and [slurm]
+    axes: dict[str, list[Any]]
+    command: str
+    directory: Path
+    _checksums: dict[str, str] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def point(self, index: int) -> Point:
+        """The last key varies fastest. Name and seed follow from the values, not from the index."""
+        values = {}
+        for key, axis in reversed(self.axes.items()):
+            index, place = divmod(index, len(axis))
+            values[key] = axis[place]
+        values = {key: values[key] for key in self.axes}
+        document = self.base.with_overrides(values, self.base.path.parent if self.base.path else None)
+        if _is_simulated(self.command, document) and "simulation.seed" not in values:
+            document = _with_own_seed(document, values)
+        return Point(values, document, _folder_name(values), self._fingerprint(document))
+
+    def _fingerprint(self, document: Document) -> str:
+        """Input files count by their content. The folder and the threads do not change a result."""
+        settings = {
+            f"{section}.{key}": value
+            for section, table in document.tables.items()
+            for key, value in (table.items() if isinstance(table, dict) else enumerate(table))
+        }
+        settings |= {key: self._identity(key, settings[key]) for key in FILE_KEYS if key in settings}
+        settings |= {path: self._checksum(path) for path in document.entry_paths()}
+        settings |= {"output.directory": None, "simulation.threads": None}
+        return _digest([__version__, self.command, settings])
+
+    def _identity(self, key: str, value: Any) -> Any:
+        """A trajectory is too long to read for this, and counts by its files' sizes and times."""
+        if key != "trajectory.file":
+            return self._checksum(value) if isinstance(value, str) else value
+        paths = expanded([str(path) for path in (value if isinstance(value, list) else [value])])
+        return [
+            (path, os.path.getsize(path), os.path.getmtime(path)) for path in paths if os.path.exists(path)
+        ]
+
+    def _checksum(self, path: str) -> str:
+        if path not in self._checksums:
+            try:
+                self._checksums[path] = checksum(path) or path
+            except InputError:  # the point fails, and says why
+                self._checksums[path] = path
+        return self._checksums[path]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _is_simulated(command: str, document: Document) -> bool:
+    method = str(document.value("threshold.method") or "simulation").strip().lower()
+    return command == "simulate" or (command == "threshold" and method == "simulation")
+
+
+def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
+    seed = document.value("simulation.seed") if document.states("simulation.seed") else 0
+    if not isinstance(seed, int) or seed < 0:  # left for the validation to refuse
+        return document
+    return document.with_values({"simulation.seed": int(_digest([seed, values])[:_SEED_DIGITS], 16)})
+
+
+def _folder_name(values: Mapping[str, Any]) -> str:
+    """Such as density-0.5_d-1.5. Where characters had to go, a hash keeps the name unique."""
+    keys = [key.partition(".")[2] for key in values]
+    if len(set(keys)) < len(keys):
+        keys = list(values)
+    texts = [re.sub(r"[^a-z0-9.+-]+", "-", str(value).lower())[-_LONGEST_VALUE:] for value in values.values()]
+    # A species' name may be anything.
+    words = [re.sub(r"[^a-z0-9._-]+", "-", key).lstrip(".") for key in keys]
+    name = "_".join(f"{word}-{text}" for word, text in zip(words, texts, strict=True))
+    if words == keys and all(map(_survives_in_a_name, values.values())) and len(name) < _LONGEST_NAME:
+        return name
+    return f"{name[: _LONGEST_NAME - _HASH_DIGITS]}_{_digest(values)[:_HASH_DIGITS]}"
+
+
+def _survives_in_a_name(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(re.fullmatch(r"[a-z][a-z-]{0,30}", value))
+    return isinstance(value, int | float)
+
+
+def sweep_of(document: Document, directory: str | None) -> Sweep:
+    """The sweep that a config describes. A fault that is not in a swept value is refused here, at once."""
+    table = document.tables.get("sweep")
+    table = dict(table) if isinstance(table, dict) else {}
+    command = str(table.pop("command", "solve")).lower()
+    if command not in COMMANDS:
+        raise InputError(f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}")
+    axes = axes_of(table)
+    tables = {name: table for name, table in document.tables.items() if name not in ("sweep", "slurm")}
+    base = replace(document, tables=tables)
+    _check_names(base)
+    for key in FILE_KEYS:
+        if STDIN in (base.value(key), *axes.get(key, ())):
+            raise InputError(
+                f"{key} is standard input, which a sweep cannot read more than once. Name a file."
+            )
+    sweep = Sweep(base, axes, command, Path(directory).expanduser() if directory else base.directory)
+    try:
+        validate(sweep.point(0).document.tables)
+    except InputError as error:
+        # A swept kind decides which other keys are allowed, so any fault may be that point's alone.
+        if not any(key in str(error).lower() or key.endswith(".kind") for key in axes):
+            raise
+    return sweep
+
+
+def _check_names(document: Document) -> None:
+    for name, section in document.tables.items():
+        check_section(name)
+        if isinstance(section, dict) and name not in LISTED_SECTIONS:
+            for key in section:
+                check_key(name, key)
+        elif not isinstance(section, list) or name not in LISTED_SECTIONS:
+            validate({name: section})  # which refuses it
