@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 import cpct
 from cpct.config.document import load_document
+from cpct.drawing.style import draw, panels, save, styled
 from cpct.results.plot.curves import draw_curve
-from cpct.results.plot.style import draw, panels, save, styled, symbol
+from cpct.results.plot.labels import symbol
 
 ROOT = Path(__file__).parents[1]
 

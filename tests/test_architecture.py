@@ -14,10 +14,12 @@ LAYERS = [
     {"readers"},
     {"results", "curves"},
     {"theory", "sampling", "closed_forms"},
-    {"clusters", "ladder", "observables"},
+    {"observables"},
+    {"clusters", "ladder", "drawing"},
     {"config"},
     {"model"},
     {"machine"},
+    {"circuit"},
     {"errors", "version"},
     {"numerics"},
 ]
@@ -26,8 +28,9 @@ FORBIDDEN = {
     "sampling": {"theory", "closed_forms", "config"},
     "theory": {"sampling", "closed_forms", "clusters", "config"},
     "closed_forms": {"theory", "sampling"},
-    "clusters": {"config", "ladder"},
-    "ladder": {"config", "clusters"},
+    "clusters": {"config", "ladder", "drawing"},
+    "drawing": {"config", "ladder", "clusters"},
+    "ladder": {"config", "clusters", "drawing"},
     **{name: {"theory", "sampling", "clusters"} for name in ("cli", "readers", "results", "curves")},
 }
 

@@ -10,19 +10,9 @@ from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, Quiet, required
 from cpct.cli.screen import emit, say, say_all, show_table
 from cpct.errors import InputError
-from cpct.machine.atomic import write_file
-from cpct.machine.limits import LARGEST_NUMBER
-from cpct.machine.source import STDIN
-from cpct.results.contents import Contents
-from cpct.results.curve_file import load_curves, stands_alone
-from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE
 from cpct.results.result import load_result
 
 Folder = Annotated[str, typer.Argument(help="A result folder.", callback=required)]
-_TWO_UNITS = (
-    "A config has no units, so the sweep has an axis of its own. --factor converts it to the table's unit and draws "
-    "both on one: 1 if they agree, or 0.01 from S/m to S/cm."
-)
 
 
 def compare(
@@ -58,13 +48,6 @@ def _comparison_row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
         detail = f"{entry['a']:.6g} / {entry['b']:.6g}"
     chi2 = "" if entry["chi2"] is None else f"{entry['chi2']:.3g}"
     return name, f"{entry['max_deviation']:.2e}", detail, chi2
-
-
-def _curve_names(text: str) -> list[str]:
-    """A comma parts two names, unless it stands within that of a species, as in g:a,b:c."""
-    names = text.split(",")
-    is_one_partial = text[:2] in ("g:", "P:") and text.count(":") == 2 and names[-1] not in ("g", "P", "nnd")
-    return [text] if is_one_partial else names
 
 
 def plot(
@@ -109,46 +92,10 @@ def plot(
     quiet: Quiet = False,
 ) -> None:
     """Draw results, overlaid; a sweep's scalars against its parameters; or a fit, also over a sweep."""
-    folders = [path.parent if path.is_file() or str(path) == STDIN else path for path in results]
-    out = out or folders[0] / "plot.png"
-    suffix = out.suffix.lower()[1:]
-    if suffix not in FIGURE_FORMATS:
-        raise InputError(f"-o {out} does not say which format to write. End it with .png, .pdf or .svg.")
-    if label and len(label) != len(results):
-        raise InputError(
-            f"There are {len(label)} labels for {len(results)} results. Give one --label for each."
-        )
-    if factor is not None and not 1 / LARGEST_NUMBER < factor < LARGEST_NUMBER:
-        raise InputError(
-            f"--factor {factor:g} cannot be used. Give a number above 0, such as 0.01 from S/m to S/cm."
-        )
-    from cpct.results.plot import fitting, results_figure, style, sweeps
+    from cpct.results.plotting import drawing_of, folder_of
 
-    quantities = tuple(name for names in y or () for name in _curve_names(names) if name)
-    options = style.Options(quantities, x, logx, log, factor)
-    swept: list[tuple[Path, str]] = []
-    others: list[tuple[Contents, str]] = []
-    for index, (path, folder) in enumerate(zip(results, folders, strict=True)):
-        is_alone = stands_alone(path)
-        name = label[index] if label else path.stem if is_alone else folder.resolve().name
-        if not is_alone and (folder / SWEEP_TABLE).exists():
-            swept.append((folder / SWEEP_TABLE, name))
-        else:
-            others.append((load_curves(path) if is_alone else load_result(path), name))
-    if factor is not None and not (swept and others):
-        raise InputError(
-            "--factor converts a sweep's conductivity to the unit of a fit. Name both, or leave it out."
-        )
-    if not others:
-        figure = sweeps.sweeps_figure([table for table, _ in swept], [name for _, name in swept], options)
-    elif not swept:
-        figure = results_figure([result for result, _ in others], [name for _, name in others], options)
-    elif all(result.summary["method"] == FIT_METHOD for result, _ in others):
-        figure = fitting.overlay_figure(swept, others, options)
-    else:
-        raise InputError("A sweep shares a figure only with other sweeps and with fits. Plot the run apart.")
-    write_file(out, lambda stream: style.save(figure, stream, suffix))
+    out = out or folder_of(results[0]) / "plot.png"
+    drawing = drawing_of(results, out, y=y, x=x, log=log, logx=logx, label=label, factor=factor)
     if not quiet:
-        if swept and others and factor is None and len(figure.axes) > 1:
-            say("Note", _TWO_UNITS)
+        say_all("Note", drawing.notes)
         say("Saved", str(out))

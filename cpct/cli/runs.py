@@ -17,6 +17,7 @@ from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.atomic import check_writable
 from cpct.machine.memory import keep_freed_memory
+from cpct.model.contents import Kind
 from cpct.model.loading import CRITICAL_LOADINGS
 from cpct.results.csv_out import write_csv
 from cpct.results.files import file_names, summary_text, write_curves
@@ -90,7 +91,7 @@ def _checked_directory(document: Document, out: str | None) -> Path:
     directory = Path(out) if out else document.directory
     check_writable(directory)
     inputs = [Path(path) for path in document.input_paths()]
-    check_destination(directory, file_names(["r"], [], formats), inputs)
+    check_destination(directory, file_names(Kind.THEORY, [], formats), inputs)
     return directory
 
 
@@ -103,9 +104,9 @@ def _holds_finished_result(directory: Path) -> bool:
 def _emit_csv(result: Result) -> None:
     """The curves or, since a threshold has none, one row of its numbers."""
     summary = result.summary
-    if result.curves:
-        emit(functools.partial(write_curves, curves=result.curves, summary=summary))
+    if not result.kind.is_a_threshold:
+        emit(functools.partial(write_curves, result=result))
     else:
-        names = _LOADING_COLUMNS if "density_c" in summary else _THRESHOLD_COLUMNS
+        names = _LOADING_COLUMNS if result.kind is Kind.CRITICAL_LOADING else _THRESHOLD_COLUMNS
         row = {key: np.array([summary[key]], float) for key in names if key in summary}
         emit(functools.partial(write_csv, columns=row))

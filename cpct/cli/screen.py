@@ -17,30 +17,20 @@ from typing import TYPE_CHECKING, Any
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
-from cpct.model.conduction import conductivity_in_words
-from cpct.model.loading import is_a_fraction, loading_in_words
+from cpct.model.loading import is_a_fraction
 from cpct.numerics.notation import plus_minus
+from cpct.observables import quantity_named
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
-_LABELS = {
-    "mean_cluster_size": "mean cluster size S",
-    "pressure": "pressure (over kT)",
-    "d": "range d",
-    "d_c": "critical range d_c",
-    "eta_c": "critical eta_c",
-    "scale_c": "critical scale_c of all ranges",
-    "shell_c": "critical shell_c",
-    "density_c": "critical density_c",
-}
 _BESIDE_AN_ESTIMATE = {
     "mean_cluster_size": "mean cluster size of this theory",
     "estimated_cluster_size": "true one, estimated: believe this",
     "estimated_d_c": "true d_c, estimated",
 }
-_NOT_SHOWN = ("format", "version", "method", "exact", "sampling")
+_NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling")
 _COUNTED = ("trajectory", "simulation")
 _DIGITS, _DIGITS_IF_NOT_EXACT = 9, 6  # of a value without an error
 _RARE = 0.005  # a share of the units that is not worth a line
@@ -136,10 +126,11 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
 
 
 def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
-    """The value of a key or a column; a loading in per cent."""
+    """The value of a key or a column; a loading in per cent, and any other with its unit."""
     if is_a_fraction(name) and isinstance(value, float):
         return f"{with_error(100 * value, error and 100 * error, digits)} %"
-    return with_error(value, error, digits)
+    unit = quantity_named(name).unit if value is not None else ""
+    return f"{with_error(value, error, digits)} {unit}" if unit else with_error(value, error, digits)
 
 
 def sparkline(values: Sequence[float], width: int = 48) -> str:
@@ -161,12 +152,6 @@ def _method(summary: Mapping[str, Any]) -> str:
     return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
 
 
-def _label(key: str, dimension: int) -> str:
-    if is_a_fraction(key):
-        return loading_in_words(key, dimension)
-    return _LABELS.get(key) or key.replace("_", " ").replace("conductivity", conductivity_in_words(dimension))
-
-
 def _tells_nothing(key: str, summary: Mapping[str, Any]) -> bool:
     value = summary[key]
     if value is None:  # a threshold lacks d or the density, and has no S; most runs have no gel point
@@ -181,11 +166,12 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     for key, value in summary.items():
         if key.endswith("_err") or _tells_nothing(key, summary):
             continue
-        if key.endswith(("error_estimate", "conductivity_bound")) and value is not None:
+        quantity = quantity_named(key, summary["dimension"])
+        if quantity.is_an_error_bound and value is not None:
             text = f"{value:.1e}"
         else:
             text = as_text(key, value, summary.get(f"{key}_err"), digits)
-        label = _label(key, summary["dimension"])
+        label = quantity.label
         if "estimated_d_c" in summary:
             label = _BESIDE_AN_ESTIMATE.get(key, label)
             if key == "estimated_cluster_size" and value is None and summary["estimated_d_c"]:

@@ -2,6 +2,7 @@
 
 import array
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -28,16 +29,21 @@ class Series:
         self.frames = 0
         self._blocks = Blocks[FrameSums](_MOST_BLOCKS)
         self._rows = array.array("d")
-        self._conduction: dict[str, array.array[float]] = {}
+        self._observed: dict[str, array.array[float]] = {}
 
-    def add(self, sums: FrameSums, index: int, step: float) -> None:
+    def add(self, sums: FrameSums, index: int, step: float, observed: Mapping[str, float]) -> None:
+        """Take in the next frame: its sums, its number in the trajectory, its step, and the observables' columns."""
         self._blocks.add(sums)
         own = sums.clusters
         self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.links])
         self._rows.extend([own.wrapping_dimension, own.other_squares])
-        if sums.conduction:
-            for name, value in sums.conduction.statistics().items():
-                self._conduction.setdefault(name, array.array("d")).append(value)
+        for (
+            name
+        ) in observed:  # one that the earlier frames lacked is unknown in them, and likewise in later ones
+            if name not in self._observed:
+                self._observed[name] = array.array("d", [math.nan] * self.frames)
+        for name, column in self._observed.items():
+            column.append(observed.get(name, math.nan))
         self.frames += 1
 
     @property
@@ -64,7 +70,7 @@ class Series:
                 "links": links.astype(int),
                 "wrapping_dimension": directions.astype(int),
                 "mean_size_without_largest": other_squares / (members - largest),
-                **{name: np.array(values) for name, values in self._conduction.items()},
+                **{name: np.array(values) for name, values in self._observed.items()},
             }
 
     def independent_frames(self) -> float:

@@ -7,24 +7,21 @@ from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.links import LinkRule
 from cpct.model.schema import NonNegative, Positive, Section
 
-# The words of a run's warning, by which `cpct fit` knows it in the table of a sweep. Stored sweeps hold them too.
-DEPENDS_ON_THE_BOX = "conductivity depends on the box"
-
-
-def conductivity_in_words(dimension: int) -> str:
-    """What the summary's `conductivity` is."""
-    return "sheet conductance" if dimension == 2 else "conductivity"
-
 
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """The keys of [conduction] that all its kinds share."""
+
     conductance: Positive = 1.0
     resistance_per_length: NonNegative | None = None  # of a rod
-    electrode: NonNegative | None = None  # the depth of those at open faces
+    electrode: NonNegative | None = None  # how deep the electrodes at open faces are
 
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
             if (value := getattr(self, key)) and not 1 / LARGEST_NUMBER < value < LARGEST_NUMBER:
-                raise InputError(f"conduction.{key} is past the limit of 1e±60. Choose another unit.")
+                raise InputError(
+                    f"conduction.{key} is past the limit of 1e±60. Choose another unit.",
+                    key=f"conduction.{key}",
+                )
 
 
 class Contact(Resistors, frozen=True, tag="contact"):
@@ -32,7 +29,7 @@ class Contact(Resistors, frozen=True, tag="contact"):
 
 
 class Tunneling(Resistors, frozen=True, kw_only=True, tag="tunneling"):
-    """G = conductance·exp(−2·max(gap − contact, 0)/decay_length), between every pair."""
+    """Every pair of particles is joined by G = conductance·exp(−2·max(gap − contact, 0)/decay_length)."""
 
     decay_length: Positive
     contact: NonNegative | None = None
@@ -43,12 +40,16 @@ AnyConduction = Contact | Tunneling
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
+    """What electrons tunnel through: from which distance of each pair on their conductance falls, and how quickly."""
+
     touching: LinkRule  # its ranges are the `contact` of each pair, and all grow as its d does
     decay_length: float
 
 
 @dataclass(frozen=True)
 class Conductor:
+    """The section [conduction] of one run, with every default filled in."""
+
     conductance: float
     resistance_per_length: float
     electrode: float

@@ -1,7 +1,7 @@
 """What a method finds. A run adds its state, its inputs and its config, which makes a `Result`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ Columns = Mapping[str, Array]
 
 @dataclass(frozen=True)
 class Findings:
+    """The curves, numbers, tables and remarks that one method has found for one problem."""
+
     method: str
     exact: bool
     curves: Columns  # r, g, nnd, P, p_conn, then others; in a field x, rho and matrices
@@ -28,15 +30,9 @@ class Findings:
     # Keys of the config, such as "simulation.sweeps", whose values could not be known before the run.
     chosen: Mapping[str, Any] = field(default_factory=dict)
 
-    def with_cluster_warnings(self, remarks: Iterable[Remark]) -> "Findings":
-        """Beside a conductivity they are only notes, since for that a run is meant to be past the threshold."""
-        if "conductivity" in self.scalars:
-            return replace(self, notes=(*self.notes, *remarks))
-        return replace(self, warnings=(*self.warnings, *remarks))
-
 
 def connection_probability(r: Array, d: float, g: Array, connected: Array) -> Array:
-    """p = P/g: 1 below d, and unknown where there are no pairs."""
+    """The chance p = P/g that a pair at the distance r is in one cluster: 1 below d, and nan where g is 0."""
     ratio = np.divide(connected, g, out=np.full_like(g, np.nan), where=g > 0)
     return np.where(r < d, 1.0, ratio)
 

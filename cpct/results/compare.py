@@ -9,23 +9,12 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.contents import Kind
 from cpct.model.findings import partial_name
-from cpct.model.loading import CRITICAL_LOADINGS
-from cpct.results.files import FIT_METHOD
+from cpct.observables import quantity_named
 from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
-_SCALARS = (
-    "mean_cluster_size",
-    "bond_probability",
-    "pressure",
-    "decay_length",
-    "spanning_probability",
-    "d_c",
-    "conductivity",
-    "backbone_fraction",
-    *CRITICAL_LOADINGS,
-)
 _CURVES = ("rho", "g", "nnd", "P", "p_conn", "nnd2")
 _SAME_STATE = 1e-9
 _SAME_STATE_IN_A_FIELD = 1e-2  # there the density is itself a result, perhaps a sampled one
@@ -35,18 +24,18 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     """For each curve and scalar of both: the largest deviation and, where there are errors, the mean χ².
 
     A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a
-    conductivity, which has no natural size, is always relative.
+    quantity that spans decades, and so has no natural size, is always relative.
     """
-    if FIT_METHOD in (a.summary["method"], b.summary["method"]):
+    if Kind.FIT in (a.kind, b.kind):
         raise InputError("A fit has no curves or scalars of a run to compare. `cpct plot` overlays fits.")
-    if ("x" in a.curves) != ("x" in b.curves) or a.summary["dimension"] != b.summary["dimension"]:
+    if (a.kind is Kind.FIELD) != (b.kind is Kind.FIELD) or a.summary["dimension"] != b.summary["dimension"]:
         raise InputError(
             "The two results differ in dimension, or only one is in a field. Compare like with like."
         )
     scalars = {
         key: _scalar_deviation(key, a, b)
-        for key in _SCALARS
-        if a.summary.get(key) is not None and b.summary.get(key) is not None
+        for key, value in a.summary.items()
+        if quantity_named(key).is_compared and value is not None and b.summary.get(key) is not None
     }
     curves = {}
     coarse, fine = sorted((a, b), key=_coarseness, reverse=True)
@@ -73,7 +62,7 @@ def _with_both_orders(result: Result) -> Result:
 
 
 def _other_state(a: Result, b: Result) -> list[str]:
-    tolerance = _SAME_STATE_IN_A_FIELD if "x" in a.curves else _SAME_STATE
+    tolerance = _SAME_STATE_IN_A_FIELD if a.kind is Kind.FIELD else _SAME_STATE
     warnings = []
     for key in ("density", "d"):
         first, second = a.summary[key], b.summary[key]
@@ -85,7 +74,7 @@ def _other_state(a: Result, b: Result) -> list[str]:
 def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
     first, second = a.summary[key], b.summary[key]
     error = math.hypot(*(result.summary.get(f"{key}_err") or 0.0 for result in (a, b)))
-    size = max(abs(first), abs(second), sys.float_info.min if key == "conductivity" else 1.0)
+    size = max(abs(first), abs(second), sys.float_info.min if quantity_named(key).spans_decades else 1.0)
     return {
         "a": first,
         "b": second,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source
-from cpct.results.contents import Contents
+from cpct.model.contents import Contents, Kind
 from cpct.results.files import SWEEP_TABLE, parse_csv
 from cpct.results.folder import read_summary
 
@@ -39,4 +39,4 @@ def load_curves(path: Path) -> Contents:
         raise InputError(
             f"{source.name} is not part of a result, and no table of curves from cpct. {_REMEDY}"
         )
-    return Contents(curves, {"method": "table"}, {}, {})
+    return Contents(curves, {"kind": Kind.TABLE.value, "method": "table"}, {}, {})

@@ -13,7 +13,9 @@ from typing import IO, Any
 import numpy as np
 import tomli_w
 
+from cpct.errors import Remark
 from cpct.machine.atomic import Writer
+from cpct.model.contents import Contents, Kind
 from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.results.csv_out import write_csv
@@ -42,38 +44,50 @@ _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 Tables = Mapping[str, Columns]
 
 
-def file_names(curves: Collection[str], tables: Collection[str], formats: Collection[str]) -> list[str]:
-    """What a result with these curves and tables writes; summary.json, which marks it as whole, comes last."""
+def file_names(kind: Kind, tables: Collection[str], formats: Collection[str]) -> list[str]:
+    """The files that a result of this kind and with these tables writes, in the order in which it writes them.
+
+    summary.json comes last, since it marks the result as whole.
+    """
     names = []
-    if "csv" in formats:
-        if curves:
-            names.append(CURVES)
-        if "x" in curves:
-            names.append(PROFILE)
+    if "csv" in formats and not kind.is_a_threshold:
+        names += [CURVES, PROFILE] if kind is Kind.FIELD else [CURVES]
     names += [f"{name}.csv" for name in tables if "csv" in formats or name in _NETWORK]
     if "npz" in formats:
         names.append(ARCHIVE)
-    # Only counted clusters have a frame to show.
-    if "xyz" in formats and ("percolation" in tables or "frames" in tables):
+    if "xyz" in formats and kind.has_frames:
         names.append(FRAME)
-    if curves:
+    if not kind.is_a_threshold:
         names += [f"curves.{suffix}" for suffix in FIGURE_FORMATS if suffix in formats]
     return [*names, CONFIG, SUMMARY]
 
 
-def writers(
-    curves: Columns, summary: Mapping[str, Any], tables: Tables, arrays: Columns, config: Mapping[str, Any]
-) -> dict[str, Writer]:
-    """A writer for each file but the figures, by its name."""
-    profile = {name: curves[name] for name in _PROFILE_COLUMNS if name in curves}
+def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
+    """A function that writes each file of a result but its figures, by the file's name. `config` is its run.toml."""
+    profile = {name: result.curves[name] for name in _PROFILE_COLUMNS if name in result.curves}
+    arrays = result._arrays
     return {
-        CURVES: lambda stream: write_curves(stream, curves, summary),
+        CURVES: lambda stream: write_curves(stream, result),
         PROFILE: lambda stream: write_csv(stream, profile),
-        ARCHIVE: lambda stream: _write_archive(stream, curves, summary, tables, arrays),
+        ARCHIVE: lambda stream: _write_archive(stream, result.curves, result.summary, result.tables, arrays),
+        # A result that was loaded from CSV alone has lost its frame.
         **({FRAME: lambda stream: write_xyz(stream, arrays)} if "frame_positions" in arrays else {}),
         CONFIG: lambda stream: stream.write(config_text(config)),
-        SUMMARY: lambda stream: stream.write(summary_text(summary).encode()),
-        **{f"{name}.csv": functools.partial(write_csv, columns=table) for name, table in tables.items()},
+        SUMMARY: lambda stream: stream.write(summary_text(result.summary).encode()),
+        **{
+            f"{name}.csv": functools.partial(write_csv, columns=table)
+            for name, table in result.tables.items()
+        },
+    }
+
+
+def remark_entries(warnings: Collection[Remark], notes: Collection[Remark]) -> dict[str, list[str]]:
+    """The entries of a summary that hold its remarks: the words of each and, in a list beside them, its code."""
+    return {
+        "warnings": [str(warning) for warning in warnings],
+        "warning_codes": [getattr(warning, "code", "NOCODE") for warning in warnings],
+        "notes": [str(note) for note in notes],
+        "note_codes": [getattr(note, "code", "NOCODE") for note in notes],
     }
 
 
@@ -85,13 +99,14 @@ def config_text(config: Mapping[str, Any]) -> bytes:
     return CONFIG_TITLE + tomli_w.dumps(config).encode(errors="replace")
 
 
-def write_curves(stream: IO[bytes], curves: Columns, summary: Mapping[str, Any]) -> None:
-    """In a field there is a row for each pair of positions."""
-    if "x" in curves:
+def write_curves(stream: IO[bytes], result: Contents) -> None:
+    """Write curves.csv, which has a row for each r or, in a field, for each pair of positions."""
+    curves = result.curves
+    if result.kind is Kind.FIELD:
         first, second = np.broadcast_arrays(curves["x"][:, None], curves["x"])
         matrices = {name: values for name, values in curves.items() if values.ndim == 2}
         curves = {"x1": first, "x2": second} | matrices
-    write_csv(stream, curves, _metadata(summary))
+    write_csv(stream, curves, _metadata(result.summary))
 
 
 def _metadata(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,7 +142,7 @@ def read_numbers(directory: Path, names: list[str]) -> tuple[Columns, Tables, Co
         if name.endswith(".csv")
     }
     curves = tables.pop("curves", {})
-    if "profile" in tables:
+    if PROFILE in names:
         side = math.isqrt(len(curves["x1"]))
         del curves["x1"], curves["x2"]
         curves = tables.pop("profile") | {name: column.reshape(side, side) for name, column in curves.items()}

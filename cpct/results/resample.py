@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.contents import Kind
 from cpct.model.curve import Curve
 from cpct.model.grid import cell_edges, snap
 from cpct.numerics import Array
@@ -18,7 +19,11 @@ _POINTS_PER_CELL = 8  # of the rule that averages point values over a cell
 
 def axis(result: Result) -> Array:
     """Where the result's curves are given."""
-    return result.curves.get("x", result.curves.get("r", np.zeros(1)))
+    return (
+        np.zeros(1)
+        if result.kind.is_a_threshold
+        else result.curves["x" if result.kind is Kind.FIELD else "r"]
+    )
 
 
 def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
@@ -27,7 +32,7 @@ def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
     error = source.curves.get(f"{name}_err", np.zeros_like(values))
     x, onto = axis(source), axis(target)
     alike = source.summary["sampling"] == target.summary["sampling"]
-    if "x" in target.curves:
+    if target.kind is Kind.FIELD:
         if not math.isclose(x[-1], onto[-1], rel_tol=_SAME_PLACE):
             raise InputError(
                 f"The two boxes differ in length: {x[-1]:g} and {onto[-1]:g}. Compare like with like."

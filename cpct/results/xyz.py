@@ -12,6 +12,7 @@ import numpy as np
 from cpct.model.findings import Columns
 from cpct.model.frame import DISC
 from cpct.numerics import Array
+from cpct.observables import declarations
 
 _THINNEST = 0.005  # of its length: a core without a thickness would not show
 
@@ -26,12 +27,10 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
     properties, extras = "", np.empty((count, 0))
     if "frame_form" in arrays:
         properties, extras = "orientation:R:4:aspherical_shape:R:3:length:R:1:", _shape_columns(arrays)
-    if "frame_current" in arrays:
-        properties += "".join(f"current_{name}:R:1:" for name in "xyz"[:dimension])
-        extras = np.column_stack([extras, arrays["frame_current"]])
-    if "frame_backbone" in arrays:
-        properties += "backbone:I:1:"
-        extras = np.column_stack([extras, arrays["frame_backbone"]])
+    for name in (name for each in declarations() for name in each.particle_columns):
+        if (values := arrays.get(f"frame_{name}")) is not None:
+            properties += _properties_of(name, values)
+            extras = np.column_stack([extras, values])
     stream.write(
         f'{count}\nLattice="{lattice_text}" Origin="{origin_text}" pbc="{flags}" '
         f"Properties=species:S:1:pos:R:3:cluster:I:1:size:I:1:wraps:I:1:{properties}name:S:1\n".encode()
@@ -44,6 +43,13 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
         numbers = "".join(f"{value:.10g} " for value in extra)
         line = f"X {x:.10g} {y:.10g} {z:.10g} {cluster} {size} {wraps:d} {numbers}{names[kind]}\n"
         stream.write(line.encode(errors="replace"))
+
+
+def _properties_of(name: str, values: Array) -> str:
+    """The header's entries for an observable's array: one for a column, or one for each axis if it has several."""
+    letter = "R" if values.dtype.kind == "f" else "I"
+    names = [name] if values.ndim == 1 else [f"{name}_{axis}" for axis in "xyz"[: values.shape[1]]]
+    return "".join(f"{each}:{letter}:1:" for each in names)
 
 
 def _shape_columns(arrays: Columns) -> Array:

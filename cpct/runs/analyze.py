@@ -14,8 +14,8 @@ from cpct.clusters.graph import graph_tables
 from cpct.clusters.linking import link
 from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
-from cpct.clusters.scan import Scan
 from cpct.clusters.series import Series
+from cpct.errors import Remark
 from cpct.machine import limits
 from cpct.machine.cpus import algebra_on_one_thread, available_cpus
 from cpct.machine.monitor import Monitor
@@ -27,9 +27,9 @@ from cpct.model.links import LinkRule
 from cpct.model.shapes import grown_volumes
 from cpct.model.state import shell_volumes
 from cpct.numerics.statistics import summed
+from cpct.observables import chosen_for
+from cpct.observables.declaration import Setup
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
-from cpct.runs.conduction import conductor_of
-from cpct.runs.meaning import about_the_electrodes
 from cpct.runs.opening import check_box, settled_rule, typical_frames
 from cpct.runs.problem import Problem
 from cpct.runs.ranges import check_kinds, known_sigmas
@@ -60,13 +60,13 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         check_kinds(numbered, rule)
         frame = sites_of(numbered.frame, rule)
         graph = graph_tables(link(frame, rule), numbered.edges) if "network" in config.output.formats else {}
-        return _Counted(frame, measurement.count(frame), graph)
+        return _Counted(frame, measurement.count(frame, numbered.step), graph)
 
-    threads = _threads(problem, pilots[0])
+    threads = _threads(problem, measurement, pilots[0])
     series, particles, density, eta = Series(), 0, 0.0, 0.0
     with Spool() as spool:
         for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
-            series.add(sums, numbered.number, numbered.step)
+            series.add(sums, numbered.number, numbered.step, measurement.per_frame(sums))
             particles += len(last.positions)
             density += len(last.positions) / last.box.volume
             eta += _eta_of_shapes(last, rule)
@@ -78,21 +78,18 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         tables = {"frames": series.table(), **spool.tables()}
 
     values = measurement.values([series.blocks])
-    findings = measurement.findings("trajectory", values, summed([series.blocks]), trajectory.is_a_cure)
+    findings = measurement.findings("trajectory", values, summed([series.blocks]), last, trajectory.is_a_cure)
     scalars = {"density": density / series.frames, **findings.scalars}
     if last.cores:
         scalars["eta"] = eta / series.frames
-    scalars |= _thresholds(problem, measurement.scan, values, last, series.frames)
     about_the_network, notes = _about_the_network(rule, tables["frames"], last, trajectory.is_a_cure)
     scalars |= about_the_network
-    if measurement.conductor:
-        notes += about_the_electrodes(rule.linking_part(last)[0], measurement.conductor)
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _whole_if_so(particles / series.frames)
     if trajectory.unit == "molecule":
         scalars["molecules"] = _whole_if_so(series.members)
     scalars["partial"] = monitor.stop.is_set()
-    arrays = measurement.portrait(last, (*trajectory.names, "X"), problem.wants_xyz)
+    arrays = measurement.stored(last, (*trajectory.names, "X"), problem.wants_xyz)
     findings = replace(
         findings,
         scalars=scalars,
@@ -100,29 +97,34 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         arrays=arrays,
         notes=(*findings.notes, *notes),
     )
-    return with_remarks(findings, config, trajectory, series, values, last)
+    return with_remarks(findings, config, trajectory, series, measurement, last)
 
 
 def _measurement(
     problem: Problem, trajectory: OpenTrajectory, rule: LinkRule, pilots: list[Frame]
 ) -> Measurement:
-    conductor, scan = None, None
-    if problem.config.conduction:
-        has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
-        sigmas = known_sigmas(problem.config, trajectory, rule)
-        conductor = conductor_of(problem.config, rule, has_rods, sigmas)
-    if not rule.is_listed:
-        scan = Scan.suited_to([sites_of(frame, rule) for frame in pilots], rule)
+    """The curves and the observables of this run, with their ranges chosen to fit the pilot frames."""
+    has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
+    setup = Setup(problem.config, rule, has_rods, lambda: known_sigmas(problem.config, trajectory, rule))
+    chosen = chosen_for(setup, problem.state.dimension)
     curves = PairCurves(rule, problem.grid, names=_partial_names(trajectory.names, pilots[-1]))
-    return Measurement(curves, scan, conductor=conductor)
+    return Measurement.suited_to((sites_of(frame, rule) for frame in pilots), curves, chosen)
 
 
-def _threads(problem: Problem, frame: Frame) -> int:
-    """Beside the one that reads; none for frames that take less time to count than to hand over."""
-    size, state = len(frame.positions), problem.state
+def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:
+    """The number of threads that count frames like this one, beside the thread that reads them.
+
+    It is 0 if a frame takes less time to count than to hand over, and at most 1 if the frames are needed in order.
+    """
+    size = len(frame.positions)
+    state = problem.state
     pairs = state.density**2 * frame.box.volume * shell_volumes(problem.grid, state.dimension).sum() / 2
-    if size < _FEW_PARTICLES and pairs < _FEW_PAIRS and not (frame.cores or problem.config.conduction):
+    # The work for each particle decides here, so extra links are left out of the cost.
+    is_costly = any(each.observable.cost(lambda rule, d: 0.0).is_high for each in measurement.chosen)
+    if size < _FEW_PARTICLES and pairs < _FEW_PAIRS and not (frame.cores or is_costly):
         return 0
+    if any(each.needs_order for each in measurement.chosen):
+        return 1
     return max(min(problem.config.simulation.threads or available_cpus(), _PARTICLES_IN_FLIGHT // size), 1)
 
 
@@ -134,23 +136,9 @@ def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
     return names if sum(map(bool, names)) > 1 and len(names) <= limits.SPECIES.most else ()
 
 
-def _thresholds(
-    problem: Problem, scan: Scan | None, values: Mapping[str, Any], last: Frame, frames: int
-) -> dict[str, float]:
-    found = {}
-    if scan and last.box.dimension > 1:
-        found["d_c"], found["d_c_err"] = scan.threshold(values, last.box, frames)
-    if shell := problem.config.system.shell:
-        found["shell"] = shell
-        if "d_c" in found:
-            found["shell_c"] = found["d_c"] - (problem.state.d - shell)
-            found["shell_c_err"] = found["d_c_err"]
-    return found
-
-
 def _about_the_network(
     rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Remark]]:
     """Entries of the summary, and notes."""
     gel_point = GelPoint.of(frames, sum(last.box.periodic))
     scalars: dict[str, Any] = {"gel_step": gel_point.step, "gel_links": gel_point.links}

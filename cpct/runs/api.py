@@ -21,18 +21,19 @@ def run(
     with _naming_the_fraction(document):
         problem, method = settle(command, document, frames)
         findings = method.run(problem, monitor or Monitor())
-    return result_of(problem, findings)
+    return result_of(problem, method.kind, findings)
 
 
 @contextlib.contextmanager
 def _naming_the_fraction(document: Document) -> Iterator[None]:
-    """The methods know only the density, and refuse it by that name."""
+    """Name the fraction that the config gives in an error about the density, which is all that the methods know."""
     try:
         yield
     except InputError as error:
         for key in ("system.volume_fraction", "system.weight_fraction"):
-            if document.states(key) and "system.density = " in str(error):
-                raise InputError(f"{key} = {document.value(key)} sets the density. {error}") from None
+            if document.states(key) and error.key == "system.density":
+                message = f"{key} = {document.value(key)} sets the density. {error}"
+                raise InputError(message, key=key, related_keys=error.related_keys) from None
         raise
 
 

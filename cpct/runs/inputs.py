@@ -15,10 +15,10 @@ import msgspec
 
 from cpct.config.sections import Config, System
 from cpct.errors import InputError
-from cpct.model.conduction import Tunneling
 from cpct.model.fields import TableField
 from cpct.model.potentials import Ideal, TablePotential
 from cpct.numerics import Array
+from cpct.observables import needs_of
 
 if TYPE_CHECKING:
     from cpct.machine.source import Provenance
@@ -67,8 +67,7 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
     has_sigma = hasattr(config.potential, "sigma") or any(
         "sigma" in entry.potential for entry in config.entries
     )
-    tunnels_from_the_radii = isinstance(config.conduction, Tunneling) and config.conduction.contact is None
-    wants_radii = (bool(config.system.shell) or tunnels_from_the_radii) and not has_sigma
+    wants_radii = (bool(config.system.shell) or needs_of(config).sizes) and not has_sigma
     return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames))
 
 

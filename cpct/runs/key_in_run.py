@@ -6,9 +6,9 @@ from cpct.config.entries import Pair, Species
 from cpct.config.given import Key
 from cpct.config.sections import Config
 from cpct.model.chemistry import ACCEPTOR, DONOR, SITE, VIA, Bonds, Bridge
-from cpct.model.conduction import Tunneling
 from cpct.model.fields import Walls
 from cpct.model.potentials import Ideal, Tailed
+from cpct.observables import needs_of
 from cpct.runs.methods import Method, Start
 from cpct.runs.problem import Problem
 from cpct.runs.species import present
@@ -86,10 +86,9 @@ class KeyInRun:
 
     @property
     def needs_sizes(self) -> bool:
-        """Those of the particles: for a loading, for a shell, or for the contact from which tunneling falls."""
-        conduction = self.config.conduction if self.runs("simulate", "analyze") else None
-        tunnels = isinstance(conduction, Tunneling) and conduction.contact is None
-        return bool(self.has_a_loading or self.config.system.shell or tunnels)
+        """Whether the run needs the sizes of the particles: for a loading, for a shell, or for an observable."""
+        for_an_observable = self.runs("simulate", "analyze") and needs_of(self.config).sizes
+        return bool(self.has_a_loading or self.config.system.shell or for_an_observable)
 
     @property
     def gives_a_needed_size(self) -> bool:

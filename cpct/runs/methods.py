@@ -2,12 +2,13 @@
 
 import enum
 import importlib
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cpct.config.sections import Config
 from cpct.errors import InputError, NoSolutionError
 from cpct.machine.monitor import Monitor
+from cpct.model.contents import Kind
 from cpct.model.findings import Findings
 from cpct.model.potentials import Ideal
 from cpct.runs.problem import Problem
@@ -30,76 +31,95 @@ class Start(enum.Enum):
 
 
 class Method(NamedTuple):
-    """Its two functions go by "module.function" in this package, so that only the chosen ones are loaded."""
+    """One row of the table: a way for a command to get from a start to its findings."""
 
     command: str
     name: str  # as the config spells it
     start: Start
     dimensions: tuple[int, ...]
-    defaults: str  # Problem -> Problem
-    function: str  # (Problem, Monitor) -> Findings
+    with_defaults: Callable[[Problem], Problem]
+    run: Callable[[Problem, Monitor], Findings]
     vary: str = "range"  # what a threshold varies
 
-    def with_defaults(self, problem: Problem) -> Problem:
-        return _load(self.defaults)(problem)
+    @property
+    def kind(self) -> Kind:
+        """The kind of result that this method gives."""
+        if self.command == "threshold":
+            return Kind.CRITICAL_LOADING if self.vary == "density" else Kind.CRITICAL_RANGE
+        if self.start in (Start.FIELD, Start.PAIR_TABLE):
+            return Kind.FIELD
+        return {"solve": Kind.THEORY, "simulate": Kind.SIMULATION, "analyze": Kind.TRAJECTORY}[self.command]
 
-    def run(self, problem: Problem, monitor: Monitor) -> Findings:
-        return _load(self.function)(problem, monitor)
 
+class _ImportedOnCall:
+    """Stands in for a module of this package, which is imported only when one of its functions is called.
+
+    So a run loads its own method, and not numba and SciPy for all the others.
+    """
+
+    def __init__(self, module: str) -> None:
+        self._module = f"cpct.runs.{module}"
+
+    def __getattr__(self, function: str) -> Callable[..., Any]:
+        return lambda *arguments: getattr(importlib.import_module(self._module), function)(*arguments)
+
+
+if TYPE_CHECKING:  # mypy and editors see the modules themselves, and check each row against them
+    from cpct.runs import analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold
+else:
+    analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold = map(
+        _ImportedOnCall,
+        ("analyze", "defaults", "liquid", "loading", "opening", "run_size", "simulate", "solve", "threshold"),
+    )
 
 # `auto` takes the first row that fits.
 # fmt: off
 METHODS = (
-    Method("solve", "rescaled",      Start.G_AND_NND,  (1,),   "defaults.rescaled",      "solve.rescaled"),
-    Method("solve", "volterra",      Start.POTENTIAL,  (1,),   "defaults.chain",         "solve.chain"),
-    Method("solve", "volterra",      Start.MIXTURE,    (1,),   "defaults.mixed_chain",   "solve.mixed_chain"),
-    Method("solve", "volterra",      Start.G,          (1,),   "defaults.chain_table",   "solve.chain_table"),
-    Method("solve", "volterra",      Start.NND,        (1,),   "defaults.chain_table",   "solve.chain_table"),
-    Method("solve", "volterra",      Start.FIELD,      (1,),   "defaults.field",         "solve.field"),
-    Method("solve", "volterra",      Start.PAIR_TABLE, (1,),   "defaults.none",          "solve.field_table"),
-    Method("solve", "closure",       Start.IDEAL_GAS,  (3,),   "defaults.closure",       "solve.closure"),
-    Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,),   "defaults.percus_yevick", "solve.percus_yevick"),
-    Method("solve", "percus-yevick", Start.G,          (2, 3), "defaults.percus_yevick", "liquid.from_g"),
-    Method("solve", "percus-yevick", Start.POTENTIAL,  (2, 3), "defaults.liquid",        "liquid.from_potential"),
+    Method("solve", "rescaled",      Start.G_AND_NND,  (1,),   defaults.rescaled,      solve.rescaled),
+    Method("solve", "volterra",      Start.POTENTIAL,  (1,),   defaults.chain,         solve.chain),
+    Method("solve", "volterra",      Start.MIXTURE,    (1,),   defaults.mixed_chain,   solve.mixed_chain),
+    Method("solve", "volterra",      Start.G,          (1,),   defaults.chain_table,   solve.chain_table),
+    Method("solve", "volterra",      Start.NND,        (1,),   defaults.chain_table,   solve.chain_table),
+    Method("solve", "volterra",      Start.FIELD,      (1,),   defaults.field,         solve.field),
+    Method("solve", "volterra",      Start.PAIR_TABLE, (1,),   defaults.none,          solve.field_table),
+    Method("solve", "closure",       Start.IDEAL_GAS,  (3,),   defaults.closure,       solve.closure),
+    Method("solve", "percus-yevick", Start.IDEAL_GAS,  (3,),   defaults.percus_yevick, solve.percus_yevick),
+    Method("solve", "percus-yevick", Start.G,          (2, 3), defaults.percus_yevick, liquid.from_g),
+    Method("solve", "percus-yevick", Start.POTENTIAL,  (2, 3), defaults.liquid,        liquid.from_potential),
 
-    Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
-    Method("simulate", "simulation", Start.MIXTURE,   (1, 2, 3), "run_size.bulk",   "simulate.bulk"),
-    Method("simulate", "simulation", Start.SHAPES,    (2, 3),    "run_size.bulk",   "simulate.bulk"),
-    Method("simulate", "simulation", Start.G,         (1, 2, 3), "run_size.from_g", "simulate.from_g"),
-    Method("simulate", "simulation", Start.FIELD,     (1,),      "run_size.field",  "simulate.field"),
+    Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), run_size.bulk,   simulate.bulk),
+    Method("simulate", "simulation", Start.MIXTURE,   (1, 2, 3), run_size.bulk,   simulate.bulk),
+    Method("simulate", "simulation", Start.SHAPES,    (2, 3),    run_size.bulk,   simulate.bulk),
+    Method("simulate", "simulation", Start.G,         (1, 2, 3), run_size.from_g, simulate.from_g),
+    Method("simulate", "simulation", Start.FIELD,     (1,),      run_size.field,  simulate.field),
 
-    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.threshold", "threshold.sampled"),
-    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.threshold", "threshold.sampled"),
-    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), "run_size.threshold", "threshold.sampled"),
-    Method("threshold", "simulation",    Start.G,         (2, 3), "run_size.seeded",    "threshold.from_g"),
-    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.closure"),
-    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "threshold.percus_yevick"),
-    Method("threshold", "percus-yevick", Start.G,         (3,),   "defaults.none",      "threshold.percus_yevick"),
+    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), run_size.threshold, threshold.sampled),
+    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), run_size.threshold, threshold.sampled),
+    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), run_size.threshold, threshold.sampled),
+    Method("threshold", "simulation",    Start.G,         (2, 3), run_size.seeded,    threshold.from_g),
+    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   defaults.none,      threshold.closure),
+    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   defaults.none,      threshold.percus_yevick),
+    Method("threshold", "percus-yevick", Start.G,         (3,),   defaults.none,      threshold.percus_yevick),
 
-    Method("threshold", "percus-yevick", Start.POTENTIAL, (3,),   "defaults.structure", "liquid.theory_threshold"),
-    Method("threshold", "branching",     Start.G,         (2, 3), "defaults.none",      "liquid.branching_threshold"),
-    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "liquid.branching_threshold"),
-    Method("threshold", "branching",     Start.SHAPES,    (2, 3), "defaults.none",      "threshold.of_shapes"),
+    Method("threshold", "percus-yevick", Start.POTENTIAL, (3,),   defaults.structure, liquid.theory_threshold),
+    Method("threshold", "branching",     Start.G,         (2, 3), defaults.none,      liquid.branching_threshold),
+    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), defaults.structure, liquid.branching_threshold),
+    Method("threshold", "branching",     Start.SHAPES,    (2, 3), defaults.none,      threshold.of_shapes),
 
-    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), "run_size.loading",   "loading.sampled",   "density"),
-    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), "run_size.loading",   "loading.sampled",   "density"),
-    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), "run_size.loading",   "loading.sampled",   "density"),
-    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
-    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   "defaults.none",      "loading.scaled",    "density"),
-    Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), "defaults.structure", "loading.scaled",    "density"),
-    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), "defaults.structure", "loading.estimated", "density"),
-    Method("threshold", "branching",     Start.SHAPES,    (2, 3), "defaults.none",      "loading.of_shapes", "density"),
+    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), run_size.loading,   loading.sampled,   "density"),
+    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), run_size.loading,   loading.sampled,   "density"),
+    Method("threshold", "simulation",    Start.SHAPES,    (2, 3), run_size.loading,   loading.sampled,   "density"),
+    Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
+    Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
+    Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), defaults.structure, loading.scaled,    "density"),
+    Method("threshold", "branching",     Start.POTENTIAL, (2, 3), defaults.structure, loading.estimated, "density"),
+    Method("threshold", "branching",     Start.SHAPES,    (2, 3), defaults.none,      loading.of_shapes, "density"),
 
-    Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), "opening.defaults", "analyze.count"),
+    Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), opening.defaults, analyze.count),
 )
 # fmt: on
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
 _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
-
-
-def _load(name: str) -> Any:
-    module, function = name.split(".")
-    return getattr(importlib.import_module(f"cpct.runs.{module}"), function)
 
 
 def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:

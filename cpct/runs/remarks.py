@@ -1,12 +1,12 @@
 """The warnings and notes of `analyze`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from cpct.clusters.measurement import Measurement
 from cpct.clusters.series import Series
 from cpct.config.sections import Config
 from cpct.machine import limits
@@ -27,7 +27,7 @@ def with_remarks(
     config: Config,
     trajectory: OpenTrajectory,
     series: Series,
-    values: Mapping[str, Any],
+    measurement: Measurement,
     last: Frame,
 ) -> Findings:
     """A cure is meant to drift, and to pass its threshold."""
@@ -35,7 +35,9 @@ def with_remarks(
         about_the_series, findings = [], replace(findings, notes=(_OF_A_CURE, *findings.notes))
     else:
         about_the_series = series.warnings()
-        findings = findings.with_cluster_warnings(_cluster_warnings(findings, series.members, values))
+        findings = measurement.with_doubts_about_the_clusters(
+            findings, _cluster_warnings(findings, series.members)
+        )
     warnings = (*trajectory.warnings, *about_the_series, *_run_warnings(findings), *findings.warnings)
     notes = (*trajectory.notes, *_notes(findings, last, trajectory), *findings.notes)
     return replace(findings, warnings=(*warnings, *chemistry.warnings_of(config, findings)), notes=notes)
@@ -48,7 +50,7 @@ def _run_warnings(findings: Findings) -> Iterator[str]:
         yield "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
 
 
-def _cluster_warnings(findings: Findings, members: float, values: Mapping[str, Any]) -> Iterator[str]:
+def _cluster_warnings(findings: Findings, members: float) -> Iterator[str]:
     scalars = findings.scalars
     if wrapped := scalars["wrapping_probability"]:
         yield (
@@ -57,24 +59,9 @@ def _cluster_warnings(findings: Findings, members: float, values: Mapping[str, A
         )
     elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
         yield "S is over 1% of the whole system, so it feels the size of the box."
-    if math.isnan(scalars.get("d_c", 0.0)) and values["scan_crossing"][0] > 0:
-        linked = (
-            "The cores that cross each other percolate"
-            if "alignment" in scalars
-            else "Some molecules cross the box"
-        )
-        yield f"{linked} by themselves, at any d, so there is no d_c."
-    elif math.isnan(scalars.get("d_c", 0.0)):
-        end = findings.tables["percolation"]["d"][-1]
-        yield f"The system does not percolate up to d = {end:.4g}, where the scan ends, so d_c is unknown."
 
 
 def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[str]:
-    if math.isfinite(findings.scalars.get("d_c_err", math.nan)):
-        yield (
-            "d_c is from one box size, which cannot show how the threshold shifts with it. Its error allows for that "
-            "by the width of the transition; runs of several sizes would tell more."
-        )
     if (
         "link_rule" in findings.scalars
         and findings.scalars.get("molecules", math.inf) < findings.scalars["particles"]

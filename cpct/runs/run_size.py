@@ -10,13 +10,14 @@ from cpct.machine import limits
 from cpct.machine.cpus import available_cpus
 from cpct.machine.monitor import Monitor
 from cpct.model.potentials import Interaction, Tailed
-from cpct.runs.conduction import conductor_of_a_fluid
 from cpct.runs.grids import curves_of_shapes, with_field_grid, with_grid
+from cpct.runs.observing import observables_of_a_fluid
 from cpct.runs.problem import Problem
-from cpct.sampling import bulk as bulk_sampling
 from cpct.sampling import room
+from cpct.sampling.box_size import default_particles
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.plan import Plan
 from cpct.sampling.thresholds import boxes as threshold_sampling
 
 # The default length of a run, in seconds of one typical core.
@@ -69,10 +70,12 @@ def bulk(problem: Problem) -> Problem:
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
-def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = False) -> bulk_sampling.Plan:
-    is_after_size = is_fitted or bool(problem.config.simulation.precision)
-    conductor = conductor_of_a_fluid(problem)
-    return bulk_sampling.Plan(fluid, particles, problem.grid, problem.wants_xyz, conductor, is_after_size)
+def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = False) -> Plan:
+    """The plan of a simulation of so many particles. One of a potential that `is_fitted` to a g(r) stops by itself."""
+    stops_by_itself = is_fitted or bool(problem.config.simulation.precision)
+    return Plan(
+        fluid, particles, problem.grid, observables_of_a_fluid(problem), problem.wants_xyz, stops_by_itself
+    )
 
 
 def from_g(problem: Problem) -> Problem:
@@ -108,11 +111,11 @@ def loading(problem: Problem) -> Problem:
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     settings = problem.config.simulation
     room.check_width(fluid, settings.particles)
-    particles = settings.particles or bulk_sampling.default_particles(
+    particles = settings.particles or default_particles(
         fluid,
         r_max,
         _PRECISE_SAMPLES if settings.precision else settings.sweeps,
-        conductor_of_a_fluid(problem),
+        observables_of_a_fluid(problem),
     )
     _check_particles(particles)
     room.check_counts(fluid, particles)
@@ -121,7 +124,7 @@ def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
 
 def particles_from_g(fluid: Fluid, reach: float, d: float) -> int:
     """The usual number, with room for the pairs that the fit looks at."""
-    return bulk_sampling.default_particles(fluid, max(reach, d), None)
+    return default_particles(fluid, max(reach, d), None)
 
 
 def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SECONDS) -> tuple[int, int]:

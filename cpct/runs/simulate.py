@@ -5,7 +5,7 @@ from dataclasses import replace
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.runs import run_size
-from cpct.runs.conduction import conductor_of_a_fluid
+from cpct.runs.observing import observables_of_a_fluid
 from cpct.runs.problem import Problem
 from cpct.sampling.bulk import sample_fluid
 
@@ -23,7 +23,7 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
     assert problem.inputs.g is not None
     runner, settings = run_size.runner_of(problem, monitor), problem.config.simulation
-    conductor_of_a_fluid(problem)  # a fault in [conduction] is reported before the fit
+    observables_of_a_fluid(problem)  # a fault in their sections is reported before the long fit
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
     plan = run_size.plan_of(problem, fit.fluid, particles, is_fitted=True)

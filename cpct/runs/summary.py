@@ -8,22 +8,23 @@ import numpy as np
 
 from cpct.config.sections import with_values
 from cpct.config.validation import as_tables
+from cpct.model.contents import Kind
 from cpct.model.findings import Findings, partial_name
 from cpct.model.loading import about_the_loading
 from cpct.model.state import eta_per_density
-from cpct.results.files import FORMAT, file_names
+from cpct.results.files import FORMAT, file_names, remark_entries
 from cpct.results.result import Result
-from cpct.runs.meaning import about_the_conductivity
 from cpct.runs.problem import Problem
 from cpct.runs.species import about_the_ranges, needs_a_mixture
 from cpct.version import __version__
 
 
-def result_of(problem: Problem, findings: Findings) -> Result:
-    if _has_species(problem) and len(names := problem.mixture.names) == 1 and "r" in findings.curves:
+def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
+    """The result of a run: its findings with the summary, and the config that repeats it."""
+    if _has_species(problem) and len(names := problem.mixture.names) == 1 and not kind.is_a_threshold:
         partials = {partial_name(name, names[0], names[0]): findings.curves[name] for name in ("g", "P")}
         findings = replace(findings, curves={**findings.curves, **partials})
-    summary = _strict(_summary(problem, findings))
+    summary = _strict(_summary(problem, kind, findings))
     config = _repeating_config(problem, findings)
     return Result(findings.curves, summary, findings.tables, findings.arrays, config, problem.document.path)
 
@@ -33,17 +34,17 @@ def _has_species(problem: Problem) -> bool:
     return needs_a_mixture(problem.config) and problem.command != "analyze" and not problem.config.field
 
 
-def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
+def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]:
     state, files = problem.state, problem.inputs.files()
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
     scalars = {**_fractions(problem), **findings.scalars}
     notes = [note for file in files.values() for note in file.notes]
     notes += [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
-    notes += about_the_conductivity(problem, scalars)
     return {
         "format": FORMAT,
         "version": __version__,
+        "kind": kind.value,
         "method": findings.method,
         "exact": findings.exact,
         "dimension": state.dimension,
@@ -60,10 +61,9 @@ def _summary(problem: Problem, findings: Findings) -> dict[str, Any]:
         ),
         "sampling": findings.sampling,
         "jumps": findings.jumps,
-        "warnings": list(dict.fromkeys([*about_files, *problem.warnings, *findings.warnings])),
-        "notes": notes,
+        **remark_entries(dict.fromkeys([*about_files, *problem.warnings, *findings.warnings]), notes),
         "inputs": {key: {"path": file.path, "sha256": file.sha256} for key, file in files.items()},
-        "files": file_names(findings.curves, findings.tables, problem.config.output.formats),
+        "files": file_names(kind, findings.tables, problem.config.output.formats),
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.excluded import Branching, Population
+from cpct.model.links import LinkRule
 from cpct.model.mixture import Mixture
 from cpct.model.shapes import Shape
 from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, State
@@ -45,6 +46,15 @@ class Fluid:
 
     def at(self, density: float) -> "Fluid":
         return replace(self, state=replace(self.state, density=density))
+
+    def links_under(self, rule: LinkRule, d: float) -> float:
+        """Roughly how many links each particle would have under another rule at this d, counting each link once."""
+        dimension = self.state.dimension
+        if self.mixture.shapes:
+            volume = replace(self.mixture, rule=rule).link_volume(self.mixture.population(dimension), d)
+        else:
+            volume = UNIT_BALL[dimension] * rule.furthest(d) ** dimension
+        return self.state.density * volume / 2
 
     @functools.cached_property
     def hard_diameters(self) -> Array:

@@ -14,8 +14,8 @@ from cpct.model.mixture import Mixture
 from cpct.model.potentials import HardCore, Interaction, LennardJones
 from cpct.model.state import State
 from cpct.readers.tables.curves import read_curve
-from cpct.sampling.bulk import walker_maker
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.starting import walker_maker
 from cpct.sampling.walkers import Walker
 from scripts.bench.timing import best_times, peak_memory, report
 

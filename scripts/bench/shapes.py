@@ -17,7 +17,7 @@ from cpct.clusters.linking import link
 from cpct.config.document import load_document
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
-from cpct.sampling.bulk import walker_maker
+from cpct.sampling.starting import walker_maker
 from cpct.sampling.walkers import Walker
 from scripts.bench.timing import CPCT, best_times, command, report
 

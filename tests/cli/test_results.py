@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
-from cpct.results.plot.style import Options
 from tests.support import ROOT, config
 
 

@@ -7,7 +7,7 @@ import cpct
 from cpct.clusters.forest import find_clusters, grow
 from cpct.clusters.histograms import Bins, count_pairs
 from cpct.clusters.linking import link
-from cpct.clusters.scan import wrapping_ranges
+from cpct.clusters.wrapping import wrapping_ranges
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
 from tests.clusters import brute_force

@@ -21,7 +21,7 @@ def one_cluster(links, first=0):
         sums = {"members": 1000, "finite": 0, "squares": 0, "largest": 1000, "links": round(count)}
         clusters = SimpleNamespace(**sums, wrapping_dimension=3, other_squares=0)
         series._blocks.samples, series._blocks.sums = 0, []  # the sums of the curves play no part
-        series.add(SimpleNamespace(clusters=clusters, conduction=None), index, index)
+        series.add(SimpleNamespace(clusters=clusters), index, index, {})
     return " ".join(series.warnings())
 
 

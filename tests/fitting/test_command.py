@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
 from cpct.results.plot.fitting import overlay_figure
-from cpct.results.plot.style import Options
 from cpct.results.plot.sweeps import sweeps_figure
 from tests.support import reference
 

@@ -11,8 +11,8 @@ from matplotlib.collections import PolyCollection
 from scipy.spatial.transform import Rotation
 
 import cpct
+from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
-from cpct.results.plot.style import Options
 from tests.support import DATA, reference, table_text
 
 ROD = {"kind": "rod", "length": 10.0}

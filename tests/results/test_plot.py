@@ -9,10 +9,10 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import cpct
+from cpct.drawing.scales import finish
+from cpct.drawing.style import Options, draw, panels, save
 from cpct.results.curve_file import load_curves
 from cpct.results.plot import results_figure
-from cpct.results.plot.scales import finish
-from cpct.results.plot.style import Options, draw, panels, save
 from cpct.results.plot.sweeps import sweeps_figure
 from tests.support import DATA, config
 

@@ -1,6 +1,9 @@
 """What `auto` chooses, and how a method is refused."""
 
 import dataclasses
+import importlib
+import inspect
+import re
 import typing
 
 import pytest
@@ -20,9 +23,20 @@ def test_the_table_and_the_config_name_the_same_methods():
     for command, section in (("solve", Solver), ("threshold", Threshold)):
         names = set(typing.get_args(typing.get_type_hints(section)["method"])) - {"auto"}
         assert names == {method.name for method in methods.METHODS if method.command == command}
-    for method in methods.METHODS:
-        assert callable(methods._load(method.defaults))
-        assert callable(methods._load(method.function))
+
+
+def test_each_row_leads_to_the_functions_that_it_names(monkeypatch):
+    """mypy checks the rows against the modules. Here the stand-ins for those are held to the same modules."""
+    for name, stand_in in vars(methods).items():
+        if isinstance(stand_in, methods._ImportedOnCall):
+            monkeypatch.setattr(
+                f"cpct.runs.{name}.probe", lambda value, name=name: (name, value), raising=False
+            )
+            assert stand_in.probe(1) == (name, 1)
+    for module, function in re.findall(
+        r" (\w+)\.([a-z_]+)[,)]", inspect.getsource(methods).split("# fmt:")[1]
+    ):
+        assert callable(getattr(importlib.import_module(f"cpct.runs.{module}"), function))
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_slow_fluid_goes_on_equilibrating_with_few_chains(monkeypatch):
         return sample(ensemble, *arguments)
 
     monkeypatch.setattr(Ensemble, "sample", watched)
-    monkeypatch.setattr("cpct.sampling.bulk._FREE_NANOSECONDS", 0)  # as for a large box
+    monkeypatch.setattr("cpct.sampling.starting._FREE_NANOSECONDS", 0)  # as for a large box
     cpct.simulate(small(config(0.1, 1.3, 2, 0.5, 2, kind="lennard-jones", epsilon=4, cutoff=2.5), 1000, 1024))
     [(chains, sweeps)] = seen
     assert chains == 4

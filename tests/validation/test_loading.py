@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.drawing.style import Options
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import HardCore, LennardJones
 from cpct.model.state import State
 from cpct.results.plot import results_figure
-from cpct.results.plot.style import Options
 from cpct.results.plot.sweeps import sweeps_figure
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.pressure import pressure, strain_for

@@ -1,1 +1,73 @@
-"""The links of a frame as a network of resistors."""
+"""The conductivity of the links of a frame, as a network of resistors.
+
+`settings.py` turns [conduction] into a `Conductor`. `wiring.py` builds a frame's circuit, and `currents.py` and
+`tunneling.py` solve it along each axis. `sums.py` is the observable, and `meaning.py` says what its value stands for.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cpct.model.conduction import Tunneling
+from cpct.model.quantities import Quantity
+from cpct.observables.declaration import Colouring, Declaration, Needs, Setup
+
+if TYPE_CHECKING:
+    from cpct.config.sections import Config
+    from cpct.observables.conduction.sums import Conduction
+
+
+def _quantities(dimension: int) -> tuple[Quantity, ...]:
+    words = "sheet conductance" if dimension == 2 else "conductivity"
+    along_the_axes = (
+        Quantity(
+            f"conductivity_{axis}",
+            f"{words} {axis}",
+            per_frame=True,
+            axis_label=rf"{words} $\sigma_{axis}$",
+            spans_decades=True,
+            is_compared=False,
+        )
+        for axis in "xyz"
+    )
+    return (
+        Quantity(
+            "conductivity",
+            words,
+            per_frame=True,
+            axis_label=rf"{words} $\sigma$",
+            spans_decades=True,
+            leads=True,
+        ),
+        *along_the_axes,
+        Quantity("backbone_fraction", "backbone fraction", per_frame=True),
+        Quantity("conductivity_bound", f"{words} bound", is_compared=False, is_an_error_bound=True),
+        Quantity("tunneling_cutoff", "tunneling cutoff", is_compared=False),
+    )
+
+
+def _create(setup: Setup) -> Conduction | None:
+    """The conduction of a run whose config has [conduction]; None for any other."""
+    if setup.config.conduction is None:
+        return None
+    from cpct.observables.conduction.settings import conductor_of
+    from cpct.observables.conduction.sums import Conduction
+
+    return Conduction(conductor_of(setup))
+
+
+def _needs(config: Config) -> Needs:
+    """Ask for the sizes of the particles if tunneling falls from their contact, and the config does not place that."""
+    return Needs(sizes=isinstance(config.conduction, Tunneling) and config.conduction.contact is None)
+
+
+DECLARATION = Declaration(
+    _quantities,
+    _create,
+    asked_by="[conduction]",
+    needs=_needs,
+    particle_columns=("current", "backbone"),
+    colouring=Colouring(
+        "current", "Each particle's share of the current", "backbone", "the rest of the backbone"
+    ),
+)

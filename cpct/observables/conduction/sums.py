@@ -4,27 +4,36 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cpct.clusters.network import Network
-from cpct.model.conduction import DEPENDS_ON_THE_BOX, Conductor
+from cpct.clusters.observable import Cost, LinkCount, Observable, Report, Run, Sample
+from cpct.errors import Remark, joined_with_and
+from cpct.model.conduction import Conductor
+from cpct.model.findings import Columns
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.observables.conduction.currents import Currents, currents_of
+from cpct.observables.conduction.meaning import about_the_electrodes, about_the_mean
 from cpct.observables.conduction.tunneling import tunneling_currents
 from cpct.observables.conduction.wiring import Wiring, has_electrodes
 
 # If one link carries the share b of the whole current, a periodic box raises σ by up to about b², as runs of
 # several sizes show. From this share on, that draws a warning.
 _NARROW = 0.15
-_ROUNDING = 1e-9  # of the geometry and the sums, at most
+_ROUNDING = 1e-9  # the most that rounding in the geometry and in the sums changes σ, relative
+# Nanoseconds to build and solve a circuit: for each particle, and for each link of tunneling.
+_WORK_PER_PARTICLE = 3500
+_WORK_PER_TUNNELING_LINK = 1200
+_USUAL_CUTOFF = 11  # decay lengths beyond the contact, up to which tunneling is followed in a typical frame
 
 
 def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
-    """Contacts are the network's links below d."""
+    """Solve the circuit of a frame along each axis. Without tunneling, its contacts are the network's links below d."""
     if conductor.barrier:
         return tunneling_currents(network.frame, conductor, conductor.barrier)
     links = network.between_particles(strict_limit(d) ** 2 if d < network.d else math.inf)
@@ -34,24 +43,25 @@ def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
 
 @dataclass(frozen=True)
 class ConductionSums(Sums):
-    """Each array has a number for each axis."""
+    """The conduction of some frames, summed over them. Each array has a number for each axis."""
 
     frames: int
     conductivities: Array  # nan once a frame's is infinite or unknown
-    uncertainties: Array
-    bottlenecks: Array
-    conducting: Array  # frames, as are the next four
+    uncertainties: Array  # the most by which the conductivities can be off
+    bottlenecks: Array  # the largest share of the current that one contact carries
+    conducting: Array  # the number of frames that are so, as are the next four
     shorted: Array
     unknown: Array
     without_electrodes: Array
-    vanishing: Array  # although there are particles and electrodes
-    backbone_share: float | None  # with contacts
-    cutoffs: float | None  # with tunneling
+    vanishing: Array  # σ is 0, although there are particles and electrodes
+    backbone_share: float | None  # None with tunneling
+    cutoffs: float | None  # of tunneling; None with contacts
 
     @classmethod
     def of(cls, frame: Frame, currents: Currents, conductor: Conductor) -> "ConductionSums":
-        """The frame holds the particles that link."""
-        axes, scale = range(frame.box.dimension), conductor.conductance / frame.box.volume
+        """The sums of one frame with these currents. The frame holds only the particles that link."""
+        axes = range(frame.box.dimension)
+        scale = conductor.conductance / frame.box.volume
         along = [currents.axes[axis] for axis in axes]
         dissipations = np.array([own.dissipation for own in along])
         is_zero = (dissipations == 0) & (len(frame.positions) > 0)
@@ -71,6 +81,7 @@ class ConductionSums(Sums):
         )
 
     def statistics(self) -> dict[str, float]:
+        """The mean conductivity over the frames, along each axis and over all axes, and the mean backbone fraction."""
         means = self.conductivities / self.frames
         values = {"conductivity": means.mean()}
         values |= {f"conductivity_{name}": mean for name, mean in zip("xyz", means, strict=False)}
@@ -79,37 +90,44 @@ class ConductionSums(Sums):
         return values
 
     def accuracy(self) -> dict[str, float]:
-        """How far the solves and the cutoff can be off at most, relative; and the mean cutoff."""
+        """The summary's bound on the relative error from the solves and the cutoff, and the mean tunneling cutoff."""
         conducts = self.conductivities > 0
         bound = (self.uncertainties[conducts] / self.conductivities[conducts]).max(initial=_ROUNDING)
         values = {"conductivity_bound": bound if np.isfinite(self.conductivities).any() else math.nan}
         return values if self.cutoffs is None else values | {"tunneling_cutoff": self.cutoffs / self.frames}
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Remark]:
+        """Say why the conductivity along an axis is infinite, unknown or 0, where that is not the sample's doing."""
         if self.shorted.any():
-            yield (
+            yield Remark(
+                "short-circuit",
                 f"The conductivity {self._where(self.shorted)} is infinite, and so has no value: one particle or "
                 "molecule joins both electrodes, or is bonded to its own image. Lower conduction.electrode, give "
-                "rods a resistance_per_length, or count particles in place of molecules."
+                "rods a resistance_per_length, or count particles in place of molecules.",
             )
         if self.unknown.any():
-            yield (
+            yield Remark(
+                "tunneling-out-of-reach",
                 f"The conductivity {self._where(self.unknown)} is unknown: the tunneling would have to be followed "
                 "over too many pairs. If the particles leave a wide gap there, it is all but 0, and "
-                "trajectory.periodic can make that axis an open one. If not, check the unit of conduction.decay_length."
+                "trajectory.periodic can make that axis an open one. If not, check the unit of "
+                "conduction.decay_length.",
             )
         if self.without_electrodes.any():
-            yield (
+            yield Remark(
+                "empty-electrode",
                 f"The conductivity {self._where(self.without_electrodes)} is 0 because no particle lies in one of the "
-                "electrodes at the open faces. Raise conduction.electrode, or check the box."
+                "electrodes at the open faces. Raise conduction.electrode, or check the box.",
             )
         if self.cutoffs is not None and self.vanishing.any():
-            yield (
+            yield Remark(
+                "tunneling-vanishes",
                 f"The tunneling {self._where(self.vanishing)} is below about 1e-290 of that of a contact, and counts "
-                "as 0. Check the units of conduction.decay_length and conduction.contact."
+                "as 0. Check the units of conduction.decay_length and conduction.contact.",
             )
 
-    def box_warnings(self) -> Iterator[str]:
+    def box_warnings(self) -> Iterator[Remark]:
+        """Warn that σ depends on the box, if only some frames conduct or one link carries much of the current."""
         conducts = self.conductivities > 0
         if self.cutoffs is None and (conducts & (self.vanishing > 0)).any():
             cause = "only some of the frames conduct, so the system is near its threshold"
@@ -117,31 +135,85 @@ class ConductionSums(Sums):
             cause = f"one link carries {self._bottleneck:.0%} of the whole current, as near a threshold"
         else:
             return
-        yield (
-            f"The {DEPENDS_ON_THE_BOX}: {cause}. Its error does not cover that; compare with a run of "
-            "several times the particles."
+        yield Remark(
+            "conductivity-depends-on-box",
+            f"The conductivity depends on the box: {cause}. Its error does not cover that; compare with a run of "
+            "several times the particles.",
         )
 
-    def notes(self, values: Mapping[str, Any]) -> Iterator[str]:
-        """`values` are the statistics with their errors."""
+    def notes(self, values: Mapping[str, Any]) -> Iterator[Remark]:
+        """Note a shift of σ by the box that is too small for a warning, but larger than the error in `values`."""
         shift = self._bottleneck**2
         if self._bottleneck <= _NARROW and shift * values["conductivity"] > values["conductivity_err"]:
-            yield f"The size of the box may shift the conductivity by about {100 * shift:.1g}%, more than its error."
+            yield Remark(
+                "box-shifts-conductivity",
+                f"The size of the box may shift the conductivity by about {100 * shift:.1g}%, more than its error.",
+            )
 
     @property
     def _bottleneck(self) -> float:
+        """The share of the current in a frame's busiest contact, on average, along the axis where that is highest."""
         conducts = self.conductivities > 0
         return (self.bottlenecks[conducts] / self.conducting[conducts]).max(initial=0.0)
 
     def _where(self, counts: Array) -> str:
-        *others, last = (name for name, count in zip("xyz", counts, strict=False) if count)
-        names = f"{', '.join(others)} and {last}" if others else last
+        """Words such as "along x and y", for the axes along which these counts of frames are not 0."""
+        names = joined_with_and([name for name, count in zip("xyz", counts, strict=False) if count])
         is_in_all = counts[counts > 0].min() == self.frames
         return f"along {names}" if is_in_all else f"along {names}, in some of the frames,"
 
 
+class Conduction(Observable[ConductionSums]):
+    """Measures the conductivity of each frame along each axis."""
+
+    name = "conduction"
+
+    def __init__(self, conductor: Conductor) -> None:
+        self.conductor = conductor
+        # The currents of each frame that is still held, so that the picture of the last one needs no second solve.
+        self._currents: WeakKeyDictionary[Frame, Currents] = WeakKeyDictionary()
+
+    def cost(self, link_count: LinkCount) -> Cost:
+        if not (barrier := self.conductor.barrier):
+            return Cost(_WORK_PER_PARTICLE)
+        cutoff = barrier.touching.d + _USUAL_CUTOFF * barrier.decay_length
+        return Cost(_WORK_PER_PARTICLE, link_count(barrier.touching, cutoff), _WORK_PER_TUNNELING_LINK)
+
+    def count(self, sample: Sample) -> ConductionSums:
+        return ConductionSums.of(sample.network.frame, self._solve(sample), self.conductor)
+
+    def _solve(self, sample: Sample) -> Currents:
+        currents = currents_in(sample.network, sample.rule.d, self.conductor)
+        self._currents[sample.frame] = currents
+        return currents
+
+    def estimate(self, sums: ConductionSums) -> dict[str, float]:
+        return sums.statistics()
+
+    def report(self, total: ConductionSums, run: Run) -> Report:
+        """The accuracy of the conductivity, the doubts about it, and what it means in this box.
+
+        A cure is meant to pass its threshold, so there it is only a note that σ depends on the box.
+        """
+        warnings = list(total.warnings())
+        notes = list(total.notes(run.values))
+        (notes if run.is_a_cure else warnings).extend(total.box_warnings())
+        notes += about_the_electrodes(run.linking_part, self.conductor)
+        notes += about_the_mean(run)
+        return Report(total.accuracy(), warnings=warnings, notes=notes)
+
+    def per_particle(self, sample: Sample) -> Columns:
+        """Each particle's share of the current along each axis and, with contacts, whether it is on the backbone."""
+        currents = self._currents.get(sample.frame) or self._solve(sample)
+        shares = [currents.axes[axis].through for axis in range(sample.frame.box.dimension)]
+        columns = {"current": np.column_stack(shares)}
+        if currents.on_the_backbone is not None:
+            columns["backbone"] = currents.on_the_backbone
+        return columns
+
+
 def _backbone_share(frame: Frame, currents: Currents) -> float | None:
-    """Of the particles, or of the molecules."""
+    """The share of the particles, or of the molecules if those are counted, on the backbone; None with tunneling."""
     if (members := currents.on_the_backbone) is None:
         return None
     if frame.molecules is not None:

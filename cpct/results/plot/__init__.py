@@ -5,17 +5,29 @@ from typing import IO
 
 from matplotlib.figure import Figure
 
+from cpct.drawing.style import Options, save, styled
 from cpct.errors import InputError
-from cpct.results.contents import Contents
-from cpct.results.files import FIT_METHOD
+from cpct.model.contents import Contents, Kind
 from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.fitting import fit_figure
-from cpct.results.plot.style import Options, save, styled
 from cpct.results.plot.thresholds import loading_figure, range_figure
+
+# Results whose kinds have the same function can share a figure.
+_FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figure]] = {
+    Kind.THEORY: curves_figure,
+    Kind.SIMULATION: curves_figure,
+    Kind.TRAJECTORY: curves_figure,
+    Kind.TABLE: curves_figure,
+    Kind.FIELD: field_figure,
+    Kind.CRITICAL_RANGE: range_figure,
+    Kind.CRITICAL_LOADING: loading_figure,
+    Kind.FIT: fit_figure,
+}
 
 
 def results_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    drawers = {_drawer(result) for result in results}
+    """One figure of these results, overlaid, with a label for each. Raises `InputError` if their kinds do not mix."""
+    drawers = {_FIGURES[result.kind] for result in results}
     if len(drawers) > 1:
         raise InputError(
             "Results in a field, uniform ones, critical ranges, critical loadings and fits cannot share a figure. "
@@ -25,15 +37,6 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
         return drawers.pop()(results, labels, options)
 
 
-def _drawer(result: Contents) -> Callable[[Sequence[Contents], Sequence[str], Options], Figure]:
-    if result.summary.get("method") == FIT_METHOD:
-        return fit_figure
-    if "x" in result.curves:
-        return field_figure
-    if result.curves:
-        return curves_figure
-    return loading_figure if "density_c" in result.summary else range_figure
-
-
 def write_figure(stream: IO[bytes], result: Contents, suffix: str) -> None:
+    """Write the usual figure of one result, in the format of this suffix."""
     save(results_figure([result], [result.summary["method"]], Options()), stream, suffix)

@@ -1,80 +1,25 @@
-"""The panels that show counted clusters: against d, by size, over time, and in the last frame."""
+"""The panels that show counted clusters: by size, over time, and in the last frame."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from cpct.drawing.panel import Handles, Numbered, Panel
+from cpct.drawing.scales import ALL_WRAP, finish, say_why_empty
+from cpct.drawing.style import Options, draw
+from cpct.model.contents import Contents
+from cpct.model.findings import Columns
 from cpct.numerics import Array
-from cpct.results.contents import Contents
-from cpct.results.plot.scales import ALL_WRAP, finish, say_why_empty
-from cpct.results.plot.series import draw_series
-from cpct.results.plot.style import Options, colour, draw, symbol
-from cpct.results.plot.view import draw_clusters, draw_currents
+from cpct.observables import declarations
+from cpct.observables.declaration import Colouring
+from cpct.results.plot.series import draw_observed, draw_series
+from cpct.results.plot.view import draw_clusters, draw_shares
 
 _BINS_PER_DECADE = 8
-_FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
-_SHARES = (-0.04, 1.04)  # the axis of a share or a probability
-_SCAN_TITLES = {
-    "wrapping_probability": "Does a cluster wrap around the box?",
-    "spanning_probability": "Does a cluster span the box?",
-    "mean_cluster_size": "Mean size of the clusters that do not wrap",
-    "percolation_strength": "Share of the particles in wrapping clusters",
-    "largest_cluster_fraction": "Share of the particles in the largest cluster",
-}
-
-Numbered = Mapping[int, Contents]  # by their place in the legend
-Handles = dict[int, Any]  # for the legend, likewise
-
-
-class Panel(NamedTuple):
-    draw: Callable[[Axes, Numbered, Options], Handles]
-    table: str  # that a result needs for it
-    column: str | None = None  # and in that
-
-    def suits(self, result: Contents) -> bool:
-        return self.table in result.tables and self.column in (None, *result.tables[self.table])
-
-
-def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Handles:
-    handles, columns = {}, set()
-    for index, result in results.items():
-        table, column = result.tables["percolation"], name
-        if name == "wrapping_probability" and "spanning_probability" in table and not table[name].any():
-            column = "spanning_probability"
-        shown = slice(max(int(np.argmax(table["mean_cluster_size"] > _FIRST_LINKS)) - 1, 0), None)
-        error = np.nan_to_num(table[f"{column}_err"][shown])
-        handles[index] = draw(axes, table["d"][shown], table[column][shown], error, index, sampled=False)
-        columns.add(column)
-        if result.summary.get("d_c"):
-            axes.axvline(result.summary["d_c"], color=colour(index), linestyle=":", linewidth=0.9)
-    title, label = _SCAN_TITLES[min(columns)], symbol(min(columns))
-    if len(columns) > 1:
-        title, label = "Does a cluster wrap, or span an open box?", "probability"
-    axes.set(title=title, xlabel=symbol("system.d"), ylabel=label)
-    is_share = name != "mean_cluster_size"
-    if is_share and not options.log_y:
-        axes.set_ylim(_SHARES)
-    finish(axes, options.log_x, options.log_y or not is_share, ALL_WRAP)
-    if len(results) == 1:
-        _mark_ranges(axes, next(iter(results.values())))
-    return handles
-
-
-def _mark_ranges(axes: Axes, result: Contents) -> None:
-    """The run's own d, beside the line at d_c. A d outside the scan must not stretch the axis."""
-    d, (low, high) = result.summary["d"], axes.get_xlim()
-    if axes.texts:  # it says why it is empty
-        return
-    keys = [(line, "threshold $d_c$") for line in axes.lines if line.get_linestyle() == ":"]
-    if low <= d <= high:
-        keys.append((axes.axvline(d, color="dimgrey", linestyle="--", linewidth=0.7), "the run's $d$"))
-    first_against_d = next(each for each in axes.figure.axes if each.get_xlabel() == axes.get_xlabel())
-    if keys and axes is first_against_d:
-        axes.legend(*zip(*keys, strict=True))
 
 
 def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
@@ -85,7 +30,7 @@ def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
     starts = edges[edges < len(size)]
     # Counted sizes end with the largest, and the rest of its bin is empty.
     widths = np.diff(edges)[: len(starts)]
-    if "gyration_radius" not in result.tables["clusters"]:  # a theory's table is merely cut off
+    if not result.kind.has_frames:  # a theory's table is merely cut off
         widths = np.diff(starts, append=len(size))
     return starts, widths, _bin_means(size, fraction, starts)
 
@@ -148,8 +93,12 @@ def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles
     return handles
 
 
-def _view(with_currents: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Of the first result that has a frame. One in which no current flows shows its clusters."""
+def _view(with_shares: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Draw the last frame of the first result that has one.
+
+    With `with_shares`, the particles take the colours of an observable that gives any of them a share, as the current
+    does. Otherwise they take those of their clusters.
+    """
     stored = {
         index: result._arrays for index, result in results.items() if "frame_positions" in result._arrays
     }
@@ -162,11 +111,18 @@ def _view(with_currents: bool, axes: Axes, results: Numbered, options: Options) 
         axes.set_title(f"Last frame of result {index + 1}, by cluster")
     if not len(arrays["frame_positions"]):
         say_why_empty(axes, "the last frame holds no particle")
-    elif with_currents and np.any(arrays.get("frame_current")):
-        axes.set_title((f"Result {index + 1}. " if len(results) > 1 else "") + draw_currents(axes, arrays))
+    elif with_shares and (colouring := _colouring_of(arrays)):
+        title = draw_shares(axes, arrays, colouring)
+        axes.set_title((f"Result {index + 1}. " if len(results) > 1 else "") + title)
     else:
         draw_clusters(axes, arrays)
     return {}
+
+
+def _colouring_of(arrays: Columns) -> Colouring | None:
+    """The first colouring of an observable for which any particle of this stored frame has a share."""
+    colourings = (each.colouring for each in declarations() if each.colouring)
+    return next((each for each in colourings if np.any(arrays.get(f"frame_{each.column}"))), None)
 
 
 def _series(column: str, title: str, by_links: bool = False) -> Panel:
@@ -181,12 +137,9 @@ _OF_A_CURE = {
     "wrapping_dimension": "Directions in which a cluster wraps",
 }
 _GEL = (*_OF_A_CURE, *(f"{column}_by_links" for column in _OF_A_CURE))
+_FIGURES = [each.figures() for each in declarations() if each.figures]
 PANELS = {
-    **{
-        name: Panel(functools.partial(_against_d, name), "percolation")
-        for name in _SCAN_TITLES
-        if name != "spanning_probability"
-    },
+    **{name: panel for figures in _FIGURES for name, panel in figures.panels.items()},
     "sizes": Panel(_sizes, "clusters"),
     # Only counted clusters have the radii.
     "gyration_radius": Panel(_gyration, "clusters", "gyration_radius"),
@@ -195,7 +148,12 @@ PANELS = {
     "clusters": Panel(functools.partial(_view, False), "clusters", "gyration_radius"),
     "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
     "links": _series("links", "The links in each frame"),
-    "conductivity": _series("conductivity", "The conductivity of each frame")._replace(column=None),
+    **{
+        quantity.name: Panel(functools.partial(draw_observed, quantity.name, each.asked_by), "frames")
+        for each in declarations()
+        for quantity in each.quantities(3)
+        if quantity.per_frame
+    },
     **{column: _series(column, f"{title}, by frame") for column, title in _OF_A_CURE.items()},
     **{
         f"{column}_by_links": _series(column, f"{title}, by links", True)
@@ -205,19 +163,27 @@ PANELS = {
 
 
 def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
-    """The panels of `all` make rows of three: against d, the clusters at the run's d, its pairs, and over time.
+    """The names by which `--y` asks for several panels at once, each with its panels for these results.
 
-    A cure starts with its gel point instead. Other chemical links add a row of their own.
+    Those of `all` make rows of three: the observables' own, the clusters at the run's d, its pairs, and the course
+    over time. A cure starts with its gel point instead, and other chemical links add a row in front.
     """
-    scans = [result.tables["percolation"] for result in results if "percolation" in result.tables]
-    ever_wraps = any(scan["wrapping_probability"].any() for scan in scans)  # never in an open box
-    share = "percolation_strength" if ever_wraps else "largest_cluster_fraction"
-    against_d = ("wrapping_probability", "mean_cluster_size", share)
+    rows = {figures.row_name: figures.row(results) for figures in _FIGURES}
     at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")
-    conduction = ("conductivity",) if any("conductivity" in result.summary for result in results) else ()
-    everything = (*against_d, *at_d, "frames", "largest_cluster", *conduction)
+    observed = _first_series_of_each_observable(results)
+    everything = (*itertools.chain(*rows.values()), *at_d, "frames", "largest_cluster", *observed)
     if any(result.summary.get("cure") for result in results):
-        everything = (*_GEL, *at_d, "links", "links_distribution", *conduction)
-    elif any("link_rule" in result.summary for result in results):
+        everything = (*_GEL, *at_d, "links", "links_distribution", *observed)
+    elif any(result.summary.get("link_rule") for result in results):
         everything = ("links_distribution", "links", "wrapping_dimension", *everything)
-    return {"percolation": against_d, "gel": _GEL, "all": everything}
+    return {**rows, "gel": _GEL, "all": everything}
+
+
+def _first_series_of_each_observable(results: Sequence[Contents]) -> list[str]:
+    """For each observable that any of the results has frame by frame, the first of its columns in frames.csv."""
+    columns = {name for result in results for name in result.tables.get("frames", ())}
+    having = (
+        [each.name for each in declaration.quantities(3) if each.name in columns]
+        for declaration in declarations()
+    )
+    return [names[0] for names in having if names]

@@ -8,13 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from cpct.drawing.panel import Handles
+from cpct.drawing.scales import UNKNOWN, finish, say_why_empty
+from cpct.drawing.style import COLOURS, Options, draw, legend, literal, panels
 from cpct.errors import InputError, suggest
+from cpct.model.contents import Contents, Kind
 from cpct.numerics import Array
 from cpct.numerics.notation import plus_minus
-from cpct.results.contents import Contents
-from cpct.results.plot.clusters import PANELS, Handles, groups
-from cpct.results.plot.scales import UNKNOWN, finish, say_why_empty
-from cpct.results.plot.style import COLOURS, Options, draw, legend, literal, panels, symbol
+from cpct.observables import leading_quantity
+from cpct.results.plot.clusters import PANELS, groups
+from cpct.results.plot.labels import symbol
 
 _SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _MOST_STACKED = 5  # panels in one column
@@ -32,7 +35,8 @@ _TITLES = {
 
 def draw_curve(axes: Axes, result: Contents, name: str, index: int, **style: Any) -> Any:
     curves = result.curves
-    x, sampled = curves["x" if "x" in curves else "r"], result.summary["method"] in _SAMPLED
+    x = curves["x" if result.kind is Kind.FIELD else "r"]
+    sampled = result.summary["method"] in _SAMPLED
     return draw(axes, x, curves[name], curves.get(f"{name}_err"), index, sampled, **style)
 
 
@@ -78,16 +82,19 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
 
 
 def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
-    are_networks = all("frames" in result.tables or "conductivity" in result.summary for result in results)
+    are_networks = all(
+        result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results
+    )
     asked = options.quantities or (("all",) if are_networks else _usual_curves(results))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
     parts = groups(results) | {"partials": partials or ("g", "P")}
     known = [name for name, panel in PANELS.items() if any(map(panel.suits, results))]
     known += [name for result in results for name in result.curves]
     names = [part for name in asked for part in parts.get(name, [name]) if part in known or name != "all"]
+    has_a_trajectory = any(result.kind is Kind.TRAJECTORY for result in results)
     for name in names:
-        if name in PANELS and PANELS[name].table == "percolation" and "links" in known and name not in known:
-            raise InputError("Bridges and bonds have no scan over d. Plot `gel`, `frames` or `all`.")
+        if name not in known and name in PANELS and PANELS[name].why_missing and has_a_trajectory:
+            raise InputError(PANELS[name].why_missing)
         if name not in known:
             raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
     return names

@@ -10,24 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from cpct.drawing.scales import finish, mark_zeros
+from cpct.drawing.style import LEGEND_INSIDE, Options, colour, draw, legend, literal, panels, styled
 from cpct.errors import InputError
+from cpct.model.contents import Contents
 from cpct.model.measures import MEASURES, SWEPT_LOADINGS
 from cpct.numerics import Array
-from cpct.results.contents import Contents
 from cpct.results.files import FIT_TABLE
 from cpct.results.plot import sweeps
-from cpct.results.plot.scales import finish, label, mark_zeros
-from cpct.results.plot.style import (
-    LEGEND_INSIDE,
-    Options,
-    colour,
-    draw,
-    legend,
-    literal,
-    panels,
-    styled,
-    symbol,
-)
+from cpct.results.plot.labels import label, symbol
 
 # The column of a sweep that holds the same measure of loading.
 _COLUMNS = {"weight": "weight_fraction", "phr": "weight_fraction", "volume": "volume_fraction"}
@@ -90,7 +81,7 @@ def overlay_figure(
             f"A fit can share a figure only with a sweep over the loading: one of {', '.join(SWEPT_LOADINGS)}."
         )
     name, *others = options.quantities or ("conductivity",)
-    if others or not sweeps.is_a_conductivity(name):
+    if others or name not in ("conductivity", "conductivity_x", "conductivity_y", "conductivity_z"):
         raise InputError("Beside a fit, --y takes one of conductivity, conductivity_x, _y and _z.")
     titles = [title for _, title in tables]
     sweeps.check_columns(read, titles, (x, name))

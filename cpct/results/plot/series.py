@@ -7,15 +7,29 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cpct.model.conduction import conductivity_in_words
-from cpct.results.contents import Contents
-from cpct.results.plot.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
-from cpct.results.plot.style import Options, colour, draw, shared_dimension, symbol
+from cpct.drawing.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
+from cpct.drawing.style import Options, colour, draw, shared_dimension
+from cpct.model.contents import Contents
+from cpct.observables import quantity_named
+from cpct.results.plot.labels import symbol
 
 _FEW_FRAMES = 50  # so few are marked on their line
 _COUNTS = ("largest_cluster", "links", "wrapping_dimension")
 _MARGIN = 0.15  # around the wrapping dimensions
 _WHY_EMPTY = {"mean_cluster_size": ALL_WRAP, "mean_size_without_largest": "all units are in one cluster"}
+
+
+def draw_observed(
+    name: str, asked_by: str, axes: Axes, results: Mapping[int, Contents], options: Options
+) -> dict[int, Any]:
+    """Draw a quantity of an observable against the step, or say that it needs what `asked_by` names."""
+    dimension = shared_dimension(result.summary["dimension"] for result in results.values())
+    title = f"The {quantity_named(name, dimension).label} of each frame"
+    if any(name in result.tables["frames"] for result in results.values()):
+        return draw_series(name, title, False, axes, results, options)
+    axes.set(title=title, xlabel="step", ylabel=symbol(name, dimension))
+    say_why_empty(axes, f"that needs {asked_by}")
+    return {}
 
 
 def draw_series(
@@ -28,12 +42,11 @@ def draw_series(
     has_steps = all((np.diff(table["step"]) > 0).all() for table in tables.values())
     along = "links" if by_links else "step" if has_steps else "frame"
     dimension = shared_dimension(result.summary["dimension"] for result in results.values())
-    title = title.replace("conductivity", conductivity_in_words(dimension))
     axes.set(title=title, xlabel=along, ylabel=symbol(name, dimension))
     if all(len(table[name]) == 1 for table in tables.values()):
         values = ", ".join(f"{table[name][0]:g}" for table in tables.values())
         reason = "one frame makes no time series" + (f"; it has {values}" if name in _COUNTS else "")
-        say_why_empty(axes, reason if tables else "that needs [conduction]")
+        say_why_empty(axes, reason)
         return {}
     handles, gel_lines = {}, []
     for index, table in tables.items():

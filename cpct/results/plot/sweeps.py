@@ -10,21 +10,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpct.drawing.scales import finish, mark_zeros
+from cpct.drawing.style import Options, colour, draw, legend, panels, shade, shared_dimension, styled
 from cpct.errors import InputError, suggest
+from cpct.model.contents import Kind, migrated_kind
 from cpct.model.loading import CRITICAL_LOADINGS, usual_loading
 from cpct.numerics import Array
-from cpct.results.plot.scales import finish, label, mark_zeros
-from cpct.results.plot.style import (
-    Options,
-    colour,
-    draw,
-    legend,
-    panels,
-    shade,
-    shared_dimension,
-    styled,
-    symbol,
-)
+from cpct.observables import leading_quantity, quantity_named
+from cpct.results.plot.labels import label, symbol
 
 Rows = list[dict[str, str]]
 ZEROS = "▼: exactly 0"
@@ -76,15 +69,17 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
                 for index, rows in enumerate(series.values())
             ]
         for axes, name in zip(grid, names, strict=True):
-            # A conductivity spans decades, unless nothing conducts: then a linear axis shows the zeros.
-            conducts = is_a_conductivity(name) and any((_numbers(rows, name) > 0).any() for _, rows in tables)
+            # If a quantity that spans decades is 0 everywhere, a linear axis shows those zeros.
+            is_logarithmic = _spans_decades(name) and any(
+                (_numbers(rows, name) > 0).any() for _, rows in tables
+            )
             finish(
                 axes,
                 options.log_x and not words,
-                options.log_y or conducts,
+                options.log_y or is_logarithmic,
                 "no point of the sweep has a number for this",
             )
-            if conducts and mark_zeros(axes, zeros_of(list(series.values()), x, name, words)):
+            if is_logarithmic and mark_zeros(axes, zeros_of(list(series.values()), x, name, words)):
                 axes.set_title(ZEROS)
             label(axes.yaxis, name, dimension)
         if not words and not grid[0].texts:
@@ -126,8 +121,8 @@ def check_columns(
                 raise InputError(f"The sweep '{title}' has no column '{name}'. {suggest(name, rows[0])}")
 
 
-def is_a_conductivity(name: str) -> bool:
-    return name in ("conductivity", "conductivity_x", "conductivity_y", "conductivity_z")
+def _spans_decades(name: str) -> bool:
+    return quantity_named(name).spans_decades
 
 
 def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> list[tuple[Array, Any]]:
@@ -146,11 +141,18 @@ def _places(rows: Rows, x: str, words: list[str]) -> Array:
 
 
 def _usual(rows: Rows) -> str:
-    row = rows[0]
-    if "conductivity" in row:
-        return "conductivity"
-    thresholds = [] if "frames" in row else [name for name in ("shell_c", "scale_c", "d_c") if name in row]
-    return usual_loading(rows) or (thresholds[0] if thresholds else "mean_cluster_size")
+    """The column that is drawn unless others are asked for: the threshold, the quantity that leads, or else S."""
+    if _kind_of(rows) is Kind.CRITICAL_RANGE:
+        return next(name for name in ("shell_c", "scale_c", "d_c") if name in rows[0])
+    return usual_loading(rows) or leading_quantity(rows[0]) or "mean_cluster_size"
+
+
+def _kind_of(rows: Rows) -> Kind | None:
+    """The kind of the first finished point's result; None if no point has finished."""
+    row = next((row for row in rows if row["status"] == "ok"), None)
+    if row is None:
+        return None
+    return Kind(row["kind"]) if row.get("kind") in list(Kind) else migrated_kind(row.get("method", ""), row)
 
 
 def _distinct_numbers(rows: Rows, key: str) -> int:
@@ -179,9 +181,9 @@ def draw_series(
         factor * _numbers(rows, f"{name}_err"),
     )
     style = shade(index, count)
-    if (_is_a_diagram(name, rows) or is_a_conductivity(name)) and not words:
+    if (_is_a_diagram(name, rows) or _spans_decades(name)) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
-    if words or is_a_conductivity(name) or np.isfinite(error).any():
+    if words or _spans_decades(name) or np.isfinite(error).any():
         return draw(axes, at, values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS or np.isnan(at + values).any() else ""
     line = draw(axes, at, values, None, index, sampled=False, marker=marker, **style)
@@ -193,7 +195,8 @@ def draw_series(
 
 
 def _is_a_diagram(name: str, rows: Rows) -> bool:
-    return name in CRITICAL_LOADINGS and "density_c" in rows[0]
+    """Whether this column is the critical loading of a sweep of thresholds, which then draws a phase diagram."""
+    return name in CRITICAL_LOADINGS and _kind_of(rows) is Kind.CRITICAL_LOADING
 
 
 def _mark_failures(axes: Axes, series: Sequence[Rows], key: str, axis: Literal["x", "y"]) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpct.drawing.scales import finish
+from cpct.drawing.style import Options, colour, draw, legend, panels, shared_dimension
 from cpct.errors import InputError, suggest
-from cpct.results.contents import Contents
-from cpct.results.plot.scales import finish, label
-from cpct.results.plot.style import Options, colour, draw, legend, panels, shared_dimension, symbol
+from cpct.model.contents import Contents
+from cpct.results.plot.labels import label, symbol
 
 _DASHES = (":", "--", "-")  # from the smallest box to the largest
 _AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of it either way

@@ -1,4 +1,4 @@
-"""A picture of the last frame, with its largest clusters or its currents in colour."""
+"""A picture of the last frame, with its largest clusters or an observable's shares in colour."""
 
 import itertools
 
@@ -9,16 +9,18 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.ticker import FuncFormatter, LogLocator
 
+from cpct.drawing.style import COLOURS
 from cpct.model.findings import Columns
 from cpct.model.frame import DISC, POINT
 from cpct.numerics import Array
-from cpct.results.plot.style import COLOURS
+from cpct.observables.declaration import Colouring
 
 # Right, up, and towards the eye.
 _VIEW = np.array([[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]])
 _COLOURED, _GREY = 30, "#C8C8C8"  # the largest clusters, and the colour of all others
-# The colours of the currents, which span this factor, and that of the backbone where it carries less.
-_BY_CURRENT, _SPAN_OF_CURRENTS, _IDLE = "inferno_r", 30.0, COLOURS[5]
+_BY_SHARE = "inferno_r"  # the colours of the shares
+_SPAN_OF_SHARES = 30.0  # the factor between the largest share and the least that gets one of those colours
+_MARKED = COLOURS[5]  # the blue of a marked particle with a smaller share
 _INK = 9000.0  # the area of all dots together, in square points
 _LINE_OVER_DOT, _RIM_OVER_LINE = 0.3, 0.2  # the widths of a rod and of a platelet's rim
 _OPACITIES = (0.85, 0.3)  # of coloured platelets and of grey ones
@@ -43,22 +45,24 @@ def draw_clusters(axes: Axes, arrays: Columns) -> None:
     _draw_particles(axes, arrays, to_rgba_array(colours.tolist()), is_coloured, is_coloured)
 
 
-def draw_currents(axes: Axes, arrays: Columns) -> str:
-    """Under a field along the first axis that conducts, with the strongest in front. Returns a title."""
-    along = int(np.argmax(arrays["frame_current"].any(axis=0)))
-    shares = arrays["frame_current"][:, along]
-    scale = ScalarMappable(LogNorm(shares.max() / _SPAN_OF_CURRENTS, shares.max(), clip=True), _BY_CURRENT)
-    is_strong = shares > shares.max() / _SPAN_OF_CURRENTS
-    colours = np.where(is_strong[:, None], scale.to_rgba(shares), to_rgba_array(_IDLE))
-    is_coloured = arrays.get("frame_backbone", is_strong) | is_strong
+def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
+    """Colour the particles by their shares along the first axis that has any, the largest in front. Returns a title."""
+    along_each_axis = arrays[f"frame_{colouring.column}"]
+    marked = arrays.get(f"frame_{colouring.marked_column}")
+    along = int(np.argmax(along_each_axis.any(axis=0)))
+    shares = along_each_axis[:, along]
+    scale = ScalarMappable(LogNorm(shares.max() / _SPAN_OF_SHARES, shares.max(), clip=True), _BY_SHARE)
+    is_strong = shares > shares.max() / _SPAN_OF_SHARES
+    colours = np.where(is_strong[:, None], scale.to_rgba(shares), to_rgba_array(_MARKED))
+    is_coloured = is_strong if marked is None else marked | is_strong
     _draw_particles(axes, arrays, colours, is_coloured, np.where(is_strong, shares, is_coloured - 1.0))
     ticks, percent = LogLocator(subs=(1, 3)), FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
     bar = axes.figure.colorbar(
         scale, cax=axes.inset_axes((0.93, 0.1, 0.03, 0.8)), ticks=ticks, format=percent
     )
     bar.minorticks_off()
-    title = f"Each particle's share of the current along {'xyz'[along]},\nin the last frame"
-    return f"{title}. Blue: the rest of the backbone" if "frame_backbone" in arrays else title
+    title = f"{colouring.title} along {'xyz'[along]},\nin the last frame"
+    return title if marked is None else f"{title}. Blue: {colouring.marked_title}"
 
 
 def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Array, layers: Array) -> None:

@@ -13,13 +13,14 @@ from cpct.model.mixture import Mixture
 from cpct.model.potentials import tabulated
 from cpct.model.state import State
 from cpct.numerics import Array
-from cpct.sampling.bulk import PATIENCE, pair_cost, walker_maker
 from cpct.sampling.ensemble import Ensemble, Runner, whole_sweeps
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior, Solution
 from cpct.sampling.inversion.start import Waves
 from cpct.sampling.inversion.target import Target
+from cpct.sampling.plan import pair_cost
+from cpct.sampling.starting import PATIENCE, walker_maker
 from cpct.sampling.walkers import Walker
 
 _CHAINS, _PARTICLES = 4, 1000

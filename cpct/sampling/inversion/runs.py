@@ -18,12 +18,14 @@ from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling.bulk import Plan, findings_of, start, turn_of
+from cpct.sampling.bulk import findings_of
 from cpct.sampling.ensemble import Runner, precision_warnings, rounding_notes, whole_sweeps
 from cpct.sampling.inversion.doubt import Witness, with_doubt
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior
 from cpct.sampling.inversion.rounds import INTERVAL, Fit, misfit, misfit_warnings
+from cpct.sampling.plan import Plan
+from cpct.sampling.starting import start, turn_of
 from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cpct.clusters.orientation import OrientationSums
 from cpct.model.frame import DISC, SEGMENT
+from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.fluid import Fluid
 
 _UNASKED = 0.1  # the nematic order beyond that of the field that counts as the particles' own

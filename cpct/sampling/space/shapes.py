@@ -8,13 +8,13 @@ import numpy as np
 from cpct.clusters.core_cells import CoreCells, empty_cells, enter_all
 from cpct.clusters.cores import EXTENT, U, particle_table
 from cpct.clusters.linking import link
-from cpct.clusters.orientation import OrientationSums, order_of
 from cpct.errors import InputError
 from cpct.model.alignment import alignment_of, leaning
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores
 from cpct.model.links import LinkRule, margins_for
 from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
+from cpct.observables.orientation.sums import OrientationSums, order_of
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.space.shape_moves import JUMP, Moves, Particles, find_depths, move_all

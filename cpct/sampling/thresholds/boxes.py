@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.clusters.orientation import OrientationSums
-from cpct.clusters.scan import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
+from cpct.clusters.wrapping import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
 from cpct.errors import InputError, NoSolutionError
 from cpct.ladder.verdicts import ALREADY_CROSSING
 from cpct.model.findings import Findings
@@ -20,7 +19,7 @@ from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling.bulk import start, turn_of
+from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.ensemble import (
     BLOCKS,
     Measure,
@@ -37,6 +36,7 @@ from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.space.spheres import TURN
+from cpct.sampling.starting import start, turn_of
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale

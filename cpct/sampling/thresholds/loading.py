@@ -12,13 +12,13 @@ import numpy as np
 
 from cpct.clusters.forest import wrapping_counts
 from cpct.clusters.linking import link
-from cpct.clusters.orientation import OrientationSums
-from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
+from cpct.clusters.wrapping import CRITICAL_WRAPPING, link_shortfalls
 from cpct.ladder.verdicts import Verdicts
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import Box, Cores, Frame
 from cpct.model.mixture import Mixture
 from cpct.model.shapes import draw_cores
+from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds.boxes import (

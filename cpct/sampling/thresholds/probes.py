@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.scan import CRITICAL_WRAPPING, link_shortfalls
+from cpct.clusters.wrapping import CRITICAL_WRAPPING, link_shortfalls
 from cpct.ladder.search import Obstacle, Rung, freezing
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
-from cpct.sampling.bulk import walker_maker
 from cpct.sampling.ensemble import Ensemble, Runner, Sampling
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space import phases
 from cpct.sampling.space.pressure import pressure, strain_for
 from cpct.sampling.space.spheres import USUAL_FLUCTUATION
+from cpct.sampling.starting import walker_maker
 from cpct.sampling.thresholds.boxes import Crossings, critical_value
 from cpct.sampling.walkers import Walker
 

@@ -1,43 +1,39 @@
 """One frame as a result stores it, for a figure or for clusters.xyz."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpct.clusters.forest import find_clusters
-from cpct.clusters.network import Network
+from cpct.clusters.observable import Sample
 from cpct.model.findings import Columns
-from cpct.model.links import LinkRule
-
-if TYPE_CHECKING:
-    from cpct.observables.conduction.currents import Currents
 
 _PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 
 
-def portrait(
-    network: Network, rule: LinkRule, currents: "Currents | None", names: Sequence[str], whole: bool
-) -> Columns:
-    """Each cluster in one piece, numbered from 1 for the largest."""
-    frame, box = network.frame, network.frame.box
-    clusters = find_clusters(network)
+def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: bool) -> Columns:
+    """The particles that link, with their clusters and their box, as arrays whose names start with "frame_".
+
+    A cluster that does not wrap is moved into one piece, and the clusters are numbered from 1 for the largest.
+    `columns` are further arrays with a row for each particle, and `names` those of the kinds. Unless the frame is
+    wanted `whole`, a large one is thinned to what a figure can show.
+    """
+    network = sample.network
+    clusters = sample.clusters
+    frame = network.frame
+    box = frame.box
     wraps = clusters.wraps[clusters.labels]
     places = np.where(wraps[:, None], network.cells.points, clusters.places)[:, : box.dimension] + box.origin
     rows = np.argsort(network.cells.order)
     if not whole:
         rows = rows[:: 1 + len(rows) // _PARTICLES_IN_A_VIEW]
     kinds = np.zeros(network.size, np.int32) if frame.kinds is None else frame.kinds[network.cells.order]
-    particles, extras = network.cells.order[rows], {}
+    particles = network.cells.order[rows]
+    extras = {}
     if frame.cores:
         cores = frame.cores.taken(particles)
         extras = {"frame_form": cores.forms, "frame_axis": cores.axes, "frame_extent": cores.extents}
-        extras["frame_thickness"] = rule.own_ranges(frame)[particles]
-    if currents:
-        shares = [currents.axes[axis].through[particles] for axis in range(box.dimension)]
-        extras["frame_current"] = np.column_stack(shares)
-        if currents.on_the_backbone is not None:
-            extras["frame_backbone"] = currents.on_the_backbone[particles]
+        extras["frame_thickness"] = sample.rule.own_ranges(frame)[particles]
+    extras |= {f"frame_{name}": values[particles] for name, values in columns.items()}
     return extras | {
         "frame_positions": places[rows],
         "frame_cluster": clusters.numbers[rows],

@@ -10,16 +10,13 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import (
     AutoLocator,
-    FuncFormatter,
     LogLocator,
     MaxNLocator,
     NullFormatter,
     StrMethodFormatter,
 )
 
-from cpct.model.loading import is_a_fraction
 from cpct.numerics import Array
-from cpct.results.plot.style import symbol
 
 ALL_WRAP = "every particle is in a cluster that wraps around the box"
 UNKNOWN = "every value is unknown (nan)"
@@ -64,13 +61,6 @@ def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_
         curves = [points[:, 1] for line in _data_lines(axes) if len(points := _seen(line))]
         axes.set_ylim(_span(np.concatenate([y[np.argmax(y) :] if from_peak else y for y in curves])))
         _label_decades(axes.yaxis)
-
-
-def label(axis: Axis, name: str, dimension: int) -> None:
-    """Call it after `finish`. A loading's ticks are in per cent."""
-    axis.set_label_text(symbol(name, dimension))
-    if is_a_fraction(name):
-        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))
 
 
 def mark_zeros(axes: Axes, series: Sequence[tuple[Array, Any]]) -> Any:

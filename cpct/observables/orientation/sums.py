@@ -1,9 +1,10 @@
-"""How rods and platelets are aligned: with the last axis of the box, and with each other."""
+"""The alignment and the nematic order of the axes in a frame, and their means over a run."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cpct.clusters.observable import Observable, Sample
 from cpct.model.alignment import alignment_of
 from cpct.model.frame import DISC, SEGMENT, Frame
 from cpct.numerics import Array
@@ -11,21 +12,22 @@ from cpct.numerics.statistics import Sums
 
 
 def order_of(axes: Array, dimension: int) -> tuple[float, Array]:
-    """The nematic order, which is the alignment with the direction that has the most; and that direction."""
+    """The nematic order of these unit vectors, and its director: the direction with which they are most aligned."""
     values, vectors = np.linalg.eigh(np.einsum("ij,ik->jk", axes, axes) / max(len(axes), 1))
     return float(alignment_of(values[-1], dimension)), vectors[:, -1]
 
 
 @dataclass(frozen=True)
 class OrientationSums(Sums):
-    """Each is a sum over the rods, and one over the platelets."""
+    """Sums over the particles of some frames. Each array has two entries: for the rods, and for the platelets."""
 
     particles: Array
-    alignment: Array
-    order: Array
+    alignment: Array  # with the last axis of the box
+    order: Array  # the nematic order of each particle's frame
 
     @classmethod
     def of(cls, frame: Frame) -> "OrientationSums | None":
+        """The sums of one frame; None if its particles have no shapes."""
         if not frame.cores:
             return None
         dimension = frame.box.dimension
@@ -38,10 +40,24 @@ class OrientationSums(Sums):
 
     @property
     def orders(self) -> Array:
+        """The mean nematic order of the rods and that of the platelets; 0 where there are none."""
         return self.order / np.maximum(self.particles, 1)
 
     def statistics(self) -> dict[str, float]:
+        """The mean alignment of all axes, and the higher nematic order of the rods and the platelets."""
         return {
             "alignment": np.divide(self.alignment.sum(), self.particles.sum()),
             "nematic_order": self.orders.max(),
         }
+
+
+class Orientation(Observable[OrientationSums]):
+    """Measures the alignment and the nematic order in every frame that has rods or platelets."""
+
+    name = "orientation"
+
+    def count(self, sample: Sample) -> OrientationSums | None:
+        return OrientationSums.of(sample.frame)
+
+    def estimate(self, sums: OrientationSums) -> dict[str, float]:
+        return sums.statistics()

@@ -2,49 +2,35 @@
 
 import numpy as np
 
-from cpct.config.sections import Config
 from cpct.errors import InputError
 from cpct.model.conduction import Barrier, Conductor, Tunneling
-from cpct.model.frame import SEGMENT
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Ideal
 from cpct.numerics import Array
-from cpct.runs.problem import Problem
-from cpct.runs.species import diameter_warnings
+from cpct.observables.declaration import Setup
 
 
-def conductor_of_a_fluid(problem: Problem) -> Conductor | None:
-    """A potential that was fitted to a g(r), or read from a table, has no sigma unless the config gives one."""
-    config = problem.config
-    if config.conduction is None:
-        return None
-    if problem.inputs.g:
-        sigma = getattr(config.potential, "sigma", np.nan)
-        return conductor_of(config, LinkRule(problem.state.d), False, np.array([[sigma]]))
-    mixture = problem.mixture
-    sigmas = mixture.matrix("thickness")
-    sigmas = np.where(sigmas > 0, sigmas, mixture.rule.ranges(mixture.rule.d))
-    has_rods = any(shape.form == SEGMENT for shape in mixture.shapes)
-    is_guessed = bool(diameter_warnings(config, mixture))
-    return conductor_of(config, mixture.rule, has_rods, sigmas * np.nan if is_guessed else sigmas)
-
-
-def conductor_of(config: Config, rule: LinkRule, has_rods: bool, sigmas: Array | None) -> Conductor:
-    """`sigmas` are those of each pair of kinds, and nan where unknown; None if the particles have their own radii."""
+def conductor_of(setup: Setup) -> Conductor:
+    """Check [conduction] against the run, and fill in the depth of the electrodes and the contact of tunneling."""
+    config, rule, has_rods, contact_distances = setup
     section = config.conduction
     assert section is not None
     if section.resistance_per_length and not has_rods:
         raise InputError(
             "conduction.resistance_per_length is that of a rod, and there are none. Describe them under [shape], "
-            "or remove the key."
+            "or remove the key.",
+            key="conduction.resistance_per_length",
         )
     if section.resistance_per_length and config.trajectory and config.trajectory.unit == "molecule":
         raise InputError(
             "conduction.resistance_per_length cannot be used with trajectory.unit = 'molecule', where all of a "
-            "molecule has one potential. Remove one of the two."
+            "molecule has one potential. Remove one of the two.",
+            key="conduction.resistance_per_length",
+            related_keys=["trajectory.unit"],
         )
     barrier = None
     if isinstance(section, Tunneling):
+        sigmas = contact_distances()
         if section.contact is not None:
             sigmas = np.array([[section.contact]])
         elif sigmas is not None and isinstance(config.potential, Ideal):
@@ -55,7 +41,10 @@ def conductor_of(config: Config, rule: LinkRule, has_rods: bool, sigmas: Array |
 
 
 def _touching_rule(rule: LinkRule, contacts: Array | None) -> LinkRule:
-    """For the pairs that the rule may link."""
+    """The rule that links particles which touch, among the pairs of kinds that the run's rule may link.
+
+    `contacts` holds the distance at which each pair of kinds touches; None stands for each particle's own radius.
+    """
     ratios = None if rule.ratios is None else rule.may_link.astype(float)
     if contacts is None:
         return LinkRule(0.0, ratios, counted=rule.counted, diameter=0.0)
@@ -63,7 +52,8 @@ def _touching_rule(rule: LinkRule, contacts: Array | None) -> LinkRule:
     if np.isnan(contacts).any():
         raise InputError(
             "conduction.contact is missing, and the sizes of the particles are not known. Give the distance of two "
-            "centres, or cores, at which the particles touch."
+            "centres, or cores, at which the particles touch.",
+            key="conduction.contact",
         )
     if rule.may_link.all() and np.ptp(contacts) == 0:
         return LinkRule(float(contacts[0, 0]))

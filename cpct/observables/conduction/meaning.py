@@ -1,15 +1,12 @@
 """Notes on a conductivity that is not that of a bulk material in 3D: what its value means instead."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from cpct.errors import joined_with_and
+from cpct.clusters.observable import Run
+from cpct.errors import Remark, joined_with_and
 from cpct.model.conduction import Conductor
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
-from cpct.runs.problem import Problem
 
 _IN_FEWER_DIMENSIONS = {
     1: "the conductivity is a conductance times a length, as S·m and not S/m. For that of a wire, divide it by the "
@@ -20,28 +17,33 @@ _IN_FEWER_DIMENSIONS = {
 _LARGEST_SHIFT = 1.0  # electrodes that more than double σ leave too little between them to estimate anything
 
 
-def about_the_conductivity(problem: Problem, scalars: Mapping[str, Any]) -> list[str]:
-    """Its unit in 1D and 2D, and a mean that includes an axis without any current."""
-    if "conductivity" not in scalars:
-        return []
-    dimension, notes = problem.state.dimension, []
+def about_the_mean(run: Run) -> list[Remark]:
+    """Notes on the unit of the conductivity in 1D and 2D, and on a mean that includes an axis without any current."""
+    dimension = run.last.box.dimension
+    notes = []
     if meaning := _IN_FEWER_DIMENSIONS.get(dimension):
         cause = f"In {dimension}D"
-        if problem.command == "analyze":
+        if run.is_a_trajectory:
             cause = f"The frames are taken as {dimension}D, whatever other sides the file's box has. So"
-        notes.append(f"{cause} {meaning}")
-    along = {axis: scalars[f"conductivity_{axis}"] for axis in "xyz"[:dimension]}
-    if (dead := [axis for axis, value in along.items() if value == 0]) and scalars["conductivity"] > 0:
+        notes.append(Remark("unit-of-conductivity", f"{cause} {meaning}"))
+    along = {axis: run.values[f"conductivity_{axis}"] for axis in "xyz"[:dimension]}
+    if (dead := [axis for axis, value in along.items() if value == 0]) and run.values["conductivity"] > 0:
         notes.append(
-            f"Nothing conducts along {joined_with_and(dead)}, and that 0 is part of the mean, `conductivity`. "
-            "For a layer or a wire, take the value along it; that too refers to the whole box, with any empty space "
-            "in it."
+            Remark(
+                "axis-does-not-conduct",
+                f"Nothing conducts along {joined_with_and(dead)}, and that 0 is part of the mean, "
+                "`conductivity`. For a layer or a wire, take the value along it; that too refers to the whole box, "
+                "with any empty space in it.",
+            )
         )
     return notes
 
 
-def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[str]:
-    """How the electrodes of open axes shift σ from that of the bulk. The frame holds the particles that link."""
+def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[Remark]:
+    """A note on how far the electrodes of open axes shift σ from that of the bulk; none for a periodic box.
+
+    The frame holds only the particles that link.
+    """
     open_axes = [axis for axis, is_periodic in enumerate(frame.box.periodic) if not is_periodic]
     if not open_axes:
         return []
@@ -61,14 +63,14 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[str]:
         note += " by " + ", and ".join(
             f"{amount} along {joined_with_and(names)}" for amount, names in amounts.items()
         )
-    return [
-        f"{note}. Open faces beside the current cut its paths, which lowers it. A larger box lessens both."
-    ]
+    note += ". Open faces beside the current cut its paths, which lowers it. A larger box lessens both."
+    return [Remark("electrodes-shift-conductivity", note)]
 
 
 def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
-    """L/l − 1, for the box's height L and the distance l between the innermost particles of the two electrodes.
+    """The share by which the electrodes of an open axis raise σ, since they short a part of the box's height.
 
+    It is L/l − 1, for the height L and the distance l between the innermost particles of the two electrodes.
     That is exact for the layers of a lattice. It is 0 if an electrode is empty, and infinite if the two meet.
     """
     box = frame.box
@@ -87,5 +89,5 @@ def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
 
 
 def _per_cent(share: float) -> str:
-    """To two digits."""
+    """A share as text in per cent, to two digits."""
     return f"{float(f'{100 * share:.2g}'):g}%"

@@ -1,8 +1,8 @@
 """How the figures look: fit for one column of a journal."""
 
 import contextlib
+import io
 import math
-import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,8 +13,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpct.model.conduction import conductivity_in_words
-from cpct.model.loading import is_a_fraction, measure_in_words
 from cpct.numerics import Array
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
@@ -24,32 +22,8 @@ _MOST_SYMBOLS = 120  # of a sampled curve; more would merge into a band
 _SHARP, _BEYOND_NOISE = 0.1, 6.0
 LEGEND_INSIDE, _MOST_IN_LEGEND = 4, 12
 _PANEL_WIDTH, _PANEL_HEIGHT, _MARGIN_HEIGHT, _LEGEND_WIDTH = 3.6, 1.8, 0.9, 1.4  # inches
-_SYMBOLS = {
-    "g": "$g(r)$",
-    "nnd": "$w(r)$",
-    "P": "$P(r)$",
-    "p_conn": "$p(r)$",
-    "inhomogeneity": "$I(r)$",
-    "mean_cluster_size": "mean cluster size $S$",
-    "mean_size_without_largest": "mean size",
-    "percolation_strength": r"strength $P_\infty$",
-    "d_c": "$d_c$",
-    "eta_c": r"$\eta_c$",
-    "scale_c": "critical scale of the ranges",
-    "shell_c": "critical shell",
-    "density": r"density $\rho$",
-    "density_c": r"critical density $\rho_c$",
-    "system.shell": "shell",
-    "system.temperature": "temperature $kT$",
-    "shape.length": "length of the rods",
-    "shape.diameter": "diameter of the platelets",
-    "shape.alignment": "alignment",
-    "shape.cv": "spread of the shapes, cv",
-    "sizes.cv": "width of the sizes, cv",
-    "system.density": r"density $\rho$",
-    "system.eta": r"$\eta$",
-    "system.d": "range $d$",
-}
+_DOTS_IN_PRINT = 200  # per inch
+_DOTS_ON_A_SCREEN = 100
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -73,7 +47,7 @@ class Options:
     x: str | None = None  # the swept key along the x axis
     log_x: bool = False
     log_y: bool = False
-    factor: float | None = None  # from a sweep's unit of conductivity to that of the fits beside it
+    factor: float | None = None  # from a sweep's unit to that of the fits beside it
 
 
 def shared_dimension(dimensions: Iterable[Any]) -> int:
@@ -94,22 +68,19 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
-def symbol(name: str, dimension: int = 3) -> str:
-    """The label of a curve, a scalar or a key. Loadings and conductivities have other names in 2D."""
-    if is_a_fraction(name):
-        return f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
-    if along := re.fullmatch("conductivity(_[xyz])?", name):
-        return rf"{conductivity_in_words(dimension)} $\sigma{along[1] or ''}$"
-    if order := re.fullmatch(r"nnd(\d+)", name):
-        return f"$w_{{{order[1]}}}(r)$"
-    if name[:2] in ("g:", "P:"):
-        return f"{_SYMBOLS[name[0]]} {literal(name[2:])}"
-    return _SYMBOLS.get(name) or literal(name.replace("_", " "))
+class _ShownFigure(Figure):
+    """A figure that a notebook shows by itself, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        """The picture that Jupyter displays."""
+        stream = io.BytesIO()
+        save(self, stream, "png", _DOTS_ON_A_SCREEN)
+        return stream.getvalue()
 
 
 def panels(count: int, columns: int = 1, share_x: bool = True) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
-    figure = Figure(
+    figure = _ShownFigure(
         figsize=(_PANEL_WIDTH * columns, _MARGIN_HEIGHT * (1 if share_x else rows) + _PANEL_HEIGHT * rows),
         layout="constrained",
     )
@@ -170,6 +141,6 @@ def shade(index: int, count: int) -> dict[str, Any]:
     return {"color": matplotlib.colormaps["viridis"](0.9 * index / count)} if count > len(COLOURS) else {}
 
 
-def save(figure: Figure, stream: IO[bytes], suffix: str) -> None:
+def save(figure: Figure, stream: IO[bytes], suffix: str, dots_per_inch: int = _DOTS_IN_PRINT) -> None:
     with styled():
-        figure.savefig(stream, format=suffix, dpi=200)
+        figure.savefig(stream, format=suffix, dpi=dots_per_inch)

@@ -1,0 +1,73 @@
+"""The numbers of a summary: what each is called, and how the screen, the plots and `compare` treat it."""
+
+from dataclasses import dataclass
+
+from cpct.model.loading import CRITICAL_LOADINGS, is_a_fraction, loading_in_words, measure_in_words
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The declaration of one number that a run reports."""
+
+    name: str  # its key in the summary, and its column in frames.csv and sweep.csv
+    label: str  # on the screen
+    # Follows the value on the screen and the label on an axis. It is empty for a pure number, and for one that is in
+    # the config's own units, which cpct does not know.
+    unit: str = ""
+    per_frame: bool = False  # each frame of a trajectory has a value of its own, in frames.csv and in a panel
+    axis_label: str = ""  # in a plot, where it may hold matplotlib's mathematics; by default the label
+    # It has no natural size, so plots give it a logarithmic axis, and `compare` a relative deviation.
+    spans_decades: bool = False
+    is_compared: bool = True  # by `cpct compare`
+    is_an_error_bound: bool = False  # so that two digits of it are enough
+    # A run that has this quantity is made for it, and not for the mean cluster size. simulation.precision applies to
+    # it, a sweep shows it first, and doubts about the clusters are only notes.
+    leads: bool = False
+
+    @property
+    def on_an_axis(self) -> str:
+        """The text along an axis that shows this quantity, with its unit."""
+        text = self.axis_label or self.label
+        return f"{text} ({self.unit})" if self.unit else text
+
+
+MEAN_CLUSTER_SIZE = Quantity("mean_cluster_size", "mean cluster size S", axis_label="mean cluster size $S$")
+# Those of the clusters, the theories and the thresholds. The observables declare their own.
+_COMMON = (
+    MEAN_CLUSTER_SIZE,
+    Quantity("bond_probability", "bond probability"),
+    Quantity("pressure", "pressure (over kT)", axis_label="pressure"),
+    Quantity("decay_length", "decay length"),
+    Quantity("spanning_probability", "spanning probability"),
+    Quantity("d_c", "critical range d_c", axis_label="$d_c$"),
+    Quantity("density_c", "critical density_c", axis_label=r"critical density $\rho_c$"),
+    Quantity("eta_c", "critical eta_c", axis_label=r"$\eta_c$"),
+    Quantity("d", "range d", axis_label="d", is_compared=False),
+    Quantity("density", "density", axis_label=r"density $\rho$", is_compared=False),
+    Quantity("shell_c", "critical shell_c", axis_label="critical shell", is_compared=False),
+    Quantity(
+        "scale_c",
+        "critical scale_c of all ranges",
+        axis_label="critical scale of the ranges",
+        is_compared=False,
+    ),
+    Quantity(
+        "percolation_strength", "percolation strength", axis_label=r"strength $P_\infty$", is_compared=False
+    ),
+    Quantity(
+        "mean_size_without_largest", "mean size without largest", axis_label="mean size", is_compared=False
+    ),
+)
+_COMMON_BY_NAME = {quantity.name: quantity for quantity in _COMMON}
+
+
+def common_quantity(name: str, dimension: int = 3) -> Quantity:
+    """The declaration of a number that belongs to no observable. One that has none is labelled by its name."""
+    if is_a_fraction(name):
+        axis_label = f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
+        label = loading_in_words(name, dimension)
+        return Quantity(name, label, axis_label=axis_label, is_compared=name in CRITICAL_LOADINGS)
+    if name in _COMMON_BY_NAME:
+        return _COMMON_BY_NAME[name]
+    is_an_error_bound = name.endswith("error_estimate")
+    return Quantity(name, name.replace("_", " "), is_compared=False, is_an_error_bound=is_an_error_bound)

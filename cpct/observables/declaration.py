@@ -1,0 +1,70 @@
+"""What the folder of a measurement declares, so that the rest of cpct can show its results without naming it.
+
+Every command reads the declarations. So a folder's `__init__.py` imports no numba, SciPy or matplotlib, and its
+functions import the modules that do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cpct.model.quantities import Quantity
+
+if TYPE_CHECKING:
+    from cpct.clusters.observable import Observable
+    from cpct.config.sections import Config
+    from cpct.drawing.panel import Panel
+    from cpct.model.contents import Contents
+    from cpct.model.links import LinkRule
+    from cpct.numerics import Array
+
+
+class Setup(NamedTuple):
+    """What a simulation and a trajectory both know before their first frame is counted."""
+
+    config: Config
+    rule: LinkRule
+    has_rods: bool
+    # Returns the distance at which the particles of each pair of kinds touch, with nan where that is unknown. It
+    # returns None if the frames have the radius of each particle.
+    contact_distances: Callable[[], Array | None]
+
+
+class Needs(NamedTuple):
+    """What an observable asks of the reading of a trajectory."""
+
+    sizes: bool = False  # of the particles: the config's sigma, or else the radii in the file
+    order: bool = False  # the frames one after the other, with an id for each particle
+
+
+class Colouring(NamedTuple):
+    """How the view of the last frame shows a share, along each axis, that `per_particle` gives each particle."""
+
+    column: str  # the shares, of the shape (particles, dimension)
+    title: str  # what they are; the axis is named after it
+    marked_column: (
+        str  # flags for particles that are coloured even where their share is small; it may be absent
+    )
+    marked_title: str  # what those are
+
+
+class Figures(NamedTuple):
+    """The panels of an observable, beyond that of each quantity against the step, which it gets by itself."""
+
+    panels: Mapping[str, Panel]  # by their names in `cpct plot --y`
+    # Returns the names of the row of panels that it adds to the figure of these results.
+    row: Callable[[Sequence[Contents]], tuple[str, ...]]
+    row_name: str  # by which `--y` asks for that row alone
+
+
+class Declaration(NamedTuple):
+    """The `DECLARATION` of a folder of `observables/`. Only the first two fields have to be given."""
+
+    quantities: Callable[[int], tuple[Quantity, ...]]  # for a system of this dimension
+    create: Callable[[Setup], Observable[Any] | None]  # returns None for a run that does not measure it
+    asked_by: str = "another config"  # completes "that needs ...", for a result that lacks it
+    needs: Callable[[Config], Needs] = lambda config: Needs()
+    particle_columns: tuple[str, ...] = ()  # those of `per_particle` that go to clusters.xyz
+    colouring: Colouring | None = None
+    figures: Callable[[], Figures] | None = None

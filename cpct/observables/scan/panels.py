@@ -1,0 +1,90 @@
+"""The panels that show the clusters against d."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from cpct.drawing.panel import Handles, Numbered, Panel
+from cpct.drawing.scales import ALL_WRAP, finish
+from cpct.drawing.style import Options, colour, draw
+from cpct.model.contents import Contents
+from cpct.model.quantities import common_quantity
+from cpct.observables.declaration import Figures
+
+_FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
+_SHARES = (-0.04, 1.04)  # the limits of the axis of a share or a probability
+_TITLES = {
+    "wrapping_probability": "Does a cluster wrap around the box?",
+    "spanning_probability": "Does a cluster span the box?",
+    "mean_cluster_size": "Mean size of the clusters that do not wrap",
+    "percolation_strength": "Share of the particles in wrapping clusters",
+    "largest_cluster_fraction": "Share of the particles in the largest cluster",
+}
+_NO_SCAN = "Bridges and bonds have no scan over d. Plot `gel`, `frames` or `all`."
+
+
+def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Draw one column of percolation.csv for each result, with a dotted line at its d_c.
+
+    Where nothing ever wraps, as in an open box, the spanning probability takes the place of the wrapping probability.
+    """
+    handles = {}
+    columns = set()
+    for index, result in results.items():
+        table = result.tables["percolation"]
+        column = name
+        if name == "wrapping_probability" and "spanning_probability" in table and not table[name].any():
+            column = "spanning_probability"
+        shown = slice(max(int(np.argmax(table["mean_cluster_size"] > _FIRST_LINKS)) - 1, 0), None)
+        error = np.nan_to_num(table[f"{column}_err"][shown])
+        handles[index] = draw(axes, table["d"][shown], table[column][shown], error, index, sampled=False)
+        columns.add(column)
+        if result.summary.get("d_c"):
+            axes.axvline(result.summary["d_c"], color=colour(index), linestyle=":", linewidth=0.9)
+    if len(columns) > 1:
+        axes.set(title="Does a cluster wrap, or span an open box?", ylabel="probability")
+    else:
+        axes.set(title=_TITLES[min(columns)], ylabel=common_quantity(min(columns)).on_an_axis)
+    axes.set_xlabel("range $d$")
+    is_share = name != "mean_cluster_size"
+    if is_share and not options.log_y:
+        axes.set_ylim(_SHARES)
+    finish(axes, options.log_x, options.log_y or not is_share, ALL_WRAP)
+    if len(results) == 1:
+        _mark_ranges(axes, next(iter(results.values())))
+    return handles
+
+
+def _mark_ranges(axes: Axes, result: Contents) -> None:
+    """Mark the run's own d if it lies within the axis, and explain that line and d_c's in the first such panel."""
+    if axes.texts:  # it says why it is empty
+        return
+    d = result.summary["d"]
+    low, high = axes.get_xlim()
+    keys = [(line, "threshold $d_c$") for line in axes.lines if line.get_linestyle() == ":"]
+    if low <= d <= high:
+        keys.append((axes.axvline(d, color="dimgrey", linestyle="--", linewidth=0.7), "the run's $d$"))
+    first_against_d = next(each for each in axes.figure.axes if each.get_xlabel() == axes.get_xlabel())
+    if keys and axes is first_against_d:
+        axes.legend(*zip(*keys, strict=True))
+
+
+def _row(results: Sequence[Contents]) -> tuple[str, ...]:
+    """The three usual panels. The last shows the wrapping clusters or, if none ever wraps, the largest one."""
+    scans = [result.tables["percolation"] for result in results if "percolation" in result.tables]
+    ever_wraps = any(scan["wrapping_probability"].any() for scan in scans)
+    share = "percolation_strength" if ever_wraps else "largest_cluster_fraction"
+    return "wrapping_probability", "mean_cluster_size", share
+
+
+FIGURES = Figures(
+    {
+        name: Panel(functools.partial(_against_d, name), "percolation", why_missing=_NO_SCAN)
+        for name in _TITLES
+        if name != "spanning_probability"
+    },
+    _row,
+    "percolation",
+)

@@ -1,0 +1,43 @@
+"""The text along an axis that shows a curve, a number of the summary, or a key of the config."""
+
+import re
+
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter
+
+from cpct.drawing.style import literal
+from cpct.model.loading import is_a_fraction
+from cpct.observables import quantity_named
+
+_CURVES = {"g": "$g(r)$", "nnd": "$w(r)$", "P": "$P(r)$", "p_conn": "$p(r)$", "inhomogeneity": "$I(r)$"}
+_KEYS = {
+    "system.shell": "shell",
+    "system.temperature": "temperature $kT$",
+    "shape.length": "length of the rods",
+    "shape.diameter": "diameter of the platelets",
+    "shape.alignment": "alignment",
+    "shape.cv": "spread of the shapes, cv",
+    "sizes.cv": "width of the sizes, cv",
+    "system.density": r"density $\rho$",
+    "system.eta": r"$\eta$",
+    "system.d": "range $d$",
+}
+
+
+def symbol(name: str, dimension: int = 3) -> str:
+    """The label of a curve, a number of the summary or a swept key. Some have other words in 2D."""
+    if order := re.fullmatch(r"nnd(\d+)", name):
+        return f"$w_{{{order[1]}}}(r)$"
+    if name[:2] in ("g:", "P:"):
+        return f"{_CURVES[name[0]]} {literal(name[2:])}"
+    if known := _CURVES.get(name) or _KEYS.get(name):
+        return known
+    quantity = quantity_named(name, dimension)
+    return quantity.on_an_axis if quantity.axis_label else literal(quantity.on_an_axis)
+
+
+def label(axis: Axis, name: str, dimension: int) -> None:
+    """Write the label along an axis, and put the ticks of a loading in per cent. Call it after `finish`."""
+    axis.set_label_text(symbol(name, dimension))
+    if is_a_fraction(name):
+        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))

@@ -1,0 +1,38 @@
+"""The observables of a run: what a simulation and a trajectory each tell them, so that they can be created."""
+
+import numpy as np
+
+from cpct.clusters.observable import Chosen
+from cpct.model.frame import SEGMENT
+from cpct.model.links import LinkRule
+from cpct.numerics import Array
+from cpct.observables import chosen_for
+from cpct.observables.declaration import Setup
+from cpct.runs.problem import Problem
+from cpct.runs.species import diameter_warnings
+
+
+def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:
+    """The observables of a simulation, whether its potential is given or is fitted to a g(r)."""
+    if problem.inputs.g:
+        rule = LinkRule(problem.state.d)
+        has_rods = False
+    else:
+        rule = problem.mixture.rule
+        has_rods = any(shape.form == SEGMENT for shape in problem.mixture.shapes)
+    setup = Setup(problem.config, rule, has_rods, lambda: _contact_distances(problem))
+    return chosen_for(setup, problem.state.dimension)
+
+
+def _contact_distances(problem: Problem) -> Array:
+    """The distance at which each pair of species touches: their thickness, or for ideal particles their range.
+
+    A potential that was fitted to a g(r), or read from a table, has none unless the config gives one: that is nan.
+    """
+    if problem.inputs.g:
+        return np.array([[getattr(problem.config.potential, "sigma", np.nan)]])
+    mixture = problem.mixture
+    thickness = mixture.matrix("thickness")
+    distances = np.where(thickness > 0, thickness, mixture.rule.ranges(mixture.rule.d))
+    is_guessed = bool(diameter_warnings(problem.config, mixture))
+    return distances * np.nan if is_guessed else distances

@@ -1,0 +1,37 @@
+"""How many particles the box of a simulation gets by default."""
+
+import math
+from collections.abc import Sequence
+
+from cpct.clusters.observable import Chosen
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.space.packing import fcc_count
+
+# Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
+_USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
+_ROOMY = 3  # times as many, at most, to make room for r_max
+# The ideal gas gets larger samples, within three limits.
+_IDEAL_POINTS = 20_000_000  # particles in all samples of a run together
+_MOST_IDEAL_PARTICLES = 200_000  # in one sample
+_MOST_EXTRA_LINKS = 2e6  # that the observables hold for one sample
+
+
+def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Sequence[Chosen] = ()) -> int:
+    """The number of particles at which the size of the box shows in S less than the noise does.
+
+    It is raised to make room for curves up to `r_max`, if that is affordable. `chosen` are the run's observables.
+    """
+    state = fluid.state
+    usual = _USUAL_PARTICLES[state.dimension]
+    if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
+        extra_links = sum(each.observable.cost(fluid.links_under).extra_links for each in chosen)
+        affordable = int(_MOST_EXTRA_LINKS / max(extra_links, 1))
+        usual = max(min(_IDEAL_POINTS // (sweeps or 1), _MOST_IDEAL_PARTICLES, affordable), usual)
+    roomy = (2.05 * max(r_max, state.d) / (state.spacing * fluid.stretch.min())) ** state.dimension
+    count = max(
+        usual,
+        math.ceil(min(roomy, _ROOMY * usual)),
+        fluid.fewest_particles,
+        fluid.fewest_for_room(state.d),
+    )
+    return fcc_count(count) if state.dimension == 3 and fluid.packing else count

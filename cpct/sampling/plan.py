@@ -1,0 +1,148 @@
+"""What a simulation measures, and how often: a balance between the work of the moves and that of the counting.
+
+All work is for one particle, in nanoseconds of a typical CPU, as `Fluid.move_cost` is.
+"""
+
+import functools
+from dataclasses import dataclass
+
+from cpct.clusters.measurement import FrameSums, Measurement, lead_of
+from cpct.clusters.observable import Chosen, Cost
+from cpct.clusters.pair_curves import PairCurves
+from cpct.errors import InputError
+from cpct.model.frame import Frame
+from cpct.model.state import UNIT_BALL
+from cpct.numerics import Array
+from cpct.sampling.ensemble import BLOCKS
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.space.spheres import TURN
+from cpct.sampling.walkers import Walker
+
+_CLUSTER_COST = 130
+_TRIPLE_COST = 500
+_COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 5}  # in a histogram of pairs, by dimension
+_CHEAP_MOVE = 80  # below this cost of a move, a measurement after each turn would take most of the time
+_ENOUGH_POINTS = 3e7  # particles in all samples together, which give S to about 0.05%
+_FEWEST_SAMPLES_PER_BLOCK = 8
+_FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
+# The work that the curves may take, over all the rest: in a run of a fixed length, and in one that stops by itself.
+_FOR_CURVES = {False: 0.5, True: 0.15}
+
+
+def pair_cost(reach: float, dimension: int) -> float:
+    """The work per particle of the clusters and of a histogram up to `reach` mean spacings."""
+    return _CLUSTER_COST + _COST_PER_NEIGHBOR[dimension] * UNIT_BALL[dimension] * reach**dimension
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A simulation's fluid, its size, its bins and its observables, from which follows when it counts what."""
+
+    fluid: Fluid
+    particles: int
+    edges: Array  # of the bins, in the user's unit
+    chosen: tuple[Chosen, ...]
+    keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
+    stops_by_itself: bool = False  # when S, or the quantity that leads, is precise enough
+
+    def __post_init__(self) -> None:
+        if (
+            self.fluid.mixture.rule.furthest(self.fluid.state.d) > self.half_box
+            or self.edges[1] > self.half_box
+        ):
+            raise InputError(
+                f"With simulation.particles = {self.particles}, half the box is {self.half_box:.4g}, less than "
+                "system.d or grid.dr. Use more particles.",
+                key="simulation.particles",
+                related_keys=["system.d", "grid.dr"],
+            )
+
+    @property
+    def half_box(self) -> float:
+        return self.fluid.half_box(self.particles)
+
+    @property
+    def with_triples(self) -> bool:
+        """Whether the run also samples the kernel of the paper's closure, as it does for the 3D ideal gas."""
+        fluid = self.fluid
+        return fluid.is_ideal and not (fluid.is_mixed or fluid.shapes) and fluid.state.dimension == 3
+
+    def measurement(self, walker: Walker) -> Measurement:
+        """The measurement of this run, with its ranges chosen to fit the walker's present frame."""
+        mixture = self.fluid.mixture
+        curves = PairCurves(mixture.rule, self.edges, self.fluid.state.density, mixture.names)
+        return Measurement.suited_to([walker.frame()], curves, self.chosen, self.with_triples)
+
+    @functools.cached_property
+    def _costs(self) -> dict[str, Cost]:
+        """The cost of each observable, by its name."""
+        return {each.observable.name: each.observable.cost(self.fluid.links_under) for each in self.chosen}
+
+    @functools.cached_property
+    def _only_with_the_curves(self) -> tuple[str, ...]:
+        """The observables that a run which stops by itself counts seldom: those that take work, and do not lead."""
+        if not self.stops_by_itself:
+            return ()
+        lead = lead_of(self.chosen)
+        leading_name = lead[0].name if lead else None
+        return tuple(name for name, cost in self._costs.items() if cost.work and name != leading_name)
+
+    @property
+    def _is_costly(self) -> bool:
+        """Whether an observable takes so much work that the moves and the curves hardly matter beside it."""
+        return any(cost.is_high for cost in self._costs.values())
+
+    @property
+    def _curve_cost(self) -> float:
+        """The work of counting the curves of one sample."""
+        state = self.fluid.state
+        cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension)
+        return cost + _TRIPLE_COST * self.with_triples
+
+    @property
+    def _sample_cost(self) -> float:
+        """The work that every sample takes: for its links, its clusters and the observables, but not the curves."""
+        work = _CLUSTER_COST + self.fluid.search_cost
+        return sum(
+            (cost.work for name, cost in self._costs.items() if name not in self._only_with_the_curves), work
+        )
+
+    @property
+    def interval(self) -> int:
+        """The number of sweeps between two samples.
+
+        The clusters change much within one turn of a chain. A costly sample waits until the moves have cost as much.
+        """
+        fluid = self.fluid
+        if fluid.is_ideal:
+            return 1
+        if self._is_costly:
+            return TURN * max(round((self._sample_cost + self._curve_cost) / fluid.move_cost / TURN), 1)
+        # S forgets more slowly than g does, and a short run that sampled it more often would understate its error.
+        is_sparse = self.stops_by_itself or fluid.shapes or fluid.move_cost < _CHEAP_MOVE
+        return 2 * TURN if is_sparse else TURN
+
+    @functools.cached_property
+    def samples_per_curve(self) -> int:
+        """Of how many samples one has its curves counted, so that those take only their share of the work."""
+        if self._is_costly or (self.fluid.is_ideal and not self.stops_by_itself):
+            return 1
+        others = self.interval * self.fluid.move_cost + self._sample_cost
+        return max(round(self._curve_cost / (_FOR_CURVES[self.stops_by_itself] * others)), 1)
+
+    def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
+        """Count what is due in a frame, which is the sample with this number in its chain."""
+        if number % self.samples_per_curve == 0:
+            return measurement.count(frame)
+        return measurement.count(frame, with_curves=False, without=self._only_with_the_curves)
+
+    def default_sweeps(self, seconds: float, patience: int) -> int:
+        """The length of a run: `patience` times what a typical CPU does in `seconds`, or less if that is enough."""
+        of_extra_links = sum(cost.work_per_extra_link * cost.extra_links for cost in self._costs.values())
+        measuring = self._sample_cost + self._curve_cost / self.samples_per_curve + of_extra_links
+        per_sample = self.particles * (self.fluid.move_cost * self.interval + measuring)
+        samples = patience * min(seconds * 1e9 / per_sample, _ENOUGH_POINTS / self.particles)
+        fewest = _FEWEST_WITH_EXTRA_LINKS if of_extra_links else _FEWEST_SAMPLES_PER_BLOCK
+        if self.fluid.is_ideal:
+            fewest = 1
+        return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest * self.samples_per_curve)
