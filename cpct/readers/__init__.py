@@ -1,1 +1,1 @@
-"""From the bytes of a user's file to the model's terms."""
+"""The readers, which turn the bytes of a user's file into the objects of the model."""

@@ -27,10 +27,12 @@ _CELL = re.compile(
 _BARE_POWER = re.compile(r"^([<>≤≥=~ ]*)10(?=\^)")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: its mark may be for thousands
 _GROUP_MARKS = "[ '.,]"
-_LONGEST = 100  # characters of a cell that holds a number
+_LONGEST = 100  # a cell of more characters than this is not taken for a number
 
 
 class Cell(NamedTuple):
+    """A measured value in a table's cell, with the error, bound or unit that was written beside it."""
+
     value: float
     error: float = math.nan
     bound: str = ""  # "<" or ">", if the value is only a limit
@@ -59,7 +61,11 @@ def number(cell: str) -> float:
 
 
 def numbers(line: str, count: int | None, name: str, line_number: int) -> list[float]:
-    """The numbers on a line, separated by white space; there must be `count`, if that is given."""
+    """Parse the numbers on a line, which white space separates.
+
+    Raises InputError at any other text, or if `count` is given and the line has another number of values. `name` and
+    `line_number` tell the file and the line in that error.
+    """
     try:
         row = [number(cell) for cell in line.split()]
     except ValueError as error:
@@ -70,12 +76,14 @@ def numbers(line: str, count: int | None, name: str, line_number: int) -> list[f
 
 
 def not_a_number(name: str, line: int, cell: str) -> InputError:
+    """The error for a cell that should hold a number and does not, in the given line of the file `name`."""
     return InputError(
         f"{name}, line {line}: '{cell[:40]}' is not a number. Correct it, or start the line with #."
     )
 
 
 def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
+    """The error for a row with another number of values than the other rows of the file `name`."""
     return InputError(
         f"{name}, line {line}: {found} {'value' if found == 1 else 'values'} where the other rows have {expected}. "
         "The file is truncated or damaged there; complete the line or remove it."
@@ -84,40 +92,49 @@ def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
 
 @functools.lru_cache(maxsize=4096)
 def _spelled(text: str) -> str:
-    """The text with a power of ten as in 1x10^-3, and without the marks of spreadsheets and of TeX."""
+    """Rewrite a cell with any power of ten spelled as in 1x10^-3, and without the marks of spreadsheets and TeX."""
     return _BARE_POWER.sub(r"\g<1>1x10", _BRACKETED_POWER.sub(r"^\2\3", tidy(text).lstrip("'").strip("$")))
 
 
 @functools.lru_cache(maxsize=4096)
 def _match(text: str) -> re.Match[str] | None:
+    """Match a cell against the pattern of a number with its bound, error and unit; None if it does not fit."""
     if len(text) > _LONGEST:
         return None
     return _CELL.fullmatch(_spelled(text))
 
 
 def decimal_mark(texts: Iterable[str]) -> str:
-    """The one that these cells use where they leave no doubt; "" if that is neither or both."""
+    """The decimal mark, "." or ",", that a table uses, judging by those of its cells that leave no doubt.
+
+    The result is "" if they show neither mark, or both.
+    """
     marks = set()
     for match in filter(None, map(_match, texts)):
         digits = match["digits"]
-        found = re.findall("[.,]", digits)
-        if found and found.count(found[-1]) == 1 and not match["unit"] and not _may_be_grouped(match):
-            marks.add(found[-1])
+        in_cell = re.findall("[.,]", digits)
+        if in_cell and in_cell.count(in_cell[-1]) == 1 and not match["unit"] and not _may_be_grouped(match):
+            marks.add(in_cell[-1])
     return marks.pop() if len(marks) == 1 else ""
 
 
 def _may_be_grouped(match: re.Match[str]) -> bool:
+    """Whether the one mark in a matched number may separate thousands, as in 1,234 or 1.234."""
     return bool(GROUPED.fullmatch(match["digits"])) and not (match["power"] or match["shared"])
 
 
 def cell_of(text: str, mark: str = ".") -> Cell | None:
-    """None for text and for an empty cell. `mark` is the table's decimal mark, or "" if that is unknown."""
+    """Parse a cell as people write it, a number with perhaps a bound, an error and a unit.
+
+    Returns None for text and for an empty cell. `mark` is the table's decimal mark, or "" if that is unknown.
+    """
     if tidy(text).lower() in ("inf", "+inf", "infinity", "∞"):
         return Cell(math.inf)
     match = _match(text)
     if not match:
         return None
-    is_grouped, own_mark = _may_be_grouped(match), "," if "," in match["digits"] else "."
+    is_grouped = _may_be_grouped(match)
+    own_mark = "," if "," in match["digits"] else "."
     power = match["power"] or match["shared"]
     if not power and match["error_power"] and _is_shared(match):
         power = match["error_power"]
@@ -135,12 +152,19 @@ def cell_of(text: str, mark: str = ".") -> Cell | None:
 
 
 def _is_shared(match: re.Match[str]) -> bool:
-    """Whether the one power of ten in 1.2 ± 0.1e-3 is meant for both numbers. A program writes 1.2 ± 1e-4."""
+    """Whether a power of ten after the error, as in 1.2 ± 0.1e-3, is meant for the value too.
+
+    It is not in 1.2 ± 1e-4, which is how a program writes the two numbers.
+    """
     return match["error"].startswith("0") or match["error_power"][0] not in "eEdD"
 
 
 def _number(digits: str, power: str | None) -> float:
-    """The last mark is the decimal one, unless it repeats. Any other must stand between thousands."""
+    """The value of a number given as the text of its digits and the text of its power of ten, if it has one.
+
+    The last point or comma is the decimal mark, unless that mark repeats. Any other mark must stand between thousands,
+    or ValueError is raised.
+    """
     marks = re.findall("[.,]", digits)
     whole, fraction = digits, ""
     if marks and marks.count(marks[-1]) == 1:

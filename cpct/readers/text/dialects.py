@@ -20,7 +20,7 @@ SUMMARY = re.compile(
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _COMMENT = re.compile(r"""[\s,;"'\ufeff]*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)|[%!@&]|//)""")
 _COMMA_NUMBER = re.compile(r"\s*[-+\u2212]?\d*,\d+([eEdD][-+]?\d+| ?[x×*·] ?10\S+)?\s*")
-# White space does not part 1.2 x 10^-3; nor, among measurements, 1.2 ± 0.1, < 1e-12 and 0.5 %.
+# The spaces in 1.2 x 10^-3 separate no cells; nor, among measurements, do those in 1.2 ± 0.1, < 1e-12 and 0.5 %.
 _WITH_A_POWER = re.compile(r"\d ?[x×*·] ?10(?=[-^*\u2212⁻⁰¹²³⁴-⁹])")
 _AT_A_SIGN = re.compile(r"(?<=\d) (?=(?:±|\+/-) ?\d|%|[eE][-+]\d)|(?<=[±<>]) |(?<=\+/-) ")
 # 1,234.5 and, with a decimal comma, 1.234,5; also with spaces or apostrophes between the thousands.
@@ -28,7 +28,7 @@ _WITH_THOUSANDS = [
     re.compile(rf"\s*(-?[1-9]\d{{0,2}}(?:[{group}'\s]\d{{3}})+)[{mark}](\d+)\s*")
     for group, mark in (",.", ".,")
 ]
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # if over this share of the rows has no decimal point, commas may be the decimal marks
 
 Row = list[float | str]  # nan for an empty cell, the text for one that is no number
 
@@ -39,16 +39,19 @@ def is_content(line: str) -> bool:
 
 
 def filled(row: Row) -> list[int]:
-    """Where the row holds numbers."""
+    """The indices of the cells of a row that hold numbers, and not text or nothing."""
     return [index for index, value in enumerate(row) if isinstance(value, float) and not math.isnan(value)]
 
 
 class Dialect(NamedTuple):
+    """How a table is written: what separates its cells, and which decimal mark its numbers have."""
+
     separator: str | None  # None for white space
     decimal_comma: bool = False
     has_signs: bool = False  # a number may come with an error, a bound or a per cent sign
 
     def cells(self, line: str) -> list[str]:
+        """Split a line into the texts of its cells, keeping quoted text together."""
         line = line.rstrip("\n\x1a").lstrip("\ufeff")
         if self.separator is None:
             line = _WITH_A_POWER.sub(lambda power: power[0].replace(" ", ""), line) if "10" in line else line
@@ -60,12 +63,16 @@ class Dialect(NamedTuple):
         return line.split(self.separator)
 
     def row(self, line: str) -> Row:
-        """The values of a line, without a comment at its end."""
+        """Parse a line into the values of its cells, leaving out a comment at its end.
+
+        A cell gives its number, nan if it is empty, or else its text.
+        """
         return [
             self._value(cell) for cell in self.cells(re.sub(r"\s#\s.*", "", line) if "#" in line else line)
         ]
 
     def _value(self, cell: str) -> float | str:
+        """The number in one cell; nan if the cell is empty, and its stripped text if it holds no number."""
         if grouped := _WITH_THOUSANDS[self.decimal_comma].fullmatch(cell):
             return float(re.sub(r"[^-\d]", "", grouped[1]) + "." + grouped[2])
         try:
@@ -77,9 +84,11 @@ class Dialect(NamedTuple):
 
 
 def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | None = None) -> Dialect:
-    """The dialect that finds the most rows of two or more numbers, each counting the less the more text it has.
+    """Infer a table's separator and decimal mark from a sample of its lines.
 
-    `is_a_number_too` accepts the cells of measurements, which carry errors, bounds and units.
+    The dialect wins that finds the most rows of two or more numbers, where a row counts less the more cells of text it
+    has. If none finds such a row, commas separate. `is_a_number_too` accepts the cells of measurements, which carry
+    errors, bounds and units.
     """
 
     def score(dialect: Dialect) -> float:
@@ -94,7 +103,9 @@ def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | No
     text = "".join(lines)
     separators = [separator for separator in _SEPARATORS if separator is None or separator in text]
     dialects = [
-        Dialect(own, comma, has_signs) for own in separators for comma in sorted({False, "," in text})
+        Dialect(separator, comma, has_signs)
+        for separator in separators
+        for comma in sorted({False, "," in text})
     ]
     scores = {dialect: score(dialect) for dialect in dialects}
     best = max(scores, key=scores.__getitem__)
@@ -102,7 +113,10 @@ def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | No
 
 
 def refuse_ambiguous_thousands(rows: Sequence[str], dialect: Dialect, name: str) -> None:
-    """Refuse a column such as 850, 1,274, 930, 1,900, unless another cell shows the mark to be a decimal one."""
+    """Raise InputError if the mark in a column's numbers may be for decimals or for thousands.
+
+    An example is the column 850, 1,274, 930, 1,900. It passes if another cell shows the mark to be a decimal one.
+    """
     mark = "," if dialect.decimal_comma else "."
     table = [[cell.strip() for cell in dialect.cells(row)] for row in rows]
     if any(
@@ -119,7 +133,11 @@ def refuse_ambiguous_thousands(rows: Sequence[str], dialect: Dialect, name: str)
 
 
 def refuse_ambiguous_commas(rows: Sequence[str], dialect: Dialect, columns: int, name: str) -> None:
-    """Refuse rows without decimal points that have more cells than so many: commas may split their numbers."""
+    """Raise InputError if a table seems to use commas both between its columns and as the decimal mark.
+
+    The sign of that is that most rows have no decimal point, and some of those have numbers past the expected
+    `columns`.
+    """
     plain = [row for row in rows if not re.search(r'\d\.|\.\d|"', row)]
     is_wide = any(max(filled(dialect.row(row)), default=0) >= columns for row in plain)
     if dialect.separator == "," and is_wide and len(plain) > _MOSTLY * len(rows):

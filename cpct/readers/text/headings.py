@@ -17,7 +17,7 @@ _UNIT = re.compile(
 _TIMES = r"(?:[×*·/]|(?<![^\W\d])[xX])"
 _POWER = r"10 ?(?:\^|\*\*) ?(?:[({][-+]?\d+[)}]|[-+]?\d+)|(?:(?<![\w.])|(?<=[xX]))1(?:\.0+)?[eE][-+]?\d+"
 _ROUND = r"10+(?:,000)*(?![\d.,])|0[.,]0*1(?!\d)"
-# A power of ten, or a round number with a sign of multiplication. That of a frequency is none of the column's.
+# A factor is a power of ten, or a round number with a sign of multiplication. A frequency, as in 10^3 Hz, is none.
 _FACTOR = re.compile(
     rf"(?:{_TIMES} ?)?(?:{_POWER})(?!\d| ?[kM]?Hz)|{_TIMES} ?(?:10-\d+|{_ROUND})|(?<![\w.])(?:{_ROUND}) ?[×*·]"
     r"|(?<=[(\[])10-\d+|(?<=[(\[])[eE][-+]\d+"
@@ -25,14 +25,15 @@ _FACTOR = re.compile(
 
 
 def without_marks(line: str) -> str:
-    """The line without the sign that makes it a comment."""
+    """The line without the leading sign, such as # or %, that makes it a comment."""
     return _MARKS.sub(r"\1", line)
 
 
 def splits(line: str, dialect: Dialect, width: int) -> Iterator[list[str]]:
-    """The ways in which a line may head so many columns, the likeliest first.
+    """Yield the ways to split a line into the headings of a table with `width` columns, the likeliest first.
 
-    Headings need not be separated as the rows are, and between spaces a heading may have several words.
+    Headings need not be separated as the rows are, and between spaces a heading may have several words. A way may have
+    another length than `width`, so the caller must check.
     """
     joined = _WITH_A_UNIT.sub("\0", line.strip())
     ways = [dialect.cells(line)] if dialect.separator else []
@@ -53,18 +54,21 @@ def splits(line: str, dialect: Dialect, width: int) -> Iterator[list[str]]:
 
 @functools.lru_cache(maxsize=4096)
 def bare(name: str) -> str:
-    """The name in lower case, without its unit, its factor, its argument and its punctuation."""
+    """Reduce a heading to its name in lower case, without unit, factor, argument or punctuation.
+
+    "Pos_X (µm)" becomes "posx", and "g(r)" becomes "g".
+    """
     name = re.sub(r"^s\s*\([kq]\w?\)", "sk", _FACTOR.sub("", tidy(name)).lower().strip())
     return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[[^\]]*[^\d\]][^\]]*\]|/.*|\sin\s.*", "", name))
 
 
 def unit_in(heading: str) -> str:
-    """The text of the unit, as in "x (µm)", "x / nm" or "x_um"; empty if there is none."""
-    found = _UNIT.search(tidy(heading))
-    return next(filter(None, found.groups())).strip().lstrip("×*· ") if found else ""
+    """The unit that a column's heading gives, as in "x (µm)", "x / nm" or "x_um"; empty if there is none."""
+    match = _UNIT.search(tidy(heading))
+    return next(filter(None, match.groups())).strip().lstrip("×*· ") if match else ""
 
 
 def factor_in(heading: str) -> str:
-    """The text of a factor, such as "×10^-3" or "/1000"; empty if there is none."""
-    found = _FACTOR.search(tidy(heading))
-    return found[0] if found else ""
+    """The text of a factor in a column's heading, such as "×10^-3" or "/1000"; empty if there is none."""
+    match = _FACTOR.search(tidy(heading))
+    return match[0] if match else ""
