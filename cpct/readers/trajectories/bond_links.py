@@ -1,4 +1,4 @@
-"""A frame's bonds as its links: each pair once, to its nearest image."""
+"""A frame's bonds as its links: each bonded pair counts once, between the nearest periodic images of its atoms."""
 
 from dataclasses import replace
 
@@ -10,43 +10,58 @@ from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Snapshot
 
-# Over a quarter of random pairs are too long for a bond. A list with this share of such, and so many, is refused.
-_SHARE_TOO_LONG, _SOME = 0.1, 4
-_FAR_LONGER = 3.0  # than the usual bond, or than the spacing of the atoms: no bond is
+# A list of bonds is refused if this share of them is too long. Among random pairs, over a quarter would be.
+_SHARE_TOO_LONG = 0.1
+_FEWEST_TOO_LONG = 4  # fewer overlong bonds than this only get a warning, however short the list
+_FAR_LONGER = 3.0  # no real bond is this many times the median bond, or the mean spacing of the atoms
 
 
 class BondLinks:
-    """For the frames of one trajectory, whose atoms are in the order of their ids."""
+    """Turns the listed bonds of each frame of one trajectory into links, and notices when they change.
+
+    The atoms must be in the order of their ids, so that the bonds of successive frames can be compared.
+    """
 
     def __init__(self, remarks: Remarks) -> None:
         self.have_changed = False
         self._remarks = remarks
-        self._before: Array | None = None
+        self._previous_bonds: Array | None = None
 
     def listed(self, frame: Frame, snapshot: Snapshot) -> Frame:
+        """A copy of the frame with the snapshot's bonds, each pair once, and their nearest-image vectors.
+
+        Bonds of an atom to itself are dropped, and so are bonds that cross an open face of the box.
+        """
         if snapshot.bonds is None:
             raise InputError(
                 f'links.kind = "bonds", but {snapshot.place} has none. Give a topology that has them with '
-                "trajectory.topology (--topology), or a LAMMPS `dump local` or a GSD with links.file (--bonds)."
+                "trajectory.topology (--topology), or a LAMMPS `dump local` or a GSD with links.file (--bonds).",
+                key="links.kind",
             )
         first, second = snapshot.bonds.T.astype(np.int64)
         count = max(len(frame.positions), 1)
         keys = np.unique((np.minimum(first, second) * count + np.maximum(first, second))[first != second])
         if len(keys) < len(first):
-            self._remarks.note("Some pairs of atoms are listed as bonded more than once. Each is one link.")
+            self._remarks.note(
+                "repeated-bonds", "Some pairs of atoms are listed as bonded more than once. Each is one link."
+            )
         bonds = np.column_stack(np.divmod(keys, count))
-        self.have_changed |= self._before is not None and not np.array_equal(bonds, self._before)
-        self._before = bonds
+        self.have_changed |= self._previous_bonds is not None and not np.array_equal(
+            bonds, self._previous_bonds
+        )
+        self._previous_bonds = bonds
         vectors = frame.box.nearest_images(frame.positions, bonds)[1]
         lengths = np.linalg.norm(vectors, axis=1)
         if not (is_kept := ~_cross_an_open_face(frame.box, vectors, lengths)).all():
             self._remarks.warn(
-                "Some bonds lead through an open face to the other side of the box. They were cut."
+                "bonds-cross-open-face",
+                "Some bonds lead through an open face to the other side of the box. They were cut.",
             )
         self._check_the_lengths(frame, vectors[is_kept], lengths[is_kept], snapshot.place)
         return replace(frame, bonds=bonds[is_kept], bond_vectors=vectors[is_kept])
 
     def _check_the_lengths(self, frame: Frame, vectors: Array, lengths: Array, place: str) -> None:
+        """Warn if a few bonds are about half as long as the box, and raise InputError if many are."""
         box = frame.box
         is_long = np.abs(vectors @ box.inverse)[:, list(box.periodic)].max(axis=1, initial=0.0) > LONGEST_BOND
         is_long &= lengths > LONGEST_BOND * box.shortest_edge
@@ -58,16 +73,21 @@ class BondLinks:
             "Check that the bonds belong to these atoms, and that links.columns (--bond-columns) names the two ids. "
             "In a cell of less than two bonds, link by distance."
         )
-        if count >= max(_SHARE_TOO_LONG * len(vectors), _SOME):
+        if count >= max(_SHARE_TOO_LONG * len(vectors), _FEWEST_TOO_LONG):
             raise InputError(
                 f"{place}: {count:,} of the {len(vectors):,} bonds are half as long as the box. {remedy}"
             )
         if count:
-            self._remarks.warn(f"Some bonds are half as long as the box, so they are in doubt. {remedy}")
+            self._remarks.warn(
+                "bonds-too-long", f"Some bonds are half as long as the box, so they are in doubt. {remedy}"
+            )
 
 
 def _cross_an_open_face(box: Box, vectors: Array, lengths: Array) -> Array:
-    """As where the config opens an axis that was periodic in the run."""
+    """Whether each bond leads through an open face to the far side of the box.
+
+    That happens where the config opens an axis that was periodic in the simulation.
+    """
     if all(box.periodic) or not len(lengths):
         return np.zeros(len(lengths), bool)
     shares = np.abs(vectors @ box.inverse)[:, ~np.array(box.periodic)]
@@ -75,11 +95,16 @@ def _cross_an_open_face(box: Box, vectors: Array, lengths: Array) -> Array:
 
 
 def within_molecules(snapshot: Snapshot) -> Snapshot:
-    """With the bonds inside a molecule id, a residue or a body. The others are links, and must not merge molecules."""
+    """A copy of the snapshot with only the bonds inside one molecule id, residue or rigid body.
+
+    The other bonds are links between molecules, and must not merge them into one.
+    """
     if snapshot.groups is None and snapshot.ties is None:
         raise InputError(
             f'trajectory.unit = "molecule", but {snapshot.place} has no molecules besides its clusters of bonds. Write '
-            "the column `mol`, or count particles."
+            "the column `mol`, or count particles.",
+            key="trajectory.unit",
+            related_keys=["links.kind"],
         )
     if snapshot.groups is None or snapshot.bonds is None:
         return replace(snapshot, bonds=None)

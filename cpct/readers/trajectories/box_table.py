@@ -13,62 +13,83 @@ from cpct.readers.text.dialects import dialect_of, filled, is_content
 from cpct.readers.text.headings import bare, splits, without_marks
 from cpct.readers.trajectories.boxes import from_angles, from_numbers
 
-_SAMPLED_LINES = 100
+_SAMPLED_LINES = 100  # enough to show the dialect, and whether the first column counts up
 # The names that the columns may have.
 _SIDES = (
     [f"(l|box|side|length|cell)?{axis}" for axis in "xyz"],
     [f"(cell|length)?{edge}" for edge in "abc"],
 )
 _ANGLES = [f"(cell)?{angle}" for angle in ("alpha", "beta", "gamma")]
-_TILTS = {"xy": (1, 0), "xz": (2, 0), "yz": (2, 1)}  # LAMMPS's, and their places in the edges
+_TILTS = {"xy": (1, 0), "xz": (2, 0), "yz": (2, 1)}  # LAMMPS's tilts, and their places in the matrix of edges
 _NOT_OF_THE_BOX = re.compile(r"(time)?step|time|t|frame|index|vol(ume)?|")
 
 
 class BoxTable:
+    """The table that trajectory.box names, which gives the box of each frame in one row."""
+
     def __init__(self, path: str, remarks: Remarks) -> None:
         with Source(path) as source:
             lines = list(enumerate(source.text().read().splitlines(), 1))
-        self.name, self.provenance, self._remarks = source.name, source.provenance(), remarks
+        self.name = source.name
+        self.provenance = source.provenance()
+        self._remarks = remarks
         content = [(number, line) for number, line in lines if is_content(line)]
         dialect = dialect_of([line for _, line in content[:_SAMPLED_LINES]])
         rows = {number: dialect.row(line.rstrip()) for number, line in content}
         first = next((number for number, row in rows.items() if _is_numbers(row)), None)
         if first is None:
             raise InputError(
-                f"trajectory.box: {self.name} has no row of numbers. Write the sides of a frame in each."
+                f"trajectory.box: {self.name} has no row of numbers. Write the sides of a frame in each.",
+                key="trajectory.box",
             )
         self._rows = [(number, row) for number, row in rows.items() if number >= first]
-        width, above = len(rows[first]), [without_marks(line).rstrip() for _, line in lines[: first - 1]]
+        width = len(rows[first])
+        above = [without_marks(line).rstrip() for _, line in lines[: first - 1]]
         headers = [next(splits(line, dialect, width)) for line in reversed(above)]
         self._names = next(([bare(name) for name in names] for names in headers if len(names) == width), None)
-        keys = [at for at, name in enumerate(self._names or ()) if re.fullmatch("(time)?step|frame", name)]
+        step_columns = [
+            at for at, name in enumerate(self._names or ()) if re.fullmatch("(time)?step|frame", name)
+        ]
         self._by_step = {
-            row[keys[0]]: at for at, (_, row) in enumerate(self._rows) if keys and len(row) > keys[0]
+            row[step_columns[0]]: at
+            for at, (_, row) in enumerate(self._rows)
+            if step_columns and len(row) > step_columns[0]
         }
-        self._has_skipped = False  # a row was taken by its step that its place would not have given
+        self._has_skipped = False  # whether matching by step has chosen another row than counting would
 
     def warn_of_spare_rows(self, frames: int) -> None:
+        """Warn if the table has more rows than there are frames, unless the rows were matched by time step."""
         if len(self._rows) > frames and not self._by_step:
             self._remarks.warn(
+                "unused-box-rows",
                 f"trajectory.box: {self.name} has {len(self._rows)} rows for {frames} frames, and its first ones were "
-                "used. If it was written more often than the frames, keep one row for each."
+                "used. If it was written more often than the frames, keep one row for each.",
             )
 
     def _row_of(self, frame: int, step: float | None) -> int:
-        """By its step, as long as the table has every one; else by its place."""
+        """The index of the row that holds a frame's box.
+
+        Rows are matched by time step as long as the table has every step asked for, and otherwise by the frame's
+        number. Raises InputError if there is no such row.
+        """
         if step is not None and step in self._by_step:
             self._has_skipped |= self._by_step[step] != frame
             return self._by_step[step]
         if self._has_skipped or frame >= len(self._rows):
             raise InputError(
                 f"trajectory.box: {self.name} has no row for frame {frame}. Give one for each frame from 0 on, or end "
-                "sooner with trajectory.stop (--stop)."
+                "sooner with trajectory.stop (--stop).",
+                key="trajectory.box",
+                related_keys=["trajectory.stop"],
             )
         self._by_step = {}
         return frame
 
     def vectors(self, frame: int, step: float | None, columns: int) -> Array:
-        """For a frame whose positions have so many columns."""
+        """The edges of one frame's box, with one vector in each row.
+
+        `frame` counts from 0, and `columns` is the number of coordinates of the frame's positions.
+        """
         number, row = self._rows[self._row_of(frame, step)]
         vectors = None
         if len(row) == len(self._rows[0][1]):
@@ -81,11 +102,13 @@ class BoxTable:
         if vectors is None or not np.isfinite(vectors).all():
             raise InputError(
                 f"trajectory.box: {self.name}, line {number} is no box. Give each row the sides, three sides and three "
-                "angles, or the nine numbers of three vectors; or name the columns, such as step lx ly lz xy xz yz."
+                "angles, or the nine numbers of three vectors; or name the columns, such as step lx ly lz xy xz yz.",
+                key="trajectory.box",
             )
         return vectors
 
     def _by_their_names(self, values: Array, dimension: int) -> Array | None:
+        """The box edges in one row of a table with headings; None if the row describes no box."""
         names = self._names or []
 
         def named(patterns: Sequence[str]) -> Array:
@@ -93,7 +116,7 @@ class BoxTable:
                 [at for form in patterns for at, name in enumerate(names) if re.fullmatch(form, name)]
             ]
 
-        sides = next((own for own in map(named, _SIDES) if 2 <= len(own) <= 3), None)
+        sides = next((lengths for lengths in map(named, _SIDES) if 2 <= len(lengths) <= 3), None)
         if sides is None:
             rest = values[[not _NOT_OF_THE_BOX.fullmatch(name) for name in names]]
             return None if len(rest) == 6 else _edges(rest, dimension)  # six may be bounds, tilts or angles
@@ -104,25 +127,33 @@ class BoxTable:
             if name in names and row < len(sides):
                 vectors[row, column] = values[names.index(name)]
                 self._remarks.note(
-                    f"The tilts in {self.name} were taken for lengths, as in LAMMPS, not for factors."
+                    "box-tilts-assumed",
+                    f"The tilts in {self.name} were taken for lengths, as in LAMMPS, not for factors.",
                 )
         return vectors if (sides >= 0).all() else None
 
     def _by_their_number(self, values: Array, dimension: int) -> Array | None:
+        """The box edges in one row of a table without headings; None if the row describes no box.
+
+        What the values mean is inferred from how many there are, with a warning where that is a guess.
+        """
         if len(values) in (dimension + 1, 7, 10) and self._counts_up():
             self._remarks.warn(
-                f"trajectory.box: the first column of {self.name} was taken for the step or the time."
+                "box-step-assumed",
+                f"trajectory.box: the first column of {self.name} was taken for the step or the time.",
             )
             values = values[1:]
         elif len(values) == 3 and values[0] % 1 == 0 and self._counts_up():
             self._remarks.warn(
+                "box-side-assumed",
                 f"trajectory.box: the first column of {self.name} was taken for a side. If it is the step, name the "
-                "columns step lx ly."
+                "columns step lx ly.",
             )
         if len(values) == 6:
             self._remarks.warn(
+                "box-angles-assumed",
                 f"trajectory.box: the columns of {self.name} were taken for three sides and three angles. For tilts, "
-                "name them lx ly lz xy xz yz."
+                "name them lx ly lz xy xz yz.",
             )
         return _edges(values, dimension)
 
@@ -133,8 +164,10 @@ class BoxTable:
 
 
 def _edges(values: Array, dimension: int) -> Array | None:
+    """The box edges from one side length, or from any list that `from_numbers` takes; otherwise None."""
     return values[0] * np.eye(dimension) if len(values) == 1 else from_numbers(values.tolist())
 
 
 def _is_numbers(row: Sequence[float | str]) -> bool:
+    """Whether the row has at least one cell, and a number in every cell."""
     return 0 < len(row) == len(filled(list(row)))

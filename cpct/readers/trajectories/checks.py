@@ -1,29 +1,35 @@
-"""Whether a frame bears out how it was read: its ids are ids, its rows are particles, and they lie in its box."""
+"""Checks that a frame was read rightly: its ids are unique, its rows are particles, and they lie in its box."""
 
 import numpy as np
 
 from cpct.model.frame import SEGMENT, Box, Frame
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
-from cpct.readers.trajectories.geometry import OUTSIDE, Reaches
+from cpct.readers.trajectories.geometry import OUTSIDE, Intervals
 from cpct.readers.trajectories.snapshot import Snapshot
 
-_PILE = 4  # so many atoms in one place are no molecule with its virtual sites
-_BEYOND_CHANCE = 100  # times the repeats that the rounding of the coordinates explains
+_PILE = 4  # this many atoms in one place are more than an atom with its virtual sites
+_BEYOND_CHANCE = 100  # repeated positions are suspect at this many times the number that rounding explains
 _SPILLED = 0.03  # the share of particles that whole molecules may put outside a periodic box
-_EMPTY = 0.25  # of the box: a wider gap between the particles is worth a warning
-# Particles, among which such a gap is no accident; in a box that the config gives, a few suffice for a wide one.
-_MANY, _SEVERAL, _WIDE = 100, 20, 0.45
-_SAMPLED = 5000  # particles, which show a gap as well as all do
+_EMPTY = 0.25  # an empty slab wider than this share of the box is worth a warning
+_MANY = 100  # among this many particles, such a slab is no accident
+# A box that the config gives is doubted with fewer particles too, if the empty slab is wider.
+_SEVERAL = 20  # particles
+_WIDE = 0.45  # share of the box
+_SAMPLED = 5000  # a sample of this many particles shows an empty slab as well as all of them do
 
 
 def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
-    """Warn of rows that repeat an id or a place, as do those of several frames, and those that only fill space."""
+    """Warn if rows of a frame repeat a particle's id or position.
+
+    That happens where several frames were read as one, or where some rows only pad the table.
+    """
     if snapshot.ids is not None and (repeats := _repeats(snapshot.ids)).any():
         remarks.warn(
+            "repeated-ids",
             f"Some particles of a frame share an id, such as {np.sort(snapshot.ids)[1:][repeats][0]:.12g}, and each "
             "row was counted. If the rows are several frames, or the column holds no ids, say so with "
-            "trajectory.columns (--columns)."
+            "trajectory.columns (--columns).",
         )
     parts = (snapshot.positions, snapshot.spans, snapshot.directions, snapshot.quaternions)
     rows = np.hstack([part for part in parts if part is not None])
@@ -33,7 +39,7 @@ def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
     steps = [np.diff(np.unique(column)) for column in rows.T]
     by_chance = len(rows) ** 2 / 2 / np.prod([step.sum() / step.min() + 1 for step in steps if len(step)])
     has_molecules = any(
-        own is not None for own in (snapshot.bonds, snapshot.ties, snapshot.masses, snapshot.groups)
+        given is not None for given in (snapshot.bonds, snapshot.ties, snapshot.masses, snapshot.groups)
     )
     has_names = snapshot.labels.keys() & {"name", "element"}
     is_piled = counts.max() >= max(_PILE, 3 * np.sort(counts)[-2:][0])
@@ -42,18 +48,24 @@ def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
     ):
         place = ", ".join(f"{value:.6g}" for value in places[counts.argmax()][: snapshot.positions.shape[1]])
         remarks.warn(
+            "repeated-positions",
             f"Some particles lie in the very same place, such as ({place}), and each was counted. If those rows are "
-            "repeated or only fill space, remove them, or leave them out with trajectory.where (--where)."
+            "repeated or only fill space, remove them, or leave them out with trajectory.where (--where).",
         )
 
 
 def _repeats(values: Array) -> Array:
+    """Whether each of the sorted values, from the second on, equals the one before it."""
     return np.diff(np.sort(values)) == 0
 
 
 def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
-    """Warn if the particles stick out of the box, or leave much of it empty."""
-    box, count = frame.box, len(frame.positions)
+    """Warn if particles lie outside the open faces of the box, or leave much of the box empty.
+
+    `is_the_configs` says that the box comes from trajectory.box, and not from the file.
+    """
+    box = frame.box
+    count = len(frame.positions)
     if not count:
         return
     shares = (frame.positions - box.origin) @ box.inverse
@@ -70,30 +82,39 @@ def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
     empty = np.diff(folded, axis=0, append=folded[:1] + 1).max()
     if is_outside.any():
         remarks.warn(
+            "outside-open-faces",
             f"{is_outside.sum():,} of {count:,} particles lie outside the open faces of the box, so g, P and the "
-            "density are off. Check the box."
+            "density are off. Check the box.",
         )
     elif (count >= _MANY and empty > _EMPTY) or (is_the_configs and count >= _SEVERAL and empty > _WIDE):
         remarks.warn(
+            "box-partly-empty",
             f"Along one axis, {empty:.0%} of the box is empty. The density, g and P refer to the whole box; check "
-            "that it is the right one."
+            "that it is the right one.",
         )
 
 
-def check_the_periods(reaches: list[Reaches], box: Box, remarks: Remarks) -> None:
-    """Warn if the particles spread further than a periodic box that the config gives. It may be too small."""
+def check_the_periods(intervals: list[Intervals], box: Box, remarks: Remarks) -> None:
+    """Warn if the particles spread beyond a periodic box that the config gives, which may then be too small.
+
+    `intervals` holds what the particles cover along each axis.
+    """
     widths = np.abs(box.vectors).sum(axis=0) * (1 + 2 * OUTSIDE)
-    for own, width, is_periodic in zip(reaches, widths, box.periodic, strict=True):
-        if is_periodic and (share := 1 - own.fullest(width)[1] / own.count) > _SPILLED:
+    for along_axis, width, is_periodic in zip(intervals, widths, box.periodic, strict=True):
+        if is_periodic and (share := 1 - along_axis.fullest(width)[1] / along_axis.count) > _SPILLED:
             remarks.warn(
+                "outside-periodic-box",
                 f"{share:.0%} of the particles lie outside trajectory.box, and were folded into it. That is right for "
-                "unwrapped coordinates; else check the box and its unit."
+                "unwrapped coordinates; else check the box and its unit.",
             )
             return
 
 
 def check_the_ends(centres: Array, spans: Array, box: Box, remarks: Remarks) -> None:
-    """Warn if each end of a rod seems to have been folded into the periodic box by itself."""
+    """Warn if the two ends of rods seem to have been folded into the periodic box separately.
+
+    `spans` are the vectors from one end of each rod to the other.
+    """
     periodic = list(box.periodic)
     if not len(spans) or not any(periodic):
         return
@@ -101,7 +122,8 @@ def check_the_ends(centres: Array, spans: Array, box: Box, remarks: Remarks) -> 
     is_long = (np.abs(spans @ box.inverse)[:, periodic] > 0.5).any(axis=1)
     if is_long.any() and (np.ptp(ends, axis=0) <= 1 + OUTSIDE).all():
         remarks.warn(
+            "rod-ends-folded",
             f"{is_long.sum():,} of {len(spans):,} rods reach over half the box, and no end lies outside it. If the "
             "ends were folded (wrapped) into the box, those rods and the result are wrong: write each rod's second "
-            "end beside its first, also where that is outside the box."
+            "end beside its first, also where that is outside the box.",
         )

@@ -1,4 +1,7 @@
-"""What the columns of particles may be called, in tables, XYZ files and LAMMPS's dumps alike."""
+"""What the columns of particles may be called, in tables, XYZ files and LAMMPS's dumps alike.
+
+A column's role is what it means to cpct, such as "x", "radius" or "mol", whatever its heading is.
+"""
 
 import re
 from collections.abc import Sequence
@@ -6,11 +9,13 @@ from collections.abc import Sequence
 from cpct.readers.text.columns import fitting
 from cpct.readers.text.headings import LENGTH_UNIT, bare, unit_in
 
-Roles = dict[str, int]  # the column of each, from 0
+Roles = dict[str, int]  # for each role, such as "x" or "radius", the index of its column from 0
 
 AXES = ("x", "y", "z")
-UNWRAPPED, IMAGES = ("xu", "yu", "zu"), ("ix", "iy", "iz")
-FIRST_END, SECOND_END = ("x1", "y1", "z1"), ("x2", "y2", "z2")
+UNWRAPPED = ("xu", "yu", "zu")  # positions that were never folded into the box
+IMAGES = ("ix", "iy", "iz")  # image flags: how many boxes a folded position was moved by
+FIRST_END = ("x1", "y1", "z1")  # of a rod
+SECOND_END = ("x2", "y2", "z2")
 SIZES = ("radius", "diameter")
 DIRECTION = ("mux", "muy", "muz")
 QUATERNION = ("quatw", "quati", "quatj", "quatk")
@@ -51,7 +56,7 @@ _VECTORS = {
         *((stem, "123") for stem in ("cshape", "fshape", "cdiameter", "shape", "asphericalshape")),
     ],
 }
-_ENDS = [("1", "2"), ("0", "1"), ("start", "end"), ("begin", "end")]
+_ENDS = [("1", "2"), ("0", "1"), ("start", "end"), ("begin", "end")]  # what marks the two ends of a rod
 # Further names that speak of a direction or a shape, which cpct cannot use as they are.
 _OF_A_SHAPE = (
     r"(angle|theta|phi|θ|φ|azimuth|polar|tilt|orientation|orient|direction)(deg|degrees|rad|[xyz1-4])?|"
@@ -60,11 +65,12 @@ _OF_A_SHAPE = (
 
 
 def roles_by_name(names: Sequence[str], prefers_ends: bool = False) -> Roles:
-    """The column of each role in `NAMES`. Without centres, the two ends of rods take the place of the positions.
+    """Find the column for each role in `NAMES`, such as x, id or radius, by the headings of a table.
 
-    Of several sets of positions it is the first that has the most axes, and of several sizes one in their unit.
+    Of several sets of positions, the first with the most axes is taken; of several columns of sizes, one in the unit of
+    the positions. The two ends of rods take the place of the positions if there are no centres, or with `prefers_ends`.
     """
-    roles = {role: found[0] for role, patterns in NAMES.items() if (found := fitting(patterns, names))}
+    roles = {role: columns[0] for role, patterns in NAMES.items() if (columns := fitting(patterns, names))}
     if sets := [siblings(x, names) for x in fitting(NAMES["x"], names)]:
         fullest = max(sets, key=len)
         roles |= fullest
@@ -78,23 +84,27 @@ def roles_by_name(names: Sequence[str], prefers_ends: bool = False) -> Roles:
 
 
 def names_positions(names: Sequence[str]) -> bool:
-    """Whether these can be the headings of a table of particles."""
+    """Whether the headings name particle coordinates: x alone, x and y, all three, or the two ends of rods."""
     x, y, z = (fitting(NAMES[axis], names) for axis in AXES)
     return bool((x and (y or not z)) or end_roles(names))
 
 
 def siblings(x: int, names: Sequence[str]) -> Roles:
-    """A column of x, and those whose names differ from its name in the letter of the axis alone."""
-    names, found = [name.lower().strip() for name in names], {"x": x}
+    """Find the y and z columns that go with the column `x`, and return the indices of all by their axis.
+
+    Their headings differ from that of x only in the letter of the axis, as pos_y does from pos_x.
+    """
+    names = [name.lower().strip() for name in names]
+    roles = {"x": x}
     for at in (at for at, letter in enumerate(names[x]) if letter == "x"):
         for axis in "yz":
             if (name := names[x][:at] + axis + names[x][at + 1 :]) in names:
-                found.setdefault(axis, names.index(name))
-    return found
+                roles.setdefault(axis, names.index(name))
+    return roles
 
 
 def shape_roles(names: Sequence[str]) -> Roles:
-    """The columns that turn a particle into a rod or a platelet: its direction, quaternion, body and length."""
+    """Find by their headings the columns of a rod's or platelet's direction, quaternion, extents and length."""
     columns = {bare(name): index for index, name in list(enumerate(names))[::-1]}
     roles: Roles = {}
     for wanted, spellings in _VECTORS.items():
@@ -109,12 +119,16 @@ def shape_roles(names: Sequence[str]) -> Roles:
 
 
 def end_roles(names: Sequence[str]) -> Roles:
-    """The first end takes the roles x, y and z. Empty unless both ends have at least two coordinates."""
+    """Find by their headings the columns with the coordinates of the two ends of rods.
+
+    The first end takes the roles x, y and z, and the second x2, y2 and z2. The result is empty unless both ends have at
+    least two coordinates.
+    """
     for marks in _ENDS:
         roles = {
             role: at
-            for mark, own in zip(marks, (AXES, SECOND_END), strict=True)
-            for axis, role in zip(AXES, own, strict=True)
+            for mark, end in zip(marks, (AXES, SECOND_END), strict=True)
+            for axis, role in zip(AXES, end, strict=True)
             for at in fitting([f"({axis}{mark}|{mark}{axis}){_UNIT}"], names)[:1]
         }
         if roles.keys() >= {"x", "y", *SECOND_END[:2]}:
@@ -123,6 +137,6 @@ def end_roles(names: Sequence[str]) -> Roles:
 
 
 def of_a_shape(names: Sequence[str]) -> set[int]:
-    """The columns that seem to say that the particles are no spheres."""
+    """The indices of the columns whose headings suggest that the particles are not spheres."""
     vague = {at for at, name in enumerate(names) if re.fullmatch(_OF_A_SHAPE, bare(name))}
     return {*shape_roles(names).values(), *end_roles(names).values(), *vague}

@@ -1,4 +1,4 @@
-"""From named columns to a snapshot: the role of each by the format and the config, and a word on the rest."""
+"""From named columns to a snapshot: the format and the config give columns their roles, and the rest are reported."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -33,32 +33,41 @@ from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
 OPTION = "trajectory.columns (--columns)"
 _OF_SHAPES = (*DIRECTION, *QUATERNION, *BODY, LENGTH)
 _ASSIGNABLE = (*AXES, "frame", "id", "type", "mol", *SIZES, *FIRST_END, *SECOND_END, *_OF_SHAPES)
-_WORDS = ("type", "typelabel", "element", "species", "name", "number")
-_LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)
-_WHERE = "where "  # before the name of a column in trajectory.where
-# What makes a run use a role that it would else pass over.
+_WORDS = ("type", "typelabel", "element", "species", "name", "number")  # the roles that are read as text
+_LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of length
+_WHERE = "where "  # with a column's name after it, the role of a column that trajectory.where selects by
+# The roles that a run uses only with a certain setting, and that setting.
 _USED_WITH = dict.fromkeys(SIZES, "system.shell") | {"mol": 'trajectory.unit = "molecule"'}
 
 
 def listed_names(request: Request, width: int, place: str) -> list[str] | None:
-    """The names of all the columns, if the config lists them."""
+    """The names of all the columns in lower case, if trajectory.columns is a list of them; otherwise None.
+
+    Raises InputError unless there is one name for each of the `width` columns.
+    """
     names = request.settings.columns
     if not isinstance(names, tuple):
         return None
     if len(names) != width:
         raise InputError(
-            f"{place}: a row has {width} values, and trajectory.columns has {len(names)} names. Give one for each."
+            f"{place}: a row has {width} values, and trajectory.columns has {len(names)} names. Give one for each.",
+            key="trajectory.columns",
         )
     return [name.lower() for name in names]
 
 
 def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
-    """The roles that the config gives out. x = "x_um" implies y_um and z_um, if they are there."""
-    given, roles = request.settings.columns, {}
+    """The column of each role that trajectory.columns assigns.
+
+    A vector's first component implies the others: x = "x_um" also takes y_um and z_um, if the file has them.
+    """
+    given = request.settings.columns
+    roles = {}
     for role, name in given.items() if isinstance(given, dict) else ():
         if role not in _ASSIGNABLE:
             raise InputError(
-                f"trajectory.columns: '{role}' is no role of a column. {suggest(role, _ASSIGNABLE)}"
+                f"trajectory.columns: '{role}' is no role of a column. {suggest(role, _ASSIGNABLE)}",
+                key="trajectory.columns",
             )
         roles[role[0] if role in FIRST_END else role] = chosen_column(
             name, names, "trajectory.columns", place
@@ -67,30 +76,37 @@ def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
         implied = siblings(roles[vector[0]], names)
         roles = {vector[AXES.index(a)]: at for a, at in implied.items() if at not in roles.values()} | roles
     if len({roles[axis] for axis in AXES if axis in roles}) < len(roles.keys() & AXES):
-        raise InputError("trajectory.columns gives one column to two axes. Name one for each.")
+        raise InputError(
+            "trajectory.columns gives one column to two axes. Name one for each.", key="trajectory.columns"
+        )
     return roles
 
 
 def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: str) -> Roles:
-    """The format's own choice, overruled by the config's."""
+    """The roles that a format gave to its columns, overruled by those that trajectory.columns assigns.
+
+    Warns if that leaves out a z column, or assigns a role that this run does not use.
+    """
     given = _assigned(names, request, place)
     replaced = set(SIZES) if given.keys() & SIZES else set()
     if given.keys() >= {"x", "y"}:
         replaced |= {*AXES, *UNWRAPPED, *IMAGES, *SECOND_END}
         if "z" in roles and "z" not in given and roles["z"] not in given.values():
             request.remarks.warn(
-                f"trajectory.columns names no z, so the column '{names[roles['z']]}' is left out. Add it for 3D."
+                "unused-z-column",
+                f"trajectory.columns names no z, so the column '{names[roles['z']]}' is left out. Add it for 3D.",
             )
     for role in (role for role in _unwanted(given, request) if role in given):
         request.remarks.warn(
-            f"The role {role} of trajectory.columns has no effect without {_USED_WITH.get(role, 'a shape.kind')}."
+            "unused-column-role",
+            f"The role {role} of trajectory.columns has no effect without {_USED_WITH.get(role, 'a shape.kind')}.",
         )
     kept = {role: at for role, at in roles.items() if role not in replaced and at not in given.values()}
     return given | {role: at for role, at in kept.items() if role not in given}
 
 
 def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
-    """The roles that this run does not need."""
+    """The column roles that this run does not need, such as masses, molecule ids or orientations."""
     size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
     return (
         *(() if request.wants_molecules else ("mol", *UNWRAPPED, *IMAGES)),
@@ -101,7 +117,11 @@ def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
 
 
 def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, **options: Any) -> Layout:
-    """How to parse the columns that this run needs. The others are named as unused."""
+    """Build the `Layout` that parses the columns which this run needs, and report the others as unused.
+
+    `names` are the headings of all the columns, and `options` are further fields of the `Layout`. Raises InputError if
+    there are no coordinates.
+    """
     axes = [axis for axis in AXES if axis in roles]
     if not axes or tuple(axes) != AXES[: len(axes)]:
         raise InputError(
@@ -113,7 +133,8 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     numbers = {role: at for role, at in roles.items() if role not in (*_WORDS, *unwanted)}
     for size in numbers.keys() & SIZES:
         request.remarks.note(
-            f"system.shell lies on each particle's {size}, from the column '{names[roles[size]]}'."
+            "sizes-from-file",
+            f"system.shell lies on each particle's {size}, from the column '{names[roles[size]]}'.",
         )
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
     words = {role: column for role, column in roles.items() if role in _WORDS}
@@ -121,7 +142,10 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
         role for role in _USED_WITH if role in roles and role in unwanted and not request.is_a_topology
     ):
         if role == "mol" or not request.wants_radii:
-            request.remarks.note(f"The column '{names[roles[role]]}' is not used without {_USED_WITH[role]}.")
+            request.remarks.note(
+                "column-needs-key",
+                f"The column '{names[roles[role]]}' is not used without {_USED_WITH[role]}.",
+            )
     understood = [at for role, at in roles.items() if role not in _OF_SHAPES or role in numbers]
     name_the_unused(names, {*understood, *filters.values()}, request, OPTION)
     factors = _to_one_unit({role: names[at] for role, at in numbers.items() if role in _LENGTHS}, request)
@@ -131,7 +155,11 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
 
 
 def name_the_unused(names: Sequence[str], used: Collection[int], request: Request, options: str = "") -> None:
-    """A note for the other columns; a warning for those that speak of a shape, if the config does not."""
+    """Name in a note the columns of a trajectory that are not used.
+
+    Also warns if some of them describe a shape while the config assumes spheres. `options` names the settings that
+    would choose other columns. Nothing is said about a topology.
+    """
     unused = [at for at in range(len(names)) if at not in used]
     if request.is_a_topology or not unused:
         return
@@ -139,42 +167,58 @@ def name_the_unused(names: Sequence[str], used: Collection[int], request: Reques
     if of_shapes := sorted(of_a_shape(names).intersection(unused)) if not has_ends else []:
         request.doubt_the_spheres(f"The file has {labels(names, of_shapes)}")
     for note in about_the_unused(names, unused, options):
-        request.remarks.note(note)
+        request.remarks.note(note.code, note)
 
 
 def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, float]:
-    """For the lengths whose headings have another unit than x, the factor that converts them to that."""
-    scale, unit, factors = request.settings.scale or (), unit_in(headings["x"]), {}
+    """The factor, by role, that converts each column of lengths with another unit than x to the unit of x.
+
+    `headings` gives the heading for each role. Warns of units that are not converted, and of a factor in a heading,
+    which is never applied.
+    """
+    scale = request.settings.scale or ()
+    unit = unit_in(headings["x"])
+    factors = {}
     for role, heading in headings.items():
-        own = unit_in(heading)
+        its_unit = unit_in(heading)
         if factor_in(heading) and not scale:
             request.remarks.warn(
+                "factor-not-applied",
                 f"The factor '{factor_in(heading)}' of '{heading}' was not applied, so d and the box must be in the "
-                "unit of the bare numbers. trajectory.scale converts them."
+                "unit of the bare numbers. trajectory.scale converts them.",
             )
-        if own.lower() == unit.lower():
+        if its_unit.lower() == unit.lower():
             continue
-        is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)  # which is the user's own conversion
-        size = size_in(own, unit) if own and unit and not is_scaled else None
+        # A factor for each axis is the user's own conversion.
+        is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)
+        size = size_in(its_unit, unit) if its_unit and unit and not is_scaled else None
         if size is None:
             request.remarks.warn(
+                "units-may-differ",
                 f"The columns '{headings['x']}' and '{heading}' may differ in their unit, and were used as they are. "
-                "trajectory.scale gives each axis a factor."
+                "trajectory.scale gives each axis a factor.",
             )
         elif size != 1:
             factors[role] = size
             request.remarks.note(
-                f"The column '{heading}' was converted to {unit}, the unit of '{headings['x']}'."
+                "unit-converted",
+                f"The column '{heading}' was converted to {unit}, the unit of '{headings['x']}'.",
             )
     return factors
 
 
 def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
-    """With the columns that rods and platelets need, by their names, unless they have roles already."""
-    found = shape_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
+    """The column roles, together with those that rods and platelets need, found by their headings.
+
+    Roles and columns that are already assigned stay so. A note names the columns taken, and InputError is raised if a
+    vector lacks a component.
+    """
+    by_name = shape_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
     if roles.keys() & {*DIRECTION, *QUATERNION}:
-        found = {role: at for role, at in found.items() if role in (LENGTH, *BODY)}
-    roles = roles | {role: at for role, at in found.items() if role not in roles and at not in roles.values()}
+        by_name = {role: at for role, at in by_name.items() if role in (LENGTH, *BODY)}
+    roles = roles | {
+        role: at for role, at in by_name.items() if role not in roles and at not in roles.values()
+    }
     count = len(roles.keys() & AXES)
     for what, vector, fewest in (
         ("The rods' other ends", SECOND_END, count),
@@ -185,28 +229,40 @@ def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: st
         if not roles.keys() & vector or not (request.wants_axes or vector is SECOND_END):
             continue
         if missing := [role for role in vector[:fewest] if role not in roles]:
-            raise InputError(f"{place} has no column for {missing[0]}. Name it with trajectory.columns.")
+            raise InputError(
+                f"{place} has no column for {missing[0]}. Name it with trajectory.columns.",
+                key="trajectory.columns",
+            )
         taken = (names[roles[role]] or f"number {roles[role] + 1}" for role in vector if role in roles)
-        request.remarks.note(f"{what} are from the columns {', '.join(taken)}.")
+        request.remarks.note("shape-from-columns", f"{what} are from the columns {', '.join(taken)}.")
     return roles
 
 
 def filtered(names: Iterable[str], request: Request) -> Roles:
-    """Of the columns that trajectory.where names, those that are among these."""
+    """For each name in trajectory.where that fits exactly one of the headings, the index of that column."""
     names = list(names)
-    found = {name: columns_called(name, names) for name in request.settings.where or ()}
-    return {name: columns[0] for name, columns in found.items() if len(columns) == 1}
+    matches = {name: columns_called(name, names) for name in request.settings.where or ()}
+    return {name: columns[0] for name, columns in matches.items() if len(columns) == 1}
 
 
 def stacked(numbers: Mapping[str, Array], names: Sequence[str]) -> Array | None:
-    """The columns of a vector, if there is one for each coordinate."""
+    """Stack the named columns into vectors of shape (particles, coordinates); None if a component is missing.
+
+    Only as many of `names` are taken as the positions have coordinates.
+    """
     names = names[: len(numbers.keys() & AXES)]
     return np.column_stack([numbers[name] for name in names]) if numbers.keys() >= set(names) else None
 
 
 def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot:
+    """Build a `Snapshot` from the parsed rows of one frame.
+
+    Lengths are converted to the unit of x, and the two ends of a rod become its centre and its span. `rest` sets
+    further fields of the snapshot, or overrules those from the rows.
+    """
     numbers = rows.numbers | {role: factor * rows.numbers[role] for role, factor in layout.factors.items()}
-    positions, spans = stacked(numbers, AXES), None
+    positions = stacked(numbers, AXES)
+    spans = None
     assert positions is not None
     if (ends := stacked(numbers, SECOND_END)) is not None:
         positions, spans = (positions + ends) / 2, ends - positions
@@ -215,7 +271,7 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         for name, roles in (("directions", DIRECTION), ("quaternions", QUATERNION), ("bodies", BODY))
         if roles[0] in numbers
     }
-    own = {
+    fields = {
         "spans": spans,
         "lengths": numbers.get(LENGTH),
         "labels": rows.words,
@@ -226,4 +282,4 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
     }
-    return Snapshot(place, positions, **own | vectors | rest)  # type: ignore[arg-type]
+    return Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]

@@ -1,4 +1,7 @@
-"""The cores of a trajectory's particles: from the file's ends of rods, or from its axes and the config's shapes."""
+"""The cores of a trajectory's particles: from the file's ends of rods, or from its axes and the config's shapes.
+
+A core is the point, segment or disc inside a sphere, rod or platelet.
+"""
 
 import re
 from collections.abc import Sequence
@@ -17,23 +20,35 @@ from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.snapshot import Snapshot
 
 _NOT_A_UNIT = 0.05  # by which a quaternion's norm may miss 1; columns that miss it by more are something else
-_UNLIKE = 0.01  # by this share a body's longest or shortest extent differs from the next, if it has one
-_MAY_BE_A_BODY = re.compile(r"(?!c_q\[[1-4]\])[cf]_.*\[\d+\]|[abc]|.*(shape|semi).*")  # the names of columns
+_UNLIKE = (
+    0.01  # a body has a long (or short) axis if that extent differs from the next by more than this share
+)
+# The headings of columns that may hold the extents of a body.
+_MAY_BE_A_BODY = re.compile(r"(?!c_q\[[1-4]\])[cf]_.*\[\d+\]|[abc]|.*(shape|semi).*")
 _IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system
 
 
 class CoreReader:
+    """Builds the core of each particle (a point, a segment or a disc) for the frames of one trajectory."""
+
     def __init__(self, config: Config, names: Sequence[str], geometry: Geometry, remarks: Remarks) -> None:
-        """`names` are those of the kinds. One more kind stands for any other."""
+        """Look up the config's shape for each kind of particle in `names`, and one more for all other particles."""
         given = {entry.name: entry for entry in config.species or ()}
         self._shapes = [config.shape_of(given.get(name)) for name in names] + [config.shape_of(None)]
         self._given = [shape for shape in (config.shape, *(entry.shape for entry in given.values())) if shape]
-        self._has_shapes, self._geometry, self._remarks = config.has_shapes, geometry, remarks
+        self._has_shapes = config.has_shapes
+        self._geometry = geometry
+        self._remarks = remarks
         if any(shape.alignment or shape.cv for shape in self._shapes):
-            remarks.note("shape.alignment and shape.cv are not used; the frames have their own.")
+            remarks.note(
+                "unused-key", "shape.alignment and shape.cv are not used; the frames have their own."
+            )
 
     def cores(self, snapshot: Snapshot, kinds: Array | None) -> Cores | None:
-        """None if the particles are spheres."""
+        """The points, segments or discs of one frame's particles; None if the particles are all spheres.
+
+        `kinds` holds each particle's index among the names of the kinds, or is None if the particles have no types.
+        """
         if snapshot.spans is not None:
             return self._in_the_space(self._from_the_ends(snapshot.spans), snapshot.place)
         if not self._has_shapes:
@@ -42,16 +57,19 @@ class CoreReader:
         kinds = np.full(count, len(self._shapes) - 1) if kinds is None else kinds
         cores = Cores(np.full(count, POINT), np.tile([1.0, 0.0, 0.0], (count, 1)), np.zeros(count))
         for kind, shape in enumerate(self._shapes):
-            if shape.form != POINT and (own := kinds == kind).any():
+            if shape.form != POINT and (is_of_kind := kinds == kind).any():
                 shape.check_dimension(len(self._geometry.axes))
-                cores.forms[own], cores.axes[own] = shape.form, self._axes(snapshot, shape, own)
-                cores.extents[own] = self._sizes(snapshot, shape, own) / 2
+                cores.forms[is_of_kind] = shape.form
+                cores.axes[is_of_kind] = self._axes(snapshot, shape, is_of_kind)
+                cores.extents[is_of_kind] = self._sizes(snapshot, shape, is_of_kind) / 2
         return self._in_the_space(cores, snapshot.place)
 
     def _from_the_ends(self, spans: Array) -> Cores:
+        """The segments of rods with these end-to-end vectors. A rod of length 0 becomes a point."""
         if any(shape.size is not None or shape.axis or shape.kind != "rod" for shape in self._given):
             self._remarks.warn(
-                "The file holds the ends of rods, so the config's shapes, sizes and axes are not used."
+                "shape-from-rod-ends",
+                "The file holds the ends of rods, so the config's shapes, sizes and axes are not used.",
             )
         spans = np.pad(spans, [(0, 0), (0, 3 - spans.shape[1])])
         lengths = np.linalg.norm(spans, axis=1)
@@ -61,10 +79,18 @@ class CoreReader:
         )
         return Cores(np.where(lengths > 0, SEGMENT, POINT), axes, lengths / 2)
 
-    def _axes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array:
+    def _axes(self, snapshot: Snapshot, shape: Shape, is_of_kind: Array) -> Array:
+        """The unit vector along each rod, or normal to each platelet, for the particles in the mask `is_of_kind`.
+
+        The vectors come from the frame's directions, or from its quaternions if it has no directions or shape.axis is
+        set. The result has the shape (particles in the mask, 3).
+        """
         if snapshot.quaternions is not None and (shape.axis or snapshot.directions is None):
             return self._turned(
-                snapshot.quaternions[own], self._body_axes(snapshot, shape, own), shape, snapshot.place
+                snapshot.quaternions[is_of_kind],
+                self._body_axes(snapshot, shape, is_of_kind),
+                shape,
+                snapshot.place,
             )
         if snapshot.directions is None:
             vague = sorted(of_a_shape(snapshot.columns))
@@ -75,8 +101,10 @@ class CoreReader:
                 f"trajectory.columns. {has}From Python, yield (positions, box, axes)."
             )
         if shape.axis:
-            self._remarks.warn("shape.axis is not used: it needs quaternions, and the frames hold axes.")
-        directions = np.pad(snapshot.directions[own], [(0, 0), (0, 3 - snapshot.directions.shape[1])])
+            self._remarks.warn(
+                "unused-key", "shape.axis is not used: it needs quaternions, and the frames hold axes."
+            )
+        directions = np.pad(snapshot.directions[is_of_kind], [(0, 0), (0, 3 - snapshot.directions.shape[1])])
         norms = np.linalg.norm(directions, axis=1)
         if not (np.isfinite(norms) & (norms > 0)).all():
             raise InputError(
@@ -85,33 +113,44 @@ class CoreReader:
             )
         return directions / norms[:, None]
 
-    def _body_axes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array:
-        """The axis in each body's own frame: as the config names it, else a rod's longest or a platelet's shortest."""
-        what = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
+    def _body_axes(self, snapshot: Snapshot, shape: Shape, is_of_kind: Array) -> Array:
+        """The axis of a rod, or the normal of a platelet, in the particle's own frame of reference.
+
+        shape.axis decides if it is set. Otherwise the file's extents do: a rod's longest axis, or a platelet's
+        shortest. The last resort is z. The result is one vector for all, or one for each particle in the mask
+        `is_of_kind`.
+        """
+        phrase = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
         stated = None
         if snapshot.bodies is not None:
-            extents = snapshot.bodies[own] if shape.form == SEGMENT else -snapshot.bodies[own]
+            extents = snapshot.bodies[is_of_kind] if shape.form == SEGMENT else -snapshot.bodies[is_of_kind]
             second, first = np.sort(extents, axis=1)[:, 1:].T
             if (first - second > _UNLIKE * np.abs(second)).all():
                 stated = np.eye(3)[extents.argmax(axis=1)]
             elif shape.axis is None:
                 self._remarks.warn(
+                    "unlike-file-shapes",
                     f"By the file, some particles do not have the shape of a {shape.kind} along an axis of their body. "
-                    "Check shape.kind, and name the axis with shape.axis."
+                    "Check shape.kind, and name the axis with shape.axis.",
                 )
         if shape.axis is None and stated is not None:
             names = " or ".join("xyz"[axis] for axis in np.flatnonzero(stated.any(axis=0)))
-            self._remarks.note(f"{what} the {names} axis of its body, as the file's shapes say.")
+            self._remarks.note(
+                "body-axis-from-file", f"{phrase} the {names} axis of its body, as the file's shapes say."
+            )
             return stated
         if shape.axis is None:
             others = [name for name in snapshot.columns if _MAY_BE_A_BODY.fullmatch(name)]
             if len(others) >= 3:
                 self._remarks.warn(
-                    f"{what} the z axis of its body, which is a guess. If {abridge(others)} give its extents, name "
-                    "the axis with shape.axis, or give them the roles shapex, shapey and shapez."
+                    "body-axis-guessed",
+                    f"{phrase} the z axis of its body, which is a guess. If {abridge(others)} give its extents, name "
+                    "the axis with shape.axis, or give them the roles shapex, shapey and shapez.",
                 )
             else:
-                self._remarks.note(f"{what} the z axis of its body. shape.axis names another.")
+                self._remarks.note(
+                    "body-axis-default", f"{phrase} the z axis of its body. shape.axis names another."
+                )
         named = shape.axis or "z"
         axis = (
             np.eye(3)["xyz".index(named)]
@@ -120,12 +159,16 @@ class CoreReader:
         )
         if stated is not None and not np.allclose(np.abs(stated @ axis), 1):
             self._remarks.warn(
-                "shape.axis is used, though the file's shapes have another. Leave it out for that."
+                "body-axis-overruled",
+                "shape.axis is used, though the file's shapes have another. Leave it out for that.",
             )
         return axis
 
     def _turned(self, quaternions: Array, body: Array, shape: Shape, place: str) -> Array:
-        """The body's axis under each quaternion (w, v): u + 2·v × (v × u + w·u)."""
+        """Rotate the axis `body` from each particle's own frame of reference into that of the box.
+
+        A quaternion (w, v) takes the axis u to u + 2·v × (v × u + w·u). Raises InputError if a norm is far from 1.
+        """
         norms = np.linalg.norm(quaternions, axis=1, keepdims=True)
         if not (np.abs(norms - 1) < _NOT_A_UNIT).all():
             raise InputError(
@@ -135,30 +178,43 @@ class CoreReader:
         scalar, vector = np.split(quaternions / norms, [1], axis=1)
         return body + 2 * np.cross(vector, np.cross(vector, body) + scalar * body)
 
-    def _sizes(self, snapshot: Snapshot, shape: Shape, own: Array) -> Array | float:
+    def _sizes(self, snapshot: Snapshot, shape: Shape, is_of_kind: Array) -> Array | float:
+        """The length of each rod, or the diameter of each platelet, in the mask `is_of_kind`.
+
+        That is the config's one size if it gives one without shape.cv, and otherwise the frame's own lengths.
+        """
         if shape.size is not None and shape.cv and snapshot.lengths is None:
             raise InputError(
                 f"shape.cv does not say which {shape.kind} of {snapshot.place} has which size. Remove it, and write "
-                "each one's own into a column `length`."
+                "each one's own into a column `length`.",
+                key="shape.cv",
             )
         if shape.size is not None and not shape.cv:
-            if snapshot.lengths is not None and not np.allclose(snapshot.lengths[own], shape.size, atol=0):
+            if snapshot.lengths is not None and not np.allclose(
+                snapshot.lengths[is_of_kind], shape.size, atol=0
+            ):
                 self._remarks.warn(
-                    f"{shape.size_key} is used, and not the frames' own lengths. Leave it out for those."
+                    "file-lengths-overruled",
+                    f"{shape.size_key} is used, and not the frames' own lengths. Leave it out for those.",
                 )
             return shape.size
         if snapshot.lengths is None:
             raise InputError(
-                f"{shape.size_key} is missing. Add it, or write each one's own into a column `length`."
+                f"{shape.size_key} is missing. Add it, or write each one's own into a column `length`.",
+                key=shape.size_key,
             )
-        if not (np.isfinite(snapshot.lengths[own]) & (snapshot.lengths[own] >= 0)).all():
+        if not (np.isfinite(snapshot.lengths[is_of_kind]) & (snapshot.lengths[is_of_kind] >= 0)).all():
             raise InputError(
                 f"{snapshot.place}: a length is negative or no number. Mend it, or give {shape.size_key}."
             )
-        return snapshot.lengths[own]
+        return snapshot.lengths[is_of_kind]
 
     def _in_the_space(self, cores: Cores, place: str) -> Cores:
-        """With the axes of the system in place of those of the file."""
+        """Express the cores in the axes of the system, which may be fewer than the three of the file.
+
+        Where the config projects the particles onto a plane, each rod shortens to its projection. Raises InputError for
+        rods in 1D, and for rods that lean out of a plane without such a projection.
+        """
         kept = list(self._geometry.axes)
         if len(kept) == 3:
             return cores
@@ -167,11 +223,16 @@ class CoreReader:
         lost = np.linalg.norm(np.delete(cores.axes, kept, axis=1), axis=1)[cores.extents > 0]
         is_projected = self._geometry.is_projected and (lost < 1 - _IN_THE_PLANE).any()
         if len(kept) == 1:
-            raise InputError(f"{place}: the rods lie on one line, and need 2D or 3D. Set system.dimension.")
+            raise InputError(
+                f"{place}: the rods lie on one line, and need 2D or 3D. Set system.dimension.",
+                key="system.dimension",
+            )
         if (lost > _IN_THE_PLANE).any() and not is_projected:
             raise InputError(
                 f"{place}: the rods' centres lie in a plane, and their axes lead out of it. Set system.dimension; "
-                'or, if the rods lie along x in their own frame, shape.axis = "x".'
+                'or, if the rods lie along x in their own frame, shape.axis = "x".',
+                key="system.dimension",
+                related_keys=["shape.axis"],
             )
         axes[shares == 0, 0] = 1.0
         return Cores(cores.forms, axes / np.where(shares > 0, shares, 1.0)[:, None], cores.extents * shares)

@@ -13,12 +13,14 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.readers.trajectories.snapshot import Labels, Snapshot
 
-UNKNOWN, VIRTUAL = 0, -1  # beside the atomic numbers
+# These two stand in the place of an atomic number.
+UNKNOWN = 0
+VIRTUAL = -1  # a site that is no atom, such as a virtual site or a Drude particle
 SYMBOLS = """? H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
 Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
 Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu""".split()  # noqa: SIM905
 NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS)} | {"D": 1}
-_WRITTEN = {str(number) for number in range(len(SYMBOLS))}
+_WRITTEN = {str(number) for number in range(len(SYMBOLS))}  # the atomic numbers as text
 # Standard atomic weights (IUPAC), by the atomic number up to barium; then deuterium, and hydrogens made heavier.
 # fmt: off
 _WEIGHTS = [*enumerate((
@@ -28,29 +30,34 @@ _WEIGHTS = [*enumerate((
     97.907, 101.07, 102.91, 106.42, 107.87, 112.41, 114.82, 118.71, 121.76, 127.60, 126.90, 131.29, 132.91, 137.33,
 ), 1), (1, 2.014), (1, 3.024), (1, 4.032)]
 # fmt: on
-_SAME_MASS = 0.0115  # 12.0 is carbon, and the 14.027 of a united CH₂ is no nitrogen
-_LIGHTEST = 0.5  # a virtual site or a Drude particle has less
-_HEAVY_HYDROGEN = (1.1, 6.0)  # the masses that show such a shift
+_SAME_MASS = 0.0115  # the tolerance: 12.0 is carbon, and the 14.027 of a united CH₂ is no nitrogen
+_LIGHTEST = 0.5  # a virtual site or a Drude particle has less mass
+_HEAVY_HYDROGEN = (1.1, 6.0)  # a hydrogen with a mass in this range shows that mass was shifted to it
 # A name that starts with one of these is mostly that element's: CA, NE, HG and OS are atoms of molecules.
 _ORGANIC = "HCNOPS"
-_NEVER_ORGANIC = ("Cl", "Si")
-_RARE = ("Ho", "Hf", "Os", "Nb", "Nd", "Np", "Po", "Pa", "Sc", "Sb")  # beside the names that look like them
+_NEVER_ORGANIC = ("Cl", "Si")  # but a name that starts with one of these is no carbon or sulphur
+# These elements are far rarer than the names of organic atoms that look like them.
+_RARE = ("Ho", "Hf", "Os", "Nb", "Nd", "Np", "Po", "Pa", "Sc", "Sb")
 _IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs"}  # in CHARMM
-_SODIUM = ("NA", "NA+")  # in a file without molecules
+_SODIUM = ("NA", "NA+")  # these names mean sodium in a file without molecules
 _VIRTUAL_NAMES = re.compile(r"(M|M[WNC][A-Z]?|[LE]PW?|DUM|Xx|DRUD|DOH)\d*")
 _MAY_BE_MASSLESS = (1, 6, 7)  # GROMACS can make virtual sites of hydrogens, and of the atoms that carry them
 _NAME_LISTS = ("name", "species", "typelabel", "type")
 
 
 class Elements(NamedTuple):
-    numbers: Array
-    sources: tuple[str, ...]  # what told them
+    """The atomic number of each atom of a frame, and what those numbers were inferred from."""
+
+    numbers: Array  # (atoms,): the atomic number, UNKNOWN or VIRTUAL
+    sources: tuple[str, ...]  # what the elements were taken from: "file", "masses" or "names"
 
 
 def elements_of(snapshot: Snapshot) -> Elements:
+    """Find the element of each atom: as the file states it, else by its mass, else by its name."""
     if not len(snapshot.positions):
         return Elements(np.empty(0, int), ())
-    by_name, masses = _by_name(snapshot), snapshot.masses
+    by_name = _by_name(snapshot)
+    masses = snapshot.masses
     guesses = {"file": _stated(snapshot)}
     if masses is not None and np.ptp(masses) != 0:  # beads that all weigh 1 are no hydrogens
         guesses["masses"] = _by_mass(masses, by_name)
@@ -59,15 +66,18 @@ def elements_of(snapshot: Snapshot) -> Elements:
     sources: list[str] = []
     for source, guess in guesses.items():
         if (is_new := (numbers == UNKNOWN) & (guess != UNKNOWN)).any():
-            numbers, sources = np.where(is_new, guess, numbers), [*sources, source]
+            numbers = np.where(is_new, guess, numbers)
+            sources.append(source)
     return Elements(numbers, tuple(sources))
 
 
 def _looked_up(labels: Labels, number_of: Callable[[str], int]) -> Array:
+    """The atomic number of each atom, from calling `number_of` once for each distinct label."""
     return np.array([number_of(word) for word in labels.words], int)[labels.codes]
 
 
 def _stated(snapshot: Snapshot) -> Array:
+    """The atomic number of each atom as the file states it, by number or by symbol; UNKNOWN where it does not."""
     labels = snapshot.labels
     if "number" in labels:
         return _looked_up(labels["number"], lambda word: int(word) if word in _WRITTEN else UNKNOWN)
@@ -78,7 +88,11 @@ def _stated(snapshot: Snapshot) -> Array:
 
 
 def _by_mass(masses: Array, by_name: Array) -> Array:
-    """Unknown where the name knows better."""
+    """The atomic number of each atom by its mass; UNKNOWN where no element has that mass.
+
+    `by_name` holds the atomic numbers that the names suggest. If mass was shifted to the hydrogens, every atom whose
+    name tells its element is UNKNOWN here, so that the name decides. Sites with next to no mass are VIRTUAL.
+    """
     distinct, codes = np.unique(masses, return_inverse=True)
     elements, weights = np.array(_WEIGHTS).T
     fits = np.abs(distinct[:, None] - weights) < _SAME_MASS
@@ -92,6 +106,7 @@ def _by_mass(masses: Array, by_name: Array) -> Array:
 
 
 def _by_name(snapshot: Snapshot) -> Array:
+    """The atomic number that each atom's name or type suggests; UNKNOWN where it suggests none."""
     lists = [snapshot.labels[key] for key in (*_NAME_LISTS, "element") if key in snapshot.labels]
     names = next((labels for labels in lists if any(map(_letters, labels.words))), None)
     if names is None:
@@ -112,15 +127,19 @@ def _by_name(snapshot: Snapshot) -> Array:
 
 
 def _letters(name: str) -> str:
-    """Its first ones. A PDB may put a digit before them, as in 1HB."""
-    found = re.match(r"\d?([A-Za-z]+)", name)
-    return found[1] if found else ""
+    """The letters with which an atom's name starts, after the one digit that a PDB may put first, as in 1HB."""
+    match = re.match(r"\d?([A-Za-z]+)", name)
+    return match[1] if match else ""
 
 
 def _of_a_name(name: str, is_alone: bool) -> int:
-    """NA is sodium if it is a molecule by itself, and else a nitrogen."""
+    """The atomic number that one atom name suggests, or UNKNOWN or VIRTUAL.
+
+    `is_alone` says that the atom is a molecule by itself. NA is then sodium, and otherwise a nitrogen.
+    """
     letters = _letters(name)
-    first, pair = letters[:1].upper(), letters[:2].capitalize()
+    first = letters[:1].upper()
+    pair = letters[:2].capitalize()
     if _VIRTUAL_NAMES.fullmatch(name) and not (is_alone and letters.capitalize() in NUMBERS):
         return VIRTUAL
     if is_alone and letters in _IONS:

@@ -13,22 +13,26 @@ from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.snapshot import Request, Snapshot
 
-_FLAT = 1e-6  # of the largest extent: particles that spread less along an axis lie in a plane
-_NO_VOLUME = 1e-9  # of the upright box with the same edges
-OUTSIDE = 0.02  # of the box: so far past a face a particle may lie and still count as inside
-_STRAYS, _MOST = 0.01, 0.9  # shares of the particles: so few do not move a box that holds so many
-_UNWRAPPED = 1.25  # boxes: particles that spread over more were not folded into one
-_MOST_BOXES = 1e5  # away from the box, for an unwrapped coordinate
+_FLAT = 1e-6  # particles lie in a plane if they spread along an axis by less than this share of their largest extent
+_NO_VOLUME = (
+    1e-9  # a box is flat if it has less than this share of the volume of an upright one with such edges
+)
+OUTSIDE = 0.02  # a particle may lie this share of the box past a face and still count as inside
+_STRAYS = 0.01  # an open box is not moved from 0 to take in just this share of the particles
+_MOST = 0.9  # strays are ignored only if the box holds at least this share of the particles
+_UNWRAPPED = 1.25  # particles that spread over more than this many boxes were not folded into one
+_MOST_BOXES = 1e5  # even an unwrapped coordinate lies within this many boxes of the origin
 
 
 def _spread_axes(positions: Array) -> set[int]:
+    """The coordinate axes along which the points differ by more than rounding noise."""
     extents = np.ptp(positions, axis=0) if len(positions) else np.zeros(0)
     return set(np.flatnonzero(extents > _FLAT * extents.max(initial=0.0)).tolist())
 
 
 @dataclass(frozen=True)
-class Reaches:
-    """The stretch of one axis that each particle covers: a point, or from one end of a rod to the other."""
+class Intervals:
+    """The interval of one axis that each particle covers: a point, or from one end of a rod to the other."""
 
     lows: Array
     highs: Array
@@ -38,11 +42,11 @@ class Reaches:
         return len(self.lows)
 
     def inside(self, start: float, width: float) -> Array:
-        """Whether each reaches into this stretch."""
+        """Whether each particle reaches into the window from `start` to `start + width`."""
         return (self.highs >= start) & (self.lows <= start + width)
 
     def fullest(self, width: float) -> tuple[float, int]:
-        """The start of the stretch of this width into which the most particles reach, and their number."""
+        """Find the window of this width into which the most particles reach; return its start and their number."""
         if self.lows.max() - self.highs.min() <= width:
             return float(self.highs.min()), self.count
         starts = np.sort(self.highs)
@@ -52,22 +56,31 @@ class Reaches:
 
 @dataclass(frozen=True)
 class Geometry:
+    """The dimension and the extent of a trajectory, from which each frame's positions and box are derived."""
+
     axes: tuple[int, ...]  # of the file, along which the particles spread
-    is_projected: bool  # the config asks for fewer
-    periodic: tuple[bool, ...] | None  # the config's
+    is_projected: bool  # whether system.dimension asks for fewer axes than the particles spread along
+    periodic: tuple[bool, ...] | None  # as trajectory.periodic gives it
     centre: Array  # of the first frames' particles, for a box that has no origin
-    extent: Array  # negative along an axis on which all the rods overlap
-    reaches: list[Reaches]  # of the first frames' particles, along each of `axes`
+    extent: Array  # of the same particles; negative along an axis on which all the rods overlap
+    intervals: list[Intervals]  # that the first frames' particles cover, along each of `axes`
     remarks: Remarks
-    _last: dict[object, tuple[Box, Box]] = field(default_factory=dict)  # most runs keep their box
+    _last: dict[object, tuple[Box, Box]] = field(default_factory=dict)  # the last box, which most runs keep
 
     @classmethod
     def of(cls, opening: Sequence[Snapshot], request: Request) -> "Geometry":
-        first, settings, dimension, remarks = opening[0], request.settings, request.dimension, request.remarks
+        """Work out the dimension and the extent of a trajectory from its first frames and the config.
+
+        Without system.dimension, the system's axes are those along which the particles spread.
+        """
+        first = opening[0]
+        settings = request.settings
+        dimension = request.dimension
+        remarks = request.remarks
         columns = first.positions.shape[1]
         points = np.vstack([s.positions for s in opening if s.positions.shape[1] == columns])
         points = points if np.isfinite(points).all() else points[np.isfinite(points).all(axis=1)]
-        # So few places lie in a plane whatever their dimension, however many frames repeat them.
+        # With no more distinct points than coordinates, any system looks flat, however many frames repeat them.
         places = len(points) if len(first.positions) > columns else len(np.unique(points, axis=0))
         spread = sorted(_spread_axes(points)) if places > columns else []
         along = first.directions if first.spans is None else first.spans
@@ -77,21 +90,26 @@ class Geometry:
         axes = spread or list(range(columns))
         if dimension and dimension > columns:
             raise InputError(
-                f"system.dimension = {dimension}, but {first.place} has {columns} coordinates. Remove it."
+                f"system.dimension = {dimension}, but {first.place} has {columns} coordinates. Remove it.",
+                key="system.dimension",
             )
         is_projected = bool(dimension and dimension < len(axes))
         if dimension and dimension != len(axes):
             axes = axes[:dimension] if is_projected else list(range(columns if dimension == 3 else dimension))
         if is_projected:
             kept = " and ".join("xyz"[axis] for axis in axes)
-            remarks.warn(f"system.dimension = {dimension}, so the particles were projected onto {kept}.")
+            remarks.warn(
+                "particles-projected",
+                f"system.dimension = {dimension}, so the particles were projected onto {kept}.",
+            )
         periodic = (
             settings.periodic * 3 if settings.periodic and len(settings.periodic) == 1 else settings.periodic
         )
         if periodic is None and first.periodic is None:
             remarks.warn(
+                "periodic-assumed",
                 "Nothing says which axes are periodic, so all are taken to be. For a sample with edges, as under a "
-                "microscope, set trajectory.periodic = false (--periodic no)."
+                "microscope, set trajectory.periodic = false (--periodic no).",
             )
         lows = highs = points if len(points) else np.zeros((1, columns))
         if ends := [
@@ -101,10 +119,15 @@ class Geometry:
             highs = np.vstack([centres + half for centres, half in ends])
         # A rod need only reach into the box, so each counts with the end that lies furthest inside.
         low, high = highs.min(axis=0), lows.max(axis=0)
-        reaches = [Reaches(lows[:, axis], highs[:, axis]) for axis in axes]
-        return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, reaches, remarks)
+        intervals = [Intervals(lows[:, axis], highs[:, axis]) for axis in axes]
+        return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, intervals, remarks)
 
     def positions(self, snapshot: Snapshot) -> Array:
+        """A frame's positions along the axes of the system; shape (particles, dimension).
+
+        Raises InputError if a coordinate is not finite, or if the particles leave the plane or line of the first
+        frames.
+        """
         positions = snapshot.positions
         if not np.isfinite(positions).all():
             raise InputError(
@@ -119,16 +142,20 @@ class Geometry:
             return positions
         if not self.is_projected and not _spread_axes(positions) <= set(self.axes):
             raise InputError(
-                f"{snapshot.place}: the particles leave the plane or line in which they began. Set system.dimension."
+                f"{snapshot.place}: the particles leave the plane or line in which they began. Set system.dimension.",
+                key="system.dimension",
             )
         return positions[:, self.axes]
 
     def unwrapped(self, snapshot: Snapshot, positions: Array, box: Box) -> Array | None:
-        """As the file has them, or the positions themselves if they spread far beyond the box."""
+        """A frame's positions without folding into the periodic box; None if they are not known.
+
+        They are the file's unwrapped coordinates, or else `positions` if those spread far beyond the box.
+        """
         if snapshot.unwrapped is not None:
             _check_near(snapshot.unwrapped[:, self.axes], box, snapshot.place)
             return snapshot.unwrapped[:, self.axes]
-        # Not by the shares of the edges: GROMACS folds a tilted box into an upright brick.
+        # Measure along x, y and z, not along the edges: GROMACS folds a tilted box into an upright brick.
         widest = _UNWRAPPED * np.abs(box.vectors).sum(axis=0)
         if not len(positions) or positions.max() - positions.min() <= widest.min():
             return None
@@ -136,10 +163,10 @@ class Geometry:
         return positions if spills[list(box.periodic)].any() else None
 
     def boxes(self, snapshot: Snapshot, positions: Array, cores: Cores | None) -> tuple[Box, Box]:
-        """The box as it is given, and the least tilted one with the same images."""
+        """A frame's box as it is given, and the least tilted box with the same periodic images."""
         given = (snapshot.vectors, snapshot.origin)
-        key = (snapshot.periodic, *(None if own is None else own.tobytes() for own in given))
-        # An axis without a length follows the particles.
+        key = (snapshot.periodic, *(None if array is None else array.tobytes() for array in given))
+        # An edge that the box lacks is fitted to the particles, and so anew in each frame.
         if key not in self._last or not (all(self._last[key][0].periodic) or _has_every_edge(snapshot)):
             box = self._box(snapshot, positions, cores)
             self._last.clear()
@@ -148,21 +175,34 @@ class Geometry:
         return self._last[key]
 
     def _box(self, snapshot: Snapshot, positions: Array, cores: Cores | None) -> Box:
+        """Build a frame's box in the dimension of the system, from its edges, origin and periodic axes.
+
+        A missing origin is chosen so that the particles fit. An axis without a length is open, and ends at the
+        outermost particles. Raises InputError if the box has no volume, or is periodic and has no edges at all.
+        """
         whole = np.zeros((3, 3)) if snapshot.vectors is None else snapshot.vectors
-        own = self._own_axes(len(whole), "trajectory.box")
-        vectors = whole[np.ix_(own, own)]
+        entries = self._entries_for_axes(len(whole), "trajectory.box")
+        vectors = whole[np.ix_(entries, entries)]
         flags = self.periodic or snapshot.periodic or (True,) * 3
-        periodic = np.array([flags[axis] for axis in self._own_axes(len(flags), "trajectory.periodic")])
+        periodic = np.array(
+            [flags[axis] for axis in self._entries_for_axes(len(flags), "trajectory.periodic")]
+        )
         has_length = vectors.any(axis=1)
         if not has_length.any() and periodic.any():
             extent = ", ".join(f"{abs(length):.4g}" for length in self.extent[list(self.axes)])
             raise InputError(
                 f"{snapshot.place} has no box. Give its sides with trajectory.box (--box), and for a sample with edges "
-                f"trajectory.periodic = false (--periodic no). The particles extend over {extent}."
+                f"trajectory.periodic = false (--periodic no). The particles extend over {extent}.",
+                key="trajectory.box",
+                related_keys=["trajectory.periodic"],
             )
         is_contradicted = self.periodic is not None and (periodic & ~has_length).any()
         if is_contradicted or not _are_independent(vectors[has_length]):
-            raise InputError(f"{snapshot.place}: the box has no volume. Give it with trajectory.box (--box).")
+            raise InputError(
+                f"{snapshot.place}: the box has no volume. Give it with trajectory.box (--box).",
+                key="trajectory.box",
+                related_keys=["trajectory.periodic"],
+            )
         origin = (
             self._origin(vectors, ~periodic & has_length)
             if snapshot.origin is None
@@ -170,7 +210,8 @@ class Geometry:
         )
         if snapshot.origin is None and origin[~periodic & has_length].any():
             self.remarks.note(
-                "The particles do not fit into a box that starts at 0, so it is centred on them."
+                "box-centred",
+                "The particles do not fit into a box that starts at 0, so it is centred on them.",
             )
         for axis in np.flatnonzero(~has_length).tolist():
             vectors, origin = self._around_the_particles(vectors, origin, axis, positions, cores)
@@ -179,8 +220,11 @@ class Geometry:
     def _around_the_particles(
         self, vectors: Array, origin: Array, axis: int, positions: Array, cores: Cores | None
     ) -> tuple[Array, Array]:
-        """With an edge for an axis that has none: normal to the others, and around the particles with their cores."""
-        # This projects off the edges that there are.
+        """Give the box an edge for an axis that has none, and return the new edges and origin.
+
+        The edge is normal to the others, and just long enough to enclose the particles with their cores.
+        """
+        # This matrix projects onto the directions that are normal to all the known edges.
         free = np.eye(len(vectors)) - np.linalg.pinv(vectors) @ vectors
         lengths = np.linalg.norm(free, axis=1)
         row = axis if lengths[axis] > lengths.max() / 2 else lengths.argmax()
@@ -191,48 +235,62 @@ class Geometry:
         vectors = vectors.copy()
         vectors[axis] = normal * (np.ptp(heights) or np.abs(self.extent).max() or 1.0)
         self.remarks.warn(
+            "box-without-edge",
             f"The box has no length along {'xyz'[self.axes[axis]]}, so it is open there and ends at the outermost "
             f"{'tips' if cores else 'particles'} of each frame. The density, g and spanning refer to that; "
-            "trajectory.box gives another."
+            "trajectory.box gives another.",
         )
         return vectors, origin + heights.min() * normal
 
-    def _own_axes(self, given: int, key: str) -> list[int]:
-        """Of entries for the file's axes, or for those of the lower dimension alone."""
+    def _entries_for_axes(self, given: int, key: str) -> list[int]:
+        """The indices, in a list of `given` sides or periodic flags, that belong to the axes of the system.
+
+        The list may have an entry for each axis of the file, or only for each axis of the system. If it is too short
+        for either, InputError blames the config's `key`.
+        """
         if given == len(self.axes):
             return list(range(given))
         if given <= max(self.axes):
             raise InputError(
-                f"{key} has {given} entries, and the particles are {len(self.axes)}D. Give one for each axis."
+                f"{key} has {given} entries, and the particles are {len(self.axes)}D. Give one for each axis.",
+                key=key,
+                related_keys=["system.dimension"],
             )
         return list(self.axes)
 
     def _origin(self, vectors: Array, is_open: Array) -> Array:
-        """0 along an axis where the particles fit from there on; else the box is centred on them.
+        """Choose the corner of a box for which the file and the config give no origin.
 
-        A few strays do not move the faces of an open axis.
+        It is 0 along an axis where the particles fit from there on; otherwise the box is centred on them. A few stray
+        particles do not move the faces of an open axis.
         """
-        centre, extent = self.centre[list(self.axes)], self.extent[list(self.axes)]
+        centre = self.centre[list(self.axes)]
+        extent = self.extent[list(self.axes)]
         low, high = np.minimum(vectors, 0).sum(axis=0), np.maximum(vectors, 0).sum(axis=0)
         fits = np.abs(centre - (low + high) / 2) + extent / 2 <= (high - low) * (0.5 + OUTSIDE)
         for axis in np.flatnonzero(is_open & ~fits):
-            own, side = self.reaches[axis], high[axis] - low[axis]
+            intervals = self.intervals[axis]
+            side = high[axis] - low[axis]
             width = side * (1 + 2 * OUTSIDE)
-            start, most = own.fullest(width)
-            if most < _MOST * own.count:
+            start, most = intervals.fullest(width)
+            if most < _MOST * intervals.count:
                 continue
-            from_zero = np.count_nonzero(own.inside(low[axis] - OUTSIDE * side, width))
-            fits[axis] = from_zero >= max(most - math.ceil(_STRAYS * own.count), _MOST * own.count)
-            held = own.inside(start, width)
-            centre[axis] = (own.highs[held].min() + own.lows[held].max()) / 2
+            from_zero = np.count_nonzero(intervals.inside(low[axis] - OUTSIDE * side, width))
+            fits[axis] = from_zero >= max(
+                most - math.ceil(_STRAYS * intervals.count), _MOST * intervals.count
+            )
+            held = intervals.inside(start, width)
+            centre[axis] = (intervals.highs[held].min() + intervals.lows[held].max()) / 2
         return np.where(fits, 0.0, centre - vectors.sum(axis=0) / 2)
 
 
 def _has_every_edge(snapshot: Snapshot) -> bool:
+    """Whether the snapshot has a box whose edges all have a length."""
     return snapshot.vectors is not None and bool(snapshot.vectors.any(axis=1).all())
 
 
 def _are_independent(edges: Array) -> bool:
+    """Whether the box edges are linearly independent, and neither too short nor too long to compute with."""
     sides = np.abs(edges).max(axis=1)
     if not ((sides > SMALLEST_NUMBER) & (sides < LARGEST_NUMBER)).all():
         return False
@@ -242,6 +300,7 @@ def _are_independent(edges: Array) -> bool:
 
 
 def _check_near(positions: Array, box: Box, place: str) -> None:
+    """Raise InputError if a particle lies absurdly many boxes away, as when a simulation has blown up."""
     furthest = max(positions.max(initial=0.0), -positions.min(initial=0.0)) + np.abs(box.origin).max()
     may_be_far = furthest > _MOST_BOXES * box.heights.min()
     if may_be_far and np.abs((positions - box.origin) @ box.inverse).max(initial=0.0) > _MOST_BOXES:

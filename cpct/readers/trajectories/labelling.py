@@ -14,6 +14,8 @@ from cpct.readers.trajectories.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Labelling:
+    """The list of labels in a file that gives the particles' types, and the names of the kinds that are told apart."""
+
     key: str | None  # such as "type", "element" or "residue"
     names: tuple[str, ...]  # of the kinds
 
@@ -21,7 +23,14 @@ class Labelling:
     def of(
         cls, opening: Sequence[Snapshot], wanted: list[str], named: Sequence[str], remarks: Remarks
     ) -> "Labelling":
-        """The first list that has all the types to keep, and those that the config names otherwise."""
+        """Choose the first list of labels in the frames that has every type which the config mentions.
+
+        Args:
+            opening: the first frames of the trajectory.
+            wanted: the types that trajectory.types keeps; empty to keep all.
+            named: the types that the config mentions elsewhere.
+            remarks: takes a warning if another list would select other particles.
+        """
         known: dict[str, set[str]] = {}
         for snapshot in opening:
             for key, labels in snapshot.labels.items():
@@ -38,17 +47,24 @@ class Labelling:
                 if known
                 else "It has no names; give trajectory.topology."
             )
-            raise InputError(f"The trajectory has no type '{unknown[0]}'. {remedy}")
+            raise InputError(
+                f"The trajectory has no type '{unknown[0]}'. {remedy}",
+                key="trajectory.types" if unknown[0] in wanted else None,
+            )
         names = tuple(dict.fromkeys(wanted or [*named, *in_order(known[fitting[0]])]))
         if left_out := asked.difference(names):
             raise InputError(
-                f"The config speaks of the type '{min(left_out)}', which trajectory.types leaves out. Add it."
+                f"The config speaks of the type '{min(left_out)}', which trajectory.types leaves out. Add it.",
+                key="trajectory.types",
             )
         _say_if_others_differ(opening[0], fitting, in_order(asked), remarks)
         return cls(fitting[0], names if wanted else tuple(in_order(names)))
 
     def kinds(self, snapshot: Snapshot) -> Array | None:
-        """Each particle's place among the names; one past them for any other."""
+        """Each particle's kind as an index into `names`; None if the frames have no types.
+
+        A particle of any other type gets the index len(names).
+        """
         if self.key is None:
             return None
         if self.key not in snapshot.labels:
@@ -61,16 +77,20 @@ class Labelling:
 
 
 def _say_if_others_differ(snapshot: Snapshot, keys: list[str], asked: list[str], remarks: Remarks) -> None:
-    """As CA does, the name of a protein's carbon and of calcium's residue."""
+    """Warn if the types asked for select other particles in another list of labels than in the first of `keys`.
+
+    CA, for one, is the name of a protein's carbon and also that of calcium's residue.
+    """
     chosen = {key: snapshot.labels[key].among(asked) for key in keys if key in snapshot.labels}
     for key, mask in chosen.items():
         if keys[0] in chosen and (mask != chosen[keys[0]]).any():
             remarks.warn(
+                "ambiguous-type-name",
                 f"{abridge(asked)} was looked up by {keys[0]}, and fits {chosen[keys[0]].sum()} particles. By {key} "
-                f"it would fit {mask.sum()}."
+                f"it would fit {mask.sum()}.",
             )
 
 
 def in_order(words: Iterable[str]) -> list[str]:
-    """With 2 before 10."""
+    """Sort the words with their numbers compared by value, so that 2 comes before 10."""
     return sorted(words, key=lambda word: re.sub(r"\d+", lambda digits: digits[0].zfill(20), word))

@@ -1,8 +1,9 @@
 """Which particles form a molecule, and where they lie when it is in one piece.
 
-Bonds come first, and join nearest images. The particles of a group (a molecule id, a residue or a body)
-that no bond joins are tied on as the unwrapped positions say or, as a last resort, each at its
-nearest image to the one before it. Loops of these links that do not close make a molecule endless.
+Bonds come first, and join nearest images. A group is the particles that share a molecule id, a residue or a rigid body.
+Those of a group that no bond joins are held by ties: pairs that belong to one molecule without a chemical bond. A tie
+leads to the image that the unwrapped positions give or, as a last resort, to the nearest image of the atom before. A
+loop of bonds and ties that ends at another image of its first atom makes a molecule endless.
 """
 
 from dataclasses import replace
@@ -17,11 +18,11 @@ from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.pieces import pieces_of
 from cpct.readers.trajectories.snapshot import LONGEST_BOND, Groups, Snapshot
 
-# Of the box. A step from atom to atom that is longer may have gone to the wrong image, and a molecule
+# A step from atom to atom that is longer than this share of the box may have gone to the wrong image, and a molecule
 # with a wider hole in it is torn.
 _LONGEST_STEP = 0.25
-_FREE = 2.0  # times the longest step within a molecule: atoms that are usually further apart form none
-_MANY_STEPS = 10  # in one molecule: if most of so many are long, that is no chance
+_FREE = 2.0  # atoms form no molecule if their median step is over this many times the longest in the other molecules
+_MANY_STEPS = 10  # if a molecule has at least this many steps and most are long, that is no chance
 _NO_PAIRS = np.empty((0, 2), np.int64)
 _REMEDY = (
     "Give the bonds with trajectory.topology (--topology), or write image flags or unwrapped coordinates."
@@ -29,9 +30,13 @@ _REMEDY = (
 
 
 class _Joins(NamedTuple):
+    """Pairs of particles in one molecule, each with the periodic image at which the second joins the first."""
+
     pairs: Array  # (joins, 2)
-    boxes: Array  # (joins, dimension): by which the second is displaced to lie beside the first
-    vectors: Array
+    boxes: (
+        Array  # (joins, dimension): the whole boxes by which the second is displaced to lie beside the first
+    )
+    vectors: Array  # (joins, dimension): from the first to that image of the second
 
     @property
     def lengths(self) -> Array:
@@ -39,49 +44,60 @@ class _Joins(NamedTuple):
 
     @classmethod
     def nearest(cls, frame: Frame, pairs: Array) -> "_Joins":
+        """Join the two particles of each pair at their nearest periodic images."""
         return cls(pairs, *frame.box.nearest_images(frame.positions, pairs))
 
 
-class _Skeleton(NamedTuple):
-    """What holds the molecules together, wherever their atoms are."""
+class _Connectivity(NamedTuple):
+    """The bonds, groups and ties that hold the molecules together, wherever their atoms are."""
 
-    source: Snapshot
-    bonds: Array
-    groups: Array
-    ties: Array
+    source: Snapshot  # the frame that all this was taken from
+    bonds: Array  # (bonds, 2): the chemical ones, and the file's pairs within rigid bodies
+    groups: Array  # (particles,): the number of each particle's group, from 0
+    ties: Array  # (ties, 2)
 
 
 class Molecules:
-    """For the frames of one trajectory."""
+    """Finds the molecules in the frames of one trajectory, and makes each whole across the periodic faces."""
 
     def __init__(self, remarks: Remarks) -> None:
         self._remarks = remarks
         self._zero_is_none: bool | None = None  # settled by the first frame that has the id 0
-        self._skeleton: _Skeleton | None = None  # of the frame before
+        self._connectivity: _Connectivity | None = None  # of the frame before
 
     def joined(self, frame: Frame, snapshot: Snapshot, unwrapped: Array | None) -> Frame:
+        """A copy of the frame with each particle's molecule, and with positions that put every molecule in one piece.
+
+        The copy's `loops` list the molecules that are bonded to their own periodic images. `unwrapped` holds the
+        positions that were never folded into the box, if they are known.
+        """
         if snapshot.groups is None and snapshot.bonds is None and snapshot.ties is None:
             raise InputError(
                 f'trajectory.unit = "molecule", but {snapshot.place} has no molecules. Write the column `mol`, or give '
-                "trajectory.topology."
+                "trajectory.topology.",
+                key="trajectory.unit",
             )
-        count, box = len(frame.positions), frame.box
+        count = len(frame.positions)
+        box = frame.box
         if not count:
             return replace(frame, molecules=np.empty(0, np.int32))
-        if not (self._skeleton and snapshot.has_the_atoms_of(self._skeleton.source)):
-            self._skeleton = self._skeleton_of(frame, snapshot)
-        groups, bonds = self._skeleton.groups, _Joins.nearest(frame, self._skeleton.bonds)
+        if not (self._connectivity and snapshot.has_the_atoms_of(self._connectivity.source)):
+            self._connectivity = self._connectivity_of(frame, snapshot)
+        groups = self._connectivity.groups
+        bonds = _Joins.nearest(frame, self._connectivity.bonds)
         if len(bonds.pairs) and bonds.lengths.max() > LONGEST_BOND * box.shortest_period:
             self._remarks.warn(
+                "bonds-too-long",
                 "Some bonds are about half as long as the box, or longer. Check that the topology has its atoms in "
-                "the order of the frames."
+                "the order of the frames.",
             )
-        ties = _Joins.nearest(frame, self._skeleton.ties)
+        ties = _Joins.nearest(frame, self._connectivity.ties)
         boxes = ties.boxes if unwrapped is None else self._as_unwrapped(frame, unwrapped, groups, ties)
 
         pairs = np.concatenate([bonds.pairs, ties.pairs])
         molecules, images, unclosed = pieces_of(count, pairs, np.concatenate([bonds.boxes, boxes]))
-        positions, loops = frame.positions + images.astype(float) @ box.vectors, None
+        positions = frame.positions + images.astype(float) @ box.vectors
+        loops = None
         if unclosed.any():
             loops = np.unique(
                 np.column_stack([molecules[pairs[:, 0]], unclosed])[unclosed.any(axis=1)], axis=0
@@ -90,7 +106,8 @@ class Molecules:
             self._check_the_order(positions, box, groups, ties, snapshot.place)
         return replace(frame, positions=positions, molecules=molecules, loops=loops)
 
-    def _skeleton_of(self, frame: Frame, snapshot: Snapshot) -> _Skeleton:
+    def _connectivity_of(self, frame: Frame, snapshot: Snapshot) -> _Connectivity:
+        """Collect the bonds, groups and ties that hold a frame's molecules together, and note where they came from."""
         bonds = np.vstack(
             [_NO_PAIRS, *(pairs for pairs in (snapshot.bonds, snapshot.ties) if pairs is not None)]
         )
@@ -99,13 +116,18 @@ class Molecules:
         self._say_what_holds(snapshot, len(ties) > 0)
         if not len(bonds) + len(ties):
             self._remarks.warn(
-                "No two particles belong to one molecule. Check the ids, or give trajectory.topology."
+                "no-molecules-found",
+                "No two particles belong to one molecule. Check the ids, or give trajectory.topology.",
             )
-        return _Skeleton(snapshot, bonds, groups, ties)
+        return _Connectivity(snapshot, bonds, groups, ties)
 
     def _groups(self, frame: Frame, snapshot: Snapshot, has_bonds: bool) -> Array:
-        """Numbered from 0, with one of its own for each particle that is in none."""
-        given, alone = snapshot.groups, np.arange(len(frame.positions))
+        """Number each particle's group (its molecule id, residue or rigid body) from 0.
+
+        A particle that is in no group gets a number of its own.
+        """
+        given = snapshot.groups
+        alone = np.arange(len(frame.positions))
         if given is None or (has_bonds and given.kind != "bodies" and not given.are_several):
             return alone
         is_free = given.numbers < 0
@@ -118,16 +140,23 @@ class Molecules:
         return np.unique(np.where(is_free, -1 - alone, given.numbers), return_inverse=True)[1]
 
     def _doubt_the_free(self, numbers: Array) -> None:
-        """LAMMPS means none by the id 0, but a script may count from there."""
+        """Warn if the atoms without a molecule id are exactly as many as those of some molecule.
+
+        LAMMPS means "no molecule" by the id 0, but a script may have counted its molecules from 0.
+        """
         free = np.count_nonzero(numbers < 0)
         if free > 1 and free in np.unique(numbers[numbers >= 0], return_counts=True)[1]:
             self._remarks.warn(
+                "atoms-without-molecule",
                 "The atoms without a molecule, whose id is 0 in LAMMPS's files, were each counted by itself. They are "
-                "as many as in a molecule; if they are one, give it another id."
+                "as many as in a molecule; if they are one, give it another id.",
             )
 
     def _judge_zero(self, frame: Frame, snapshot: Snapshot, groups: Groups) -> bool:
-        """Some programs count molecules from 0, and others give that id to every free atom."""
+        """Whether the molecule id 0 marks free atoms and not one molecule, judging by how scattered its atoms lie.
+
+        Some programs count molecules from 0, and others give that id to every free atom.
+        """
         numbers = groups.numbers
         steps = _Joins.nearest(frame, _in_sequence(snapshot.order[numbers[snapshot.order] >= 0], numbers))
         is_zero = numbers[steps.pairs[:, 0]] == 0
@@ -136,19 +165,25 @@ class Molecules:
         count = int(is_zero.sum()) + 1
         if np.median(steps.lengths[is_zero]) > _FREE * steps.lengths[~is_zero].max():
             self._remarks.warn(
+                "molecule-zero-split",
                 f"The {count} atoms with the molecule id 0 lie scattered, so each was counted by itself. If they are "
-                "one molecule, give it another id."
+                "one molecule, give it another id.",
             )
             return True
         if count not in np.unique(numbers[numbers > 0], return_counts=True)[1]:
             self._remarks.warn(
+                "molecule-zero-joined",
                 f"The {count} atoms with the molecule id 0 were taken for one molecule. If they are free, give them "
-                "the id -1."
+                "the id -1.",
             )
         return False
 
     def _ties(self, snapshot: Snapshot, groups: Array, bonds: Array) -> Array:
-        """Within each group, from each of its bonded pieces or single atoms to the atom before it."""
+        """The pairs of atoms that hold a group together where bonds do not; shape (ties, 2).
+
+        Within a group, each single atom and the first atom of each bonded piece is tied to the atom before it. A
+        molecule id or residue that holds several bonded pieces is not tied together, and draws a warning.
+        """
         pieces = pieces_of(len(groups), bonds[groups[bonds[:, 0]] == groups[bonds[:, 1]]]).numbers
         firsts = snapshot.order[np.unique(pieces[snapshot.order], return_index=True)[1]]
         bonded = np.bincount(groups[firsts], np.bincount(pieces) > 1)
@@ -156,8 +191,9 @@ class Molecules:
         is_tied[firsts] = True
         if snapshot.groups and snapshot.groups.kind != "bodies" and (bonded > 1).any():
             self._remarks.warn(
+                "molecule-ids-split",
                 f"Some of the file's {snapshot.groups.kind} hold several pieces that no bond joins. The bonds were "
-                "followed, so each piece is a molecule."
+                "followed, so each piece is a molecule.",
             )
             # Molecule ids that do so stand for something else, such as species, and join no loose atoms either.
             is_tied &= (bonded[groups] < 2) & (snapshot.groups.kind == "residues")
@@ -165,6 +201,7 @@ class Molecules:
         return pairs[is_tied[pairs[:, 1]]]
 
     def _say_what_holds(self, snapshot: Snapshot, has_ties: bool) -> None:
+        """Note which data of the file define the molecules: bonds, rigid bodies, molecule ids or residues."""
         sources = [
             name
             for name, pairs in (("bonds", snapshot.bonds), ("bodies", snapshot.ties))
@@ -172,45 +209,57 @@ class Molecules:
         ]
         if snapshot.groups and (has_ties or not sources):
             sources.append(snapshot.groups.kind)
-        remark = (
+        caveat = (
             " Without bonds, each residue of a polymer counts by itself." if sources == ["residues"] else ""
         )
         self._remarks.note(
-            f"Molecules are given by the file's {' and '.join(dict.fromkeys(sources))}.{remark}"
+            "molecules-from-file",
+            f"Molecules are given by the file's {' and '.join(dict.fromkeys(sources))}.{caveat}",
         )
 
     def _as_unwrapped(self, frame: Frame, unwrapped: Array, groups: Array, ties: _Joins) -> Array:
-        """The boxes of the ties. Image flags tear a molecule that lay across a face when they were all set to 0."""
-        box, (first, second) = frame.box, ties.pairs.T
+        """The whole boxes that displace the second atom of each tie, according to the unwrapped positions.
+
+        Image flags tear a molecule that lay across a face when they were all set to 0. The ties of such a molecule keep
+        their nearest images, with a warning. The result has the shape (ties, dimension).
+        """
+        box = frame.box
+        first, second = ties.pairs.T
         moved = (unwrapped - frame.positions) @ box.inverse
         boxes = np.rint(moved[second] - moved[first]).astype(np.int64) * np.array(box.periodic)
         is_in_doubt = np.isin(groups, groups[first[(boxes != ties.boxes).any(axis=1)]])
         holes = _widest_holes(unwrapped[is_in_doubt], box, groups[is_in_doubt], groups.max() + 1)
         is_long = ties.lengths > _LONGEST_STEP * box.shortest_period
-        long_steps, steps = (np.bincount(groups[first], own, len(holes)) for own in (is_long, None))
+        long_steps = np.bincount(groups[first], is_long, len(holes))
+        steps = np.bincount(groups[first], minlength=len(holes))
         if ((steps >= _MANY_STEPS) & (long_steps > steps / 2)).any():
             self._remarks.warn(
+                "molecule-scattered",
                 "The atoms of a molecule lie scattered over the box. If they are free, as a solvent is, give each an "
-                "id of its own."
+                "id of its own.",
             )
         is_torn = (holes > _LONGEST_STEP) & (long_steps == 0)
         if is_torn.any():
             self._remarks.warn(
+                "molecules-torn",
                 "The image flags or unwrapped coordinates tear some molecules apart. Those were joined in the order "
-                "of their atoms instead; trajectory.topology with bonds would be surer."
+                "of their atoms instead; trajectory.topology with bonds would be surer.",
             )
         if (holes[~is_torn] > 0.5).any():
             self._remarks.warn(
+                "molecule-parts-apart",
                 "By the image flags or unwrapped coordinates, parts of some molecules lie over half a box apart. If "
-                "that is wrong, so is the wrapping; give the bonds with trajectory.topology."
+                "that is wrong, so is the wrapping; give the bonds with trajectory.topology.",
             )
         return np.where(is_torn[groups[first], None], ties.boxes, boxes)
 
     def _check_the_order(self, positions: Array, box: Box, groups: Array, ties: _Joins, place: str) -> None:
-        """A molecule that fits into half the box does so in one way only. A larger one rests on its steps.
+        """Warn or raise InputError if a molecule that was joined in the order of its atoms reaches over half the box.
 
-        A long step among short ones goes back to the root of a branch, and may end at any image. If all
-        are long, the file holds a few sites of each molecule, and nearest images are all there is to go by.
+        A molecule that fits into half the box does so in one way only. The shape of a larger one rests on the steps
+        from atom to atom. A long step among short ones goes back to the root of a branch and may end at any image,
+        which is the error. If all are long, the file holds a few sites of each molecule, and nearest images are all
+        there is to go by.
         """
         if np.bincount(groups[ties.pairs[:, 0]], ties.lengths).max(initial=0.0) < box.shortest_period / 2:
             return
@@ -229,19 +278,23 @@ class Molecules:
                 "If its atoms are free, give each an id of its own."
             )
         self._remarks.warn(
+            "joined-in-order",
             "Some molecules reach over half the box, and were joined in the order of their atoms. That is right only "
-            f"if those that follow each other are less than half a box apart, as along a chain. {_REMEDY}"
+            f"if those that follow each other are less than half a box apart, as along a chain. {_REMEDY}",
         )
 
 
 def _in_sequence(rows: Array, groups: Array) -> Array:
-    """The pairs of these rows that follow each other within a group."""
+    """Pair each of the given rows with the next one among them that is in the same group; shape (pairs, 2)."""
     rows = rows[np.argsort(groups[rows], kind="stable")]
     return np.column_stack([rows[:-1], rows[1:]])[np.diff(groups[rows]) == 0]
 
 
 def _widest_holes(positions: Array, box: Box, groups: Array, count: int) -> Array:
-    """For each of so many groups, the widest slab through it that holds none of its particles, over the box."""
+    """For each of `count` groups of particles, the width of the widest empty slab between its particles.
+
+    The width is a share of the box, and the largest over the periodic axes.
+    """
     holes = np.zeros(count)
     for shares in (positions @ box.inverse).T[list(box.periodic)]:
         first, second = _in_sequence(np.argsort(shares), groups).T

@@ -1,4 +1,4 @@
-"""The pieces that pairs of particles join, each made whole across the faces of the box."""
+"""The pieces (connected components) that pairs of particles form, each made whole across the faces of the box."""
 
 from typing import NamedTuple
 
@@ -9,14 +9,21 @@ from cpct.numerics.compiled import inlined, kernel
 
 
 class Pieces(NamedTuple):
+    """The connected components of a set of particles, and the periodic images that put each in one piece."""
+
     numbers: Array  # of each particle's piece, in the order of their first particles
-    # (particles, dimension): the boxes by which each is displaced to join the first of its piece
+    # (particles, dimension): the whole boxes by which each particle is displaced to join the first of its piece
     images: Array
-    unclosed: Array  # (pairs, dimension): those that the loop which this pair closes leads through; else 0
+    # (pairs, dimension): for a pair that completes a loop, the net boxes through which that loop leads; else 0
+    unclosed: Array
 
 
 def pieces_of(count: int, pairs: Array, boxes: Array | None = None) -> Pieces:
-    """`boxes` displace the second particle of each pair to lie beside the first."""
+    """Find the connected components that the pairs form among `count` particles.
+
+    `boxes`, of shape (pairs, dimension), holds the whole boxes by which the second particle of each pair is displaced
+    to lie beside the first. Without it, no periodic images are tracked.
+    """
     unclosed = np.zeros((len(pairs), 0), np.int64) if boxes is None else boxes.astype(np.int64, order="C")
     pieces = Pieces(
         np.arange(count, dtype=np.int32), np.zeros((count, unclosed.shape[1]), np.int64), unclosed
@@ -27,6 +34,7 @@ def pieces_of(count: int, pairs: Array, boxes: Array | None = None) -> Pieces:
 
 @inlined
 def _skip_the_parent(parents: Array, images: Array, particle: int) -> None:
+    """Attach a particle to its grandparent in the union-find tree, and add its parent's image to its own."""
     parent = parents[particle]
     for axis in range(images.shape[1]):
         images[particle, axis] += images[parent, axis]
@@ -35,7 +43,10 @@ def _skip_the_parent(parents: Array, images: Array, particle: int) -> None:
 
 @inlined
 def _root(parents: Array, images: Array, particle: int, boxes: Array, sign: int) -> int:
-    """On its way it halves the path, and adds the particle's image, times the sign, to these boxes."""
+    """Find the root of a particle's union-find tree, halving the path on the way.
+
+    The particle's image relative to the root, times `sign`, is added to `boxes`.
+    """
     while parents[particle] != particle:
         _skip_the_parent(parents, images, particle)
         for axis in range(images.shape[1]):
@@ -46,20 +57,24 @@ def _root(parents: Array, images: Array, particle: int, boxes: Array, sign: int)
 
 @kernel
 def _join(pairs: Array, parents: Array, images: Array, unclosed: Array) -> None:
-    """Union-find, in which a parent comes before its children. In the end the parents give way to the numbers."""
+    """Merge the pairs into connected components by union-find, in place, keeping track of periodic images.
+
+    A parent always has a lower index than its children. On entry `unclosed` holds the displacement of each pair. On
+    return the three arrays are the fields of `Pieces`, with the number of each particle's component in `parents`.
+    """
     for pair in range(len(pairs)):
         boxes = unclosed[pair]
-        a, b = (
-            _root(parents, images, pairs[pair, 0], boxes, 1),
-            _root(parents, images, pairs[pair, 1], boxes, -1),
-        )
+        a = _root(parents, images, pairs[pair, 0], boxes, 1)
+        b = _root(parents, images, pairs[pair, 1], boxes, -1)
         if a != b:
             parents[max(a, b)] = min(a, b)
             for axis in range(len(boxes)):
-                images[max(a, b), axis], boxes[axis] = boxes[axis] if a < b else -boxes[axis], 0
+                images[max(a, b), axis] = boxes[axis] if a < b else -boxes[axis]
+                boxes[axis] = 0
     pieces = 0
     for particle in range(len(parents)):
         if parents[particle] == particle:
-            parents[particle], pieces = pieces, pieces + 1
+            parents[particle] = pieces
+            pieces += 1
         else:
             _skip_the_parent(parents, images, particle)

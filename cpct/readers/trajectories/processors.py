@@ -1,6 +1,7 @@
 """LAMMPS dumps with one file for each processor, which hold parts of the same frames.
 
-They are told from repeated runs, which have the same steps too, by holding different atoms.
+A processor is LAMMPS's word for an MPI process. Such files are told from repeated runs, which have the same steps too,
+by holding different atoms.
 """
 
 import contextlib
@@ -21,7 +22,10 @@ _OVERLAP = 0.25
 
 
 def by_first_step(paths: Iterable[str], *, skips_others: bool = False) -> dict[float, list[str]]:
-    """The dumps that start at each step. A file that is no dump makes this empty, unless it `skips_others`."""
+    """Group the paths of LAMMPS dumps by the time step at which each starts.
+
+    A file that is no dump makes the result empty, or with `skips_others` is left out.
+    """
     by_step: dict[float, list[str]] = {}
     for path in paths:
         with Source(path) as source:
@@ -34,7 +38,10 @@ def by_first_step(paths: Iterable[str], *, skips_others: bool = False) -> dict[f
 
 
 def parts_of(paths: Sequence[str], request: Request) -> list[list[str]]:
-    """The files that are read side by side, for each stretch of the run."""
+    """Group a trajectory's files into the parts of the run, each a list of files that are read side by side.
+
+    A part has several files only where LAMMPS wrote one for each processor. Raises InputError if a part lacks one.
+    """
     apart = [[path] for path in paths]
     if len(paths) < 2 or not all(map(os.path.isfile, paths)):  # a pipe can be read only once
         return apart
@@ -46,25 +53,36 @@ def parts_of(paths: Sequence[str], request: Request) -> list[list[str]]:
         step, part = min(by_step.items(), key=lambda entry: len(entry[1]))
         raise InputError(
             f"The dump has a file for each of {len(together)} processors, but only {len(part)} for step {step:.12g}: "
-            f"{abridge(part)}. Name them all, or leave that step out."
+            f"{abridge(part)}. Name them all, or leave that step out.",
+            key="trajectory.file",
         )
-    request.remarks.note(f"Each frame was put together from the files of {len(together)} processors.")
+    request.remarks.note(
+        "processor-files-merged", f"Each frame was put together from the files of {len(together)} processors."
+    )
     return list(by_step.values())
 
 
 def _are_of_one_frame(paths: Sequence[str], request: Request) -> bool:
+    """Whether dumps that start at the same step hold different atoms, and so are parts of the same frames.
+
+    Raises InputError if some do and some do not.
+    """
     pieces = _first_to_compare(paths, request)
     are_disjoint = [_are_disjoint(pieces[0], piece) for piece in pieces[1:]]
     if any(are_disjoint) and not all(are_disjoint):
         raise InputError(
             f"Of {abridge(list(paths))}, some hold other atoms of the same step, as the files of several processors "
-            "do, and some the same. Name the files of one run."
+            "do, and some the same. Name the files of one run.",
+            key="trajectory.file",
         )
     return all(are_disjoint)
 
 
 def _first_to_compare(paths: Sequence[str], request: Request) -> list[Snapshot]:
-    """The pieces of the first frame in which several have atoms. A run may start with none."""
+    """The non-empty snapshots, one from each dump, of the first frame in which several dumps have atoms.
+
+    A run may start without atoms. The list is empty if there is no such frame.
+    """
     with contextlib.ExitStack() as stack, contextlib.suppress(CutShortError):
         readers = [lammps_dump.read(stack.enter_context(Source(path)), request) for path in paths]
         for loads in zip(*readers, strict=False):
@@ -75,19 +93,25 @@ def _first_to_compare(paths: Sequence[str], request: Request) -> list[Snapshot]:
 
 
 def _are_disjoint(first: Snapshot, second: Snapshot) -> bool:
+    """Whether two snapshots hold different atoms: by their ids, or else by lying in different parts of the box."""
     if first.ids is not None and second.ids is not None:
         return not np.isin(first.ids, second.ids).any()
     if first.vectors is None or first.positions.shape[1] != second.positions.shape[1]:
         return False
     size = first.positions.shape[1]
     shares = [piece.positions @ np.linalg.pinv(first.vectors[:size, :size]) for piece in (first, second)]
-    lows, highs = np.array([own.min(axis=0) for own in shares]), np.array([own.max(axis=0) for own in shares])
+    lows = np.array([share.min(axis=0) for share in shares])
+    highs = np.array([share.max(axis=0) for share in shares])
     return bool(
         (highs.min(axis=0) - lows.max(axis=0) < _OVERLAP * (highs.max(axis=0) - lows.min(axis=0))).any()
     )
 
 
 def side_by_side(readers: Sequence[Snapshots], paths: Sequence[str]) -> Snapshots:
+    """Read the dumps of several processors in step, and yield for each frame a function that loads it whole.
+
+    Raises CutShortError if one file ends before the others.
+    """
     for loads in itertools.zip_longest(*readers):
         if None in loads:
             raise CutShortError(paths[loads.index(None)])
@@ -95,6 +119,10 @@ def side_by_side(readers: Sequence[Snapshots], paths: Sequence[str]) -> Snapshot
 
 
 def _whole_frame(loads: Sequence[Load]) -> Snapshot:
+    """Load every processor's part of one frame, and merge the parts into one snapshot.
+
+    Raises InputError if the parts differ in their step or columns, or share an atom.
+    """
     pieces = [load() for load in loads]
     for piece in pieces:
         if piece.step != pieces[0].step or piece.columns != pieces[0].columns:

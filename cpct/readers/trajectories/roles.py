@@ -13,32 +13,43 @@ from cpct.readers.trajectories.labelling import in_order
 from cpct.readers.trajectories.snapshot import Labels, Snapshot
 
 _DEFAULTS = {"donors": ("N", "O", "F"), "acceptors": ("N", "O", "F"), "hydrogens": ("H",)}  # elements
+# The bits of the role that each key of [links] gives to its atoms.
 _OF_HYDROGEN_BONDS = {"donors": DONOR | HEAVY | SITE, "acceptors": ACCEPTOR | SITE, "hydrogens": HYDROGEN}
 _OF_BRIDGES = {"centers": SITE, "via": VIA}
-_TITLES = {"centers": "centres", "via": "bridging atoms"}
+_TITLES = {"centers": "centres", "via": "bridging atoms"}  # what a note calls these keys
 
 
-class Roles:
-    """For the frames of one trajectory."""
+class AtomRoles:
+    """Assigns the atoms of one trajectory their roles in a chemical link rule, such as donor or bridging atom.
+
+    A role is a set of the bits in `model/chemistry.py`. A site is an atom that counts as a unit of the network, or
+    stands for its molecule.
+    """
 
     def __init__(self, rule: HydrogenBond | Bridge, first: Snapshot, remarks: Remarks) -> None:
-        self._rule, self._remarks = rule, remarks
+        self._rule = rule
+        self._remarks = remarks
         self._bits = _OF_BRIDGES if isinstance(rule, Bridge) else _OF_HYDROGEN_BONDS
-        self._take(first)
+        self._assign(first)
         self._check(self._atoms)
 
     def of(self, snapshot: Snapshot, kept: Array | None, molecules: Array | None) -> Array:
-        """A selection chooses among the sites. The hydrogens and the bridging atoms outside it still serve."""
+        """The role bits of each atom of a frame; shape (atoms,).
+
+        `kept` is the mask of the selected atoms, or None for all. An atom outside it is no site, but still serves as a
+        hydrogen or a bridging atom. `molecules` numbers each atom's molecule if the units are molecules.
+        """
         if not snapshot.has_the_atoms_of(self._source):
-            self._take(snapshot)
+            self._assign(snapshot)
         roles = self._roles
         if molecules is not None and isinstance(self._rule, HydrogenBond):
-            roles = self._with_stand_ins(roles, snapshot, kept, molecules)
+            roles = self._with_a_site_in_each_molecule(roles, snapshot, kept, molecules)
         return roles if kept is None else np.where(kept, roles, roles & ~SITE)
 
-    def _take(self, snapshot: Snapshot) -> None:
-        """Its atoms and their roles, which serve until a frame has other atoms."""
-        atoms, roles = _Atoms(snapshot), np.zeros(len(snapshot.positions), np.int8)
+    def _assign(self, snapshot: Snapshot) -> None:
+        """Work out and store the roles of a snapshot's atoms, which serve until a frame has other atoms."""
+        atoms = _Atoms(snapshot)
+        roles = np.zeros(len(snapshot.positions), np.int8)
         for key, bits in self._bits.items():
             roles[self._chosen(atoms, key)] |= bits
         if isinstance(self._rule, HydrogenBond):
@@ -46,17 +57,25 @@ class Roles:
                 (roles & ACCEPTOR > 0) & (atoms.elements != VIRTUAL)
             )
             roles[is_heavy & (roles & HYDROGEN == 0)] |= HEAVY
-        self._source, self._atoms, self._roles = snapshot, atoms, roles
+        self._source = snapshot
+        self._atoms = atoms
+        self._roles = roles
 
     def _chosen(self, atoms: "_Atoms", key: str) -> Array:
+        """The mask of the atoms that one key of [links], such as "donors", names; by default its usual elements."""
         words = getattr(self._rule, key)
         return (
             atoms.called(words)
             if words
-            else np.isin(atoms.elements, [NUMBERS[own] for own in _DEFAULTS[key]])
+            else np.isin(atoms.elements, [NUMBERS[symbol] for symbol in _DEFAULTS[key]])
         )
 
     def _check(self, atoms: "_Atoms") -> None:
+        """Check that the link rule's lists of atoms fit the frame, and note which atoms each one chose.
+
+        Raises InputError for an unknown name, for a list that chooses no atom, and for a hydrogen that is a donor or an
+        acceptor too.
+        """
         chosen = {key: self._chosen(atoms, key) for key in self._bits}
         for key, is_chosen in chosen.items():
             words = getattr(self._rule, key)
@@ -64,37 +83,48 @@ class Roles:
                 if not atoms.called([word]).any() and (
                     word.capitalize() not in NUMBERS or not is_chosen.any()
                 ):
-                    raise InputError(f"links.{key}: {atoms.place} has no atom '{word}'. {atoms.choices()}")
+                    raise InputError(
+                        f"links.{key}: {atoms.place} has no atom '{word}'. {atoms.choices()}",
+                        key=f"links.{key}",
+                    )
             if not is_chosen.any():
-                missing = ", ".join(f"links.{own}" for own in chosen if not getattr(self._rule, own))
+                missing = ", ".join(f"links.{name}" for name in chosen if not getattr(self._rule, name))
                 cause = (
                     f"has no {' or '.join(_DEFAULTS[key])}" if atoms.sources else "does not tell its elements"
                 )
                 raise InputError(
                     f"{atoms.place} {cause}, so the {key} are not known. Name the atoms with {missing} (--donors, "
-                    f"--acceptors, --hydrogens), or give a trajectory.topology with names or masses. {atoms.choices()}"
+                    f"--acceptors, --hydrogens), or give a trajectory.topology with names or masses. {atoms.choices()}",
+                    key=f"links.{key}",
                 )
         if "hydrogens" in chosen and (chosen["hydrogens"] & (chosen["donors"] | chosen["acceptors"])).any():
             raise InputError(
-                "Some atoms of links.hydrogens are donors or acceptors too. Keep them in one list."
+                "Some atoms of links.hydrogens are donors or acceptors too. Keep them in one list.",
+                key="links.hydrogens",
+                related_keys=["links.donors", "links.acceptors"],
             )
         if not all(getattr(self._rule, key) for key in chosen) and (atoms.elements == UNKNOWN).any():
             self._remarks.warn(
+                "unknown-elements",
                 f"The elements of {abridge(atoms.names_of(atoms.elements == UNKNOWN))} are not known. If those take "
-                "part, give links.donors, links.acceptors and links.hydrogens."
+                "part, give links.donors, links.acceptors and links.hydrogens.",
             )
-        taken = "; ".join(f"{_TITLES.get(key, key)}: {atoms.described(own)}" for key, own in chosen.items())
+        taken = "; ".join(f"{_TITLES.get(key, key)}: {atoms.described(mask)}" for key, mask in chosen.items())
         source = f" The elements are from the {' and the '.join(atoms.sources)}." if atoms.sources else ""
-        self._remarks.note(f"{taken[0].upper()}{taken[1:]}.{source}")
+        self._remarks.note("atoms-chosen", f"{taken[0].upper()}{taken[1:]}.{source}")
 
-    def _with_stand_ins(
+    def _with_a_site_in_each_molecule(
         self, roles: Array, snapshot: Snapshot, kept: Array | None, molecules: Array
     ) -> Array:
-        """A molecule without a donor or an acceptor is a unit too. Its first heavy atom stands for it."""
+        """The atoms' roles, with the first heavy atom made a site in each molecule that has no donor or acceptor.
+
+        Such a molecule is a unit too, and counts as a cluster of one.
+        """
         is_spare = (np.bincount(molecules, roles & SITE)[molecules] == 0) & (True if kept is None else kept)
         if not is_spare.any():
             return roles
-        atoms, roles = self._atoms, roles.copy()
+        atoms = self._atoms
+        roles = roles.copy()
         is_spare &= (roles & HYDROGEN == 0) & ~np.isin(atoms.elements, (VIRTUAL, NUMBERS["H"]))
         rows = snapshot.order[is_spare[snapshot.order]]
         firsts = rows[np.unique(molecules[rows], return_index=True)[1]]
@@ -102,41 +132,55 @@ class Roles:
         if len(firsts):
             names = atoms.names_of(firsts, snapshot.labels.get("residue"))
             self._remarks.warn(
+                "molecules-without-sites",
                 f"The molecules of {abridge(names)} have no donor or acceptor, and count as clusters "
-                "of one. To leave them out, keep the others with trajectory.types (--types)."
+                "of one. To leave them out, keep the others with trajectory.types (--types).",
             )
         return roles
 
 
 class _Atoms:
-    """Those of a frame, by their elements and their names."""
+    """The atoms of one frame, to be looked up by their elements, names or types."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self.place, (self.elements, self.sources) = snapshot.place, elements_of(snapshot)
+        self.place = snapshot.place
+        self.elements, self.sources = elements_of(snapshot)
         self._lists = {
             key: labels for key, labels in snapshot.labels.items() if key not in ("residue", "group")
         }
 
     def called(self, words: Atoms | list[str]) -> Array:
-        """By element, or by the first list of names that has the word; else the same in any letter case."""
+        """The mask of the atoms that any of the words names, as an element or as a name or type.
+
+        A word is looked up in the first list of names that has it. Letter case is ignored only if nothing fits exactly.
+        """
         chosen = np.zeros(len(self.elements), bool)
         for word in map(str, words):
-            own = self._named(word, str) | self._of_the_element(word)
-            if not own.any():
-                own = self._named(word, str.lower) | self._of_the_element(word.capitalize())
-            chosen |= own
+            matches = self._named(word, str) | self._of_the_element(word)
+            if not matches.any():
+                matches = self._named(word, str.lower) | self._of_the_element(word.capitalize())
+            chosen |= matches
         return chosen
 
     def _of_the_element(self, symbol: str) -> Array:
+        """The mask of the atoms of the element with this symbol; all false for an unknown symbol."""
         return self.elements == NUMBERS[symbol] if symbol in NUMBERS else np.zeros(len(self.elements), bool)
 
     def _named(self, word: str, spelling: Callable[[str], str]) -> Array:
+        """The mask of the atoms with this name, in the first list of names that has it.
+
+        `spelling` is applied to both names before they are compared, as `str.lower` is to ignore letter case.
+        """
         for labels in self._lists.values():
-            if fitting := [own for own in labels.words if spelling(own) == spelling(word)]:
+            if fitting := [label for label in labels.words if spelling(label) == spelling(word)]:
                 return labels.among(fitting)
         return np.zeros(len(self.elements), bool)
 
     def names_of(self, rows: Array, names: Labels | None = None) -> list[str]:
+        """The distinct names of the atoms in `rows`, sorted, for a message.
+
+        They are taken from `names` if that is given, else from the frame's first list of names, else from the elements.
+        """
         names = (
             names
             or next(iter(self._lists.values()), None)
@@ -145,9 +189,10 @@ class _Atoms:
         return in_order({names.words[code] for code in np.unique(names.codes[rows])})
 
     def described(self, chosen: Array) -> str:
-        """Such as "1,024 H (HW1, HW2)"."""
+        """The number, elements and names of the chosen atoms for a message, such as "1,024 H (HW1, HW2)"."""
         symbols = [SYMBOLS[number] for number in np.unique(self.elements[chosen]) if number > 0]
-        count, names = f"{np.count_nonzero(chosen):,}", self.names_of(chosen)
+        count = f"{np.count_nonzero(chosen):,}"
+        names = self.names_of(chosen)
         if not symbols:
             return f"{count} of type {abridge(names)}"
         return f"{count} {', '.join(symbols)}" + (
@@ -155,6 +200,7 @@ class _Atoms:
         )
 
     def choices(self) -> str:
+        """A sentence for an error that lists the names, types and elements by which atoms can be chosen."""
         lists = {key: in_order(labels.words) for key, labels in self._lists.items()}
         if self.sources:
             lists["element"] = [SYMBOLS[number] for number in np.unique(self.elements) if number > 0]

@@ -21,41 +21,51 @@ from cpct.readers.text.dialects import Dialect, is_content
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.snapshot import CutShortError, Labels
 
-_SKIP, _NUMBER, _WORD = range(3)
+_SKIP, _NUMBER, _WORD = range(3)  # what the compiled parser does with a column
 _LINE_FEED, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _E = b'\n "#+-0e'
-_LOWER_CASE = 32  # the bit that makes a letter so
-_MOST_DIGITS = 10**17  # further ones do not change a float
+_LOWER_CASE = 32  # the bit that makes an ASCII letter lower case
+_MOST_DIGITS = 10**17  # once the digits read make up this number, further ones do not change a float
 _POWERS = 10.0 ** np.arange(100)
 
 
 class Rows(NamedTuple):
+    """The parsed columns of a block of lines, by their roles: arrays of numbers, and labels for text."""
+
     numbers: dict[str, Array]
     words: dict[str, Labels]
 
 
 class Layout(NamedTuple):
+    """How to parse the rows of a table of particles: which columns to read, and how cells are separated."""
+
     names: tuple[str, ...]  # of all the columns
-    numbers: Mapping[str, int]  # the column of each, from 0
-    words: Mapping[str, int]
+    numbers: Mapping[str, int]  # for each role that is read as a number, its column from 0
+    words: Mapping[str, int]  # the same for each role that is read as text
     dialect: Dialect = Dialect(None, decimal_comma=True)
-    may_have_gaps: bool = False  # blank lines and comments
-    may_be_ragged: bool = False  # past the columns that are read
-    may_be_missing: tuple[str, ...] = ()  # numbers that are nan where a row has none
-    factors: Mapping[str, float] = {}  # that take some numbers to the unit of x
+    may_have_gaps: bool = False  # whether blank lines and comments may stand among the rows
+    may_be_ragged: bool = False  # whether rows may differ in length past the columns that are read
+    may_be_missing: tuple[str, ...] = ()  # the roles whose number is nan where a row has none
+    factors: Mapping[str, float] = {}  # by role, the factor that converts a length to the unit of x
 
     def parse(self, text: bytes, where: str, line_numbers: Sequence[int]) -> Rows:
-        """`text` holds these lines, each with its end. `where` names the file and the frame."""
+        """Parse a block of lines into columns of numbers and of words.
+
+        `text` holds the lines, each with its line end. For messages, `where` names the file and the frame, and
+        `line_numbers` has the number of each line. Raises InputError at a damaged line.
+        """
         worded = sorted(set(self.words.values()))
         numeric = sorted(set(self.numbers.values()) - set(worded))
-        roles, slots = np.zeros((2, len(self.names)), np.int64)
-        for role, columns in ((_NUMBER, numeric), (_WORD, worded)):
-            roles[columns], slots[columns] = role, range(len(columns))
+        treatments, slots = np.zeros((2, len(self.names)), np.int64)
+        for treatment, columns in ((_NUMBER, numeric), (_WORD, worded)):
+            treatments[columns] = treatment
+            slots[columns] = range(len(columns))
         count = len(line_numbers)
-        numbers, words = np.empty((len(numeric), count)), np.empty((len(worded), 3, count), np.int64)
+        numbers = np.empty((len(numeric), count))
+        words = np.empty((len(worded), 3, count), np.int64)
         separator = ord(self.dialect.separator or " ")
         point = ord("," if self.dialect.separator and self.dialect.decimal_comma else ".")
         if set(self.numbers.values()) & set(worded) or not _parse(
-            np.frombuffer(text, np.uint8), separator, point, roles, slots, _POWERS, numbers, words
+            np.frombuffer(text, np.uint8), separator, point, treatments, slots, _POWERS, numbers, words
         ):
             return self._parse_slowly(text, where, line_numbers)
         return Rows(
@@ -64,14 +74,21 @@ class Layout(NamedTuple):
         )
 
     def _parse_slowly(self, text: bytes, where: str, line_numbers: Sequence[int]) -> Rows:
-        numbers, words, width = [], [], len(self.names)
+        """Parse a block line by line with the tolerant rules of plain tables, where the compiled parser gave up.
+
+        Raises InputError with the line's number if a row has the wrong length, or lacks a finite number that is needed.
+        """
+        numbers = []
+        words = []
+        width = len(self.names)
         is_exact = self.dialect.separator is None and not self.may_be_ragged
         needed = width if is_exact else max([*self.numbers.values(), *self.words.values()]) + 1
         for line_number, line in zip(line_numbers, text.decode(errors="replace").split("\n"), strict=False):
             if self.may_have_gaps and not is_content(line):
                 continue
             stripped = line.rstrip("\r" if self.dialect.separator else None)
-            cells, row = self.dialect.cells(stripped), self.dialect.row(stripped)
+            cells = self.dialect.cells(stripped)
+            row = self.dialect.row(stripped)
             place = f"{where}, line {line_number}"
             has_more = not self.may_be_ragged and any(cell.strip() for cell in cells[width : len(row)])
             if len(row) < needed or has_more:
@@ -101,9 +118,11 @@ class Layout(NamedTuple):
 
 
 def _labels(text: bytes, hashes: Array, starts: Array, stops: Array) -> Labels:
+    """Build the `Labels` of a column of words from each word's hash, and its start and stop in the text."""
     codes: Array
     if (hashes == hashes[:1]).all():
-        first, codes = np.arange(min(len(hashes), 1)), np.zeros(len(hashes), np.int32)
+        first = np.arange(min(len(hashes), 1))
+        codes = np.zeros(len(hashes), np.int32)
     else:
         _, first, codes = np.unique(hashes, return_index=True, return_inverse=True)
     return Labels(
@@ -112,31 +131,35 @@ def _labels(text: bytes, hashes: Array, starts: Array, stops: Array) -> Labels:
 
 
 def cells_of_the_first(text: bytes) -> list[str]:
+    """The cells of the first line of a block of text, split at white space."""
     return text[: max(text.find(b"\n"), 0)].decode(errors="replace").split()
 
 
 def vectors_in(text: bytes, where: str, line_numbers: Sequence[int]) -> Array:
-    """The first three numbers of each line."""
+    """Parse the first three numbers of each line into an array of shape (lines, 3)."""
     names = ("x", "y", "z", *[""] * (len(cells_of_the_first(text)) - 3))
     rows = Layout(names, {"x": 0, "y": 1, "z": 2}, {}, may_be_ragged=True).parse(text, where, line_numbers)
     return np.column_stack(list(rows.numbers.values()))
 
 
 def leading_numbers(line: str) -> list[float]:
-    """Up to the first word that is no finite number."""
-    found = []
+    """The numbers with which a line starts, up to the first word that is no finite number."""
+    values = []
     for cell in line.split():
         try:
-            found.append(number(cell.replace(",", ".")))
+            values.append(number(cell.replace(",", ".")))
         except ValueError:
             break
-        if not abs(found[-1]) < LARGEST_NUMBER:
-            return found[:-1]
-    return found
+        if not abs(values[-1]) < LARGEST_NUMBER:
+            return values[:-1]
+    return values
 
 
 def frame_rows(lines: Lines, count: int, place: str, remarks: Remarks) -> tuple[bytes, range]:
-    """The text of a frame's rows, and their line numbers."""
+    """Read the `count` rows of one frame, and return their text and their line numbers.
+
+    Raises CutShortError if the file ends before the rows do.
+    """
     text, found = lines.block(count)
     if found < count:
         raise CutShortError(place)
@@ -146,7 +169,11 @@ def frame_rows(lines: Lines, count: int, place: str, remarks: Remarks) -> tuple[
 
 
 def check_last_row(rows: Sequence[bytes], place: str, remarks: Remarks) -> None:
-    """A last row without a line end is whole only if it looks like the others."""
+    """Raise CutShortError if a file's last row, which has no line end, looks cut off beside the rows before it.
+
+    `rows` are the last few rows of the file. A last number with fewer decimals than some above it, which may yet be
+    whole, draws a warning.
+    """
     *before, last = (row.split() for row in rows)
     before = [row for row in before if row]
     if not last or not before or len(last) < len(before[-1]):
@@ -160,26 +187,36 @@ def check_last_row(rows: Sequence[bytes], place: str, remarks: Remarks) -> None:
         raise CutShortError(place)
     if decimals[-1] < max(decimals):
         remarks.warn(
-            f"{place}: the last line has no end. If the file is cut short there, its last number is too."
+            "last-line-unended",
+            f"{place}: the last line has no end. If the file is cut short there, its last number is too.",
         )
 
 
 @inlined
 def _is_padding(byte: int, separator: int) -> bool:
+    """Whether a byte may be skipped around a cell: a quote, a space, or a control byte that ends no cell or line."""
     return byte == _QUOTE or (byte <= _SPACE and byte != _LINE_FEED and (byte != separator or byte == _SPACE))
 
 
 @inlined
 def _number(text: Array, at: int, point: int, powers: Array) -> tuple[float, int]:
-    """The number that starts here, and where it ends; −1 if there is none."""
+    """Parse the decimal number at the offset `at`, and return its value and the offset just past it.
+
+    That offset is −1 if there is no number, or if its exponent is out of range. `point` is the byte of the decimal
+    mark, and `powers` holds the powers of ten.
+    """
     sign = -1.0 if text[at] == _MINUS else 1.0
     at += int(text[at] == _MINUS or text[at] == _PLUS)
-    start, digits, exponent, past_point = at, 0, 0, 0
+    start = at
+    digits = 0
+    exponent = 0
+    past_point = 0
     while True:
         digit = np.int64(text[at]) - _ZERO
         if 0 <= digit <= 9:
             if digits < _MOST_DIGITS:
-                digits, exponent = 10 * digits + digit, exponent - past_point  # type: ignore
+                digits = 10 * digits + digit  # type: ignore
+                exponent -= past_point
             else:
                 exponent += 1 - past_point
         elif text[at] == point and not past_point:
@@ -192,9 +229,11 @@ def _number(text: Array, at: int, point: int, powers: Array) -> tuple[float, int
     if text[at] | _LOWER_CASE == _E:
         direction = -1 if text[at + 1] == _MINUS else 1
         at += 1 + int(text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-        start, power = at, 0
+        start = at
+        power = 0
         while _ZERO <= text[at] <= _ZERO + 9 and power < 1000:
-            power, at = 10 * power + text[at] - _ZERO, at + 1
+            power = 10 * power + text[at] - _ZERO
+            at += 1
         if at == start:
             return 0.0, -1
         exponent += direction * power
@@ -208,35 +247,49 @@ def _parse(
     text: Array,
     separator: int,
     point: int,
-    roles: Array,
+    treatments: Array,
     slots: Array,
     powers: Array,
     numbers: Array,
     words: Array,
 ) -> bool:
-    """Fill in the numbers, and each word's hash, start and end. False at anything unusual."""
+    """Parse rows of text into the arrays `numbers` and `words`; return False at anything unusual.
+
+    Args:
+        text: the bytes of the rows, each with its line end.
+        separator: the byte between cells; a space stands for any white space.
+        point: the byte of the decimal mark.
+        treatments: for each column, _SKIP, _NUMBER or _WORD.
+        slots: for each column, its index in `numbers` or in `words`.
+        powers: the powers of ten, from 1 up.
+        numbers: (columns of numbers, rows), to be filled in.
+        words: (columns of words, 3, rows), to be filled with each word's hash, start and stop.
+    """
     at = 0
     for row in range(numbers.shape[1]):
-        for column in range(len(roles)):
+        for column in range(len(treatments)):
             while _is_padding(text[at], separator):
                 at += 1
             if text[at] == _HASH or (text[at] == _LINE_FEED and separator == _SPACE):
                 return False
             start = at
-            if roles[column] == _NUMBER:
+            if treatments[column] == _NUMBER:
                 numbers[slots[column], row], at = _number(text, at, point, powers)
                 if at < 0 or (separator == _SPACE and text[at] > _SPACE):
                     return False
             else:
                 code = 0
                 while text[at] != separator and text[at] != _QUOTE and text[at] >= _SPACE:
-                    code, at = code * 1099511628211 + text[at], at + 1  # the multiplier is FNV's
-                if roles[column] == _WORD:
-                    found = words[slots[column]]
-                    found[0, row], found[1, row], found[2, row] = code, start, at
+                    code = code * 1099511628211 + text[at]  # the multiplier is that of the FNV hash
+                    at += 1
+                if treatments[column] == _WORD:
+                    word = words[slots[column]]
+                    word[0, row] = code
+                    word[1, row] = start
+                    word[2, row] = at
             while _is_padding(text[at], separator):
                 at += 1
-            if separator != _SPACE and column < len(roles) - 1:
+            if separator != _SPACE and column < len(treatments) - 1:
                 if text[at] != separator:
                     return False
                 at += 1

@@ -13,26 +13,34 @@ from cpct.readers.trajectories.snapshot import Snapshot
 
 
 def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
-    """Whether each particle has all its values within their bounds. One whose value is missing has not."""
+    """Whether each particle has all its values within the bounds of trajectory.where, ends included.
+
+    A particle whose value is missing is outside.
+    """
     values = dict(zip(AXES, snapshot.positions.T, strict=False)) | dict(snapshot.values)
     kept = np.ones(len(snapshot.positions), bool)
     for name, (low, high) in where.items():
         if name not in values:
             known = dict.fromkeys(filter(None, (*values, *snapshot.columns)))
             raise InputError(
-                f"trajectory.where: {snapshot.place} has no column '{name}'. {suggest(name, known)}"
+                f"trajectory.where: {snapshot.place} has no column '{name}'. {suggest(name, known)}",
+                key="trajectory.where",
             )
         kept &= (values[name] >= low) & (values[name] <= high)
     return kept
 
 
 def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snapshot:
-    """With the positions, the sizes and the file's own box in the new unit."""
+    """A copy of the snapshot with its positions, sizes and box multiplied by trajectory.scale.
+
+    `scale` has one factor for all axes, or one for each. Radii and lengths take the factor of x.
+    """
     columns = snapshot.positions.shape[1]
     if len(scale) != 1 and not columns <= len(scale) <= 3:
         raise InputError(
             f"trajectory.scale has {len(scale)} factors, and {snapshot.place} has {columns} coordinates. Give one for "
-            "all, or one for each."
+            "all, or one for each.",
+            key="trajectory.scale",
         )
     factors = np.array([*scale, *[scale[-1]] * 2])
     changes = {
@@ -44,11 +52,13 @@ def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snap
         changes[name] = getattr(snapshot, name) * scale[0]
         if len(set(scale)) > 1:
             remarks.warn(
-                f"trajectory.scale differs between the axes. The sizes were scaled as x is, by {scale[0]:g}."
+                "sizes-scaled-as-x",
+                f"trajectory.scale differs between the axes. The sizes were scaled as x is, by {scale[0]:g}.",
             )
     if len(set(scale)) > 1 and (snapshot.directions is not None or snapshot.quaternions is not None):
         remarks.warn(
+            "directions-not-scaled",
             "trajectory.scale differs between the axes, and does not turn the rods or platelets. If their directions "
-            "were measured in the file's own unit, give the two ends of each rod instead."
+            "were measured in the file's own unit, give the two ends of each rod instead.",
         )
     return replace(snapshot, **changes)

@@ -11,76 +11,89 @@ from cpct.config.sections import Trajectory
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 
-LONGEST_BOND = 0.45  # of the box: random pairs of atoms reach this, and bonds do not
+LONGEST_BOND = 0.45  # as a share of the box: random pairs of atoms lie this far apart, and bonded ones do not
 
 
 @dataclass(frozen=True)
 class Request:
-    """A reader may skip the columns that are not wanted."""
+    """What a run asks of a trajectory's reader: the settings, the data that it needs, and where remarks go.
+
+    A reader may skip the columns that are not wanted.
+    """
 
     settings: Trajectory = field(default_factory=Trajectory)
-    dimension: int | None = None  # the config's
+    dimension: int | None = None  # system.dimension
     wants_molecules: bool = False
     wants_radii: bool = False
     remarks: Remarks = field(default_factory=Remarks)
     wants_axes: bool = False
     wants_masses: bool = False
     assumes_spheres: bool = False  # the config names neither a shape nor a chemical rule
-    is_a_topology: bool = False  # the file only lends its names and bonds
-    needs_bonds: bool = False  # the result depends on them
+    is_a_topology: bool = False  # the file only supplies its names and bonds
+    needs_bonds: bool = False  # the result depends on the bonds
 
     def doubt_the_spheres(self, evidence: str) -> None:
-        """Warn that the file speaks of a shape, if the config does not."""
+        """Warn that the file describes rods or platelets, if the config assumes spheres.
+
+        `evidence` opens the warning, as in "The file has 'mux', 'muy'".
+        """
         if self.assumes_spheres:
             self.remarks.warn(
+                "shape-ignored",
                 f"{evidence}, as for rods or platelets, but the particles were counted as spheres. Say what they are "
-                'with shape.kind = "rod", "platelet" or "sphere".'
+                'with shape.kind = "rod", "platelet" or "sphere".',
             )
 
 
 class Labels(NamedTuple):
-    """A word for each particle."""
+    """A word for each particle, such as its type or element, stored as an index into the distinct words."""
 
     words: tuple[str, ...]
-    codes: Array  # into the words
+    codes: Array  # (particles,): each particle's index into the words
 
     @classmethod
     def of(cls, words: Sequence[Any] | Array) -> "Labels":
-        """From text, bytes or numbers."""
+        """Build the labels from one value for each particle, which may be text, bytes or a number."""
         distinct, codes = np.unique(np.asarray(words), return_inverse=True)
         texts = (w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in distinct.tolist())
         return cls(tuple(text.strip() for text in texts), codes)
 
     @classmethod
     def joined(cls, parts: Sequence["Labels"]) -> "Labels":
+        """Concatenate the labels of several sets of particles."""
         words = tuple(dict.fromkeys(word for part in parts for word in part.words))
         codes = {word: code for code, word in enumerate(words)}
         recoded = [np.array([codes[word] for word in part.words], int)[part.codes] for part in parts]
         return cls(words, np.concatenate(recoded))
 
     def taken(self, rows: Array | slice) -> "Labels":
+        """The labels of the particles in these rows."""
         return Labels(self.words, self.codes[rows])
 
     def among(self, words: Sequence[str]) -> Array:
+        """Whether each particle's label is one of these words."""
         return np.array([word in words for word in self.words], bool)[self.codes]
 
 
 class Groups(NamedTuple):
-    """A number for each particle, which those of one molecule share; negative for one that is in none."""
+    """The molecule id, residue or rigid body of each particle, as a number; negative for a particle in none."""
 
     numbers: Array
     kind: Literal["molecule ids", "residues", "bodies"]
-    zero_may_be_none: bool = False  # the format does not say
+    zero_may_be_none: bool = False  # the format does not say whether 0 is a molecule or marks free atoms
 
     @property
     def are_several(self) -> bool:
-        """Programs that know no molecules write one number for all."""
+        """Whether the particles belong to more than one group.
+
+        Programs that know no molecules write one number for all.
+        """
         return bool(np.ptp(self.numbers) > 0)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One frame as its file has it. What the file does not say is None."""
+    """One frame of a trajectory as its file has it. What the file does not say is None."""
 
     place: str  # for messages: the file, the frame and the line
     positions: Array  # (particles, 1 to 3); without columns in a topology
@@ -89,9 +102,9 @@ class Snapshot:
     origin: Array | None = None
     periodic: tuple[bool, ...] | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)  # such as "type" and "element"
-    ids: Array | None = None  # which give the order, if the rows have none
+    ids: Array | None = None  # the file's ids, which give the particles' order whatever that of the rows
     groups: Groups | None = None
-    bonds: Array | None = None  # (bonds, 2): rows
+    bonds: Array | None = None  # (bonds, 2): the rows of the two atoms
     ties: Array | None = None  # as bonds, but not chemical: a rigid body's centre and its particles
     unwrapped: Array | None = None  # the positions, never folded into the box
     radii: Array | None = None
@@ -102,25 +115,30 @@ class Snapshot:
     lengths: Array | None = None  # of rods; for platelets their diameters
     spans: Array | None = None  # from one end of a rod to the other, in a table of ends
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
-    columns: tuple[str, ...] = ()  # the names that it could have used
+    columns: tuple[str, ...] = ()  # the names of the columns that trajectory.where could have used
 
     @functools.cached_property
     def order(self) -> Array:
+        """The indices of the rows, sorted by the particles' ids; in the file's order if there are no ids."""
         return np.arange(len(self.positions)) if self.ids is None else np.argsort(self.ids, kind="stable")
 
     @property
     def serials(self) -> Array:
-        """The ids, or else the numbers of the rows from 1."""
+        """The particles' ids, or without ids the numbers of their rows from 1."""
         return np.arange(1, len(self.positions) + 1) if self.ids is None else self.ids
 
     def rows_of(self, serials: Array) -> Array:
-        """−1 for one that is not there."""
-        known, rows = np.append(self.serials[self.order], np.inf), np.append(self.order, -1)
+        """The row of the particle with each of these ids (see `serials`); −1 for an id that the frame lacks."""
+        known = np.append(self.serials[self.order], np.inf)
+        rows = np.append(self.order, -1)
         places = np.minimum(np.searchsorted(known, serials), len(known) - 1)  # a NaN sorts last
         return np.where(known[places] == serials, rows[places], -1)
 
     def has_the_atoms_of(self, other: "Snapshot") -> bool:
-        """In the same rows, with the same names, masses, molecules and bonds."""
+        """Whether another snapshot has the same atoms in the same rows, wherever they lie.
+
+        The ids, names, masses, molecules and bonds must all be equal.
+        """
         if len(self.positions) != len(other.positions) or self.labels.keys() != other.labels.keys():
             return False
         pairs = [(getattr(self, name), getattr(other, name)) for name in ("ids", "masses", *_PAIRS)]
@@ -130,11 +148,11 @@ class Snapshot:
         return have_the_words and all(one is two or np.array_equal(one, two) for one, two in pairs)
 
     def taken(self, rows: Array) -> "Snapshot":
-        """These rows, with the bonds among them."""
+        """A snapshot of only the particles in these rows, in that order, with the bonds among them renumbered."""
         places = np.full(len(self.positions), -1)
         places[rows] = np.arange(len(rows))
-        own = {name: getattr(self, name) for name in _PER_PARTICLE}
-        changes = {name: column.take(rows, axis=0) for name, column in own.items() if column is not None}
+        columns = {name: getattr(self, name) for name in _PER_PARTICLE}
+        changes = {name: column.take(rows, axis=0) for name, column in columns.items() if column is not None}
         for name in _PAIRS:
             if (pairs := getattr(self, name)) is not None:
                 changes[name] = places[pairs][(places[pairs] >= 0).all(axis=1)]
@@ -163,15 +181,19 @@ _PAIRS = ("bonds", "ties")
 
 
 def merged(parts: Sequence[Snapshot]) -> Snapshot:
-    """The particles of all, in the box of the first. A column that one of them lacks is lost."""
-    first, changes = parts[0], {}
+    """Merge several snapshots into one that has the particles of all, in the box of the first.
+
+    A column that one of the snapshots lacks is lost.
+    """
+    first = parts[0]
+    changes = {}
     for name in _PER_PARTICLE:
         columns = [getattr(part, name) for part in parts]
         changes[name] = None if any(column is None for column in columns) else np.concatenate(columns)
     starts = np.cumsum([0, *(len(part.positions) for part in parts)])
     for name in _PAIRS:
-        own = [(getattr(part, name), start) for part, start in zip(parts, starts, strict=False)]
-        pairs = [rows + start for rows, start in own if rows is not None]
+        with_starts = [(getattr(part, name), start) for part, start in zip(parts, starts, strict=False)]
+        pairs = [rows + start for rows, start in with_starts if rows is not None]
         changes[name] = np.vstack(pairs) if pairs else None
     groups = [part.groups for part in parts if part.groups]
     return replace(
@@ -181,7 +203,7 @@ def merged(parts: Sequence[Snapshot]) -> Snapshot:
             for key in first.labels
             if all(key in part.labels for part in parts)
         },
-        groups=groups[0]._replace(numbers=np.concatenate([own.numbers for own in groups]))
+        groups=groups[0]._replace(numbers=np.concatenate([part.numbers for part in groups]))
         if len(groups) == len(parts)
         else None,
         values={
@@ -194,7 +216,11 @@ def merged(parts: Sequence[Snapshot]) -> Snapshot:
 
 
 def residues_from(*keys: Array) -> Groups:
-    """A residue is a run of atoms with the same keys. The keys themselves repeat, since their fields are narrow."""
+    """Number the residues from 0, each being a run of consecutive atoms that agree in all the `keys`.
+
+    A key has one value for each atom, such as its residue number or chain. Keys alone do not identify a residue: their
+    fields in the file are narrow, so they repeat.
+    """
     is_new = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     return Groups(np.cumsum(np.append(False, is_new))[: len(keys[0])], "residues")
 
@@ -205,4 +231,4 @@ Snapshots = Iterator[Load]
 
 
 class CutShortError(Exception):
-    """The file ends inside a frame. The text says where that frame begins."""
+    """A file ends inside a frame. The exception's text says where that frame begins."""

@@ -1,4 +1,4 @@
-"""A file that lends its names, molecules, bonds and sizes to the frames of another."""
+"""A topology: a file that supplies the names, molecules, bonds and sizes for the frames of another file."""
 
 import contextlib
 from dataclasses import replace
@@ -14,9 +14,11 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 
 
 class Topology:
+    """The atoms in the first frame of trajectory.topology, whose data complete each frame of the trajectory."""
+
     def __init__(self, path: str, request: Request) -> None:
         settings = Trajectory(where=request.settings.where)
-        own = replace(
+        topology_request = replace(
             request,
             settings=settings,
             dimension=None,
@@ -25,26 +27,38 @@ class Topology:
             assumes_spheres=False,
             is_a_topology=True,
         )
-        files, snapshot = Files([path], own, needs_frames=False), None
+        files = Files([path], topology_request, needs_frames=False)
+        snapshot = None
         with contextlib.closing(files.loads()) as loads, contextlib.suppress(CutShortError):
             snapshot = next((load() for load in loads), None)
         if snapshot is None:
-            raise InputError(f"trajectory.topology: {path} is cut short. Copy or write it again.")
+            raise InputError(
+                f"trajectory.topology: {path} is cut short. Copy or write it again.",
+                key="trajectory.topology",
+            )
         if not snapshot.labels and snapshot.groups is None and snapshot.bonds is None:
             raise InputError(
                 f"trajectory.topology: {path} has no names or molecules. Give a file that has, such as a TPR, PSF, "
-                "PDB, GRO or LAMMPS data file."
+                "PDB, GRO or LAMMPS data file.",
+                key="trajectory.topology",
             )
         self._atoms = snapshot.taken(snapshot.order)
         self.provenance = Provenance(path, checksum(path))
 
     def applied(self, snapshot: Snapshot) -> Snapshot:
-        """The atoms are matched in the order of their ids, or else of their rows. The frame's own data stay."""
-        atoms, count = self._atoms, len(snapshot.positions)
+        """A copy of the snapshot, completed with the topology's names, molecules, bonds, radii and masses.
+
+        Atoms are matched in the order of their ids, or else of their rows. What the frame has itself is kept, except
+        that the topology's molecules and bonds overrule residues, and its labels overrule unrelated ones.
+        """
+        atoms = self._atoms
+        count = len(snapshot.positions)
         if len(atoms.positions) != count:
             raise InputError(
                 f"{snapshot.place} has {count} particles, and trajectory.topology has {len(atoms.positions)}. "
-                "Give the topology of the same group of atoms."
+                "Give the topology of the same group of atoms.",
+                key="trajectory.topology",
+                related_keys=["trajectory.file"],
             )
         if snapshot.ids is not None:
             atoms = atoms.taken(np.argsort(snapshot.order))
@@ -52,7 +66,7 @@ class Topology:
         has_residues = snapshot.groups is not None and snapshot.groups.kind == "residues"
         has_molecules = snapshot.groups is not None and not has_residues and snapshot.groups.are_several
         has_bonds = snapshot.bonds is not None and not has_residues
-        own = {
+        frame_labels = {
             key: labels
             for key, labels in snapshot.labels.items()
             if _are_alike(labels, atoms.labels.get(key))
@@ -61,7 +75,7 @@ class Topology:
         values = {key: column for key, column in atoms.values.items() if key not in AXES}
         return replace(
             snapshot,
-            labels={**snapshot.labels, **atoms.labels, **own},
+            labels={**snapshot.labels, **atoms.labels, **frame_labels},
             groups=snapshot.groups if has_molecules else atoms.groups or snapshot.groups,
             bonds=snapshot.bonds if has_bonds or atoms.bonds is None else atoms.bonds,
             ties=atoms.ties if snapshot.ties is None else snapshot.ties,
@@ -72,8 +86,13 @@ class Topology:
         )
 
 
-def _are_alike(own: Labels, lent: Labels | None) -> bool:
-    """Whether both are of one vocabulary. If not, as with numbers and names, the topology was given for its own."""
-    if lent is None:
+def _are_alike(in_frame: Labels, in_topology: Labels | None) -> bool:
+    """Whether a frame's labels and the topology's share a word or are all numbers, or the topology has none.
+
+    If not, as with numbered types in the frame and names in the topology, the topology was given for its labels.
+    """
+    if in_topology is None:
         return True
-    return bool(set(own.words) & set(lent.words)) or all(map(str.isdecimal, (*own.words, *lent.words)))
+    return bool(set(in_frame.words) & set(in_topology.words)) or all(
+        map(str.isdecimal, (*in_frame.words, *in_topology.words))
+    )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpct.config.sections import Config, Trajectory
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Provenance
 from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
@@ -25,43 +25,62 @@ from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.labelling import Labelling
 from cpct.readers.trajectories.molecules import Molecules
-from cpct.readers.trajectories.roles import Roles
+from cpct.readers.trajectories.roles import AtomRoles
 from cpct.readers.trajectories.selection import inside, scaled
 from cpct.readers.trajectories.snapshot import Request, Snapshot
 from cpct.readers.trajectories.topology import Topology
 
-_OPENING_FRAMES, _OPENING_PARTICLES = 24, 150_000  # whichever comes first, but two frames at least
-_EXACT_IDS = 2**53  # they are read as floats, which hold every integer below this
+# The opening frames are read ahead until either limit is reached, but there are two frames at least.
+_OPENING_FRAMES = 24
+_OPENING_PARTICLES = 150_000  # in all of them together
+_EXACT_IDS = 2**53  # ids are read as floats, which hold every integer below this
 
 
 class Numbered(NamedTuple):
+    """A frame that is ready to be measured, with its number, time step and place in the trajectory."""
+
     frame: Frame
     number: int  # in the whole trajectory, from 0
-    step: float
-    place: str
+    step: float  # the file's time step, or else the frame's number
+    place: str  # for messages: the file, the frame and the line
     edges: Array  # of the box as it was given; the frame's is the least tilted one
 
 
 class _Prepared(NamedTuple):
-    """A snapshot with its topology, in the config's unit and box."""
+    """A snapshot to which the topology, the file of bonds, and the config's scale and box have been applied."""
 
     number: int
     snapshot: Snapshot
-    kept: Array | None  # by trajectory.where
+    kept: Array | None  # the mask of the particles that trajectory.where keeps; None without that key
 
 
 class OpenTrajectory:
-    """`frames` can be gone through once. After that, `warnings`, `notes` and `provenance` are complete."""
+    """A trajectory that is open for reading, as a stream of frames with the config's settings applied.
+
+    The first frames, `opening`, are read ahead to settle the dimension and the types. `frames` can be gone through
+    once. After that, `warnings`, `notes` and `provenance` are complete.
+    """
 
     def __init__(
         self, config: Config, named: Sequence[str], wants_radii: bool, given: Iterable[Any] | None = None
     ) -> None:
-        """`named` are the types that the config speaks of. `given` yields arrays in place of a file."""
+        """Open the config's trajectory, and read its first frames.
+
+        Args:
+            config: the run's config.
+            named: the particle types that the config mentions.
+            wants_radii: whether to use each particle's own radius, if the file has radii.
+            given: yields the arrays of each frame, in place of a file.
+        """
         self.settings = settings = config.trajectory or Trajectory()
         if given is None and not settings.file:
-            raise InputError('The config names no trajectory. Add [trajectory] with file = "a path".')
+            raise InputError(
+                'The config names no trajectory. Add [trajectory] with file = "a path".',
+                key="trajectory.file",
+            )
         self._remarks = remarks = Remarks()
-        chemistry, self._wants_ids = config.chemistry, "network" in config.output.formats
+        chemistry = config.chemistry
+        self._wants_ids = "network" in config.output.formats
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
         wants_axes = bool(config.shape) or config.has_shapes
@@ -91,13 +110,13 @@ class OpenTrajectory:
         self._geometry = Geometry.of([entry.snapshot for entry in opening], request)
         wanted = [str(name) for name in settings.types or ()]
         self._labelling = Labelling.of([entry.snapshot for entry in opening], wanted, named, remarks)
-        if config.species:  # in their order
+        if config.species:  # the kinds follow the order of [[species]]
             names = dict.fromkeys([*(entry.name for entry in config.species), *self.names])
             self._labelling = replace(self._labelling, names=tuple(names))
         self._cores = None if chemistry else CoreReader(config, self.names, self._geometry, remarks)
         first = next(entry.snapshot for entry in opening if len(entry.snapshot.positions))
         self._roles = (
-            Roles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
+            AtomRoles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
         )
         self.unit = settings.unit
         if self.unit == "auto":
@@ -105,12 +124,13 @@ class OpenTrajectory:
                 "molecule" if isinstance(chemistry, HydrogenBond) and _has_molecules(first) else "particle"
             )
         self._molecules = Molecules(remarks) if self.unit == "molecule" else None
-        self._last = first  # of the snapshots that have been taken up so far
+        self._last = first  # the latest snapshot that was turned into a frame
         self.opening = [self._numbered(entry) for entry in opening]
         self._check(first, self.opening[-1].frame)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the kinds of particles, in the order in which a frame's `kinds` number them."""
         return self._labelling.names
 
     @property
@@ -119,44 +139,52 @@ class OpenTrajectory:
 
     @property
     def is_a_cure(self) -> bool:
-        """Whether the bonds that are its links have changed so far."""
+        """Whether the links are bonds and have changed between the frames read so far, as when a resin cures."""
         return bool(self._bond_links and self._bond_links.have_changed)
 
     @property
     def progress(self) -> float:
+        """The share of the trajectory's files that has been read, from 0 to 1."""
         return self._files.progress
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Remark]:
         return self._files.cuts + self._remarks.warnings
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Remark]:
         return self._remarks.notes
 
     @property
     def provenance(self) -> dict[str, Provenance]:
+        """The path and checksum of each input file, by the key of the config that names the file."""
         lists = {
             "trajectory.file": self._files.provenance,
             "links.file": self._bond_file and self._bond_file.provenance,
         }
-        found = {
+        by_key = {
             f"{key}[{i}]" if len(files) > 1 else key: file
             for key, files in lists.items()
             if files
             for i, file in enumerate(files)
         }
         others = {"trajectory.topology": self._topology, "trajectory.box": self._boxes}
-        return found | {key: file.provenance for key, file in others.items() if file is not None}
+        return by_key | {key: file.provenance for key, file in others.items() if file is not None}
 
     def frames(self) -> Iterator[Numbered]:
-        previous, is_in_order = None, True
+        """Yield every selected frame of the trajectory, and then make the checks that need its end.
+
+        Warns once if the time steps do not rise.
+        """
+        previous = None
+        is_in_order = True
         for numbered in itertools.chain(self.opening, map(self._numbered, self._rest)):
             if previous is not None and numbered.step <= previous and is_in_order:
                 is_in_order = False
                 self._remarks.warn(
+                    "steps-out-of-order",
                     f"{numbered.place}: step {numbered.step:.12g} comes after step {previous:.12g}. All frames count, "
-                    "also repeated ones; check the order of the parts."
+                    "also repeated ones; check the order of the parts.",
                 )
             previous = numbered.step
             yield numbered
@@ -168,32 +196,40 @@ class OpenTrajectory:
             self._bond_file.check_the_count(self._files.count)
 
     def _check(self, snapshot: Snapshot, frame: Frame) -> None:
-        """Warn where the opening frames do not bear out how they were read."""
-        is_the_configs, axes = self.settings.box is not None, list(self._geometry.axes)
+        """Warn if the first frames seem misread: repeated rows, a box that does not fit, or folded ends of rods."""
+        is_the_configs = self.settings.box is not None
+        axes = list(self._geometry.axes)
         checks.check_the_rows(snapshot, self._remarks)
         checks.check_the_box(frame, is_the_configs, self._remarks)
         if is_the_configs and not self._boxes and snapshot.unwrapped is None:
-            checks.check_the_periods(self._geometry.reaches, frame.box, self._remarks)
+            checks.check_the_periods(self._geometry.intervals, frame.box, self._remarks)
         if snapshot.spans is not None:
             checks.check_the_ends(
                 snapshot.positions[:, axes], snapshot.spans[:, axes], frame.box, self._remarks
             )
 
     def _first_snapshots(self) -> list[_Prepared]:
-        found, particles = [], 0
+        """Read ahead the first frames, which settle the trajectory's dimension and types.
+
+        Raises InputError if no frame has particles.
+        """
+        opening = []
+        particles = 0
         for entry in self._rest:
-            found.append(entry)
+            opening.append(entry)
             particles += len(entry.snapshot.positions)
-            is_enough = len(found) >= _OPENING_FRAMES or particles >= _OPENING_PARTICLES
-            if is_enough and len(found) >= 2 and particles:
+            is_enough = len(opening) >= _OPENING_FRAMES or particles >= _OPENING_PARTICLES
+            if is_enough and len(opening) >= 2 and particles:
                 break
         if not particles:
             cause = " ".join(self._files.cuts) or "Check it, and trajectory.start and trajectory.stop."
             raise InputError(f"The trajectory has no whole frame with particles to analyse. {cause}")
-        return found
+        return opening
 
     def _prepared(self, number: int, snapshot: Snapshot) -> _Prepared:
-        settings, columns = self.settings, snapshot.positions.shape[1]
+        """Apply the topology, the file of bonds, and trajectory.where, scale and box to one snapshot."""
+        settings = self.settings
+        columns = snapshot.positions.shape[1]
         if self._sorts_atoms and snapshot.ids is not None:
             snapshot = snapshot.taken(snapshot.order)
         if self._topology:
@@ -208,12 +244,12 @@ class OpenTrajectory:
                 snapshot, vectors=self._boxes.vectors(number, snapshot.step, columns), origin=None
             )
         elif settings.box is not None:
-            snapshot = replace(
-                snapshot, vectors=vectors_of(settings.box, "trajectory.box", columns), origin=None
-            )
+            vectors = vectors_of(settings.box, "trajectory.box", columns, key="trajectory.box")
+            snapshot = replace(snapshot, vectors=vectors, origin=None)
         return _Prepared(number, snapshot, kept)
 
     def _numbered(self, entry: _Prepared) -> Numbered:
+        """Turn a prepared snapshot into the frame that is measured, with its box, kinds, cores, molecules and roles."""
         number, snapshot, kept = entry
         positions = self._geometry.positions(snapshot)
         self._last = snapshot
@@ -246,15 +282,24 @@ class OpenTrajectory:
         return Numbered(frame, number, step, snapshot.place, box.vectors)
 
     def _ids(self, snapshot: Snapshot) -> Array:
+        """The integer ids by which the exported network names a frame's particles.
+
+        They are the file's ids if those are distinct and exact, and otherwise the numbers of the rows from 1.
+        """
         ids = snapshot.serials
         if (np.abs(ids) < _EXACT_IDS).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
             return ids.astype(np.int64)
         self._remarks.warn(
-            "Some particles of a frame share an id, so the network numbers them by their rows, from 1."
+            "network-ids-replaced",
+            "Some particles of a frame share an id, so the network numbers them by their rows, from 1.",
         )
         return np.arange(1, len(ids) + 1)
 
     def _radii(self, snapshot: Snapshot) -> Array | None:
+        """The radius of each particle of a frame; None if the run does not take radii from the file.
+
+        Raises InputError if a radius is missing or negative.
+        """
         if not self.has_radii:
             return None
         if snapshot.radii is None or not (np.isfinite(snapshot.radii) & (snapshot.radii >= 0)).all():
@@ -266,5 +311,6 @@ class OpenTrajectory:
 
 
 def _has_molecules(snapshot: Snapshot) -> bool:
+    """Whether the snapshot tells of molecules: by several molecule ids or residues, by bonds or by rigid bodies."""
     has_groups = snapshot.groups is not None and snapshot.groups.are_several
     return has_groups or any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))
