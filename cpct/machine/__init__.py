@@ -1,1 +1,1 @@
-"""What a run needs of its machine: files in and out, cores, progress, and the limits of its size."""
+"""What a run needs of its machine: files in and out, CPUs, progress, and the limits of a job's size."""

@@ -1,8 +1,9 @@
 """Write files so that a failure, a kill or a second writer leaves the old set or the new, never a mixture.
 
-One rename cannot replace several files, and renaming the folder would move the user's own files
-with it. So for a moment every name is a symbolic link through one shared link, which a single
-rename turns from the old files to the new; then real files take the links' places again.
+One rename cannot replace several files, and renaming the folder would move the user's own files with it. So for a
+moment every name is a symbolic link through one shared link, which a single rename turns from the old files to the new;
+then real files take the links' places again. The new files and the links are prepared in a hidden staging folder inside
+the output folder.
 """
 
 import contextlib
@@ -18,11 +19,12 @@ from cpct.errors import InputError
 from cpct.machine.locks import locked
 
 Writer = Callable[[IO[bytes]], object]
-_STAGE = ".cpct-staging"
+_STAGE = ".cpct-staging"  # the name of the staging folder
 
 
 @contextlib.contextmanager
 def _reporting(path: Path) -> Iterator[None]:
+    """Turn a failure to write to `path` into an InputError that names the remedy. A broken pipe passes through."""
     try:
         yield
     except BrokenPipeError:
@@ -35,6 +37,7 @@ def _reporting(path: Path) -> Iterator[None]:
 
 
 def check_writable(directory: Path) -> None:
+    """Raise an InputError unless the folder, or else its nearest existing parent, is a writable folder."""
     with _reporting(directory):
         nearest = next(path for path in (directory, *directory.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
@@ -46,13 +49,14 @@ def check_writable(directory: Path) -> None:
 
 
 def make_folder(directory: Path) -> None:
+    """Create a folder and its parents, if they are missing. Raises an InputError if the place is not writable."""
     check_writable(directory)
     with _reporting(directory):
         directory.mkdir(parents=True, exist_ok=True)
 
 
 def is_one_of(path: Path, others: Collection[Path]) -> bool:
-    """Whether the file is among the others, under any name."""
+    """Whether `path` is the same file as one of `others`, even under another name or through a link."""
     for other in others:
         with contextlib.suppress(OSError):
             if path.samefile(other):
@@ -61,7 +65,10 @@ def is_one_of(path: Path, others: Collection[Path]) -> bool:
 
 
 def write_file(path: Path, writer: Writer, inputs: Collection[Path] = ()) -> None:
-    """Replace one file in one step, unless it is one of the inputs."""
+    """Write one file through a temporary copy, so that the old content is replaced in one step.
+
+    A device or a pipe is written to directly. Raises an InputError if `path` is one of the run's `inputs`.
+    """
     if is_one_of(path, inputs):
         raise InputError(f"{path} is an input of this run and would be overwritten. Choose another with -o.")
     with _reporting(path):
@@ -83,14 +90,15 @@ def write_file(path: Path, writer: Writer, inputs: Collection[Path] = ()) -> Non
 def replace_files(
     directory: Path, writers: Mapping[str, Writer], outdated: Callable[[], Collection[str]]
 ) -> None:
-    """Write all the files at once, and with that remove those that `outdated` names.
+    """Write a set of files into a folder, and remove the outdated ones, all in one step.
 
-    `outdated` is called while no other process writes to the folder, and may refuse by raising.
+    `writers` has, for each file name, the function that writes its content. `outdated` returns the names of the files
+    to remove. It is called while no other process writes to the folder, and may refuse by raising.
     """
     with _reporting(directory):
         directory.mkdir(parents=True, exist_ok=True)
         with locked(directory):
-            _settle(directory)
+            _clear_the_stage(directory)
             names = [*(name for name in outdated() if name not in writers), *writers]
             stage = directory / _STAGE
             try:
@@ -100,10 +108,11 @@ def replace_files(
                         writer(stream)
                 _switch(directory, names)
             finally:
-                _settle(directory)
+                _clear_the_stage(directory)
 
 
 def _switch(directory: Path, names: list[str]) -> None:
+    """Make the named files of the folder show their new, staged content, all at once if the system has links."""
     stage = directory / _STAGE
     # Windows may allow links, but it follows no relative target with "/" and renames nothing onto a folder's link.
     if sys.platform == "win32" or not _prepare_links(directory, names):
@@ -115,7 +124,10 @@ def _switch(directory: Path, names: list[str]) -> None:
 
 
 def _prepare_links(directory: Path, names: list[str]) -> bool:
-    """Returns False if the file system has none."""
+    """Create the links in the staging folder through which one rename switches from the old files to the new.
+
+    Returns False if the file system has no links. A full disk or quota raises OSError.
+    """
     stage = directory / _STAGE
     try:
         (stage / "old").mkdir()
@@ -133,7 +145,10 @@ def _prepare_links(directory: Path, names: list[str]) -> bool:
 
 
 def _rename_one_by_one(directory: Path, names: list[str]) -> None:
-    """The last name marks a whole set: it goes first and comes last."""
+    """Remove the old files and move the new ones into place, one at a time, on a system without usable links.
+
+    The file with the last name marks a complete set: it is removed first and put in place last.
+    """
     for name in reversed(names):
         (directory / name).unlink(missing_ok=True)
     for name in names:
@@ -141,8 +156,8 @@ def _rename_one_by_one(directory: Path, names: list[str]) -> None:
             os.replace(new, directory / name)
 
 
-def _settle(directory: Path) -> None:
-    """Put real files where a switch, finished or not, has left links."""
+def _clear_the_stage(directory: Path) -> None:
+    """Replace the links left by a finished or interrupted write with real files, and remove the staging folder."""
     stage = directory / _STAGE
     if not stage.exists():
         return

@@ -1,4 +1,4 @@
-"""How many cores this process may use."""
+"""How many CPUs this process may use."""
 
 import contextlib
 import math
@@ -6,24 +6,31 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-ALLOTMENT = "NUMBA_NUM_THREADS"
+ALLOTMENT = "NUMBA_NUM_THREADS"  # the environment variable that limits the CPUs of a run
 THREAD_VARIABLES = (ALLOTMENT, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")  # lists the Linux control groups that this process is in
+_GROUPS = Path("/sys/fs/cgroup")  # holds a folder for each control group, with its limits
 
 
 def available_cpus() -> int:
-    """By the process's affinity, by a container's quota, and by what a scheduler or the user allots."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of CPUs that this process may use.
+
+    It is the least of the process's affinity, a container's quota, and what a scheduler or the user allots.
+    """
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for name in (ALLOTMENT, "SLURM_CPUS_PER_TASK"):
         allotted = os.environ.get(name, "")
         if allotted.isdecimal() and int(allotted) > 0:
-            cores = min(cores, int(allotted))
-    return min([cores, *map(math.ceil, _quotas())])
+            count = min(count, int(allotted))
+    return min([count, *map(math.ceil, _quotas())])
 
 
 @contextlib.contextmanager
 def algebra_on_one_thread() -> Iterator[None]:
-    """For many small matrices. On a busy machine the threads of BLAS wait for each other a hundred times as long."""
+    """Limit BLAS to one thread within the `with` block, which suits work on many small matrices.
+
+    On a busy machine the threads of BLAS wait for each other, and the work takes a hundred times as long.
+    """
     from threadpoolctl import threadpool_limits
 
     with threadpool_limits(1, user_api="blas"):
@@ -31,7 +38,7 @@ def algebra_on_one_thread() -> Iterator[None]:
 
 
 def _quotas() -> Iterator[float]:
-    """The cores' worth of time that each Linux control group above this process allows."""
+    """Yield the CPU quota, as a number of CPUs, of each Linux control group that limits this process."""
     for folder in _own_groups():
         # Version 2 has both numbers in one file, and version 1 in two. "max" and -1 mean no limit.
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
@@ -42,7 +49,10 @@ def _quotas() -> Iterator[float]:
 
 
 def _own_groups() -> set[Path]:
-    """The folders of the process's groups and of their parents. A container may see only the top one."""
+    """The folders of this process's Linux control groups and of their parents.
+
+    The top folders are always among them, since a container may see no others.
+    """
     folders = {_GROUPS, _GROUPS / "cpu"}
     with contextlib.suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():

@@ -16,17 +16,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-# In seconds: to save a partial result, to unwind after the interrupt, and to tidy up. The rest of the five is for a
-# library that holds Python's lock for a while, and for the system to take back the memory.
-_TO_SAVE, _TO_UNWIND, _TO_TIDY = 3.2, 0.4, 0.5
+# How the five seconds are shared out. The rest of them is for a library that holds Python's lock for a while, and for
+# the system to take back the memory.
+_TO_SAVE = 3.2  # seconds for the run to stop by itself and save a partial result
+_TO_UNWIND = 0.4  # seconds for the main thread to unwind after it is interrupted
+_TO_TIDY = 0.5  # seconds to tidy up before the process is ended
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_FINISHED = 0  # on the socket, where it is the number of no signal
-_last_steps: list[Callable[[], object]] = []
+_FINISHED = 0  # sent on the socket when the work has ended; no signal has this number
+_last_steps: list[Callable[[], object]] = []  # the clean-up functions that `if_cut_off` has registered
 
 
 @contextlib.contextmanager
 def if_cut_off(step: Callable[[], object]) -> Iterator[None]:
-    """Take this step, on another thread, if the process has to be ended in the middle of the block."""
+    """Register a clean-up function that runs, on another thread, if the process is ended within the `with` block."""
     _last_steps.append(step)
     try:
         yield
@@ -36,11 +38,15 @@ def if_cut_off(step: Callable[[], object]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def stopping_in_time(exit_code: int) -> Iterator[None]:
-    """If the block has not ended in time after a signal, the process ends with this code."""
-    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+    """End the process with `exit_code` if the `with` block has not ended within five seconds of Ctrl-C or SIGTERM.
+
+    Does nothing outside the main thread.
+    """
+    if threading.current_thread() is not threading.main_thread():  # only the main thread gets signals
         yield
         return
-    threads_before, signalled = set(threading.enumerate()), threading.Event()
+    threads_before = set(threading.enumerate())
+    signalled = threading.Event()
     receiver, sender = socket.socketpair()
     with receiver, sender:
         sender.setblocking(False)
@@ -52,7 +58,7 @@ def stopping_in_time(exit_code: int) -> Iterator[None]:
         finally:
             # Python would wait at its exit for threads that are still at work, so they too are held to the deadline.
             while signalled.is_set() and any(
-                not own.daemon for own in set(threading.enumerate()) - threads_before
+                not thread.daemon for thread in set(threading.enumerate()) - threads_before
             ):
                 with contextlib.suppress(KeyboardInterrupt):
                     time.sleep(_TO_UNWIND / 10)
@@ -62,6 +68,10 @@ def stopping_in_time(exit_code: int) -> Iterator[None]:
 
 
 def _watch(receiver: socket.socket, signalled: threading.Event, exit_code: int) -> None:
+    """Wait for a signal; then give the run time to stop, interrupt it, and at last end the process.
+
+    Runs on a thread of its own, and returns as soon as the socket reports that the work has finished.
+    """
     if _next_among(receiver, (_FINISHED, *_SIGNALS)) == _FINISHED:
         return
     signalled.set()
@@ -70,14 +80,17 @@ def _watch(receiver: socket.socket, signalled: threading.Event, exit_code: int) 
         _thread.interrupt_main()
     if event == _FINISHED or _next_among(receiver, (_FINISHED,), _TO_UNWIND) == _FINISHED:
         return
-    tidying = threading.Thread(target=_tidy_up, daemon=True)  # apart, since it may wait for a lock or a pipe
+    tidying = threading.Thread(target=_tidy_up, daemon=True)  # it may hang on a lock or a pipe
     tidying.start()
     tidying.join(_TO_TIDY)
     os._exit(exit_code)
 
 
 def _next_among(receiver: socket.socket, wanted: tuple[int, ...], seconds: float | None = None) -> int | None:
-    """Wait for one of these numbers; None if the time runs out first."""
+    """Wait until one of the wanted signal numbers arrives on the socket, and return it.
+
+    Returns None if the `seconds` run out first. Without `seconds` there is no time limit.
+    """
     start = time.monotonic()
     while True:
         receiver.settimeout(seconds and max(start + seconds - time.monotonic(), 1e-3))
@@ -90,7 +103,10 @@ def _next_among(receiver: socket.socket, wanted: tuple[int, ...], seconds: float
 
 
 def _tidy_up() -> None:
-    """Among the steps that Python takes at a normal exit is the removal of every temporary folder."""
+    """Run the registered clean-up functions and then Python's exit handlers, ignoring their errors.
+
+    The exit handlers remove every temporary folder, as they would at a normal exit.
+    """
     for step in (*reversed(_last_steps), atexit._run_exitfuncs):
         with contextlib.suppress(Exception):
             step()

@@ -1,22 +1,43 @@
 """Sizes past which a job, or a number in its input, is refused."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cpct.errors import InputError
 
-# Of a length, or another number that is read: their fifth powers are still floats. Messages spell them as 1e±60.
-SMALLEST_NUMBER, LARGEST_NUMBER = 1e-60, 1e60
+# The bounds on a length, or on another number that is read: their fifth powers are still floats. Messages spell them
+# as 1e±60.
+SMALLEST_NUMBER = 1e-60
+LARGEST_NUMBER = 1e60
 
 
 class Limit(NamedTuple):
+    """The largest allowed amount of something, with the name of what is counted, such as "grid points"."""
+
     most: int
     unit: str
 
-    def check(self, amount: float, subject: str, remedy: str) -> None:
-        """Refuse `subject` if it amounts to more than the limit."""
+    def check(
+        self,
+        amount: float,
+        subject: str,
+        remedy: str,
+        *,
+        key: str | None = None,
+        related_keys: Iterable[str] = (),
+    ) -> None:
+        """Raise an InputError if `amount` exceeds the limit.
+
+        The message starts with `subject` and ends with `remedy`. If keys of the config are at fault, `key` and
+        `related_keys` name them, and the error carries them.
+        """
         if amount > self.most:
             size = f"{amount:,.0f}" if amount < 1e15 else "over 10^15"
-            raise InputError(f"{subject}: {size} {self.unit} is past the limit of {self.most:,}. {remedy}")
+            raise InputError(
+                f"{subject}: {size} {self.unit} is past the limit of {self.most:,}. {remedy}",
+                key=key,
+                related_keys=related_keys,
+            )
 
 
 GRID_POINTS = Limit(10**7, "grid points")

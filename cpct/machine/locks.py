@@ -19,7 +19,11 @@ LOCK_FILE = ".cpct-lock"
 
 @contextlib.contextmanager
 def locked(directory: Path, shared: bool = False) -> Iterator[None]:
-    """Hold the folder's lock. Where the file system has no locks, or nothing can be written, go on without."""
+    """Hold a folder's lock within the `with` block, after waiting for any other process that holds it.
+
+    Readers can hold a `shared` lock together. On Windows, where the file system has no locks, or where nothing can be
+    written, the block runs without a lock.
+    """
     path = directory / LOCK_FILE
     descriptor = None if sys.platform == "win32" else _acquire(path, shared)
     try:
@@ -30,6 +34,7 @@ def locked(directory: Path, shared: bool = False) -> Iterator[None]:
 
 
 def _acquire(path: Path, shared: bool) -> int | None:
+    """Wait for the lock on the lock file, and return the file's descriptor; None if no lock can be had."""
     while (descriptor := _open(path)) is not None:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX)
@@ -47,7 +52,10 @@ def _acquire(path: Path, shared: bool) -> int | None:
 
 
 def _open(path: Path) -> int | None:
-    """For writing, which an exclusive lock on NFS needs; or else for reading, if the file is another user's."""
+    """Open or create the lock file, and return its descriptor; None if that fails.
+
+    The file is opened for writing, which an exclusive lock on NFS needs, or else for reading, if it is another user's.
+    """
     for flags in (os.O_RDWR | os.O_CREAT, os.O_RDONLY):
         with contextlib.suppress(OSError):
             return os.open(path, flags | os.O_NOFOLLOW, 0o666)
@@ -55,6 +63,7 @@ def _open(path: Path) -> int | None:
 
 
 def _is_still_there(path: Path, descriptor: int) -> bool:
+    """Whether `path` still names the file that is open as `descriptor`."""
     try:
         return os.path.samestat(os.fstat(descriptor), os.stat(path))
     except OSError:
@@ -62,6 +71,7 @@ def _is_still_there(path: Path, descriptor: int) -> bool:
 
 
 def _release(path: Path, descriptor: int) -> None:
+    """Give up the lock, and remove the lock file unless another process still holds it."""
     with contextlib.suppress(OSError):  # another reader still holds it, and will remove it
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if _is_still_there(path, descriptor):

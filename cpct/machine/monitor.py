@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Monitor:
-    """`report(stage, fraction done)` is called as the work goes on.
+    """A callback through which a long run reports its progress, and an event that asks the run to stop.
 
-    Once `stop` is set, a sampler returns what it has with `partial` in its scalars, or raises
-    KeyboardInterrupt if it has nothing yet.
+    `report(stage, fraction done)` is called as the work goes on. Once `stop` is set, a sampler returns what it has with
+    `partial` in its scalars, or raises KeyboardInterrupt if it has nothing yet.
     """
 
     report: Callable[[str, float], None] = lambda stage, fraction: None

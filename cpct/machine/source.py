@@ -15,12 +15,13 @@ from typing import IO, Any, NamedTuple
 
 import charset_normalizer
 
-from cpct.errors import CpctError, InputError, Remark, suggest
+from cpct.errors import CpctError, InputError, Remark, closest_word
 from cpct.machine import limits
 
 STDIN = "-"
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
-CHUNK, HEAD_BYTES = 1 << 22, 1 << 16
+CHUNK = 1 << 22  # bytes that are read at a time
+HEAD_BYTES = 1 << 16  # bytes at the start of a file from which its encoding and its format are told
 PADDING = " \t\r\n\f\x1a\xa0\ufeff"  # what may surround the content of a line
 # The standard library's module for each kind of compression, by a file's first bytes. The faster gzip of xopen
 # loses the last whole frames of a file that is still being written.
@@ -45,27 +46,31 @@ _ENCODINGS = [
     "utf_16_le",
     "utf_16_be",
 ]
-_MOST_NOISE = 1.0  # charset-normalizer's default is meant for prose, and takes some tables for binary files
+# How garbled a decoded text may look to charset-normalizer. Its default is meant for prose, and takes some tables for
+# binary files.
+_MOST_NOISE = 1.0
+# At most this many names in a folder are compared with that of a missing file, so that the error comes quickly.
+_MOST_NAMES_COMPARED = 2000
 
 
 class Provenance(NamedTuple):
-    """What a result records of an input file."""
+    """What a result records of an input file: its path, its checksum, and the remarks from reading it."""
 
     path: str
     sha256: str | None  # of the bytes as given; None for a trajectory that was read in part
-    warnings: tuple[Remark, ...] = ()  # that came up in reading it
+    warnings: tuple[Remark, ...] = ()  # that came up in reading the file
     notes: tuple[Remark, ...] = ()
 
 
 class Head:
-    """The start of a file's content, by which its encoding and its format are told."""
+    """The first bytes of a file's content, from which its encoding and its format are told."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
 
     @functools.cached_property
     def encoding(self) -> str | None:
-        """None for a binary file."""
+        """The name of the text encoding that fits the file's first bytes; None for a binary file."""
         # The sample must not end inside a character: it stops before an ASCII byte, at a multiple of four.
         whole = re.match(rb"(?s)(?:.{4})+(?=[\0-\x7f])", self.data) if len(self.data) >= HEAD_BYTES else None
         fitting = charset_normalizer.from_bytes(
@@ -74,7 +79,7 @@ class Head:
             threshold=_MOST_NOISE,
             preemptive_behaviour=False,
         )
-        # Its own ranking goes by language, and takes the "σ" of a table in UTF-8 for two letters of cp1252.
+        # The library ranks by language, and takes the "σ" of a table in UTF-8 for two letters of cp1252.
         best = min(
             fitting, key=lambda match: _ENCODINGS.index(match.encoding.replace("_be", "_le")), default=None
         )
@@ -84,20 +89,21 @@ class Head:
 
     @functools.cached_property
     def text(self) -> str:
-        """With every kind of line end as a newline; empty for a binary file."""
+        """The start of the file as text, with every kind of line end as a newline; empty for a binary file."""
         text = self.data.decode(self.encoding, errors="replace") if self.encoding else ""
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
     def lines(self, count: int) -> list[str]:
-        """The first lines, at most so many, stripped."""
+        """The first `count` lines of the file, or as many as there are, without the white space around them."""
         return [line.strip(PADDING) for line in self.text.split("\n", count)[:count]]
 
 
 class Rejoined(io.RawIOBase):
-    """Bytes that were already taken from a stream, and then the rest of it."""
+    """A stream that gives back the bytes already taken from another stream, and then the rest of that stream."""
 
     def __init__(self, taken: bytes, read: Callable[[int], bytes]) -> None:
-        self._taken, self._read = taken, read
+        self._taken = taken
+        self._read = read
 
     def readable(self) -> bool:
         return True
@@ -110,15 +116,17 @@ class Rejoined(io.RawIOBase):
 
 
 class _Borrowed(io.TextIOWrapper):
+    """A text view of a Source's bytes, which leaves the bytes open when the view is closed."""
+
     def close(self) -> None:
-        """The bytes belong to the Source."""
+        """Do nothing, since the underlying bytes belong to the Source, which closes them."""
 
 
 class Source(contextlib.ExitStack):
-    """The content of a file, unpacked. Open it with `with Source(path) as source`.
+    """An input file, pipe or standard input, whose content is decompressed as it is read.
 
-    A file of any length can be read once from start to end, with `read` and `take`. One within the size
-    limit can instead be read again and again, with `whole` and `text`.
+    Open it with `with Source(path) as source`. A file of any length can be read once from start to end, with `read` and
+    `take`. One within the size limit can instead be read again and again, with `whole` and `text`.
     """
 
     def __init__(self, path: str, with_checksum: bool = True) -> None:
@@ -126,7 +134,7 @@ class Source(contextlib.ExitStack):
         self.path = path
         self.name = "standard input" if path == STDIN else path  # for messages
         self.is_cut_short = False  # a compressed file that lacks its end
-        self.progress = 0.0
+        self.progress = 0.0  # the share of the file that has been read; stays 0 if its size is unknown
         # hashlib loads slowly, and a config needs none.
         self._digest = importlib.import_module("hashlib").sha256() if with_checksum else None
         self._bytes_read = 0
@@ -134,6 +142,10 @@ class Source(contextlib.ExitStack):
         self._whole: IO[bytes] | None = None
 
     def __enter__(self) -> "Source":
+        """Open the file, detect its compression, and read its first bytes into `head`.
+
+        Raises an InputError if the file is missing, unreadable or empty.
+        """
         with contextlib.ExitStack() as stack:
             stack.enter_context(_reporting(self.path, self.name))
             self._raw = stack.enter_context(_open_bytes(self.path))
@@ -155,9 +167,11 @@ class Source(contextlib.ExitStack):
 
     @property
     def _is_a_plain_file(self) -> bool:
+        """Whether the input is a regular, uncompressed file, which can be read in place and allows seeking."""
         return self._size > 0 and self._content is self._given
 
     def _read_raw(self, size: int) -> bytes:
+        """Read up to `size` bytes of the file before decompression, and update the checksum and the progress."""
         with _reporting(self.path, self.name):
             data = self._raw.read(size)
         if self._digest:
@@ -167,6 +181,7 @@ class Source(contextlib.ExitStack):
         return data
 
     def _read_content(self, size: int) -> bytes:
+        """Read up to `size` decompressed bytes. If a compressed file ends early, set `is_cut_short` and return none."""
         try:
             return b"" if self.is_cut_short else self._content.read1(size)
         except EOFError:  # as while the simulation still writes
@@ -178,17 +193,18 @@ class Source(contextlib.ExitStack):
             raise self._damaged() from None
 
     def _damaged(self) -> InputError:
+        """The error for a compressed file that cannot be decompressed to its end."""
         return InputError(
             f"{self.name} is a truncated or damaged compressed file. Copy or compress it again."
         )
 
     def read(self, size: int = CHUNK) -> bytes:
-        """The next bytes, up to so many; none at the end."""
+        """Read the next bytes of the content, at most `size` of them. The result is empty only at the end."""
         data, self._unread = self._unread[:size], self._unread[size:]
         return data or self._read_content(size)
 
     def take(self, size: int) -> bytes:
-        """Exactly so many bytes; fewer only at the end."""
+        """Read exactly `size` bytes of the content; fewer only if the content ends first."""
         parts = []
         while size > 0 and (data := self.read(min(size, CHUNK))):
             parts.append(data)
@@ -196,17 +212,24 @@ class Source(contextlib.ExitStack):
         return b"".join(parts)
 
     def checksum(self) -> str:
-        """The SHA-256 of the bytes as given. What is left of them is read for it."""
+        """The SHA-256 of the file's bytes before decompression; empty if the file was opened without a checksum.
+
+        Whatever is left of the file is read for it.
+        """
         while self._whole is None and self._read_raw(HEAD_BYTES):
             pass
         return self._digest.hexdigest() if self._digest else ""
 
     def provenance(self, warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()) -> Provenance:
+        """The record of this file for a result: its path, its checksum, and the given warnings and notes."""
         return Provenance(self.path, self.checksum(), tuple(warnings), tuple(notes))
 
     @contextlib.contextmanager
     def on_disk(self) -> Iterator[str]:
-        """A path, for a library that has to seek. A pipe or a compressed file is copied to a scratch folder."""
+        """Provide the path of a plain file with this content, for a library that has to seek.
+
+        A pipe or a compressed file is copied to a scratch folder, which lasts as long as the `with` block.
+        """
         if self._is_a_plain_file:
             yield self.path
             return
@@ -223,7 +246,7 @@ class Source(contextlib.ExitStack):
             yield path
 
     def whole(self) -> IO[bytes]:
-        """All the content, from its start. Anything past the size limit is refused."""
+        """The whole content as a binary stream, rewound to its start. Content past the size limit is refused."""
         if self._whole is None:
             check_size(self._size, self.name)
             content = self._raw if self._is_a_plain_file else self._copy()
@@ -233,6 +256,7 @@ class Source(contextlib.ExitStack):
         return self._whole
 
     def _copy(self) -> IO[bytes]:
+        """Copy the decompressed content to a temporary file. Content past the size limit or cut short is refused."""
         copy = self.enter_context(tempfile.SpooledTemporaryFile(CHUNK))  # noqa: SIM115
         with _reporting(self.path, self.name):
             while data := self.read():
@@ -245,7 +269,7 @@ class Source(contextlib.ExitStack):
         return copy
 
     def text(self) -> IO[str]:
-        """All the content as text, from its start, with every kind of line end read as a newline."""
+        """The whole content as a text stream, from its start, with every kind of line end read as a newline."""
         if self.head.encoding is None:
             raise InputError(f"{self.name} is a binary file, not text. Export the data as a text table.")
         return _Borrowed(self.whole(), encoding=self.head.encoding, errors="replace", newline=None)
@@ -260,7 +284,11 @@ def checksum(path: str) -> str | None:
 
 
 def peek(path: str) -> Head:
-    """The first bytes of a file or of standard input, which can be read again; nothing of any other pipe."""
+    """Look at the first bytes of a file or of standard input without using them up.
+
+    The bytes are not decompressed. The result is empty for a missing file, and for any other pipe, which could not be
+    read again.
+    """
     if path != STDIN and not os.path.isfile(path):
         return Head(b"")
     with _reporting(path, path), _open_bytes(path) as raw:
@@ -272,10 +300,12 @@ def peek(path: str) -> Head:
 
 
 def check_size(size: int, name: str) -> None:
+    """Raise an InputError if `size` bytes exceed the limit for an input that is read whole."""
     limits.INPUT_BYTES.check(size, name, "Keep fewer blocks or rows.")
 
 
 def _open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
+    """Open a file for reading bytes. For "-" this is standard input, which stays open afterwards."""
     if path != STDIN:
         return open(path, "rb")
     if sys.stdin is None or sys.stdin.isatty():
@@ -285,19 +315,20 @@ def _open_bytes(path: str) -> contextlib.AbstractContextManager[IO[bytes]]:
 
 @contextlib.contextmanager
 def _reporting(path: str, name: str) -> Iterator[None]:
-    """Turn a failure to read the file into a message."""
+    """Turn a failure to find or read the file into an InputError that names the remedy."""
     try:
         yield
     except FileNotFoundError:
-        raise InputError(f"{name} does not exist. {_nearby(Path(path))}") from None
+        raise InputError(f"{name} does not exist. {_advice_for_missing(Path(path))}") from None
     except (OSError, UnicodeError, ImportError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name} cannot be read: {reason}. Name a readable file.") from None
 
 
-def _nearby(path: Path) -> str:
+def _advice_for_missing(path: Path) -> str:
+    """Advice for a file that does not exist: a similar name in its folder, or else how relative paths are read."""
     with contextlib.suppress(OSError):
-        advice = suggest(path.name, os.listdir(path.parent)[:2000])
-        if advice.startswith("Did"):
-            return advice
+        closest = closest_word(path.name, os.listdir(path.parent)[:_MOST_NAMES_COMPARED])
+        if closest is not None:
+            return f"Did you mean '{closest}'?"
     return "Check the path; one in a config is relative to the config."

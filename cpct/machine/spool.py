@@ -12,14 +12,17 @@ from cpct.numerics import Array
 
 
 class Spool(contextlib.ExitStack):
-    """The arrays outlive it."""
+    """Collects the rows of several tables in scratch files, one for each column, so that they need not fit in memory.
+
+    Use it in a `with` block. The arrays that `tables` returns stay valid after the block has ended.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._tables: dict[str, dict[str, tuple[IO[bytes], np.dtype[np.generic]]]] = {}
 
     def add(self, table: str, columns: Mapping[str, Array]) -> None:
-        """More rows, with the columns of the first ones."""
+        """Append rows to the named table. They must have the columns of its first rows, and are cast to their types."""
         files = self._tables.setdefault(table, {})
         with _reporting():
             for name, column in columns.items():
@@ -30,19 +33,22 @@ class Spool(contextlib.ExitStack):
                 file.flush()
 
     def tables(self) -> dict[str, dict[str, Array]]:
+        """The collected columns as read-only, memory-mapped arrays, by the name of the table and of the column."""
         with _reporting():
             return {
-                table: {name: _mapped(*own) for name, own in files.items()}
+                table: {name: _mapped(*stored) for name, stored in files.items()}
                 for table, files in self._tables.items()
             }
 
 
 def _mapped(file: IO[bytes], dtype: np.dtype[np.generic]) -> Array:
+    """The content of a scratch file as a memory-mapped array. An empty file, which cannot be mapped, gives no rows."""
     return np.asarray(np.memmap(file, dtype, "r")) if file.tell() else np.empty(0, dtype)
 
 
 @contextlib.contextmanager
 def _reporting() -> Iterator[None]:
+    """Turn a failure of a scratch file into an InputError that names the remedy."""
     try:
         yield
     except OSError as error:
