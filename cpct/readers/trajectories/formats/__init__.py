@@ -1,4 +1,11 @@
-"""The table of formats. It gives their detection, the choices of trajectory.format, and the manual's list."""
+"""The table of trajectory formats, which gives their detection, the choices of trajectory.format and the manual's list.
+
+Each format has a `recognises`, which looks at the start of a file, and a `read`. A `read` yields one loader for each
+frame: a function without arguments that parses the frame into a `Snapshot`, so that skipped frames are not parsed.
+
+Two arguments recur in the readers, both for messages. `where` names the file and the frame, and a line number may be
+added to it. `place` is ready for use, and in a text format has the line too.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,18 +34,20 @@ from cpct.readers.trajectories.snapshot import Request, Snapshots
 
 
 class Format(NamedTuple):
+    """One format of trajectory or topology: its names, how to recognise and read it, and what its files can hold."""
+
     name: str  # as the config spells it
-    title: str
+    title: str  # as messages and the manual spell it
     recognises: Callable[[Head], bool]
     read: Callable[[Source, Request], Snapshots]
     remark: str  # for the manual
-    key: str | None = None  # of [trajectory], that only some formats take
-    has_frames: bool = True
-    has_bonds: bool = True  # whether a file of this format can
+    key: str | None = None  # a key of [trajectory] that this format takes, and some others do not
+    has_frames: bool = True  # False for a topology without positions
+    has_bonds: bool = True  # whether a file of this format can give bonds
 
 
 _EXTRA = "Needs the extra."
-# A file has the first format that recognises it, so those with a mark of their own come first.
+# A file has the first format that recognises it, so formats with a signature of their own come first.
 # fmt: off
 FORMATS = (
     Format("xtc", "XTC", gromacs.XTC.recognises, gromacs.XTC.read, f"In nm. {_EXTRA}"),
@@ -82,16 +91,23 @@ FORMATS = (
 
 
 def recognised(head: Head) -> Format | None:
+    """The first format in `FORMATS` that recognises the start of a file; None if none does."""
     return next((form for form in FORMATS if form.recognises(head)), None)
 
 
 def format_of(source: Source, request: Request) -> Format:
-    wanted, by_name = request.settings.format.strip().lower(), {form.name: form for form in FORMATS}
+    """The format in which to read a file: the one that trajectory.format names, or else the one that is recognised.
+
+    A text file that is not recognised counts as a table if trajectory.columns is given. Raises an InputError otherwise.
+    """
+    wanted = request.settings.format.strip().lower()
+    by_name = {form.name: form for form in FORMATS}
     if wanted in by_name:
         return by_name[wanted]
     if wanted != "auto":
         raise InputError(
-            f"trajectory.format = '{wanted}' is not known. {suggest(wanted, ['auto', *by_name])}"
+            f"trajectory.format = '{wanted}' is not known. {suggest(wanted, ['auto', *by_name])}",
+            key="trajectory.format",
         )
     if form := recognised(source.head):
         return form

@@ -10,7 +10,12 @@ from cpct.numerics import Array
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Labels, Request, Snapshot, Snapshots
 
-_ATOMS, _BONDS_WITH_HYDROGEN, _RESIDUES, _OTHER_BONDS = 0, 2, 11, 12  # among the POINTERS
+# Where each of these counts stands in the section POINTERS.
+_ATOMS = 0
+_BONDS_WITH_HYDROGEN = 2
+_RESIDUES = 11
+_OTHER_BONDS = 12
+# The sections that are read.
 _SECTIONS = (
     b"POINTERS",
     b"ATOM_NAME",
@@ -24,21 +29,25 @@ _SECTIONS = (
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts as an Amber topology does, with %VERSION or %FLAG."""
     return bool(re.match(r"\s*%(VERSION|FLAG)\b", head.text))
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Read an Amber topology as one snapshot without positions: names, types, residues, bonds and masses."""
     lines = Lines(source)
     sections = _sections(lines)
 
     def fields(name: str, count: int) -> Array:
-        if len(found := sections.get(name, [])) < count:
+        """The first `count` fields of the named section, as bytes. Raises CutShortError if it has fewer."""
+        if len(listed := sections.get(name, [])) < count:
             raise CutShortError(lines.name)
-        return np.array(found[:count], bytes)
+        return np.array(listed[:count], bytes)
 
     try:
         pointers = fields("POINTERS", _OTHER_BONDS + 1).astype(np.int64)
-        count, starts = pointers[_ATOMS], fields("RESIDUE_POINTER", pointers[_RESIDUES]).astype(np.int64) - 1
+        count = pointers[_ATOMS]
+        starts = fields("RESIDUE_POINTER", pointers[_RESIDUES]).astype(np.int64) - 1
         # A bond is two offsets into the list of all coordinates, and its type.
         bonds = (
             np.append(
@@ -72,8 +81,13 @@ def read(source: Source, request: Request) -> Snapshots:
 
 
 def _sections(lines: Lines) -> dict[str, list[bytes]]:
+    """Split the sections that cpct reads into their fixed-width fields, and return those by the section's name.
+
+    A last field that the end of the file has cut short is dropped.
+    """
     sections: dict[str, list[bytes]] = {}
-    current, width = None, 0
+    current = None
+    width = 0
     for _, line in lines.rest():
         if line.startswith(b"%FLAG"):
             name = line[5:].strip()

@@ -1,6 +1,7 @@
 """H5MD 1.0 and 1.1 (de Buyl, Colberg and Höfling, Comput. Phys. Commun. 185, 1546 (2014)), through h5py.
 
-An element is a dataset, or a group with a `value` for each of its `step`s.
+The format calls each stored quantity, such as the positions or the edges of the box, an element. An element is a
+dataset if it is constant, or else a group with a `value` for each of its `step`s.
 """
 
 import contextlib
@@ -22,6 +23,7 @@ from cpct.readers.trajectories.formats.libraries import Library, text_of
 from cpct.readers.trajectories.snapshot import Labels, Request, Snapshot, Snapshots, merged
 
 _LIBRARY = Library("HDF5")
+# Whether an axis is periodic, by the word that the box's attribute `boundary` has for it.
 _BOUNDARIES = dict.fromkeys(("periodic", "true", "1"), True) | dict.fromkeys(
     ("none", "nonperiodic", "non-periodic", "open", "false", "0"), False
 )
@@ -29,10 +31,12 @@ _WHOLE_SYSTEM = ("all", "atoms", "system")  # the names that programs give the g
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts with the signature of HDF5, as both H5MD and NetCDF-4 do."""
     return head.data.startswith(b"\x89HDF\r\n\x1a\n")
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Yield for each frame of an H5MD file a function that reads it. A NetCDF-4 file is passed on to its own reader."""
     h5py = _LIBRARY.imported("h5py", source)
     with source.on_disk() as path, contextlib.ExitStack() as stack:
         with _LIBRARY.reporting(source.name):
@@ -41,7 +45,7 @@ def read(source: Source, request: Request) -> Snapshots:
             groups = (
                 []
                 if is_netcdf
-                else [_Particles(file, n, request) for n in _chosen(file, source.name, request)]
+                else [_Particles(file, n, request) for n in _chosen_groups(file, source.name, request)]
             )
         if is_netcdf:
             yield from netcdf.frames_in(file, source, request)
@@ -50,7 +54,12 @@ def read(source: Source, request: Request) -> Snapshots:
             yield from _LIBRARY.frames(source, count, functools.partial(_snapshot, groups))
 
 
-def _chosen(file: Any, name: str, request: Request) -> Sequence[str]:
+def _chosen_groups(file: Any, name: str, request: Request) -> Sequence[str]:
+    """The names of the H5MD groups of particles that are to be read.
+
+    They are those of trajectory.groups, or else the only group with positions, or else, with a warning, the one whose
+    name stands for the whole system. Raises an InputError if none of these rules decides.
+    """
     known = [key for key, group in file.get("particles", {}).items() if "position" in group]
     if not known:
         raise InputError(
@@ -60,7 +69,8 @@ def _chosen(file: Any, name: str, request: Request) -> Sequence[str]:
     for key in request.settings.groups or ():
         if key not in known:
             raise InputError(
-                f"trajectory.groups: {name} has no group '{key}' with positions. {suggest(key, known)}"
+                f"trajectory.groups: {name} has no group '{key}' with positions. {suggest(key, known)}",
+                key="trajectory.groups",
             )
     if request.settings.groups or len(known) == 1:
         return list(dict.fromkeys(request.settings.groups or known))
@@ -68,44 +78,55 @@ def _chosen(file: Any, name: str, request: Request) -> Sequence[str]:
     if len(whole) != 1:
         raise InputError(
             f"{name} has several groups of particles: {abridge(known)}. Name one, or several that do not overlap, in "
-            "trajectory.groups."
+            "trajectory.groups.",
+            key="trajectory.groups",
         )
     request.remarks.warn(
-        f"Of the groups {abridge(known)}, '{whole[0]}' was taken. trajectory.groups names others."
+        "particle-group-guessed",
+        f"Of the groups {abridge(known)}, '{whole[0]}' was taken. trajectory.groups names others.",
     )
     return whole
 
 
 def _snapshot(groups: Sequence["_Particles"], index: int, place: str) -> Snapshot:
+    """Read one frame from each of the chosen groups of particles, and merge them into one snapshot."""
     parts = [group.snapshot(index, place) for group in groups]
     if len({part.step for part in parts}) > 1:
         raise InputError(
-            f"{place}: the groups were written at different steps. Name one in trajectory.groups."
+            f"{place}: the groups were written at different steps. Name one in trajectory.groups.",
+            key="trajectory.groups",
         )
     # Ids are unique only within a group.
     return parts[0] if len(parts) == 1 else replace(merged(parts), ids=None)
 
 
 class _Element:
+    """One quantity in an H5MD file, such as the positions, which is either constant or stored for a series of steps."""
+
     def __init__(self, node: Any) -> None:
         self.changes = hasattr(node, "keys")
         self.values = node["value"] if self.changes else node
         self.unit = text_of(self.values.attrs.get("unit", ""))
         self.steps: Array | None = None
         if self.changes and "step" in node:
-            step = node["step"]  # a list, or their spacing
+            step = node["step"]  # a list of the steps, or one number for their spacing
             self.steps = (
                 step[()] if step.shape else step.attrs.get("offset", 0) + step[()] * np.arange(len(self))
             )
 
     def __len__(self) -> int:
+        """The number of steps at which the quantity is stored; 1 if it is constant."""
         return len(self.values) if self.changes else 1
 
     def step(self, index: int) -> float | None:
+        """The simulation step of the stored value with this index; None if the file gives no steps."""
         return None if self.steps is None else float(self.steps[index])
 
-    def beside(self, position: "_Element", index: int) -> Array:
-        """At that frame of the positions. If it was written less often, the last value before."""
+    def at_frame(self, position: "_Element", index: int) -> Array:
+        """The value of this quantity at the frame with the given index in the positions.
+
+        If the quantity was written less often than the positions, this is its last value before that frame.
+        """
         if not self.changes:
             return self.values[()]
         if self.steps is not None and position.steps is not None:
@@ -116,14 +137,17 @@ class _Element:
 
 
 class _Particles:
-    """One group of them."""
+    """One group of particles in an H5MD file, with its box, its per-particle quantities and its bonds."""
 
     def __init__(self, file: Any, name: str, request: Request) -> None:
-        self.name, self.request, group = name, request, file["particles"][name]
+        self.name = name
+        self.request = request
+        group = file["particles"][name]
         self.elements = {
             key: _Element(node) for key, node in group.items() if not hasattr(node, "keys") or "value" in node
         }
-        self.position, self.box = self.elements["position"], group.get("box")
+        self.position = self.elements["position"]
+        self.box = group.get("box")
         self.edges = _Element(self.box["edges"]) if self.box is not None and "edges" in self.box else None
         self.pairs = _lists_of_pairs(file, group)
         read = ("position", "id", "image", "species", *SIZES, *(request.settings.where or ()))
@@ -131,19 +155,28 @@ class _Particles:
             list(self.elements), [at for at, key in enumerate(self.elements) if key in read], request
         )
         if self.position.unit:
-            request.remarks.note(f"The file's lengths are in {self.position.unit}.")
+            request.remarks.note("length-unit", f"The file's lengths are in {self.position.unit}.")
 
     def _value(self, name: str, index: int) -> Array | None:
-        return self.elements[name].beside(self.position, index) if name in self.elements else None
+        """The value of the named per-particle quantity at a frame; None if the group has no such quantity."""
+        return self.elements[name].at_frame(self.position, index) if name in self.elements else None
 
     def snapshot(self, index: int, place: str) -> Snapshot:
+        """Read one frame of this group into a snapshot, leaving out the rows of absent particles."""
         positions = np.array(self._value("position", index), float)
-        count, request = len(positions), self.request
-        vectors, ids, images = self._vectors(index, place), self._value("id", index), None
+        count = len(positions)
+        request = self.request
+        vectors = self._vectors(index, place)
+        ids = self._value("id", index)
+        images = None
         ids = None if ids is None else ids.ravel()
         if request.wants_molecules and vectors is not None:
             images = self._value("image", index)
-        columns = [key for key, own in self.elements.items() if own.values.shape[own.changes :] == (count,)]
+        columns = [
+            key
+            for key, element in self.elements.items()
+            if element.values.shape[element.changes :] == (count,)
+        ]
         snapshot = Snapshot(
             place,
             positions,
@@ -162,27 +195,40 @@ class _Particles:
             },
             columns=tuple(columns),
         )
-        # Rows hold the places of particles that come and go.
+        # Where particles come and go, a frame has placeholder rows for those that are absent.
         is_absent = np.isnan(positions).all(axis=1) | (
-            False if ids is None else _is_filled(self.elements["id"], ids)
+            False if ids is None else _is_placeholder(self.elements["id"], ids)
         )
         is_absent |= False if ids is None else self._is_unwritten(positions, ids)
         return snapshot.taken(np.flatnonzero(~is_absent)) if is_absent.any() else snapshot
 
     def _is_unwritten(self, positions: Array, ids: Array) -> Array:
-        """The last rows, if they hold only HDF5's fill values, so that their id repeats."""
-        is_filled = (positions == self.position.values.fillvalue).all(axis=1)
-        is_filled &= (ids == self.elements["id"].values.fillvalue) & (np.count_nonzero(ids == ids[-1:]) > 1)
-        is_filled = np.logical_and.accumulate(is_filled[::-1])[::-1]
-        if is_filled.any():
-            self.request.remarks.note("Some frames end in rows that were never written. Those were left out.")
-        return is_filled
+        """A mask of the rows at the end of a frame that were never written.
+
+        Such rows hold only HDF5's fill values, for both the position and the id, so that their id repeats.
+        """
+        is_unwritten = (positions == self.position.values.fillvalue).all(axis=1)
+        is_unwritten &= (ids == self.elements["id"].values.fillvalue) & (
+            np.count_nonzero(ids == ids[-1:]) > 1
+        )
+        is_unwritten = np.logical_and.accumulate(is_unwritten[::-1])[::-1]
+        if is_unwritten.any():
+            self.request.remarks.note(
+                "unwritten-rows", "Some frames end in rows that were never written. Those were left out."
+            )
+        return is_unwritten
 
     def _vectors(self, index: int, place: str) -> Array | None:
+        """The edges of the box at a frame, one in each row, in the unit of the positions; None without a box.
+
+        If the config gives a box, the file's is not converted.
+        """
         if self.edges is not None:
-            edges, unit = self.edges.beside(self.position, index), self.edges.unit
+            edges = self.edges.at_frame(self.position, index)
+            unit = self.edges.unit
         elif self.box is not None and "edges" in self.box.attrs:  # as in drafts of the format
-            edges, unit = self.box.attrs["edges"], ""
+            edges = self.box.attrs["edges"]
+            unit = ""
         else:
             return None
         factor = 1.0 if self.request.settings.box else in_the_unit_of(self.position.unit, unit, place)
@@ -190,19 +236,21 @@ class _Particles:
         return np.diag(edges) if edges.ndim == 1 else edges
 
     def _periodic(self) -> tuple[bool, ...] | None:
+        """Whether each axis is periodic, from the box's attribute `boundary`; None if that is missing or not known."""
         if self.box is None or "boundary" not in self.box.attrs:
             return None
         words = " ".join(map(text_of, np.ravel(self.box.attrs["boundary"]))).lower().replace(",", " ").split()
         if not words or not set(words) <= _BOUNDARIES.keys():
             self.request.remarks.warn(
-                f"The box's boundary '{' '.join(words)[:40]}' is not known, and was ignored."
+                "periodicity-not-understood",
+                f"The box's boundary '{' '.join(words)[:40]}' is not known, and was ignored.",
             )
             return None
-        return tuple(
-            _BOUNDARIES[word] for word in (words * 3 if len(words) == 1 else words)
-        )  # ESPResSo has one
+        # ESPResSo writes one word for all three axes.
+        return tuple(_BOUNDARIES[word] for word in (words * 3 if len(words) == 1 else words))
 
     def _labels(self, index: int, count: int) -> dict[str, Labels]:
+        """The species of each particle at a frame and, if several groups are read, the name of its group."""
         labels = {}
         if (species := self._value("species", index)) is not None:
             numbered = (self.elements["species"].values.dtype.metadata or {}).get("enum", {})
@@ -216,21 +264,27 @@ class _Particles:
         return labels
 
     def _radii(self, index: int, columns: list[str]) -> Array | None:
+        """The particles' radii at a frame, from the element `radius` or `diameter`; None if absent or not wanted."""
         for name, factor in (("radius", 1.0), ("diameter", 0.5)):
             if self.request.wants_radii and name in columns:
                 self.request.remarks.note(
-                    f"system.shell lies on each particle's {name}, from the element '{name}'."
+                    "sizes-from-file",
+                    f"system.shell lies on each particle's {name}, from the element '{name}'.",
                 )
                 return factor * np.array(self._value(name, index), float)
         return None
 
     def _bonds(self, index: int, ids: Array | None, count: int, place: str) -> Array | None:
-        """The lists name particles by their ids, or else by their rows."""
-        lists = [(element, element.beside(self.position, index)) for element in self.pairs]
-        named = [pairs[~_is_filled(element, pairs).any(axis=1)] for element, pairs in lists]
+        """The bonds at a frame as pairs of row indices, of shape (bonds, 2); None if the file has no list of pairs.
+
+        The file's lists name particles by their ids or, in a group without ids, by their rows.
+        """
+        lists = [(element, element.at_frame(self.position, index)) for element in self.pairs]
+        named = [pairs[~_is_placeholder(element, pairs).any(axis=1)] for element, pairs in lists]
         if not named:
             return None
-        bonds, known = np.vstack(named), np.arange(count) if ids is None else ids
+        bonds = np.vstack(named)
+        known = np.arange(count) if ids is None else ids
         if not np.isin(bonds, known).all():
             raise InputError(
                 f"{place}: the connectivity names a particle that is not there. Write the file again."
@@ -240,17 +294,22 @@ class _Particles:
 
 
 def _lists_of_pairs(file: Any, group: Any) -> list[_Element]:
-    found = []
+    """The elements in the file's `connectivity` that list pairs of particles and may belong to the given group."""
+    lists = []
     for node in file.get("connectivity", {}).values():
         if hasattr(node, "keys") and "value" not in node:
             continue
-        element, owner = _Element(node), node.attrs.get("particles_group")
-        is_own = owner is None or isinstance(owner, str | bytes) or file[owner] == group
-        if is_own and element.values.shape[element.changes :][1:] == (2,):
-            found.append(element)
-    return found
+        element = _Element(node)
+        owner = node.attrs.get("particles_group")
+        belongs_to_the_group = owner is None or isinstance(owner, str | bytes) or file[owner] == group
+        if belongs_to_the_group and element.values.shape[element.changes :][1:] == (2,):
+            lists.append(element)
+    return lists
 
 
-def _is_filled(element: _Element, numbers: Array) -> Array:
-    """Whether each id only fills a place. A fill value of 0 is HDF5's default, and means nothing."""
+def _is_placeholder(element: _Element, numbers: Array) -> Array:
+    """A mask of the ids that are placeholders and name no particle: negative ones, and the dataset's fill value.
+
+    A fill value of 0 is HDF5's default, and marks nothing.
+    """
     return (numbers < 0) | (numbers == (element.values.fillvalue or -1))

@@ -14,31 +14,42 @@ from cpct.readers.trajectories.formats.libraries import Library
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot, Snapshots
 
 _LIBRARY = Library("GSD")
-_ROUND = 0.2  # of the longest extent: a shape whose extents differ by less is no rod or platelet
-_ASKEW = 0.01  # of a shape's largest second moment: with larger products of inertia it lies askew in its body
-_FREE = -1  # as a particle's body; one below that is floppy
+# A shape whose extents differ by less than this share of the longest is round, and no rod or platelet.
+_ROUND = 0.2
+# If a shape's products of inertia exceed this share of its largest second moment, its principal axes are not those of
+# the particle's own frame.
+_ASKEW = 0.01
+_FREE = -1  # the `body` of a particle that is in none; lower numbers stand for floppy bodies
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts with the signature of GSD."""
     return head.data.startswith(b"\xdfe" * 4)
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Open a GSD file, and yield for each frame a function that reads it into a snapshot."""
     hoomd = _LIBRARY.imported("gsd.hoomd", source)
     with source.on_disk() as path, contextlib.ExitStack() as stack:
         with _LIBRARY.reporting(source.name):
             file = stack.enter_context(hoomd.open(path, "r"))
             # The library fills in what a file leaves out, such as diameters of 1.
-            count, written = len(file), set(file.file.find_matching_chunk_names(""))
+            count = len(file)
+            written = set(file.file.find_matching_chunk_names(""))
         yield from _LIBRARY.frames(source, count, functools.partial(_snapshot, file, written, request))
 
 
 def _snapshot(file: Any, written: set[str], request: Request, index: int, place: str) -> Snapshot:
+    """Read one frame of a GSD file into a snapshot.
+
+    `written` has the names of the data chunks that the file really holds, as against the library's defaults.
+    """
     frame = file[index]
     x, y, z, xy, xz, yz = map(float, frame.configuration.box)
-    size, particles = int(frame.configuration.dimensions), frame.particles
-    vectors = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])[:size, :size]
-    positions = np.array(particles.position[:, :size], float)
+    dimension = int(frame.configuration.dimensions)
+    particles = frame.particles
+    vectors = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])[:dimension, :dimension]
+    positions = np.array(particles.position[:, :dimension], float)
     if particles.N and particles.typeid.max() >= len(particles.types):
         raise InputError(
             f"{place}: a particle has the type id {particles.typeid.max()}, and particles.types has only "
@@ -57,8 +68,8 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         for name, values in frame.log.items()
         if name.startswith("particles/") and np.shape(values) == (particles.N,)
     }
-    bodies = _extents(particles)
-    if bodies is not None and (np.ptp(bodies[:, :size], axis=1) > _ROUND * bodies.max(axis=1)).any():
+    extents = _extents(particles)
+    if extents is not None and (np.ptp(extents[:, :dimension], axis=1) > _ROUND * extents.max(axis=1)).any():
         request.doubt_the_spheres("The file has type_shapes that are long or flat")
     return Snapshot(
         place,
@@ -66,65 +77,83 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         float(frame.configuration.step),
         vectors,
         -vectors.sum(axis=0) / 2,
-        (True,) * size,
+        (True,) * dimension,
         {"type": Labels(tuple(particles.types), np.array(particles.typeid, np.int32))},
         groups=groups,
-        bonds=bonds if len(bonds) or "bonds/group" in written else None,  # a cure may start with none
+        # A run that forms bonds, such as the curing of a resin, may start with none.
+        bonds=bonds if len(bonds) or "bonds/group" in written else None,
         masses=np.array(particles.mass, float) if "particles/mass" in written else None,
         ties=ties,
-        unwrapped=positions + particles.image[:, :size] @ vectors if "particles/image" in written else None,
+        unwrapped=positions + particles.image[:, :dimension] @ vectors
+        if "particles/image" in written
+        else None,
         radii=_radii(particles, written, request) if request.wants_radii else None,
         quaternions=_quaternions(particles, written, request) if request.wants_axes else None,
-        bodies=bodies[particles.typeid] if request.wants_axes and bodies is not None else None,
+        bodies=extents[particles.typeid] if request.wants_axes and extents is not None else None,
         values={name: list(columns.values())[at] for name, at in filtered(columns, request).items()},
         columns=tuple(columns),
     )
 
 
 def _bodies(body: Array) -> tuple[Groups | None, Array | None]:
-    """HOOMD gives a rigid body the index of its centre. Other numbers, also a floppy body's, only name a group."""
+    """Turn HOOMD's `body` number of each particle into groups of particles, and ties within rigid bodies.
+
+    HOOMD gives the particles of a rigid body the index of its centre; these become ties, which are pairs (centre,
+    particle). Other numbers, also those of floppy bodies, only name a group. Either result is None if there are none.
+    """
     rigid = np.flatnonzero(body > _FREE)
     ties = None
     if len(rigid) and body.max() < len(body) and (body[body[rigid]] == body[rigid]).all():
-        ties, body = np.column_stack([body[rigid], rigid]), np.minimum(body, _FREE)
+        ties = np.column_stack([body[rigid], rigid])
+        body = np.minimum(body, _FREE)
     numbers = np.where(body == _FREE, -1, body - body.min(initial=0))
     return Groups(numbers, "bodies") if (numbers >= 0).any() else None, ties
 
 
 def _extents(particles: Any) -> Array | None:
-    """Of each type's shape along the axes of its body, as (types, 3); None if the file has no shapes.
+    """The size of each type's shape along the particle's own three axes, as (types, 3); None if the file has no shapes.
 
-    A shape whose principal axes are others counts as round, since no axis of the body would do for it.
+    A shape whose principal axes are not the particle's own counts as round, since none of those axes could stand for
+    it.
     """
     shapes = particles.type_shapes or []
     if len(shapes) != len(particles.types) or not any(shapes):
         return None
     extents = np.ones((len(shapes), 3))
-    for own, shape in zip(extents, shapes, strict=True):
+    for of_this_type, shape in zip(extents, shapes, strict=True):
         if shape and shape.keys() >= set("abc"):
-            own[:] = [2 * shape[axis] for axis in "abc"]
+            of_this_type[:] = [2 * shape[axis] for axis in "abc"]
         elif shape and len(points := shape.get("vertices") or shape.get("centers") or ()) > 1:
             corners = np.array([[*point, 0.0][:3] for point in points], float)
             spread = np.cov(corners.T)
             if np.abs(spread - np.diag(spread.diagonal())).max() <= _ASKEW * spread.max():
-                own[:] = np.ptp(corners, axis=0) + 2 * shape.get("rounding_radius", 0.0)
+                of_this_type[:] = np.ptp(corners, axis=0) + 2 * shape.get("rounding_radius", 0.0)
     return extents
 
 
 def _quaternions(particles: Any, written: set[str], request: Request) -> Array:
+    """The orientation of each particle as a quaternion, of shape (particles, 4). Warns if the file stores none."""
     if "particles/orientation" not in written:
-        request.remarks.warn("The file holds no orientations, which in GSD means that no particle is turned.")
+        request.remarks.warn(
+            "no-orientations",
+            "The file holds no orientations, which in GSD means that no particle is turned.",
+        )
     return np.array(particles.orientation, float)
 
 
 def _radii(particles: Any, written: set[str], request: Request) -> Array | None:
+    """The radius of each particle, from its diameter or else from spherical type_shapes; None without either."""
     if "particles/diameter" in written:
-        request.remarks.note("system.shell lies on each particle's diameter, from particles/diameter.")
+        request.remarks.note(
+            "sizes-from-file", "system.shell lies on each particle's diameter, from particles/diameter."
+        )
         return np.array(particles.diameter, float) / 2
     shapes = particles.type_shapes or []
     if len(shapes) == len(particles.types) and all(
         shape and shape.get("type") == "Sphere" for shape in shapes
     ):
-        request.remarks.note("system.shell lies on each type's diameter, from particles/type_shapes.")
+        request.remarks.note(
+            "sizes-from-file", "system.shell lies on each type's diameter, from particles/type_shapes."
+        )
         return np.array([shape["diameter"] for shape in shapes], float)[particles.typeid] / 2
     return None

@@ -16,11 +16,12 @@ from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, check_last_row, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
 
-# A line of words. The rows of a section may start with a type's label, but have numbers too.
+# A section's heading is a line of words. The rows of a section may start with a type's label, but have numbers too.
 _SECTION = re.compile(rb"^[ \t]*([A-Za-z][^\s#]*(?: +[A-Za-z][^\s#]*)*)[ \t\r]*(?:#(.*))?$", re.MULTILINE)
 # The sections that are read, and those that say nothing of where the atoms are or which are bonded.
 _KNOWN = re.compile(r"atoms|bonds|masses|.* type labels|velocities|angles|dihedrals|impropers|.* coeffs")
-_OF_SHAPES = ("ellipsoids", "lines", "triangles", "bodies")
+# The sections that show that the particles are no spheres.
+_SHAPE_SECTIONS = ("ellipsoids", "lines", "triangles", "bodies")
 _MOLECULAR = "id mol type x y z"
 # The columns of each atom style, up to the last that matters here. Image flags may end a row.
 _STYLES = {
@@ -56,27 +57,31 @@ _STYLES = {
 }
 # Among these, the style of a file that does not say it is guessed.
 _COMMON = ("atomic", "charge", "molecular", "full", "sphere")
-_SAMPLED_ROWS = 2000
+_SAMPLED_ROWS = 2000  # the style is guessed from this many rows of the section Atoms
 
 
 class _Section:
-    """Its rows, without comments and blank lines."""
+    """One section of a LAMMPS data file, such as Atoms: its title, the comment after the title, and its text."""
 
     def __init__(self, heading: re.Match[bytes], text: bytes, first_line: int) -> None:
         self.title = " ".join(heading[1].decode(errors="replace").split())
-        self.remark = (heading[2] or b"").decode(errors="replace").lower().split()
-        self._text, self._first_line = text, first_line
+        self.comment = (heading[2] or b"").decode(errors="replace").lower().split()
+        self._text = text
+        self._first_line = first_line
 
     def rows(self) -> tuple[list[bytes], list[int]]:
+        """The section's rows without comments and blank lines, and the line number of each."""
         lines = enumerate(re.sub(rb"#.*", b"", self._text).split(b"\n"), self._first_line)
         filled = [(line, number) for number, line in lines if line.strip(b" \t\r\x1a")]
         return [line for line, _ in filled], [number for _, number in filled]
 
     def names(self, pattern: str) -> dict[str, str]:
+        """A dictionary from the first to the second group of each match of `pattern` in the section's text."""
         return dict(re.findall(pattern, self._text.decode(errors="replace"), re.MULTILINE))
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file has the header of a LAMMPS data file: a number of atoms, and a box or a number of atom types."""
     text = head.text.lower()
     return bool(
         re.search(r"^\s*\d+\s+atoms\b", text, re.MULTILINE)
@@ -85,21 +90,27 @@ def recognises(head: Head) -> bool:
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Read a LAMMPS data file as one snapshot, with its box, types, molecules and bonds.
+
+    If the run needs the axes of the particles, they come from the section Ellipsoids or Lines.
+    """
     lines = Lines(source)
-    text, name = lines.block(np.iinfo(np.int64).max)[0], lines.name
+    text = lines.block(np.iinfo(np.int64).max)[0]
+    name = lines.name
     headings = list(_SECTION.finditer(text, text.find(b"\n")))
     if not headings:
         raise CutShortError(name)
     header = _header(text[: headings[0].start()].decode(errors="replace"))
     sections = {}
-    for heading, end in zip(headings, [*(own.start() for own in headings[1:]), len(text)], strict=True):
+    for heading, end in zip(headings, [*(later.start() for later in headings[1:]), len(text)], strict=True):
         section = _Section(heading, text[heading.end() : end], text.count(b"\n", 0, heading.end()) + 1)
         sections[section.title.lower()] = section
 
     def rows_of(title: str) -> tuple[bytes, list[int]]:
+        """The text of the named section's rows and their line numbers, checked against the count in the header."""
         count = int(header.get(title, [0])[0])
         limits.FRAME_PARTICLES.check(count, name, "Write a group of the atoms.")
-        rows, numbers = sections[title].rows() if title in sections else ([], [])
+        rows, line_numbers = sections[title].rows() if title in sections else ([], [])
         is_last = title not in sections or sections[title] is list(sections.values())[-1]
         if len(rows) < count and is_last:
             raise CutShortError(name)
@@ -107,22 +118,24 @@ def read(source: Source, request: Request) -> Snapshots:
             raise InputError(
                 f"{name} says that it has {count} {title}, and lists {len(rows)}. Mend one or the other."
             )
-        if rows and numbers[-1] == lines.number and not lines.is_ended:
+        if rows and line_numbers[-1] == lines.number and not lines.is_ended:
             check_last_row(rows[-12:], name, request.remarks)
-            if title == "bonds":  # whose last number would still be an atom's
+            if title == "bonds":  # an id that has lost digits would still name an atom
                 request.remarks.warn(
-                    f"{name} has no end to its last line. If it is cut short, the last bond is wrong."
+                    "last-line-unended",
+                    f"{name} has no end to its last line. If it is cut short, the last bond is wrong.",
                 )
-        return b"".join(row + b"\n" for row in rows), numbers
+        return b"".join(row + b"\n" for row in rows), line_numbers
 
-    atoms, numbers = rows_of("atoms")
-    if not numbers:
+    atoms, line_numbers = rows_of("atoms")
+    if not line_numbers:
         raise InputError(f"{name} has no atoms. Name the data file that has them.")
-    names = _column_names(atoms, sections["atoms"].remark, header, name, request)
+    names = _column_names(atoms, sections["atoms"].comment, header, name, request)
     known = (*AXES, *IMAGES, "id", "mol", "type", "diameter")
     roles = columns.with_assigned({n: names.index(n) for n in known if n in names}, names, request, name)
     layout = columns.layout_of(names, roles, request, name)
-    rows, (vectors, origin) = layout.parse(atoms, name, numbers), _box(header)
+    rows = layout.parse(atoms, name, line_numbers)
+    vectors, origin = _box(header)
     snapshot = with_molecules(columns.snapshot_of(rows, layout, name, vectors=vectors, origin=origin), rows)
     snapshot = _with_types(snapshot, sections)
     if request.wants_axes and "ellipsoids" in sections:
@@ -135,40 +148,55 @@ def read(source: Source, request: Request) -> Snapshots:
 
 
 def _header(text: str) -> dict[str, list[float]]:
-    """The numbers before each keyword. The first line is a title."""
-    found = {}
+    """Parse the header of a data file into the numbers that stand before each keyword, such as "xlo xhi".
+
+    The first line is a title, and is skipped.
+    """
+    by_keyword = {}
     for line in text.splitlines()[1:]:
         if values := leading_numbers(line := line.partition("#")[0]):
-            found[" ".join(line.lower().split()[len(values) :])] = values
-    return found
+            by_keyword[" ".join(line.lower().split()[len(values) :])] = values
+    return by_keyword
 
 
 def _box(header: dict[str, list[float]]) -> tuple[Array | None, Array | None]:
+    """The edges of the box, one in each row, and its origin, from a data file's header; both None if it has no box."""
     edges = [header.get(f"{edge}vec", []) for edge in "abc"]
     if all(len(edge) == 3 for edge in edges):
         return np.array(edges), np.array([*header.get("abc origin", []), 0.0, 0.0, 0.0][:3])
     bounds = [header.get(f"{axis}lo {axis}hi", [-0.5, 0.5] if axis == "z" else []) for axis in "xyz"]
     if any(len(pair) != 2 for pair in bounds):
         return None, None
-    (low, high), (xy, xz, yz) = np.array(bounds).T, [*header.get("xy xz yz", []), 0.0, 0.0, 0.0][:3]
+    low, high = np.array(bounds).T
+    xy, xz, yz = [*header.get("xy xz yz", []), 0.0, 0.0, 0.0][:3]
     return np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]]), low
 
 
 def _column_names(
-    atoms: bytes, remark: list[str], header: dict[str, list[float]], name: str, request: Request
+    atoms: bytes, comment: list[str], header: dict[str, list[float]], name: str, request: Request
 ) -> list[str]:
-    width, style = len(cells_of_the_first(atoms)), remark[0].removesuffix("/kk") if remark else ""
+    """The names of the columns in the section Atoms.
+
+    They come from trajectory.columns, or else from the atom style in the `comment` after the heading. Without either,
+    the style is guessed from the rows, with a warning; unless exactly one common style fits, an InputError is raised.
+    """
+    width = len(cells_of_the_first(atoms))
+    style = comment[0].removesuffix("/kk") if comment else ""
     if listed := columns.listed_names(request, width, name):
         return listed
-    if style == "hybrid":  # each of its parts adds the columns that are new, but the file need not name them
-        names = list(dict.fromkeys(" ".join(_STYLES.get(own, "") for own in ["atomic", *remark[1:]]).split()))
-        is_complete = len(remark) > 1 and width in (len(names), len(names) + 3)
+    if (
+        style == "hybrid"
+    ):  # each sub-style adds the columns that are new, but the file need not name the sub-styles
+        names = list(
+            dict.fromkeys(" ".join(_STYLES.get(part, "") for part in ["atomic", *comment[1:]]).split())
+        )
+        is_complete = len(comment) > 1 and width in (len(names), len(names) + 3)
         return ([*names, *IMAGES] if is_complete else [*names[:5], *[""] * width])[:width]
     if style == "tdpd":  # a concentration for each of its species follows
         return [*_STYLES[style].split(), *[""] * width][:width]
     if style not in _STYLES:
         sample = [row.split() for row in atoms.decode(errors="replace").split("\n", _SAMPLED_ROWS)[:-1]]
-        fitting = [own for own in _COMMON if _fits(_STYLES[own].split(), sample, header)]
+        fitting = [candidate for candidate in _COMMON if _fits(_STYLES[candidate].split(), sample, header)]
         if len(fitting) != 1:
             raise InputError(
                 f"{name} does not say its atom style, and its columns fit {' and '.join(fitting) or 'no common one'}. "
@@ -176,7 +204,8 @@ def _column_names(
             )
         style = fitting[0]
         request.remarks.warn(
-            f"{name} does not say its atom style. By its columns it was taken to be `{style}`."
+            "atom-style-guessed",
+            f"{name} does not say its atom style. By its columns it was taken to be `{style}`.",
         )
     names = _STYLES[style].split()
     if width not in (len(names), len(names) + 3):
@@ -188,7 +217,11 @@ def _column_names(
 
 
 def _fits(names: list[str], sample: list[list[str]], header: dict[str, list[float]]) -> bool:
-    """LAMMPS takes only integers for ids, types and image flags, and bonds only where there are molecules."""
+    """Whether the sampled rows of the section Atoms can be of the atom style that has these column names.
+
+    LAMMPS takes only integers for molecule ids and image flags, only known numbers or labels for types, only positive
+    densities, and bonds only in a style with molecules.
+    """
     if len(sample[0]) not in (len(names), len(names) + 3) or (
         header.get("bonds", [0])[0] and "mol" not in names
     ):
@@ -206,18 +239,21 @@ def _fits(names: list[str], sample: list[list[str]], header: dict[str, list[floa
 
 
 def _with_types(snapshot: Snapshot, sections: dict[str, _Section]) -> Snapshot:
-    """With each type's label, its mass, and the name that many programs put in a comment after that.
+    """A copy of the snapshot with each atom's type label, mass and name, where the data file gives them for its types.
 
-    Any section may call a type by its number or by its label.
+    The name is the one that many programs put in a comment after the mass. Any section may call a type by its number or
+    by its label.
     """
     if "type" not in snapshot.labels:
         return snapshot
 
     def entries(title: str, pattern: str) -> dict[str, str]:
+        """The pairs that `pattern` finds in the named section, as a dictionary; empty if there is no such section."""
         return sections[title].names(pattern) if title in sections else {}
 
     labelled = entries("atom type labels", r"^\s*(\d+)\s+(\S+)")
-    types, labels = snapshot.labels["type"], dict(snapshot.labels)
+    types = snapshot.labels["type"]
+    labels = dict(snapshot.labels)
     words = [labelled.get(word, word) for word in types.words]
     names, masses = (
         {labelled.get(word, word): value for word, value in entries("masses", pattern).items()}
@@ -231,52 +267,70 @@ def _with_types(snapshot: Snapshot, sections: dict[str, _Section]) -> Snapshot:
     return replace(snapshot, labels=labels, masses=weights[types.codes] if "masses" in sections else None)
 
 
-def _bonds(text: bytes, numbers: list[int], atoms: Snapshot) -> Array | None:
-    if not numbers or atoms.ids is None:
+def _bonds(text: bytes, line_numbers: list[int], atoms: Snapshot) -> Array | None:
+    """Parse the section Bonds into pairs of row indices of the atoms; None if there are no bonds or no atom ids."""
+    if not line_numbers or atoms.ids is None:
         return None
     layout = Layout(("id", "type", "atom", "atom"), {"first": 2, "second": 3}, {})
-    return _rows_of(
-        np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values())), numbers, atoms
+    return _atom_rows(
+        np.column_stack(list(layout.parse(text, atoms.place, line_numbers).numbers.values())),
+        line_numbers,
+        atoms,
     )
 
 
-def _rows_of(ids: Array, numbers: list[int], atoms: Snapshot) -> Array:
-    """The rows of the atoms that each line names. `ids` has the shape (lines, atoms in a line)."""
+def _atom_rows(ids: Array, line_numbers: list[int], atoms: Snapshot) -> Array:
+    """Turn the atom ids that a section's lines name into row indices. Raises an InputError for an unknown id.
+
+    `ids` and the result have the shape (lines, atoms in a line).
+    """
     rows = atoms.rows_of(ids)
     if not (is_known := (rows >= 0).all(axis=1)).all():
         raise InputError(
-            f"{atoms.place}, line {numbers[is_known.argmin()]}: an atom of this line is not there. Mend the line."
+            f"{atoms.place}, line {line_numbers[is_known.argmin()]}: an atom of this line is not there. Mend the line."
         )
     return rows
 
 
-def _of_each_atom(names: tuple[str, ...], text: bytes, numbers: list[int], atoms: Snapshot) -> Array:
-    """The values after the id in each line, as (atoms, values); 0 for an atom that has no line."""
+def _values_per_atom(names: tuple[str, ...], text: bytes, line_numbers: list[int], atoms: Snapshot) -> Array:
+    """Parse a section whose lines are an atom's id and some values into an array of shape (atoms, values).
+
+    An atom that has no line gets zeros.
+    """
     layout = Layout(("id", *names), {name: at for at, name in enumerate(("id", *names))}, {})
-    listed = np.column_stack(list(layout.parse(text, atoms.place, numbers).numbers.values()))
+    listed = np.column_stack(list(layout.parse(text, atoms.place, line_numbers).numbers.values()))
     values = np.zeros((len(atoms.positions), len(names)))
-    values[_rows_of(listed[:, :1], numbers, atoms)[:, 0]] = listed[:, 1:]
+    values[_atom_rows(listed[:, :1], line_numbers, atoms)[:, 0]] = listed[:, 1:]
     return values
 
 
-def _with_ellipsoids(text: bytes, numbers: list[int], atoms: Snapshot) -> Snapshot:
-    bodies, quaternions = np.split(_of_each_atom((*BODY, *QUATERNION), text, numbers, atoms), [3], axis=1)
+def _with_ellipsoids(text: bytes, line_numbers: list[int], atoms: Snapshot) -> Snapshot:
+    """A copy of the snapshot with each particle's three diameters and unit quaternion, from the section Ellipsoids."""
+    bodies, quaternions = np.split(
+        _values_per_atom((*BODY, *QUATERNION), text, line_numbers, atoms), [3], axis=1
+    )
     norms = np.linalg.norm(quaternions, axis=1, keepdims=True)  # LAMMPS normalises them as it reads
     return replace(atoms, bodies=bodies, quaternions=quaternions / np.where(norms > 0, norms, 1.0))
 
 
-def _with_lines(text: bytes, numbers: list[int], atoms: Snapshot) -> Snapshot:
-    ends = _of_each_atom(("x1", "y1", "x2", "y2"), text, numbers, atoms)
+def _with_lines(text: bytes, line_numbers: list[int], atoms: Snapshot) -> Snapshot:
+    """A copy of the snapshot with the direction and length of each particle's segment, from the section Lines."""
+    ends = _values_per_atom(("x1", "y1", "x2", "y2"), text, line_numbers, atoms)
     spans = ends[:, 2:] - ends[:, :2]
     return replace(atoms, directions=np.pad(spans, [(0, 0), (0, 1)]), lengths=np.linalg.norm(spans, axis=1))
 
 
 def _name_the_unused(sections: dict[str, _Section], request: Request) -> None:
+    """Note the sections of the data file that were not used, and warn of shapes among them if spheres are assumed."""
     read = ("ellipsoids", "lines") if request.wants_axes else ()
     unused = {
-        key: own.title for key, own in sections.items() if not _KNOWN.fullmatch(key) and key not in read
+        key: section.title
+        for key, section in sections.items()
+        if not _KNOWN.fullmatch(key) and key not in read
     }
-    for key in unused.keys() & _OF_SHAPES:
+    for key in unused.keys() & _SHAPE_SECTIONS:
         request.doubt_the_spheres(f"The file has a section {unused[key]}")
     if unused and not request.is_a_topology:
-        request.remarks.note(f"Sections that were not used: {abridge(list(unused.values()))}.")
+        request.remarks.note(
+            "unused-sections", f"Sections that were not used: {abridge(list(unused.values()))}."
+        )

@@ -19,35 +19,39 @@ from cpct.readers.trajectories.rows import Layout, Rows, frame_rows, leading_num
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Request, Snapshot, Snapshots
 
 ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
-_LINES_LOOKED_AT = 30
-_STYLES = ("", "u", "s", "su")  # of a coordinate, the preferred first: wrapped, unwrapped, scaled, both
+_LINES_LOOKED_AT = 30  # the first ITEM must be within this many lines; a title may stand above it
+# The suffixes of a coordinate's column, the preferred first: wrapped, unwrapped, scaled, and both of the last two.
+_SUFFIXES = ("", "u", "s", "su")
 _SCALED = re.compile("[xyz]su?")
 _ROLES = ("id", "mol", "type", "typelabel", "element", "mass", *SIZES, *IMAGES)
 
 
 class _Cell(NamedTuple):
+    """The box of one frame of a dump: its edges in rows, its origin, and which axes are periodic, if known."""
+
     vectors: Array
     origin: Array
     periodic: tuple[bool, ...] | None
 
 
 class Header(NamedTuple):
-    """What a frame says before its rows."""
+    """What one frame of a LAMMPS dump says before its rows: the step, the number of rows, the box and the columns."""
 
     step: float | None
     rows: int
     cell: _Cell | None
     names: list[str]  # of the columns
     where: str  # the file and the frame
-    place: str  # those, and the frame's first line
+    place: str  # the file, the frame and the frame's first line
 
 
 def recognises(head: Head) -> bool:
+    """Whether one of the file's first lines starts with `ITEM:`, as in a LAMMPS dump."""
     return any(map(ITEM.match, head.lines(_LINES_LOOKED_AT)))
 
 
 def first_step(head: Head) -> float | None:
-    """None for a file that is no dump."""
+    """The time step of the first frame of a LAMMPS dump; None for a file that is no dump."""
     step = re.search(
         r"^item\s*:\s*timestep\s+(\d+)", "\n".join(head.lines(_LINES_LOOKED_AT)).lower(), re.MULTILINE
     )
@@ -55,27 +59,35 @@ def first_step(head: Head) -> float | None:
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Yield for each frame of a LAMMPS dump a function that parses it into a snapshot."""
     lines = Lines(source)
-    layouts: dict[tuple[object, ...], Layout] = {}  # most frames share theirs
+    layouts: dict[tuple[object, ...], Layout] = {}  # most frames have the same columns
     for header in headers(lines, "atoms"):
         if (key := (*header.names, header.cell is None)) not in layouts:
             layouts[key] = _layout(header.names, header.cell, f"{header.where}, line {lines.number}", request)
-        text, numbers = frame_rows(lines, header.rows, header.place, request.remarks)
-        yield functools.partial(_snapshot, header, layouts[key], text, numbers)
+        text, line_numbers = frame_rows(lines, header.rows, header.place, request.remarks)
+        yield functools.partial(_snapshot, header, layouts[key], text, line_numbers)
 
 
 def headers(lines: Lines, label: str) -> Iterator[Header]:
-    """Of each frame, whose rows the caller must then take from `lines`. `label` is what the file calls the rows."""
-    frame, line = 0, lines.past_the_title(ITEM.match)
+    """Yield the header of each frame of a dump. The caller must take the frame's rows from `lines` before the next.
+
+    `label` is what the file calls its rows, in lower case: "atoms", or "entries" in a dump of bonds.
+    """
+    frame = 0
+    line = lines.past_the_title(ITEM.match)
     while line is not None:
         yield _header(line, lines, f"{lines.name}, frame {frame}", label)
-        frame, line = frame + 1, lines.filled_line()
+        frame += 1
+        line = lines.filled_line()
 
 
 def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
-    """The items from this line up to that of the rows."""
+    """Parse the ITEM blocks of one frame, from `line` up to the ITEM that names the columns of the rows."""
     place = f"{where}, line {lines.number}"
-    step, count, cell = None, None, None
+    step = None
+    count = None
+    cell = None
     while True:
         if line is None or not lines.is_ended:
             raise CutShortError(place)
@@ -108,6 +120,7 @@ def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
 
 
 def _numbers(lines: Lines, count: int, where: str, place: str) -> list[float]:
+    """Read the next line that has content, which must be exactly `count` finite numbers, and return them."""
     line = lines.filled_line()
     if line is None or not lines.is_ended:
         raise CutShortError(place)
@@ -121,11 +134,12 @@ def _numbers(lines: Lines, count: int, where: str, place: str) -> list[float]:
 
 
 def _cell(bounds: Array, words: list[str]) -> _Cell:
+    """Build the box from the three rows of numbers under ITEM: BOX BOUNDS, and the words of that heading."""
     flags = [word == "pp" for word in words if re.fullmatch("[pfsm]{2}", word)]
     periodic = tuple(flags) if len(flags) == 3 else None
     if bounds.shape[1] == 4:  # three edges in any orientation, and the origin
         return _Cell(bounds[:, :3], bounds[:, 3], periodic)
-    # Of a tilted box, the file has the bounds of the upright box around it.
+    # For a tilted box, the file has the bounds of the upright box around it.
     xy, xz, yz = bounds[:, 2] if bounds.shape[1] == 3 else (0.0, 0.0, 0.0)
     low = bounds[:, 0] - [min(0.0, xy, xz, xy + xz), min(0.0, yz), 0.0]
     x, y, z = bounds[:, 1] - [max(0.0, xy, xz, xy + xz), max(0.0, yz), 0.0] - low
@@ -133,10 +147,14 @@ def _cell(bounds: Array, words: list[str]) -> _Cell:
 
 
 def _layout(names: list[str], cell: _Cell | None, place: str, request: Request) -> Layout:
+    """Decide from the column names of a dump which columns hold the positions and the other per-atom values.
+
+    Raises an InputError if scaled coordinates come without a box, or are mixed with unscaled ones.
+    """
     names = columns.listed_names(request, len(names), place) or names
     roles = {name: names.index(name) for name in _ROLES if name in names}
     for axis, unwrapped in zip(AXES, UNWRAPPED, strict=True):
-        for role, styles in ((axis, _STYLES), (unwrapped, ("u", "su"))):
+        for role, styles in ((axis, _SUFFIXES), (unwrapped, ("u", "su"))):
             if present := [axis + style for style in styles if axis + style in names]:
                 roles[role] = names.index(present[0])
     layout = columns.layout_of(names, columns.with_assigned(roles, names, request, place), request, place)
@@ -149,6 +167,7 @@ def _layout(names: list[str], cell: _Cell | None, place: str, request: Request) 
 
 
 def _are_scaled(layout: Layout, roles: tuple[str, ...]) -> list[bool]:
+    """For each of the given coordinates that has a column, whether the column is in fractions of the box, as xs is."""
     return [
         bool(_SCALED.fullmatch(layout.names[layout.numbers[role]]))
         for role in roles
@@ -156,12 +175,15 @@ def _are_scaled(layout: Layout, roles: tuple[str, ...]) -> list[bool]:
     ]
 
 
-def _snapshot(header: Header, layout: Layout, text: bytes, numbers: range) -> Snapshot:
-    rows, cell = layout.parse(text, header.where, numbers), header.cell
+def _snapshot(header: Header, layout: Layout, text: bytes, line_numbers: range) -> Snapshot:
+    """Parse the rows of one frame of a dump into a snapshot, with scaled coordinates converted to lengths."""
+    rows = layout.parse(text, header.where, line_numbers)
+    cell = header.cell
     box = cell._asdict() if cell else {}
     snapshot = columns.snapshot_of(rows, layout, header.place, step=header.step, **box)
 
     def lengths(values: Array | None, roles: tuple[str, ...]) -> Array | None:
+        """Convert coordinates from fractions of the box to lengths, if their columns are scaled ones."""
         if values is None or cell is None or not any(_are_scaled(layout, roles)):
             return values
         size = values.shape[1]
@@ -174,7 +196,10 @@ def _snapshot(header: Header, layout: Layout, text: bytes, numbers: range) -> Sn
 
 
 def with_molecules(snapshot: Snapshot, rows: Rows) -> Snapshot:
-    """By the conventions of LAMMPS: the molecule 0 is none, and image flags count the boxes that were crossed."""
+    """A copy of the snapshot with molecule ids and unwrapped positions, where the rows have `mol` and image flags.
+
+    By the conventions of LAMMPS, the molecule 0 stands for none, and image flags count the boxes that were crossed.
+    """
     if "mol" in rows.numbers:
         snapshot = replace(snapshot, groups=Groups(rows.numbers["mol"] - 1, "molecule ids"))
     images = columns.stacked(rows.numbers, IMAGES)

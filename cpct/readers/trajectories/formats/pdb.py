@@ -25,26 +25,36 @@ _ATOM = re.compile(
     r"^(ATOM  |ATOM \d|ATOM\d\d|HETATM).{24}([ \d-]{4}\.[ \d]{3}){3}", re.MULTILINE | re.IGNORECASE
 )
 _OPENING = re.compile(r"((HEADER|TITLE|COMPND|SOURCE|KEYWDS|EXPDTA|AUTHOR|REMARK|CRYST1|MODEL)\b.*\n?)+")
-_WIDTH, _END_OF_Z = 80, 54
-# An atom of a residue, and that of the next one to which it is bonded.
+_WIDTH = 80  # columns in a record
+_END_OF_Z = 54  # the columns of an atom's record up to the end of its coordinates
+# For proteins and for nucleic acids: an atom of a residue, and the atom of the next residue to which it is bonded.
 _BACKBONES = (("C", "N"), ("O3'", "P"))
 _BONDED = 2.0  # Å: these atoms are nearer than this if they are bonded, and only then
 
 
 @dataclass
 class _Model:
+    """The records of one model, which is one frame of a PDB file, not yet parsed."""
+
     atoms: list[bytes] = field(default_factory=list)
     line_numbers: list[int] = field(default_factory=list)
-    bonds: list[bytes] = field(default_factory=list)  # its own CONECT records
+    bonds: list[bytes] = field(default_factory=list)  # the CONECT records within this model
     chain_ends: list[int] = field(default_factory=list)  # the number of atoms before each TER
 
 
 def recognises(head: Head) -> bool:
-    """A long header may fill the head."""
+    """Whether the start of the file has an atom's record in PDB format, or else the header records of a PDB.
+
+    The header alone has to do, since a long one may fill all the bytes that are looked at.
+    """
     return bool(_ATOM.search(head.text) or (_OPENING.match(head.text) and "\nREMARK " in head.text))
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Yield for each model of a PDB file a function that parses it into a snapshot.
+
+    If molecules are wanted, the file is read twice, since the bonds may follow the last model.
+    """
     if not request.wants_molecules:
         yield from _frames(Lines(source), None, request)
         return
@@ -62,7 +72,8 @@ def read(source: Source, request: Request) -> Snapshots:
             if not lines.is_ended:
                 raise InputError(f"{source.name} is cut short in its bonds. Copy or write it again.")
             request.remarks.warn(
-                f"{source.name} has no END after its bonds. If it is cut short, some are missing."
+                "may-be-cut-short",
+                f"{source.name} has no END after its bonds. If it is cut short, some are missing.",
             )
         with Source(path) as copy:
             copy.name = source.name
@@ -70,14 +81,22 @@ def read(source: Source, request: Request) -> Snapshots:
 
 
 def _frames(lines: Lines, bonds: list[bytes] | None, request: Request) -> Snapshots:
-    """`bonds` are the CONECT records of the whole file, if they are wanted."""
-    model, frame, vectors, has_models = _Model(), 0, None, False
+    """Split the lines of a PDB file into models, and yield for each a function that parses it into a snapshot.
+
+    `bonds` are the CONECT records of the whole file, which serve a model that has none of its own; None if no bonds are
+    wanted.
+    """
+    model = _Model()
+    frame = 0
+    vectors = None
+    has_models = False
 
     def finished() -> functools.partial[Snapshot]:
+        """Check the size of the model that has just ended, and return the function that parses it."""
         where = f"{lines.name}, frame {frame}"
         limits.FRAME_PARTICLES.check(len(model.atoms), where, "Write a group of the atoms.")
-        own = None if bonds is None else model.bonds or bonds
-        return functools.partial(_snapshot, model, own, vectors, where, request)
+        records = None if bonds is None else model.bonds or bonds
+        return functools.partial(_snapshot, model, records, vectors, where, request)
 
     for number, line in lines.rest():
         record = line[:6].upper().strip()
@@ -91,7 +110,8 @@ def _frames(lines: Lines, bonds: list[bytes] | None, request: Request) -> Snapsh
         elif record in (b"END", b"ENDMDL", b"MODEL", b"CRYST1"):
             if model.atoms and (record != b"CRYST1" or vectors is not None):
                 yield finished()
-                model, frame = _Model(), frame + 1
+                model = _Model()
+                frame += 1
             model.bonds = model.bonds if model.atoms else []
             has_models |= record == b"MODEL"
             if record == b"CRYST1":
@@ -102,11 +122,17 @@ def _frames(lines: Lines, bonds: list[bytes] | None, request: Request) -> Snapsh
     ends_with_a_record = lines.is_ended or (model.line_numbers[-1] == lines.number and is_a_whole_atom)
     if frame or has_models or not ends_with_a_record:
         raise CutShortError(f"{lines.name}, frame {frame}")
-    request.remarks.warn(f"{lines.name} has no END. If it is cut short, atoms are missing.")
+    request.remarks.warn(
+        "may-be-cut-short", f"{lines.name} has no END. If it is cut short, atoms are missing."
+    )
     yield finished()
 
 
 def _vectors(line: bytes, place: str, lines: Lines, request: Request) -> Array:
+    """Parse a CRYST1 record into the edges of the box, one in each row; zeros if it says that there is no cell.
+
+    Warns of a space group other than P1, since the atoms that follow from symmetry are not added.
+    """
     text = line.decode(errors="replace")
     spans = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
     cells = [text[start:stop] for start, stop in spans]
@@ -124,7 +150,8 @@ def _vectors(line: bytes, place: str, lines: Lines, request: Request) -> Array:
         and group[0].isalpha()
     ):
         request.remarks.warn(
-            f"The space group is {group}, and only the atoms that are listed were counted. Fill the cell first."
+            "space-group-ignored",
+            f"The space group is {group}, and only the atoms that are listed were counted. Fill the cell first.",
         )
     return from_angles(values[:3], values[3:])
 
@@ -132,7 +159,12 @@ def _vectors(line: bytes, place: str, lines: Lines, request: Request) -> Array:
 def _snapshot(
     model: _Model, bonds: list[bytes] | None, vectors: Array | None, where: str, request: Request
 ) -> Snapshot:
-    fields, place = Fields(model.atoms, _WIDTH), f"{where}, line {model.line_numbers[0]}"
+    """Parse one model of a PDB into a snapshot with positions, names, elements and residues.
+
+    Unless `bonds` is None, the snapshot has the bonds of those CONECT records and of the backbones.
+    """
+    fields = Fields(model.atoms, _WIDTH)
+    place = f"{where}, line {model.line_numbers[0]}"
     labels = {
         "name": fields.labels(12, 16),
         "element": fields.labels(76, 78),
@@ -147,28 +179,36 @@ def _snapshot(
         fields.vectors(30, 8, where, model.line_numbers),
         vectors=vectors,
         periodic=(True,) * 3 if vectors is not None and vectors.any() else None,
-        labels={key: own for key, own in labels.items() if any(own.words)},
+        labels={key: column for key, column in labels.items() if any(column.words)},
         groups=residues_from(fields.text(17, 27), fields.text(72, 76), chains),
     )
     if bonds is not None:
-        pairs = np.vstack([_listed(bonds, fields, where, request), *_backbones(snapshot)])
+        pairs = np.vstack([_conect_bonds(bonds, fields, where, request), *_backbone_bonds(snapshot)])
         snapshot = replace(snapshot, bonds=np.unique(np.sort(pairs), axis=0) if len(pairs) else None)
     return _at_their_first_locations(snapshot, fields, request)
 
 
 def _at_their_first_locations(snapshot: Snapshot, fields: Fields, request: Request) -> Snapshot:
-    """A crystal structure lists an atom once for each of its alternate locations."""
+    """The snapshot with only the first of each atom's alternate locations.
+
+    A crystal structure lists an atom once for each of its alternate locations.
+    """
     marked = np.flatnonzero(fields.text(16, 17) != b" ")
     atoms = np.char.add(fields.text(12, 16)[marked], fields.text(21, 27)[marked])
     firsts = marked[np.unique(atoms, return_index=True)[1]]
     if len(firsts) == len(marked) or len(set(fields.text(16, 17)[marked])) == 1:
         return snapshot
-    request.remarks.note("Of an atom's alternate locations, the first was taken.")
+    request.remarks.note("alternate-locations", "Of an atom's alternate locations, the first was taken.")
     return snapshot.taken(np.setdiff1d(np.arange(len(snapshot.positions)), np.setdiff1d(marked, firsts)))
 
 
-def _listed(records: list[bytes], fields: Fields, where: str, request: Request) -> Array:
-    """Each record has an atom's serial number, and up to four that it is bonded to."""
+def _conect_bonds(records: list[bytes], fields: Fields, where: str, request: Request) -> Array:
+    """Parse CONECT records into bonds, as pairs of row indices of shape (bonds, 2).
+
+    Each record has an atom's serial number, and those of up to four atoms that it is bonded to. Bonds to atoms that are
+    not there are left out with a warning. If serial numbers repeat, no bonds are returned, or an InputError is raised
+    if the run needs them.
+    """
     if not records:
         return np.empty((0, 2), np.int64)
     rows = {serial.strip(): row for row, serial in enumerate(fields.text(6, 11).tolist())}
@@ -176,7 +216,7 @@ def _listed(records: list[bytes], fields: Fields, where: str, request: Request) 
         fault = "some atoms share a serial number, as among over 99,999, so the bonds in CONECT are ambiguous"
         if request.needs_bonds:
             raise InputError(f"{where}: {fault}. Remove those records, or give another topology.")
-        request.remarks.note(f"In the PDB, {fault}. This run does not need them.")
+        request.remarks.note("ambiguous-bonds-ignored", f"In the PDB, {fault}. This run does not need them.")
         return np.empty((0, 2), np.int64)
     pairs = []
     for record in records:
@@ -184,21 +224,28 @@ def _listed(records: list[bytes], fields: Fields, where: str, request: Request) 
         serials = record[6:].split() if any(b" " in serial for serial in serials) else serials
         atoms = [rows.get(serial, -1) for serial in serials if serial]
         pairs += [(atoms[0], other) for other in atoms[1:]]
-    found = np.array(pairs, np.int64).reshape(-1, 2)
-    if (found < 0).any():
-        request.remarks.warn("Some CONECT records name atoms that are not there. Those bonds were left out.")
-    return found[(found >= 0).all(axis=1)]
+    bonds = np.array(pairs, np.int64).reshape(-1, 2)
+    if (bonds < 0).any():
+        request.remarks.warn(
+            "bonds-to-missing-atoms",
+            "Some CONECT records name atoms that are not there. Those bonds were left out.",
+        )
+    return bonds[(bonds >= 0).all(axis=1)]
 
 
-def _backbones(snapshot: Snapshot) -> Iterable[Array]:
-    """The format leaves out the bonds between standard residues."""
+def _backbone_bonds(snapshot: Snapshot) -> Iterable[Array]:
+    """Yield the bonds between consecutive residues of proteins, and then of nucleic acids, as pairs of row indices.
+
+    The format leaves out the bonds between standard residues, so they are found from the atoms' names and distances.
+    """
     assert snapshot.groups is not None
-    residues, vectors = snapshot.groups.numbers, snapshot.vectors
+    residues = snapshot.groups.numbers
+    vectors = snapshot.vectors
     for names in _BACKBONES if "name" in snapshot.labels else ():
         atoms = np.full((2, residues[-1] + 1), -1)
-        for own, name in zip(atoms, names, strict=True):
+        for row_in_residue, name in zip(atoms, names, strict=True):
             rows = np.flatnonzero(snapshot.labels["name"].among([name]))[::-1]
-            own[residues[rows]] = rows
+            row_in_residue[residues[rows]] = rows
         pairs = np.column_stack([atoms[0, :-1], atoms[1, 1:]])
         pairs = pairs[(pairs >= 0).all(axis=1)]
         apart = snapshot.positions[pairs[:, 1]] - snapshot.positions[pairs[:, 0]]

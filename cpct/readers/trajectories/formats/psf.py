@@ -25,12 +25,14 @@ _ATOM = re.compile(
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts with the word PSF, and has a section !NTITLE or !NATOM."""
     return bool(
         re.match(r"\s*PSF\b", head.text, re.IGNORECASE) and re.search("!NTITLE|!NATOM", head.text.upper())
     )
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Read a PSF topology as one snapshot without positions: names, types, residues, masses and bonds."""
     lines = Lines(source)
     count = _count_of("NATOM", lines)
     limits.FRAME_PARTICLES.check(count, lines.name, "Write a group of the atoms.")
@@ -56,6 +58,7 @@ def read(source: Source, request: Request) -> Snapshots:
 
 
 def _whole_line(lines: Lines) -> str:
+    """Read the next line. Raises CutShortError if there is none, or if it lacks its line end."""
     line = lines.line()
     if line is None or not lines.is_ended:
         raise CutShortError(lines.name)
@@ -63,12 +66,18 @@ def _whole_line(lines: Lines) -> str:
 
 
 def _count_of(section: str, lines: Lines) -> int:
+    """Skip to the heading of the named section, such as NATOM, and return the count that stands in it."""
     while not (heading := re.match(rf"(\d+)\s*!{section}", _whole_line(lines), re.IGNORECASE)):
         pass
     return int(heading[1])
 
 
 def _atom(lines: Lines) -> tuple[str, ...]:
+    """Read the next line of a PSF as an atom, and return five of its fields as text.
+
+    They are the residue's full identifier (segment, number and name), the residue's name, and the atom's name, type and
+    mass.
+    """
     line = _whole_line(lines)
     if not (atom := _ATOM.match(line)):
         raise InputError(

@@ -22,20 +22,28 @@ from cpct.readers.trajectories.formats.table_roles import by_their_numbers, say_
 from cpct.readers.trajectories.rows import Layout
 from cpct.readers.trajectories.snapshot import Request
 
-SAMPLED_LINES = 200
-_ALIKE = 0.9  # of the sampled lines below the header, a table has at least this share as rows
+SAMPLED_LINES = 200  # the form of a table is told from this many lines at the top of the file
+_ALIKE = (
+    0.9  # in a table, at least this share of the sampled lines below the header are rows with coordinates
+)
 
 
 class _Table(NamedTuple):
+    """The form of a table of positions: how its cells are written, what its columns are called, and where it starts."""
+
     dialect: Dialect
-    names: list[str]  # empty words, without a header
+    names: list[str]  # of the columns; empty strings if there is no header
     first: int  # the line of the first row, from 0
     header: int | None = None  # the line of the names
-    named: int = 0  # the columns that this line has
+    named: int = 0  # the number of columns that the header line has
 
 
 def is_a_table(top: list[str]) -> bool:
-    """Other formats have rows of numbers too, but among other rows or, as GROMOS's, in blocks up to an END."""
+    """Whether the first lines of a file are those of a table of particle positions, with or without a header.
+
+    Other formats have rows of numbers too, but among rows of other kinds or, as in GROMOS, in blocks that close with
+    END.
+    """
     if table := _with_a_header(top, names_positions):
         if table.dialect.separator and table.named == len(table.names) > 1:
             return True
@@ -53,7 +61,11 @@ def is_a_table(top: list[str]) -> bool:
 
 
 def layout_of(top: list[str], last: str | None, name: str, request: Request) -> tuple[Layout, int]:
-    """The layout, and the number of lines above the rows. `last` is the file's last line, if that is known."""
+    """Work out how to parse a table of positions, and return that layout and the number of lines above the first row.
+
+    `top` holds the file's first lines, and `last` its last line, if that is known. `name` is the file's name, for
+    messages.
+    """
     given = request.settings.columns
     words = [word for word in given.values() if isinstance(word, str)] if isinstance(given, dict) else []
     table = None
@@ -63,7 +75,8 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
     if table is None:
         raise InputError(
             f"{name} has no header with the columns x, y, z and frame. Name its columns with trajectory.columns "
-            "(--columns). A g(r) goes to `cpct solve`."
+            "(--columns). A g(r) goes to `cpct solve`.",
+            key="trajectory.columns",
         )
     names = columns.listed_names(request, len(table.names), name) or table.names
     rows = [table.dialect.row(line.rstrip()) for line in top[table.first :] if is_content(line)]
@@ -81,23 +94,31 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
 
 
 def _check_the_lines(top: list[str], table: _Table, name: str, request: Request) -> None:
-    """Name what stands above the table, and the cells of a row that have no heading."""
+    """Note the unused lines above a table, and warn if its rows have more values than it has headings.
+
+    Raises an InputError if the separators within the numbers can be read in more than one way.
+    """
     rows = list(filter(is_content, top[table.first :]))
     refuse_ambiguous_thousands(rows, table.dialect, name)
     if table.header is not None:
         refuse_ambiguous_commas(rows, table.dialect, table.named, name)
     if table.header is not None and max(filled(table.dialect.row(rows[0]))) >= table.named:
         request.remarks.warn(
+            "too-few-headings",
             f"The rows of {name} have more values than it has headings. Those were taken for the first columns; "
-            f"{columns.OPTION} names all."
+            f"{columns.OPTION} names all.",
         )
     above = top[: table.first if table.header is None else table.header]
     if lines := [f"'{line.strip(BLANK)[:60]}'" for line in above if line.strip(BLANK)]:
-        request.remarks.note(f"Not used, above the table: {abridge(lines, 4)}.")
+        request.remarks.note("unused-lines", f"Not used, above the table: {abridge(lines, 4)}.")
 
 
 def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _Table | None:
-    """The first line that can head the rows below it. TrackMate repeats the names, and adds their units."""
+    """Find the first line that can be the header of the rows below it, and describe that table; None if there is none.
+
+    `is_header` judges a list of column names. Further lines may stand between the header and the rows: TrackMate
+    repeats the names, and adds their units.
+    """
     dialect = dialect_of(list(filter(is_content, top)))
     rows = {at: dialect.row(line.rstrip("\r")) for at, line in enumerate(top) if is_content(line)}
     rows = {at: row for at, row in rows.items() if filled(row)}
@@ -105,7 +126,8 @@ def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _T
         below = [at for at in rows if at > index]
         if not below or (index in rows and len(filled(rows[index])) == len(rows[index])):
             continue
-        first, width = below[0], len(rows[below[0]])
+        first = below[0]
+        width = len(rows[below[0]])
         ways = list(filter(is_header, splits(without_marks(line).rstrip("\r"), dialect, width)))
         near = [way for way in ways if len(way) <= width + 1]  # a row may lack its last cell
         for names in [way for way in ways if len(way) == width] or near:
@@ -118,7 +140,7 @@ def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _T
 
 
 def _with_units(names: list[str], below: list[str], dialect: Dialect) -> list[str]:
-    """The names, each with the unit that a line of units puts under it."""
+    """The column names, each with its unit in brackets if one of the lines `below` the header is a line of units."""
     x = roles_by_name(names).get("x", 0)
     for line in below:
         units = [cell.strip(" ()[]\r") for cell in dialect.cells(without_marks(line))]
@@ -128,7 +150,11 @@ def _with_units(names: list[str], below: list[str], dialect: Dialect) -> list[st
 
 
 def _without_a_header(top: list[str], is_named: bool = False) -> _Table | None:
-    """Unless the config names the columns, all must be numbers, and no line above may look like their names."""
+    """Find the first row of a table that has no header, and describe that table; None if there is none.
+
+    Unless the config names the columns (`is_named`), all the cells of that row must be numbers, and no line above it
+    may look like their names.
+    """
     dialect = dialect_of(list(filter(is_content, top)))
     rows = {index: dialect.row(line.rstrip()) for index, line in enumerate(top) if is_content(line)}
     widths = [len(row) for row in rows.values() if filled(row)]

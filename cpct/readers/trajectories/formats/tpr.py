@@ -15,7 +15,7 @@ from cpct.numerics import Array
 from cpct.readers.trajectories.elements import SYMBOLS
 from cpct.readers.trajectories.snapshot import Labels, Request, Snapshot, Snapshots, residues_from
 
-_VERSIONS = range(58, 139)  # of the format
+_VERSIONS = range(58, 139)  # the versions of the file format that are read
 _REMEDY = (
     "Use the run's GRO file instead or, if a molecule has several residues, a PDB with the bonds: "
     "gmx editconf -f run.tpr -o run.pdb -conect."
@@ -30,7 +30,7 @@ table_dihedral:2:1 cmap:0:2@65 born:0@60 born:0@61 born:0@61 -@72 -@72 lj14:4 - 
 distance:4:2 - orientation:3:3 - held_angle:4:1 held_angle_z:4:1 held_dihedral:6 - constraint:2 loose_constraint:2
 settle:2 site:0@121 site:1 site:1@118 site:2 site:2 site:2 site:3 site:3 site:3 site:1:1 - -@117 - -@137 - - - - - -@69
 -@66 - - - - -@79 -@79 -@79 -@79 -@79""".split()  # noqa: SIM905
-# Before the given version, these kinds had so many reals and integers.
+# Kinds whose parameters have changed, as (name, version, reals, integers): the counts hold before that version.
 # fmt: off
 _FORMERLY = (
     ("morse", 79, 3, 0), ("urey_bradley", 79, 4, 0), ("held_dihedral", 82, 3, 2), ("born", 113, 5, 0),
@@ -38,17 +38,20 @@ _FORMERLY = (
     ("bending_torsion", 134, 6, 0),
 )
 # fmt: on
-# GROMACS itself takes only the first for chemical bonds: the others, of types 6, 9 and 10, make no exclusions.
+# The kinds that GROMACS itself takes for chemical bonds.
 _CHEMICAL = ("bond", "g96", "morse", "cubic", "connection", "fene", "table", "constraint", "settle")
+# Bonds of the types 6, 9 and 10. They make no exclusions, and GROMACS does not take them for chemical bonds.
 _RESTRAINTS = ("harmonic", "loose_table", "restraint")
-_GROUP_KINDS = 10
+_GROUP_KINDS = 10  # the kinds of groups of atoms in a run input, such as those for temperature coupling
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts as a GROMACS run input does: with two lengths, and then the word VERSION."""
     return bool(re.match(rb"\0\0\0.\0\0\0.VERSION", head.data, re.DOTALL))
 
 
 def read(source: Source, request: Request) -> Snapshots:
+    """Read a GROMACS run input (TPR) as one snapshot, with positions, box, names, residues, masses and bonds."""
     content = b"".join(iter(source.read, b""))
     try:
         snapshot = _File(content, source.name, request).snapshot()
@@ -60,7 +63,10 @@ def read(source: Source, request: Request) -> Snapshots:
 
 
 class _File:
-    """Reads on from front to back. A number that does not fit raises ValueError or IndexError."""
+    """Parses the bytes of a TPR from front to back, keeping the offset that it has reached.
+
+    A count or an index that does not fit the file raises ValueError or IndexError.
+    """
 
     def __init__(self, content: bytes, name: str, request: Request) -> None:
         self.content = content
@@ -77,6 +83,7 @@ class _File:
         self.kinds = [f"{kind}:0:0".split(":") for kind, _, since in kinds if self.version >= int(since or 0)]
 
     def take(self, count: int, dtype: object = ">i4") -> Array:
+        """Read the next `count` values of a NumPy type, by default big-endian 32-bit integers, as an array."""
         if count < 0:
             raise ValueError
         values: Array = np.frombuffer(self.content, dtype, count, self.offset)  # type: ignore[call-overload]
@@ -84,18 +91,22 @@ class _File:
         return values
 
     def integer(self, dtype: str = ">i4") -> int:
+        """Read the next integer, by default a big-endian one of 32 bits."""
         return int(self.take(1, dtype)[0])
 
     def text(self) -> str:
+        """Read the next string, which is stored after its length."""
         length = self.integer(">i8") if self.is_packed else int(self.take(2)[1])
         padded = self.take(length if self.is_packed else length + -length % 4, "u1")
         return padded[:length].tobytes().decode(errors="replace")
 
     @property
     def byte(self) -> str:
+        """The NumPy type in which this file stores a one-byte value: one byte from GROMACS 2020 on, and else four."""
         return "u1" if self.is_packed else ">i4"
 
     def snapshot(self) -> Snapshot:
+        """Parse the TPR from its header to its positions, and return the whole system as a snapshot."""
         count, has_positions, box = self.header()
         symbols = Labels.of([self.text() for _ in range(self.integer())])
         self.take(1)  # the title
@@ -124,8 +135,9 @@ class _File:
         )
 
     def header(self) -> tuple[int, bool, Array]:
-        """The number of atoms, whether they have positions, and the box."""
-        version, generation = self.version, self.integer()
+        """Read the TPR's header, and return the number of atoms, whether the file has their positions, and the box."""
+        version = self.version
+        generation = self.integer()
         if version >= 81:
             self.text()
         count, thermostats = self.take(2).tolist()
@@ -140,6 +152,7 @@ class _File:
         return count, bool(has_positions), box
 
     def skip_the_parameters(self) -> None:
+        """Read past the force-field parameters, whose size depends on the kinds of interaction and on the version."""
         used = self.take(int(self.take(2)[1]))
         self.take(2 * (self.version >= 66))
         former = {name: sizes for name, until, *sizes in _FORMERLY if self.version < until}
@@ -151,7 +164,11 @@ class _File:
         self.take(integers)
 
     def molecule(self) -> tuple[Array, Array]:
-        """Its bonds, after a row for each atom: mass, atomic number, name, type, residue, and whether that starts."""
+        """Read one molecule type, and return a table of its atoms and its bonds as pairs of atom indices.
+
+        The table has a row for each atom: its mass, its atomic number, the indices of its name, its type and its
+        residue's name in the file's list of strings, and whether a residue starts with it.
+        """
         _, count, residue_count = self.take(3).tolist()
         unused = f"V{3 * np.dtype(self.real).itemsize + (8 if self.is_packed else 12)}"
         atoms = self.take(count, [("mass", self.real), ("", unused), ("residue", ">i4"), ("number", ">i4")])
@@ -167,34 +184,46 @@ class _File:
         ), bonds
 
     def bonds(self, atoms: int) -> Array:
-        """From the list of each kind of interaction. A row has its parameters' index, then its atoms."""
-        found: list[Array] = []
+        """Read the list of each kind of interaction, and return the chemical bonds among them as pairs of atom indices.
+
+        A row of a list has the index of its parameters, and then its atoms. `atoms` is the number of atoms that the
+        indices may refer to. Restraints and constraints of type 2 are left out, with a remark.
+        """
+        parts: list[Array] = []
         for name, *_ in self.kinds:
             rows = self.take(self.integer()).astype(np.int64)
             if name == "settle" and self.version < 78:  # only the oxygen is listed
-                found += [rows[1::2, None] + [0, hydrogen] for hydrogen in (1, 2)]
+                parts += [rows[1::2, None] + [0, hydrogen] for hydrogen in (1, 2)]
             elif name == "settle":
-                found += [rows.reshape(-1, 4)[:, [1, hydrogen]] for hydrogen in (2, 3)]
+                parts += [rows.reshape(-1, 4)[:, [1, hydrogen]] for hydrogen in (2, 3)]
             elif name in _CHEMICAL:
-                found.append(rows.reshape(-1, 3)[:, 1:])
+                parts.append(rows.reshape(-1, 3)[:, 1:])
             elif name in _RESTRAINTS and len(rows):
                 say = self.request.remarks.warn if self.request.needs_bonds else self.request.remarks.note
                 say(
+                    "restraints-not-bonds",
                     f"{self.name} has restraints between atoms (bonds of type 6, 9 or 10), which were not taken for "
-                    "bonds. If they are meant to be, give a topology or links.file (--bonds) that lists them."
+                    "bonds. If they are meant to be, give a topology or links.file (--bonds) that lists them.",
                 )
             elif name == "loose_constraint" and len(rows):
                 self.request.remarks.note(
-                    f"{self.name} has constraints of type 2, which are no bonds and were not used."
+                    "constraints-not-bonds",
+                    f"{self.name} has constraints of type 2, which are no bonds and were not used.",
                 )
-        pairs = np.vstack(found)
+        pairs = np.vstack(parts)
         if ((pairs < 0) | (pairs >= atoms)).any():
             raise ValueError
         return pairs
 
     def blocks(self, molecules: list[tuple[Array, Array]], count: int) -> tuple[Array, Array]:
-        """The atoms and the bonds of the whole system, whose blocks each repeat one molecule."""
-        rows, pairs, first = [], [], 0
+        """Read how often each molecule type is repeated, and return the atoms and the bonds of the whole system.
+
+        Each block of the file repeats one of the `molecules`. Bonds between molecules follow the blocks. `count` is the
+        number of atoms that the header gave.
+        """
+        rows = []
+        pairs = []
+        first = 0
         for _ in range(self.integer()):
             kind, copies, _ = self.take(3).tolist()
             atoms, bonds = molecules[kind]
@@ -212,7 +241,10 @@ class _File:
         return np.vstack(rows), np.vstack(pairs)
 
     def skip_the_groups(self) -> None:
-        """And what lies around them: the old table of atom types, the dihedral maps, and a list of exclusions."""
+        """Read past what lies between the molecules and the positions.
+
+        That is the old table of atom types, the dihedral maps, the groups of atoms, and a list of exclusions.
+        """
         if self.version < 128:
             types = self.integer()
             self.take(types)
@@ -220,7 +252,7 @@ class _File:
         if self.version >= 65:
             maps, side = self.take(2).tolist()
             self.take(4 * maps * side**2, self.real)
-        for _ in range(_GROUP_KINDS + 1):  # and their names
+        for _ in range(_GROUP_KINDS + 1):  # one more list has the groups' names
             self.take(self.integer())
         for _ in range(_GROUP_KINDS):
             self.take(self.integer(), self.byte)

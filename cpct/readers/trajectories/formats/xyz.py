@@ -17,7 +17,9 @@ from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_row
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
 
 _COUNT = re.compile(r"(\d{1,12})(\s+(atoms|particles))?", re.IGNORECASE)
-_TITLE_LINES, _LINES_LOOKED_AT = 4, 30
+_TITLE_LINES = 4  # at most this many lines of text may stand above the first number of particles
+_LINES_LOOKED_AT = 30  # the format is recognised from this many lines at the top of a file
+# The label that a column gives the particles, by the column's name.
 _LABELS = {
     "species": "species",
     "type": "type",
@@ -30,6 +32,7 @@ _Layouts = dict[tuple[str, ...], Layout]  # by the names of the columns, which m
 
 
 def recognises(head: Head) -> bool:
+    """Whether the file starts as XYZ does: with a number of particles, a comment line, and a particle's row."""
     top = head.lines(_LINES_LOOKED_AT)
     starts = [index for index, line in enumerate(top[:-2]) if _COUNT.fullmatch(line)]
     if not starts or sum(map(bool, top[: starts[0]])) > _TITLE_LINES:
@@ -47,7 +50,10 @@ def recognises(head: Head) -> bool:
 
 
 def _is_a_table(head: Head, start: int) -> bool:
-    """Whether the count in this line stands above a table: then the next line is no comment, but a row."""
+    """Whether the count in the line with the index `start` stands above a plain table, and opens no XYZ frame.
+
+    In a table, the line after the count is no comment, but already a row of numbers.
+    """
     count, *lines = head.text.rstrip().split("\n")[start:]
     rows = [line.split() for line in lines[:3]]
     if len(rows) < 3 or any(
@@ -61,42 +67,64 @@ def _is_a_table(head: Head, start: int) -> bool:
 
 
 def _lacks_a_species(row: list[str]) -> bool:
-    """A whole number that is written as a float can be a type only if three coordinates follow."""
+    """Whether a row of an XYZ file starts with a coordinate, instead of a species or a type number.
+
+    A whole number that is written as a float can be a type only if three coordinates follow.
+    """
     first = leading_numbers(" ".join(row[:1]))
     return bool(first) and not row[0].isdecimal() and not (len(row) == 4 and first[0].is_integer())
 
 
 def read(source: Source, request: Request) -> Snapshots:
-    lines, cells = Lines(source), Cells(request)
+    """Yield for each frame of an XYZ file a function that parses it into a snapshot."""
+    lines = Lines(source)
+    cells = Cells(request)
     layouts: _Layouts = {}
-    frame, line = 0, lines.past_the_title(_COUNT.fullmatch)
+    frame = 0
+    line = lines.past_the_title(_COUNT.fullmatch)
     while line is not None:
         where = f"{lines.name}, frame {frame}"
-        place, match = f"{where}, line {lines.number}", _COUNT.fullmatch(line)
+        place = f"{where}, line {lines.number}"
+        match = _COUNT.fullmatch(line)
         if not match:
             raise InputError(
                 f"{place}: expected the number of particles, and found '{line[:60]}'. The frame before may have more "
                 "rows than it says; remove it."
             )
-        count, comment = int(match[1]), lines.line()
+        count = int(match[1])
+        comment = lines.line()
         limits.FRAME_PARTICLES.check(count, place, "Write a part of the particles.")
         if comment is None:
             raise CutShortError(place)
-        text, numbers = frame_rows(lines, count, place, request.remarks)
-        yield functools.partial(_snapshot, text, numbers, comment, where, cells, layouts, request)
-        frame, line = frame + 1, lines.filled_line()
+        text, line_numbers = frame_rows(lines, count, place, request.remarks)
+        yield functools.partial(_snapshot, text, line_numbers, comment, where, cells, layouts, request)
+        frame += 1
+        line = lines.filled_line()
 
 
 def _snapshot(
-    text: bytes, numbers: range, comment: str, where: str, cells: Cells, layouts: _Layouts, request: Request
+    text: bytes,
+    line_numbers: range,
+    comment: str,
+    where: str,
+    cells: Cells,
+    layouts: _Layouts,
+    request: Request,
 ) -> Snapshot:
-    place = f"{where}, line {numbers.start - 1}"
+    """Parse the rows of one XYZ frame into a snapshot, with the box and the step from the frame's comment line."""
+    place = f"{where}, line {line_numbers.start - 1}"
     layout = _layout(comment, cells_of_the_first(text), place, layouts, request)
-    snapshot = columns.snapshot_of(layout.parse(text, where, numbers), layout, place, step=step_of(comment))
+    snapshot = columns.snapshot_of(
+        layout.parse(text, where, line_numbers), layout, place, step=step_of(comment)
+    )
     return replace(snapshot, **cells.of(comment, snapshot.positions, place)._asdict())
 
 
 def _layout(comment: str, first_row: list[str], place: str, layouts: _Layouts, request: Request) -> Layout:
+    """Work out how to parse the rows of an XYZ frame, and keep the answer in `layouts` for later frames.
+
+    The columns are named by trajectory.columns, or else by the comment line, or else are those of plain XYZ.
+    """
     listed = columns.listed_names(request, len(first_row), place) if first_row else None
     names = listed or _stated_names(comment, len(first_row)) or _plain_names(first_row, request)
     if tuple(names) not in layouts:
@@ -109,7 +137,11 @@ def _layout(comment: str, first_row: list[str], place: str, layouts: _Layouts, r
 
 
 def _stated_names(comment: str, width: int) -> list[str]:
-    """From entries name:type:columns after Properties, or from a list after `columns:`, as atooms writes it."""
+    """The column names that the comment line of an XYZ frame states; empty if it states none.
+
+    They come from the entries name:type:columns after Properties, from a list after `columns:` as atooms writes it, or
+    from a comment that is a line of headings. `width` is the number of values in a row.
+    """
     if properties := keys_of(comment).get("properties"):
         entries = [
             (name, int(size)) for name, size in re.findall(r"([^:]+):[a-z]:(\d{1,4})", properties.lower())
@@ -137,12 +169,19 @@ def _stated_names(comment: str, width: int) -> list[str]:
 
 
 def _plain_names(row: list[str], request: Request) -> list[str]:
+    """The column names of plain XYZ for this first row: the species, if the row has one, and then the coordinates.
+
+    Any further columns get empty names and, unless trajectory.columns is given, a remark.
+    """
     if not row:
         return ["species", *AXES]
     names = list(AXES) if _lacks_a_species(row) else ["species", *AXES]
     if len(row) > len(names) and not request.settings.columns:
         may_be_id_and_type = row[0].isdecimal() and row[1].isdecimal()
-        (request.remarks.warn if may_be_id_and_type else request.remarks.note)(
-            f"The first columns were taken for {', '.join(names)}. trajectory.columns (--columns) names them otherwise."
+        say = request.remarks.warn if may_be_id_and_type else request.remarks.note
+        say(
+            "columns-guessed",
+            f"The first columns were taken for {', '.join(names)}. trajectory.columns (--columns) names them "
+            "otherwise.",
         )
     return [*names, *[""] * len(row)][: max(len(row), 2)]

@@ -31,43 +31,58 @@ _SIDES = re.compile(r"\blx\s*[:=](.+?)\bly\s*[:=](.+?)\blz\s*[:=]")
 _BETWEEN_NUMBERS = re.compile(
     r"(?<=[\d.])\s*(?:(?:å|a|ang\w*|nm|bohr)\b)?\s*[x×*;]?\s*(?=\s[-+.\d]|(?<=[x×*;])[.\d])"
 )
-_OTHER_UNIT = re.compile(r"\b(bohr|nm|a\.?u)\b")  # than the Å in which XYZ has its positions
-_BARE = "bare"
+_OTHER_UNIT = re.compile(r"\b(bohr|nm|a\.?u)\b")  # units other than the Å in which XYZ has its positions
+_BARE = "bare"  # stands in for the word before the numbers, if the comment has nothing but numbers
 _FLAGS = dict.fromkeys(("t", "true", "1"), True) | dict.fromkeys(("f", "false", "0"), False)
-_SPILLS, _FILLS = 1.25, 0.5  # numbers fit as a box if the particles spread over between these shares of it
+# Numbers in the comment are plausible as a box if the particles' extent, as a share of each edge, lies between these.
+_SPILLS = 1.25  # above this, the particles spill over the box
+_FILLS = 0.5  # above this, they fill it; one axis may stay below, as for a film
 
 
 class Cell(NamedTuple):
+    """The box of one XYZ frame: its edges in rows, its origin and which axes are periodic; each None if unknown."""
+
     vectors: Array | None = None
     origin: Array | None = None
     periodic: tuple[bool, ...] | None = None
 
 
 def keys_of(comment: str) -> dict[str, str]:
+    """The key=value pairs in an XYZ comment line, with the keys in lower case and the values without their quotes."""
     return {key.lower(): value.strip("\"'") for key, value in _KEY_AND_VALUE.findall(comment)}
 
 
 def step_of(comment: str) -> float | None:
+    """The simulation step that an XYZ comment line gives after `timestep`, `step` or `i`; None if it gives none."""
     step = _STEP.search(comment)
     return float(step[1]) if step else None
 
 
 def _numbers(text: str) -> list[float]:
+    """The numbers at the start of a text, with commas, brackets and quotes taken as spaces."""
     return leading_numbers(re.sub(r"""[,\[\](){}"']""", " ", text))
 
 
 class Cells:
-    """Those of one file's frames."""
+    """Finds the box in the comment line of each frame of one XYZ file, and remembers where the first frame had it."""
 
     def __init__(self, request: Request) -> None:
-        self._remarks, self._is_needed = request.remarks, request.settings.box is None
-        self._chosen: str | None = None  # of the candidates; empty for none
+        self._remarks = request.remarks
+        self._is_needed = request.settings.box is None
+        # The word after which the box stands in the comments: None until it is settled, and empty if there is none.
+        self._chosen: str | None = None
 
     def of(self, comment: str, positions: Array, place: str) -> Cell:
-        keys, text = keys_of(comment), comment.lower()
+        """The box, origin and periodic axes that one frame's comment line gives.
+
+        Tries extended XYZ's Lattice, then the forms of known programs, then a guess that is checked against
+        `positions`. If the config gives the box, nothing is guessed, and a box that cannot be read is no error.
+        """
+        keys = keys_of(comment)
+        text = comment.lower()
         try:
             vectors = self._lattice(keys, place)
-            vectors = self._of_a_program(text, place) if vectors is None else vectors
+            vectors = self._in_a_known_form(text, place) if vectors is None else vectors
         except InputError:
             if self._is_needed:
                 raise
@@ -79,7 +94,10 @@ class Cells:
         return Cell(vectors, np.array(origin) if len(origin) == 3 else None, periodic)
 
     def _lattice(self, keys: dict[str, str], place: str) -> Array | None:
-        """Extended XYZ. Words such as "lattice = fcc" are none of it."""
+        """The edges of the box from extended XYZ's key Lattice; None if the comment has no such box.
+
+        Words, as in "lattice = fcc", are no box. Numbers that do not make a box raise an InputError.
+        """
         numbers = _numbers(value := keys.get("lattice", ""))
         if len(numbers) < 2:
             return None
@@ -89,39 +107,55 @@ class Cells:
             )
         return vectors
 
-    def _of_a_program(self, text: str, place: str) -> Array | None:
+    def _in_a_known_form(self, text: str, place: str) -> Array | None:
+        """The edges of the box from a comment in the form of i-PI, cpptraj or OVITO; None for any other comment."""
         if cell := _IPI.search(text):
-            return self._of_ipi(cell[1], _numbers(cell[2]), dict(_IPI_UNIT.findall(text)), place)
+            return self._from_ipi(cell[1], _numbers(cell[2]), dict(_IPI_UNIT.findall(text)), place)
         for form in _EDGES:
             if edges := form.search(text):
                 return from_numbers([value for edge in edges.groups() for value in _numbers(edge)])
         return None
 
-    def _of_ipi(self, form: str, numbers: list[float], units: dict[str, str], place: str) -> Array | None:
-        """It gives the cell and the positions a unit each. Its matrix H has the edges as columns."""
+    def _from_ipi(self, form: str, numbers: list[float], units: dict[str, str], place: str) -> Array | None:
+        """The edges of the box from i-PI's cell, in the unit of the positions; None if the numbers make no box.
+
+        i-PI gives the cell and the positions a unit each. `form` is "abcabc" for lengths and angles, "h" for a matrix
+        with the edges as columns, or "genh" for one with the edges as rows.
+        """
         vectors = from_numbers(numbers[: 6 if form == "abcabc" else 9])
         unit = units.pop("cell", None)
-        own = next(iter(units.values()), "atomic_unit")  # its default
-        if unit is None and own != "atomic_unit":
+        position_unit = next(iter(units.values()), "atomic_unit")  # i-PI's default
+        if unit is None and position_unit != "atomic_unit":
             raise InputError(
-                f"{place}: the positions are in {own}, and the cell may be in that or in atomic units (bohr). Give it "
-                "with trajectory.box (--box)."
+                f"{place}: the positions are in {position_unit}, and the cell may be in that or in atomic units "
+                "(bohr). Give it with trajectory.box (--box).",
+                key="trajectory.box",
             )
-        factor = in_the_unit_of(own, unit or own, place)
+        factor = in_the_unit_of(position_unit, unit or position_unit, place)
         if factor != 1 and self._is_needed:
-            self._remarks.note(f"The cell was converted from {unit} to {own}, the unit of the positions.")
+            self._remarks.note(
+                "unit-converted",
+                f"The cell was converted from {unit} to {position_unit}, the unit of the positions.",
+            )
         return None if vectors is None else factor * (vectors.T if form == "h" else vectors)
 
     def _guessed(self, text: str, positions: Array) -> Array | None:
-        """The first frame settles which of the candidates is the box."""
+        """The edges of the box from numbers in a free-form comment line; None if none of them are taken for a box.
+
+        The first frame with particles settles which numbers are the box, for all the frames.
+        """
         candidates = _candidates(text)
         if self._chosen is None and len(positions):
             self._chosen = self._choice(candidates, positions, text)
         return candidates.get(self._chosen or "")
 
     def _choice(self, candidates: dict[str, Array], positions: Array, text: str) -> str:
-        """A box that the particles do not fill, or spill over, is taken only if it is plainly called one."""
-        fitting = [word for word, vectors in candidates.items() if _holds(vectors, positions)]
+        """Choose which of the candidate boxes in a comment is the real one, and return the word that stands before it.
+
+        A box that the particles do not fill, or spill over, is taken only if it is plainly called one, as by `box =`.
+        Returns an empty string if no candidate is taken. A sure choice gets a note, and any other a warning.
+        """
+        fitting = [word for word, vectors in candidates.items() if _is_plausible_box(vectors, positions)]
         plain = [word for word in candidates if re.fullmatch("(box|cell|lx).*[:=]", word)]
         if not (fitting or plain):
             return ""
@@ -129,14 +163,20 @@ class Cells:
         sides = " × ".join(f"{side:.6g}" for side in np.linalg.norm(candidates[word], axis=1))
         source = "the bare numbers" if word == _BARE else f"the numbers after '{word}'"
         is_sure = word in plain and fitting == [word] and not _OTHER_UNIT.search(text)
-        (self._remarks.note if is_sure else self._remarks.warn)(
-            f"The box, at first {sides}, is from {source} in each frame's comment. trajectory.box gives another."
+        say = self._remarks.note if is_sure else self._remarks.warn
+        say(
+            "box-from-comment",
+            f"The box, at first {sides}, is from {source} in each frame's comment. trajectory.box gives another.",
         )
         return word
 
     def _periodic(
         self, keys: dict[str, str], text: str, default: tuple[bool, ...] | None
     ) -> tuple[bool, ...] | None:
+        """Whether each axis is periodic, from the flags after `pbc` in a comment line.
+
+        Returns `default` if there is no `pbc`, and None, with a warning, if its flags cannot be read.
+        """
         # Without quotes or an equals sign, the flags are not one value.
         loose = re.search(r"(?:^|\s)pbc\s*[:=]?\s*((?:(?:true|false|[tf01])\b[\s,]*){2,3})", text)
         if (value := loose[1] if loose else keys.get("pbc")) is None:
@@ -145,26 +185,35 @@ class Cells:
         if len(words) in (1, 3) and set(words) <= set(_FLAGS):
             return tuple(_FLAGS[word] for word in (words * 3)[:3])
         self._remarks.warn(
-            f'pbc = {value[:40]} in the comment is not three flags, such as "T T F", so it was ignored.'
+            "periodicity-not-understood",
+            f'pbc = {value[:40]} in the comment is not three flags, such as "T T F", so it was ignored.',
         )
         return None
 
 
 def _candidates(text: str) -> dict[str, Array]:
-    """Numbers after a word such as box or cell, by that word; or a line of nothing but numbers."""
+    """The boxes that a free-form comment line may give, by the word before their numbers, such as `box=` or `cell`.
+
+    A line of nothing but numbers is a candidate too. One number after `box =` is the side of a cube.
+    """
     text = _BETWEEN_NUMBERS.sub(" ", _SIDES.sub(r"lx= \1 \2 ", text))
     numbers = {word + sign: _numbers(values) for word, sign, values in _NAMED.findall(text)}
     if re.fullmatch(rf"#?{_NUMBERS}[\s\])]*", text):
         numbers[_BARE] = _numbers(text.lstrip("#"))
     cubes = {
-        word: own * 3 for word, own in numbers.items() if len(own) == 1 and re.fullmatch("box.*[:=]", word)
+        word: listed * 3
+        for word, listed in numbers.items()
+        if len(listed) == 1 and re.fullmatch("box.*[:=]", word)
     }
     return {
-        word: vectors for word, own in (numbers | cubes).items() if (vectors := from_numbers(own)) is not None
+        word: vectors
+        for word, listed in (numbers | cubes).items()
+        if (vectors := from_numbers(listed)) is not None
     }
 
 
-def _holds(vectors: Array, positions: Array) -> bool:
+def _is_plausible_box(vectors: Array, positions: Array) -> bool:
+    """Whether a candidate box is plausible for the positions: the particles fill it, and do not spill far over it."""
     if len(vectors) > positions.shape[1] or not np.linalg.det(vectors):
         return False
     extents = np.ptp(positions[:, : len(vectors)] @ np.linalg.inv(vectors), axis=0)
