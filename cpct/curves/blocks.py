@@ -1,11 +1,12 @@
-"""Average a stream of blocks in constant memory.
+"""Average a stream of blocks in constant memory. A block is the table that a simulation writes at one time step.
 
-A block may be a sample of its own, or the mean of the last M samples: a moving window or, if M has
-no end, a running mean. With y the blocks and m = min(n, M), the samples come back as
+A block may be a sample of its own, or the mean of the last M samples: a moving window or, if M has no end, a running
+mean. With y the blocks and m = min(n, M), the samples come back as
 
     x(n) = m·y(n) − min(n − 1, M)·y(n − 1) + x(n − M)
 
-where n counts from the last restart. Their scatter gives the errors.
+where n counts from the last restart. The samples are summed in groups of consecutive ones, and the scatter of the
+groups' means gives the errors.
 """
 
 import collections
@@ -17,147 +18,203 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import Input
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.numerics import Array
 
-_EXAMINED_BLOCKS, _EXAMINED_CELLS = 256, 256  # that decide what kind of mean the file holds
-_INDEPENDENT, _RUNNING = 1, 2**62  # as the length of a window
-_MOST_GROUPS, _FEWEST_GROUPS = 32, 4
-_CORRELATED = 0.3  # between neighbouring groups; it would make the errors too small by a quarter
-_RESTART_JUMP = 4  # a running mean that moves this much more than it just did has started again
+_EXAMINED_BLOCKS = 256  # the first blocks of a file, up to this number, decide what kind of mean it holds
+_EXAMINED_CELLS = 256  # the most cells of each block that enter that decision
+_INDEPENDENT = 1  # the length of the window if each block is a sample of its own
+_RUNNING = 2**62  # the length of the window of a running mean, which has no end
+_MOST_GROUPS = 32  # of blocks that are held in memory
+_FEWEST_GROUPS = 4  # merging correlated groups leaves at least this number, whose scatter gives the errors
+_CORRELATED = 0.3  # this correlation between neighbouring groups would make the errors too small by a quarter
+_RESTART_JUMP = 4  # a running mean that moves by this factor more than it just did has started again
 
 
 class Block(NamedTuple):
+    """The table that a simulation wrote at one time step; `data` has the shape (rows, columns)."""
+
     step: float
     data: Array
-    restarts: bool = False  # the first of a new run
+    restarts: bool = False  # whether the block is the first of a new run
 
 
 class Mean(NamedTuple):
-    data: Array
-    groups: Array | None  # means of consecutive runs of blocks
-    blocks: int  # in the file
-    warnings: list[str]
+    """The average of a file's blocks, with the group means from which its errors follow."""
+
+    data: Array  # (rows, columns)
+    groups: (
+        Array | None
+    )  # (groups, rows, columns): the means of groups of consecutive blocks, if there are any
+    blocks: int  # the number of blocks in the file
+    warnings: list[Remark]
 
 
 @np.errstate(all="ignore")  # values that are not finite are refused later
-def combine(blocks: Iterator[Block], curves: Sequence[int], options: Input, name: str) -> Mean:
-    """`curves` are the columns whose noise shows what kind of mean the blocks are."""
-    blocks = _with_restarts(blocks, curves)
+def combine(blocks: Iterator[Block], curve_columns: Sequence[int], options: Input, name: str) -> Mean:
+    """Average the blocks of a file, as input.blocks and input.skip_blocks ask.
+
+    A running mean or a moving window is first turned back into its samples. The block at step 0, often the starting
+    lattice, is left out unless input.skip_blocks is given. `curve_columns` are the columns whose noise shows what kind
+    of mean the blocks are, and `name` is the file's name in messages.
+    """
+    blocks = _with_restarts(blocks, curve_columns)
     opening = list(itertools.islice(blocks, _EXAMINED_BLOCKS))
-    window = _INDEPENDENT if options.blocks == "mean" else _window(opening, curves)
+    window = _INDEPENDENT if options.blocks == "mean" else _likeliest_window(opening, curve_columns)
     drops_lattice = options.skip_blocks is None and any(block.step != 0 for block in opening)
 
-    groups, count, runs, last = _Groups(), 0, 0, opening[0].data
-    for count, (block, sample) in enumerate(_undone(itertools.chain(opening, blocks), window), 1):
-        runs, last = runs + block.restarts, block.data
+    groups = _Groups()
+    count = 0
+    runs = 0
+    last = opening[0].data
+    for count, (block, sample) in enumerate(_with_samples(itertools.chain(opening, blocks), window), 1):
+        runs += block.restarts
+        last = block.data
         if count > (options.skip_blocks or 0) and not (drops_lattice and block.step == 0):
             groups.add(sample)
     if not groups.count:
         raise InputError(
-            f"input.skip_blocks = {options.skip_blocks} leaves none of the {count} blocks of {name}. Lower it."
+            f"input.skip_blocks = {options.skip_blocks} leaves none of the {count} blocks of {name}. Lower it.",
+            key="input.skip_blocks",
         )
-    mean, spread = groups.result()
+    mean, group_means = groups.result()
     is_one_running_mean = window == _RUNNING and runs == 1
     if options.blocks == "last":
-        spread = spread - mean + last if is_one_running_mean and spread is not None else None
-        return Mean(last, spread, count, _last_block_warnings(window, runs, name))
+        group_means = group_means - mean + last if is_one_running_mean and group_means is not None else None
+        return Mean(last, group_means, count, _last_block_warnings(window, runs, name))
 
     warnings = _lattice_warnings(opening[0].step == 0, drops_lattice, options, name)
     warnings += _kind_warnings(window, runs, name)
     if window == _INDEPENDENT and options.blocks == "auto" and 1 < count < 3 + (opening[0].step == 0):
         warnings.append(
-            f"{name} has too few blocks to tell independent ones from a running average. They were taken "
-            'as independent; for `ave running`, set blocks = "last".'
+            Remark(
+                "too-few-blocks",
+                f"{name} has too few blocks to tell independent ones from a running average. They were taken "
+                'as independent; for `ave running`, set blocks = "last".',
+            )
         )
     if is_one_running_mean and groups.count == count:
         mean = last
     elif window != _INDEPENDENT:  # undoing leaves rounding noise, also in the columns that never change
         mean = np.where(last == opening[0].data, last, mean)
-    if spread is not None:
-        spread, correlation = _decorrelated(spread, curves, name)
-        spread, warnings = spread - spread.mean(axis=0) + mean, warnings + correlation
-    return Mean(mean, spread, count, warnings)
+    if group_means is not None:
+        group_means, about_correlation = _decorrelated(group_means, curve_columns, name)
+        group_means = group_means - group_means.mean(axis=0) + mean
+        warnings += about_correlation
+    return Mean(mean, group_means, count, warnings)
 
 
-def _lattice_warnings(has_step_zero: bool, dropped: bool, options: Input, name: str) -> list[str]:
+def _lattice_warnings(has_step_zero: bool, dropped: bool, options: Input, name: str) -> list[Remark]:
+    """The warning, if one is due, that the block at step 0 was left out, or was used and may be a lattice."""
     if has_step_zero and dropped:
         return [
-            f"The block at step 0 of {name} was left out, as it is often the starting lattice; "
-            "skip_blocks = 0 keeps it."
+            Remark(
+                "first-block-dropped",
+                f"The block at step 0 of {name} was left out, as it is often the starting lattice; "
+                "skip_blocks = 0 keeps it.",
+            )
         ]
     if has_step_zero and not options.skip_blocks:
-        return [f"The block at step 0 of {name} is used, and it may be the starting lattice."]
+        return [
+            Remark(
+                "may-be-lattice",
+                f"The block at step 0 of {name} is used, and it may be the starting lattice.",
+            )
+        ]
     return []
 
 
-def _kind_warnings(window: int, runs: int, name: str) -> list[str]:
+def _kind_warnings(window: int, runs: int, name: str) -> list[Remark]:
+    """The warning that the blocks were read as a running mean or a moving window; none for independent blocks."""
     override = 'blocks = "mean" overrides this.'
     if window == _INDEPENDENT:
         return []
     if window == _RUNNING and runs == 1:
         return [
-            f"The blocks of {name} are a running average (`ave running`), so the last is the mean and the "
-            f"errors come from its increments; {override}"
+            Remark(
+                "running-average",
+                f"The blocks of {name} are a running average (`ave running`), so the last is the mean and the "
+                f"errors come from its increments; {override}",
+            )
         ]
     kind = "a running average (`ave running`)"
     if window != _RUNNING:
         kind = f"a moving window (`ave window {window}`), in which neighbours overlap"
     restarts = f" It restarts, in {runs} runs, and all of them count." if runs > 1 else ""
-    return [
+    words = (
         f"The blocks of {name} are {kind}.{restarts} The mean and its errors come from the samples "
         f"behind them; {override}"
-    ]
+    )
+    return [Remark("running-average" if window == _RUNNING else "moving-window", words)]
 
 
-def _last_block_warnings(window: int, runs: int, name: str) -> list[str]:
+def _last_block_warnings(window: int, runs: int, name: str) -> list[Remark]:
+    """The warning, if one is due, that blocks = "last" drops the earlier runs of a running mean that restarts."""
     if window == _RUNNING and runs > 1:
         return [
-            f'The running average of {name} restarts, so blocks = "last" keeps only the last of {runs} runs.'
+            Remark(
+                "earlier-runs-dropped",
+                f'The running average of {name} restarts, so blocks = "last" keeps only the last of {runs} runs.',
+            )
         ]
     return []
 
 
-def _with_restarts(blocks: Iterable[Block], curves: Sequence[int]) -> Iterator[Block]:
-    """Mark the first block, those whose step goes back, and those at which a settled mean is noisy again."""
+def _with_restarts(blocks: Iterable[Block], curve_columns: Sequence[int]) -> Iterator[Block]:
+    """Yield the blocks with `restarts` set on each one that begins a new run of the simulation.
+
+    A run begins with the first block, where the reader says so, where the time step goes back, and where a mean that
+    had settled is suddenly noisy again.
+    """
     previous: Block | None = None
-    early, recent, age = 0.0, collections.deque([math.inf], maxlen=2), 0
+    early_change = 0.0  # the change between two blocks at the start of the run
+    recent_changes = collections.deque([math.inf], maxlen=2)
+    age = 0  # the number of blocks in the run so far
     for block in blocks:
         restarts = previous is None or block.restarts or block.step < previous.step
         if previous is not None and not restarts:
-            change = float(np.linalg.norm((block.data - previous.data)[:, curves]))
-            early = change if age <= 2 else early  # the very first change may be that from a lattice
-            restarts = age > 2 and change > max(_RESTART_JUMP * max(recent), early)
-            recent.append(change)
+            change = float(np.linalg.norm((block.data - previous.data)[:, curve_columns]))
+            early_change = (
+                change if age <= 2 else early_change
+            )  # the very first change may be that from a lattice
+            restarts = age > 2 and change > max(_RESTART_JUMP * max(recent_changes), early_change)
+            recent_changes.append(change)
         age = 1 if restarts else age + 1
         previous = block
         yield block._replace(restarts=restarts)
 
 
-def _undone(blocks: Iterable[Block], window: int) -> Iterator[tuple[Block, Array]]:
-    """Each block with the sample that it added to the window."""
+def _with_samples(blocks: Iterable[Block], window: int) -> Iterator[tuple[Block, Array]]:
+    """Undo a moving or running average: yield each block with the one sample that it added to the average.
+
+    `window` is the number of samples M in the module's formula.
+    """
     samples: collections.deque[Array] = collections.deque()
-    age, previous = 0, np.zeros(1)
+    age = 0  # the number of blocks in the run so far
+    previous = np.zeros(1)
     for block in blocks:
         if block.restarts:
-            age, samples = 0, collections.deque()
+            age = 0
+            samples = collections.deque()
         age += 1
         sample = block.data
         if window != _INDEPENDENT and age > 1:
-            left = samples.popleft() if age > window else previous
-            sample = left + min(age, window) * (block.data - previous)
+            replaced = samples.popleft() if age > window else previous
+            sample = replaced + min(age, window) * (block.data - previous)
         if window not in (_INDEPENDENT, _RUNNING):
             samples.append(sample)
         previous = block.data
         yield block, sample
 
 
-def _window(blocks: list[Block], curves: Sequence[int]) -> int:
-    """The likeliest length of the window; a slow drift counts for independent blocks.
+def _likeliest_window(blocks: list[Block], curve_columns: Sequence[int]) -> int:
+    """Estimate over how many samples each block is averaged, from how the values vary between blocks.
 
-    Each hypothesis turns the series of a cell into white noise of unknown variance.
+    Returns the likeliest length of the window, _INDEPENDENT or _RUNNING. Each length is a hypothesis that turns the
+    series of a cell's values into white noise of unknown variance, and the one with the highest evidence wins. If a
+    slow drift explains the series better, the blocks count as independent.
     """
-    series = np.array([block.data[:, curves].ravel() for block in blocks])
+    series = np.array([block.data[:, curve_columns].ravel() for block in blocks])
     counted = np.array([block.step != 0 for block in blocks])  # a lattice is no sample of the fluid
     count = int(counted.sum())
     if count < 3:
@@ -171,12 +228,14 @@ def _window(blocks: list[Block], curves: Sequence[int]) -> int:
     ages = (np.arange(len(blocks)) - starts + 1)[counted]
 
     def evidence(squares: Array) -> float:
+        """The log-likelihood of white noise with these sums of squares, per cell and up to a constant."""
         return -(count - 1) / 2 * float(np.log(squares + 1e-300).mean())
 
     def evidence_for(window: int) -> float:
-        samples = np.array([sample for _, sample in _undone(cells, window)])[counted]
-        stretch = float(np.log(np.minimum(ages, window)).sum())
-        return evidence(count * samples.var(axis=0)) + stretch - math.log(count) / 2
+        """The log-evidence, per cell, that the blocks are averages over a window of this length."""
+        samples = np.array([sample for _, sample in _with_samples(cells, window)])[counted]
+        log_jacobian = float(np.log(np.minimum(ages, window)).sum())
+        return evidence(count * samples.var(axis=0)) + log_jacobian - math.log(count) / 2
 
     drifting = evidence((np.diff(series[counted], axis=0) ** 2).sum(axis=0))
     scores = {window: evidence_for(window) for window in (_INDEPENDENT, _RUNNING)}
@@ -186,22 +245,29 @@ def _window(blocks: list[Block], curves: Sequence[int]) -> int:
     return best if scores[best] > drifting else _INDEPENDENT
 
 
-def _decorrelated(groups: Array, curves: Sequence[int], name: str) -> tuple[Array, list[str]]:
-    """Merge neighbouring groups while they are alike, as they are if the frames follow each other closely."""
+def _decorrelated(groups: Array, curve_columns: Sequence[int], name: str) -> tuple[Array, list[Remark]]:
+    """Merge neighbouring groups of blocks in pairs until they are uncorrelated, or only a few are left.
+
+    Groups are correlated if the frames follow each other closely. Returns the groups' means, and a warning if any were
+    merged.
+    """
     merged = groups
-    while len(merged) >= 2 * _FEWEST_GROUPS and _correlation(merged, curves) > _CORRELATED:
+    while len(merged) >= 2 * _FEWEST_GROUPS and _correlation(merged, curve_columns) > _CORRELATED:
         merged = (merged[0:-1:2] + merged[1::2]) / 2
     if merged is groups:
         return groups, []
     return merged, [
-        f"Neighbouring blocks of {name} are correlated, so the errors come from {len(merged)} longer stretches "
-        "and may still be too small. A longer run would mend that."
+        Remark(
+            "correlated-blocks",
+            f"Neighbouring blocks of {name} are correlated, so the errors come from {len(merged)} longer stretches "
+            "and may still be too small. A longer run would mend that.",
+        )
     ]
 
 
-def _correlation(groups: Array, curves: Sequence[int]) -> float:
-    """Between neighbouring groups, as the mean over the cells."""
-    series = groups[:, :, curves].reshape(len(groups), -1)
+def _correlation(groups: Array, curve_columns: Sequence[int]) -> float:
+    """The correlation coefficient between consecutive group means, averaged over the cells of the curves."""
+    series = groups[:, :, curve_columns].reshape(len(groups), -1)
     series = series - series.mean(axis=0)
     ratios = (series[1:] * series[:-1]).sum(axis=0) / (series**2).sum(axis=0)
     known = ratios[np.isfinite(ratios) & (np.ptp(series, axis=0) > 1e-9)]
@@ -209,11 +275,12 @@ def _correlation(groups: Array, curves: Sequence[int]) -> float:
 
 
 class _Groups:
-    """Sums over runs of consecutive blocks. When there are too many, neighbours merge."""
+    """Sums over groups of consecutive blocks. When there are too many groups, neighbours merge in pairs."""
 
     def __init__(self) -> None:
         self.sums: list[Array] = []
-        self.size, self.count = 1, 0
+        self.size = 1  # blocks in a full group
+        self.count = 0  # blocks in all groups
 
     def add(self, block: Array) -> None:
         if self.count == self.size * _MOST_GROUPS:
@@ -226,6 +293,6 @@ class _Groups:
         self.count += 1
 
     def result(self) -> tuple[Array, Array | None]:
-        """The mean of all blocks, and those of the full groups if there are several."""
+        """The mean of all blocks, and the mean of each full group; None for the latter if fewer than two are full."""
         full = self.sums[: self.count // self.size]
         return np.sum(self.sums, axis=0) / self.count, np.array(full) / self.size if len(full) > 1 else None

@@ -4,42 +4,62 @@ from dataclasses import replace
 
 from cpct.curves import relatives, sense
 from cpct.curves.state import Given, Stated, with_density
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.curve import Curve
 
 
 def from_reduced(curve: Curve, file: Stated, system: Given, is_stated: bool) -> Curve:
+    """Convert the reduced pair distribution G(r) = 4πρr(g − 1) to g, at the density of the config or the file.
+
+    G is defined in 3D, so any other dimension is an InputError. `is_stated` tells that input.quantity says the curve is
+    G.
+    """
     if (system.dimension or file.dimension or 3) != 3:
         raise InputError(
-            f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension."
+            f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension.",
+            key="system.dimension",
         )
     curve = with_density(replace(curve, dimension=3), file.density, file, system)
     return relatives.g_from_reduced(curve, curve.density, is_stated)
 
 
-def from_structure_factor(factor: Curve, file: Stated, system: Given) -> Curve:
+def from_structure_factor(structure_factor: Curve, file: Stated, system: Given) -> Curve:
+    """Convert a structure factor S(k) to g(r), in the dimension and at the density of the config or the file.
+
+    If neither gives the dimension, 3 is assumed with a warning. Raises InputError in 1D, or without a density.
+    """
     from cpct.curves.scattering import g_from_structure_factor
 
     dimension = system.dimension or file.dimension
     if dimension is None:
         dimension = 3
-        factor = factor.doubting(
-            f"Nothing fixes the dimension of {factor.name}; 3 is assumed, as for most S(k)."
+        structure_factor = structure_factor.doubting(
+            Remark(
+                "dimension-guessed",
+                f"Nothing fixes the dimension of {structure_factor.name}; 3 is assumed, as for most S(k).",
+            )
         )
-    factor = with_density(replace(factor, dimension=dimension), file.density, file, system)
-    if dimension == 1 or factor.density is None:
+    structure_factor = with_density(
+        replace(structure_factor, dimension=dimension), file.density, file, system
+    )
+    if dimension == 1 or structure_factor.density is None:
         raise InputError(
-            f"{factor.name} holds the structure factor S(k). To convert it to g(r), give the density, and a dimension "
-            'of 2 or 3. If the column is a g(r), set input.quantity = "g".'
+            f"{structure_factor.name} holds the structure factor S(k). To convert it to g(r), give the density, "
+            'and a dimension of 2 or 3. If the column is a g(r), set input.quantity = "g".',
+            key="system.dimension" if dimension == 1 else "system.density",
         )
-    g = g_from_structure_factor(factor, factor.density, dimension)
-    return replace(g, dimension=dimension, density=factor.density, d=factor.d)
+    g = g_from_structure_factor(structure_factor, structure_factor.density, dimension)
+    return replace(g, dimension=dimension, density=structure_factor.density, d=structure_factor.d)
 
 
-def normalized(curve: Curve, density_is_from_count: bool) -> Curve:
-    """A density that was taken from n(r) = ρ∫g changes with g, since the counted neighbours do not."""
+def normalized(curve: Curve, density_is_from_coordination: bool) -> Curve:
+    """Divide g by the level of its tail, and correct a density that was derived from the unscaled g.
+
+    A density that was taken from the coordination number n(r) = ρ∫g changes with g, since the counted neighbours do
+    not.
+    """
     scaled = sense.normalized(curve)
-    if density_is_from_count and curve.density:
+    if density_is_from_coordination and curve.density:
         return replace(
             scaled, density=float(f"{curve.density * curve.values.max() / scaled.values.max():.6g}")
         )

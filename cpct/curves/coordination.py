@@ -1,4 +1,7 @@
-"""What a coordination number n(r) = ρ∫g beside g says about the dimension and the density."""
+"""What a column of the coordination number n(r) = ρ∫g beside g says about the dimension and the density.
+
+A "chain" is a system whose particles lie on a line, simulated in a 2D or 3D box.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,34 +12,43 @@ from cpct.model.curve import Curve
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
 
-_MISFIT = 0.02
-_FEWEST_ROWS = 12
-# A chain shows itself by so many neighbours, by a slope that stays within this share, and by a line
-# that passes this close to the origin: in 1D n tends to 2ρr + S(0) − 1.
-_CHAIN_NEIGHBOURS, _CHAIN_SLOPE, _CHAIN_OFFSET = 5.0, 0.12, (-1.3, 2.0)
+_MISFIT = 0.02  # the share of n by which ρ∫g may miss it, summed over the bins
+_FEWEST_ROWS = 12  # a shorter table cannot show that n grows linearly
+_CHAIN_NEIGHBOURS = 5.0  # the n that a table must reach to show a chain
+_CHAIN_SLOPE = 0.12  # the share by which the slope of a chain's n may change
+_CHAIN_OFFSET = (-1.3, 2.0)  # where the line of a chain's n may meet r = 0: in 1D n tends to 2ρr + S(0) − 1
 
 
 class Normalisation(NamedTuple):
+    """The dimension and the number density with which a g was normalised."""
+
     dimension: int
     density: float
 
 
-def normalisation(edges: Array, g: Array, count: Array) -> Normalisation | None:
-    """The dimension and density at which each bin's g gives its share of n; None if there are none.
+def normalisation(edges: Array, g: Array, n_of_r: Array) -> Normalisation | None:
+    """Find the dimension and the density at which g integrates to the coordination number n(r); None if none fit.
 
-    Past half the box VMD corrects g and not n, so the inner rows are tried by themselves too.
+    `g` and `n_of_r` have one value for each bin between `edges`. Past half the box VMD corrects g and not n, so the
+    inner rows are tried by themselves too.
     """
     for rows in (len(g), round(0.65 * len(g))):
         misfit, dimension, density = min(
-            _fits(edges[: rows + 1], g[:rows], count[:rows]), default=(1.0, 0, 0.0)
+            _density_fits(edges[: rows + 1], g[:rows], n_of_r[:rows]), default=(1.0, 0, 0.0)
         )
         if misfit < _MISFIT:
             return Normalisation(dimension, float(f"{density:.6g}"))
     return None
 
 
-def _fits(edges: Array, g: Array, count: Array) -> list[tuple[float, int, float]]:
-    gained, fits = np.diff(count), []
+def _density_fits(edges: Array, g: Array, n_of_r: Array) -> list[tuple[float, int, float]]:
+    """Fit the density so that ρ∫g over each bin matches the growth of n(r), in every dimension.
+
+    Returns (relative misfit, dimension, density) for each dimension and each place in a bin up to which n may be
+    counted.
+    """
+    gained = np.diff(n_of_r)
+    fits = []
     for dimension, ball in UNIT_BALL.items():
         expected = g * ball * np.diff((edges / edges[-1]) ** dimension)
         # n may be counted to a bin's outer edge, to its centre or to its inner edge.
@@ -49,38 +61,53 @@ def _fits(edges: Array, g: Array, count: Array) -> list[tuple[float, int, float]
     return fits
 
 
-def _line(r: Array, count: Array) -> tuple[float, float]:
-    """The slope and the offset of the best straight line."""
-    slope = float((r - r.mean()) @ count / ((r - r.mean()) @ r))
-    return slope, float(count.mean() - slope * r.mean())
+def _fitted_line(x: Array, y: Array) -> tuple[float, float]:
+    """The slope and the offset of the least-squares straight line through the points (x, y)."""
+    slope = float((x - x.mean()) @ y / ((x - x.mean()) @ x))
+    return slope, float(y.mean() - slope * x.mean())
 
 
-def line_density(edges: Array, count: Array) -> float | None:
-    """ρ if n(r) grows roughly as 2ρr at large r; else None. The clusters of a dilute fluid can do that too."""
-    if len(count) < _FEWEST_ROWS:
+def line_density(edges: Array, n_of_r: Array) -> float | None:
+    """The 1D density ρ, if the coordination number n(r) grows roughly as 2ρr at large r; else None.
+
+    That growth does not prove a chain: the clusters of a dilute fluid can show it too.
+    """
+    if len(n_of_r) < _FEWEST_ROWS:
         return None
-    r, outer = edges[1:][len(count) // 2 :], count[len(count) // 2 :]
+    r = edges[1:][len(n_of_r) // 2 :]
+    outer = n_of_r[len(n_of_r) // 2 :]
     if not (outer > 0).all():
         return None
-    power, (slope, offset) = _line(np.log(r), np.log(outer))[0], _line(r, outer)
+    power = _fitted_line(np.log(r), np.log(outer))[0]
+    slope, offset = _fitted_line(r, outer)
     # On a line n strays from its trend by less than the two particles of one shell.
     is_straight = np.abs(slope * r + offset - outer).max() < 1.2
-    return float(f"{slope / 2:.3g}") if is_straight and 0.8 < power < 1.45 and count[-1] > 1.5 else None
+    return float(f"{slope / 2:.3g}") if is_straight and 0.8 < power < 1.45 and n_of_r[-1] > 1.5 else None
 
 
-def is_clearly_a_chain(edges: Array, count: Array) -> bool:
-    """Whether n(r) is one straight line over several neighbours. In 2D its slope would grow by two thirds."""
-    if line_density(edges, count) is None or count[-1] < _CHAIN_NEIGHBOURS:
+def is_clearly_a_chain(edges: Array, n_of_r: Array) -> bool:
+    """Whether the coordination number n(r) shows beyond doubt that the particles lie on a line.
+
+    It must be one straight line over several neighbours. In 2D its slope would grow by two thirds from the middle third
+    of the rows to the last.
+    """
+    if line_density(edges, n_of_r) is None or n_of_r[-1] < _CHAIN_NEIGHBOURS:
         return False
-    r, third = edges[1:], len(count) // 3
-    middle, last = (_line(r[part], count[part])[0] for part in (slice(third, -third), slice(-third, None)))
-    offset = _line(r[third:], count[third:])[1]
-    return abs(last - middle) < _CHAIN_SLOPE * last and _CHAIN_OFFSET[0] < offset < _CHAIN_OFFSET[1]
+    r = edges[1:]
+    third = len(n_of_r) // 3
+    middle_slope, last_slope = (
+        _fitted_line(r[part], n_of_r[part])[0] for part in (slice(third, -third), slice(-third, None))
+    )
+    offset = _fitted_line(r[third:], n_of_r[third:])[1]
+    return (
+        abs(last_slope - middle_slope) < _CHAIN_SLOPE * last_slope
+        and _CHAIN_OFFSET[0] < offset < _CHAIN_OFFSET[1]
+    )
 
 
-def chain_g(curve: Curve, count: Curve, edges: Array, density: float) -> Curve:
-    """g = n′/(2ρ) in each bin, from n at the bins' outer edges."""
+def chain_g(curve: Curve, n_of_r: Curve, edges: Array, density: float) -> Curve:
+    """The 1D g = n′/(2ρ) in each bin, with its errors, from the coordination number n at the bins' outer edges."""
     per_count = 1 / (2 * density * np.diff(edges))
-    values = np.maximum(np.diff(count.values, prepend=0.0), 0.0) * per_count
+    values = np.maximum(np.diff(n_of_r.values, prepend=0.0), 0.0) * per_count
     g = replace(curve, values=values, error=None, shifts=None)
-    return g if count.shifts is None else g.with_shifts(np.diff(count.shifts, prepend=0.0) * per_count)
+    return g if n_of_r.shifts is None else g.with_shifts(np.diff(n_of_r.shifts, prepend=0.0) * per_count)

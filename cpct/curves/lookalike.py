@@ -1,9 +1,11 @@
-"""Whether a column that nothing names is a structure factor and not a g: both rise, swing, and tend to 1.
+"""Tell whether a column without a name is a structure factor S(k) and not a g(r): both rise, swing, and tend to 1.
 
-A curve with an empty core is a g. For any other there are three signs of S(k): the file's words, the shape of
-the flank below the first peak, and that peak's place. Each gives a warning. The g of soft particles can show
+The "rise" of a curve is the abscissa at which it first comes up to 1. Its "flank" is the stretch below the first peak
+that lies between two fixed shares of the rise.
+
+A curve that is 0 on its flank has a hard core, and is a g. For any other there are three signs of S(k): the file's
+words, the shape of the flank, and the place of the first peak. Each gives a warning. The g of soft particles can show
 one by chance, and both of the last two if its peak is low; so a refusal takes two signs, and words or a high peak.
-The flank is measured against the rise: the abscissa at which the curve first comes up to 1.
 """
 
 import re
@@ -11,13 +13,13 @@ from pathlib import PurePath
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.curve import Curve
 from cpct.numerics import Array
 
 _FLANK = (0.45, 0.9)  # shares of the rise, between which the curves of dense fluids differ most
-_FEWEST_ROWS = 5  # on the flank, for a parabola with something to spare
-_EMPTY = 0.005  # on its flank, even the S(k) of a melt at freezing is several times this
+_FEWEST_ROWS = 5  # on the flank: enough to fit a parabola and see the scatter about it
+_EMPTY = 0.005  # less counts as 0; on its flank, even the S(k) of a melt at freezing is several times this
 _SHALLOW = 0.9  # a flank that stays above this is noise about 1
 _SMOOTH = 0.1  # the scatter of the logarithm about a parabola, as a share of its range; a step leaves more
 _HIGH_PEAK = 1.6  # the soft potentials whose g has the flank of an S(k), such as exp(−r⁴), stay below this
@@ -33,7 +35,11 @@ _IN_THE_HEADER = re.compile(
 
 
 def checked(curve: Curve, header: str) -> Curve:
-    """The curve, which is taken for a g, with a warning if it may be an S(k)."""
+    """Check that a curve which is read as g(r) is not a structure factor S(k), and return it.
+
+    The curve gets a warning if it may be an S(k). Raises InputError if it very likely is one. `header` is the text
+    above the table.
+    """
     rise = _rise(curve)
     x, values = _flank(curve, rise) if rise else (curve.r, curve.values)
     if len(values) and values.min() < _EMPTY:
@@ -50,24 +56,33 @@ def checked(curve: Curve, header: str) -> Curve:
     evidence = f"a structure factor S(k) and not g(r): it has no empty core; {'; '.join(signs)}."
     remedy = 'Set input.quantity = "structure-factor" to convert it, or "g" if it is a g(r).'
     if len(signs) > 1 and (is_hinted or curve.values.max() > _HIGH_PEAK):
-        raise InputError(f"{curve.name} seems to hold {evidence} {remedy}")
-    return curve.doubting(f"{curve.name} is read as g(r), but may hold {evidence} {remedy}")
+        raise InputError(f"{curve.name} seems to hold {evidence} {remedy}", key="input.quantity")
+    return curve.doubting(
+        Remark("may-be-structure-factor", f"{curve.name} is read as g(r), but may hold {evidence} {remedy}")
+    )
 
 
 def _rise(curve: Curve) -> float | None:
-    """Counted from the lowest row, since S(k) may start above 1. None if the curve never comes up to 1."""
+    """The abscissa at which the curve first comes up to 1 after its minimum; None if it never does.
+
+    The search starts at the lowest row, since S(k) may start above 1.
+    """
     lowest = int(np.argmin(curve.values))
     above = lowest + np.flatnonzero(curve.values[lowest:] >= 1)
     return float(curve.r[above[0]]) if len(above) and above[0] > lowest else None
 
 
 def _flank(curve: Curve, rise: float) -> tuple[Array, Array]:
+    """The abscissae and the values of the rows on the slope below the first peak, before the curve reaches 1."""
     rows = (curve.r >= _FLANK[0] * rise) & (curve.r <= _FLANK[1] * rise)
     return curve.r[rows], curve.values[rows]
 
 
 def _steepens(x: Array, values: Array) -> bool:
-    """The slope of ln g is the mean force, which weakens outwards. ln S(k) grows ever faster towards its peak."""
+    """Whether the logarithm of the values rises smoothly and ever faster, as that of S(k) does towards its peak.
+
+    That of g does not: the slope of ln g is the mean force, which weakens outwards.
+    """
     logarithm = np.log(values)
     place = np.interp(x, x[[0, -1]], [-1, 1])
     bend, slope, level = np.polyfit(place, logarithm, 2)
@@ -77,6 +92,10 @@ def _steepens(x: Array, values: Array) -> bool:
 
 
 def _rises_at_the_wavenumber_of_neighbours(curve: Curve, rise: float) -> bool:
+    """Whether the curve first reaches 1 where S(k) would: near k = 2π over the mean spacing of the particles.
+
+    False if the density is not known.
+    """
     if not curve.density:
         return False
     waves = rise / (2 * np.pi) * curve.density ** (-1 / curve.dimension)

@@ -1,4 +1,4 @@
-"""Whether a g(r) makes physical sense. Every route from a table passes through these checks."""
+"""Check that a g(r) makes physical sense, and mend its common faults. Every table passes through these checks."""
 
 import math
 from dataclasses import replace
@@ -8,42 +8,53 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.curves.spacing import bin_edges
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.curve import Curve
 from cpct.model.state import UNIT_BALL, shell_volumes
 from cpct.model.structure import lowest_structure_factor
 from cpct.numerics import Array
 
 _SPIKE = 10  # the first row holds pairs of a particle with itself if it is this many times the next ones
-_COARSE_ROWS = 100  # the search for a fall averages a longer table down to so many
-_LEAST_FALL, _PLATEAU = 0.1, 0.65  # a fall is this deep, after a plateau from this share of its radius on
-_FAR_FROM_ONE, _CLOSE_TO_ONE = 0.1, 0.003
+_COARSE_ROWS = 100  # the search for a fall averages a longer table down to this number of rows
+_LEAST_FALL = 0.1  # g must end this far below its plateau to count as falling
+_PLATEAU = 0.65  # the plateau before a fall starts at this share of the radius of the fall
+_FAR_FROM_ONE = 0.1  # a tail that misses 1 by more is always warned of
+_CLOSE_TO_ONE = 0.003  # an error of this size in the level of g is always tolerated
 _TAILS_FROM = (0.4, 0.55, 0.7)  # shares of the table's range, from which its tail is averaged
-_SIGNIFICANT = 3.5  # standard errors
-_CLEARLY_NEGATIVE = -0.05
-_MOST_BINS = 400
+_SIGNIFICANT = 3.5  # the number of standard errors that noise may explain
+_CLEARLY_NEGATIVE = -0.05  # a structure factor that lies below this by more than its uncertainty is warned of
+_MOST_BINS = 400  # g is averaged into this number of bins for its structure factor
 
 
 def without_negatives(curve: Curve) -> Curve:
-    """Negative rows set to 0, and with them the noise in the core up to the last of those."""
+    """Set the negative values of a curve to 0, with a warning unless they are mere rounding errors.
+
+    With the warning, the noise inside the hard core is set to 0 too, up to the last negative row there.
+    """
     values = curve.values
     zeroed = values < 0
     if values.min() >= -1e-9 * values.max():
         return curve.scaled(~zeroed)
-    core = np.flatnonzero(zeroed[: np.argmax(values > 0.4 * np.percentile(values, 90))])
-    zeroed[: core[-1] if len(core) else 0] = True
+    negative_in_hard_core = np.flatnonzero(zeroed[: np.argmax(values > 0.4 * np.percentile(values, 90))])
+    zeroed[: negative_in_hard_core[-1] if len(negative_in_hard_core) else 0] = True
     warning = f"{curve.name}: slightly negative values (down to {values.min():.2g}) were taken as 0."
-    return curve.scaled(~zeroed).noting(warning)
+    return curve.scaled(~zeroed).noting(Remark("negative-values-zeroed", warning))
 
 
 def trimmed(curve: Curve, options: Input, is_g: bool) -> Curve:
-    """The rows from input.r_min to input.r_max. By default a g loses only what is certainly no part of it."""
+    """Cut a curve to the rows from input.r_min to input.r_max, and rid a g of the artefacts at its two ends.
+
+    By default a g loses only what is certainly no part of it: a spike of self-pairs in its first row, and a fall past
+    half the box. At an end that the config sets, the artefact stays and is warned of.
+    """
     start = int(np.searchsorted(curve.r, (options.r_min or 0.0) * (1 - 1e-12)))
     stop = int(np.searchsorted(curve.r, (options.r_max or math.inf) * (1 + 1e-12), side="right"))
     if stop - start < 3:
         raise InputError(
             f"input.r_min and input.r_max leave fewer than three rows of {curve.name}, which runs from "
-            f"r = {curve.r[0]:g} to {curve.r[-1]:g}. Widen them."
+            f"r = {curve.r[0]:g} to {curve.r[-1]:g}. Widen them.",
+            key="input.r_max" if options.r_min is None else "input.r_min",
+            related_keys=["input.r_min" if options.r_min is None else "input.r_max"],
         )
     curve = curve.rows(start, stop)
     curve = replace(curve, jumps=tuple(radius for radius in curve.jumps if curve.r[0] <= radius <= curve.end))
@@ -55,8 +66,13 @@ def trimmed(curve: Curve, options: Input, is_g: bool) -> Curve:
 
 
 def _without_self_pairs(curve: Curve, keep: bool) -> Curve:
-    """Counting a particle as its own neighbour puts one whole particle into the first bin."""
-    first, following = curve.values[0], curve.values[1:3].max()
+    """Remove the spike that g has in its first row if each particle was counted as its own neighbour.
+
+    That mistake puts one whole particle into the first bin. The row takes the value of the next one or, with `keep`,
+    stays as it is. Either way the curve gets a warning.
+    """
+    first = curve.values[0]
+    following = curve.values[1:3].max()
     if curve.r[0] > 1.01 * (curve.r[1] - curve.r[0]) or first < 2 + _SPIKE * following:
         return curve
     if curve.density:  # a stray count in so small a bin also makes a spike, but holds almost nothing
@@ -68,14 +84,24 @@ def _without_self_pairs(curve: Curve, keep: bool) -> Curve:
         "itself. Such self-pairs add a link to every particle and make S wrong."
     )
     if keep:
-        return curve.doubting(f"{fault} Set input.r_min = {curve.r[1]:g} to leave that row out.")
+        return curve.doubting(
+            Remark("self-pairs-kept", f"{fault} Set input.r_min = {curve.r[1]:g} to leave that row out.")
+        )
     mended = curve.scaled(np.arange(len(curve.r)) > 0)
     mended = replace(mended, values=np.append(curve.values[1], curve.values[1:]))
-    return mended.noting(f"{fault} The row was given the next one's value; input.r_min = 0 keeps it.")
+    return mended.noting(
+        Remark(
+            "self-pairs-removed", f"{fault} The row was given the next one's value; input.r_min = 0 keeps it."
+        )
+    )
 
 
 def _without_fall(curve: Curve, keep: bool) -> Curve:
-    onset = _fall(curve)
+    """Cut off the end of a g that falls away from 1, as it does past half the simulation box.
+
+    With `keep` the rows stay. Either way a g that falls gets a warning.
+    """
+    onset = _onset_of_fall(curve)
     if onset is None:
         return curve
     fault = (
@@ -83,17 +109,23 @@ def _without_fall(curve: Curve, keep: bool) -> Curve:
         "box, where part of each shell is missing. That would give too few links and wrong forces there."
     )
     if keep:
-        return curve.doubting(f"{fault} Lower input.r_max to {curve.r[onset]:g}.")
+        return curve.doubting(
+            Remark("falling-tail-kept", f"{fault} Lower input.r_max to {curve.r[onset]:g}.")
+        )
     return curve.rows(0, onset + 1).noting(
-        f"{fault} The rows beyond were left out; input.r_max sets the end."
+        Remark("falling-tail-removed", f"{fault} The rows beyond were left out; input.r_max sets the end.")
     )
 
 
-def _fall(curve: Curve) -> int | None:
-    """The last row of a plateau near 1, after which g falls for good, and by more than it swung before."""
+def _onset_of_fall(curve: Curve) -> int | None:
+    """The row at which g leaves a plateau near 1 and falls for good; None if g does not.
+
+    The fall must be deeper than the swings on the plateau.
+    """
     starts = np.arange(len(curve.r))[::-1][:: math.ceil(len(curve.r) / _COARSE_ROWS)][::-1]
     starts[0] = 0
-    g, r = np.add.reduceat(curve.values, starts) / np.diff(starts, append=len(curve.r)), curve.r[starts]
+    g = np.add.reduceat(curve.values, starts) / np.diff(starts, append=len(curve.r))
+    r = curve.r[starts]
     above = np.flatnonzero(g > (1 + g[-1]) / 2)
     if g[-1] > 1 - _LEAST_FALL or not len(above):
         return None
@@ -110,20 +142,26 @@ def _fall(curve: Curve) -> int | None:
 
 
 class Tail(NamedTuple):
+    """The level that g tends to at large r, with its uncertainty."""
+
     level: float
-    doubt: float  # how far noise, and structure that has not died out, may have moved it
+    uncertainty: float  # how far noise, and structure that has not died out, may have moved the level
 
 
 def tail_of(curve: Curve) -> Tail:
-    r, first = curve.r, curve.r[0]
+    """Estimate the level that g tends to at large r, and its uncertainty, from weighted means over the outer rows."""
+    r = curve.r
+    first = r[0]
 
     def weights(share: float) -> Array:
+        """The weight of each row in a mean over the tail: a sin² window from this share of the range to the end."""
         x = np.clip(((r - first) / (r[-1] - first) - share) / (1 - share), 0, 1)
         window = (np.sin(np.pi * x) ** 2 + 1e-9 * (x > 0)) * np.gradient(r)
         return window / window.sum()
 
     windows = np.array([weights(share) for share in _TAILS_FROM])
-    levels, window = windows @ curve.values, windows[1]
+    levels = windows @ curve.values
+    window = windows[1]
     if curve.shifts is None:
         noise = math.hypot(*(window * curve.noise()))
     else:  # few blocks may agree by chance
@@ -139,60 +177,88 @@ def tail_of(curve: Curve) -> Tail:
 
 
 def normalized(curve: Curve) -> Curve:
+    """Divide g by the level of its tail, so that it tends to 1, as input.normalize asks.
+
+    Raises InputError if the values are raw counts or all 0, or if the tail has no clear level.
+    """
     if objection := curve.not_normalised():
-        raise InputError(f"input.normalize cannot mend this. {objection}")
-    level, doubt = tail_of(curve)
-    if level <= 2 * doubt:
+        raise InputError(f"input.normalize cannot mend this. {objection}", key="input.normalize")
+    level, uncertainty = tail_of(curve)
+    if level <= 2 * uncertainty:
         raise InputError(
             f"input.normalize: {curve.name} has no level tail to divide by. Give a longer table, or cut off a "
-            "falling end with input.r_max."
+            "falling end with input.r_max.",
+            key="input.normalize",
         )
     return curve.scaled(1 / level).noting(
-        f"{curve.name} was divided by the level of its tail, {level:.4g}, which is known to within {doubt:.1g}."
+        Remark(
+            "divided-by-tail",
+            f"{curve.name} was divided by the level of its tail, {level:.4g}, "
+            f"which is known to within {uncertainty:.1g}.",
+        )
     )
 
 
 def checked(curve: Curve) -> Curve:
-    """The curve with a warning for each way in which it cannot be the g of a fluid at its density."""
+    """Return g with a warning for each way in which it cannot be the g of a fluid at its density.
+
+    It may not be normalised at all, its tail may miss 1, or its structure factor may be negative.
+    """
     if objection := curve.not_normalised():
-        return curve.doubting(objection)
-    level, doubt = tail_of(curve)
-    is_off = abs(level - 1) > doubt + _CLOSE_TO_ONE + _finite_box(curve, level)
+        return curve.doubting(Remark("not-normalised", objection))
+    level, uncertainty = tail_of(curve)
+    is_off = abs(level - 1) > uncertainty + _CLOSE_TO_ONE + _finite_box_shift(curve, level)
     if is_off:
         how = "far from" if abs(level - 1) > _FAR_FROM_ONE else "not"
         curve = curve.doubting(
-            f"{curve.name}: the tail of g is near {level:.3g}, {how} 1, "
-            f"and neither noise nor a finite box explains that. Every count of links is then off by {level - 1:+.1%}, "
-            "and S by more. input.normalize = true divides g by that level; check also the dimension and the column."
+            Remark(
+                "tail-not-one",
+                f"{curve.name}: the tail of g is near {level:.3g}, {how} 1, "
+                "and neither noise nor a finite box explains that. "
+                f"Every count of links is then off by {level - 1:+.1%}, and S by more. "
+                "input.normalize = true divides g by that level; check also the dimension and the column.",
+            )
         )
     elif abs(curve.tail - 1) > _FAR_FROM_ONE:
         curve = curve.noting(
-            f"{curve.name}: the tail of g is near {curve.tail:.3g}, far from 1. Unless the table is just short, "
-            "check its normalisation, the dimension and the column."
+            Remark(
+                "tail-not-one",
+                f"{curve.name}: the tail of g is near {curve.tail:.3g}, far from 1. Unless the table is just short, "
+                "check its normalisation, the dimension and the column.",
+            )
         )
     if is_off and level < 0.5:
         return curve
     return _with_structure_checked(curve, level if is_off else 1.0)
 
 
-def _finite_box(curve: Curve, level: float) -> float:
-    """Among N particles g tends to 1 − S(0)/N, and the box is at least twice as wide as the table is long."""
+def _finite_box_shift(curve: Curve, level: float) -> float:
+    """An upper estimate of how far the finite size of the simulation box can move the tail of g from 1.
+
+    Among N particles g tends to 1 − S(0)/N, and the box is at least twice as wide as the table is long. `level` is the
+    level of the tail.
+    """
     density = curve.density or _plausible_density(curve)
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
     inner = curve.r < _TAILS_FROM[1] * curve.end
     excess = (shell_volumes(edges, curve.dimension) * (curve.values / max(level, 1e-9) - 1))[inner].sum()
-    # Normalising by N − 1 in place of N moves it the other way, by 1/N.
+    # Normalising by N − 1 in place of N moves the tail the other way, by 1/N.
     compressibility = max(1 + density * excess, 1.0) if level < 1 else 1.0
     return compressibility / (density * (2 * curve.end) ** curve.dimension)
 
 
 def _plausible_density(curve: Curve) -> float:
-    """That of a moderately dense fluid of particles as large as the core."""
+    """A guess for a density that is not known: that of a moderately dense fluid with the hard diameter that g shows."""
     size = max(float(curve.r[np.argmax(curve.values > 0.5)]), curve.end / 20)
     return 0.3 / size**curve.dimension
 
 
 def _with_structure_checked(curve: Curve, level: float) -> Curve:
+    """Return g with a warning if, at its density, its structure factor would be clearly negative at some k.
+
+    g is divided by `level` for the test. Nothing is tested without a density, or if the table's range is out of all
+    proportion to the spacing of the particles.
+    """
     if not curve.density or not 0.5 < curve.end * curve.density ** (1 / curve.dimension) < 1e4:
         return curve
     # Far out the rows add only noise; and bins much wider than the structure would blur it.
@@ -205,7 +271,10 @@ def _with_structure_checked(curve: Curve, level: float) -> Curve:
     if lowest > _CLEARLY_NEGATIVE - margin:
         return curve
     return curve.doubting(
-        f"At the density {curve.density:g} in {curve.dimension}D, the structure factor of {curve.name} would be "
-        f"negative ({lowest:.2g}), which no fluid's is: the links per particle, and S, come out too large. Check "
-        "system.density, its unit and system.dimension. For a pair of unlike particles this can be right."
+        Remark(
+            "negative-structure-factor",
+            f"At the density {curve.density:g} in {curve.dimension}D, the structure factor of {curve.name} would be "
+            f"negative ({lowest:.2g}), which no fluid's is: the links per particle, and S, come out too large. Check "
+            "system.density, its unit and system.dimension. For a pair of unlike particles this can be right.",
+        )
     )

@@ -1,4 +1,4 @@
-"""The dimension, the density and the range of a curve: from the config, else from its file, else by a guess."""
+"""Settle the dimension, the density and the range d of a curve: from the config, else its file, else by a guess."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,18 +7,19 @@ import numpy as np
 
 from cpct.curves import coordination
 from cpct.curves.spacing import bin_edges
+from cpct.errors import Remark
 from cpct.model.curve import Curve
 from cpct.model.grid import Sampling
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
 
 _WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
-_CONTRADICTS = 0.02  # between two densities
+_CONTRADICTS = 0.02  # two densities that differ by more than this share contradict each other
 _SET_DIMENSION = "set --dimension or system.dimension."
 
 
 class Stated(NamedTuple):
-    """What a file says of its curve."""
+    """The values that a file states about its curve, as in a line `# density = 0.5`; None where it is silent."""
 
     density: float | None = None
     d: float | None = None
@@ -28,7 +29,7 @@ class Stated(NamedTuple):
 
 
 class Writer(NamedTuple):
-    """What the program that wrote a file says of the dimension."""
+    """The format of a file, and the dimension that the program which writes this format implies."""
 
     format: str
     dimension: int | None
@@ -36,7 +37,7 @@ class Writer(NamedTuple):
 
 
 class Given(NamedTuple):
-    """What the config says of the state."""
+    """The dimension, the amount of particles and the range d that the config gives; None where it is silent."""
 
     dimension: int | None
     density: float | None
@@ -45,22 +46,30 @@ class Given(NamedTuple):
     diameter: float | None  # of the balls that eta counts, if that is not d
 
 
-def with_state(curve: Curve, count: Curve | None, writer: Writer, file: Stated, system: Given) -> Curve:
-    """`count` is n(r) on the curve's rows. In 1D, LAMMPS's g is replaced by that from n(r)."""
+def with_state(curve: Curve, n_of_r: Curve | None, writer: Writer, file: Stated, system: Given) -> Curve:
+    """The curve with its dimension, density and range d set, and with warnings where these are guessed or disputed.
+
+    The config comes first, then what the file states, then the coordination number, and last the file's format.
+    `n_of_r` is the coordination number n(r) on the curve's rows, if the file has it. In 1D, LAMMPS's g is replaced by
+    the g that follows from n(r).
+    """
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
     is_chain = False
-    fit = coordination.normalisation(edges, curve.values, count.values) if count else None
-    if count and writer.format == "lammps":
-        is_chain, curve = _chain_or_not(curve, edges, count.values, system)
-        if is_chain and (on_line := coordination.line_density(edges, count.values)):
-            fit = coordination.Normalisation(1, on_line)
+    fit = coordination.normalisation(edges, curve.values, n_of_r.values) if n_of_r else None
+    if n_of_r and writer.format == "lammps":
+        is_chain, curve = _chain_or_not(curve, edges, n_of_r.values, system)
+        if is_chain and (density_on_line := coordination.line_density(edges, n_of_r.values)):
+            fit = coordination.Normalisation(1, density_on_line)
 
     implied = file.dimension or (fit.dimension if fit else None)
     if not implied and not writer.dimension_is_guess:
         implied = writer.dimension
     if system.dimension and implied and system.dimension != implied and writer.format != "vmd":
         curve = curve.noting(
-            f"The dimension is given as {system.dimension}, but {curve.name} implies {implied}."
+            Remark(
+                "dimension-mismatch",
+                f"The dimension is given as {system.dimension}, but {curve.name} implies {implied}.",
+            )
         )
     if not (system.dimension or file.dimension or fit):
         curve = _with_assumed_dimension(curve, writer)
@@ -72,18 +81,26 @@ def with_state(curve: Curve, count: Curve | None, writer: Writer, file: Stated, 
         if not (system.density or system.eta):
             how = "estimated from the slope of" if is_chain else "taken from"
             curve = curve.noting(
-                f"{curve.name}: dimension {dimension} and density {density:g} were {how} the coordination "
-                "column; in a mixture that is the partial density."
+                Remark(
+                    "density-from-coordination",
+                    f"{curve.name}: dimension {dimension} and density {density:g} were {how} the coordination "
+                    "column; in a mixture that is the partial density.",
+                )
             )
     curve = with_density(replace(curve, dimension=dimension), density, file, system)
-    if is_chain and count and curve.density:
+    if is_chain and n_of_r and curve.density:
         note = f"{curve.name}: in 1D, g is taken from the coordination column, not from LAMMPS's own g."
-        return coordination.chain_g(curve, count, edges, curve.density).noting(note)
+        return coordination.chain_g(curve, n_of_r, edges, curve.density).noting(
+            Remark("g-from-coordination", note)
+        )
     return curve
 
 
 def with_density(curve: Curve, implied: float | None, file: Stated, system: Given) -> Curve:
-    """The curve with its range d and its density; those of the config override the file's."""
+    """The curve with its range d and its density set; the config's values override the file's.
+
+    `implied` is the density that the file states or that its n(r) gives. A config that contradicts it is warned of.
+    """
     d = system.d or file.d
     given = system.density
     if system.eta and (diameter := system.diameter or d):
@@ -91,39 +108,65 @@ def with_density(curve: Curve, implied: float | None, file: Stated, system: Give
             given = float(system.eta / eta_per_density(np.float64(diameter), curve.dimension))
     if given and implied and abs(given / implied - 1) > _CONTRADICTS:
         curve = curve.noting(
-            f"The density is given as {given:g}, which contradicts the {implied:g} of {curve.name}."
+            Remark(
+                "density-mismatch",
+                f"The density is given as {given:g}, which contradicts the {implied:g} of {curve.name}.",
+            )
         )
     return replace(curve, density=given or implied, d=d)
 
 
-def _chain_or_not(curve: Curve, edges: Array, count: Array, system: Given) -> tuple[bool, Curve]:
-    """LAMMPS has no 1D mode, so a chain runs in a 2D or 3D box, and its g is normalised for that."""
+def _chain_or_not(curve: Curve, edges: Array, n_of_r: Array, system: Given) -> tuple[bool, Curve]:
+    """Decide whether a g from LAMMPS is that of particles on a line, by the config or the coordination number.
+
+    LAMMPS has no 1D mode, so a chain runs in a 2D or 3D box, and its g is normalised for that. Returns the answer and
+    the curve, which has gained a warning if n(r) leaves the matter open.
+    """
     if system.dimension:
         return system.dimension == 1, curve
-    if coordination.is_clearly_a_chain(edges, count):
+    if coordination.is_clearly_a_chain(edges, n_of_r):
         return True, curve
-    if coordination.line_density(edges, count):
+    if coordination.line_density(edges, n_of_r):
         curve = curve.noting(
-            f"The coordination number of {curve.name} grows almost linearly, but over too few neighbours to show a "
-            "chain. If the particles do lie on a line, set the dimension to 1."
+            Remark(
+                "may-be-chain",
+                f"The coordination number of {curve.name} grows almost linearly, but over too few neighbours to show a "
+                "chain. If the particles do lie on a line, set the dimension to 1.",
+            )
         )
     return False, curve
 
 
 def _with_assumed_dimension(curve: Curve, writer: Writer) -> Curve:
-    name, dimension = curve.name, writer.dimension
+    """Add the warning that says which dimension is assumed for a curve whose config and file give none."""
+    name = curve.name
+    dimension = writer.dimension
     if dimension is None:
         return curve.doubting(
-            f"Nothing fixes the dimension of {name}, so 1 is assumed, and no result from it counts as exact. "
-            f"Most files are 3D: whichever this one is, {_SET_DIMENSION}"
+            Remark(
+                "dimension-guessed",
+                f"Nothing fixes the dimension of {name}, so 1 is assumed, and no result from it counts as exact. "
+                f"Most files are 3D: whichever this one is, {_SET_DIMENSION}",
+            )
         )
     if writer.format == "gromacs" and writer.dimension_is_guess:
         return curve.doubting(
-            f"{name} does not show the command that wrote it, so 3D is a guess; {_SET_DIMENSION}"
+            Remark(
+                "dimension-guessed",
+                f"{name} does not show the command that wrote it, so 3D is a guess; {_SET_DIMENSION}",
+            )
         )
     if writer.dimension_is_guess:
         return curve.doubting(
-            f"{name} has no header, and its rows lie at the centres of bins. It is assumed to be {dimension}D, "
-            f"which is a guess; {_SET_DIMENSION}"
+            Remark(
+                "dimension-guessed",
+                f"{name} has no header, and its rows lie at the centres of bins. It is assumed to be {dimension}D, "
+                f"which is a guess; {_SET_DIMENSION}",
+            )
         )
-    return curve.noting(f"{name} is taken as {dimension}D, as {_WRITERS[writer.format]} output is.")
+    return curve.noting(
+        Remark(
+            "dimension-from-format",
+            f"{name} is taken as {dimension}D, as {_WRITERS[writer.format]} output is.",
+        )
+    )
