@@ -1,4 +1,4 @@
-"""The inputs that come as NPZ archives: ρ(x) with g(x₁,x₂), and a sampled closure."""
+"""Read the inputs that come as NPZ archives: ρ(x) with g(x₁,x₂), and a sampled closure."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from cpct.config.sections import Input
 from cpct.curves.jumps import jumps_of_the_mean
 from cpct.curves.state import Stated
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.machine.source import Provenance, Source
 from cpct.model.grid import Sampling, cell_edges
@@ -18,8 +18,9 @@ from cpct.numerics import Array
 from cpct.readers.tables.formats.arrays import read_archive
 from cpct.readers.tables.metadata import stated
 
-_EVEN = 1e-3  # of a step: by this much rounding may move x
-_FEWEST_CELLS, _MOST_CLOSURE_BINS = 4, 200
+_EVEN = 1e-3  # the share of a step by which rounding may move x
+_FEWEST_CELLS = 4  # of a density profile
+_MOST_CLOSURE_BINS = 200  # a closure with this many columns or more is taken for damaged
 _PAIR_REMEDY = (
     "It needs x and rho of shape (n,) and g of shape (n, n), as `cpct simulate` writes them in a field."
 )
@@ -27,6 +28,10 @@ _CLOSURE_REMEDY = "Name the result.npz of `cpct simulate` for the 3D ideal gas."
 
 
 def _opened(path: str, needed: Sequence[str], remedy: str) -> tuple[Source, dict[str, Array], Stated]:
+    """Read an NPZ file, and return its source, its arrays by lower-case name, and the values that it states.
+
+    Raises an InputError that ends with `remedy` if one of the `needed` arrays is missing.
+    """
     with Source(path) as source:
         arrays, metadata = read_archive(source)
     arrays = {name.lower(): array for name, array in arrays.items()}
@@ -36,9 +41,15 @@ def _opened(path: str, needed: Sequence[str], remedy: str) -> tuple[Source, dict
 
 
 def read_pair(path: str, options: Input) -> tuple[PairTable, Provenance]:
+    """Read the density profile ρ(x) and the pair distribution g(x₁,x₂) of a 1D fluid in a field from an NPZ file.
+
+    The sampling and the jumps of g come from `options`, else from the file, and else are inferred from the numbers.
+    """
     source, arrays, file = _opened(path, ("x", "rho", "g"), _PAIR_REMEDY)
     _check_profile(arrays, source.name)
-    x, density, g = arrays["x"], arrays["rho"], _symmetric(arrays["g"])
+    x = arrays["x"]
+    density = arrays["rho"]
+    g = _symmetric(arrays["g"])
     if ((~np.isfinite(g) | (g < 0)) & (np.outer(density, density) > 0)).any():
         raise InputError(
             f"{source.name}: g holds a negative, infinite or NaN value where rho is not 0. Correct it."
@@ -49,13 +60,17 @@ def read_pair(path: str, options: Input) -> tuple[PairTable, Provenance]:
         sampling = options.sampling
     edges = cell_edges(x, walls_at_ends=not (centred and sampling == "bins"))
 
-    jumps, warnings = file.jumps if options.jumps is None else options.jumps, []
+    jumps = file.jumps if options.jumps is None else options.jumps
+    warnings: list[Remark] = []
     if jumps is None:
         jumps = jumps_of_the_mean(x, density, g, sampling)
         if jumps:
             radii = ", ".join(f"{radius:g}" for radius in jumps)
             warnings.append(
-                f"{source.name}: g seems to jump at the distances {radii}. If you know them, set input.jumps."
+                Remark(
+                    "jumps-guessed",
+                    f"{source.name}: g seems to jump at the distances {radii}. If you know them, set input.jumps.",
+                )
             )
     g = np.where(np.isinf(g), np.nan, g)
     table = PairTable(x, edges, density, g, arrays.get("g_err"), sampling, tuple(sorted(jumps)), file.d)
@@ -63,7 +78,10 @@ def read_pair(path: str, options: Input) -> tuple[PairTable, Provenance]:
 
 
 def _check_profile(arrays: dict[str, Array], name: str) -> None:
-    x, density, g = arrays["x"], arrays["rho"], arrays["g"]
+    """Raise InputError unless x ascends evenly, rho is a valid density on x, and g has a value for each pair of x."""
+    x = arrays["x"]
+    density = arrays["rho"]
+    g = arrays["g"]
     is_profile = x.ndim == 1 and len(x) >= _FEWEST_CELLS and density.shape == x.shape
     if not is_profile or not g.shape == arrays.get("g_err", g).shape == (len(x), len(x)):
         raise InputError(f"{name} has x {x.shape}, rho {density.shape} and g {g.shape}. {_PAIR_REMEDY}")
@@ -75,12 +93,13 @@ def _check_profile(arrays: dict[str, Array], name: str) -> None:
 
 
 def _symmetric(g: Array) -> Array:
-    """From the upper triangle or, if that is empty, from the lower."""
+    """The symmetric matrix that has the upper triangle of g or, if that is empty, its lower triangle."""
     upper = g if np.nansum(np.triu(g, 1)) else g.T
     return np.triu(upper) + np.triu(upper, 1).T
 
 
 def read_closure(path: str) -> tuple[SampledClosure, Provenance]:
+    """Read the closure kernel c and its errors from the NPZ result of a simulation of the 3D ideal gas."""
     source, arrays, file = _opened(path, ("closure_c", "closure_c_err"), _CLOSURE_REMEDY)
     c, error = arrays["closure_c"], arrays["closure_c_err"]
     has_shape = c.ndim == 2 and c.shape == error.shape and len(c) % 2 == 0

@@ -1,4 +1,4 @@
-"""From the numbers in a file to a `Curve`: the steps that give them a meaning, in their order."""
+"""Turn the numbers of a file into a `Curve`. This module calls the steps that give them a meaning, in their order."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from cpct.curves.jumps import with_jumps
 from cpct.curves.resolution import smoothed
 from cpct.curves.spacing import are_bin_centres, bin_edges
 from cpct.curves.state import Given, Stated, Writer, with_state
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Provenance, Source
 from cpct.model.curve import Curve
 from cpct.readers.tables import quantities
@@ -26,14 +26,16 @@ _NO_FILE = Provenance("", "")
 
 @dataclass(frozen=True)
 class Reading:
+    """A curve that was read from a file, with the table and the choice of columns that it came from."""
+
     curve: Curve
     table: RawTable
     choice: Choice
-    quantity: str  # that the column holds; a relative of g has been converted
+    quantity: str  # what the file's column holds; in `curve`, h, G or S(k) has been converted to g
     provenance: Provenance = _NO_FILE
 
     def usable(self) -> Curve:
-        """The curve, unless the file itself says that it holds something else."""
+        """Return the curve, or raise InputError if the file itself says that it holds something other than g(r)."""
         if self.table.objection:
             raise InputError(f"{self.curve.name} {self.table.objection}")
         return self.curve
@@ -42,16 +44,18 @@ class Reading:
 def read_curve(
     path: str, wanted: str, options: Input, system: System, diameter: float | None = None
 ) -> Reading:
-    """The curve "g", "nnd" or "P" in a file. What `options` and `system` state overrides the file.
+    """Read the curve `wanted`, which is "g", "nnd" or "P", from a file in any of the formats.
 
-    `diameter` is that of the balls which system.eta counts, if it is not d.
+    What `options` and `system` state overrides the file. `diameter` is that of the balls which system.eta counts, if it
+    is not d.
     """
     with Source(path) as source:
         table = read_table(source, options)
     has_block_keys = options.skip_blocks or options.blocks != "auto"
     if has_block_keys and table.blocks == 1 and (wanted == "g" or not options.g):
-        unused = (
-            f"input.blocks and input.skip_blocks were not used: {source.name} holds one table, not blocks."
+        unused = Remark(
+            "unused-key",
+            f"input.blocks and input.skip_blocks were not used: {source.name} holds one table, not blocks.",
         )
         table = replace(table, warnings=(*table.warnings, unused))
     reading = interpret(table, source.name, wanted, options, system, diameter)
@@ -62,18 +66,25 @@ def read_curve(
 def interpret(
     table: RawTable, name: str, wanted: str, options: Input, state: System, diameter: float | None = None
 ) -> Reading:
+    """Turn a table of raw numbers into the checked curve `wanted`, which is "g", "nnd" or "P".
+
+    The steps are: choose the columns, order the rows, convert h(r), G(r) or S(k) to g, settle the dimension and the
+    density, smooth coarse data, trim the ends, find the jumps, and check that a g makes sense. `name` is the table's
+    name in messages. `diameter` is that of the balls which system.eta counts, if it is not d.
+    """
     system = Given(state.dimension, state.density, state.eta, state.d, diameter)
     choice = choose(table, wanted, options, name)
     file = _stated(table, choice, name, options, system)
     rows, cut_short = usable_rows(table, choice, name)
-    curve, count = ordered(table, choice, rows, name)
+    curve, n_of_r = ordered(table, choice, rows, name)
     curve = replace(curve, warnings=(*table.warnings, *choice.warnings, *cut_short, *curve.warnings))
 
     quantity = _quantity(curve, table, choice, options) if wanted == "g" else wanted
     if quantity == wanted:
         refuse_negatives(table, choice, rows, name)
     if quantity == "structure-factor":
-        curve, least_jump = conversions.from_structure_factor(curve, file, system), 0.0
+        curve = conversions.from_structure_factor(curve, file, system)
+        least_jump = 0.0
     else:
         curve = _with_bins(
             curve, options.sampling if options.sampling != "auto" else file.sampling or table.sampling
@@ -83,7 +94,7 @@ def interpret(
         else:
             curve = relatives.g_from_h(curve) if quantity == "h" else curve
             writer = Writer(table.format, table.dimension, table.dimension_is_guess)
-            curve = with_state(curve, count, writer, file, system)
+            curve = with_state(curve, n_of_r, writer, file, system)
         if quantity == "g" and not _is_called_g(table, choice, options):
             curve = lookalike.checked(curve, table.header)
         as_written = table.data[rows, choice.r], table.data[rows, choice.value]
@@ -92,29 +103,34 @@ def interpret(
     curve = sense.trimmed(sense.without_negatives(curve), options, is_g=wanted == "g")
     if wanted == "g" and options.normalize:
         curve = conversions.normalized(
-            curve, density_is_from_count=not (system.density or system.eta or file.density)
+            curve, density_is_from_coordination=not (system.density or system.eta or file.density)
         )
     curve = with_jumps(curve, file.jumps if options.jumps is None else options.jumps, least_jump)
     if wanted == "g":
         curve = sense.checked(curve)
     if table.objection:
-        curve = curve.noting(f"{name} {table.objection}")
+        curve = curve.noting(Remark("holds-other-quantity", f"{name} {table.objection}"))
     return Reading(curve, table, choice, quantity)
 
 
 def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: Given) -> Stated:
+    """The values, such as the density, that the file states for the section which holds the chosen column."""
     section = table.section_of(choice.value)
-    given = {
+    overridden = {
         key
         for part in (options, system)
         for key in Stated._fields
         if getattr(part, key, None) not in (None, "auto")
     }
     metadata = section.metadata if section else table.metadata
-    return stated(metadata, name, given, unit_in(table.title(choice.r)))
+    return stated(metadata, name, overridden, unit_in(table.title(choice.r)))
 
 
 def _quantity(curve: Curve, table: RawTable, choice: Choice, options: Input) -> str:
+    """Which form of g the chosen column holds: "g", "h", "reduced" or "structure-factor".
+
+    input.quantity decides or, if that is "auto", the headings and the shape of the curve.
+    """
     if options.quantity != "auto":
         return options.quantity
     section = table.section_of(choice.value)
@@ -125,12 +141,14 @@ def _quantity(curve: Curve, table: RawTable, choice: Choice, options: Input) -> 
 
 
 def _is_called_g(table: RawTable, choice: Choice, options: Input) -> bool:
+    """Whether the config, the format or the file's own words say beyond doubt that the chosen column is a g(r)."""
     if options.quantity == "g" or table.format == "lammps":
         return True
     return quantities.says_g(table.title(choice.value), table.title(choice.r), table.header)
 
 
 def _with_bins(curve: Curve, sampling: str | None) -> Curve:
+    """Give the curve bin edges if `sampling` is "bins", or if it is None and the r look like the centres of bins."""
     if sampling == "bins" or (sampling is None and are_bin_centres(curve.r)):
         return replace(curve, edges=bin_edges(curve.r))
     return curve

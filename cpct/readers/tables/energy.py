@@ -1,4 +1,4 @@
-"""A tabulated potential V(r) or field φ(x)."""
+"""Read a tabulated pair potential V(r) or external field φ(x)."""
 
 import numpy as np
 
@@ -12,24 +12,28 @@ from cpct.readers.tables.rows import refuse
 
 
 def read_energy(path: str, radial: bool) -> tuple[tuple[Array, Array], Provenance]:
-    """The positions in order, with their energies.
+    """Read a table of a potential or a field, and return its ascending positions with their energies.
 
-    In a `radial` table positions are distances, and leading rows of +∞ are a hard core.
+    In a `radial` table the positions are distances. Its leading rows of +∞ are a hard core, and are left out. Two rows
+    at one position, which draw a step, are both kept.
     """
     options = Input(format="table")
     with Source(path) as source:
         table = read_table(source, options)
     choice = choose(table, "energy", options, source.name)
-    x, energy = table.data[:, choice.r], table.data[:, choice.value]
+    x = table.data[:, choice.r]
+    energy = table.data[:, choice.value]
     remedy = "Correct or remove the row."
     refuse(table, source.name, choice.r, ~np.isfinite(x) | (radial & (x < 0)), "which is no distance", remedy)
-    core = radial & (energy == np.inf) & (x <= x[np.isfinite(energy)].min(initial=np.inf))
-    refuse(table, source.name, choice.value, ~np.isfinite(energy) & ~core, "which is not finite", remedy)
-    x, energy = x[~core], energy[~core]
+    in_hard_core = radial & (energy == np.inf) & (x <= x[np.isfinite(energy)].min(initial=np.inf))
+    refuse(
+        table, source.name, choice.value, ~np.isfinite(energy) & ~in_hard_core, "which is not finite", remedy
+    )
+    x, energy = x[~in_hard_core], energy[~in_hard_core]
     if len(np.unique(x)) < 2:
         raise InputError(f"{source.name} needs at least two rows at different positions. Add rows.")
     if x[0] > x[-1]:  # in descending order, the two rows of a step are swapped too
         x, energy = x[::-1], energy[::-1]
     order = np.argsort(x, kind="stable")
-    warnings = tuple(w.split("; choose")[0] + "." for w in (*table.warnings, *choice.warnings))
+    warnings = (*table.warnings, *choice.warnings)
     return (x[order], energy[order]), source.provenance(warnings, choice.notes)

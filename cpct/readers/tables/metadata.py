@@ -1,4 +1,4 @@
-"""The `# key = value` lines of a table."""
+"""Parse the values that a table states in lines such as `# density = 0.5`."""
 
 import math
 import re
@@ -10,13 +10,16 @@ from cpct.errors import InputError
 from cpct.model.units import size_in, spelled, tidy
 from cpct.readers.text.cells import number
 
+# The units of densities that do not count particles.
 _NO_NUMBER_DENSITIES = ("kg/m^3", "kg/m^2", "mol/m^3", "%")
 
 
 def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_unit: str = "") -> Stated:
-    """The values that a file states, in the unit of its r if both have one.
+    """Parse the density, d, dimension, sampling and jumps that a file states.
 
-    One that cannot be used, such as a density by mass, is an error unless the user overrides it.
+    The density and d are converted to `r_unit`, the unit of the file's r, if both sides have a unit. A value that
+    cannot be used, such as a density by mass, is an InputError unless its key is among those that the user has
+    `overridden`.
     """
     values: dict[str, Any] = {}
     for key in Stated._fields:
@@ -34,6 +37,10 @@ def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_uni
 
 
 def _parse(key: str, written: str, r_unit: str) -> Any:
+    """Parse the text that a file gives for one key, such as "density".
+
+    Raises ValueError or LookupError if the text cannot be used.
+    """
     text = written.lower()
     if key == "sampling":
         return {"points": "points", "bins": "bins"}[text]
@@ -49,7 +56,11 @@ def _parse(key: str, written: str, r_unit: str) -> Any:
 
 
 def _to_the_unit_of_r(key: str, unit: str, r_unit: str) -> float:
-    """The factor for d or the density. Words that are no unit, and a unit beside a bare r, change nothing."""
+    """The factor that converts a stated d or density from its own `unit` to the length unit of the column of r.
+
+    It is 1 if the words are no unit, or if r has none. Raises ValueError for a density by mass, by moles or in per
+    cent.
+    """
     unit = re.sub(r"^(?:(?:atoms|particles|molecules) ?)?(?:/|per )", "1/", unit.strip("()[] "))
     unit = re.sub(r"(?<![^\W\d])[AÅ](?![^\W\d])\^?(?=-?\d)", "angstrom^", tidy(unit))
     if unit and any(size_in(unit, other) for other in _NO_NUMBER_DENSITIES):
@@ -60,6 +71,7 @@ def _to_the_unit_of_r(key: str, unit: str, r_unit: str) -> float:
 
 
 def _positive(text: str) -> float:
+    """The number that the text spells; raises ValueError unless it is positive and finite."""
     value = number(text)
     if not 0 < value < math.inf:
         raise ValueError(text)

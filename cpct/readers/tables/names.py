@@ -1,4 +1,7 @@
-"""What the name of a column says."""
+"""Patterns that tell from the name of a column what it holds, and the search for the column of r.
+
+Most patterns are matched against a name as `bare` leaves it: in lower case, without its unit and punctuation.
+"""
 
 import re
 
@@ -23,17 +26,23 @@ QUANTITIES = {
     "P": re.compile(r"p|pr|(pair)?connectedness"),
     "energy": re.compile(r"v|vr|u|ur|phi|φ|potential|energy|field"),
 }
+# Columns that are known to hold none of the quantities above.
 OTHER = re.compile(r"pconn|nnd\d+|inhomogeneity|gsubstitute|ginput|count|counts|index|row|d[rqk]")
+# The words for a time step or a frame of a simulation.
 STEP = r"time[\s_-]?step|step|frame|time|block|snapshot|config(?:uration)?|iter(?:ation)?|sample|sweep|cycle"
 ERROR = r"(std?)?err(or)?s?|std(dev)?|sd|se|sem|sigma|unc\w*|e"
 
 
 def is_abscissa(name: str) -> bool:
+    """Whether a column's name is that of a distance or a wavenumber."""
     return bool(DISTANCE.fullmatch(bare(name)) or WAVENUMBER.fullmatch(bare(name)))
 
 
 def first_abscissa(names: list[str], data: Array) -> int:
-    """The column of r: the first by its name, or else by its place, but no mere count or label of the rows."""
+    """The index of the first column of r (or k), found by its name or else by its place.
+
+    A column that merely counts or labels the rows is passed over. `data` has the shape (rows, columns).
+    """
     filled = [index for index in range(len(names)) if np.isfinite(data[:, index]).any()] or [0]
     distances = [index for index in filled if DISTANCE.fullmatch(bare(names[index]))]
     named = distances or [index for index in filled if is_abscissa(names[index])]
@@ -48,5 +57,6 @@ def first_abscissa(names: list[str], data: Array) -> int:
 
 
 def rises_evenly(column: Array) -> bool:
+    """Whether the finite values of a column, at least three, ascend in steps that are equal to within a tenth."""
     steps = np.diff(column[np.isfinite(column)])
     return len(steps) > 1 and bool((steps > 0).all() and np.ptp(steps) < 0.1 * steps.mean())

@@ -1,8 +1,8 @@
-"""Which relative of g(r) a column holds, by its heading and its shape: g, h, the reduced G(r) or S(k)."""
+"""Tell from its heading and its shape which relative of g(r) a column holds: g, h, the reduced G(r) or S(k)."""
 
 import re
 
-from cpct.curves.relatives import flat_core, oscillates_about_zero, weighted_error
+from cpct.curves.relatives import hard_core_level, oscillates_about_zero, weighted_error
 from cpct.errors import InputError
 from cpct.model.curve import Curve
 from cpct.readers.tables.names import DISTANCE, QUANTITIES, WAVENUMBER
@@ -26,7 +26,12 @@ _NOT_NORMALISED = re.compile(
 
 
 def identify(curve: Curve, name: str, r_name: str, header: str) -> str:
-    """What `input.quantity = "auto"` means for this curve. `header` is that of a file with no other curve."""
+    """Tell from its headings and its shape whether a curve is "g", "h", "reduced" or "structure-factor".
+
+    This is what input.quantity = "auto" means. `name` and `r_name` are the headings of the two columns. `header` is the
+    text above the table, if that speaks of no other curve. Raises InputError for weighted or unnormalised scattering
+    data, and for a curve that tends to 0 without a header that says what it is.
+    """
     if _WEIGHTED_NAME.search(name) or _WEIGHTED_HEADER.search(header):
         raise weighted_error(curve, "its header says so")
     is_named = any(pattern.fullmatch(bare(name)) for pattern in QUANTITIES.values())
@@ -38,22 +43,24 @@ def identify(curve: Curve, name: str, r_name: str, header: str) -> str:
     if not oscillates_about_zero(curve.values):
         return "g"
     _check_one_element(curve, header)
-    level = flat_core(curve)
+    level = hard_core_level(curve)
     if QUANTITIES["h"].fullmatch(bare(name)) or _SAYS_H.search(text):
         return "h"
     if level is not None and abs(level + 1) > 0.1:
         raise weighted_error(curve, f"it tends to 0, and its core is flat at {level:.2g}")
     if level is None and (_SAYS_REDUCED.search(text) or bare(name) == "g"):
         return "reduced"
-    guess, key = ("the reduced G(r) = 4πρr(g − 1)", "reduced") if level is None else ("h = g − 1", "h")
+    guess, setting = ("the reduced G(r) = 4πρr(g − 1)", "reduced") if level is None else ("h = g − 1", "h")
     raise InputError(
         f"{curve.name} is no g(r): it is negative at small r and tends to 0. It looks like {guess}, but its header "
-        f'does not say so. If it is, and is not a G(r) weighted by scattering lengths, set input.quantity = "{key}".'
+        f"does not say so. If it is, and is not a G(r) weighted by scattering lengths, "
+        f'set input.quantity = "{setting}".',
+        key="input.quantity",
     )
 
 
 def says_g(name: str, r_name: str, header: str) -> bool:
-    """Whether the file calls the curve a g, or a function of r, beyond doubt."""
+    """Whether the headings or the header of a file say beyond doubt that its curve is a g, or a function of r."""
     is_of_r = DISTANCE.fullmatch(bare(r_name)) and bare(r_name) != "x"
     if QUANTITIES["g"].fullmatch(bare(name)) or is_of_r:
         return True
@@ -61,6 +68,7 @@ def says_g(name: str, r_name: str, header: str) -> bool:
 
 
 def _is_structure_factor(name: str, r_name: str, text: str) -> bool:
+    """Whether the headings of the two columns, or else the `text` that describes them, mark a curve as S(k)."""
     if QUANTITIES["g"].fullmatch(bare(name)):
         return False
     if WAVENUMBER.fullmatch(bare(r_name)) or QUANTITIES["structure-factor"].fullmatch(bare(name)):
@@ -71,6 +79,7 @@ def _is_structure_factor(name: str, r_name: str, text: str) -> bool:
 
 
 def _check_normalised(curve: Curve, name: str) -> None:
+    """Raise InputError if scattering data are an intensity or an F(Q), and not the S(k) that tends to 1."""
     if _NOT_NORMALISED.match(name) or oscillates_about_zero(curve.values):
         raise InputError(
             f"{curve.name} holds scattering data, but not the structure factor S(k), which tends to 1. F(Q), i(Q) "
@@ -79,6 +88,7 @@ def _check_normalised(curve: Curve, name: str) -> None:
 
 
 def _check_one_element(curve: Curve, header: str) -> None:
+    """Raise InputError if the header states a composition of several elements, whose scattering gives no single g."""
     composition = _COMPOSITION.search(header)
     if composition and len(set(re.findall(r"[A-Z][a-z]?", composition[1]))) > 1:
         raise weighted_error(curve, f"its composition is {composition[1].strip()[:40]}")

@@ -1,4 +1,4 @@
-"""What the reader of every format of curves returns."""
+"""The `RawTable` that the reader of every format returns: a file's numbers, before they are given a meaning."""
 
 import functools
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from cpct.numerics import Array
 
 
 class Aside(NamedTuple):
-    """A line of the file that is no row of numbers."""
+    """A line of a file that is set aside because it is no row of numbers, such as a header or a comment."""
 
     line: int
     text: str
@@ -19,11 +19,11 @@ class Aside(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One of several tables that are stacked in a file. In a `RawTable` they stand side by side."""
+    """One of several tables that stand one below the other in a file. In a `RawTable` they stand side by side."""
 
     label: str
     columns: range
-    lines: tuple[int, int]  # of its first and its last row
+    lines: tuple[int, int]  # the lines in the file of its first and its last row
     metadata: Mapping[str, Any]
 
 
@@ -36,13 +36,13 @@ class RawTable:
     data: Array  # (rows, columns); nan for an empty cell
     lines: Array | None = None  # the line in the file of each row, or of each cell
     sections: tuple[Section, ...] = ()
-    asides: tuple[Aside, ...] = ()
+    asides: tuple[Aside, ...] = ()  # the lines that are no rows of numbers
     groups: Array | None = None  # (n, rows, columns): independent estimates whose mean is `data`
-    blocks: int = 1  # in the file
+    blocks: int = 1  # the number of blocks in the file
     # The roles of the columns, where the format fixes them:
-    titles: list[str] | None = None  # what each holds, if the names do not say: they are atoms, or our guess
-    r_columns: tuple[int, ...] = ()  # each serves the columns after it
-    curves: tuple[int, ...] = ()
+    titles: list[str] | None = None  # what each column holds, where `names` are those of atoms or are guessed
+    r_columns: tuple[int, ...] = ()  # each is the r of the columns after it
+    curves: tuple[int, ...] = ()  # the columns that may hold g
     coordination: Mapping[int, int] = field(default_factory=dict)  # column of g -> its column of n(r)
     errors: Mapping[int, int] = field(default_factory=dict)  # column of g -> that of its standard error
     sampling: Sampling | None = None
@@ -53,19 +53,22 @@ class RawTable:
     objection: str | None = None  # why the file holds something other than g(r)
 
     def place(self, row: int, column: int) -> str:
+        """Where a cell stands in the file, for a message: "line 12", or "row 3" if the file has no lines."""
         if self.lines is None:
             return f"row {row + 1}"
         return f"line {self.lines[row] if self.lines.ndim == 1 else self.lines[row, column]}"
 
     def title(self, column: int) -> str:
+        """The heading that says what a column holds: its entry in `titles` if the format gives those, else its name."""
         return (self.titles or self.names)[column]
 
     def section_of(self, column: int) -> Section | None:
+        """The section of the file to which a column belongs; None if it belongs to none."""
         return next((section for section in self.sections if column in section.columns), None)
 
     @functools.cached_property
     def labels(self) -> list[str]:
-        """What messages call each column."""
+        """The name of each column in messages: its heading or its number, with the label of its section if any."""
         labels = [name or f"column {index}" for index, name in enumerate(self.names, 1)]
         for section in self.sections:
             values = [column for column in section.columns if column not in self.r_columns]
@@ -76,4 +79,5 @@ class RawTable:
 
     @property
     def header(self) -> str:
+        """The text of the lines above the table, including the line that names the columns."""
         return "\n".join(aside.text for aside in self.asides if aside.role in ("header", "names"))

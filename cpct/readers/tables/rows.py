@@ -6,7 +6,7 @@ import numpy as np
 
 from cpct.curves.jumps import without_left_limits
 from cpct.curves.spacing import unrounded
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
 from cpct.model.curve import Curve
 from cpct.numerics import Array
@@ -15,11 +15,15 @@ from cpct.readers.tables.columns import Choice
 from cpct.readers.tables.raw import RawTable
 
 _SLIGHTLY = 0.25  # how far below 0, in units of the typical value, noise may take a distribution
-_SAME_R = 1e-12  # of the range: rows this close differ by the rounding of floats alone
+_SAME_R = 1e-12  # two r within this share of the largest r differ by the rounding of floats alone
 
 
 def refuse(table: RawTable, source: str, column: int, bad: Array, fault: str, remedy: str) -> None:
-    """Raise for the first of the `bad` rows, if there is one."""
+    """Raise an InputError that names the line and the value of the first row marked in `bad`, if any is marked.
+
+    `fault` is a clause that says what is wrong with the value in `column`, and `remedy` a sentence that says what to
+    do.
+    """
     if bad.any():
         row = int(np.argmax(bad))
         value = table.data[row, column]
@@ -28,8 +32,11 @@ def refuse(table: RawTable, source: str, column: int, bad: Array, fault: str, re
         raise InputError(f"{source}, {table.place(row, column)}: {label} is {shown}. {remedy}")
 
 
-def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, list[str]]:
-    """The rows up to the last that has a value. Each must hold finite numbers."""
+def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, list[Remark]]:
+    """The indices of the rows up to the last one that has a value, and a warning if r goes on after that.
+
+    Raises InputError if one of these rows holds a number that is not finite, or a negative r or error.
+    """
     r, values = table.data[:, choice.r], table.data[:, choice.value]
     known = np.flatnonzero(~np.isnan(values))
     used = np.arange(len(r)) <= (known[-1] if len(known) else len(r))
@@ -51,11 +58,15 @@ def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, li
     if np.isnan(r[~used]).all():
         return np.flatnonzero(used), []
     place = table.place(int(used.sum()), choice.value)
-    return np.flatnonzero(used), [f"{source} has no values (empty or NaN) from {place} on; it ends there."]
+    return np.flatnonzero(used), [
+        Remark("values-end-early", f"{source} has no values (empty or NaN) from {place} on; it ends there.")
+    ]
 
 
 def refuse_negatives(table: RawTable, choice: Choice, rows: Array, source: str) -> None:
-    values, size = table.data[:, choice.value], np.abs(table.data[rows, choice.value])
+    """Raise InputError if a value in the chosen column is further below 0 than noise can take a distribution."""
+    values = table.data[:, choice.value]
+    size = np.abs(table.data[rows, choice.value])
     allowed = _SLIGHTLY * max(np.percentile(size, 90), 0.2 * size.max())
     if choice.error is not None:
         allowed = allowed + 5 * table.data[:, choice.error]
@@ -66,8 +77,13 @@ def refuse_negatives(table: RawTable, choice: Choice, rows: Array, source: str) 
 
 
 def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[Curve, Curve | None]:
-    """The chosen curve with one row for each r, and its n(r) on the same rows if it has one."""
-    r, values = table.data[:, choice.r].copy(), table.data[:, choice.value]
+    """Build the chosen curve from the table, sorted by r and with one row for each r.
+
+    Rows with the same r are averaged, unless they draw a jump. Returns the curve, and the coordination number n(r) on
+    the same rows, or None if the table has no usable one.
+    """
+    r = table.data[:, choice.r].copy()
+    values = table.data[:, choice.value]
     order = rows[np.argsort(r[rows], kind="stable")]
     r[order] = unrounded(r[order])
     order, jumps = without_left_limits(r, values, order)
@@ -81,9 +97,11 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
     counts = np.diff(first, append=len(order))
 
     def merged(column: Array) -> Array:
+        """The values of a column by ascending r, averaged over the rows that share an r."""
         return np.add.reduceat(column[..., order], first, axis=-1) / counts
 
     def curve_of(column: int) -> Curve:
+        """One column of the table as a sorted curve, with errors from the scatter of the blocks if there are any."""
         curve = Curve(r[order[first]], merged(table.data[:, column]), jumps=jumps, name=source)
         if table.groups is None:
             return curve
@@ -96,7 +114,10 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
         raise InputError(f"{source}: a block holds a value that is not finite. Remove that block.")
     if (np.repeat(curve.values, counts) != values[order]).any():
         curve = curve.noting(
-            f"{source}: rows with the same r were averaged ({(counts > 1).sum()} values of r)."
+            Remark(
+                "repeated-r-averaged",
+                f"{source}: rows with the same r were averaged ({(counts > 1).sum()} values of r).",
+            )
         )
-    count = None if choice.coordination is None else curve_of(choice.coordination)
-    return curve, count if count and (np.abs(count.values) < LARGEST_NUMBER).all() else None
+    n_of_r = None if choice.coordination is None else curve_of(choice.coordination)
+    return curve, n_of_r if n_of_r and (np.abs(n_of_r.values) < LARGEST_NUMBER).all() else None

@@ -1,4 +1,4 @@
-"""One reader for each file format, chosen by a file's content."""
+"""The readers of tables, one for each file format, and the choice among them by a file's content."""
 
 import itertools
 
@@ -15,6 +15,10 @@ _READERS = {"lammps": lammps, "gromacs": gromacs, "dlpoly": dlpoly, "vmd": vmd, 
 
 @np.errstate(all="ignore")  # cells may hold anything; those that are used are checked later
 def read_table(source: Source, options: Input) -> RawTable:
+    """Read a file into a `RawTable`, with the reader that input.format names or else the first that recognises it.
+
+    A NumPy file is always told by its first bytes.
+    """
     if arrays.recognises(source.head.data[:8]):
         return arrays.read(source)
     if options.format != "auto":

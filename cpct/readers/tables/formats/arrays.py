@@ -1,4 +1,4 @@
-"""NumPy's NPY and NPZ files. Nothing is unpickled."""
+"""Read tables from NumPy's NPY and NPZ files. Nothing is unpickled."""
 
 import contextlib
 import json
@@ -22,8 +22,10 @@ from cpct.readers.tables.raw import Aside, RawTable
 from cpct.readers.text.headings import bare
 from cpct.results.files import ABOUT
 
-_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_NPY = b"\x93NUMPY"  # the first bytes of an NPY file
+_ZIP = b"PK\x03\x04"  # the first bytes of an NPZ file, which is a zip archive
 _EDGES = re.compile(r"(r|bin)?edges?|bins")
+# What NumPy and zipfile raise for a damaged file.
 _DAMAGE = (
     ValueError,
     OSError,
@@ -37,11 +39,13 @@ _DAMAGE = (
 
 
 def recognises(head: bytes) -> bool:
+    """Whether a file's first bytes are those of an NPY file or of a zip archive, which an NPZ file is."""
     return head.startswith((_NPY, _ZIP))
 
 
 @contextlib.contextmanager
 def _reporting(source: Source) -> Iterator[None]:
+    """Turn the exceptions that a damaged NumPy file causes into an InputError that names the file."""
     try:
         yield
     except _DAMAGE as error:
@@ -52,6 +56,7 @@ def _reporting(source: Source) -> Iterator[None]:
 
 
 def _read_array(stream: IO[bytes], name: str) -> Array:
+    """Read one array in the NPY format, after checking from its header that it is within the size limit."""
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     check_size(math.prod(shape) * dtype.itemsize, name)
@@ -60,53 +65,60 @@ def _read_array(stream: IO[bytes], name: str) -> Array:
 
 
 def read_archive(source: Source) -> tuple[dict[str, Array], dict[str, Any]]:
-    """The numeric arrays of an NPZ file by name, and its single values with cpct's own metadata."""
+    """Read an NPZ file, and return its numeric arrays by name, as floats, and its metadata.
+
+    The metadata are the file's single values, its array "jumps", and what cpct itself records in a result.
+    """
     if source.head.data[:4] != _ZIP:
         raise InputError(f"{source.name} is not an NPZ file. Name one, such as a simulation's result.npz.")
     with _reporting(source), zipfile.ZipFile(source.whole()) as archive:
         check_size(sum(entry.file_size for entry in archive.infolist()), f"{source.name}, decompressed")
-        found = {}
+        arrays = {}
         for entry in archive.namelist():
             if entry.endswith(".npy"):
                 with archive.open(entry) as stream:
-                    found[entry.removesuffix(".npy")] = _read_array(stream, source.name)
-        if not found:
+                    arrays[entry.removesuffix(".npy")] = _read_array(stream, source.name)
+        if not arrays:
             raise InputError(
                 f"{source.name} is a zip archive or a workbook. Export the table from it as CSV."
             )
-        metadata = {name.lower(): array.item() for name, array in found.items() if array.ndim == 0}
+        metadata = {name.lower(): array.item() for name, array in arrays.items() if array.ndim == 0}
         about = json.loads(str(metadata.pop(ABOUT, "{}")))
     metadata |= about if isinstance(about, dict) else {}
-    if "jumps" in found:
-        metadata["jumps"] = np.ravel(found.pop("jumps")).tolist()
-    return {k: v.astype(float) for k, v in found.items() if v.ndim and v.dtype.kind in "fiu"}, metadata
+    if "jumps" in arrays:
+        metadata["jumps"] = np.ravel(arrays.pop("jumps")).tolist()
+    return {k: v.astype(float) for k, v in arrays.items() if v.ndim and v.dtype.kind in "fiu"}, metadata
 
 
 def read(source: Source) -> RawTable:
+    """Read a table from an NPY or NPZ file with one matrix, or from an NPZ file with an array for each column."""
     if source.head.data[:6] == _NPY:
         with _reporting(source):
             return _from_matrix(_read_array(source.whole(), source.name), source.name, "npy", {})
-    found, metadata = read_archive(source)
-    vectors = {name: array.ravel() for name, array in found.items() if array.size == max(array.shape)}
-    if len(vectors) < 2 and len(found) == 1:
-        return _from_matrix(next(iter(found.values())), source.name, "npz", metadata)
+    arrays, metadata = read_archive(source)
+    vectors = {name: array.ravel() for name, array in arrays.items() if array.size == max(array.shape)}
+    if len(vectors) < 2 and len(arrays) == 1:
+        return _from_matrix(next(iter(arrays.values())), source.name, "npz", metadata)
     columns = _columns(vectors)
-    if len(columns) < 2 or any(k.lower() == "g" and k not in columns for k in found):
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in found.items()) or "no numbers"
+    if len(columns) < 2 or any(k.lower() == "g" and k not in columns for k in arrays):
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items()) or "no numbers"
         raise InputError(f"{source.name} holds {shapes}. Save r and g as two arrays of one length.")
     has_edges = any(_EDGES.fullmatch(bare(name)) for name in vectors.keys() - columns.keys())
     return RawTable(
         "npz",
         list(columns),
         np.column_stack(list(columns.values())),
-        asides=tuple(Aside(0, f"{k} {v.shape}", "left out") for k, v in found.items() if k not in columns),
+        asides=tuple(Aside(0, f"{k} {v.shape}", "left out") for k, v in arrays.items() if k not in columns),
         sampling="bins" if has_edges else None,
         metadata=metadata,
     )
 
 
 def _columns(vectors: dict[str, Array]) -> dict[str, Array]:
-    """The arrays that are as long as the curve. Edges of bins, which are one more, stand in for a missing r."""
+    """Pick the arrays of an NPZ file that form the table's columns: those that are as long as the curve.
+
+    If there is no array of r, the centres between an array of bin edges, which is longer by one, stand in for it.
+    """
     lengths = [len(v) for k, v in vectors.items() if any(p.fullmatch(bare(k)) for p in QUANTITIES.values())]
     lengths += [len(v) for k, v in vectors.items() if k.lower() == "r"]
     sizes = sorted(map(len, vectors.values()))
@@ -119,6 +131,7 @@ def _columns(vectors: dict[str, Array]) -> dict[str, Array]:
 
 
 def _from_matrix(array: Array, name: str, kind: str, metadata: dict[str, Any]) -> RawTable:
+    """Make a table from a 2D array, whose longer axis is taken for the rows, or from an array with named fields."""
     names = list(array.dtype.names or ())
     if names and array.ndim == 1 and all(array[key].dtype.kind in "fiu" for key in names):
         array = np.column_stack([array[key] for key in names])

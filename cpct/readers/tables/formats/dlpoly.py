@@ -1,7 +1,7 @@
-"""DL_POLY's RDFDAT: a title, `npairs ngrid`, then for each pair two names and its rows.
+"""Read DL_POLY's RDFDAT: a title, `npairs ngrid`, then for each pair two names and its rows.
 
-A row holds r, g and perhaps a third number: n(r) or, after an analysis of errors, the variance of g.
-The YAML form has one list `grid`, and for each pair `name`, `gofr` and `nofr`.
+A row holds r, g and perhaps a third number: n(r) or, after an analysis of errors, the variance of g. The YAML form has
+one list `grid`, and for each pair `name`, `gofr` and `nofr`.
 """
 
 import itertools
@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cpct.config.sections import Input
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.names import QUANTITIES, is_abscissa
@@ -24,24 +24,27 @@ _COUNTS = re.compile(r"\s*([1-9]\d{0,8})\s+([1-9]\d{0,8})\s*")
 _TWO_WORDS = re.compile(r"\s*[^\s#,;]+(\s+[^\s,;]+)?\s*")  # names of eight letters leave no space
 _FORTRAN_ROW = re.compile(r"(\s+-?\d\.\d{6}E[-+]\d\d){2,3}\s*", re.IGNORECASE)  # DL_POLY writes 1p,e14.6
 _YAML_LIST = re.compile(r"\b(grid|name|gofr|nofr):\s*\[([^\]]*)(\]?)")
-_LEADING_LINES = 5
-_SAME_R = 1e-4  # relative; r is written with seven digits
+_LEADING_LINES = 5  # the line `npairs ngrid` is looked for among this number of lines at the top
+_SAME_R = 1e-4  # the relative tolerance between the r of two pairs; r is written with seven digits
 
 
 def recognises(head: list[str]) -> bool:
+    """Whether a file's first lines are those of DL_POLY's RDFDAT, in its plain or its YAML form."""
     lines = [line for line in head if line.strip()]
     return _is_yaml(lines) or any(_opens_the_pairs(lines[start:]) for start in range(_LEADING_LINES))
 
 
 def _opens_the_pairs(lines: list[str]) -> bool:
-    """Whether the lines are the counts, the names of a pair, and its rows.
+    """Whether the lines begin as the data of an RDFDAT do: `npairs ngrid`, the names of a pair, and the pair's rows.
 
-    Atoms may have any names. If these could be a row of a plain table or the titles of its columns,
-    a second pair must follow where the counts say, or the rows must be spelled as DL_POLY spells them.
+    Atoms may have any names. If the names could be a row of a plain table or the titles of its columns, a second pair
+    must follow where the counts say, or the rows must be spelled as DL_POLY spells them.
     """
     if len(lines) < 2 or not (counts := _COUNTS.fullmatch(lines[0])) or not _TWO_WORDS.fullmatch(lines[1]):
         return False
-    size, names, rows = int(counts[2]), lines[1].split(), lines[2:]
+    size = int(counts[2])
+    names = lines[1].split()
+    rows = lines[2:]
     if rows and len(rows[0].split()) < 2:
         return False
     if re.search(r"[A-Za-z]", lines[1]) and not (_is_number(names[0]) or is_abscissa(names[0])):
@@ -61,12 +64,14 @@ def _is_number(word: str) -> bool:
 
 
 def _is_yaml(lines: list[str]) -> bool:
+    """Whether the first lines have the keys `npairs` and `grid` of an RDFDAT in YAML."""
     return all(
         any(line.startswith(key) for line in lines[: 2 * _LEADING_LINES]) for key in ("npairs:", "grid:")
     )
 
 
 def read(source: Source, options: Input) -> RawTable:
+    """Read DL_POLY's RDFDAT, plain or YAML, into a table with r and a column of g for each pair of atoms."""
     if _is_yaml(list(itertools.islice(source.text(), 2 * _LEADING_LINES))):
         return _read_yaml(source)
     lines: Iterator[tuple[int, str]]
@@ -100,23 +105,35 @@ def read(source: Source, options: Input) -> RawTable:
 
 
 def _line_of_counts(lines: list[str], name: str) -> int:
-    """The title above it and the names below it may be two integers too. It is the one before the first names."""
-    found = [index for index, line in enumerate(lines) if _COUNTS.fullmatch(line)]
-    if not found:
-        raise InputError(f"{name} lacks the line `npairs ngrid` of an RDFDAT file. Check input.format.")
-    first_row = next((index for index, line in enumerate(lines) if index > found[0] + 1 and "." in line), 0)
-    return first_row - 2 if first_row - 2 in found else found[0]
+    """The index of the line `npairs ngrid` among the first lines of an RDFDAT.
+
+    The title above it and the names below it may be two integers too, so the line just before the first pair's names is
+    preferred.
+    """
+    candidates = [index for index, line in enumerate(lines) if _COUNTS.fullmatch(line)]
+    if not candidates:
+        raise InputError(
+            f"{name} lacks the line `npairs ngrid` of an RDFDAT file. Check input.format.", key="input.format"
+        )
+    first_row = next(
+        (index for index, line in enumerate(lines) if index > candidates[0] + 1 and "." in line), 0
+    )
+    return first_row - 2 if first_row - 2 in candidates else candidates[0]
 
 
 def _read_yaml(source: Source) -> RawTable:
+    """Read the YAML form of DL_POLY's RDFDAT into a table with a column of g for each pair of atoms."""
     text = source.text().read()
     grid: list[float] = []
     names: list[str] = []
     pairs: list[list[list[float]]] = []
-    line_number, position = 1, 0
+    line_number = 1
+    position = 0
     for match in _YAML_LIST.finditer(text):
-        line_number, position = line_number + text.count("\n", position, match.start()), match.start()
-        key, cells = match[1], match[2].replace(",", " ")
+        line_number += text.count("\n", position, match.start())
+        position = match.start()
+        key = match[1]
+        cells = match[2].replace(",", " ")
         if key == "name":
             names.append(" ".join(cells.replace("'", " ").split()))
             pairs.append([grid])
@@ -139,32 +156,48 @@ def _read_yaml(source: Source) -> RawTable:
 
 
 def _truncated(name: str, pair: str, rows: int, size: int) -> InputError:
+    """The error for a file in which a pair of atoms has only `rows` of its `size` rows."""
     return InputError(f"{name} is truncated: the pair '{pair}' has {rows} of {size} rows. Copy it again.")
 
 
 def _table(stack: Array, pairs: list[str], announced: int, asides: list[Aside], name: str) -> RawTable:
-    """`stack` has the shape (pairs, rows, columns)."""
+    """Put the pairs of an RDFDAT side by side in one table: r, each pair's g, and each pair's n(r) or error.
+
+    `stack` has the shape (pairs, rows, columns), and `announced` is the number of pairs that the header gives. A third
+    column that ever falls is no n(r), and is read as the variance of g.
+    """
     if not stack.size:
         raise InputError(f"{name} is truncated: it holds no pair. Copy it again.")
-    warnings = []
+    warnings: list[Remark] = []
     if len(pairs) < announced:
-        warnings.append(f"{name} announces {announced} pairs and holds {len(pairs)}; it may be truncated.")
-    curves, extra = range(1, len(pairs) + 1), stack[:, :, 2:3].reshape(-1, stack.shape[1])
-    beside = {column: column + len(pairs) for column in curves[: len(extra)]}
-    is_variance = bool((extra[:, 1:] < extra[:, :-1] * (1 - 1e-5)).any())  # n(r) never falls
+        warnings.append(
+            Remark(
+                "file-cut-short",
+                f"{name} announces {announced} pairs and holds {len(pairs)}; it may be truncated.",
+            )
+        )
+    curves = range(1, len(pairs) + 1)
+    third_columns = stack[:, :, 2:3].reshape(-1, stack.shape[1])
+    third_column_of = {column: column + len(pairs) for column in curves[: len(third_columns)]}
+    is_variance = bool((third_columns[:, 1:] < third_columns[:, :-1] * (1 - 1e-5)).any())  # n(r) never falls
     if is_variance:
-        extra = np.sign(extra) * np.sqrt(np.abs(extra))
-        warnings.append(f"The third column of {name} is no n(r), so it is read as the variance of g.")
+        third_columns = np.sign(third_columns) * np.sqrt(np.abs(third_columns))
+        warnings.append(
+            Remark(
+                "column-read-as-variance",
+                f"The third column of {name} is no n(r), so it is read as the variance of g.",
+            )
+        )
     return RawTable(
         "dlpoly",
         ["r", *pairs],
-        np.column_stack([stack[0, :, 0], *stack[:, :, 1], *extra]),
+        np.column_stack([stack[0, :, 0], *stack[:, :, 1], *third_columns]),
         asides=tuple(asides),
         titles=["r", *["g"] * len(pairs)],
         r_columns=(0,),
         curves=tuple(curves),
-        coordination={} if is_variance else beside,
-        errors=beside if is_variance else {},
+        coordination={} if is_variance else third_column_of,
+        errors=third_column_of if is_variance else {},
         sampling="bins",
         dimension=3,
         warnings=tuple(warnings),

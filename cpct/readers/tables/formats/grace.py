@@ -1,7 +1,8 @@
-"""The grammar of Grace's files (.agr, .xvg): sets of rows, and `@` directives that describe them.
+"""Parse the files of the plotting program Grace (.agr, .xvg): sets of rows, and `@` directives that describe them.
 
-A set ends at `&` or at a directive. `@target G0.S1` says which set follows; without it they count up.
-`@type` says which of its columns are errors. Legends and axes may be described anywhere in the file.
+A set is Grace's word for one curve of a graph. It ends at `&` or at a directive. `@target G0.S1` says which set
+follows; without it the sets count up. `@type` says which of a set's columns are errors. Legends and axes may be
+described anywhere in the file.
 """
 
 import re
@@ -22,35 +23,43 @@ _WITH_BARS = re.compile(r"(n?xy|bar)((?:d[xy])*)")
 
 
 class Key(NamedTuple):
+    """The address of one setting in a Grace file: its graph, its set, and its kind, such as "legend"."""
+
     graph: int
     number: int | None  # of a set; None for the graph itself
     what: str
 
 
 class Set(NamedTuple):
+    """One curve in a Grace file: its graph and its number, and the columns of its values and of their errors."""
+
     graph: int
     number: int
     column: int  # among the columns after x
-    error: int | None
+    error: int | None  # the column of the errors in y, counted in the same way
     settings: dict[Key, str]  # of the whole file, so that later directives count too
 
-    def own(self, what: str) -> str:
-        """Its "legend", or whether it is "hidden"."""
+    def setting(self, what: str) -> str:
+        """The text of this set's "legend" or "hidden" directive; empty if the file has none."""
         return self.settings.get(Key(self.graph, self.number, what), "")
 
-    def of_graph(self, what: str) -> str:
-        """The "title", or the label of the "xaxis" or the "yaxis"."""
+    def graph_setting(self, what: str) -> str:
+        """The "title" of this set's graph, or the label of its "xaxis" or "yaxis"; empty if the file has none."""
         return self.settings.get(Key(self.graph, None, what), "")
 
 
 def stretches(text: Iterable[str]) -> Iterator[tuple[list[tuple[int, str]], bool]]:
-    """The numbered lines up to each end of a set, and whether there are rows among them."""
+    """Split a Grace file wherever a `&` or a directive follows rows of numbers.
+
+    Yields the numbered lines of each piece, and whether there are rows among them. Only the last piece can lack rows.
+    """
     lines: list[tuple[int, str]] = []
     has_rows = False
     for line_number, line in enumerate(text, 1):
         if has_rows and line.lstrip().startswith(("&", "@")):
             yield lines, True
-            lines, has_rows = [], False
+            lines = []
+            has_rows = False
         lines.append((line_number, line))
         has_rows = has_rows or bool(is_content(line) and _ROW.match(line))
     yield lines, has_rows
@@ -58,16 +67,16 @@ def stretches(text: Iterable[str]) -> Iterator[tuple[list[tuple[int, str]], bool
 
 @dataclass
 class Plot:
-    """What the directives have said so far."""
+    """The state of a Grace file while it is read: the settings so far, and which set the next rows belong to."""
 
-    graph: int = 0  # that the directives describe
+    graph: int = 0  # the graph that the directives describe
     target: tuple[int, int] = (0, 0)  # the graph and the number of the next set
-    kind: str = "xy"
+    kind: str = "xy"  # as the last `@type` gave it
     settings: dict[Key, str] = field(default_factory=dict)
-    _filled: set[tuple[int, int]] = field(default_factory=set)
+    _filled: set[tuple[int, int]] = field(default_factory=set)  # the sets that have their rows
 
     def obey(self, lines: Iterable[str]) -> None:
-        """The directives among the lines above a set."""
+        """Apply the `@` directives among these lines, which stand above a set, to the settings and the target set."""
         new: dict[Key, str] = {}
         target = None
         for line in (line.strip() for line in lines):
@@ -84,7 +93,9 @@ class Plot:
                 new[Key(int(match[1] or self.graph), int(match[2]), match[3].lower())] = match[4]
         if any(key in self.settings and key[:2] in self._filled for key in new):
             # A second legend for a set that has its rows: another file was appended, and counts from 0.
-            self.settings, self._filled, self.target = {}, set(), (self.graph, 0)
+            self.settings = {}
+            self._filled = set()
+            self.target = self.graph, 0
         self.settings |= new
         if target:
             self.target = target
@@ -92,7 +103,7 @@ class Plot:
             self.target = self.graph, sum(graph == self.graph for graph, _ in self._filled)
 
     def take(self, width: int) -> list[Set]:
-        """The sets in the next rows, which have so many columns after x."""
+        """Divide the next rows, which have `width` columns after x, into sets, and move the target past those sets."""
         with_bars = _WITH_BARS.fullmatch(self.kind)
         bars = re.findall("d[xy]", with_bars[2]) if with_bars else []
         stride = 1 + len(bars) if with_bars else max(width, 1)  # other types add sizes or colours

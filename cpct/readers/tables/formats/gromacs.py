@@ -1,4 +1,4 @@
-"""`gmx rdf` output (.xvg), with bins centred on i·Δr, and other files of the plotting program Grace."""
+"""Read `gmx rdf` output (.xvg), with bins centred on i·Δr, and other files of the plotting program Grace."""
 
 import re
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpct.config.sections import Input
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats import grace, plain
@@ -22,10 +22,15 @@ _FEWEST_ROWS = 4  # a shorter set is a marker or a guide line
 
 
 def recognises(head: list[str]) -> bool:
+    """Whether a file's first lines hold an `@` directive of Grace, as the .xvg files of GROMACS do."""
     return any(map(_DIRECTIVE.match, head))
 
 
 def read(source: Source, options: Input) -> RawTable:
+    """Read a Grace or GROMACS .xvg file into a table whose curves are listed with the likeliest g first.
+
+    The dimension is 2 if the header shows `gmx rdf -xy`, and else 3, which is a guess if it shows no command.
+    """
     parts, sets_of_parts, asides, warnings = _split(source)
     table = assemble(parts, 0, options, source.name)
     table, sets = _with_sets(table, sets_of_parts)
@@ -43,21 +48,26 @@ def read(source: Source, options: Input) -> RawTable:
     )
 
 
-def _split(source: Source) -> tuple[list[Part], list[list[grace.Set]], list[Aside], list[str]]:
-    """Each stretch of rows is a plain table of its own, since sets may differ in their columns."""
+def _split(source: Source) -> tuple[list[Part], list[list[grace.Set]], list[Aside], list[Remark]]:
+    """Split a Grace file into its tables, and return them with the sets in each, the other lines and the warnings.
+
+    Each stretch of rows is read as a plain table of its own, since sets may differ in their columns.
+    """
     plot = grace.Plot()
     parts: list[Part] = []
-    sets, asides, warnings = [], [], []
+    sets = []
+    asides = []
+    warnings = []
     for lines, has_rows in grace.stretches(source.text()):
         plot.obey(line for _, line in lines)
         if not has_rows:
             asides += [Aside(number, line.strip("\n"), "comment") for number, line in lines if line.strip()]
             continue
-        found = plain.sections_of(lines, source.name, key=0)
-        parts += found.parts
-        sets += [plot.take(len(part.names) - 1) for part in found.parts]
-        asides += found.asides
-        warnings += found.warnings
+        sections_read = plain.sections_of(lines, source.name, r_column=0)
+        parts += sections_read.parts
+        sets += [plot.take(len(part.names) - 1) for part in sections_read.parts]
+        asides += sections_read.asides
+        warnings += sections_read.warnings
     if not parts:
         raise InputError(
             f"{source.name} has a GROMACS header but no data; it is truncated. Run gmx rdf again."
@@ -66,7 +76,10 @@ def _split(source: Source) -> tuple[list[Part], list[list[grace.Set]], list[Asid
 
 
 def _labelled(parts: list[Part], asides: list[Aside]) -> list[Part]:
-    """By the comments above each, which may call it a step of a run. What the file's header states holds for all."""
+    """Label each table of a Grace file with the comments above it, which may call it a time step of a run.
+
+    Each table also gets the metadata of the first, since what the file's header states holds for all.
+    """
     comments = [aside for aside in asides if aside.text.lstrip().startswith("#")]
     lines = [aside.line for aside in comments]
     ends = [0, *(part.lines[-1] for part in parts)]
@@ -74,7 +87,7 @@ def _labelled(parts: list[Part], asides: list[Aside]) -> list[Part]:
         [aside.text for aside in comments[slice(*np.searchsorted(lines, [end, part.lines[0]]))]]
         for end, part in zip(ends, parts, strict=False)
     ]
-    if len(parts) > 1:  # of the header, as many lines label the first as label the second
+    if len(parts) > 1:  # the header's last lines label the first part, as many as label the second
         labels[0] = labels[0][max(len(labels[0]) - len(labels[1]), 0) :]
     return [
         part._replace(label=part.label or label, metadata={**parts[0].metadata, **part.metadata})
@@ -85,52 +98,66 @@ def _labelled(parts: list[Part], asides: list[Aside]) -> list[Part]:
 def _with_sets(
     table: RawTable, sets_of_parts: list[list[grace.Set]]
 ) -> tuple[RawTable, dict[int, grace.Set]]:
-    """The table with the names and errors that the directives give, and the set in each column of values."""
+    """Give a table the column names and error columns that Grace's directives describe.
+
+    Returns that table, and the Grace set in each column of values.
+    """
     r_columns = table.r_columns or (0,)
     names = ["r" if column in r_columns else "" for column in range(len(table.names))]
-    titles, errors, sets, sections = [""] * len(names), {}, {}, list(table.sections)
+    titles = [""] * len(names)
+    errors = {}
+    sets = {}
+    sections = list(table.sections)
     spans = [section.columns for section in sections] or [range(len(names))]
-    for index, (span, own) in enumerate(zip(spans, sets_of_parts, strict=False)):
+    for index, (span, part_sets) in enumerate(zip(spans, sets_of_parts, strict=False)):
         first = span.start
         if first in r_columns:  # a set with the r of the one before it has no such column
-            titles[first] = own[0].of_graph("xaxis") if own else ""
+            titles[first] = part_sets[0].graph_setting("xaxis") if part_sets else ""
             first += 1
-        for each in own:
-            column = first + each.column
-            sets[column], names[column] = each, each.own("legend")
-            titles[column] = each.own("legend") or each.of_graph("yaxis")
-            if each.error is not None:
-                errors[column] = first + each.error
-        if sections and len(own) == 1 and own[0].own("legend"):
-            sections[index] = sections[index]._replace(label=own[0].own("legend"))
+        for data_set in part_sets:
+            column = first + data_set.column
+            sets[column] = data_set
+            names[column] = data_set.setting("legend")
+            titles[column] = data_set.setting("legend") or data_set.graph_setting("yaxis")
+            if data_set.error is not None:
+                errors[column] = first + data_set.error
+        if sections and len(part_sets) == 1 and part_sets[0].setting("legend"):
+            sections[index] = sections[index]._replace(label=part_sets[0].setting("legend"))
     table = replace(
         table, names=names, titles=titles, sections=tuple(sections), r_columns=r_columns, errors=errors
     )
     return table, sets
 
 
-def _rank(each: grace.Set, values: Array) -> tuple[bool, bool, bool]:
-    """Sorts the sets that are likeliest to be the g first. Equals keep the file's order."""
+def _rank(data_set: grace.Set, values: Array) -> tuple[bool, bool, bool]:
+    """The sort key that puts first the sets of a Grace file that are likeliest to be g(r).
+
+    Markers, cumulative numbers and functions of k come last, and hidden sets before those. Among the rest, a legend
+    that says g comes first. Equals keep the file's order.
+    """
     values = values[np.isfinite(values)]
     is_other = (
         len(values) < _FEWEST_ROWS
         or accumulates(values)
-        or _is_cumulative(each)
-        or bool(WAVENUMBER.fullmatch(bare(each.of_graph("xaxis"))))
+        or _is_cumulative(data_set)
+        or bool(WAVENUMBER.fullmatch(bare(data_set.graph_setting("xaxis"))))
     )
     return (
         is_other,
-        each.own("hidden").lower() == "true",
-        not QUANTITIES["g"].fullmatch(bare(each.own("legend"))),
+        data_set.setting("hidden").lower() == "true",
+        not QUANTITIES["g"].fullmatch(bare(data_set.setting("legend"))),
     )
 
 
-def _is_cumulative(each: grace.Set) -> bool:
-    title, axis = each.of_graph("title").lower(), each.of_graph("yaxis").lower()
+def _is_cumulative(data_set: grace.Set) -> bool:
+    """Whether the title or the y axis of a set's graph marks it as the cumulative number from `gmx rdf -cn`."""
+    title = data_set.graph_setting("title").lower()
+    axis = data_set.graph_setting("yaxis").lower()
     return title.startswith("cumulative") or axis.startswith("number")
 
 
 def _objection(sets: list[grace.Set], command: str) -> str | None:
+    """The reason why a file from `gmx rdf` holds no normalised g(r), to follow its name in a message; else None."""
     if all(map(_is_cumulative, sets)):
         return "holds the cumulative number from `gmx rdf -cn`, not g(r). Use the file that -o names."
     if norm := re.search(r"\s(-nonorm|-norm\s+n\w+|-surf\s+(?:mol|res))", command):

@@ -11,40 +11,52 @@ from cpct.readers.text.headings import bare, splits, without_marks
 _ONE_TO_A_LINE = re.compile(r"\W*col(?:umn)?\s*(\d{1,3})\s*[:=-]\s*(.+)", re.IGNORECASE)
 _FAMILIAR = re.compile(r"(g|v|p|nnd|rdf)($|[\W_])", re.IGNORECASE)
 _PAIR = re.compile(r"[A-Za-z]\w{0,3}[-_:][A-Za-z]\w{0,3}|\d-\d")
-_NEAREST_LINES = 50
+_NEAREST_LINES = 50  # the names are looked for in this number of lines above the table
 
 
 class Header(NamedTuple):
+    """The names of a table's columns, and the line above the table in which they were found."""
+
     names: list[str]
-    position: int | None = None  # among the lines that were searched
+    position: int | None = None  # the index of the line of names among those searched, if one line has them
     in_pairs: bool = False  # each name after r stands over two columns
 
 
 def find_header(lines: Sequence[str], dialect: Dialect, width: int) -> Header:
-    """Of the lines that can name the columns, the one with the most familiar names, and then the last."""
-    best, best_score = Header(_one_to_a_line(lines, width)), 0.0
+    """Find the names of a table's `width` columns in the lines above it; a column without a name gets "".
+
+    Among the lines that can name the columns, the one with the most familiar names wins, and among equals the last. If
+    there is none, lines such as "# column 2: g(r)" are used.
+    """
+    best = Header(_one_to_a_line(lines, width))
+    best_score = 0.0
     for position in range(max(len(lines) - _NEAREST_LINES, 0), len(lines)):
         text = without_marks(lines[position])
         for cells in splits(text, dialect, width):
             header = _fitted(cells, width)
             if header is None:
                 continue
-            known = sum(map(_is_familiar, header.names))
-            is_plausible = known or text == lines[position] or any(map(_PAIR.fullmatch, cells))
-            score = 2 * known + sum(map(bool, header.names)) / width + position / (1000 * len(lines))
+            familiar = sum(map(_is_familiar, header.names))
+            is_plausible = familiar or text == lines[position] or any(map(_PAIR.fullmatch, cells))
+            score = 2 * familiar + sum(map(bool, header.names)) / width + position / (1000 * len(lines))
             score -= 1.5 * (len(cells) != width)
             if is_plausible and score > best_score:
-                best, best_score = header._replace(position=position), score
+                best = header._replace(position=position)
+                best_score = score
     return best
 
 
 def _is_familiar(name: str) -> bool:
+    """Whether a column's name is one that cpct knows: that of a distance, a wavenumber or a quantity such as g."""
     is_quantity = any(pattern.fullmatch(bare(name)) for pattern in QUANTITIES.values())
     return is_quantity or is_abscissa(name) or bool(_FAMILIAR.match(name))
 
 
 def _fitted(cells: list[str], width: int) -> Header | None:
-    """A name for each column, if the cells can give that."""
+    """Match the cells of a header line to a table's `width` columns; None if they cannot be the columns' names.
+
+    The line may have one word too many in front, one name over each pair of columns, or no names for the last columns.
+    """
     if len(cells) == width:
         return Header(cells)
     if len(cells) == width + 1 and is_abscissa(cells[1]):  # after a word such as "columns:"
@@ -58,7 +70,7 @@ def _fitted(cells: list[str], width: int) -> Header | None:
 
 
 def _one_to_a_line(lines: Sequence[str], width: int) -> list[str]:
-    """From lines such as "# column 2: g(r)"."""
-    found = {int(match[1]): match[2].strip() for match in map(_ONE_TO_A_LINE.match, lines) if match}
-    first = 0 if 0 in found else 1
-    return [found.get(first + index, "") for index in range(width)]
+    """The names of the columns from header lines such as "# column 2: g(r)"; "" for a column without such a line."""
+    name_by_number = {int(match[1]): match[2].strip() for match in map(_ONE_TO_A_LINE.match, lines) if match}
+    first = 0 if 0 in name_by_number else 1
+    return [name_by_number.get(first + index, "") for index in range(width)]

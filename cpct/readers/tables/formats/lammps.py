@@ -1,8 +1,8 @@
-"""LAMMPS's `compute rdf` through `fix ave/time ... mode vector`.
+"""Read the output of LAMMPS's `compute rdf` through `fix ave/time ... mode vector`.
 
-Each block opens with `timestep nrows`. Its columns are the row, the bin centre, and then g and
-the coordination number up to the bin's outer edge for each pair; further computes may follow.
-In a file named *.yaml a block opens with `timestep:`, and its rows are lists without their number.
+Each block opens with `timestep nrows`. Its columns are the row, the bin centre, and then g and the coordination number
+up to the bin's outer edge for each pair; further computes may follow. In a file named *.yaml a block opens with
+`timestep:`, and its rows are lists without their number.
 """
 
 import contextlib
@@ -15,7 +15,7 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.curves.blocks import Block, combine
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.names import rises_evenly
@@ -24,30 +24,39 @@ from cpct.readers.text.cells import numbers
 
 _OPENING = re.compile(r"\s*(\d{1,20})\s+([1-9]\d{0,8})\s*")
 _FIRST_ROW = re.compile(r"\s*1(\s+[-+.\d]\S*){2,}\s*")
-_YAML_OPENING, _YAML_ROW = re.compile(r"\s*(\d{1,20}):\s*"), re.compile(r"\s*-\s*\[(.*)\]\s*")
+_YAML_OPENING = re.compile(r"\s*(\d{1,20}):\s*")
+_YAML_ROW = re.compile(r"\s*-\s*\[(.*)\]\s*")
 _YAML_SYNTAX = re.compile(r"\s*(---|\.\.\.|data:|keywords:.*)\s*")
-_TITLES = 8  # lines of a user's own, at most, before the first block
-_MOST_ASIDES = 1000
+_TITLES = 8  # the most title lines that are expected before the first block
+_MOST_ASIDES = (
+    1000  # of the lines outside the blocks, only this number are kept, so that memory stays bounded
+)
 
 
 @dataclass
 class _Notes:
-    """What turns up between the blocks."""
+    """A collector of the header lines, comments and warnings that turn up while the blocks of a file are read."""
 
     asides: list[Aside] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
     def set_aside(self, line_number: int, line: str, role: str) -> None:
+        """Record a line that belongs to no block, unless it is blank or the limit on such lines is reached."""
         if line.strip() and len(self.asides) < _MOST_ASIDES:
             self.asides.append(Aside(line_number, line.strip(), role))
 
     def cut_short(self, line_number: int, name: str) -> None:
+        """Warn that the last block, which starts at this line, is incomplete and was dropped."""
         self.warnings.append(
-            f"The last block of {name}, from line {line_number}, is cut short and was dropped."
+            Remark(
+                "file-cut-short",
+                f"The last block of {name}, from line {line_number}, is cut short and was dropped.",
+            )
         )
 
 
 def recognises(head: list[str]) -> bool:
+    """Whether a file's first lines are those of LAMMPS's `fix ave/time` in vector mode, plain or YAML."""
     lines = [line for line in head if line.strip() and not line.lstrip().startswith("#")]
     if _is_yaml(lines) or any(line.startswith("# TimeStep Number-of-rows") for line in head[: _TITLES + 1]):
         return True
@@ -57,18 +66,22 @@ def recognises(head: list[str]) -> bool:
 
 
 def _is_yaml(lines: list[str]) -> bool:
+    """Whether the lines hold the start of a block in LAMMPS's YAML form: a time step, and then a row as a list."""
     return any(_YAML_OPENING.fullmatch(a) and _YAML_ROW.fullmatch(b) for a, b in itertools.pairwise(lines))
 
 
 def read(source: Source, options: Input) -> RawTable:
-    notes, is_yaml = _Notes(), _is_yaml(list(itertools.islice(source.text(), 2 * _TITLES)))
+    """Read the g(r) that LAMMPS wrote with `fix ave/time`, and average its blocks into one table."""
+    notes = _Notes()
+    is_yaml = _is_yaml(list(itertools.islice(source.text(), 2 * _TITLES)))
     blocks = (_yaml_blocks if is_yaml else _blocks)(source, notes)
     first = next(blocks, None)
     if first is None:
         raise InputError(
             f"{source.name} is truncated: it holds no whole block. Let LAMMPS run on, or copy it again."
         )
-    names, r = _names(notes.asides, first.data.shape[1]), 0 if is_yaml else 1
+    names = _names(notes.asides, first.data.shape[1])
+    r = 0 if is_yaml else 1
     r_columns, curves, coordination = _roles(names, first.data, r)
     if not curves:
         raise InputError(f"{source.name} has no column of g. Write all of `compute rdf`, as c_ID[*].")
@@ -89,6 +102,7 @@ def read(source: Source, options: Input) -> RawTable:
 
 
 def _names(header: list[Aside], width: int) -> list[str]:
+    """The names of the `width` columns, from the last header line that can give them; all "" if none can."""
     for aside in reversed(header):
         names = re.findall(r"'(.*?)'", aside.text) or aside.text.lstrip("#").split()
         is_default = re.match(r"#\s*(TimeStep|Time-averaged)", aside.text)
@@ -98,19 +112,27 @@ def _names(header: list[Aside], width: int) -> list[str]:
 
 
 def _roles(names: list[str], data: Array, r: int) -> tuple[tuple[int, ...], tuple[int, ...], dict[int, int]]:
-    """The columns of r, those of g, and for each g that of its n(r). A user may have left out any of them."""
-    r_columns, curves, coordination = [r], [], {}
+    """Tell which columns of a LAMMPS block hold r, which hold g, and which holds the n(r) of each g.
+
+    A name such as c_rdf[2] tells by its index, and otherwise the numbers do. A user may have left out any of the
+    columns. `r` is the first column of r.
+    """
+    r_columns = [r]
+    curves = []
+    coordination = {}
     for column in range(r + 1, len(names)):
-        values, place = data[:, column], re.search(r"^c_.*\[(\d+)\]$", names[column])
+        values = data[:, column]
+        compute_index = re.search(r"^c_.*\[(\d+)\]$", names[column])
         follows_g = column - 1 in curves
-        if place:
-            is_r, is_count = place[1] == "1", int(place[1]) % 2 == 1
+        if compute_index:
+            is_r = compute_index[1] == "1"
+            is_coordination = int(compute_index[1]) % 2 == 1
         else:
             is_r = rises_evenly(values) and abs(values[1] - 3 * values[0]) < 0.01 * values[0]
-            is_count = follows_g and bool((np.diff(values) >= 0).all())
+            is_coordination = follows_g and bool((np.diff(values) >= 0).all())
         if is_r:
             r_columns.append(column)
-        elif not is_count:
+        elif not is_coordination:
             curves.append(column)
         elif follows_g:
             coordination[column - 1] = column
@@ -118,8 +140,12 @@ def _roles(names: list[str], data: Array, r: int) -> tuple[tuple[int, ...], tupl
 
 
 def _blocks(source: Source, notes: _Notes) -> Iterator[Block]:
-    """The whole blocks, one at a time. A repeated title shows that `append` began a new run."""
-    text, line_number = source.text(), 0
+    """Yield the complete blocks of a plain LAMMPS file one at a time; an incomplete last one is dropped with a warning.
+
+    A repeated title shows that `append` began a new run. The lines between the blocks go to `notes`.
+    """
+    text = source.text()
+    line_number = 0
     first: Array | None = None
     titles: set[str] = set()
     restarts = False
@@ -142,17 +168,19 @@ def _blocks(source: Source, notes: _Notes) -> Iterator[Block]:
         rows = list(itertools.islice(text, size))
         while (missing := size - sum(map(_is_row, rows))) and (more := list(itertools.islice(text, missing))):
             rows += more
-        if missing or _cut_short(rows):
+        if missing or _ends_within_a_row(rows):
             notes.cut_short(line_number, source.name)
             return
         data = _parse(rows, source.name, line_number + 1)
         first = data if first is None else first
         _check_alike(data, first, 2, source.name, line_number)
         yield Block(int(line.split()[0]), data, restarts)
-        line_number, restarts = line_number + len(rows), False
+        line_number += len(rows)
+        restarts = False
 
 
 def _yaml_blocks(source: Source, notes: _Notes) -> Iterator[Block]:
+    """Yield the complete blocks of a LAMMPS file in YAML; an incomplete last one is dropped with a warning."""
     first: Array | None = None
     for opening, step, rows, restarts, is_last in _yaml_lists(source, notes):
         if is_last and (not rows or (first is not None and len(rows) < len(first))):
@@ -165,8 +193,15 @@ def _yaml_blocks(source: Source, notes: _Notes) -> Iterator[Block]:
 
 
 def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[str], bool, bool]]:
-    """For each block: its line, its step, its rows, whether it opens a new run, and whether it is the last."""
-    opening, step, restarts, new_run = 0, 0, False, False
+    """Split a LAMMPS file in YAML into its blocks, without parsing their numbers.
+
+    Yields for each block its first line's number, its time step, the text of its rows, whether it opens a new run, and
+    whether it is the last.
+    """
+    opening = 0  # the line that opened the current block; 0 before the first block
+    step = 0
+    restarts = False  # whether the current block opens a new run
+    new_run = False  # whether the next block does
     rows: list[str] = []
     for line_number, line in enumerate(source.text(), 1):
         if opening and (row := _YAML_ROW.fullmatch(line)):
@@ -174,7 +209,11 @@ def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[
         elif match := _YAML_OPENING.fullmatch(line):
             if opening:
                 yield opening, step, rows, restarts, False
-            opening, step, rows, restarts, new_run = line_number, int(match[1]), [], new_run, False
+            opening = line_number
+            step = int(match[1])
+            rows = []
+            restarts = new_run
+            new_run = False
         elif not opening or not line.strip() or line.startswith("#") or _YAML_SYNTAX.fullmatch(line):
             notes.set_aside(line_number, line, "comment" if opening else "header")
             new_run |= line.startswith("keywords")
@@ -188,6 +227,10 @@ def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[
 
 
 def _check_alike(data: Array, first: Array, fixed_columns: int, name: str, line_number: int) -> None:
+    """Raise InputError unless a block has the shape and the bins of the first block, and a column for g.
+
+    The first `fixed_columns` hold the row numbers and r, and must agree.
+    """
     same_shape = data.shape == first.shape and data.shape[1] > fixed_columns
     if not same_shape or not np.allclose(data[:, :fixed_columns], first[:, :fixed_columns], 1e-4, 0):
         raise InputError(
@@ -200,8 +243,12 @@ def _is_row(line: str) -> bool:
     return not line.isspace()
 
 
-def _cut_short(rows: list[str]) -> bool:
-    """Whether the file ends in the middle of the last row. A whole row may just lack its line end."""
+def _ends_within_a_row(rows: list[str]) -> bool:
+    """Whether the file ends in the middle of the last of these rows.
+
+    A whole row may just lack its line end, so the row must also have fewer cells, or a shorter last cell, than those
+    before it.
+    """
     if rows[-1].endswith("\n"):
         return False
     cells = [row.split() for row in rows[-6:] if _is_row(row)]
@@ -212,6 +259,7 @@ def _cut_short(rows: list[str]) -> bool:
 
 
 def _parse(rows: list[str], name: str, first_line: int) -> Array:
+    """Parse the text rows of one block into an array (rows, columns); an InputError names any bad line."""
     if all(map(str.strip, rows)):
         with contextlib.suppress(ValueError):
             return np.loadtxt(rows, ndmin=2, comments=None)

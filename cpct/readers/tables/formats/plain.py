@@ -1,7 +1,7 @@
-"""Plain tables, as people and spreadsheets save them.
+"""Read plain tables, as people and spreadsheets save them.
 
-Each line is either a row of numbers or set aside. The rows are then split into sections, and a line
-that was set aside is an error wherever a row belongs.
+Each line is either a row of numbers or is set aside, as an `Aside`. The rows are then split into sections, which are
+tables one below the other. A line of text that stands where a row belongs is an error.
 """
 
 import array
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import Input
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.tables.formats.headers import find_header
@@ -36,55 +36,71 @@ from cpct.readers.text.dialects import (
     refuse_ambiguous_thousands,
 )
 
-_SAMPLED_LINES = 400
+_SAMPLED_LINES = 400  # the first lines with content, up to this number, decide the layout
 _METADATA = re.compile(r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps)[\s,;\"]*[=:](.*)", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?\.?\d\S*|\*+|#[A-Z/0]+[!?]?|\S{1,2}\d*[.,]\d+")
 _NEVER_A_NAME = re.compile(r"\d[.,]|[.,]\d|\*\*|#")
 _DATE = re.compile(r"\b\d{1,4}([-./])\d\d?\1(\d\d|\d{4})\b")
-_FEWEST_COLUMNS_OF_A_CURVE, _MOST_ROWS_OF_CURVES = 8, 12  # in a table that has a curve in each row
+# A table is read with a curve in each row only if it is this wide, and no longer than this.
+_FEWEST_COLUMNS_OF_A_CURVE = 8
+_MOST_ROWS_OF_CURVES = 12
 
 
 class Layout(NamedTuple):
+    """How the rows of a plain table are written: their separators, their number of columns, and which hold numbers."""
+
     dialect: Dialect
     width: int
-    numeric: list[int]  # the other columns hold labels, or nothing
+    numeric: list[int]  # the columns of numbers; the others hold labels, or nothing
 
 
 class _Lines(NamedTuple):
+    """The lines of a plain table, sorted into rows of numbers and all other lines."""
+
     data: Array  # (rows, columns)
-    numbers: Array  # the line of each row
-    integers: dict[int, str]  # the text of the rows that are written without a decimal mark, and of the first
+    line_numbers: Array  # the line in the file of each row
+    integers: dict[int, str]  # by row: the text of the first three, and of any without a decimal mark
     labels: list[str]  # the text cells of each row, if the table has such columns
     others: list[Aside]  # with the role "comment" or "text"
 
 
 class Sections(NamedTuple):
+    """The tables that stand one below the other in a text, with the lines that are no rows and the warnings."""
+
     parts: list[Part]
-    key: int  # the column of r in each
+    r_column: int  # the same in each part
     asides: tuple[Aside, ...]
-    warnings: list[str]
+    warnings: list[Remark]
 
 
 def recognises(head: list[str]) -> bool:
+    """Accept any file, since the plain table is the format that is tried last."""
     return True
 
 
 def read(source: Source, options: Input) -> RawTable:
+    """Read a plain text table, which may have several sections, or a curve in each row instead of each column."""
     lines, layout = _lines_of(enumerate(source.text(), 1), source.name)
     if _has_curves_in_rows(lines, layout):
         return _transposed(lines, layout, source.name)
-    found = _sections(lines, layout, source.name, None)
-    table = assemble(found.parts, found.key, options, source.name)
-    return replace(table, asides=found.asides, warnings=(*found.warnings, *table.warnings))
+    sections = _sections(lines, layout, source.name, None)
+    table = assemble(sections.parts, sections.r_column, options, source.name)
+    return replace(table, asides=sections.asides, warnings=(*sections.warnings, *table.warnings))
 
 
-def sections_of(text: Iterable[tuple[int, str]], name: str, key: int) -> Sections:
-    """Of numbered lines within a file of another format, which fixes the column of r."""
-    return _sections(*_lines_of(text, name), name, key)
+def sections_of(text: Iterable[tuple[int, str]], name: str, r_column: int) -> Sections:
+    """Read numbered lines from a file of another format as plain tables, with r in the column `r_column`."""
+    return _sections(*_lines_of(text, name), name, r_column)
 
 
 def _lines_of(text: Iterable[tuple[int, str]], name: str) -> tuple[_Lines, Layout]:
-    rest, opening, sample = iter(text), [], []
+    """Work out the layout of a table from its first lines, and sort all its numbered lines into rows and others.
+
+    Raises InputError if no line is a row.
+    """
+    rest = iter(text)
+    opening = []
+    sample = []
     for line_number, line in rest:
         opening.append((line_number, line))
         sample += [line] if is_content(line) else []
@@ -93,12 +109,15 @@ def _lines_of(text: Iterable[tuple[int, str]], name: str) -> tuple[_Lines, Layou
     layout = _layout_of(sample, name)
     lines = _scan(itertools.chain(opening, rest), layout)
     if not len(lines.data):
-        raise _damage(next(aside for aside in lines.others if aside.role == "text"), layout, name)
+        raise _damaged_row_error(next(aside for aside in lines.others if aside.role == "text"), layout, name)
     return lines, layout
 
 
 def _layout_of(sample: list[str], name: str) -> Layout:
-    """The dialect of these lines, and which of their columns hold numbers."""
+    """Work out from a sample of lines how a table separates its cells, and which of its columns hold numbers.
+
+    Raises InputError if no line has two numbers, or if commas or points make the numbers ambiguous.
+    """
     dialect = dialect_of(sample)
     rows = [row for row in map(dialect.row, sample) if len(filled(row)) > 1]
     if not rows:
@@ -106,48 +125,57 @@ def _layout_of(sample: list[str], name: str) -> Layout:
             f"{name} holds no rows with two or more numbers; it is truncated, or not a table. "
             "It needs a column of r and a column of values."
         )
-    numbers = collections.Counter(index for row in rows for index in filled(row))
-    texts = collections.Counter(
+    number_counts = collections.Counter(index for row in rows for index in filled(row))
+    text_counts = collections.Counter(
         index for row in rows for index, value in enumerate(row) if isinstance(value, str)
     )
-    numeric = sorted(index for index, count in numbers.items() if count > max(texts[index], len(rows) > 3))
+    numeric = sorted(
+        index for index, count in number_counts.items() if count > max(text_counts[index], len(rows) > 3)
+    )
     usual = collections.Counter(map(len, rows)).most_common(1)[0][0]
     numeric = [index for index in numeric if index < usual] or [0]
-    labelled = [index for index, count in texts.items() if count > len(rows) / 2]
+    labelled = [index for index, count in text_counts.items() if count > len(rows) / 2]
     lines = [line for line in sample if filled(dialect.row(line))]
     refuse_ambiguous_commas(lines, dialect, 2, name)
     refuse_ambiguous_thousands(lines, dialect, name)
     return Layout(dialect, max(numeric + labelled) + 1, numeric)
 
 
-def _sections(lines: _Lines, layout: Layout, name: str, key: int | None) -> Sections:
-    """Without a `key`, the header and the numbers tell the column of r."""
+def _sections(lines: _Lines, layout: Layout, name: str, r_column: int | None) -> Sections:
+    """Split the rows of a plain table into its sections, and refuse text that stands where a row belongs.
+
+    A section is a run of r, or a group of rows with one label. If `r_column` is None, the header and the numbers tell
+    the column of r.
+    """
     names = [""] * layout.width
-    if key is None:
-        top = [aside.text for aside in lines.others if aside.line < lines.numbers[0]]
-        names = _names(find_header(top, layout.dialect, layout.width).names, lines.data)
-        key = first_abscissa(names, lines.data)
-    lines, warnings = _without_counts(lines, key, name)
-    groups = labelled_groups(lines.data, key, names, lines.labels)
+    if r_column is None:
+        top = [aside.text for aside in lines.others if aside.line < lines.line_numbers[0]]
+        names = _aligned_names(find_header(top, layout.dialect, layout.width).names, lines.data)
+        r_column = first_abscissa(names, lines.data)
+    lines, warnings = _without_counts(lines, r_column, name)
+    groups = labelled_groups(lines.data, r_column, names, lines.labels)
     if groups:
         rows = [group.rows for group in groups]
     else:
-        rows = runs_of(lines.data[:, key], interrupted=np.diff(lines.numbers, prepend=0) > 1)
-    warnings += _check_text(lines, [np.arange(len(lines.data))] if groups else rows, key, layout, name)
+        rows = runs_of(lines.data[:, r_column], interrupted=np.diff(lines.line_numbers, prepend=0) > 1)
+    warnings += _check_text(lines, [np.arange(len(lines.data))] if groups else rows, r_column, layout, name)
     if groups:
         header = _header_lines(lines, 0)
         parts = [_part(lines, group.rows, header, layout)._replace(label=[group.label]) for group in groups]
     else:
         parts = _stacked_parts(lines, rows, layout)
-    return Sections(parts, key, _roles(lines, rows, parts), warnings)
+    return Sections(parts, r_column, _with_roles(lines, rows, parts), warnings)
 
 
 def _scan(text: Iterable[tuple[int, str]], layout: Layout) -> _Lines:
+    """Parse each numbered line as a row of numbers in the given layout, or else keep it as a comment or as text."""
     dialect, width, numeric = layout
     labelled = [index for index in range(width) if index not in numeric]
-    values, numbers = array.array("d"), array.array("q")
+    values = array.array("d")
+    line_numbers = array.array("q")
     integers: dict[int, str] = {}
-    labels, others = [], []
+    labels = []
+    others = []
     for line_number, line in text:
         if not is_content(line) or _METADATA.match(line):
             if line.strip(BLANK):
@@ -157,29 +185,33 @@ def _scan(text: Iterable[tuple[int, str]], layout: Layout) -> _Lines:
         cells = [row[index] for index in numeric if index < len(row)]
         beyond = row[width:]
         is_row = len(cells) == len(numeric) and filled(cells) and str not in map(type, cells)
-        if not is_row or filled(beyond) or (not numbers and str in map(type, beyond)):
+        if not is_row or filled(beyond) or (not line_numbers and str in map(type, beyond)):
             others.append(Aside(line_number, line.strip("\n"), "text"))
             continue
-        if len(numbers) < 3 or ("," if dialect.decimal_comma else ".") not in line:
-            integers[len(numbers)] = line.strip("\n")
+        if len(line_numbers) < 3 or ("," if dialect.decimal_comma else ".") not in line:
+            integers[len(line_numbers)] = line.strip("\n")
         values.extend(cells)  # type: ignore[arg-type]
-        numbers.append(line_number)
+        line_numbers.append(line_number)
         if labelled:
             texts = (row[index] for index in labelled if index < len(row))
             labels.append(" ".join(text for text in texts if isinstance(text, str)))
-    data = np.full((len(numbers), width), np.nan)
+    data = np.full((len(line_numbers), width), np.nan)
     data[:, numeric] = np.array(values).reshape(-1, len(numeric))
-    return _Lines(data, np.array(numbers), integers, labels, others)
+    return _Lines(data, np.array(line_numbers), integers, labels, others)
 
 
-def _names(names: list[str], data: Array) -> list[str]:
-    """R writes no name over its column of row numbers, so there the names belong one column further."""
+def _aligned_names(names: list[str], data: Array) -> list[str]:
+    """The column names, moved one column to the right if the table starts with row numbers that have no name.
+
+    R writes its tables in that way.
+    """
     if len(names) > 2 and names[0] and not names[-1] and is_row_number(data[:, 0]):
         return ["", *names[:-1]]
     return names
 
 
 def _has_curves_in_rows(lines: _Lines, layout: Layout) -> bool:
+    """Whether a table is transposed: it has a few long rows, of which the first ascends as r does."""
     rows, columns = len(lines.data), len(layout.numeric)
     if not (2 <= rows <= _MOST_ROWS_OF_CURVES and columns >= max(_FEWEST_COLUMNS_OF_A_CURVE, 2 * rows)):
         return False
@@ -187,78 +219,99 @@ def _has_curves_in_rows(lines: _Lines, layout: Layout) -> bool:
 
 
 def _transposed(lines: _Lines, layout: Layout, name: str) -> RawTable:
+    """Build the table from a file that has r and each curve in a row, by turning the rows into columns."""
     for aside in lines.others:
         if aside.role == "text" and len(filled(layout.dialect.row(aside.text))) > len(layout.numeric) / 2:
-            raise _damage(aside, layout, name)
-    data, names = lines.data[:, layout.numeric].T, lines.labels or [""] * len(lines.data)
-    note = f"{name} has {len(names)} long rows, so each row is read as a column."
+            raise _damaged_row_error(aside, layout, name)
+    data = lines.data[:, layout.numeric].T
+    names = lines.labels or [""] * len(lines.data)
+    warning = Remark(
+        "table-transposed", f"{name} has {len(names)} long rows, so each row is read as a column."
+    )
     if len(names) > 2 and not names[0] and is_row_number(data[:, 0]):
         names[0] = "index"
     return RawTable(
         "table",
         names,
         data,
-        np.broadcast_to(lines.numbers, data.shape),
+        np.broadcast_to(lines.line_numbers, data.shape),
         asides=tuple(aside._replace(role="header") for aside in lines.others),
         metadata=_metadata(lines.others),
-        warnings=(note,),
+        warnings=(warning,),
     )
 
 
-def _without_counts(lines: _Lines, key: int, name: str) -> tuple[_Lines, list[str]]:
-    """Set aside the lines of numbers that only look like rows, such as a count of the rows below."""
-    mark = re.compile(r"\d[.,]\d*[eE]|\.|(?<![,\d])\d+,\d+(?![,\d])(?=.*[;\t ])")
-    whole = [row for row, text in lines.integers.items() if row >= 3 or not mark.search(text)]
-    dropped = not_rows(lines.data, key, whole)
+def _without_counts(lines: _Lines, r_column: int, name: str) -> tuple[_Lines, list[Remark]]:
+    """Set aside the lines of numbers that only look like rows, such as a count of the rows below.
+
+    Returns the lines with those moved among the others, and a warning if there were any.
+    """
+    decimal_mark = re.compile(r"\d[.,]\d*[eE]|\.|(?<![,\d])\d+,\d+(?![,\d])(?=.*[;\t ])")
+    integer_rows = [row for row, text in lines.integers.items() if row >= 3 or not decimal_mark.search(text)]
+    dropped = not_rows(lines.data, r_column, integer_rows)
     if not dropped:
         return lines, []
-    asides = [Aside(int(lines.numbers[row]), lines.integers[row], "numbers") for row in dropped]
+    asides = [Aside(int(lines.line_numbers[row]), lines.integers[row], "numbers") for row in dropped]
     kept = np.delete(np.arange(len(lines.data)), dropped)
-    warning = (
+    warning = Remark(
+        "numbers-taken-for-header",
         f"{name}, line {asides[0].line}: '{asides[0].text.strip()[:40]}' does not continue the table, so it is "
-        "taken for a header and not for a row. If it is a row, put it in order."
+        "taken for a header and not for a row. If it is a row, put it in order.",
     )
     labels = [lines.labels[row] for row in kept] if lines.labels else []
-    return _Lines(lines.data[kept], lines.numbers[kept], {}, labels, sorted(lines.others + asides)), [warning]
+    return _Lines(lines.data[kept], lines.line_numbers[kept], {}, labels, sorted(lines.others + asides)), [
+        warning
+    ]
 
 
-def _check_text(lines: _Lines, runs: list[Array], key: int, layout: Layout, name: str) -> list[str]:
-    """Refuse text among the rows, and a damaged row at either end of a section. Warns of a footer."""
+def _check_text(lines: _Lines, runs: list[Array], r_column: int, layout: Layout, name: str) -> list[Remark]:
+    """Raise InputError for text among the rows of a section, or for a damaged row at either end of one.
+
+    `runs` are the rows of each section. A repeated line of the header is allowed anywhere. Returns a warning if text
+    after the last row was ignored.
+    """
     texts = [aside for aside in lines.others if aside.role == "text"]
-    header = {aside.text for aside in texts if aside.line < lines.numbers[0]}
-    starts, r = {int(run[0]) for run in runs}, lines.data[:, key]
+    header = {aside.text for aside in texts if aside.line < lines.line_numbers[0]}
+    starts = {int(run[0]) for run in runs}
+    r = lines.data[:, r_column]
     footer = []
     for aside in texts:
-        after = int(np.searchsorted(lines.numbers, aside.line))  # the first row after it
+        after = int(np.searchsorted(lines.line_numbers, aside.line))  # the first row after it
         if after < len(r) and after not in starts:
             if aside.text not in header:
-                raise _damage(aside, layout, name)
+                raise _damaged_row_error(aside, layout, name)
             continue
         # The r that a row would have there, on the grid of the rows above it and of those below.
         ends = [(after - 1, after - 2), (after, after + 1)]
-        places = [
+        grids = [
             (r[near], r[near] - r[far])
             for near, far in ends
             if min(near, far) >= 0 and max(near, far) < len(r)
         ]
-        if _is_damaged_row(aside.text, places, key, layout, at_the_end=after == len(r)):
-            raise _damage(aside, layout, name)
+        if _is_damaged_row(aside.text, grids, r_column, layout, at_the_end=after == len(r)):
+            raise _damaged_row_error(aside, layout, name)
         if after == len(r):
             footer.append(aside.line)
-    return [f"The text from line {footer[0]} of {name} on was ignored."] if footer else []
+    if not footer:
+        return []
+    return [Remark("unused-lines", f"The text from line {footer[0]} of {name} on was ignored.")]
 
 
 def _is_damaged_row(
-    line: str, places: list[tuple[float, float]], key: int, layout: Layout, at_the_end: bool
+    line: str, grids: list[tuple[float, float]], r_column: int, layout: Layout, at_the_end: bool
 ) -> bool:
-    """Whether its r is the next on one of the grids (last r, step), or it is all numbers and some are garbled."""
+    """Whether a line of text just above or below a section is a damaged row of the table, not a header or a footer.
+
+    It is a row if its r is the next on one of the `grids`, each given as (last r, step), or if it is all numbers and
+    some are garbled. `at_the_end` tells that no row follows the line.
+    """
     row = layout.dialect.row(line)
-    r = row[key] if key < len(row) else ""
+    r = row[r_column] if r_column < len(row) else ""
     is_count = line.strip(BLANK).isdecimal()
     if (
         isinstance(r, float)
         and not is_count
-        and any(abs(r - last - step) < abs(step) / 4 for last, step in places)
+        and any(abs(r - last - step) < abs(step) / 4 for last, step in grids)
     ):
         return not re.search(r"[^\W\d]{3}", line) or r != int(r)
     garbled = [cell for cell in row if isinstance(cell, str)]
@@ -275,7 +328,8 @@ def _is_damaged_row(
     )
 
 
-def _damage(aside: Aside, layout: Layout, name: str) -> InputError:
+def _damaged_row_error(aside: Aside, layout: Layout, name: str) -> InputError:
+    """The error for a line that should be a row, which names its first bad cell or else its wrong length."""
     row = layout.dialect.row(aside.text)
     for index in layout.numeric:
         if index < len(row) and isinstance(cell := row[index], str):
@@ -284,15 +338,19 @@ def _damage(aside: Aside, layout: Layout, name: str) -> InputError:
 
 
 def _header_lines(lines: _Lines, row: int) -> list[Aside]:
-    """The lines between this row and the one before it."""
-    previous = int(lines.numbers[row - 1]) if row else 0
+    """The comments and text that stand between the given row and the row before it, or the top of the file."""
+    previous = int(lines.line_numbers[row - 1]) if row else 0
     first, stop = (
-        bisect.bisect(lines.others, (line, "", "")) for line in (previous, int(lines.numbers[row]))
+        bisect.bisect(lines.others, (line, "", "")) for line in (previous, int(lines.line_numbers[row]))
     )
     return lines.others[first:stop]
 
 
 def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Part]:
+    """Make one `Part` from each run of rows, with its names, label and metadata from the lines above it.
+
+    The file's header holds for every part. A single part takes the metadata from anywhere in the file.
+    """
     if len(runs) == 1:
         return [
             _part(lines, runs[0], _header_lines(lines, 0), layout)._replace(metadata=_metadata(lines.others))
@@ -302,21 +360,22 @@ def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Par
     shared = above[0][: max(len(above[0]) - len(above[1]), 0)]
     above[0] = above[0][len(shared) :]
     parts = []
-    for run, own in zip(runs, above, strict=True):
-        part = _part(lines, run, shared + own, layout)
-        parts.append(part._replace(label=[aside.text for aside in own]))
+    for run, label_lines in zip(runs, above, strict=True):
+        part = _part(lines, run, shared + label_lines, layout)
+        parts.append(part._replace(label=[aside.text for aside in label_lines]))
     return parts
 
 
 def _part(lines: _Lines, rows: Array, above: list[Aside], layout: Layout) -> Part:
+    """Make a `Part` without a label from these rows, with the column names and metadata in the lines `above` them."""
     titles = [aside for aside in above if aside.role != "numbers" and not _METADATA.match(aside.text)]
     header = find_header([aside.text for aside in titles], layout.dialect, layout.width)
     data = lines.data[rows]
     names_line = None if header.position is None else titles[header.position].line
     return Part(
         data,
-        lines.numbers[rows],
-        _names(header.names, data),
+        lines.line_numbers[rows],
+        _aligned_names(header.names, data),
         header.in_pairs,
         names_line,
         [],
@@ -325,15 +384,21 @@ def _part(lines: _Lines, rows: Array, above: list[Aside], layout: Layout) -> Par
 
 
 def _metadata(asides: list[Aside]) -> dict[str, str]:
+    """The values in lines such as `# density = 0.5`, as text, by their lower-case keys."""
     matches = filter(None, (_METADATA.match(aside.text) for aside in asides))
     return {match[1].lower(): match[2].split("#")[0].strip(BLANK + "'") for match in matches}
 
 
-def _roles(lines: _Lines, runs: list[Array], parts: list[Part]) -> tuple[Aside, ...]:
-    names_lines, starts = {part.names_line for part in parts}, {int(run[0]) for run in runs}
+def _with_roles(lines: _Lines, runs: list[Array], parts: list[Part]) -> tuple[Aside, ...]:
+    """The lines that are no rows, each marked with what it was read as, which `cpct inspect` shows.
+
+    The roles are "names", "metadata", "header", "label", "comment" and "left out".
+    """
+    names_lines = {part.names_line for part in parts}
+    starts = {int(run[0]) for run in runs}
 
     def role(aside: Aside) -> str:
-        after = int(np.searchsorted(lines.numbers, aside.line))
+        after = int(np.searchsorted(lines.line_numbers, aside.line))
         if aside.line in names_lines:
             return "names"
         if _METADATA.match(aside.text):

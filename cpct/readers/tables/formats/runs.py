@@ -1,4 +1,7 @@
-"""Split the rows of a plain table into the runs of r that they hold."""
+"""Split the rows of a plain table into the curves that they hold.
+
+A "run" is a stretch of consecutive rows over which r passes through its range once.
+"""
 
 import itertools
 import re
@@ -11,18 +14,24 @@ from cpct.readers.tables.names import STEP
 from cpct.readers.text.columns import is_label, is_row_number
 from cpct.readers.text.headings import bare
 
-_FEWEST_ROWS = 5  # of a run that nothing but the order of r marks
-_ORDERED = 0.9  # the correlation of r with the row's number; a traced curve doubles back a little
-_LEADING_LINES = 3  # of numbers, which may be a header
+_FEWEST_ROWS = 5  # the least length of a run that nothing but the order of r marks
+_ORDERED = (
+    0.9  # the least correlation of an ordered r with the row's number; a traced curve doubles back a little
+)
+_LEADING_LINES = 3  # up to this number of lines of numbers at the top may be a header
+# The names of columns that say to which curve a row belongs.
 _GROUPING = re.compile(rf"{STEP}|pairs?|types?\w?|species|label|run|replica|t|temp(erature)?|density|rho")
 
 
 class Group(NamedTuple):
+    """The rows of a table that carry one label, and so make up one curve."""
+
     label: str
     rows: Array
 
 
 def _is_ordered(r: Array) -> bool:
+    """Whether r mostly ascends or mostly descends, by its rank correlation with the row number."""
     r = r[np.isfinite(r)]
     if len(r) < 3 or r.min() == r.max():
         return False
@@ -31,16 +40,16 @@ def _is_ordered(r: Array) -> bool:
 
 
 def _overlap(first: Array, second: Array) -> float:
-    """The share of the wider of the two ranges of r that both cover."""
+    """The overlap of the ranges of two arrays of r, as a share of the wider range; negative if they lie apart."""
     lower, upper = (sorted([pick(first), pick(second)]) for pick in (np.nanmin, np.nanmax))
     return float((upper[0] - lower[1]) / (max(np.ptp(first), np.ptp(second)) or 1.0))
 
 
 def runs_of(r: Array, interrupted: Array) -> list[Array]:
-    """The rows of each run. `interrupted` marks the rows that follow another kind of line, blank ones too.
+    """Split a table's rows wherever r starts over, and return the row indices of each run of r.
 
-    A run ends where r starts again. Without an interruption that takes two long, ordered runs over
-    the same range, since rows may also be shuffled or added as an afterthought.
+    `interrupted` marks the rows that follow another kind of line, blank ones too. Without an interruption a split takes
+    two long, ordered runs over the same range, since rows may also be shuffled or added as an afterthought.
     """
     known = np.flatnonzero(np.isfinite(r))
     if len(known) < _FEWEST_ROWS:
@@ -63,14 +72,17 @@ def runs_of(r: Array, interrupted: Array) -> list[Array]:
     return np.split(np.arange(len(r)), known[starts[1:]])
 
 
-def labelled_groups(data: Array, key: int, names: list[str], texts: list[str]) -> list[Group]:
-    """The curves of a long table, in which a column says to which each row belongs; none if it is not one."""
+def labelled_groups(data: Array, r_column: int, names: list[str], texts: list[str]) -> list[Group]:
+    """Group the rows of a long-format table, in which a column such as "pair" says to which curve each row belongs.
+
+    `texts` are the text cells of each row. The list is empty if the table is not of this kind.
+    """
     columns = [
         index
         for index, name in enumerate(names)
-        if index != key
+        if index != r_column
         and np.isfinite(data[:, index]).all()
-        and (_GROUPING.fullmatch(bare(name)) or (index < key and is_label(data[:, index])))
+        and (_GROUPING.fullmatch(bare(name)) or (index < r_column and is_label(data[:, index])))
     ]
     if not columns and not any(texts):
         return []
@@ -79,58 +91,70 @@ def labelled_groups(data: Array, key: int, names: list[str], texts: list[str]) -
         cells = [f"{names[index]} {value:.12g}".strip() for index, value in zip(columns, values, strict=True)]
         rows.setdefault(" ".join([*cells, *texts[row : row + 1]]).strip(), []).append(row)
     groups = [Group(label, np.array(members)) for label, members in rows.items()]
-    r = np.nan_to_num(data[:, key])
+    r = np.nan_to_num(data[:, r_column])
     are_curves = all(
         len(group.rows) >= 3 and _overlap(r[groups[0].rows], r[group.rows]) > 0 for group in groups
     )
     return groups if len(groups) > 1 and are_curves else []
 
 
-def not_rows(data: Array, key: int, whole: list[int]) -> list[int]:
-    """The lines of numbers that head a run without being part of it. `whole` are those of integers alone."""
+def not_rows(data: Array, r_column: int, integer_rows: list[int]) -> list[int]:
+    """The indices of the lines of numbers that head a table without being rows of it, such as a count of the rows.
+
+    `integer_rows` are the rows that are written as integers alone.
+    """
     if len(data) < _LEADING_LINES + _FEWEST_ROWS:
         return []
-    r, integers = data[:, key], set(whole)
-    found: list[int] = []
+    r = data[:, r_column]
+    integers = set(integer_rows)
+    headers: list[int] = []
     start = 0
     for row in reversed(range(_LEADING_LINES)):
-        if _heads(data[row], data[row + 1 :], key, row in integers):
+        if _is_header(data[row], data[row + 1 :], r_column, row in integers):
             start = row + 1
             break
     # A line that is no row has no rows above it, unless those continue the run below.
-    if all(row in integers or _heads(data[row], data[start:], key, False) for row in range(start)):
-        found += range(start)
-    for row in whole:
+    if all(row in integers or _is_header(data[row], data[start:], r_column, False) for row in range(start)):
+        headers += range(start)
+    for row in integer_rows:
         if _LEADING_LINES < row < len(r) - _FEWEST_ROWS and r[row + 1] < r[row - 1]:
             continues = 0 < r[row] - r[row - 1] <= 2 * (r[row - 1] - r[row - 2])
-            if not continues and _heads(data[row], data[row + 1 : row + 1000], key, True):
-                found.append(row)
-    return found
+            if not continues and _is_header(data[row], data[row + 1 : row + 1000], r_column, True):
+                headers.append(row)
+    return headers
 
 
-def _heads(line: Array, rows: Array, key: int, is_whole: bool) -> bool:
-    """Whether the line does not belong to the ordered rows below it."""
-    r = rows[:, key]
+def _is_header(line: Array, rows: Array, r_column: int, is_integers: bool) -> bool:
+    """Whether a line of numbers is a header, and no row, of the ordered rows below it.
+
+    It is a header if its r or its values do not fit the curve in those rows. A line that is written as integers alone
+    (`is_integers`) is judged more strictly.
+    """
+    r = rows[:, r_column]
     steps = np.diff(r[:_FEWEST_ROWS])
-    if np.isinf(line[key]) or not ((steps > 0).all() or (steps < 0).all()):
+    if np.isinf(line[r_column]) or not ((steps > 0).all() or (steps < 0).all()):
         return False
-    values = [column for column in range(len(line)) if column != key and np.isfinite(rows[:2, column]).all()]
-    values = [column for column in values if not is_row_number(rows[:, column])]
-    scale = np.nanmax(np.abs(rows[:, values]), axis=0, initial=0.0)
-    gap = (r[0] - line[key]) / steps[0]  # 1 if it is the row before, on an even grid
-    if gap > 0 or (gap == 0 and not is_whole):
-        if not is_whole:
+    value_columns = [
+        column for column in range(len(line)) if column != r_column and np.isfinite(rows[:2, column]).all()
+    ]
+    value_columns = [column for column in value_columns if not is_row_number(rows[:, column])]
+    scale = np.nanmax(np.abs(rows[:, value_columns]), axis=0, initial=0.0)
+    gap = (r[0] - line[r_column]) / steps[0]  # 1 if it is the row before, on an even grid
+    if gap > 0 or (gap == 0 and not is_integers):
+        if not is_integers:
             return False
         numbers = line[np.isfinite(line)]
         counts_columns = np.array_equal(numbers, np.arange(len(numbers))) and abs(gap - 1) > 0.01
-        usual = 5 * np.abs(rows[1, values] - rows[0, values]) + scale / 10
-        return counts_columns or bool((np.abs(line[values] - rows[0, values]) > usual).any())
-    # It is out of order: a row only if it lies on the curve.
-    nearest = np.nanargmin(np.abs(r - np.nan_to_num(line[key])))
-    is_near = abs(r[nearest] - line[key]) <= max(2 * np.abs(steps).max(), (np.nanmax(r) - np.nanmin(r)) / 30)
-    if is_near and not is_whole:  # a traced curve doubles back, also where it is steep
+        usual = 5 * np.abs(rows[1, value_columns] - rows[0, value_columns]) + scale / 10
+        return counts_columns or bool((np.abs(line[value_columns] - rows[0, value_columns]) > usual).any())
+    # The line is out of order, so it is a row only if it lies on the curve.
+    nearest = np.nanargmin(np.abs(r - np.nan_to_num(line[r_column])))
+    is_near = abs(r[nearest] - line[r_column]) <= max(
+        2 * np.abs(steps).max(), (np.nanmax(r) - np.nanmin(r)) / 30
+    )
+    if is_near and not is_integers:  # a traced curve doubles back, also where it is steep
         return False
-    is_on_curve = is_near and (np.abs(line[values] - rows[nearest, values]) <= scale / 3).all()
-    if np.isnan(line[key]):
-        return is_whole and np.array_equal(line[1:], np.arange(len(line) - 1))
-    return bool(not is_on_curve or (is_whole and nearest > 0 and abs(line[key]) >= len(rows) / 2))
+    is_on_curve = is_near and (np.abs(line[value_columns] - rows[nearest, value_columns]) <= scale / 3).all()
+    if np.isnan(line[r_column]):
+        return is_integers and np.array_equal(line[1:], np.arange(len(line) - 1))
+    return bool(not is_on_curve or (is_integers and nearest > 0 and abs(line[r_column]) >= len(rows) / 2))

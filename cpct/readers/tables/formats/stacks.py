@@ -1,7 +1,7 @@
-"""Put the sections of a file into one table.
+"""Put the sections of a file, which are tables one below the other, into one table.
 
-Sections that are labelled as steps of one run are blocks, and are averaged. Any others are separate
-curves, and stand side by side.
+Sections that are labelled as time steps of one simulation are blocks, and are averaged. Any others are separate curves,
+and stand side by side.
 """
 
 import re
@@ -13,7 +13,7 @@ import numpy as np
 
 from cpct.config.sections import Input
 from cpct.curves.blocks import Block, combine
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.numerics import Array
 from cpct.readers.tables.names import STEP
 from cpct.readers.tables.raw import RawTable, Section
@@ -23,57 +23,72 @@ from cpct.readers.text.headings import without_marks
 
 _NUMBER = r"\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 _STEP = re.compile(rf"(?:(?i:(?<![a-z])(?:{STEP})s?)|\bt(?= ?=|\s\d))[\W_]*({_NUMBER})")
-_SAME_R = 1e-4
-_MOST_CELLS = 10**8  # of sections side by side, the short ones padded
+_SAME_R = 1e-4  # the relative tolerance between the r of two blocks
+_MOST_CELLS = 10**8  # the largest table that sections may fill side by side, with the short ones padded
 
 
 class Part(NamedTuple):
-    data: Array
-    lines: Array
+    """One section of a file as it was read, before the sections are averaged or put side by side."""
+
+    data: Array  # (rows, columns)
+    lines: Array  # the line in the file of each row
     names: list[str]
     in_pairs: bool  # each name stands over a curve and its errors, or its n(r)
-    names_line: int | None
-    label: list[str]  # the lines that introduce it
+    names_line: int | None  # the line in the file that names the columns
+    label: list[str]  # the lines that introduce the section
     metadata: Mapping[str, str]
 
 
-def assemble(parts: list[Part], key: int, options: Input, name: str) -> RawTable:
-    """`key` is the column of r in each part."""
+def assemble(parts: list[Part], r_column: int, options: Input, name: str) -> RawTable:
+    """Join the sections of a file into one table: averaged if they are blocks of a simulation, else side by side.
+
+    `r_column` is the column of r in each part. Raises InputError if input.blocks is set and the sections differ in r.
+    """
     if len(parts) == 1:
         return _single(parts[0])
     steps = _steps(parts)
     if steps is None and options.blocks != "auto":  # the user knows them to be blocks
         steps = [(float(index), [part]) for index, part in enumerate(parts, 1)]
-    if steps and (table := _averaged(steps, key, options, name)):
+    if steps and (table := _averaged(steps, r_column, options, name)):
         return table
     if options.blocks != "auto":
         raise InputError(
             f"The sections of {name} have different rows of r, so they cannot be blocks. Leave out input.blocks, "
-            "and choose one with input.column."
+            "and choose one with input.column.",
+            key="input.blocks",
         )
-    table = _side_by_side(parts, key, name)
-    note = (
+    table = _side_by_side(parts, r_column, name)
+    warning = Remark(
+        "stacked-tables",
         f"{name} holds {len(parts)} tables one below the other, which are read as separate curves. "
-        'If they are repeated samples of one curve, blocks = "mean" averages them.'
+        'If they are repeated samples of one curve, blocks = "mean" averages them.',
     )
-    return replace(table, warnings=(note,))
+    return replace(table, warnings=(warning,))
 
 
 def _single(part: Part) -> RawTable:
+    """Make a `RawTable` from one section of a file.
+
+    Where a name stands over two columns, the second holds the errors of the first, unless it grows as n(r) does.
+    """
     errors = {}
     if part.in_pairs:
-        seconds = range(2, len(part.names), 2)
+        second_columns = range(2, len(part.names), 2)
         # n(r) never falls and ends high; an error does neither.
-        errors = {column - 1: column for column in seconds if not accumulates(part.data[:, column])}
+        errors = {column - 1: column for column in second_columns if not accumulates(part.data[:, column])}
     return RawTable("table", part.names, part.data, part.lines, errors=errors, metadata=part.metadata)
 
 
 def accumulates(column: Array) -> bool:
+    """Whether a column never falls and ends high, as a coordination number n(r) does."""
     return bool((np.diff(column) >= 0).all() and column[-1] > max(2 * column[0], 1))
 
 
 def _steps(parts: list[Part]) -> list[tuple[float, list[Part]]] | None:
-    """Each step with its parts, which keep only the rest of their labels; None if these are not steps."""
+    """Group the sections of a file by the time step in their labels; None if the labels do not name time steps.
+
+    Returns each step with its sections. Where a step has several sections, the step is removed from their labels.
+    """
     labels = [" ".join(part.label) for part in parts]
     matches = [match for match in map(_STEP.search, labels) if match]
     if len(matches) < len(parts):
@@ -92,24 +107,39 @@ def _steps(parts: list[Part]) -> list[tuple[float, list[Part]]] | None:
     return list(steps.items()) if len(steps) > 1 and is_regular else None
 
 
-def _averaged(steps: list[tuple[float, list[Part]]], key: int, options: Input, name: str) -> RawTable | None:
-    """None if the blocks differ in their r."""
-    tables = [_side_by_side(parts, key, name) if len(parts) > 1 else _single(parts[0]) for _, parts in steps]
-    first, warnings = tables[0], []
+def _averaged(
+    steps: list[tuple[float, list[Part]]], r_column: int, options: Input, name: str
+) -> RawTable | None:
+    """Average the sections of all time steps into one table; None if the steps differ in their r or their columns.
+
+    An incomplete last step is dropped with a warning.
+    """
+    tables = [
+        _side_by_side(parts, r_column, name) if len(parts) > 1 else _single(parts[0]) for _, parts in steps
+    ]
+    first = tables[0]
+    warnings: list[Remark] = []
     if np.isfinite(tables[-1].data).sum() < np.isfinite(first.data).sum():
         warnings.append(
-            f"The last block of {name}, from line {steps[-1][1][0].lines[0]}, is cut short and was dropped."
+            Remark(
+                "file-cut-short",
+                f"The last block of {name}, from line {steps[-1][1][0].lines[0]}, is cut short and was dropped.",
+            )
         )
         tables.pop()
     for table in tables:
         if table.data.shape != first.data.shape:
             return None
-        if not np.allclose(table.data[:, key], first.data[:, key], _SAME_R, 0, equal_nan=True):
+        if not np.allclose(table.data[:, r_column], first.data[:, r_column], _SAME_R, 0, equal_nan=True):
             return None
     blocks = (Block(step, table.data) for (step, _), table in zip(steps, tables, strict=False))
-    values = [column for column in range(first.data.shape[1]) if not is_label(first.data[:, column])]
-    mean = combine(blocks, values or [key], options, name)
-    warnings.append(f"The sections of {name} are read as {mean.blocks} blocks of one run.")
+    value_columns = [column for column in range(first.data.shape[1]) if not is_label(first.data[:, column])]
+    mean = combine(blocks, value_columns or [r_column], options, name)
+    warnings.append(
+        Remark(
+            "sections-read-as-blocks", f"The sections of {name} are read as {mean.blocks} blocks of one run."
+        )
+    )
     names = first.names if steps[0][1][0].names == steps[1][1][0].names else [""] * len(first.names)
     return replace(
         first,
@@ -121,8 +151,11 @@ def _averaged(steps: list[tuple[float, list[Part]]], key: int, options: Input, n
     )
 
 
-def _side_by_side(parts: list[Part], key: int, name: str) -> RawTable:
-    """A part with the same r as the one before it brings only its values."""
+def _side_by_side(parts: list[Part], r_column: int, name: str) -> RawTable:
+    """Put the sections of a file side by side as the columns of one table, with the shorter ones padded with nan.
+
+    A section with the same r as the one before it brings only its values.
+    """
     rows = max(len(part.data) for part in parts)
     if rows * len(parts) * len(parts[0].names) > _MOST_CELLS:
         raise InputError(
@@ -130,22 +163,31 @@ def _side_by_side(parts: list[Part], key: int, name: str) -> RawTable:
         )
     names: list[str] = []
     errors: dict[int, int] = {}
-    columns, lines, sections, r_columns = [], [], [], []
-    previous = np.empty(0)
+    columns = []
+    lines = []
+    sections = []
+    r_columns = []
+    previous_r = np.empty(0)
     for part, label in zip(parts, _labels(parts), strict=True):
-        start, padding = len(names), (0, rows - len(part.data))
+        start = len(names)
+        padding = (0, rows - len(part.data))
         kept = range(len(part.names))
-        if np.array_equal(part.data[:, key], previous) and key < len(kept) - 1:
-            kept = kept[key + 1 :]
+        if np.array_equal(part.data[:, r_column], previous_r) and r_column < len(kept) - 1:
+            kept = kept[r_column + 1 :]
         else:
-            r_columns.append(start + key)
-        previous, shift = part.data[:, key], start - kept[0]
+            r_columns.append(start + r_column)
+        previous_r = part.data[:, r_column]
+        shift = start - kept[0]
         names += [part.names[index] for index in kept]
         columns += [np.pad(part.data[:, index], padding, constant_values=np.nan) for index in kept]
         lines += [np.pad(part.lines, padding, mode="edge")] * len(kept)
         errors |= {value + shift: error + shift for value, error in _single(part).errors.items()}
-        own = range(start if key == len(part.names) - 1 else max(start, key + shift), len(names))
-        sections.append(Section(label, own, (int(part.lines[0]), int(part.lines[-1])), part.metadata))
+        section_columns = range(
+            start if r_column == len(part.names) - 1 else max(start, r_column + shift), len(names)
+        )
+        sections.append(
+            Section(label, section_columns, (int(part.lines[0]), int(part.lines[-1])), part.metadata)
+        )
     return RawTable(
         "table",
         names,
@@ -158,11 +200,11 @@ def _side_by_side(parts: list[Part], key: int, name: str) -> RawTable:
 
 
 def _labels(parts: list[Part]) -> list[str]:
-    """What tells each part from the others."""
+    """A short label for each section: the lines above it that not all sections share, or else its number."""
     common = set.intersection(*(set(part.label) for part in parts))
-    own = [
+    distinct_lines = [
         [without_marks(line).strip(BLANK + "&") for line in part.label if line not in common]
         for part in parts
     ]
-    labels = [" ".join(" ".join(lines).split())[:80] for lines in own]
+    labels = [" ".join(" ".join(lines).split())[:80] for lines in distinct_lines]
     return [label or f"section {index}" for index, label in enumerate(labels, 1)]

@@ -1,7 +1,7 @@
-"""Tables without a header that hold r, g and perhaps n at bin centres, as VMD's g(r) plugin writes them.
+"""Read tables without a header that hold r, g and perhaps n at bin centres, as VMD's g(r) plugin writes them.
 
-Nothing marks the format, so its dimension, 3, is a guess. VMD is named only if the numbers are spelled
-as its Tcl spells them: with the fewest digits, and one space between them.
+Nothing marks the format, so its dimension, 3, is a guess. VMD is named only if the numbers are spelled as its Tcl
+spells them: with the fewest digits, and one space between them.
 """
 
 import itertools
@@ -15,11 +15,12 @@ from cpct.readers.tables.raw import RawTable
 
 _FLOAT = r"\d+(?:\.\d+(?:e[+-]?\d+)?|e[+-]?\d+)"
 _ROW = re.compile(rf"{_FLOAT}(?: {_FLOAT}){{1,2}} ?")
-_NOT_TCL = re.compile(r"\.\d+0\b|0e|e\+0|e-0[0-4]")
-_EXAMINED_LINES = 500
+_NOT_TCL = re.compile(r"\.\d+0\b|0e|e\+0|e-0[0-4]")  # spellings of a number that Tcl never writes
+_EXAMINED_LINES = 500  # the number of lines that are searched for such spellings
 
 
 def recognises(head: list[str]) -> bool:
+    """Whether a file's first lines are bare rows of two or three floats, with r at the centres of bins from 0."""
     rows = [line for line in head if line.strip()]
     if len(rows) < 3 or not all(map(_ROW.fullmatch, rows[:-1])):
         return False
@@ -28,6 +29,10 @@ def recognises(head: list[str]) -> bool:
 
 
 def read(source: Source, options: Input) -> RawTable:
+    """Read a table without a header as VMD's: r at bin centres, g and perhaps n(r), in 3D.
+
+    The dimension counts as a guess unless input.format is "vmd".
+    """
     table = plain.read(source, options)
     is_named = options.format == "vmd"
     is_tcl = not any(map(_NOT_TCL.search, itertools.islice(source.text(), _EXAMINED_LINES)))
