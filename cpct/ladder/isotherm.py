@@ -13,21 +13,32 @@ from cpct.model.potentials import Interaction
 from cpct.model.state import shell_volumes
 from cpct.numerics import Array
 
-_POINTS = 200  # of the grid of densities: as many in even steps as in equal ratios
-_THINNEST = 1e-6  # of that grid, over the least density with a known pressure
-_NEAREST, _FURTHEST, _RADII = 1e-2, 30.0, 3000  # of the integral for B₂, in the particles' size
-_DEEPEST = 200.0  # in kT; exp of it is still far from overflowing
+_POINTS = 200  # the grid of densities has this many in even steps, and as many again in equal ratios
+_THINNEST = 1e-6  # the lowest density of the grid, over the lowest one with a known pressure
+# The integral for B₂ runs over radii in equal ratios between these two, in units of the particles' size.
+_NEAREST = 1e-2
+_FURTHEST = 30.0
+_RADII = 3000  # the number of radii in that integral
+_DEEPEST = (
+    200.0  # a deeper well, in kT, is cut off here, where its Boltzmann factor is still far from overflowing
+)
 
 
 class Gap(NamedTuple):
-    gas: float
-    liquid: float
-    barrier: float  # the most by which f lies above the tangent between them, in kT
-    barrier_err: float
+    """The coexistence region: the interval of density in which a fluid splits into gas and liquid."""
+
+    gas: float  # the density of the coexisting gas
+    liquid: float  # the density of the coexisting liquid
+    barrier: float  # the most by which f lies above the common tangent between the two, in kT
+    barrier_err: float  # the standard error of the barrier
 
 
 def second_virial(mixture: Mixture, dimension: int, attraction: bool = True) -> float:
-    """B₂, the slope of Z in the empty fluid. Only where it is negative can the fluid condense."""
+    """The second virial coefficient B₂, averaged over the pairs of species.
+
+    B₂ is the slope of Z = βP/ρ at zero density. Only where it is negative can the fluid condense. Without
+    `attraction`, only the positive part of each potential counts.
+    """
 
     def of_a_pair(pair: Interaction) -> float:
         if not pair.length:
@@ -41,30 +52,39 @@ def second_virial(mixture: Mixture, dimension: int, attraction: bool = True) -> 
 
 
 def coexistence(densities: Array, pressures: Array, errors: Array, virial: float) -> Gap | None:
-    """From Z and its errors at rising densities, and B₂. Of several gaps, the widest."""
+    """Find the densities at which gas and liquid coexist, by Maxwell's construction on the pressures.
+
+    `pressures` holds Z = βP/ρ at the rising `densities`, `errors` the standard errors of Z, and `virial` is B₂.
+    Returns the widest coexistence region if there are several, and None if the fluid never splits.
+    """
     grid = np.union1d(
         np.geomspace(_THINNEST * densities[0], densities[-1], _POINTS),
         np.linspace(0, densities[-1], _POINTS)[1:],
     )
     excess = np.interp(grid, [0.0, *densities], [virial, *((pressures - 1) / densities)])
-    free = np.log(grid) + np.append(0.0, np.cumsum(np.diff(grid) * (excess[1:] + excess[:-1]) / 2))
+    free_energy = np.log(grid) + np.append(0.0, np.cumsum(np.diff(grid) * (excess[1:] + excess[:-1]) / 2))
     # At each chemical potential the fluid takes the density with the least grand potential.
-    potentials = np.sort(np.diff(grid * free) / np.diff(grid))
-    potentials = np.concatenate(
-        [[potentials[0] - 1], (potentials[1:] + potentials[:-1]) / 2, [potentials[-1] + 1]]
+    chemical_potentials = np.sort(np.diff(grid * free_energy) / np.diff(grid))
+    chemical_potentials = np.concatenate(
+        [
+            [chemical_potentials[0] - 1],
+            (chemical_potentials[1:] + chemical_potentials[:-1]) / 2,
+            [chemical_potentials[-1] + 1],
+        ]
     )
-    stable = np.unique(np.argmin(grid * (free - potentials[:, None]), axis=1))
+    stable = np.unique(np.argmin(grid * (free_energy - chemical_potentials[:, None]), axis=1))
     widths = np.diff(grid[stable]) * (np.diff(stable) > 1)
     if not widths.any():
         return None
     ends = stable[np.argmax(widths) :][:2]
     between = slice(*ends)
-    tangent = np.interp(grid[between], grid[ends], (grid * free)[ends])
-    excesses = free[between] - tangent / grid[between]
-    (gas, liquid), top = grid[ends].tolist(), grid[between][np.argmax(excesses)]
+    tangent = np.interp(grid[between], grid[ends], (grid * free_energy)[ends])
+    above_tangent = free_energy[between] - tangent / grid[between]
+    (gas, liquid) = grid[ends].tolist()
+    top = grid[between][np.argmax(above_tangent)]
     # The barrier is f at its top, less the mean of f at the two ends by the lever rule. So it is linear in each Z.
     in_the_gas = (1 / top - 1 / liquid) / (1 / gas - 1 / liquid)
     cells = np.log([densities[0], *np.sqrt(densities[1:] * densities[:-1]), densities[-1]])
     below, above = (np.diff(np.clip(cells, *np.log(span))) for span in ((gas, top), (top, liquid)))
     weights = in_the_gas * below - (1 - in_the_gas) * above
-    return Gap(gas, liquid, float(excesses.max()), float(np.linalg.norm(weights * errors)))
+    return Gap(gas, liquid, float(above_tangent.max()), float(np.linalg.norm(weights * errors)))

@@ -1,6 +1,10 @@
-"""A fluid at a fixed range on a ladder of densities: where it connects, and whether it is a fluid there.
+"""Probe a fluid at a fixed range over many densities, to find where it connects and whether it is a fluid there.
 
-The theory and the simulation each bring their own way to probe one density.
+The "ladder" is the rising sequence of the densities that are probed, and a "rung" is one of them with what was
+measured there. The theory and the simulation each bring their own way to probe one density.
+
+The search follows the log link ratio, ln(links / the links at which the fluid would percolate). It is negative where
+the particles are apart, positive where they are connected, and 0 at a threshold.
 """
 
 import enum
@@ -23,23 +27,27 @@ FREEZES = {2: 0.889, 3: 0.939}
 # The main peak of the structure factor at freezing is about 5 in 2D (Broughton, Gilmer and Weeks) and 2.85 in 3D
 # (Hansen and Verlet), and somewhat more for soft forces. The first of each pair warns, and the second refuses.
 FREEZING_PEAKS = {2: (4.5, 5.5), 3: (2.75, 3.05)}
-_CLEAR = 1.0  # a surplus, either way, beyond which no second threshold is looked for
-_SIGNIFICANT = 3.0  # standard errors of a surplus
-# A step of the ladder adds this much to ρσ^dimension, which resolves a liquid's pressure; within bounds on ln ρ.
-_STEP, _LEAST_STEP, _LONGEST_STEP = 0.07, 0.06, 0.45
-# So little order is far from freezing, and allows this step at any density.
-_LOOSE_PEAK, _LOOSE_STEP = 1.6, 0.25
+_CLEAR = 1.0  # beyond this log link ratio, of either sign, no second threshold is looked for
+_SIGNIFICANT = (
+    3.0  # the sign of a log link ratio counts only if the ratio lies this many standard errors from 0
+)
+_STEP = 0.07  # a step of the ladder adds this much to ρσ^dimension, which resolves a liquid's pressure
+_LEAST_STEP = 0.06  # the lower bound on a step, in ln ρ
+_LONGEST_STEP = 0.45  # the upper bound on a step, in ln ρ
+_LOOSE_PEAK = 1.6  # a fluid whose structure factor peaks below this is far from freezing
+_LOOSE_STEP = 0.25  # the lower bound on a step in ln ρ for such a fluid, if it cannot condense
 _SOFTEST = 0.25  # particles that hardly repel count with this share of their size
-_MOST_RUNGS = 40  # each way
-_OVERFULL = 1.25  # times the freezing density of hard cores of that size
-_HALVINGS = 3  # of the last step
-# Cores that cross so much less often than at random are parallel, but for the grid of angles.
+_MOST_RUNGS = 40  # in each direction from the start
+_OVERFULL = 1.25  # no liquid beside its gas is this many times as dense as freezing hard spheres of its size
+_HALVINGS = 3  # how often the step up to a rung without a log link ratio is bisected
+# Cores that cross less than this share as often as at random angles count as parallel: what is left of their
+# crossings comes from the grid of angles.
 _PARALLEL = 3e-4
-_DILUTE = 0.1  # −ρ·B₂, below which B₂ gives the pressure
+_DILUTE = 0.1  # below this value of −ρ·B₂, the second virial coefficient alone gives the pressure
 
 
 class Obstacle(enum.Enum):
-    """What a fluid may be in place of uniform and in equilibrium, in the words of a refusal."""
+    """The reasons why no uniform fluid in equilibrium is found at a density, each in the words of an error."""
 
     FROZEN = "frozen"
     JAMMED = "jammed into a glass or a gel, whose network depends on how it was made"
@@ -48,100 +56,135 @@ class Obstacle(enum.Enum):
 
 
 class Rung(NamedTuple):
+    """One density of the search, with what the theory or the simulation measured there."""
+
     density: float
-    log_link_ratio: float = (
-        math.nan
-    )  # ln(links / the links at which it would percolate): positive where it does
+    # ln(links / the links at which the fluid would percolate): positive where it does, and nan if not measured.
+    log_link_ratio: float = math.nan
     log_link_ratio_err: float = 0.0
     pressure: float = math.nan  # Z = βP/ρ
     pressure_err: float = 0.0
-    peak: float = 1.0  # of the structure factor
-    long_waves: float = 1.0  # its value at the longest waves, of the density or of a species' concentration
-    obstacle: Obstacle | None = None
+    peak: float = 1.0  # the height of the structure factor's main peak
+    # The structure factor at the longest waves, of the density or of a species' concentration.
+    long_waves: float = 1.0
+    obstacle: Obstacle | None = None  # None for a uniform fluid in equilibrium
 
 
-Probe = Callable[[float, bool], Rung]  # of a density, and of whether its surplus is still wanted
+# Measures the fluid at a density. The flag says whether the log link ratio is still wanted.
+Probe = Callable[[float, bool], Rung]
 
 
 def freezing(peak: float, dimension: int) -> Obstacle | None:
+    """`Obstacle.FROZEN` if the main peak of the structure factor is too high for a fluid, and otherwise None."""
     return Obstacle.FROZEN if peak > FREEZING_PEAKS[dimension][1] else None
 
 
 @dataclass(frozen=True)
 class Ladder:
+    """Chooses the densities at which a mixture is probed in the search for its percolation threshold."""
+
     mixture: Mixture
     dimension: int
 
     @cached_property
     def virial(self) -> float:
+        """The second virial coefficient B₂ of the mixture."""
         return second_virial(self.mixture, self.dimension)
 
     @property
     def may_condense(self) -> bool:
+        """Whether the attraction is strong enough that the fluid might split into gas and liquid."""
         return self.virial < 0
 
     @cached_property
     def ceiling(self) -> float:
-        """The density at which the hard cores of one size freeze."""
+        """The highest density that is probed, at which the hard particles freeze; infinite if none is hard.
+
+        In a mixture of spheres it is the lowest density at which those of one hard diameter would freeze by
+        themselves.
+        """
         if self.mixture.shapes:  # they form layers and columns at about the same share of the volume
-            return FREEZES[self.dimension] / self._crowding if self._crowding else math.inf
-        cores = self.mixture.matrix("hard_diameter")
-        own = np.diag(cores)
-        alike = (cores == own) & (cores == own[:, None])
-        packing = float(np.max(alike @ self.mixture.fractions * own**self.dimension))
+            return FREEZES[self.dimension] / self._sigma_power if self._sigma_power else math.inf
+        hard_diameters = self.mixture.matrix("hard_diameter")
+        of_species = np.diag(hard_diameters)
+        alike = (hard_diameters == of_species) & (hard_diameters == of_species[:, None])
+        packing = float(np.max(alike @ self.mixture.fractions * of_species**self.dimension))
         return FREEZES[self.dimension] / packing if packing else math.inf
 
     @cached_property
-    def _crowding(self) -> float:
-        """The mean of σ^dimension, where σ is less for particles that can pass through each other."""
-        mixture, sizes = self.mixture, self.mixture.matrix("length") ** self.dimension
+    def _sigma_power(self) -> float:
+        """The mean of σ^dimension for an effective diameter σ, which turns ρ into the reduced density.
+
+        σ is less than the size of particles that can pass through each other. For rods and platelets it is the
+        diameter of spheres that have the volume of their hard cores.
+        """
+        mixture = self.mixture
+        sizes = self.mixture.matrix("length") ** self.dimension
         if mixture.shapes:  # for the spheres of the same volume
             volume = mixture.solid_share(State(self.dimension, 1.0, math.nan))
             return volume / eta_per_density(1.0, self.dimension)
         repelled = 2 * second_virial(mixture, self.dimension, attraction=False) / UNIT_BALL[self.dimension]
-        whole = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
-        return min(max(repelled, _SOFTEST**self.dimension * whole), whole)
+        full_size = max(float(mixture.fractions @ np.diag(sizes)), mixture.mean(sizes))
+        return min(max(repelled, _SOFTEST**self.dimension * full_size), full_size)
 
-    def _density_of_links(self, with_cores: bool) -> float:
-        """Where particles that lie at random, or so outside their cores, have the links that they usually need."""
-        mixture, rule = self.mixture, self.mixture.rule
+    def _density_of_links(self, with_hard_cores: bool) -> float:
+        """The density at which randomly placed particles have as many links as a threshold usually takes.
+
+        With `with_hard_cores`, the volume that the hard cores exclude holds no links. Raises `NoSolutionError` if no
+        two particles can link at any density.
+        """
+        mixture = self.mixture
+        rule = self.mixture.rule
         if mixture.shapes:
-            room = mixture.link_volume(mixture.population(self.dimension), rule.d, with_cores)
+            link_volume = mixture.link_volume(mixture.population(self.dimension), rule.d, with_hard_cores)
             links = ROUGH_BRANCHING[self.dimension]
             if not rule.d:
                 at_random = mixture.aligned((0.0,) * len(mixture.shapes)).population(self.dimension)
-                room = room if room > _PARALLEL * mixture.link_volume(at_random, 0.0) else 0.0
+                link_volume = (
+                    link_volume if link_volume > _PARALLEL * mixture.link_volume(at_random, 0.0) else 0.0
+                )
         else:
-            cores = mixture.matrix("hard_diameter") * with_cores
-            shells = np.maximum(rule.ranges(rule.d), cores) ** self.dimension - cores**self.dimension
-            room = UNIT_BALL[self.dimension] * mixture.mean(shells)
+            hard_diameters = mixture.matrix("hard_diameter") * with_hard_cores
+            shells = (
+                np.maximum(rule.ranges(rule.d), hard_diameters) ** self.dimension
+                - hard_diameters**self.dimension
+            )
+            link_volume = UNIT_BALL[self.dimension] * mixture.mean(shells)
             links = 2**self.dimension * CRITICAL_ETA[self.dimension] * float(mixture.fractions @ rule.linking)
-        if not room > 0 and not rule.d and not mixture.matrix("hard_diameter").any():
+        if not link_volume > 0 and not rule.d and not mixture.matrix("hard_diameter").any():
             raise NoSolutionError(
                 "With system.d = 0 only cores that cross are linked, and these never do: that takes rods in 2D or "
-                "platelets in 3D, and they must not be parallel. Give their thickness as system.d."
+                "platelets in 3D, and they must not be parallel. Give their thickness as system.d.",
+                key="system.d",
             )
-        if not room > 0:
+        if not link_volume > 0:
             raise NoSolutionError(
                 "No two particles can link at any loading: their hard cores keep them at least the range apart. d is "
                 f"the distance between {'cores' if mixture.shapes else 'centres'}, so make it larger than sigma, or "
-                "give the gap as system.shell."
+                "give the gap as system.shell.",
+                key="system.d",
+                related_keys=["potential.sigma"],
             )
-        return links / room
+        return links / link_volume
 
     def ideal_density(self) -> float:
-        """Roughly the threshold of these ranges without any forces."""
-        return self._density_of_links(with_cores=False)
+        """A rough threshold density for particles with these link ranges and no forces at all."""
+        return self._density_of_links(with_hard_cores=False)
 
     def rough_density(self) -> float:
-        """The same with the cores, which take room from the links but also crowd the particles together."""
-        apart = self._density_of_links(with_cores=True)
-        return 1 / (1 / apart + self._crowding / FREEZES[self.dimension])
+        """A rough threshold density that allows for the hard cores, as a start for the search.
+
+        Hard cores take room from the links, but also crowd the particles together.
+        """
+        apart = self._density_of_links(with_hard_cores=True)
+        return 1 / (1 / apart + self._sigma_power / FREEZES[self.dimension])
 
     def climb(self, probe: Probe, start: float) -> list[Rung]:
-        """From the start both ways, until the fluid is clearly apart and clearly connected, or is no fluid.
+        """Probe densities below and above `start`, and return the results in order of rising density.
 
-        One that may condense is followed on from the dilute gas to the compressed liquid, for its pressure.
+        The search goes down until the particles are clearly apart, and up until they are clearly connected or no
+        longer a fluid. A fluid that may condense is followed further, from the dilute gas to the compressed liquid,
+        because Maxwell's construction needs its pressure there.
         """
         rungs = [probe(min(start, self.ceiling), True)]
         for _ in range(_MOST_RUNGS):
@@ -149,35 +192,39 @@ class Ladder:
             is_apart = lowest.log_link_ratio < -_CLEAR and not lowest.obstacle
             if is_apart and -self.virial * lowest.density < _DILUTE:
                 break
-            rungs.insert(0, probe(lowest.density / self._ratio(lowest), True))
+            rungs.insert(0, probe(lowest.density / self._step_ratio(lowest), True))
         for _ in range(_MOST_RUNGS):
             highest = rungs[-1]
             is_decided = bool(highest.obstacle) or highest.log_link_ratio > _CLEAR
             is_compressed = (
-                highest.pressure > 1 and highest.density * self._crowding > FREEZES[self.dimension] / 2
+                highest.pressure > 1 and highest.density * self._sigma_power > FREEZES[self.dimension] / 2
             )
             cannot_be_packed = highest.obstacle is Obstacle.JAMMED and math.isnan(highest.log_link_ratio)
             if highest.density >= self.ceiling or cannot_be_packed:
                 break
             if is_decided and (is_compressed or not self.may_condense or self._is_overfull(highest.density)):
                 break
-            density = min(highest.density * self._ratio(highest), self.ceiling)
+            density = min(highest.density * self._step_ratio(highest), self.ceiling)
             rungs.append(probe(density, not highest.log_link_ratio > _CLEAR))
-        return _closed_in(rungs, probe)
+        return _bisect_last_step(rungs, probe)
 
     def _is_overfull(self, density: float) -> bool:
-        """Denser than any liquid beside its gas."""
-        return density * self._crowding > _OVERFULL * FREEZES[self.dimension]
+        """Whether the density is higher than that of any liquid in coexistence with its gas."""
+        return density * self._sigma_power > _OVERFULL * FREEZES[self.dimension]
 
-    def _ratio(self, rung: Rung) -> float:
-        """Of the next density, either way."""
+    def _step_ratio(self, rung: Rung) -> float:
+        """The factor between the density of a rung and the next density to probe, upwards or downwards."""
         is_loose = not self.may_condense and not rung.obstacle and rung.peak < _LOOSE_PEAK
         least = _LOOSE_STEP if is_loose else _LEAST_STEP
-        return math.exp(min(max(_STEP / (rung.density * self._crowding), least), _LONGEST_STEP))
+        return math.exp(min(max(_STEP / (rung.density * self._sigma_power), least), _LONGEST_STEP))
 
 
-def _closed_in(rungs: list[Rung], probe: Probe) -> list[Rung]:
-    """If the fluid was still apart before a rung that tells nothing, the threshold may lie between the two."""
+def _bisect_last_step(rungs: list[Rung], probe: Probe) -> list[Rung]:
+    """Probe more densities between the last rung whose links were measured and the rung above it.
+
+    If the fluid is still apart at the one and nothing could be measured at the other, the threshold may lie between
+    the two. The new rungs are inserted into `rungs`, which is returned.
+    """
     for _ in range(_HALVINGS):
         last = max(
             (place for place, rung in enumerate(rungs) if not math.isnan(rung.log_link_ratio)), default=-1
@@ -189,19 +236,21 @@ def _closed_in(rungs: list[Rung], probe: Probe) -> list[Rung]:
 
 
 def crossing(below: Rung, above: Rung) -> float:
-    """The density between two rungs at which the surplus is 0."""
+    """Estimate the threshold density between two rungs, by interpolating the log link ratio to 0 in ln ρ."""
     low, high = np.clip([below.log_link_ratio, above.log_link_ratio], -2 * _CLEAR, 2 * _CLEAR)
     return float(below.density * (above.density / below.density) ** (low / (low - high)))
 
 
 def is_within(gap: Gap | None, density: float) -> bool:
+    """Whether the density lies between those of the coexisting gas and liquid; false if `gap` is None."""
     return gap is not None and gap.gas < density < gap.liquid
 
 
 def changes_of(rungs: list[Rung], gap: Gap | None) -> list[tuple[Rung, Rung]]:
     """The pairs of rungs between which the fluid connects, falls apart, connects again, and so on.
 
-    Drops that happen to span a small box do not count, and nor does what follows the end of the fluid.
+    Drops that happen to span a small box inside the coexistence region `gap` do not count. Nor does falling apart at
+    a density where there is no uniform fluid any more.
     """
     clear = [
         rung
