@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.curve import Curve
 from cpct.model.grid import snap
 from cpct.numerics import Array
@@ -24,17 +25,24 @@ from cpct.theory.line.tabulated_gaps import (
 from cpct.theory.propagation import resolution_errors, standard_errors
 from cpct.theory.space.neighbor_counts import NeighborCounts
 
-_ROUNDING = 1e-14  # of the FFTs, relative to the peak of w
+_ROUNDING = 1e-14  # the rounding error of the FFTs, relative to the peak of w; smaller values are set to 0
 
 
-def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[dict[str, Array], list[str]]:
-    """Columns nnd, nnd2, … and their errors on the rows of the table, sampled as it is; and warnings."""
+def neighbor_distributions(
+    curve: Curve, density: float, orders: int
+) -> tuple[dict[str, Array], list[Remark]]:
+    """The distributions of the distance to the first `orders` neighbours, from a table of g(r).
+
+    Returns the columns nnd, nnd2, … with their errors, and the warnings. The columns lie on the rows of the table,
+    and are point values or bin means as the table is.
+    """
     names = ["nnd", *(f"nnd{order}" for order in range(2, orders + 1))]
     counts = (
         NeighborCounts(curve.function(), density, curve.dimension, orders) if curve.dimension > 1 else None
     )
 
     def calculate(g: Piecewise, cells: int = COARSE) -> dict[str, Array]:
+        """The columns nnd, nnd2, … for one interpolant of g."""
         if counts is None:
             return dict(zip(names, _on_line(curve, g, density, orders, cells), strict=True))
         return dict(zip(names, _in_space(curve, counts, g), strict=True))
@@ -46,14 +54,21 @@ def neighbor_distributions(curve: Curve, density: float, orders: int) -> tuple[d
         columns |= standard_errors(calculate, [curve])
         if curve.dimension > 1:
             return columns, [
-                f"In {curve.dimension}D this is an approximation: it allows for the correlation of a particle's "
-                "neighbours in pairs only, and is exact for the ideal gas alone."
+                Remark(
+                    "nnd-approximate",
+                    f"In {curve.dimension}D this is an approximation: it allows for the correlation of a particle's "
+                    "neighbours in pairs only, and is exact for the ideal gas alone.",
+                )
             ]
         resolution = resolution_errors(calculate, [curve])["nnd"]
     return columns, negative_warning(curve, density, curve.r, columns["nnd"], resolution)
 
 
 def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int) -> list[Array]:
+    """The distributions of the distance to the first `orders` neighbours in 1D, on the rows of `curve`.
+
+    `g` is an interpolant of the curve, and the convolutions use about `cells` cells across it.
+    """
     width = cell_width(curve, curve.end, cells)
     gaps = TabulatedGaps.from_g(g, density, width, curve.end)
     functions: list[TabulatedGaps | Sampled] = [gaps]
@@ -70,4 +85,5 @@ def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int
 
 
 def _in_space(curve: Curve, counts: NeighborCounts, g: Piecewise) -> list[Array]:
+    """The distributions of the distance to each neighbour in 2D or 3D, at the points or over the bins of `curve`."""
     return counts.at(g, curve.r) if curve.edges is None else counts.means(g, curve.edges)

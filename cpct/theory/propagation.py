@@ -10,11 +10,11 @@ from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 
 Values = Mapping[str, Any]  # numbers and arrays by name
-Calculation = Callable[..., Values]  # of one interpolant for each table
+Calculation = Callable[..., Values]  # takes one interpolant for each table
 
 
 def within(function: Callable[[Array], Array], r: Array, end: float) -> Array:
-    """The function at r, and nan past the end of the table that it comes from."""
+    """Evaluate an interpolated table at the distances r, with nan for those past the table's `end`."""
     known = r <= end * (1 + 1e-12)
     values = np.full_like(r, np.nan)
     values[known] = function(np.minimum(r[known], end))
@@ -22,14 +22,17 @@ def within(function: Callable[[Array], Array], r: Array, end: float) -> Array:
 
 
 def standard_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
-    """`<name>_err` for each value; nothing if the tables state no noise. Tables count as independent."""
+    """Propagate the statistical noise of the input tables to a standard error of each calculated value.
+
+    Returns `<name>_err` for each value, or nothing if the tables state no noise. The tables count as independent.
+    """
     if all(curve.error is None for curve in curves):
         return {}
     return in_quadrature(_changes(calculate, curves, Curve.replicas))
 
 
 def in_quadrature(changes: Iterable[Values]) -> dict[str, Any]:
-    """`<name>_err` for each value: the root of the sum of its squared changes."""
+    """Add the changes of each named value in quadrature, and return the totals under `<name>_err`."""
     squares: dict[str, Any] = {}
     for change in changes:
         squares = {name: squares.get(name, 0.0) + value**2 for name, value in change.items()}
@@ -37,7 +40,7 @@ def in_quadrature(changes: Iterable[Values]) -> dict[str, Any]:
 
 
 def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
-    """For each value, how far it moves when the tables are interpolated in other ways."""
+    """The largest change of each calculated value when the input tables are interpolated in other ways."""
     largest: dict[str, Any] = {}
     for change in _changes(calculate, curves, Curve.variants):
         largest = {name: np.maximum(largest.get(name, 0.0), np.abs(value)) for name, value in change.items()}
@@ -45,6 +48,7 @@ def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[s
 
 
 def difference(values: Values, base: Values) -> Values:
+    """Subtract the base values from the values of the same names."""
     with np.errstate(invalid="ignore"):  # an infinite value has no known change
         return {name: np.subtract(values[name], base[name]) for name in base}
 
@@ -52,6 +56,7 @@ def difference(values: Values, base: Values) -> Values:
 def _changes(
     calculate: Calculation, curves: Sequence[Curve], alter: Callable[[Curve], Iterable[Piecewise]]
 ) -> Iterator[Values]:
+    """Yield the change of the calculated values for each altered interpolant of each table, one table at a time."""
     functions = [curve.function() for curve in curves]
     base = calculate(*functions)
     for index, curve in enumerate(curves):

@@ -4,14 +4,17 @@ With w the gap distribution and w_d the same cut off at d,
 
     ρg = w + w∗ρg        ρP = w_d + w_d∗ρP
 
-Multiplied by exp(r/ξ), w_d is a probability density too, so both are renewal equations, and the
-tail of P is a factor exp(−r/ξ) times a function of order one.
+where ∗ is the convolution, and a "gap" is the distance between the centres of two neighbours.
+
+With ξ the decay length of P, exp(r/ξ)·w_d is a probability density too, so both are renewal equations,
+and the tail of P is a factor exp(−r/ξ) times a function of order one.
 """
 
 import math
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.findings import Findings, connection_probability
 from cpct.model.grid import snap
 from cpct.model.potentials import Interaction
@@ -22,29 +25,35 @@ from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.renewal import Accuracy, solve_renewal
 from cpct.theory.accuracy import require_tolerance
 from cpct.theory.line.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
-from cpct.theory.line.gaps import Gaps, bond_odds, decay_rate, gap_distribution
+from cpct.theory.line.gaps import Gaps, decay_rate, gap_distribution, log_bond_probabilities
 
-_DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to the floor
-_FLOOR = 1e-105
-_LOG_NO_BONDS = -1e4  # below this ln q, no value of P is a float
+_DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to _FLOOR
+_FLOOR = 1e-105  # values of g and P keep digits of their own down to this size
+_LOG_NO_BONDS = -1e4  # below this log of the bond probability, every value of P underflows
 
-# For a potential with many pieces: cells to the width of w, and the gaps that the cells span at least.
-_CELLS_PER_GAP, _GAPS_SPANNED = 10_000, 500
-_NODES = 24  # of the polynomials that integrate w on each panel of its mesh
+# A potential with many pieces is solved on uniform cells.
+_CELLS_PER_GAP = 10_000  # the cells across the mean gap, or across the peak of w if that is narrower
+_GAPS_SPANNED = 500  # the cells widen if they would span neither this many mean gaps nor the whole grid
+_NODES = 24  # the nodes of the polynomial that integrates w on each panel of its mesh
 
 
 def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: float) -> Findings:
-    """g, nnd, P and the cluster statistics at the points r."""
+    """Solve a 1D fluid with nearest-neighbour forces exactly: g, nnd and P at r, and the cluster statistics.
+
+    Raises `NoSolutionError` if the error estimate is above the tolerance.
+    """
     gaps = gap_distribution(interaction, state.density)
-    log_closed, log_broken = bond_odds(gaps, state.d)
+    log_closed, log_broken = log_bond_probabilities(gaps, state.d)
     closed, broken = math.exp(log_closed), math.exp(log_broken)
     at = snap(r, (*interaction.jumps, state.d))
     g, error = _sum_of_gaps(gaps, math.inf, 0.0, at, tolerance)
-    connected, decay_length = np.zeros_like(g), 0.0
+    connected = np.zeros_like(g)
+    decay_length = 0.0
     if log_closed > _LOG_NO_BONDS:
         rate = decay_rate(gaps, state.d, log_broken)
         connected, connected_error = _sum_of_gaps(gaps, state.d, rate, at, tolerance)
-        error, decay_length = max(error, connected_error), 1 / rate if rate else math.inf
+        error = max(error, connected_error)
+        decay_length = 1 / rate if rate else math.inf
     connected = np.where(at < state.d, g, np.minimum(connected, g))
     error += 16 * EPSILON + 4 * gaps.noise
     require_tolerance(error, tolerance)
@@ -54,8 +63,11 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
     warnings = []
     if math.isinf(size):
         warnings.append(
-            f"The mean cluster size is about 10^{(math.log(2) - log_broken) / math.log(10):.1f}, too large for a "
-            "floating-point number; it and the decay length are reported as null."
+            Remark(
+                "cluster-size-overflows",
+                f"The mean cluster size is about 10^{(math.log(2) - log_broken) / math.log(10):.1f}, too large for a "
+                "floating-point number; it and the decay length are reported as null.",
+            )
         )
     return Findings(
         method="volterra",
@@ -82,10 +94,15 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
 
 
 def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float) -> tuple[Array, float]:
-    """The density, over ρ, of all sums of gaps that are each below `cut`, and its error."""
+    """Solve the renewal equation for g(r), or for P(r) if `cut` is d. Returns the values at r and their error.
+
+    Either curve is the density, over ρ, of all sums of successive gaps that are each below `cut`. `rate` is the
+    curve's decay rate 1/ξ, which is taken out while solving so that the tail keeps its digits; it is 0 for g.
+    """
     mesh = gaps.mesh(upper=cut, growth=rate, depth=_DEPTH)
 
     def kernel(s: Array) -> Array:
+        """The gap distribution, cut off and multiplied by exp(rate·s), normalised to a probability density."""
         return np.where(s < cut, np.exp(gaps.log_density(np.minimum(s, cut), rate) - mesh.log_integral), 0.0)
 
     end = min(float(r[-1]), UNDERFLOW / rate if rate else math.inf)
@@ -102,17 +119,23 @@ def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float
 
 
 def _on_cells(gaps: Gaps, cut: float, rate: float, r: Array, end: float) -> tuple[Array, float]:
-    """The same on uniform cells, where w has too many breaks to follow their sums."""
+    """Solve the renewal equation for g(r) or P(r) on uniform cells. Returns the values at r and their error.
+
+    This serves where the gap distribution has too many breaks to follow their sums. The arguments are those of
+    `_sum_of_gaps`, and the cells reach to the distance `end`.
+    """
     mesh = gaps.mesh(upper=cut)
     values = np.exp(gaps.log_density(basis(_NODES).on(mesh.edges[:-1], mesh.edges[1:])))
     total = Piecewise(mesh.edges, values).antiderivative()
-    mean_gap, peak_width = mesh.mean(mesh.points), math.exp(mesh.log_integral) / values.max()
+    mean_gap = mesh.mean(mesh.points)
+    peak_width = math.exp(mesh.log_integral) / values.max()
     affordable = 1.1 * min(end, _GAPS_SPANNED * mean_gap) / MOST_CELLS
     width = max(min(mean_gap, peak_width) / _CELLS_PER_GAP, affordable)
-    if (
-        core := gaps.interaction.hard_diameter
-    ):  # the jump at the core falls on an edge, also of the doubled cells
-        width = core / (2 * math.ceil(core / (2 * width)))
-    longer = solve_cells(lambda x: total(np.maximum(x, mesh.edges[0])), mesh.edges[-1], 1, end, width, rate)
-    sums = np.where(r < cut, np.exp(gaps.log_density(r)), 0.0) + np.maximum(longer(r), 0.0)
-    return sums / gaps.density, longer.error_at(r) / max(gaps.density, longer(r).max())
+    if hard_diameter := gaps.interaction.hard_diameter:
+        # Put the jump at the hard diameter on a cell edge, also for cells of twice the width.
+        width = hard_diameter / (2 * math.ceil(hard_diameter / (2 * width)))
+    of_several_gaps = solve_cells(
+        lambda x: total(np.maximum(x, mesh.edges[0])), mesh.edges[-1], 1, end, width, rate
+    )
+    sums = np.where(r < cut, np.exp(gaps.log_density(r)), 0.0) + np.maximum(of_several_gaps(r), 0.0)
+    return sums / gaps.density, of_several_gaps.error_at(r) / max(gaps.density, of_several_gaps(r).max())

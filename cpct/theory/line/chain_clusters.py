@@ -1,23 +1,30 @@
-"""Cluster statistics of a chain whose bonds close independently with probability q."""
+"""Cluster statistics of a 1D fluid in which each particle is linked to the next independently.
+
+The probability q of such a link is the bond probability. The code calls q `closed`, and 1 − q `broken`.
+"""
 
 import math
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.findings import Columns
 
 UNDERFLOW = 790.0  # this many decay lengths out, P is below the smallest float
-MOST_SIZES = 100_000
-NEGLIGIBLE_SHARE = 1e-12  # of the clusters: the list of sizes ends where less than this remains
+MOST_SIZES = 100_000  # the longest list of cluster sizes
+NEGLIGIBLE_SHARE = 1e-12  # the list of sizes ends where less than this share of the clusters remains
 
 
 def mean_cluster_size(closed: float, broken: float) -> float:
-    """S = (1 + q)/(1 − q), from q and 1 − q; infinite if it overflows."""
+    """The mean cluster size S = (1 + q)/(1 − q), from the bond probability q and 1 − q; infinite on overflow."""
     return (1 + closed) / broken if broken > 1e-307 else math.inf
 
 
-def size_distribution(closed: float, broken: float) -> tuple[Columns, tuple[str, ...]]:
-    """The share (1 − q)·q^(n−1) of clusters with n particles; and a note if the list had to be cut."""
+def size_distribution(closed: float, broken: float) -> tuple[Columns, tuple[Remark, ...]]:
+    """Tabulate the share (1 − q)·q^(n−1) of the clusters that have n particles, for the bond probability q.
+
+    Returns the columns `size` and `fraction`, and a note if the list had to be cut short.
+    """
     if closed <= 0:
         return {"size": np.array([1]), "fraction": np.array([1.0])}, ()
     log_closed = math.log1p(-broken) if broken < 0.5 else math.log(closed)
@@ -29,5 +36,9 @@ def size_distribution(closed: float, broken: float) -> tuple[Columns, tuple[str,
     return table, (cut_short(math.exp(log_closed * MOST_SIZES)),)
 
 
-def cut_short(remainder: float) -> str:
-    return f"The cluster sizes are listed up to {MOST_SIZES:,}; a share of {remainder:.3g} is larger."
+def cut_short(remainder: float) -> Remark:
+    """The note that the list of cluster sizes ends early, leaving out the share `remainder` of the clusters."""
+    return Remark(
+        "cluster-sizes-truncated",
+        f"The cluster sizes are listed up to {MOST_SIZES:,}; a share of {remainder:.3g} is larger.",
+    )

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings, connection_probability
 from cpct.model.grid import centres, snap
@@ -33,25 +34,33 @@ from cpct.theory.propagation import Values, resolution_errors, standard_errors, 
 
 _RANGES_PER_TABLE = 4  # the range d gets a quarter as many cells as a whole table
 _ROUNDING = 1e-13  # a smaller bond probability is the noise of the FFTs
-_FASTEST_DECAY = 600  # over the range d; a faster one would overflow when it is taken out
+_FASTEST_DECAY = 600  # the largest d/ξ: a faster decay of P would overflow when it is taken out
 
 
 class _Solution(NamedTuple):
+    """The curves and scalars that were calculated from the tables, with the error of the discretisation."""
+
     values: dict[str, Any]  # curves and scalars
-    error: float  # of the cells on which it was computed
+    error: float  # from the finite width of the cells
 
 
 def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> Findings:
-    """Curves at the points r and the cluster statistics. What lies past a table's end is nan."""
+    """Calculate the connectedness P and the cluster statistics of a 1D fluid from tables of g, nnd or both.
+
+    The curves are given at the points r, and are nan where they would need a table past its end. With both tables,
+    the result is the rescaled approximation.
+    """
     tables = [curve for curve in (g, nnd) if curve]
     for table in tables:
         table.require(state.d)
-    rescaled, end = len(tables) == 2, min(table.end for table in tables)
+    rescaled = len(tables) == 2
+    end = min(table.end for table in tables)
     jumps = tuple(sorted({radius for table in tables for radius in table.jumps}))
     at = snap(r, (*jumps, state.d))
     route = _Chain.rescaled if rescaled else _Chain.from_g if g else _Chain.from_gaps
 
     def roughly(*functions: Piecewise) -> Values:
+        """The curves and scalars for these interpolants of the tables, on the coarse cells that serve for errors."""
         return route(_Chain(tables, state, COARSE), at, *functions).values
 
     with np.errstate(over="ignore", invalid="ignore"):
@@ -63,23 +72,34 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
         raise diverged(tables[0])
     error += _cost_of_resolution(values, resolution, _away_from(jumps, at, tables[0].step))
 
-    warnings = []
+    warnings: list[Remark] = []
     if g and not rescaled:
         warnings += negative_warning(g, state.density, at, values["nnd"], resolution["nnd"])
-    doubt = 2 * errors.get("bond_probability_err", 0.0) + resolution["bond_probability"] + 1e-12
-    warnings += _bond_warning(closed, doubt)
+    uncertainty = 2 * errors.get("bond_probability_err", 0.0) + resolution["bond_probability"] + 1e-12
+    warnings += _bond_warning(closed, uncertainty)
     sizes = {}
-    notes: list[str] = []
+    notes: list[Remark] = []
     if rescaled:
-        warnings.append("The rescaled P is an approximation; `cpct simulate` gives the true one.")
+        warnings.append(
+            Remark(
+                "rescaled-approximate",
+                "The rescaled P is an approximation; `cpct simulate` gives the true one.",
+            )
+        )
     else:
         if 0 <= closed < 1:
-            sizes["clusters"], cut = size_distribution(closed, 1 - closed)
-            notes += cut
-        notes.append("The result assumes that only nearest neighbours interact.")
+            sizes["clusters"], size_notes = size_distribution(closed, 1 - closed)
+            notes += size_notes
+        notes.append(
+            Remark("nearest-neighbors-assumed", "The result assumes that only nearest neighbours interact.")
+        )
     if r[-1] > end * (1 + 1e-12):
         unknown = "g, nnd and P" if rescaled else "g and nnd"
-        notes.append(f"The table ends at r = {end:g}; beyond it {unknown} are unknown (nan).")
+        notes.append(
+            Remark(
+                "grid-past-table", f"The table ends at r = {end:g}; beyond it {unknown} are unknown (nan)."
+            )
+        )
 
     values |= errors | {"error_estimate": error}
     return Findings(
@@ -95,7 +115,11 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
 
 
 def _away_from(jumps: tuple[float, ...], r: Array, step: float) -> Array:
-    """Beside a jump whose place is uncertain, a value is uncertain by the whole jump; that is no news."""
+    """A mask of the points r that lie more than one step of the table from every jump.
+
+    Beside a jump whose place is uncertain, a value is uncertain by the whole jump, which would swamp the error
+    estimate.
+    """
     clear = np.ones(len(r), bool)
     for radius in jumps:
         clear &= np.abs(r - radius) > 1.01 * step
@@ -103,35 +127,48 @@ def _away_from(jumps: tuple[float, ...], r: Array, step: float) -> Array:
 
 
 def _cost_of_resolution(values: Values, resolution: Values, rows: Array) -> float:
+    """The largest error that the tables' finite resolution causes in the mean cluster size, g, nnd or P.
+
+    `resolution` holds the error of each of the `values`. The curves count only where the mask `rows` is true.
+    """
     curves = [mixed_error(resolution[name][rows], values[name][rows]) for name in ("g", "nnd", "P")]
     return max(*curves, mixed_error(resolution["mean_cluster_size"], values["mean_cluster_size"]))
 
 
-def _bond_warning(closed: float, doubt: float) -> list[str]:
+def _bond_warning(closed: float, uncertainty: float) -> list[Remark]:
+    """A warning if the bond probability `closed` is outside [0, 1), or too near 1 for its uncertainty."""
     if not 0 <= closed < 1:
         return [
-            f"The bond probability comes out as {closed:.6g}, and a probability above 1 or below 0 is "
-            "impossible: there is no mean cluster size, and P is not to be trusted. Check the density, "
-            "the dimension and the normalisation, or lower system.d."
+            Remark(
+                "bond-probability-impossible",
+                f"The bond probability comes out as {closed:.6g}, and a probability above 1 or below 0 is "
+                "impossible: there is no mean cluster size, and P is not to be trusted. Check the density, "
+                "the dimension and the normalisation, or lower system.d.",
+            )
         ]
-    if 1 - closed < 2 * doubt:
+    if 1 - closed < 2 * uncertainty:
         return [
-            f"The bond probability, {closed:.6g}, is within its uncertainty of 1, so the table does not "
-            "determine the mean cluster size. Use a finer, less noisy table or a smaller system.d."
+            Remark(
+                "cluster-size-undetermined",
+                f"The bond probability, {closed:.6g}, is within its uncertainty of 1, so the table does not "
+                "determine the mean cluster size. Use a finer, less noisy table or a smaller system.d.",
+            )
         ]
     return []
 
 
 @dataclass(frozen=True)
 class _Chain:
-    """The three routes, each from interpolants of the tables, on so many cells across a table."""
+    """Calculates P and the cluster statistics of a 1D fluid from an interpolated g, gap distribution, or both."""
 
     tables: list[Curve]  # g, nnd, or both in that order
     state: State
-    cells: int
+    cells: int  # about this many uniform cells span a table
 
     def from_g(self, r: Array, g: Piecewise) -> _Solution:
-        (table,), density = self.tables, self.state.density
+        """Calculate the gap distribution, P and the cluster statistics from an interpolant of g."""
+        (table,) = self.tables
+        density = self.state.density
         near = TabulatedGaps.from_g(g, density, self._width_below_d(table), self.state.d)
         end = min(table.end, r[-1])
         far = TabulatedGaps.from_g(g, density, cell_width(table, end, self.cells), end)
@@ -140,15 +177,23 @@ class _Chain:
         return _Solution(curves | linked.values, linked.error + far.error_at(r))
 
     def from_gaps(self, r: Array, w: Piecewise) -> _Solution:
-        table, gaps, density = self.tables[-1], TabulatedGaps(w), self.state.density
+        """Calculate g, P and the cluster statistics from an interpolant of the gap distribution w."""
+        table = self.tables[-1]
+        gaps = TabulatedGaps(w)
+        density = self.state.density
         end = min(table.end, r[-1])
-        longer = solve_cells(gaps.integral, end, 1, end, cell_width(table, end, self.cells))
-        g = within(lambda x: np.maximum(gaps(x) + longer(x), 0.0) / density, r, table.end)
+        of_several_gaps = solve_cells(gaps.integral, end, 1, end, cell_width(table, end, self.cells))
+        g = within(lambda x: np.maximum(gaps(x) + of_several_gaps(x), 0.0) / density, r, table.end)
         linked = self._linked(gaps, table, r, g)
         curves = {"g": g, "nnd": _not_negative(w, r, table.end)}
-        return _Solution(curves | linked.values, linked.error + longer.error_at(r) / density)
+        return _Solution(curves | linked.values, linked.error + of_several_gaps.error_at(r) / density)
 
     def rescaled(self, r: Array, g: Piecewise, w: Piecewise) -> _Solution:
+        """Calculate the paper's rescaled P = g·P_nn/g_nn and its mean cluster size, from interpolants of g and w.
+
+        P_nn and g_nn are those of the nearest-neighbour fluid with the gap distribution w. g_nn is reported as
+        `g_substitute`.
+        """
         # S needs an integral of P, for which midpoints of its own join the points r.
         end = min(table.end for table in self.tables)
         step = end / max(self.cells // _RANGES_PER_TABLE, 4 * len(self.tables[0].r))
@@ -167,29 +212,43 @@ class _Chain:
         return _Solution({name: v[rows] if np.ndim(v) else v for name, v in values.items()}, error)
 
     def _width_below_d(self, table: Curve) -> float:
+        """The width of the cells on which the gap distribution is resolved between 0 and the range d."""
         return cell_width(table, self.state.d, self.cells // _RANGES_PER_TABLE)
 
     def _inhomogeneity(self, g: Piecewise, w: Piecewise, r: Array) -> Array:
-        """I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d."""
-        d, cells = self.state.d, self.cells
+        """The inhomogeneous term of the paper's integral equation for P, at the points r.
+
+        I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d, and 0 elsewhere.
+        """
+        d = self.state.d
+        cells = self.cells
         g_masses, w_masses = (np.diff(f.antiderivative()(np.linspace(0, d, cells + 1))) for f in (g, w))
         overlap = Sampled(d / cells, np.append(0.0, multiply(g_masses, w_masses, 2 * cells) * cells / d))
         return np.where((r >= d) & (r < 2 * d), np.maximum(overlap(r), 0.0), 0.0)
 
     def _linked(self, gaps: TabulatedGaps, table: Curve, r: Array, g: Array) -> _Solution:
-        """P and the cluster statistics from w on [0, d], given g at r."""
-        d, density, width = self.state.d, self.state.density, self._width_below_d(table)
+        """Calculate P at the points r and the cluster statistics, from the gap distribution on [0, d].
+
+        `g` holds the pair distribution at r, which P equals below d.
+        """
+        d = self.state.d
+        density = self.state.density
+        width = self._width_below_d(table)
         edges = np.minimum(width * np.arange(math.ceil(d / width) + 1), d)
         masses = np.diff(gaps.integral(edges))
         closed = float(masses.sum())
         if abs(closed) < _ROUNDING:
-            closed, decay_length, connected, error = 0.0, 0.0, np.zeros_like(r), 0.0
+            closed = 0.0
+            decay_length = 0.0
+            connected = np.zeros_like(r)
+            error = 0.0
         else:
             rate = _decay_rate(masses, centres(edges)) if 0 < closed < 1 else 0.0
             decay_length = 1 / rate if rate else math.nan
             end = min(r[-1], UNDERFLOW / rate) if rate else r[-1]
-            longer = solve_cells(gaps.integral, d, 1, end, width, rate)
-            connected, error = np.maximum(longer(r), 0.0) / density, longer.error_at(r) / density
+            of_several_gaps = solve_cells(gaps.integral, d, 1, end, width, rate)
+            connected = np.maximum(of_several_gaps(r), 0.0) / density
+            error = of_several_gaps.error_at(r) / density
         overflowed = ~np.isfinite(connected)
         if closed < 1:
             connected = np.fmin(connected, g)
@@ -206,14 +265,20 @@ class _Chain:
 
 
 def _not_negative(function: Piecewise, r: Array, end: float) -> Array:
+    """Evaluate an interpolated table at r, with negative values raised to 0 and nan past the table's `end`."""
     return np.maximum(within(function, r, end), 0.0)
 
 
 def _decay_rate(masses: Array, places: Array) -> float:
-    """The root κ of Σ mass·exp(κ·place) = 1; 0 if negative masses leave none."""
+    """The decay rate κ = 1/ξ of P, from the probabilities `masses` of gaps with the lengths `places`.
+
+    κ is the root of Σ mass·exp(κ·place) = 1. Returns 0 if negative masses leave no root, or if the root is so large
+    that it would overflow.
+    """
     last = places[-1]
 
     def log_sum(scaled_rate: float) -> tuple[float, float]:
+        """ln Σ mass·exp(κ·place) and its slope against κ times the last place; nan unless the sum is positive."""
         terms = masses * np.exp(scaled_rate * (places / last - 1))
         total = terms.sum()
         if not total > 0:

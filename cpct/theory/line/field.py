@@ -29,16 +29,20 @@ from cpct.numerics.roots import increasing_root
 from cpct.numerics.weighted import Equation, Kernel, Solution, System, solve_weighted
 from cpct.theory.accuracy import require_tolerance
 
-_LARGEST = 600.0  # ln z, in units of the particles' size, that the floating-point numbers can carry
+_LARGEST = 600.0  # the largest ln(z·size) that the floating-point numbers can carry, with the particles' size
 _PAST_A_WALL = 50.0  # how much further ln z may rise just outside the box, where a panel can reach
-_PROBE_RATIO = 1.25  # of the radii at which a tail is probed; every fourth starts a panel
-_FELT = 1e-3  # of the tolerance: a weaker βV is dropped
-_NEWTON_STEP = 1e-9  # the last one in ln z
-_MOST_OFFSETS = 6
+_PROBE_RATIO = 1.25  # between the radii at which the potential's tail is probed; every fourth starts a panel
+_FELT = 1e-3  # a tail of βV that is weaker than this share of the tolerance is dropped
+_NEWTON_STEP = 1e-9  # Newton's method for ln z ends with a step below this, or below the tolerance
+_MOST_OFFSETS = (
+    6  # the field's breaks are followed if they fall on at most this many places within a grid step
+)
 
 
 @dataclass(frozen=True)
 class _Box:
+    """A 1D fluid between two walls in an external field, at one activity, with the solver for its equations."""
+
     interaction: Interaction
     landscape: Landscape
     d: float
@@ -47,31 +51,36 @@ class _Box:
 
     @property
     def size(self) -> float:
+        """The particles' size or, for the ideal gas, the range d."""
         return self.interaction.length or self.d
 
     @property
     def peak(self) -> float:
-        """The largest ln(z·size)."""
+        """The logarithm of the highest local activity in the box, in units of 1/(the particles' size)."""
         return self.log_activity + math.log(self.size) - self.landscape.lowest
 
     def log_z(self, x: Array) -> Array:
+        """The logarithm of the local activity z·exp(−βφ(x)) at the positions x."""
         return self.log_activity - self.landscape.energy(x)
 
     def boltzmann(self, r: Array) -> Array:
+        """The Boltzmann factor e(r) = exp(−βV(r)) of two neighbours at the distance r."""
         return np.exp(-self.interaction.energy(r))
 
     def linked(self, r: Array) -> Array:
+        """The Boltzmann factor of two neighbours where they are linked, below the range d, and 0 beyond."""
         return np.where(r < self.d, self.boltzmann(r), 0.0)
 
     def kernels(self) -> tuple[Kernel, Kernel]:
-        """e, and e cut off at d."""
+        """The two kernels of the integral equations: the Boltzmann factor e(r), and e(r) cut off at the range d."""
         knots = self._knots()
         linked_knots = np.append(knots[knots < self.d], self.d)
         return Kernel(self.boltzmann, knots, 1.0), Kernel(self.boltzmann, linked_knots, 0.0)
 
     def _knots(self) -> Array:
-        """A mesh that resolves e from the core to where it becomes 1."""
-        interaction, length = self.interaction, self.landscape.length
+        """The edges of a mesh that resolves the Boltzmann factor, from the hard diameter to where it becomes 1."""
+        interaction = self.interaction
+        length = self.landscape.length
         steps = max(math.ceil(math.log(length / self.size, _PROBE_RATIO)), 0)
         radii = self.size * _PROBE_RATIO ** np.arange(steps + 2)
         reach = interaction.reach
@@ -97,13 +106,24 @@ class _Box:
         outputs: Array,
         field_kinks: Array,
     ) -> Solution:
-        """Solve along a path; `position(r, n)` is where the first n paths are at the distance r."""
+        """Solve Volterra equations that are weighted by the local activity, along one or more paths through the box.
+
+        Raises `NoSolutionError` if the local activity is too high for floating-point numbers.
+
+        Args:
+            equations: the equations, which are solved together.
+            position: `position(r, n)` gives where the first n paths are after the distances r, with the shape (n, r).
+            ends: the length of each path, in descending order.
+            outputs: the sorted distances along a path at which the solutions are wanted.
+            field_kinks: the distances along a path at which the field has a kink or a step.
+        """
         if self.peak > _LARGEST:
             raise NoSolutionError(
                 f"The local activity reaches exp({self.peak:.0f}) per particle size, past the range of floating-point "
                 "numbers. Lower the activity, the mean density or the strength of the field."
             )
-        length, breaks = self.landscape.length, list(self.interaction.breaks)
+        length = self.landscape.length
+        breaks = list(self.interaction.breaks)
         if self.interaction.has_many_pieces:
             breaks = [(radius, 0) for radius in self.interaction.jumps]
         cut_off = any(equation.kernel.beyond == 0 for equation in equations)
@@ -123,20 +143,22 @@ class _Box:
         return solve_weighted(system, outputs)
 
     def from_left(self, equations: list[Equation], x: Array) -> Solution:
+        """Solve the integral equations from the left wall across the box, with values at the positions x."""
         ends = np.array([self.landscape.length])
         return self.solve(equations, lambda r, _: r[None], ends, x, self.landscape.breaks)
 
     def from_right(self, equations: list[Equation], x: Array) -> Solution:
-        """At the distances x from the right wall."""
+        """Solve the integral equations from the right wall across the box, with values at the distances x from it."""
         length = self.landscape.length
         kinks = length - self.landscape.breaks
         return self.solve(equations, lambda r, _: length - r[None], np.array([length]), x, kinks)
 
 
 def _log_activity(box: _Box, particles: float) -> float:
-    """The ln z at which the box holds this many particles on average."""
+    """The logarithm of the activity at which the box holds this many particles on average; nan if none is found."""
 
     def excess(log_activity: float) -> tuple[float, float]:
+        """ln of the mean number of particles over the wanted number, and its slope against ln z."""
         trial = replace(box, log_activity=log_activity)
         if trial.peak > _LARGEST and log_activity < 1e4:  # too high to solve: turn back
             return 1.0, 0.0
@@ -154,7 +176,11 @@ def _log_activity(box: _Box, particles: float) -> float:
 def solve_field(
     interaction: Interaction, landscape: Landscape, d: float, x: Array, tolerance: float
 ) -> Findings:
-    """ρ at the evenly spaced x, and g, nnd, P and p_conn for each pair of them."""
+    """Solve a 1D fluid with nearest-neighbour forces between walls in an external field, exactly.
+
+    Gives the density ρ at the evenly spaced x, the matrices g, nnd, P and p_conn for each pair of those x, and the
+    cluster statistics. Raises `NoSolutionError` if no activity gives the density, or the tolerance is missed.
+    """
     box = _Box(interaction, landscape, d, tolerance)
     if landscape.activity:
         box = replace(box, log_activity=math.log(landscape.activity))
@@ -164,7 +190,8 @@ def solve_field(
     if landscape.density and not abs(walls.particles / landscape.particles - 1) < max(1e-7, 100 * tolerance):
         raise NoSolutionError(
             f"No activity within the range of floating-point numbers gives system.density = {landscape.density:g}. "
-            "Lower the density or the strength of the field."
+            "Lower the density or the strength of the field.",
+            key="system.density",
         )
     matrices, pair_error = _between_particles(box, walls, x)
     require_tolerance(walls.error + pair_error, tolerance)
@@ -187,18 +214,19 @@ def solve_field(
 
 
 class _Walls(NamedTuple):
-    """What follows from marching out from the walls."""
+    """The partition functions and cluster statistics that follow from integrating outwards from each wall."""
 
     log_left: Array  # ln Ξ_L(x)
-    log_right: Array
+    log_right: Array  # ln Ξ_R(x)
     log_total: float  # ln Ξ
-    particles: float
+    particles: float  # the mean number in the box
     mean_cluster_size: float
     spanning_probability: float
     error: float
 
 
 def _between_walls(box: _Box, x: Array) -> _Walls:
+    """Calculate the partition functions Ξ_L and Ξ_R at the positions x, and the box's cluster statistics."""
     e, e_d = box.kernels()
     equations = [
         Equation(e, np.ones_like),  # Ξ_L
@@ -218,13 +246,17 @@ def _between_walls(box: _Box, x: Array) -> _Walls:
         particles=particles,
         mean_cluster_size=2 * math.exp(log_marked_twice - log_marked) - 1 if particles else 1.0,
         spanning_probability=min(math.exp(left.late_totals[4, 0] - log_total), 1.0),
-        # Ξ comes out of both marches, and their difference is a check.
+        # Ξ comes out of the solutions from both walls, and their difference is a check.
         error=left.error + right.error + abs(log_total - np.logaddexp(0.0, right.totals[0, 0])),
     )
 
 
 def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Array], float]:
-    """The matrices g, nnd, P and p_conn, from K and K_d; and the error of those two."""
+    """Calculate the matrices g, nnd, P and p_conn for each pair of the positions x.
+
+    Also returns the numerical error of K and K_d, the partition functions between two particles from which they
+    follow.
+    """
     e, e_d = box.kernels()
     r = snap(x, (*box.interaction.jumps, box.d))  # the distances y − x lie on the same grid
     pairs = box.solve(
@@ -232,10 +264,12 @@ def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Ar
         lambda distance, count: x[:count, None] + distance,
         box.landscape.length - x,
         r,
-        _recurring(box.landscape.breaks, x),
+        _distances_to_breaks(box.landscape.breaks, x),
     )
     matrices = {name: np.zeros((len(x), len(x))) for name in ("g", "nnd", "P", "p_conn")}
-    log_z, energy, log_right = box.log_z(x), box.interaction.energy(r), walls.log_right
+    log_z = box.log_z(x)
+    energy = box.interaction.energy(r)
+    log_right = walls.log_right
     with np.errstate(over="ignore"):
         for i in range(len(x)):
             ahead = len(x) - i
@@ -250,8 +284,11 @@ def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Ar
     return matrices, pairs.error
 
 
-def _recurring(breaks: Array, x: Array) -> Array:
-    """The distances from any of the x to the field's breaks, if they are few for each step of the grid."""
+def _distances_to_breaks(breaks: Array, x: Array) -> Array:
+    """The distances at which a kink or step of the field can lie ahead of a point of the even grid x.
+
+    These distances recur with each step of the grid. Returns none if more than `_MOST_OFFSETS` fall within one step.
+    """
     step = x[1]
     offsets = np.unique(np.round(breaks / step % 1, 9) % 1) * step
     return np.empty(0) if len(offsets) > _MOST_OFFSETS else (x[:, None] + offsets).ravel()

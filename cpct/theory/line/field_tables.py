@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from cpct.errors import Remark
 from cpct.model.findings import Findings
 from cpct.model.grid import cell_edges
 from cpct.model.tables import PairTable
@@ -25,16 +26,24 @@ from cpct.numerics.noise import random_shifts
 from cpct.theory.accuracy import disagreement
 from cpct.theory.propagation import difference, in_quadrature
 
-_FINE_CELLS, _MOST_PARTS = 1500, 15  # the triangular solves cost the cube of the cells
-_STENCIL = 4  # cells
-_FURTHEST_CONTINUED = 4  # diagonals
-_REPLICAS = 24
-# w counts as negative if this share of the cells lies below 0 by so many errors, and a share of its peak.
-_NEGATIVE_CELLS, _ERRORS, _SHARE_OF_PEAK = 0.002, 6, 0.02
+_FINE_CELLS = 1500  # the most cells of a refined lattice, since the triangular solves cost their cube
+_MOST_PARTS = 15  # into which one cell of the table is split
+_STENCIL = 4  # the cells of the table from which each piece of an interpolant is fitted
+_FURTHEST_CONTINUED = (
+    4  # g is extrapolated across a jump over this many diagonals, and is constant from there on
+)
+_REPLICAS = 24  # the randomly perturbed copies of g that give the standard errors
+# w counts as negative if more than a share of the cells lies below 0 by more than the sum of two margins.
+_NEGATIVE_CELLS = 0.002  # that share of the cells
+_ERRORS = 6  # the first margin, in standard errors of w
+_SHARE_OF_PEAK = 0.02  # the least second margin, as a share of the peak of w
 
 
 def _share_below(radius: float, step: float, size: int) -> Array:
-    """For cells i <= j, the share of their pairs x < y that have y − x < radius."""
+    """A matrix that gives, for each two cells i <= j, the share of their points x < y with y − x < radius.
+
+    There are `size` cells of the width `step`. Entries below the diagonal are 0.
+    """
     offset = np.arange(size) - np.arange(size)[:, None]
     t = np.clip(min(radius / step, 2.0 * size) - offset, -1, 1)
     share = np.where(t < 0, (1 + t) ** 2 / 2, 1 - (1 - t) ** 2 / 2)
@@ -42,10 +51,15 @@ def _share_below(radius: float, step: float, size: int) -> Array:
 
 
 def _continued(g: Array, first: int, last: int) -> Array:
-    """The diagonals `first` to `last` of g, continued in a straight line over the nearest others."""
+    """Keep the diagonals `first` to `last` of the matrix g, and fill the others by linear extrapolation from them.
+
+    This continues g smoothly across a jump in y − x. Past `_FURTHEST_CONTINUED` diagonals the extrapolation levels
+    off.
+    """
     i, j = np.indices(g.shape)
 
     def diagonal(offset: Any) -> Array:
+        """For each entry of g, the value on the diagonal `offset` that has the same midpoint (x + y)/2."""
         row = np.clip((i + j - offset) / 2, 0, len(g) - 1 - offset)
         low, high = np.floor(row).astype(int), np.ceil(row).astype(int)
         return (g[low, low + offset] + g[high, high + offset]) / 2
@@ -57,18 +71,20 @@ def _continued(g: Array, first: int, last: int) -> Array:
 
 
 def _interpolation_matrix(table: PairTable, at: Array) -> Array:
-    """From a value for each of the table's cells to values at other points."""
-    smooth, origin = Kinks.of((), 0.0), table.edges[0]
+    """The matrix that interpolates from one value for each of the table's cells to values at the points `at`."""
+    smooth = Kinks.of((), 0.0)
+    origin = table.edges[0]
     fit, rows = (from_means, table.edges) if table.sampling == "bins" else (from_points, table.x)
     units = np.eye(len(table.x))
     return np.array([fit(rows - origin, unit, smooth, _STENCIL)(at - origin) for unit in units]).T
 
 
 class _Lattice:
-    """The table's cells, each split into an odd number of parts."""
+    """The fine lattice on which the equations are solved: the table's cells, each split into an odd number of parts."""
 
     def __init__(self, table: PairTable, parts: int) -> None:
-        self.table, self.step = table, table.step / parts
+        self.table = table
+        self.step = table.step / parts
         half = parts // 2
         position = np.arange(-half, (len(table.x) - 1) * parts + half + 1)  # in fine steps from the first x
         centres = table.x[0] + self.step * position
@@ -81,9 +97,14 @@ class _Lattice:
         self.refine = _interpolation_matrix(table, centres[inside]) if parts > 1 else None
 
     def _fine_g(self, g: Array) -> Array:
-        """g for x < y on the lattice. Each band of y − x between two jumps is interpolated by itself."""
-        table, size = self.table, len(self.widths)
-        fine, below = np.zeros((size, size)), np.zeros((size, size))
+        """Interpolate the table's g(x, y) to the fine lattice, for x < y.
+
+        Each band of y − x between two jumps is interpolated by itself.
+        """
+        table = self.table
+        size = len(self.widths)
+        fine = np.zeros((size, size))
+        below = np.zeros((size, size))
         blur = 1 - 1e-6 if table.sampling == "bins" else -1e-6  # the diagonals that a jump spoils
         for lower, upper in itertools.pairwise([0.0, *table.jumps, math.inf]):
             first = math.ceil(lower / table.step + blur) if lower else 0
@@ -96,7 +117,12 @@ class _Lattice:
         return np.maximum(fine - np.diag(np.diag(fine)) / 2, 0.0)
 
     def solve(self, density: Array, g: Array, d: float) -> dict[str, Any]:
-        table, identity = self.table, np.eye(len(self.widths))
+        """Calculate nnd, P and the mean cluster size from the density profile and g(x, y), for the range d.
+
+        The arguments and the two resulting matrices lie on the table's own cells.
+        """
+        table = self.table
+        identity = np.eye(len(self.widths))
         mass = np.maximum(density if self.refine is None else self.refine @ density, 0.0) * self.widths
         # In the paper's normalisation, w = ρ(y)·gaps and so on.
         pairs = self._fine_g(g)
@@ -113,18 +139,23 @@ class _Lattice:
             linked = apart + table.step <= d * (1 + 1e-9)
         else:
             rows = np.ix_(self.middles, self.middles)
-            gaps, connected = np.triu(g) - np.triu((pairs - gaps)[rows], 1), (connected - bonds)[rows]
+            gaps = np.triu(g) - np.triu((pairs - gaps)[rows], 1)
+            connected = (connected - bonds)[rows]
             linked = apart < d * (1 - 1e-12)
         connected = np.where(linked, g, np.maximum(connected + connected.T, 0.0))
         return {"nnd": gaps * density, "P": connected, "mean_cluster_size": size}
 
     def _cell_means(self, fine: Array, mass: Array) -> Array:
+        """Average a matrix on the fine lattice over each pair of the table's cells, weighted by the particles.
+
+        `mass` is the mean number of particles in each fine cell.
+        """
         cells = np.add.reduceat(mass, self.starts)
         sums = np.add.reduceat(np.add.reduceat(fine * np.outer(mass, mass), self.starts, 0), self.starts, 1)
         return sums / (np.outer(cells, cells) + 1e-300)
 
     def _with_means(self, fine: Array, g: Array, mass: Array) -> Array:
-        """The interpolant, scaled in each pair of cells to the table's mean there."""
+        """Scale the interpolated g so that its mean over each pair of the table's cells equals the table's value."""
         means = self._cell_means(fine, mass)
         means += means.T
         parts = np.diff(self.starts, append=len(self.widths))
@@ -133,6 +164,7 @@ class _Lattice:
 
 
 def solve_pair_table(table: PairTable, d: float) -> Findings:
+    """Calculate nnd, P and the mean cluster size of a 1D fluid in a field, from its sampled ρ(x) and g(x₁,x₂)."""
     g = np.nan_to_num(table.g)
     values, error = _solved(table, g, d)
     if table.g_error is not None:
@@ -142,8 +174,11 @@ def solve_pair_table(table: PairTable, d: float) -> Findings:
     margin = _ERRORS * values.get("nnd_err", 0.0) + max(3 * error, _SHARE_OF_PEAK) * values["nnd"].max()
     if (values["nnd"] < -margin).mean() > _NEGATIVE_CELLS:
         warnings.append(
-            "The density of the next particle is negative beyond the noise: the forces reach past the nearest "
-            "neighbour, or ρ and g do not belong together. The result is an approximation at best."
+            Remark(
+                "negative-nnd",
+                "The density of the next particle is negative beyond the noise: the forces reach past the nearest "
+                "neighbour, or ρ and g do not belong together. The result is an approximation at best.",
+            )
         )
     probability = np.minimum(np.divide(values["P"], g, out=np.full_like(g, np.nan), where=g > 0), 1.0)
     probability[np.abs(table.x[:, None] - table.x) < d - table.step] = 1.0
@@ -161,12 +196,14 @@ def solve_pair_table(table: PairTable, d: float) -> Findings:
         sampling=table.sampling,
         jumps=table.jumps,
         warnings=tuple(warnings),
-        notes=("The result assumes that only nearest neighbours interact.",),
+        notes=(
+            Remark("nearest-neighbors-assumed", "The result assumes that only nearest neighbours interact."),
+        ),
     )
 
 
 def _solved(table: PairTable, g: Array, d: float) -> tuple[dict[str, Any], float]:
-    """The values on the finest lattice that is affordable, and their error."""
+    """Calculate nnd, P and the mean cluster size on the finest affordable lattice, with their numerical error."""
     rough = _Lattice(table, 1).solve(table.density, g, d)
     parts = min(_FINE_CELLS // len(g), _MOST_PARTS)
     if parts % 2 == 0:
@@ -178,6 +215,7 @@ def _solved(table: PairTable, g: Array, d: float) -> tuple[dict[str, Any], float
 
 
 def _standard_errors(table: PairTable, g: Array, error: Array, d: float) -> dict[str, Any]:
+    """Propagate the standard errors of the table's g to those of nnd, P and the mean cluster size."""
     lattice = _Lattice(table, 1)
     base = lattice.solve(table.density, g, d)
     shifts = (np.triu(shift) + np.triu(shift, 1).T for shift in random_shifts(error, _REPLICAS))

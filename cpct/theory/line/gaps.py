@@ -1,5 +1,6 @@
 """The distribution of gaps in a 1D fluid whose particles feel only their nearest neighbours.
 
+A gap r is the distance from the centre of a particle to that of the next.
 At pressure βp the gaps are independent, with density w(r) = exp(−βV(r) − βp·r)/Z (Takahashi).
 """
 
@@ -20,36 +21,44 @@ from cpct.numerics.roots import increasing_root
 _GROWTH = 4.0
 _STRIDES = np.array([12.0, 24.0, 36.0, 48.0])
 _FURTHEST = 1e4  # times the longest length of the fluid: there w has long vanished
-_LOG_PRESSURE_RANGE = 200  # either way from that of hard rods
-_LOG_UNDERFLOW = -700
-_NEWTON_STEP = 1e-9  # the last one; it leaves an error of its square
+_LOG_PRESSURE_RANGE = 200  # ln βp is searched this far either way from its value for hard rods
+_LOG_UNDERFLOW = -700  # exp of less is about to underflow
+_NEWTON_STEP = 1e-9  # Newton's method ends with a step this small, which leaves an error of its square
 
 
 @dataclass(frozen=True)
 class Gaps:
+    """The probability density w(r) of the distance between neighbours in a 1D fluid at a given pressure."""
+
     interaction: Interaction
     density: float
-    pressure: float
-    log_norm: float = 0.0
+    pressure: float  # βp
+    log_norm: float = 0.0  # ln ∫exp(−βV − βp·(r − hard diameter)) dr; left at 0, w is not normalised
 
     @property
     def noise(self) -> float:
-        """The relative rounding error of w: βV and βp·r are large terms that nearly cancel when dense."""
+        """The relative rounding error of the gap distribution w.
+
+        In a dense fluid, βV and βp·r are large terms that nearly cancel.
+        """
         return 2 * EPSILON * self.pressure / self.density
 
     def log_density(self, r: Array, growth: float = 0.0) -> Array:
-        """ln[w(r)·exp(growth·r)]."""
-        core = self.interaction.hard_diameter
+        """The logarithm of the gap distribution w(r), after multiplying w by exp(growth·r)."""
+        hard_diameter = self.interaction.hard_diameter
         return (
-            (growth - self.pressure) * (r - core)
+            (growth - self.pressure) * (r - hard_diameter)
             - self.interaction.energy(r)
-            + (growth * core - self.log_norm)
+            + (growth * hard_diameter - self.log_norm)
         )
 
     def mesh(
         self, lower: float = 0.0, upper: float = math.inf, growth: float = 0.0, depth: float = DEPTH
     ) -> Mesh:
-        """A quadrature for w(r)·exp(growth·r) on [lower, upper]."""
+        """An adaptive quadrature mesh on [lower, upper] for the gap distribution w(r) times exp(growth·r).
+
+        What lies more than exp(−depth) below the peak is left unresolved.
+        """
         lower = max(lower, self.interaction.hard_diameter)
         size = self.interaction.length or 1 / self.pressure
         radii = [radius for radius, _ in self.interaction.breaks]
@@ -61,16 +70,25 @@ class Gaps:
 
 
 def gap_distribution(interaction: Interaction, density: float) -> Gaps:
-    """w at the pressure that makes the mean gap 1/density."""
+    """The normalised gap distribution of a 1D fluid, at the pressure that makes the mean gap 1/density.
+
+    Raises `InputError` at or above close packing, and `NoSolutionError` if no pressure gives the density.
+    """
     free = 1 / density - interaction.hard_diameter
     if free <= 4 * EPSILON / density:
         raise InputError(
             f"system.density = {density:g} is at or above close packing, {1 / interaction.hard_diameter:g} for a "
-            f"hard core of {interaction.hard_diameter:g}. Lower the density."
+            f"hard core of {interaction.hard_diameter:g}. Lower the density.",
+            key="system.density",
+            related_keys=["potential.sigma"],
         )
 
     def excess(log_pressure: float) -> tuple[float, float]:
-        """−ln of the mean free gap over the wanted one, and its slope, at a pressure in units of 1/free."""
+        """−ln of the mean free gap over the wanted one, and its slope against the log of the pressure.
+
+        The free gap is the gap less the hard diameter. The pressure is in units of 1/`free`, which is that of hard
+        rods.
+        """
         if abs(log_pressure) > _LOG_PRESSURE_RANGE:
             return math.nan, math.nan
         pressure = math.exp(log_pressure) / free
@@ -83,14 +101,19 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
     if math.isnan(pressure):
         raise NoSolutionError(
             f"No pressure within the range of floating-point numbers gives system.density = {density:g}. "
-            "Check the size of potential.epsilon against system.temperature, and the unit of length."
+            "Check the size of potential.epsilon against system.temperature, and the unit of length.",
+            key="system.density",
+            related_keys=["potential.epsilon", "system.temperature"],
         )
     gaps = Gaps(interaction, density, pressure)
     return replace(gaps, log_norm=gaps.mesh().log_integral)
 
 
-def bond_odds(gaps: Gaps, d: float) -> tuple[float, float]:
-    """ln q and ln(1 − q), where q = ∫₀ᵈ w is the bond probability; each from its own integral."""
+def log_bond_probabilities(gaps: Gaps, d: float) -> tuple[float, float]:
+    """ln q and ln(1 − q), where the bond probability q = ∫₀ᵈ w is the chance that a gap is below d.
+
+    Each comes from its own integral, so both keep their digits.
+    """
     if d <= gaps.interaction.hard_diameter:
         return -math.inf, 0.0
     inside, outside = gaps.mesh(upper=d).log_integral, gaps.mesh(lower=d).log_integral
@@ -99,12 +122,16 @@ def bond_odds(gaps: Gaps, d: float) -> tuple[float, float]:
 
 
 def decay_rate(gaps: Gaps, d: float, log_broken: float) -> float:
-    """1/ξ, the root of ∫₀ᵈ w·exp(r/ξ) dr = 1, given ln(1 − q)."""
+    """The rate 1/ξ at which the pair connectedness decays, which is the root of ∫₀ᵈ w·exp(r/ξ) dr = 1.
+
+    `log_broken` is ln(1 − q), for the bond probability q. Returns 0 if 1 − q underflows.
+    """
     if log_broken < _LOG_UNDERFLOW:
         return 0.0
     broken = math.exp(log_broken)
 
     def log_ratio(log_rate: float) -> tuple[float, float]:
+        """The log of the ratio of the two sides of the equation for ξ, and its slope, as functions of ln(d/ξ)."""
         rate = math.exp(log_rate) / d
         mesh = gaps.mesh(upper=d, growth=rate)
         slope = rate * mesh.mean(mesh.points)

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.findings import Columns, Findings, connection_probability, partial_name
 from cpct.model.grid import snap
 from cpct.model.mixture import Mixture
@@ -25,15 +26,21 @@ from cpct.theory.line.chain_clusters import MOST_SIZES, NEGLIGIBLE_SHARE, UNDERF
 from cpct.theory.line.mixed_gaps import MixedGaps, mixed_gaps
 
 _MOST_BREAKS = 160  # a long table has more corners than are worth following
-_NEVER = 1e-10  # a share of the particles that link over their neighbour
-_JUMP_CELLS = 2000
-_FASTEST_DECAY = 600.0  # over the longest range
+_NEVER = 1e-10  # if at most this share of the particles link past their neighbour, the theory counts as exact
+_JUMP_CELLS = 2000  # the cells across the longest range, on which that share is integrated
+_FASTEST_DECAY = 600.0  # the largest ratio of the longest range to ξ; a faster decay would overflow
 
 
 def cluster_scalars(mixture: Mixture, gaps: MixedGaps) -> tuple[dict[str, float], Array, Array]:
-    """S and the like; Q; and for each species the chance that it has no link to its right."""
-    ranges, linking = mixture.rule.ranges(mixture.rule.d), mixture.rule.linking
-    closed, broken = np.exp(gaps.log_below(ranges)), gaps.beyond(ranges).sum(axis=1)
+    """Calculate the mean cluster size, the pressure and the bond probability of a 1D mixture.
+
+    Returns those three by name; the matrix Q, whose entry (i, j) is the chance that an i is linked to a right
+    neighbour of species j; and for each species the chance that it has no link to its right.
+    """
+    ranges = mixture.rule.ranges(mixture.rule.d)
+    linking = mixture.rule.linking
+    closed = np.exp(gaps.log_below(ranges))
+    broken = gaps.beyond(ranges).sum(axis=1)
     shares = mixture.fractions * linking / (mixture.fractions @ linking)
     # 1 − Q, with its diagonal from the gaps that are too long, which keeps its digits as Q nears 1.
     others = closed - np.diag(np.diag(closed))
@@ -50,9 +57,14 @@ def cluster_scalars(mixture: Mixture, gaps: MixedGaps) -> tuple[dict[str, float]
 
 
 def _decay_rate(gaps: MixedGaps, ranges: Array) -> float:
-    """1/ξ, at which the largest eigenvalue of ∫w_d·exp(r/ξ) is 1; infinite if no chain of links is possible."""
+    """The rate 1/ξ at which the pair connectedness of a 1D mixture decays.
+
+    At that rate the largest eigenvalue of ∫w_d·exp(r/ξ) is 1. The rate is infinite if no long chain of links is
+    possible, and 0 if rounding leaves no chance that a chain breaks.
+    """
 
     def log_radius(rate: float) -> float:
+        """The log of the largest eigenvalue of the matrix ∫w_d·exp(rate·r) dr."""
         logs = gaps.log_below(ranges, rate)
         if np.isinf(logs.max()):
             return -math.inf
@@ -67,8 +79,12 @@ def _decay_rate(gaps: MixedGaps, ranges: Array) -> float:
     return bracketed_root(log_radius, 0.0, upper)
 
 
-def _size_distribution(mixture: Mixture, closed: Array, broken: Array) -> tuple[Columns, tuple[str, ...]]:
-    """By symmetry, a cluster begins with a species as often as it ends with it."""
+def _size_distribution(mixture: Mixture, closed: Array, broken: Array) -> tuple[Columns, tuple[Remark, ...]]:
+    """Tabulate the share of the clusters of each size in a 1D mixture, with a note if the list was cut short.
+
+    `closed` is the matrix Q of the chances of a link to each species on the right, and `broken` each species' chance
+    of none. By symmetry, a cluster begins with a species as often as it ends with it.
+    """
     beginning = mixture.fractions * broken * mixture.rule.linking
     running = beginning / (beginning.sum() or 1.0)
     fractions: list[float] = []
@@ -82,7 +98,11 @@ def _size_distribution(mixture: Mixture, closed: Array, broken: Array) -> tuple[
 def _sums_of_gaps(
     gaps: MixedGaps, density: float, cuts: Array | None, rate: float, r: Array, tolerance: float
 ) -> tuple[Array, float]:
-    """gᵢⱼ or, with cuts, Pᵢⱼ; and its error. The decay of P is taken out, so that its tail keeps its digits."""
+    """Solve the matrix renewal equation for the partial gᵢⱼ(r), or for Pᵢⱼ(r) if `cuts` holds the link ranges.
+
+    Returns the values, with the shape (r, species, species), and their error. The decay of P at `rate` is taken out
+    while solving, so that its tail keeps its digits.
+    """
     pairs = [pair for row in gaps.pairs for pair in row]
     places = [(order, radius) for pair in pairs for radius, order in pair.interaction.breaks if order < 2]
     places += [(0, 0.0), *((0, cut) for cut in ([] if cuts is None else cuts.ravel().tolist()))]
@@ -101,8 +121,12 @@ def _sums_of_gaps(
 
 
 def _jumping_share(gaps: MixedGaps, ranges: Array) -> float:
-    """Of the particles that link to their second neighbour, although one of the two gaps is too long for a link."""
-    step, size = ranges.max() / _JUMP_CELLS, len(ranges)
+    """The share of the particles that link to their second neighbour although one of the two gaps is too long.
+
+    The theory ends a cluster at any gap beyond the link range, and so leaves such links out.
+    """
+    step = ranges.max() / _JUMP_CELLS
+    size = len(ranges)
     r = step * (np.arange(_JUMP_CELLS) + 0.5)
     every, linked = gaps.density(r) * step, gaps.density(r, ranges) * step
     share = 0.0
@@ -115,10 +139,17 @@ def _jumping_share(gaps: MixedGaps, ranges: Array) -> float:
 
 
 def solve_mixed_chain(mixture: Mixture, density: float, r: Array, tolerance: float) -> Findings:
-    """As near to the tolerance as a bounded effort gets; `error_estimate` says how near."""
-    gaps, ranges, x = mixed_gaps(mixture, density), mixture.rule.ranges(mixture.rule.d), mixture.fractions
-    found, closed, broken = cluster_scalars(mixture, gaps)
-    rate, at = _decay_rate(gaps, ranges), snap(r, (*mixture.jumps, *ranges[ranges > 0].tolist()))
+    """Solve a 1D mixture with nearest-neighbour forces: g, nnd and P at r, and the cluster statistics.
+
+    g and P are also given for each pair of named species. The solver gets as near to the tolerance as a bounded
+    effort allows, and `error_estimate` says how near.
+    """
+    gaps = mixed_gaps(mixture, density)
+    ranges = mixture.rule.ranges(mixture.rule.d)
+    x = mixture.fractions
+    of_clusters, closed, broken = cluster_scalars(mixture, gaps)
+    rate = _decay_rate(gaps, ranges)
+    at = snap(r, (*mixture.jumps, *ranges[ranges > 0].tolist()))
     g, error = _sums_of_gaps(gaps, density, None, 0.0, at, tolerance)
     connected, connected_error = _sums_of_gaps(
         gaps, density, ranges, rate if rate < math.inf else 0.0, at, tolerance
@@ -135,18 +166,25 @@ def solve_mixed_chain(mixture: Mixture, density: float, r: Array, tolerance: flo
         for name, values in (("g", g), ("P", connected)):
             curves[partial_name(name, mixture.names[i], mixture.names[j])] = values[:, i, j]
 
-    size, warnings = found["mean_cluster_size"], []
+    size = of_clusters["mean_cluster_size"]
+    warnings = []
     rounding = 16 * EPSILON * (size if size < math.inf else 1.0) + 4 * gaps.pairs[0][0].noise
-    scalars: dict[str, Any] = found | {"decay_length": 1 / rate if rate else math.inf}
+    scalars: dict[str, Any] = of_clusters | {"decay_length": 1 / rate if rate else math.inf}
     scalars["error_estimate"] = max(error, connected_error) + rounding
     if math.isinf(size):
         warnings.append(
-            "The mean cluster size is past what floating-point numbers resolve, and is reported as null."
+            Remark(
+                "cluster-size-overflows",
+                "The mean cluster size is past what floating-point numbers resolve, and is reported as null.",
+            )
         )
     if (jumping := _jumping_share(gaps, ranges)) > _NEVER:
         warnings.append(
-            f"A share of {jumping:.2g} of the particles link over a neighbour that breaks the chain. The theory leaves "
-            "such links out, so its clusters are too small. `cpct simulate` counts them."
+            Remark(
+                "links-past-neighbor",
+                f"A share of {jumping:.2g} of the particles link over a neighbour that breaks the chain. The theory "
+                "leaves such links out, so its clusters are too small. `cpct simulate` counts them.",
+            )
         )
     clusters, notes = _size_distribution(mixture, closed, broken)
     tables = {"clusters": clusters}

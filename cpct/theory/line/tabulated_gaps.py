@@ -6,23 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.model.curve import Curve
 from cpct.numerics import Array
 from cpct.numerics.cells import MOST_CELLS, Sampled, solve_cells
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.noise import moving
 
-FINE, COARSE = 1 << 15, 1 << 11  # cells across a table: for a result, and for its errors
+FINE = 1 << 15  # the cells across a table, for a result
+COARSE = 1 << 11  # the cells across a table, for the many calculations that give the result's errors
 
-# w counts as negative where its mean over five rows of the table lies below 0 by more than the sum of
-_NOISE_MARGIN, _RESOLUTION_MARGIN, _PEAK_MARGIN = 3, 2, 1e-4  # times its noise, resolution and peak.
-_WIDEST_WINDOW = 201  # points
+# w counts as negative where its mean over five rows of the table lies below 0 by more than the sum of three margins.
+_NOISE_MARGIN = 3  # times the noise of w
+_RESOLUTION_MARGIN = 2  # times the error that the table's resolution causes in w
+_PEAK_MARGIN = 1e-4  # times the peak of w
+_WIDEST_WINDOW = 201  # the most points over which that mean is taken
 
 
 @dataclass(frozen=True)
 class TabulatedGaps:
-    """w = factor·function − correction, on the range of a table."""
+    """The gap distribution w(r) of a 1D fluid on the range of a table, as w = factor·function − correction.
+
+    For a table of w, `function` is its interpolant and the rest keep their defaults. For a table of g, the factor is
+    ρ and the correction is the convolution ρg∗w.
+    """
 
     function: Piecewise
     factor: float = 1.0
@@ -30,30 +37,39 @@ class TabulatedGaps:
 
     @classmethod
     def from_g(cls, g: Piecewise, density: float, width: float, end: float) -> "TabulatedGaps":
+        """Solve w = ρg − ρg∗w for the gap distribution w on [0, end], on cells of this width."""
         total = g.antiderivative()
         return cls(g, density, solve_cells(lambda x: density * total(x), end, -1, end, width))
 
     @functools.cached_property
-    def _total(self) -> Piecewise:
+    def _antiderivative(self) -> Piecewise:
         return self.function.antiderivative()
 
     def __call__(self, r: Array) -> Array:
         return self.factor * self.function(r) - (self.correction(r) if self.correction else 0.0)
 
     def integral(self, r: Array) -> Array:
-        return self.factor * self._total(r) - (self.correction.integral(r) if self.correction else 0.0)
+        """The integral of the gap distribution from 0 to each r."""
+        return self.factor * self._antiderivative(r) - (
+            self.correction.integral(r) if self.correction else 0.0
+        )
 
     def error_at(self, r: Array) -> float:
+        """The largest error that the cells cause in the gap distribution at the points r."""
         return self.correction.error_at(r) if self.correction else 0.0
 
 
 def cell_width(curve: Curve, end: float, cells: int) -> float:
-    """About end/cells, and such that the rows and bin edges of an even table fall on edges of cell pairs."""
+    """The width of the uniform cells on which to solve for a table up to `end`: about end/cells.
+
+    The width is chosen so that the rows and bin edges of an evenly spaced table fall on the edges of pairs of cells.
+    """
     halvings = max(round(math.log2(cells * curve.step / end)), 2)
     return max(curve.step / 2**halvings, end / MOST_CELLS)
 
 
 def diverged(curve: Curve) -> NoSolutionError:
+    """The error for a table from which the gap distribution grows without bound. It quotes the table's warnings."""
     return NoSolutionError(
         f"The nearest-neighbour distribution from {curve.name} grows without bound, so this is not the g(r) "
         "of a 1D fluid at this density. Check the density, its unit, the dimension and the column. "
@@ -61,8 +77,12 @@ def diverged(curve: Curve) -> NoSolutionError:
     )
 
 
-def negative_warning(curve: Curve, density: float, r: Array, gaps: Array, resolution: Array) -> list[str]:
-    """A warning if w, computed from the g in `curve`, is negative beyond its noise and resolution."""
+def negative_warning(curve: Curve, density: float, r: Array, gaps: Array, resolution: Array) -> list[Remark]:
+    """A warning if the gap distribution computed from a table of g is negative beyond its noise and resolution.
+
+    `gaps` holds the distribution at the points r, and `resolution` its error from the resolution of the table
+    `curve`.
+    """
     known = np.isfinite(gaps)
     r, gaps, resolution = r[known], gaps[known], resolution[known]
     points_per_row = max(curve.step * len(r) / (r[-1] or 1.0), 1.0)
@@ -77,7 +97,10 @@ def negative_warning(curve: Curve, density: float, r: Array, gaps: Array, resolu
         return []
     worst = int(np.argmin(excess))
     return [
-        f"The nearest-neighbour distribution is negative beyond the noise ({gaps[worst]:.2g} at r = "
-        f"{r[worst]:.4g}). The forces reach past the nearest neighbour, or the density or the dimension "
-        "is wrong; the result is an approximation at best."
+        Remark(
+            "negative-nnd",
+            f"The nearest-neighbour distribution is negative beyond the noise ({gaps[worst]:.2g} at r = "
+            f"{r[worst]:.4g}). The forces reach past the nearest neighbour, or the density or the dimension "
+            "is wrong; the result is an approximation at best.",
+        )
     ]

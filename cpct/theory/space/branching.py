@@ -5,7 +5,8 @@ generation to the next. Loops hold it back, and it percolates only where
 
     ln b = c₀ + c₁·m + c₂·t + c₃·t²
 
-with t the share of triangles and m the correlation between neighbours.
+with t the share of triangles (pairs of neighbours that are linked themselves), and m the correlation between
+neighbours (the mean of g − 1 between two of them).
 Below that, with x = z/z_c in 3D and b/b_c in 2D,
 
     S = 1 + z + z₂·(1 − x)^−γ·exp(a₁·x + a₂·x² + a₃·b + a₄·x·s + a₅·x²·t)
@@ -19,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings
 from cpct.model.state import State, range_scalars
@@ -29,16 +30,18 @@ from cpct.numerics.notation import plus_minus
 from cpct.theory.propagation import standard_errors
 from cpct.theory.space.overlaps import Neighborhood, Overlaps
 
-EXPONENT = {2: 43 / 18, 3: 1.793}
+EXPONENT = {2: 43 / 18, 3: 1.793}  # γ, the universal exponent of the mean cluster size, by dimension
 
 
 class Calibration(NamedTuple):
-    threshold: tuple[float, ...]  # the c
-    size: tuple[float, ...]  # the a
-    links_error: float  # of ln z_c
-    size_error: float  # of the exponent in S
+    """The fitted constants of the branching estimate in one dimension, with its errors and its range of validity."""
+
+    threshold: tuple[float, ...]  # the coefficients c of the condition for the threshold
+    size: tuple[float, ...]  # the coefficients a of the mean cluster size
+    links_error: float  # the error of ln z_c, where z_c is the links per particle at the threshold
+    size_error: float  # the error of the argument of exp in S
     correlations: tuple[float, float]  # the range of m at the threshold among the fitted fluids
-    triangles: tuple[float, float]  # and that of t
+    triangles: tuple[float, float]  # the range of t at the threshold among the fitted fluids
 
 
 CALIBRATION = {
@@ -59,33 +62,53 @@ CALIBRATION = {
         triangles=(0.08, 0.48),
     ),
 }
-_LINKS_TRIED = np.geomspace(1.0, 40.0, 24)  # in the search for the threshold
-_REFINEMENTS = 3
-_MARGIN = 0.03  # by which m and t may leave their ranges
-_SHORT = 1.5  # a table should reach this many times d, since second neighbours lie up to 2d away
-_SEMI_EMPIRICAL = (
+_LINKS_TRIED = np.geomspace(1.0, 40.0, 24)  # the links per particle at which the threshold is looked for
+_REFINEMENTS = 3  # the steps of false position, once the threshold is bracketed
+_MARGIN = 0.03  # by which m and t may leave the ranges of the calibration
+_SHORT = 1.5  # a table should reach this many times d_c, since second neighbours lie up to 2d away
+_SEMI_EMPIRICAL = Remark(
+    "estimate-semi-empirical",
     "The estimated cluster size and d_c are the branching estimate of the true values. It is semi-empirical, "
-    "calibrated on simulated fluids with pair forces; `cpct simulate` and `cpct threshold` count them."
+    "calibrated on simulated fluids with pair forces; `cpct simulate` and `cpct threshold` count them.",
+)
+THRESHOLD_CAVEAT = Remark(
+    "estimate-semi-empirical",
+    "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold.",
 )
 
 
 def threshold_terms(overlaps: Overlaps) -> Array:
+    """The terms 1, m, t and t² that the fitted coefficients multiply in the log of the critical branching ratio.
+
+    m is the correlation between neighbours, and t the share of triangles.
+    """
     return np.array([1.0, overlaps.correlation, overlaps.triangles, overlaps.triangles**2])
 
 
 def progress(fluid: Neighborhood, d: float, critical: float) -> float:
-    """x. In each dimension it is the ratio against which the fluids' S lie closest together."""
-    here, there = fluid.overlaps(d), fluid.overlaps(critical)
-    x = here.links / there.links
-    return here.second / there.second / x if fluid.dimension == 2 and x else x
+    """How near the range d is to the critical range, as a ratio x that rises from 0 to 1 at the threshold.
+
+    x is the links per particle in 3D, and the branching ratio in 2D, each over its value at the threshold. In each
+    dimension that is the ratio against which the mean cluster sizes of different fluids lie closest together.
+    """
+    at_d, at_threshold = fluid.overlaps(d), fluid.overlaps(critical)
+    x = at_d.links / at_threshold.links
+    return at_d.second / at_threshold.second / x if fluid.dimension == 2 and x else x
 
 
 def size_terms(overlaps: Overlaps, x: float) -> Array:
+    """The terms x, x², b, x·s and x²·t that the fitted coefficients multiply in the estimated mean cluster size.
+
+    x is the nearness to the threshold from `progress`, b the branching ratio, s the local compressibility and t the
+    share of triangles.
+    """
     b = overlaps.second / overlaps.links
     return np.array([x, x * x, b, x * overlaps.compressibility, x * x * overlaps.triangles])
 
 
 def _within_calibration(overlaps: Overlaps, calibration: Calibration) -> Overlaps:
+    """Clip the neighbours' correlation and the share of triangles to the fitted fluids' ranges, plus a margin."""
+
     def clipped(value: float, limits: tuple[float, float]) -> float:
         return min(max(value, limits[0] - _MARGIN), limits[1] + _MARGIN)
 
@@ -96,9 +119,10 @@ def _within_calibration(overlaps: Overlaps, calibration: Calibration) -> Overlap
 
 
 def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
-    """nan if there is none."""
+    """The link range d_c at which the fluid percolates by the branching estimate; nan if none is found."""
 
     def excess(d: float) -> float:
+        """The branching ratio at the range d, less the ratio at which such a fluid would percolate."""
         overlaps = fluid.overlaps(d)
         critical = math.exp(
             threshold_terms(_within_calibration(overlaps, calibration)) @ calibration.threshold
@@ -122,6 +146,7 @@ def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
 
 
 def critical_range_error(fluid: Neighborhood, critical: float, links_error: float) -> float:
+    """The error of the critical range that follows from a relative error in the critical links per particle."""
     links = fluid.count(np.array(critical)) * np.exp([-links_error, links_error])
     return float(np.ptp(fluid.range_for(links)) / 2)
 
@@ -129,8 +154,12 @@ def critical_range_error(fluid: Neighborhood, critical: float, links_error: floa
 def cluster_size(
     fluid: Neighborhood, d: float, critical: float, calibration: Calibration
 ) -> tuple[float, float]:
-    """S and the estimate's own error; nan from the threshold on."""
-    overlaps, exponent = fluid.overlaps(d), EXPONENT[fluid.dimension]
+    """The estimated mean cluster size at the range d, and the error of the estimate itself.
+
+    Both are nan unless d lies below the `critical` range.
+    """
+    overlaps = fluid.overlaps(d)
+    exponent = EXPONENT[fluid.dimension]
     x = progress(fluid, d, critical) if critical > d else math.nan
     if not x < 1:
         return math.nan, math.nan
@@ -144,10 +173,16 @@ def cluster_size(
 
 
 def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
-    """The scalars and remarks that it adds to a result. `links_error` is that of ln z, from g's own theory."""
-    calibration, d = CALIBRATION[state.dimension], state.d
+    """Estimate the true mean cluster size and the critical range from g(r), with their errors and caveats.
+
+    The findings hold only the scalars and remarks that the estimate adds to a result. The scalars are nan if it finds
+    no threshold. `links_error` is the relative error of the links per particle, if g comes from a theory.
+    """
+    calibration = CALIBRATION[state.dimension]
+    d = state.d
 
     def values(g: Piecewise) -> dict[str, float]:
+        """The estimated mean cluster size and critical range for one interpolant of g."""
         fluid = Neighborhood(g, state.density, state.dimension)
         critical = critical_range(fluid, calibration)
         return {
@@ -165,7 +200,9 @@ def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
             False,
             {},
             unknown,
-            warnings=("The branching estimate finds no threshold for this g.",),
+            warnings=(
+                Remark("no-estimated-threshold", "The branching estimate finds no threshold for this g."),
+            ),
         )
     noise = standard_errors(values, [curve])
     critical_error = critical_range_error(fluid, critical, math.hypot(calibration.links_error, links_error))
@@ -189,8 +226,13 @@ def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
     return Findings("branching", False, {}, scalars, warnings=warnings, notes=(_SEMI_EMPIRICAL,))
 
 
-def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: float) -> tuple[str, ...]:
-    warnings, overlaps = [], fluid.overlaps(critical)
+def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: float) -> tuple[Remark, ...]:
+    """Warn if d is near or past the estimated threshold, if g is unlike the calibrated ones, or if it ends early.
+
+    `name` is that of the table of g, and `error` is that of the `critical` range.
+    """
+    warnings = []
+    overlaps = fluid.overlaps(critical)
     if d > critical - 2 * error:
         state = (
             "has probably percolated"
@@ -198,28 +240,42 @@ def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: 
             else "is close to its threshold, and may have percolated"
         )
         warnings.append(
-            f"The fluid {state}: d_c is estimated at {plus_minus(critical, error)}, and d = {d:g}. Past d_c the "
-            "true mean cluster size is infinite, whatever the theory gives."
+            Remark(
+                "may-have-percolated",
+                f"The fluid {state}: d_c is estimated at {plus_minus(critical, error)}, and d = {d:g}. Past d_c the "
+                "true mean cluster size is infinite, whatever the theory gives.",
+            )
         )
     if _within_calibration(overlaps, CALIBRATION[fluid.dimension]) != overlaps:
         warnings.append(
-            "This g is unlike those on which the branching estimate was calibrated, so that may be off by far more "
-            "than its error. Use `cpct simulate`."
+            Remark(
+                "outside-calibration",
+                "This g is unlike those on which the branching estimate was calibrated, so that may be off by far more "
+                "than its error. Use `cpct simulate`.",
+            )
         )
     if fluid.end < _SHORT * critical:
         warnings.append(
-            f"The branching estimate needs g up to r = {2 * critical:.3g}, and took it as 1 past the end of {name}."
+            Remark(
+                "table-too-short",
+                f"The branching estimate needs g up to r = {2 * critical:.3g}, and took it as 1 past the end of "
+                f"{name}.",
+            )
         )
     return tuple(warnings)
 
 
 def threshold(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
-    found = estimate(curve, state, links_error)
-    critical, error = found.scalars["estimated_d_c"], found.scalars["estimated_d_c_err"]
+    """The critical range and η of a fluid with this g(r), by the branching estimate, as a threshold run's findings.
+
+    `links_error` is the relative error of the links per particle, if g comes from a theory. Raises `NoSolutionError`
+    if the estimate finds no threshold.
+    """
+    estimated = estimate(curve, state, links_error)
+    critical, error = estimated.scalars["estimated_d_c"], estimated.scalars["estimated_d_c_err"]
     if math.isnan(critical):
         raise NoSolutionError(
-            f"{found.warnings[0]} Check the density, or use threshold.method = 'simulation'."
+            f"{estimated.warnings[0]} Check the density, or use threshold.method = 'simulation'."
         )
     scalars = range_scalars(state, critical, error)
-    caveat = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
-    return Findings("branching", False, {}, scalars, warnings=(*found.warnings, caveat))
+    return Findings("branching", False, {}, scalars, warnings=(*estimated.warnings, THRESHOLD_CAVEAT))

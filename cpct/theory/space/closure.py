@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.model.findings import Findings
 from cpct.model.grid import snap
 from cpct.model.state import State, eta_per_density
@@ -29,31 +29,43 @@ from cpct.numerics.roots import bracketed_root
 from cpct.theory.accuracy import disagreement, require_tolerance
 from cpct.theory.propagation import difference, in_quadrature
 
-_PANELS = 8  # to each d
-_NODES = (8, 10, 14)  # on each panel: each count checks the one before it
-_KERNEL_NODES = 20
-_REPLICAS, _REPLICA_NODES = 16, 3  # for the noise of a sampled c
+_PANELS = 8  # in each interval of the length d
+_NODES = (8, 10, 14)  # on each panel, tried in turn: each count checks the one before it
+_KERNEL_NODES = 20  # on each panel of the integral over t that gives the kernel k
+_REPLICAS = 16  # the randomly perturbed copies of a sampled c that give the standard errors
+_REPLICA_NODES = 3  # on each panel for those copies, which need little accuracy
 
 
 @dataclass(frozen=True)
 class Closure:
-    """c for u > 1: a function of t, times a sampled table in bins of r − u and u, if there is one."""
+    """A choice of the function c(t, u) that closes the paper's equation for the 3D ideal gas, for u > 1.
+
+    c is a function of the nearest-neighbour distance t, times a sampled table in bins of r − u and u if there is one.
+    Lengths are in units of d.
+    """
 
     name: str
     c: Callable[[Array], Array] = np.ones_like
-    table: Array | None = None  # r − u from −1 to 1, and u from 0; the last column holds further out
+    # Rows for r − u from −1 to 1, and columns for u from 0; the last column also holds further out.
+    table: Array | None = None
 
     @property
     def panels(self) -> int:
+        """The number of panels in each interval of the length d: one for each bin, if the closure is sampled."""
         return _PANELS if self.table is None else len(self.table) // 2
 
     def factor(self, apart: Array, u: Array) -> Array | float:
+        """Look up the sampled table of the closure at r − u = `apart` and at u; 1 if there is no table."""
         if self.table is None:
             return 1.0
         row = np.clip((apart + 1) * self.panels, 0, len(self.table) - 1).astype(int)
         return self.table[row, np.clip(u * self.panels, 0, self.table.shape[1] - 1).astype(int)]
 
     def norm(self, eta: float) -> float:
+        """The norm 24η ∫₀¹ t²·c(t)·exp(−8ηt³) dt of the equation's kernel, without any sampled table.
+
+        A decaying solution exists only while the norm is below 1.
+        """
         nodes, weights = gauss(16)
         t = (np.arange(4 * self.panels)[:, None] + nodes) / (4 * self.panels)
         return 24 * eta * float(np.mean(t**2 * self.c(t) * np.exp(-8 * eta * t**3) @ weights))
@@ -66,19 +78,29 @@ CLOSURES = {
 
 
 def critical_eta(closure: Closure) -> float:
-    """Where the norm reaches 1. For the closure `independent` it is 1 − exp(−8η), and never does."""
+    """The closure's percolation threshold in η, at which the norm of its kernel reaches 1.
+
+    Infinite for the closure `independent`, whose norm is 1 − exp(−8η).
+    """
     if closure.name == "independent":
         return math.inf
     return bracketed_root(lambda eta: closure.norm(eta) - 1, 0.0, 1.0)
 
 
 def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]:
-    lattice, edges = Lattice(closure.panels, nodes), np.linspace(0, 1, closure.panels + 1)
+    """Solve the closure's integral equation once, with this many nodes on each panel and r in units of d.
+
+    Returns P at r, the mean cluster size, and as `growth` the factor by which r·P changes over one d far out. Raises
+    `NoSolutionError` if the solution does not decay.
+    """
+    lattice = Lattice(closure.panels, nodes)
+    edges = np.linspace(0, 1, closure.panels + 1)
     t = basis(_KERNEL_NODES).on(edges[:-1], edges[1:])
     weight = 12 * eta * t * np.exp(-8 * eta * t**3)
     inner, outer = (Piecewise(edges, values).antiderivative() for values in (weight, weight * closure.c(t)))
 
     def kernel(apart: Array, u: Array) -> Array:
+        """The kernel 12η·k(|r − u|, u) of the closure's integral equation, at r − u = `apart`."""
         near, far = (total.values[-1, -1] - total(np.abs(apart)) for total in (inner, outer))
         return np.where(u < 1, near, far * closure.factor(apart, u))
 
@@ -99,12 +121,18 @@ def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]
 
 
 def ideal_gas_curves(state: State, r: Array, connected: Array) -> dict[str, Array]:
-    gaps = 4 * math.pi * state.density * r**2 * np.exp(-4 / 3 * math.pi * state.density * r**3)
-    return {"r": r, "g": np.ones_like(r), "nnd": gaps, "P": connected, "p_conn": connected}
+    """The columns r, g, nnd, P and p_conn of the 3D ideal gas, given its pair connectedness at r."""
+    nnd = 4 * math.pi * state.density * r**2 * np.exp(-4 / 3 * math.pi * state.density * r**3)
+    return {"r": r, "g": np.ones_like(r), "nnd": nnd, "P": connected, "p_conn": connected}
 
 
 def solve_closure(closure: Closure, state: State, r: Array, tolerance: float) -> Findings:
-    eta, critical = state.eta, critical_eta(CLOSURES["volume"])
+    """Calculate P at r and the mean cluster size of the 3D ideal gas, with the paper's nearest-neighbour closure.
+
+    Raises `NoSolutionError` from the closure's own threshold on, or if the tolerance is missed.
+    """
+    eta = state.eta
+    critical = critical_eta(CLOSURES["volume"])
     # The threshold as it is printed, to six digits, has no solution either.
     if closure.name == "volume" and eta >= min(critical, round(critical, 6)) * (1 - 1e-12):
         raise NoSolutionError(
@@ -113,13 +141,19 @@ def solve_closure(closure: Closure, state: State, r: Array, tolerance: float) ->
         )
     values, error = _converged(closure, eta, _in_units_of_d(r, state), tolerance)
     warnings = [
-        f"The closure '{closure.name}' is an approximation, and error_estimate covers only its numerical solution. "
-        "`cpct simulate` gives the true clusters."
+        Remark(
+            "closure-approximate",
+            f"The closure '{closure.name}' is an approximation, and error_estimate covers only its numerical solution. "
+            "`cpct simulate` gives the true clusters.",
+        )
     ]
     if closure.name == "independent" and eta > critical:
         warnings.append(
-            "This closure never percolates, but the real fluid does, at or near this density: S is far too low, "
-            "or meaningless. `cpct threshold` finds the transition."
+            Remark(
+                "closure-never-percolates",
+                "This closure never percolates, but the real fluid does, at or near this density: S is far too low, "
+                "or meaningless. `cpct threshold` finds the transition.",
+            )
         )
     scalars = {
         "closure": closure.name,
@@ -132,7 +166,10 @@ def solve_closure(closure: Closure, state: State, r: Array, tolerance: float) ->
 
 
 def solve_sampled_closure(sampled: SampledClosure, state: State, r: Array, tolerance: float) -> Findings:
-    """The same, with the noise of the sampled c carried into P and S."""
+    """Calculate P and the mean cluster size of the 3D ideal gas with a closure c that a simulation sampled.
+
+    The noise of the sampled c is carried into standard errors of both.
+    """
     findings = solve_closure(Closure("sampled", table=sampled.c), state, r, tolerance)
 
     def roughly(c: Array) -> dict[str, Any]:
@@ -149,10 +186,15 @@ def solve_sampled_closure(sampled: SampledClosure, state: State, r: Array, toler
 
 
 def _in_units_of_d(r: Array, state: State) -> Array:
+    """Divide the distances r by the range d, so that one within rounding of d becomes exactly 1."""
     return snap(r, (state.d,)) / state.d
 
 
 def _converged(closure: Closure, eta: float, r: Array, tolerance: float) -> tuple[dict[str, Any], float]:
+    """Solve the closure's equation with more and more nodes until two solutions agree within the tolerance.
+
+    Returns the last solution and its error. Raises `NoSolutionError` if the tolerance is never reached.
+    """
     values = _solve(closure, eta, r, _NODES[0])
     for nodes in _NODES[1:]:
         coarse, values = values, _solve(closure, eta, r, nodes)
@@ -165,18 +207,22 @@ def _converged(closure: Closure, eta: float, r: Array, tolerance: float) -> tupl
 
 
 def closure_threshold(closure: Closure, density: float) -> Findings:
+    """The critical range and η of the 3D ideal gas at this density, where the closure loses its solution."""
     eta = critical_eta(closure)
     if math.isinf(eta):
         raise NoSolutionError(
             "The closure 'independent' has no threshold: its kernel's norm stays below 1 at every density. "
-            "Use solver.closure = 'volume' or threshold.method = 'simulation'."
+            "Use solver.closure = 'volume' or threshold.method = 'simulation'.",
+            key="solver.closure",
+            related_keys=["threshold.method"],
         )
     scalars = {
         "d_c": (eta / (density * eta_per_density(1.0, 3))) ** (1 / 3),
         "eta_c": eta,
         "error_estimate": 1e-14,
     }
-    warning = (
-        "This is where the closure loses its solution, about 20% in eta below the fluid's own threshold."
+    warning = Remark(
+        "closure-threshold-low",
+        "This is where the closure loses its solution, about 20% in eta below the fluid's own threshold.",
     )
     return Findings("closure", False, {}, {"closure": closure.name} | scalars, warnings=(warning,))

@@ -1,6 +1,8 @@
 """The density at which one species percolates at its range, by the branching estimate.
 
 The Ornstein-Zernike equation gives g at each density, and the estimate gives the links that this g would need.
+A "rung" is one probed density with what the theory gives there, and its log link ratio is ln(links / links needed),
+which is 0 at the threshold (`ladder/search.py`).
 """
 
 import math
@@ -20,23 +22,31 @@ from cpct.theory.space import branching
 from cpct.theory.space.ornstein_zernike import Structure
 from cpct.theory.space.overlaps import Neighborhood
 
-_TOLERANCE, _MOST_STEPS = 1e-4, 12  # of the surplus at its root
-_SLOPE_STEP = 0.02  # in ln ρ
-# The integral for the pressure has so many radii, from this share of the particles' size on.
-_RADII, _NEAREST = 4000, 0.05
-# The closure's main peak of the structure factor is too low: by 3% for hard cores, and by about the softness of
-# any others. That is from 26 simulated states near freezing, of six potentials, which it meets within 15%.
+_TOLERANCE = 1e-4  # a log link ratio this near 0 counts as the threshold
+_MOST_STEPS = 12  # of false position towards the threshold
+_SLOPE_STEP = 0.02  # the step in ln ρ over which the slope of the log link ratio is taken
+_RADII = 4000  # the number of radii in the virial integral for the pressure
+_NEAREST = 0.05  # the first of those radii, in units of the particles' size
+# The closure's main peak of the structure factor is too low: by 3% for hard cores, and for other repulsions by about
+# their softness more. That rule is from 26 simulated states near freezing, of six potentials, and meets them
+# within 15%.
 _PEAK_SHORTFALL = 1.03
-_BESIDE_THE_SPINODAL, _DEGREE = 4, 4  # rungs on each side, and the degree of the polynomial that joins them
+# Inside the spinodal the theory has no solution, and a polynomial carries the pressure across.
+_BESIDE_THE_SPINODAL = 4  # the rungs on each side to which the polynomial is fitted
+_DEGREE = 4  # the degree of the polynomial
 
 Solver = Callable[[State], Structure]
 
 
 def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
-    """Z by the virial. Across each small step of the potential, g is taken on the side of the lower energy."""
+    """The compressibility factor Z = βP/ρ, from g(r) and the potential by the virial equation.
+
+    The potential is cut into small steps, and across each one g is taken on the side of the lower energy.
+    """
     r = np.geomspace(_NEAREST * (interaction.length or state.spacing), g.edges[-1] * (1 - 1e-9), _RADII)
     r = np.union1d(r, np.outer([jump for jump in interaction.jumps if jump < r[-1]], [1 - 1e-9, 1 + 1e-9]))
-    energy, values = np.minimum(interaction.energy(r), 1e9), g(r)
+    energy = np.minimum(interaction.energy(r), 1e9)
+    values = g(r)
     rise = np.diff(energy)
     steps = np.expm1(-np.abs(rise)) * np.where(rise > 0, values[:-1], -values[1:])
     balls = UNIT_BALL[state.dimension] * np.sqrt(r[1:] * r[:-1]) ** state.dimension
@@ -44,10 +54,18 @@ def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
 
 
 class _Theory:
+    """Probes a fluid at any density by the Ornstein-Zernike equation and the branching estimate."""
+
     def __init__(self, ladder: Ladder, solve: Solver) -> None:
-        self.ladder, self.solve = ladder, solve
+        self.ladder = ladder
+        self.solve = solve
 
     def rung(self, density: float, _: bool = True) -> Rung:
+        """Solve for the fluid's structure at one density, and return its log link ratio, pressure and order.
+
+        Where the equation has no solution, the rung holds only the obstacle `UNSOLVED`. The flag of a `Probe` is
+        ignored: the links are always counted.
+        """
         state = State(self.ladder.dimension, density, self.ladder.mixture.rule.d)
         try:
             structure = self.solve(state)
@@ -68,7 +86,11 @@ class _Theory:
         )
 
     def gap(self, rungs: list[Rung]) -> Gap | None:
-        """Inside the spinodal there is no solution, and a polynomial carries the pressure across."""
+        """The densities between which gas and liquid coexist, from the rungs' pressures; None if none is found.
+
+        The fluid counts as split only if unsolved rungs lie between solved ones. Those are inside the spinodal, and a
+        polynomial carries the pressure across them for Maxwell's construction.
+        """
         densities, pressures = np.array([(rung.density, rung.pressure) for rung in rungs]).T
         known = np.flatnonzero(np.isfinite(pressures))
         if not self.ladder.may_condense or len(known) < 2 or np.diff(known).max() == 1:
@@ -87,7 +109,10 @@ class _Theory:
         return gap._replace(gas=min(gas, gap.gas), liquid=max(liquid, gap.liquid))
 
     def slope(self, rung: Rung) -> float:
-        """Of the surplus against ln ρ: towards a lower density or, if the theory ends there, a higher one."""
+        """The slope of the log link ratio against ln ρ at a rung; nan if no positive slope is found.
+
+        The difference is taken towards a lower density or, if the theory ends there, towards a higher one.
+        """
         for step in (-_SLOPE_STEP, _SLOPE_STEP):
             if (
                 slope := (self.rung(rung.density * math.exp(step)).log_link_ratio - rung.log_link_ratio)
@@ -97,35 +122,42 @@ class _Theory:
         return math.nan
 
     def root(self, below: Rung, above: Rung) -> Rung:
-        """By false position."""
+        """The rung at the threshold, found by false position between a rung that is apart and a connected one."""
         for _ in range(_MOST_STEPS):
-            found = self.rung(crossing(below, above))
-            if not abs(found.log_link_ratio) > _TOLERANCE:
+            trial = self.rung(crossing(below, above))
+            if not abs(trial.log_link_ratio) > _TOLERANCE:
                 break
-            below, above = (found, above) if found.log_link_ratio < 0 else (below, found)
-        return found
+            below, above = (trial, above) if trial.log_link_ratio < 0 else (below, trial)
+        return trial
 
 
 def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
+    """Find the density at which a fluid of one species percolates at its range, by the branching estimate.
+
+    `solve` gives the fluid's structure at a state. Raises `NoSolutionError` if the uniform fluid has no threshold.
+    """
     ladder = verdicts.ladder
     theory = _Theory(ladder, solve)
     rungs = ladder.climb(theory.rung, ladder.rough_density())
     gap = theory.gap(rungs)
-    found = theory.root(*verdicts.bracket(rungs, gap))
-    if gap and is_within(gap, found.density):
+    threshold = theory.root(*verdicts.bracket(rungs, gap))
+    if gap and is_within(gap, threshold.density):
         raise verdicts.refusal_in(gap)
-    if found.obstacle or math.isnan(found.log_link_ratio):
-        raise verdicts.refusal(found.obstacle or Obstacle.UNSOLVED, found.density)
+    if threshold.obstacle or math.isnan(threshold.log_link_ratio):
+        raise verdicts.refusal(threshold.obstacle or Obstacle.UNSOLVED, threshold.density)
 
-    state = State(ladder.dimension, found.density, math.nan)
+    state = State(ladder.dimension, threshold.density, math.nan)
     structure = solve(state)
     links_error = math.hypot(branching.CALIBRATION[state.dimension].links_error, structure.links_error)
-    scalars = {"density_c": found.density, "density_c_err": found.density * links_error / theory.slope(found)}
-    warnings = [*verdicts.warnings(rungs, gap, found), *structure.warnings]
+    scalars = {
+        "density_c": threshold.density,
+        "density_c_err": threshold.density * links_error / theory.slope(threshold),
+    }
+    warnings = [*verdicts.warnings(rungs, gap, threshold), *structure.warnings]
     last_solved = [rung for rung in rungs if math.isfinite(rung.pressure)][-1]
     if not gap and rungs[-1].obstacle is Obstacle.UNSOLVED and last_solved.pressure < 1:
         # The gas ends at a spinodal, and no liquid tells how far below that it condenses.
         warnings.append(MAY_SPLIT)
     warnings += branching.threshold(structure.g, state).warnings
-    notes = tuple(verdicts.notes(gap, found.density))
+    notes = tuple(verdicts.notes(gap, threshold.density))
     return Findings("branching", False, {}, scalars, warnings=tuple(warnings), notes=notes)

@@ -21,34 +21,42 @@ from cpct.model.potentials import HardCore, Ideal
 from cpct.model.shapes import SPHERE
 from cpct.model.state import UNIT_BALL, State, eta_per_density
 from cpct.theory.space import branching
-from cpct.theory.space.loops import leading
+from cpct.theory.space.loops import leading_eigenpair
 from cpct.theory.space.ornstein_zernike import solve_structure
 from cpct.theory.space.overlaps import Neighborhood
 
-# δ₀ at these solid shares, with which the simulated thresholds of short rods and small platelets are met best. For
+_SOLID_SHARES = (0.0, 0.1)  # the shares of the volume in hard cores, between which δ₀ is interpolated
+# δ₀ at those shares, with which the simulated thresholds of short rods and small platelets are met best. For
 # overlapping ones the fit for shapes needs no help, and 2 is about a hard rod whose cylinder is three diameters long.
-_SOLID_SHARES, _NO_LONGER_ROUND = (0.0, 0.1), (0.3, 2.0)
-_REACH = 8.0  # of g, in mean spacings or in diameters
+_NO_LONGER_ROUND = (0.3, 2.0)
+_REACH = 8.0  # g is computed this far, in mean spacings or in diameters
 
 
 def weight(mixture: Mixture, state: State, whole: Pairs) -> float:
-    """w. `whole` holds the volumes within the range, cores included."""
+    """The weight w of the estimate for spheres: 1 for equal spheres, and 0 for long, flat or unequal particles.
+
+    `whole` holds the excluded volumes within the link range, with the hard cores included.
+    """
     ranges = np.maximum(mixture.rule.ranges(state.d), 0.0)
     ball = UNIT_BALL[state.dimension] * mixture.mean(ranges) ** state.dimension
     if not (ball > 0 and whole.volumes.any()):
         return 0.0
-    unlike_a_ball = abs(math.log(leading(whole.volumes, whole.shares)[0] / ball))
+    unlike_a_ball = abs(math.log(leading_eigenpair(whole.volumes, whole.shares)[0] / ball))
     limit = float(np.interp(mixture.solid_share(state), _SOLID_SHARES, _NO_LONGER_ROUND))
     return max(1 - unlike_a_ball / limit, 0.0) ** 2
 
 
 @functools.lru_cache(maxsize=8)  # the search for a range asks again and again
 def critical_spheres(dimension: int, solid_share: float) -> tuple[Mixture, State]:
-    """Spheres that fill this share of the volume at the density 1, with the range at which they percolate."""
+    """A fluid of spheres at its percolation threshold, whose hard cores fill this share of the volume.
+
+    Returns the mixture and its state, at the density 1 and the critical range of the branching estimate for spheres.
+    """
     sigma = (solid_share / eta_per_density(1.0, dimension)) ** (1 / dimension)
     interaction = (HardCore(sigma=sigma) if sigma else Ideal()).interaction(1.0)
     if sigma:
-        state, end = State(dimension, 1.0, math.nan), _REACH * max(sigma, 1.0)
+        state = State(dimension, 1.0, math.nan)
+        end = _REACH * max(sigma, 1.0)
         g = solve_structure(interaction, state, "blended", end, True).g
     else:
         g = ComputedCurve.ideal(_REACH, dimension)

@@ -22,17 +22,23 @@ from cpct.theory.space.overlaps import Neighborhood
 
 # m is computed at these counts. Past the last, superposition fails, and the variance keeps its share of n.
 _COUNTS = np.geomspace(0.05, 6.0, 22)
-_LEAST_VARIANCE = 0.1  # over n
-_UNCORRELATED = 1e-9
-_STEPS = 6000  # of the tables in n
-_SMOOTHING_DEGREE = 7
+_LEAST_VARIANCE = 0.1  # the variance of the count is kept above this share of its mean n
+_UNCORRELATED = 1e-9  # if every |m| is smaller, the count follows Poisson's law
+_STEPS = 6000  # the number of steps in n at which the chances of the counts are tabulated
+_SMOOTHING_DEGREE = 7  # of the polynomial in ln n that smooths m
 
 
 class NeighborCounts:
-    """The correlations are those of one g; the distributions may be taken for others close to it."""
+    """Calculates the distributions of the distance to the first `orders` neighbours of a 2D or 3D fluid.
+
+    The correlation between neighbours is computed once, from the g given here. The distributions may then be taken
+    for any g close to it, such as a copy perturbed by its noise.
+    """
 
     def __init__(self, g: Piecewise, density: float, dimension: int, orders: int) -> None:
-        self.density, self.dimension, self.orders = density, dimension, orders
+        self.density = density
+        self.dimension = dimension
+        self.orders = orders
         fluid = Neighborhood(g, density, dimension)
         self._correlations = np.array([fluid.overlaps(r).correlation for r in fluid.range_for(_COUNTS)])
         self._is_poisson = np.abs(self._correlations).max() < _UNCORRELATED
@@ -41,8 +47,12 @@ class NeighborCounts:
 
     @functools.cached_property
     def _fewer(self) -> list[Array]:
-        """For each order k, the chance of a count below k, against n. It is made to fall, as a true one does."""
-        n, logs = self._n, np.log(_COUNTS)
+        """For each order k, the chance of fewer than k neighbours, tabulated against the mean count n.
+
+        Each chance is made to fall as n grows, as a true one does.
+        """
+        n = self._n
+        logs = np.log(_COUNTS)
         smooth = np.polynomial.Chebyshev.fit(logs, self._correlations, _SMOOTHING_DEGREE)
         within = np.clip(n, _COUNTS[0], _COUNTS[-1])
         excess = np.maximum(smooth(np.log(within)) * np.minimum(n, _COUNTS[-1]), _LEAST_VARIANCE - 1)
@@ -50,16 +60,17 @@ class NeighborCounts:
         return [np.minimum.accumulate(chance) for chance in _cumulated(n, m, self.orders)]
 
     def at(self, g: Piecewise, r: Array) -> list[Array]:
-        """w₁, w₂, … at these distances."""
+        """The probability densities w₁, w₂, … of the distance to the first, second, … neighbour, at the points r."""
         fluid = Neighborhood(g, self.density, self.dimension)
-        n, shell = np.maximum(fluid.count(r), 1e-300), fluid.shell(r)
+        n = np.maximum(fluid.count(r), 1e-300)
+        shell = fluid.shell(r)
         if self._is_poisson:
             return [shell * np.exp(k * np.log(n) - n - math.lgamma(k + 1)) for k in range(self.orders)]
         middles = (self._n[1:] + self._n[:-1]) / 2
         return [shell * np.interp(n, middles, -np.diff(f) / np.diff(self._n), right=0.0) for f in self._fewer]
 
     def means(self, g: Piecewise, edges: Array) -> list[Array]:
-        """Their means over bins."""
+        """The probability densities of the distance to the first, second, … neighbour, averaged over each bin."""
         n = np.maximum(Neighborhood(g, self.density, self.dimension).count(edges), 0.0)
         if self._is_poisson:
             fewer = list(_cumulated(n, np.full_like(n, 1e-30), self.orders))
@@ -69,8 +80,12 @@ class NeighborCounts:
 
 
 def _cumulated(n: Array, m: Array, orders: int) -> Iterator[Array]:
-    """p₀, p₀ + p₁, … A binomial count never exceeds −1/m, so from there on the sum is 1."""
-    log_chance, total = -np.log1p(m * n) / m, np.zeros_like(n)
+    """Yield the chances of a count of at most 0, 1, …, orders − 1, for the mean count n and the correlation m.
+
+    These are the sums p₀, p₀ + p₁, … A binomial count never exceeds −1/m, so from there on the sum is 1.
+    """
+    log_chance = -np.log1p(m * n) / m
+    total = np.zeros_like(n)
     for k in range(orders):
         total = np.where(1 + k * m > 0, np.minimum(total + np.exp(np.minimum(log_chance, 0.0)), 1.0), 1.0)
         yield total

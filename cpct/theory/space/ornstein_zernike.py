@@ -6,7 +6,8 @@ With γ = h − c and a hat for the Fourier transform,
 
 where the closure gives y. The solution is followed from the empty fluid: first the density rises with
 the repulsion alone, and then the attraction is turned on. That way a liquid is reached without
-crossing the spinodal, and the solution stays on its physical branch.
+crossing the spinodal, and the solution stays on its physical branch. The place on this path is the "stage":
+it runs from 0 to 1 as the density rises, and on to 2 with the attraction.
 """
 
 import functools
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import InputError, NoSolutionError
+from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.model.curve import ComputedCurve
 from cpct.model.potentials import Interaction
 from cpct.model.state import CLOSE_PACKING, NEAR_CRITICAL, State
@@ -28,15 +29,18 @@ from cpct.numerics.radial import RadialGrid
 
 
 def _verlet_bridge(gamma: Array) -> Array:
+    """Verlet's bridge function of the indirect correlation γ = h − c."""
     return -(gamma**2) / (2 + 1.6 * np.maximum(gamma, 0.0))
 
 
 CLOSURES = ("hnc", "percus-yevick", "verlet", "blended")
 # The blended closure has Verlet's bridge function with two changes, each with one constant that was
-# chosen against simulation. It fades as the core gets soft, where HNC is the better closure. And as
+# chosen against simulation. It fades as the repulsion gets soft, where HNC is the better closure. And as
 # the fluid gets incompressible it is that of the repulsion alone, as in Lado's reference HNC.
-_FADING, _COMPRESSIBLE = 3.3, 1 / 3
-# A closure's relative error in the links per particle over the crowding, by dimension. Two thirds of
+_FADING = 3.3  # the bridge function is multiplied by exp(−_FADING·softness)
+# Below this compressibility without attraction, the repulsion's bridge function mixes in.
+_COMPRESSIBLE = 1 / 3
+# A closure's relative error in the links per particle, divided by `Structure.crowding`, by dimension. Two thirds of
 # the fluids in scripts/branching lie within it.
 _LINKS_ERROR = {
     "hnc": {2: 0.0039, 3: 0.0131},
@@ -47,52 +51,67 @@ _LINKS_ERROR = {
 
 
 class _Reference(NamedTuple):
-    """The same fluid without its attraction."""
+    """The solution for the reference fluid, which has the same density and repulsion but no attraction."""
 
     gamma: Array
     compressibility: float
 
 
 class _Level(NamedTuple):
-    steps_per_e: int
+    """The resolution of one calculation: its logarithmic grid, and the tolerance of its iteration."""
+
+    steps_per_e: int  # the grid's steps for each factor e in r
     extent: float  # of the grid, in units of the longest length
     tolerance: float
 
 
-_PATH = _Level(128, 300.0, 1e-6)
-# For a check, and for the result. Jumps leave kinks in γ, at which the error falls only as the step squared.
+_PATH = _Level(128, 300.0, 1e-6)  # for following the solution from the empty fluid
+# Each pair has a level for a check, and one for the result. Jumps of the potential leave kinks in γ, at which the
+# error falls only as the step squared.
 _SMOOTH = _Level(256, 300.0, 1e-9), _Level(512, 1000.0, 1e-9)
 _WITH_JUMPS = _Level(1024, 300.0, 1e-9), _Level(2048, 1000.0, 1e-9)
 _FIRST_R = {2: 1e-4, 3: 1e-3}  # in units of the shortest length; what lies within adds under 1e-8
-# Along the path, each stage of which has length 1.
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.25, 0.5, 5e-4
-_STEPS_ON_THE_PATH, _STEPS_TO_REFINE = 80, 400
-_LARGEST_CHANGE = 0.7  # of the log of the structure factor's peak, in one step
-_LARGEST_EXPONENT = 600.0
-_ENDLESS = 1e-3  # of the whole integral of a tail: more in its last decade, and it has none
-_NEGATIVE, _NEGLIGIBLE = -1e-3, 1e-12
-_PIECES_PER_LENGTH, _NODES = 100, 5
+# The steps in the stage, which grows by 1 for the whole density and by 1 for the whole attraction.
+_FIRST_STEP = 0.25
+_LONGEST_STEP = 0.5
+_SHORTEST_STEP = 5e-4  # times the stage: if a shorter step would be needed, the solution ends there
+_STEPS_ON_THE_PATH = 80  # the most iterations at one stage; a failure only halves the step
+_STEPS_TO_REFINE = 400  # the most iterations on a finer grid, where a failure ends the run
+_LARGEST_CHANGE = 0.7  # the most by which one step may change the log of the structure factor's peak
+_LARGEST_EXPONENT = 600.0  # exponents are capped here, short of overflow
+# The integral of the potential's tail may diverge if more than this share lies in the grid's last factor of 3 in r.
+_ENDLESS = 1e-3
+_NEGATIVE = -1e-3  # a g below this is unphysical, and no numerical error
+_NEGLIGIBLE = 1e-12  # a shallower well, in kT, is no attraction
+_PIECES_PER_LENGTH = 100  # the polynomial pieces of the resulting g across the particles' size, at small r
+_NODES = 5  # on each of those pieces
 _FREEZING_PEAK = {2: 5.0, 3: 2.85}  # of the structure factor (Broughton, Gilmer and Weeks; Hansen and Verlet)
-_SHORT_WAVES = 5.0  # in the inverse mean spacing; the peak of a dense fluid lies near 7
+# The main peak is looked for above this wavenumber, in the inverse mean spacing. In a dense fluid it lies near 7.
+_SHORT_WAVES = 5.0
 
 
 @dataclass(frozen=True)
 class Structure:
+    """The pair distribution of a fluid from the Ornstein-Zernike equation, with what tells how far to trust it."""
+
     g: ComputedCurve
-    compressibility: float
+    compressibility: float  # the structure factor at k = 0
     compressibility_error: float  # numerical
-    peak: float  # of the structure factor, beyond the long waves
+    peak: float  # the highest value of the structure factor, beyond the long waves
     softness: float  # the spread of the distances at which two particles meet their repulsion, over its mean
     crowding: float  # the square of the log of the compressibility that the repulsion alone gives
-    links_error: float  # relative, from the closure
-    warnings: tuple[str, ...]
+    links_error: float  # the closure's relative error in the links per particle
+    warnings: tuple[Remark, ...]
 
 
 class _Equation:
-    """On one grid. `stage` runs from 0 to 1 as the density rises, and on to 2 with the attraction."""
+    """The Ornstein-Zernike equation of one fluid with one closure, discretised on one radial grid."""
 
     def __init__(self, interaction: Interaction, state: State, closure: str, level: _Level) -> None:
-        self.interaction, self.density, self.closure, self.level = interaction, state.density, closure, level
+        self.interaction = interaction
+        self.density = state.density
+        self.closure = closure
+        self.level = level
         size = interaction.length or state.spacing
         longest = max(
             size, interaction.reach / 10 if interaction.reach < math.inf else min(state.spacing, 30 * size)
@@ -100,48 +119,65 @@ class _Equation:
         first = _FIRST_R[state.dimension] * min(size, state.spacing)
         self.grid = RadialGrid(state.dimension, first, level.extent * longest, level.steps_per_e)
         self.weights = np.minimum(self.grid.r / size, 10.0)
-        self.reference: _Reference | None = None  # once the stage 1 is known
+        self.reference: _Reference | None = None  # set once the fluid without attraction is solved
         self.breaks = [radius for radius, _ in interaction.breaks]
         # The attraction is the potential beyond its minimum, and that minimum inside (Weeks, Chandler, Andersen).
         probes = np.union1d(np.geomspace(size / 20, 10 * longest, 6000), self.breaks)
         energies = interaction.energy(probes)
-        self.well, self.depth = float(probes[np.argmin(energies)]), max(-float(energies.min()), 0.0)
+        self.well = float(probes[np.argmin(energies)])
+        self.depth = max(-float(energies.min()), 0.0)
         # The spread of the distances at which two particles meet their repulsion, over its mean.
         wall = np.maximum(np.diff(np.exp(self._exponent(probes, 0.0)), prepend=0.0), 0.0) + 1e-300
         self.softness = math.sqrt(np.cov(probes, aweights=wall, ddof=0)) / np.average(probes, weights=wall)
 
     def attraction(self, r: Array) -> Array:
+        """The attractive part of the potential at r, as a positive energy in kT (Weeks, Chandler and Andersen)."""
         return np.where(r < self.well, self.depth, np.maximum(-self.interaction.energy(r), 0.0))
 
     def _exponent(self, r: Array, coupling: float) -> Array:
+        """−βV at r, with the repulsion in full and the share `coupling` of the attraction; capped against overflow."""
         return np.minimum(
             -self.interaction.energy(r) - (1 - coupling) * self.attraction(r), _LARGEST_EXPONENT
         )
 
     def _y_minus_1(self, gamma: Array, reference: _Reference | None) -> Array:
+        """The closure: y − 1 as a function of γ = h − c, where y = g·exp(βV) is the cavity function.
+
+        Only the blended closure uses `reference`, the solution without attraction, whose γ must lie at the same
+        points.
+        """
         gamma = np.minimum(gamma, _LARGEST_EXPONENT)
         if self.closure == "percus-yevick":
             return gamma
         bridge = 0.0 if self.closure == "hnc" else _verlet_bridge(gamma)
         if self.closure == "blended":
             if reference:
-                own = min(reference.compressibility / _COMPRESSIBLE, 1.0)
-                bridge = own * bridge + (1 - own) * _verlet_bridge(reference.gamma)
+                share = min(reference.compressibility / _COMPRESSIBLE, 1.0)
+                bridge = share * bridge + (1 - share) * _verlet_bridge(reference.gamma)
             bridge = bridge * math.exp(-_FADING * self.softness)
         return np.expm1(gamma + bridge)
 
     def direct(self, coupling: float) -> Callable[[Array], Array]:
-        """c as a function of γ."""
+        """The function that gives the direct correlation c from γ = h − c on the grid, by the closure.
+
+        `coupling` is the share of the attraction that is turned on.
+        """
         boltzmann = self.grid.weighted(lambda r: np.exp(self._exponent(r, coupling)), self.breaks)
         mayer = self.grid.weighted(lambda r: np.expm1(self._exponent(r, coupling)), self.breaks)
         reference = self.reference if coupling else None
         return lambda gamma: mayer + boltzmann * self._y_minus_1(gamma, reference) - gamma
 
     def solve(self, stage: float, start: Array, most_steps: int) -> tuple[Array, Array] | None:
-        """γ and the structure factor, if the iteration converges with that positive."""
-        density, direct = self.density * min(stage, 1.0), self.direct(max(stage - 1, 0.0))
+        """Iterate the Ornstein-Zernike equation from γ = `start`, and return γ and the structure factor.
+
+        `stage` runs from 0 to 1 as the density rises, and on to 2 as the attraction is turned on. Returns None unless
+        the iteration converges within `most_steps` and the structure factor stays positive.
+        """
+        density = self.density * min(stage, 1.0)
+        direct = self.direct(max(stage - 1, 0.0))
 
         def image(gamma: Array) -> Array | None:
+            """One iteration: the γ that the equation gives for this γ; None if the structure factor is not positive."""
             c = self.grid.transform(direct(gamma))
             return self.grid.back(density * c**2 / (1 - density * c)) if (density * c < 1).all() else None
 
@@ -152,6 +188,7 @@ class _Equation:
         return None if gamma is None else (gamma, 1 / (1 - density * self.grid.transform(direct(gamma))))
 
     def g(self, gamma: Array, end: float) -> Piecewise:
+        """The pair distribution g(r) on [0, end] as a piecewise polynomial, from the solved γ on the grid."""
         length = min(self.interaction.length or end, end) / _PIECES_PER_LENGTH
         # The pieces widen slowly, as the grid's own steps do.
         edges = 400 * length * np.expm1(np.arange(400 * math.log1p(end / (400 * length))) / 400)
@@ -166,35 +203,45 @@ class _Equation:
 def solve_structure(
     interaction: Interaction, state: State, closure: str, end: float, is_rough: bool = False
 ) -> Structure:
-    """With g up to the distance `end`. A rough one stays on the first grid, and has no numerical error to tell."""
+    """Solve the Ornstein-Zernike equation of a 2D or 3D fluid for its g(r) up to the distance `end`.
+
+    With `is_rough`, the solution stays on the first, coarse grid and has no estimate of its numerical error. Raises
+    `InputError` for a density past close packing or a potential that falls too slowly, and `NoSolutionError` if the
+    closure has no physical solution.
+    """
     on_level = functools.partial(_Equation, interaction, state, closure)
     equation = on_level(_PATH)
     _check_solvable(equation, state)
-    gamma, solutions = _follow(equation), []
+    gamma = _follow(equation)
+    solutions = []
     repulsive_compressibility = equation.reference.compressibility if equation.reference else None
     for level in (_PATH,) if is_rough else _WITH_JUMPS if interaction.jumps else _SMOOTH:
         finer = on_level(level)
         if closure == "blended" and equation.reference:
-            repulsive, factor = _refined(equation, finer, 1.0, equation.reference.gamma)
-            finer.reference = _Reference(repulsive, factor[0])
-        gamma, factor = _refined(equation, finer, 2.0, gamma)
+            repulsive, structure_factor = _refined(equation, finer, 1.0, equation.reference.gamma)
+            finer.reference = _Reference(repulsive, structure_factor[0])
+        gamma, structure_factor = _refined(equation, finer, 2.0, gamma)
         equation = finer
-        solutions.append((finer.g(gamma, end), float(factor[0])))
-    (rougher, rough_compressibility), (g, compressibility) = solutions[0], solutions[-1]
+        solutions.append((finer.g(gamma, end), float(structure_factor[0])))
+    rougher, rough_compressibility = solutions[0]
+    g, compressibility = solutions[-1]
     if g.values.min() < _NEGATIVE:
         raise NoSolutionError(
             f"The closure '{closure}' gives a g that is negative, down to {g.values.min():.2g}, so it has no physical "
-            "solution here. Choose another solver.structure, or use `cpct simulate`."
+            "solution here. Choose another solver.structure, or use `cpct simulate`.",
+            key="solver.structure",
         )
     curve = ComputedCurve.of(g, rougher, dimension=state.dimension, jumps=interaction.jumps)
     crowding = math.log(repulsive_compressibility or compressibility) ** 2
-    error, warnings = abs(compressibility - rough_compressibility), _warnings(factor, state.dimension)
-    peak = float(factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
+    error = abs(compressibility - rough_compressibility)
+    warnings = _warnings(structure_factor, state.dimension)
+    peak = float(structure_factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
     links_error = _LINKS_ERROR[closure][state.dimension] * crowding
     return Structure(curve, compressibility, error, peak, equation.softness, crowding, links_error, warnings)
 
 
 def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -> tuple[Array, Array]:
+    """Solve the equation on a finer grid, starting from a coarser grid's γ; return γ and the structure factor."""
     solution = finer.solve(stage, coarser.grid.at(gamma, finer.grid.r), _STEPS_TO_REFINE)
     if solution is None:
         raise _not_converged(finer.closure, "on its finest grid")
@@ -202,10 +249,14 @@ def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -
 
 
 def _check_solvable(equation: _Equation, state: State) -> None:
-    interaction, grid = equation.interaction, equation.grid
+    """Raise `InputError` if the density is at or past close packing, or the potential's tail is not integrable."""
+    interaction = equation.interaction
+    grid = equation.grid
     if state.density * interaction.hard_diameter**state.dimension >= CLOSE_PACKING[state.dimension]:
         raise InputError(
-            f"system.density = {state.density:g} is at or above close packing. Lower the density."
+            f"system.density = {state.density:g} is at or above close packing. Lower the density.",
+            key="system.density",
+            related_keys=["potential.sigma"],
         )
     tail = np.abs(np.expm1(-np.maximum(interaction.energy(grid.r), -1.0))) * grid.volumes
     last, before = (
@@ -214,68 +265,101 @@ def _check_solvable(equation: _Equation, state: State) -> None:
     if last > _ENDLESS * tail.sum() and last > before / 2:
         raise InputError(
             f"The potential falls too slowly for a fluid in {state.dimension}D: its integral over space does not "
-            "converge, or hardly. Set potential.cutoff."
+            "converge, or hardly. Set potential.cutoff.",
+            key="potential.cutoff",
         )
 
 
 def _follow(equation: _Equation) -> Array:
-    """Along the path, in steps that halve where one fails."""
-    stage, step, gamma = 0.0, _FIRST_STEP, np.zeros_like(equation.grid.r)
-    factor = np.ones(1)
+    """Follow the solution γ from the empty fluid to the full density and then the full attraction, and return it.
+
+    A step that fails is halved, and `NoSolutionError` is raised if the steps get too short. If there is an
+    attraction, the solution without it is left in `equation.reference`.
+    """
+    stage = 0.0
+    step = _FIRST_STEP
+    gamma = np.zeros_like(equation.grid.r)
+    structure_factor = np.ones(1)
     for end in (1.0, 2.0) if equation.depth > _NEGLIGIBLE else (1.0,):
-        slope, at_first = np.zeros_like(gamma), float(factor.max())
-        equation.reference = _Reference(gamma, factor[0]) if stage else None
+        slope = np.zeros_like(gamma)
+        peak_at_first = float(structure_factor.max())
+        equation.reference = _Reference(gamma, structure_factor[0]) if stage else None
         while stage < end:
             target = min(stage + step, end)
             solution = equation.solve(target, gamma + (target - stage) * slope, _STEPS_ON_THE_PATH)
-            if solution and _is_next(equation, target, solution, factor):
+            if solution and _continues_branch(equation, target, solution, structure_factor):
                 slope = (solution[0] - gamma) / (target - stage)
-                stage, step, (gamma, factor) = target, min(1.5 * step, _LONGEST_STEP), solution
+                stage = target
+                step = min(1.5 * step, _LONGEST_STEP)
+                gamma, structure_factor = solution
             elif (step := (target - stage) / 2) < _SHORTEST_STEP * max(stage, _SHORTEST_STEP):
-                raise _stalled(equation, stage, factor, at_first)
+                raise _stalled(equation, stage, structure_factor, peak_at_first)
     return gamma
 
 
-def _is_next(equation: _Equation, stage: float, solution: tuple[Array, Array], previous: Array) -> bool:
-    """Whether the solution continues the branch. Near the spinodal there is a second one, on which
-    the fluid would get less compressible as its attraction grows."""
-    gamma, factor = solution
-    if abs(math.log(factor.max() / previous.max())) > _LARGEST_CHANGE:
+def _continues_branch(
+    equation: _Equation, stage: float, solution: tuple[Array, Array], previous: Array
+) -> bool:
+    """Whether a new solution lies on the same physical branch as the one whose structure factor is `previous`.
+
+    Near the spinodal there is a second branch, on which the fluid would get less compressible as its attraction
+    grows.
+    """
+    gamma, structure_factor = solution
+    if abs(math.log(structure_factor.max() / previous.max())) > _LARGEST_CHANGE:
         return False
-    if stage <= 1 or factor[0] < 2:
+    if stage <= 1 or structure_factor[0] < 2:
         return True
     before = equation.solve(stage - _SHORTEST_STEP, gamma, _STEPS_ON_THE_PATH)
-    return before is not None and before[1][0] < factor[0]
+    return before is not None and before[1][0] < structure_factor[0]
 
 
-def _stalled(equation: _Equation, stage: float, factor: Array, peak_at_first: float) -> NoSolutionError:
-    if stage > 1 and (factor[0] > 1 or factor[0] == factor.max() > peak_at_first):
+def _stalled(
+    equation: _Equation, stage: float, structure_factor: Array, peak_at_first: float
+) -> NoSolutionError:
+    """The error for a solution that cannot be followed past `stage`: inside the spinodal, or else not converged.
+
+    `structure_factor` is that of the last solution, and `peak_at_first` its peak before the attraction was turned on.
+    """
+    if stage > 1 and (
+        structure_factor[0] > 1 or structure_factor[0] == structure_factor.max() > peak_at_first
+    ):
         return NoSolutionError(
             f"This state lies inside the spinodal of the closure '{equation.closure}', where the fluid separates into "
             f"gas and liquid: the solution ends at {stage - 1:.1%} of the attraction, with a compressibility of "
-            f"{factor[0]:.3g}. Raise the temperature or change the density, or use `cpct simulate`."
+            f"{structure_factor[0]:.3g}. Raise the temperature or change the density, or use `cpct simulate`."
         )
     where = f"{stage:.1%} of the density" if stage < 1 else f"{stage - 1:.1%} of the attraction"
     return _not_converged(
-        equation.closure, f"beyond {where}, where the structure factor peaks at {factor.max():.3g}"
+        equation.closure, f"beyond {where}, where the structure factor peaks at {structure_factor.max():.3g}"
     )
 
 
 def _not_converged(closure: str, where: str) -> NoSolutionError:
+    """The error for an Ornstein-Zernike iteration that did not converge; `where` completes the sentence."""
     return NoSolutionError(
         f"The Ornstein-Zernike equation with the closure '{closure}' did not converge {where}. The fluid may freeze or "
-        "separate there. Choose another solver.structure, or use `cpct simulate`."
+        "separate there. Choose another solver.structure, or use `cpct simulate`.",
+        key="solver.structure",
     )
 
 
-def _warnings(factor: Array, dimension: int) -> tuple[str, ...]:
-    if factor[0] > NEAR_CRITICAL:
+def _warnings(structure_factor: Array, dimension: int) -> tuple[Remark, ...]:
+    """A warning if the structure factor shows that the fluid is near its critical point or has probably frozen."""
+    if structure_factor[0] > NEAR_CRITICAL:
         return (
-            f"The compressibility is {factor[0]:.3g}: the fluid is near its critical point or about to condense, where "
-            "every closure is poor.",
+            Remark(
+                "near-critical-point",
+                f"The compressibility is {structure_factor[0]:.3g}: the fluid is near its critical point or about "
+                "to condense, where every closure is poor.",
+            ),
         )
-    if factor.max() > max(_FREEZING_PEAK[dimension], 1.1 * factor[0]):
+    if structure_factor.max() > max(_FREEZING_PEAK[dimension], 1.1 * structure_factor[0]):
         return (
-            f"The structure factor peaks at {factor.max():.3g}, so the real fluid has probably frozen or ordered.",
+            Remark(
+                "probably-frozen",
+                f"The structure factor peaks at {structure_factor.max():.3g}, so the real fluid has probably "
+                "frozen or ordered.",
+            ),
         )
     return ()

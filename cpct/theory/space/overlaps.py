@@ -15,51 +15,68 @@ from cpct.model.structure import ball_transform, wavenumbers
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 
-_BINS, _LARGEST_WAVENUMBER = 96, 150  # to each d; the results are then good to about 1e-3
+# With this resolution the results are good to about 1e-3.
+_BINS = 96  # in each interval of the length d
+_LARGEST_WAVENUMBER = 150  # in units of 1/d
 
 
 class Overlaps(NamedTuple):
-    links: float  # z = ρ∫g⁺
+    """The links of a particle at one range d, and the measures of how its neighbours' neighbourhoods overlap."""
+
+    links: float  # z = ρ∫g⁺: the links per particle
     second: float  # z₂ = ρ∫g·(1 − exp(−N)) beyond d: the particles that are two links away
-    correlation: float  # m = ∫h·N/∫N: the mean of h between two neighbours
+    correlation: float  # m = ∫h·N/∫N: the mean of h = g − 1 between two neighbours
     triangles: float  # the share of the pairs of neighbours that are linked themselves
     compressibility: float  # 1 + ρ∫h, tapered off towards 2d
 
 
 @functools.cache
 def _transforms(dimension: int) -> tuple[Array, Array, Array, Array]:
-    """In units of d: the bins up to 2, their volumes, and the transforms from those below 1 and back to all."""
-    edges, (k, weights) = np.linspace(0, 2, 2 * _BINS + 1), wavenumbers(_LARGEST_WAVENUMBER, dimension)
-    volumes, forward = shell_volumes(edges, dimension), np.diff(ball_transform(k, edges, dimension), axis=1)
+    """The radial bins and Fourier matrices with which the common neighbours are computed, in units of d.
+
+    Returns the bin edges from 0 to 2, the volumes of the bins, the transform from the bins below 1 to the
+    wavenumbers, and the transform back to all the bins.
+    """
+    edges = np.linspace(0, 2, 2 * _BINS + 1)
+    (k, weights) = wavenumbers(_LARGEST_WAVENUMBER, dimension)
+    volumes = shell_volumes(edges, dimension)
+    forward = np.diff(ball_transform(k, edges, dimension), axis=1)
     return edges, volumes, forward[:, :_BINS].copy(), (forward * weights[:, None] / volumes).T
 
 
 class Neighborhood:
-    """Of a fluid with this g, which is taken as 1 where it is not known."""
+    """Counts the neighbours around a particle, and the common neighbours of two, in a fluid with a given g(r).
+
+    g is taken as 1 past its end.
+    """
 
     def __init__(self, g: Piecewise, density: float, dimension: int) -> None:
-        self.density, self.dimension, self.end = density, dimension, float(g.edges[-1])
-        self._g, self._moment = g, g.times_power(dimension - 1).antiderivative()
+        self.density = density
+        self.dimension = dimension
+        self.end = float(g.edges[-1])
+        self._g = g
+        self._moment = g.times_power(dimension - 1).antiderivative()
 
     def count(self, r: Array) -> Array:
-        """n(r), the mean number of particles within r of one."""
+        """The mean number n(r) of other particles within the distance r of a particle."""
         known = np.minimum(r, self.end)
         volume = self.dimension * self._moment(known) + (r**self.dimension - known**self.dimension)
         return self.density * UNIT_BALL[self.dimension] * volume
 
     def shell(self, r: Array) -> Array:
-        """dn/dr, up to the end of g."""
+        """The mean number of particles per unit of distance at r from a particle, dn/dr; valid up to the end of g."""
         return (
             self.density * self.dimension * UNIT_BALL[self.dimension] * r ** (self.dimension - 1) * self._g(r)
         )
 
     def range_for(self, counts: Array) -> Array:
-        """Roughly the r within which there are so many."""
+        """The approximate distances within which a particle has, on average, these numbers of neighbours."""
         furthest = self.end + (counts.max() / self.density) ** (1 / self.dimension)
         r = np.union1d(self._moment.edges, np.linspace(0, furthest, 200))
         return np.interp(counts, np.maximum.accumulate(self.count(r)), r)
 
     def overlaps(self, d: float) -> Overlaps:
+        """Calculate the links per particle, the second neighbours and the neighbours' correlations at the range d."""
         edges, volumes, forward, back = _transforms(self.dimension)
         density = self.density * d**self.dimension
         particles = np.maximum(np.diff(self.count(edges * d)), 0.0)  # in each shell

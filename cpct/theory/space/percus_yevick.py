@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings, connection_probability
 from cpct.model.grid import snap
@@ -28,47 +28,64 @@ from cpct.theory.space.neighbor_counts import NeighborCounts
 from cpct.theory.space.overlaps import Neighborhood
 from cpct.theory.space.percus_yevick_3d import Resolution, critical_range
 
-# For a result, and for checking it. The ideal gas's Q is a parabola, which one panel holds exactly.
-_TABLE, _TABLE_CHECK = Resolution(128, Lattice(32, 4)), Resolution(32, Lattice(16, 3))
-_IDEAL, _IDEAL_CHECK = Resolution(1, Lattice(4, 14)), Resolution(1, Lattice(4, 12))
-_THRESHOLD_PANELS, _THRESHOLD_CHECK_PANELS = 64, 16
-_PLANE_BINS, _PLANE_CHECK_BINS = 128, 64
-_JUDGED = ("P", "mean_cluster_size")
-_CLEARLY_NEGATIVE = -1e-3
-_APPROXIMATE = (
+# Each calculation has a resolution for its result, and a coarser one whose difference from that is the error.
+_TABLE = Resolution(128, Lattice(32, 4))  # for any g in 3D
+_TABLE_CHECK = Resolution(32, Lattice(16, 3))
+_IDEAL = Resolution(1, Lattice(4, 14))  # the ideal gas's Q is a parabola, which one panel holds exactly
+_IDEAL_CHECK = Resolution(1, Lattice(4, 12))
+_THRESHOLD_PANELS = 64  # of Baxter's Q, for a threshold in 3D
+_THRESHOLD_CHECK_PANELS = 16
+_PLANE_BINS = 128  # of the direct connectedness, in 2D
+_PLANE_CHECK_BINS = 64
+
+_JUDGED = ("P", "mean_cluster_size")  # the values that the error estimate covers
+_CLEARLY_NEGATIVE = -1e-3  # a P below this is a fault of the theory, not of the numerics
+_APPROXIMATE = Remark(
+    "percus-yevick-approximate",
     "Percus-Yevick is an approximation: fair for dilute fluids, it gives too high a threshold and, in 3D, too small a "
     "mean cluster size for dense ones, by as much as half. error_estimate does not cover that. `cpct simulate` and "
-    "`cpct threshold` take the same config, also with input.g, and sample the clusters."
+    "`cpct threshold` take the same config, also with input.g, and sample the clusters.",
 )
 
 
 def _uniform(d: float) -> Piecewise:
+    """The pair distribution of the ideal gas, g = 1, on [0, d]."""
     return Piecewise(np.array([0.0, d]), np.ones((1, 2)))
 
 
 def _require_a_solution(g: Piecewise, state: State, panels: int) -> None:
+    """Raise `NoSolutionError` if the range d is at or past the 3D Percus-Yevick threshold for this g."""
     critical = critical_range(g, state.density, state.d, panels)
     if critical <= state.d:
         eta = state.density * eta_per_density(critical, 3)
         raise NoSolutionError(
             f"Percus-Yevick has no solution from its threshold on, d = {critical:.6g} (eta = {eta:.6g}) at this "
-            f"density; here d = {state.d:.6g}. Lower d, or use `cpct simulate` and `cpct threshold`."
+            f"density; here d = {state.d:.6g}. Lower d, or use `cpct simulate` and `cpct threshold`.",
+            key="system.d",
+            related_keys=["system.density"],
         )
 
 
 def _numerical_error(values: dict[str, Any], check: dict[str, Any]) -> float:
+    """The numerical error of P and the mean cluster size: their difference from a coarser solution, plus rounding."""
     return disagreement(values, check, _JUDGED) + 16 * EPSILON * (1 + math.sqrt(values["mean_cluster_size"]))
 
 
-def _warnings(connected: Array) -> tuple[str, ...]:
+def _warnings(connected: Array) -> tuple[Remark, ...]:
+    """The warning that Percus-Yevick is approximate, and another if its pair connectedness is clearly negative."""
     if connected.min() >= _CLEARLY_NEGATIVE:
         return (_APPROXIMATE,)
-    negative = f"The theory's P is negative in places, down to {connected.min():.2g}; it is reported as 0."
+    negative = Remark(
+        "negative-connectedness",
+        f"The theory's P is negative in places, down to {connected.min():.2g}; it is reported as 0.",
+    )
     return _APPROXIMATE, negative
 
 
 def solve_ideal_gas(state: State, r: Array, tolerance: float) -> Findings:
-    g, at = _uniform(state.d), snap(r, (state.d,))
+    """Calculate P at r and the mean cluster size of the 3D ideal gas in the Percus-Yevick approximation."""
+    g = _uniform(state.d)
+    at = snap(r, (state.d,))
     _require_a_solution(g, state, _IDEAL.panels)
     values = percus_yevick_3d.solve(state, at, _IDEAL, g)
     error = _numerical_error(values, percus_yevick_3d.solve(state, at, _IDEAL_CHECK, g))
@@ -80,7 +97,10 @@ def solve_ideal_gas(state: State, r: Array, tolerance: float) -> Findings:
 
 
 def _solvers(state: State, r: Array) -> list[Callable[[Piecewise], dict[str, Any]]]:
-    """From g to S, the decay length and P beyond d: for a result, and more roughly for checking it."""
+    """Two Percus-Yevick solvers for the state's dimension: a fine one for the result, and a rough one to check it.
+
+    Each takes g, and returns the mean cluster size, the decay length, and P at the points r, valid beyond d.
+    """
     if state.dimension == 3:
         return [functools.partial(percus_yevick_3d.solve, state, r, each) for each in (_TABLE, _TABLE_CHECK)]
     from cpct.theory.space.percus_yevick_2d import Plane
@@ -89,8 +109,13 @@ def _solvers(state: State, r: Array) -> list[Callable[[Piecewise], dict[str, Any
 
 
 def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
+    """Calculate P at r and the mean cluster size of a 2D or 3D fluid from its g, by Percus-Yevick.
+
+    The findings also hold g, nnd and the links per particle, and standard errors if the table states its noise.
+    """
     curve.require(state.d)
-    g, at = curve.function(), snap(r, (state.d, *curve.jumps))
+    g = curve.function()
+    at = snap(r, (state.d, *curve.jumps))
     if state.dimension == 3:
         _require_a_solution(g, state, _TABLE_CHECK.panels)
     finely, roughly = _solvers(state, at)
@@ -101,6 +126,7 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     counts = NeighborCounts(g, state.density, state.dimension, orders=1)
 
     def structure(g: Piecewise) -> dict[str, Array]:
+        """The curves g and nnd on the grid for one interpolant of g, with nan past the table's end."""
         functions: dict[str, Any] = {"g": g, "nnd": lambda r: counts.at(g, r)[0]}
         return {name: np.maximum(within(f, at, curve.end), 0.0) for name, f in functions.items()}
 
@@ -111,7 +137,8 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
             )
         }
 
-    curves, beyond = {"r": r} | structure(g), values.pop("P")
+    curves = {"r": r} | structure(g)
+    beyond = values.pop("P")
     curves["P"] = np.where(at < state.d, curves["g"], np.maximum(beyond, 0.0))
     curves["p_conn"] = connection_probability(at, state.d, curves["g"], curves["P"])
     if errors := standard_errors(lambda g: structure(g) | roughly(g) | links(g), [curve]):
@@ -122,11 +149,13 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
 
 
 def _threshold(density: float, furthest: float, panels: int, g: Piecewise) -> dict[str, float]:
+    """The 3D Percus-Yevick threshold for this g, as `d_c` and `eta_c`; infinite if none lies below `furthest`."""
     d = critical_range(g, density, furthest, panels)
     return {"d_c": d, "eta_c": density * eta_per_density(d, 3)}
 
 
 def threshold_of_ideal_gas(state: State) -> Findings:
+    """The critical range and η of the 3D ideal gas in the Percus-Yevick approximation."""
     furthest = 2 * state.spacing
     scalars = _threshold(state.density, furthest, _IDEAL.panels, _uniform(furthest)) | {
         "error_estimate": 1e-13
@@ -135,6 +164,10 @@ def threshold_of_ideal_gas(state: State) -> Findings:
 
 
 def threshold_from_g(curve: Curve, state: State) -> Findings:
+    """The critical range and η of a 3D fluid with this g in the Percus-Yevick approximation, with their errors.
+
+    Raises `NoSolutionError` if the table ends before the threshold.
+    """
     values = _threshold(state.density, curve.end, _THRESHOLD_PANELS, curve.function())
     critical = values["d_c"]
     if math.isinf(critical):

@@ -2,7 +2,7 @@
 
 The direct connectedness C is 0 beyond d and gives P = g below it, so it is found as a direct correlation
 is. With a hat for the Fourier transform, P̂ = Ĉ/(1 − ρĈ) and S = 1/(1 − ρĈ(0)). In 2D a solution exists at
-every d: this theory has no threshold there.
+every d: this theory has no threshold there. N = P − C is the indirect part of the connectedness.
 """
 
 import math
@@ -20,31 +20,40 @@ from cpct.numerics.roots import bracketed_root
 
 # Lengths are in units of d.
 _SMALLEST_WAVENUMBER = 1e-5  # resolves the peak of N̂ at k = 0 for every S up to the largest
-_LARGEST_SIZE = 1e6
-_FAR = 5.0  # from here on P is its slowest decaying term
-_NEAR_POINTS = 801  # at which P is computed up to there
-_FASTEST_DECAY = 60.0
+_LARGEST_SIZE = 1e6  # a larger mean cluster size is refused
+_FAR = 5.0  # from this distance on, P is taken as its slowest decaying term
+_NEAR_POINTS = 801  # the points between 1 and _FAR at which P is computed
+_FASTEST_DECAY = 60.0  # the largest decay rate of P that is looked for
 
 
 class Plane:
-    """The equation at one state, for any g."""
+    """Solves the 2D connectedness Percus-Yevick equation at one density and range, for any g."""
 
     def __init__(self, state: State, r: Array, bins: int) -> None:
-        self.d, self.density, self.r = state.d, state.density * state.d**2, r / state.d
+        self.d = state.d
+        self.density = state.density * state.d**2
+        self.r = r / state.d
         self.equation = DirectCorrelation(self.density, 2, bins, _SMALLEST_WAVENUMBER)
-        self.edges, self.areas, k = self.equation.edges, self.equation.volumes, self.equation.k
+        self.edges = self.equation.edges
+        self.areas = self.equation.volumes
+        k = self.equation.k
         self.near = np.linspace(1, _FAR, _NEAR_POINTS)
         taper = np.cos(np.pi / 2 * (k / k[-1]) ** 2) ** 2  # a sharp end would leave ripples in P
         self.back = j0(np.outer(self.near, k)) * self.equation.weights * taper
 
     def solve(self, g: Piecewise) -> dict[str, Any]:
-        """S, the decay length, and P at those r that lie beyond d."""
+        """Calculate the mean cluster size, the decay length and the pair connectedness P for this g.
+
+        P is given at all the points r, but holds only beyond d. Raises `NoSolutionError` if the mean cluster size is
+        past `_LARGEST_SIZE`.
+        """
         total = g.times_power(1).antiderivative()(self.edges * self.d)
         direct = self.equation.solve(2 * math.pi * np.diff(total) / self.d**2 / self.areas, _LARGEST_SIZE)
         if direct is None:
             raise NoSolutionError(
                 f"At d = {self.d:g} Percus-Yevick's mean cluster size is past {_LARGEST_SIZE:g}, and the fluid has "
-                "long percolated. Lower d, or use `cpct simulate` and `cpct threshold`."
+                "long percolated. Lower d, or use `cpct simulate` and `cpct threshold`.",
+                key="system.d",
             )
         x = self.equation.transform @ direct
         connected = np.interp(self.r, self.near, self.back @ (x**2 / (1 - x)) / self.density)
@@ -58,7 +67,11 @@ class Plane:
         }
 
     def _slowest_term(self, direct: Array) -> tuple[float, float]:
-        """κ and A of P → A·K₀(κr), from the pole of N̂ at k = iκ."""
+        """The decay rate κ and the amplitude A of the tail of the pair connectedness, P → A·K₀(κr).
+
+        They follow from the pole of N̂ at k = iκ, for the direct connectedness `direct`. A is 0 if there is no pole
+        up to `_FASTEST_DECAY`.
+        """
 
         def excess(rate: float) -> float:  # ρĈ(iκ) − 1
             balls = 2 * math.pi * self.edges * i1(rate * self.edges) / rate

@@ -20,21 +20,30 @@ from cpct.numerics.halfline import Lattice, solve_half_line
 from cpct.numerics.pieces import cut
 from cpct.numerics.roots import bracketed_root
 
-_ZERO = 1e-12  # a bracket this small is 0 within rounding
-_RANGES_SCANNED, _MOST_TRIED = 2000, 200
+_ZERO = 1e-12  # a value of the bracket 1 − 2πρ∫Q this small is 0 within rounding
+_RANGES_SCANNED = (
+    2000  # the ranges at which the links per particle are counted, in the search for the threshold
+)
+_MOST_TRIED = 200  # the most of those ranges at which Q is solved for
 
 
 class Resolution(NamedTuple):
-    panels: int  # of Q on [0, d]
-    lattice: Lattice  # of P on each further d
+    """How finely the 3D Percus-Yevick equation is discretised."""
+
+    panels: int  # for Baxter's function Q on [0, d]
+    lattice: Lattice  # for P on each further interval of the length d
 
 
 class _Factor:
-    """Q on [0, d], from its equation integrated once, in which g enters only as J(x) = ∫₀ˣ s·g ds."""
+    """Baxter's factor function Q on [0, d] for a given g, with the `bracket` 1 − 2πρ∫Q that gives S.
+
+    Q is solved from its equation integrated once, in which g enters only as J(x) = ∫₀ˣ s·g ds.
+    """
 
     def __init__(self, g: Piecewise, density: float, d: float, panels: int) -> None:
         nodes, weights = gauss(3)
-        self.moment, self.d = g.times_power(1).antiderivative(), d
+        self.moment = g.times_power(1).antiderivative()
+        self.d = d
         self.points = ((np.arange(panels)[:, None] + nodes) * (d / panels)).ravel()
         self.weights = 2 * math.pi * density * np.tile(weights, panels) * (d / panels)
         source, kernel = self._terms(self.points)
@@ -42,17 +51,22 @@ class _Factor:
         self.bracket = float(1 - self.weights @ self.values)
 
     def _terms(self, r: Array) -> tuple[Array, Array]:
+        """The source vector and the kernel matrix of Baxter's equation at r: Q(r) = source − kernel·Q(nodes)."""
         kernel = self.moment(self.d - self.points) - self.moment(np.abs(r[:, None] - self.points))
         return self.moment(np.array(self.d)) - self.moment(r), kernel * self.weights
 
     def on(self, edges: Array, nodes: int) -> Piecewise:
+        """Baxter's function Q as a piecewise polynomial, with this many nodes on each panel between the edges."""
         r = basis(nodes).on(edges[:-1], edges[1:])
         source, kernel = self._terms(r.ravel())
         return Piecewise(edges, (source - kernel @ self.values).reshape(r.shape))
 
 
 def critical_range(g: Piecewise, density: float, furthest: float, panels: int) -> float:
-    """The first d at which the bracket vanishes; infinite if none does up to `furthest`."""
+    """The 3D Percus-Yevick threshold: the first range d at which the mean cluster size diverges for this g.
+
+    There the bracket 1 − 2πρ∫Q vanishes. Returns infinity if it does not up to the range `furthest`.
+    """
     ranges = np.linspace(0, furthest, _RANGES_SCANNED + 1)[1:]
     links = 4 * math.pi * density * g.times_power(2).antiderivative()(ranges)
     # Try a range each time that the particles gain half a link, so that no zero is stepped over.
@@ -68,8 +82,13 @@ def critical_range(g: Piecewise, density: float, furthest: float, panels: int) -
 
 
 def solve(state: State, r: Array, resolution: Resolution, g: Piecewise) -> dict[str, Any]:
-    """S, the decay length, and P at those r that lie beyond d."""
-    d, lattice, strength = state.d, resolution.lattice, 2 * math.pi * state.density
+    """Calculate the mean cluster size, the decay length and the pair connectedness P by Percus-Yevick in 3D.
+
+    P is given at all the points r, but holds only beyond d. The range must lie below the theory's threshold.
+    """
+    d = state.d
+    lattice = resolution.lattice
+    strength = 2 * math.pi * state.density
     factor = _Factor(g, state.density, d, resolution.panels)
     steps = np.linspace(0, d, lattice.panels + 1)
     q = factor.on(steps, lattice.nodes)
@@ -81,6 +100,7 @@ def solve(state: State, r: Array, resolution: Resolution, g: Piecewise) -> dict[
     source = np.bincount(pieces.row, q(pieces.points) * u * g(u) @ gauss(4)[1] * pieces.width, len(first))
 
     def kernel(apart: Array, _: Array) -> Array:
+        """The kernel 2πρd·Q(r − u) of the equation for r·P, at r − u = `apart` in units of d; 0 for u >= r."""
         return np.where(apart > 0, strength * d * q(np.abs(apart) * d), 0.0)
 
     solution = solve_half_line(kernel, strength * source / d, lattice)  # r·P, in units of d

@@ -4,6 +4,9 @@ The excluded volume of each pair counts without the share that is wasted on loop
 only a shell of it, make loops rarer, and press neighbours into that shell: a factor exp(Σ h·(hard terms)ᵢⱼ). The
 constants are fitted by `python -m scripts.shapes`. Nearly round particles are joined to the estimate for spheres
 (`near_spheres.py`).
+
+The threshold lies where the branching ratio λ·ρ is 1. That is the number of further links, not wasted on loops, of
+a particle in a chain of links.
 """
 
 import math
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.ladder.search import Ladder, Obstacle
 from cpct.ladder.verdicts import ALREADY_CROSSING, Verdicts
 from cpct.model.excluded import Pairs, Population
@@ -22,17 +25,19 @@ from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root, rising_root
 from cpct.theory.space import branching, near_spheres
-from cpct.theory.space.loops import leading, loops_of
+from cpct.theory.space.loops import leading_eigenpair, loops_of
 
 
 class Calibration(NamedTuple):
-    loops: tuple[float, ...]  # the c of `loops.py`
-    hard: tuple[float, ...]  # h
+    """The fitted constants of the threshold estimate for rods and platelets, with its errors and range of validity."""
+
+    loops: tuple[float, ...]  # the coefficients c of the loop terms in `loops.py`
+    hard: tuple[float, ...]  # the coefficients h of the terms for hard cores
     # By the fluid's group: the root mean square of the relative error of the density, for particles that are left
     # out of the fit.
     errors: dict[str, float]
-    most_crowding: float  # among the fitted systems
-    most_rarity: float
+    most_crowding: float  # the largest `Fluid.crowding` among the fitted systems
+    most_rarity: float  # the largest `Fluid.rarity` among the fitted systems
 
 
 CALIBRATION = {
@@ -51,45 +56,48 @@ CALIBRATION = {
         most_rarity=184,
     ),
 }
-_UNEQUAL = 8.0  # the rarity from which on a few large particles carry the network
+_UNEQUAL = 8.0  # from this `Fluid.rarity` on, a few large particles carry the network
 _STEP = 1.15  # by which the search for the lowest threshold raises the density
-_ROUGHLY = 1e-5  # the tolerance of a root
-_NEMATIC = 0.3  # an alignment
+_ROUGHLY = 1e-5  # the relative tolerance of a critical density or range
+_NEMATIC = 0.3  # particles that reach this alignment without a field have ordered into a nematic
 _SELF_ALIGNED = 0.2  # so much alignment beyond the field's own moves a threshold by about its error
-_STRONG_FIELD = 0.3  # an alignment: the weakest at which hard particles were compared with simulations
+_STRONG_FIELD = 0.3  # the weakest alignment at which hard particles were compared with simulations
 _EVEN = 0.1  # a pair's range within this share of the mean of the two species' own counts as that mean
-_CAVEAT = "The branching estimate is semi-empirical; threshold.method = 'simulation' counts the threshold."
 
 
 @dataclass(frozen=True, eq=False)
 class Fluid:
-    """At one density and range."""
+    """The excluded volumes of rods, platelets or their blend at one density and range, as the estimate needs them."""
 
     density: float
-    whole: Pairs  # within the range
-    cores: Pairs | None  # within their contact
-    crowding: float  # λ·ρ of those
-    solid_share: float
-    alignments: Array
-    rarity: float  # about one particle in so many carries the network
-    is_blend: bool
-    roundness: float  # the weight of the estimate for spheres
+    whole: Pairs  # the excluded volumes within the link range, with the hard cores included
+    hard_cores: Pairs | None  # the excluded volumes of the hard cores alone; None if there are none
+    crowding: float  # the branching ratio λ·ρ of the hard cores' excluded volumes
+    solid_share: float  # the share of the volume that the hard cores fill
+    alignments: Array  # of each species
+    rarity: float  # about one particle in this many carries the network
+    is_blend: bool  # whether more than one species links
+    roundness: float  # the weight of the estimate for spheres, from 0 to 1
 
     @classmethod
     def of(cls, mixture: Mixture, state: State) -> "Fluid":
-        contacts, ranges = mixture.matrix("hard_diameter"), np.maximum(mixture.rule.ranges(state.d), 0.0)
+        """Calculate the excluded volumes, crowding and alignments of a mixture at the state's density and range."""
+        hard_diameters = mixture.matrix("hard_diameter")
+        ranges = np.maximum(mixture.rule.ranges(state.d), 0.0)
         population = _population(mixture, state)
         lengths = population.lengths(ranges, mixture.rule.may_link)
-        bias, cores, crowding = population.bias(lengths), None, 0.0
-        if contacts.any():
-            of_cores = mixture.core_lengths(population)
-            cores = population.pairs(of_cores, contacts, bias)
-            crowding = state.density * population.chain_volume(of_cores)
+        bias = population.bias(lengths)
+        hard_cores = None
+        crowding = 0.0
+        if hard_diameters.any():
+            hard_lengths = mixture.core_lengths(population)
+            hard_cores = population.pairs(hard_lengths, hard_diameters, bias)
+            crowding = state.density * population.chain_volume(hard_lengths)
         whole = population.pairs(lengths, ranges, bias)
         return cls(
             state.density,
             whole,
-            cores,
+            hard_cores,
             crowding,
             mixture.solid_share(state),
             population.alignments,
@@ -100,47 +108,68 @@ class Fluid:
 
     @property
     def group(self) -> str:
-        """That of the particles if they overlapped. The estimate has an error for each."""
+        """The class of systems whose fitted error applies: "unequal", "blend" or "one shape".
+
+        The class is that of the particles if they could overlap; hard cores have an error of their own.
+        """
         return "unequal" if self.rarity > _UNEQUAL else "blend" if self.is_blend else "one shape"
 
     def error(self, calibration: Calibration) -> float:
-        """Of its density, if that is the threshold."""
+        """The absolute error of the estimated critical density, given that this fluid is at its threshold."""
         errors = calibration.errors
         of_spheres = self.roundness * branching.CALIBRATION[len(self.whole.squares)].links_error
-        return self.density * max(errors[self.group], errors["hard"] if self.cores else 0.0, of_spheres)
+        return self.density * max(errors[self.group], errors["hard"] if self.hard_cores else 0.0, of_spheres)
 
     def branches(self, calibration: Calibration) -> float:
-        """λ·ρ by the fit for shapes alone."""
-        whole, cores = self.whole, self.cores
-        volumes = np.maximum(whole.volumes - cores.volumes, 0.0) if cores else whole.volumes
+        """The branching ratio λ·ρ, which is 1 at the threshold, by the fit for rods and platelets alone.
+
+        It is not yet joined to the estimate for spheres.
+        """
+        whole = self.whole
+        hard_cores = self.hard_cores
+        volumes = np.maximum(whole.volumes - hard_cores.volumes, 0.0) if hard_cores else whole.volumes
         if not volumes.any():
             return 0.0
         useful, shared = loops_of(whole, calibration.loops)
-        if cores:
-            terms = self._hard_terms(cores, shared, loops_of(cores, calibration.loops)[1])
+        if hard_cores:
+            terms = self._hard_terms(hard_cores, shared, loops_of(hard_cores, calibration.loops)[1])
             useful = useful * np.exp(np.tensordot(calibration.hard, terms, 1))
-        return self.density * leading(volumes * useful, whole.shares)[0]
+        return self.density * leading_eigenpair(volumes * useful, whole.shares)[0]
 
-    def _hard_terms(self, cores: Pairs, shared: Array, of_cores: Array) -> Array:
-        taken, loopy = np.minimum(cores.volumes / (self.whole.volumes + 1e-300), 1.0), np.sqrt(shared)
-        pressed = self.crowding * np.array([np.sqrt(of_cores), np.full_like(taken, self.solid_share)])
+    def _hard_terms(self, hard_cores: Pairs, shared: Array, shared_at_contact: Array) -> Array:
+        """The four terms that the fitted constants multiply in the log of the correction for hard cores.
+
+        Two describe the rarer loops, and two the neighbours that crowding presses into the link range. `shared` holds
+        the common neighbours t of each pair at the link range, and `shared_at_contact` those at the hard diameter.
+        The shape is (4, n, n), for n sizes or species.
+        """
+        taken = np.minimum(hard_cores.volumes / (self.whole.volumes + 1e-300), 1.0)
+        loopy = np.sqrt(shared)
+        pressed = self.crowding * np.array(
+            [np.sqrt(shared_at_contact), np.full_like(taken, self.solid_share)]
+        )
         return taken * np.array([loopy, taken * loopy, *pressed])
 
 
 def _population(mixture: Mixture, state: State) -> Population:
-    """Hard particles in a field have the angles of Onsager's theory.
+    """The distribution of the particles over species, sizes and angles at this state.
 
-    In 2D that theory orders rods far too soon, at any field, so there it comes in gradually with the field.
+    Hard particles in a field have the angles of Onsager's theory. In 2D that theory orders rods far too soon, at any
+    field, so there it comes in gradually with the field.
     """
-    own, field = mixture.population(state.dimension), max(abs(shape.alignment) for shape in mixture.shapes)
+    dilute = mixture.population(state.dimension)
+    field = max(abs(shape.alignment) for shape in mixture.shapes)
     if not (field and mixture.matrix("hard_diameter").any()):
-        return own
+        return dilute
     share = min(field / _STRONG_FIELD, 1.0) if state.dimension == 2 else 1.0
-    return replace(own, shares=(1 - share) * own.shares + share * mixture.ordered(state).shares)
+    return replace(dilute, shares=(1 - share) * dilute.shares + share * mixture.ordered(state).shares)
 
 
-def _surplus(mixture: Mixture, state: State, calibration: Calibration) -> float:
-    """λ·ρ − 1, which is positive where it percolates."""
+def _excess_branching(mixture: Mixture, state: State, calibration: Calibration) -> float:
+    """The estimated branching ratio λ·ρ less 1, which is positive where the mixture percolates.
+
+    For nearly round particles it is joined to the estimate for spheres.
+    """
     fluid = Fluid.of(mixture, state)
     branches = fluid.branches(calibration)
     if branches and fluid.roundness:
@@ -150,25 +179,30 @@ def _surplus(mixture: Mixture, state: State, calibration: Calibration) -> float:
 
 
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
-    """The lowest; nan if the fluid freezes first."""
-    mixture, d = ladder.mixture, ladder.mixture.rule.d
+    """The lowest density at which rods or platelets percolate by the estimate; nan if the fluid freezes first."""
+    mixture = ladder.mixture
+    d = ladder.mixture.rule.d
 
-    def surplus(density: float) -> float:
-        return _surplus(mixture, State(ladder.dimension, density, d), calibration)
+    def excess(density: float) -> float:
+        return _excess_branching(mixture, State(ladder.dimension, density, d), calibration)
 
     high = min(ladder.rough_density(), ladder.ceiling)
     if not mixture.matrix("hard_diameter").any():  # nothing else depends on the density
-        return high / (surplus(high) + 1)
-    while surplus(high) > 0:
+        return high / (excess(high) + 1)
+    while excess(high) > 0:
         high /= 2
     while high < ladder.ceiling:
         low, high = high, min(_STEP * high, ladder.ceiling)
-        if surplus(high) > 0:
-            return bracketed_root(surplus, low, high, _ROUGHLY)
+        if excess(high) > 0:
+            return bracketed_root(excess, low, high, _ROUGHLY)
     return math.nan
 
 
 def critical_loading(verdicts: Verdicts) -> Findings:
+    """The critical density of rods or platelets at their link range, as a threshold run's findings.
+
+    Raises `NoSolutionError` if the fluid freezes or orders first, or if the estimate does not cover the mixture.
+    """
     ladder = verdicts.ladder
     _check_covered(ladder.mixture)
     density = critical_density(ladder, CALIBRATION[ladder.dimension])
@@ -181,19 +215,29 @@ def critical_loading(verdicts: Verdicts) -> Findings:
 
 
 def critical_range(ladder: Ladder, state: State) -> Findings:
-    mixture, calibration = ladder.mixture, CALIBRATION[state.dimension]
+    """The critical link range of rods or platelets at the state's density, as a threshold run's findings.
+
+    Raises `NoSolutionError` if the fluid is frozen or nematic, if it percolates at d = 0 already, or if the estimate
+    does not cover the mixture.
+    """
+    mixture = ladder.mixture
+    calibration = CALIBRATION[state.dimension]
     _check_covered(mixture)
     if state.density > ladder.ceiling:
-        raise NoSolutionError("So dense, the particles are frozen or jammed. Lower the loading.")
+        raise NoSolutionError(
+            "So dense, the particles are frozen or jammed. Lower the loading.", key="system.density"
+        )
 
     def range_at(density: float) -> float:
-        def surplus(d: float) -> float:
-            return _surplus(mixture, State(state.dimension, density, d), calibration)
+        """The critical link range at this density; 0 if the cores that cross percolate by themselves."""
 
-        return rising_root(surplus, state.spacing, _ROUGHLY)
+        def excess(d: float) -> float:
+            return _excess_branching(mixture, State(state.dimension, density, d), calibration)
+
+        return rising_root(excess, state.spacing, _ROUGHLY)
 
     if not (d := range_at(state.density)):
-        raise NoSolutionError(ALREADY_CROSSING)
+        raise NoSolutionError(ALREADY_CROSSING, key="system.density")
     critical = State(state.dimension, state.density, d)
     fluid = Fluid.of(mixture, critical)
     error = fluid.error(calibration)
@@ -202,8 +246,9 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
 
 
 def _check_covered(mixture: Mixture) -> None:
-    cores = mixture.matrix("hard_diameter")
-    if cores.any() and not (cores.all() and mixture.rule.may_link.all()):
+    """Raise `NoSolutionError` for a mixture with hard cores in which some pairs are not hard or cannot link."""
+    hard_diameters = mixture.matrix("hard_diameter")
+    if hard_diameters.any() and not (hard_diameters.all() and mixture.rule.may_link.all()):
         raise NoSolutionError(
             "The estimate for hard rods and platelets holds only if all pairs are hard and all can link. Use "
             "threshold.method = 'simulation'."
@@ -211,8 +256,13 @@ def _check_covered(mixture: Mixture) -> None:
 
 
 def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, float]) -> Findings:
-    """`state` and `fluid` are those at the threshold."""
-    calibration, warnings = CALIBRATION[state.dimension], []
+    """Assemble the findings of an estimated threshold: the scalars, the mean alignment, and the warnings.
+
+    `state` and `fluid` are those at the threshold. Raises `NoSolutionError` if hard particles would order into a
+    nematic there without a field.
+    """
+    calibration = CALIBRATION[state.dimension]
+    warnings = []
     if mixture.matrix("hard_diameter").any():
         asked = np.array([shape.alignment for shape in mixture.shapes])
         if state.dimension == 3 and not asked.any() and mixture.ordered(state).alignments.max() > _NEMATIC:
@@ -223,38 +273,56 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
         is_weak = 0 < np.abs(asked).max() < _STRONG_FIELD
         if state.dimension == 2 and is_weak and np.abs(fluid.alignments - asked).max() > _SELF_ALIGNED:
             warnings.append(
-                "In so weak a field it is uncertain how far crowded rods align each other. The estimate can be off by "
-                "more than its error."
+                Remark(
+                    "alignment-uncertain",
+                    "In so weak a field it is uncertain how far crowded rods align each other. The estimate can be "
+                    "off by more than its error.",
+                )
             )
         if fluid.crowding > calibration.most_crowding:
             warnings.append(
-                "The particles are more crowded than any to which the estimate was fitted, and may order by "
-                "themselves. It can be off by more than its error."
+                Remark(
+                    "crowded-beyond-calibration",
+                    "The particles are more crowded than any to which the estimate was fitted, and may order by "
+                    "themselves. It can be off by more than its error.",
+                )
             )
         if fluid.is_blend:
             warnings.append(
-                "In a hard blend the small particles press the large ones together, which the estimate knows little "
-                "of. It can be too high by more than its error."
+                Remark(
+                    "hard-blend-uncertain",
+                    "In a hard blend the small particles press the large ones together, which the estimate knows "
+                    "little of. It can be too high by more than its error.",
+                )
             )
     if fluid.rarity > calibration.most_rarity:
         warnings.append(
-            f"About one particle in {fluid.rarity:,.0f} carries the network, fewer than in any system to which the "
-            "estimate was fitted. It can be off by more than its error."
+            Remark(
+                "unequal-beyond-calibration",
+                f"About one particle in {fluid.rarity:,.0f} carries the network, fewer than in any system to which the "
+                "estimate was fitted. It can be off by more than its error.",
+            )
         )
     if not _has_even_ranges(mixture):
         warnings.append(
-            "Some pairs have a range of their own or never link, unlike in any system to which the estimate was "
-            "fitted. It can be off by far more than its error."
+            Remark(
+                "ranges-beyond-calibration",
+                "Some pairs have a range of their own or never link, unlike in any system to which the estimate was "
+                "fitted. It can be off by far more than its error.",
+            )
         )
     shaped = mixture.fractions * [bool(shape.form) for shape in mixture.shapes]
     scalars = scalars | {"alignment": round(float(np.average(fluid.alignments, weights=shaped)), 3) + 0.0}
-    return Findings("branching", False, {}, scalars, warnings=(*warnings, _CAVEAT))
+    return Findings("branching", False, {}, scalars, warnings=(*warnings, branching.THRESHOLD_CAVEAT))
 
 
 def _has_even_ranges(mixture: Mixture) -> bool:
-    """Whether each pair's is about the mean of the two species' own, as in all the fitted systems."""
+    """Whether all linking species link to each other, at about the mean of the two species' own ranges.
+
+    That holds in all the systems to which the estimate was fitted.
+    """
     rule = mixture.rule
-    pairs = np.ix_(rule.linking, rule.linking)
-    ranges = rule.ranges(rule.d)[pairs]
+    linking_pairs = np.ix_(rule.linking, rule.linking)
+    ranges = rule.ranges(rule.d)[linking_pairs]
     means = (np.diag(ranges) + np.diag(ranges)[:, None]) / 2
-    return bool(rule.may_link[pairs].all() and np.allclose(ranges, means, rtol=_EVEN, atol=0))
+    return bool(rule.may_link[linking_pairs].all() and np.allclose(ranges, means, rtol=_EVEN, atol=0))
