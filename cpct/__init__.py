@@ -11,33 +11,45 @@ from cpct.version import __version__
 
 if TYPE_CHECKING:
     from cpct import closed_forms
+    from cpct.fitting.api import fit
+    from cpct.readers.trajectories.given_frame import Frame
+    from cpct.results.plotting import plot
     from cpct.results.result import Result, load_result
     from cpct.runs.api import analyze, simulate, solve, threshold
     from cpct.runs.tables import nnd
+    from cpct.sweeps.api import sweep
 
 __all__ = [
     "CpctError",
+    "Frame",
     "InputError",
     "NoSolutionError",
     "Result",
     "__version__",
     "analyze",
     "closed_forms",
+    "fit",
     "load_result",
     "nnd",
+    "plot",
     "simulate",
     "solve",
+    "sweep",
     "threshold",
 ]
 
 # These load on first use, so that a command imports only what it needs.
 _HOMES = {
+    "Frame": "readers.trajectories.given_frame",
     "Result": "results.result",
     "analyze": "runs.api",
+    "fit": "fitting.api",
     "load_result": "results.result",
     "nnd": "runs.tables",
+    "plot": "results.plotting",
     "simulate": "runs.api",
     "solve": "runs.api",
+    "sweep": "sweeps.api",
     "threshold": "runs.api",
 }
 

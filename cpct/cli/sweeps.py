@@ -3,6 +3,7 @@
 import collections
 import json
 import re
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,18 +12,18 @@ from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import as_text, emit, monitoring, say, show_table
 from cpct.config.document import Document, load_document
-from cpct.config.sections import Slurm
-from cpct.config.validation import validate
-from cpct.errors import InputError
-from cpct.machine.atomic import make_folder
+from cpct.errors import InputError, Remark
 from cpct.model.loading import usual_loading
+from cpct.observables import leading_quantity
 from cpct.results.files import SWEEP_TABLE
 
 if TYPE_CHECKING:
+    from cpct.sweeps.ledger import Row
     from cpct.sweeps.points import Sweep
 
 _ROWS_SHOWN = 30
-_KINDS_SHOWN, _POINTS_NAMED = 30, 8  # of the messages with one label, and of the points with one kind
+_KINDS_SHOWN = 30  # of the messages with one label
+_POINTS_NAMED = 8  # of the points with one kind of message
 
 
 def sweep(
@@ -30,7 +31,7 @@ def sweep(
     set_: Settings = None,
     out: Directory = None,
     jobs: Annotated[
-        int, typer.Option("-j", "--jobs", min=1, help="Local processes, at most one to a core.")
+        int, typer.Option("-j", "--jobs", min=1, help="Local processes, at most one to a CPU.")
     ] = 1,
     shard: Annotated[
         str | None, typer.Option(metavar="I/N", help="Run the I-th of N shares; count from 0 or from 1.")
@@ -42,35 +43,25 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """One run for each point of [sweep], collected in sweep.csv."""
-    from cpct.sweeps import ledger, local, points
+    from cpct.sweeps import api, ledger, points
 
     check_one_output(out, as_json)
     document = load_document(config).with_settings(set_ or ())
     grid = points.sweep_of(document, None if out == "-" else out)
-    cluster = validate({"slurm": document.tables.get("slurm", {})}).slurm or Slurm()
+    cluster = api.slurm_settings(document)
     share = range(len(grid))[_share(shard)]
-    ledger.check_table(grid)
-    make_folder(grid.directory)
+    wanted = api.prepare(grid, share)
     _say_what_is_unused(document, grid, slurm, quiet)
-    wanted = local.missing(grid, share)
     try:
         with monitoring(quiet, stoppable=False) as monitor:
-            ledger.forget_causes(grid, wanted)
-            if slurm and wanted:
-                from cpct.sweeps.slurm import run_array
-
-                run_array(grid, wanted, cluster, monitor)
-            else:
-                local.run_points(grid, wanted, jobs, monitor)
+            all_rows = api.run_and_collect(grid, wanted, jobs, cluster if slurm else None, monitor)
     except KeyboardInterrupt:
-        ledger.collect(grid)
         queued = " The Slurm job goes on; scancel ends it." if slurm else ""
         say("Note", f"Finished points are kept, and the same command does the rest.{queued}")
         raise typer.Exit(exit_codes.INTERRUPTED) from None
-    all_rows = ledger.collect(grid)
     rows = {index: all_rows[index] for index in share}
 
-    counts = collections.Counter(row["status"] for row in rows.values())
+    counts = collections.Counter(row.status for row in rows.values())
     report = {
         "points": len(rows),
         "ok": counts["ok"],
@@ -80,7 +71,7 @@ def sweep(
     }
     table = grid.directory / SWEEP_TABLE
     if not quiet:
-        _show_rows(grid, list(rows.values()))
+        _show_rows(grid, [row.cells for row in rows.values()])
         say("Saved", f"{table} ({', '.join(f'{count} {name}' for name, count in report.items())})")
     _show_messages(grid, rows, quiet)
     if as_json:
@@ -92,7 +83,8 @@ def sweep(
 
 
 def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
-    key = "conductivity" if any("conductivity" in row for row in rows) else "mean_cluster_size"
+    """Print the first points with their status and their main number: the threshold, the leading quantity, or S."""
+    key = leading_quantity({name for row in rows for name in row}) or "mean_cluster_size"
     if grid.command == "threshold":
         key = usual_loading(rows) or "d_c"
     shown = []
@@ -105,12 +97,15 @@ def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
 
 
 def _say_by_kind(
-    label: str, grid: "Sweep", messages: dict[int, list[str]], total: int, state: str = ""
+    label: str, grid: "Sweep", messages: Mapping[int, Sequence[Remark]], total: int, state: str = ""
 ) -> None:
-    """Each kind of message once, with the points that have it. `state` is theirs, such as "failed"."""
-    from cpct.sweeps.messages import by_kind
+    """Print each kind of these messages once under the label, with the points that have it.
 
-    kinds = by_kind(messages, grid.axes)
+    `total` is the number of all points, and `state` a word for those with a message, such as "failed".
+    """
+    from cpct.sweeps.messages import by_code
+
+    kinds = by_code(messages)
     for kind in kinds[:_KINDS_SHOWN]:
         count = len(kind.points)
         names = [grid.point(index).name for index in kind.points[:_POINTS_NAMED]]
@@ -123,17 +118,22 @@ def _say_by_kind(
         say(label, f"The folder of the sweep has {len(kinds) - _KINDS_SHOWN:,} more kinds.")
 
 
-def _show_messages(grid: "Sweep", rows: dict[int, dict[str, Any]], quiet: bool) -> None:
-    remarks = {"Warning": "warnings"} if quiet else {"Note": "notes", "Warning": "warnings"}
-    for label, key in remarks.items():
-        _say_by_kind(label, grid, {index: row.get(key, []) for index, row in rows.items()}, len(rows))
+def _show_messages(grid: "Sweep", rows: dict[int, "Row"], quiet: bool) -> None:
+    """Print the notes, the warnings and the errors of these points, each kind once."""
+    if not quiet:
+        _say_by_kind("Note", grid, {index: row.notes for index, row in rows.items()}, len(rows))
+    _say_by_kind("Warning", grid, {index: row.warnings for index, row in rows.items()}, len(rows))
     for status in ("failed", "pending"):
-        causes = {index: [row["message"]] for index, row in rows.items() if row["status"] == status}
+        causes = {
+            index: [row.cause]
+            for index, row in rows.items()
+            if row.status == status and row.cause is not None
+        }
         _say_by_kind("Error", grid, causes, len(rows), status)
 
 
 def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: bool) -> None:
-    """The keys that the sweep itself passes over. Each point names those that its run does."""
+    """Name the keys that the sweep as a whole does not use. Those that a run does not use are named by each point."""
     for key in grid.axes:
         if document.overrides(key):
             say("Warning", f"--set {key} is not used; [sweep] gives that key its values. Set sweep.{key}.")
@@ -144,7 +144,10 @@ def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: b
 
 
 def _share(shard: str | None) -> slice:
-    """Share N is share 0, so that both 0 to N − 1 and 1 to N cover every point."""
+    """The slice of the points that `--shard I/N` asks for: every N-th, from the I-th on.
+
+    Share N is share 0, so that counting from 0 to N − 1 and from 1 to N both cover every point.
+    """
     match = re.fullmatch(r"([0-9]{1,9})/([1-9][0-9]{0,8})", shard or "0/1")
     if not match or int(match[1]) > int(match[2]):
         raise InputError(f"--shard {shard} cannot be used. Write I/N, with I from 1 to N or from 0 to N − 1.")

@@ -10,12 +10,12 @@ class Remarks:
         self.notes: list[Remark] = []
         self.warnings: list[Remark] = []
 
-    def note(self, code: str, words: str = "") -> None:
-        remark = Remark(code, words or code)
+    def note(self, code: str, words: str) -> None:
+        remark = Remark(code, words)
         if remark not in self.notes:
             self.notes.append(remark)
 
-    def warn(self, code: str, words: str = "") -> None:
-        remark = Remark(code, words or code)
+    def warn(self, code: str, words: str) -> None:
+        remark = Remark(code, words)
         if remark not in self.warnings:
             self.warnings.append(remark)

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cpct.config.document import Document, load_document
 from cpct.errors import InputError
@@ -12,12 +12,14 @@ from cpct.results.result import Result
 from cpct.runs.settle import settle
 from cpct.runs.summary import result_of
 
+if TYPE_CHECKING:
+    from cpct.readers.trajectories.given_frame import Frame
+
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def run(
-    command: str, document: Document, monitor: Monitor | None = None, frames: Iterable[Any] | None = None
-) -> Result:
+def run(command: str, document: Document, monitor: Monitor | None = None, frames: Any = None) -> Result:
+    """Settle a config for this command, run its method, and return the result. `frames` are those of `analyze`."""
     with _naming_the_fraction(document):
         problem, method = settle(command, document, frames)
         findings = method.run(problem, monitor or Monitor())
@@ -31,14 +33,14 @@ def _naming_the_fraction(document: Document) -> Iterator[None]:
         yield
     except InputError as error:
         for key in ("system.volume_fraction", "system.weight_fraction"):
-            if document.states(key) and error.key == "system.density":
+            if error.key == "system.density" and document.states(key) and not document.states(error.key):
                 message = f"{key} = {document.value(key)} sets the density. {error}"
                 raise InputError(message, key=key, related_keys=error.related_keys) from None
         raise
 
 
 def solve(config: ConfigLike) -> Result:
-    """g, nnd, P and the cluster statistics from theory.
+    """Compute g, nnd, P and the cluster statistics from theory.
 
     `config` is the path of a TOML file, or a mapping of the same shape. Nothing is written until
     `Result.save`. Raises `InputError` for a config or file that cannot be used, and
@@ -48,7 +50,7 @@ def solve(config: ConfigLike) -> Result:
 
 
 def simulate(config: ConfigLike) -> Result:
-    """The same quantities as `solve` by Monte Carlo, as bin means with standard errors."""
+    """Sample g, nnd, P and the cluster statistics by Monte Carlo, as bin means with standard errors."""
     return run("simulate", load_document(config))
 
 
@@ -57,11 +59,21 @@ def threshold(config: ConfigLike) -> Result:
     return run("threshold", load_document(config))
 
 
-def analyze(config: ConfigLike, frames: Iterable[Any] | None = None) -> Result:
-    """The same quantities as `simulate`, and `d_c`, counted in the frames of the config's [trajectory].
+def analyze(config: ConfigLike, frames: "Frame | Iterable[Any] | None" = None) -> Result:
+    """Count g, nnd, P, the cluster statistics and `d_c` in the frames of the config's [trajectory].
 
-    `frames` may yield (positions, box) in place of a file: an array of shape (particles, dimension),
-    and the box's side lengths or its vectors as rows. For a [shape] it yields (positions, box, axes): the
-    axes are vectors like the positions, whose lengths count if the shape has no size, or quaternions (w, x, y, z).
+    `frames` takes the place of a file. It is one `Frame`, or anything that yields for each frame one of these:
+
+    - a `Frame`, which may also hold radii, types, axes, molecules, bonds, ids and a step;
+    - (positions, box), with positions of the shape (particles, dimension), and the box's sides or its vectors as rows;
+    - (positions, box, axes) for a [shape], with the axes as in a `Frame`;
+    - an array of the positions alone, with trajectory.box in the config. So an array of the shape (frames, particles,
+      dimension) will do.
+
+    Example:
+        >>> positions = np.array([[[1, 1], [2, 1], [5, 4]], [[1, 1], [3, 1], [5, 4]]])
+        >>> result = cpct.analyze({"system": {"d": 1.5}, "trajectory": {"box": [10, 10]}}, positions)
+        >>> result.tables["frames"]["links"].tolist()
+        [1, 0]
     """
     return run("analyze", load_document(config), frames=frames)

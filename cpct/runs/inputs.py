@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Inputs:
+    """What the files of a config hold, each in the model's terms; None where the config names no such file."""
+
     g: Curve | None = None
     nnd: Curve | None = None
     pair: PairTable | None = None
@@ -40,15 +42,16 @@ class Inputs:
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
 
     def files(self) -> Mapping[str, Provenance]:
-        """Those of a trajectory are known only once it has been read."""
+        """The provenance of each input file, by the config's key. A trajectory's is whole only once it has been read."""
         return self.trajectory.provenance if self.trajectory else self.provenance
 
     def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:
+        """A copy with one more file: its provenance under the config's key, and its content in these fields."""
         return replace(self, provenance={**self.provenance, key: provenance}, **content)
 
 
 def read_inputs(command: str, config: Config) -> Inputs:
-    """The files that describe the fluid. A table of its structure takes the place of its potential."""
+    """Read the files that describe the fluid. If one gives its structure, those of its potential are not read."""
     if config.input.pair and command == "solve":
         from cpct.readers.tables.archives import read_pair
 
@@ -59,6 +62,7 @@ def read_inputs(command: str, config: Config) -> Inputs:
 
 
 def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
+    """Open the config's trajectory, or the `frames` given in its place, to read what the run needs of it."""
     from cpct.readers.trajectories.trajectory import OpenTrajectory
 
     named = [entry.name for entry in config.species or ()]
@@ -67,12 +71,16 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
     has_sigma = hasattr(config.potential, "sigma") or any(
         "sigma" in entry.potential for entry in config.entries
     )
-    wants_radii = (bool(config.system.shell) or needs_of(config).sizes) and not has_sigma
-    return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames))
+    needs = needs_of(config)
+    wants_radii = (bool(config.system.shell) or needs.sizes) and not has_sigma
+    return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, wants_ids=needs.order))
 
 
 def _read_curves(command: str, config: Config) -> Inputs:
-    inputs, options, system = Inputs(), config.input, config.system
+    """Read input.g and, for `solve`, input.nnd, where the config names them."""
+    inputs = Inputs()
+    options = config.input
+    system = config.system
     if not options.g and not options.nnd:
         return inputs
     from cpct.readers.tables.curves import read_curve
@@ -95,18 +103,24 @@ def _read_curves(command: str, config: Config) -> Inputs:
 
 
 def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[System, float | None]:
-    """And the diameter of the balls that this eta counts. Only the table may know the dimension, and d."""
+    """Restate a loading by volume as system.eta, and return that section with the diameter that this eta counts.
+
+    The diameter is None for ideal particles, where it is d. The loading cannot be turned into a density yet, since
+    only the table may know the dimension and d.
+    """
     sigma = getattr(config.potential, "sigma", None) or getattr(config.potential, "diameter", None)
     if sigma is None and not isinstance(config.potential, Ideal):
         raise InputError(
             f"{config.system.amount_key} needs the particles' diameter, which a table in [input] does not give. "
-            'Add [potential] with kind = "hard-core" and that sigma, or give system.density.'
+            'Add [potential] with kind = "hard-core" and that sigma, or give system.density.',
+            key=config.system.amount_key,
         )
     eta = volume_fraction if sigma else -math.log1p(-volume_fraction)
     return msgspec.structs.replace(config.system, eta=eta, volume_fraction=None, weight_fraction=None), sigma
 
 
 def _read_energies(config: Config) -> Inputs:
+    """Read every table of a pair potential or of an external field that the config names."""
     paths = {f"species.{entry.name}.file": entry.potential.get("file") for entry in config.species or ()}
     paths |= {
         f"pair.{'.'.join(entry.species)}.file": entry.potential.get("file") for entry in config.pair or ()
@@ -128,6 +142,7 @@ def _read_energies(config: Config) -> Inputs:
 
 
 def with_closure(inputs: Inputs, path: str) -> Inputs:
+    """A copy of the inputs with the sampled kernel of the paper's closure, read from the result at this path."""
     from cpct.readers.tables.archives import read_closure
 
     closure, provenance = read_closure(path)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpct.config.entries import Species
 from cpct.config.sections import Config
-from cpct.errors import InputError, abridge
+from cpct.errors import InputError, Remark, abridge
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.numerics import Array
@@ -20,7 +20,7 @@ _OTHER_TYPES = ""  # the name of the last kind, which stands for those that appe
 
 
 def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
-    """Whether the config does without system.d."""
+    """Whether the config gives every pair of these types a range without system.d: by a shell, species or pairs."""
     if config.system.shell or any(entry.d for entry in config.species or ()):
         return True
     left_out = {entry.name for entry in config.species or () if not entry.links}
@@ -29,21 +29,31 @@ def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
 
 
 def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame]) -> LinkRule:
-    """Types that the config does not name have its defaults. `frames` are typical ones."""
-    system, diameter = config.system, None
+    """The rule that links the particles of a trajectory, of which `frames` are typical ones.
+
+    Types that the config does not name get its default range and size.
+    """
+    system = config.system
+    diameter = None
     if has_radii := trajectory.has_radii and system.shell:
         diameter = float(f"{2 * np.concatenate([frame.radii for frame in frames]).mean():.6g}") or None
     sigma: float = getattr(config.potential, "sigma", diameter or 1.0)
     if has_radii and diameter is None:
-        raise InputError("The particles all have the size 0. Give system.d in place of system.shell.")
+        raise InputError(
+            "The particles all have the size 0. Give system.d in place of system.shell.", key="system.shell"
+        )
     if not (config.species or config.pair or system.shell):
         assert system.d is not None
         return LinkRule(system.d)
     if not trajectory.names:
         if diameter is None and not hasattr(config.potential, "sigma"):
+            remedy = (
+                'Name a column of them with trajectory.columns, such as {radius = "size"}, or give system.d.'
+            )
             raise InputError(
-                "system.shell needs the sizes of the particles, which this trajectory lacks. Name a column of them "
-                'with trajectory.columns, such as {radius = "size"}, or give system.d.'
+                "system.shell needs the sizes of the particles, which this trajectory lacks. "
+                + trajectory.advice(remedy, "radii"),
+                key="system.shell",
             )
         assert system.shell is not None
         return LinkRule(sigma + system.shell, diameter=diameter)
@@ -60,14 +70,16 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
 
 
 def _entries(config: Config, trajectory: OpenTrajectory) -> list[Species]:
+    """An entry of [[species]] for each type of the trajectory: the config's own, or one with the defaults."""
     given = {entry.name: entry for entry in config.species or ()}
     return [given.get(name, Species(name=name)) for name in trajectory.names]
 
 
 def _sigmas(config: Config, entries: Sequence[Species], default: float) -> Array:
-    """Of each pair."""
+    """The diameter for each pair of these species: the [[pair]]'s sigma, or the mean of the two species' own."""
     own = np.array([entry.potential.get("sigma", default) for entry in entries], float)
-    sizes, names = (own + own[:, None]) / 2, [entry.name for entry in entries]
+    sizes = (own + own[:, None]) / 2
+    names = [entry.name for entry in entries]
     for pair in config.pair or ():
         i, j = map(names.index, pair.species)
         sizes[i, j] = sizes[j, i] = pair.potential.get("sigma", sizes[i, j])
@@ -75,9 +87,10 @@ def _sigmas(config: Config, entries: Sequence[Species], default: float) -> Array
 
 
 def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> Array | None:
-    """Of each pair of the rule's kinds, and nan where the config gives none; None if the file has the radii.
+    """The distance at which each pair of the rule's kinds touches, by the config's sigmas; nan where it gives none.
 
-    Types that appear after the first frames have the sigma of [potential], or else the mean.
+    Returns None if the file has the radii. Types that appear after the first frames have the sigma of [potential], or
+    else the mean.
     """
     if trajectory.has_radii:
         return None
@@ -89,8 +102,8 @@ def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> 
     return np.pad(sizes, (0, 1), constant_values=later)
 
 
-def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[str], list[str]]:
-    """Warnings and notes on what system.shell lies on, where that is not the file's own sizes."""
+def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[Remark], list[Remark]]:
+    """Warnings and notes that say to which diameters system.shell is added, if those are not the file's own."""
     if not config.system.shell or trajectory.has_radii:
         return [], []
     sized = {entry.name for entry in config.species or () if "sigma" in entry.potential or not entry.links}
@@ -100,17 +113,27 @@ def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[st
         if name not in sized and "sigma" not in config.pair_of(name, name).potential
     ]
     if not unsized or hasattr(config.potential, "sigma"):
-        return [], ["system.shell lies on the config's sigma. Any sizes in the file are not used."]
-    return [
-        f"system.shell lies on a diameter of 1 for the types {abridge(unsized)}. Give each its species.sigma or, to "
-        'use the sizes in the file, give none and name their column: trajectory.columns = {radius = "size"}.'
-    ], []
+        return [], [
+            Remark(
+                "shell-on-sigma",
+                "system.shell lies on the config's sigma. Any sizes in the file are not used.",
+            )
+        ]
+    remedy = trajectory.advice(
+        "Give each its species.sigma or, to use the sizes in the file, give none and name their column: "
+        'trajectory.columns = {radius = "size"}.',
+        "radii",
+    )
+    words = f"system.shell lies on a diameter of 1 for the types {abridge(unsized)}. {remedy}"
+    return [Remark("diameter-assumed", words)], []
 
 
 def check_kinds(numbered: Numbered, rule: LinkRule) -> None:
+    """Refuse a frame with a type that the first frames lacked, if the config has no range for such types."""
     kinds = numbered.frame.kinds
     if kinds is not None and not rule.linking[-1] and kinds.max(initial=0) == len(rule.linking) - 1:
         raise InputError(
             f"{numbered.place} has a type that the first frames lack, and for which the config has no range. Give "
-            "system.d, or keep the others with trajectory.types."
+            "system.d, or keep the others with trajectory.types.",
+            key="trajectory.types",
         )

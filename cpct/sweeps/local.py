@@ -7,10 +7,11 @@ import multiprocessing
 import os
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from cpct.errors import CpctError
+from cpct.errors import CpctError, Remark
 from cpct.machine.cpus import THREAD_VARIABLES, available_cpus
 from cpct.machine.deadline import if_cut_off
 from cpct.machine.monitor import Monitor
@@ -19,15 +20,17 @@ from cpct.sweeps.ledger import collect, finished, record_cause
 from cpct.sweeps.points import Sweep
 
 _QUEUED_PER_JOB = 3  # enough that no worker waits, and few enough that a crash loses little
+_KILLED = Remark("worker-killed", "A worker process was killed, perhaps for lack of memory.")
 _assigned: list[Sweep] = []  # in a worker process, the sweep that it serves
 
 
 def missing(sweep: Sweep, indices: Sequence[int]) -> list[int]:
-    """The points that have no result, or one from another config or input."""
+    """Those of these points that have no result, or one from another config or input."""
     return [index for index in indices if not finished(sweep, sweep.point(index))]
 
 
 def run_point(sweep: Sweep, index: int) -> None:
+    """Run one point and save its result in its folder; if it fails, store the cause instead."""
     point = sweep.point(index)
     try:
         document = point.document
@@ -37,13 +40,21 @@ def run_point(sweep: Sweep, index: int) -> None:
         result = run(sweep.command, document)
         result = replace(result, summary={**result.summary, "fingerprint": point.fingerprint})
         result.save(sweep.directory / point.name)
-    except CpctError as error:
-        record_cause(sweep, point, "failed", str(error))
     except Exception as error:  # whatever goes wrong with one point, the others go on
-        record_cause(sweep, point, "failed", f"{type(error).__name__}: {error}")
+        record_cause(sweep, point, "failed", _cause_of(error))
+
+
+def _cause_of(error: Exception) -> Remark:
+    """An error's message, with a code that it shares with the errors raised at the same line about the same key."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    code = f"{os.path.basename(place.filename)}:{place.lineno}"
+    if isinstance(error, CpctError):
+        return Remark(f"{code}:{error.key}", str(error))
+    return Remark(code, f"{type(error).__name__}: {error}")
 
 
 def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) -> None:
+    """Run these points in this process or, with more than one job, in that many worker processes."""
     jobs = min(jobs, available_cpus(), len(indices))
     counter = itertools.count()
 
@@ -62,18 +73,20 @@ def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) ->
 
 
 def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
-    """Calls `tick` as each point finishes. If a worker is killed, its points fail and a new pool goes on."""
+    """Run the points in worker processes, and call `tick` as each finishes.
+
+    If a worker is killed, the points that were under way fail, and a new pool goes on with the rest.
+    """
     waiting = iter(indices)
-    with _cores_shared_among(jobs):
+    with _cpus_shared_among(jobs):
         while lost := _until_a_worker_dies(sweep, waiting, jobs, tick):
             for index in missing(sweep, lost):
-                message = "A worker process was killed, perhaps for lack of memory."
-                record_cause(sweep, sweep.point(index), "failed", message)
+                record_cause(sweep, sweep.point(index), "failed", _KILLED)
 
 
 @contextlib.contextmanager
-def _cores_shared_among(jobs: int) -> Iterator[None]:
-    """An environment for the workers to inherit."""
+def _cpus_shared_among(jobs: int) -> Iterator[None]:
+    """Set the variables by which each of `jobs` workers, started meanwhile, keeps to its share of the CPUs."""
     saved = dict(os.environ)
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(available_cpus() // jobs)))
     try:

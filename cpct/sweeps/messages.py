@@ -1,33 +1,36 @@
-"""The messages of a sweep's points, gathered by kind: two are of one kind if they differ only in their values."""
+"""The warnings, notes or errors of a sweep's points, gathered by their codes so that each kind is shown once."""
 
-import re
+import collections
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-_NUMBER = r"(?<![A-Za-z_])[-+]?(?:\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?|inf\b|nan\b)"
+from cpct.errors import Remark
+
+# Remarks with these codes hold no values of their run, so two that differ in their words are about different things.
+_ONE_KIND_FOR_EACH_WORDING = ("unused-key",)
 
 
 @dataclass
-class Kind:
-    first: str  # the message of the first point
+class Group:
+    """The points that have one kind of message."""
+
+    first: Remark  # the message of the first of them
     points: list[int] = field(default_factory=list)
-    varies: bool = False  # other points have other values in it
+    varies: bool = False  # the others have other values in it
 
 
-def by_kind(messages: Mapping[int, Iterable[str]], axes: Mapping[str, list[Any]]) -> list[Kind]:
-    """`messages` are those of each point. The kinds are in the order in which they first occur."""
-    # Swept texts, such as the names of files, are values too.
-    texts = {value for values in axes.values() for value in values if isinstance(value, str) and value}
-    whole_words = [rf"(?<!\w){re.escape(text)}(?!\w)" for text in sorted(texts, key=len, reverse=True)]
-    values = re.compile("|".join([*whole_words, _NUMBER]))
-    kinds: dict[str, Kind] = {}
+def by_code(messages: Mapping[int, Iterable[Remark]]) -> list[Group]:
+    """Group the messages of all points, which are given by the point's index, in the order of their first use.
+
+    If one point has several messages with the same code, each of them belongs to a group of its own.
+    """
+    groups: dict[tuple[str, int], Group] = {}
     for point, own in messages.items():
+        seen: collections.Counter[str] = collections.Counter()
         for message in own:
-            kind = kinds.setdefault(values.sub("#", message), Kind(message))
-            if kind.points[-1:] == [point]:  # a second message of one point is about something else
-                kind = kinds.setdefault(message, Kind(message))
-            kind.varies |= message != kind.first
-            if kind.points[-1:] != [point]:
-                kind.points.append(point)
-    return list(kinds.values())
+            kind = str(message) if message.code in _ONE_KIND_FOR_EACH_WORDING else message.code
+            seen[kind] += 1
+            group = groups.setdefault((kind, seen[kind]), Group(message))
+            group.varies |= message != group.first
+            group.points.append(point)
+    return list(groups.values())

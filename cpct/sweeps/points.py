@@ -22,11 +22,15 @@ from cpct.sweeps.axes import axes_of
 from cpct.version import __version__
 
 _SEED_DIGITS = 12  # hexadecimal; TOML and JSON both hold 48 bits exactly
-_LONGEST_NAME, _LONGEST_VALUE, _HASH_DIGITS = 120, 40, 10  # file systems allow 255 bytes
+_LONGEST_NAME = 120  # characters of a folder's name; file systems allow 255 bytes
+_LONGEST_VALUE = 40  # characters of one value in that name
+_HASH_DIGITS = 10  # that keep a shortened name unique
 
 
 @dataclass(frozen=True)
 class Point:
+    """One run of a sweep: its swept values, its whole config, and how its result is found again."""
+
     values: dict[str, Any]
     document: Document
     name: str  # of its folder
@@ -35,6 +39,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Sweep:
+    """A grid of runs: the config that they share, the values of each swept key, their command and their folder."""
+
     base: Document  # without [sweep] and [slurm]
     axes: dict[str, list[Any]]
     command: str
@@ -45,7 +51,10 @@ class Sweep:
         return math.prod(map(len, self.axes.values()))
 
     def point(self, index: int) -> Point:
-        """The last key varies fastest. Name and seed follow from the values, not from the index."""
+        """The point with this index in the grid, in which the last key varies fastest.
+
+        Its folder's name and its seed follow from its values, so they stay the same when the grid grows.
+        """
         values = {}
         for key, axis in reversed(self.axes.items()):
             index, place = divmod(index, len(axis))
@@ -57,7 +66,10 @@ class Sweep:
         return Point(values, document, _folder_name(values), self._fingerprint(document))
 
     def _fingerprint(self, document: Document) -> str:
-        """Input files count by their content. The folder and the threads do not change a result."""
+        """A digest of everything that the result of this config depends on.
+
+        Input files count by their content. The output folder and the threads do not count.
+        """
         settings = {
             f"{section}.{key}": value
             for section, table in document.tables.items()
@@ -69,7 +81,10 @@ class Sweep:
         return _digest([__version__, self.command, settings])
 
     def _identity(self, key: str, value: Any) -> Any:
-        """A trajectory is too long to read for this, and counts by its files' sizes and times."""
+        """What stands for the input file of this key in a fingerprint: its checksum.
+
+        A trajectory is too long to read for this, so the sizes and times of its files stand for it.
+        """
         if key != "trajectory.file":
             return self._checksum(value) if isinstance(value, str) else value
         paths = expanded([str(path) for path in (value if isinstance(value, list) else [value])])
@@ -78,6 +93,7 @@ class Sweep:
         ]
 
     def _checksum(self, path: str) -> str:
+        """The checksum of a file, which is read once for all points; the path itself if it cannot be read."""
         if path not in self._checksums:
             try:
                 self._checksums[path] = checksum(path) or path
@@ -96,6 +112,7 @@ def _is_simulated(command: str, document: Document) -> bool:
 
 
 def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
+    """A copy of a point's config with a seed of its own, derived from the config's seed and the swept values."""
     seed = document.value("simulation.seed") if document.states("simulation.seed") else 0
     if not isinstance(seed, int) or seed < 0:  # left for the validation to refuse
         return document
@@ -103,7 +120,10 @@ def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
 
 
 def _folder_name(values: Mapping[str, Any]) -> str:
-    """Such as density-0.5_d-1.5. Where characters had to go, a hash keeps the name unique."""
+    """The name of the folder of a point with these values, such as density-0.5_d-1.5.
+
+    Where characters had to be replaced or cut, a hash keeps the name unique.
+    """
     keys = [key.partition(".")[2] for key in values]
     if len(set(keys)) < len(keys):
         keys = list(values)
@@ -117,6 +137,7 @@ def _folder_name(values: Mapping[str, Any]) -> str:
 
 
 def _survives_in_a_name(value: Any) -> bool:
+    """Whether a swept value can stand in a folder's name without being changed."""
     if isinstance(value, str):
         return bool(re.fullmatch(r"[a-z][a-z-]{0,30}", value))
     return isinstance(value, int | float)
@@ -128,7 +149,9 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
     table = dict(table) if isinstance(table, dict) else {}
     command = str(table.pop("command", "solve")).lower()
     if command not in COMMANDS:
-        raise InputError(f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}")
+        raise InputError(
+            f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}", key="sweep.command"
+        )
     axes = axes_of(table)
     tables = {name: table for name, table in document.tables.items() if name not in ("sweep", "slurm")}
     base = replace(document, tables=tables)
@@ -136,19 +159,21 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
     for key in FILE_KEYS:
         if STDIN in (base.value(key), *axes.get(key, ())):
             raise InputError(
-                f"{key} is standard input, which a sweep cannot read more than once. Name a file."
+                f"{key} is standard input, which a sweep cannot read more than once. Name a file.", key=key
             )
     sweep = Sweep(base, axes, command, Path(directory).expanduser() if directory else base.directory)
     try:
         validate(sweep.point(0).document.tables)
     except InputError as error:
         # A swept kind decides which other keys are allowed, so any fault may be that point's alone.
-        if not any(key in str(error).lower() or key.endswith(".kind") for key in axes):
+        blamed = {key.lower() for key in (error.key, *error.related_keys) if key}
+        if not any(key in blamed or key.endswith(".kind") for key in axes):
             raise
     return sweep
 
 
 def _check_names(document: Document) -> None:
+    """Refuse unknown sections and keys, which would make every point fail."""
     for name, section in document.tables.items():
         check_section(name)
         if isinstance(section, dict) and name not in LISTED_SECTIONS:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from cpct.config.sections import Slurm
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.monitor import Monitor
 from cpct.sweeps.inheritance import environment_for_sbatch, environment_for_squeue
 from cpct.sweeps.ledger import record_cause
@@ -32,7 +32,7 @@ _FORMS = {
 
 
 def parameters(settings: Slurm) -> dict[str, Any]:
-    """The options of sbatch, by submitit's names."""
+    """Turn [slurm] into the options of sbatch, under submitit's names. Raises `InputError` for a malformed value."""
     memory = settings.memory
     values = {
         "partition": settings.partition,
@@ -44,14 +44,16 @@ def parameters(settings: Slurm) -> dict[str, Any]:
     }
     for key, (form, description) in _FORMS.items():
         if values[key] is not None and not re.fullmatch(form, values[key] or "", re.ASCII):
-            raise InputError(f"slurm.{key} = '{values[key]}' cannot be used: it must be {description}.")
+            raise InputError(
+                f"slurm.{key} = '{values[key]}' cannot be used: it must be {description}.", key=f"slurm.{key}"
+            )
     values["mem"] = values.pop("memory")
     given = {key: value for key, value in values.items() if value}
     return given | {"time": _minutes(str(settings.time)), "cpus_per_task": settings.cpus}
 
 
 def _minutes(limit: str) -> int:
-    """A time in any of Slurm's notations, rounded up as Slurm does. submitit computes with it."""
+    """A time limit in any of Slurm's notations as whole minutes, which submitit needs, rounded up as Slurm does."""
     days, _, rest = limit.rpartition("-")
     fields = [int(field) for field in rest.split(":")]
     units = (3600, 60, 1) if days or len(fields) == 3 else (60, 1)
@@ -60,12 +62,18 @@ def _minutes(limit: str) -> int:
 
 
 class _OutOfTime(KeyboardInterrupt):
-    """No failure of the point that it interrupts; like Ctrl-C, it also stops a simulation's threads."""
+    """Raised in a Slurm task that has reached its time limit.
+
+    As a `KeyboardInterrupt` it stops a simulation's threads, and does not count as a failure of the running point.
+    """
 
 
 @contextlib.contextmanager
 def _interrupted_at_the_limit() -> Iterator[None]:
-    """submitit answers Slurm's signal: it requeues a task that was preempted, and raises at the time limit."""
+    """Turn Slurm's signal that the time is up into `_OutOfTime`, while the block runs.
+
+    submitit's own handler still answers the signal first, and so requeues a task that was preempted.
+    """
     import submitit
 
     number = getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}")
@@ -85,13 +93,15 @@ def _interrupted_at_the_limit() -> Iterator[None]:
 
 
 def _task(sweep: Sweep, indices: list[int]) -> None:
+    """The work of one task of the array: run these points, and mark those as pending for which time runs out."""
     try:
         with _interrupted_at_the_limit():
             run_points(sweep, missing(sweep, indices), 1, Monitor())
     except _OutOfTime as stop:
-        message = (
+        message = Remark(
+            "slurm-time-limit",
             "The Slurm task reached its time limit before this point was done. Run the sweep again, "
-            "with a larger slurm.time or slurm.tasks."
+            "with a larger slurm.time or slurm.tasks.",
         )
         for index in missing(sweep, indices):
             record_cause(sweep, sweep.point(index), "pending", message)
@@ -114,7 +124,8 @@ def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monito
         )
     shares = [indices[task :: settings.tasks] for task in range(min(settings.tasks, len(indices)))]
     tasks = _submit(sweep, shares, options)
-    array, pause = tasks[0].job_id.partition("_")[0], 0.5
+    array = tasks[0].job_id.partition("_")[0]
+    pause = 0.5
     while (done := sum(task.paths.result_pickle.exists() for task in tasks)) < len(tasks) and _is_queued(
         array
     ):
@@ -123,12 +134,15 @@ def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monito
         pause = min(1.2 * pause, 30.0)
     for task, share in zip(tasks, shares, strict=True):
         for index in missing(sweep, share):
-            message = f"Slurm task {task.job_id} ended before this point; see {task.paths.stderr}."
+            message = Remark(
+                "slurm-task-ended",
+                f"Slurm task {task.job_id} ended before this point; see {task.paths.stderr}.",
+            )
             record_cause(sweep, sweep.point(index), "pending", message)
 
 
 def _submit(sweep: Sweep, shares: list[list[int]], options: dict[str, Any]) -> list[Any]:
-    """One of submitit's jobs for each share of the points."""
+    """Submit one job array with a task for each share of the points, and return submitit's handles of the tasks."""
     import submitit
 
     executor = submitit.SlurmExecutor(sweep.directory / LOGS)
@@ -137,7 +151,7 @@ def _submit(sweep: Sweep, shares: list[list[int]], options: dict[str, Any]) -> l
         wckey=None,
         array_parallelism=len(shares),
         signal_delay_s=_NOTICE,
-        # srun does not inherit the cores in Slurm 22.05, nor submitit's variables under SBATCH_EXPORT=NONE.
+        # srun does not inherit the CPUs in Slurm 22.05, nor submitit's variables under SBATCH_EXPORT=NONE.
         srun_args=[f"--cpus-per-task={options['cpus_per_task']}", "--export=ALL"],
         **options,
     )
@@ -160,7 +174,10 @@ def _submit(sweep: Sweep, shares: list[list[int]], options: dict[str, Any]) -> l
 
 
 def _is_queued(array: str) -> bool:
-    """By squeue, since submitit's own check needs Slurm's accounting, which not every cluster runs."""
+    """Whether any task of the job array still waits or runs.
+
+    It asks squeue, since submitit's own check needs Slurm's accounting, which not every cluster runs.
+    """
     answer = subprocess.run(
         ["squeue", "--noheader", "--jobs", array],
         capture_output=True,

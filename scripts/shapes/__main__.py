@@ -45,7 +45,7 @@ class Sample(NamedTuple):
 
     @property
     def group(self) -> str:
-        return "hard" if self.fluid.hard_diameters else self.fluid.group
+        return "hard" if self.fluid.hard_cores else self.fluid.group
 
     def miss(self, fit: Calibration) -> float:
         """ln(λ·ρ); and a large one for constants with which the estimate does not settle."""
@@ -61,7 +61,7 @@ class Sample(NamedTuple):
 def _fitted(samples: list[Sample], fit: Calibration) -> Calibration:
     """The overlapping ones give the loop terms, and the hard ones then theirs."""
     for name, is_hard in (("loops", False), ("hard", True)):
-        group = [sample for sample in samples if bool(sample.fluid.hard_diameters) == is_hard]
+        group = [sample for sample in samples if bool(sample.fluid.hard_cores) == is_hard]
 
         def misses(values, name=name, group=group, fit=fit):
             trial = fit._replace(**{name: values})

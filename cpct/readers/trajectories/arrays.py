@@ -1,7 +1,10 @@
-"""Frames that a Python program yields, in place of a file."""
+"""Frames that a Python program gives, in place of a file: checked, copied, and turned into snapshots."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+import math
+import numbers
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +12,30 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
+from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import vectors_of
-from cpct.readers.trajectories.snapshot import Request, Snapshot
+from cpct.readers.trajectories.given_frame import Frame
+from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot
 
-_OF_UNIT_LENGTH = 1e-3
+_OF_UNIT_LENGTH = 1e-3  # axes whose lengths all lie this close to 1 are directions, and say nothing of a size
+_EXACT_FLOATS = 2**53  # floats hold every whole number below this
+_WHAT_FRAMES_ARE = (
+    "frames must yield a cpct.Frame or a pair (positions, box) for each frame, or be an array of the shape (frames, "
+    "particles, dimension)."
+)
 
 
-def from_arrays(given: Iterable[Any], request: Request) -> Iterator[tuple[int, Snapshot]]:
+def from_arrays(given: Any, request: Request) -> Iterator[tuple[int, Snapshot]]:
+    """Yield the number and the snapshot of each given frame that trajectory.start, stop and step choose."""
+    if isinstance(given, Frame):
+        given = [given]
+    if isinstance(given, str | os.PathLike | Mapping):
+        raise InputError(f"{_WHAT_FRAMES_ARE} The path of a file goes into the config, as trajectory.file.")
+    if isinstance(given, np.ndarray) and given.dtype != object and given.ndim != 3:
+        raise InputError(
+            f"frames has the shape {given.shape}. Give (frames, particles, dimension), or one frame as "
+            "cpct.Frame(positions, box)."
+        )
     start, stop = request.settings.start, request.settings.stop
     try:
         if min(start, stop or 0) < 0:
@@ -23,31 +43,150 @@ def from_arrays(given: Iterable[Any], request: Request) -> Iterator[tuple[int, S
             start, stop, _ = slice(start, stop).indices(len(given))
         entries = itertools.islice(enumerate(given), start, stop, request.settings.step)
     except TypeError:
-        raise InputError("frames must yield a pair (positions, box) for each frame.") from None
+        raise InputError(_WHAT_FRAMES_ARE) from None
     for index, entry in entries:
-        yield index, _snapshot(entry, f"frames[{index}]", request)
+        place = f"frames[{index}]"
+        yield index, _snapshot(_as_frame(entry, place), place, request)
 
 
-def _snapshot(entry: Any, place: str, request: Request) -> Snapshot:
+def _as_frame(entry: Any, place: str) -> Frame:
+    """One entry of `frames` as a `Frame`. It may also be a tuple, or a two-dimensional array of positions alone."""
+    if isinstance(entry, Frame):
+        return entry
+    if isinstance(entry, np.ndarray) and entry.ndim == 2 and entry.dtype != object:
+        return Frame(entry)
     try:
-        points, box, axes = parts if len(parts := tuple(entry)) == 3 else (*parts, None)
-        positions = np.array(points, float)  # a copy, since readers reuse their arrays
-        axes = None if axes is None else np.array(axes, float)
+        positions, box, axes = parts if len(parts := tuple(entry)) == 3 else (*parts, None)
     except (TypeError, ValueError):
         raise InputError(
-            f"{place} cannot be used. Yield a pair (positions, box) of numbers, or (positions, box, axes)."
+            f"{place} cannot be used. Yield a cpct.Frame, a pair (positions, box) of numbers, or (positions, box, axes)."
         ) from None
+    return Frame(positions, box, axes=axes)
+
+
+def _snapshot(frame: Frame, place: str, request: Request) -> Snapshot:
+    """Check every array of a given frame, and copy it, since a program may reuse its arrays for the next frame."""
+    positions = _numbers(frame.positions, "positions", place)
     positions = positions[:, None] if positions.ndim == 1 else positions
     if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
         raise InputError(
             f"{place}: the positions have the shape {positions.shape}. Give (particles, dimension)."
         )
-    limits.FRAME_PARTICLES.check(len(positions), place, "Give a part of the particles.")
-    vectors = None if box is None else vectors_of(box, f"The box of {place}", positions.shape[1])
-    snapshot = Snapshot(place, positions, vectors=vectors, periodic=(True,) * 3)
-    if axes is None:
-        return snapshot
-    if axes.ndim != 2 or len(axes) != len(positions) or not max(positions.shape[1], 2) <= axes.shape[1] <= 4:
+    count, dimension = positions.shape
+    limits.FRAME_PARTICLES.check(count, place, "Give a part of the particles.")
+    molecules = _whole_numbers_of_each(frame.molecules, "molecules", count, place)
+    snapshot = Snapshot(
+        place,
+        positions,
+        step=_step(frame.step, place),
+        vectors=None if frame.box is None else vectors_of(frame.box, f"The box of {place}", dimension),
+        periodic=_periodic(frame.periodic, dimension, place),
+        labels={} if frame.types is None else {"type": _types(frame.types, count, place)},
+        ids=_whole_numbers_of_each(frame.ids, "ids", count, place),
+        groups=None if molecules is None else Groups(molecules, "molecule ids"),
+        bonds=None if frame.bonds is None else _bonds(frame.bonds, count, place),
+        radii=None if frame.radii is None else _radii(frame.radii, count, place),
+        is_from_python=True,
+    )
+    _say_what_is_unused(snapshot, request)
+    return snapshot if frame.axes is None else _with_axes(snapshot, frame.axes, request)
+
+
+def _numbers(values: Any, name: str, place: str) -> Array:
+    """A copy of the values as an array of floats."""
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{place} cannot be used: its {name} are no array of numbers. Give one with rows of equal length."
+        ) from None
+
+
+def _check_one_each(values: Array, name: str, count: int, place: str) -> None:
+    if values.shape != (count,):
+        raise InputError(
+            f"{place}: the {name} have the shape {values.shape}. Give one for each of the {count} particles."
+        )
+
+
+def _whole_numbers(values: Any, name: str, place: str) -> Array:
+    """A copy of the values as an array of integers. Floats will do if they are whole, as `np.loadtxt` reads them."""
+    floats = _numbers(values, name, place)
+    if not ((np.abs(floats) < _EXACT_FLOATS) & (floats == np.round(floats))).all():
+        raise InputError(
+            f"{place}: some {name} are no whole numbers below 9e15. Number them 0, 1, 2 and so on."
+        )
+    return floats.astype(np.int64)
+
+
+def _whole_numbers_of_each(values: Any, name: str, count: int, place: str) -> Array | None:
+    """A whole number for each of `count` particles; None if the values are left out."""
+    if values is None:
+        return None
+    whole = _whole_numbers(values, name, place)
+    _check_one_each(whole, name, count, place)
+    return whole
+
+
+def _step(step: Any, place: str) -> float | None:
+    if step is None:
+        return None
+    if not (isinstance(step, numbers.Real) and math.isfinite(step)):
+        raise InputError(f"{place}: step = {step!r} cannot be used. Give one finite number.")
+    return float(step)
+
+
+def _periodic(periodic: Any, dimension: int, place: str) -> tuple[bool, ...]:
+    """A flag for each of three axes, from one flag for all or from one for each coordinate."""
+    flags = np.array(periodic, object).ravel().tolist()
+    if len(flags) not in (1, dimension) or not all(
+        isinstance(flag, numbers.Integral | np.bool_) for flag in flags
+    ):
+        raise InputError(
+            f"{place}: periodic = {periodic!r} cannot be used. Give True or False, for all axes or for each of the "
+            f"{dimension}."
+        )
+    return tuple(bool(flag) for flag in [*flags, flags[-1], flags[-1]][:3])
+
+
+def _radii(values: Any, count: int, place: str) -> Array:
+    radii = _numbers(values, "radii", place)
+    radii = np.full(count, radii) if radii.ndim == 0 else radii
+    _check_one_each(radii, "radii", count, place)
+    return radii
+
+
+def _types(values: Any, count: int, place: str) -> Labels:
+    """The name of each particle's type. A number is named as a config writes it: 2.0 as "2"."""
+    types = np.array(values, object)
+    _check_one_each(types, "types", count, place)
+    names = np.array(types.tolist()) if all(map(np.isscalar, types)) else types
+    if names.dtype == object:
+        raise InputError(
+            f"{place}: some types are neither text nor numbers. Give each particle a name, such as 'A'."
+        )
+    return Labels.of(_whole_numbers(names, "types", place) if names.dtype.kind == "f" else names)
+
+
+def _bonds(values: Any, count: int, place: str) -> Array:
+    bonds = _whole_numbers(values, "bonds", place)
+    bonds = bonds if bonds.size else bonds.reshape(0, 2)
+    if bonds.ndim != 2 or bonds.shape[1] != 2:
+        raise InputError(f"{place}: the bonds have the shape {bonds.shape}. Give (bonds, 2).")
+    if len(outside := bonds[(bonds < 0) | (bonds >= count)]):
+        raise InputError(
+            f"{place}: a bond names the row {outside[0]}, and the rows of the positions are 0 to {count - 1}. Bonds "
+            "count rows from 0, not ids."
+        )
+    return bonds
+
+
+def _with_axes(snapshot: Snapshot, values: Any, request: Request) -> Snapshot:
+    """A copy of the snapshot with the axes of its rods or platelets, which are vectors or quaternions."""
+    place = snapshot.place
+    count, dimension = snapshot.positions.shape
+    axes = _numbers(values, "axes", place)
+    if axes.ndim != 2 or len(axes) != count or not max(dimension, 2) <= axes.shape[1] <= 4:
         raise InputError(
             f"{place}: the axes have the shape {axes.shape}. Give that of the positions, or (particles, 4) for "
             "quaternions with the scalar first."
@@ -61,3 +200,22 @@ def _snapshot(entry: Any, place: str, request: Request) -> Snapshot:
     norms = np.linalg.norm(axes, axis=1)
     are_units = len(norms) and (np.abs(norms - 1) < _OF_UNIT_LENGTH).all()
     return replace(snapshot, directions=axes, lengths=None if are_units else norms)
+
+
+def _say_what_is_unused(snapshot: Snapshot, request: Request) -> None:
+    """Name the arrays of a given frame that the config makes no use of, and the key that would."""
+    if snapshot.radii is not None and not request.wants_radii:
+        request.remarks.warn(
+            "unused-radii",
+            "The frames' radii are not used. To link particles by the gap between their surfaces, give system.shell "
+            "in place of system.d, and no sigma.",
+        )
+    if snapshot.groups is not None and not request.wants_molecules:
+        request.remarks.note(
+            "unused-molecules",
+            'The frames\' molecules are not used; trajectory.unit = "molecule" counts those.',
+        )
+    if snapshot.bonds is not None and not request.needs_bonds:
+        request.remarks.note(
+            "unused-bonds", 'The frames\' bonds are not used; links.kind = "bonds" makes them the links.'
+        )

@@ -33,10 +33,13 @@ class BondLinks:
         Bonds of an atom to itself are dropped, and so are bonds that cross an open face of the box.
         """
         if snapshot.bonds is None:
+            remedy = snapshot.advice(
+                "Give a topology that has them with trajectory.topology (--topology), or a LAMMPS `dump local` or a "
+                "GSD with links.file (--bonds).",
+                "bonds",
+            )
             raise InputError(
-                f'links.kind = "bonds", but {snapshot.place} has none. Give a topology that has them with '
-                "trajectory.topology (--topology), or a LAMMPS `dump local` or a GSD with links.file (--bonds).",
-                key="links.kind",
+                f'links.kind = "bonds", but {snapshot.place} has none. {remedy}', key="links.kind"
             )
         first, second = snapshot.bonds.T.astype(np.int64)
         count = max(len(frame.positions), 1)
@@ -101,8 +104,8 @@ def within_molecules(snapshot: Snapshot) -> Snapshot:
     """
     if snapshot.groups is None and snapshot.ties is None:
         raise InputError(
-            f'trajectory.unit = "molecule", but {snapshot.place} has no molecules besides its clusters of bonds. Write '
-            "the column `mol`, or count particles.",
+            f'trajectory.unit = "molecule", but {snapshot.place} has no molecules besides its clusters of bonds. '
+            + snapshot.advice("Write the column `mol`, or count particles.", "molecules"),
             key="trajectory.unit",
             related_keys=["links.kind"],
         )

@@ -94,12 +94,13 @@ class CoreReader:
             )
         if snapshot.directions is None:
             vague = sorted(of_a_shape(snapshot.columns))
-            has = f"cpct cannot tell how to read {labels(snapshot.columns, vague)}. " if vague else ""
-            raise InputError(
-                f"{snapshot.place} does not say which way each {shape.kind} points. Write its axis as mux, muy and "
-                "muz, or its quaternion as quatw, quati, quatj and quatk, or name such columns with "
-                f"trajectory.columns. {has}From Python, yield (positions, box, axes)."
+            has = f" cpct cannot tell how to read {labels(snapshot.columns, vague)}." if vague else ""
+            remedy = snapshot.advice(
+                "Write its axis as mux, muy and muz, or its quaternion as quatw, quati, quatj and quatk, or name such "
+                f"columns with trajectory.columns.{has}",
+                "axes",
             )
+            raise InputError(f"{snapshot.place} does not say which way each {shape.kind} points. {remedy}")
         if shape.axis:
             self._remarks.warn(
                 "unused-key", "shape.axis is not used: it needs quaternions, and the frames hold axes."
@@ -183,10 +184,13 @@ class CoreReader:
 
         That is the config's one size if it gives one without shape.cv, and otherwise the frame's own lengths.
         """
+        own_sizes = "write each one's own into a column `length`"
+        if snapshot.is_from_python:
+            own_sizes = "give axes that are as long as each one's own size"
         if shape.size is not None and shape.cv and snapshot.lengths is None:
             raise InputError(
-                f"shape.cv does not say which {shape.kind} of {snapshot.place} has which size. Remove it, and write "
-                "each one's own into a column `length`.",
+                f"shape.cv does not say which {shape.kind} of {snapshot.place} has which size. Remove it, and "
+                f"{own_sizes}.",
                 key="shape.cv",
             )
         if shape.size is not None and not shape.cv:
@@ -200,7 +204,7 @@ class CoreReader:
             return shape.size
         if snapshot.lengths is None:
             raise InputError(
-                f"{shape.size_key} is missing. Add it, or write each one's own into a column `length`.",
+                f"{shape.size_key} is missing. Add it, or {own_sizes}.",
                 key=shape.size_key,
             )
         if not (np.isfinite(snapshot.lengths[is_of_kind]) & (snapshot.lengths[is_of_kind] >= 0)).all():

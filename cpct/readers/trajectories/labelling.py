@@ -45,7 +45,7 @@ class Labelling:
             remedy = (
                 f"Choose from one list of {listed}."
                 if known
-                else "It has no names; give trajectory.topology."
+                else opening[0].advice("It has no names; give trajectory.topology.", "types")
             )
             raise InputError(
                 f"The trajectory has no type '{unknown[0]}'. {remedy}",

@@ -72,9 +72,9 @@ class Molecules:
         positions that were never folded into the box, if they are known.
         """
         if snapshot.groups is None and snapshot.bonds is None and snapshot.ties is None:
+            remedy = snapshot.advice("Write the column `mol`, or give trajectory.topology.", "molecules")
             raise InputError(
-                f'trajectory.unit = "molecule", but {snapshot.place} has no molecules. Write the column `mol`, or give '
-                "trajectory.topology.",
+                f'trajectory.unit = "molecule", but {snapshot.place} has no molecules. {remedy}',
                 key="trajectory.unit",
             )
         count = len(frame.positions)

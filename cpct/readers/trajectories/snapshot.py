@@ -116,6 +116,13 @@ class Snapshot:
     spans: Array | None = None  # from one end of a rod to the other, in a table of ends
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
     columns: tuple[str, ...] = ()  # the names of the columns that trajectory.where could have used
+    is_from_python: bool = False  # a program gave its arrays, and there is no file
+
+    def advice(self, for_a_file: str, argument: str) -> str:
+        """How to supply what this frame lacks: the sentence for a file, or one that names the argument of `Frame`."""
+        return (
+            f"Pass the {argument} as cpct.Frame(..., {argument}=...)." if self.is_from_python else for_a_file
+        )
 
     @functools.cached_property
     def order(self) -> Array:

@@ -62,7 +62,12 @@ class OpenTrajectory:
     """
 
     def __init__(
-        self, config: Config, named: Sequence[str], wants_radii: bool, given: Iterable[Any] | None = None
+        self,
+        config: Config,
+        named: Sequence[str],
+        wants_radii: bool,
+        given: Iterable[Any] | None = None,
+        wants_ids: bool = False,
     ) -> None:
         """Open the config's trajectory, and read its first frames.
 
@@ -71,6 +76,7 @@ class OpenTrajectory:
             named: the particle types that the config mentions.
             wants_radii: whether to use each particle's own radius, if the file has radii.
             given: yields the arrays of each frame, in place of a file.
+            wants_ids: whether the frames need their particles' ids, also without the `network` output.
         """
         self.settings = settings = config.trajectory or Trajectory()
         if given is None and not settings.file:
@@ -80,7 +86,7 @@ class OpenTrajectory:
             )
         self._remarks = remarks = Remarks()
         chemistry = config.chemistry
-        self._wants_ids = "network" in config.output.formats
+        self._wants_ids = wants_ids or "network" in config.output.formats
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
         wants_axes = bool(config.shape) or config.has_shapes
@@ -136,6 +142,10 @@ class OpenTrajectory:
     @property
     def dimension(self) -> int:
         return len(self._geometry.axes)
+
+    def advice(self, for_a_file: str, argument: str) -> str:
+        """How to supply what the frames lack; see `Snapshot.advice`."""
+        return self._last.advice(for_a_file, argument)
 
     @property
     def is_a_cure(self) -> bool:
@@ -291,7 +301,7 @@ class OpenTrajectory:
             return ids.astype(np.int64)
         self._remarks.warn(
             "network-ids-replaced",
-            "Some particles of a frame share an id, so the network numbers them by their rows, from 1.",
+            "Some particles of a frame share an id, so they are numbered by their rows, from 1.",
         )
         return np.arange(1, len(ids) + 1)
 

@@ -1,0 +1,136 @@
+"""The way of every sweep, and the public function that starts one."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cpct.config.document import Document, load_document
+from cpct.config.sections import Slurm
+from cpct.config.validation import validate
+from cpct.errors import InputError, abridge
+from cpct.machine.atomic import make_folder
+from cpct.machine.monitor import Monitor
+from cpct.numerics import Array
+from cpct.results.frozen import frozen
+from cpct.runs.api import ConfigLike
+from cpct.sweeps import ledger, local
+from cpct.sweeps.points import Sweep, sweep_of
+
+_FOLDER_OF_A_MAPPING = "out/sweep"  # a config that is no file has no name to give its folder
+
+
+class SweepTable(Mapping[str, Array]):
+    """The columns of a sweep's sweep.csv by their names. As a path, it stands for the sweep's folder."""
+
+    def __init__(self, directory: Path, rows: Sequence[ledger.Row]) -> None:
+        self.directory = directory.absolute()
+        names = ledger.column_names(rows)
+        self._columns = frozen({name: _column([row.cells.get(name) for row in rows]) for name in names})
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __fspath__(self) -> str:
+        return str(self.directory)
+
+    def __repr__(self) -> str:
+        status = self["status"]
+        return (
+            f"cpct sweep in {self.directory}: {np.count_nonzero(status == 'ok')} of {len(status)} points are ok\n"
+            f"  columns: {abridge(list(self))}"
+        )
+
+
+def _column(values: list[Any]) -> Array:
+    """The cells of one column as an array. What a point lacks is nan among numbers, and empty among texts."""
+    known = [value for value in values if value is not None]
+    if all(isinstance(value, int | float) for value in known):
+        return np.array([math.nan if value is None else value for value in values])
+    if all(isinstance(value, str) for value in known):
+        return np.array([value or "" for value in values])
+    return np.fromiter(values, object, len(values))  # such as swept lists
+
+
+def sweep(
+    config: ConfigLike, directory: str | os.PathLike[str] | None = None, *, jobs: int = 1, slurm: bool = False
+) -> SweepTable:
+    """Make one run for each point of the config's [sweep], as `cpct sweep` does, and return their table.
+
+    Each point's result is saved in a folder of its own, beside sweep.csv. Points that are there already are not run
+    again, so a sweep that was interrupted goes on where it stopped. A point that fails raises nothing: its `status` is
+    "failed", and its `message` says why.
+
+    Args:
+        config: the path of a TOML file, or a mapping of the same shape.
+        directory: the sweep's folder. By default output.directory, or else out/<the file's name> or out/sweep.
+        jobs: the number of local processes. With more than 1, a script must start the sweep under
+            `if __name__ == "__main__":`, since each process imports it.
+        slurm: submit a Slurm job array as [slurm] describes it, and wait for it.
+
+    Returns:
+        A mapping from each column of sweep.csv to an array of the shape (points,), in which the last swept key varies
+        fastest: the swept keys, `status`, `message`, the numbers of the summary, `folder` and `warning_codes`. Its
+        `directory` is the sweep's folder, and `plot` and `fit` take it as they take that.
+
+    Example:
+        >>> rods = {"system": {"d": 1.5}, "potential": {"kind": "hard-core"}}
+        >>> table = cpct.sweep(rods | {"sweep": {"system.density": [0.2, 0.5]}}, "out/densities")
+        >>> table["mean_cluster_size"].round(3).tolist()
+        [1.266, 2.297]
+    """
+    if not isinstance(directory, str | os.PathLike | None):
+        raise InputError(f"directory = {directory!r} cannot be used. Give the path of a folder.")
+    if not isinstance(jobs, int | np.integer) or jobs < 1:
+        raise InputError(f"jobs = {jobs!r} cannot be used. Give a whole number from 1 on.")
+    document = load_document(config)
+    if directory is None and not (document.path or document.states("output.directory")):
+        directory = _FOLDER_OF_A_MAPPING
+    grid = sweep_of(document, None if directory is None else os.fspath(directory))
+    cluster = slurm_settings(document)
+    wanted = prepare(grid, range(len(grid)))
+    return SweepTable(
+        grid.directory, run_and_collect(grid, wanted, jobs, cluster if slurm else None, Monitor())
+    )
+
+
+def slurm_settings(document: Document) -> Slurm:
+    """The config's section [slurm], checked, or the defaults if it has none."""
+    return validate({"slurm": document.tables.get("slurm", {})}).slurm or Slurm()
+
+
+def prepare(grid: Sweep, indices: Sequence[int]) -> list[int]:
+    """Make the sweep's folder, and return those of these points that still have to be run."""
+    ledger.check_table(grid)
+    make_folder(grid.directory)
+    return local.missing(grid, indices)
+
+
+def run_and_collect(
+    grid: Sweep, wanted: list[int], jobs: int, cluster: Slurm | None, monitor: Monitor
+) -> list[ledger.Row]:
+    """Run these points, on a `cluster` or in local `jobs`, then write sweep.csv and return the rows of all points.
+
+    The table is also written if the run is interrupted.
+    """
+    try:
+        ledger.forget_causes(grid, wanted)
+        if cluster and wanted:
+            from cpct.sweeps.slurm import run_array
+
+            run_array(grid, wanted, cluster, monitor)
+        else:
+            local.run_points(grid, wanted, jobs, monitor)
+    except KeyboardInterrupt:
+        ledger.collect(grid)
+        raise
+    return ledger.collect(grid)
