@@ -1,4 +1,4 @@
-"""u = f ± f∗u on uniform cells, for an f with too many pieces to follow one by one.
+"""Solve u = f ± f∗u on uniform cells, for an f with too many pieces to follow one by one.
 
 f enters through its exact mean on each cell, so a jump anywhere keeps its mass. The cell means of
 u then obey a relation between power series, which FFTs solve in O(n log n). Only the convolution,
@@ -15,13 +15,16 @@ import numpy as np
 from cpct.numerics import Array
 
 Function = Callable[[Array], Array]
-MOST_CELLS = 1 << 21
+MOST_CELLS = 1 << 21  # bounds the time and the memory of one solution
 _SHORT = 128  # a series this short is multiplied faster term by term than by FFT
-_FFT_ROUNDING = 1e-13  # relative to the largest value
+_FFT_ROUNDING = 1e-13  # the rounding noise of an FFT, relative to the largest value
 
 
 class Sampled(NamedTuple):
-    """exp(−decay·x) times the broken line through values at x = 0, step, …; constant past them."""
+    """A function held as samples: exp(−decay·x) times the broken line through `values` at x = 0, step, ….
+
+    Past the last sample the line is constant.
+    """
 
     step: float
     values: Array
@@ -33,7 +36,7 @@ class Sampled(NamedTuple):
         return line * np.exp(-self.decay * x) if self.decay else line
 
     def error_at(self, x: Array) -> float:
-        """The largest error at these points, with what the broken line adds between its corners."""
+        """The function's largest error at the points x: that of the samples plus that of the interpolation."""
         cell, fraction = np.divmod(x[x < self.step * (len(self.values) - 1)] / self.step, 1)
         bend = np.pad(np.abs(np.diff(self.values, 2)), 1)
         index = cell.astype(int)
@@ -41,7 +44,7 @@ class Sampled(NamedTuple):
         return self.error + float((added * np.exp(-self.decay * self.step * cell)).max(initial=0.0))
 
     def integral(self, x: Array) -> Array:
-        """∫₀ˣ, for a function without decay."""
+        """The integral of the function from 0 to each x. It holds only for a function without decay."""
         sums = np.append(0.0, np.cumsum(self.values[1:] + self.values[:-1])) * (self.step / 2)
         cell = np.minimum((x / self.step).astype(int), len(self.values) - 1)
         return sums[cell] + (x - cell * self.step) * (self.values[cell] + self(x)) / 2
@@ -53,7 +56,7 @@ def fast_length(least: int) -> int:
 
 
 def multiply(a: Array, b: Array, size: int) -> Array:
-    """The first coefficients of the product of two power series."""
+    """The first `size` coefficients of the product of two power series."""
     a, b = a[:size], b[:size]
     length = len(a) + len(b) - 1
     if min(len(a), len(b)) <= _SHORT:
@@ -65,7 +68,7 @@ def multiply(a: Array, b: Array, size: int) -> Array:
 
 
 def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) -> Array:
-    """(f∗u)·exp(decay·x) at the cells' edges.
+    """Solve u = f + sign·f∗u from the means of f on cells, and return (f∗u)·exp(decay·x) at the cells' edges.
 
     Each doubling of the range only appends, so values that grow out of bounds spoil no earlier ones.
     """
@@ -77,7 +80,8 @@ def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) 
     edges = [np.zeros(1), width * shift * f[:1] ** 2 * inverse]
     square = multiply(f, f, 2 * len(f) - 1)
     while len(inverse) < cells:
-        known, size = len(inverse), min(2 * len(inverse), cells)
+        known = len(inverse)
+        size = min(2 * len(inverse), cells)
         inverse = np.append(inverse, multiply(inverse, multiply(loop, inverse, size)[known:], size - known))
         edges.append(width * shift * multiply(square, inverse, size)[known:])
     return np.concatenate(edges)
@@ -86,10 +90,11 @@ def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) 
 def solve_cells(
     integral: Function, support: float, sign: int, end: float, width: float, decay: float = 0.0
 ) -> Sampled:
-    """f∗u on [0, end], where u = f + sign·f∗u, `integral` is ∫₀ˣ f, and f is 0 past `support`.
+    """Solve u = f + sign·f∗u on [0, end] with cells of this width, and return the convolution f∗u.
 
-    `decay` is the rate at which u falls off; it is taken out, so that the tail keeps its digits.
-    If the range needs more than MOST_CELLS, the rest is taken to fall off at just that rate.
+    `integral` is ∫₀ˣ f, and f is 0 past `support`. `decay` is the rate at which u falls off; it is taken out, so that
+    the tail keeps its digits. If the range needs more than MOST_CELLS, the rest is taken to fall off at just that
+    rate.
     """
     pairs = min(math.ceil(end / (2 * width) * (1 - 1e-12)), MOST_CELLS // 2)
     filled = min(math.ceil(support / (2 * width)), pairs)

@@ -9,24 +9,24 @@ from numpy.polynomial import chebyshev, legendre
 from cpct.numerics import Array
 
 _CHUNK = 8192  # points evaluated at a time, to bound the memory
-_OFF_NODE = 1e-150  # added to a distance from a node, it changes none but 0
+_OFF_NODE = 1e-150  # added to each distance from a node, so that none is 0; it changes no other
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Points on [−1, 1] in ascending order, and what it takes to interpolate between them."""
+    """Interpolation nodes on [−1, 1] in ascending order, with what it takes to evaluate a polynomial through them."""
 
     nodes: Array
     weights: Array  # barycentric
     to_coefficients: Array  # values -> Chebyshev coefficients
 
     def cardinal(self, t: Array) -> Array:
-        """The Lagrange polynomials at t; shape (*t.shape, nodes)."""
+        """The value of each node's Lagrange polynomial at the points t; shape (*t.shape, nodes)."""
         terms = self.reciprocals(t) * self.weights
         return terms / terms.sum(axis=-1, keepdims=True)
 
     def reciprocals(self, t: Array) -> Array:
-        """1/(t − node), huge but finite on a node."""
+        """1/(t − node) for each point t and each node, huge but finite on a node; shape (*t.shape, nodes)."""
         # As a product of matrices the differences take a fifth of the time that broadcasting does.
         with_ones = np.ones((t.size, 2))
         with_ones[:, 0] = t.ravel()
@@ -39,14 +39,17 @@ class Basis:
         return np.array([np.ones_like(self.nodes), -self.nodes])
 
     def on(self, lower: Array | float, upper: Array | float) -> Array:
-        """The nodes on each interval; the last lies just inside, to see a function's left-hand limit."""
+        """The nodes mapped onto each interval from `lower` to `upper`; shape (*intervals, nodes).
+
+        The last node lies just inside its interval, to see a function's left-hand limit.
+        """
         lower, upper = np.asarray(lower)[..., None], np.asarray(upper)[..., None]
         return np.minimum(lower + (upper - lower) * ((self.nodes + 1) / 2), np.nextafter(upper, lower))
 
 
 @functools.cache
 def basis(size: int) -> Basis:
-    """The Chebyshev-Lobatto points."""
+    """The interpolation basis on `size` Chebyshev-Lobatto points, which include both ends of [−1, 1]."""
     nodes = np.sin(np.pi * np.linspace(-0.5, 0.5, size))
     weights = (-1.0) ** np.arange(size)
     weights[[0, -1]] /= 2
@@ -62,7 +65,7 @@ def gauss(size: int) -> tuple[Array, Array]:
 
 @functools.cache
 def gauss_basis(size: int) -> Basis:
-    """Polynomials held at the Gauss points instead, none of which lies on an end."""
+    """The interpolation basis on `size` Gauss-Legendre points in [−1, 1], none of which lies on an end."""
     nodes = 2 * gauss(size)[0] - 1
     weights = (-1.0) ** np.arange(size) * np.sqrt((1 - nodes**2) * gauss(size)[1])
     return Basis(nodes, weights, np.linalg.inv(chebyshev.chebvander(nodes, size - 1)))
@@ -78,16 +81,20 @@ def gauss_running_integral(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Piecewise:
-    """One polynomial between each pair of edges. At an edge it gives the right-hand limit."""
+    """A function that is one polynomial between each two neighbouring edges. At an edge it gives the right-hand
+    limit.
+    """
 
     edges: Array  # (pieces + 1,)
     values: Array  # (pieces, nodes), at the points of `basis`
 
     def piece(self, x: Array) -> Array:
+        """The index of the piece that holds each x; the first or the last piece for an x outside the edges."""
         return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.values) - 1)
 
     def __call__(self, x: Array) -> Array:
-        flat, nodes = np.ravel(x), basis(self.values.shape[1])
+        flat = np.ravel(x)
+        nodes = basis(self.values.shape[1])
         result = np.empty(len(flat))
         for start in range(0, len(flat), _CHUNK):
             part = flat[start : start + _CHUNK]
@@ -99,13 +106,14 @@ class Piecewise:
         return result.reshape(np.shape(x))
 
     def times_power(self, power: int) -> "Piecewise":
-        """The function times x^power."""
-        own, finer = basis(self.values.shape[1]), basis(self.values.shape[1] + power)
-        values = self.values @ own.cardinal(finer.nodes).T
+        """The function times x^power, as polynomials of a correspondingly higher degree."""
+        coarse = basis(self.values.shape[1])
+        finer = basis(self.values.shape[1] + power)
+        values = self.values @ coarse.cardinal(finer.nodes).T
         return Piecewise(self.edges, values * finer.on(self.edges[:-1], self.edges[1:]) ** power)
 
     def antiderivative(self) -> "Piecewise":
-        """The integral from the first edge on."""
+        """The function's integral from the first edge up to x, as a piecewise polynomial in x."""
         size = self.values.shape[1]
         matrix = chebyshev.chebvander(basis(size + 1).nodes, size) @ chebyshev.chebint(
             basis(size).to_coefficients, lbnd=-1

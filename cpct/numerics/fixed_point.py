@@ -7,17 +7,22 @@ import numpy as np
 from cpct.numerics import Array
 
 _DEPTH = 14  # earlier iterates that are combined
-_MIXING = 0.5
-_MOST_RETREATS = 6
+_MIXING = 0.5  # the share of the residual that a step adds
+_MOST_RETREATS = 6  # how often in a row a step to a forbidden x is shortened before giving up
 
 
 def fixed_point(
     function: Callable[[Array], Array | None], start: Array, weights: Array, tolerance: float, most_steps: int
 ) -> Array | None:
-    """The x = function(x) near the start, or None. The function returns None where x is not allowed."""
+    """Solve x = function(x) from `start` by Anderson's iteration; None if no solution is found in `most_steps`.
+
+    The iteration ends when every residual times its weight is below the tolerance. The function returns None where x
+    is not allowed, and the step is then shortened.
+    """
     points: list[Array] = []
     residuals: list[Array] = []
-    x, retreats = start, 0
+    x = start
+    retreats = 0
     for _ in range(most_steps):
         image = function(x)
         if image is None:
@@ -26,10 +31,13 @@ def fixed_point(
                 return None
             x = points[-1] + (x - points[-1]) / 4
             continue
-        points, residuals, retreats = [*points[-_DEPTH:], x], [*residuals[-_DEPTH:], image - x], 0
+        points = [*points[-_DEPTH:], x]
+        residuals = [*residuals[-_DEPTH:], image - x]
+        retreats = 0
         if np.abs(residuals[-1] * weights).max() < tolerance:
             return x
-        moves, changes = np.diff(points, axis=0), np.diff(residuals, axis=0)
+        moves = np.diff(points, axis=0)
+        changes = np.diff(residuals, axis=0)
         sizes = np.linalg.norm(changes * weights, axis=1) + 1e-300
         scaled = changes * weights / sizes[:, None]
         gram = scaled @ scaled.T + 1e-12 * np.eye(len(sizes))

@@ -1,4 +1,4 @@
-"""y(r) = f(r) + ∫ k(r, u)·y(u) du on the half line r >= 1, for a kernel that reaches 1 either way.
+"""Solve y(r) = f(r) + ∫ k(r, u)·y(u) du on the half line r >= 1, for a kernel that reaches 1 either way.
 
 Collocation on the unit intervals gives a block-tridiagonal system. Far out its blocks repeat, and
 the decaying solution obeys y_(n+1) = R·y_n, with R found by logarithmic reduction (Latouche and
@@ -17,14 +17,17 @@ from cpct.numerics.pieces import cut
 Kernel = Callable[[Array, Array], Array]  # of r − u and of u
 
 _MOST_DOUBLINGS = 60  # of the distance that the reduction spans
-_NEGLIGIBLE = 1e-18
-_BARELY_DECAYING = 1 - 1e-9
-_UNDERFLOW = 1e-305
+_NEGLIGIBLE = 1e-18  # the reduction ends when what it has yet to add is weighted by less than this
+_BARELY_DECAYING = 1 - 1e-9  # a solution that keeps this share over a unit of r counts as not decaying
+_UNDERFLOW = 1e-305  # a tail below this is left as 0
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Each unit interval in equal panels. k may be rough where u or r − u is on a panel's edge."""
+    """The collocation grid of the half line: each unit interval in equal panels, with Gauss nodes on each.
+
+    The kernel k may be rough where u or r − u is on a panel's edge.
+    """
 
     panels: int
     nodes: int
@@ -35,8 +38,12 @@ class Lattice:
         return ((np.arange(self.panels)[:, None] + gauss(self.nodes)[0]) / self.panels).ravel()
 
     def blocks(self, kernel: Kernel, start: int) -> Array:
-        """What y on the intervals before, at and after `start` adds to the integral at its points."""
-        r, edges = start + self.points, start - 1 + np.arange(3 * self.panels + 1) / self.panels
+        """The three matrices that give ∫k(r, u)·y(u) du at the points of the unit interval from `start` on.
+
+        They multiply y on the interval before, on that interval, and on the one after; shape (3, points, points).
+        """
+        r = start + self.points
+        edges = start - 1 + np.arange(3 * self.panels + 1) / self.panels
         pieces = cut(r, np.linspace(-1, 1, 2 * self.panels + 1), edges, self.nodes + 2, hair=1e-13)
         values = kernel(pieces.points, r[pieces.row, None] - pieces.points)
         rule = np.zeros((len(r), 3 * self.panels, self.nodes))
@@ -46,26 +53,29 @@ class Lattice:
 
 @dataclass(frozen=True)
 class HalfLine:
+    """The solution y(r) on r >= 1: its values on the first unit intervals, and the matrix that continues them."""
+
     lattice: Lattice
     first: list[Array]  # y on the first unit intervals
-    ratio: Array  # R
+    ratio: Array  # R, which takes y on one interval to y on the next, past those
 
     @property
     def growth(self) -> float:
-        """The factor by which y changes over a unit of r, far out."""
+        """The factor by which the solution y changes over a unit of r, far out."""
         return float(np.abs(np.linalg.eigvals(self.ratio)).max())
 
     @property
     def decays(self) -> bool:
-        """Whether y is positive and falls off. With too strong a positive kernel it is not."""
+        """Whether the solution y is positive and falls off. With too strong a positive kernel it does not."""
         if not np.isfinite(self.ratio).all() or self.growth >= _BARELY_DECAYING:
             return False
         blocks = [*self.first, *(np.linalg.matrix_power(self.ratio, n) @ self.first[-1] for n in (1, 4, 16))]
         return all(block.sum() >= 0 for block in blocks)
 
     def __call__(self, r: Array) -> Array:
-        """y at sorted r >= 1."""
-        lattice, values = self.lattice, np.zeros_like(r)
+        """The solution y at the sorted points r >= 1."""
+        lattice = self.lattice
+        values = np.zeros_like(r)
         bounds = np.searchsorted(r, np.arange(1, int(r.max(initial=0.0)) + 2))
         block = self.first[0]
         for index in range(len(bounds) - 1):
@@ -79,8 +89,9 @@ class HalfLine:
         return values
 
     def first_moment(self) -> float:
-        """∫ r·y dr from 1 to infinity."""
-        lattice, count = self.lattice, len(self.first)
+        """The first moment of the solution: ∫ r·y dr from 1 to infinity."""
+        lattice = self.lattice
+        count = len(self.first)
         weights = np.tile(gauss(lattice.nodes)[1], lattice.panels) / lattice.panels
         total = sum(weights @ ((index + lattice.points) * block) for index, block in enumerate(self.first, 1))
         series = np.eye(len(weights)) - self.ratio
@@ -89,8 +100,13 @@ class HalfLine:
 
 
 def solve_half_line(kernel: Kernel, source: Array, lattice: Lattice, uniform_from: float = 1.0) -> HalfLine:
-    """`source` is f at the points of [1, 2]; f is 0 further out. From `uniform_from` on, k ignores u."""
-    count, identity = int(np.ceil(uniform_from)), np.eye(len(source))
+    """Solve y(r) = f(r) + ∫ k(r, u)·y(u) du on r >= 1, for a kernel that is 0 where |r − u| > 1.
+
+    `source` is f at the lattice's points in [1, 2]; f is 0 further out. From u = `uniform_from` on, k depends on r −
+    u alone.
+    """
+    count = int(np.ceil(uniform_from))
+    identity = np.eye(len(source))
     far_ratio = _far_ratio(*lattice.blocks(kernel, count + 1))
     # Inwards, the ratio of each interval to the one before it follows from that of the next.
     ratios = [far_ratio]
@@ -105,7 +121,10 @@ def solve_half_line(kernel: Kernel, source: Array, lattice: Lattice, uniform_fro
 
 
 def _far_ratio(behind: Array, own: Array, ahead: Array) -> Array:
-    """The least R with R = behind + own·R + ahead·R². Each step eliminates every other interval."""
+    """The matrix R that takes the solution from one unit interval to the next, far out.
+
+    It is the least R with R = behind + own·R + ahead·R². Each step of the reduction eliminates every other interval.
+    """
     identity = np.eye(len(own))
     down, up = np.linalg.solve(identity - own, behind), np.linalg.solve(identity - own, ahead)
     ratio, path = down, up

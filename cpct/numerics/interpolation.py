@@ -13,12 +13,15 @@ from cpct.numerics.kinks import Kinks
 
 _RINGING = 1e-4  # of the largest value: a smaller undershoot does no harm
 _NEAR = 1e-6  # of a row's spacing: a row this close to a jump is on it
-# Rows are uneven if their spacings differ by this factor; a fit to such rows may amplify noise this much.
-_UNEVEN, _MOST_AMPLIFIED = 2.1, 4.0
+_UNEVEN = 2.1  # rows are uneven if their spacings differ by this factor
+_MOST_AMPLIFIED = 4.0  # a fit to uneven rows may amplify their noise this much
 
 
 def from_points(x: Array, y: Array, kinks: Kinks, points: int) -> Piecewise:
-    """Through the values y at x. A row on a jump holds the right-hand limit."""
+    """A piecewise polynomial through the values y at x, which breaks at the given jumps and kinks.
+
+    Each piece fits up to `points` rows. A row on a jump holds the right-hand limit.
+    """
     cuts, jump = _cuts(x, kinks, points)
     edges = np.unique(np.concatenate([[0.0], x, cuts]))
     if len(cuts) and cuts[-1] == x[-1]:
@@ -35,10 +38,14 @@ def from_points(x: Array, y: Array, kinks: Kinks, points: int) -> Piecewise:
 
 
 def from_means(bins: Array, means: Array, kinks: Kinks, points: int, power: int = 0) -> Piecewise:
-    """With the given means, weighted by x^power, between the edges `bins`."""
+    """A piecewise polynomial that has the given means over the bins, and breaks at the given jumps and kinks.
+
+    `bins` holds the bins' edges, and the means are weighted by x^power. Each piece fits up to `points` bins.
+    """
     if bins[0] > 0:
         below = 0.0 if (kinks.positions <= bins[0]).any() else means[0]
-        bins, means = np.append(0.0, bins), np.append(below, means)
+        bins = np.append(0.0, bins)
+        means = np.append(below, means)
     cuts, _ = _cuts(bins, kinks, points)
     edges = np.union1d(bins, cuts)
     side = np.searchsorted(cuts, edges[:-1], side="right")
@@ -62,21 +69,28 @@ def from_means(bins: Array, means: Array, kinks: Kinks, points: int, power: int 
 
 
 def without_undershoot(function: Piecewise, power: int = 0) -> Piecewise:
-    """Each piece that rings below 0, flattened towards its mean, weighted by x^power, until it no longer does."""
-    own, (nodes, weights) = basis(function.values.shape[1]), gauss(8)
-    lowest = (function.values @ own.cardinal(np.linspace(-1, 1, 17)).T).min(axis=1)
+    """A copy of a piecewise polynomial in which no piece rings noticeably below 0.
+
+    Each piece that does is flattened towards its mean, weighted by x^power, until it no longer does.
+    """
+    polynomials = basis(function.values.shape[1])
+    nodes, weights = gauss(8)
+    lowest = (function.values @ polynomials.cardinal(np.linspace(-1, 1, 17)).T).min(axis=1)
     pieces = np.flatnonzero(lowest < -_RINGING * function.values.max())
     values = function.values.copy()
     lower, upper = function.edges[pieces, None], function.edges[pieces + 1, None]
     weight = weights * ((lower + (upper - lower) * nodes) / upper) ** power
-    mean = (values[pieces] @ own.cardinal(2 * nodes - 1).T * weight).sum(axis=1) / weight.sum(axis=1)
+    mean = (values[pieces] @ polynomials.cardinal(2 * nodes - 1).T * weight).sum(axis=1) / weight.sum(axis=1)
     kept = np.maximum(mean, 0.0) / (np.maximum(mean, 0.0) - lowest[pieces])
     values[pieces] = np.maximum(mean, 0.0)[:, None] + kept[:, None] * (values[pieces] - mean[:, None])
     return Piecewise(function.edges, values)
 
 
 def _cuts(x: Array, kinks: Kinks, points: int) -> tuple[Array, Array]:
-    """Where to break, and which of these are jumps. A kink counts only with enough rows on both sides."""
+    """The positions at which an interpolant of rows at x breaks, and a mask of those that are jumps.
+
+    A kink counts only with enough rows on both sides.
+    """
     row = np.interp(kinks.positions, x, np.arange(len(x)))
     nearest = np.rint(row).astype(int)
     positions = np.where(np.abs(row - nearest) < _NEAR, x[nearest], kinks.positions)
@@ -93,15 +107,17 @@ def _cuts(x: Array, kinks: Kinks, points: int) -> tuple[Array, Array]:
 
 
 def _nodes(edges: Array, points: int) -> Array:
+    """The Chebyshev nodes of each piece between the edges, at least two of them; shape (pieces, nodes)."""
     return basis(max(points, 2)).on(edges[:-1], edges[1:])
 
 
 def _local(
     x: Array, y: Array, first: Array, stop: Array, at: Array, points: int, power: int | None = None
 ) -> Array:
-    """For each row of `at`, the polynomial that fits the nearest rows of the table from first to stop.
+    """Fit a polynomial to the nearest rows of a table for each piece, and return its values at the piece's nodes.
 
-    The rows are values at x or, given a `power`, weighted means between neighbouring x.
+    `at` holds the nodes, with the shape (pieces, nodes). A piece uses up to `points` of the rows from its `first` to
+    its `stop`. The rows are values at x or, given a `power`, weighted means between neighbouring x.
     """
     centres = x if power is None else (x[1:] + x[:-1]) / 2
     middle = at.mean(axis=1)
@@ -133,7 +149,7 @@ def _local(
 
 
 def _inverse(systems: Array) -> Array:
-    """Rows that coincide within rounding count as one."""
+    """Invert a stack of matrices, by the pseudo-inverse if one is singular because rows of the table coincide."""
     try:
         return np.linalg.inv(systems)
     except np.linalg.LinAlgError:
@@ -141,9 +157,11 @@ def _inverse(systems: Array) -> Array:
 
 
 def _are_uneven(rows: Array) -> Array:
+    """For each set of positions, whether its largest spacing is at least `_UNEVEN` times its smallest."""
     steps = np.diff(rows, axis=1)
     return steps.max(axis=1) >= _UNEVEN * steps.min(axis=1)
 
 
 def _powers(t: Array, size: int) -> Array:
+    """The powers 0 to size − 1 of each t; shape (*t.shape, size)."""
     return np.vander(t.ravel(), size, increasing=True).reshape(*t.shape, size)

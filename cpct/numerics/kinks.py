@@ -9,18 +9,24 @@ from cpct.numerics import Array
 
 _SAME = 1e-13  # relative distance within which two sums are one
 _MOST = 4000  # kinks, past which no further order above the second is added
-_HIGHEST_STRONG = 7
+_HIGHEST_STRONG = 7  # a kink of a higher order never counts as strong
 
 
 class Kinks(NamedTuple):
-    """Sorted positions, and at each the lowest derivative that may jump."""
+    """The sorted positions at which a function is not smooth, and at each the lowest derivative that may jump.
+
+    That derivative is the kink's order, 0 for a jump of the value. The lower the order, the stronger the kink.
+    """
 
     positions: Array
     orders: Array
 
     @classmethod
     def of(cls, breaks: Iterable[tuple[float, int]], end: float, highest: int = 15) -> "Kinks":
-        """The sums below `end` of the (radius, order) breaks; each convolution adds one order."""
+        """The kinks below `end` of all repeated convolutions of a function with these (radius, order) breaks.
+
+        They lie at the sums of the radii, and each convolution adds one order. Orders above `highest` are left out.
+        """
         pairs = np.array([pair for pair in breaks if 0 < pair[0] < end], dtype=float).reshape(-1, 2)
         by_order = _sums_by_order(pairs, end, highest)
         positions = np.concatenate(by_order)
@@ -35,31 +41,39 @@ class Kinks(NamedTuple):
         return cls(positions[chosen], orders[chosen])
 
     def with_stops(self, positions: Array) -> "Kinks":
-        """These kinks and further ones, which count as strong."""
+        """A copy of the kinks with further positions added, which count as strong kinks of order 1."""
         both = np.append(self.positions, positions)
         order = np.argsort(both, kind="stable")
         return Kinks(both[order], np.append(self.orders, np.ones(len(positions), dtype=int))[order])
 
     def strong(self, few: int = 120) -> list[float]:
-        """The kinks that are worth an edge without a trial: the lowest orders, while they are few."""
+        """The positions of the strongest kinks, at which a solver should end a panel without first trying to cross.
+
+        Orders 0 and 1 always count, and higher ones while the kinks number fewer than `few`.
+        """
         counts = np.cumsum(np.bincount(self.orders, minlength=_HIGHEST_STRONG + 1))
         order = max(min(int(np.searchsorted(counts, few)) - 1, _HIGHEST_STRONG), 1)
         return self.positions[self.orders <= order].tolist()
 
     def strongest_within(self, lower: float, upper: float) -> float | None:
+        """The position of the kink of lowest order strictly between `lower` and `upper`; None if there is none."""
         first, last = self.positions.searchsorted([lower * (1 + _SAME), upper * (1 - _SAME)])
         if first >= last:
             return None
         return float(self.positions[first + self.orders[first:last].argmin()])
 
     def as_strong_from(self, kink: float, count: int) -> list[float]:
-        """This kink and the next ones that are at least as strong; at most so many."""
+        """The position of a kink and those of the following kinks of no higher order, at most `count` in all."""
         first = int(self.positions.searchsorted(kink))
         return self.positions[first:][self.orders[first:] <= self.orders[first]][:count].tolist()
 
 
 def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
-    """Kinks of the orders m and n, convolved, leave one of the order m + n + 1 at the sum of their radii."""
+    """The positions below `end` of the kinks of repeated convolutions, as one array for each order from 0 on.
+
+    `pairs` holds the (radius, order) of each break. Kinks of the orders m and n, convolved, leave one of the order m
+    + n + 1 at the sum of their radii.
+    """
     by_order = [pairs[pairs[:, 1] == 0, 0]]
     for order in range(1, highest + 1):
         sums = [by_order[order - 1 - int(n)] + radius for radius, n in pairs.tolist() if n < order]
@@ -74,8 +88,12 @@ def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
 
 
 def broken_line_breaks(x: Array, y: Array) -> dict[float, int]:
-    """Where the broken line through the sorted rows bends (order 1), or steps because x repeats (order 0)."""
-    width, rise = np.diff(x), np.diff(y)
+    """The x at which the broken line through sorted rows is not smooth, each with its order.
+
+    The order is 1 where the line bends, and 0 where it steps because x repeats.
+    """
+    width = np.diff(x)
+    rise = np.diff(y)
     slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
     bend = np.abs(np.diff(slope)) * np.maximum(width[1:], width[:-1])
     bends = x[1:-1][bend > 1e-13 * (1 + np.abs(y[1:-1]))]

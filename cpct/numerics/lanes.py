@@ -1,8 +1,8 @@
-"""Eight numbers at a time, in a kernel.
+"""SIMD vectors for compiled kernels: eight numbers at a time, each in one "lane".
 
 Lists of neighbours are too short for a compiler to vectorise a loop over them, and it never vectorises one
 that keeps only some entries. So the kernels that search ask for vectors themselves, and LLVM turns those into the
-instructions of whichever processor it runs on.
+instructions of whichever CPU it runs on.
 
 `Lanes` have the type of the array that they were loaded from. They take +, − and *, and integers also ^, & and >>,
 with their like and with single numbers, which are converted to that type. `a < b` is an integer, with a bit for each
@@ -35,6 +35,8 @@ _SET_FIRST = np.argsort(-_ARE_SET, kind="stable").astype(np.int32).ravel()
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
+    """The type by which numba knows a vector of `WIDTH` numbers of one dtype."""
+
     def __init__(self, dtype: Any) -> None:
         super().__init__(f"Lanes({dtype})")
         self.dtype = dtype
@@ -42,13 +44,14 @@ class _LanesType(types.Type):  # type: ignore[misc]
 
 @register_model(_LanesType)
 def _model(manager: Any, kind: _LanesType) -> Any:
+    """Tell numba to hold lanes as an LLVM vector."""
     return models.PrimitiveModel(
         manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
     )
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
-    """Lanes as they are, or a single number in each."""
+    """Emit an operand as an LLVM vector: lanes stay as they are, and a single number is cast and repeated."""
     if isinstance(kind, _LanesType):
         return value
     unset = context.get_value_type(lanes)(ir.Undefined)
@@ -57,7 +60,7 @@ def _vector(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType
 
 
 def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
-    """The code of an operation on lanes and single numbers, from `build(builder, *vectors)`."""
+    """Make numba's code generator for an operation on lanes and single numbers, from `build(builder, *vectors)`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, _LanesType))
@@ -68,7 +71,10 @@ def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define(symbol: Any, build: Callable[..., Any], result: Any = None) -> None:
-    """An operator. By default its result is lanes too."""
+    """Register a binary operator with numba, for two lanes and for lanes with a single number.
+
+    `build` emits its code. `result` is the type that it returns, by default that of the lanes.
+    """
 
     def typer(a: Any, b: Any) -> Any:
         lanes = {kind for kind in (a, b) if isinstance(kind, _LanesType)}
@@ -80,6 +86,8 @@ def _define(symbol: Any, build: Callable[..., Any], result: Any = None) -> None:
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
+    """A function that emits the LLVM instruction `name`, such as "add", in its form for integers or for floats."""
+
     def build(builder: Any, a: Any, b: Any) -> Any:
         if isinstance(a.type.element, ir.IntType):
             return getattr(builder, name)(a, b)
@@ -89,10 +97,12 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 def _less(builder: Any, a: Any, b: Any) -> Any:
+    """Emit a < b for two vectors of floats, as a vector of booleans."""
     return builder.fcmp_ordered("<", a, b)
 
 
 def _bits_of_less(builder: Any, a: Any, b: Any) -> Any:
+    """Emit a < b for two vectors of floats, as an integer with one bit for each lane."""
     return builder.zext(builder.bitcast(_less(builder, a, b), ir.IntType(WIDTH)), ir.IntType(64))
 
 
@@ -107,13 +117,14 @@ _define(operator.lt, _bits_of_less, types.int64)
 
 
 def _place(context: Any, builder: Any, kind: Any, row: Any, index: Any) -> Any:
+    """Emit a pointer to row[index] of a contiguous array."""
     assert kind.layout == "C"
     return builder.gep(context.make_array(kind)(context, builder, row).data, [index])
 
 
 @intrinsic
 def load(context: Any, row: Any, start: Any) -> Any:
-    """row[start:start + WIDTH]"""
+    """Load consecutive entries of an array into lanes: row[start:start + WIDTH]."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = context.get_value_type(signature.return_type).as_pointer()
@@ -124,7 +135,7 @@ def load(context: Any, row: Any, start: Any) -> Any:
 
 @intrinsic
 def store(context: Any, row: Any, start: Any, values: Any) -> Any:
-    """row[start:start + WIDTH] = values"""
+    """Store lanes, or one number repeated, into an array: row[start:start + WIDTH] = values."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         vector = _vector(context, builder, given[2], values, _LanesType(row.dtype))
@@ -136,8 +147,9 @@ def store(context: Any, row: Any, start: Any, values: Any) -> Any:
 
 
 def _gathered(context: Any, builder: Any, kind: Any, values: Any, element: Any) -> Any:
-    """`values` are a row and its indices. At each of those, an `element` is read."""
-    (row, indices), vector = values, ir.VectorType(element, WIDTH)(ir.Undefined)
+    """Emit code that reads one `element` from a row at each lane's index; `values` holds the row and the indices."""
+    row, indices = values
+    vector = ir.VectorType(element, WIDTH)(ir.Undefined)
     for lane in map(_LANE, range(WIDTH)):
         index = builder.zext(builder.extract_element(indices, lane), ir.IntType(64))
         place = builder.bitcast(_place(context, builder, kind, row, index), element.as_pointer())
@@ -147,7 +159,7 @@ def _gathered(context: Any, builder: Any, kind: Any, values: Any, element: Any) 
 
 @intrinsic
 def taken(context: Any, row: Any, indices: Any) -> Any:
-    """row[indices], of which none is negative."""
+    """Gather an array's entries at lanes of indices: row[indices]. No index may be negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _gathered(context, builder, row, values, context.get_data_type(row.dtype))
@@ -157,7 +169,7 @@ def taken(context: Any, row: Any, indices: Any) -> Any:
 
 @intrinsic
 def taken_pairs(context: Any, row: Any, indices: Any) -> Any:
-    """row[indices] and row[indices + 1] of a row in single precision, with one load for both."""
+    """Gather row[indices] and row[indices + 1] from an array in single precision, with one load for both."""
     lanes = _LanesType(row.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -173,7 +185,7 @@ def taken_pairs(context: Any, row: Any, indices: Any) -> Any:
 
 @intrinsic
 def spread(context: Any, value: Any) -> Any:
-    """np.full(WIDTH, value)"""
+    """Lanes that all hold one number, like np.full(WIDTH, value)."""
     lanes = _LanesType(value)
     return lanes(value), lambda context, builder, _, values: _vector(
         context, builder, values[0], value, lanes
@@ -182,7 +194,7 @@ def spread(context: Any, value: Any) -> Any:
 
 @intrinsic
 def below(context: Any, values: Any, limit: Any, height: Any) -> Any:
-    """np.where(values < limit, height, 0)"""
+    """Lanes that hold `height` where a value is below the limit, and else 0: np.where(values < limit, height, 0)."""
 
     def build(builder: Any, values: Any, limit: Any, height: Any) -> Any:
         return builder.select(_less(builder, values, limit), height, height.type(None))
@@ -192,7 +204,7 @@ def below(context: Any, values: Any, limit: Any, height: Any) -> Any:
 
 @intrinsic
 def clipped(context: Any, values: Any, low: Any, high: Any) -> Any:
-    """np.clip(values, low, high)"""
+    """Limit each lane to the interval from low to high, like np.clip(values, low, high)."""
 
     def build(builder: Any, values: Any, low: Any, high: Any) -> Any:
         values = builder.select(_less(builder, low, values), values, low)
@@ -203,7 +215,7 @@ def clipped(context: Any, values: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def bits_of(context: Any, values: Any) -> Any:
-    """Floats read as integers, which grow with their logarithms."""
+    """Reinterpret the bits of lanes of floats as integers, which grow with the floats' logarithms."""
     width = values.dtype.bitwidth
     integers = ir.VectorType(ir.IntType(width), WIDTH)
     result = _LanesType(types.Integer.from_bitwidth(width))
@@ -212,7 +224,7 @@ def bits_of(context: Any, values: Any) -> Any:
 
 @intrinsic
 def converted(context: Any, values: Any, dtype: Any) -> Any:
-    """values.astype(dtype), for np.float32 or np.float64. Integers have to be below 2³¹."""
+    """Convert lanes to np.float32 or np.float64, like values.astype(dtype). Integers have to be below 2³¹."""
     result = _LanesType(dtype.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -226,7 +238,7 @@ def converted(context: Any, values: Any, dtype: Any) -> Any:
 
 @intrinsic
 def total(context: Any, values: Any) -> Any:
-    """values.sum()"""
+    """The sum over lanes of floats, like values.sum()."""
 
     def build(builder: Any, values: Any) -> Any:
         parts = [builder.extract_element(values, _LANE(lane)) for lane in range(WIDTH)]
@@ -246,28 +258,32 @@ def append(out: Array, count: int, first: int, bits: int) -> int:
 
 @intrinsic
 def count_set(context: Any, bits: Any) -> Any:
+    """The number of bits that are set in an integer."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
 @inlined
 def first_set(bits: int) -> int:
-    """The first lane whose bit is set; 0 if there is none."""
+    """The index of the first lane whose bit is set; 0 if there is none."""
     return signed(_SET_FIRST[unsigned(WIDTH * bits)])
 
 
 @inlined
 def first_lanes(count: int) -> int:
-    """The bits of so many."""
+    """An integer with the bits of the first `count` lanes set, or of all lanes if there are fewer."""
     return (1 << (count if count < WIDTH else WIDTH)) - 1
 
 
 @inlined
 def square_of(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """The squared length of the vector (x, y, z) in each lane."""
     return x * x + y * y + z * z
 
 
 def columns_of(points: Array) -> Array:
-    """Points of shape (n, dimension) as rows of x, y and z, from which lanes can be loaded."""
+    """Transpose points of shape (n, dimension) into rows of x, y and z, padded with zeros so that lanes can be
+    loaded.
+    """
     columns = np.zeros((3, len(points) + WIDTH))
     columns[: points.shape[1], : len(points)] = points.T
     return columns

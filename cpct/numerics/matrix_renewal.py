@@ -19,35 +19,41 @@ from cpct.numerics.chebyshev import gauss
 
 Kernel = Callable[[Array], Array]  # from r of shape (n,) to (n, size, size); 0 below r = 0
 
-_STENCIL = np.arange(-2, 4)
-_PERIODS, _DAMPING = 4, 30.0  # the FFT's period over the range; and the log of the damping over one period
-_FIRST_STEPS = 24  # to the kernel's narrowest feature
-_MOST_ENTRIES = 1.3e7  # of the matrices on one grid
-_SLOPE_STEP = 1e-5  # of the narrowest feature
-_MOST_THIRD_TERMS = 4000
-# Times the furthest break, and times the range before: further out U is smoother.
-_FIRST_RANGE, _NEXT_RANGE = 5, 4
+_STENCIL = np.arange(-2, 4)  # the grid points that interpolate within a cell, counted from its lower edge
+_PERIODS = 4  # the FFT's period over the range
+_DAMPING = 30.0  # the log of the damping over one period, which keeps the FFT from wrapping around
+_FIRST_STEPS = 24  # steps of the first grid across the kernel's narrowest feature
+_MOST_ENTRIES = 1.3e7  # of all the matrices on one grid, to bound the memory
+_SLOPE_STEP = 1e-5  # the step for the kernel's slopes, as a share of its narrowest feature
+_MOST_THIRD_TERMS = 4000  # the model's third power is left out if it may have more terms
+# Further out U is smoother, so it is solved in ranges of r that each have their own step.
+_FIRST_RANGE = 5  # the first ends at this multiple of the furthest break
+_NEXT_RANGE = 4  # each later one ends at this multiple of the end before
 
 
 @dataclass(frozen=True)
 class _Terms:
-    """Σ coefficient·xᵐ/m!·exp(−rate·x), with x = r − place from 0 on; by (place, m)."""
+    """A matrix function of r that is a sum of terms coefficient·xᵐ/m!·exp(−rate·x), with x = r − place.
+
+    Each term is 0 for x < 0. `coefficients` holds the matrix of each, by (place, m).
+    """
 
     coefficients: dict[tuple[float, int], Array]
     rate: float
     size: int
 
     def convolved(self, other: "_Terms") -> "_Terms":
-        found: dict[tuple[float, int], Array] = {}
+        """The convolution of this matrix function with another of the same rate, in closed form."""
+        products: dict[tuple[float, int], Array] = {}
         for ((a, m), left), ((b, n), right) in itertools.product(
             self.coefficients.items(), other.coefficients.items()
         ):
             if (product := left @ right).any():
-                found[a + b, m + n + 1] = found.get((a + b, m + n + 1), 0.0) + product
-        return _Terms(found, self.rate, self.size)
+                products[a + b, m + n + 1] = products.get((a + b, m + n + 1), 0.0) + product
+        return _Terms(products, self.rate, self.size)
 
     def __call__(self, r: Array) -> Array:
-        """At sorted r."""
+        """The matrices at the sorted points r; shape (r, size, size)."""
         total = np.zeros((len(r), self.size, self.size))
         for (place, power), matrix in self.coefficients.items():
             first = int(np.searchsorted(r, place))
@@ -59,7 +65,10 @@ class _Terms:
 
 
 def _model(kernel: Kernel, breaks: Sequence[float], width: float) -> _Terms:
-    step, rate, coefficients = _SLOPE_STEP * width, 1 / width, {}
+    """A sum of exponential terms that has the kernel's jumps and corners at the breaks, and decays over `width`."""
+    step = _SLOPE_STEP * width
+    rate = 1 / width
+    coefficients = {}
     for place in breaks:
         near = kernel(np.array([place - step, np.nextafter(place, -1), place, place + step]))
         jump = near[2] - near[1]
@@ -68,17 +77,21 @@ def _model(kernel: Kernel, breaks: Sequence[float], width: float) -> _Terms:
         scale = np.abs(near).max(axis=0)
         bend[np.abs(bend) * step > 1e-2 * scale] = 0.0  # that is another jump, right beside this place
         is_rough = (np.abs(jump) > 1e-12 * scale) | (np.abs(bend) * width > 1e-3 * scale)
-        coefficients[place, 0], coefficients[place, 1] = jump * is_rough, bend * is_rough
+        coefficients[place, 0] = jump * is_rough
+        coefficients[place, 1] = bend * is_rough
     return _Terms(coefficients, rate, kernel(np.zeros(1)).shape[1])
 
 
 def _lagrange(t: Array) -> Array:
-    """The weights of the stencil's points at the offsets t; (stencil, t)."""
+    """The Lagrange weights of the stencil's grid points, for interpolating at the offsets t; shape (stencil, t)."""
     return np.array([np.prod([(t - n) / (m - n) for n in _STENCIL if n != m], axis=0) for m in _STENCIL])
 
 
 def _weights(function: Kernel, breaks: Sequence[float], step: float, cells: int, size: int) -> Array:
-    """With which sums over the grid give the function's integrals against smooth ones; from two steps below 0 on."""
+    """Replace a matrix function by weights on an even grid, which give its integral against any smooth function.
+
+    The grid starts two steps below 0, and the shape is (grid points, size, size).
+    """
     nodes, gauss_weights = gauss(3)
     values = function(step * (np.arange(cells)[:, None] + nodes).ravel()).reshape(
         cells, len(nodes), size, size
@@ -99,16 +112,21 @@ def _weights(function: Kernel, breaks: Sequence[float], step: float, cells: int,
 def _smooth_part(
     kernel: Kernel, model: _Terms, powers: int, breaks: Sequence[float], r: Array, step: float
 ) -> Array:
-    """U − K, less the model's powers from the second on."""
-    cells, size = math.ceil(r[-1] / step) + 8 * len(_STENCIL), model.size
+    """The smooth rest of the solution U at r, by a damped FFT on a grid with this step.
+
+    That rest is U − K, less the model's convolution powers from the second up to the order `powers`.
+    """
+    cells = math.ceil(r[-1] / step) + 8 * len(_STENCIL)
+    size = model.size
     period = fast_length(_PERIODS * cells)
     damping = np.exp(-_DAMPING / period * np.arange(_STENCIL[0], cells + _STENCIL[-1]))[:, None, None]
     delay = np.exp(-2j * np.pi * _STENCIL[0] / period * np.arange(period // 2 + 1))[:, None, None]
-    own, modelled = (
+    actual, modelled = (
         np.fft.rfft(_weights(f, breaks, step, cells, size) * damping, period, axis=0) * delay
         for f in (kernel, model)
     )
-    rest, power = np.linalg.solve(np.eye(size) - own, own @ own), modelled
+    rest = np.linalg.solve(np.eye(size) - actual, actual @ actual)
+    power = modelled
     for _ in range(1, powers):
         power = power @ modelled
         rest -= power
@@ -122,28 +140,36 @@ def _smooth_part(
 def solve_matrix_renewal(
     kernel: Kernel, breaks: Sequence[float], width: float, r: Array, scales: Array, tolerance: float
 ) -> tuple[Array, float]:
-    """U/scales at the sorted r, and its error: absolute below 1 and relative above.
+    """Solve U = K + K∗U for a matrix kernel K. Returns U/scales at the sorted r, and the error of that ratio.
 
-    K jumps or bends at the `breaks` alone, and has no feature narrower than `width`. `scales` has U's shape.
+    The error is absolute below 1 and relative above. K jumps or bends at the `breaks` alone, and has no feature
+    narrower than `width`. `scales` has U's shape.
     """
     model = _model(kernel, breaks, width)
     powers = [model, model.convolved(model)]
     if len(powers[1].coefficients) * len(model.coefficients) <= _MOST_THIRD_TERMS:
         powers.append(powers[1].convolved(model))
-    values, error = kernel(r) + sum(power(r) for power in powers[1:]), 0.0
-    start, end = 0, _FIRST_RANGE * max(*breaks, width)
+    values = kernel(r) + sum(power(r) for power in powers[1:])
+    error = 0.0
+    start = 0  # a row
+    end = _FIRST_RANGE * max(*breaks, width)  # a distance
     while start < len(r):
         rows = slice(start, int(np.searchsorted(r, end, side="right")))
-        start, end = rows.stop, _NEXT_RANGE * end
+        start = rows.stop
+        end = _NEXT_RANGE * end
         if rows.stop > rows.start:
             finest = _PERIODS * r[rows][-1] * model.size**2 / _MOST_ENTRIES
-            step, earlier, miss = max(width / _FIRST_STEPS, 2 * finest), None, math.inf
+            step = max(width / _FIRST_STEPS, 2 * finest)
+            earlier = None
+            miss = math.inf
             while step >= finest and miss > tolerance:
-                found = values[rows] + _smooth_part(kernel, model, len(powers), breaks, r[rows], step)
+                latest = values[rows] + _smooth_part(kernel, model, len(powers), breaks, r[rows], step)
                 if earlier is not None:
                     miss = (
-                        float((np.abs(found - earlier) / np.maximum(scales[rows], np.abs(found))).max()) / 3
+                        float((np.abs(latest - earlier) / np.maximum(scales[rows], np.abs(latest))).max()) / 3
                     )
-                earlier, step = found, step / 2
-            values[rows], error = found, max(error, miss)
+                earlier = latest
+                step = step / 2
+            values[rows] = latest
+            error = max(error, miss)
     return values / scales, error

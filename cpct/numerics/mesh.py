@@ -8,12 +8,13 @@ import numpy as np
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.chebyshev import basis, gauss
 
-GAUSS_POINTS = 16
-_PROBES = 32  # a Gauss rule of half as many points integrates what these resolve
+GAUSS_POINTS = 16  # on each panel
+_PROBES = 32  # Chebyshev points that test a panel; a Gauss rule of half as many integrates what they resolve
 _LOG_RANGE = 14.0  # how much the logarithm may vary on one panel
-_ROUNDS, _MOST_PARTS = 80, 16  # of splitting, and of one panel in one round
+_ROUNDS = 80  # the most rounds of splitting
+_MOST_PARTS = 16  # into which one panel is split in one round
 _HALFWAY = 1e-6  # the coefficient of half the degree is at most this, so that a polynomial fits in as well
-_LOG_ZERO = -1e300
+_LOG_ZERO = -1e300  # stands in for ln 0, so that differences of logarithms stay finite
 DEPTH = 45.0  # exp(−45) is far below the rounding of a sum
 
 
@@ -26,22 +27,27 @@ class Mesh(NamedTuple):
     log_integral: float
 
     def mean(self, values: Array) -> float:
+        """The mean of values given at the mesh's points, weighted by the function that the mesh resolves."""
         return float(np.vdot(self.shares, values))
 
 
 def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = DEPTH, noise: float = 0.0) -> Mesh:
-    """A mesh for exp(log_f) from the smallest to the largest seed.
+    """Build a quadrature mesh for the function exp(log_f), from the smallest to the largest seed, by splitting
+    panels.
 
-    The seeds include every point where the function is not smooth. What lies more than
-    exp(−depth) below the peak, in value and in first moment alike, is left unresolved, and cut off
-    at the two ends. `noise` is the rounding error of log_f that its size does not reveal.
+    The seeds include every point where the function is not smooth. What lies more than exp(−depth) below the peak, in
+    value and in first moment alike, is left unresolved, and cut off at the two ends. `noise` is the rounding error of
+    log_f that its size does not reveal.
     """
     edges = np.array(sorted(set(seeds.tolist())))  # np.unique would import numpy.ma, which slows the start
     lower, upper = edges[:-1], edges[1:]
-    kept, peak, moment = [], -np.inf, -np.inf
+    kept = []
+    peak = -np.inf
+    moment = -np.inf
     for rounds_left in range(_ROUNDS, -1, -1):
         logs = np.maximum(log_f(basis(_PROBES).on(lower, upper)), _LOG_ZERO)
-        top, width = logs.max(axis=1), upper - lower
+        top = logs.max(axis=1)
+        width = upper - lower
         span = top - logs.min(axis=1)
         peak = max(peak, top.max())
         moment = max(moment, (top + np.log(width / np.maximum(span, 1) ** 0.5) + np.log(upper)).max())
@@ -61,14 +67,15 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = DEPTH,
 
 
 def _is_smooth(values: Array, rounding: Array) -> Array:
-    """For each row of values at the probes, whether its Chebyshev coefficients fall to the rounding."""
+    """For each panel's row of values at the Chebyshev points, whether its coefficients fall to the rounding error."""
     coefficients = np.abs(values @ basis(_PROBES).to_coefficients.T)
-    last, halfway = coefficients[:, -3:].max(axis=1), coefficients[:, _PROBES // 2]
+    last = coefficients[:, -3:].max(axis=1)
+    halfway = coefficients[:, _PROBES // 2]
     return (last <= rounding) & (halfway <= _HALFWAY + rounding)
 
 
 def _split(lower: Array, upper: Array, parts: Array) -> tuple[Array, Array]:
-    """Each interval in so many equal parts: their lower and their upper ends."""
+    """Split each interval into its number of equal parts, and return the lower and the upper ends of all parts."""
     owner = np.repeat(np.arange(len(parts)), parts)
     index = np.arange(len(owner)) - (np.cumsum(parts) - parts)[owner]
     starts = lower[owner] + (upper - lower)[owner] * index / parts[owner]
@@ -78,6 +85,7 @@ def _split(lower: Array, upper: Array, parts: Array) -> tuple[Array, Array]:
 
 
 def _with_rule(log_f: Callable[[Array], Array], edges: Array) -> Mesh:
+    """The `Mesh` for exp(log_f) that has a Gauss rule on each panel between these edges."""
     nodes, weights = gauss(GAUSS_POINTS)
     width = np.diff(edges)[:, None]
     points = edges[:-1, None] + width * nodes

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpct.numerics import Array
 
-_STAGES = 8  # the first half of them learn the steps and are thrown away
+_STAGES = 8  # equal parts of the walk; the first half of them learn the steps and are thrown away
 _ACCEPTED = 0.25  # the share of the trials that makes a walk in several dimensions fastest
 
 
@@ -18,9 +18,15 @@ def adaptive_walk(
     steps: int,
     rng: np.random.Generator,
 ) -> Array:
-    """The second half of a Metropolis walk, whose steps take the shape of what it has seen; (steps/2, parameters)."""
-    point, height = start, log_density(start)
-    shape, scale = np.diag(first_steps), 1.0
+    """Sample a distribution by a Metropolis walk, and return the walk's second half; shape (steps/2, parameters).
+
+    During the first half, the trial steps adapt to the covariance of the points so far. `first_steps` holds their
+    first size for each parameter.
+    """
+    point = start
+    height = log_density(start)
+    shape = np.diag(first_steps)
+    scale = 1.0
     path: list[Array] = []
     for stage in range(_STAGES):
         is_learning = stage < _STAGES // 2

@@ -16,9 +16,11 @@ def moving(values: Array, width: int) -> Array:
 
 
 def roughness(values: Array, width: int = 21) -> Array:
-    """The standard deviation of white noise that would explain the high differences near each row.
+    """Estimate the noise of each row of a table, as the standard deviation that explains the high differences near
+    it.
 
-    A median keeps jumps and kinks out of it, and the higher order keeps a steep peak out.
+    The noise is taken to be white. A median over `width` rows keeps jumps and kinks out of the estimate, and the
+    higher order of differences keeps a steep peak out.
     """
     estimates = []
     for order in (3, 7):
@@ -32,7 +34,7 @@ def roughness(values: Array, width: int = 21) -> Array:
 
 
 def random_shifts(error: Array, count: int) -> Iterator[Array]:
-    """Shifts of independent rows, always the same ones.
+    """Yield `count` random perturbations of a table whose rows have these independent errors; the seed is fixed.
 
     The root of the summed squares of what they change in a linear result is that result's error.
     """
@@ -42,5 +44,9 @@ def random_shifts(error: Array, count: int) -> Iterator[Array]:
 
 
 def shifts_from_blocks(blocks: Array) -> Array:
-    """The same from independent estimates of all rows, which carry the correlations between the rows."""
+    """Perturbations of a table from independent estimates of all its rows, given with the shape (blocks, rows).
+
+    They carry the correlations between the rows. The root of the summed squares of what they change in a linear
+    result is that result's error.
+    """
     return (blocks - blocks.mean(axis=0)) / math.sqrt(len(blocks) * (len(blocks) - 1))

@@ -2,13 +2,14 @@
 
 import math
 
-_ERROR_DIGITS, _MOST_DIGITS = 2, 12
+_ERROR_DIGITS = 2  # significant digits of the error
+_MOST_DIGITS = 12  # significant digits of the value, however small its error
 _SMALLEST = 1e-300  # below this, a power of ten may round to 0
-_PLAIN_POWERS = range(-4, 6)  # of ten: these are written out
+_PLAIN_POWERS = range(-4, 6)  # numbers with these powers of ten are written without an exponent
 
 
 def plus_minus(value: float, error: float) -> str:
-    """Both to the same decimal and with the same power of ten: 0.011980 ± 0.000074, or (1.198 ± 0.074)e-09."""
+    """Format a value and its error to the same decimal and power of ten: 0.011980 ± 0.000074, (1.198 ± 0.074)e-09."""
     if not (error > _SMALLEST and math.isfinite(value + error)):
         return f"{value:.6g} ± {error:.2g}"
     power = _power_of(max(abs(value), error), _MOST_DIGITS)
@@ -20,9 +21,10 @@ def plus_minus(value: float, error: float) -> str:
 
 
 def _power_of(value: float, digits: int) -> int:
-    """Of the first digit, once it is rounded to so many."""
+    """The power of ten of a value's first digit, once the value is rounded to this many significant digits."""
     return int(f"{value:.{digits - 1}e}".partition("e")[2])
 
 
 def _both(value: float, error: float, decimals: int) -> str:
+    """The text "value ± error", with both rounded to this many decimals; a negative number rounds to tens and above."""
     return " ± ".join(f"{round(number, decimals):z.{max(decimals, 0)}f}" for number in (value, error))

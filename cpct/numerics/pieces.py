@@ -14,13 +14,16 @@ class Pieces(NamedTuple):
     """Intervals of s on which both k(s) and u(r − s) are smooth, with a Gauss rule on each."""
 
     row: Array  # which r; ascending, and s ascends within a row
-    panel: Array  # of u
+    panel: Array  # the panel of u in which r − s lies
     width: Array
     points: Array  # (pieces, Gauss points): s
     local: Array  # r − s there, mapped from the panel to [−1, 1]
 
     def influence(self, kernel: Array, basis: Basis) -> Array:
-        """What each value of the piece's panel adds to the integral, given k at `points`; (pieces, nodes)."""
+        """The weight of each node value of u in each piece's part of ∫ k(s)·u(r − s) ds; shape (pieces, nodes).
+
+        `kernel` holds k at `points`, and `basis` the nodes at which u is held on a panel.
+        """
         quadrature = kernel * (self.width[:, None] * gauss(kernel.shape[1])[1])
         result = np.empty((len(kernel), 1, len(basis.nodes)))
         for start in range(0, len(kernel), _CHUNK):
@@ -34,9 +37,10 @@ class Pieces(NamedTuple):
 def cut(
     r: Array, knots: Array, edges: Array, points: int, lowest: Array | None = None, hair: float = 0.0
 ) -> Pieces:
-    """The pieces of ∫ k(s)·u(r − s) ds for each r, where k lives between `knots` and u between `edges`.
+    """Cut ∫ k(s)·u(r − s) ds, for each r, into pieces on which both factors are smooth.
 
-    `lowest` replaces the first knot as the lower limit. Pieces no wider than `hair` are left out.
+    k is smooth between its `knots` and u between its `edges`, and each is 0 outside them. A piece gets `points` Gauss
+    points. `lowest` replaces the first knot as the lower limit. Pieces no wider than `hair` are left out.
     """
     cuts = np.empty((len(r), len(knots) + len(edges)))
     cuts[:, : len(knots)] = knots
@@ -46,7 +50,8 @@ def cut(
     cuts.sort(axis=1)
     widths = cuts[:, 1:] - cuts[:, :-1]
     row, column = (widths > hair).nonzero()
-    lower, width = cuts[row, column], widths[row, column]
+    lower = cuts[row, column]
+    width = widths[row, column]
     farthest = r[row] - lower
     panel = edges[1:-1].searchsorted(farthest - width / 2)
     left = edges[panel]

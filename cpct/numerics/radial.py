@@ -1,6 +1,6 @@
 """Fourier transforms of radial functions in 2D and 3D, on grids that are even in log r and log k.
 
-There the transform is a convolution, and one grid serves both a sharp core and a long tail. Its kernel
+There the transform is a convolution, and one grid serves both a sharp hard core and a long tail. Its kernel
 is tapered off where the grid no longer resolves its waves, so that the result is a smoothing on the
 scale of one step, with no ripples and no periodic images.
 """
@@ -13,14 +13,20 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import gauss
 
-_LAST_PHASE = 2.0  # by which the kernel turns in one step, where it has tapered to 0
+_LAST_PHASE = 2.0  # the phase by which the kernel turns in one step, where it has tapered to 0
 _LONGEST_WAVE = 1e-3  # k at its smallest, times the last r
-_SPHERE = {2: 2 * math.pi, 3: 4 * math.pi}
+_SPHERE = {2: 2 * math.pi, 3: 4 * math.pi}  # the surface of a unit sphere, by the dimension
 
 
 class RadialGrid:
+    """Logarithmic grids in r and k, with the Fourier transform of a radial function from one to the other.
+
+    r runs from `first` to about `last`, with `steps_per_e` points for each factor e.
+    """
+
     def __init__(self, dimension: int, first: float, last: float, steps_per_e: int) -> None:
-        self.step, self.first = 1 / steps_per_e, first
+        self.step = 1 / steps_per_e
+        self.first = first
         self.r = first * np.exp(self.step * np.arange(math.log(last / first) * steps_per_e))
         # The grid of k ends where that of r, a hundred times its start, stops resolving waves.
         lowest, highest = _LONGEST_WAVE / last, _LAST_PHASE * steps_per_e / (100 * first)
@@ -32,16 +38,19 @@ class RadialGrid:
         self._k_volumes = _SPHERE[dimension] * self.step * (self.k / (2 * math.pi)) ** dimension
 
     def _correlated(self, weighted: Array, count: int) -> Array:
+        """The sums of weighted values on one grid times the transform's kernel, at the `count` points of the other."""
         return np.fft.irfft(self._kernel * np.fft.rfft(weighted, self._size).conj(), self._size)[:count]
 
     def transform(self, values: Array) -> Array:
+        """The Fourier transform, on the grid of k, of a radial function that is given on the grid of r."""
         return self._correlated(values * self.volumes, len(self.k))
 
     def back(self, values: Array) -> Array:
+        """The inverse Fourier transform, on the grid of r, of a radial function that is given on the grid of k."""
         return self._correlated(values * self._k_volumes, len(self.r))
 
     def _stencil(self, r: Array) -> tuple[Array, Array]:
-        """The four rows around each r, and their weights in a cubic through them."""
+        """The indices of the four grid points around each r, and their weights in a cubic through them."""
         place = np.clip(np.log(np.maximum(r, self.first) / self.first) / self.step, 0, len(self.r) - 1)
         second = np.clip(place.astype(int), 1, len(self.r) - 3)
         t = place - second
@@ -54,12 +63,16 @@ class RadialGrid:
         return np.add.outer(np.arange(-1, 3), second), np.array(weights) / 6
 
     def at(self, values: Array, r: Array) -> Array:
+        """Interpolate values on the grid of r at other distances, by cubics in log r; constant outside the grid."""
         rows, weights = self._stencil(r)
         return (values[rows] * weights).sum(axis=0)
 
     def weighted(self, function: Callable[[Array], Array], breaks: Iterable[float]) -> Array:
-        """Stand-ins for the function's values, with which sums over the grid give its integrals against
-        any smooth function to fourth order, wherever its jumps fall."""
+        """Values on the grid of r that stand in for a function with jumps at the `breaks`.
+
+        With them, sums over the grid give the function's integrals against any smooth function to fourth order,
+        wherever its jumps fall.
+        """
         logs = np.log(np.union1d(self.r, [radius for radius in breaks if self.r[0] < radius < self.r[-1]]))
         nodes, gauss_weights = gauss(3)
         r = np.exp(logs[:-1, None] + np.outer(np.diff(logs), nodes)).ravel()
@@ -70,7 +83,7 @@ class RadialGrid:
 
 
 def _mean_wave(x: Array, dimension: int) -> Array:
-    """exp(ik·r), averaged over the directions."""
+    """The plane wave exp(ik·r) averaged over all directions, at x = k·r: sin(x)/x in 3D, and J₀(x) in 2D."""
     if dimension == 3:
         return np.sin(x) / x
     from scipy.special import j0
@@ -79,6 +92,6 @@ def _mean_wave(x: Array, dimension: int) -> Array:
 
 
 def _taper(x: Array) -> Array:
-    """From 1 at 0.3 to 0 at 1, with every derivative continuous."""
+    """A smooth step that falls from 1 at x = 0.3 to 0 at x = 1, with every derivative continuous."""
     t = np.clip((x - 0.3) / 0.7, 0.02, 0.98)
     return (1 - np.tanh(1 / (1 - t) - 1 / t)) / 2

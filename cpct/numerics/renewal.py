@@ -24,7 +24,7 @@ from cpct.numerics.pieces import Pieces, cut
 
 _NODES = GAUSS_POINTS
 _ROWS = _NODES + 1  # integrals of one panel: at its nodes, and that of the conservation law at its end
-_MOST_TRIALS = 400_000
+_MOST_TRIALS = 400_000  # batches of panels that are tried before the march is given up
 _RELATIVE = 1e-8  # the accuracy kept in values far below the scale, down to the floor
 _SLIVER = 1e-6  # a panel this narrow, relative to its position, is not split for the sake of small values
 _NARROWEST = 1e-13  # relative to its position: such a panel is accepted as it is
@@ -34,15 +34,16 @@ _EASY = 1e-2  # a panel that uses less of the error that it is allowed lets the 
 _RECOVERY = 1.15  # once a panel was too wide, the step grows no faster, or every other trial would fail
 _NEGLIGIBLE = 1e-17  # a probability that is lost in the rounding of 1
 _BATCH = 8  # panels whose integrals are set up together, which shares the overhead of NumPy's calls
-_RUNG = 1e-4  # the factor by which u falls from one rung of a ladder to the next
+_GRADED_FALL = 1e-4  # the factor by which u falls from one graded edge to the next, towards a zero
 # From values at the Gauss points to the integrals from 0 to each of them, and then to 1.
 _INTEGRALS = np.vstack([gauss_running_integral(GAUSS_POINTS), gauss(GAUSS_POINTS)[1]]).T
 
 
 class Accuracy(NamedTuple):
-    """The error wanted of u(r)·exp(−decay·r)/scale: absolute below 1, relative above.
+    """The accuracy that is wanted of the solution u of a renewal equation.
 
-    Values of that product down to `floor` also keep some seven digits of their own.
+    `tolerance` bounds the error of u(r)·exp(−decay·r)/scale: absolute below 1, relative above. Values of that product
+    down to `floor` also keep some seven digits of their own.
     """
 
     tolerance: float
@@ -53,7 +54,7 @@ class Accuracy(NamedTuple):
 
 
 class Renewal(NamedTuple):
-    """u(r). Past the last panel it has settled on its limit, 1/(mean of k)."""
+    """The solution u(r) of a renewal equation. Past the last panel it has settled on its limit, 1/(mean of k)."""
 
     pieces: Piecewise
     errors: Array  # on each panel
@@ -61,7 +62,7 @@ class Renewal(NamedTuple):
     error: float  # in the sense of `Accuracy`; infinite if the march had to be given up
 
     def __call__(self, r: Array) -> Array:
-        """u at sorted r; a value that drowns in its panel's error is returned as 0."""
+        """The solution u at the sorted points r. A value that is no larger than its panel's error is returned as 0."""
         near = r[: np.searchsorted(r, self.pieces.edges[-1], side="right")]
         values = self.pieces(near)
         values[values <= self.errors[self.pieces.piece(near)]] = 0.0
@@ -75,14 +76,18 @@ def solve_renewal(
     end: float,
     accuracy: Accuracy,
 ) -> Renewal:
-    """Solve on [0, end]. `mesh` resolves the kernel, whose n-th derivative jumps at each (radius, n)."""
+    """Solve the renewal equation u = k + k∗u on [0, end], for the probability density k = `kernel`.
+
+    `mesh` resolves the kernel, whose n-th derivative jumps at each (radius, n) of `breaks`.
+    """
     march = _March(kernel, mesh, accuracy)
     end *= 1 + 1e-9  # a jump at the very end needs a panel to its right
     kinks = Kinks.of(breaks, end)
     stops = [end, *kinks.strong()[::-1]]  # a stack of the edges ahead
     if mesh.edges[0] > 0:
         march.accept(_Trial(0.0, float(mesh.edges[0]), np.zeros(_NODES)))
-    step, ceiling = march.mean, math.inf
+    step = march.mean
+    ceiling = math.inf  # on the step, once a panel was too wide
     for _ in range(_MOST_TRIALS):
         while stops and stops[-1] <= march.end:
             stops.pop()
@@ -101,10 +106,10 @@ def solve_renewal(
             while stops[-1] <= trial.start:
                 stops.pop()
             if kink := kinks.strongest_within(trial.start, trial.end):
-                # If this one needs an edge, so will its like, and a trial across each would be wasted.
+                # If this kink needs an edge, so will others as strong, and a trial across each would be wasted.
                 stops = sorted({*stops, *kinks.as_strong_from(kink, _BATCH)}, reverse=True)
-            elif resolved and (ladder := _ladder(trial)):
-                stops += [trial.end, *ladder]
+            elif resolved and (graded := _graded_edges(trial)):
+                stops += [trial.end, *graded]
             else:
                 step = ceiling = width / 2
             break
@@ -112,7 +117,11 @@ def solve_renewal(
 
 
 def _next_edges(start: float, step: float, stops: list[float]) -> list[float]:
-    """From `start` to the stops that follow within a step of each other, and then one step on."""
+    """The edges of the next batch of panels to try, from `start` on.
+
+    They are the stops that follow within about a step of each other, and then one step further. `stops` holds the
+    edges that panels must have, in descending order.
+    """
     edges = [start]
     for stop in reversed(stops):
         if len(edges) > _BATCH:
@@ -125,6 +134,8 @@ def _next_edges(start: float, step: float, stops: list[float]) -> list[float]:
 
 
 class _Trial(NamedTuple):
+    """A panel that has been solved but not yet accepted: u at its nodes, and the measures of its error."""
+
     start: float
     end: float
     values: Array
@@ -136,30 +147,37 @@ class _Trial(NamedTuple):
     drift: float = 0.0  # the relative loss of probability up to `end`
 
 
-def _ladder(trial: _Trial) -> list[float]:
-    """Edges, in descending order, that close in geometrically on an end where u vanishes as a power."""
-    nodes, width = basis(_NODES).nodes, trial.end - trial.start
+def _graded_edges(trial: _Trial) -> list[float]:
+    """Panel edges, in descending order, that close in geometrically on the end of a panel where u vanishes as a
+    power.
+
+    The list is empty if u vanishes at neither end.
+    """
+    nodes = basis(_NODES).nodes
+    width = trial.end - trial.start
     for values, origin, sign in ((trial.values, trial.start, 1), (trial.values[::-1], trial.end, -1)):
-        if values[0] < _RUNG * values[1] and 0 < values[1] < values[2]:
+        if values[0] < _GRADED_FALL * values[1] and 0 < values[1] < values[2]:
             power = math.log(values[2] / values[1]) / math.log((nodes[2] + 1) / (nodes[1] + 1))
-            rungs = width * _RUNG ** (np.arange(1, 4) / max(power, 1))
-            edges = origin + sign * np.maximum(rungs, 0.5 * _SLIVER * trial.end)
+            distances = width * _GRADED_FALL ** (np.arange(1, 4) / max(power, 1))
+            edges = origin + sign * np.maximum(distances, 0.5 * _SLIVER * trial.end)
             return sorted(set(edges.tolist()), reverse=True)
     return []
 
 
 def _slopes_and_last_coefficients() -> Array:
-    """The matrix from a panel's values to the slopes between its nodes, then to its last two coefficients."""
+    """The matrix from a panel's values to the slopes between its nodes and its last two Chebyshev coefficients."""
     nodes = basis(_NODES)
     slopes = np.diff(np.eye(_NODES), axis=0) / np.diff(nodes.nodes)[:, None]
     return np.vstack([slopes, nodes.to_coefficients[-2:]])
 
 
 class _March:
-    """The panels accepted so far, and the step that extends them."""
+    """The state of a renewal equation's solution as it advances: the panels accepted so far, and how to add more."""
 
     def __init__(self, kernel: Callable[[Array], Array], mesh: Mesh, accuracy: Accuracy) -> None:
-        self.kernel, self.mesh, self.accuracy = kernel, mesh, accuracy
+        self.kernel = kernel
+        self.mesh = mesh
+        self.accuracy = accuracy
         self.mean = mesh.mean(mesh.points)
         self.tails = np.cumsum(mesh.shares.sum(axis=1)[::-1])  # probability beyond each edge, last first
         self.memory = float(mesh.edges[self.reach(_NEGLIGIBLE)])  # how far back u still matters
@@ -169,39 +187,50 @@ class _March:
         # Where s starts in each row: the kernel's integrals at its first edge, the conservation law at 0.
         self.lowest = np.tile(np.append(np.full(_NODES, mesh.edges[0]), 0.0), _BATCH)
 
-        self.count, self.end = 0, 0.0  # of the accepted panels
-        self.edges, self.values = np.zeros(65), np.zeros((64, _NODES))  # with room to spare
+        self.count = 0  # of the accepted panels
+        self.end = 0.0  # of the last accepted panel
+        self.edges = np.zeros(65)  # with room to spare, as in `values`
+        self.values = np.zeros((64, _NODES))
         self.errors: list[float] = []
-        self.highest, self.worst = 0.0, 0.0  # value and error so far
-        self.drift, self.convolved = 0.0, 0.0  # at the end
-        self.flat_since, self.flat_error = 0.0, 0.0
+        self.highest = 0.0  # the largest value so far
+        self.worst = 0.0  # the largest error so far
+        self.drift = 0.0  # the relative loss of probability up to `end`
+        self.convolved = 0.0  # k∗u at `end`
+        self.flat_since = 0.0  # the r from which u has stayed at its limit
+        self.flat_error = 0.0  # the largest deviation from that limit since then
 
     def reach(self, negligible: float) -> int:
-        """The number of the kernel's panels that hold all but a negligible probability."""
+        """The number of the kernel's first panels that hold all but a `negligible` probability."""
         return max(len(self.tails) - int(self.tails.searchsorted(negligible)), 1)
 
     def attempt(self, edges: list[float]) -> Iterator[_Trial]:
-        """A trial for each panel between the edges. Each must be accepted before the next is drawn."""
-        panels, bounds = len(edges) - 1, np.array(edges)
+        """Solve the panels between the edges, and yield each as a trial. Each must be accepted before the next."""
+        panels = len(edges) - 1
+        bounds = np.array(edges)
         self.edges[self.count : self.count + panels + 1] = bounds
         self.values[self.count : self.count + panels] = 0.0
         r = np.empty((panels, _ROWS))
-        r[:, :-1], r[:, -1] = basis(_NODES).on(bounds[:-1], bounds[1:]), bounds[1:]
+        r[:, :-1] = basis(_NODES).on(bounds[:-1], bounds[1:])
+        r[:, -1] = bounds[1:]
         pieces = self._pieces(r.ravel(), self.convolved if panels == 1 else 0.0)  # later levels are unknown
         firsts = pieces.row.searchsorted(np.arange(r.size + 1)).tolist()  # the first piece of each row
 
         # One call serves both, since there are as many nodes as points.
         evaluated = self.kernel(np.concatenate([r[:, :-1], pieces.points]))
-        sources, density, reached = evaluated[:panels], evaluated[panels:], []
+        sources = evaluated[:panels]
+        density = evaluated[panels:]
+        reached = []  # K at the end of each panel
         for row in range(_NODES, r.size, _ROWS):
-            own = slice(firsts[row], firsts[row + 1])
-            density[own], probability = _survival(density[own], pieces.width[own])
+            of_row = slice(firsts[row], firsts[row + 1])
+            density[of_row], probability = _survival(density[of_row], pieces.width[of_row])
             reached.append(probability)
-        influence, row_in_panel = pieces.influence(density, basis(_NODES)), pieces.row % _ROWS
+        influence = pieces.influence(density, basis(_NODES))
+        row_in_panel = pieces.row % _ROWS
 
         for index, (start, end) in enumerate(itertools.pairwise(edges)):
             first, middle, last = (firsts[index * _ROWS + row] for row in (0, _NODES, _ROWS))
-            at_nodes, conserving = slice(first, middle), slice(middle, last)
+            at_nodes = slice(first, middle)
+            conserving = slice(middle, last)
             values = self._collocate(
                 sources[index], row_in_panel[at_nodes], pieces.panel[at_nodes], influence[at_nodes]
             )
@@ -211,7 +240,10 @@ class _March:
             yield self._judged(start, end, values, float(sources[index, -1]), drift)
 
     def _pieces(self, r: Array, level: float) -> Pieces:
-        """The integrals at r, without the part of the kernel that is lost beside a solution of this level."""
+        """Cut the convolution integrals at the points r into smooth pieces.
+
+        The kernel's tail is left out where it is lost in the rounding of a solution of the size `level`.
+        """
         negligible = _NEGLIGIBLE * level / max(self.highest, level) if level > 0 else 0.0
         knots = self.mesh.edges[: self.reach(negligible) + 1]
         knots = knots[: knots.searchsorted(r[-1]) + 1]
@@ -222,31 +254,38 @@ class _March:
         return pieces
 
     def _collocate(self, source: Array, row: Array, panel: Array, influence: Array) -> Array:
-        """u at the nodes of the new panel, whose own values so far stand as 0."""
+        """Solve the collocation equations for u at the nodes of the new panel, whose stored values must still be 0."""
         known = source + np.bincount(row, np.einsum("ij,ij->i", influence, self.values[panel]), _NODES)
-        own = (panel == self.count).nonzero()[0]
-        if not len(own):  # the kernel starts further out than the panel is wide
+        in_new_panel = (panel == self.count).nonzero()[0]
+        if not len(in_new_panel):  # the kernel starts further out than the panel is wide
             return known
-        coupling = (row[own] == np.arange(_NODES)[:, None]) @ influence[own]
+        coupling = (row[in_new_panel] == np.arange(_NODES)[:, None]) @ influence[in_new_panel]
         return np.linalg.solve(np.eye(_NODES) - coupling, known)
 
     def _judged(self, start: float, end: float, values: Array, last_source: float, drift: float) -> _Trial:
+        """Make a trial from u at a panel's nodes, with the error of its polynomial and the part of that due to
+        rounding.
+        """
         listed = values.tolist()  # on so few numbers Python is faster than NumPy
         *slopes, second_last, last = np.abs(self.probes @ values).tolist()
         smallest, largest = min(listed), max(listed)
-        size, slope = max(largest, -smallest), max(slopes) * 2 / (end - start)
+        size = max(largest, -smallest)
+        slope = max(slopes) * 2 / (end - start)
         # The values are rounded, and so are the places of the nodes.
         rounding = (8 * EPSILON + self.accuracy.noise) * size + 2 * EPSILON * end * slope
         error = second_last + last + 2 * EPSILON * size
         return _Trial(start, end, values, smallest, largest, error, rounding, listed[-1] - last_source, drift)
 
     def _scale(self, r: float) -> float:
-        """The size of u that stands for 1."""
+        """The size of u at r below which its error counts as absolute, and above which as relative."""
         return self.accuracy.scale * math.exp(min(self.accuracy.decay * r, 600.0))
 
     def allowance(self, trial: _Trial) -> tuple[float, float]:
-        """The error that the tolerance allows, and the error that leaves small values their digits."""
-        smallest, scale = max(trial.smallest, 0.0), self._scale(trial.start)
+        """Two bounds on a trial panel's error: that from the tolerance, and that which leaves small values their
+        digits.
+        """
+        smallest = max(trial.smallest, 0.0)
+        scale = self._scale(trial.start)
         truncation = self.local * max(smallest, min(scale, 1 / self.mean)) + trial.rounding
         if trial.end - trial.start <= _SLIVER * max(trial.end, 1e-3 * self.mean):
             return truncation, math.inf
@@ -254,20 +293,27 @@ class _March:
         return truncation, relative * max(smallest, self.accuracy.floor * scale)
 
     def conserves(self, trial: _Trial) -> bool:
+        """Whether a trial panel conserves probability, to within its share of the tolerance and the rounding."""
         steps = (trial.end - trial.start) / self.mean
         of_sums = (self.accuracy.noise + 16 * EPSILON) * (40 + steps)
         of_places = 4 * EPSILON * trial.end * self.highest
         return abs(trial.drift - self.drift) <= self.local + of_sums + of_places
 
     def accept(self, trial: _Trial) -> None:
+        """Append a trial panel to the solution, and update the worst error and the record of how long u has been
+        flat.
+        """
         if self.count + _BATCH + 1 >= len(self.values):
             self.values = np.concatenate([self.values, np.zeros_like(self.values)])
             self.edges = np.concatenate([self.edges, np.zeros_like(self.edges)])
-        self.values[self.count], self.edges[self.count + 1] = trial.values, trial.end
-        self.count, self.end = self.count + 1, trial.end
+        self.values[self.count] = trial.values
+        self.edges[self.count + 1] = trial.end
+        self.count += 1
+        self.end = trial.end
         self.errors.append(trial.error)
         self.highest = max(self.highest, trial.largest)
-        self.drift, self.convolved = trial.drift, trial.convolved
+        self.drift = trial.drift
+        self.convolved = trial.convolved
 
         scale = self._scale(trial.start)
         weight = min(trial.largest / scale, 1.0)
@@ -275,7 +321,8 @@ class _March:
         self.worst = max(self.worst, trial.error / max(scale, trial.smallest) + inherited)
         deviation = max(trial.largest * self.mean - 1, 1 - trial.smallest * self.mean)
         if deviation > 3 * self.local:
-            self.flat_since, self.flat_error = trial.end, 0.0
+            self.flat_since = trial.end
+            self.flat_error = 0.0
         else:
             self.flat_error = max(self.flat_error, deviation * weight)
 
@@ -284,13 +331,17 @@ class _March:
         return self.end - self.flat_since >= self.memory
 
     def result(self, given_up: bool = False) -> Renewal:
+        """The solution from the panels accepted so far. Its error is infinite if the march was `given_up`."""
         pieces = Piecewise(self.edges[: self.count + 1], self.values[: self.count])
         error = math.inf if given_up else self.worst + (self.flat_error if self.has_settled() else 0.0)
         return Renewal(pieces, np.array(self.errors), 1 / self.mean, error)
 
 
 def _survival(density: Array, width: Array) -> tuple[Array, float]:
-    """1 − K at the points of consecutive pieces from s = 0 on, given k there; and K at their end."""
+    """The survival function 1 − K, where K is the integral of the density k, and K at the end of the last piece.
+
+    `density` holds k at the Gauss points of consecutive pieces from s = 0 on, and 1 − K is given at the same points.
+    """
     within = (density @ _INTEGRALS) * width[:, None]
     totals = within[:, -1].cumsum()
     return (1 - totals + within[:, -1])[:, None] - within[:, :-1], float(totals[-1])

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # of one search; far more than bisection needs to reach rounding
 _PROGRESS = 0.7  # a Newton step that crosses more of the bracket than this may be cycling
 
 
 def increasing_root(
     function: Callable[[float], tuple[float, float]], start: float, tolerance: float, stride: float = 4.0
 ) -> float:
-    """The zero of an increasing function that returns its value and slope; nan if none is found.
+    """Find the zero of an increasing function that returns its value and slope; nan if none is found.
 
-    Newton's method, in steps of at most `stride` (doubled each time it binds), with bisection
-    whenever a step leaves the bracket. It ends with a step below `tolerance`.
+    Newton's method, in steps of at most `stride` (doubled each time it binds), with bisection whenever a step leaves
+    the bracket. It ends with a step below `tolerance`.
     """
-    x, lower, upper = start, -math.inf, math.inf
+    x = start
+    lower, upper = -math.inf, math.inf
     for _ in range(_MOST_STEPS):
         value, slope = function(x)
         if math.isnan(value):
@@ -27,7 +28,8 @@ def increasing_root(
         if upper - lower <= tolerance:
             return x
         if abs(step) > stride:
-            step, stride = math.copysign(stride, step), 2 * stride
+            step = math.copysign(stride, step)
+            stride = 2 * stride
         if lower < x + step < upper and abs(step) < _PROGRESS * (upper - lower):
             x += step
         else:
@@ -38,8 +40,12 @@ def increasing_root(
 def bracketed_root(
     function: Callable[[float], float], lower: float, upper: float, tolerance: float = 1e-15
 ) -> float:
-    """The zero of a function that is negative at `lower` and not at `upper`, relatively so close (Illinois method)."""
-    below, above, last_moved = function(lower), function(upper), ""
+    """Find the zero of a function that is negative at `lower` and not at `upper`, by the Illinois method.
+
+    `tolerance` is relative. The result is the upper end of the last bracket, where the function is not negative.
+    """
+    below, above = function(lower), function(upper)
+    last_moved = ""
     for _ in range(_MOST_STEPS):
         if above <= 0 or upper - lower <= tolerance * upper:
             break
@@ -51,16 +57,21 @@ def bracketed_root(
         if value < 0:
             if last_moved == "lower":
                 above /= 2
-            lower, below, last_moved = x, value, "lower"
+            lower, below = x, value
+            last_moved = "lower"
         else:
             if last_moved == "upper":
                 below /= 2
-            upper, above, last_moved = x, value, "upper"
+            upper, above = x, value
+            last_moved = "upper"
     return upper
 
 
 def rising_root(function: Callable[[float], float], guess: float, tolerance: float) -> float:
-    """The zero of a function that turns positive somewhere above 0; or 0, if it is so there already."""
+    """Find the zero of a function that turns positive somewhere above x = 0; 0 if it is not negative there already.
+
+    The guess is doubled until it brackets the zero. `tolerance` is relative.
+    """
     if function(0.0) >= 0:
         return 0.0
     while function(guess) < 0:

@@ -10,16 +10,16 @@ import numpy as np
 from cpct.numerics import Array
 
 _MOST_CORRELATED = 0.8  # a higher correlation of neighbouring blocks cannot be measured from so few
-_LONG_CHAIN = 12  # samples, from which on the correlation of more distant ones is measured too
-_ENOUGH_CHAINS = 8  # for their scatter to serve as an error
+_LONG_CHAIN = 12  # from this many samples on, the correlation of more distant ones is measured too
+_ENOUGH_CHAINS = 8  # the scatter of this many chains can serve as an error
 
 
 @dataclass(frozen=True)
 class Sums:
-    """What a sample counts. Two add up field by field.
+    """The base of records that hold what a sample counts, and that add up field by field.
 
-    A field is a number, an array, other sums, or None where a sample has nothing. A histogram may be
-    longer in one than in the other, and lists are joined.
+    A field is a number, an array, other sums, or None where a sample has nothing. A histogram may be longer in one
+    record than in the other, and lists are joined.
     """
 
     def __add__(self, other: Self) -> Self:
@@ -34,6 +34,7 @@ Part = TypeVar("Part", bound=Sums)
 
 
 def _added(first: Any, second: Any) -> Any:
+    """The sum of one field of two records. None counts as nothing, and the shorter histogram is padded with zeros."""
     if first is None or second is None:
         return second if first is None else first
     if isinstance(first, np.ndarray) and first.ndim == 1 and len(first) != len(second):
@@ -42,13 +43,16 @@ def _added(first: Any, second: Any) -> Any:
 
 
 class Blocks(Generic[S]):
-    """The sums of consecutive samples, in at most so many blocks, whose length doubles when they are full."""
+    """Collects consecutive samples as the sums of at most `most` blocks, whose length doubles when all are full."""
 
     def __init__(self, most: int) -> None:
         self.sums: list[S] = []
-        self.samples, self._most, self._length = 0, most, 1
+        self.samples = 0
+        self._most = most
+        self._length = 1  # the samples in a full block
 
     def add(self, sample: S) -> None:
+        """Add the next sample to the last block or to a new one, first merging the blocks in pairs if all are full."""
         if self._most > 1 and self.samples == self._most * self._length:
             self.sums = [a + b for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
             self._length *= 2
@@ -60,27 +64,29 @@ class Blocks(Generic[S]):
 
 
 def picked(chains: Sequence[Sequence[S]], part: Callable[[S], Part | None]) -> list[list[Part]]:
-    """One part of each block that has it."""
-    return [[own for own in map(part, chain) if own is not None] for chain in chains]
+    """Extract one part of the sums from each block of each chain, leaving out the blocks where that part is None."""
+    return [[sums for sums in map(part, chain) if sums is not None] for chain in chains]
 
 
 def summed(chains: Sequence[Sequence[S]]) -> S:
+    """The sum over all blocks of all chains."""
     first, *others = (block for chain in chains for block in chain)
     return sum(others, first)
 
 
 def padded(values: Array, size: int) -> Array:
+    """The values with zeros appended, up to the length `size`."""
     return np.concatenate([values, np.zeros(size - len(values), values.dtype)])
 
 
 def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]]) -> dict[str, Any]:
-    """The estimate from all blocks, and `<name>_err` for each of its values.
+    """The values that `estimate` gives for the sum of all blocks, and the jackknife error `<name>_err` of each.
 
-    `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a
-    chain the error includes any autocorrelation. Within a chain, the correlation of the blocks is
-    measured and added.
+    `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a chain the
+    error includes any autocorrelation. Within a chain, the correlation of the blocks is measured and added.
     """
-    total, count = summed(chains), sum(map(len, chains))
+    total = summed(chains)
+    count = sum(map(len, chains))
     with np.errstate(divide="ignore", invalid="ignore"):
         values = dict(estimate(total))
         without = [[estimate(total + -block) for block in chain] for chain in chains]
@@ -100,15 +106,17 @@ def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Seque
 
 
 def correlation_factor(deviations: Array) -> float:
-    """By which their correlation raises the variance of the mean of samples of shape (chains, samples, ...).
+    """The factor by which the autocorrelation of samples raises the variance of their mean.
 
-    It is twice the integrated autocorrelation time, pooled over any further axes. The correlations are
-    summed in pairs while those are positive and fall (Geyer), and then as the geometric series that the
-    first of them begins, if that gives more. Taking out the mean has lowered each by the factor over the
-    number of samples, which is put back (Wolff).
+    `deviations` from the mean have the shape (chains, samples, ...). The factor is twice the integrated
+    autocorrelation time, pooled over any further axes. The correlations are summed in pairs while those are positive
+    and fall (Geyer), and then as the geometric series that the first of them begins, if that gives more. Taking out
+    the mean has lowered each by the factor over the number of samples, which is put back (Wolff).
     """
     x = np.nan_to_num(deviations, posinf=0.0, neginf=0.0)
-    length, count, variance = x.shape[1], x.shape[0] * x.shape[1], float((x**2).sum())
+    length = x.shape[1]
+    count = x.shape[0] * x.shape[1]
+    variance = float((x**2).sum())
     if length < 2 or not variance:
         return 1.0
 
@@ -116,18 +124,21 @@ def correlation_factor(deviations: Array) -> float:
         return float((x[:, lag:] * x[:, : length - lag]).sum()) / variance
 
     first = min(max(correlation(1), 0.0), _MOST_CORRELATED)
-    total, pair, lag = -1.0, math.inf, 0
+    total = -1.0
+    pair = math.inf
+    lag = 0
     while lag < length // 2 and (pair := min(pair, correlation(lag) + correlation(lag + 1))) > 0:
-        total, lag = total + 2 * pair, lag + 2
+        total += 2 * pair
+        lag += 2
     windowed = total / max(1 - (2 * lag - 2) / count, 0.25) if length >= _LONG_CHAIN else 1.0
     return min(max((1 + first) / (1 - first), windowed), float(length))
 
 
 def drift(series: Array, is_cautious: bool = False) -> float:
-    """How far the second half of the samples lies from the first, in standard errors.
+    """How far the mean of the second half of the samples lies from that of the first, in standard errors.
 
-    `series` has shape (chains, samples, quantities); the quantity that drifts most counts. A few chains may
-    agree by chance, so a cautious error is at least that of independent samples.
+    `series` has shape (chains, samples, quantities); the quantity that drifts most counts. A few chains may agree by
+    chance, so a cautious error is at least that of independent samples.
     """
     half = series.shape[1] // 2
     if half == 0:

@@ -18,19 +18,22 @@ from cpct.numerics.kinks import Kinks
 from cpct.numerics.mesh import GAUSS_POINTS
 from cpct.numerics.pieces import cut
 
-_NODES = 16
+_NODES = 16  # Gauss points on each panel
 _GROWTH = 300.0  # a panel adds at most this multiple of all that came before it, or rounding would swamp that
 _SLIVER = 1e-6  # relative to its position: a panel this narrow may add more
-_MOST_TRIALS = 60_000
-_STRONG_KINKS = 600  # so many get an edge without a trial
+_MOST_TRIALS = 60_000  # panels that are tried before the march is given up
+_STRONG_KINKS = 600  # up to this many kinks get a panel's edge without a trial across them
 _PANELS_PER_TOLERANCE = 30  # each panel may spend this part of the tolerance
 _STRETCH = 1.3  # a step is stretched by up to this factor to end on the next stop
-_EASY_ERROR, _EASY_GROWTH = 1 / 300, 1 / 30  # a panel that uses less of what is allowed lets the step double
-_NEGLIGIBLE = 1e-17
+_EASY_ERROR = 1 / 300  # the step doubles after a panel that uses less than this share of the allowed error,
+_EASY_GROWTH = 1 / 30  # and less than this share of the allowed growth
+_NEGLIGIBLE = 1e-17  # an old panel whose integral is below this share of u is lost in rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
+    """The kernel k of a Volterra equation: a function between its first and last knot, and constant beyond."""
+
     function: Callable[[Array], Array]
     knots: Array  # a mesh that resolves it; it is 0 below the first
     beyond: float  # its value past the last knot
@@ -38,7 +41,10 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Equation:
-    """u = given + (the solution of an earlier equation) + kernel∗(z·u). The first must be the largest."""
+    """One Volterra equation: u = given + (the solution of the earlier equation `follows`) + kernel∗(z·u).
+
+    The first equation of a system must have the largest solution.
+    """
 
     kernel: Kernel
     given: Callable[[Array], Array] = np.zeros_like
@@ -47,6 +53,8 @@ class Equation:
 
 @dataclass(frozen=True)
 class System:
+    """Volterra equations that are solved together on one mesh, for each of many weights z(r)."""
+
     equations: Sequence[Equation]
     log_weight: Callable[[Array, int], Array]  # (r, n) -> ln z of the first n weights; shape (n, r)
     ends: Array  # descending: how far each weight is followed
@@ -58,16 +66,18 @@ class System:
 
 @dataclass(frozen=True)
 class Solution:
-    """Natural logarithms throughout."""
+    """The natural logarithms of a `System`'s solutions u and of their integrals ∫z·u, with the relative error."""
 
     values: Array  # (equations, weights, outputs); meaningless past a weight's end
     totals: Array  # (equations, weights): ∫z·u up to the first end
-    late_totals: Array
+    late_totals: Array  # the same integral from `System.late` on
     error: float  # relative to the first equation's solution; infinite if the march was given up
 
 
 @dataclass(frozen=True)
 class _Panel:
+    """The solutions on one interval of r, held as z·u at its Gauss points."""
+
     start: float
     end: float
     weighted: Array  # (equations, weights, nodes): z·u
@@ -76,10 +86,14 @@ class _Panel:
 
 
 def solve_weighted(system: System, outputs: Array) -> Solution:
-    """The solutions at the sorted `outputs`."""
-    end, march = float(system.ends[0]), _March(system, outputs)
+    """Solve a system of weighted Volterra equations on adaptive panels, and give u at the sorted points `outputs`."""
+    end = float(system.ends[0])
+    march = _March(system, outputs)
     stops = sorted({end, system.late, *system.kinks.strong(_STRONG_KINKS)}, reverse=True)  # a stack
-    start, step, worst, count = 0.0, system.widest, 0.0, 0
+    start = 0.0
+    step = system.widest
+    worst = 0.0  # the largest error of a panel
+    count = 0  # of the accepted panels
     for _ in range(_MOST_TRIALS):
         while stops and stops[-1] <= start + 1e-12 * end:
             stops.pop()
@@ -93,7 +107,8 @@ def solve_weighted(system: System, outputs: Array) -> Solution:
         sliver = width < _SLIVER * max(stop, 1e-2 * system.widest)
         if (error <= allowed and growth <= _GROWTH) or (sliver and math.isfinite(growth)):
             march.accept(panel, values)
-            start, count = stop, count + 1
+            start = stop
+            count += 1
             if not (sliver and growth > 1e-3):  # after a sliver that adds much, far more swamps its error
                 worst = max(worst, error)
             easy = error < _EASY_ERROR * allowed + 4 * EPSILON * growth and growth < _EASY_GROWTH * _GROWTH
@@ -108,21 +123,32 @@ def solve_weighted(system: System, outputs: Array) -> Solution:
 
 
 class _March:
+    """The state of a system's solution as it advances: recent panels, the sums of older ones, and the outputs."""
+
     def __init__(self, system: System, outputs: Array) -> None:
         shape = (len(system.equations), len(system.ends))
-        self.system, self.outputs, self.written = system, outputs, 0
+        self.system = system
+        self.outputs = outputs
+        self.written = 0  # the number of outputs that have their values
         self.values = np.full((*shape, len(outputs)), -np.inf)
-        self.window: list[_Panel] = []
+        self.window: list[_Panel] = []  # the recent panels, which are not yet merged
         self.exponent = np.zeros(shape[1], dtype=np.int64)
         self.merged, self.totals, self.late_totals = np.zeros((3, *shape))
 
     def attempt(self, start: float, end: float, last: bool) -> tuple[_Panel, Array, float, float]:
-        """The panel; u at its nodes and outputs; its error and its mass, both relative to all before it."""
-        system, basis, width = self.system, gauss_basis(_NODES), end - start
+        """Solve the equations on a trial panel from `start` to `end`, without accepting it.
+
+        Returns the panel; u at its nodes and at the outputs within it; and its error and its integral of z·u, both
+        relative to the integral before it. The `last` panel takes all outputs that are left.
+        """
+        system = self.system
+        basis = gauss_basis(_NODES)
+        width = end - start
         active = int(np.searchsorted(-system.ends, -start * (1 - 1e-12), side="right"))
         stop = len(self.outputs) if last else np.searchsorted(self.outputs, end * (1 + 1e-13), side="right")
         r = np.append(start + width * gauss(_NODES)[0], self.outputs[self.written : stop])
-        weight, exponent = np.exp(system.log_weight(r[:_NODES], active)), self.exponent[:active]
+        weight = np.exp(system.log_weight(r[:_NODES], active))
+        exponent = self.exponent[:active]
         unit = np.ldexp(1.0, -exponent)[:, None]
         edges = np.array([*(panel.start for panel in self.window), start, end])
         past = self._past(exponent)
@@ -130,14 +156,14 @@ class _March:
         rules = {kernel: _rule(kernel, r, edges) for kernel in kernels}
         values = np.empty((len(system.equations), active, len(r)))
         for index, equation in enumerate(system.equations):
-            history, own = rules[equation.kernel]
+            history, current = rules[equation.kernel]
             known = past[index].reshape(active, -1) @ history.T + unit * equation.given(r)
             known += equation.kernel.beyond * self.merged[index, :active, None]
             if equation.follows is not None:
                 known += values[equation.follows]
-            if np.abs(own).max() * weight.max() > EPSILON / 100:
-                matrices = np.eye(_NODES) - own[:_NODES] * weight[:, None, :]
-                known += (weight * _solved(matrices, known[:, :_NODES])) @ own.T
+            if np.abs(current).max() * weight.max() > EPSILON / 100:
+                matrices = np.eye(_NODES) - current[:_NODES] * weight[:, None, :]
+                known += (weight * _solved(matrices, known[:, :_NODES])) @ current.T
             values[index] = known
 
         weighted = values[..., :_NODES] * weight
@@ -148,7 +174,7 @@ class _March:
         return panel, values, float(error.max()), float((np.abs(masses[0]) / before[0]).max())
 
     def _past(self, exponent: Array) -> Array:
-        """z·u on the window's panels in units of 2^exponent; (equations, weights, panels, nodes)."""
+        """The product z·u on the recent panels, in units of 2^exponent; shape (equations, weights, panels, nodes)."""
         active = len(exponent)
         past = np.empty((len(self.system.equations), active, len(self.window), _NODES))
         for index, panel in enumerate(self.window):
@@ -157,10 +183,13 @@ class _March:
         return past
 
     def accept(self, panel: _Panel, values: Array) -> None:
-        active, stop = len(panel.exponent), self.written + values.shape[2] - _NODES
+        """Add a solved panel: record its outputs, add it to the totals, and merge the panels that lie far behind."""
+        active = len(panel.exponent)
+        stop = self.written + values.shape[2] - _NODES
         with np.errstate(divide="ignore"):
             logs = np.log(np.maximum(values[..., _NODES:], 0.0)) + math.log(2) * panel.exponent[:, None]
-        self.values[:, :active, self.written : stop], self.written = logs, stop
+        self.values[:, :active, self.written : stop] = logs
+        self.written = stop
         self.totals[:, :active] += panel.masses
         if panel.end > self.system.late * (1 + 1e-12):
             self.late_totals[:, :active] += panel.masses
@@ -184,6 +213,7 @@ class _March:
             np.ldexp(sums, -shift, out=sums)
 
     def result(self, error: float) -> Solution:
+        """The `Solution` from the panels accepted so far, with the rounding of the exponents added to `error`."""
         with np.errstate(divide="ignore"):
             totals, late = (
                 np.log(np.maximum([self.totals, self.late_totals], 0.0)) + math.log(2) * self.exponent
@@ -192,6 +222,7 @@ class _March:
 
 
 def _solved(systems: Array, right: Array) -> Array:
+    """Solve a stack of linear systems, each with its own right-hand side; all nan if one of them is singular."""
     try:
         return np.linalg.solve(systems, right[..., None])[..., 0]
     except np.linalg.LinAlgError:  # a panel far too wide; it is rejected
@@ -199,8 +230,12 @@ def _solved(systems: Array, right: Array) -> Array:
 
 
 def _rule(kernel: Kernel, r: Array, edges: Array) -> tuple[Array, Array]:
-    """The weights of the convolution at each r: for the values of the earlier panels, and of the last."""
-    last, furthest = kernel.knots[-1], r.max() - edges[0]
+    """The quadrature weights of the convolution with the kernel at each r, for values at the panels' Gauss points.
+
+    Returns one matrix for all the earlier panels between the edges, and one for the last.
+    """
+    last = kernel.knots[-1]
+    furthest = r.max() - edges[0]
     knots = kernel.knots[: np.searchsorted(kernel.knots, furthest) + 1]
     if kernel.beyond and furthest > last:
         knots = np.append(knots, furthest)
