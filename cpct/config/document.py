@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cpct.config.entries import LISTED_SECTIONS, with_species_values
+from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
 from cpct.config.sections import FILE_KEYS
 from cpct.config.validation import plain
 from cpct.errors import InputError
@@ -31,27 +31,28 @@ _QUOTED_OR_DECIMAL = re.compile(
 
 @dataclass(frozen=True)
 class Document:
-    """A config before validation. The paths in it are absolute."""
+    """A config before validation, as plain tables. The paths of its input files are absolute."""
 
     tables: dict[str, Any]
-    path: Path | None = None  # of the file that it came from
+    path: Path | None = None  # of the file that the config came from
     overridden: frozenset[str] = frozenset()  # the keys that were set for this very run, in lower case
 
     def value(self, dotted: str) -> Any:
-        """What the config gives for "section.key"; None if it leaves the key out."""
+        """The value that the config gives for "section.key"; None if it leaves the key out."""
         section, _, key = dotted.partition(".")
         table = self.tables.get(section)
         return table.get(key) if isinstance(table, dict) else None
 
     def states(self, dotted: str) -> bool:
+        """Whether the config gives a value for "section.key"."""
         return self.value(dotted) is not None
 
     def overrides(self, dotted: str) -> bool:
-        """Whether the key was set for this very run: by --set, or as an axis of a sweep."""
+        """Whether "section.key" was set for this very run: by --set, or as an axis of a sweep."""
         return dotted.lower() in self.overridden
 
     def entry_paths(self) -> list[str]:
-        """The tables of potentials that [[species]] and [[pair]] name."""
+        """The paths of the tabulated potentials that the entries of [[species]] and [[pair]] name."""
         lists = [
             self.tables[section] for section in LISTED_SECTIONS if isinstance(self.tables.get(section), list)
         ]
@@ -63,21 +64,25 @@ class Document:
         ]
 
     def input_paths(self) -> list[str]:
+        """The paths of all the input files that the config names."""
         values = [*(self.value(key) for key in FILE_KEYS if self.states(key)), *self.entry_paths()]
         paths = [path for value in values for path in (value if isinstance(value, list) else [value])]
         return [path for path in paths if isinstance(path, str)]
 
     @property
     def directory(self) -> Path:
-        """Where its result goes unless the command line names a place."""
+        """The folder for the result, unless the command line names one: output.directory, or out/<config's name>."""
         name = self.path.stem if self.path else "stdin"
         return Path(str(self.value("output.directory") or f"out/{name}")).expanduser()
 
     def with_values(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
-        """A copy with each "section.key" set. Paths are relative to `base`, or the working directory."""
+        """A copy of the config with a new value for each "section.key" or "species.NAME.key".
+
+        Paths among the values are relative to `base`, or else to the working directory.
+        """
         tables = dict(self.tables)
         of_species = {
-            key.strip().partition(".")[2]: plain(value)
+            key.strip().partition(".")[2]: plain(value, key.strip().lower())
             for key, value in values.items()
             if _OF_A_SPECIES.match(key)
         }
@@ -85,41 +90,53 @@ class Document:
             tables["species"] = with_species_values(tables.get("species"), of_species, tables.get("shape"))
         for section in LISTED_SECTIONS:
             if isinstance(tables.get(section), list):
-                tables[section] = [_with_absolute_file(entry, base or Path()) for entry in tables[section]]
+                tables[section] = [
+                    _with_absolute_file(section, entry, base or Path()) for entry in tables[section]
+                ]
         for dotted, value in values.items():
             if _OF_A_SPECIES.match(dotted):
                 continue
             section, _, key = dotted.strip().lower().partition(".")
             if not key or not isinstance(tables.get(section, {}), dict):
                 raise InputError(
-                    f"'{dotted}' does not name a key. Write section.key, such as system.density."
+                    f"'{dotted}' does not name a key. Write section.key, such as system.density.",
+                    key=dotted.strip().lower(),
                 )
             if f"{section}.{key}" in FILE_KEYS:
-                value = _absolute(plain(value), base or Path(), dotted)
-            tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value)}
+                value = _absolute(plain(value), base or Path(), dotted, f"{section}.{key}")
+            tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value, f"{section}.{key}")}
         return replace(self, tables=tables)
 
     def with_overrides(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
-        """As `with_values`, for values by which the user means to change this very run."""
+        """A copy of the config with new values, whose keys are marked as set by the user for this very run.
+
+        The arguments are those of `with_values`.
+        """
         keys = {key.strip().lower() for key in values}
         return replace(self.with_values(values, base), overridden=self.overridden | keys)
 
     def with_settings(self, settings: Iterable[str]) -> "Document":
-        """A copy with each `section.key=value` applied; a value is TOML, or else a bare string."""
+        """A copy of the config with each `section.key=value` of --set applied. A value is TOML, or else a bare
+        string.
+        """
         values = {}
         for setting in settings:
             key, equals, text = setting.partition("=")
             if not equals:
-                raise InputError(f"--set {setting} has no value. Write --set section.key=value.")
+                raise InputError(
+                    f"--set {setting} has no value. Write --set section.key=value.", key=key.strip().lower()
+                )
             value = _value_of(text)
             names_a_path = key.strip().lower() in (*FILE_KEYS, "output.directory")
-            names_a_path &= key.strip().lower() != "trajectory.box"  # whose one number is a side
+            names_a_path &= key.strip().lower() != "trajectory.box"  # one number there is the box's side
             values[key] = text.strip() if names_a_path and not isinstance(value, str | list) else value
         return self.with_overrides(values)
 
 
 def _value_of(text: str) -> Any:
-    """A TOML value, whose numbers may also be written as .4 or 4.; or else the text itself."""
+    """Parse the text of a --set value as TOML, where numbers may also be written .4 or 4.; failing that, keep the
+    text.
+    """
     in_toml = _QUOTED_OR_DECIMAL.sub(
         lambda match: repr(float(match[0])) if match["number"] else match[0], text
     )
@@ -130,28 +147,39 @@ def _value_of(text: str) -> Any:
     return text.strip()
 
 
-def _absolute(value: Any, base: Path, key: str) -> Any:
+def _absolute(value: Any, base: Path, label: str, key: str) -> Any:
+    """Make a path, or each path in a list, absolute against the folder `base`. Other values and "-" stay as they are.
+
+    An error calls the value `label` in its message, and carries the dotted `key`.
+    """
     if isinstance(value, list):
-        return [_absolute(item, base, key) for item in value]
+        return [_absolute(item, base, label, key) for item in value]
     if not isinstance(value, str) or value == STDIN:
         return value
     if "\0" in value:
-        raise InputError(f"{key} holds a null character, which no path can. Remove it.")
+        raise InputError(f"{label} holds a null character, which no path can. Remove it.", key=key)
     return str(base.absolute() / os.path.expanduser(value))
 
 
-def _with_absolute_file(entry: Any, base: Path) -> Any:
-    has_file = isinstance(entry, dict) and "file" in entry
-    return entry | {"file": _absolute(entry["file"], base, "file")} if has_file else entry
+def _with_absolute_file(section: str, entry: Any, base: Path) -> Any:
+    """An entry of [[species]] or [[pair]] with the path in its `file`, if it has one, made absolute against `base`."""
+    if not (isinstance(entry, dict) and "file" in entry):
+        return entry
+    return entry | {
+        "file": _absolute(entry["file"], base, "file", place_of_entry(section, entry).key("file"))
+    }
 
 
 def is_config(path: str) -> bool:
-    """By its name, or by a line that opens a section. Nothing is taken from a pipe."""
+    """Whether a file is a config, judged by the suffix .toml or by a line that opens one of a config's sections.
+
+    The look at the file's start takes nothing away from a pipe.
+    """
     return path.lower().endswith(".toml") or bool(_OPENS_A_SECTION.search(peek(path).text))
 
 
 def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
-    """The config in a file ("-" for standard input) or in a mapping."""
+    """Read a config, without validating it, from a file ("-" for standard input) or from a mapping."""
     if isinstance(config, Mapping):
         document = Document(plain(config))
     elif isinstance(config, str | os.PathLike):
@@ -164,6 +192,7 @@ def load_document(config: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
 
 
 def _parse(path: str) -> dict[str, Any]:
+    """The tables of a TOML file. Bad syntax raises an `InputError`."""
     with Source(path, with_checksum=False) as source:
         text = source.text().read(_MOST_CHARACTERS)
     try:

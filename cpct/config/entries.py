@@ -1,4 +1,4 @@
-"""The sections that are lists of entries, [[species]] and [[pair]]: their own keys, and changing one by name."""
+"""The sections that are lists of entries, [[species]] and [[pair]]: their keys, and changing a species by name."""
 
 import math
 import unicodedata
@@ -9,16 +9,20 @@ import msgspec
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
-from cpct.model.schema import Section
+from cpct.model.schema import Place, Section
 from cpct.model.shapes import Shape
 
 
 class _Listed(Section, frozen=True, kw_only=True):
+    """The keys that entries of [[species]] and [[pair]] have in common: a range d, and keys of the potential."""
+
     d: float | None = None
     potential: dict[str, Any] = msgspec.field(default_factory=dict)  # the keys that differ from [potential]
 
 
 class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
+    """One entry of [[species]]: a kind of particle, with its fraction by number and whether it takes part in links."""
+
     name: str
     fraction: float | None = None
     links: bool = True
@@ -26,27 +30,37 @@ class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):
+    """One entry of [[pair]]: the range and the potential between two species, in place of the mixing rules."""
+
     species: tuple[str, str]
 
 
 LISTED_SECTIONS = ("species", "pair")
-# Beside the potential's.
+# The keys that an entry takes besides those of the potential.
 OWN_KEYS = {"species": ("name", "fraction", "d", "links", "shape"), "pair": ("species", "d")}
 
-Entry = dict[str, Any]  # as the TOML has it
+Entry = dict[str, Any]  # one entry, as a plain table
+
+
+def place_of_entry(section: str, entry: Mapping[str, Any]) -> Place:
+    """Where the keys of an entry stand: "species.A" for the species A; else just "pair" or "species"."""
+    return Place(f"species.{entry['name']}" if section == "species" and "name" in entry else section)
 
 
 def checked_entries(section: str, entries: Any, potential_keys: Collection[str]) -> list[Entry]:
-    """The values of the potential's keys are checked later, once each pair's potential is put together."""
+    """Check the entries of [[species]] or [[pair]], and return them with the potential's keys under "potential".
+
+    The values of the potential's keys are checked later, once each pair's potential is put together.
+    """
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise InputError(f"'{section}' is a list of entries. Write [[{section}]] above each of them.")
+        raise InputError(
+            f"'{section}' is a list of entries. Write [[{section}]] above each of them.", key=section
+        )
     for entry in entries:
         for key in entry:
-            check_entry_key(section, key, potential_keys)
+            check_entry_key(section, key, potential_keys, entry)
     if section == "species":
-        limits.SPECIES.check(
-            len(entries), "[[species]]", "Merge some, or describe a distribution with [sizes]."
-        )
+        _check_species_count(len(entries))
         checked = [_checked_species(entry) for entry in entries]
         identities: list[Any] = [entry["name"].lower() for entry in checked]
     else:
@@ -56,90 +70,127 @@ def checked_entries(section: str, entries: Any, potential_keys: Collection[str])
         if identities.count(identity) > 1:
             key = OWN_KEYS[section][0]
             raise InputError(
-                f"{section}.{key} = {entry[key]!r} is given twice. Keep one entry, or rename one."
+                f"{section}.{key} = {entry[key]!r} is given twice. Keep one entry, or rename one.",
+                key=f"{section}.{key}",
             )
     return [_nested(section, entry) for entry in checked]
 
 
+def _check_species_count(count: int) -> None:
+    """Refuse a config with more entries in [[species]] than the limit."""
+    try:
+        limits.SPECIES.check(count, "[[species]]", "Merge some, or describe a distribution with [sizes].")
+    except InputError as error:
+        error.key = "species"
+        raise
+
+
 def _nested(section: str, entry: Entry) -> Entry:
+    """An entry with the keys of its potential moved into a table "potential", as `Species` and `Pair` hold them."""
     own = {key: value for key, value in entry.items() if key in OWN_KEYS[section]}
     return own | {"potential": {key: value for key, value in entry.items() if key not in own}}
 
 
 def flattened(section: str, entry: Entry) -> Entry:
-    """From the fields of a `Species` or a `Pair` back to the keys of the TOML."""
+    """Turn the fields of a `Species` or a `Pair` back into a TOML entry, with the potential's keys unnested."""
     return {key: entry[key] for key in OWN_KEYS[section] if key in entry} | entry.get("potential", {})
 
 
-def check_entry_key(section: str, key: str, potential_keys: Collection[str]) -> None:
+def check_entry_key(
+    section: str, key: str, potential_keys: Collection[str], entry: Entry | None = None
+) -> None:
+    """Refuse a key that an entry of [[species]] or [[pair]] cannot have.
+
+    Given the `entry` that holds the key, the error's own `key` includes the name of the species.
+    """
     known = [*OWN_KEYS[section], *(name for name in potential_keys if name != "neighbors")]
     if key not in known:
         advice = (
             "It holds for all pairs; put it under [potential]." if key == "neighbors" else suggest(key, known)
         )
-        raise InputError(f"Unknown key '{section}.{key}'. {advice}")
+        in_message = f"{section}.{key}"
+        dotted = place_of_entry(section, entry or {}).key(key)
+        raise InputError(
+            f"Unknown key '{in_message}'. {advice}",
+            key=dotted,
+            related_keys=[in_message] if in_message != dotted else [],
+        )
 
 
-def _check_number(place: str, value: Any, allowed: str, is_allowed: Any) -> None:
+def _check_number(key: str, value: Any, allowed: str, is_allowed: Any) -> None:
+    """Refuse the value of a dotted key unless it is a number that passes `is_allowed`; `allowed` says so in words."""
     if type(value) not in (int, float) or not is_allowed(value):
-        raise InputError(f"{place} = {value!r} cannot be used: it must be a number {allowed}.")
+        raise InputError(f"{key} = {value!r} cannot be used: it must be a number {allowed}.", key=key)
 
 
 def _is_one_line(text: str) -> bool:
-    """Of text, without control characters, line separators and bytes that could not be decoded."""
+    """Whether a text is not blank and has no control characters, line separators or bytes that could not be decoded."""
     return bool(text.strip()) and not any(unicodedata.category(c) in ("Cc", "Zl", "Zp", "Cs") for c in text)
 
 
 def _checked_species(entry: Entry) -> Entry:
+    """Check the name, `fraction`, `d` and `links` of an entry of [[species]], and return it with its name as text."""
     name = entry.get("name")
     if type(name) not in (str, int) or not _is_one_line(str(name)):
         fault = "is missing" if name is None else f"= {name!r} cannot be used"
-        raise InputError(f'species.name {fault}. Give each species a name on one line, such as "A".')
-    place = f"species.{name}"
-    _check_number(f"{place}.fraction", entry.get("fraction", 1), "from 0 to 1", lambda x: 0 <= x <= 1)
-    _check_number(f"{place}.d", entry.get("d", 1), "> 0", lambda x: 0 < x < math.inf)
+        raise InputError(
+            f'species.name {fault}. Give each species a name on one line, such as "A".', key="species.name"
+        )
+    place = place_of_entry("species", entry)
+    _check_number(place.key("fraction"), entry.get("fraction", 1), "from 0 to 1", lambda x: 0 <= x <= 1)
+    _check_number(place.key("d"), entry.get("d", 1), "> 0", lambda x: 0 < x < math.inf)
     if not isinstance(entry.get("links", True), bool):
-        raise InputError(f"{place}.links = {entry['links']!r} cannot be used: it must be true or false.")
+        raise place.error(
+            f"{place.key('links')} = {entry['links']!r} cannot be used: it must be true or false.", "links"
+        )
     return entry | {"name": str(name)}
 
 
 def _checked_pair(entry: Entry) -> Entry:
+    """Check the two names and the `d` of an entry of [[pair]], and return it with the names as text."""
     names = entry.get("species")
     if not isinstance(names, list) or len(names) != 2 or not all(type(name) in (str, int) for name in names):
-        raise InputError('pair.species must name two species, such as ["A", "B"].')
+        raise InputError('pair.species must name two species, such as ["A", "B"].', key="pair.species")
     _check_number("pair.d", entry.get("d", 1), ">= 0", lambda x: 0 <= x < math.inf)
     return entry | {"species": [str(name) for name in names]}
 
 
 def with_species_values(entries: Any, values: Mapping[str, Any], usual_shape: Any) -> list[Entry]:
-    """A copy with each "name.key" set. The fractions that are not set are rescaled, so that all sum to 1."""
+    """A copy of the entries of [[species]] with a new value for each "NAME.key" or "NAME.shape.key".
+
+    If a fraction is set, the other fractions are rescaled so that all sum to 1. A species that is given one key of a
+    shape and has no shape of its own starts from `usual_shape`, the table [shape].
+    """
     entries = (
         [dict(entry) for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
     )
-    by_name, fixed = {str(entry.get("name")).lower(): entry for entry in entries}, []
+    by_name = {str(entry.get("name")).lower(): entry for entry in entries}
+    fixed = []  # the entries whose fraction is set
     for dotted, given in values.items():
         value = given
         name, _, key = dotted.rpartition(".")
-        if name.lower() not in by_name and name.lower().endswith(".shape"):  # one key of that
+        if name.lower() not in by_name and name.lower().endswith(".shape"):  # one key of a shape
             name = name.rpartition(".")[0]
             shape = by_name.get(name.lower(), {}).get("shape", usual_shape)
-            key, value = "shape", (shape if isinstance(shape, dict) else {}) | {key.lower(): value}
+            value = (shape if isinstance(shape, dict) else {}) | {key.lower(): value}
+            key = "shape"
         if name.lower() not in by_name:
             advice = (
                 suggest(name, by_name)
                 if by_name and name
                 else "Write species.NAME.key, with a name of [[species]]."
             )
-            raise InputError(f"'species.{dotted}' names no species. {advice}")
+            raise InputError(
+                f"'species.{dotted}' names no species. {advice}",
+                key=f"species.{name}{dotted.removeprefix(name).lower()}",
+            )
         by_name[name.lower()][key.lower()] = value
         if key.lower() == "fraction":
             fixed.append(by_name[name.lower()])
-    others = [entry for entry in entries if not any(entry is own for own in fixed)]
+    others = [entry for entry in entries if not any(entry is each for each in fixed)]
     if fixed and all(type(entry.get("fraction")) in (int, float) for entry in entries):
-        left, before = (
-            1 - sum(entry["fraction"] for entry in fixed),
-            sum(entry["fraction"] for entry in others),
-        )
+        left = 1 - sum(entry["fraction"] for entry in fixed)
+        before = sum(entry["fraction"] for entry in others)
         for entry in others if 0 <= left <= 1 else ():
             entry["fraction"] = float(
                 f"{left * (entry['fraction'] / before if before else 1 / len(others)):.15g}"

@@ -10,33 +10,36 @@ from cpct.config.entries import LISTED_SECTIONS, Pair, Species
 from cpct.config.sections import Config
 from cpct.model.schema import Section
 
-# What `auto` comes to, and run.toml so holds, also where it makes no difference.
+# Values that count as defaults: a run turns `auto` into these and writes them to run.toml, even where they are unused.
 _AS_THE_DEFAULT = {"solver.structure": "blended"}
 
 
 class Key(NamedTuple):
+    """One key that a config gives, with its value."""
+
     section: str  # the shape of a species counts as "shape"
     name: str
-    value: Any  # of output.formats, one format
-    entry: Species | Pair | None = None  # that holds the key
+    value: Any  # for output.formats, one of the formats
+    entry: Species | Pair | None = None  # the entry that holds the key, if any
 
     @property
     def dotted(self) -> str:
-        """As --set and [sweep] spell it."""
+        """The key as --set and [sweep] spell it, such as "system.d" or "species.A.shape.length"."""
         if isinstance(self.entry, Species):
             return f"species.{self.entry.name}.{'shape.' * (self.section == 'shape')}{self.name}"
         return f"{self.section}.{self.name}"
 
     @property
     def label(self) -> str:
-        """As a message names it."""
+        """The key as a message names it: dotted, and with the two species of a pair or with the format of an output."""
         if isinstance(self.entry, Pair):
             return f"{self.dotted} of {'–'.join(self.entry.species)}"
         return f"'{self.value}' in {self.dotted}" if self.section == "output" else self.dotted
 
 
 def given_keys(document: Document, config: Config) -> Iterator[Key]:
-    """`config` is the validated document, before a run fills in its defaults.
+    """Yield each key by which a config asks for something. `config` is the validated `document`, without a run's
+    defaults.
 
     A key at its default value asks for nothing, and run.toml spells out all of those. So it is left out, unless it
     was set for this very run.
@@ -55,7 +58,7 @@ def given_keys(document: Document, config: Config) -> Iterator[Key]:
 
 
 def _keys_of(name: str, section: Section, entry: Species | None = None) -> Iterator[tuple[Key, bool]]:
-    """Each key of the section, and whether it has its default value."""
+    """Yield each key of a section, and whether that key has its default value."""
     if kind := section.__struct_config__.tag:
         yield Key(name, "kind", kind, entry), False
     for field in msgspec.structs.fields(section):
@@ -64,6 +67,7 @@ def _keys_of(name: str, section: Section, entry: Species | None = None) -> Itera
 
 
 def _keys_of_an_entry(entry: Species | Pair) -> Iterator[Key]:
+    """Yield the keys that an entry of [[species]] or [[pair]] gives for its range, potential, fraction and shape."""
     values = {"d": entry.d, **entry.potential}
     if isinstance(entry, Species):
         values["fraction"] = entry.fraction

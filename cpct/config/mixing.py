@@ -1,53 +1,67 @@
 """The potential of each pair of species: from [potential], from the two species, and from their [[pair]]."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 
 from cpct.config.entries import Entry, Species
 from cpct.config.sections import Config
-from cpct.config.validation import keys_of_kind, plain, validate
-from cpct.errors import InputError
+from cpct.config.validation import keys_of_kind, plain, validate_section
 from cpct.model.potentials import AnyPotential
+from cpct.model.schema import Place
 
-_MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")
+_MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")  # the keys that mix by their arithmetic mean
 
 
 def pair_potential(config: Config, first: Species, second: Species) -> AnyPotential:
-    names = first.name, second.name
-    given, own = config.pair_of(*names).potential, [_of_species(config, each) for each in (first, second)]
-    place = f"pair.{{}} of '{names[0]}' and '{names[1]}'"
-    if "kind" not in given and own[0]["kind"] != own[1]["kind"]:
-        raise InputError(
-            f"'{names[0]}' and '{names[1]}' differ in their kind of potential. Give {place.format('kind')}."
-        )
-    shared = {key for key in own[0] if key in own[1] and key not in given}
-    shared &= set(keys_of_kind(given.get("kind", own[0]["kind"])))
-    mixed = {key: _mixed(key, own[0][key], own[1][key], place) for key in shared}
-    return _validated(mixed | given, "pair.", f" This is the pair of '{names[0]}' and '{names[1]}'.")
+    """The validated potential between two species: the keys of their [[pair]], and the others mixed from their own."""
+    given = config.pair_of(first.name, second.name).potential
+    of_first = _species_potential(config, first)
+    of_second = _species_potential(config, second)
+    both = f"'{first.name}' and '{second.name}'"
+    shared = [key for key in of_first if key in of_second and key not in given]
+    place = Place("pair", {key: _sources_of(key, first, second) for key in shared})
+    if "kind" not in given and of_first["kind"] != of_second["kind"]:
+        raise place.error(f"{both} differ in their kind of potential. Give pair.kind of {both}.", "kind")
+    allowed = keys_of_kind(given.get("kind", of_first["kind"]), ["pair.kind"])
+    mixed = {key: _mixed(key, of_first[key], of_second[key]) for key in shared if key in allowed}
+    for key, value in mixed.items():
+        if value is None:
+            raise place.error(
+                f"The two species' {key}, {of_first[key]!r} and {of_second[key]!r}, have no mean. "
+                f"Give pair.{key} of {both}.",
+                key,
+            )
+    return validate_section(
+        "potential", mixed | given, replace(place, afterword=f"This is the pair of {both}.")
+    )
 
 
-def _of_species(config: Config, species: Species) -> Entry:
-    """With every key that has a value."""
-    default, given = plain(msgspec.to_builtins(config.potential)) or {}, species.potential
-    if "kind" in given:
-        default = {key: value for key, value in default.items() if key in keys_of_kind(given["kind"])}
-    return plain(msgspec.to_builtins(_validated(default | given, f"species.{species.name}.")))
+def _species_potential(config: Config, species: Species) -> Entry:
+    """Every key of a species' validated potential that has a value: its own, that of [potential], or the default."""
+    inherited = plain(msgspec.to_builtins(config.potential)) or {}
+    given = species.potential
+    path = f"species.{species.name}"
+    if inherited and "kind" in given:
+        allowed = keys_of_kind(given["kind"], [f"{path}.kind"])
+        inherited = {key: value for key, value in inherited.items() if key in allowed}
+    place = Place(path, {key: [f"potential.{key}"] for key in inherited if key not in given})
+    return plain(msgspec.to_builtins(validate_section("potential", inherited | given, place)))
 
 
-def _validated(table: Entry, prefix: str, remark: str = "") -> AnyPotential:
-    try:
-        potential = validate({"potential": table}).potential
-    except InputError as error:
-        message = str(error).replace("potential.", prefix).replace("under [potential]", "there")
-        raise InputError(message + remark) from None
-    assert potential is not None
-    return potential
+def _sources_of(key: str, *species: Species) -> list[str]:
+    """The dotted keys from which these species have their values for one key of the potential, without repeats."""
+    paths = (f"species.{each.name}" if key in each.potential else "potential" for each in species)
+    return [f"{path}.{key}" for path in dict.fromkeys(paths)]
 
 
-def _mixed(key: str, first: Any, second: Any, place: str) -> Any:
-    """The mean of each length, and the geometric mean of each energy."""
+def _mixed(key: str, first: Any, second: Any) -> Any:
+    """The value of a potential's key for a pair, from the values of its two species; None if they have no mean.
+
+    Lengths and the exponent take the arithmetic mean, and energies of one sign the geometric mean.
+    """
     if first == second:
         return first
     if key in _MEANS:
@@ -56,6 +70,4 @@ def _mixed(key: str, first: Any, second: Any, place: str) -> Any:
         return 2 * first * second / (first + second)
     if key == "epsilon" and first * second >= 0:
         return math.copysign(math.sqrt(first * second), first + second)
-    raise InputError(
-        f"The two species' {key}, {first!r} and {second!r}, have no mean. Give {place.format(key)}."
-    )
+    return None

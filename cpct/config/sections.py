@@ -1,6 +1,6 @@
 """The sections and keys of a config."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import msgspec
@@ -12,14 +12,16 @@ from cpct.model.conduction import AnyConduction
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
 from cpct.model.potentials import AnyPotential
-from cpct.model.schema import Count, Index, NonNegative, Positive, Section
+from cpct.model.schema import Count, Index, NonNegative, Place, Positive, Section
 from cpct.model.shapes import SPHERE, Shape
 from cpct.model.sizes import Sizes
 
-_AMOUNTS = ("density", "eta", "volume_fraction", "weight_fraction")
+_AMOUNTS = ("density", "eta", "volume_fraction", "weight_fraction")  # the ways to say how many particles
 
 
 class System(Section, frozen=True):
+    """The section [system]: the dimension, the amount of particles, the range of their links, and kT."""
+
     dimension: Literal[1, 2, 3] | None = None
     density: Positive | None = None
     eta: Positive | None = None
@@ -30,41 +32,61 @@ class System(Section, frozen=True):
     temperature: Positive = 1.0
 
     def __post_init__(self) -> None:
-        given = [key for key in _AMOUNTS if getattr(self, key) is not None]
+        given = [f"system.{key}" for key in _AMOUNTS if getattr(self, key) is not None]
         if len(given) > 1:
-            raise InputError(f"system.{given[0]} and system.{given[1]} are both given. Keep one of them.")
+            first, second, *others = given
+            raise InputError(
+                f"{first} and {second} are both given. Keep one of them.",
+                key=first,
+                related_keys=[second, *others],
+            )
         if self.fraction and self.fraction >= 1:
             raise InputError(
                 f"{self.amount_key} = {self.fraction:g} must be below 1: it is a share, not a per cent. For "
-                f"{self.fraction:g}%, write {self.fraction / 100:g}."
+                f"{self.fraction:g}%, write {self.fraction / 100:g}.",
+                key=self.amount_key,
             )
         if self.d is not None and self.shell is not None:
-            raise InputError("system.d and system.shell are both given. Keep one of them.")
+            raise InputError(
+                "system.d and system.shell are both given. Keep one of them.",
+                key="system.d",
+                related_keys=["system.shell"],
+            )
 
-    def check_range(self, has_shapes: bool) -> None:
+    def check_range(self, has_shapes: bool, shape_keys: Iterable[str] = ()) -> None:
+        """Refuse a range d of 0 unless some particles are rods or platelets, since spheres would never link.
+
+        `shape_keys` are the keys of the config that decided `has_shapes`; they become the error's related keys.
+        """
         if self.d == 0 and not has_shapes:
             raise InputError(
                 "system.d = 0 cannot be used: it must be a number > 0, unless the particles are rods or platelets, "
-                "which then link where they cross."
+                "which then link where they cross.",
+                key="system.d",
+                related_keys=shape_keys,
             )
 
     @property
     def fraction(self) -> float | None:
-        """By volume or by weight, whichever is given."""
+        """The particles' fraction by volume or by weight, whichever is given; None if neither is."""
         return self.volume_fraction or self.weight_fraction
 
     @property
     def amount_key(self) -> str | None:
-        """The key that says how many particles there are."""
+        """The dotted key that says how many particles there are, such as "system.eta"; None if none is given."""
         return next((f"system.{key}" for key in _AMOUNTS if getattr(self, key) is not None), None)
 
 
 class Grid(Section, frozen=True):
+    """The section [grid]: the extent and the spacing of the distances at which results are reported."""
+
     r_max: Positive | None = None
     dr: Positive | None = None
 
 
 class Input(Section, frozen=True):
+    """The section [input]: the files of tabulated structure, such as a g(r), and how to read them."""
+
     g: str | None = None
     nnd: str | None = None
     pair: str | None = None
@@ -85,6 +107,8 @@ class Input(Section, frozen=True):
 
 
 class Trajectory(Section, frozen=True):
+    """The section [trajectory]: the files of frames to analyze, and which frames and particles to take from them."""
+
     file: tuple[str, ...] = ()
     topology: str | None = None
     format: str = "auto"  # or a name in the readers' table of formats
@@ -108,11 +132,14 @@ class Trajectory(Section, frozen=True):
             ):
                 raise InputError(
                     f"trajectory.where: {column} = {bounds!r} cannot be used. Give the lowest and the highest value "
-                    "to keep, such as [0.2, 0.9] or [100, inf]."
+                    "to keep, such as [0.2, 0.9] or [100, inf].",
+                    key="trajectory.where",
                 )
 
 
 class Solver(Section, frozen=True):
+    """The section [solver]: the method of the theory, its approximations and its tolerance."""
+
     method: Literal["auto", "volterra", "rescaled", "closure", "percus-yevick"] = "auto"
     closure: Literal["volume", "independent", "sampled"] = "volume"
     structure: Literal["auto", "hnc", "percus-yevick", "verlet", "blended"] = "auto"
@@ -120,6 +147,8 @@ class Solver(Section, frozen=True):
 
 
 class Simulation(Section, frozen=True):
+    """The section [simulation]: the size, length, seed and threads of a Monte Carlo run."""
+
     particles: Count | None = None
     sweeps: Count | None = None
     precision: Positive | None = None
@@ -128,11 +157,15 @@ class Simulation(Section, frozen=True):
 
 
 class Threshold(Section, frozen=True):
+    """The section [threshold]: the method that finds a threshold, and whether it varies the range or the density."""
+
     method: Literal["simulation", "closure", "percus-yevick", "branching"] = "simulation"
     vary: Literal["auto", "range", "density"] = "auto"
 
 
 class Slurm(Section, frozen=True):
+    """The section [slurm]: the resources that a sweep asks of a Slurm cluster."""
+
     partition: str | None = None
     account: str | None = None
     time: Count | str = 60  # minutes, or Slurm's own notation
@@ -142,11 +175,15 @@ class Slurm(Section, frozen=True):
 
 
 class Output(Section, frozen=True):
+    """The section [output]: the folder of the result, and the formats that are written."""
+
     directory: str | None = None
     formats: tuple[Literal["csv", "npz", "xyz", "network", "png", "pdf", "svg"], ...] = ("csv", "npz")
 
 
 class Config(Section, frozen=True):
+    """A whole validated config, with one field for each section."""
+
     system: System = msgspec.field(default_factory=System)
     potential: AnyPotential | None = None
     field: AnyField | None = None
@@ -169,42 +206,68 @@ class Config(Section, frozen=True):
 
     def __post_init__(self) -> None:
         if self.species and self.sizes:
-            raise InputError("[sizes] takes the place of [[species]]. Keep one of them.")
-        if not self.trajectory:  # whose file may hold rods
-            self.system.check_range(self.has_shapes)
+            raise InputError(
+                "[sizes] takes the place of [[species]]. Keep one of them.",
+                key="sizes",
+                related_keys=["species"],
+            )
+        if not self.trajectory:  # a trajectory's file may hold rods, which is known only once it is read
+            self.system.check_range(self.has_shapes, self._shape_keys())
         if self.system.weight_fraction and not self.material:
             raise InputError(
                 "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
-                "matrix_density, or give system.volume_fraction."
+                "matrix_density, or give system.volume_fraction.",
+                key="system.weight_fraction",
+                related_keys=["material.filler_density", "material.matrix_density", "system.volume_fraction"],
             )
+
+    def _shape_keys(self) -> list[str]:
+        """The dotted keys that decide, for each shape that the config gives, whether it is more than a sphere."""
+        shapes = {"shape": self.shape} | {
+            f"species.{entry.name}.shape": entry.shape for entry in self.species or ()
+        }
+        return [
+            f"{path}.{name}"
+            for path, shape in shapes.items()
+            for name in ("kind", "length", "diameter")
+            if shape and getattr(shape, name) is not None
+        ]
 
     @property
     def entries(self) -> tuple[Species | Pair, ...]:
+        """The entries of [[species]], and then those of [[pair]]."""
         return (*(self.species or ()), *(self.pair or ()))
 
     @property
     def chemistry(self) -> Chemistry | None:
-        """The rule of [links], unless that is the distance."""
+        """The chemical rule of [links]; None if particles are linked by their distance alone."""
         return None if isinstance(self.links, Distance) else self.links
 
     def shape_of(self, species: Species | None) -> Shape:
+        """The shape of a species: its own, or else that of [shape], or else a sphere. None stands for unlisted
+        particles.
+        """
         return (species and species.shape) or self.shape or SPHERE
 
     @property
     def has_shapes(self) -> bool:
-        """Whether any particle is more than a sphere. Beside [[species]], a trajectory may have other types."""
+        """Whether any particle is a rod or a platelet.
+
+        Unless every species has a fraction, [shape] counts too, since a trajectory may hold types that [[species]]
+        does not list.
+        """
         listed = [entry for entry in self.species or () if entry.fraction != 0]
         others = [] if listed and all(entry.fraction for entry in listed) else [None]
         return any(self.shape_of(entry).form for entry in (*listed, *others))
 
     def pair_of(self, first: str, second: str) -> Pair:
-        """Their [[pair]], or one that says nothing."""
+        """The entry of [[pair]] for the two species with these names; an empty entry if the config has none."""
         given = (pair for pair in self.pair or () if set(pair.species) == {first, second})
         return next(given, Pair(species=(first, second)))
 
     @property
     def volume_fraction(self) -> float | None:
-        """As it is given, or from the fraction by weight."""
+        """The particles' fraction by volume, as given or converted from that by weight; None if neither is given."""
         if self.system.weight_fraction and self.material:
             return self.material.by_volume(self.system.weight_fraction)
         return self.system.volume_fraction
@@ -226,9 +289,10 @@ FILE_KEYS = (
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:
-    """A copy with a value for each "section.key"."""
+    """A copy of a validated config with a new value for each "section.key"."""
     for dotted, value in values.items():
         name, key = dotted.split(".")
         section = msgspec.structs.replace(getattr(config, name), **{key: value})
+        section.check(Place(name))
         config = msgspec.structs.replace(config, **{name: section})
     return config

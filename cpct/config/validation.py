@@ -5,17 +5,27 @@ import math
 import os
 import re
 import typing
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from cpct.config.entries import LISTED_SECTIONS, check_entry_key, checked_entries, flattened
+from cpct.config.entries import (
+    LISTED_SECTIONS,
+    Pair,
+    Species,
+    check_entry_key,
+    checked_entries,
+    flattened,
+    place_of_entry,
+)
 from cpct.config.sections import Config
-from cpct.errors import InputError, suggest
-from cpct.model.schema import Section
+from cpct.errors import InputError, closest_word, suggest
+from cpct.model.schema import Place, Section
 
+# msgspec's name for each type, and the words for it in a message.
 _TYPE_NAMES = {
     "float": "a number",
     "int": "a whole number",
@@ -32,101 +42,172 @@ _LISTS = {
     "trajectory": ("file", "types", "box", "periodic", "scale", "groups"),
     "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
 }
-_REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # by some kinds of potential
+_REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # the keys that some kinds of potential require
 _LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
 
 
 def validate(document: Mapping[str, Any]) -> Config:
-    """Check every section, key and value. Names and choices may be in any letter case."""
-    sections: dict[str, Any] = {}
-    for name, table in _with_shared_keys(plain(document)).items():
-        check_section(name)
-        if name in LISTED_SECTIONS:
-            sections[name] = list(
-                map(_with_checked_shape, checked_entries(name, table, _all_keys("potential")))
-            )
-        elif isinstance(table, dict):
-            sections[name] = table if name == "sweep" else _checked(name, table)
-        else:
-            raise InputError(f"'{name}' must be a section. Write [{name}] on a line, with its keys below.")
+    """Check every section, key and value of a config, and return it as a `Config`.
+
+    Names and choices may be in any letter case. The first fault raises an `InputError` whose `key` is dotted as in
+    --set, or is the name of a section if the whole section is at fault. Names are checked before values.
+    """
+    tables = plain(document)
+    from_species = _required_keys_from_species(tables)
+    places = {name: Place(name) for name in (*tables, "potential")}
+    if from_species is not None:
+        first = place_of_entry("species", tables["species"][0])
+        given = tables.get("potential", {})
+        places["potential"] = Place(
+            "potential", {key: [first.key(key)] for key in from_species if key not in given}
+        )
+        tables["potential"] = from_species | given
+    checked = {name: _checked_section(name, table, places[name]) for name, table in tables.items()}
+    return Config(**{name: _converted_section(name, table, places[name]) for name, table in checked.items()})
+
+
+def validate_section(section: str, table: dict[str, Any], place: Place) -> Any:
+    """Check a table that has the keys of a section but stands elsewhere, and return it as the section's class.
+
+    The shape of a species is such a table, and so is the potential of a species or of a pair. `table` must be `plain`.
+    """
+    return _converted_section(section, _checked_table(section, table, place), place)
+
+
+def _checked_section(name: str, table: Any, place: Place) -> Any:
+    """A section or a list of entries with its names checked, in the form that msgspec can convert."""
+    check_section(name)
+    if name in LISTED_SECTIONS:
+        return [_with_checked_shape(entry) for entry in checked_entries(name, table, _all_keys("potential"))]
+    if not isinstance(table, dict):
+        raise InputError(
+            f"'{name}' must be a section. Write [{name}] on a line, with its keys below.", key=name
+        )
+    return table if name == "sweep" else _checked_table(name, table, place)
+
+
+def _converted_section(name: str, table: Any, place: Place) -> Any:
+    """The value of the field `name` of a `Config`, made from the output of `_checked_section`."""
+    if name == "sweep":
+        return table
+    if name in LISTED_SECTIONS:
+        cls = Species if name == "species" else Pair
+        return tuple(_converted(name, entry, cls, place_of_entry(name, entry)) for entry in table)
+    return _converted(name, table, _field_types()[name], place)
+
+
+def _converted(section: str, table: dict[str, Any], hint: Any, place: Place) -> Section:
+    """Convert a table to the class that the type `hint` names, and check the types and ranges of its values."""
     try:
-        return msgspec.convert(sections, Config)
+        converted = msgspec.convert(table, hint)
     except msgspec.ValidationError as error:
-        raise InputError(_explain(str(error), sections)) from None
+        raise _explain(str(error), section, table, place) from None
+    converted.check(place)
+    return converted
 
 
 def _with_checked_shape(entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry of [[species]] with its own shape validated, if it has one."""
     if "shape" not in entry:
         return entry
-    place = f"species.{entry['name']}.shape"
+    path = place_of_entry("species", entry).key("shape")
     if not isinstance(entry["shape"], dict):
-        raise InputError(f'{place} must be a table, such as {{ kind = "rod", length = 10.0 }}.')
-    try:
-        return entry | {"shape": msgspec.to_builtins(validate({"shape": entry["shape"]}).shape)}
-    except InputError as error:
-        raise InputError(
-            str(error).replace("shape.", f"{place}.").replace("under [shape]", "there")
-        ) from None
+        raise InputError(f'{path} must be a table, such as {{ kind = "rod", length = 10.0 }}.', key=path)
+    return entry | {"shape": msgspec.to_builtins(validate_section("shape", entry["shape"], Place(path)))}
 
 
 def as_tables(config: Config) -> dict[str, Any]:
-    """The inverse of `validate`."""
+    """A `Config` as plain tables shaped like the TOML: the inverse of `validate`."""
     tables = plain(msgspec.to_builtins(config))
     listed = [name for name in LISTED_SECTIONS if name in tables]
     return tables | {name: [flattened(name, entry) for entry in tables[name]] for name in listed}
 
 
-def _with_shared_keys(document: dict[str, Any]) -> dict[str, Any]:
-    """[potential] need not have a required key that every species gives; it takes the first one's."""
-    species, potential = document.get("species"), document.get("potential", {})
+def _required_keys_from_species(tables: dict[str, Any]) -> dict[str, Any] | None:
+    """The required keys of the potential that every species gives, with the first species' values.
+
+    [potential] takes those that it leaves out, so that it is valid by itself. None if there are no species, or if no
+    kind of potential is given.
+    """
+    species = tables.get("species")
+    potential = tables.get("potential", {})
     if not (isinstance(species, list) and species and all(isinstance(entry, dict) for entry in species)):
-        return document
+        return None
     shared = {key: species[0][key] for key in _REQUIRED if all(key in entry for entry in species)}
     if not isinstance(potential, dict) or "kind" not in shared | potential:
-        return document
-    allowed = keys_of_kind((shared | potential)["kind"])
-    return document | {
-        "potential": {key: value for key, value in shared.items() if key in allowed} | potential
-    }
+        return None
+    sources = [] if "kind" in potential else [place_of_entry("species", species[0]).key("kind")]
+    allowed = keys_of_kind((shared | potential)["kind"], sources)
+    return {key: value for key, value in shared.items() if key in allowed}
 
 
-def keys_of_kind(kind: Any) -> list[str]:
-    """Of the potential."""
-    return ["kind", *_kind_of("potential", {"kind": kind}).__struct_fields__]
+def keys_of_kind(kind: Any, sources: Sequence[str] = ()) -> list[str]:
+    """The keys that a potential of this kind takes, "kind" among them.
+
+    An unknown kind is refused as potential.kind, with `sources`, the dotted keys that gave it, as related keys.
+    """
+    cls = _class_of_kind("potential", {"kind": kind}, Place("potential", {"kind": sources}))
+    return ["kind", *cls.__struct_fields__]
 
 
-def plain(value: Any) -> Any:
-    """A copy in built-in types, with keys in lower case and keys whose value is None left out."""
+def plain(value: Any, path: str = "") -> Any:
+    """A copy of a config, or of a value in it, in built-in types, with keys in lower case and None values left out.
+
+    Keys that differ only in case are refused. For that error, `path` is the dotted key of the value itself.
+    """
     if isinstance(value, Mapping):
-        table = {str(key).lower(): plain(item) for key, item in value.items() if item is not None}
-        if len(table) < sum(item is not None for item in value.values()):
-            raise InputError(f"Two of {', '.join(map(str, value))} differ only in case. Keep one of them.")
+        prefix = f"{place_of_entry(path, value).path}." if path else ""
+        given = [(str(key).lower(), item) for key, item in value.items() if item is not None]
+        table = {key: plain(item, prefix + key) for key, item in given}
+        if len(table) < len(given):
+            ((repeated, _),) = Counter(key for key, _ in given).most_common(1)
+            raise InputError(
+                f"Two of {', '.join(map(str, value))} differ only in case. Keep one of them.",
+                key=prefix + repeated,
+            )
         return table
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, path) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def check_section(name: str) -> None:
+    """Refuse a name that is not one of the config's sections."""
     if name not in Config.__struct_fields__:
-        raise InputError(f"Unknown section '{name}'. {_home_of(name) or suggest(name, _sections())}")
+        raise InputError(
+            f"Unknown section '{name}'. {_where_it_belongs(name) or suggest(name, _sections())}", key=name
+        )
 
 
-def check_key(section: str, key: str, known: list[str] | None = None, context: str = "") -> None:
-    """Refuse a key that is not among `known`, by default the keys of every kind of the section."""
+def check_key(section: str, key: str) -> None:
+    """Refuse a key that no kind of the section takes."""
     if section in LISTED_SECTIONS:
         check_entry_key(section, key, _all_keys("potential"))
+    else:
+        _check_key_at(Place(section), section, key)
+
+
+def _check_key_at(place: Place, section: str, key: str, kind: type[Section] | None = None) -> None:
+    """Refuse a key that the class `kind` of a section does not take or, without a kind, that none of its kinds does."""
+    known = ["kind", *kind.__struct_fields__] if kind else _all_keys(section)
+    if key in known:
         return
-    known = _all_keys(section) if known is None else known
-    if key not in known:
-        nearest = suggest(key, known)
-        if key in _all_keys(section):
-            nearest = f"Remove it, or choose another kind; this kind takes: {', '.join(known)}."
-        elif not nearest.startswith("Did"):
-            nearest = _home_of(key) or nearest
-        raise InputError(f"Unknown key '{section}.{key}'{context}. {nearest}")
+    context = f" for the kind '{kind.__struct_config__.tag}'" if kind else ""
+    fault = f"Unknown key '{place.key(key)}'{context}."
+    if key in _all_keys(section):
+        raise place.error(
+            f"{fault} Remove it, or choose another kind; this kind takes: {', '.join(known)}.", key, "kind"
+        )
+    elsewhere = "" if closest_word(key, known) else _where_it_belongs(key)
+    raise place.error(f"{fault} {elsewhere or suggest(key, known)}", key)
+
+
+@functools.cache
+def _field_types() -> dict[str, Any]:
+    """The type hint of each field of `Config`, by the name of its section."""
+    return typing.get_type_hints(Config)
 
 
 @functools.cache
@@ -134,24 +215,26 @@ def _sections() -> dict[str, list[type[Section]]]:
     """The classes that can stand for each section: one, or one for each kind."""
     return {
         name: [c for c in typing.get_args(hint) or [hint] if hasattr(c, "__struct_fields__")]
-        for name, hint in typing.get_type_hints(Config).items()
+        for name, hint in _field_types().items()
     }
 
 
 def _all_keys(section: str) -> list[str]:
+    """The keys that any kind of a section takes, with "kind" itself if the section has several classes."""
     classes = _sections()[section]
     keys = dict.fromkeys(key for cls in classes for key in cls.__struct_fields__)
     return ["kind", *keys] if len(classes) > 1 else list(keys)
 
 
-def _home_of(key: str) -> str:
+def _where_it_belongs(key: str) -> str:
+    """A sentence that names the sections which take this key; empty if none does."""
     homes = [name for name in _sections() if key in _all_keys(name)]
     return f"The key '{key}' belongs under [{'] or ['.join(homes)}]." if homes else ""
 
 
 @functools.cache
 def _choices(cls: type[Section]) -> dict[str, list[str]]:
-    """For each key that takes words from a fixed list, those words."""
+    """The allowed words for each key of a section's class that takes words from a fixed list."""
 
     def words(hint: Any) -> list[str]:
         if typing.get_origin(hint) is typing.Literal:
@@ -161,37 +244,41 @@ def _choices(cls: type[Section]) -> dict[str, list[str]]:
     return {key: words(hint) for key, hint in typing.get_type_hints(cls).items() if words(hint)}
 
 
-def _checked(name: str, table: dict[str, Any]) -> dict[str, Any]:
-    """The section with its keys checked, and its values in the forms that msgspec expects."""
-    classes = _sections()[name]
-    cls, known, context = classes[0], None, ""
-    if len(classes) > 1:
-        cls = _kind_of(name, table)
-        table = table | {"kind": cls.__struct_config__.tag}
-        known, context = ["kind", *cls.__struct_fields__], f" for the kind '{table['kind']}'"
+def _checked_table(section: str, table: dict[str, Any], place: Place) -> dict[str, Any]:
+    """A section's table with its keys and its choices checked, and its values in the forms that msgspec expects."""
+    classes = _sections()[section]
+    kind = _class_of_kind(section, table, place) if len(classes) > 1 else None
+    if kind:
+        table = table | {"kind": kind.__struct_config__.tag}
     for key in table:
-        check_key(name, key, known, context)
-    return {key: _checked_value(name, key, value, _choices(cls).get(key)) for key, value in table.items()}
+        _check_key_at(place, section, key, kind)
+    choices = _choices(kind or classes[0])
+    return {key: _checked_value(place, section, key, value, choices.get(key)) for key, value in table.items()}
 
 
-def _kind_of(name: str, table: dict[str, Any]) -> type[Section]:
-    kinds = {str(cls.__struct_config__.tag): cls for cls in _sections()[name]}
-    kind = table.get("kind", _DEFAULT_KINDS.get(name))
+def _class_of_kind(section: str, table: dict[str, Any], place: Place) -> type[Section]:
+    """The class that a table's `kind`, or else the default kind, names in a section that has several kinds."""
+    kinds = {str(cls.__struct_config__.tag): cls for cls in _sections()[section]}
+    kind = table.get("kind", _DEFAULT_KINDS.get(section))
     if kind is None:
         for key in table:  # a misspelt "kind" is the likelier fault
-            check_key(name, key)
-        raise InputError(f"{name}.kind is missing. Choose from: {', '.join(kinds)}.")
-    return kinds[_choose(f"{name}.kind", str(kind), list(kinds))]
+            _check_key_at(place, section, key)
+        raise place.error(f"{place.key('kind')} is missing. Choose from: {', '.join(kinds)}.", "kind")
+    return kinds[_chosen_word(place, "kind", str(kind), list(kinds))]
 
 
-def _checked_value(section: str, key: str, value: Any, words: list[str] | None) -> Any:
+def _checked_value(place: Place, section: str, key: str, value: Any, words: list[str] | None) -> Any:
+    """A key's value as msgspec expects it: a choice in lower case, 1e6 as a whole number, a lone item as a list.
+
+    Raises an `InputError` for a number that is not finite and, if the key has a list of `words`, for any other text.
+    """
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, float) and not math.isfinite(item) for item in items):
-        raise InputError(f"{section}.{key} = {value} is not a finite number. Give one, or leave the key out.")
+        raise place.error(
+            f"{place.key(key)} = {value} is not a finite number. Give one, or leave the key out.", key
+        )
     if words:
-        items = [
-            _choose(f"{section}.{key}", item, words) if isinstance(item, str) else item for item in items
-        ]
+        items = [_chosen_word(place, key, item, words) if isinstance(item, str) else item for item in items]
     if key in _LARGE_COUNTS and isinstance(value, float) and value.is_integer():
         return int(value)
     if key == "box" and isinstance(value, str):  # the path of a table
@@ -200,24 +287,33 @@ def _checked_value(section: str, key: str, value: Any, words: list[str] | None) 
     return items if is_list else items[0]
 
 
-def _choose(key: str, word: str, words: list[str]) -> str:
+def _chosen_word(place: Place, key: str, word: str, words: list[str]) -> str:
+    """The value of a key that takes one of these `words`, stripped and in lower case. Any other word is refused."""
     if word.strip().lower() not in words:
-        advice = suggest(word, words)
-        choices = f" The choices are: {', '.join(words)}." if advice.startswith("Did") else ""
-        raise InputError(f"{key} = '{word}' is not known. {advice}{choices}")
+        # Where no word is close, the suggestion itself lists the choices.
+        choices = f" The choices are: {', '.join(words)}." if closest_word(word, words) else ""
+        raise place.error(f"{place.key(key)} = '{word}' is not known. {suggest(word, words)}{choices}", key)
     return word.strip().lower()
 
 
-def _explain(message: str, sections: dict[str, Any]) -> str:
-    """Restate one of msgspec's messages in the config's terms."""
-    problem, _, place = message.partition(" - at `$.")
-    section, _, key = re.sub(r"\[[\d.]+\]|`", "", place).partition(".")
+def _explain(message: str, section: str, table: dict[str, Any], place: Place) -> InputError:
+    """Restate msgspec's message about a table as an error in the config's terms.
+
+    msgspec gives the key and the fault only in its words, such as "Expected `float` > 0.0 - at `$.density`".
+    """
+    problem, _, location = message.partition(" - at `$.")
     if missing := re.search(r"missing required field `(\w+)`", problem):
-        option = f", or give --{missing[1]}" if section == "links" else ""
-        return f"{section}.{missing[1]} is missing. Add it under [{section}]{option}."
+        key = missing[1]
+        where = f"under [{section}]" if place.path == section else "there"
+        option = f", or give --{key}" if section == "links" else ""
+        related = (
+            ["kind"] if len(_sections()[section]) > 1 else []
+        )  # the kind decides which keys are required
+        return place.error(f"{place.key(key)} is missing. Add it {where}{option}.", key, *related)
+    key = re.sub(r"\[[\d.]+\]|`", "", location)
     if key == "dimension":
         problem = "it must be 1, 2 or 3, without quotes"
     elif expected := re.match(r"Expected `([\w |]+)`([^,]*)", problem):
         kinds = [_TYPE_NAMES[kind] for kind in expected[1].split(" | ") if kind in _TYPE_NAMES]
         problem = f"it must be {' or '.join(kinds)}{expected[2].removesuffix('.0')}"
-    return f"{section}.{key} = {sections.get(section, {}).get(key)!r} cannot be used: {problem}."
+    return place.error(f"{place.key(key)} = {table.get(key)!r} cannot be used: {problem}.", key)

@@ -3,13 +3,16 @@
 from cpct.errors import InputError
 from cpct.model.schema import Count, Index, Positive, Section
 
-# The bits of an atom's role. A site is a unit, or stands for its molecule. A hydrogen can sit on a heavy atom.
+# The bits of an atom's role. A SITE is one of the units that form clusters, or stands for its molecule in them.
+# A HEAVY atom is one on which a hydrogen can sit, and a VIA atom one that can bridge two centres.
 SITE, DONOR, ACCEPTOR, HYDROGEN, HEAVY, VIA = (1 << bit for bit in range(6))
 
 Atoms = tuple[str | int, ...]  # elements, names or types
 
 
 class Rule(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """The base of the kinds of [links]: a rule that says which particles are linked."""
+
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
@@ -17,15 +20,18 @@ class Rule(Section, frozen=True, kw_only=True, tag_field="kind"):
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
             if getattr(self, key) == ():
-                raise InputError(f"links.{key} is an empty list. Give it an entry.")
+                raise InputError(f"links.{key} is an empty list. Give it an entry.", key=f"links.{key}")
 
 
 class Distance(Rule, frozen=True, tag="distance"):
-    """Closer than d."""
+    """The rule that links two particles if they are closer than d."""
 
 
 class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
-    """A donor and an acceptor closer than d, with the angle hydrogen-donor-acceptor below `angle` degrees."""
+    """The rule that links a donor and an acceptor closer than d, by a hydrogen bond.
+
+    The angle hydrogen-donor-acceptor must be below `angle` degrees.
+    """
 
     angle: Positive = 30.0
     donors: Atoms | None = None
@@ -35,11 +41,14 @@ class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.angle > 180:
-            raise InputError(f"links.angle = {self.angle:g} cannot be used: it is in degrees, up to 180.")
+            raise InputError(
+                f"links.angle = {self.angle:g} cannot be used: it is in degrees, up to 180.",
+                key="links.angle",
+            )
 
 
 class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
-    """Two centres that have `shared` atoms of `via` closer than d in common."""
+    """The rule that links two centres if at least `shared` atoms of `via` lie closer than d to both."""
 
     centers: Atoms
     via: Atoms
@@ -50,12 +59,13 @@ class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
         super().__post_init__()
         if (ends := self.coordination) and (len(ends) > 2 or ends[0] > ends[-1]):
             raise InputError(
-                f"links.coordination = {list(ends)} cannot be used. Give the lowest and the highest, such as [5, 6]."
+                f"links.coordination = {list(ends)} cannot be used. Give the lowest and the highest, such as [5, 6].",
+                key="links.coordination",
             )
 
 
 class Bonds(Rule, frozen=True, tag="bonds"):
-    """Those of the frames or their topology, or else of a file."""
+    """The rule that takes the links from a list of bonds: that of the frames or their topology, or else of a file."""
 
     file: tuple[str, ...] | None = None
     columns: tuple[str | Count, ...] | None = None
@@ -65,7 +75,9 @@ class Bonds(Rule, frozen=True, tag="bonds"):
         if self.columns and not (self.file and len(self.columns) == 2):
             raise InputError(
                 "links.columns names the two columns of links.file that hold the atoms' ids. Give that file and two "
-                'names or numbers, such as ["c_b[1]", "c_b[2]"].'
+                'names or numbers, such as ["c_b[1]", "c_b[2]"].',
+                key="links.columns",
+                related_keys=["links.file"],
             )
 
 

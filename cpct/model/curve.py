@@ -1,4 +1,4 @@
-"""Functions that are known from a table."""
+"""Functions of distance, such as g(r), that are known from a table."""
 
 import functools
 from collections.abc import Iterable, Iterator
@@ -14,16 +14,17 @@ from cpct.numerics.interpolation import from_means, from_points, without_undersh
 from cpct.numerics.kinks import Kinks
 from cpct.numerics.noise import moving, random_shifts, roughness
 
-_REPLICAS = 64  # of an error column: the error that they give is itself good to about a tenth
+_REPLICAS = 64  # random perturbations by an error column: the error that they give is good to about a tenth
 _SMOOTH = 4  # a table is smooth if its sixth differences are this many times smaller than its second
 _KINK_ORDERS = 3  # the derivatives in which an interpolant follows the kinks of a 1D fluid
-_NOISE_WINDOW = 9  # rows
-_RAW_TAIL, _RAW_SHARE_OF_PEAK = 5.0, 0.2  # raw counts end high, and not on the way down from a peak
+_NOISE_WINDOW = 9  # the rows over which stated errors are smoothed
+_RAW_TAIL = 5.0  # a g(r) ends near 1, so a tail above this suggests raw counts,
+_RAW_SHARE_OF_PEAK = 0.2  # unless it is below this share of the peak, and so may still be on the way down
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Point values at r, or means over the bins between `edges`.
+    """A tabulated function of distance: point values at r, or means over the bins between `edges`.
 
     In 2D and 3D a bin mean is weighted by the volume of the shell.
     """
@@ -36,7 +37,7 @@ class Curve:
     # squares of what these shifts change in a linear result is that result's error.
     shifts: Array | None = None
     jumps: tuple[float, ...] = ()
-    jumps_known: bool = True  # else each may lie anywhere back to the row before it
+    jumps_known: bool = True  # if false, each jump may lie anywhere back to the row before it
     dimension: int = 1
     density: float | None = None  # as the config states it, or else the file
     d: float | None = None
@@ -45,16 +46,19 @@ class Curve:
     trusted: bool = True  # false if its reading rests on a guess, or its values are physically off
 
     def noting(self, *warnings: Remark) -> "Curve":
+        """A copy of the curve with these warnings added."""
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def doubting(self, warning: Remark) -> "Curve":
+        """A copy of the curve with this warning added, and marked as not trusted."""
         return replace(self.noting(warning), trusted=False)
 
     def with_shifts(self, shifts: Array) -> "Curve":
+        """A copy of the curve with these correlated errors, and with the standard error of each row that they imply."""
         return replace(self, shifts=shifts, error=np.sqrt((shifts**2).sum(axis=0)))
 
     def scaled(self, factor: Array | float, offset: float = 0.0) -> "Curve":
-        """Each row times its factor, plus the offset; the errors follow."""
+        """A copy of the curve with each value times its factor, plus the offset. The errors are scaled too."""
         return replace(
             self,
             values=self.values * factor + offset,
@@ -73,11 +77,15 @@ class Curve:
 
     @property
     def step(self) -> float:
+        """The median spacing of the rows."""
         return float(np.median(np.diff(self.r)))
 
     @functools.cached_property
     def stencils(self) -> tuple[int, int]:
-        """How many rows to fit at a time, fewer if they are noisy; and a cruder choice to compare with."""
+        """The number of rows that each piece of the interpolant fits, and a smaller number to compare with.
+
+        A noisy table gets fewer rows than a smooth one.
+        """
         rows = self.values[self.values != 0]
         if len(rows) > 12:
             second, sixth = (np.median(np.abs(np.diff(rows, order))) for order in (2, 6))
@@ -86,7 +94,10 @@ class Curve:
         return (4, 2) if self.edges is None else (3, 2)
 
     def function(self, points: int | None = None) -> Piecewise:
-        """An interpolant from 0 to `end` that keeps the jumps, each piece from so many rows nearby."""
+        """An interpolant of the table from 0 to `end` that keeps its jumps.
+
+        Each piece fits `points` rows nearby, by default the first number of `stencils`.
+        """
         points = points or self.stencils[0]
         # A jump in 1D leaves kinks at the sums of the radii.
         orders = _KINK_ORDERS if self.dimension == 1 else 0
@@ -97,15 +108,19 @@ class Curve:
         return without_undershoot(from_means(self.edges, self.values, kinks, points, power), power)
 
     def means(self, edges: Array, function: Piecewise | None = None) -> Array:
-        """The interpolant's means over other bins, weighted by shell volume; nan past the table's end."""
+        """The means of the interpolant over the bins between `edges`, weighted by shell volume.
+
+        A bin that ends past the table has nan. `function` takes the place of the curve's own interpolant.
+        """
         total = (function or self.function()).times_power(self.dimension - 1).antiderivative()
         means = np.diff(total(np.minimum(edges, self.end))) * self.dimension / np.diff(edges**self.dimension)
         return np.where(edges[1:] <= self.end * (1 + 1e-9), means, np.nan)
 
     def replicas(self) -> Iterator[Piecewise]:
-        """Perturbed interpolants: the root of the summed squared changes of a linear result is its error.
+        """Yield interpolants of the table with its rows perturbed by their errors; none if it has no errors.
 
-        Without `shifts`, the rows count as independent.
+        The root of the summed squared changes of a linear result is that result's error. Without `shifts`, the rows
+        count as independent.
         """
         shifts: Iterable[Array]
         if self.shifts is not None:
@@ -118,7 +133,9 @@ class Curve:
             yield replace(self, values=self.values + shift).function(self.stencils[0])
 
     def variants(self) -> list[Piecewise]:
-        """Other interpolants that the rows allow: what they change in a result is the cost of the resolution."""
+        """Other interpolants that the rows allow. What they change in a result is the error due to the table's
+        spacing.
+        """
         variants = [self.function(self.stencils[1])]
         if not self.jumps_known:  # each jump just after the row before it
             before = self.r[np.maximum(np.searchsorted(self.r, self.jumps) - 1, 0)]
@@ -127,13 +144,15 @@ class Curve:
         return variants
 
     def noise(self) -> Array:
-        """The scatter of each row: its stated error or else what the rows' roughness shows, smoothed."""
+        """The standard deviation of each row: its stated error, smoothed, or else an estimate from the rows'
+        roughness.
+        """
         if self.error is not None:
             return np.sqrt(moving(self.error**2, _NOISE_WINDOW).mean(axis=1))
         return roughness(self.values)
 
     def rows(self, start: int, stop: int) -> "Curve":
-        """These rows alone."""
+        """A copy of the curve with only the rows from `start` up to, but without, `stop`."""
         return replace(
             self,
             r=self.r[start:stop],
@@ -145,17 +164,18 @@ class Curve:
 
     @property
     def tail(self) -> float:
-        """The mean over the last quarter of the range."""
+        """The mean of the values over the last quarter of the range of r."""
         return float(self.values[self.r >= self.r[-1] - (self.r[-1] - self.r[0]) / 4].mean())
 
-    def not_normalised(self) -> str | None:
-        """Why these values cannot be a g(r), if they cannot."""
+    def not_normalised(self) -> Remark | None:
+        """A remark on why the values cannot be a normalised g(r), being all 0 or raw counts; None if they can be."""
         if not self.values.any():
-            return f"{self.name}: g is 0 in every row. Choose another column or pair."
+            return Remark("g-all-zero", f"{self.name}: g is 0 in every row. Choose another column or pair.")
         if self.tail > max(_RAW_TAIL, _RAW_SHARE_OF_PEAK * np.percentile(self.values, 99)):
-            return (
+            return Remark(
+                "raw-counts",
                 f"{self.name} looks like raw counts, not a normalised g(r): its tail is near {self.tail:.3g}, not 1. "
-                "Divide each bin by the count that an ideal gas would give."
+                "Divide each bin by the count that an ideal gas would give.",
             )
         return None
 
@@ -164,23 +184,31 @@ class Curve:
         if self.end < d * (1 - 1e-12):
             raise InputError(
                 f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
-                "Give a longer table or a smaller d, in the same unit."
+                "Give a longer table or a smaller d, in the same unit.",
+                key="system.d",
             )
 
 
 @dataclass(frozen=True)
 class ComputedCurve(Curve):
-    """A g from a theory. It is known as a function, and a rougher calculation of it shows its error."""
+    """A g(r) from a theory, which is known as a function.
+
+    `calculations` holds that function first. The last entry is a rougher calculation of it, which shows its error.
+    """
 
     calculations: tuple[Piecewise, ...] = ()
 
     @classmethod
     def of(cls, *calculations: Piecewise, dimension: int, jumps: tuple[float, ...] = ()) -> "ComputedCurve":
+        """Make a curve from calculations of one g(r), the best first. Its rows lie at the edges of the best one's
+        pieces.
+        """
         r = calculations[0].edges
         return cls(r, calculations[0](r), jumps=jumps, dimension=dimension, calculations=calculations)
 
     @classmethod
     def ideal(cls, end: float, dimension: int) -> "ComputedCurve":
+        """The g(r) of the ideal gas: 1 from r = 0 to `end`."""
         return cls.of(Piecewise(np.array([0.0, end]), np.ones((1, 2))), dimension=dimension)
 
     def function(self, points: int | None = None) -> Piecewise:

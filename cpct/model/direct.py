@@ -19,10 +19,13 @@ from cpct.model.structure import ball_transform, wavenumbers
 from cpct.numerics import Array
 
 _WAVES_PER_UNKNOWN = 2.5  # the largest wavenumber over the number of unknowns: a wave then spans 2.5 of them
-_MOST_STEPS, _CONVERGED = 200, 1e-10
+_MOST_STEPS = 200  # of Newton's method
+_CONVERGED = 1e-10  # a step this small, relative to the largest h or c, ends the iteration
 
 
 class DirectCorrelation:
+    """A solver for the direct correlation c(r) on 0 ≤ r ≤ 1, given the total correlation h = g − 1 there."""
+
     def __init__(
         self,
         density: float,
@@ -31,8 +34,13 @@ class DirectCorrelation:
         smallest_wavenumber: float,
         splines: int | None = None,
     ) -> None:
-        """γ is a sum of so many cubic splines, or else free in each bin."""
-        self.density, self.edges = density, np.linspace(0, 1, bins + 1)
+        """Set up equal bins on 0 ≤ r ≤ 1 and their Fourier transform. Lengths are in units of the range of c.
+
+        The indirect correlation γ = h − c is a sum of cubic splines, `splines` in number; with None it is free in
+        each bin.
+        """
+        self.density = density
+        self.edges = np.linspace(0, 1, bins + 1)
         self.basis = np.eye(bins) if splines is None else _splines(centres(self.edges), splines)
         self.volumes = shell_volumes(self.edges, dimension)
         self.k, self.weights = wavenumbers(
@@ -41,10 +49,16 @@ class DirectCorrelation:
         self.transform = density * np.diff(ball_transform(self.k, self.edges, dimension), axis=1)  # c -> ρĉ
 
     def solve(self, total: Array, largest_factor: float, slack: Array | float = 0.0) -> Array | None:
-        """None if 1/(1 − ρĉ) would pass the largest factor. With `slack`, h may miss by that times c."""
-        basis, weights = self.basis, self.weights / self.density**2
-        waves, local = self.transform @ basis, (basis.T * (self.volumes * (1 + slack))) @ basis
-        # At first c is only what γ cannot follow of h.
+        """Find c in each bin from the total correlation h in each bin, by Newton's method.
+
+        Returns None if the structure factor 1/(1 − ρĉ) would exceed `largest_factor`, or if the steps do not
+        converge. With `slack`, the h that c gives may miss `total` by slack times c.
+        """
+        basis = self.basis
+        weights = self.weights / self.density**2
+        waves = self.transform @ basis
+        local = (basis.T * (self.volumes * (1 + slack))) @ basis
+        # Start with c as the part of h that the basis of γ cannot represent.
         direct = total - basis @ np.linalg.solve(local, (self.volumes * (1 + slack) * total) @ basis)
         if (self.transform @ direct).max() >= 1:
             return None
@@ -65,7 +79,7 @@ class DirectCorrelation:
 
 
 def _splines(r: Array, count: int) -> Array:
-    """(r, splines), with even knots from 0 to 1."""
+    """The values at r of `count` cubic B-splines with even knots from 0 to 1; shape (r, count)."""
     from scipy.interpolate import BSpline
 
     knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")

@@ -19,7 +19,7 @@ from cpct.numerics.kinks import broken_line_breaks
 _FALL_ACROSS_SCALE = 200  # the distance over which a slope changes βφ by this much,
 _TRAP_WIDTHS = 30  # so many standard deviations of the cloud in a trap,
 _SUBSTRATE_WIDTHS = 4  # or a period, but at most so many times the period over √(β·amplitude).
-_SAMPLES = 100_001  # across the box, for the field's minimum and its volume
+_SAMPLES = 100_001  # points across the box, for the field's minimum and its volume
 
 
 @dataclass(frozen=True)
@@ -35,38 +35,43 @@ class Landscape:
 
     @functools.cached_property
     def _sampled(self) -> Array:
+        """The field βφ at evenly spaced points across the box."""
         return self.energy(np.linspace(0, self.length, _SAMPLES))
 
     @property
     def particles(self) -> float:
-        """The mean number that is asked for; 0 if the activity is given instead."""
+        """The mean number of particles that is asked for; 0 if the activity is given instead."""
         return (self.density or 0.0) * self.length
 
     @property
     def lowest(self) -> float:
+        """The minimum of the field βφ in the box, among evenly spaced samples."""
         return float(self._sampled.min())
 
     @property
     def log_volume(self) -> float:
-        """About ln ∫exp(−βφ) dx: an ideal gas has activity times this many particles."""
+        """An estimate of ln ∫exp(−βφ) dx over the box. An ideal gas has that integral times its activity in
+        particles.
+        """
         return math.log(np.exp(self.lowest - self._sampled).mean() * self.length) - self.lowest
 
 
 class Field(Section, frozen=True, kw_only=True, tag_field="kind"):
-    """A box that holds the centres in [0, length]."""
+    """The base of the kinds of [field]: an external field in a box that holds the centres in [0, length]."""
 
     length: Positive
     activity: Positive | None = None
 
     def energy(self, x: Array) -> Array:
-        """φ(x)."""
+        """The energy φ(x) of a particle in the field, not divided by kT."""
         return np.zeros_like(x)
 
     def scale(self, temperature: float) -> float:
-        """See `Landscape.scale`."""
+        """A width across which 16 points resolve every feature of exp(−βφ) at this kT; infinite for a flat field."""
         return math.inf
 
     def landscape(self, temperature: float, density: float | None) -> Landscape:
+        """The box with its field in units of kT, as the theory and the simulation take it."""
         return Landscape(
             lambda x: self.energy(x) / temperature,
             self.length,
@@ -77,11 +82,11 @@ class Field(Section, frozen=True, kw_only=True, tag_field="kind"):
 
 
 class Walls(Field, frozen=True, tag="walls"):
-    """φ = 0."""
+    """A box with two hard walls and no field between them: φ = 0."""
 
 
 class Linear(Field, frozen=True, kw_only=True, tag="linear"):
-    """φ = slope·x."""
+    """A field with a constant force, such as gravity: φ = slope·x."""
 
     slope: float
 
@@ -93,7 +98,7 @@ class Linear(Field, frozen=True, kw_only=True, tag="linear"):
 
 
 class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
-    """φ = stiffness·(x − center)²/2; the center defaults to the middle of the box."""
+    """A harmonic trap: φ = stiffness·(x − center)²/2. The center defaults to the middle of the box."""
 
     stiffness: NonNegative
     center: float | None = None
@@ -107,7 +112,7 @@ class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
 
 
 class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
-    """φ = amplitude·cos(2πx/period)."""
+    """A periodic substrate: φ = amplitude·cos(2πx/period)."""
 
     amplitude: float
     period: Positive
@@ -120,7 +125,7 @@ class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
 
 
 class TableField(Field, frozen=True, kw_only=True, tag="table"):
-    """Columns x and φ of a file; `tabulated_field` makes the landscape once they are read."""
+    """A field from the columns x and φ of a file. `tabulated_field` makes its landscape once they are read."""
 
     file: str
 
@@ -129,11 +134,16 @@ AnyField = Walls | Linear | Harmonic | Periodic | TableField
 
 
 def tabulated_field(box: TableField, density: float | None, x: Array, energy: Array) -> Landscape:
-    """βφ from rows in order of x: linear between them. Two rows with the same x make a step."""
+    """Make a `Landscape` from a table of βφ in order of x, interpolated linearly between the rows.
+
+    Two rows with the same x make a step. A table that does not cover the box is refused.
+    """
     if x[0] > 1e-9 * box.length or x[-1] < box.length * (1 - 1e-9):
         raise InputError(
             f"field.file: {box.file} runs from x = {x[0]:g} to {x[-1]:g} and does not cover the box, 0 to "
-            f"field.length = {box.length:g}. Extend the table, or shorten the box."
+            f"field.length = {box.length:g}. Extend the table, or shorten the box.",
+            key="field.file",
+            related_keys=["field.length"],
         )
     breaks = np.array([at for at in broken_line_breaks(x, energy) if 0 < at < box.length])
     if x[-1] > x[-2]:  # continue the last piece past the wall

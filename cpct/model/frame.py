@@ -26,11 +26,12 @@ class Box:
 
     @classmethod
     def cube(cls, side: float, dimension: int) -> "Box":
+        """A cubic box (in 2D a square, in 1D a ring) that starts at the origin and is periodic along every axis."""
         return cls.upright(np.full(dimension, side, float))
 
     @classmethod
     def upright(cls, sides: Array) -> "Box":
-        """Periodic along every axis."""
+        """A rectangular box with these sides that starts at the origin and is periodic along every axis."""
         return cls(np.diag(sides), (True,) * len(sides), np.zeros(len(sides)))
 
     @property
@@ -43,7 +44,7 @@ class Box:
 
     @functools.cached_property
     def inverse(self) -> Array:
-        """A displacement times this matrix is the same displacement in units of the edges."""
+        """The inverse of the matrix of edges. A displacement times it is that displacement in units of the edges."""
         return np.linalg.inv(self.vectors)
 
     @functools.cached_property
@@ -58,14 +59,22 @@ class Box:
 
     @functools.cached_property
     def shortest_edge(self) -> float:
-        """Of the periodic axes. In a `reduced` box, that is how far a particle lies from its nearest image."""
+        """The length of the shortest edge among the periodic axes; infinite if no axis is periodic.
+
+        In a `reduced` box, that is how far a particle lies from its nearest image.
+        """
         return float(np.linalg.norm(self.vectors[list(self.periodic)], axis=1).min(initial=np.inf))
 
     @functools.cached_property
     def in_three_dimensions(self) -> tuple[Array, Array, tuple[bool, bool, bool]]:
-        """The edges, their inverse and the periodic axes, as kernels take them: 0 past the dimension."""
-        vectors, inverse, size = np.zeros((3, 3)), np.zeros((3, 3)), self.dimension
-        vectors[:size, :size], inverse[:size, :size] = self.vectors, self.inverse
+        """The box's edges, their inverse and its periodic axes, padded with zeros to three dimensions for the
+        kernels.
+        """
+        size = self.dimension
+        vectors = np.zeros((3, 3))
+        vectors[:size, :size] = self.vectors
+        inverse = np.zeros((3, 3))
+        inverse[:size, :size] = self.inverse
         x, y, z = (*map(bool, self.periodic), False, False)[:3]
         return vectors, inverse, (x, y, z)
 
@@ -82,16 +91,18 @@ class Box:
         if len(pairs):
             positions = np.ascontiguousarray(positions, float)
             pairs = np.ascontiguousarray(pairs, np.int64)
-            sure = (self.shortest_period / 2) ** 2
-            find_nearest_images(positions, pairs, *self.in_three_dimensions, sure, boxes, apart)
+            sure_square = (self.shortest_period / 2) ** 2
+            find_nearest_images(positions, pairs, *self.in_three_dimensions, sure_square, boxes, apart)
         return boxes[:, : self.dimension], apart[:, : self.dimension]
 
     def reduced(self) -> "Box":
-        """The box with the same periodic images and open faces whose edges are shortest, and so least tilted.
+        """An equivalent box, with the same periodic images and open faces, whose edges are shortest and least tilted.
 
-        Each edge in turn gives up the nearest whole multiple of the other periodic ones (greedy reduction).
+        From each edge in turn the nearest whole multiple of the other periodic edges is subtracted (greedy
+        reduction).
         """
-        vectors, has_changed = self.vectors.copy(), bool(np.count_nonzero(self.vectors) > self.dimension)
+        vectors = self.vectors.copy()
+        has_changed = bool(np.count_nonzero(self.vectors) > self.dimension)  # an upright box needs no round
         while has_changed:
             has_changed = False
             for axis in range(self.dimension):
@@ -102,61 +113,69 @@ class Box:
                 edges = vectors[axis] - (multiples + _steps(len(others))) @ others
                 lengths = np.linalg.norm(edges, axis=1)
                 if lengths.min() < _SHORTER * np.linalg.norm(vectors[axis]):
-                    vectors[axis], has_changed = edges[lengths.argmin()], True
+                    vectors[axis] = edges[lengths.argmin()]
+                    has_changed = True
         return self if (vectors == self.vectors).all() else Box(vectors, self.periodic, self.origin)
 
 
 def _steps(axes: int) -> Array:
-    """To a box itself, and to each of its neighbours."""
+    """The offsets, in whole boxes along this many axes, to a box itself and to each of its neighbours."""
     return np.array(list(itertools.product((0, -1, 1), repeat=axes)))
 
 
 class Cores(NamedTuple):
-    """Of spheres, rods and platelets. Distances are between these, and not between their centres."""
+    """The cores of all particles: the point, segment or disc inside each sphere, rod or platelet.
 
-    forms: Array  # (particles,)
+    Distances are measured between cores, and not between their centres.
+    """
+
+    forms: Array  # (particles,): POINT, SEGMENT or DISC
     axes: Array  # (particles, 3), also in 2D: unit vectors along a segment, and normal to a disc
     extents: Array  # (particles,): half the length of a segment, the radius of a disc, and 0 for a point
 
     def taken(self, rows: Array) -> "Cores":
+        """The cores of the particles that these indices, or this mask, select."""
         return Cores(*(column[rows] for column in self))
 
     def reaches(self, direction: Array) -> Array:
-        """How far each extends from its centre along this unit vector."""
+        """How far each core extends from its centre along the unit vector `direction`."""
         along = np.abs(self.axes[:, : len(direction)] @ direction)
         across = np.linalg.norm(np.cross(self.axes, np.pad(direction, (0, 3 - len(direction)))), axis=1)
         return self.extents * np.where(self.forms == DISC, across, along)
 
 
 class Hydrogens(NamedTuple):
-    """Those that sit on a donor, in the order of their donors."""
+    """The hydrogen atoms that sit on a donor, in the order of their donors."""
 
-    donors: Array
-    vectors: Array  # (hydrogens, dimension): from the donor
+    donors: Array  # (hydrogens,): the index of each one's donor
+    vectors: Array  # (hydrogens, dimension): from the donor to the hydrogen
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """One configuration of particles in a box, from a simulation or a trajectory. A field that is not known is None."""
+
     positions: Array  # (particles, dimension); they need not lie inside the box
     box: Box
     kinds: Array | None = None  # (particles,): an index from 0 for each; None if all are alike
-    # (particles,): those with one number are always linked, and lie in one piece
+    # (particles,): each one's molecule; the atoms of a molecule are always linked, and lie in one piece
     molecules: Array | None = None
     # (loops, 1 + dimension): a molecule that is bonded to an image of itself, and the boxes to that image
     loops: Array | None = None
-    bonds: Array | None = None  # (bonds, 2): the chemical ones
+    bonds: Array | None = None  # (bonds, 2): the two particles of each chemical bond
     radii: Array | None = None  # (particles,)
     cores: Cores | None = None  # None if all are points
-    ids: Array | None = None  # (particles,): by which the user knows them
+    ids: Array | None = None  # (particles,): the numbers by which the user knows them
     # What chemical links need.
     roles: Array | None = None  # (particles,): the bits of `model/chemistry.py`
     hydrogens: Hydrogens | None = None
-    # (bonds, dimension): where the bonds are the links, from first to second.
+    # (bonds, dimension): from each bond's first particle to its second, if the bonds are the links.
     bond_vectors: Array | None = None
 
     def only(self, kept: Array) -> "Frame":
-        """The particles of this mask. A molecule stays in one piece, also where its bonds are lost."""
-        rows, columns = np.cumsum(kept) - 1, {name: getattr(self, name) for name in _PER_PARTICLE}
+        """The frame with only the particles of a mask. A molecule stays in one piece, even where its bonds are lost."""
+        rows = np.cumsum(kept) - 1  # the new index of each particle that is kept
+        columns = {name: getattr(self, name) for name in _PER_PARTICLE}
         changes = {
             name: column.compress(kept, axis=0) for name, column in columns.items() if column is not None
         }
@@ -172,6 +191,7 @@ class Frame:
         return replace(self, cores=self.cores and self.cores.taken(kept), **changes)
 
     def having(self, role: int) -> Array:
+        """A mask of the atoms that have any of the bits of `role`, such as DONOR | ACCEPTOR."""
         assert self.roles is not None
         return self.roles & role > 0
 

@@ -11,8 +11,8 @@ from cpct.numerics import Array
 Sampling = Literal["points", "bins"]  # a curve's values at r, or its means over the bins centred there
 
 _SAME_RADIUS = 1e-13  # two radii this close, relative to their size, differ by rounding alone
-# Floats hold every integer up to 2^53, and every power of ten up to 1e22.
-_EXACT_INTEGER, _EXACT_POWER_OF_TEN = 2**53, 1e22
+_EXACT_INTEGER = 2**53  # floats hold every integer up to this
+_EXACT_POWER_OF_TEN = 1e22  # floats hold every power of ten up to this
 
 
 def round_down(length: float) -> float:
@@ -22,12 +22,12 @@ def round_down(length: float) -> float:
 
 
 def without_rounding_noise(values: Array) -> Array:
-    """The values to 13 digits, so that 0.15000000000000002 is written as 0.15."""
+    """The values rounded to 13 digits, so that 0.15000000000000002 is written as 0.15."""
     return np.array([float(f"{value:.13g}") for value in values.tolist()])
 
 
 def grid_points(r_max: float, dr: float) -> Array:
-    """0, dr, …, r_max, each the float nearest to the decimal i·dr."""
+    """The grid 0, dr, …, r_max, with each point the float nearest to the decimal i·dr."""
     steps = np.arange(math.floor(r_max / dr * (1 + 1e-12)) + 1, dtype=float)
     numerator, denominator = Decimal(repr(dr)).as_integer_ratio()
     if numerator * len(steps) < _EXACT_INTEGER and denominator < _EXACT_POWER_OF_TEN:
@@ -51,7 +51,7 @@ def cell_edges(x: Array, walls_at_ends: bool = True) -> Array:
 
 
 def snap(r: Array, radii: tuple[float, ...]) -> Array:
-    """The sorted r, with any point that misses one of the radii by rounding alone put on it."""
+    """A copy of the sorted r in which a point that misses one of the radii by rounding alone lies exactly on it."""
     snapped = r.copy()
     for radius in radii:
         first, last = np.searchsorted(r, [radius * (1 - _SAME_RADIUS), radius * (1 + _SAME_RADIUS)])

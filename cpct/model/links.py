@@ -10,23 +10,26 @@ from cpct.numerics import Array
 
 
 def strict_limit(d: float) -> float:
-    """Links are shorter than this. At d = 0, cores that cross are linked."""
+    """The distance below which a pair is linked at the range d: d itself, or a tiny number if d is 0.
+
+    So at d = 0, cores that cross are linked.
+    """
     return max(d, 1e-150)
 
 
 def margins_for(ranges: Array) -> Array:
-    """A length for each kind, such that any two add up to at least their range."""
-    own = np.maximum(np.diag(ranges), 0.0) / 2
-    return own + (ranges - own - own[:, None]).max(axis=1, initial=0.0) / 2
+    """Split a matrix of ranges into a length for each kind, such that any two add up to at least their pair's range."""
+    halves = np.maximum(np.diag(ranges), 0.0) / 2
+    return halves + (ranges - halves - halves[:, None]).max(axis=1, initial=0.0) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class LinkRule:
-    """Particles of the kinds i and j are linked below the distance offsets[i, j] + d·ratios[i, j].
+    """The rule that links particles of the kinds i and j below the distance offsets[i, j] + d·ratios[i, j].
 
-    A scan or a threshold varies d. Without the matrices, d is the range of every pair. With a
-    `diameter`, each particle adds to its ranges what its own radius has over half of that. With a
-    `chemistry`, these ranges are one condition of its links; for listed bonds, d is only the depth of open faces.
+    A scan or a threshold varies d. Without the matrices, d is the range of every pair. With a `diameter`, each
+    particle adds to its ranges the excess of its own radius over half that diameter. With a `chemistry`, these ranges
+    are one condition of its links; for listed bonds, d is only the depth of open faces.
     """
 
     d: float
@@ -38,45 +41,53 @@ class LinkRule:
 
     @property
     def is_one_range(self) -> bool:
+        """Whether every pair of particles has the same range, d."""
         return self.ratios is None and self.diameter is None
 
     @property
     def is_listed(self) -> bool:
-        """Whether a frame brings its links, so that d cannot be scanned. A longer one can take a bridge away."""
+        """Whether each frame brings a fixed list of links, bonds or bridges, so that d cannot be scanned.
+
+        Bridges count as listed because a longer d can take a bridge away.
+        """
         return isinstance(self.chemistry, Bridge | Bonds)
 
     def ranges(self, d: float) -> Array:
-        """The matrix of the ranges at this d."""
+        """The range of each pair of kinds at this d; shape (kinds, kinds), or (1, 1) if the kinds do not differ."""
         if self.ratios is None:
             return np.array([[d]])
         return d * self.ratios if self.offsets is None else self.offsets + d * self.ratios
 
     def additions(self, frame: Frame | None) -> Array:
-        """What each particle adds to its ranges; empty if the rule takes no account of their radii."""
+        """The length that each particle adds to its ranges for its own radius; empty if the rule ignores radii."""
         if self.diameter is None or frame is None:
             return np.empty(0)
         assert frame.radii is not None
         return frame.radii - self.diameter / 2
 
     def own_ranges(self, frame: Frame) -> Array:
-        """Of each particle, towards one like itself; or where it has none, its longest."""
-        ranges, added = self.ranges(self.d), self.additions(frame)
-        own = np.where(np.diag(self.may_link), np.diag(ranges), ranges.max(axis=1))
+        """The range of each particle towards one like itself or, if its kind does not link to itself, its longest
+        range.
+        """
+        ranges = self.ranges(self.d)
+        added = self.additions(frame)
+        by_kind = np.where(np.diag(self.may_link), np.diag(ranges), ranges.max(axis=1))
         kinds = (
             np.zeros(len(frame.positions), int) if self.ratios is None or frame.kinds is None else frame.kinds
         )
-        return own[kinds] + (2 * added if len(added) else 0.0)
+        return by_kind[kinds] + (2 * added if len(added) else 0.0)
 
     def furthest(self, d: float, frame: Frame | None = None) -> float:
+        """The longest range of any pair at this d, with what the radii of the frame's particles add."""
         return float(self.ranges(d).max() + 2 * self.additions(frame).max(initial=0.0))
 
     @property
     def always_linked(self) -> float:
-        """The distance below which any pair is linked."""
+        """The distance below which any pair is linked, whatever its kinds and radii; 0 for a chemical rule."""
         return 0.0 if self.chemistry else float(self.ranges(self.d).min()) - (self.diameter or 0.0)
 
     def largest_d(self, distance: float, frame: Frame) -> float:
-        """The d at which the longest range in this frame is this distance."""
+        """The value of d at which the longest range of any pair in the frame equals `distance`."""
         distance -= 2 * float(self.additions(frame).max(initial=0.0))
         if self.ratios is None:
             return distance
@@ -85,12 +96,12 @@ class LinkRule:
 
     @property
     def linking(self) -> Array:
-        """For each kind, whether it belongs to the clusters."""
+        """A mask of the kinds of particle that belong to the clusters."""
         return np.ones(len(self.ranges(0.0)), bool) if self.counted is None else self.counted
 
     @property
     def may_link(self) -> Array:
-        """For each pair of kinds."""
+        """A matrix that says for each pair of kinds whether its particles can be linked at all."""
         return np.ones((1, 1), bool) if self.ratios is None else self.ratios > 0
 
     def linking_part(self, frame: Frame) -> tuple[Frame, Array | slice]:

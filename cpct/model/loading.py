@@ -11,10 +11,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cpct.errors import Remark
 from cpct.model.schema import Positive, Section
 from cpct.numerics.roots import bracketed_root
 
-# As a summary names them.
+# The measures of a critical loading, as a summary names them.
 CRITICAL_LOADINGS = ("density_c", "volume_fraction_c", "weight_fraction_c", "eta_c")
 # What `volume_fraction` and `weight_fraction` are shares of, by the dimension.
 _MEASURES = {
@@ -24,16 +25,16 @@ _MEASURES = {
 
 
 def measure_in_words(name: str, dimension: int) -> str:
-    """Such as "by area", for a key or a column that is a fraction."""
+    """The words for what a fraction is a share of, such as "by area", from the name of its key or column."""
     return _MEASURES[name.removeprefix("system.").removesuffix("_c")][dimension]
 
 
 def loading_in_words(name: str, dimension: int) -> str:
-    """Such as "critical loading by area", for a key or a column that is a fraction."""
+    """The label of a fraction, such as "critical loading by area", from the name of its key or column."""
     return f"{'critical ' * name.endswith('_c')}loading {measure_in_words(name, dimension)}"
 
 
-def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[str]:
+def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[Remark]:
     """A note on what the fractions of a summary mean in 2D, where their names mislead."""
     names = {name.removesuffix("_c"): name for name in scalars if is_a_fraction(name)}
     if dimension != 2 or "volume_fraction" not in names:
@@ -44,7 +45,7 @@ def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[str]:
             f" {names['weight_fraction']} is their share of the mass of a layer that they fill from top to bottom, as "
             "upright prisms; it is not that of wires or beads on a substrate, or in a thicker film."
         )
-    return [note]
+    return [Remark("fractions-by-area", note)]
 
 
 def is_a_fraction(name: str) -> bool:
@@ -53,9 +54,10 @@ def is_a_fraction(name: str) -> bool:
 
 
 def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:
-    """The one that a table or a figure shows of critical loadings. The values may be numbers or their text.
+    """The name of the critical loading that a table or a figure of these rows should show; None if they have none.
 
-    It is that by weight if there is one, and the density for cores without a thickness, which fill nothing.
+    That by weight is preferred, then that by volume. It is the density for cores without a thickness, which fill
+    nothing. The rows' values may be numbers or their text.
     """
     rows = list(rows)
     named = [
@@ -68,34 +70,44 @@ def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:
 
 
 class Material(Section, frozen=True, kw_only=True):
+    """The section [material]: the mass densities of filler and matrix, which relate fractions by weight and volume."""
+
     filler_density: Positive
     matrix_density: Positive
 
     def by_weight(self, volume_fraction: float) -> float:
-        """nan where soft particles, which overlap, add up to more than the whole volume."""
-        filler, matrix = volume_fraction * self.filler_density, (1 - volume_fraction) * self.matrix_density
+        """Convert the filler's fraction by volume to its fraction by weight.
+
+        The result is nan where soft particles, which overlap, add up to more than the whole volume.
+        """
+        filler = volume_fraction * self.filler_density
+        matrix = (1 - volume_fraction) * self.matrix_density
         return filler / (filler + matrix) if volume_fraction <= 1 else math.nan
 
     def by_volume(self, weight_fraction: float) -> float:
-        filler, matrix = weight_fraction / self.filler_density, (1 - weight_fraction) / self.matrix_density
+        """Convert the filler's fraction by weight to its fraction by volume."""
+        filler = weight_fraction / self.filler_density
+        matrix = (1 - weight_fraction) / self.matrix_density
         return filler / (filler + matrix)
 
 
 @dataclass(frozen=True)
 class Loading:
-    solid: float  # v
-    overlapping: float  # u
+    """The mean volumes of the particles, which convert between their number density and their loading."""
+
+    solid: float  # v: the volume per particle of the species that have a size
+    overlapping: float  # u: the volume per particle of the ideal species
     material: Material | None
 
     def fractions(self, density: float) -> dict[str, float]:
-        """`volume_fraction` and, with a material, `weight_fraction`."""
+        """The loading at this number density: `volume_fraction` and, if there is a material, `weight_fraction`."""
         covered = -math.expm1(-density * self.overlapping)
         share = covered + (1 - covered) * density * self.solid
         by_weight = {"weight_fraction": self.material.by_weight(share)} if self.material else {}
         return {"volume_fraction": share} | by_weight
 
     def density(self, volume_fraction: float) -> float:
-        """The inverse, for a fraction below 1."""
+        """The number density at which the particles take up this fraction of the volume, which must be below 1."""
         if not self.overlapping:
             return volume_fraction / self.solid
         without_solids = -math.log1p(-volume_fraction) / self.overlapping

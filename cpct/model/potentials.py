@@ -10,12 +10,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from cpct.errors import InputError
-from cpct.model.schema import Count, NonNegative, Positive, Section
+from cpct.model.schema import Count, NonNegative, Place, Positive, Section
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
 
-_FEW_BREAKS = 6
+_FEW_BREAKS = 6  # up to this many, a solver follows every sum of the breaks' radii
 _ACCESSIBLE = 3.0  # in kT: particles do get where the energy is this close to its minimum
 
 
@@ -32,11 +31,11 @@ class Interaction:
     reach: float  # βV is 0 from here on; infinite for a tail with no cutoff
     length: float | None  # the particles' size; None for the ideal gas
     breaks: tuple[tuple[float, int], ...] = ()
-    original: "Interaction | None" = None  # of which this is a copy with other lengths
-    diameter: float | None = None  # for a loading, where that is not its `length`
+    original: "Interaction | None" = None  # the potential of which this is a `scaled` copy
+    diameter: float | None = None  # of the particles for a loading, where that is not their `length`
 
     def scaled(self, factor: float) -> "Interaction":
-        """With every length multiplied by the factor."""
+        """A copy of the potential with every length multiplied by the factor."""
         return Interaction(
             lambda r: self.between(r / factor),
             self.hard_diameter * factor,
@@ -49,42 +48,47 @@ class Interaction:
 
     @property
     def thickness(self) -> float | None:
+        """The particles' diameter for a loading: `diameter` if it is given, or else their size."""
         return self.diameter or self.length
 
     def energy(self, r: Array) -> Array:
-        """βV at any distances r >= 0."""
+        """The pair energy βV at any distances r >= 0: infinite below the hard diameter, and 0 from the reach on."""
         with np.errstate(over="ignore", divide="ignore"):
             inside = self.between(np.maximum(r, self.hard_diameter))
         return np.where(r < self.hard_diameter, np.inf, np.where(r < self.reach, inside, 0.0))
 
     @property
     def jumps(self) -> tuple[float, ...]:
+        """The distances at which exp(−βV) jumps."""
         return tuple(radius for radius, order in self.breaks if order == 0)
 
     @property
     def has_many_pieces(self) -> bool:
-        """Whether the sums of the breaks are too many for a solver to follow, as for a long table."""
+        """Whether the potential has too many breaks for a solver to follow all their sums, as a long table has."""
         return len(self.breaks) > _FEW_BREAKS
 
     @property
     def is_ideal(self) -> bool:
+        """Whether the particles do not interact at all."""
         return self.reach == 0
 
 
 class Potential(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """The base of the kinds of [potential]. In 1D, `neighbors` is how many neighbours on each side a particle feels."""
+
     neighbors: Count | Literal["all"] = 1
 
     def interaction(self, temperature: float) -> Interaction:
-        """This potential at the given kT. Unless a subclass says otherwise, nothing interacts."""
+        """The potential in units of kT, at the given kT. Unless a subclass says otherwise, nothing interacts."""
         return Interaction(np.zeros_like, hard_diameter=0.0, reach=0.0, length=None)
 
 
 class Ideal(Potential, frozen=True, tag="ideal"):
-    """V = 0."""
+    """The ideal gas: V = 0."""
 
 
 class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
-    """V = ∞ below sigma."""
+    """Hard particles: V = ∞ below sigma, and 0 from there on."""
 
     sigma: Positive = 1.0
 
@@ -93,16 +97,20 @@ class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
 
 
 class _Step(Potential, frozen=True, kw_only=True):
+    """A potential with a hard core of diameter sigma, then a constant sign·epsilon up to the distance `range`."""
+
     sigma: Positive = 1.0
     range: Positive
     epsilon: NonNegative
     sign: ClassVar[int]
 
-    def __post_init__(self) -> None:
+    def check(self, place: Place) -> None:
         if self.range <= self.sigma:
-            raise InputError(
-                f"potential.range = {self.range:g} must exceed potential.sigma = {self.sigma:g}: "
-                "it is the distance between centres at which the step ends, not its width."
+            raise place.error(
+                f"{place.key('range')} = {self.range:g} must exceed {place.key('sigma')} = {self.sigma:g}: "
+                "it is the distance between centres at which the step ends, not its width.",
+                "range",
+                "sigma",
             )
 
     def interaction(self, temperature: float) -> Interaction:
@@ -112,13 +120,13 @@ class _Step(Potential, frozen=True, kw_only=True):
 
 
 class SquareWell(_Step, frozen=True, tag="square-well"):
-    """A hard core, then −epsilon up to the distance `range`."""
+    """The square well: a hard core, then V = −epsilon up to the distance `range`."""
 
     sign: ClassVar[int] = -1
 
 
 class SquareShoulder(_Step, frozen=True, tag="square-shoulder"):
-    """A hard core, then +epsilon up to the distance `range`."""
+    """The square shoulder: a hard core, then V = +epsilon up to the distance `range`."""
 
     sign: ClassVar[int] = 1
 
@@ -132,21 +140,25 @@ class Tailed(Potential, frozen=True, kw_only=True):
     hard: ClassVar[bool] = False  # V = ∞ below sigma
     natural_reach: ClassVar[float] = math.inf  # in sigma: V and its slope vanish there by themselves
 
-    def __post_init__(self) -> None:
+    def check(self, place: Place) -> None:
         if self.hard and self.cutoff is not None and self.cutoff <= self.sigma:
-            raise InputError(
-                f"potential.cutoff = {self.cutoff:g} lies inside the hard core. "
-                f"Choose a cutoff above potential.sigma = {self.sigma:g}."
+            raise place.error(
+                f"{place.key('cutoff')} = {self.cutoff:g} lies inside the hard core. "
+                f"Choose a cutoff above {place.key('sigma')} = {self.sigma:g}.",
+                "cutoff",
+                "sigma",
+                "kind",
             )
 
     def formula(self, r: Array) -> Array:
-        """V(r) before the cutoff and the shift."""
+        """The energy V(r) before the cutoff and the shift, not divided by kT."""
         return np.zeros_like(r)
 
     def interaction(self, temperature: float) -> Interaction:
-        core = self.sigma if self.hard else 0.0
-        reach, offset = self.natural_reach * self.sigma, 0.0
-        breaks = [(core, 0)] if self.hard else []
+        hard_diameter = self.sigma if self.hard else 0.0
+        reach = self.natural_reach * self.sigma
+        offset = 0.0
+        breaks = [(hard_diameter, 0)] if self.hard else []
         if self.cutoff is not None and self.cutoff < reach:
             reach = self.cutoff
             offset = float(self.formula(np.array(reach))) if self.shift else 0.0
@@ -154,12 +166,16 @@ class Tailed(Potential, frozen=True, kw_only=True):
         elif reach < math.inf:
             breaks.append((reach, 2))
         return Interaction(
-            lambda r: (self.formula(r) - offset) / temperature, core, reach, self.sigma, tuple(breaks)
+            lambda r: (self.formula(r) - offset) / temperature,
+            hard_diameter,
+            reach,
+            self.sigma,
+            tuple(breaks),
         )
 
 
 class InversePower(Tailed, frozen=True, kw_only=True, tag="inverse-power"):
-    """V = epsilon·(sigma/r)^exponent."""
+    """A soft repulsion: V = epsilon·(sigma/r)^exponent."""
 
     epsilon: Positive
     exponent: Positive = 2.0
@@ -169,7 +185,7 @@ class InversePower(Tailed, frozen=True, kw_only=True, tag="inverse-power"):
 
 
 class LennardJones(Tailed, frozen=True, kw_only=True, tag="lennard-jones"):
-    """V = 4·epsilon·[(sigma/r)^12 − (sigma/r)^6]."""
+    """The Lennard-Jones potential: V = 4·epsilon·[(sigma/r)^12 − (sigma/r)^6]."""
 
     epsilon: Positive
 
@@ -189,7 +205,7 @@ class WeeksChandlerAndersen(LennardJones, frozen=True, tag="wca"):
 
 
 class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
-    """A hard core, then epsilon·(sigma/r)·exp(−kappa·(r − sigma)). A negative epsilon attracts."""
+    """A hard core, then V = epsilon·(sigma/r)·exp(−kappa·(r − sigma)). A negative epsilon attracts."""
 
     epsilon: float
     kappa: NonNegative
@@ -200,7 +216,7 @@ class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
 
 
 class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
-    """Columns r and V of a file; `tabulated` makes the interaction once they are read."""
+    """A potential from the columns r and V of a file. `tabulated` makes its interaction once they are read."""
 
     file: str
     diameter: Positive | None = None  # of the particles, for a loading
@@ -220,21 +236,25 @@ AnyPotential = (
 
 
 def tabulated(r: Array, energy: Array) -> Interaction:
-    """βV from rows in order of r: linear between them, ∞ below the first and 0 beyond the last.
+    """Make an `Interaction` from a table of βV in order of r, interpolated linearly between the rows.
 
-    Two rows with the same r make a step.
+    βV is infinite below the first row and 0 beyond the last. Two rows with the same r make a step.
     """
-    core, reach = float(r[0]), float(r[-1])
-    orders = {reach: 1} | broken_line_breaks(r, energy) | {core: 0}
+    hard_diameter = float(r[0])
+    reach = float(r[-1])
+    orders = {reach: 1} | broken_line_breaks(r, energy) | {hard_diameter: 0}
     if energy[-1]:
         orders[reach] = 0
     orders.pop(0.0, None)
     breaks = tuple(sorted(orders.items()))
-    return Interaction(lambda x: np.interp(x, r, energy), core, reach, _size(r, energy), breaks)
+    return Interaction(lambda x: np.interp(x, r, energy), hard_diameter, reach, _size(r, energy), breaks)
 
 
 def _size(r: Array, energy: Array) -> float:
-    """The distance at which a tabulated repulsion lets particles meet; failing that, its reach."""
+    """Estimate the particles' size from a table of βV: the least distance to which its repulsion lets them come.
+
+    If the table does not start with a repulsion, the size is its hard diameter or, without one, its reach.
+    """
     accessible = r[(energy < energy.min() + _ACCESSIBLE) & (r > 0)]
     if energy[0] > _ACCESSIBLE and len(accessible):
         return float(accessible[0])

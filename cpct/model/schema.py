@@ -1,8 +1,12 @@
-"""The building blocks of config sections."""
+"""The building blocks of config sections: their base class, the types of their values, and where they stand."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import msgspec
+
+from cpct.errors import InputError
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
@@ -10,5 +14,40 @@ Count = Annotated[int, msgspec.Meta(ge=1)]
 Index = Annotated[int, msgspec.Meta(ge=0)]
 
 
+@dataclass(frozen=True)
+class Place:
+    """Where a table of keys stands in the config, so that an error can name the keys as the user writes them.
+
+    Attributes:
+        path: what comes before each key, such as "potential", "species.A" or "species.A.shape".
+        sources: for each key whose value is inherited or mixed, the dotted keys from which that value comes.
+        afterword: a sentence that ends each message, where the path alone does not tell which table is meant.
+    """
+
+    path: str
+    sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    afterword: str = ""
+
+    def key(self, name: str) -> str:
+        """The dotted form of one of the table's keys, as --set and [sweep] spell it."""
+        return f"{self.path}.{name}"
+
+    def error(self, message: str, name: str, *related: str) -> InputError:
+        """An error that blames the table's key `name`; the values of its `related` keys are part of the fault."""
+        sources = [source for each in (name, *related) for source in self.sources.get(each, ())]
+        return InputError(
+            f"{message} {self.afterword}" if self.afterword else message,
+            key=self.key(name),
+            related_keys=[*map(self.key, related), *sources],
+        )
+
+
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table of the config. `None` stands for a key that was left out."""
+    """A table of the config. `None` stands for a key that was left out.
+
+    A section that can stand in several places, as a shape and a potential can, refuses bad values in `check`, which is
+    told the place. A section with one place may do so in `__post_init__`.
+    """
+
+    def check(self, place: Place) -> None:
+        """Raise an `InputError` if the section's values, each of the right type, are out of range or do not agree."""

@@ -6,43 +6,50 @@ from typing import Literal
 
 import numpy as np
 
-from cpct.errors import InputError
-from cpct.model.schema import NonNegative, Section
+from cpct.model.schema import NonNegative, Place, Section
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import gauss
 from cpct.numerics.quadrature import gauss_rule
 
-# Beyond these a uniform distribution has negative sizes, and a Gaussian one more than 0.05% of them.
+# The largest cv. Beyond it a uniform distribution has negative sizes, and a Gaussian one more than 0.05% of them.
 _WIDEST = {"uniform": 1 / math.sqrt(3), "gaussian": 0.3, "lognormal": 1.0, "schulz": 1.0}
-_ROUNDED = 1.001  # by which a user may have rounded up the widest
-_ALIKE = 1e-6  # a narrower distribution is one size
+_ROUNDED = 1.001  # the factor by which a user may have rounded up the largest cv
+_ALIKE = 1e-6  # a distribution with a smaller cv counts as one size
 _SCORES = np.linspace(-7, 7, 141)  # in standard deviations of a normal distribution: panels of the fine rule
-_SLICES = np.concatenate([[-7], np.linspace(-2.8, 2.8, 15), [7]])
+_SLICES = np.concatenate(
+    [[-7], np.linspace(-2.8, 2.8, 15), [7]]
+)  # the edges, in those scores, of a simulation's slices
 
 Distribution = Literal["lognormal", "schulz", "gaussian", "uniform"]
 
 
 class Sizes(Section, frozen=True, kw_only=True):
-    """A factor with the mean 1 on each particle's lengths and d."""
+    """The section [sizes]: the distribution of a factor, with the mean 1, on each particle's lengths and its d."""
 
     distribution: Distribution
     cv: NonNegative  # the standard deviation over the mean
 
-    def __post_init__(self) -> None:
+    def check(self, place: Place) -> None:
         if self.cv > _ROUNDED * _WIDEST[self.distribution]:
-            raise InputError(
-                f"sizes.cv = {self.cv:g} is too wide for a {self.distribution} distribution. Lower it to "
-                f"{_WIDEST[self.distribution]:.4g} or less, or choose another sizes.distribution."
+            raise place.error(
+                f"{place.key('cv')} = {self.cv:g} is too wide for a {self.distribution} distribution. Lower it to "
+                f"{_WIDEST[self.distribution]:.4g} or less, or choose another {place.key('distribution')}.",
+                "cv",
+                "distribution",
             )
 
     def _fine_rule(self) -> tuple[Array, Array, Array]:
-        """Normal scores, the factor at the same quantiles, and their weights."""
+        """A fine quadrature rule for the distribution of sizes.
+
+        Returns standard normal scores, the size factor at the same quantile as each score, and weights that sum to 1.
+        """
         from scipy import special
 
         nodes, weights = gauss(4)
         scores = (_SCORES[:-1, None] + np.outer(np.diff(_SCORES), nodes)).ravel()
         weights = np.outer(np.diff(_SCORES), weights).ravel() * np.exp(-(scores**2) / 2)
-        below, cv = special.ndtr(scores), min(self.cv, _WIDEST[self.distribution])
+        below = special.ndtr(scores)
+        cv = min(self.cv, _WIDEST[self.distribution])
         if self.distribution == "lognormal":
             factors = np.exp(scores * math.sqrt(math.log1p(cv**2)))
         elif self.distribution == "schulz":
@@ -56,13 +63,17 @@ class Sizes(Section, frozen=True, kw_only=True):
         return scores, factors / np.average(factors, weights=weights), weights / weights.sum()
 
     def nodes(self, count: int) -> tuple[Array, Array]:
-        """The factors and the fractions of so many species, by Gauss quadrature."""
+        """The size factors and the fractions of `count` species that stand in for the distribution, by Gauss
+        quadrature.
+
+        A distribution without a width gives one species.
+        """
         if self.cv < _ALIKE:
             return np.ones(1), np.ones(1)
         return gauss_rule(*self._fine_rule()[1:], count)
 
     def quantiles(self, shares: Array) -> Array:
-        """The factors below which these shares lie."""
+        """The quantiles of the size factor: for each share, the factor below which that share of the particles lies."""
         from scipy import special
 
         if self.cv < _ALIKE:
@@ -70,10 +81,13 @@ class Sizes(Section, frozen=True, kw_only=True):
         return np.interp(special.ndtri(shares), *self._fine_rule()[:2])
 
     def classes(self) -> tuple[Array, Array]:
-        """The same for a simulation: two species for each narrow slice, which keep its mean length, area and volume."""
+        """The size factors and the fractions of the species that stand in for the distribution in a simulation.
+
+        Each narrow slice of the distribution gets two species, which keep its mean length, area and volume.
+        """
         if self.cv < _ALIKE:
             return np.ones(1), np.ones(1)
         scores, factors, weights = self._fine_rule()
         slices = [(scores > lower) & (scores <= upper) for lower, upper in itertools.pairwise(_SLICES)]
-        sizes, fractions = np.hstack([gauss_rule(factors[own], weights[own], 2) for own in slices])
+        sizes, fractions = np.hstack([gauss_rule(factors[part], weights[part], 2) for part in slices])
         return sizes, fractions

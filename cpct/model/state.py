@@ -8,30 +8,36 @@ import numpy as np
 from cpct.numerics import Array
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # the volume within a distance of 1
-CRITICAL_ETA = {2: 1.13, 3: 0.34}  # of the ideal gas, roughly
-ROUGH_BRANCHING = {2: 3.8, 3: 1.5}  # the links along a chain of rods or platelets at their threshold
+CRITICAL_ETA = {2: 1.13, 3: 0.34}  # roughly η at the threshold of the ideal gas, by the dimension
+ROUGH_BRANCHING = {
+    2: 3.8,
+    3: 1.5,
+}  # roughly the further links of a rod or platelet in a chain, at the threshold
 NEAR_CRITICAL = 5.0  # the structure factor at the longest waves, from which on a result has a warning
-CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension
+CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension of close-packed spheres
 
 
 def eta_per_density(d: float, dimension: int) -> float:
-    """η/ρ: the volume of a ball of diameter d."""
+    """The volume of a ball of diameter d, which is the reduced density η over the number density ρ."""
     return UNIT_BALL[dimension] * (d / 2) ** dimension
 
 
 def shell_volumes(edges: Array, dimension: int) -> Array:
-    """The volume between each two neighbouring radii."""
+    """The volume of the spherical shell between each two neighbouring radii."""
     return UNIT_BALL[dimension] * np.diff(edges**dimension)
 
 
 @dataclass(frozen=True)
 class State:
+    """The dimension, the number density and the range d of the links in a run."""
+
     dimension: int
     density: float  # nan where it is a result, as in a field
     d: float  # nan for a run that needs no range
 
     @property
     def eta(self) -> float:
+        """The reduced density η: the number density times the volume of a ball of diameter d."""
         return self.density * eta_per_density(self.d, self.dimension)
 
     @property
@@ -41,7 +47,7 @@ class State:
 
 
 def range_scalars(state: State, critical: float, error: float) -> dict[str, float]:
-    """The entries of a summary for a critical range at this density."""
+    """A summary's entries d_c and eta_c, with their errors, from a critical range at this state's density."""
     eta = state.density * eta_per_density(critical, state.dimension)
     return {
         "d_c": critical,

@@ -10,11 +10,12 @@ from cpct.numerics import Array
 from cpct.numerics.chebyshev import gauss
 
 _SMALL = 1e-2  # below this k·r the closed forms cancel, and their series take over
-_WAVES, _SHORTEST_WAVE = 160, 14  # wavenumbers up to this over the mean spacing reach past the first peak
+_WAVES = 160  # wavenumbers among which the minimum of S is sought
+_SHORTEST_WAVE = 14  # wavenumbers up to this over the mean spacing reach past the first peak
 
 
 def ball_transform(k: Array, r: Array, dimension: int) -> Array:
-    """∫exp(ik·r) over a ball, for each k and each radius r; shape (k, r)."""
+    """The Fourier transform ∫exp(ik·r) of a ball, for each wavenumber k and each radius r; shape (k, r)."""
     x = np.outer(k, r)
     safe = np.maximum(x, _SMALL)
     if dimension == 1:
@@ -29,10 +30,10 @@ def ball_transform(k: Array, r: Array, dimension: int) -> Array:
 
 
 def lowest_structure_factor(edges: Array, g: Array, density: float, dimension: int) -> tuple[float, Array]:
-    """The minimum over k of S from these bins, and what each bin's g − 1 counts for in it.
+    """The minimum over k of the structure factor of a binned g(r), and the weight of each bin's g − 1 in it.
 
-    g − 1 is tapered by the overlap of two spheres, whose own transform is positive. So however soon
-    the table ends, the result is not negative for any real system.
+    g − 1 is tapered by the overlap of two spheres, whose own transform is positive. So however soon the table ends,
+    the result is not negative for any real system.
     """
     x = centres(edges) / edges[-1]
     taper = (1 - x) ** 2 * (1 + x / 2)
@@ -43,9 +44,13 @@ def lowest_structure_factor(edges: Array, g: Array, density: float, dimension: i
 
 
 def wavenumbers(largest: float, dimension: int, smallest: float = 0.5) -> tuple[Array, Array]:
-    """Points and weights for ∫dk/(2π)^dimension over all directions, on panels of width 1 that shrink towards 0."""
+    """Quadrature points |k| and weights for ∫dk/(2π)^dimension of a radial function, up to about `largest`.
+
+    The panels have the width 1, and below k = 1 they shrink geometrically down to `smallest`.
+    """
     graded = np.geomspace(smallest, 1, math.ceil(-math.log(smallest)) + 1)
-    edges, (nodes, weights) = np.concatenate([[0], graded, np.arange(2, largest)]), gauss(5)
+    edges = np.concatenate([[0], graded, np.arange(2, largest)])
+    nodes, weights = gauss(5)
     k = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
     sphere = dimension * UNIT_BALL[dimension] * k ** (dimension - 1) / (2 * math.pi) ** dimension
     return k, sphere * np.outer(np.diff(edges), weights).ravel()

@@ -21,12 +21,13 @@ class PairTable:
 
     @property
     def step(self) -> float:
+        """The spacing of the points x."""
         return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)
 
 
 @dataclass(frozen=True)
 class SampledClosure:
-    """The kernel c of the paper's closure, in bins of r − u (rows) and u (columns)."""
+    """The kernel c of the paper's closure as a simulation sampled it, in bins of r − u (rows) and u (columns)."""
 
     c: Array
     error: Array

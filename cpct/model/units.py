@@ -13,7 +13,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\ufeff\x1a", "")
     | {"\u2019": "'", "⋅": "·", "∙": "·"}
 )
-_START, _END = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # of a word
+_START, _END = r"(?<![^\W\d_])", r"(?![^\W\d_])"  # match at the start and at the end of a word
 # The spellings that pint does not know or takes for something else, each with pint's own, in this order.
 _SPELLINGS = [
     (r"(?i)ω|ohms?", "ohm"),
@@ -44,7 +44,7 @@ _PRODUCT = re.compile(r"(?:[\w %‰/().+-]|\*(?!\*)|\^[-+]?\d\d?(?![\d.^])){1,60
 
 
 def tidy(text: str) -> str:
-    """The text with one spelling for each sign, single spaces, and ^ before what was raised."""
+    """Normalise a text's typography: one spelling for look-alike signs, single spaces, and ^ before superscripts."""
     text = _SUPERSCRIPTS.sub(r"^\g<0>", text)
     text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     return " ".join(text.replace("+/-", "±").replace("+-", "±").split())
@@ -60,7 +60,7 @@ def spelled(text: str) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def size_in(unit: str, other: str) -> float | None:
-    """How many of the other unit make this one: 0.1 for "mS/cm" in "S/m", and 1e-3 for "10^-3" in "1".
+    """The size of `unit` in the unit `other`: 0.1 for "mS/cm" in "S/m", and 1e-3 for "10^-3" in "1".
 
     None if either is not understood, or if they measure different things.
     """
@@ -71,9 +71,9 @@ def size_in(unit: str, other: str) -> float | None:
         return None
     registry = _registry()
     # A power is made a float, since one of integers can grow without bound.
-    own, wanted = (re.sub(r"\^([-+]?\d+)", r"**(\1.0)", text) for text in texts)
+    given, wanted = (re.sub(r"\^([-+]?\d+)", r"**(\1.0)", text) for text in texts)
     try:
-        size = float((registry.Quantity(own) / registry.Quantity(wanted)).m_as("dimensionless"))
+        size = float((registry.Quantity(given) / registry.Quantity(wanted)).m_as("dimensionless"))
     except Exception:  # pint passes on whatever its parser raises
         return None
     return float(f"{size:.14g}") if 0 < size < math.inf else None
@@ -81,6 +81,7 @@ def size_in(unit: str, other: str) -> float | None:
 
 @functools.cache
 def _registry() -> Any:
+    """The registry of units that pint uses, with the "square" of a sheet resistance added. It is built on first use."""
     import pint
 
     registry: Any = pint.UnitRegistry()
