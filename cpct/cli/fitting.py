@@ -1,4 +1,4 @@
-"""`cpct fit`."""
+"""The command `cpct fit`: its options, where its result is saved, and what it prints."""
 
 import contextlib
 import functools
@@ -20,11 +20,13 @@ from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE, summary_
 from cpct.results.folder import read_summary
 from cpct.results.result import Result
 
+# The keys of the summary that go into the one row of CSV on standard output.
 _NUMBERS = re.compile(r"(threshold|exponent|prefactor|aspect_ratio)(_err|_low|_high|_fixed)?|points")
-_MOST_DIGITS = 9
+_MOST_DIGITS = 9  # significant digits in an end of an interval, however close the two ends are
 
 
 def _option(text: str, metavar: str) -> Any:
+    """Declare an option of the command, with its help text and the placeholder for its value."""
     return typer.Option(help=text, metavar=metavar)
 
 
@@ -108,7 +110,10 @@ def _table_path(file: str) -> str:
 
 
 def _default_folder(file: str) -> Path:
-    """out/<stem>, unless a sweep or a run of the same name has that."""
+    """The folder for the fit's result when -o is not given: out/<the table's stem>.
+
+    "-fit" is added to the name if a sweep or a run has that folder.
+    """
     path = Path(file).absolute()
     stem = path.resolve().name if path.is_dir() else path.stem
     if path.suffix in COMPRESSED_SUFFIXES:
@@ -121,7 +126,10 @@ def _default_folder(file: str) -> Path:
 
 
 def _save(result: Result, out: Path, table: Path) -> str:
-    """Returns what was written."""
+    """Save the result to a folder, or only its figure if `out` has a figure's suffix, and say what was written.
+
+    `table` is the file that was fitted, which is never overwritten.
+    """
     if (suffix := out.suffix.lower()[1:]) in FIGURE_FORMATS:
         from cpct.results.plot import write_figure
 
@@ -135,17 +143,21 @@ def _save(result: Result, out: Path, table: Path) -> str:
 
 
 def _emit_csv(summary: Mapping[str, Any]) -> None:
-    """One row of its numbers, as for a threshold."""
+    """Print the fit's main numbers to standard output as one row of CSV, as `cpct threshold` does."""
     numbers = {key: _as_number(value) for key, value in summary.items() if _NUMBERS.fullmatch(key)}
     emit(functools.partial(write_csv, columns={key: np.array([value]) for key, value in numbers.items()}))
 
 
 def _as_number(value: float | None) -> float:
+    """A value of the summary as a number for CSV: nan for None, and 0 or 1 for a boolean."""
     return np.nan if value is None else int(value) if isinstance(value, bool) else value
 
 
 def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """The rows of the fit's table on the screen: each a label, a value with its error, and a 95% interval."""
+
     def row(label: str, key: str, unit: str | None = None) -> tuple[str, str, str]:
+        """The label, the value with its error and unit, and the interval of one key of the summary."""
         value = with_error(summary[key], summary[f"{key}_err"])
         return label, f"{value} {unit or ''}".strip(), _interval(summary, key)
 
@@ -165,12 +177,16 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def _interval(summary: Mapping[str, Any], key: str) -> str:
-    """With the digits that tell its ends apart, and one more."""
+    """The 95% interval of a fitted quantity as text, "low to high"; empty if the summary has none.
+
+    The ends have the digits that tell them apart, and one more.
+    """
     ends = [summary.get(f"{key}_low"), summary.get(f"{key}_high")]
     if ends == [None, None]:
         return ""
 
     def shown(digits: int) -> list[str]:
+        """Both ends of the interval as text, rounded to so many significant digits; "unknown" for an open end."""
         return [
             "unknown" if end is None else f"{float(f'{end:.{digits}g}'):.{_MOST_DIGITS}g}" for end in ends
         ]

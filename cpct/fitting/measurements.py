@@ -7,18 +7,22 @@ from cpct.numerics import Array
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """One entry for each measured value, so a loading may repeat. All have the shape (values,)."""
+    """The conductivities of a table with their loadings: one entry for each value, so a loading may repeat.
 
-    line: Array  # in the file
+    All arrays have the shape (values,).
+    """
+
+    line: Array  # the number of the table's line that holds the value
     loading: Array
     conductivity: Array  # 0 where nothing was conducted
     error: Array  # of the conductivity; nan where none is given
-    is_limit: Array  # the conductivity is below this value
+    is_limit: Array  # whether `conductivity` is only an upper limit
 
     def where(self, chosen: Array) -> "Measurements":
+        """The measurements that a boolean mask, or an array of indices, selects."""
         return Measurements(*(getattr(self, column.name)[chosen] for column in fields(self)))
 
     @property
     def is_value(self) -> Array:
-        """Whether an entry has a logarithm that can be fitted."""
+        """Whether each conductivity is above 0 and no mere upper limit, so that its logarithm can be fitted."""
         return (self.conductivity > 0) & ~self.is_limit

@@ -16,21 +16,25 @@ from cpct.fitting.measurements import Measurements
 from cpct.fitting.tables.values import Reading, Skipped
 
 PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshold", "not above --above"
-# A threshold is not fixed if the ends of its interval are more than _WIDE apart, as a factor. Nor is it if the interval
-# spans _UNFIXED of the room between the plateau and the rise, unless that leaves no more than the factor _NARROW.
-_WIDE, _UNFIXED, _NARROW = 2.0, 0.8, 1.25
+_WIDE = 2.0  # a threshold is not fixed if the ends of its interval are more than this factor apart
+# An interval that spans this share of the room between the plateau and the rise says little more than those rows do.
+_UNFIXED = 0.8
+_NARROW = 1.25  # such an interval fixes the threshold only if its ends are within this factor
 _DISCORD = 5.0  # repeats that are usually this factor apart are hardly repeats
 _FEW_TO_SPARE = 3  # with fewer degrees of freedom than this, the scatter is all but unknown
-_MOST_NAMED = 30  # rows in one message; the summary has them all
+_MOST_NAMED = 30  # the most rows that one message names; the summary has them all
 
 
-class Said(NamedTuple):
+class NotesAndWarnings(NamedTuple):
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
 
 def left_out(law: Law, data: Measurements) -> list[Skipped]:
-    """Of the measurements that the law was given."""
+    """The measurements that were offered to the fit but not fitted, each with its reason.
+
+    They lie on the insulating plateau or in the tunneling foot, or are zeros or limits among the fitted loadings.
+    """
     is_below = data.loading < law.levels.loading[law.split.start]
     is_foot = is_below & data.is_value & (data.loading >= law.levels.loading[law.split.foot])
     reasons = {PLATEAU: is_below & ~is_foot, FOOT: is_foot, STRAY: ~is_below & ~data.is_value}
@@ -38,14 +42,17 @@ def left_out(law: Law, data: Measurements) -> list[Skipped]:
 
 
 def rows_of(data: Measurements, reason: str = "") -> list[Skipped]:
+    """Record each of these measurements as a row that is left out of the fit for the given reason."""
     return [Skipped(int(line), float(at), reason) for line, at in zip(data.line, data.loading, strict=True)]
 
 
 def _amount(loading: float, reading: Reading, digits: int = 6) -> str:
+    """A loading as text with the table's unit, such as "0.7 wt%"."""
     return f"{loading:.{digits}g} {reading.measure.unit}".strip()
 
 
 def _named(rows: Sequence[Skipped], reading: Reading) -> str:
+    """Name rows of the table for a message, as in "line 7 (0.7 wt%), line 8 (1 wt%)"; a long list is cut short."""
     names = [
         f"line {row.line}" + ("" if row.loading is None else f" ({_amount(row.loading, reading)})")
         for row in rows
@@ -53,8 +60,8 @@ def _named(rows: Sequence[Skipped], reading: Reading) -> str:
     return abridge(list(dict.fromkeys(names)), _MOST_NAMED)
 
 
-def about_rows(rows: Sequence[Skipped], reading: Reading) -> Said:
-    """The notes and the warnings that name the rows left out."""
+def about_rows(rows: Sequence[Skipped], reading: Reading) -> NotesAndWarnings:
+    """The notes and the warnings that name the rows left out of the fit, one for each reason."""
     notes, warnings = [], []
     for reason in dict.fromkeys(row.reason for row in rows):
         names = _named([row for row in rows if row.reason == reason], reading)
@@ -69,19 +76,22 @@ def about_rows(rows: Sequence[Skipped], reading: Reading) -> Said:
             )
         else:
             warnings.append(f"Left out, {reason}: {names}.")
-    return Said(notes, warnings)
+    return NotesAndWarnings(notes, warnings)
 
 
 def is_fixed(law: Law) -> bool:
-    """Whether the fit says more of the threshold than that it lies below the first row that conducts."""
-    profile, (low, high) = law.split.profile, law.intervals.threshold
+    """Whether the data fix the threshold: its 95% interval is narrow, and says more than the rows on either side do."""
+    profile = law.split.profile
+    low, high = law.intervals.threshold
     allowed = profile.rise.loading[0] - profile.floor
     spans_all = low <= profile.floor and high - low > _UNFIXED * allowed
     return high <= (_NARROW if spans_all else _WIDE) * low
 
 
-def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> Said:
-    profile, (low, high) = law.split.profile, law.intervals.threshold
+def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> NotesAndWarnings:
+    """The notes and the warnings on how well the data fix the threshold, and on where else the law might begin."""
+    profile = law.split.profile
+    low, high = law.intervals.threshold
     notes, warnings = [], []
     first = _amount(profile.rise.loading[0], reading)
     if not is_fixed(law):
@@ -108,17 +118,21 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> Said:
             f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
             "follow the law better."
         )
-    return Said(notes, warnings)
+    return NotesAndWarnings(notes, warnings)
 
 
 def _farthest(law: Law) -> list[Split]:
-    """Of the other splits: the rival at either end, and a remote one beyond those."""
+    """The alternative choices of fitted rows that deserve a warning: those that begin lowest and highest.
+
+    They are the rival split at either end, and the highest of the unlikely splits beyond those.
+    """
     ordered = sorted([law.split, *law.rivals], key=lambda split: split.start)
     beyond = [split for split in law.remote if split.start > ordered[-1].start][-1:]
     return [split for split in (ordered[0], ordered[-1], *beyond) if split is not law.split]
 
 
 def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> str:
+    """The warning that the law may begin at another row, which names the rows in dispute and the other threshold."""
     lower, upper = sorted(law.levels.loading[[other.start, law.split.start]])
     disputed = data.where((lower <= data.loading) & (data.loading < upper))
     names = _named(rows_of(disputed), reading)
@@ -138,7 +152,12 @@ def _about_another_split(law: Law, other: Split, data: Measurements, reading: Re
     )
 
 
-def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Said:
+def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> NotesAndWarnings:
+    """The notes and the warnings on how well the fitted rows follow the law.
+
+    They cover the scatter against the stated errors, an outlier, too few loadings, an unusual exponent, and repeats
+    that disagree.
+    """
     notes, warnings = [], []
     if compared := law.against_stated_errors():
         ratio, is_chance = compared
@@ -169,23 +188,23 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Said:
             f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
             "repeats. If the table holds several series, fit each from a table of its own."
         )
-    return Said(notes, warnings)
+    return NotesAndWarnings(notes, warnings)
 
 
-def about_the_box(fitted: Measurements, reading: Reading) -> Said:
-    """Of a sweep, some of whose runs have warned of their box."""
+def about_the_box(fitted: Measurements, reading: Reading) -> NotesAndWarnings:
+    """The warning that names any fitted points of a sweep whose conductivity depends on the simulation box."""
     doubtful = fitted.where(np.isin(fitted.line, list(reading.box_dependent)))
     if not (rows := rows_of(doubtful)):
-        return Said()
+        return NotesAndWarnings()
     warning = (
         f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
         f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}."
     )
-    return Said(warnings=[warning])
+    return NotesAndWarnings(warnings=[warning])
 
 
 def _spread_of_repeats(fitted: Measurements) -> float:
-    """The median range of ln σ at the loadings that have repeats."""
+    """The median range of ln σ among the repeats at one loading; 0 if no loading is repeated."""
     loadings, counts = np.unique(fitted.loading, return_counts=True)
     ranges = [
         np.ptp(np.log(fitted.conductivity[fitted.loading == loading])) for loading in loadings[counts > 1]

@@ -1,4 +1,4 @@
-"""Read a table, fit the percolation law to it, and put the outcome together."""
+"""Read a table, fit the percolation law to it, and put the `Result` together."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -7,10 +7,10 @@ import numpy as np
 
 from cpct.errors import CpctError, InputError
 from cpct.fitting import remarks
-from cpct.fitting.aspect_ratio import SHAPES, Particles, reach_of
+from cpct.fitting.aspect_ratio import SHAPES, Particles, threshold_range
 from cpct.fitting.law.estimate import Law, fit_law
 from cpct.fitting.measurements import Measurements
-from cpct.fitting.remarks import Said
+from cpct.fitting.remarks import NotesAndWarnings
 from cpct.fitting.tables.columns import Choices
 from cpct.fitting.tables.table import read_measurements
 from cpct.fitting.tables.values import Reading
@@ -21,7 +21,7 @@ from cpct.results.result import Result
 from cpct.version import __version__
 
 _PLATEAU_BELOW = 100.0  # a row that --above cuts off is plateau if it is this factor below all that are kept
-_DENSITIES = (1e-6, 1e6)  # of a material, in any usual unit
+_DENSITIES = (1e-6, 1e6)  # the bounds on the density of a material, in any usual unit
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def fit_table(request: Request) -> Result:
 
     left_out = {*remarks.rows_of(cut, remarks.CUT), *remarks.left_out(law, data), *reading.skipped}
     rows = sorted(left_out, key=lambda row: (row.line, row.reason))
-    of_the_shape, about_the_shape = _aspect_ratio(law, particles) if particles else ({}, Said())
-    said = [
-        Said(reading.notes, reading.warnings),
+    shape_entries, about_the_shape = _aspect_ratio(law, particles) if particles else ({}, NotesAndWarnings())
+    parts = [
+        NotesAndWarnings(reading.notes, reading.warnings),
         remarks.about_rows(rows, reading),
         remarks.about_the_threshold(law, data, reading),
         remarks.about_the_scatter(law, fitted, reading),
@@ -67,14 +67,18 @@ def fit_table(request: Request) -> Result:
         about_the_shape,
     ]
     if any(densities) and not (particles and particles.material):
-        said.append(Said(notes=["The densities are not used: they serve --shape, with a loading by weight."]))
+        parts.append(
+            NotesAndWarnings(
+                notes=["The densities are not used: they serve --shape, with a loading by weight."]
+            )
+        )
     options = asdict(request) | asdict(request.choices)
     summary = {
         "format": FORMAT,
         "version": __version__,
         "method": FIT_METHOD,
         "exact": False,
-        **_known(_parameters(law)),
+        **_finite_or_none(_parameters(law)),
         "threshold_fixed": remarks.is_fixed(law),
         "points": len(fitted.line),
         "loadings": len(law.split.profile.rise.loading),
@@ -83,13 +87,13 @@ def fit_table(request: Request) -> Result:
         "quantity": reading.quantity,
         "prefactor_unit": reading.unit.name if reading.unit else None,
         **({"shape": request.shape} if particles else {}),
-        **_known(of_the_shape),
+        **_finite_or_none(shape_entries),
         "left_out": [row._asdict() for row in rows],
         "options": {
             key: value for key, value in options.items() if key not in ("path", "choices") and value != ()
         },
-        "warnings": [warning for part in said for warning in part.warnings],
-        "notes": [*(note for part in said for note in part.notes), _about_the_prefactor(reading)],
+        "warnings": [warning for part in parts for warning in part.warnings],
+        "notes": [*(note for part in parts for note in part.notes), _about_the_prefactor(reading)],
         "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}},
         "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
     }
@@ -97,7 +101,10 @@ def fit_table(request: Request) -> Result:
 
 
 def _above(data: Measurements, above: float | None) -> tuple[Measurements, Measurements]:
-    """The measurements that are kept, and the others."""
+    """Divide the measurements into those at loadings above `above` and the others; None keeps them all.
+
+    Raises `InputError` if none is kept.
+    """
     kept = data.loading > (-math.inf if above is None else above)
     if not kept.any():
         raise InputError(
@@ -108,14 +115,17 @@ def _above(data: Measurements, above: float | None) -> tuple[Measurements, Measu
 
 
 def _shows_a_plateau(cut: Measurements, kept: Measurements) -> bool:
+    """Whether a row that --above cut off conducts so much less than all the kept rows that it is an insulator's."""
     return bool((_PLATEAU_BELOW * cut.conductivity < kept.conductivity.min()).any())
 
 
-def _known(numbers: dict[str, float]) -> dict[str, float | None]:
+def _finite_or_none(numbers: dict[str, float]) -> dict[str, float | None]:
+    """The numbers as plain floats for the summary, with None for nan and infinity, which JSON lacks."""
     return {key: float(value) if math.isfinite(value) else None for key, value in numbers.items()}
 
 
 def _parameters(law: Law) -> dict[str, float]:
+    """The summary's entries for the fitted law: its parameters with their errors and intervals, and the scatter."""
     prefactor = math.exp(law.log_prefactor)
     return {
         "threshold": law.threshold,
@@ -134,6 +144,7 @@ def _parameters(law: Law) -> dict[str, float]:
 
 
 def _about_the_prefactor(reading: Reading) -> str:
+    """The note that gives the unit of the prefactor σ₀, and the unit of loading for which it holds."""
     unit = reading.unit.name if reading.unit else "the table's unit"
     if "resistivity" in reading.quantity:
         unit = f"{unit}, the inverse of the table's unit" if reading.unit else f"the inverse of {unit}"
@@ -141,34 +152,36 @@ def _about_the_prefactor(reading: Reading) -> str:
     return f"The prefactor is in {unit}, for a loading {loading}."
 
 
-def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], Said]:
-    """The entries of the summary, and what there is to say of them."""
-    found = particles.aspect_ratio(law.threshold, law.errors.threshold, law.intervals.threshold)
-    share, reach = particles.volume_fraction(law.threshold), reach_of(particles.shape)
+def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], NotesAndWarnings]:
+    """Estimate the filler's aspect ratio from the fitted threshold. Returns the summary's entries and the remarks."""
+    ratio = particles.aspect_ratio(law.threshold, law.errors.threshold, law.intervals.threshold)
+    share = particles.volume_fraction(law.threshold)
+    possible = threshold_range(particles.shape)
     entries = {
         "volume_fraction_c": share,
-        "aspect_ratio": found.value,
-        "aspect_ratio_err": found.error,
-        "aspect_ratio_low": found.low,
-        "aspect_ratio_high": found.high,
+        "aspect_ratio": ratio.value,
+        "aspect_ratio_err": ratio.error,
+        "aspect_ratio_low": ratio.low,
+        "aspect_ratio_high": ratio.high,
     }
-    limits = (
-        f"randomly placed {particles.shape}s have theirs between {100 * reach.low:.1g}% and {reach.high:.0%}"
-    )
-    if math.isnan(found.value):
+    limits = f"randomly placed {particles.shape}s have theirs between {100 * possible.low:.1g}% and {possible.high:.0%}"
+    if math.isnan(ratio.value):
         warning = f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."
-        return entries, Said(warnings=[warning])
+        return entries, NotesAndWarnings(warnings=[warning])
     note = (
         f"The aspect ratio is an estimate: the {SHAPES[particles.shape]} over the thickness of straight, equal, "
         f"randomly placed {particles.shape}s that may overlap and have this threshold. Bent, bundled or aligned ones "
         "act as if shorter. Its error includes that of the branching estimate, but not that of this model."
     )
-    if math.isnan(found.low) or math.isnan(found.high):
-        return entries, Said([note], [f"The aspect ratio's interval is open at one end: {limits}."])
-    return entries, Said([note])
+    if math.isnan(ratio.low) or math.isnan(ratio.high):
+        return entries, NotesAndWarnings(
+            [note], [f"The aspect ratio's interval is open at one end: {limits}."]
+        )
+    return entries, NotesAndWarnings([note])
 
 
 def _columns(law: Law, data: Measurements, is_fitted: Array) -> Columns:
+    """The columns of fit.csv: each measurement, whether it was fitted, and the law's conductivity at its loading."""
     # Counted from the first fitted loading, the distance keeps its digits however close the threshold is.
     profile = law.split.profile
     distance = data.loading - profile.rise.loading[0] + profile.best.gap

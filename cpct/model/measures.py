@@ -6,23 +6,27 @@ Basis = Literal["weight", "volume", "phr", "density", "eta"]
 
 
 class Measure(NamedTuple):
-    """What the numbers of a loading mean. None stands for what the table does not say."""
+    """What the numbers of a loading mean, such as per cent by weight. None stands for what the table does not say."""
 
     basis: Basis | None = None
-    per_cent: bool | None = None  # or a fraction; only by weight or by volume
+    per_cent: bool | None = None  # False for a fraction; only for a loading by weight or by volume
 
     @property
     def name(self) -> str | None:
-        """Its entry in `MEASURES`, if it is known in full."""
+        """The name of this measure of loading in `MEASURES`, such as "wt%"; None if it is not known in full."""
         return next((name for name, measure in MEASURES.items() if measure == self), None)
 
     @property
     def unit(self) -> str:
-        """What follows a number in a sentence."""
+        """The unit that follows a loading in a sentence: "wt%", "vol%", "%" or "phr"; empty for a bare number."""
         return (self.name or "%") if self.per_cent or self.basis == "phr" else ""
 
     def share(self, loading: float) -> float:
-        """Of the whole weight or volume. phr are parts by weight to a hundred of the matrix."""
+        """Convert a loading in this measure to the filler's fraction of the whole weight or volume.
+
+        phr are parts by weight to a hundred of the matrix. A loading that is neither phr nor per cent is returned as it
+        is.
+        """
         if self.basis == "phr":
             return loading / (100 + loading)
         return loading / 100 if self.per_cent else loading

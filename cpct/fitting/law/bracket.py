@@ -11,39 +11,46 @@ import numpy as np
 
 from cpct.fitting.law.levels import Levels
 
-JUMP = math.log(
-    300
-)  # a step of ln σ from one loading to the next that sets an insulator apart from a conductor
+# A step of ln σ from one loading to the next that sets an insulator apart from a conductor.
+JUMP = math.log(300)
 INSULATING = math.log(1e-8)  # a conductivity below this is an insulator's, in any usual unit
 # Without a jump to mark them, the ends of the rise are these shares of its decades. The law's own rise lies at the
 # top, so that share is the larger.
-_BOTTOM, _TOP = 0.15, 0.3
+_BOTTOM = 0.15
+_TOP = 0.3
 
 
 class Bracket(NamedTuple):
+    """The two loadings between which the sample turns from an insulator into a conductor."""
+
     low: float  # 0 if no row is known to insulate
     high: float
 
     @property
     def sentence(self) -> str:
+        """A sentence for a message that says between which loadings the threshold lies."""
         where = f"between the loadings {self.low:g} and" if self.low else "below the loading"
         return f"By the rise alone, the threshold lies {where} {self.high:g}."
 
 
 def bracket_of(levels: Levels) -> Bracket | None:
-    """None if the rows show no change from insulator to conductor. A stray row can only widen the bracket."""
+    """Find two loadings that enclose the threshold, from the rise of the conductivity alone and without a fit.
+
+    None if the rows show no change from insulator to conductor. A stray row can only widen the bracket.
+    """
     if not levels.has_value.any():
         return None
     # A zero or a limit above the first value is a broken contact, and says nothing.
-    counts = levels.has_value | (np.cumsum(levels.has_value) == 0)
-    loading, height = levels.loading[counts], levels.height[counts]
+    is_used = levels.has_value | (np.cumsum(levels.has_value) == 0)
+    loading = levels.loading[is_used]
+    height = levels.height[is_used]
     reached = np.maximum.accumulate(height)  # the highest ln σ up to each level
     kept = np.minimum.accumulate(height[::-1])[::-1]  # the lowest from each level on
     first = int(np.argmax(np.isfinite(height)))  # the levels before it are zeros
     rise = kept[-1] - height[first]
     if rise < (-JUMP if first else JUMP):
         return None
-    jumps = np.flatnonzero(kept[1:] > reached[:-1] + JUMP)  # the level before each
+    jumps = np.flatnonzero(kept[1:] > reached[:-1] + JUMP)  # the level before each jump
     last_low = np.flatnonzero(reached <= height[first] + _BOTTOM * max(rise, 0.0))[-1]
     first_high = first if rise < JUMP else np.flatnonzero(kept >= kept[-1] - _TOP * rise)[0]
     low, high = jumps.min(initial=last_low), (jumps + 1).max(initial=first_high)

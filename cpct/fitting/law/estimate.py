@@ -1,4 +1,4 @@
-"""σ = σ₀·(φ − φ_c)^t for a table of measurements, or the reason why it has no such law."""
+"""Fit σ = σ₀·(φ − φ_c)^t to a table of measurements, or say why no such law describes them."""
 
 import math
 from dataclasses import dataclass
@@ -14,27 +14,29 @@ from cpct.fitting.law.plateau import FEWEST_LEVELS, Split, Splits, credible_spli
 from cpct.fitting.law.power_law import USUAL_EXPONENTS, Profile, Rise
 from cpct.fitting.measurements import Measurements
 
-# A change of ln σ below the first is no rise, and above the second one.
-_FLAT, _STEEP = math.log(3), math.log(100)
+_FLAT = math.log(3)  # a smaller change of ln σ over the fitted rows is neither a rise nor a fall
+_STEEP = math.log(100)  # a larger one is a rise, even among noisy or insulating rows
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
 _WILD = math.log(10)  # a scatter of ln σ at which the law no longer describes the data
 _STEEPEST = 15.0  # a larger exponent only imitates an exponential
-_LARGEST_LOG = 700.0  # of a float
+_LARGEST_LOG = 700.0  # the exponential of a larger number is about to overflow a float
 # A level that is closer to the law than this is no outlier, however good the others.
 _OUTLYING = math.log(1.5)
 _ROUNDING = 1e-8  # a smaller change of ln σ, or of the misfit, is none
-_SUSPECTS = 3  # the largest residuals, which are tested as outliers
+_SUSPECTS = 3  # so many of the largest residuals are tested as outliers
 _CHECK_THE_COLUMNS = "Check that the columns were read rightly; --quantity resistivity inverts the values."
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
+    """The percolation law as fitted to a table: its parameters, their intervals, and the rows that it rests on."""
+
     levels: Levels
-    split: Split
+    split: Split  # the chosen division of the levels into those left out and those fitted
     rivals: list[Split]  # the other splits that the data allow; the intervals include them
-    remote: list[Split]  # those that are unlikely, but not ruled out; the intervals leave them out
-    errors: Intervals  # of one standard error
-    intervals: Intervals  # at `CONFIDENCE`
+    remote: list[Split]  # the splits that are unlikely, but not ruled out; the intervals leave them out
+    errors: Intervals  # the 68% intervals, which stand for ± one standard error
+    intervals: Intervals  # the 95% intervals
 
     @property
     def threshold(self) -> float:
@@ -49,8 +51,13 @@ class Law:
         return float(self.split.profile.best.log_prefactor)
 
     def against_stated_errors(self) -> tuple[float, bool] | None:
-        """The scatter over that which the table's errors imply, and whether chance explains the difference."""
-        profile, start = self.split.profile, self.split.start
+        """Compare the scatter of the fitted points about the law with the scatter that the table's errors imply.
+
+        Returns the ratio of the two, and whether chance explains its difference from 1, by a χ² test. None if the table
+        states no errors.
+        """
+        profile = self.split.profile
+        start = self.split.start
         variances = self.levels.stated_variance[start:][self.levels.has_value[start:]]
         if np.isnan(variances).any():
             return None
@@ -59,7 +66,10 @@ class Law:
         return ratio, bool(_BY_CHANCE / 2 < below < 1 - _BY_CHANCE / 2)
 
     def presses_on_the_plateau(self) -> bool:
-        """Whether the fitted rows by themselves rule out a threshold as high as the last row that is left out."""
+        """Whether the fitted rows by themselves rule out a threshold as high as the last row that is left out.
+
+        The best threshold then sits on its lower bound, and the fit is significantly better without that bound.
+        """
         profile = self.split.profile
         free = Profile.of(profile.rise, 0.0)
         gain = float(profile.best.misfit - free.best.misfit)
@@ -69,9 +79,10 @@ class Law:
         )
 
     def outlier(self) -> float | None:
-        """The loading of a level that the law of the others misses by more than their scatter allows."""
+        """The loading of a fitted point that lies significantly off the law of the other points; None if none does."""
         profile = self.split.profile
-        rise, residuals = profile.rise, profile.residuals()
+        rise = profile.rise
+        residuals = profile.residuals()
         if rise.freedom < 2:
             return None
         misfits = {}
@@ -90,37 +101,42 @@ class Law:
 
 
 def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
-    """`above_a_plateau` says that the plateau's rows have been taken out of the data.
+    """Fit the percolation law to measured conductivities, leaving out the rows below the threshold.
 
-    Where there is no law, the error still says where the rise puts the threshold.
+    `above_a_plateau` says that the rows of the insulating plateau have been taken out of the data already.
+
+    Raises `InputError` for too few rows, and `NoSolutionError` if no such law describes them. The message still says
+    where the jump in the conductivity puts the threshold, if there is one.
     """
     levels = Levels.of(data)
     bracket = bracket_of(levels)
     try:
-        return _law_of(levels, bracket, above_a_plateau)
+        return _fit_levels(levels, bracket, above_a_plateau)
     except (InputError, NoSolutionError) as error:
         if bracket:
             raise type(error)(f"{error} {bracket.sentence}") from None
         raise
 
 
-def _law_of(levels: Levels, bracket: Bracket | None, above_a_plateau: bool) -> Law:
+def _fit_levels(levels: Levels, bracket: Bracket | None, above_a_plateau: bool) -> Law:
+    """Choose the loadings that follow the percolation law, check their fit, and work out its intervals."""
     _check_enough(levels)
     splits = credible_splits(levels, above_a_plateau)
-    split, rivals, remote = _within(bracket, splits, levels) if bracket else splits
+    split, rivals, remote = _screen_rivals(bracket, splits, levels) if bracket else splits
     try:
         _check_described(split, bracket)
     except NoSolutionError:
-        _check_no_collapse(levels)  # which would be the cause
+        _check_no_collapse(levels)  # a sudden drop of σ would be the cause, and is named instead
         raise
     profiles = [each.profile for each in (split, *rivals)]
     return Law(levels, split, rivals, remote, intervals(profiles, ONE_ERROR), intervals(profiles, CONFIDENCE))
 
 
-def _within(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
-    """Without the rivals that the rise speaks against. A few rows can meet a law by chance, wherever they lie.
+def _screen_rivals(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
+    """Drop or demote the alternative choices of fitted rows that the jump in the conductivity speaks against.
 
-    One that takes conducting rows for a foot is unlikely, and only named. One that climbs the jump is dropped.
+    A few rows can meet a law by chance, wherever they lie. A rival that takes conducting rows for a tunneling foot is
+    unlikely, and moves to `remote`. One whose law climbs from the insulating rows up the jump is dropped.
     """
     rivals = [rival for rival in splits.rivals if not _climbs_the_jump(rival, bracket)]
     too_high = [
@@ -133,14 +149,19 @@ def _within(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
 
 
 def _climbs_the_jump(split: Split, bracket: Bracket | None) -> bool:
-    """Whether the law begins among the insulating rows, and reaches the others by an exponent beyond percolation's."""
+    """Whether a fitted law begins among the insulating rows, and is steeper than percolation allows."""
     profile = split.profile
     begins_low = bracket is not None and profile.rise.loading[0] <= bracket.low
     return bool(begins_low and profile.best.exponent > USUAL_EXPONENTS[1])
 
 
 def _check_enough(levels: Levels) -> None:
-    loading, height = levels.loading[levels.has_value], levels.log_conductivity[levels.has_value]
+    """Refuse a table in which too few loadings conduct, in all or above the jump, to fit three parameters.
+
+    Raises `NoSolutionError` if none conducts, and otherwise `InputError`.
+    """
+    loading = levels.loading[levels.has_value]
+    height = levels.log_conductivity[levels.has_value]
     needed = (
         f"The law has three parameters, so it needs {FEWEST_LEVELS} or more, and about eight to fix them."
     )
@@ -158,7 +179,9 @@ def _check_enough(levels: Levels) -> None:
 
 
 def _check_no_collapse(levels: Levels) -> None:
-    loading, height = levels.loading[levels.has_value], levels.log_conductivity[levels.has_value]
+    """Raise `NoSolutionError` if the conductivity rises, and then drops by decades from one loading to the next."""
+    loading = levels.loading[levels.has_value]
+    height = levels.log_conductivity[levels.has_value]
     drop = int(np.argmin(np.diff(height)))
     if height[drop] > max(height[drop + 1], height[0]) + JUMP:
         raise NoSolutionError(
@@ -169,8 +192,10 @@ def _check_no_collapse(levels: Levels) -> None:
 
 
 def _check_described(split: Split, bracket: Bracket | None) -> None:
+    """Raise `NoSolutionError` unless the fitted rows rise, and a plausible percolation law describes them."""
     profile = split.profile
-    rise, best = profile.rise, profile.best
+    rise = profile.rise
+    best = profile.best
     span = f"between the loadings {rise.loading[0]:g} and {rise.loading[-1]:g}"
     growth = best.exponent * np.ptp(rise.log_distances(np.array([best.gap])))
     if growth < -_FLAT:
@@ -194,5 +219,8 @@ def _check_described(split: Split, bracket: Bracket | None) -> None:
 
 
 def _least_z(rise: Rise) -> float:
-    """The standard errors by which a slope must exceed 0."""
+    """The number of standard errors that an effect in the fit must exceed to be more than chance.
+
+    It is the one-sided quantile of Student's distribution for the probability `_BY_CHANCE`.
+    """
     return float(stdtrit(rise.freedom, 1 - _BY_CHANCE))

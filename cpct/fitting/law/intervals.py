@@ -20,8 +20,8 @@ from cpct.numerics import EPSILON, Array
 
 CONFIDENCE = 0.95
 ONE_ERROR = math.erf(math.sqrt(0.5))  # the confidence of ± one standard error
-_FINE_GRID = 1000
-_ROUNDING = 100 * EPSILON  # of ln σ: the least scatter
+_FINE_GRID = 1000  # even steps, and as many logarithmic ones, on which the ends of an interval are found
+_ROUNDING = 100 * EPSILON  # the rounding error of ln σ, below which no scatter is taken to lie
 
 
 class Interval(NamedTuple):
@@ -29,50 +29,68 @@ class Interval(NamedTuple):
     high: float
 
     def error_of(self, value: float) -> float:
-        """The root mean square of the two arms."""
+        """One error for a lopsided interval: the root mean square of the distances from `value` to its two ends."""
         return math.hypot(value - self.low, self.high - value) / math.sqrt(2)
 
 
 class Intervals(NamedTuple):
+    """The confidence intervals of the percolation law's three parameters, all at one confidence."""
+
     threshold: Interval
     exponent: Interval
     log_prefactor: Interval
 
 
 def intervals(profiles: Sequence[Profile], confidence: float) -> Intervals:
-    """They span those of all the profiles, each of which is for one choice of the fitted rows.
+    """The confidence intervals of φ_c, t and ln σ₀, wide enough to span those of all the given fits.
 
-    Whichever choice is right, the threshold can then escape only on its far side from the others. So with several,
-    each is tested on one side.
+    Each profile is the fit for one choice of the fitted rows. Whichever choice is right, the threshold can then escape
+    only on its far side from the others. So with several profiles, each is tested on one side.
     """
-    thresholds = [_of_threshold(profile, confidence, is_alone=len(profiles) == 1) for profile in profiles]
-    exponents, prefactors = zip(*(_of_line(profile, confidence) for profile in profiles), strict=True)
+    thresholds = [
+        _threshold_interval(profile, confidence, is_alone=len(profiles) == 1) for profile in profiles
+    ]
+    exponents, prefactors = zip(*(_line_intervals(profile, confidence) for profile in profiles), strict=True)
     return Intervals(_spanning(thresholds), _spanning(exponents), _spanning(prefactors))
 
 
 def _spanning(parts: Sequence[Interval]) -> Interval:
+    """The narrowest interval that contains all the given intervals."""
     return Interval(min(part.low for part in parts), max(part.high for part in parts))
 
 
 def _scatter(profile: Profile) -> float:
+    """The scatter of ln σ about the fitted law, but at least the rounding error, so that one can divide by it."""
     return max(profile.scatter, _ROUNDING)
 
 
 def _z(profile: Profile, lines: Lines) -> Array:
+    """The standard errors by which each trial threshold fits worse than the best one: z = √(S − S_min)/s."""
     return np.sqrt(np.maximum(lines.misfit - profile.best.misfit, 0.0)) / _scatter(profile)
 
 
 def _refined(profile: Profile, inside: Array) -> Lines:
-    """On a fine grid that just spans the gaps of the profile that are `inside`, and has the best one."""
+    """Fit the law again on a fine grid of thresholds, to locate the ends of a confidence interval.
+
+    The grid just spans the gaps of the profile that the mask `inside` marks, and includes the best gap.
+    """
     gaps = profile.lines.gap
     first, last = np.flatnonzero(inside | (gaps == profile.best.gap))[[0, -1]]
     fine = gaps_between(gaps[max(first - 1, 0)], gaps[min(last + 1, len(gaps) - 1)], _FINE_GRID)
     return profile.rise.lines(np.union1d(fine, [profile.best.gap]))
 
 
-def _of_threshold(profile: Profile, confidence: float, is_alone: bool) -> Interval:
+def _threshold_interval(profile: Profile, confidence: float, is_alone: bool) -> Interval:
+    """The confidence interval of the threshold: the range of trial thresholds that Student's test accepts.
+
+    The test is two-sided if `is_alone`, which says that no other choice of the fitted rows competes. Otherwise it is
+    one-sided.
+    """
+
     def accepted(lines: Lines) -> Array:
-        z, freedom = _z(profile, lines), profile.rise.freedom
+        """Whether the test accepts each of these trial thresholds. The best one always passes."""
+        z = _z(profile, lines)
+        freedom = profile.rise.freedom
         chance = stdtr(freedom, -z)  # of a best fit so far above the truth
         if is_alone:
             a = np.maximum(_errors_above_the_floor(profile, lines), EPSILON)
@@ -85,19 +103,25 @@ def _of_threshold(profile: Profile, confidence: float, is_alone: bool) -> Interv
 
 
 def _errors_above_the_floor(profile: Profile, lines: Lines) -> Array:
-    """a: the z that the lowest allowed threshold would have, if each of these laws were the data."""
-    rise, at_floor = profile.rise, profile.lines
-    own = rise.log_distances(lines.gap) - lines.centre[:, None]
+    """The number of standard errors by which each trial threshold lies above the lowest allowed threshold.
+
+    This is the a of the module's formula: the z that the lowest threshold would have if the data followed the trial
+    threshold's law exactly.
+    """
+    rise = profile.rise
+    at_floor = profile.lines  # whose last entry is for the lowest allowed threshold
+    trial = rise.log_distances(lines.gap) - lines.centre[:, None]
     lowest = rise.log_distances(at_floor.gap[-1:]) - at_floor.centre[-1]
-    slopes = (own * lowest) @ rise.weight / at_floor.spread[-1]
-    misfit = lines.exponent**2 * ((own - slopes[:, None] * lowest) ** 2 @ rise.weight)
+    slopes = (trial * lowest) @ rise.weight / at_floor.spread[-1]
+    misfit = lines.exponent**2 * ((trial - slopes[:, None] * lowest) ** 2 @ rise.weight)
     return np.sqrt(misfit) / _scatter(profile)
 
 
-def _of_line(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
-    """Of t and of ln σ₀: as far as each can go, at any threshold, before z reaches its quantile.
+def _line_intervals(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
+    """The confidence intervals of the exponent t and of ln σ₀.
 
-    A law that falls is no percolation law, so t ends at 0.
+    Each reaches as far as its parameter can go, at any threshold, before z reaches its quantile. A law that falls is no
+    percolation law, so the interval of t ends at 0.
     """
     quantile = stdtrit(profile.rise.freedom, (1 + confidence) / 2)
     lines = _refined(profile, _z(profile, profile.lines) <= quantile)
@@ -105,12 +129,13 @@ def _of_line(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
     lines = Lines(*(column[inside] for column in lines))
     room = _scatter(profile) * np.sqrt(np.maximum(quantile**2 - _z(profile, lines) ** 2, 0.0))
 
-    def reach(values: Array, variances: Array) -> Interval:
+    def extremes(values: Array, variances: Array) -> Interval:
+        """The lowest and the highest value that a parameter of the line can take, over all accepted thresholds."""
         arms = room * np.sqrt(variances)
         return Interval(float((values - arms).min()), float((values + arms).max()))
 
-    exponent = reach(lines.exponent, 1 / lines.spread)
+    exponent = extremes(lines.exponent, 1 / lines.spread)
     return (
         Interval(max(exponent.low, 0.0), max(exponent.high, 0.0)),
-        reach(lines.log_prefactor, 1 / profile.rise.weight.sum() + lines.centre**2 / lines.spread),
+        extremes(lines.log_prefactor, 1 / profile.rise.weight.sum() + lines.centre**2 / lines.spread),
     )

@@ -1,4 +1,4 @@
-"""Repeats, gathered into one level for each loading.
+"""Average the repeated measurements at each loading into one point, which is called a level.
 
 Repeats often share a batch, and with it an error that their own scatter does not show. So only their mean is fitted.
 """
@@ -10,28 +10,34 @@ import numpy as np
 from cpct.fitting.measurements import Measurements
 from cpct.numerics import Array
 
-_LEAST_ERROR = 1e-12  # relative; a smaller one is 0 or rounding, and states nothing
+_LEAST_ERROR = 1e-12  # a smaller relative error is 0 or rounding, and states nothing
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """In ascending order of the loading. All have the shape (loadings,)."""
+    """The measurements with their repeats averaged: one entry, or level, for each distinct loading.
+
+    All arrays have the shape (loadings,), in ascending order of the loading.
+    """
 
     loading: Array
-    log_conductivity: Array  # the weighted mean of the values; nan if there are only zeros and limits
+    log_conductivity: Array  # the weighted mean of ln σ; nan if there are only zeros and limits
     weight: Array  # of that mean; about 1 for a typical one
     stated_variance: Array  # of that mean, by the table's errors; nan without them
-    log_ceiling: Array  # of the highest value or limit; −inf if there are only zeros
+    log_ceiling: Array  # ln of the highest value or limit; −inf if there are only zeros
     blanks: Array  # the number of zeros and limits
 
     @classmethod
     def of(cls, data: Measurements) -> "Levels":
+        """Group the measurements by their loading, and take the weighted mean of ln σ in each group."""
         loading, level = np.unique(data.loading, return_inverse=True)
-        values, at = data.where(data.is_value), level[data.is_value]
+        values = data.where(data.is_value)
+        level_of_value = level[data.is_value]
         weights, variances = _weights(values)
 
         def total(terms: Array) -> Array:
-            return np.bincount(at, terms, len(loading))
+            """Sum a term for each measured value over the repeats at each loading."""
+            return np.bincount(level_of_value, terms, len(loading))
 
         weight = np.where(total(weights) > 0, total(weights), np.nan)
         highest = np.zeros(len(loading))
@@ -39,7 +45,7 @@ class Levels:
         return cls(
             loading,
             total(weights * np.log(values.conductivity)) / weight,
-            weight / (np.nanmedian(weight) if len(at) else 1.0),
+            weight / (np.nanmedian(weight) if len(level_of_value) else 1.0),
             total(weights**2 * variances) / weight**2,
             np.log(highest, out=np.full(len(loading), -np.inf), where=highest > 0),
             np.bincount(level[~data.is_value], minlength=len(loading)),
@@ -47,19 +53,20 @@ class Levels:
 
     @property
     def has_value(self) -> Array:
+        """Whether each loading has a measured conductivity, and not only zeros and upper limits."""
         return np.isfinite(self.log_conductivity)
 
     @property
     def height(self) -> Array:
-        """ln σ, or that of the limit where nothing was measured."""
+        """The mean ln σ at each loading, or the log of its upper limit where nothing was measured; −inf for zeros."""
         return np.where(self.has_value, self.log_conductivity, self.log_ceiling)
 
 
 def _weights(values: Measurements) -> tuple[Array, Array]:
-    """The weight of each ln σ, and its variance by the table.
+    """The weight of each measured ln σ in the fit, and its variance by the table's errors (nan without any).
 
     A stated error is itself uncertain, as the spread of three repeats is, and leaves out what varies from sample to
-    sample. So the median variance is added to each: a poor value counts for little, and none counts for all.
+    sample. So the median variance is added to each: a poor value counts for little, and no value outweighs all others.
     """
     relative = values.error / values.conductivity
     is_stated = relative > _LEAST_ERROR

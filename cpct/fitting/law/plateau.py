@@ -1,9 +1,10 @@
 """Where the insulating plateau ends and the law begins.
 
-A `Split` is one answer: the levels from `start` on follow the law, and the threshold lies between the first of them
-and the level before. Each is weighed by how probable it makes the whole table:
+A level is the mean of the repeats at one loading, and its height is its ln σ. A `Split` is one answer: the levels
+from `start` on follow the law, and the threshold lies between the first of them and the level before. Each split is
+weighed by how probable it makes the whole table:
 
-    (the evidence of the law for the fitted levels) × (the density of each ln σ that is left out)
+    (the evidence of the law for the fitted levels) × (the probability density of each ln σ that is left out)
 
 A level that is left out either continues the plateau, by a small step from the one before, or is in the foot, where
 tunneling may put it at any height. The law can pass through any low level by putting the threshold just below it, but
@@ -21,11 +22,14 @@ from cpct.fitting.law.power_law import PARAMETERS, USUAL_EXPONENTS, Profile, Ris
 from cpct.numerics import Array
 
 FEWEST_LEVELS = PARAMETERS + 1  # one more than the law can meet exactly, or the scatter is unknown
-_ANY_HEIGHT = 1 / math.log(1e12)  # the density of an ln σ that may lie anywhere within twelve decades
-_PLATEAU_STEP = 1.0  # the usual step of ln σ along a plateau, until it has shown its own
-_RECENT_STEPS = 24  # its own is the median of so many
-_CLEAR = math.log(3)  # the first fitted level is at least this far above the plateau,
-_LEAST_RISE = math.log(30)  # and the highest this far: less is no change from insulator to conductor
+_ANY_HEIGHT = 1 / math.log(
+    1e12
+)  # the probability density of an ln σ that may lie anywhere within twelve decades
+_PLATEAU_STEP = 1.0  # the usual step of ln σ along a plateau, until the plateau has shown its own steps
+_RECENT_STEPS = 24  # the usual step is then the median of so many of the latest
+_CLEAR = math.log(3)  # the first fitted level is at least this far above the plateau, in ln σ
+# The highest fitted level is at least this far above the plateau: less is no change from insulator to conductor.
+_LEAST_RISE = math.log(30)
 _FOOT = 0.3  # the chance that a table has a level in the foot
 # A low first level stays in the fit unless the others speak clearly against it: for that choice alone, a foot is
 # taken to be this rare.
@@ -35,53 +39,71 @@ _CREDIBLE = math.log(0.03)  # a split with these odds against the likeliest is n
 # Any low first level could be in a foot. The intervals allow for that from these odds on; below them it is only named.
 _LIKELY_FOOT = math.log(0.25)
 _HIDDEN = 0.1  # the odds from which on the law may begin under the plateau
-# The usual least step of ln σ up to the first fitted level: from a plateau of one level, and from a foot. A factor
-# that falls short of it makes the split less likely in proportion.
-_FROM_A_PLATEAU, _FROM_A_FOOT = math.log(300), math.log(100)
-_NOISE = math.log(2)  # by so much the law may exceed a level that it is hidden under
+# The usual least steps of ln σ up to the first fitted level. If σ grows by a smaller factor, the split is less likely
+# in proportion.
+_FROM_A_PLATEAU = math.log(300)  # from a plateau of one level
+_FROM_A_FOOT = math.log(100)  # from a level in the foot
+_NOISE = math.log(2)  # in ln σ, the law may exceed a level by this and still count as hidden under it
 _BETTER = 0.5  # the plateau is subtracted if that leaves no more than this share of the misfit
-_MOST_SPLITS = 24  # are tried in a long table, at its largest steps
+_MOST_SPLITS = 24  # in a long table only so many further splits are tried, at the largest steps of ln σ
 # How far a hidden law's threshold may lie below the plateau's end, as shares of that loading.
 _DEPTHS = np.geomspace(1e-9, 1, 400)
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """One way to divide the loadings into the insulating plateau, a tunneling foot and the fitted rise, with its fit.
+
+    `start` and `foot` are indices into `Levels`.
+    """
+
     start: int  # the first fitted level
     foot: int  # the first level of the foot; `start` if there is none
-    profile: Profile
+    profile: Profile  # the fit to the levels from `start` on
     background: float  # the plateau's conductivity, if it was subtracted; or 0
 
 
 class Splits(NamedTuple):
+    """The chosen division of the loadings into left out and fitted, and the alternatives that are not ruled out."""
+
     chosen: Split
-    rivals: list[Split]  # others that the data allow, and that the intervals must include
-    remote: list[Split]  # with a foot that is unlikely, but not ruled out
+    rivals: list[Split]  # other splits that the data allow, and that the intervals must include
+    remote: list[Split]  # splits with a foot that is unlikely, but not ruled out
 
 
 def credible_splits(levels: Levels, above_a_plateau: bool) -> Splits:
-    """`above_a_plateau` says that the plateau has been cut off already."""
-    splits = [_split(levels, start, above_a_plateau) for start in _starts(levels)]
-    of_the_law = np.array([_log_evidence(levels, split) for split in splits])
+    """Choose the loading at which the percolation law begins, and list the other choices that the data allow.
 
-    def scores(foot: float) -> Array:
-        return of_the_law + [
-            np.logaddexp(*_log_densities(levels, split.start, foot, above_a_plateau)).sum()
+    `above_a_plateau` says that the rows of the insulating plateau have been cut off already.
+    """
+    splits = [_split(levels, start, above_a_plateau) for start in _starts(levels)]
+    log_evidences = np.array([_log_evidence(levels, split) for split in splits])
+
+    def scores(foot_chance: float) -> Array:
+        """The log of the probability of the whole table under each split, given the prior chance of a foot."""
+        return log_evidences + [
+            np.logaddexp(*_log_densities(levels, split.start, foot_chance, above_a_plateau)).sum()
             for split in splits
         ]
 
-    chosen, fair = splits[int(np.argmax(scores(_RARE_FOOT)))], scores(_FOOT)
-    found = Splits(chosen, [], [])
-    for split, odds in zip(splits, fair - fair.max(), strict=True):
+    chosen = splits[int(np.argmax(scores(_RARE_FOOT)))]
+    fair_scores = scores(_FOOT)
+    credible = Splits(chosen, [], [])
+    for split, odds in zip(splits, fair_scores - fair_scores.max(), strict=True):
         if split is not chosen and odds > _CREDIBLE:
             has_more_foot = split.start > max(split.foot, chosen.start)
-            (found.remote if has_more_foot and odds < _LIKELY_FOOT else found.rivals).append(split)
-    return found
+            (credible.remote if has_more_foot and odds < _LIKELY_FOOT else credible.rivals).append(split)
+    return credible
 
 
 def _starts(levels: Levels) -> list[int]:
-    """The levels at which the law may begin. An unfilled matrix is never one."""
-    height, fittable = levels.height, np.flatnonzero(levels.has_value & (levels.loading > 0))
+    """The indices of the loadings at which the percolation law may begin, in ascending order.
+
+    They are the first loading that has a value, and those whose conductivity stands clear of the plateau before them.
+    An unfilled matrix is never one.
+    """
+    height = levels.height
+    fittable = np.flatnonzero(levels.has_value & (levels.loading > 0))
     starts = []
     for start in fittable[: max(len(fittable) - FEWEST_LEVELS + 1, 0)]:
         plateau = _plateau_height(levels, start)
@@ -93,51 +115,70 @@ def _starts(levels: Levels) -> list[int]:
 
 
 def _plateau_height(levels: Levels, end: int) -> float:
-    """The median ln σ before this level; −inf if there are only zeros."""
+    """The median ln σ of the loadings before the index `end`; −inf if they hold only zeros."""
     heights = levels.height[:end]
     return float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else -math.inf
 
 
-def _log_densities(levels: Levels, start: int, foot: float, above_a_plateau: bool) -> tuple[Array, Array]:
-    """For each level before `start`: that of its ln σ as part of the plateau, and as part of the foot."""
-    flat, steep = np.full(start, -np.inf), np.full(start, -np.inf)
-    last, steps, heights = -math.inf, [_PLATEAU_STEP], levels.height
+def _log_densities(
+    levels: Levels, start: int, foot_chance: float, above_a_plateau: bool
+) -> tuple[Array, Array]:
+    """How probable each ln σ that is left out of the fit is, as part of the plateau and as part of the foot.
+
+    Returns the logs of the two probability densities, each of the shape (start,). `foot_chance` is the prior chance
+    that a tunneling foot begins at a level.
+    """
+    as_plateau = np.full(start, -np.inf)
+    as_foot = np.full(start, -np.inf)
+    last = -math.inf
+    steps = [_PLATEAU_STEP]
+    heights = levels.height
     for index, height in enumerate(heights[:start]):
-        room = heights[start] - height
+        step_to_the_rise = heights[start] - height
         if not levels.has_value[index]:
-            flat[index] = 0.0
+            as_plateau[index] = 0.0
         elif index == 0 and not above_a_plateau:
-            flat[index] = math.log(_ANY_HEIGHT) + min(room - _FROM_A_PLATEAU, 0.0) * (start == 1)
+            as_plateau[index] = math.log(_ANY_HEIGHT) + min(step_to_the_rise - _FROM_A_PLATEAU, 0.0) * (
+                start == 1
+            )
         else:
-            goes_on = index > 0 and steep[index - 1] > flat[index - 1]
-            chance = _FOOT if goes_on else foot
-            steep[index] = math.log(chance * _ANY_HEIGHT) + min(room - _FROM_A_FOOT, 0.0)
+            goes_on = index > 0 and as_foot[index - 1] > as_plateau[index - 1]
+            chance = _FOOT if goes_on else foot_chance
+            as_foot[index] = math.log(chance * _ANY_HEIGHT) + min(step_to_the_rise - _FROM_A_FOOT, 0.0)
             if math.isfinite(last):
                 usual = max(float(np.median(steps[-_RECENT_STEPS:])), _PLATEAU_STEP / 2)
-                flat[index] = -abs(height - last) / usual - math.log(2 * usual)
+                as_plateau[index] = -abs(height - last) / usual - math.log(2 * usual)
                 steps.append(abs(height - last))
         last = height if math.isfinite(height) else last
-    return flat, steep
+    return as_plateau, as_foot
 
 
 def _log_evidence(levels: Levels, split: Split) -> float:
-    """Subtracting the plateau stretches ln σ by as much as it lowers √w, so the table's own weights count."""
-    own = levels.weight[split.start :][levels.has_value[split.start :]]
-    stretch = np.log(own / split.profile.rise.weight).sum() / 2
+    """The log of the evidence that the loadings from the split's start on follow the percolation law.
+
+    Each of those loadings that has a zero or a limit counts against it. Subtracting the plateau stretches ln σ by as
+    much as it lowers √w, so the table's own weights count.
+    """
+    table_weights = levels.weight[split.start :][levels.has_value[split.start :]]
+    stretch = np.log(table_weights / split.profile.rise.weight).sum() / 2
     strays = np.count_nonzero(levels.blanks[split.start :])
     return float(split.profile.log_evidence() + stretch + strays * math.log(_STRAY))
 
 
 def _split(levels: Levels, start: int, above_a_plateau: bool) -> Split:
+    """Fit the percolation law to the loadings from the index `start` on, and find the foot before them.
+
+    The plateau's conductivity is subtracted first if that makes the fit clearly better.
+    """
     fitted = levels.has_value & (np.arange(len(levels.loading)) >= start)
     rise = Rise(levels.loading[fitted], levels.log_conductivity[fitted], levels.weight[fitted])
     split = Split(start, _foot(levels, start, above_a_plateau), _profile(levels, start, rise), 0.0)
     # The matrix may go on conducting beside the network, which shows in levels that are close to the plateau.
     plateau = _plateau_height(levels, split.foot)
     if math.isfinite(plateau) and rise.log_conductivity.min() > plateau + _CLEAR:
-        own = -np.expm1(plateau - rise.log_conductivity)  # the network's share of σ
-        if own.min() < 1:
-            network = Rise(rise.loading, rise.log_conductivity + np.log(own), rise.weight * own**2)
+        share = -np.expm1(plateau - rise.log_conductivity)  # the network's share of σ
+        if share.min() < 1:
+            network = Rise(rise.loading, rise.log_conductivity + np.log(share), rise.weight * share**2)
             profile = _profile(levels, start, network)
             if profile.best.misfit < _BETTER * split.profile.best.misfit:
                 return replace(split, profile=profile, background=math.exp(plateau))
@@ -145,10 +186,13 @@ def _split(levels: Levels, start: int, above_a_plateau: bool) -> Split:
 
 
 def _foot(levels: Levels, start: int, above_a_plateau: bool) -> int:
-    """It begins with the first step off the plateau after which no level falls back."""
-    flat, steep = _log_densities(levels, start, _FOOT, above_a_plateau)
+    """The index of the loading at which the tunneling foot begins; `start` if there is no foot.
+
+    The foot begins with the first step off the insulating plateau after which no level falls back.
+    """
+    as_plateau, as_foot = _log_densities(levels, start, _FOOT, above_a_plateau)
     height = levels.height[:start]
-    for index in np.flatnonzero(steep > flat):
+    for index in np.flatnonzero(as_foot > as_plateau):
         is_last_step = index == start - 1 or np.diff(height[index:]).min() > _CLEAR
         if height[index] > height[:index].max(initial=-np.inf) and is_last_step:
             return int(index)
@@ -156,9 +200,10 @@ def _foot(levels: Levels, start: int, above_a_plateau: bool) -> int:
 
 
 def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
-    """The last level that is left out bounds the threshold from below.
+    """Fit the law at every allowed threshold, down to the last loading that is left out of the fit.
 
-    The exception is a law that is still hidden under the plateau there, which counts if it is credible.
+    Lower thresholds are allowed too if it is credible that the law is still hidden under the plateau there. If nothing
+    is left out, the bound is 0.
     """
     if start == 0:
         return Profile.of(rise, 0.0)
@@ -175,9 +220,10 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
 
 
 def _hidden_from(rise: Rise, loadings: Array, log_ceilings: Array) -> float:
-    """The lowest threshold at which the fitted law stays under every level that is left out.
+    """The lowest threshold at which the fitted law stays under the conductivity of every loading that is left out.
 
-    The arrays are of those levels. A law steeper than percolation's could dive under anything, and does not count.
+    `loadings` are those that are left out, and `log_ceilings` the ln σ that the law must not reach at each. A law
+    steeper than percolation's could dive under anything, and does not count.
     """
     edge = float(loadings[-1])
     if edge == 0:

@@ -15,34 +15,42 @@ import numpy as np
 
 from cpct.numerics import Array
 
-PARAMETERS = 3
+PARAMETERS = 3  # φ_c, t and σ₀
 USUAL_EXPONENTS = (1.0, 6.0)  # the universal values are 1.3 and 2; tunneling raises them
 _NARROWEST = 1e-12  # the smallest gap that is tried, as a share of the widest
 _AT_THE_END = 1e-10  # a best gap within this share of the widest differs from it by rounding alone
 _GRID = 120  # gaps in each of the grids that are merged: even, logarithmic, and either side of the best
-_ZOOMS, _ZOOM_POINTS = 9, 41  # each zoom narrows the search twentyfold, which ends at the last digits
-# In weighing one fit against another, a scatter of ln σ below this is no better than this. No conductivity is
-# measured so well, and in made-up data the rounding would decide.
+_ZOOM_POINTS = 41  # gaps in each finer grid around the best one, which narrows the search twentyfold
+_ZOOMS = 9  # so many finer grids reach the last digits of a float
+# The evidence, which weighs one fit against another, gives no credit for a scatter of ln σ below this. No conductivity
+# is measured so well, and in made-up data the rounding would decide.
 _FINEST_SCATTER = 3e-4
-# Percolation has no exponent below 1. In that weighing, a fit with one counts for less: by a Gaussian of this width,
-# down to exp(−_MOST_DISTRUST). The fit itself is free.
-_BELOW_ONE, _MOST_DISTRUST = 0.1, 4.0
+# Percolation has no exponent below 1, so a Gaussian in 1 − t of this width lowers the evidence of a fit that has one.
+# The fitted exponent itself is free.
+_LOW_EXPONENT_WIDTH = 0.1
+_LARGEST_LOG_PENALTY = 4.0  # that Gaussian lowers the log of the evidence by no more than this
 
 
 class Lines(NamedTuple):
-    """The best straight line at each gap. All have the shape (gaps,)."""
+    """The best straight line of ln σ against ln(φ − φ_c), for each of several trial thresholds φ_c.
 
-    gap: Array
+    All arrays have the shape (gaps,), with one entry for each trial threshold.
+    """
+
+    gap: Array  # from the threshold up to the lowest fitted loading
     exponent: Array
     log_prefactor: Array
-    misfit: Array
+    misfit: Array  # S, the weighted sum of the squared residuals of ln σ
     centre: Array  # the weighted mean of ln(φ − φ_c)
-    spread: Array  # the weighted sum of its squared deviations
+    spread: Array  # the weighted sum of the squared deviations of ln(φ − φ_c) from that mean
 
 
 @dataclass(frozen=True, eq=False)
 class Rise:
-    """The points that are fitted, one for each loading, in ascending order."""
+    """The points to which the percolation law is fitted, one for each loading, in ascending order.
+
+    All arrays have the shape (points,).
+    """
 
     loading: Array
     log_conductivity: Array
@@ -50,30 +58,44 @@ class Rise:
 
     @property
     def freedom(self) -> int:
+        """The degrees of freedom of the fit: the number of points less the law's three parameters."""
         return len(self.loading) - PARAMETERS
 
     def log_distances(self, gaps: Array) -> Array:
-        """ln(φ − φ_c); (gaps, points)."""
+        """ln(φ − φ_c) of every point for every trial threshold, with the shape (gaps, points).
+
+        `gaps` are the distances of the trial thresholds below the lowest loading.
+        """
         return np.log(self.loading - self.loading[0] + gaps[:, None])
 
     def lines(self, gaps: Array) -> Lines:
-        distances, share = self.log_distances(gaps), self.weight / self.weight.sum()
-        centre, level = distances @ share, self.log_conductivity @ share
-        across, up = distances - centre[:, None], self.log_conductivity - level
-        spread = across**2 @ self.weight
-        exponent = (across * up) @ self.weight / spread
-        misfit = (up - exponent[:, None] * across) ** 2 @ self.weight
-        return Lines(gaps, exponent, level - exponent * centre, misfit, centre, spread)
+        """Fit a weighted straight line to ln σ against ln(φ − φ_c), once for each trial threshold.
+
+        `gaps` are the distances of the trial thresholds below the lowest loading.
+        """
+        distances = self.log_distances(gaps)
+        share = self.weight / self.weight.sum()
+        centre = distances @ share
+        mean_log = self.log_conductivity @ share
+        dx = distances - centre[:, None]
+        dy = self.log_conductivity - mean_log
+        spread = dx**2 @ self.weight
+        exponent = (dx * dy) @ self.weight / spread
+        misfit = (dy - exponent[:, None] * dx) ** 2 @ self.weight
+        return Lines(gaps, exponent, mean_log - exponent * centre, misfit, centre, spread)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """The misfit of the percolation law as a function of its threshold, with σ₀ and t fitted anew at each."""
+
     rise: Rise
     floor: float  # the lowest threshold that is allowed
     lines: Lines  # from the narrowest gap to the widest, and dense around the best
 
     @classmethod
     def of(cls, rise: Rise, floor: float) -> "Profile":
+        """Fit the law on a grid of thresholds between `floor` and the lowest fitted loading, densest at the best."""
         widest = rise.loading[0] - floor
         coarse = gaps_between(_NARROWEST * widest, widest, _GRID)
         best = _best_gap(rise, coarse)
@@ -83,44 +105,57 @@ class Profile:
 
     @property
     def best(self) -> Lines:
-        """With a number in place of each array."""
+        """The fit at the threshold with the least misfit, as `Lines` with a number in place of each array."""
         index = np.argmin(self.lines.misfit)
         return Lines(*(column[index] for column in self.lines))
 
     @property
     def scatter(self) -> float:
-        """The standard deviation of ln σ about the law, at a point of weight 1."""
+        """The standard deviation of ln σ about the best-fitting law, at a point of weight 1."""
         return math.sqrt(self.best.misfit / self.rise.freedom)
 
     def threshold(self, gap: Array | float) -> float:
+        """The threshold that lies `gap` below the lowest fitted loading; exactly `floor` at the widest gap."""
         return self.floor if gap >= self.lines.gap[-1] else float(self.rise.loading[0] - gap)
 
     def residuals(self) -> Array:
+        """The measured ln σ minus that of the best-fitting law, at each fitted point."""
         best = self.best
         law = best.log_prefactor + best.exponent * self.rise.log_distances(np.array([best.gap]))[0]
         return self.rise.log_conductivity - law
 
     def log_evidence(self) -> float:
-        """The log of the likelihood, integrated over φ_c, t, ln σ₀ and the log of the scatter.
+        """The log of the law's evidence: its likelihood, integrated over φ_c, t, ln σ₀ and the log of the scatter.
 
-        For n points the last three give Γ(m)·(π·S)^(−m)·√(Πw/(Σw·spread)), with m = (n − 2)/2.
+        For n points the last three integrals give Γ(m)·(π·S)^(−m)·√(Πw/(Σw·spread)), with m = (n − 2)/2. The one over
+        φ_c is done by the trapezoidal rule.
         """
-        weight, lines = self.rise.weight, self.lines
+        weight = self.rise.weight
+        lines = self.lines
         power = (len(weight) - 2) / 2
         misfit = lines.misfit + len(weight) * _FINEST_SCATTER**2
         logs = -power * np.log(math.pi * misfit) - np.log(weight.sum() * lines.spread) / 2
-        logs -= np.minimum((np.minimum(lines.exponent - 1, 0.0) / _BELOW_ONE) ** 2 / 2, _MOST_DISTRUST)
+        logs -= np.minimum(
+            (np.minimum(lines.exponent - 1, 0.0) / _LOW_EXPONENT_WIDTH) ** 2 / 2, _LARGEST_LOG_PENALTY
+        )
         heights = np.exp(logs - logs.max())
         area = np.diff(lines.gap) @ (heights[1:] + heights[:-1]) / 2
         return float(math.lgamma(power) + np.log(weight).sum() / 2 + logs.max() + math.log(area))
 
 
 def gaps_between(narrowest: float, widest: float, count: int) -> Array:
-    """An even grid and a logarithmic one together, since a profile may have its features on either."""
+    """A sorted grid from `narrowest` to `widest` that merges `count` even steps with `count` logarithmic ones.
+
+    The misfit may have its features on either scale of the gap between the threshold and the lowest fitted loading.
+    """
     return np.union1d(np.linspace(narrowest, widest, count), np.geomspace(narrowest, widest, count))
 
 
 def _best_gap(rise: Rise, gaps: Array) -> float:
+    """Find the gap between the threshold and the lowest fitted loading at which the law's misfit is least.
+
+    The search starts on the grid `gaps`, and zooms in on the best point again and again.
+    """
     widest = float(gaps[-1])
     for _ in range(_ZOOMS):
         index = int(np.argmin(rise.lines(gaps).misfit))

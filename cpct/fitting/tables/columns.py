@@ -1,4 +1,7 @@
-"""Which columns hold the loading, the values and their errors."""
+"""Decide which columns of a table hold the loading, the values and their errors.
+
+The values are conductivities or resistivities. An option decides first, then the headings, and last the numbers.
+"""
 
 import re
 from dataclasses import dataclass
@@ -14,14 +17,18 @@ from cpct.model.units import tidy
 from cpct.readers.text.cells import cell_of
 from cpct.readers.text.columns import chosen_column, columns_called, is_row_number, labels
 
-NO_ERRORS = "none"
+NO_ERRORS = "none"  # as the value of --error-column, it says to read no column of errors
+# The heading of a column that only numbers the rows.
 _COUNTER = re.compile(r"(?i)(#|n[or]?|id|index|row|number|(sample|specimen|run)( ?(#|n[or]|id|number))?)\.?")
-_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")  # a run of digits, or of letters
 
 
 @dataclass(frozen=True)
 class Choices:
-    """The options that settle what a table leaves open. A column is its heading, or its number from 1."""
+    """The user's options that settle what a table leaves open: its sheet, its columns and what they hold.
+
+    A column is given by its heading, or by its number from 1.
+    """
 
     sheet: str | None = None
     loading_column: str | None = None
@@ -32,28 +39,37 @@ class Choices:
 
 
 class Columns(NamedTuple):
+    """The columns of a table, counted from 0, that hold the loading, the values, their errors and their units."""
+
     loading: int
     values: list[int]  # several are repeats
-    errors: list[int]  # one for each of those, or none
+    errors: list[int]  # one for each column of values, or none at all
     is_loading_named: bool  # by an option, its heading or its cells; else it is a guess
     units: dict[int, int]  # for a column that is read, the column that holds the unit of each row
 
     @property
     def used(self) -> list[int]:
+        """The columns whose numbers are read: that of the loading, those of the values and those of the errors."""
         return [self.loading, *self.values, *self.errors]
 
     def unused(self, table: Table) -> list[int]:
-        """The other columns that hold anything."""
+        """The columns of the table that hold anything, but are read neither for numbers nor for units."""
         others = sorted(set(range(len(table.titles))) - {*self.used, *self.units.values()})
         return [column for column in others if any(row.cell(column) for row in table.rows)]
 
 
 def columns_of(table: Table, choices: Choices) -> Columns:
-    values = list(dict.fromkeys(_named(table, text, "--column") for text in choices.column))
-    loading = _named(table, choices.loading_column, "--loading-column") if choices.loading_column else None
+    """Choose the columns of loading, values and errors: by the options, else by the headings, else by the numbers.
+
+    Raises `InputError`, which names the option that settles it, where the table leaves the choice open.
+    """
+    values = list(dict.fromkeys(_column_named(table, text, "--column") for text in choices.column))
+    loading = (
+        _column_named(table, choices.loading_column, "--loading-column") if choices.loading_column else None
+    )
     error = None
     if choices.error_column and choices.error_column.lower() != NO_ERRORS:
-        error = _named(table, choices.error_column, "--error-column")
+        error = _column_named(table, choices.error_column, "--error-column")
     given = [column for column in (*values, loading, error) if column is not None]
     if len(set(given)) < len(given):
         raise InputError("Two options name the same column. Give each a column of its own.")
@@ -84,11 +100,21 @@ def columns_of(table: Table, choices: Choices) -> Columns:
         values = _one_series(table, unnamed)
     if error is not None and len(values) > 1:
         raise InputError("--error-column goes with one column of values. Name that with --column.")
-    errors = [error] if error is not None else [] if choices.error_column else _errors(table, loading, values)
+    errors = (
+        [error]
+        if error is not None
+        else []
+        if choices.error_column
+        else _error_columns(table, loading, values)
+    )
     return Columns(loading, values, errors, is_named, _unit_columns(table, loading, [*values, *errors]))
 
 
-def _named(table: Table, text: str, option: str) -> int:
+def _column_named(table: Table, text: str, option: str) -> int:
+    """The column that an option names by its heading, a part of that, or its number from 1.
+
+    Columns of numbers are searched first. Raises `InputError` if the column holds none.
+    """
     numeric = [title if column in table.numeric else "" for column, title in enumerate(table.titles)]
     titles = numeric if columns_called(text, numeric, by_a_part=True) else table.titles
     column = chosen_column(text, titles, option, table.name, by_a_part=True)
@@ -98,6 +124,7 @@ def _named(table: Table, text: str, option: str) -> int:
 
 
 def _cannot_tell(table: Table, what: str, candidates: list[int], option: str) -> InputError:
+    """The error for a table that does not say which column holds `what`; it names the candidates and the option."""
     return InputError(
         f"{table.name} does not say which column holds {what}; there are numbers in "
         f"{labels(table.titles, candidates) or 'none'}. Name it with {option}."
@@ -105,7 +132,10 @@ def _cannot_tell(table: Table, what: str, candidates: list[int], option: str) ->
 
 
 def _is_called_a_loading(table: Table, column: int) -> bool:
-    """A bare per cent sign may be that of anything, unless the heading has no other word."""
+    """Whether a column's heading, or a unit such as wt% in its cells, says that it holds a loading.
+
+    A bare per cent sign may be that of anything, unless the heading has no other word.
+    """
     heading = table.heading(column)
     if heading.certainty or (heading.role == "loading" and not re.search(r"[^\W\d_]", table.titles[column])):
         return True
@@ -113,28 +143,39 @@ def _is_called_a_loading(table: Table, column: int) -> bool:
 
 
 def _unit_columns(table: Table, loading: int, values: list[int]) -> dict[int, int]:
-    """A column of units or of powers of ten serves the numbers before it, or else all the values."""
-    found: dict[int, int] = {}
+    """Map each column that is read to the column that holds its units or powers of ten, where there is one.
+
+    Such a column serves the numbers before it, or else all the values whose heading has no unit.
+    """
+    unit_columns: dict[int, int] = {}
     for column in sorted(set(range(len(table.titles))) - set(table.numeric), reverse=True):
         cells = [row.cell(column) for row in table.rows if row.cell(column) and row.cell(loading)]
         units = [cell for cell in cells if is_number(f"1 {cell}") and not is_number(cell)]
         if 2 * len(units) <= len(cells):
             continue
         if all(map(is_a_loadings_unit, units)):
-            found |= {own: column for own in (loading, *values) if own == column - 1}
+            unit_columns |= {served: column for served in (loading, *values) if served == column - 1}
         elif unit_of(units[0])[0]:
             # Between the values and their unit stand only other values and errors.
-            found |= {own: column for own in values if set(range(own, column)) <= set(values)}
-            found |= {own: column for own in values if own not in found and table.heading(own).unit is None}
+            unit_columns |= {served: column for served in values if set(range(served, column)) <= set(values)}
+            unit_columns |= {
+                served: column
+                for served in values
+                if served not in unit_columns and table.heading(served).unit is None
+            }
         elif column - 1 in (loading, *values) and "10" in units[0]:  # a bare E-1 may be the name of a sample
-            found[column - 1] = column
-    return found
+            unit_columns[column - 1] = column
+    return unit_columns
 
 
 def _values_by_heading(table: Table, free: list[int], choices: Choices) -> list[int]:
-    """Of several quantities, the one that is closest to a conductivity."""
+    """The columns among `free` whose headings name a conductivity or a resistivity; empty if none does.
+
+    Of several quantities, the one that is closest to a conductivity is taken, or to the one that --quantity names.
+    """
 
     def rank(heading: Heading) -> tuple[bool, ...]:
+        """A sort key that prefers a bulk quantity, then the wanted quantity, then plain numbers to logarithms."""
         is_bulk = heading.unit is None or heading.unit.length not in ("", "sq")
         is_wanted = heading.quantity == (choices.quantity or "conductivity").split("-")[-1]
         return is_bulk, is_wanted, heading.logarithm is None
@@ -145,7 +186,10 @@ def _values_by_heading(table: Table, free: list[int], choices: Choices) -> list[
 
 
 def _one_series(table: Table, columns: list[int]) -> list[int]:
-    """One column, or repeats, or else the mean of the others."""
+    """Reduce the candidate columns of values to one series: the column of means, the only column, or all as repeats.
+
+    Raises `InputError` if they are none of these.
+    """
     means = [column for column in columns if table.heading(column).is_mean]
     if len(means) == 1:
         return means
@@ -160,7 +204,7 @@ def _one_series(table: Table, columns: list[int]) -> list[int]:
 
 
 def _are_repeats(titles: list[str]) -> bool:
-    """Whether the headings differ only by a count, 1, 2, 3 or a, b, c, or not at all."""
+    """Whether column headings differ only by a count, 1, 2, 3 or a, b, c, or not at all, as those of repeats do."""
     tokens = [_TOKEN.findall(tidy(title).lower()) for title in titles]
     if not all(tokens) or len(set(map(len, tokens))) > 1:
         return False
@@ -172,32 +216,46 @@ def _are_repeats(titles: list[str]) -> bool:
 
 
 def _loading_by_heading(table: Table, free: list[int], choices: Choices) -> int | None:
-    found = [column for column in free if table.heading(column).role == "loading"]
-    most = max((table.heading(column).certainty for column in found), default=0)
-    found = [column for column in found if table.heading(column).certainty == most]
-    found = [column for column in found if table.heading(column).measure.name] or found
+    """The column among `free` that its heading, or a per cent sign in its cells, marks most surely as the loading.
+
+    None if there is none. Raises `InputError` if several are marked alike, unless each is in another known measure.
+    """
+    candidates = [column for column in free if table.heading(column).role == "loading"]
+    most = max((table.heading(column).certainty for column in candidates), default=0)
+    candidates = [column for column in candidates if table.heading(column).certainty == most]
+    candidates = [column for column in candidates if table.heading(column).measure.name] or candidates
     if not most:  # the unit may stand in the cells
         others = [column for column in free if table.heading(column).role == "other"]
         in_cells = [column for column in others if _in_per_cent(table, column)]
-        found = [column for column in in_cells if _is_called_a_loading(table, column)] or found or in_cells
-    measures = [table.heading(column).measure for column in found]
-    if len(found) > 1 and choices.measure and measures.count(MEASURES[choices.measure]) == 1:
-        return found[measures.index(MEASURES[choices.measure])]
+        candidates = (
+            [column for column in in_cells if _is_called_a_loading(table, column)] or candidates or in_cells
+        )
+    measures = [table.heading(column).measure for column in candidates]
+    if len(candidates) > 1 and choices.measure and measures.count(MEASURES[choices.measure]) == 1:
+        return candidates[measures.index(MEASURES[choices.measure])]
     # The same loading by weight and by volume: either is right in its own unit.
-    if len(found) > 1 and (len(set(measures)) < len(found) or not all(each.name for each in measures)):
-        raise _cannot_tell(table, "the loading", found, "--loading-column")
-    return found[0] if found else None
+    if len(candidates) > 1 and (
+        len(set(measures)) < len(candidates) or not all(each.name for each in measures)
+    ):
+        raise _cannot_tell(table, "the loading", candidates, "--loading-column")
+    return candidates[0] if candidates else None
 
 
 def _in_per_cent(table: Table, column: int) -> bool:
+    """Whether any number in a column is followed by a per cent sign."""
     return any((cell := cell_of(row.cell(column))) and "%" in cell.unit for row in table.rows)
 
 
 def _numbers(table: Table, column: int) -> list[float | None]:
+    """The number in each row of a column; None where a cell holds none."""
     return [cell.value if (cell := cell_of(row.cell(column))) else None for row in table.rows]
 
 
 def _numbers_the_rows(table: Table, column: int, unnamed: list[int]) -> bool:
+    """Whether a column only counts the rows, as 1, 2, 3, …, and is no loading.
+
+    `unnamed` are the columns of numbers whose headings name no role.
+    """
     numbers = [number for number in _numbers(table, column) if number is not None]
     counts = is_row_number(np.array(numbers)) and len(set(numbers)) == len(numbers)
     # Loadings of 1, 2, 3, … look the same, but the column after them spans many decades.
@@ -206,19 +264,23 @@ def _numbers_the_rows(table: Table, column: int, unnamed: list[int]) -> bool:
 
 
 def _spans_decades(table: Table, column: int) -> bool:
+    """Whether a column's numbers other than 0 span a larger factor than loadings do, as conductivities would."""
     filled = [abs(number) for number in _numbers(table, column) if number]
     return bool(filled) and max(filled) > VALUES_SPAN * min(filled)
 
 
 def _looks_like_errors(table: Table, values: int, errors: int) -> bool:
-    """Without headings: whether the second column stays below the first, as a repeat would not."""
+    """Whether the column `errors` has no heading and stays below the column `values`, as a repeat would not."""
     pairs = [pair for pair in zip(_numbers(table, values), _numbers(table, errors), strict=True) if all(pair)]
     is_below = all(0 < (error or 0) < abs(value or 0) for value, error in pairs)
     return is_below and not table.titles[errors]
 
 
-def _errors(table: Table, loading: int, values: list[int]) -> list[int]:
-    """An error belongs to the column before it, unless its heading names another."""
+def _error_columns(table: Table, loading: int, values: list[int]) -> list[int]:
+    """The column of errors for each column of values, by the headings; empty unless every one has its own.
+
+    An error belongs to the column before it, unless its heading names another.
+    """
     quantity = table.heading(values[0]).quantity
     candidates = [
         column
@@ -231,10 +293,11 @@ def _errors(table: Table, loading: int, values: list[int]) -> list[int]:
     if all(column + 1 in candidates for column in values):
         return [column + 1 for column in values]
 
-    def is_anothers(column: int) -> bool:
+    def belongs_to_another(column: int) -> bool:
+        """Whether a column of errors names no quantity, and follows a column of numbers that it may belong to."""
         before = column - 1
         is_free = before not in table.numeric or (before == loading and loading > values[0])
         return not is_free and not table.heading(column).quantity
 
-    own = [column for column in candidates if not is_anothers(column)]
-    return own if len(own) == len(values) == 1 else []
+    unclaimed = [column for column in candidates if not belongs_to_another(column)]
+    return unclaimed if len(unclaimed) == len(values) == 1 else []

@@ -13,19 +13,27 @@ from cpct.fitting.tables.values import Reading
 from cpct.readers.text.cells import cell_of
 from cpct.readers.text.columns import labels
 
+# The heading of a column that tells repeats apart, rather than different series.
 _OF_REPEATS = re.compile(r"(?i)rep|run|trial|sample|specimen|batch|meas|probe|date|\bno\b|^[n#]?$")
+# A heading or a cell that marks rows as good, as bad, or as limits.
 _FLAG = re.compile(r"(?i)exclu|outlier|valid|ignor|discard|reject|omit|fail|\bbad\b|\buse\b|includ|^[<>≤≥]$")
+# The heading of a column that scales the values.
 _MULTIPLIER = re.compile(r"(?i)\b(exp(onent)?|power|factor|multiplier|scale|prefix|units?)\b")
 _OF_A_POWER = re.compile(r"[×*·^]|[x×*·] ?10\S*|10\^\S*")  # a part of a number that white space has split
+# A power of ten with no number before it, as in the title "All values ×10^-3".
 _A_BARE_FACTOR = re.compile(r"(?<![\d.]) ?(?<![\d.] )(?:×|\bx) ?(10\^|1e)-?\d+")
+# The heading of a column with a size of the specimen.
 _OF_A_SPECIMEN = re.compile(r"(?i)thick|length|width|area|diameter|gap|^[tdlwa]\W")
-_LOADINGS_SPAN = 1e7  # at most, as a factor
+_LOADINGS_SPAN = 1e7  # a column whose numbers span more than this factor is hardly a loading
 _ALIKE = 0.15  # logged conditions that vary by less than this share, such as the room's temperature, make no series
 _STRAYS = 0.2  # the share of rows that may be in no series
 
 
 def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[str]:
-    """The warnings. A guessed loading that the data contradict is refused."""
+    """Yield a warning for each sign that a table may have been misread, or says more than was used.
+
+    Raises `InputError` if the column of the loading was guessed, and the data contradict the guess.
+    """
     if not columns.is_loading_named:
         yield _about_the_guess(table, columns, reading)
     elif table.titles[columns.values[0]] and not (reading.is_quantity_named or choices.column):
@@ -57,7 +65,12 @@ def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -
 
 
 def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
-    data, label = reading.data.where(reading.data.is_value), table.label(columns.loading)
+    """The warning that the column of the loading was guessed, since no heading names it.
+
+    Raises `InputError` instead if a named conductivity falls as that column grows.
+    """
+    data = reading.data.where(reading.data.is_value)
+    label = table.label(columns.loading)
     order = np.log(data.conductivity[np.argsort(data.loading)])
     lower, upper = np.array_split(order, 2)
     if reading.is_quantity_named and len(upper) and upper.mean() < lower.mean():
@@ -73,9 +86,9 @@ def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
 
 
 def _about_other_cells(table: Table, columns: Columns, is_of_a_specimen: bool) -> Iterator[str]:
-    """Cells outside the columns that were read, which may mark rows as bad or scale their numbers.
+    """Yield warnings about cells outside the columns that were read, which may mark rows as bad or scale their numbers.
 
-    `is_of_a_specimen` says that the values are resistances or conductances, which depend on its size.
+    `is_of_a_specimen` says that the values are resistances or conductances, which depend on the specimen's size.
     """
     is_headed = [bool(table.titles[column]) for column in table.numeric]
     if all(is_headed[:2]) and not is_headed[-1]:
@@ -94,17 +107,22 @@ def _about_other_cells(table: Table, columns: Columns, is_of_a_specimen: bool) -
             yield f"{table.label(column)} was not applied. If it scales the values, write it into their cells."
         elif is_of_a_specimen and _OF_A_SPECIMEN.search(title) and len(cells) > 1:
             yield f"The specimens differ in {table.label(column)}, which was not applied. Fit their resistivity."
-    for row in table.asides:
+    for row in table.other_lines:
         if factor := _A_BARE_FACTOR.search(" ".join(row.cells)):
             yield f"The factor '{factor[0].strip()}' in line {row.line} was not applied. Write it into the heading."
 
 
 def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: bool) -> Iterator[str]:
-    """All rows and columns of values are fitted as one series. Something in the table may say that they are not."""
-    data, lines = reading.data, np.array([row.line for row in table.rows])
+    """Yield warnings if the table seems to hold several different series, since all its values are fitted as one.
+
+    The series may be columns of values, groups of rows that another column labels, or blocks in which the loadings
+    start again. `is_chosen` says that --column named the columns of values, which are then not doubted.
+    """
+    data = reading.data
+    lines = np.array([row.line for row in table.rows])
     remedy = "If they are several series, fit each from a table of its own."
     repeats = [data.where(reading.origins == column) for column in columns.values]
-    if not is_chosen and differ([own for own in repeats if own.is_value.sum() >= ROWS_OF_A_SERIES]):
+    if not is_chosen and differ([repeat for repeat in repeats if repeat.is_value.sum() >= ROWS_OF_A_SERIES]):
         yield (
             f"The columns {labels(table.titles, columns.values)} differ by more than their scatter, and were averaged "
             "as repeats. If they are several series, fit each by itself with --column."

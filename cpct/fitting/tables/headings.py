@@ -11,16 +11,19 @@ from cpct.readers.text.cells import cell_of
 from cpct.readers.text.headings import factor_in
 
 Quantity = Literal["conductivity", "resistivity"]
+# The SI prefix of each power of ten.
 _PREFIXES = {-12: "p", -9: "n", -6: "μ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 _LETTER = r"[^\W\d_]"
 _LONGEST = 200  # characters of a heading that are read
+# One factor of an electrical unit, such as mS, ohm or cm.
 _PART = rf"(?<!{_LETTER})(?:[pnμumkMGT]?(?:S|ohm)|[nμumcd]?m|inch|{SQUARE})(?!{_LETTER})"
 # Where a unit stands in a text that `spelled` has been through. What it amounts to is left to pint.
 _UNIT = re.compile(
     rf"(?:(?:10\^|1[eE])[-+]?\d\d? ?\*? ?|(?:1 ?/ ?)?\(*){_PART}(?:[ */()]*(?:{_PART}|\^-?\d))*"
 )
-_A_LETTER_S = re.compile(r"\w\w\w S$|\bS [^(]")  # as in "Sample S"
+_A_LETTER_S = re.compile(r"\w\w\w S$|\bS [^(]")  # an S that is no siemens, as in "Sample S"
 _SMALL_SHARE = re.compile(rf"‰|per ?mill?e?|(?<!{_LETTER})pp[mb](?=[wv]?(?!{_LETTER}))")
+# The unit of a loading, as it may follow the number in a cell.
 _OF_A_LOADING = re.compile(r"(?i)(wt|vol|w|v)?[-. ]*(%|‰|ppm)( ?\(?(w/w|v/v|wt|vol)\.?\)?)?|phr")
 _OF_LENGTHS = re.compile(r"[(\[][^(\[]*m\^-?\d[)\]]")  # a unit such as (1/µm²)
 # Arithmetic that changes what the numbers mean, as in 1/σ, σ^0.5, −log σ, log2 σ and φ − φc.
@@ -31,6 +34,7 @@ _ARITHMETIC = re.compile(
 
 
 def _words(pattern: str) -> re.Pattern[str]:
+    """Compile a pattern that matches only whole words, with no letter directly before or after."""
     return re.compile(rf"(?<!{_LETTER})(?:{pattern})(?!{_LETTER})")
 
 
@@ -41,9 +45,11 @@ _ERROR = _words(
     r"(δ|d|delta ?)(σ|sigma|ρ|rho|r)|u(?=\()"
 )
 _RELATIVE = _words(r"rel(ative)?|rsd|cv")
-_LOG10, _LN = _words(r"(log|lg)(σ|sigma|ρ|rho)?"), _words(r"ln(σ|sigma|ρ|rho)?")
+_LOG10 = _words(r"(log|lg)(σ|sigma|ρ|rho)?")
+_LN = _words(r"ln(σ|sigma|ρ|rho)?")
 _MEAN = _words(r"mean|average|avg|mittel\w*")
-_PER_CENT, _FRACTION = re.compile(r"%|per ?cent|pct"), _words(r"frac(tion)?|vf|wf")
+_PER_CENT = re.compile(r"%|per ?cent|pct")
+_FRACTION = _words(r"frac(tion)?|vf|wf")
 _BASES: dict[Basis, re.Pattern[str]] = {
     "phr": _words("phr"),
     "weight": _words(r"(wt|weight|mass|massique|gew)(pct|percent|frac(tion)?)?|w/w|m/m|wf|ppmw|w(?= ?[%‰])"),
@@ -53,7 +59,8 @@ _LOADING = _words(
     r"load(ing)?|φ|phi|content|conc(entration)?|amount|composition|areal|frac(tion)?|\w*gehalt|\w*anteil"
 )
 _FILLER = _words(r"filler|[ms]?w?cnts?|gnps?|graphene|cb|^[xpcfw](?= *([(\[/%×*]|$))")
-# Other things that are measured on such samples, under names that are like ours; and their units.
+# Other things that are measured on such samples, whose names resemble a loading's or a conductivity's;
+# and their units.
 _FOREIGN = _words(
     r"thermal|humidity|rh|strain|porosity|crystall\w*|voids?|moisture|loss|transmi\w*|elongation|shrinkage"
 )
@@ -61,39 +68,45 @@ _FOREIGN_UNIT = _words(r"w/\(?m|[kmμ]?g/(c?m\w*|l)|[mg]pa|(?<=[(\[])(m?g|ml|[cm
 
 
 class Unit(NamedTuple):
-    """Of a conductivity: so many siemens over the length. That of a resistivity is held as its inverse."""
+    """A unit of conductivity, as a number of siemens per unit of length.
+
+    The unit of a resistivity is held as its inverse.
+    """
 
     siemens: float
     length: str  # "m", "cm" or "mm"; "sq" for a sheet, and "" for a conductance
 
     @property
     def name(self) -> str:
+        """The unit of conductivity as text, such as "mS/cm"."""
         decades = round(math.log10(self.siemens))
         is_round = math.isclose(self.siemens, 10.0**decades)
         prefix = _PREFIXES.get(decades, f"1e{decades} ") if is_round else f"{self.siemens:.6g} "
         return f"{prefix}S" + {"": "", "sq": "·sq"}.get(self.length, f"/{self.length}")
 
     def size_in(self, other: "Unit") -> float | None:
-        """How many of the other unit make this one; None if they measure different things."""
+        """The factor that converts a conductivity from this unit to `other`; None if they measure different things."""
         ratio = size_in(_siemens_over(self.length), _siemens_over(other.length))
         return ratio and ratio * self.siemens / other.siemens
 
 
 def _siemens_over(length: str) -> str:
+    """The unit of one siemens per `length` as pint spells it, such as "S/cm". `length` is as in `Unit`."""
     return {"": "S", "sq": f"S*{SQUARE}"}.get(length, f"S/{length}")
 
 
 class Heading(NamedTuple):
+    """What a column's heading says: whether it holds loadings, values or errors, and in which quantity and unit."""
+
     role: Literal["loading", "value", "error", "other"]
-    certainty: int = (
-        0  # of a loading: 2 if its words say so, 1 if they name a filler, 0 for a mere per cent sign
-    )
+    # How sure the role of a loading is: 2 if the words say so, 1 if they name a filler, 0 for a mere per cent sign.
+    certainty: int = 0
     measure: Measure = Measure()
-    share: float | None = None  # of the whole, for a unit such as ppm or ‰
+    share: float | None = None  # the fraction of the whole that a unit such as ppm or ‰ stands for
     quantity: Quantity | None = None
     unit: Unit | None = None
     logarithm: Literal["log10", "ln"] | None = None
-    is_relative: bool = False  # of an error
+    is_relative: bool = False  # whether an error is relative to its value
     is_mean: bool = False
     factor: str = ""  # such as "×10^-3", where it is no part of the unit
     arithmetic: str = ""  # such as "1/"
@@ -101,10 +114,12 @@ class Heading(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def heading_of(text: str) -> Heading:
+    """Work out from the text of a heading what its column holds, and in which unit."""
     text = tidy(text[:_LONGEST].replace("_", " ").replace("$", ""))
     words = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text).lower()
     quantity, unit, rest = _split_off_the_unit(text)
-    factor, measure = factor_in(rest), measure_of(words)
+    factor = factor_in(rest)
+    measure = measure_of(words)
     has_foreign_unit = bool(_FOREIGN_UNIT.search(words))
     arithmetic = (
         None
@@ -143,6 +158,10 @@ def heading_of(text: str) -> Heading:
 
 
 def measure_of(text: str) -> Measure:
+    """The measure of loading that a text names: by weight, by volume or phr, and in per cent or as a fraction.
+
+    What the text does not say is None.
+    """
     words = text.lower()
     bases = [basis for basis, pattern in _BASES.items() if pattern.search(words)]
     if "phr" in bases:
@@ -152,32 +171,37 @@ def measure_of(text: str) -> Measure:
 
 
 def share_of(text: str) -> float | None:
-    """The share of the whole that ppm, ppb or ‰ in the text stands for."""
-    found = _SMALL_SHARE.search(text.lower())
-    if not found:
+    """The fraction of the whole that ppm, ppb or ‰ in a text stands for; None if the text has none of them."""
+    match = _SMALL_SHARE.search(text.lower())
+    if not match:
         return None
-    return size_in({"ppm": "ppm", "ppb": "ppm/1000"}.get(found[0], "‰"), "1")
+    return size_in({"ppm": "ppm", "ppb": "ppm/1000"}.get(match[0], "‰"), "1")
 
 
 def unit_of(text: str) -> tuple[Quantity | None, Unit | None]:
-    """The electrical unit in a text, and the quantity that has it."""
+    """Find the electrical unit in a text, and tell whether it is that of a conductivity or of a resistivity.
+
+    Returns the quantity and the unit; None for both if there is no such unit.
+    """
     return _split_off_the_unit(text)[:2]
 
 
 @functools.lru_cache(maxsize=1024)
 def _split_off_the_unit(text: str) -> tuple[Quantity | None, Unit | None, str]:
-    """The quantity and the unit, and the text without that."""
+    """Take the electrical unit out of a text. Returns the unit's quantity, the unit, and the rest of the text.
+
+    Without such a unit, the first two are None and the text is whole.
+    """
     plain = spelled(text)
-    for found in _UNIT.finditer(plain):
-        written = found[0] + ")" * (found[0].count("(") - found[0].count(")"))
+    for match in _UNIT.finditer(plain):
+        written = match[0] + ")" * (match[0].count("(") - match[0].count(")"))
         if not re.search("S|ohm", written) or (written == "S" and _A_LETTER_S.search(plain)):
             continue
-        rest = f"{plain[: found.start()]} {plain[found.end() :]}"
-        written = re.sub(
-            r"^\(([^()]*)\)$", r"\1", written
-        )  # a plain S/m then needs no pint, which loads slowly
-        own_length = re.search(r"\b[cm]m\b", written)
-        for length in (own_length[0] if own_length else "m", "sq", ""):
+        rest = f"{plain[: match.start()]} {plain[match.end() :]}"
+        # Without its brackets a plain S/m needs no pint, which loads slowly.
+        written = re.sub(r"^\(([^()]*)\)$", r"\1", written)
+        written_length = re.search(r"\b[cm]m\b", written)
+        for length in (written_length[0] if written_length else "m", "sq", ""):
             if siemens := size_in(written, _siemens_over(length)):
                 return "conductivity", Unit(siemens, length), rest
             if ohms := size_in(written, f"1/({_siemens_over(length)})"):
@@ -186,11 +210,12 @@ def _split_off_the_unit(text: str) -> tuple[Quantity | None, Unit | None, str]:
 
 
 def is_a_loadings_unit(text: str) -> bool:
+    """Whether the whole text is the unit of a loading, such as wt%, ppm or phr."""
     return bool(_OF_A_LOADING.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
-    """Whether a cell holds a number, with at most a unit of ours after it."""
+    """Whether a cell holds a number, either bare or followed by an electrical unit or the unit of a loading."""
     cell = cell_of(text)
     if cell is None or not cell.unit:
         return cell is not None

@@ -1,4 +1,4 @@
-"""Where the table lies in a sheet: below any titles, and under headings of one to three lines."""
+"""Find where the table lies in a sheet: below any titles, and under headings of one to three lines."""
 
 import collections
 import itertools
@@ -13,28 +13,35 @@ from cpct.readers.text.columns import are_row_names, labels
 from cpct.readers.text.dialects import Dialect, refuse_ambiguous_commas
 from cpct.readers.text.headings import splits
 
-VALUES_SPAN = 1e3  # loadings span less than this factor
-_HEADING_LINES = 3  # at most, such as a group, a name and a unit
+VALUES_SPAN = 1e3  # loadings span less than this factor, so a column that spans more holds the values
+_HEADING_LINES = 3  # the most lines of headings, such as a group, a name and a unit
 
 
 @dataclass(frozen=True)
 class Table:
+    """The table that was found in a sheet: the heading of each column, and the rows of data below the headings."""
+
     name: str  # of the file and the sheet, for messages
     titles: list[str]  # the heading of each column, with its lines joined; or ""
     numeric: list[int]  # the columns that hold numbers
     rows: list[Row]
-    is_transposed: bool = False
-    asides: Sequence[Row] = ()  # the lines that are neither headings nor rows of numbers
+    is_transposed: bool = False  # the sheet has its headings down the side, and `rows` are its columns
+    other_lines: Sequence[Row] = ()  # the lines that are neither headings nor rows of numbers
 
     def heading(self, column: int) -> Heading:
+        """What the heading of a column, counted from 0, says of its role, quantity and unit."""
         return heading_of(self.titles[column])
 
     def label(self, column: int) -> str:
-        """For messages."""
+        """What a message calls a column: its heading in quotes, or "column 3" if it has none."""
         return labels(self.titles, [column])
 
 
 def table_of(sheet: Sheet, name: str) -> Table:
+    """Find the headings and the rows of data in a sheet, and transpose a table that runs from left to right.
+
+    `name` is what messages call the sheet. Raises `InputError` if it holds no table, or more than one.
+    """
     rows = _with_split_headings(sheet.rows, sheet.dialect) if sheet.dialect else sheet.rows
     if is_transposed := _has_headings_down_the_side(rows):
         wide = [row.cells for row in rows if sum(map(is_number, row.cells)) > 1]
@@ -42,53 +49,61 @@ def table_of(sheet: Sheet, name: str) -> Table:
         rows = [Row(number, list(cells)) for number, cells in enumerate(columns, 1)]
     start = _first_row(rows, name)
     body = [row for row in rows[start:] if not row.is_comment]
-    counts = collections.Counter(column for row in body for column in _numbers(row))
+    counts = collections.Counter(column for row in body for column in _columns_with_numbers(row))
     numeric = sorted(column for column, count in counts.items() if count > min(1, len(body) - 1))
     titles = _titles(rows[:start], numeric, max(len(row.cells) for row in rows))
     if sheet.dialect and sheet.dialect.separator == ",":
         _refuse_stray_commas(body, rows[start - 1] if any(titles) else None, sheet.dialect, name)
     body = _without_repeated_headings(body, rows[:start], name)
-    others = [row for row in rows if row.is_comment or not _numbers(row)]
-    asides = [
+    without_data = [row for row in rows if row.is_comment or not _columns_with_numbers(row)]
+    other_lines = [
         row
-        for row in others
+        for row in without_data
         if not all(cell in title for cell, title in zip(row.cells, titles, strict=False))
     ]
-    return Table(name, titles, numeric, body, is_transposed, asides)
+    return Table(name, titles, numeric, body, is_transposed, other_lines)
 
 
 def _with_split_headings(rows: list[Row], dialect: Dialect) -> list[Row]:
-    """The rows of a text, in which each line of words is split so that it fits the rows of numbers, if it can be."""
-    full = [row for row in rows if len(_numbers(row)) > 1]
+    """Split each line of words in a text file anew, so that it has as many cells as the rows of numbers, if it can."""
+    full = [row for row in rows if len(_columns_with_numbers(row)) > 1]
     widths = [len(row.cells) for row in full]
     width = max(set(widths), key=widths.count, default=0)
     has_row_names = bool(full) and _have_row_names(full)
     split = []
     for row in rows:
         cells = row.cells
-        if len(_numbers(row)) < 2 and (len(cells) == 1 or dialect.separator is None):
+        if len(_columns_with_numbers(row)) < 2 and (len(cells) == 1 or dialect.separator is None):
             ways = list(splits(row.text, dialect, width))
             rest_in_the_last = [*ways[0][: width - 1], " ".join(ways[0][width - 1 :])][: len(ways[0])]
-            fitting = [way for way in (*ways, rest_in_the_last) if len(way) == width and _names_both(way)]
-            fitting = fitting or [way for way in ways if len(way) == width and not dialect.separator]
+            matching = [
+                way
+                for way in (*ways, rest_in_the_last)
+                if len(way) == width and _names_loading_and_value(way)
+            ]
+            matching = matching or [way for way in ways if len(way) == width and not dialect.separator]
             # With more words than columns, nothing shows which word heads which.
-            cells = fitting[0] if fitting else ways[0] if len(ways[0]) < width else [row.text]
-            cells = row.cells if _numbers(row) and not _names_both(cells) else cells
-        if has_row_names and len(cells) == width - 1 > 1 and not _numbers(row):
+            cells = matching[0] if matching else ways[0] if len(ways[0]) < width else [row.text]
+            cells = row.cells if _columns_with_numbers(row) and not _names_loading_and_value(cells) else cells
+        if has_row_names and len(cells) == width - 1 > 1 and not _columns_with_numbers(row):
             cells = ["", *cells]
         split.append(row._replace(cells=cells))
     return split
 
 
 def _have_row_names(rows: list[Row]) -> bool:
-    """Loadings of 1, 2, 3, … look like the numbers of the rows, but then the next column is no rising loading."""
+    """Whether the first column only names or numbers the rows, as R and pandas write it without a heading.
+
+    Loadings of 1, 2, 3, … look like the numbers of the rows, but then the next column spans too much for a loading.
+    """
     firsts = [cell.value if (cell := cell_of(row.cell(0))) else row.cell(0) for row in rows]
     seconds = [cell.value for row in rows if (cell := cell_of(row.cell(1))) and cell.value]
     are_loadings = bool(seconds) and max(seconds) < VALUES_SPAN * min(seconds)
     return are_row_names(firsts) and are_loadings and all(row.cells[-1] for row in rows)
 
 
-def _numbers(row: Row) -> list[int]:
+def _columns_with_numbers(row: Row) -> list[int]:
+    """The columns in which a row holds a number, or a formula that has no value yet."""
     return [
         column
         for column, cell in enumerate(row.cells)
@@ -97,50 +112,70 @@ def _numbers(row: Row) -> list[int]:
 
 
 def _roles(cells: list[str]) -> Set[str]:
+    """The roles that these cells name when read as headings: any of "loading", "value" and "error"."""
     return {heading_of(cell).role for cell in cells if cell and not is_number(cell)} - {"other"}
 
 
-def _names_both(cells: list[str]) -> bool:
+def _names_loading_and_value(cells: list[str]) -> bool:
+    """Whether these cells, read as headings, name both a loading and a conductivity or resistivity."""
     return {"loading", "value"} <= _roles(cells)
 
 
 def _has_headings_down_the_side(rows: list[Row]) -> bool:
-    wide = [row for row in rows if len(_numbers(row)) > 2 and not row.is_comment]
-    return _names_both([next(filter(None, row.cells)) for row in wide]) and len(wide) < len(wide[0].cells)
+    """Whether the table runs from left to right, with the headings of loading and value at the start of its rows."""
+    wide = [row for row in rows if len(_columns_with_numbers(row)) > 2 and not row.is_comment]
+    return _names_loading_and_value([next(filter(None, row.cells)) for row in wide]) and len(wide) < len(
+        wide[0].cells
+    )
 
 
 def _first_row(rows: list[Row], name: str) -> int:
-    """The first with numbers where the table has them, and after a line that names its columns, if one does."""
-    full = [index for index, row in enumerate(rows) if len(_numbers(row)) > 1 and not row.is_comment]
+    """The index of the first row of data, below any titles and headings.
+
+    That is the first row with numbers in the table's usual columns, after a line that names the columns if there is
+    one. Raises `InputError` if no row holds two numbers.
+    """
+    full = [
+        index for index, row in enumerate(rows) if len(_columns_with_numbers(row)) > 1 and not row.is_comment
+    ]
     if not full:
         raise InputError(
             f"{name} holds no rows with a loading and a conductivity. It needs a column of each, as numbers."
         )
-    counts = collections.Counter(column for index in full for column in _numbers(rows[index]))
+    counts = collections.Counter(column for index in full for column in _columns_with_numbers(rows[index]))
     usual = [column for column, count in counts.items() if 2 * count > len(full)] or list(counts)
-    named = next((i for i in range(full[len(full) // 2]) if _names_both(rows[i].cells)), -1)
+    named = next((i for i in range(full[len(full) // 2]) if _names_loading_and_value(rows[i].cells)), -1)
 
     def words(row: Row) -> list[str]:
-        return [row.cell(column) for column in usual if row.cell(column) and column not in _numbers(row)]
+        """The cells of a row that hold text in the columns where most rows hold numbers."""
+        return [
+            row.cell(column)
+            for column in usual
+            if row.cell(column) and column not in _columns_with_numbers(row)
+        ]
 
     start = next((index for index in full if index > named and not words(rows[index])), full[-1])
     # Rows such as "0, n/a" and "neat, 1e-14" belong to the table too, and so do those that are commented out.
     for index in range(start - 1, named, -1):
         row = rows[index]
-        if not set(_numbers(row)) & set(usual) or _roles(words(row)) or _counts_repeats(row):
+        if not set(_columns_with_numbers(row)) & set(usual) or _roles(words(row)) or _counts_repeats(row):
             break
         start = index
     return start + 1 if _counts_repeats(rows[start]) and start + 1 < len(rows) and named >= 0 else start
 
 
 def _counts_repeats(row: Row) -> bool:
-    """Whether it is a line of headings whose only numbers are 1, 2, 3, …"""
-    numbers = [row.cells[column] for column in _numbers(row)]
+    """Whether a row's only numbers are 1, 2, 3, …, as in a line of headings that numbers the repeats."""
+    numbers = [row.cells[column] for column in _columns_with_numbers(row)]
     return len(numbers) > 1 and numbers == [str(count + 1) for count in range(len(numbers))]
 
 
 def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
-    """The line above the numbers, joined with those above it that add to it."""
+    """The heading of each column: the line above the numbers, joined with the lines above it that add to it.
+
+    `above` are the rows before the data, and `numeric` the columns that hold numbers. A column without a heading gets
+    "".
+    """
     titles = [""] * width
     for row in list(reversed(above))[:_HEADING_LINES]:
         cells = [row.cell(column) for column in range(width)]
@@ -152,9 +187,11 @@ def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
             continue
         if any(titles):
             is_as_wide = len(over_numbers) >= sum(bool(titles[column]) for column in numeric)
-            if not _roles(over_numbers) or (_names_both(titles) and not is_as_wide):
+            if not _roles(over_numbers) or (_names_loading_and_value(titles) and not is_as_wide):
                 break
-            if _names_both(titles) and any(_names_both([cells[at], titles[at]]) for at in numeric):
+            if _names_loading_and_value(titles) and any(
+                _names_loading_and_value([cells[at], titles[at]]) for at in numeric
+            ):
                 break  # a title, in several cells
             cells = _spread(cells, titles)
         titles = [f"{upper} {lower}".strip() for upper, lower in zip(cells, titles, strict=True)]
@@ -162,7 +199,10 @@ def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
 
 
 def _spread(upper: list[str], lower: list[str]) -> list[str]:
-    """A heading that is merged over several columns stands in the first of them."""
+    """Repeat a heading that is merged over several columns, and so stands only in the first, in each of them.
+
+    `upper` is the line with the merged headings. It spreads over the headings in `lower` that name no role themselves.
+    """
     spread = list(upper)
     for column in range(1, len(upper)):
         if not upper[column] and lower[column] and heading_of(lower[column]).role == "other":
@@ -171,11 +211,11 @@ def _spread(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def _refuse_stray_commas(body: list[Row], headings: Row | None, dialect: Dialect, name: str) -> None:
-    """Without quotes, a comma splits a number in two."""
+    """Raise `InputError` if a comma within an unquoted number seems to have split it into two cells."""
     columns = len(headings.cells) if headings else 2
-    refuse_ambiguous_commas([row.text for row in body if _numbers(row)], dialect, columns, name)
+    refuse_ambiguous_commas([row.text for row in body if _columns_with_numbers(row)], dialect, columns, name)
     for row in body if headings else ():
-        last = max(_numbers(row), default=0)
+        last = max(_columns_with_numbers(row), default=0)
         if last >= columns and 2 * sum(len(other.cells) > last for other in body) < len(body):
             raise InputError(
                 f"{name}, line {row.line} has more cells than the other rows, perhaps from a comma within a number. "
@@ -184,9 +224,18 @@ def _refuse_stray_commas(body: list[Row], headings: Row | None, dialect: Dialect
 
 
 def _without_repeated_headings(body: list[Row], above: list[Row], name: str) -> list[Row]:
+    """Drop the rows of data that repeat a line from above the table, such as its headings.
+
+    Raises `InputError` if a second table with other headings begins among them.
+    """
     known = [row.cells for row in above]
     for row, following in itertools.pairwise(body):
-        if _names_both(row.cells) and row.cells not in known and _numbers(following) and not _numbers(row):
+        if (
+            _names_loading_and_value(row.cells)
+            and row.cells not in known
+            and _columns_with_numbers(following)
+            and not _columns_with_numbers(row)
+        ):
             raise InputError(
                 f"{name}, line {row.line}: a second table with other headings starts here. Keep one table to a "
                 "file or a sheet."

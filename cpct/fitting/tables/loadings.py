@@ -1,4 +1,4 @@
-"""The loading of each row, and what its numbers mean."""
+"""Read the loading of each row, and the measure in which it is given, such as wt%."""
 
 import math
 import re
@@ -11,8 +11,9 @@ from cpct.model.units import size_in
 from cpct.readers.remarks import Remarks
 from cpct.readers.text.cells import Cell
 
-_RANGE = (1e-30, 1e30)  # of a loading other than 0, in any unit
-_TRACED_ZERO = 0.02  # of the largest loading: so far below 0 a point that was traced from a figure may land
+_RANGE = (1e-30, 1e30)  # the bounds on a loading other than 0, in any unit
+# A loading of 0 that was traced from a figure may land below 0, by up to this share of the largest loading.
+_TRACED_ZERO = 0.02
 _MERGED = 1 / 3  # if at least this share of the rows has no loading, those repeat the one above
 
 
@@ -24,7 +25,12 @@ def read_loadings(
     option: str | None,
     remarks: Remarks,
 ) -> tuple[list[float | None], Measure]:
-    """The loadings in the measure that is returned with them; None where a row has none. `option` is --measure."""
+    """Read the loading of each row of a table, and work out its measure, such as wt% or a volume fraction.
+
+    The loadings are in the measure that is returned with them, after any factor in the heading; None where a row has
+    none. `cells` are those of the column, `has_value` tells which rows hold a conductivity, and `option` is the value
+    of --measure. Notes and warnings are added to `remarks`.
+    """
     heading = table.heading(column)
     if heading.logarithm:
         raise InputError(
@@ -68,6 +74,10 @@ def read_loadings(
 
 
 def _numbers(table: Table, column: int, cells: list[Cell | None], remarks: Remarks) -> list[float | None]:
+    """The number in each cell of the loading's column; None where a cell holds none.
+
+    A slightly negative number is taken for 0, with a warning. Raises `InputError` for one that cannot be a loading.
+    """
     largest = max((cell.value for cell in cells if cell), default=0.0)
     loadings: list[float | None] = []
     for row, cell in zip(table.rows, cells, strict=True):
@@ -86,7 +96,11 @@ def _numbers(table: Table, column: int, cells: list[Cell | None], remarks: Remar
 
 
 def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tuple[Measure, float | None]:
-    """The measure by the heading and the cells; and for ppm or ‰, which become fractions, their share."""
+    """The measure of loading that a column's heading and the units in its cells state, and a factor for ppm or ‰.
+
+    The factor turns such loadings into fractions; it is None for other units. Raises `InputError` if the cells differ
+    in their unit.
+    """
     heading = table.heading(column)
     units = {cell.unit for cell in cells if cell and cell.value}
     bases = {heading.measure.basis, *(measure_of(unit).basis for unit in units)} - {None}
@@ -99,20 +113,22 @@ def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tupl
         raise InputError(
             f"{table.name}: the cells of {table.label(column)} differ in their unit. Use one for all."
         )
-    basis, (per_cent, share) = next(iter(bases), None), scales.pop()
+    basis = next(iter(bases), None)
+    per_cent, share = scales.pop()
     return Measure("phr") if basis == "phr" else Measure(basis, False if share else per_cent), share
 
 
 def _factor(written: str, largest: float, measure: Measure) -> float | None:
-    """The heading's factor. Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading.
+    """The number by which to multiply the loadings for a factor `written` in their heading; None if it is ambiguous.
 
-    None if it could be meant the other way too.
+    Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading. The second could be meant the other
+    way too, unless the `largest` loading would then be more than the whole. Without a factor the result is 1.
     """
     if not written:
         return 1.0
     plain = re.sub(r"^[×*·/xX ]+|[×*·]$|,(?=000)", "", written).replace(",", ".").replace("**", "^")
     size = size_in(re.sub(r"^10(?=-)", "10^", re.sub("^[eE]", "1e", plain)), "1") or math.nan
-    # The other way is ruled out only by a loading of more than the whole.
+    # Multiplying by a factor above 1 is ruled out only if that gives a loading of more than the whole.
     is_a_share = measure.basis in ("weight", "volume") or measure.per_cent is not None
     if size <= 1 or (is_a_share and measure.share(size * largest) > 1):
         return min(size, 1 / size)
@@ -120,7 +136,11 @@ def _factor(written: str, largest: float, measure: Measure) -> float | None:
 
 
 def _checked(measure: Measure, largest: float, is_settled: bool, name: str, remarks: Remarks) -> Measure:
-    """The measure, against the largest loading: a fraction is at most 1."""
+    """Check a measure of loading against the largest loading, and return it, changed to per cent if need be.
+
+    A fraction is at most 1, so larger loadings are taken for per cent unless --measure has settled it. Raises
+    `InputError` for a loading of more than the whole.
+    """
     is_a_fraction = (
         measure.basis != "phr" and not measure.per_cent and (measure.basis or measure.per_cent is False)
     )

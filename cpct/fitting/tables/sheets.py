@@ -1,4 +1,4 @@
-"""From the bytes of a text table or a workbook to rows of cells, all as text."""
+"""Turn the bytes of a text table or a workbook into rows of cells, all as text."""
 
 import itertools
 import re
@@ -14,54 +14,63 @@ from cpct.machine.source import Source, check_size
 from cpct.readers.text.dialects import BLANK, Dialect, dialect_of, is_content
 from cpct.readers.text.headings import without_marks
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_LITERALS = re.compile(r'"[^"]*"|\\.')  # in a cell's format: a % among these is shown, but scales nothing
+_ZIP = b"PK\x03\x04"  # the first bytes of an xlsx workbook, which is a zip archive
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # the first bytes of an xls workbook, or of one with a password
+# The literal text in a cell's number format. A % in it is shown, but scales nothing.
+_LITERALS = re.compile(r'"[^"]*"|\\.')
 FORMULA = "formula "  # stands before a formula whose value the workbook does not hold
-_BYTES_OF_A_CELL = 60  # in a workbook's XML, at most
-_SAMPLED_LINES = 400
-_LINES_OF_A_CELL = 4  # at most; a quote that stays open for longer is a stray one
+_BYTES_OF_A_CELL = 60  # the most that a cell takes in a workbook's XML, by which the cells are counted
+_SAMPLED_LINES = 400  # so many lines of a text are enough to tell its separator and its decimal mark
+_LINES_OF_A_CELL = 4  # the most that a quoted cell spans; a quote that stays open for longer is a stray one
 
 
 class Row(NamedTuple):
+    """One row of a table, as the text of its cells, with its line number counted from 1."""
+
     line: int
     cells: list[str]
     is_comment: bool = False
     text: str = ""  # the line itself, in a text file
 
     def cell(self, column: int) -> str:
+        """The text of the row's cell in a column counted from 0; empty if the row ends before that column."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 class Sheet(NamedTuple):
+    """The rows of one worksheet or of a whole text file, before headings and numbers are told apart."""
+
     title: str | None  # None for a text file
     rows: list[Row]  # without the empty ones
     dialect: Dialect | None = None  # of a text file
     is_hidden: bool = False
-    hidden_lines: tuple[
-        int, ...
-    ] = ()  # rows that the spreadsheet does not show, or strikes out; not among `rows`
+    # The rows that the spreadsheet does not show, or strikes out. They are not among `rows`.
+    hidden_lines: tuple[int, ...] = ()
     hidden_columns: frozenset[int] = frozenset()
 
 
 def sheets_of(source: Source) -> list[Sheet]:
+    """Read a file into sheets of text cells: all the worksheets of an xlsx workbook, or one sheet for a text file."""
     start = source.head.data[: len(_ZIP)]
     if start == _OLD_OFFICE:
         raise InputError(
             f"{source.name} is an old .xls workbook, or one with a password. Save it as plain .xlsx or as CSV."
         )
-    return _workbook(source) if start == _ZIP else [_text(source)]
+    return _read_workbook(source) if start == _ZIP else [_read_text(source)]
 
 
-def _check_count(cells: int, name: str) -> None:
+def check_cell_count(cells: int, name: str) -> None:
+    """Raise `InputError` if the table called `name` has more cells than the limit for measurements."""
     limits.MEASURED_CELLS.check(cells, name, "Keep only the table of loadings and conductivities.")
 
 
-def _text(source: Source) -> Sheet:
+def _read_text(source: Source) -> Sheet:
+    """Read a text file as one sheet, with each line split into cells by the separator that the file uses."""
     lines: list[tuple[int, str]] = []
     count = 0
     for number, line in enumerate(source.text(), 1):
         count += 1 + sum(map(line.count, "\t;|, "))
-        _check_count(count, source.name)
+        check_cell_count(count, source.name)
         if line.strip(BLANK):
             lines.append((number, line.rstrip("\n")))
     lines = list(_with_whole_cells(lines))
@@ -78,7 +87,7 @@ def _text(source: Source) -> Sheet:
 
 
 def _with_whole_cells(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """A quoted cell may go on in the next line."""
+    """Join the lines over which a quoted cell continues. Yields each whole row with the number of its first line."""
     index = 0
     while index < len(lines):
         number, text = lines[index]
@@ -90,16 +99,16 @@ def _with_whole_cells(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]
         index += taken
 
 
-def _workbook(source: Source) -> list[Sheet]:
+def _read_workbook(source: Source) -> list[Sheet]:
+    """Read all the worksheets of an xlsx workbook; raise `InputError` if it is damaged or too large."""
     import openpyxl
 
     try:
         with zipfile.ZipFile(source.whole()) as archive:
             sizes = [entry.file_size for entry in archive.infolist()]
             check_size(sum(sizes), f"{source.name}, decompressed")
-            _check_count(
-                max(sizes, default=0) // _BYTES_OF_A_CELL, source.name
-            )  # before they fill the memory
+            # Too many cells are refused before they fill the memory.
+            check_cell_count(max(sizes, default=0) // _BYTES_OF_A_CELL, source.name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
             # A workbook is read either for its values or for its formulas.
@@ -107,7 +116,7 @@ def _workbook(source: Source) -> list[Sheet]:
                 openpyxl.load_workbook(source.whole(), data_only=has_values, keep_links=False).worksheets
                 for has_values in (True, False)
             )
-            return [_sheet(*pair, source.name) for pair in zip(values, formulas, strict=True)]
+            return [_read_worksheet(*pair, source.name) for pair in zip(values, formulas, strict=True)]
     except (CpctError, MemoryError):
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise
@@ -116,9 +125,14 @@ def _workbook(source: Source) -> list[Sheet]:
         ) from None
 
 
-def _sheet(values: Any, formulas: Any, name: str) -> Sheet:
-    _check_count(values.max_row * values.max_column, f"{name}, sheet '{values.title}'")
-    rows, hidden = [], []
+def _read_worksheet(values: Any, formulas: Any, name: str) -> Sheet:
+    """Turn one worksheet into rows of text, and note its hidden columns and its hidden or struck-out rows.
+
+    `values` and `formulas` are the same worksheet, as openpyxl loads it with saved values and with formulas.
+    """
+    check_cell_count(values.max_row * values.max_column, f"{name}, sheet '{values.title}'")
+    rows = []
+    hidden = []
     for number, row in enumerate(values.iter_rows(), 1):
         cells = [_as_shown(cell, formulas.cell(number, cell.column)) for cell in row]
         is_struck_out = any(cell.font.strike for cell, text in zip(row, cells, strict=True) if text)
@@ -126,13 +140,20 @@ def _sheet(values: Any, formulas: Any, name: str) -> Sheet:
             hidden.append(number)
         elif any(cells):
             rows.append(Row(number, cells))
-    spans = [range(own.min - 1, own.max) for own in values.column_dimensions.values() if own.hidden]
+    spans = [
+        range(dimension.min - 1, dimension.max)
+        for dimension in values.column_dimensions.values()
+        if dimension.hidden
+    ]
     columns = frozenset(itertools.chain(*spans))
     return Sheet(values.title, rows, None, values.sheet_state != "visible", tuple(hidden), columns)
 
 
 def _as_shown(cell: Any, as_typed: Any) -> str:
-    """A number with all its digits, in per cent or with a unit if the sheet shows it so."""
+    """The text of a workbook's cell: a number with all its digits, in per cent or with a unit if the sheet shows it so.
+
+    `as_typed` is the same cell with its formula. A formula without a saved value is returned after the mark `FORMULA`.
+    """
     value = cell.value
     if value is None and as_typed.data_type == "f" and cell.data_type == "n":
         return f"{FORMULA}{as_typed.value}"

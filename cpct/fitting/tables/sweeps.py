@@ -1,4 +1,4 @@
-"""The sweep.csv of a sweep over the loading, as a table of conductivities."""
+"""Read the sweep.csv of a sweep over the loading as a table of conductivities."""
 
 from dataclasses import replace
 
@@ -13,13 +13,21 @@ from cpct.model.measures import SWEPT_LOADINGS
 
 
 def is_a_sweep(sheet: Sheet) -> bool:
+    """Whether a sheet has the headings of a sweep.csv: a key of the config first, and later status and message."""
     names = sheet.rows[0].cells if sheet.rows else []
     return "status" in names[1:] and "message" in names and "." in names[0]
 
 
 def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
-    names, rows = sheet.rows[0].cells, sheet.rows[1:]
-    status, message = names.index("status"), names.index("message")
+    """Read the conductivities of a sweep's finished points against the swept loading.
+
+    The points that failed or have not run are recorded as skipped. Raises `InputError` if none has finished, if there
+    is no conductivity, or unless the loading alone is swept.
+    """
+    names = sheet.rows[0].cells
+    rows = sheet.rows[1:]
+    status = names.index("status")
+    message = names.index("message")
     finished = [row for row in rows if row.cell(status) == "ok"]
     if not finished:
         raise InputError(f"{name} holds no finished point of a sweep. Run `cpct sweep` first.")
@@ -59,10 +67,12 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
 
 
 def _has_numbers(rows: list[Row], column: int) -> bool:
+    """Whether any of the rows holds a number in this column."""
     return any(is_number(row.cell(column)) for row in rows)
 
 
 def _loading(row: Row, column: int) -> float | None:
+    """The loading in a row of a sweep; None if its cell holds no number."""
     try:
         return float(row.cell(column))
     except ValueError:
@@ -70,6 +80,10 @@ def _loading(row: Row, column: int) -> float | None:
 
 
 def _swept_loading(keys: list[str], rows: list[Row], name: str) -> str:
+    """The swept key that gives the loading, such as system.volume_fraction.
+
+    Raises `InputError` if none of the `keys` does, or if another key varies among the rows too.
+    """
     key = next((key for key in keys if key in SWEPT_LOADINGS), None)
     if key is None:
         raise InputError(

@@ -23,7 +23,7 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
     _check_word("--measure", choices.measure, tuple(MEASURES))
     with Source(path) as source:
         sheets = sheets_of(source)
-    sheet = _chosen(sheets, source.name, choices)
+    sheet = _chosen_sheet(sheets, source.name, choices)
     name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"
     limits.MEASURED_ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
     if is_a_sweep(sheet):
@@ -31,7 +31,7 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
     table = table_of(sheet, name)
     columns = columns_of(table, choices)
     reading = read_values(table, columns, choices)
-    notes = [*_about(table, columns, reading), *reading.notes]
+    notes = [*_about_the_columns(table, columns, reading), *reading.notes]
     if len(sheets) > 1:
         notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
     warnings = [
@@ -43,16 +43,20 @@ def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]
 
 
 def _check_word(option: str, word: str | None, known: tuple[str, ...]) -> None:
+    """Raise `InputError` if an option is given, and its value is none of the known words."""
     if word is not None and word not in known:
         raise InputError(f"{option} '{word}' is not known. Choose from: {', '.join(known)}.")
 
 
-def _chosen(sheets: list[Sheet], name: str, choices: Choices) -> Sheet:
-    """The one that is named, or the only one with such a table."""
+def _chosen_sheet(sheets: list[Sheet], name: str, choices: Choices) -> Sheet:
+    """The sheet to read: the one that --sheet names, or else the visible one most like a table of measurements.
+
+    Raises `InputError` if several are equally likely.
+    """
     if not sheets:
         raise InputError(f"{name} has no sheet with cells. Save the table in it again.")
     if choices.sheet is not None:
-        return _named(sheets, name, choices.sheet)
+        return _sheet_named(sheets, name, choices.sheet)
     sheets = [sheet for sheet in sheets if sheet.rows and not sheet.is_hidden] or sheets[:1]
     if len(sheets) == 1:
         return sheets[0]
@@ -66,7 +70,8 @@ def _chosen(sheets: list[Sheet], name: str, choices: Choices) -> Sheet:
     return best[0]
 
 
-def _named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
+def _sheet_named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
+    """The workbook's sheet with this title, in any letter case, or with this number from 1."""
     if sheets[0].title is None:
         raise InputError(f"{name} is a text file, which has no sheets. Leave out --sheet.")
     titles = {str(sheet.title): sheet for sheet in sheets}
@@ -78,7 +83,10 @@ def _named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
 
 
 def _likeness(sheet: Sheet) -> int:
-    """0 without a table, 1 with one, and 1 more for each of a loading and a value that its headings name."""
+    """Score how much a sheet looks like a table of measurements, from 0 to 3.
+
+    It gets 0 without a table, 1 with one, and 1 more for each of a loading and a value that its headings name.
+    """
     try:
         table = table_of(sheet, "")
     except InputError:
@@ -87,6 +95,7 @@ def _likeness(sheet: Sheet) -> int:
 
 
 def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[str]:
+    """Yield warnings about a workbook's hidden rows, which were left out, and about hidden columns that were read."""
     if sheet.hidden_lines:
         yield (
             f"The rows {abridge(list(map(str, sheet.hidden_lines)))} are hidden or struck out, and were left out. "
@@ -96,14 +105,15 @@ def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[
         yield f"The hidden {labels(table.titles, hidden)} was read. To choose other columns, see {_OPTIONS}."
 
 
-def _about(table: Table, columns: Columns, reading: Reading) -> list[str]:
+def _about_the_columns(table: Table, columns: Columns, reading: Reading) -> list[str]:
+    """The notes that say which columns were read for what, which were not used, and if the table was transposed."""
     roles = {
         "the loading": [columns.loading],
         f"the {reading.quantity}": columns.values,
         "its error": columns.errors,
         "units": sorted(set(columns.units.values())),
     }
-    parts = [f"{role} from {labels(table.titles, own)}" for role, own in roles.items() if own]
+    parts = [f"{role} from {labels(table.titles, chosen)}" for role, chosen in roles.items() if chosen]
     notes = [f"Read: {'; '.join(parts)}.", *about_the_unused(table.titles, columns.unused(table), _OPTIONS)]
     if table.is_transposed:
         notes.append("The table runs from left to right, so a line in these messages is one of its columns.")

@@ -1,4 +1,4 @@
-"""From the chosen columns to conductivities, with a word on every cell that is passed over."""
+"""Turn the chosen columns of a table into conductivities, and record every row that is passed over."""
 
 import collections
 import math
@@ -26,14 +26,17 @@ QUANTITIES = tuple(
     f"{prefix}{name}" for prefix in ("", "log10-", "ln-") for name in ("conductivity", "resistivity")
 )
 _LN_OF_BASE = {"log10": math.log(10), "ln": 1.0}
-_LARGEST = 1e305  # and its inverse the smallest value that leaves room to calculate
+_LARGEST = 1e305  # the largest value, and its inverse the smallest, that leaves room to calculate
 _LOWEST_MEASURED = 1e-21  # a conductivity below this, in any usual unit, is beyond every instrument
-_WORST_ERROR = 1e3  # relative; a larger one counts as this, so that no weight underflows
+_WORST_ERROR = 1e3  # a larger relative error counts as this, so that no weight underflows
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
+# The start of a cell that was meant as a number.
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
 
 
 class Skipped(NamedTuple):
+    """A row of the table that is left out of the fit: its line, its loading if it has one, and the reason."""
+
     line: int
     loading: float | None
     reason: str
@@ -41,9 +44,11 @@ class Skipped(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
+    """All that was read from a table: the measurements, their units, the rows passed over, and notes and warnings."""
+
     data: Measurements
-    origins: Array  # the column of each of those
-    measure: Measure
+    origins: Array  # the table's column from which each of the measurements comes
+    measure: Measure  # of the loadings
     quantity: str  # what the table holds; one of `QUANTITIES`
     is_quantity_named: bool  # by the table or an option
     unit: Unit | None  # of the conductivities in `data`
@@ -54,6 +59,11 @@ class Reading:
 
 
 def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
+    """Read the loadings and the conductivities from the chosen columns of a table.
+
+    Resistivities are inverted, logarithms undone, and all values brought to one unit. Raises `InputError` for a cell
+    that cannot be used, or if no row has both a loading and a value.
+    """
     mark = decimal_mark(row.cell(column) for row in table.rows for column in columns.used)
     cells = {
         column: [_cell(table, row, column, mark, columns) for row in table.rows] for column in columns.used
@@ -65,21 +75,24 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
     )
     heading = _heading(table, columns, cells, choices)
     # A row that sums up the others is labelled so. If all are, they are the data.
-    sums = [any(map(SUMMARY.fullmatch, row.cells)) for row in table.rows]
-    entries, skipped = [], []
+    is_a_total = [any(map(SUMMARY.fullmatch, row.cells)) for row in table.rows]
+    entries = []
+    skipped = []
     for index, (row, loading) in enumerate(zip(table.rows, loadings, strict=True)):
-        own = {column: cells[column][index] for column in columns.used}
-        found = {
+        row_cells = {column: cells[column][index] for column in columns.used}
+        conductivities = {
             column: _conductivity(cell, heading, f"{table.name}, line {row.line}")
-            for column, cell in _values_of_a_row(table, columns, own, heading, remarks)
+            for column, cell in _values_of_a_row(table, columns, row_cells, heading, remarks)
         }
-        usable = [(column, row.line, loading, *entry) for column, entry in found.items() if entry]
-        if sums[index] and not all(sums):
+        usable = [(column, row.line, loading, *entry) for column, entry in conductivities.items() if entry]
+        if is_a_total[index] and not all(is_a_total):
             skipped.append(Skipped(row.line, None, "a total or a mean of other rows"))
         elif loading is not None and usable:
             entries += usable
-        elif found or loading is not None:
-            reason = "no loading" if loading is None else "only a lower limit" if found else "no value"
+        elif conductivities or loading is not None:
+            reason = (
+                "no loading" if loading is None else "only a lower limit" if conductivities else "no value"
+            )
             skipped.append(Skipped(row.line, loading, reason))
     if not entries:
         raise InputError(f"{table.name} has no row with both a loading and a value. Check the columns.")
@@ -107,7 +120,10 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
 def _values_of_a_row(
     table: Table, columns: Columns, cells: dict[int, Cell | None], heading: Heading, remarks: Remarks
 ) -> Iterator[tuple[int, Cell]]:
-    """The columns that are filled, each with its value and its error in the unit of all."""
+    """Yield the column and the cell of each value in one row, converted to the common unit and joined with its error.
+
+    `heading` holds the common unit. A relative error comes in per cent, and its cell then has the unit "%".
+    """
     for place, column in enumerate(columns.values):
         if not (cell := cells[column]):
             continue
@@ -117,36 +133,44 @@ def _values_of_a_row(
             remarks.note(f"The values differ in their unit, and were converted to {heading.unit.name}.")
         cell = cell._replace(value=size * cell.value, error=cell.error * (1 if cell.unit == "%" else size))
         if columns.errors and (error := cells[columns.errors[place]]):
-            own = table.heading(columns.errors[place])
-            is_per_cent = "%" in error.unit or own.measure.per_cent
-            if is_per_cent or own.is_relative:
+            error_heading = table.heading(columns.errors[place])
+            is_per_cent = "%" in error.unit or error_heading.measure.per_cent
+            if is_per_cent or error_heading.is_relative:
                 cell = cell._replace(error=abs(error.value) * (1 if is_per_cent else 100), unit="%")
             else:
-                unit = unit_of(error.unit)[1] or own.unit or unit
+                unit = unit_of(error.unit)[1] or error_heading.unit or unit
                 cell = cell._replace(
                     error=abs(error.value) * _size_in(unit, heading, table, columns.errors[place])
                 )
         yield column, cell
 
 
-def _size_in(unit: Unit | None, of_all: Heading, table: Table, column: int) -> float:
-    """The factor that takes a number from this unit to that of all the values."""
-    if unit is None or of_all.unit in (None, unit):
+def _size_in(unit: Unit | None, common: Heading, table: Table, column: int) -> float:
+    """The factor that converts a value from `unit` to the common unit of all the values; 1 if either is unknown.
+
+    Raises `InputError` if the units measure different things, or if the values are logarithms.
+    """
+    if unit is None or common.unit in (None, unit):
         return 1.0
-    size = of_all.unit and unit.size_in(of_all.unit)
-    if not size or of_all.logarithm:
+    size = common.unit and unit.size_in(common.unit)
+    if not size or common.logarithm:
         raise _in_several_units(table, column)
-    return 1 / size if of_all.quantity == "resistivity" else size
+    return 1 / size if common.quantity == "resistivity" else size
 
 
 def _in_several_units(table: Table, column: int) -> InputError:
+    """The error for a column whose cells are in units that cannot be brought to one."""
     return InputError(
         f"{table.name}: the cells of {table.label(column)} differ in their unit. Use one for all."
     )
 
 
 def _cell(table: Table, row: Row, column: int, mark: str, columns: Columns) -> Cell | None:
-    """None for an empty cell and for words. What starts like a number must be one."""
+    """Parse the number in one cell, with its unit if a column of units gives one; None for an empty cell or words.
+
+    `mark` is the table's decimal mark. Raises `InputError` for what starts like a number and is none, for an ambiguous
+    decimal mark, and for a formula without a value.
+    """
     text = row.cell(column)
     place = f"{table.name}, line {row.line}: '{text[:40]}' in {table.label(column)}"
     if text.startswith(FORMULA):
@@ -173,13 +197,16 @@ def _cell(table: Table, row: Row, column: int, mark: str, columns: Columns) -> C
 def _heading(
     table: Table, columns: Columns, cells: dict[int, list[Cell | None]], choices: Choices
 ) -> Heading:
-    """The heading of the values, with what their cells and the option add. Its unit is the commonest one."""
+    """Work out the quantity and the unit of the values, from their heading, their cells and --quantity.
+
+    If the cells have several units, the commonest is taken.
+    """
     first = columns.values[0]
     units = collections.Counter(
         unit_of(cell.unit)
         if cell.unit and not (cell.unit == "%" and cell.error >= 0)
-        else (own.quantity, own.unit)
-        for column, own in zip(columns.values, map(table.heading, columns.values), strict=True)
+        else (stated.quantity, stated.unit)
+        for column, stated in zip(columns.values, map(table.heading, columns.values), strict=True)
         for cell in cells[column]
         if cell and cell.value and math.isfinite(cell.value)
     )
@@ -201,14 +228,20 @@ def _heading(
 
 
 def _conductivity(cell: Cell, heading: Heading, place: str) -> tuple[float, float, bool] | None:
-    """σ, its error, and whether it is an upper limit. None if σ is only known to be above something."""
-    value, is_inverse = cell.value, heading.quantity == "resistivity"
+    """Convert a cell to a conductivity, undoing a logarithm and inverting a resistivity as its heading says.
+
+    Returns σ, its error, and whether it is an upper limit; None if σ is only known to be above something. `place` names
+    the cell's line in an error.
+    """
+    value = cell.value
+    is_inverse = heading.quantity == "resistivity"
     relative = cell.error / abs(value) if value else math.nan
     if heading.logarithm:
         scale = _LN_OF_BASE[heading.logarithm]
         if math.isfinite(value) and abs(scale * value) > math.log(_LARGEST):
             raise InputError(f"{place}: {value:g} is too large for a logarithm. Correct it, or the heading.")
-        value, relative = math.exp(scale * value), scale * cell.error
+        value = math.exp(scale * value)
+        relative = scale * cell.error
     if cell.unit == "%":
         relative = cell.error / 100
     if is_inverse:
@@ -228,9 +261,13 @@ def _conductivity(cell: Cell, heading: Heading, place: str) -> tuple[float, floa
 
 
 def _check_signs(data: Measurements, name: str, remarks: Remarks) -> None:
-    """An instrument at its limit gives small values of either sign."""
+    """Warn of small negative conductivities, and raise `InputError` for large ones.
+
+    An instrument at its limit gives small values of either sign.
+    """
     lowest = int(np.argmin(data.conductivity))
-    value, line = data.conductivity[lowest], data.line[lowest]
+    value = data.conductivity[lowest]
+    line = data.line[lowest]
     if value >= 0:
         return
     if -value > _NEGATIVE_NOISE * data.conductivity.max():

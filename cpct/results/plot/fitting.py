@@ -29,19 +29,27 @@ from cpct.results.plot.style import (
     symbol,
 )
 
-# The column of a sweep that holds the same measure of loading.
+# For the basis of a fit's loading, the column of a sweep that holds the loading on the same basis.
 _COLUMNS = {"weight": "weight_fraction", "phr": "weight_fraction", "volume": "volume_fraction"}
-_CURVE_POINTS = 400
+_CURVE_POINTS = 400  # enough for the law to look smooth
 _NEAREST = 1e-6  # the law is drawn from this share of the first row's distance from the threshold on
-_BELOW_THE_FIRST = 0.5  # and in the log-log view from this share
-_SYMBOL = {"ms": 3.6, "mew": 0.8}
-# An axis from below the first and over more decades labels only its powers.
-_LONG_LABELS, _DECADES = 0.01, 1.5
-_OVERLAY_WIDTH, _OVERLAY_HEIGHT, _FURTHER_PANEL = 4.6, 3.6, 1.8  # inches
+_BELOW_THE_FIRST = 0.5  # in the log-log view, the law is drawn from this share of that distance on
+_SYMBOL = {"ms": 3.6, "mew": 0.8}  # the size and the edge width of a measured point's marker
+# A logarithmic axis labels only its powers of ten if it has both long labels and many of them.
+_LONG_LABELS = 0.01  # the labels are long if the axis starts below this
+_DECADES = 1.5  # they are many if it spans more decades than this
+# The size of a figure of sweeps with fits, in inches.
+_OVERLAY_WIDTH = 4.6
+_OVERLAY_HEIGHT = 3.6  # with one panel
+_FURTHER_PANEL = 1.8  # the height that each further panel adds
 
 
 def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """σ against the loading, and against the distance from the threshold, where the law is a straight line."""
+    """Draw measured conductivities with their fitted percolation law, in two panels.
+
+    One has σ against the loading. The other has σ against the distance from the threshold on logarithmic axes, where
+    the law is a straight line.
+    """
     if options.quantities not in ((), ("conductivity",)) or options.x:
         raise InputError(
             "A fit has one figure, of the conductivity against its own loading. Leave out --x and --y."
@@ -57,7 +65,9 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
     finish(logarithmic, True, True)
     if logarithmic.get_xlim()[0] < _LONG_LABELS and np.ptp(np.log10(logarithmic.get_xlim())) > _DECADES:
         logarithmic.xaxis.set_major_locator(LogLocator())
-    zeros = mark_zeros(linear, [(_zeros(each), colour(index)) for index, each in enumerate(results)])
+    zeros = mark_zeros(
+        linear, [(_loadings_at_zero(each), colour(index)) for index, each in enumerate(results)]
+    )
     unit = f" ({literal(summary['loading_unit'])})" if summary["loading_unit"] else ""
     name = "loading" if unit or not summary["measure"] else summary["measure"].replace("_", " ")
     linear.set(xlabel=rf"{name} $\varphi${unit}", ylabel=_y_label(results))
@@ -71,20 +81,21 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
     shown = entries[0] | ({"0": zeros} if zeros else {})
     linear.legend(shown.values(), shown, loc="lower right")
     doubt = "" if summary["threshold_fixed"] else "not fixed; "
-    linear.set_title(rf"$\varphi_c$ = {_estimate(summary, 'threshold', doubt)}")
-    logarithmic.set_title(f"$t$ = {_estimate(summary, 'exponent')}")
+    linear.set_title(rf"$\varphi_c$ = {_with_interval(summary, 'threshold', doubt)}")
+    logarithmic.set_title(f"$t$ = {_with_interval(summary, 'exponent')}")
     return figure
 
 
 def overlay_figure(
     tables: Sequence[tuple[Path, str]], fits: Sequence[tuple[Contents, str]], options: Options
 ) -> Figure:
-    """The simulated curves of sweeps, and measured data with their fits. Each comes with its label.
+    """Draw the simulated conductivities of sweeps together with measured data and their fits.
 
-    A config has no units, so the sweeps get a panel of their own, unless `options.factor` converts them.
+    `tables` are the paths of the sweeps' tables and `fits` the results of fits, each with its label. A config has no
+    units, so the sweeps get a panel of their own, unless `options.factor` converts them.
     """
-    read = [sweeps.read_rows(path) for path, _ in tables]
-    x = options.x or next((key for key in read[0][0] if key in SWEPT_LOADINGS), None)
+    sweep_tables = [sweeps.read_rows(path) for path, _ in tables]
+    x = options.x or next((key for key in sweep_tables[0][0] if key in SWEPT_LOADINGS), None)
     if x is None or f"system.{x.removeprefix('system.')}" not in SWEPT_LOADINGS:
         raise InputError(
             f"A fit can share a figure only with a sweep over the loading: one of {', '.join(SWEPT_LOADINGS)}."
@@ -93,12 +104,12 @@ def overlay_figure(
     if others or not sweeps.is_a_conductivity(name):
         raise InputError("Beside a fit, --y takes one of conductivity, conductivity_x, _y and _z.")
     titles = [title for _, title in tables]
-    sweeps.check_columns(read, titles, (x, name))
+    sweeps.check_columns(sweep_tables, titles, (x, name))
     for result, title in fits:
-        _check_measure(result, title, x, read[0][1])
-    # Under --x, the swept loading is another measure of what is on the axis, and parts no lines.
+        _check_measure(result, title, x, sweep_tables[0][1])
+    # Under --x, the swept loading is only another measure of what is on the axis, so it does not split the lines.
     curves = sweeps.lines_of(
-        [([key for key in keys if key not in SWEPT_LOADINGS], rows) for keys, rows in read], titles, x
+        [([key for key in keys if key not in SWEPT_LOADINGS], rows) for keys, rows in sweep_tables], titles, x
     )
     simulated = [
         _Entry(index, f"{title or titles[0]}: simulated", sweeps.in_order(rows, x))
@@ -107,8 +118,10 @@ def overlay_figure(
     by_unit: dict[str | None, list[_Entry]] = {}
     for index, (result, title) in enumerate(fits, len(curves)):
         by_unit.setdefault(result.summary["prefactor_unit"], []).append(_Entry(index, title, result))
-    groups = _by_panel(simulated, list(by_unit.values()), options.factor, _are_of_the_sweep(fits, tables))
-    dimension = sweeps.dimension_of(read)
+    groups = _by_panel(
+        simulated, list(by_unit.values()), options.factor, _are_fits_of_the_sweeps(fits, tables)
+    )
+    dimension = sweeps.dimension_of(sweep_tables)
     with styled():
         figure, grid = panels(len(groups))
         figure.set_size_inches(_OVERLAY_WIDTH, _OVERLAY_HEIGHT + _FURTHER_PANEL * (len(groups) - 1))
@@ -123,32 +136,36 @@ def overlay_figure(
                 if is_in_the_configs_unit
                 else _y_label(results)
             )
-            remarks = [f"Simulated values × {options.factor:g}"] if has_a_sweep and options.factor else []
-            remarks += [sweeps.ZEROS] if mark_zeros(axes, zeros) else []
-            axes.set_title("; ".join(remarks))
+            captions = [f"Simulated values × {options.factor:g}"] if has_a_sweep and options.factor else []
+            captions += [sweeps.ZEROS] if mark_zeros(axes, zeros) else []
+            axes.set_title("; ".join(captions))
         label(grid[-1].xaxis, x, dimension)
         _add_legends(grid, [entries for entries, _ in drawn])
     return figure
 
 
 class _Entry(NamedTuple):
-    """One line of a sweep, or one fit."""
+    """One series in a figure of sweeps with fits: a line of a sweep, or a fit with its measured points."""
 
-    colour: int
+    colour: int  # the index of its colour
     title: str
     content: sweeps.Rows | Contents
 
 
-def _are_of_the_sweep(fits: Sequence[tuple[Contents, str]], tables: Sequence[tuple[Path, str]]) -> bool:
-    """Whether the fits are of the sweeps' own tables, and so in their unit."""
-    own = {hashlib.sha256(path.read_bytes()).hexdigest() for path, _ in tables}
-    return all(result.summary["inputs"]["table"]["sha256"] in own for result, _ in fits)
+def _are_fits_of_the_sweeps(fits: Sequence[tuple[Contents, str]], tables: Sequence[tuple[Path, str]]) -> bool:
+    """Whether every fit was made from one of these sweeps' tables, and so has the sweeps' unit of conductivity."""
+    checksums = {hashlib.sha256(path.read_bytes()).hexdigest() for path, _ in tables}
+    return all(result.summary["inputs"]["table"]["sha256"] in checksums for result, _ in fits)
 
 
 def _by_panel(
     simulated: list[_Entry], measured: list[list[_Entry]], factor: float | None, share_a_unit: bool
 ) -> list[list[_Entry]]:
-    """Only what has one unit shares a panel. `measured` holds the fits of each unit."""
+    """Group the simulated and the measured series into panels, so that each panel has one unit of conductivity.
+
+    `measured` holds a list of fits for each unit. The sweeps share a panel with the fits if `factor` converts them, or
+    if they `share_a_unit` already.
+    """
     if factor is None and not share_a_unit:
         return [simulated, *measured]
     if len(measured) > 1:
@@ -161,15 +178,20 @@ def _by_panel(
 def _draw_panel(
     axes: Axes, group: Sequence[_Entry], x: str, name: str, options: Options
 ) -> tuple[list[tuple[Any, str]], list[tuple[Array, Any]]]:
-    """Returns the handles with their entries in a legend, and for each colour where σ is exactly 0."""
+    """Draw the lines of sweeps and the fits that share one panel.
+
+    Returns the handles with their texts for a legend and, for each series, the loadings at which σ is exactly 0 with
+    its colour.
+    """
     lines = [entry.content for entry in group if not isinstance(entry.content, Contents)]
-    entries, zeros = [], sweeps.zeros_of(lines, x, name, [])
+    entries = []
+    zeros = sweeps.zeros_of(lines, x, name, [])
     for index, title, content in group:
         if isinstance(content, Contents):
             share = np.vectorize(MEASURES[content.summary["measure"]].share, otypes=[float])
             handles = _draw_measured(axes, content, index, share)
             entries += [(handles["fitted"], f"{title}: measured"), (handles["fit"], f"{title}: fit")]
-            zeros.append((share(_zeros(content)), colour(index)))
+            zeros.append((share(_loadings_at_zero(content)), colour(index)))
         else:
             factor = options.factor or 1.0
             entries.append((sweeps.draw_series(axes, content, x, name, [], index, len(lines), factor), title))
@@ -177,16 +199,19 @@ def _draw_panel(
 
 
 def _add_legends(grid: Sequence[Axes], entries: Sequence[Sequence[tuple[Any, str]]]) -> None:
-    """One in each panel or, if one of them would be crowded, one for all beside them."""
+    """Give each panel a legend or, if one of those would be crowded, put a single legend beside the panels."""
     if max(map(len, entries)) > LEGEND_INSIDE:
-        handles, texts = zip(*(entry for own in entries for entry in own), strict=True)
+        handles, texts = zip(*(entry for panel_entries in entries for entry in panel_entries), strict=True)
         legend(grid[0], handles, texts)
         return
-    for axes, own in zip(grid, entries, strict=True):
-        axes.legend([handle for handle, _ in own], [f" {literal(text)}" for _, text in own])
+    for axes, panel_entries in zip(grid, entries, strict=True):
+        axes.legend(
+            [handle for handle, _ in panel_entries], [f" {literal(text)}" for _, text in panel_entries]
+        )
 
 
 def _check_measure(result: Contents, title: str, x: str, rows: sweeps.Rows) -> None:
+    """Raise `InputError` unless a fit's loading is in a measure that converts to the sweep's x axis."""
     measure = result.summary["measure"]
     if measure is None:
         raise InputError(
@@ -203,14 +228,19 @@ def _check_measure(result: Contents, title: str, x: str, rows: sweeps.Rows) -> N
         )
 
 
-def _zeros(result: Contents) -> Array:
+def _loadings_at_zero(result: Contents) -> Array:
+    """The loadings of a fit's table at which the conductivity is exactly 0."""
     table = result.tables[FIT_TABLE]
     return table["loading"][table["conductivity"] == 0]
 
 
-def _law(result: Contents, nearest: float) -> tuple[Array, Array]:
-    """Distances from the threshold up to the last row, and the law's σ there."""
-    summary, table = result.summary, result.tables[FIT_TABLE]
+def _law_curve(result: Contents, nearest: float) -> tuple[Array, Array]:
+    """The fitted law as a curve to draw: distances from the threshold, and σ at each without the plateau's share.
+
+    The distances run from `nearest` times that of the first fitted row up to that of the last.
+    """
+    summary = result.summary
+    table = result.tables[FIT_TABLE]
     reached = table["loading"][table["fitted"] == 1] - summary["threshold"]
     first = max(reached.min(), np.spacing(summary["threshold"]))
     distances = np.geomspace(nearest * first, reached.max(), _CURVE_POINTS)
@@ -220,10 +250,18 @@ def _law(result: Contents, nearest: float) -> tuple[Array, Array]:
 def _draw_measured(
     axes: Axes, result: Contents, index: int, to_axis: Callable[[Array], Array]
 ) -> dict[str, Any]:
-    """Returns what was drawn, by its entry in a legend."""
-    summary, table, ink = result.summary, result.tables[FIT_TABLE], colour(index)
-    x, sigma, error = to_axis(table["loading"]), table["conductivity"], table["conductivity_err"]
-    is_fitted, is_limit = table["fitted"] == 1, table["is_limit"] == 1
+    """Draw a fit's measured points, its law and the 95% interval of its threshold against the loading.
+
+    `index` chooses the colour, and `to_axis` converts the table's loadings to those of the axis. Returns the handles of
+    what was drawn, by their texts in a legend.
+    """
+    summary = result.summary
+    table = result.tables[FIT_TABLE]
+    ink = colour(index)
+    x = to_axis(table["loading"])
+    sigma, error = table["conductivity"], table["conductivity_err"]
+    is_fitted = table["fitted"] == 1
+    is_limit = table["is_limit"] == 1
     kinds: dict[str, tuple[Array, dict[str, Any]]] = {
         "fitted": (is_fitted, {"mfc": ink}),
         "left out": (~is_fitted & ~is_limit & (sigma > 0), {}),
@@ -234,7 +272,7 @@ def _draw_measured(
         for name, (rows, style) in kinds.items()
         if rows.any()
     }
-    distances, law = _law(result, _NEAREST)
+    distances, law = _law_curve(result, _NEAREST)
     law += summary["background"]
     shown = law >= min(sigma[sigma > 0].min(), law[-1] * _NEAREST if (sigma == 0).any() else np.inf)
     loadings = to_axis(summary["threshold"] + distances)
@@ -245,22 +283,27 @@ def _draw_measured(
 
 
 def _draw_from_the_threshold(axes: Axes, result: Contents, index: int) -> None:
-    summary, table = result.summary, result.tables[FIT_TABLE]
+    """Draw the fitted points and the law against φ − φ_c, without the plateau's conductivity if that was subtracted."""
+    summary = result.summary
+    table = result.tables[FIT_TABLE]
     rows = table["fitted"] == 1
-    distances, network = (
-        table["loading"] - summary["threshold"],
-        table["conductivity"] - summary["background"],
-    )
+    distances = table["loading"] - summary["threshold"]
+    network = table["conductivity"] - summary["background"]
     style = _SYMBOL | {"mfc": colour(index)}
     draw(axes, distances[rows], network[rows], table["conductivity_err"][rows], index, sampled=True, **style)
-    draw(axes, *_law(result, _BELOW_THE_FIRST), None, index, sampled=False)
+    draw(axes, *_law_curve(result, _BELOW_THE_FIRST), None, index, sampled=False)
 
 
 def _y_label(results: Sequence[Contents]) -> str:
+    """The label of the conductivity axis, with the unit if these fits share one."""
     units = {result.summary["prefactor_unit"] for result in results}
     unit = units.pop() if len(units) == 1 else "each in its table's unit"
     return r"conductivity $\sigma$" + (f" ({literal(unit)})" if unit else "")
 
 
-def _estimate(summary: Any, key: str, doubt: str = "") -> str:
+def _with_interval(summary: Any, key: str, doubt: str = "") -> str:
+    """A fitted parameter and its 95% interval as text for a title, such as "0.78 (95%: 0.7 to 0.88)".
+
+    `doubt` is put first within the brackets.
+    """
     return f"{summary[key]:.4g} ({doubt}95%: {summary[f'{key}_low']:.4g} to {summary[f'{key}_high']:.4g})"
