@@ -77,15 +77,24 @@ def fit(
 
     For a table to try: cpct init nanotubes-in-epoxy.csv | cpct fit -
     """
-    from cpct.fitting.run import Request, fit_table
-    from cpct.fitting.tables.columns import Choices
+    from cpct.fitting import api
 
     check_one_output(out, as_json)
-    choices = Choices(sheet, loading_column, tuple(column or ()), error_column, quantity, measure)
-    path = _table_path(file)
-    result = fit_table(Request(path, choices, above, shape, filler_density, matrix_density))
+    result = api.fit(
+        file,
+        above=above,
+        shape=shape,
+        filler_density=filler_density,
+        matrix_density=matrix_density,
+        loading_column=loading_column,
+        column=column,
+        error_column=error_column,
+        quantity=quantity,
+        measure=measure,
+        sheet=sheet,
+    )
     summary = result.summary
-    saved = None if out == "-" else _save(result, Path(out) if out else _default_folder(file), Path(path))
+    saved = None if out == "-" else _save(result, Path(out) if out else _default_folder(file))
     if not quiet:
         show_table("", ("", "", "95% interval"), _rows(summary))
         say_all("Note", summary["notes"])
@@ -96,17 +105,6 @@ def fit(
         emit(summary_text(summary))
     elif not saved:
         _emit_csv(summary)
-
-
-def _table_path(file: str) -> str:
-    with contextlib.suppress(OSError):  # reading it will say why
-        if file != STDIN and Path(file).is_dir():
-            if not (Path(file) / SWEEP_TABLE).exists():
-                raise InputError(
-                    f"{file} is a folder without a {SWEEP_TABLE}. Name a table, or a sweep's folder."
-                )
-            return str(Path(file) / SWEEP_TABLE)
-    return file
 
 
 def _default_folder(file: str) -> Path:
@@ -125,14 +123,15 @@ def _default_folder(file: str) -> Path:
     return folder.with_name(f"{folder.name}-fit") if is_taken else folder
 
 
-def _save(result: Result, out: Path, table: Path) -> str:
+def _save(result: Result, out: Path) -> str:
     """Save the result to a folder, or only its figure if `out` has a figure's suffix, and say what was written.
 
-    `table` is the file that was fitted, which is never overwritten.
+    The table that was fitted is never overwritten.
     """
     if (suffix := out.suffix.lower()[1:]) in FIGURE_FORMATS:
         from cpct.results.plot import write_figure
 
+        table = Path(result.summary["inputs"]["table"]["path"])
         write_file(out, functools.partial(write_figure, result=result, suffix=suffix), [table])
         return str(out)
     check_writable(out)

@@ -1,21 +1,26 @@
 """What a fit has to say beside its numbers: the rows that it left out, and the reasons for doubt."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import abridge
+from cpct.errors import Remark, abridge
 from cpct.fitting.law.bracket import bracket_of
 from cpct.fitting.law.estimate import Law
 from cpct.fitting.law.intervals import CONFIDENCE, intervals
 from cpct.fitting.law.plateau import Split
 from cpct.fitting.law.power_law import USUAL_EXPONENTS
 from cpct.fitting.measurements import Measurements
+from cpct.fitting.tables.sweeps import BOX_WARNING
 from cpct.fitting.tables.values import Reading, Skipped
 
-PLATEAU, FOOT, STRAY, CUT = "plateau", "foot", "no conduction above the threshold", "not above --above"
+# The reasons for which the fit leaves out a row that was read.
+PLATEAU = Remark("rows-on-plateau", "plateau")
+FOOT = Remark("rows-in-foot", "foot")
+STRAY = Remark("insulating-above-threshold", "no conduction above the threshold")
+CUT = Remark("rows-cut-off", "not above --above")
 _WIDE = 2.0  # a threshold is not fixed if the ends of its interval are more than this factor apart
 # An interval that spans this share of the room between the plateau and the rise says little more than those rows do.
 _UNFIXED = 0.8
@@ -26,8 +31,8 @@ _MOST_NAMED = 30  # the most rows that one message names; the summary has them a
 
 
 class NotesAndWarnings(NamedTuple):
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    notes: Sequence[Remark] = ()
+    warnings: Sequence[Remark] = ()
 
 
 def left_out(law: Law, data: Measurements) -> list[Skipped]:
@@ -41,7 +46,7 @@ def left_out(law: Law, data: Measurements) -> list[Skipped]:
     return [row for reason, chosen in reasons.items() for row in rows_of(data.where(chosen), reason)]
 
 
-def rows_of(data: Measurements, reason: str = "") -> list[Skipped]:
+def rows_of(data: Measurements, reason: Remark) -> list[Skipped]:
     """Record each of these measurements as a row that is left out of the fit for the given reason."""
     return [Skipped(int(line), float(at), reason) for line, at in zip(data.line, data.loading, strict=True)]
 
@@ -51,31 +56,37 @@ def _amount(loading: float, reading: Reading, digits: int = 6) -> str:
     return f"{loading:.{digits}g} {reading.measure.unit}".strip()
 
 
-def _named(rows: Sequence[Skipped], reading: Reading) -> str:
-    """Name rows of the table for a message, as in "line 7 (0.7 wt%), line 8 (1 wt%)"; a long list is cut short."""
-    names = [
-        f"line {row.line}" + ("" if row.loading is None else f" ({_amount(row.loading, reading)})")
-        for row in rows
-    ]
+def _named(rows: Iterable[tuple[int, float | None]], reading: Reading) -> str:
+    """Name rows of the table for a message, as in "line 7 (0.7 wt%), line 8 (1 wt%)"; a long list is cut short.
+
+    Each row is its line, and its loading or None.
+    """
+    names = [f"line {line}" + ("" if at is None else f" ({_amount(at, reading)})") for line, at in rows]
     return abridge(list(dict.fromkeys(names)), _MOST_NAMED)
+
+
+def _named_measurements(data: Measurements, reading: Reading) -> str:
+    """Name the rows that hold these measurements for a message, by their lines and their loadings."""
+    return _named(zip(data.line, data.loading, strict=True), reading)
 
 
 def about_rows(rows: Sequence[Skipped], reading: Reading) -> NotesAndWarnings:
     """The notes and the warnings that name the rows left out of the fit, one for each reason."""
     notes, warnings = [], []
-    for reason in dict.fromkeys(row.reason for row in rows):
-        names = _named([row for row in rows if row.reason == reason], reading)
-        if reason == PLATEAU:
-            notes.append(f"Left out, as on the insulating plateau: {names}.")
-        elif reason == CUT:
-            notes.append(f"Left out by --above: {names}.")
-        elif reason == FOOT:
-            warnings.append(
+    for code, reason in {row.reason.code: row.reason for row in rows}.items():
+        names = _named([(row.line, row.loading) for row in rows if row.reason.code == code], reading)
+        if code == PLATEAU.code:
+            notes.append(Remark(code, f"Left out, as on the insulating plateau: {names}."))
+        elif code == CUT.code:
+            notes.append(Remark(code, f"Left out by --above: {names}."))
+        elif code == FOOT.code:
+            words = (
                 f"Left out, as above the plateau but off the law of the higher rows: {names}. Tunneling below the "
                 "threshold makes such a foot."
             )
+            warnings.append(Remark(code, words))
         else:
-            warnings.append(f"Left out, {reason}: {names}.")
+            warnings.append(Remark(code, f"Left out, {reason}: {names}."))
     return NotesAndWarnings(notes, warnings)
 
 
@@ -98,25 +109,42 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> Notes
         where = f"between {low:.4g} and" if low else "below"
         edge = " The best fit is at the lowest value that the rows allow." * (law.threshold <= profile.floor)
         warnings.append(
-            f"The data do not fix the threshold: they only put it {where} {_amount(high, reading, 4)}."
-            f"{edge} Quote the interval, and measure at more loadings below {first}."
+            Remark(
+                "threshold-not-fixed",
+                f"The data do not fix the threshold: they only put it {where} {_amount(high, reading, 4)}."
+                f"{edge} Quote the interval, and measure at more loadings below {first}.",
+            )
         )
     elif low == profile.floor:
-        notes.append("The interval's lower end is set by the last row that is left out, and not by the fit.")
+        notes.append(
+            Remark(
+                "interval-ends-at-plateau",
+                "The interval's lower end is set by the last row that is left out, and not by the fit.",
+            )
+        )
     if law.split.start and max(low, profile.floor) < law.levels.loading[law.split.start - 1]:
         notes.append(
-            "The interval reaches past the last row that is left out, where the law may still be hidden."
+            Remark(
+                "interval-reaches-into-plateau",
+                "The interval reaches past the last row that is left out, where the law may still be hidden.",
+            )
         )
     if law.presses_on_the_plateau():
         warnings.append(
-            "By themselves, the fitted rows put the threshold below the last row that is left out. So they do not "
-            "follow one law from there on, and the intervals are too narrow. Check that row; --above ignores it."
+            Remark(
+                "threshold-below-plateau-end",
+                "By themselves, the fitted rows put the threshold below the last row that is left out. So they do not "
+                "follow one law from there on, and the intervals are too narrow. Check that row; --above ignores it.",
+            )
         )
     warnings += [_about_another_split(law, split, data, reading) for split in _farthest(law)]
     if law.split.background:
         notes.append(
-            f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
-            "follow the law better."
+            Remark(
+                "plateau-subtracted",
+                f"The plateau's conductivity, {law.split.background:.3g}, is taken off the fitted rows, which then "
+                "follow the law better.",
+            )
         )
     return NotesAndWarnings(notes, warnings)
 
@@ -131,11 +159,11 @@ def _farthest(law: Law) -> list[Split]:
     return [split for split in (ordered[0], ordered[-1], *beyond) if split is not law.split]
 
 
-def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> str:
+def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> Remark:
     """The warning that the law may begin at another row, which names the rows in dispute and the other threshold."""
     lower, upper = sorted(law.levels.loading[[other.start, law.split.start]])
     disputed = data.where((lower <= data.loading) & (data.loading < upper))
-    names = _named(rows_of(disputed), reading)
+    names = _named_measurements(disputed, reading)
     then = (
         f"the threshold is then near {_amount(other.profile.threshold(other.profile.best.gap), reading, 3)}"
     )
@@ -143,12 +171,15 @@ def _about_another_split(law: Law, other: Split, data: Measurements, reading: Re
         low, high = intervals([other.profile], CONFIDENCE).threshold
         then = f"the threshold is then between {low:.4g} and {_amount(high, reading, 4)}"
     if other.start < law.split.start:
-        return f"The rise may begin with {names}; {then}. The intervals include that."
+        return Remark(
+            "rise-may-begin-earlier", f"The rise may begin with {names}; {then}. The intervals include that."
+        )
     place = "in a tunneling foot" if other.foot < other.start else "on the plateau"
     allowed = "include that" if other in law.rivals else "leave that out, as unlikely"
-    return (
+    return Remark(
+        "rise-may-begin-later",
         f"Fitted, but perhaps {place}: {names}; {then}. The intervals {allowed}. "
-        f"--above {disputed.loading.max():.12g} fits the rest."
+        f"--above {disputed.loading.max():.12g} fits the rest.",
     )
 
 
@@ -163,30 +194,51 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Notes
         ratio, is_chance = compared
         text = f"The rows scatter about the law {ratio:.2g} times as much as their stated errors imply."
         if is_chance or ratio < 1:
-            notes.append(f"{text} Those errors weight the rows; the intervals follow from the scatter.")
+            notes.append(
+                Remark(
+                    "errors-weight-rows",
+                    f"{text} Those errors weight the rows; the intervals follow from the scatter.",
+                )
+            )
         else:
             warnings.append(
-                f"{text} The errors are too small, or the law does not hold over this range. The intervals follow "
-                "from the scatter, and assume that it is random."
+                Remark(
+                    "scatter-exceeds-errors",
+                    f"{text} The errors are too small, or the law does not hold over this range. The intervals follow "
+                    "from the scatter, and assume that it is random.",
+                )
             )
     if (outlier := law.outlier()) is not None:
-        rows = rows_of(fitted.where(fitted.loading == outlier))
-        warnings.append(f"Far off the law of the other rows, but fitted: {_named(rows, reading)}. Check it.")
+        names = _named_measurements(fitted.where(fitted.loading == outlier), reading)
+        warnings.append(
+            Remark("outlier-fitted", f"Far off the law of the other rows, but fitted: {names}. Check it.")
+        )
     if law.split.profile.rise.freedom < _FEW_TO_SPARE:
         count = len(law.split.profile.rise.loading)
-        warnings.append(f"Only {count} loadings are fitted, with three parameters, so the errors are rough.")
+        warnings.append(
+            Remark(
+                "few-loadings",
+                f"Only {count} loadings are fitted, with three parameters, so the errors are rough.",
+            )
+        )
     low, high = law.intervals.exponent
     if low <= 0 or high < USUAL_EXPONENTS[0] or law.exponent > USUAL_EXPONENTS[1]:
         bracket = bracket_of(law.levels)
         warnings.append(
-            f"The exponent lies between {low:.3g} and {high:.3g}, "
-            "where percolation gives about 1 to 4. These rows may not follow its law."
-            + (f" {bracket.sentence}" if bracket else "")
+            Remark(
+                "unusual-exponent",
+                f"The exponent lies between {low:.3g} and {high:.3g}, "
+                "where percolation gives about 1 to 4. These rows may not follow its law."
+                + (f" {bracket.sentence}" if bracket else ""),
+            )
         )
     if _spread_of_repeats(fitted) > math.log(_DISCORD):
         warnings.append(
-            f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
-            "repeats. If the table holds several series, fit each from a table of its own."
+            Remark(
+                "repeats-disagree",
+                f"The values at one loading are usually more than {_DISCORD:g} times apart, and were averaged as "
+                "repeats. If the table holds several series, fit each from a table of its own.",
+            )
         )
     return NotesAndWarnings(notes, warnings)
 
@@ -194,11 +246,13 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Notes
 def about_the_box(fitted: Measurements, reading: Reading) -> NotesAndWarnings:
     """The warning that names any fitted points of a sweep whose conductivity depends on the simulation box."""
     doubtful = fitted.where(np.isin(fitted.line, list(reading.box_dependent)))
-    if not (rows := rows_of(doubtful)):
+    if not len(doubtful.line):
         return NotesAndWarnings()
-    warning = (
-        f"The conductivity depends on the box in {_named(rows, reading)}, so the threshold and the exponent do "
-        f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}."
+    names = _named_measurements(doubtful, reading)
+    warning = Remark(
+        BOX_WARNING,
+        f"The conductivity depends on the box in {names}, so the threshold and the exponent do "
+        f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}.",
     )
     return NotesAndWarnings(warnings=[warning])
 

@@ -5,13 +5,14 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from cpct.errors import CpctError, InputError
+from cpct.errors import CpctError, InputError, Remark
 from cpct.fitting import remarks
 from cpct.fitting.aspect_ratio import SHAPES, Particles, threshold_range
 from cpct.fitting.law.estimate import Law, fit_law
 from cpct.fitting.measurements import Measurements
 from cpct.fitting.remarks import NotesAndWarnings
 from cpct.fitting.tables.columns import Choices
+from cpct.fitting.tables.sheets import Sheet
 from cpct.fitting.tables.table import read_measurements
 from cpct.fitting.tables.values import Reading
 from cpct.model.findings import Columns
@@ -26,8 +27,9 @@ _DENSITIES = (1e-6, 1e6)  # the bounds on the density of a material, in any usua
 
 @dataclass(frozen=True)
 class Request:
-    path: str
-    choices: Choices
+    """The options of one fit, named as the arguments of `api.fit`. Numbers that cannot be used raise `InputError`."""
+
+    choices: Choices  # the options that say how to read the table
     above: float | None = None
     shape: str | None = None
     filler_density: float | None = None
@@ -43,8 +45,12 @@ class Request:
                 )
 
 
-def fit_table(request: Request) -> Result:
-    reading, provenance = read_measurements(request.path, request.choices)
+def fit_table(table: str | Sheet, request: Request) -> Result:
+    """Read a table, fit the percolation law to it, and return the summary and the fitted rows as a `Result`.
+
+    `table` is the path of a file, or the sheet of a mapping of columns.
+    """
+    reading, provenance = read_measurements(table, request.choices)
     densities = (request.filler_density, request.matrix_density)
     particles = None if request.shape is None else Particles.of(request.shape, reading.measure, densities)
     data, cut = _above(reading.data, request.above)
@@ -67,15 +73,15 @@ def fit_table(request: Request) -> Result:
         about_the_shape,
     ]
     if any(densities) and not (particles and particles.material):
-        parts.append(
-            NotesAndWarnings(
-                notes=["The densities are not used: they serve --shape, with a loading by weight."]
-            )
-        )
+        words = "The densities are not used: they serve --shape, with a loading by weight."
+        parts.append(NotesAndWarnings(notes=[Remark("unused-densities", words)]))
+    warnings = [warning for part in parts for warning in part.warnings]
+    notes = [*(note for part in parts for note in part.notes), _about_the_prefactor(reading)]
     options = asdict(request) | asdict(request.choices)
     summary = {
         "format": FORMAT,
         "version": __version__,
+        "kind": "fit",
         "method": FIT_METHOD,
         "exact": False,
         **_finite_or_none(_parameters(law)),
@@ -88,13 +94,13 @@ def fit_table(request: Request) -> Result:
         "prefactor_unit": reading.unit.name if reading.unit else None,
         **({"shape": request.shape} if particles else {}),
         **_finite_or_none(shape_entries),
-        "left_out": [row._asdict() for row in rows],
-        "options": {
-            key: value for key, value in options.items() if key not in ("path", "choices") and value != ()
-        },
-        "warnings": [warning for part in parts for warning in part.warnings],
-        "notes": [*(note for part in parts for note in part.notes), _about_the_prefactor(reading)],
-        "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}},
+        "left_out": [{"line": row.line, "loading": row.loading, "reason": str(row.reason)} for row in rows],
+        "options": {key: value for key, value in options.items() if key != "choices" and value != ()},
+        "warnings": [str(warning) for warning in warnings],
+        "warning_codes": [warning.code for warning in warnings],
+        "notes": [str(note) for note in notes],
+        "note_codes": [note.code for note in notes],
+        "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}} if provenance else {},
         "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
     }
     return Result({}, summary, {FIT_TABLE: _columns(law, reading.data, is_fitted)}, {}, {})
@@ -143,13 +149,13 @@ def _parameters(law: Law) -> dict[str, float]:
     }
 
 
-def _about_the_prefactor(reading: Reading) -> str:
+def _about_the_prefactor(reading: Reading) -> Remark:
     """The note that gives the unit of the prefactor σ₀, and the unit of loading for which it holds."""
     unit = reading.unit.name if reading.unit else "the table's unit"
     if "resistivity" in reading.quantity:
         unit = f"{unit}, the inverse of the table's unit" if reading.unit else f"the inverse of {unit}"
     loading = f"in {reading.measure.unit}" if reading.measure.unit else "as the table gives it"
-    return f"The prefactor is in {unit}, for a loading {loading}."
+    return Remark("prefactor-unit", f"The prefactor is in {unit}, for a loading {loading}.")
 
 
 def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], NotesAndWarnings]:
@@ -166,16 +172,20 @@ def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], Not
     }
     limits = f"randomly placed {particles.shape}s have theirs between {100 * possible.low:.1g}% and {possible.high:.0%}"
     if math.isnan(ratio.value):
-        warning = f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."
+        warning = Remark(
+            "no-aspect-ratio", f"No aspect ratio has a threshold of {100 * share:.3g}% by volume: {limits}."
+        )
         return entries, NotesAndWarnings(warnings=[warning])
-    note = (
+    note = Remark(
+        "aspect-ratio-estimated",
         f"The aspect ratio is an estimate: the {SHAPES[particles.shape]} over the thickness of straight, equal, "
         f"randomly placed {particles.shape}s that may overlap and have this threshold. Bent, bundled or aligned ones "
-        "act as if shorter. Its error includes that of the branching estimate, but not that of this model."
+        "act as if shorter. Its error includes that of the branching estimate, but not that of this model.",
     )
     if math.isnan(ratio.low) or math.isnan(ratio.high):
         return entries, NotesAndWarnings(
-            [note], [f"The aspect ratio's interval is open at one end: {limits}."]
+            [note],
+            [Remark("aspect-ratio-unbounded", f"The aspect ratio's interval is open at one end: {limits}.")],
         )
     return entries, NotesAndWarnings([note])
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpct.errors import InputError, abridge
+from cpct.errors import InputError, Remark, abridge
 from cpct.fitting.repeats import ROWS_OF_A_SERIES, differ
 from cpct.fitting.tables.columns import Choices, Columns
 from cpct.fitting.tables.layout import Table
@@ -29,7 +29,7 @@ _ALIKE = 0.15  # logged conditions that vary by less than this share, such as th
 _STRAYS = 0.2  # the share of rows that may be in no series
 
 
-def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[str]:
+def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[Remark]:
     """Yield a warning for each sign that a table may have been misread, or says more than was used.
 
     Raises `InputError` if the column of the loading was guessed, and the data contradict the guess.
@@ -37,34 +37,40 @@ def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -
     if not columns.is_loading_named:
         yield _about_the_guess(table, columns, reading)
     elif table.titles[columns.values[0]] and not (reading.is_quantity_named or choices.column):
-        yield (
+        yield Remark(
+            "values-column-guessed",
             f"{table.label(columns.values[0])} names no conductivity or resistivity, and is taken for the "
-            "conductivity. --column or --quantity settles it."
+            "conductivity. --column or --quantity settles it.",
         )
     for column in columns.used:
         heading = table.heading(column)
         if heading.arithmetic and (column == columns.loading or not choices.quantity):
-            yield (
+            yield Remark(
+                "arithmetic-not-applied",
                 f"The '{heading.arithmetic}' of {table.label(column)} is not understood, and the numbers count as "
-                "they are written. Give the plain loading and conductivity, or set --quantity."
+                "they are written. Give the plain loading and conductivity, or set --quantity.",
             )
         if heading.factor and column != columns.loading:
-            yield (
+            yield Remark(
+                "factor-not-applied",
                 f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, "
-                "so σ₀ is in the unit of the bare numbers. Write it into the unit, as in (10^-3 S/m)."
+                "so σ₀ is in the unit of the bare numbers. Write it into the unit, as in (10^-3 S/m).",
             )
     loadings = reading.data.loading[reading.data.loading > 0]
     if not choices.loading_column and loadings.max(initial=0.0) > _LOADINGS_SPAN * loadings.min(
         initial=np.inf
     ):
-        yield f"{table.label(columns.loading)} spans too many decades for a loading. --loading-column names another."
+        yield Remark(
+            "loading-spans-decades",
+            f"{table.label(columns.loading)} spans too many decades for a loading. --loading-column names another.",
+        )
     yield from _about_other_cells(
         table, columns, is_of_a_specimen=bool(reading.unit and not reading.unit.length)
     )
     yield from _about_series(table, columns, reading, is_chosen=bool(choices.column))
 
 
-def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
+def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> Remark:
     """The warning that the column of the loading was guessed, since no heading names it.
 
     Raises `InputError` instead if a named conductivity falls as that column grows.
@@ -79,40 +85,56 @@ def _about_the_guess(table: Table, columns: Columns, reading: Reading) -> str:
             f"conductivity falls; there are numbers in {labels(table.titles, table.numeric)}. Name it with "
             "--loading-column."
         )
-    return (
+    return Remark(
+        "loading-column-guessed",
         f"No heading says which column holds the loading, so {label} is taken for it. --loading-column and --column "
-        "settle it."
+        "settle it.",
     )
 
 
-def _about_other_cells(table: Table, columns: Columns, is_of_a_specimen: bool) -> Iterator[str]:
+def _about_other_cells(table: Table, columns: Columns, is_of_a_specimen: bool) -> Iterator[Remark]:
     """Yield warnings about cells outside the columns that were read, which may mark rows as bad or scale their numbers.
 
     `is_of_a_specimen` says that the values are resistances or conductances, which depend on the specimen's size.
     """
     is_headed = [bool(table.titles[column]) for column in table.numeric]
     if all(is_headed[:2]) and not is_headed[-1]:
-        yield "The rows have more values than there are headings, which were taken for the first columns. Head each."
+        yield Remark(
+            "too-few-headings",
+            "The rows have more values than there are headings, which were taken for the first columns. Head each.",
+        )
     for column in columns.unused(table):
         title = table.titles[column]
         cells = {row.cell(column) for row in table.rows} - {""}
         are_prefixes = len(cells) > 1 and cells <= set("nuµμmkKMGT")
         if _FLAG.search(title) or any(map(_FLAG.search, cells)):
-            yield f"{table.label(column)} seems to mark some rows, and all were used. Remove those that are not meant."
+            yield Remark(
+                "row-marks-ignored",
+                f"{table.label(column)} seems to mark some rows, and all were used. Remove those that are not meant.",
+            )
         elif (
             (_MULTIPLIER.search(title) and len(cells) > 1)
             or any(map(_OF_A_POWER.fullmatch, cells))
             or are_prefixes
         ):
-            yield f"{table.label(column)} was not applied. If it scales the values, write it into their cells."
+            yield Remark(
+                "factor-not-applied",
+                f"{table.label(column)} was not applied. If it scales the values, write it into their cells.",
+            )
         elif is_of_a_specimen and _OF_A_SPECIMEN.search(title) and len(cells) > 1:
-            yield f"The specimens differ in {table.label(column)}, which was not applied. Fit their resistivity."
+            yield Remark(
+                "specimens-differ",
+                f"The specimens differ in {table.label(column)}, which was not applied. Fit their resistivity.",
+            )
     for row in table.other_lines:
         if factor := _A_BARE_FACTOR.search(" ".join(row.cells)):
-            yield f"The factor '{factor[0].strip()}' in line {row.line} was not applied. Write it into the heading."
+            yield Remark(
+                "factor-not-applied",
+                f"The factor '{factor[0].strip()}' in line {row.line} was not applied. Write it into the heading.",
+            )
 
 
-def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: bool) -> Iterator[str]:
+def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: bool) -> Iterator[Remark]:
     """Yield warnings if the table seems to hold several different series, since all its values are fitted as one.
 
     The series may be columns of values, groups of rows that another column labels, or blocks in which the loadings
@@ -123,9 +145,10 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
     remedy = "If they are several series, fit each from a table of its own."
     repeats = [data.where(reading.origins == column) for column in columns.values]
     if not is_chosen and differ([repeat for repeat in repeats if repeat.is_value.sum() >= ROWS_OF_A_SERIES]):
-        yield (
+        yield Remark(
+            "series-pooled",
             f"The columns {labels(table.titles, columns.values)} differ by more than their scatter, and were averaged "
-            "as repeats. If they are several series, fit each by itself with --column."
+            "as repeats. If they are several series, fit each by itself with --column.",
         )
     for column in columns.unused(table):
         cells = np.array([row.cell(column) for row in table.rows])
@@ -145,10 +168,16 @@ def _about_series(table: Table, columns: Columns, reading: Reading, is_chosen: b
         if is_logged and len(set(data.loading)) == len(set(data.line)):
             continue
         if not _OF_REPEATS.search(table.titles[column]) or differ(list(series.values())):
-            yield f"The rows differ in {table.label(column)} ({abridge(list(series), 4)}), and were pooled. {remedy}"
+            yield Remark(
+                "series-pooled",
+                f"The rows differ in {table.label(column)} ({abridge(list(series), 4)}), and were pooled. {remedy}",
+            )
             return
     starts = np.flatnonzero(np.diff(data.loading, prepend=np.inf) < 0)
     runs = [data.where(rows) for rows in np.split(np.arange(len(data.line)), starts[1:])]
     runs = [run for run in runs if len(set(run.loading)) >= ROWS_OF_A_SERIES]
     if differ(runs):
-        yield f"In line {runs[1].line[0]} the loadings start again, with other values, and all were pooled. {remedy}"
+        yield Remark(
+            "series-pooled",
+            f"In line {runs[1].line[0]} the loadings start again, with other values, and all were pooled. {remedy}",
+        )

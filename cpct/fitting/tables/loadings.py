@@ -42,28 +42,34 @@ def read_loadings(
         index for index, row in enumerate(table.rows) if index and not row.cell(column) and has_value[index]
     ]
     if len(blank) >= _MERGED * len(loadings):
-        remarks.note("The rows without a loading are taken for repeats of the row above them.")
+        remarks.note(
+            "loading-carried-down", "The rows without a loading are taken for repeats of the row above them."
+        )
         for index in blank:
             loadings[index] = loadings[index - 1]
 
     measure, share = _stated_measure(table, column, cells)
     if option and not share and measure.name not in (None, option):
-        remarks.note(f"The table says {measure.name}; --measure {option} overrules that.")
+        remarks.note(
+            "measure-overruled", f"The table says {measure.name}; --measure {option} overrules that."
+        )
     measure = MEASURES[option] if option else measure
     largest = max(filter(None, loadings), default=0.0)
     scale = (share or 1.0) * (100 if share and measure.per_cent else 1)
     factor = _factor(heading.factor, scale * largest, measure)
     if factor is None and not option:
         remarks.warn(
+            "factor-not-applied",
             f"The factor '{heading.factor}' of {table.label(column)} may be meant either way, and was not applied, so "
-            "the threshold is in the unit of the bare numbers. --measure says what those are."
+            "the threshold is in the unit of the bare numbers. --measure says what those are.",
         )
         measure = Measure()
     scale *= factor or 1.0
     if scale != 1:
         unit = measure.unit or ("a fraction" if share or measure.per_cent is False else "the bare number")
         remarks.note(
-            f"As {table.label(column)} says, the loadings are multiplied by {scale:g}, and given as {unit}."
+            "loadings-scaled",
+            f"As {table.label(column)} says, the loadings are multiplied by {scale:g}, and given as {unit}.",
         )
     loadings = (
         [loading and float(f"{scale * loading:.15g}") for loading in loadings] if scale != 1 else loadings
@@ -83,7 +89,8 @@ def _numbers(table: Table, column: int, cells: list[Cell | None], remarks: Remar
     for row, cell in zip(table.rows, cells, strict=True):
         if cell and -_TRACED_ZERO * largest < cell.value < 0:
             remarks.warn(
-                f"The loading {cell.value:g} in line {row.line} is taken for 0, as traced from a figure."
+                "negative-loading",
+                f"The loading {cell.value:g} in line {row.line} is taken for 0, as traced from a figure.",
             )
             cell = cell._replace(value=0.0)
         if cell and (cell.bound or not (cell.value == 0 or _RANGE[0] < cell.value < _RANGE[1])):
@@ -145,7 +152,10 @@ def _checked(measure: Measure, largest: float, is_settled: bool, name: str, rema
         measure.basis != "phr" and not measure.per_cent and (measure.basis or measure.per_cent is False)
     )
     if largest > 1 and is_a_fraction and not is_settled:
-        remarks.note(f"The loadings reach {largest:g}, so they are taken for per cent; see --measure.")
+        remarks.note(
+            "per-cent-assumed",
+            f"The loadings reach {largest:g}, so they are taken for per cent; see --measure.",
+        )
         measure = Measure(measure.basis, True)
     if measure.basis in ("weight", "volume") and measure.share(largest) > 1:
         raise InputError(

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
-from cpct.errors import InputError, abridge
+from cpct.errors import InputError, Remark, abridge
 from cpct.fitting.tables.columns import NO_ERRORS, Choices, columns_of
 from cpct.fitting.tables.headings import is_number
 from cpct.fitting.tables.layout import Table
 from cpct.fitting.tables.sheets import Row, Sheet
 from cpct.fitting.tables.values import Reading, Skipped, read_values
-from cpct.model.conduction import DEPENDS_ON_THE_BOX
 from cpct.model.measures import SWEPT_LOADINGS
+
+# The code of a run's warning that its conductivity depends on the box. The fit's warning of such points has it too.
+BOX_WARNING = "conductivity-depends-on-box"
+_UNFINISHED = Remark("sweep-point-unfinished", "the point failed or has not run")
 
 
 def is_a_sweep(sheet: Sheet) -> bool:
@@ -27,7 +30,6 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
     names = sheet.rows[0].cells
     rows = sheet.rows[1:]
     status = names.index("status")
-    message = names.index("message")
     finished = [row for row in rows if row.cell(status) == "ok"]
     if not finished:
         raise InputError(f"{name} holds no finished point of a sweep. Run `cpct sweep` first.")
@@ -53,17 +55,36 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
     )
     reading = read_values(table, columns_of(table, choices), choices)
     failed = [
-        Skipped(row.line, _loading(row, names.index(key)), "the point failed or has not run")
+        Skipped(row.line, _loading(row, names.index(key)), _UNFINISHED)
         for row in rows
         if row.cell(status) != "ok"
     ]
-    box_dependent = frozenset(row.line for row in finished if DEPENDS_ON_THE_BOX in row.cell(message).lower())
+    box_dependent = frozenset(row.line for row in finished if BOX_WARNING in _warning_codes(row, names))
     return replace(
         reading,
         skipped=reading.skipped + failed,
-        notes=[f"This is a sweep: {', '.join(values)} is fitted against {loading}.", *reading.notes],
+        notes=[
+            Remark("sweep-read", f"This is a sweep: {', '.join(values)} is fitted against {loading}."),
+            *reading.notes,
+        ],
         box_dependent=box_dependent,
     )
+
+
+def _warning_codes(row: Row, names: list[str]) -> list[str]:
+    """The codes of the warnings of one point of a sweep. `names` are the headings of the sweep's table."""
+    if "warning_codes" not in names:
+        return _migrate_message_to_codes(row.cell(names.index("message")))
+    return row.cell(names.index("warning_codes")).split()
+
+
+def _migrate_message_to_codes(message: str) -> list[str]:
+    """Derive a point's warning codes from its message, for a sweep.csv of a release that wrote no `warning_codes`.
+
+    Only the one code that a fit needs is derived. The words are those that these releases wrote, so they must stay as
+    they are when the warning is reworded.
+    """
+    return [BOX_WARNING] if "conductivity depends on the box" in message.lower() else []
 
 
 def _has_numbers(rows: list[Row], column: int) -> bool:

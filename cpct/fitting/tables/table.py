@@ -1,12 +1,13 @@
-"""The way from a file to its measurements."""
+"""The way from a file, or from a mapping of columns, to its measurements."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cpct.errors import InputError, abridge, suggest
+from cpct.errors import InputError, Remark, abridge, suggest
 from cpct.fitting.tables.columns import Choices, Columns, columns_of
 from cpct.fitting.tables.doubts import doubts
 from cpct.fitting.tables.layout import Table, table_of
+from cpct.fitting.tables.mappings import MAPPING_NAME
 from cpct.fitting.tables.sheets import Sheet, sheets_of
 from cpct.fitting.tables.sweeps import is_a_sweep, read_sweep
 from cpct.fitting.tables.values import QUANTITIES, Reading, read_values
@@ -18,28 +19,42 @@ from cpct.readers.text.columns import about_the_unused, labels
 _OPTIONS = "--loading-column, --column and --error-column"
 
 
-def read_measurements(path: str, choices: Choices) -> tuple[Reading, Provenance]:
+def read_measurements(table: str | Sheet, choices: Choices) -> tuple[Reading, Provenance | None]:
+    """Read the conductivities against the loading from a file, or from the sheet of a mapping of columns.
+
+    `table` is the file's path ("-" for standard input) or that sheet. Returns what was read, and the file's path and
+    checksum; None for a mapping. Raises `InputError` if the table or one of the choices cannot be used.
+    """
     _check_word("--quantity", choices.quantity, QUANTITIES)
     _check_word("--measure", choices.measure, tuple(MEASURES))
-    with Source(path) as source:
+    if isinstance(table, Sheet):
+        if choices.sheet is not None:
+            raise InputError("The table is a mapping of columns, which has no sheets. Leave out `sheet`.")
+        return _read_sheet(table, MAPPING_NAME, choices, has_other_sheets=False), None
+    with Source(table) as source:
         sheets = sheets_of(source)
     sheet = _chosen_sheet(sheets, source.name, choices)
     name = source.name if sheet.title is None else f"{source.name}, sheet '{sheet.title}'"
+    return _read_sheet(sheet, name, choices, has_other_sheets=len(sheets) > 1), source.provenance()
+
+
+def _read_sheet(sheet: Sheet, name: str, choices: Choices, has_other_sheets: bool) -> Reading:
+    """Read the measurements in one sheet, with the notes and warnings on it. `name` is what messages call the sheet."""
     limits.MEASURED_ROWS.check(len(sheet.rows), name, "Average the repeats, or keep fewer loadings.")
     if is_a_sweep(sheet):
-        return read_sweep(sheet, name, choices), source.provenance()
+        return read_sweep(sheet, name, choices)
     table = table_of(sheet, name)
     columns = columns_of(table, choices)
     reading = read_values(table, columns, choices)
     notes = [*_about_the_columns(table, columns, reading), *reading.notes]
-    if len(sheets) > 1:
-        notes.insert(0, f"The sheet '{sheet.title}' is read; --sheet names another.")
+    if has_other_sheets:
+        notes.insert(0, Remark("sheet-chosen", f"The sheet '{sheet.title}' is read; --sheet names another."))
     warnings = [
         *reading.warnings,
         *_about_the_hidden(sheet, table, columns),
         *doubts(table, columns, reading, choices),
     ]
-    return replace(reading, notes=notes, warnings=warnings), source.provenance()
+    return replace(reading, notes=notes, warnings=warnings)
 
 
 def _check_word(option: str, word: str | None, known: tuple[str, ...]) -> None:
@@ -94,18 +109,22 @@ def _likeness(sheet: Sheet) -> int:
     return 1 + len({table.heading(column).role for column in table.numeric} & {"loading", "value"})
 
 
-def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[str]:
+def _about_the_hidden(sheet: Sheet, table: Table, columns: Columns) -> Iterator[Remark]:
     """Yield warnings about a workbook's hidden rows, which were left out, and about hidden columns that were read."""
     if sheet.hidden_lines:
-        yield (
+        yield Remark(
+            "hidden-rows",
             f"The rows {abridge(list(map(str, sheet.hidden_lines)))} are hidden or struck out, and were left out. "
-            "To fit them, show them again."
+            "To fit them, show them again.",
         )
     if not table.is_transposed and (hidden := sorted(sheet.hidden_columns.intersection(columns.used))):
-        yield f"The hidden {labels(table.titles, hidden)} was read. To choose other columns, see {_OPTIONS}."
+        yield Remark(
+            "hidden-column-read",
+            f"The hidden {labels(table.titles, hidden)} was read. To choose other columns, see {_OPTIONS}.",
+        )
 
 
-def _about_the_columns(table: Table, columns: Columns, reading: Reading) -> list[str]:
+def _about_the_columns(table: Table, columns: Columns, reading: Reading) -> list[Remark]:
     """The notes that say which columns were read for what, which were not used, and if the table was transposed."""
     roles = {
         "the loading": [columns.loading],
@@ -114,7 +133,14 @@ def _about_the_columns(table: Table, columns: Columns, reading: Reading) -> list
         "units": sorted(set(columns.units.values())),
     }
     parts = [f"{role} from {labels(table.titles, chosen)}" for role, chosen in roles.items() if chosen]
-    notes = [f"Read: {'; '.join(parts)}.", *about_the_unused(table.titles, columns.unused(table), _OPTIONS)]
+    notes = [Remark("columns-read", f"Read: {'; '.join(parts)}.")]
+    unused = about_the_unused(table.titles, columns.unused(table), _OPTIONS)
+    notes += [Remark("unused-columns", words) for words in unused]
     if table.is_transposed:
-        notes.append("The table runs from left to right, so a line in these messages is one of its columns.")
+        notes.append(
+            Remark(
+                "table-transposed",
+                "The table runs from left to right, so a line in these messages is one of its columns.",
+            )
+        )
     return notes

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.fitting.measurements import Measurements
 from cpct.fitting.tables.columns import Choices, Columns
 from cpct.fitting.tables.headings import Heading, Unit, is_number, unit_of
@@ -32,6 +32,11 @@ _WORST_ERROR = 1e3  # a larger relative error counts as this, so that no weight 
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 # The start of a cell that was meant as a number.
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
+# The reasons for which a row is passed over.
+_TOTAL = Remark("row-of-totals", "a total or a mean of other rows")
+_NO_LOADING = Remark("row-without-loading", "no loading")
+_NO_VALUE = Remark("row-without-value", "no value")
+_LOWER_LIMIT = Remark("only-lower-limit", "only a lower limit")
 
 
 class Skipped(NamedTuple):
@@ -39,7 +44,7 @@ class Skipped(NamedTuple):
 
     line: int
     loading: float | None
-    reason: str
+    reason: Remark  # a phrase for the summary, with the code of the note or warning that names such rows
 
 
 @dataclass(frozen=True)
@@ -53,8 +58,8 @@ class Reading:
     is_quantity_named: bool  # by the table or an option
     unit: Unit | None  # of the conductivities in `data`
     skipped: list[Skipped]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     box_dependent: frozenset[int] = frozenset()  # the lines of a sweep that warn of their box
 
 
@@ -86,13 +91,11 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
         }
         usable = [(column, row.line, loading, *entry) for column, entry in conductivities.items() if entry]
         if is_a_total[index] and not all(is_a_total):
-            skipped.append(Skipped(row.line, None, "a total or a mean of other rows"))
+            skipped.append(Skipped(row.line, None, _TOTAL))
         elif loading is not None and usable:
             entries += usable
         elif conductivities or loading is not None:
-            reason = (
-                "no loading" if loading is None else "only a lower limit" if conductivities else "no value"
-            )
+            reason = _NO_LOADING if loading is None else _LOWER_LIMIT if conductivities else _NO_VALUE
             skipped.append(Skipped(row.line, loading, reason))
     if not entries:
         raise InputError(f"{table.name} has no row with both a loading and a value. Check the columns.")
@@ -103,13 +106,15 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
     quantity = "-".join(filter(None, (heading.logarithm, heading.quantity or "conductivity")))
     if not heading.quantity:
         remarks.note(
-            "The table does not name its quantity, so it is taken for a conductivity; see --quantity."
+            "quantity-assumed",
+            "The table does not name its quantity, so it is taken for a conductivity; see --quantity.",
         )
     if heading.logarithm == "log10" and not choices.quantity:
         is_too_low = data.conductivity[data.conductivity > 0].min(initial=1.0) < _LOWEST_MEASURED
         (remarks.warn if is_too_low else remarks.note)(
+            "log-base-assumed",
             f"The logarithms are taken to be of base 10. For natural ones, give "
-            f"--quantity ln-{heading.quantity or 'conductivity'}."
+            f"--quantity ln-{heading.quantity or 'conductivity'}.",
         )
     is_named = bool(heading.quantity)
     return Reading(
@@ -130,7 +135,10 @@ def _values_of_a_row(
         unit = unit_of(cell.unit)[1] or table.heading(column).unit
         size = _size_in(unit, heading, table, column)
         if size != 1 and heading.unit:
-            remarks.note(f"The values differ in their unit, and were converted to {heading.unit.name}.")
+            remarks.note(
+                "units-converted",
+                f"The values differ in their unit, and were converted to {heading.unit.name}.",
+            )
         cell = cell._replace(value=size * cell.value, error=cell.error * (1 if cell.unit == "%" else size))
         if columns.errors and (error := cells[columns.errors[place]]):
             error_heading = table.heading(columns.errors[place])
@@ -275,4 +283,7 @@ def _check_signs(data: Measurements, name: str, remarks: Remarks) -> None:
             f"{name}, line {line}: a conductivity of {value:g} cannot be used. Correct it; for logarithms, give "
             "--quantity log10-conductivity."
         )
-    remarks.warn(f"Negative conductivities, as in line {line}, are taken for 0: too small to be measured.")
+    remarks.warn(
+        "negative-conductivity",
+        f"Negative conductivities, as in line {line}, are taken for 0: too small to be measured.",
+    )

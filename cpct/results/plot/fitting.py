@@ -155,7 +155,9 @@ class _Entry(NamedTuple):
 def _are_fits_of_the_sweeps(fits: Sequence[tuple[Contents, str]], tables: Sequence[tuple[Path, str]]) -> bool:
     """Whether every fit was made from one of these sweeps' tables, and so has the sweeps' unit of conductivity."""
     checksums = {hashlib.sha256(path.read_bytes()).hexdigest() for path, _ in tables}
-    return all(result.summary["inputs"]["table"]["sha256"] in checksums for result, _ in fits)
+    # The fit of a mapping of columns has no input file.
+    files = [result.summary["inputs"].get("table") for result, _ in fits]
+    return all(file and file["sha256"] in checksums for file in files)
 
 
 def _by_panel(
