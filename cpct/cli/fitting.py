@@ -1,4 +1,4 @@
-"""`cpct fit`."""
+"""The command `cpct fit`: its options, where its result is saved, and what it prints."""
 
 import contextlib
 import functools
@@ -20,11 +20,13 @@ from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE, summary_
 from cpct.results.folder import read_summary
 from cpct.results.result import Result
 
+# The keys of the summary that go into the one row of CSV on standard output.
 _NUMBERS = re.compile(r"(threshold|exponent|prefactor|aspect_ratio)(_err|_low|_high|_fixed)?|points")
-_MOST_DIGITS = 9
+_MOST_DIGITS = 9  # significant digits in an end of an interval, however close the two ends are
 
 
 def _option(text: str, metavar: str) -> Any:
+    """Declare an option of the command, with its help text and the placeholder for its value."""
     return typer.Option(help=text, metavar=metavar)
 
 
@@ -75,15 +77,24 @@ def fit(
 
     For a table to try: cpct init nanotubes-in-epoxy.csv | cpct fit -
     """
-    from cpct.fitting.run import Request, fit_table
-    from cpct.fitting.tables.columns import Choices
+    from cpct.fitting import api
 
     check_one_output(out, as_json)
-    choices = Choices(sheet, loading_column, tuple(column or ()), error_column, quantity, measure)
-    path = _table_path(file)
-    result = fit_table(Request(path, choices, above, shape, filler_density, matrix_density))
+    result = api.fit(
+        file,
+        above=above,
+        shape=shape,
+        filler_density=filler_density,
+        matrix_density=matrix_density,
+        loading_column=loading_column,
+        column=column,
+        error_column=error_column,
+        quantity=quantity,
+        measure=measure,
+        sheet=sheet,
+    )
     summary = result.summary
-    saved = None if out == "-" else _save(result, Path(out) if out else _default_folder(file), Path(path))
+    saved = None if out == "-" else _save(result, Path(out) if out else _default_folder(file))
     if not quiet:
         show_table("", ("", "", "95% interval"), _rows(summary))
         say_all("Note", summary["notes"])
@@ -96,19 +107,11 @@ def fit(
         _emit_csv(summary)
 
 
-def _table_path(file: str) -> str:
-    with contextlib.suppress(OSError):  # reading it will say why
-        if file != STDIN and Path(file).is_dir():
-            if not (Path(file) / SWEEP_TABLE).exists():
-                raise InputError(
-                    f"{file} is a folder without a {SWEEP_TABLE}. Name a table, or a sweep's folder."
-                )
-            return str(Path(file) / SWEEP_TABLE)
-    return file
-
-
 def _default_folder(file: str) -> Path:
-    """out/<stem>, unless a sweep or a run of the same name has that."""
+    """The folder for the fit's result when -o is not given: out/<the table's stem>.
+
+    "-fit" is added to the name if a sweep or a run has that folder.
+    """
     path = Path(file).absolute()
     stem = path.resolve().name if path.is_dir() else path.stem
     if path.suffix in COMPRESSED_SUFFIXES:
@@ -120,11 +123,15 @@ def _default_folder(file: str) -> Path:
     return folder.with_name(f"{folder.name}-fit") if is_taken else folder
 
 
-def _save(result: Result, out: Path, table: Path) -> str:
-    """Returns what was written."""
+def _save(result: Result, out: Path) -> str:
+    """Save the result to a folder, or only its figure if `out` has a figure's suffix, and say what was written.
+
+    The table that was fitted is never overwritten.
+    """
     if (suffix := out.suffix.lower()[1:]) in FIGURE_FORMATS:
         from cpct.results.plot import write_figure
 
+        table = Path(result.summary["inputs"]["table"]["path"])
         write_file(out, functools.partial(write_figure, result=result, suffix=suffix), [table])
         return str(out)
     check_writable(out)
@@ -135,17 +142,21 @@ def _save(result: Result, out: Path, table: Path) -> str:
 
 
 def _emit_csv(summary: Mapping[str, Any]) -> None:
-    """One row of its numbers, as for a threshold."""
+    """Print the fit's main numbers to standard output as one row of CSV, as `cpct threshold` does."""
     numbers = {key: _as_number(value) for key, value in summary.items() if _NUMBERS.fullmatch(key)}
     emit(functools.partial(write_csv, columns={key: np.array([value]) for key, value in numbers.items()}))
 
 
 def _as_number(value: float | None) -> float:
+    """A value of the summary as a number for CSV: nan for None, and 0 or 1 for a boolean."""
     return np.nan if value is None else int(value) if isinstance(value, bool) else value
 
 
 def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """The rows of the fit's table on the screen: each a label, a value with its error, and a 95% interval."""
+
     def row(label: str, key: str, unit: str | None = None) -> tuple[str, str, str]:
+        """The label, the value with its error and unit, and the interval of one key of the summary."""
         value = with_error(summary[key], summary[f"{key}_err"])
         return label, f"{value} {unit or ''}".strip(), _interval(summary, key)
 
@@ -165,12 +176,16 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def _interval(summary: Mapping[str, Any], key: str) -> str:
-    """With the digits that tell its ends apart, and one more."""
+    """The 95% interval of a fitted quantity as text, "low to high"; empty if the summary has none.
+
+    The ends have the digits that tell them apart, and one more.
+    """
     ends = [summary.get(f"{key}_low"), summary.get(f"{key}_high")]
     if ends == [None, None]:
         return ""
 
     def shown(digits: int) -> list[str]:
+        """Both ends of the interval as text, rounded to so many significant digits; "unknown" for an open end."""
         return [
             "unknown" if end is None else f"{float(f'{end:.{digits}g}'):.{_MOST_DIGITS}g}" for end in ends
         ]

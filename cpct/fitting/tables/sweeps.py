@@ -1,25 +1,35 @@
-"""The sweep.csv of a sweep over the loading, as a table of conductivities."""
+"""Read the sweep.csv of a sweep over the loading as a table of conductivities."""
 
 from dataclasses import replace
 
-from cpct.errors import InputError, abridge
+from cpct.errors import InputError, Remark, abridge
 from cpct.fitting.tables.columns import NO_ERRORS, Choices, columns_of
 from cpct.fitting.tables.headings import is_number
 from cpct.fitting.tables.layout import Table
 from cpct.fitting.tables.sheets import Row, Sheet
 from cpct.fitting.tables.values import Reading, Skipped, read_values
-from cpct.model.conduction import DEPENDS_ON_THE_BOX
 from cpct.model.measures import SWEPT_LOADINGS
+
+# The code of a run's warning that its conductivity depends on the box. The fit's warning of such points has it too.
+BOX_WARNING = "conductivity-depends-on-box"
+_UNFINISHED = Remark("sweep-point-unfinished", "the point failed or has not run")
 
 
 def is_a_sweep(sheet: Sheet) -> bool:
+    """Whether a sheet has the headings of a sweep.csv: a key of the config first, and later status and message."""
     names = sheet.rows[0].cells if sheet.rows else []
     return "status" in names[1:] and "message" in names and "." in names[0]
 
 
 def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
-    names, rows = sheet.rows[0].cells, sheet.rows[1:]
-    status, message = names.index("status"), names.index("message")
+    """Read the conductivities of a sweep's finished points against the swept loading.
+
+    The points that failed or have not run are recorded as skipped. Raises `InputError` if none has finished, if there
+    is no conductivity, or unless the loading alone is swept.
+    """
+    names = sheet.rows[0].cells
+    rows = sheet.rows[1:]
+    status = names.index("status")
     finished = [row for row in rows if row.cell(status) == "ok"]
     if not finished:
         raise InputError(f"{name} holds no finished point of a sweep. Run `cpct sweep` first.")
@@ -45,24 +55,45 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
     )
     reading = read_values(table, columns_of(table, choices), choices)
     failed = [
-        Skipped(row.line, _loading(row, names.index(key)), "the point failed or has not run")
+        Skipped(row.line, _loading(row, names.index(key)), _UNFINISHED)
         for row in rows
         if row.cell(status) != "ok"
     ]
-    box_dependent = frozenset(row.line for row in finished if DEPENDS_ON_THE_BOX in row.cell(message).lower())
+    box_dependent = frozenset(row.line for row in finished if BOX_WARNING in _warning_codes(row, names))
     return replace(
         reading,
         skipped=reading.skipped + failed,
-        notes=[f"This is a sweep: {', '.join(values)} is fitted against {loading}.", *reading.notes],
+        notes=[
+            Remark("sweep-read", f"This is a sweep: {', '.join(values)} is fitted against {loading}."),
+            *reading.notes,
+        ],
         box_dependent=box_dependent,
     )
 
 
+def _warning_codes(row: Row, names: list[str]) -> list[str]:
+    """The codes of the warnings of one point of a sweep. `names` are the headings of the sweep's table."""
+    if "warning_codes" not in names:
+        return _migrate_message_to_codes(row.cell(names.index("message")))
+    return row.cell(names.index("warning_codes")).split()
+
+
+def _migrate_message_to_codes(message: str) -> list[str]:
+    """Derive a point's warning codes from its message, for a sweep.csv of a release that wrote no `warning_codes`.
+
+    Only the one code that a fit needs is derived. The words are those that these releases wrote, so they must stay as
+    they are when the warning is reworded.
+    """
+    return [BOX_WARNING] if "conductivity depends on the box" in message.lower() else []
+
+
 def _has_numbers(rows: list[Row], column: int) -> bool:
+    """Whether any of the rows holds a number in this column."""
     return any(is_number(row.cell(column)) for row in rows)
 
 
 def _loading(row: Row, column: int) -> float | None:
+    """The loading in a row of a sweep; None if its cell holds no number."""
     try:
         return float(row.cell(column))
     except ValueError:
@@ -70,6 +101,10 @@ def _loading(row: Row, column: int) -> float | None:
 
 
 def _swept_loading(keys: list[str], rows: list[Row], name: str) -> str:
+    """The swept key that gives the loading, such as system.volume_fraction.
+
+    Raises `InputError` if none of the `keys` does, or if another key varies among the rows too.
+    """
     key = next((key for key in keys if key in SWEPT_LOADINGS), None)
     if key is None:
         raise InputError(
