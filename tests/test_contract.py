@@ -66,6 +66,11 @@ FUNCTIONS = {
     cpct.simulate: "config",
     cpct.threshold: "config",
     cpct.analyze: "config frames",
+    cpct.fit: "table above shape filler_density matrix_density loading_column column error_column quantity "
+    "measure sheet",
+    cpct.sweep: "config directory jobs slurm",
+    cpct.plot: "results output y x log logx label factor",
+    cpct.Frame: "positions box periodic radii types axes molecules bonds ids step",
     cpct.load_result: "path",
     cpct.nnd: "r g density dimension order sampling jumps",
     cpct.Result.save: "self directory",
@@ -79,7 +84,7 @@ FUNCTIONS = {
     cpct.closed_forms.percus_yevick_mean_cluster_size: "eta",
 }
 SUMMARY = "format version method exact dimension density d eta mean_cluster_size sampling jumps"
-SUMMARY += " warnings notes inputs files"
+SUMMARY += " warnings notes inputs files kind warning_codes note_codes"
 
 
 def test_python_names():

@@ -16,7 +16,7 @@ from cpct.errors import InputError
 from cpct.machine.atomic import check_writable, write_file
 from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
 from cpct.results.csv_out import write_csv
-from cpct.results.files import FIGURE_FORMATS, FIT_METHOD, SWEEP_TABLE, summary_text
+from cpct.results.files import FIGURE_FORMATS, SWEEP_TABLE, summary_text
 from cpct.results.folder import read_summary
 from cpct.results.result import Result
 
@@ -119,7 +119,7 @@ def _default_folder(file: str) -> Path:
     folder = Path("out", "stdin" if file == STDIN else stem)
     is_taken = (folder / SWEEP_TABLE).exists()
     with contextlib.suppress(InputError):
-        is_taken |= read_summary(folder).get("method") != FIT_METHOD
+        is_taken |= read_summary(folder).get("method") != "fit"
     return folder.with_name(f"{folder.name}-fit") if is_taken else folder
 
 

@@ -15,9 +15,10 @@ from cpct.fitting.tables.columns import Choices
 from cpct.fitting.tables.sheets import Sheet
 from cpct.fitting.tables.table import read_measurements
 from cpct.fitting.tables.values import Reading
+from cpct.model.contents import Kind
 from cpct.model.findings import Columns
 from cpct.numerics import Array
-from cpct.results.files import ARCHIVE, FIT_METHOD, FIT_TABLE, FORMAT, SUMMARY
+from cpct.results.files import ARCHIVE, FIT_TABLE, FORMAT, SUMMARY, remark_entries
 from cpct.results.result import Result
 from cpct.version import __version__
 
@@ -81,8 +82,8 @@ def fit_table(table: str | Sheet, request: Request) -> Result:
     summary = {
         "format": FORMAT,
         "version": __version__,
-        "kind": "fit",
-        "method": FIT_METHOD,
+        "kind": Kind.FIT.value,
+        "method": "fit",
         "exact": False,
         **_finite_or_none(_parameters(law)),
         "threshold_fixed": remarks.is_fixed(law),
@@ -96,10 +97,7 @@ def fit_table(table: str | Sheet, request: Request) -> Result:
         **_finite_or_none(shape_entries),
         "left_out": [{"line": row.line, "loading": row.loading, "reason": str(row.reason)} for row in rows],
         "options": {key: value for key, value in options.items() if key != "choices" and value != ()},
-        "warnings": [str(warning) for warning in warnings],
-        "warning_codes": [warning.code for warning in warnings],
-        "notes": [str(note) for note in notes],
-        "note_codes": [note.code for note in notes],
+        **remark_entries(warnings, notes),
         "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}} if provenance else {},
         "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
     }

@@ -96,10 +96,10 @@ class Mixture:
             tuple(shape.alignment if shape.alignment < 0 else _PARALLEL for shape in self.shapes)
         )
         return undisturbed.crowded(
-            self.core_lengths(undisturbed), factor * state.density, start.population(state.dimension)
+            self.hard_diameter_powers(undisturbed), factor * state.density, start.population(state.dimension)
         )
 
-    def core_lengths(self, population: Population) -> Array:
+    def hard_diameter_powers(self, population: Population) -> Array:
         """The powers of each pair's hard diameter in its excluded volume, as `Population.lengths` gives them."""
         hard_diameters = self.matrix("hard_diameter")
         return population.lengths(hard_diameters, hard_diameters > 0)

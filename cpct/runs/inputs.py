@@ -42,7 +42,7 @@ class Inputs:
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
 
     def files(self) -> Mapping[str, Provenance]:
-        """The provenance of each input file, by the config's key. A trajectory's is whole only once it has been read."""
+        """The provenance of each input file, by the config's key. A trajectory's is whole once it has been read."""
         return self.trajectory.provenance if self.trajectory else self.provenance
 
     def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:

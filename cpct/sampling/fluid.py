@@ -110,14 +110,16 @@ class Fluid:
     @functools.cached_property
     def crowding(self) -> float:
         """Of hard rods or platelets: how many one would overlap, if it were put anywhere."""
-        return self.state.density * self._population.chain_volume(self.mixture.core_lengths(self._population))
+        return self.state.density * self._population.chain_volume(
+            self.mixture.hard_diameter_powers(self._population)
+        )
 
     @functools.cached_property
     def settling(self) -> float:
         """The sweeps in which most of those that carry the network have jumped a few times. Spheres do not jump."""
         if not self.shapes:
             return math.inf
-        population, cores = self._population, self.mixture.core_lengths(self._population)
+        population, cores = self._population, self.mixture.hard_diameter_powers(self._population)
         volume = population.mean(population.bias(cores) ** 2 * population.volumes(cores))
         return _QUICKEST_SETTLING * math.exp(min(self.state.density * volume, _MOST_CROWDED))
 

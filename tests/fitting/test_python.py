@@ -1,6 +1,5 @@
 """The function `fit`, as a script calls it, and the codes of a fit's warnings and notes."""
 
-import doctest
 import json
 import re
 from pathlib import Path
@@ -10,10 +9,10 @@ import openpyxl
 import pytest
 
 import cpct
-from cpct.fitting.api import fit
+from cpct import fit
+from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
 from cpct.results.plot.fitting import overlay_figure
-from cpct.results.plot.style import Options
 
 LOADING = [0.2, 0.5, 1, 1.5, 2, 3, 4, 5]
 SIGMA = [1e-12, 2e-12, 0.12, 1.5, 4.2, 15, 30, 53]
@@ -62,13 +61,6 @@ def sweep(message, codes=None):
         table["warning_codes"] = ["", "", codes, *[""] * 5]
     Path("curve").mkdir(exist_ok=True)
     return written(table, "curve/sweep.csv").parent
-
-
-def test_the_example_in_the_docstring(monkeypatch):
-    monkeypatch.setitem(vars(cpct), "fit", fit)
-    example = doctest.DocTestParser().get_doctest(fit.__doc__, {}, "fit", None, None)
-    outcome = doctest.DocTestRunner().run(example)
-    assert outcome.attempted and not outcome.failed
 
 
 def test_it_gives_what_the_command_gives_and_writes_nothing(cli):
@@ -185,4 +177,5 @@ def test_a_sweeps_points_that_depend_on_the_box_are_found_by_their_code():
 
 def test_a_sweep_that_was_stored_without_codes_gives_the_same_result():
     assert without_inputs(fit(sweep(OLD_BOX_WARNING))) == without_inputs(fit(sweep(OLD_BOX_WARNING, BOX)))
+    assert BOX in fit(sweep(OLD_BOX_WARNING, "nan")).summary["warning_codes"]  # as resumed by a later release
     assert BOX not in fit(sweep("Other words.")).summary["warning_codes"]

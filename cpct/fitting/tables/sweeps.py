@@ -73,9 +73,9 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
 
 def _warning_codes(row: Row, names: list[str]) -> list[str]:
     """The codes of the warnings of one point of a sweep. `names` are the headings of the sweep's table."""
-    if "warning_codes" not in names:
-        return _migrate_message_to_codes(row.cell(names.index("message")))
-    return row.cell(names.index("warning_codes")).split()
+    # A sweep that went on from an earlier release's points has the column, with nan in their rows.
+    codes = row.cell(names.index("warning_codes")) if "warning_codes" in names else "nan"
+    return _migrate_message_to_codes(row.cell(names.index("message"))) if codes == "nan" else codes.split()
 
 
 def _migrate_message_to_codes(message: str) -> list[str]:

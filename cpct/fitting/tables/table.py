@@ -134,8 +134,7 @@ def _about_the_columns(table: Table, columns: Columns, reading: Reading) -> list
     }
     parts = [f"{role} from {labels(table.titles, chosen)}" for role, chosen in roles.items() if chosen]
     notes = [Remark("columns-read", f"Read: {'; '.join(parts)}.")]
-    unused = about_the_unused(table.titles, columns.unused(table), _OPTIONS)
-    notes += [Remark("unused-columns", words) for words in unused]
+    notes += about_the_unused(table.titles, columns.unused(table), _OPTIONS)
     if table.is_transposed:
         notes.append(
             Remark(

@@ -59,7 +59,8 @@ def _as_frame(entry: Any, place: str) -> Frame:
         positions, box, axes = parts if len(parts := tuple(entry)) == 3 else (*parts, None)
     except (TypeError, ValueError):
         raise InputError(
-            f"{place} cannot be used. Yield a cpct.Frame, a pair (positions, box) of numbers, or (positions, box, axes)."
+            f"{place} cannot be used. Yield a cpct.Frame, a pair (positions, box) of numbers, or "
+            "(positions, box, axes)."
         ) from None
     return Frame(positions, box, axes=axes)
 

@@ -144,6 +144,9 @@ class _Atoms:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.place = snapshot.place
+        self._without_names = snapshot.advice(
+            "It has no names; give trajectory.topology (--topology).", "types"
+        )
         self.elements, self.sources = elements_of(snapshot)
         self._lists = {
             key: labels for key, labels in snapshot.labels.items() if key not in ("residue", "group")
@@ -205,6 +208,4 @@ class _Atoms:
         if self.sources:
             lists["element"] = [SYMBOLS[number] for number in np.unique(self.elements) if number > 0]
         listed = "; ".join(f"{key}: {abridge(words, 40)}" for key, words in lists.items())
-        return (
-            f"Choose from {listed}." if lists else "It has no names; give trajectory.topology (--topology)."
-        )
+        return f"Choose from {listed}." if lists else self._without_names

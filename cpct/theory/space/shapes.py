@@ -90,7 +90,7 @@ class Fluid:
         hard_cores = None
         crowding = 0.0
         if hard_diameters.any():
-            hard_lengths = mixture.core_lengths(population)
+            hard_lengths = mixture.hard_diameter_powers(population)
             hard_cores = population.pairs(hard_lengths, hard_diameters, bias)
             crowding = state.density * population.chain_volume(hard_lengths)
         whole = population.pairs(lengths, ranges, bias)
