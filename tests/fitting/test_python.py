@@ -179,3 +179,8 @@ def test_a_sweep_that_was_stored_without_codes_gives_the_same_result():
     assert without_inputs(fit(sweep(OLD_BOX_WARNING))) == without_inputs(fit(sweep(OLD_BOX_WARNING, BOX)))
     assert BOX in fit(sweep(OLD_BOX_WARNING, "nan")).summary["warning_codes"]  # as resumed by a later release
     assert BOX not in fit(sweep("Other words.")).summary["warning_codes"]
+
+
+def test_a_first_row_of_1_and_2_is_data_and_no_line_that_numbers_repeats():
+    result = fit({"wt%": [1, 2, 3, 4, 5, 6], "sigma": [2, 30, 90, 200, 330, 500]})
+    assert result.tables["fit"]["loading"].tolist() == [1, 2, 3, 4, 5, 6]

@@ -158,16 +158,27 @@ def _first_row(rows: list[Row], name: str) -> int:
     # Rows such as "0, n/a" and "neat, 1e-14" belong to the table too, and so do those that are commented out.
     for index in range(start - 1, named, -1):
         row = rows[index]
-        if not set(_columns_with_numbers(row)) & set(usual) or _roles(words(row)) or _counts_repeats(row):
+        if (
+            not set(_columns_with_numbers(row)) & set(usual)
+            or _roles(words(row))
+            or _counts_repeats(row, usual)
+        ):
             break
         start = index
-    return start + 1 if _counts_repeats(rows[start]) and start + 1 < len(rows) and named >= 0 else start
+    return (
+        start + 1 if _counts_repeats(rows[start], usual) and start + 1 < len(rows) and named >= 0 else start
+    )
 
 
-def _counts_repeats(row: Row) -> bool:
-    """Whether a row's only numbers are 1, 2, 3, …, as in a line of headings that numbers the repeats."""
-    numbers = [row.cells[column] for column in _columns_with_numbers(row)]
-    return len(numbers) > 1 and numbers == [str(count + 1) for count in range(len(numbers))]
+def _counts_repeats(row: Row, usual: list[int]) -> bool:
+    """Whether a row's only numbers are 1, 2, 3, …, as in a line of headings that numbers the repeats.
+
+    Such a line has no number over the loading. So a row with one in each of the `usual` columns is data.
+    """
+    columns = _columns_with_numbers(row)
+    if len(columns) < 2 or set(usual) <= set(columns):
+        return False
+    return [row.cells[column] for column in columns] == [str(count + 1) for count in range(len(columns))]
 
 
 def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
