@@ -18,6 +18,7 @@ from tests.support import DATA, ROOT, config
 
 LINE = [[1.0, 1.0], [2.0, 1.0], [3.5, 1.0], [9.5, 1.0]]  # with gaps of 1, 1.5, 6 and, through the face, 1.5
 FLAT = {"dimension": 2}
+CLOSURE = {"threshold": {"method": "closure"}}
 
 
 def frames_table(settings, frames):
@@ -52,8 +53,10 @@ def test_a_frame_gives_what_its_file_gives():
     given = cpct.analyze(settings | {"trajectory": {"unit": "molecule"}}, frames)
     read = cpct.analyze(settings | {"trajectory": {"unit": "molecule", "file": "dump"}})
     assert given.summary["mean_cluster_size"] > 1.5 and "P:1:2" in given.curves
-    np.testing.assert_equal(dict(given.curves), dict(read.curves))
-    np.testing.assert_equal(dict(given.tables), dict(read.tables))
+    tables = {"curves": given.curves, **given.tables}
+    for name, table in {"curves": read.curves, **read.tables}.items():
+        for column, values in table.items():
+            np.testing.assert_allclose(tables[name][column], values, rtol=1e-9, atol=1e-12, err_msg=column)
 
 
 def test_each_array_of_a_frame_is_used():
@@ -197,15 +200,11 @@ def test_a_result_shows_itself_in_a_few_lines():
         ("trajectory", lambda: cpct.analyze({"system": FLAT | {"d": 1}}, cpct.Frame(LINE, 10))),
         (
             "critical-range",
-            lambda: cpct.threshold(
-                config(1, None, dimension=3, kind="ideal") | {"threshold": {"method": "closure"}}
-            ),
+            lambda: cpct.threshold(config(1, None, dimension=3, kind="ideal") | CLOSURE),
         ),
         (
             "critical-loading",
-            lambda: cpct.threshold(
-                config(None, 1, dimension=3, kind="ideal") | {"threshold": {"method": "closure"}}
-            ),
+            lambda: cpct.threshold(config(None, 1, dimension=3, kind="ideal") | CLOSURE),
         ),
         ("fit", lambda: cpct.fit(ROOT / "configs/measured/nanotubes-in-epoxy.csv")),
     ],

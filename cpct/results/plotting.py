@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -116,7 +116,7 @@ def folder_of(path: Path) -> Path:
 
 def _sources(results: Any) -> list[Result | Path]:
     """What is to be drawn as a list, whether one or several were given."""
-    is_several = isinstance(results, Iterable) and not isinstance(results, str | os.PathLike)
+    is_several = isinstance(results, Iterable) and not isinstance(results, str | os.PathLike | Mapping)
     sources = list(results) if is_several else [results]
     if not sources or not all(isinstance(each, Result | str | os.PathLike) for each in sources):
         raise InputError(
