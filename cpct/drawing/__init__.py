@@ -1,1 +1,1 @@
-"""The means to draw a panel. They lie below the observables, so that each of those can draw its own."""
+"""Styles, scales and panels for figures. They are a layer below the observables, so that each can draw its own."""

@@ -13,15 +13,17 @@ Handles = dict[int, Any]  # what was drawn for each of them, for the legend, by 
 
 
 class Panel(NamedTuple):
-    """A function that draws the results into one pair of axes, and the table that it draws from."""
+    """One panel of a figure: the function that draws results into a pair of axes, and what a result needs for it."""
 
     draw: Callable[[Axes, Numbered, Options], Handles]
-    table: str
-    column: str | None = None  # that the table must have
-    why_missing: str = (
-        ""  # the error for a trajectory that lacks the table, if there is more to say than that
-    )
+    table: str  # the table that a result must have
+    column: str | None = None  # a column that this table must have
+    # The message of the error for a trajectory that lacks the table, if there is more to say than that it does.
+    why_missing: str = ""
+    needs_frames: bool = False  # the result must be of a kind whose clusters were counted in frames
 
     def suits(self, result: Contents) -> bool:
-        """Whether the result has what this panel draws."""
+        """Whether a result has the data that this panel draws."""
+        if self.needs_frames and not result.kind.has_frames:
+            return False
         return self.table in result.tables and self.column in (None, *result.tables[self.table])

@@ -1,4 +1,4 @@
-"""The last step of every panel: its axes are fitted to what was drawn, and an empty one says why it is."""
+"""The last step of drawing a panel: fitting its axes to the data, or saying why it is empty."""
 
 import textwrap
 from collections.abc import Sequence
@@ -21,21 +21,29 @@ from cpct.numerics import Array
 ALL_WRAP = "every particle is in a cluster that wraps around the box"
 UNKNOWN = "every value is unknown (nan)"
 _NOT_POSITIVE = "no value is above 0, as a logarithmic axis needs"
-_MARGIN = 0.06  # of a log axis, as a share of its decades
-_LEAST_MARGIN, _AROUND_ONE_VALUE = 1.1, 3.0  # the same as factors
-_FLOOR = 1e-307  # of a log axis, whose margin must not underflow
-_SMALLEST = 1e-305  # on it
-_FOOT = 0.06  # the further share of its decades that parts the zeros from the smallest value
-# Over fewer decades than these, a log axis is labelled at even steps, and at 1, 2 and 5 times the powers of ten.
-_DECADES_EVEN, _DECADES_125 = 0.8, 2.5
-_X_INTERVALS = 6  # at most: more labels such as 1.025 would touch
-_TEXT_WIDTH = 38  # characters that fit a panel
+_MARGIN = 0.06  # the margin at each end of a log axis, as a share of its decades
+_LEAST_MARGIN = 1.1  # the smallest such margin, as a factor
+_AROUND_ONE_VALUE = 3.0  # the margin, as a factor, if all values are equal
+_FLOOR = 1e-307  # the lowest limit of a log axis, so that its margin does not underflow
+_SMALLEST = (
+    1e-305  # smaller values count as this one when a log axis is fitted, which leaves room above the floor
+)
+_FOOT = (
+    0.06  # a log axis grows downwards by this share of its decades, to part the zeros from the smallest value
+)
+_DECADES_EVEN = 0.8  # a log axis over fewer decades is labelled at even steps
+_DECADES_125 = 2.5  # otherwise, one over fewer decades is labelled at 1, 2 and 5 times the powers of ten
+_X_INTERVALS = (
+    6  # the most intervals between the ticks of a linear x axis: more labels such as 1.025 would touch
+)
+_TEXT_WIDTH = 38  # the characters that fit across a panel
 
 
 def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_peak: bool = False) -> None:
-    """Call it when all is drawn, also in the panels that share the x axis.
+    """Set the scales, limits and ticks of a panel to fit its data, or write `why_empty` into it if it has none.
 
-    With `from_peak`, a log axis spans each curve from its peak on: a soft core falls through hundreds of decades.
+    Call it when everything is drawn, also in the panels that share the x axis. With `from_peak`, a logarithmic y axis
+    spans each curve only from its peak on: within a soft repulsion, g falls through hundreds of decades.
     """
     if not len(_points([axes])):
         say_why_empty(axes, why_empty)
@@ -58,17 +66,19 @@ def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_
         axes.locator_params("x", nbins=_X_INTERVALS, steps=[1, 2, 5, 10])
     if log_y:
         axes.set_yscale("log", nonpositive="clip")
-        curves = [points[:, 1] for line in _data_lines(axes) if len(points := _seen(line))]
+        curves = [points[:, 1] for line in _data_lines(axes) if len(points := _shown_points(line))]
         axes.set_ylim(_span(np.concatenate([y[np.argmax(y) :] if from_peak else y for y in curves])))
         _label_decades(axes.yaxis)
 
 
 def mark_zeros(axes: Axes, series: Sequence[tuple[Array, Any]]) -> Any:
-    """Points at exactly 0 have no place on a log axis, and go to its foot. Call it after `finish`.
+    """Draw the points whose value is exactly 0 as triangles at the foot of a logarithmic y axis.
 
-    Each series is their x and a colour. Returns a handle for a legend; None if there are no such points.
+    Each of `series` holds the x of such points and their colour. Call it after `finish`. Returns a handle for a legend;
+    None if there are no such points.
     """
-    is_log, handle = axes.get_xscale() == "log", None
+    is_log = axes.get_xscale() == "log"
+    handle = None
     for at, ink in series:
         if len(at := at[at > 0] if is_log else at):
             style = {"marker": "v", "ms": 4, "color": ink, "linestyle": "", "clip_on": False, "zorder": 3}
@@ -83,6 +93,7 @@ def mark_zeros(axes: Axes, series: Sequence[tuple[Array, Any]]) -> Any:
 
 
 def say_why_empty(axes: Axes, reason: str) -> None:
+    """Hide what a panel holds, with its ticks, and write in its middle why there is nothing to show."""
     text = textwrap.fill(f"Nothing to show: {reason}.", _TEXT_WIDTH)
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="dimgrey")
     for artist in (*axes.lines, *axes.collections):
@@ -93,21 +104,25 @@ def say_why_empty(axes: Axes, reason: str) -> None:
 
 
 def _data_lines(axes: Axes) -> list[Line2D]:
-    """Without those that only mark a place, as at d_c."""
+    """The visible lines of a panel that show data, without those that only mark a place, such as d_c."""
     return [line for line in axes.lines if line.get_visible() and line.get_transform() is axes.transData]
 
 
-def _seen(line: Line2D) -> Array:
-    """Its points that are known and not hidden; (points, 2)."""
+def _shown_points(line: Line2D) -> Array:
+    """The points of a line that are finite and not hidden; (points, 2)."""
     points = np.asarray(line.get_xydata())
     return points[np.isfinite(points).all(axis=1)]
 
 
 def _points(panels: Sequence[Axes]) -> Array:
-    return np.concatenate([np.empty((0, 2)), *(_seen(line) for axes in panels for line in _data_lines(axes))])
+    """All finite, visible points of the data lines in the given panels; (points, 2)."""
+    return np.concatenate(
+        [np.empty((0, 2)), *(_shown_points(line) for axes in panels for line in _data_lines(axes))]
+    )
 
 
 def _span(values: Array) -> tuple[float, float]:
+    """The lower and upper limit of a logarithmic axis that holds the positive values, with a margin."""
     positive = np.maximum(values[values > 0], _SMALLEST)
     low, high = float(positive.min()), float(positive.max())
     margin = max(high**_MARGIN / low**_MARGIN, _LEAST_MARGIN) if high > low else _AROUND_ONE_VALUE
@@ -115,7 +130,10 @@ def _span(values: Array) -> tuple[float, float]:
 
 
 def _label_decades(axis: Axis) -> None:
-    """On a short log axis matplotlib labels the minor ticks, which then overlap."""
+    """Choose the labelled ticks of a logarithmic axis by the number of decades that it spans.
+
+    On a short axis, matplotlib would label the minor ticks, and those labels overlap.
+    """
     decades = float(np.ptp(np.log10(axis.get_view_interval())))
     axis.set_minor_formatter(NullFormatter())
     if decades < _DECADES_125:

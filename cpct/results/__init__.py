@@ -1,1 +1,1 @@
-"""A `Result`: its folder, and comparing and plotting it."""
+"""The `Result` of a run: writing its folder, reading it back, comparing two results and plotting them."""

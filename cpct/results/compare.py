@@ -1,4 +1,4 @@
-"""`compare`: how far two results lie apart."""
+"""`cpct compare`: the deviations between the curves and the numbers of two results."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.contents import Kind
 from cpct.model.findings import partial_name
 from cpct.observables import quantity_named
@@ -16,15 +16,21 @@ from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
 _CURVES = ("rho", "g", "nnd", "P", "p_conn", "nnd2")
-_SAME_STATE = 1e-9
-_SAME_STATE_IN_A_FIELD = 1e-2  # there the density is itself a result, perhaps a sampled one
+_SAME_STATE = 1e-9  # the relative difference up to which two densities, or two ranges, count as equal
+_SAME_STATE_IN_A_FIELD = (
+    1e-2  # looser, since in a field the density is itself a result, perhaps a sampled one
+)
 
 
 def compare(a: Result, b: Result) -> dict[str, Any]:
-    """For each curve and scalar of both: the largest deviation and, where there are errors, the mean χ².
+    """Measure how far two results lie apart, in each curve and each scalar that both have.
 
-    A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a
-    quantity that spans decades, and so has no natural size, is always relative.
+    A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a quantity that spans
+    decades, and so has no natural size, is always relative.
+
+    Returns the report of `cpct compare --json`. "curves" and "scalars" hold, by name, the largest deviation and, where
+    there are errors, the mean χ². "max_deviation" is the largest of all. "warnings" holds the words of the warnings,
+    and "warning_codes" their codes. Raises `InputError` if the results cannot be compared.
     """
     if Kind.FIT in (a.kind, b.kind):
         raise InputError("A fit has no curves or scalars of a run to compare. `cpct plot` overlays fits.")
@@ -44,16 +50,26 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
         name for name in coarse.curves if name[:2] in ("g:", "P:") and name.removesuffix("_err") == name
     ]
     for name in (*_CURVES, *partials):
-        if name in coarse.curves and name in fine.curves and (found := _curve_deviation(name, coarse, fine)):
-            curves[name] = found
+        if name in coarse.curves and name in fine.curves and (entry := _curve_deviation(name, coarse, fine)):
+            curves[name] = entry
     if not curves and not scalars:
         raise InputError("The two results have no quantity in common. Compare results of the same kind.")
     largest = max(entry["max_deviation"] for entry in (*curves.values(), *scalars.values()))
-    return {"curves": curves, "scalars": scalars, "max_deviation": largest, "warnings": _other_state(a, b)}
+    warnings = _warnings_about_the_state(a, b)
+    return {
+        "curves": curves,
+        "scalars": scalars,
+        "max_deviation": largest,
+        "warnings": [str(warning) for warning in warnings],
+        "warning_codes": [warning.code for warning in warnings],
+    }
 
 
 def _with_both_orders(result: Result) -> Result:
-    """With g:B:A beside g:A:B, since the other result may list its species in another order."""
+    """A copy of a result that has each partial curve under both orders of its species, g:B:A beside g:A:B.
+
+    The result with which it is compared may list the species in another order.
+    """
     mirrored = {}
     for name, values in result.curves.items():
         if match := re.fullmatch(r"([gP]):([^:]+):([^:]+?)(_err)?", name):
@@ -61,17 +77,24 @@ def _with_both_orders(result: Result) -> Result:
     return replace(result, curves={**mirrored, **result.curves})
 
 
-def _other_state(a: Result, b: Result) -> list[str]:
+def _warnings_about_the_state(a: Result, b: Result) -> list[Remark]:
+    """A warning for each of the density and the range d in which two results differ."""
     tolerance = _SAME_STATE_IN_A_FIELD if a.kind is Kind.FIELD else _SAME_STATE
     warnings = []
     for key in ("density", "d"):
         first, second = a.summary[key], b.summary[key]
         if first and second and not math.isclose(first, second, rel_tol=tolerance):
-            warnings.append(f"The results differ in {key}: {first:g} and {second:g}.")
+            warnings.append(
+                Remark("states-differ", f"The results differ in {key}: {first:g} and {second:g}.")
+            )
     return warnings
 
 
 def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
+    """The entry of the report for one number of two summaries: both values, their deviation and its χ².
+
+    χ² is None if neither value has an error.
+    """
     first, second = a.summary[key], b.summary[key]
     error = math.hypot(*(result.summary.get(f"{key}_err") or 0.0 for result in (a, b)))
     size = max(abs(first), abs(second), sys.float_info.min if quantity_named(key).spans_decades else 1.0)
@@ -84,12 +107,19 @@ def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
 
 
 def _coarseness(result: Result) -> tuple[bool, float]:
-    """The comparison is made on the rows of the result with bins, or with the wider ones."""
+    """A sort key for how coarsely a result's curves are sampled: bins rank above points, then the wider step.
+
+    Curves are compared on the rows of the coarser result.
+    """
     return result.summary["sampling"] == "bins", float(np.diff(axis(result)).max(initial=0.0))
 
 
 def _curve_deviation(name: str, coarse: Result, fine: Result) -> dict[str, Any] | None:
-    """None if the curves have no known value in common."""
+    """The entry of the report for one curve, compared on the rows of the coarser of two results.
+
+    It holds the largest absolute deviation, its position, the mean χ² (None if no row has a usable error) and the
+    number of points compared. Returns None if there is no row at which both curves are known.
+    """
     values, error = coarse.curves[name], coarse.curves.get(f"{name}_err", 0.0)
     other, other_error = resampled(name, fine, coarse)
     difference = np.abs(values - other)

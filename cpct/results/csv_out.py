@@ -8,16 +8,22 @@ import msgspec
 
 from cpct.model.findings import Columns
 
-_ROWS = 20_000  # formatted at a time
+_ROWS = 20_000  # the rows that are formatted at a time, which bounds the memory for a large table
 
 
 def _quoted(name: str) -> str:
-    """A column may carry a user's name for a species."""
+    """A column's name as the header of a CSV has it: in quotes if it holds a comma, a quote or #.
+
+    The name may contain a user's name for a species, and so any character.
+    """
     return '"' + name.replace('"', '""') + '"' if set(name) & set(',"#') else name
 
 
 def write_csv(stream: IO[bytes], columns: Columns, metadata: Mapping[str, Any] | None = None) -> None:
-    """The header, then `# key = value` for each entry that is known, then the rows."""
+    """Write columns of equal size as CSV: the header, the metadata as lines `# key = value`, then the rows.
+
+    Entries of `metadata` that are None are left out. A column of several dimensions is flattened.
+    """
     lines = [",".join(map(_quoted, columns))]
     for key, value in (metadata or {}).items():
         if value is not None:

@@ -1,4 +1,4 @@
-"""A CSV of curves that stands alone, as `cpct nnd`, `invert`, `inspect -o` and `-o -` write it, read back."""
+"""Read a CSV of curves that belongs to no result, as `cpct nnd`, `invert`, `inspect -o` and `-o -` write it."""
 
 import contextlib
 from pathlib import Path
@@ -17,7 +17,7 @@ _REMEDY = (
 
 
 def stands_alone(path: Path) -> bool:
-    """Whether this is standard input, or a file that belongs to no result and to no sweep."""
+    """Whether a path names standard input, or a file that belongs to no result and to no sweep."""
     if str(path) == STDIN:
         return True
     if not path.is_file() or path.name == SWEEP_TABLE:
@@ -28,6 +28,10 @@ def stands_alone(path: Path) -> bool:
 
 
 def load_curves(path: Path) -> Contents:
+    """Read a CSV of curves that cpct wrote, from a file or standard input, as contents of the kind "table".
+
+    Raises `InputError` unless its first column is r and it has one of g, nnd and P.
+    """
     with Source(str(path), with_checksum=False) as source:
         lines = source.text().read().splitlines()
     has_rows = any(line.strip() and not line.startswith("#") for line in lines[1:])

@@ -21,7 +21,7 @@ from cpct.numerics import Array
 from cpct.results.csv_out import write_csv
 from cpct.results.xyz import write_xyz
 
-FORMAT = 1  # of these files
+FORMAT = 1  # the version of the layout of a result's files, which summary.json states
 SUMMARY = "summary.json"
 CONFIG = "run.toml"
 CURVES = "curves.csv"
@@ -29,12 +29,17 @@ PROFILE = "profile.csv"
 ARCHIVE = "result.npz"
 FRAME = "clusters.xyz"
 SWEEP_TABLE = "sweep.csv"
-FIT_METHOD, FIT_TABLE = "fit", "fit"  # of `cpct fit`: the summary's method, and the table of its rows
+FIT_METHOD = "fit"  # the method in the summary of `cpct fit`
+FIT_TABLE = "fit"  # the table that holds the rows of a fit
 FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
-_NETWORK = ("links", "units")  # the tables of that format
+_NETWORK = (
+    "links",
+    "units",
+)  # the tables of the output format "network", which are written even without "csv"
+# The columns that are read back as integers.
 _COUNTS = (
     *("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension"),
     *("unit", "cluster", "source", "target", "na", "nb", "nc", "source_atom", "target_atom"),
@@ -45,9 +50,9 @@ Tables = Mapping[str, Columns]
 
 
 def file_names(kind: Kind, tables: Collection[str], formats: Collection[str]) -> list[str]:
-    """The files that a result of this kind and with these tables writes, in the order in which it writes them.
+    """The names of the files that a result writes, given its kind, its tables and the output formats.
 
-    summary.json comes last, since it marks the result as whole.
+    They are in the order of writing. summary.json comes last, since it marks the result as whole.
     """
     names = []
     if "csv" in formats and not kind.is_a_threshold:
@@ -63,7 +68,10 @@ def file_names(kind: Kind, tables: Collection[str], formats: Collection[str]) ->
 
 
 def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
-    """A function that writes each file of a result but its figures, by the file's name. `config` is its run.toml."""
+    """The functions that write the files of a result, other than its figures, by the name of each file.
+
+    `config` is the content of its run.toml. The caller picks the files that the result's kind and formats call for.
+    """
     profile = {name: result.curves[name] for name in _PROFILE_COLUMNS if name in result.curves}
     arrays = result._arrays
     return {
@@ -92,10 +100,12 @@ def remark_entries(warnings: Collection[Remark], notes: Collection[Remark]) -> d
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:
+    """The text of summary.json. Raises `ValueError` for a nan or an infinity, which JSON does not have."""
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
 def config_text(config: Mapping[str, Any]) -> bytes:
+    """The bytes of run.toml: the comment that marks the file as cpct's, and then the config."""
     return CONFIG_TITLE + tomli_w.dumps(config).encode(errors="replace")
 
 
@@ -110,16 +120,22 @@ def write_curves(stream: IO[bytes], result: Contents) -> None:
 
 
 def _metadata(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of a summary that curves.csv and result.npz repeat, so that each can be read alone."""
     return {key: summary.get(key) for key in _METADATA}
 
 
 def _archive_name(table: str, column: str) -> str:
+    """The name in result.npz of a table's column: table_column, or the bare column for the table of clusters."""
     return column if table == "clusters" else f"{table}_{column}"
 
 
 def _write_archive(
     stream: IO[bytes], curves: Columns, summary: Mapping[str, Any], tables: Tables, arrays: Columns
 ) -> None:
+    """Write result.npz: the curves, the columns of the tables and the further arrays, such as the last frame.
+
+    Its entry `ABOUT` holds the metadata, and says which arrays are curves and which belong to each table.
+    """
     entries: dict[str, Any] = {**curves, **arrays}
     for table, columns in tables.items():
         entries |= {_archive_name(table, column): values for column, values in columns.items()}
@@ -129,11 +145,16 @@ def _write_archive(
 
 
 def read_config(directory: Path) -> dict[str, Any]:
+    """Read the run.toml in a result's folder."""
     return tomllib.loads((directory / CONFIG).read_text(encoding="utf-8"))
 
 
 def read_numbers(directory: Path, names: list[str]) -> tuple[Columns, Tables, Columns]:
-    """The curves, the tables and the further arrays: from the archive if it is among `names`, else from CSV."""
+    """Read the curves, the tables and the further arrays of a result from its folder.
+
+    `names` are the result's files. result.npz is read if it is among them. Otherwise the CSV files are, which hold no
+    further arrays.
+    """
     if ARCHIVE in names:
         return _read_archive(directory / ARCHIVE)
     tables = {
@@ -150,6 +171,7 @@ def read_numbers(directory: Path, names: list[str]) -> tuple[Columns, Tables, Co
 
 
 def _read_archive(path: Path) -> tuple[Columns, Tables, Columns]:
+    """Read result.npz, and sort its entries into the curves, the tables and the further arrays."""
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
         arrays = dict(archive)
     about = json.loads(str(arrays.pop(ABOUT)))
@@ -162,7 +184,7 @@ def _read_archive(path: Path) -> tuple[Columns, Tables, Columns]:
 
 
 def parse_csv(text: str) -> dict[str, Array]:
-    """The columns of a CSV that cpct wrote."""
+    """Parse the text of a CSV that cpct wrote into its columns, by name. Counts and indices become integers."""
     header, _, body = text.partition("\n")
     names = next(csv.reader([header]))
     rows = np.empty((0, len(names)))

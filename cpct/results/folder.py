@@ -1,4 +1,4 @@
-"""A result's folder: which files in it are cpct's to replace, and how it is opened."""
+"""The folder of a result: which of its files cpct may replace, and how it is opened for reading."""
 
 import contextlib
 import json
@@ -14,31 +14,42 @@ from cpct.results.files import CONFIG, CONFIG_TITLE, FORMAT, SUMMARY
 
 
 def save(directory: Path, writers: Mapping[str, Writer], config: bytes, inputs: Collection[Path]) -> None:
-    """Put these files in the place of the folder's result. `config` is the text of their run.toml."""
+    """Write a result's files into a folder, replacing in one step any result that is there.
+
+    `writers` has the function that writes each file, and `config` is the text of the new run.toml. The files in
+    `inputs` are never overwritten or removed.
+    """
 
     def outdated() -> list[str]:
-        protected, old_config = list(inputs), directory / CONFIG
+        """Check that the new files may be written, and return the names of the old result's files to remove."""
+        protected = list(inputs)
+        old_config = directory / CONFIG
         # A run.toml may be run in its own folder, since writing the same text again loses nothing.
         if old_config.is_file() and old_config.read_bytes() == config:
             protected = [path for path in inputs if not is_one_of(path, [old_config])]
         check_destination(directory, writers, protected)
-        return [name for name in _own_files(directory) if not is_one_of(directory / name, inputs)]
+        return [name for name in _files_of_the_result(directory) if not is_one_of(directory / name, inputs)]
 
     replace_files(directory, writers, outdated)
 
 
 def check_destination(directory: Path, names: Collection[str], inputs: Collection[Path]) -> None:
-    """Refuse to overwrite an input, or a file that cpct did not write."""
-    own = _own_files(directory)
+    """Raise `InputError` if writing the named files would overwrite an input, or a file that cpct did not write."""
+    replaceable = _files_of_the_result(directory)
     for name in names:
         path = directory / name
         if is_one_of(path, inputs):
             raise InputError(f"{path} is an input of this run and would be overwritten. Choose another -o.")
-        if path.exists() and name not in own and not (_lost_its_summary(directory) and path.is_file()):
+        if (
+            path.exists()
+            and name not in replaceable
+            and not (_lost_its_summary(directory) and path.is_file())
+        ):
             raise InputError(f"{path} exists and cpct did not write it. Move it away, or choose another -o.")
 
 
-def _own_files(directory: Path) -> list[str]:
+def _files_of_the_result(directory: Path) -> list[str]:
+    """The names of the files in a folder that its summary.json lists; none if it has no usable summary."""
     try:
         names = read_summary(directory)["files"]
         return [name for name in names if name == Path(name).name and (directory / name).is_file()]
@@ -47,7 +58,7 @@ def _own_files(directory: Path) -> list[str]:
 
 
 def _lost_its_summary(directory: Path) -> bool:
-    """Whether this is a result whose summary.json was deleted, as make does to a target."""
+    """Whether a folder holds cpct's run.toml but no summary.json, as after make has deleted that target."""
     config = directory / CONFIG
     if (directory / SUMMARY).exists() or not config.is_file():
         return False
@@ -55,6 +66,7 @@ def _lost_its_summary(directory: Path) -> bool:
 
 
 def read_summary(directory: Path) -> dict[str, Any]:
+    """Read the summary.json of a folder. Raises `InputError` if it is missing, damaged or of another format."""
     path = directory / SUMMARY
     try:
         summary = json.loads(path.read_bytes())
@@ -72,9 +84,10 @@ def read_summary(directory: Path) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """The folder that `path` names, itself or by one of its files, and its summary.
+    """Open a result for reading, and yield its folder and its summary. `path` is the folder or one of its files.
 
-    No run replaces the result meanwhile, and a failure to read its files is reported as damage.
+    A lock keeps other runs from replacing the result meanwhile. A failure to read its files within the block is raised
+    as an `InputError` that calls the result damaged.
     """
     directory = path.parent if path.is_file() else path
     with locked(directory, shared=True):

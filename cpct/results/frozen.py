@@ -7,7 +7,10 @@ import numpy as np
 
 
 def frozen(value: Any) -> Any:
-    """The same value, with every container in it read-only."""
+    """A read-only version of a value: its dictionaries, lists, tuples and arrays, at any depth, refuse changes.
+
+    Tuples become lists. An array is not copied: a read-only view of it is returned.
+    """
     if isinstance(value, Mapping):
         return _FrozenDict({key: frozen(item) for key, item in value.items()})
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""A curve of one result on the points, bins or cells of another."""
+"""Bring a curve of one result onto the points, bins or cells of another, so that the two can be compared."""
 
 import math
 
@@ -13,12 +13,12 @@ from cpct.numerics.chebyshev import gauss
 from cpct.results.result import Result
 
 SMALLEST_COUNTED = 1e-3  # a sampled value below this rests on too few counts for a normal error
-_SAME_PLACE = 1e-9  # relative
-_POINTS_PER_CELL = 8  # of the rule that averages point values over a cell
+_SAME_PLACE = 1e-9  # the relative difference up to which two positions count as the same
+_POINTS_PER_CELL = 8  # the points of the Gauss rule that averages point values over a cell
 
 
 def axis(result: Result) -> Array:
-    """Where the result's curves are given."""
+    """The positions at which a result's curves are given: r, or x in a field. A threshold has the single point 0."""
     return (
         np.zeros(1)
         if result.kind.is_a_threshold
@@ -27,7 +27,10 @@ def axis(result: Result) -> Array:
 
 
 def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
-    """The source's curve and its error, sampled as the target is; nan where the source does not reach."""
+    """The named curve of `source` and its error, on the points, bins or cells of `target`.
+
+    The curve is nan where the source does not reach. Raises `InputError` for fields in boxes of different lengths.
+    """
     values = source.curves[name]
     error = source.curves.get(f"{name}_err", np.zeros_like(values))
     x, onto = axis(source), axis(target)
@@ -49,18 +52,26 @@ def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
 
 
 def _to_length(values: Array, length: int) -> Array:
+    """The values, cut off or padded with nan at the end to have the given length."""
     return np.pad(values[:length], (0, max(length - len(values), 0)), constant_values=np.nan)
 
 
 def _bin_edges(r: Array) -> Array:
+    """The edges of the equal bins that start at 0 and have their centres at r."""
     return np.arange(len(r) + 1) * (2 * r[0])
 
 
 def _interpolated(name: str, source: Result, target: Result) -> Array:
+    """Interpolate a curve of r of `source` at the points of `target`, or average it over the target's bins.
+
+    The interpolation respects the curve's jumps, and uses its rows up to the first unknown one. Beyond them the result
+    is nan.
+    """
     if name == "p_conn":  # the ratio of the means, as a simulation counts it
         connected, g = (_interpolated(part, source, target) for part in ("P", "g"))
         return np.divide(connected, g, out=np.full_like(g, np.nan), where=g > SMALLEST_COUNTED)
-    r, values, onto = axis(source), source.curves[name], axis(target)
+    r, values = axis(source), source.curves[name]
+    onto = axis(target)
     known_rows = int(np.argmin(np.append(np.isfinite(values), False)))
     if known_rows < 2:
         return np.full_like(onto, np.nan)
@@ -77,7 +88,7 @@ def _interpolated(name: str, source: Result, target: Result) -> Array:
 
 
 def _at_shared_points(values: Array, x: Array, onto: Array) -> Array:
-    """A profile or a matrix at those of the points `onto` that are among the x."""
+    """Pick the values of a profile or a matrix, given at x, at the points `onto`; nan at any that is not among x."""
     rows = np.minimum(np.searchsorted(x, onto - _SAME_PLACE * x[-1]), len(x) - 1)
     shared = np.abs(x[rows] - onto) < _SAME_PLACE * x[-1]
     if values.ndim == 1:
@@ -86,7 +97,11 @@ def _at_shared_points(values: Array, x: Array, onto: Array) -> Array:
 
 
 def _over_cells(values: Array, error: Array, source: Result, cells: Array) -> tuple[Array, Array]:
-    """Point values averaged over the cells along straight lines, which holds away from the jumps."""
+    """Average a field's profile or matrix, and its error, from the points of `source` over the cells of another grid.
+
+    `cells` are the centres of the cells. The values are interpolated linearly, which holds only away from jumps. So a
+    matrix is nan where |x₁ − x₂| is near 0, d or another jump.
+    """
     x = axis(source)
     mean = _averaging_matrix(x, cell_edges(cells))
     if values.ndim == 1:
@@ -100,7 +115,10 @@ def _over_cells(values: Array, error: Array, source: Result, cells: Array) -> tu
 
 
 def _averaging_matrix(x: Array, edges: Array) -> Array:
-    """From values at x to the means of the broken line through them between the edges."""
+    """The matrix that turns values at the points x into the means of their linear interpolation over each cell.
+
+    `edges` bound the cells. The shape is (cells, points).
+    """
     nodes, weights = gauss(_POINTS_PER_CELL)
     position = np.interp(edges[:-1, None] + np.diff(edges)[:, None] * nodes, x, np.arange(len(x)))
     below = np.minimum(position.astype(int), len(x) - 2)

@@ -31,14 +31,14 @@ class Result(Contents):
     """
 
     _config: Mapping[str, Any] = field(repr=False)  # the content of run.toml
-    _config_path: Path | None = None  # of the file that the run started from; never overwritten
+    _config_path: Path | None = None  # the config file that the run started from, which is never overwritten
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             object.__setattr__(self, name, frozen(value))
 
     def __repr__(self) -> str:
-        """A few lines: the kind and the method, the main number, the names of the curves and tables, the warnings."""
+        """Describe the result in a few lines: its kind, method, main number, curves, tables and count of warnings."""
         lines = [f"cpct.Result: {self.kind}, by the method {self.summary['method']}"]
         main = leading_quantity(self.summary) or _MAIN_NUMBERS.get(self.kind, "mean_cluster_size")
         if (value := self.summary.get(main)) is not None:
@@ -65,6 +65,7 @@ class Result(Contents):
 
 
 def _write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:
+    """Write the usual figure of a result, in the format that the suffix names."""
     from cpct.results.plot import write_figure  # matplotlib loads slowly
 
     write_figure(stream, result, suffix)
@@ -74,5 +75,5 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     """Read back the result in a folder; `path` is the folder or one of its files."""
     with folder.opened(Path(path)) as (directory, summary):
         curves, tables, arrays = files.read_numbers(directory, summary["files"])
-        is_a_fit = Contents(curves, summary, tables, arrays).kind is Kind.FIT  # which comes from no config
+        is_a_fit = Contents(curves, summary, tables, arrays).kind is Kind.FIT  # a fit has no run.toml
         return Result(curves, summary, tables, arrays, {} if is_a_fit else files.read_config(directory))

@@ -14,19 +14,30 @@ from cpct.model.frame import DISC
 from cpct.numerics import Array
 from cpct.observables import declarations
 
-_THINNEST = 0.005  # of its length: a core without a thickness would not show
+_THINNEST = 0.005  # the least thickness drawn, as a share of the core's length; a bare core would not show
 
 
 def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
-    positions, box, periodic = arrays["frame_positions"], arrays["frame_box"], arrays["frame_periodic"]
+    """Write a stored frame as extended XYZ, with each particle's cluster, its shape and the observables' columns.
+
+    `arrays` are those of `stored_frame`. A frame in 1D or 2D is padded to three dimensions.
+    """
+    positions = arrays["frame_positions"]
+    box, periodic = arrays["frame_box"], arrays["frame_periodic"]
     count, dimension = positions.shape
-    lattice, origin, points = np.eye(3), np.zeros(3), np.zeros((count, 3))
-    lattice[:dimension, :dimension], origin[:dimension], points[:, :dimension] = box[:-1], box[-1], positions
+    lattice = np.eye(3)
+    lattice[:dimension, :dimension] = box[:-1]
+    origin = np.zeros(3)
+    origin[:dimension] = box[-1]
+    points = np.zeros((count, 3))
+    points[:, :dimension] = positions
     flags = " ".join("T" if flag else "F" for flag in [*periodic, False, False][:3])
     lattice_text, origin_text = (" ".join(map(repr, values.ravel().tolist())) for values in (lattice, origin))
-    properties, extras = "", np.empty((count, 0))
+    properties = ""
+    extras = np.empty((count, 0))
     if "frame_form" in arrays:
-        properties, extras = "orientation:R:4:aspherical_shape:R:3:length:R:1:", _shape_columns(arrays)
+        properties = "orientation:R:4:aspherical_shape:R:3:length:R:1:"
+        extras = _shape_columns(arrays)
     for name in (name for each in declarations() for name in each.particle_columns):
         if (values := arrays.get(f"frame_{name}")) is not None:
             properties += _properties_of(name, values)
@@ -46,16 +57,22 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
 
 
 def _properties_of(name: str, values: Array) -> str:
-    """The header's entries for an observable's array: one for a column, or one for each axis if it has several."""
+    """The entries in the header's Properties for an observable's array: one, or one for each axis if it has columns."""
     letter = "R" if values.dtype.kind == "f" else "I"
     names = [name] if values.ndim == 1 else [f"{name}_{axis}" for axis in "xyz"[: values.shape[1]]]
     return "".join(f"{each}:{letter}:1:" for each in names)
 
 
 def _shape_columns(arrays: Columns) -> Array:
-    """The quaternion (x, y, z, w) that turns z into each axis; the half widths; and the core's length or diameter."""
-    axes, extents = arrays["frame_axis"], arrays["frame_extent"]
-    x, y, z = np.where(axes[:, 2:] < 0, -axes, axes).T  # an axis has no sense, and this keeps it away from −z
+    """The columns of the XYZ file that give the orientation and the size of each rod or platelet; (particles, 8).
+
+    They are the quaternion (x, y, z, w) that turns z into the particle's axis, the three half widths of its ellipsoid,
+    and the length or the diameter of its core.
+    """
+    axes = arrays["frame_axis"]
+    extents = arrays["frame_extent"]
+    # An axis and its reverse are the same. Take the one that points up, since the quaternion is singular at −z.
+    x, y, z = np.where(axes[:, 2:] < 0, -axes, axes).T
     quaternions = np.column_stack([-y, x, 0 * z, 1 + z]) / np.sqrt(2 + 2 * z)[:, None]
     radii = np.maximum(arrays["frame_thickness"] / 2, _THINNEST * extents)
     widths = radii[:, None] + extents[:, None] * np.where(

@@ -1,4 +1,4 @@
-"""Figures of results and sweeps. They need no display."""
+"""Figures of results and sweeps, drawn without a display."""
 
 from collections.abc import Callable, Sequence
 from typing import IO
@@ -26,7 +26,7 @@ _FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figu
 
 
 def results_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """One figure of these results, overlaid, with a label for each. Raises `InputError` if their kinds do not mix."""
+    """Draw results overlaid in one figure, with a label for each. Raises `InputError` if their kinds do not mix."""
     drawers = {_FIGURES[result.kind] for result in results}
     if len(drawers) > 1:
         raise InputError(
@@ -38,5 +38,5 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 
 
 def write_figure(stream: IO[bytes], result: Contents, suffix: str) -> None:
-    """Write the usual figure of one result, in the format of this suffix."""
+    """Write the usual figure of one result, in the format that the suffix names."""
     save(results_figure([result], [result.summary["method"]], Options()), stream, suffix)

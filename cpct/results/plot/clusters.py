@@ -1,4 +1,4 @@
-"""The panels that show counted clusters: by size, over time, and in the last frame."""
+"""The panels that show the clusters by size, over time and in the last frame, and the table of all panels by name."""
 
 import functools
 import itertools
@@ -19,11 +19,14 @@ from cpct.observables.declaration import Colouring
 from cpct.results.plot.series import draw_observed, draw_series
 from cpct.results.plot.view import draw_clusters, draw_shares
 
-_BINS_PER_DECADE = 8
+_BINS_PER_DECADE = 8  # of the cluster size; single large sizes are too rare to be drawn one by one
 
 
 def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
-    """The first rows and the widths of bins that are even in log size, and the mean size of their clusters."""
+    """Group the rows of a result's table of cluster sizes into bins that are even in the logarithm of the size.
+
+    Returns the first row of each bin, the number of sizes that it spans, and the mean size of its clusters.
+    """
     size, fraction = (np.nan_to_num(result.tables["clusters"][name]) for name in ("size", "fraction"))
     steps = np.arange(np.log10(len(size) + 1) * _BINS_PER_DECADE + 2)
     edges = np.unique(np.round(10 ** (steps / _BINS_PER_DECADE)).astype(int)) - 1
@@ -36,15 +39,19 @@ def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
 
 
 def _bin_means(values: Array, weights: Array, starts: Array) -> Array:
+    """The weighted mean of the values in each bin; nan for a bin without weight. `starts` are the bins' first rows."""
     with np.errstate(invalid="ignore"):
         return np.add.reduceat(np.nan_to_num(values) * weights, starts) / np.add.reduceat(weights, starts)
 
 
 def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Draw the size distribution of the clusters that do not wrap, in logarithmic bins on logarithmic axes."""
     handles = {}
     for index, result in results.items():
-        table, (starts, widths, size) = result.tables["clusters"], _size_bins(result)
-        share, error = np.add.reduceat(table["fraction"], starts) / widths, None
+        table = result.tables["clusters"]
+        starts, widths, size = _size_bins(result)
+        share = np.add.reduceat(table["fraction"], starts) / widths
+        error = None
         if "fraction_err" in table:
             error = np.sqrt(np.add.reduceat(table["fraction_err"] ** 2, starts)) / widths
         handles[index] = draw(axes, size, share, error, index, sampled=error is not None)
@@ -56,9 +63,11 @@ def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
 
 
 def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Draw the root-mean-square gyration radius of the clusters that do not wrap against their size."""
     handles = {}
     for index, result in results.items():
-        table, (starts, _, size) = result.tables["clusters"], _size_bins(result)
+        table = result.tables["clusters"]
+        starts, _, size = _size_bins(result)
         radius = np.sqrt(_bin_means(table["gyration_radius"] ** 2, np.nan_to_num(table["fraction"]), starts))
         handles[index] = draw(axes, size[radius > 0], radius[radius > 0], None, index, sampled=True)
     axes.set(
@@ -76,10 +85,12 @@ def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
 
 
 def _all_wrap(results: Numbered) -> bool:
+    """Whether, in all the results, every particle is in a cluster that wraps around the box."""
     return all(result.summary.get("percolation_strength") == 1 for result in results.values())
 
 
 def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Draw the share of the units (particles or molecules) that have 0, 1, 2, … links."""
     handles = {}
     for index, result in results.items():
         share, error = (
@@ -96,8 +107,8 @@ def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles
 def _view(with_shares: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
     """Draw the last frame of the first result that has one.
 
-    With `with_shares`, the particles take the colours of an observable that gives any of them a share, as the current
-    does. Otherwise they take those of their clusters.
+    With `with_shares`, the particles are coloured by the shares that an observable gives them, if any does. Otherwise
+    they are coloured by their clusters.
     """
     stored = {
         index: result._arrays for index, result in results.items() if "frame_positions" in result._arrays
@@ -126,26 +137,28 @@ def _colouring_of(arrays: Columns) -> Colouring | None:
 
 
 def _series(column: str, title: str, by_links: bool = False) -> Panel:
+    """The panel that draws a column of frames.csv against the step or, with `by_links`, the number of links."""
     return Panel(
         functools.partial(draw_series, column, title, by_links), "frames", "links" if by_links else column
     )
 
 
-_OF_A_CURE = {
+# The columns of frames.csv that show a gel point, with the titles of their panels.
+_GEL_TITLES = {
     "largest_cluster": "The largest cluster",
     "mean_size_without_largest": "The mean size without the largest",
     "wrapping_dimension": "Directions in which a cluster wraps",
 }
-_GEL = (*_OF_A_CURE, *(f"{column}_by_links" for column in _OF_A_CURE))
+_GEL = (*_GEL_TITLES, *(f"{column}_by_links" for column in _GEL_TITLES))
 _FIGURES = [each.figures() for each in declarations() if each.figures]
+# Every panel that is not a curve of r, by its name in `cpct plot --y`.
 PANELS = {
     **{name: panel for figures in _FIGURES for name, panel in figures.panels.items()},
     "sizes": Panel(_sizes, "clusters"),
-    # Only counted clusters have the radii.
-    "gyration_radius": Panel(_gyration, "clusters", "gyration_radius"),
-    "links_distribution": Panel(_links_of_a_unit, "clusters", "gyration_radius"),
-    "view": Panel(functools.partial(_view, True), "clusters", "gyration_radius"),
-    "clusters": Panel(functools.partial(_view, False), "clusters", "gyration_radius"),
+    "gyration_radius": Panel(_gyration, "clusters", needs_frames=True),
+    "links_distribution": Panel(_links_of_a_unit, "clusters", needs_frames=True),
+    "view": Panel(functools.partial(_view, True), "clusters", needs_frames=True),
+    "clusters": Panel(functools.partial(_view, False), "clusters", needs_frames=True),
     "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
     "links": _series("links", "The links in each frame"),
     **{
@@ -154,10 +167,10 @@ PANELS = {
         for quantity in each.quantities(3)
         if quantity.per_frame
     },
-    **{column: _series(column, f"{title}, by frame") for column, title in _OF_A_CURE.items()},
+    **{column: _series(column, f"{title}, by frame") for column, title in _GEL_TITLES.items()},
     **{
         f"{column}_by_links": _series(column, f"{title}, by links", True)
-        for column, title in _OF_A_CURE.items()
+        for column, title in _GEL_TITLES.items()
     },
 }
 
@@ -165,8 +178,9 @@ PANELS = {
 def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
     """The names by which `--y` asks for several panels at once, each with its panels for these results.
 
-    Those of `all` make rows of three: the observables' own, the clusters at the run's d, its pairs, and the course
-    over time. A cure starts with its gel point instead, and other chemical links add a row in front.
+    The panels of `all` make rows of three: the observables' own, the clusters at the run's d, the pair functions, and
+    the course over time. A cure, which is a trajectory whose bonds change, starts with its gel point instead. Other
+    chemical links add a row in front.
     """
     rows = {figures.row_name: figures.row(results) for figures in _FIGURES}
     at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")

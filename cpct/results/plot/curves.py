@@ -1,4 +1,4 @@
-"""Figures of one result, or of several overlaid."""
+"""Figures of the curves of one result or of several overlaid, for uniform fluids and for fluids in a field."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,10 +19,17 @@ from cpct.observables import leading_quantity
 from cpct.results.plot.clusters import PANELS, groups
 from cpct.results.plot.labels import symbol
 
-_SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
-_MOST_STACKED = 5  # panels in one column
-_TOP_PERCENTILE = 99.9  # of a map's colours, so that a few noisy cells do not set the scale
-_COLOUR_DECADES = 12
+_SAMPLED = (
+    "simulation",
+    "inverse-monte-carlo",
+    "trajectory",
+)  # the methods whose curves are drawn as symbols
+_MOST_STACKED = 5  # the most panels that stand in one column
+_TOP_PERCENTILE = (
+    99.9  # a map's colours end at this percentile, so that a few noisy cells do not set the scale
+)
+_COLOUR_DECADES = 12  # the most that a logarithmic colour scale spans
+# The rules of chemical links, as a figure's title names them.
 _RULES = {"hydrogen-bond": "hydrogen bonds", "bridge": "bridges", "bonds": "bonds"}
 _TITLES = {
     "g": "Pair correlation: all pairs",
@@ -34,6 +41,10 @@ _TITLES = {
 
 
 def draw_curve(axes: Axes, result: Contents, name: str, index: int, **style: Any) -> Any:
+    """Draw one curve of a result with its error: as symbols if it was sampled, and otherwise as a line.
+
+    `index` is the result's place in the legend. Returns the handle for the legend.
+    """
     curves = result.curves
     x = curves["x" if result.kind is Kind.FIELD else "r"]
     sampled = result.summary["method"] in _SAMPLED
@@ -41,6 +52,7 @@ def draw_curve(axes: Axes, result: Contents, name: str, index: int, **style: Any
 
 
 def _checked(names: Sequence[str], results: Sequence[Contents], dimensions: int) -> Sequence[str]:
+    """Return the names of curves unchanged. Raises `InputError` for one that no result has with `dimensions` axes."""
     known = {
         name: None for result in results for name, curve in result.curves.items() if curve.ndim == dimensions
     }
@@ -51,7 +63,11 @@ def _checked(names: Sequence[str], results: Sequence[Contents], dimensions: int)
 
 
 def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Curves alone share their axis of r. With panels of clusters, the figure has three columns and titles."""
+    """Draw the curves and the panels of clusters of uniform fluids, with the results overlaid in each panel.
+
+    A few curves alone are stacked and share their axis of r. With panels of clusters, the figure has three columns and
+    titles.
+    """
     names = _panel_names(results, options)
     has_clusters = any(name in PANELS for name in names)
     stacked = not has_clusters and len(names) <= _MOST_STACKED
@@ -82,10 +98,13 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
 
 
 def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
-    are_networks = all(
-        result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results
-    )
-    asked = options.quantities or (("all",) if are_networks else _usual_curves(results))
+    """The names of the curves and panels to draw: those that `--y` asks for, with groups expanded, or the usual ones.
+
+    Trajectories, and runs that were made for an observable's quantity, get all panels by default. Raises `InputError`
+    for a name that no result has.
+    """
+    shows_all = all(result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results)
+    asked = options.quantities or (("all",) if shows_all else _usual_curves(results))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
     parts = groups(results) | {"partials": partials or ("g", "P")}
     known = [name for name, panel in PANELS.items() if any(map(panel.suits, results))]
@@ -101,7 +120,10 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
 
 
 def _usual_curves(results: Sequence[Contents]) -> list[str]:
-    """Those that all results have, or else any. A table of `cpct nnd` by itself also shows its further neighbours."""
+    """The curves that are drawn by default: those of g, nnd and P that all results have, or else that any has.
+
+    If no result has a g, as a table of `cpct nnd` has none, the further neighbours are drawn too.
+    """
     usual = ["g", "nnd", "P"]
     if not any("g" in result.curves for result in results):
         usual += [f"nnd{order}" for order in range(2, _MOST_STACKED + 1)]
@@ -110,6 +132,7 @@ def _usual_curves(results: Sequence[Contents]) -> list[str]:
 
 
 def _headline(result: Contents, label: str) -> str:
+    """The title above the figure of one result: its label, frames, link rule, range, gel point and threshold."""
     summary = result.summary
     facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
     if summary["d"] is not None:
@@ -125,23 +148,27 @@ def _headline(result: Contents, label: str) -> str:
 
 
 def _partials(result: Contents) -> list[str]:
+    """The names of a result's curves g and P for pairs of species, such as g:A:B, without their errors."""
     return [name for name in result.curves if name[:2] in ("g:", "P:") and not name.endswith("_err")]
 
 
 def _draw_partials(axes: Axes, result: Contents, total: str) -> None:
-    """As thin lines around their total, if they are few enough to tell apart."""
+    """Draw the curves of the pairs of species as thin lines around their total, if they are few enough to tell apart.
+
+    `total` is "g" or "P".
+    """
     names = [name for name in _partials(result) if name[0] == total]
     if 1 < len(names) < len(COLOURS):
         lines = [
-            axes.plot(result.curves["r"], result.curves[n], color=c, linewidth=0.7)[0]
-            for n, c in zip(names, COLOURS[1:], strict=False)
+            axes.plot(result.curves["r"], result.curves[name], color=ink, linewidth=0.7)[0]
+            for name, ink in zip(names, COLOURS[1:], strict=False)
         ]
         if total == "g":
             axes.legend(lines, [f" {literal(name[2:])}" for name in names], ncols=1 + len(names) // 4)
 
 
 def field_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """The density profiles in one panel, and a map of each result's matrices."""
+    """Draw results in a field: their density profiles in one panel, and a colour map of each matrix, by default P."""
     names = _checked([name for name in options.quantities if name != "rho"] or ["P"], results, 2)
     maps = [
         (result, label, name)
@@ -166,6 +193,7 @@ def field_figure(results: Sequence[Contents], labels: Sequence[str], options: Op
 
 
 def _draw_map(axes: Axes, x: Array, values: Array, logarithmic: bool) -> Any:
+    """Draw a matrix over (x₁, x₂) as a colour map, and return the image for a colour bar."""
     top = float(np.percentile(values[np.isfinite(values)], _TOP_PERCENTILE))
     norm: Normalize = Normalize(vmax=top or 1.0)
     if logarithmic and top > 0:

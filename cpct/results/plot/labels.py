@@ -25,7 +25,7 @@ _KEYS = {
 
 
 def symbol(name: str, dimension: int = 3) -> str:
-    """The label of a curve, a number of the summary or a swept key. Some have other words in 2D."""
+    """The axis label of a curve, a number of the summary or a swept key. Some labels have other words in 2D."""
     if order := re.fullmatch(r"nnd(\d+)", name):
         return f"$w_{{{order[1]}}}(r)$"
     if name[:2] in ("g:", "P:"):
@@ -37,7 +37,10 @@ def symbol(name: str, dimension: int = 3) -> str:
 
 
 def label(axis: Axis, name: str, dimension: int) -> None:
-    """Write the label along an axis, and put the ticks of a loading in per cent. Call it after `finish`."""
+    """Write the label of a quantity along an axis and, if it is a loading, put the ticks in per cent.
+
+    Call it after `finish`, which may set the format of the ticks too.
+    """
     axis.set_label_text(symbol(name, dimension))
     if is_a_fraction(name):
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))

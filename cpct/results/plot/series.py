@@ -1,4 +1,4 @@
-"""A column of frames.csv, against the step or against the number of links."""
+"""The panels that draw a column of frames.csv against the step or against the number of links."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,16 +13,19 @@ from cpct.model.contents import Contents
 from cpct.observables import quantity_named
 from cpct.results.plot.labels import symbol
 
-_FEW_FRAMES = 50  # so few are marked on their line
-_COUNTS = ("largest_cluster", "links", "wrapping_dimension")
-_MARGIN = 0.15  # around the wrapping dimensions
+_FEW_FRAMES = 50  # with fewer frames than this, each gets a dot on its line
+_COUNTS = ("largest_cluster", "links", "wrapping_dimension")  # the columns that hold whole numbers
+_MARGIN = 0.15  # the room below 0 and above the largest value on the axis of the wrapping dimension
 _WHY_EMPTY = {"mean_cluster_size": ALL_WRAP, "mean_size_without_largest": "all units are in one cluster"}
 
 
 def draw_observed(
     name: str, asked_by: str, axes: Axes, results: Mapping[int, Contents], options: Options
 ) -> dict[int, Any]:
-    """Draw a quantity of an observable against the step, or say that it needs what `asked_by` names."""
+    """Draw a quantity of an observable against the step, and return the handles for the legend.
+
+    If no result has the quantity, the panel says that it needs what `asked_by` names.
+    """
     dimension = shared_dimension(result.summary["dimension"] for result in results.values())
     title = f"The {quantity_named(name, dimension).label} of each frame"
     if any(name in result.tables["frames"] for result in results.values()):
@@ -35,7 +38,11 @@ def draw_observed(
 def draw_series(
     name: str, title: str, by_links: bool, axes: Axes, results: Mapping[int, Contents], options: Options
 ) -> dict[int, Any]:
-    """A dotted line marks the gel point. The links may also fall, so against those the frames are not joined."""
+    """Draw a column of frames.csv for each result, against the step or, with `by_links`, the number of links.
+
+    The frame's number takes the place of steps that do not rise. If the number of links ever falls, the points against
+    it are not joined. A dotted line marks the gel point. Returns the handles for the legend.
+    """
     tables = {
         index: result.tables["frames"] for index, result in results.items() if name in result.tables["frames"]
     }
@@ -48,7 +55,7 @@ def draw_series(
         reason = "one frame makes no time series" + (f"; it has {values}" if name in _COUNTS else "")
         say_why_empty(axes, reason)
         return {}
-    handles, gel_lines = {}, []
+    handles = {}
     for index, table in tables.items():
         has_line = not by_links or (np.diff(table["links"]) >= 0).all()
         has_gaps = np.isnan(table[name]).any()  # a frame between two gaps has no line
@@ -66,7 +73,8 @@ def draw_series(
     has_units = any(table["largest_cluster"].any() for table in tables.values())
     why_empty = _WHY_EMPTY.get(name, UNKNOWN) if has_units else "no frame has any unit"
     finish(axes, options.log_x, options.log_y and name != "wrapping_dimension", why_empty)
-    for index in tables if not axes.texts else ():
+    gel_lines = []
+    for index in tables if not axes.texts else ():  # a panel with a text is empty, and says why
         if (gel := results[index].summary.get(f"gel_{along}")) is not None:
             gel_lines.append(axes.axvline(gel, color=colour(index), linestyle=":", linewidth=0.9))
     if gel_lines and len(results) == 1 and name == "largest_cluster":

@@ -1,4 +1,4 @@
-"""A sweep's scalars against its parameters."""
+"""Figures of sweeps: the columns of sweep.csv against the swept keys."""
 
 import csv
 import math
@@ -19,28 +19,35 @@ from cpct.numerics import Array
 from cpct.observables import leading_quantity, quantity_named
 from cpct.results.plot.labels import label, symbol
 
-Rows = list[dict[str, str]]
+Rows = list[dict[str, str]]  # of sweep.csv: for each point, the text of its cells by their columns
 ZEROS = "▼: exactly 0"
-_NO_VALUE = (None, "", "nan")  # in a cell
-_BESIDE_THE_AXIS = 0.04  # where a cross stands, as a share of the panel
-_FEW_POINTS = 15  # so few are marked on their line
+_NO_VALUE = (None, "", "nan")  # what a cell without a value may hold
+_BESIDE_THE_AXIS = 0.04  # how far from the axis the cross of a failed point stands, as a share of the panel
+_FEW_POINTS = 15  # with fewer points than this, each gets a dot on its line
 
 
 def read_rows(path: Path) -> tuple[list[str], Rows]:
-    """The swept keys, and the points that have run. One that failed has no numbers, and so breaks its line."""
+    """Read a sweep.csv, and return the swept keys and the rows of the points that have run.
+
+    A point that failed is kept: it has no numbers, and so breaks its line. Raises `InputError` if no point has
+    finished.
+    """
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
             reader = csv.DictReader(stream)
-            rows, names = [row for row in reader if row["status"] != "pending"], list(reader.fieldnames or ())
+            rows = [row for row in reader if row["status"] != "pending"]
+            names = list(reader.fieldnames or ())
         keys = names[: names.index("status")]
     except (OSError, KeyError, ValueError, csv.Error):
-        keys, rows = [], []
+        keys = []
+        rows = []
     if not keys or not any(row["status"] == "ok" for row in rows):
         raise InputError(f"{path} holds no finished point of a sweep. Run `cpct sweep` first.")
     return keys, rows
 
 
 def _number(text: str | None) -> float:
+    """The number in a cell of sweep.csv; nan if the cell is empty or holds a word."""
     try:
         return float(text or "nan")
     except ValueError:
@@ -48,19 +55,27 @@ def _number(text: str | None) -> float:
 
 
 def _numbers(rows: Rows, name: str) -> Array:
+    """One column of a sweep's rows as an array, with nan where a row has no number."""
     return np.array([_number(row.get(name)) for row in rows])
 
 
 def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options) -> Figure:
-    """One panel for each scalar. A line follows one swept key, and there is one for each combination of the others."""
+    """Draw the tables of sweeps in one figure, with a panel for each column that is asked for.
+
+    A line follows one swept key, and there is a line for each combination of the other keys. By default the x axis
+    shows the key that has the most distinct numbers.
+    """
     tables = [read_rows(path) for path in paths]
     keys, first = tables[0]
-    richest = max(keys, key=lambda key: _distinct_numbers(first, key))
-    x, names = options.x or richest, options.quantities or (_usual(first),)
+    most_varied = max(keys, key=lambda key: _distinct_numbers(first, key))
+    x = options.x or most_varied
+    names = options.quantities or (_usual_column(first),)
     check_columns(tables, labels, (x, *names))
     # With a result along x, the lines follow the key on the other axis, as in a phase diagram.
-    along = next((name for name in (x, *names) if name in keys), richest)
-    series, words, dimension = lines_of(tables, labels, along), _words(tables, x), dimension_of(tables)
+    along = next((name for name in (x, *names) if name in keys), most_varied)
+    series = lines_of(tables, labels, along)
+    words = _words(tables, x)
+    dimension = dimension_of(tables)
     with styled():
         figure, grid = panels(len(names))
         for axes, name in zip(grid, names, strict=True):
@@ -95,26 +110,29 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
 
 
 def _words(tables: Sequence[tuple[list[str], Rows]], x: str) -> list[str]:
-    """If some values along x are no numbers, as kinds of potential are, all stand at 0, 1, 2, … in this order.
+    """The distinct values of column x if some are not numbers, as kinds of potential are; otherwise an empty list.
 
-    A point that has no value there, because it failed or its result is unknown, has no place.
+    These values stand along the axis at 0, 1, 2, … in this order. A point that has no value in the column, because it
+    failed or its result is unknown, has no place.
     """
     values = dict.fromkeys(row[x] for _, rows in tables for row in rows if row[x] not in _NO_VALUE)
     return list(values) if any(math.isnan(_number(value)) for value in values) else []
 
 
 def dimension_of(tables: Sequence[tuple[list[str], Rows]]) -> int:
+    """The dimension for which the axes of sweeps are labelled: the one that all points share, or else 3."""
     return shared_dimension(row.get("dimension") for _, rows in tables for row in rows)
 
 
 def in_order(rows: Rows, key: str) -> Rows:
-    """By the numbers of this column; words keep their order."""
+    """The rows of a sweep, sorted by the numbers in one column. Rows with words there come last, in their order."""
     return [rows[index] for index in np.argsort(_numbers(rows, key), kind="stable")]
 
 
 def check_columns(
     tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], names: Sequence[str]
 ) -> None:
+    """Raise `InputError` if any of the sweeps lacks one of the named columns."""
     for (_, rows), title in zip(tables, labels, strict=True):
         for name in names:
             if name not in rows[0]:
@@ -126,7 +144,7 @@ def _spans_decades(name: str) -> bool:
 
 
 def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> list[tuple[Array, Any]]:
-    """For each line, where it is exactly 0, and its colour."""
+    """For each line of a sweep, the places along x at which the named column is exactly 0, and the line's colour."""
     return [
         (
             _places(rows, x, words)[_numbers(rows, name) == 0],
@@ -137,18 +155,26 @@ def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> lis
 
 
 def _places(rows: Rows, x: str, words: list[str]) -> Array:
+    """The position of each row along the x axis: its number in column x, or the index of its value in `words`."""
     return np.array([words.index(row[x]) if row[x] in words else _number(row[x]) for row in rows])
 
 
-def _usual(rows: Rows) -> str:
-    """The column that is drawn unless others are asked for: the threshold, the quantity that leads, or else S."""
-    if _kind_of(rows) is Kind.CRITICAL_RANGE:
+def _usual_column(rows: Rows) -> str:
+    """The column of a sweep that is drawn unless others are asked for.
+
+    It is the critical range or loading in a sweep of thresholds, the quantity that an observable puts first if there is
+    one, and otherwise the mean cluster size.
+    """
+    kind = _kind_of(rows)
+    if kind is Kind.CRITICAL_RANGE:
         return next(name for name in ("shell_c", "scale_c", "d_c") if name in rows[0])
-    return usual_loading(rows) or leading_quantity(rows[0]) or "mean_cluster_size"
+    if kind is Kind.CRITICAL_LOADING and (loading := usual_loading(rows)):
+        return loading
+    return leading_quantity(rows[0]) or "mean_cluster_size"
 
 
 def _kind_of(rows: Rows) -> Kind | None:
-    """The kind of the first finished point's result; None if no point has finished."""
+    """The kind of result of a sweep's first finished point; None if no point has finished."""
     row = next((row for row in rows if row["status"] == "ok"), None)
     if row is None:
         return None
@@ -156,11 +182,15 @@ def _kind_of(rows: Rows) -> Kind | None:
 
 
 def _distinct_numbers(rows: Rows, key: str) -> int:
+    """How many different finite numbers one column of a sweep holds."""
     return len({value for value in _numbers(rows, key) if math.isfinite(value)})
 
 
 def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], along: str) -> dict[str, Rows]:
-    """The rows of each line along this key, by its entry in the legend."""
+    """Group the rows of sweeps into lines along one swept key, by the text of each line in the legend.
+
+    The rows of a line belong to one sweep, and agree in all its other swept keys.
+    """
     series: dict[str, Rows] = {}
     for (keys, rows), title in zip(tables, labels, strict=True):
         for row in rows:
@@ -174,12 +204,14 @@ def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], al
 def draw_series(
     axes: Axes, rows: Rows, x: str, name: str, words: list[str], index: int, count: int, factor: float = 1.0
 ) -> Any:
-    """The rows are joined in their order, with their values times the factor."""
-    at, values, error = (
-        _places(rows, x, words),
-        factor * _numbers(rows, name),
-        factor * _numbers(rows, f"{name}_err"),
-    )
+    """Draw one line of a sweep: the column `name` times `factor` against the column x, in the order of the rows.
+
+    It is line number `index` of `count`, which sets its colour. `words` are the values along x if those are not all
+    numbers. Returns the handle for the legend.
+    """
+    at = _places(rows, x, words)
+    values = factor * _numbers(rows, name)
+    error = factor * _numbers(rows, f"{name}_err")
     style = shade(index, count)
     if (_is_a_diagram(name, rows) or _spans_decades(name)) and not words:
         style |= {"linestyle": "-", "linewidth": 1.1}
@@ -187,30 +219,36 @@ def draw_series(
         return draw(axes, at, values, error, index, sampled=True, **style)
     marker = "." if len(rows) < _FEW_POINTS or np.isnan(at + values).any() else ""
     line = draw(axes, at, values, None, index, sampled=False, marker=marker, **style)
-    if np.isfinite(across := _numbers(rows, f"{x}_err")).any():
+    if np.isfinite(x_error := _numbers(rows, f"{x}_err")).any():
         axes.errorbar(
-            at, values, xerr=np.nan_to_num(across), fmt="none", color=line.get_color(), elinewidth=0.6
+            at, values, xerr=np.nan_to_num(x_error), fmt="none", color=line.get_color(), elinewidth=0.6
         )
     return line
 
 
 def _is_a_diagram(name: str, rows: Rows) -> bool:
-    """Whether this column is the critical loading of a sweep of thresholds, which then draws a phase diagram."""
+    """Whether a column is the critical loading of a sweep of thresholds, so that its plot is a phase diagram."""
     return name in CRITICAL_LOADINGS and _kind_of(rows) is Kind.CRITICAL_LOADING
 
 
 def _mark_failures(axes: Axes, series: Sequence[Rows], key: str, axis: Literal["x", "y"]) -> None:
-    """Points without an answer get a cross beside the axis of this key, which has been fitted to the others."""
+    """Mark the failed points of a phase diagram with crosses, and say in the title which side is connected.
+
+    The crosses stand beside `axis`, which shows the swept `key`. Its limits were fitted to the other points, and are
+    widened to hold the crosses.
+    """
     is_x = axis == "x"
     is_log = (axes.get_xscale() if is_x else axes.get_yscale()) == "log"
-    title, has_failures = "Connected above the line" if is_x else "Connected to the right", False
+    title = "Connected above the line" if is_x else "Connected to the right"
+    has_failures = False
     for index, rows in enumerate(series):
         at = _numbers([row for row in rows if row["status"] != "ok"], key)
         if not len(at := at[at > 0] if is_log else at[np.isfinite(at)]):
             continue
         style: dict[str, Any] = {"color": colour(index), "marker": "x", "s": 14, "linewidths": 0.7}
         style |= shade(index, len(series)) | {"clip_on": False}
-        beside, has_failures = np.full(len(at), _BESIDE_THE_AXIS), True
+        has_failures = True
+        beside = np.full(len(at), _BESIDE_THE_AXIS)
         low, high = axes.get_xlim() if is_x else axes.get_ylim()
         margin = 0.0 if is_log else _BESIDE_THE_AXIS * (high - low)
         span = (min(low, at.min() - margin), max(high, at.max() + margin))

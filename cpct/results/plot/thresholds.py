@@ -12,16 +12,17 @@ from cpct.errors import InputError, suggest
 from cpct.model.contents import Contents
 from cpct.results.plot.labels import label, symbol
 
-_DASHES = (":", "--", "-")  # from the smallest box to the largest
+_DASHES = (":", "--", "-")  # the line styles, from the smallest box to the largest
 _AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of it either way
 
 
 def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """The critical range of each box, and its extrapolation."""
+    """Draw critical ranges: the d_c of each simulated box against its particles, and the final d_c as a level line."""
     figure, (axes,) = panels(1)
     boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
     sizes = np.concatenate([box["particles"] for box in boxes] or [np.array([1e3, 1e5])])
-    span, handles = np.array([sizes.min() / 2, sizes.max() * 2]), []
+    span = np.array([sizes.min() / 2, sizes.max() * 2])
+    handles = []
     for index, result in enumerate(results):
         level, error = (np.full(2, result.summary.get(key), float) for key in ("d_c", "d_c_err"))
         handles.append(draw(axes, span, level, error, index, sampled=False))
@@ -34,14 +35,19 @@ def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Op
 
 
 def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """The wrapping probability of each box against the loading. A theory has the step of the infinite system."""
+    """Draw critical loadings: the wrapping probability of each simulated box against the loading.
+
+    A theory is drawn as the step of the infinite system. Raises `InputError` if `--x` is no measure of the loading that
+    all the results have.
+    """
     shared = set.intersection(*({key for key, value in each.summary.items() if value} for each in results))
     known = [name for name in ("density", "volume_fraction", "weight_fraction") if f"{name}_c" in shared]
     x = (options.x or known[-1]).removeprefix("system.").removesuffix("_c")
     if x not in known:
         raise InputError(f"--x {options.x} is no loading of these results. {suggest(x, known)}")
     figure, (axes,) = panels(1)
-    handles, texts = [], []
+    handles = []
+    texts = []
     for index, (result, title) in enumerate(zip(results, labels, strict=True)):
         lines = _draw_loading(axes, result, x, index, is_alone=len(results) == 1)
         handles += list(lines.values()) if len(results) == 1 else list(lines.values())[-1:]
@@ -54,7 +60,11 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 
 
 def _draw_loading(axes: Axes, result: Contents, x: str, index: int, is_alone: bool) -> dict[str, object]:
-    """Returns the lines by their entries in a legend, that of the largest box last."""
+    """Draw one result's critical loading with its error, and the wrapping probability of each of its boxes.
+
+    `x` is the measure of the loading, and `is_alone` says that the figure has no other result. Returns the lines by
+    their texts in a legend, that of the largest box last.
+    """
     critical, error = result.summary[f"{x}_c"], result.summary.get(f"{x}_c_err") or 0.0
     ink = "dimgrey" if is_alone else colour(index)
     axes.axvspan(critical - error, critical + error, color=ink, alpha=0.25, linewidth=0)

@@ -15,21 +15,30 @@ from cpct.model.frame import DISC, POINT
 from cpct.numerics import Array
 from cpct.observables.declaration import Colouring
 
-# Right, up, and towards the eye.
+# The projection of a 3D frame. Its rows are the directions to the right, up, and towards the eye.
 _VIEW = np.array([[0.94, 0.34, 0.0], [-0.12, 0.32, 0.94], [0.32, -0.88, 0.34]])
-_COLOURED, _GREY = 30, "#C8C8C8"  # the largest clusters, and the colour of all others
-_BY_SHARE = "inferno_r"  # the colours of the shares
+_COLOURED = 30  # how many of the largest clusters get a colour
+_GREY = "#C8C8C8"  # the colour of all other particles
+_BY_SHARE = "inferno_r"  # the colour map of an observable's shares
 _SPAN_OF_SHARES = 30.0  # the factor between the largest share and the least that gets one of those colours
 _MARKED = COLOURS[5]  # the blue of a marked particle with a smaller share
 _INK = 9000.0  # the area of all dots together, in square points
-_LINE_OVER_DOT, _RIM_OVER_LINE = 0.3, 0.2  # the widths of a rod and of a platelet's rim
+_LINE_OVER_DOT = 0.3  # the width of a rod's line, over the diameter of a dot
+_RIM_OVER_LINE = 0.2  # the width of a platelet's rim, over that of a rod's line
 _OPACITIES = (0.85, 0.3)  # of coloured platelets and of grey ones
-_AROUND = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None, None]
+_AROUND = np.linspace(0, 2 * np.pi, 16, endpoint=False)[
+    :, None, None
+]  # the angles of the corners of a platelet's rim
 
 
 def _outlines(arrays: Columns, rows: Array) -> Array:
-    """From their centres: the rim of a disc, and for a rod such a rim without a width; (rows, corners, 3)."""
-    axes, is_disc = arrays["frame_axis"][rows], (arrays["frame_form"][rows] == DISC)[:, None]
+    """The corners of the polygons that show rods and platelets, relative to their centres; (rows, corners, 3).
+
+    A platelet's polygon is the rim of its disc. A rod's is such a rim without a width, and so its segment. `rows` picks
+    the particles of the stored frame.
+    """
+    axes = arrays["frame_axis"][rows]
+    is_disc = (arrays["frame_form"][rows] == DISC)[:, None]
     across = np.cross(axes, np.eye(3)[np.abs(axes).argmin(axis=1)])
     across /= np.linalg.norm(across, axis=1, keepdims=True)
     rims = (
@@ -39,6 +48,7 @@ def _outlines(arrays: Columns, rows: Array) -> Array:
 
 
 def draw_clusters(axes: Axes, arrays: Columns) -> None:
+    """Draw a stored frame with its largest clusters in colour, and all other particles in grey."""
     cluster = arrays["frame_cluster"]
     is_coloured = (cluster <= _COLOURED) & (arrays["frame_size"] > 1)
     colours = np.where(cluster == 1, COLOURS[1], np.array([COLOURS[0], *COLOURS[2:6]])[cluster % 5])
@@ -46,7 +56,10 @@ def draw_clusters(axes: Axes, arrays: Columns) -> None:
 
 
 def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
-    """Colour the particles by their shares along the first axis that has any, the largest in front. Returns a title."""
+    """Draw a stored frame with its particles coloured by an observable's shares, and return the panel's title.
+
+    The shares are those along the first axis that has any. The particles with the largest lie in front.
+    """
     along_each_axis = arrays[f"frame_{colouring.column}"]
     marked = arrays.get(f"frame_{colouring.marked_column}")
     along = int(np.argmax(along_each_axis.any(axis=0)))
@@ -56,7 +69,8 @@ def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
     colours = np.where(is_strong[:, None], scale.to_rgba(shares), to_rgba_array(_MARKED))
     is_coloured = is_strong if marked is None else marked | is_strong
     _draw_particles(axes, arrays, colours, is_coloured, np.where(is_strong, shares, is_coloured - 1.0))
-    ticks, percent = LogLocator(subs=(1, 3)), FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+    ticks = LogLocator(subs=(1, 3))
+    percent = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
     bar = axes.figure.colorbar(
         scale, cax=axes.inset_axes((0.93, 0.1, 0.03, 0.8)), ticks=ticks, format=percent
     )
@@ -66,12 +80,16 @@ def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
 
 
 def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Array, layers: Array) -> None:
-    """Those that are not coloured are small and grey. The higher layers lie in front."""
+    """Draw the particles and the box of a stored frame, projected onto the page if it is 3D.
+
+    `colours` has a row of RGBA for each particle. Particles for which `is_coloured` is false are small and grey
+    instead. Those with higher `layers` lie in front, and within a layer those nearer to the eye.
+    """
     box = arrays["frame_box"]
     dimension = box.shape[1]
     view = _VIEW.T if dimension == 3 else np.eye(3)
-    turn = view[:dimension]
-    points = arrays["frame_positions"] @ turn
+    projection = view[:dimension]
+    points = arrays["frame_positions"] @ projection
     order = np.lexsort((points[:, 2], layers))
     size = min(_INK / max(len(points), 1), 30.0) * np.where(is_coloured, 1.0, 0.4)
     colours = np.where(is_coloured[:, None], colours, to_rgba_array(_GREY))
@@ -85,14 +103,15 @@ def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Ar
             linewidths=0,
             rasterized=True,
         )
-    if len(cores := order[forms[order] != POINT]):
-        outlines = points[cores, None, :2] + _outlines(arrays, cores) @ view[:, :2]
-        is_disc, widths = forms[cores] == DISC, np.sqrt(size[cores]) * _LINE_OVER_DOT
+    if len(shaped := order[forms[order] != POINT]):
+        outlines = points[shaped, None, :2] + _outlines(arrays, shaped) @ view[:, :2]
+        is_disc = forms[shaped] == DISC
+        widths = np.sqrt(size[shaped]) * _LINE_OVER_DOT
         shapes = PolyCollection(
             list(outlines),
-            facecolors=to_rgba_array(colours[cores], np.where(is_coloured[cores], *_OPACITIES)),
+            facecolors=to_rgba_array(colours[shaped], np.where(is_coloured[shaped], *_OPACITIES)),
             edgecolors=np.where(
-                (is_disc & is_coloured[cores])[:, None], to_rgba_array("black"), colours[cores]
+                (is_disc & is_coloured[shaped])[:, None], to_rgba_array("black"), colours[shaped]
             ),
             linewidths=np.where(is_disc, _RIM_OVER_LINE * widths, widths),
             rasterized=True,
@@ -102,7 +121,7 @@ def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Ar
     for a, b in itertools.combinations(corners, 2):
         if np.abs(a - b).sum() == 1:
             axes.plot(
-                *((box[-1] + np.array([a, b]) @ box[:-1]) @ turn)[:, :2].T, color="black", linewidth=0.4
+                *((box[-1] + np.array([a, b]) @ box[:-1]) @ projection)[:, :2].T, color="black", linewidth=0.4
             )
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
