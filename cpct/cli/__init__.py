@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cpct.cli import exit_codes, grouped_help
-from cpct.errors import CpctError, NoSolutionError
+from cpct.errors import CpctError, NoSolutionError, Remark
 from cpct.machine.deadline import if_cut_off, stopping_in_time
 from cpct.version import __version__
 
@@ -23,12 +23,14 @@ _GROUPS = {
     "From results": {"plot": "results", "compare": "results"},
 }
 COMMANDS = {name: (heading, module) for heading, group in _GROUPS.items() for name, module in group.items()}
-# Between two searches for garbage. Later imports and the compiler make many objects that live on.
+# The new objects between two runs of the garbage collector. It is high, since later imports and the compiler make many
+# objects that live on.
 _NEW_OBJECTS = 10_000
-_SHOW_THE_CURSOR = b"\x1b[?25h"  # which a progress bar hides
+_SHOW_THE_CURSOR = b"\x1b[?25h"  # the terminal's code that brings back the cursor, which a progress bar hides
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if --version was given."""
     if wanted:
         print(f"cpct {__version__}")
         raise typer.Exit
@@ -50,6 +52,7 @@ def _options(
 
 
 def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    """Build the typer application with the named commands, importing only the modules that hold them."""
     app = typer.Typer(
         cls=grouped_help.Commands,
         callback=_options,
@@ -87,25 +90,27 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(exit_codes.INTERRUPTED)
     finally:
-        gc.freeze()  # the modules that the command has loaded since
+        gc.freeze()  # also the modules that the command has loaded since the first freeze
 
 
 def _announce_the_end(command: str) -> None:
-    """For a run that is in the middle of a long step when its time to stop is up."""
+    """Tell the user what is kept when a run is cut off in a long step, because its time to stop is up."""
     from cpct.cli.screen import say
 
     if sys.stderr.isatty():
         os.write(sys.stderr.fileno(), _SHOW_THE_CURSOR)
     if command == "sweep":
-        say("Note", "Finished points are kept, and the same command does the rest.")
+        note = Remark("partial-run", "Finished points are kept, and the same command does the rest.")
     else:
-        say(
-            "Note",
+        note = Remark(
+            "stopped-within-step",
             "Stopped in the middle of a long step, whose work is lost. No result is left half written.",
         )
+    say("Note", note)
 
 
 def _fail(message: str, code: int = exit_codes.BAD_INPUT) -> None:
+    """Print an error on standard error, and exit with the given code."""
     from cpct.cli.screen import say
 
     say("Error", message)

@@ -17,21 +17,23 @@ from cpct.errors import InputError
 from cpct.machine.paths import in_natural_order
 from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
 
+# What the words of --periodic mean. p, pp and ff are those of LAMMPS.
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "p", "pp"), True)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "ff", "none"), False)
-_ANY_COORDINATION = 1000  # stands for an open end
+_ANY_COORDINATION = 1000  # the upper end of a --coordination that has none, such as 5:
 
 
 def _under(heading: str) -> Callable[..., Any]:
+    """A function that makes typer options, from a help text and any flags, which --help lists under this heading."""
     return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=heading)
 
 
-_link, _pick, _read = (
-    _under("What is linked"),
-    _under("Which particles and frames"),
-    _under("Reading the file"),
-)
-_hydrogen_bond, _bridge, _bond = _under("Hydrogen bonds"), _under("Bridging atoms"), _under("Listed bonds")
+_link = _under("What is linked")
+_pick = _under("Which particles and frames")
+_read = _under("Reading the file")
+_hydrogen_bond = _under("Hydrogen bonds")
+_bridge = _under("Bridging atoms")
+_bond = _under("Listed bonds")
 
 
 def analyze(
@@ -152,30 +154,43 @@ def analyze(
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
+    """The entries whose options were given on the command line, which are those that are not None."""
     return {key: value for key, value in values.items() if value is not None}
 
 
 def _link_values(kind: str | None, by_kind: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """An option of one kind implies it."""
+    """The keys of [links] with their values, from --links and the options of each kind of link.
+
+    Without --links, an option that belongs to one kind implies that kind.
+    """
     implied = next((name for name, keys in by_kind.items() if _given(keys)), None)
     values = {f"links.{key}": value for keys in by_kind.values() for key, value in keys.items()}
     return values | {"links.kind": kind or implied}
 
 
 def _coordination(text: str | None) -> list[int] | None:
+    """Parse --coordination, such as 4, 5:6 or 5:, into the lowest and the highest number; None if it is not given."""
     if text is None:
         return None
     if not (ends := re.fullmatch(r"(\d{1,9})|(\d{0,9})[:,-](\d{0,9})", re.sub(r"[\s\[\]]", "", text))):
-        raise InputError(f"--coordination {text} cannot be used. Write a number, or the two ends: 5:6.")
+        raise InputError(
+            f"--coordination {text} cannot be used. Write a number, or the two ends: 5:6.",
+            key="links.coordination",
+        )
     return [int(ends[1] or ends[2] or 0), int(ends[1] or ends[3] or _ANY_COORDINATION)]
 
 
 def _bond_columns(text: str | None) -> list[str | int] | None:
+    """Parse --bond-columns into a list of names and numbers of columns; None if it names none."""
     names = [] if text is None else text.replace(",", " ").split()
     return [int(name) if name.isdecimal() else name for name in names] or None
 
 
 def _document(files: list[str]) -> Document:
+    """The config for the files on the command line: the one named, or a new one that reads them as a trajectory.
+
+    A new config writes to out/NAME, after the first file, or to out/stdin.
+    """
     if len(files) == 1 and is_config(files[0]):
         return load_document(files[0])
     files = in_natural_order(files)  # a shell puts dump.1000 before dump.200
@@ -190,23 +205,36 @@ def _document(files: list[str]) -> Document:
 
 
 def _words(texts: list[str] | None) -> list[str] | None:
+    """Split an option's values into words at spaces, commas, semicolons, brackets and quotes; None for no values."""
     return re.findall(r"""[^\s,;\[\]"]+""", " ".join(texts)) if texts else None
 
 
 def _numbers(text: str | None, option: str, example: str) -> list[float] | None:
+    """Parse an option's list of numbers, such as 10,10,12 or 10x10x12; None if the option is not given.
+
+    `option` and `example` go into the `InputError` for a text that is not such a list.
+    """
     try:
         return None if text is None else [float(word) for word in _words([text.replace("x", " ")]) or ()]
     except ValueError:
-        raise InputError(f"{option} {text} cannot be used. Write something like {example}.") from None
+        raise InputError(
+            f"{option} {text} cannot be used. Write something like {example}.",
+            key=f"trajectory.{option.removeprefix('--')}",
+        ) from None
 
 
 def _box(text: str | None) -> list[float] | str | None:
+    """Parse --box into its numbers or, if it names an existing table, return that path; None if it is not given."""
     if text and os.path.isfile(text) and not re.fullmatch(r"[\d.,]+", text):
         return text
     return _numbers(text, "--box", "10,10,12 for the side lengths, or the path of a table that exists")
 
 
 def _columns(text: str | None) -> list[str] | dict[str, str | int] | None:
+    """Parse --columns into the names of all columns or, for pairs such as x=x_um, the column of each role.
+
+    A role's column is a name or a number. Returns None if the option is not given.
+    """
     if text is None or "=" not in text:
         return None if text is None else [name.strip() for name in text.split(",")]
     roles = [entry.partition("=") for entry in text.split(",")]
@@ -214,26 +242,36 @@ def _columns(text: str | None) -> list[str] | dict[str, str | int] | None:
 
 
 def _bounds(texts: list[str] | None) -> dict[str, list[float]] | None:
-    found = {}
+    """Parse the --where options, such as mass=0.2:0.9, into the lower and upper bound of each column.
+
+    A bound that is left out is infinite. Returns None if the option is not given.
+    """
+    by_column = {}
     for text in texts or ():
         try:
             name, bounds = text.rsplit("=", 1)
             low, high = re.split("[:,]", bounds.strip("[] "))
-            found[name.strip()] = [float(low or -math.inf), float(high or math.inf)]
+            by_column[name.strip()] = [float(low or -math.inf), float(high or math.inf)]
         except ValueError:
             raise InputError(
-                f"--where {text} cannot be used. Write a column and its range: mass=0.2:0.9."
+                f"--where {text} cannot be used. Write a column and its range: mass=0.2:0.9.",
+                key="trajectory.where",
             ) from None
-    return found or None
+    return by_column or None
 
 
 def _flags(text: str | None) -> list[bool] | None:
+    """Parse --periodic into a flag for all axes or one for each; None if it is not given.
+
+    It takes words such as yes,yes,no, and letters or digits run together, such as ppf or 110.
+    """
     if text is None:
         return None
     words = _words([text.lower()]) or [""]
     words = list(words[0]) if re.fullmatch("[tpf]{3}|[01]{2,3}", words[0]) else words
     if not set(words) <= set(_FLAGS):
         raise InputError(
-            f"--periodic {text} cannot be used. Write yes or no, for all axes or for each: yes,yes,no."
+            f"--periodic {text} cannot be used. Write yes or no, for all axes or for each: yes,yes,no.",
+            key="trajectory.periodic",
         )
     return [_FLAGS[word] for word in words]

@@ -1,4 +1,4 @@
-"""`cpct init`: the example configs."""
+"""`cpct init`: print or list the example configs and the samples of data."""
 
 import gzip
 import tomllib
@@ -8,26 +8,30 @@ from typing import Annotated
 import typer
 
 from cpct.cli.screen import emit, say, show_line
-from cpct.errors import InputError, suggest
+from cpct.errors import InputError, Remark, suggest
 
-_FLUIDS, _LOADING, _CONDUCTION = "Does it connect?", "At what loading?", "How well does it conduct?"
+# The headings of the list of examples.
+_FLUIDS = "Does it connect?"
+_LOADING = "At what loading?"
+_CONDUCTION = "How well does it conduct?"
 _LINE = "The theory in 1D, for `solve`"
 
 
 def _folder() -> Path:
+    """The folder that holds the example configs and the samples of data."""
     package = Path(__file__).parents[1]
     # A wheel holds the folder inside the package, a checkout beside it.
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
 def _samples() -> dict[str, Path]:
-    """Data for `analyze` and `fit`. The list on standard output is one of configs only."""
+    """The paths of the sample data for `analyze` and `fit`, by their file names without .gz."""
     paths = [*(_folder() / "trajectories").glob("*.gz"), *sorted((_folder() / "measured").glob("*.csv"))]
     return {path.name.removesuffix(".gz"): path for path in paths}
 
 
 def _sample(name: str) -> str | None:
-    """By its name, with or without its endings."""
+    """The text of the data sample with this name, which may lack its file endings; None if there is no such sample."""
     for key, path in _samples().items():
         if name in (path.name, key, Path(key).stem):
             return (gzip.decompress(path.read_bytes()) if path.name != key else path.read_bytes()).decode()
@@ -35,6 +39,7 @@ def _sample(name: str) -> str | None:
 
 
 def _examples() -> dict[str, Path]:
+    """The paths of the example configs, by their names in alphabetical order."""
     folder = _folder()
     # `solve` has no theory for those in simulated/, and those in loadings/ leave their density to `threshold`.
     paths = [path for part in (".", "simulated", "loadings") for path in (folder / part).glob("*.toml")]
@@ -42,6 +47,7 @@ def _examples() -> dict[str, Path]:
 
 
 def _heading(text: str) -> str:
+    """The heading under which an example is listed, judged from the text of its config."""
     config = tomllib.loads(text)
     if "conduction" in config:
         return _CONDUCTION
@@ -51,7 +57,11 @@ def _heading(text: str) -> str:
 
 
 def _list(texts: dict[str, str]) -> None:
-    """The headings go to standard error, so that each line of the output starts with a config's name."""
+    """Print the name and the first comment of each example config, grouped under headings.
+
+    The headings and the note on the samples of data go to standard error, so that each line of standard output starts
+    with the name of a config.
+    """
     groups = dict.fromkeys((_FLUIDS, _LOADING, _CONDUCTION, _LINE), "")
     for key, text in texts.items():
         groups[_heading(text)] += f"{key:<22}{text.splitlines()[0].lstrip('# ')}\n"
@@ -59,10 +69,12 @@ def _list(texts: dict[str, str]) -> None:
         show_line(heading)
         emit(lines)
         show_line("")
-    say("Note", f"There are also samples of data for `analyze` and `fit`: {', '.join(_samples())}")
+    samples = ", ".join(_samples())
+    say("Note", Remark("data-samples", f"There are also samples of data for `analyze` and `fit`: {samples}"))
 
 
 def _complete(incomplete: str) -> list[str]:
+    """The names of the examples and samples that start with what has been typed, for the shell's completion."""
     return [name for name in _examples() | _samples() if name.startswith(incomplete)]
 
 

@@ -8,7 +8,10 @@ from cpct.errors import InputError
 
 
 def required(context: typer.Context, parameter: typer.CallbackParam, value: Any) -> Any:
-    """The callback of an argument. With click 8.3, typer 0.16 takes a missing one for None."""
+    """Fail with a usage error if a required argument is missing, and otherwise return its value.
+
+    It is the callback of such arguments, because typer 0.16 with click 8.3 takes a missing one for None.
+    """
     if not value and value != "" and not context.resilient_parsing:
         context.fail(f"Missing argument '{parameter.human_readable_name}'.")
     return value
@@ -30,5 +33,6 @@ Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Show warnings and er
 
 
 def check_one_output(out: str | None, as_json: bool) -> None:
+    """Raise `InputError` if both `-o -` and --json ask for standard output."""
     if out == "-" and as_json:
         raise InputError("-o - and --json both write to standard output. Choose one.")

@@ -1,4 +1,4 @@
-"""The commands that take finished results."""
+"""The commands that take finished results: `compare` and `plot`."""
 
 import json
 from pathlib import Path
@@ -42,6 +42,7 @@ def compare(
 
 
 def _comparison_row(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
+    """One row of the table of `cpct compare`: the name, the deviation, its position or the two values, and χ²."""
     if "at" in entry:
         detail = "at " + ", ".join(f"{x:g}" for x in entry["at"])
     else:

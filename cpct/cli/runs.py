@@ -1,4 +1,4 @@
-"""The commands that turn one config into one result."""
+"""The commands that turn one config into one result: `solve`, `simulate` and `threshold`."""
 
 import contextlib
 import functools
@@ -25,7 +25,8 @@ from cpct.results.folder import check_destination, read_summary
 from cpct.results.result import Result
 from cpct.runs.api import run
 
-_THRESHOLD_COLUMNS = (
+# The columns that `-o -` prints for a critical range and for a critical loading, as far as the summary has them.
+_RANGE_COLUMNS = (
     "density",
     "d_c",
     "d_c_err",
@@ -40,6 +41,8 @@ _LOADING_COLUMNS = ("d", "shell", *(f"{name}{end}" for name in CRITICAL_LOADINGS
 
 
 def _command(name: str, description: str) -> Callable[..., None]:
+    """Make the function of a command that runs a config. `description` is its text in --help."""
+
     def command(
         config: ConfigPath,
         set_: Settings = None,
@@ -62,6 +65,11 @@ threshold = _command(
 
 
 def run_and_report(command: str, document: Document, out: str | None, as_json: bool, quiet: bool) -> None:
+    """Run a command on a config, save the result, and show its summary, notes and warnings.
+
+    With `out` = "-", nothing is saved and CSV goes to standard output. A partial result does not replace a finished
+    one, but goes to the subfolder "partial". A run that was asked to stop exits with `INTERRUPTED`.
+    """
     directory = None if out == "-" else _checked_directory(document, out)
     keep_freed_memory()
     with monitoring(quiet, stoppable=command != "solve") as monitor, minding_the_compiler(quiet):
@@ -72,7 +80,7 @@ def run_and_report(command: str, document: Document, out: str | None, as_json: b
                 directory /= "partial"
             result.save(directory)
     if not quiet:
-        show_summary(summary)
+        show_summary(summary, result.kind)
         say_all("Note", summary["notes"])
     say_all("Warning", summary["warnings"])
     if directory and not quiet:
@@ -86,7 +94,10 @@ def run_and_report(command: str, document: Document, out: str | None, as_json: b
 
 
 def _checked_directory(document: Document, out: str | None) -> Path:
-    """Where the result goes. A long run fails here, not at its end, if it could not be saved."""
+    """The folder to which a run's result will go. Raises `InputError` if it could not be saved there.
+
+    So a long run fails before it starts, and not at its end.
+    """
     formats = validate(document.tables).output.formats
     directory = Path(out) if out else document.directory
     check_writable(directory)
@@ -96,17 +107,18 @@ def _checked_directory(document: Document, out: str | None) -> Path:
 
 
 def _holds_finished_result(directory: Path) -> bool:
+    """Whether a folder holds the result of a run that was not stopped early."""
     with contextlib.suppress(InputError):
         return not read_summary(directory).get("partial")
     return False
 
 
 def _emit_csv(result: Result) -> None:
-    """The curves or, since a threshold has none, one row of its numbers."""
+    """Write a result's curves as CSV to standard output or, for a threshold, which has none, one row of its numbers."""
     summary = result.summary
     if not result.kind.is_a_threshold:
         emit(functools.partial(write_curves, result=result))
     else:
-        names = _LOADING_COLUMNS if result.kind is Kind.CRITICAL_LOADING else _THRESHOLD_COLUMNS
+        names = _LOADING_COLUMNS if result.kind is Kind.CRITICAL_LOADING else _RANGE_COLUMNS
         row = {key: np.array([summary[key]], float) for key in names if key in summary}
         emit(functools.partial(write_csv, columns=row))

@@ -24,35 +24,42 @@ from cpct.observables import quantity_named
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from cpct.model.contents import Kind
+
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
+# The labels for a summary that has an estimate of the true mean cluster size beside that of its theory.
 _BESIDE_AN_ESTIMATE = {
     "mean_cluster_size": "mean cluster size of this theory",
     "estimated_cluster_size": "true one, estimated: believe this",
     "estimated_d_c": "true d_c, estimated",
 }
 _NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling")
-_COUNTED = ("trajectory", "simulation")
-_DIGITS, _DIGITS_IF_NOT_EXACT = 9, 6  # of a value without an error
-_RARE = 0.005  # a share of the units that is not worth a line
+_COUNTED = ("trajectory", "simulation")  # the methods that are said to count in a finite sample
+_DIGITS = 9  # the significant digits of a value without an error
+_DIGITS_IF_NOT_EXACT = 6  # the digits of such a value if the method is not exact
+_RARE = 0.005  # a number of links that a smaller share of the units has is not worth a line
 
 
 def _is_on_a_terminal() -> bool:
+    """Whether standard error is a terminal, and not a log or a pipe."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 
 @functools.cache
 def _console() -> "Console":
+    """The rich console that writes to standard error, created on first use."""
     from rich.console import Console
 
     return Console(stderr=True, force_terminal=True, markup=False, highlight=False, emoji=False)
 
 
 def _printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it cannot steer the terminal."""
+    """The text with its control characters spelled out, but for newlines, so that it cannot steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def show_line(lead: str, rest: str = "", style: str = "bold") -> None:
+    """Write one line to standard error: `lead`, which has the `style` on a terminal, and then `rest`."""
     if _is_on_a_terminal():
         from rich.text import Text
 
@@ -63,16 +70,21 @@ def show_line(lead: str, rest: str = "", style: str = "bold") -> None:
 
 
 def say(label: str, message: str) -> None:
+    """Write a message to standard error after its label, such as "Warning: ", which is coloured on a terminal."""
     show_line(f"{label}: ", message, _COLOURS.get(label, "bold"))
 
 
 def say_all(label: str, messages: Iterable[str]) -> None:
+    """Write each of the messages to standard error on a line of its own, after the same label."""
     for message in messages:
         say(label, message)
 
 
 def emit(data: str | Writer) -> None:
-    """Write to standard output. If the reader has gone, as `head` does, end quietly."""
+    """Write a text, or the bytes that a function writes, to standard output.
+
+    If the reader has gone, as `head` does, the program ends quietly. Any other failure raises `InputError`.
+    """
     try:
         if isinstance(data, str):
             sys.stdout.buffer.write(data.encode(errors="replace"))
@@ -89,6 +101,10 @@ def emit(data: str | Writer) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Write a table to standard error: with rules on a terminal, and as aligned plain text in a log.
+
+    A cell may have several lines. An empty title, or a header of empty texts, is left out.
+    """
     if _is_on_a_terminal():
         _draw_table(title, header, rows)
         return
@@ -105,6 +121,7 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]])
 
 
 def _draw_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Draw a table on the terminal with rich."""
     from rich.table import Table
     from rich.text import Text
 
@@ -117,7 +134,10 @@ def _draw_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
-    """A value as text, with no more digits than its error supports."""
+    """Format a value for the screen, with its error and no more digits than that supports.
+
+    A float without an error gets `digits` significant digits. None is "unknown", and a flag "yes" or "no".
+    """
     if value is None or isinstance(value, bool):
         return {None: "unknown", True: "yes", False: "no"}[value]
     if not isinstance(value, float):
@@ -126,7 +146,7 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
 
 
 def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
-    """The value of a key or a column; a loading in per cent, and any other with its unit."""
+    """Format the value of a named key or column with its error: a loading in per cent, any other with its unit."""
     if is_a_fraction(name) and isinstance(value, float):
         return f"{with_error(100 * value, error and 100 * error, digits)} %"
     unit = quantity_named(name).unit if value is not None else ""
@@ -134,7 +154,7 @@ def as_text(name: str, value: Any, error: float | None = None, digits: int = _DI
 
 
 def sparkline(values: Sequence[float], width: int = 48) -> str:
-    """The curve as one line of bars, from 0 to its largest value."""
+    """Sketch a curve as one line of at most `width` bars, scaled from 0 to its largest value."""
     bars = " ▁▂▃▄▅▆▇█" if getattr(sys.stderr, "encoding", "").lower().startswith("utf") else " .:-=+*#@"
     size = math.ceil(len(values) / width)
     heights = [max(values[start : start + size]) for start in range(0, len(values), size)]
@@ -143,28 +163,34 @@ def sparkline(values: Sequence[float], width: int = 48) -> str:
 
 
 def _shares(shares: Sequence[float]) -> str:
+    """The share of the units that have 0, 1, 2, … links, as lines of per cent. Rare counts are left out."""
     return "\n".join(f"{count}: {share:.1%}" for count, share in enumerate(shares) if share >= _RARE)
 
 
 def _method(summary: Mapping[str, Any]) -> str:
+    """The method of a run for the screen, with whether it is exact, approximate or counted in a sample."""
     if summary["method"] in _COUNTED:
         return f"{summary['method']} (counted in a finite sample)"
     return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
 
 
-def _tells_nothing(key: str, summary: Mapping[str, Any]) -> bool:
+def _tells_nothing(key: str, summary: Mapping[str, Any], kind: "Kind") -> bool:
+    """Whether an entry of the summary is left off the screen, as it says nothing about this run or is no scalar."""
     value = summary[key]
-    if value is None:  # a threshold lacks d or the density, and has no S; most runs have no gel point
-        return None in (summary["d"], summary["density"]) or key.startswith("gel_")
+    if value is None:
+        # A threshold lacks d or the density, and has no S. Listed bonds have no d, and most runs no gel point.
+        return kind.is_a_threshold or summary["d"] is None or key.startswith("gel_")
     if key in ("wrapping_dimension", "percolation_strength"):
         return summary.get("wrapping_probability") == 0
     return value is False or key in _NOT_SHOWN or isinstance(value, list | dict)
 
 
-def show_summary(summary: Mapping[str, Any]) -> None:
-    rows, digits = [("method", _method(summary))], _DIGITS if summary["exact"] else _DIGITS_IF_NOT_EXACT
+def show_summary(summary: Mapping[str, Any], kind: "Kind") -> None:
+    """Write the numbers of a result's summary to standard error as a table, with their labels, errors and units."""
+    rows = [("method", _method(summary))]
+    digits = _DIGITS if summary["exact"] else _DIGITS_IF_NOT_EXACT
     for key, value in summary.items():
-        if key.endswith("_err") or _tells_nothing(key, summary):
+        if key.endswith("_err") or _tells_nothing(key, summary, kind):
             continue
         quantity = quantity_named(key, summary["dimension"])
         if quantity.is_an_error_bound and value is not None:
@@ -184,9 +210,10 @@ def show_summary(summary: Mapping[str, Any]) -> None:
 
 @contextlib.contextmanager
 def monitoring(quiet: bool, stoppable: bool) -> Iterator[Monitor]:
-    """A monitor that draws a progress bar on a terminal.
+    """A context that yields the `Monitor` of a run, draws its progress bar on a terminal, and handles signals.
 
-    If `stoppable`, the first Ctrl-C or SIGTERM asks the run to stop, and a second Ctrl-C ends it.
+    If `stoppable`, the first Ctrl-C or SIGTERM asks the run to stop, and a second Ctrl-C ends it. Otherwise either
+    signal raises `KeyboardInterrupt` at once.
     """
     with contextlib.ExitStack() as stack:
         monitor = Monitor()

@@ -13,7 +13,7 @@ from cpct.cli.options import AsJson, Quiet, check_one_output, required
 from cpct.cli.screen import emit, say, say_all, show_table, sparkline, with_error
 from cpct.config.sections import Config, System
 from cpct.config.validation import validate
-from cpct.errors import InputError, abridge
+from cpct.errors import InputError, Remark, abridge
 from cpct.machine.atomic import write_file
 from cpct.results.csv_out import write_csv
 from cpct.runs import tables
@@ -26,7 +26,7 @@ File = Annotated[
 ]
 OutFile = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="Where to write the CSV.")]
 
-_ROWS_SHOWN = 20
+_ROWS_SHOWN = 20  # the most rows of a table that `inspect` shows; --json has them all
 
 # The keys of [system] and [input] that every command here takes as options.
 _KEYS: dict[str, tuple[Any, str]] = {
@@ -49,8 +49,11 @@ _KEYS: dict[str, tuple[Any, str]] = {
 
 
 def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the keys as options, and hand them to the command as its parameter `config`."""
-    own = [p for p in signatures.signature(command).parameters.values() if p.name != "config"]
+    """Decorate a command so that it takes the keys for reading a table as options.
+
+    The command gets their values, validated, as its parameter `config`.
+    """
+    declared = [each for each in signatures.signature(command).parameters.values() if each.name != "config"]
     added = [
         signatures.Parameter(
             key,
@@ -68,18 +71,20 @@ def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
         system = {key: keys.pop(key) for key in System.__struct_fields__ if key in keys}
         command(config=validate({"system": system, "input": keys}), **arguments)
 
-    wrapper.__signature__ = signatures.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    wrapper.__signature__ = signatures.Signature([*declared, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*declared, *added)}
     return wrapper
 
 
 def _radii(texts: list[str]) -> list[float]:
+    """Parse the values of --jumps into a list of radii, which is empty for the word none."""
     words = " ".join(texts).translate(str.maketrans("[],;", "    ")).split()
     try:
         return [float(word) for word in words if word.lower() != "none"]
     except ValueError:
         raise InputError(
-            f"--jumps {' '.join(texts)} cannot be used. Write radii such as 1,1.5, or none."
+            f"--jumps {' '.join(texts)} cannot be used. Write radii such as 1,1.5, or none.",
+            key="input.jumps",
         ) from None
 
 
@@ -115,7 +120,8 @@ def invert(
         ("normalize", config.input.normalize),
     ):
         if is_given:
-            say("Warning", f"--{option} is not used; that is for a table of g, and this is one of P.")
+            words = f"--{option} is not used; that is for a table of g, and this is one of P."
+            say("Warning", Remark("unused-key", words))
     _write(tables.invert(read_curve(file, "P", config.input, config.system).usable()), file, out)
 
 
@@ -146,6 +152,7 @@ def inspect(
 
 
 def _show_report(report: dict[str, Any], g: list[float]) -> None:
+    """Show how a table of g was read: its properties, a sketch of g, its sections and the lines that are no rows."""
     shown = {
         key: value for key, value in report.items() if key not in ("warnings", "other_lines", "sections")
     }
@@ -164,12 +171,17 @@ def _show_report(report: dict[str, Any], g: list[float]) -> None:
 
 
 def _first_few(rows: list[list[str]]) -> list[list[str]]:
+    """The first rows of a table for the screen and, if there are more, a last row that says how many."""
     if len(rows) <= _ROWS_SHOWN:
         return rows
     return [*rows[:_ROWS_SHOWN], ["...", f"{len(rows) - _ROWS_SHOWN} more in --json"]]
 
 
 def _write(derived: tables.Derived, file: str, out: str) -> None:
+    """Show the warnings about a derived table, and write it as CSV to `out`, or to standard output for "-".
+
+    `file` is the input, which is never overwritten.
+    """
     say_all("Warning", derived.warnings)
     writer = functools.partial(write_csv, columns=derived.columns, metadata=derived.metadata)
     if out == "-":

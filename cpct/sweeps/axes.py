@@ -14,19 +14,26 @@ _RANGE_KEYS = ("start", "stop", "num", "log")
 
 
 def axes_of(table: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """The distinct values of each swept key."""
+    """The distinct values of each swept key, from the table [sweep] of a config.
+
+    Raises `InputError` if it sweeps nothing, has a key or a range that cannot be used, or has too many points.
+    """
     specs = dict(_flattened(table))
     if not specs:
         raise InputError(
-            'The config sweeps nothing. Add [sweep] with a line such as "system.density" = [0.1, 0.2].'
+            'The config sweeps nothing. Add [sweep] with a line such as "system.density" = [0.1, 0.2].',
+            key="sweep",
         )
     size = math.prod(_length(key, spec) for key, spec in specs.items())
-    limits.SWEEP_POINTS.check(size, "[sweep]", "Use fewer values, or split it.")
+    limits.SWEEP_POINTS.check(size, "[sweep]", "Use fewer values, or split it.", key="sweep")
     return {key: _values(spec) for key, spec in specs.items()}
 
 
 def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each swept key and its values. Unquoted, a dotted key arrives as a table."""
+    """Yield each key of [sweep] by its dotted name, with its value, list or range. Raises if it cannot be swept.
+
+    TOML reads a dotted key without quotes as nested tables, whose names are joined again here.
+    """
     for name, spec in table.items():
         is_a_species = (
             name.startswith("species.") and isinstance(spec, dict) and not set(spec) <= set(_RANGE_KEYS)
@@ -37,7 +44,7 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         section, _, key = name.partition(".")
         check_section(section)
         if section in ("sweep", "slurm", "pair") or name == "output.directory":
-            raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.")
+            raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.", key=f"sweep.{name}")
         if section == "species":
             owner, _, key = key.rpartition(".")
             section = "shape" if owner.endswith(".shape") else section
@@ -46,34 +53,40 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _length(key: str, spec: Any) -> int:
+    """The number of values that [sweep] gives a key, repeats included. Raises `InputError` for none or a bad range."""
     if isinstance(spec, dict):
         _check_range(key, spec)
         return int(spec["num"])
     if spec == []:
-        raise InputError(f"[sweep]: '{key}' has no values. List some.")
+        raise InputError(f"[sweep]: '{key}' has no values. List some.", key=f"sweep.{key}")
     return len(spec) if isinstance(spec, list) else 1
 
 
 def _check_range(key: str, spec: dict[str, Any]) -> None:
+    """Raise `InputError` unless a swept key's range has finite ends, a count of 1 or more, and a usable `log`."""
     for name in spec:
         if name not in _RANGE_KEYS:
             raise InputError(
-                f"[sweep]: unknown key '{name}' in the range of '{key}'. {suggest(name, _RANGE_KEYS)}"
+                f"[sweep]: unknown key '{name}' in the range of '{key}'. {suggest(name, _RANGE_KEYS)}",
+                key=f"sweep.{key}",
             )
     ends: list[Any] = [spec.get("start"), spec.get("stop")]
     has_ends = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
     has_count = type(spec.get("num")) is int and spec["num"] >= 1
     if not (has_ends and has_count and isinstance(spec.get("log", False), bool)):
         raise InputError(
-            f"[sweep]: the range of '{key}' cannot be used. Write {{ start = 0.1, stop = 0.9, num = 9 }}."
+            f"[sweep]: the range of '{key}' cannot be used. Write {{ start = 0.1, stop = 0.9, num = 9 }}.",
+            key=f"sweep.{key}",
         )
     if spec.get("log") and not spec["start"] * spec["stop"] > 0:
         raise InputError(
-            f"[sweep]: '{key}' has log = true, so start and stop must have one sign and not be 0."
+            f"[sweep]: '{key}' has log = true, so start and stop must have one sign and not be 0.",
+            key=f"sweep.{key}",
         )
 
 
 def _values(spec: Any) -> list[Any]:
+    """The distinct values of a swept key, in their order, from a single value, a list or a range."""
     if isinstance(spec, dict):
         spec = _range_values(spec)
     values = spec if isinstance(spec, list) else [spec]
@@ -81,7 +94,11 @@ def _values(spec: Any) -> list[Any]:
 
 
 def _range_values(spec: dict[str, Any]) -> list[Any]:
-    """Without the noise of rounding, and as whole numbers if both ends and all steps are."""
+    """The values of a range { start, stop, num, log }, evenly or geometrically spaced.
+
+    They are rounded to 14 digits, which removes the noise of rounding. They are integers if both ends are and every
+    value is whole.
+    """
     spaced = np.geomspace if spec.get("log") else np.linspace
     values = [float(f"{value:.14g}") for value in spaced(spec["start"], spec["stop"], spec["num"]).tolist()]
     whole_ends = isinstance(spec["start"], int) and isinstance(spec["stop"], int)
