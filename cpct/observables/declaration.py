@@ -56,6 +56,7 @@ class Figures(NamedTuple):
     # Returns the names of the row of panels that it adds to the figure of these results.
     row: Callable[[Sequence[Contents]], tuple[str, ...]]
     row_name: str  # by which `--y` asks for that row alone
+    headline: Callable[[Contents], list[str]] = lambda result: []  # what it adds to the title of one result
 
 
 class Declaration(NamedTuple):

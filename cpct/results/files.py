@@ -29,7 +29,6 @@ PROFILE = "profile.csv"
 ARCHIVE = "result.npz"
 FRAME = "clusters.xyz"
 SWEEP_TABLE = "sweep.csv"
-FIT_METHOD = "fit"  # the method in the summary of `cpct fit`
 FIT_TABLE = "fit"  # the table that holds the rows of a fit
 FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON

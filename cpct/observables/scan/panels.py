@@ -11,6 +11,7 @@ from cpct.drawing.scales import ALL_WRAP, finish
 from cpct.drawing.style import Options, colour, draw
 from cpct.model.contents import Contents
 from cpct.model.quantities import common_quantity
+from cpct.numerics.notation import plus_minus
 from cpct.observables.declaration import Figures
 
 _FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
@@ -79,6 +80,14 @@ def _row(results: Sequence[Contents]) -> tuple[str, ...]:
     return "wrapping_probability", "mean_cluster_size", share
 
 
+def _headline(result: Contents) -> list[str]:
+    """The threshold with its error, for the title of the figure; nothing if the result has none."""
+    if not (d_c := result.summary.get("d_c")):
+        return []
+    error = result.summary.get("d_c_err")
+    return [f"threshold $d_c$ = {plus_minus(d_c, error) if error else format(d_c, '.4g')}"]
+
+
 FIGURES = Figures(
     {
         name: Panel(functools.partial(_against_d, name), "percolation", why_missing=_NO_SCAN)
@@ -87,4 +96,5 @@ FIGURES = Figures(
     },
     _row,
     "percolation",
+    _headline,
 )

@@ -15,7 +15,7 @@ from cpct.model.contents import Contents
 from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.observables import declarations
-from cpct.observables.declaration import Colouring
+from cpct.observables.declaration import Colouring, Figures
 from cpct.results.plot.series import draw_observed, draw_series
 from cpct.results.plot.view import draw_clusters, draw_shares
 
@@ -150,29 +150,36 @@ _GEL_TITLES = {
     "wrapping_dimension": "Directions in which a cluster wraps",
 }
 _GEL = (*_GEL_TITLES, *(f"{column}_by_links" for column in _GEL_TITLES))
-_FIGURES = [each.figures() for each in declarations() if each.figures]
-# Every panel that is not a curve of r, by its name in `cpct plot --y`.
-PANELS = {
-    **{name: panel for figures in _FIGURES for name, panel in figures.panels.items()},
-    "sizes": Panel(_sizes, "clusters"),
-    "gyration_radius": Panel(_gyration, "clusters", needs_frames=True),
-    "links_distribution": Panel(_links_of_a_unit, "clusters", needs_frames=True),
-    "view": Panel(functools.partial(_view, True), "clusters", needs_frames=True),
-    "clusters": Panel(functools.partial(_view, False), "clusters", needs_frames=True),
-    "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
-    "links": _series("links", "The links in each frame"),
-    **{
-        quantity.name: Panel(functools.partial(draw_observed, quantity.name, each.asked_by), "frames")
-        for each in declarations()
-        for quantity in each.quantities(3)
-        if quantity.per_frame
-    },
-    **{column: _series(column, f"{title}, by frame") for column, title in _GEL_TITLES.items()},
-    **{
-        f"{column}_by_links": _series(column, f"{title}, by links", True)
-        for column, title in _GEL_TITLES.items()
-    },
-}
+
+
+def observed_figures() -> list[Figures]:
+    """What each observable that draws panels of its own adds to a figure."""
+    return [each.figures() for each in declarations() if each.figures]
+
+
+def known_panels() -> dict[str, Panel]:
+    """Every panel that is not a curve of r, by its name in `cpct plot --y`."""
+    return {
+        **{name: panel for figures in observed_figures() for name, panel in figures.panels.items()},
+        "sizes": Panel(_sizes, "clusters"),
+        "gyration_radius": Panel(_gyration, "clusters", needs_frames=True),
+        "links_distribution": Panel(_links_of_a_unit, "clusters", needs_frames=True),
+        "view": Panel(functools.partial(_view, True), "clusters", needs_frames=True),
+        "clusters": Panel(functools.partial(_view, False), "clusters", needs_frames=True),
+        "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
+        "links": _series("links", "The links in each frame"),
+        **{
+            quantity.name: Panel(functools.partial(draw_observed, quantity.name, each.asked_by), "frames")
+            for each in declarations()
+            for quantity in each.quantities(3)
+            if quantity.per_frame
+        },
+        **{column: _series(column, f"{title}, by frame") for column, title in _GEL_TITLES.items()},
+        **{
+            f"{column}_by_links": _series(column, f"{title}, by links", True)
+            for column, title in _GEL_TITLES.items()
+        },
+    }
 
 
 def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
@@ -182,7 +189,7 @@ def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
     the course over time. A cure, which is a trajectory whose bonds change, starts with its gel point instead. Other
     chemical links add a row in front.
     """
-    rows = {figures.row_name: figures.row(results) for figures in _FIGURES}
+    rows = {figures.row_name: figures.row(results) for figures in observed_figures()}
     at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")
     observed = _first_series_of_each_observable(results)
     everything = (*itertools.chain(*rows.values()), *at_d, "frames", "largest_cluster", *observed)

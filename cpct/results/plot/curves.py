@@ -14,9 +14,8 @@ from cpct.drawing.style import COLOURS, Options, draw, legend, literal, panels
 from cpct.errors import InputError, suggest
 from cpct.model.contents import Contents, Kind
 from cpct.numerics import Array
-from cpct.numerics.notation import plus_minus
 from cpct.observables import leading_quantity
-from cpct.results.plot.clusters import PANELS, groups
+from cpct.results.plot.clusters import groups, known_panels, observed_figures
 from cpct.results.plot.labels import symbol
 
 _SAMPLED = (
@@ -69,14 +68,15 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
     titles.
     """
     names = _panel_names(results, options)
-    has_clusters = any(name in PANELS for name in names)
+    of_clusters = known_panels()
+    has_clusters = any(name in of_clusters for name in names)
     stacked = not has_clusters and len(names) <= _MOST_STACKED
     figure, grid = panels(len(names), 1 if stacked else min(len(names), 3), share_x=stacked)
     handles: Handles = {}
     for axes, name in zip(grid, names, strict=True):
-        if name in PANELS:
-            having = {i: result for i, result in enumerate(results) if PANELS[name].suits(result)}
-            handles = PANELS[name].draw(axes, having, options) | handles
+        if name in of_clusters:
+            having = {i: result for i, result in enumerate(results) if of_clusters[name].suits(result)}
+            handles = of_clusters[name].draw(axes, having, options) | handles
             continue
         having = {i: result for i, result in enumerate(results) if name in result.curves}
         handles |= {index: draw_curve(axes, result, name, index) for index, result in having.items()}
@@ -86,7 +86,7 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
         if has_clusters:
             axes.set_title(_TITLES.get(name, ""))
     for axes, name in zip(grid, names, strict=True):
-        if name not in PANELS:
+        if name not in of_clusters:
             finish(axes, options.log_x, options.log_y, from_peak=True)
     if has_clusters and len(results) == 1 and len(names) >= 3:
         figure.suptitle(_headline(results[0], labels[0]))
@@ -106,14 +106,15 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
     shows_all = all(result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results)
     asked = options.quantities or (("all",) if shows_all else _usual_curves(results))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
+    of_clusters = known_panels()
     parts = groups(results) | {"partials": partials or ("g", "P")}
-    known = [name for name, panel in PANELS.items() if any(map(panel.suits, results))]
+    known = [name for name, panel in of_clusters.items() if any(map(panel.suits, results))]
     known += [name for result in results for name in result.curves]
     names = [part for name in asked for part in parts.get(name, [name]) if part in known or name != "all"]
     has_a_trajectory = any(result.kind is Kind.TRAJECTORY for result in results)
     for name in names:
-        if name not in known and name in PANELS and PANELS[name].why_missing and has_a_trajectory:
-            raise InputError(PANELS[name].why_missing)
+        if name not in known and name in of_clusters and of_clusters[name].why_missing and has_a_trajectory:
+            raise InputError(of_clusters[name].why_missing)
         if name not in known:
             raise InputError(f"These results have no curve '{name}'. {suggest(name, dict.fromkeys(known))}")
     return names
@@ -132,7 +133,7 @@ def _usual_curves(results: Sequence[Contents]) -> list[str]:
 
 
 def _headline(result: Contents, label: str) -> str:
-    """The title above the figure of one result: its label, frames, link rule, range, gel point and threshold."""
+    """The title above the figure of one result: its label, frames, links, gel point, and what observables add."""
     summary = result.summary
     facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
     if summary["d"] is not None:
@@ -141,9 +142,7 @@ def _headline(result: Contents, label: str) -> str:
         facts.append(f"gel point at step {summary['gel_step']:.12g}, with {summary['gel_links']:,} links")
     if frames := summary.get("frames"):
         facts.insert(0, f"{frames:,} frame{'s' if frames > 1 else ''} in {summary['dimension']}D")
-    if d_c := summary.get("d_c"):
-        value = plus_minus(d_c, error) if (error := summary.get("d_c_err")) else f"{d_c:.4g}"
-        facts.append(f"threshold $d_c$ = {value}")
+    facts += [fact for figures in observed_figures() for fact in figures.headline(result)]
     return f"{literal(label)}: {', '.join(facts)}"
 
 
