@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cpct.clusters.measurement import FrameSums
+from cpct.errors import Remark
 from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.numerics.statistics import Blocks, correlation_factor
@@ -90,30 +91,43 @@ class Series:
             (links + 1)[members > 0] / members[members > 0]
         )  # one more, for a frame without any
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Remark]:
         if self.frames == 1:
-            return ["One frame gives values without errors. Analyse more frames to get them."]
+            return [
+                Remark(
+                    "single-frame", "One frame gives values without errors. Analyse more frames to get them."
+                )
+            ]
         warnings = []
         watched = [*self._sizes(), *self._links()] if self.frames >= _FEWEST_FOR_A_TREND else []
         is_outlying = any(_first_is_outlying(values) for values in watched)
         still_relaxes = is_outlying and any(_starts_with_a_jump(values[1:]) for values in watched)
         if still_relaxes or any(_drifts(values[1:]) for values in watched):
             warnings.append(
-                "The clusters or their links drift over the run, so these are means over a changing system: the values "
-                "themselves may be far from those of equilibrium, and their errors say little. Look at frames.csv, and "
-                "leave out the equilibration with trajectory.start (--start)."
+                Remark(
+                    "not-equilibrated",
+                    "The clusters or their links drift over the run, so these are means over a changing system: the "
+                    "values themselves may be far from those of equilibrium, and their errors say little. Look at "
+                    "frames.csv, and leave out the equilibration with trajectory.start (--start).",
+                )
             )
         elif is_outlying:
             second = self.table()["frame"][1]
             warnings.append(
-                f"The first frame is unlike all the others, as a starting lattice is. trajectory.start = {second} "
-                f"(--start {second}) leaves it out."
+                Remark(
+                    "first-frame-outlying",
+                    f"The first frame is unlike all the others, as a starting lattice is. trajectory.start = {second} "
+                    f"(--start {second}) leaves it out.",
+                )
             )
         if (independent := self.independent_frames()) < _FEW_INDEPENDENT:
             warnings.append(
-                f"The {self.frames} frames count as only about {max(round(independent), 1)} independent ones, too "
-                "few for reliable errors. If the system still changes, the values themselves may be off. Analyse a "
-                "longer run."
+                Remark(
+                    "few-independent-frames",
+                    f"The {self.frames} frames count as only about {max(round(independent), 1)} independent ones, too "
+                    "few for reliable errors. If the system still changes, the values themselves may be off. Analyse a "
+                    "longer run.",
+                )
             )
         return warnings
 

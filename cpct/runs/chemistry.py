@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cpct.config.sections import Config
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.chemistry import HYDROGEN, Bonds, Bridge, HydrogenBond
 from cpct.model.conduction import Tunneling
 from cpct.model.findings import Findings
@@ -28,12 +28,15 @@ def check_links(command: str, config: Config) -> None:
     if command != "analyze":
         raise InputError(
             f"{rule} needs the atoms of a trajectory, and `cpct {command}` links by distance. Run `cpct analyze`, or "
-            "remove [links]."
+            "remove [links].",
+            key="links.kind",
         )
     if isinstance(config.conduction, Tunneling):
         raise InputError(
             f"conduction.kind = 'tunneling' joins all pairs by their distance, so it cannot go with {rule}. Take "
-            "'contact', or remove [links]."
+            "'contact', or remove [links].",
+            key="conduction.kind",
+            related_keys=["links.kind"],
         )
     unused: dict[str, object] = {
         "system.shell": config.system.shell,
@@ -44,15 +47,18 @@ def check_links(command: str, config: Config) -> None:
         unused["[[pair]]"] = config.pair
     if given := [name for name, value in unused.items() if value]:
         raise InputError(
-            f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two."
+            f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two.",
+            key="links.kind",
+            related_keys=["system.shell"] if config.system.shell else [],
         )
     if config.system.d is None and not isinstance(chemistry, Bonds):
         raise InputError(
-            f"system.d (--d) is missing. Give the distance, in the file's unit, {_RANGES[type(chemistry)]}."
+            f"system.d (--d) is missing. Give the distance, in the file's unit, {_RANGES[type(chemistry)]}.",
+            key="system.d",
         )
 
 
-def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[str]]:
+def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[Remark]]:
     """Listed bonds have no range, but a cluster spans an open axis if it comes this near both faces. With notes."""
     d, electrode = config.system.d, config.conduction.electrode if config.conduction else None
     if all(frame.box.periodic):
@@ -60,18 +66,22 @@ def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[fl
     if config.conduction and d is None and electrode is None:
         raise InputError(
             "conduction.electrode is missing, and bonds have no d to take its place. Give the depth within which the "
-            "atoms at an open face are its electrode."
+            "atoms at an open face are its electrode.",
+            key="conduction.electrode",
         )
     depth = d or electrode or spacing
     source = (
         "system.d" if d else "conduction.electrode" if electrode else "the mean spacing; --d gives another"
     )
     return depth, [
-        f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}."
+        Remark(
+            "depth-of-open-faces",
+            f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}.",
+        )
     ]
 
 
-def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str], list[str]]:
+def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Remark], list[Remark]]:
     """Warnings and notes, from a typical frame."""
     if not sites.hydrogens:
         return [], []
@@ -79,41 +89,60 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str]
     if not len(lengths):
         raise InputError(
             f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
-            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å."
+            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å.",
+            key="links.hydrogens",
+            related_keys=["links.donors", "system.d"],
         )
     usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT, method="lower"), []
     if not _USUAL_RANGES[0] * usual < d < _USUAL_RANGES[1] * usual:
         warnings.append(
-            f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is in the "
-            "file's unit: 0.35 nm is 3.5 Å."
+            Remark(
+                "odd-hydrogen-bond-range",
+                f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is "
+                "in the file's unit: 0.35 nm is 3.5 Å.",
+            )
         )
     if far := np.count_nonzero(lengths > _STRETCHED * usual):
         warnings.append(
-            f"{far:,} hydrogens lie up to {lengths.max():.3g} from their donors, and others only {usual:.3g}. If they "
-            "sit on other atoms, as on carbon, leave them out of links.hydrogens or give a topology with bonds."
+            Remark(
+                "hydrogens-far-from-donors",
+                f"{far:,} hydrogens lie up to {lengths.max():.3g} from their donors, and others only {usual:.3g}. "
+                "If they sit on other atoms, as on carbon, leave them out of links.hydrogens or give a topology with "
+                "bonds.",
+            )
         )
-    notes = [f"{len(lengths):,} of the {total:,} hydrogens sit on a donor that is counted."]
+    notes = [
+        Remark(
+            "hydrogens-without-donor",
+            f"{len(lengths):,} of the {total:,} hydrogens sit on a donor that is counted.",
+        )
+    ]
     return warnings, notes if len(lengths) < total else []
 
 
-def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
+def warnings_of(config: Config, findings: Findings) -> Iterator[Remark]:
     """About an angle of another convention, and a network without units or without links."""
     chemistry, scalars = config.chemistry, findings.scalars
     if isinstance(chemistry, HydrogenBond) and chemistry.angle >= _WIDE_ANGLE:
-        yield (
+        yield Remark(
+            "wide-hydrogen-bond-angle",
             f"links.angle = {chemistry.angle:g} is the widest angle at the donor, and lets nearly any neighbour link. "
-            "Some programs, such as MDAnalysis, give the least angle at the hydrogen: their 150 is about 20 here."
+            "Some programs, such as MDAnalysis, give the least angle at the hydrogen: their 150 is about 20 here.",
         )
     if not chemistry or findings.tables["frames"]["links"].any():
         return
     if isinstance(chemistry, Bridge) and not scalars["particles"]:
-        yield "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d."
+        yield Remark(
+            "no-center-has-coordination",
+            "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d.",
+        )
     elif isinstance(chemistry, Bridge) and chemistry.coordination:
-        yield "No two centres of this links.coordination are linked in any frame."
+        yield Remark("no-links", "No two centres of this links.coordination are linked in any frame.")
     elif "molecules" in scalars:
-        yield (
+        yield Remark(
+            "no-links",
             "No link joins two molecules in any frame. If the file's molecules are whole networks, count their atoms "
-            "with trajectory.unit = 'particle' (--unit particle)."
+            "with trajectory.unit = 'particle' (--unit particle).",
         )
     else:
         remedy = (
@@ -121,4 +150,4 @@ def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
             if isinstance(chemistry, Bonds)
             else "that d is in the file's unit"
         )
-        yield f"No frame has any link. Check {remedy}."
+        yield Remark("no-links", f"No frame has any link. Check {remedy}.")

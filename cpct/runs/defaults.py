@@ -7,7 +7,7 @@ has a number of points to each. It never limits a solver's accuracy.
 import math
 from dataclasses import replace
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.runs.grids import with_field_grid, with_grid
 from cpct.runs.inputs import with_closure
 from cpct.runs.problem import Problem
@@ -70,7 +70,9 @@ def percus_yevick(problem: Problem) -> Problem:
     g, d = problem.inputs.g, problem.state.d
     if problem.inputs.nnd:
         raise InputError(
-            f"input.nnd serves in 1D only, and this system is {problem.state.dimension}D. Give input.g alone."
+            f"input.nnd serves in 1D only, and this system is {problem.state.dimension}D. Give input.g alone.",
+            key="input.nnd",
+            related_keys=["system.dimension"],
         )
     return with_grid(problem, max(_RANGES_IN_3D * d, g.end if g else 0.0), d / _POINTS_PER_LENGTH)
 
@@ -103,13 +105,18 @@ def closure(problem: Problem) -> Problem:
 def _with_sampled_closure(problem: Problem, path: str | None) -> Problem:
     if not path:
         raise InputError(
-            "solver.closure = 'sampled' needs input.closure. Name the result.npz that `cpct simulate` writes."
+            "solver.closure = 'sampled' needs input.closure. Name the result.npz that `cpct simulate` writes.",
+            key="input.closure",
+            related_keys=["solver.closure"],
         )
     inputs, eta, warnings = with_closure(problem.inputs, path), problem.state.eta, []
     assert inputs.closure is not None
     if not math.isclose(inputs.closure.eta, eta, rel_tol=_SAME_ETA):
         warnings.append(
-            f"The closure was sampled at eta = {inputs.closure.eta:.4g}, and is used at {eta:.4g}."
+            Remark(
+                "closure-eta-mismatch",
+                f"The closure was sampled at eta = {inputs.closure.eta:.4g}, and is used at {eta:.4g}.",
+            )
         )
     return replace(problem, inputs=inputs).filled({}, warnings)
 

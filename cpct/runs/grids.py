@@ -2,7 +2,7 @@
 
 import math
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.model.fields import Harmonic
 from cpct.model.grid import round_down
@@ -23,10 +23,24 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
     r_max = grid.r_max or float(f"{r_max:.12g}")
     dr = grid.dr or round_down(min(max(dr, r_max / _MOST_POINTS), r_max / _FEWEST_POINTS))
     if dr > r_max:
-        raise InputError(f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.")
-    limits.GRID_POINTS.check(r_max / dr, "grid.r_max / grid.dr", "Raise grid.dr or lower grid.r_max.")
+        raise InputError(
+            f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.",
+            key="grid.dr",
+            related_keys=["grid.r_max"],
+        )
+    limits.GRID_POINTS.check(
+        r_max / dr,
+        "grid.r_max / grid.dr",
+        "Raise grid.dr or lower grid.r_max.",
+        key="grid.dr",
+        related_keys=["grid.r_max"],
+    )
     limits.MEAN_SPACINGS.check(
-        r_max / spacing, "grid.r_max", "Lower it, and check that it and the density share a unit."
+        r_max / spacing,
+        "grid.r_max",
+        "Lower it, and check that it and the density share a unit.",
+        key="grid.r_max",
+        related_keys=["system.density"],
     )
     return problem.filled({"grid.r_max": r_max, "grid.dr": dr})
 
@@ -49,14 +63,24 @@ def with_field_grid(problem: Problem, most_points: int) -> Problem:
     if not given and length / wanted >= most_points:
         wanted = length / (most_points - 1)
     steps = round(min(length / wanted, 1e18))
-    limits.FIELD_POINTS.check(steps + 1, "field.length / grid.dr", "Raise grid.dr.")
+    limits.FIELD_POINTS.check(
+        steps + 1, "field.length / grid.dr", "Raise grid.dr.", key="grid.dr", related_keys=["field.length"]
+    )
     if steps < 1:
-        raise InputError(f"grid.dr = {wanted:g} exceeds field.length = {length:g}. Lower it.")
+        raise InputError(
+            f"grid.dr = {wanted:g} exceeds field.length = {length:g}. Lower it.",
+            key="grid.dr",
+            related_keys=["field.length"],
+        )
     dr = wanted if math.isclose(steps * wanted, length, rel_tol=1e-13) else length / steps
 
     values, warnings = {"grid.dr": dr}, []
     if given and not math.isclose(dr, given, rel_tol=1e-9):
-        warnings.append(f"grid.dr = {given:g} does not divide field.length; {dr:.6g} is used.")
+        warnings.append(
+            Remark(
+                "grid-step-adjusted", f"grid.dr = {given:g} does not divide field.length; {dr:.6g} is used."
+            )
+        )
     if isinstance(field, Harmonic) and field.center is None:
         values["field.center"] = length / 2
     return problem.filled(values, warnings)
@@ -69,14 +93,20 @@ def _check_filling(problem: Problem) -> None:
     if (density is None) == (activity is None):
         key = problem.config.system.amount_key or "system.density"
         given = "both given" if density else "both missing"
-        raise InputError(f"field.activity and {key} are {given}. Give exactly one of them.")
+        raise InputError(
+            f"field.activity and {key} are {given}. Give exactly one of them.",
+            key="field.activity",
+            related_keys=[key],
+        )
     room = (
         math.ceil(length / interaction.hard_diameter * (1 - 1e-12)) if interaction.hard_diameter else math.inf
     )
     if density and density * length >= room * (1 - 1e-12):
         raise InputError(
             f"system.density = {density:g} does not fit: field.length = {length:g} holds at most {room} particles "
-            f"at close packing. Lower the density below {room / length:g}."
+            f"at close packing. Lower the density below {room / length:g}.",
+            key="system.density",
+            related_keys=["field.length"],
         )
     if activity:
         particles = math.exp(min(math.log(activity) + landscape.log_volume, _LARGEST_EXPONENT))
@@ -85,7 +115,17 @@ def _check_filling(problem: Problem) -> None:
     else:
         particles = landscape.particles
     limits.MEAN_SPACINGS.check(
-        particles, "field.length", "Shorten the box, or lower the activity or the field."
+        particles,
+        "field.length",
+        "Shorten the box, or lower the activity or the field.",
+        key="field.length",
+        related_keys=["field.activity", "system.density"],
     )
     if interaction.length:
-        limits.MEAN_SPACINGS.check(length / interaction.length, "field.length over sigma", "Shorten the box.")
+        limits.MEAN_SPACINGS.check(
+            length / interaction.length,
+            "field.length over sigma",
+            "Shorten the box.",
+            key="field.length",
+            related_keys=["potential.sigma"],
+        )

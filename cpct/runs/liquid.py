@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.curve import ComputedCurve
@@ -22,9 +23,10 @@ def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Stru
     if interaction.is_ideal:
         return Structure(ComputedCurve.ideal(end, state.dimension), 1.0, 0.0, 1.0, 0.0, 0.0, 0.0, ())
     structure = solve_structure(interaction, state, problem.config.solver.structure, end, is_rough)
-    caveat = (
+    caveat = Remark(
+        "structure-approximate",
         f"g is from the Ornstein-Zernike equation with the closure '{problem.config.solver.structure}', an "
-        f"approximation; its links per particle are good to about {max(structure.links_error, 0.001):.1%}."
+        f"approximation; its links per particle are good to about {max(structure.links_error, 0.001):.1%}.",
     )
     return replace(structure, warnings=(*structure.warnings, caveat))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.errors import CpctError
+from cpct.errors import CpctError, Remark
 from cpct.ladder.verdicts import Verdicts
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
@@ -107,7 +107,10 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
     warnings = findings.warnings
     if scalars["volume_fraction_c"] > 1:
         warnings += (
-            "At the threshold the particles overlap so much that their volumes add up to more than the whole, so "
-            "only density_c has a meaning. Check their size.",
+            Remark(
+                "volume-fraction-above-one",
+                "At the threshold the particles overlap so much that their volumes add up to more than the whole, so "
+                "only density_c has a meaning. Check their size.",
+            ),
         )
     return replace(findings, scalars=scalars | dict(findings.scalars), tables=tables, warnings=warnings)

@@ -126,13 +126,15 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
     """The method that the config names or, for `auto`, the first that fits."""
     if config.has_shapes and dimension == 1:
         raise InputError(
-            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given."
+            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given.",
+            key="system.dimension",
         )
     if command == "threshold" and (dimension == 1 or config.field):
         raise NoSolutionError(
             "In 1D there is no percolation transition: a single gap wider than d breaks the chain, and such gaps "
             "occur at every finite d. `cpct solve` gives the finite cluster size; for a 2D or 3D fluid, "
-            "set system.dimension."
+            "set system.dimension.",
+            key="system.dimension",
         )
     wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
     starts = _starts(command, config)
@@ -144,7 +146,10 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
         if method.command == command and wanted in ("auto", method.name):
             return method
     cause = _cause(methods, command, wanted, starts[0], dimension)
-    raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
+    raise InputError(
+        f"{cause} For this config, {_remedy(command, fitting)}.",
+        key=None if wanted == "auto" else _METHOD_KEYS[command],
+    )
 
 
 def varies_the_density_too(method: Method) -> bool:
@@ -166,27 +171,29 @@ def _check_free_density(start: Start) -> None:
         return
     raise NoSolutionError(
         f"{source} belongs to one density, so the density cannot be varied. The range can: {remedy}. For a critical "
-        "loading, describe the particles by a [potential] in its place."
+        "loading, describe the particles by a [potential] in its place.",
+        key="threshold.vary",
     )
 
 
 def _starts(command: str, config: Config) -> list[Start]:
     """What the config offers a method, the most specific first. Files take precedence over the potential."""
     files = config.input
-    if command == "analyze" or (
-        config.trajectory and not (config.potential or files.g or files.nnd or files.pair)
-    ):
+    table_key = next((f"input.{name}" for name in ("g", "nnd", "pair") if getattr(files, name)), None)
+    if command == "analyze" or (config.trajectory and not (config.potential or table_key)):
         return [Start.TRAJECTORY]
-    if config.has_shapes and (files.g or files.nnd or files.pair or config.field):
+    if config.has_shapes and (table_key or config.field):
         raise InputError(
             "No method covers rods or platelets with a table in [input], which tells of their centres alone, or in a "
-            "[field]. Remove that section, or run `cpct analyze` on their trajectory."
+            "[field]. Remove that section, or run `cpct analyze` on their trajectory.",
+            key=table_key,
         )
-    if needs_a_mixture(config) and (files.g or files.nnd or files.pair):
+    if needs_a_mixture(config) and table_key:
         raise InputError(
             "A table in [input] describes one species, linked at system.d; cpct does not fit partial g's. For a "
             "mixture, or for system.shell, run `cpct analyze` on its trajectory, or remove [input] and run "
-            "`cpct simulate` with its potentials."
+            "`cpct simulate` with its potentials.",
+            key=table_key,
         )
     if is_mixed(config) and config.field:
         raise InputError(
@@ -197,7 +204,8 @@ def _starts(command: str, config: Config) -> list[Start]:
         return [Start.PAIR_TABLE]
     if config.field and (files.g or files.nnd):
         raise InputError(
-            "input.g and input.nnd describe a uniform fluid. With a field, give input.pair to `solve`."
+            "input.g and input.nnd describe a uniform fluid. With a field, give input.pair to `solve`.",
+            key=table_key,
         )
     if files.g:
         return [Start.G_AND_NND, Start.G] if files.nnd else [Start.G]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpct.clusters.chemistry.sites import sites_of
 from cpct.clusters.shell import first_minimum
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.model.chemistry import SITE, Bonds, HydrogenBond
 from cpct.model.frame import Frame
@@ -31,7 +31,9 @@ def typical_frames(trajectory: OpenTrajectory) -> list[Frame]:
     if not frames:
         raise InputError(
             "trajectory.types and trajectory.where keep no particle of the first frames that could link. Check them, "
-            "or start later."
+            "or start later.",
+            key="trajectory.types",
+            related_keys=["trajectory.where", "trajectory.start"],
         )
     return frames[1:] or frames
 
@@ -82,7 +84,8 @@ def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame
     if frames[-1].cores and not has_ranges:
         raise InputError(
             "system.d is missing, and the g of rods or platelets does not suggest one. Give the distance of two "
-            "cores below which they link, with --d: their thickness if they must touch, or 0 if they must cross."
+            "cores below which they link, with --d: their thickness if they must touch, or 0 if they must cross.",
+            key="system.d",
         )
     if system.eta:
         d = (system.eta / state.density / eta_per_density(1.0, state.dimension)) ** (1 / state.dimension)
@@ -90,7 +93,10 @@ def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame
     if has_ranges:
         return problem
     d = first_minimum(frames, trajectory.names)
-    note = f"system.d is not given; the first minimum of g, {d:g}, was taken. S depends strongly on d."
+    note = Remark(
+        "range-from-first-minimum",
+        f"system.d is not given; the first minimum of g, {d:g}, was taken. S depends strongly on d.",
+    )
     return problem.filled({"system.d": d}, notes=[note])
 
 
@@ -120,7 +126,8 @@ def check_box(numbered: Numbered, rule: LinkRule) -> None:
         raise InputError(
             f"{numbered.place}: the box repeats after {box.shortest_edge:g}, less than the range {furthest:g}, so "
             "particles would link to their own images. Check that d is in the file's unit (nm for GROMACS), and the "
-            "dimension."
+            "dimension.",
+            key="system.d",
         )
     if cores := numbered.frame.cores:
         boxes = 2 * cores.extents.max(initial=0.0) / min(box.shortest_period, box.heights.max())

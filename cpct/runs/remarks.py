@@ -9,6 +9,7 @@ import numpy as np
 from cpct.clusters.measurement import Measurement
 from cpct.clusters.series import Series
 from cpct.config.sections import Config
+from cpct.errors import Remark
 from cpct.machine import limits
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
@@ -16,9 +17,10 @@ from cpct.readers.trajectories.trajectory import OpenTrajectory
 from cpct.runs import chemistry
 
 _FEELS_THE_BOX = 0.01  # S over the number of particles
-_OF_A_CURE = (
+_OF_A_CURE = Remark(
+    "run-is-a-cure",
     "The bonds change, so this run is a cure. The summary's means, and their errors, mix all its stages; frames.csv "
-    "has each of them."
+    "has each of them.",
 )
 
 
@@ -43,31 +45,48 @@ def with_remarks(
     return replace(findings, warnings=(*warnings, *chemistry.warnings_of(config, findings)), notes=notes)
 
 
-def _run_warnings(findings: Findings) -> Iterator[str]:
+def _run_warnings(findings: Findings) -> Iterator[Remark]:
     if findings.scalars["partial"]:
-        yield f"The run was stopped after {findings.scalars['frames']} frames; this result is partial."
+        yield Remark(
+            "partial-run",
+            f"The run was stopped after {findings.scalars['frames']} frames; this result is partial.",
+        )
     if findings.scalars["particles"] and np.isnan(findings.curves["nnd"][-1]):
-        yield "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
+        yield Remark(
+            "curves-beyond-box", "The curves are unknown (nan) beyond half the box. Lower grid.r_max."
+        )
 
 
-def _cluster_warnings(findings: Findings, members: float) -> Iterator[str]:
+def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
     scalars = findings.scalars
     if wrapped := scalars["wrapping_probability"]:
-        yield (
+        yield Remark(
+            "clusters-wrap",
             f"In {wrapped:.1%} of the frames a cluster wraps around the box. S and the size distribution exclude such "
-            "clusters, so they depend on the box: the system is near or past its threshold."
+            "clusters, so they depend on the box: the system is near or past its threshold.",
         )
     elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
-        yield "S is over 1% of the whole system, so it feels the size of the box."
+        yield Remark(
+            "clusters-feel-box", "S is over 1% of the whole system, so it feels the size of the box."
+        )
 
 
-def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[str]:
+def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[Remark]:
     if (
         "link_rule" in findings.scalars
         and findings.scalars.get("molecules", math.inf) < findings.scalars["particles"]
     ):
-        yield "Links within a molecule are not counted. trajectory.unit = 'particle' (--unit particle) counts all."
+        yield Remark(
+            "links-within-molecules-ignored",
+            "Links within a molecule are not counted. trajectory.unit = 'particle' (--unit particle) counts all.",
+        )
     if not all(last.box.periodic):
-        yield "g and P are corrected for the open faces of the box; the cluster sizes and nnd are as counted."
+        yield Remark(
+            "open-faces-corrected",
+            "g and P are corrected for the open faces of the box; the cluster sizes and nnd are as counted.",
+        )
     if len(trajectory.names) > limits.SPECIES.most:
-        yield f"With over {limits.SPECIES.most} types there are no partial curves; choose some with trajectory.types."
+        yield Remark(
+            "too-many-types",
+            f"With over {limits.SPECIES.most} types there are no partial curves; choose some with trajectory.types.",
+        )

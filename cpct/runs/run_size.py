@@ -5,7 +5,7 @@ import secrets
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.machine.cpus import available_cpus
 from cpct.machine.monitor import Monitor
@@ -92,7 +92,13 @@ def field(problem: Problem) -> Problem:
     if problem.config.conduction:
         raise InputError("[conduction] cannot be used in a [field]. Remove one of the two.")
     problem = with_field_grid(seeded(problem), _FIELD_CELLS)
-    limits.SAMPLED_FIELD_POINTS.check(len(problem.grid), "field.length / grid.dr", "Raise grid.dr.")
+    limits.SAMPLED_FIELD_POINTS.check(
+        len(problem.grid),
+        "field.length / grid.dr",
+        "Raise grid.dr.",
+        key="grid.dr",
+        related_keys=["field.length"],
+    )
     return problem
 
 
@@ -140,7 +146,13 @@ def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SE
 
 
 def _check_particles(particles: float) -> None:
-    limits.PARTICLES.check(particles, "simulation.particles", "Use fewer, or a shorter potential.cutoff.")
+    limits.PARTICLES.check(
+        particles,
+        "simulation.particles",
+        "Use fewer, or a shorter potential.cutoff.",
+        key="simulation.particles",
+        related_keys=["potential.cutoff"],
+    )
 
 
 def neighbor_count(problem: Problem) -> int | None:
@@ -167,18 +179,24 @@ def _with_cutoff(problem: Problem) -> Problem:
         return problem
     cutoff = max(_cutoff(problem, interaction) for interaction in endless)
     remainder = max(abs(float(interaction.energy(np.array(cutoff)))) for interaction in endless)
-    note = f"potential.cutoff is not given; {cutoff:g} was chosen, where |V| is {remainder:.1e} kT."
+    note = Remark(
+        "cutoff-chosen",
+        f"potential.cutoff is not given; {cutoff:g} was chosen, where |V| is {remainder:.1e} kT.",
+    )
     if isinstance(problem.config.potential, Tailed):
         problem = problem.filled({"potential.cutoff": cutoff}, notes=[note])
     if _endless(problem):
         raise InputError(
-            "A potential of the mixture has a tail without an end. Give it a species.cutoff or pair.cutoff."
+            "A potential of the mixture has a tail without an end. Give it a species.cutoff or pair.cutoff.",
+            key="species.cutoff",
+            related_keys=["pair.cutoff"],
         )
     if remainder <= _STILL_STRONG * _NEGLIGIBLE[problem.state.dimension]:
         return problem
-    warning = (
+    warning = Remark(
+        "potential-strong-at-cutoff",
         f"The potential is still {remainder:.2g} kT at the cutoff of {cutoff:g} that was chosen for it. "
-        "Set potential.cutoff and potential.shift yourself, and check that the result does not depend on them."
+        "Set potential.cutoff and potential.shift yourself, and check that the result does not depend on them.",
     )
     shift = {} if problem.document.states("potential.shift") else {"potential.shift": True}
     return problem.filled(shift, [warning])

@@ -10,7 +10,7 @@ import numpy as np
 from cpct.config.document import Document
 from cpct.config.sections import Config
 from cpct.config.validation import validate
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.potentials import Ideal
 from cpct.model.state import State
@@ -65,7 +65,7 @@ def _varied(config: Config, inputs: Inputs) -> str:
     return "range" if has_density else "density"
 
 
-def _about_the_other_threshold(problem: Problem, method: Method) -> list[str]:
+def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]:
     """A note on which of the two thresholds this is, and on how to get the other. A g(r) has only its range."""
     config, amount = problem.config, problem.config.system.amount_key
     if method.start is Start.G:
@@ -82,14 +82,14 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[str]:
         if not varies_the_density_too(method):
             steps.append("choose threshold.method = 'branching' or 'simulation'")
         found = f"This is the critical range at the given {amount}. For the critical loading at a given range"
-    return [f"{found}, {' and '.join(steps)}."]
+    return [Remark("other-threshold-available", f"{found}, {' and '.join(steps)}.")]
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
     """There the method's defaults find the state in the first frames."""
     assert inputs.trajectory is not None
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
-    _check_unit(config.system.d, None, state.dimension)
+    _check_unit(config.system.d, "system.d")
     method = choose("analyze", config, state.dimension)
     problem = Problem("analyze", document, config, inputs, state)
     return method.with_defaults(_with_numbers_kept(problem)), method
@@ -108,7 +108,7 @@ def _in_a_field(problem: Problem) -> Problem:
     """There the density is a result."""
     d = _range(problem) or (problem.inputs.pair.d if problem.inputs.pair else None)
     if d is None:
-        raise InputError(_NO_RANGE)
+        raise InputError(_NO_RANGE, key="system.d")
     return _with_range(replace(problem, state=State(1, math.nan, d)), d).filled({"system.dimension": 1})
 
 
@@ -124,19 +124,20 @@ def _uniform(problem: Problem) -> Problem:
             d = d or curve.d
     if dimension is None:
         dimension = 1
-        notes.append("system.dimension is not given; 1 is assumed.")
+        notes.append(Remark("default-dimension", "system.dimension is not given; 1 is assumed."))
     if problem.config.has_shapes:
         _check_shapes(problem, dimension)
-    if d is None and problem.varies_density:
+    if d is None and problem.varies_density and system.amount_key is None:
         raise InputError(
             "system.density is missing, and so is system.d. Give the range (d or shell) to find the critical "
-            "loading, or the density (or a fraction) to find the critical range."
-            if system.amount_key is None
-            else _NO_RANGE
+            "loading, or the density (or a fraction) to find the critical range.",
+            key="system.density",
+            related_keys=["system.d"],
         )
     if d is None and (needs_d or system.eta):
-        raise InputError(_NO_RANGE)
-    _check_unit(d, density, dimension)
+        raise InputError(_NO_RANGE, key="system.d")
+    _check_unit(d, "system.d")
+    _check_unit(density, "system.density", dimension, system.amount_key)
     if problem.varies_density:
         density = math.nan
     elif system.eta or system.fraction:
@@ -144,7 +145,7 @@ def _uniform(problem: Problem) -> Problem:
             replace(problem, state=State(dimension, 1.0, math.nan if d is None else d))
         )
     if density is None:
-        raise InputError(_no_density(problem, dimension))
+        raise InputError(_no_density(problem, dimension), key="system.density")
     problem = _with_range(
         replace(problem, state=State(dimension, density, d if d is not None and needs_d else math.nan)), d
     )
@@ -156,11 +157,13 @@ def _check_shapes(problem: Problem, dimension: int) -> None:
     config, system = problem.config, problem.config.system
     for shape in problem.mixture.shapes:
         shape.check_dimension(dimension)
-        _check_unit(shape.size, None, dimension, shape.size_key if shape.form else "")
+        _check_unit(shape.size, shape.size_key if shape.form else "")
     has_ranges = system.d or system.shell or any(entry.d for entry in config.species or ())
     if system.eta and not has_ranges and not problem.varies_density:
         raise InputError(
-            "system.eta needs a d above 0, by which the cores are grown. Give it, or system.density."
+            "system.eta needs a d above 0, by which the cores are grown. Give it, or system.density.",
+            key="system.eta",
+            related_keys=["system.d"],
         )
 
 
@@ -180,9 +183,11 @@ def _density_from_the_share(problem: Problem) -> float:
         density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
     if density is None:
         raise InputError(
-            f"{config.system.amount_key} needs the thickness of the ideal particles. Add system.d, above 0."
+            f"{config.system.amount_key} needs the thickness of the ideal particles. Add system.d, above 0.",
+            key=config.system.amount_key,
+            related_keys=["system.d"],
         )
-    _check_unit(None, density, state.dimension)
+    _check_unit(density, "system.density", state.dimension, config.system.amount_key)
     return density
 
 
@@ -195,15 +200,18 @@ def _no_density(problem: Problem, dimension: int) -> str:
     return message
 
 
-def _check_unit(d: float | None, density: float | None, dimension: int, d_key: str = "system.d") -> None:
-    for key, value, power in ((d_key, d, 1), ("system.density", density, dimension)):
-        if value and not 1 / LARGEST_NUMBER < value ** (1 / power) < LARGEST_NUMBER:
-            raise InputError(f"{key} is past the limit of 1e±60 in length. Choose another unit.")
+def _check_unit(value: float | None, key: str, power: int = 1, given_as: str | None = None) -> None:
+    if value and not 1 / LARGEST_NUMBER < value ** (1 / power) < LARGEST_NUMBER:
+        raise InputError(
+            f"{key} is past the limit of 1e±60 in length. Choose another unit.", key=given_as or key
+        )
 
 
 def _with_numbers_kept(problem: Problem) -> Problem:
     formats = problem.config.output.formats
     if "csv" in formats or "npz" in formats:
         return problem
-    note = "output.formats names neither csv nor npz; result.npz keeps the numbers."
+    note = Remark(
+        "npz-format-added", "output.formats names neither csv nor npz; result.npz keeps the numbers."
+    )
     return problem.filled({"output.formats": (*formats, "npz")}, notes=[note])

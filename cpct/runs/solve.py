@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
@@ -44,9 +45,10 @@ def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
     fewer = mixture_of(problem.config, problem.inputs, SIZE_NODES - 2, None)
     rough = cluster_scalars(fewer, mixed_gaps(fewer, problem.state.density))[0]
     error = disagreement(findings.scalars, rough, rough)
-    caveat = (
+    caveat = Remark(
+        "sizes-discretised",
         f"{SIZE_NODES} species stand in for the distribution of sizes. That leaves S and the pressure right to about "
-        f"{error:.0e}, but gives the curves small steps where the true ones are smooth. `cpct simulate` has those."
+        f"{error:.0e}, but gives the curves small steps where the true ones are smooth. `cpct simulate` has those.",
     )
     scalars = {**findings.scalars, "error_estimate": max(findings.scalars["error_estimate"], error)}
     return replace(findings, exact=False, scalars=scalars, warnings=(*findings.warnings, caveat))
@@ -106,8 +108,9 @@ def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:
     potential = problem.config.potential
     if potential is None or potential.neighbors == 1:
         return findings
-    caveat = (
+    caveat = Remark(
+        "forces-beyond-neighbors",
         f"potential.neighbors = {potential.neighbors}, but the theory is that of forces between nearest "
-        "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces."
+        "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces.",
     )
     return replace(findings, exact=False, warnings=(*findings.warnings, caveat))

@@ -11,7 +11,7 @@ import numpy as np
 from cpct.config.entries import Species
 from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
-from cpct.errors import InputError, suggest
+from cpct.errors import InputError, Remark, suggest
 from cpct.machine import limits
 from cpct.model.findings import partial_name
 from cpct.model.links import LinkRule
@@ -67,12 +67,15 @@ def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
             raise InputError(
                 f"The potential '{potential.__struct_config__.tag}' is a force between centres, which has no meaning "
                 "where there are rods or platelets. Set potential.kind to 'hard-core', or to 'ideal' for particles "
-                "that overlap."
+                "that overlap.",
+                key="potential.kind",
+                related_keys=["shape.kind"],
             )
     for entry in entries:
         if (shape := config.shape_of(entry)).size is None:
             owner = f"species.{entry.name}." if entry and entry.shape else ""
-            raise InputError(f"{owner}{shape.size_key} is missing. Add it, in the unit of sigma and d.")
+            key = f"{owner}{shape.size_key}"
+            raise InputError(f"{key} is missing. Add it, in the unit of sigma and d.", key=key)
     return tuple(config.shape_of(entry).scaled(factor) for entry in entries for factor in factors.tolist())
 
 
@@ -91,7 +94,7 @@ def _of_one_species(
             config.system.shell, scales * (interaction.length or 0.0), fractions, np.ones(scales.shape, bool)
         )
     else:
-        rule = LinkRule(_required(_first(config.system.d, default_d), "system.d"), scales)
+        rule = LinkRule(_required(_first(config.system.d, default_d)), scales)
     is_pure = len(factors) == 1
     return Mixture.pure(interaction, rule.d) if is_pure else Mixture(fractions, interactions, rule), factors
 
@@ -101,14 +104,19 @@ def _check_pairs(config: Config) -> None:
     for name in (name for pair in config.pair or () for name in pair.species):
         if name not in names:
             advice = suggest(name, names) if names else "Add a [[species]] entry for each."
-            raise InputError(f"pair.species names '{name}', which is no species. {advice}")
+            raise InputError(
+                f"pair.species names '{name}', which is no species. {advice}", key="pair.species"
+            )
     columns = [
         partial_name("g", *pair) + end
         for pair in itertools.combinations_with_replacement(names, 2)
         for end in ("", "_err")
     ]
     if len(set(columns)) < len(columns):
-        raise InputError(f"species.name: with {names}, two columns would have one name. Rename a species.")
+        raise InputError(
+            f"species.name: with {names}, two columns would have one name. Rename a species.",
+            key="species.name",
+        )
 
 
 def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
@@ -116,13 +124,15 @@ def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
     for entry in config.species:
         if entry.fraction is None and len(config.species) > 1:
             raise InputError(
-                f"species.{entry.name}.fraction is missing. Give each species its share by number."
+                f"species.{entry.name}.fraction is missing. Give each species its share by number.",
+                key=f"species.{entry.name}.fraction",
             )
     entries = present(config)
     fractions = np.array([entry.fraction or 1.0 for entry in entries], float)
     if abs(fractions.sum() - 1) > _SUMS_TO_ONE:
         raise InputError(
-            f"species.fraction: the fractions sum to {fractions.sum():.6g}, not 1. Correct them."
+            f"species.fraction: the fractions sum to {fractions.sum():.6g}, not 1. Correct them.",
+            key="species.fraction",
         )
     fractions /= fractions.sum()
     found = {}
@@ -143,15 +153,20 @@ def link_rule(
     """`sizes` holds the sigma of each pair. The rule's own d is system.d, or else the mean range of like pairs."""
     links = np.array([entry.links for entry in entries])
     if not links.any():
-        raise InputError("species.links is false for every species, so there are no clusters. Let one link.")
+        raise InputError(
+            "species.links is false for every species, so there are no clusters. Let one link.",
+            key="species.links",
+        )
     given = [[config.pair_of(a.name, b.name).d for b in entries] for a in entries]
     linked = np.outer(links, links) & np.array([[d != 0 for d in row] for row in given])
     if not linked.any():
-        raise InputError("pair.d is 0 for every pair, so there are no clusters. Let one link.")
+        raise InputError("pair.d is 0 for every pair, so there are no clusters. Let one link.", key="pair.d")
     if config.system.shell:
         if any(entry.d for entry in entries) or any(pair.d for pair in config.pair or ()):
             raise InputError(
-                "system.shell takes the place of every d. Remove species.d and pair.d, or the shell."
+                "system.shell takes the place of every d. Remove species.d and pair.d, or the shell.",
+                key="system.shell",
+                related_keys=["species.d", "pair.d"],
             )
         return replace(_with_shell(config.system.shell, sizes, fractions * links, linked), counted=links)
     if any(entry.d for entry in entries):  # ranges that are given need a unit in common with the others
@@ -160,8 +175,8 @@ def link_rule(
     for i, j in np.argwhere(linked).tolist():
         ranges[i, j] = given[i][j] or np.mean(
             [
-                _required(_first(e.d, config.system.d, default_d), f"species.{e.name}.d or system.d")
-                for e in (entries[i], entries[j])
+                _required(_first(entry.d, config.system.d, default_d), entry)
+                for entry in (entries[i], entries[j])
             ]
         )
     if config.system.d == 0:  # no range is in proportion to that, so a scan adds to them all
@@ -182,7 +197,9 @@ def _with_shell(shell: float, sizes: Array, fractions: Array, linked: Array) -> 
     """Its own d is the shell plus the mean sigma."""
     if not sizes[linked].all():
         raise InputError(
-            "system.shell lies on a particle's sigma, which the ideal gas lacks. Give system.d instead."
+            "system.shell lies on a particle's sigma, which the ideal gas lacks. Give system.d instead.",
+            key="system.shell",
+            related_keys=["potential.kind"],
         )
     mean = float(np.average(np.diag(sizes), weights=fractions))
     return LinkRule(mean + shell, linked.astype(float), (sizes - mean) * linked)
@@ -193,10 +210,13 @@ def _first(*ranges: float | None) -> float | None:
     return next((d for d in ranges if d is not None), None)
 
 
-def _required(d: float | None, key: str) -> float:
+def _required(d: float | None, species: Species | None = None) -> float:
     if d is None:
+        keys = [f"species.{species.name}.d", "system.d"] if species else ["system.d"]
         raise InputError(
-            f"{key} is missing. Add the range below which two particles are linked, or system.shell."
+            f"{' or '.join(keys)} is missing. Add the range below which two particles are linked, or system.shell.",
+            key=keys[0],
+            related_keys=keys[1:],
         )
     return d
 
@@ -212,7 +232,7 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     return Loading(float(solid), float(overlapping), config.material)
 
 
-def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
+def diameter_warnings(config: Config, mixture: Mixture) -> list[Remark]:
     """For a loading: a table of V(r) does not say how large its particles are, unless it starts at a hard core."""
     entries: Sequence[Species | None] = present(config) or (None,)
     for kind, entry in enumerate(entries):
@@ -225,8 +245,11 @@ def diameter_warnings(config: Config, mixture: Mixture) -> list[str]:
         if is_guessed and mixture.rule.linking[kind]:
             key = f"species.{entry.name}.diameter" if entry else "potential.diameter"
             return [
-                f"The loading by volume or weight takes {own.length:.4g} for the particles' diameter, which is a guess "
-                f"from their table of V(r), and may change with the temperature. Give {key}."
+                Remark(
+                    "diameter-guessed",
+                    f"The loading by volume or weight takes {own.length:.4g} for the particles' diameter, which is "
+                    f"a guess from their table of V(r), and may change with the temperature. Give {key}.",
+                )
             ]
     return []
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpct.config.validation import validate
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.model.curve import Curve
 from cpct.numerics import Array
@@ -16,7 +16,7 @@ from cpct.numerics import Array
 class Derived(NamedTuple):
     columns: dict[str, Array]
     metadata: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Remark]
 
 
 def metadata_of(curve: Curve) -> dict[str, Any]:
@@ -32,7 +32,9 @@ def metadata_of(curve: Curve) -> dict[str, Any]:
 
 def _density(curve: Curve) -> float:
     if curve.density is None:
-        raise InputError(f"{curve.name} does not state its density. Give it with --density.")
+        raise InputError(
+            f"{curve.name} does not state its density. Give it with --density.", key="system.density"
+        )
     limits.MEAN_SPACINGS.check(
         curve.end * curve.density ** (1 / curve.dimension),
         curve.name,
@@ -58,7 +60,7 @@ def invert(connected: Curve) -> Derived:
     if connected.dimension != 1:
         raise InputError(f"{connected.name} is {connected.dimension}D, and P can be inverted in 1D only.")
     if connected.d is None:
-        raise InputError(f"{connected.name} does not state the range d. Give it with --d.")
+        raise InputError(f"{connected.name} does not state the range d. Give it with --d.", key="system.d")
     if connected.edges is None:
         connected.require(connected.d - connected.step)
         rows = np.searchsorted(connected.r, connected.d * (1 - 1e-12))
@@ -66,7 +68,10 @@ def invert(connected: Curve) -> Derived:
         connected.require(connected.d)
         rows = np.searchsorted(connected.edges[1:], connected.d * (1 + 1e-12))
     if rows < 3:
-        raise InputError(f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.")
+        raise InputError(
+            f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.",
+            key="system.d",
+        )
     g = connected.rows(0, int(rows))
     columns, metadata, caveats = neighbors(g)
     errors = {} if g.error is None else {"nnd_err": columns["nnd_err"], "g_err": g.error}

@@ -39,7 +39,8 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
     if problem.config.solver.closure == "sampled":
         raise InputError(
-            "A sampled closure holds at one eta, so it has no threshold. Use solver.closure = 'volume'."
+            "A sampled closure holds at one eta, so it has no threshold. Use solver.closure = 'volume'.",
+            key="solver.closure",
         )
     return closure_threshold(CLOSURES[problem.config.solver.closure], problem.state.density)
 

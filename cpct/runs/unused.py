@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from cpct.config.given import Key, given_keys
 from cpct.config.sections import Config
-from cpct.errors import joined_with_and
+from cpct.errors import Remark, joined_with_and
 from cpct.results.files import FIGURE_FORMATS
 from cpct.runs.key_in_run import KeyInRun
 from cpct.runs.methods import Method, Start
@@ -179,7 +179,7 @@ UNUSED = (
 
 def unused_keys(
     given: Config, problem: Problem, method: Method, has_given_frames: bool
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Remark], list[Remark]]:
     """Warnings and notes. `given` is the config before the problem's defaults were filled in."""
     warned: dict[str, list[str]] = {}
     noted: dict[str, list[str]] = {}
@@ -190,12 +190,15 @@ def unused_keys(
                 is_a_note = row.is_shared(run) and not problem.document.overrides(key.dotted)
                 (noted if is_a_note else warned).setdefault(row.reason, []).append(name)
                 break
-    warnings = [_sentence(names, reason) for reason, names in warned.items()]
+    warnings = [_remark(names, reason) for reason, names in warned.items()]
     for reason, names in warned.items():  # a section that is named as a whole may be in both
         noted[reason] = [name for name in noted.get(reason, ()) if name not in names]
-    return warnings, [_sentence(names, reason) for reason, names in noted.items() if names]
+    return warnings, [_remark(names, reason) for reason, names in noted.items() if names]
 
 
-def _sentence(names: list[str], reason: str) -> str:
+def _remark(names: list[str], reason: str) -> Remark:
     distinct = list(dict.fromkeys(names))
-    return f"{joined_with_and(distinct)} {'are' if len(distinct) > 1 else 'is'} not used; {reason}."
+    return Remark(
+        "unused-key",
+        f"{joined_with_and(distinct)} {'are' if len(distinct) > 1 else 'is'} not used; {reason}.",
+    )
