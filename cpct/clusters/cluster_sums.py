@@ -15,32 +15,42 @@ from cpct.numerics.statistics import Sums
 
 @dataclass(frozen=True)
 class ClusterSums(Sums):
+    """The counts of the clusters at the range d in one frame, or their totals over several frames.
+
+    s is the size of a cluster, and R_g its radius of gyration. A finite cluster is one that does not wrap around the
+    box.
+    """
+
     frames: int
     members: int  # particles, or molecules
     links: int
-    degrees: Array  # the members by their number of links
-    finite: int  # Σs over the clusters that do not wrap
-    squares: float  # Σs²
-    extents: float  # Σs²R_g²
-    largest: int
+    degrees: Array  # the histogram of the members by their number of links
+    finite: int  # Σs over the finite clusters
+    squares: float  # Σs² over the finite clusters
+    extents: float  # Σs²R_g² over the finite clusters
+    largest: int  # the size of the largest cluster, finite or not
     other_squares: float  # Σs² over all clusters but the largest
-    sizes: Array  # those clusters by their size
-    gyration: Array  # and their R_g²
-    wrapping: int  # frames
-    wrapping_dimension: int
-    wrapped_share: float
-    largest_share: float
-    spanning: int | None  # frames, in a box with open axes
-    bonds: int | None  # on a line, the particles that are linked to the next one
-    gaps: int | None  # and those that have a next one
+    sizes: Array  # the histogram of the finite clusters by their size
+    gyration: Array  # ΣR_g² over the finite clusters of each size
+    wrapping: int  # the frames in which a cluster wraps
+    wrapping_dimension: int  # the most independent directions in which one cluster wraps
+    wrapped_share: float  # the share of the members that are in wrapping clusters
+    largest_share: float  # the share of the members that are in the largest cluster
+    spanning: int | None  # the frames in which a cluster spans an open axis; None in a periodic box
+    bonds: int | None  # in 1D, the particles that are linked to the next one
+    gaps: int | None  # in 1D, the particles that have a next one
 
     @classmethod
     def of(cls, frame: Frame, clusters: Clusters, rule: LinkRule) -> "ClusterSums":
+        """Count the sizes, radii, links and wrapping of the clusters that were found in one frame."""
         roots = np.flatnonzero((clusters.sizes > 0) & ~clusters.wraps)
-        sizes, members = clusters.sizes[roots], int(clusters.sizes.sum())
-        squares, largest = sizes.astype(float) ** 2, int(clusters.sizes.max(initial=0))
+        sizes = clusters.sizes[roots]
+        members = int(clusters.sizes.sum())
+        squares = sizes.astype(float) ** 2
+        largest = int(clusters.sizes.max(initial=0))
         gyration = clusters.gyration(roots)
-        is_open, is_line = ~np.array(frame.box.periodic), frame.box.dimension == 1 and not rule.chemistry
+        is_open = ~np.array(frame.box.periodic)
+        is_line = frame.box.dimension == 1 and not rule.chemistry
         return cls(
             frames=1,
             members=members,
@@ -58,17 +68,22 @@ class ClusterSums(Sums):
             wrapped_share=(members - int(sizes.sum())) / max(members, 1),
             largest_share=largest / max(members, 1),
             spanning=int(clusters.crossed[is_open].any()) if is_open.any() else None,
-            bonds=_bonds(frame, rule) if is_line else None,
+            bonds=_count_closed_gaps(frame, rule) if is_line else None,
             gaps=len(frame.positions) - int(is_open[0]) if is_line else None,
         )
 
     @property
     def mean_size(self) -> float:
-        """S = Σs²/Σs."""
+        """The mean cluster size S = Σs²/Σs, over the clusters that do not wrap around the box."""
         return np.divide(self.squares, self.finite)
 
     def statistics(self) -> dict[str, Any]:
-        """S, ξ² = 2Σs²R_g²/Σs², and means over the frames; and what there is to say of each size."""
+        """Compute the cluster statistics from the sums, by their names in a result and without errors.
+
+        They are the mean size S, the correlation length from ξ² = 2Σs²R_g²/Σs², and means over the frames, such as the
+        wrapping probability. The arrays "fraction" and "gyration_radius" have an entry for each size from 1 on: its
+        share of the finite clusters, and their root-mean-square R_g.
+        """
         per_frame = {
             "wrapping_probability": self.wrapping,
             "wrapping_dimension": self.wrapping_dimension,
@@ -90,7 +105,8 @@ class ClusterSums(Sums):
         return values
 
 
-def _bonds(frame: Frame, rule: LinkRule) -> int:
+def _count_closed_gaps(frame: Frame, rule: LinkRule) -> int:
+    """Count the particles of a 1D frame that are linked to their nearest neighbour on the right."""
     order, gaps = to_the_right(frame)
     ranges: Array | float = rule.d
     if rule.ratios is not None and frame.kinds is not None:

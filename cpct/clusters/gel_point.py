@@ -9,14 +9,21 @@ from cpct.model.findings import Columns
 
 
 class GelPoint(NamedTuple):
+    """The step and the number of links of the first frame that wraps in every direction, with a note for the user."""
+
     step: float | None  # None if the frames do not show it
     links: int | None
     remark: Remark
 
     @classmethod
     def of(cls, frames: Columns, periodic_axes: int) -> "GelPoint":
-        """From the table of the frames."""
-        is_gel, steps, links = frames["wrapping_dimension"] == periodic_axes, frames["step"], frames["links"]
+        """Find the gel point in the table of frames.csv, for a box with this number of periodic axes.
+
+        If the frames show none, the step and the links are None, and the remark says why.
+        """
+        is_gel = frames["wrapping_dimension"] == periodic_axes
+        steps = frames["step"]
+        links = frames["links"]
         if not periodic_axes:
             remark = Remark(
                 "gel-needs-periodic-box",

@@ -18,40 +18,46 @@ from cpct.numerics import Array
 from cpct.numerics.chebyshev import gauss
 from cpct.numerics.statistics import Sums, padded
 
-_DIRECTIONS = 2048  # over which the edge correction is averaged; it is then good to about 1e-4
-_NODES = 65  # distances at which it is computed
+_DIRECTIONS = 2048  # the edge correction is averaged over this many directions, which gives it to about 1e-4
+_NODES = 65  # the edge correction is computed at this many distances, and interpolated between them
 _LEAST_INSIDE = 0.01  # where a smaller share of a shell lies in the box, the curves are unknown
 
 
 @dataclass(frozen=True)
 class PairSums(Sums):
-    """The last axis of each is that of the bins."""
+    """The histograms of pair distances in one frame, or their totals over several. The last axis is the bins."""
 
     pairs: Array
-    connected: Array
+    connected: Array  # the pairs that share a cluster
     ideal: Array  # the pairs that g = 1 would give
-    first: Array  # nearest neighbours
-    second: Array
-    centres: Array  # the particles, times the width of the bin
-    partial: Array | None  # (kind, kind, 2, bins): the pairs that are apart, and the connected ones
-    partial_ideal: Array | None
+    first: Array  # the particles, by the distance to their nearest neighbour
+    second: Array  # and by that to their second neighbour
+    centres: Array  # the number of particles times the width of the bin, which normalises those two
+    partial: Array | None  # (kind, kind, 2, bins): the pairs in different clusters, and the connected ones
+    partial_ideal: Array | None  # (kind, kind, bins): the pairs that g = 1 would give
 
 
 @dataclass(frozen=True)
 class PairCurves:
+    """Counts the pairs of frames in radial bins, and turns those counts into g, P and the neighbour distributions."""
+
     rule: LinkRule
     edges: Array  # of the bins in which the curves are reported
     density: float | None = None  # by which g is normalised; by default each frame's own
-    names: tuple[
-        str, ...
-    ] = ()  # of the first kinds, whose partial curves are wanted unless the name is empty
+    # The names of the first kinds of particle. Each pair of them gets partial curves, unless a name is empty.
+    names: tuple[str, ...] = ()
 
     def count(self, frame: Frame, labels: Array, pairs: Network | None = None) -> PairSums:
-        """Past half the box, nothing is counted. Particles with the same label are connected.
+        """Count the pairs of one frame by their distance: all pairs, connected pairs, and first and second neighbours.
 
-        `pairs` is a network of all the particles by their distance alone, if there is one.
+        Particles with the same label are connected. Nothing is counted past half the box. In 1D the neighbours are
+        those to the right. `pairs` is a network that links all the particles by their distance alone, if there is one;
+        it may save a search.
         """
-        box, particles, size = frame.box, len(frame.positions), len(self.edges) - 1
+        box = frame.box
+        particles = len(frame.positions)
+        size = len(self.edges) - 1
+        # The number of bins that lie within half the box.
         known = int(np.searchsorted(self.edges[1:], box.shortest_period / 2 * (1 + 1e-12), side="right"))
         bins = self._bins if known in (0, size) else Bins.between(self.edges[: known + 1])
         counts = np.zeros((len(self.names) + 1, len(self.names) + 1, 2, size))
@@ -82,6 +88,7 @@ class PairCurves:
 
     @functools.cached_property
     def _shells(self) -> dict[int, Array]:
+        """The volume of each radial bin, for each dimension."""
         return {dimension: shell_volumes(self.edges, dimension) for dimension in (1, 2, 3)}
 
     @functools.cached_property
@@ -89,6 +96,10 @@ class PairCurves:
         return Bins.between(self.edges)
 
     def estimate(self, sums: PairSums) -> dict[str, Any]:
+        """Normalise the summed histograms to the curves g, nnd, P, p_conn and nnd2, and to the partial g and P.
+
+        The curves are nan in the bins where nothing could be counted, such as those past half the box.
+        """
         ideal, centres = (np.where(counts > 0, counts, np.nan) for counts in (sums.ideal, sums.centres))
         is_linked = self.edges[1:] <= self.rule.always_linked * (1 + 1e-12)
         values = {
@@ -107,7 +118,11 @@ class PairCurves:
 
 
 def to_the_right(frame: Frame) -> tuple[Array, Array]:
-    """The order of the points on a line, and the distance from each to the next two; (points, 2)."""
+    """Sort the particles of a 1D frame, and find the distance from each to its first and second neighbour on the right.
+
+    Returns the indices that sort the particles, and the distances in that order, with the shape (particles, 2). A
+    distance past the end of an open box is infinite.
+    """
     box = frame.box
     x = frame.positions[:, 0] % box.volume if box.periodic[0] else frame.positions[:, 0]
     order = np.argsort(x)
@@ -116,10 +131,11 @@ def to_the_right(frame: Frame) -> tuple[Array, Array]:
 
 
 def share_inside(box: Box, edges: Array) -> Array | float:
-    """Of each shell around a point anywhere in the box, the mean share that does not pass an open face.
+    """The edge correction of each radial bin: the mean share of its shell that lies within the open faces of the box.
 
-    A step r in the direction u stays inside with the probability Π(1 − r·|u·n|/h), over the open axes
-    with their normals n and heights h. Dividing by that is the translation correction (Ohser and Stoyan).
+    The mean is over centres anywhere in the box. A step r in the direction u stays inside with the probability Π(1 −
+    r·|u·n|/h), over the open axes with their normals n and heights h. Dividing by that is the translation correction
+    (Ohser and Stoyan). The share is 1 in a periodic box, and is set to 0 where it is too small to divide by.
     """
     if all(box.periodic):
         return 1.0
@@ -133,7 +149,7 @@ def share_inside(box: Box, edges: Array) -> Array | float:
 
 @functools.cache
 def _directions(dimension: int) -> Array:
-    """Unit vectors spread evenly over half of all directions; in 3D along a spiral."""
+    """Unit vectors that are spread evenly over half of all directions, one a row. In 3D they lie along a spiral."""
     share = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS
     if dimension < 3:
         return (
@@ -141,5 +157,6 @@ def _directions(dimension: int) -> Array:
             if dimension == 2
             else np.ones((1, 1))
         )
-    angle, radius = math.pi * (3 - math.sqrt(5)) * np.arange(_DIRECTIONS), np.sqrt(1 - share**2)
+    angle = math.pi * (3 - math.sqrt(5)) * np.arange(_DIRECTIONS)  # in steps of the golden angle
+    radius = np.sqrt(1 - share**2)
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), share])

@@ -1,4 +1,4 @@
-"""The frames of one run, in their order: their sums in a bounded number of blocks, and a row for each."""
+"""The frames of a trajectory as a time series: their sums, their rows in frames.csv, and tests for equilibration."""
 
 import array
 import math
@@ -12,20 +12,26 @@ from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.numerics.statistics import Blocks, correlation_factor
 
-_MOST_BLOCKS = 64
-_FEW_INDEPENDENT = 10  # frames: from fewer, an error is itself uncertain by a quarter or more
-_DRIFTING, _OUTLYING = 4.0, 6.0  # standard errors of a trend; standard deviations of the first frame
+_MOST_BLOCKS = 64  # the sums of the frames are kept in at most this many blocks, which bounds the memory
+_FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
+_DRIFTING = 4.0  # a trend of this many standard errors is a drift
+_OUTLYING = 6.0  # a first step of this many standard deviations of a frame is a jump
+_OVER_OTHER_STEPS = 1.5  # the first frame is an outlier only if that jump is this many times any other step
 # The error of a trend is too low if the frames are few or correlated, since the fit takes up a part of their noise.
 # With this weight on both, a stationary run of ten or more independent frames passes about 99 times in 100.
 _CAUTION = 2.0
-_ROUNDING = 1e-12  # a constant does not drift
-_CORRELATED = 2.0  # standard errors of the correlation between neighbouring frames
-_FEWEST_FOR_A_TREND = 8
-_FEWEST_STEPS = 4  # whose scatter tells anything; S is unknown in a frame that is one cluster
+_ROUNDING = 1e-12  # added to the error of a trend, so that the rounding of a constant is no drift
+_CORRELATED = 2.0  # a correlation between neighbouring frames counts from this many standard errors on
+_FEWEST_FOR_A_TREND = 8  # a run of fewer frames is tested neither for a drift nor for an outlying first frame
+# The scatter of fewer steps tells nothing. A series may be this short in a longer run, since S is unknown in a frame
+# that is one wrapping cluster.
+_FEWEST_STEPS = 4
 _SLIGHT = 0.01  # a relative change that makes no frame unlike the others, however constant those are
 
 
 class Series:
+    """Collects the frames of one run in their order: their sums in a bounded number of blocks, and a row for each."""
+
     def __init__(self) -> None:
         self.frames = 0
         self._blocks = Blocks[FrameSums](_MOST_BLOCKS)
@@ -35,12 +41,21 @@ class Series:
     def add(self, sums: FrameSums, index: int, step: float, observed: Mapping[str, float]) -> None:
         """Take in the next frame: its sums, its number in the trajectory, its step, and the observables' columns."""
         self._blocks.add(sums)
-        own = sums.clusters
-        self._rows.extend([index, step, own.members, own.finite, own.squares, own.largest, own.links])
-        self._rows.extend([own.wrapping_dimension, own.other_squares])
-        for (
-            name
-        ) in observed:  # one that the earlier frames lacked is unknown in them, and likewise in later ones
+        clusters = sums.clusters
+        self._rows.extend(
+            [
+                index,
+                step,
+                clusters.members,
+                clusters.finite,
+                clusters.squares,
+                clusters.largest,
+                clusters.links,
+            ]
+        )
+        self._rows.extend([clusters.wrapping_dimension, clusters.other_squares])
+        # A column is nan in the frames that lack it, whether they come before its first value or after.
+        for name in observed:
             if name not in self._observed:
                 self._observed[name] = array.array("d", [math.nan] * self.frames)
         for name, column in self._observed.items():
@@ -49,14 +64,16 @@ class Series:
 
     @property
     def blocks(self) -> list[FrameSums]:
+        """The sums of consecutive blocks of frames, from which the jackknife takes its errors."""
         return self._blocks.sums
 
     @property
     def members(self) -> float:
-        """Of a frame, on average."""
+        """The mean number of particles, or of molecules, in a frame."""
         return sum(block.clusters.members for block in self.blocks) / self.frames
 
     def table(self) -> Columns:
+        """The columns of frames.csv, which has a row of cluster statistics and observables for each frame."""
         rows = np.reshape(self._rows, (self.frames, -1))
         index, step, members, finite, squares, largest, links, directions, other_squares = rows.T
         is_whole = (np.abs(step) < 2**53).all() and (step == np.round(step)).all()
@@ -75,23 +92,31 @@ class Series:
             }
 
     def independent_frames(self) -> float:
-        """By the slowest of S, the largest cluster and, if they are clearly correlated, the links."""
-        watched = [*self._sizes(), *filter(_is_correlated, self._links())]
+        """Estimate how many independent frames the run is worth, given the correlation between its frames.
+
+        The most slowly changing of these quantities decides: S, the largest cluster and, if they are clearly
+        correlated, the links per particle.
+        """
+        watched = [*self._log_sizes(), *filter(_is_correlated, self._log_links())]
         factors = [correlation_factor(values[None] - values.mean()) for values in watched]
         return self.frames / max(factors, default=1.0)
 
-    def _sizes(self) -> list[Array]:
+    def _log_sizes(self) -> list[Array]:
+        """The time series of ln S and of ln(the largest cluster's share), each only if it varies."""
         table = self.table()
         return _logarithms(table["mean_cluster_size"], table["largest_cluster_fraction"])
 
-    def _links(self) -> list[Array]:
-        """For each particle. When all is one cluster, nothing else shows a change."""
+    def _log_links(self) -> list[Array]:
+        """The time series of the logarithm of the links per particle, as a list that is empty if they are constant.
+
+        When all particles form one cluster, nothing else shows a change.
+        """
         _, _, members, _, _, _, links, _, _ = np.reshape(self._rows, (self.frames, -1)).T
-        return _logarithms(
-            (links + 1)[members > 0] / members[members > 0]
-        )  # one more, for a frame without any
+        # One link is added, so that a frame without any has a logarithm too.
+        return _logarithms((links + 1)[members > 0] / members[members > 0])
 
     def warnings(self) -> list[Remark]:
+        """Warn if the run drifts, if its first frame is unlike the others, or if it has too few independent frames."""
         if self.frames == 1:
             return [
                 Remark(
@@ -99,7 +124,7 @@ class Series:
                 )
             ]
         warnings = []
-        watched = [*self._sizes(), *self._links()] if self.frames >= _FEWEST_FOR_A_TREND else []
+        watched = [*self._log_sizes(), *self._log_links()] if self.frames >= _FEWEST_FOR_A_TREND else []
         is_outlying = any(_first_is_outlying(values) for values in watched)
         still_relaxes = is_outlying and any(_starts_with_a_jump(values[1:]) for values in watched)
         if still_relaxes or any(_drifts(values[1:]) for values in watched):
@@ -133,13 +158,13 @@ class Series:
 
 
 def _logarithms(*quantities: Array) -> list[Array]:
-    """Of each quantity that varies, in the frames in which it is known."""
+    """Take the logarithm of each time series, leaving out values that are nan or 0, and series that are constant."""
     known = (values[values > 0] for values in quantities)
     return [np.log(values) for values in known if len(values) > 1 and np.ptp(values) > 0]
 
 
 def _is_correlated(values: Array) -> bool:
-    """Whether neighbouring frames are more alike than those of an independent series are by chance."""
+    """Whether neighbouring values of a time series are more alike than those of an independent series are by chance."""
     deviations = values - values.mean()
     return bool(
         deviations[1:] @ deviations[:-1] > _CORRELATED / math.sqrt(len(values)) * (deviations @ deviations)
@@ -147,7 +172,7 @@ def _is_correlated(values: Array) -> bool:
 
 
 def _starts_with_a_jump(values: Array, least: float = 0.0) -> bool:
-    """Whether the first step is larger than `least`, and far larger than the scatter that the other steps show."""
+    """Whether the first step of a time series is larger than `least`, and far larger than the scatter of the others."""
     steps = np.abs(np.diff(values))
     if len(steps) < _FEWEST_STEPS:
         return False
@@ -155,13 +180,17 @@ def _starts_with_a_jump(values: Array, least: float = 0.0) -> bool:
 
 
 def _first_is_outlying(values: Array) -> bool:
-    """Unlike the rest and, in case they drift, unlike the next by far more than any other frame is."""
+    """Whether the first value of a time series is an outlier, as that of a starting lattice is.
+
+    The step from it to the second value must be far larger than the scatter and, in case the series drifts, clearly
+    larger than any other step.
+    """
     steps = np.abs(np.diff(values))
-    return _starts_with_a_jump(values, _SLIGHT) and bool(steps[0] > 1.5 * steps[1:].max())
+    return _starts_with_a_jump(values, _SLIGHT) and bool(steps[0] > _OVER_OTHER_STEPS * steps[1:].max())
 
 
 def _drifts(values: Array) -> bool:
-    """Whether the mean slope is far larger than its error.
+    """Whether a time series has a trend: a mean slope that is far larger than its standard error.
 
     The error is from the scatter about a parabola, since a relaxation bends, and its bend is no noise.
     """

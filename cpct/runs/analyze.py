@@ -1,4 +1,4 @@
-"""The method of `analyze`: the clusters are counted in a trajectory's own frames."""
+"""The method of `cpct analyze`, which counts clusters and pair curves in the frames of a trajectory."""
 
 import collections
 import concurrent.futures
@@ -35,27 +35,38 @@ from cpct.runs.problem import Problem
 from cpct.runs.ranges import check_kinds, known_sigmas
 from cpct.runs.remarks import with_remarks
 
-_PILOT_FRAMES = 3
-_PARTICLES_IN_FLIGHT = 4_000_000  # in the frames that are being measured at one time, unless that is one
+_PILOT_FRAMES = 3  # the typical frames to which the ranges of the observables are fitted
+# To bound the memory, the frames that are measured at one time hold at most this many particles, unless one has more.
+_PARTICLES_IN_FLIGHT = 4_000_000
 # A frame with fewer particles, and fewer pairs in its curves, is mostly Python's work, for which threads only wait
 # on each other.
-_FEW_PARTICLES, _FEW_PAIRS = 2500, 60_000
+_FEW_PARTICLES = 2500
+_FEW_PAIRS = 60_000
 
 
 class _Counted(NamedTuple):
-    frame: Frame  # with a chemical rule, its sites
+    """What was counted in one frame of a trajectory, together with that frame."""
+
+    frame: Frame  # with a chemical rule, only the atoms that are its sites
     sums: FrameSums
-    graph: Mapping[str, Columns]  # if the output has the network
+    graph: Mapping[str, Columns]  # the tables of the network; empty unless output.formats has "network"
 
 
 @algebra_on_one_thread()
 def count(problem: Problem, monitor: Monitor) -> Findings:
-    config, trajectory = problem.config, problem.inputs.trajectory
+    """Link and measure every frame of the problem's trajectory, and return the means with their errors and remarks.
+
+    If the monitor asks for a stop, the findings cover the frames counted until then, and are marked as partial.
+    """
+    config = problem.config
+    trajectory = problem.inputs.trajectory
     assert trajectory is not None
-    rule, pilots = settled_rule(problem), typical_frames(trajectory)[-_PILOT_FRAMES:]
+    rule = settled_rule(problem)
+    pilots = typical_frames(trajectory)[-_PILOT_FRAMES:]
     measurement = _measurement(problem, trajectory, rule, pilots)
 
     def measure(numbered: Numbered) -> _Counted:
+        """Check one frame against the link rule, and count its clusters, curves and observables."""
         check_box(numbered, rule)
         check_kinds(numbered, rule)
         frame = sites_of(numbered.frame, rule)
@@ -63,7 +74,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         return _Counted(frame, measurement.count(frame, numbered.step), graph)
 
     threads = _threads(problem, measurement, pilots[0])
-    series, particles, density, eta = Series(), 0, 0.0, 0.0
+    series = Series()
+    particles = 0  # this, the density and eta are summed over the frames
+    density = 0.0
+    eta = 0.0
     with Spool() as spool:
         for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
             series.add(sums, numbered.number, numbered.step, measurement.per_frame(sums))
@@ -85,9 +99,9 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     about_the_network, notes = _about_the_network(rule, tables["frames"], last, trajectory.is_a_cure)
     scalars |= about_the_network
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
-    scalars["particles"] = _whole_if_so(particles / series.frames)
+    scalars["particles"] = _int_if_whole(particles / series.frames)
     if trajectory.unit == "molecule":
-        scalars["molecules"] = _whole_if_so(series.members)
+        scalars["molecules"] = _int_if_whole(series.members)
     scalars["partial"] = monitor.stop.is_set()
     arrays = measurement.stored(last, (*trajectory.names, "X"), problem.wants_xyz)
     findings = replace(
@@ -103,7 +117,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
 def _measurement(
     problem: Problem, trajectory: OpenTrajectory, rule: LinkRule, pilots: list[Frame]
 ) -> Measurement:
-    """The curves and the observables of this run, with their ranges chosen to fit the pilot frames."""
+    """Set up the pair curves and the observables of this run, with their ranges chosen to fit a few typical frames."""
     has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
     setup = Setup(problem.config, rule, has_rods, lambda: known_sigmas(problem.config, trajectory, rule))
     chosen = chosen_for(setup, problem.state.dimension)
@@ -112,9 +126,10 @@ def _measurement(
 
 
 def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:
-    """The number of threads that count frames like this one, beside the thread that reads them.
+    """Choose how many threads count frames like the given one, beside the thread that reads the file.
 
-    It is 0 if a frame takes less time to count than to hand over, and at most 1 if the frames are needed in order.
+    The number is 0 if a frame takes less time to count than to hand over, and at most 1 if an observable needs the
+    frames in order.
     """
     size = len(frame.positions)
     state = problem.state
@@ -129,7 +144,10 @@ def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:
 
 
 def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
-    """Of the types, if there are several and not too many. Those that a chemical rule does not link go without."""
+    """The names of the particle types that get partial curves; empty if there is only one type, or too many.
+
+    A type whose atoms are never sites of the chemical rule gets an empty name, and so no curves.
+    """
     if frame.roles is not None and frame.kinds is not None:
         linked = np.unique(frame.kinds[frame.having(SITE)])
         names = tuple(name if kind in linked else "" for kind, name in enumerate(names))
@@ -139,7 +157,10 @@ def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
 def _about_the_network(
     rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool
 ) -> tuple[dict[str, Any], list[Remark]]:
-    """Entries of the summary, and notes."""
+    """The summary's entries on the gel point and the chemical link rule, and the note on the gel point.
+
+    `frames` is the table of frames.csv. The note is given only if there is a gel point or the run is a cure.
+    """
     gel_point = GelPoint.of(frames, sum(last.box.periodic))
     scalars: dict[str, Any] = {"gel_step": gel_point.step, "gel_links": gel_point.links}
     if rule.chemistry:
@@ -150,6 +171,10 @@ def _about_the_network(
 
 
 def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
+    """The reduced density η of a frame of rods or platelets; 0 for a frame of plain spheres.
+
+    η is the summed volume of the cores, each grown by half its own range, over the volume of the box.
+    """
     if not frame.cores:
         return 0.0
     volumes = grown_volumes(
@@ -158,14 +183,19 @@ def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
     return volumes.sum() / frame.box.volume
 
 
-def _whole_if_so(mean: float) -> float:
+def _int_if_whole(mean: float) -> float:
+    """Convert a mean to an int if it is a whole number, so that the summary shows a count without a decimal point."""
     return int(mean) if mean == int(mean) else mean
 
 
 def _in_order(
     work: Callable[[Numbered], _Counted], frames: Iterator[Numbered], threads: int
 ) -> Iterator[tuple[Numbered, _Counted]]:
-    """The work is done on threads while the next frames are read, and only a few are held at a time."""
+    """Apply `work` to each frame on a pool of threads, and yield each frame with its result in the order of the file.
+
+    The next frames are read meanwhile, and only a few are held at a time. With 0 threads, the calling thread does the
+    work.
+    """
     if not threads:
         yield from ((numbered, work(numbered)) for numbered in frames)
         return

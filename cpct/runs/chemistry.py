@@ -1,4 +1,4 @@
-"""[links] in a run: what it cannot go with, and what there is to say of its first frames and of its result."""
+"""Checks and remarks for the chemical rules of [links]: hydrogen bonds, bridging atoms and listed bonds."""
 
 from collections.abc import Iterator
 
@@ -11,17 +11,23 @@ from cpct.model.conduction import Tunneling
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 
-_RANGES = {
+# What system.d means under each rule, for the message that asks for it.
+_MEANING_OF_D = {
     HydrogenBond: "from donor to acceptor below which they link; GROMACS takes 0.35 nm, or 3.5 Å",
     Bridge: "from a centre below which a bridging atom belongs to it; the first minimum of their g, as 2.2 Å in silica",
 }
-_WIDE_ANGLE = 90.0  # from here on, the hydrogen may point away from the acceptor
-_USUAL_RANGES = (1.5, 8.0)  # d, over the bond of a hydrogen with its donor; in water that is 3.5
-# The bond of sulphur with a hydrogen is 1.4 times that of oxygen. A methyl group's hydrogen lies twice as far.
-_STRETCHED, _SHORTEST_PERCENT = 1.7, 10
+_WIDE_ANGLE = 90.0  # degrees: from this angle on, the hydrogen may point away from the acceptor
+# The plausible ratios of d to the usual length of the bond between a hydrogen and its donor. In water it is 3.5.
+_USUAL_RANGES = (1.5, 8.0)
+# The usual length is this percentile of all, since hydrogens that sit on other atoms lie further from a donor.
+_SHORTEST_PERCENT = 10
+# A hydrogen this many usual lengths from its donor probably sits on another atom. The bond of sulphur with a hydrogen
+# is 1.4 times that of oxygen, and a methyl group's hydrogen lies twice as far.
+_STRETCHED = 1.7
 
 
 def check_links(command: str, config: Config) -> None:
+    """Refuse a chemical rule of [links] that conflicts with the command or the config, or that lacks its range d."""
     if not (chemistry := config.chemistry):
         return
     rule = f"links.kind = '{chemistry.kind}'"
@@ -53,14 +59,19 @@ def check_links(command: str, config: Config) -> None:
         )
     if config.system.d is None and not isinstance(chemistry, Bonds):
         raise InputError(
-            f"system.d (--d) is missing. Give the distance, in the file's unit, {_RANGES[type(chemistry)]}.",
+            f"system.d (--d) is missing. Give the distance, in the file's unit, {_MEANING_OF_D[type(chemistry)]}.",
             key="system.d",
         )
 
 
 def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[Remark]]:
-    """Listed bonds have no range, but a cluster spans an open axis if it comes this near both faces. With notes."""
-    d, electrode = config.system.d, config.conduction.electrode if config.conduction else None
+    """The distance within which an atom touches an open face of the box, and a note that says where it came from.
+
+    Listed bonds have no range, but a cluster spans an open axis if it comes this near to both faces. The distance is
+    system.d, or else conduction.electrode, or else the mean `spacing`. A periodic box needs no note.
+    """
+    d = config.system.d
+    electrode = config.conduction.electrode if config.conduction else None
     if all(frame.box.periodic):
         return spacing, []
     if config.conduction and d is None and electrode is None:
@@ -82,10 +93,15 @@ def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[fl
 
 
 def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Remark], list[Remark]]:
-    """Warnings and notes, from a typical frame."""
+    """Check the distances of the hydrogens from their donors in a typical frame, and return warnings and notes.
+
+    `atoms` is the whole frame, `sites` its donors and acceptors, and `d` the range of a hydrogen bond. Raises
+    InputError if no hydrogen sits on a donor. Other link rules get no remarks.
+    """
     if not sites.hydrogens:
         return [], []
-    lengths, total = np.linalg.norm(sites.hydrogens.vectors, axis=1), np.count_nonzero(atoms.having(HYDROGEN))
+    lengths = np.linalg.norm(sites.hydrogens.vectors, axis=1)
+    total = np.count_nonzero(atoms.having(HYDROGEN))
     if not len(lengths):
         raise InputError(
             f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
@@ -93,7 +109,8 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Rema
             key="links.hydrogens",
             related_keys=["links.donors", "system.d"],
         )
-    usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT, method="lower"), []
+    usual = np.percentile(lengths, _SHORTEST_PERCENT, method="lower")
+    warnings = []
     if not _USUAL_RANGES[0] * usual < d < _USUAL_RANGES[1] * usual:
         warnings.append(
             Remark(
@@ -121,8 +138,9 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Rema
 
 
 def warnings_of(config: Config, findings: Findings) -> Iterator[Remark]:
-    """About an angle of another convention, and a network without units or without links."""
-    chemistry, scalars = config.chemistry, findings.scalars
+    """Warn if links.angle seems to follow another program's convention, or if a chemical rule finds no link at all."""
+    chemistry = config.chemistry
+    scalars = findings.scalars
     if isinstance(chemistry, HydrogenBond) and chemistry.angle >= _WIDE_ANGLE:
         yield Remark(
             "wide-hydrogen-bond-angle",

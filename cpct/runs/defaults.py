@@ -1,7 +1,8 @@
-"""The defaults of the theories: where each reports, and to what tolerance.
+"""The defaults of the theories: the grid on which each reports its curves, and the tolerance to which it solves.
 
-A grid shows the structure of its system: it reaches a number of particle sizes or ranges d, and
-has a number of points to each. It never limits a solver's accuracy.
+Each public function belongs to rows of `methods.METHODS`, and returns the problem with the defaults filled in. A grid
+is chosen to show the structure of its system: it reaches a number of particle sizes or ranges d, and has a number of
+points to each. It never limits a solver's accuracy.
 """
 
 import math
@@ -12,21 +13,29 @@ from cpct.runs.grids import with_field_grid, with_grid
 from cpct.runs.inputs import with_closure
 from cpct.runs.problem import Problem
 
-_POINTS_PER_LENGTH = 100
-_SIZES_IN_1D, _RANGES_IN_1D, _RANGES_IN_3D = 20, 10, 8
-_FIELD_POINTS = 401  # at most, along each axis of a matrix
-_ROUGH_TOLERANCE = 1e-4  # a table with many kinks has too many sums of them to follow
+_POINTS_PER_LENGTH = 100  # grid points to the shortest length of the system, such as the particles' size or d
+# How far a default grid reaches.
+_SIZES_IN_1D = 20  # particle sizes
+_RANGES_IN_1D = 10  # ranges d, if that is further
+_RANGES_IN_3D = 8  # ranges d, also in 2D; or particle sizes, for a liquid whose particles are larger than d
+_FIELD_POINTS = 401  # the most points of a default grid in a field, along each axis of its matrices
+_ROUGH_TOLERANCE = 1e-4  # a table with many kinks puts a kink at every sum of them, too many to follow
 _LIQUID_TOLERANCE = 1e-2  # the numerical error is reported, and is of no account beside the theory's own
-_FEW_SPECIES, _TOLERANCE_OF_MANY = 3, 1e-6  # the work grows as the cube of their number
-_SAME_ETA = 1e-3
+# A mixture of more than a few species gets a looser tolerance, since the work grows as the cube of their number.
+_FEW_SPECIES = 3
+_TOLERANCE_OF_MANY = 1e-6
+_SAME_ETA = 1e-3  # the relative difference up to which a sampled closure counts as being for the run's η
 
 
 def none(problem: Problem) -> Problem:
+    """Return the problem unchanged, for a method that needs no defaults."""
     return problem
 
 
 def chain(problem: Problem) -> Problem:
-    state, interaction = problem.state, problem.interaction
+    """Fill in the default grid for a 1D fluid of one species, and a looser tolerance if V(r) has many kinks."""
+    state = problem.state
+    interaction = problem.interaction
     size = interaction.length or state.d
     r_max = max(_SIZES_IN_1D * size, _RANGES_IN_1D * state.d)
     problem = with_grid(problem, r_max, min(size, state.spacing) / _POINTS_PER_LENGTH)
@@ -34,7 +43,12 @@ def chain(problem: Problem) -> Problem:
 
 
 def mixed_chain(problem: Problem) -> Problem:
-    state, mixture = problem.state, problem.mixture
+    """Fill in the default grid for a 1D mixture, and a looser tolerance if it has many species.
+
+    Raises InputError if the hard cores cannot fit at this density.
+    """
+    state = problem.state
+    mixture = problem.mixture
     mixture.check_packing(state)
     size = mixture.size or state.d
     problem = with_grid(
@@ -48,26 +62,37 @@ def mixed_chain(problem: Problem) -> Problem:
 
 
 def chain_table(problem: Problem) -> Problem:
-    table, d = problem.inputs.g or problem.inputs.nnd, problem.state.d
+    """Fill in the default grid for a 1D fluid from a table of g or nnd, at least as long and as fine as the table."""
+    table = problem.inputs.g or problem.inputs.nnd
+    d = problem.state.d
     assert table is not None
     return with_grid(problem, max(table.end, _RANGES_IN_1D * d), min(table.step, d / _POINTS_PER_LENGTH))
 
 
 def rescaled(problem: Problem) -> Problem:
-    """This P is unknown past the end of g."""
+    """Fill in the default grid for the method 'rescaled'. It ends with the table of g, past which P is unknown."""
     g = problem.inputs.g
     assert g is not None
     return with_grid(problem, g.end, min(g.step, problem.state.d / _POINTS_PER_LENGTH))
 
 
 def field(problem: Problem) -> Problem:
+    """Fill in the default grid for a 1D fluid in a field, and a looser tolerance if field or potential has kinks.
+
+    Any kink of the field loosens the tolerance, but it takes many of the potential.
+    """
     problem = with_field_grid(problem, _FIELD_POINTS)
     rough = problem.interaction.has_many_pieces or len(problem.landscape.breaks) > 0
     return _with_rough_tolerance(problem) if rough else problem
 
 
 def percus_yevick(problem: Problem) -> Problem:
-    g, d = problem.inputs.g, problem.state.d
+    """Fill in the default grid for the Percus-Yevick theory of the ideal gas, or of a table of g, in 2D or 3D.
+
+    Raises InputError if the config gives input.nnd, which serves in 1D only.
+    """
+    g = problem.inputs.g
+    d = problem.state.d
     if problem.inputs.nnd:
         raise InputError(
             f"input.nnd serves in 1D only, and this system is {problem.state.dimension}D. Give input.g alone.",
@@ -78,7 +103,10 @@ def percus_yevick(problem: Problem) -> Problem:
 
 
 def structure(problem: Problem) -> Problem:
-    """The blended closure comes closest to simulation; docs/accuracy.md has the figures."""
+    """Replace solver.structure = 'auto' by the blended closure of the Ornstein-Zernike equation.
+
+    That closure comes closest to simulation; docs/accuracy.md has the figures.
+    """
     return (
         problem.filled({"solver.structure": "blended"})
         if problem.config.solver.structure == "auto"
@@ -87,7 +115,9 @@ def structure(problem: Problem) -> Problem:
 
 
 def liquid(problem: Problem) -> Problem:
-    d, size = problem.state.d, problem.interaction.length or problem.state.d
+    """Fill in the default closure, grid and tolerance for a 2D or 3D fluid whose g is computed from its potential."""
+    d = problem.state.d
+    size = problem.interaction.length or problem.state.d
     problem = with_grid(structure(problem), _RANGES_IN_3D * max(d, size), min(d, size) / _POINTS_PER_LENGTH)
     if problem.document.states("solver.tolerance"):
         return problem
@@ -95,21 +125,25 @@ def liquid(problem: Problem) -> Problem:
 
 
 def closure(problem: Problem) -> Problem:
-    d, path = problem.state.d, problem.config.input.closure
+    """Fill in the default grid for the paper's closure of the 3D ideal gas, and read a sampled closure if wanted."""
+    d = problem.state.d
     problem = with_grid(problem, _RANGES_IN_3D * d, d / _POINTS_PER_LENGTH)
     if problem.config.solver.closure == "sampled":
-        return _with_sampled_closure(problem, path)
+        return _with_sampled_closure(problem, problem.config.input.closure)
     return problem
 
 
 def _with_sampled_closure(problem: Problem, path: str | None) -> Problem:
+    """Add the sampled closure in the file `path` to the problem's inputs, and warn if it was sampled at another η."""
     if not path:
         raise InputError(
             "solver.closure = 'sampled' needs input.closure. Name the result.npz that `cpct simulate` writes.",
             key="input.closure",
             related_keys=["solver.closure"],
         )
-    inputs, eta, warnings = with_closure(problem.inputs, path), problem.state.eta, []
+    inputs = with_closure(problem.inputs, path)
+    eta = problem.state.eta
+    warnings = []
     assert inputs.closure is not None
     if not math.isclose(inputs.closure.eta, eta, rel_tol=_SAME_ETA):
         warnings.append(
@@ -122,6 +156,7 @@ def _with_sampled_closure(problem: Problem, path: str | None) -> Problem:
 
 
 def _with_rough_tolerance(problem: Problem) -> Problem:
+    """Set the looser solver.tolerance that suits an input with many kinks, unless the config gives a tolerance."""
     if problem.document.states("solver.tolerance"):
         return problem
     return problem.filled({"solver.tolerance": _ROUGH_TOLERANCE})

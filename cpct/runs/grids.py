@@ -9,16 +9,26 @@ from cpct.model.grid import round_down
 from cpct.model.state import State
 from cpct.runs.problem import Problem
 
-_FEWEST_POINTS, _MOST_POINTS = 10, 20_000  # of a default grid
-_FIELD_POINTS_PER_SIZE = 20
-# The curves of rods and platelets reach so many of their lengths but, for their cost, only so many mean spacings.
-_SHAPE_LENGTHS, _SHAPE_SPACINGS, _SHAPE_BINS = 2.5, {2: 15, 3: 5}, 100
-_LARGEST_EXPONENT = 700  # exp of more would overflow
+_FEWEST_POINTS, _MOST_POINTS = 10, 20_000  # the bounds on the number of points of a default grid
+_FIELD_POINTS_PER_SIZE = 20  # the default grid points to one particle size, in a field
+# The default curves of rods and platelets.
+_SHAPE_LENGTHS = 2.5  # they reach this many times the distance up to which two centres can be linked
+_SHAPE_SPACINGS = {
+    2: 15,
+    3: 5,
+}  # but only this many mean spacings, by dimension, since counting pairs is costly
+_SHAPE_BINS = 100
+_LARGEST_EXPONENT = 700  # exp of a much larger number would overflow
 
 
 def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
-    """The problem with these defaults for what its [grid] leaves out."""
-    grid, spacing = problem.config.grid, problem.state.spacing
+    """Fill in grid.r_max and grid.dr with the given defaults, where the config leaves them out.
+
+    The defaults are first brought within the limits, and dr is rounded down. Raises InputError if the config's own
+    values are past a limit, or if dr exceeds r_max.
+    """
+    grid = problem.config.grid
+    spacing = problem.state.spacing
     r_max = min(r_max, 0.99 * limits.MEAN_SPACINGS.most * spacing)
     r_max = grid.r_max or float(f"{r_max:.12g}")
     dr = grid.dr or round_down(min(max(dr, r_max / _MOST_POINTS), r_max / _FEWEST_POINTS))
@@ -46,14 +56,19 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
 
 
 def curves_of_shapes(length: float, state: State) -> tuple[float, float]:
-    """The default r_max and dr for rods or platelets whose centres can link over this length."""
+    """The default r_max and dr for rods or platelets whose centres can be linked up to the distance `length`."""
     r_max = min(_SHAPE_LENGTHS * length, max(_SHAPE_SPACINGS[state.dimension] * state.spacing, 2 * state.d))
     return r_max, r_max / _SHAPE_BINS
 
 
 def with_field_grid(problem: Problem, most_points: int) -> Problem:
-    """The problem with a dr that divides its box, by default into at most so many points."""
-    field, given = problem.config.field, problem.config.grid.dr
+    """Fill in the grid of a fluid in a field, with a dr that divides the length of the box.
+
+    A default grid has at most `most_points` points. A dr of the config that does not divide the box is adjusted, with a
+    warning. A harmonic field without a centre gets the middle of the box.
+    """
+    field = problem.config.field
+    given = problem.config.grid.dr
     assert field is not None
     _check_filling(problem)
     length = field.length
@@ -74,7 +89,8 @@ def with_field_grid(problem: Problem, most_points: int) -> Problem:
         )
     dr = wanted if math.isclose(steps * wanted, length, rel_tol=1e-13) else length / steps
 
-    values, warnings = {"grid.dr": dr}, []
+    values = {"grid.dr": dr}
+    warnings = []
     if given and not math.isclose(dr, given, rel_tol=1e-9):
         warnings.append(
             Remark(
@@ -88,8 +104,11 @@ def with_field_grid(problem: Problem, most_points: int) -> Problem:
 
 def _check_filling(problem: Problem) -> None:
     """Refuse a box in a field whose number of particles is not fixed, does not fit, or is past the limit."""
-    landscape, interaction = problem.landscape, problem.interaction
-    length, density, activity = landscape.length, landscape.density, landscape.activity
+    landscape = problem.landscape
+    interaction = problem.interaction
+    length = landscape.length
+    density = landscape.density
+    activity = landscape.activity
     if (density is None) == (activity is None):
         key = problem.config.system.amount_key or "system.density"
         given = "both given" if density else "both missing"

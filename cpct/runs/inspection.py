@@ -1,4 +1,4 @@
-"""`inspect`: what is in a file, and how its g(r) is read."""
+"""The job of `cpct inspect`, which reports what a table file holds and how its g(r) is read."""
 
 from typing import Any, NamedTuple
 
@@ -9,24 +9,30 @@ from cpct.model.curve import Curve
 from cpct.readers.tables.curves import Reading, read_curve
 from cpct.runs.tables import Derived, metadata_of
 
-_MOST_LISTED = 1000  # of the lines that are no rows
+_MOST_LISTED = 1000  # a report lists at most this many of the lines that are not rows of numbers
 
 
 class Inspection(NamedTuple):
+    """A report on how a table file was read, with the g(r) that came of it."""
+
     report: dict[str, Any]
-    g: Derived  # as every command will see it
+    g: Derived  # the curve as every command will see it
 
 
 def inspect(path: str, config: Config) -> Inspection:
+    """Read a file as a table of g(r) with the config's options, and report on its layout and on the curve."""
     reading = read_curve(path, "g", config.input, config.system)
     curve = reading.curve
     columns = {"r": curve.r, "g": curve.values} | ({} if curve.error is None else {"g_err": curve.error})
-    report = _structure(reading) | _meaning(curve)
+    report = _about_the_file(reading) | _about_the_curve(curve)
     return Inspection(report, Derived(columns, metadata_of(curve), list(curve.warnings)))
 
 
-def _structure(reading: Reading) -> dict[str, Any]:
-    table, choice, labels = reading.table, reading.choice, reading.table.labels
+def _about_the_file(reading: Reading) -> dict[str, Any]:
+    """The entries of an inspection's report on the file's layout: its format, columns, sections and other lines."""
+    table = reading.table
+    choice = reading.choice
+    labels = table.labels
     return {
         "format": table.format,
         "rows": len(reading.curve.r),
@@ -45,7 +51,12 @@ def _structure(reading: Reading) -> dict[str, Any]:
 
 
 def _source_of_errors(reading: Reading) -> str | None:
-    table, error = reading.table, reading.choice.error
+    """Say where the standard errors of an inspected curve come from; None if it has none.
+
+    The answer is the name of the file's error column, or "variance", "blocks" (their scatter) or "estimated".
+    """
+    table = reading.table
+    error = reading.choice.error
     if error is not None:
         return (table.names[error] or table.labels[error]) if error < len(table.names) else "variance"
     if table.groups is not None:
@@ -53,7 +64,8 @@ def _source_of_errors(reading: Reading) -> str | None:
     return None if reading.curve.error is None else "estimated"
 
 
-def _meaning(curve: Curve) -> dict[str, Any]:
+def _about_the_curve(curve: Curve) -> dict[str, Any]:
+    """The entries of an inspection's report on the g(r) that was read: its extent, peak, jumps, state and warnings."""
     return {
         "sampling": curve.sampling,
         "r_min": float(curve.r[0]),

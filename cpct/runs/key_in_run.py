@@ -14,46 +14,57 @@ from cpct.runs.problem import Problem
 from cpct.runs.species import present
 
 _TABLES = (Start.G, Start.NND, Start.G_AND_NND, Start.PAIR_TABLE)
-_WITHOUT_ENERGY = ("ideal", "hard-core")  # kinds of potential
+_WITHOUT_ENERGY = ("ideal", "hard-core")  # the kinds of potential that are only ever 0 or infinite
 
 
 @dataclass(frozen=True)
 class KeyInRun:
+    """A key that the config gives, together with its run. The properties tell whether the key can have an effect."""
+
     key: Key
     problem: Problem
     method: Method
-    has_given_frames: bool  # from Python, in place of a file
+    has_given_frames: bool  # the frames were passed from Python, in place of a file
 
     @property
     def config(self) -> Config:
         return self.problem.config
 
     def runs(self, *commands: str) -> bool:
+        """Whether the run's command, such as "solve", is one of those given."""
         return self.method.command in commands
 
     def starts_from(self, *starts: Start) -> bool:
+        """Whether the run's method starts from one of the given kinds of input, such as a potential or a g(r)."""
         return self.method.start in starts
 
     # The method
 
     @property
     def is_from_a_table(self) -> bool:
+        """Whether the run starts from a table in [input]: of g, of nnd, or of the pairs of a fluid in a field."""
         return self.starts_from(*_TABLES)
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the run's method is a Monte Carlo simulation."""
         return self.method.name == "simulation"
 
     @property
     def computes_g(self) -> bool:
-        """From a potential, by the Ornstein-Zernike equation."""
+        """Whether the run is a 2D or 3D theory that computes g(r) from a potential (Ornstein-Zernike)."""
         is_a_theory = not self.is_simulated and self.problem.state.dimension > 1
         return is_a_theory and self.starts_from(Start.POTENTIAL) and not self.problem.interaction.is_ideal
 
     @property
     def finds_the_only_range(self) -> bool:
-        """Whether a threshold has no other use for system.d, as a unit of other ranges or in the loading."""
-        config, is_ideal = self.config, isinstance(self.config.potential, Ideal)
+        """Whether the run searches for the critical range, and has no other use for system.d.
+
+        The other uses are as the unit of the ranges of several species or sizes, and in converting η or a fraction to a
+        density.
+        """
+        config = self.config
+        is_ideal = isinstance(config.potential, Ideal)
         is_needed = (
             config.species or config.sizes or config.system.eta or (config.system.fraction and is_ideal)
         )
@@ -63,24 +74,25 @@ class KeyInRun:
 
     @property
     def describes_a_fluid(self) -> bool:
-        """So that the commands beside `analyze` can run the config too."""
+        """Whether the config has a potential or an input table, so that commands other than `analyze` can run it."""
         files = self.config.input
         return bool(self.config.potential or files.g or files.nnd or files.pair)
 
     @property
     def has_forces(self) -> bool:
-        """Whether any potential is more than a hard core."""
+        """Whether any potential of the config is more than a hard core or the ideal gas."""
         kinds = [entry.potential.get("kind") for entry in self.config.entries]
         kinds.append(self.config.potential.__struct_config__.tag if self.config.potential else None)
         return any(kind and str(kind).strip().lower() not in _WITHOUT_ENERGY for kind in kinds)
 
     @property
     def has_energies(self) -> bool:
+        """Whether the potential or the field has finite energies, so that the temperature matters."""
         return self.has_forces or not (self.config.field is None or isinstance(self.config.field, Walls))
 
     @property
     def has_a_loading(self) -> bool:
-        """By volume or by weight, as given or as a result."""
+        """Whether the run deals with a fraction by volume or by weight, either as its input or as its result."""
         is_given = self.config.system.fraction and not self.starts_from(Start.TRAJECTORY, Start.PAIR_TABLE)
         return bool(is_given or self.problem.varies_density)
 
@@ -92,11 +104,15 @@ class KeyInRun:
 
     @property
     def gives_a_needed_size(self) -> bool:
+        """Whether the key sets the particles' size (as kind, sigma or diameter), and the run needs that size."""
         return self.key.name in ("kind", "sigma", "diameter") and self.needs_sizes
 
     @property
     def is_never_cut_off(self) -> bool:
-        """Whether the potential has no cutoff, or one beyond its own end. Species may have their own."""
+        """Whether [potential] is of a kind that takes a cutoff, but has none, or has one beyond its own end.
+
+        It is false if any species or pair has keys of a potential, since those may bring a cutoff into play.
+        """
         potential = self.config.potential
         if not isinstance(potential, Tailed) or any(entry.potential for entry in self.config.entries):
             return False
@@ -104,6 +120,7 @@ class KeyInRun:
 
     @property
     def ends_by_itself(self) -> bool:
+        """Whether [potential] is of a kind that takes a cutoff, but ends at a finite distance even without one."""
         potential = self.config.potential
         return isinstance(potential, Tailed) and potential.natural_reach < float("inf")
 
@@ -111,36 +128,51 @@ class KeyInRun:
 
     @property
     def is_replaced_by_every_species(self) -> bool:
-        """Of a key of [potential]. One that it must have is copied from the first species, which does not count."""
-        own = [entry.potential.get(self.key.name) for entry in self.config.species or ()]
-        return bool(own) and None not in own and self.key.value != own[0] and self.key.name != "kind"
+        """Whether every species gives its own value for this key of [potential].
+
+        A key that [potential] must have is copied there from the first species, so a value equal to that one does not
+        count.
+        """
+        values = [entry.potential.get(self.key.name) for entry in self.config.species or ()]
+        return bool(values) and None not in values and self.key.value != values[0] and self.key.name != "kind"
 
     @property
     def every_species_has_a_range(self) -> bool:
+        """Whether every species that links gives its own d, in a run of `solve` or `simulate`."""
         linking = [entry for entry in present(self.config) if entry.links]
         return bool(linking) and all(entry.d for entry in linking) and not self.runs("analyze", "threshold")
 
     @property
     def every_species_has_a_shape(self) -> bool:
+        """Whether every species gives its own shape. False for a trajectory, which may have further types."""
         species = self.config.species or ()
         return bool(species) and all(entry.shape for entry in species) and not self.runs("analyze")
 
     @property
-    def may_be_a_model_of_their_shapes(self) -> bool:
-        """Whether a species has the kind of [shape], from which --set species.NAME.shape.KEY takes the other keys."""
+    def shape_may_be_a_template(self) -> bool:
+        """Whether [shape] may serve as a template, because the shape of some species is of the same kind.
+
+        --set species.NAME.shape.KEY takes the other keys of that species' shape from [shape].
+        """
         kind = self.config.shape_of(None).kind
         return any(entry.shape and entry.shape.kind == kind for entry in self.config.species or ())
 
     @property
     def every_pair_has_a_range(self) -> bool:
-        """Of those with the key's species. A trajectory may have further types, and d may be a thickness."""
-        entry, others = self.key.entry, [other for other in present(self.config) if other.links]
+        """Whether a [[pair]] gives the range between the key's species and each species that links.
+
+        It is false for a trajectory, which may have further types, and where the species' d may be needed as its
+        thickness.
+        """
+        entry = self.key.entry
+        others = [other for other in present(self.config) if other.links]
         if not isinstance(entry, Species) or not others or self.runs("analyze") or self.needs_sizes:
             return False
         return all(self.config.pair_of(entry.name, other.name).d is not None for other in others)
 
     @property
     def is_of_a_species_that_does_not_link(self) -> bool:
+        """Whether the key belongs to a species with links = false, or to a [[pair]] that includes such a species."""
         entry = self.key.entry
         assert entry is not None
         names = entry.species if isinstance(entry, Pair) else (entry.name,)
@@ -148,6 +180,7 @@ class KeyInRun:
 
     @property
     def is_of_a_sphere(self) -> bool:
+        """Whether the shape to which the key belongs, that of its species or else [shape], is a sphere."""
         entry = self.key.entry
         return self.config.shape_of(entry if isinstance(entry, Species) else None).kind == "sphere"
 
@@ -155,24 +188,32 @@ class KeyInRun:
 
     @property
     def is_periodic(self) -> bool:
-        """Along every axis, as a simulated box is."""
+        """Whether the box is periodic along every axis. A simulated box is; a trajectory's first frames tell."""
         trajectory = self.problem.inputs.trajectory
         return trajectory is None or all(all(each.frame.box.periodic) for each in trajectory.opening)
 
     @property
     def has_listed_bonds(self) -> bool:
+        """Whether the links are the bonds that a file lists, as with links.kind = 'bonds'."""
         return isinstance(self.config.chemistry, Bonds)
 
     @property
     def is_a_pair_outside_the_rule(self) -> bool:
-        """Whether the chemical rule measures no distance between the two types, by their atoms in the first frames."""
-        trajectory, pair = self.problem.inputs.trajectory, self.key.entry
+        """Whether the key belongs to a [[pair]] of two types between which the chemical rule measures no distance.
+
+        The rule measures from a centre to a bridging atom, or from a donor to an acceptor. The first frames tell which
+        types have atoms in those roles.
+        """
+        trajectory = self.problem.inputs.trajectory
+        pair = self.key.entry
         if not (self.config.chemistry and trajectory and isinstance(pair, Pair)):
             return False
         one, other = (SITE, VIA) if isinstance(self.config.chemistry, Bridge) else (DONOR, ACCEPTOR)
 
         def plays(name: str, role: int) -> bool:
-            frames, kind = (each.frame for each in trajectory.opening), trajectory.names.index(name)
+            """Whether any atom of the named type has the given role, such as donor, in the first frames."""
+            frames = (each.frame for each in trajectory.opening)
+            kind = trajectory.names.index(name)
             return any((frame.having(role) & (frame.kinds == kind)).any() for frame in frames)
 
         return not any(plays(a, one) and plays(b, other) for a, b in (pair.species, pair.species[::-1]))

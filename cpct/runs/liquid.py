@@ -13,10 +13,16 @@ from cpct.theory.accuracy import mixed_error, require_tolerance
 from cpct.theory.space import branching, percus_yevick
 from cpct.theory.space.ornstein_zernike import Structure, solve_structure
 
-_REACH = 8.0  # in mean spacings or in d: so far g is needed, whatever the grid
+# Whatever the grid, g is computed up to this many times the longest of the mean spacing, the particles' size and d.
+_REACH = 8.0
 
 
 def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Structure:
+    """Compute g(r) and the compressibility of the problem's fluid at a given state, by the Ornstein-Zernike equation.
+
+    The result carries a warning that the closure is approximate; the ideal gas simply has g = 1. With `is_rough`, the
+    equation is solved on its coarsest grid only, which is enough for a search.
+    """
     interaction = problem.interaction
     longest = max(state.spacing, interaction.length or 0.0, state.d if state.d > 0 else 0.0)
     end = max(_REACH * longest, problem.config.grid.r_max or 0.0)
@@ -31,8 +37,11 @@ def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Stru
     return replace(structure, warnings=(*structure.warnings, caveat))
 
 
-def _joined(findings: Findings, estimate: Findings) -> Findings:
-    """With the estimate right after the theory's own S."""
+def _with_estimate(findings: Findings, estimate: Findings) -> Findings:
+    """Add the numbers and remarks of the branching estimate to the findings of a theory.
+
+    The estimate's numbers come first, so that the summary shows them right after the theory's own S.
+    """
     return replace(
         findings,
         scalars={**estimate.scalars, **findings.scalars},
@@ -42,23 +51,33 @@ def _joined(findings: Findings, estimate: Findings) -> Findings:
 
 
 def of_the_ideal_gas(problem: Problem, findings: Findings) -> Findings:
+    """Complete a theory's findings for the ideal gas with its compressibility of 1 and with the branching estimate."""
     findings = replace(findings, scalars={**findings.scalars, "compressibility": 1.0})
     with algebra_on_one_thread():
-        return _joined(findings, branching.estimate(structure_of(problem, problem.state).g, problem.state))
+        return _with_estimate(
+            findings, branching.estimate(structure_of(problem, problem.state).g, problem.state)
+        )
 
 
 @algebra_on_one_thread()
 def from_g(problem: Problem, _: Monitor) -> Findings:
+    """Solve the Percus-Yevick theory of connectedness for the g(r) in input.g, and add the branching estimate."""
     g = problem.inputs.g
     assert g is not None
-    return _joined(
+    return _with_estimate(
         percus_yevick.solve_from_g(g, problem.state, problem.grid), branching.estimate(g, problem.state)
     )
 
 
 @algebra_on_one_thread()
 def from_potential(problem: Problem, _: Monitor) -> Findings:
-    structure, state = structure_of(problem, problem.state), problem.state
+    """Compute g(r) from the potential, solve the Percus-Yevick theory of connectedness, and add the branching estimate.
+
+    Raises NoSolutionError if the numerical error of g, of the compressibility or of the theory exceeds
+    solver.tolerance.
+    """
+    state = problem.state
+    structure = structure_of(problem, state)
     findings = percus_yevick.solve_from_g(structure.g, state, problem.grid)
     fine, rough = (g(problem.grid) for g in (structure.g.function(), *structure.g.variants()))
     error = max(
@@ -71,11 +90,12 @@ def from_potential(problem: Problem, _: Monitor) -> Findings:
     findings = replace(
         findings, scalars={**findings.scalars, **scalars}, warnings=(*structure.warnings, *findings.warnings)
     )
-    return _joined(findings, branching.estimate(structure.g, state, structure.links_error))
+    return _with_estimate(findings, branching.estimate(structure.g, state, structure.links_error))
 
 
 @algebra_on_one_thread()
 def branching_threshold(problem: Problem, _: Monitor) -> Findings:
+    """Find the critical range by the branching estimate, from input.g or else from the g(r) of the potential."""
     if g := problem.inputs.g:
         return branching.threshold(g, problem.state)
     structure = structure_of(problem, problem.state)
@@ -85,6 +105,7 @@ def branching_threshold(problem: Problem, _: Monitor) -> Findings:
 
 @algebra_on_one_thread()
 def theory_threshold(problem: Problem, _: Monitor) -> Findings:
+    """Find the critical range by the Percus-Yevick theory of connectedness, from the g(r) of the potential."""
     structure = structure_of(problem, problem.state)
     findings = percus_yevick.threshold_from_g(structure.g, problem.state)
     return replace(findings, warnings=(*structure.warnings, *findings.warnings))

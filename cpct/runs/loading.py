@@ -1,4 +1,7 @@
-"""The methods of `threshold` that vary the density. The theories load without numba, as in `threshold.py`."""
+"""The methods of `cpct threshold` that find the critical loading: the density at which a fluid percolates at its d.
+
+The simulation is imported only where it is used, so that the theories load without numba.
+"""
 
 import math
 from dataclasses import replace
@@ -19,11 +22,13 @@ from cpct.theory.space.loading import estimate_loading
 
 @algebra_on_one_thread()
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
+    """Find the critical loading by simulation: first roughly, by a search over densities, and then precisely."""
     from cpct.runs.run_size import fluid_of, runner_of, threshold_size
     from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
 
-    verdicts, runner = Verdicts(problem.ladder, problem.loading), runner_of(problem, monitor)
-    first = fluid_of(problem.at(_start(problem)))
+    verdicts = Verdicts(problem.ladder, problem.loading)
+    runner = runner_of(problem, monitor)
+    first = fluid_of(problem.at(_starting_density(problem)))
     threshold_size(problem, first)  # a fluid that no box can hold is refused before the search
     near = near_the_threshold(first, verdicts, runner)
     fluid = fluid_of(problem.at(near.density))
@@ -34,8 +39,12 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     )
 
 
-def _start(problem: Problem) -> float:
-    """The branching estimate, where there is one. The simulation's result does not rest on it."""
+def _starting_density(problem: Problem) -> float:
+    """The density at which a simulation starts to search for the critical loading. The result does not rest on it.
+
+    It is the branching estimate for one species of interacting spheres, if that succeeds, and otherwise a rough guess
+    from the ranges and the hard cores.
+    """
     mixture = problem.mixture
     if len(mixture.fractions) == 1 and not problem.interaction.is_ideal and not mixture.shapes:
         try:
@@ -46,22 +55,28 @@ def _start(problem: Problem) -> float:
 
 
 def _estimate(problem: Problem) -> Findings:
+    """Find the critical density of one species by the branching estimate, from a rough g(r) at each density."""
     verdicts = Verdicts(problem.ladder, problem.loading)
     return estimate_loading(verdicts, lambda state: liquid.structure_of(problem, state, is_rough=True))
 
 
 @algebra_on_one_thread()
 def estimated(problem: Problem, _: Monitor) -> Findings:
+    """Estimate the critical loading of one species from its potential, by the branching estimate."""
     return _with_fractions(problem, _estimate(problem))
 
 
 @algebra_on_one_thread()
 def of_shapes(problem: Problem, _: Monitor) -> Findings:
+    """Estimate the critical loading of rods or platelets from their excluded volume."""
     return _with_fractions(problem, shapes.critical_loading(Verdicts(problem.ladder, problem.loading)))
 
 
 def scaled(problem: Problem, monitor: Monitor) -> Findings:
-    """The ideal gas depends on η alone, so a theory's threshold at any density gives that at its range."""
+    """Find the critical loading of the ideal gas by rescaling the critical range that a theory gives.
+
+    The ideal gas depends on η alone, so the critical η at any density gives the critical density at the config's range.
+    """
     theories = {
         "closure": threshold.closure,
         "percus-yevick": threshold.percus_yevick,
@@ -80,21 +95,27 @@ def scaled(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def _with_fractions(problem: Problem, findings: Findings) -> Findings:
-    """Beside each density, the same loading by volume, by weight and as η."""
-    loading, rule = problem.loading, problem.mixture.rule
+    """Express each critical density of the findings also as a fraction by volume, a fraction by weight and η.
+
+    Errors are converted too, and a simulation's tables get the new columns. Warns if the volume fraction exceeds 1.
+    """
+    loading = problem.loading
+    rule = problem.mixture.rule
 
     def measures(density: float) -> dict[str, float]:
+        """One density in every measure of the loading, by the name of the measure."""
         eta = problem.mixture.eta(replace(problem.state, density=density), rule.d)
         return {"density": density, **loading.fractions(density), "eta": eta}
 
     def critical(density: float, error: float | None) -> dict[str, float]:
+        """The entries of a summary for a critical density in every measure, with errors if `error` is given."""
         above, below = (measures(density + sign * (error or 0.0)) for sign in (1, -1))
-        found = {}
+        entries = {}
         for name, value in measures(density).items():
-            found[f"{name}_c"] = value
+            entries[f"{name}_c"] = value
             if error is not None:
-                found[f"{name}_c_err"] = (above[name] - below[name]) / 2
-        return found
+                entries[f"{name}_c_err"] = (above[name] - below[name]) / 2
+        return entries
 
     def columns(rows: list[dict[str, float]]) -> dict[str, Any]:
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}

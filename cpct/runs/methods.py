@@ -16,7 +16,7 @@ from cpct.runs.species import is_mixed, needs_a_mixture
 
 
 class Start(enum.Enum):
-    """What a method starts from, in the words of a refusal."""
+    """The kind of input that a method starts from. Each value is the phrase by which an error message names it."""
 
     IDEAL_GAS = "the ideal gas"
     POTENTIAL = "a potential"
@@ -31,15 +31,15 @@ class Start(enum.Enum):
 
 
 class Method(NamedTuple):
-    """One row of the table: a way for a command to get from a start to its findings."""
+    """One row of the table of methods: a way for a command to get findings from one kind of input."""
 
     command: str
     name: str  # as the config spells it
     start: Start
     dimensions: tuple[int, ...]
-    with_defaults: Callable[[Problem], Problem]
+    with_defaults: Callable[[Problem], Problem]  # fills in what the config leaves out
     run: Callable[[Problem, Monitor], Findings]
-    vary: str = "range"  # what a threshold varies
+    vary: str = "range"  # what a threshold varies: "range" or "density"
 
     @property
     def kind(self) -> Kind:
@@ -123,7 +123,11 @@ _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
 
 
 def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:
-    """The method that the config names or, for `auto`, the first that fits."""
+    """Pick the method that the config names for this command or, for `auto`, the first that fits the config.
+
+    `vary` is what a threshold varies, "range" or "density". If no method fits, an InputError says why and names those
+    that would. A threshold that cannot exist, as in 1D, raises NoSolutionError.
+    """
     if config.has_shapes and dimension == 1:
         raise InputError(
             "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given.",
@@ -153,20 +157,20 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
 
 
 def varies_the_density_too(method: Method) -> bool:
-    """Whether a method that finds the critical range also finds the critical loading, from the same start."""
+    """Whether a method that finds the critical range can also find the critical loading, from the same input."""
     return any(
         (other.name, other.start, other.vary) == (method.name, method.start, "density") for other in METHODS
     )
 
 
 def _check_free_density(start: Start) -> None:
+    """Refuse to vary the density of a trajectory or of a given g(r), each of which belongs to one density."""
     if start is Start.TRAJECTORY:
-        source, remedy = "A trajectory", "`cpct analyze` finds d_c"
+        source = "A trajectory"
+        remedy = "`cpct analyze` finds d_c"
     elif start in (Start.G, Start.G_AND_NND):
-        source, remedy = (
-            "A g(r)",
-            "with threshold.vary = 'range', and system.density if the file lacks it, cpct finds d_c",
-        )
+        source = "A g(r)"
+        remedy = "with threshold.vary = 'range', and system.density if the file lacks it, cpct finds d_c"
     else:
         return
     raise NoSolutionError(
@@ -177,7 +181,11 @@ def _check_free_density(start: Start) -> None:
 
 
 def _starts(command: str, config: Config) -> list[Start]:
-    """What the config offers a method, the most specific first. Files take precedence over the potential."""
+    """List the kinds of input that the config offers a method, the most specific first.
+
+    Files take precedence over the potential. Raises InputError if the config names no fluid, or combines sections that
+    no method covers.
+    """
     files = config.input
     table_key = next((f"input.{name}" for name in ("g", "nnd", "pair") if getattr(files, name)), None)
     if command == "analyze" or (config.trajectory and not (config.potential or table_key)):
@@ -229,6 +237,7 @@ def _starts(command: str, config: Config) -> list[Start]:
 
 
 def _cause(methods: Collection[Method], command: str, wanted: str, start: Start, dimension: int) -> str:
+    """A sentence that says why the wanted method, or any method of the command, cannot run this input and dimension."""
     asked = [method for method in methods if method.command == command and wanted in ("auto", method.name)]
     if wanted != "auto":
         needs = ", or from ".join(f"{method.start.value} in {_dimensions([method])}" for method in asked)
@@ -240,14 +249,15 @@ def _cause(methods: Collection[Method], command: str, wanted: str, start: Start,
 
 
 def _dimensions(methods: Collection[Method]) -> str:
+    """The dimensions that the given methods cover, as a phrase such as "2D or 3D"."""
     numbers = sorted({dimension for method in methods for dimension in method.dimensions})
     return " or ".join(f"{dimension}D" for dimension in numbers)
 
 
 def _remedy(command: str, fitting: Collection[Method]) -> str:
-    """The other methods of the same command that fit, and the first other command."""
-    own = [
+    """A phrase that tells the user what would run: the command's other methods that fit, and one other command."""
+    settings = [
         f"set {_METHOD_KEYS[command]} = '{method.name}'" for method in fitting if method.command == command
     ]
-    others = [f"run `cpct {method.command}`" for method in fitting if method.command != command]
-    return ", or ".join(dict.fromkeys(own + others[:1])) or "check system.dimension"
+    commands = [f"run `cpct {method.command}`" for method in fitting if method.command != command]
+    return ", or ".join(dict.fromkeys(settings + commands[:1])) or "check system.dimension"

@@ -1,4 +1,4 @@
-"""The observables of a run: what a simulation and a trajectory each tell them, so that they can be created."""
+"""Create the observables of a simulation, by telling them its link rule, its shapes and its contact distances."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cpct.runs.species import diameter_warnings
 
 
 def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:
-    """The observables of a simulation, whether its potential is given or is fitted to a g(r)."""
+    """Create the observables that a simulation measures, whether its potential is given or is fitted to a g(r)."""
     if problem.inputs.g:
         rule = LinkRule(problem.state.d)
         has_rods = False

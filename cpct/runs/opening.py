@@ -1,4 +1,4 @@
-"""The defaults of `analyze`, and its rule: what the first frames of a trajectory settle."""
+"""What the first frames of a trajectory settle for `cpct analyze`: the state, the link rule and the default grid."""
 
 import math
 from dataclasses import replace
@@ -19,15 +19,25 @@ from cpct.runs.grids import curves_of_shapes, with_grid
 from cpct.runs.problem import Problem
 from cpct.runs.ranges import about_the_sizes, has_own_ranges, rule_of
 
+# How far the curves reach by default, in units of the longest range, by dimension.
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
-_THREE_SHELLS = 2.3  # for hydrogen bonds: in water, d ends the first shell, and this many d the third
-_MOST_SPACINGS = {1: 200, 2: 20, 3: 6}  # that the curves reach by default, since their cost grows with that
-_BINS_PER_RANGE = 50
+_THREE_SHELLS = (
+    2.3  # the reach for hydrogen bonds: in water, d ends the first shell, and this many d the third
+)
+# The most mean spacings that the curves reach by default, by dimension, since their cost grows with the reach.
+_MOST_SPACINGS = {1: 200, 2: 20, 3: 6}
+_BINS_PER_RANGE = 50  # the default number of bins from 0 to d
+# Bins of that width put d on an edge, so they are taken without rounding as long as their number is within these.
+_FEWEST_BINS, _MOST_BINS = 10, 2000
 
 
 def typical_frames(trajectory: OpenTrajectory) -> list[Frame]:
-    """The first frames that hold particles, but for the very first, which may be a lattice."""
-    frames = [numbered.frame for numbered in trajectory.opening if _candidates(numbered.frame)]
+    """The opening frames of a trajectory that hold particles which could link, from which defaults are chosen.
+
+    The first such frame is left out unless it is the only one, since it may be a starting lattice. Raises InputError if
+    there is none.
+    """
+    frames = [numbered.frame for numbered in trajectory.opening if _count_candidates(numbered.frame)]
     if not frames:
         raise InputError(
             "trajectory.types and trajectory.where keep no particle of the first frames that could link. Check them, "
@@ -38,13 +48,15 @@ def typical_frames(trajectory: OpenTrajectory) -> list[Frame]:
     return frames[1:] or frames
 
 
-def _candidates(frame: Frame) -> int:
-    """The particles or, of the atoms of a chemical rule, those that may be its sites."""
+def _count_candidates(frame: Frame) -> int:
+    """Count the particles of a frame that could link: all of them or, under a chemical rule, its possible sites."""
     return len(frame.positions) if frame.roles is None else int(frame.having(SITE).sum())
 
 
 def settled_rule(problem: Problem) -> LinkRule:
-    config, trajectory = problem.config, problem.inputs.trajectory
+    """Build the rule that links the particles of the problem's trajectory, from the config and the first frames."""
+    config = problem.config
+    trajectory = problem.inputs.trajectory
     assert trajectory is not None
     frames = typical_frames(trajectory)
     if isinstance(config.chemistry, Bonds):
@@ -54,10 +66,15 @@ def settled_rule(problem: Problem) -> LinkRule:
 
 
 def defaults(problem: Problem) -> Problem:
-    config, trajectory = problem.config, problem.inputs.trajectory
+    """Fill in what the config of `analyze` leaves out, from the first frames: dimension, density, range and grid.
+
+    The box and the hydrogens of those frames are checked too, so that a fault shows before the long count.
+    """
+    config = problem.config
+    trajectory = problem.inputs.trajectory
     assert trajectory is not None
     frames = typical_frames(trajectory)
-    density = float(np.mean([_candidates(frame) / frame.box.volume for frame in frames]))
+    density = float(np.mean([_count_candidates(frame) / frame.box.volume for frame in frames]))
     problem = replace(problem, state=State(trajectory.dimension, density, math.nan))
     problem = problem.filled({"system.dimension": trajectory.dimension})
     if config.trajectory:
@@ -65,7 +82,7 @@ def defaults(problem: Problem) -> Problem:
     config.system.check_range(frames[-1].cores is not None)
     if isinstance(config.chemistry, Bonds):
         problem = problem.filled({}, notes=depth_of_the_faces(config, frames[-1], problem.state.spacing)[1])
-        return _with_curves(problem, frames[-1], LinkRule(problem.state.spacing))
+        return _with_default_grid(problem, frames[-1], LinkRule(problem.state.spacing))
     problem = _with_range(problem, trajectory, frames)
     rule = settled_rule(problem)
     problem = replace(problem, state=replace(problem.state, d=rule.d))
@@ -73,11 +90,17 @@ def defaults(problem: Problem) -> Problem:
     for numbered in trajectory.opening:
         check_box(numbered, rule)
     problem = problem.filled({}, *about_the_hydrogens(frames[-1], sites_of(frames[-1], rule), rule.d))
-    return _with_curves(problem, frames[-1], rule)
+    return _with_default_grid(problem, frames[-1], rule)
 
 
 def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame]) -> Problem:
-    system, state = problem.config.system, problem.state
+    """Fill in a missing system.d for a trajectory, from system.eta or else from the first minimum of g.
+
+    Without eta, a config whose species, pairs or shell give all the ranges is left as it is. Rods and platelets must be
+    given a range.
+    """
+    system = problem.config.system
+    state = problem.state
     if system.d is not None:
         return problem
     has_ranges = has_own_ranges(problem.config, trajectory.names)
@@ -100,9 +123,12 @@ def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame
     return problem.filled({"system.d": d}, notes=[note])
 
 
-def _with_curves(problem: Problem, frame: Frame, rule: LinkRule) -> Problem:
-    """With their grid, which follows the rule's ranges."""
-    state, d, furthest, box = problem.state, rule.d, rule.furthest(rule.d, frame), frame.box
+def _with_default_grid(problem: Problem, frame: Frame, rule: LinkRule) -> Problem:
+    """Fill in the default grid of a trajectory's pair curves, to suit the rule's ranges and a typical frame's box."""
+    state = problem.state
+    d = rule.d
+    furthest = rule.furthest(d, frame)
+    box = frame.box
     reach = _THREE_SHELLS if isinstance(rule.chemistry, HydrogenBond) else _REACH_IN_RANGES[state.dimension]
     r_max = min(
         reach * furthest,
@@ -115,13 +141,15 @@ def _with_curves(problem: Problem, frame: Frame, rule: LinkRule) -> Problem:
     r_max = min(r_max, half_box)
     dr = float(f"{d / _BINS_PER_RANGE:.12g}")
     grid = problem.config.grid
-    if grid.dr is None and _BINS_PER_RANGE / 5 <= (grid.r_max or r_max) / dr <= 40 * _BINS_PER_RANGE:
+    if grid.dr is None and _FEWEST_BINS <= (grid.r_max or r_max) / dr <= _MOST_BINS:
         problem = problem.filled({"grid.dr": dr})  # so that d lies on an edge
     return with_grid(problem, max(r_max, grid.dr or 0.0), dr)
 
 
 def check_box(numbered: Numbered, rule: LinkRule) -> None:
-    box, furthest = numbered.frame.box, rule.furthest(rule.d, numbered.frame)
+    """Refuse a frame whose periodic box is shorter than the link range, or far shorter than a rod or platelet."""
+    box = numbered.frame.box
+    furthest = rule.furthest(rule.d, numbered.frame)
     if furthest > box.shortest_edge and not isinstance(rule.chemistry, Bonds):
         raise InputError(
             f"{numbered.place}: the box repeats after {box.shortest_edge:g}, less than the range {furthest:g}, so "

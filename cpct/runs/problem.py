@@ -26,19 +26,21 @@ from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of
 
 @dataclass(frozen=True)
 class Problem:
+    """Everything that a method needs for one run: the config with its defaults, the files it names, and the state."""
+
     command: str
     document: Document  # the config as the user gave it
     config: Config  # with the defaults filled in; it becomes run.toml
     inputs: Inputs
     state: State
-    warnings: tuple[Remark, ...] = ()  # about the defaults, as are the notes
+    warnings: tuple[Remark, ...] = ()  # these and the notes are about the defaults and the unused keys
     notes: tuple[Remark, ...] = ()
-    varies_density: bool = False  # a threshold does; the state then has none
+    varies_density: bool = False  # true in a search for the critical loading; the state's density is then nan
 
     def filled(
         self, values: Mapping[str, Any], warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()
     ) -> Problem:
-        """A copy with a value for each "section.key", and with what there is to say about them."""
+        """Copy the problem with a config value set for each "section.key", and with warnings and notes added."""
         return replace(
             self,
             config=with_values(self.config, values),
@@ -47,15 +49,20 @@ class Problem:
         )
 
     def at(self, density: float) -> Problem:
+        """Copy the problem with its state at another density. The config stays as it is."""
         return replace(self, state=replace(self.state, density=density))
 
     @property
     def wants_xyz(self) -> bool:
+        """Whether the output includes the last frame as an XYZ file."""
         return "xyz" in self.config.output.formats
 
     @functools.cached_property
     def mixture(self) -> Mixture:
-        """The config's species, with their potentials in units of kT."""
+        """The fluid's species with their link rule, and with their potentials in units of kT.
+
+        A distribution of [sizes] becomes a few species for a theory, and many for a simulation.
+        """
         if needs_a_mixture(self.config):
             is_an_estimate = self.command == "threshold" and self.config.threshold.method == "branching"
             nodes = SIZE_NODES if self.command == "solve" or is_an_estimate else None
@@ -66,22 +73,25 @@ class Problem:
 
     @property
     def loading(self) -> Loading:
+        """The converter between the fluid's number density and its fractions by volume and by weight."""
         return loading_of(self.config, self.mixture, self.state.dimension)
 
     @functools.cached_property
     def ladder(self) -> Ladder:
+        """The fluid at its fixed range, set up for a search over a ladder of densities for the critical one."""
         return Ladder(self.mixture, self.state.dimension)
 
     @property
     def interaction(self) -> Interaction:
-        """For a method that covers one species only."""
+        """The pair potential in units of kT of a fluid that has only one species."""
         ((interaction,),) = self.mixture.interactions
         return interaction
 
     @functools.cached_property
     def landscape(self) -> Landscape:
-        """The config's box and field in units of kT."""
-        field, system = self.config.field, self.config.system
+        """The 1D box with its external field in units of kT, and with the density or the activity that fills it."""
+        field = self.config.field
+        system = self.config.system
         assert field is not None
         density = system.eta / self.state.d if system.eta else system.density
         if fraction := self.config.volume_fraction:
@@ -94,8 +104,9 @@ class Problem:
 
     @functools.cached_property
     def grid(self) -> Array:
-        """0, dr, …, up to r_max or, in a field, to the length of the box."""
-        r_max, dr = self.config.grid.r_max, self.config.grid.dr
+        """The distances 0, dr, 2·dr, … at which curves are reported: up to r_max or, in a field, to the box's end."""
+        r_max = self.config.grid.r_max
+        dr = self.config.grid.dr
         assert dr is not None
         if field := self.config.field:
             return np.append(grid_points(field.length, dr)[: round(field.length / dr)], field.length)

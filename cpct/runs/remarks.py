@@ -16,7 +16,7 @@ from cpct.model.frame import Frame
 from cpct.readers.trajectories.trajectory import OpenTrajectory
 from cpct.runs import chemistry
 
-_FEELS_THE_BOX = 0.01  # S over the number of particles
+_FEELS_THE_BOX = 0.01  # the share of all particles above which the mean cluster size S depends on the box
 _OF_A_CURE = Remark(
     "run-is-a-cure",
     "The bonds change, so this run is a cure. The summary's means, and their errors, mix all its stages; frames.csv "
@@ -32,9 +32,14 @@ def with_remarks(
     measurement: Measurement,
     last: Frame,
 ) -> Findings:
-    """A cure is meant to drift, and to pass its threshold."""
+    """Add to a trajectory's findings the warnings and notes on its file, its series of frames and its clusters.
+
+    A cure, in which the listed bonds change, is meant to drift and to pass its threshold. It gets one note in place of
+    the warnings about those.
+    """
     if trajectory.is_a_cure:
-        about_the_series, findings = [], replace(findings, notes=(_OF_A_CURE, *findings.notes))
+        about_the_series = []
+        findings = replace(findings, notes=(_OF_A_CURE, *findings.notes))
     else:
         about_the_series = series.warnings()
         findings = measurement.with_doubts_about_the_clusters(
@@ -46,6 +51,7 @@ def with_remarks(
 
 
 def _run_warnings(findings: Findings) -> Iterator[Remark]:
+    """Warn if the analysis was stopped early, or if its curves reach beyond half the box."""
     if findings.scalars["partial"]:
         yield Remark(
             "partial-run",
@@ -58,6 +64,10 @@ def _run_warnings(findings: Findings) -> Iterator[Remark]:
 
 
 def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
+    """Warn if the mean cluster size depends on the box, because clusters wrap around it or are not far smaller.
+
+    `members` is the mean number of particles, or of molecules, in a frame.
+    """
     scalars = findings.scalars
     if wrapped := scalars["wrapping_probability"]:
         yield Remark(
@@ -72,6 +82,7 @@ def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
 
 
 def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[Remark]:
+    """Note what an analysis leaves out or corrects: links within molecules, open faces, and too many partial curves."""
     if (
         "link_rule" in findings.scalars
         and findings.scalars.get("molecules", math.inf) < findings.scalars["particles"]

@@ -20,41 +20,57 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.plan import Plan
 from cpct.sampling.thresholds import boxes as threshold_sampling
 
-# The default length of a run, in seconds of one typical core.
-BULK_SECONDS, FROM_G_SECONDS, FIELD_SECONDS, THRESHOLD_SECONDS = 30.0, 25.0, 15.0, 45.0
-_PRECISE_SAMPLES = 1000  # that such a run is expected to take, which sets the size of an ideal gas
-_PATIENCE = 20  # times as long may a run take that is to reach a precision
+# The default length of each kind of run, in seconds of one typical CPU.
+BULK_SECONDS = 30.0
+FROM_G_SECONDS = 25.0
+FIELD_SECONDS = 15.0
+THRESHOLD_SECONDS = 45.0
 
-# The default bins, by dimension. Counting pairs costs r_max to the power of the dimension.
-_REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}
-_REACH_IN_RANGES = {1: 5, 2: 4, 3: 3}
-_REACH_OF_A_TABLE = {1: 12, 2: 8, 3: 4}  # in mean spacings or in d, whichever is longer
-_BINS_PER_SIZE, _MOST_BINS_PER_RANGE = 50, 200
-_PAST_THE_LONGEST = 1.5  # times the longest range of a mixture, if that is affordable
-_FIELD_CELLS = 101
+# For a run that is to reach a simulation.precision.
+_PATIENCE = 20  # it may take this many times the default length
+_PRECISE_SAMPLES = 1000  # the samples that it is expected to take, which set the size of an ideal gas
 
-# The cutoff of a tail, by dimension: where |βV| is this small, but within so many mean spacings.
-_NEGLIGIBLE = {1: 1e-4, 2: 1e-3, 3: 5e-3}
-_FURTHEST = {1: 25.0, 2: 8.0, 3: 4.0}
-_STILL_STRONG = 4  # times the negligible energy
-_NEAREST_CUTOFF, _CUTOFF_IN_A_SMALL_BOX, _USUAL_CUTOFF = 1.1, 1.5, 2.5  # in particle sizes
-_SHARE_OF_THE_BOX = 0.47  # under a half, also once the cutoff is rounded to two digits
+# The default r_max, by dimension. Counting pairs costs r_max to the power of the dimension.
+_REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}  # in particle sizes
+_REACH_IN_RANGES = {1: 5, 2: 4, 3: 3}  # in ranges d, if that is further
+_REACH_OF_A_TABLE = {1: 12, 2: 8, 3: 4}  # for a given g(r): in mean spacings or in d, whichever is longer
+_PAST_THE_LONGEST = 1.5  # r_max grows to this many times the longest range of a mixture, but at most doubles
+
+# The default width of the bins.
+_BINS_PER_SIZE = 50  # bins to one particle size
+_MOST_BINS_PER_RANGE = 200  # a given g(r) keeps its own step, unless that puts more bins than this below d
+_FIELD_CELLS = 101  # the most grid points along the box, in a field
+
+# The default cutoff of a potential's tail.
+_NEGLIGIBLE = {1: 1e-4, 2: 1e-3, 3: 5e-3}  # it lies where |βV| falls to this, by dimension
+_FURTHEST = {1: 25.0, 2: 8.0, 3: 4.0}  # but within this many mean spacings, which bounds the cost of a move
+_USUAL_CUTOFF = 2.5  # in particle sizes: this much is allowed however dense the fluid is
+_NEAREST_CUTOFF = 1.1  # in particle sizes: the shortest cutoff that is chosen
+# In a box of a given number of particles, the cutoff stays within this share of the side. That is under a half, also
+# once the cutoff is rounded to two digits.
+_SHARE_OF_THE_BOX = 0.47
+_CUTOFF_IN_A_SMALL_BOX = 1.5  # in particle sizes: this much is allowed however small that box is
+_STILL_STRONG = 4  # more than this many times the negligible energy at the cutoff draws a warning
 
 
 def patience(problem: Problem) -> int:
-    """How many times its default length a run may take."""
+    """The factor by which a simulation may exceed its default length: 1, unless it has a precision to reach."""
     return _PATIENCE if problem.config.simulation.precision else 1
 
 
 def seeded(problem: Problem) -> Problem:
+    """Fill in a random simulation.seed if the config has none, and refuse a number of particles past the limit."""
     settings = problem.config.simulation
     _check_particles(settings.particles or 0)
     return problem.filled({"simulation.seed": secrets.randbits(32)}) if settings.seed is None else problem
 
 
 def bulk(problem: Problem) -> Problem:
+    """Fill in the defaults for simulating a uniform fluid: seed, cutoff, bins, particles and sweeps."""
     problem = _with_cutoff(seeded(problem))
-    state, settings, fluid = problem.state, problem.config.simulation, fluid_of(problem)
+    state = problem.state
+    settings = problem.config.simulation
+    fluid = fluid_of(problem)
     size = problem.mixture.size or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
     r_max = max(r_max, min(_PAST_THE_LONGEST * problem.mixture.rule.furthest(state.d), 2 * r_max))
@@ -71,7 +87,10 @@ def bulk(problem: Problem) -> Problem:
 
 
 def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = False) -> Plan:
-    """The plan of a simulation of so many particles. One of a potential that `is_fitted` to a g(r) stops by itself."""
+    """Make the plan of what a simulation of this fluid, with this number of particles, measures and how often.
+
+    `is_fitted` says that the potential was fitted to a g(r). Such a run stops by itself, as one with a precision does.
+    """
     stops_by_itself = is_fitted or bool(problem.config.simulation.precision)
     return Plan(
         fluid, particles, problem.grid, observables_of_a_fluid(problem), problem.wants_xyz, stops_by_itself
@@ -79,8 +98,12 @@ def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = Fa
 
 
 def from_g(problem: Problem) -> Problem:
-    """The particles and the sweeps have to wait for the fitted potential."""
-    g, state = problem.inputs.g, problem.state
+    """Fill in the seed and the bins for simulating a fluid that is given by its g(r).
+
+    The particles and the sweeps are chosen later, once the potential has been fitted.
+    """
+    g = problem.inputs.g
+    state = problem.state
     assert g is not None
     g.require(state.d)
     r_max = min(g.end, _REACH_OF_A_TABLE[state.dimension] * max(state.spacing, state.d))
@@ -88,7 +111,10 @@ def from_g(problem: Problem) -> Problem:
 
 
 def field(problem: Problem) -> Problem:
-    """The sweeps have to wait for the number of particles."""
+    """Fill in the seed and the grid for simulating a 1D fluid in a field.
+
+    The sweeps are chosen later, once the number of particles is known.
+    """
     if problem.config.conduction:
         raise InputError("[conduction] cannot be used in a [field]. Remove one of the two.")
     problem = with_field_grid(seeded(problem), _FIELD_CELLS)
@@ -103,18 +129,27 @@ def field(problem: Problem) -> Problem:
 
 
 def threshold(problem: Problem) -> Problem:
+    """Fill in the defaults for finding the critical range by simulation: seed, cutoff, particles and sweeps."""
     problem = _with_cutoff(seeded(problem))
     particles, sweeps = threshold_size(problem, fluid_of(problem))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
 def loading(problem: Problem) -> Problem:
-    """The particles and the sweeps have to wait until the density is roughly known."""
+    """Fill in the seed and the cutoff for finding the critical loading by simulation.
+
+    The cutoff is chosen at the density at which the ideal gas would percolate. The particles and the sweeps are chosen
+    later, once the critical density is roughly known.
+    """
     with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.ideal_density()))
     return with_cutoff.at(problem.state.density)
 
 
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
+    """The number of particles for simulating a uniform fluid: the config's, or a default for curves up to `r_max`.
+
+    Raises InputError if that number is past the limit, or gives a box that cannot hold the fluid.
+    """
     settings = problem.config.simulation
     room.check_width(fluid, settings.particles)
     particles = settings.particles or default_particles(
@@ -129,12 +164,19 @@ def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
 
 
 def particles_from_g(fluid: Fluid, reach: float, d: float) -> int:
-    """The usual number, with room for the pairs that the fit looks at."""
+    """The default number of particles for a potential fitted to a g(r), with room for the pairs that the fit uses.
+
+    `reach` is the distance up to which the fit compares g.
+    """
     return default_particles(fluid, max(reach, d), None)
 
 
 def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SECONDS) -> tuple[int, int]:
-    """The particles and the sweeps of the largest box."""
+    """The numbers of particles and of sweeps for the largest box of a simulation that finds a threshold.
+
+    Each is the config's, or else a default; `seconds` is the time that the default sweeps should take. Raises
+    InputError if the box cannot hold the fluid.
+    """
     settings = problem.config.simulation
     room.check_width(fluid, settings.particles)
     particles = settings.particles or threshold_sampling.default_particles(fluid)
@@ -146,6 +188,7 @@ def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SE
 
 
 def _check_particles(particles: float) -> None:
+    """Refuse a simulation whose number of particles is past the limit."""
     limits.PARTICLES.check(
         particles,
         "simulation.particles",
@@ -156,7 +199,10 @@ def _check_particles(particles: float) -> None:
 
 
 def neighbor_count(problem: Problem) -> int | None:
-    """How many particles on each side interact; None for all within reach, as always in 2D and 3D."""
+    """The number of neighbours on each side with which a particle in 1D interacts.
+
+    None means all particles within the potential's reach, as always in 2D and 3D.
+    """
     potential = problem.config.potential
     if potential is None or potential.neighbors == "all" or problem.state.dimension > 1:
         return None
@@ -164,17 +210,23 @@ def neighbor_count(problem: Problem) -> int | None:
 
 
 def fluid_of(problem: Problem) -> Fluid:
+    """The problem's mixture and state, as the `Fluid` that a simulation samples."""
     return Fluid(problem.mixture, problem.state, neighbor_count(problem))
 
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:
+    """Make the runner of a simulation's Markov chains, with the config's seed and number of threads."""
     settings = problem.config.simulation
     return Runner(np.random.SeedSequence(settings.seed), settings.threads or available_cpus(), monitor)
 
 
 def _with_cutoff(problem: Problem) -> Problem:
-    """A tail that would reach every particle gets a cutoff."""
-    endless = _endless(problem)
+    """Fill in potential.cutoff for a potential whose tail has no end, so that not every pair has to interact.
+
+    A note gives the cutoff. If the potential is still strong there, a warning says so, and potential.shift defaults to
+    true. Raises InputError if a species or pair has an endless tail that this cutoff does not cover.
+    """
+    endless = _endless_potentials(problem)
     if not endless or neighbor_count(problem):
         return problem
     cutoff = max(_cutoff(problem, interaction) for interaction in endless)
@@ -185,7 +237,7 @@ def _with_cutoff(problem: Problem) -> Problem:
     )
     if isinstance(problem.config.potential, Tailed):
         problem = problem.filled({"potential.cutoff": cutoff}, notes=[note])
-    if _endless(problem):
+    if _endless_potentials(problem):
         raise InputError(
             "A potential of the mixture has a tail without an end. Give it a species.cutoff or pair.cutoff.",
             key="species.cutoff",
@@ -202,8 +254,11 @@ def _with_cutoff(problem: Problem) -> Problem:
     return problem.filled(shift, [warning])
 
 
-def _endless(problem: Problem) -> list[Interaction]:
-    """Of a distribution of sizes, the potential of the mean size."""
+def _endless_potentials(problem: Problem) -> list[Interaction]:
+    """List the distinct pair potentials of the fluid whose tails have no end.
+
+    The scaled copies that make up a distribution of sizes count as one, the potential of the mean size.
+    """
     pairs = {
         id(pair.original or pair): pair.original or pair
         for row in problem.mixture.interactions
@@ -213,7 +268,10 @@ def _endless(problem: Problem) -> list[Interaction]:
 
 
 def _cutoff(problem: Problem, interaction: Interaction) -> float:
-    """Where the tail becomes negligible, to two digits in units of the particles' size."""
+    """Choose the cutoff of one potential: the distance at which its tail becomes negligible, if that is affordable.
+
+    The cutoff is rounded to two digits in units of the particles' size.
+    """
     state = problem.state
     size = interaction.length or state.spacing
     furthest = max(_FURTHEST[state.dimension] * state.spacing, _USUAL_CUTOFF * size)

@@ -25,7 +25,11 @@ _NO_RANGE = "system.d is missing. Add the range below which two particles are li
 
 
 def settle(command: str, document: Document, frames: Iterable[Any] | None = None) -> tuple[Problem, Method]:
-    """`frames` take the place of a trajectory's file."""
+    """Turn a config into the `Problem` of one command, with all defaults filled in, and choose the method for it.
+
+    `frames` are passed from Python in place of a trajectory's file. Keys that have no effect become remarks of the
+    problem.
+    """
     config = validate(document.tables)
     check_links(command, config)
     if command == "analyze":
@@ -39,10 +43,11 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
 
 
 def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Problem, Method]:
+    """Settle the problem and the method of `solve`, `simulate` or `threshold`, from a potential or a table."""
     config.system.check_range(config.has_shapes)
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
-    vary = _varied(config, inputs) if command == "threshold" else "range"
+    vary = _what_is_varied(config, inputs) if command == "threshold" else "range"
     method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1), vary)
     state = State(1, math.nan, math.nan)
     problem = Problem(command, document, config, inputs, state, varies_density=vary == "density")
@@ -55,8 +60,12 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
     return method.with_defaults(_with_numbers_kept(problem)), method
 
 
-def _varied(config: Config, inputs: Inputs) -> str:
-    """What a threshold varies. A g(r) that comes without a range can only be meant for d_c."""
+def _what_is_varied(config: Config, inputs: Inputs) -> str:
+    """Decide what a search for a threshold varies, "range" or "density", unless threshold.vary says so.
+
+    It is the range if the config or the table of g gives a density. A g(r) that comes without a range can only be meant
+    for d_c too.
+    """
     if config.threshold.vary != "auto":
         return config.threshold.vary
     has_density = config.system.amount_key or (config.trajectory and not config.potential)
@@ -66,27 +75,33 @@ def _varied(config: Config, inputs: Inputs) -> str:
 
 
 def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]:
-    """A note on which of the two thresholds this is, and on how to get the other. A g(r) has only its range."""
-    config, amount = problem.config, problem.config.system.amount_key
+    """A note that says whether the run finds the critical range or the critical loading, and how to get the other.
+
+    A run from a g(r) gets no note, since only its range can be varied.
+    """
+    config = problem.config
+    amount = problem.config.system.amount_key
     if method.start is Start.G:
         return []
     if problem.varies_density:
         steps = [] if amount else ["give system.density or system.volume_fraction"]
         if config.threshold.vary == "density":
             steps.append("add --set threshold.vary=range")
-        found = "This is the critical loading at the given range. For the critical range at a given loading"
+        lead_in = "This is the critical loading at the given range. For the critical range at a given loading"
     else:
         has_a_range = config.system.d is not None or config.system.shell or any(e.d for e in config.entries)
         steps = [] if has_a_range else ["give system.d"]
         steps.append("add --set threshold.vary=density")
         if not varies_the_density_too(method):
             steps.append("choose threshold.method = 'branching' or 'simulation'")
-        found = f"This is the critical range at the given {amount}. For the critical loading at a given range"
-    return [Remark("other-threshold-available", f"{found}, {' and '.join(steps)}.")]
+        lead_in = (
+            f"This is the critical range at the given {amount}. For the critical loading at a given range"
+        )
+    return [Remark("other-threshold-available", f"{lead_in}, {' and '.join(steps)}.")]
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
-    """There the method's defaults find the state in the first frames."""
+    """Settle the problem and the method of `analyze`. The method's defaults find the state in the first frames."""
     assert inputs.trajectory is not None
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
     _check_unit(config.system.d, "system.d")
@@ -96,16 +111,20 @@ def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tupl
 
 
 def _range(problem: Problem) -> float | None:
-    """That of the config. In a mixture each pair has its own, and this is the rule's."""
+    """The link range d that the config gives, or None if it gives none.
+
+    In a mixture each pair has its own range, and this is the d of the link rule, from which those follow.
+    """
     return problem.mixture.rule.d if needs_a_mixture(problem.config) else problem.config.system.d
 
 
 def _with_range(problem: Problem, d: float | None) -> Problem:
+    """Write the range into the config as system.d, except for a mixture, whose ranges stay as they are given."""
     return problem if needs_a_mixture(problem.config) else problem.filled({"system.d": d})
 
 
 def _in_a_field(problem: Problem) -> Problem:
-    """There the density is a result."""
+    """Settle the state of a 1D fluid in a field. It has a range, but its density is nan, since that is a result."""
     d = _range(problem) or (problem.inputs.pair.d if problem.inputs.pair else None)
     if d is None:
         raise InputError(_NO_RANGE, key="system.d")
@@ -113,13 +132,20 @@ def _in_a_field(problem: Problem) -> Problem:
 
 
 def _uniform(problem: Problem) -> Problem:
-    """Dimension, density and range come from the config, or else from the input table."""
-    system, curve, notes = problem.config.system, problem.inputs.g or problem.inputs.nnd, []
+    """Settle the dimension, the density and the range of a uniform fluid, from the config or else from its input table.
+
+    The one that a threshold searches for becomes nan. Raises InputError if another is missing.
+    """
+    system = problem.config.system
+    curve = problem.inputs.g or problem.inputs.nnd
+    notes = []
     dimension: int | None = system.dimension
-    density, d = system.density, _range(problem)
+    density = system.density
+    d = _range(problem)
     needs_d = problem.command != "threshold" or problem.varies_density
     if curve:
-        dimension, density = dimension or curve.dimension, density or curve.density
+        dimension = dimension or curve.dimension
+        density = density or curve.density
         if needs_d:
             d = d or curve.d
     if dimension is None:
@@ -141,11 +167,11 @@ def _uniform(problem: Problem) -> Problem:
     if problem.varies_density:
         density = math.nan
     elif system.eta or system.fraction:
-        density = _density_from_the_share(
+        density = _density_from_eta_or_fraction(
             replace(problem, state=State(dimension, 1.0, math.nan if d is None else d))
         )
     if density is None:
-        raise InputError(_no_density(problem, dimension), key="system.density")
+        raise InputError(_missing_density_message(problem, dimension), key="system.density")
     problem = _with_range(
         replace(problem, state=State(dimension, density, d if d is not None and needs_d else math.nan)), d
     )
@@ -154,7 +180,9 @@ def _uniform(problem: Problem) -> Problem:
 
 
 def _check_shapes(problem: Problem, dimension: int) -> None:
-    config, system = problem.config, problem.config.system
+    """Refuse rods or platelets that do not suit the dimension, have an absurd size, or are given an η but no range."""
+    config = problem.config
+    system = config.system
     for shape in problem.mixture.shapes:
         shape.check_dimension(dimension)
         _check_unit(shape.size, shape.size_key if shape.form else "")
@@ -167,9 +195,14 @@ def _check_shapes(problem: Problem, dimension: int) -> None:
         )
 
 
-def _density_from_the_share(problem: Problem) -> float:
-    """From eta, or from a fraction by volume or weight. The problem's state has the density 1."""
-    config, state, curve = problem.config, problem.state, problem.inputs.g or problem.inputs.nnd
+def _density_from_eta_or_fraction(problem: Problem) -> float:
+    """Convert the config's η, or its fraction by volume or by weight, to a number density.
+
+    The state of the problem that is passed must have the density 1.
+    """
+    config = problem.config
+    state = problem.state
+    curve = problem.inputs.g or problem.inputs.nnd
     if config.system.eta:
         return config.system.eta / (
             problem.mixture.eta(state, state.d) if needs_a_mixture(config) else state.eta
@@ -191,7 +224,8 @@ def _density_from_the_share(problem: Problem) -> float:
     return density
 
 
-def _no_density(problem: Problem, dimension: int) -> str:
+def _missing_density_message(problem: Problem, dimension: int) -> str:
+    """The message of the error for a missing density, with the remedies that suit this run."""
     curve = problem.inputs.g or problem.inputs.nnd
     where = f"{curve.name} does not state it. " if curve else ""
     message = f"system.density is missing. {where}Add density (or eta, or volume_fraction) under [system]."
@@ -201,6 +235,11 @@ def _no_density(problem: Problem, dimension: int) -> str:
 
 
 def _check_unit(value: float | None, key: str, power: int = 1, given_as: str | None = None) -> None:
+    """Refuse a length, or a density, that is so large or so small that its powers would overflow.
+
+    `key` names the value in the message, and `power` is the dimension for a density. `given_as` is the key at fault if
+    the config gives the value in another form, as system.volume_fraction gives a density.
+    """
     if value and not 1 / LARGEST_NUMBER < value ** (1 / power) < LARGEST_NUMBER:
         raise InputError(
             f"{key} is past the limit of 1e±60 in length. Choose another unit.", key=given_as or key
@@ -208,6 +247,7 @@ def _check_unit(value: float | None, key: str, power: int = 1, given_as: str | N
 
 
 def _with_numbers_kept(problem: Problem) -> Problem:
+    """Add "npz" to output.formats, with a note, if no format that the config lists would store the numbers."""
     formats = problem.config.output.formats
     if "csv" in formats or "npz" in formats:
         return problem

@@ -1,4 +1,4 @@
-"""The methods of `simulate`."""
+"""The methods of `cpct simulate`. `run_size.py` has filled in their defaults."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from cpct.sampling.bulk import sample_fluid
 
 
 def bulk(problem: Problem, monitor: Monitor) -> Findings:
+    """Simulate a uniform fluid from its potentials by Monte Carlo, and measure its curves and clusters."""
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
     plan = run_size.plan_of(problem, run_size.fluid_of(problem), settings.particles)
@@ -18,11 +19,13 @@ def bulk(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
+    """Fit a pair potential to the g(r) in input.g, then simulate that fluid and measure its curves and clusters."""
     from cpct.sampling.inversion.rounds import fit_potential
     from cpct.sampling.inversion.runs import Goal, sample_fitted
 
     assert problem.inputs.g is not None
-    runner, settings = run_size.runner_of(problem, monitor), problem.config.simulation
+    runner = run_size.runner_of(problem, monitor)
+    settings = problem.config.simulation
     observables_of_a_fluid(problem)  # a fault in their sections is reported before the long fit
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles = settings.particles or run_size.particles_from_g(fit.fluid, fit.target.reach, problem.state.d)
@@ -38,9 +41,11 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def field(problem: Problem, monitor: Monitor) -> Findings:
+    """Simulate a 1D fluid in an external field by Monte Carlo, and measure its density, pairs and clusters."""
     from cpct.sampling.line.field import Confined, sample_field
 
-    neighbors, settings = run_size.neighbor_count(problem), problem.config.simulation
+    neighbors = run_size.neighbor_count(problem)
+    settings = problem.config.simulation
     system = Confined(problem.interaction, neighbors, problem.landscape, problem.state.d, problem.grid)
     seconds = run_size.FIELD_SECONDS * run_size.patience(problem)
     runner = run_size.runner_of(problem, monitor)

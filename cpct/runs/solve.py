@@ -9,10 +9,13 @@ from cpct.model.findings import Findings
 from cpct.runs.problem import Problem
 from cpct.runs.species import SIZE_NODES, mixture_of
 
-_ROUGHEST = 1e-3  # the error of a mixture's curves that is still reported, unless a tolerance is given
+_ROUGHEST = (
+    1e-3  # the largest error at which a mixture's result is still reported, unless a tolerance is given
+)
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:
+    """Solve a uniform 1D fluid of one species from its potential, by the exact theory for nearest-neighbour forces."""
     from cpct.theory.line.chain import solve_chain
 
     findings = solve_chain(problem.interaction, problem.state, problem.grid, problem.config.solver.tolerance)
@@ -20,6 +23,7 @@ def chain(problem: Problem, _: Monitor) -> Findings:
 
 
 def mixed_chain(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D mixture, or a distribution of sizes, by the theory for nearest-neighbour forces."""
     from cpct.theory.accuracy import require_tolerance
     from cpct.theory.line.mixed_chain import solve_mixed_chain
 
@@ -27,7 +31,8 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
     with algebra_on_one_thread():
         findings = solve_mixed_chain(problem.mixture, problem.state.density, problem.grid, tolerance)
     error = findings.scalars["error_estimate"]
-    # The default is an aim. What was reached takes its place in run.toml, which so repeats the run.
+    # A default tolerance is only an aim. If it is missed, run.toml gets the one that was reached, so that it can
+    # repeat the run.
     require_tolerance(error, tolerance if problem.document.states("solver.tolerance") else _ROUGHEST)
     if error > tolerance:
         findings = replace(findings, chosen={"solver.tolerance": float(f"{1.1 * error:.2g}")})
@@ -35,7 +40,10 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
 
 
 def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
-    """A few species stand in for a distribution. Fewer still show what that does to S and the pressure."""
+    """Mark the findings as inexact, with a warning, if a few species stood in for the distribution of [sizes].
+
+    The error of S and of the pressure is estimated by solving again with two species fewer.
+    """
     from cpct.theory.accuracy import disagreement
     from cpct.theory.line.mixed_chain import cluster_scalars
     from cpct.theory.line.mixed_gaps import mixed_gaps
@@ -55,19 +63,23 @@ def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
 
 
 def chain_table(problem: Problem, _: Monitor) -> Findings:
+    """Solve a uniform 1D fluid from one table, of g or else of nnd, assuming forces between nearest neighbours only."""
     from cpct.theory.line.chain_tables import solve_tables
 
-    g, nnd = problem.inputs.g, problem.inputs.nnd
+    g = problem.inputs.g
+    nnd = problem.inputs.nnd
     return _with_neighbor_caveat(problem, solve_tables(g, None if g else nnd, problem.state, problem.grid))
 
 
 def rescaled(problem: Problem, _: Monitor) -> Findings:
+    """Approximate P of a 1D fluid with longer-ranged forces from its tables of g and nnd, by the paper's rescaling."""
     from cpct.theory.line.chain_tables import solve_tables
 
     return solve_tables(problem.inputs.g, problem.inputs.nnd, problem.state, problem.grid)
 
 
 def field(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D fluid in an external field from its potential, by the theory for nearest-neighbour forces."""
     from cpct.theory.line.field import solve_field
 
     tolerance = problem.config.solver.tolerance
@@ -76,6 +88,7 @@ def field(problem: Problem, _: Monitor) -> Findings:
 
 
 def field_table(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D fluid in a field from the density profile and the g in input.pair."""
     from cpct.theory.line.field_tables import solve_pair_table
 
     assert problem.inputs.pair is not None
@@ -83,6 +96,7 @@ def field_table(problem: Problem, _: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
+    """Solve the 3D ideal gas with the paper's nearest-neighbour closure, from a formula or sampled in a simulation."""
     from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.space.closure import CLOSURES, solve_closure, solve_sampled_closure
 
@@ -95,6 +109,7 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
+    """Solve the 3D ideal gas by the Percus-Yevick theory of connectedness."""
     from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.space.percus_yevick import solve_ideal_gas
 
@@ -104,7 +119,7 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
 
 
 def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:
-    """The findings of the nearest-neighbour theory, marked as inexact if the config's forces reach further."""
+    """Mark a nearest-neighbour theory's findings as inexact, with a warning, if the config's forces reach further."""
     potential = problem.config.potential
     if potential is None or potential.neighbors == 1:
         return findings

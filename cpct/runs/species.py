@@ -23,16 +23,17 @@ from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 
-SIZE_NODES = 8  # species for a distribution of sizes, in the theory
-_SUMS_TO_ONE = 2e-3  # thirds may be written as 0.333
+SIZE_NODES = 8  # the number of species that stand in for a distribution of sizes in a theory
+_SUMS_TO_ONE = 2e-3  # how far the sum of the fractions may be from 1, so that thirds may be written as 0.333
 
 
 def present(config: Config) -> list[Species]:
-    """The species that have a share."""
+    """The [[species]] entries of the config, without those whose fraction is 0."""
     return [entry for entry in config.species or () if entry.fraction != 0]
 
 
 def is_mixed(config: Config) -> bool:
+    """Whether the fluid has more than one kind of particle: several species, or a spread of sizes."""
     return len(present(config)) > 1 or bool(config.sizes and len(config.sizes.nodes(2)[0]) > 1)
 
 
@@ -42,6 +43,7 @@ def needs_a_mixture(config: Config) -> bool:
 
 
 def interaction_of(potential: AnyPotential, config: Config, inputs: Inputs) -> Interaction:
+    """Convert a potential of the config, whether a formula or a table, to an `Interaction` in units of kT."""
     if isinstance(potential, TablePotential):
         r, energy = inputs.potentials[potential.file]
         return replace(tabulated(r, energy / config.system.temperature), diameter=potential.diameter)
@@ -49,17 +51,25 @@ def interaction_of(potential: AnyPotential, config: Config, inputs: Inputs) -> I
 
 
 def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None) -> Mixture:
-    """With so many species for [sizes]; None for the many of a simulation. `default_d` stands in for a missing d."""
+    """Build the `Mixture` that the config describes: its species with their potentials, shapes and link rule.
+
+    `size_nodes` is the number of species that stand in for a distribution of [sizes]; None gives the many that a
+    simulation uses. `default_d` stands in for a missing system.d.
+    """
     _check_pairs(config)
     if config.species:
-        mixture, factors = _named(config, inputs, default_d), np.ones(1)
+        mixture = _of_named_species(config, inputs, default_d)
+        factors = np.ones(1)
     else:
         mixture, factors = _of_one_species(config, inputs, size_nodes, default_d)
     return replace(mixture, shapes=_shapes(config, factors)) if config.has_shapes else mixture
 
 
 def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
-    """Of each species, or of each of the sizes that stand in for [sizes]."""
+    """The shape of each species, or of each size that stands in for [sizes], with its lengths scaled by `factors`.
+
+    Raises InputError if a shape has no size, or if a potential is neither ideal nor a hard core.
+    """
     entries: Sequence[Species | None] = present(config) or (None,)
     for first, second in itertools.combinations_with_replacement(entries, 2):
         potential = pair_potential(config, first, second) if first and second else config.potential
@@ -82,24 +92,29 @@ def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
 def _of_one_species(
     config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None
 ) -> tuple[Mixture, Array]:
-    """And the factor on the lengths of each size."""
+    """Build the mixture of a config without [[species]]: one species, or several that stand in for its [sizes].
+
+    Also returns, for each of those species, the factor by which its lengths are scaled.
+    """
     assert config.potential is not None
-    interaction, (factors, fractions) = interaction_of(config.potential, config, inputs), np.ones((2, 1))
+    interaction = interaction_of(config.potential, config, inputs)
+    factors, fractions = np.ones((2, 1))
     if config.sizes:
         factors, fractions = config.sizes.nodes(size_nodes) if size_nodes else config.sizes.classes()
     scales = (factors + factors[:, None]) / 2
     interactions = tuple(tuple(map(interaction.scaled, row)) for row in scales.tolist())
     if config.system.shell:
-        rule = _with_shell(
+        rule = _shell_rule(
             config.system.shell, scales * (interaction.length or 0.0), fractions, np.ones(scales.shape, bool)
         )
     else:
-        rule = LinkRule(_required(_first(config.system.d, default_d)), scales)
+        rule = LinkRule(_required_range(_first_given(config.system.d, default_d)), scales)
     is_pure = len(factors) == 1
     return Mixture.pure(interaction, rule.d) if is_pure else Mixture(fractions, interactions, rule), factors
 
 
 def _check_pairs(config: Config) -> None:
+    """Refuse a [[pair]] that names an unknown species, and species names that would give two curves the same column."""
     names = [entry.name for entry in config.species or ()]
     for name in (name for pair in config.pair or () for name in pair.species):
         if name not in names:
@@ -119,7 +134,8 @@ def _check_pairs(config: Config) -> None:
         )
 
 
-def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
+def _of_named_species(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
+    """Build the mixture of the config's [[species]], with the potential and the range of each pair of them."""
     assert config.species is not None
     for entry in config.species:
         if entry.fraction is None and len(config.species) > 1:
@@ -135,10 +151,10 @@ def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
             key="species.fraction",
         )
     fractions /= fractions.sum()
-    found = {}
+    by_pair = {}
     for (i, first), (j, second) in itertools.combinations_with_replacement(enumerate(entries), 2):
-        found[i, j] = found[j, i] = interaction_of(pair_potential(config, first, second), config, inputs)
-    interactions = tuple(tuple(found[i, j] for j in range(len(entries))) for i in range(len(entries)))
+        by_pair[i, j] = by_pair[j, i] = interaction_of(pair_potential(config, first, second), config, inputs)
+    interactions = tuple(tuple(by_pair[i, j] for j in range(len(entries))) for i in range(len(entries)))
     sizes = np.array([[pair.length or 0.0 for pair in row] for row in interactions])
     rule = link_rule(config, entries, fractions, sizes, default_d)
     names = tuple(entry.name for entry in entries)
@@ -150,7 +166,12 @@ def _named(config: Config, inputs: Inputs, default_d: float | None) -> Mixture:
 def link_rule(
     config: Config, entries: Sequence[Species], fractions: Array, sizes: Array, default_d: float | None
 ) -> LinkRule:
-    """`sizes` holds the sigma of each pair. The rule's own d is system.d, or else the mean range of like pairs."""
+    """Build the rule that gives each pair of species its link range, from system.d, system.shell, species.d and pair.d.
+
+    `sizes` holds the sigma of each pair. A pair without a d of its own takes the mean of its two species' ranges. The
+    rule's d, which a scan or a threshold varies, is system.d, or else `default_d` if no species has a d, or else the
+    mean range of like pairs.
+    """
     links = np.array([entry.links for entry in entries])
     if not links.any():
         raise InputError(
@@ -168,33 +189,42 @@ def link_rule(
                 key="system.shell",
                 related_keys=["species.d", "pair.d"],
             )
-        return replace(_with_shell(config.system.shell, sizes, fractions * links, linked), counted=links)
+        return replace(_shell_rule(config.system.shell, sizes, fractions * links, linked), counted=links)
     if any(entry.d for entry in entries):  # ranges that are given need a unit in common with the others
         default_d = None
     ranges = np.zeros((len(entries), len(entries)))
     for i, j in np.argwhere(linked).tolist():
         ranges[i, j] = given[i][j] or np.mean(
             [
-                _required(_first(entry.d, config.system.d, default_d), entry)
+                _required_range(_first_given(entry.d, config.system.d, default_d), entry)
                 for entry in (entries[i], entries[j])
             ]
         )
-    if config.system.d == 0:  # no range is in proportion to that, so a scan adds to them all
+    if (
+        config.system.d == 0
+    ):  # the ranges cannot be multiples of a d of 0, so a scan adds its d to each of them
         return LinkRule(0.0, linked.astype(float), ranges, links)
     d = config.system.d or default_d or _mean_range(ranges, fractions)
     return LinkRule(d, ranges / d, counted=links)
 
 
 def _mean_range(ranges: Array, fractions: Array) -> float:
-    """Of the like pairs that link or, if none does, of the unlike ones."""
+    """The mean link range between particles of the same species, weighted by the species' fractions.
+
+    Species that do not link to themselves are left out. If none does, it is the plain mean over the unlike pairs that
+    link.
+    """
     like = np.diag(ranges)
     if like.any():
         return float(np.average(like, weights=fractions * (like > 0)))
     return float(ranges[ranges > 0].mean())
 
 
-def _with_shell(shell: float, sizes: Array, fractions: Array, linked: Array) -> LinkRule:
-    """Its own d is the shell plus the mean sigma."""
+def _shell_rule(shell: float, sizes: Array, fractions: Array, linked: Array) -> LinkRule:
+    """Build the rule under which each pair links within its sigma plus `shell`. Its d is the mean sigma plus the shell.
+
+    `sizes` holds the sigma of each pair, and `linked` whether that pair links at all.
+    """
     if not sizes[linked].all():
         raise InputError(
             "system.shell lies on a particle's sigma, which the ideal gas lacks. Give system.d instead.",
@@ -205,12 +235,13 @@ def _with_shell(shell: float, sizes: Array, fractions: Array, linked: Array) -> 
     return LinkRule(mean + shell, linked.astype(float), (sizes - mean) * linked)
 
 
-def _first(*ranges: float | None) -> float | None:
-    """That is given. It may be 0."""
+def _first_given(*ranges: float | None) -> float | None:
+    """The first of the given ranges that is not None, even if it is 0; None if all are."""
     return next((d for d in ranges if d is not None), None)
 
 
-def _required(d: float | None, species: Species | None = None) -> float:
+def _required_range(d: float | None, species: Species | None = None) -> float:
+    """Return the range d, or raise an InputError that asks for system.d, or for that of the species, if it is None."""
     if d is None:
         keys = [f"species.{species.name}.d", "system.d"] if species else ["system.d"]
         raise InputError(
@@ -222,33 +253,46 @@ def _required(d: float | None, species: Species | None = None) -> float:
 
 
 def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
-    """A species is as thick as its sigma or, if it is ideal, as its own d."""
-    sizes, ranges = np.diag(mixture.matrix("thickness")), mixture.rule.ranges(mixture.rule.d)
-    own = np.diag(ranges).copy()
+    """Build the converter between the mixture's number density and its fractions by volume and by weight.
+
+    Only the species that link count. Each is as thick as its sigma or, if it is ideal, as its own d.
+    """
+    sizes = np.diag(mixture.matrix("thickness"))
+    ranges = mixture.rule.ranges(mixture.rule.d)
+    like_ranges = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
-        own[kind] = _first(own[kind] or None, entry.d, config.system.d, ranges[kind].max())
-    shares, thin = mixture.fractions * mixture.rule.linking, np.where(sizes > 0, 0.0, own)
-    solid, overlapping = (shares @ mixture.volumes(each, dimension) for each in (sizes, thin))
+        like_ranges[kind] = _first_given(
+            like_ranges[kind] or None, entry.d, config.system.d, ranges[kind].max()
+        )
+    shares = mixture.fractions * mixture.rule.linking
+    ideal_sizes = np.where(sizes > 0, 0.0, like_ranges)
+    solid, overlapping = (shares @ mixture.volumes(each, dimension) for each in (sizes, ideal_sizes))
     return Loading(float(solid), float(overlapping), config.material)
 
 
 def diameter_warnings(config: Config, mixture: Mixture) -> list[Remark]:
-    """For a loading: a table of V(r) does not say how large its particles are, unless it starts at a hard core."""
+    """Warn if the diameter behind a volume or weight fraction is only a guess from a table of V(r).
+
+    Such a table does not say how large its particles are, unless it starts at a hard core or the config gives a
+    diameter.
+    """
     entries: Sequence[Species | None] = present(config) or (None,)
     for kind, entry in enumerate(entries):
         scaled = mixture.interactions[kind][kind]
-        own = scaled.original or scaled
+        unscaled = scaled.original or scaled
         potential = pair_potential(config, entry, entry) if entry else config.potential
         is_guessed = (
-            isinstance(potential, TablePotential) and not own.diameter and own.length != own.hard_diameter
+            isinstance(potential, TablePotential)
+            and not unscaled.diameter
+            and unscaled.length != unscaled.hard_diameter
         )
         if is_guessed and mixture.rule.linking[kind]:
             key = f"species.{entry.name}.diameter" if entry else "potential.diameter"
             return [
                 Remark(
                     "diameter-guessed",
-                    f"The loading by volume or weight takes {own.length:.4g} for the particles' diameter, which is "
-                    f"a guess from their table of V(r), and may change with the temperature. Give {key}.",
+                    f"The loading by volume or weight takes {unscaled.length:.4g} for the particles' diameter, which "
+                    f"is a guess from their table of V(r), and may change with the temperature. Give {key}.",
                 )
             ]
     return []
@@ -257,19 +301,25 @@ def diameter_warnings(config: Config, mixture: Mixture) -> list[Remark]:
 def about_the_ranges(
     config: Config, mixture: Mixture, state: State, scalars: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The entries of a summary that sum over the species, or that take the place of d and d_c."""
-    rule, shell = mixture.rule, config.system.shell
+    """The entries of a mixture's summary that a single d cannot give: η summed over the species, and the ranges.
+
+    If `scalars` holds a critical range d_c, the entries are instead the critical η, and the critical shell or the
+    critical factor on all ranges, with errors where d_c has one.
+    """
+    rule = mixture.rule
+    shell = config.system.shell
     if "d_c" not in scalars:
         ranges = sorted(set(rule.ranges(rule.d).ravel().tolist()) - {0.0})
         return {
             "eta": mixture.eta(state, rule.d),
             "ranges": ranges if len(mixture.fractions) <= limits.SPECIES.most else [],
         } | ({"shell": shell} if shell else {})
-    critical, error = scalars["d_c"], scalars.get("d_c_err", math.nan)
-    found = {"eta_c": mixture.eta(state, critical)}
-    found["eta_c_err"] = (mixture.eta(state, critical + error) - mixture.eta(state, critical - error)) / 2
+    critical = scalars["d_c"]
+    error = scalars.get("d_c_err", math.nan)
+    entries = {"eta_c": mixture.eta(state, critical)}
+    entries["eta_c_err"] = (mixture.eta(state, critical + error) - mixture.eta(state, critical - error)) / 2
     if shell:
-        found |= {"shell_c": critical - (rule.d - shell), "shell_c_err": error}
+        entries |= {"shell_c": critical - (rule.d - shell), "shell_c_err": error}
     elif rule.d and (config.species or config.sizes):
-        found |= {"scale_c": critical / rule.d, "scale_c_err": error / rule.d}
-    return {key: value for key, value in found.items() if math.isfinite(error) or not key.endswith("_err")}
+        entries |= {"scale_c": critical / rule.d, "scale_c_err": error / rule.d}
+    return {key: value for key, value in entries.items() if math.isfinite(error) or not key.endswith("_err")}

@@ -20,22 +20,30 @@ from cpct.version import __version__
 
 
 def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
-    """The result of a run: its findings with the summary, and the config that repeats it."""
+    """Put a run's findings together with their summary, and with the config that repeats the run, as a `Result`.
+
+    A fluid of one named species also gets its g and P under the names of partial curves, as a mixture would.
+    """
     if _has_species(problem) and len(names := problem.mixture.names) == 1 and not kind.is_a_threshold:
         partials = {partial_name(name, names[0], names[0]): findings.curves[name] for name in ("g", "P")}
         findings = replace(findings, curves={**findings.curves, **partials})
-    summary = _strict(_summary(problem, kind, findings))
+    summary = _as_strict_json(_summary(problem, kind, findings))
     config = _repeating_config(problem, findings)
     return Result(findings.curves, summary, findings.tables, findings.arrays, config, problem.document.path)
 
 
 def _has_species(problem: Problem) -> bool:
-    """A trajectory has its own types, and a fluid in a field no density to sum over."""
+    """Whether the summary has to sum over the species of a mixture that the config describes.
+
+    It does not for a trajectory, which has its own types, nor for a fluid in a field, which has no one density.
+    """
     return needs_a_mixture(problem.config) and problem.command != "analyze" and not problem.config.field
 
 
 def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]:
-    state, files = problem.state, problem.inputs.files()
+    """The content of summary.json: the method, the state, the numbers found, the remarks and the files."""
+    state = problem.state
+    files = problem.inputs.files()
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
     scalars = {**_fractions(problem), **findings.scalars}
@@ -68,8 +76,9 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
 
 
 def _fractions(problem: Problem) -> dict[str, float]:
-    """Of a run whose density was given as one of them."""
-    config, by_volume = problem.config, problem.config.volume_fraction
+    """The summary's volume and weight fractions, for a run whose density was given as one of them; otherwise empty."""
+    config = problem.config
+    by_volume = config.volume_fraction
     if not by_volume or problem.command == "analyze" or problem.varies_density or problem.inputs.pair:
         return {}
     fractions = {"volume_fraction": by_volume}
@@ -79,7 +88,10 @@ def _fractions(problem: Problem) -> dict[str, float]:
 
 
 def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:
-    """The content of run.toml. It names no folder, so that repeating a run does not overwrite it."""
+    """The content of run.toml: the config with every default and every choice of the run filled in.
+
+    It names no output folder, so that repeating a run does not overwrite the first result.
+    """
     config = with_values(problem.config, {**findings.chosen, "output.directory": None})
     tables = as_tables(config)
     tables.pop("sweep", None)
@@ -89,12 +101,12 @@ def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:
     return tables
 
 
-def _strict(value: Any) -> Any:
-    """The value in the types of strict JSON."""
+def _as_strict_json(value: Any) -> Any:
+    """Convert a value, and all that it holds, to the types of strict JSON. Nan and infinity become None."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _as_strict_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_as_strict_json(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -14,13 +14,15 @@ from cpct.numerics import Array
 
 
 class Derived(NamedTuple):
+    """A table that was derived from an input curve, with the metadata for its file's header and with its warnings."""
+
     columns: dict[str, Array]
     metadata: dict[str, Any]
     warnings: list[Remark]
 
 
 def metadata_of(curve: Curve) -> dict[str, Any]:
-    """What a table that is derived from the curve states in its `# key = value` lines."""
+    """The metadata of a curve, such as its density, that a derived table states in its `# key = value` lines."""
     return {
         "density": curve.density,
         "d": curve.d,
@@ -30,7 +32,8 @@ def metadata_of(curve: Curve) -> dict[str, Any]:
     }
 
 
-def _density(curve: Curve) -> float:
+def _checked_density(curve: Curve) -> float:
+    """The density of a curve. Raises InputError if it is unknown, or absurdly high for the extent of the table."""
     if curve.density is None:
         raise InputError(
             f"{curve.name} does not state its density. Give it with --density.", key="system.density"
@@ -44,19 +47,22 @@ def _density(curve: Curve) -> float:
 
 
 def neighbors(curve: Curve, orders: int = 1) -> Derived:
-    """The k-th neighbour distributions on the rows of a g(r)."""
+    """Compute the distributions of the distance to the 1st, 2nd, … `orders`-th neighbour, on the rows of a g(r)."""
     from cpct.theory.neighbors import neighbor_distributions
 
     if not isinstance(orders, int | np.integer) or orders < 1:
         raise InputError(f"orders = {orders} cannot be used: it must be a whole number >= 1.")
     limits.NEIGHBOR_ORDERS.check(orders, "orders", "Ask for fewer.")
     limits.GRID_POINTS.check(orders * len(curve.r), "orders times rows", "Ask for fewer orders.")
-    columns, caveats = neighbor_distributions(curve, _density(curve), orders)
+    columns, caveats = neighbor_distributions(curve, _checked_density(curve), orders)
     return Derived({"r": curve.r} | columns, metadata_of(curve), [*curve.warnings, *caveats])
 
 
 def invert(connected: Curve) -> Derived:
-    """nnd and g below d from a 1D P(r). There P = g; further out P says nothing more."""
+    """Recover nnd and g below the range d from the pair connectedness P(r) of a 1D fluid.
+
+    Below d every pair is linked, so P = g. Further out, P says nothing more.
+    """
     if connected.dimension != 1:
         raise InputError(f"{connected.name} is {connected.dimension}D, and P can be inverted in 1D only.")
     if connected.d is None:

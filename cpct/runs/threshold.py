@@ -1,4 +1,7 @@
-"""The methods of `threshold`. The theories load without numba, so each method imports what it needs."""
+"""The methods of `cpct threshold` that find the critical range d_c at a given density.
+
+Each method imports what it needs, so that the theories load without numba.
+"""
 
 from dataclasses import replace
 
@@ -9,6 +12,7 @@ from cpct.runs.problem import Problem
 
 
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
+    """Find the critical range by simulating the fluid from its potentials, in boxes of several sizes."""
     from cpct.runs.run_size import fluid_of, runner_of
     from cpct.sampling.thresholds.boxes import find_threshold
 
@@ -19,12 +23,14 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
+    """Fit a pair potential to the g(r) in input.g, and find the critical range by simulating that fluid."""
     from cpct.runs.run_size import FROM_G_SECONDS, runner_of, threshold_size
     from cpct.sampling.inversion.rounds import fit_potential
     from cpct.sampling.inversion.runs import Goal, threshold_of_fitted
 
     assert problem.inputs.g is not None
-    runner, settings = runner_of(problem, monitor), problem.config.simulation
+    runner = runner_of(problem, monitor)
+    settings = problem.config.simulation
     fit = fit_potential(problem.inputs.g, problem.state, runner)
     particles, sweeps = threshold_size(problem, fit.fluid, FROM_G_SECONDS)
     findings = threshold_of_fitted(
@@ -35,6 +41,7 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
+    """Find the critical range of the 3D ideal gas by the paper's nearest-neighbour closure."""
     from cpct.theory.space.closure import CLOSURES, closure_threshold
 
     if problem.config.solver.closure == "sampled":
@@ -46,6 +53,7 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
+    """Find the critical range by the Percus-Yevick theory of connectedness, for input.g or else for the ideal gas."""
     from cpct.theory.space.percus_yevick import threshold_from_g, threshold_of_ideal_gas
 
     if g := problem.inputs.g:
@@ -54,6 +62,7 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
 
 
 def of_shapes(problem: Problem, _: Monitor) -> Findings:
+    """Estimate the critical range of rods or platelets from their excluded volume."""
     from cpct.theory.space.shapes import critical_range
 
     return critical_range(problem.ladder, problem.state)

@@ -1,8 +1,8 @@
-"""The keys of a config that have no effect in a run. Each is named, with the reason from one table.
+"""Name the keys of a config that have no effect in a run, each with its reason from the table `UNUSED`.
 
-Such a key draws a warning, since whoever wrote it expected it to change the result. But one config may serve
-several commands, so a key that another command or method would use draws only a note. A key that was set for this very
-run, by --set or as an axis of a sweep, always draws the warning.
+Such a key draws a warning, since whoever wrote it expected it to change the result. But one config may serve several
+commands, so a key that another command or method would use draws only a note. A key that was set for this very run, by
+--set or as an axis of a sweep, always draws the warning.
 
 What only the content of a file can decide, such as whether its frames have quaternions, is left to its reader.
 """
@@ -18,7 +18,7 @@ from cpct.runs.key_in_run import KeyInRun
 from cpct.runs.methods import Method, Start
 from cpct.runs.problem import Problem
 
-Condition = Callable[[KeyInRun], object]  # its truth counts
+Condition = Callable[[KeyInRun], object]  # only the truth of the value counts
 
 
 def _always(_: KeyInRun) -> bool:
@@ -34,13 +34,17 @@ def _has_a_fluid(run: KeyInRun) -> bool:
 
 
 class Unused(NamedTuple):
+    """One row of the table of unused keys: which keys have no effect, in which runs, and for what reason."""
+
     keys: str  # each "section.key"; "section.*" for any of its keys; "[section]" to name it as a whole
-    when: Condition
-    reason: str  # it follows "… is not used; "
-    is_shared: Condition = _never  # the key may be there for another command or method
+    when: Condition  # true in the runs in which the keys have no effect
+    reason: str  # the words that follow "… is not used; "
+    is_shared: Condition = (
+        _never  # true if another command or method may use the key, which then draws a note
+    )
 
     def name_of(self, key: Key) -> str | None:
-        """What a message calls the key; None if this row is not about it."""
+        """The name by which a message calls an unused key, or its whole section; None if this row does not cover it."""
         patterns = self.keys.split()
         if f"[{key.section}]" in patterns:
             return None if key.section == "shape" and key.entry else f"[{key.section}]"
@@ -160,7 +164,7 @@ UNUSED = (
            "a species with links = false has no links"),
     Unused("species.d", lambda run: run.every_pair_has_a_range, "each of its pairs has its own"),
     Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",
-           lambda run: run.config.trajectory or run.may_be_a_model_of_their_shapes),
+           lambda run: run.config.trajectory or run.shape_may_be_a_template),
     Unused("shape.axis", lambda run: run.is_of_a_sphere, "a sphere has no axis"),
     Unused("shape.axis", lambda run: not run.runs("analyze"),
            "it tells `cpct analyze` how to read quaternions; here shape.alignment orients the particles",
@@ -180,7 +184,10 @@ UNUSED = (
 def unused_keys(
     given: Config, problem: Problem, method: Method, has_given_frames: bool
 ) -> tuple[list[Remark], list[Remark]]:
-    """Warnings and notes. `given` is the config before the problem's defaults were filled in."""
+    """Find the keys of the config that have no effect in this run, and return warnings and notes that name them.
+
+    `given` is the config before the problem's defaults were filled in. Keys with the same reason share one remark.
+    """
     warned: dict[str, list[str]] = {}
     noted: dict[str, list[str]] = {}
     for key in given_keys(problem.document, given):
@@ -197,6 +204,7 @@ def unused_keys(
 
 
 def _remark(names: list[str], reason: str) -> Remark:
+    """Make the remark which says that the named keys are not used, and why."""
     distinct = list(dict.fromkeys(names))
     return Remark(
         "unused-key",
