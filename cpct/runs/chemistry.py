@@ -1,39 +1,48 @@
-"""[links] in a run: what it cannot go with, and what there is to say of its first frames and of its result."""
+"""Checks and remarks for the chemical rules of [links]: hydrogen bonds, bridging atoms and listed bonds."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from cpct.config.sections import Config
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.model.chemistry import HYDROGEN, Bonds, Bridge, HydrogenBond
 from cpct.model.conduction import Tunneling
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 
-_RANGES = {
+# What system.d means under each rule, for the message that asks for it.
+_MEANING_OF_D = {
     HydrogenBond: "from donor to acceptor below which they link; GROMACS takes 0.35 nm, or 3.5 Å",
     Bridge: "from a centre below which a bridging atom belongs to it; the first minimum of their g, as 2.2 Å in silica",
 }
-_WIDE_ANGLE = 90.0  # from here on, the hydrogen may point away from the acceptor
-_USUAL_RANGES = (1.5, 8.0)  # d, over the bond of a hydrogen with its donor; in water that is 3.5
-# The bond of sulphur with a hydrogen is 1.4 times that of oxygen. A methyl group's hydrogen lies twice as far.
-_STRETCHED, _SHORTEST_PERCENT = 1.7, 10
+_WIDE_ANGLE = 90.0  # degrees: from this angle on, the hydrogen may point away from the acceptor
+# The plausible ratios of d to the usual length of the bond between a hydrogen and its donor. In water it is 3.5.
+_USUAL_RANGES = (1.5, 8.0)
+# The usual length is this percentile of all, since hydrogens that sit on other atoms lie further from a donor.
+_SHORTEST_PERCENT = 10
+# A hydrogen this many usual lengths from its donor probably sits on another atom. The bond of sulphur with a hydrogen
+# is 1.4 times that of oxygen, and a methyl group's hydrogen lies twice as far.
+_STRETCHED = 1.7
 
 
 def check_links(command: str, config: Config) -> None:
+    """Refuse a chemical rule of [links] that conflicts with the command or the config, or that lacks its range d."""
     if not (chemistry := config.chemistry):
         return
     rule = f"links.kind = '{chemistry.kind}'"
     if command != "analyze":
         raise InputError(
             f"{rule} needs the atoms of a trajectory, and `cpct {command}` links by distance. Run `cpct analyze`, or "
-            "remove [links]."
+            "remove [links].",
+            key="links.kind",
         )
     if isinstance(config.conduction, Tunneling):
         raise InputError(
             f"conduction.kind = 'tunneling' joins all pairs by their distance, so it cannot go with {rule}. Take "
-            "'contact', or remove [links]."
+            "'contact', or remove [links].",
+            key="conduction.kind",
+            related_keys=["links.kind"],
         )
     unused: dict[str, object] = {
         "system.shell": config.system.shell,
@@ -44,76 +53,114 @@ def check_links(command: str, config: Config) -> None:
         unused["[[pair]]"] = config.pair
     if given := [name for name, value in unused.items() if value]:
         raise InputError(
-            f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two."
+            f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two.",
+            key="links.kind",
+            related_keys=["system.shell"] if config.system.shell else [],
         )
     if config.system.d is None and not isinstance(chemistry, Bonds):
         raise InputError(
-            f"system.d (--d) is missing. Give the distance, in the file's unit, {_RANGES[type(chemistry)]}."
+            f"system.d (--d) is missing. Give the distance, in the file's unit, {_MEANING_OF_D[type(chemistry)]}.",
+            key="system.d",
         )
 
 
-def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[str]]:
-    """Listed bonds have no range, but a cluster spans an open axis if it comes this near both faces. With notes."""
-    d, electrode = config.system.d, config.conduction.electrode if config.conduction else None
+def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[Remark]]:
+    """The distance within which an atom touches an open face of the box, and a note that says where it came from.
+
+    Listed bonds have no range, but a cluster spans an open axis if it comes this near to both faces. The distance is
+    system.d, or else conduction.electrode, or else the mean `spacing`. A periodic box needs no note.
+    """
+    d = config.system.d
+    electrode = config.conduction.electrode if config.conduction else None
     if all(frame.box.periodic):
         return spacing, []
     if config.conduction and d is None and electrode is None:
         raise InputError(
             "conduction.electrode is missing, and bonds have no d to take its place. Give the depth within which the "
-            "atoms at an open face are its electrode."
+            "atoms at an open face are its electrode.",
+            key="conduction.electrode",
         )
     depth = d or electrode or spacing
     source = (
         "system.d" if d else "conduction.electrode" if electrode else "the mean spacing; --d gives another"
     )
     return depth, [
-        f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}."
+        Remark(
+            "depth-of-open-faces",
+            f"A cluster spans an open axis if it comes within {depth:.4g} of both faces, which is {source}.",
+        )
     ]
 
 
-def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[str], list[str]]:
-    """Warnings and notes, from a typical frame."""
+def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Remark], list[Remark]]:
+    """Check the distances of the hydrogens from their donors in a typical frame, and return warnings and notes.
+
+    `atoms` is the whole frame, `sites` its donors and acceptors, and `d` the range of a hydrogen bond. Raises
+    InputError if no hydrogen sits on a donor. Other link rules get no remarks.
+    """
     if not sites.hydrogens:
         return [], []
-    lengths, total = np.linalg.norm(sites.hydrogens.vectors, axis=1), np.count_nonzero(atoms.having(HYDROGEN))
+    lengths = np.linalg.norm(sites.hydrogens.vectors, axis=1)
+    total = np.count_nonzero(atoms.having(HYDROGEN))
     if not len(lengths):
         raise InputError(
             f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
-            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å."
+            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å.",
+            key="links.hydrogens",
+            related_keys=["links.donors", "system.d"],
         )
-    usual, warnings = np.percentile(lengths, _SHORTEST_PERCENT, method="lower"), []
+    usual = np.percentile(lengths, _SHORTEST_PERCENT, method="lower")
+    warnings = []
     if not _USUAL_RANGES[0] * usual < d < _USUAL_RANGES[1] * usual:
         warnings.append(
-            f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is in the "
-            "file's unit: 0.35 nm is 3.5 Å."
+            Remark(
+                "odd-hydrogen-bond-range",
+                f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is "
+                "in the file's unit: 0.35 nm is 3.5 Å.",
+            )
         )
     if far := np.count_nonzero(lengths > _STRETCHED * usual):
         warnings.append(
-            f"{far:,} hydrogens lie up to {lengths.max():.3g} from their donors, and others only {usual:.3g}. If they "
-            "sit on other atoms, as on carbon, leave them out of links.hydrogens or give a topology with bonds."
+            Remark(
+                "hydrogens-far-from-donors",
+                f"{far:,} hydrogens lie up to {lengths.max():.3g} from their donors, and others only {usual:.3g}. "
+                "If they sit on other atoms, as on carbon, leave them out of links.hydrogens or give a topology with "
+                "bonds.",
+            )
         )
-    notes = [f"{len(lengths):,} of the {total:,} hydrogens sit on a donor that is counted."]
+    notes = [
+        Remark(
+            "hydrogens-without-donor",
+            f"{len(lengths):,} of the {total:,} hydrogens sit on a donor that is counted.",
+        )
+    ]
     return warnings, notes if len(lengths) < total else []
 
 
-def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
-    """About an angle of another convention, and a network without units or without links."""
-    chemistry, scalars = config.chemistry, findings.scalars
+def warnings_of(config: Config, findings: Findings) -> Iterator[Remark]:
+    """Warn if links.angle seems to follow another program's convention, or if a chemical rule finds no link at all."""
+    chemistry = config.chemistry
+    scalars = findings.scalars
     if isinstance(chemistry, HydrogenBond) and chemistry.angle >= _WIDE_ANGLE:
-        yield (
+        yield Remark(
+            "wide-hydrogen-bond-angle",
             f"links.angle = {chemistry.angle:g} is the widest angle at the donor, and lets nearly any neighbour link. "
-            "Some programs, such as MDAnalysis, give the least angle at the hydrogen: their 150 is about 20 here."
+            "Some programs, such as MDAnalysis, give the least angle at the hydrogen: their 150 is about 20 here.",
         )
     if not chemistry or findings.tables["frames"]["links"].any():
         return
     if isinstance(chemistry, Bridge) and not scalars["particles"]:
-        yield "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d."
+        yield Remark(
+            "no-center-has-coordination",
+            "No centre has this links.coordination in any frame, so there are no clusters. Check it, and d.",
+        )
     elif isinstance(chemistry, Bridge) and chemistry.coordination:
-        yield "No two centres of this links.coordination are linked in any frame."
+        yield Remark("no-links", "No two centres of this links.coordination are linked in any frame.")
     elif "molecules" in scalars:
-        yield (
+        yield Remark(
+            "no-links",
             "No link joins two molecules in any frame. If the file's molecules are whole networks, count their atoms "
-            "with trajectory.unit = 'particle' (--unit particle)."
+            "with trajectory.unit = 'particle' (--unit particle).",
         )
     else:
         remedy = (
@@ -121,4 +168,4 @@ def warnings_of(config: Config, findings: Findings) -> Iterator[str]:
             if isinstance(chemistry, Bonds)
             else "that d is in the file's unit"
         )
-        yield f"No frame has any link. Check {remedy}."
+        yield Remark("no-links", f"No frame has any link. Check {remedy}.")

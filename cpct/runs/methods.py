@@ -16,7 +16,7 @@ from cpct.runs.species import is_mixed, needs_a_mixture
 
 
 class Start(enum.Enum):
-    """What a method starts from, in the words of a refusal."""
+    """The kind of input that a method starts from. Each value is the phrase by which an error message names it."""
 
     IDEAL_GAS = "the ideal gas"
     POTENTIAL = "a potential"
@@ -31,15 +31,15 @@ class Start(enum.Enum):
 
 
 class Method(NamedTuple):
-    """One row of the table: a way for a command to get from a start to its findings."""
+    """One row of the table of methods: a way for a command to get findings from one kind of input."""
 
     command: str
     name: str  # as the config spells it
     start: Start
     dimensions: tuple[int, ...]
-    with_defaults: Callable[[Problem], Problem]
+    with_defaults: Callable[[Problem], Problem]  # fills in what the config leaves out
     run: Callable[[Problem, Monitor], Findings]
-    vary: str = "range"  # what a threshold varies
+    vary: str = "range"  # what a threshold varies: "range" or "density"
 
     @property
     def kind(self) -> Kind:
@@ -123,16 +123,22 @@ _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
 
 
 def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:
-    """The method that the config names or, for `auto`, the first that fits."""
+    """Pick the method that the config names for this command or, for `auto`, the first that fits the config.
+
+    `vary` is what a threshold varies, "range" or "density". If no method fits, an InputError says why and names those
+    that would. A threshold that cannot exist, as in 1D, raises NoSolutionError.
+    """
     if config.has_shapes and dimension == 1:
         raise InputError(
-            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given."
+            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given.",
+            key="system.dimension",
         )
     if command == "threshold" and (dimension == 1 or config.field):
         raise NoSolutionError(
             "In 1D there is no percolation transition: a single gap wider than d breaks the chain, and such gaps "
             "occur at every finite d. `cpct solve` gives the finite cluster size; for a 2D or 3D fluid, "
-            "set system.dimension."
+            "set system.dimension.",
+            key="system.dimension",
         )
     wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
     starts = _starts(command, config)
@@ -144,49 +150,58 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
         if method.command == command and wanted in ("auto", method.name):
             return method
     cause = _cause(methods, command, wanted, starts[0], dimension)
-    raise InputError(f"{cause} For this config, {_remedy(command, fitting)}.")
+    raise InputError(
+        f"{cause} For this config, {_remedy(command, fitting)}.",
+        key=None if wanted == "auto" else _METHOD_KEYS[command],
+    )
 
 
 def varies_the_density_too(method: Method) -> bool:
-    """Whether a method that finds the critical range also finds the critical loading, from the same start."""
+    """Whether a method that finds the critical range can also find the critical loading, from the same input."""
     return any(
         (other.name, other.start, other.vary) == (method.name, method.start, "density") for other in METHODS
     )
 
 
 def _check_free_density(start: Start) -> None:
+    """Refuse to vary the density of a trajectory or of a given g(r), each of which belongs to one density."""
     if start is Start.TRAJECTORY:
-        source, remedy = "A trajectory", "`cpct analyze` finds d_c"
+        source = "A trajectory"
+        remedy = "`cpct analyze` finds d_c"
     elif start in (Start.G, Start.G_AND_NND):
-        source, remedy = (
-            "A g(r)",
-            "with threshold.vary = 'range', and system.density if the file lacks it, cpct finds d_c",
-        )
+        source = "A g(r)"
+        remedy = "with threshold.vary = 'range', and system.density if the file lacks it, cpct finds d_c"
     else:
         return
     raise NoSolutionError(
         f"{source} belongs to one density, so the density cannot be varied. The range can: {remedy}. For a critical "
-        "loading, describe the particles by a [potential] in its place."
+        "loading, describe the particles by a [potential] in its place.",
+        key="threshold.vary",
     )
 
 
 def _starts(command: str, config: Config) -> list[Start]:
-    """What the config offers a method, the most specific first. Files take precedence over the potential."""
+    """List the kinds of input that the config offers a method, the most specific first.
+
+    Files take precedence over the potential. Raises InputError if the config names no fluid, or combines sections that
+    no method covers.
+    """
     files = config.input
-    if command == "analyze" or (
-        config.trajectory and not (config.potential or files.g or files.nnd or files.pair)
-    ):
+    table_key = next((f"input.{name}" for name in ("g", "nnd", "pair") if getattr(files, name)), None)
+    if command == "analyze" or (config.trajectory and not (config.potential or table_key)):
         return [Start.TRAJECTORY]
-    if config.has_shapes and (files.g or files.nnd or files.pair or config.field):
+    if config.has_shapes and (table_key or config.field):
         raise InputError(
             "No method covers rods or platelets with a table in [input], which tells of their centres alone, or in a "
-            "[field]. Remove that section, or run `cpct analyze` on their trajectory."
+            "[field]. Remove that section, or run `cpct analyze` on their trajectory.",
+            key=table_key,
         )
-    if needs_a_mixture(config) and (files.g or files.nnd or files.pair):
+    if needs_a_mixture(config) and table_key:
         raise InputError(
             "A table in [input] describes one species, linked at system.d; cpct does not fit partial g's. For a "
             "mixture, or for system.shell, run `cpct analyze` on its trajectory, or remove [input] and run "
-            "`cpct simulate` with its potentials."
+            "`cpct simulate` with its potentials.",
+            key=table_key,
         )
     if is_mixed(config) and config.field:
         raise InputError(
@@ -197,7 +212,8 @@ def _starts(command: str, config: Config) -> list[Start]:
         return [Start.PAIR_TABLE]
     if config.field and (files.g or files.nnd):
         raise InputError(
-            "input.g and input.nnd describe a uniform fluid. With a field, give input.pair to `solve`."
+            "input.g and input.nnd describe a uniform fluid. With a field, give input.pair to `solve`.",
+            key=table_key,
         )
     if files.g:
         return [Start.G_AND_NND, Start.G] if files.nnd else [Start.G]
@@ -221,6 +237,7 @@ def _starts(command: str, config: Config) -> list[Start]:
 
 
 def _cause(methods: Collection[Method], command: str, wanted: str, start: Start, dimension: int) -> str:
+    """A sentence that says why the wanted method, or any method of the command, cannot run this input and dimension."""
     asked = [method for method in methods if method.command == command and wanted in ("auto", method.name)]
     if wanted != "auto":
         needs = ", or from ".join(f"{method.start.value} in {_dimensions([method])}" for method in asked)
@@ -232,14 +249,15 @@ def _cause(methods: Collection[Method], command: str, wanted: str, start: Start,
 
 
 def _dimensions(methods: Collection[Method]) -> str:
+    """The dimensions that the given methods cover, as a phrase such as "2D or 3D"."""
     numbers = sorted({dimension for method in methods for dimension in method.dimensions})
     return " or ".join(f"{dimension}D" for dimension in numbers)
 
 
 def _remedy(command: str, fitting: Collection[Method]) -> str:
-    """The other methods of the same command that fit, and the first other command."""
-    own = [
+    """A phrase that tells the user what would run: the command's other methods that fit, and one other command."""
+    settings = [
         f"set {_METHOD_KEYS[command]} = '{method.name}'" for method in fitting if method.command == command
     ]
-    others = [f"run `cpct {method.command}`" for method in fitting if method.command != command]
-    return ", or ".join(dict.fromkeys(own + others[:1])) or "check system.dimension"
+    commands = [f"run `cpct {method.command}`" for method in fitting if method.command != command]
+    return ", or ".join(dict.fromkeys(settings + commands[:1])) or "check system.dimension"

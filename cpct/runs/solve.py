@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 
+from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.runs.problem import Problem
 from cpct.runs.species import SIZE_NODES, mixture_of
 
-_ROUGHEST = 1e-3  # the error of a mixture's curves that is still reported, unless a tolerance is given
+_ROUGHEST = (
+    1e-3  # the largest error at which a mixture's result is still reported, unless a tolerance is given
+)
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:
+    """Solve a uniform 1D fluid of one species from its potential, by the exact theory for nearest-neighbour forces."""
     from cpct.theory.line.chain import solve_chain
 
     findings = solve_chain(problem.interaction, problem.state, problem.grid, problem.config.solver.tolerance)
@@ -19,6 +23,7 @@ def chain(problem: Problem, _: Monitor) -> Findings:
 
 
 def mixed_chain(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D mixture, or a distribution of sizes, by the theory for nearest-neighbour forces."""
     from cpct.theory.accuracy import require_tolerance
     from cpct.theory.line.mixed_chain import solve_mixed_chain
 
@@ -26,7 +31,8 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
     with algebra_on_one_thread():
         findings = solve_mixed_chain(problem.mixture, problem.state.density, problem.grid, tolerance)
     error = findings.scalars["error_estimate"]
-    # The default is an aim. What was reached takes its place in run.toml, which so repeats the run.
+    # A default tolerance is only an aim. If it is missed, run.toml gets the one that was reached, so that it can
+    # repeat the run.
     require_tolerance(error, tolerance if problem.document.states("solver.tolerance") else _ROUGHEST)
     if error > tolerance:
         findings = replace(findings, chosen={"solver.tolerance": float(f"{1.1 * error:.2g}")})
@@ -34,7 +40,10 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
 
 
 def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
-    """A few species stand in for a distribution. Fewer still show what that does to S and the pressure."""
+    """Mark the findings as inexact, with a warning, if a few species stood in for the distribution of [sizes].
+
+    The error of S and of the pressure is estimated by solving again with two species fewer.
+    """
     from cpct.theory.accuracy import disagreement
     from cpct.theory.line.mixed_chain import cluster_scalars
     from cpct.theory.line.mixed_gaps import mixed_gaps
@@ -44,28 +53,33 @@ def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
     fewer = mixture_of(problem.config, problem.inputs, SIZE_NODES - 2, None)
     rough = cluster_scalars(fewer, mixed_gaps(fewer, problem.state.density))[0]
     error = disagreement(findings.scalars, rough, rough)
-    caveat = (
+    caveat = Remark(
+        "sizes-discretised",
         f"{SIZE_NODES} species stand in for the distribution of sizes. That leaves S and the pressure right to about "
-        f"{error:.0e}, but gives the curves small steps where the true ones are smooth. `cpct simulate` has those."
+        f"{error:.0e}, but gives the curves small steps where the true ones are smooth. `cpct simulate` has those.",
     )
     scalars = {**findings.scalars, "error_estimate": max(findings.scalars["error_estimate"], error)}
     return replace(findings, exact=False, scalars=scalars, warnings=(*findings.warnings, caveat))
 
 
 def chain_table(problem: Problem, _: Monitor) -> Findings:
+    """Solve a uniform 1D fluid from one table, of g or else of nnd, assuming forces between nearest neighbours only."""
     from cpct.theory.line.chain_tables import solve_tables
 
-    g, nnd = problem.inputs.g, problem.inputs.nnd
+    g = problem.inputs.g
+    nnd = problem.inputs.nnd
     return _with_neighbor_caveat(problem, solve_tables(g, None if g else nnd, problem.state, problem.grid))
 
 
 def rescaled(problem: Problem, _: Monitor) -> Findings:
+    """Approximate P of a 1D fluid with longer-ranged forces from its tables of g and nnd, by the paper's rescaling."""
     from cpct.theory.line.chain_tables import solve_tables
 
     return solve_tables(problem.inputs.g, problem.inputs.nnd, problem.state, problem.grid)
 
 
 def field(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D fluid in an external field from its potential, by the theory for nearest-neighbour forces."""
     from cpct.theory.line.field import solve_field
 
     tolerance = problem.config.solver.tolerance
@@ -74,6 +88,7 @@ def field(problem: Problem, _: Monitor) -> Findings:
 
 
 def field_table(problem: Problem, _: Monitor) -> Findings:
+    """Solve a 1D fluid in a field from the density profile and the g in input.pair."""
     from cpct.theory.line.field_tables import solve_pair_table
 
     assert problem.inputs.pair is not None
@@ -81,6 +96,7 @@ def field_table(problem: Problem, _: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
+    """Solve the 3D ideal gas with the paper's nearest-neighbour closure, from a formula or sampled in a simulation."""
     from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.space.closure import CLOSURES, solve_closure, solve_sampled_closure
 
@@ -93,6 +109,7 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
+    """Solve the 3D ideal gas by the Percus-Yevick theory of connectedness."""
     from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.space.percus_yevick import solve_ideal_gas
 
@@ -102,12 +119,13 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
 
 
 def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:
-    """The findings of the nearest-neighbour theory, marked as inexact if the config's forces reach further."""
+    """Mark a nearest-neighbour theory's findings as inexact, with a warning, if the config's forces reach further."""
     potential = problem.config.potential
     if potential is None or potential.neighbors == 1:
         return findings
-    caveat = (
+    caveat = Remark(
+        "forces-beyond-neighbors",
         f"potential.neighbors = {potential.neighbors}, but the theory is that of forces between nearest "
-        "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces."
+        "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces.",
     )
     return replace(findings, exact=False, warnings=(*findings.warnings, caveat))

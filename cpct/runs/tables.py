@@ -7,20 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpct.config.validation import validate
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.model.curve import Curve
 from cpct.numerics import Array
 
 
 class Derived(NamedTuple):
+    """A table that was derived from an input curve, with the metadata for its file's header and with its warnings."""
+
     columns: dict[str, Array]
     metadata: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Remark]
 
 
 def metadata_of(curve: Curve) -> dict[str, Any]:
-    """What a table that is derived from the curve states in its `# key = value` lines."""
+    """The metadata of a curve, such as its density, that a derived table states in its `# key = value` lines."""
     return {
         "density": curve.density,
         "d": curve.d,
@@ -30,9 +32,12 @@ def metadata_of(curve: Curve) -> dict[str, Any]:
     }
 
 
-def _density(curve: Curve) -> float:
+def _checked_density(curve: Curve) -> float:
+    """The density of a curve. Raises InputError if it is unknown, or absurdly high for the extent of the table."""
     if curve.density is None:
-        raise InputError(f"{curve.name} does not state its density. Give it with --density.")
+        raise InputError(
+            f"{curve.name} does not state its density. Give it with --density.", key="system.density"
+        )
     limits.MEAN_SPACINGS.check(
         curve.end * curve.density ** (1 / curve.dimension),
         curve.name,
@@ -42,23 +47,26 @@ def _density(curve: Curve) -> float:
 
 
 def neighbors(curve: Curve, orders: int = 1) -> Derived:
-    """The k-th neighbour distributions on the rows of a g(r)."""
+    """Compute the distributions of the distance to the 1st, 2nd, … `orders`-th neighbour, on the rows of a g(r)."""
     from cpct.theory.neighbors import neighbor_distributions
 
     if not isinstance(orders, int | np.integer) or orders < 1:
         raise InputError(f"orders = {orders} cannot be used: it must be a whole number >= 1.")
     limits.NEIGHBOR_ORDERS.check(orders, "orders", "Ask for fewer.")
     limits.GRID_POINTS.check(orders * len(curve.r), "orders times rows", "Ask for fewer orders.")
-    columns, caveats = neighbor_distributions(curve, _density(curve), orders)
+    columns, caveats = neighbor_distributions(curve, _checked_density(curve), orders)
     return Derived({"r": curve.r} | columns, metadata_of(curve), [*curve.warnings, *caveats])
 
 
 def invert(connected: Curve) -> Derived:
-    """nnd and g below d from a 1D P(r). There P = g; further out P says nothing more."""
+    """Recover nnd and g below the range d from the pair connectedness P(r) of a 1D fluid.
+
+    Below d every pair is linked, so P = g. Further out, P says nothing more.
+    """
     if connected.dimension != 1:
         raise InputError(f"{connected.name} is {connected.dimension}D, and P can be inverted in 1D only.")
     if connected.d is None:
-        raise InputError(f"{connected.name} does not state the range d. Give it with --d.")
+        raise InputError(f"{connected.name} does not state the range d. Give it with --d.", key="system.d")
     if connected.edges is None:
         connected.require(connected.d - connected.step)
         rows = np.searchsorted(connected.r, connected.d * (1 - 1e-12))
@@ -66,7 +74,10 @@ def invert(connected: Curve) -> Derived:
         connected.require(connected.d)
         rows = np.searchsorted(connected.edges[1:], connected.d * (1 + 1e-12))
     if rows < 3:
-        raise InputError(f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.")
+        raise InputError(
+            f"{connected.name} has fewer than three rows below d = {connected.d:g}. Check --d.",
+            key="system.d",
+        )
     g = connected.rows(0, int(rows))
     columns, metadata, caveats = neighbors(g)
     errors = {} if g.error is None else {"nnd_err": columns["nnd_err"], "g_err": g.error}
