@@ -9,39 +9,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import along_axes
 from cpct.clusters.cores import EXTENT, FORM, MARGIN, Core, Vector, X, Y, Z, core_at, dot, support
 from cpct.model.frame import DISC, SEGMENT, Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.packing import unpack
 
-# An entry's image has this many bits for each axis, so that it fits into 32.
+# The image code of an entry has only this many bits for each axis, so that it fits into an int32.
 ENTRY_BITS = 10
-_ENTRY_COST = 8.0  # of visiting a cell, over that of looking at one particle in it
-_WIDTHS = np.geomspace(0.3, 30, 24)  # that are compared, in mean spacings
-_SAMPLED = 400  # particles, from which the width is chosen
-_MOST_CELLS_PER_PARTICLE = 40
-_SPARE = 6.0  # standard deviations of its count, by which a cell has room for particles that move
+_ENTRY_COST = 8.0  # the time to visit a cell, over the time to look at one particle in it
+_WIDTHS = np.geomspace(0.3, 30, 24)  # the widths of a cell that are compared, in mean spacings
+_SAMPLED = 400  # about so many particles are enough to choose the width from
+_MOST_CELLS_PER_PARTICLE = 40  # which bounds the memory that the cells take
+_SPARE = 6.0  # where particles move, a cell has room for so many standard deviations above its usual count
 
 
 class Grid(NamedTuple):
-    shape: tuple[int, int, int]
+    """The division of a periodic box into equal cells, held in three dimensions."""
+
+    shape: tuple[int, int, int]  # the number of cells along each axis
     vectors: Array  # (3, 3): the box's edges
     rates: Array  # (3, 3): the product of a position with each row is its coordinate in cells
-    norms: Vector  # of those rows
+    norms: Vector  # the lengths of those rows
 
 
 class CoreCells(NamedTuple):
+    """A grid of cells, each with a list of the particles whose cores or margins pass through it."""
+
     grid: Grid
     starts: Array  # of each cell's room among the entries, and the end
-    counts: Array
+    counts: Array  # the entries in each cell
     entries: Array  # (room, 2): a particle, and the image of the box in which it passes this cell
     # (2, most, 2): room for the cells and images that two particles pass
     covers: Array
 
 
 def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCells:
-    """With room for the particles of this table."""
+    """Choose a grid for the particles of a table, and make its cells with room for them, but with none entered yet.
+
+    `with_spare_room` leaves more room in each cell, for particles that move.
+    """
     # An open axis may be far thinner than a particle, and any period will do for it.
     longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
     factors = np.where(box.periodic, 1.0, np.maximum(longest / box.heights, 1.0))
@@ -60,10 +67,16 @@ def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCe
 
 
 def _cheapest_width(table: Array, box: Box) -> float:
-    """A core passes as many cells as fit into the space that a cell sweeps along it."""
-    dimension, spacing = box.dimension, (box.volume / max(len(table), 1)) ** (1 / box.dimension)
-    some, widths = table[:: 1 + len(table) // _SAMPLED], spacing * _WIDTHS[:, None]
-    side, size = 1 + 2 * some[:, MARGIN] / widths, some[:, EXTENT] / widths
+    """The width of a cell at which the search for pairs is estimated to take the least time.
+
+    A core passes as many cells as fit into the space that a cell sweeps out when it is moved all over the core.
+    """
+    dimension = box.dimension
+    spacing = (box.volume / max(len(table), 1)) ** (1 / box.dimension)
+    some = table[:: 1 + len(table) // _SAMPLED]
+    widths = spacing * _WIDTHS[:, None]
+    side = 1 + 2 * some[:, MARGIN] / widths
+    size = some[:, EXTENT] / widths
     rod = side ** (dimension - 1) * size * (3 if dimension == 3 else 8 / math.pi)
     disc = 1.5 * math.pi * side * size * (side + size)
     passed = (side**dimension + np.where(some[:, FORM] == SEGMENT, rod, disc)).sum(axis=1) / max(len(some), 1)
@@ -71,16 +84,21 @@ def _cheapest_width(table: Array, box: Box) -> float:
 
 
 def _grid(box: Box, width: float) -> Grid:
-    dimension, vectors, rates = box.dimension, np.zeros((3, 3)), np.zeros((3, 3))
+    """Divide a box into cells that are about `width` between their faces."""
+    dimension = box.dimension
+    vectors = np.zeros((3, 3))
+    rates = np.zeros((3, 3))
     shape = np.maximum(np.rint(box.heights / width), 1)
-    vectors[:dimension, :dimension], rates[:dimension, :dimension] = box.vectors, (box.inverse * shape).T
+    vectors[:dimension, :dimension] = box.vectors
+    rates[:dimension, :dimension] = (box.inverse * shape).T
     nx, ny, nz = (*map(int, shape), 1)[:3]
     return Grid((nx, ny, nz), vectors, rates, tuple(np.linalg.norm(rates, axis=1).tolist()))
 
 
 def _most_cells(table: Array, grid: Grid) -> int:
-    """That any of the particles can pass, however it is turned."""
-    norms, margin = np.array(grid.norms), table[:, MARGIN].max(initial=0.0)
+    """An upper bound on the number of cells that any particle of the table passes, however it is turned."""
+    norms = np.array(grid.norms)
+    margin = table[:, MARGIN].max(initial=0.0)
     rod, disc = (table[:, EXTENT].max(initial=0.0, where=table[:, FORM] == form) for form in (SEGMENT, DISC))
     along_a_rod = (4 + 2 * (rod + margin) * norms.sum()) * np.prod(2 + 2 * margin * norms)
     return math.ceil(max(along_a_rod, np.prod(2 + 2 * (disc + margin) * norms)))
@@ -88,12 +106,13 @@ def _most_cells(table: Array, grid: Grid) -> int:
 
 @inlined
 def _row(matrix: Array, index: int) -> Vector:
+    """One row of a 3×3 matrix, as a tuple."""
     return matrix[index, 0], matrix[index, 1], matrix[index, 2]
 
 
 @inlined
 def _folded(index: int, count: int) -> tuple[int, int]:
-    """The cell of the box for one of the endless grid, and the boxes between the two."""
+    """Fold a cell's index along an endless axis into a box of `count` cells: its index there, and the boxes between."""
     boxes = 0 if 0 <= index < count else index // count
     return index - boxes * count, boxes
 
@@ -102,7 +121,10 @@ def _folded(index: int, count: int) -> tuple[int, int]:
 def _stretch(
     centre: float, half: float, pad: float, cell: int, low: float, high: float
 ) -> tuple[float, float]:
-    """Of the segment centre + t·half with t from low to high, the part within the pad of a layer of cells."""
+    """The range of t for which the segment centre + t·half lies within `pad` of the layer of cells number `cell`.
+
+    All is along one axis and in units of cells. The range is limited to that from `low` to `high`.
+    """
     if abs(half) < 1e-9:
         return low, high
     first, second = (cell - pad - centre) / half, (cell + 1 + pad - centre) / half
@@ -111,20 +133,29 @@ def _stretch(
 
 @inlined
 def _layers(centre: float, half: float, pad: float, low: float, high: float) -> tuple[int, int]:
-    """The first layer of cells that such a part passes, and the one past the last."""
+    """The layers of cells within `pad` of the segment centre + t·half, for t from `low` to `high`, along one axis.
+
+    Returns the index of the first layer, and that after the last.
+    """
     first, second = centre + low * half, centre + high * half
     return math.floor(min(first, second) - pad), math.floor(max(first, second) + pad) + 1
 
 
 @kernel
 def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> int:
-    """Write each cell that a particle passes, with its image, in rising order along z, y and x; returns how many."""
-    (nx, ny, nz), rates, count = grid.shape, grid.rates, 0
+    """List the cells that a core at this point passes with its margin, and return how many there are.
+
+    Each row of `out` gets a cell and the code of the box's image in which it is passed, in rising order along z, y
+    and x. A few cells that are only near may be among them.
+    """
+    nx, ny, nz = grid.shape
+    rates = grid.rates
+    count = 0
     ex, ey, ez = _row(rates, 0), _row(rates, 1), _row(rates, 2)
     cx, cy, cz = dot(point, ex), dot(point, ey), dot(point, ez)
     px, py, pz = margin * grid.norms[0], margin * grid.norms[1], margin * grid.norms[2]
     hx = hy = hz = ax = ay = az = 0.0
-    if core.form == DISC:  # the box around it, of whose cells those along its plane are kept
+    if core.form == DISC:  # walk the disc's bounding box, and keep the cells along its plane
         px, py, pz = px + support(core, ex), py + support(core, ey), pz + support(core, ez)
         ax, ay = dot(core.axis, _row(grid.vectors, 0)) / nx, dot(core.axis, _row(grid.vectors, 1)) / ny
         az = dot(core.axis, _row(grid.vectors, 2)) / nz
@@ -138,10 +169,12 @@ def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> i
 
     z_begin, z_end = _layers(cz, hz, pz, -1.0, 1.0)
     for z in range(z_begin, z_end):
-        (layer, wz), (z_low, z_high) = _folded(z, nz), _stretch(cz, hz, pz, z, -1.0, 1.0)
+        layer, wz = _folded(z, nz)
+        z_low, z_high = _stretch(cz, hz, pz, z, -1.0, 1.0)
         y_begin, y_end = _layers(cy, hy, py, z_low, z_high)
         for y in range(y_begin, y_end):
-            (row, wy), (low, high) = _folded(y, ny), _stretch(cy, hy, py, y, z_low, z_high)
+            row, wy = _folded(y, ny)
+            low, high = _stretch(cy, hy, py, y, z_low, z_high)
             x_begin, x_end = _layers(cx, hx, px, low, high)
             for x in range(x_begin, x_end):
                 column, wx = _folded(x, nx)
@@ -153,20 +186,23 @@ def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> i
 
 @inlined
 def point_at(table: Array, row: int) -> Vector:
+    """The position of the particle in this row of a particle table."""
     return table[row, X], table[row, Y], table[row, Z]
 
 
 @inlined
 def cover_of(grid: Grid, table: Array, row: int, out: Array) -> int:
+    """List the cells that the particle in this row of the table passes in `out`, and return how many there are."""
     return cover(grid, point_at(table, row), core_at(table, row), table[row, MARGIN], out)
 
 
 @inlined
 def towards(grid: Grid, point: Vector, table: Array, other: int, image: int) -> Vector:
-    """From the point to this image of another particle."""
+    """The vector from a point to a periodic image of the particle `other`. `image` is packed with `ENTRY_BITS`."""
     x, y, z = table[other, X] - point[0], table[other, Y] - point[1], table[other, Z] - point[2]
     if image:
-        (a, b, c), vectors = along_axes(image, ENTRY_BITS), grid.vectors
+        a, b, c = unpack(image, ENTRY_BITS)
+        vectors = grid.vectors
         x += a * vectors[0, 0] + b * vectors[1, 0] + c * vectors[2, 0]
         y += a * vectors[0, 1] + b * vectors[1, 1] + c * vectors[2, 1]
         z += a * vectors[0, 2] + b * vectors[1, 2] + c * vectors[2, 2]
@@ -175,6 +211,7 @@ def towards(grid: Grid, point: Vector, table: Array, other: int, image: int) -> 
 
 @inlined
 def enter(cells: CoreCells, particle: int, cell: int, image: int) -> None:
+    """Add a particle to the list of a cell that it passes in this image of the box. The cell must have room."""
     place = cells.starts[cell] + cells.counts[cell]
     cells.entries[place, 0], cells.entries[place, 1] = particle, image
     cells.counts[cell] += 1
@@ -182,6 +219,7 @@ def enter(cells: CoreCells, particle: int, cell: int, image: int) -> None:
 
 @kernel
 def _count(grid: Grid, table: Array, passed: Array, counts: Array) -> None:
+    """Count the particles of the table that pass each cell, in `counts`. `passed` is scratch space."""
     for particle in range(len(table)):
         for step in range(cover_of(grid, table, particle, passed)):
             counts[passed[step, 0]] += 1
@@ -189,6 +227,7 @@ def _count(grid: Grid, table: Array, passed: Array, counts: Array) -> None:
 
 @kernel
 def enter_all(cells: CoreCells, table: Array) -> None:
+    """Enter each particle of the table in every cell that it passes."""
     passed = cells.covers[0]
     for particle in range(len(table)):
         for step in range(cover_of(cells.grid, table, particle, passed)):

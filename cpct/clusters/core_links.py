@@ -1,27 +1,53 @@
-"""The pairs of rods, platelets and spheres that come within their margins, in every image of the box."""
+"""The pairs of rods, platelets and spheres that come within their margins in any image of the box, and where."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Links, along_axes, in_batches
+from cpct.clusters.cells import Links, in_batches
 from cpct.clusters.core_cells import ENTRY_BITS, CoreCells, cover_of, empty_cells, enter, point_at, towards
-from cpct.clusters.cores import MARGIN, core_at, distance, may_be_within
+from cpct.clusters.cores import MARGIN, closest_places, core_at, distance, may_be_within, plus
 from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.packing import PACKED_BITS, unpack
 
 
 def core_links(table: Array, box: Box) -> Iterator[Links]:
-    """Those pairs with the distances of their cores, among some that are further apart. In batches, as `links`."""
-    cells, latest = empty_cells(table, box), np.zeros(len(table), np.int32)
+    """Yield every pair of particles whose cores are within their summed margins, with the cores' squared distance.
+
+    Some pairs that are further apart come with them, which the caller has to drop. The batches share their memory,
+    so each has to be used before the next.
+    """
+    cells = empty_cells(table, box)
+    latest = np.zeros(len(table), np.int32)
     is_open = np.array([*(not flag for flag in box.periodic), False])
     yield from in_batches(lambda start, out: _fill(cells, table, is_open, latest, start, out), len(table))
 
 
+@kernel
+def places_of_links(table: Array, vectors: Array, links: Links, places: Array) -> None:
+    """Write where the two cores of each link come closest, as `closest_places` has it, into `places`.
+
+    `places` has the shape (2, at least the links): a row for the first particles, and one for the second.
+    `vectors` holds the edges of the box, with the shape (3, 3).
+    """
+    for link in range(len(links.first)):
+        i, j = links.first[link], links.second[link]
+        boxes = unpack(links.image[link], PACKED_BITS)
+        apart = plus(point_at(table, j), -1.0, point_at(table, i))
+        for axis in range(3):
+            apart = plus(apart, boxes[axis], (vectors[axis, 0], vectors[axis, 1], vectors[axis, 2]))
+        places[0, link], places[1, link] = closest_places(core_at(table, i), core_at(table, j), apart)
+
+
 @inlined
 def _is_known(out: Links, begin: int, end: int, latest: int, other: int, image: int) -> bool:
-    """Whether the pair is among these links. Two cores share many cells, but seldom meet in a second image."""
+    """Whether the links of `out` from `begin` to `end` already hold one to this image of the particle `other`.
+
+    `latest` is the last row of `out` that was written for that particle. Two cores share many cells, but seldom meet
+    in a second image, so that row nearly always settles it.
+    """
     if not (begin <= latest < end and out.second[latest] == other):
         return False
     while latest >= begin and (out.second[latest] != other or out.image[latest] != image):
@@ -33,14 +59,21 @@ def _is_known(out: Links, begin: int, end: int, latest: int, other: int, image: 
 def _fill(
     cells: CoreCells, table: Array, is_open: Array, latest: Array, start: int, out: Links
 ) -> tuple[int, int]:
-    """Links of the particles from `start` on, until `out` is full: their number, and the next particle.
+    """Write the candidate pairs of the particles from `start` on into `out`, until it is full.
 
-    Each looks at those that are in its cells already, which may be an image of itself, and then enters.
-    `latest` holds each one's last place in `out`. Unsigned indices skip numba's check for negative ones.
+    Returns how many were written, and the particle with which to go on. Each particle is tested against those that
+    are in its cells already, which may include an image of itself, and is then entered there. `latest` holds each
+    particle's last row in `out`. Unsigned indices skip numba's check for negative ones.
     """
-    grid, entries, passed, count = cells.grid, cells.entries, cells.covers[0], 0
+    grid = cells.grid
+    entries = cells.entries
+    passed = cells.covers[0]
+    count = 0
     for i in range(start, len(table)):
-        point, core, margin, before = point_at(table, i), core_at(table, i), table[i, MARGIN], count
+        point = point_at(table, i)
+        core = core_at(table, i)
+        margin = table[i, MARGIN]
+        before = count
         for step in range(cover_of(grid, table, i, passed)):
             cell, own_image = passed[step, 0], passed[step, 1]
             if count + cells.counts[cell] > len(out.first):
@@ -50,18 +83,22 @@ def _fill(
             for entry in range(
                 np.uint64(cells.starts[cell]), np.uint64(cells.starts[cell] + cells.counts[cell])
             ):
-                j, boxes = np.uint32(entries[entry, 0]), own_image - entries[entry, 1]
-                apart, other = towards(grid, point, table, j, boxes), core_at(table, j)  # type: ignore
+                j = np.uint32(entries[entry, 0])
+                boxes = own_image - entries[entry, 1]
+                apart = towards(grid, point, table, j, boxes)  # type: ignore
+                other = core_at(table, j)  # type: ignore
                 limit = margin + table[j, MARGIN]
                 if not may_be_within(core, other, apart, limit):
                     continue
-                x, y, z = along_axes(boxes, ENTRY_BITS)
-                image = x + (y << IMAGE_BITS) + (z << 2 * IMAGE_BITS)
+                x, y, z = unpack(boxes, ENTRY_BITS)
+                image = x + (y << PACKED_BITS) + (z << 2 * PACKED_BITS)
                 if (x and is_open[0]) or (y and is_open[1]) or (z and is_open[2]):
                     continue
                 if not _is_known(out, before, count, latest[j], j, image):  # type: ignore
-                    out.first[count], out.second[count], out.image[count] = i, j, image
-                    out.square[count], latest[j] = distance(core, other, apart, 0.0, limit) ** 2, count
+                    out.first[count], out.second[count] = i, j
+                    out.image[count] = image
+                    out.square[count] = distance(core, other, apart, 0.0, limit) ** 2
+                    latest[j] = count
                     count += 1
             enter(cells, i, cell, own_image)
     return count, len(table)

@@ -11,29 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Cells, Links, in_batches
+from cpct.clusters.cells import Cells, Links, in_batches
 from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.packing import PACKED_BITS
 
-_OVERHEAD = 12  # of a particle's search, in candidates
-# The near range where the box is thinner: a share that no lattice has for a distance.
+_OVERHEAD = 12  # the fixed cost of a far search for each neighbouring cell, in candidate pairs
+# If the box is thinner than a range, the near range is this share of its period: no distance of any lattice.
 _OF_A_THIN_BOX = 1 / math.pi
 
 
 class Search(NamedTuple):
+    """A plan for finding the pairs among kinds of unlike range: how far all particles look, and how far each kind."""
+
     near: float  # all pairs within this are found in the neighbouring cells
-    ranks: Array  # of each kind: a pair beyond that is found by its particle of the higher rank
-    reaches: Array  # of each kind, towards those of no higher rank
+    ranks: Array  # of each kind: a pair beyond `near` is found by its particle of the higher rank
+    reaches: Array  # the longest range of each kind towards the kinds of no higher rank
 
     @classmethod
     def cheapest(cls, ranges: Array, counts: Array, box: Box) -> "Search":
-        """For so many particles of each kind."""
+        """Choose the near range at which the fewest candidate pairs are expected.
+
+        `ranges` is the matrix of the ranges between the kinds, and `counts` the number of particles of each kind.
+        """
         ranks = np.argsort(np.argsort(np.diag(ranges), kind="stable"))
         reaches = np.where((ranks <= ranks[:, None]) & (counts > 0) & (counts[:, None] > 0), ranges, 0.0).max(
             axis=1
         )
-        density, dimension = counts.sum() / box.volume, box.dimension
+        density = counts.sum() / box.volume
+        dimension = box.dimension
 
         def candidates(near: float) -> float:
             far = (counts * (_OVERHEAD * 3**dimension + density * (2 * reaches + near) ** dimension))[
@@ -47,7 +54,10 @@ class Search(NamedTuple):
 
 
 def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[Links]:
-    """The pairs from `search.near` on. `kinds` are in the order of the cells."""
+    """Yield the pairs that are at least `search.near` apart, but within the reach of their higher-ranking particle.
+
+    `kinds` holds the kind of each point, in the order of the cells. The batches share their memory.
+    """
     far = np.flatnonzero(search.reaches[kinds] > search.near)
     spans = np.zeros((len(search.reaches), 3), np.int64)
     spans[:, : box.dimension] = np.ceil(np.outer(search.reaches, cells.shape[: box.dimension] / box.heights))
@@ -56,6 +66,7 @@ def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[
 
 @inlined
 def _span(home: int, span: int, count: int, is_periodic: bool) -> tuple[int, int]:
+    """The first and the last cell within `span` cells of `home` along one axis. An open axis has only `count`."""
     return (home - span, home + span) if is_periodic else (max(home - span, 0), min(home + span, count - 1))
 
 
@@ -63,17 +74,28 @@ def _span(home: int, span: int, count: int, is_periodic: bool) -> tuple[int, int
 def _fill(
     cells: Cells, kinds: Array, search: Search, spans: Array, far: Array, start: int, out: Links
 ) -> tuple[int, int]:
-    """Links of the far-reaching points from `start` on, until `out` is full: their number, and the next of those."""
-    points, vectors, (nx, ny, nz), count = cells.points, cells.vectors, cells.shape, 0
+    """Write the far pairs of the points `far[start:]` into `out`, until it is full.
+
+    Returns how many were written, and the index into `far` with which to go on. `spans` holds how many cells each
+    kind reaches along each axis.
+    """
+    points = cells.points
+    vectors = cells.vectors
+    nx, ny, nz = cells.shape
+    count = 0
     for turn in range(start, len(far)):
-        i, before = far[turn], count
-        home, rank, reach = cells.homes[i], search.ranks[kinds[i]], search.reaches[kinds[i]]
+        i = far[turn]
+        before = count
+        home = cells.homes[i]
+        rank = search.ranks[kinds[i]]
+        reach = search.reaches[kinds[i]]
         x_low, x_high = _span(home % nx, spans[kinds[i], 0], nx, cells.periodic[0])
         y_low, y_high = _span(home // nx % ny, spans[kinds[i], 1], ny, cells.periodic[1])
         z_low, z_high = _span(home // (nx * ny), spans[kinds[i], 2], nz, cells.periodic[2])
         for z in range(z_low, z_high + 1):
             for y in range(y_low, y_high + 1):
-                wy, wz, row = y // ny, z // nz, nx * (y % ny + ny * (z % nz))
+                wy, wz = y // ny, z // nz
+                row = nx * (y % ny + ny * (z % nz))
                 for wx in range(x_low // nx, x_high // nx + 1):
                     begin = cells.starts[row + max(x_low - wx * nx, 0)]
                     end = cells.starts[row + min(x_high - wx * nx, nx - 1) + 1]
@@ -82,16 +104,17 @@ def _fill(
                     ox = points[i, 0] - (wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0])
                     oy = points[i, 1] - (wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1])
                     oz = points[i, 2] - (wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2])
-                    image = wx + (wy << IMAGE_BITS) + (wz << 2 * IMAGE_BITS)
+                    image = wx + (wy << PACKED_BITS) + (wz << 2 * PACKED_BITS)
                     for j in range(begin, end):
                         square = (
                             (points[j, 0] - ox) ** 2 + (points[j, 1] - oy) ** 2 + (points[j, 2] - oz) ** 2
                         )
-                        other = search.ranks[kinds[j]]
+                        other_rank = search.ranks[kinds[j]]
                         if search.near**2 <= square < reach**2 and (
-                            other < rank or (other == rank and j < i) or (j == i and image > 0)
+                            other_rank < rank or (other_rank == rank and j < i) or (j == i and image > 0)
                         ):
-                            out.first[count], out.second[count], out.square[count] = i, j, square
+                            out.first[count], out.second[count] = i, j
+                            out.square[count] = square
                             out.image[count] = image
                             count += 1
     return count, len(far)

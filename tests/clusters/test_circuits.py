@@ -1,9 +1,8 @@
-"""Resistor networks on random frames, against all pairs solved in many digits and against all loops."""
+"""The conduction of random frames, against the circuit of all their pairs solved in many digits."""
 
 import itertools
 from fractions import Fraction
 
-import mpmath
 import numpy as np
 import pytest
 import scipy.sparse
@@ -11,44 +10,23 @@ import scipy.sparse.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cpct.circuit import Circuit, solve
 from cpct.clusters.linking import link
 from cpct.errors import NoSolutionError
 from cpct.model.conduction import Barrier, Conductor
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
 from cpct.model.links import LinkRule
-from cpct.observables.conduction import flow
 from cpct.observables.conduction.sums import currents_in
-from cpct.observables.conduction.tree import Circuit
+from tests.circuit.exact import least_dissipation
 from tests.clusters import brute_force
 
 SEEDS = st.integers(0, 10**6)
 
 
-def least_dissipation(links, fixed=None):
-    """Of (i, j, G, shift), in 250 digits: each free node in turn is taken out of the quadratic form."""
-    fixed, form = fixed or {}, {}
-    with mpmath.workdps(250):
-        for i, j, conductance, offset in links:
-            shift = Fraction(offset)
-            terms = [
-                ("one", mpmath.mpf(shift.numerator) / shift.denominator + fixed.get(j, 0) - fixed.get(i, 0))
-            ]
-            terms += [(node, sign) for node, sign in ((j, 1), (i, -1)) if node not in fixed and i != j]
-            for (a, x), (b, y) in itertools.product(terms, repeat=2):
-                form.setdefault(a, {})[b] = form.get(a, {}).get(b, 0) + mpmath.mpf(conductance) * x * y
-        for node in [node for node in form if node != "one"]:
-            row = form.pop(node)
-            pivot = row.pop(node) + mpmath.mpf(10) ** -200
-            for a, x in row.items():
-                del form[a][node]
-                for b, y in row.items():
-                    form[a][b] = form[a].get(b, 0) - x * y / pivot
-        least = float(form.get("one", {}).get("one", 0))
-    return least if least > 1e-180 else 0.0
-
-
 def by_all_pairs(frame, depth, conductance_at):
-    box, (shifts, apart) = frame.box, brute_force.all_pairs(frame)
+    """Yield the exact dissipation along each axis, with every pair in every image joined by `conductance_at(r)`."""
+    box = frame.box
+    shifts, apart = brute_force.all_pairs(frame)
     conductances = conductance_at(np.linalg.norm(apart, axis=-1))
     exact = np.vectorize(Fraction)(box.vectors)  # so that the shifts around a loop cancel
     rows = [
@@ -61,13 +39,15 @@ def by_all_pairs(frame, depth, conductance_at):
             yield least_dissipation([(i, j, g, shift[axis]) for i, j, g, shift in rows])
             continue
         above = (frame.positions - box.origin) @ box.inverse[:, axis] * height
-        lower, upper = np.flatnonzero(above < depth).tolist(), np.flatnonzero(height - above < depth).tolist()
+        lower = np.flatnonzero(above < depth).tolist()
+        upper = np.flatnonzero(height - above < depth).tolist()
         fixed = dict.fromkeys(lower, 0) | dict.fromkeys(upper, height)
         is_shorted = set(lower) & set(upper)
         yield np.inf if is_shorted else least_dissipation([(i, j, g, 0) for i, j, g, _ in rows], fixed)
 
 
 def small_frame(seed, most):
+    """A random frame cut down to at most so many particles, and a d that is widened to make up for the others."""
     frame, d = brute_force.random_frame(seed)
     kept = np.arange(len(frame.positions)) < most
     return frame.only(kept), min(
@@ -76,6 +56,7 @@ def small_frame(seed, most):
 
 
 def solved(frame, d, conductor):
+    """The conduction of a frame along each of its axes, as cpct finds it."""
     currents = currents_in(link(frame, LinkRule(d)), d, conductor)
     return [currents.axes[axis] for axis in range(frame.box.dimension)]
 
@@ -102,46 +83,8 @@ def test_tunneling_lies_within_its_bound(seed, steepness):
             assert along.dissipation == pytest.approx(expected, abs=1e-180)
 
 
-def random_circuit(rng, nodes, links, decades):
-    first, second = rng.integers(0, nodes, (2, links), dtype=np.int32)
-    images = rng.choice([-1, 0, 0, 0, 0, 1], links)
-    return Circuit(nodes, first, second, 10.0 ** rng.uniform(-decades, 0, links), images)
-
-
-@settings(max_examples=60)
-@given(SEEDS, st.sampled_from([0, 10, 40, 150]))
-def test_any_contrast(seed, decades):
-    circuit = random_circuit(np.random.default_rng(seed), 14, 24, decades)
-    (found,) = flow.Backbone.of(circuit).flows(np.eye(3)[:1])
-    expected = least_dissipation(zip(*(column.tolist() for column in circuit[1:]), strict=True))
-    assert (
-        found.dissipation * (1 + 1e-12) >= expected >= (found.dissipation - found.uncertainty) * (1 - 1e-12)
-    )
-    assert found.uncertainty <= 1e-6 * expected
-
-
-@settings(max_examples=150)
-@given(SEEDS)
-def test_the_backbone_is_all_wrapping_loops_that_pass_no_node_twice(seed):
-    rng = np.random.default_rng(seed)
-    circuit, expected = random_circuit(rng, 9, 12, rng.integers(2)), set()
-    steps = [(k, i, j, image) for k, (i, j, _, image) in enumerate(zip(*circuit[1:], strict=True))]
-    steps += [(k, j, i, -image) for k, i, j, image in steps]
-
-    def walk(nodes, links, boxes):
-        for k, i, j, image in steps:
-            if i == nodes[-1] and k not in links:
-                if j == nodes[0] and boxes + image:
-                    expected.update([*links, k])
-                elif j not in nodes:
-                    walk([*nodes, j], [*links, k], boxes + image)
-
-    for start in range(circuit.nodes):
-        walk([start], [], 0)
-    assert set(np.flatnonzero(flow.Backbone.of(circuit).carries)) == expected
-
-
 def overlapping_spheres(count, eta, seed):
+    """A periodic cube of random spheres of unit diameter, at the reduced density eta."""
     side = (count * np.pi / 6 / eta) ** (1 / 3)
     return Frame(np.random.default_rng(seed).random((count, 3)) * side, Box.cube(side, 3))
 
@@ -151,10 +94,9 @@ def test_multigrid_against_a_factorisation(decay):
     frame = overlapping_spheres(5000, 0.7, 1)
     links = link(frame, LinkRule(1.0)).stored
     conductances = np.exp(-2 * np.sqrt(links.square) / decay)
-    (found,) = flow.Backbone.of(Circuit(5000, links.first, links.second, conductances, links.image)).flows(
-        np.eye(3)[:1]
-    )
-    rows, shifts = np.arange(len(conductances)), (links.image + 1) % 4 - 1
+    (found,) = solve(Circuit.of(links.first, links.second, conductances, links.image))
+    rows = np.arange(len(conductances))
+    shifts = (links.image + 1) % 4 - 1
     ends = scipy.sparse.csr_array(
         (np.repeat([-1.0, 1.0], len(rows)), (np.tile(rows, 2), np.append(links.first, links.second)))
     )
@@ -163,22 +105,14 @@ def test_multigrid_against_a_factorisation(decay):
     assert found.dissipation == pytest.approx(conductances @ (ends @ potentials + shifts) ** 2, rel=1e-7)
 
 
-def test_many_good_links_in_series_are_not_all_shorted():
-    """Each is a billion times the critical one, but together they add 1e-5 to its resistance."""
-    nodes = np.arange(20_001, dtype=np.int32)
-    ring = Circuit(len(nodes), nodes, np.roll(nodes, -1), np.where(nodes, 2e9, 1.0), np.where(nodes, 0, 1))
-    (found,) = flow.Backbone.of(ring).flows(np.eye(3)[:1])
-    assert found.dissipation == pytest.approx(1 / (1 + 1e-5), rel=1e-9)
-
-
 def test_a_solve_that_has_not_converged_is_refused(monkeypatch):
-    monkeypatch.setattr("cpct.numerics.kirchhoff._MOST_STEPS", 0)
-    with pytest.raises(NoSolutionError, match="not converged"):
+    monkeypatch.setattr("cpct.circuit.kirchhoff._MOST_STEPS", 0)
+    with pytest.raises(NoSolutionError, match="currents of a frame have not converged"):
         solved(overlapping_spheres(5000, 0.7, 1), 1.0, Conductor(1.0, 0.0, 1.0))
 
 
 def nearest_point(form, axis, extent, point):
-    """Of a core at the origin."""
+    """The point of a core at the origin that is nearest to the given point."""
     if form != DISC:
         return np.clip(point @ axis, -extent, extent) * axis
     inside = point - (point @ axis) * axis
@@ -189,19 +123,23 @@ def nearest_point(form, axis, extent, point):
 @given(SEEDS, st.sampled_from([1e-14, 0.5, 1e9]))
 def test_wires_among_spheres_and_platelets(seed, resistance):
     """Each contact's places are found by projecting from one core to the other and back."""
-    rng, count, d = np.random.default_rng(seed), 9, 0.6
+    rng = np.random.default_rng(seed)
+    count = 9
+    d = 0.6
     axes = rng.normal(size=(count, 3))
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     cores = Cores(np.array([SEGMENT] * 7 + [POINT, DISC]), axes, np.array([1.3] * 7 + [0.0, 0.7]))
     frame = Frame(rng.random((count, 3)) * 3, Box.cube(3.0, 3), cores=cores)
     network = link(frame, LinkRule(d))
-    links, places = [], {i: set() for i in range(count)}
+    links = []
+    places = {i: set() for i in range(count)}
     for first, second, _, image in zip(*network.stored, strict=True):
         i, j = network.cells.order[[first, second]]
         shift = 3.0 * (
             ((image + (1 << 19) + (1 << 39) + (1 << 59)) >> np.array([0, 20, 40])) % (1 << 20) - (1 << 19)
         )
-        apart, on_i = frame.positions[j] + shift - frame.positions[i], np.zeros(3)
+        apart = frame.positions[j] + shift - frame.positions[i]
+        on_i = np.zeros(3)
         for _ in range(20_000):
             on_j = nearest_point(*cores.taken(j), on_i - apart)
             before, on_i = on_i, nearest_point(*cores.taken(i), on_j + apart)
@@ -211,10 +149,10 @@ def test_wires_among_spheres_and_platelets(seed, resistance):
         links.append((*ends, 1.0, shift))
         for k, place in ends:
             places[k].add(place)
-    for k, own in places.items():
+    for k, on_the_rod in places.items():
         links += [
             ((k, a), (k, b), 1 / (resistance * (b - a)), np.zeros(3))
-            for a, b in itertools.pairwise(sorted(own))
+            for a, b in itertools.pairwise(sorted(on_the_rod))
         ]
     expected = [least_dissipation([(*row[:3], row[3][axis]) for row in links]) for axis in range(3)]
     found = [along.dissipation for along in solved(frame, d, Conductor(1.0, resistance, d))]

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cpct.clusters.cores import Core, distance, may_be_within
+from cpct.clusters.cores import Core, closest_places, distance, may_be_within
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
@@ -20,16 +20,20 @@ X, Y, Z = np.eye(3)
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
+def core(form, axis, extent):
+    return Core(float(form), tuple(map(float, axis)), float(extent))
+
+
 def compiled(first, second, apart):
-    a, b = (
-        Core(float(form), tuple(map(float, axis)), float(extent)) for form, axis, extent in (first, second)
-    )
+    """cpct's distance of two cores, each given as (form, axis, extent). Also checks that the quick test admits them."""
+    a, b = core(*first), core(*second)
     found = distance(a, b, tuple(map(float, apart)), 0.0, math.inf)
     assert may_be_within(a, b, tuple(map(float, apart)), found + 1e-10)
     return found
 
 
 def from_points(points, cores):
+    """The distance from each point to its core, which lies at the origin."""
     along = np.einsum("ij,ij->i", points, cores.axes)
     across = np.linalg.norm(points - along[:, None] * cores.axes, axis=1)
     to_a_disc = np.hypot(along, np.maximum(across - cores.extents, 0))
@@ -39,7 +43,7 @@ def from_points(points, cores):
 
 
 def least(function, limits, steps):
-    """Of convex functions between −limit and limit, by golden sections."""
+    """The least values of many convex functions at once, each between −limit and limit, by golden sections."""
     low, high = -limits, limits
     left, right = high - GOLDEN * (high - low), low + GOLDEN * (high - low)
     at_left, at_right = function(left), function(right)
@@ -54,20 +58,23 @@ def least(function, limits, steps):
 
 
 def searched(first, second, apart, steps=58):
-    """Over all points of the first cores, in any two directions that span them."""
+    """The distance of each pair of cores, by a search over all points of the first in two directions that span it."""
     is_disc = first.forms == DISC
     u = np.cross(first.axes, [0.3, -0.5, 0.81])
     u /= np.linalg.norm(u, axis=1, keepdims=True)
-    v, u = np.cross(first.axes, u), np.where(is_disc[:, None], u, first.axes)
+    v = np.cross(first.axes, u)
+    u = np.where(is_disc[:, None], u, first.axes)
 
     def of_a_chord(s):
-        start, half = s[:, None] * u - apart, np.sqrt(np.maximum(first.extents**2 - s**2, 0)) * is_disc
+        start = s[:, None] * u - apart
+        half = np.sqrt(np.maximum(first.extents**2 - s**2, 0)) * is_disc
         return least(lambda t: from_points(start + t[:, None] * v, second), half, steps * is_disc.any())
 
     return least(of_a_chord, first.extents, steps)
 
 
 def random_cores(rng, count, dimension=3, longest=1.0, forms=None):
+    """Cores with random axes and extents, all of the form `forms`, or else of random forms."""
     forms = rng.integers(dimension, size=count) if forms is None else np.full(count, forms)
     axes = rng.normal(size=(count, 3)) * (np.arange(3) < dimension)
     extents = longest * rng.random(count) * (forms != POINT)
@@ -107,9 +114,58 @@ def test_closed_forms_in_any_frame(first, second, apart, expected):
             assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "apart", "expected"),
+    [
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 0.5, 0.25), (1, -0.5)),  # skew
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 0.5, 0), (1, -0.5)),  # crossing
+        ((SEGMENT, X, 2), (SEGMENT, Y, 1), (1, 1, 0), (1, -1)),  # a T
+        ((SEGMENT, X, 2), (SEGMENT, (0.6, 0.8, 0), 1), (1, 2, 0), (0.4, -1)),  # an end towards a side
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (0.5, 3, 4), (0.5, 0)),  # parallel, one beside the other
+        ((SEGMENT, X, 2), (SEGMENT, -X, 1), (2, 3, 4), (1.5, 0.5)),  # and in part
+        ((SEGMENT, X, 2), (SEGMENT, (1, 5e-10, 0), 1), (2, 0.1, 0), (1.5, -0.5)),  # still parallel
+        ((SEGMENT, X, 2), (SEGMENT, (1, 1e-8, 0), 1), (2, 0.1, 0), (1, -1)),  # no longer
+        ((SEGMENT, X, 2), (SEGMENT, (1, 0, 1e-7), 1), (2, 0.1, 0), (1.5, -0.5)),  # twisted, but level
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (6, 4, 0), (2, -1)),  # end to end
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (2.5, 0, 0), (1.75, -0.75)),  # on one line
+        ((SEGMENT, X, 2), (SEGMENT, X, 1), (2.5, 1e-9, 0), (1.75, -0.75)),  # but for a rounded digit
+        ((SEGMENT, X, 2), (POINT, X, 0), (1.5, 1, 0), (1.5, 0)),
+        ((SEGMENT, X, 2), (POINT, Z, 0), (-4, 0, 4), (-2, 0)),
+        ((SEGMENT, Z, 1), (DISC, Z, 2), (1, 1, 0.5), (0.5, 0)),  # pierced
+        ((SEGMENT, (0.6, 0, 0.8), 1), (DISC, Z, 2), (0, 0, -3), (-1, 0)),  # an end over the face
+        ((SEGMENT, (0.6, 0, 0.8), 9), (DISC, Z, 2), (5, 0, 0), (1.8, 0)),  # past the rim
+        ((SEGMENT, X, 9), (DISC, Z, 2), (1, 1, 0), (1, 0)),  # across it, in its plane
+        ((SEGMENT, X, 2), (DISC, Z, 5), (4, 3, 0), (1, 0)),  # ending in it
+        ((SEGMENT, X, 2), (DISC, Z, 5), (4, 3, 0.5), (1, 0)),  # and over it
+        ((SEGMENT, X, 9), (DISC, Z, 2), (1, 5, 0.5), (1, 0)),  # parallel, beside it
+        ((POINT, Z, 0), (DISC, Z, 1), (0, 4, 4), (0, 0)),
+        ((DISC, Z, 1), (DISC, Y, 1), (2.5, 0, 0), (0, 0)),
+    ],
+)
+def test_the_closest_places_in_any_frame(first, second, apart, expected):
+    for turn in [np.eye(3), *Rotation.random(40, random_state=0).as_matrix()]:
+        a, b = (core(form, turn @ axis, extent) for form, axis, extent in (first, second))
+        assert closest_places(a, b, tuple(turn @ apart)) == pytest.approx(expected, abs=1e-10)
+        assert closest_places(b, a, tuple(-turn @ apart)) == pytest.approx(expected[::-1], abs=1e-10)
+
+
+@pytest.mark.parametrize("form", [POINT, SEGMENT, DISC])
+def test_the_closest_place_on_a_rod_is_at_the_least_distance(form):
+    rng = np.random.default_rng(2)
+    rods = random_cores(rng, 500, forms=SEGMENT)
+    others = random_cores(rng, 500, forms=form)
+    apart = rng.normal(size=(500, 3)) / 2
+    pairs = list(zip(zip(*rods, strict=True), zip(*others, strict=True), apart, strict=True))
+    places = np.array([closest_places(core(*a), core(*b), tuple(vector))[0] for a, b, vector in pairs])
+    assert (np.abs(places) <= rods.extents).all()
+    from_the_places = from_points(places[:, None] * rods.axes - apart, others)
+    assert from_the_places == pytest.approx([compiled(*pair) for pair in pairs], abs=1e-10)
+
+
 @pytest.mark.parametrize("forms", list(itertools.combinations_with_replacement((POINT, SEGMENT, DISC), 2)))
 def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
-    rng, count = np.random.default_rng(1), 1200
+    rng = np.random.default_rng(1)
+    count = 1200
     first, second = (random_cores(rng, count, forms=form) for form in forms)
     small = 10 ** rng.uniform(-17, 0, (2, count, 1))
     special = np.where(rng.random((count, 1)) < 0.6, first.axes, np.cross(first.axes, second.axes))
@@ -123,8 +179,10 @@ def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
 
 
 def all_distances(frame, reach):
-    """{(i, j, the displacement of their centres): the distance of their cores}, over all images within the reach."""
-    box, cores, found = frame.box, frame.cores, {}
+    """The distances of all pairs of cores that may be within reach, by (i, j, the index of the periodic image)."""
+    box = frame.box
+    cores = frame.cores
+    found = {}
     shares = (frame.positions - box.origin) @ box.inverse
     points = (shares - np.floor(shares) * box.periodic) @ box.vectors
     most = np.ceil((2 * cores.extents.max() + reach) / box.heights).astype(int) * box.periodic
@@ -142,15 +200,16 @@ def all_distances(frame, reach):
 @given(st.integers(0, 10**6), st.sampled_from([0.05, 0.4, 1.2]), st.booleans())
 def test_the_links_of_random_frames_are_those_of_all_pairs_in_all_images(seed, longest, only_crossing):
     frame, d = brute_force.random_frame(seed)
-    box, rng, count = frame.box, np.random.default_rng(seed), len(frame.positions)
+    box = frame.box
+    rng = np.random.default_rng(seed)
+    count = len(frame.positions)
     if box.dimension == 1:
         return
-    cores, kinds = (
-        random_cores(rng, count, box.dimension, longest * box.heights.min()),
-        rng.integers(3, size=count),
-    )
+    cores = random_cores(rng, count, box.dimension, longest * box.heights.min())
+    kinds = rng.integers(3, size=count)
     ratios = np.array([[1, 0.2, 1.5], [0.2, 0, 0.5], [1.5, 0.5, 0.1]]) if seed % 2 else np.ones((3, 3))
-    frame, d = Frame(frame.positions, box, kinds, cores=cores), 0.0 if only_crossing else d / 3
+    frame = Frame(frame.positions, box, kinds, cores=cores)
+    d = 0.0 if only_crossing else d / 3
     network = link(frame, LinkRule(d, ratios if seed % 2 else None))
     links = network.stored
     pairs = np.sort(network.cells.order[np.column_stack(links[:2])[links.second >= 0]], axis=1)
@@ -165,6 +224,7 @@ def test_the_links_of_random_frames_are_those_of_all_pairs_in_all_images(seed, l
 
 
 def sticks(centres, axes, lengths, periodic=(True, True)):
+    """The clusters of sticks that cross in the unit square."""
     cores = Cores(np.full(len(lengths), SEGMENT), np.array(axes, float), np.array(lengths) / 2)
     frame = Frame(np.array(centres, float), Box(np.eye(2), periodic, np.zeros(2)), cores=cores)
     return find_clusters(link(frame, LinkRule(0.0)))

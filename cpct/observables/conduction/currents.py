@@ -7,35 +7,39 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.circuit import Backbone, Circuit, Flow, solve
+from cpct.errors import NoSolutionError
 from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
-from cpct.observables.conduction.flow import Backbone
-from cpct.observables.conduction.tree import Circuit
 from cpct.observables.conduction.wiring import Wiring
 
 
 class Along(NamedTuple):
-    """One axis. The conductances are in units of the conductor's."""
+    """The conduction of a frame under a unit field along one axis, in units of the conductor's conductance."""
 
     dissipation: float  # infinite in a short circuit, and nan if it is unknown
-    uncertainty: float
+    uncertainty: float  # the most by which the dissipation can be off
     through: Array  # for each particle, the share of the whole current that passes it
-    bottleneck: float  # the largest such share of a contact
+    bottleneck: float  # the largest share of the whole current in any one contact
 
 
 class Currents(NamedTuple):
+    """The conduction of one frame along each of its axes, and the particles that can carry a current."""
+
     axes: dict[int, Along]
-    on_the_backbone: Array | None  # for each particle; all of a molecule are, or none
-    cutoff: float | None = None  # of tunneling: the gap beyond the contact
+    # For each particle, whether it or its molecule lies on a loop that can carry a current. None with tunneling.
+    on_the_backbone: Array | None
+    cutoff: float | None = None  # with tunneling: how far beyond the contact distance pairs were linked
 
 
 def periods_of(box: Box) -> Array:
-    """Row a holds the shift of the potential across each edge of the box, in a unit field along the axis a.
+    """The voltage across each edge of the box in a unit field along each axis; shape (field's axis, 3).
 
-    That is x, y or z if the axis is periodic, and the normal of its faces if it is open.
+    The field points along x, y or z if its axis is periodic, and along the normal of the faces if it is open.
     """
-    periods, is_periodic = np.zeros((box.dimension, 3)), np.array(box.periodic)
+    periods = np.zeros((box.dimension, 3))
+    is_periodic = np.array(box.periodic)
     periods[:, : box.dimension] = np.where(
         is_periodic[:, None], box.vectors.T * is_periodic, np.diag(box.heights)
     )
@@ -43,29 +47,44 @@ def periods_of(box: Box) -> Array:
 
 
 def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
-    box, size = wiring.network.frame.box, wiring.network.size
-    rows = np.empty(size, np.int32)  # of the frame's particles among the points of the cells
-    rows[wiring.network.cells.order] = np.arange(size)
-    periods, found, on_the_backbone = periods_of(box), {}, np.zeros(size + 1, bool)
-    has_wires, has_backbone = wiring.conductor.resistance_per_length > 0, not wiring.conductor.barrier
-    for own, together in _circuits(wiring, axes):
-        # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
-        backbone = Backbone.of(own.of_wires() if has_wires else own.of_units(), own.open_axis)
+    """Solve the circuits of a frame under a unit field along each of these axes.
+
+    Raises NoSolutionError if the currents do not converge.
+    """
+    size = wiring.network.size
+    points = np.empty(size, np.int32)  # for each particle of the frame, its row among the points of the cells
+    points[wiring.network.cells.order] = np.arange(size)
+    periods = periods_of(wiring.network.frame.box)
+    by_axis = {}
+    on_the_backbone = np.zeros(size + 1, bool)  # the last node stands for the electrodes
+    has_wires = wiring.conductor.resistance_per_length > 0
+    has_backbone = not wiring.conductor.barrier
+    for shared, its_axes in _wirings_by_axes(wiring, axes):
+        circuit = shared.of_wires() if has_wires else shared.of_units()
+        flows = _solved(circuit, periods[its_axes])
         if has_backbone:
-            units = Backbone.of(own.of_units(), own.open_axis) if has_wires else backbone
-            on_the_backbone[units.circuit.first] = on_the_backbone[units.circuit.second] = True
-        for axis, flow in zip(together, backbone.flows(periods[together]), strict=True):
-            through, period = np.zeros(size + 1), np.abs(periods[axis]).max()
-            most = _add_up(own.contacts, backbone.carries, flow.currents, through)
-            found[axis] = Along(flow.dissipation, flow.uncertainty, period * through[rows], period * most)
+            # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
+            units = shared.of_units() if has_wires else circuit
+            carries = Backbone.of(units).carries if has_wires else flows[0].on_backbone
+            on_the_backbone[units.first[carries]] = on_the_backbone[units.second[carries]] = True
+        for axis, flow in zip(its_axes, flows, strict=True):
+            # The whole current is W/V, so a current I is the share V·I/W of it.
+            through = np.zeros(size + 1)
+            strongest = _add_up_at_nodes(shared.contacts, flow.currents_per_dissipation, through)
+            by_axis[axis] = Along(
+                flow.dissipation, flow.uncertainty, flow.voltage * through[points], flow.voltage * strongest
+            )
     if not has_backbone:
-        return Currents(found, None)
+        return Currents(by_axis, None)
     molecules = wiring.network.molecule_points
-    return Currents(found, on_the_backbone[rows if molecules is None else molecules.heads[rows]])
+    return Currents(by_axis, on_the_backbone[points if molecules is None else molecules.heads[points]])
 
 
-def _circuits(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:
-    """The periodic axes share one circuit. Each open axis has its own, with its electrodes."""
+def _wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:
+    """Yield each wiring that these axes need, with the axes that it serves.
+
+    The periodic axes share one. Each open axis has its own, with its electrodes.
+    """
     is_periodic = wiring.network.frame.box.periodic
     if periodic := [axis for axis in axes if is_periodic[axis]]:
         yield wiring, periodic
@@ -74,17 +93,32 @@ def _circuits(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, lis
             yield replace(wiring, open_axis=axis), [axis]
 
 
+def _solved(circuit: Circuit, voltages: Array) -> list[Flow]:
+    """Solve a frame's circuit for each row of voltages, and report a failure in the terms of the user's config."""
+    try:
+        return solve(circuit, voltages)
+    except NoSolutionError as error:
+        raise NoSolutionError(
+            "The currents of a frame have not converged, so no conductivity is reported. Please report "
+            "this as a fault, with the config; less extreme values in [conduction] may avoid it."
+        ) from error
+
+
 def nothing_along(size: int, is_known: bool = True) -> Along:
+    """The result for an axis without a current through its `size` particles: a dissipation of 0, or nan if unknown."""
     return Along(0.0 if is_known else math.nan, 0.0, np.zeros(size), 0.0)
 
 
 @kernel
-def _add_up(contacts: Circuit, carries: Array, currents: Array, through: Array) -> float:
-    """Half of the current in each contact passes each of its ends. Returns the strongest current."""
-    most, row = 0.0, 0
+def _add_up_at_nodes(contacts: Circuit, currents: Array, through: Array) -> float:
+    """Add up the current that passes each node in `through`, and return the strongest current in any contact.
+
+    What enters a node also leaves it, so each contact adds half of its current at each of its ends. `currents`
+    begins with those of the contacts.
+    """
+    strongest = 0.0
     for link in range(len(contacts.first)):
-        if carries[link]:
-            through[contacts.first[link]] += abs(currents[row]) / 2
-            through[contacts.second[link]] += abs(currents[row]) / 2
-            most, row = max(most, abs(currents[row])), row + 1
-    return most
+        through[contacts.first[link]] += abs(currents[link]) / 2
+        through[contacts.second[link]] += abs(currents[link]) / 2
+        strongest = max(strongest, abs(currents[link]))
+    return strongest

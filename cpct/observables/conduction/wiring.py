@@ -1,4 +1,7 @@
-"""From the links of a frame to a circuit: its nodes, its electrodes, and the resistors along its rods."""
+"""From the links of a frame to a circuit: its nodes, its electrodes, and the resistors along its rods.
+
+The circuit has a cut for each axis of the box. So the code of a link's periodic image is also its winding.
+"""
 
 import functools
 import math
@@ -6,108 +9,138 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.clusters.cells import IMAGE_BITS, Links, sort_into_cells
+from cpct.circuit import Circuit
+from cpct.clusters.cells import Links, sort_into_cells
+from cpct.clusters.core_links import places_of_links
 from cpct.clusters.cores import particle_table
 from cpct.clusters.linking import near_the_faces
 from cpct.clusters.network import Network
 from cpct.model.conduction import Conductor
 from cpct.model.frame import SEGMENT, Frame
 from cpct.numerics import Array
-from cpct.observables.conduction.places import closest_places
-from cpct.observables.conduction.tree import Circuit
+from cpct.numerics.packing import PACKED_BITS
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """The links of a circuit begin with these contacts, in their order.
+    """The contacts between the particles of a frame with their conductances, from which circuits are built.
 
-    With an open axis, both its faces are one more node, the last, and the upper face lies one box further.
+    The links of each such circuit begin with those of `contacts`, in their order. With an open axis, its two
+    electrodes are one more node, the last, and the links to the upper electrode cross the cut of that axis.
     """
 
     network: Network
     conductor: Conductor
     links: Links  # between particles
-    conductances: Array  # in units of the conductor's
-    open_axis: int | None = None
+    conductances: Array  # of those links, in units of the conductor's
+    open_axis: int | None = None  # between whose faces the voltage is applied; None for the periodic axes
 
     @functools.cached_property
     def contacts(self) -> Circuit:
-        """With a node for each particle."""
+        """The circuit with a node for each particle: the links between particles, then those to the electrodes."""
         count = self.network.size
-        between = Circuit(count, self.links.first, self.links.second, self.conductances, self.links.image)
+        between = Circuit.of(self.links.first, self.links.second, self.conductances, self.links.image, count)
         if self.open_axis is None:
             return between
         lower, upper = near_the_faces(
             self.network.frame, self.network.cells, self.open_axis, self.conductor.electrode
         )
         ends = np.append(lower.first, upper.first)
-        images = np.repeat([0, 1 << IMAGE_BITS * self.open_axis], [len(lower.first), len(upper.first)])
-        faces = Circuit(count + 1, ends, np.full_like(ends, count), np.full(len(ends), np.inf), images)
-        return _joined(between, faces)
+        winding = np.repeat([0, 1 << PACKED_BITS * self.open_axis], [len(lower.first), len(upper.first)])
+        electrodes = Circuit.of(
+            ends, np.full_like(ends, count), np.full(len(ends), np.inf), winding, count + 1
+        )
+        return between.joined(electrodes)
 
     def of_units(self) -> Circuit:
-        """With one node for each molecule, if there are any. One that is bonded to its own image is a short."""
-        contacts, molecules = self.contacts, self.network.molecule_points
+        """The circuit in which each particle is one node, or each molecule if the frame has molecules.
+
+        A molecule that is bonded to its own periodic image is a short circuit.
+        """
+        contacts = self.contacts
+        molecules = self.network.molecule_points
         if molecules is None:
-            return contacts
-        heads, boxes, loops = molecules
-        heads, boxes = np.append(heads, np.int32(len(heads))), np.append(boxes, 0)
-        images = contacts.image + boxes[contacts.first] - boxes[contacts.second]
-        between = contacts._replace(first=heads[contacts.first], second=heads[contacts.second], image=images)
-        endless = Circuit(0, loops.first, loops.second, np.full(len(loops.first), np.inf), loops.image)
-        return _joined(between, endless)
+            return self._without_other_cuts(contacts)
+        heads = np.append(
+            molecules.heads, np.int32(len(molecules.heads))
+        )  # the electrodes stand for themselves
+        images = np.append(molecules.images, 0)
+        winding = contacts.winding + images[contacts.first] - images[contacts.second]
+        between = Circuit.of(
+            heads[contacts.first], heads[contacts.second], contacts.conductance, winding, contacts.nodes
+        )
+        loops = molecules.loops
+        endless = Circuit.of(loops.first, loops.second, np.full(len(loops.first), np.inf), loops.image)
+        return self._without_other_cuts(between.joined(endless))
 
     def of_wires(self) -> Circuit:
-        """With a node for each place on a particle that has a contact, and a resistor between those on one rod."""
+        """The circuit in which each rod is a resistive wire, with a node at each place where it has a contact.
+
+        A resistor joins each two neighbouring nodes on a rod. A particle that is no rod is a single node.
+        """
         contacts = self.contacts
-        owners, places = np.append(contacts.first, contacts.second), self._places().ravel()
+        owners = np.append(contacts.first, contacts.second)  # the particle at each end of a contact
+        places = self._places().ravel()
         order = np.lexsort((places, owners))
-        steps, is_same = np.diff(places[order]), np.diff(owners[order]) == 0
+        steps = np.diff(places[order])
+        is_same_owner = np.diff(owners[order]) == 0
         nodes = np.zeros(len(order), np.int32)
-        nodes[order[1:]] = np.cumsum(~is_same | (steps > 0))
-        is_wire = is_same & (steps > 0)
+        nodes[order[1:]] = np.cumsum(~is_same_owner | (steps > 0))
+        is_wire = is_same_owner & (steps > 0)
         with np.errstate(over="ignore", divide="ignore"):  # places that all but coincide are shorted
             along = 1 / (self.conductor.conductance * self.conductor.resistance_per_length * steps[is_wire])
-        before, (first, second) = nodes[order[:-1][is_wire]], nodes.reshape(2, -1)
-        wires = Circuit(nodes.max(initial=0) + 1, before, before + 1, along, np.zeros(len(before), np.int64))
-        return _joined(Circuit(0, first, second, contacts.conductance, contacts.image), wires)
+        starts = nodes[order[:-1][is_wire]]
+        wires = Circuit.of(starts, starts + 1, along, np.zeros(len(starts), np.int64))
+        first, second = nodes.reshape(2, -1)
+        between = Circuit.of(first, second, contacts.conductance, contacts.winding, nodes.max(initial=0) + 1)
+        return self._without_other_cuts(between.joined(wires))
+
+    def _without_other_cuts(self, circuit: Circuit) -> Circuit:
+        """Keep only the cut of the open axis, if there is one: between electrodes, no other cut has a voltage."""
+        return circuit if self.open_axis is None else circuit.with_only_cut(self.open_axis)
 
     def _places(self) -> Array:
-        """Of both ends of each contact, along the rod from its middle; 0 on other particles."""
-        cells, cores, count = self.network.cells, self.network.frame.cores, len(self.links.first)
+        """Where each contact lies on its first and on its second particle; shape (2, contacts).
+
+        A place is a signed distance along a rod from its middle, and 0 on a particle that is no rod.
+        """
+        cells = self.network.cells
+        cores = self.network.frame.cores
+        count = len(self.links.first)
         contacts = self.contacts
         places = np.zeros((2, len(contacts.first)))
         if not cores:
             return places
         cores = cores.taken(cells.order)
-        closest_places(particle_table(cells.points, cores, np.zeros(1)), cells.vectors, self.links, places)
+        places_of_links(particle_table(cells.points, cores, np.zeros(1)), cells.vectors, self.links, places)
         if self.open_axis is None:
             return places
         # The part of a rod within an electrode has that potential, so its contacts move to where it leaves.
-        box, depth = self.network.frame.box, self.conductor.electrode
+        box = self.network.frame.box
+        depth = self.conductor.electrode
         height = box.heights[self.open_axis]
         normal = box.inverse[:, self.open_axis] * height
-        middles, slopes = cells.points[:, : box.dimension] @ normal, cores.axes[:, : box.dimension] @ normal
+        middles = cells.points[:, : box.dimension] @ normal
+        slopes = cores.axes[:, : box.dimension] @ normal
         halves = np.where(cores.forms == SEGMENT, cores.extents, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            leaves = np.clip(
+            exits = np.clip(  # (2, particles): where each leaves the lower electrode, and the upper
                 np.nan_to_num((np.array([[depth], [height - depth]]) - middles) / slopes), -halves, halves
             )
         if 2 * depth >= height:  # the electrodes meet
-            leaves[:] = 0.0
+            exits[:] = 0.0
         ends = np.array([self.links.first, self.links.second])
-        places[:, :count] = np.clip(places[:, :count], leaves.min(axis=0)[ends], leaves.max(axis=0)[ends])
-        places[0, count:] = leaves[np.sign(contacts.image[count:]), contacts.first[count:]]
+        places[:, :count] = np.clip(places[:, :count], exits.min(axis=0)[ends], exits.max(axis=0)[ends])
+        places[0, count:] = exits[np.sign(contacts.winding[count:]), contacts.first[count:]]
         return places
 
 
 def has_electrodes(frame: Frame, axis: int, conductor: Conductor) -> bool:
-    """A periodic axis needs none."""
+    """Whether some particle lies in each of the two electrodes of an axis.
+
+    A periodic axis needs no electrodes, so there it is enough that the frame has a particle.
+    """
     if frame.box.periodic[axis]:
         return len(frame.positions) > 0
     cells = sort_into_cells(frame.positions, frame.box, math.inf)
     return all(len(near.first) for near in near_the_faces(frame, cells, axis, conductor.electrode))
-
-
-def _joined(first: Circuit, second: Circuit) -> Circuit:
-    return Circuit(max(first.nodes, second.nodes), *map(np.append, first[1:], second[1:]))

@@ -1,0 +1,199 @@
+"""The strongest spanning tree of a circuit, and its backbone: the links that can carry a current.
+
+Each link outside the tree closes one loop with it, and is the weakest link of that loop. A loop wraps if the
+windings of its links do not cancel.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpct.circuit.links import Circuit
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel
+
+
+class Tree(NamedTuple):
+    """A spanning tree for each connected part of a circuit, as a table.
+
+    There is a row for each node but the roots, and the row of a node comes before that of its parent.
+    """
+
+    node: Array
+    parent: Array
+    link: Array  # between the two
+
+
+@dataclass(frozen=True)
+class Backbone:
+    """The links of a circuit that can carry a current: those on a loop that wraps and passes no node twice."""
+
+    carries: Array  # for each link of the whole circuit, whether it is one of them
+    circuit: Circuit  # of those links alone, each with the winding of the loop that it closes with the tree
+    tree: Tree  # the strongest spanning tree of that circuit
+
+    @classmethod
+    def of(cls, whole: Circuit) -> "Backbone":
+        """Find the backbone of a circuit, without solving for any current."""
+        tree = _strongest_tree(whole)
+        winding = _loop_windings(whole, tree)
+        carries = _on_wrapping_loops(whole, tree, winding)
+        rows = carries[tree.link]
+        renumbered = np.cumsum(carries, dtype=np.int32) - 1
+        tree = Tree(tree.node[rows], tree.parent[rows], renumbered[tree.link[rows]])
+        return cls(carries, whole._replace(winding=winding).only(carries), tree)
+
+
+def _strongest_tree(circuit: Circuit) -> Tree:
+    """The spanning tree of a circuit whose links have the highest conductances, by Kruskal's method."""
+    conductance = circuit.conductance
+    are_alike = not len(conductance) or conductance.min() == conductance.max()
+    order = np.arange(len(conductance)) if are_alike else np.argsort(-conductance)
+    degrees, links = np.zeros((2, circuit.nodes), np.int32)
+    _choose(circuit, order, np.arange(circuit.nodes, dtype=np.int32), degrees, links)
+    tree = Tree(*np.empty((3, degrees.sum() // 2), np.int32))
+    _take_off_leaves(circuit, degrees, links, tree)
+    return tree
+
+
+def _loop_windings(circuit: Circuit, tree: Tree) -> Array:
+    """For each link, the packed winding of the loop that it closes with the tree; 0 for the tree's own links."""
+    steps = circuit.winding[tree.link]
+    from_root = np.zeros(circuit.nodes, np.int64)
+    _add_from_the_roots(tree, np.where(circuit.first[tree.link] == tree.parent, steps, -steps), from_root)
+    return circuit.winding + from_root[circuit.first] - from_root[circuit.second]
+
+
+def _on_wrapping_loops(circuit: Circuit, tree: Tree, winding: Array) -> Array:
+    """Whether each link lies on a loop that wraps and passes no node twice. No other link carries a current.
+
+    `winding` is that of the loop that each link closes with the tree. Two links share a block (a biconnected
+    component) if some loop without a repeated node, wrapping or not, passes both. If one loop of a block wraps, then
+    one through each of its links does. The blocks are found as by Tarjan and Vishkin, SIAM J. Comput. 14, 862.
+    """
+    sizes = np.ones(circuit.nodes, np.int32)
+    numbers, spare = np.zeros((2, circuit.nodes), np.int32)
+    _number_in_preorder(tree, sizes, numbers, spare)
+    blocks = np.empty(len(winding), np.int32)
+    sets = np.arange(circuit.nodes, dtype=np.int32)
+    _find_blocks(circuit, tree, sizes, numbers, numbers.copy(), numbers.copy(), sets, blocks)
+    is_self_loop = circuit.first == circuit.second
+    wraps = np.zeros(circuit.nodes, bool)
+    wraps[blocks[(winding != 0) & ~is_self_loop]] = True
+    return np.where(is_self_loop, winding != 0, wraps[blocks])
+
+
+@kernel
+def _add_from_the_roots(tree: Tree, steps: Array, values: Array) -> None:
+    """Sum the steps along the tree from the roots: each node gets its parent's value plus the step of its row."""
+    for row in range(len(tree.node) - 1, -1, -1):
+        values[tree.node[row]] = values[tree.parent[row]] + steps[row]
+
+
+@kernel
+def join_along(tree: Tree, joins: Array, labels: Array) -> None:
+    """Give each node its parent's label if its row of the tree is marked in `joins`, from the roots outwards."""
+    for row in range(len(tree.node) - 1, -1, -1):
+        if joins[row]:
+            labels[tree.node[row]] = labels[tree.parent[row]]
+
+
+@inlined
+def _set_of(sets: Array, node: int) -> int:
+    """The node that represents a node's set in the union-find structure `sets`. Halves the path on its way."""
+    while sets[node] != node:
+        sets[node] = sets[sets[node]]
+        node = sets[node]
+    return node
+
+
+@inlined
+def _unite(sets: Array, first: int, second: int) -> bool:
+    """Merge the union-find sets of two nodes, and return whether they were separate."""
+    a, b = _set_of(sets, first), _set_of(sets, second)
+    sets[max(a, b)] = min(a, b)
+    return a != b
+
+
+@kernel
+def _choose(circuit: Circuit, order: Array, sets: Array, degrees: Array, links: Array) -> None:
+    """Take the links in the given order, and put each into the spanning tree unless it closes a loop.
+
+    For each node, `degrees` counts its links in the tree and `links` holds the exclusive or of their indices. That
+    names the node's last link once the others are gone.
+    """
+    for link in order:
+        first, second = circuit.first[link], circuit.second[link]
+        if _unite(sets, first, second):
+            for node in (first, second):
+                degrees[node] += 1
+                links[node] ^= link
+
+
+@kernel
+def _take_off_leaves(circuit: Circuit, degrees: Array, links: Array, tree: Tree) -> None:
+    """Fill in the table of the tree by removing one leaf after another, so that each node comes before its parent.
+
+    `degrees` and `links` are those from `_choose`, and are used up.
+    """
+    row = 0
+    for start in range(circuit.nodes):
+        node = start
+        while degrees[node] == 1:
+            link = links[node]
+            parent = circuit.first[link] + circuit.second[link] - node
+            tree.node[row], tree.parent[row], tree.link[row] = node, parent, link
+            degrees[node] = 0
+            degrees[parent] -= 1
+            links[parent] ^= link
+            node = parent
+            row += 1
+
+
+@kernel
+def _number_in_preorder(tree: Tree, sizes: Array, numbers: Array, before: Array) -> None:
+    """Number the nodes of each tree in preorder from 0, and count the nodes of the branch below each in `sizes`.
+
+    The nodes of a branch then have consecutive numbers, from that of its top on. `sizes` must start as 1 and
+    `numbers` as 0; `before` is scratch space.
+    """
+    for row in range(len(tree.node)):
+        before[row] = sizes[tree.parent[row]]
+        sizes[tree.parent[row]] += sizes[tree.node[row]]
+    _add_from_the_roots(tree, before, numbers)
+
+
+@kernel
+def _find_blocks(
+    circuit: Circuit,
+    tree: Tree,
+    sizes: Array,
+    numbers: Array,
+    lowest: Array,
+    highest: Array,
+    sets: Array,
+    blocks: Array,
+) -> None:
+    """Label each link with its block (biconnected component) in `blocks`, by the method of Tarjan and Vishkin.
+
+    In the union-find structure `sets`, a node stands for the link to its parent. `lowest` and `highest` start as the
+    preorder `numbers`, and become the extreme numbers that the branch below each node links to.
+    """
+    for link in range(len(blocks)):
+        early, late = circuit.first[link], circuit.second[link]
+        if numbers[early] > numbers[late]:
+            early, late = late, early
+        lowest[late] = min(lowest[late], numbers[early])
+        highest[early] = max(highest[early], numbers[late])
+        if numbers[late] >= numbers[early] + sizes[early]:  # neither lies in the other's branch
+            _unite(sets, early, late)
+        blocks[link] = late
+    for row in range(len(tree.node)):
+        node, parent = tree.node[row], tree.parent[row]
+        if lowest[node] < numbers[parent] or highest[node] >= numbers[parent] + sizes[parent]:
+            _unite(sets, node, parent)
+        lowest[parent] = min(lowest[parent], lowest[node])
+        highest[parent] = max(highest[parent], highest[node])
+    for link in range(len(blocks)):
+        blocks[link] = _set_of(sets, blocks[link])
