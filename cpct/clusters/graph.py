@@ -10,14 +10,24 @@ from cpct.numerics import Array
 
 
 def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
-    """A molecule goes by its particle of the lowest id. Lattice vectors are in units of these edges of the box."""
-    frame, order, clusters = network.frame, network.cells.order, find_clusters(network)
+    """The tables "units" and "links" of a network. A unit is a particle, or a molecule if the frame has them.
+
+    A molecule goes by the lowest id among its particles. The periodic image that a link leads to is given in whole
+    multiples of `edges`, the edges of the box.
+    """
+    frame = network.frame
+    order = network.cells.order
+    clusters = find_clusters(network)
     assert frame.ids is not None
-    ids, positions, points = frame.ids[order], frame.positions[order], np.arange(network.size)
+    ids = frame.ids[order]
+    positions = frame.positions[order]
+    points = np.arange(network.size)
     molecules = network.molecule_points
-    heads, by_id = points if molecules is None else molecules.heads, np.argsort(ids)
+    heads = points if molecules is None else molecules.heads
+    by_id = np.argsort(ids)
     _, firsts, members = np.unique(heads[by_id], return_index=True, return_inverse=True)
-    namesakes, units = by_id[firsts], np.empty_like(ids)  # a point for each member; the unit of each point
+    namesakes = by_id[firsts]  # for each unit, the point whose id it goes by
+    units = np.empty_like(ids)  # for each point, the id of its unit
     units[by_id] = ids[namesakes][members]
 
     rows = np.argsort(ids[namesakes])
@@ -34,22 +44,27 @@ def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
 
 
 def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
-    """Those within a molecule are left out, unless they lead to an image of it."""
-    found, molecules = network.between_particles(), network.molecule_points
+    """The table of a network's links, sorted by their units: the two ends, the periodic image and the distance.
+
+    `ids` and `units` hold the id of each point and that of its unit. Links within a molecule are left out, unless they
+    lead to an image of it.
+    """
+    pairs = network.between_particles()
+    molecules = network.molecule_points
     if molecules is not None:
-        found = Links(*map(np.append, found, molecules.loops))
+        pairs = Links(*map(np.append, pairs, molecules.loops))
     positions = network.frame.positions[network.cells.order]
-    vectors = separations(network.cells, found)[:, : len(edges)]
-    shifts = vectors - (positions[found.second] - positions[found.first])
+    vectors = separations(network.cells, pairs)[:, : len(edges)]
+    shifts = vectors - (positions[pairs.second] - positions[pairs.first])
     boxes = np.rint(shifts @ np.linalg.inv(edges)).astype(np.int32)
     columns = {
-        "source": units[found.first],
-        "target": units[found.second],
-        **{f"n{axis}": own for axis, own in zip("abc", boxes.T, strict=False)},
+        "source": units[pairs.first],
+        "target": units[pairs.second],
+        **{f"n{axis}": column for axis, column in zip("abc", boxes.T, strict=False)},
         "distance": np.linalg.norm(vectors, axis=1),
     }
     if network.frame.molecules is not None:
-        columns |= {"source_atom": ids[found.first], "target_atom": ids[found.second]}
+        columns |= {"source_atom": ids[pairs.first], "target_atom": ids[pairs.second]}
     rows = np.lexsort((columns["target"], columns["source"]))
     rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1))[rows]]
     return {name: column[rows] for name, column in columns.items()}

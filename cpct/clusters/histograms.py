@@ -12,56 +12,64 @@ from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel, unsigned
 
-_GUIDES_PER_BIN = 64  # so that a distance seldom has to step on from the bin that its guide names
-_MANY_BINS = 2500  # so many get one guide each, or the guide would leave the cache
+_GUIDES_PER_BIN = (
+    64  # entries of the guide, so that a distance seldom has to step on from the bin that it names
+)
+_MANY_BINS = 2500  # from so many bins on, each gets one entry, or the guide would leave the CPU's cache
 
 
 class Bins(NamedTuple):
-    """Bins of distance from 0 on, with a guide that finds a distance's bin at once."""
+    """Bins of distance from 0 on, with a look-up table, the guide, that finds the bin of a distance at once."""
 
     edges: Array
     guide: Array  # the bin at each of many evenly spaced distances
-    scale: float  # of those distances, to a unit of length
-    ends: Array  # of each bin; the last has none, so that rounding cannot pass it
+    scale: float  # the entries of the guide in a unit of length
+    ends: Array  # the upper edge of each bin; infinite for the last, so that rounding cannot pass it
 
     @classmethod
     def between(cls, edges: Array) -> "Bins":
+        """Make the bins between these rising edges, the first of which is 0."""
         steps = _GUIDES_PER_BIN * len(edges) if len(edges) < _MANY_BINS else len(edges)
         guide = np.searchsorted(edges[1:-1], np.arange(steps + 1) * (edges[-1] / steps), side="right")
         return cls(edges, guide.astype(np.uint32), float(steps / edges[-1]), np.append(edges[1:-1], np.inf))
 
     def of(self, squares: Array) -> Array:
-        """The bin of each squared distance. None may lie past the last edge."""
-        found = np.empty(len(squares), np.uint32)
-        _find_bins(squares, self.guide, self.scale, self.ends, found)
-        return found
+        """The index of the bin of each distance, given as its square. No distance may lie past the last edge."""
+        indices = np.empty(len(squares), np.uint32)
+        _find_bins(squares, self.guide, self.scale, self.ends, indices)
+        return indices
 
     def histogram(self, squares: Array) -> Array:
-        """Of squared distances. Those past the last edge are left out."""
+        """Count the distances in each bin, given their squares. Those past the last edge are left out."""
         return np.bincount(self.of(squares[squares < self.edges[-1] ** 2]), minlength=len(self.ends))
 
 
 class PairCounts(NamedTuple):
-    counts: Array  # (kind, kind, 2, bins): the pairs that are apart, and those that share a label
+    """The histograms of the pair distances in one frame, and each particle's two nearest distances."""
+
+    counts: Array  # (kind, kind, 2, bins): the pairs with different labels, and those that share one
     nearest: Array  # (2, particles), in no particular order: the two least squared distances; infinite past the bins
 
 
 def count_pairs(
     frame: Frame, bins: Bins, labels: Array | None = None, kinds: int = 0, known: Network | None = None
 ) -> PairCounts:
-    """The first so many kinds are told apart, and all others count as one more. A pair counts once.
+    """Count the pairs of a frame in bins of distance, by their kinds and by whether they share a label.
 
-    `known` holds all the pairs of the frame within its d, which saves a search if that is far enough.
+    Each pair counts once. The first `kinds` kinds are told apart, and all others count as one more. `known` is a
+    network that holds all the pairs of the frame within its d, which saves a search if that is far enough.
     """
-    reach, size = bins.edges[-1], len(frame.positions)
+    reach = bins.edges[-1]
+    size = len(frame.positions)
     batches: Iterable[Links]
     if known and known.d >= reach:
-        cells, batches = known.cells, [known.between_particles(reach**2)]
+        cells = known.cells
+        batches = [known.between_particles(reach**2)]
     else:
         cells = sort_into_cells(frame.positions, frame.box, reach)
         batches = links(cells, reach)
     counts = np.zeros((kinds + 1, kinds + 1, 2, len(bins.edges) - 1), np.int64)
-    marks = np.zeros((2, size), np.uint32)  # the label and the kind
+    marks = np.zeros((2, size), np.uint32)  # the label and the kind of each point
     if labels is not None:
         marks[0] = labels.take(cells.order)
     if kinds and frame.kinds is not None:
@@ -73,25 +81,28 @@ def count_pairs(
 
 
 @kernel
-def _find_bins(squares: Array, guide: Array, scale: float, ends: Array, found: Array) -> None:
+def _find_bins(squares: Array, guide: Array, scale: float, ends: Array, indices: Array) -> None:
+    """Write the bin of each squared distance into `indices`: look it up in the guide, then step on as needed."""
     for k in range(unsigned(len(squares))):
         distance = math.sqrt(squares[k])
         index = unsigned(guide[unsigned(int(distance * scale))])
         while distance >= ends[index]:
             index += unsigned(1)
-        found[k] = index
+        indices[k] = index
 
 
 @kernel
 def _tally(
     first: Array, second: Array, squares: Array, bins: Array, marks: Array, counts: Array, nearest: Array
 ) -> None:
-    """Count the pairs, and keep each particle's two least squared distances."""
-    is_mixed, of_one_kind = len(counts) > 1, counts[0, 0]
+    """Add a batch of pairs to the histograms `counts`, and keep each particle's two least squared distances."""
+    is_mixed = len(counts) > 1
+    of_one_kind = counts[0, 0]
     for link in range(unsigned(len(first))):
-        i, j, square = unsigned(first[link]), unsigned(second[link]), squares[link]
-        own = counts[marks[1, i], marks[1, j]] if is_mixed else of_one_kind
-        own[unsigned(marks[0, i] == marks[0, j]), bins[link]] += 1
+        i, j = unsigned(first[link]), unsigned(second[link])
+        square = squares[link]
+        of_the_kinds = counts[marks[1, i], marks[1, j]] if is_mixed else of_one_kind
+        of_the_kinds[unsigned(marks[0, i] == marks[0, j]), bins[link]] += 1
         for point in (i, j):
             least = nearest[0, point]
             nearest[1, point] = min(nearest[1, point], max(least, square))

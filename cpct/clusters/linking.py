@@ -17,18 +17,22 @@ from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
-_ROUNDING = 16 * np.finfo(float).eps  # of a coordinate, after the few steps from a file to a core
-_SIZE_CLASSES = 8  # for the search: each holds radii within a factor of 2, and the last all smaller ones
+_ROUNDING = (
+    16 * np.finfo(float).eps
+)  # the relative error of a coordinate, after the steps from a file to a core
+_SIZE_CLASSES = (
+    8  # for the search: each holds radii within a factor of 2, and the lowest also all smaller ones
+)
 
-# The cells, and the batches of some pairs of their points.
+# The cells of a frame, and a function that yields batches of pairs of their points.
 Candidates = tuple[Cells, Callable[[], Iterable[Links]]]
 
 
 def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | None = None) -> Network:
-    """Up to this d, by default the rule's own. Kinds that do not link are left out.
+    """Apply a link rule to a frame, and return the network of its links up to `d`, by default the rule's own d.
 
-    The cores within `depth` of an open face are linked to it; by default, within d. A chemical rule
-    takes the frame of its sites, from `chemistry/sites.py`.
+    Kinds that do not link are left out. The cores within `depth` of an open face are linked to it; by default, those
+    within d. A chemical rule takes the frame of its sites, from `chemistry/sites.py`.
     """
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
@@ -47,7 +51,7 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
 
 
 def _listed(frame: Frame) -> Candidates:
-    """The frame's bonds, which hold at any d."""
+    """The cells of a frame, and its listed bonds as links. They have the length 0, so that they hold at any d."""
     assert frame.bonds is not None and frame.bond_vectors is not None
     cells = sort_into_cells(frame.positions, frame.box, 0.0)
     first, second = np.argsort(cells.order).astype(np.int32)[frame.bonds.T.copy()]
@@ -59,6 +63,7 @@ def _listed(frame: Frame) -> Candidates:
 
 
 def _by_distance(frame: Frame, rule: LinkRule, d: float) -> Candidates:
+    """The cells of a frame, and the pairs that are within their range at this d, between centres or between cores."""
     cells, candidates = (_between_cores if frame.cores else _between_centres)(frame, rule, d)
     if rule.is_one_range and not frame.cores:
         return cells, candidates
@@ -66,6 +71,10 @@ def _by_distance(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
+    """The cells of a frame, and candidate pairs that include all whose centres are within their range at this d.
+
+    If the rule has one range for all pairs, the candidates are exactly the links.
+    """
     width = max(rule.furthest(d, frame), 0.0)
     if (rule.is_one_range and width <= frame.box.shortest_period) or not width or not len(frame.positions):
         cells = sort_into_cells(frame.positions, frame.box, width)
@@ -79,7 +88,10 @@ def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
-    """The cells of the centres only wrap them, and bring neighbours together in memory."""
+    """The cells of a frame, and candidate pairs that include all whose cores are within their range at this d.
+
+    The search has cells of its own. Those of the centres only wrap them, and bring neighbours together in memory.
+    """
     assert frame.cores is not None
     cells = sort_into_cells(frame.positions, frame.box, 0.0)
     margins = margins_for(rule.ranges(d))
@@ -98,12 +110,15 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _blur(frame: Frame) -> float:
-    """How far rounding may have parted two cores that touch. It grows with their distance from the origin."""
+    """How far rounding may have parted two cores that touch, which grows with the frame's largest coordinate."""
     return _ROUNDING * float(np.abs(frame.positions).max(initial=0.0))
 
 
 def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
-    """A class for each particle, by its kind or by its radius, and the longest range between any two classes."""
+    """Sort the particles into classes of like range for the search, by their kind or by their radius.
+
+    Returns the class of each particle, and the matrix of the longest range between each two classes.
+    """
     if rule.is_one_range:
         return np.zeros(len(frame.positions), np.int32), rule.ranges(d)
     if rule.diameter is None:
@@ -118,12 +133,18 @@ def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
 def _in_range(
     candidates: Iterable[Links], frame: Frame, cells: Cells, rule: LinkRule, d: float
 ) -> Iterator[Links]:
-    """Each pair by its own range."""
+    """Yield those candidate pairs that are within their own range at this d, which may depend on kinds and radii.
+
+    The `square` of each becomes that of the least d at which it is linked.
+    """
     if rule.ratios is None or frame.kinds is None:
-        kinds, ratios = np.zeros(len(cells.order), np.int32), np.ones((1, 1))
+        kinds = np.zeros(len(cells.order), np.int32)
+        ratios = np.ones((1, 1))
     else:
-        kinds, ratios = frame.kinds[cells.order], rule.ratios
-    offsets, added = rule.ranges(0.0), rule.additions(frame)
+        kinds = frame.kinds[cells.order]
+        ratios = rule.ratios
+    offsets = rule.ranges(0.0)
+    added = rule.additions(frame)
     added = added[cells.order] if len(added) else added
     for batch in candidates:
         count = _keep_in_range(batch, kinds, offsets, ratios, added, strict_limit(d))
@@ -131,7 +152,11 @@ def _in_range(
 
 
 def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
-    """The links with the lower face of an open axis, and those with the upper."""
+    """Yield two batches: the links to the lower face of an open axis, and those to the upper face.
+
+    A particle is linked to a face if its core is within d of it, or past it. The second point of such a link is
+    −1 − axis for the lower face, and −4 − axis for the upper.
+    """
     box = frame.box
     height = box.heights[axis]
     above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
@@ -146,14 +171,21 @@ def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[
 
 @kernel
 def _keep_in_range(batch: Links, kinds: Array, offsets: Array, ratios: Array, added: Array, d: float) -> int:
+    """Move the pairs of a batch that are linked at this d to its front, and return how many they are.
+
+    A pair's range is its offset, plus what its two particles have in `added`, plus d times its ratio. Its `square`
+    is replaced by that of the least d at which it is linked.
+    """
     count = 0
     for link in range(len(batch.first)):
         i, j = batch.first[link], batch.second[link]
-        ratio, offset = ratios[kinds[i], kinds[j]], offsets[kinds[i], kinds[j]]
+        ratio = ratios[kinds[i], kinds[j]]
+        offset = offsets[kinds[i], kinds[j]]
         if len(added):
             offset += added[i] + added[j]
         needed = max(np.sqrt(batch.square[link]) - offset, 0.0) / ratio if ratio > 0 else d
         batch.first[count], batch.second[count] = i, j
-        batch.square[count], batch.image[count] = needed * needed, batch.image[link]
+        batch.square[count] = needed * needed
+        batch.image[count] = batch.image[link]
         count += needed < d
     return count

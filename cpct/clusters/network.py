@@ -14,32 +14,37 @@ from cpct.numerics import Array
 
 
 class Molecules(NamedTuple):
+    """How the points of a network's cells make up molecules. A molecule's first point is its head."""
+
     heads: Array  # for each point, the first point of its molecule
-    images: Array  # and the code of the image in which it is part of that one's molecule
+    images: Array  # for each point, the code of its image that lies in one piece with its head
     loops: Links  # from the head of an endless molecule to its own images
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The links up to d. Their `square` is that of the least d at which they hold.
+    """The links of one frame up to the range d. A link's `square` is that of the least d at which it holds.
 
-    The two faces of an open axis stand as the points −1 − axis and −4 − axis.
+    The lower and the upper face of an open axis stand as the points −1 − axis and −4 − axis.
     """
 
     frame: Frame  # the particles that link
-    kept: Array | slice  # which those are, of the whole frame
+    kept: Array | slice  # which particles of the whole frame those are
     cells: Cells
     d: float
-    batches: Callable[[], Iterator[Links]]  # they share their memory, so each has to be used before the next
+    batches: Callable[
+        [], Iterator[Links]
+    ]  # finds the links; the batches share memory, so use each before the next
     _stored: list[Links] = field(default_factory=list, init=False, repr=False)
 
     @property
     def size(self) -> int:
+        """The number of particles in the network."""
         return len(self.cells.points)
 
     @property
     def stored(self) -> Links:
-        """All the batches together, for links that are needed more than once.
+        """All links of the network in one table, which is made on first use and kept, for links that are needed again.
 
         It is no `cached_property`, because in Python 3.11 all threads would wait for each other's.
         """
@@ -52,19 +57,24 @@ class Network:
         return self._stored[0]
 
     def between_particles(self, limit: float = math.inf) -> Links:
-        """The stored links whose square is below the limit, without those to the faces."""
+        """The stored links whose `square` is below the limit, without those to the open faces."""
         held = (self.stored.square < limit) & (self.stored.second >= 0)
         return self.stored if held.all() else Links(*(column[held] for column in self.stored))
 
     @functools.cached_property
     def molecule_points(self) -> Molecules | None:
-        """None also if each particle is a molecule, as the oxygens of water are, and none can link to itself."""
+        """The molecules of the frame in terms of the points of the cells, or None if it has no molecules.
+
+        It is None too for hydrogen bonds where each site is a molecule, as the oxygens of water are, and none is bonded
+        to its own image.
+        """
         if (molecules := self.frame.molecules) is None:
             return None
         if self.frame.hydrogens and self.frame.loops is None and np.bincount(molecules).max(initial=0) == 1:
             return None
-        box, order = self.frame.box, self.cells.order
-        numbers, firsts, own = np.unique(molecules[order], return_index=True, return_inverse=True)
+        box = self.frame.box
+        order = self.cells.order
+        numbers, firsts, of_point = np.unique(molecules[order], return_index=True, return_inverse=True)
         firsts = firsts.astype(np.int32)
         # The frame holds each molecule in one piece, and the cells have wrapped it into the box.
         moved = self.frame.positions[order] - box.origin - self.cells.points[:, : box.dimension]
@@ -73,10 +83,13 @@ class Network:
         loops = loops[np.isin(loops[:, 0], numbers)]
         endless = firsts[np.searchsorted(numbers, loops[:, 0])]
         to_themselves = Links(endless, endless, np.zeros(len(loops)), image_codes(loops[:, 1:]))
-        return Molecules(firsts[own], codes - codes[firsts[own]], to_themselves)
+        return Molecules(firsts[of_point], codes - codes[firsts[of_point]], to_themselves)
 
     def within_molecules(self) -> Links | None:
-        """From the head of each molecule to its particles, and from an endless molecule to its own images."""
+        """Links of no length that hold each molecule together, or None if there are no molecules.
+
+        They lead from the head of each molecule to its particles, and from an endless molecule to its own images.
+        """
         if (molecules := self.molecule_points) is None:
             return None
         inner = Links(

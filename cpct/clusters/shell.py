@@ -20,15 +20,17 @@ from cpct.model.links import LinkRule
 from cpct.numerics import Array
 from cpct.numerics.noise import moving
 
-_REACH = 3.0  # mean spacings: past the second shell of any liquid or crystal
+_REACH = 3.0  # g is counted up to so many mean spacings: past the second shell of any liquid or crystal
 # Each bin is 1% wider than the last, so that the shells of a drop are resolved however empty its box is.
-_BIN_RATIO, _BINS = 1.01, 700
-# In bins, from the gaps of a cold crystal to the trough of a liquid; the narrowest that serves is taken.
+_BIN_RATIO = 1.01
+_BINS = 700  # which reach down to a thousandth of the longest distance
+# The widths over which g is smoothed, in bins. They suit anything from the gaps of a cold crystal to the trough of a
+# liquid; the narrowest that serves is taken.
 _WINDOWS = (3, 7, 13, 21)
-# In standard deviations. Among the hundreds of windows, noise often reaches the first and almost never the second.
-_SUSPECTED, _SIGNIFICANT = 3.5, 5.0
+_SUSPECTED = 3.5  # standard deviations that noise often reaches, somewhere among the hundreds of windows
+_SIGNIFICANT = 5.0  # standard deviations that noise almost never reaches
 _LEVEL = 2.0  # standard deviations: so little above the lowest g is still the floor of the minimum
-_LEAST_RISE = 1.08  # of g behind a minimum: the ripples of a gas are less, however well they are sampled
+_LEAST_RISE = 1.08  # the factor by which g must rise behind a minimum: more than the ripples of a gas
 _SECOND_SHELL = 2.5  # times the distance of the first peak: g must rise again by then, as it does near 2
 _MOST_INDEPENDENT = 8  # frames: their scatter is known to a tenth or so, and cannot vouch for more
 _QUIETER = 2.0  # the variance of a gas's counts in a wide window over that of a liquid's
@@ -39,25 +41,29 @@ _GIVE_D = "Give the range below which two particles are linked, with --d or as s
 
 @dataclass(frozen=True)
 class _Smoothed:
-    """The counts of a mean frame in a moving window."""
+    """The pair counts of a mean frame, summed over a moving window of bins around each distance r."""
 
     r: Array
     pairs: Array
-    ideal: Array
-    frames: float  # independent ones
+    ideal: Array  # the pairs that g = 1 would give
+    frames: float  # the number of independent frames that the mean is worth
 
     @property
     def g(self) -> Array:
+        """The radial distribution function in each window."""
         return self.pairs / self.ideal
 
     @property
     def excess(self) -> Array:
-        """By how many standard deviations g is higher than 1."""
+        """By how many standard deviations g is higher than 1, in each window."""
         variance = (np.maximum(self.pairs, self.ideal) + 1) / self.frames
         return (self.pairs - self.ideal) / np.sqrt(variance)
 
     def above(self, row: int) -> Array:
-        """By how many standard deviations g is higher than in this row, were it really the same in both."""
+        """By how many standard deviations g in each window is higher than in the window `row`.
+
+        The standard deviation is that which would hold if g were really the same in both.
+        """
         common = (self.pairs + self.pairs[row] + 1) / (self.ideal + self.ideal[row])
         variance = common * (1 / self.ideal + 1 / self.ideal[row]) / self.frames
         return (self.g - self.g[row]) / np.sqrt(variance)
@@ -65,11 +71,14 @@ class _Smoothed:
 
 @dataclass(frozen=True)
 class _Histogram:
+    """The pair counts of each frame in bins of distance, beside those of an ideal gas."""
+
     r: Array  # (bins,)
     pairs: Array  # (frames, bins)
     ideal: Array  # (frames, bins): the pairs that g = 1 would give
 
     def smoothed(self, window: int) -> _Smoothed:
+        """Sum the counts over a moving window of so many bins, and average them over the frames."""
         pairs, ideal = (
             np.array([moving(row, window).sum(axis=1) for row in counts])
             for counts in (self.pairs, self.ideal)
@@ -83,40 +92,53 @@ class _Histogram:
 
 @dataclass(frozen=True)
 class _Trough:
-    middle: float
-    is_clear: bool
+    """A minimum of g behind a peak."""
+
+    middle: float  # the distance at the middle of its floor
+    is_clear: bool  # whether it stands out of the noise beyond doubt
 
 
 def first_minimum(frames: Sequence[Frame], names: Sequence[str] = ()) -> float:
-    """`names` are those of the frames' kinds. If no one d suggests itself, the error lists the candidates."""
+    """The distance of the first minimum of the frames' g, to three digits, as a default for the link range d.
+
+    `names` are those of the frames' kinds. Raises InputError if no minimum stands out of the noise, if it may only
+    bound the bonds of a molecule, or if the pairs of types do not share it; the message then lists their minima.
+    """
     total, partials = _histograms(frames, names)
     d = _clear_minimum(total)
     candidates = {pair: _clear_minimum(partial) for pair, partial in partials.items()}
     if d is None and not any(candidates.values()):
         raise InputError(
             f"system.d is missing, and g has no first minimum that stands out of its noise. {_GIVE_D} "
-            "Any d will do for a first look: percolation.csv then shows the clusters at the others."
+            "Any d will do for a first look: percolation.csv then shows the clusters at the others.",
+            key="system.d",
         )
     if d is None or not all(_suits(d, candidates[pair], partials[pair], total) for pair in partials):
         found = [f"{pair} {at:g}" for pair, at in candidates.items() if at]
         unclear = [f"{pair} none" for pair, at in candidates.items() if not at]
         raise InputError(
             f"system.d is missing, and the pairs of types share no first minimum of g: {abridge(found + unclear)}. "
-            f"{_GIVE_D} Or keep some types with --types, or give each pair its own d under [[pair]]."
+            f"{_GIVE_D} Or keep some types with --types, or give each pair its own d under [[pair]].",
+            key="system.d",
         )
     neighbours = 2 * total.pairs[:, total.r < d].sum() / sum(len(frame.positions) for frame in frames)
     if frames[-1].box.dimension > 1 and neighbours < _BONDED:
         raise InputError(
             f"system.d is missing, and within the first minimum of g, {d:g}, a particle has only {neighbours:.2g} "
             f"neighbours, so that may be the end of the bonds in a molecule. {_GIVE_D} Or keep one atom of each "
-            "molecule with --types, which needs --topology if the file has no names."
+            "molecule with --types, which needs --topology if the file has no names.",
+            key="system.d",
         )
     return d
 
 
 def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogram, dict[str, _Histogram]]:
-    """Of all particles, and of each pair of types. Pairs within a known molecule are left out."""
-    box, count = frames[-1].box, len(frames[-1].positions)
+    """Count the pair distances of the frames: one histogram of all particles, and one for each pair of types by name.
+
+    Pairs within a known molecule are left out.
+    """
+    box = frames[-1].box
+    count = len(frames[-1].positions)
     spacing = (box.volume / count) ** (1 / box.dimension)
     reach = min(_REACH * spacing, *(frame.box.shortest_period / 2 for frame in frames))
     edges = np.append(0.0, reach * _BIN_RATIO ** np.arange(1 - _BINS, 1))
@@ -129,12 +151,12 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
     r = centres(edges)
     total = _Histogram(
         r,
-        np.array([own.pairs - own.connected for own in sums]),
-        np.array([own.ideal for own in sums]),
+        np.array([counted.pairs - counted.connected for counted in sums]),
+        np.array([counted.ideal for counted in sums]),
     )
     partials = {}
-    by_kind = np.array([own.partial for own in sums])
-    ideal_by_kind = np.array([own.partial_ideal for own in sums])
+    by_kind = np.array([counted.partial for counted in sums])
+    ideal_by_kind = np.array([counted.partial_ideal for counted in sums])
     for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
         halves = 1 if i == j else 2  # unlike pairs are shared between (i, j) and (j, i)
         pairs = halves * by_kind[:, i, j, 0]
@@ -144,7 +166,10 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
 
 
 def _with_commonest_types(frames: Sequence[Frame], names: Sequence[str]) -> tuple[Sequence[Frame], list[str]]:
-    """With the kinds renumbered to those that are told apart; no names if all particles are of one type."""
+    """Renumber the frames' kinds so that the commonest types come first and all others share one last number.
+
+    Returns the frames, and the names of those types. There are no names if all particles are of one type.
+    """
     kinds = [frame.kinds for frame in frames if frame.kinds is not None]
     if len(kinds) < len(frames):
         return frames, []
@@ -155,12 +180,12 @@ def _with_commonest_types(frames: Sequence[Frame], names: Sequence[str]) -> tupl
         return frames, []
     places = np.full(len(numbers), len(kept), np.int32)
     places[kept] = np.arange(len(kept))
-    renumbered = [replace(frame, kinds=places[own]) for frame, own in zip(frames, kinds, strict=True)]
+    renumbered = [replace(frame, kinds=places[old]) for frame, old in zip(frames, kinds, strict=True)]
     return renumbered, [names[kind] for kind in kept]
 
 
 def _independent_frames(pairs: Array, ideal: Array) -> float:
-    """What the frames are worth, from counts of shape (frames, windows).
+    """Estimate how many independent frames the counts are worth, which have the shape (frames, windows).
 
     A count n in one frame has the variance n. The part of it that shows as scatter among the frames averages
     out, and the rest stays in their mean, whatever their correlation: identical frames are worth one.
@@ -175,10 +200,11 @@ def _independent_frames(pairs: Array, ideal: Array) -> float:
 
 
 def _clear_minimum(histogram: _Histogram) -> float | None:
-    """The peak is judged by the noise of a gas, so that no gas shows one.
+    """The distance of the first minimum of a histogram's g, or None if it is not clear under any smoothing.
 
-    Where there are shells, the counts in a wide window vary less than in a gas, which makes the frames seem
-    alike. So the trough is judged by what they are worth in the narrowest, as far as that can explain it.
+    The peak before it is judged by the noise of a gas, so that no gas shows one. Where there are shells, the counts in
+    a wide window vary less than in a gas, which makes the frames seem alike. So the trough is judged by what the frames
+    are worth in the narrowest window, as far as that can explain it.
     """
     curves = [histogram.smoothed(window) for window in _WINDOWS]
     for curve in curves:
@@ -190,16 +216,20 @@ def _clear_minimum(histogram: _Histogram) -> float | None:
 
 
 def _first_trough(curve: _Smoothed, excess: Array) -> _Trough | None:
-    """The first that is suspected behind a peak: if it is in doubt, a clearer one further out is no substitute.
+    """The first trough of g behind a peak that may be more than noise, or None if there is none.
 
-    A trough reaches on both sides to where g is lower still. `excess` is that of g over 1.
+    If that trough is in doubt, a clearer one further out is no substitute. A trough reaches on both sides to where g is
+    lower still. `excess` is by how many standard deviations g is higher than 1.
     """
-    g, r, rows = curve.g, curve.r, np.arange(len(curve.r))
+    g = curve.g
+    r = curve.r
+    rows = np.arange(len(curve.r))
     local_minima = rows[1:-1][(g[1:-1] < g[:-2]) & (g[1:-1] <= g[2:])]
     for lowest in local_minima:
         if excess[:lowest].max() < _SUSPECTED:
             continue
-        lower, height = rows[g < g[lowest]], curve.above(lowest)
+        lower = rows[g < g[lowest]]
+        height = curve.above(lowest)
         before = rows[lower[lower < lowest].max(initial=-1) + 1 : lowest]
         behind = rows[lowest + 1 : lower[lower > lowest].min(initial=len(g))]
         peak = before[np.argmax(height[before])]

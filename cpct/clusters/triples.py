@@ -17,26 +17,34 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.numerics.statistics import Sums
 
-_BINS = 8  # to each d
-_FINE = 64  # steps to each d, over which the prediction is summed
-_POOLED, _FURTHEST = 7, 14  # in d: all u between these share the last bin
+_BINS = 8  # bins in a length of d
+_FINE = 64  # fine steps in a length of d, over which the prediction is summed
+_POOLED = 7  # in units of d: all u from here on share the last bin
+_FURTHEST = 14  # in units of d: triples with a longer u are not counted
 _MOST_THIRDS = 64  # of a larger cluster, only so many particles serve as the third, with more weight
-_FEWEST = 100  # triples in a bin, below which it takes the value of the bin before it in u
+_FEWEST = (
+    100  # a bin with no more predicted triples is too noisy, and takes the value of the bin before it in u
+)
 
 
 @dataclass(frozen=True)
 class TripleSums(Sums):
-    triples: Array  # in each bin
-    t: Array  # with u, the histograms from which their number is predicted
-    u: Array
-    centres: int
+    """The counted triples of some frames, and the two histograms from which c = 1 predicts their number."""
+
+    triples: Array  # their number in each bin of r − u and u
+    t: Array  # the histogram of the distances of nearest neighbours, in fine steps
+    u: Array  # the histogram of the distances of connected pairs, in fine steps
+    centres: int  # the number of particles
 
 
 def count_triples(cells: Cells, clusters: Clusters, d: float) -> TripleSums:
-    partner, square = np.full(len(cells.points), -1, np.int32), np.full(len(cells.points), d * d)
+    """Count one frame's triples of a particle, its nearest neighbour, and a third particle of the same cluster."""
+    partner = np.full(len(cells.points), -1, np.int32)
+    square = np.full(len(cells.points), d * d)
     for batch in links(cells, d):
         _nearest(batch, partner, square)
-    triples, pairs = np.zeros((2 * _BINS, _BINS * _POOLED + 1)), np.zeros(_FINE * _FURTHEST)
+    triples = np.zeros((2 * _BINS, _BINS * _POOLED + 1))
+    pairs = np.zeros(_FINE * _FURTHEST)
     members = np.argsort(clusters.labels, kind="stable")
     starts = np.append(0, np.cumsum(clusters.sizes[clusters.sizes > 0]))
     _tally(cells, partner, members, starts, d, triples, pairs)
@@ -45,7 +53,10 @@ def count_triples(cells: Cells, clusters: Clusters, d: float) -> TripleSums:
 
 
 def closure_kernel(sums: TripleSums) -> Array:
-    """c in bins of d/8: r − u from −d to d along the rows, and u from 0 along the columns."""
+    """The closure's kernel c: the counted triples over those that c = 1 predicts, in bins of d/8.
+
+    r − u runs from −d to d along the rows, and u from 0 along the columns.
+    """
     t = ((np.arange(_FINE) + 0.5) / _FINE)[:, None, None]
     u = (np.arange(_FINE * _FURTHEST) + 0.5) / _FINE
     r = np.maximum(u + np.linspace(-1, 1, 2 * _BINS + 1)[:, None], 1.0)
@@ -62,15 +73,17 @@ def closure_kernel(sums: TripleSums) -> Array:
 
 @kernel
 def _nearest(batch: Links, partner: Array, square: Array) -> None:
+    """Update each point's nearest neighbour `partner`, and its squared distance `square`, from a batch of links."""
     for link in range(len(batch.first)):
         for i, j in ((batch.first[link], batch.second[link]), (batch.second[link], batch.first[link])):
             if batch.square[link] < square[i]:
-                partner[i], square[i] = j, batch.square[link]
+                partner[i] = j
+                square[i] = batch.square[link]
 
 
 @inlined
 def _distance(cells: Cells, i: int, j: int) -> float:
-    """To the nearest image, in a box that is periodic and not tilted."""
+    """The distance from the point i to the nearest image of the point j, in a periodic box that is not tilted."""
     total = 0.0
     for axis in range(3):
         apart = abs(cells.points[i, axis] - cells.points[j, axis])
@@ -82,6 +95,11 @@ def _distance(cells: Cells, i: int, j: int) -> float:
 def _tally(
     cells: Cells, partner: Array, members: Array, starts: Array, d: float, triples: Array, pairs: Array
 ) -> None:
+    """Add the triples of every cluster to the histogram `triples`, and its pairs to the histogram `pairs`.
+
+    `members` lists the points cluster by cluster, and `starts` where each cluster begins. `partner` is each point's
+    nearest neighbour. In a large cluster only every so-many-th point serves as the third, with that much more weight.
+    """
     for cluster in range(len(starts) - 1):
         begin, end = starts[cluster], starts[cluster + 1]
         stride = (end - begin) // _MOST_THIRDS + 1

@@ -1,6 +1,6 @@
-"""What [conduction] adds to `analyze`, beside SuperLU and pyamg on the same links, and for ten times the particles.
+"""Time what [conduction] adds to `analyze`, against SuperLU and pyamg on the same links, and at ten times the size.
 
-The peers are handed the matrix of the largest cluster, ready made. pyamg runs at the fastest of several settings
+The two peers are handed the matrix of the largest cluster, ready made. pyamg runs at the fastest of several settings
 that meets 1e-6.
 """
 
@@ -27,6 +27,7 @@ from cpct.observables.conduction.sums import currents_in
 from scripts.bench.timing import best_times, peak_memory, report
 
 _PATIENCE = 5  # times pyamg's time, after which SuperLU is stopped
+# Gauss-Seidel sweeps in one direction each, which cost half as much as pyamg's symmetric ones.
 _ONE_WAY = {
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
     "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
@@ -40,16 +41,20 @@ _HIERARCHIES = [
 
 
 def _spheres(count: int, eta: float) -> tuple[np.ndarray, float]:
+    """Random centres of spheres of unit diameter at the reduced density eta, and the side of their cubic box."""
     side = (count * math.pi / 6 / eta) ** (1 / 3)
     return np.random.default_rng(1).random((count, 3)) * side, side
 
 
 def _analysis(points: np.ndarray, side: float, conducts: bool) -> Callable[[], cpct.Result]:
+    """A function that runs `analyze` on these points, with or without [conduction]."""
     config = {"system": {"d": 1.0}, "grid": {"r_max": 1.0}, "conduction": {} if conducts else None}
     return lambda: cpct.analyze(config, [(points, [side] * 3)])
 
 
 class _Peers:
+    """Kirchhoff's equations for the largest cluster of the points, to be solved by SuperLU or by pyamg."""
+
     def __init__(self, points: np.ndarray, side: float) -> None:
         points = points[np.lexsort((points // 1).T)]  # neighbours lie together in memory, as they do for cpct
         pairs = scipy.spatial.KDTree(points, boxsize=side).query_pairs(1.0, output_type="ndarray")
@@ -59,15 +64,19 @@ class _Peers:
         largest = np.flatnonzero(labels == np.bincount(labels).argmax())
         inside = np.isin(pairs[:, 0], largest)
         apart = points[pairs[inside, 1]] - points[pairs[inside, 0]]
-        # As deviations from the mean field, which makes a good start.
-        self.shifts, self.volume = apart - side * np.rint(apart / side), side**3
+        # The potentials are solved for as deviations from the mean field, which makes 0 a good start.
+        self.shifts = apart - side * np.rint(apart / side)
+        self.volume = side**3
         self.ends = ends[inside][:, largest[1:]]
-        self.matrix, self.sources = (self.ends.T @ self.ends).tocsr(), -(self.ends.T @ self.shifts)
+        self.matrix = (self.ends.T @ self.ends).tocsr()
+        self.sources = -(self.ends.T @ self.shifts)
 
     def conductivities(self, potentials: np.ndarray) -> np.ndarray:
+        """The conductivity along each axis, from the potentials of the nodes; those have the shape (nodes, 3)."""
         return ((self.ends @ potentials + self.shifts) ** 2).sum(axis=0) / self.volume
 
     def superlu(self) -> np.ndarray:
+        """The potentials under a field along each axis, by a SuperLU factorisation."""
         options = {"SymmetricMode": True}
         factors = scipy.sparse.linalg.splu(
             self.matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
@@ -75,16 +84,19 @@ class _Peers:
         return factors.solve(self.sources)
 
     def multigrid(self, hierarchy: Callable, tolerance: float) -> np.ndarray:
+        """The potentials under a field along each axis, by conjugate gradients with this multigrid of pyamg."""
         solver = hierarchy(self.matrix, max_coarse=500, coarse_solver="splu")
         return np.transpose(
             [solver.solve(b.copy(), tol=tolerance, accel="cg", maxiter=300) for b in self.sources.T]
         )
 
     def best_multigrid(self, expected: list[float]) -> Callable[[], np.ndarray]:
+        """The fastest solve by pyamg, among several settings, that gives the expected conductivities to 1e-6."""
         timed = []
         for hierarchy in _HIERARCHIES:
             for tolerance in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6):
-                start, solve = time.perf_counter(), functools.partial(self.multigrid, hierarchy, tolerance)
+                start = time.perf_counter()
+                solve = functools.partial(self.multigrid, hierarchy, tolerance)
                 if np.allclose(self.conductivities(solve()), expected, rtol=1e-6, atol=0):
                     timed.append((time.perf_counter() - start, solve))
                     break
@@ -92,12 +104,16 @@ class _Peers:
 
 
 def _conduction(points: np.ndarray, side: float) -> Callable[[], object]:
-    """By itself, since the rest of a large analysis would drown it in its noise."""
+    """A function that solves for the currents among these points, and does nothing else.
+
+    The rest of a large analysis would drown that time in its noise.
+    """
     network = link(Frame(points, Box.cube(side, 3)), LinkRule(1.0))
     return lambda: currents_in(network, 1.0, Conductor(1.0, 0.0, 1.0))
 
 
 def _finishes(action: Callable[[], object], seconds: float) -> bool:
+    """Whether an action finishes within so many seconds. It runs in a process of its own, which is then stopped."""
     process = multiprocessing.get_context("fork").Process(target=action)
     process.start()
     process.join(seconds)
@@ -108,13 +124,17 @@ def _finishes(action: Callable[[], object], seconds: float) -> bool:
 
 @algebra_on_one_thread()
 def main() -> None:
+    """Report the time of [conduction] against its peers, and how its time and memory grow with the particles."""
     for eta in (0.4, 0.7):
         small = _spheres(10**5, eta)
         runs = [_analysis(*small, conducts) for conducts in (True, False)]
-        summary, peers = runs[0]().summary, _Peers(*small)
+        summary = runs[0]().summary
+        peers = _Peers(*small)
         multigrid = peers.best_multigrid([summary[f"conductivity_{name}"] for name in "xyz"])
         with_it, without, by_pyamg = best_times(*runs, multigrid)
-        added, by_superlu, text = with_it - without, math.inf, f"over {_PATIENCE * by_pyamg:.0f} s"
+        added = with_it - without
+        by_superlu = math.inf
+        text = f"over {_PATIENCE * by_pyamg:.0f} s"
         if _finishes(peers.superlu, _PATIENCE * by_pyamg):
             (by_superlu,) = best_times(peers.superlu)
             text = f"{by_superlu:.2f} s"

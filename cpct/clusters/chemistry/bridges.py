@@ -15,11 +15,16 @@ from cpct.numerics import Array
 
 
 def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
-    """Those with the right coordination, with a bond for each pair and image that shares enough atoms."""
+    """Reduce a frame to its centres, with a bond between each two that share enough bridging atoms.
+
+    Each periodic image of a pair counts by itself. If the bridge asks for a coordination, only the centres that have it
+    are kept.
+    """
     atoms = frame.only(frame.having(SITE | VIA))
-    is_unit, box = atoms.having(SITE), atoms.box
+    is_unit = atoms.having(SITE)
+    box = atoms.box
     in_range = is_unit.sum() / box.volume * shell_volumes(np.array([0.0, rule.d]), box.dimension)[0]
-    # As in a uniform system, before the search fills the memory.
+    # Estimate the number of bridges as in a uniform system, before the search can fill the memory.
     _check_the_count(atoms.having(VIA).sum() * in_range * (in_range - 1) / 2)
     arms, vectors = _arms(atoms, rule)
     if bridge.coordination:
@@ -39,9 +44,13 @@ def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
 
 
 def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
-    """From each centre to the bridging atoms in its range, by the frame's rows; and their vectors."""
+    """The links from each centre to the bridging atoms in its range, and the vector of each such arm.
+
+    The links name their atoms by the rows of the frame, and not by the points of the cells.
+    """
     network = link(atoms, replace(rule, chemistry=None))
-    pairs, order = network.between_particles(), network.cells.order
+    pairs = network.between_particles()
+    order = network.cells.order
     back = Links(pairs.second, pairs.first, pairs.square, -pairs.image)
     both = Links(*map(np.append, pairs, back))
     is_arm = atoms.having(SITE)[order[both.first]] & atoms.having(VIA)[order[both.second]]
@@ -51,7 +60,7 @@ def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
 
 
 def _pairs_of_equals(values: Array) -> Array:
-    """The places i < j of all equal values among sorted ones; (2, pairs)."""
+    """All pairs of indices i < j at which a sorted array holds the same value; shape (2, pairs)."""
     places = np.arange(len(values))
     later = np.searchsorted(values, values, side="right") - places - 1
     _check_the_count(later.sum())
@@ -60,4 +69,5 @@ def _pairs_of_equals(values: Array) -> Array:
 
 
 def _check_the_count(bridges: float) -> None:
+    """Raise InputError if a frame has more bridges than the limit allows."""
     limits.BRIDGES.check(bridges, "links.via", "Check that d is the length of one bond, in the file's unit.")

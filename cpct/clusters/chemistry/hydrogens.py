@@ -11,21 +11,23 @@ from cpct.model.frame import Frame, Hydrogens
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
-_NONE = -1
-# Of the searches for a hydrogen's atom, in units of d. The first finds all in an ordinary system.
+_NONE = -1  # in place of the atom of a hydrogen that sits on none
+# The ranges of the successive searches for a hydrogen's atom, in units of d. The first finds all in an ordinary system.
 _REACHES = (0.4, 1.0)
 
 
 def hydrogens_of(frame: Frame, d: float) -> Hydrogens:
-    """A hydrogen sits on the atom that it is bonded to, or else on the nearest heavy one, if that is within d.
+    """Find the hydrogens of a frame that sit on a donor, with the vector from the donor to each.
 
+    A hydrogen sits on the atom that it is bonded to, or else on the nearest heavy atom, if that is within d.
     The nearest donor would not do: it would give a methyl group's hydrogens to the oxygen beside it.
     """
-    is_hydrogen, is_donor = frame.having(HYDROGEN), frame.having(DONOR)
+    is_hydrogen = frame.having(HYDROGEN)
+    is_donor = frame.having(DONOR)
     owners = np.full(len(frame.positions), _NONE)
     if frame.bonds is not None:
         first, second = np.vstack([frame.bonds, frame.bonds[:, ::-1]]).T
-        for is_owner in (frame.having(HEAVY), is_donor):  # of several, a donor has it
+        for is_owner in (frame.having(HEAVY), is_donor):  # among several bonded atoms, a donor wins
             is_own = is_hydrogen[first] & is_owner[second]
             owners[first[is_own]] = second[is_own]
     for share in _REACHES:
@@ -39,10 +41,12 @@ def hydrogens_of(frame: Frame, d: float) -> Hydrogens:
 
 
 def _nearest(frame: Frame, loose: Array, heavy: Array, reach: float) -> Array:
-    """For each loose atom, the nearest of the heavy ones."""
-    rows, reach = np.append(loose, heavy), min(reach, frame.box.shortest_period)
+    """For each of the frame's rows `loose`, the row of the nearest `heavy` atom; `_NONE` if none is within reach."""
+    rows = np.append(loose, heavy)
+    reach = min(reach, frame.box.shortest_period)
     cells = sort_into_cells(frame.positions.take(rows, axis=0), frame.box, reach)
-    nearest, squares = np.full(len(loose), _NONE), np.full(len(loose), np.inf)
+    nearest = np.full(len(loose), _NONE)
+    squares = np.full(len(loose), np.inf)
     for batch in links(cells, reach):
         _keep_nearest(batch, cells.order, rows, nearest, squares)
     return nearest
@@ -50,19 +54,29 @@ def _nearest(frame: Frame, loose: Array, heavy: Array, reach: float) -> Array:
 
 @kernel
 def _keep_nearest(batch: Links, order: Array, rows: Array, nearest: Array, squares: Array) -> None:
+    """Update each loose atom's `nearest` heavy atom, and its squared distance in `squares`, from a batch of links.
+
+    `rows` holds the frame's rows of the loose atoms and then of the heavy ones, and `order` leads from points to those.
+    """
     for link in range(len(batch.first)):
         i, j = order[batch.first[link]], order[batch.second[link]]
         loose, heavy = min(i, j), max(i, j)
         if loose < len(nearest) <= heavy and batch.square[link] < squares[loose]:
-            nearest[loose], squares[loose] = rows[heavy], batch.square[link]
+            nearest[loose] = rows[heavy]
+            squares[loose] = batch.square[link]
 
 
 def hydrogen_bonds(pairs: Iterable[Links], frame: Frame, cells: Cells, angle: float) -> Iterator[Links]:
-    """Of these pairs in range, a link for each hydrogen that points at an acceptor. The donor is its first point."""
+    """Yield the hydrogen bonds among these pairs: a link for each hydrogen on one atom that points at the other.
+
+    The other must be an acceptor, and the angle hydrogen–donor–acceptor below `angle` degrees. The donor is a link's
+    first point.
+    """
     assert frame.hydrogens is not None
     counts = np.bincount(frame.hydrogens.donors, minlength=len(frame.positions))
     stops = np.cumsum(counts)[cells.order]
-    starts, accepts = stops - counts[cells.order], frame.having(ACCEPTOR)[cells.order]
+    starts = stops - counts[cells.order]
+    accepts = frame.having(ACCEPTOR)[cells.order]
     cosine = math.cos(math.radians(angle))
     for batch in pairs:
         out = empty_links(2 * int(counts.max(initial=0)) * len(batch.first))
@@ -82,18 +96,30 @@ def _keep_aimed(
     cosine: float,
     out: Links,
 ) -> int:
+    """Write a link into `out` for each hydrogen of a pair that points at its other atom, and return how many there are.
+
+    Each pair is tried both ways round; `apart` leads from its first point to its second. The hydrogens of a point have
+    the `vectors` from its entry in `starts` to that in `stops`. `accepts` marks the acceptors, and `cosine` is that of
+    the widest angle.
+    """
     count = 0
     for link in range(len(batch.first)):
         donor, acceptor = batch.first[link], batch.second[link]
         for sense in (1, -1):
             for hydrogen in range(starts[donor], stops[donor] if accepts[acceptor] else 0):
-                product, arm, span = 0.0, 0.0, 0.0
+                product = 0.0
+                arm = 0.0  # the squared distance from the donor to the hydrogen
+                span = 0.0  # and to the acceptor
                 for axis in range(vectors.shape[1]):
-                    own, across = vectors[hydrogen, axis], sense * apart[link, axis]
-                    product, arm, span = product + own * across, arm + own * own, span + across * across
+                    to_hydrogen = vectors[hydrogen, axis]
+                    to_acceptor = sense * apart[link, axis]
+                    product += to_hydrogen * to_acceptor
+                    arm += to_hydrogen * to_hydrogen
+                    span += to_acceptor * to_acceptor
                 if product > cosine * math.sqrt(arm * span):
                     out.first[count], out.second[count] = donor, acceptor
-                    out.square[count], out.image[count] = batch.square[link], sense * batch.image[link]
+                    out.square[count] = batch.square[link]
+                    out.image[count] = sense * batch.image[link]
                     count += 1
             donor, acceptor = acceptor, donor
     return count

@@ -1,4 +1,4 @@
-"""The atoms that a chemical rule links. All statistics, and the curves, are of these."""
+"""The sites of a frame: the atoms that a chemical rule links. All statistics and curves are those of the sites."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from cpct.model.links import LinkRule
 
 
 def sites_of(frame: Frame, rule: LinkRule) -> Frame:
-    """The frame that `link` takes. For the distance, and for listed bonds, that is the frame itself."""
+    """Reduce a frame to the atoms that the rule links, with their hydrogens or bridges, as `link` takes it.
+
+    For links by distance, and for listed bonds, that is the frame itself.
+    """
     if isinstance(rule.chemistry, HydrogenBond):
         return replace(frame, hydrogens=hydrogens_of(frame, rule.d), bonds=None).only(frame.having(SITE))
     if isinstance(rule.chemistry, Bridge):

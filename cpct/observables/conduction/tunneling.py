@@ -19,25 +19,36 @@ from cpct.model.state import UNIT_BALL
 from cpct.observables.conduction.currents import Currents, currents_of, nothing_along, periods_of
 from cpct.observables.conduction.wiring import Wiring, has_electrodes
 
-_NEGLIGIBLE = 5e-4  # of σ, for the links beyond the cutoff; half of what is promised
-# Cutoffs count from the contact, in decay lengths. At the last one, the conductance is 1e-300.
-_FIRST_CUTOFF, _LAST_CUTOFF = math.e, 345.0
-_WIDER = 1.2  # times the reach, while an axis does not conduct
-_SPARE = 0.6  # decay lengths, since a longer cutoff has more links at its edge
-# A frame may have so many links, or so many for each particle, whichever allows more. They take 200 bytes each.
-# The search across a wide gap, which would hardly conduct, gives up sooner.
-_MOST_LINKS, _MOST_LINKS_ACROSS_A_GAP, _MOST_LINKS_PER_PARTICLE = 2e7, 2e6, 200
+_NEGLIGIBLE = 5e-4  # the share of σ that the links beyond the cutoff may add: half of the promised accuracy
+# Cutoffs count from the contact distance, in decay lengths.
+_FIRST_CUTOFF = math.e  # short, so that the first try is cheap
+_LAST_CUTOFF = 345.0  # here the conductance is 1e-300, near the least that a float holds
+_WIDER = 1.2  # the factor by which the reach grows while no path along an axis conducts
+_SPARE = (
+    0.6  # decay lengths that are added to an estimated cutoff, since a longer one has more links at its edge
+)
+_MOST_LINKS = 2e7  # in a frame; they take 200 bytes each
+_MOST_LINKS_ACROSS_A_GAP = 2e6  # the search across a wide gap, which would hardly conduct, gives up sooner
+_MOST_LINKS_PER_PARTICLE = 200  # a large frame may have so many, if that is more than the two limits above
 _POINTS, _WEIGHTS = np.polynomial.laguerre.laggauss(3)  # exact for the mean of a fifth power
 
 
 def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> Currents:
-    """The frame holds the particles that link. Along an axis that would need too many links, σ is unknown."""
-    size, dimension, periods = len(frame.positions), frame.box.dimension, periods_of(frame.box)
-    found = {
+    """The currents of a frame in which every pair tunnels, with the cutoff moved out until the rest is negligible.
+
+    The frame holds only the particles that link. Along an axis that would need too many links, the dissipation is
+    nan, which stands for unknown.
+    """
+    size = len(frame.positions)
+    dimension = frame.box.dimension
+    periods = periods_of(frame.box)
+    settled = {
         axis: nothing_along(size) for axis in range(dimension) if not has_electrodes(frame, axis, conductor)
     }
-    cutoff, used, allowed = _FIRST_CUTOFF, math.nan, _MOST_LINKS
-    while pending := [axis for axis in range(dimension) if axis not in found]:
+    cutoff = _FIRST_CUTOFF
+    used_cutoff = math.nan
+    allowed = _MOST_LINKS
+    while pending := [axis for axis in range(dimension) if axis not in settled]:
         d = barrier.touching.d + cutoff * barrier.decay_length
         reach = barrier.touching.furthest(d, frame)
         most = max(allowed, _MOST_LINKS_PER_PARTICLE * size)
@@ -49,30 +60,36 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
             break
         crossed = [axis for axis in pending if periods[axis, :dimension][clusters.crossed].any()]
         solved = currents_of(_wiring(network, conductor, barrier), crossed).axes if crossed else {}
-        wanted = []
+        wanted = []  # the cutoffs that the unsettled axes are estimated to need
         for axis, along in solved.items():
             rest = _beyond(frame, barrier, cutoff, clusters.links, np.abs(periods[axis]).max())
             if rest <= _NEGLIGIBLE * along.dissipation:
-                found[axis], used = along._replace(uncertainty=along.uncertainty + rest), cutoff
+                settled[axis] = along._replace(uncertainty=along.uncertainty + rest)
+                used_cutoff = cutoff
             elif along.dissipation:
                 excess = math.log(rest / _NEGLIGIBLE) - math.log(along.dissipation)
                 wanted.append(cutoff + excess / 2 + _SPARE)
         if cutoff == _LAST_CUTOFF:
-            found = dict.fromkeys(pending, nothing_along(size)) | found
+            settled = dict.fromkeys(pending, nothing_along(size)) | settled
         cutoff = min(max(wanted, default=cutoff + (_WIDER - 1) * reach / barrier.decay_length), _LAST_CUTOFF)
         allowed = _MOST_LINKS if wanted else _MOST_LINKS_ACROSS_A_GAP
     unknown = dict.fromkeys(range(dimension), nothing_along(size, is_known=False))
-    return Currents(unknown | found, None, used * barrier.decay_length)
+    return Currents(unknown | settled, None, used_cutoff * barrier.decay_length)
 
 
 def _wiring(network: Network, conductor: Conductor, barrier: Barrier) -> Wiring:
+    """Give each link of the network its tunneling conductance exp(−2·gap/decay length), with the gap from contact."""
     links = network.between_particles()
     gaps = np.maximum(np.sqrt(links.square) - barrier.touching.d, 0.0)
     return Wiring(network, conductor, links, np.exp(-2 * gaps / barrier.decay_length))
 
 
 def _is_out_of_reach(frame: Frame, reach: float, most: float) -> bool:
-    """Whether so many pairs of centres would be within it, if they were spread evenly, that no search should start."""
+    """Whether a search for all pairs within `reach` would be too large to start.
+
+    That is so if evenly spread centres would give more than `most` pairs, or if the frame has rods or platelets and
+    the reach spans too many boxes.
+    """
     box = frame.box
     boxes = np.where(box.periodic, reach / box.heights, np.minimum(reach / box.heights, 0.5))
     pairs = len(frame.positions) ** 2 / 2 * UNIT_BALL[box.dimension] * np.prod(boxes)
@@ -80,7 +97,10 @@ def _is_out_of_reach(frame: Frame, reach: float, most: float) -> bool:
 
 
 def _beyond(frame: Frame, barrier: Barrier, cutoff: float, links: int, period: float) -> float:
-    """The most that the links past the cutoff add, if so many are within it. That is ∫ n·v² dG by parts."""
+    """An upper bound on the dissipation that the links past the cutoff would add, if `links` links lie within it.
+
+    `period` is the voltage across the box. The bound is ∫ n·v² dG, by parts, for n links with at most the voltage v.
+    """
     edge = barrier.touching.furthest(barrier.touching.d + cutoff * barrier.decay_length, frame)
     reaches = edge + barrier.decay_length * _POINTS / 2
     across = period + (2 * frame.cores.extents.max() if frame.cores else 0.0)
