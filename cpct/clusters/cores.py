@@ -291,6 +291,7 @@ def _to_a_disc(core: Core, disc: Core, apart: Vector, low: float, high: float) -
         least = min(least, gap)
         bound = max(bound, below)
         # Move one end of the bracket. If it also moved last time, the slope at the other end is halved.
+        # Split into single assignments, these lines compile to other machine code, which may change seeded runs.
         if slope < 0:
             left, falls, rises = t, slope, rises / 2 if last_slope < 0 else rises
         else:

@@ -78,11 +78,9 @@ def checked_entries(section: str, entries: Any, potential_keys: Collection[str])
 
 def _check_species_count(count: int) -> None:
     """Refuse a config with more entries in [[species]] than the limit."""
-    try:
-        limits.SPECIES.check(count, "[[species]]", "Merge some, or describe a distribution with [sizes].")
-    except InputError as error:
-        error.key = "species"
-        raise
+    limits.SPECIES.check(
+        count, "[[species]]", "Merge some, or describe a distribution with [sizes].", key="species"
+    )
 
 
 def _nested(section: str, entry: Entry) -> Entry:

@@ -70,4 +70,6 @@ def _pairs_of_equals(values: Array) -> Array:
 
 def _check_the_count(bridges: float) -> None:
     """Raise InputError if a frame has more bridges than the limit allows."""
-    limits.BRIDGES.check(bridges, "links.via", "Check that d is the length of one bond, in the file's unit.")
+    limits.BRIDGES.check(
+        bridges, "links.via", "Check that d is the length of one bond, in the file's unit.", key="links.via"
+    )

@@ -56,7 +56,8 @@ def _as_frame(entry: Any, place: str) -> Frame:
     if isinstance(entry, np.ndarray) and entry.ndim == 2 and entry.dtype != object:
         return Frame(entry)
     try:
-        positions, box, axes = parts if len(parts := tuple(entry)) == 3 else (*parts, None)
+        positions, box, *rest = entry
+        (axes,) = rest or [None]
     except (TypeError, ValueError):
         raise InputError(
             f"{place} cannot be used. Yield a cpct.Frame, a pair (positions, box) of numbers, or "
