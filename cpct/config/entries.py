@@ -60,7 +60,9 @@ def checked_entries(section: str, entries: Any, potential_keys: Collection[str])
         for key in entry:
             check_entry_key(section, key, potential_keys, entry)
     if section == "species":
-        _check_species_count(len(entries))
+        limits.SPECIES.check(
+            len(entries), "[[species]]", "Merge some, or describe a distribution with [sizes].", key="species"
+        )
         checked = [_checked_species(entry) for entry in entries]
         identities: list[Any] = [entry["name"].lower() for entry in checked]
     else:
@@ -74,13 +76,6 @@ def checked_entries(section: str, entries: Any, potential_keys: Collection[str])
                 key=f"{section}.{key}",
             )
     return [_nested(section, entry) for entry in checked]
-
-
-def _check_species_count(count: int) -> None:
-    """Refuse a config with more entries in [[species]] than the limit."""
-    limits.SPECIES.check(
-        count, "[[species]]", "Merge some, or describe a distribution with [sizes].", key="species"
-    )
 
 
 def _nested(section: str, entry: Entry) -> Entry:
