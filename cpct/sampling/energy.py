@@ -1,4 +1,8 @@
-"""Any pair potential as a table in r², which one kernel can evaluate."""
+"""Any pair potential as a table in r², which one kernel can evaluate.
+
+The table is cut into narrow cells, within each of which the continuous part of βV is a straight line in r². Hard cores
+and steps are kept apart from that, and are exact. "Rough" means in single precision.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,130 +16,143 @@ from cpct.numerics.compiled import float_bits, inlined, unsigned
 from cpct.numerics.lanes import Lanes, below, bits_of, clipped, converted, taken_pairs
 
 # A cell is picked by the exponent and the first bits of r², so cells are 0.05% to 0.1% wide in r.
-_BITS, _OCTAVES = 9, 64
-_SHIFT, _CELLS = 52 - _BITS, _OCTAVES << _BITS
+_BITS = 9
+_OCTAVES = 64  # the factors of two in q that a table spans, half of them on each side of q = 1
+_CELLS = _OCTAVES << _BITS  # in the table of one potential
+# The bits of q, shifted right and less those of the first cell, are the index of its cell.
+_SHIFT = 52 - _BITS
 _FIRST = (1023 - _OCTAVES // 2) << _BITS
-_ROUGH_SHIFT, _ROUGH_FIRST = 23 - _BITS, (127 - _OCTAVES // 2) << _BITS  # the same in single precision
-_LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)
-_LARGEST_SINGLE = 1e25  # a sum of such numbers is still one in single precision
-OVERLAP = 1e9  # what an overlap of cores costs
+_ROUGH_SHIFT = 23 - _BITS
+_ROUGH_FIRST = (127 - _OCTAVES // 2) << _BITS
+_LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)  # q is clipped to these
+_LARGEST_SINGLE = 1e25  # a sum of such numbers does not overflow in single precision
+OVERLAP = 1e9  # the βV of two hard cores that overlap
 _STEEP = 1e12  # past this energy a wall grows only as its logarithm, which still drives particles apart
 _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
 class EnergyTable(NamedTuple):
-    """Pairs of kinds whose potentials differ in their unit of length alone share one shape.
+    """The pair potentials βV of all pairs of kinds, tabulated for the compiled moves.
 
-    A shape is a function of q = r²·scale, which is 1 where the potential ends, if it does.
+    Pairs of kinds whose potentials differ in their unit of length alone share one reduced potential. That is a function
+    of q = r²·scale, and q is 1 where the potential ends, if it does.
     """
 
-    lines: Array  # a and b of each cell of each shape in turn: there the continuous part of βV is a + b·q
-    steps: Array  # (shapes, n, 2): q, and what βV gains below it
-    cores: Array  # (shapes,), as q
-    shapes: Array  # (kinds, kinds)
-    scales: Array  # (kinds, kinds)
-    core: float  # the least, squared
-    reach: float  # the longest, squared
-    is_hard: bool  # there are cores and nothing else
+    lines: Array  # a and b of each cell of each reduced potential: there the continuous part of βV is a + b·q
+    steps: Array  # (potentials, n, 2): the q of each step, and what βV gains below it
+    hard_diameters_as_q: Array  # (potentials,)
+    potentials: Array  # (kinds, kinds): the index of each pair's reduced potential
+    scales: Array  # (kinds, kinds): q/r²
+    least_hard_diameter_squared: float
+    reach_squared: float  # of the pair that reaches furthest
+    is_hard: bool  # whether there are hard cores and no other forces
     rough_lines: Array  # in single precision: βV where each cell starts, and its rise from one q to the next
-    rough_scales: Array
-    first_cells: Array  # (kinds, kinds): of their shape
+    rough_scales: Array  # `scales` in single precision
+    first_cells: Array  # (kinds, kinds): the cell at which each pair's reduced potential starts
 
     def times(self, factor: float) -> "EnergyTable":
-        """Of potentials without steps."""
+        """A table of the potentials multiplied by a factor. It is valid only for potentials without steps."""
         return self._replace(lines=factor * self.lines, rough_lines=np.float32(factor) * self.rough_lines)
 
     @property
     def sharp_share(self) -> float:
-        """Beyond this share of its reach, no potential has a core or a step."""
-        return math.sqrt(max(self.cores.max(), self.steps[..., 0].max(initial=0.0)))
+        """The share of a potential's reach beyond which no potential has a hard core or a step."""
+        return math.sqrt(max(self.hard_diameters_as_q.max(), self.steps[..., 0].max(initial=0.0)))
 
 
 def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> EnergyTable:
-    """From the interaction of each pair of kinds, for lengths in the given unit."""
+    """Tabulate the interaction of each pair of kinds, for distances that are measured in the given unit."""
     pairs = [pair for row in interactions for pair in row]
     originals = list({id(pair.original or pair): pair.original or pair for pair in pairs}.values())
-    places = {id(original): place for place, original in enumerate(originals)}
-    lines, rough_lines, steps = zip(*map(_shape, originals), strict=True)
+    indices = {id(original): index for index, original in enumerate(originals)}
+    lines, rough_lines, steps = zip(*map(_tabulated, originals), strict=True)
     padded = np.zeros((len(steps), max(map(len, steps)), 2))
-    for row, own in zip(padded, steps, strict=True):
-        row[: len(own)] = own
-    shapes = np.reshape([places[id(pair.original or pair)] for pair in pairs], (len(interactions), -1))
-    scales = np.reshape([(unit / _length(pair)) ** 2 for pair in pairs], (len(interactions), -1))
+    for row, steps_of_one in zip(padded, steps, strict=True):
+        row[: len(steps_of_one)] = steps_of_one
+    potentials = np.reshape([indices[id(pair.original or pair)] for pair in pairs], (len(interactions), -1))
+    scales = np.reshape([(unit / _unit_length(pair)) ** 2 for pair in pairs], (len(interactions), -1))
     return EnergyTable(
         np.concatenate(lines),
         padded,
-        np.array([(pair.hard_diameter / _length(pair)) ** 2 for pair in originals]),
-        shapes,
+        np.array([(pair.hard_diameter / _unit_length(pair)) ** 2 for pair in originals]),
+        potentials,
         scales,
         (min(pair.hard_diameter for pair in pairs) / unit) ** 2,
         min(max(pair.reach for pair in pairs) / unit, 1e100) ** 2,
         all(pair.hard_diameter == pair.reach for pair in pairs),
         np.concatenate(rough_lines).clip(-_LARGEST_SINGLE, _LARGEST_SINGLE).astype(np.float32),
         np.minimum(scales, _LARGEST_SINGLE).astype(np.float32),
-        (shapes * _CELLS).astype(np.int32),
+        (potentials * _CELLS).astype(np.int32),
     )
 
 
-def _length(interaction: Interaction) -> float:
+def _unit_length(interaction: Interaction) -> float:
+    """The distance at which q is 1: the potential's reach or, if that is infinite, the particles' size; else 1."""
     return (interaction.reach if interaction.reach < math.inf else interaction.length) or 1.0
 
 
-def _tamed(interaction: Interaction, r: Array) -> Array:
+def _finite_energy(interaction: Interaction, r: Array) -> Array:
+    """βV at the distances r, with a wall above `_STEEP` flattened to its logarithm so that it stays finite."""
     with np.errstate(over="ignore", divide="ignore"):
         energy = np.minimum(interaction.between(r), np.finfo(float).max)
     return np.minimum(energy, _STEEP * (1 + np.log(np.maximum(energy / _STEEP, 1.0))))
 
 
-def _shape(interaction: Interaction) -> tuple[Array, Array, Array]:
-    """Its lines, its rough lines and its steps."""
+def _tabulated(interaction: Interaction) -> tuple[Array, Array, Array]:
+    """Tabulate one reduced potential. Returns its parts of an `EnergyTable`'s `lines`, `rough_lines` and `steps`."""
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
-    r = np.sqrt(squares) * _length(interaction)
+    r = np.sqrt(squares) * _unit_length(interaction)
     inner = np.array(
         [radius for radius in interaction.jumps if interaction.hard_diameter < radius < interaction.reach]
     )
-    heights = _tamed(interaction, inner * (1 - 1e-14)) - _tamed(interaction, inner)
-    # Within the core it is flat, or an attraction that grows inwards could outweigh the overlap.
-    energy = _tamed(interaction, np.maximum(r, r[r <= interaction.hard_diameter].max(initial=0.0)))
+    heights = _finite_energy(interaction, inner * (1 - 1e-14)) - _finite_energy(interaction, inner)
+    # Within the hard core βV is flat, or an attraction that grows inwards could outweigh the overlap.
+    energy = _finite_energy(interaction, np.maximum(r, r[r <= interaction.hard_diameter].max(initial=0.0)))
     for radius, height in zip(inner, heights, strict=True):
         energy -= height * (r < radius)
-    is_within = squares[:-1] < min(interaction.reach / _length(interaction), 1e100) ** 2
+    is_within = squares[:-1] < min(interaction.reach / _unit_length(interaction), 1e100) ** 2
     start, rise = np.where(is_within, [energy[:-1], np.diff(energy)], 0.0)
     rise[[0, -1]] = 0.0
     slope = rise / np.diff(squares)
     return (
         np.column_stack([start - slope * squares[:-1], slope]).ravel(),
         np.column_stack([start, rise / 2**_ROUGH_SHIFT]).ravel(),
-        np.column_stack([(inner / _length(interaction)) ** 2, heights]),
+        np.column_stack([(inner / _unit_length(interaction)) ** 2, heights]),
     )
 
 
 @inlined
 def pair_energy(table: EnergyTable, square: float, first: int, second: int) -> float:
-    """βV of these two kinds at the distance whose square is given."""
-    shape, q = table.shapes[first, second], square * table.scales[first, second]
+    """βV of two particles of the kinds `first` and `second`, at the distance whose square is given."""
+    potential = table.potentials[first, second]
+    q = square * table.scales[first, second]
     within = min(max(q, _LOWEST), _HIGHEST)
-    cell = unsigned(2 * (shape * _CELLS + (float_bits(within) >> _SHIFT) - _FIRST))
+    cell = unsigned(2 * (potential * _CELLS + (float_bits(within) >> _SHIFT) - _FIRST))
     energy = (
-        OVERLAP if q < table.cores[shape] else table.lines[cell] + table.lines[cell + unsigned(1)] * within
+        OVERLAP
+        if q < table.hard_diameters_as_q[potential]
+        else table.lines[cell] + table.lines[cell + unsigned(1)] * within
     )
     for step in range(table.steps.shape[1]):
-        energy += table.steps[shape, step, 1] * (q < table.steps[shape, step, 0])
+        energy += table.steps[potential, step, 1] * (q < table.steps[potential, step, 0])
     return energy
 
 
 @inlined
-def sharp_energies(table: EnergyTable, shape: int, q: Lanes) -> Lanes:
-    """The core and the steps of βV."""
-    energies = below(q, table.cores[shape], OVERLAP)
+def sharp_energies(table: EnergyTable, potential: int, q: Lanes) -> Lanes:
+    """The part of βV that comes from the hard core and the steps of one reduced potential, at each lane's q."""
+    energies = below(q, table.hard_diameters_as_q[potential], OVERLAP)
     for step in range(unsigned(table.steps.shape[1])):
-        energies += below(q, table.steps[shape, step, 0], table.steps[shape, step, 1])
+        energies += below(q, table.steps[potential, step, 0], table.steps[potential, step, 1])
     return energies
 
 
 @inlined
 def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> Lanes:
-    """The rest of βV, in single precision. From the start of its cell, a steep line cannot round into a well."""
+    """The continuous part of βV at each lane's q, in single precision.
+
+    Each line is measured from the start of its cell, so that a steep one cannot round into a well.
+    """
     bits = bits_of(clipped(q, _LOWEST, _HIGHEST))
     places = ((bits >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2
     into_the_cell = converted(bits & ((1 << _ROUGH_SHIFT) - 1), np.float32)
@@ -145,5 +162,5 @@ def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> L
 
 @inlined
 def accepts(rise: float, random: float) -> bool:
-    """The Metropolis rule for a rise in βU, given a uniform random number."""
+    """Whether the Metropolis rule accepts a rise in βU, given a uniform random number."""
     return rise <= 0 or (rise < _NEVER and random < math.exp(-rise))

@@ -1,4 +1,4 @@
-"""Independent chains, run side by side on threads.
+"""Independent Markov chains, run side by side on threads: their equilibration and their sampling.
 
 Their number and their seeds do not depend on the threads, so a seed repeats a run exactly.
 """
@@ -11,22 +11,28 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.machine.monitor import Monitor
 from cpct.numerics import Array
 from cpct.numerics.statistics import Blocks, Part, S, drift, picked
 
-BLOCKS = 16  # behind every standard error
-_SETTLED, _DRIFTING = 2.5, 5.0  # the drift of a chain's order parameters, in standard errors
+BLOCKS = 16  # the fewest blocks of samples from whose scatter a standard error is taken
+# Limits on the drift of the chains' order parameters, in standard errors.
+_SETTLED = 2.5  # below it, the equilibration ends
+_DRIFTING = 5.0  # above it, even a run that had settled gets a warning
 _PARTICLES_IN_ALL_CHAINS = 400_000  # at most, while there is more than one
 _HUGE = 10**7  # particles, from which on one chain has to do
 _SWEEPS_PER_STOP_CHECK = 4
-_ORDER_SAMPLES = 8  # in each stage of the equilibration
-_ROUNDS, _MOST_SAMPLES_PER_ROUND = 32, 200
-# A run that may stop early looks at its error after so many samples, and whenever it has grown by this share.
-_FEWEST_SAMPLES_PER_BLOCK, _GROWTH = 8, 0.15
+_ORDER_SAMPLES = 8  # of the order parameters, in each stage of the equilibration
+_ROUNDS = 32  # into which a run of a fixed length is cut; progress and drift are recorded once in each
+_MOST_SAMPLES_PER_ROUND = 200  # of each chain, so a long run has more rounds
+_FEWEST_SAMPLES_PER_BLOCK = 8  # before a run that may stop early first looks at its error
+_GROWTH = 0.15  # such a run looks again whenever it has grown by this share
 
 
 class Chain(Protocol):
+    """A Markov chain that can make sweeps, and can report order parameters which settle as it equilibrates."""
+
     def advance(self, sweeps: int, tune: bool = False) -> None: ...
     def order(self) -> Array: ...
 
@@ -34,19 +40,22 @@ class Chain(Protocol):
 C = TypeVar("C", bound=Chain)
 T = TypeVar("T")
 U = TypeVar("U")
-Measure = Callable[[C, int], S]  # of a chain, and of the number of the sample in it
-Enough = Callable[[list[list[S]]], bool]  # of the blocks of each chain so far
+Measure = Callable[[C, int], S]  # takes a chain and the number of the sample in it, and measures that sample
+Enough = Callable[[list[list[S]]], bool]  # takes the blocks of each chain so far, and says whether to stop
 
 
 def chain_count(particles: int) -> int:
-    """BLOCKS chains; fewer of a large system, since each has to be equilibrated and stored."""
+    """The number of chains for a box of this many particles.
+
+    It is `BLOCKS`, or fewer for a large box, since each chain has to be equilibrated and stored.
+    """
     if particles >= _HUGE:
         return 1
     return min(BLOCKS, 2 ** max(int(math.log2(_PARTICLES_IN_ALL_CHAINS / particles)), 1))
 
 
 def whole_sweeps(sweeps: int, interval: int, turn: int = 1) -> int:
-    """Rounded up, so that all blocks have the same number of samples.
+    """Round a number of sweeps up, so that all blocks have the same number of samples.
 
     Samples are `interval` sweeps apart, or less in a run with one to a block. A chain makes `turn` sweeps at a time.
     """
@@ -54,22 +63,35 @@ def whole_sweeps(sweeps: int, interval: int, turn: int = 1) -> int:
     return BLOCKS * step * math.ceil(sweeps / (BLOCKS * step))
 
 
-def rounding_notes(asked: int, made: int) -> tuple[str, ...]:
+def rounding_notes(asked: int, made: int) -> tuple[Remark, ...]:
+    """A note that says so if more sweeps were made than simulation.sweeps asked for; else none."""
     if made <= asked:
         return ()
-    return (f"simulation.sweeps = {asked} was rounded up to {made}, so that all chains have whole samples.",)
+    return (
+        Remark(
+            "sweeps-rounded-up",
+            f"simulation.sweeps = {asked} was rounded up to {made}, so that all chains have whole samples.",
+        ),
+    )
 
 
 @dataclass(frozen=True)
 class Runner:
+    """What a simulation runs with: its random seeds, its threads, and the monitor of progress and requests to stop."""
+
     seeds: np.random.SeedSequence
     threads: int
     monitor: Monitor
 
     def generators(self, count: int) -> list[np.random.Generator]:
+        """Spawn `count` independent random generators. Each call gives new ones, so the order of the calls matters."""
         return [np.random.default_rng(seed) for seed in self.seeds.spawn(count)]
 
     def map(self, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+        """Apply `work` to each item on a pool of threads, and return the results in the order of the items.
+
+        A KeyboardInterrupt also asks the other threads to stop.
+        """
         pool = concurrent.futures.ThreadPoolExecutor(min(self.threads, len(items)))
         try:
             return list(pool.map(work, items))
@@ -80,33 +102,48 @@ class Runner:
             pool.shutdown(cancel_futures=True)
 
     def check_stop(self) -> None:
+        """Raise KeyboardInterrupt if the run has been asked to stop."""
         if self.monitor.stop.is_set():
             raise KeyboardInterrupt
 
 
 @dataclass(frozen=True)
 class Samples(Generic[S]):
+    """The outcome of a sampling: the sums in each block of each chain, the sweeps made, and the warnings."""
+
     blocks: list[list[S]]  # of each chain
     sweeps: int  # of all chains together
-    partial: bool
-    warnings: tuple[str, ...]
+    partial: bool  # whether the run was stopped before its end
+    warnings: tuple[Remark, ...]
 
     def only(self, part: Callable[[S], Part]) -> "Samples[Part]":
+        """A copy of these samples in which each block holds only one part of its sums."""
         return Samples(picked(self.blocks, part), self.sweeps, self.partial, self.warnings)
 
 
 class Ensemble(Generic[C]):
+    """A set of independent Markov chains of one system, which are equilibrated and sampled together.
+
+    Attributes:
+        settled: False while an equilibration has begun and still shows a drift.
+        equilibration: the sweeps that each chain has made in that equilibration.
+    """
+
     def __init__(self, create: Callable[[np.random.Generator], C], count: int, runner: Runner) -> None:
+        """Start `count` chains, by calling `create` with a random generator for each."""
+
         def start(rng: np.random.Generator) -> C:
             runner.check_stop()
             return create(rng)
 
-        self.runner, self.settled, self.equilibration = runner, True, 0
+        self.runner = runner
+        self.settled = True
+        self.equilibration = 0
         runner.monitor.report("starting", 0.0)
         self.chains = runner.map(start, runner.generators(count))
 
     def advance(self, chain: C, sweeps: int, tune: bool = False) -> bool:
-        """Returns False if a request to stop came first."""
+        """Let one chain make a number of sweeps. Returns False if the run was asked to stop meanwhile."""
         for done in range(0, sweeps, _SWEEPS_PER_STOP_CHECK):
             if self.runner.monitor.stop.is_set():
                 return False
@@ -114,26 +151,34 @@ class Ensemble(Generic[C]):
         return not self.runner.monitor.stop.is_set()
 
     def relax(self, sweeps: int) -> None:
-        """Run on, tuning: from the start, or after a small change of the forces."""
+        """Let all chains make sweeps while they tune their steps, at the start or after a small change of forces."""
         self.runner.map(lambda chain: self.advance(chain, sweeps, tune=True), self.chains)
 
     def equilibrate(self, most: int, least: int = 64) -> None:
-        """Tune the step and run on, doubling the length until the last half of it shows no drift."""
-        sweeps, most = _ORDER_SAMPLES * math.ceil(least / (2 * _ORDER_SAMPLES)), max(most, least)
+        """Equilibrate the chains and tune their steps, doubling the sweeps until the last half shows no drift.
+
+        Each chain makes at least `least` sweeps, and the doubling ends once it has made `most`.
+        """
+        sweeps = _ORDER_SAMPLES * math.ceil(least / (2 * _ORDER_SAMPLES))
+        most = max(most, least)
         self.relax(sweeps)
         self.runner.check_stop()
-        self.equilibration, self.settled = sweeps, False
+        self.equilibration = sweeps
+        self.settled = False
         self.settle(most)
 
     def settle(self, most: int) -> None:
-        """Go on with the equilibration, until it shows no drift or has made so many sweeps."""
+        """Continue the equilibration until the chains show no drift, or each has made at least `most` sweeps."""
         while not self.settled and self.equilibration < most:
             self.runner.monitor.report("equilibrating", self.equilibration / most)
             self.settled = drift(self._orders_over(self.equilibration)) < _SETTLED
             self.equilibration *= 2
 
     def _orders_over(self, sweeps: int) -> Array:
-        """Run on, tuning; the order parameters on the way have the shape (chains, samples, quantities)."""
+        """Advance and tune all chains, and return their order parameters on the way.
+
+        The result has the shape (chains, samples, quantities).
+        """
 
         def run(chain: C) -> list[Array]:
             stretch = sweeps // _ORDER_SAMPLES
@@ -151,40 +196,49 @@ class Ensemble(Generic[C]):
         stage: str = "sampling",
         enough: Enough[S] | None = None,
     ) -> Samples[S]:
-        """Measure every `interval` sweeps, until the chains have made `sweeps` between them, or it is enough."""
+        """Measure each chain every `interval` sweeps, until all together have made `sweeps` or `enough` says stop.
+
+        `stage` is the name under which the progress is shown.
+        """
         sampling = Sampling(self, measure, sweeps, interval, stage)
         sampling.run(enough)
         return sampling.samples()
 
 
 class Sampling(Generic[C, S]):
-    """The chains advance in rounds, so that a run that stops has samples from them all.
+    """A sampling of an ensemble's chains that is under way, and can be continued.
 
-    The sums depend on the number of samples alone, and not on the rounds in which those were taken.
+    The chains advance in rounds, so that a run that stops has samples from them all. The sums depend on the number of
+    samples alone, and not on the rounds in which those were taken.
     """
 
     def __init__(
         self, ensemble: Ensemble[C], measure: Measure[C, S], sweeps: int, interval: int, stage: str
     ) -> None:
-        self.ensemble, self.measure, self.stage, count = ensemble, measure, stage, len(ensemble.chains)
+        self.ensemble = ensemble
+        self.measure = measure
+        self.stage = stage
+        count = len(ensemble.chains)
         self.split = max(BLOCKS // count, 1)  # the fewest blocks of each chain
         self.interval = max(min(interval, sweeps // (count * self.split)), 1)
-        # The samples of each chain.
+        # The number of samples that each chain has at the end.
         self.most = self.split * math.ceil(sweeps / (count * self.interval * self.split))
         self._blocks = [Blocks[S](2 * self.split if self.split > 1 else 1) for _ in range(count)]
         self._orders: list[list[Array]] = []
-        self.taken = 0
+        self.taken = 0  # the samples that each chain has after the present round
 
     @property
     def is_over(self) -> bool:
+        """Whether all samples have been taken, or the run has been asked to stop."""
         return self.taken >= self.most or self.ensemble.runner.monitor.stop.is_set()
 
     @property
     def blocks(self) -> list[list[S]]:
+        """The sums so far, as a list of blocks for each chain."""
         return [list(chain.sums) for chain in self._blocks]
 
     def run(self, enough: Enough[S] | None) -> None:
-        """On to the end or, if `enough` is given, until it says so."""
+        """Take samples in rounds until all are taken or, if `enough` is given, until it returns True."""
         while not self.is_over:
             more = min(math.ceil(self.most / _ROUNDS), _MOST_SAMPLES_PER_ROUND)
             if enough:
@@ -196,38 +250,57 @@ class Sampling(Generic[C, S]):
                 return
 
     def run_to(self, samples: int) -> None:
-        """One round, until each chain has so many."""
+        """Make one round of sampling, after which each chain has `samples` samples, or all that it is to have."""
         if samples > self.taken and not self.is_over:
             self.ensemble.runner.monitor.report(self.stage, self.taken / self.most)
             self.taken = min(samples, self.most)
             self._orders.append(self.ensemble.runner.map(self._catch_up, range(len(self._blocks))))
 
     def _catch_up(self, index: int) -> Array:
-        chain, blocks = self.ensemble.chains[index], self._blocks[index]
+        """Sample the chain with this index up to the end of the present round, and return its order parameters."""
+        chain = self.ensemble.chains[index]
+        blocks = self._blocks[index]
         while blocks.samples < self.taken and self.ensemble.advance(chain, self.interval):
             blocks.add(self.measure(chain, blocks.samples))
         return chain.order()
 
     def samples(self) -> Samples[S]:
-        taken, count, warnings = sum(chain.samples for chain in self._blocks), len(self._blocks), []
+        """The samples taken so far, with warnings if the run was stopped early or still drifts.
+
+        Raises KeyboardInterrupt if the run was stopped before its first sample.
+        """
+        taken = sum(chain.samples for chain in self._blocks)
+        count = len(self._blocks)
+        warnings = []
         if not taken:
             raise KeyboardInterrupt
         is_partial = self.ensemble.runner.monitor.stop.is_set() and taken < count * self.most
         if is_partial:
             done = taken / (count * self.most)
-            warnings.append(f"The run was stopped after {done:.0%} of its sweeps; this result is partial.")
+            warnings.append(
+                Remark(
+                    "partial-run",
+                    f"The run was stopped after {done:.0%} of its sweeps; this result is partial.",
+                )
+            )
         if self._still_drifts(taken * self.interval / count):
             warnings.append(
-                f"The run has not equilibrated: after {self.ensemble.equilibration} sweeps of each chain its energy "
-                "or structure still drifts, so the values themselves may be off, by far more than their errors. Raise "
-                "simulation.sweeps, and check whether the fluid freezes or separates at this state."
+                Remark(
+                    "not-equilibrated",
+                    f"The run has not equilibrated: after {self.ensemble.equilibration} sweeps of each chain its "
+                    "energy or structure still drifts, so the values themselves may be off, by far more than their "
+                    "errors. Raise simulation.sweeps, and check whether the fluid freezes or separates at this state.",
+                )
             )
         return Samples(
             [chain for chain in self.blocks if chain], taken * self.interval, is_partial, tuple(warnings)
         )
 
     def _still_drifts(self, sweeps: float) -> bool:
-        """A run that had not settled is believed only if its own, longer stretch shows no drift."""
+        """Whether the order parameters drifted during the sampling, in which each chain made `sweeps` sweeps.
+
+        A run whose equilibration had not settled is believed only if its own, longer stretch shows no drift.
+        """
         errors = drift(np.array(self._orders).swapaxes(0, 1), is_cautious=True)
         if self.ensemble.settled:
             return errors > _DRIFTING
@@ -235,13 +308,21 @@ class Sampling(Generic[C, S]):
 
 
 def is_precise(value: float, error: float, precision: float) -> bool:
-    return not error > precision * abs(value)  # what is unknown gets no better
+    """Whether a value's relative error is within the precision.
+
+    An error that is nan counts as within it, since more samples would not make it known.
+    """
+    return not error > precision * abs(value)
 
 
-def precision_warnings(name: str, value: float, error: float, precision: float | None) -> tuple[str, ...]:
+def precision_warnings(name: str, value: float, error: float, precision: float | None) -> tuple[Remark, ...]:
+    """A warning if simulation.precision is given and the quantity called `name` has not reached it; else none."""
     if precision is None or is_precise(value, error, precision):
         return ()
     return (
-        f"simulation.precision = {precision:g} was not reached: the relative error of {name} is {error / value:.3g}. "
-        "Raise simulation.sweeps, which is the most that a run makes.",
+        Remark(
+            "precision-not-reached",
+            f"simulation.precision = {precision:g} was not reached: the relative error of {name} is "
+            f"{error / value:.3g}. Raise simulation.sweeps, which is the most that a run makes.",
+        ),
     )

@@ -16,27 +16,41 @@ from cpct.numerics import Array
 from cpct.numerics.roots import rising_root
 from cpct.sampling.energy import EnergyTable, energy_table
 
-# The work of one move, in nanoseconds of a typical core: a fixed part, and a part for each partner.
+# The work of one move, in nanoseconds of a typical CPU: a fixed part, and a part for each interacting partner.
 _IDEAL_COST = 15.0
-_RING_COST, _RING_COST_PER_PARTNER = 50, 9
-_BULK_COST, _BULK_COST_PER_PARTNER, _HARD_COST = 80, 1.5, 45
-_RANGES_ACROSS, _OF_EACH_SPECIES, _MOST_FOR_A_RARE_SPECIES = 2.5, 10, 30_000
-_MIXED_COST = 1.5  # times that of one species
-# Of looking for the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
-_SEARCH_COST, _SEARCH_COST_PER_SPACING = 250, 450
+_RING_COST = 50  # in 1D
+_RING_COST_PER_PARTNER = 9
+_BULK_COST = 80  # in 2D and 3D
+_BULK_COST_PER_PARTNER = 1.5
+_HARD_COST = 45  # in 2D and 3D, with no forces but hard cores
+_MIXED_COST = 1.5  # the factor by which a mixture costs more than one species
+# The work of finding the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
+_SEARCH_COST = 250
+_SEARCH_COST_PER_SPACING = 450
 
-# A box of rods or platelets is so many of their links wide, which makes three lengths of a long rod; and it holds
-# so many of those that carry the network. More particles than the last would take too long for a default.
-LINKS_ACROSS, _CARRIERS, _MOST_FOR_ROOM = 13.0, 250, 250_000
-_FLATTEST = 1e-4  # of a box
-_QUICKEST_SETTLING = 8  # sweeps, of hard shapes that hardly meet
-# Platelets among spheres took a fifth of their settling. Where that is longer still, small steps part them sooner.
-_PARTING, _LONGEST_PARTING = 0.25, 512
-_MOST_CROWDED = 50.0  # for that time, which is endless anyway
+# The default box of a mixture.
+_RANGES_ACROSS = 2.5  # its width, in the longest range of any pair
+_OF_EACH_SPECIES = 10  # the fewest particles of its rarest species
+_MOST_FOR_A_RARE_SPECIES = 30_000  # the most particles to which it grows to hold those
+
+# The default box of rods or platelets. Where their sizes differ, a few large particles make most of the links
+# of a large cluster: they "carry the network" (see `Population.rarity`).
+LINKS_ACROSS = 13.0  # its width, in typical links from centre to centre; that is three lengths of a long rod
+_FEWEST_CARRYING_THE_NETWORK = 250  # the particles of that sort which it holds
+_MOST_FOR_ROOM = 250_000  # more particles would take too long for a default
+_FLATTEST = 1e-4  # the least ratio of its shortest side to its longest
+
+_QUICKEST_SETTLING = 8  # the `settling_sweeps` of hard shapes that hardly meet
+_MOST_CROWDED = 50.0  # caps the exponent of `settling_sweeps`, which are as good as endless by then
+# Platelets among spheres moved out of contact in a fifth of their `settling_sweeps`; this share leaves a margin.
+_SEPARATION_SHARE = 0.25
+_LONGEST_SEPARATION = 512  # sweeps: where jumps take longer, small steps separate the particles sooner
 
 
 @dataclass(frozen=True)
 class Fluid:
+    """A mixture at one state, with what a simulation needs to know of it: lengths, box sizes and costs."""
+
     mixture: Mixture
     state: State
     neighbors: int | None = None  # in 1D, how many on each side interact; None for all within reach
@@ -45,6 +59,7 @@ class Fluid:
         self.mixture.check_packing(self.state)
 
     def at(self, density: float) -> "Fluid":
+        """A copy of this fluid at another density."""
         return replace(self, state=replace(self.state, density=density))
 
     def links_under(self, rule: LinkRule, d: float) -> float:
@@ -58,73 +73,87 @@ class Fluid:
 
     @functools.cached_property
     def hard_diameters(self) -> Array:
-        """Of each pair of kinds, in mean spacings; as are the reaches and the sizes."""
+        """The hard diameter of each pair of kinds, in mean spacings."""
         return self.mixture.matrix("hard_diameter") / self.state.spacing
 
     @functools.cached_property
     def reaches(self) -> Array:
+        """The distance at which the forces of each pair of kinds end, in mean spacings."""
         return self.mixture.matrix("reach") / self.state.spacing
 
     @functools.cached_property
     def sizes(self) -> Array:
+        """The particle size (`Interaction.length`) of each pair of kinds, in mean spacings."""
         return self.mixture.matrix("length") / self.state.spacing
 
     @functools.cached_property
     def shapes(self) -> tuple[Shape, ...]:
-        """In mean spacings."""
+        """The shape of each kind, with its lengths in mean spacings; empty if the fluid has only spheres."""
         return tuple(shape.scaled(1 / self.state.spacing) for shape in self.mixture.shapes)
 
     @functools.cached_property
     def range(self) -> float:
-        """d or, if that is what is searched for, roughly the critical one."""
-        mixture, state = self.mixture, self.state
+        """The connectivity range d in the user's unit or, if d is searched for, roughly the critical one."""
+        mixture = self.mixture
+        state = self.state
         if state.d >= 0:
             return state.d
 
-        def surplus(d: float) -> float:
+        def past_threshold(d: float) -> float:
+            """By how much η at this d, or the links per particle of shapes, exceed their usual critical value."""
             if not self.shapes:
                 return mixture.eta(state, d) - CRITICAL_ETA[state.dimension]
             links = mixture.link_volume(self._population, d) * state.density
             return links - ROUGH_BRANCHING[state.dimension]
 
-        return rising_root(surplus, state.spacing, tolerance=1e-6)
+        return rising_root(past_threshold, state.spacing, tolerance=1e-6)
 
     @functools.cached_property
     def _population(self) -> Population:
+        """The distribution of the shapes over species, sizes and angles."""
         return self.mixture.population(self.state.dimension)
 
     @functools.cached_property
-    def _links(self) -> Branching:
-        rule, population = self.mixture.rule, self._population
+    def _branching(self) -> Branching:
+        """The typical link's length along each axis, and how few particles carry the network, by branching theory."""
+        rule = self.mixture.rule
+        population = self._population
         ranges = np.maximum(rule.ranges(self.range), 0.0)
         return population.branching(population.lengths(ranges, rule.may_link), ranges)
 
     @property
     def stretch(self) -> Array:
-        """The sides of a box over their mean. With them in proportion to the links, aligned particles see a cube."""
+        """The sides of the box over their geometric mean; all 1 unless the particles are aligned.
+
+        The sides are in proportion to the typical link along each axis, so that aligned particles see a cube.
+        """
         if not any(shape.alignment for shape in self.shapes):
             return np.ones(self.state.dimension)
-        steps = np.maximum(self._links.steps, _FLATTEST * self._links.steps.max())
+        steps = np.maximum(self._branching.steps, _FLATTEST * self._branching.steps.max())
         return steps / steps.prod() ** (1 / len(steps))
 
     @functools.cached_property
     def crowding(self) -> float:
-        """Of hard rods or platelets: how many one would overlap, if it were put anywhere."""
+        """The number of others that a hard rod or platelet would overlap, if it were put at a random place."""
         return self.state.density * self._population.chain_volume(self.mixture.core_lengths(self._population))
 
     @functools.cached_property
-    def settling(self) -> float:
-        """The sweeps in which most of those that carry the network have jumped a few times. Spheres do not jump."""
+    def settling_sweeps(self) -> float:
+        """The sweeps in which most hard rods or platelets that carry the network jump to a new place a few times.
+
+        It is infinite for spheres, which make no jumps.
+        """
         if not self.shapes:
             return math.inf
-        population, cores = self._population, self.mixture.core_lengths(self._population)
-        volume = population.mean(population.bias(cores) ** 2 * population.volumes(cores))
+        population = self._population
+        hard_lengths = self.mixture.core_lengths(self._population)
+        volume = population.mean(population.bias(hard_lengths) ** 2 * population.volumes(hard_lengths))
         return _QUICKEST_SETTLING * math.exp(min(self.state.density * volume, _MOST_CROWDED))
 
     @property
-    def parting(self) -> int:
-        """The sweeps in which shapes that have grown into contact move apart again."""
-        return int(min(_PARTING * self.settling, _LONGEST_PARTING)) if self.shapes else 0
+    def separation_sweeps(self) -> int:
+        """The sweeps in which hard shapes, which grow into contact at the start, move apart again; 0 for spheres."""
+        return int(min(_SEPARATION_SHARE * self.settling_sweeps, _LONGEST_SEPARATION)) if self.shapes else 0
 
     @property
     def search_cost(self) -> float:
@@ -133,37 +162,50 @@ class Fluid:
 
     @property
     def _link_length(self) -> float:
-        """In mean spacings."""
-        return float(self._links.steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
+        """The length of a typical link from centre to centre, in mean spacings: a geometric mean over the axes."""
+        return float(self._branching.steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
 
     def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
+        """The fewest particles of a box that is large enough for the rods or platelets; 0 for spheres.
+
+        The box is `links_across` typical links wide, and holds enough of the particles that carry the network.
+        """
         if not self.shapes:
             return 0.0
         dimension = self.state.dimension
-        carriers = _CARRIERS * (links_across / LINKS_ACROSS) ** dimension
-        return max((links_across * self._link_length) ** dimension, carriers * self._links.rarity)
+        carrying = _FEWEST_CARRYING_THE_NETWORK * (links_across / LINKS_ACROSS) ** dimension
+        return max((links_across * self._link_length) ** dimension, carrying * self._branching.rarity)
 
     @property
     def is_ideal(self) -> bool:
+        """Whether no two particles exert any force on each other."""
         return not self.reaches.any()
 
     @property
     def is_mixed(self) -> bool:
+        """Whether there is more than one kind of particle."""
         return len(self.hard_diameters) > 1
 
     @property
     def packing(self) -> float:
-        """ρσ^dimension of the hard cores, if they are spheres, which may start as a crystal."""
+        """The reduced density ρσ^dimension, averaged over the kinds, where σ is the hard diameter.
+
+        It tells whether spheres have to start as a crystal, and is 0 for rods and platelets, which never do.
+        """
         if self.shapes:
             return 0.0
         return float(self.mixture.fractions @ np.diag(self.hard_diameters) ** self.state.dimension)
 
     @functools.cached_property
     def table(self) -> EnergyTable:
+        """The pair potentials, tabulated for distances in mean spacings."""
         return energy_table(self.mixture.interactions, self.state.spacing)
 
     def draw_kinds(self, particles: int, rng: np.random.Generator) -> Array:
-        """In a random order. Each count is rounded up or down at random, so that its mean is right."""
+        """Draw the kind of each particle, in a random order.
+
+        The count of each kind is rounded up or down at random, so that its mean is right.
+        """
         if not self.is_mixed:
             return np.zeros(particles, np.int32)
         places = (np.arange(particles) + rng.random()) / particles
@@ -172,18 +214,28 @@ class Fluid:
         )
 
     def order_that_fits(self, kinds: Array) -> Array:
-        """On a ring: this order or, if unlike cores are too large or too small for it, like beside like or in turns."""
+        """Order the particles' kinds around the 1D ring so that their hard cores fit.
+
+        Tries the given order, then sorted, then alternating: the last two help where the hard diameter of unlike kinds
+        is too large or too small for the first. Raises InputError if none fits.
+        """
         ordered = np.sort(kinds)
-        in_turns = np.empty_like(kinds)
-        in_turns[::2], in_turns[1::2] = ordered[: (len(kinds) + 1) // 2], ordered[(len(kinds) + 1) // 2 :]
-        for order in (kinds, ordered, in_turns):
+        alternating = np.empty_like(kinds)
+        alternating[::2], alternating[1::2] = (
+            ordered[: (len(kinds) + 1) // 2],
+            ordered[(len(kinds) + 1) // 2 :],
+        )
+        for order in (kinds, ordered, alternating):
             if self.hard_diameters[order, np.roll(order, -1)].mean() < 1:
                 return order
-        raise InputError(f"These rods cannot be packed at system.density = {self.state.density:g}. Lower it.")
+        raise InputError(
+            f"These rods cannot be packed at system.density = {self.state.density:g}. Lower it.",
+            key="system.density",
+        )
 
     @functools.cached_property
     def partners(self) -> float:
-        """About how many particles one interacts with."""
+        """Roughly the number of particles with which one particle interacts."""
         within = UNIT_BALL[self.state.dimension] * self.mixture.mean(
             np.minimum(self.reaches, 1e30) ** self.state.dimension
         )
@@ -191,7 +243,10 @@ class Fluid:
 
     @property
     def move_cost(self) -> float:
-        """It sets the default lengths of runs, which so do not depend on the machine."""
+        """The estimated work of one trial move, in nanoseconds of a typical CPU.
+
+        This estimate sets the default lengths of runs, which therefore do not depend on the machine.
+        """
         if self.is_ideal:
             return _IDEAL_COST
         if self.shapes:
@@ -208,13 +263,16 @@ class Fluid:
 
     @property
     def fewest_particles(self) -> int:
-        """The box must be twice the reach of the forces."""
+        """The fewest particles that a box can have, since its side must be twice the reach of the forces."""
         if self.neighbors:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reaches.max()) ** self.state.dimension) + 1, 4)
 
     def fewest_for_room(self, d: float, links_across: float = LINKS_ACROSS) -> int:
-        """By default: room for shapes and for a mixture's longest range at this d; and its rarest species."""
+        """The fewest particles of a default box, at the range d.
+
+        The box has room for rods or platelets and for a mixture's longest range, and holds its rarest species.
+        """
         fewest = min(self.fewest_for_shapes(links_across), _MOST_FOR_ROOM)
         if self.is_mixed:
             rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
@@ -222,10 +280,13 @@ class Fluid:
         return math.ceil(fewest)
 
     def fewest_for_ranges(self, d: float) -> float:
-        """The particles of a box that has room for a mixture's longest range at this d; 0 for one species."""
+        """The fewest particles of a box that has room for a mixture's longest range at this d; 0 for one species."""
         across = _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
         return across**self.state.dimension if self.is_mixed else 0.0
 
     def half_box(self, particles: int) -> float:
-        """In the user's unit. It leaves out one particle, as the ideal gas's box does."""
+        """Half the shortest side of a box of this many particles, in the user's unit.
+
+        The volume is that of one particle fewer, as in the ideal gas's box.
+        """
         return (particles - 1) ** (1 / self.state.dimension) * self.state.spacing * self.stretch.min() / 2

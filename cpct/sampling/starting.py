@@ -19,7 +19,8 @@ _CHAINS_OF_A_SHORT_RUN = 4  # each chain has to be equilibrated, so a run that m
 _SHORTEST_EQUILIBRATION = 128
 _LONGEST_FREE_EQUILIBRATION = 4096
 _FREE_NANOSECONDS = 4e9
-PATIENCE = 2048  # sweeps, for a fluid that still drifts: a liquid at its triple point needs about 1,000
+# The most sweeps of equilibration for a fluid that still drifts. A liquid at its triple point needs about 1,000.
+PATIENCE = 2048
 
 
 def walker_maker(
@@ -66,7 +67,7 @@ def start(
     ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
     if not fluid.is_ideal:
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
-        least = max(least, int(min(_SHORTEST_EQUILIBRATION, fluid.settling)), fluid.parting)
+        least = max(least, int(min(_SHORTEST_EQUILIBRATION, fluid.settling_sweeps)), fluid.separation_sweeps)
         ensemble.equilibrate(
             most=max((sweeps or 0) // (2 * chains), min(affordable, _LONGEST_FREE_EQUILIBRATION)),
             least=max((sweeps or 0) // (5 * chains), least),

@@ -1,6 +1,6 @@
-"""What the Markov chains of a periodic box share, and the simplest of them. Each makes `Frame`s.
+"""The base class of the Markov chains of a periodic box, and the simplest of them, the ideal gas.
 
-Their unit of length is the mean spacing.
+Their unit of length is the mean spacing. Each makes `Frame`s, which are in the user's unit.
 """
 
 import abc
@@ -14,22 +14,27 @@ from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 
-ACCEPTANCE = 0.33  # the step of a single trial is tuned to it
-FIRST_STEP, _LONGEST_STEP = 0.3, 2.0  # a gas would accept longer ones, but they have too many neighbours
-_SWAPS_PER_SWEEP = {1: 0.5, 2: 0.02, 3: 0.02}  # for each particle
+ACCEPTANCE = 0.33  # the share of single trial moves that should succeed, to which their step is tuned
+FIRST_STEP = 0.3  # in mean spacings, before any tuning
+_LONGEST_STEP = 2.0  # a gas would accept longer steps, but they have too many neighbours
+_SWAPS_PER_SWEEP = {1: 0.5, 2: 0.02, 3: 0.02}  # trials to swap two kinds, for each particle, by dimension
 
 
 class Walker(abc.ABC):
-    """One chain of configurations."""
+    """One Markov chain of the configurations of a fluid in a periodic box."""
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator) -> None:
-        self.fluid, self.particles, self.rng = fluid, particles, rng
+        self.fluid = fluid
+        self.particles = particles
+        self.rng = rng
         self.dimension = fluid.state.dimension
         self.side = float(particles) ** (1 / self.dimension)
-        self.stretch, self.kinds = fluid.stretch, fluid.draw_kinds(particles, rng)
+        self.stretch = fluid.stretch
+        self.kinds = fluid.draw_kinds(particles, rng)
 
     @property
     def sides(self) -> Array:
+        """The length of the box along each axis, in mean spacings."""
         return self.side * self.stretch
 
     @functools.cached_property
@@ -37,28 +42,34 @@ class Walker(abc.ABC):
         return Box.upright(self.sides * self.fluid.state.spacing)
 
     def cores(self) -> Cores | None:
-        """None for spheres."""
+        """The form, axis and extent of the core of each particle, in mean spacings; None if all are spheres."""
         return None
 
     @abc.abstractmethod
     def points(self) -> Array:
-        """The configuration, of shape (particles, dimension)."""
+        """The particles' positions in mean spacings, of shape (particles, dimension)."""
 
     @abc.abstractmethod
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        """In a sweep each particle makes one trial move."""
+        """Make a number of sweeps, in each of which every particle makes one trial move.
+
+        With `tune`, the steps adapt to the acceptance, which is for equilibration only.
+        """
 
     @abc.abstractmethod
     def order(self) -> Array:
-        """Numbers that settle as the chain reaches equilibrium."""
+        """The order parameters of the present configuration: numbers that settle as the chain reaches equilibrium."""
 
     def frame(self) -> Frame:
-        """The configuration in the user's unit."""
-        spacing, points, cores = self.fluid.state.spacing, self.points(), self.cores()
+        """The present configuration as a `Frame`, in the user's unit."""
+        spacing = self.fluid.state.spacing
+        points = self.points()
+        cores = self.cores()
         cores = cores and cores._replace(extents=cores.extents * spacing)
         return Frame(points * spacing, self._box_in_the_users_unit, self.kinds.copy(), cores=cores)
 
     def _swaps(self, sweeps: int) -> int:
+        """The number of trials to swap the kinds of two particles that go with this many sweeps; 0 for one kind."""
         return (
             math.ceil(_SWAPS_PER_SWEEP[self.dimension] * sweeps * self.particles)
             if self.fluid.is_mixed
@@ -72,7 +83,7 @@ def tuned(step: Array, accepted_share: Array | float, wanted_share: float) -> Ar
 
 
 class IdealGas(Walker):
-    """Every configuration is a fresh sample."""
+    """The chain of particles without forces, whose every configuration is drawn afresh at random."""
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator) -> None:
         super().__init__(fluid, particles, rng)
@@ -87,7 +98,7 @@ class IdealGas(Walker):
         return draw_cores(shapes, self.kinds, self.dimension, self.rng) if shapes else None
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        """There is nothing to remember."""
+        """Do nothing, since `points` draws an independent configuration each time."""
 
     def order(self) -> Array:
         return np.zeros(1)

@@ -64,15 +64,18 @@ def mixtures() -> None:
         )
 
 
-def leaps() -> None:
-    """By how quickly the longest density waves of the large spheres change. Each size fills a tenth of space."""
+def cluster_moves() -> None:
+    """Report how much faster hard spheres of the size ratio 5 mix with cluster moves than without.
+
+    The measure is how quickly the longest density waves of the large spheres change. Each size fills a tenth of space.
+    """
     unit, large = HardCore().interaction(1.0), 1 / (1 + 5**3)
     pairs, rates = [[unit, unit.scaled(3)], [unit.scaled(3), unit.scaled(5)]], []
-    for may_leap in (True, False):
+    for with_cluster_moves in (True, False):
         walker = _walker(pairs, [1 - large, large], State(3, 0.6 / np.pi / (1 - large), 1.1), 4000)
         walker.advance(600, tune=True)
-        if not may_leap:
-            walker._leaps = []
+        if not with_cluster_moves:
+            walker._cluster_moves = []
         start, waves = time.perf_counter(), []
         for _ in range(2000):
             walker.advance(4)
@@ -81,7 +84,10 @@ def leaps() -> None:
             )
         rates.append(np.mean(np.diff(waves, axis=0) ** 2) / (time.perf_counter() - start))
     report(
-        "mixing at the size ratio 5, with leaps over without", rates[0] / rates[1], "in equal times", least=10
+        "mixing at the size ratio 5, with cluster moves over without",
+        rates[0] / rates[1],
+        "in equal times",
+        least=10,
     )
 
 
@@ -128,6 +134,6 @@ def blocks() -> None:
 def main() -> None:
     sweeps()
     mixtures()
-    leaps()
+    cluster_moves()
     field()
     blocks()

@@ -1,1 +1,1 @@
-"""The chains of 1D: on a ring, and between walls."""
+"""The Markov chains of 1D fluids: on a ring, and between walls."""

@@ -1,4 +1,4 @@
-"""The kernel of the grand-canonical chain on a line: particles move, appear and vanish."""
+"""The compiled moves of the grand-canonical chain on a line, in which particles move, appear and vanish."""
 
 import math
 from typing import NamedTuple
@@ -11,25 +11,32 @@ from cpct.sampling.energy import EnergyTable, accepts, pair_energy
 
 
 class Model(NamedTuple):
+    """The forces on a 1D fluid between two walls, as the compiled moves see them. Lengths are in `Confined.unit`."""
+
     table: EnergyTable
-    neighbors: int
+    neighbors: int  # how many particles on each side interact
     field: Array  # βφ at evenly spaced points from wall to wall
     length: float
 
 
 class Tallies(NamedTuple):
-    """Counts by cell. A second layer, if there is one, weighs them by the particles in excess of `mean`."""
+    """The counts of particles, pairs and clusters in the samples of a fluid between walls, by cell of the grid.
 
-    cells: Array
-    pairs: Array  # the left particle's cell first
-    connected: Array
-    next: Array
+    The first axis of each array is the layer. Layer 0 holds the plain counts. Layer 1, if there is one, weighs each
+    sample by its number of particles less `mean`, from which follows how the counts change with the activity.
+    """
+
+    cells: Array  # particles
+    pairs: Array  # all pairs, with the left particle's cell first
+    connected: Array  # the pairs that belong to one cluster
+    next: Array  # the pairs with no particle between them
     scalars: Array  # particles, squared cluster sizes, samples that link the walls
     d: float
-    mean: float
+    mean: float  # the mean number of particles that is asked for; 0 if the activity is given
 
     @classmethod
     def empty(cls, size: int, d: float, mean: float) -> "Tallies":
+        """Tallies of zeros for a grid of `size` cells, with a second layer unless `mean` is 0."""
         layers = 2 if mean else 1
         pairs, connected, following = (np.zeros((layers, size, size)) for _ in range(3))
         return cls(
@@ -45,22 +52,24 @@ class Tallies(NamedTuple):
 
 @inlined
 def _field_energy(model: Model, x: float) -> float:
+    """The energy βφ of a particle at x in the external field, interpolated linearly."""
     position = x / model.length * (len(model.field) - 1)
     cell = min(int(position), len(model.field) - 2)
     return model.field[cell] + (position - cell) * (model.field[cell + 1] - model.field[cell])
 
 
 @inlined
-def _presence(model: Model, positions: Array, count: int, x: float, left: int, right: int) -> float:
-    """The βU that a particle at x adds between the particles `left` and `right`."""
-    table, neighbors = model.table, model.neighbors
+def _added_energy(model: Model, positions: Array, count: int, x: float, left: int, right: int) -> float:
+    """The βU that a particle at x adds, field included, between the particles with the indices `left` and `right`."""
+    table = model.table
+    neighbors = model.neighbors
     energy = _field_energy(model, x)
     for other in range(right, min(right + neighbors, count)):
-        if (positions[other] - x) ** 2 >= table.reach:
+        if (positions[other] - x) ** 2 >= table.reach_squared:
             break
         energy += pair_energy(table, (positions[other] - x) ** 2, 0, 0)
     for other in range(left, max(left - neighbors, -1), -1):
-        if (positions[other] - x) ** 2 >= table.reach:
+        if (positions[other] - x) ** 2 >= table.reach_squared:
             break
         energy += pair_energy(table, (positions[other] - x) ** 2, 0, 0)
         partner = right + neighbors - 1 - (left - other)  # which it pushes out of the other's reach
@@ -71,10 +80,12 @@ def _presence(model: Model, positions: Array, count: int, x: float, left: int, r
 
 @inlined
 def _tally(tallies: Tallies, positions: Array, count: int, length: float) -> None:
+    """Add the particles, pairs and clusters of one configuration to the tallies."""
     scale = (tallies.cells.shape[1] - 1) / length
     for layer in range(len(tallies.cells)):
         weight = count - tallies.mean if layer else 1.0
-        last, squares = -1, 0  # of the present cluster
+        last = -1  # the last particle of the present cluster
+        squares = 0  # the sum of the squared cluster sizes
         for i in range(count):
             if i > last:
                 last = i
@@ -101,16 +112,22 @@ def _tally(tallies: Tallies, positions: Array, count: int, length: float) -> Non
 
 
 @inlined
-def _try_to_insert(model: Model, positions: Array, count: int, log_room: float, x: float, luck: float) -> int:
-    """Returns the new count, as does the removal."""
-    place, above = 0, count
+def _try_to_insert(
+    model: Model, positions: Array, count: int, log_ideal_count: float, x: float, random: float
+) -> int:
+    """Try to insert a particle at x by the grand-canonical Metropolis rule, and return the new particle count.
+
+    `log_ideal_count` is ln(activity·length), and `random` a uniform random number.
+    """
+    place = 0
+    above = count
     while place < above:  # bisection
         middle = (place + above) // 2
         place, above = (middle + 1, above) if positions[middle] < x else (place, middle)
     to_left = x - positions[place - 1] if place else 1e9
     to_right = positions[place] - x if place < count else 1e9
-    rise = _presence(model, positions, count, x, place - 1, place) - log_room + math.log(count + 1)
-    if min(to_left, to_right) ** 2 < model.table.core or not accepts(rise, luck):
+    rise = _added_energy(model, positions, count, x, place - 1, place) - log_ideal_count + math.log(count + 1)
+    if min(to_left, to_right) ** 2 < model.table.least_hard_diameter_squared or not accepts(rise, random):
         return count
     for i in range(count, place, -1):
         positions[i] = positions[i - 1]
@@ -119,9 +136,12 @@ def _try_to_insert(model: Model, positions: Array, count: int, log_room: float, 
 
 
 @inlined
-def _try_to_remove(model: Model, positions: Array, count: int, log_room: float, i: int, luck: float) -> int:
-    present = _presence(model, positions, count, positions[i], i - 1, i + 1)
-    if not accepts(log_room - math.log(count) - present, luck):
+def _try_to_remove(
+    model: Model, positions: Array, count: int, log_ideal_count: float, i: int, random: float
+) -> int:
+    """Try to remove particle i by the grand-canonical Metropolis rule, and return the new particle count."""
+    present = _added_energy(model, positions, count, positions[i], i - 1, i + 1)
+    if not accepts(log_ideal_count - math.log(count) - present, random):
         return count
     for j in range(i, count - 1):
         positions[j] = positions[j + 1]
@@ -129,13 +149,14 @@ def _try_to_remove(model: Model, positions: Array, count: int, log_room: float, 
 
 
 @inlined
-def _try_to_move(model: Model, positions: Array, count: int, i: int, x: float, luck: float) -> bool:
+def _try_to_move(model: Model, positions: Array, count: int, i: int, x: float, random: float) -> bool:
+    """Try to move particle i to x, without passing a neighbour or a wall. Returns whether it moved."""
     left = positions[i - 1] if i else 0.0
     right = positions[i + 1] if i + 1 < count else model.length
     if not left <= x <= right:
         return False
-    before = _presence(model, positions, count, positions[i], i - 1, i + 1)
-    if not accepts(_presence(model, positions, count, x, i - 1, i + 1) - before, luck):
+    before = _added_energy(model, positions, count, positions[i], i - 1, i + 1)
+    if not accepts(_added_energy(model, positions, count, x, i - 1, i + 1) - before, random):
         return False
     positions[i] = x
     return True
@@ -151,25 +172,32 @@ def run(
     randoms: Array,
     tallies: Tallies,
 ) -> tuple[int, int, int]:
-    """Make the moves of `randoms`, of shape (samples, moves, 3), and tally each sample.
+    """Make a grand-canonical move for each three numbers of `randoms`, and tally the configuration after each sample.
 
-    A quarter of the moves insert, a quarter remove, and half displace. The first `count` positions are
-    in ascending order. Returns their new count, and the number of displacements tried and accepted.
+    `randoms` has the shape (samples, moves, 3). A quarter of the moves insert, a quarter remove, and half displace. The
+    first `count` positions are in ascending order. Returns their new count, and the number of displacements tried and
+    accepted. Tallies without cells are left alone.
     """
-    tried, accepted, log_room = 0, 0, log_activity + math.log(model.length)
+    tried = 0
+    accepted = 0
+    log_ideal_count = log_activity + math.log(model.length)
     for sample in range(len(randoms)):
         for move in range(randoms.shape[1]):
-            kind, choice, luck = randoms[sample, move, 0], randoms[sample, move, 1], randoms[sample, move, 2]
+            which_move = randoms[sample, move, 0]
+            choice = randoms[sample, move, 1]
+            random = randoms[sample, move, 2]
             i = int(choice * count)
-            if kind < 0.25:
+            if which_move < 0.25:
                 if count < len(positions):
-                    count = _try_to_insert(model, positions, count, log_room, choice * model.length, luck)
-            elif kind < 0.5:
+                    count = _try_to_insert(
+                        model, positions, count, log_ideal_count, choice * model.length, random
+                    )
+            elif which_move < 0.5:
                 if count:
-                    count = _try_to_remove(model, positions, count, log_room, i, luck)
+                    count = _try_to_remove(model, positions, count, log_ideal_count, i, random)
             elif count:
-                shift = step * (4 * kind - 3)  # `kind` is uniform in its half, and so serves again
-                accepted += _try_to_move(model, positions, count, i, positions[i] + shift, luck)
+                shift = step * (4 * which_move - 3)  # `which_move` is uniform in its half, so it serves again
+                accepted += _try_to_move(model, positions, count, i, positions[i] + shift, random)
                 tried += 1
         if tallies.cells.shape[1]:
             _tally(tallies, positions, count, model.length)

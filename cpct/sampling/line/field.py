@@ -26,33 +26,42 @@ from cpct.sampling.ensemble import (
 )
 from cpct.sampling.line import exchange
 
-_FIELD_CELLS = 1 << 16
-_MATRICES = ("g", "nnd", "P", "p_conn")
-_ALL_NEIGHBORS = 1 << 30
-_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.4, 0.3, 2.0  # of displacements, in particle sizes
-_SHORTEST_EQUILIBRATION, _LONGEST_EQUILIBRATION = 512, 2048
+_FIELD_CELLS = 1 << 16  # the intervals in which the field is tabulated, from wall to wall
+_MATRICES = ("g", "nnd", "P", "p_conn")  # the curves that depend on two positions
+_ALL_NEIGHBORS = 1 << 30  # more than any box holds
+_ACCEPTANCE = 0.4  # the share of the displacements that should succeed
+_FIRST_STEP = 0.3  # of a displacement, in particle sizes
+_LONGEST_STEP = 2.0
+_SHORTEST_EQUILIBRATION, _LONGEST_EQUILIBRATION = 512, 2048  # sweeps
 _MOVES_PER_BATCH = 200_000  # whose random numbers are drawn at once
 _MOVE_COST = 40  # nanoseconds; counting one pair takes one
 _NANOSECONDS_PER_CALL = 2e8  # between two looks at a request to stop
-_QUICK_CALL = 5e6  # nanoseconds, in a run that stops when S is precise enough
-_FEWEST_SWEEPS_PER_BLOCK, _FEWEST_CALLS_PER_BLOCK = 256, 16
+_QUICK_CALL = 5e6  # the nanoseconds of a call, in a run that stops when S is precise enough
+_FEWEST_SWEEPS_PER_BLOCK = 256  # in a run of the default length
+_FEWEST_CALLS_PER_BLOCK = 16  # the fewest batches into which the samples of a chain are cut
 
-# The search for the activity: its samples double once it is within this many standard deviations.
-_CLOSE, _FIRST_SAMPLES, _LAST_SAMPLES = 0.3, 20, 400
-_SWEEPS_PER_SAMPLE, _SWEEPS_TO_FOLLOW = 16, 64
-_LONGEST_NEWTON_STEP, _USUAL_TURNS, _MOST_TURNS = 3, 30, 200
+# The search for the activity that gives the wanted mean number of particles N.
+_CLOSE = 0.3  # the samples of an iteration double once N is within this many of its standard deviations
+_FIRST_SAMPLES, _LAST_SAMPLES = 20, 400  # of each chain; the search ends once they pass the second
+_SWEEPS_PER_SAMPLE = 16
+_SWEEPS_TO_FOLLOW = 64  # in which a chain adapts to a new activity
+_LONGEST_NEWTON_STEP = 3  # in ln(activity)
+_USUAL_ITERATIONS = 30  # the scale of the progress that is shown
+_MOST_ITERATIONS = 200
 
 
 @dataclass(frozen=True)
 class _ClusterSums(Sums):
+    """The sums over samples that give the mean cluster size, the spanning probability and the activity."""
+
     samples: int
-    log_activity: float
-    scalars: Array
+    log_activity: float  # summed over the samples
+    scalars: Array  # as in `exchange.Tallies`
 
 
 @dataclass(frozen=True)
 class _FieldSums(Sums):
-    """The arrays are those of `exchange.Tallies`, with their layers."""
+    """All sums over the samples of a fluid between walls. The arrays are those of `exchange.Tallies`."""
 
     clusters: _ClusterSums
     cells: Array
@@ -63,6 +72,8 @@ class _FieldSums(Sums):
 
 @dataclass(frozen=True)
 class Confined:
+    """A 1D fluid between two walls in an external field, with the grid on which it is measured."""
+
     interaction: Interaction
     neighbors: int | None
     landscape: Landscape
@@ -71,15 +82,17 @@ class Confined:
 
     @property
     def unit(self) -> float:
+        """The chains' unit of length: the particles' size, or d for the ideal gas."""
         return self.interaction.length or self.d
 
     @property
     def particles(self) -> float:
-        """The mean number that is asked for; 0 if the activity is given."""
+        """The mean number of particles that is asked for; 0 if the activity is given instead."""
         return self.landscape.particles
 
     @functools.cached_property
     def model(self) -> exchange.Model:
+        """The pair forces, the field and the length of the box in the chains' unit, for the compiled moves."""
         length = self.landscape.length
         field = self.landscape.energy(np.linspace(0, length, _FIELD_CELLS + 1))
         return exchange.Model(
@@ -90,7 +103,10 @@ class Confined:
         )
 
     def _shift(self, sums: _ClusterSums) -> tuple[float, float]:
-        """The mean excess of particles; and to first order, the change of ln(activity) that would remove it."""
+        """The excess of the sampled mean number of particles, and the change of ln(activity) that would remove it.
+
+        The change is to first order. Both are 0 if the activity is given.
+        """
         if not self.particles:
             return 0.0, 0.0
         mean, weighted = sums.scalars[:, 0] / sums.samples
@@ -99,7 +115,7 @@ class Confined:
         return excess, -excess / variance if variance > 1e-9 else 0.0
 
     def _mean(self, layers: Array, sums: _ClusterSums) -> Array:
-        """Of a tally, at the activity that gives the wanted number of particles exactly."""
+        """The mean per sample of a tally, corrected to the activity that gives the wanted number of particles."""
         mean = layers[0] / sums.samples
         if not self.particles:
             return mean
@@ -107,16 +123,20 @@ class Confined:
         return np.maximum(mean + shift * (layers[1] / sums.samples - excess * mean), 0.0)
 
     def size(self, sums: _ClusterSums) -> dict[str, Any]:
+        """The mean cluster size alone, under the key "S", which is quicker to estimate than all results."""
         particles, squares, _ = self._mean(sums.scalars, sums)
         return {"S": squares / particles}
 
     def estimate(self, sums: _FieldSums) -> dict[str, Any]:
-        widths, clusters = np.diff(cell_edges(self.x)), sums.clusters
+        """The density profile, the pair functions and the scalar results that follow from the sums, by their names."""
+        widths = np.diff(cell_edges(self.x))
+        clusters = sums.clusters
         cells, pairs, connected, following, (particles, squares, spanning) = (
             self._mean(layers, clusters)
             for layers in (sums.cells, sums.pairs, sums.connected, sums.next, clusters.scalars)
         )
-        pairs, connected = pairs + pairs.T, connected + connected.T
+        pairs = pairs + pairs.T
+        connected = connected + connected.T
         linked = np.abs(self.x[:, None] - self.x) + self.x[1] <= self.d * (1 + 1e-9)
         return {
             "rho": cells / widths,
@@ -133,9 +153,15 @@ class Confined:
 
 
 class _Chain:
+    """One grand-canonical Markov chain of a 1D fluid between walls. A sweep is `moves` trial moves."""
+
     def __init__(self, system: Confined, rng: np.random.Generator) -> None:
-        self.system, self.rng, self.step = system, rng, _FIRST_STEP
-        self.positions, self.count, self.moves = np.empty(256), 0, 8
+        self.system = system
+        self.rng = rng
+        self.step = _FIRST_STEP
+        self.positions = np.empty(256)
+        self.count = 0
+        self.moves = 8
         landscape = system.landscape
         if landscape.activity:
             start = math.log(landscape.activity)
@@ -146,6 +172,10 @@ class _Chain:
     def _run(
         self, sweeps: int, tallies: exchange.Tallies | None = None, interval: int = 1
     ) -> tuple[int, int]:
+        """Make a number of sweeps and, if there are tallies, count a sample after every `interval` of them.
+
+        Returns the number of displacements tried and accepted.
+        """
         if len(self.positions) < 2 * self.count + 200:
             self.positions = np.resize(self.positions, 4 * self.count + 400)
         randoms = self.rng.random((sweeps // interval, interval * self.moves, 3))
@@ -161,17 +191,20 @@ class _Chain:
         return tried, accepted
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
+        """Make a number of sweeps. With `tune`, adapt the step, and lengthen a sweep to two moves a particle."""
         tried, accepted = self._run(sweeps)
         if tune:
-            surplus = (accepted - _ACCEPTANCE * tried) / (tried + 20)  # few trials count for little
-            self.step = min(max(self.step * math.exp(surplus), 1e-6), _LONGEST_STEP)
+            # With the 20, a few trials count for little.
+            excess_acceptance = (accepted - _ACCEPTANCE * tried) / (tried + 20)
+            self.step = min(max(self.step * math.exp(excess_acceptance), 1e-6), _LONGEST_STEP)
             self.moves = max(self.moves, 2 * self.count)
 
     def order(self) -> Array:
+        """The order parameters: the number of particles and the sum of their positions."""
         return np.array([self.count, self.positions[: self.count].sum()])
 
     def moments(self, samples: int) -> Array:
-        """The mean of N and of N²."""
+        """Sample the number of particles N a number of times, and return the means of N and of N²."""
         counts = []
         for _ in range(samples):
             self._run(_SWEEPS_PER_SAMPLE)
@@ -179,6 +212,7 @@ class _Chain:
         return np.array([np.mean(counts), np.mean(np.square(counts))])
 
     def measure(self, samples: int, interval: int) -> _FieldSums:
+        """Take a number of samples, `interval` sweeps apart, and return their sums."""
         system = self.system
         tallies = exchange.Tallies.empty(len(system.x), system.d / system.unit, system.particles)
         batch = max(_MOVES_PER_BATCH // (interval * self.moves), 1)
@@ -192,10 +226,14 @@ _NO_TALLIES = exchange.Tallies.empty(0, 0.0, 0.0)
 
 
 def _find_activity(ensemble: Ensemble[_Chain], particles: float) -> None:
-    """Newton's method on the sampled mean number, with ever longer samples once it is close."""
+    """Adjust the chains' activity until they hold the wanted mean number of particles.
+
+    It is Newton's method on the sampled mean, with ever longer samples once that is close. Raises NoSolutionError if it
+    does not converge.
+    """
     samples = _FIRST_SAMPLES
-    for turn in range(_MOST_TURNS):
-        ensemble.runner.monitor.report("finding the activity", turn / _USUAL_TURNS)
+    for iteration in range(_MOST_ITERATIONS):
+        ensemble.runner.monitor.report("finding the activity", iteration / _USUAL_ITERATIONS)
         ensemble.runner.check_stop()
         mean, square = np.mean(
             ensemble.runner.map(functools.partial(_Chain.moments, samples=samples), ensemble.chains), 0
@@ -211,14 +249,19 @@ def _find_activity(ensemble: Ensemble[_Chain], particles: float) -> None:
         if samples > _LAST_SAMPLES:
             return
     raise NoSolutionError(
-        "The simulation found no activity that gives system.density. Give field.activity instead."
+        "The simulation found no activity that gives system.density. Give field.activity instead.",
+        key="system.density",
     )
 
 
 def sample_field(
     system: Confined, asked: int | None, seconds: float, precision: float | None, runner: Runner
 ) -> Findings:
-    """`asked` is simulation.sweeps. By default, as many as a typical core makes in so many seconds."""
+    """Simulate a 1D fluid between walls, and return its density profile, pair functions and cluster statistics.
+
+    `asked` is simulation.sweeps; by default the run makes as many as a typical CPU does in `seconds`. With a
+    `precision`, it stops once the relative error of the mean cluster size is that small.
+    """
     ensemble = _equilibrated(system, runner)
     moves = max(chain.moves for chain in ensemble.chains)  # to a sweep
     for chain in ensemble.chains:
@@ -271,6 +314,7 @@ def sample_field(
 
 
 def _equilibrated(system: Confined, runner: Runner) -> Ensemble[_Chain]:
+    """Start and equilibrate the chains, at the given activity or at the one that gives the wanted density."""
     ensemble = Ensemble(functools.partial(_Chain, system), BLOCKS, runner)
     ensemble.equilibrate(_LONGEST_EQUILIBRATION, _SHORTEST_EQUILIBRATION)
     if system.particles:

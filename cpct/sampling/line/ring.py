@@ -1,4 +1,4 @@
-"""The chain of a uniform 1D fluid."""
+"""The Markov chain of a uniform 1D fluid."""
 
 import math
 
@@ -9,17 +9,19 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.line import ring_moves
 from cpct.sampling.walkers import ACCEPTANCE, FIRST_STEP, Walker, tuned
 
-_SOFT_GAP = 0.8  # the least gap that soft particles start with, at most
+# Soft particles start at least their size apart, with the sizes scaled down if their mean exceeds this.
+_SOFT_GAP = 0.8  # mean spacings
 
 
 class Ring(Walker):
-    """A 1D fluid, held as the gaps between its particles."""
+    """The Markov chain of a 1D fluid on a ring, held as the gaps between its particles."""
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator) -> None:
         super().__init__(fluid, particles, rng)
         self.step = np.array(FIRST_STEP)
         self.kinds = fluid.order_that_fits(self.kinds)
-        pairs, free = (self.kinds, np.roll(self.kinds, -1)), rng.exponential(size=particles)
+        pairs = (self.kinds, np.roll(self.kinds, -1))
+        free = rng.exponential(size=particles)
         least = fluid.hard_diameters[pairs]
         if not least.any() and fluid.sizes.any():
             least = fluid.sizes[pairs] * min(_SOFT_GAP / fluid.sizes[pairs].mean(), 1.0)
@@ -27,6 +29,7 @@ class Ring(Walker):
 
     @property
     def neighbors(self) -> int:
+        """The most particles on each side with which one particle interacts."""
         return self.fluid.neighbors or self.particles // 2
 
     def points(self) -> Array:
@@ -47,5 +50,6 @@ class Ring(Walker):
                 )
 
     def order(self) -> Array:
+        """The order parameters: the energy, the sum of the squared gaps, and the number of unlike neighbours."""
         energy = ring_moves.ring_energy(self.gaps, self.kinds, self.fluid.table, self.neighbors)
         return np.array([energy, self.gaps @ self.gaps, np.count_nonzero(np.diff(self.kinds))])

@@ -13,22 +13,29 @@ from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.numerics.lanes import ROUGHNESS, WIDTH, Lanes, append, clipped, first_lanes, load, square_of
 
 _SIMILAR = 1.6  # the largest ratio of reaches within a layer
-_NARROWEST_CELL = {2: 4.0, 3: 2.5}  # mean spacings: narrower cells hold too few to share their neighbours
+_NARROWEST_CELL = {
+    2: 4.0,
+    3: 2.5,
+}  # mean spacings: in narrower cells too few particles share a neighbour list
 
 Point = tuple[float, float, float]
 
 
 class Layers(NamedTuple):
-    side: float
+    """The division of a periodic cube into cells, with one grid for each layer of kinds of a similar size."""
+
+    side: float  # of the box
     is_3d: bool
     of_kind: Array  # the layer of each kind
-    cells: Array  # along one side, for each layer
-    first_cells: Array  # of each layer, and the end
-    kind_reaches: Array  # (kinds, kinds)
-    reaches: Array  # (layers, layers)
+    cells: Array  # the number of cells along one side, for each layer
+    first_cells: Array  # the index of each layer's first cell, and then the number of all cells
+    kind_reaches: Array  # (kinds, kinds): the reach of the forces
+    reaches: Array  # (layers, layers): the longest reach between the kinds of two layers
 
 
 class Configuration(NamedTuple):
+    """The positions and kinds of all particles, sorted by layer and cell."""
+
     columns: Array  # x, y and z, padded for lanes, in the order of the layers and cells; z is 0 in 2D
     rough: Array  # the same in single precision
     kinds: Array
@@ -36,9 +43,14 @@ class Configuration(NamedTuple):
 
 
 def layers_for(reaches: Array, counts: Array, side: float, dimension: int) -> Layers:
-    """`reaches` are those of each pair of kinds, of which there are `counts`."""
-    own = np.maximum(np.diag(reaches), 0.5)  # smaller ones would gain nothing from smaller cells
-    of_kind = np.unique((np.log(own / own.min()) / np.log(_SIMILAR)).astype(int), return_inverse=True)[1]
+    """Group the kinds into layers of a similar reach, and choose the cells of each layer.
+
+    `reaches` holds the reach of the forces for each pair of kinds, and `counts` the particles of each kind.
+    """
+    like_reaches = np.maximum(np.diag(reaches), 0.5)  # shorter ones would gain nothing from smaller cells
+    of_kind = np.unique(
+        (np.log(like_reaches / like_reaches.min()) / np.log(_SIMILAR)).astype(int), return_inverse=True
+    )[1]
     members = [of_kind == layer for layer in range(of_kind.max() + 1)]
     between = np.array([[reaches[np.ix_(a, b)].max() for b in members] for a in members])
     spacings = side / np.array([max(counts[kinds].sum(), 1) for kinds in members]) ** (1 / dimension)
@@ -53,13 +65,19 @@ def layers_for(reaches: Array, counts: Array, side: float, dimension: int) -> La
 
 @kernel
 def sort_shifted(old: Configuration, layers: Layers, shift: Array, homes: Array, new: Configuration) -> None:
-    """Move all points by the shift, wrap them into the box, and sort them by counting. The old ones move too."""
-    starts, side, particles = new.starts, layers.side, unsigned(len(homes))
+    """Shift all particles of `old` in place, wrap them into the box, and sort them by cell into `new`.
+
+    It is a counting sort. `homes` is scratch space, with an integer for each particle.
+    """
+    starts = new.starts
+    side = layers.side
+    particles = unsigned(len(homes))
     xs, ys, zs = old.columns[0], old.columns[1], old.columns[2]
     for axis in range(2 + layers.is_3d):
-        row, own = old.columns[axis], shift[axis]
+        row = old.columns[axis]
+        offset = shift[axis]
         for i in range(particles):
-            row[i] += own - side * np.floor((row[i] + own) / side)
+            row[i] += offset - side * np.floor((row[i] + offset) / side)
     starts[:] = 0
     for i in range(particles):
         layer = unsigned(layers.of_kind[unsigned(old.kinds[i])])
@@ -86,32 +104,40 @@ def position(state: Configuration, i: int) -> Point:
 
 @inlined
 def put(state: Configuration, i: int, point: Point) -> None:
+    """Set the position of particle i, in both precisions. It is not moved to another cell."""
     state.columns[0, i], state.columns[1, i], state.columns[2, i] = point
     state.rough[0, i], state.rough[1, i], state.rough[2, i] = point
 
 
 class Nearby(NamedTuple):
-    """Room for some of the particles, each at the image in which it is near. Any row can be loaded as lanes."""
+    """A buffer for the particles near some place, each at the periodic image in which it is near.
+
+    Any row can be loaded as lanes.
+    """
 
     x: Array
     y: Array
     z: Array
     kinds: Array
-    numbers: Array  # in the configuration
+    numbers: Array  # the index of each in the configuration
 
     @classmethod
     def empty(cls, size: int) -> "Nearby":
-        (x, y, z), (kinds, numbers) = np.empty((3, size + WIDTH)), np.empty((2, size + WIDTH), np.int32)
+        """Allocate a buffer for up to `size` particles."""
+        x, y, z = np.empty((3, size + WIDTH))
+        kinds, numbers = np.empty((2, size + WIDTH), np.int32)
         return cls(x, y, z, kinds, numbers)
 
 
 @inlined
 def _boxes_away(cell: int, count: int) -> int:
+    """The periodic image, −1, 0 or 1, in which a cell index lies along an axis of `count` cells."""
     return (cell >= count) - (cell < 0)
 
 
 @inlined
 def _beyond(values: Lanes, middle: float, half: float) -> Lanes:
+    """The signed distance of each lane's coordinate from the interval `middle` ± `half`; 0 within it."""
     return values - clipped(values, middle - half, middle + half)
 
 
@@ -124,16 +150,21 @@ def gather(
     half: float,
     near: Nearby,
 ) -> int:
-    """Put into `near` what a particle of the layer can reach from the cube of this centre and half width.
+    """Put into `near` all particles that one of this layer can reach from the cube of this centre and half width.
 
     Returns their number. The particles in the cube are among them.
     """
     xs, ys, zs = state.columns[0], state.columns[1], state.columns[2]
     rough_x, rough_y, rough_z = state.rough[0], state.rough[1], state.rough[2]
-    side, (mx, my, mz), found = layers.side, centre, 0
+    side = layers.side
+    mx, my, mz = centre
+    gathered = 0
     for other in range(len(layers.cells)):
-        count, reach = layers.cells[other], layers.reaches[layer, other]
-        scale, far, limit = count / side, half + reach, (reach + ROUGHNESS * side) ** 2
+        count = layers.cells[other]
+        reach = layers.reaches[layer, other]
+        scale = count / side
+        far = half + reach
+        limit = (reach + ROUGHNESS * side) ** 2
         x_low, x_high = int(np.floor((mx - far) * scale)), int(np.floor((mx + far) * scale))
         z_low, z_high = (
             (int(np.floor((mz - far) * scale)), int(np.floor((mz + far) * scale))) if layers.is_3d else (0, 0)
@@ -145,7 +176,8 @@ def gather(
                 row = layers.first_cells[other] + count * (y - wy * count + count * (z - wz * count))
                 for wx in range(_boxes_away(x_low, count), _boxes_away(x_high, count) + 1):
                     low, high = max(x_low - wx * count, 0), min(x_high - wx * count, count - 1)
-                    ox, oy, oz, before = wx * side, wy * side, wz * side, found
+                    ox, oy, oz = wx * side, wy * side, wz * side
+                    before = gathered
                     start, end = (
                         signed(state.starts[unsigned(row + low)]),
                         state.starts[unsigned(row + high + 1)],
@@ -156,12 +188,12 @@ def gather(
                             _beyond(load(rough_y, start), my - oy, half),
                             _beyond(load(rough_z, start), mz - oz, half),
                         )
-                        found = append(
-                            near.numbers, found, start, (squares < limit) & first_lanes(end - start)
+                        gathered = append(
+                            near.numbers, gathered, start, (squares < limit) & first_lanes(end - start)
                         )
                         start += WIDTH
-                    for k in range(unsigned(before), unsigned(found)):
+                    for k in range(unsigned(before), unsigned(gathered)):
                         j = unsigned(near.numbers[k])
                         near.x[k], near.y[k], near.z[k] = xs[j] + ox, ys[j] + oy, zs[j] + oz
                         near.kinds[k] = state.kinds[j]
-    return found
+    return gathered

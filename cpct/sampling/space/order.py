@@ -1,61 +1,86 @@
-"""What there is to say about a simulation of rods or platelets: their order, and the room in their box."""
+"""Warnings for a simulation of rods or platelets: that they order by themselves, or that their box is too small."""
 
 import math
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.model.frame import DISC, SEGMENT
 from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.fluid import Fluid
 
 _UNASKED = 0.1  # the nematic order beyond that of the field that counts as the particles' own
-_BY_CHANCE = 4.0  # over the root of their number: what an isotropic fluid shows just before it orders
+_BY_CHANCE = 4.0  # this over √N is the nematic order of N isotropic particles just before they order
 _ORDERS_IN_A_PLANE = 2.5  # the crowding near which axes that lie in one plane choose a direction in it
 _LAYERED = {2: 0.6, 3: 0.38}  # the share of the volume from which on a nematic may form layers or columns
 
 
-def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -> list[str]:
-    """For a box of so many particles, with these sums."""
+def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -> list[Remark]:
+    """The warnings about the order of rods or platelets, and about a box of `particles` that is too small for them.
+
+    `sums` are the orientations that the run measured; None, as for spheres, gives no warnings.
+    """
     if sums is None:
         return []
     warnings = [] if fluid.is_ideal else _order_warnings(fluid, particles, sums)
     if particles < (needed := fluid.fewest_for_shapes()):
         warnings.append(
-            f"A box of {particles:,} particles is too small for the longest of them, so the result may be off by more "
-            f"than its error. Raise simulation.particles to {math.ceil(needed):,} or more."
+            Remark(
+                "box-small-for-shapes",
+                f"A box of {particles:,} particles is too small for the longest of them, so the result may be off by "
+                f"more than its error. Raise simulation.particles to {math.ceil(needed):,} or more.",
+            )
         )
     return warnings
 
 
-def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list[str]:
-    mixture, dimension, warnings = fluid.mixture, fluid.state.dimension, []
+def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list[Remark]:
+    """The warnings that hard rods or platelets have ordered beyond what the field asks, or may do so after the run."""
+    mixture = fluid.mixture
+    dimension = fluid.state.dimension
+    warnings = []
     forms, fields = np.array([(shape.form, shape.alignment) for shape in mixture.shapes]).T
     for group, (form, name) in enumerate({SEGMENT: "rods", DISC: "platelets"}.items()):
         shares = mixture.fractions * (forms == form)
         if not sums.particles[group]:
             continue
-        field, order = float(np.average(fields, weights=shares)), sums.orders[group]
+        field = float(np.average(fields, weights=shares))
+        order = sums.orders[group]
         alignment = sums.alignment[group] / sums.particles[group]
         noise = _BY_CHANCE / math.sqrt(particles * shares.sum())
         if order - max(field, -field / (dimension - 1)) < max(_UNASKED, noise):
             continue
         if field > 0:
             warnings.append(
-                f"The {name} order by themselves beyond what the field does: their alignment is {alignment:.2f}, "
-                f"where shape.alignment is {field:.2g}. The result is that of the higher one."
+                Remark(
+                    "order-beyond-field",
+                    f"The {name} order by themselves beyond what the field does: their alignment is {alignment:.2f}, "
+                    f"where shape.alignment is {field:.2g}. The result is that of the higher one.",
+                )
             )
         else:
             warnings.append(
-                f"The {name} order by themselves, into a nematic: their alignment is {alignment:.2f}, and their "
-                f"nematic order {order:.2f}. The result is that of the ordered fluid. Its order settles slowly, so "
-                "the values themselves may be off by more than their errors, and near the transition it may split "
-                "into two phases."
+                Remark(
+                    "nematic-order",
+                    f"The {name} order by themselves, into a nematic: their alignment is {alignment:.2f}, and their "
+                    f"nematic order {order:.2f}. The result is that of the ordered fluid. Its order settles slowly, so "
+                    "the values themselves may be off by more than their errors, and near the transition it may split "
+                    "into two phases.",
+                )
             )
     if dimension == 3 and (fields < 0).any() and fluid.crowding > _ORDERS_IN_A_PLANE and not warnings:
         return [
-            "So crowded, axes that lie near a plane may order by themselves within it, more slowly than this run "
-            "would show. The result is that of the fluid without such order."
+            Remark(
+                "may-order-in-plane",
+                "So crowded, axes that lie near a plane may order by themselves within it, more slowly than this run "
+                "would show. The result is that of the fluid without such order.",
+            )
         ]
     if warnings and mixture.solid_share(fluid.state) > _LAYERED[dimension]:
-        warnings.append("So dense a nematic may form layers or columns, which takes longer than this run.")
+        warnings.append(
+            Remark(
+                "may-form-layers",
+                "So dense a nematic may form layers or columns, which takes longer than this run.",
+            )
+        )
     return warnings

@@ -1,4 +1,4 @@
-"""Starting configurations."""
+"""Starting configurations of spheres and discs: scattered at random, or on a lattice."""
 
 import itertools
 import math
@@ -8,8 +8,9 @@ import numpy as np
 from cpct.model.potentials import Interaction
 from cpct.numerics import Array
 
-FREEZING = {2: 0.89, 3: 0.955}  # of hard discs and spheres, roughly; above it a crystal is the better start
-_INFLATED = 1.015
+# Roughly the ρσ^dimension at which hard discs and spheres freeze. Above it a crystal is the better start.
+FREEZING = {2: 0.89, 3: 0.955}
+_INFLATED = 1.015  # the reach of the springs that push overlapping particles apart, in hard diameters
 
 
 def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random.Generator) -> Array:
@@ -17,7 +18,8 @@ def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random
 
     Each point lies at random in its own share of the cube, and some are then thrown anywhere.
     """
-    index, side = np.arange(particles), max(round(particles ** (1 / dimension)), 1)
+    index = np.arange(particles)
+    side = max(round(particles ** (1 / dimension)), 1)
     points = np.empty((particles, dimension))
     # The points are dealt into slabs, those of a slab into rows, and those of a row along it. For each
     # point, these are the first index and the size of the group that the previous axis put it in.
@@ -33,24 +35,30 @@ def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random
     return points
 
 
-def pushing(cores: Array, is_hard: bool) -> list[list[Interaction]]:
-    """Bare cores; or springs of unit stiffness that reach a little further, so that the cores part first."""
+def pushing(hard_diameters: Array, is_hard: bool) -> list[list[Interaction]]:
+    """The interactions, for each pair of kinds, with which the overlaps of a random start are found and removed.
+
+    With `is_hard` they are bare hard cores. Otherwise they are springs of unit stiffness that reach a little further,
+    so that the hard cores part before the springs do.
+    """
     reach = 1.0 if is_hard else _INFLATED
     unit = Interaction(lambda r: (1 - r / reach) ** 2, 1.0 if is_hard else 0.0, reach, 1.0)
-    return [[unit.scaled(max(core, 1e-9)) for core in row] for row in cores.tolist()]
+    return [[unit.scaled(max(diameter, 1e-9)) for diameter in row] for row in hard_diameters.tolist()]
 
 
 def fcc_count(least: float) -> int:
-    """The fewest sites, from `least` on, of a whole cubic fcc crystal."""
+    """The smallest number of sites, 4·n³, of a whole cubic fcc crystal that has at least `least`."""
     return 4 * math.ceil((least / 4) ** (1 / 3) - 1e-9) ** 3
 
 
 def lattice_shape(particles: int, dimension: int) -> tuple[tuple[int, ...], float]:
-    """The roomiest checkerboard (triangular or fcc) with enough sites in the box, and its least distance.
+    """Choose the roomiest triangular or fcc lattice that has a site for each particle in the box.
 
-    Its sites are those of a grid of the returned shape whose indices have an even sum.
+    Returns the shape of a grid, and the least distance between two sites. The sites are the points of that grid whose
+    indices have an even sum, as on a checkerboard.
     """
-    box, options = particles ** (1 / dimension), []
+    box = particles ** (1 / dimension)
+    options = []
     ideal = (2 * particles / (math.sqrt(3) if dimension == 2 else 1)) ** (1 / dimension)
     near = range(max(2 * round(ideal / 2) - 4, 2), 2 * round(ideal / 2) + 5, 2)
     for sides in itertools.product(near, repeat=dimension - 1):
@@ -62,7 +70,7 @@ def lattice_shape(particles: int, dimension: int) -> tuple[tuple[int, ...], floa
 
 
 def lattice(particles: int, dimension: int, rng: np.random.Generator) -> Array:
-    """Points of shape (particles, 3) on that lattice, with its vacancies at random."""
+    """Positions of shape (particles, 3) on the lattice that `lattice_shape` chooses, with random vacancies."""
     shape, _ = lattice_shape(particles, dimension)
     indices = np.indices(shape).reshape(dimension, -1).T
     sites = rng.permutation(indices[indices.sum(axis=1) % 2 == 0])[:particles]

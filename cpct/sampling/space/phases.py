@@ -5,39 +5,52 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cpct.errors import Remark
 from cpct.numerics import Array
 from cpct.sampling.walkers import Walker
 
-_LONGEST_WAVES = 3  # across the box, at most, along each axis
-_SEPARATES = 7.0  # times the concentration waves of a random mixture
-# and, in a mixture that has separated, at least this many times the particles of its rarer part. A slab gives 0.27.
+_LONGEST_WAVES = 3  # a concentration wave counts as long with at most this many wavelengths across the box
+_SEPARATES = 7.0  # the power of such a wave, over that in a random mixture, from which on a mixture separates
+# Once it has separated, that power is also at least this share of the particles of its rarer part. A slab gives 0.27.
 _HAS_SEPARATED = 0.12
 _MOST_PARTICLES = 50_000  # that are looked at, of each chain
 # The main peak of a dense fluid's structure factor lies between these wavenumbers, in the inverse mean spacing.
 _PEAK_BINS = np.linspace(6.0, 8.0, 11)
-_MOST_WAVES, _PHASES_AT_A_TIME = 1500, 1_000_000
+_MOST_WAVES = 1500  # that are followed near that peak
+_PHASES_AT_A_TIME = 1_000_000  # values of k·r, which bounds the memory
 
 
 def _waves(longest: float, dimension: int) -> Array:
-    """The whole numbers of wavelengths along each axis, up to this length of the vector; one of each opposite two."""
+    """The wave vectors of a periodic box up to the length `longest`, as whole numbers of wavelengths on each axis.
+
+    Of two opposite vectors only one is given.
+    """
     steps = np.array(list(itertools.product(range(-int(longest), int(longest) + 1), repeat=dimension)))
     steps = steps[len(steps) // 2 + 1 :]
     return steps[(steps**2).sum(axis=1) <= longest**2]
 
 
 def _powers(chain: Walker, steps: Array, marks: Array) -> Array:
-    """|Σ mark·exp(ik·r)|²/Σ mark² for each row of `marks` and each wave."""
+    """The power |Σ mark·exp(ik·r)|²/Σ mark² of a chain's configuration, for each row of `marks` and each wave.
+
+    `marks` has a weight for each particle in each row, and `steps` holds wave vectors as `_waves` gives them.
+    """
     some = slice(None, None, 1 + chain.particles // _MOST_PARTICLES)
-    points, marks = (2 * np.pi / chain.sides * chain.points()[some]).astype(np.float32), marks[:, some]
+    points = (2 * np.pi / chain.sides * chain.points()[some]).astype(np.float32)
+    marks = marks[:, some]
     powers = []
     for part in np.array_split(steps.astype(np.float32), 1 + len(steps) * len(points) // _PHASES_AT_A_TIME):
-        phases, weights = points @ part.T, marks.astype(np.float32)
+        phases = points @ part.T
+        weights = marks.astype(np.float32)
         powers.append((weights @ np.cos(phases)) ** 2 + (weights @ np.sin(phases)) ** 2)
     return np.hstack(powers) / ((marks**2).sum(axis=1, keepdims=True) + 1e-300)
 
 
 class Waves:
-    """Those of the boxes that are like this chain's."""
+    """The density waves near the main peak of the structure factor, for boxes of the size of one chain's.
+
+    Their powers in one configuration are its speckle pattern, as in the scattering of coherent light.
+    """
 
     def __init__(self, chain: Walker) -> None:
         unit = 2 * np.pi / chain.side
@@ -48,53 +61,65 @@ class Waves:
         self._bins = np.unique(bins, return_inverse=True)[1]
 
     def speckles(self, chain: Walker) -> Array:
-        """The power of each density wave near the main peak."""
+        """The power of each density wave near the main peak, in the chain's present configuration."""
         return _powers(chain, self._short, np.ones((1, chain.particles)))[0]
 
     def peak(self, speckles: Array) -> float:
-        """Of the structure factor, from their mean."""
+        """The height of the structure factor's main peak, from the mean speckle pattern of many configurations."""
         return float(self._means(speckles).max())
 
     def memory(self, before: Array, after: Array) -> float:
-        """The correlation of two patterns: 1 if nothing has moved, and 0 once every particle has left its place."""
+        """The correlation of two speckle patterns: 1 if nothing has moved, and 0 once every particle has left."""
         first, second = (each / self._means(each)[self._bins] - 1 for each in (before, after))
         return float(first @ second / np.sqrt((first @ first) * (second @ second)))
 
     def _means(self, speckles: Array) -> Array:
+        """The mean power of the waves in each bin of wavenumber."""
         return np.bincount(self._bins, speckles) / np.bincount(self._bins)
 
 
 def long_density_waves(chain: Walker) -> float:
-    """The structure factor at the longest waves of the box."""
+    """The structure factor of a chain's present configuration at the longest waves of its box."""
     return float(_powers(chain, np.eye(chain.dimension), np.ones((1, chain.particles))).mean())
 
 
 def concentration_waves(chain: Walker) -> Array:
-    """The long waves of each species' concentration or, for a distribution, of the size; by their length."""
-    fluid, steps = chain.fluid, _waves(_LONGEST_WAVES, chain.dimension)
+    """The power of the long waves in each species' concentration or, for a distribution of sizes, in the size.
+
+    The result has a row for each species, or one for the size, and a column for each wavelength. It is about 1 in a
+    random mixture.
+    """
+    fluid = chain.fluid
+    steps = _waves(_LONGEST_WAVES, chain.dimension)
     traits = np.eye(len(fluid.sizes)) if fluid.mixture.names else np.diag(fluid.sizes)[None]
-    marks, lengths = traits[:, chain.kinds], (steps**2).sum(axis=1)
+    marks = traits[:, chain.kinds]
+    lengths = (steps**2).sum(axis=1)
     powers = _powers(chain, steps, marks - marks.mean(axis=1, keepdims=True))
     return np.column_stack([powers[:, lengths == length].mean(axis=1) for length in np.unique(lengths)])
 
 
 def may_separate(chains: Sequence[Walker]) -> bool:
-    """Whether a mixture is worth watching for longer."""
+    """Whether the chains' concentration waves are strong enough that the mixture may separate in a longer run."""
     return chains[0].fluid.is_mixed and _strongest(chains) > _SEPARATES / 2
 
 
 def _strongest(chains: Sequence[Walker]) -> float:
+    """The power of the strongest long concentration wave, after averaging over the chains."""
     return float(np.mean([concentration_waves(chain) for chain in chains], axis=0).max())
 
 
 def has_separated(waves: Array, chain: Walker) -> bool:
-    """From the mean of its `concentration_waves`, in a box small enough to have had the time."""
+    """Whether a mixture has separated into two phases, judged by the mean of its `concentration_waves`.
+
+    The chain's box has to be small enough to have had the time.
+    """
     shares = chain.fluid.mixture.fractions if chain.fluid.mixture.names else np.array([0.5])
     rarer = chain.particles * np.minimum(shares, 1 - shares)
     return bool((waves.max(axis=1) > np.maximum(_HAS_SEPARATED * rarer, _SEPARATES)).any())
 
 
-def separation_warnings(chains: Sequence[Walker]) -> tuple[str, ...]:
+def separation_warnings(chains: Sequence[Walker]) -> tuple[Remark, ...]:
+    """A warning if the chains' last configurations show that a 2D or 3D mixture separates; else none."""
     fluid = chains[0].fluid
     if not fluid.is_mixed or fluid.is_ideal or chains[0].dimension == 1:
         return ()
@@ -102,6 +127,10 @@ def separation_warnings(chains: Sequence[Walker]) -> tuple[str, ...]:
     if strongest < _SEPARATES:
         return ()
     return (
-        f"The mixture separates, or is about to: its concentration varies {strongest:.0f} times as much as at random. "
-        "The clusters then depend on the box and on the length of the run. Look at it with `cpct plot --y view`.",
+        Remark(
+            "mixture-separates",
+            f"The mixture separates, or is about to: its concentration varies {strongest:.0f} times as much as at "
+            "random. The clusters then depend on the box and on the length of the run. Look at it with "
+            "`cpct plot --y view`.",
+        ),
     )

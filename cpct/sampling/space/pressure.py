@@ -19,13 +19,16 @@ from cpct.sampling.energy import EnergyTable, pair_energy
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.walkers import Walker
 
-# ε. A smaller one finds fewer pairs at a step, and a larger one blurs the fall of g from contact. So beside hard
-# cores it is larger where they leave room: this much, times 1 − ρσ^dimension.
-_STRAIN, _STRAIN_IN_THE_OPEN = 0.005, 0.02
+# The strain ε. A smaller one finds fewer pairs at a step, and a larger one blurs the fall of g from contact.
+_STRAIN = 0.005
+_STRAIN_IN_THE_OPEN = 0.02  # between hard cores that leave room, ε rises to this times 1 − ρσ^dimension
 
 
 def strain_for(fluid: Fluid) -> float:
-    """Small enough that twice the strain takes no pair across two steps of its potential."""
+    """The strain ε of the virtual changes of volume from which this fluid's pressure is measured.
+
+    It is small enough that twice the strain takes no pair across two steps of its potential.
+    """
     strain = (
         max(_STRAIN, _STRAIN_IN_THE_OPEN * (1 - fluid.packing)) if fluid.hard_diameters.any() else _STRAIN
     )
@@ -34,7 +37,7 @@ def strain_for(fluid: Fluid) -> float:
 
 
 def pressure(chain: Walker, strain: float) -> float:
-    """Z of its configuration."""
+    """The compressibility factor Z = βP/ρ of a chain's present configuration, measured at this strain."""
     reach = float(chain.fluid.reaches.max()) * math.exp(2 * strain)
     cells = sort_into_cells(chain.points(), Box.cube(chain.side, chain.dimension), reach)
     kinds = chain.kinds[cells.order]
@@ -44,17 +47,20 @@ def pressure(chain: Walker, strain: float) -> float:
 
 @inlined
 def _refused(rise: float) -> float:
+    """The probability that the Metropolis rule refuses this rise in βU: 1 − exp(−rise), or 0 for a fall."""
     return -math.expm1(-rise) if rise > 0 else 0.0
 
 
 @kernel
 def _virial(batch: Links, kinds: Array, table: EnergyTable, strain: float) -> float:
-    """The sum over ε, at ε and at 2ε, extrapolated to 0."""
+    """The virial Σ(1 − exp(−βΔU))/ε of a batch of pairs, taken at the strains ε and 2ε and extrapolated to 0."""
     total = 0.0
     for multiple, weight in ((1.0, 2.0), (2.0, -0.5)):
         stretch = math.exp(2 * multiple * strain)  # of the squares
         for link in range(len(batch.first)):
-            a, b, square = kinds[batch.first[link]], kinds[batch.second[link]], batch.square[link]
+            a = kinds[batch.first[link]]
+            b = kinds[batch.second[link]]
+            square = batch.square[link]
             energy = pair_energy(table, square, a, b)
             total += weight * _refused(pair_energy(table, square / stretch, a, b) - energy)
             total -= weight * _refused(pair_energy(table, square * stretch, a, b) - energy)

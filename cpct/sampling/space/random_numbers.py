@@ -8,16 +8,17 @@ from cpct.numerics.lanes import WIDTH, Lanes, converted, load
 
 # The generator is SplitMix64 (Steele, Lea and Flood): its state grows by this much, and is then mixed.
 _STRIDES = np.uint64(0x9E3779B97F4A7C15) * np.arange(1, WIDTH + 1, dtype=np.uint64)
-_BITS = 21  # of a coordinate: enough to place a point in a window whose own place is random
+_BITS = 21  # random bits in a coordinate: enough to place a point in a window whose own place is random
 
 
 def seed_from(rng: np.random.Generator) -> Array:
+    """Draw the state of a generator for the kernels: an array of one integer, which each draw advances in place."""
     return rng.integers(2**64, size=1, dtype=np.uint64)
 
 
 @inlined
 def _mixed(bits: Lanes) -> Lanes:
-    """Of one state, or of lanes of them."""
+    """Scramble one state of SplitMix64, or lanes of states, into random bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -25,14 +26,14 @@ def _mixed(bits: Lanes) -> Lanes:
 
 @inlined
 def uniform(seed: Array) -> float:
-    """From 0 to just below 1."""
+    """Draw one uniform random number, from 0 to just below 1."""
     seed[0] += _STRIDES[0]
     return np.int64(_mixed(seed[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore
 
 
 @inlined
 def uniform_points(seed: Array) -> tuple[Lanes, Lanes, Lanes]:
-    """In the unit cube."""
+    """Draw a uniform random point in the unit cube for each lane. Returns the lanes of x, of y and of z."""
     bits = _mixed(load(_STRIDES, 0) + seed[0])
     seed[0] += _STRIDES[WIDTH - 1]
     return _fractions(bits), _fractions(bits >> _BITS), _fractions(bits >> 2 * _BITS)
@@ -40,4 +41,5 @@ def uniform_points(seed: Array) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def _fractions(bits: Lanes) -> Lanes:
+    """Convert the lowest `_BITS` bits of each lane into a number between 0 and 1."""
     return (converted(bits & 2**_BITS - 1, np.float64) + 0.5) * 2.0**-_BITS

@@ -1,7 +1,7 @@
 """Metropolis moves of hard rods, platelets and spheres in a periodic box.
 
 Beside small steps, a particle may jump anywhere. Long rods cage each other, so small steps alone would take the
-square of the aspect ratio to turn one, while a jump finds room about once in exp(ρ·excluded volume) trials.
+square of the aspect ratio to rotate one, while a jump finds room about once in exp(ρ·excluded volume) trials.
 A particle does not feel its own images.
 """
 
@@ -33,48 +33,62 @@ from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.energy import accepts
 from cpct.sampling.space.random_numbers import uniform
 
-# A slide is along a rod, or in the plane of a platelet. The step of a turn is that of the core's ends.
-SHIFT, SLIDE, TURN, JUMP = range(4)
+# The moves. A slide is along a rod, or in the plane of a platelet. The step of a rotation is that of the core's ends.
+SHIFT, SLIDE, ROTATE, JUMP = range(4)
 # The axis of a particle that jumps gets a kick of a random size in this range, even in its logarithm. Small ones
 # find room in a nematic, and large ones forget the old axis.
-_LEAST_KICK, _KICK_RANGE = 0.1, math.log(100.0)
-# A particle that overlaps has no say in the tuned steps. Its own range from its depth to so many depths or tuned
-# steps, even in the logarithm: short ones part cores that are wedged, and long ones thin cores that cross.
+_LEAST_KICK = 0.1
+_KICK_RANGE = math.log(100.0)  # ln(largest kick / least kick)
+# A particle that overlaps has no say in the tuned steps. Its own steps range, evenly in the logarithm, from the depth
+# of its overlap to this many depths or tuned steps: short ones part wedged cores, and long ones thin cores that cross.
 _ESCAPE = 10.0
-_SPINS = 0.25  # this share of the jumps turns it about the last axis instead, which no field resists
+_SPINS = 0.25  # the share of the jumps that spin the axis about the box's last axis instead, which no field resists
 
 
 class Particles(NamedTuple):
-    table: Array
+    """The hard rods, platelets and spheres of one chain, as the compiled moves see them."""
+
+    table: Array  # a row for each particle, as `particle_table` lays it out
     kinds: Array
     contacts: Array  # (kinds, kinds): the least distance of two cores; 0 if they may overlap
-    strengths: Array  # K, of each kind
+    strengths: Array  # for each kind, the K of the aligning field, whose weight is exp(K·cos²θ)
     dimension: int
 
 
 class Moves(NamedTuple):
-    groups: Array  # of each particle: those of one kind and about one size share their steps
-    steps: Array  # (groups, 3)
-    jumps: Array  # their share of the trials of each group
-    tried: Array  # (groups, 4)
-    accepted: Array
-    # Of each particle, how deeply a small step may leave it overlapping: 0, except while the particles grow.
+    """The tuned parameters of the moves of hard shapes, and the counts from which they are tuned."""
+
+    groups: Array  # the group of each particle: those of one kind and about one size share their steps
+    steps: Array  # (groups, 3): of a shift, a slide and a rotation
+    jumps: Array  # for each group, the share of its trials that are jumps
+    tried: Array  # (groups, 4): the trials of each move
+    accepted: Array  # (groups, 4)
+    # For each particle, how deeply a small step may leave it overlapping: 0, except while the particles grow.
     depths: Array
 
 
 class _Place(NamedTuple):
+    """A real or a trial position and orientation of a particle, with the cells through which it passes there."""
+
     point: Vector
     core: Core
-    cells: Array  # that it passes there, with their images
-    passed: int  # how many
+    cells: Array  # a row for each of those cells: its index and its periodic image
+    passed: int  # the number of those rows that are in use
 
 
 @kernel
 def _depth(cells: CoreCells, particles: Particles, i: int, place: _Place, enough: float) -> float:
-    """Of the deepest overlap that particle i would have there; or any depth past `enough`, if there is one."""
-    table, entries, margin, deepest = particles.table, cells.entries, particles.table[i, MARGIN], 0.0
+    """The depth of the deepest overlap that particle i would have at this place; 0 if it would have none.
+
+    The search ends at the first overlap that is deeper than `enough`, and then returns some depth beyond that.
+    """
+    table = particles.table
+    entries = cells.entries
+    margin = particles.table[i, MARGIN]
+    deepest = 0.0
     for step in range(place.passed):
-        cell, own_image = place.cells[step, 0], place.cells[step, 1]
+        cell = place.cells[step, 0]
+        own_image = place.cells[step, 1]
         # Unsigned indices skip numba's check for negative ones.
         for entry in range(np.uint64(cells.starts[cell]), np.uint64(cells.starts[cell] + cells.counts[cell])):
             j = np.uint32(entries[entry, 0])
@@ -92,18 +106,21 @@ def _depth(cells: CoreCells, particles: Particles, i: int, place: _Place, enough
 
 @inlined
 def _place_of(cells: CoreCells, table: Array, i: int) -> _Place:
+    """The present place of particle i. Its list of cells is valid until the next call."""
     passed = cells.covers[1]
     return _Place(point_at(table, i), core_at(table, i), passed, cover_of(cells.grid, table, i, passed))
 
 
 @kernel
 def find_depths(cells: CoreCells, particles: Particles, depths: Array) -> None:
+    """Write into `depths` the depth of each particle's deepest overlap, or 0 if it has none."""
     for i in range(len(depths)):
         depths[i] = _depth(cells, particles, i, _place_of(cells, particles.table, i), math.inf)
 
 
 @kernel
 def _in_a_ball(dimension: int, seed: Array) -> Vector:
+    """Draw a uniform random vector within the unit ball, or in 2D within the unit disc."""
     while True:
         vector = (
             2 * uniform(seed) - 1,
@@ -116,12 +133,14 @@ def _in_a_ball(dimension: int, seed: Array) -> Vector:
 
 @inlined
 def _unit(vector: Vector) -> Vector:
+    """The vector scaled to the length 1."""
     scale = 1 / math.sqrt(dot(vector, vector))
     return scale * vector[0], scale * vector[1], scale * vector[2]
 
 
 @inlined
 def _spun(axis: Vector, dimension: int, angle: float) -> Vector:
+    """A particle's axis, rotated about the box's last axis to the azimuth `angle`; in 2D, mirrored in that axis."""
     if dimension == 2:
         return -axis[0], axis[1], 0.0
     across = math.hypot(axis[0], axis[1])
@@ -132,15 +151,19 @@ def _spun(axis: Vector, dimension: int, angle: float) -> Vector:
 def _trial(
     move: int, step: float, point: Vector, core: Core, edges: Array, dimension: int, seed: Array
 ) -> tuple[Vector, Vector]:
-    """A new centre in the upright box, and a new axis. Each move is as likely as its reverse."""
-    kick, axis = _in_a_ball(dimension, seed), core.axis
+    """Propose a particle's new centre, within the upright box, and its new axis, for one type of move.
+
+    Each proposal is as likely as its reverse.
+    """
+    kick = _in_a_ball(dimension, seed)
+    axis = core.axis
     if move == SHIFT:
         point = plus(point, step, kick)
     elif move == SLIDE and core.form == DISC:
         point = plus(point, step, plus(kick, -dot(kick, axis), axis))
     elif move == SLIDE:
         point = plus(point, step * dot(kick, axis), axis)
-    elif move == TURN:
+    elif move == ROTATE:
         axis = _unit(plus(axis, step / core.extent, kick))
     else:
         point = edges[0, 0] * uniform(seed), edges[1, 1] * uniform(seed), edges[2, 2] * uniform(seed)
@@ -157,13 +180,16 @@ def _trial(
 
 @inlined
 def _inside(x: float, side: float) -> float:
+    """A coordinate, wrapped into the periodic interval from 0 to `side`."""
     return x if 0 <= x <= side else x % side
 
 
 @inlined
 def _leave(cells: CoreCells, particle: int, cell: int) -> None:
+    """Remove a particle from the list of one cell."""
     cells.counts[cell] -= 1
-    place, last = cells.starts[cell], cells.starts[cell] + cells.counts[cell]
+    place = cells.starts[cell]
+    last = cells.starts[cell] + cells.counts[cell]
     while cells.entries[place, 0] != particle:
         place += 1
     cells.entries[place, 0], cells.entries[place, 1] = cells.entries[last, 0], cells.entries[last, 1]
@@ -171,27 +197,39 @@ def _leave(cells: CoreCells, particle: int, cell: int) -> None:
 
 @kernel
 def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, stop: int, seed: Array) -> int:
-    """The particles make these trials in turn. It ends early if a cell is full, and returns the next trial."""
-    table, grid, last, new = particles.table, cells.grid, particles.dimension - 1, cells.covers[0]
+    """Make the trial moves numbered from `start` to before `stop`, for one particle after the other.
+
+    Returns the number of the next trial. It ends early if a cell is full, and the cells must then be built anew.
+    """
+    table = particles.table
+    grid = cells.grid
+    last = particles.dimension - 1
+    new = cells.covers[0]
     for trial in range(start, stop):
         i = trial % len(table)
-        kind, group, core, move = particles.kinds[i], moves.groups[i], core_at(table, i), JUMP
+        kind = particles.kinds[i]
+        group = moves.groups[i]
+        core = core_at(table, i)
+        move = JUMP
         if uniform(seed) > moves.jumps[group]:
             move = SHIFT if core.form == POINT else int(JUMP * uniform(seed))
-        step, is_free = moves.steps[group, min(move, TURN)], moves.depths[i] == 0
+        step = moves.steps[group, min(move, ROTATE)]
+        is_free = moves.depths[i] == 0
         if not is_free:
             step = moves.depths[i] * (_ESCAPE * max(step / moves.depths[i], 1.0)) ** uniform(seed)
         point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
         moves.tried[group, move] += is_free
         if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):
             continue
-        core, allowed = Core(core.form, axis, core.extent), 0.0 if move == JUMP else moves.depths[i]
+        core = Core(core.form, axis, core.extent)
+        allowed = 0.0 if move == JUMP else moves.depths[i]
         count = cover(grid, point, core, table[i, MARGIN], new)
         depth = _depth(cells, particles, i, _Place(point, core, new, count), allowed)
         if depth > 0 and depth >= allowed:
             continue
         moves.accepted[group, move] += is_free
-        moves.depths[i], old = depth, _place_of(cells, table, i)
+        moves.depths[i] = depth
+        old = _place_of(cells, table, i)
         for passed in range(old.passed):
             _leave(cells, i, old.cells[passed, 0])
         table[i, X], table[i, Y], table[i, Z] = point

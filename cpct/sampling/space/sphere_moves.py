@@ -1,11 +1,11 @@
-"""Metropolis moves in 2D and 3D.
+"""Metropolis moves of spheres and discs in 2D and 3D.
 
-The cells take turns, and a particle stays in its cell, so one list of neighbours serves a whole cell;
-the caller shifts the cells at random between passes. On its turn a particle gets a small window
-around itself, and seven places in it are drawn at once. It tries them one after the other, but feels only
-the neighbours close to the window. The many distant ones then accept or refuse the whole turn, by the same rule.
-Which are close depends on the window alone, so this samples the full energy exactly (Christen and Fox,
-J. Comput. Graph. Stat. 14, 795 (2005)).
+The cells are visited one after the other, and a particle stays in its cell, so one list of neighbours serves a whole
+cell; the caller shifts the cells at random between passes. In a pass each particle has one turn: it gets a small window
+around itself, and seven places in it are drawn at once. It tries them one after the other, but feels only the
+neighbours close to the window. The many distant ones then accept or refuse the whole turn, by the same rule. Which are
+close depends on the window alone, so this samples the full energy exactly (Christen and Fox, J. Comput. Graph. Stat.
+14, 795 (2005)).
 """
 
 import math
@@ -42,71 +42,86 @@ _NOWHERE = 1e6  # a coordinate out of every reach
 
 
 class Tuning(NamedTuple):
-    """Each array has an entry for each kind. The last three are counted by the moves."""
+    """The tuned parameters of the sphere moves, and the counts from which they are tuned.
 
-    margin: float  # for distances in single precision
+    Each array has an entry for each kind. The last three are counted by the moves.
+    """
+
+    margin: float  # added to a window's radius, for the rounding of distances in single precision
     steps: Array  # the side of a window
-    close_shares: Array  # of a neighbour's reach: within it from the window, the neighbour is close
-    accepted: Array  # places
+    close_shares: Array  # a neighbour is close if it lies within this share of its reach from the window
+    accepted: Array  # places that were accepted
     moved: Array  # turns that ended in a new place
     refused: Array  # those of them that the distant neighbours took back
 
 
 class Cell(NamedTuple):
+    """The square or cube within which the particles that are being moved have to stay."""
+
     centre: Point
-    half: float  # of its width
+    half: float  # half its width
     is_3d: bool
 
 
 class Work(NamedTuple):
+    """Scratch arrays for the moves within one cell, since a kernel cannot allocate."""
+
     near: Nearby  # the neighbours of one cell
-    x: Array  # the same from the cell's centre, in single precision
+    x: Array  # their positions from the cell's centre, in single precision
     y: Array
     z: Array
-    reaches: Array  # of each, as seen from one kind
+    reaches: Array  # the reach of the forces between each of them and the kind that is moving
     close: Array  # which of them are close to one window
     distant: Array  # and which others reach it
     places: Array  # x, y, z and the energy of the places in the window
 
     @classmethod
     def empty(cls, size: int) -> "Work":
+        """Allocate the scratch arrays for a cell with up to `size` neighbours."""
         x, y, z, reaches = np.empty((4, size + WIDTH), np.float32)
         close, distant = np.empty((2, size + WIDTH), np.int32)
         return cls(Nearby.empty(size), x, y, z, reaches, close, distant, np.empty((4, WIDTH)))
 
 
 @inlined
-def _from(cell: Cell, point: Point) -> Point:
+def _from_centre(cell: Cell, point: Point) -> Point:
+    """The position of a point relative to the centre of the cell."""
     return point[0] - cell.centre[0], point[1] - cell.centre[1], point[2] - cell.centre[2]
 
 
 @inlined
 def _window(x: float, step: float, centre: float, half: float, random: float) -> tuple[float, float]:
-    """The start and the length of a random interval around x, cut to the cell."""
+    """The start and the length of a random interval of length `step` around x, cut to the cell."""
     start = max(x - step * random, centre - half)
     return start, min(x - step * random + step, centre + half) - start
 
 
 @inlined
-def _draw_places(places: Array, own: Point, cell: Cell, step: float, seed: Array) -> tuple[Point, float]:
-    """In a random window around the particle. Returns the window's middle, from the cell's, and its radius."""
+def _draw_places(places: Array, present: Point, cell: Cell, step: float, seed: Array) -> tuple[Point, float]:
+    """Fill `places` with trial positions in a random window around a particle; lane 0 gets its present one.
+
+    Returns the middle of the window, relative to the cell's centre, and the radius of the ball around the window.
+    """
     for axis, randoms in enumerate(uniform_points(seed)):  # the first lane places the window
         store(places[axis], 0, randoms)
-    x, dx = _window(own[0], step, cell.centre[0], cell.half, places[0, 0])
-    y, dy = _window(own[1], step, cell.centre[1], cell.half, places[1, 0])
-    z, dz = _window(own[2], step * cell.is_3d, cell.centre[2], cell.half, places[2, 0])
+    x, dx = _window(present[0], step, cell.centre[0], cell.half, places[0, 0])
+    y, dy = _window(present[1], step, cell.centre[1], cell.half, places[1, 0])
+    z, dz = _window(present[2], step * cell.is_3d, cell.centre[2], cell.half, places[2, 0])
     for axis, (start, length) in enumerate(((x, dx), (y, dy), (z, dz))):
         store(places[axis], 0, load(places[axis], 0) * length + start)
-        places[axis, 0] = own[axis]
-    return _from(cell, (x + dx / 2, y + dy / 2, z + dz / 2)), math.sqrt(square_of(dx, dy, dz)) / 2
+        places[axis, 0] = present[axis]
+    return _from_centre(cell, (x + dx / 2, y + dy / 2, z + dz / 2)), math.sqrt(square_of(dx, dy, dz)) / 2
 
 
 @inlined
-def _shortlists(
+def _split_neighbours(
     work: Work, count: int, middle: Point, radius: float, share: float, is_mixed: bool
 ) -> tuple[int, int]:
-    """Fill in the close and the distant neighbours of the ball around a window, and return their numbers."""
-    (x, y, z), close, distant, start = middle, 0, 0, 0
+    """List in `work` the close and the distant neighbours of the ball around a window, and return their numbers."""
+    x, y, z = middle
+    close = 0
+    distant = 0
+    start = 0
     alike = spread(work.reaches[0])
     while start < count:
         squares = square_of(load(work.x, start) - x, load(work.y, start) - y, load(work.z, start) - z)
@@ -122,17 +137,21 @@ def _shortlists(
 
 @inlined
 def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: Array) -> tuple[int, int]:
-    """The lane in which the particle ends, and how many places it accepted on its way.
+    """Try the places of a window one after the other by the Metropolis rule, with the close neighbours alone.
 
-    `allowed` is the most by which βU may rise in each trial.
+    Returns the lane in which the particle ends, and how many places it accepted on its way. `allowed` is the most by
+    which βU may rise in each trial.
     """
-    near, places, energies, smooth = work.near, work.places, spread(0.0), spread(np.float32(0))
+    near = work.near
+    places = work.places
+    energies = spread(0.0)
+    smooth = spread(np.float32(0))
     xs, ys, zs = load(places[0], 0), load(places[1], 0), load(places[2], 0)
     for k in range(unsigned(close)):
         j = unsigned(work.close[k])
         pair = kind, unsigned(near.kinds[j])
         q = square_of(xs - near.x[j], ys - near.y[j], zs - near.z[j]) * table.scales[pair]
-        energies += sharp_energies(table, unsigned(table.shapes[pair]), q)
+        energies += sharp_energies(table, unsigned(table.potentials[pair]), q)
         if not table.is_hard:
             smooth += smooth_energies(table, table.first_cells[pair], converted(q, np.float32))
     if table.is_hard:  # any free place is as good as the last
@@ -140,26 +159,31 @@ def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: 
         return first_set(free), count_set(free)
     energies += converted(smooth, np.float64)
     store(places[3], 0, energies)
-    chosen, accepted, hurdles = 0, 0, energies - load(allowed, 0)
+    chosen = 0
+    accepted = 0
+    hurdles = energies - load(allowed, 0)
     while True:
         ahead = (hurdles < places[3, unsigned(chosen)]) & ~first_lanes(chosen + 1)
         if not ahead:
             return chosen, accepted
-        chosen, accepted = first_set(ahead), accepted + 1
+        chosen = first_set(ahead)
+        accepted += 1
 
 
 @inlined
 def _distant_rise(work: Work, distant: int, kind: int, old: Point, new: Point, table: EnergyTable) -> float:
-    """What the way between two places adds to βU with the distant neighbours."""
+    """The rise in a particle's βU with its distant neighbours, when it moves from `old` to `new`."""
     rises = spread(np.float32(0))
     for start in range(0, distant, WIDTH):
         others = load(work.distant, start)
         xs, ys, zs = taken(work.x, others), taken(work.y, others), taken(work.z, others)
         if len(table.scales) > 1:
             kinds = taken(work.near.kinds, others)
-            scales, cells = taken(table.rough_scales[kind], kinds), taken(table.first_cells[kind], kinds)
+            scales = taken(table.rough_scales[kind], kinds)
+            cells = taken(table.first_cells[kind], kinds)
         else:
-            scales, cells = spread(table.rough_scales[0, 0]), spread(np.int32(0))
+            scales = spread(table.rough_scales[0, 0])
+            cells = spread(np.int32(0))
         before = scales * square_of(xs - old[0], ys - old[1], zs - old[2])
         after = scales * square_of(xs - new[0], ys - new[1], zs - new[2])
         rises += smooth_energies(table, cells, after) - smooth_energies(table, cells, before)
@@ -170,51 +194,69 @@ def _distant_rise(work: Work, distant: int, kind: int, old: Point, new: Point, t
 def _open_cell(
     state: Configuration, layers: Layers, layer: int, cell: Cell, first: int, work: Work
 ) -> tuple[int, int]:
-    """Fill in the cell's neighbours. Returns their number, and the place among them of its own `first` particle."""
-    near, place = work.near, position(state, first)
+    """Gather into `work` the particles in a cell and within reach of it.
+
+    Returns their number, and the index among them of the cell's first particle, which is `first` in `state`.
+    """
+    near = work.near
+    place = position(state, first)
     count = gather(state, layers, layer, cell.centre, cell.half, near)
     for j in range(unsigned(count)):
-        work.x[j], work.y[j], work.z[j] = _from(cell, (near.x[j], near.y[j], near.z[j]))
+        work.x[j], work.y[j], work.z[j] = _from_centre(cell, (near.x[j], near.y[j], near.z[j]))
     for row in (work.x, work.y, work.z):
         store(row, count, _NOWHERE)
     store(work.reaches, count, 0.0)
-    near.kinds[count], own = 0, 0
-    while near.numbers[own] != first or (near.x[own], near.y[own], near.z[own]) != place:  # and not an image
-        own += 1
-    return count, own
+    near.kinds[count] = 0
+    first_index = 0
+    while (
+        near.numbers[first_index] != first
+        or (near.x[first_index], near.y[first_index], near.z[first_index]) != place
+    ):  # and not an image
+        first_index += 1
+    return count, first_index
 
 
 @inlined
 def _turn(
     work: Work,
     count: int,
-    own: int,
+    mover: int,
     cell: Cell,
     table: EnergyTable,
     tuning: Tuning,
     allowed: Array,
     seed: Array,
 ) -> Point:
-    """Of one of the cell's neighbours, and where it ends."""
-    near, places = work.near, work.places
-    old, kind = (near.x[own], near.y[own], near.z[own]), unsigned(near.kinds[own])
+    """Give one particle its turn of trial moves, and return the position at which it ends.
+
+    `mover` is its index among the `count` particles that are gathered in `work`, where its position is updated too.
+    """
+    near = work.near
+    places = work.places
+    old = (near.x[mover], near.y[mover], near.z[mover])
+    kind = unsigned(near.kinds[mover])
     middle, radius = _draw_places(places, old, cell, tuning.steps[kind], seed)
-    work.x[own], radius, share = _NOWHERE, radius + tuning.margin, tuning.close_shares[kind]
+    work.x[mover] = _NOWHERE
+    radius += tuning.margin
+    share = tuning.close_shares[kind]
     if len(table.scales) > 1:  # for speed, so that each case gets a loop of its own
-        close, distant = _shortlists(work, count, middle, radius, share, True)
+        close, distant = _split_neighbours(work, count, middle, radius, share, True)
     else:
-        close, distant = _shortlists(work, count, middle, radius, share, False)
+        close, distant = _split_neighbours(work, count, middle, radius, share, False)
     chosen, accepted = _try_places(work, close, kind, table, allowed)
     new = places[0, unsigned(chosen)], places[1, unsigned(chosen)], places[2, unsigned(chosen)]
     tuning.accepted[kind] += accepted
     tuning.moved[kind] += chosen > 0
     if distant and chosen:
         store(work.distant, distant, count)
-        if _distant_rise(work, distant, kind, _from(cell, old), _from(cell, new), table) > allowed[0]:
+        if (
+            _distant_rise(work, distant, kind, _from_centre(cell, old), _from_centre(cell, new), table)
+            > allowed[0]
+        ):
             tuning.refused[kind] += 1
             new = old
-    near.x[own], near.y[own], near.z[own] = new
-    work.x[own], work.y[own], work.z[own] = _from(cell, new)
+    near.x[mover], near.y[mover], near.z[mover] = new
+    work.x[mover], work.y[mover], work.z[mover] = _from_centre(cell, new)
     return new
 
 
@@ -228,14 +270,15 @@ def move_all(
     seed: Array,
     work: Work,
 ) -> None:
-    """A turn for each particle.
+    """Give every particle one turn of trial moves, cell by cell.
 
-    `allowed` has a row of exponential random numbers for each: by so much may βU rise with the distant
+    `allowed` has a row of exponential random numbers for each particle: the most by which βU may rise with the distant
     neighbours, and then in each trial. Hard particles need none.
     """
     kinds = work.near.kinds
     for layer in range(len(layers.cells)):
-        side, first = layers.cells[layer], layers.first_cells[layer]
+        side = layers.cells[layer]
+        first = layers.first_cells[layer]
         width = layers.side / side
         for index in range(layers.first_cells[layer + 1] - first):
             begin, end = state.starts[first + index], state.starts[first + index + 1]
@@ -243,15 +286,16 @@ def move_all(
                 continue
             x, y, z = index % side + 0.5, index // side % side + 0.5, index // (side * side) + 0.5
             cell = Cell((x * width, y * width, z * width * layers.is_3d), width / 2, layers.is_3d)
-            count, own = _open_cell(state, layers, layer, cell, begin, work)
+            count, first_index = _open_cell(state, layers, layer, cell, begin, work)
             # The order within a cell is that of the cells before the last shift, so it starts at random.
-            turn, noted = int(uniform(seed) * (end - begin)), -1
+            member = int(uniform(seed) * (end - begin))
+            kind_of_reaches = -1
             for _ in range(end - begin):
-                turn = turn + 1 if turn + 1 < end - begin else 0
-                if kinds[own + turn] != noted:
-                    noted = signed(kinds[own + turn])
+                member = member + 1 if member + 1 < end - begin else 0
+                if kinds[first_index + member] != kind_of_reaches:
+                    kind_of_reaches = signed(kinds[first_index + member])
                     for j in range(unsigned(count)):
-                        work.reaches[j] = layers.kind_reaches[unsigned(noted), unsigned(kinds[j])]
-                rises = allowed[unsigned(0 if table.is_hard else begin + turn)]
-                new = _turn(work, count, unsigned(own + turn), cell, table, tuning, rises, seed)
-                put(state, unsigned(begin + turn), new)
+                        work.reaches[j] = layers.kind_reaches[unsigned(kind_of_reaches), unsigned(kinds[j])]
+                rises = allowed[unsigned(0 if table.is_hard else begin + member)]
+                new = _turn(work, count, unsigned(first_index + member), cell, table, tuning, rises, seed)
+                put(state, unsigned(begin + member), new)

@@ -1,4 +1,4 @@
-"""The chain of spheres or discs with any pair potential."""
+"""The Markov chain of spheres or discs with any pair potential."""
 
 import functools
 
@@ -12,61 +12,79 @@ from cpct.numerics.lanes import ROUGHNESS, WIDTH, columns_of
 from cpct.sampling.energy import EnergyTable, energy_table
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.layers import Configuration, Layers, Nearby, layers_for, sort_shifted
-from cpct.sampling.space.mixing_moves import Leaps, leap, mean_energy, swap_kinds
+from cpct.sampling.space.mixing_moves import ClusterMoves, mean_energy, move_cluster, swap_kinds
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
 from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
 from cpct.sampling.walkers import FIRST_STEP, Walker, tuned
 
-TURN = 4  # the sweeps for which a turn of each particle counts
+# In one pass each particle has a turn, in which it tries seven places. A pass counts as this many sweeps.
+TURN = 4
 # The share of its places that a particle should accept. Gases and liquids in 2D and 3D then lose their density waves
 # 1.2 to 1.8 times as fast as with the third that suits single trials. With less, too many stay put for a whole turn.
 _PLACES_ACCEPTED = 0.2
 _KEPT = 0.9  # the share of the turns that the distant neighbours should let stand
-_ALMOST = 0.99  # so that rounding cannot matter
-_LATTICE_STEP = 0.01
-_MOST_PUSHES, _PASSES_PER_PUSH = 150, 4
-_SOFTEST, _STIFF, _STIFFEST = 100.0, 1e4, 1e7  # of the springs that push cores apart, in kT
-_SLOWLY, _QUICKLY = 1.15, 10.0  # their growth in one push
-_DENSE = 0.78  # the share of the freezing density from which on they grow slowly
+_ALMOST = 0.99  # of the box's side: a margin, so that rounding cannot hide a second image of a particle
+_LATTICE_STEP = 0.01  # the first step of particles that start on a lattice, in mean spacings
 
-# The pilot box, which measures the long density waves.
-USUAL_FLUCTUATION = 0.1  # of a dense liquid
+# Springs push the hard cores of a random start apart. A push is some passes of moves at one stiffness, in kT.
+_MOST_PUSHES = 150  # after which the particles start on a lattice instead
+_PASSES_PER_PUSH = 4
+_SOFTEST, _STIFFEST = 100.0, 1e7
+_QUICKLY = 10.0  # the usual factor by which the stiffness grows in one push
+_SLOWLY = 1.15  # that factor in a dense fluid
+_STIFF = 1e4  # the stiffness from which on it grows quickly in a dense fluid too
+_DENSE = 0.78  # the share of the freezing density from which on a fluid counts as dense
+
+# The pilot box: a small, short simulation that measures the long density waves.
+USUAL_FLUCTUATION = 0.1  # the structure factor of a dense liquid at long wavelengths
 _PILOT_PARTICLES = {2: 160, 3: 343}
-_PILOT_NANOSECONDS = 2e8
+_PILOT_NANOSECONDS = 2e8  # the most work that it may take
 _FEWEST_PILOT_SAMPLES, _MOST_PILOT_SAMPLES = 40, 400
 
 
 class Spheres(Walker):
-    """A 2D or 3D fluid. It starts with the structure factor `fluctuation` at long wavelengths."""
+    """The Markov chain of a 2D or 3D fluid of discs or spheres.
+
+    It starts without overlaps, with the structure factor `fluctuation` at long wavelengths; or as a crystal if it is
+    too dense for that.
+    """
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator, fluctuation: float) -> None:
         super().__init__(fluid, particles, rng)
         self.counts = np.bincount(self.kinds, minlength=len(fluid.hard_diameters))
-        self.steps, self.close_shares = np.full(len(self.counts), FIRST_STEP), np.ones(len(self.counts))
+        self.steps = np.full(len(self.counts), FIRST_STEP)
+        self.close_shares = np.ones(len(self.counts))
         self._prepared: tuple[Fluid, Layers] | None = None
         self.columns = columns_of(scattered(particles, self.dimension, fluctuation, rng) * self.side)
-        self._leaps = [Leaps(self.side, particles) for _ in self._layers.cells[1:]]
+        self._cluster_moves = [ClusterMoves(self.side, particles) for _ in self._layers.cells[1:]]
         self._seed = seed_from(rng)
         is_crystal = not fluid.is_mixed and fluid.packing > FREEZING[self.dimension]
         if fluid.hard_diameters.any() and (is_crystal or not self._push_apart()):
-            self.columns, self.steps[:] = columns_of(self._lattice()), _LATTICE_STEP
+            self.columns = columns_of(self._lattice())
+            self.steps[:] = _LATTICE_STEP
 
     def _lattice(self) -> Array:
+        """Starting positions on a triangular or fcc lattice. Raises InputError if the hard cores do not fit on it."""
         _, least_distance = lattice_shape(self.particles, self.dimension)
         if least_distance <= self.fluid.hard_diameters.max():
             hint = {2: "a nearly square triangular lattice, such as 3120", 3: "4·n³, such as 4000"}
             other = "" if self.fluid.is_mixed else f", or set simulation.particles to {hint[self.dimension]}"
             raise InputError(
                 f"{self.particles} particles cannot be packed into a periodic box at system.density = "
-                f"{self.fluid.state.density:g}. Lower the density{other}."
+                f"{self.fluid.state.density:g}. Lower the density{other}.",
+                key="system.density",
+                related_keys=["simulation.particles"],
             )
         return lattice(self.particles, self.dimension, self.rng)
 
     def _push_apart(self) -> bool:
-        """Remove the overlaps of a random start, by moves of soft particles a little larger than the cores."""
-        cores = self.fluid.hard_diameters
-        soft, hard = (energy_table(pushing(cores, is_hard), 1.0) for is_hard in (False, True))
+        """Remove the overlaps of a random start, by moves of soft particles a little larger than the hard cores.
+
+        Returns whether all overlaps are gone.
+        """
+        hard_diameters = self.fluid.hard_diameters
+        soft, hard = (energy_table(pushing(hard_diameters, is_hard), 1.0) for is_hard in (False, True))
         layers = layers_for(np.sqrt(1 / soft.scales), self.counts, self.side, self.dimension)
         # A dense fluid has to arrange itself while it is still soft, or it would start out as a glass.
         is_dense = self.fluid.packing > _DENSE * FREEZING[self.dimension]
@@ -75,7 +93,7 @@ class Spheres(Walker):
             stiffness = min(stiffness * (_SLOWLY if is_dense and stiffness < _STIFF else _QUICKLY), _STIFFEST)
             springs = soft.times(stiffness)
             for _ in range(_PASSES_PER_PUSH):
-                self._turn(layers, springs, np.ones(len(cores)), tune=True)
+                self._make_pass(layers, springs, np.ones(len(hard_diameters)), tune=True)
             if not self._energy(layers, hard):
                 return True
         return False
@@ -85,7 +103,7 @@ class Spheres(Walker):
 
     @property
     def _layers(self) -> Layers:
-        """For the fluid as it is now; a fit changes it."""
+        """The layers and cells for the present fluid. They are made anew when a fit of g(r) replaces the fluid."""
         if self._prepared is None or self._prepared[0] is not self.fluid:
             self._prepared = (
                 self.fluid,
@@ -94,18 +112,19 @@ class Spheres(Walker):
         return self._prepared[1]
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        layers, table = self._layers, self.fluid.table
+        layers = self._layers
+        table = self.fluid.table
         for _ in range(0, sweeps, TURN):
             shares = np.maximum(self.close_shares, table.sharp_share)
-            state, counted = self._turn(layers, table, shares, tune)
+            state, counted = self._make_pass(layers, table, shares, tune)
             if tune:
                 kept = (counted.moved - counted.refused + _KEPT) / (counted.moved + 1)
                 self.close_shares = np.minimum(shares * np.exp(_KEPT - kept), 1.0)
-            for layer, leaps in enumerate(self._leaps, start=1):
-                state = self._leap(state, layer, leaps, tune)
+            for layer, moves in enumerate(self._cluster_moves, start=1):
+                state = self._move_clusters(state, layer, moves, tune)
 
     def _sorted(self, layers: Layers, shift: Array) -> Configuration:
-        """A copy of the particles, shifted and in the order of their cells."""
+        """A copy of the configuration, shifted by a vector and sorted by cell."""
         starts = np.empty(layers.first_cells[-1] + 2, np.int64)
         rough = np.empty(self.columns.shape, np.float32)
         state = Configuration(np.empty_like(self.columns), rough, np.empty_like(self.kinds), starts)
@@ -113,16 +132,22 @@ class Spheres(Walker):
         sort_shifted(old, layers, shift, np.empty(self.particles, np.int64), state)
         return state
 
-    def _room(self, layers: Layers) -> int:
-        """For the neighbours of a cell, which in a small box may be two images of a particle along each axis."""
+    def _most_neighbours(self, layers: Layers) -> int:
+        """The most neighbours that a cell can have: all particles, or in a small box two images along each axis."""
         is_small = self.side / layers.cells.min() + 2 * layers.reaches.max() >= _ALMOST * self.side
         return self.particles * (2**self.dimension if is_small else 1)
 
-    def _turn(
+    def _make_pass(
         self, layers: Layers, table: EnergyTable, shares: Array, tune: bool
     ) -> tuple[Configuration, Tuning]:
-        state, work = self._sorted(layers, self.rng.random(3) * self.side), Work.empty(self._room(layers))
-        self.columns, self.kinds = state.columns, state.kinds
+        """Shift the cells at random, give each particle one turn of moves, and try to swap some kinds.
+
+        `shares` are the `close_shares` of `Tuning`. Returns the sorted configuration, and the counts of the moves.
+        """
+        state = self._sorted(layers, self.rng.random(3) * self.side)
+        work = Work.empty(self._most_neighbours(layers))
+        self.columns = state.columns
+        self.kinds = state.kinds
         tuning = Tuning(ROUGHNESS * self.side, self.steps, shares, *np.zeros((3, len(shares)), np.int64))
         allowed = self.rng.standard_exponential((1 if table.is_hard else self.particles, WIDTH))
         move_all(state, layers, table, tuning, allowed, self._seed, work)
@@ -133,37 +158,48 @@ class Spheres(Walker):
             self.steps = tuned(self.steps, accepted, _PLACES_ACCEPTED)
         return state, tuning
 
-    def _leap(self, state: Configuration, layer: int, leaps: Leaps, tune: bool) -> Configuration:
-        """Of some particles of this layer. Returns the particles, sorted anew."""
-        layers, table = self._layers, self.fluid.table
+    def _move_clusters(
+        self, state: Configuration, layer: int, moves: ClusterMoves, tune: bool
+    ) -> Configuration:
+        """Make the cluster moves that are due for one layer's particles, and return the configuration sorted anew."""
+        layers = self._layers
+        table = self.fluid.table
         first, end = state.starts[layers.first_cells[layer : layer + 2]]
         if first == end:
             return state
-        count = int(leaps.count(self.steps[layers.of_kind == layer].max()) + self.rng.random())
-        near = Nearby.empty(self._room(layers))
-        for own in self.rng.integers(first, end, max(count, 1) if tune else count):
-            size = leap(state, layers, table, own, leaps.step, leaps.members, self._seed, near)
-            if size < len(leaps.members):
+        count = int(moves.count(self.steps[layers.of_kind == layer].max()) + self.rng.random())
+        near = Nearby.empty(self._most_neighbours(layers))
+        for particle in self.rng.integers(first, end, max(count, 1) if tune else count):
+            size = move_cluster(state, layers, table, particle, moves.step, moves.members, self._seed, near)
+            if size < len(moves.members):
                 state = self._sorted(layers, np.zeros(3))
-                self.columns, self.kinds = state.columns, state.kinds
+                self.columns = state.columns
+                self.kinds = state.kinds
             if tune:
-                leaps.tune(size)
+                moves.tune(size)
         return state
 
     def _energy(self, layers: Layers, table: EnergyTable) -> float:
-        return mean_energy(self._sorted(layers, np.zeros(3)), layers, table, Nearby.empty(self._room(layers)))
+        """βU per particle of the present configuration, under the potentials of this table."""
+        return mean_energy(
+            self._sorted(layers, np.zeros(3)), layers, table, Nearby.empty(self._most_neighbours(layers))
+        )
 
     def order(self) -> Array:
-        """The energy, the number of close pairs, which also tells of hard particles, and that of unlike ones."""
-        cores = self.fluid.hard_diameters[self.fluid.hard_diameters > 0]
-        close = min(0.9 * np.median(cores) + 0.15 if len(cores) else 1.0, self.side / 2)
+        """The order parameters: the energy, the number of close pairs, and the number of those of unlike kinds.
+
+        The close pairs also tell of hard particles, whose energy is always 0.
+        """
+        hard_diameters = self.fluid.hard_diameters[self.fluid.hard_diameters > 0]
+        close = min(0.9 * np.median(hard_diameters) + 0.15 if len(hard_diameters) else 1.0, self.side / 2)
         cells = sort_into_cells(self.points(), Box.cube(self.side, self.dimension), close)
-        kinds, pairs, unlike, energy = self.kinds[cells.order], 0, 0, 0.0
+        kinds = self.kinds[cells.order]
+        pairs = 0
+        unlike = 0
+        energy = 0.0
         for batch in links(cells, close):
-            pairs, unlike = (
-                pairs + len(batch.first),
-                unlike + int((kinds[batch.first] != kinds[batch.second]).sum()),
-            )
+            pairs += len(batch.first)
+            unlike += int((kinds[batch.first] != kinds[batch.second]).sum())
         if not self.fluid.table.is_hard:
             energy = self._energy(self._layers, self.fluid.table)
         return np.array([energy, pairs, unlike])
@@ -171,10 +207,10 @@ class Spheres(Walker):
 
 @functools.lru_cache(maxsize=1)  # a threshold asks for each of its boxes
 def long_wave_strength(fluid: Fluid) -> float:
-    """Roughly the structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
+    """Estimate the structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
 
-    In a large box those waves outlast any equilibration, and the clusters feel them, so it has to
-    start with the right amount.
+    In a large box those waves outlast any equilibration, and the clusters feel them, so it has to start with the right
+    amount.
     """
     dimension = fluid.state.dimension
     particles = max(_PILOT_PARTICLES[dimension], fluid.fewest_particles)

@@ -19,18 +19,22 @@ from cpct.sampling.starting import walker_maker
 from cpct.sampling.thresholds.boxes import Crossings, critical_value
 from cpct.sampling.walkers import Walker
 
-_CHAINS, _INTERVAL = 2, 8  # the interval is in sweeps
+_CHAINS = 2
+_INTERVAL = 8  # sweeps between two samples
 _EQUILIBRATION, _LONGEST_EQUILIBRATION = 256, 1024  # sweeps
-_FEWEST_SAMPLES, _SAMPLES_PER_PATTERN = 16, 4  # a pattern is one of the waves
+_FEWEST_SAMPLES = 16  # of each chain, however large the box
+_SAMPLES_PER_PATTERN = 4  # the waves of density and concentration are measured in one of so many samples
 _ENDLESS = 10**9  # sweeps: a probe may be asked for more samples at any time
-# A fluid is jammed if it keeps this much of its pattern over so many sweeps, twice what an equilibration may take.
-_REMEMBERS, _LONGEST_WAIT = 0.3, 4096
-# The share of a box that should link, and how much that may enlarge it.
-_FEWEST_LINKING, _MOST_FOR_THEM = 1 / 3, 30
-_LINKS_ACROSS = 7.0  # of rods or platelets
+_REMEMBERS = 0.3  # the correlation of its speckle pattern below which a fluid has forgotten a configuration
+_LONGEST_WAIT = 4096  # sweeps, twice what an equilibration may take: a fluid that remembers longer is jammed
+_FEWEST_LINKING = 1 / 3  # the particles that can link should number at least this share of a usual box
+_MOST_ENLARGEMENT = 30  # the largest factor by which a box grows for that
+_LINKS_ACROSS = 7.0  # the width of a box of rods or platelets, in typical links
 
 
 class Effort(NamedTuple):
+    """The size and the length of a small box's run, and whether it measures the pressure."""
+
     particles: int  # unless the fluid needs more
     samples: int  # of each chain; fewer of a larger box
     with_pressure: bool
@@ -38,12 +42,16 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class _Pressure(Sums):
+    """The sum of the compressibility factor Z = βP/ρ over some samples."""
+
     samples: int
     total: float  # of Z
 
 
 @dataclass(frozen=True)
 class _Pattern(Sums):
+    """The sums over some samples of the powers of the density and concentration waves (see `phases`)."""
+
     samples: int
     speckles: Array
     long_waves: float
@@ -52,33 +60,40 @@ class _Pattern(Sums):
 
 @dataclass(frozen=True)
 class _ProbeSums(Sums):
+    """All that a small box measures. Its crossings are the `link_shortfalls` of each sample."""
+
     pressure: _Pressure
     crossings: Crossings | None
     pattern: _Pattern | None
 
 
 def box_size(fluid: Fluid, usual: int) -> int:
-    """With room for the forces and the ranges, and with enough of the particles that link."""
+    """The particles of a small box: `usual`, or more to give room to forces and ranges and hold enough that link."""
     linking = float(fluid.mixture.fractions @ fluid.mixture.rule.linking)
-    enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_FOR_THEM))
+    enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_ENLARGEMENT))
     return max(enough, fluid.fewest_particles, fluid.fewest_for_room(fluid.state.d, _LINKS_ACROSS))
 
 
 class SmallBox:
-    """Raises `InputError` if the particles cannot be packed."""
+    """A short simulation of a small box at one density, which tells whether the fluid is connected and uniform."""
 
     def __init__(self, fluid: Fluid, effort: Effort, links: bool, runner: Runner) -> None:
-        """`links` says whether to measure the surplus; if not, the fluid is known to be connected."""
+        """Start and equilibrate the box. Raises `InputError` if the particles cannot be packed.
+
+        `links` says whether to measure the log link ratio; if not, the fluid is known to be connected.
+        """
         particles = (
             box_size(fluid, effort.particles) if links else max(effort.particles, fluid.fewest_particles)
         )
-        self.fluid, self.particles, self._links = fluid, particles, links
+        self.fluid = fluid
+        self.particles = particles
+        self._links = links
         self._samples = max(effort.samples * effort.particles // particles, _FEWEST_SAMPLES)
         self._strain = strain_for(fluid) if effort.with_pressure else None
         self._ensemble: Ensemble[Walker] = Ensemble(
             walker_maker(fluid, particles, USUAL_FLUCTUATION), _CHAINS, runner
         )
-        self._equilibration = int(min(_EQUILIBRATION, fluid.settling))
+        self._equilibration = int(min(_EQUILIBRATION, fluid.settling_sweeps))
         self._ensemble.equilibrate(_LONGEST_EQUILIBRATION, self._equilibration)
         self._waves = phases.Waves(self._ensemble.chains[0])
         self._guesses: dict[Walker, float] = {}
@@ -88,8 +103,9 @@ class SmallBox:
         self._sampling = Sampling(self._ensemble, self._measure, _ENDLESS, _INTERVAL, "sampling")
 
     def _time_to_forget(self) -> float:
-        """The sweeps in which the chains lose their pattern; infinite if they keep it."""
-        chains, waited = self._ensemble.chains, 0
+        """Run the chains until they lose their speckle pattern, and return the sweeps; inf if they keep it."""
+        chains = self._ensemble.chains
+        waited = 0
         before = [self._waves.speckles(chain) for chain in chains]
         while waited < _LONGEST_WAIT:
             self._ensemble.relax(waited or self._equilibration // 4)
@@ -100,7 +116,8 @@ class SmallBox:
         return math.inf
 
     def _measure(self, chain: Walker, number: int) -> _ProbeSums:
-        own_pressure = _Pressure(1, pressure(chain, self._strain) if self._strain else math.nan)
+        """Measure the pressure of one sample and, within the usual length of the run, its links and its waves."""
+        pressure_sums = _Pressure(1, pressure(chain, self._strain) if self._strain else math.nan)
         crossings = pattern = None
         if self._links and number < self._samples:
             shortfalls, self._guesses[chain] = link_shortfalls(
@@ -112,14 +129,20 @@ class SmallBox:
             pattern = _Pattern(
                 1, self._waves.speckles(chain), phases.long_density_waves(chain), concentration
             )
-        return _ProbeSums(own_pressure, crossings, pattern)
+        return _ProbeSums(pressure_sums, crossings, pattern)
 
     def rung(self, longer: int = 1) -> Rung:
-        """The pressure is sampled for so many times the usual length."""
+        """Sample the box, and return its log link ratio, its pressure, its structure and any obstacle as a `Rung`.
+
+        The pressure is sampled for `longer` times the usual length. Samples from earlier calls are kept.
+        """
         self._sampling.run_to(longer * self._samples)
         self._ensemble.runner.check_stop()
-        blocks, state = self._sampling.blocks, self.fluid.state
-        pattern, shortfall, error = summed(picked(blocks, lambda sums: sums.pattern)), -math.inf, 0.0
+        blocks = self._sampling.blocks
+        state = self.fluid.state
+        pattern = summed(picked(blocks, lambda sums: sums.pattern))
+        shortfall = -math.inf
+        error = 0.0
         if self._links:
             crossings = picked(blocks, lambda sums: sums.crossings)
             shortfall, error = critical_value(crossings, CRITICAL_WRAPPING[state.dimension])
