@@ -1,4 +1,5 @@
-"""Monte Carlo: it makes `Frame`s and fits potentials. With the theory it shares the model and nothing else.
+"""Monte Carlo simulation, which makes `Frame`s and fits potentials. It shares only the model with the theory.
 
-A chain holds its lengths in units of the mean spacing, so its density is 1.
+A chain (a Markov chain of configurations) holds its lengths in units of the mean spacing, so its density is 1. A sweep
+is one trial move for each particle. A kind is one species or, in a distribution of sizes, one size.
 """

@@ -9,7 +9,7 @@ from cpct.sampling.space.packing import fcc_count
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
-_ROOMY = 3  # times as many, at most, to make room for r_max
+_ROOMY = 3  # the largest factor by which that number grows to make room for r_max
 # The ideal gas gets larger samples, within three limits.
 _IDEAL_POINTS = 20_000_000  # particles in all samples of a run together
 _MOST_IDEAL_PARTICLES = 200_000  # in one sample

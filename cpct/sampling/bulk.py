@@ -32,7 +32,8 @@ _FEELS_THE_BOX = 0.01  # S over the number of particles, from which on the box l
 def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner) -> Findings:
     """Equilibrate the fluid, and sample it for the `asked` number of sweeps or until the precision is reached.
 
-    The precision is a relative error: of the quantity that leads, if an observable has one, and else of S.
+    The precision is a relative error: of the leading quantity if an observable declares one (see `lead_of`), and else
+    of the mean cluster size S.
     """
     sweeps = whole_sweeps(asked, plan.interval, turn_of(plan.fluid))
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
@@ -64,7 +65,7 @@ def findings_of(
     samples: Samples[FrameSums],
     chains: Sequence[Walker],
 ) -> Findings:
-    """The findings of a finished run: its `values`, its size, its last frame, and all that speaks against it."""
+    """The findings of a finished simulation: its `values`, its size, its last frame, and all its warnings."""
     total = summed(samples.blocks)
     last = chains[0].frame()
     findings = measurement.findings("simulation", values, total, last)

@@ -18,10 +18,10 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.spheres import TURN
 from cpct.sampling.walkers import Walker
 
-_CLUSTER_COST = 130
-_TRIPLE_COST = 500
+_CLUSTER_COST = 130  # of linking a sample and finding its clusters
+_TRIPLE_COST = 500  # of counting the triples for the kernel of the paper's closure
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 5}  # in a histogram of pairs, by dimension
-_CHEAP_MOVE = 80  # below this cost of a move, a measurement after each turn would take most of the time
+_CHEAP_MOVE = 80  # below this cost of a move, measuring every `TURN` sweeps would take most of the time
 _ENOUGH_POINTS = 3e7  # particles in all samples together, which give S to about 0.05%
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
@@ -30,7 +30,7 @@ _FOR_CURVES = {False: 0.5, True: 0.15}
 
 
 def pair_cost(reach: float, dimension: int) -> float:
-    """The work per particle of the clusters and of a histogram up to `reach` mean spacings."""
+    """The work per particle of finding the clusters and of a histogram of pairs up to `reach` mean spacings."""
     return _CLUSTER_COST + _COST_PER_NEIGHBOR[dimension] * UNIT_BALL[dimension] * reach**dimension
 
 
@@ -42,8 +42,8 @@ class Plan:
     particles: int
     edges: Array  # of the bins, in the user's unit
     chosen: tuple[Chosen, ...]
-    keeps_whole_frame: bool = False  # the last one, and not only enough of it for a figure
-    stops_by_itself: bool = False  # when S, or the quantity that leads, is precise enough
+    keeps_whole_frame: bool = False  # whether all of the last frame is stored, or only enough for a figure
+    stops_by_itself: bool = False  # whether the run ends once S, or the leading quantity, is precise enough
 
     def __post_init__(self) -> None:
         if (
@@ -59,6 +59,7 @@ class Plan:
 
     @property
     def half_box(self) -> float:
+        """Half the shortest side of the box, in the user's unit."""
         return self.fluid.half_box(self.particles)
 
     @property
@@ -80,7 +81,11 @@ class Plan:
 
     @functools.cached_property
     def _only_with_the_curves(self) -> tuple[str, ...]:
-        """The observables that a run which stops by itself counts seldom: those that take work, and do not lead."""
+        """The names of the observables that are counted only in the samples whose curves are counted.
+
+        In a run that stops by itself, these are all that take work and do not give the leading quantity. Other runs
+        count every observable in every sample.
+        """
         if not self.stops_by_itself:
             return ()
         lead = lead_of(self.chosen)
@@ -111,7 +116,7 @@ class Plan:
     def interval(self) -> int:
         """The number of sweeps between two samples.
 
-        The clusters change much within one turn of a chain. A costly sample waits until the moves have cost as much.
+        The clusters change much within `TURN` sweeps. A costly sample waits until the moves have cost as much.
         """
         fluid = self.fluid
         if fluid.is_ideal:
@@ -124,7 +129,10 @@ class Plan:
 
     @functools.cached_property
     def samples_per_curve(self) -> int:
-        """Of how many samples one has its curves counted, so that those take only their share of the work."""
+        """The number of samples from one whose curves are counted to the next.
+
+        It is chosen so that the curves take only their share of the work.
+        """
         if self._is_costly or (self.fluid.is_ideal and not self.stops_by_itself):
             return 1
         others = self.interval * self.fluid.move_cost + self._sample_cost
@@ -137,7 +145,10 @@ class Plan:
         return measurement.count(frame, with_curves=False, without=self._only_with_the_curves)
 
     def default_sweeps(self, seconds: float, patience: int) -> int:
-        """The length of a run: `patience` times what a typical CPU does in `seconds`, or less if that is enough."""
+        """The default number of sweeps: `patience` times what a typical CPU does in `seconds`.
+
+        It is less if fewer samples already give a precise S.
+        """
         of_extra_links = sum(cost.work_per_extra_link * cost.extra_links for cost in self._costs.values())
         measuring = self._sample_cost + self._curve_cost / self.samples_per_curve + of_extra_links
         per_sample = self.particles * (self.fluid.move_cost * self.interval + measuring)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
 
 # A box that has to be larger than this is taken only if it is asked for: its start alone takes many minutes.
 _MOST_UNASKED = 10**6
-# Of the space that all particles take or reach. A species with less moves a result by less than its usual error.
+# A share of the space that particles take or reach. A species with less moves a result by less than its usual error.
 _NEGLIGIBLE_SHARE = 1e-3
-_ENOUGH_OF_A_SPECIES = 10
+_ENOUGH_OF_A_SPECIES = 10  # particles: the box that a message recommends holds this many
 
 
 def check_width(fluid: Fluid, asked: int | None) -> None:
@@ -27,14 +27,17 @@ def check_width(fluid: Fluid, asked: int | None) -> None:
     if len(mixture.names) < 2:
         raise InputError(
             f"The forces or the links reach so far that the box needs {needed:,} particles. Shorten potential.cutoff "
-            f"or system.d, or narrow [sizes]. {anyway}"
+            f"or system.d, or narrow [sizes]. {anyway}",
+            key="simulation.particles",
+            related_keys=["potential.cutoff", "system.d"],
         )
     lengths = mixture.rule.ranges(fluid.range) if for_links > fluid.fewest_particles else fluid.reaches
     kind = int(np.argmax(lengths.max(axis=1) + np.diag(lengths)))
     raise InputError(
         f"The species '{mixture.names[kind]}' is too large beside the others: a box that is wide enough for it needs "
         f"{needed:,} particles, of which only {needed * mixture.fractions[kind]:.2g} are '{mixture.names[kind]}'. "
-        f"Make its size, cutoff or range smaller, or leave it out. {anyway}"
+        f"Make its size, cutoff or range smaller, or leave it out. {anyway}",
+        key="simulation.particles",
     )
 
 
@@ -44,28 +47,39 @@ def check_counts(fluid: Fluid, particles: int) -> None:
         if share > _NEGLIGIBLE_SHARE:
             raise InputError(
                 f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so "
-                f"it cannot show that mixture. {_remedy(name, fraction)}"
+                f"it cannot show that mixture. {_remedy(name, fraction)}",
+                key="simulation.particles",
+                related_keys=[f"species.{name}.fraction"],
             )
 
 
-def count_warnings(fluid: Fluid, particles: int) -> list[str]:
-    """For the species that are too rare for the box, and too slight for a refusal."""
+def count_warnings(fluid: Fluid, particles: int) -> list[Remark]:
+    """A warning for each species of which the box holds less than one particle.
+
+    `check_counts` has already refused the box if such a species takes enough space to matter.
+    """
     return [
-        f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so the "
-        f"result may lack its effect. {_remedy(name, fraction)}"
+        Remark(
+            "species-too-rare",
+            f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so the "
+            f"result may lack its effect. {_remedy(name, fraction)}",
+        )
         for name, fraction, _ in _scarce_species(fluid, particles)
     ]
 
 
 def _scarce_species(fluid: Fluid, particles: int) -> Iterator[tuple[str, float, float]]:
-    """The name, the fraction and the share of space of each one that has less than one particle in the box."""
+    """Yield the name, the fraction and the share of space of each species with less than one particle in the box."""
     mixture = fluid.mixture
     for kind in np.flatnonzero(particles * mixture.fractions < 1 - 1e-9) if mixture.names else ():
         yield mixture.names[kind], float(mixture.fractions[kind]), float(_shares_of_space(fluid)[kind])
 
 
 def _shares_of_space(fluid: Fluid) -> Array:
-    """Each particle counts as a ball as wide as its size or its range, plus the length of its core."""
+    """Each species' share of the space that all particles take or reach.
+
+    Each particle counts as a ball as wide as its size or its range, plus the length of its core.
+    """
     mixture = fluid.mixture
     widths = np.maximum(np.diag(mixture.matrix("length")), np.diag(mixture.rule.ranges(fluid.range)))
     if mixture.shapes:
@@ -75,6 +89,7 @@ def _shares_of_space(fluid: Fluid) -> Array:
 
 
 def _remedy(name: str, fraction: float) -> str:
+    """The sentence that tells the user how to get enough particles of a rare species into the box."""
     return (
         f"Raise simulation.particles to {round(_ENOUGH_OF_A_SPECIES / fraction):,} or more, or raise "
         f"species.{name}.fraction, or set that to 0."

@@ -1,8 +1,8 @@
-"""What a potential that is not quite the table's adds to the errors of a run.
+"""Propagate the uncertainty of a fitted potential into the errors of a run's results.
 
-Any mean X answers to the coefficients u as ∂X/∂u = −Cov(X, Nφ). If the true u lies off the simulated one by δu,
-the mean square of the miss in X is (∂X/∂u)·⟨δu δu⟩·(∂X/∂u). The noise of a slope would add to its own square,
-so the two slopes are taken from different blocks of the run.
+Any mean X responds to the coefficients u as ∂X/∂u = −Cov(X, Nφ). If the true u lies off the simulated one by δu, the
+mean square of the miss in X is (∂X/∂u)·⟨δu δu⟩·(∂X/∂u). The noise of a slope would add to its own square, so the two
+slopes are taken from different blocks of the run.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,26 +15,33 @@ from cpct.numerics.statistics import padded
 
 
 class Witness(NamedTuple):
-    """One sample."""
+    """One sample that is kept whole, with its pair sums and its results, to learn how those vary together."""
 
-    block: int
+    block: int  # the number of the block that it belongs to
     sums: Array  # Nφ
     values: Mapping[str, Any]  # as this sample alone gives them
 
 
-def with_doubt(values: Mapping[str, Any], witnesses: Sequence[Witness], offsets: Array) -> dict[str, Any]:
-    """The values, with that miss in each `<name>_err`. `offsets` is ⟨δu δu⟩."""
-    blocks, sums = np.array([each.block for each in witnesses]), np.array([each.sums for each in witnesses])
-    sums, are_apart = sums - sums.mean(axis=0), blocks[:, None] != blocks
-    weights, widened = are_apart * (sums @ offsets @ sums.T), dict(values)
-    for name in witnesses[0].values:
+def with_doubt(values: Mapping[str, Any], samples: Sequence[Witness], offsets: Array) -> dict[str, Any]:
+    """The values of a run, with each `<name>_err` widened by the effect of the uncertainty of the potential.
+
+    `offsets` is ⟨δu δu⟩, the mean square distance of the true coefficients from the simulated ones.
+    """
+    blocks = np.array([each.block for each in samples])
+    sums = np.array([each.sums for each in samples])
+    sums = sums - sums.mean(axis=0)
+    are_apart = blocks[:, None] != blocks
+    weights = are_apart * (sums @ offsets @ sums.T)
+    widened = dict(values)
+    for name in samples[0].values:
         shape = np.shape(values[name])
-        rows = np.array([padded(np.ravel(each.values[name]), np.size(values[name])) for each in witnesses])
-        is_known = np.isfinite(rows).astype(float)  # p_conn is not in a bin without pairs
+        rows = np.array([padded(np.ravel(each.values[name]), np.size(values[name])) for each in samples])
+        is_known = np.isfinite(rows).astype(float)  # p_conn is unknown in a bin without pairs
         rows = np.where(is_known, rows, 0.0)
         changes = is_known * (rows - rows.sum(axis=0) / np.maximum(is_known.sum(axis=0), 1))
         unit = np.abs(changes).max(axis=0) + np.finfo(float).tiny  # the square of a current may underflow
-        changes, pairs = changes / unit, (is_known * (are_apart @ is_known)).sum(axis=0)
+        changes = changes / unit
+        pairs = (is_known * (are_apart @ is_known)).sum(axis=0)
         square = (changes * (weights @ changes)).sum(axis=0) / np.maximum(pairs, 1)
         miss = (unit * np.sqrt(np.maximum(square, 0.0))).reshape(shape)
         widened[f"{name}_err"] = np.hypot(values[f"{name}_err"], miss)

@@ -1,10 +1,10 @@
-"""The potentials that a table allows.
+"""The Bayesian posterior of the pair potentials that a table of g(r) allows.
 
-Near a simulated potential u₀ the pair sums are linear in u:  φ = φ₀ − J·(u − u₀). The table's φ differ from
-that by their noise. A priori u is normal about 0, as a sum of a rough, a medium and a smooth part, each of
-which dies out with r. So u is normal again for given settings, which are the sizes and ranges of those parts
-and the nature of the noise. A Metropolis walk samples the settings by their evidence: the forces reach as
-far as the table shows that they do, and what it does not show stays open.
+Near a simulated potential u₀ the pair sums are linear in u:  φ = φ₀ − J·(u − u₀). The table's φ differ from that by
+their noise. A priori u is normal about 0, as a sum of a rough, a medium and a smooth part, each of which dies out with
+r. So u is normal again for given settings (hyperparameters), which are the sizes and ranges of those parts and the
+nature of the noise. A Metropolis walk samples the settings by their evidence: the forces reach as far as the table
+shows that they do, and what it does not show stays open.
 """
 
 import math
@@ -24,26 +24,32 @@ _SMOOTHNESS = np.array([0.06, 0.25, 1.0])  # the correlation length of each part
 # the share of the table's noise that is independent from row to row; and the error of its normalisation.
 _LOWEST = np.log([1e-3, 1e-3, 1e-3, 0.03, 0.05, 0.1, 1e-3, 3e-5])
 _HIGHEST = np.log([30.0, 100.0, 100.0, 3.0, 3.0, 3.0, 1.0, 0.05])
-_FIRST = np.log([0.05, 0.5, 1.0, 0.2, 0.4, 0.7, 0.3, 1e-3])
+_FIRST = np.log([0.05, 0.5, 1.0, 0.2, 0.4, 0.7, 0.3, 1e-3])  # where the walk starts
 _STEP_HEIGHT = 2.0  # kT, of the potential's step where g jumps
 _WALL = 0.5  # where −ln g exceeds this, the potential may be as rough as that excess
-_BESIDE_STATED_SHIFTS = 0.3  # of the noise, for the directions that those leave out
+# Where a table states errors that go together, this share of its noise is kept for the directions that they leave out.
+_BESIDE_STATED_SHIFTS = 0.3
 _CLEANEST = 1e-8  # no table counts as better than a simulation of the inverse of so many particle positions
 _NONLINEAR = 0.02  # the share of a correction's square that the linear response may miss
 _EITHER_WAY = 2.0  # times the gap between the two ways to linearise: so far off may either be
-_STEPS, _KEPT = 1200, 30
+_STEPS = 1200  # of the Metropolis walk over the settings
+_KEPT = 30  # about so many of its samples are averaged over
 
 
 class Solution(NamedTuple):
+    """The posterior mean and covariance of the potential's spline coefficients, averaged over sampled settings."""
+
     coefficients: Array  # the mean of u
     covariance: Array
     gain: Array  # −∂u/∂φ of the table
-    level: float  # by which the table's g is too high
-    settings: Array  # the samples behind all this
+    level: float  # the share by which the table's g is too high
+    settings: Array  # the samples of the settings, one in each row
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """The linear Gaussian model that relates the potential's spline coefficients to the table's pair sums."""
+
     target: Target
     response: Array  # J, of the known φ
     data: Array  # J·u, as the table has it
@@ -56,13 +62,19 @@ class Posterior:
     def near(
         cls, coefficients: Array, moments: Moments, target: Target, cleanest: float = _CLEANEST
     ) -> "Posterior":
-        known, wanted = target.known, target.sums
-        sums, own_noise = moments.sums[:known], moments.noise[:known, :known]
+        """Build the model by linearising around a simulated potential, which has these coefficients and moments.
+
+        `cleanest` is the least noise that is assumed, as the inverse of a number of sampled particle positions.
+        """
+        known = target.known
+        wanted = target.sums
+        sums = moments.sums[:known]
+        own_noise = moments.noise[:known, :known]
         # In the logarithm, the response is linear wherever pairs are independent, as in a steep wall.
         grain = np.sqrt(np.diag(own_noise) + np.diag(target.independent_noise)) + 1e-3 * target.ideal
         excess = (sums + grain) * np.log((sums + grain) / (wanted + grain))
         response = moments.response[:known].copy()
-        # For where no pair was seen.
+        # A spline under which no pair was seen would have no response at all.
         response[range(known), range(known)] += grain * np.exp(-sums / grain) + 1e-9 * grain
         thermal = (response[:, :known] + response[:, :known].T) / 2
         # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
@@ -83,19 +95,23 @@ class Posterior:
         )
 
     def _prior(self, settings: Array) -> Array:
-        target, heights, decays = self.target, np.exp(settings[:3]), np.exp(settings[3:6])
+        """The prior covariance of the spline coefficients, for these settings."""
+        target = self.target
+        heights = np.exp(settings[:3])
+        decays = np.exp(settings[3:6])
         beyond = np.maximum(target.places / target.size - 1, -0.3)
         envelopes = heights[:, None] * np.exp(np.minimum(-beyond / decays[:, None], 3.0))
         return (envelopes[:, :, None] * self.parts * envelopes[:, None, :]).sum(axis=0) + self.fixed
 
     def _factor(self, settings: Array, prior: Array) -> Array:
-        """Cholesky's, of the data's covariance."""
+        """The lower Cholesky factor of the covariance of `data`, for these settings and their prior."""
         independent, level = np.exp(settings[6:])
         noise = self.own_noise + independent * self.table_noise[0] + (1 - independent) * self.table_noise[1]
         total = self.response @ prior @ self.response.T + noise + level**2 * np.outer(*[self.target.sums] * 2)
         return cholesky(total + 1e-13 * np.diag(np.diag(total)), lower=True, check_finite=False)
 
     def _log_evidence(self, settings: Array) -> float:
+        """The log likelihood of the data for these settings, up to a constant; −inf for settings out of bounds."""
         if (settings < _LOWEST).any() or (settings > _HIGHEST).any():
             return -math.inf
         try:
@@ -106,13 +122,19 @@ class Posterior:
         return float(-whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
 
     def solve(self, rng: np.random.Generator, earlier: Solution | None) -> Solution:
+        """Sample the settings by a Metropolis walk, and return the posterior of the potential averaged over them.
+
+        The walk starts where that of an `earlier` solution ended.
+        """
         start = _FIRST if earlier is None else earlier.settings[-1]
         walk = adaptive_walk(self._log_evidence, start, (_HIGHEST - _LOWEST) / 15, _STEPS, rng)
         return self.solve_for(walk[:: len(walk) // _KEPT])
 
     def solve_for(self, samples: Array) -> Solution:
-        """The mean over these settings."""
-        gains, covariances, levels = [], [], []
+        """The posterior of the potential, averaged over the given samples of the settings."""
+        gains = []
+        covariances = []
+        levels = []
         for settings in samples:
             prior = self._prior(settings)
             factor = self._factor(settings, prior), True
@@ -127,6 +149,11 @@ class Posterior:
 
 
 def _prior_shapes(target: Target) -> tuple[Array, Array]:
+    """The pieces of the potential's prior that do not depend on the settings.
+
+    Returns the correlations of the rough, the medium and the smooth part, of shape (parts, splines, splines); and the
+    covariance that allows for the repulsive wall and for a step wherever g jumps.
+    """
     places = target.places
     fading = np.sin(np.pi / 2 * np.minimum(4 * (1 - places / target.reach), 1.0))  # to 0 at the reach
     apart = (places[:, None] - places) / (_SMOOTHNESS[:, None, None] * target.size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpct.errors import InputError, NoSolutionError
+from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings
@@ -23,33 +23,49 @@ from cpct.sampling.plan import pair_cost
 from cpct.sampling.starting import PATIENCE, walker_maker
 from cpct.sampling.walkers import Walker
 
-_CHAINS, _PARTICLES = 4, 1000
-_CELLS_PER_SIDE = 3.01  # as wide as the reach: with fewer, counting the pairs would be slow
+_CHAINS = 4
+_PARTICLES = 1000  # in each chain, unless the reach needs more
+_CELLS_PER_SIDE = 3.01  # the box's side over the reach: with fewer cells, counting the pairs would be slow
 INTERVAL = 8  # sweeps between samples
-_FIRST_RELAXATION, _RELAXATION = 128, 48  # sweeps of each chain, at least at the start, and after a step
-_RELAXATION_TIMES = 20
+_FIRST_RELAXATION = 128  # the fewest sweeps of each chain at the start
+_RELAXATION = 48  # the sweeps of each chain after a step of the potential
+_RELAXATION_TIMES = 20  # the correlation times of the pair sums for which a later run equilibrates
 _SAMPLES_PER_SPLINE = (3, 6, 12)  # in a round far from the target, near it, and in the last
 # The size of a step is δu·J·δu, about the square of the change in βU of one particle.
-_LONGEST_STEP, _NEAR, _ARRIVED = 0.2, 0.01, 0.002
-_MOST_SOFTENING, _MOST_STIFFENING, _WAVES_ARRIVED = 0.5, 3.0, 0.3  # of any wave in one step, relative
+_LONGEST_STEP = 0.2  # a larger step is shortened to this
+_NEAR = 0.01  # below this size the fit is near the target
+_ARRIVED = 0.002  # and below this one it has converged
+# The relative change of the inverse structure factor in one step, at any wavenumber.
+_MOST_SOFTENING, _MOST_STIFFENING = 0.5, 3.0
+_WAVES_ARRIVED = 0.3  # below this change the structure factor has converged
 _CAUTION = 0.75  # the share of a step that is taken while the fluid still lags behind its potential
-_LARGEST_CHANGE, _DEEPEST = 2.0, -15.0  # kT, of a coefficient
+_LARGEST_CHANGE = 2.0  # kT, of a coefficient in one step
+_DEEPEST = -15.0  # kT: the rounds end once a coefficient falls below this
 _HIGHEST_WALL = 25.0  # kT above the highest energy outside the wall
-_MOST_ROUNDS, _PATIENCE = 20, 5  # and so many without progress
+_MOST_ROUNDS = 20  # in one box
+_PATIENCE = 5  # the rounds without progress after which a fit is stuck
 _WAVE_ROUNDS = 8  # near the target; long waves that still move after those are left to the run's correction
-_PROGRESS = 0.7  # a step or a misfit has to shrink by this factor to count as that
-_NEGLIGIBLE_SIZE, _NEGLIGIBLE_STIFFENING = 5e-5, 0.04  # of a tail that is left out, for speed
-_SMALL_BOX = 3e-7  # its own errors, as the inverse of a number of particle positions
+_PROGRESS = 0.7  # a step or a misfit has to shrink by this factor to count as progress
+# For speed, a tail of the potential is left out if it is below both of these, when taken as a step.
+_NEGLIGIBLE_SIZE = 5e-5
+_NEGLIGIBLE_STIFFENING = 0.04
+_SMALL_BOX = 3e-7  # the errors of so small a box, as the inverse of a number of particle positions
 _FLOOR = 0.003  # of g: a misfit below it counts as none, however small the noise
-_FAR, _FAILS, _POOR = 120.0, 12.0, 3.2  # mean χ²
-_ASSUMPTION = (
+# Limits on the mean χ² between the simulated g and the table's.
+_FAR = 120.0  # above it, a fit is far from the target however short its step
+_FAILS = 12.0  # above it, a fit that is stuck has failed
+_POOR = 3.2  # above it, the result gets a warning
+_ASSUMPTION = Remark(
+    "pair-forces-assumed",
     "The clusters are those of the equilibrium fluid with pair forces that has this g(r). That is exact for a "
-    "simple fluid, and an approximation for molecules, polymers, mixtures and gels."
+    "simple fluid, and an approximation for molecules, polymers, mixtures and gels.",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A pair potential fitted to an input g(r), with the fluid that has it and the last round's statistics."""
+
     waves: Waves
     coefficients: Array  # of the fluid's potential
     fluid: Fluid
@@ -63,27 +79,37 @@ class Fit:
 
     @property
     def chi2(self) -> float:
+        """The mean χ² between the g of the fit's last round and the input g."""
         return misfit(self.target, self.moments, self.solution.level)
 
     @property
     def relaxation(self) -> int:
-        """The sweeps in which a random start forgets itself, judged by how slowly the pair sums did."""
+        """The sweeps that the fitted fluid needs to forget a random start, from how slowly its pair sums changed."""
         return min(round(_RELAXATION_TIMES * INTERVAL * self.moments.slowness), 1024)
 
     def affordable_sweeps(self, particles: int, seconds: float) -> int:
+        """The sweeps that a typical CPU makes in `seconds` with this many particles; at least those of 256 samples."""
         state = self.fluid.state
         cost = INTERVAL * self.fluid.move_cost + pair_cost(self.target.reach / state.spacing, state.dimension)
         return whole_sweeps(INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256), INTERVAL)
 
     def describe(self, findings: Findings, temperature: float) -> Findings:
-        """The findings of a run of this fluid, with its potential."""
+        """The findings of a run of the fitted fluid, with the table of its potential and the fit's remarks added."""
         notes = []
         if abs(self.solution.level) > _FLOOR:
             notes.append(
-                f"The input's g lies {self.solution.level:+.2%} off the fluid's; it was rescaled by that."
+                Remark(
+                    "g-level-fitted",
+                    f"The input's g lies {self.solution.level:+.2%} off the fluid's; it was rescaled by that.",
+                )
             )
         if self.fluid.state.dimension == 1:
-            notes.append('To simulate potential.csv as a table, set potential.neighbors = "all".')
+            notes.append(
+                Remark(
+                    "potential-needs-all-neighbors",
+                    'To simulate potential.csv as a table, set potential.neighbors = "all".',
+                )
+            )
         r, energy = self.target.rows(self.coefficients)
         return replace(
             findings,
@@ -96,8 +122,9 @@ class Fit:
 
 
 def misfit(target: Target, moments: Moments, level: float) -> float:
-    """The mean χ² between the simulated g and the table's."""
-    sums, known = moments.sums[: target.known] * (1 + level), target.known
+    """The mean χ² between a simulation's pair sums and those of the input g, which is too high by the share `level`."""
+    sums = moments.sums[: target.known] * (1 + level)
+    known = target.known
     noise = (
         np.diag(moments.noise)[:known] + np.diag(target.independent_noise) + (target.shifts**2).sum(axis=0)
     )
@@ -106,18 +133,28 @@ def misfit(target: Target, moments: Moments, level: float) -> float:
     )
 
 
-def misfit_warnings(target: Target, moments: Moments, level: float) -> list[str]:
+def misfit_warnings(target: Target, moments: Moments, level: float) -> list[Remark]:
+    """A warning if the simulated g misses the input g by clearly more than its noise; else none."""
     if (chi2 := misfit(target, moments, level)) < _POOR:
         return []
     return [
-        f"The fitted fluid misses the input g by more than its noise (mean χ² {chi2:.1f}), "
-        f"{target.worst_misfit(moments.sums[: target.known] * (1 + level))}. Check the density and the normalisation."
+        Remark(
+            "fit-misses-g",
+            f"The fitted fluid misses the input g by more than its noise (mean χ² {chi2:.1f}), "
+            f"{target.worst_misfit(moments.sums[: target.known] * (1 + level))}. Check the density and the "
+            "normalisation.",
+        )
     ]
 
 
 @algebra_on_one_thread()
 def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
-    waves, (rng,) = Waves.of(Target.of(curve, state)), runner.generators(1)
+    """Fit the pair potential whose fluid has the given g(r) at this state, by inverse Monte Carlo.
+
+    Raises NoSolutionError if no such fluid is found.
+    """
+    waves = Waves.of(Target.of(curve, state))
+    (rng,) = runner.generators(1)
     target = waves.target
     fit, has_failed = _rounds(waves, waves.first_potential(), 0, rng, runner)
     if has_failed and fit.chi2 < _FAR:
@@ -136,15 +173,23 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
 def _rounds(
     waves: Waves, coefficients: Array, done: int, rng: np.random.Generator, runner: Runner
 ) -> tuple[Fit, bool]:
-    """In a new box, after so many earlier rounds. Also returns whether the fit has failed."""
-    target, state = waves.target, waves.target.state
+    """Start a new box with these coefficients, and simulate and correct the potential until it converges or stalls.
+
+    `done` is the number of earlier rounds. Returns the fit, and whether it has failed.
+    """
+    target = waves.target
+    state = waves.target.state
     particles = max(
         _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
     )
     ensemble = _started(target, coefficients, particles, runner)
-    solution, earlier, stage, sizes, misfits = None, None, 0, [], []
-    for turn in range(done + 1, done + _MOST_ROUNDS + 1):
-        moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), turn)
+    solution = None
+    earlier = None
+    stage = 0  # 0 far from the target, 1 near it, and 2 in what may be the last round
+    sizes = []
+    misfits = []
+    for round_number in range(done + 1, done + _MOST_ROUNDS + 1):
+        moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), round_number)
         pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
         # Far from the target, a round says little about the long waves. They then stay as they are, and not at 0.
         beyond_prior = coefficients if stage else np.zeros_like(coefficients)
@@ -154,7 +199,9 @@ def _rounds(
         misfits.append(misfit(target, moments, solution.level))
         stiffening = float(np.abs(waves.stiffening(step)).max())
         coefficients = _without_faint_tail(
-            coefficients + _safe(step if stage else _CAUTION * step, sizes[-1], waves), waves, pooled.response
+            coefficients + _limited_step(step if stage else _CAUTION * step, sizes[-1], waves),
+            waves,
+            pooled.response,
         )
         # A step is also short where the linear response is not trusted, far from the target. So g has a say.
         is_near = sizes[-1] < _NEAR and misfits[-1] < _FAR
@@ -163,52 +210,62 @@ def _rounds(
         is_stuck = _stagnates(sizes) and _stagnates([max(chi2, _POOR) for chi2 in misfits])
         if (stage == 2 and has_arrived) or is_stuck or coefficients.min() < _DEEPEST:
             break
-        earlier, stage = pooled, 2 if has_arrived else int(is_near)
+        earlier = pooled
+        stage = 2 if has_arrived else int(is_near)
         _change_forces(ensemble, _fluid(target, coefficients))
     assert solution is not None
     has_failed = not is_near or (is_stuck and misfits[-1] > _FAILS)
-    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, turn), has_failed
+    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, round_number), has_failed
 
 
 def _stagnates(history: list[float]) -> bool:
+    """Whether a quantity that should shrink has made no progress in the last `_PATIENCE` rounds."""
     recent, earlier = history[-_PATIENCE:], history[:-_PATIENCE]
     return bool(earlier) and min(recent) > _PROGRESS * min(earlier)
 
 
 def _fluid(target: Target, coefficients: Array) -> Fluid:
+    """The fluid at the target's state whose pair potential has these spline coefficients."""
     return Fluid(Mixture.pure(tabulated(*target.rows(coefficients)), target.state.d), target.state)
 
 
 def _started(target: Target, coefficients: Array, particles: int, runner: Runner) -> Ensemble[Walker]:
+    """Start and equilibrate the chains of a fit. Raises NoSolutionError if the hard cores cannot be packed."""
     try:
         ensemble = Ensemble(walker_maker(_fluid(target, coefficients), particles), _CHAINS, runner)
     except InputError:
         raise NoSolutionError(
             f"No fluid has the g(r) of {target.curve.name} at the density {target.state.density:g}: particles with "
-            f"its core of {target.edges[0]:.4g} do not fit. Check the density, the dimension and the unit."
+            f"its hard core of {target.edges[0]:.4g} do not fit. Check the density, the dimension and the unit."
         ) from None
     ensemble.equilibrate(most=PATIENCE // 2, least=_FIRST_RELAXATION)
     return ensemble
 
 
 def _change_forces(ensemble: Ensemble[Walker], fluid: Fluid) -> None:
+    """Give all chains the potential of another fluid, and let them relax under it."""
     for chain in ensemble.chains:
         chain.fluid = fluid
     ensemble.relax(_RELAXATION)
 
 
-def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, turn: int) -> Moments:
-    stage = f"fitting g, round {turn}"
-    found = ensemble.sample(
+def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, round_number: int) -> Moments:
+    """Take a number of samples from the chains for one round of the fit, and return the moments of the pair sums."""
+    stage = f"fitting g, round {round_number}"
+    taken = ensemble.sample(
         lambda walker, _: FitSums.of(target.sums_in(walker.frame())), samples * INTERVAL, INTERVAL, stage
     )
     ensemble.runner.check_stop()
-    return Moments.of(found.blocks, ensemble.chains[0].particles)
+    return Moments.of(taken.blocks, ensemble.chains[0].particles)
 
 
-def _safe(step: Array, size: float, waves: Waves) -> Array:
-    """As much of the step as the linear response can be trusted with. Only in the wall is its shape changed."""
-    stiffening, target = waves.stiffening(step), waves.target
+def _limited_step(step: Array, size: float, waves: Waves) -> Array:
+    """Shorten a step of the coefficients to as much as the linear response can be trusted with.
+
+    `size` is δu·J·δu of the whole step. Only in the repulsive wall is the step's shape changed, by clipping.
+    """
+    stiffening = waves.stiffening(step)
+    target = waves.target
     excess = max(
         np.abs(step[target.outside_wall]).max(initial=0.0) / _LARGEST_CHANGE,
         math.sqrt(size / _LONGEST_STEP),
@@ -219,6 +276,7 @@ def _safe(step: Array, size: float, waves: Waves) -> Array:
 
 
 def _without_faint_tail(coefficients: Array, waves: Waves, response: Array) -> Array:
+    """The coefficients with the longest tail of no effect set to 0, and with the repulsive wall capped."""
     highest = _HIGHEST_WALL + coefficients[waves.target.outside_wall].max(initial=0.0)
     for first in range(len(coefficients)):
         tail = coefficients * (np.arange(len(coefficients)) >= first)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpct.clusters.measurement import FrameSums, Measurement
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
@@ -31,46 +31,54 @@ from cpct.sampling.walkers import Walker
 
 _SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
 _SHARE_OF_BLUR = 0.5  # of what that noise adds to the variance: so much stays uncertain
-_WITNESSES = 64  # of each chain: the samples that are kept whole, to learn how every other result responds
+_KEPT_SAMPLES = 64  # of each chain: the samples that are kept whole, to learn how every other result responds
 _NEGLIGIBLE = 0.6  # of the table's error: a sampling error below it adds less than a sixth
 _DOMINANT = 2.0  # times the sampling error, from which on the table's is worth a remark
-_BELOW_THE_MODEL = {"S": 0.005, "d_c": 0.0004}  # smaller errors drown in those of a finite box
-_WORTH_A_REMARK = {"S": 0.02, "d_c": 0.002}
+_BELOW_THE_MODEL = {"S": 0.005, "d_c": 0.0004}  # smaller relative errors drown in those of a finite box
+_WORTH_A_REMARK = {"S": 0.02, "d_c": 0.002}  # the least relative error from the table that draws a warning
 _SOFT_WAVES = 0.6  # the relative miss in the structure factor that draws a warning
 
 
 class Goal(NamedTuple):
-    sweeps: int  # the most
-    precision: float | None
-    may_stop: bool  # where more sampling would no longer shrink the error, also without a precision
+    """The conditions on which a run of a fitted fluid ends."""
+
+    sweeps: int  # the most that the run makes
+    precision: float | None  # the relative error that is asked for
+    may_stop: (
+        bool  # whether to end, even without a precision, once more sampling would hardly shrink the error
+    )
 
     @property
     def stops(self) -> bool:
+        """Whether the run may end before it has made all its sweeps."""
         return self.may_stop or self.precision is not None
 
     def is_met(self, sampling: float, table: float, name: str) -> bool:
-        """By these relative errors."""
+        """Whether the run can end, given the relative errors of "S" or "d_c" from the sampling and from the table.
+
+        It ends at the precision if the table allows that, and else once the sampling error is negligible.
+        """
         if self.precision is not None and table < self.precision:
             return not math.hypot(sampling, table) > self.precision
         return not sampling > max(_NEGLIGIBLE * table, 0.0 if self.precision else _BELOW_THE_MODEL[name])
 
 
 class Correction(NamedTuple):
-    """Of the log of a quantity."""
+    """The correction of ln S or ln d_c for the misfit that remains in the potential, with the errors of the result."""
 
-    shift: float
+    shift: float  # to be added to the logarithm
     shift_error: float  # from the noise of the response
-    sampling_error: float  # of the corrected mean, with that
-    table_error: float
+    sampling_error: float  # of the corrected mean, `shift_error` included
+    table_error: float  # from the spread of the potentials that the table allows
     offsets: Array  # ⟨δu δu⟩, of the table's potential from the simulated one
-    moments: Moments
-    level: float
+    moments: Moments  # of the run's pair sums
+    level: float  # the share by which the table's g is too high
     waves: float  # the largest relative change of the structure factor that the table still asks for
 
 
 @dataclass(frozen=True)
 class _ValueSums(Sums):
-    """Of a quantity X."""
+    """The sums over samples of a quantity X, of the pair sums Nφ and of their products, which give X's response."""
 
     samples: int
     sums: Array  # Nφ
@@ -79,40 +87,50 @@ class _ValueSums(Sums):
 
     @property
     def slopes(self) -> Array:
-        """∂ ln X/∂u."""
+        """The derivative ∂ ln X/∂u of the quantity's mean with respect to each coefficient of the potential."""
         return self.sums / self.samples - self.products / (self.value or math.inf)
 
 
 @dataclass(frozen=True)
 class _Response(Sums):
+    """The sums that tell how the pair sums, and one quantity of interest, respond to the potential."""
+
     of_pairs: FitSums
     of_value: _ValueSums
 
     @classmethod
     def of(cls, fit: Fit, frame: Frame, value: float) -> "_Response":
+        """The sums for a single frame, in which the quantity has this value."""
         sums = fit.target.sums_in(frame)
         return cls(FitSums.of(sums), _ValueSums(1, sums, value, value * sums))
 
 
 @dataclass(frozen=True)
 class _Sample(Sums):
+    """All that is counted in some samples of a fitted fluid: the usual measurement, and the response of S."""
+
     measured: FrameSums
     response: _Response
-    whole: list[tuple[Array, FrameSums]]  # of single samples, with their Nφ
+    whole: list[tuple[Array, FrameSums]]  # the Nφ and the sums of each sample that is kept whole
 
 
 def _correction(
     fit: Fit, chains: list[list[_Response]], particles: int, rng: np.random.Generator | None
 ) -> Correction:
-    """Without random numbers, the settings of the prior stay those of the fit's last round."""
-    target, moments = fit.target, Moments.of(picked(chains, lambda sums: sums.of_pairs), particles)
+    """Estimate from a run's sums how the remaining misfit shifts its quantity, and how uncertain that leaves it.
+
+    If `rng` is None, the settings of the prior stay those of the fit's last round, and are not sampled anew.
+    """
+    target = fit.target
+    moments = Moments.of(picked(chains, lambda sums: sums.of_pairs), particles)
     moments = moments.pooled_with(fit.moments.response, fit.moments.samples)
     posterior = Posterior.near(fit.coefficients, moments, target)
     solution = (
         posterior.solve_for(fit.solution.settings[::3]) if rng is None else posterior.solve(rng, fit.solution)
     )
     blocks = picked(chains, lambda sums: sums.of_value)
-    step, slopes = solution.coefficients - fit.coefficients, summed(blocks).slopes
+    step = solution.coefficients - fit.coefficients
+    slopes = summed(blocks).slopes
     weights = slopes @ solution.gain
 
     def corrected(sums: _ValueSums) -> dict[str, Any]:
@@ -146,21 +164,29 @@ def _correction(
 
 
 def _has_enough_samples(fit: Fit, chains: list[list[_Response]]) -> bool:
+    """Whether a run has enough samples for each spline that its response can decide when to stop."""
     return sum(block.of_value.samples for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
         fit.coefficients
     )
 
 
-def _judged(
+def _with_fit_quality(
     findings: Findings, fit: Fit, correction: Correction, name: str, sampling: float, goal: Goal
 ) -> Findings:
-    """With the quality of the fit, and with what limits the error."""
-    target, table = fit.target, correction.table_error
+    """The findings, with the scalars that rate the fit, and with warnings about the fit and about the error.
+
+    `name` is "S" or "d_c", and `sampling` its relative error from the sampling.
+    """
+    target = fit.target
+    table = correction.table_error
     warnings = misfit_warnings(target, correction.moments, correction.level)
     if correction.waves > _SOFT_WAVES:
         warnings.append(
-            f"The fitted fluid's structure factor is off by {correction.waves:.0%} in its long waves, so the "
-            "curves are less certain than their errors say."
+            Remark(
+                "fit-misses-long-waves",
+                f"The fitted fluid's structure factor is off by {correction.waves:.0%} in its long waves, so the "
+                "curves are less certain than their errors say.",
+            )
         )
     if (table > _DOMINANT * sampling and table > _WORTH_A_REMARK[name]) or table > (
         goal.precision or math.inf
@@ -172,8 +198,11 @@ def _judged(
             else "less noise in g"
         )
         warnings.append(
-            f"{target.curve.name} leaves {name} undetermined by {table:.2%}, which more sweeps cannot shrink. "
-            f"What would help is {remedy}, or `cpct analyze` on the frames themselves."
+            Remark(
+                "undetermined-by-g",
+                f"{target.curve.name} leaves {name} undetermined by {table:.2%}, which more sweeps cannot shrink. "
+                f"What would help is {remedy}, or `cpct analyze` on the frames themselves.",
+            )
         )
     else:
         warnings += precision_warnings(name, 1.0, math.hypot(table, sampling), goal.precision)
@@ -188,14 +217,17 @@ def _judged(
 
 
 def _check_room(fit: Fit, particles: int) -> None:
+    """Raise InputError if a box of this many particles is narrower than twice the reach of the fit's splines."""
     state = fit.fluid.state
     if particles < (needed := math.ceil((2 * fit.target.reach / state.spacing) ** state.dimension)):
         raise InputError(
-            f"simulation.particles = {particles} is too few for the pairs that the fit looks at. Use {needed} or more."
+            f"simulation.particles = {particles} is too few for the pairs that the fit looks at. Use {needed} or more.",
+            key="simulation.particles",
         )
 
 
-def _witnesses(measurement: Measurement, chains: list[list[_Sample]]) -> list[Witness]:
+def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list[Witness]:
+    """The samples that a run kept whole, each with its block, its pair sums and the results that it alone gives."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return [
             Witness(number, sums, measurement.estimate(measured))
@@ -206,6 +238,10 @@ def _witnesses(measurement: Measurement, chains: list[list[_Sample]]) -> list[Wi
 
 @algebra_on_one_thread()
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
+    """Sample the curves and the cluster statistics of a fluid that was fitted to a g(r).
+
+    The mean cluster size is corrected for the misfit that remains. All errors include the potential's uncertainty.
+    """
     _check_room(fit, plan.particles)
     ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
     measurement = plan.measurement(ensemble.chains[0])
@@ -214,7 +250,7 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         frame = walker.frame()
         sums = plan.count(measurement, frame, number)
         response = _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1))
-        is_kept = sums.pairs and number < _WITNESSES * plan.samples_per_curve
+        is_kept = sums.pairs and number < _KEPT_SAMPLES * plan.samples_per_curve
         return _Sample(sums, response, [(response.of_pairs.sums, sums)] if is_kept else [])
 
     def enough(blocks: list[list[_Sample]]) -> bool:
@@ -230,7 +266,7 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
     measured = samples.only(lambda sums: sums.measured)
     values = with_doubt(
-        measurement.values(measured.blocks), _witnesses(measurement, samples.blocks), correction.offsets
+        measurement.values(measured.blocks), _kept_samples(measurement, samples.blocks), correction.offsets
     )
     findings = findings_of(plan, measurement, values, measured, ensemble.chains)
     size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
@@ -242,18 +278,23 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         notes=(*findings.notes, *rounding_notes(goal.sweeps, samples.sweeps)),
         chosen={"simulation.sweeps": samples.sweeps},
     )
-    return _judged(findings, fit, correction, "S", correction.sampling_error, goal)
+    return _with_fit_quality(findings, fit, correction, "S", correction.sampling_error, goal)
 
 
 @algebra_on_one_thread()
 def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) -> Findings:
+    """Find the critical range of a fluid that was fitted to a g(r), with `particles` in the largest box.
+
+    It is corrected for the misfit that remains, and its error includes the potential's uncertainty.
+    """
     _check_room(fit, particles)
 
     def response(frame: Frame, ranges: Array) -> _Response:
         return _Response.of(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
 
     def enough(boxes: Boxes) -> bool:
-        chains, (critical, error) = boxes.extras, boxes.extrapolated()
+        chains = boxes.extras
+        critical, error = boxes.extrapolated()
         if not _has_enough_samples(fit, chains):
             return False
         correction = _correction(fit, chains, boxes.sizes[-1], None)
@@ -268,15 +309,14 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
         return _with_range(findings, fit, findings.scalars["d_c"], math.nan)
     correction = _correction(fit, boxes.extras, boxes.sizes[-1], runner.generators(1)[0])
     sampling = math.hypot(findings.scalars["d_c_err"] / findings.scalars["d_c"], correction.shift_error)
-    critical, error = (
-        findings.scalars["d_c"] * math.exp(correction.shift),
-        math.hypot(sampling, correction.table_error),
-    )
-    return _judged(
+    critical = findings.scalars["d_c"] * math.exp(correction.shift)
+    error = math.hypot(sampling, correction.table_error)
+    return _with_fit_quality(
         _with_range(findings, fit, critical, critical * error), fit, correction, "d_c", sampling, goal
     )
 
 
 def _with_range(findings: Findings, fit: Fit, critical: float, error: float) -> Findings:
-    found = range_scalars(fit.fluid.state, critical, error)
-    return replace(findings, scalars=found | dict(findings.scalars) | found)
+    """The findings, with the critical range and the scalars that follow from it set to this value and error."""
+    corrected = range_scalars(fit.fluid.state, critical, error)
+    return replace(findings, scalars=corrected | dict(findings.scalars) | corrected)

@@ -1,9 +1,9 @@
-"""A first potential from the Ornstein-Zernike equation, inverted; and the long waves of the target.
+"""A first potential from the inverted Ornstein-Zernike equation, and the structure factor of the target.
 
-The direct correlation c is taken to end within the table. That continues g beyond it, and gives a structure
-factor s that is positive and free of ripples, however short or noisy the table is. Then γ = g − 1 − c and
-βV = γ + B(γ) − ln g. A wave answers to a change of the potential by δ(1/s) = ρ·δV̂, so in a nearly
-incompressible fluid the long ones hardly show in g.
+The direct correlation c is taken to end within the table. That continues g beyond it, and gives a structure factor s
+that is positive and free of ripples, however short or noisy the table is. Then γ = g − 1 − c and βV = γ + B(γ) − ln g.
+A wave responds to a change of the potential by δ(1/s) = ρ·δV̂, so in a nearly incompressible fluid the long ones hardly
+show in g.
 """
 
 import functools
@@ -18,32 +18,40 @@ from cpct.numerics import Array
 from cpct.sampling.inversion.target import Target
 
 _FIRST_REACH = 0.65  # the range of c, as a share of the forces' longest reach
-_BINS, _SPLINES, _LONGEST_WAVE = 960, 80, 0.1  # within that range: of c, of γ, and the least wavenumber
-_LARGEST_FACTOR = 1e3
-# Of g, and of c outside the core: their ratio says how far g may be missed.
-_LEAST_NOISE, _USUAL_DIRECT = 0.003, 3.0
-_LOOSER = (1.0, 30.0, 1e3, 1e6)  # times that, until there is a solution
-_TAPER_FROM = 0.7  # of the range of c
-_HIGHEST_START = 12.0  # kT
+_BINS = 960  # of c, within that range
+_SPLINES = 80  # of γ, within that range
+_LONGEST_WAVE = 0.1  # the least wavenumber, in the inverse of that range
+_LARGEST_FACTOR = 1e3  # a solution whose structure factor exceeds this is given up
+# The ratio of the noise of g to the usual size of c says how far the solution may miss g.
+_LEAST_NOISE = 0.003  # of g
+_USUAL_DIRECT = 3.0  # the size of c outside the hard core
+_LOOSER = (1.0, 30.0, 1e3, 1e6)  # the factors on that slack which are tried until there is a solution
+_TAPER_FROM = 0.7  # the share of the range of c from which on the first potential fades to 0
+_HIGHEST_START = 12.0  # kT: the cap on −ln g in the first potential
 _BRIDGE_AT_PEAK = 1.0  # kT: about −B at the first peak of any dense fluid
 _BRIDGE = 0.7  # the share of Verlet's bridge function, between what soft and what hard fluids need
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
+    """The structure factor and the indirect correlation γ of the input g(r), by the Ornstein-Zernike equation."""
+
     target: Target
     k: Array
-    factor: Array  # s
+    factor: Array  # the structure factor s at the wavenumbers k
     r: Array
-    gamma: Array
+    gamma: Array  # γ at the distances r
 
     @classmethod
     def of(cls, target: Target) -> "Waves":
-        curve, state = target.curve, target.state
+        """Invert the Ornstein-Zernike equation for the target's g. If no solution is found, c is taken to be 0."""
+        curve = target.curve
+        state = target.state
         end = min(curve.end, _FIRST_REACH * target.reach)
         density = state.density * end**state.dimension
         equation = DirectCorrelation(density, state.dimension, _BINS, _LONGEST_WAVE, _SPLINES)
-        r, total = centres(equation.edges) * end, curve.means(equation.edges * end) - 1
+        r = centres(equation.edges) * end
+        total = curve.means(equation.edges * end) - 1
         noise = np.interp(r, curve.r, curve.noise() ** 2) * curve.step * _SPLINES / end + _LEAST_NOISE**2
         slack = noise / _USUAL_DIRECT**2 * np.where(r > target.edges[0], 1.0, 1e-2)
         attempts = (equation.solve(total, _LARGEST_FACTOR, looser * slack) for looser in _LOOSER)
@@ -58,20 +66,23 @@ class Waves:
 
     @functools.cached_property
     def _shells(self) -> Array:
+        """The Fourier transform of each of the target's fine bins, of shape (wavenumbers, bins)."""
         return np.diff(ball_transform(self.k, self.target.edges, self.target.state.dimension), axis=1)
 
     @functools.cached_property
     def _response(self) -> Array:
+        """The relative rise of 1/s at each wavenumber per unit of each coefficient, of shape (wavenumbers, splines)."""
         return self.target.state.density * self.factor[:, None] * (self._shells @ self.target.splines.T)
 
     def stiffening(self, change: Array) -> Array:
-        """For each wave, the relative rise of 1/s that this change of the splines' coefficients brings."""
+        """The relative rise of the inverse structure factor at each wavenumber, if the coefficients change so."""
         return self._response @ change
 
     def first_potential(self) -> Array:
-        """As the splines' coefficients."""
+        """The spline coefficients of the potential with which a fit starts: βV = γ + B(γ) − ln g, faded to 0."""
         target = self.target
-        gamma, energy = np.interp(target.places, self.r, self.gamma), np.zeros(len(target.places))
+        gamma = np.interp(target.places, self.r, self.gamma)
+        energy = np.zeros(len(target.places))
         energy[: target.known] = -np.log(np.maximum(target.sums / target.ideal, np.exp(-_HIGHEST_START)))
         energy += gamma
         # A soft repulsion adds to γ, but not to B. It is the energy without B, held level within the first peak.

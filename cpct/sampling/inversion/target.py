@@ -24,41 +24,64 @@ from cpct.numerics.chebyshev import Piecewise
 
 _REACH = {1: 9.0, 2: 5.5, 3: 3.4}  # of the forces, at most, in mean spacings
 _REACH_IN_SIZES = 2.5  # or so many times the particles' size, if that is more
-_IN_THE_CORE = 1e-4  # neighbours of a particle: the distance that so few undercut counts as a hard core
-_IN_THE_WALL = 0.1  # of g
-# The knots start this close, in units of the size; their spacing grows by a factor, up to a share of the mean spacing.
-_FINEST, _GROWTH, _WIDEST = 0.02, 1.14, 0.2
-_BINS_PER_KNOT, _DEGREE, _MOST_JUMPS = 12, 3, 4
-_CRYSTAL_FROM, _CRYSTAL_PEAK, _CRYSTAL_VALLEY = 1.9, 3.0, 0.1  # spacings; and the swings of g beyond them
-_NEGATIVE, _SIGNIFICANT = -0.1, 3.5  # of the structure factor, beyond so many times its noise
-_UNKNOWN_LEVEL = 0.01  # by which g may be scaled wrongly without a sign
+_WITHIN_HARD_DIAMETER = (
+    1e-4  # the distance within which a particle has so few neighbours is the hard diameter
+)
+_IN_THE_WALL = 0.1  # where g is below this, a distance lies in the repulsive wall
+_FINEST = 0.02  # the spacing of the knots where g rises, in units of the particles' size
+_GROWTH = 1.14  # the factor by which that spacing grows from knot to knot
+_WIDEST = 0.2  # the widest spacing of the knots, in mean spacings
+_BINS_PER_KNOT = 12  # the fine bins between two knots
+_DEGREE = 3  # of the splines
+_MOST_JUMPS = 4  # of g, at which the potential may have a step
+# A g is that of a crystal if, beyond this many mean spacings, it still swings above the peak and below the valley.
+_CRYSTAL_FROM = 1.9
+_CRYSTAL_PEAK, _CRYSTAL_VALLEY = 3.0, 0.1
+_NEGATIVE = -0.1  # a g whose structure factor falls significantly below this is refused
+_SIGNIFICANT = 3.5  # the multiple of its noise that counts as significant
+_UNKNOWN_LEVEL = 0.01  # the share by which g may be scaled wrongly without a sign
 _REMEDY = "Check the file with `cpct inspect`, and the density, the dimension and the unit."
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """An input g(r), the splines in which its potential is sought, and the pair sums that those must reproduce."""
+
     curve: Curve
     state: State
     size: float  # of a particle: where g has risen to a half
-    knots: Array  # of the splines, from the hard core to the reach; four on each jump
-    edges: Array  # of the fine bins in which pairs are counted, from the core to the reach
+    knots: Array  # of the splines, from the hard diameter to the reach; four on each jump
+    edges: Array  # of the fine bins in which pairs are counted, from the hard diameter to the reach
 
     @classmethod
     def of(cls, curve: Curve, state: State) -> "Target":
+        """Choose the splines for a g(r) at this state. Raises NoSolutionError if no fluid can have that g.
+
+        A table that ends too soon after the hard diameter is refused too.
+        """
         if objection := curve.not_normalised():
             raise NoSolutionError(f"No fluid has this g(r). {objection}")
-        core = _core(curve, state)
+        hard_diameter = _hard_diameter(curve, state)
         rise = float(curve.r[np.argmax(curve.values > 0.5)])
         size = max(rise, min(state.spacing, curve.end) / 4)
         reach = max(_REACH[state.dimension] * state.spacing, _REACH_IN_SIZES * rise)
-        if curve.end < core + max(size / 4, 4 * curve.step):
+        if curve.end < hard_diameter + max(size / 4, 4 * curve.step):
             raise NoSolutionError(
-                f"{curve.name} ends too soon after its core to fit a potential. Give a longer table."
+                f"{curve.name} ends too soon after its hard core to fit a potential. Give a longer table."
             )
         finest, widest = max(_FINEST * size, curve.step), max(_WIDEST * state.spacing, 1.5 * curve.step)
-        jumps = [jump for jump in curve.jumps if core + finest / 20 < jump < min(reach, curve.end) - finest]
+        jumps = [
+            jump
+            for jump in curve.jumps
+            if hard_diameter + finest / 20 < jump < min(reach, curve.end) - finest
+        ]
         # The splines part at the table's end too, so that each lies wholly within it or wholly beyond.
-        stops = [core, *jumps[:_MOST_JUMPS], *([curve.end] if curve.end < reach - widest else []), reach]
+        stops = [
+            hard_diameter,
+            *jumps[:_MOST_JUMPS],
+            *([curve.end] if curve.end < reach - widest else []),
+            reach,
+        ]
         if reach - widest <= curve.end < reach:
             stops[-1] = curve.end
         places = _knot_places(stops, finest, widest, rise)
@@ -72,73 +95,84 @@ class Target:
 
     @property
     def reach(self) -> float:
+        """The distance beyond which the fitted potential is 0."""
         return float(self.edges[-1])
 
     @functools.cached_property
     def places(self) -> Array:
-        """Where each spline has its weight (Greville)."""
+        """The distance at which each spline has its weight (its Greville abscissa)."""
         return np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], _DEGREE).mean(axis=1)
 
     @functools.cached_property
     def splines(self) -> Array:
-        """(splines, fine bins)."""
+        """The value of each spline at the centre of each fine bin, of shape (splines, bins)."""
         return BSpline.design_matrix(centres(self.edges), self.knots, _DEGREE).toarray().T
 
     @functools.cached_property
     def known(self) -> int:
-        """So many splines lie within the table."""
+        """The number of splines that lie wholly within the table. Their pair sums are "the known φ"."""
         return int((self.knots[_DEGREE + 1 :] <= self.curve.end * (1 + 1e-9)).sum())
 
     @functools.cached_property
     def ideal_pairs(self) -> Array:
-        """In each fine bin, for each particle."""
+        """The number of pairs per particle that an ideal gas has in each fine bin."""
         return self.state.density * shell_volumes(self.edges, self.state.dimension) / 2
 
     @functools.cached_property
     def _weights(self) -> Array:
-        """From g in the fine bins to the known φ."""
+        """The matrix that takes g in the fine bins to the pair sums φ of the splines within the table."""
         return self.splines[: self.known] * self.ideal_pairs
 
     @functools.cached_property
     def ideal(self) -> Array:
-        """The known φ of an ideal gas."""
+        """The pair sums φ that an ideal gas has, for the splines within the table."""
         return self._weights.sum(axis=1)
 
     def _sums_of(self, g: Piecewise | None = None) -> Array:
+        """The pair sums φ of the splines within the table, for an interpolant of g; by default the curve's own."""
         return self._weights @ np.nan_to_num(self.curve.means(self.edges, g))
 
     @functools.cached_property
     def sums(self) -> Array:
+        """The pair sums φ that the input g gives for the splines within the table, which the fit has to reproduce."""
         return np.maximum(self._sums_of(), 0.0)
 
     @functools.cached_property
     def outside_wall(self) -> Array:
-        """The indices of the known splines where g is not small."""
+        """The indices of the splines within the table that lie outside the repulsive wall, where g is not small."""
         return np.flatnonzero(self.sums > _IN_THE_WALL * self.ideal)
 
     @functools.cached_property
     def independent_noise(self) -> Array:
-        """The covariance of the known φ if the rows err independently."""
-        r, curve = centres(self.edges), self.curve
+        """The covariance of the table's pair sums φ, if its rows err independently."""
+        r = centres(self.edges)
+        curve = self.curve
         variance = np.interp(r, curve.r, curve.noise() ** 2 * np.gradient(curve.r)) / np.diff(self.edges)
         return (self._weights * variance) @ self._weights.T
 
     @functools.cached_property
     def shifts(self) -> Array:
-        """Errors of the known φ that go together: from the table's resolution, and any that the table states."""
+        """The correlated errors of the table's pair sums φ, one in each row.
+
+        They come from the table's resolution, and from any such errors that the table states.
+        """
         others = [*self.curve.variants(), *(self.curve.replicas() if self.curve.shifts is not None else ())]
         return np.array([self._sums_of(g) for g in others]) - self._sums_of()
 
     @functools.cached_property
     def _bins(self) -> Bins:
+        """The bins in which a frame's pairs are counted: one below the hard diameter, and then the fine bins."""
         return Bins.between(np.append(0.0, self.edges))
 
     def sums_in(self, frame: Frame) -> Array:
-        """φ of all splines, summed over the frame's particles."""
+        """The sum Nφ of each spline over all pairs of a frame, also for the splines beyond the table."""
         return self.splines @ count_pairs(frame, self._bins).counts[0, 0, 1, 1:]
 
     def rows(self, coefficients: Array) -> tuple[Array, Array]:
-        """A table of βV up to its last spline that is not 0, with two rows on each step."""
+        """Tabulate the potential with these spline coefficients, as arrays of r and of βV.
+
+        The table ends with the last spline that is not 0, and has two rows on each step.
+        """
         used = np.flatnonzero(coefficients)
         end = self.knots[used[-1] + _DEGREE + 1] if len(used) else self.edges[0]
         spline = BSpline(self.knots, coefficients, _DEGREE)
@@ -153,24 +187,34 @@ class Target:
         return (r, values) if len(r) > 1 else (np.repeat(r, 2), np.zeros(2))
 
     def worst_misfit(self, sums: Array) -> str:
-        own, wanted = sums / self.ideal, self.sums / self.ideal
-        row = int(np.argmax(np.abs(own - wanted)))
-        return f"worst at r = {self.places[row]:.4g}, where it has g = {own[row]:.4g} for {wanted[row]:.4g}"
+        """A phrase for a message, which says where the g behind these simulated pair sums misses the input most."""
+        simulated = sums / self.ideal
+        wanted = self.sums / self.ideal
+        row = int(np.argmax(np.abs(simulated - wanted)))
+        return f"worst at r = {self.places[row]:.4g}, where it has g = {simulated[row]:.4g} for {wanted[row]:.4g}"
 
 
-def _core(curve: Curve, state: State) -> float:
+def _hard_diameter(curve: Curve, state: State) -> float:
+    """The hard diameter that a g(r) shows: the distance within which a particle has almost no neighbours.
+
+    If g jumps within about a row of that distance, it is the place of the jump.
+    """
     r = np.union1d(
         np.linspace(0, min(curve.end, 3 * state.spacing), 3000), [j for j in curve.jumps if j < curve.end]
     )
     within = np.cumsum(np.maximum(curve.means(r), 0.0) * shell_volumes(r, state.dimension)) * state.density
-    core = max(float(r[np.argmax(within > _IN_THE_CORE)]), float(r[1]))
+    diameter = max(float(r[np.argmax(within > _WITHIN_HARD_DIAMETER)]), float(r[1]))
     return next(
-        (jump for jump in curve.jumps if core - 0.1 * curve.step <= jump <= core + 1.01 * curve.step), core
+        (jump for jump in curve.jumps if diameter - 0.1 * curve.step <= jump <= diameter + 1.01 * curve.step),
+        diameter,
     )
 
 
 def _knot_places(stops: list[float], finest: float, widest: float, rise: float) -> Array:
-    """Their spacing grows in proportion to the distance from where g rises."""
+    """The distances of the splines' knots, which include all `stops`.
+
+    Their spacing grows from `finest` to `widest`, in proportion to the distance from `rise`, where g rises.
+    """
     places = [stops[0]]
     for lower, upper in itertools.pairwise(stops):
         r = np.linspace(lower, upper, 2000)
@@ -185,9 +229,11 @@ def _knot_places(stops: list[float], finest: float, widest: float, rise: float) 
 
 def _check_fluid(target: Target) -> None:
     """Refuse at once a g that shows a crystal, or whose structure factor would be negative."""
-    curve, state = target.curve, target.state
+    curve = target.curve
+    state = target.state
     edges = np.linspace(0, min(curve.end, 2 * target.reach), 301)
-    r, g = centres(edges), curve.means(edges)
+    r = centres(edges)
+    g = curve.means(edges)
     outer = r > _CRYSTAL_FROM * max(state.spacing, target.size)
     if (
         state.dimension > 1

@@ -1,7 +1,9 @@
 """The percolation threshold from the range at which clusters first wrap around boxes of several sizes.
 
-At the threshold a cluster wraps around a given axis with a universal probability. The range at
-which a box reaches that probability tends to d_c as a power of the box's size, and is extrapolated.
+At the threshold a cluster wraps around a given axis with a universal probability. The range at which a box reaches that
+probability tends to d_c as a power of the box's size, and is extrapolated.
+
+A crossing is the range, or the density, at which one sample first wraps around one axis.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cpct.clusters.wrapping import CRITICAL_WRAPPING, PAST_THE_LAST, wrapping_ranges
-from cpct.errors import InputError, NoSolutionError
+from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.ladder.verdicts import ALREADY_CROSSING
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
@@ -43,30 +45,36 @@ from cpct.sampling.walkers import Walker
 # corrections give a larger θ. The first is fitted, and what the second would change counts as error.
 _SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
 _MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
-_SAMPLE_COST = 200  # per particle, in the unit of `Fluid.move_cost`
-_SIZE_RATIO, _SMALLEST_BOX = 4, 50  # in particles
-_FEWEST_LINKS_ACROSS = 8.0  # of rods or platelets: such a box misses their threshold by about 1%
-_IDEAL_PARTICLES, _CHEAP_PARTICLES, _COSTLY_PARTICLES = 64_000, 16_384, 6912  # of the largest box
-_IDEAL_SHAPES = 24_000  # which cost several times as much
-_CHEAP = 180  # a move's cost
-_ALL_BOXES = 1.5  # their work, over that of the largest
+_SAMPLE_COST = 200  # of finding a sample's crossings, per particle, in the unit of `Fluid.move_cost`
+_SIZE_RATIO = 4  # of the particles in one box to those in the next smaller one
+_SMALLEST_BOX = 50  # particles
+_FEWEST_LINKS_ACROSS = 8.0  # a box of rods or platelets so many links wide misses their threshold by about 1%
+# The particles of the largest box, by default.
+_IDEAL_PARTICLES = 64_000
+_IDEAL_SHAPES = 24_000  # ideal rods or platelets cost several times as much
+_CHEAP_PARTICLES = 16_384  # with forces whose moves are cheap
+_COSTLY_PARTICLES = 6912  # with other forces
+_CHEAP = 180  # the `Fluid.move_cost` below which a move is cheap
+_ALL_BOXES = 1.5  # the work of all boxes, over that of the largest
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _ENOUGH_POINTS = 3e7  # in the largest box of a fluid with forces, so many give d_c to about 0.01%
 _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
 _SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
-Extra = Callable[[Frame, Array], Sums]  # of a frame and its wrapping ranges
+Extra = Callable[[Frame, Array], Sums]  # a further measurement, which takes a frame and its wrapping ranges
 
 
 @dataclass(frozen=True)
 class Crossings(Sums):
+    """The ranges or densities at which some samples first wrap around each axis, with other sums of those samples."""
+
     values: list[Array]  # for each sample, where it wraps around each axis: as a range, or as a density
     orientation: OrientationSums | None = None
     extra: Any = None  # other sums of the same samples
 
 
 def default_particles(fluid: Fluid) -> int:
-    """The size of the largest box."""
+    """The default number of particles in the largest box of a threshold run."""
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
     if fluid.is_ideal:
         usual = _IDEAL_SHAPES if fluid.shapes else _IDEAL_PARTICLES
@@ -74,16 +82,23 @@ def default_particles(fluid: Fluid) -> int:
 
 
 def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
+    """The fewest particles of a box that has room for the forces, and for links somewhat beyond the critical range."""
     return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range, links_across))
 
 
 def _interval(fluid: Fluid) -> int:
-    """Where a frame wraps depends on a few links, so one turn of the spheres nearly makes a new sample."""
+    """The number of sweeps between two samples of a threshold run.
+
+    Where a frame wraps depends on a few links, so `TURN` sweeps of spheres nearly make a new sample.
+    """
     return 1 if fluid.is_ideal else 2 * TURN if fluid.shapes else TURN
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
-    """`patience` times the sweeps of the largest box that keep all boxes to so many seconds of a typical core."""
+    """The default number of sweeps of the largest box in a threshold run.
+
+    It is `patience` times the number at which all boxes together take `seconds` of a typical CPU.
+    """
     per_sample = (
         _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
     )
@@ -95,7 +110,10 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) 
 
 
 class Boxes:
-    """The samplings of boxes of several sizes, from the smallest on."""
+    """The simulations of one fluid in boxes of several sizes, from which its threshold is extrapolated.
+
+    `sizes` and `samplings` run from the smallest box to the largest.
+    """
 
     def __init__(
         self,
@@ -105,13 +123,20 @@ class Boxes:
         measure: Measure[Walker, Crossings],
         relaxation: int = 0,
     ) -> None:
-        """`relaxation` is the least equilibration."""
-        self.fluid, self.runner, self.measure, self.relaxation = fluid, runner, measure, relaxation
+        """Choose the boxes, the largest with `particles`. `relaxation` is the fewest sweeps of equilibration."""
+        self.fluid = fluid
+        self.runner = runner
+        self.measure = measure
+        self.relaxation = relaxation
         self.sizes = _box_sizes(fluid, particles)
         self.samplings: list[Sampling[Walker, Crossings]] = []
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
-        """The largest box makes up to `sweeps`, and smaller ones more. An adaptive run takes all boxes in turns."""
+        """Equilibrate and sample all boxes. The largest makes up to `sweeps` sweeps, and smaller ones more.
+
+        An adaptive run goes from box to box in rounds, until `enough` returns True. A run that is stopped keeps the
+        boxes that have samples.
+        """
         sweeps = whole_sweeps(sweeps, _interval(self.fluid), turn_of(self.fluid))
         for size in self.sizes:
             factor = self._factor(size)
@@ -144,20 +169,24 @@ class Boxes:
 
     @property
     def extras(self) -> list[list[Any]]:
-        """In the blocks of the largest box."""
+        """The sums of the extra measurement in the largest box sampled, as a list of blocks for each chain."""
         return picked(self.samplings[-1].blocks, lambda sums: sums.extra)
 
     def _factor(self, size: int) -> int:
-        """Of its sweeps. The largest box decides most of the result, so it gets most of the work."""
+        """The factor by which a box of this size makes more sweeps than the largest.
+
+        The largest box decides most of the result, so it still gets most of the work.
+        """
         return round((self.sizes[-1] / size) ** 0.25)
 
     def estimates(self) -> tuple[Array, Array]:
-        """Each box's critical value, and its error."""
+        """The critical range or density of each box that has been sampled, and the errors of those."""
         level = CRITICAL_WRAPPING[self.fluid.state.dimension]
         ranges, errors = np.array([critical_value(sampling.blocks, level) for sampling in self.samplings]).T
         return ranges, errors
 
     def extrapolated(self) -> tuple[float, float]:
+        """The critical range or density of an infinite box, and its error; (inf, nan) if a box has none above 0."""
         dimension = self.fluid.state.dimension
         ranges, errors = self.estimates()
         if not (np.isfinite(ranges) & (ranges > 0)).all():
@@ -169,27 +198,38 @@ class Boxes:
 def find_threshold(
     fluid: Fluid, particles: int, sweeps: int, precision: float | None, runner: Runner
 ) -> Findings:
+    """Find the critical range d_c of a fluid by simulation. `particles` and `sweeps` are those of the largest box."""
     boxes = sample_boxes(Boxes(fluid, particles, runner, range_measure(fluid)), sweeps, precision)
     findings = findings_of_boxes(boxes, sweeps, "d_c")
-    found = range_scalars(fluid.state, findings.scalars["d_c"], findings.scalars["d_c_err"])
-    return with_precision_warning(replace(findings, scalars={**found, **findings.scalars}), "d_c", precision)
+    scalars = range_scalars(fluid.state, findings.scalars["d_c"], findings.scalars["d_c_err"])
+    return with_precision_warning(
+        replace(findings, scalars={**scalars, **findings.scalars}), "d_c", precision
+    )
 
 
 def sample_boxes(boxes: Boxes, sweeps: int, precision: float | None) -> Boxes:
+    """Sample the boxes for `sweeps`, or until the extrapolated threshold has the relative precision; return them."""
     enough = (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None
     boxes.sample(sweeps, bool(precision), enough)
     return boxes
 
 
 def with_precision_warning(findings: Findings, name: str, precision: float | None) -> Findings:
+    """The findings, with a warning added if the scalar called `name` has not reached the precision."""
     missed = precision_warnings(name, findings.scalars[name], findings.scalars[f"{name}_err"], precision)
     return replace(findings, warnings=(*findings.warnings, *missed))
 
 
 def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
-    """`name` is that of the critical value."""
-    samples, (ranges, errors) = [sampling.samples() for sampling in boxes.samplings], boxes.estimates()
-    sizes, warnings = boxes.sizes[: len(samples)], [warning for each in samples for warning in each.warnings]
+    """The findings of a threshold run: the extrapolated critical value, that of each box, and the warnings.
+
+    `name` is the key of the critical value, "d_c" or "density_c". Raises NoSolutionError if a box does not wrap, or
+    wraps already at d = 0.
+    """
+    samples = [sampling.samples() for sampling in boxes.samplings]
+    ranges, errors = boxes.estimates()
+    sizes = boxes.sizes[: len(samples)]
+    warnings = [warning for each in samples for warning in each.warnings]
     partial = len(samples) < len(boxes.sizes) or any(each.partial for each in samples)
     if not np.isfinite(ranges).all():
         raise NoSolutionError(
@@ -197,10 +237,16 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
             "drops, or are too few. Raise simulation.particles, or check the state of the fluid."
         )
     if partial:
-        warnings.append("The run was stopped before its largest box was finished; this result is partial.")
+        warnings.append(
+            Remark(
+                "partial-run",
+                "The run was stopped before its largest box was finished; this result is partial.",
+            )
+        )
     warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
     warnings += count_warnings(boxes.fluid, boxes.sizes[-1])
-    orientations, measured = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation), {}
+    orientations = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation)
+    measured = {}
     if boxes.fluid.shapes:
         measured = jackknife(OrientationSums.statistics, orientations)
         warnings += shape_warnings(boxes.fluid, sizes[-1], summed(orientations))
@@ -227,11 +273,16 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
 
 
 def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
+    """The numbers of particles of up to three boxes, in rising order, from that of the largest.
+
+    Raises InputError if the largest is too small to leave room for a smaller one.
+    """
     roomy = _smallest_box(fluid, _FEWEST_LINKS_ACROSS)
     least = max(fluid.fewest_particles, _SMALLEST_BOX, min(roomy, largest // _SIZE_RATIO))
     if largest < 2 * least:
         raise InputError(
-            f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more."
+            f"simulation.particles = {largest} is too few to extrapolate from. Use {2 * least} or more.",
+            key="simulation.particles",
         )
     smallest = max(largest / _SIZE_RATIO**2, least)
     sizes = [round(smallest), round(math.sqrt(smallest * largest)), largest]
@@ -241,7 +292,10 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
 
 
 def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) -> Measure[Walker, Crossings]:
-    """The wrapping ranges; and in a box of at least the `largest` size, what `extra` adds."""
+    """A function that measures the range at which a chain's configuration first wraps around each axis.
+
+    In a box of at least `largest` particles, it also makes the `extra` measurement.
+    """
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
@@ -258,12 +312,15 @@ def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) ->
 
 
 def crossings_of(chains: list[list[Crossings]]) -> list[Array]:
-    """Those of each block."""
+    """The ranges or densities at which the samples wrap, as one flat array for each block of each chain."""
     return [np.ravel(block.values) for chain in chains for block in chain]
 
 
 def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
-    """Of all crossings, below each limit; and its error. The last block of a chain is shorter, and counts less."""
+    """The share of all crossings that lie below each limit, which is the wrapping probability there; and its error.
+
+    The last block of a chain is shorter, and counts less.
+    """
     counts = np.array([(block[:, None] < limits).sum(axis=0) for block in blocks])
     lengths = np.array([len(block) for block in blocks])
     share = counts.sum(axis=0) / lengths.sum()
@@ -274,7 +331,11 @@ def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
 
 
 def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[float, float]:
-    """The quantile of the crossings, with its error from how the blocks scatter about it."""
+    """The range or density at which one box wraps with the given probability, and its error.
+
+    It is a quantile of the crossings, and its error comes from how the blocks scatter about it. The result is (inf,
+    nan) if too few samples wrap.
+    """
     blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
     finite = np.minimum(np.concatenate(blocks), 1e300)  # infinity would give nan
@@ -289,6 +350,11 @@ def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[f
 def _extrapolate(
     sides: Array, ranges: Array, errors: Array, exponents: tuple[float, float]
 ) -> tuple[float, float]:
+    """Extrapolate the critical values of boxes with these sides L to an infinite box. Returns the limit and its error.
+
+    The values are fitted as limit + a·L^−θ with the first of the `exponents`, and what the second would change counts
+    as error. A single box gives its own value, with the error nan.
+    """
     if len(sides) < 2:
         return float(ranges[0]), math.nan
     errors = np.maximum(errors, 1e-12 * ranges)

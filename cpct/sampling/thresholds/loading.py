@@ -13,6 +13,7 @@ import numpy as np
 from cpct.clusters.forest import wrapping_counts
 from cpct.clusters.linking import link
 from cpct.clusters.wrapping import CRITICAL_WRAPPING, link_shortfalls
+from cpct.errors import Remark
 from cpct.ladder.verdicts import Verdicts
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import Box, Cores, Frame
@@ -34,16 +35,23 @@ from cpct.sampling.thresholds.probes import box_size
 from cpct.sampling.thresholds.search import Approach, approach
 from cpct.sampling.walkers import IdealGas, Walker
 
-_SPARE = 1.02  # times the particles that the last samples needed are drawn at first
-_RECALLED = 0.99  # the most that one of them needed counts less by this factor with each sample
-_MORE = 0.15  # and this share is added while they do not wrap
-_PILOT_PARTICLES, _PILOT_SAMPLES, _PILOT_ROUNDS = 2000, 8, 2
-_FAR_OFF = 0.08  # a surplus in the large boxes that the size of the small ones does not explain
-_CURVE_POINTS, _CURVE_TAIL = 61, 0.01  # a box's wrapping probability is reported from this to 1 minus this
+# How many ideal particles are drawn for a sample.
+_SPARE = 1.02  # at first, this times the most that a recent sample needed in order to wrap
+_RECALLED = 0.99  # the factor by which that record fades with each sample
+_MORE = 0.15  # the share that is added, again and again, while they do not wrap
+# The pilot box, which finds the threshold of an ideal gas roughly.
+_PILOT_PARTICLES = 2000
+_PILOT_SAMPLES = 8  # in each round
+_PILOT_ROUNDS = 2  # the second starts at the density that the first has found
+_FAR_OFF = (
+    0.08  # a log link ratio (see `Rung`) in the large boxes that the size of the small ones does not explain
+)
+_CURVE_POINTS = 61  # the densities at which a box's wrapping probability is reported
+_CURVE_TAIL = 0.01  # they span the probabilities from this to 1 minus this
 
 
 def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
-    """The search starts at the fluid's own density."""
+    """Find roughly the density at which the fluid percolates, with small boxes, starting from its own density."""
     if fluid.is_ideal:
         return Approach(_pilot_density(fluid, runner), 1.0, 0.0, 0, [], [])
     return approach(fluid, verdicts, runner)
@@ -52,20 +60,27 @@ def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Appr
 def find_loading(
     fluid: Fluid, near: Approach, particles: int, sweeps: int, precision: float | None, runner: Runner
 ) -> Findings:
-    """The fluid has the density of that approach."""
-    measure = _added_one_by_one(fluid) if fluid.is_ideal else _converted(fluid, near.slope)
+    """Find the critical density of a fluid at its range, by simulating boxes of several sizes.
+
+    The fluid must be at `near.density`. `particles` and `sweeps` are those of the largest box.
+    """
+    measure = _added_one_by_one(fluid) if fluid.is_ideal else _converted_from_links(fluid, near.slope)
     boxes = sample_boxes(Boxes(fluid, particles, runner, measure, near.relaxation), sweeps, precision)
     findings = findings_of_boxes(boxes, sweeps, "density_c")
-    critical, error = findings.scalars["density_c"], findings.scalars["density_c_err"]
+    critical = findings.scalars["density_c"]
+    error = findings.scalars["density_c_err"]
     warnings = [*near.warnings, *findings.warnings]
     if not fluid.is_ideal:  # the slope is uncertain, and holds to first order only
         shift = math.log(critical / near.density)
         error = math.hypot(error, critical * shift * math.hypot(near.slope_error, shift))
         if abs(shift) * near.slope > _FAR_OFF + 3 * near.slope * findings.scalars["density_c_err"] / critical:
             warnings.append(
-                f"Small boxes put the threshold {abs(shift):.0%} away from where large ones do, so the fluid may not "
-                "be uniform or in equilibrium, and the threshold itself may be off by more than its error. Raise "
-                "simulation.sweeps, and compare."
+                Remark(
+                    "box-sizes-disagree",
+                    f"Small boxes put the threshold {abs(shift):.0%} away from where large ones do, so the fluid may "
+                    "not be uniform or in equilibrium, and the threshold itself may be off by more than its error. "
+                    "Raise simulation.sweeps, and compare.",
+                )
             )
     findings = replace(
         findings,
@@ -78,11 +93,16 @@ def find_loading(
 
 
 def _added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
-    """They arrive at random as the density rises. With their number fixed, a box would shift the threshold more."""
+    """A function that adds ideal particles to an empty box, and measures the densities at which they first wrap.
+
+    The particles arrive as a Poisson process while the density rises. With their number fixed, a box would shift the
+    threshold more.
+    """
     needed: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
-        box, rng = Box.upright(walker.sides * fluid.state.spacing), walker.rng
+        box = Box.upright(walker.sides * fluid.state.spacing)
+        rng = walker.rng
         frame = _arrivals(fluid.mixture, box, math.ceil(_SPARE * needed.get(walker, walker.particles)), rng)
         while not np.isfinite(counts := wrapping_counts(link(frame, fluid.mixture.rule))).all():
             frame = _arrivals(fluid.mixture, box, math.ceil(_MORE * len(frame.positions)), rng, frame)
@@ -96,30 +116,42 @@ def _added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
 def _arrivals(
     mixture: Mixture, box: Box, count: int, rng: np.random.Generator, before: Frame | None = None
 ) -> Frame:
-    """So many particles at random, after those that are there."""
-    points, kinds = rng.random((count, box.dimension)) * np.diag(box.vectors), np.zeros(count, np.int32)
+    """A frame with `count` ideal particles at random places, appended to those of the frame `before` if it is given."""
+    points = rng.random((count, box.dimension)) * np.diag(box.vectors)
+    kinds = np.zeros(count, np.int32)
     if len(mixture.fractions) > 1:
         kinds = rng.choice(len(mixture.fractions), count, p=mixture.fractions).astype(np.int32)
     cores = draw_cores(mixture.shapes, kinds, box.dimension, rng) if mixture.shapes else None
     if before:
         assert before.kinds is not None
-        points, kinds = np.vstack([before.positions, points]), np.append(before.kinds, kinds)
+        points = np.vstack([before.positions, points])
+        kinds = np.append(before.kinds, kinds)
         if cores and before.cores:
             cores = Cores(*map(np.concatenate, zip(before.cores, cores, strict=True)))
     return Frame(points, box, kinds, cores=cores)
 
 
 def _pilot_density(fluid: Fluid, runner: Runner) -> float:
-    """Of an ideal gas, well enough that a box of so many particles has about as many at its threshold."""
-    (rng,), level = runner.generators(1), CRITICAL_WRAPPING[fluid.state.dimension]
+    """A rough critical density of an ideal gas, from a few samples of a small box.
+
+    It is good enough that a box which is sized for some number of particles has about as many at its threshold.
+    """
+    (rng,) = runner.generators(1)
+    level = CRITICAL_WRAPPING[fluid.state.dimension]
     for _ in range(_PILOT_ROUNDS):
-        walker, measure = IdealGas(fluid, box_size(fluid, _PILOT_PARTICLES), rng), _added_one_by_one(fluid)
+        walker = IdealGas(fluid, box_size(fluid, _PILOT_PARTICLES), rng)
+        measure = _added_one_by_one(fluid)
         crossings = [measure(walker, number).values for number in range(_PILOT_SAMPLES)]
         fluid = fluid.at(float(np.quantile(crossings, level)))
     return fluid.state.density
 
 
-def _converted(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
+def _converted_from_links(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
+    """A function that estimates the densities at which a chain's configuration would first wrap around each axis.
+
+    It converts the links that the configuration lacks, or has to spare, into density. `slope` is that of the log link
+    ratio against ln ρ.
+    """
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
@@ -131,7 +163,7 @@ def _converted(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
 
 
 def _wrapping_table(boxes: Boxes) -> Columns:
-    """For each box in turn, the chance that a cluster wraps around a given axis, against the density."""
+    """A table of the probability that a cluster wraps around a given axis, against the density, for each box."""
     parts = []
     for size, sampling in zip(boxes.sizes, boxes.samplings, strict=False):
         blocks = crossings_of(sampling.blocks)

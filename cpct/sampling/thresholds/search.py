@@ -1,6 +1,8 @@
-"""Where a fluid with forces first connects at its range, roughly, and whether it is a uniform fluid there.
+"""Find roughly the density at which a fluid with forces first connects, and whether it is a uniform fluid there.
 
-Small boxes climb a ladder of densities, and a few larger ones then find the place and the slope of the crossing.
+Small boxes climb a ladder of densities, each of which is a rung. Each measures the log link ratio, ln(links at d /
+links needed to wrap), which crosses 0 at the threshold. A few larger boxes then find the place and the slope of that
+crossing. A gap is the interval of densities in which gas and liquid coexist.
 """
 
 import math
@@ -9,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.errors import InputError, NoSolutionError
+from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.ladder.isotherm import Gap, coexistence
 from cpct.ladder.search import Obstacle, Rung, crossing, is_within
 from cpct.ladder.verdicts import MAY_SPLIT, Verdicts
@@ -21,38 +23,51 @@ from cpct.sampling.thresholds.probes import Effort, SmallBox
 _ON_THE_LADDER = Effort(particles=300, samples=32, with_pressure=False)
 _FOR_THE_PRESSURE = Effort(particles=300, samples=64, with_pressure=True)
 _NEAR_THE_ANSWER = Effort(particles=1200, samples=96, with_pressure=False)
-# The slope is taken between the densities with this surplus either way; within bounds on the change of ln ρ.
-_SURPLUS_OF_THE_SLOPE, _NARROWEST, _WIDEST = 0.12, 0.02, 0.2
-_MOST_ROUNDS, _SIGNIFICANT = 5, 3.0
+_LOG_RATIO_FOR_THE_SLOPE = (
+    0.12  # the slope is taken between the densities with this log link ratio either way
+)
+_NARROWEST, _WIDEST = 0.02, 0.2  # bounds on half the distance of those two densities, in ln ρ
+_MOST_ROUNDS = 5  # pairs of such densities that are tried
+_SIGNIFICANT = 3.0  # the standard errors by which the log link ratio has to rise between them
 
 # At its critical point a periodic box has about this barrier between gas and liquid, in kT, whatever its size
 # (that of the Ising model). Only one that is higher, by so many errors, shows a gap.
 _CRITICAL_BARRIER = {2: 3.8, 3: 0.8}
 _BEYOND_NOISE = 2.5
-# Whether a density lies in the gap is asked of so many isotherms, drawn from the errors of the pressures.
-# While more than this share disagrees with the rest, the ladder is sampled for longer.
-_DRAWS, _DOUBT, _LONGER = 100, 0.05, (4, 12)
-_RELAXATIONS = 2  # times that in which a small box loses its pattern, for the large ones to equilibrate
+_DRAWS = 100  # isotherms, drawn from the errors of the pressures, are asked whether a density lies in the gap
+_DISAGREEING = 0.05  # while more than this share of them disagree with the rest, the answer is uncertain
+_LONGER = (4, 12)  # the factors by which the ladder is then sampled for longer, one after the other
+_RELAXATIONS = (
+    2  # the large boxes equilibrate for this times the sweeps in which a small one loses its pattern
+)
 _NEARBY = 0.6  # in ln ρ: the rungs whose pressures give the compressibility
 
 
 class Approach(NamedTuple):
+    """What small boxes have found out about a critical density, as the starting point for the large ones."""
+
     density: float  # near the threshold
-    slope: float  # of the surplus against ln ρ
+    slope: float  # of the log link ratio against ln ρ
     slope_error: float  # relative
     relaxation: int  # the sweeps that the fluid needs there to forget how it started
-    warnings: list[str]
-    notes: list[str]
+    warnings: list[Remark]
+    notes: list[Remark]
 
 
 class _Search:
+    """The search for a fluid's critical density with small boxes, which keeps the box of each rung for reuse."""
+
     def __init__(self, fluid: Fluid, verdicts: Verdicts, runner: Runner) -> None:
-        self.fluid, self.verdicts, self.ladder, self.runner = fluid, verdicts, verdicts.ladder, runner
+        self.fluid = fluid
+        self.verdicts = verdicts
+        self.ladder = verdicts.ladder
+        self.runner = runner
         self._boxes: dict[float, SmallBox] = {}
         # The stages of so many short runs would only flicker.
         self._quiet = replace(runner, monitor=Monitor(stop=runner.monitor.stop))
 
     def _box(self, density: float, effort: Effort, links: bool) -> SmallBox | None:
+        """Start and equilibrate a small box at this density; None if the particles cannot be packed."""
         self.runner.monitor.report(f"trying {self.verdicts.words(density)}", 0.0)
         try:
             return SmallBox(self.fluid.at(density), effort, links, self._quiet)
@@ -60,6 +75,10 @@ class _Search:
             return None
 
     def on_the_ladder(self, density: float, links: bool, longer: int = 1) -> Rung:
+        """Measure the rung at this density with a small box, or go on with the box that has measured it before.
+
+        `links` and `longer` are those of `SmallBox`. Particles that cannot be packed give a jammed rung.
+        """
         effort = _FOR_THE_PRESSURE if self.ladder.may_condense else _ON_THE_LADDER
         box = self._boxes.get(density) or self._box(density, effort, links)
         if box is None:
@@ -68,34 +87,45 @@ class _Search:
         return box.rung(longer)
 
     def near_the_answer(self, density: float) -> SmallBox:
+        """Start one of the larger boxes that locate the threshold. Raises NoSolutionError if it cannot be packed."""
         box = self._box(density, _NEAR_THE_ANSWER, links=True)
         if box is None:
             raise self.verdicts.refusal(Obstacle.JAMMED, density)
         return box
 
     def bracketed(self) -> tuple[list[Rung], list[Gap | None]]:
-        """The ladder and its `gaps`, sampled until it is clear whether the first crossing lies in the gap."""
+        """Climb the ladder of densities, and return its rungs and their `gaps`.
+
+        The rungs are sampled for longer until it is clear whether the first threshold lies in the gas-liquid gap.
+        """
         rungs = self.ladder.climb(self.on_the_ladder, self.fluid.state.density)
         for longer in _LONGER:
             gaps = self.gaps(rungs)
             share = _share_within(gaps, crossing(*self.verdicts.bracket(rungs, gaps[0])))
-            if not _DOUBT < share < 1 - _DOUBT:
+            if not _DISAGREEING < share < 1 - _DISAGREEING:
                 return rungs, gaps
             rungs = [self.on_the_ladder(rung.density, True, longer) for rung in rungs]
         return rungs, self.gaps(rungs)
 
     def refuse_within(self, gaps: list[Gap | None], density: float) -> None:
+        """Raise NoSolutionError if the density lies in the gas-liquid gap of most of the drawn isotherms."""
         if gaps[0] and _share_within(gaps, density) > 0.5:
             raise self.verdicts.refusal_in(gaps[0])
 
     def refuse_if_demixed(self, rungs: list[Rung], gap: Gap | None, density: float) -> None:
-        """Two phases grow soonest in a small box, and at a lower density."""
+        """Raise NoSolutionError if a small box of the mixture has separated at this density, or at a lower rung.
+
+        Two phases grow soonest in a small box, and at a lower density. Rungs within the gas-liquid gap do not count.
+        """
         lower = [rung for rung in rungs if rung.density < density and not is_within(gap, rung.density)]
         if any(rung.obstacle is Obstacle.DEMIXED for rung in (*lower, self.on_the_ladder(density, True))):
             raise self.verdicts.refusal(Obstacle.DEMIXED, density)
 
     def gaps(self, rungs: list[Rung]) -> list[Gap | None]:
-        """That of the measured pressures, and then those that their errors allow."""
+        """The gas-liquid gap of the measured pressures, followed by those of isotherms drawn from their errors.
+
+        An entry is None where its isotherm shows no significant gap.
+        """
         if not self.ladder.may_condense:
             return [None]
         known = [rung for rung in rungs if math.isfinite(rung.pressure)]
@@ -110,24 +140,28 @@ class _Search:
         ]
 
     def refined(self, below: Rung, above: Rung) -> tuple[float, float, float]:
-        """The density at which the surplus is about 0, the slope of that there, and the slope's relative error."""
-        centre, slope = crossing(below, above), _slope(below, above)
+        """Locate the threshold between two rungs more closely, with pairs of larger boxes.
+
+        Returns the density at which the log link ratio is about 0, its slope against ln ρ there, and the slope's
+        relative error. Raises NoSolutionError if the fluid is not uniform there, or no crossing stands out.
+        """
+        centre = crossing(below, above)
+        slope = _slope(below, above)
         for _ in range(_MOST_ROUNDS):
-            half = min(max(_SURPLUS_OF_THE_SLOPE / slope, _NARROWEST), _WIDEST)
+            half = min(max(_LOG_RATIO_FOR_THE_SLOPE / slope, _NARROWEST), _WIDEST)
             top = min(centre * math.exp(half), self.ladder.ceiling)
             low, high = (self.near_the_answer(end).rung() for end in (top / math.exp(2 * half), top))
             if low.obstacle:
                 raise self.verdicts.refusal(low.obstacle, centre)
-            rise, noise = (
-                high.log_link_ratio - low.log_link_ratio,
-                math.hypot(low.log_link_ratio_err, high.log_link_ratio_err),
-            )
+            rise = high.log_link_ratio - low.log_link_ratio
+            noise = math.hypot(low.log_link_ratio_err, high.log_link_ratio_err)
             if not _SIGNIFICANT * noise < rise < math.inf:
                 if high.obstacle:
                     raise self.verdicts.refusal(high.obstacle, centre)
                 slope /= 2
                 continue
-            slope, middle = rise / (2 * half), top / math.exp(half)
+            slope = rise / (2 * half)
+            middle = top / math.exp(half)
             shift = -(low.log_link_ratio + high.log_link_ratio) / 2 / slope
             centre = middle * math.exp(min(max(shift, -3 * half), 3 * half))
             if centre > self.ladder.ceiling:
@@ -142,11 +176,16 @@ class _Search:
 
 
 def _slope(below: Rung, above: Rung) -> float:
+    """The slope of the log link ratio against ln ρ between two rungs. Its rise, which may be infinite, is cut to 2."""
     return min(above.log_link_ratio - below.log_link_ratio, 2.0) / math.log(above.density / below.density)
 
 
 def _compressibility(rungs: list[Rung], density: float) -> float:
-    """At least so much, by the pressures nearby. A short run does not show it in its long waves, which grow slowly."""
+    """A lower bound on the compressibility ∂ρ/∂(βP) at this density, from the pressures of the rungs nearby.
+
+    It equals the structure factor at long wavelengths, which a short run understates since long waves grow slowly. The
+    result is 0 if fewer than three rungs are near.
+    """
     near = [
         rung for rung in rungs if abs(math.log(rung.density / density)) < _NEARBY and rung.pressure_err > 0
     ]
@@ -160,11 +199,15 @@ def _compressibility(rungs: list[Rung], density: float) -> float:
 
 
 def _share_within(gaps: list[Gap | None], density: float) -> float:
+    """The share of the drawn isotherms whose gas-liquid gap contains this density."""
     return float(np.mean([is_within(gap, density) for gap in gaps]))
 
 
 def approach(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
-    """From the fluid's own density on. Raises `NoSolutionError` where the uniform fluid has no threshold."""
+    """Find roughly the lowest density at which a fluid with forces percolates, starting from its own density.
+
+    Raises `NoSolutionError` where the uniform fluid has no threshold.
+    """
     search = _Search(fluid, verdicts, runner)
     rungs, gaps = search.bracketed()
     below, above = verdicts.bracket(rungs, gaps[0])
@@ -175,15 +218,15 @@ def approach(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
     if fluid.is_mixed:
         search.refuse_if_demixed(rungs, gaps[0], centre)
     box = search.near_the_answer(centre)
-    found = box.rung()
-    if found.obstacle:
-        raise verdicts.refusal(found.obstacle, centre)
+    rung = box.rung()
+    if rung.obstacle:
+        raise verdicts.refusal(rung.obstacle, centre)
 
-    gap = gaps[0] if np.mean([bool(each) for each in gaps]) >= 1 - _DOUBT else None  # if it is sure
-    found = found._replace(long_waves=max(found.long_waves, _compressibility(rungs, centre)))
-    warnings = verdicts.warnings(rungs, gap, found)
-    if _share_within(gaps, centre) > _DOUBT:
+    gap = gaps[0] if np.mean([bool(each) for each in gaps]) >= 1 - _DISAGREEING else None  # if it is sure
+    rung = rung._replace(long_waves=max(rung.long_waves, _compressibility(rungs, centre)))
+    warnings = verdicts.warnings(rungs, gap, rung)
+    if _share_within(gaps, centre) > _DISAGREEING:
         warnings.append(MAY_SPLIT)
-    density = min(centre * math.exp(-found.log_link_ratio / slope), verdicts.ladder.ceiling)
+    density = min(centre * math.exp(-rung.log_link_ratio / slope), verdicts.ladder.ceiling)
     relaxation = _RELAXATIONS * int(box.relaxation)
     return Approach(density, slope, slope_error, relaxation, warnings, verdicts.notes(gap, density))
