@@ -92,9 +92,9 @@ def remark_entries(warnings: Collection[Remark], notes: Collection[Remark]) -> d
     """The entries of a summary that hold its remarks: the words of each and, in a list beside them, its code."""
     return {
         "warnings": [str(warning) for warning in warnings],
-        "warning_codes": [getattr(warning, "code", "NOCODE") for warning in warnings],
+        "warning_codes": [warning.code for warning in warnings],
         "notes": [str(note) for note in notes],
-        "note_codes": [getattr(note, "code", "NOCODE") for note in notes],
+        "note_codes": [note.code for note in notes],
     }
 
 

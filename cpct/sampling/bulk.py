@@ -22,7 +22,7 @@ from cpct.sampling.plan import Plan
 from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.phases import separation_warnings
-from cpct.sampling.starting import start, turn_of
+from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.walkers import Walker
 
 _FEELS_THE_BOX = 0.01  # S over the number of particles, from which on the box limits the clusters
@@ -35,7 +35,7 @@ def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner
     The precision is a relative error: of the leading quantity if an observable declares one (see `lead_of`), and else
     of the mean cluster size S.
     """
-    sweeps = whole_sweeps(asked, plan.interval, turn_of(plan.fluid))
+    sweeps = whole_sweeps(asked, plan.interval, sweeps_per_pass(plan.fluid))
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
 

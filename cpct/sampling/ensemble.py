@@ -54,12 +54,13 @@ def chain_count(particles: int) -> int:
     return min(BLOCKS, 2 ** max(int(math.log2(_PARTICLES_IN_ALL_CHAINS / particles)), 1))
 
 
-def whole_sweeps(sweeps: int, interval: int, turn: int = 1) -> int:
+def whole_sweeps(sweeps: int, interval: int, per_pass: int = 1) -> int:
     """Round a number of sweeps up, so that all blocks have the same number of samples.
 
-    Samples are `interval` sweeps apart, or less in a run with one to a block. A chain makes `turn` sweeps at a time.
+    Samples are `interval` sweeps apart, or less in a run with one to a block. A chain makes
+    `per_pass` sweeps at a time.
     """
-    step = interval if sweeps > BLOCKS * interval else turn
+    step = interval if sweeps > BLOCKS * interval else per_pass
     return BLOCKS * step * math.ceil(sweeps / (BLOCKS * step))
 
 

@@ -135,7 +135,9 @@ class Fluid:
     @functools.cached_property
     def crowding(self) -> float:
         """The number of others that a hard rod or platelet would overlap, if it were put at a random place."""
-        return self.state.density * self._population.chain_volume(self.mixture.hard_diameter_powers(self._population))
+        return self.state.density * self._population.chain_volume(
+            self.mixture.hard_diameter_powers(self._population)
+        )
 
     @functools.cached_property
     def settling_sweeps(self) -> float:

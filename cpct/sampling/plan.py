@@ -15,13 +15,13 @@ from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
 from cpct.sampling.ensemble import BLOCKS
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.space.spheres import TURN
+from cpct.sampling.space.spheres import SWEEPS_PER_PASS
 from cpct.sampling.walkers import Walker
 
 _CLUSTER_COST = 130  # of linking a sample and finding its clusters
 _TRIPLE_COST = 500  # of counting the triples for the kernel of the paper's closure
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 5}  # in a histogram of pairs, by dimension
-_CHEAP_MOVE = 80  # below this cost of a move, measuring every `TURN` sweeps would take most of the time
+_CHEAP_MOVE = 80  # below this cost of a move, measuring after every pass would take most of the time
 _ENOUGH_POINTS = 3e7  # particles in all samples together, which give S to about 0.05%
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
@@ -116,16 +116,17 @@ class Plan:
     def interval(self) -> int:
         """The number of sweeps between two samples.
 
-        The clusters change much within `TURN` sweeps. A costly sample waits until the moves have cost as much.
+        The clusters change much within one pass of moves. A costly sample waits until the moves have cost as much.
         """
         fluid = self.fluid
         if fluid.is_ideal:
             return 1
         if self._is_costly:
-            return TURN * max(round((self._sample_cost + self._curve_cost) / fluid.move_cost / TURN), 1)
+            passes = (self._sample_cost + self._curve_cost) / fluid.move_cost / SWEEPS_PER_PASS
+            return SWEEPS_PER_PASS * max(round(passes), 1)
         # S forgets more slowly than g does, and a short run that sampled it more often would understate its error.
         is_sparse = self.stops_by_itself or fluid.shapes or fluid.move_cost < _CHEAP_MOVE
-        return 2 * TURN if is_sparse else TURN
+        return 2 * SWEEPS_PER_PASS if is_sparse else SWEEPS_PER_PASS
 
     @functools.cached_property
     def samples_per_curve(self) -> int:

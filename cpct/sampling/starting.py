@@ -10,7 +10,7 @@ from cpct.sampling.ensemble import BLOCKS, Ensemble, Runner, chain_count
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.line.ring import Ring
 from cpct.sampling.space.shapes import HardShapes, settled_alignments
-from cpct.sampling.space.spheres import TURN, Spheres, long_wave_strength
+from cpct.sampling.space.spheres import SWEEPS_PER_PASS, Spheres, long_wave_strength
 from cpct.sampling.walkers import IdealGas, Walker
 
 _CHAINS_OF_A_SHORT_RUN = 4  # each chain has to be equilibrated, so a run that may stop early starts few
@@ -39,9 +39,9 @@ def walker_maker(
     return functools.partial(Spheres, fluid, particles, fluctuation=fluctuation or long_wave_strength(fluid))
 
 
-def turn_of(fluid: Fluid) -> int:
+def sweeps_per_pass(fluid: Fluid) -> int:
     """The number of sweeps that a chain of this fluid makes at a time."""
-    return 1 if fluid.is_ideal or fluid.shapes or fluid.state.dimension == 1 else TURN
+    return 1 if fluid.is_ideal or fluid.shapes or fluid.state.dimension == 1 else SWEEPS_PER_PASS
 
 
 def start(

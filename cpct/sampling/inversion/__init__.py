@@ -10,5 +10,5 @@ over all pairs, per particle.
     posterior   the potentials that the table allows
     rounds      the rounds of simulating and correcting
     runs        S or the threshold of the fitted fluid, with what the table leaves undetermined
-    doubt       what the uncertainty of the potential adds to the errors of all other results
+    propagation what the uncertainty of the potential adds to the errors of all other results
 """

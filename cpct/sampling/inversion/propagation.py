@@ -14,7 +14,7 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import padded
 
 
-class Witness(NamedTuple):
+class KeptSample(NamedTuple):
     """One sample that is kept whole, with its pair sums and its results, to learn how those vary together."""
 
     block: int  # the number of the block that it belongs to
@@ -22,7 +22,9 @@ class Witness(NamedTuple):
     values: Mapping[str, Any]  # as this sample alone gives them
 
 
-def with_doubt(values: Mapping[str, Any], samples: Sequence[Witness], offsets: Array) -> dict[str, Any]:
+def with_potential_error(
+    values: Mapping[str, Any], samples: Sequence[KeptSample], offsets: Array
+) -> dict[str, Any]:
     """The values of a run, with each `<name>_err` widened by the effect of the uncertainty of the potential.
 
     `offsets` is ⟨δu δu⟩, the mean square distance of the true coefficients from the simulated ones.

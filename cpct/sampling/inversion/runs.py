@@ -20,12 +20,12 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.bulk import findings_of
 from cpct.sampling.ensemble import Runner, precision_warnings, rounding_notes, whole_sweeps
-from cpct.sampling.inversion.doubt import Witness, with_doubt
 from cpct.sampling.inversion.moments import FitSums, Moments
 from cpct.sampling.inversion.posterior import Posterior
+from cpct.sampling.inversion.propagation import KeptSample, with_potential_error
 from cpct.sampling.inversion.rounds import INTERVAL, Fit, misfit, misfit_warnings
 from cpct.sampling.plan import Plan
-from cpct.sampling.starting import start, turn_of
+from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 
@@ -226,11 +226,11 @@ def _check_room(fit: Fit, particles: int) -> None:
         )
 
 
-def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list[Witness]:
+def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list[KeptSample]:
     """The samples that a run kept whole, each with its block, its pair sums and the results that it alone gives."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return [
-            Witness(number, sums, measurement.estimate(measured))
+            KeptSample(number, sums, measurement.estimate(measured))
             for number, block in enumerate(block for chain in chains for block in chain)
             for sums, measured in block.whole
         ]
@@ -260,12 +260,12 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
         correction = _correction(fit, chains, plan.particles, None)
         return goal.is_met(correction.sampling_error, correction.table_error, "S")
 
-    sweeps = whole_sweeps(goal.sweeps, INTERVAL, turn_of(plan.fluid))
+    sweeps = whole_sweeps(goal.sweeps, INTERVAL, sweeps_per_pass(plan.fluid))
     samples = ensemble.sample(measure, sweeps, INTERVAL, "sampling", enough if goal.stops else None)
     responses = picked(samples.blocks, lambda sums: sums.response)
     correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
     measured = samples.only(lambda sums: sums.measured)
-    values = with_doubt(
+    values = with_potential_error(
         measurement.values(measured.blocks), _kept_samples(measurement, samples.blocks), correction.offsets
     )
     findings = findings_of(plan, measurement, values, measured, ensemble.chains)

@@ -269,7 +269,7 @@ def sample_field(
     interval = max(moves // 100, 1)  # counting all pairs costs the square of their number
     cost = moves * (_MOVE_COST + moves / interval)
     wanted = asked or BLOCKS * max(round(seconds * 1e9 / cost / BLOCKS), _FEWEST_SWEEPS_PER_BLOCK)
-    sweeps = whole_sweeps(wanted, interval, turn=interval)
+    sweeps = whole_sweeps(wanted, interval, per_pass=interval)
     per_chain = sweeps // (BLOCKS * interval)  # samples
 
     # One sweep is too little work for a call from Python, so each call takes a batch of samples.

@@ -19,7 +19,7 @@ from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
 from cpct.sampling.walkers import FIRST_STEP, Walker, tuned
 
 # In one pass each particle has a turn, in which it tries seven places. A pass counts as this many sweeps.
-TURN = 4
+SWEEPS_PER_PASS = 4
 # The share of its places that a particle should accept. Gases and liquids in 2D and 3D then lose their density waves
 # 1.2 to 1.8 times as fast as with the third that suits single trials. With less, too many stay put for a whole turn.
 _PLACES_ACCEPTED = 0.2
@@ -114,7 +114,7 @@ class Spheres(Walker):
     def advance(self, sweeps: int, tune: bool = False) -> None:
         layers = self._layers
         table = self.fluid.table
-        for _ in range(0, sweeps, TURN):
+        for _ in range(0, sweeps, SWEEPS_PER_PASS):
             shares = np.maximum(self.close_shares, table.sharp_share)
             state, counted = self._make_pass(layers, table, shares, tune)
             if tune:
@@ -151,7 +151,7 @@ class Spheres(Walker):
         tuning = Tuning(ROUGHNESS * self.side, self.steps, shares, *np.zeros((3, len(shares)), np.int64))
         allowed = self.rng.standard_exponential((1 if table.is_hard else self.particles, WIDTH))
         move_all(state, layers, table, tuning, allowed, self._seed, work)
-        if swaps := self._swaps(TURN):
+        if swaps := self._swaps(SWEEPS_PER_PASS):
             swap_kinds(state, layers, table, swaps, self._seed, work.near)
         if tune:
             accepted = (tuning.accepted + _PLACES_ACCEPTED) / (PLACES * self.counts + 1)
@@ -214,7 +214,7 @@ def long_wave_strength(fluid: Fluid) -> float:
     """
     dimension = fluid.state.dimension
     particles = max(_PILOT_PARTICLES[dimension], fluid.fewest_particles)
-    affordable = int(_PILOT_NANOSECONDS / (TURN * particles * fluid.move_cost))
+    affordable = int(_PILOT_NANOSECONDS / (SWEEPS_PER_PASS * particles * fluid.move_cost))
     samples = min(affordable, _MOST_PILOT_SAMPLES)
     if samples < _FEWEST_PILOT_SAMPLES or fluid.packing > FREEZING[dimension]:
         return USUAL_FLUCTUATION
@@ -224,7 +224,7 @@ def long_wave_strength(fluid: Fluid) -> float:
         return USUAL_FLUCTUATION
     powers = []
     for _ in range(samples):
-        pilot.advance(TURN, tune=True)
+        pilot.advance(SWEEPS_PER_PASS, tune=True)
         longest_waves = np.exp(2j * np.pi / pilot.side * pilot.points()).sum(axis=0)
         powers.append(np.abs(longest_waves) ** 2 / particles)
     return min(float(np.mean(powers[samples // 5 :])), 1.0)  # the first fifth is its equilibration

@@ -37,8 +37,8 @@ from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
-from cpct.sampling.space.spheres import TURN
-from cpct.sampling.starting import start, turn_of
+from cpct.sampling.space.spheres import SWEEPS_PER_PASS
+from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.walkers import Walker
 
 # The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
@@ -89,9 +89,9 @@ def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
 def _interval(fluid: Fluid) -> int:
     """The number of sweeps between two samples of a threshold run.
 
-    Where a frame wraps depends on a few links, so `TURN` sweeps of spheres nearly make a new sample.
+    Where a frame wraps depends on a few links, so one pass over spheres nearly makes a new sample.
     """
-    return 1 if fluid.is_ideal else 2 * TURN if fluid.shapes else TURN
+    return 1 if fluid.is_ideal else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
@@ -137,7 +137,7 @@ class Boxes:
         An adaptive run goes from box to box in rounds, until `enough` returns True. A run that is stopped keeps the
         boxes that have samples.
         """
-        sweeps = whole_sweeps(sweeps, _interval(self.fluid), turn_of(self.fluid))
+        sweeps = whole_sweeps(sweeps, _interval(self.fluid), sweeps_per_pass(self.fluid))
         for size in self.sizes:
             factor = self._factor(size)
             try:
