@@ -26,7 +26,10 @@ _WHAT_FRAMES_ARE = (
 
 
 def from_arrays(given: Any, request: Request) -> Iterator[tuple[int, Snapshot]]:
-    """Yield the number and the snapshot of each given frame that trajectory.start, stop and step choose."""
+    """Yield the frames that a Python program passed in place of a file, each as its index and a checked `Snapshot`.
+
+    Only the frames that trajectory.start, stop and step select are yielded.
+    """
     if isinstance(given, Frame):
         given = [given]
     if isinstance(given, str | os.PathLike | Mapping):
@@ -50,7 +53,11 @@ def from_arrays(given: Any, request: Request) -> Iterator[tuple[int, Snapshot]]:
 
 
 def _as_frame(entry: Any, place: str) -> Frame:
-    """One entry of `frames` as a `Frame`. It may also be a tuple, or a two-dimensional array of positions alone."""
+    """Convert one item of the `frames` that a user passed to `analyze` into a `Frame`.
+
+    The item may be a `Frame` already, a tuple (positions, box) or (positions, box, axes), or a two-dimensional array of
+    positions alone.
+    """
     if isinstance(entry, Frame):
         return entry
     if isinstance(entry, np.ndarray) and entry.ndim == 2 and entry.dtype != object:
@@ -67,7 +74,10 @@ def _as_frame(entry: Any, place: str) -> Frame:
 
 
 def _snapshot(frame: Frame, place: str, request: Request) -> Snapshot:
-    """Check every array of a given frame, and copy it, since a program may reuse its arrays for the next frame."""
+    """Build a `Snapshot` from a user's `Frame`, checking each array and raising InputError for an unusable one.
+
+    The arrays are copied, since the user's program may reuse them for the next frame.
+    """
     positions = _numbers(frame.positions, "positions", place)
     positions = positions[:, None] if positions.ndim == 1 else positions
     if positions.ndim != 2 or not 1 <= positions.shape[1] <= 3:
@@ -105,6 +115,7 @@ def _numbers(values: Any, name: str, place: str) -> Array:
 
 
 def _check_one_each(values: Array, name: str, count: int, place: str) -> None:
+    """Raise InputError unless the array has exactly one value for each of `count` particles."""
     if values.shape != (count,):
         raise InputError(
             f"{place}: the {name} have the shape {values.shape}. Give one for each of the {count} particles."
@@ -122,7 +133,10 @@ def _whole_numbers(values: Any, name: str, place: str) -> Array:
 
 
 def _whole_numbers_of_each(values: Any, name: str, count: int, place: str) -> Array | None:
-    """A whole number for each of `count` particles; None if the values are left out."""
+    """Check that the values are one whole number for each of `count` particles, and return them as integers.
+
+    Returns None if `values` is None.
+    """
     if values is None:
         return None
     whole = _whole_numbers(values, name, place)
@@ -131,6 +145,7 @@ def _whole_numbers_of_each(values: Any, name: str, count: int, place: str) -> Ar
 
 
 def _step(step: Any, place: str) -> float | None:
+    """Check that a user's time step of a frame is a finite number, and return it as a float; None stays None."""
     if step is None:
         return None
     if not (isinstance(step, numbers.Real) and math.isfinite(step)):
@@ -139,7 +154,11 @@ def _step(step: Any, place: str) -> float | None:
 
 
 def _periodic(periodic: Any, dimension: int, place: str) -> tuple[bool, ...]:
-    """A flag for each of three axes, from one flag for all or from one for each coordinate."""
+    """Expand a user's `periodic` setting to three booleans, which say whether the box is periodic along x, y and z.
+
+    The user gives one flag for all axes, or one for each of the `dimension` coordinates; the last flag fills the
+    remaining axes. Anything else raises InputError.
+    """
     flags = np.array(periodic, object).ravel().tolist()
     if len(flags) not in (1, dimension) or not all(
         isinstance(flag, numbers.Integral | np.bool_) for flag in flags
@@ -152,6 +171,7 @@ def _periodic(periodic: Any, dimension: int, place: str) -> tuple[bool, ...]:
 
 
 def _radii(values: Any, count: int, place: str) -> Array:
+    """Convert a user's radii, one for all particles or one for each, to an array with a radius for each particle."""
     radii = _numbers(values, "radii", place)
     radii = np.full(count, radii) if radii.ndim == 0 else radii
     _check_one_each(radii, "radii", count, place)
@@ -159,7 +179,10 @@ def _radii(values: Any, count: int, place: str) -> Array:
 
 
 def _types(values: Any, count: int, place: str) -> Labels:
-    """The name of each particle's type. A number is named as a config writes it: 2.0 as "2"."""
+    """Convert a user's particle types, which are names or whole numbers, to a text label for each particle.
+
+    A number becomes the text that a config would write for it: 2.0 becomes "2".
+    """
     types = np.array(values, object)
     _check_one_each(types, "types", count, place)
     names = np.array(types.tolist()) if all(map(np.isscalar, types)) else types
@@ -171,6 +194,7 @@ def _types(values: Any, count: int, place: str) -> Labels:
 
 
 def _bonds(values: Any, count: int, place: str) -> Array:
+    """Check that a user's bonds are pairs of particle indices below `count`, and return them as (bonds, 2)."""
     bonds = _whole_numbers(values, "bonds", place)
     bonds = bonds if bonds.size else bonds.reshape(0, 2)
     if bonds.ndim != 2 or bonds.shape[1] != 2:
@@ -184,7 +208,11 @@ def _bonds(values: Any, count: int, place: str) -> Array:
 
 
 def _with_axes(snapshot: Snapshot, values: Any, request: Request) -> Snapshot:
-    """A copy of the snapshot with the axes of its rods or platelets, which are vectors or quaternions."""
+    """Return a copy of the snapshot to which the orientations of its rods or platelets, `values`, are added.
+
+    They are a vector or a quaternion for each particle. The lengths of the vectors become the particles' sizes, unless
+    all are unit vectors. Raises InputError if the config gives the particles no shape.
+    """
     place = snapshot.place
     count, dimension = snapshot.positions.shape
     axes = _numbers(values, "axes", place)
@@ -205,7 +233,10 @@ def _with_axes(snapshot: Snapshot, values: Any, request: Request) -> Snapshot:
 
 
 def _say_what_is_unused(snapshot: Snapshot, request: Request) -> None:
-    """Name the arrays of a given frame that the config makes no use of, and the key that would."""
+    """Warn or note if a frame passed from Python has radii, molecule ids or bonds that this run does not use.
+
+    Each message names the config setting that would use them.
+    """
     if snapshot.radii is not None and not request.wants_radii:
         request.remarks.warn(
             "unused-radii",

@@ -19,9 +19,9 @@ from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot
 
 
 class BondFile:
-    """The reader of links.file, which gives each frame of a trajectory the bonds of its time step.
+    """Reads the file of chemical bonds that links.file names, and adds to each frame the bonds of its time step.
 
-    The file is read once, in step with the trajectory, and may have more frames than the trajectory.
+    The file is read once, alongside the trajectory, and may have more frames than the trajectory.
     """
 
     def __init__(self, paths: Sequence[str], columns: Sequence[str | int] | None, request: Request) -> None:
@@ -49,9 +49,10 @@ class BondFile:
         self.provenance = [Provenance(path, checksum(path)) for path in self._paths]
 
     def applied(self, number: int, snapshot: Snapshot) -> Snapshot:
-        """A copy of the snapshot with the bonds that links.file lists for that frame.
+        """Return a copy of a trajectory's snapshot with the bonds that the file links.file lists for it.
 
-        `number` counts the trajectory's frames from 0. A snapshot without a time step gets that of the bonds.
+        `number` is the snapshot's index in the trajectory, from 0. A snapshot without a time step gets that of the
+        bonds.
         """
         if not self._is_fixed:
             self._go_to(number, snapshot)
@@ -64,10 +65,11 @@ class BondFile:
         return replace(snapshot, bonds=self._current.among(snapshot), step=step)
 
     def check_the_count(self, count: Callable[[], int | None]) -> None:
-        """Raise InputError if frames were matched by their order and the two files differ in their number of frames.
+        """Raise InputError if the file of bonds and the trajectory differ in their number of frames.
 
-        Without time steps, nothing else can show that the bonds and the trajectory do not match. `count` returns the
-        trajectory's number of frames, or None if that cannot be known.
+        This is checked only if their frames were paired by their order, for lack of time steps, since then nothing else
+        can show that the two do not match. `count` returns the trajectory's number of frames, or None if that cannot be
+        known.
         """
         if not self._matches_by_order or (frames := count()) is None:
             return
@@ -80,9 +82,10 @@ class BondFile:
             )
 
     def _go_to(self, number: int, snapshot: Snapshot) -> None:
-        """Read on to the bonds of the snapshot's time step, or of its frame number if it has no step.
+        """Advance in the file of bonds to the frame that has the same time step as the trajectory's `snapshot`.
 
-        Raises InputError if links.file ends first.
+        If the snapshot has no time step, advance to the frame with the index `number`, with a warning. Raises
+        InputError if the file of bonds ends first.
         """
         self._matches_by_order = snapshot.step is None
         start = self._current.step
@@ -114,7 +117,10 @@ class BondFile:
         return True
 
     def _frames(self) -> Iterator[BondFrame]:
-        """Yield the frames of bonds of all the files in turn, and remember where a file is cut short."""
+        """Yield the list of bonds of each time step, from all the files of links.file in turn.
+
+        If a file ends inside a frame, that place is kept for a later error message, and the next file is read.
+        """
         for path in self._paths:
             with Source(path) as source:
                 try:
@@ -159,9 +165,10 @@ def _check_one_file_for_each_step(paths: Sequence[str]) -> None:
 
 
 def _bonds_as_rows(source: Snapshot, atoms: Snapshot) -> Array:
-    """The bonds of the snapshot `source`, as pairs of rows of the snapshot `atoms`; shape (bonds, 2).
+    """Translate the bonds of the snapshot `source` into pairs of atom indices of another snapshot, `atoms`.
 
-    Atoms are matched by their ids if both snapshots have ids, and otherwise by their order.
+    The result has the shape (bonds, 2). Atoms are matched by their ids if both snapshots have ids, and otherwise by
+    their order.
     """
     assert source.bonds is not None
     if source.ids is not None and atoms.ids is not None:

@@ -17,9 +17,10 @@ _FAR_LONGER = 3.0  # no real bond is this many times the median bond, or the mea
 
 
 class BondLinks:
-    """Turns the listed bonds of each frame of one trajectory into links, and notices when they change.
+    """Prepares each frame's chemical bonds for a cluster analysis in which bonded atoms count as connected.
 
-    The atoms must be in the order of their ids, so that the bonds of successive frames can be compared.
+    It also records, in `have_changed`, whether the bonds differ between successive frames. For that comparison the
+    atoms must be in the order of their ids.
     """
 
     def __init__(self, remarks: Remarks) -> None:
@@ -28,9 +29,11 @@ class BondLinks:
         self._previous_bonds: Array | None = None
 
     def listed(self, frame: Frame, snapshot: Snapshot) -> Frame:
-        """A copy of the frame with the snapshot's bonds, each pair once, and their nearest-image vectors.
+        """Return a copy of `frame` with the bonds that were read from the file, and the vector along each bond.
 
-        Bonds of an atom to itself are dropped, and so are bonds that cross an open face of the box.
+        `snapshot` is the same frame as it was read. Each bonded pair is listed once, and its vector joins the nearest
+        periodic images. Bonds of an atom to itself are dropped, and so are bonds that cross a non-periodic face of the
+        box. Raises InputError if the snapshot has no list of bonds.
         """
         if snapshot.bonds is None:
             remedy = snapshot.advice(
@@ -87,9 +90,10 @@ class BondLinks:
 
 
 def _cross_an_open_face(box: Box, vectors: Array, lengths: Array) -> Array:
-    """Whether each bond leads through an open face to the far side of the box.
+    """Whether each bond crosses a non-periodic face of the box, to an atom near the opposite face.
 
-    That happens where the config opens an axis that was periodic in the simulation.
+    That happens where the config makes an axis non-periodic that was periodic in the simulation. Such a bond spans over
+    half the box along that axis, and is far longer than the median bond.
     """
     if all(box.periodic) or not len(lengths):
         return np.zeros(len(lengths), bool)
@@ -98,9 +102,10 @@ def _cross_an_open_face(box: Box, vectors: Array, lengths: Array) -> Array:
 
 
 def within_molecules(snapshot: Snapshot) -> Snapshot:
-    """A copy of the snapshot with only the bonds inside one molecule id, residue or rigid body.
+    """Return a copy of the snapshot with only the bonds whose atoms share a molecule id, residue or rigid body.
 
-    The other bonds are links between molecules, and must not merge them into one.
+    The other bonds connect different molecules into clusters, and must not merge them into one molecule. Raises
+    InputError if the snapshot defines no molecules other than by its bonds.
     """
     if snapshot.groups is None and snapshot.ties is None:
         raise InputError(

@@ -25,7 +25,7 @@ _NOT_OF_THE_BOX = re.compile(r"(time)?step|time|t|frame|index|vol(ume)?|")
 
 
 class BoxTable:
-    """The table that trajectory.box names, which gives the box of each frame in one row."""
+    """Reads the simulation box of each frame from a text file with one row per frame, which trajectory.box names."""
 
     def __init__(self, path: str, remarks: Remarks) -> None:
         with Source(path) as source:
@@ -58,7 +58,7 @@ class BoxTable:
         self._has_skipped = False  # whether matching by step has chosen another row than counting would
 
     def warn_of_spare_rows(self, frames: int) -> None:
-        """Warn if the table has more rows than there are frames, unless the rows were matched by time step."""
+        """Warn if the file of boxes has more rows than the trajectory has frames, unless time steps matched them up."""
         if len(self._rows) > frames and not self._by_step:
             self._remarks.warn(
                 "unused-box-rows",
@@ -67,10 +67,10 @@ class BoxTable:
             )
 
     def _row_of(self, frame: int, step: float | None) -> int:
-        """The index of the row that holds a frame's box.
+        """Find the index of the row, in the file of boxes, that holds the box of one frame of the trajectory.
 
-        Rows are matched by time step as long as the table has every step asked for, and otherwise by the frame's
-        number. Raises InputError if there is no such row.
+        Rows are matched by time step as long as the file has every step asked for, and otherwise by the frame's number.
+        Raises InputError if there is no such row.
         """
         if step is not None and step in self._by_step:
             self._has_skipped |= self._by_step[step] != frame
@@ -112,6 +112,7 @@ class BoxTable:
         names = self._names or []
 
         def named(patterns: Sequence[str]) -> Array:
+            """The row's values in the columns whose headings match these regular expressions, pattern by pattern."""
             return values[
                 [at for form in patterns for at, name in enumerate(names) if re.fullmatch(form, name)]
             ]
@@ -158,13 +159,16 @@ class BoxTable:
         return _edges(values, dimension)
 
     def _counts_up(self) -> bool:
-        """Whether the first column rises evenly from row to row."""
+        """Whether the first column of the file of boxes rises in equal increments, as a column of time steps would."""
         steps = np.diff([row[0] for _, row in self._rows[:_SAMPLED_LINES] if isinstance(row[0], float)])
         return len(steps) > 0 and steps[0] > 0 and bool(np.allclose(steps, steps[0], rtol=1e-3))
 
 
 def _edges(values: Array, dimension: int) -> Array | None:
-    """The box edges from one side length, or from any list that `from_numbers` takes; otherwise None."""
+    """Build the matrix of a box's edge vectors from a list of numbers; None if the numbers describe no box.
+
+    They may be one side for all axes, two or three sides, three sides and three angles, or three vectors.
+    """
     return values[0] * np.eye(dimension) if len(values) == 1 else from_numbers(values.tolist())
 
 

@@ -55,14 +55,15 @@ def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
 
 
 def _repeats(values: Array) -> Array:
-    """Whether each of the sorted values, from the second on, equals the one before it."""
+    """Find duplicates: sort the values, and return for each but the first whether it equals the one before it."""
     return np.diff(np.sort(values)) == 0
 
 
 def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
-    """Warn if particles lie outside the open faces of the box, or leave much of the box empty.
+    """Warn if particles lie beyond the non-periodic faces of the box, or leave a wide slab of the box empty.
 
-    `is_the_configs` says that the box comes from trajectory.box, and not from the file.
+    Either suggests a wrong box. `is_the_configs` says that the box comes from trajectory.box and not from the file;
+    such a box is doubted with fewer particles too.
     """
     box = frame.box
     count = len(frame.positions)

@@ -65,10 +65,11 @@ _OF_A_SHAPE = (
 
 
 def roles_by_name(names: Sequence[str], prefers_ends: bool = False) -> Roles:
-    """Find the column for each role in `NAMES`, such as x, id or radius, by the headings of a table.
+    """Find from a table's headings which column holds each quantity, and return the column indices by quantity.
 
-    Of several sets of positions, the first with the most axes is taken; of several columns of sizes, one in the unit of
-    the positions. The two ends of rods take the place of the positions if there are no centres, or with `prefers_ends`.
+    The quantities are the keys of `NAMES`, such as "x", "id" or "radius". Of several sets of position columns, the
+    first with the most axes is taken; of several columns of sizes, one in the unit of the positions. The two ends of
+    rods take the place of the positions if there are no columns for the centres, or with `prefers_ends`.
     """
     roles = {role: columns[0] for role, patterns in NAMES.items() if (columns := fitting(patterns, names))}
     if sets := [siblings(x, names) for x in fitting(NAMES["x"], names)]:
@@ -119,10 +120,10 @@ def shape_roles(names: Sequence[str]) -> Roles:
 
 
 def end_roles(names: Sequence[str]) -> Roles:
-    """Find by their headings the columns with the coordinates of the two ends of rods.
+    """Find from a table's headings the columns with the coordinates of the two ends of rods.
 
-    The first end takes the roles x, y and z, and the second x2, y2 and z2. The result is empty unless both ends have at
-    least two coordinates.
+    Returns the column indices under the keys "x", "y" and "z" for the first end, and "x2", "y2" and "z2" for the
+    second. The result is empty unless both ends have at least x and y.
     """
     for marks in _ENDS:
         roles = {

@@ -57,9 +57,10 @@ def listed_names(request: Request, width: int, place: str) -> list[str] | None:
 
 
 def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
-    """The column of each role that trajectory.columns assigns.
+    """Find the columns that the user chose in trajectory.columns, and return their indices by quantity, such as "x".
 
-    A vector's first component implies the others: x = "x_um" also takes y_um and z_um, if the file has them.
+    `names` are the file's headings. A vector's first component implies the others: x = "x_um" also takes y_um and z_um,
+    if the file has them. The result is empty unless trajectory.columns maps quantities to columns.
     """
     given = request.settings.columns
     roles = {}
@@ -83,9 +84,10 @@ def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
 
 
 def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: str) -> Roles:
-    """The roles that a format gave to its columns, overruled by those that trajectory.columns assigns.
+    """Merge the user's choice of columns, trajectory.columns, into the choice that a file's reader has made.
 
-    Warns if that leaves out a z column, or assigns a role that this run does not use.
+    `roles` and the result map each quantity, such as "x" or "radius", to the index of its column. The user's choice
+    wins. Warns if that leaves out a z column, or if the user names a quantity that this run does not use.
     """
     given = _assigned(names, request, place)
     replaced = set(SIZES) if given.keys() & SIZES else set()
@@ -106,7 +108,10 @@ def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: s
 
 
 def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
-    """The column roles that this run does not need, such as masses, molecule ids or orientations."""
+    """The names of the per-particle quantities that this run need not read from a file, such as "mass" or "mol".
+
+    Orientations, image flags and sizes may be among them too. At most one of "radius" and "diameter" is needed.
+    """
     size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
     return (
         *(() if request.wants_molecules else ("mol", *UNWRAPPED, *IMAGES)),
@@ -117,9 +122,10 @@ def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
 
 
 def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, **options: Any) -> Layout:
-    """Build the `Layout` that parses the columns which this run needs, and report the others as unused.
+    """Build the `Layout`, the instructions for parsing a file's rows, for the columns that this run needs.
 
-    `names` are the headings of all the columns, and `options` are further fields of the `Layout`. Raises InputError if
+    The other columns are reported as unused. `names` are the headings of all the columns, `roles` maps each quantity,
+    such as "x", to the index of its column, and `options` are further fields of the `Layout`. Raises InputError if
     there are no coordinates.
     """
     axes = [axis for axis in AXES if axis in roles]
@@ -155,10 +161,10 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
 
 
 def name_the_unused(names: Sequence[str], used: Collection[int], request: Request, options: str = "") -> None:
-    """Name in a note the columns of a trajectory that are not used.
+    """Tell the user in a note which columns of a trajectory file are not used.
 
     Also warns if some of them describe a shape while the config assumes spheres. `options` names the settings that
-    would choose other columns. Nothing is said about a topology.
+    would choose other columns. Nothing is said if the file only serves as the topology, for its names and bonds.
     """
     unused = [at for at in range(len(names)) if at not in used]
     if request.is_a_topology or not unused:
@@ -171,10 +177,11 @@ def name_the_unused(names: Sequence[str], used: Collection[int], request: Reques
 
 
 def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, float]:
-    """The factor, by role, that converts each column of lengths with another unit than x to the unit of x.
+    """Find the factors that convert a table's columns of lengths to the unit of its x column, from their headings.
 
-    `headings` gives the heading for each role. Warns of units that are not converted, and of a factor in a heading,
-    which is never applied.
+    `headings` and the result are keyed by quantity, such as "z" or "radius"; a column that is not converted has no
+    entry. Warns of units that differ but are not converted, and of a multiplier written in a heading, which is never
+    applied.
     """
     scale = request.settings.scale or ()
     unit = unit_in(headings["x"])
@@ -208,10 +215,10 @@ def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, flo
 
 
 def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
-    """The column roles, together with those that rods and platelets need, found by their headings.
+    """Return `roles`, a map from quantity to column index, with the columns for rods and platelets added.
 
-    Roles and columns that are already assigned stay so. A note names the columns taken, and InputError is raised if a
-    vector lacks a component.
+    Those hold orientations and sizes. They are found by their headings, `names`, if the run needs them, and never
+    replace an entry of `roles`. A note names the columns taken, and InputError is raised if a vector lacks a component.
     """
     by_name = shape_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
     if roles.keys() & {*DIRECTION, *QUATERNION}:
@@ -239,7 +246,10 @@ def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: st
 
 
 def filtered(names: Iterable[str], request: Request) -> Roles:
-    """For each name in trajectory.where that fits exactly one of the headings, the index of that column."""
+    """Find the columns by whose values the setting trajectory.where selects particles; return their indices by name.
+
+    A name is left out unless it matches exactly one of the headings, `names`.
+    """
     names = list(names)
     matches = {name: columns_called(name, names) for name in request.settings.where or ()}
     return {name: columns[0] for name, columns in matches.items() if len(columns) == 1}
@@ -257,8 +267,8 @@ def stacked(numbers: Mapping[str, Array], names: Sequence[str]) -> Array | None:
 def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot:
     """Build a `Snapshot` from the parsed rows of one frame.
 
-    Lengths are converted to the unit of x, and the two ends of a rod become its centre and its span. `rest` sets
-    further fields of the snapshot, or overrules those from the rows.
+    Lengths are converted to the unit of the x column, and the two ends of a rod become its centre and its end-to-end
+    vector. `rest` sets further fields of the snapshot, or overrules those from the rows.
     """
     numbers = rows.numbers | {role: factor * rows.numbers[role] for role, factor in layout.factors.items()}
     positions = stacked(numbers, AXES)

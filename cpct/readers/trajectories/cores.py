@@ -29,10 +29,13 @@ _IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system
 
 
 class CoreReader:
-    """Builds the core of each particle (a point, a segment or a disc) for the frames of one trajectory."""
+    """Builds the geometric core of each particle, for the frames of one trajectory.
+
+    The core is a sphere's centre point, a rod's line segment or a platelet's flat disc, without any thickness.
+    """
 
     def __init__(self, config: Config, names: Sequence[str], geometry: Geometry, remarks: Remarks) -> None:
-        """Look up the config's shape for each kind of particle in `names`, and one more for all other particles."""
+        """Look up the shape that the config gives each particle type in `names`, and the shape for any other type."""
         given = {entry.name: entry for entry in config.species or ()}
         self._shapes = [config.shape_of(given.get(name)) for name in names] + [config.shape_of(None)]
         self._given = [shape for shape in (config.shape, *(entry.shape for entry in given.values())) if shape]
@@ -45,9 +48,10 @@ class CoreReader:
             )
 
     def cores(self, snapshot: Snapshot, kinds: Array | None) -> Cores | None:
-        """The points, segments or discs of one frame's particles; None if the particles are all spheres.
+        """Build the centre point of each sphere, the segment of each rod and the disc of each platelet in one frame.
 
-        `kinds` holds each particle's index among the names of the kinds, or is None if the particles have no types.
+        Returns None if the config has only spheres and the file gives no ends of rods. `kinds` holds each particle's
+        index in the list of type names, or is None if the particles have no types.
         """
         if snapshot.spans is not None:
             return self._in_the_space(self._from_the_ends(snapshot.spans), snapshot.place)
@@ -65,7 +69,10 @@ class CoreReader:
         return self._in_the_space(cores, snapshot.place)
 
     def _from_the_ends(self, spans: Array) -> Cores:
-        """The segments of rods with these end-to-end vectors. A rod of length 0 becomes a point."""
+        """Convert the end-to-end vectors of rods into line segments, each given by a unit axis and a half-length.
+
+        A rod of length 0 becomes a point. Warns if the config gives shapes, sizes or axes, since they are not used.
+        """
         if any(shape.size is not None or shape.axis or shape.kind != "rod" for shape in self._given):
             self._remarks.warn(
                 "shape-from-rod-ends",
@@ -115,11 +122,11 @@ class CoreReader:
         return directions / norms[:, None]
 
     def _body_axes(self, snapshot: Snapshot, shape: Shape, is_of_kind: Array) -> Array:
-        """The axis of a rod, or the normal of a platelet, in the particle's own frame of reference.
+        """Choose the axis of a rod, or the normal of a platelet, in the particle's body-fixed frame of reference.
 
-        shape.axis decides if it is set. Otherwise the file's extents do: a rod's longest axis, or a platelet's
-        shortest. The last resort is z. The result is one vector for all, or one for each particle in the mask
-        `is_of_kind`.
+        It is the setting shape.axis if that is given. Otherwise it follows from the particle's three dimensions in the
+        file: the longest for a rod, and the shortest for a platelet. The last resort is z. The result is one unit
+        vector for all, or one for each particle in the mask `is_of_kind`.
         """
         phrase = "A rod lies along" if shape.form == SEGMENT else "A platelet is normal to"
         stated = None
@@ -180,9 +187,10 @@ class CoreReader:
         return body + 2 * np.cross(vector, np.cross(vector, body) + scalar * body)
 
     def _sizes(self, snapshot: Snapshot, shape: Shape, is_of_kind: Array) -> Array | float:
-        """The length of each rod, or the diameter of each platelet, in the mask `is_of_kind`.
+        """The length of each rod, or the diameter of each platelet, among the particles in the mask `is_of_kind`.
 
-        That is the config's one size if it gives one without shape.cv, and otherwise the frame's own lengths.
+        If the config gives a size and no polydispersity (shape.cv), that one number is returned for all. Otherwise each
+        particle's size comes from the frame, and InputError is raised if the frame has none.
         """
         own_sizes = "write each one's own into a column `length`"
         if snapshot.is_from_python:
@@ -214,10 +222,10 @@ class CoreReader:
         return snapshot.lengths[is_of_kind]
 
     def _in_the_space(self, cores: Cores, place: str) -> Cores:
-        """Express the cores in the axes of the system, which may be fewer than the three of the file.
+        """Reduce the axes and lengths of rods from three dimensions to the plane of a 2D system; in 3D nothing changes.
 
         Where the config projects the particles onto a plane, each rod shortens to its projection. Raises InputError for
-        rods in 1D, and for rods that lean out of a plane without such a projection.
+        rods in 1D, and for rods that lean out of the plane without such a projection.
         """
         kept = list(self._geometry.axes)
         if len(kept) == 3:

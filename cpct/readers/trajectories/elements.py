@@ -72,7 +72,10 @@ def elements_of(snapshot: Snapshot) -> Elements:
 
 
 def _looked_up(labels: Labels, number_of: Callable[[str], int]) -> Array:
-    """The atomic number of each atom, from calling `number_of` once for each distinct label."""
+    """Map each atom's text label, such as its name, to an atomic number by the function `number_of`.
+
+    The function is called only once for each distinct label.
+    """
     return np.array([number_of(word) for word in labels.words], int)[labels.codes]
 
 
@@ -88,10 +91,11 @@ def _stated(snapshot: Snapshot) -> Array:
 
 
 def _by_mass(masses: Array, by_name: Array) -> Array:
-    """The atomic number of each atom by its mass; UNKNOWN where no element has that mass.
+    """Infer each atom's atomic number from its mass; UNKNOWN where no element has that mass.
 
-    `by_name` holds the atomic numbers that the names suggest. If mass was shifted to the hydrogens, every atom whose
-    name tells its element is UNKNOWN here, so that the name decides. Sites with next to no mass are VIRTUAL.
+    `by_name` holds the atomic numbers that the atoms' names suggest. If the hydrogens were made heavier (hydrogen mass
+    repartitioning), masses mislead, so every atom whose name tells its element is UNKNOWN here and the name decides.
+    Sites with next to no mass, such as virtual sites, get the value VIRTUAL.
     """
     distinct, codes = np.unique(masses, return_inverse=True)
     elements, weights = np.array(_WEIGHTS).T
@@ -133,9 +137,9 @@ def _letters(name: str) -> str:
 
 
 def _of_a_name(name: str, is_alone: bool) -> int:
-    """The atomic number that one atom name suggests, or UNKNOWN or VIRTUAL.
+    """Infer an atomic number from one atom name; UNKNOWN if it suggests none, and VIRTUAL if it names a virtual site.
 
-    `is_alone` says that the atom is a molecule by itself. NA is then sodium, and otherwise a nitrogen.
+    `is_alone` says that the atom is a molecule by itself, as an ion is. NA is then sodium, and otherwise a nitrogen.
     """
     letters = _letters(name)
     first = letters[:1].upper()

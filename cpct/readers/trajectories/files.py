@@ -16,10 +16,11 @@ from cpct.readers.trajectories.snapshot import CutShortError, Load, Request, Sna
 
 
 class Files:
-    """The files of one trajectory, read one after the other as a single series of frames.
+    """Reads the files of one trajectory one after the other, as a single series of frames.
 
-    Reading fills in `provenance`, `progress`, `frames` and `cuts`. Unless `needs_frames` is false, a topology without
-    positions is refused.
+    Reading records the files' checksums in `provenance`, the share read in `progress`, the number of frames in
+    `frames`, and a warning for each truncated file in `cuts`. Unless `needs_frames` is false, a file without positions,
+    such as a PSF topology, is refused.
     """
 
     def __init__(self, paths: Sequence[str], request: Request, needs_frames: bool = True) -> None:

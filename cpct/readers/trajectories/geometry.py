@@ -32,7 +32,7 @@ def _spread_axes(positions: Array) -> set[int]:
 
 @dataclass(frozen=True)
 class Intervals:
-    """The interval of one axis that each particle covers: a point, or from one end of a rod to the other."""
+    """The range of one coordinate that each particle covers: a single value, or from one end of a rod to the other."""
 
     lows: Array
     highs: Array
@@ -42,11 +42,14 @@ class Intervals:
         return len(self.lows)
 
     def inside(self, start: float, width: float) -> Array:
-        """Whether each particle reaches into the window from `start` to `start + width`."""
+        """Whether each particle overlaps the range from `start` to `start + width` along this coordinate axis."""
         return (self.highs >= start) & (self.lows <= start + width)
 
     def fullest(self, width: float) -> tuple[float, int]:
-        """Find the window of this width into which the most particles reach; return its start and their number."""
+        """Find the range of one coordinate, `width` long, that overlaps the most particles.
+
+        Returns the start of that range, and the number of those particles.
+        """
         if self.lows.max() - self.highs.min() <= width:
             return float(self.highs.min()), self.count
         starts = np.sort(self.highs)
@@ -56,7 +59,10 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Geometry:
-    """The dimension and the extent of a trajectory, from which each frame's positions and box are derived."""
+    """The axes along which a trajectory's particles spread, and the region that they occupy in its first frames.
+
+    Its methods use these to reduce each frame's positions to the system's dimension, and to build the frame's box.
+    """
 
     axes: tuple[int, ...]  # of the file, along which the particles spread
     is_projected: bool  # whether system.dimension asks for fewer axes than the particles spread along
@@ -123,7 +129,7 @@ class Geometry:
         return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, intervals, remarks)
 
     def positions(self, snapshot: Snapshot) -> Array:
-        """A frame's positions along the axes of the system; shape (particles, dimension).
+        """A frame's positions, less any coordinate that a 1D or 2D system does not use; shape (particles, dimension).
 
         Raises InputError if a coordinate is not finite, or if the particles leave the plane or line of the first
         frames.
@@ -177,8 +183,9 @@ class Geometry:
     def _box(self, snapshot: Snapshot, positions: Array, cores: Cores | None) -> Box:
         """Build a frame's box in the dimension of the system, from its edges, origin and periodic axes.
 
-        A missing origin is chosen so that the particles fit. An axis without a length is open, and ends at the
-        outermost particles. Raises InputError if the box has no volume, or is periodic and has no edges at all.
+        A missing origin is chosen so that the particles fit. Along an axis for which no edge is given, the box is not
+        periodic and ends at the outermost particles. Raises InputError if the box has no volume, or is periodic and has
+        no edges at all.
         """
         whole = np.zeros((3, 3)) if snapshot.vectors is None else snapshot.vectors
         entries = self._entries_for_axes(len(whole), "trajectory.box")
@@ -220,9 +227,10 @@ class Geometry:
     def _around_the_particles(
         self, vectors: Array, origin: Array, axis: int, positions: Array, cores: Cores | None
     ) -> tuple[Array, Array]:
-        """Give the box an edge for an axis that has none, and return the new edges and origin.
+        """Add the missing edge vector to a box that has no length along `axis`, and return the new edges and origin.
 
-        The edge is normal to the others, and just long enough to enclose the particles with their cores.
+        The edge is normal to the others, and just long enough to enclose the particles, up to the tips of rods and the
+        rims of platelets. A warning says so.
         """
         # This matrix projects onto the directions that are normal to all the known edges.
         free = np.eye(len(vectors)) - np.linalg.pinv(vectors) @ vectors
@@ -243,10 +251,10 @@ class Geometry:
         return vectors, origin + heights.min() * normal
 
     def _entries_for_axes(self, given: int, key: str) -> list[int]:
-        """The indices, in a list of `given` sides or periodic flags, that belong to the axes of the system.
+        """The indices of the entries in a per-axis list, such as the box's sides, that apply to the system's axes.
 
-        The list may have an entry for each axis of the file, or only for each axis of the system. If it is too short
-        for either, InputError blames the config's `key`.
+        The list is `given` entries long. It may have one for each coordinate in the file or, where a 1D or 2D system
+        uses fewer, only for those used. If it is too short for either, an InputError names the config setting `key`.
         """
         if given == len(self.axes):
             return list(range(given))
@@ -259,10 +267,10 @@ class Geometry:
         return list(self.axes)
 
     def _origin(self, vectors: Array, is_open: Array) -> Array:
-        """Choose the corner of a box for which the file and the config give no origin.
+        """Choose the origin (the lower corner) of a box for which neither the file nor the config gives one.
 
-        It is 0 along an axis where the particles fit from there on; otherwise the box is centred on them. A few stray
-        particles do not move the faces of an open axis.
+        Along each axis it is 0 if the particles fit into a box that starts at 0; otherwise the box is centred on them.
+        Along the non-periodic axes, which `is_open` marks, a few outlying particles are ignored.
         """
         centre = self.centre[list(self.axes)]
         extent = self.extent[list(self.axes)]

@@ -14,7 +14,10 @@ from cpct.readers.trajectories.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Labelling:
-    """The list of labels in a file that gives the particles' types, and the names of the kinds that are told apart."""
+    """Records which of a file's per-particle labels, such as element or residue name, serves as the particle type.
+
+    It also holds the names of the types that the analysis distinguishes.
+    """
 
     key: str | None  # such as "type", "element" or "residue"
     names: tuple[str, ...]  # of the kinds
@@ -23,13 +26,16 @@ class Labelling:
     def of(
         cls, opening: Sequence[Snapshot], wanted: list[str], named: Sequence[str], remarks: Remarks
     ) -> "Labelling":
-        """Choose the first list of labels in the frames that has every type which the config mentions.
+        """Choose which of the file's per-particle labels, such as name, element or residue, serves as the type.
+
+        It is the first whose values include every type that the config mentions. Raises InputError if the config
+        mentions types and no one label has them all.
 
         Args:
             opening: the first frames of the trajectory.
             wanted: the types that trajectory.types keeps; empty to keep all.
             named: the types that the config mentions elsewhere.
-            remarks: takes a warning if another list would select other particles.
+            remarks: takes a warning if another label would select other particles.
         """
         known: dict[str, set[str]] = {}
         for snapshot in opening:
@@ -61,9 +67,9 @@ class Labelling:
         return cls(fitting[0], names if wanted else tuple(in_order(names)))
 
     def kinds(self, snapshot: Snapshot) -> Array | None:
-        """Each particle's kind as an index into `names`; None if the frames have no types.
+        """Each particle's type, as an index into the list of type names, `names`; None if the frames have no types.
 
-        A particle of any other type gets the index len(names).
+        A particle whose type is not in that list gets the index len(names).
         """
         if self.key is None:
             return None
@@ -77,9 +83,10 @@ class Labelling:
 
 
 def _say_if_others_differ(snapshot: Snapshot, keys: list[str], asked: list[str], remarks: Remarks) -> None:
-    """Warn if the types asked for select other particles in another list of labels than in the first of `keys`.
+    """Warn if the type names in `asked` are ambiguous, because they select different particles by different labels.
 
-    CA, for one, is the name of a protein's carbon and also that of calcium's residue.
+    `keys` names the per-particle labels to compare, such as "name" and "residue"; the first is the one in use. CA, for
+    one, is the name of a protein's carbon and also that of calcium's residue.
     """
     chosen = {key: snapshot.labels[key].among(asked) for key in keys if key in snapshot.labels}
     for key, mask in chosen.items():

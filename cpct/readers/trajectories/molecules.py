@@ -30,7 +30,7 @@ _REMEDY = (
 
 
 class _Joins(NamedTuple):
-    """Pairs of particles in one molecule, each with the periodic image at which the second joins the first."""
+    """Pairs of particles within molecules, each with the periodic image of the second that lies beside the first."""
 
     pairs: Array  # (joins, 2)
     boxes: (
@@ -44,12 +44,16 @@ class _Joins(NamedTuple):
 
     @classmethod
     def nearest(cls, frame: Frame, pairs: Array) -> "_Joins":
-        """Join the two particles of each pair at their nearest periodic images."""
+        """Build the record of these particle pairs, with the minimum-image shift and separation vector of each pair."""
         return cls(pairs, *frame.box.nearest_images(frame.positions, pairs))
 
 
 class _Connectivity(NamedTuple):
-    """The bonds, groups and ties that hold the molecules together, wherever their atoms are."""
+    """What holds the atoms of a frame together in molecules, independently of their positions.
+
+    That is the bonds; each atom's group (its molecule id, residue or rigid body); and ties, which are pairs of atoms
+    that belong to one molecule without a bond.
+    """
 
     source: Snapshot  # the frame that all this was taken from
     bonds: Array  # (bonds, 2): the chemical ones, and the file's pairs within rigid bodies
@@ -107,7 +111,11 @@ class Molecules:
         return replace(frame, positions=positions, molecules=molecules, loops=loops)
 
     def _connectivity_of(self, frame: Frame, snapshot: Snapshot) -> _Connectivity:
-        """Collect the bonds, groups and ties that hold a frame's molecules together, and note where they came from."""
+        """Work out which atoms of a frame belong together in molecules, and note which of the file's data say so.
+
+        The result holds the bonds, each atom's group (its molecule id, residue or rigid body), and the extra pairs that
+        connect a group where bonds do not. Warns if no two atoms belong together.
+        """
         bonds = np.vstack(
             [_NO_PAIRS, *(pairs for pairs in (snapshot.bonds, snapshot.ties) if pairs is not None)]
         )
@@ -140,9 +148,10 @@ class Molecules:
         return np.unique(np.where(is_free, -1 - alone, given.numbers), return_inverse=True)[1]
 
     def _doubt_the_free(self, numbers: Array) -> None:
-        """Warn if the atoms without a molecule id are exactly as many as those of some molecule.
+        """Warn if the number of atoms without a molecule id equals the number of atoms in one of the molecules.
 
-        LAMMPS means "no molecule" by the id 0, but a script may have counted its molecules from 0.
+        They may then be a molecule too: LAMMPS means "no molecule" by the id 0, but a script may have counted its
+        molecules from 0.
         """
         free = np.count_nonzero(numbers < 0)
         if free > 1 and free in np.unique(numbers[numbers >= 0], return_counts=True)[1]:
@@ -179,10 +188,11 @@ class Molecules:
         return False
 
     def _ties(self, snapshot: Snapshot, groups: Array, bonds: Array) -> Array:
-        """The pairs of atoms that hold a group together where bonds do not; shape (ties, 2).
+        """Choose extra pairs of atoms that connect a molecule where the file lists no bonds; shape (pairs, 2).
 
-        Within a group, each single atom and the first atom of each bonded piece is tied to the atom before it. A
-        molecule id or residue that holds several bonded pieces is not tied together, and draws a warning.
+        Among the atoms that share a molecule id, residue or rigid body (`groups`), each unbonded atom and the first
+        atom of each bonded fragment is paired with the atom before it. A molecule id or residue that holds several
+        bonded fragments gets no pairs, and draws a warning. Once one molecule id does so, no molecule id gets any.
         """
         pieces = pieces_of(len(groups), bonds[groups[bonds[:, 0]] == groups[bonds[:, 1]]]).numbers
         firsts = snapshot.order[np.unique(pieces[snapshot.order], return_index=True)[1]]
@@ -218,10 +228,11 @@ class Molecules:
         )
 
     def _as_unwrapped(self, frame: Frame, unwrapped: Array, groups: Array, ties: _Joins) -> Array:
-        """The whole boxes that displace the second atom of each tie, according to the unwrapped positions.
+        """Find from the unwrapped positions which periodic image joins each unbonded pair of atoms within a molecule.
 
-        Image flags tear a molecule that lay across a face when they were all set to 0. The ties of such a molecule keep
-        their nearest images, with a warning. The result has the shape (ties, dimension).
+        For each pair in `ties`, the result has the shift of the second atom in whole box vectors; shape (pairs,
+        dimension). Unwrapped positions split a molecule that lay across a face of the box when the image flags were
+        reset to 0. The pairs of such a molecule keep their nearest images, with a warning.
         """
         box = frame.box
         first, second = ties.pairs.T
@@ -254,12 +265,13 @@ class Molecules:
         return np.where(is_torn[groups[first], None], ties.boxes, boxes)
 
     def _check_the_order(self, positions: Array, box: Box, groups: Array, ties: _Joins, place: str) -> None:
-        """Warn or raise InputError if a molecule that was joined in the order of its atoms reaches over half the box.
+        """Warn or raise InputError if a molecule may have been unwrapped wrongly across the periodic boundaries.
 
-        A molecule that fits into half the box does so in one way only. The shape of a larger one rests on the steps
-        from atom to atom. A long step among short ones goes back to the root of a branch and may end at any image,
-        which is the error. If all are long, the file holds a few sites of each molecule, and nearest images are all
-        there is to go by.
+        This concerns molecules whose bonds are not listed, so that each atom was put at the image nearest to the atom
+        listed before it. That is safe if the molecule fits into half the box. For a larger one, InputError is raised if
+        a long distance between consecutive atoms stands among short ones: the list then jumps back to the root of a
+        branch, which may lie at any image. Otherwise there is a warning, also if most distances are long: the file then
+        holds a few sites of each molecule, and nearest images are all there is to go by.
         """
         if np.bincount(groups[ties.pairs[:, 0]], ties.lengths).max(initial=0.0) < box.shortest_period / 2:
             return
@@ -285,7 +297,10 @@ class Molecules:
 
 
 def _in_sequence(rows: Array, groups: Array) -> Array:
-    """Pair each of the given rows with the next one among them that is in the same group; shape (pairs, 2)."""
+    """Pair each particle index in `rows` with the next one in `rows` that belongs to the same molecule or group.
+
+    `groups` holds the group number of every particle. The result has the shape (pairs, 2).
+    """
     rows = rows[np.argsort(groups[rows], kind="stable")]
     return np.column_stack([rows[:-1], rows[1:]])[np.diff(groups[rows]) == 0]
 

@@ -9,7 +9,7 @@ from cpct.numerics.compiled import inlined, kernel
 
 
 class Pieces(NamedTuple):
-    """The connected components of a set of particles, and the periodic images that put each in one piece."""
+    """The connected components of a set of particles, and the periodic shifts that make each component contiguous."""
 
     numbers: Array  # of each particle's piece, in the order of their first particles
     # (particles, dimension): the whole boxes by which each particle is displaced to join the first of its piece
@@ -19,10 +19,10 @@ class Pieces(NamedTuple):
 
 
 def pieces_of(count: int, pairs: Array, boxes: Array | None = None) -> Pieces:
-    """Find the connected components that the pairs form among `count` particles.
+    """Find the connected components of a graph of `count` particles whose edges are `pairs`.
 
-    `boxes`, of shape (pairs, dimension), holds the whole boxes by which the second particle of each pair is displaced
-    to lie beside the first. Without it, no periodic images are tracked.
+    `boxes`, of shape (pairs, dimension), holds the shift in whole box vectors that puts the second particle of each
+    pair beside the first. Without it, no periodic images are tracked.
     """
     unclosed = np.zeros((len(pairs), 0), np.int64) if boxes is None else boxes.astype(np.int64, order="C")
     pieces = Pieces(
@@ -34,7 +34,10 @@ def pieces_of(count: int, pairs: Array, boxes: Array | None = None) -> Pieces:
 
 @inlined
 def _skip_the_parent(parents: Array, images: Array, particle: int) -> None:
-    """Attach a particle to its grandparent in the union-find tree, and add its parent's image to its own."""
+    """Attach a particle to its grandparent in a union-find tree, as one step of path compression.
+
+    `images` holds each particle's periodic shift relative to its parent, so the old parent's shift is added to it.
+    """
     parent = parents[particle]
     for axis in range(images.shape[1]):
         images[particle, axis] += images[parent, axis]
@@ -45,7 +48,8 @@ def _skip_the_parent(parents: Array, images: Array, particle: int) -> None:
 def _root(parents: Array, images: Array, particle: int, boxes: Array, sign: int) -> int:
     """Find the root of a particle's union-find tree, halving the path on the way.
 
-    The particle's image relative to the root, times `sign`, is added to `boxes`.
+    The particle's periodic shift relative to the root, in whole box vectors, is multiplied by `sign` and added to the
+    array `boxes`.
     """
     while parents[particle] != particle:
         _skip_the_parent(parents, images, particle)
@@ -57,10 +61,12 @@ def _root(parents: Array, images: Array, particle: int, boxes: Array, sign: int)
 
 @kernel
 def _join(pairs: Array, parents: Array, images: Array, unclosed: Array) -> None:
-    """Merge the pairs into connected components by union-find, in place, keeping track of periodic images.
+    """Merge pairs of particles into connected components by union-find, in place, tracking periodic images.
 
-    A parent always has a lower index than its children. On entry `unclosed` holds the displacement of each pair. On
-    return the three arrays are the fields of `Pieces`, with the number of each particle's component in `parents`.
+    A parent always has a lower index than its children. On entry, `unclosed` holds the shift in whole box vectors that
+    puts the second particle of each pair beside the first. On return, `parents` holds the number of each particle's
+    component, `images` each particle's shift relative to the first of its component, and `unclosed` the net shift
+    around the loop that a pair closes, or else 0.
     """
     for pair in range(len(pairs)):
         boxes = unclosed[pair]

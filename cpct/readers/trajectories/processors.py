@@ -38,9 +38,10 @@ def by_first_step(paths: Iterable[str], *, skips_others: bool = False) -> dict[f
 
 
 def parts_of(paths: Sequence[str], request: Request) -> list[list[str]]:
-    """Group a trajectory's files into the parts of the run, each a list of files that are read side by side.
+    """Group a trajectory's files into consecutive stretches of time, and return the list of files for each stretch.
 
-    A part has several files only where LAMMPS wrote one for each processor. Raises InputError if a part lacks one.
+    A stretch has several files only where LAMMPS wrote one dump for each MPI process, each with some of the atoms of
+    the same frames. Raises InputError if a stretch lacks one of those files.
     """
     apart = [[path] for path in paths]
     if len(paths) < 2 or not all(map(os.path.isfile, paths)):  # a pipe can be read only once
@@ -63,9 +64,9 @@ def parts_of(paths: Sequence[str], request: Request) -> list[list[str]]:
 
 
 def _are_of_one_frame(paths: Sequence[str], request: Request) -> bool:
-    """Whether dumps that start at the same step hold different atoms, and so are parts of the same frames.
+    """Whether LAMMPS dumps that start at the same step hold different atoms, as those of one run's MPI processes do.
 
-    Raises InputError if some do and some do not.
+    If they hold the same atoms, they are separate runs. Raises InputError if some differ and some do not.
     """
     pieces = _first_to_compare(paths, request)
     are_disjoint = [_are_disjoint(pieces[0], piece) for piece in pieces[1:]]
@@ -79,9 +80,10 @@ def _are_of_one_frame(paths: Sequence[str], request: Request) -> bool:
 
 
 def _first_to_compare(paths: Sequence[str], request: Request) -> list[Snapshot]:
-    """The non-empty snapshots, one from each dump, of the first frame in which several dumps have atoms.
+    """Read several LAMMPS dumps in parallel up to the first frame in which at least two of them have atoms.
 
-    A run may start without atoms. The list is empty if there is no such frame.
+    Returns that frame's snapshot from each dump that has atoms in it, or an empty list if there is no such frame. The
+    very first frame may not do, since a run may start without atoms.
     """
     with contextlib.ExitStack() as stack, contextlib.suppress(CutShortError):
         readers = [lammps_dump.read(stack.enter_context(Source(path)), request) for path in paths]

@@ -20,10 +20,11 @@ _TITLES = {"centers": "centres", "via": "bridging atoms"}  # what a note calls t
 
 
 class AtomRoles:
-    """Assigns the atoms of one trajectory their roles in a chemical link rule, such as donor or bridging atom.
+    """Marks the atoms of a trajectory as hydrogen-bond donors, acceptors or hydrogens, or as centres or bridges.
 
-    A role is a set of the bits in `model/chemistry.py`. A site is an atom that counts as a unit of the network, or
-    stands for its molecule.
+    The marks serve a chemical rule of connectivity: hydrogen bonds, or centres that share a bridging atom. Each atom's
+    marks are bit flags from `model/chemistry.py`. The flag SITE marks an atom that is a node of the network, or that
+    represents its molecule there.
     """
 
     def __init__(self, rule: HydrogenBond | Bridge, first: Snapshot, remarks: Remarks) -> None:
@@ -34,10 +35,11 @@ class AtomRoles:
         self._check(self._atoms)
 
     def of(self, snapshot: Snapshot, kept: Array | None, molecules: Array | None) -> Array:
-        """The role bits of each atom of a frame; shape (atoms,).
+        """The bit flags that mark each atom of a frame as donor, acceptor, hydrogen, centre or bridge; shape (atoms,).
 
-        `kept` is the mask of the selected atoms, or None for all. An atom outside it is no site, but still serves as a
-        hydrogen or a bridging atom. `molecules` numbers each atom's molecule if the units are molecules.
+        `kept` is the mask of the selected atoms, or None for all. An atom outside it is no node of the network (it
+        loses the flag SITE), but still serves as a hydrogen or a bridging atom. `molecules` numbers each atom's
+        molecule if clusters are counted in molecules.
         """
         if not snapshot.has_the_atoms_of(self._source):
             self._assign(snapshot)
@@ -47,7 +49,10 @@ class AtomRoles:
         return roles if kept is None else np.where(kept, roles, roles & ~SITE)
 
     def _assign(self, snapshot: Snapshot) -> None:
-        """Work out and store the roles of a snapshot's atoms, which serve until a frame has other atoms."""
+        """Work out and store which atoms of a snapshot are donors, acceptors and hydrogens, or centres and bridges.
+
+        The stored flags are reused for later frames, until a frame has other atoms.
+        """
         atoms = _Atoms(snapshot)
         roles = np.zeros(len(snapshot.positions), np.int8)
         for key, bits in self._bits.items():
@@ -62,7 +67,10 @@ class AtomRoles:
         self._roles = roles
 
     def _chosen(self, atoms: "_Atoms", key: str) -> Array:
-        """The mask of the atoms that one key of [links], such as "donors", names; by default its usual elements."""
+        """The mask of the atoms that the config lists under `key` in its section [links], such as "donors" or "via".
+
+        If it lists none, donors and acceptors are the atoms of N, O and F, and hydrogens those of H.
+        """
         words = getattr(self._rule, key)
         return (
             atoms.called(words)
@@ -71,10 +79,10 @@ class AtomRoles:
         )
 
     def _check(self, atoms: "_Atoms") -> None:
-        """Check that the link rule's lists of atoms fit the frame, and note which atoms each one chose.
+        """Check the config's lists of donors, acceptors and hydrogens, or of centres and bridges, against a frame.
 
-        Raises InputError for an unknown name, for a list that chooses no atom, and for a hydrogen that is a donor or an
-        acceptor too.
+        A note says which atoms each list selects. Raises InputError for an unknown name, for a list that selects no
+        atom, and for a hydrogen that is a donor or an acceptor too.
         """
         chosen = {key: self._chosen(atoms, key) for key in self._bits}
         for key, is_chosen in chosen.items():
@@ -116,9 +124,10 @@ class AtomRoles:
     def _with_a_site_in_each_molecule(
         self, roles: Array, snapshot: Snapshot, kept: Array | None, molecules: Array
     ) -> Array:
-        """The atoms' roles, with the first heavy atom made a site in each molecule that has no donor or acceptor.
+        """Make molecules without a hydrogen-bond donor or acceptor count as clusters of one, and warn of them.
 
-        Such a molecule is a unit too, and counts as a cluster of one.
+        Returns the atoms' bit flags, `roles`, with the flag SITE (a node of the network) set on the first heavy atom of
+        each such molecule. Only atoms in the mask `kept` are considered, if it is given.
         """
         is_spare = (np.bincount(molecules, roles & SITE)[molecules] == 0) & (True if kept is None else kept)
         if not is_spare.any():
@@ -153,9 +162,10 @@ class _Atoms:
         }
 
     def called(self, words: Atoms | list[str]) -> Array:
-        """The mask of the atoms that any of the words names, as an element or as a name or type.
+        """The mask of the atoms whose element symbol, name or type is one of `words`.
 
-        A word is looked up in the first list of names that has it. Letter case is ignored only if nothing fits exactly.
+        Of the file's per-atom labels, such as name and type, only the first in which a word occurs is searched for it.
+        Letter case is ignored only if nothing fits exactly.
         """
         chosen = np.zeros(len(self.elements), bool)
         for word in map(str, words):
@@ -170,9 +180,9 @@ class _Atoms:
         return self.elements == NUMBERS[symbol] if symbol in NUMBERS else np.zeros(len(self.elements), bool)
 
     def _named(self, word: str, spelling: Callable[[str], str]) -> Array:
-        """The mask of the atoms with this name, in the first list of names that has it.
+        """The mask of the atoms that are called `word`, by the first per-atom label (name, type, …) that has the word.
 
-        `spelling` is applied to both names before they are compared, as `str.lower` is to ignore letter case.
+        `spelling` is applied to both texts before they are compared, as `str.lower` is to ignore letter case.
         """
         for labels in self._lists.values():
             if fitting := [label for label in labels.words if spelling(label) == spelling(word)]:
@@ -180,9 +190,10 @@ class _Atoms:
         return np.zeros(len(self.elements), bool)
 
     def names_of(self, rows: Array, names: Labels | None = None) -> list[str]:
-        """The distinct names of the atoms in `rows`, sorted, for a message.
+        """List the distinct names of the atoms that `rows` selects, sorted, for a message.
 
-        They are taken from `names` if that is given, else from the frame's first list of names, else from the elements.
+        They are taken from `names` if that is given, else from the file's first per-atom label (such as name or type),
+        else from the elements.
         """
         names = (
             names

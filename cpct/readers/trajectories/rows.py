@@ -29,7 +29,10 @@ _POWERS = 10.0 ** np.arange(100)
 
 
 class Rows(NamedTuple):
-    """The parsed columns of a block of lines, by their roles: arrays of numbers, and labels for text."""
+    """The parsed columns of a block of text lines, keyed by the quantity that each holds, such as "x" or "type".
+
+    Numeric columns are arrays, and text columns are `Labels`.
+    """
 
     numbers: dict[str, Array]
     words: dict[str, Labels]
@@ -74,7 +77,7 @@ class Layout(NamedTuple):
         )
 
     def _parse_slowly(self, text: bytes, where: str, line_numbers: Sequence[int]) -> Rows:
-        """Parse a block line by line with the tolerant rules of plain tables, where the compiled parser gave up.
+        """Parse a block of lines into columns in pure Python, as the tolerant fallback if the compiled parser gave up.
 
         Raises InputError with the line's number if a row has the wrong length, or lacks a finite number that is needed.
         """
@@ -118,7 +121,10 @@ class Layout(NamedTuple):
 
 
 def _labels(text: bytes, hashes: Array, starts: Array, stops: Array) -> Labels:
-    """Build the `Labels` of a column of words from each word's hash, and its start and stop in the text."""
+    """Encode a column of words in `text` as `Labels`: the distinct words, and each row's index among them.
+
+    Each row's word is given by its hash, and by the byte offsets at which it starts and stops.
+    """
     codes: Array
     if (hashes == hashes[:1]).all():
         first = np.arange(min(len(hashes), 1))
@@ -169,10 +175,11 @@ def frame_rows(lines: Lines, count: int, place: str, remarks: Remarks) -> tuple[
 
 
 def check_last_row(rows: Sequence[bytes], place: str, remarks: Remarks) -> None:
-    """Raise CutShortError if a file's last row, which has no line end, looks cut off beside the rows before it.
+    """Raise CutShortError if a file's last row, which has no line end, looks truncated compared with the rows above.
 
-    `rows` are the last few rows of the file. A last number with fewer decimals than some above it, which may yet be
-    whole, draws a warning.
+    `rows` are the last few rows of the file. The last row counts as truncated if there is no row to compare it with, if
+    it has fewer cells, or if its last number is malformed or has clearly fewer decimals. If that number only has fewer
+    decimals than some above it, it may be complete, and draws a warning.
     """
     *before, last = (row.split() for row in rows)
     before = [row for row in before if row]

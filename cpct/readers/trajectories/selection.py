@@ -13,9 +13,10 @@ from cpct.readers.trajectories.snapshot import Snapshot
 
 
 def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
-    """Whether each particle has all its values within the bounds of trajectory.where, ends included.
+    """Whether each particle passes the filter trajectory.where, which gives a range for each of some named columns.
 
-    A particle whose value is missing is outside.
+    A particle passes if its value in every such column lies in the range, ends included. One whose value is missing
+    does not pass.
     """
     values = dict(zip(AXES, snapshot.positions.T, strict=False)) | dict(snapshot.values)
     kept = np.ones(len(snapshot.positions), bool)

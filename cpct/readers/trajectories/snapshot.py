@@ -16,9 +16,9 @@ LONGEST_BOND = 0.45  # as a share of the box: random pairs of atoms lie this far
 
 @dataclass(frozen=True)
 class Request:
-    """What a run asks of a trajectory's reader: the settings, the data that it needs, and where remarks go.
+    """The options passed to the reader of a trajectory file: the config's settings, and which data the run needs.
 
-    A reader may skip the columns that are not wanted.
+    It also carries the collector of warnings and notes, `remarks`. A reader may skip the columns that are not needed.
     """
 
     settings: Trajectory = field(default_factory=Trajectory)
@@ -93,7 +93,10 @@ class Groups(NamedTuple):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One frame of a trajectory as its file has it. What the file does not say is None."""
+    """The raw data of one frame of a trajectory, such as positions, box, names and bonds, as read from its file.
+
+    A field that the file does not give is None, or empty.
+    """
 
     place: str  # for messages: the file, the frame and the line
     positions: Array  # (particles, 1 to 3); without columns in a topology
@@ -119,7 +122,11 @@ class Snapshot:
     is_from_python: bool = False  # a program gave its arrays, and there is no file
 
     def advice(self, for_a_file: str, argument: str) -> str:
-        """How to supply what this frame lacks: the sentence for a file, or one that names the argument of `Frame`."""
+        """Choose the sentence of an error message that tells the user how to supply data that this frame lacks.
+
+        It is `for_a_file` if the frame was read from a file. For a frame passed from Python, it says to pass the
+        keyword `argument` to `cpct.Frame`.
+        """
         return (
             f"Pass the {argument} as cpct.Frame(..., {argument}=...)." if self.is_from_python else for_a_file
         )
@@ -135,7 +142,10 @@ class Snapshot:
         return np.arange(1, len(self.positions) + 1) if self.ids is None else self.ids
 
     def rows_of(self, serials: Array) -> Array:
-        """The row of the particle with each of these ids (see `serials`); −1 for an id that the frame lacks."""
+        """Look up the array index of the particle with each of these ids; −1 for an id that the frame lacks.
+
+        If the frame has no ids, its particles count as numbered from 1.
+        """
         known = np.append(self.serials[self.order], np.inf)
         rows = np.append(self.order, -1)
         places = np.minimum(np.searchsorted(known, serials), len(known) - 1)  # a NaN sorts last
@@ -223,10 +233,11 @@ def merged(parts: Sequence[Snapshot]) -> Snapshot:
 
 
 def residues_from(*keys: Array) -> Groups:
-    """Number the residues from 0, each being a run of consecutive atoms that agree in all the `keys`.
+    """Number the residues from 0, and return each atom's residue number.
 
-    A key has one value for each atom, such as its residue number or chain. Keys alone do not identify a residue: their
-    fields in the file are narrow, so they repeat.
+    A residue is a run of consecutive atoms that agree in all the `keys`, each of which has one value for each atom,
+    such as its chain or its residue number in the file. Those values alone do not identify a residue: their fields in
+    the file are narrow, so they repeat.
     """
     is_new = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     return Groups(np.cumsum(np.append(False, is_new))[: len(keys[0])], "residues")

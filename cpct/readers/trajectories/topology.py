@@ -14,7 +14,10 @@ from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, S
 
 
 class Topology:
-    """The atoms in the first frame of trajectory.topology, whose data complete each frame of the trajectory."""
+    """Reads the topology file that trajectory.topology names, to add its atoms' names, molecules and bonds to frames.
+
+    Only the first frame of that file is used.
+    """
 
     def __init__(self, path: str, request: Request) -> None:
         settings = Trajectory(where=request.settings.where)
@@ -46,10 +49,12 @@ class Topology:
         self.provenance = Provenance(path, checksum(path))
 
     def applied(self, snapshot: Snapshot) -> Snapshot:
-        """A copy of the snapshot, completed with the topology's names, molecules, bonds, radii and masses.
+        """Return a copy of the snapshot, completed with the topology file's names, molecules, bonds, radii and masses.
 
-        Atoms are matched in the order of their ids, or else of their rows. What the frame has itself is kept, except
-        that the topology's molecules and bonds overrule residues, and its labels overrule unrelated ones.
+        Atoms are matched in the order of their ids, or else of their rows. Where both files give something, the
+        snapshot's is kept, with two exceptions. If the snapshot groups its atoms only by residues, the topology's
+        molecules and bonds replace its own. And the topology's labels replace those that have no word in common with
+        them, as type names replace type numbers, unless both are all numbers.
         """
         atoms = self._atoms
         count = len(snapshot.positions)
@@ -87,9 +92,10 @@ class Topology:
 
 
 def _are_alike(in_frame: Labels, in_topology: Labels | None) -> bool:
-    """Whether a frame's labels and the topology's share a word or are all numbers, or the topology has none.
+    """Whether a frame's per-atom labels, such as its types, should be kept rather than replaced by the topology file's.
 
-    If not, as with numbered types in the frame and names in the topology, the topology was given for its labels.
+    They are kept if the topology has no such labels, if the two share a word, or if both are all numbers. Otherwise, as
+    with numbered types in the frame and names in the topology, the user gave the topology for its labels.
     """
     if in_topology is None:
         return True

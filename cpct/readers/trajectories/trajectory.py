@@ -37,7 +37,7 @@ _EXACT_IDS = 2**53  # ids are read as floats, which hold every integer below thi
 
 
 class Numbered(NamedTuple):
-    """A frame that is ready to be measured, with its number, time step and place in the trajectory."""
+    """A frame that is ready for cluster analysis, with its index, its time step and its location in the file."""
 
     frame: Frame
     number: int  # in the whole trajectory, from 0
@@ -47,7 +47,10 @@ class Numbered(NamedTuple):
 
 
 class _Prepared(NamedTuple):
-    """A snapshot to which the topology, the file of bonds, and the config's scale and box have been applied."""
+    """A frame as read from the file, completed with the data of the topology and bond files and the config's box.
+
+    Its lengths are scaled by trajectory.scale. With it come its index, and which particles trajectory.where selects.
+    """
 
     number: int
     snapshot: Snapshot
@@ -57,8 +60,9 @@ class _Prepared(NamedTuple):
 class OpenTrajectory:
     """A trajectory that is open for reading, as a stream of frames with the config's settings applied.
 
-    The first frames, `opening`, are read ahead to settle the dimension and the types. `frames` can be gone through
-    once. After that, `warnings`, `notes` and `provenance` are complete.
+    The first frames are read ahead into `opening`, to determine the spatial dimension and the particle types.
+    `frames()` can be iterated only once. After that, `warnings`, `notes` and the files' checksums in `provenance` are
+    complete.
     """
 
     def __init__(
@@ -144,12 +148,19 @@ class OpenTrajectory:
         return len(self._geometry.axes)
 
     def advice(self, for_a_file: str, argument: str) -> str:
-        """How to supply what the frames lack; see `Snapshot.advice`."""
+        """Choose the sentence of an error message that tells the user how to supply data that the frames lack.
+
+        It is `for_a_file` if the frames come from a file. For frames passed from Python, it says to pass the keyword
+        `argument` to `cpct.Frame`.
+        """
         return self._last.advice(for_a_file, argument)
 
     @property
     def is_a_cure(self) -> bool:
-        """Whether the links are bonds and have changed between the frames read so far, as when a resin cures."""
+        """Whether particles are connected by listed chemical bonds, and those changed between the frames read so far.
+
+        That is the case in a reacting system, such as a resin that cross-links.
+        """
         return bool(self._bond_links and self._bond_links.have_changed)
 
     @property
@@ -182,9 +193,10 @@ class OpenTrajectory:
         return by_key | {key: file.provenance for key, file in others.items() if file is not None}
 
     def frames(self) -> Iterator[Numbered]:
-        """Yield every selected frame of the trajectory, and then make the checks that need its end.
+        """Yield every selected frame of the trajectory, ready for analysis. Warns once if the time steps do not rise.
 
-        Warns once if the time steps do not rise.
+        After the last frame, checks that frame for duplicate particles, and that any separate files of boxes and of
+        bonds have as many frames as the trajectory.
         """
         previous = None
         is_in_order = True
@@ -206,7 +218,11 @@ class OpenTrajectory:
             self._bond_file.check_the_count(self._files.count)
 
     def _check(self, snapshot: Snapshot, frame: Frame) -> None:
-        """Warn if the first frames seem misread: repeated rows, a box that does not fit, or folded ends of rods."""
+        """Warn if the first frames of the trajectory seem to have been misread.
+
+        The signs are duplicate particles, a box that does not fit the particles, and rods whose two ends were wrapped
+        into the periodic box separately.
+        """
         is_the_configs = self.settings.box is not None
         axes = list(self._geometry.axes)
         checks.check_the_rows(snapshot, self._remarks)
@@ -237,7 +253,11 @@ class OpenTrajectory:
         return opening
 
     def _prepared(self, number: int, snapshot: Snapshot) -> _Prepared:
-        """Apply the topology, the file of bonds, and trajectory.where, scale and box to one snapshot."""
+        """Complete a frame as read from the file with the data of the topology and bond files, and apply the config.
+
+        Lengths are multiplied by trajectory.scale, and trajectory.box replaces the file's box. The result also has the
+        mask of the particles that the filter trajectory.where selects; none is removed yet.
+        """
         settings = self.settings
         columns = snapshot.positions.shape[1]
         if self._sorts_atoms and snapshot.ids is not None:
@@ -259,7 +279,13 @@ class OpenTrajectory:
         return _Prepared(number, snapshot, kept)
 
     def _numbered(self, entry: _Prepared) -> Numbered:
-        """Turn a prepared snapshot into the frame that is measured, with its box, kinds, cores, molecules and roles."""
+        """Convert the data read for one frame into the `Frame` for the cluster analysis, with its index and step.
+
+        This builds the box and, as the run needs them, the particles' types, the segments or discs of rods and
+        platelets, the bonds, the unwrapped molecules, and the flags of atoms such as hydrogen-bond donors. Particles
+        that trajectory.types or trajectory.where exclude are removed or, with hydrogen bonds or bridging atoms, kept
+        but not counted.
+        """
         number, snapshot, kept = entry
         positions = self._geometry.positions(snapshot)
         self._last = snapshot
@@ -292,9 +318,10 @@ class OpenTrajectory:
         return Numbered(frame, number, step, snapshot.place, box.vectors)
 
     def _ids(self, snapshot: Snapshot) -> Array:
-        """The integer ids by which the exported network names a frame's particles.
+        """The integer ids that identify a frame's particles in the output, such as the exported network of connections.
 
-        They are the file's ids if those are distinct and exact, and otherwise the numbers of the rows from 1.
+        They are the file's ids if those are distinct and below 2⁵³, so that floats hold them exactly. Otherwise the
+        particles are numbered from 1 in the order of their rows.
         """
         ids = snapshot.serials
         if (np.abs(ids) < _EXACT_IDS).all() and len(np.unique(ids.astype(np.int64))) == len(ids):

@@ -102,7 +102,10 @@ class _Header:
         return self.data().decode(errors="replace")
 
     def entries(self) -> range:
-        """Read the start of a list of dimensions, attributes or variables, and return a range over its entries."""
+        """Read the start of a list in a NetCDF header, and return range(n) for the n entries that are to be read next.
+
+        The list is that of the dimensions, of the variables, or of some attributes.
+        """
         self.integer(4)  # what kind of list it is
         return range(self.integer())
 

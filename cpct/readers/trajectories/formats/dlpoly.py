@@ -32,7 +32,7 @@ _HEXAGON = 7
 
 
 class _Heading(NamedTuple):
-    """What the line that opens a DL_POLY frame says: the step, the number of atoms, lines per atom, and imcon."""
+    """The heading of one DL_POLY frame: its time step, number of atoms, lines per atom, and kind of boundary."""
 
     step: float | None
     atoms: int | None  # None if the file does not give their number
@@ -41,7 +41,11 @@ class _Heading(NamedTuple):
 
 
 def recognises(head: Head) -> bool:
-    """Whether the file starts as DL_POLY's do: with a `timestep` line, or with the keys and first atom of a CONFIG."""
+    """Whether the file starts as a DL_POLY HISTORY or CONFIG file does.
+
+    A HISTORY has a `timestep` line. A CONFIG has the integers levcfg and imcon in its second line and, after any cell,
+    an atom's name and position.
+    """
     top = [*head.lines(8), *[""] * 8]
     if _TIMESTEP.fullmatch(top[0]) or _TIMESTEP.fullmatch(top[2]):
         return True

@@ -27,7 +27,7 @@ class Fields:
         return np.ascontiguousarray(self.characters[:, start:stop]).view(f"S{stop - start}").ravel()
 
     def labels(self, start: int, stop: int) -> Labels:
-        """The word of each line between the columns `start` and `stop`, as labels."""
+        """Cut the text between the columns `start` and `stop` from each line, and return it stripped, as `Labels`."""
         return Labels.of(self.text(start, stop))
 
     def vectors(self, start: int, width: int, where: str, line_numbers: Sequence[int]) -> Array:

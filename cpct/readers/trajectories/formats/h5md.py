@@ -123,9 +123,9 @@ class _Element:
         return None if self.steps is None else float(self.steps[index])
 
     def at_frame(self, position: "_Element", index: int) -> Array:
-        """The value of this quantity at the frame with the given index in the positions.
+        """Read the value of this H5MD quantity at the time step of the frame `index` of the positions, `position`.
 
-        If the quantity was written less often than the positions, this is its last value before that frame.
+        If the quantity was not written at that step, this is its last value before it, or its first if none is earlier.
         """
         if not self.changes:
             return self.values[()]
@@ -203,9 +203,10 @@ class _Particles:
         return snapshot.taken(np.flatnonzero(~is_absent)) if is_absent.any() else snapshot
 
     def _is_unwritten(self, positions: Array, ids: Array) -> Array:
-        """A mask of the rows at the end of a frame that were never written.
+        """A mask of the particle rows at the end of an H5MD frame that were allocated but never written.
 
-        Such rows hold only HDF5's fill values, for both the position and the id, so that their id repeats.
+        They are recognised by holding HDF5's fill value for both the position and the id, and by an id that is not
+        unique in the frame.
         """
         is_unwritten = (positions == self.position.values.fillvalue).all(axis=1)
         is_unwritten &= (ids == self.elements["id"].values.fillvalue) & (
@@ -219,9 +220,9 @@ class _Particles:
         return is_unwritten
 
     def _vectors(self, index: int, place: str) -> Array | None:
-        """The edges of the box at a frame, one in each row, in the unit of the positions; None without a box.
+        """Read the edge vectors of the box at a frame, one in each row; None if the H5MD file has no box.
 
-        If the config gives a box, the file's is not converted.
+        They are converted to the unit of the positions, unless the config gives a box that will replace them.
         """
         if self.edges is not None:
             edges = self.edges.at_frame(self.position, index)
@@ -294,7 +295,10 @@ class _Particles:
 
 
 def _lists_of_pairs(file: Any, group: Any) -> list[_Element]:
-    """The elements in the file's `connectivity` that list pairs of particles and may belong to the given group."""
+    """Find the lists of bonded pairs, under `connectivity` in an H5MD file, that apply to one group of particles.
+
+    A list applies unless its attribute `particles_group` is an HDF5 reference to another group.
+    """
     lists = []
     for node in file.get("connectivity", {}).values():
         if hasattr(node, "keys") and "value" not in node:

@@ -96,10 +96,11 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
 
 
 def _bodies(body: Array) -> tuple[Groups | None, Array | None]:
-    """Turn HOOMD's `body` number of each particle into groups of particles, and ties within rigid bodies.
+    """Convert HOOMD's `body` number of each particle into a group number for each, and the pairs in rigid bodies.
 
-    HOOMD gives the particles of a rigid body the index of its centre; these become ties, which are pairs (centre,
-    particle). Other numbers, also those of floppy bodies, only name a group. Either result is None if there are none.
+    HOOMD gives the particles of a rigid body the index of its central particle; these become the pairs (centre,
+    particle). Other numbers, such as those of floppy bodies, only say which particles belong together, and become the
+    group numbers. Either result is None if it would be empty.
     """
     rigid = np.flatnonzero(body > _FREE)
     ties = None
@@ -111,10 +112,11 @@ def _bodies(body: Array) -> tuple[Groups | None, Array | None]:
 
 
 def _extents(particles: Any) -> Array | None:
-    """The size of each type's shape along the particle's own three axes, as (types, 3); None if the file has no shapes.
+    """The dimensions of each particle type along its three body-fixed axes, from a GSD's type_shapes; (types, 3).
 
-    A shape whose principal axes are not the particle's own counts as round, since none of those axes could stand for
-    it.
+    Returns None unless the file has a list of shapes with an entry for each type, not all empty. A shape whose
+    principal axes are not the body-fixed ones gets three equal dimensions, as a sphere does, since no body-fixed axis
+    could serve as its long or short axis.
     """
     shapes = particles.type_shapes or []
     if len(shapes) != len(particles.types) or not any(shapes):

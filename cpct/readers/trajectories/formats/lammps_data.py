@@ -76,7 +76,10 @@ class _Section:
         return [line for line, _ in filled], [number for _, number in filled]
 
     def names(self, pattern: str) -> dict[str, str]:
-        """A dictionary from the first to the second group of each match of `pattern` in the section's text."""
+        """Search this section of a LAMMPS data file for a regular expression that captures a key and a value.
+
+        Returns the matches as a dictionary, such as the mass for each atom type.
+        """
         return dict(re.findall(pattern, self._text.decode(errors="replace"), re.MULTILINE))
 
 
@@ -107,7 +110,10 @@ def read(source: Source, request: Request) -> Snapshots:
         sections[section.title.lower()] = section
 
     def rows_of(title: str) -> tuple[bytes, list[int]]:
-        """The text of the named section's rows and their line numbers, checked against the count in the header."""
+        """Return the text of the rows in one section of the data file, such as "atoms", and their line numbers.
+
+        Raises InputError if their number is not the one in the header, or CutShortError if the file ends early.
+        """
         count = int(header.get(title, [0])[0])
         limits.FRAME_PARTICLES.check(count, name, "Write a group of the atoms.")
         rows, line_numbers = sections[title].rows() if title in sections else ([], [])
@@ -248,7 +254,10 @@ def _with_types(snapshot: Snapshot, sections: dict[str, _Section]) -> Snapshot:
         return snapshot
 
     def entries(title: str, pattern: str) -> dict[str, str]:
-        """The pairs that `pattern` finds in the named section, as a dictionary; empty if there is no such section."""
+        """Search one section of the data file for a regular expression that captures an atom type and a value.
+
+        Returns the values by type, or an empty dictionary if the file has no such section.
+        """
         return sections[title].names(pattern) if title in sections else {}
 
     labelled = entries("atom type labels", r"^\s*(\d+)\s+(\S+)")
@@ -321,7 +330,10 @@ def _with_lines(text: bytes, line_numbers: list[int], atoms: Snapshot) -> Snapsh
 
 
 def _name_the_unused(sections: dict[str, _Section], request: Request) -> None:
-    """Note the sections of the data file that were not used, and warn of shapes among them if spheres are assumed."""
+    """Tell the user in a note which sections of a LAMMPS data file were not used.
+
+    Also warns if one of them, such as Ellipsoids, describes non-spherical particles while the config assumes spheres.
+    """
     read = ("ellipsoids", "lines") if request.wants_axes else ()
     unused = {
         key: section.title

@@ -28,14 +28,20 @@ _REMEDY = "Check that links.columns (--bond-columns) names the two ids"
 
 
 class BondFrame(NamedTuple):
-    """The bonds of one frame of a dump: its step, and a function that finds the bonded atoms in a snapshot."""
+    """The bonds of one frame in a file of bonds: the time step, and a function that returns the bonded pairs.
+
+    The function takes the matching snapshot of the trajectory, and gives the pairs as indices of its atoms.
+    """
 
     step: float | None
     among: Callable[[Snapshot], Array]  # gives the bonds as row indices of a trajectory's frame; (bonds, 2)
 
 
 def label_of(head: Head) -> str | None:
-    """The word by which a LAMMPS dump of the style `local` calls its rows; None if the file is no such dump."""
+    """Read the word after `ITEM: NUMBER OF` in a LAMMPS `dump local`, in lower case; it is usually "entries".
+
+    Returns None if the file is no such dump: if it has no such line, or the word is ATOMS.
+    """
     match = _ROWS.search(head.text)
     return match[1].lower() if match and match[1].lower() != "atoms" else None
 
@@ -130,11 +136,11 @@ class _IdColumns:
 
 
 def _likeliest_id_columns(block: _Block, atoms: Snapshot) -> list[tuple[int, ...]]:
-    """The pairs of columns that may hold the ids of bonded atoms, judged by the bonds that they would give.
+    """Guess which two columns of a LAMMPS dump of bonds hold the atom ids, and return all plausible pairs of columns.
 
-    A pair must name two different atoms in most rows; not in all, since a damaged row must not rule out the true pair.
-    Its atoms must also lie about as close as those of any other pair. Of pairs that give the same bonds, the last
-    stands for all.
+    A pair of columns must hold the ids of two different atoms in most rows; not in all, since a damaged row must not
+    rule out the true pair. The mean length of the bonds that it gives must also be close to the shortest that any pair
+    gives. Of several pairs that give the same bonds, only the last is returned.
     """
     rows = atoms.rows_of(block.values(range(len(block.names)), may_be_missing=True))
     dimension = atoms.positions.shape[1]

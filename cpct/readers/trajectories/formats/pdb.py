@@ -92,7 +92,7 @@ def _frames(lines: Lines, bonds: list[bytes] | None, request: Request) -> Snapsh
     has_models = False
 
     def finished() -> functools.partial[Snapshot]:
-        """Check the size of the model that has just ended, and return the function that parses it."""
+        """Return a function that parses the PDB model (frame) that has just ended; refuse one with too many atoms."""
         where = f"{lines.name}, frame {frame}"
         limits.FRAME_PARTICLES.check(len(model.atoms), where, "Write a group of the atoms.")
         records = None if bonds is None else model.bonds or bonds

@@ -148,9 +148,10 @@ def _without_summaries(text: bytes, line_numbers: range, layout: Layout, remarks
 
 
 def _without_a_total(rows: Rows, remarks: Remarks) -> Rows:
-    """The rows of a frame, less a last row that has no label but whose coordinates are the sums of the others'.
+    """Return the rows of a table's frame without the last one, if that is an unlabelled total and no particle.
 
-    A last row at the mean of the others is kept. Either case gives a warning.
+    It is a total if its coordinates are the sums of those in the other rows. A last row at the mean of the others is
+    kept. Either case gives a warning.
     """
     points = np.column_stack([rows.numbers[axis] for axis in AXES if axis in rows.numbers])
     last, others = points[-1], points[:-1]

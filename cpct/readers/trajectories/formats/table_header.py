@@ -94,9 +94,10 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
 
 
 def _check_the_lines(top: list[str], table: _Table, name: str, request: Request) -> None:
-    """Note the unused lines above a table, and warn if its rows have more values than it has headings.
+    """Check the first lines of a table of positions, and report those above it that are not used.
 
-    Raises an InputError if the separators within the numbers can be read in more than one way.
+    Warns if its rows have more values than it has headings. Raises an InputError if a comma or point in the numbers is
+    ambiguous, as between a decimal mark, a separator of thousands and a separator of cells.
     """
     rows = list(filter(is_content, top[table.first :]))
     refuse_ambiguous_thousands(rows, table.dialect, name)
@@ -114,10 +115,11 @@ def _check_the_lines(top: list[str], table: _Table, name: str, request: Request)
 
 
 def _with_a_header(top: list[str], is_header: Callable[[list[str]], bool]) -> _Table | None:
-    """Find the first line that can be the header of the rows below it, and describe that table; None if there is none.
+    """Find the header among a file's first lines, and return the table's delimiters, column names and starting line.
 
-    `is_header` judges a list of column names. Further lines may stand between the header and the rows: TrackMate
-    repeats the names, and adds their units.
+    The header is the first line whose names `is_header` accepts and that fits the rows of numbers below it. Returns
+    None if there is no such line. Further lines may stand between the header and the rows: TrackMate repeats the names,
+    and adds their units.
     """
     dialect = dialect_of(list(filter(is_content, top)))
     rows = {at: dialect.row(line.rstrip("\r")) for at, line in enumerate(top) if is_content(line)}
@@ -150,10 +152,11 @@ def _with_units(names: list[str], below: list[str], dialect: Dialect) -> list[st
 
 
 def _without_a_header(top: list[str], is_named: bool = False) -> _Table | None:
-    """Find the first row of a table that has no header, and describe that table; None if there is none.
+    """Find where a table without a header starts, and return its delimiters, blank column names and starting line.
 
-    Unless the config names the columns (`is_named`), all the cells of that row must be numbers, and no line above it
-    may look like their names.
+    The first row must have the most common number of cells; the result is None if no line qualifies. If the config
+    names the columns (`is_named`), most of its cells must be numbers. Otherwise all must be, and no line above it may
+    have as many cells, since that could be a header.
     """
     dialect = dialect_of(list(filter(is_content, top)))
     rows = {index: dialect.row(line.rstrip()) for index, line in enumerate(top) if is_content(line)}

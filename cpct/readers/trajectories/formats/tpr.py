@@ -69,6 +69,7 @@ class _File:
     """
 
     def __init__(self, content: bytes, name: str, request: Request) -> None:
+        """Read the TPR's precision and format version from its start, and raise InputError if cpct cannot read it."""
         self.content = content
         self.name = name
         self.request = request
@@ -164,9 +165,9 @@ class _File:
         self.take(integers)
 
     def molecule(self) -> tuple[Array, Array]:
-        """Read one molecule type, and return a table of its atoms and its bonds as pairs of atom indices.
+        """Read one molecule type from a GROMACS TPR, and return an array of its atoms, and its bonds as index pairs.
 
-        The table has a row for each atom: its mass, its atomic number, the indices of its name, its type and its
+        The array of atoms has a row for each: its mass, its atomic number, the indices of its name, its type and its
         residue's name in the file's list of strings, and whether a residue starts with it.
         """
         _, count, residue_count = self.take(3).tolist()

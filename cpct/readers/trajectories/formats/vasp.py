@@ -136,7 +136,10 @@ def _step(mode: str, before: Sequence[float | None], request: Request) -> float 
 def _snapshot(
     text: bytes, line_numbers: range, cell: _Cell, mode: str, step: float | None, where: str, place: str
 ) -> Snapshot:
-    """Parse the positions of one VASP frame into a snapshot. `mode` is the line that names their kind."""
+    """Parse the positions of one VASP frame into a snapshot.
+
+    `mode` is the line above them, which says whether they are Cartesian or in fractions of the cell's edges.
+    """
     given = vectors_in(text, where, line_numbers)
     is_cartesian = mode[:1] in ("C", "c", "K", "k") and not _SERIES.match(mode)
     return Snapshot(

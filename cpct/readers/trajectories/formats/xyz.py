@@ -50,9 +50,10 @@ def recognises(head: Head) -> bool:
 
 
 def _is_a_table(head: Head, start: int) -> bool:
-    """Whether the count in the line with the index `start` stands above a plain table, and opens no XYZ frame.
+    """Whether a file that has a lone integer in the line `start` is a plain table of numbers rather than XYZ.
 
-    In a table, the line after the count is no comment, but already a row of numbers.
+    Both may begin with the number of particles. In XYZ a comment line follows it, and in a table the first row of
+    numbers.
     """
     count, *lines = head.text.rstrip().split("\n")[start:]
     rows = [line.split() for line in lines[:3]]

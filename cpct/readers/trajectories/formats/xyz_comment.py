@@ -150,10 +150,11 @@ class Cells:
         return candidates.get(self._chosen or "")
 
     def _choice(self, candidates: dict[str, Array], positions: Array, text: str) -> str:
-        """Choose which of the candidate boxes in a comment is the real one, and return the word that stands before it.
+        """Choose which group of numbers in an XYZ comment line is the box, and return the keyword before it.
 
-        A box that the particles do not fill, or spill over, is taken only if it is plainly called one, as by `box =`.
-        Returns an empty string if no candidate is taken. A sure choice gets a note, and any other a warning.
+        `candidates` maps each keyword to the box that its numbers would give. A box that the particles do not fill, or
+        spill over, is taken only if it is plainly called one, as by `box =`. Returns an empty string if no candidate is
+        taken. A sure choice gets a note, and any other a warning.
         """
         fitting = [word for word, vectors in candidates.items() if _is_plausible_box(vectors, positions)]
         plain = [word for word in candidates if re.fullmatch("(box|cell|lx).*[:=]", word)]
@@ -192,9 +193,10 @@ class Cells:
 
 
 def _candidates(text: str) -> dict[str, Array]:
-    """The boxes that a free-form comment line may give, by the word before their numbers, such as `box=` or `cell`.
+    """Find the groups of numbers in a free-form XYZ comment line that could be a box, and return their edge vectors.
 
-    A line of nothing but numbers is a candidate too. One number after `box =` is the side of a cube.
+    The result is keyed by the word before the numbers, such as `box=` or `cell`. A line of nothing but numbers is a
+    candidate too. One number after `box =` is the side of a cube.
     """
     text = _BETWEEN_NUMBERS.sub(" ", _SIDES.sub(r"lx= \1 \2 ", text))
     numbers = {word + sign: _numbers(values) for word, sign, values in _NAMED.findall(text)}
