@@ -40,7 +40,10 @@ class Block(NamedTuple):
 
 
 class Mean(NamedTuple):
-    """The average of a file's blocks, with the group means from which its errors follow."""
+    """The average of the tables that a simulation wrote at successive time steps, with the data for its errors.
+
+    The errors follow from the scatter of `groups`, the means over groups of consecutive time steps.
+    """
 
     data: Array  # (rows, columns)
     groups: (
@@ -52,11 +55,12 @@ class Mean(NamedTuple):
 
 @np.errstate(all="ignore")  # values that are not finite are refused later
 def combine(blocks: Iterator[Block], curve_columns: Sequence[int], options: Input, name: str) -> Mean:
-    """Average the blocks of a file, as input.blocks and input.skip_blocks ask.
+    """Average the tables ("blocks") that a simulation wrote at successive time steps, with the data for error bars.
 
-    A running mean or a moving window is first turned back into its samples. The block at step 0, often the starting
-    lattice, is left out unless input.skip_blocks is given. `curve_columns` are the columns whose noise shows what kind
-    of mean the blocks are, and `name` is the file's name in messages.
+    input.blocks may ask for the last block instead, and input.skip_blocks for leaving out the first ones. If the blocks
+    are themselves a running mean or a moving average, the samples behind them are recovered first. The block at step 0,
+    often the starting lattice, is left out unless input.skip_blocks is given. `curve_columns` are the columns whose
+    noise shows which kind of average the blocks are, and `name` is the file's name in messages.
     """
     blocks = _with_restarts(blocks, curve_columns)
     opening = list(itertools.islice(blocks, _EXAMINED_BLOCKS))
@@ -105,7 +109,11 @@ def combine(blocks: Iterator[Block], curve_columns: Sequence[int], options: Inpu
 
 
 def _lattice_warnings(has_step_zero: bool, dropped: bool, options: Input, name: str) -> list[Remark]:
-    """The warning, if one is due, that the block at step 0 was left out, or was used and may be a lattice."""
+    """Return a warning about a simulation's table at time step 0, which often shows the starting lattice.
+
+    The warning says that this table was left out of the average, or that it was used. The list is empty if there is no
+    such table, or if the user skipped it with input.skip_blocks.
+    """
     if has_step_zero and dropped:
         return [
             Remark(
@@ -125,7 +133,10 @@ def _lattice_warnings(has_step_zero: bool, dropped: bool, options: Input, name: 
 
 
 def _kind_warnings(window: int, runs: int, name: str) -> list[Remark]:
-    """The warning that the blocks were read as a running mean or a moving window; none for independent blocks."""
+    """Return a warning that a file's successive tables were read as a running mean or a moving average.
+
+    The list is empty if they were read as independent samples.
+    """
     override = 'blocks = "mean" overrides this.'
     if window == _INDEPENDENT:
         return []
@@ -149,7 +160,10 @@ def _kind_warnings(window: int, runs: int, name: str) -> list[Remark]:
 
 
 def _last_block_warnings(window: int, runs: int, name: str) -> list[Remark]:
-    """The warning, if one is due, that blocks = "last" drops the earlier runs of a running mean that restarts."""
+    """Return a warning if a file's running mean restarts, so that its last table covers only the last run.
+
+    This matters where input.blocks = "last" keeps that table alone. Otherwise the list is empty.
+    """
     if window == _RUNNING and runs > 1:
         return [
             Remark(
@@ -161,10 +175,10 @@ def _last_block_warnings(window: int, runs: int, name: str) -> list[Remark]:
 
 
 def _with_restarts(blocks: Iterable[Block], curve_columns: Sequence[int]) -> Iterator[Block]:
-    """Yield the blocks with `restarts` set on each one that begins a new run of the simulation.
+    """Yield a simulation's successive tables, with the flag `restarts` set on each one that begins a new run.
 
-    A run begins with the first block, where the reader says so, where the time step goes back, and where a mean that
-    had settled is suddenly noisy again.
+    A run begins with the first table, where the file's reader has set the flag, where the time step goes back, and
+    where a running mean that had settled is suddenly noisy again.
     """
     previous: Block | None = None
     early_change = 0.0  # the change between two blocks at the start of the run
@@ -185,9 +199,9 @@ def _with_restarts(blocks: Iterable[Block], curve_columns: Sequence[int]) -> Ite
 
 
 def _with_samples(blocks: Iterable[Block], window: int) -> Iterator[tuple[Block, Array]]:
-    """Undo a moving or running average: yield each block with the one sample that it added to the average.
+    """Undo a moving or running average: yield each of a simulation's tables with the newest sample that entered it.
 
-    `window` is the number of samples M in the module's formula.
+    `window` is the number of samples that each table averages: 1 for independent tables, _RUNNING for a running mean.
     """
     samples: collections.deque[Array] = collections.deque()
     age = 0  # the number of blocks in the run so far
@@ -208,11 +222,12 @@ def _with_samples(blocks: Iterable[Block], window: int) -> Iterator[tuple[Block,
 
 
 def _likeliest_window(blocks: list[Block], curve_columns: Sequence[int]) -> int:
-    """Estimate over how many samples each block is averaged, from how the values vary between blocks.
+    """Estimate over how many samples each of a simulation's successive tables is averaged, from how they fluctuate.
 
-    Returns the likeliest length of the window, _INDEPENDENT or _RUNNING. Each length is a hypothesis that turns the
-    series of a cell's values into white noise of unknown variance, and the one with the highest evidence wins. If a
-    slow drift explains the series better, the blocks count as independent.
+    Returns the length of a moving window, _INDEPENDENT (1) for no averaging, or _RUNNING for a running mean. Undoing
+    the right average turns the time series of each table entry into white noise of unknown variance, and the length
+    with the highest Bayesian evidence for that is chosen. If a slow drift explains the series better, the tables count
+    as independent.
     """
     series = np.array([block.data[:, curve_columns].ravel() for block in blocks])
     counted = np.array([block.step != 0 for block in blocks])  # a lattice is no sample of the fluid
@@ -228,11 +243,14 @@ def _likeliest_window(blocks: list[Block], curve_columns: Sequence[int]) -> int:
     ages = (np.arange(len(blocks)) - starts + 1)[counted]
 
     def evidence(squares: Array) -> float:
-        """The log-likelihood of white noise with these sums of squares, per cell and up to a constant."""
+        """The log-likelihood, up to a constant, that time series are white noise, averaged over the series.
+
+        `squares` holds the sum of the squared residuals of each series.
+        """
         return -(count - 1) / 2 * float(np.log(squares + 1e-300).mean())
 
     def evidence_for(window: int) -> float:
-        """The log-evidence, per cell, that the blocks are averages over a window of this length."""
+        """The log of the Bayesian evidence, per table entry, that each table is an average over `window` samples."""
         samples = np.array([sample for _, sample in _with_samples(cells, window)])[counted]
         log_jacobian = float(np.log(np.minimum(ages, window)).sum())
         return evidence(count * samples.var(axis=0)) + log_jacobian - math.log(count) / 2
@@ -246,10 +264,10 @@ def _likeliest_window(blocks: list[Block], curve_columns: Sequence[int]) -> int:
 
 
 def _decorrelated(groups: Array, curve_columns: Sequence[int], name: str) -> tuple[Array, list[Remark]]:
-    """Merge neighbouring groups of blocks in pairs until they are uncorrelated, or only a few are left.
+    """Average neighbours in a time series of mean tables in pairs, until they are uncorrelated or only a few are left.
 
-    Groups are correlated if the frames follow each other closely. Returns the groups' means, and a warning if any were
-    merged.
+    Each of the `groups` is a mean over consecutive time steps, and they are correlated if the frames follow each other
+    closely. Returns the remaining means, whose scatter gives the errors, and a warning if any were merged.
     """
     merged = groups
     while len(merged) >= 2 * _FEWEST_GROUPS and _correlation(merged, curve_columns) > _CORRELATED:
@@ -266,7 +284,7 @@ def _decorrelated(groups: Array, curve_columns: Sequence[int], name: str) -> tup
 
 
 def _correlation(groups: Array, curve_columns: Sequence[int]) -> float:
-    """The correlation coefficient between consecutive group means, averaged over the cells of the curves."""
+    """The lag-one autocorrelation of a time series of mean tables, averaged over the entries in `curve_columns`."""
     series = groups[:, :, curve_columns].reshape(len(groups), -1)
     series = series - series.mean(axis=0)
     ratios = (series[1:] * series[:-1]).sum(axis=0) / (series**2).sum(axis=0)
@@ -275,7 +293,10 @@ def _correlation(groups: Array, curve_columns: Sequence[int]) -> float:
 
 
 class _Groups:
-    """Sums over groups of consecutive blocks. When there are too many groups, neighbours merge in pairs."""
+    """An accumulator that sums a stream of tables in groups of consecutive ones, for a mean and its error bars.
+
+    When there are too many groups, neighbours merge in pairs, so the memory stays bounded.
+    """
 
     def __init__(self) -> None:
         self.sums: list[Array] = []
@@ -283,6 +304,7 @@ class _Groups:
         self.count = 0  # blocks in all groups
 
     def add(self, block: Array) -> None:
+        """Add a table to the sum of the last group of consecutive tables, or start a new group if that is full."""
         if self.count == self.size * _MOST_GROUPS:
             self.sums = [a + b for a, b in zip(self.sums[::2], self.sums[1::2], strict=True)]
             self.size *= 2
@@ -293,6 +315,9 @@ class _Groups:
         self.count += 1
 
     def result(self) -> tuple[Array, Array | None]:
-        """The mean of all blocks, and the mean of each full group; None for the latter if fewer than two are full."""
+        """The mean of all the tables added so far, and the mean of each complete group of consecutive tables.
+
+        The second result is None if fewer than two groups are complete.
+        """
         full = self.sums[: self.count // self.size]
         return np.sum(self.sums, axis=0) / self.count, np.array(full) / self.size if len(full) > 1 else None

@@ -53,10 +53,10 @@ def from_structure_factor(structure_factor: Curve, file: Stated, system: Given) 
 
 
 def normalized(curve: Curve, density_is_from_coordination: bool) -> Curve:
-    """Divide g by the level of its tail, and correct a density that was derived from the unscaled g.
+    """Divide g(r) by its limit at large r, so that it tends to 1, and correct a density derived from the unscaled g.
 
-    A density that was taken from the coordination number n(r) = ρ∫g changes with g, since the counted neighbours do
-    not.
+    A density that was fitted to the coordination number n(r) = ρ∫g is multiplied by the same limit, since the counted
+    neighbours do not change.
     """
     scaled = sense.normalized(curve)
     if density_is_from_coordination and curve.density:

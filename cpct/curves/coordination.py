@@ -29,8 +29,8 @@ class Normalisation(NamedTuple):
 def normalisation(edges: Array, g: Array, n_of_r: Array) -> Normalisation | None:
     """Find the dimension and the density at which g integrates to the coordination number n(r); None if none fit.
 
-    `g` and `n_of_r` have one value for each bin between `edges`. Past half the box VMD corrects g and not n, so the
-    inner rows are tried by themselves too.
+    `g` and `n_of_r` have one value for each bin between `edges`. Past half the simulation box the program VMD corrects
+    g but not n, so if all bins give no fit, those at smaller r are tried by themselves.
     """
     for rows in (len(g), round(0.65 * len(g))):
         misfit, dimension, density = min(
@@ -42,10 +42,10 @@ def normalisation(edges: Array, g: Array, n_of_r: Array) -> Normalisation | None
 
 
 def _density_fits(edges: Array, g: Array, n_of_r: Array) -> list[tuple[float, int, float]]:
-    """Fit the density so that ρ∫g over each bin matches the growth of n(r), in every dimension.
+    """Fit the density ρ so that ρ∫g over each bin matches the growth of the coordination number, in 1D, 2D and 3D.
 
-    Returns (relative misfit, dimension, density) for each dimension and each place in a bin up to which n may be
-    counted.
+    Returns (relative misfit, dimension, density) for each dimension and each convention for the coordination number:
+    counted up to a bin's outer edge, its centre or its inner edge. Fits with too little data are left out.
     """
     gained = np.diff(n_of_r)
     fits = []
@@ -70,7 +70,7 @@ def _fitted_line(x: Array, y: Array) -> tuple[float, float]:
 def line_density(edges: Array, n_of_r: Array) -> float | None:
     """The 1D density ρ, if the coordination number n(r) grows roughly as 2ρr at large r; else None.
 
-    That growth does not prove a chain: the clusters of a dilute fluid can show it too.
+    That growth does not prove that the particles lie on a line: the clusters of a dilute fluid can show it too.
     """
     if len(n_of_r) < _FEWEST_ROWS:
         return None
@@ -88,8 +88,8 @@ def line_density(edges: Array, n_of_r: Array) -> float | None:
 def is_clearly_a_chain(edges: Array, n_of_r: Array) -> bool:
     """Whether the coordination number n(r) shows beyond doubt that the particles lie on a line.
 
-    It must be one straight line over several neighbours. In 2D its slope would grow by two thirds from the middle third
-    of the rows to the last.
+    For that, n(r) must grow linearly and reach several neighbours. In 2D its slope would grow by two thirds from the
+    middle third of the range of r to the last.
     """
     if line_density(edges, n_of_r) is None or n_of_r[-1] < _CHAIN_NEIGHBOURS:
         return False

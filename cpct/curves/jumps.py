@@ -30,11 +30,11 @@ class _Candidate(NamedTuple):
 
 
 def with_jumps(curve: Curve, declared: tuple[float, ...] | None, least_jump: float) -> Curve:
-    """The curve with the radii of its jumps set: the declared ones, or else those that its rows show.
+    """Return the curve with the radii of its discontinuities recorded: the `declared` ones, or else detected ones.
 
-    `declared` is None if neither the config nor the file lists the jumps. A step of `least_jump` or less is no jump. A
-    table that starts well after r = 0 with a positive value gets a jump there, from 0. A point value that lies on a
-    jump is made the right-hand limit.
+    `declared` is None if neither the config nor the file lists the jumps. A step of `least_jump` or less is not
+    detected. A table that starts well after r = 0 with a positive value gets a jump there, from 0. A point value that
+    lies exactly on a jump is replaced by the right-hand limit.
     """
     jumps = set(curve.jumps if declared is None else declared)
     are_radii_known = True
@@ -68,11 +68,11 @@ def with_jumps(curve: Curve, declared: tuple[float, ...] | None, least_jump: flo
 
 
 def find_jumps(r: Array, values: Array, edges: Array | None, least_jump: float = 0.0) -> tuple[float, ...]:
-    """The radii at which a tabulated function jumps, in ascending order.
+    """The radii at which a tabulated function is discontinuous, in ascending order.
 
-    `edges` are those of the bins, or None for point values. A jump between two point values is put at the row after it;
-    one within a bin is put where the bin's mean requires. A step of `least_jump` or less is no jump, but the resolution
-    of the values.
+    `edges` are those of the bins, or None for point values. A jump between two point values is put at the r after it.
+    One within a bin is put where the two sides reproduce the bin's mean. A step of `least_jump` or less is put down to
+    the limited resolution of the values, and ignored.
     """
     if len(r) < _FEWEST_ROWS:
         return ()
@@ -103,10 +103,10 @@ def find_jumps(r: Array, values: Array, edges: Array | None, least_jump: float =
 
 
 def without_left_limits(r: Array, values: Array, order: Array) -> tuple[Array, tuple[float, ...]]:
-    """Find the jumps that a table draws as two rows with one r, and drop the left-hand limit of each.
+    """Find the discontinuities that a table gives as two rows with the same r, and drop the left-hand limit of each.
 
-    Each of the two rows must continue its own side of the curve. `order` lists the rows by ascending r. Returns `order`
-    without the dropped rows, and the radii of the jumps.
+    Each of the two rows must continue the curve on one side of the jump. `order` lists the row indices by ascending r.
+    Returns `order` without the dropped rows, and the radii of the jumps.
     """
     x, y = r[order], values[order]
     dropped = []
@@ -134,10 +134,11 @@ def jumps_of_the_mean(x: Array, density: Array, g: Array, sampling: Sampling) ->
 
 
 def _sharp_steps(r: Array, values: Array, least_jump: float, rows_between: int) -> list[_Candidate]:
-    """The rows at which the values step clearly: straight lines continued from the left and the right do not meet.
+    """Find the rows at which a tabulated function may jump, with the size of each step and its uncertainty.
 
-    With `rows_between` = 0 the step lies just before the row. With 1 the row belongs to neither side, and the step lies
-    on it. `r` and `values` are padded at both ends.
+    There, straight lines extrapolated from the left and the right miss each other by far more than curvature and noise
+    explain. With `rows_between` = 0 the step lies just before the row. With 1 the row belongs to neither side, and the
+    step lies on it. `r` and `values` must be padded at both ends.
     """
     bend = np.pad(np.abs(np.diff(np.diff(values) / np.diff(r))) * (r[2:] - r[:-2]) / 2, 1)
     # The noise on each side by itself, since a hard core has none.
@@ -172,10 +173,10 @@ def _extrapolated(r: Array, values: Array, near: Array | int, far: Array | int, 
 
 
 def _within_bin(r: Array, values: Array, row: int, bin_edges: Array, share: float, margin: float) -> float:
-    """The radius of a jump inside a bin: where the two sides, continued into the bin, must meet to give its mean.
+    """Locate a discontinuity inside a bin: the radius at which the two sides, extrapolated, give the bin's mean.
 
-    `bin_edges` are the bin's two edges. `share` is a first estimate of the part of the bin that lies left of the jump,
-    and `margin` is the uncertainty of that share.
+    `bin_edges` are the bin's two edges. `share` is a first estimate of the fraction of the bin that lies left of the
+    jump, and `margin` is the uncertainty of that fraction.
     """
     width = bin_edges[1] - bin_edges[0]
     for _ in range(4):
@@ -190,7 +191,7 @@ def _within_bin(r: Array, values: Array, row: int, bin_edges: Array, share: floa
 
 
 def _with_right_limits(r: Array, values: Array, jumps: tuple[float, ...]) -> Array:
-    """A copy of the point values in which a row that lies exactly on a jump holds the right-hand limit.
+    """A copy of a function's tabulated values in which a row exactly on a discontinuity holds the right-hand limit.
 
     A row that holds something else, such as the left-hand limit, is extrapolated from the three rows after it.
     """

@@ -63,9 +63,9 @@ def checked(curve: Curve, header: str) -> Curve:
 
 
 def _rise(curve: Curve) -> float | None:
-    """The abscissa at which the curve first comes up to 1 after its minimum; None if it never does.
+    """The abscissa at which a curve, g(r) or S(k), first comes up to 1 after its minimum; None if it never does.
 
-    The search starts at the lowest row, since S(k) may start above 1.
+    The search starts at the minimum, since S(k) may start above 1.
     """
     lowest = int(np.argmin(curve.values))
     above = lowest + np.flatnonzero(curve.values[lowest:] >= 1)
@@ -73,7 +73,10 @@ def _rise(curve: Curve) -> float | None:
 
 
 def _flank(curve: Curve, rise: float) -> tuple[Array, Array]:
-    """The abscissae and the values of the rows on the slope below the first peak, before the curve reaches 1."""
+    """The abscissae and the values of a curve on the slope that leads up to its first peak.
+
+    The slope is taken between two fixed fractions of `rise`, the abscissa at which the curve first reaches 1.
+    """
     rows = (curve.r >= _FLANK[0] * rise) & (curve.r <= _FLANK[1] * rise)
     return curve.r[rows], curve.values[rows]
 

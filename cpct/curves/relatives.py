@@ -45,7 +45,7 @@ def weighted_error(curve: Curve, evidence: str) -> InputError:
 
 
 def _hard_core_rows(curve: Curve) -> tuple[Array, Array]:
-    """The r and the values of the rows inside the hard core, which are those with r > 0 well before the first peak."""
+    """The r and the values of a curve inside the particles' hard core, taken as r > 0 well before the first peak."""
     rise = curve.r[np.argmax(curve.values > 0.3 * curve.values.max())]
     rows = (curve.r > 0) & (curve.r < _HARD_CORE_SHARE * rise)
     return curve.r[rows], curve.values[rows]
@@ -125,7 +125,7 @@ def g_from_reduced(curve: Curve, density: float | None, is_stated: bool) -> Curv
 
 
 def _without_ripples(g: Curve) -> Curve:
-    """Set g to 0 inside the hard core, where a Fourier transform of cut-off data leaves ripples.
+    """Return g with zeros inside the hard core, where a Fourier transform of cut-off scattering data leaves ripples.
 
     The rows up to the foot of the first peak are zeroed, with a warning if the ripples were large. A g without such a
     foot is returned as it is.

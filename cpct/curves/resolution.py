@@ -46,9 +46,10 @@ class Smoothed(NamedTuple):
 
 
 def smoothed(curve: Curve, rows: tuple[Array, Array]) -> Smoothed:
-    """Smooth a curve if its rows look traced from a figure or coarsely rounded; any other is left as it is.
+    """Smooth a curve if it looks traced from a figure or coarsely rounded; any other is left as it is.
 
-    `rows` are r and the values as the file has them, with every repeated r.
+    Returns the curve, and the size up to which a step in it may come from the tracing or the rounding alone. `rows` are
+    r and the values as the file has them, with every repeated r.
     """
     scale = float(np.percentile(np.abs(curve.values), 90))
     if len(curve.r) < _FEWEST_ROWS or not scale:
@@ -108,10 +109,11 @@ def _is_in_pixels(curve: Curve, rows: tuple[Array, Array]) -> bool:
 
 
 def _traced(curve: Curve, rows: tuple[Array, Array], pixel: float) -> Curve:
-    """Merge the rows of a curve that was traced from a figure, and give it errors for its scatter in r and in value.
+    """Smooth a curve that was traced from a figure, by averaging points that lie closer in r than the tracing resolves.
 
-    `rows` are r and the values as the file has them. `pixel` is the width of a pixel in r, or 0 if the points do not
-    lie on pixels. A vertical line at the hard diameter becomes a jump.
+    The result has errors for the scatter in r and in value. `rows` are r and the values as the file has them. `pixel`
+    is the width of a pixel in r, or 0 if the points do not lie on pixels. A vertical line at the hard-core diameter
+    becomes a discontinuity.
     """
     r, values = curve.r, curve.values
     scatter = float(np.percentile(_local_scatter(r, values), 35))  # the flat stretches show it
@@ -130,7 +132,7 @@ def _traced(curve: Curve, rows: tuple[Array, Array], pixel: float) -> Curve:
     counts = np.diff(starts, append=len(curve.r))
 
     def merged(column: Array) -> Array:
-        """The mean of a column over each group of rows that merge."""
+        """The mean of an array over each group of neighbouring points that are merged into one."""
         return np.add.reduceat(column, starts) / counts
 
     radii = merged(curve.r)
@@ -182,9 +184,10 @@ def _wall(r: Array, values: Array, blur: float) -> _Wall | None:
 
 
 def _scatter_in_r(r: Array, values: Array, scatter: float) -> float:
-    """Estimate the standard deviation of r in a traced curve from its steepest stretches; 0 if none is steep.
+    """Estimate the error in r of points traced from a figure, from the curve's steepest stretches; 0 if none is steep.
 
-    There r is better seen as a function of the values. `scatter` is the standard deviation of the values.
+    The result is a standard deviation. On a steep stretch r is fitted as a function of the values. `scatter` is the
+    standard deviation of the values.
     """
     size = min(max(len(r) // 20, _WINDOW), 41)
     x, y = _windows(r, size), _windows(values, size)
@@ -202,9 +205,9 @@ def _scatter_in_r(r: Array, values: Array, scatter: float) -> float:
 
 
 def _group_starts(r: Array, resolution: float) -> Array:
-    """Divide the sorted r into groups of rows to be merged, and return the first row of each group.
+    """Divide ascending r into groups of points close enough to be averaged, and return the first index of each group.
 
-    A group is as wide as `resolution` or as half the usual gap nearby, whichever is more.
+    A group is as wide as `resolution` or as half the mean spacing of r nearby, whichever is more.
     """
     widths = np.maximum(resolution, moving(np.diff(r), 2 * _WINDOW + 1).mean(axis=1) / 2)
     starts = [0]
@@ -215,7 +218,7 @@ def _group_starts(r: Array, resolution: float) -> Array:
 
 
 def _rounding_step(values: Array, scale: float) -> float:
-    """The step to which the values were rounded, if the rounding leaves stairs in the curve; else 0.
+    """The step to which a curve's values were rounded, if the rounding makes the curve a staircase; else 0.
 
     `scale` is the typical size of a value.
     """
@@ -235,10 +238,11 @@ def _rounding_step(values: Array, scale: float) -> float:
 
 
 def _without_stairs(curve: Curve, rounding_step: float) -> Curve:
-    """Smooth away the stairs of a curve whose values were rounded to multiples of `rounding_step`.
+    """Smooth a curve that is a staircase because its values were rounded to multiples of `rounding_step`.
 
-    Each row takes its value from the widest parabola that passes all its rows within their rounding, and moves by at
-    most half a step. A curve without errors gets those of the rounding.
+    Parabolas are fitted to windows of several widths around each point. The point takes its value from the widest fit
+    that matches its whole window to within the rounding, and moves by at most half a step. A curve without errors gets
+    those of the rounding.
     """
     r, values = curve.r, curve.values
     smooth = values.copy()

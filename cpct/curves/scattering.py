@@ -58,7 +58,10 @@ _REMEDY = (
 
 
 class _Settings(NamedTuple):
-    """The hyperparameters of the fit of g to S(k): the edge of the hard core, the bumps' priors, and the noise."""
+    """The hyperparameters of the Bayesian fit of g(r) to S(k).
+
+    They describe the edge of the hard core, the priors of the Gaussian basis functions of g, and the noise of S.
+    """
 
     hard_diameter: float
     log_softness: float  # the width of the edge at the hard diameter
@@ -105,9 +108,10 @@ _START = _Settings(
 
 @dataclass(frozen=True)
 class _Fit:
-    """The Bayesian model that fits g to one table of S(k), with all that does not depend on the hyperparameters.
+    """The Bayesian model that fits g(r) to one table of S(k); its fields are independent of the hyperparameters.
 
-    Lengths are in units of the particles' size.
+    g is a smoothed step at the hard core times (1 + a sum of Gaussian basis functions, the `bumps`). Lengths are in
+    units of the particles' estimated diameter.
     """
 
     edges: Array  # of the bins of g
@@ -134,7 +138,7 @@ class _Fit:
         return means / means[-1]
 
     def priors(self, settings: _Settings) -> Array:
-        """The standard deviation of the normal prior of each Gaussian bump's coefficient."""
+        """The prior standard deviation of the coefficient of each Gaussian basis function in the fit of g(r)."""
         ratio = np.minimum(self.widths / _MAIN_WIDTH, 1.0)
         decay = np.where(
             ratio < 1, math.exp(settings.log_fine_decay) * 2 * ratio, math.exp(settings.log_decay)
@@ -146,10 +150,11 @@ class _Fit:
         )
 
     def regression(self, settings: _Settings) -> tuple[Array, Array, Array]:
-        """The linear regression of S(k) on the bumps for these settings: design matrix, target and noise variance.
+        """Set up the linear regression of S(k) on the Gaussian basis functions of g, for the given hyperparameters.
 
-        The design matrix is scaled for coefficients with priors of unit variance, and its last column is a constant
-        offset of S. The target is what the edge of the hard core leaves of S − 1 for the bumps to explain.
+        Returns the design matrix, the vector to be fitted, and that vector's noise variance. The design matrix is
+        scaled for coefficients with priors of unit variance, and its last column is a constant offset of S. The vector
+        is S − 1 minus the contribution of the hard core alone.
         """
         edge = self.edge(settings)
         near_transform = self.transform[:, : self.near_bins]
@@ -164,7 +169,7 @@ class _Fit:
         return design, self.data - near_transform @ (edge - 1), (self.stated_variance + noise) / self.rows
 
     def log_evidence(self, values: Array) -> float:
-        """The log marginal likelihood of the S(k) data for a vector of settings, up to a constant.
+        """The log marginal likelihood of the S(k) data for a vector of the fit's hyperparameters, up to a constant.
 
         It is −∞ outside the priors' bounds, and where the covariance cannot be factorised.
         """
@@ -179,7 +184,10 @@ class _Fit:
         return float(-whitened @ whitened / 2 - np.log(np.diag(cholesky_factor)).sum())
 
     def curves(self, settings: _Settings, rng: np.random.Generator) -> Array:
-        """The likeliest g for these settings and one random draw from the posterior, with the shape (2, bins)."""
+        """The likeliest g(r) given the S(k) data and the hyperparameters, and one random g from the same posterior.
+
+        The result has the shape (2, bins).
+        """
         design, target, variance = self.regression(settings)
         cholesky_factor = cholesky(design @ design.T + np.diag(variance), lower=True), True
         prior_draw = rng.normal(size=design.shape[1])
@@ -280,10 +288,10 @@ def _particle_size(structure_factor: Curve, density: float, dimension: int) -> f
 
 
 def _fit_for(structure_factor: Curve, size: float, edges: Array, density: float, dimension: int) -> _Fit:
-    """Set up the model that fits g to a table of S(k): the Gaussian bumps, the Fourier transform and the data.
+    """Set up the Bayesian model that fits g(r) to a table of S(k): Gaussian basis functions, transform and data.
 
-    `edges` and `density` are in units of the particles' `size`, and so is the result. A long table is averaged over
-    groups of consecutive rows, and so is the transform.
+    The bin `edges` of g and the `density` are in units of the particles' diameter `size`, and so is the result. A long
+    table is averaged over groups of consecutive rows, and so is the matrix of the Fourier transform.
     """
     groups = np.array_split(
         np.arange(len(structure_factor.r)), min(len(structure_factor.r), _MOST_WAVENUMBERS)
@@ -318,9 +326,10 @@ def _fit_for(structure_factor: Curve, size: float, edges: Array, density: float,
 
 
 def _with_checks(curve: Curve, structure_factor: Curve, samples: list[_Settings], size: float) -> Curve:
-    """Add warnings to a g that was fitted to S(k), if the fit is poor or finds pairs inside the hard core.
+    """Return a g that was fitted to S(k), with warnings if the fit is poor or finds pairs inside the hard core.
 
-    The fit is poor if it leaves more unexplained than the data's own noise. `samples` are the sampled settings.
+    The fit is poor if it leaves clearly more unexplained than the data's own noise. `samples` are the fit's
+    hyperparameters as drawn from their posterior, and `size` is the particles' diameter.
     """
     unexplained = np.median(
         [math.hypot(math.exp(s.log_noise), math.exp(s.log_relative_noise)) for s in samples]

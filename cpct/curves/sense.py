@@ -27,9 +27,10 @@ _MOST_BINS = 400  # g is averaged into this number of bins for its structure fac
 
 
 def without_negatives(curve: Curve) -> Curve:
-    """Set the negative values of a curve to 0, with a warning unless they are mere rounding errors.
+    """Return the curve with its negative values set to 0, and with a warning unless they are mere rounding errors.
 
-    With the warning, the noise inside the hard core is set to 0 too, up to the last negative row there.
+    If they are more than that, the positive noise inside the hard core is set to 0 too, up to the last negative value
+    there.
     """
     values = curve.values
     zeroed = values < 0
@@ -42,10 +43,10 @@ def without_negatives(curve: Curve) -> Curve:
 
 
 def trimmed(curve: Curve, options: Input, is_g: bool) -> Curve:
-    """Cut a curve to the rows from input.r_min to input.r_max, and rid a g of the artefacts at its two ends.
+    """Cut a curve to the range from input.r_min to input.r_max and, if it is a g(r), remove artefacts at its two ends.
 
-    By default a g loses only what is certainly no part of it: a spike of self-pairs in its first row, and a fall past
-    half the box. At an end that the config sets, the artefact stays and is warned of.
+    The artefacts are a spike in the first row from counting each particle as its own neighbour, and a fall past half
+    the simulation box. At an end whose limit the config sets, the artefact stays and is warned of.
     """
     start = int(np.searchsorted(curve.r, (options.r_min or 0.0) * (1 - 1e-12)))
     stop = int(np.searchsorted(curve.r, (options.r_max or math.inf) * (1 + 1e-12), side="right"))
@@ -118,9 +119,9 @@ def _without_fall(curve: Curve, keep: bool) -> Curve:
 
 
 def _onset_of_fall(curve: Curve) -> int | None:
-    """The row at which g leaves a plateau near 1 and falls for good; None if g does not.
+    """The index of the row at which g(r) leaves a plateau near 1 and falls until the table ends; None if it does not.
 
-    The fall must be deeper than the swings on the plateau.
+    Such a fall occurs past half the simulation box. It must be deeper than the oscillations on the plateau.
     """
     starts = np.arange(len(curve.r))[::-1][:: math.ceil(len(curve.r) / _COARSE_ROWS)][::-1]
     starts[0] = 0
@@ -154,7 +155,7 @@ def tail_of(curve: Curve) -> Tail:
     first = r[0]
 
     def weights(share: float) -> Array:
-        """The weight of each row in a mean over the tail: a sin² window from this share of the range to the end."""
+        """The weight of each row in a mean of g at large r: a sin² window from `share` of the range of r to its end."""
         x = np.clip(((r - first) / (r[-1] - first) - share) / (1 - share), 0, 1)
         window = (np.sin(np.pi * x) ** 2 + 1e-9 * (x > 0)) * np.gradient(r)
         return window / window.sum()
@@ -177,9 +178,9 @@ def tail_of(curve: Curve) -> Tail:
 
 
 def normalized(curve: Curve) -> Curve:
-    """Divide g by the level of its tail, so that it tends to 1, as input.normalize asks.
+    """Divide g(r) by its estimated limit at large r, so that it tends to 1, as the config's input.normalize asks.
 
-    Raises InputError if the values are raw counts or all 0, or if the tail has no clear level.
+    Raises InputError if the values are raw counts or all 0, or if they settle at no clear limit.
     """
     if objection := curve.not_normalised():
         raise InputError(f"input.normalize cannot mend this. {objection}", key="input.normalize")
@@ -200,9 +201,10 @@ def normalized(curve: Curve) -> Curve:
 
 
 def checked(curve: Curve) -> Curve:
-    """Return g with a warning for each way in which it cannot be the g of a fluid at its density.
+    """Check that a g(r) can be that of a fluid at its density, and return it with a warning for each fault.
 
-    It may not be normalised at all, its tail may miss 1, or its structure factor may be negative.
+    The faults are that it is not normalised at all, that it does not tend to 1 at large r, and that its structure
+    factor is negative somewhere.
     """
     if objection := curve.not_normalised():
         return curve.doubting(Remark("not-normalised", objection))
@@ -233,10 +235,10 @@ def checked(curve: Curve) -> Curve:
 
 
 def _finite_box_shift(curve: Curve, level: float) -> float:
-    """An upper estimate of how far the finite size of the simulation box can move the tail of g from 1.
+    """An upper estimate of how far the finite size of the simulation box can move the large-r limit of g from 1.
 
-    Among N particles g tends to 1 − S(0)/N, and the box is at least twice as wide as the table is long. `level` is the
-    level of the tail.
+    Among N particles g tends to 1 − S(0)/N, and the box is at least twice as wide as the table's largest r. `level` is
+    the limit that the table shows.
     """
     density = curve.density or _plausible_density(curve)
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
@@ -256,8 +258,8 @@ def _plausible_density(curve: Curve) -> float:
 def _with_structure_checked(curve: Curve, level: float) -> Curve:
     """Return g with a warning if, at its density, its structure factor would be clearly negative at some k.
 
-    g is divided by `level` for the test. Nothing is tested without a density, or if the table's range is out of all
-    proportion to the spacing of the particles.
+    For the test g is divided by `level`, its limit at large r. Nothing is tested without a density, or if the table's
+    largest r is far too small or too large against the mean spacing of the particles.
     """
     if not curve.density or not 0.5 < curve.end * curve.density ** (1 / curve.dimension) < 1e4:
         return curve

@@ -19,7 +19,7 @@ _SET_DIMENSION = "set --dimension or system.dimension."
 
 
 class Stated(NamedTuple):
-    """The values that a file states about its curve, as in a line `# density = 0.5`; None where it is silent."""
+    """The metadata that a file gives about its curve, as in a line `# density = 0.5`; None for any that it omits."""
 
     density: float | None = None
     d: float | None = None
@@ -37,7 +37,10 @@ class Writer(NamedTuple):
 
 
 class Given(NamedTuple):
-    """The dimension, the amount of particles and the range d that the config gives; None where it is silent."""
+    """The spatial dimension, the density or volume fraction, and the connection range d that the user's config gives.
+
+    A field is None if the config leaves it out.
+    """
 
     dimension: int | None
     density: float | None
@@ -47,11 +50,11 @@ class Given(NamedTuple):
 
 
 def with_state(curve: Curve, n_of_r: Curve | None, writer: Writer, file: Stated, system: Given) -> Curve:
-    """The curve with its dimension, density and range d set, and with warnings where these are guessed or disputed.
+    """Return the curve with the fluid's spatial dimension, density and connection range d set.
 
-    The config comes first, then what the file states, then the coordination number, and last the file's format.
-    `n_of_r` is the coordination number n(r) on the curve's rows, if the file has it. In 1D, LAMMPS's g is replaced by
-    the g that follows from n(r).
+    The config comes first, then what the file states, then the coordination number, and last the file's format. The
+    curve gets warnings where a value is guessed or these sources disagree. `n_of_r` is the coordination number n(r) on
+    the curve's rows, if the file has it. In 1D, a g from LAMMPS is replaced by the g that follows from n(r).
     """
     edges = bin_edges(curve.r) if curve.edges is None else curve.edges
     is_chain = False
@@ -97,9 +100,10 @@ def with_state(curve: Curve, n_of_r: Curve | None, writer: Writer, file: Stated,
 
 
 def with_density(curve: Curve, implied: float | None, file: Stated, system: Given) -> Curve:
-    """The curve with its range d and its density set; the config's values override the file's.
+    """Return the curve with the connection range d and the number density set, from the config or else from the file.
 
-    `implied` is the density that the file states or that its n(r) gives. A config that contradicts it is warned of.
+    `implied` is the density that the file states or that its coordination number gives. The curve gets a warning if the
+    config contradicts that.
     """
     d = system.d or file.d
     given = system.density
@@ -117,10 +121,10 @@ def with_density(curve: Curve, implied: float | None, file: Stated, system: Give
 
 
 def _chain_or_not(curve: Curve, edges: Array, n_of_r: Array, system: Given) -> tuple[bool, Curve]:
-    """Decide whether a g from LAMMPS is that of particles on a line, by the config or the coordination number.
+    """Decide whether a g from LAMMPS is that of particles on a line, by the config or the coordination number n(r).
 
-    LAMMPS has no 1D mode, so a chain runs in a 2D or 3D box, and its g is normalised for that. Returns the answer and
-    the curve, which has gained a warning if n(r) leaves the matter open.
+    LAMMPS has no 1D mode, so a 1D system runs in a 2D or 3D box, and its g is normalised for that. Returns the answer
+    and the curve, which has gained a warning if n(r) leaves the matter open.
     """
     if system.dimension:
         return system.dimension == 1, curve

@@ -4,7 +4,10 @@ from cpct.errors import Remark
 
 
 class Remarks:
-    """A note says what was read; a warning, what may have been misread. Each stands once, however often it is made."""
+    """A collector of the notes and warnings for the user that arise while a file is read.
+
+    A note says what was read, and a warning what may have been misread. A repeated message is kept only once.
+    """
 
     def __init__(self) -> None:
         self.notes: list[Remark] = []

@@ -28,9 +28,9 @@ _CLOSURE_REMEDY = "Name the result.npz of `cpct simulate` for the 3D ideal gas."
 
 
 def _opened(path: str, needed: Sequence[str], remedy: str) -> tuple[Source, dict[str, Array], Stated]:
-    """Read an NPZ file, and return its source, its arrays by lower-case name, and the values that it states.
+    """Read an NPZ file; return its `Source`, its arrays by lower-case name, and its metadata such as the density.
 
-    Raises an InputError that ends with `remedy` if one of the `needed` arrays is missing.
+    Raises an InputError that ends with the advice `remedy` if one of the `needed` arrays is missing.
     """
     with Source(path) as source:
         arrays, metadata = read_archive(source)
@@ -43,7 +43,8 @@ def _opened(path: str, needed: Sequence[str], remedy: str) -> tuple[Source, dict
 def read_pair(path: str, options: Input) -> tuple[PairTable, Provenance]:
     """Read the density profile ρ(x) and the pair distribution g(x₁,x₂) of a 1D fluid in a field from an NPZ file.
 
-    The sampling and the jumps of g come from `options`, else from the file, and else are inferred from the numbers.
+    Whether g holds point values or bin means, and the distances at which it jumps, come from `options`, else from the
+    file, and else are inferred from the numbers. Returns the data, and a record of the file with any warnings.
     """
     source, arrays, file = _opened(path, ("x", "rho", "g"), _PAIR_REMEDY)
     _check_profile(arrays, source.name)
@@ -99,7 +100,11 @@ def _symmetric(g: Array) -> Array:
 
 
 def read_closure(path: str) -> tuple[SampledClosure, Provenance]:
-    """Read the closure kernel c and its errors from the NPZ result of a simulation of the 3D ideal gas."""
+    """Read the correction factor c of the nearest-neighbour closure from the NPZ result of a simulated 3D ideal gas.
+
+    That closure approximates the probability that two particles are connected by that of one of them and the other's
+    nearest neighbour, times c. Returns the binned c with its errors, and a record of the file.
+    """
     source, arrays, file = _opened(path, ("closure_c", "closure_c_err"), _CLOSURE_REMEDY)
     c, error = arrays["closure_c"], arrays["closure_c_err"]
     has_shape = c.ndim == 2 and c.shape == error.shape and len(c) % 2 == 0

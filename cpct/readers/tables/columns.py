@@ -35,7 +35,7 @@ _NEVER_G = (
 
 @dataclass(frozen=True)
 class Choice:
-    """The columns of a table that were chosen for r, the value, its error and n(r), counted from 0."""
+    """The indices, from 0, of a table's columns that hold r, a curve, its error and the coordination number n(r)."""
 
     r: int
     value: int
@@ -47,10 +47,11 @@ class Choice:
 
 
 def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choice:
-    """Choose the columns of r, of the quantity ("g", "nnd", "P" or "energy"), and of its error and n(r).
+    """Choose which columns of a table hold r, the wanted quantity, its error and the coordination number n(r).
 
-    A column that `options` names is taken as given; the others are told by their headings and their numbers. `source`
-    is the file's name in messages. Columns that are left over are named in a note.
+    `quantity` is "g" (pair distribution), "nnd" (nearest-neighbour distribution), "P" (pair connectedness) or "energy".
+    A column that `options` names is taken as given; the others are recognised by their headings and their numbers.
+    `source` is the file's name in messages. Columns that are left over are named in a note to the user.
     """
     if len(table.names) < 2:
         raise InputError(f"{source} has one column. It needs a column of r and a column of values.")
@@ -89,9 +90,9 @@ def choose(table: RawTable, quantity: str, options: Input, source: str) -> Choic
 
 
 def _about_edges(table: RawTable, r: int, source: str) -> list[Remark]:
-    """The warning, if one is due, that the column taken for r and the next one are the two edges of bins.
+    """Return a warning if the column taken for r and the next one hold the lower and upper edges of bins.
 
-    They are if each value in the next column is the r of the row below.
+    They do if each value in the next column is the r of the row below. Otherwise the list is empty.
     """
     pair = table.data[:, r : r + 2]
     if pair.shape[1] < 2 or len(pair) < 3 or not np.allclose(pair[:-1, 1], pair[1:, 0], atol=0):
@@ -106,7 +107,7 @@ def _about_edges(table: RawTable, r: int, source: str) -> list[Remark]:
 
 
 def _about_factors(table: RawTable, columns: tuple[int | None, ...], source: str) -> list[Remark]:
-    """A warning for each of these columns whose heading has a factor, such as ×10³, which was not applied.
+    """Return a warning for each given column whose heading has a factor, such as ×10³, saying that it was not applied.
 
     Such a factor may be meant either way: as one to multiply by, or as one that the numbers already include.
     """
@@ -123,9 +124,10 @@ def _about_factors(table: RawTable, columns: tuple[int | None, ...], source: str
 
 
 def _configured_column(table: RawTable, wanted: int | str | None, key: str, source: str) -> int | None:
-    """The index of the column that the config key input.`key` gives by name or by number from 1; None if unset.
+    """The index of the column that the user chose, by name or by number from 1, with the config key input.`key`.
 
-    The label of a section stands for the section's first column.
+    The result is None if the key is unset. If the file holds several tables one below the other, the label of one of
+    them stands for its first column.
     """
     if wanted is None:
         return None
@@ -141,7 +143,7 @@ def _configured_column(table: RawTable, wanted: int | str | None, key: str, sour
 
 
 def _r_columns(table: RawTable) -> tuple[int, ...]:
-    """The columns that hold r: the first one, and any that begins a further table to the right of it."""
+    """The indices of a table's columns of r: the first such column, and those of any further tables beside it."""
     if table.r_columns:
         return table.r_columns
     r_columns = [naming.first_abscissa(table.names, table.data)]
@@ -157,7 +159,10 @@ def _r_columns(table: RawTable) -> tuple[int, ...]:
 
 
 def _rest_of_section(table: RawTable, value: int) -> list[int]:
-    """The other columns in the same section as the column `value`: first those after it, then those before it."""
+    """The indices of the columns other than `value`: first those to its right, then those to its left.
+
+    If the file holds several tables one below the other, only the columns of the same table as `value` are listed.
+    """
     section = table.section_of(value)
     columns = section.columns if section else range(len(table.names))
     return [column for column in columns if column > value] + [column for column in columns if column < value]
@@ -184,7 +189,8 @@ def _error_column(table: RawTable, value: int, r_columns: tuple[int, ...]) -> in
 def _coordination_column(table: RawTable, value: int) -> int | None:
     """The column that may hold the coordination number n(r) of the g in column `value`; None if there is none.
 
-    It is the column after g if that never falls and is not named as something else, or else one that is named as n(r).
+    The column directly after g is taken if its numbers never fall and its heading does not name something else. Failing
+    that, a column with a heading such as "n(r)" is taken.
     """
     others = _rest_of_section(table, value)
     if value + 1 in others[:1] and re.match(r"$|n(?!nd)|cn|coord", bare(table.names[value + 1])):
@@ -198,9 +204,9 @@ def _coordination_column(table: RawTable, value: int) -> int | None:
 
 
 def _candidate_columns(table: RawTable, r_columns: tuple[int, ...], quantity: str, form: str) -> list[int]:
-    """The columns that may hold the quantity, the likeliest first.
+    """The indices of a table's columns that may hold the wanted `quantity`, such as "g", the likeliest first.
 
-    `form` is input.quantity, which says in what form a g is given, such as "h".
+    `form` is the config's input.quantity, which says in what form a g is given, such as "h" for g − 1.
     """
     others = [column for column in table.curves or range(len(table.names)) if column not in r_columns]
     if table.curves:
@@ -222,9 +228,10 @@ def _candidate_columns(table: RawTable, r_columns: tuple[int, ...], quantity: st
 
 
 def _unclaimed(table: RawTable, others: list[int], r_columns: tuple[int, ...], quantity: str) -> list[int]:
-    """The columns among `others` that may hold a curve, as neither name nor numbers mark them as something else.
+    """The columns among `others` that may hold the wanted curve, as neither heading nor numbers show another purpose.
 
-    For g, the columns that are named like partial g's, such as g_OO, are preferred.
+    Errors, coordination numbers and row numbers are thus left out. If g is wanted and some columns are named like the g
+    of one pair of species, such as g_OO, only those are returned.
     """
     taken = (*_NEVER_G, QUANTITIES["g"])
     auxiliary = {_coordination_column(table, column) for column in others} | set(table.errors.values())
@@ -245,9 +252,9 @@ def _unclaimed(table: RawTable, others: list[int], r_columns: tuple[int, ...], q
 def _first_candidate(
     table: RawTable, curves: list[int], quantity: str, source: str
 ) -> tuple[int, list[Remark]]:
-    """Take the first of the columns that may hold the quantity, with a warning that names the others.
+    """Return the first of the candidate columns `curves` for the wanted quantity, and a warning that names any others.
 
-    Raises InputError if there is no such column.
+    Raises InputError if there is no candidate.
     """
     column_labels = table.labels
     if not curves:

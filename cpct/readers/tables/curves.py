@@ -44,10 +44,11 @@ class Reading:
 def read_curve(
     path: str, wanted: str, options: Input, system: System, diameter: float | None = None
 ) -> Reading:
-    """Read the curve `wanted`, which is "g", "nnd" or "P", from a file in any of the formats.
+    """Read a function of distance from a file in any supported format, and return it with the table that it came from.
 
-    What `options` and `system` state overrides the file. `diameter` is that of the balls which system.eta counts, if it
-    is not d.
+    `wanted` is "g" (pair distribution), "nnd" (nearest-neighbour distribution) or "P" (pair connectedness). What
+    `options` and `system` state overrides the file. `diameter` is that of the spheres whose volume fraction is
+    system.eta, if it is not the connection range d.
     """
     with Source(path) as source:
         table = read_table(source, options)
@@ -66,11 +67,13 @@ def read_curve(
 def interpret(
     table: RawTable, name: str, wanted: str, options: Input, state: System, diameter: float | None = None
 ) -> Reading:
-    """Turn a table of raw numbers into the checked curve `wanted`, which is "g", "nnd" or "P".
+    """Turn the raw numbers of a file into a checked function of distance, and return it with the columns that it used.
 
-    The steps are: choose the columns, order the rows, convert h(r), G(r) or S(k) to g, settle the dimension and the
-    density, smooth coarse data, trim the ends, find the jumps, and check that a g makes sense. `name` is the table's
-    name in messages. `diameter` is that of the balls which system.eta counts, if it is not d.
+    `wanted` is "g" (pair distribution), "nnd" (nearest-neighbour distribution) or "P" (pair connectedness). The steps
+    are: choose the columns, order the rows, convert h(r), G(r) or S(k) to g, settle the dimension and the density,
+    smooth coarse data, trim the ends, find the jumps, and check that a g makes physical sense. `name` is the table's
+    name in messages. `diameter` is that of the spheres whose volume fraction is `state.eta`, if it is not the
+    connection range d.
     """
     system = Given(state.dimension, state.density, state.eta, state.d, diameter)
     choice = choose(table, wanted, options, name)
@@ -114,7 +117,10 @@ def interpret(
 
 
 def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: Given) -> Stated:
-    """The values, such as the density, that the file states for the section which holds the chosen column."""
+    """Parse the metadata, such as the density, that a file gives for the curve in the chosen column.
+
+    If the file holds several tables one below the other, the metadata are those of the table with that column.
+    """
     section = table.section_of(choice.value)
     overridden = {
         key
@@ -127,9 +133,10 @@ def _stated(table: RawTable, choice: Choice, name: str, options: Input, system: 
 
 
 def _quantity(curve: Curve, table: RawTable, choice: Choice, options: Input) -> str:
-    """Which form of g the chosen column holds: "g", "h", "reduced" or "structure-factor".
+    """Tell which form of the pair distribution the chosen column of a table holds.
 
-    input.quantity decides or, if that is "auto", the headings and the shape of the curve.
+    The result is "g", "h" for g − 1, "reduced" for G(r) = 4πρr(g − 1), or "structure-factor". The config's
+    input.quantity decides or, if that is "auto", the headings and the shape of the curve do.
     """
     if options.quantity != "auto":
         return options.quantity
@@ -148,7 +155,10 @@ def _is_called_g(table: RawTable, choice: Choice, options: Input) -> bool:
 
 
 def _with_bins(curve: Curve, sampling: str | None) -> Curve:
-    """Give the curve bin edges if `sampling` is "bins", or if it is None and the r look like the centres of bins."""
+    """Return the curve with bin edges added if its values are means over bins, and unchanged if they are point values.
+
+    They are bin means if `sampling` is "bins", or if it is None and the r look like the centres of bins.
+    """
     if sampling == "bins" or (sampling is None and are_bin_centres(curve.r)):
         return replace(curve, edges=bin_edges(curve.r))
     return curve

@@ -12,10 +12,11 @@ from cpct.readers.tables.rows import refuse
 
 
 def read_energy(path: str, radial: bool) -> tuple[tuple[Array, Array], Provenance]:
-    """Read a table of a potential or a field, and return its ascending positions with their energies.
+    """Read a table of a pair potential or an external field.
 
-    In a `radial` table the positions are distances. Its leading rows of +∞ are a hard core, and are left out. Two rows
-    at one position, which draw a step, are both kept.
+    Returns the ascending positions with their energies, and a record of the file with any warnings. In a `radial` table
+    the positions are distances. Its leading rows of +∞ are a hard core, and are left out. Two rows at one position,
+    which describe a step in the energy, are both kept.
     """
     options = Input(format="table")
     with Source(path) as source:

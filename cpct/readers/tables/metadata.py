@@ -15,11 +15,12 @@ _NO_NUMBER_DENSITIES = ("kg/m^3", "kg/m^2", "mol/m^3", "%")
 
 
 def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_unit: str = "") -> Stated:
-    """Parse the density, d, dimension, sampling and jumps that a file states.
+    """Parse the metadata that a file gives about its curve, as in a line `# density = 0.5`.
 
-    The density and d are converted to `r_unit`, the unit of the file's r, if both sides have a unit. A value that
-    cannot be used, such as a density by mass, is an InputError unless its key is among those that the user has
-    `overridden`.
+    The keys are density, d (the connection range), dimension, sampling (point values or bin means) and jumps (the radii
+    of discontinuities). The density and d are converted to `r_unit`, the unit of the file's r, if both sides have a
+    unit. A value that cannot be used, such as a density by mass, is an InputError unless its key is among those that
+    the user has `overridden`.
     """
     values: dict[str, Any] = {}
     for key in Stated._fields:
@@ -37,7 +38,7 @@ def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_uni
 
 
 def _parse(key: str, written: str, r_unit: str) -> Any:
-    """Parse the text that a file gives for one key, such as "density".
+    """Convert the text of one metadata entry of a file, such as "density", to its value.
 
     Raises ValueError or LookupError if the text cannot be used.
     """
@@ -56,10 +57,10 @@ def _parse(key: str, written: str, r_unit: str) -> Any:
 
 
 def _to_the_unit_of_r(key: str, unit: str, r_unit: str) -> float:
-    """The factor that converts a stated d or density from its own `unit` to the length unit of the column of r.
+    """The factor that converts a file's connection range d or number density from `unit` to the length unit of its r.
 
-    It is 1 if the words are no unit, or if r has none. Raises ValueError for a density by mass, by moles or in per
-    cent.
+    It is 1 if `unit` is not recognised as a length or a number density, or if r has no unit. Raises ValueError for a
+    density by mass, by moles or in per cent.
     """
     unit = re.sub(r"^(?:(?:atoms|particles|molecules) ?)?(?:/|per )", "1/", unit.strip("()[] "))
     unit = re.sub(r"(?<![^\W\d])[AÅ](?![^\W\d])\^?(?=-?\d)", "angstrom^", tidy(unit))

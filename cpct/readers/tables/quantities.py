@@ -26,11 +26,12 @@ _NOT_NORMALISED = re.compile(
 
 
 def identify(curve: Curve, name: str, r_name: str, header: str) -> str:
-    """Tell from its headings and its shape whether a curve is "g", "h", "reduced" or "structure-factor".
+    """Infer from its headings and its shape which form of the pair distribution a tabulated curve is.
 
-    This is what input.quantity = "auto" means. `name` and `r_name` are the headings of the two columns. `header` is the
-    text above the table, if that speaks of no other curve. Raises InputError for weighted or unnormalised scattering
-    data, and for a curve that tends to 0 without a header that says what it is.
+    The result is "g", "h" for g − 1, "reduced" for G(r) = 4πρr(g − 1), or "structure-factor". This is what
+    input.quantity = "auto" means. `name` and `r_name` are the headings of the values and of the abscissa. `header` is
+    the text above the table, or empty if that may describe other curves too. Raises InputError for weighted or
+    unnormalised scattering data, and for a curve that tends to 0 without a header that says what it is.
     """
     if _WEIGHTED_NAME.search(name) or _WEIGHTED_HEADER.search(header):
         raise weighted_error(curve, "its header says so")
@@ -60,7 +61,10 @@ def identify(curve: Curve, name: str, r_name: str, header: str) -> str:
 
 
 def says_g(name: str, r_name: str, header: str) -> bool:
-    """Whether the headings or the header of a file say beyond doubt that its curve is a g, or a function of r."""
+    """Whether a file's column headings or header rule out that its curve is a structure factor S(k).
+
+    They do if they call the curve a g(r), or call its abscissa a distance.
+    """
     is_of_r = DISTANCE.fullmatch(bare(r_name)) and bare(r_name) != "x"
     if QUANTITIES["g"].fullmatch(bare(name)) or is_of_r:
         return True

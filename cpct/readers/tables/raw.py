@@ -19,7 +19,10 @@ class Aside(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One of several tables that stand one below the other in a file. In a `RawTable` they stand side by side."""
+    """The label, position and metadata of one of several tables that stand one below the other in a file.
+
+    After reading, these tables stand side by side in one array, in which this one occupies `columns`.
+    """
 
     label: str
     columns: range
@@ -29,7 +32,10 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True)
 class RawTable:
-    """The numbers of a file, and what its format says about them. Columns count from 0."""
+    """A table file as read: its numbers, its column names, and what its format implies. Columns count from 0.
+
+    No column has been chosen or checked yet.
+    """
 
     format: str
     names: list[str]  # "" where a column has none; columns past these serve `coordination` and `errors` alone
@@ -59,16 +65,24 @@ class RawTable:
         return f"line {self.lines[row] if self.lines.ndim == 1 else self.lines[row, column]}"
 
     def title(self, column: int) -> str:
-        """The heading that says what a column holds: its entry in `titles` if the format gives those, else its name."""
+        """The heading that says what quantity a column holds, such as "g".
+
+        It is the column's name, unless the file's format supplies separate `titles`, as where the names are those of
+        atoms.
+        """
         return (self.titles or self.names)[column]
 
     def section_of(self, column: int) -> Section | None:
-        """The section of the file to which a column belongs; None if it belongs to none."""
+        """Which of the file's tables, if it has several one below the other, a column came from; None if from none."""
         return next((section for section in self.sections if column in section.columns), None)
 
     @functools.cached_property
     def labels(self) -> list[str]:
-        """The name of each column in messages: its heading or its number, with the label of its section if any."""
+        """The name of each column in messages: its heading, or else its number.
+
+        If the file holds several tables, the label of the column's table is put in front, or stands alone for that
+        table's only curve.
+        """
         labels = [name or f"column {index}" for index, name in enumerate(self.names, 1)]
         for section in self.sections:
             values = [column for column in section.columns if column not in self.r_columns]

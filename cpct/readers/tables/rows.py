@@ -33,9 +33,10 @@ def refuse(table: RawTable, source: str, column: int, bad: Array, fault: str, re
 
 
 def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, list[Remark]]:
-    """The indices of the rows up to the last one that has a value, and a warning if r goes on after that.
+    """The indices of a table's rows up to the last one with a value in the chosen column, and a list of warnings.
 
-    Raises InputError if one of these rows holds a number that is not finite, or a negative r or error.
+    There is a warning if the column of r goes on after that row. Raises InputError if one of the returned rows holds a
+    number that is not finite, or a negative r or error.
     """
     r, values = table.data[:, choice.r], table.data[:, choice.value]
     known = np.flatnonzero(~np.isnan(values))
@@ -64,7 +65,7 @@ def usable_rows(table: RawTable, choice: Choice, source: str) -> tuple[Array, li
 
 
 def refuse_negatives(table: RawTable, choice: Choice, rows: Array, source: str) -> None:
-    """Raise InputError if a value in the chosen column is further below 0 than noise can take a distribution."""
+    """Raise InputError if the chosen column, which should hold a distribution, is more negative than noise explains."""
     values = table.data[:, choice.value]
     size = np.abs(table.data[rows, choice.value])
     allowed = _SLIGHTLY * max(np.percentile(size, 90), 0.2 * size.max())
@@ -77,10 +78,10 @@ def refuse_negatives(table: RawTable, choice: Choice, rows: Array, source: str) 
 
 
 def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[Curve, Curve | None]:
-    """Build the chosen curve from the table, sorted by r and with one row for each r.
+    """Build a curve from the chosen columns of a table, sorted by r and with one row for each r.
 
-    Rows with the same r are averaged, unless they draw a jump. Returns the curve, and the coordination number n(r) on
-    the same rows, or None if the table has no usable one.
+    Rows with the same r are averaged, unless they are the two limits at a discontinuity, of which the right-hand one is
+    kept. Returns the curve, and the coordination number n(r) on the same rows, or None if the table has no usable n(r).
     """
     r = table.data[:, choice.r].copy()
     values = table.data[:, choice.value]
@@ -101,7 +102,10 @@ def ordered(table: RawTable, choice: Choice, rows: Array, source: str) -> tuple[
         return np.add.reduceat(column[..., order], first, axis=-1) / counts
 
     def curve_of(column: int) -> Curve:
-        """One column of the table as a sorted curve, with errors from the scatter of the blocks if there are any."""
+        """One column of the table as a curve sorted by r.
+
+        If the table is an average over time steps, the curve gets errors from the scatter between them.
+        """
         curve = Curve(r[order[first]], merged(table.data[:, column]), jumps=jumps, name=source)
         if table.groups is None:
             return curve

@@ -41,9 +41,9 @@ class Cell(NamedTuple):
 
 
 def number(cell: str) -> float:
-    """The value of a cell that holds a bare number with a decimal point; nan if it is empty.
+    """Convert the text of a table cell to a float; nan if the cell is empty or marks a missing value, as "n/a" does.
 
-    Raises ValueError for any other text.
+    The cell must hold a number alone, with no unit or error and no decimal comma. Raises ValueError for any other text.
     """
     if "_" not in cell:
         try:
@@ -92,7 +92,7 @@ def wrong_length(name: str, line: int, found: int, expected: int) -> InputError:
 
 @functools.lru_cache(maxsize=4096)
 def _spelled(text: str) -> str:
-    """Rewrite a cell with any power of ten spelled as in 1x10^-3, and without the marks of spreadsheets and TeX."""
+    """Normalise the text of a number: spell a power of ten as in 1x10^-3, and strip a spreadsheet's ' and TeX's $."""
     return _BARE_POWER.sub(r"\g<1>1x10", _BRACKETED_POWER.sub(r"^\2\3", tidy(text).lstrip("'").strip("$")))
 
 
@@ -119,7 +119,7 @@ def decimal_mark(texts: Iterable[str]) -> str:
 
 
 def _may_be_grouped(match: re.Match[str]) -> bool:
-    """Whether the one mark in a matched number may separate thousands, as in 1,234 or 1.234."""
+    """Whether a number's only point or comma could be a thousands separator, as in 1,234 or 1.234."""
     return bool(GROUPED.fullmatch(match["digits"])) and not (match["power"] or match["shared"])
 
 
@@ -160,10 +160,10 @@ def _is_shared(match: re.Match[str]) -> bool:
 
 
 def _number(digits: str, power: str | None) -> float:
-    """The value of a number given as the text of its digits and the text of its power of ten, if it has one.
+    """Convert a number to a float, given the text of its digits and the text of its power of ten, if it has one.
 
-    The last point or comma is the decimal mark, unless that mark repeats. Any other mark must stand between thousands,
-    or ValueError is raised.
+    The last point or comma is the decimal mark, unless that character occurs more than once. Any other point, comma,
+    space or apostrophe must separate thousands, or ValueError is raised.
     """
     marks = re.findall("[.,]", digits)
     whole, fraction = digits, ""

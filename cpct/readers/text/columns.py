@@ -15,10 +15,10 @@ _LONGEST_LABEL = 60  # characters of a heading that a message shows
 
 
 def columns_called(wanted: str, names: Sequence[str], by_a_part: bool = False) -> list[int]:
-    """The indices of the columns whose headings best fit the name `wanted`; empty if none fits.
+    """The indices of the columns whose headings best match the name `wanted`; empty if none matches.
 
-    Letter case, punctuation and a unit that the name leaves out do not matter. With `by_a_part`, a part of a heading
-    will do, and the two halves of a pair such as O-H may come in either order.
+    Letter case, punctuation and a unit that the name leaves out do not matter. With `by_a_part`, the name may match
+    just a part of a heading, and the two halves of a pair such as O-H may come in either order.
     """
     wanted_words = _words(wanted)
     if not wanted_words:
@@ -97,9 +97,9 @@ def labels(names: Sequence[str], columns: Iterable[int] | None = None) -> str:
 
 
 def about_the_unused(names: Sequence[str], unused: Collection[int], options: str) -> list[Remark]:
-    """A list with the one note that names a table's unused columns; empty if all are used.
+    """Return a list with one note to the user that names a table's `unused` columns; an empty list if there are none.
 
-    `options` names the flags or keys with which the user can choose other columns.
+    `options` names the flags or config keys with which the user can choose other columns.
     """
     remedy = f" To choose other columns, see {options}." if options else ""
     return [Remark("unused-columns", f"Not used: {labels(names, unused)}.{remedy}")] if unused else []

@@ -86,12 +86,13 @@ class Dialect(NamedTuple):
 def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | None = None) -> Dialect:
     """Infer a table's separator and decimal mark from a sample of its lines.
 
-    The dialect wins that finds the most rows of two or more numbers, where a row counts less the more cells of text it
-    has. If none finds such a row, commas separate. `is_a_number_too` accepts the cells of measurements, which carry
-    errors, bounds and units.
+    The combination is chosen that parses the most lines into two or more numbers, where a line counts less the more
+    cells of text it has. If none parses any line so, commas separate. `is_a_number_too` is a test for further cells to
+    count as numbers, such as measurements with an error, a bound or a unit.
     """
 
     def score(dialect: Dialect) -> float:
+        """Count the lines that this dialect parses into two or more numbers; a line with text cells counts less."""
         total = 0.0
         for row in map(dialect.row, lines):
             texts = [cell for cell in row if isinstance(cell, str)]
@@ -113,9 +114,10 @@ def dialect_of(lines: Sequence[str], is_a_number_too: Callable[[str], bool] | No
 
 
 def refuse_ambiguous_thousands(rows: Sequence[str], dialect: Dialect, name: str) -> None:
-    """Raise InputError if the mark in a column's numbers may be for decimals or for thousands.
+    """Raise InputError if a point or comma in a column's numbers could be a decimal mark or a thousands separator.
 
-    An example is the column 850, 1,274, 930, 1,900. It passes if another cell shows the mark to be a decimal one.
+    An example is the column 850; 1,274; 930; 1,900. There is no error if another cell of the table shows that the
+    character is the decimal mark.
     """
     mark = "," if dialect.decimal_comma else "."
     table = [[cell.strip() for cell in dialect.cells(row)] for row in rows]

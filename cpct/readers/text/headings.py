@@ -30,10 +30,10 @@ def without_marks(line: str) -> str:
 
 
 def splits(line: str, dialect: Dialect, width: int) -> Iterator[list[str]]:
-    """Yield the ways to split a line into the headings of a table with `width` columns, the likeliest first.
+    """Yield the candidate splits of a header line into the headings of a table's `width` columns, the likeliest first.
 
-    Headings need not be separated as the rows are, and between spaces a heading may have several words. A way may have
-    another length than `width`, so the caller must check.
+    Headings need not be separated as the rows are, and a heading may have several words even where spaces separate. A
+    candidate may have more or fewer than `width` headings, so the caller must check.
     """
     joined = _WITH_A_UNIT.sub("\0", line.strip())
     ways = [dialect.cells(line)] if dialect.separator else []

@@ -15,9 +15,10 @@ _READERS = {"lammps": lammps, "gromacs": gromacs, "dlpoly": dlpoly, "vmd": vmd, 
 
 @np.errstate(all="ignore")  # cells may hold anything; those that are used are checked later
 def read_table(source: Source, options: Input) -> RawTable:
-    """Read a file into a `RawTable`, with the reader that input.format names or else the first that recognises it.
+    """Read the numbers and headings of a table file, in the format that input.format names or else in the detected one.
 
-    A NumPy file is always told by its first bytes.
+    The first format whose reader recognises the file's opening lines is used. A NumPy file is always recognised by its
+    first bytes, whatever input.format says.
     """
     if arrays.recognises(source.head.data[:8]):
         return arrays.read(source)

@@ -67,7 +67,8 @@ def _read_array(stream: IO[bytes], name: str) -> Array:
 def read_archive(source: Source) -> tuple[dict[str, Array], dict[str, Any]]:
     """Read an NPZ file, and return its numeric arrays by name, as floats, and its metadata.
 
-    The metadata are the file's single values, its array "jumps", and what cpct itself records in a result.
+    The metadata are the file's scalars, its array "jumps" of the radii at which the curve is discontinuous, and the
+    description that cpct stores in its own result files.
     """
     if source.head.data[:4] != _ZIP:
         raise InputError(f"{source.name} is not an NPZ file. Name one, such as a simulation's result.npz.")

@@ -35,10 +35,11 @@ def recognises(head: list[str]) -> bool:
 
 
 def _opens_the_pairs(lines: list[str]) -> bool:
-    """Whether the lines begin as the data of an RDFDAT do: `npairs ngrid`, the names of a pair, and the pair's rows.
+    """Whether the lines begin as the data in DL_POLY's g(r) file RDFDAT do: two counts, two atom names, then rows.
 
-    Atoms may have any names. If the names could be a row of a plain table or the titles of its columns, a second pair
-    must follow where the counts say, or the rows must be spelled as DL_POLY spells them.
+    The counts are `npairs ngrid`. Atoms may have any names. If the line of names could also be a row or the column
+    headings of a plain table, more evidence is needed: a second pair of names after `ngrid` rows or, if the lines do
+    not reach that far, numbers in DL_POLY's Fortran format.
     """
     if len(lines) < 2 or not (counts := _COUNTS.fullmatch(lines[0])) or not _TWO_WORDS.fullmatch(lines[1]):
         return False
@@ -161,10 +162,11 @@ def _truncated(name: str, pair: str, rows: int, size: int) -> InputError:
 
 
 def _table(stack: Array, pairs: list[str], announced: int, asides: list[Aside], name: str) -> RawTable:
-    """Put the pairs of an RDFDAT side by side in one table: r, each pair's g, and each pair's n(r) or error.
+    """Build one table from DL_POLY's RDFDAT, with columns for r and for the g and n(r) or error of each pair of atoms.
 
-    `stack` has the shape (pairs, rows, columns), and `announced` is the number of pairs that the header gives. A third
-    column that ever falls is no n(r), and is read as the variance of g.
+    `stack` has the shape (pairs, rows, columns), and `announced` is the number of pairs that the header gives. A pair's
+    third column is the coordination number n(r), unless any third column decreases somewhere: then all are read as
+    variances of g.
     """
     if not stack.size:
         raise InputError(f"{name} is truncated: it holds no pair. Copy it again.")

@@ -23,7 +23,7 @@ _WITH_BARS = re.compile(r"(n?xy|bar)((?:d[xy])*)")
 
 
 class Key(NamedTuple):
-    """The address of one setting in a Grace file: its graph, its set, and its kind, such as "legend"."""
+    """The dictionary key of one setting in a Grace plot file: its graph, its curve and its kind, such as "legend"."""
 
     graph: int
     number: int | None  # of a set; None for the graph itself
@@ -31,7 +31,7 @@ class Key(NamedTuple):
 
 
 class Set(NamedTuple):
-    """One curve in a Grace file: its graph and its number, and the columns of its values and of their errors."""
+    """One curve ("set") of a Grace plot file: its graph, its number there, and its columns of values and errors."""
 
     graph: int
     number: int
@@ -40,18 +40,19 @@ class Set(NamedTuple):
     settings: dict[Key, str]  # of the whole file, so that later directives count too
 
     def setting(self, what: str) -> str:
-        """The text of this set's "legend" or "hidden" directive; empty if the file has none."""
+        """The text of the Grace file's "legend" or "hidden" directive for this curve; empty if the file has none."""
         return self.settings.get(Key(self.graph, self.number, what), "")
 
     def graph_setting(self, what: str) -> str:
-        """The "title" of this set's graph, or the label of its "xaxis" or "yaxis"; empty if the file has none."""
+        """The "title" of this curve's graph, or the label of its "xaxis" or "yaxis"; empty if the file has none."""
         return self.settings.get(Key(self.graph, None, what), "")
 
 
 def stretches(text: Iterable[str]) -> Iterator[tuple[list[tuple[int, str]], bool]]:
-    """Split a Grace file wherever a `&` or a directive follows rows of numbers.
+    """Split the lines of a Grace plot file wherever a `&` or an `@` directive follows rows of numbers.
 
-    Yields the numbered lines of each piece, and whether there are rows among them. Only the last piece can lack rows.
+    Yields for each stretch its (line number, text) pairs, and whether it has rows of numbers. Only the last stretch can
+    lack them.
     """
     lines: list[tuple[int, str]] = []
     has_rows = False
@@ -67,7 +68,7 @@ def stretches(text: Iterable[str]) -> Iterator[tuple[list[tuple[int, str]], bool
 
 @dataclass
 class Plot:
-    """The state of a Grace file while it is read: the settings so far, and which set the next rows belong to."""
+    """The state of the parser of a Grace plot file: the titles and legends so far, and the curve that comes next."""
 
     graph: int = 0  # the graph that the directives describe
     target: tuple[int, int] = (0, 0)  # the graph and the number of the next set
@@ -76,7 +77,11 @@ class Plot:
     _filled: set[tuple[int, int]] = field(default_factory=set)  # the sets that have their rows
 
     def obey(self, lines: Iterable[str]) -> None:
-        """Apply the `@` directives among these lines, which stand above a set, to the settings and the target set."""
+        """Update the parser's state from the `@` directives among the lines that precede a curve in a Grace plot file.
+
+        The directives give titles, axis labels and legends, the type of the columns, and the graph and the number of
+        the curve that the next rows belong to.
+        """
         new: dict[Key, str] = {}
         target = None
         for line in (line.strip() for line in lines):
@@ -103,7 +108,11 @@ class Plot:
             self.target = self.graph, sum(graph == self.graph for graph, _ in self._filled)
 
     def take(self, width: int) -> list[Set]:
-        """Divide the next rows, which have `width` columns after x, into sets, and move the target past those sets."""
+        """Return the curves that the next rows of a Grace plot file hold, given that they have `width` columns after x.
+
+        The last `@type` directive says which columns are values and which are errors. The curves are numbered
+        consecutively, and the parser's number for the next curve advances past them.
+        """
         with_bars = _WITH_BARS.fullmatch(self.kind)
         bars = re.findall("d[xy]", with_bars[2]) if with_bars else []
         stride = 1 + len(bars) if with_bars else max(width, 1)  # other types add sizes or colours

@@ -27,9 +27,10 @@ def recognises(head: list[str]) -> bool:
 
 
 def read(source: Source, options: Input) -> RawTable:
-    """Read a Grace or GROMACS .xvg file into a table whose curves are listed with the likeliest g first.
+    """Read a Grace plot file or a GROMACS .xvg file into a table, with its curves ranked by how likely each is a g(r).
 
-    The dimension is 2 if the header shows `gmx rdf -xy`, and else 3, which is a guess if it shows no command.
+    The spatial dimension is set to 2 if the header shows the command `gmx rdf -xy`, and else to 3. It is marked as a
+    guess if the header shows no command.
     """
     parts, sets_of_parts, asides, warnings = _split(source)
     table = assemble(parts, 0, options, source.name)
@@ -49,9 +50,10 @@ def read(source: Source, options: Input) -> RawTable:
 
 
 def _split(source: Source) -> tuple[list[Part], list[list[grace.Set]], list[Aside], list[Remark]]:
-    """Split a Grace file into its tables, and return them with the sets in each, the other lines and the warnings.
+    """Split a Grace plot file into its tables of numbers.
 
-    Each stretch of rows is read as a plain table of its own, since sets may differ in their columns.
+    Returns the tables, the curves that each holds, the lines that are not rows of numbers, and the warnings. Each
+    stretch of rows is read as a plain table of its own, since curves may differ in their columns.
     """
     plot = grace.Plot()
     parts: list[Part] = []
@@ -76,9 +78,10 @@ def _split(source: Source) -> tuple[list[Part], list[list[grace.Set]], list[Asid
 
 
 def _labelled(parts: list[Part], asides: list[Aside]) -> list[Part]:
-    """Label each table of a Grace file with the comments above it, which may call it a time step of a run.
+    """Return the tables of a Grace plot file, each labelled with the comment lines above it unless it has a label.
 
-    Each table also gets the metadata of the first, since what the file's header states holds for all.
+    Such a comment may name the time step of a simulation at which the table was written. Each table also gets the
+    metadata of the first, since what the file's header states holds for all.
     """
     comments = [aside for aside in asides if aside.text.lstrip().startswith("#")]
     lines = [aside.line for aside in comments]
@@ -98,9 +101,9 @@ def _labelled(parts: list[Part], asides: list[Aside]) -> list[Part]:
 def _with_sets(
     table: RawTable, sets_of_parts: list[list[grace.Set]]
 ) -> tuple[RawTable, dict[int, grace.Set]]:
-    """Give a table the column names and error columns that Grace's directives describe.
+    """Give a table from a Grace plot file the column names and error columns that the file's `@` directives describe.
 
-    Returns that table, and the Grace set in each column of values.
+    Returns the new table, and a mapping from each column of values to Grace's description of that curve.
     """
     r_columns = table.r_columns or (0,)
     names = ["r" if column in r_columns else "" for column in range(len(table.names))]
@@ -130,10 +133,10 @@ def _with_sets(
 
 
 def _rank(data_set: grace.Set, values: Array) -> tuple[bool, bool, bool]:
-    """The sort key that puts first the sets of a Grace file that are likeliest to be g(r).
+    """The sort key that puts first those curves of a Grace plot file that are likeliest to be g(r).
 
-    Markers, cumulative numbers and functions of k come last, and hidden sets before those. Among the rest, a legend
-    that says g comes first. Equals keep the file's order.
+    Last come mere markers of a few points, cumulative neighbour counts and functions of k; before them, the curves that
+    the plot hides. Otherwise a curve whose legend names g comes first. Ties keep the file's order.
     """
     values = values[np.isfinite(values)]
     is_other = (
@@ -150,14 +153,17 @@ def _rank(data_set: grace.Set, values: Array) -> tuple[bool, bool, bool]:
 
 
 def _is_cumulative(data_set: grace.Set) -> bool:
-    """Whether the title or the y axis of a set's graph marks it as the cumulative number from `gmx rdf -cn`."""
+    """Whether a curve of an .xvg file is the cumulative neighbour count of `gmx rdf -cn`, by its title or y axis."""
     title = data_set.graph_setting("title").lower()
     axis = data_set.graph_setting("yaxis").lower()
     return title.startswith("cumulative") or axis.startswith("number")
 
 
 def _objection(sets: list[grace.Set], command: str) -> str | None:
-    """The reason why a file from `gmx rdf` holds no normalised g(r), to follow its name in a message; else None."""
+    """The reason why a file from `gmx rdf` holds no normalised g(r); None if nothing suggests that.
+
+    The text is worded to follow the file's name in a message.
+    """
     if all(map(_is_cumulative, sets)):
         return "holds the cumulative number from `gmx rdf -cn`, not g(r). Use the file that -o names."
     if norm := re.search(r"\s(-nonorm|-norm\s+n\w+|-surf\s+(?:mol|res))", command):

@@ -25,8 +25,8 @@ class Header(NamedTuple):
 def find_header(lines: Sequence[str], dialect: Dialect, width: int) -> Header:
     """Find the names of a table's `width` columns in the lines above it; a column without a name gets "".
 
-    Among the lines that can name the columns, the one with the most familiar names wins, and among equals the last. If
-    there is none, lines such as "# column 2: g(r)" are used.
+    Among the lines that could name the columns, the one with the most well-known names, such as r or g, is used, and of
+    equally good ones the last. If no line could, lines such as "# column 2: g(r)" are used.
     """
     best = Header(_one_to_a_line(lines, width))
     best_score = 0.0
@@ -53,7 +53,7 @@ def _is_familiar(name: str) -> bool:
 
 
 def _fitted(cells: list[str], width: int) -> Header | None:
-    """Match the cells of a header line to a table's `width` columns; None if they cannot be the columns' names.
+    """Assign the words of a header line to a table's `width` columns as their names; None if they do not fit.
 
     The line may have one word too many in front, one name over each pair of columns, or no names for the last columns.
     """

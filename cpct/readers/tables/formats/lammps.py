@@ -35,18 +35,18 @@ _MOST_ASIDES = (
 
 @dataclass
 class _Notes:
-    """A collector of the header lines, comments and warnings that turn up while the blocks of a file are read."""
+    """A collector of the header lines, comments and warnings that turn up while a LAMMPS g(r) file is read."""
 
     asides: list[Aside] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
 
     def set_aside(self, line_number: int, line: str, role: str) -> None:
-        """Record a line that belongs to no block, unless it is blank or the limit on such lines is reached."""
+        """Record a header or comment line of the file, unless it is blank or too many are kept already."""
         if line.strip() and len(self.asides) < _MOST_ASIDES:
             self.asides.append(Aside(line_number, line.strip(), role))
 
     def cut_short(self, line_number: int, name: str) -> None:
-        """Warn that the last block, which starts at this line, is incomplete and was dropped."""
+        """Record a warning that the table of the last time step, from this line on, is incomplete and was dropped."""
         self.warnings.append(
             Remark(
                 "file-cut-short",
@@ -66,12 +66,12 @@ def recognises(head: list[str]) -> bool:
 
 
 def _is_yaml(lines: list[str]) -> bool:
-    """Whether the lines hold the start of a block in LAMMPS's YAML form: a time step, and then a row as a list."""
+    """Whether the lines hold the start of a table in LAMMPS's YAML output: a time step, and then a row as a list."""
     return any(_YAML_OPENING.fullmatch(a) and _YAML_ROW.fullmatch(b) for a, b in itertools.pairwise(lines))
 
 
 def read(source: Source, options: Input) -> RawTable:
-    """Read the g(r) that LAMMPS wrote with `fix ave/time`, and average its blocks into one table."""
+    """Read the g(r) that LAMMPS wrote with `fix ave/time`, and average the tables of its time steps into one."""
     notes = _Notes()
     is_yaml = _is_yaml(list(itertools.islice(source.text(), 2 * _TITLES)))
     blocks = (_yaml_blocks if is_yaml else _blocks)(source, notes)
@@ -102,7 +102,7 @@ def read(source: Source, options: Input) -> RawTable:
 
 
 def _names(header: list[Aside], width: int) -> list[str]:
-    """The names of the `width` columns, from the last header line that can give them; all "" if none can."""
+    """The names of the `width` columns of a LAMMPS table, from the last header line that lists them; else all ""."""
     for aside in reversed(header):
         names = re.findall(r"'(.*?)'", aside.text) or aside.text.lstrip("#").split()
         is_default = re.match(r"#\s*(TimeStep|Time-averaged)", aside.text)
@@ -112,10 +112,11 @@ def _names(header: list[Aside], width: int) -> list[str]:
 
 
 def _roles(names: list[str], data: Array, r: int) -> tuple[tuple[int, ...], tuple[int, ...], dict[int, int]]:
-    """Tell which columns of a LAMMPS block hold r, which hold g, and which holds the n(r) of each g.
+    """Classify the columns of a g(r) table from LAMMPS as distances r, pair distributions g or coordination numbers.
 
-    A name such as c_rdf[2] tells by its index, and otherwise the numbers do. A user may have left out any of the
-    columns. `r` is the first column of r.
+    Returns the columns of r, the columns of g, and a mapping from a column of g to that of its coordination number. A
+    name such as c_rdf[2] is classified by its index, and any other column by its numbers. A user may have left out any
+    of the columns. `r` is the index of the first column of r.
     """
     r_columns = [r]
     curves = []
@@ -140,9 +141,10 @@ def _roles(names: list[str], data: Array, r: int) -> tuple[tuple[int, ...], tupl
 
 
 def _blocks(source: Source, notes: _Notes) -> Iterator[Block]:
-    """Yield the complete blocks of a plain LAMMPS file one at a time; an incomplete last one is dropped with a warning.
+    """Yield the table of each time step in a plain-text LAMMPS g(r) file; an incomplete last one is dropped.
 
-    A repeated title shows that `append` began a new run. The lines between the blocks go to `notes`.
+    A table after a repeated title line is marked as the start of a new run, which LAMMPS's `append` added. The other
+    lines of the file, and the warning of a dropped table, are recorded in `notes`.
     """
     text = source.text()
     line_number = 0
@@ -180,7 +182,7 @@ def _blocks(source: Source, notes: _Notes) -> Iterator[Block]:
 
 
 def _yaml_blocks(source: Source, notes: _Notes) -> Iterator[Block]:
-    """Yield the complete blocks of a LAMMPS file in YAML; an incomplete last one is dropped with a warning."""
+    """Yield the table of each time step in a LAMMPS YAML file; an incomplete last one is dropped with a warning."""
     first: Array | None = None
     for opening, step, rows, restarts, is_last in _yaml_lists(source, notes):
         if is_last and (not rows or (first is not None and len(rows) < len(first))):
@@ -193,10 +195,10 @@ def _yaml_blocks(source: Source, notes: _Notes) -> Iterator[Block]:
 
 
 def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[str], bool, bool]]:
-    """Split a LAMMPS file in YAML into its blocks, without parsing their numbers.
+    """Split a LAMMPS YAML file into the tables of its time steps, without parsing their numbers.
 
-    Yields for each block its first line's number, its time step, the text of its rows, whether it opens a new run, and
-    whether it is the last.
+    Yields for each table its first line's number, its time step, the text of its rows, whether it begins a new run of
+    the simulation, and whether it is the last.
     """
     opening = 0  # the line that opened the current block; 0 before the first block
     step = 0
@@ -227,9 +229,9 @@ def _yaml_lists(source: Source, notes: _Notes) -> Iterator[tuple[int, int, list[
 
 
 def _check_alike(data: Array, first: Array, fixed_columns: int, name: str, line_number: int) -> None:
-    """Raise InputError unless a block has the shape and the bins of the first block, and a column for g.
+    """Raise InputError unless the table of a LAMMPS time step has the first one's shape and bins, and a column for g.
 
-    The first `fixed_columns` hold the row numbers and r, and must agree.
+    The first `fixed_columns` columns hold r and any row numbers, and must agree between the two tables.
     """
     same_shape = data.shape == first.shape and data.shape[1] > fixed_columns
     if not same_shape or not np.allclose(data[:, :fixed_columns], first[:, :fixed_columns], 1e-4, 0):
@@ -240,6 +242,7 @@ def _check_alike(data: Array, first: Array, fixed_columns: int, name: str, line_
 
 
 def _is_row(line: str) -> bool:
+    """Whether a line within the table of a LAMMPS time step counts as a row, as any but a blank one does."""
     return not line.isspace()
 
 
@@ -259,7 +262,7 @@ def _ends_within_a_row(rows: list[str]) -> bool:
 
 
 def _parse(rows: list[str], name: str, first_line: int) -> Array:
-    """Parse the text rows of one block into an array (rows, columns); an InputError names any bad line."""
+    """Parse the text rows of one time step's table into an array (rows, columns); an InputError names any bad line."""
     if all(map(str.strip, rows)):
         with contextlib.suppress(ValueError):
             return np.loadtxt(rows, ndmin=2, comments=None)

@@ -55,7 +55,7 @@ class Layout(NamedTuple):
 
 
 class _Lines(NamedTuple):
-    """The lines of a plain table, sorted into rows of numbers and all other lines."""
+    """The lines of a plain text table, separated into the parsed rows of numbers and all other lines."""
 
     data: Array  # (rows, columns)
     line_numbers: Array  # the line in the file of each row
@@ -65,7 +65,10 @@ class _Lines(NamedTuple):
 
 
 class Sections(NamedTuple):
-    """The tables that stand one below the other in a text, with the lines that are no rows and the warnings."""
+    """The result of splitting a text file into the tables that stand one below the other in it.
+
+    It also holds the column of r, the lines that are not rows of numbers, and the warnings.
+    """
 
     parts: list[Part]
     r_column: int  # the same in each part
@@ -74,12 +77,15 @@ class Sections(NamedTuple):
 
 
 def recognises(head: list[str]) -> bool:
-    """Accept any file, since the plain table is the format that is tried last."""
+    """Return True for any file: this is the format test of the plain text table, which is tried last."""
     return True
 
 
 def read(source: Source, options: Input) -> RawTable:
-    """Read a plain text table, which may have several sections, or a curve in each row instead of each column."""
+    """Read a plain text file of numbers into one table.
+
+    The file may hold several tables one below the other, or have a curve in each row instead of each column.
+    """
     lines, layout = _lines_of(enumerate(source.text(), 1), source.name)
     if _has_curves_in_rows(lines, layout):
         return _transposed(lines, layout, source.name)
@@ -89,14 +95,18 @@ def read(source: Source, options: Input) -> RawTable:
 
 
 def sections_of(text: Iterable[tuple[int, str]], name: str, r_column: int) -> Sections:
-    """Read numbered lines from a file of another format as plain tables, with r in the column `r_column`."""
+    """Parse (line number, text) pairs as one or more plain tables, one below the other, with r in column `r_column`.
+
+    The readers of other formats use this for the stretches of numbers in their files.
+    """
     return _sections(*_lines_of(text, name), name, r_column)
 
 
 def _lines_of(text: Iterable[tuple[int, str]], name: str) -> tuple[_Lines, Layout]:
-    """Work out the layout of a table from its first lines, and sort all its numbered lines into rows and others.
+    """Parse the (line number, text) pairs of a plain table into rows of numbers and other lines.
 
-    Raises InputError if no line is a row.
+    Returns those, and the layout (separator and columns) that was inferred from the first lines. Raises InputError if
+    no line is a row of numbers.
     """
     rest = iter(text)
     opening = []
@@ -142,10 +152,11 @@ def _layout_of(sample: list[str], name: str) -> Layout:
 
 
 def _sections(lines: _Lines, layout: Layout, name: str, r_column: int | None) -> Sections:
-    """Split the rows of a plain table into its sections, and refuse text that stands where a row belongs.
+    """Split the rows of a text file into the separate tables that they form, each with its column names and metadata.
 
-    A section is a run of r, or a group of rows with one label. If `r_column` is None, the header and the numbers tell
-    the column of r.
+    A table is a stretch of rows over which r passes through its range once, or a group of rows with the same label.
+    Raises InputError for text that stands where a row belongs. If `r_column` is None, the column of r is inferred from
+    the header and the numbers.
     """
     names = [""] * layout.width
     if r_column is None:
@@ -242,9 +253,9 @@ def _transposed(lines: _Lines, layout: Layout, name: str) -> RawTable:
 
 
 def _without_counts(lines: _Lines, r_column: int, name: str) -> tuple[_Lines, list[Remark]]:
-    """Set aside the lines of numbers that only look like rows, such as a count of the rows below.
+    """Remove from a table's rows the lines of numbers that are really headers, such as a count of the rows below.
 
-    Returns the lines with those moved among the others, and a warning if there were any.
+    Returns the parsed lines with those headers filed among the non-data lines, and a warning if there were any.
     """
     decimal_mark = re.compile(r"\d[.,]\d*[eE]|\.|(?<![,\d])\d+,\d+(?![,\d])(?=.*[;\t ])")
     integer_rows = [row for row, text in lines.integers.items() if row >= 3 or not decimal_mark.search(text)]
@@ -265,10 +276,10 @@ def _without_counts(lines: _Lines, r_column: int, name: str) -> tuple[_Lines, li
 
 
 def _check_text(lines: _Lines, runs: list[Array], r_column: int, layout: Layout, name: str) -> list[Remark]:
-    """Raise InputError for text among the rows of a section, or for a damaged row at either end of one.
+    """Raise InputError for text between the rows of a table, or for a damaged row just above or below them.
 
-    `runs` are the rows of each section. A repeated line of the header is allowed anywhere. Returns a warning if text
-    after the last row was ignored.
+    `runs` holds the row indices of each table in the file. A repeated line of the header is allowed anywhere. Returns a
+    warning if text after the file's last row was ignored.
     """
     texts = [aside for aside in lines.others if aside.role == "text"]
     header = {aside.text for aside in texts if aside.line < lines.line_numbers[0]}
@@ -300,10 +311,10 @@ def _check_text(lines: _Lines, runs: list[Array], r_column: int, layout: Layout,
 def _is_damaged_row(
     line: str, grids: list[tuple[float, float]], r_column: int, layout: Layout, at_the_end: bool
 ) -> bool:
-    """Whether a line of text just above or below a section is a damaged row of the table, not a header or a footer.
+    """Whether an unparsable line just above or below a table is a damaged row of it, and not a header or a footer.
 
-    It is a row if its r is the next on one of the `grids`, each given as (last r, step), or if it is all numbers and
-    some are garbled. `at_the_end` tells that no row follows the line.
+    It is a row if its r continues one of the `grids` of the neighbouring rows, each given as (last r, step), or if all
+    its cells look like numbers and some are garbled. `at_the_end` says that no row follows the line.
     """
     row = layout.dialect.row(line)
     r = row[r_column] if r_column < len(row) else ""
@@ -347,9 +358,10 @@ def _header_lines(lines: _Lines, row: int) -> list[Aside]:
 
 
 def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Part]:
-    """Make one `Part` from each run of rows, with its names, label and metadata from the lines above it.
+    """Build the tables that stand one below the other in a file, given the row indices of each in `runs`.
 
-    The file's header holds for every part. A single part takes the metadata from anywhere in the file.
+    Each takes its column names, label and metadata from the lines above it, and the file's header holds for all. If
+    there is only one table, its metadata may stand anywhere in the file.
     """
     if len(runs) == 1:
         return [
@@ -367,7 +379,7 @@ def _stacked_parts(lines: _Lines, runs: list[Array], layout: Layout) -> list[Par
 
 
 def _part(lines: _Lines, rows: Array, above: list[Aside], layout: Layout) -> Part:
-    """Make a `Part` without a label from these rows, with the column names and metadata in the lines `above` them."""
+    """Build an unlabelled table from some rows of a file, with the column names and metadata in the lines `above`."""
     titles = [aside for aside in above if aside.role != "numbers" and not _METADATA.match(aside.text)]
     header = find_header([aside.text for aside in titles], layout.dialect, layout.width)
     data = lines.data[rows]
@@ -390,9 +402,9 @@ def _metadata(asides: list[Aside]) -> dict[str, str]:
 
 
 def _with_roles(lines: _Lines, runs: list[Array], parts: list[Part]) -> tuple[Aside, ...]:
-    """The lines that are no rows, each marked with what it was read as, which `cpct inspect` shows.
+    """Return the non-data lines of a table file, each tagged with how it was interpreted, for `cpct inspect` to show.
 
-    The roles are "names", "metadata", "header", "label", "comment" and "left out".
+    The tags are "names" (of the columns), "metadata", "header", "label" (of a further table), "comment" and "left out".
     """
     names_lines = {part.names_line for part in parts}
     starts = {int(run[0]) for run in runs}

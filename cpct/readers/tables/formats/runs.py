@@ -46,10 +46,11 @@ def _overlap(first: Array, second: Array) -> float:
 
 
 def runs_of(r: Array, interrupted: Array) -> list[Array]:
-    """Split a table's rows wherever r starts over, and return the row indices of each run of r.
+    """Split a table's rows into separate curves wherever r starts over, and return the row indices of each curve.
 
-    `interrupted` marks the rows that follow another kind of line, blank ones too. Without an interruption a split takes
-    two long, ordered runs over the same range, since rows may also be shuffled or added as an afterthought.
+    `interrupted` marks the rows that follow a line of text or a blank line. At any other row a split requires long,
+    ordered stretches over the same range of r on both sides, since the rows of one curve may also be shuffled or added
+    as an afterthought.
     """
     known = np.flatnonzero(np.isfinite(r))
     if len(known) < _FEWEST_ROWS:
@@ -99,9 +100,9 @@ def labelled_groups(data: Array, r_column: int, names: list[str], texts: list[st
 
 
 def not_rows(data: Array, r_column: int, integer_rows: list[int]) -> list[int]:
-    """The indices of the lines of numbers that head a table without being rows of it, such as a count of the rows.
+    """The indices of the rows of `data` that are really numeric header lines, such as a count of the rows below.
 
-    `integer_rows` are the rows that are written as integers alone.
+    `integer_rows` are the indices of the rows that the file writes as integers alone.
     """
     if len(data) < _LEADING_LINES + _FEWEST_ROWS:
         return []
@@ -125,10 +126,10 @@ def not_rows(data: Array, r_column: int, integer_rows: list[int]) -> list[int]:
 
 
 def _is_header(line: Array, rows: Array, r_column: int, is_integers: bool) -> bool:
-    """Whether a line of numbers is a header, and no row, of the ordered rows below it.
+    """Whether a line of numbers is a header, such as a row count, and not a point of the curve in the `rows` below.
 
-    It is a header if its r or its values do not fit the curve in those rows. A line that is written as integers alone
-    (`is_integers`) is judged more strictly.
+    It is a header if its r or its values do not fit that curve. A line that is written as integers alone
+    (`is_integers`) is more readily taken for one. The result is False if the first rows are not ordered by r.
     """
     r = rows[:, r_column]
     steps = np.diff(r[:_FEWEST_ROWS])

@@ -28,7 +28,7 @@ _MOST_CELLS = 10**8  # the largest table that sections may fill side by side, wi
 
 
 class Part(NamedTuple):
-    """One section of a file as it was read, before the sections are averaged or put side by side."""
+    """One of the tables that stand one below the other in a file, before they are averaged or put side by side."""
 
     data: Array  # (rows, columns)
     lines: Array  # the line in the file of each row
@@ -40,9 +40,11 @@ class Part(NamedTuple):
 
 
 def assemble(parts: list[Part], r_column: int, options: Input, name: str) -> RawTable:
-    """Join the sections of a file into one table: averaged if they are blocks of a simulation, else side by side.
+    """Join the tables that stand one below the other in a file into one table.
 
-    `r_column` is the column of r in each part. Raises InputError if input.blocks is set and the sections differ in r.
+    They are averaged if they are time steps of one simulation, by their labels or because input.blocks is set.
+    Otherwise they are put side by side as separate curves. `r_column` is the column of r in each. Raises InputError if
+    input.blocks is set and the tables differ in r.
     """
     if len(parts) == 1:
         return _single(parts[0])
@@ -67,9 +69,10 @@ def assemble(parts: list[Part], r_column: int, options: Input, name: str) -> Raw
 
 
 def _single(part: Part) -> RawTable:
-    """Make a `RawTable` from one section of a file.
+    """Convert one table of a text file to the `RawTable` that all formats share, marking its columns of errors.
 
-    Where a name stands over two columns, the second holds the errors of the first, unless it grows as n(r) does.
+    Where one heading stands over two columns, the second holds the errors of the first, unless it grows as a
+    coordination number n(r) does.
     """
     errors = {}
     if part.in_pairs:
@@ -85,9 +88,10 @@ def accumulates(column: Array) -> bool:
 
 
 def _steps(parts: list[Part]) -> list[tuple[float, list[Part]]] | None:
-    """Group the sections of a file by the time step in their labels; None if the labels do not name time steps.
+    """Group the tables of a file by the simulation time step that their labels name, as pairs (step, its tables).
 
-    Returns each step with its sections. Where a step has several sections, the step is removed from their labels.
+    The result is None unless every label names a step, there are several steps, and each has the same kinds of tables;
+    the last may lack some. Where a step has several tables, the step is removed from their labels.
     """
     labels = [" ".join(part.label) for part in parts]
     matches = [match for match in map(_STEP.search, labels) if match]
@@ -110,9 +114,9 @@ def _steps(parts: list[Part]) -> list[tuple[float, list[Part]]] | None:
 def _averaged(
     steps: list[tuple[float, list[Part]]], r_column: int, options: Input, name: str
 ) -> RawTable | None:
-    """Average the sections of all time steps into one table; None if the steps differ in their r or their columns.
+    """Average the tables that a file holds for the time steps of a simulation into one table.
 
-    An incomplete last step is dropped with a warning.
+    Returns None if the steps differ in their r or their columns. An incomplete last step is dropped with a warning.
     """
     tables = [
         _side_by_side(parts, r_column, name) if len(parts) > 1 else _single(parts[0]) for _, parts in steps
@@ -152,9 +156,9 @@ def _averaged(
 
 
 def _side_by_side(parts: list[Part], r_column: int, name: str) -> RawTable:
-    """Put the sections of a file side by side as the columns of one table, with the shorter ones padded with nan.
+    """Put the tables that stand one below the other in a file side by side in one table, padding short ones with nan.
 
-    A section with the same r as the one before it brings only its values.
+    A table with the same r as the one before it adds only the columns to the right of its r.
     """
     rows = max(len(part.data) for part in parts)
     if rows * len(parts) * len(parts[0].names) > _MOST_CELLS:
@@ -200,7 +204,7 @@ def _side_by_side(parts: list[Part], r_column: int, name: str) -> RawTable:
 
 
 def _labels(parts: list[Part]) -> list[str]:
-    """A short label for each section: the lines above it that not all sections share, or else its number."""
+    """A short label for each of a file's tables: the lines above it that not all tables share, or else its number."""
     common = set.intersection(*(set(part.label) for part in parts))
     distinct_lines = [
         [without_marks(line).strip(BLANK + "&") for line in part.label if line not in common]

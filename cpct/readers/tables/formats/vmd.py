@@ -20,7 +20,10 @@ _EXAMINED_LINES = 500  # the number of lines that are searched for such spelling
 
 
 def recognises(head: list[str]) -> bool:
-    """Whether a file's first lines are bare rows of two or three floats, with r at the centres of bins from 0."""
+    """Whether a file's first lines look like the g(r) output of VMD.
+
+    That has no header, and rows of two or three floats of which the first is r = (i + ½)·Δr, from i = 0.
+    """
     rows = [line for line in head if line.strip()]
     if len(rows) < 3 or not all(map(_ROW.fullmatch, rows[:-1])):
         return False
@@ -29,9 +32,9 @@ def recognises(head: list[str]) -> bool:
 
 
 def read(source: Source, options: Input) -> RawTable:
-    """Read a table without a header as VMD's: r at bin centres, g and perhaps n(r), in 3D.
+    """Read a table without a header as the g(r) output of VMD: bin centres r, g and perhaps the coordination number.
 
-    The dimension counts as a guess unless input.format is "vmd".
+    The spatial dimension is set to 3, and is marked as a guess unless input.format is "vmd".
     """
     table = plain.read(source, options)
     is_named = options.format == "vmd"
