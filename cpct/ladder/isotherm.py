@@ -41,6 +41,7 @@ def second_virial(mixture: Mixture, dimension: int, attraction: bool = True) -> 
     """
 
     def of_a_pair(pair: Interaction) -> float:
+        """B₂ of one pair of species: half the integral of 1 − exp(−βV) over space."""
         if not pair.length:
             return 0.0
         end = min(pair.reach, _FURTHEST * pair.length)

@@ -47,7 +47,7 @@ _DILUTE = 0.1  # below this value of −ρ·B₂, the second virial coefficient 
 
 
 class Obstacle(enum.Enum):
-    """The reasons why no uniform fluid in equilibrium is found at a density, each in the words of an error."""
+    """The reasons why no uniform fluid in equilibrium is found at a density, as phrases for error messages."""
 
     FROZEN = "frozen"
     JAMMED = "jammed into a glass or a gel, whose network depends on how it was made"
@@ -56,7 +56,7 @@ class Obstacle(enum.Enum):
 
 
 class Rung(NamedTuple):
-    """One density of the search, with what the theory or the simulation measured there."""
+    """One density that the search for a percolation threshold probed, with what theory or simulation found there."""
 
     density: float
     # ln(links / the links at which the fluid would percolate): positive where it does, and nan if not measured.
@@ -128,10 +128,11 @@ class Ladder:
         return min(max(repelled, _SOFTEST**self.dimension * full_size), full_size)
 
     def _density_of_links(self, with_hard_cores: bool) -> float:
-        """The density at which randomly placed particles have as many links as a threshold usually takes.
+        """Estimate the density of the percolation threshold from the mean number of links per particle.
 
-        With `with_hard_cores`, the volume that the hard cores exclude holds no links. Raises `NoSolutionError` if no
-        two particles can link at any density.
+        It is the density at which randomly placed particles have the number that is usual at a threshold. With
+        `with_hard_cores`, the volume that the hard cores exclude holds no links. Raises `NoSolutionError` if no two
+        particles can link at any density.
         """
         mixture = self.mixture
         rule = self.mixture.rule
@@ -180,11 +181,11 @@ class Ladder:
         return 1 / (1 / apart + self._sigma_power / FREEZES[self.dimension])
 
     def climb(self, probe: Probe, start: float) -> list[Rung]:
-        """Probe densities below and above `start`, and return the results in order of rising density.
+        """Probe densities below and above `start` to bracket the percolation threshold, and return the results.
 
-        The search goes down until the particles are clearly apart, and up until they are clearly connected or no
-        longer a fluid. A fluid that may condense is followed further, from the dilute gas to the compressed liquid,
-        because Maxwell's construction needs its pressure there.
+        They are in order of rising density. The search goes down until the fluid clearly does not percolate, and up
+        until it clearly does or is no longer a fluid. A fluid that may condense is followed further, from the dilute
+        gas to the compressed liquid, because Maxwell's construction needs its pressure there.
         """
         rungs = [probe(min(start, self.ceiling), True)]
         for _ in range(_MOST_RUNGS):
@@ -213,17 +214,17 @@ class Ladder:
         return density * self._sigma_power > _OVERFULL * FREEZES[self.dimension]
 
     def _step_ratio(self, rung: Rung) -> float:
-        """The factor between the density of a rung and the next density to probe, upwards or downwards."""
+        """The factor between a density that the threshold search has probed and the next one, upwards or downwards."""
         is_loose = not self.may_condense and not rung.obstacle and rung.peak < _LOOSE_PEAK
         least = _LOOSE_STEP if is_loose else _LEAST_STEP
         return math.exp(min(max(_STEP / (rung.density * self._sigma_power), least), _LONGEST_STEP))
 
 
 def _bisect_last_step(rungs: list[Rung], probe: Probe) -> list[Rung]:
-    """Probe more densities between the last rung whose links were measured and the rung above it.
+    """Probe more densities, by bisection, just above the highest one at which the connectivity could be measured.
 
-    If the fluid is still apart at the one and nothing could be measured at the other, the threshold may lie between
-    the two. The new rungs are inserted into `rungs`, which is returned.
+    If the fluid does not percolate there and nothing could be measured at the next density, the threshold may lie
+    between the two. The new results are inserted into `rungs`, the list of those at all densities, which is returned.
     """
     for _ in range(_HALVINGS):
         last = max(
@@ -236,7 +237,10 @@ def _bisect_last_step(rungs: list[Rung], probe: Probe) -> list[Rung]:
 
 
 def crossing(below: Rung, above: Rung) -> float:
-    """Estimate the threshold density between two rungs, by interpolating the log link ratio to 0 in ln ρ."""
+    """Estimate the density of the percolation threshold from the results at a density below and one above it.
+
+    It interpolates ln(links / links needed to percolate) to 0, linearly in ln ρ.
+    """
     low, high = np.clip([below.log_link_ratio, above.log_link_ratio], -2 * _CLEAR, 2 * _CLEAR)
     return float(below.density * (above.density / below.density) ** (low / (low - high)))
 
@@ -247,10 +251,10 @@ def is_within(gap: Gap | None, density: float) -> bool:
 
 
 def changes_of(rungs: list[Rung], gap: Gap | None) -> list[tuple[Rung, Rung]]:
-    """The pairs of rungs between which the fluid connects, falls apart, connects again, and so on.
+    """List the pairs of probed densities between which the fluid starts to percolate, stops, starts again, and so on.
 
-    Drops that happen to span a small box inside the coexistence region `gap` do not count. Nor does falling apart at
-    a density where there is no uniform fluid any more.
+    Drops that happen to span a small box inside the gas-liquid coexistence region `gap` do not count. Nor does ceasing
+    to percolate at a density where there is no uniform fluid any more.
     """
     clear = [
         rung

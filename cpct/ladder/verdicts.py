@@ -32,7 +32,11 @@ ALREADY_CROSSING = (
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Turns the densities probed in a threshold search into a bracket, warnings and notes, or an error."""
+    """Interprets the densities probed in the search for a percolation threshold, for the user.
+
+    It gives the two densities that enclose the threshold, with warnings and notes; or the error that says why there is
+    none.
+    """
 
     ladder: Ladder
     loading: Loading
@@ -44,9 +48,9 @@ class Verdicts:
         return f"{float(f'{100 * share:.{digits}g}'):g}% {measure} (density {density:.{digits}g})"
 
     def bracket(self, rungs: list[Rung], gap: Gap | None) -> tuple[Rung, Rung]:
-        """The two rungs between which the fluid first connects.
+        """The results at the two probed densities that enclose the lowest percolation threshold.
 
-        Raises `NoSolutionError`, with the reason, if the fluid connects nowhere.
+        Raises `NoSolutionError`, with the reason, if the fluid percolates at none of the densities.
         """
         if changes := changes_of(rungs, gap):
             return changes[0]
@@ -71,9 +75,10 @@ class Verdicts:
         )
 
     def refusal(self, obstacle: Obstacle, density: float | None) -> NoSolutionError:
-        """The error for a threshold that would lie where the fluid is frozen, jammed, demixed or unsolved.
+        """Build the error for a percolation threshold that would lie where there is no uniform fluid in equilibrium.
 
-        `density` is roughly where the threshold would lie, or None if that is not known.
+        `obstacle` says why: the fluid is frozen, jammed or demixed there, or the theory has no solution. `density` is
+        roughly where the threshold would lie, or None if that is not known.
         """
         where = f"near {self.words(density)}, " if density else ""
         return NoSolutionError(
@@ -90,9 +95,10 @@ class Verdicts:
         )
 
     def warnings(self, rungs: list[Rung], gap: Gap | None, threshold: Rung) -> list[Remark]:
-        """The warnings for a threshold: that it is not the only one, or that the fluid may split or freeze there.
+        """The warnings that a percolation threshold is not the only one, or that the fluid may split or freeze there.
 
-        `threshold` is the rung at the density that was found, and `rungs` are all those of the search.
+        `threshold` is what was measured at the density that was found, and `rungs` is the same for all probed
+        densities.
         """
         warnings = []
         density = threshold.density
@@ -148,7 +154,7 @@ class Verdicts:
         ]
 
     def _coexistence_in_words(self, gap: Gap) -> str:
-        """The part of a message that says between which loadings the fluid splits into gas and liquid."""
+        """The part of a message that says between which densities the fluid splits into gas and liquid."""
         return (
             f"split into gas and liquid, from about {self.words(gap.gas, 2)} to {self.words(gap.liquid, 2)}"
         )

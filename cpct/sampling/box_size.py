@@ -17,9 +17,11 @@ _MOST_EXTRA_LINKS = 2e6  # that the observables hold for one sample
 
 
 def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Sequence[Chosen] = ()) -> int:
-    """The number of particles at which the size of the box shows in S less than the noise does.
+    """The default number of particles in a simulation's box.
 
-    It is raised to make room for curves up to `r_max`, if that is affordable. `chosen` are the run's observables.
+    It is so large that the finite box changes the mean cluster size S less than the statistical noise does. It is
+    raised to make room for pair functions up to the distance `r_max`, if that is affordable. `chosen` are the run's
+    observables.
     """
     state = fluid.state
     usual = _USUAL_PARTICLES[state.dimension]

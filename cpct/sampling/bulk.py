@@ -32,8 +32,8 @@ _FEELS_THE_BOX = 0.01  # S over the number of particles, from which on the box l
 def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner) -> Findings:
     """Equilibrate the fluid, and sample it for the `asked` number of sweeps or until the precision is reached.
 
-    The precision is a relative error: of the leading quantity if an observable declares one (see `lead_of`), and else
-    of the mean cluster size S.
+    The precision is a relative error: of the quantity that an observable declares as the run's main result, if one does
+    (see `lead_of`), and else of the mean cluster size S. Returns the run's results and warnings.
     """
     sweeps = whole_sweeps(asked, plan.interval, sweeps_per_pass(plan.fluid))
     ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
@@ -65,7 +65,10 @@ def findings_of(
     samples: Samples[FrameSums],
     chains: Sequence[Walker],
 ) -> Findings:
-    """The findings of a finished simulation: its `values`, its size, its last frame, and all its warnings."""
+    """Assemble the result of a finished simulation of a fluid in a periodic box.
+
+    It holds the measured `values`, the numbers of particles and of sweeps, the last configuration, and all warnings.
+    """
     total = summed(samples.blocks)
     last = chains[0].frame()
     findings = measurement.findings("simulation", values, total, last)
@@ -90,7 +93,10 @@ def findings_of(
 
 
 def _grid_warnings(plan: Plan) -> Iterator[Remark]:
-    """Warn if the bins reach beyond half the box, where no pairs are counted."""
+    """Yield a warning if the distance bins of the pair functions reach beyond half the box.
+
+    No pairs are counted there.
+    """
     if plan.edges[-1] > plan.half_box:
         yield Remark(
             "curves-beyond-box",

@@ -32,10 +32,11 @@ _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
 class EnergyTable(NamedTuple):
-    """The pair potentials βV of all pairs of kinds, tabulated for the compiled moves.
+    """The pair potentials βV of all pairs of particle kinds, tabulated for the compiled Monte Carlo moves.
 
-    Pairs of kinds whose potentials differ in their unit of length alone share one reduced potential. That is a function
-    of q = r²·scale, and q is 1 where the potential ends, if it does.
+    A kind is one species, or one size of a distribution. Pairs of kinds whose potentials differ in their unit of length
+    alone share one reduced potential. That is a function of q = r²·scale, and q is 1 where the potential ends, if it
+    does.
     """
 
     lines: Array  # a and b of each cell of each reduced potential: there the continuous part of βV is a + b·q
@@ -51,12 +52,18 @@ class EnergyTable(NamedTuple):
     first_cells: Array  # (kinds, kinds): the cell at which each pair's reduced potential starts
 
     def times(self, factor: float) -> "EnergyTable":
-        """A table of the potentials multiplied by a factor. It is valid only for potentials without steps."""
+        """A copy of this table of pair potentials, with the energies multiplied by a factor.
+
+        It is valid only for potentials without discontinuous steps.
+        """
         return self._replace(lines=factor * self.lines, rough_lines=np.float32(factor) * self.rough_lines)
 
     @property
     def sharp_share(self) -> float:
-        """The share of a potential's reach beyond which no potential has a hard core or a step."""
+        """The distance beyond which all pair potentials are continuous, as a fraction of the potential's reach.
+
+        It is that of the outermost hard core or step of any of them.
+        """
         return math.sqrt(max(self.hard_diameters_as_q.max(), self.steps[..., 0].max(initial=0.0)))
 
 
@@ -87,19 +94,29 @@ def energy_table(interactions: Sequence[Sequence[Interaction]], unit: float) -> 
 
 
 def _unit_length(interaction: Interaction) -> float:
-    """The distance at which q is 1: the potential's reach or, if that is infinite, the particles' size; else 1."""
+    """The length by which distances are divided when a pair potential is tabulated.
+
+    It is the distance at which the potential ends or, if that is infinite, the particles' size; and 1 in place of 0.
+    """
     return (interaction.reach if interaction.reach < math.inf else interaction.length) or 1.0
 
 
 def _finite_energy(interaction: Interaction, r: Array) -> Array:
-    """βV at the distances r, with a wall above `_STEEP` flattened to its logarithm so that it stays finite."""
+    """A pair potential βV at the distances r, with values above `_STEEP` damped so that they stay finite.
+
+    Above that limit the result grows only as the logarithm of βV.
+    """
     with np.errstate(over="ignore", divide="ignore"):
         energy = np.minimum(interaction.between(r), np.finfo(float).max)
     return np.minimum(energy, _STEEP * (1 + np.log(np.maximum(energy / _STEEP, 1.0))))
 
 
 def _tabulated(interaction: Interaction) -> tuple[Array, Array, Array]:
-    """Tabulate one reduced potential. Returns its parts of an `EnergyTable`'s `lines`, `rough_lines` and `steps`."""
+    """Tabulate one pair potential against q, the squared distance in units of its `_unit_length`.
+
+    Returns three arrays for an `EnergyTable`: the straight segments of the continuous part (`lines`), the same for
+    single precision (`rough_lines`), and the place and the height of each discontinuity (`steps`).
+    """
     squares = ((np.arange(_CELLS + 1, dtype=np.int64) + _FIRST) << _SHIFT).view(np.float64)
     r = np.sqrt(squares) * _unit_length(interaction)
     inner = np.array(
@@ -140,7 +157,10 @@ def pair_energy(table: EnergyTable, square: float, first: int, second: int) -> f
 
 @inlined
 def sharp_energies(table: EnergyTable, potential: int, q: Lanes) -> Lanes:
-    """The part of βV that comes from the hard core and the steps of one reduced potential, at each lane's q."""
+    """The part of a tabulated pair potential βV that comes from its hard core and its discontinuous steps.
+
+    It is evaluated for each element of the SIMD vector `q`, which holds squared distances in the potential's own unit.
+    """
     energies = below(q, table.hard_diameters_as_q[potential], OVERLAP)
     for step in range(unsigned(table.steps.shape[1])):
         energies += below(q, table.steps[potential, step, 0], table.steps[potential, step, 1])
@@ -149,9 +169,10 @@ def sharp_energies(table: EnergyTable, potential: int, q: Lanes) -> Lanes:
 
 @inlined
 def smooth_energies(table: EnergyTable, first_cells: Lanes | int, q: Lanes) -> Lanes:
-    """The continuous part of βV at each lane's q, in single precision.
+    """The continuous part of a tabulated pair potential βV in single precision, interpolated linearly.
 
-    Each line is measured from the start of its cell, so that a steep one cannot round into a well.
+    It is evaluated for each element of the SIMD vector `q`, which holds squared distances in the potential's own unit.
+    Each straight segment is measured from the start of its interval, so that a steep one cannot round into a well.
     """
     bits = bits_of(clipped(q, _LOWEST, _HIGHEST))
     places = ((bits >> _ROUGH_SHIFT) + (first_cells - _ROUGH_FIRST)) * 2

@@ -45,7 +45,7 @@ Enough = Callable[[list[list[S]]], bool]  # takes the blocks of each chain so fa
 
 
 def chain_count(particles: int) -> int:
-    """The number of chains for a box of this many particles.
+    """The number of independent Markov chains to run for a box of this many particles.
 
     It is `BLOCKS`, or fewer for a large box, since each chain has to be equilibrated and stored.
     """
@@ -55,9 +55,9 @@ def chain_count(particles: int) -> int:
 
 
 def whole_sweeps(sweeps: int, interval: int, per_pass: int = 1) -> int:
-    """Round a number of sweeps up, so that all blocks have the same number of samples.
+    """Round a run's number of Monte Carlo sweeps up, so that it divides into `BLOCKS` equal blocks of samples.
 
-    Samples are `interval` sweeps apart, or less in a run with one to a block. A chain makes
+    Samples are `interval` sweeps apart, or less in a run so short that each block has one sample. A Markov chain makes
     `per_pass` sweeps at a time.
     """
     step = interval if sweeps > BLOCKS * interval else per_pass
@@ -65,7 +65,10 @@ def whole_sweeps(sweeps: int, interval: int, per_pass: int = 1) -> int:
 
 
 def rounding_notes(asked: int, made: int) -> tuple[Remark, ...]:
-    """A note that says so if more sweeps were made than simulation.sweeps asked for; else none."""
+    """A note for the user that simulation.sweeps was rounded up, if more sweeps were `made` than `asked` for.
+
+    Otherwise the tuple is empty.
+    """
     if made <= asked:
         return ()
     return (
@@ -110,7 +113,11 @@ class Runner:
 
 @dataclass(frozen=True)
 class Samples(Generic[S]):
-    """The outcome of a sampling: the sums in each block of each chain, the sweeps made, and the warnings."""
+    """The outcome of sampling some Markov chains: the summed measurements, the sweeps made, and the warnings.
+
+    The measurements are summed by block. A block is a stretch of consecutive samples of one chain, and the scatter of
+    the blocks gives the errors.
+    """
 
     blocks: list[list[S]]  # of each chain
     sweeps: int  # of all chains together
@@ -118,7 +125,7 @@ class Samples(Generic[S]):
     warnings: tuple[Remark, ...]
 
     def only(self, part: Callable[[S], Part]) -> "Samples[Part]":
-        """A copy of these samples in which each block holds only one part of its sums."""
+        """A copy of this sampling's outcome that keeps only what `part` picks from each block's summed measurements."""
         return Samples(picked(self.blocks, part), self.sweeps, self.partial, self.warnings)
 
 
@@ -131,7 +138,7 @@ class Ensemble(Generic[C]):
     """
 
     def __init__(self, create: Callable[[np.random.Generator], C], count: int, runner: Runner) -> None:
-        """Start `count` chains, by calling `create` with a random generator for each."""
+        """Start `count` Markov chains, by calling `create` with a random generator for each."""
 
         def start(rng: np.random.Generator) -> C:
             runner.check_stop()
@@ -152,13 +159,17 @@ class Ensemble(Generic[C]):
         return not self.runner.monitor.stop.is_set()
 
     def relax(self, sweeps: int) -> None:
-        """Let all chains make sweeps while they tune their steps, at the start or after a small change of forces."""
+        """Let all Markov chains make a number of sweeps without sampling, while they tune their step sizes.
+
+        It serves at the start, or after a small change of the forces.
+        """
         self.runner.map(lambda chain: self.advance(chain, sweeps, tune=True), self.chains)
 
     def equilibrate(self, most: int, least: int = 64) -> None:
-        """Equilibrate the chains and tune their steps, doubling the sweeps until the last half shows no drift.
+        """Equilibrate the Markov chains and tune their step sizes.
 
-        Each chain makes at least `least` sweeps, and the doubling ends once it has made `most`.
+        The number of sweeps doubles until the order parameters show no drift in its last half. Each chain makes at
+        least `least` sweeps, and the doubling ends once it has made `most`.
         """
         sweeps = _ORDER_SAMPLES * math.ceil(least / (2 * _ORDER_SAMPLES))
         most = max(most, least)
@@ -176,9 +187,9 @@ class Ensemble(Generic[C]):
             self.equilibration *= 2
 
     def _orders_over(self, sweeps: int) -> Array:
-        """Advance and tune all chains, and return their order parameters on the way.
+        """Advance all Markov chains by some sweeps, tuning their step sizes, and record their order parameters.
 
-        The result has the shape (chains, samples, quantities).
+        Returns an array of the shape (chains, samples, quantities).
         """
 
         def run(chain: C) -> list[Array]:
@@ -197,9 +208,10 @@ class Ensemble(Generic[C]):
         stage: str = "sampling",
         enough: Enough[S] | None = None,
     ) -> Samples[S]:
-        """Measure each chain every `interval` sweeps, until all together have made `sweeps` or `enough` says stop.
+        """Sample the Markov chains, calling `measure` on each every `interval` sweeps, and return the summed results.
 
-        `stage` is the name under which the progress is shown.
+        The run ends once all chains together have made `sweeps` sweeps, or `enough` returns True. `stage` is the name
+        under which the progress is shown.
         """
         sampling = Sampling(self, measure, sweeps, interval, stage)
         sampling.run(enough)
@@ -235,7 +247,7 @@ class Sampling(Generic[C, S]):
 
     @property
     def blocks(self) -> list[list[S]]:
-        """The sums so far, as a list of blocks for each chain."""
+        """The measurements so far: for each Markov chain, a list of their sums over blocks of consecutive samples."""
         return [list(chain.sums) for chain in self._blocks]
 
     def run(self, enough: Enough[S] | None) -> None:
@@ -251,14 +263,17 @@ class Sampling(Generic[C, S]):
                 return
 
     def run_to(self, samples: int) -> None:
-        """Make one round of sampling, after which each chain has `samples` samples, or all that it is to have."""
+        """Go on sampling until each Markov chain has `samples` samples in all, or the run's full number if less."""
         if samples > self.taken and not self.is_over:
             self.ensemble.runner.monitor.report(self.stage, self.taken / self.most)
             self.taken = min(samples, self.most)
             self._orders.append(self.ensemble.runner.map(self._catch_up, range(len(self._blocks))))
 
     def _catch_up(self, index: int) -> Array:
-        """Sample the chain with this index up to the end of the present round, and return its order parameters."""
+        """Advance and measure one Markov chain until it has `taken` samples, or the run is asked to stop.
+
+        Returns the chain's order parameters at the end.
+        """
         chain = self.ensemble.chains[index]
         blocks = self._blocks[index]
         while blocks.samples < self.taken and self.ensemble.advance(chain, self.interval):
@@ -298,9 +313,10 @@ class Sampling(Generic[C, S]):
         )
 
     def _still_drifts(self, sweeps: float) -> bool:
-        """Whether the order parameters drifted during the sampling, in which each chain made `sweeps` sweeps.
+        """Whether the chains' order parameters drifted during the sampling, a sign that they are not in equilibrium.
 
-        A run whose equilibration had not settled is believed only if its own, longer stretch shows no drift.
+        `sweeps` is the number that each chain made in the sampling. If the equilibration ended while they still
+        drifted, the test is stricter, and a sampling less than half as long as the equilibration counts as drifting.
         """
         errors = drift(np.array(self._orders).swapaxes(0, 1), is_cautious=True)
         if self.ensemble.settled:
@@ -317,7 +333,10 @@ def is_precise(value: float, error: float, precision: float) -> bool:
 
 
 def precision_warnings(name: str, value: float, error: float, precision: float | None) -> tuple[Remark, ...]:
-    """A warning if simulation.precision is given and the quantity called `name` has not reached it; else none."""
+    """A warning if simulation.precision is given and the relative error of the quantity `name` exceeds it.
+
+    Otherwise the tuple is empty.
+    """
     if precision is None or is_precise(value, error, precision):
         return ()
     return (

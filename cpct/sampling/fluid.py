@@ -63,7 +63,10 @@ class Fluid:
         return replace(self, state=replace(self.state, density=density))
 
     def links_under(self, rule: LinkRule, d: float) -> float:
-        """Roughly how many links each particle would have under another rule at this d, counting each link once."""
+        """Estimate the links (connected pairs) per particle under a given connection rule and range d.
+
+        The rule need not be the fluid's own. Each link counts once, and not for both of its particles.
+        """
         dimension = self.state.dimension
         if self.mixture.shapes:
             volume = replace(self.mixture, rule=rule).link_volume(self.mixture.population(dimension), d)
@@ -73,7 +76,7 @@ class Fluid:
 
     @functools.cached_property
     def hard_diameters(self) -> Array:
-        """The hard diameter of each pair of kinds, in mean spacings."""
+        """The matrix of the hard-core diameters of each two particle kinds, in units of the mean particle spacing."""
         return self.mixture.matrix("hard_diameter") / self.state.spacing
 
     @functools.cached_property
@@ -83,7 +86,7 @@ class Fluid:
 
     @functools.cached_property
     def sizes(self) -> Array:
-        """The particle size (`Interaction.length`) of each pair of kinds, in mean spacings."""
+        """The matrix of the sizes (`Interaction.length`) of each two particle kinds, in mean particle spacings."""
         return self.mixture.matrix("length") / self.state.spacing
 
     @functools.cached_property
@@ -93,14 +96,21 @@ class Fluid:
 
     @functools.cached_property
     def range(self) -> float:
-        """The connectivity range d in the user's unit or, if d is searched for, roughly the critical one."""
+        """The connectivity range d, within which two particles are linked, in the length unit of the input.
+
+        If the run is to find the critical d, this is a rough estimate of that.
+        """
         mixture = self.mixture
         state = self.state
         if state.d >= 0:
             return state.d
 
         def past_threshold(d: float) -> float:
-            """By how much η at this d, or the links per particle of shapes, exceed their usual critical value."""
+            """How far the fluid lies above a rough percolation threshold at the range d; negative below it.
+
+            It compares the reduced density η or, for rods and platelets, the links per particle, with the usual
+            critical value.
+            """
             if not self.shapes:
                 return mixture.eta(state, d) - CRITICAL_ETA[state.dimension]
             links = mixture.link_volume(self._population, d) * state.density
@@ -110,12 +120,16 @@ class Fluid:
 
     @functools.cached_property
     def _population(self) -> Population:
-        """The distribution of the shapes over species, sizes and angles."""
+        """The distribution of the fluid's rods and platelets over species, sizes and orientations."""
         return self.mixture.population(self.state.dimension)
 
     @functools.cached_property
     def _branching(self) -> Branching:
-        """The typical link's length along each axis, and how few particles carry the network, by branching theory."""
+        """Estimates of the network of linked rods or platelets, from the theory of a network without loops.
+
+        They are the typical length of a link along each axis, and how rare the (large) particles are that make most
+        links of a large cluster.
+        """
         rule = self.mixture.rule
         population = self._population
         ranges = np.maximum(rule.ranges(self.range), 0.0)
@@ -123,9 +137,10 @@ class Fluid:
 
     @property
     def stretch(self) -> Array:
-        """The sides of the box over their geometric mean; all 1 unless the particles are aligned.
+        """The shape of the simulation box: its sides over their geometric mean; all 1 unless particles are aligned.
 
-        The sides are in proportion to the typical link along each axis, so that aligned particles see a cube.
+        The sides are in proportion to the typical distance of two linked particles along each axis, so that aligned
+        particles see a cube.
         """
         if not any(shape.alignment for shape in self.shapes):
             return np.ones(self.state.dimension)
@@ -134,16 +149,17 @@ class Fluid:
 
     @functools.cached_property
     def crowding(self) -> float:
-        """The number of others that a hard rod or platelet would overlap, if it were put at a random place."""
+        """The mean number of other particles that a hard rod or platelet would overlap, if put at a random place."""
         return self.state.density * self._population.chain_volume(
             self.mixture.hard_diameter_powers(self._population)
         )
 
     @functools.cached_property
     def settling_sweeps(self) -> float:
-        """The sweeps in which most hard rods or platelets that carry the network jump to a new place a few times.
+        """Estimate the number of Monte Carlo sweeps that hard rods or platelets need to forget their positions.
 
-        It is infinite for spheres, which make no jumps.
+        In so many sweeps, most of the particles that make the links of a large cluster have a few jumps to a random
+        place accepted. It is infinite for spheres, which make no such jumps.
         """
         if not self.shapes:
             return math.inf
@@ -154,23 +170,33 @@ class Fluid:
 
     @property
     def separation_sweeps(self) -> int:
-        """The sweeps in which hard shapes, which grow into contact at the start, move apart again; 0 for spheres."""
+        """The number of Monte Carlo sweeps that hard rods or platelets need to lose the contacts of their start.
+
+        They start small and are grown until many touch, and then have to move apart again. It is 0 for spheres.
+        """
         return int(min(_SEPARATION_SHARE * self.settling_sweeps, _LONGEST_SEPARATION)) if self.shapes else 0
 
     @property
     def search_cost(self) -> float:
-        """What finding the links of a particle costs beyond a sphere's, in the unit of `move_cost`."""
+        """The estimated extra CPU time, in nanoseconds, of finding the linked neighbours of one rod or platelet.
+
+        It is the time beyond that for a sphere, and so 0 for spheres.
+        """
         return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length if self.shapes else 0.0
 
     @property
     def _link_length(self) -> float:
-        """The length of a typical link from centre to centre, in mean spacings: a geometric mean over the axes."""
+        """The typical distance between the centres of two linked particles, in units of the mean particle spacing.
+
+        It is a geometric mean over the axes.
+        """
         return float(self._branching.steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
 
     def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
-        """The fewest particles of a box that is large enough for the rods or platelets; 0 for spheres.
+        """The fewest particles that a simulation box needs to be large enough for its rods or platelets.
 
-        The box is `links_across` typical links wide, and holds enough of the particles that carry the network.
+        Such a box is `links_across` times as wide as the typical distance of two linked particles, and holds enough of
+        the large particles that make most links of a large cluster. It is 0 for spheres.
         """
         if not self.shapes:
             return 0.0
@@ -204,7 +230,7 @@ class Fluid:
         return energy_table(self.mixture.interactions, self.state.spacing)
 
     def draw_kinds(self, particles: int, rng: np.random.Generator) -> Array:
-        """Draw the kind of each particle, in a random order.
+        """Draw the kind (species or size class) of each particle from the mixture's fractions, in a random order.
 
         The count of each kind is rounded up or down at random, so that its mean is right.
         """
@@ -265,15 +291,16 @@ class Fluid:
 
     @property
     def fewest_particles(self) -> int:
-        """The fewest particles that a box can have, since its side must be twice the reach of the forces."""
+        """The fewest particles that a periodic box can have, since its side must be twice the reach of the forces."""
         if self.neighbors:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reaches.max()) ** self.state.dimension) + 1, 4)
 
     def fewest_for_room(self, d: float, links_across: float = LINKS_ACROSS) -> int:
-        """The fewest particles of a default box, at the range d.
+        """The fewest particles that a simulation box gets by default, at the connectivity range d.
 
-        The box has room for rods or platelets and for a mixture's longest range, and holds its rarest species.
+        Such a box is large enough for rods or platelets and for a mixture's longest connectivity range, and holds
+        several particles of its rarest species. It is 0 for spheres of one kind.
         """
         fewest = min(self.fewest_for_shapes(links_across), _MOST_FOR_ROOM)
         if self.is_mixed:
@@ -282,12 +309,15 @@ class Fluid:
         return math.ceil(fewest)
 
     def fewest_for_ranges(self, d: float) -> float:
-        """The fewest particles of a box that has room for a mixture's longest range at this d; 0 for one species."""
+        """The fewest particles of a box that is `_RANGES_ACROSS` times as wide as a mixture's longest link.
+
+        That is the longest connectivity range of any pair, at this d. The result is 0 for one kind of particle.
+        """
         across = _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
         return across**self.state.dimension if self.is_mixed else 0.0
 
     def half_box(self, particles: int) -> float:
-        """Half the shortest side of a box of this many particles, in the user's unit.
+        """Half the shortest side of a simulation box of this many particles, in the length unit of the input.
 
         The volume is that of one particle fewer, as in the ideal gas's box.
         """

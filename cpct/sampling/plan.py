@@ -30,13 +30,19 @@ _FOR_CURVES = {False: 0.5, True: 0.15}
 
 
 def pair_cost(reach: float, dimension: int) -> float:
-    """The work per particle of finding the clusters and of a histogram of pairs up to `reach` mean spacings."""
+    """The estimated CPU time of finding a configuration's clusters and its histogram of pair distances.
+
+    It is in nanoseconds per particle, for pairs up to `reach` mean particle spacings apart.
+    """
     return _CLUSTER_COST + _COST_PER_NEIGHBOR[dimension] * UNIT_BALL[dimension] * reach**dimension
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A simulation's fluid, its size, its bins and its observables, from which follows when it counts what."""
+    """The plan of a simulation: its fluid, its number of particles, its distance bins and its observables.
+
+    From their estimated costs it decides how many sweeps lie between samples, and what is measured in which sample.
+    """
 
     fluid: Fluid
     particles: int
@@ -46,6 +52,7 @@ class Plan:
     stops_by_itself: bool = False  # whether the run ends once S, or the leading quantity, is precise enough
 
     def __post_init__(self) -> None:
+        """Raise InputError if half the box is less than the longest connectivity range or the first distance bin."""
         if (
             self.fluid.mixture.rule.furthest(self.fluid.state.d) > self.half_box
             or self.edges[1] > self.half_box
@@ -59,32 +66,38 @@ class Plan:
 
     @property
     def half_box(self) -> float:
-        """Half the shortest side of the box, in the user's unit."""
+        """Half the shortest side of the simulation box, in the length unit of the input."""
         return self.fluid.half_box(self.particles)
 
     @property
     def with_triples(self) -> bool:
-        """Whether the run also samples the kernel of the paper's closure, as it does for the 3D ideal gas."""
+        """Whether the run also counts triples of particles, as it does only for a 3D ideal gas of identical spheres.
+
+        They give the kernel c that closes the integral equation for the pair connectedness ("the paper's closure").
+        """
         fluid = self.fluid
         return fluid.is_ideal and not (fluid.is_mixed or fluid.shapes) and fluid.state.dimension == 3
 
     def measurement(self, walker: Walker) -> Measurement:
-        """The measurement of this run, with its ranges chosen to fit the walker's present frame."""
+        """Build the object that measures the pair functions and the observables in each of this run's samples.
+
+        The observables' bins and ranges are chosen to fit the present configuration of the Markov chain `walker`.
+        """
         mixture = self.fluid.mixture
         curves = PairCurves(mixture.rule, self.edges, self.fluid.state.density, mixture.names)
         return Measurement.suited_to([walker.frame()], curves, self.chosen, self.with_triples)
 
     @functools.cached_property
     def _costs(self) -> dict[str, Cost]:
-        """The cost of each observable, by its name."""
+        """The estimated computing cost of measuring each observable in one sample, by the observable's name."""
         return {each.observable.name: each.observable.cost(self.fluid.links_under) for each in self.chosen}
 
     @functools.cached_property
     def _only_with_the_curves(self) -> tuple[str, ...]:
-        """The names of the observables that are counted only in the samples whose curves are counted.
+        """The names of the observables that are measured only in those samples in which the pair functions are.
 
-        In a run that stops by itself, these are all that take work and do not give the leading quantity. Other runs
-        count every observable in every sample.
+        In a run that stops at a precision, these are all that take CPU time, except the one that gives the quantity
+        whose precision is watched. Other runs measure every observable in every sample.
         """
         if not self.stops_by_itself:
             return ()
@@ -94,19 +107,23 @@ class Plan:
 
     @property
     def _is_costly(self) -> bool:
-        """Whether an observable takes so much work that the moves and the curves hardly matter beside it."""
+        """Whether some observable takes so much CPU time that the moves and the pair functions hardly matter."""
         return any(cost.is_high for cost in self._costs.values())
 
     @property
     def _curve_cost(self) -> float:
-        """The work of counting the curves of one sample."""
+        """The estimated CPU time of measuring the pair functions in one sample, in nanoseconds per particle."""
         state = self.fluid.state
         cost = pair_cost(min(self.edges[-1], self.half_box) / state.spacing, state.dimension)
         return cost + _TRIPLE_COST * self.with_triples
 
     @property
     def _sample_cost(self) -> float:
-        """The work that every sample takes: for its links, its clusters and the observables, but not the curves."""
+        """The estimated CPU time of what is measured in every sample, in nanoseconds per particle.
+
+        That is the links, the clusters and the observables, but not the pair functions or what is measured only with
+        them.
+        """
         work = _CLUSTER_COST + self.fluid.search_cost
         return sum(
             (cost.work for name, cost in self._costs.items() if name not in self._only_with_the_curves), work
@@ -114,9 +131,10 @@ class Plan:
 
     @property
     def interval(self) -> int:
-        """The number of sweeps between two samples.
+        """The number of Monte Carlo sweeps between two samples.
 
-        The clusters change much within one pass of moves. A costly sample waits until the moves have cost as much.
+        It is small, since the clusters change much within one pass of moves over the particles. If measuring is costly,
+        it is so large that the moves take as much CPU time as the measuring.
         """
         fluid = self.fluid
         if fluid.is_ideal:
@@ -130,9 +148,9 @@ class Plan:
 
     @functools.cached_property
     def samples_per_curve(self) -> int:
-        """The number of samples from one whose curves are counted to the next.
+        """The number n such that the pair functions are measured in every nth sample.
 
-        It is chosen so that the curves take only their share of the work.
+        It is chosen so that they take only a set share of the CPU time.
         """
         if self._is_costly or (self.fluid.is_ideal and not self.stops_by_itself):
             return 1
@@ -140,15 +158,19 @@ class Plan:
         return max(round(self._curve_cost / (_FOR_CURVES[self.stops_by_itself] * others)), 1)
 
     def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
-        """Count what is due in a frame, which is the sample with this number in its chain."""
+        """Measure one configuration, which is the sample with this number in its Markov chain, and return the sums.
+
+        The clusters are always measured. The pair functions, and the observables that go with them, are measured only
+        if the number is a multiple of `samples_per_curve`.
+        """
         if number % self.samples_per_curve == 0:
             return measurement.count(frame)
         return measurement.count(frame, with_curves=False, without=self._only_with_the_curves)
 
     def default_sweeps(self, seconds: float, patience: int) -> int:
-        """The default number of sweeps: `patience` times what a typical CPU does in `seconds`.
+        """The default number of Monte Carlo sweeps: `patience` times as many as a typical CPU makes in `seconds`.
 
-        It is less if fewer samples already give a precise S.
+        It is less if fewer samples already give a precise mean cluster size S.
         """
         of_extra_links = sum(cost.work_per_extra_link * cost.extra_links for cost in self._costs.values())
         measuring = self._sample_cost + self._curve_cost / self.samples_per_curve + of_extra_links

@@ -17,7 +17,10 @@ _ENOUGH_OF_A_SPECIES = 10  # particles: the box that a message recommends holds 
 
 
 def check_width(fluid: Fluid, asked: int | None) -> None:
-    """Refuse a fluid whose forces or links are too long for any box but a huge one. `asked` is simulation.particles."""
+    """Raise InputError if a fluid's forces or connectivity ranges reach so far that only a huge box holds them.
+
+    `asked` is simulation.particles, or None. A huge box is allowed if the user asks for it there.
+    """
     for_links = 0.0 if asked else fluid.fewest_for_ranges(fluid.range)
     needed = math.ceil(max(fluid.fewest_particles, for_links))
     if needed <= max(_MOST_UNASKED, asked or 0):
@@ -42,7 +45,10 @@ def check_width(fluid: Fluid, asked: int | None) -> None:
 
 
 def check_counts(fluid: Fluid, particles: int) -> None:
-    """Refuse a box that has room for less than one particle of a species that matters."""
+    """Raise InputError if a box of this many particles holds less than one of some species, on average.
+
+    A species that takes a negligible share of the space is let pass.
+    """
     for name, fraction, share in _scarce_species(fluid, particles):
         if share > _NEGLIGIBLE_SHARE:
             raise InputError(
@@ -76,9 +82,10 @@ def _scarce_species(fluid: Fluid, particles: int) -> Iterator[tuple[str, float, 
 
 
 def _shares_of_space(fluid: Fluid) -> Array:
-    """Each species' share of the space that all particles take or reach.
+    """Each species' share of the total volume that the particles fill or that their connectivity ranges cover.
 
-    Each particle counts as a ball as wide as its size or its range, plus the length of its core.
+    Each particle counts as a ball as wide as its size or its range, whichever is larger, plus the length of a rod's
+    axis or the diameter of a platelet.
     """
     mixture = fluid.mixture
     widths = np.maximum(np.diag(mixture.matrix("length")), np.diag(mixture.rule.ranges(fluid.range)))

@@ -26,9 +26,10 @@ PATIENCE = 2048
 def walker_maker(
     fluid: Fluid, particles: int, fluctuation: float | None = None
 ) -> Callable[[np.random.Generator], Walker]:
-    """A function that starts one chain of this fluid from a random generator.
+    """Return a function that takes a random generator and starts one Markov chain of this fluid.
 
-    `fluctuation` is the strength of the long waves of density with which spheres start; by default they estimate it.
+    `fluctuation` is the structure factor at long wavelengths with which spheres start; by default a small simulation
+    estimates it.
     """
     if fluid.is_ideal:
         return functools.partial(IdealGas, fluid, particles)
@@ -40,7 +41,7 @@ def walker_maker(
 
 
 def sweeps_per_pass(fluid: Fluid) -> int:
-    """The number of sweeps that a chain of this fluid makes at a time."""
+    """The number of Monte Carlo sweeps that one indivisible pass of moves counts as, for this fluid."""
     return 1 if fluid.is_ideal or fluid.shapes or fluid.state.dimension == 1 else SWEEPS_PER_PASS
 
 
@@ -52,7 +53,7 @@ def start(
     chains: int | None = None,
     least: int = 0,
 ) -> Ensemble[Walker]:
-    """Start and equilibrate the chains for a run of `sweeps` sweeps in all.
+    """Start and equilibrate the Markov chains of a fluid for a run of `sweeps` sweeps in all, and return them.
 
     `sweeps` is None for a run that stops when its result is good enough. `chains` is the most chains to start, and
     `least` the fewest sweeps of equilibration for each.

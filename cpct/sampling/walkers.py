@@ -42,7 +42,10 @@ class Walker(abc.ABC):
         return Box.upright(self.sides * self.fluid.state.spacing)
 
     def cores(self) -> Cores | None:
-        """The form, axis and extent of the core of each particle, in mean spacings; None if all are spheres."""
+        """The geometry of each particle's core (its central point, segment or disc): its form, axis and extent.
+
+        Lengths are in mean particle spacings. The result is None if all particles are spheres.
+        """
         return None
 
     @abc.abstractmethod
@@ -61,7 +64,7 @@ class Walker(abc.ABC):
         """The order parameters of the present configuration: numbers that settle as the chain reaches equilibrium."""
 
     def frame(self) -> Frame:
-        """The present configuration as a `Frame`, in the user's unit."""
+        """The present configuration as a `Frame`, with its lengths converted to the unit of the input."""
         spacing = self.fluid.state.spacing
         points = self.points()
         cores = self.cores()
@@ -78,7 +81,7 @@ class Walker(abc.ABC):
 
 
 def tuned(step: Array, accepted_share: Array | float, wanted_share: float) -> Array:
-    """A step that is nearer to the one at which the wanted share of the trials succeeds."""
+    """Adjust a Monte Carlo step size so that its acceptance rate moves towards the wanted one, and return it."""
     return np.clip(step * np.sqrt((1 + accepted_share / wanted_share) / 2), 1e-9, _LONGEST_STEP)
 
 

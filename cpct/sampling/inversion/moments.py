@@ -14,7 +14,11 @@ from cpct.numerics.statistics import Sums, summed
 
 @dataclass(frozen=True)
 class FitSums(Sums):
-    """The totals over some samples of the pair sums Nφ and of their products, which give means and covariances."""
+    """Running totals over some configurations of their pair sums Nφ, and of the products of each two of those.
+
+    A pair sum is one basis spline of the fitted potential, summed over all pairs of particles. The totals give the
+    means and the covariances of the pair sums.
+    """
 
     samples: int
     sums: Array  # Nφ
@@ -22,12 +26,16 @@ class FitSums(Sums):
 
     @classmethod
     def of(cls, sums: Array) -> "FitSums":
-        """The totals for a single frame, from its pair sums Nφ."""
+        """Start the running totals from one configuration's pair sums Nφ (each spline summed over all pairs)."""
         return cls(1, sums, np.outer(sums, sums))
 
 
 class Moments(NamedTuple):
-    """The mean pair sums φ of a simulation, their response to the potential's coefficients, and their noise."""
+    """The statistics of a simulation that the fit of a pair potential to a g(r) needs.
+
+    They are the mean pair sums φ (each basis spline of the potential, summed over all pairs, per particle), their
+    derivatives with respect to the spline coefficients u, and their sampling noise.
+    """
 
     sums: Array  # the mean φ
     response: Array  # −∂φ/∂u
@@ -37,7 +45,12 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, chains: list[list[FitSums]], particles: int) -> "Moments":
-        """Estimate the moments from the blocks of each chain, in a box of this many particles."""
+        """Estimate the mean, the response and the noise of the pair sums φ from a simulation's totals.
+
+        φ is each basis spline of the potential summed over all pairs, per particle, and its response is −∂φ/∂u for the
+        spline coefficients u. `chains` holds the totals of each block of samples of each Markov chain, and `particles`
+        is the number in one box.
+        """
         total = summed(chains)
         count = total.samples
         mean = total.sums / count
@@ -51,7 +64,10 @@ class Moments(NamedTuple):
         return cls(mean / particles, covariance / particles, noise / particles**2, count / slowness, slowness)
 
     def pooled_with(self, response: Array, samples: float) -> "Moments":
-        """A copy whose response is averaged with an earlier one, which has the weight of `samples` samples."""
+        """A copy of these statistics whose response matrix −∂φ/∂u is averaged with an earlier estimate of it.
+
+        That lowers its noise. The earlier `response` has the weight of `samples` independent samples.
+        """
         return self._replace(
             response=(self.samples * self.response + samples * response) / (self.samples + samples)
         )

@@ -37,7 +37,10 @@ _KEPT = 30  # about so many of its samples are averaged over
 
 
 class Solution(NamedTuple):
-    """The posterior mean and covariance of the potential's spline coefficients, averaged over sampled settings."""
+    """The posterior mean and covariance of the spline coefficients of a pair potential fitted to a g(r).
+
+    They are averaged over samples of the hyperparameters (`settings`) of the prior and of the noise.
+    """
 
     coefficients: Array  # the mean of u
     covariance: Array
@@ -48,7 +51,10 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The linear Gaussian model that relates the potential's spline coefficients to the table's pair sums."""
+    """The linear Gaussian model from which the spline coefficients of a pair potential are inferred from a g(r).
+
+    It relates them to the pair sums that the input g gives: each spline summed over all pairs, per particle.
+    """
 
     target: Target
     response: Array  # J, of the known φ
@@ -62,9 +68,11 @@ class Posterior:
     def near(
         cls, coefficients: Array, moments: Moments, target: Target, cleanest: float = _CLEANEST
     ) -> "Posterior":
-        """Build the model by linearising around a simulated potential, which has these coefficients and moments.
+        """Build the Bayesian model of the potential behind an input g(r), linearised around a simulated potential.
 
-        `cleanest` is the least noise that is assumed, as the inverse of a number of sampled particle positions.
+        `coefficients` are the spline coefficients of the simulated potential, and `moments` the statistics of its
+        simulation. `cleanest` is the least noise that is assumed: that of a simulation of 1/`cleanest` particle
+        positions.
         """
         known = target.known
         wanted = target.sums
@@ -95,7 +103,7 @@ class Posterior:
         )
 
     def _prior(self, settings: Array) -> Array:
-        """The prior covariance of the spline coefficients, for these settings."""
+        """The prior covariance of the potential's spline coefficients, for the hyperparameters `settings`."""
         target = self.target
         heights = np.exp(settings[:3])
         decays = np.exp(settings[3:6])
@@ -104,14 +112,21 @@ class Posterior:
         return (envelopes[:, :, None] * self.parts * envelopes[:, None, :]).sum(axis=0) + self.fixed
 
     def _factor(self, settings: Array, prior: Array) -> Array:
-        """The lower Cholesky factor of the covariance of `data`, for these settings and their prior."""
+        """The lower Cholesky factor of the marginal covariance of the model's `data`, which come from the input g(r).
+
+        That covariance is the noise for the hyperparameters `settings`, plus what the `prior` covariance of the
+        potential's coefficients contributes.
+        """
         independent, level = np.exp(settings[6:])
         noise = self.own_noise + independent * self.table_noise[0] + (1 - independent) * self.table_noise[1]
         total = self.response @ prior @ self.response.T + noise + level**2 * np.outer(*[self.target.sums] * 2)
         return cholesky(total + 1e-13 * np.diag(np.diag(total)), lower=True, check_finite=False)
 
     def _log_evidence(self, settings: Array) -> float:
-        """The log likelihood of the data for these settings, up to a constant; −inf for settings out of bounds."""
+        """The log marginal likelihood of the input g(r) for the hyperparameters `settings`, up to a constant.
+
+        It is −inf if they are out of bounds, or give a covariance that is not positive definite.
+        """
         if (settings < _LOWEST).any() or (settings > _HIGHEST).any():
             return -math.inf
         try:
@@ -122,7 +137,7 @@ class Posterior:
         return float(-whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
 
     def solve(self, rng: np.random.Generator, earlier: Solution | None) -> Solution:
-        """Sample the settings by a Metropolis walk, and return the posterior of the potential averaged over them.
+        """Sample the hyperparameters by a Metropolis walk, and return the potential's posterior averaged over them.
 
         The walk starts where that of an `earlier` solution ended.
         """
@@ -131,7 +146,7 @@ class Posterior:
         return self.solve_for(walk[:: len(walk) // _KEPT])
 
     def solve_for(self, samples: Array) -> Solution:
-        """The posterior of the potential, averaged over the given samples of the settings."""
+        """The posterior of the potential's spline coefficients, averaged over these samples of the hyperparameters."""
         gains = []
         covariances = []
         levels = []
@@ -149,10 +164,11 @@ class Posterior:
 
 
 def _prior_shapes(target: Target) -> tuple[Array, Array]:
-    """The pieces of the potential's prior that do not depend on the settings.
+    """The terms of the prior covariance of a potential's spline coefficients that no hyperparameter changes.
 
-    Returns the correlations of the rough, the medium and the smooth part, of shape (parts, splines, splines); and the
-    covariance that allows for the repulsive wall and for a step wherever g jumps.
+    The prior is a sum of a rough, a medium and a smooth random function of r. Returns the correlation matrices of those
+    three, of shape (parts, splines, splines); and the covariance that allows for the repulsive wall and for a step
+    wherever g jumps.
     """
     places = target.places
     fading = np.sin(np.pi / 2 * np.minimum(4 * (1 - places / target.reach), 1.0))  # to 0 at the reach

@@ -15,7 +15,11 @@ from cpct.numerics.statistics import padded
 
 
 class KeptSample(NamedTuple):
-    """One sample that is kept whole, with its pair sums and its results, to learn how those vary together."""
+    """The measurements of a single configuration, kept to learn how a run's results depend on the potential.
+
+    That follows from how the results vary together with the pair sums Nφ, which are the potential's basis splines
+    summed over all pairs.
+    """
 
     block: int  # the number of the block that it belongs to
     sums: Array  # Nφ
@@ -25,9 +29,10 @@ class KeptSample(NamedTuple):
 def with_potential_error(
     values: Mapping[str, Any], samples: Sequence[KeptSample], offsets: Array
 ) -> dict[str, Any]:
-    """The values of a run, with each `<name>_err` widened by the effect of the uncertainty of the potential.
+    """A run's results, with each error `<name>_err` widened by the uncertainty of the fitted pair potential.
 
-    `offsets` is ⟨δu δu⟩, the mean square distance of the true coefficients from the simulated ones.
+    `offsets` is the matrix ⟨δu δu⟩, where δu is the true spline coefficients less the simulated ones. The `samples`
+    tell how each result responds to the coefficients.
     """
     blocks = np.array([each.block for each in samples])
     sums = np.array([each.sums for each in samples])

@@ -64,7 +64,7 @@ _ASSUMPTION = Remark(
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A pair potential fitted to an input g(r), with the fluid that has it and the last round's statistics."""
+    """A pair potential fitted to an input g(r), with the fluid that has it and the last iteration's statistics."""
 
     waves: Waves
     coefficients: Array  # of the fluid's potential
@@ -79,22 +79,28 @@ class Fit:
 
     @property
     def chi2(self) -> float:
-        """The mean χ² between the g of the fit's last round and the input g."""
+        """The mean χ² between the g(r) simulated in the fit's last iteration and the input g(r)."""
         return misfit(self.target, self.moments, self.solution.level)
 
     @property
     def relaxation(self) -> int:
-        """The sweeps that the fitted fluid needs to forget a random start, from how slowly its pair sums changed."""
+        """The number of Monte Carlo sweeps that the fitted fluid needs to forget a random start.
+
+        It is a multiple of the correlation time of the pair statistics in the fit's last iteration, up to a limit.
+        """
         return min(round(_RELAXATION_TIMES * INTERVAL * self.moments.slowness), 1024)
 
     def affordable_sweeps(self, particles: int, seconds: float) -> int:
-        """The sweeps that a typical CPU makes in `seconds` with this many particles; at least those of 256 samples."""
+        """The number of Monte Carlo sweeps of the fitted fluid that a typical CPU makes in `seconds`.
+
+        The box has this many `particles`. The result is at least enough for 256 samples.
+        """
         state = self.fluid.state
         cost = INTERVAL * self.fluid.move_cost + pair_cost(self.target.reach / state.spacing, state.dimension)
         return whole_sweeps(INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256), INTERVAL)
 
     def describe(self, findings: Findings, temperature: float) -> Findings:
-        """The findings of a run of the fitted fluid, with the table of its potential and the fit's remarks added."""
+        """A copy of a run's results, with the fitted potential V(r) as a table and the remarks about the fit added."""
         notes = []
         if abs(self.solution.level) > _FLOOR:
             notes.append(
@@ -122,7 +128,11 @@ class Fit:
 
 
 def misfit(target: Target, moments: Moments, level: float) -> float:
-    """The mean χ² between a simulation's pair sums and those of the input g, which is too high by the share `level`."""
+    """The mean χ² between a simulated g(r) and the input g(r).
+
+    They are compared by their pair sums, which are the integrals of g over each basis spline of the potential. `level`
+    is the fraction by which the input g is normalised too high, and is allowed for.
+    """
     sums = moments.sums[: target.known] * (1 + level)
     known = target.known
     noise = (
@@ -173,9 +183,10 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
 def _rounds(
     waves: Waves, coefficients: Array, done: int, rng: np.random.Generator, runner: Runner
 ) -> tuple[Fit, bool]:
-    """Start a new box with these coefficients, and simulate and correct the potential until it converges or stalls.
+    """Run the iterations of inverse Monte Carlo in a new box, from a potential with these spline coefficients.
 
-    `done` is the number of earlier rounds. Returns the fit, and whether it has failed.
+    Each iteration (round) simulates the potential and corrects it towards the input g(r), until the fit converges or
+    stalls. `done` is the number of earlier rounds. Returns the fit, and whether it has failed.
     """
     target = waves.target
     state = waves.target.state
@@ -225,12 +236,15 @@ def _stagnates(history: list[float]) -> bool:
 
 
 def _fluid(target: Target, coefficients: Array) -> Fluid:
-    """The fluid at the target's state whose pair potential has these spline coefficients."""
+    """The fluid whose pair potential has these spline coefficients, at the density and state of the input g(r)."""
     return Fluid(Mixture.pure(tabulated(*target.rows(coefficients)), target.state.d), target.state)
 
 
 def _started(target: Target, coefficients: Array, particles: int, runner: Runner) -> Ensemble[Walker]:
-    """Start and equilibrate the chains of a fit. Raises NoSolutionError if the hard cores cannot be packed."""
+    """Start and equilibrate the Markov chains with which a potential is fitted to a g(r), and return them.
+
+    Their potential has the given spline coefficients. Raises NoSolutionError if the hard cores cannot be packed.
+    """
     try:
         ensemble = Ensemble(walker_maker(_fluid(target, coefficients), particles), _CHAINS, runner)
     except InputError:
@@ -250,7 +264,11 @@ def _change_forces(ensemble: Ensemble[Walker], fluid: Fluid) -> None:
 
 
 def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, round_number: int) -> Moments:
-    """Take a number of samples from the chains for one round of the fit, and return the moments of the pair sums."""
+    """Sample the Markov chains for one iteration of the fit of a potential to a g(r).
+
+    Returns the mean, the response and the noise of the pair sums (each basis spline of the potential, summed over all
+    pairs), from about `samples` samples.
+    """
     stage = f"fitting g, round {round_number}"
     taken = ensemble.sample(
         lambda walker, _: FitSums.of(target.sums_in(walker.frame())), samples * INTERVAL, INTERVAL, stage
@@ -260,9 +278,10 @@ def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, round_n
 
 
 def _limited_step(step: Array, size: float, waves: Waves) -> Array:
-    """Shorten a step of the coefficients to as much as the linear response can be trusted with.
+    """A proposed change δu of the potential's spline coefficients, shortened to where linear response holds.
 
-    `size` is δu·J·δu of the whole step. Only in the repulsive wall is the step's shape changed, by clipping.
+    `size` is δu·J·δu of the whole change, with the response matrix J: about the square of the change in one particle's
+    βU. The change is scaled as a whole; only within the repulsive wall are its entries also clipped.
     """
     stiffening = waves.stiffening(step)
     target = waves.target
@@ -276,7 +295,10 @@ def _limited_step(step: Array, size: float, waves: Waves) -> Array:
 
 
 def _without_faint_tail(coefficients: Array, waves: Waves, response: Array) -> Array:
-    """The coefficients with the longest tail of no effect set to 0, and with the repulsive wall capped."""
+    """A potential's spline coefficients, with its negligible tail set to 0 and its repulsive wall capped.
+
+    The tail is the longest run of outermost coefficients that hardly changes the fluid's structure.
+    """
     highest = _HIGHEST_WALL + coefficients[waves.target.outside_wall].max(initial=0.0)
     for first in range(len(coefficients)):
         tail = coefficients * (np.arange(len(coefficients)) >= first)

@@ -40,7 +40,7 @@ _SOFT_WAVES = 0.6  # the relative miss in the structure factor that draws a warn
 
 
 class Goal(NamedTuple):
-    """The conditions on which a run of a fitted fluid ends."""
+    """The stopping rule of a simulation of a fluid that was fitted to a g(r): its most sweeps and its precision."""
 
     sweeps: int  # the most that the run makes
     precision: float | None  # the relative error that is asked for
@@ -54,9 +54,12 @@ class Goal(NamedTuple):
         return self.may_stop or self.precision is not None
 
     def is_met(self, sampling: float, table: float, name: str) -> bool:
-        """Whether the run can end, given the relative errors of "S" or "d_c" from the sampling and from the table.
+        """Whether a run's result is precise enough for it to stop.
 
-        It ends at the precision if the table allows that, and else once the sampling error is negligible.
+        `name` is the result, "S" (mean cluster size) or "d_c" (critical range). `sampling` is its relative statistical
+        error, and `table` the relative error that the input g(r) leaves. The run stops when the two together are within
+        the precision asked for. If there is none, or `table` alone exceeds it, the run stops once `sampling` is
+        negligible.
         """
         if self.precision is not None and table < self.precision:
             return not math.hypot(sampling, table) > self.precision
@@ -64,7 +67,11 @@ class Goal(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """The correction of ln S or ln d_c for the misfit that remains in the potential, with the errors of the result."""
+    """The correction of a simulated result for the misfit that remains in a potential fitted to a g(r).
+
+    The result is the mean cluster size S or the critical range d_c. This holds the shift of its logarithm, and its
+    relative errors.
+    """
 
     shift: float  # to be added to the logarithm
     shift_error: float  # from the noise of the response
@@ -78,7 +85,11 @@ class Correction(NamedTuple):
 
 @dataclass(frozen=True)
 class _ValueSums(Sums):
-    """The sums over samples of a quantity X, of the pair sums Nφ and of their products, which give X's response."""
+    """Running totals from which follows how a measured quantity X depends on the pair potential.
+
+    They are the sums over samples of X, of the pair sums Nφ (each basis spline of the potential, summed over all
+    pairs), and of X·Nφ.
+    """
 
     samples: int
     sums: Array  # Nφ
@@ -93,21 +104,28 @@ class _ValueSums(Sums):
 
 @dataclass(frozen=True)
 class _Response(Sums):
-    """The sums that tell how the pair sums, and one quantity of interest, respond to the potential."""
+    """Running totals that tell how a simulation responds to a change of its pair potential.
+
+    One part is for the pair sums (each basis spline of the potential, summed over all pairs), and the other for one
+    measured quantity, such as the mean cluster size.
+    """
 
     of_pairs: FitSums
     of_value: _ValueSums
 
     @classmethod
     def of(cls, fit: Fit, frame: Frame, value: float) -> "_Response":
-        """The sums for a single frame, in which the quantity has this value."""
+        """Start the totals for the response to the potential from one configuration, whose measured value is given."""
         sums = fit.target.sums_in(frame)
         return cls(FitSums.of(sums), _ValueSums(1, sums, value, value * sums))
 
 
 @dataclass(frozen=True)
 class _Sample(Sums):
-    """All that is counted in some samples of a fitted fluid: the usual measurement, and the response of S."""
+    """All that is measured in some configurations of a fluid that was fitted to a g(r).
+
+    That is the totals of an ordinary run, and those that tell how the mean cluster size S responds to the potential.
+    """
 
     measured: FrameSums
     response: _Response
@@ -117,9 +135,11 @@ class _Sample(Sums):
 def _correction(
     fit: Fit, chains: list[list[_Response]], particles: int, rng: np.random.Generator | None
 ) -> Correction:
-    """Estimate from a run's sums how the remaining misfit shifts its quantity, and how uncertain that leaves it.
+    """Estimate how a run's S or d_c would shift if its potential matched the input g(r), and the errors of that.
 
-    If `rng` is None, the settings of the prior stay those of the fit's last round, and are not sampled anew.
+    S is the mean cluster size and d_c the critical range. The shift follows by linear response from the totals in
+    `chains`. If `rng` is None, the hyperparameters of the potential's prior stay those of the fit's last iteration, and
+    are not sampled anew.
     """
     target = fit.target
     moments = Moments.of(picked(chains, lambda sums: sums.of_pairs), particles)
@@ -134,6 +154,11 @@ def _correction(
     weights = slopes @ solution.gain
 
     def corrected(sums: _ValueSums) -> dict[str, Any]:
+        """The two parts of the corrected logarithm of the result, whose errors the jackknife estimates.
+
+        "log" is the logarithm of the mean, less the noise that it shares with the sampled pair sums. "shift" is its
+        linear response to the change of the potential that the input g(r) still asks for.
+        """
         pairs = sums.sums[: target.known] / (sums.samples * particles)
         mean = np.divide(sums.value, sums.samples)
         return {"log": np.log(mean) + weights @ pairs, "shift": sums.slopes @ step}
@@ -164,7 +189,10 @@ def _correction(
 
 
 def _has_enough_samples(fit: Fit, chains: list[list[_Response]]) -> bool:
-    """Whether a run has enough samples for each spline that its response can decide when to stop."""
+    """Whether a run has enough samples to estimate how its result responds to the fitted potential.
+
+    That takes several for each spline coefficient. With fewer, the errors are too noisy to stop the run on.
+    """
     return sum(block.of_value.samples for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
         fit.coefficients
     )
@@ -173,9 +201,10 @@ def _has_enough_samples(fit: Fit, chains: list[list[_Response]]) -> bool:
 def _with_fit_quality(
     findings: Findings, fit: Fit, correction: Correction, name: str, sampling: float, goal: Goal
 ) -> Findings:
-    """The findings, with the scalars that rate the fit, and with warnings about the fit and about the error.
+    """A copy of a run's results, with measures of how well its potential fits the input g(r), and with warnings.
 
-    `name` is "S" or "d_c", and `sampling` its relative error from the sampling.
+    The warnings are about a poor fit, a result that g leaves undetermined, or a precision that was not reached. `name`
+    is the result, "S" (mean cluster size) or "d_c" (critical range), and `sampling` its relative statistical error.
     """
     target = fit.target
     table = correction.table_error
@@ -227,7 +256,11 @@ def _check_room(fit: Fit, particles: int) -> None:
 
 
 def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list[KeptSample]:
-    """The samples that a run kept whole, each with its block, its pair sums and the results that it alone gives."""
+    """List the configurations whose measurements a run stored singly, for the propagation of errors.
+
+    Each entry has the number of its block of samples, its pair sums (each basis spline of the potential, summed over
+    all pairs), and the results that this configuration alone gives.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         return [
             KeptSample(number, sums, measurement.estimate(measured))
@@ -238,7 +271,7 @@ def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list
 
 @algebra_on_one_thread()
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
-    """Sample the curves and the cluster statistics of a fluid that was fitted to a g(r).
+    """Simulate a fluid that was fitted to a g(r), and return its pair functions and cluster statistics.
 
     The mean cluster size is corrected for the misfit that remains. All errors include the potential's uncertainty.
     """
@@ -290,6 +323,10 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
     _check_room(fit, particles)
 
     def response(frame: Frame, ranges: Array) -> _Response:
+        """The totals, for one configuration, that tell how its mean wrapping range responds to the potential.
+
+        `ranges` are the connectivity ranges at which a cluster first wraps around each axis of the box.
+        """
         return _Response.of(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
 
     def enough(boxes: Boxes) -> bool:
@@ -317,6 +354,9 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
 
 
 def _with_range(findings: Findings, fit: Fit, critical: float, error: float) -> Findings:
-    """The findings, with the critical range and the scalars that follow from it set to this value and error."""
+    """A copy of a run's results, with the critical range d_c and its error replaced by these values.
+
+    The scalars that are derived from d_c are recomputed from them.
+    """
     corrected = range_scalars(fit.fluid.state, critical, error)
     return replace(findings, scalars=corrected | dict(findings.scalars) | corrected)

@@ -44,7 +44,10 @@ class Waves:
 
     @classmethod
     def of(cls, target: Target) -> "Waves":
-        """Invert the Ornstein-Zernike equation for the target's g. If no solution is found, c is taken to be 0."""
+        """Find the structure factor and the indirect correlation γ of the input g(r), by the Ornstein-Zernike equation.
+
+        If no solution is found, the direct correlation function c is taken to be 0.
+        """
         curve = target.curve
         state = target.state
         end = min(curve.end, _FIRST_REACH * target.reach)
@@ -66,20 +69,30 @@ class Waves:
 
     @functools.cached_property
     def _shells(self) -> Array:
-        """The Fourier transform of each of the target's fine bins, of shape (wavenumbers, bins)."""
+        """The Fourier transform of each thin radial shell in which the fit counts pairs, as (wavenumbers, shells)."""
         return np.diff(ball_transform(self.k, self.target.edges, self.target.state.dimension), axis=1)
 
     @functools.cached_property
     def _response(self) -> Array:
-        """The relative rise of 1/s at each wavenumber per unit of each coefficient, of shape (wavenumbers, splines)."""
+        """The matrix of the derivatives of ln(1/s) with respect to the potential's spline coefficients.
+
+        s is the structure factor. The shape is (wavenumbers, splines).
+        """
         return self.target.state.density * self.factor[:, None] * (self._shells @ self.target.splines.T)
 
     def stiffening(self, change: Array) -> Array:
-        """The relative rise of the inverse structure factor at each wavenumber, if the coefficients change so."""
+        """Predict the relative rise of the inverse structure factor at each wavenumber, for a change of the potential.
+
+        `change` is that of its spline coefficients.
+        """
         return self._response @ change
 
     def first_potential(self) -> Array:
-        """The spline coefficients of the potential with which a fit starts: βV = γ + B(γ) − ln g, faded to 0."""
+        """The spline coefficients of the first guess of the potential that gives the input g(r).
+
+        It is βV = γ + B(γ) − ln g, with the indirect correlation γ and a bridge function B, and fades to 0 at long
+        distances.
+        """
         target = self.target
         gamma = np.interp(target.places, self.r, self.gamma)
         energy = np.zeros(len(target.places))

@@ -45,7 +45,10 @@ _REMEDY = "Check the file with `cpct inspect`, and the density, the dimension an
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """An input g(r), the splines in which its potential is sought, and the pair sums that those must reproduce."""
+    """An input g(r) to which a pair potential is to be fitted, with the basis splines of that potential.
+
+    It gives the pair sums φ that the fit has to reproduce: each spline summed over all pairs, per particle.
+    """
 
     curve: Curve
     state: State
@@ -55,9 +58,9 @@ class Target:
 
     @classmethod
     def of(cls, curve: Curve, state: State) -> "Target":
-        """Choose the splines for a g(r) at this state. Raises NoSolutionError if no fluid can have that g.
+        """Set up the fit of a pair potential to a g(r) at this state, by choosing the potential's basis splines.
 
-        A table that ends too soon after the hard diameter is refused too.
+        Raises NoSolutionError if no fluid can have that g, or if its data end too soon after the hard diameter.
         """
         if objection := curve.not_normalised():
             raise NoSolutionError(f"No fluid has this g(r). {objection}")
@@ -100,51 +103,73 @@ class Target:
 
     @functools.cached_property
     def places(self) -> Array:
-        """The distance at which each spline has its weight (its Greville abscissa)."""
+        """The distance r on which each basis spline of the potential is centred (its Greville abscissa)."""
         return np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], _DEGREE).mean(axis=1)
 
     @functools.cached_property
     def splines(self) -> Array:
-        """The value of each spline at the centre of each fine bin, of shape (splines, bins)."""
+        """The value of each basis spline of the potential at the centre of each distance bin, as (splines, bins)."""
         return BSpline.design_matrix(centres(self.edges), self.knots, _DEGREE).toarray().T
 
     @functools.cached_property
     def known(self) -> int:
-        """The number of splines that lie wholly within the table. Their pair sums are "the known φ"."""
+        """The number of the potential's basis splines that lie wholly within the range of r that the input g covers.
+
+        Only for these does g give the pair sums φ, which are called "the known φ".
+        """
         return int((self.knots[_DEGREE + 1 :] <= self.curve.end * (1 + 1e-9)).sum())
 
     @functools.cached_property
     def ideal_pairs(self) -> Array:
-        """The number of pairs per particle that an ideal gas has in each fine bin."""
+        """The number of pairs per particle that an ideal gas of this density has in each distance bin of the fit."""
         return self.state.density * shell_volumes(self.edges, self.state.dimension) / 2
 
     @functools.cached_property
     def _weights(self) -> Array:
-        """The matrix that takes g in the fine bins to the pair sums φ of the splines within the table."""
+        """The matrix that turns g(r) in the distance bins into each basis spline's sum over all pairs, per particle.
+
+        It has a row for each spline of the potential that lies within the range of the input g.
+        """
         return self.splines[: self.known] * self.ideal_pairs
 
     @functools.cached_property
     def ideal(self) -> Array:
-        """The pair sums φ that an ideal gas has, for the splines within the table."""
+        """Each basis spline of the potential summed over all pairs of an ideal gas (g = 1), per particle.
+
+        Only the splines within the range of the input g(r) are included.
+        """
         return self._weights.sum(axis=1)
 
     def _sums_of(self, g: Piecewise | None = None) -> Array:
-        """The pair sums φ of the splines within the table, for an interpolant of g; by default the curve's own."""
+        """Each basis spline of the potential summed over all pairs, per particle, in a fluid with this g(r).
+
+        `g` is an interpolant of the input data, by default the usual one. Only the splines within the range of those
+        data are included.
+        """
         return self._weights @ np.nan_to_num(self.curve.means(self.edges, g))
 
     @functools.cached_property
     def sums(self) -> Array:
-        """The pair sums φ that the input g gives for the splines within the table, which the fit has to reproduce."""
+        """The values that the fit has to reproduce: the pair sums φ = (ρ/2)∫g·B of the input g(r).
+
+        There is one for each basis spline B of the potential that lies within the range of the input.
+        """
         return np.maximum(self._sums_of(), 0.0)
 
     @functools.cached_property
     def outside_wall(self) -> Array:
-        """The indices of the splines within the table that lie outside the repulsive wall, where g is not small."""
+        """The indices of the potential's basis splines outside the repulsive wall, that is where g(r) is not small.
+
+        Only the splines within the range of the input g are included.
+        """
         return np.flatnonzero(self.sums > _IN_THE_WALL * self.ideal)
 
     @functools.cached_property
     def independent_noise(self) -> Array:
-        """The covariance of the table's pair sums φ, if its rows err independently."""
+        """The covariance of the input's pair sums φ = (ρ/2)∫g·B, if the noise of g is independent from point to point.
+
+        B is each basis spline of the potential within the range of the input g(r).
+        """
         r = centres(self.edges)
         curve = self.curve
         variance = np.interp(r, curve.r, curve.noise() ** 2 * np.gradient(curve.r)) / np.diff(self.edges)
@@ -152,20 +177,27 @@ class Target:
 
     @functools.cached_property
     def shifts(self) -> Array:
-        """The correlated errors of the table's pair sums φ, one in each row.
+        """The correlated errors of the input's pair sums φ = (ρ/2)∫g·B, for the basis splines B of the potential.
 
-        They come from the table's resolution, and from any such errors that the table states.
+        Each row is the change of all φ under one plausible variant of the input g(r). The variants come from the
+        spacing of its points, and from any correlated errors that the input states.
         """
         others = [*self.curve.variants(), *(self.curve.replicas() if self.curve.shifts is not None else ())]
         return np.array([self._sums_of(g) for g in others]) - self._sums_of()
 
     @functools.cached_property
     def _bins(self) -> Bins:
-        """The bins in which a frame's pairs are counted: one below the hard diameter, and then the fine bins."""
+        """The distance bins in which a configuration's pairs are counted for the fit of a potential.
+
+        There is one below the hard diameter, and then narrow ones up to the potential's reach.
+        """
         return Bins.between(np.append(0.0, self.edges))
 
     def sums_in(self, frame: Frame) -> Array:
-        """The sum Nφ of each spline over all pairs of a frame, also for the splines beyond the table."""
+        """Sum each basis spline of the potential over all pairs of a configuration, which gives the pair sums Nφ.
+
+        The splines beyond the range of the input g(r) are included.
+        """
         return self.splines @ count_pairs(frame, self._bins).counts[0, 0, 1, 1:]
 
     def rows(self, coefficients: Array) -> tuple[Array, Array]:
@@ -187,7 +219,10 @@ class Target:
         return (r, values) if len(r) > 1 else (np.repeat(r, 2), np.zeros(2))
 
     def worst_misfit(self, sums: Array) -> str:
-        """A phrase for a message, which says where the g behind these simulated pair sums misses the input most."""
+        """A phrase for a message, which says at which r a simulated g(r) misses the input most, with both values.
+
+        `sums` are the simulation's pair sums φ, from which its g follows.
+        """
         simulated = sums / self.ideal
         wanted = self.sums / self.ideal
         row = int(np.argmax(np.abs(simulated - wanted)))
@@ -195,9 +230,9 @@ class Target:
 
 
 def _hard_diameter(curve: Curve, state: State) -> float:
-    """The hard diameter that a g(r) shows: the distance within which a particle has almost no neighbours.
+    """Estimate the hard-core diameter from a g(r): the distance within which a particle has almost no neighbours.
 
-    If g jumps within about a row of that distance, it is the place of the jump.
+    If g jumps within about one step of its r grid from that distance, the result is the place of the jump.
     """
     r = np.union1d(
         np.linspace(0, min(curve.end, 3 * state.spacing), 3000), [j for j in curve.jumps if j < curve.end]
@@ -211,9 +246,10 @@ def _hard_diameter(curve: Curve, state: State) -> float:
 
 
 def _knot_places(stops: list[float], finest: float, widest: float, rise: float) -> Array:
-    """The distances of the splines' knots, which include all `stops`.
+    """Choose the distances r of the knots of a potential's splines, from the first of the `stops` to the last.
 
-    Their spacing grows from `finest` to `widest`, in proportion to the distance from `rise`, where g rises.
+    All `stops` are knots. The spacing grows from `finest` to `widest`, in proportion to the distance from `rise`, where
+    g(r) rises.
     """
     places = [stops[0]]
     for lower, upper in itertools.pairwise(stops):
@@ -228,7 +264,7 @@ def _knot_places(stops: list[float], finest: float, widest: float, rise: float) 
 
 
 def _check_fluid(target: Target) -> None:
-    """Refuse at once a g that shows a crystal, or whose structure factor would be negative."""
+    """Raise NoSolutionError if the input g(r) is that of a crystal, or its structure factor would be negative."""
     curve = target.curve
     state = target.state
     edges = np.linspace(0, min(curve.end, 2 * target.reach), 301)

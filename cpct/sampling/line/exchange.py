@@ -20,10 +20,11 @@ class Model(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """The counts of particles, pairs and clusters in the samples of a fluid between walls, by cell of the grid.
+    """Histograms of the positions of particles and pairs in a 1D fluid between walls, with its cluster totals.
 
-    The first axis of each array is the layer. Layer 0 holds the plain counts. Layer 1, if there is one, weighs each
-    sample by its number of particles less `mean`, from which follows how the counts change with the activity.
+    They are summed over samples. Index 0 of each array's first axis (a layer) holds the plain counts. Index 1, if there
+    is one, weighs each sample by its number of particles less `mean`, from which follows how the counts change with the
+    activity.
     """
 
     cells: Array  # particles
@@ -36,7 +37,10 @@ class Tallies(NamedTuple):
 
     @classmethod
     def empty(cls, size: int, d: float, mean: float) -> "Tallies":
-        """Tallies of zeros for a grid of `size` cells, with a second layer unless `mean` is 0."""
+        """Create empty histograms of particles and pairs for a grid of `size` cells.
+
+        Unless `mean` is 0, there is a second set, for the counts weighted by the number of particles less `mean`.
+        """
         layers = 2 if mean else 1
         pairs, connected, following = (np.zeros((layers, size, size)) for _ in range(3))
         return cls(
@@ -60,7 +64,10 @@ def _field_energy(model: Model, x: float) -> float:
 
 @inlined
 def _added_energy(model: Model, positions: Array, count: int, x: float, left: int, right: int) -> float:
-    """The βU that a particle at x adds, field included, between the particles with the indices `left` and `right`."""
+    """The energy βU that inserting a particle at x adds to a 1D fluid, that of the external field included.
+
+    `left` and `right` are the indices of the particles between which it lies.
+    """
     table = model.table
     neighbors = model.neighbors
     energy = _field_energy(model, x)
@@ -80,7 +87,7 @@ def _added_energy(model: Model, positions: Array, count: int, x: float, left: in
 
 @inlined
 def _tally(tallies: Tallies, positions: Array, count: int, length: float) -> None:
-    """Add the particles, pairs and clusters of one configuration to the tallies."""
+    """Add one configuration of a 1D fluid to the histograms of positions and pairs and to the cluster totals."""
     scale = (tallies.cells.shape[1] - 1) / length
     for layer in range(len(tallies.cells)):
         weight = count - tallies.mean if layer else 1.0
@@ -172,11 +179,12 @@ def run(
     randoms: Array,
     tallies: Tallies,
 ) -> tuple[int, int, int]:
-    """Make a grand-canonical move for each three numbers of `randoms`, and tally the configuration after each sample.
+    """Run grand-canonical Monte Carlo moves of a 1D fluid between walls, changing `positions` in place.
 
-    `randoms` has the shape (samples, moves, 3). A quarter of the moves insert, a quarter remove, and half displace. The
-    first `count` positions are in ascending order. Returns their new count, and the number of displacements tried and
-    accepted. Tallies without cells are left alone.
+    `randoms` has the shape (samples, moves, 3), with three uniform numbers for each move. A quarter of the moves
+    insert, a quarter remove, and half displace. After the moves of each sample the configuration is added to the
+    histograms `tallies`, unless those have no cells. The first `count` positions are the particles, in ascending order.
+    Returns their new count, and the numbers of displacements tried and accepted.
     """
     tried = 0
     accepted = 0

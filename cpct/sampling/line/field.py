@@ -61,7 +61,10 @@ class _ClusterSums(Sums):
 
 @dataclass(frozen=True)
 class _FieldSums(Sums):
-    """All sums over the samples of a fluid between walls. The arrays are those of `exchange.Tallies`."""
+    """The cluster totals and the histograms of positions and pairs of a 1D fluid between walls, over some samples.
+
+    The arrays are those of `exchange.Tallies`.
+    """
 
     clusters: _ClusterSums
     cells: Array
@@ -82,7 +85,7 @@ class Confined:
 
     @property
     def unit(self) -> float:
-        """The chains' unit of length: the particles' size, or d for the ideal gas."""
+        """The simulation's unit of length: the particles' size or, for the ideal gas, the connectivity range d."""
         return self.interaction.length or self.d
 
     @property
@@ -92,7 +95,7 @@ class Confined:
 
     @functools.cached_property
     def model(self) -> exchange.Model:
-        """The pair forces, the field and the length of the box in the chains' unit, for the compiled moves."""
+        """The pair forces, the external field and the box length in the simulation's units, for the compiled moves."""
         length = self.landscape.length
         field = self.landscape.energy(np.linspace(0, length, _FIELD_CELLS + 1))
         return exchange.Model(
@@ -103,9 +106,10 @@ class Confined:
         )
 
     def _shift(self, sums: _ClusterSums) -> tuple[float, float]:
-        """The excess of the sampled mean number of particles, and the change of ln(activity) that would remove it.
+        """How far the sampled mean number of particles exceeds the wanted one, and how to correct the activity.
 
-        The change is to first order. Both are 0 if the activity is given.
+        Returns that excess, and the change of ln(activity) that would remove it to first order. Both are 0 if the
+        activity is given instead of a number of particles.
         """
         if not self.particles:
             return 0.0, 0.0
@@ -115,7 +119,11 @@ class Confined:
         return excess, -excess / variance if variance > 1e-9 else 0.0
 
     def _mean(self, layers: Array, sums: _ClusterSums) -> Array:
-        """The mean per sample of a tally, corrected to the activity that gives the wanted number of particles."""
+        """Turn a count that is summed over samples into its mean, at the wanted mean number of particles.
+
+        `layers` holds the plain sum and, if such a number is wanted, the sum weighted by the excess of particles. The
+        second corrects the mean to the activity that gives that number, to first order.
+        """
         mean = layers[0] / sums.samples
         if not self.particles:
             return mean
@@ -123,12 +131,15 @@ class Confined:
         return np.maximum(mean + shift * (layers[1] / sums.samples - excess * mean), 0.0)
 
     def size(self, sums: _ClusterSums) -> dict[str, Any]:
-        """The mean cluster size alone, under the key "S", which is quicker to estimate than all results."""
+        """Estimate only the mean cluster size from the summed samples, which is quicker than estimating all results.
+
+        Returns a dictionary with the one key "S".
+        """
         particles, squares, _ = self._mean(sums.scalars, sums)
         return {"S": squares / particles}
 
     def estimate(self, sums: _FieldSums) -> dict[str, Any]:
-        """The density profile, the pair functions and the scalar results that follow from the sums, by their names."""
+        """Estimate the density profile, the pair functions and the scalar results from the summed samples, by name."""
         widths = np.diff(cell_edges(self.x))
         clusters = sums.clusters
         cells, pairs, connected, following, (particles, squares, spanning) = (
@@ -172,9 +183,9 @@ class _Chain:
     def _run(
         self, sweeps: int, tallies: exchange.Tallies | None = None, interval: int = 1
     ) -> tuple[int, int]:
-        """Make a number of sweeps and, if there are tallies, count a sample after every `interval` of them.
+        """Make a number of Monte Carlo sweeps, and return the numbers of displacements tried and accepted.
 
-        Returns the number of displacements tried and accepted.
+        If the histograms `tallies` are given, the configuration is added to them after every `interval` sweeps.
         """
         if len(self.positions) < 2 * self.count + 200:
             self.positions = np.resize(self.positions, 4 * self.count + 400)
@@ -191,7 +202,10 @@ class _Chain:
         return tried, accepted
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        """Make a number of sweeps. With `tune`, adapt the step, and lengthen a sweep to two moves a particle."""
+        """Make a number of Monte Carlo sweeps.
+
+        With `tune`, also adapt the step size, and raise the number of trial moves in a sweep to two for each particle.
+        """
         tried, accepted = self._run(sweeps)
         if tune:
             # With the 20, a few trials count for little.
@@ -212,7 +226,7 @@ class _Chain:
         return np.array([np.mean(counts), np.mean(np.square(counts))])
 
     def measure(self, samples: int, interval: int) -> _FieldSums:
-        """Take a number of samples, `interval` sweeps apart, and return their sums."""
+        """Take a number of samples, `interval` sweeps apart, and return their summed histograms and cluster totals."""
         system = self.system
         tallies = exchange.Tallies.empty(len(system.x), system.d / system.unit, system.particles)
         batch = max(_MOVES_PER_BATCH // (interval * self.moves), 1)

@@ -22,7 +22,10 @@ Point = tuple[float, float, float]
 
 
 class Layers(NamedTuple):
-    """The division of a periodic cube into cells, with one grid for each layer of kinds of a similar size."""
+    """The cell grids with which neighbours are found in a periodic cube: one for each class of particle sizes.
+
+    The particle kinds of a similar size, which share one grid, are called a layer.
+    """
 
     side: float  # of the box
     is_3d: bool
@@ -34,7 +37,7 @@ class Layers(NamedTuple):
 
 
 class Configuration(NamedTuple):
-    """The positions and kinds of all particles, sorted by layer and cell."""
+    """The positions and kinds of all particles, sorted by size class (layer) and then by cell of that class's grid."""
 
     columns: Array  # x, y and z, padded for lanes, in the order of the layers and cells; z is 0 in 2D
     rough: Array  # the same in single precision
@@ -43,9 +46,9 @@ class Configuration(NamedTuple):
 
 
 def layers_for(reaches: Array, counts: Array, side: float, dimension: int) -> Layers:
-    """Group the kinds into layers of a similar reach, and choose the cells of each layer.
+    """Group the particle kinds into classes (layers) whose forces reach about as far, and give each a cell grid.
 
-    `reaches` holds the reach of the forces for each pair of kinds, and `counts` the particles of each kind.
+    `reaches` holds the reach of the forces for each pair of kinds, and `counts` the number of particles of each kind.
     """
     like_reaches = np.maximum(np.diag(reaches), 0.5)  # shorter ones would gain nothing from smaller cells
     of_kind = np.unique(
@@ -104,7 +107,10 @@ def position(state: Configuration, i: int) -> Point:
 
 @inlined
 def put(state: Configuration, i: int, point: Point) -> None:
-    """Set the position of particle i, in both precisions. It is not moved to another cell."""
+    """Set the position of particle i, in the arrays of both double and single precision.
+
+    The particle stays listed in the grid cell in which it was.
+    """
     state.columns[0, i], state.columns[1, i], state.columns[2, i] = point
     state.rough[0, i], state.rough[1, i], state.rough[2, i] = point
 
@@ -112,7 +118,7 @@ def put(state: Configuration, i: int, point: Point) -> None:
 class Nearby(NamedTuple):
     """A buffer for the particles near some place, each at the periodic image in which it is near.
 
-    Any row can be loaded as lanes.
+    The arrays are padded, so that a whole SIMD vector can be loaded from any index.
     """
 
     x: Array
@@ -123,7 +129,7 @@ class Nearby(NamedTuple):
 
     @classmethod
     def empty(cls, size: int) -> "Nearby":
-        """Allocate a buffer for up to `size` particles."""
+        """Allocate a buffer for the positions, kinds and indices of up to `size` neighbouring particles."""
         x, y, z = np.empty((3, size + WIDTH))
         kinds, numbers = np.empty((2, size + WIDTH), np.int32)
         return cls(x, y, z, kinds, numbers)
@@ -137,7 +143,7 @@ def _boxes_away(cell: int, count: int) -> int:
 
 @inlined
 def _beyond(values: Lanes, middle: float, half: float) -> Lanes:
-    """The signed distance of each lane's coordinate from the interval `middle` ± `half`; 0 within it."""
+    """The signed distance of each coordinate of a SIMD vector from the interval `middle` ± `half`; 0 within it."""
     return values - clipped(values, middle - half, middle + half)
 
 
@@ -150,9 +156,10 @@ def gather(
     half: float,
     near: Nearby,
 ) -> int:
-    """Put into `near` all particles that one of this layer can reach from the cube of this centre and half width.
+    """Collect in `near` all particles that could interact with a particle somewhere in a given cube.
 
-    Returns their number. The particles in the cube are among them.
+    The cube has this centre and half width, and the particle in it belongs to the size class `layer`. Returns the
+    number collected. The particles in the cube are among them.
     """
     xs, ys, zs = state.columns[0], state.columns[1], state.columns[2]
     rough_x, rough_y, rough_z = state.rough[0], state.rough[1], state.rough[2]

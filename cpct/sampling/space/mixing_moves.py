@@ -43,7 +43,10 @@ def _energy_of(state: Configuration, layers: Layers, table: EnergyTable, i: int,
 def swap_kinds(
     state: Configuration, layers: Layers, table: EnergyTable, trials: int, seed: Array, near: Nearby
 ) -> None:
-    """Make `trials` Metropolis attempts to swap the kinds of two random particles of one layer."""
+    """Make `trials` Metropolis attempts to swap the kinds (species or sizes) of two random particles.
+
+    Only particles of a similar size, which share a cell grid (a layer), are swapped.
+    """
     kinds = state.kinds
     for _ in range(trials):
         i, j = int(uniform(seed) * len(kinds)), int(uniform(seed) * len(kinds))
@@ -98,10 +101,11 @@ def move_cluster(
     seed: Array,
     near: Nearby,
 ) -> int:
-    """Make one geometric cluster move, which takes the particle `first` to a place in a cube of side `step`.
+    """Make one geometric cluster move (Liu and Luijten), which reflects a group of particles through a point.
 
-    Returns the size of the cluster. One that fills `members` stays where it is. After a move the particles have to be
-    sorted into their cells again.
+    The particle `first` goes to a random place in a cube of side `step` around it, and the particles that it would push
+    join the cluster, as do those that they would push. Returns the size of the cluster. A cluster that fills the buffer
+    `members` is too large, and stays where it is. After a move the particles have to be sorted into their cells again.
     """
     x, y, z = position(state, first)
     side = layers.side
@@ -140,7 +144,11 @@ def move_cluster(
 
 
 class ClusterMoves:
-    """The step and the frequency of the cluster moves of one layer's particles. Both are fixed once tuning ends."""
+    """The step size and the frequency of the geometric cluster moves of one size class of particles.
+
+    Such a move reflects a large particle, and those that it would push, through a point. Both parameters are fixed once
+    tuning ends.
+    """
 
     def __init__(self, side: float, particles: int) -> None:
         self.side = side
@@ -150,12 +158,18 @@ class ClusterMoves:
         self._mean_size = float(len(self.members))
 
     def count(self, ordinary_step: float) -> float:
-        """The mean number of cluster moves after each pass of ordinary moves; 0 if they get hardly further."""
+        """The mean number of geometric cluster moves to make after each pass of single-particle moves.
+
+        It is 0 if their step is hardly longer than `ordinary_step`, that of the single-particle moves.
+        """
         work = _MEMBER_WORK * self._mean_size + _ACCEPTANCE * _SORTING_WORK * self.particles
         return _EFFORT * self.particles / work if self.step > _WORTH_IT * ordinary_step else 0.0
 
     def tune(self, size: int) -> None:
-        """Adapt the step and the mean cluster size, after a cluster move whose cluster had this size."""
+        """Adapt the step size of the geometric cluster moves, and the running mean of their clusters' sizes.
+
+        `size` is the number of particles in the cluster of the latest move, which also tells whether that succeeded.
+        """
         has_moved = size < len(self.members)
         self.step = min(self.step * math.exp(_TUNING * (has_moved - _ACCEPTANCE)), self.side)
         self._mean_size += _TUNING * (size - self._mean_size)

@@ -16,9 +16,10 @@ _LAYERED = {2: 0.6, 3: 0.38}  # the share of the volume from which on a nematic 
 
 
 def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -> list[Remark]:
-    """The warnings about the order of rods or platelets, and about a box of `particles` that is too small for them.
+    """The warnings for a run of rods or platelets: that they align by themselves, or that the box is too small.
 
-    `sums` are the orientations that the run measured; None, as for spheres, gives no warnings.
+    `particles` is the number in the box. `sums` are the orientations that the run measured; None, as for spheres, gives
+    no warnings.
     """
     if sums is None:
         return []
@@ -35,7 +36,10 @@ def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -
 
 
 def _order_warnings(fluid: Fluid, particles: int, sums: OrientationSums) -> list[Remark]:
-    """The warnings that hard rods or platelets have ordered beyond what the field asks, or may do so after the run."""
+    """The warnings that hard rods or platelets have more orientational order than the aligning field imposes.
+
+    They also say if further order, within a plane or into layers or columns, may take longer than the run to form.
+    """
     mixture = fluid.mixture
     dimension = fluid.state.dimension
     warnings = []

@@ -14,9 +14,9 @@ _INFLATED = 1.015  # the reach of the springs that push overlapping particles ap
 
 
 def scattered(particles: int, dimension: int, fluctuation: float, rng: np.random.Generator) -> Array:
-    """Points in the unit cube whose structure factor at long wavelengths is `fluctuation`, from 0 to 1.
+    """Draw points in the unit cube whose structure factor at long wavelengths is `fluctuation`, from 0 to 1.
 
-    Each point lies at random in its own share of the cube, and some are then thrown anywhere.
+    The cube is cut into equal cells with one random point in each, and some points are then moved anywhere at random.
     """
     index = np.arange(particles)
     side = max(round(particles ** (1 / dimension)), 1)
@@ -70,7 +70,10 @@ def lattice_shape(particles: int, dimension: int) -> tuple[tuple[int, ...], floa
 
 
 def lattice(particles: int, dimension: int, rng: np.random.Generator) -> Array:
-    """Positions of shape (particles, 3) on the lattice that `lattice_shape` chooses, with random vacancies."""
+    """Draw starting positions, of shape (particles, 3), on a triangular or fcc lattice with random vacancies.
+
+    The lattice is the one that `lattice_shape` chooses.
+    """
     shape, _ = lattice_shape(particles, dimension)
     indices = np.indices(shape).reshape(dimension, -1).T
     sites = rng.permutation(indices[indices.sum(axis=1) % 2 == 0])[:particles]

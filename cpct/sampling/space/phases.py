@@ -31,9 +31,10 @@ def _waves(longest: float, dimension: int) -> Array:
 
 
 def _powers(chain: Walker, steps: Array, marks: Array) -> Array:
-    """The power |Σ mark·exp(ik·r)|²/Σ mark² of a chain's configuration, for each row of `marks` and each wave.
+    """The weighted structure factor |Σ mark·exp(ik·r)|²/Σ mark² of a Markov chain's present configuration.
 
-    `marks` has a weight for each particle in each row, and `steps` holds wave vectors as `_waves` gives them.
+    The sums run over the particles. Each row of `marks` has a weight for each particle, and `steps` holds the wave
+    vectors k as `_waves` gives them. The result has the shape (rows of `marks`, wave vectors).
     """
     some = slice(None, None, 1 + chain.particles // _MOST_PARTICLES)
     points = (2 * np.pi / chain.sides * chain.points()[some]).astype(np.float32)
@@ -47,9 +48,10 @@ def _powers(chain: Walker, steps: Array, marks: Array) -> Array:
 
 
 class Waves:
-    """The density waves near the main peak of the structure factor, for boxes of the size of one chain's.
+    """The wave vectors near the main peak of the structure factor, which tell whether a fluid freezes or jams.
 
-    Their powers in one configuration are its speckle pattern, as in the scattering of coherent light.
+    They are those of a periodic box of the size of the given Markov chain's. The structure factor of one configuration
+    at each of them is its speckle pattern, as in the scattering of coherent light.
     """
 
     def __init__(self, chain: Walker) -> None:
@@ -61,20 +63,27 @@ class Waves:
         self._bins = np.unique(bins, return_inverse=True)[1]
 
     def speckles(self, chain: Walker) -> Array:
-        """The power of each density wave near the main peak, in the chain's present configuration."""
+        """The structure factor of a Markov chain's present configuration at each wave vector near the main peak."""
         return _powers(chain, self._short, np.ones((1, chain.particles)))[0]
 
     def peak(self, speckles: Array) -> float:
-        """The height of the structure factor's main peak, from the mean speckle pattern of many configurations."""
+        """The height of the main peak of the structure factor.
+
+        `speckles` is the structure factor at each wave vector near that peak, averaged over many configurations.
+        """
         return float(self._means(speckles).max())
 
     def memory(self, before: Array, after: Array) -> float:
-        """The correlation of two speckle patterns: 1 if nothing has moved, and 0 once every particle has left."""
+        """How much of one configuration is left in a later one: the correlation of their speckle patterns.
+
+        A speckle pattern is the structure factor at each wave vector near the main peak. The result is 1 if nothing has
+        moved, and 0 once every particle has left its place.
+        """
         first, second = (each / self._means(each)[self._bins] - 1 for each in (before, after))
         return float(first @ second / np.sqrt((first @ first) * (second @ second)))
 
     def _means(self, speckles: Array) -> Array:
-        """The mean power of the waves in each bin of wavenumber."""
+        """Average the structure factor, given at single wave vectors, within each bin of wavenumber."""
         return np.bincount(self._bins, speckles) / np.bincount(self._bins)
 
 
@@ -84,10 +93,10 @@ def long_density_waves(chain: Walker) -> float:
 
 
 def concentration_waves(chain: Walker) -> Array:
-    """The power of the long waves in each species' concentration or, for a distribution of sizes, in the size.
+    """The structure factor of each species' concentration at long wavelengths, which shows whether they demix.
 
-    The result has a row for each species, or one for the size, and a column for each wavelength. It is about 1 in a
-    random mixture.
+    For a distribution of sizes it is that of the particles' size. The result has a row for each species, or one for the
+    size, and a column for each wavelength. It is about 1 in a random mixture.
     """
     fluid = chain.fluid
     steps = _waves(_LONGEST_WAVES, chain.dimension)
@@ -99,19 +108,20 @@ def concentration_waves(chain: Walker) -> Array:
 
 
 def may_separate(chains: Sequence[Walker]) -> bool:
-    """Whether the chains' concentration waves are strong enough that the mixture may separate in a longer run."""
+    """Whether a simulated mixture's concentration fluctuates so strongly that it may separate in a longer run."""
     return chains[0].fluid.is_mixed and _strongest(chains) > _SEPARATES / 2
 
 
 def _strongest(chains: Sequence[Walker]) -> float:
-    """The power of the strongest long concentration wave, after averaging over the chains."""
+    """The largest structure factor of a mixture's concentration at long wavelengths, averaged over Markov chains."""
     return float(np.mean([concentration_waves(chain) for chain in chains], axis=0).max())
 
 
 def has_separated(waves: Array, chain: Walker) -> bool:
-    """Whether a mixture has separated into two phases, judged by the mean of its `concentration_waves`.
+    """Whether a mixture has separated into two phases, judged by the long-wave fluctuations of its composition.
 
-    The chain's box has to be small enough to have had the time.
+    `waves` is the mean of `concentration_waves` over some samples. The chain's box has to be so small that two phases
+    have had the time to form.
     """
     shares = chain.fluid.mixture.fractions if chain.fluid.mixture.names else np.array([0.5])
     rarer = chain.particles * np.minimum(shares, 1 - shares)

@@ -37,7 +37,10 @@ def strain_for(fluid: Fluid) -> float:
 
 
 def pressure(chain: Walker, strain: float) -> float:
-    """The compressibility factor Z = βP/ρ of a chain's present configuration, measured at this strain."""
+    """Measure the compressibility factor Z = βP/ρ of a Markov chain's present configuration.
+
+    It comes from virtual changes of the volume, which scale all distances by the small fraction `strain`.
+    """
     reach = float(chain.fluid.reaches.max()) * math.exp(2 * strain)
     cells = sort_into_cells(chain.points(), Box.cube(chain.side, chain.dimension), reach)
     kinds = chain.kinds[cells.order]
@@ -53,7 +56,11 @@ def _refused(rise: float) -> float:
 
 @kernel
 def _virial(batch: Links, kinds: Array, table: EnergyTable, strain: float) -> float:
-    """The virial Σ(1 − exp(−βΔU))/ε of a batch of pairs, taken at the strains ε and 2ε and extrapolated to 0."""
+    """The contribution of a batch of pairs to the pressure's virial, from virtual changes of the volume.
+
+    It is Σ(1 − exp(−βΔU))/ε, where ΔU is the rise in a pair's energy if its distance shrinks by the fraction ε, less
+    the same sum for an expansion. It is taken at ε = `strain` and at twice that, and extrapolated to 0.
+    """
     total = 0.0
     for multiple, weight in ((1.0, 2.0), (2.0, -0.5)):
         stretch = math.exp(2 * multiple * strain)  # of the squares

@@ -12,13 +12,16 @@ _BITS = 21  # random bits in a coordinate: enough to place a point in a window w
 
 
 def seed_from(rng: np.random.Generator) -> Array:
-    """Draw the state of a generator for the kernels: an array of one integer, which each draw advances in place."""
+    """Draw the state of the random number generator that compiled code uses.
+
+    It is an array of one integer, which each draw advances in place.
+    """
     return rng.integers(2**64, size=1, dtype=np.uint64)
 
 
 @inlined
 def _mixed(bits: Lanes) -> Lanes:
-    """Scramble one state of SplitMix64, or lanes of states, into random bits."""
+    """Scramble one state of the generator SplitMix64, or a SIMD vector of states, into random bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -33,7 +36,10 @@ def uniform(seed: Array) -> float:
 
 @inlined
 def uniform_points(seed: Array) -> tuple[Lanes, Lanes, Lanes]:
-    """Draw a uniform random point in the unit cube for each lane. Returns the lanes of x, of y and of z."""
+    """Draw uniform random points in the unit cube, one for each element of a SIMD vector.
+
+    Returns three such vectors: of x, of y and of z.
+    """
     bits = _mixed(load(_STRIDES, 0) + seed[0])
     seed[0] += _STRIDES[WIDTH - 1]
     return _fractions(bits), _fractions(bits >> _BITS), _fractions(bits >> 2 * _BITS)
@@ -41,5 +47,5 @@ def uniform_points(seed: Array) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def _fractions(bits: Lanes) -> Lanes:
-    """Convert the lowest `_BITS` bits of each lane into a number between 0 and 1."""
+    """Convert the lowest `_BITS` bits of each integer in a SIMD vector into a number between 0 and 1."""
     return (converted(bits & 2**_BITS - 1, np.float64) + 0.5) * 2.0**-_BITS

@@ -56,7 +56,10 @@ class Particles(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The tuned parameters of the moves of hard shapes, and the counts from which they are tuned."""
+    """The step sizes and jump rates of the Monte Carlo moves of hard rods and platelets, with acceptance counts.
+
+    The first two are tuned from the counts.
+    """
 
     groups: Array  # the group of each particle: those of one kind and about one size share their steps
     steps: Array  # (groups, 3): of a shift, a slide and a rotation
@@ -68,7 +71,7 @@ class Moves(NamedTuple):
 
 
 class _Place(NamedTuple):
-    """A real or a trial position and orientation of a particle, with the cells through which it passes there."""
+    """A real or a trial position and orientation of a particle, with the neighbour-grid cells that it then crosses."""
 
     point: Vector
     core: Core
@@ -106,7 +109,10 @@ def _depth(cells: CoreCells, particles: Particles, i: int, place: _Place, enough
 
 @inlined
 def _place_of(cells: CoreCells, table: Array, i: int) -> _Place:
-    """The present place of particle i. Its list of cells is valid until the next call."""
+    """The present position and orientation of particle i, with the neighbour-grid cells that it crosses.
+
+    The list of those cells is valid only until the next call.
+    """
     passed = cells.covers[1]
     return _Place(point_at(table, i), core_at(table, i), passed, cover_of(cells.grid, table, i, passed))
 
@@ -151,9 +157,9 @@ def _spun(axis: Vector, dimension: int, angle: float) -> Vector:
 def _trial(
     move: int, step: float, point: Vector, core: Core, edges: Array, dimension: int, seed: Array
 ) -> tuple[Vector, Vector]:
-    """Propose a particle's new centre, within the upright box, and its new axis, for one type of move.
+    """Propose a particle's new centre and axis for one type of move: a shift, a slide, a rotation or a jump.
 
-    Each proposal is as likely as its reverse.
+    The centre is wrapped into the rectangular periodic box. Each proposal is as likely as its reverse.
     """
     kick = _in_a_ball(dimension, seed)
     axis = core.axis
@@ -186,7 +192,7 @@ def _inside(x: float, side: float) -> float:
 
 @inlined
 def _leave(cells: CoreCells, particle: int, cell: int) -> None:
-    """Remove a particle from the list of one cell."""
+    """Remove a particle from the list of those in one cell of the neighbour grid."""
     cells.counts[cell] -= 1
     place = cells.starts[cell]
     last = cells.starts[cell] + cells.counts[cell]
@@ -197,9 +203,10 @@ def _leave(cells: CoreCells, particle: int, cell: int) -> None:
 
 @kernel
 def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, stop: int, seed: Array) -> int:
-    """Make the trial moves numbered from `start` to before `stop`, for one particle after the other.
+    """Make Metropolis trial moves of hard rods, platelets and spheres, for one particle after the other.
 
-    Returns the number of the next trial. It ends early if a cell is full, and the cells must then be built anew.
+    The trials are those numbered from `start` to before `stop`. Returns the number of the next trial. It ends early if
+    a cell of the neighbour grid is full, and the cells must then be built anew.
     """
     table = particles.table
     grid = cells.grid

@@ -86,8 +86,8 @@ class HardShapes(Walker):
     def _grow(self, points: Array, cores: Cores, aligned: Fluid) -> None:
         """Start the particles small and grow them in stages to their full size, removing overlaps on the way.
 
-        Meanwhile a move has to leave a particle free, or overlapping less deeply than it did. `aligned` is the fluid
-        with the starting alignments. Raises InputError if the particles jam.
+        Meanwhile a move has to leave a particle free of overlaps, or overlapping less deeply than it did. `aligned` is
+        the fluid with the starting alignments. Raises InputError if the particles jam.
         """
         scale = min((_FIRST_CROWDING / aligned.crowding) ** (1 / self.dimension), 1.0)
         self._resize(scale, points, cores, aligned)
@@ -120,9 +120,9 @@ class HardShapes(Walker):
         self._state = Particles(table, self.kinds, contacts, strengths, self.dimension)
 
     def _remove_overlaps(self, share: float, rounds: int) -> bool:
-        """Move the particles until at most this share of them overlap, and none deeply.
+        """Make Monte Carlo moves until at most the fraction `share` of the particles overlap, and none deeply.
 
-        Returns whether that was reached within the number of rounds.
+        Returns whether that was reached within `rounds` rounds of a few sweeps each.
         """
         deep = _DEEP * self._state.contacts[self._state.contacts > 0].min()
         for _ in range(rounds):
@@ -133,7 +133,7 @@ class HardShapes(Walker):
         return False
 
     def _cells(self) -> CoreCells:
-        """Sort the particles into new cells, which have spare room for the moves."""
+        """Build a new neighbour grid of the particles, whose cells have spare room for those that move in."""
         cells = empty_cells(self._state.table, self._box, with_spare_room=True)
         enter_all(cells, self._state.table)
         return cells
@@ -189,7 +189,7 @@ def _strengths(fluid: Fluid) -> Array:
 
 @functools.lru_cache(maxsize=1)  # a threshold asks for each of its boxes
 def settled_alignments(fluid: Fluid) -> tuple[float, ...]:
-    """Estimate the alignment of each kind in equilibrium, from a box small enough to relax quickly.
+    """Estimate the equilibrium alignment (nematic order) of each kind of hard rod or platelet, in a small box.
 
     A large box would not order within any run, so it has to start in the right phase. The small one starts in order,
     since a nematic that is not stable melts far sooner than a stable one forms.
@@ -218,7 +218,7 @@ def settled_alignments(fluid: Fluid) -> tuple[float, ...]:
 
 
 def _mean_alignments(pilot: HardShapes, sweeps: int, has_field: bool) -> Array:
-    """Run the pilot box for a number of sweeps, and return the mean alignment of each kind over them.
+    """Simulate the small box `pilot` for some sweeps, and return each particle kind's mean nematic alignment.
 
     The alignment is with the field's axis, or without a field with the director, which wanders.
     """

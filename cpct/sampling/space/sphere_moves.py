@@ -42,9 +42,10 @@ _NOWHERE = 1e6  # a coordinate out of every reach
 
 
 class Tuning(NamedTuple):
-    """The tuned parameters of the sphere moves, and the counts from which they are tuned.
+    """The tuned parameters of the Monte Carlo moves of spheres, and the acceptance counts that tune them.
 
-    Each array has an entry for each kind. The last three are counted by the moves.
+    Each array has an entry for each kind of particle. The last three are counted by the moves. A window is the small
+    cube in which a particle's trial positions are drawn, and a turn is its series of trials in one window.
     """
 
     margin: float  # added to a window's radius, for the rounding of distances in single precision
@@ -64,7 +65,7 @@ class Cell(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Scratch arrays for the moves within one cell, since a kernel cannot allocate."""
+    """Scratch arrays for the Monte Carlo moves within one grid cell, since the compiled code cannot allocate."""
 
     near: Nearby  # the neighbours of one cell
     x: Array  # their positions from the cell's centre, in single precision
@@ -77,7 +78,7 @@ class Work(NamedTuple):
 
     @classmethod
     def empty(cls, size: int) -> "Work":
-        """Allocate the scratch arrays for a cell with up to `size` neighbours."""
+        """Allocate the scratch arrays for the moves in a grid cell, for up to `size` particles in and around it."""
         x, y, z, reaches = np.empty((4, size + WIDTH), np.float32)
         close, distant = np.empty((2, size + WIDTH), np.int32)
         return cls(Nearby.empty(size), x, y, z, reaches, close, distant, np.empty((4, WIDTH)))
@@ -91,16 +92,20 @@ def _from_centre(cell: Cell, point: Point) -> Point:
 
 @inlined
 def _window(x: float, step: float, centre: float, half: float, random: float) -> tuple[float, float]:
-    """The start and the length of a random interval of length `step` around x, cut to the cell."""
+    """Place an interval of length `step` at random so that it contains x, and cut it to `centre` ± `half`.
+
+    Returns its start and its length. Along one axis, it is the region in which a particle's trial positions lie.
+    """
     start = max(x - step * random, centre - half)
     return start, min(x - step * random + step, centre + half) - start
 
 
 @inlined
 def _draw_places(places: Array, present: Point, cell: Cell, step: float, seed: Array) -> tuple[Point, float]:
-    """Fill `places` with trial positions in a random window around a particle; lane 0 gets its present one.
+    """Fill `places` with a particle's trial positions, drawn in a randomly placed small cube that contains it.
 
-    Returns the middle of the window, relative to the cell's centre, and the radius of the ball around the window.
+    That cube (the window) has the side `step`, and is cut to the grid cell. Entry 0 gets the present position. Returns
+    the middle of the window, relative to the cell's centre, and the radius of the ball that encloses the window.
     """
     for axis, randoms in enumerate(uniform_points(seed)):  # the first lane places the window
         store(places[axis], 0, randoms)
@@ -117,7 +122,12 @@ def _draw_places(places: Array, present: Point, cell: Cell, step: float, seed: A
 def _split_neighbours(
     work: Work, count: int, middle: Point, radius: float, share: float, is_mixed: bool
 ) -> tuple[int, int]:
-    """List in `work` the close and the distant neighbours of the ball around a window, and return their numbers."""
+    """Split the neighbours of a moving particle into close and distant ones, and list their indices in `work`.
+
+    Its trial positions lie in the ball of this `middle` and `radius`. A neighbour is close if its distance from the
+    ball is less than `share` times the reach of its forces, and distant if it is further but still within reach.
+    Returns the number of each.
+    """
     x, y, z = middle
     close = 0
     distant = 0
@@ -137,10 +147,10 @@ def _split_neighbours(
 
 @inlined
 def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: Array) -> tuple[int, int]:
-    """Try the places of a window one after the other by the Metropolis rule, with the close neighbours alone.
+    """Take a particle through its trial positions one after the other, by the Metropolis rule.
 
-    Returns the lane in which the particle ends, and how many places it accepted on its way. `allowed` is the most by
-    which βU may rise in each trial.
+    Only the energy with its close neighbours counts. Returns the index in `work.places` of the position at which it
+    ends (0 if it stays), and the number of trials accepted. `allowed` is the most by which βU may rise in each trial.
     """
     near = work.near
     places = work.places
@@ -172,7 +182,10 @@ def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: 
 
 @inlined
 def _distant_rise(work: Work, distant: int, kind: int, old: Point, new: Point, table: EnergyTable) -> float:
-    """The rise in a particle's βU with its distant neighbours, when it moves from `old` to `new`."""
+    """The rise in a particle's βU with the neighbours listed in `work.distant`, if it moves from `old` to `new`.
+
+    Those are the far ones, which its single trial moves left out.
+    """
     rises = spread(np.float32(0))
     for start in range(0, distant, WIDTH):
         others = load(work.distant, start)
@@ -194,7 +207,7 @@ def _distant_rise(work: Work, distant: int, kind: int, old: Point, new: Point, t
 def _open_cell(
     state: Configuration, layers: Layers, layer: int, cell: Cell, first: int, work: Work
 ) -> tuple[int, int]:
-    """Gather into `work` the particles in a cell and within reach of it.
+    """Gather into `work` the particles in a grid cell, and those near enough to interact with any in it.
 
     Returns their number, and the index among them of the cell's first particle, which is `first` in `state`.
     """
@@ -227,8 +240,9 @@ def _turn(
     allowed: Array,
     seed: Array,
 ) -> Point:
-    """Give one particle its turn of trial moves, and return the position at which it ends.
+    """Give one particle a series of Metropolis trial moves, and return the position at which it ends.
 
+    The trials feel only its close neighbours, and the distant ones then accept or refuse the whole displacement.
     `mover` is its index among the `count` particles that are gathered in `work`, where its position is updated too.
     """
     near = work.near
@@ -270,10 +284,11 @@ def move_all(
     seed: Array,
     work: Work,
 ) -> None:
-    """Give every particle one turn of trial moves, cell by cell.
+    """Make one Monte Carlo pass over spheres or discs: a series of trial moves for each, grid cell by grid cell.
 
-    `allowed` has a row of exponential random numbers for each particle: the most by which βU may rise with the distant
-    neighbours, and then in each trial. Hard particles need none.
+    `allowed` has a row of exponential random numbers for each particle, which are its Metropolis thresholds: the most
+    by which βU may rise with the distant neighbours over the whole series, and then with the close ones in each trial.
+    Hard particles need none.
     """
     kinds = work.near.kinds
     for layer in range(len(layers.cells)):

@@ -103,7 +103,10 @@ class Spheres(Walker):
 
     @property
     def _layers(self) -> Layers:
-        """The layers and cells for the present fluid. They are made anew when a fit of g(r) replaces the fluid."""
+        """The cell grids for finding neighbours in the present fluid, one for each size class of particles.
+
+        They are made anew when a fit of g(r) replaces the fluid.
+        """
         if self._prepared is None or self._prepared[0] is not self.fluid:
             self._prepared = (
                 self.fluid,
@@ -133,16 +136,21 @@ class Spheres(Walker):
         return state
 
     def _most_neighbours(self, layers: Layers) -> int:
-        """The most neighbours that a cell can have: all particles, or in a small box two images along each axis."""
+        """An upper bound on the number of particles in and around one grid cell, which sets the size of buffers.
+
+        It is the number of all particles or, in a small box, that times two periodic images along each axis.
+        """
         is_small = self.side / layers.cells.min() + 2 * layers.reaches.max() >= _ALMOST * self.side
         return self.particles * (2**self.dimension if is_small else 1)
 
     def _make_pass(
         self, layers: Layers, table: EnergyTable, shares: Array, tune: bool
     ) -> tuple[Configuration, Tuning]:
-        """Shift the cells at random, give each particle one turn of moves, and try to swap some kinds.
+        """Make one Monte Carlo pass: a series of trial moves for each particle, then some swaps of particles' kinds.
 
-        `shares` are the `close_shares` of `Tuning`. Returns the sorted configuration, and the counts of the moves.
+        The particles are first shifted at random against the cell grid. `shares` are the `close_shares` of `Tuning`,
+        which part the close neighbours from the distant ones. Returns the configuration sorted by cell, and the
+        acceptance counts.
         """
         state = self._sorted(layers, self.rng.random(3) * self.side)
         work = Work.empty(self._most_neighbours(layers))
@@ -161,7 +169,11 @@ class Spheres(Walker):
     def _move_clusters(
         self, state: Configuration, layer: int, moves: ClusterMoves, tune: bool
     ) -> Configuration:
-        """Make the cluster moves that are due for one layer's particles, and return the configuration sorted anew."""
+        """Make the geometric cluster moves of one size class (layer) of particles that follow one ordinary pass.
+
+        Each reflects a particle, and those that it would push, through a point; `moves` says how many to make. Returns
+        the configuration, sorted by cell again.
+        """
         layers = self._layers
         table = self.fluid.table
         first, end = state.starts[layers.first_cells[layer : layer + 2]]
@@ -180,7 +192,7 @@ class Spheres(Walker):
         return state
 
     def _energy(self, layers: Layers, table: EnergyTable) -> float:
-        """βU per particle of the present configuration, under the potentials of this table."""
+        """βU per particle of the present configuration, under the given tabulated pair potentials."""
         return mean_energy(
             self._sorted(layers, np.zeros(3)), layers, table, Nearby.empty(self._most_neighbours(layers))
         )
@@ -207,10 +219,10 @@ class Spheres(Walker):
 
 @functools.lru_cache(maxsize=1)  # a threshold asks for each of its boxes
 def long_wave_strength(fluid: Fluid) -> float:
-    """Estimate the structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
+    """Estimate a fluid's structure factor at long wavelengths, up to 1, from a box small enough to relax quickly.
 
-    In a large box those waves outlast any equilibration, and the clusters feel them, so it has to start with the right
-    amount.
+    In a large box those density waves outlast any equilibration, and the clusters depend on them, so it has to start
+    with waves of the right strength.
     """
     dimension = fluid.state.dimension
     particles = max(_PILOT_PARTICLES[dimension], fluid.fewest_particles)

@@ -66,7 +66,10 @@ Extra = Callable[[Frame, Array], Sums]  # a further measurement, which takes a f
 
 @dataclass(frozen=True)
 class Crossings(Sums):
-    """The ranges or densities at which some samples first wrap around each axis, with other sums of those samples."""
+    """The connectivity ranges or densities at which a cluster first wraps around each axis of the periodic box.
+
+    They are listed for some samples, along with the sums of any other measurements of those samples.
+    """
 
     values: list[Array]  # for each sample, where it wraps around each axis: as a range, or as a density
     orientation: OrientationSums | None = None
@@ -74,7 +77,7 @@ class Crossings(Sums):
 
 
 def default_particles(fluid: Fluid) -> int:
-    """The default number of particles in the largest box of a threshold run."""
+    """The default number of particles in the largest box of a simulation that finds a percolation threshold."""
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
     if fluid.is_ideal:
         usual = _IDEAL_SHAPES if fluid.shapes else _IDEAL_PARTICLES
@@ -82,20 +85,24 @@ def default_particles(fluid: Fluid) -> int:
 
 
 def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
-    """The fewest particles of a box that has room for the forces, and for links somewhat beyond the critical range."""
+    """The fewest particles of a box in which a fluid's percolation threshold can be simulated.
+
+    The box is wide enough for the reach of the forces, and for a connectivity range somewhat above the critical one.
+    """
     return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range, links_across))
 
 
 def _interval(fluid: Fluid) -> int:
-    """The number of sweeps between two samples of a threshold run.
+    """The number of Monte Carlo sweeps between two samples of a simulation that finds a percolation threshold.
 
-    Where a frame wraps depends on a few links, so one pass over spheres nearly makes a new sample.
+    The range at which a cluster wraps around the box depends on a few links, so one pass of moves over spheres nearly
+    makes an independent sample.
     """
     return 1 if fluid.is_ideal else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
-    """The default number of sweeps of the largest box in a threshold run.
+    """The default number of Monte Carlo sweeps of the largest box, in a simulation of a percolation threshold.
 
     It is `patience` times the number at which all boxes together take `seconds` of a typical CPU.
     """
@@ -110,7 +117,7 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) 
 
 
 class Boxes:
-    """The simulations of one fluid in boxes of several sizes, from which its threshold is extrapolated.
+    """The simulations of one fluid in boxes of several sizes, from which its percolation threshold is extrapolated.
 
     `sizes` and `samplings` run from the smallest box to the largest.
     """
@@ -123,7 +130,10 @@ class Boxes:
         measure: Measure[Walker, Crossings],
         relaxation: int = 0,
     ) -> None:
-        """Choose the boxes, the largest with `particles`. `relaxation` is the fewest sweeps of equilibration."""
+        """Choose the sizes of the simulation boxes, of which the largest has `particles`; none is simulated yet.
+
+        `relaxation` is the fewest sweeps of equilibration.
+        """
         self.fluid = fluid
         self.runner = runner
         self.measure = measure
@@ -132,10 +142,10 @@ class Boxes:
         self.samplings: list[Sampling[Walker, Crossings]] = []
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
-        """Equilibrate and sample all boxes. The largest makes up to `sweeps` sweeps, and smaller ones more.
+        """Equilibrate and sample the boxes of all sizes. The largest makes up to `sweeps` sweeps, smaller ones more.
 
-        An adaptive run goes from box to box in rounds, until `enough` returns True. A run that is stopped keeps the
-        boxes that have samples.
+        With `is_adaptive`, the boxes take turns at sampling a little more, until `enough` returns True. A run that is
+        interrupted keeps the boxes that have samples.
         """
         sweeps = whole_sweeps(sweeps, _interval(self.fluid), sweeps_per_pass(self.fluid))
         for size in self.sizes:
@@ -169,7 +179,10 @@ class Boxes:
 
     @property
     def extras(self) -> list[list[Any]]:
-        """The sums of the extra measurement in the largest box sampled, as a list of blocks for each chain."""
+        """The sums of the caller's additional measurement (`Crossings.extra`) in the largest box sampled so far.
+
+        For each Markov chain there is a list, with an entry for each block of samples.
+        """
         return picked(self.samplings[-1].blocks, lambda sums: sums.extra)
 
     def _factor(self, size: int) -> int:
@@ -186,7 +199,10 @@ class Boxes:
         return ranges, errors
 
     def extrapolated(self) -> tuple[float, float]:
-        """The critical range or density of an infinite box, and its error; (inf, nan) if a box has none above 0."""
+        """The critical connectivity range or density, extrapolated to an infinite box, and its error.
+
+        The result is (inf, nan) if the value of any sampled box is infinite or not above 0.
+        """
         dimension = self.fluid.state.dimension
         ranges, errors = self.estimates()
         if not (np.isfinite(ranges) & (ranges > 0)).all():
@@ -198,7 +214,10 @@ class Boxes:
 def find_threshold(
     fluid: Fluid, particles: int, sweeps: int, precision: float | None, runner: Runner
 ) -> Findings:
-    """Find the critical range d_c of a fluid by simulation. `particles` and `sweeps` are those of the largest box."""
+    """Find by simulation the connectivity range d_c at which a fluid percolates.
+
+    It is extrapolated from boxes of several sizes. `particles` and `sweeps` are those of the largest box.
+    """
     boxes = sample_boxes(Boxes(fluid, particles, runner, range_measure(fluid)), sweeps, precision)
     findings = findings_of_boxes(boxes, sweeps, "d_c")
     scalars = range_scalars(fluid.state, findings.scalars["d_c"], findings.scalars["d_c_err"])
@@ -208,23 +227,28 @@ def find_threshold(
 
 
 def sample_boxes(boxes: Boxes, sweeps: int, precision: float | None) -> Boxes:
-    """Sample the boxes for `sweeps`, or until the extrapolated threshold has the relative precision; return them."""
+    """Run the simulations of a fluid in boxes of several sizes, and return the same `boxes`.
+
+    The largest makes `sweeps` sweeps, or stops once the extrapolated percolation threshold has the relative
+    `precision`.
+    """
     enough = (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None
     boxes.sample(sweeps, bool(precision), enough)
     return boxes
 
 
 def with_precision_warning(findings: Findings, name: str, precision: float | None) -> Findings:
-    """The findings, with a warning added if the scalar called `name` has not reached the precision."""
+    """A copy of a run's results, with a warning added if the relative error of `name` exceeds the precision."""
     missed = precision_warnings(name, findings.scalars[name], findings.scalars[f"{name}_err"], precision)
     return replace(findings, warnings=(*findings.warnings, *missed))
 
 
 def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
-    """The findings of a threshold run: the extrapolated critical value, that of each box, and the warnings.
+    """Assemble the result of a percolation threshold's simulation in boxes of several sizes.
 
-    `name` is the key of the critical value, "d_c" or "density_c". Raises NoSolutionError if a box does not wrap, or
-    wraps already at d = 0.
+    It holds the extrapolated critical value, that of each box, and the warnings. `name` is the key of the critical
+    value, "d_c" or "density_c". Raises NoSolutionError if no cluster wraps around some box, or one does so already at
+    the connectivity range d = 0.
     """
     samples = [sampling.samples() for sampling in boxes.samplings]
     ranges, errors = boxes.estimates()
@@ -273,9 +297,9 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
 
 
 def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
-    """The numbers of particles of up to three boxes, in rising order, from that of the largest.
+    """Choose the numbers of particles of up to three boxes for finite-size scaling, given that of the largest.
 
-    Raises InputError if the largest is too small to leave room for a smaller one.
+    They are in rising order. Raises InputError if the largest is too small to leave room for a smaller one.
     """
     roomy = _smallest_box(fluid, _FEWEST_LINKS_ACROSS)
     least = max(fluid.fewest_particles, _SMALLEST_BOX, min(roomy, largest // _SIZE_RATIO))
@@ -292,9 +316,10 @@ def _box_sizes(fluid: Fluid, largest: int) -> list[int]:
 
 
 def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) -> Measure[Walker, Crossings]:
-    """A function that measures the range at which a chain's configuration first wraps around each axis.
+    """Return a function that measures the least connectivity range at which a cluster wraps around each axis.
 
-    In a box of at least `largest` particles, it also makes the `extra` measurement.
+    That function takes a Markov chain, and looks at its present configuration. In a box of at least `largest`
+    particles, it also makes the `extra` measurement.
     """
     guesses: dict[Walker, float] = {}
 
@@ -312,14 +337,18 @@ def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) ->
 
 
 def crossings_of(chains: list[list[Crossings]]) -> list[Array]:
-    """The ranges or densities at which the samples wrap, as one flat array for each block of each chain."""
+    """The connectivity ranges or densities at which a cluster first wraps around the box, as flat arrays.
+
+    There is one array for each block of samples of each Markov chain, with an entry for each sample and axis.
+    """
     return [np.ravel(block.values) for chain in chains for block in chain]
 
 
 def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
-    """The share of all crossings that lie below each limit, which is the wrapping probability there; and its error.
+    """The probability that a cluster wraps around a box axis at each range or density in `limits`, and its error.
 
-    The last block of a chain is shorter, and counts less.
+    `blocks` holds, for each block of samples, the values at which they first wrap; the probability is the share of
+    those below the limit. The last block of a Markov chain is shorter, and counts less.
     """
     counts = np.array([(block[:, None] < limits).sum(axis=0) for block in blocks])
     lengths = np.array([len(block) for block in blocks])
@@ -331,10 +360,10 @@ def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
 
 
 def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[float, float]:
-    """The range or density at which one box wraps with the given probability, and its error.
+    """The connectivity range or density at which a cluster wraps around a box axis with the given probability.
 
-    It is a quantile of the crossings, and its error comes from how the blocks scatter about it. The result is (inf,
-    nan) if too few samples wrap.
+    Returns it with its error. It is a quantile of the values at which the samples first wrap, and its error comes from
+    how the blocks of samples scatter about it. The result is (inf, nan) if too few samples wrap.
     """
     blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])

@@ -51,7 +51,10 @@ _CURVE_TAIL = 0.01  # they span the probabilities from this to 1 minus this
 
 
 def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
-    """Find roughly the density at which the fluid percolates, with small boxes, starting from its own density."""
+    """Find roughly the density at which a fluid percolates, by simulating small boxes.
+
+    The search starts from the density of the given `fluid`.
+    """
     if fluid.is_ideal:
         return Approach(_pilot_density(fluid, runner), 1.0, 0.0, 0, [], [])
     return approach(fluid, verdicts, runner)
@@ -60,9 +63,10 @@ def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Appr
 def find_loading(
     fluid: Fluid, near: Approach, particles: int, sweeps: int, precision: float | None, runner: Runner
 ) -> Findings:
-    """Find the critical density of a fluid at its range, by simulating boxes of several sizes.
+    """Find the density at which a fluid percolates at its connectivity range, from boxes of several sizes.
 
-    The fluid must be at `near.density`. `particles` and `sweeps` are those of the largest box.
+    `near` is the rough result of small boxes. The fluid must be at `near.density`. `particles` and `sweeps` are those
+    of the largest box.
     """
     measure = _added_one_by_one(fluid) if fluid.is_ideal else _converted_from_links(fluid, near.slope)
     boxes = sample_boxes(Boxes(fluid, particles, runner, measure, near.relaxation), sweeps, precision)
@@ -93,10 +97,10 @@ def find_loading(
 
 
 def _added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
-    """A function that adds ideal particles to an empty box, and measures the densities at which they first wrap.
+    """Return a function that fills an empty box with ideal particles until a cluster wraps around each axis.
 
-    The particles arrive as a Poisson process while the density rises. With their number fixed, a box would shift the
-    threshold more.
+    That function gives the density at which this happens for each axis. The particles arrive as a Poisson process while
+    the density rises. With their number fixed, a box would shift the threshold more.
     """
     needed: dict[Walker, float] = {}
 
@@ -147,10 +151,11 @@ def _pilot_density(fluid: Fluid, runner: Runner) -> float:
 
 
 def _converted_from_links(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
-    """A function that estimates the densities at which a chain's configuration would first wrap around each axis.
+    """Return a function that estimates the densities at which a configuration would first wrap around each axis.
 
-    It converts the links that the configuration lacks, or has to spare, into density. `slope` is that of the log link
-    ratio against ln ρ.
+    That function takes a Markov chain at a density near the threshold. It converts the links that its configuration
+    lacks for a cluster to wrap around the box, or has to spare, into a change of density. `slope` is that of ln(links /
+    links needed to wrap) against ln ρ.
     """
     guesses: dict[Walker, float] = {}
 

@@ -33,7 +33,7 @@ _LINKS_ACROSS = 7.0  # the width of a box of rods or platelets, in typical links
 
 
 class Effort(NamedTuple):
-    """The size and the length of a small box's run, and whether it measures the pressure."""
+    """The size and the length of a short simulation at one density, and whether it measures the pressure."""
 
     particles: int  # unless the fluid needs more
     samples: int  # of each chain; fewer of a larger box
@@ -50,7 +50,10 @@ class _Pressure(Sums):
 
 @dataclass(frozen=True)
 class _Pattern(Sums):
-    """The sums over some samples of the powers of the density and concentration waves (see `phases`)."""
+    """The sums over some samples of the structure factors that show freezing and demixing (see `phases`).
+
+    They are those of the density, near the main peak and at the longest waves, and that of a mixture's concentration.
+    """
 
     samples: int
     speckles: Array
@@ -60,7 +63,10 @@ class _Pattern(Sums):
 
 @dataclass(frozen=True)
 class _ProbeSums(Sums):
-    """All that a small box measures. Its crossings are the `link_shortfalls` of each sample."""
+    """The summed measurements of a short simulation at one density: its pressure, connectivity and structure.
+
+    `crossings` holds ln(links needed for a cluster to wrap / links present) of each sample, from `link_shortfalls`.
+    """
 
     pressure: _Pressure
     crossings: Crossings | None
@@ -68,19 +74,23 @@ class _ProbeSums(Sums):
 
 
 def box_size(fluid: Fluid, usual: int) -> int:
-    """The particles of a small box: `usual`, or more to give room to forces and ranges and hold enough that link."""
+    """The number of particles for a small, exploratory simulation box: `usual`, or more if the fluid needs it.
+
+    More are needed to make room for long forces or connectivity ranges, or if only a small share of the particles can
+    link.
+    """
     linking = float(fluid.mixture.fractions @ fluid.mixture.rule.linking)
     enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_ENLARGEMENT))
     return max(enough, fluid.fewest_particles, fluid.fewest_for_room(fluid.state.d, _LINKS_ACROSS))
 
 
 class SmallBox:
-    """A short simulation of a small box at one density, which tells whether the fluid is connected and uniform."""
+    """A short simulation of a small box at one density, which tells whether the fluid percolates and is uniform."""
 
     def __init__(self, fluid: Fluid, effort: Effort, links: bool, runner: Runner) -> None:
         """Start and equilibrate the box. Raises `InputError` if the particles cannot be packed.
 
-        `links` says whether to measure the log link ratio; if not, the fluid is known to be connected.
+        `links` says whether to measure how far the fluid is from percolating; if not, it is known to percolate.
         """
         particles = (
             box_size(fluid, effort.particles) if links else max(effort.particles, fluid.fewest_particles)
@@ -103,7 +113,11 @@ class SmallBox:
         self._sampling = Sampling(self._ensemble, self._measure, _ENDLESS, _INTERVAL, "sampling")
 
     def _time_to_forget(self) -> float:
-        """Run the chains until they lose their speckle pattern, and return the sweeps; inf if they keep it."""
+        """Run the Markov chains until they have forgotten their present configuration, and return the sweeps taken.
+
+        That is judged by the correlation of their speckle patterns (the structure factor at single wave vectors). The
+        result is inf if they still remember it after `_LONGEST_WAIT` sweeps.
+        """
         chains = self._ensemble.chains
         waited = 0
         before = [self._waves.speckles(chain) for chain in chains]
@@ -116,7 +130,11 @@ class SmallBox:
         return math.inf
 
     def _measure(self, chain: Walker, number: int) -> _ProbeSums:
-        """Measure the pressure of one sample and, within the usual length of the run, its links and its waves."""
+        """Measure the pressure, the connectivity and the structure factors of a Markov chain's present configuration.
+
+        The connectivity and the pressure are measured only if they were asked for, and the structure factors in one
+        sample of a few. Once the sample's `number` passes the usual length of the run, only the pressure is measured.
+        """
         pressure_sums = _Pressure(1, pressure(chain, self._strain) if self._strain else math.nan)
         crossings = pattern = None
         if self._links and number < self._samples:
@@ -132,9 +150,11 @@ class SmallBox:
         return _ProbeSums(pressure_sums, crossings, pattern)
 
     def rung(self, longer: int = 1) -> Rung:
-        """Sample the box, and return its log link ratio, its pressure, its structure and any obstacle as a `Rung`.
+        """Sample the box, and return what the search for a percolation threshold needs to know of its density.
 
-        The pressure is sampled for `longer` times the usual length. Samples from earlier calls are kept.
+        That is ln(links / links needed to percolate), the pressure, the structure factor at its peak and at long waves,
+        and whether the fluid has frozen, jammed or demixed. The pressure is sampled for `longer` times the usual
+        length. Samples from earlier calls are kept.
         """
         self._sampling.run_to(longer * self._samples)
         self._ensemble.runner.check_stop()

@@ -55,7 +55,10 @@ class Approach(NamedTuple):
 
 
 class _Search:
-    """The search for a fluid's critical density with small boxes, which keeps the box of each rung for reuse."""
+    """The search for the density at which a fluid percolates, by simulating small boxes at many densities.
+
+    It keeps the box of each density, so that this can be sampled further.
+    """
 
     def __init__(self, fluid: Fluid, verdicts: Verdicts, runner: Runner) -> None:
         self.fluid = fluid
@@ -75,9 +78,11 @@ class _Search:
             return None
 
     def on_the_ladder(self, density: float, links: bool, longer: int = 1) -> Rung:
-        """Measure the rung at this density with a small box, or go on with the box that has measured it before.
+        """Simulate a small box at this density, and return its connectivity, pressure and structure as a `Rung`.
 
-        `links` and `longer` are those of `SmallBox`. Particles that cannot be packed give a jammed rung.
+        A box that was simulated at this density before is continued. `links` says whether a new box measures the
+        connectivity, and `longer` is the factor on the usual length of the run. If the particles cannot be packed, the
+        result is marked as jammed.
         """
         effort = _FOR_THE_PRESSURE if self.ladder.may_condense else _ON_THE_LADDER
         box = self._boxes.get(density) or self._box(density, effort, links)
@@ -87,16 +92,21 @@ class _Search:
         return box.rung(longer)
 
     def near_the_answer(self, density: float) -> SmallBox:
-        """Start one of the larger boxes that locate the threshold. Raises NoSolutionError if it cannot be packed."""
+        """Start and equilibrate a box at this density, larger than the first ones, to locate the threshold closely.
+
+        Raises NoSolutionError if the particles cannot be packed.
+        """
         box = self._box(density, _NEAR_THE_ANSWER, links=True)
         if box is None:
             raise self.verdicts.refusal(Obstacle.JAMMED, density)
         return box
 
     def bracketed(self) -> tuple[list[Rung], list[Gap | None]]:
-        """Climb the ladder of densities, and return its rungs and their `gaps`.
+        """Simulate small boxes at a series of densities that brackets the percolation threshold.
 
-        The rungs are sampled for longer until it is clear whether the first threshold lies in the gas-liquid gap.
+        Returns the result at each density, and the estimates of the gas-liquid coexistence region that `gaps` gives.
+        The boxes are sampled for longer, up to a limit, while it is unclear whether the lowest threshold lies in that
+        region.
         """
         rungs = self.ladder.climb(self.on_the_ladder, self.fluid.state.density)
         for longer in _LONGER:
@@ -108,23 +118,29 @@ class _Search:
         return rungs, self.gaps(rungs)
 
     def refuse_within(self, gaps: list[Gap | None], density: float) -> None:
-        """Raise NoSolutionError if the density lies in the gas-liquid gap of most of the drawn isotherms."""
+        """Raise NoSolutionError if the density more likely than not lies where gas and liquid coexist.
+
+        `gaps` are the coexistence regions of the measured isotherm and of isotherms drawn at random within its errors.
+        The first has to exist, and most have to contain the density.
+        """
         if gaps[0] and _share_within(gaps, density) > 0.5:
             raise self.verdicts.refusal_in(gaps[0])
 
     def refuse_if_demixed(self, rungs: list[Rung], gap: Gap | None, density: float) -> None:
-        """Raise NoSolutionError if a small box of the mixture has separated at this density, or at a lower rung.
+        """Raise NoSolutionError if a mixture demixes in a small box at this density, or at a lower one probed before.
 
-        Two phases grow soonest in a small box, and at a lower density. Rungs within the gas-liquid gap do not count.
+        Two phases grow soonest in a small box, and at a lower density. Lower densities within the gas-liquid
+        coexistence region `gap` do not count.
         """
         lower = [rung for rung in rungs if rung.density < density and not is_within(gap, rung.density)]
         if any(rung.obstacle is Obstacle.DEMIXED for rung in (*lower, self.on_the_ladder(density, True))):
             raise self.verdicts.refusal(Obstacle.DEMIXED, density)
 
     def gaps(self, rungs: list[Rung]) -> list[Gap | None]:
-        """The gas-liquid gap of the measured pressures, followed by those of isotherms drawn from their errors.
+        """List estimates of the region of density in which gas and liquid coexist, whose scatter shows its error.
 
-        An entry is None where its isotherm shows no significant gap.
+        The first is from the pressures measured at the probed densities (`rungs`). The others are from isotherms drawn
+        at random within the errors of those. An entry is None where its isotherm shows no significant coexistence.
         """
         if not self.ladder.may_condense:
             return [None]
@@ -140,10 +156,11 @@ class _Search:
         ]
 
     def refined(self, below: Rung, above: Rung) -> tuple[float, float, float]:
-        """Locate the threshold between two rungs more closely, with pairs of larger boxes.
+        """Locate the percolation threshold between two probed densities more closely, with pairs of larger boxes.
 
-        Returns the density at which the log link ratio is about 0, its slope against ln ρ there, and the slope's
-        relative error. Raises NoSolutionError if the fluid is not uniform there, or no crossing stands out.
+        Returns the density at which ln(links / links needed to percolate) is about 0, the slope of that against ln ρ
+        there, and the slope's relative error. Raises NoSolutionError if the fluid is not uniform there, or if no
+        crossing of 0 stands out from the noise.
         """
         centre = crossing(below, above)
         slope = _slope(below, above)
@@ -176,15 +193,18 @@ class _Search:
 
 
 def _slope(below: Rung, above: Rung) -> float:
-    """The slope of the log link ratio against ln ρ between two rungs. Its rise, which may be infinite, is cut to 2."""
+    """The slope of ln(links / links needed to percolate) against ln ρ, between two probed densities.
+
+    The rise of that logarithm, which may be infinite, is capped at 2.
+    """
     return min(above.log_link_ratio - below.log_link_ratio, 2.0) / math.log(above.density / below.density)
 
 
 def _compressibility(rungs: list[Rung], density: float) -> float:
-    """A lower bound on the compressibility ∂ρ/∂(βP) at this density, from the pressures of the rungs nearby.
+    """A lower bound on the compressibility ∂ρ/∂(βP) at this density, from the pressures measured nearby.
 
-    It equals the structure factor at long wavelengths, which a short run understates since long waves grow slowly. The
-    result is 0 if fewer than three rungs are near.
+    The compressibility equals the structure factor at long wavelengths, which a short run understates since long waves
+    grow slowly. The result is 0 if fewer than three of the probed densities (`rungs`) are near and have a pressure.
     """
     near = [
         rung for rung in rungs if abs(math.log(rung.density / density)) < _NEARBY and rung.pressure_err > 0
@@ -199,14 +219,19 @@ def _compressibility(rungs: list[Rung], density: float) -> float:
 
 
 def _share_within(gaps: list[Gap | None], density: float) -> float:
-    """The share of the drawn isotherms whose gas-liquid gap contains this density."""
+    """Estimate the probability that this density lies where gas and liquid coexist.
+
+    It is the share of the `gaps` that contain it. Each is the coexistence region, or None, of one isotherm that was
+    drawn at random within the errors of the measured pressures.
+    """
     return float(np.mean([is_within(gap, density) for gap in gaps]))
 
 
 def approach(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Approach:
-    """Find roughly the lowest density at which a fluid with forces percolates, starting from its own density.
+    """Find roughly the lowest density at which a fluid with forces percolates, by simulating small boxes.
 
-    Raises `NoSolutionError` where the uniform fluid has no threshold.
+    The search starts from the density of the given `fluid`. Raises `NoSolutionError` where the uniform fluid has no
+    threshold.
     """
     search = _Search(fluid, verdicts, runner)
     rungs, gaps = search.bracketed()
