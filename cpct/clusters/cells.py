@@ -39,7 +39,10 @@ class Cells(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Pairs of points, as indices into `Cells.points`."""
+    """A table of links, which are pairs of particles within range of each other, with an array for each column.
+
+    The particles are given as indices into `Cells.points`.
+    """
 
     first: Array
     second: Array
@@ -67,7 +70,10 @@ def _separate(cells: Cells, links: Links, out: Array) -> None:
 
 
 def image_codes(boxes: Array) -> Array:
-    """The image code of each displacement in `boxes`, which is in whole boxes with the shape (rows, dimension)."""
+    """Pack each displacement by whole periodic boxes into one integer, the code that names that periodic image.
+
+    `boxes` has the shape (rows, dimension), and is rounded to whole numbers.
+    """
     return pack_rows(np.rint(boxes).astype(np.int64))
 
 
@@ -96,7 +102,10 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
 
 
 def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int]:
-    """The number of cells along each axis: as many of this width as fit, or fewer if that makes more than `most`."""
+    """Choose how many cells a grid for the neighbour search has along each of three axes of a box with these heights.
+
+    As many cells of this width are taken as fit, or fewer and wider ones if that would make more than `most` in all.
+    """
     width = max(width, (math.prod(heights) / max(most, 1)) ** (1 / len(heights)))
     while True:
         nx, ny, nz = (*(max(int(height / width), 1) for height in heights), 1, 1)[:3]
@@ -109,9 +118,10 @@ def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int
 def _sort(
     positions: Array, origin: Array, inverse: Array, wrapped: Array, homes: Array, cells: Cells
 ) -> None:
-    """Wrap each position into the box, find its cell, and fill in the arrays of `cells` by a counting sort.
+    """Sort particles into the grid of cells of a neighbour search, by a counting sort that fills the arrays of `cells`.
 
-    `wrapped` and `homes` are scratch space. `cells.starts` has one entry to spare, by which it shifts down as it fills.
+    Each position is first wrapped into the box. `wrapped` and `homes` are scratch space. `cells.starts`, the index of
+    each cell's first particle, has one entry to spare, because its entries move down by one place during the sort.
     """
     vectors = cells.vectors
     ends = cells.starts[1:]
@@ -159,10 +169,10 @@ def links(cells: Cells, reach: float) -> Iterator[Links]:
 
 
 def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> Iterator[Links]:
-    """Yield the links of so many points in batches, by calling `fill` on one buffer until all points are done.
+    """Run a search for linked pairs of particles piece by piece, and yield the pairs in batches that reuse one buffer.
 
-    `fill(point, buffer)` writes the links of the points from that one on, and returns how many it wrote and the point
-    with which to go on. Each batch is overwritten by the next.
+    `points` is the number of particles to go through. `fill(point, buffer)` writes the pairs of the particles from that
+    index on, and returns how many it wrote and the index with which to go on. Each batch is overwritten by the next.
     """
     size = _BATCH
     point = 0
@@ -177,17 +187,20 @@ def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> It
 
 
 def empty_links(size: int) -> Links:
-    """Room for so many links, with its entries not yet set."""
+    """Allocate a table for `size` linked pairs of particles, and leave its entries uninitialised."""
     return Links(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size), np.empty(size, np.int64))
 
 
 @kernel
 def _fill(cells: Cells, flat: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
-    """Write the links of the points from `point` on into `out`, until it is full.
+    """Find the pairs of particles closer than `reach` in a grid of cells, and write them into `out` until it is full.
 
-    Returns how many were written, and the point with which to go on. `flat` is `cells.points` as one row.
-    A point looks at the rest of its own row of three cells, and at the four such rows ahead of it.
-    For speed, a run of points in one line of cells takes each of those rows together.
+    The search starts at the particle with the index `point`. Returns how many pairs were written, and the index with
+    which to go on. `flat` is `cells.points` as one row.
+
+    To find each pair once, a particle searches half of the cells around it: the later particles in its own row of three
+    cells along x, and the four such rows that follow in y and z. For speed, consecutive particles in one line of cells
+    search each of those rows together.
     """
     starts = cells.starts
     homes = cells.homes
@@ -248,7 +261,11 @@ def _fill(cells: Cells, flat: Array, reach: float, point: int, out: Links) -> tu
 
 @inlined
 def _around(starts: Array, cell: int, cells: int) -> tuple[int, int]:
-    """The range of the points in a cell and its two neighbours along x, within one line of so many `cells`."""
+    """The start and stop index of the particles that lie in a grid cell or in its two neighbours along x.
+
+    `starts` holds the index of the first particle of each cell in one line of the grid, which is `cells` cells long.
+    Neighbours past the ends of that line are left out.
+    """
     first, end = cell - 1 if cell > 0 else 0, min(cell + 2, cells)
     return signed(starts[unsigned(first)]), signed(starts[unsigned(end)])
 
@@ -263,10 +280,11 @@ def _keep_links(
     end: int,
     out: Links,
 ) -> int:
-    """Measure the candidate pairs in the rows `start` to `end` of `out` in double precision, and keep the links.
+    """Recheck candidate pairs of particles in double precision, and keep only those that are close enough to be linked.
 
-    A link has a squared distance below `limit`, with its second point displaced by `shift`, whose image code is
-    `code`. Returns the row after the last link.
+    The candidates are the rows `start` to `end` of `out`, which is changed in place. A pair is kept if its squared
+    distance is below `limit`, with its second particle displaced by `shift` to a periodic image. It gets that squared
+    distance, and `code`, the integer that names the image. Returns the row after the last pair that is kept.
     """
     first, second, square, image = out
     store(first, end, 0)

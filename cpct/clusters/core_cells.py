@@ -34,7 +34,11 @@ class Grid(NamedTuple):
 
 
 class CoreCells(NamedTuple):
-    """A grid of cells, each with a list of the particles whose cores or margins pass through it."""
+    """A grid of cells for finding the neighbours of rods and platelets, with a list of particles for each cell.
+
+    A particle is listed in every cell that its core (its point, segment or disc) passes through, or the margin around
+    the core within which it can meet others.
+    """
 
     grid: Grid
     starts: Array  # of each cell's room among the entries, and the end
@@ -45,9 +49,10 @@ class CoreCells(NamedTuple):
 
 
 def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCells:
-    """Choose a grid for the particles of a table, and make its cells with room for them, but with none entered yet.
+    """Choose a grid of cells for finding the neighbours of rods and platelets, and allocate its lists, still empty.
 
-    `with_spare_room` leaves more room in each cell, for particles that move.
+    Each cell's list has room for those particles of `table`, a `particle_table`, that pass through the cell.
+    `with_spare_room` leaves more room in each, for particles that move.
     """
     # An open axis may be far thinner than a particle, and any period will do for it.
     longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
@@ -67,9 +72,11 @@ def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCe
 
 
 def _cheapest_width(table: Array, box: Box) -> float:
-    """The width of a cell at which the search for pairs is estimated to take the least time.
+    """Estimate the width of grid cells at which the search for close pairs of rods or platelets takes the least time.
 
-    A core passes as many cells as fit into the space that a cell sweeps out when it is moved all over the core.
+    Narrow cells make each particle pass through many cells, and wide ones put many particles into each. The number of
+    cells that a particle passes is taken as the volume that one cell sweeps out when it is moved all over the particle,
+    over the volume of a cell.
     """
     dimension = box.dimension
     spacing = (box.volume / max(len(table), 1)) ** (1 / box.dimension)
@@ -96,7 +103,7 @@ def _grid(box: Box, width: float) -> Grid:
 
 
 def _most_cells(table: Array, grid: Grid) -> int:
-    """An upper bound on the number of cells that any particle of the table passes, however it is turned."""
+    """An upper bound on the number of grid cells that any one particle can pass through, however it is turned."""
     norms = np.array(grid.norms)
     margin = table[:, MARGIN].max(initial=0.0)
     rod, disc = (table[:, EXTENT].max(initial=0.0, where=table[:, FORM] == form) for form in (SEGMENT, DISC))
@@ -112,7 +119,10 @@ def _row(matrix: Array, index: int) -> Vector:
 
 @inlined
 def _folded(index: int, count: int) -> tuple[int, int]:
-    """Fold a cell's index along an endless axis into a box of `count` cells: its index there, and the boxes between."""
+    """Wrap a cell's index along a periodic axis into the box, which is `count` cells long.
+
+    Returns the index within the box, and the signed number of whole boxes by which the given index lies beyond it.
+    """
     boxes = 0 if 0 <= index < count else index // count
     return index - boxes * count, boxes
 
@@ -121,9 +131,10 @@ def _folded(index: int, count: int) -> tuple[int, int]:
 def _stretch(
     centre: float, half: float, pad: float, cell: int, low: float, high: float
 ) -> tuple[float, float]:
-    """The range of t for which the segment centre + t·half lies within `pad` of the layer of cells number `cell`.
+    """Find the part of a line segment that lies within `pad` of one slab of grid cells, as a range of its parameter t.
 
-    All is along one axis and in units of cells. The range is limited to that from `low` to `high`.
+    Along the axis normal to the slab, and in units of cells, the segment is centre + t·half, and the slab reaches from
+    `cell` to `cell` + 1. The range is limited to that from `low` to `high`.
     """
     if abs(half) < 1e-9:
         return low, high
@@ -133,9 +144,10 @@ def _stretch(
 
 @inlined
 def _layers(centre: float, half: float, pad: float, low: float, high: float) -> tuple[int, int]:
-    """The layers of cells within `pad` of the segment centre + t·half, for t from `low` to `high`, along one axis.
+    """Find the slabs of grid cells, along one axis, that lie within `pad` of a part of a line segment.
 
-    Returns the index of the first layer, and that after the last.
+    That part is centre + t·half for t from `low` to `high`, in units of cells. Returns the index of the first slab, and
+    that after the last.
     """
     first, second = centre + low * half, centre + high * half
     return math.floor(min(first, second) - pad), math.floor(max(first, second) + pad) + 1
@@ -143,9 +155,10 @@ def _layers(centre: float, half: float, pad: float, low: float, high: float) -> 
 
 @kernel
 def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> int:
-    """List the cells that a core at this point passes with its margin, and return how many there are.
+    """Write into `out` the grid cells that a particle at `point` passes through, and return how many there are.
 
-    Each row of `out` gets a cell and the code of the box's image in which it is passed, in rising order along z, y
+    The particle is taken as its core (its point, segment or disc), widened by `margin` on all sides. Each row of `out`
+    gets a cell's index and the code of the periodic image of the box in which it is passed, in rising order along z, y
     and x. A few cells that are only near may be among them.
     """
     nx, ny, nz = grid.shape
@@ -192,13 +205,19 @@ def point_at(table: Array, row: int) -> Vector:
 
 @inlined
 def cover_of(grid: Grid, table: Array, row: int, out: Array) -> int:
-    """List the cells that the particle in this row of the table passes in `out`, and return how many there are."""
+    """Write into `out` the grid cells that one particle passes through, and return how many there are.
+
+    The particle is that in this row of a `particle_table`; see `cover`.
+    """
     return cover(grid, point_at(table, row), core_at(table, row), table[row, MARGIN], out)
 
 
 @inlined
 def towards(grid: Grid, point: Vector, table: Array, other: int, image: int) -> Vector:
-    """The vector from a point to a periodic image of the particle `other`. `image` is packed with `ENTRY_BITS`."""
+    """The vector from a point to a periodic image of the particle in the row `other` of a `particle_table`.
+
+    `image` holds the whole boxes by which the image is displaced, packed with `ENTRY_BITS` bits for each axis.
+    """
     x, y, z = table[other, X] - point[0], table[other, Y] - point[1], table[other, Z] - point[2]
     if image:
         a, b, c = unpack(image, ENTRY_BITS)
@@ -211,7 +230,10 @@ def towards(grid: Grid, point: Vector, table: Array, other: int, image: int) -> 
 
 @inlined
 def enter(cells: CoreCells, particle: int, cell: int, image: int) -> None:
-    """Add a particle to the list of a cell that it passes in this image of the box. The cell must have room."""
+    """Add a particle to the list of a grid cell that it passes through. The list must have room.
+
+    `image` is the code of the periodic image of the box in which the particle passes the cell.
+    """
     place = cells.starts[cell] + cells.counts[cell]
     cells.entries[place, 0], cells.entries[place, 1] = particle, image
     cells.counts[cell] += 1
@@ -219,7 +241,7 @@ def enter(cells: CoreCells, particle: int, cell: int, image: int) -> None:
 
 @kernel
 def _count(grid: Grid, table: Array, passed: Array, counts: Array) -> None:
-    """Count the particles of the table that pass each cell, in `counts`. `passed` is scratch space."""
+    """Add to `counts` the number of particles that pass through each cell of the grid. `passed` is scratch space."""
     for particle in range(len(table)):
         for step in range(cover_of(grid, table, particle, passed)):
             counts[passed[step, 0]] += 1
@@ -227,7 +249,7 @@ def _count(grid: Grid, table: Array, passed: Array, counts: Array) -> None:
 
 @kernel
 def enter_all(cells: CoreCells, table: Array) -> None:
-    """Enter each particle of the table in every cell that it passes."""
+    """Fill the grid for the neighbour search: add each particle to the list of every cell that it passes through."""
     passed = cells.covers[0]
     for particle in range(len(table)):
         for step in range(cover_of(cells.grid, table, particle, passed)):

@@ -14,10 +14,12 @@ from cpct.numerics.packing import PACKED_BITS, unpack
 
 
 def core_links(table: Array, box: Box) -> Iterator[Links]:
-    """Yield every pair of particles whose cores are within their summed margins, with the cores' squared distance.
+    """Yield, in batches, the pairs of rods, platelets or spheres that are close enough to meet.
 
-    Some pairs that are further apart come with them, which the caller has to drop. The batches share their memory,
-    so each has to be used before the next.
+    Those are all pairs whose cores (segments, discs or points) are no further apart than the sum of their two margins
+    in `table`, a `particle_table`. Each comes with the squared distance of the cores. Some pairs that are further apart
+    come with them, which the caller has to drop. The batches share their memory, so each has to be used before the
+    next.
     """
     cells = empty_cells(table, box)
     latest = np.zeros(len(table), np.int32)
@@ -27,10 +29,11 @@ def core_links(table: Array, box: Box) -> Iterator[Links]:
 
 @kernel
 def places_of_links(table: Array, vectors: Array, links: Links, places: Array) -> None:
-    """Write where the two cores of each link come closest, as `closest_places` has it, into `places`.
+    """Write into `places` where on each of its two particles every linked pair comes closest.
 
-    `places` has the shape (2, at least the links): a row for the first particles, and one for the second.
-    `vectors` holds the edges of the box, with the shape (3, 3).
+    A place is the signed distance along a rod from its middle, and 0 on any other particle; see `closest_places`.
+    `places` has two rows, for the first and the second particles, and at least a column for each link. `vectors` holds
+    the edges of the box, with the shape (3, 3).
     """
     for link in range(len(links.first)):
         i, j = links.first[link], links.second[link]
@@ -43,10 +46,11 @@ def places_of_links(table: Array, vectors: Array, links: Links, places: Array) -
 
 @inlined
 def _is_known(out: Links, begin: int, end: int, latest: int, other: int, image: int) -> bool:
-    """Whether the links of `out` from `begin` to `end` already hold one to this image of the particle `other`.
+    """Whether a particle's pair with this periodic image of the particle `other` has been recorded already.
 
-    `latest` is the last row of `out` that was written for that particle. Two cores share many cells, but seldom meet
-    in a second image, so that row nearly always settles it.
+    The particle's pairs so far are the rows `begin` to `end` of `out`, and `latest` is the last row that was written
+    with `other` as the partner. Two rods or platelets share many grid cells, but seldom meet in a second image, so that
+    row nearly always settles it.
     """
     if not (begin <= latest < end and out.second[latest] == other):
         return False
@@ -59,11 +63,12 @@ def _is_known(out: Links, begin: int, end: int, latest: int, other: int, image: 
 def _fill(
     cells: CoreCells, table: Array, is_open: Array, latest: Array, start: int, out: Links
 ) -> tuple[int, int]:
-    """Write the candidate pairs of the particles from `start` on into `out`, until it is full.
+    """Find pairs of rods, platelets or spheres that may be within range, and write them into `out` until it is full.
 
-    Returns how many were written, and the particle with which to go on. Each particle is tested against those that
-    are in its cells already, which may include an image of itself, and is then entered there. `latest` holds each
-    particle's last row in `out`. Unsigned indices skip numba's check for negative ones.
+    The search starts at the particle `start`. Returns how many pairs were written, and the particle with which to go
+    on. In each grid cell that it passes through, a particle is tested against those listed there already, which may
+    include a periodic image of itself, and is then added to the list. `latest` holds the last row of `out` in which
+    each particle is the partner. Unsigned indices skip numba's check for negative ones.
     """
     grid = cells.grid
     entries = cells.entries

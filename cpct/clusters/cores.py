@@ -38,10 +38,11 @@ class Core(NamedTuple):
 
 
 def particle_table(points: Array, cores: Cores, margins: Array) -> Array:
-    """A table with a row for each particle: its position, its core and its margin, in the columns X to MARGIN.
+    """Pack the geometry of the particles into one array, with a row for each that is read from memory at once.
 
-    A row is read from memory at once. `points` has three columns. Each margin is widened a little, so that cores that
-    cross are found also where it is 0.
+    The columns X to MARGIN hold the position, from the three columns of `points`; the core, which is the point, segment
+    or disc inside the particle; and the margin, the distance around the core within which it can meet others. Each
+    margin is widened a little, so that cores that cross are found also where it is 0.
     """
     table = np.empty((len(points), MARGIN + 1))
     table[:, X:U] = points
@@ -54,7 +55,7 @@ def particle_table(points: Array, cores: Cores, margins: Array) -> Array:
 
 @inlined
 def core_at(table: Array, row: int) -> Core:
-    """The core of the particle in this row of a particle table."""
+    """Read the core of one particle, the point, segment or disc inside it, from its row of a `particle_table`."""
     return Core(table[row, FORM], (table[row, U], table[row, V], table[row, W]), table[row, EXTENT])
 
 
@@ -94,9 +95,9 @@ def support(core: Core, direction: Vector) -> float:
 
 @inlined
 def may_be_within(a: Core, b: Core, apart: Vector, limit: float) -> bool:
-    """A quick test of whether two cores may be within `limit` of each other. `apart` leads from a's centre to b's.
+    """A quick test of whether two cores (points, segments or discs) may be within `limit` of each other.
 
-    It is true for all that are, and false for most that are not.
+    It is true for all that are, and false for most that are not. `apart` is the vector from a's centre to b's.
     """
     is_near = dot(apart, apart) <= (a.extent + b.extent + limit) ** 2
     if a.form != DISC and b.form != DISC:  # the two lines; without a branch, which would be mispredicted
@@ -109,16 +110,21 @@ def may_be_within(a: Core, b: Core, apart: Vector, limit: float) -> bool:
 
 @inlined
 def _rounding(apart: Vector) -> float:
-    """The allowance for rounding in the test of two lines, whose common normal is mere noise if they are parallel."""
+    """The tolerance that keeps rounding from ruling out two parallel rods in the quick test of their distance.
+
+    That test, in `may_be_within`, projects the vector `apart` between their centres on the cross product of their axes,
+    which is mere noise if they are parallel. The tolerance is on the square of the projection.
+    """
     return 1e-24 * dot(apart, apart)
 
 
 @kernel
 def distance(a: Core, b: Core, apart: Vector, low: float, high: float) -> float:
-    """The least distance between two cores, which is 0 if they cross. `apart` leads from the centre of a to that of b.
+    """The least distance between two cores (points, segments or discs), which is 0 if they cross.
 
-    The result is exact if it lies from `low` to `high`. Otherwise the search may stop early, and the result is only
-    sure to lie on the same side of that range as the true distance.
+    `apart` is the vector from the centre of a to that of b. The result is exact if it lies from `low` to `high`.
+    Otherwise the search may stop early, and the result is only sure to lie on the same side of that range as the true
+    distance.
     """
     if b.form == DISC:
         least, _ = _to_a_disc(a, b, apart, low, high)
@@ -142,7 +148,10 @@ def closest_places(a: Core, b: Core, apart: Vector) -> tuple[float, float]:
 
 @kernel
 def _place_on(rod: Core, other: Core, apart: Vector) -> float:
-    """The place on a rod that is closest to another core, whose centre lies `apart` from its own; 0 if it is no rod."""
+    """Where a rod comes closest to another particle, as a signed distance along the rod from its middle.
+
+    It is 0 if `rod` is a sphere or a platelet. `apart` is the vector from the rod's centre to the other's.
+    """
     if rod.form != SEGMENT:
         return 0.0
     if other.form == DISC:
@@ -161,9 +170,10 @@ def _between_segments(a: Core, b: Core, apart: Vector) -> float:
 
 @inlined
 def _closest_on_lines(a: Core, b: Core, apart: Vector) -> tuple[float, float, float]:
-    """The place on the endless line of a that is closest to the line of b, and sin² and cos of their angle.
+    """Find where the infinite line through the segment a comes closest to that through the segment b.
 
-    For lines that are exactly parallel, the place is the middle of a.
+    Returns that place as a signed distance along a from its middle, and sin² and cos of the angle between the lines.
+    For lines that are exactly parallel, the place is 0.
     """
     normal = cross(a.axis, b.axis)
     sine_squared, cosine = dot(normal, normal), dot(a.axis, b.axis)
@@ -173,9 +183,10 @@ def _closest_on_lines(a: Core, b: Core, apart: Vector) -> tuple[float, float, fl
 
 @inlined
 def _there_and_back(a: Core, b: Core, apart: Vector, cosine: float, start: float) -> tuple[float, float]:
-    """From the place `start` on the segment a, go to the nearest place on b, and from there to the nearest on a.
+    """Find a close pair of points on two segments, by projecting from a onto b and from there back onto a.
 
-    Returns the places on a and on b. If `start` is where their lines come closest, no two places are closer.
+    It begins at `start` on a, and returns the points on a and on b; all are signed distances from the middle of their
+    segment. If `start` is where the two infinite lines come closest, the result is the closest pair of points.
     """
     on_b = _clipped(_clipped(start, a.extent) * cosine - dot(apart, b.axis), b.extent)
     return _clipped(dot(apart, a.axis) + on_b * cosine, a.extent), on_b
@@ -183,11 +194,12 @@ def _there_and_back(a: Core, b: Core, apart: Vector, cosine: float, start: float
 
 @inlined
 def _place_near_a_segment(rod: Core, other: Core, apart: Vector) -> float:
-    """The middle of the stretch of a rod along which its distance D from another segment, or a point, is least.
+    """Where a rod comes closest to another segment or a point, as a signed distance along the rod from its middle.
 
-    At u from where the two lines come closest, the distance has the slope u·sin²θ/D. So it is level for
-    |u| < `_PARALLEL`·D/sin²θ, and everywhere if the lines are parallel. The stretch is the part of that range
-    where the segments lie side by side, or else the place that is nearest to it.
+    If their distance D is least along a whole stretch of the rod, the middle of that stretch is taken. At u from where
+    the two lines, at the angle θ, come closest, the distance has the slope u·sin²θ/D. So it counts as constant for
+    |u| < `_PARALLEL`·D/sin²θ, and everywhere if the lines are parallel. The stretch is the part of that range where the
+    segments lie side by side, or else the place that is nearest to it.
     """
     middle, sine_squared, cosine = _closest_on_lines(rod, other, apart)
     if sine_squared < _PARALLEL**2:
@@ -201,9 +213,10 @@ def _place_near_a_segment(rod: Core, other: Core, apart: Vector) -> float:
 
 
 class _Sweep(NamedTuple):
-    """A core in the coordinates of a disc at the origin, ready to be swept by chords parallel to the disc's plane.
+    """A point, segment or disc in the coordinates of another disc at the origin, for finding their least distance.
 
-    x is along the chords, and z along the disc's normal.
+    The search cuts it into chords that are parallel to the plane of that disc; those of a segment are single points. x
+    is along the chords, and z along the normal of the disc at the origin.
     """
 
     x: float  # of its centre; not negative, by symmetry
@@ -218,7 +231,10 @@ class _Sweep(NamedTuple):
 
 @inlined
 def _sweep_of(core: Core, disc: Core, apart: Vector) -> _Sweep:
-    """Express a core in the coordinates of a disc. `apart` leads from the disc's centre to the core's."""
+    """Express a point, segment or disc in coordinates that are centred on another disc, to find their least distance.
+
+    `apart` is the vector from the centre of `disc` to that of `core`.
+    """
     normal = disc.axis
     first = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0))
     second = cross(normal, first)
@@ -244,11 +260,12 @@ def _sweep_of(core: Core, disc: Core, apart: Vector) -> _Sweep:
 
 @kernel
 def _chord(sweep: _Sweep, t: float) -> tuple[float, float, float]:
-    """Measure one chord of a swept core against the disc at the origin.
+    """Compute the distance from a disc at the origin to one slice of another particle, in the search for their gap.
 
-    Returns the chord's distance from the disc, a slope that has the sign of its change with t, and a lower bound on
-    the distance of every chord. t runs from −1 to 1. For a segment it is the place along the axis over the extent,
-    and for a disc the tangent of half the angle around its rim.
+    The slice is a point of a segment, or a chord of a disc that is parallel to the first disc's plane. t, from −1 to 1,
+    selects it: for a segment it is the place along the axis over the half length, and for a disc the tangent of half
+    the angle around its rim. Returns the distance, a slope that has the sign of its change with t, and a lower bound on
+    the distance of every slice.
     """
     along, half = (2 * t / (1 + t * t), (1 - t * t) / (1 + t * t)) if sweep.is_disc else (t, 0.0)
     x = max(sweep.x - sweep.extent * half, 0.0)
@@ -270,10 +287,11 @@ def _chord(sweep: _Sweep, t: float) -> tuple[float, float, float]:
 
 @inlined
 def _to_a_disc(core: Core, disc: Core, apart: Vector, low: float, high: float) -> tuple[float, float]:
-    """Search for the least distance between any core and a disc. Returns it, and the t of `_chord` where it lies.
+    """Search for the least distance between a disc and another particle's point, segment or disc.
 
-    The Illinois method seeks the root of the slope. It starts at the chord nearest to the disc's plane, which settles
-    crossings at once. It stops early once the distance is known to be below `low` or above `high`.
+    Returns it, and the parameter t of the slice of `core` that comes closest; see `_chord`. The Illinois method seeks
+    the t at which the distance has no slope. It starts at the slice nearest to the disc's plane, which finds at once
+    whether the two cross. It stops early once the distance is known to be below `low` or above `high`.
     """
     sweep = _sweep_of(core, disc, apart)
     tolerance = _TOLERANCE * (core.extent + disc.extent)
@@ -316,9 +334,10 @@ def _to_a_disc(core: Core, disc: Core, apart: Vector, low: float, high: float) -
 
 @inlined
 def _place_near_a_disc(rod: Core, disc: Core, apart: Vector) -> float:
-    """The middle of the stretch of a rod that is closest to a disc. `apart` leads from the disc's centre to the rod's.
+    """Where a rod comes closest to a disc, as a signed distance along the rod from its middle.
 
-    For a rod that is parallel to the disc, the stretch is the part over the disc, or else the place nearest to it.
+    For a rod that is parallel to the disc, that is the middle of the part over the disc, or else the place nearest to
+    it. `apart` is the vector from the disc's centre to the rod's.
     """
     sweep = _sweep_of(rod, disc, apart)
     if abs(sweep.dz) < _PARALLEL:

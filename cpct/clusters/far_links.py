@@ -23,7 +23,11 @@ _OF_A_THIN_BOX = 1 / math.pi
 
 
 class Search(NamedTuple):
-    """A plan for finding the pairs among kinds of unlike range: how far all particles look, and how far each kind."""
+    """A plan for finding the linked pairs among kinds of particle whose ranges differ widely.
+
+    All particles search up to one short distance, in the neighbouring cells of a grid. Only the kinds with a longer
+    range search further.
+    """
 
     near: float  # all pairs within this are found in the neighbouring cells
     ranks: Array  # of each kind: a pair beyond `near` is found by its particle of the higher rank
@@ -31,9 +35,10 @@ class Search(NamedTuple):
 
     @classmethod
     def cheapest(cls, ranges: Array, counts: Array, box: Box) -> "Search":
-        """Choose the near range at which the fewest candidate pairs are expected.
+        """Plan the search for linked pairs among kinds of unlike range so that it tests the fewest pairs, by estimate.
 
-        `ranges` is the matrix of the ranges between the kinds, and `counts` the number of particles of each kind.
+        What is chosen is the short distance up to which all particles search; kinds with a longer range go on beyond
+        it. `ranges` is the matrix of the ranges between the kinds, and `counts` the number of particles of each kind.
         """
         ranks = np.argsort(np.argsort(np.diag(ranges), kind="stable"))
         reaches = np.where((ranks <= ranks[:, None]) & (counts > 0) & (counts[:, None] > 0), ranges, 0.0).max(
@@ -43,6 +48,7 @@ class Search(NamedTuple):
         dimension = box.dimension
 
         def candidates(near: float) -> float:
+            """Estimate the cost of the search, in tested pairs, if all particles search up to the distance `near`."""
             far = (counts * (_OVERHEAD * 3**dimension + density * (2 * reaches + near) ** dimension))[
                 reaches > near
             ]
@@ -54,9 +60,11 @@ class Search(NamedTuple):
 
 
 def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[Links]:
-    """Yield the pairs that are at least `search.near` apart, but within the reach of their higher-ranking particle.
+    """Yield the pairs of particles that may be linked but are too far apart for the search in neighbouring grid cells.
 
-    `kinds` holds the kind of each point, in the order of the cells. The batches share their memory.
+    They are at least `search.near` apart, but within the `search.reaches` of the particle whose kind ranks higher, by
+    having the longer range. `kinds` holds the kind of each particle, in the order of `cells.points`. The pairs come in
+    batches that share their memory.
     """
     far = np.flatnonzero(search.reaches[kinds] > search.near)
     spans = np.zeros((len(search.reaches), 3), np.int64)
@@ -66,7 +74,10 @@ def far_links(cells: Cells, kinds: Array, search: Search, box: Box) -> Iterator[
 
 @inlined
 def _span(home: int, span: int, count: int, is_periodic: bool) -> tuple[int, int]:
-    """The first and the last cell within `span` cells of `home` along one axis. An open axis has only `count`."""
+    """The indices of the first and the last grid cell within `span` cells of the cell `home`, along one axis.
+
+    On a periodic axis they may lie outside the box. On any other they are limited to its `count` cells.
+    """
     return (home - span, home + span) if is_periodic else (max(home - span, 0), min(home + span, count - 1))
 
 
@@ -74,10 +85,11 @@ def _span(home: int, span: int, count: int, is_periodic: bool) -> tuple[int, int
 def _fill(
     cells: Cells, kinds: Array, search: Search, spans: Array, far: Array, start: int, out: Links
 ) -> tuple[int, int]:
-    """Write the far pairs of the points `far[start:]` into `out`, until it is full.
+    """Find the distant partners of the particles with a long range, and write the pairs into `out` until it is full.
 
-    Returns how many were written, and the index into `far` with which to go on. `spans` holds how many cells each
-    kind reaches along each axis.
+    `far` holds the indices of those particles, and the search starts at `far[start]`. Pairs closer than `search.near`
+    are left out. `spans` holds how many grid cells each kind reaches along each axis. Returns how many pairs were
+    written, and the index into `far` with which to go on.
     """
     points = cells.points
     vectors = cells.vectors

@@ -40,9 +40,11 @@ class Forest(NamedTuple):
 
 
 class Clusters(NamedTuple):
-    """The clusters of one network. Unless its comment says otherwise, an array has a row for each point of the cells.
+    """The clusters that the links of one frame form: their members, sizes and shapes, and whether they wrap.
 
-    A cluster is named by one of its points, its root. Its members are particles, or molecules if the frame has them.
+    Unless its comment says otherwise, an array has a row for each point, which is a particle in the order of
+    `Cells.points`. A cluster is named by one of its points, its root. Its members are particles, or molecules if the
+    frame has them.
     """
 
     labels: Array  # the point's root
@@ -52,15 +54,18 @@ class Clusters(NamedTuple):
     moments: Array  # (4, points): for a root, Σx, Σy, Σz and Σr² of its cluster, as seen from it
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
     wrapping_dimension: int  # the most independent directions in which one cluster wraps
-    degrees: Array  # for each member, in the order of their first points, its links with others or with its own images
+    degrees: Array  # for each member, in the order of their first points, its number of links; see `links`
 
     @property
     def links(self) -> int:
-        """The number of links between members, including those of a member with its own images."""
+        """The number of links in the network, between its particles or, if it has molecules, between those.
+
+        A particle's links to its own periodic images count, but a molecule's do not.
+        """
         return int(self.degrees.sum()) // 2
 
     def gyration(self, roots: Array) -> Array:
-        """The squared radius of gyration of the cluster of each of these roots."""
+        """The squared radius of gyration of each of these clusters, given by the indices of their root particles."""
         x, y, z, squares = self.moments.take(roots, axis=1)
         points = np.bincount(self.labels, minlength=len(self.labels))[roots]
         return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points
@@ -83,7 +88,7 @@ class Growth(NamedTuple):
 
 
 def _initial_forest(network: Network) -> Forest:
-    """The forest before any link is added: each particle is a cluster of size 1, or else each molecule is."""
+    """Make the union-find structure before any link is added: each particle, or molecule, is a cluster of size 1."""
     count = network.size
     parent = np.full(count, -1, np.int32)
     marks = np.zeros(count, np.int16)
@@ -106,7 +111,10 @@ def _axes(bits: Array, dimension: int) -> Array:
 
 
 def find_clusters(network: Network, d: float | None = None) -> Clusters:
-    """Find the clusters of a network at its own d or, from its stored links, at a shorter `d`."""
+    """Find the clusters of linked particles in a network, by union-find.
+
+    By default all its links count. With `d`, only those count that hold at this shorter range.
+    """
     forest = _initial_forest(network)
     limit = math.inf if d is None else strict_limit(d) ** 2
     molecules = network.molecule_points
@@ -152,9 +160,10 @@ def crossing_ranges(network: Network) -> Array:
 
 
 def wrapping_counts(network: Network) -> Array:
-    """For each axis, how many particles are needed before a cluster wraps around it; infinite if none does.
+    """For each axis, how many of a frame's particles must be added, one by one, until a cluster wraps around the box.
 
-    The particles are added in the order of the whole frame, and those that do not link count too.
+    It is infinite if no cluster ever does. The particles are added in the order of the whole frame, and those of kinds
+    that do not link count too.
     """
     links = network.stored
     order = network.cells.order
@@ -164,30 +173,35 @@ def wrapping_counts(network: Network) -> Array:
 
 
 def wrapping_turns(network: Network, turns: Array) -> Array:
-    """For each axis, the turn in which a cluster first wraps around it or spans it; infinite if none does.
+    """Add a network's links in a given order, and return when a cluster first wraps around or spans each axis.
 
-    The stored links are added in the order of `turns`, which holds a whole number for each.
+    `turns` holds a whole number for each link of `network.stored`: the time at which it is added. The result is such a
+    time, or infinite if no cluster ever crosses the box along that axis.
     """
     links = network.stored._replace(square=turns**2)  # a link's turn stands in for its length
     return _crossings(network, _by_length(links, 1.0, int(turns.max(initial=0)) + 1)[0])
 
 
 def _crossings(network: Network, ordered: Links) -> Array:
-    """Add these links in their order, and return for each axis the length of the one that first crosses it, or inf."""
+    """For each axis, the length of the link that first makes a cluster wrap around the box or span it, or else inf.
+
+    The links are added one by one to the unlinked particles of the network, in the order in which they are given.
+    """
     forest = _initial_forest(network)
     _join_all(forest, ordered)
     return np.sqrt(forest.crossings[: network.frame.box.dimension])
 
 
 def _join_all(forest: Forest, batch: Links, limit: float = math.inf) -> None:
-    """Add to the forest every link of the batch whose squared length is below the limit."""
+    """Merge the clusters of a union-find structure along each given link whose squared length is below the limit."""
     _join(forest, batch, limit, np.array([len(batch.first)]), forest.totals[None])
 
 
 def _by_length(links: Links, scale: float, steps: int) -> tuple[Links, Array]:
-    """Sort links by their length, into so many steps of the width 1/scale.
+    """Sort links by their length into `steps` bins of the width 1/scale; within a bin they keep their order.
 
-    Returns the sorted links and `steps` + 1 counts: the links of no length, and then all those up to each step's end.
+    Returns the sorted links and `steps` + 1 running counts: the links of length 0, and then all those up to the end of
+    each bin.
     """
     ends = np.zeros(steps + 2, np.int64)
     ordered = empty_links(len(links.first))
@@ -197,10 +211,10 @@ def _by_length(links: Links, scale: float, steps: int) -> tuple[Links, Array]:
 
 @kernel
 def _sort_by_length(links: Links, scale: float, steps: Array, ends: Array, ordered: Links) -> None:
-    """Copy links into `ordered` by a counting sort of their length times `scale`, with those of no length first.
+    """Copy links into `ordered`, sorted by their length into bins of the width 1/scale, by a counting sort.
 
-    `ends` gets the end of each step, and has one entry to spare, by which it shifts down as it fills. `steps` is
-    scratch space.
+    Links of length 0 come first, in a bin of their own. `ends` gets the row after each bin's last link. It has one
+    entry to spare, because its entries move down by one place during the sort. `steps` is scratch space.
     """
     last = len(ends) - 3.0
     counts = ends[1:]
@@ -221,7 +235,11 @@ def _sort_by_length(links: Links, scale: float, steps: Array, ends: Array, order
 
 @inlined
 def _find(parent: Array, image: Array, point: int) -> tuple[int, int]:
-    """The root of a point's cluster, and the point's image code as seen from the root. Halves the path on its way."""
+    """Find the root of a particle's cluster in the union-find trees, and halve the path to it on the way.
+
+    Returns the root, and the whole periodic boxes by which the particle is displaced when it is joined to the root,
+    packed into one integer.
+    """
     boxes = 0
     while parent[point] >= 0:
         above = unsigned(parent[point])
@@ -235,7 +253,11 @@ def _find(parent: Array, image: Array, point: int) -> tuple[int, int]:
 
 @inlined
 def _add_loop(loops: Array, code: int) -> None:
-    """Add a loop's image code to a cluster's three `loops`, if it leads in a direction that they do not yet span."""
+    """Record a new direction in which a cluster wraps around the periodic box.
+
+    `code` is the displacement in whole boxes around a closed path of links, packed into one integer. It is written into
+    `loops`, which holds up to three of them, only if it is linearly independent of those there.
+    """
     x, y, z = unpack(code, PACKED_BITS)
     ax, ay, az = unpack(loops[0], PACKED_BITS)
     bx, by, bz = unpack(loops[1], PACKED_BITS)
@@ -250,10 +272,11 @@ def _add_loop(loops: Array, code: int) -> None:
 
 @kernel
 def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array) -> None:
-    """Add to the forest the links of a batch whose squared length is below the limit, merging their clusters.
+    """Merge the clusters of a union-find structure along each link of a batch whose squared length is below the limit.
 
-    The links are taken in stages that stop at the rows in `ends`. After each stage, the forest's totals are written
-    into a row of `totals`.
+    It also records which clusters wrap around the box or touch its open faces. The links are taken in stages that stop
+    at the rows in `ends`. After each stage, a row of `totals` gets Σs² over the sizes s of the clusters that do not
+    wrap, the members of those that do, the largest size, and a bit for each axis that a cluster crosses.
     """
     parent, image, marks, loops, (squares, wrapped, largest, crossed), crossings = forest
     for step in range(len(ends)):
@@ -307,10 +330,10 @@ def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array
 
 @kernel
 def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> None:
-    """Add each link whose squared length is below the limit to the `degrees` of both its points.
+    """Add to `degrees` each particle's number of links in a batch whose squared length is below the limit.
 
-    If there are molecules, `heads` names the first point of each point's molecule, and a link counts there. A link
-    within one molecule, or to an open face, does not count.
+    If there are molecules, `heads` holds the first particle of each particle's molecule, and a link counts for that
+    one. A link within one molecule, or to a non-periodic face of the box, does not count.
     """
     for link in range(unsigned(len(batch.first))):
         if batch.second[link] >= 0:
@@ -327,9 +350,10 @@ def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> No
 def _unwrap(
     parent: Array, image: Array, vectors: Array, labels: Array, places: Array, moments: Array
 ) -> None:
-    """Label each point with its cluster's root, and move it in `places` to the image that is joined to that root.
+    """Label each particle with the root of its union-find tree, and unwrap the clusters across the periodic faces.
 
-    A root's `moments` get Σx, Σy, Σz and Σr² of its cluster, as seen from the root.
+    Each position in `places` is moved to the periodic image that is joined to its root. A root's column of `moments`
+    gets Σx, Σy, Σz and Σr² over its cluster, measured from the root.
     """
     for point in range(unsigned(len(labels))):
         root, boxes = _find(parent, image, unsigned(point))

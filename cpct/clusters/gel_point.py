@@ -9,7 +9,10 @@ from cpct.model.findings import Columns
 
 
 class GelPoint(NamedTuple):
-    """The step and the number of links of the first frame that wraps in every direction, with a note for the user."""
+    """The gel point of a trajectory: the first frame in which one cluster wraps around the box in every direction.
+
+    It holds that frame's time step and its number of links, with a note for the user.
+    """
 
     step: float | None  # None if the frames do not show it
     links: int | None

@@ -10,10 +10,10 @@ from cpct.numerics import Array
 
 
 def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
-    """The tables "units" and "links" of a network. A unit is a particle, or a molecule if the frame has them.
+    """Make the tables "units" and "links", the nodes and the edges of a frame's network, for export to other programs.
 
-    A molecule goes by the lowest id among its particles. The periodic image that a link leads to is given in whole
-    multiples of `edges`, the edges of the box.
+    A unit is a particle, or a molecule if the frame has them. A molecule goes by the lowest id among its particles. The
+    periodic image that a link leads to is given in whole multiples of `edges`, the edge vectors of the box.
     """
     frame = network.frame
     order = network.cells.order
@@ -44,10 +44,11 @@ def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
 
 
 def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
-    """The table of a network's links, sorted by their units: the two ends, the periodic image and the distance.
+    """Make the edge list of a frame's network for export: each link's two ends, its periodic image and its length.
 
-    `ids` and `units` hold the id of each point and that of its unit. Links within a molecule are left out, unless they
-    lead to an image of it.
+    The ends are the ids of particles, or of molecules if the frame has them, and the rows are sorted by them. `ids`
+    holds each particle's own id, and `units` that under which it appears as an end. Links within a molecule are left
+    out, unless they lead to a periodic image of it.
     """
     pairs = network.between_particles()
     molecules = network.molecule_points

@@ -45,7 +45,7 @@ class Bins(NamedTuple):
 
 
 class PairCounts(NamedTuple):
-    """The histograms of the pair distances in one frame, and each particle's two nearest distances."""
+    """The histograms of the pair distances in a frame, and each particle's distances to its two nearest neighbours."""
 
     counts: Array  # (kind, kind, 2, bins): the pairs with different labels, and those that share one
     nearest: Array  # (2, particles), in no particular order: the two least squared distances; infinite past the bins
@@ -54,10 +54,11 @@ class PairCounts(NamedTuple):
 def count_pairs(
     frame: Frame, bins: Bins, labels: Array | None = None, kinds: int = 0, known: Network | None = None
 ) -> PairCounts:
-    """Count the pairs of a frame in bins of distance, by their kinds and by whether they share a label.
+    """Make histograms of a frame's pair distances, split by the particles' kinds and by whether they share a label.
 
-    Each pair counts once. The first `kinds` kinds are told apart, and all others count as one more. `known` is a
-    network that holds all the pairs of the frame within its d, which saves a search if that is far enough.
+    `labels` holds a number for each particle, such as that of its cluster. Each pair counts once. The first `kinds`
+    kinds are told apart, and all others count as one more. The result also has each particle's two nearest distances.
+    `known` is a network that holds all the pairs of the frame within its d, which saves a search if that is far enough.
     """
     reach = bins.edges[-1]
     size = len(frame.positions)
@@ -82,7 +83,11 @@ def count_pairs(
 
 @kernel
 def _find_bins(squares: Array, guide: Array, scale: float, ends: Array, indices: Array) -> None:
-    """Write the bin of each squared distance into `indices`: look it up in the guide, then step on as needed."""
+    """Write into `indices` the histogram bin of each distance, given as its square.
+
+    The look-up table `guide`, with `scale` entries in a unit of length, gives a bin at or before the right one. From
+    there the search steps on until the distance is below the bin's upper edge in `ends`.
+    """
     for k in range(unsigned(len(squares))):
         distance = math.sqrt(squares[k])
         index = unsigned(guide[unsigned(int(distance * scale))])
@@ -95,7 +100,11 @@ def _find_bins(squares: Array, guide: Array, scale: float, ends: Array, indices:
 def _tally(
     first: Array, second: Array, squares: Array, bins: Array, marks: Array, counts: Array, nearest: Array
 ) -> None:
-    """Add a batch of pairs to the histograms `counts`, and keep each particle's two least squared distances."""
+    """Add a batch of particle pairs to the distance histograms `counts`, by their kinds and whether they share a label.
+
+    `marks` holds the label and the kind of each particle. `nearest` is updated too, which holds each particle's squared
+    distances to its two nearest neighbours.
+    """
     is_mixed = len(counts) > 1
     of_one_kind = counts[0, 0]
     for link in range(unsigned(len(first))):

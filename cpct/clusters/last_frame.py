@@ -11,11 +11,12 @@ _PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 
 
 def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: bool) -> Columns:
-    """The particles that link, with their clusters and their box, as arrays whose names start with "frame_".
+    """Make the arrays in which a result stores one frame with its clusters, for a picture or for clusters.xyz.
 
-    A cluster that does not wrap is moved into one piece, and the clusters are numbered from 1 for the largest.
-    `columns` are further arrays with a row for each particle, and `names` those of the kinds. Unless the frame is
-    wanted `whole`, a large one is thinned to what a figure can show.
+    Their names start with "frame_", and they hold the box and the particles of the kinds that link. A cluster that does
+    not wrap around the box is unwrapped into one piece, and the clusters are numbered from 1 for the largest. `columns`
+    are further arrays with a row for each particle, and `names` are the names of the kinds. Unless `whole` is set, a
+    large frame is thinned to as many particles as a figure can show.
     """
     network = sample.network
     clusters = sample.clusters

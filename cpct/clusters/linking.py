@@ -29,10 +29,11 @@ Candidates = tuple[Cells, Callable[[], Iterable[Links]]]
 
 
 def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | None = None) -> Network:
-    """Apply a link rule to a frame, and return the network of its links up to `d`, by default the rule's own d.
+    """Find which particles of a frame are linked under a rule, and return that network.
 
-    Kinds that do not link are left out. The cores within `depth` of an open face are linked to it; by default, those
-    within d. A chemical rule takes the frame of its sites, from `chemistry/sites.py`.
+    It has the links up to the range `d`, by default the rule's own. Particles of kinds that do not link are left out.
+    Those whose cores lie within `depth` of a non-periodic face of the box are linked to that face; by default, those
+    within d. For a chemical rule, the frame must first be prepared by `sites_of` in `chemistry/sites.py`.
     """
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
@@ -51,7 +52,10 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
 
 
 def _listed(frame: Frame) -> Candidates:
-    """The cells of a frame, and its listed bonds as links. They have the length 0, so that they hold at any d."""
+    """Turn the bonds that a frame lists into links of the length 0, so that they hold at any range d.
+
+    Returns the particles sorted into a grid of cells, and a function that gives the links, which refer to that order.
+    """
     assert frame.bonds is not None and frame.bond_vectors is not None
     cells = sort_into_cells(frame.positions, frame.box, 0.0)
     first, second = np.argsort(cells.order).astype(np.int32)[frame.bonds.T.copy()]
@@ -63,7 +67,11 @@ def _listed(frame: Frame) -> Candidates:
 
 
 def _by_distance(frame: Frame, rule: LinkRule, d: float) -> Candidates:
-    """The cells of a frame, and the pairs that are within their range at this d, between centres or between cores."""
+    """Set up the search for the pairs of a frame that are linked by their distance, at the range d.
+
+    The distance is that between centres or, for rods and platelets, the least one between their segments or discs.
+    Returns the particles sorted into a grid of cells, and a function that yields the linked pairs in batches.
+    """
     cells, candidates = (_between_cores if frame.cores else _between_centres)(frame, rule, d)
     if rule.is_one_range and not frame.cores:
         return cells, candidates
@@ -71,9 +79,10 @@ def _by_distance(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
-    """The cells of a frame, and candidate pairs that include all whose centres are within their range at this d.
+    """Set up the search for the pairs of a frame whose centres may be close enough to be linked, at the range d.
 
-    If the rule has one range for all pairs, the candidates are exactly the links.
+    Returns the particles sorted into a grid of cells, and a function that yields candidate pairs in batches. They
+    include all links, and are exactly the links if the rule has one range for all pairs.
     """
     width = max(rule.furthest(d, frame), 0.0)
     if (rule.is_one_range and width <= frame.box.shortest_period) or not width or not len(frame.positions):
@@ -88,9 +97,11 @@ def _between_centres(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
-    """The cells of a frame, and candidate pairs that include all whose cores are within their range at this d.
+    """Set up the search for the pairs of rods, platelets or spheres that may be close enough to be linked at this d.
 
-    The search has cells of its own. Those of the centres only wrap them, and bring neighbours together in memory.
+    Returns the particles sorted into a grid of cells by their centres, and a function that yields batches of candidate
+    pairs, which include all links. The search itself uses another grid; the returned one only wraps the centres into
+    the box, and brings neighbours together in memory.
     """
     assert frame.cores is not None
     cells = sort_into_cells(frame.positions, frame.box, 0.0)
@@ -110,7 +121,10 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
 
 
 def _blur(frame: Frame) -> float:
-    """How far rounding may have parted two cores that touch, which grows with the frame's largest coordinate."""
+    """The largest gap that rounding of the coordinates may have opened between two rods or platelets that touch.
+
+    It grows with the frame's largest coordinate.
+    """
     return _ROUNDING * float(np.abs(frame.positions).max(initial=0.0))
 
 
@@ -133,9 +147,10 @@ def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
 def _in_range(
     candidates: Iterable[Links], frame: Frame, cells: Cells, rule: LinkRule, d: float
 ) -> Iterator[Links]:
-    """Yield those candidate pairs that are within their own range at this d, which may depend on kinds and radii.
+    """Filter batches of candidate pairs of particles, and yield those that the rule links at this d.
 
-    The `square` of each becomes that of the least d at which it is linked.
+    Each pair has a range of its own, which may depend on its kinds and radii. Its squared distance, `square`, is
+    replaced by the square of the least d at which it is linked.
     """
     if rule.ratios is None or frame.kinds is None:
         kinds = np.zeros(len(cells.order), np.int32)
@@ -152,10 +167,10 @@ def _in_range(
 
 
 def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
-    """Yield two batches: the links to the lower face of an open axis, and those to the upper face.
+    """Yield the links of particles to the two faces of the box along a non-periodic axis: the lower, then the upper.
 
-    A particle is linked to a face if its core is within d of it, or past it. The second point of such a link is
-    −1 − axis for the lower face, and −4 − axis for the upper.
+    A particle is linked to a face if its core (its point, segment or disc) is within d of it, or past it. In place of a
+    second particle, such a link has the index −1 − axis for the lower face, and −4 − axis for the upper.
     """
     box = frame.box
     height = box.heights[axis]
@@ -171,10 +186,11 @@ def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[
 
 @kernel
 def _keep_in_range(batch: Links, kinds: Array, offsets: Array, ratios: Array, added: Array, d: float) -> int:
-    """Move the pairs of a batch that are linked at this d to its front, and return how many they are.
+    """Filter a batch of particle pairs in place: move those that are linked at this d to its front, and count them.
 
-    A pair's range is its offset, plus what its two particles have in `added`, plus d times its ratio. Its `square`
-    is replaced by that of the least d at which it is linked.
+    Returns that count. A pair is linked below the distance offset + d·ratio, both looked up by its two kinds, plus the
+    lengths that its two particles have in `added`. Its squared distance, `square`, is replaced by the square of the
+    least d at which it is linked.
     """
     count = 0
     for link in range(len(batch.first)):

@@ -32,7 +32,10 @@ _LISTS = ("links_distribution", "links_distribution_err")
 
 
 class ObservedSums(dict[str, Any]):
-    """The sums of the observables, by their names. They add up name by name, and a frame may lack any of them."""
+    """What each observable, such as the conductivity, has summed over some frames, keyed by the observable's name.
+
+    Two of these add up name by name, and either may lack any name.
+    """
 
     def __add__(self, other: "ObservedSums") -> "ObservedSums":
         shared = {name: sums + other[name] for name, sums in self.items() if name in other}
@@ -44,7 +47,7 @@ class ObservedSums(dict[str, Any]):
 
 @dataclass(frozen=True)
 class FrameSums(Sums):
-    """Everything that was counted in one frame, or the total of several."""
+    """The counts of clusters, pair distances and observables in one frame, or their totals over several frames."""
 
     clusters: ClusterSums
     observed: ObservedSums
@@ -53,14 +56,22 @@ class FrameSums(Sums):
 
 
 def lead_of(chosen: Iterable[Chosen]) -> tuple[Observable[Any], Quantity] | None:
-    """The quantity that a run with these observables is made for, with its observable; None for the cluster size."""
+    """Find the main quantity of a run, such as the conductivity, among those that its observables report.
+
+    Returns the observable and the quantity. It is None if no observable has one that `leads`; the run's main quantity
+    is then the mean cluster size.
+    """
     leads = ((each.observable, quantity) for each in chosen for quantity in each.quantities if quantity.leads)
     return next(leads, None)
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Turns frames into sums, and sums into the findings of a run. Simulations and trajectories share it."""
+    """The analysis of frames that simulations and trajectories share.
+
+    It counts the clusters, pair distances and observables of each frame, and turns the totals of those counts into the
+    curves and statistics of a run.
+    """
 
     curves: PairCurves
     chosen: tuple[Chosen, ...]
@@ -70,7 +81,7 @@ class Measurement:
     def suited_to(
         cls, frames: Iterable[Frame], curves: PairCurves, chosen: Sequence[Chosen], with_triples: bool = False
     ) -> "Measurement":
-        """The measurement of these observables, each with its ranges chosen to fit a few typical frames."""
+        """Set up the analysis of a run's frames, with each observable's bins or ranges fitted to a few typical ones."""
         copies = itertools.tee(
             frames, len(chosen)
         )  # so the frames are made once, and only if one looks at them
@@ -87,9 +98,10 @@ class Measurement:
     def count(
         self, frame: Frame, step: float | None = None, with_curves: bool = True, without: Sequence[str] = ()
     ) -> FrameSums:
-        """Link one frame, and count its clusters, its observables and its pairs.
+        """Find the links and clusters of one frame, and return the counts that it adds to the averages of a run.
 
-        To save work, the curves may be left out, and so may the observables that `without` names.
+        They are those of the clusters, of the observables, and of the pair distances for curves such as g(r). To save
+        work, the curves may be left out, and so may the observables that `without` names.
         """
         observables = [each.observable for each in self.chosen if each.observable.name not in without]
         reach = max((observable.reach(frame) for observable in observables), default=0.0)
@@ -104,7 +116,10 @@ class Measurement:
         return FrameSums(at_d, observed, self._count_pairs(sample), triples)
 
     def _sample(self, frame: Frame, step: float | None = None, reach: float = 0.0) -> Sample:
-        """Link a frame up to the rule's d, or up to `reach` if that is further, and find its clusters at d."""
+        """Find the links of a frame and its clusters at the rule's range d, and bundle them for the observables.
+
+        If `reach` is longer than d, the links are found up to that range, and the clusters still at d.
+        """
         if reach and reach >= self.rule.d:
             network = link(frame, self.rule, reach)
             return Sample(frame, self.rule, network, find_clusters(network, self.rule.d), step)
@@ -125,13 +140,16 @@ class Measurement:
         )
 
     def _counted(self, sums: FrameSums) -> Iterator[tuple[Chosen, Any]]:
-        """Each observable that has counted anything in these frames, with its sums."""
+        """Yield each observable that has counted anything in the frames behind `sums`, with its part of those sums."""
         for each in self.chosen:
             if each.observable.name in sums.observed:
                 yield each, sums.observed[each.observable.name]
 
     def estimate(self, sums: FrameSums) -> dict[str, Any]:
-        """All curves and statistics that follow from these sums, without errors."""
+        """Compute the curves, such as g(r), the cluster statistics and the observables' values from counts over frames.
+
+        They are keyed by their names, and have no errors.
+        """
         assert sums.pairs
         values = self.curves.estimate(sums.pairs) | sums.clusters.statistics()
         for each, observed in self._counted(sums):
@@ -141,11 +159,14 @@ class Measurement:
         return values
 
     def values(self, chains: Sequence[Sequence[FrameSums]]) -> dict[str, Any]:
-        """All estimates with their standard errors, from the consecutive blocks of each independent run of frames."""
+        """Compute all curves and statistics of a run, with their standard errors by the jackknife.
+
+        `chains` holds, for each independent sequence of frames, the counts summed over its consecutive blocks.
+        """
         return jackknife(self.estimate, chains)
 
     def per_frame(self, sums: FrameSums) -> dict[str, float]:
-        """The observables' columns of frames.csv, for the sums of one frame."""
+        """Compute the observables' values in one frame, such as its conductivity, for its row of frames.csv."""
         row: dict[str, float] = {}
         for each, observed in self._counted(sums):
             if names := [quantity.name for quantity in each.quantities if quantity.per_frame]:
@@ -155,7 +176,10 @@ class Measurement:
         return row
 
     def leading_value(self, chains: Sequence[Sequence[FrameSums]]) -> tuple[float, float]:
-        """The quantity that the run is made for, and its standard error. It is quicker than `values`."""
+        """Compute only a run's main quantity and its standard error, which is quicker than computing all `values`.
+
+        That is the mean cluster size, unless an observable has a quantity that `leads`, as the conductivity does.
+        """
         if lead := lead_of(self.chosen):
             observable, quantity = lead
             values = jackknife(
@@ -168,9 +192,11 @@ class Measurement:
     def findings(
         self, method: str, values: Mapping[str, Any], total: FrameSums, last: Frame, is_a_cure: bool = False
     ) -> Findings:
-        """Sort the `values` of a run into curves, tables and entries of the summary, and add the observables' reports.
+        """Assemble the findings of a run: its curves, tables, entries of the summary, warnings and notes.
 
-        `method` is "simulation" or "trajectory", `total` the sums of all frames, and `last` the last of them.
+        They come from `values`, the estimates with their errors, and from the report of each observable. `method` is
+        "simulation" or "trajectory", `total` the counts summed over all frames, and `last` the last frame. `is_a_cure`
+        marks a trajectory whose bonds change, as in a curing resin.
         """
         partials = [name for name in values if name[:2] in ("g:", "P:") and f"{name}_err" in values]
         names = [
@@ -210,16 +236,20 @@ class Measurement:
         )
 
     def with_doubts_about_the_clusters(self, findings: Findings, doubts: Iterable[Remark]) -> Findings:
-        """Add these remarks as warnings, or as notes if the run is made for another quantity than the cluster size.
+        """Return the findings with these doubts about the cluster statistics added as warnings.
 
-        A run for the conductivity, say, is meant to be past the threshold, where S depends on the box.
+        They are added as mere notes if the run's main quantity is not the mean cluster size S. A run for the
+        conductivity, say, is meant to be past the percolation threshold, where S depends on the box.
         """
         if lead_of(self.chosen):
             return replace(findings, notes=(*findings.notes, *doubts))
         return replace(findings, warnings=(*doubts, *findings.warnings))
 
     def stored(self, frame: Frame, names: Sequence[str], whole: bool) -> Columns:
-        """The arrays in which a result keeps its last frame; see `stored_frame` for the arguments."""
+        """Find the clusters of a run's last frame, and make the arrays in which the result stores that frame.
+
+        They include the observables' values for each particle. See `stored_frame` for the arguments.
+        """
         sample = self._sample(frame)
         columns = {
             name: values

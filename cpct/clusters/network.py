@@ -14,7 +14,10 @@ from cpct.numerics import Array
 
 
 class Molecules(NamedTuple):
-    """How the points of a network's cells make up molecules. A molecule's first point is its head."""
+    """Which molecule each particle of a network belongs to, and which periodic images put each molecule in one piece.
+
+    A point is a particle in the order of `Cells.points`, and the first point of a molecule is called its head.
+    """
 
     heads: Array  # for each point, the first point of its molecule
     images: Array  # for each point, the code of its image that lies in one piece with its head
@@ -23,9 +26,10 @@ class Molecules(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The links of one frame up to the range d. A link's `square` is that of the least d at which it holds.
+    """The linked pairs of particles in one frame, up to the range d.
 
-    The lower and the upper face of an open axis stand as the points −1 − axis and −4 − axis.
+    A link's `square` is the square of the least d at which it holds. A link to the lower or the upper face of a
+    non-periodic axis has the index −1 − axis or −4 − axis in place of its second particle.
     """
 
     frame: Frame  # the particles that link
@@ -57,16 +61,19 @@ class Network:
         return self._stored[0]
 
     def between_particles(self, limit: float = math.inf) -> Links:
-        """The stored links whose `square` is below the limit, without those to the open faces."""
+        """The network's links between two particles whose squared length, `square`, is below the limit.
+
+        Links from a particle to a non-periodic face of the box are left out.
+        """
         held = (self.stored.square < limit) & (self.stored.second >= 0)
         return self.stored if held.all() else Links(*(column[held] for column in self.stored))
 
     @functools.cached_property
     def molecule_points(self) -> Molecules | None:
-        """The molecules of the frame in terms of the points of the cells, or None if it has no molecules.
+        """Which molecule each particle belongs to, with the particles in the order of `cells.points`.
 
-        It is None too for hydrogen bonds where each site is a molecule, as the oxygens of water are, and none is bonded
-        to its own image.
+        It is None if the frame has no molecules. It is None too for hydrogen bonds if each molecule has only one atom
+        in the network, as water has its oxygen, and none is bonded to its own periodic image.
         """
         if (molecules := self.frame.molecules) is None:
             return None
@@ -86,9 +93,10 @@ class Network:
         return Molecules(firsts[of_point], codes - codes[firsts[of_point]], to_themselves)
 
     def within_molecules(self) -> Links | None:
-        """Links of no length that hold each molecule together, or None if there are no molecules.
+        """Links of the length 0 that hold each molecule together in one cluster, or None if `molecule_points` is None.
 
-        They lead from the head of each molecule to its particles, and from an endless molecule to its own images.
+        They lead from the first particle of each molecule to all its particles and, if the molecule is bonded to
+        periodic images of itself, to those images.
         """
         if (molecules := self.molecule_points) is None:
             return None

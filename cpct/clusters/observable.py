@@ -32,7 +32,10 @@ class Sample(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """What counting one frame takes for each particle. A run plans its length, samples and threads by it."""
+    """The time and the extra links, per particle, that an observable needs to measure one frame.
+
+    A run plans its length, samples and threads by it.
+    """
 
     work: float = 0.0  # in nanoseconds of a typical CPU; the clusters take about 130
     extra_links: float = 0.0  # that are searched for and held beyond the rule's own, as for tunneling
@@ -40,7 +43,7 @@ class Cost(NamedTuple):
 
     @property
     def is_high(self) -> bool:
-        """Whether the work is several times that of linking a frame and counting its clusters and curves."""
+        """Whether the observable takes several times as long as finding a frame's links, clusters and curves does."""
         return self.work > _HIGH_WORK
 
 
@@ -49,7 +52,7 @@ LinkCount = Callable[[LinkRule, float], float]
 
 
 class Run(NamedTuple):
-    """What an observable may know of the finished run on which it reports."""
+    """The facts about a finished run, such as its estimates and errors, from which an observable writes its report."""
 
     values: Mapping[str, Any]  # all estimates, each with its standard error as `<name>_err`
     rule: LinkRule
@@ -67,7 +70,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    """What an observable adds to a result, beyond the numbers of its `estimate`."""
+    """The tables, entries of the summary and remarks that an observable adds to a result, beyond its estimates."""
 
     scalars: Mapping[str, Any] = field(default_factory=dict)  # further entries of the summary
     tables: Mapping[str, Columns] = field(default_factory=dict)  # each becomes <name>.csv
@@ -76,7 +79,10 @@ class Report:
 
 
 class Observable(abc.ABC, Generic[S]):
-    """One measurement of a run, whose sums have the type S. Only `count` and `estimate` have to be written.
+    """The base class of something that is measured in each frame beside the clusters, such as the conductivity.
+
+    `count` turns a frame into sums of the type S, which add up over frames, and `estimate` turns such sums into values.
+    A subclass has to write only those two.
 
     `count` is called from several threads and in any order, unless the observable's `Declaration` asks for the frames
     in order. Then it gets them one after the other, with `frame.ids` and `step`, and may remember earlier ones.
@@ -85,7 +91,10 @@ class Observable(abc.ABC, Generic[S]):
     name: ClassVar[str]  # under which its sums are kept
 
     def cost(self, link_count: LinkCount) -> Cost:
-        """What counting one frame takes. By default it is negligible beside the clusters."""
+        """Estimate the time and the extra links, per particle, that this observable needs to measure one frame.
+
+        By default they are negligible beside those of finding the clusters.
+        """
         return Cost()
 
     def suited_to(self, frames: Iterable[Frame]) -> Self:
@@ -93,31 +102,41 @@ class Observable(abc.ABC, Generic[S]):
         return self
 
     def reach(self, frame: Frame) -> float:
-        """The d up to which `count` needs the links of this frame, if that is beyond the rule's own."""
+        """The range d up to which this observable needs the links of the frame, if that is longer than the run's own d.
+
+        By default it is 0, which asks for no further links.
+        """
         return 0.0
 
     @abc.abstractmethod
     def count(self, sample: Sample) -> S | None:
-        """The sums of one frame; None if it has nothing to count."""
+        """Measure one frame, and return numbers that can be summed over frames; None if there is nothing to measure."""
 
     @abc.abstractmethod
     def estimate(self, sums: S) -> Mapping[str, Any]:
-        """The values that follow from the sums of one or more frames.
+        """Compute the observable's values, by their names, from what `count` returned, summed over one or more frames.
 
-        Each number goes to the summary with its error. Arrays get their errors too, and reach only `report`.
+        The caller adds the errors. Each number goes to the summary with its error. Arrays get their errors too, but are
+        only passed on to `report`.
         """
 
     def report(self, total: S, run: Run) -> Report:
-        """The tables, further entries of the summary and remarks for a run with this total."""
+        """Make the tables, further entries of the summary and remarks that this observable adds to a run's result.
+
+        `total` is what `count` returned, summed over all frames.
+        """
         return Report()
 
     def per_particle(self, sample: Sample) -> Columns:
-        """Arrays with a row for each particle of `sample.network.frame`, for the view and clusters.xyz."""
+        """Compute the observable's values for each particle of a frame, for its picture and for clusters.xyz.
+
+        Each array has a row for each particle of `sample.network.frame`. By default there are none.
+        """
         return {}
 
 
 class Chosen(NamedTuple):
-    """An observable that a run measures, with what is declared of it."""
+    """An observable that a run measures, with the quantities that it reports and whether it needs frames in order."""
 
     observable: Observable[Any]
     quantities: tuple[Quantity, ...]

@@ -39,7 +39,11 @@ class PairSums(Sums):
 
 @dataclass(frozen=True)
 class PairCurves:
-    """Counts the pairs of frames in radial bins, and turns those counts into g, P and the neighbour distributions."""
+    """Counts the pairs of particles in frames by their distance, and turns those counts into curves of r.
+
+    The curves are the pair distribution g, the pair connectedness P, and the distributions of the distances to the
+    nearest and the second neighbour.
+    """
 
     rule: LinkRule
     edges: Array  # of the bins in which the curves are reported
@@ -88,7 +92,7 @@ class PairCurves:
 
     @functools.cached_property
     def _shells(self) -> dict[int, Array]:
-        """The volume of each radial bin, for each dimension."""
+        """The volume of the spherical shell of each radial bin, keyed by the dimension of space: 1, 2 or 3."""
         return {dimension: shell_volumes(self.edges, dimension) for dimension in (1, 2, 3)}
 
     @functools.cached_property
@@ -96,9 +100,12 @@ class PairCurves:
         return Bins.between(self.edges)
 
     def estimate(self, sums: PairSums) -> dict[str, Any]:
-        """Normalise the summed histograms to the curves g, nnd, P, p_conn and nnd2, and to the partial g and P.
+        """Normalise histograms of pair distances, summed over frames, to curves of r that are keyed by their names.
 
-        The curves are nan in the bins where nothing could be counted, such as those past half the box.
+        They are the pair distribution "g", the pair connectedness "P", the chance "p_conn" = P/g that a pair is in one
+        cluster, the distributions "nnd" and "nnd2" of the distance to the nearest and the second neighbour, and g and P
+        of each pair of named kinds. They are nan in the bins where nothing could be counted, such as those past half
+        the box.
         """
         ideal, centres = (np.where(counts > 0, counts, np.nan) for counts in (sums.ideal, sums.centres))
         is_linked = self.edges[1:] <= self.rule.always_linked * (1 + 1e-12)

@@ -30,7 +30,11 @@ _SLIGHT = 0.01  # a relative change that makes no frame unlike the others, howev
 
 
 class Series:
-    """Collects the frames of one run in their order: their sums in a bounded number of blocks, and a row for each."""
+    """Collects what was counted in the frames of a trajectory, in their order, and tests it for equilibration.
+
+    It keeps the counts summed over a bounded number of blocks of frames, for the errors, and a row of cluster
+    statistics for each frame, for frames.csv.
+    """
 
     def __init__(self) -> None:
         self.frames = 0
@@ -39,7 +43,7 @@ class Series:
         self._observed: dict[str, array.array[float]] = {}
 
     def add(self, sums: FrameSums, index: int, step: float, observed: Mapping[str, float]) -> None:
-        """Take in the next frame: its sums, its number in the trajectory, its step, and the observables' columns."""
+        """Record the next frame: its counts, its index in the trajectory, its time step and the observables' values."""
         self._blocks.add(sums)
         clusters = sums.clusters
         self._rows.extend(
@@ -102,21 +106,28 @@ class Series:
         return self.frames / max(factors, default=1.0)
 
     def _log_sizes(self) -> list[Array]:
-        """The time series of ln S and of ln(the largest cluster's share), each only if it varies."""
+        """The logarithms of the mean cluster size and of the largest cluster's share of the particles, frame by frame.
+
+        Each is one array of the list, and is left out if it does not vary.
+        """
         table = self.table()
         return _logarithms(table["mean_cluster_size"], table["largest_cluster_fraction"])
 
     def _log_links(self) -> list[Array]:
-        """The time series of the logarithm of the links per particle, as a list that is empty if they are constant.
+        """The logarithm of the links per particle, frame by frame, as a list of one array; empty if it is constant.
 
-        When all particles form one cluster, nothing else shows a change.
+        It can show a drift even when all particles form one cluster, so that the cluster sizes cannot.
         """
         _, _, members, _, _, _, links, _, _ = np.reshape(self._rows, (self.frames, -1)).T
         # One link is added, so that a frame without any has a logarithm too.
         return _logarithms((links + 1)[members > 0] / members[members > 0])
 
     def warnings(self) -> list[Remark]:
-        """Warn if the run drifts, if its first frame is unlike the others, or if it has too few independent frames."""
+        """Return warnings about the sampling of a trajectory's frames.
+
+        They say if its clusters or links drift, if its first frame is unlike the others, or if it has too few
+        independent frames for reliable errors.
+        """
         if self.frames == 1:
             return [
                 Remark(
@@ -172,7 +183,10 @@ def _is_correlated(values: Array) -> bool:
 
 
 def _starts_with_a_jump(values: Array, least: float = 0.0) -> bool:
-    """Whether the first step of a time series is larger than `least`, and far larger than the scatter of the others."""
+    """Whether a time series starts with a jump from its first value to its second.
+
+    That change must exceed `least`, and be far larger than the scatter of the later values.
+    """
     steps = np.abs(np.diff(values))
     if len(steps) < _FEWEST_STEPS:
         return False

@@ -41,7 +41,10 @@ _GIVE_D = "Give the range below which two particles are linked, with --d or as s
 
 @dataclass(frozen=True)
 class _Smoothed:
-    """The pair counts of a mean frame, summed over a moving window of bins around each distance r."""
+    """A smoothed histogram of pair distances, from which g(r) and its noise follow.
+
+    The counts are averaged over the frames, and summed over a moving window of bins around each distance r.
+    """
 
     r: Array
     pairs: Array
@@ -92,7 +95,7 @@ class _Histogram:
 
 @dataclass(frozen=True)
 class _Trough:
-    """A minimum of g behind a peak."""
+    """A minimum of the radial distribution function g(r) that follows a peak: where it lies, and whether it is sure."""
 
     middle: float  # the distance at the middle of its floor
     is_clear: bool  # whether it stands out of the noise beyond doubt
@@ -166,9 +169,10 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
 
 
 def _with_commonest_types(frames: Sequence[Frame], names: Sequence[str]) -> tuple[Sequence[Frame], list[str]]:
-    """Renumber the frames' kinds so that the commonest types come first and all others share one last number.
+    """Renumber the frames' particle types, so that only the commonest are told apart and all others share a number.
 
-    Returns the frames, and the names of those types. There are no names if all particles are of one type.
+    Returns the new frames, and the names of the types that are told apart. If all particles are of one type, it returns
+    the frames as they are, and no names.
     """
     kinds = [frame.kinds for frame in frames if frame.kinds is not None]
     if len(kinds) < len(frames):
@@ -185,10 +189,11 @@ def _with_commonest_types(frames: Sequence[Frame], names: Sequence[str]) -> tupl
 
 
 def _independent_frames(pairs: Array, ideal: Array) -> float:
-    """Estimate how many independent frames the counts are worth, which have the shape (frames, windows).
+    """Estimate how many independent frames a series of histograms of pair distances is worth.
 
-    A count n in one frame has the variance n. The part of it that shows as scatter among the frames averages
-    out, and the rest stays in their mean, whatever their correlation: identical frames are worth one.
+    `pairs` holds the counts and `ideal` those of an ideal gas, with the shape (frames, windows of distance). A count n
+    in one frame has the Poisson variance n. The part of that variance which shows as scatter among the frames averages
+    out, and the remainder stays in their mean, whatever their correlation: identical frames are worth one.
     """
     mean = pairs.mean(axis=0)
     filled = mean >= 1
@@ -200,11 +205,14 @@ def _independent_frames(pairs: Array, ideal: Array) -> float:
 
 
 def _clear_minimum(histogram: _Histogram) -> float | None:
-    """The distance of the first minimum of a histogram's g, or None if it is not clear under any smoothing.
+    """Find the distance of the first minimum of g(r) from a histogram of pair distances, to three digits.
 
-    The peak before it is judged by the noise of a gas, so that no gas shows one. Where there are shells, the counts in
-    a wide window vary less than in a gas, which makes the frames seem alike. So the trough is judged by what the frames
-    are worth in the narrowest window, as far as that can explain it.
+    Ever wider windows of smoothing are tried. It is None if the minimum stands out of the noise with none of them.
+
+    The peak before the minimum is tested against the counting noise of an ideal gas, so that no gas shows one. In a
+    liquid or a crystal, the counts in a wide window vary less than in a gas, so the frames seem less independent than
+    they are. The minimum is therefore tested with the number of independent frames that the narrowest window gives, but
+    at most `_QUIETER` times that of the window in use.
     """
     curves = [histogram.smoothed(window) for window in _WINDOWS]
     for curve in curves:
@@ -216,10 +224,11 @@ def _clear_minimum(histogram: _Histogram) -> float | None:
 
 
 def _first_trough(curve: _Smoothed, excess: Array) -> _Trough | None:
-    """The first trough of g behind a peak that may be more than noise, or None if there is none.
+    """Find the first minimum of a smoothed g(r) that follows a peak and may be more than noise; None if there is none.
 
-    If that trough is in doubt, a clearer one further out is no substitute. A trough reaches on both sides to where g is
-    lower still. `excess` is by how many standard deviations g is higher than 1.
+    The result says whether it is beyond doubt. If it is not, a clearer minimum further out is no substitute. Its depth
+    is measured against g on both sides, as far as to where g is lower still. `excess` holds, for each r, by how many
+    standard deviations g is higher than 1.
     """
     g = curve.g
     r = curve.r
@@ -245,7 +254,10 @@ def _first_trough(curve: _Smoothed, excess: Array) -> _Trough | None:
 
 
 def _suits(d: float, own_minimum: float | None, partial: _Histogram, total: _Histogram) -> bool:
-    """Whether a pair of types has its minimum at d, or else a g that cannot be told from that of all particles."""
+    """Whether the link range d, taken from the first minimum of g(r) of all particles, also suits one pair of types.
+
+    It does if that pair's own g has its first minimum near d, or cannot be told from the g of all particles.
+    """
     if own_minimum and math.isclose(own_minimum, d, rel_tol=_AGREEMENT):
         return True
     against_all = replace(partial, ideal=total.pairs * partial.pairs.sum() / total.pairs.sum())

@@ -29,7 +29,11 @@ _FEWEST = (
 
 @dataclass(frozen=True)
 class TripleSums(Sums):
-    """The counted triples of some frames, and the two histograms from which c = 1 predicts their number."""
+    """Counts of particle triples in some frames, from which the kernel c of the closure for connectedness is sampled.
+
+    A triple is a particle, its nearest neighbour, and a third particle of the same cluster. Two histograms of pair
+    distances come with them, which give the number of triples that the closure predicts with c = 1.
+    """
 
     triples: Array  # their number in each bin of r − u and u
     t: Array  # the histogram of the distances of nearest neighbours, in fine steps
@@ -53,9 +57,11 @@ def count_triples(cells: Cells, clusters: Clusters, d: float) -> TripleSums:
 
 
 def closure_kernel(sums: TripleSums) -> Array:
-    """The closure's kernel c: the counted triples over those that c = 1 predicts, in bins of d/8.
+    """Compute the kernel c of the closure for the pair connectedness, from particle triples counted in a simulation.
 
-    r − u runs from −d to d along the rows, and u from 0 along the columns.
+    A triple is a particle, its nearest neighbour, and a third particle of the same cluster, at the distance r from the
+    first and u from the neighbour. c is their number over the number that the closure predicts with c = 1, in bins of
+    an eighth of the link range d. r − u runs from −d to d along the rows, and u from 0 along the columns.
     """
     t = ((np.arange(_FINE) + 0.5) / _FINE)[:, None, None]
     u = (np.arange(_FINE * _FURTHEST) + 0.5) / _FINE
@@ -95,10 +101,12 @@ def _distance(cells: Cells, i: int, j: int) -> float:
 def _tally(
     cells: Cells, partner: Array, members: Array, starts: Array, d: float, triples: Array, pairs: Array
 ) -> None:
-    """Add the triples of every cluster to the histogram `triples`, and its pairs to the histogram `pairs`.
+    """Count the triples of a particle, its nearest neighbour and a third particle of the same cluster, into `triples`.
 
-    `members` lists the points cluster by cluster, and `starts` where each cluster begins. `partner` is each point's
-    nearest neighbour. In a large cluster only every so-many-th point serves as the third, with that much more weight.
+    That histogram has bins of r − u and u, for the third's distances r from the particle and u from the neighbour. The
+    histogram `pairs` gets the distances of all pairs within a cluster. `members` lists the particles cluster by
+    cluster, and `starts` where each cluster begins. `partner` is each particle's nearest neighbour. In a large cluster
+    only every n-th particle serves as the third, and counts n times.
     """
     for cluster in range(len(starts) - 1):
         begin, end = starts[cluster], starts[cluster + 1]

@@ -19,7 +19,7 @@ WIDER = 1.15  # times as far does the next search go, if one was too short
 
 
 def first_guess(frame: Frame, rule: LinkRule) -> float:
-    """A d somewhat below the threshold of this frame, from which a search can widen."""
+    """Guess a link range d somewhat below that at which this frame percolates, as the start of a search upwards."""
     dimension = frame.box.dimension
     spacing = (frame.box.volume / max(len(frame.positions), 1)) ** (1 / dimension)
     if not frame.cores:
@@ -34,16 +34,21 @@ def first_guess(frame: Frame, rule: LinkRule) -> float:
 
 
 def longest_d(frame: Frame, rule: LinkRule) -> float:
-    """The d at which the longest range of any pair is half the periodic box, or reaches across an open one."""
+    """The largest link range d that is worth trying in this frame's box.
+
+    At that d, the longest range of any pair is half the shortest period of the box or, if that is less, the sum of its
+    edges, which reaches across a box that is not periodic.
+    """
     box = frame.box
     furthest = min(box.shortest_period / 2, float(np.linalg.norm(box.vectors, axis=1).sum()))
     return max(rule.largest_d(furthest, frame), 1e-6 * furthest)
 
 
 def _until_it_wraps(frame: Frame, rule: LinkRule, guess: float | None, least: float) -> tuple[Network, Array]:
-    """Link the frame at a growing d, from `least` or more, until clusters wrap around every axis or the box ends.
+    """Find the links of a frame at an ever longer range d, until clusters wrap around every axis or d outgrows the box.
 
-    Returns that network, and for each axis the d at which a cluster first wraps.
+    The search starts at `guess` or at an estimate, and at `least` or more. Returns the last network, and for each axis
+    the least d at which a cluster wraps around it, which is infinite if none does.
     """
     frame = rule.linking_part(frame)[0]
     d = max(guess or first_guess(frame, rule), least)
@@ -62,10 +67,12 @@ def wrapping_ranges(frame: Frame, rule: LinkRule, guess: float | None) -> Array:
 
 
 def link_shortfalls(frame: Frame, rule: LinkRule, guess: float | None) -> tuple[Array, float]:
-    """How far a frame is from wrapping around each axis, counted in links; and a `guess` of d for the next frame.
+    """Measure how far a frame is from percolating along each axis, by the number of links that it lacks.
 
-    The measure is ln(the links with which a cluster wraps / the links at the rule's d), so it is negative where the
-    frame wraps. Unlike the wrapping range, it changes smoothly with the density, also where g jumps.
+    The measure is ln(n/m), where a cluster first wraps around the axis with the n shortest links, and the frame has m
+    links at the rule's range d. So it is negative where the frame wraps. Unlike the range at which a cluster wraps, it
+    changes smoothly with the density, also where g(r) jumps. Returns it for each axis, and a d to pass as the `guess`
+    for the next frame, at which the search for wrapping starts.
     """
     network, ranges = _until_it_wraps(frame, rule, guess, rule.d)
     squares = network.stored.square

@@ -48,7 +48,7 @@ class Document:
         return self.value(dotted) is not None
 
     def overrides(self, dotted: str) -> bool:
-        """Whether "section.key" was set for this very run: by --set, or as an axis of a sweep."""
+        """Whether the config key "section.key" was given its value from outside the file: by --set, or by a sweep."""
         return dotted.lower() in self.overridden
 
     def entry_paths(self) -> list[str]:
@@ -108,7 +108,7 @@ class Document:
         return replace(self, tables=tables)
 
     def with_overrides(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
-        """A copy of the config with new values, whose keys are marked as set by the user for this very run.
+        """A copy of the config with new values for some keys, which are recorded as overridden, as by --set or a sweep.
 
         The arguments are those of `with_values`.
         """
@@ -173,7 +173,7 @@ def _with_absolute_file(section: str, entry: Any, base: Path) -> Any:
 def is_config(path: str) -> bool:
     """Whether a file is a config, judged by the suffix .toml or by a line that opens one of a config's sections.
 
-    The look at the file's start takes nothing away from a pipe.
+    It only peeks at the file's start, so a pipe can still be read in full afterwards.
     """
     return path.lower().endswith(".toml") or bool(_OPENS_A_SECTION.search(peek(path).text))
 

@@ -43,7 +43,10 @@ Entry = dict[str, Any]  # one entry, as a plain table
 
 
 def place_of_entry(section: str, entry: Mapping[str, Any]) -> Place:
-    """Where the keys of an entry stand: "species.A" for the species A; else just "pair" or "species"."""
+    """The prefix by which errors name the keys of an entry of [[species]] or [[pair]], as a `Place`.
+
+    It is "species.A" for the species named A, and otherwise just the section's name.
+    """
     return Place(f"species.{entry['name']}" if section == "species" and "name" in entry else section)
 
 
@@ -92,9 +95,10 @@ def flattened(section: str, entry: Entry) -> Entry:
 def check_entry_key(
     section: str, key: str, potential_keys: Collection[str], entry: Entry | None = None
 ) -> None:
-    """Refuse a key that an entry of [[species]] or [[pair]] cannot have.
+    """Raise an `InputError` for a key that an entry of the config's [[species]] or [[pair]] cannot have.
 
-    Given the `entry` that holds the key, the error's own `key` includes the name of the species.
+    If the `entry` that holds the key is given, the error's attribute `key` names the species too, as in
+    "species.A.sigma".
     """
     known = [*OWN_KEYS[section], *(name for name in potential_keys if name != "neighbors")]
     if key not in known:

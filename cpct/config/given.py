@@ -31,18 +31,21 @@ class Key(NamedTuple):
 
     @property
     def label(self) -> str:
-        """The key as a message names it: dotted, and with the two species of a pair or with the format of an output."""
+        """The name of this config key in a message to the user, such as "system.d".
+
+        A key of a [[pair]] comes with its two species, as in "pair.d of A–B", and an output format as "'png' in
+        output.formats".
+        """
         if isinstance(self.entry, Pair):
             return f"{self.dotted} of {'–'.join(self.entry.species)}"
         return f"'{self.value}' in {self.dotted}" if self.section == "output" else self.dotted
 
 
 def given_keys(document: Document, config: Config) -> Iterator[Key]:
-    """Yield each key by which a config asks for something. `config` is the validated `document`, without a run's
-    defaults.
+    """Yield each key that the user has deliberately set in a config, so that a run can say which of them it ignores.
 
-    A key at its default value asks for nothing, and run.toml spells out all of those. So it is left out, unless it
-    was set for this very run.
+    `config` is the validated `document`, before a run fills in its defaults. A key at its default value is left out,
+    because the run.toml that a run writes spells out all of those, unless it was set by --set or by a sweep.
     """
     for name in document.tables:
         if name in (*LISTED_SECTIONS, "output", "sweep"):

@@ -16,7 +16,11 @@ _MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")  # the keys that m
 
 
 def pair_potential(config: Config, first: Species, second: Species) -> AnyPotential:
-    """The validated potential between two species: the keys of their [[pair]], and the others mixed from their own."""
+    """Work out the pair potential between two species of a config, and validate it.
+
+    The keys that their entry of [[pair]] gives are taken as they are. The others follow by mixing rules from the
+    potentials of the two species. Raises an `InputError` if those cannot be mixed.
+    """
     given = config.pair_of(first.name, second.name).potential
     of_first = _species_potential(config, first)
     of_second = _species_potential(config, second)
@@ -40,7 +44,10 @@ def pair_potential(config: Config, first: Species, second: Species) -> AnyPotent
 
 
 def _species_potential(config: Config, species: Species) -> Entry:
-    """Every key of a species' validated potential that has a value: its own, that of [potential], or the default."""
+    """Work out the potential of one species, validate it, and return the keys that have a value as a plain table.
+
+    Each value is that of the species' own entry, or else that of [potential], or else the default.
+    """
     inherited = plain(msgspec.to_builtins(config.potential)) or {}
     given = species.potential
     path = f"species.{species.name}"
@@ -52,7 +59,11 @@ def _species_potential(config: Config, species: Species) -> Entry:
 
 
 def _sources_of(key: str, *species: Species) -> list[str]:
-    """The dotted keys from which these species have their values for one key of the potential, without repeats."""
+    """Name the config keys from which these species take one parameter of their potential, for an error to point at.
+
+    For `key` = "sigma", that is "species.A.sigma" if the species A gives its own, and otherwise "potential.sigma". No
+    name is repeated.
+    """
     paths = (f"species.{each.name}" if key in each.potential else "potential" for each in species)
     return [f"{path}.{key}" for path in dict.fromkeys(paths)]
 

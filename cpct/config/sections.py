@@ -73,7 +73,7 @@ class System(Section, frozen=True):
 
     @property
     def amount_key(self) -> str | None:
-        """The dotted key that says how many particles there are, such as "system.eta"; None if none is given."""
+        """The config key that gives the concentration of the particles, such as "system.eta"; None if none does."""
         return next((f"system.{key}" for key in _AMOUNTS if getattr(self, key) is not None), None)
 
 
@@ -222,7 +222,7 @@ class Config(Section, frozen=True):
             )
 
     def _shape_keys(self) -> list[str]:
-        """The dotted keys that decide, for each shape that the config gives, whether it is more than a sphere."""
+        """The config keys, such as "shape.length", whose values decide whether any particles are rods or platelets."""
         shapes = {"shape": self.shape} | {
             f"species.{entry.name}.shape": entry.shape for entry in self.species or ()
         }
@@ -240,12 +240,13 @@ class Config(Section, frozen=True):
 
     @property
     def chemistry(self) -> Chemistry | None:
-        """The chemical rule of [links]; None if particles are linked by their distance alone."""
+        """The config's rule for chemical links, such as hydrogen bonds; None for links by distance alone."""
         return None if isinstance(self.links, Distance) else self.links
 
     def shape_of(self, species: Species | None) -> Shape:
-        """The shape of a species: its own, or else that of [shape], or else a sphere. None stands for unlisted
-        particles.
+        """The shape that the config gives a species: its own, or else that of [shape], or else a sphere.
+
+        Pass None for the particles that [[species]] does not list.
         """
         return (species and species.shape) or self.shape or SPHERE
 

@@ -67,15 +67,20 @@ def validate(document: Mapping[str, Any]) -> Config:
 
 
 def validate_section(section: str, table: dict[str, Any], place: Place) -> Any:
-    """Check a table that has the keys of a section but stands elsewhere, and return it as the section's class.
+    """Validate a nested table of the config as if it were the named section, and return an instance of that section.
 
-    The shape of a species is such a table, and so is the potential of a species or of a pair. `table` must be `plain`.
+    The shape of a species is such a table, and so is the potential of a species or of a pair. `table` must have been
+    normalised by `plain`.
     """
     return _converted_section(section, _checked_table(section, table, place), place)
 
 
 def _checked_section(name: str, table: Any, place: Place) -> Any:
-    """A section or a list of entries with its names checked, in the form that msgspec can convert."""
+    """Check the names of a config section and of its keys, and return its contents in a form that msgspec can convert.
+
+    The contents are a table or, for [[species]] and [[pair]], a list of entries. An unknown name raises an
+    `InputError`.
+    """
     check_section(name)
     if name in LISTED_SECTIONS:
         return [_with_checked_shape(entry) for entry in checked_entries(name, table, _all_keys("potential"))]
@@ -87,7 +92,11 @@ def _checked_section(name: str, table: Any, place: Place) -> Any:
 
 
 def _converted_section(name: str, table: Any, place: Place) -> Any:
-    """The value of the field `name` of a `Config`, made from the output of `_checked_section`."""
+    """Convert one section of a config, after `_checked_section`, to the typed value that `Config` holds for it.
+
+    That is an instance of the section's class, a tuple of them for [[species]] and [[pair]], or the plain table for
+    [sweep]. A bad value raises an `InputError`.
+    """
     if name == "sweep":
         return table
     if name in LISTED_SECTIONS:
@@ -124,10 +133,11 @@ def as_tables(config: Config) -> dict[str, Any]:
 
 
 def _required_keys_from_species(tables: dict[str, Any]) -> dict[str, Any] | None:
-    """The required keys of the potential that every species gives, with the first species' values.
+    """Collect the required keys of a potential, such as "kind" and "epsilon", that every entry of [[species]] gives.
 
-    [potential] takes those that it leaves out, so that it is valid by itself. None if there are no species, or if no
-    kind of potential is given.
+    They come with the first species' values. The caller uses them to fill the gaps of [potential], so that this section
+    is valid by itself. Returns None if there are no species, if no kind of potential is given, or if either section is
+    malformed.
     """
     species = tables.get("species")
     potential = tables.get("potential", {})
@@ -182,7 +192,7 @@ def check_section(name: str) -> None:
 
 
 def check_key(section: str, key: str) -> None:
-    """Refuse a key that no kind of the section takes."""
+    """Raise an `InputError` for a key that this config section does not have, whichever `kind` the section is given."""
     if section in LISTED_SECTIONS:
         check_entry_key(section, key, _all_keys("potential"))
     else:
@@ -190,7 +200,11 @@ def check_key(section: str, key: str) -> None:
 
 
 def _check_key_at(place: Place, section: str, key: str, kind: type[Section] | None = None) -> None:
-    """Refuse a key that the class `kind` of a section does not take or, without a kind, that none of its kinds does."""
+    """Raise an `InputError` for an unknown key of a config section, with advice on what may have been meant.
+
+    Some sections have a class for each `kind`, as [potential] has. If such a class is given, the key must be one of its
+    own; otherwise, one of any of them. `place` says how the error names the key.
+    """
     known = ["kind", *kind.__struct_fields__] if kind else _all_keys(section)
     if key in known:
         return
@@ -212,7 +226,7 @@ def _field_types() -> dict[str, Any]:
 
 @functools.cache
 def _sections() -> dict[str, list[type[Section]]]:
-    """The classes that can stand for each section: one, or one for each kind."""
+    """Map the name of each config section to its classes: one, or one for each value that its key `kind` can take."""
     return {
         name: [c for c in typing.get_args(hint) or [hint] if hasattr(c, "__struct_fields__")]
         for name, hint in _field_types().items()
@@ -220,14 +234,14 @@ def _sections() -> dict[str, list[type[Section]]]:
 
 
 def _all_keys(section: str) -> list[str]:
-    """The keys that any kind of a section takes, with "kind" itself if the section has several classes."""
+    """The names of all keys that a config section can have in any of its kinds, with "kind" if it has several."""
     classes = _sections()[section]
     keys = dict.fromkeys(key for cls in classes for key in cls.__struct_fields__)
     return ["kind", *keys] if len(classes) > 1 else list(keys)
 
 
 def _where_it_belongs(key: str) -> str:
-    """A sentence that names the sections which take this key; empty if none does."""
+    """A hint for a misplaced config key: a sentence that names the sections that have such a key; empty if none has."""
     homes = [name for name in _sections() if key in _all_keys(name)]
     return f"The key '{key}' belongs under [{'] or ['.join(homes)}]." if homes else ""
 
@@ -245,7 +259,10 @@ def _choices(cls: type[Section]) -> dict[str, list[str]]:
 
 
 def _checked_table(section: str, table: dict[str, Any], place: Place) -> dict[str, Any]:
-    """A section's table with its keys and its choices checked, and its values in the forms that msgspec expects."""
+    """Check the keys of one config section, and return its table with the values in the forms that msgspec expects.
+
+    An unknown key, a number that is not finite, or a word that is not among a key's choices raises an `InputError`.
+    """
     classes = _sections()[section]
     kind = _class_of_kind(section, table, place) if len(classes) > 1 else None
     if kind:
@@ -257,7 +274,11 @@ def _checked_table(section: str, table: dict[str, Any], place: Place) -> dict[st
 
 
 def _class_of_kind(section: str, table: dict[str, Any], place: Place) -> type[Section]:
-    """The class that a table's `kind`, or else the default kind, names in a section that has several kinds."""
+    """Look up the class for a config section that comes in several kinds, such as [potential], by its key `kind`.
+
+    Without that key, the section's default kind is taken. Raises an `InputError` if there is none, or if the kind is
+    unknown.
+    """
     kinds = {str(cls.__struct_config__.tag): cls for cls in _sections()[section]}
     kind = table.get("kind", _DEFAULT_KINDS.get(section))
     if kind is None:

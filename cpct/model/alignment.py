@@ -78,7 +78,10 @@ def leaning(alignment: float, dimension: int) -> Leaning:
     sign = math.copysign(1.0, alignment)
 
     def overshoot(size: float) -> float:
-        """How far the alignment at |K| = sinh(size) lies beyond the wanted one, counted away from 0."""
+        """How much further from 0 the alignment of the axes is than the wanted one, at the strength |K| = sinh(size).
+
+        The root of this function gives the K that is sought.
+        """
         return sign * (Leaning(sign * math.sinh(size), dimension).alignment - alignment)
 
     if not alignment or overshoot(0.0) >= 0:

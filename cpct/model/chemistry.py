@@ -48,7 +48,10 @@ class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
 
 
 class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
-    """The rule that links two centres if at least `shared` atoms of `via` lie closer than d to both."""
+    """The rule that links two central atoms if they share bridging atoms, as two silicons share an oxygen.
+
+    At least `shared` atoms of the types `via` must lie closer than d to both.
+    """
 
     centers: Atoms
     via: Atoms

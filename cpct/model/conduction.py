@@ -9,7 +9,7 @@ from cpct.model.schema import NonNegative, Positive, Section
 
 
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
-    """The keys of [conduction] that all its kinds share."""
+    """The base of the config's section [conduction], with the keys that contacts and tunneling have in common."""
 
     conductance: Positive = 1.0
     resistance_per_length: NonNegative | None = None  # of a rod
@@ -25,7 +25,7 @@ class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
 
 
 class Contact(Resistors, frozen=True, tag="contact"):
-    """Every link has the same conductance."""
+    """The model of conduction in which every linked pair of particles is a resistor of the same conductance."""
 
 
 class Tunneling(Resistors, frozen=True, kw_only=True, tag="tunneling"):
@@ -40,7 +40,7 @@ AnyConduction = Contact | Tunneling
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
-    """What electrons tunnel through: from which distance of each pair on their conductance falls, and how quickly."""
+    """The parameters of tunneling: the distance at which each pair of particles touches, and the decay length."""
 
     touching: LinkRule  # its ranges are the `contact` of each pair, and all grow as its d does
     decay_length: float

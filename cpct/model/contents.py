@@ -22,7 +22,10 @@ class Kind(enum.StrEnum):
 
     @property
     def has_frames(self) -> bool:
-        """Whether the clusters were counted in frames, the last of which can be shown."""
+        """Whether a result of this kind comes from configurations of particles, in a simulation or a trajectory.
+
+        Such a result has counted clusters, and a last frame that can be shown.
+        """
         return self in (Kind.SIMULATION, Kind.TRAJECTORY)
 
     @property
@@ -32,7 +35,7 @@ class Kind(enum.StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """The numbers of a result, from which figures are drawn. A `Result` can also save itself."""
+    """The curves, summary and tables of a result, from which figures are drawn. A `Result` can also save them."""
 
     curves: Columns
     summary: Mapping[str, Any]
@@ -41,16 +44,21 @@ class Contents:
 
     @property
     def kind(self) -> Kind:
-        """The summary's `kind` as text, such as "trajectory". A result that was stored without one has it too."""
+        """Which kind of result this is, as text such as "trajectory".
+
+        It is the summary's entry `kind`. For an older result that was stored without one, it is inferred from the
+        contents.
+        """
         if "kind" in self.summary:
             return Kind(self.summary["kind"])
         return migrated_kind(self.summary["method"], {*self.summary, *self.curves})
 
 
 def migrated_kind(method: str, names: Container[str]) -> Kind:
-    """The kind of a result, or of a point of a sweep, that a release stored before summaries stated it.
+    """Infer which kind of result, such as a simulation or a fit, an older release stored without saying so.
 
-    `names` are the keys of its summary and, if they are at hand, those of its curves. Nothing else judges by those.
+    It serves for a point of a sweep too. `names` are the keys of its summary and, if they are at hand, those of its
+    curves. No other code tells the kind from those keys.
     """
     if method in ("fit", "trajectory"):
         return Kind(method)

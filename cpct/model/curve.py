@@ -54,7 +54,10 @@ class Curve:
         return replace(self.noting(warning), trusted=False)
 
     def with_shifts(self, shifts: Array) -> "Curve":
-        """A copy of the curve with these correlated errors, and with the standard error of each row that they imply."""
+        """A copy of the curve with errors that are correlated between rows, and the standard errors that they imply.
+
+        Each row of `shifts` is one independent way in which all the values may be off together.
+        """
         return replace(self, shifts=shifts, error=np.sqrt((shifts**2).sum(axis=0)))
 
     def scaled(self, factor: Array | float, offset: float = 0.0) -> "Curve":
@@ -77,14 +80,15 @@ class Curve:
 
     @property
     def step(self) -> float:
-        """The median spacing of the rows."""
+        """The median spacing of the distances r at which the function is tabulated."""
         return float(np.median(np.diff(self.r)))
 
     @functools.cached_property
     def stencils(self) -> tuple[int, int]:
-        """The number of rows that each piece of the interpolant fits, and a smaller number to compare with.
+        """Choose to how many rows of the table each polynomial piece of its interpolant is fitted.
 
-        A noisy table gets fewer rows than a smooth one.
+        Returns that number, and a smaller one for a rougher interpolant that shows the error. A noisy table gets fewer
+        rows than a smooth one.
         """
         rows = self.values[self.values != 0]
         if len(rows) > 12:
@@ -94,9 +98,9 @@ class Curve:
         return (4, 2) if self.edges is None else (3, 2)
 
     def function(self, points: int | None = None) -> Piecewise:
-        """An interpolant of the table from 0 to `end` that keeps its jumps.
+        """Interpolate the tabulated function by piecewise polynomials from r = 0 to `end`, keeping its jumps sharp.
 
-        Each piece fits `points` rows nearby, by default the first number of `stencils`.
+        Each polynomial is fitted to `points` rows nearby, by default the first number of `stencils`.
         """
         points = points or self.stencils[0]
         # A jump in 1D leaves kinks at the sums of the radii.
@@ -117,10 +121,10 @@ class Curve:
         return np.where(edges[1:] <= self.end * (1 + 1e-9), means, np.nan)
 
     def replicas(self) -> Iterator[Piecewise]:
-        """Yield interpolants of the table with its rows perturbed by their errors; none if it has no errors.
+        """Yield interpolants of the tabulated function with its values perturbed by their errors, to propagate them.
 
-        The root of the summed squared changes of a linear result is that result's error. Without `shifts`, the rows
-        count as independent.
+        For a result that is linear in the function, the error is the root of the summed squares of the changes that
+        they make. Without `shifts`, the rows count as independent. Nothing is yielded if the table has no errors.
         """
         shifts: Iterable[Array]
         if self.shifts is not None:
@@ -133,8 +137,9 @@ class Curve:
             yield replace(self, values=self.values + shift).function(self.stencils[0])
 
     def variants(self) -> list[Piecewise]:
-        """Other interpolants that the rows allow. What they change in a result is the error due to the table's
-        spacing.
+        """Other interpolants of the tabulated function that fit it as well: of a lower order, or with its jumps moved.
+
+        What they change in a result estimates the error that comes from the table's spacing.
         """
         variants = [self.function(self.stencils[1])]
         if not self.jumps_known:  # each jump just after the row before it
@@ -144,8 +149,10 @@ class Curve:
         return variants
 
     def noise(self) -> Array:
-        """The standard deviation of each row: its stated error, smoothed, or else an estimate from the rows'
-        roughness.
+        """The noise of each tabulated value, as a standard deviation.
+
+        It is the stated error, smoothed over nearby rows, or else an estimate from the scatter between neighbouring
+        values.
         """
         if self.error is not None:
             return np.sqrt(moving(self.error**2, _NOISE_WINDOW).mean(axis=1))
@@ -180,7 +187,7 @@ class Curve:
         return None
 
     def require(self, d: float) -> None:
-        """Refuse a table that does not reach the range d."""
+        """Raise an `InputError` if the tabulated function ends before the link range d; it is never extrapolated."""
         if self.end < d * (1 - 1e-12):
             raise InputError(
                 f"{self.name} ends at r = {self.end:g}, before system.d = {d:g}, and is never extrapolated. "
@@ -200,8 +207,9 @@ class ComputedCurve(Curve):
 
     @classmethod
     def of(cls, *calculations: Piecewise, dimension: int, jumps: tuple[float, ...] = ()) -> "ComputedCurve":
-        """Make a curve from calculations of one g(r), the best first. Its rows lie at the edges of the best one's
-        pieces.
+        """Make a curve from several calculations of one g(r), each a piecewise polynomial, the most accurate first.
+
+        The curve is tabulated at the distances where the pieces of that first one begin and end.
         """
         r = calculations[0].edges
         return cls(r, calculations[0](r), jumps=jumps, dimension=dimension, calculations=calculations)

@@ -36,9 +36,11 @@ _SETTLED = 1e-4  # Onsager's iteration ends when the shares change by less than 
 
 @functools.cache
 def _coefficients(dimension: int) -> Array:
-    """The coefficients c_jk of the excluded volume, averaged over rotations around the box's last axis.
+    """Tabulate the coefficients c_jk of the excluded volume of two particles, V = Σ c_jk·a^j·b^k·d^(dimension − j − k).
 
-    The shape is (form, form, j, k, θ, θ), for the two cores' forms, the powers of their extents, and their angles.
+    a and b are their half lengths or radii, and d the distance within which they meet. The coefficients are averaged
+    over rotations around the box's last axis. The shape is (form, form, j, k, θ, θ), for the two particles' forms
+    (point, segment or disc), the powers, and their angles to that axis.
     """
     around = math.pi * ((np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS if dimension == 3 else np.arange(2))
     cosines, sines = np.cos(_POLAR), np.sin(_POLAR)
@@ -71,7 +73,10 @@ def _coefficients(dimension: int) -> Array:
 
 
 class Branching(NamedTuple):
-    """What the theory of a network without loops says about the chains of links that carry it."""
+    """Two estimates for a percolating network of rods or platelets, from the theory that treats it as a tree.
+
+    They say how rare the particles are that hold it together, and how long the links between those are.
+    """
 
     rarity: float  # about one particle in this many carries the network
     # For each axis, roughly the root mean square length of a link in a chain, from centre to centre.
@@ -79,9 +84,10 @@ class Branching(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Excluded volumes and link lengths between n classes of particles, one class for each size of each species.
+    """The excluded volumes and the lengths of links between n classes of particles, one for each size of each species.
 
-    The particles' angles are averaged out, weighted by the bias ψ.
+    The particles' angles are averaged out, weighted by how often each is found at the end of a link: the bias ψ of
+    `Population.bias`.
     """
 
     shares: Array  # (n,): each class's share of all particles
@@ -122,21 +128,26 @@ class Population:
         return shares @ alignment_of(np.cos(_POLAR) ** 2, self.dimension) / shares.sum(axis=1)
 
     def lengths(self, ranges: Array, holds: Array) -> Array:
-        """The factors d^(dimension − j − k) of the excluded volume, from the range d of each pair of species.
+        """Compute the powers of the link range d that enter the excluded volume of each pair of species.
 
-        The shape is (species, species, j, k), and pairs for which `holds` is false have 0. The other methods take
-        this array as their `lengths`.
+        That volume is a sum of terms a^j·b^k·d^(dimension − j − k), for the particles' half lengths or radii a and b.
+        The result holds the last factor, with the shape (species, species, j, k), and 0 for the pairs for which `holds`
+        is false. The other methods take this array as their `lengths`.
         """
         return ranges[:, :, None, None] ** self._powers_of_d * holds[:, :, None, None]
 
     @property
     def _powers_of_d(self) -> Array:
-        """The exponent of d in each term of the excluded volume: dimension − j − k, but at least 0; shape (j, k)."""
+        """The exponent of the link range d in each term of the excluded volume of two particles; shape (j, k).
+
+        It is dimension − j − k, but at least 0, where j and k are the powers of the particles' half lengths or radii.
+        """
         return np.maximum(self.dimension - _POWERS - _POWERS[:, None], 0)
 
     def volumes(self, lengths: Array, bias: Array | float = 1.0) -> Array:
-        """The excluded volume V times the partner's bias, averaged over the partners, for each species, size and
-        angle.
+        """The mean excluded volume of a particle with a random partner, for each species, size and angle it can have.
+
+        Each partner's volume is multiplied by its `bias`, a weight for each species, size and angle.
         """
         powers = self.extents[:, :, None] ** _POWERS
         moments = np.einsum("bst,bsk->bkt", self.shares * bias, powers)
@@ -169,16 +180,27 @@ class Population:
         return bias
 
     def rarity(self, bias: Array) -> float:
-        """The number of particles for each one that carries the network, roughly: ⟨ψ³⟩²/⟨ψ²⟩³ of the bias ψ."""
+        """Estimate how rare the particles are that hold a percolating network together: about one in this many does.
+
+        It is ⟨ψ³⟩²/⟨ψ²⟩³, where the bias ψ says how much more often a particle of each species, size and angle lies at
+        the end of a link. It is 1 if all particles link alike, and large if a few long ones have most links.
+        """
         return self.mean(bias**3) ** 2
 
     def chain_volume(self, lengths: Array) -> float:
-        """The leading eigenvalue λ of the excluded volumes: a particle in a chain of links has λ·ρ further links."""
+        """The effective excluded volume λ: at the density ρ, a particle reached along a link has λ·ρ further links.
+
+        It is the leading eigenvalue of the excluded volumes between all species, sizes and angles. A network without
+        loops percolates at λ·ρ = 1.
+        """
         bias = self.bias(lengths)
         return self.mean(bias * self.volumes(lengths, bias))
 
     def branching(self, lengths: Array, ranges: Array) -> Branching:
-        """How rare the particles that carry a network without loops are, and how long its links are along each axis."""
+        """Estimate how rare the particles are that hold a percolating network together, and how long its links are.
+
+        The lengths are given along each axis. The network is treated as a tree, without loops.
+        """
         bias = self.bias(lengths)
         if not (volume := self.mean(bias * self.volumes(lengths, bias))) > 0:
             return Branching(1.0, np.full(self.dimension, ranges.max() or self.extents.max()))
@@ -189,11 +211,12 @@ class Population:
         return Branching(self.rarity(bias), steps)
 
     def pairs(self, lengths: Array, ranges: Array, bias: Array) -> Pairs:
-        """The excluded volume and the mean square length of a link, for each pair of sizes of the species.
+        """Compute the excluded volume and the mean square distance of linked centres, for pairs of particle classes.
 
-        The volumes are exact, and the links' lengths a model that serves to compare shapes. In a term whose power of
-        an extent is the core's own dimension, the closest point lies anywhere on that core. In the others it lies on
-        the rim or at an end, where the gap leads further out.
+        A class is one size of one species. The volumes are exact, and the distances come from a model that serves to
+        compare shapes. It takes each term of the excluded volume in turn. If the term has a rod's length to the first
+        power, or a disc's radius to the second, the contact lies anywhere on that particle. Otherwise it lies at an end
+        or on the rim, where the gap between the particles adds to the distance.
         """
         species, sizes = np.nonzero(self.shares.any(axis=2))
         shares = self.shares[species, sizes]
@@ -223,7 +246,7 @@ class Population:
         volumes = terms.sum(axis=(2, 3))
 
         def mean(values: Array) -> Array:
-            """Sum the terms of each pair, and divide by the pair's excluded volume."""
+            """Turn values that are weighted by the terms of each pair's excluded volume into their mean over it."""
             return values.sum(axis=(2, 3)) / (volumes + 1e-300)
 
         gaps = mean(terms * d**2 * (across > 0) / (across + 2))
@@ -232,9 +255,10 @@ class Population:
         return Pairs(shares.sum(axis=1), (angles * angle_bias**3).sum(axis=1) ** 2, volumes, by_axis, gaps)
 
     def _averaged(self, forms: Array, first: Array, second: Array) -> Array:
-        """The coefficients c_jk for each pair of n cores, averaged over both angles; shape (n, n, j, k).
+        """Average the coefficients c_jk of the excluded volume over both angles, for all pairs of n particle classes.
 
-        `first` and `second`, of shape (n, θ), weight the angles of the pair's first core and of its second.
+        j and k are the powers of the two particles' sizes, and the result has the shape (n, n, j, k). `first` and
+        `second`, of shape (n, θ), weight the angles of the pair's first particle and of its second.
         """
         averaged = np.empty((len(forms), len(forms), 3, 3))
         table = _coefficients(self.dimension)
@@ -244,10 +268,11 @@ class Population:
         return averaged
 
     def crowded(self, lengths: Array, density: float, start: "Population") -> "Population":
-        """The distribution with the angles into which hard particles push each other at this density.
+        """Compute the distribution of orientations into which hard rods or platelets push each other at this density.
 
-        It solves Onsager's equation, in which each angle has its own weight times exp(−ρ·⟨V⟩), by iterating from the
-        angles of `start`. `lengths` are those of the hard diameters.
+        It solves Onsager's equation by iterating from the angles of `start`: each angle gets its weight in this
+        distribution times exp(−ρ·⟨V⟩), for its mean excluded volume ⟨V⟩. `lengths` is what the method of that name
+        gives for the hard diameters.
         """
         current = start
         totals = self.shares.sum(axis=2, keepdims=True)

@@ -24,7 +24,7 @@ _SAMPLES = 100_001  # points across the box, for the field's minimum and its vol
 
 @dataclass(frozen=True)
 class Landscape:
-    """A box [0, length] with its field in units of kT, and either its activity or its mean density."""
+    """A 1D box [0, length] with an external potential in units of kT, and the activity or mean density of its fluid."""
 
     energy: Callable[[Array], Array]  # βφ; it continues smoothly past the walls
     length: float
@@ -67,11 +67,14 @@ class Field(Section, frozen=True, kw_only=True, tag_field="kind"):
         return np.zeros_like(x)
 
     def scale(self, temperature: float) -> float:
-        """A width across which 16 points resolve every feature of exp(−βφ) at this kT; infinite for a flat field."""
+        """The length scale on which the external field varies at this kT, from which a solver chooses its grid.
+
+        16 points across this width resolve every feature of exp(−βφ). It is infinite for a flat field.
+        """
         return math.inf
 
     def landscape(self, temperature: float, density: float | None) -> Landscape:
-        """The box with its field in units of kT, as the theory and the simulation take it."""
+        """Make the `Landscape` that the theory and the simulation work with: the box, and its field divided by kT."""
         return Landscape(
             lambda x: self.energy(x) / temperature,
             self.length,
@@ -125,7 +128,7 @@ class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
 
 
 class TableField(Field, frozen=True, kw_only=True, tag="table"):
-    """A field from the columns x and φ of a file. `tabulated_field` makes its landscape once they are read."""
+    """An external field φ(x) that is tabulated in a file. `tabulated_field` interpolates it once the file is read."""
 
     file: str
 

@@ -15,7 +15,7 @@ Columns = Mapping[str, Array]
 
 @dataclass(frozen=True)
 class Findings:
-    """The curves, numbers, tables and remarks that one method has found for one problem."""
+    """The curves, numbers, tables and remarks that a theory, a simulation or an analysis has produced in one run."""
 
     method: str
     exact: bool
@@ -38,5 +38,5 @@ def connection_probability(r: Array, d: float, g: Array, connected: Array) -> Ar
 
 
 def partial_name(curve: str, first: str, second: str) -> str:
-    """The column of a curve for one pair of species, such as g:A:B."""
+    """The name of the column that holds a curve for one pair of species, such as "g:A:B"."""
     return f"{curve}:{first}:{second}"

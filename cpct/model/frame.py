@@ -54,7 +54,10 @@ class Box:
 
     @functools.cached_property
     def shortest_period(self) -> float:
-        """The least height of a periodic axis: no particle is nearer than this to an image of itself."""
+        """The least distance between two opposite periodic faces of the box; infinite if no axis is periodic.
+
+        No particle is nearer than this to an image of itself.
+        """
         return float(self.heights[list(self.periodic)].min(initial=np.inf))
 
     @functools.cached_property
@@ -67,9 +70,7 @@ class Box:
 
     @functools.cached_property
     def in_three_dimensions(self) -> tuple[Array, Array, tuple[bool, bool, bool]]:
-        """The box's edges, their inverse and its periodic axes, padded with zeros to three dimensions for the
-        kernels.
-        """
+        """The box's edge vectors, their inverse and its periodic flags, padded with zeros to 3D for compiled code."""
         size = self.dimension
         vectors = np.zeros((3, 3))
         vectors[:size, :size] = self.vectors
@@ -145,7 +146,7 @@ class Cores(NamedTuple):
 
 
 class Hydrogens(NamedTuple):
-    """The hydrogen atoms that sit on a donor, in the order of their donors."""
+    """The hydrogen atoms of a frame that sit on donors of hydrogen bonds, sorted by the index of their donor."""
 
     donors: Array  # (hydrogens,): the index of each one's donor
     vectors: Array  # (hydrogens, dimension): from the donor to the hydrogen
@@ -173,7 +174,10 @@ class Frame:
     bond_vectors: Array | None = None
 
     def only(self, kept: Array) -> "Frame":
-        """The frame with only the particles of a mask. A molecule stays in one piece, even where its bonds are lost."""
+        """A copy of the frame with only the particles that the mask `kept` selects, and the bonds among them.
+
+        What is left of a molecule remains one molecule, even if the atoms that joined its parts are gone.
+        """
         rows = np.cumsum(kept) - 1  # the new index of each particle that is kept
         columns = {name: getattr(self, name) for name in _PER_PARTICLE}
         changes = {

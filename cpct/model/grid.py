@@ -51,7 +51,7 @@ def cell_edges(x: Array, walls_at_ends: bool = True) -> Array:
 
 
 def snap(r: Array, radii: tuple[float, ...]) -> Array:
-    """A copy of the sorted r in which a point that misses one of the radii by rounding alone lies exactly on it."""
+    """A copy of the sorted distances r, with each that misses one of `radii` only by rounding set exactly to it."""
     snapped = r.copy()
     for radius in radii:
         first, last = np.searchsorted(r, [radius * (1 - _SAME_RADIUS), radius * (1 + _SAME_RADIUS)])

@@ -10,15 +10,18 @@ from cpct.numerics import Array
 
 
 def strict_limit(d: float) -> float:
-    """The distance below which a pair is linked at the range d: d itself, or a tiny number if d is 0.
+    """The distance below which a pair of particles is linked at the range d: d itself, or a tiny number if d is 0.
 
-    So at d = 0, cores that cross are linked.
+    So at d = 0, rods or platelets that cross, and so have the distance 0, are still linked.
     """
     return max(d, 1e-150)
 
 
 def margins_for(ranges: Array) -> Array:
-    """Split a matrix of ranges into a length for each kind, such that any two add up to at least their pair's range."""
+    """Give each kind of particle a search radius, such that the radii of any two add up to at least their link range.
+
+    `ranges` is the matrix of the link ranges between the kinds.
+    """
     halves = np.maximum(np.diag(ranges), 0.0) / 2
     return halves + (ranges - halves - halves[:, None]).max(axis=1, initial=0.0) / 2
 
@@ -27,9 +30,10 @@ def margins_for(ranges: Array) -> Array:
 class LinkRule:
     """The rule that links particles of the kinds i and j below the distance offsets[i, j] + d·ratios[i, j].
 
-    A scan or a threshold varies d. Without the matrices, d is the range of every pair. With a `diameter`, each
-    particle adds to its ranges the excess of its own radius over half that diameter. With a `chemistry`, these ranges
-    are one condition of its links; for listed bonds, d is only the depth of open faces.
+    d is the one number that is varied to find a percolation threshold. Without the matrices, d is the range of every
+    pair. With a `diameter`, each particle adds to its ranges the excess of its own radius over half that diameter. With
+    a `chemistry`, such as hydrogen bonds, being within range is only one condition of a link. For bonds from a list, d
+    only says how near a particle must be to a non-periodic face of the box to touch it.
     """
 
     d: float
@@ -46,9 +50,10 @@ class LinkRule:
 
     @property
     def is_listed(self) -> bool:
-        """Whether each frame brings a fixed list of links, bonds or bridges, so that d cannot be scanned.
+        """Whether each frame's links are a fixed list, so that the clusters cannot be followed as the range d grows.
 
-        Bridges count as listed because a longer d can take a bridge away.
+        That is so for chemical bonds. It is so too for bridges by shared atoms, because a longer d can take a bridge
+        away.
         """
         return isinstance(self.chemistry, Bridge | Bonds)
 
@@ -59,15 +64,19 @@ class LinkRule:
         return d * self.ratios if self.offsets is None else self.offsets + d * self.ratios
 
     def additions(self, frame: Frame | None) -> Array:
-        """The length that each particle adds to its ranges for its own radius; empty if the rule ignores radii."""
+        """The length that each particle of the frame adds to the link range of its pairs, because of its own radius.
+
+        It is the radius less half of `diameter`. The array is empty if the rule ignores radii, or if there is no frame.
+        """
         if self.diameter is None or frame is None:
             return np.empty(0)
         assert frame.radii is not None
         return frame.radii - self.diameter / 2
 
     def own_ranges(self, frame: Frame) -> Array:
-        """The range of each particle towards one like itself or, if its kind does not link to itself, its longest
-        range.
+        """For each particle of the frame, the distance below which it would link to another of its kind and radius.
+
+        If its kind does not link to itself, the longest range of that kind towards any other is taken.
         """
         ranges = self.ranges(self.d)
         added = self.additions(frame)
@@ -78,7 +87,10 @@ class LinkRule:
         return by_kind[kinds] + (2 * added if len(added) else 0.0)
 
     def furthest(self, d: float, frame: Frame | None = None) -> float:
-        """The longest range of any pair at this d, with what the radii of the frame's particles add."""
+        """The longest distance over which any pair of particles can be linked at this d.
+
+        Given a frame, it includes what the radii of its largest particles add.
+        """
         return float(self.ranges(d).max() + 2 * self.additions(frame).max(initial=0.0))
 
     @property
@@ -105,7 +117,10 @@ class LinkRule:
         return np.ones((1, 1), bool) if self.ratios is None else self.ratios > 0
 
     def linking_part(self, frame: Frame) -> tuple[Frame, Array | slice]:
-        """The frame without the kinds that do not link, and which of its particles are left."""
+        """Remove from a frame the particles of kinds that take no part in clusters.
+
+        Returns the new frame, and a mask or a slice that selects its particles from the given one.
+        """
         if frame.kinds is None or self.linking.all() or (kept := self.linking[frame.kinds]).all():
             return frame, slice(None)
         return frame.only(kept), kept

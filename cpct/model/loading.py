@@ -25,17 +25,26 @@ _MEASURES = {
 
 
 def measure_in_words(name: str, dimension: int) -> str:
-    """The words for what a fraction is a share of, such as "by area", from the name of its key or column."""
+    """The words that say how a filler's fraction is measured in this dimension, such as "by area" or "by weight".
+
+    `name` is the fraction's config key or column, such as "volume_fraction".
+    """
     return _MEASURES[name.removeprefix("system.").removesuffix("_c")][dimension]
 
 
 def loading_in_words(name: str, dimension: int) -> str:
-    """The label of a fraction, such as "critical loading by area", from the name of its key or column."""
+    """The label under which a filler's fraction by volume or weight is shown, such as "critical loading by area".
+
+    `name` is the fraction's config key or column, such as "volume_fraction_c".
+    """
     return f"{'critical ' * name.endswith('_c')}loading {measure_in_words(name, dimension)}"
 
 
 def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[Remark]:
-    """A note on what the fractions of a summary mean in 2D, where their names mislead."""
+    """A note for the user that, in 2D, a summary's "volume" and "weight" fractions are shares of an area or of a layer.
+
+    The list is empty in other dimensions, and if the summary has no volume fraction.
+    """
     names = {name.removesuffix("_c"): name for name in scalars if is_a_fraction(name)}
     if dimension != 2 or "volume_fraction" not in names:
         return []
@@ -49,15 +58,16 @@ def about_the_loading(scalars: Mapping[str, Any], dimension: int) -> list[Remark
 
 
 def is_a_fraction(name: str) -> bool:
-    """Whether a key or a column is a loading that people give in per cent."""
+    """Whether a config key or a column names a fraction by volume or by weight, which people give in per cent."""
     return name.removeprefix("system.").removesuffix("_c") in _MEASURES
 
 
 def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:
-    """The name of the critical loading that a table or a figure of these rows should show; None if they have none.
+    """Choose the measure in which a table or a figure shows the amount of filler at the percolation threshold.
 
-    That by weight is preferred, then that by volume. It is the density for cores without a thickness, which fill
-    nothing. The rows' values may be numbers or their text.
+    Returns the name of a column of these rows of results, or None if they have no such column. The fraction by weight
+    is preferred, then that by volume. The number density is chosen for particles without a thickness, whose fractions
+    are 0. The rows' values may be numbers or their text.
     """
     rows = list(rows)
     named = [
@@ -93,7 +103,7 @@ class Material(Section, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Loading:
-    """The mean volumes of the particles, which convert between their number density and their loading."""
+    """Converts between the particles' number density and their fraction by volume or weight, by their mean volumes."""
 
     solid: float  # v: the volume per particle of the species that have a size
     overlapping: float  # u: the volume per particle of the ideal species

@@ -6,7 +6,10 @@ Basis = Literal["weight", "volume", "phr", "density", "eta"]
 
 
 class Measure(NamedTuple):
-    """What the numbers of a loading mean, such as per cent by weight. None stands for what the table does not say."""
+    """The measure in which an amount of filler is stated, such as per cent by weight.
+
+    A field is None if the table of data that holds the amounts does not say.
+    """
 
     basis: Basis | None = None
     per_cent: bool | None = None  # False for a fraction; only for a loading by weight or by volume

@@ -33,9 +33,9 @@ class Mixture:
         return cls(np.ones(1), ((interaction,),), LinkRule(d))
 
     def matrix(self, attribute: str) -> Array:
-        """The matrix of one length of each pair's `Interaction`, with 0 in place of None.
+        """Collect one length of the pair potentials into a matrix over all pairs of species, with 0 in place of None.
 
-        `attribute` is "hard_diameter", "reach", "length" or "thickness".
+        `attribute` names that length of an `Interaction`: "hard_diameter", "reach", "length" or "thickness".
         """
         return np.array([[getattr(pair, attribute) or 0.0 for pair in row] for row in self.interactions])
 
@@ -49,7 +49,10 @@ class Mixture:
         return float(self.fractions @ np.diag(self.matrix("length"))) or None
 
     def eta(self, state: State, d: float) -> float:
-        """The reduced density η at this d: ρ times the mean volume of a particle that is as thick as its own range."""
+        """The reduced density η of the mixture: the number density times the particles' mean volume at the range d.
+
+        For that volume, each particle is taken to be as thick as the distance below which it links to its own species.
+        """
         ranges = np.maximum(np.diag(self.rule.ranges(d)), 0.0)
         return state.density * float(self.fractions @ self.volumes(ranges, state.dimension))
 
@@ -65,7 +68,10 @@ class Mixture:
         )
 
     def aligned(self, alignments: tuple[float, ...]) -> "Mixture":
-        """A copy of the mixture with these alignments, one for each species. Spheres stay as they are."""
+        """A copy of the mixture in which the rods or platelets have the given alignments with the box's last axis.
+
+        `alignments` holds a value for each species, such as ⟨P₂(cos θ)⟩ in 3D. Spheres stay as they are.
+        """
         shapes = (
             msgspec.structs.replace(shape, alignment=alignment) if shape.form else shape
             for shape, alignment in zip(self.shapes, alignments, strict=True)
@@ -100,14 +106,18 @@ class Mixture:
         )
 
     def hard_diameter_powers(self, population: Population) -> Array:
-        """The powers of each pair's hard diameter in its excluded volume, as `Population.lengths` gives them."""
+        """The powers of the hard diameter of each pair of species that enter the pair's excluded volume.
+
+        The array is that of `Population.lengths`, with 0 for the pairs without a hard core.
+        """
         hard_diameters = self.matrix("hard_diameter")
         return population.lengths(hard_diameters, hard_diameters > 0)
 
     def link_volume(self, population: Population, d: float, excludes_overlaps: bool = True) -> float:
-        """The volume λ at this d such that a particle in a chain of links has λ·ρ further links.
+        """The effective volume λ in which a particle finds its partners, at the link range d.
 
-        The particles lie at random: outside each other's hard cores or, without `excludes_overlaps`, anywhere.
+        A particle that is reached along a link has λ·ρ further links, at the density ρ. The particles are taken to lie
+        at random: outside each other's hard cores or, if `excludes_overlaps` is false, anywhere.
         """
         hard_diameters = self.matrix("hard_diameter") * excludes_overlaps
         ranges = np.maximum(self.rule.ranges(d), 0.0)

@@ -48,7 +48,7 @@ class Interaction:
 
     @property
     def thickness(self) -> float | None:
-        """The particles' diameter for a loading: `diameter` if it is given, or else their size."""
+        """The diameter from which the particles' volume fraction is computed: `diameter` if given, or else `length`."""
         return self.diameter or self.length
 
     def energy(self, r: Array) -> Array:
@@ -64,7 +64,10 @@ class Interaction:
 
     @property
     def has_many_pieces(self) -> bool:
-        """Whether the potential has too many breaks for a solver to follow all their sums, as a long table has."""
+        """Whether the potential has too many jumps and kinks for a solver to track their effects, as a long table has.
+
+        Those effects lie at every sum of the distances in `breaks`.
+        """
         return len(self.breaks) > _FEW_BREAKS
 
     @property
@@ -216,7 +219,7 @@ class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
 
 
 class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
-    """A potential from the columns r and V of a file. `tabulated` makes its interaction once they are read."""
+    """A pair potential V(r) that is tabulated in a file. `tabulated` interpolates it once the file is read."""
 
     file: str
     diameter: Positive | None = None  # of the particles, for a loading

@@ -7,7 +7,7 @@ from cpct.model.loading import CRITICAL_LOADINGS, is_a_fraction, loading_in_word
 
 @dataclass(frozen=True)
 class Quantity:
-    """The declaration of one number that a run reports."""
+    """The description of a number that a run reports: its name, label and unit, and how it is plotted and compared."""
 
     name: str  # its key in the summary, and its column in frames.csv and sweep.csv
     label: str  # on the screen
@@ -62,7 +62,10 @@ _COMMON_BY_NAME = {quantity.name: quantity for quantity in _COMMON}
 
 
 def common_quantity(name: str, dimension: int = 3) -> Quantity:
-    """The declaration of a number that belongs to no observable. One that has none is labelled by its name."""
+    """Look up the label of a reported number that no observable declares, and how it is plotted and compared.
+
+    Such numbers are those of the clusters, the theories and the thresholds. An unknown one is labelled by its name.
+    """
     if is_a_fraction(name):
         axis_label = f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
         label = loading_in_words(name, dimension)

@@ -29,11 +29,15 @@ class Place:
     afterword: str = ""
 
     def key(self, name: str) -> str:
-        """The dotted form of one of the table's keys, as --set and [sweep] spell it."""
+        """The full name of a key of this config table, such as "species.A.sigma", as --set and [sweep] spell it."""
         return f"{self.path}.{name}"
 
     def error(self, message: str, name: str, *related: str) -> InputError:
-        """An error that blames the table's key `name`; the values of its `related` keys are part of the fault."""
+        """Make, but do not raise, an `InputError` with this message that blames the key `name` of this config table.
+
+        It also names the `related` keys, whose values are part of the fault, and the keys from which any of those
+        values were inherited.
+        """
         sources = [source for each in (name, *related) for source in self.sources.get(each, ())]
         return InputError(
             f"{message} {self.afterword}" if self.afterword else message,
@@ -43,10 +47,10 @@ class Place:
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table of the config. `None` stands for a key that was left out.
+    """The base class of the config's sections, each a TOML table. `None` stands for a key that was left out.
 
-    A section that can stand in several places, as a shape and a potential can, refuses bad values in `check`, which is
-    told the place. A section with one place may do so in `__post_init__`.
+    A section that can stand in several places of the config, as a shape and a potential can, refuses bad values in
+    `check`, which is told the place. A section with one place may do so in `__post_init__`.
     """
 
     def check(self, place: Place) -> None:

@@ -133,7 +133,11 @@ SPHERE = Shape(kind="sphere")
 
 
 def grown_volumes(forms: Array | int, extents: Array, thickness: Array | float, dimension: int) -> Array:
-    """The volumes of particles whose cores are grown by half the thickness on every side (Steiner's formula)."""
+    """The volumes of spheres, rods or platelets of this thickness, by Steiner's formula.
+
+    Each is a point, a segment or a disc that is grown by half the thickness on every side. `extents` are the half
+    lengths of the segments, or the radii of the discs.
+    """
     ball = eta_per_density(1.0, dimension) * thickness**dimension
     cylinder = 2 * extents * eta_per_density(1.0, max(dimension - 1, 1)) * thickness ** (dimension - 1)
     plate = math.pi * extents * thickness * (extents + math.pi / 4 * thickness)

@@ -24,7 +24,11 @@ Distribution = Literal["lognormal", "schulz", "gaussian", "uniform"]
 
 
 class Sizes(Section, frozen=True, kw_only=True):
-    """The section [sizes]: the distribution of a factor, with the mean 1, on each particle's lengths and its d."""
+    """The section [sizes], which makes the particles polydisperse.
+
+    It gives the distribution of a factor, with the mean 1, that multiplies each particle's lengths and its link range
+    d.
+    """
 
     distribution: Distribution
     cv: NonNegative  # the standard deviation over the mean

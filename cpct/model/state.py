@@ -47,7 +47,10 @@ class State:
 
 
 def range_scalars(state: State, critical: float, error: float) -> dict[str, float]:
-    """A summary's entries d_c and eta_c, with their errors, from a critical range at this state's density."""
+    """Make the entries of a summary for a percolation threshold, from the critical link range and its error.
+
+    They are that range, d_c, and the reduced density eta_c that it gives at this state's density, each with its error.
+    """
     eta = state.density * eta_per_density(critical, state.dimension)
     return {
         "d_c": critical,

@@ -30,10 +30,11 @@ def ball_transform(k: Array, r: Array, dimension: int) -> Array:
 
 
 def lowest_structure_factor(edges: Array, g: Array, density: float, dimension: int) -> tuple[float, Array]:
-    """The minimum over k of the structure factor of a binned g(r), and the weight of each bin's g − 1 in it.
+    """Find the minimum over k of the structure factor S(k) of a binned g(r), which tests whether that g is physical.
 
-    g − 1 is tapered by the overlap of two spheres, whose own transform is positive. So however soon the table ends,
-    the result is not negative for any real system.
+    Returns the minimum, and its derivative by the g of each bin. Before the transform, g − 1 is tapered by the overlap
+    volume of two spheres, whose own transform is positive. So however soon the table ends, the minimum is not negative
+    for any real system.
     """
     x = centres(edges) / edges[-1]
     taper = (1 - x) ** 2 * (1 + x / 2)

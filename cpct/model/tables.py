@@ -27,7 +27,11 @@ class PairTable:
 
 @dataclass(frozen=True)
 class SampledClosure:
-    """The kernel c of the paper's closure as a simulation sampled it, in bins of r − u (rows) and u (columns)."""
+    """The kernel c of Coupette, Härtel and Schilling's closure for the pair connectedness, as a simulation sampled it.
+
+    It is binned by r − u (rows) and u (columns), where r and u are the distances of a third particle from a particle
+    and from that one's nearest neighbour.
+    """
 
     c: Array
     error: Array

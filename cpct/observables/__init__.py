@@ -23,27 +23,37 @@ FOLDERS = ("orientation", "conduction", "scan")  # in the order of their entries
 
 @functools.cache
 def declarations() -> tuple[Declaration, ...]:
+    """Import the folder of each observable, and return what they declare, in the order of `FOLDERS`."""
     return tuple(importlib.import_module(f"cpct.observables.{folder}").DECLARATION for folder in FOLDERS)
 
 
 @functools.cache
 def declared_quantities(dimension: int = 3) -> dict[str, Quantity]:
-    """The quantities of all observables by their names. Only labels and units depend on the dimension."""
+    """The descriptions of the numbers that any observable can report, such as the conductivity, keyed by their names.
+
+    Only their labels and units depend on the dimension.
+    """
     return {each.name: each for declaration in declarations() for each in declaration.quantities(dimension)}
 
 
 def quantity_named(name: str, dimension: int = 3) -> Quantity:
-    """How to label and treat any entry of a summary, or any column of frames.csv or sweep.csv."""
+    """Look up the label, the unit and the treatment in plots and comparisons of a reported number, by its name.
+
+    The name is that of any entry of a summary, or of any column of frames.csv or sweep.csv.
+    """
     return declared_quantities(dimension).get(name) or common_quantity(name, dimension)
 
 
 def leading_quantity(names: Container[str]) -> str | None:
-    """The one of these entries of a summary that its run was made for; None if it was made for the clusters."""
+    """Pick the name of a run's main quantity, such as "conductivity", from the names in the run's summary.
+
+    It is None if they hold none that `leads`; the main quantity is then the mean cluster size.
+    """
     return next((name for name, each in declared_quantities().items() if each.leads and name in names), None)
 
 
 def needs_of(config: Config) -> Needs:
-    """What the observables of this config together ask of the reading of a trajectory."""
+    """What the reader of a trajectory must supply for this config's observables: particle sizes, or frames in order."""
     return Needs(*map(any, zip(*(each.needs(config) for each in declarations()), strict=True)))
 
 

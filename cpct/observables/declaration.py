@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Setup(NamedTuple):
-    """What a simulation and a trajectory both know before their first frame is counted."""
+    """What an observable is created from: the facts that a simulation or a trajectory knows before its first frame."""
 
     config: Config
     rule: LinkRule
@@ -32,14 +32,17 @@ class Setup(NamedTuple):
 
 
 class Needs(NamedTuple):
-    """What an observable asks of the reading of a trajectory."""
+    """What the reader of a trajectory must supply for an observable: the particles' sizes, or the frames in order."""
 
     sizes: bool = False  # of the particles: the config's sigma, or else the radii in the file
     order: bool = False  # the frames one after the other, with an id for each particle
 
 
 class Colouring(NamedTuple):
-    """How the view of the last frame shows a share, along each axis, that `per_particle` gives each particle."""
+    """How the picture of a run's last frame colours its particles by an observable, such as their share of the current.
+
+    It names arrays that the observable's `per_particle` returns, and gives their titles.
+    """
 
     column: str  # the shares, of the shape (particles, dimension)
     title: str  # what they are; the axis is named after it
@@ -50,7 +53,7 @@ class Colouring(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """The panels of an observable, beyond that of each quantity against the step, which it gets by itself."""
+    """The plots that an observable offers, beyond those of its quantities against time, which it gets anyway."""
 
     panels: Mapping[str, Panel]  # by their names in `cpct plot --y`
     # Returns the names of the row of panels that it adds to the figure of these results.
@@ -60,7 +63,10 @@ class Figures(NamedTuple):
 
 
 class Declaration(NamedTuple):
-    """The `DECLARATION` of a folder of `observables/`. Only the first two fields have to be given."""
+    """All that the rest of cpct needs to know of one observable: what it reports, how to create it and how to plot it.
+
+    Each folder of `observables/` has one, as its `DECLARATION`. Only the first two fields have to be given.
+    """
 
     quantities: Callable[[int], tuple[Quantity, ...]]  # for a system of this dimension
     create: Callable[[Setup], Observable[Any] | None]  # returns None for a run that does not measure it

@@ -15,10 +15,11 @@ from cpct.numerics import Array
 
 
 def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
-    """Reduce a frame to its centres, with a bond between each two that share enough bridging atoms.
+    """Return a frame of only the central atoms, with a bond between each two that share enough bridging atoms.
 
-    Each periodic image of a pair counts by itself. If the bridge asks for a coordination, only the centres that have it
-    are kept.
+    In silica, say, the centres are the silicons, and the oxygens bridge them. Each periodic image of a pair counts by
+    itself. If `bridge` asks for a coordination, a number of bridging atoms around a centre, only the centres that have
+    it are kept.
     """
     atoms = frame.only(frame.having(SITE | VIA))
     is_unit = atoms.having(SITE)
@@ -44,9 +45,10 @@ def bridged_centres(frame: Frame, rule: LinkRule, bridge: Bridge) -> Frame:
 
 
 def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
-    """The links from each centre to the bridging atoms in its range, and the vector of each such arm.
+    """Find the pairs of a central atom, such as Si, and a bridging atom, such as O, that lie within the rule's range.
 
-    The links name their atoms by the rows of the frame, and not by the points of the cells.
+    Returns the pairs with the centre first, and the vector from the centre to the bridging atom of each. The pairs name
+    their atoms by the rows of the frame, and not by their sorted order in the neighbour search.
     """
     network = link(atoms, replace(rule, chemistry=None))
     pairs = network.between_particles()
@@ -69,7 +71,7 @@ def _pairs_of_equals(values: Array) -> Array:
 
 
 def _check_the_count(bridges: float) -> None:
-    """Raise InputError if a frame has more bridges than the limit allows."""
+    """Raise InputError if a frame has too many bridges, such as Si–O–Si, to hold in memory; see `limits.BRIDGES`."""
     limits.BRIDGES.check(
         bridges, "links.via", "Check that d is the length of one bond, in the file's unit.", key="links.via"
     )

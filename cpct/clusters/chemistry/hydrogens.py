@@ -41,7 +41,11 @@ def hydrogens_of(frame: Frame, d: float) -> Hydrogens:
 
 
 def _nearest(frame: Frame, loose: Array, heavy: Array, reach: float) -> Array:
-    """For each of the frame's rows `loose`, the row of the nearest `heavy` atom; `_NONE` if none is within reach."""
+    """Find the nearest heavy atom of each hydrogen that is not yet assigned to an atom.
+
+    `loose` holds the frame's rows of those hydrogens, and `heavy` the rows of the heavy atoms. Returns the row of a
+    heavy atom for each hydrogen, or `_NONE` if none is closer than `reach`.
+    """
     rows = np.append(loose, heavy)
     reach = min(reach, frame.box.shortest_period)
     cells = sort_into_cells(frame.positions.take(rows, axis=0), frame.box, reach)
@@ -54,9 +58,10 @@ def _nearest(frame: Frame, loose: Array, heavy: Array, reach: float) -> Array:
 
 @kernel
 def _keep_nearest(batch: Links, order: Array, rows: Array, nearest: Array, squares: Array) -> None:
-    """Update each loose atom's `nearest` heavy atom, and its squared distance in `squares`, from a batch of links.
+    """Update the nearest heavy atom found so far for each unassigned hydrogen, from a batch of close pairs of atoms.
 
-    `rows` holds the frame's rows of the loose atoms and then of the heavy ones, and `order` leads from points to those.
+    `nearest` holds that atom's row in the frame, and `squares` its squared distance. `rows` holds the frame's rows of
+    the hydrogens and then of the heavy atoms, and `order` turns the indices in `batch` into indices into `rows`.
     """
     for link in range(len(batch.first)):
         i, j = order[batch.first[link]], order[batch.second[link]]
@@ -96,11 +101,12 @@ def _keep_aimed(
     cosine: float,
     out: Links,
 ) -> int:
-    """Write a link into `out` for each hydrogen of a pair that points at its other atom, and return how many there are.
+    """Find the hydrogen bonds in a batch of close pairs of atoms, write them into `out`, and return their number.
 
-    Each pair is tried both ways round; `apart` leads from its first point to its second. The hydrogens of a point have
-    the `vectors` from its entry in `starts` to that in `stops`. `accepts` marks the acceptors, and `cosine` is that of
-    the widest angle.
+    There is a bond for each hydrogen that sits on one atom of a pair and points at the other, if that is marked in
+    `accepts` as an acceptor. `cosine` is that of the widest angle hydrogen–donor–acceptor. Each pair is tried both ways
+    round; `apart` holds the vector from its first atom to its second. `vectors[starts[i]:stops[i]]` lead from the atom
+    i to its hydrogens.
     """
     count = 0
     for link in range(len(batch.first)):

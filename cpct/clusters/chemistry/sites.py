@@ -10,9 +10,11 @@ from cpct.model.links import LinkRule
 
 
 def sites_of(frame: Frame, rule: LinkRule) -> Frame:
-    """Reduce a frame to the atoms that the rule links, with their hydrogens or bridges, as `link` takes it.
+    """Prepare a frame for the search for chemical links, by reducing it to the atoms that the rule can link.
 
-    For links by distance, and for listed bonds, that is the frame itself.
+    For hydrogen bonds, the new frame also holds the directions of the donors' hydrogens. For bridges such as Si–O–Si,
+    it holds the central atoms, with their bridges as bonds. For links by distance, and for bonds from a list, the frame
+    is returned as it is.
     """
     if isinstance(rule.chemistry, HydrogenBond):
         return replace(frame, hydrogens=hydrogens_of(frame, rule.d), bonds=None).only(frame.having(SITE))

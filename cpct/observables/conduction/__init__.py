@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def _quantities(dimension: int) -> tuple[Quantity, ...]:
+    """Describe the numbers that a measurement of the conductivity reports; in 2D it is labelled a sheet conductance."""
     words = "sheet conductance" if dimension == 2 else "conductivity"
     along_the_axes = (
         Quantity(
@@ -47,7 +48,7 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
 
 
 def _create(setup: Setup) -> Conduction | None:
-    """The conduction of a run whose config has [conduction]; None for any other."""
+    """Create the observable that measures the conductivity; None if the run's config has no [conduction]."""
     if setup.config.conduction is None:
         return None
     from cpct.observables.conduction.settings import conductor_of
@@ -57,7 +58,11 @@ def _create(setup: Setup) -> Conduction | None:
 
 
 def _needs(config: Config) -> Needs:
-    """Ask for the sizes of the particles if tunneling falls from their contact, and the config does not place that."""
+    """Say what the reader of a trajectory must supply to measure the conductivity.
+
+    It must give the sizes of the particles if they conduct by tunneling and conduction.contact is not given, since the
+    tunneling decays from the distance at which two particles touch.
+    """
     return Needs(sizes=isinstance(config.conduction, Tunneling) and config.conduction.contact is None)
 
 

@@ -16,7 +16,10 @@ from cpct.observables.conduction.wiring import Wiring
 
 
 class Along(NamedTuple):
-    """The conduction of a frame under a unit field along one axis, in units of the conductor's conductance."""
+    """The solved resistor network of a frame under a unit electric field along one axis.
+
+    It holds the dissipated power, in units of conduction.conductance, and how the current is shared out.
+    """
 
     dissipation: float  # infinite in a short circuit, and nan if it is unknown
     uncertainty: float  # the most by which the dissipation can be off
@@ -81,9 +84,10 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
 
 
 def _wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:
-    """Yield each wiring that these axes need, with the axes that it serves.
+    """Group the axes along which a frame's conductivity is wanted by the resistor network that they need.
 
-    The periodic axes share one. Each open axis has its own, with its electrodes.
+    Yields each network's `Wiring` with its axes. The periodic axes share one. Each non-periodic axis has its own, with
+    electrodes at its two faces.
     """
     is_periodic = wiring.network.frame.box.periodic
     if periodic := [axis for axis in axes if is_periodic[axis]]:
@@ -94,7 +98,10 @@ def _wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiri
 
 
 def _solved(circuit: Circuit, voltages: Array) -> list[Flow]:
-    """Solve a frame's circuit for each row of voltages, and report a failure in the terms of the user's config."""
+    """Solve for the currents in a frame's resistor network, once for each row of applied voltages.
+
+    If they do not converge, it raises NoSolutionError with a message in the terms of the user's config.
+    """
     try:
         return solve(circuit, voltages)
     except NoSolutionError as error:
@@ -105,7 +112,10 @@ def _solved(circuit: Circuit, voltages: Array) -> list[Flow]:
 
 
 def nothing_along(size: int, is_known: bool = True) -> Along:
-    """The result for an axis without a current through its `size` particles: a dissipation of 0, or nan if unknown."""
+    """Make the result for an axis along which no current flows through a frame's `size` particles.
+
+    The dissipated power is 0 or, if `is_known` is false because it could not be computed, nan.
+    """
     return Along(0.0 if is_known else math.nan, 0.0, np.zeros(size), 0.0)
 
 

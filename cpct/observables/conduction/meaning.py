@@ -68,10 +68,11 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[Remark]:
 
 
 def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
-    """The share by which the electrodes of an open axis raise σ, since they short a part of the box's height.
+    """Estimate the relative amount by which the electrodes on a non-periodic axis raise the measured conductivity.
 
-    It is L/l − 1, for the height L and the distance l between the innermost particles of the two electrodes.
-    That is exact for the layers of a lattice. It is 0 if an electrode is empty, and infinite if the two meet.
+    They do so because they short a part of the box's height L. The estimate is L/l − 1, for the distance l between the
+    innermost particles of the two electrodes. That is exact for the planes of a lattice. It is 0 if an electrode holds
+    no particle, and infinite if the two meet.
     """
     box = frame.box
     height = box.heights[axis]

@@ -11,7 +11,11 @@ from cpct.observables.declaration import Setup
 
 
 def conductor_of(setup: Setup) -> Conductor:
-    """Check [conduction] against the run, and fill in the depth of the electrodes and the contact of tunneling."""
+    """Check the config's section [conduction] against the run, and return its settings with the defaults filled in.
+
+    Those defaults are the depth of the electrodes and, for tunneling, the distance at which each pair of particles
+    touches. Raises InputError if the section does not fit the run.
+    """
     config, rule, has_rods, contact_distances = setup
     section = config.conduction
     assert section is not None
@@ -41,9 +45,10 @@ def conductor_of(setup: Setup) -> Conductor:
 
 
 def _touching_rule(rule: LinkRule, contacts: Array | None) -> LinkRule:
-    """The rule that links particles which touch, among the pairs of kinds that the run's rule may link.
+    """Make a link rule whose range for each pair of particles is the distance at which they touch, for tunneling.
 
-    `contacts` holds the distance at which each pair of kinds touches; None stands for each particle's own radius.
+    Pairs of kinds that the run's `rule` never links stay unlinked. `contacts` holds the distance at which each pair of
+    kinds touches; with None, it is the sum of the two particles' own radii.
     """
     ratios = None if rule.ratios is None else rule.may_link.astype(float)
     if contacts is None:

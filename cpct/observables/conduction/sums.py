@@ -33,7 +33,11 @@ _USUAL_CUTOFF = 11  # decay lengths beyond the contact, up to which tunneling is
 
 
 def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
-    """Solve the circuit of a frame along each axis. Without tunneling, its contacts are the network's links below d."""
+    """Solve for the currents through a frame's particles, as a resistor network, under a field along each axis.
+
+    Without tunneling, each of the network's links that holds at the range d is one resistor. With it, every pair
+    conducts.
+    """
     if conductor.barrier:
         return tunneling_currents(network.frame, conductor, conductor.barrier)
     links = network.between_particles(strict_limit(d) ** 2 if d < network.d else math.inf)
@@ -43,7 +47,10 @@ def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
 
 @dataclass(frozen=True)
 class ConductionSums(Sums):
-    """The conduction of some frames, summed over them. Each array has a number for each axis."""
+    """The conductivities of some frames and what is needed to judge them, summed over the frames.
+
+    Each array has a number for each axis.
+    """
 
     frames: int
     conductivities: Array  # nan once a frame's is infinite or unknown
@@ -59,7 +66,10 @@ class ConductionSums(Sums):
 
     @classmethod
     def of(cls, frame: Frame, currents: Currents, conductor: Conductor) -> "ConductionSums":
-        """The sums of one frame with these currents. The frame holds only the particles that link."""
+        """Turn the solved currents of one frame into its conductivities and the other numbers to sum over frames.
+
+        The frame holds only the particles of the kinds that link.
+        """
         axes = range(frame.box.dimension)
         scale = conductor.conductance / frame.box.volume
         along = [currents.axes[axis] for axis in axes]
@@ -90,14 +100,22 @@ class ConductionSums(Sums):
         return values
 
     def accuracy(self) -> dict[str, float]:
-        """The summary's bound on the relative error from the solves and the cutoff, and the mean tunneling cutoff."""
+        """The entries of the summary that say how accurate the computed conductivity is.
+
+        "conductivity_bound" bounds its relative error from the linear solver and from cutting off the tunneling. With
+        tunneling, "tunneling_cutoff" is the mean over the frames of the widest gap that was included.
+        """
         conducts = self.conductivities > 0
         bound = (self.uncertainties[conducts] / self.conductivities[conducts]).max(initial=_ROUNDING)
         values = {"conductivity_bound": bound if np.isfinite(self.conductivities).any() else math.nan}
         return values if self.cutoffs is None else values | {"tunneling_cutoff": self.cutoffs / self.frames}
 
     def warnings(self) -> Iterator[Remark]:
-        """Say why the conductivity along an axis is infinite, unknown or 0, where that is not the sample's doing."""
+        """Yield a warning for each artefact that makes the conductivity along an axis infinite, unknown or 0.
+
+        Those are a short circuit, tunneling over too many pairs, an empty electrode, and tunneling too weak for a
+        float.
+        """
         if self.shorted.any():
             yield Remark(
                 "short-circuit",
@@ -142,7 +160,10 @@ class ConductionSums(Sums):
         )
 
     def notes(self, values: Mapping[str, Any]) -> Iterator[Remark]:
-        """Note a shift of σ by the box that is too small for a warning, but larger than the error in `values`."""
+        """Yield a note if the finite box may shift the conductivity by more than its error, yet too little to warn.
+
+        `values` holds the conductivity and that error.
+        """
         shift = self._bottleneck**2
         if self._bottleneck <= _NARROW and shift * values["conductivity"] > values["conductivity_err"]:
             yield Remark(
@@ -152,12 +173,18 @@ class ConductionSums(Sums):
 
     @property
     def _bottleneck(self) -> float:
-        """The share of the current in a frame's busiest contact, on average, along the axis where that is highest."""
+        """The largest share of a frame's whole current that a single contact between particles carries.
+
+        It is averaged over the frames that conduct, and taken along the axis where that mean is highest.
+        """
         conducts = self.conductivities > 0
         return (self.bottlenecks[conducts] / self.conducting[conducts]).max(initial=0.0)
 
     def _where(self, counts: Array) -> str:
-        """Words such as "along x and y", for the axes along which these counts of frames are not 0."""
+        """Say where a problem occurred, for a warning: "along x and y", plus "in some of the frames" if not in all.
+
+        `counts` holds for each axis the number of frames that had the problem.
+        """
         names = joined_with_and([name for name, count in zip("xyz", counts, strict=False) if count])
         is_in_all = counts[counts > 0].min() == self.frames
         return f"along {names}" if is_in_all else f"along {names}, in some of the frames,"
@@ -183,6 +210,7 @@ class Conduction(Observable[ConductionSums]):
         return ConductionSums.of(sample.network.frame, self._solve(sample), self.conductor)
 
     def _solve(self, sample: Sample) -> Currents:
+        """Solve for the currents in a frame, and remember them so that `per_particle` need not solve it again."""
         currents = currents_in(sample.network, sample.rule.d, self.conductor)
         self._currents[sample.frame] = currents
         return currents
@@ -191,9 +219,10 @@ class Conduction(Observable[ConductionSums]):
         return sums.statistics()
 
     def report(self, total: ConductionSums, run: Run) -> Report:
-        """The accuracy of the conductivity, the doubts about it, and what it means in this box.
+        """Report the accuracy of a run's conductivity, with warnings about it and notes on what it means in this box.
 
-        A cure is meant to pass its threshold, so there it is only a note that σ depends on the box.
+        A trajectory whose bonds change, as in a curing resin, is meant to pass its percolation threshold. So there the
+        dependence of the conductivity on the box is only a note, and no warning.
         """
         warnings = list(total.warnings())
         notes = list(total.notes(run.values))
@@ -203,7 +232,10 @@ class Conduction(Observable[ConductionSums]):
         return Report(total.accuracy(), warnings=warnings, notes=notes)
 
     def per_particle(self, sample: Sample) -> Columns:
-        """Each particle's share of the current along each axis and, with contacts, whether it is on the backbone."""
+        """Each particle's share of the current along each axis and, without tunneling, whether it is on the backbone.
+
+        The backbone is the part of the network that can carry a current.
+        """
         currents = self._currents.get(sample.frame) or self._solve(sample)
         shares = [currents.axes[axis].through for axis in range(sample.frame.box.dimension)]
         columns = {"current": np.column_stack(shares)}
@@ -213,7 +245,10 @@ class Conduction(Observable[ConductionSums]):
 
 
 def _backbone_share(frame: Frame, currents: Currents) -> float | None:
-    """The share of the particles, or of the molecules if those are counted, on the backbone; None with tunneling."""
+    """The share of a frame's particles that lie on the backbone, the part of the network that can carry a current.
+
+    It is the share of the molecules if the frame has them, and None with tunneling.
+    """
     if (members := currents.on_the_backbone) is None:
         return None
     if frame.molecules is not None:

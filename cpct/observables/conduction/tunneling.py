@@ -34,10 +34,11 @@ _POINTS, _WEIGHTS = np.polynomial.laguerre.laggauss(3)  # exact for the mean of 
 
 
 def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> Currents:
-    """The currents of a frame in which every pair tunnels, with the cutoff moved out until the rest is negligible.
+    """Solve for the currents along each axis of a frame in which electrons tunnel between every pair of particles.
 
-    The frame holds only the particles that link. Along an axis that would need too many links, the dissipation is
-    nan, which stands for unknown.
+    Only the pairs within a cutoff are included, and that is raised until those beyond it would add a negligible share
+    to the conductivity. The frame holds only the particles of the kinds that link. Along an axis that would need too
+    many pairs, the dissipated power is nan, which stands for unknown.
     """
     size = len(frame.positions)
     dimension = frame.box.dimension
@@ -78,7 +79,10 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
 
 
 def _wiring(network: Network, conductor: Conductor, barrier: Barrier) -> Wiring:
-    """Give each link of the network its tunneling conductance exp(−2·gap/decay length), with the gap from contact."""
+    """Make the resistor network in which each linked pair has the tunneling conductance exp(−2·gap/decay length).
+
+    The gap is the pair's distance beyond that at which it touches.
+    """
     links = network.between_particles()
     gaps = np.maximum(np.sqrt(links.square) - barrier.touching.d, 0.0)
     return Wiring(network, conductor, links, np.exp(-2 * gaps / barrier.decay_length))
@@ -97,9 +101,11 @@ def _is_out_of_reach(frame: Frame, reach: float, most: float) -> bool:
 
 
 def _beyond(frame: Frame, barrier: Barrier, cutoff: float, links: int, period: float) -> float:
-    """An upper bound on the dissipation that the links past the cutoff would add, if `links` links lie within it.
+    """An upper bound on the dissipated power that tunneling between the pairs beyond the cutoff would add.
 
-    `period` is the voltage across the box. The bound is ∫ n·v² dG, by parts, for n links with at most the voltage v.
+    `cutoff` is in decay lengths, `links` is the number of pairs within it, and `period` the voltage across the box. The
+    bound is ∫ n·v² dG over the conductances G beyond the cutoff, from an integration by parts. There n is the number of
+    pairs that conduct better than G, and v the highest voltage across one of them.
     """
     edge = barrier.touching.furthest(barrier.touching.d + cutoff * barrier.decay_length, frame)
     reaches = edge + barrier.decay_length * _POINTS / 2

@@ -23,10 +23,11 @@ from cpct.numerics.packing import PACKED_BITS
 
 @dataclass(frozen=True)
 class Wiring:
-    """The contacts between the particles of a frame with their conductances, from which circuits are built.
+    """The contacts between the particles of a frame with their conductances, from which resistor networks are built.
 
-    The links of each such circuit begin with those of `contacts`, in their order. With an open axis, its two
-    electrodes are one more node, the last, and the links to the upper electrode cross the cut of that axis.
+    The links of each such circuit begin with those of `contacts`, in their order. If the voltage is applied along a
+    non-periodic axis, both its electrodes are one more node, the last. The links to the upper electrode then count as
+    crossing that axis's cut, the surface at which the applied voltage drops, as do links through a periodic face.
     """
 
     network: Network
@@ -96,7 +97,11 @@ class Wiring:
         return self._without_other_cuts(between.joined(wires))
 
     def _without_other_cuts(self, circuit: Circuit) -> Circuit:
-        """Keep only the cut of the open axis, if there is one: between electrodes, no other cut has a voltage."""
+        """Return the circuit with the applied voltage acting only between the electrodes, if it has any.
+
+        Its links then no longer count as crossing the periodic faces of the other axes, which carry no voltage. Without
+        electrodes, the circuit is returned as it is.
+        """
         return circuit if self.open_axis is None else circuit.with_only_cut(self.open_axis)
 
     def _places(self) -> Array:

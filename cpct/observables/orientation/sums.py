@@ -19,7 +19,10 @@ def order_of(axes: Array, dimension: int) -> tuple[float, Array]:
 
 @dataclass(frozen=True)
 class OrientationSums(Sums):
-    """Sums over the particles of some frames. Each array has two entries: for the rods, and for the platelets."""
+    """The alignment and the nematic order of rods and platelets, summed over the particles of some frames.
+
+    Each array has two entries: for the rods, and for the platelets.
+    """
 
     particles: Array
     alignment: Array  # with the last axis of the box
@@ -27,7 +30,7 @@ class OrientationSums(Sums):
 
     @classmethod
     def of(cls, frame: Frame) -> "OrientationSums | None":
-        """The sums of one frame; None if its particles have no shapes."""
+        """Sum the alignment and the nematic order over a frame's rods and platelets; None if it has only spheres."""
         if not frame.cores:
             return None
         dimension = frame.box.dimension
@@ -44,7 +47,10 @@ class OrientationSums(Sums):
         return self.order / np.maximum(self.particles, 1)
 
     def statistics(self) -> dict[str, float]:
-        """The mean alignment of all axes, and the higher nematic order of the rods and the platelets."""
+        """The mean alignment of all rods and platelets with the box's last axis, and their nematic order.
+
+        The nematic order is that of the rods or that of the platelets, whichever is higher.
+        """
         return {
             "alignment": np.divide(self.alignment.sum(), self.particles.sum()),
             "nematic_order": self.orders.max(),

@@ -12,12 +12,19 @@ if TYPE_CHECKING:
 
 
 def _quantities(dimension: int) -> tuple[Quantity, ...]:
-    """The critical range and shell, which `cpct threshold` reports under the same names."""
+    """Describe the two numbers that a scan over the link range reports, under the same names as `cpct threshold`.
+
+    They are the range d_c at which the system percolates, and shell_c, the same as a gap between the particles'
+    surfaces.
+    """
     return common_quantity("d_c", dimension), common_quantity("shell_c", dimension)
 
 
 def _create(setup: Setup) -> Scan | None:
-    """The scan of a run; None for bridges and bonds, whose links are listed and do not grow with d."""
+    """Create the observable that follows the clusters as the link range d grows.
+
+    It is None if the links are bonds from a list or bridges by shared atoms, since those do not grow with d.
+    """
     from cpct.observables.scan.sums import Scan
 
     return None if setup.rule.is_listed else Scan(setup.rule, setup.config.system.shell)

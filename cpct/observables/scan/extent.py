@@ -25,7 +25,10 @@ def deciding_axes(box: Box) -> Array:
 
 
 def past_the_threshold(frame: Frame, rule: LinkRule) -> float:
-    """A d at which frames like this one are almost sure to percolate, or else the longest that the box allows."""
+    """Find a link range d at which frames like this one are almost sure to percolate, for a scan over d to end at.
+
+    It stops short of that where the particles have `_MOST_LINKS` links each, or at the longest d that the box allows.
+    """
     d = first_guess(frame, rule)
     longest = longest_d(frame, rule)
     while d < longest:
@@ -42,7 +45,10 @@ def past_the_threshold(frame: Frame, rule: LinkRule) -> float:
 
 
 def _has_percolated(growth: Growth, box: Box) -> Array:
-    """For each step of d, whether there is a large cluster and, in 2D and 3D, one that crosses the box."""
+    """Whether a frame counts as percolated, at each of the link ranges d for which `growth` has its clusters.
+
+    It does if one cluster is large and, in 2D and 3D, one wraps around the box or spans it.
+    """
     if box.dimension == 1:
         return growth.largest >= min(_LARGE_CHAIN, _LARGE_SHARE * growth.members)
     crosses = growth.crossed[:, deciding_axes(box)].any(axis=1)

@@ -27,9 +27,11 @@ _NO_SCAN = "Bridges and bonds have no scan over d. Plot `gel`, `frames` or `all`
 
 
 def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw one column of percolation.csv for each result, with a dotted line at its d_c.
+    """Plot one cluster statistic of percolation.csv against the link range d, with a curve for each result.
 
-    Where nothing ever wraps, as in an open box, the spanning probability takes the place of the wrapping probability.
+    A dotted line marks each result's percolation threshold d_c. Where no cluster ever wraps, as in a box that is not
+    periodic, the spanning probability takes the place of the wrapping probability. Returns what was drawn for each
+    result, for the legend.
     """
     handles = {}
     columns = set()
@@ -59,7 +61,10 @@ def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Ha
 
 
 def _mark_ranges(axes: Axes, result: Contents) -> None:
-    """Mark the run's own d if it lies within the axis, and explain that line and d_c's in the first such panel."""
+    """Draw a dashed vertical line at the run's own link range in a plot against d, if that lies within the plot.
+
+    The figure's first such plot also gets a legend for this line and for that of the threshold d_c.
+    """
     if axes.texts:  # it says why it is empty
         return
     d = result.summary["d"]
@@ -73,7 +78,11 @@ def _mark_ranges(axes: Axes, result: Contents) -> None:
 
 
 def _row(results: Sequence[Contents]) -> tuple[str, ...]:
-    """The three usual panels. The last shows the wrapping clusters or, if none ever wraps, the largest one."""
+    """Choose the three cluster statistics that a figure of these results plots against the link range d by default.
+
+    They are the wrapping probability, the mean cluster size, and the share of the particles in wrapping clusters or, if
+    none ever wraps, in the largest cluster.
+    """
     scans = [result.tables["percolation"] for result in results if "percolation" in result.tables]
     ever_wraps = any(scan["wrapping_probability"].any() for scan in scans)
     share = "percolation_strength" if ever_wraps else "largest_cluster_fraction"

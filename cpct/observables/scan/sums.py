@@ -45,7 +45,7 @@ _FROM_ONE_BOX = Remark(
 
 @dataclass(frozen=True)
 class ScanSums(Sums):
-    """Sums over some frames, with an entry for each step of d from 0."""
+    """Cluster counts summed over some frames, as arrays with an entry for each evenly spaced link range d from 0 on."""
 
     frames: Array  # whose box has room for this d
     squares: Array  # Σs² over the clusters that do not wrap
@@ -71,7 +71,10 @@ class Scan(Observable[ScanSums]):
         return Cost(_WORK)
 
     def suited_to(self, frames: Iterable[Frame]) -> Self:
-        """The scan from 0 to past the threshold of these frames, in steps that meet the rule's own d."""
+        """Return a copy of this scan over the link range d, with its extent and spacing fitted to these frames.
+
+        It runs from 0 to past their percolation threshold, in steps of which a whole number makes the run's own d.
+        """
         rule = self.rule
         parts = [rule.linking_part(frame)[0] for frame in frames]
         ends = [past_the_threshold(part, rule) for part in parts if len(part.positions)]
@@ -83,12 +86,15 @@ class Scan(Observable[ScanSums]):
         return replace(self, step=step, steps=math.ceil(end / step * (1 - 1e-12)))
 
     def reach(self, frame: Frame) -> float:
-        """The d of the last step for which the frame's box has room."""
+        """The longest of the scan's link ranges d that fits into the shortest period of the frame's box."""
         room = self.rule.largest_d(frame.box.shortest_period, frame)
         return int(min(self.steps, max(room / self.step, 1))) * self.step
 
     def count(self, sample: Sample) -> ScanSums:
-        """Grow the clusters of one frame step by step. The steps for which its box has no room hold 0."""
+        """Count the clusters of one frame at each of the scan's link ranges d.
+
+        The ranges that are too long for the frame's box get counts of 0.
+        """
         d = self.reach(sample.frame)
         network = sample.network if sample.network.d == d else link(sample.frame, self.rule, d)
         steps = round(d / self.step)
@@ -113,7 +119,10 @@ class Scan(Observable[ScanSums]):
         )
 
     def estimate(self, sums: ScanSums) -> dict[str, Array]:
-        """The statistics of the clusters at each step of d, named as at the run's own d but with "scan_" in front."""
+        """Compute the cluster statistics at each of the scan's link ranges d, from counts summed over frames.
+
+        Each array is named as the same statistic at the run's own d is, but with "scan_" in front.
+        """
         values = {
             "scan_mean_cluster_size": sums.squares / sums.finite,
             "scan_percolation_strength": sums.wrapped_share / sums.frames,
@@ -126,7 +135,11 @@ class Scan(Observable[ScanSums]):
         return values
 
     def report(self, total: ScanSums, run: Run) -> Report:
-        """percolation.csv and, for a trajectory in 2D or 3D, its threshold. A simulation leaves that to `threshold`."""
+        """Report the table of cluster statistics against the link range d, percolation.csv.
+
+        For a trajectory in 2D or 3D, the percolation threshold d_c is reported too. A simulation leaves that to `cpct
+        threshold`.
+        """
         table = self._table(run.values)
         if not run.is_a_trajectory:
             return Report(tables={"percolation": table})
@@ -147,7 +160,11 @@ class Scan(Observable[ScanSums]):
         return Report(scalars, {"percolation": table}, notes=notes + doubts)
 
     def _table(self, values: Mapping[str, Any]) -> Columns:
-        """The columns of percolation.csv: from the last step without links on, thinned so that the run's d stays."""
+        """Make the columns of percolation.csv: the cluster statistics and their errors against the link range d.
+
+        The rows start about where the first links form. They are thinned evenly to some `_MOST_ROWS` at most, in such a
+        way that the row of the run's own d is kept.
+        """
         first = max(int(np.argmax(values["scan_mean_cluster_size"] != 1)) - 1, 0)
         stride = math.ceil((self.steps + 1 - first) / _MOST_ROWS)
         stride = next(n for n in (1, 2, 4, 5, 10, 20) if n >= stride)
@@ -160,9 +177,11 @@ class Scan(Observable[ScanSums]):
         }
 
     def _threshold(self, values: Mapping[str, Any], box: Box, frames: int) -> tuple[float, float]:
-        """The d at which clusters cross the box with the critical probability, and its error; nan where unknown.
+        """Estimate the percolation threshold d_c and its error, from how often clusters cross the box at each range d.
 
-        The error combines that of the sampling with the shift that a finite box may have.
+        d_c is where that probability reaches its known value at the threshold, `CRITICAL_WRAPPING`. The error combines
+        that of the sampling with the shift that a finite box may have. Both are nan if the probability never reaches
+        that value or has it at d = 0 already, and the error is nan for a single frame.
         """
         crossing = np.nan_to_num(values["scan_crossing"])
         level = CRITICAL_WRAPPING[box.dimension]
