@@ -94,7 +94,10 @@ def main() -> None:
 
 
 def _announce_the_end(command: str) -> None:
-    """Tell the user what is kept when a run is cut off in a long step, because its time to stop is up."""
+    """Tell the user which results are kept, just before the process is ended by force after Ctrl-C or SIGTERM.
+
+    That happens if a long computation has not stopped by itself within a few seconds of the signal.
+    """
     from cpct.cli.screen import say
 
     if sys.stderr.isatty():

@@ -24,7 +24,10 @@ _ANY_COORDINATION = 1000  # the upper end of a --coordination that has none, suc
 
 
 def _under(heading: str) -> Callable[..., Any]:
-    """A function that makes typer options, from a help text and any flags, which --help lists under this heading."""
+    """Return a factory of command-line options that --help lists under this heading.
+
+    The factory takes an option's help text and then any flags, such as "--d".
+    """
     return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=heading)
 
 
@@ -105,7 +108,7 @@ def analyze(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Clusters and percolation, counted in a trajectory."""
+    """Measure the clusters and their percolation in a trajectory."""
     check_one_output(out, as_json)
     if network and out == "-":
         raise InputError(
@@ -154,12 +157,12 @@ def analyze(
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
-    """The entries whose options were given on the command line, which are those that are not None."""
+    """Drop the entries that are None from a dictionary of options, which leaves those given on the command line."""
     return {key: value for key, value in values.items() if value is not None}
 
 
 def _link_values(kind: str | None, by_kind: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """The keys of [links] with their values, from --links and the options of each kind of link.
+    """Translate --links and the options of each kind of link, such as --donors, into config values by "links.KEY".
 
     Without --links, an option that belongs to one kind implies that kind.
     """
@@ -187,9 +190,9 @@ def _bond_columns(text: str | None) -> list[str | int] | None:
 
 
 def _document(files: list[str]) -> Document:
-    """The config for the files on the command line: the one named, or a new one that reads them as a trajectory.
+    """Return the config for the files named to `cpct analyze`: they are either one config, or a trajectory.
 
-    A new config writes to out/NAME, after the first file, or to out/stdin.
+    For a trajectory a new config is made, whose output folder is out/NAME, after the first file, or out/stdin.
     """
     if len(files) == 1 and is_config(files[0]):
         return load_document(files[0])

@@ -73,9 +73,10 @@ def fit(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """The threshold and the exponent of measured conductivities against the loading.
+    """Fit the percolation threshold and exponent to measured conductivities.
 
-    For a table to try: cpct init nanotubes-in-epoxy.csv | cpct fit -
+    The table gives the conductivity against the loading (the filler content). For one to try: cpct init
+    nanotubes-in-epoxy.csv | cpct fit -
     """
     from cpct.fitting import api
 
@@ -156,7 +157,7 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     """The rows of the fit's table on the screen: each a label, a value with its error, and a 95% interval."""
 
     def row(label: str, key: str, unit: str | None = None) -> tuple[str, str, str]:
-        """The label, the value with its error and unit, and the interval of one key of the summary."""
+        """Format one fitted parameter as a row for the screen: label, value with error and unit, and 95% interval."""
         value = with_error(summary[key], summary[f"{key}_err"])
         return label, f"{value} {unit or ''}".strip(), _interval(summary, key)
 

@@ -22,7 +22,7 @@ def compare(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """The largest deviation and the mean chi-squared between two results."""
+    """Compare two results: print the largest deviation and the mean chi-squared."""
     from cpct.results.compare import compare
 
     if tolerance is not None and not tolerance >= 0:
@@ -92,7 +92,11 @@ def plot(
     ] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw results, overlaid; a sweep's scalars against its parameters; or a fit, also over a sweep."""
+    """Plot the results of runs, parameter sweeps or conductivity fits.
+
+    Several results are overlaid. A sweep's numbers are drawn against its parameters, and a fit may be drawn over a
+    sweep.
+    """
     from cpct.results.plotting import drawing_of, folder_of
 
     out = out or folder_of(results[0]) / "plot.png"

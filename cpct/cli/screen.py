@@ -146,7 +146,10 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
 
 
 def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
-    """Format the value of a named key or column with its error: a loading in per cent, any other with its unit."""
+    """Format the value of a named quantity for the screen, with its error and its unit.
+
+    A volume or weight fraction is given in per cent.
+    """
     if is_a_fraction(name) and isinstance(value, float):
         return f"{with_error(100 * value, error and 100 * error, digits)} %"
     unit = quantity_named(name).unit if value is not None else ""
@@ -163,19 +166,26 @@ def sparkline(values: Sequence[float], width: int = 48) -> str:
 
 
 def _shares(shares: Sequence[float]) -> str:
-    """The share of the units that have 0, 1, 2, … links, as lines of per cent. Rare counts are left out."""
+    """Format the shares of the particles, or molecules, that have 0, 1, 2, … links as lines such as "2: 31.5%".
+
+    Numbers of links that hardly any has are left out.
+    """
     return "\n".join(f"{count}: {share:.1%}" for count, share in enumerate(shares) if share >= _RARE)
 
 
 def _method(summary: Mapping[str, Any]) -> str:
-    """The method of a run for the screen, with whether it is exact, approximate or counted in a sample."""
+    """Format the name of a run's method for the screen, adding whether it is exact, approximate or sampled."""
     if summary["method"] in _COUNTED:
         return f"{summary['method']} (counted in a finite sample)"
     return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
 
 
 def _tells_nothing(key: str, summary: Mapping[str, Any], kind: "Kind") -> bool:
-    """Whether an entry of the summary is left off the screen, as it says nothing about this run or is no scalar."""
+    """Whether an entry of a result's summary is left out of the table on the screen.
+
+    That is so for lists and mappings, for bookkeeping such as the version, for flags that are false, and for numbers
+    that do not apply to this run, such as a gel point that it lacks.
+    """
     value = summary[key]
     if value is None:
         # A threshold lacks d or the density, and has no S. Listed bonds have no d, and most runs no gel point.
@@ -227,6 +237,10 @@ def monitoring(quiet: bool, stoppable: bool) -> Iterator[Monitor]:
             )
 
         def interrupt(number: int, _: object) -> None:
+            """Handle Ctrl-C or SIGTERM: ask the run to stop, or raise `KeyboardInterrupt`.
+
+            It raises if the run cannot stop by itself, or on a Ctrl-C after it has been asked to.
+            """
             if not stoppable or (monitor.stop.is_set() and number == signal.SIGINT):
                 raise KeyboardInterrupt
             monitor.stop.set()

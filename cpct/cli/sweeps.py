@@ -42,7 +42,7 @@ def sweep(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """One run for each point of [sweep], collected in sweep.csv."""
+    """Run the config for each combination of the values in [sweep], and write sweep.csv."""
     from cpct.sweeps import api, ledger, points
 
     check_one_output(out, as_json)
@@ -83,7 +83,11 @@ def sweep(
 
 
 def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
-    """Print the first points with their status and their main number: the threshold, the leading quantity, or S."""
+    """Print a table of the first runs of a parameter sweep, with their swept values, their status and one result each.
+
+    That result is the percolation threshold, or the quantity that the runs were made to measure, such as the
+    conductivity, or else the mean cluster size.
+    """
     key = leading_quantity({name for row in rows for name in row}) or "mean_cluster_size"
     if grid.command == "threshold":
         key = usual_loading(rows) or "d_c"
@@ -99,9 +103,10 @@ def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
 def _say_by_kind(
     label: str, grid: "Sweep", messages: Mapping[int, Sequence[Remark]], total: int, state: str = ""
 ) -> None:
-    """Print each kind of these messages once under the label, with the points that have it.
+    """Print the messages of a parameter sweep's runs, each kind once, with the names of the runs that gave it.
 
-    `total` is the number of all points, and `state` a word for those with a message, such as "failed".
+    `label`, such as "Warning", starts each line, and `messages` holds those of each run by its index. `total` is the
+    number of all runs, and `state` a word for those with a message, such as "failed".
     """
     from cpct.sweeps.messages import by_code
 
@@ -119,7 +124,7 @@ def _say_by_kind(
 
 
 def _show_messages(grid: "Sweep", rows: dict[int, "Row"], quiet: bool) -> None:
-    """Print the notes, the warnings and the errors of these points, each kind once."""
+    """Print the notes, the warnings and the errors of a parameter sweep's runs, each kind of message once."""
     if not quiet:
         _say_by_kind("Note", grid, {index: row.notes for index, row in rows.items()}, len(rows))
     _say_by_kind("Warning", grid, {index: row.warnings for index, row in rows.items()}, len(rows))
@@ -133,7 +138,10 @@ def _show_messages(grid: "Sweep", rows: dict[int, "Row"], quiet: bool) -> None:
 
 
 def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: bool) -> None:
-    """Name the keys that the sweep as a whole does not use. Those that a run does not use are named by each point."""
+    """Tell the user of settings that a parameter sweep ignores: --set for a key that is swept, [slurm] without --slurm.
+
+    Keys that have no effect within a single run are reported by that run.
+    """
     for key in grid.axes:
         if document.overrides(key):
             say("Warning", f"--set {key} is not used; [sweep] gives that key its values. Set sweep.{key}.")
@@ -144,9 +152,9 @@ def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: b
 
 
 def _share(shard: str | None) -> slice:
-    """The slice of the points that `--shard I/N` asks for: every N-th, from the I-th on.
+    """Parse `--shard I/N` into the slice of a parameter sweep's runs that this process does: every N-th, from the I-th.
 
-    Share N is share 0, so that counting from 0 to N − 1 and from 1 to N both cover every point.
+    I = N means the same as I = 0, so that counting from 0 to N − 1 and from 1 to N both cover every run.
     """
     match = re.fullmatch(r"([0-9]{1,9})/([1-9][0-9]{0,8})", shard or "0/1")
     if not match or int(match[1]) > int(match[2]):

@@ -49,9 +49,9 @@ _KEYS: dict[str, tuple[Any, str]] = {
 
 
 def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Decorate a command so that it takes the keys for reading a table as options.
+    """Decorate a command so that it gains the options for reading a table, such as --density and --column.
 
-    The command gets their values, validated, as its parameter `config`.
+    The command gets their values as one validated `Config`, in its parameter `config`.
     """
     declared = [each for each in signatures.signature(command).parameters.values() if each.name != "config"]
     added = [
@@ -66,6 +66,7 @@ def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
+        """Gather the options for reading a table into a validated config, and call the command with it."""
         keys = {key: arguments.pop(key) for key in _KEYS} | {"d": arguments.get("d")}
         keys["jumps"] = _radii(keys["jumps"]) if keys["jumps"] else None
         system = {key: keys.pop(key) for key in System.__struct_fields__ if key in keys}
@@ -96,7 +97,7 @@ def nnd(
     out: OutFile = "-",
     quiet: Quiet = False,
 ) -> None:
-    """The nearest-neighbour distribution from g(r)."""
+    """Compute the nearest-neighbour distribution from a table of g(r)."""
     from cpct.readers.tables.curves import read_curve
 
     _write(tables.neighbors(read_curve(file, "g", config.input, config.system).usable(), orders), file, out)
@@ -112,7 +113,10 @@ def invert(
     out: OutFile = "-",
     quiet: Quiet = False,
 ) -> None:
-    """The nearest-neighbour distribution and g below d, from a 1D P(r)."""
+    """Recover g(r) and the nearest-neighbour distribution from a 1D P(r).
+
+    P is the pair connectedness. It tells of both only below the link range d.
+    """
     from cpct.readers.tables.curves import read_curve
 
     for option, is_given in (
@@ -152,7 +156,11 @@ def inspect(
 
 
 def _show_report(report: dict[str, Any], g: list[float]) -> None:
-    """Show how a table of g was read: its properties, a sketch of g, its sections and the lines that are no rows."""
+    """Print the report of `cpct inspect` on how a file of g(r) was read.
+
+    It shows the properties found, a one-line sketch of g, the file's sections, and the lines that were not read as
+    data.
+    """
     shown = {
         key: value for key, value in report.items() if key not in ("warnings", "other_lines", "sections")
     }

@@ -40,10 +40,11 @@ _TEXT_WIDTH = 38  # the characters that fit across a panel
 
 
 def finish(axes: Axes, log_x: bool, log_y: bool, why_empty: str = UNKNOWN, from_peak: bool = False) -> None:
-    """Set the scales, limits and ticks of a panel to fit its data, or write `why_empty` into it if it has none.
+    """Fit the scales, limits and ticks of a panel to its data, or write the text `why_empty` into it if it has none.
 
-    Call it when everything is drawn, also in the panels that share the x axis. With `from_peak`, a logarithmic y axis
-    spans each curve only from its peak on: within a soft repulsion, g falls through hundreds of decades.
+    Call it only when everything is drawn, both here and in the panels that share the x axis. With `from_peak`, the
+    limits of a logarithmic y axis ignore each curve before its maximum, since g(r) falls through hundreds of decades
+    within a soft repulsion.
     """
     if not len(_points([axes])):
         say_why_empty(axes, why_empty)

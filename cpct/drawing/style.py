@@ -59,7 +59,7 @@ class Options:
 
 
 def shared_dimension(dimensions: Iterable[Any]) -> int:
-    """The dimension for which axes are labelled: the one that everything drawn shares, or else 3.
+    """Return the spatial dimension for which axis labels are worded: the one that all plotted data share, or else 3.
 
     The given dimensions may be numbers or text.
     """
@@ -162,7 +162,10 @@ def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], beside: bo
 
 
 def shade(index: int, count: int) -> dict[str, Any]:
-    """The style that colours series `index` of `count` from a gradient; empty if the distinct colours suffice."""
+    """Return matplotlib's keyword arguments that give series `index` of `count` its colour from a gradient.
+
+    They are empty if the series are so few that the standard palette has a colour for each.
+    """
     return {"color": matplotlib.colormaps["viridis"](0.9 * index / count)} if count > len(COLOURS) else {}
 
 

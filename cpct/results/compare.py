@@ -66,7 +66,7 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
 
 
 def _with_both_orders(result: Result) -> Result:
-    """A copy of a result that has each partial curve under both orders of its species, g:B:A beside g:A:B.
+    """Return a copy of a result that has each curve of a pair of species under both orders, g:B:A beside g:A:B.
 
     The result with which it is compared may list the species in another order.
     """
@@ -78,7 +78,7 @@ def _with_both_orders(result: Result) -> Result:
 
 
 def _warnings_about_the_state(a: Result, b: Result) -> list[Remark]:
-    """A warning for each of the density and the range d in which two results differ."""
+    """Return a warning if two results differ in their density, and another if they differ in their link range d."""
     tolerance = _SAME_STATE_IN_A_FIELD if a.kind is Kind.FIELD else _SAME_STATE
     warnings = []
     for key in ("density", "d"):
@@ -91,7 +91,7 @@ def _warnings_about_the_state(a: Result, b: Result) -> list[Remark]:
 
 
 def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
-    """The entry of the report for one number of two summaries: both values, their deviation and its χ².
+    """Compare the number `key` in the summaries of two results, and return both values, their deviation and its χ².
 
     χ² is None if neither value has an error.
     """
@@ -107,18 +107,19 @@ def _scalar_deviation(key: str, a: Result, b: Result) -> dict[str, Any]:
 
 
 def _coarseness(result: Result) -> tuple[bool, float]:
-    """A sort key for how coarsely a result's curves are sampled: bins rank above points, then the wider step.
+    """Return a key that sorts results by how coarse the grid of their curves is.
 
-    Curves are compared on the rows of the coarser result.
+    Means over bins count as coarser than values at points, and after that the wider step does. Two results are compared
+    on the grid of the coarser one.
     """
     return result.summary["sampling"] == "bins", float(np.diff(axis(result)).max(initial=0.0))
 
 
 def _curve_deviation(name: str, coarse: Result, fine: Result) -> dict[str, Any] | None:
-    """The entry of the report for one curve, compared on the rows of the coarser of two results.
+    """Compare the named curve of two results, on the grid of the `coarse` one.
 
-    It holds the largest absolute deviation, its position, the mean χ² (None if no row has a usable error) and the
-    number of points compared. Returns None if there is no row at which both curves are known.
+    Returns the largest absolute deviation, its position, the mean χ² (None if no point has a usable error) and the
+    number of points compared. Returns None if there is no point at which both curves are known.
     """
     values, error = coarse.curves[name], coarse.curves.get(f"{name}_err", 0.0)
     other, other_error = resampled(name, fine, coarse)

@@ -17,7 +17,7 @@ _REMEDY = (
 
 
 def stands_alone(path: Path) -> bool:
-    """Whether a path names standard input, or a file that belongs to no result and to no sweep."""
+    """Whether a path names standard input, or a file that is not among the saved output of a run or parameter sweep."""
     if str(path) == STDIN:
         return True
     if not path.is_file() or path.name == SWEEP_TABLE:
@@ -28,9 +28,10 @@ def stands_alone(path: Path) -> bool:
 
 
 def load_curves(path: Path) -> Contents:
-    """Read a CSV of curves that cpct wrote, from a file or standard input, as contents of the kind "table".
+    """Read a lone CSV of curves that cpct wrote, from a file or standard input, so that it can be drawn like a result.
 
-    Raises `InputError` unless its first column is r and it has one of g, nnd and P.
+    Raises `InputError` unless its first column is r, and it has a column g, nnd (the nearest-neighbour distribution) or
+    P (the pair connectedness).
     """
     with Source(str(path), with_checksum=False) as source:
         lines = source.text().read().splitlines()

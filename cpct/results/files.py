@@ -89,7 +89,10 @@ def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
 
 
 def remark_entries(warnings: Collection[Remark], notes: Collection[Remark]) -> dict[str, list[str]]:
-    """The entries of a summary that hold its remarks: the words of each and, in a list beside them, its code."""
+    """Return the entries of summary.json for a run's warnings and notes: lists of their texts, and of their codes.
+
+    A code is the short, fixed name of a kind of message, such as "unused-key".
+    """
     return {
         "warnings": [str(warning) for warning in warnings],
         "warning_codes": [warning.code for warning in warnings],
@@ -109,7 +112,10 @@ def config_text(config: Mapping[str, Any]) -> bytes:
 
 
 def write_curves(stream: IO[bytes], result: Contents) -> None:
-    """Write curves.csv, which has a row for each r or, in a field, for each pair of positions."""
+    """Write a result's curves to a stream as CSV, with a row for each distance r.
+
+    For a fluid in an external field, there is a row for each pair of positions (x1, x2).
+    """
     curves = result.curves
     if result.kind is Kind.FIELD:
         first, second = np.broadcast_arrays(curves["x"][:, None], curves["x"])
@@ -119,12 +125,18 @@ def write_curves(stream: IO[bytes], result: Contents) -> None:
 
 
 def _metadata(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries of a summary that curves.csv and result.npz repeat, so that each can be read alone."""
+    """Pick the density, link range, dimension, sampling and jumps of the curves from a result's summary.
+
+    curves.csv and result.npz repeat them, so that each can be read alone.
+    """
     return {key: summary.get(key) for key in _METADATA}
 
 
 def _archive_name(table: str, column: str) -> str:
-    """The name in result.npz of a table's column: table_column, or the bare column for the table of clusters."""
+    """Return the name under which result.npz stores a column of one of a result's tables.
+
+    It is "<table>_<column>", or just the column's name for the table "clusters".
+    """
     return column if table == "clusters" else f"{table}_{column}"
 
 

@@ -58,7 +58,10 @@ def _files_of_the_result(directory: Path) -> list[str]:
 
 
 def _lost_its_summary(directory: Path) -> bool:
-    """Whether a folder holds cpct's run.toml but no summary.json, as after make has deleted that target."""
+    """Whether a folder holds a run.toml that cpct wrote, but no summary.json.
+
+    That happens when a Makefile has summary.json as its target, and `make` deletes it.
+    """
     config = directory / CONFIG
     if (directory / SUMMARY).exists() or not config.is_file():
         return False

@@ -22,6 +22,7 @@ def frozen(value: Any) -> Any:
 
 
 def _refuse(*_: object, **__: object) -> NoReturn:
+    """Raise `TypeError`. It takes the place of every method that would change a read-only dictionary or list."""
     raise TypeError("A cpct result is immutable. Change a copy.")
 
 

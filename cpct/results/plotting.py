@@ -30,7 +30,7 @@ _TWO_UNITS = Remark(
 
 
 class Drawing(NamedTuple):
-    """A figure, and what the command has to say about it."""
+    """A matplotlib figure, with the notes that `cpct plot` prints for the user about it."""
 
     figure: Figure
     notes: list[Remark]
@@ -47,9 +47,10 @@ def plot(
     label: str | Sequence[str] | None = None,
     factor: float | None = None,
 ) -> Figure:
-    """Draw results, overlaid; a sweep's numbers against its parameters; or a fit, also over a sweep.
+    """Plot the results of runs, of parameter sweeps or of conductivity fits, and return the matplotlib figure.
 
-    It does what `cpct plot` does, and returns the matplotlib figure, which a notebook shows and which may be changed.
+    Several runs are overlaid. A sweep's numbers are drawn against its parameters, and a fit may be drawn over a sweep.
+    It does what `cpct plot` does; a notebook shows the figure, and it may be changed.
 
     Args:
         results: one of these, or a list: a `Result`; what `sweep` returns; the folder of a result, a sweep or a fit.
@@ -110,12 +111,18 @@ def drawing_of(
 
 
 def folder_of(path: Path) -> Path:
-    """The folder that holds a file, or the path itself if it is none. For standard input, the working directory."""
+    """Return the folder of a path that names a file, and any other path unchanged.
+
+    For "-", which means standard input, it is the working directory.
+    """
     return path.parent if path.is_file() or str(path) == STDIN else path
 
 
 def _sources(results: Any) -> list[Result | Path]:
-    """What is to be drawn as a list, whether one or several were given."""
+    """Turn the first argument of `plot`, one result or path or several of them, into a list of `Result`s and `Path`s.
+
+    Raises `InputError` if it is empty or holds anything else.
+    """
     is_several = isinstance(results, Iterable) and not isinstance(results, str | os.PathLike | Mapping)
     sources = list(results) if is_several else [results]
     if not sources or not all(isinstance(each, Result | str | os.PathLike) for each in sources):
@@ -138,7 +145,10 @@ def _format_of(output: Any) -> str:
 
 
 def _texts(given: Any, argument: str) -> list[str]:
-    """An argument that may be left out, be one text or be several, as a list."""
+    """Turn an argument that is None, one string or several strings into a list of strings.
+
+    Raises `InputError`, which names the `argument`, for anything else.
+    """
     if given is None:
         return []
     texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
@@ -148,6 +158,7 @@ def _texts(given: Any, argument: str) -> list[str]:
 
 
 def _check_factor(factor: Any) -> None:
+    """Raise `InputError` unless the factor that converts a unit of conductivity is None or a usable positive number."""
     if factor is None:
         return
     is_a_number = isinstance(factor, numbers.Real)
@@ -159,7 +170,10 @@ def _check_factor(factor: Any) -> None:
 
 
 def _curve_names(text: str) -> list[str]:
-    """Split a list of curves at its commas, but for one within the name of a species, as in g:a,b:c."""
+    """Split a text such as "g,P" into the names of curves.
+
+    A single name such as g:a,b:c, the g between the species "a,b" and "c", stays whole.
+    """
     names = text.split(",")
     is_one_partial = text[:2] in ("g:", "P:") and text.count(":") == 2 and names[-1] not in ("g", "P", "nnd")
     return [text] if is_one_partial else names
@@ -168,9 +182,10 @@ def _curve_names(text: str) -> list[str]:
 def _opened(
     sources: Sequence[Result | Path], labels: Sequence[str]
 ) -> tuple[list[tuple[Path, str]], list[tuple[Contents, str]]]:
-    """Sort the sources into the tables of sweeps and the loaded results, each with its name in the legend.
+    """Load what is to be plotted, and return two lists: the paths of parameter sweeps' tables, and all other results.
 
-    Without labels, a folder or a file goes by its name, and a result in memory by its number and its method.
+    Each item comes with its name for the legend. Without `labels`, a folder or a file goes by its name, and a result in
+    memory by its number and its method.
     """
     swept: list[tuple[Path, str]] = []
     others: list[tuple[Contents, str]] = []

@@ -18,7 +18,10 @@ _POINTS_PER_CELL = 8  # the points of the Gauss rule that averages point values 
 
 
 def axis(result: Result) -> Array:
-    """The positions at which a result's curves are given: r, or x in a field. A threshold has the single point 0."""
+    """Return the positions at which a result's curves are given: the distances r, or x for a fluid in a field.
+
+    The result of a search for a percolation threshold has no curves, and gets the single position 0.
+    """
     return (
         np.zeros(1)
         if result.kind.is_a_threshold
@@ -27,9 +30,10 @@ def axis(result: Result) -> Array:
 
 
 def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
-    """The named curve of `source` and its error, on the points, bins or cells of `target`.
+    """Resample the named curve of the result `source` onto the grid of the result `target`; return it and its error.
 
-    The curve is nan where the source does not reach. Raises `InputError` for fields in boxes of different lengths.
+    The curve is nan where the source does not reach. Raises `InputError` if the two are fluids in an external field
+    whose boxes differ in length.
     """
     values = source.curves[name]
     error = source.curves.get(f"{name}_err", np.zeros_like(values))
@@ -62,10 +66,9 @@ def _bin_edges(r: Array) -> Array:
 
 
 def _interpolated(name: str, source: Result, target: Result) -> Array:
-    """Interpolate a curve of r of `source` at the points of `target`, or average it over the target's bins.
+    """Interpolate the named curve of the result `source` at the r of the result `target`, or average it over its bins.
 
-    The interpolation respects the curve's jumps, and uses its rows up to the first unknown one. Beyond them the result
-    is nan.
+    The interpolation respects the curve's jumps, and uses its values up to the first nan. Beyond them it gives nan.
     """
     if name == "p_conn":  # the ratio of the means, as a simulation counts it
         connected, g = (_interpolated(part, source, target) for part in ("P", "g"))
@@ -88,7 +91,10 @@ def _interpolated(name: str, source: Result, target: Result) -> Array:
 
 
 def _at_shared_points(values: Array, x: Array, onto: Array) -> Array:
-    """Pick the values of a profile or a matrix, given at x, at the points `onto`; nan at any that is not among x."""
+    """Pick from a function of one or two positions, tabulated at x, its values at the positions `onto`.
+
+    Nothing is interpolated: a position that is not among x gets nan.
+    """
     rows = np.minimum(np.searchsorted(x, onto - _SAME_PLACE * x[-1]), len(x) - 1)
     shared = np.abs(x[rows] - onto) < _SAME_PLACE * x[-1]
     if values.ndim == 1:
@@ -97,10 +103,11 @@ def _at_shared_points(values: Array, x: Array, onto: Array) -> Array:
 
 
 def _over_cells(values: Array, error: Array, source: Result, cells: Array) -> tuple[Array, Array]:
-    """Average a field's profile or matrix, and its error, from the points of `source` over the cells of another grid.
+    """Average a 1D fluid's function of one or two positions, and its error, over the cells of another grid.
 
-    `cells` are the centres of the cells. The values are interpolated linearly, which holds only away from jumps. So a
-    matrix is nan where |x₁ − x₂| is near 0, d or another jump.
+    The values are given at the positions of the result `source`, and `cells` are the centres of the cells. The values
+    are interpolated linearly, which holds only away from jumps. So a function of two positions is nan where |x₁ − x₂|
+    is near 0, the link range d or another jump.
     """
     x = axis(source)
     mean = _averaging_matrix(x, cell_edges(cells))

@@ -53,7 +53,7 @@ class Result(Contents):
         return "\n".join(lines)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
-        """Write the result files. An earlier result in the folder is replaced whole, or not at all."""
+        """Write this result's files into a folder. An earlier result there is replaced whole, or not at all."""
         writers = files.writers(self, self._config)
         for suffix in files.FIGURE_FORMATS:
             writers[f"curves.{suffix}"] = functools.partial(_write_figure, result=self, suffix=suffix)
@@ -65,7 +65,7 @@ class Result(Contents):
 
 
 def _write_figure(stream: IO[bytes], result: Result, suffix: str) -> None:
-    """Write the usual figure of a result, in the format that the suffix names."""
+    """Draw the default figure of a result, and write it to a stream in the format `suffix`: png, pdf or svg."""
     from cpct.results.plot import write_figure  # matplotlib loads slowly
 
     write_figure(stream, result, suffix)

@@ -18,9 +18,10 @@ _THINNEST = 0.005  # the least thickness drawn, as a share of the core's length;
 
 
 def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
-    """Write a stored frame as extended XYZ, with each particle's cluster, its shape and the observables' columns.
+    """Write a frame of particles to a stream as extended XYZ, with each particle's cluster and shape.
 
-    `arrays` are those of `stored_frame`. A frame in 1D or 2D is padded to three dimensions.
+    Quantities that were measured for each particle, such as its share of the current, get further columns. `arrays` are
+    those that `stored_frame` makes. A frame in 1D or 2D is padded to three dimensions.
     """
     positions = arrays["frame_positions"]
     box, periodic = arrays["frame_box"], arrays["frame_periodic"]
@@ -57,7 +58,10 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
 
 
 def _properties_of(name: str, values: Array) -> str:
-    """The entries in the header's Properties for an observable's array: one, or one for each axis if it has columns."""
+    """Return the text that declares a per-particle array in the Properties of an extended XYZ header.
+
+    It is one entry such as "name:R:1:" or, if the array has a column for each axis, one each for name_x, name_y, ….
+    """
     letter = "R" if values.dtype.kind == "f" else "I"
     names = [name] if values.ndim == 1 else [f"{name}_{axis}" for axis in "xyz"[: values.shape[1]]]
     return "".join(f"{each}:{letter}:1:" for each in names)

@@ -54,9 +54,10 @@ class _Counted(NamedTuple):
 
 @algebra_on_one_thread()
 def count(problem: Problem, monitor: Monitor) -> Findings:
-    """Link and measure every frame of the problem's trajectory, and return the means with their errors and remarks.
+    """Find the clusters in every frame of the run's trajectory, and return the means of all that is measured on them.
 
-    If the monitor asks for a stop, the findings cover the frames counted until then, and are marked as partial.
+    The means come with their errors, warnings and notes. If the `monitor` asks for a stop, as after Ctrl-C, they cover
+    the frames counted until then, and are marked as partial.
     """
     config = problem.config
     trajectory = problem.inputs.trajectory
@@ -117,7 +118,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
 def _measurement(
     problem: Problem, trajectory: OpenTrajectory, rule: LinkRule, pilots: list[Frame]
 ) -> Measurement:
-    """Set up the pair curves and the observables of this run, with their ranges chosen to fit a few typical frames."""
+    """Set up what is measured in each frame: pair curves such as g(r), and observables such as the conductivity.
+
+    The distances that they cover are chosen to fit `pilots`, a few typical frames.
+    """
     has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
     setup = Setup(problem.config, rule, has_rods, lambda: known_sigmas(problem.config, trajectory, rule))
     chosen = chosen_for(setup, problem.state.dimension)
@@ -126,10 +130,10 @@ def _measurement(
 
 
 def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:
-    """Choose how many threads count frames like the given one, beside the thread that reads the file.
+    """Choose how many threads analyse a trajectory's frames, beside the thread that reads the file.
 
-    The number is 0 if a frame takes less time to count than to hand over, and at most 1 if an observable needs the
-    frames in order.
+    `frame` is a typical one. The number is 0 if such a frame takes less time to analyse than to hand to another thread,
+    and at most 1 if a measured quantity needs the frames in order.
     """
     size = len(frame.positions)
     state = problem.state
@@ -144,9 +148,10 @@ def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:
 
 
 def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
-    """The names of the particle types that get partial curves; empty if there is only one type, or too many.
+    """List the names of the particle types whose pairs get a g(r) and a connectedness P(r) of their own.
 
-    A type whose atoms are never sites of the chemical rule gets an empty name, and so no curves.
+    The list is empty if there is only one type, or too many. A chemical link rule, such as hydrogen bonds, links only
+    certain atoms; a type without any of those gets an empty name, and so no curves.
     """
     if frame.roles is not None and frame.kinds is not None:
         linked = np.unique(frame.kinds[frame.having(SITE)])
@@ -157,9 +162,10 @@ def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
 def _about_the_network(
     rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool
 ) -> tuple[dict[str, Any], list[Remark]]:
-    """The summary's entries on the gel point and the chemical link rule, and the note on the gel point.
+    """Return the summary's entries on a trajectory's gel point and kind of chemical link, and a note on the gel point.
 
-    `frames` is the table of frames.csv. The note is given only if there is a gel point or the run is a cure.
+    The gel point is the first frame in which a cluster wraps around all periodic axes. `frames` is the table of
+    frames.csv. The note is given only if there is a gel point, or if the file's bonds change over time (`is_a_cure`).
     """
     gel_point = GelPoint.of(frames, sum(last.box.periodic))
     scalars: dict[str, Any] = {"gel_step": gel_point.step, "gel_links": gel_point.links}
@@ -171,9 +177,10 @@ def _about_the_network(
 
 
 def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
-    """The reduced density η of a frame of rods or platelets; 0 for a frame of plain spheres.
+    """Compute the reduced density η of a frame of rods or platelets; 0 for a frame of plain spheres.
 
-    η is the summed volume of the cores, each grown by half its own range, over the volume of the box.
+    Each particle's segment or disc is thickened on all sides by half its link range. η is the sum of these volumes over
+    the volume of the box.
     """
     if not frame.cores:
         return 0.0

@@ -19,7 +19,10 @@ ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def run(command: str, document: Document, monitor: Monitor | None = None, frames: Any = None) -> Result:
-    """Settle a config for this command, run its method, and return the result. `frames` are those of `analyze`."""
+    """Run a command such as "solve" on a config: fill in the defaults, choose the method, and return its `Result`.
+
+    `frames` are particle positions that `analyze` takes in place of a trajectory's file.
+    """
     with _naming_the_fraction(document):
         problem, method = settle(command, document, frames)
         findings = method.run(problem, monitor or Monitor())
@@ -28,7 +31,10 @@ def run(command: str, document: Document, monitor: Monitor | None = None, frames
 
 @contextlib.contextmanager
 def _naming_the_fraction(document: Document) -> Iterator[None]:
-    """Name the fraction that the config gives in an error about the density, which is all that the methods know."""
+    """Reword any `InputError` about the density within the block, if the user gave a volume or weight fraction.
+
+    The computations know only the number density, so the message gets the name of the key that the user did write.
+    """
     try:
         yield
     except InputError as error:
@@ -40,27 +46,38 @@ def _naming_the_fraction(document: Document) -> Iterator[None]:
 
 
 def solve(config: ConfigLike) -> Result:
-    """Compute g, nnd, P and the cluster statistics from theory.
+    """Compute a fluid's pair curves and cluster statistics from theory, and return them as a `Result`.
 
-    `config` is the path of a TOML file, or a mapping of the same shape. Nothing is written until
-    `Result.save`. Raises `InputError` for a config or file that cannot be used, and
-    `NoSolutionError` where the theory has no answer or misses the tolerance.
+    The curves are g(r), the nearest-neighbour distribution nnd, and the pair connectedness P(r). `config` is the path
+    of a TOML file, or a mapping of the same shape. Nothing is written until `Result.save`. Raises `InputError` for a
+    config or file that cannot be used, and `NoSolutionError` where the theory has no answer or misses the tolerance.
     """
     return run("solve", load_document(config))
 
 
 def simulate(config: ConfigLike) -> Result:
-    """Sample g, nnd, P and the cluster statistics by Monte Carlo, as bin means with standard errors."""
+    """Simulate the config's fluid by Monte Carlo, and return its pair curves and cluster statistics as a `Result`.
+
+    The curves are g(r), the nearest-neighbour distribution nnd, and the pair connectedness P(r), as bin means with
+    standard errors.
+    """
     return run("simulate", load_document(config))
 
 
 def threshold(config: ConfigLike) -> Result:
-    """Where a 2D or 3D fluid percolates: `d_c` at the config's density or, without one, `density_c` at its range."""
+    """Find the percolation threshold of the config's 2D or 3D fluid, and return it as a `Result`.
+
+    That is the critical link range `d_c` at the config's density or, if the config gives no density, the critical
+    density `density_c` at its link range.
+    """
     return run("threshold", load_document(config))
 
 
 def analyze(config: ConfigLike, frames: "Frame | Iterable[Any] | None" = None) -> Result:
-    """Count g, nnd, P, the cluster statistics and `d_c` in the frames of the config's [trajectory].
+    """Measure the clusters and pair curves in the frames of the config's [trajectory], and return them as a `Result`.
+
+    It holds g(r), the nearest-neighbour distribution nnd, the pair connectedness P(r), the cluster statistics, and the
+    link range `d_c` at which the particles percolate.
 
     `frames` takes the place of a file. It is one `Frame`, or anything that yields for each frame one of these:
 

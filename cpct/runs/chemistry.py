@@ -27,7 +27,11 @@ _STRETCHED = 1.7
 
 
 def check_links(command: str, config: Config) -> None:
-    """Refuse a chemical rule of [links] that conflicts with the command or the config, or that lacks its range d."""
+    """Raise `InputError` if [links] asks for hydrogen bonds, bridging atoms or listed bonds that the run cannot use.
+
+    That is so for any command but `analyze`, beside settings that belong to links by distance, and if the rule needs a
+    range system.d that is missing.
+    """
     if not (chemistry := config.chemistry):
         return
     rule = f"links.kind = '{chemistry.kind}'"
@@ -65,10 +69,11 @@ def check_links(command: str, config: Config) -> None:
 
 
 def depth_of_the_faces(config: Config, frame: Frame, spacing: float) -> tuple[float, list[Remark]]:
-    """The distance within which an atom touches an open face of the box, and a note that says where it came from.
+    """Return the distance within which an atom touches a non-periodic face of the box, and a note on its origin.
 
-    Listed bonds have no range, but a cluster spans an open axis if it comes this near to both faces. The distance is
-    system.d, or else conduction.electrode, or else the mean `spacing`. A periodic box needs no note.
+    Bonds that a file lists have no range, but a cluster spans a non-periodic axis if it comes this near to both faces.
+    The distance is system.d, or else conduction.electrode, or else the mean `spacing` of the atoms. A fully periodic
+    box gets the spacing and no note.
     """
     d = config.system.d
     electrode = config.conduction.electrode if config.conduction else None
@@ -138,7 +143,11 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Rema
 
 
 def warnings_of(config: Config, findings: Findings) -> Iterator[Remark]:
-    """Warn if links.angle seems to follow another program's convention, or if a chemical rule finds no link at all."""
+    """Yield warnings on a trajectory whose links are hydrogen bonds, bridging atoms or listed bonds.
+
+    One says that the hydrogen bond's links.angle is so wide that it seems to follow another program's convention. The
+    other says that no frame has any link.
+    """
     chemistry = config.chemistry
     scalars = findings.scalars
     if isinstance(chemistry, HydrogenBond) and chemistry.angle >= _WIDE_ANGLE:

@@ -28,7 +28,7 @@ _SAME_ETA = 1e-3  # the relative difference up to which a sampled closure counts
 
 
 def none(problem: Problem) -> Problem:
-    """Return the problem unchanged, for a method that needs no defaults."""
+    """Return the run's settings unchanged. This is the step that fills in defaults, for a method that needs none."""
     return problem
 
 
@@ -70,16 +70,19 @@ def chain_table(problem: Problem) -> Problem:
 
 
 def rescaled(problem: Problem) -> Problem:
-    """Fill in the default grid for the method 'rescaled'. It ends with the table of g, past which P is unknown."""
+    """Fill in the default grid of r for the 1D theory that rescales the pair connectedness P(r) by a tabulated g(r).
+
+    That is the method 'rescaled'. The grid ends with the table of g, past which P is unknown.
+    """
     g = problem.inputs.g
     assert g is not None
     return with_grid(problem, g.end, min(g.step, problem.state.d / _POINTS_PER_LENGTH))
 
 
 def field(problem: Problem) -> Problem:
-    """Fill in the default grid for a 1D fluid in a field, and a looser tolerance if field or potential has kinks.
+    """Fill in the default grid for a 1D fluid in an external field, and loosen the default tolerance for kinks.
 
-    Any kink of the field loosens the tolerance, but it takes many of the potential.
+    A single kink in the field loosens the solver's tolerance; the pair potential has to have many.
     """
     problem = with_field_grid(problem, _FIELD_POINTS)
     rough = problem.interaction.has_many_pieces or len(problem.landscape.breaks) > 0
@@ -125,7 +128,10 @@ def liquid(problem: Problem) -> Problem:
 
 
 def closure(problem: Problem) -> Problem:
-    """Fill in the default grid for the paper's closure of the 3D ideal gas, and read a sampled closure if wanted."""
+    """Fill in the default grid of r for the nearest-neighbour closure of the 3D ideal gas (Coupette et al., 2020).
+
+    With solver.closure = 'sampled', also read the closure's kernel, as a simulation measured it, from input.closure.
+    """
     d = problem.state.d
     problem = with_grid(problem, _RANGES_IN_3D * d, d / _POINTS_PER_LENGTH)
     if problem.config.solver.closure == "sampled":
@@ -134,7 +140,10 @@ def closure(problem: Problem) -> Problem:
 
 
 def _with_sampled_closure(problem: Problem, path: str | None) -> Problem:
-    """Add the sampled closure in the file `path` to the problem's inputs, and warn if it was sampled at another η."""
+    """Return the problem with the kernel of the nearest-neighbour closure, which a simulation saved in `path`.
+
+    A warning is added if the simulation was at another reduced density η. Raises InputError if there is no path.
+    """
     if not path:
         raise InputError(
             "solver.closure = 'sampled' needs input.closure. Name the result.npz that `cpct simulate` writes.",

@@ -56,7 +56,10 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
 
 
 def curves_of_shapes(length: float, state: State) -> tuple[float, float]:
-    """The default r_max and dr for rods or platelets whose centres can be linked up to the distance `length`."""
+    """Return the default end r_max and step dr of the grid for the pair curves of rods or platelets.
+
+    `length` is the largest distance between the centres of two particles that can be linked.
+    """
     r_max = min(_SHAPE_LENGTHS * length, max(_SHAPE_SPACINGS[state.dimension] * state.spacing, 2 * state.d))
     return r_max, r_max / _SHAPE_BINS
 
@@ -103,7 +106,11 @@ def with_field_grid(problem: Problem, most_points: int) -> Problem:
 
 
 def _check_filling(problem: Problem) -> None:
-    """Refuse a box in a field whose number of particles is not fixed, does not fit, or is past the limit."""
+    """Raise `InputError` unless a 1D box in an external field is given a usable amount of particles.
+
+    Exactly one of the density and the activity must be given, hard particles must fit into the box, and the box must
+    not be longer than the limit, in mean spacings or in particle sizes.
+    """
     landscape = problem.landscape
     interaction = problem.interaction
     length = landscape.length

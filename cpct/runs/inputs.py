@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Inputs:
-    """What the files of a config hold, each in the model's terms; None where the config names no such file."""
+    """The parsed contents of the input files that a config names, such as a table of g(r) or a trajectory.
+
+    A field is None, or empty, where the config names no such file.
+    """
 
     g: Curve | None = None
     nnd: Curve | None = None
@@ -42,16 +45,26 @@ class Inputs:
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
 
     def files(self) -> Mapping[str, Provenance]:
-        """The provenance of each input file, by the config's key. A trajectory's is whole once it has been read."""
+        """Return the path, the checksum and the reader's remarks for each input file, by the config key that names it.
+
+        A trajectory's record is complete only once its frames have been read.
+        """
         return self.trajectory.provenance if self.trajectory else self.provenance
 
     def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:
-        """A copy with one more file: its provenance under the config's key, and its content in these fields."""
+        """Return a copy of these inputs with one more file that was read.
+
+        Its `provenance` (path, checksum and remarks) is stored under the config `key` that names the file. `content`
+        sets the fields that hold its data.
+        """
         return replace(self, provenance={**self.provenance, key: provenance}, **content)
 
 
 def read_inputs(command: str, config: Config) -> Inputs:
-    """Read the files that describe the fluid. If one gives its structure, those of its potential are not read."""
+    """Read the input tables that a config names for its fluid, and return their contents.
+
+    If there is a table of the fluid's structure, such as g(r), the tables of potentials and fields are not read.
+    """
     if config.input.pair and command == "solve":
         from cpct.readers.tables.archives import read_pair
 
@@ -62,7 +75,10 @@ def read_inputs(command: str, config: Config) -> Inputs:
 
 
 def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
-    """Open the config's trajectory, or the `frames` given in its place, to read what the run needs of it."""
+    """Open the config's trajectory, or the `frames` passed in its place, and return it as the run's `Inputs`.
+
+    The reader is told whether the run needs the particles' radii and ids.
+    """
     from cpct.readers.trajectories.trajectory import OpenTrajectory
 
     named = [entry.name for entry in config.species or ()]
@@ -77,7 +93,10 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
 
 
 def _read_curves(command: str, config: Config) -> Inputs:
-    """Read input.g and, for `solve`, input.nnd, where the config names them."""
+    """Read the tables of g(r) and of the nearest-neighbour distribution that input.g and input.nnd name, if any.
+
+    input.nnd is read for the command `solve` only.
+    """
     inputs = Inputs()
     options = config.input
     system = config.system
@@ -103,10 +122,11 @@ def _read_curves(command: str, config: Config) -> Inputs:
 
 
 def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[System, float | None]:
-    """Restate a loading by volume as system.eta, and return that section with the diameter that this eta counts.
+    """Return [system] with its volume fraction restated as η, and the diameter of the spheres that this η refers to.
 
-    The diameter is None for ideal particles, where it is d. The loading cannot be turned into a density yet, since
-    only the table may know the dimension and d.
+    η is the number density times the volume of one such sphere. The diameter is None for ideal particles, where it is
+    the link range d. The fraction cannot be turned into a density yet, since the dimension and d may be stated only in
+    the input table that is still to be read.
     """
     sigma = getattr(config.potential, "sigma", None) or getattr(config.potential, "diameter", None)
     if sigma is None and not isinstance(config.potential, Ideal):
@@ -142,7 +162,7 @@ def _read_energies(config: Config) -> Inputs:
 
 
 def with_closure(inputs: Inputs, path: str) -> Inputs:
-    """A copy of the inputs with the sampled kernel of the paper's closure, read from the result at this path."""
+    """Read the kernel of the nearest-neighbour closure that a simulation saved at `path`; return the inputs with it."""
     from cpct.readers.tables.archives import read_closure
 
     closure, provenance = read_closure(path)

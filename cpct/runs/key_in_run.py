@@ -19,7 +19,10 @@ _WITHOUT_ENERGY = ("ideal", "hard-core")  # the kinds of potential that are only
 
 @dataclass(frozen=True)
 class KeyInRun:
-    """A key that the config gives, together with its run. The properties tell whether the key can have an effect."""
+    """One key that the user set in a config, together with the run that this config describes.
+
+    Its properties are the facts from which it is judged whether the key has any effect on that run.
+    """
 
     key: Key
     problem: Problem
@@ -42,7 +45,10 @@ class KeyInRun:
 
     @property
     def is_from_a_table(self) -> bool:
-        """Whether the run starts from a table in [input]: of g, of nnd, or of the pairs of a fluid in a field."""
+        """Whether the run computes from a tabulated structure in [input], and not from a potential or a trajectory.
+
+        The table holds g(r), the nearest-neighbour distribution, or the density and g of a fluid in an external field.
+        """
         return self.starts_from(*_TABLES)
 
     @property
@@ -58,10 +64,10 @@ class KeyInRun:
 
     @property
     def finds_the_only_range(self) -> bool:
-        """Whether the run searches for the critical range, and has no other use for system.d.
+        """Whether the run searches for the link range at which the fluid percolates, and so ignores the given system.d.
 
-        The other uses are as the unit of the ranges of several species or sizes, and in converting η or a fraction to a
-        density.
+        It is false where system.d still serves as the unit of the ranges of several species or sizes, or to convert the
+        reduced density η or a volume or weight fraction to a number density.
         """
         config = self.config
         is_ideal = isinstance(config.potential, Ideal)
@@ -98,7 +104,11 @@ class KeyInRun:
 
     @property
     def needs_sizes(self) -> bool:
-        """Whether the run needs the sizes of the particles: for a loading, for a shell, or for an observable."""
+        """Whether the run needs to know the particles' diameters.
+
+        It does to convert a volume or weight fraction, to link particles by the gap between their surfaces
+        (system.shell), and for some measured quantities, such as the conductivity by tunneling.
+        """
         for_an_observable = self.runs("simulate", "analyze") and needs_of(self.config).sizes
         return bool(self.has_a_loading or self.config.system.shell or for_an_observable)
 
@@ -109,9 +119,10 @@ class KeyInRun:
 
     @property
     def is_never_cut_off(self) -> bool:
-        """Whether [potential] is of a kind that takes a cutoff, but has none, or has one beyond its own end.
+        """Whether the config's pair potential is of a kind that accepts a cutoff, but is not in fact truncated.
 
-        It is false if any species or pair has keys of a potential, since those may bring a cutoff into play.
+        Either no cutoff is given, or it lies where the potential has already ended. The answer is false if any species
+        or pair sets keys of a potential, since those may bring a cutoff into play.
         """
         potential = self.config.potential
         if not isinstance(potential, Tailed) or any(entry.potential for entry in self.config.entries):
@@ -128,17 +139,17 @@ class KeyInRun:
 
     @property
     def is_replaced_by_every_species(self) -> bool:
-        """Whether every species gives its own value for this key of [potential].
+        """Whether this key of [potential] is overridden by every [[species]] entry, so that its value is never used.
 
-        A key that [potential] must have is copied there from the first species, so a value equal to that one does not
-        count.
+        A required key that [potential] lacks is copied there from the first species. So the answer is false if the
+        value equals that of the first species, and always for the key `kind`.
         """
         values = [entry.potential.get(self.key.name) for entry in self.config.species or ()]
         return bool(values) and None not in values and self.key.value != values[0] and self.key.name != "kind"
 
     @property
     def every_species_has_a_range(self) -> bool:
-        """Whether every species that links gives its own d, in a run of `solve` or `simulate`."""
+        """Whether the command is `solve` or `simulate`, and every species that forms links sets its own range d."""
         linking = [entry for entry in present(self.config) if entry.links]
         return bool(linking) and all(entry.d for entry in linking) and not self.runs("analyze", "threshold")
 
@@ -150,7 +161,7 @@ class KeyInRun:
 
     @property
     def shape_may_be_a_template(self) -> bool:
-        """Whether [shape] may serve as a template, because the shape of some species is of the same kind.
+        """Whether some species has a shape of the same kind as the config's general [shape], and may borrow its keys.
 
         --set species.NAME.shape.KEY takes the other keys of that species' shape from [shape].
         """
@@ -159,10 +170,10 @@ class KeyInRun:
 
     @property
     def every_pair_has_a_range(self) -> bool:
-        """Whether a [[pair]] gives the range between the key's species and each species that links.
+        """Whether [[pair]] entries set all link ranges of the species that this key belongs to, leaving its d unused.
 
-        It is false for a trajectory, which may have further types, and where the species' d may be needed as its
-        thickness.
+        That takes a range between it and each species that forms links. The answer is false for a trajectory, which may
+        have further types, and where the species' d may be needed as its thickness.
         """
         entry = self.key.entry
         others = [other for other in present(self.config) if other.links]
@@ -199,10 +210,10 @@ class KeyInRun:
 
     @property
     def is_a_pair_outside_the_rule(self) -> bool:
-        """Whether the key belongs to a [[pair]] of two types between which the chemical rule measures no distance.
+        """Whether this config key is in a [[pair]] of two atom types whose distance never decides a chemical link.
 
-        The rule measures from a centre to a bridging atom, or from a donor to an acceptor. The first frames tell which
-        types have atoms in those roles.
+        Links by bridging atoms depend only on the distance from a centre to a bridging atom, and hydrogen bonds on that
+        from a donor to an acceptor. The trajectory's first frames tell which types have atoms in those roles.
         """
         trajectory = self.problem.inputs.trajectory
         pair = self.key.entry
@@ -211,7 +222,7 @@ class KeyInRun:
         one, other = (SITE, VIA) if isinstance(self.config.chemistry, Bridge) else (DONOR, ACCEPTOR)
 
         def plays(name: str, role: int) -> bool:
-            """Whether any atom of the named type has the given role, such as donor, in the first frames."""
+            """Whether any atom of the named type has this role, such as donor, in the trajectory's first frames."""
             frames = (each.frame for each in trajectory.opening)
             kind = trajectory.names.index(name)
             return any((frame.having(role) & (frame.kinds == kind)).any() for frame in frames)

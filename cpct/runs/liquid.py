@@ -38,9 +38,10 @@ def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Stru
 
 
 def _with_estimate(findings: Findings, estimate: Findings) -> Findings:
-    """Add the numbers and remarks of the branching estimate to the findings of a theory.
+    """Return a theory's results together with a semi-empirical `estimate` of the true cluster size and threshold.
 
-    The estimate's numbers come first, so that the summary shows them right after the theory's own S.
+    The estimate's numbers come first, so that the summary shows them right after the theory's own mean cluster size.
+    Its warnings and notes are added too.
     """
     return replace(
         findings,
@@ -51,7 +52,10 @@ def _with_estimate(findings: Findings, estimate: Findings) -> Findings:
 
 
 def of_the_ideal_gas(problem: Problem, findings: Findings) -> Findings:
-    """Complete a theory's findings for the ideal gas with its compressibility of 1 and with the branching estimate."""
+    """Return a theory's results for the ideal gas, with its compressibility of 1 and a semi-empirical estimate added.
+
+    That "branching" estimate gives the true mean cluster size and the link range at which the gas percolates.
+    """
     findings = replace(findings, scalars={**findings.scalars, "compressibility": 1.0})
     with algebra_on_one_thread():
         return _with_estimate(
@@ -61,7 +65,10 @@ def of_the_ideal_gas(problem: Problem, findings: Findings) -> Findings:
 
 @algebra_on_one_thread()
 def from_g(problem: Problem, _: Monitor) -> Findings:
-    """Solve the Percus-Yevick theory of connectedness for the g(r) in input.g, and add the branching estimate."""
+    """Solve the Percus-Yevick theory of connectedness for the tabulated g(r) of a 2D or 3D fluid in input.g.
+
+    The results also hold the semi-empirical "branching" estimate of the true mean cluster size and threshold.
+    """
     g = problem.inputs.g
     assert g is not None
     return _with_estimate(
@@ -71,10 +78,10 @@ def from_g(problem: Problem, _: Monitor) -> Findings:
 
 @algebra_on_one_thread()
 def from_potential(problem: Problem, _: Monitor) -> Findings:
-    """Compute g(r) from the potential, solve the Percus-Yevick theory of connectedness, and add the branching estimate.
+    """Compute g(r) from the pair potential, and solve the Percus-Yevick theory of connectedness for it.
 
-    Raises NoSolutionError if the numerical error of g, of the compressibility or of the theory exceeds
-    solver.tolerance.
+    The results also hold the semi-empirical "branching" estimate of the true mean cluster size and threshold. Raises
+    NoSolutionError if the numerical error of g, of the compressibility or of the theory exceeds solver.tolerance.
     """
     state = problem.state
     structure = structure_of(problem, state)
@@ -95,7 +102,11 @@ def from_potential(problem: Problem, _: Monitor) -> Findings:
 
 @algebra_on_one_thread()
 def branching_threshold(problem: Problem, _: Monitor) -> Findings:
-    """Find the critical range by the branching estimate, from input.g or else from the g(r) of the potential."""
+    """Estimate the link range at which a fluid percolates, from input.g or else from the g(r) of its potential.
+
+    The semi-empirical "branching" criterion is used: it asks how fast a cluster grows from one shell of linked
+    neighbours to the next.
+    """
     if g := problem.inputs.g:
         return branching.threshold(g, problem.state)
     structure = structure_of(problem, problem.state)
@@ -105,7 +116,10 @@ def branching_threshold(problem: Problem, _: Monitor) -> Findings:
 
 @algebra_on_one_thread()
 def theory_threshold(problem: Problem, _: Monitor) -> Findings:
-    """Find the critical range by the Percus-Yevick theory of connectedness, from the g(r) of the potential."""
+    """Find the link range at which a fluid percolates, by the Percus-Yevick theory of connectedness.
+
+    The theory's g(r) is first computed from the pair potential.
+    """
     structure = structure_of(problem, problem.state)
     findings = percus_yevick.threshold_from_g(structure.g, problem.state)
     return replace(findings, warnings=(*structure.warnings, *findings.warnings))

@@ -22,7 +22,11 @@ from cpct.theory.space.loading import estimate_loading
 
 @algebra_on_one_thread()
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
-    """Find the critical loading by simulation: first roughly, by a search over densities, and then precisely."""
+    """Find by Monte Carlo the density at which a fluid percolates at its given link range.
+
+    A search over densities finds it roughly, and simulations near that density then find it precisely. It is also
+    reported as a volume fraction and in the other measures of the amount of particles.
+    """
     from cpct.runs.run_size import fluid_of, runner_of, threshold_size
     from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
 
@@ -40,10 +44,10 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def _starting_density(problem: Problem) -> float:
-    """The density at which a simulation starts to search for the critical loading. The result does not rest on it.
+    """Guess the density at which a fluid percolates, as the start of a search by simulation.
 
-    It is the branching estimate for one species of interacting spheres, if that succeeds, and otherwise a rough guess
-    from the ranges and the hard cores.
+    For one species of interacting spheres, the guess is the semi-empirical estimate from g(r), if that succeeds.
+    Otherwise it is a rough one from the link ranges and the hard cores. The search's result does not rest on it.
     """
     mixture = problem.mixture
     if len(mixture.fractions) == 1 and not problem.interaction.is_ideal and not mixture.shapes:
@@ -55,27 +59,34 @@ def _starting_density(problem: Problem) -> float:
 
 
 def _estimate(problem: Problem) -> Findings:
-    """Find the critical density of one species by the branching estimate, from a rough g(r) at each density."""
+    """Estimate the density at which one species percolates, from a coarsely computed g(r) at each trial density.
+
+    The semi-empirical "branching" criterion judges from each g(r) whether the fluid is connected.
+    """
     verdicts = Verdicts(problem.ladder, problem.loading)
     return estimate_loading(verdicts, lambda state: liquid.structure_of(problem, state, is_rough=True))
 
 
 @algebra_on_one_thread()
 def estimated(problem: Problem, _: Monitor) -> Findings:
-    """Estimate the critical loading of one species from its potential, by the branching estimate."""
+    """Estimate the density and volume fraction at which one species percolates, from its potential.
+
+    Nothing is simulated: the semi-empirical "branching" criterion is applied to a computed g(r).
+    """
     return _with_fractions(problem, _estimate(problem))
 
 
 @algebra_on_one_thread()
 def of_shapes(problem: Problem, _: Monitor) -> Findings:
-    """Estimate the critical loading of rods or platelets from their excluded volume."""
+    """Estimate the density and volume fraction at which rods or platelets percolate, from their excluded volume."""
     return _with_fractions(problem, shapes.critical_loading(Verdicts(problem.ladder, problem.loading)))
 
 
 def scaled(problem: Problem, monitor: Monitor) -> Findings:
-    """Find the critical loading of the ideal gas by rescaling the critical range that a theory gives.
+    """Find the density at which the ideal gas percolates, by rescaling the critical link range that a theory gives.
 
-    The ideal gas depends on η alone, so the critical η at any density gives the critical density at the config's range.
+    The ideal gas depends only on η, the density times the volume of a sphere whose diameter is the link range. So the
+    critical η found at any density gives the critical density at the config's range.
     """
     theories = {
         "closure": threshold.closure,
@@ -95,20 +106,24 @@ def scaled(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def _with_fractions(problem: Problem, findings: Findings) -> Findings:
-    """Express each critical density of the findings also as a fraction by volume, a fraction by weight and η.
+    """Return a threshold's results with each critical density also as volume fraction, weight fraction and η.
 
-    Errors are converted too, and a simulation's tables get the new columns. Warns if the volume fraction exceeds 1.
+    η is the reduced density. Errors are converted too, and a simulation's tables get the new columns. A warning is
+    added if the volume fraction exceeds 1.
     """
     loading = problem.loading
     rule = problem.mixture.rule
 
     def measures(density: float) -> dict[str, float]:
-        """One density in every measure of the loading, by the name of the measure."""
+        """Express a number density as itself, as volume and weight fractions and as the reduced density η, by name."""
         eta = problem.mixture.eta(replace(problem.state, density=density), rule.d)
         return {"density": density, **loading.fractions(density), "eta": eta}
 
     def critical(density: float, error: float | None) -> dict[str, float]:
-        """The entries of a summary for a critical density in every measure, with errors if `error` is given."""
+        """Express a critical density as the entries density_c, volume_fraction_c, eta_c and so on of a summary.
+
+        If the density's `error` is given, each entry gets its own error beside it.
+        """
         above, below = (measures(density + sign * (error or 0.0)) for sign in (1, -1))
         entries = {}
         for name, value in measures(density).items():
@@ -118,6 +133,7 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
         return entries
 
     def columns(rows: list[dict[str, float]]) -> dict[str, Any]:
+        """Turn rows, each a dictionary with the same keys, into an array for each key."""
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     scalars = critical(findings.scalars["density_c"], findings.scalars.get("density_c_err"))

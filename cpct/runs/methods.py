@@ -16,7 +16,10 @@ from cpct.runs.species import is_mixed, needs_a_mixture
 
 
 class Start(enum.Enum):
-    """The kind of input that a method starts from. Each value is the phrase by which an error message names it."""
+    """The kinds of input that a computation can start from, such as a potential, a g(r) or a trajectory.
+
+    Each value is the phrase by which an error message names that input.
+    """
 
     IDEAL_GAS = "the ideal gas"
     POTENTIAL = "a potential"
@@ -31,7 +34,10 @@ class Start(enum.Enum):
 
 
 class Method(NamedTuple):
-    """One row of the table of methods: a way for a command to get findings from one kind of input."""
+    """One way to carry out a command, such as a certain theory for `solve`, from one kind of input.
+
+    It names the dimensions that it covers, the function that fills in its defaults, and the function that runs it.
+    """
 
     command: str
     name: str  # as the config spells it
@@ -43,7 +49,7 @@ class Method(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """The kind of result that this method gives."""
+        """The `Kind` of the result that this computation gives, such as a theory's curves or a critical range."""
         if self.command == "threshold":
             return Kind.CRITICAL_LOADING if self.vary == "density" else Kind.CRITICAL_RANGE
         if self.start in (Start.FIELD, Start.PAIR_TABLE):
@@ -157,14 +163,20 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
 
 
 def varies_the_density_too(method: Method) -> bool:
-    """Whether a method that finds the critical range can also find the critical loading, from the same input."""
+    """Whether a method that finds the percolating link range also has a variant that finds the percolating density.
+
+    The variant must start from the same kind of input.
+    """
     return any(
         (other.name, other.start, other.vary) == (method.name, method.start, "density") for other in METHODS
     )
 
 
 def _check_free_density(start: Start) -> None:
-    """Refuse to vary the density of a trajectory or of a given g(r), each of which belongs to one density."""
+    """Raise `NoSolutionError` if a search for the critical density would start from a trajectory or a given g(r).
+
+    Each of those belongs to one density, which cannot be varied.
+    """
     if start is Start.TRAJECTORY:
         source = "A trajectory"
         remedy = "`cpct analyze` finds d_c"
@@ -181,7 +193,7 @@ def _check_free_density(start: Start) -> None:
 
 
 def _starts(command: str, config: Config) -> list[Start]:
-    """List the kinds of input that the config offers a method, the most specific first.
+    """List what the config gives a computation to start from, such as a potential or a g(r), most specific first.
 
     Files take precedence over the potential. Raises InputError if the config names no fluid, or combines sections that
     no method covers.
@@ -255,7 +267,10 @@ def _dimensions(methods: Collection[Method]) -> str:
 
 
 def _remedy(command: str, fitting: Collection[Method]) -> str:
-    """A phrase that tells the user what would run: the command's other methods that fit, and one other command."""
+    """Compose the advice for an error that no method fits the config, such as "run `cpct simulate`".
+
+    `fitting` are the methods that could run it. The advice names those of this command, and one other command.
+    """
     settings = [
         f"set {_METHOD_KEYS[command]} = '{method.name}'" for method in fitting if method.command == command
     ]

@@ -13,7 +13,10 @@ from cpct.runs.species import diameter_warnings
 
 
 def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:
-    """Create the observables that a simulation measures, whether its potential is given or is fitted to a g(r)."""
+    """Create the objects that measure a simulation's further quantities, such as the conductivity, as the config asks.
+
+    They serve both a fluid whose potential is given and one whose potential is fitted to a g(r).
+    """
     if problem.inputs.g:
         rule = LinkRule(problem.state.d)
         has_rods = False
@@ -25,9 +28,10 @@ def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:
 
 
 def _contact_distances(problem: Problem) -> Array:
-    """The distance at which each pair of species touches: their thickness, or for ideal particles their range.
+    """Return the matrix of the distances at which particles of each two species touch.
 
-    A potential that was fitted to a g(r), or read from a table, has none unless the config gives one: that is nan.
+    That is their thickness or, for ideal particles, their link range. It is nan for a potential that was fitted to a
+    g(r), or read from a table that shows no diameter, unless the config gives one.
     """
     if problem.inputs.g:
         return np.array([[getattr(problem.config.potential, "sigma", np.nan)]])

@@ -32,10 +32,10 @@ _FEWEST_BINS, _MOST_BINS = 10, 2000
 
 
 def typical_frames(trajectory: OpenTrajectory) -> list[Frame]:
-    """The opening frames of a trajectory that hold particles which could link, from which defaults are chosen.
+    """Pick the frames at the start of a trajectory from which the defaults of its analysis are chosen.
 
-    The first such frame is left out unless it is the only one, since it may be a starting lattice. Raises InputError if
-    there is none.
+    They are those that hold any particle which could be linked. The first such frame is left out unless it is the only
+    one, since it may be a starting lattice. Raises InputError if there is none.
     """
     frames = [numbered.frame for numbered in trajectory.opening if _count_candidates(numbered.frame)]
     if not frames:
@@ -49,7 +49,11 @@ def typical_frames(trajectory: OpenTrajectory) -> list[Frame]:
 
 
 def _count_candidates(frame: Frame) -> int:
-    """Count the particles of a frame that could link: all of them or, under a chemical rule, its possible sites."""
+    """Count the particles of a frame that could be linked.
+
+    That is all of them, unless the links are chemical: then only such atoms count as a hydrogen bond's donors and
+    acceptors.
+    """
     return len(frame.positions) if frame.roles is None else int(frame.having(SITE).sum())
 
 
@@ -94,10 +98,11 @@ def defaults(problem: Problem) -> Problem:
 
 
 def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame]) -> Problem:
-    """Fill in a missing system.d for a trajectory, from system.eta or else from the first minimum of g.
+    """Fill in a missing link range system.d, from the reduced density system.eta or the first minimum of g(r).
 
-    Without eta, a config whose species, pairs or shell give all the ranges is left as it is. Rods and platelets must be
-    given a range.
+    g is measured in `frames`, typical ones of the trajectory, and only if there is no eta. Without eta, a config that
+    gives all ranges by species.d, pair.d or system.shell is left as it is. Raises InputError for rods or platelets
+    without a range.
     """
     system = problem.config.system
     state = problem.state

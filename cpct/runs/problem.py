@@ -26,7 +26,10 @@ from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that a method needs for one run: the config with its defaults, the files it names, and the state."""
+    """Everything that is needed to carry out one run, with the config's defaults filled in.
+
+    Beside the config it holds the contents of the input files, and the state: dimension, density and link range.
+    """
 
     command: str
     document: Document  # the config as the user gave it
@@ -40,7 +43,10 @@ class Problem:
     def filled(
         self, values: Mapping[str, Any], warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()
     ) -> Problem:
-        """Copy the problem with a config value set for each "section.key", and with warnings and notes added."""
+        """Return a copy of this run's description with config values set, and with warnings and notes added.
+
+        `values` maps each "section.key" to its new value.
+        """
         return replace(
             self,
             config=with_values(self.config, values),
@@ -49,7 +55,7 @@ class Problem:
         )
 
     def at(self, density: float) -> Problem:
-        """Copy the problem with its state at another density. The config stays as it is."""
+        """Return a copy of this run's description in which the fluid has another density. The config stays as it is."""
         return replace(self, state=replace(self.state, density=density))
 
     @property
@@ -78,7 +84,7 @@ class Problem:
 
     @functools.cached_property
     def ladder(self) -> Ladder:
-        """The fluid at its fixed range, set up for a search over a ladder of densities for the critical one."""
+        """The object that chooses the trial densities in a search for the one at which this fluid percolates."""
         return Ladder(self.mixture, self.state.dimension)
 
     @property

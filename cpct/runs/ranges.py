@@ -20,7 +20,11 @@ _OTHER_TYPES = ""  # the name of the last kind, which stands for those that appe
 
 
 def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
-    """Whether the config gives every pair of these types a range without system.d: by a shell, species or pairs."""
+    """Whether the config gives the named particle types their link ranges in some other way than by system.d.
+
+    That is so if it has system.shell (a gap between surfaces), a d for any species, or a [[pair]] with a d for every
+    pair of the types that link.
+    """
     if config.system.shell or any(entry.d for entry in config.species or ()):
         return True
     left_out = {entry.name for entry in config.species or () if not entry.links}
@@ -29,9 +33,10 @@ def has_own_ranges(config: Config, names: Sequence[str]) -> bool:
 
 
 def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame]) -> LinkRule:
-    """The rule that links the particles of a trajectory, of which `frames` are typical ones.
+    """Build the rule that says within which distance each two particles of a trajectory are linked.
 
-    Types that the config does not name get its default range and size.
+    `frames` are typical ones, which give the mean diameter and the share of each particle type. Types that the config
+    does not name get its default range and size.
     """
     system = config.system
     diameter = None
@@ -70,7 +75,7 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
 
 
 def _entries(config: Config, trajectory: OpenTrajectory) -> list[Species]:
-    """An entry of [[species]] for each type of the trajectory: the config's own, or one with the defaults."""
+    """List the settings of each particle type of the trajectory: its [[species]] entry, or else a default one."""
     given = {entry.name: entry for entry in config.species or ()}
     return [given.get(name, Species(name=name)) for name in trajectory.names]
 
@@ -87,10 +92,11 @@ def _sigmas(config: Config, entries: Sequence[Species], default: float) -> Array
 
 
 def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> Array | None:
-    """The distance at which each pair of the rule's kinds touches, by the config's sigmas; nan where it gives none.
+    """Return the matrix of the contact distances between a trajectory's particle types, by the config's sigmas.
 
-    Returns None if the file has the radii. Types that appear after the first frames have the sigma of [potential], or
-    else the mean.
+    An entry is nan where the config gives no sigma. The last row and column are for types that appear only after the
+    first frames, which have the sigma of [potential], or else the mean. If the link rule treats all types alike, the
+    matrix is 1 × 1. Returns None if the trajectory has the particles' radii itself.
     """
     if trajectory.has_radii:
         return None
@@ -103,7 +109,11 @@ def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> 
 
 
 def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[Remark], list[Remark]]:
-    """Warnings and notes that say to which diameters system.shell is added, if those are not the file's own."""
+    """Return warnings and notes on the diameters assumed when particles are linked by the gap between their surfaces.
+
+    That gap is system.shell. A note says that the config's sigma is used, and a warning that some types get a diameter
+    of 1. There are none if the sizes come from the trajectory.
+    """
     if not config.system.shell or trajectory.has_radii:
         return [], []
     sized = {entry.name for entry in config.species or () if "sigma" in entry.potential or not entry.links}
@@ -129,7 +139,7 @@ def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[Re
 
 
 def check_kinds(numbered: Numbered, rule: LinkRule) -> None:
-    """Refuse a frame with a type that the first frames lacked, if the config has no range for such types."""
+    """Raise `InputError` if a frame has a particle type that the first frames lacked, and no link range covers it."""
     kinds = numbered.frame.kinds
     if kinds is not None and not rule.linking[-1] and kinds.max(initial=0) == len(rule.linking) - 1:
         raise InputError(

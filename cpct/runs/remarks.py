@@ -32,10 +32,10 @@ def with_remarks(
     measurement: Measurement,
     last: Frame,
 ) -> Findings:
-    """Add to a trajectory's findings the warnings and notes on its file, its series of frames and its clusters.
+    """Return the results of a trajectory's analysis with warnings and notes on its file, time series and clusters.
 
-    A cure, in which the listed bonds change, is meant to drift and to pass its threshold. It gets one note in place of
-    the warnings about those.
+    A trajectory whose listed bonds change, as when a resin cures, is meant to drift and to pass the percolation
+    threshold. It gets one note in place of the warnings about drift and about clusters that feel the box.
     """
     if trajectory.is_a_cure:
         about_the_series = []
@@ -82,7 +82,11 @@ def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
 
 
 def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[Remark]:
-    """Note what an analysis leaves out or corrects: links within molecules, open faces, and too many partial curves."""
+    """Yield notes on what the analysis of a trajectory left out or corrected.
+
+    They say that links within a molecule are not counted, that the pair curves are corrected for non-periodic faces of
+    the box, or that there are too many particle types for each pair of them to get its own curves.
+    """
     if (
         "link_rule" in findings.scalars
         and findings.scalars.get("molecules", math.inf) < findings.scalars["particles"]

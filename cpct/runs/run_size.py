@@ -54,7 +54,7 @@ _STILL_STRONG = 4  # more than this many times the negligible energy at the cuto
 
 
 def patience(problem: Problem) -> int:
-    """The factor by which a simulation may exceed its default length: 1, unless it has a precision to reach."""
+    """Return the factor by which a simulation may run longer than by default: 1, unless simulation.precision is set."""
     return _PATIENCE if problem.config.simulation.precision else 1
 
 
@@ -89,7 +89,8 @@ def bulk(problem: Problem) -> Problem:
 def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = False) -> Plan:
     """Make the plan of what a simulation of this fluid, with this number of particles, measures and how often.
 
-    `is_fitted` says that the potential was fitted to a g(r). Such a run stops by itself, as one with a precision does.
+    `is_fitted` says that the potential was fitted to a g(r). Such a run may stop before its last Monte Carlo sweep, as
+    may one that has reached simulation.precision.
     """
     stops_by_itself = is_fitted or bool(problem.config.simulation.precision)
     return Plan(
@@ -129,17 +130,20 @@ def field(problem: Problem) -> Problem:
 
 
 def threshold(problem: Problem) -> Problem:
-    """Fill in the defaults for finding the critical range by simulation: seed, cutoff, particles and sweeps."""
+    """Fill in the defaults for a simulation that finds the link range at which a fluid percolates.
+
+    They are the seed, the potential's cutoff, and the numbers of particles and of Monte Carlo sweeps.
+    """
     problem = _with_cutoff(seeded(problem))
     particles, sweeps = threshold_size(problem, fluid_of(problem))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
 def loading(problem: Problem) -> Problem:
-    """Fill in the seed and the cutoff for finding the critical loading by simulation.
+    """Fill in the seed and the potential's cutoff for a simulation that finds the density at which a fluid percolates.
 
-    The cutoff is chosen at the density at which the ideal gas would percolate. The particles and the sweeps are chosen
-    later, once the critical density is roughly known.
+    The cutoff is chosen at the density at which the ideal gas would percolate. The numbers of particles and of Monte
+    Carlo sweeps are chosen later, once the critical density is roughly known.
     """
     with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.ideal_density()))
     return with_cutoff.at(problem.state.density)
@@ -164,9 +168,9 @@ def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
 
 
 def particles_from_g(fluid: Fluid, reach: float, d: float) -> int:
-    """The default number of particles for a potential fitted to a g(r), with room for the pairs that the fit uses.
+    """Return the default number of particles for simulating a fluid whose potential was fitted to a g(r).
 
-    `reach` is the distance up to which the fit compares g.
+    The box is sized for pair distances up to the link range `d` or up to `reach`, as far as the fit compares g.
     """
     return default_particles(fluid, max(reach, d), None)
 

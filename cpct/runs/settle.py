@@ -25,10 +25,10 @@ _NO_RANGE = "system.d is missing. Add the range below which two particles are li
 
 
 def settle(command: str, document: Document, frames: Iterable[Any] | None = None) -> tuple[Problem, Method]:
-    """Turn a config into the `Problem` of one command, with all defaults filled in, and choose the method for it.
+    """Prepare a run: validate the config, read its files, choose the method and fill in all defaults.
 
-    `frames` are passed from Python in place of a trajectory's file. Keys that have no effect become remarks of the
-    problem.
+    Returns the complete description of the run, a `Problem`, and the method. `frames` are passed from Python in place
+    of a trajectory's file. The problem carries a warning or a note for the config keys that have no effect.
     """
     config = validate(document.tables)
     check_links(command, config)
@@ -43,7 +43,10 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
 
 
 def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Problem, Method]:
-    """Settle the problem and the method of `solve`, `simulate` or `threshold`, from a potential or a table."""
+    """Prepare a run of `solve`, `simulate` or `threshold`, and return its description and the method chosen for it.
+
+    This reads the input tables, determines the dimension, the density and the link range, and fills in the defaults.
+    """
     config.system.check_range(config.has_shapes)
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
@@ -61,10 +64,10 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
 
 
 def _what_is_varied(config: Config, inputs: Inputs) -> str:
-    """Decide what a search for a threshold varies, "range" or "density", unless threshold.vary says so.
+    """Return what the search for a percolation threshold varies: the link "range" or the "density".
 
-    It is the range if the config or the table of g gives a density. A g(r) that comes without a range can only be meant
-    for d_c too.
+    threshold.vary decides, unless it is "auto". Then it is the range if the config or the table of g(r) gives a
+    density, or if a g(r) comes without a range, and otherwise the density.
     """
     if config.threshold.vary != "auto":
         return config.threshold.vary
@@ -75,9 +78,9 @@ def _what_is_varied(config: Config, inputs: Inputs) -> str:
 
 
 def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]:
-    """A note that says whether the run finds the critical range or the critical loading, and how to get the other.
+    """Make the note that says whether a run finds the critical link range or the critical density.
 
-    A run from a g(r) gets no note, since only its range can be varied.
+    The note also tells the user how to get the other. A run from a g(r) gets none, since only its range can be varied.
     """
     config = problem.config
     amount = problem.config.system.amount_key
@@ -101,7 +104,10 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]
 
 
 def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
-    """Settle the problem and the method of `analyze`. The method's defaults find the state in the first frames."""
+    """Prepare a run of `analyze`, and return its description and its method.
+
+    The density and the other defaults are taken from the trajectory's first frames.
+    """
     assert inputs.trajectory is not None
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
     _check_unit(config.system.d, "system.d")
@@ -111,20 +117,24 @@ def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tupl
 
 
 def _range(problem: Problem) -> float | None:
-    """The link range d that the config gives, or None if it gives none.
+    """Return the distance d within which the config links two particles, or None if it gives none.
 
-    In a mixture each pair has its own range, and this is the d of the link rule, from which those follow.
+    In a mixture each pair of species has its own range, and this is the reference range from which those follow.
     """
     return problem.mixture.rule.d if needs_a_mixture(problem.config) else problem.config.system.d
 
 
 def _with_range(problem: Problem, d: float | None) -> Problem:
-    """Write the range into the config as system.d, except for a mixture, whose ranges stay as they are given."""
+    """Return the problem with the link range d in its config as system.d. A mixture is returned unchanged."""
     return problem if needs_a_mixture(problem.config) else problem.filled({"system.d": d})
 
 
 def _in_a_field(problem: Problem) -> Problem:
-    """Settle the state of a 1D fluid in a field. It has a range, but its density is nan, since that is a result."""
+    """Return the problem with the dimension and the link range of a 1D fluid in an external field filled in.
+
+    The density is set to nan, since the run computes it. Raises InputError if neither the config nor input.pair gives a
+    range.
+    """
     d = _range(problem) or (problem.inputs.pair.d if problem.inputs.pair else None)
     if d is None:
         raise InputError(_NO_RANGE, key="system.d")
@@ -132,9 +142,10 @@ def _in_a_field(problem: Problem) -> Problem:
 
 
 def _uniform(problem: Problem) -> Problem:
-    """Settle the dimension, the density and the range of a uniform fluid, from the config or else from its input table.
+    """Return the problem with the dimension, the density and the link range of a uniform fluid filled in.
 
-    The one that a threshold searches for becomes nan. Raises InputError if another is missing.
+    Each comes from the config, or else from the input table. In a search for the percolation threshold, the density or
+    the range that is sought is set to nan. Raises InputError if one that is needed is missing.
     """
     system = problem.config.system
     curve = problem.inputs.g or problem.inputs.nnd
@@ -196,9 +207,10 @@ def _check_shapes(problem: Problem, dimension: int) -> None:
 
 
 def _density_from_eta_or_fraction(problem: Problem) -> float:
-    """Convert the config's η, or its fraction by volume or by weight, to a number density.
+    """Convert the config's reduced density η, or its fraction by volume or by weight, to a number density.
 
-    The state of the problem that is passed must have the density 1.
+    `problem.state` must hold the dimension, the link range and a density of 1, since it serves to compute the η of a
+    unit density.
     """
     config = problem.config
     state = problem.state

@@ -40,9 +40,10 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
 
 
 def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
-    """Mark the findings as inexact, with a warning, if a few species stood in for the distribution of [sizes].
+    """Mark a 1D theory's results as inexact, with a warning, if a few species stood in for a distribution of sizes.
 
-    The error of S and of the pressure is estimated by solving again with two species fewer.
+    The error of the mean cluster size and of the pressure is estimated by solving again with two species fewer. Without
+    [sizes], the results are returned unchanged.
     """
     from cpct.theory.accuracy import disagreement
     from cpct.theory.line.mixed_chain import cluster_scalars
@@ -63,7 +64,11 @@ def _with_sizes_caveat(problem: Problem, findings: Findings) -> Findings:
 
 
 def chain_table(problem: Problem, _: Monitor) -> Findings:
-    """Solve a uniform 1D fluid from one table, of g or else of nnd, assuming forces between nearest neighbours only."""
+    """Compute the pair connectedness and the clusters of a uniform 1D fluid from one table of its structure.
+
+    That is its g(r), or else its nearest-neighbour distribution. Forces are assumed to act between nearest neighbours
+    only.
+    """
     from cpct.theory.line.chain_tables import solve_tables
 
     g = problem.inputs.g
@@ -72,7 +77,11 @@ def chain_table(problem: Problem, _: Monitor) -> Findings:
 
 
 def rescaled(problem: Problem, _: Monitor) -> Findings:
-    """Approximate P of a 1D fluid with longer-ranged forces from its tables of g and nnd, by the paper's rescaling."""
+    """Approximate the pair connectedness P(r) of a 1D fluid whose forces reach beyond the nearest neighbours.
+
+    The rescaling of Coupette et al. (2020) is used: P = g·P_nn/g_nn. g is the tabulated g(r), and the nearest-neighbour
+    theory gives P_nn and g_nn from the tabulated nearest-neighbour distribution.
+    """
     from cpct.theory.line.chain_tables import solve_tables
 
     return solve_tables(problem.inputs.g, problem.inputs.nnd, problem.state, problem.grid)
@@ -88,7 +97,10 @@ def field(problem: Problem, _: Monitor) -> Findings:
 
 
 def field_table(problem: Problem, _: Monitor) -> Findings:
-    """Solve a 1D fluid in a field from the density profile and the g in input.pair."""
+    """Compute the pair connectedness of a 1D fluid in an external field from its tabulated density profile and g.
+
+    Both come from the file input.pair.
+    """
     from cpct.theory.line.field_tables import solve_pair_table
 
     assert problem.inputs.pair is not None
@@ -96,7 +108,10 @@ def field_table(problem: Problem, _: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
-    """Solve the 3D ideal gas with the paper's nearest-neighbour closure, from a formula or sampled in a simulation."""
+    """Compute the pair connectedness of the 3D ideal gas by the nearest-neighbour closure of Coupette et al. (2020).
+
+    The closure's kernel is a formula, or was measured in a simulation.
+    """
     from cpct.runs.liquid import of_the_ideal_gas
     from cpct.theory.space.closure import CLOSURES, solve_closure, solve_sampled_closure
 

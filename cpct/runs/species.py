@@ -38,7 +38,11 @@ def is_mixed(config: Config) -> bool:
 
 
 def needs_a_mixture(config: Config) -> bool:
-    """Whether the config says more about its particles and their range than [potential] and system.d do."""
+    """Whether the config needs a `Mixture` to describe it, because one potential and one link range do not suffice.
+
+    That is so if it has species, pairs, a distribution of sizes, rods or platelets, or links by the gap between
+    surfaces (system.shell).
+    """
     return bool(config.species or config.pair or config.sizes or config.system.shell or config.has_shapes)
 
 
@@ -66,9 +70,10 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
 
 
 def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
-    """The shape of each species, or of each size that stands in for [sizes], with its lengths scaled by `factors`.
+    """List the particle shape, such as a rod, of each species, once for each of the scale `factors` of its lengths.
 
-    Raises InputError if a shape has no size, or if a potential is neither ideal nor a hard core.
+    There are several factors where a few sizes stand in for the distribution in [sizes]. Raises InputError if a shape
+    has no size, or if a potential is neither ideal nor a hard core.
     """
     entries: Sequence[Species | None] = present(config) or (None,)
     for first, second in itertools.combinations_with_replacement(entries, 2):
@@ -114,7 +119,10 @@ def _of_one_species(
 
 
 def _check_pairs(config: Config) -> None:
-    """Refuse a [[pair]] that names an unknown species, and species names that would give two curves the same column."""
+    """Raise `InputError` if a [[pair]] names an unknown species, or if two output columns would get the same name.
+
+    The latter can happen because the columns of the curves for each pair of species are named after the two.
+    """
     names = [entry.name for entry in config.species or ()]
     for name in (name for pair in config.pair or () for name in pair.species):
         if name not in names:
@@ -168,9 +176,10 @@ def link_rule(
 ) -> LinkRule:
     """Build the rule that gives each pair of species its link range, from system.d, system.shell, species.d and pair.d.
 
-    `sizes` holds the sigma of each pair. A pair without a d of its own takes the mean of its two species' ranges. The
-    rule's d, which a scan or a threshold varies, is system.d, or else `default_d` if no species has a d, or else the
-    mean range of like pairs.
+    `sizes` holds the contact distance sigma of each pair. A pair without a d of its own takes the mean of its two
+    species' ranges. The rule also has one reference range, with which all others change when the percolation threshold
+    is sought. That is system.d, or else `default_d` if no species has a d, or else the mean range between particles of
+    the same species.
     """
     links = np.array([entry.links for entry in entries])
     if not links.any():
@@ -221,9 +230,10 @@ def _mean_range(ranges: Array, fractions: Array) -> float:
 
 
 def _shell_rule(shell: float, sizes: Array, fractions: Array, linked: Array) -> LinkRule:
-    """Build the rule under which each pair links within its sigma plus `shell`. Its d is the mean sigma plus the shell.
+    """Build the rule that links two particles if the gap between their surfaces is less than `shell`.
 
-    `sizes` holds the sigma of each pair, and `linked` whether that pair links at all.
+    `sizes` holds the contact distance sigma of each pair of species, and `linked` whether that pair links at all. The
+    rule's reference range d is the mean sigma plus `shell`.
     """
     if not sizes[linked].all():
         raise InputError(
@@ -241,7 +251,10 @@ def _first_given(*ranges: float | None) -> float | None:
 
 
 def _required_range(d: float | None, species: Species | None = None) -> float:
-    """Return the range d, or raise an InputError that asks for system.d, or for that of the species, if it is None."""
+    """Return the link range d or, if it is None, raise an InputError that asks the user for one.
+
+    The message names system.d and, if a `species` is given, that species' d.
+    """
     if d is None:
         keys = [f"species.{species.name}.d", "system.d"] if species else ["system.d"]
         raise InputError(
@@ -255,7 +268,8 @@ def _required_range(d: float | None, species: Species | None = None) -> float:
 def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     """Build the converter between the mixture's number density and its fractions by volume and by weight.
 
-    Only the species that link count. Each is as thick as its sigma or, if it is ideal, as its own d.
+    Only the species that form links count towards the fractions. A particle's thickness is its sigma or, if it is
+    ideal, the link range of its species.
     """
     sizes = np.diag(mixture.matrix("thickness"))
     ranges = mixture.rule.ranges(mixture.rule.d)
@@ -301,10 +315,11 @@ def diameter_warnings(config: Config, mixture: Mixture) -> list[Remark]:
 def about_the_ranges(
     config: Config, mixture: Mixture, state: State, scalars: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The entries of a mixture's summary that a single d cannot give: η summed over the species, and the ranges.
+    """Return the entries of a mixture's summary on its link ranges, and its reduced density η summed over the species.
 
-    If `scalars` holds a critical range d_c, the entries are instead the critical η, and the critical shell or the
-    critical factor on all ranges, with errors where d_c has one.
+    If the run's `scalars` hold a percolation threshold d_c, the entries describe that instead: the critical η, and
+    either the critical gap between surfaces (shell_c) or the factor by which all ranges must be scaled to percolate
+    (scale_c). They have errors if d_c has one.
     """
     rule = mixture.rule
     shell = config.system.shell

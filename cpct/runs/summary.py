@@ -20,9 +20,9 @@ from cpct.version import __version__
 
 
 def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
-    """Put a run's findings together with their summary, and with the config that repeats the run, as a `Result`.
+    """Build the `Result` of a run from what it computed, its summary, and the config that would repeat it.
 
-    A fluid of one named species also gets its g and P under the names of partial curves, as a mixture would.
+    If the fluid has one named species A, its curves g and P are also stored as g:A:A and P:A:A, as in a mixture.
     """
     if _has_species(problem) and len(names := problem.mixture.names) == 1 and not kind.is_a_threshold:
         partials = {partial_name(name, names[0], names[0]): findings.curves[name] for name in ("g", "P")}
@@ -33,9 +33,10 @@ def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
 
 
 def _has_species(problem: Problem) -> bool:
-    """Whether the summary has to sum over the species of a mixture that the config describes.
+    """Whether the run is of a uniform mixture from the config, whose summary lists ranges and sums over the species.
 
-    It does not for a trajectory, which has its own types, nor for a fluid in a field, which has no one density.
+    It is false for a trajectory, which has its own particle types, and for a fluid in an external field, which has no
+    one density.
     """
     return needs_a_mixture(problem.config) and problem.command != "analyze" and not problem.config.field
 

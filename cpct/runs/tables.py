@@ -47,7 +47,10 @@ def _checked_density(curve: Curve) -> float:
 
 
 def neighbors(curve: Curve, orders: int = 1) -> Derived:
-    """Compute the distributions of the distance to the 1st, 2nd, … `orders`-th neighbour, on the rows of a g(r)."""
+    """Compute from a g(r) the distributions of the distance to the 1st, 2nd, … `orders`-th nearest neighbour.
+
+    They are returned as a table, at the same r as g.
+    """
     from cpct.theory.neighbors import neighbor_distributions
 
     if not isinstance(orders, int | np.integer) or orders < 1:
@@ -59,9 +62,10 @@ def neighbors(curve: Curve, orders: int = 1) -> Derived:
 
 
 def invert(connected: Curve) -> Derived:
-    """Recover nnd and g below the range d from the pair connectedness P(r) of a 1D fluid.
+    """Recover g(r) and the nearest-neighbour distribution of a 1D fluid from its pair connectedness P(r).
 
-    Below d every pair is linked, so P = g. Further out, P says nothing more.
+    This works only below the link range d, where every pair is linked and so P = g. The table that is returned ends
+    there.
     """
     if connected.dimension != 1:
         raise InputError(f"{connected.name} is {connected.dimension}D, and P can be inverted in 1D only.")
@@ -94,7 +98,7 @@ def nnd(
     sampling: str = "auto",
     jumps: ArrayLike | None = None,
 ) -> Array:
-    """The probability density of the distance to the nearest, or the `order`-th, neighbour.
+    """Compute from g(r) the probability density of the distance to the nearest, or the `order`-th, neighbour.
 
     `r` and `g` have shape (n,), and so has the result. They are read as a table is: `sampling` is
     "points", "bins" or "auto", and `jumps` lists the radii where g jumps, which are otherwise

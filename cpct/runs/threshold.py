@@ -12,7 +12,7 @@ from cpct.runs.problem import Problem
 
 
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
-    """Find the critical range by simulating the fluid from its potentials, in boxes of several sizes."""
+    """Find the link range at which a fluid percolates, by simulating its potentials in boxes of several sizes."""
     from cpct.runs.run_size import fluid_of, runner_of
     from cpct.sampling.thresholds.boxes import find_threshold
 
@@ -23,7 +23,7 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:
-    """Fit a pair potential to the g(r) in input.g, and find the critical range by simulating that fluid."""
+    """Fit a pair potential to the g(r) in input.g, and simulate it to find the link range at which it percolates."""
     from cpct.runs.run_size import FROM_G_SECONDS, runner_of, threshold_size
     from cpct.sampling.inversion.rounds import fit_potential
     from cpct.sampling.inversion.runs import Goal, threshold_of_fitted
@@ -41,7 +41,10 @@ def from_g(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def closure(problem: Problem, _: Monitor) -> Findings:
-    """Find the critical range of the 3D ideal gas by the paper's nearest-neighbour closure."""
+    """Find the link range at which the 3D ideal gas percolates, by the nearest-neighbour closure.
+
+    That closure is the one of Coupette et al. (2020).
+    """
     from cpct.theory.space.closure import CLOSURES, closure_threshold
 
     if problem.config.solver.closure == "sampled":
@@ -53,7 +56,10 @@ def closure(problem: Problem, _: Monitor) -> Findings:
 
 
 def percus_yevick(problem: Problem, _: Monitor) -> Findings:
-    """Find the critical range by the Percus-Yevick theory of connectedness, for input.g or else for the ideal gas."""
+    """Find the link range at which a fluid percolates, by the Percus-Yevick theory of connectedness.
+
+    The fluid is that of the g(r) in input.g, or else the ideal gas.
+    """
     from cpct.theory.space.percus_yevick import threshold_from_g, threshold_of_ideal_gas
 
     if g := problem.inputs.g:
@@ -62,7 +68,7 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
 
 
 def of_shapes(problem: Problem, _: Monitor) -> Findings:
-    """Estimate the critical range of rods or platelets from their excluded volume."""
+    """Estimate the link range at which rods or platelets percolate, from their excluded volume."""
     from cpct.theory.space.shapes import critical_range
 
     return critical_range(problem.ladder, problem.state)

@@ -34,7 +34,7 @@ def _has_a_fluid(run: KeyInRun) -> bool:
 
 
 class Unused(NamedTuple):
-    """One row of the table of unused keys: which keys have no effect, in which runs, and for what reason."""
+    """A rule that says which keys of a config have no effect, in which runs, and what reason the user is given."""
 
     keys: str  # each "section.key"; "section.*" for any of its keys; "[section]" to name it as a whole
     when: Condition  # true in the runs in which the keys have no effect
@@ -44,7 +44,10 @@ class Unused(NamedTuple):
     )
 
     def name_of(self, key: Key) -> str | None:
-        """The name by which a message calls an unused key, or its whole section; None if this row does not cover it."""
+        """Return the name by which the message about an unused config key calls it; None if this rule is not about it.
+
+        The name is that of the key, or "[section]" if the rule covers its section as a whole.
+        """
         patterns = self.keys.split()
         if f"[{key.section}]" in patterns:
             return None if key.section == "shape" and key.entry else f"[{key.section}]"

@@ -24,7 +24,10 @@ _FOLDER_OF_A_MAPPING = "out/sweep"  # a config that is no file has no name to gi
 
 
 class SweepTable(Mapping[str, Array]):
-    """The columns of a sweep's sweep.csv by their names. As a path, it stands for the sweep's folder."""
+    """The table of results of a parameter sweep: a mapping from each column of sweep.csv to an array over its runs.
+
+    It can also be passed wherever a path is expected, and then stands for the sweep's folder.
+    """
 
     def __init__(self, directory: Path, rows: Sequence[ledger.Row]) -> None:
         self.directory = directory.absolute()
@@ -52,7 +55,7 @@ class SweepTable(Mapping[str, Array]):
 
 
 def _column(values: list[Any]) -> Array:
-    """The cells of one column as an array. What a point lacks is nan among numbers, and empty among texts."""
+    """Convert the values of one column of a table to an array. None becomes nan among numbers, and "" among strings."""
     known = [value for value in values if value is not None]
     if all(isinstance(value, int | float) for value in known):
         return np.array([math.nan if value is None else value for value in values])
@@ -109,7 +112,10 @@ def slurm_settings(document: Document) -> Slurm:
 
 
 def prepare(grid: Sweep, indices: Sequence[int]) -> list[int]:
-    """Make the sweep's folder, and return those of these points that still have to be run."""
+    """Create the folder of a parameter sweep, and return those `indices` whose runs have no up-to-date result yet.
+
+    Raises `InputError` if the folder holds a sweep.csv that cpct did not write.
+    """
     ledger.check_table(grid)
     make_folder(grid.directory)
     return local.missing(grid, indices)
@@ -118,9 +124,10 @@ def prepare(grid: Sweep, indices: Sequence[int]) -> list[int]:
 def run_and_collect(
     grid: Sweep, wanted: list[int], jobs: int, cluster: Slurm | None, monitor: Monitor
 ) -> list[ledger.Row]:
-    """Run these points, on a `cluster` or in local `jobs`, then write sweep.csv and return the rows of all points.
+    """Carry out the `wanted` runs of a parameter sweep, then write sweep.csv and return its rows, those of all runs.
 
-    The table is also written if the run is interrupted.
+    The runs go to Slurm if `cluster` gives its settings, and otherwise to `jobs` local processes. sweep.csv is also
+    written if they are interrupted.
     """
     try:
         ledger.forget_causes(grid, wanted)

@@ -23,7 +23,7 @@ _LEFT_OUT = ("format", "version", "fingerprint", "sampling", "kind")
 
 
 class Row(NamedTuple):
-    """What the folder says of one point: its cells in sweep.csv, and its messages with their codes for the screen."""
+    """The outcome of one run of a parameter sweep: its row in sweep.csv, and its messages for the screen."""
 
     cells: dict[str, Any]
     warnings: Sequence[Remark] = ()
@@ -36,7 +36,11 @@ class Row(NamedTuple):
 
 
 def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
-    """The summary of the point's result if that is whole and up to date, and else None."""
+    """Read the summary of the saved result of one run of a parameter sweep.
+
+    Returns None if the result is missing, incomplete or stopped early, or came from another config, other input files
+    or another version of cpct.
+    """
     folder = sweep.directory / point.name
     with contextlib.suppress(InputError):
         summary = read_summary(folder)
@@ -47,18 +51,22 @@ def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
 
 
 def _cause_path(sweep: Sweep, point: Point, status: str) -> Path:
+    """Return the path of the file that says why one run of a parameter sweep has the status "failed" or "pending"."""
     return sweep.directory / _CAUSES[status] / point.fingerprint
 
 
 def record_cause(sweep: Sweep, point: Point, status: str, cause: Remark) -> None:
-    """Store why the point has "failed" or is "pending", unless a cause is known already."""
+    """Save in a parameter sweep's folder why one of its runs is "failed" or "pending", unless it has a reason."""
     if not any(_cause_path(sweep, point, known).exists() for known in _CAUSES):
         text = json.dumps({"code": cause.code, "words": str(cause)})
         write_file(_cause_path(sweep, point, status), lambda stream: stream.write(text.encode()))
 
 
 def _read_cause(path: Path) -> Remark:
-    """The cause that `record_cause` stored. Earlier releases stored its words alone, which then stand for the code."""
+    """Read the file that says why a run of a parameter sweep has failed or is pending, and return its message and code.
+
+    Earlier releases stored only the message's text, which then serves as its code too.
+    """
     text = path.read_text(encoding="utf-8")
     with contextlib.suppress(ValueError, TypeError):
         return Remark(**json.loads(text))
@@ -66,7 +74,7 @@ def _read_cause(path: Path) -> Remark:
 
 
 def forget_causes(sweep: Sweep, indices: list[int]) -> None:
-    """Delete the stored causes of these points' failures, since they are about to be tried again."""
+    """Delete the saved reasons why these runs of a parameter sweep failed or are pending, ahead of a new attempt."""
     for status, folder in _CAUSES.items():
         if (sweep.directory / folder).exists():
             for index in indices:
@@ -74,7 +82,10 @@ def forget_causes(sweep: Sweep, indices: list[int]) -> None:
 
 
 def _row(sweep: Sweep, point: Point) -> Row:
-    """Read a point's summary or, if it has none that is up to date, the cause of that."""
+    """Build the row of sweep.csv for one run of a parameter sweep, from what the sweep's folder holds.
+
+    The row has the numbers of the run's summary or, without an up-to-date result, says why it has failed or is pending.
+    """
     if summary := finished(sweep, point):
         scalars = {
             key: value
@@ -94,7 +105,10 @@ def _row(sweep: Sweep, point: Point) -> Row:
 
 
 def _remarks(summary: Mapping[str, Any], sort: str) -> list[Remark]:
-    """A summary's remarks of one sort, "warning" or "note". Where it stores no codes, the words stand for those."""
+    """Return the warnings or the notes in a result's summary as `Remark`s; `sort` is "warning" or "note".
+
+    A remark has a text and a code that names its kind. If the summary stores no codes, each text serves as its own.
+    """
     words = summary.get(f"{sort}s", [])
     return [Remark(*pair) for pair in zip(summary.get(f"{sort}_codes", words), words, strict=False)]
 
@@ -108,9 +122,9 @@ def check_table(sweep: Sweep) -> None:
 
 
 def collect(sweep: Sweep) -> list[Row]:
-    """Write sweep.csv from what the folder holds now, and return its rows.
+    """Collect the results that a parameter sweep's folder holds now into sweep.csv, and return its rows.
 
-    The folder is locked meanwhile, so the last of several shards to finish sees the points of all.
+    The folder is locked meanwhile. So if several processes share the sweep, the last to finish sees the runs of all.
     """
     with locked(sweep.directory):
         rows = [_row(sweep, sweep.point(index)) for index in range(len(sweep))]

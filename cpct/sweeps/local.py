@@ -25,12 +25,12 @@ _assigned: list[Sweep] = []  # in a worker process, the sweep that it serves
 
 
 def missing(sweep: Sweep, indices: Sequence[int]) -> list[int]:
-    """Those of these points that have no result, or one from another config or input."""
+    """Return those `indices` of a parameter sweep's runs that lack a complete, up-to-date result."""
     return [index for index in indices if not finished(sweep, sweep.point(index))]
 
 
 def run_point(sweep: Sweep, index: int) -> None:
-    """Run one point and save its result in its folder; if it fails, store the cause instead."""
+    """Carry out one run of a parameter sweep and save its result; if it fails, save the error's message instead."""
     point = sweep.point(index)
     try:
         document = point.document
@@ -45,7 +45,10 @@ def run_point(sweep: Sweep, index: int) -> None:
 
 
 def _cause_of(error: Exception) -> Remark:
-    """An error's message, with a code that it shares with the errors raised at the same line about the same key."""
+    """Turn an exception into a `Remark`: its message, and a code by which like failures are grouped.
+
+    The code consists of the file and line that raised it and, for cpct's own errors, the config key at fault.
+    """
     place = traceback.extract_tb(error.__traceback__)[-1]
     code = f"{os.path.basename(place.filename)}:{place.lineno}"
     if isinstance(error, CpctError):
@@ -54,11 +57,12 @@ def _cause_of(error: Exception) -> Remark:
 
 
 def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) -> None:
-    """Run these points in this process or, with more than one job, in that many worker processes."""
+    """Carry out the given runs of a parameter sweep, in this process or in up to `jobs` worker processes."""
     jobs = min(jobs, available_cpus(), len(indices))
     counter = itertools.count()
 
     def tick() -> None:
+        """Report the progress of a parameter sweep: 0 runs done at the first call, and one more at each later one."""
         done = next(counter)
         monitor.report(f"{done:,} of {len(indices):,} points", done / max(len(indices), 1))
 
@@ -73,9 +77,9 @@ def run_points(sweep: Sweep, indices: list[int], jobs: int, monitor: Monitor) ->
 
 
 def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[], None]) -> None:
-    """Run the points in worker processes, and call `tick` as each finishes.
+    """Carry out runs of a parameter sweep in `jobs` worker processes, and call `tick` as each finishes.
 
-    If a worker is killed, the points that were under way fail, and a new pool goes on with the rest.
+    If a worker is killed, the runs that were under way are recorded as failed, and a new pool does those not yet begun.
     """
     waiting = iter(indices)
     with _cpus_shared_among(jobs):
@@ -86,7 +90,10 @@ def _in_processes(sweep: Sweep, indices: list[int], jobs: int, tick: Callable[[]
 
 @contextlib.contextmanager
 def _cpus_shared_among(jobs: int) -> Iterator[None]:
-    """Set the variables by which each of `jobs` workers, started meanwhile, keeps to its share of the CPUs."""
+    """Limit the threads of the `jobs` worker processes that are started within the block to equal shares of the CPUs.
+
+    It sets environment variables such as OMP_NUM_THREADS, and restores them afterwards.
+    """
     saved = dict(os.environ)
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(available_cpus() // jobs)))
     try:
@@ -99,7 +106,10 @@ def _cpus_shared_among(jobs: int) -> Iterator[None]:
 def _until_a_worker_dies(
     sweep: Sweep, waiting: Iterator[int], jobs: int, tick: Callable[[], None]
 ) -> list[int]:
-    """Run the waiting points in one pool. Returns those that were under way if it broke, and else none."""
+    """Carry out the `waiting` runs of a parameter sweep in one pool of processes, until all are done or a worker dies.
+
+    Returns the indices of the runs that were under way when a worker died, or an empty list if none did.
+    """
     running: dict[concurrent.futures.Future[None], int] = {}
     pool = _pool(sweep, jobs)
     try:
@@ -123,15 +133,17 @@ def _until_a_worker_dies(
 
 
 def _pool(sweep: Sweep, jobs: int) -> concurrent.futures.ProcessPoolExecutor:
+    """Create a pool of `jobs` freshly started worker processes, each set up to do runs of this parameter sweep."""
     return concurrent.futures.ProcessPoolExecutor(
         jobs, multiprocessing.get_context("spawn"), _serve, (sweep,)
     )
 
 
 def _serve(sweep: Sweep) -> None:
-    """Set up a worker: it leaves Ctrl-C to its parent, and does not outlive it."""
+    """Initialise a worker process: store its parameter sweep, and make it ignore Ctrl-C and end with its parent."""
 
     def follow_parent() -> None:
+        """Wait until the parent process has ended, and then end this worker process at once."""
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
@@ -142,4 +154,5 @@ def _serve(sweep: Sweep) -> None:
 
 
 def _run_assigned(index: int) -> None:
+    """In a worker process, carry out the run with this index of the parameter sweep that the worker was set up for."""
     run_point(_assigned[0], index)

@@ -12,7 +12,7 @@ _ONE_KIND_FOR_EACH_WORDING = ("unused-key",)
 
 @dataclass
 class Group:
-    """The points that have one kind of message."""
+    """One kind of warning, note or error, with the indices of the runs of a parameter sweep that gave it."""
 
     first: Remark  # the message of the first of them
     points: list[int] = field(default_factory=list)
@@ -20,9 +20,10 @@ class Group:
 
 
 def by_code(messages: Mapping[int, Iterable[Remark]]) -> list[Group]:
-    """Group the messages of all points, which are given by the point's index, in the order of their first use.
+    """Group the warnings, notes or errors of a parameter sweep's runs by their kind, so that each kind is shown once.
 
-    If one point has several messages with the same code, each of them belongs to a group of its own.
+    `messages` holds those of each run by its index, and a message's code tells its kind. The groups are in the order of
+    their first occurrence. If one run has several messages with the same code, each goes to a group of its own.
     """
     groups: dict[tuple[str, int], Group] = {}
     for point, own in messages.items():

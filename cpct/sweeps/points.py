@@ -29,7 +29,10 @@ _HASH_DIGITS = 10  # that keep a shortened name unique
 
 @dataclass(frozen=True)
 class Point:
-    """One run of a sweep: its swept values, its whole config, and how its result is found again."""
+    """One run of a parameter sweep: the values of the varied keys, its whole config, and the name of its folder.
+
+    Its fingerprint is a hash by which a saved result is recognised as up to date.
+    """
 
     values: dict[str, Any]
     document: Document
@@ -51,9 +54,9 @@ class Sweep:
         return math.prod(map(len, self.axes.values()))
 
     def point(self, index: int) -> Point:
-        """The point with this index in the grid, in which the last key varies fastest.
+        """Build the run with this index in the parameter sweep's grid, in which the last swept key varies fastest.
 
-        Its folder's name and its seed follow from its values, so they stay the same when the grid grows.
+        Its folder's name and its random seed follow from its values, so they stay the same when the grid grows.
         """
         values = {}
         for key, axis in reversed(self.axes.items()):
@@ -81,9 +84,10 @@ class Sweep:
         return _digest([__version__, self.command, settings])
 
     def _identity(self, key: str, value: Any) -> Any:
-        """What stands for the input file of this key in a fingerprint: its checksum.
+        """Return what identifies the input file that a config key names, so that a change to the file can be detected.
 
-        A trajectory is too long to read for this, so the sizes and times of its files stand for it.
+        That is its checksum. A trajectory is too long to read for this, so the paths, sizes and modification times of
+        its files are used.
         """
         if key != "trajectory.file":
             return self._checksum(value) if isinstance(value, str) else value
@@ -103,16 +107,21 @@ class Sweep:
 
 
 def _digest(value: Any) -> str:
+    """Return the SHA-256 of a value's JSON text in hexadecimal. The order of a dictionary's keys does not matter."""
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _is_simulated(command: str, document: Document) -> bool:
+    """Whether this command runs a Monte Carlo simulation for this config, and so needs a random seed."""
     method = str(document.value("threshold.method") or "simulation").strip().lower()
     return command == "simulate" or (command == "threshold" and method == "simulation")
 
 
 def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
-    """A copy of a point's config with a seed of its own, derived from the config's seed and the swept values."""
+    """Return the config of one run of a parameter sweep with a random seed of its own.
+
+    The seed is derived from the config's seed and the run's `values` of the varied keys, so it is reproducible.
+    """
     seed = document.value("simulation.seed") if document.states("simulation.seed") else 0
     if not isinstance(seed, int) or seed < 0:  # left for the validation to refuse
         return document
@@ -120,7 +129,7 @@ def _with_own_seed(document: Document, values: Mapping[str, Any]) -> Document:
 
 
 def _folder_name(values: Mapping[str, Any]) -> str:
-    """The name of the folder of a point with these values, such as density-0.5_d-1.5.
+    """Return the name of the folder for the run of a parameter sweep with these values, such as density-0.5_d-1.5.
 
     Where characters had to be replaced or cut, a hash keeps the name unique.
     """
@@ -144,7 +153,11 @@ def _survives_in_a_name(value: Any) -> bool:
 
 
 def sweep_of(document: Document, directory: str | None) -> Sweep:
-    """The sweep that a config describes. A fault that is not in a swept value is refused here, at once."""
+    """Build the grid of runs that a config's [sweep] describes, with `directory` or else the config's as its folder.
+
+    A fault in the config raises `InputError` at once, unless it may lie in a swept value: then only the runs with that
+    value fail, later.
+    """
     table = document.tables.get("sweep")
     table = dict(table) if isinstance(table, dict) else {}
     command = str(table.pop("command", "solve")).lower()

@@ -80,6 +80,7 @@ def _interrupted_at_the_limit() -> Iterator[None]:
     answer: Any = signal.getsignal(number)
 
     def handler(*arguments: Any) -> None:
+        """Pass Slurm's signal on to submitit's handler, and raise `_OutOfTime` if that gives the task up."""
         try:
             answer(*arguments)
         except submitit.core.utils.UncompletedJobError as error:
@@ -93,7 +94,10 @@ def _interrupted_at_the_limit() -> Iterator[None]:
 
 
 def _task(sweep: Sweep, indices: list[int]) -> None:
-    """The work of one task of the array: run these points, and mark those as pending for which time runs out."""
+    """Carry out the given runs of a parameter sweep, as one task of a Slurm job array.
+
+    If the task reaches its time limit, the unfinished runs are recorded as pending.
+    """
     try:
         with _interrupted_at_the_limit():
             run_points(sweep, missing(sweep, indices), 1, Monitor())
@@ -109,7 +113,10 @@ def _task(sweep: Sweep, indices: list[int]) -> None:
 
 
 def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monitor) -> None:
-    """Submit the points in at most `settings.tasks` tasks, and wait for them."""
+    """Submit runs of a parameter sweep as a Slurm job array of at most `settings.tasks` tasks, and wait for its end.
+
+    Runs that then have neither a result nor a recorded failure are recorded as pending.
+    """
     options = parameters(settings)
     if not importlib.util.find_spec("submitit"):
         raise InputError('--slurm needs submitit. In the clone of cpct, run: pip install ".[cluster]"')
@@ -142,7 +149,10 @@ def run_array(sweep: Sweep, indices: list[int], settings: Slurm, monitor: Monito
 
 
 def _submit(sweep: Sweep, shares: list[list[int]], options: dict[str, Any]) -> list[Any]:
-    """Submit one job array with a task for each share of the points, and return submitit's handles of the tasks."""
+    """Submit a Slurm job array for a parameter sweep, and return submitit's handles of its tasks.
+
+    Each of `shares` lists the indices of the runs of one task.
+    """
     import submitit
 
     executor = submitit.SlurmExecutor(sweep.directory / LOGS)

@@ -26,7 +26,10 @@ _FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figu
 
 
 def results_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Draw results overlaid in one figure, with a label for each. Raises `InputError` if their kinds do not mix."""
+    """Draw several results overlaid in one figure, with a label for each, and return the figure.
+
+    Raises `InputError` if they need different sorts of figure, as pair curves and a percolation threshold do.
+    """
     drawers = {_FIGURES[result.kind] for result in results}
     if len(drawers) > 1:
         raise InputError(
@@ -38,5 +41,5 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 
 
 def write_figure(stream: IO[bytes], result: Contents, suffix: str) -> None:
-    """Write the usual figure of one result, in the format that the suffix names."""
+    """Draw the default figure of one result, and write it to a stream in the format `suffix`: png, pdf or svg."""
     save(results_figure([result], [result.summary["method"]], Options()), stream, suffix)

@@ -90,7 +90,7 @@ def _all_wrap(results: Numbered) -> bool:
 
 
 def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw the share of the units (particles or molecules) that have 0, 1, 2, … links."""
+    """Plot the distribution of the number of links that a particle, or a molecule, has in each result."""
     handles = {}
     for index, result in results.items():
         share, error = (
@@ -105,10 +105,10 @@ def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles
 
 
 def _view(with_shares: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw the last frame of the first result that has one.
+    """Draw the particles of the last frame, from the first of the results that has stored one.
 
-    With `with_shares`, the particles are coloured by the shares that an observable gives them, if any does. Otherwise
-    they are coloured by their clusters.
+    They are coloured by their clusters. With `with_shares`, they are instead coloured by each particle's share of a
+    measured quantity, such as the electric current, if the frame has one.
     """
     stored = {
         index: result._arrays for index, result in results.items() if "frame_positions" in result._arrays
@@ -131,13 +131,19 @@ def _view(with_shares: bool, axes: Axes, results: Numbered, options: Options) ->
 
 
 def _colouring_of(arrays: Columns) -> Colouring | None:
-    """The first colouring of an observable for which any particle of this stored frame has a share."""
+    """Find a per-particle quantity, such as the share of the current, by which a saved frame can be coloured.
+
+    Returns the `Colouring` of the first one that is not zero for all particles, or None if there is none.
+    """
     colourings = (each.colouring for each in declarations() if each.colouring)
     return next((each for each in colourings if np.any(arrays.get(f"frame_{each.column}"))), None)
 
 
 def _series(column: str, title: str, by_links: bool = False) -> Panel:
-    """The panel that draws a column of frames.csv against the step or, with `by_links`, the number of links."""
+    """Make the figure panel that plots one quantity of each frame, a column of frames.csv, against the time step.
+
+    With `by_links`, it is plotted against the number of links in the frame instead.
+    """
     return Panel(
         functools.partial(draw_series, column, title, by_links), "frames", "links" if by_links else column
     )
@@ -153,12 +159,18 @@ _GEL = (*_GEL_TITLES, *(f"{column}_by_links" for column in _GEL_TITLES))
 
 
 def observed_figures() -> list[Figures]:
-    """What each observable that draws panels of its own adds to a figure."""
+    """List the figure panels and title texts that observables add, such as those of the scan over link ranges.
+
+    There is one `Figures` for each observable (a further measurement on the clusters) that has panels of its own.
+    """
     return [each.figures() for each in declarations() if each.figures]
 
 
 def known_panels() -> dict[str, Panel]:
-    """Every panel that is not a curve of r, by its name in `cpct plot --y`."""
+    """Return all figure panels that can be drawn other than curves of r, by their names in `cpct plot --y`.
+
+    They show cluster statistics, time series or the last frame.
+    """
     return {
         **{name: panel for figures in observed_figures() for name, panel in figures.panels.items()},
         "sizes": Panel(_sizes, "clusters"),
@@ -183,11 +195,11 @@ def known_panels() -> dict[str, Panel]:
 
 
 def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
-    """The names by which `--y` asks for several panels at once, each with its panels for these results.
+    """Map each name that stands for several panels in `cpct plot --y`, such as "all", to the names of those panels.
 
-    The panels of `all` make rows of three: the observables' own, the clusters at the run's d, the pair functions, and
-    the course over time. A cure, which is a trajectory whose bonds change, starts with its gel point instead. Other
-    chemical links add a row in front.
+    The panels of "all" depend on the results, and make rows of three: those that further measurements add, the clusters
+    at the run's link range, the pair functions, and the course over time. A trajectory whose bonds change, as when a
+    resin cures, starts with its gel point instead. Other chemical links add a row in front.
     """
     rows = {figures.row_name: figures.row(results) for figures in observed_figures()}
     at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")
@@ -201,7 +213,10 @@ def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
 
 
 def _first_series_of_each_observable(results: Sequence[Contents]) -> list[str]:
-    """For each observable that any of the results has frame by frame, the first of its columns in frames.csv."""
+    """Name one column of frames.csv to plot over time for each further measurement, such as the conductivity.
+
+    It is the first of that measurement's columns that any of the results has. A measurement without any is left out.
+    """
     columns = {name for result in results for name in result.tables.get("frames", ())}
     having = (
         [each.name for each in declaration.quantities(3) if each.name in columns]

@@ -51,7 +51,10 @@ def draw_curve(axes: Axes, result: Contents, name: str, index: int, **style: Any
 
 
 def _checked(names: Sequence[str], results: Sequence[Contents], dimensions: int) -> Sequence[str]:
-    """Return the names of curves unchanged. Raises `InputError` for one that no result has with `dimensions` axes."""
+    """Check that each named curve is an array with `dimensions` axes in at least one result, and return the names.
+
+    Raises `InputError` for a name of which that is not true.
+    """
     known = {
         name: None for result in results for name, curve in result.curves.items() if curve.ndim == dimensions
     }
@@ -98,10 +101,10 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
 
 
 def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
-    """The names of the curves and panels to draw: those that `--y` asks for, with groups expanded, or the usual ones.
+    """List the curves and other panels that a figure shows: those that `--y` asks for, or else the default ones.
 
-    Trajectories, and runs that were made for an observable's quantity, get all panels by default. Raises `InputError`
-    for a name that no result has.
+    A name for a group, such as "all", is replaced by its members. Trajectories, and runs that were made to measure a
+    quantity such as the conductivity, get all panels by default. Raises `InputError` for a name that no result has.
     """
     shows_all = all(result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results)
     asked = options.quantities or (("all",) if shows_all else _usual_curves(results))
@@ -121,9 +124,10 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
 
 
 def _usual_curves(results: Sequence[Contents]) -> list[str]:
-    """The curves that are drawn by default: those of g, nnd and P that all results have, or else that any has.
+    """List the curves that are drawn by default: g, the nearest-neighbour distribution nnd and the connectedness P.
 
-    If no result has a g, as a table of `cpct nnd` has none, the further neighbours are drawn too.
+    Only those are kept that all results have or, if they share none, that any has. If no result has a g, as with the
+    output of `cpct nnd`, the distributions of the second and further neighbours are drawn too.
     """
     usual = ["g", "nnd", "P"]
     if not any("g" in result.curves for result in results):
@@ -133,7 +137,11 @@ def _usual_curves(results: Sequence[Contents]) -> list[str]:
 
 
 def _headline(result: Contents, label: str) -> str:
-    """The title above the figure of one result: its label, frames, links, gel point, and what observables add."""
+    """Compose the title above the figure of one result, from its label and the main facts of its run.
+
+    Where they apply, these are the number of frames, the kind and range of the links, the gel point, and the main
+    numbers of further measurements.
+    """
     summary = result.summary
     facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
     if summary["d"] is not None:
@@ -152,9 +160,9 @@ def _partials(result: Contents) -> list[str]:
 
 
 def _draw_partials(axes: Axes, result: Contents, total: str) -> None:
-    """Draw the curves of the pairs of species as thin lines around their total, if they are few enough to tell apart.
+    """Add a mixture's g or P for each pair of species as thin lines, to the panel that shows that of all particles.
 
-    `total` is "g" or "P".
+    `total` is "g" or "P" (the pair connectedness). Nothing is drawn for a single pair, or for too many to tell apart.
     """
     names = [name for name in _partials(result) if name[0] == total]
     if 1 < len(names) < len(COLOURS):
@@ -167,7 +175,11 @@ def _draw_partials(axes: Axes, result: Contents, total: str) -> None:
 
 
 def field_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Draw results in a field: their density profiles in one panel, and a colour map of each matrix, by default P."""
+    """Draw the figure of results for 1D fluids in an external field, and return it.
+
+    One panel has their density profiles. Each function of two positions that is asked for, by default the pair
+    connectedness P, gets a colour map for each result.
+    """
     names = _checked([name for name in options.quantities if name != "rho"] or ["P"], results, 2)
     maps = [
         (result, label, name)

@@ -36,10 +36,10 @@ _FURTHER_PANEL = 1.8  # the height that each further panel adds
 
 
 def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Draw measured conductivities with their fitted percolation law, in two panels.
+    """Draw measured conductivities σ with their fitted percolation law in two panels, and return the figure.
 
-    One has σ against the loading. The other has σ against the distance from the threshold on logarithmic axes, where
-    the law is a straight line.
+    One has σ against the filler content. The other has σ against the distance from the threshold on logarithmic axes,
+    where the law is a straight line.
     """
     if options.quantities not in ((), ("conductivity",)) or options.x:
         raise InputError(
@@ -80,10 +80,11 @@ def fit_figure(results: Sequence[Contents], labels: Sequence[str], options: Opti
 def overlay_figure(
     tables: Sequence[tuple[Path, str]], fits: Sequence[tuple[Contents, str]], options: Options
 ) -> Figure:
-    """Draw the simulated conductivities of sweeps together with measured data and their fits.
+    """Draw conductivities simulated over a range of filler contents, together with measured ones and their fits.
 
-    `tables` are the paths of the sweeps' tables and `fits` the results of fits, each with its label. A config has no
-    units, so the sweeps get a panel of their own, unless `options.factor` converts them.
+    `tables` are the paths of the simulations' sweep.csv and `fits` the results of fits, each with its label. A config
+    has no units, so the simulations get a panel of their own, unless `options.factor` converts them or the fits were
+    made from those very tables. Returns the figure.
     """
     sweep_tables = [sweeps.read_rows(path) for path, _ in tables]
     x = options.x or next((key for key in sweep_tables[0][0] if key in SWEPT_LOADINGS), None)
@@ -136,7 +137,7 @@ def overlay_figure(
 
 
 class _Entry(NamedTuple):
-    """One series in a figure of sweeps with fits: a line of a sweep, or a fit with its measured points."""
+    """One data series in a figure of conductivities: a simulated curve, or measured points with their fitted law."""
 
     colour: int  # the index of its colour
     title: str
@@ -144,7 +145,10 @@ class _Entry(NamedTuple):
 
 
 def _are_fits_of_the_sweeps(fits: Sequence[tuple[Contents, str]], tables: Sequence[tuple[Path, str]]) -> bool:
-    """Whether every fit was made from one of these sweeps' tables, and so has the sweeps' unit of conductivity."""
+    """Whether every fit of the percolation law had one of the given sweep.csv files as its input, by their checksums.
+
+    If so, the fits and the simulated conductivities in those files have the same unit.
+    """
     checksums = {hashlib.sha256(path.read_bytes()).hexdigest() for path, _ in tables}
     # The fit of a mapping of columns has no input file.
     files = [result.summary["inputs"].get("table") for result, _ in fits]
@@ -154,10 +158,10 @@ def _are_fits_of_the_sweeps(fits: Sequence[tuple[Contents, str]], tables: Sequen
 def _by_panel(
     simulated: list[_Entry], measured: list[list[_Entry]], factor: float | None, share_a_unit: bool
 ) -> list[list[_Entry]]:
-    """Group the simulated and the measured series into panels, so that each panel has one unit of conductivity.
+    """Distribute simulated and measured series of conductivities over panels, so that each panel has one unit.
 
-    `measured` holds a list of fits for each unit. The sweeps share a panel with the fits if `factor` converts them, or
-    if they `share_a_unit` already.
+    `measured` holds a list of series for each unit. The simulated ones share a panel with them if `factor` converts
+    their unit, or if they `share_a_unit` already. Returns the series of each panel.
     """
     if factor is None and not share_a_unit:
         return [simulated, *measured]
@@ -171,10 +175,10 @@ def _by_panel(
 def _draw_panel(
     axes: Axes, group: Sequence[_Entry], x: str, name: str, options: Options
 ) -> tuple[list[tuple[Any, str]], list[tuple[Array, Any]]]:
-    """Draw the lines of sweeps and the fits that share one panel.
+    """Draw a group of conductivity series into one panel: simulated curves, and measured points with their fits.
 
-    Returns the handles with their texts for a legend and, for each series, the loadings at which σ is exactly 0 with
-    its colour.
+    Returns the handles with their texts for a legend and, for each series, its colour and the filler contents at which
+    the conductivity is exactly 0.
     """
     lines = [entry.content for entry in group if not isinstance(entry.content, Contents)]
     entries = []
@@ -204,7 +208,10 @@ def _add_legends(grid: Sequence[Axes], entries: Sequence[Sequence[tuple[Any, str
 
 
 def _check_measure(result: Contents, title: str, x: str, rows: sweeps.Rows) -> None:
-    """Raise `InputError` unless a fit's loading is in a measure that converts to the sweep's x axis."""
+    """Raise `InputError` unless a fit's measured data and a simulated curve state the filler content on one basis.
+
+    Both must be by weight, say, or both by volume. `x` is the simulation's column along the x axis.
+    """
     measure = result.summary["measure"]
     if measure is None:
         raise InputError(
@@ -222,15 +229,16 @@ def _check_measure(result: Contents, title: str, x: str, rows: sweeps.Rows) -> N
 
 
 def _loadings_at_zero(result: Contents) -> Array:
-    """The loadings of a fit's table at which the conductivity is exactly 0."""
+    """Return the filler contents at which the measured conductivity is exactly 0, from the result of a fit."""
     table = result.tables[FIT_TABLE]
     return table["loading"][table["conductivity"] == 0]
 
 
 def _law_curve(result: Contents, nearest: float) -> tuple[Array, Array]:
-    """The fitted law as a curve to draw: distances from the threshold, and σ at each without the plateau's share.
+    """Evaluate the fitted law σ = σ₀·(φ − φ_c)^t for drawing, and return the distances φ − φ_c and σ at each.
 
-    The distances run from `nearest` times that of the first fitted row up to that of the last.
+    σ lacks the background conductivity of the insulating samples. The distances run from `nearest` times that of the
+    first fitted point up to that of the last.
     """
     summary = result.summary
     table = result.tables[FIT_TABLE]
@@ -243,10 +251,10 @@ def _law_curve(result: Contents, nearest: float) -> tuple[Array, Array]:
 def _draw_measured(
     axes: Axes, result: Contents, index: int, to_axis: Callable[[Array], Array]
 ) -> dict[str, Any]:
-    """Draw a fit's measured points, its law and the 95% interval of its threshold against the loading.
+    """Draw measured conductivities against the filler content, with their fitted law and its threshold's 95% interval.
 
-    `index` chooses the colour, and `to_axis` converts the table's loadings to those of the axis. Returns the handles of
-    what was drawn, by their texts in a legend.
+    `index` chooses the colour, and `to_axis` converts the data's filler contents to the unit of the axis. Returns the
+    handles of what was drawn, by their texts in a legend.
     """
     summary = result.summary
     table = result.tables[FIT_TABLE]
@@ -276,7 +284,10 @@ def _draw_measured(
 
 
 def _draw_from_the_threshold(axes: Axes, result: Contents, index: int) -> None:
-    """Draw the fitted points and the law against φ − φ_c, without the plateau's conductivity if that was subtracted."""
+    """Draw the fitted conductivities and their power law against φ − φ_c, the filler content above the threshold.
+
+    If the fit subtracted the background conductivity of the insulating samples, it is subtracted here too.
+    """
     summary = result.summary
     table = result.tables[FIT_TABLE]
     rows = table["fitted"] == 1
@@ -295,8 +306,8 @@ def _y_label(results: Sequence[Contents]) -> str:
 
 
 def _with_interval(summary: Any, key: str, doubt: str = "") -> str:
-    """A fitted parameter and its 95% interval as text for a title, such as "0.78 (95%: 0.7 to 0.88)".
+    """Format a fitted parameter and its 95% interval for a title, such as "0.78 (95%: 0.7 to 0.88)".
 
-    `doubt` is put first within the brackets.
+    `doubt` is a caveat such as "not fixed; ", which is put first within the brackets.
     """
     return f"{summary[key]:.4g} ({doubt}95%: {summary[f'{key}_low']:.4g} to {summary[f'{key}_high']:.4g})"

@@ -25,7 +25,10 @@ _KEYS = {
 
 
 def symbol(name: str, dimension: int = 3) -> str:
-    """The axis label of a curve, a number of the summary or a swept key. Some labels have other words in 2D."""
+    """Return the axis label for the name of a curve, of a number in a result's summary, or of a config key.
+
+    Some labels depend on the dimension: a volume fraction is "by area" in 2D.
+    """
     if order := re.fullmatch(r"nnd(\d+)", name):
         return f"$w_{{{order[1]}}}(r)$"
     if name[:2] in ("g:", "P:"):
@@ -37,7 +40,7 @@ def symbol(name: str, dimension: int = 3) -> str:
 
 
 def label(axis: Axis, name: str, dimension: int) -> None:
-    """Write the label of a quantity along an axis and, if it is a loading, put the ticks in per cent.
+    """Label a plot's axis with the named quantity and, for a volume or weight fraction, put the ticks in per cent.
 
     Call it after `finish`, which may set the format of the ticks too.
     """

@@ -22,9 +22,10 @@ _WHY_EMPTY = {"mean_cluster_size": ALL_WRAP, "mean_size_without_largest": "all u
 def draw_observed(
     name: str, asked_by: str, axes: Axes, results: Mapping[int, Contents], options: Options
 ) -> dict[int, Any]:
-    """Draw a quantity of an observable against the step, and return the handles for the legend.
+    """Plot a quantity that was measured in each frame, such as the conductivity, against the time step.
 
-    If no result has the quantity, the panel says that it needs what `asked_by` names.
+    If no result has the quantity, the panel says that it needs `asked_by`, the setting that turns its measurement on.
+    Returns the handles for the legend.
     """
     dimension = shared_dimension(result.summary["dimension"] for result in results.values())
     title = f"The {quantity_named(name, dimension).label} of each frame"

@@ -27,10 +27,10 @@ _FEW_POINTS = 15  # with fewer points than this, each gets a dot on its line
 
 
 def read_rows(path: Path) -> tuple[list[str], Rows]:
-    """Read a sweep.csv, and return the swept keys and the rows of the points that have run.
+    """Read the table sweep.csv of a parameter sweep, and return the varied config keys and a row for each run.
 
-    A point that failed is kept: it has no numbers, and so breaks its line. Raises `InputError` if no point has
-    finished.
+    Runs that are still pending are left out. One that failed is kept: it has no numbers, and so leaves a gap in a
+    plotted line. Raises `InputError` if no run has succeeded.
     """
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
@@ -60,10 +60,10 @@ def _numbers(rows: Rows, name: str) -> Array:
 
 
 def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options) -> Figure:
-    """Draw the tables of sweeps in one figure, with a panel for each column that is asked for.
+    """Plot the results of parameter sweeps from their sweep.csv, with a panel for each column that is asked for.
 
     A line follows one swept key, and there is a line for each combination of the other keys. By default the x axis
-    shows the key that has the most distinct numbers.
+    shows the key that has the most distinct numbers. Returns the figure.
     """
     tables = [read_rows(path) for path in paths]
     keys, first = tables[0]
@@ -110,17 +110,17 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
 
 
 def _words(tables: Sequence[tuple[list[str], Rows]], x: str) -> list[str]:
-    """The distinct values of column x if some are not numbers, as kinds of potential are; otherwise an empty list.
+    """List the categories along the x axis of a plot of parameter sweeps; empty if column x holds only numbers.
 
-    These values stand along the axis at 0, 1, 2, … in this order. A point that has no value in the column, because it
-    failed or its result is unknown, has no place.
+    They are the distinct values of that column, such as kinds of potential, and stand at 0, 1, 2, … in this order. A
+    run that has no value in the column, because it failed or its result is unknown, adds none.
     """
     values = dict.fromkeys(row[x] for _, rows in tables for row in rows if row[x] not in _NO_VALUE)
     return list(values) if any(math.isnan(_number(value)) for value in values) else []
 
 
 def dimension_of(tables: Sequence[tuple[list[str], Rows]]) -> int:
-    """The dimension for which the axes of sweeps are labelled: the one that all points share, or else 3."""
+    """Return the spatial dimension that all runs of the parameter sweeps share, or else 3, for wording axis labels."""
     return shared_dimension(row.get("dimension") for _, rows in tables for row in rows)
 
 
@@ -140,11 +140,15 @@ def check_columns(
 
 
 def _spans_decades(name: str) -> bool:
+    """Whether the named quantity varies over orders of magnitude, as a conductivity does, and so needs a log axis."""
     return quantity_named(name).spans_decades
 
 
 def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> list[tuple[Array, Any]]:
-    """For each line of a sweep, the places along x at which the named column is exactly 0, and the line's colour."""
+    """Find the x at which the column `name` is exactly 0, in each plotted line of a parameter sweep.
+
+    Returns those x and the line's colour for each line, so that the zeros can be marked on a logarithmic axis.
+    """
     return [
         (
             _places(rows, x, words)[_numbers(rows, name) == 0],
@@ -155,15 +159,18 @@ def zeros_of(series: Sequence[Rows], x: str, name: str, words: list[str]) -> lis
 
 
 def _places(rows: Rows, x: str, words: list[str]) -> Array:
-    """The position of each row along the x axis: its number in column x, or the index of its value in `words`."""
+    """Return the x coordinate at which each row of a parameter sweep's table is plotted.
+
+    It is the row's number in column x or, if the axis shows the categories `words`, the index of its value there.
+    """
     return np.array([words.index(row[x]) if row[x] in words else _number(row[x]) for row in rows])
 
 
 def _usual_column(rows: Rows) -> str:
-    """The column of a sweep that is drawn unless others are asked for.
+    """Return the name of the column of a parameter sweep's table that is plotted by default.
 
-    It is the critical range or loading in a sweep of thresholds, the quantity that an observable puts first if there is
-    one, and otherwise the mean cluster size.
+    It is the percolation threshold if the runs sought one. Otherwise it is the quantity that they were made to measure,
+    such as the conductivity, or else the mean cluster size.
     """
     kind = _kind_of(rows)
     if kind is Kind.CRITICAL_RANGE:
@@ -174,7 +181,7 @@ def _usual_column(rows: Rows) -> str:
 
 
 def _kind_of(rows: Rows) -> Kind | None:
-    """The kind of result of a sweep's first finished point; None if no point has finished."""
+    """Return the `Kind` of result, such as a critical range, of a parameter sweep's first successful run, or None."""
     row = next((row for row in rows if row["status"] == "ok"), None)
     if row is None:
         return None
@@ -187,9 +194,9 @@ def _distinct_numbers(rows: Rows, key: str) -> int:
 
 
 def lines_of(tables: Sequence[tuple[list[str], Rows]], labels: Sequence[str], along: str) -> dict[str, Rows]:
-    """Group the rows of sweeps into lines along one swept key, by the text of each line in the legend.
+    """Group the rows of parameter sweeps into the lines of a plot, and return each line's rows by its legend text.
 
-    The rows of a line belong to one sweep, and agree in all its other swept keys.
+    Within a line only the config key `along` varies: its rows belong to one sweep, and agree in all other swept keys.
     """
     series: dict[str, Rows] = {}
     for (keys, rows), title in zip(tables, labels, strict=True):
@@ -227,7 +234,10 @@ def draw_series(
 
 
 def _is_a_diagram(name: str, rows: Rows) -> bool:
-    """Whether a column is the critical loading of a sweep of thresholds, so that its plot is a phase diagram."""
+    """Whether the named column of a parameter sweep holds the density or fraction at which each run percolates.
+
+    Its plot against a swept parameter is then a phase diagram of connected and unconnected states.
+    """
     return name in CRITICAL_LOADINGS and _kind_of(rows) is Kind.CRITICAL_LOADING
 
 

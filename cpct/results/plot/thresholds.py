@@ -17,7 +17,10 @@ _AROUND_AN_ESTIMATE = 0.15  # the axis of a theory's loading spans this share of
 
 
 def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Draw critical ranges: the d_c of each simulated box against its particles, and the final d_c as a level line."""
+    """Draw the figure of results that found the link range d_c at which a fluid percolates, and return it.
+
+    The d_c of each simulated box is plotted against its number of particles, and the final d_c as a horizontal line.
+    """
     figure, (axes,) = panels(1)
     boxes = [result.tables["boxes"] for result in results if "boxes" in result.tables]
     sizes = np.concatenate([box["particles"] for box in boxes] or [np.array([1e3, 1e5])])
@@ -35,10 +38,11 @@ def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Op
 
 
 def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
-    """Draw critical loadings: the wrapping probability of each simulated box against the loading.
+    """Draw the figure of results that found the density at which a fluid percolates, and return it.
 
-    A theory is drawn as the step of the infinite system. Raises `InputError` if `--x` is no measure of the loading that
-    all the results have.
+    For each simulated box size, it shows the probability that a cluster wraps around the box against the density, or
+    the volume or weight fraction. A theory is drawn as a step from 0 to 1 at its threshold. Raises `InputError` if
+    `--x` is not one of those three measures, or one that some result lacks.
     """
     shared = set.intersection(*({key for key, value in each.summary.items() if value} for each in results))
     known = [name for name in ("density", "volume_fraction", "weight_fraction") if f"{name}_c" in shared]
@@ -60,10 +64,10 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 
 
 def _draw_loading(axes: Axes, result: Contents, x: str, index: int, is_alone: bool) -> dict[str, object]:
-    """Draw one result's critical loading with its error, and the wrapping probability of each of its boxes.
+    """Draw one result's percolation threshold with its error, and the wrapping probability of each simulated box size.
 
-    `x` is the measure of the loading, and `is_alone` says that the figure has no other result. Returns the lines by
-    their texts in a legend, that of the largest box last.
+    `x` names the axis: the density, or the volume or weight fraction. `is_alone` says that the figure has no other
+    result. Returns the lines by their texts in a legend, that of the largest box last.
     """
     critical, error = result.summary[f"{x}_c"], result.summary.get(f"{x}_c_err") or 0.0
     ink = "dimgrey" if is_alone else colour(index)

@@ -32,10 +32,10 @@ _AROUND = np.linspace(0, 2 * np.pi, 16, endpoint=False)[
 
 
 def _outlines(arrays: Columns, rows: Array) -> Array:
-    """The corners of the polygons that show rods and platelets, relative to their centres; (rows, corners, 3).
+    """Compute the corners of the polygons that depict rods and platelets, relative to the particles' centres.
 
-    A platelet's polygon is the rim of its disc. A rod's is such a rim without a width, and so its segment. `rows` picks
-    the particles of the stored frame.
+    A platelet's polygon is the rim of its disc, and a rod's collapses to its line segment. `rows` picks the particles
+    from the `arrays` of a saved frame. The shape is (rows, corners, 3).
     """
     axes = arrays["frame_axis"][rows]
     is_disc = (arrays["frame_form"][rows] == DISC)[:, None]
@@ -56,9 +56,10 @@ def draw_clusters(axes: Axes, arrays: Columns) -> None:
 
 
 def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
-    """Draw a stored frame with its particles coloured by an observable's shares, and return the panel's title.
+    """Draw a saved frame with each particle coloured by its share of a quantity, such as the electric current.
 
-    The shares are those along the first axis that has any. The particles with the largest lie in front.
+    The quantity has shares for each axis of the box, and the first axis with any that are not 0 is shown. The particles
+    with the largest shares lie in front. Returns the title for the panel.
     """
     along_each_axis = arrays[f"frame_{colouring.column}"]
     marked = arrays.get(f"frame_{colouring.marked_column}")
@@ -80,10 +81,11 @@ def draw_shares(axes: Axes, arrays: Columns, colouring: Colouring) -> str:
 
 
 def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Array, layers: Array) -> None:
-    """Draw the particles and the box of a stored frame, projected onto the page if it is 3D.
+    """Draw the particles and the box of a saved frame, projected onto the page if it is 3D.
 
     `colours` has a row of RGBA for each particle. Particles for which `is_coloured` is false are small and grey
-    instead. Those with higher `layers` lie in front, and within a layer those nearer to the eye.
+    instead. `layers` gives each particle a rank in the drawing order: higher ones lie in front, and among equal ones
+    those nearer to the eye.
     """
     box = arrays["frame_box"]
     dimension = box.shape[1]
