@@ -22,11 +22,11 @@ class CpctError(Exception):
 
 
 class InputError(CpctError):
-    """The config, an input file or the place for the output cannot be used (exit 2)."""
+    """Raised if the config, an input file or the place for the output cannot be used. The command exits with code 2."""
 
 
 class NoSolutionError(CpctError):
-    """The theory has no solution, or the tolerance was not reached (exit 3)."""
+    """Raised if a theory or a fit has no solution, or a tolerance was not reached. The command exits with code 3."""
 
 
 class Remark(str):
@@ -44,7 +44,7 @@ class Remark(str):
         return remark
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
-        """The arguments from which `copy` makes an equal remark."""
+        """Return the code and the text of this message, from which `copy` and `pickle` rebuild it."""
         return self.code, str(self)
 
 
@@ -56,19 +56,22 @@ def closest_word(word: str, known: Iterable[str]) -> str | None:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of the known words, or lists them."""
+    """Write the hint for an error about an unknown `word`: "Did you mean …?" with the most similar `known` word.
+
+    If none is similar, the hint lists the known words instead.
+    """
     options = list(known)
     closest = closest_word(word, options)
     return f"Choose from: {abridge(options)}." if closest is None else f"Did you mean '{closest}'?"
 
 
 def joined_with_and(names: list[str]) -> str:
-    """The names as in a sentence: "a, b and c"."""
+    """Join names into one string as a sentence would list them: "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def abridge(names: list[str], most: int = 12) -> str:
-    """The names, comma-separated; a long list ends with the number left out."""
+    """Join names with commas for a message. Past the first `most`, the rest are only counted: "a, b and 5 more"."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -110,7 +110,10 @@ def fit(
 
 
 def _path_or_sheet(table: object) -> str | Sheet:
-    """The path of the file that holds the table or, for a mapping of columns, its rows as a sheet."""
+    """Turn the `table` argument of a fit into the path of a file or, for a mapping of columns, into rows of text.
+
+    A folder stands for the sweep.csv in it. Raises `InputError` for an argument that is neither a path nor a mapping.
+    """
     if isinstance(table, str | os.PathLike):
         return _table_path(os.fsdecode(table))
     if isinstance(table, ColumnsByHeading):
@@ -154,7 +157,11 @@ def _word(argument: str, value: object, example: str) -> str | None:
 
 
 def _name_or_number(argument: str, value: object) -> str:
-    """The name or the number of a column or a sheet, as the text that the command's option would take."""
+    """Convert an argument that picks a column or a worksheet, by its name or its number, to a string.
+
+    The result is what one would type on the command line. Raises `InputError`, which names the `argument`, for a value
+    that is neither a string nor an integer, and for a number that is negative or too large for any table.
+    """
     if isinstance(value, str):
         return str(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -167,7 +174,10 @@ def _name_or_number(argument: str, value: object) -> str:
 
 
 def _column_names(column: object) -> tuple[str, ...]:
-    """The columns of values that the argument `column` names, whether it gives none, one or a list of them."""
+    """Convert the `column` argument of a fit, which picks the columns of conductivities, to a tuple of strings.
+
+    The argument may be None, one heading or column number, or a list of them.
+    """
     if column is None:
         return ()
     names = entries_of(column)

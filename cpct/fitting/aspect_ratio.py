@@ -24,9 +24,10 @@ _QUANTILE = 1.96  # the standard errors in half of a 95% interval
 
 
 class AspectRatio(NamedTuple):
-    """An estimated aspect ratio, with its standard error and the ends of its 95% interval.
+    """Holds a filler's aspect ratio as estimated from its percolation threshold, with its error and 95% interval.
 
-    An entry is nan where no aspect ratio has the threshold in question.
+    The error is one standard error. An entry is nan if it would follow from a threshold that particles of this shape
+    have at no aspect ratio.
     """
 
     value: float
@@ -37,7 +38,11 @@ class AspectRatio(NamedTuple):
 
 @dataclass(frozen=True)
 class Particles:
-    """The filler's shape, with what is needed to turn the table's loadings into volume fractions."""
+    """Describes the filler particles, so that their aspect ratio can be estimated from a fitted threshold.
+
+    It holds their shape, "rod" or "platelet", and what converts the measured loadings to volume fractions: the unit of
+    the loadings and, if they are by weight, the densities of filler and matrix.
+    """
 
     shape: str
     measure: Measure  # of the table's loadings
@@ -45,10 +50,10 @@ class Particles:
 
     @classmethod
     def of(cls, shape: str, measure: Measure, densities: tuple[float | None, float | None]) -> "Particles":
-        """Check that the shape is known and that the loadings can be turned into volume fractions.
+        """Build the description of the filler from its shape, the unit of its loadings (`measure`) and two densities.
 
-        `densities` are those of the filler and of the matrix, which a loading by weight needs. Raises `InputError` that
-        names what is missing.
+        `densities` are those of the filler and of the matrix, which a loading by weight needs. Raises `InputError`,
+        naming what is missing, if the shape is unknown or the loadings cannot be converted to volume fractions.
         """
         if shape not in SHAPES:
             raise InputError(f"--shape '{shape}' is not known. Choose from: {', '.join(SHAPES)}.")
@@ -75,15 +80,16 @@ class Particles:
         return cls(shape, measure, Material(filler_density=filler, matrix_density=matrix))
 
     def volume_fraction(self, loading: float) -> float:
-        """Convert a loading in the table's own measure to the filler's volume fraction."""
+        """Convert a filler loading from the unit of the measured data, such as wt% or phr, to a volume fraction."""
         share = self.measure.share(loading)
         return self.material.by_volume(share) if self.material else share
 
     def aspect_ratio(self, loading: float, errors: Interval, interval: Interval) -> AspectRatio:
         """Estimate the aspect ratio of particles whose percolation threshold is `loading`, with its uncertainty.
 
-        `errors` and `interval` are the threshold's 68% and 95% intervals, in the table's measure. Each of their arms is
-        added in quadrature to the error of the branching estimate.
+        `errors` and `interval` are the threshold's 68% and 95% intervals, in the unit of the measured loadings. The
+        formula that links aspect ratio and threshold (the branching estimate) has an error of its own. That is added in
+        quadrature to the distance from the threshold to each end of each interval.
         """
         middle = self.volume_fraction(loading)
         value = _ratio_with_threshold(self.shape, middle)
@@ -92,9 +98,11 @@ class Particles:
         estimated, error = _estimate(self.shape, value)
 
         def ratio_at(end: float, quantile: float, sign: int) -> float:
-            """The aspect ratio at one end of the threshold's interval, widened by the branching estimate's error.
+            """Find the aspect ratio whose percolation threshold is `end`, one end of the fitted threshold's interval.
 
-            `quantile` is the number of those errors to add, and `sign` is 1 at the upper end and −1 at the lower.
+            The end is first moved outwards, by adding in quadrature `quantile` standard errors of the formula that
+            links aspect ratio and threshold. `sign` is 1 at the upper end and −1 at the lower. Returns nan if no aspect
+            ratio has that threshold.
             """
             if end <= 0:
                 return math.nan
@@ -107,13 +115,20 @@ class Particles:
 
 
 def threshold_range(shape: str) -> Interval:
-    """The lowest and the highest critical volume fraction that this shape has at any aspect ratio."""
+    """Return the range of percolation thresholds, as volume fractions, that rods or platelets can have.
+
+    Its ends are the thresholds at the highest and at the lowest aspect ratio that is tried, 10^7 and 1.
+    """
     return Interval(_estimate(shape, _LONGEST)[0], _estimate(shape, _SHORTEST)[0])
 
 
 @functools.lru_cache(maxsize=256)
 def _estimate(shape: str, aspect_ratio: float) -> tuple[float, float]:
-    """The critical volume fraction of ideal rods or platelets by the branching estimate, and its standard error."""
+    """Estimate the percolation threshold of freely overlapping rods or platelets of a given aspect ratio in 3D.
+
+    Returns the critical volume fraction and its standard error. The method is the branching estimate, an approximation
+    that needs no simulation.
+    """
     summary = threshold(
         {
             "system": {"dimension": 3, "d": 1.0},
@@ -126,7 +141,7 @@ def _estimate(shape: str, aspect_ratio: float) -> tuple[float, float]:
 
 
 def _ratio_with_threshold(shape: str, volume_fraction: float) -> float:
-    """Find the aspect ratio whose critical volume fraction is the given one; nan if there is none.
+    """Find the aspect ratio at which rods or platelets percolate at the given volume fraction; nan if there is none.
 
     1/φ_c is close to a straight line in the aspect ratio, so the root takes few steps.
     """

@@ -31,14 +31,17 @@ _MOST_NAMED = 30  # the most rows that one message names; the summary has them a
 
 
 class NotesAndWarnings(NamedTuple):
+    """Holds the messages for the user on one aspect of a fit: notes, which inform, and warnings, which cast doubt."""
+
     notes: Sequence[Remark] = ()
     warnings: Sequence[Remark] = ()
 
 
 def left_out(law: Law, data: Measurements) -> list[Skipped]:
-    """The measurements that were offered to the fit but not fitted, each with its reason.
+    """List the measurements that the fit of the percolation law left out, each with its line, loading and reason.
 
-    They lie on the insulating plateau or in the tunneling foot, or are zeros or limits among the fitted loadings.
+    One below the fitted loadings is an insulator's (the plateau), or is raised by tunneling only (the foot). One among
+    the fitted loadings is left out if its conductivity is 0 or only an upper limit.
     """
     is_below = data.loading < law.levels.loading[law.split.start]
     is_foot = is_below & data.is_value & (data.loading >= law.levels.loading[law.split.foot])
@@ -47,7 +50,7 @@ def left_out(law: Law, data: Measurements) -> list[Skipped]:
 
 
 def rows_of(data: Measurements, reason: Remark) -> list[Skipped]:
-    """Record each of these measurements as a row that is left out of the fit for the given reason."""
+    """Return a record for each measurement that says it is left out of the fit: its line, its loading and `reason`."""
     return [Skipped(int(line), float(at), reason) for line, at in zip(data.line, data.loading, strict=True)]
 
 
@@ -91,7 +94,11 @@ def about_rows(rows: Sequence[Skipped], reading: Reading) -> NotesAndWarnings:
 
 
 def is_fixed(law: Law) -> bool:
-    """Whether the data fix the threshold: its 95% interval is narrow, and says more than the rows on either side do."""
+    """Tell whether the measurements determine the percolation threshold well enough to quote it as one number.
+
+    They do if the ends of its 95% interval are within a factor of 2. The factor is 1.25 if the interval fills most of
+    the range from the lowest allowed threshold to the first fitted loading, since the fit then adds little.
+    """
     profile = law.split.profile
     low, high = law.intervals.threshold
     allowed = profile.rise.loading[0] - profile.floor
@@ -100,7 +107,11 @@ def is_fixed(law: Law) -> bool:
 
 
 def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> NotesAndWarnings:
-    """The notes and the warnings on how well the data fix the threshold, and on where else the law might begin."""
+    """Write the notes and warnings for the user on how far the fitted percolation threshold can be trusted.
+
+    They say if its interval is wide, if it is bounded by or conflicts with the samples that were left out, if the law
+    might begin at another loading, and if the insulating matrix's conductivity was subtracted.
+    """
     profile = law.split.profile
     low, high = law.intervals.threshold
     notes, warnings = [], []
@@ -150,9 +161,10 @@ def about_the_threshold(law: Law, data: Measurements, reading: Reading) -> Notes
 
 
 def _farthest(law: Law) -> list[Split]:
-    """The alternative choices of fitted rows that deserve a warning: those that begin lowest and highest.
+    """Pick the alternative fits to warn of: those that begin the percolation law furthest from the chosen loading.
 
-    They are the rival split at either end, and the highest of the unlikely splits beyond those.
+    They are the credible alternative that begins lowest and the one that begins highest, where these lie beyond the
+    chosen fit, and the highest of the unlikely alternatives that begin higher still. The list may be empty.
     """
     ordered = sorted([law.split, *law.rivals], key=lambda split: split.start)
     beyond = [split for split in law.remote if split.start > ordered[-1].start][-1:]
@@ -160,7 +172,10 @@ def _farthest(law: Law) -> list[Split]:
 
 
 def _about_another_split(law: Law, other: Split, data: Measurements, reading: Reading) -> Remark:
-    """The warning that the law may begin at another row, which names the rows in dispute and the other threshold."""
+    """Write the warning that the percolation law may begin at another loading, as the alternative fit `other` has it.
+
+    It names the rows of data that only one of the two fits includes, and the threshold that the alternative gives.
+    """
     lower, upper = sorted(law.levels.loading[[other.start, law.split.start]])
     disputed = data.where((lower <= data.loading) & (data.loading < upper))
     names = _named_measurements(disputed, reading)
@@ -244,7 +259,10 @@ def about_the_scatter(law: Law, fitted: Measurements, reading: Reading) -> Notes
 
 
 def about_the_box(fitted: Measurements, reading: Reading) -> NotesAndWarnings:
-    """The warning that names any fitted points of a sweep whose conductivity depends on the simulation box."""
+    """Write a warning if any fitted conductivity comes from a simulation whose result depends on the size of its box.
+
+    The warning names those points. If there are none, the notes and warnings that are returned are empty.
+    """
     doubtful = fitted.where(np.isin(fitted.line, list(reading.box_dependent)))
     if not len(doubtful.line):
         return NotesAndWarnings()

@@ -18,9 +18,10 @@ _SAME = 0.05  # in ln σ: a smaller gap is none, however smooth
 
 
 def differ(series: Sequence[Measurements]) -> bool:
-    """Whether any series of measurements differs from the first by more than the scatter of repeats would.
+    """Tell whether several curves of conductivity against loading differ too much to be repeats of one experiment.
 
-    They are compared where both have values. A series that shares too few loadings with the first differs too.
+    Each is compared with the first, over the loadings that both cover. It differs if the difference in ln σ is
+    systematic rather than noise, or exceeds four decades anywhere, or if the two have too few loadings in common.
     """
     curves = [_mean_curve(each) for each in series]
     for loadings, values in curves[1:]:

@@ -119,7 +119,10 @@ def _above(data: Measurements, above: float | None) -> tuple[Measurements, Measu
 
 
 def _shows_a_plateau(cut: Measurements, kept: Measurements) -> bool:
-    """Whether a row that --above cut off conducts so much less than all the kept rows that it is an insulator's."""
+    """Tell whether the measurements that the user cut off at low loadings (--above) include an insulating sample.
+
+    A sample counts as one if it conducts over 100 times less than every measurement that is `kept`.
+    """
     return bool((_PLATEAU_BELOW * cut.conductivity < kept.conductivity.min()).any())
 
 
@@ -157,7 +160,11 @@ def _about_the_prefactor(reading: Reading) -> Remark:
 
 
 def _aspect_ratio(law: Law, particles: Particles) -> tuple[dict[str, float], NotesAndWarnings]:
-    """Estimate the filler's aspect ratio from the fitted threshold. Returns the summary's entries and the remarks."""
+    """Estimate the filler's aspect ratio from the fitted percolation threshold.
+
+    Returns the entries for the result's summary (the critical volume fraction, and the ratio with its error and
+    interval), and the notes and warnings for the user on the estimate.
+    """
     ratio = particles.aspect_ratio(law.threshold, law.errors.threshold, law.intervals.threshold)
     share = particles.volume_fraction(law.threshold)
     possible = threshold_range(particles.shape)

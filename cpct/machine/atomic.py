@@ -92,8 +92,9 @@ def replace_files(
 ) -> None:
     """Write a set of files into a folder, and remove the outdated ones, all in one step.
 
-    `writers` has, for each file name, the function that writes its content. `outdated` returns the names of the files
-    to remove. It is called while no other process writes to the folder, and may refuse by raising.
+    `writers` has, for each file name, the function that writes its content. The function `outdated` returns the names
+    of the files to remove. It is called while no other process writes to the folder, and may cancel the write by
+    raising.
     """
     with _reporting(directory):
         directory.mkdir(parents=True, exist_ok=True)
@@ -112,7 +113,11 @@ def replace_files(
 
 
 def _switch(directory: Path, names: list[str]) -> None:
-    """Make the named files of the folder show their new, staged content, all at once if the system has links."""
+    """Replace the named files of a folder with their new versions, which wait in a hidden staging folder inside it.
+
+    Where symbolic links work, all the files change in one atomic rename, and are left as symbolic links for the caller
+    to resolve. Elsewhere they are replaced one at a time. A name without a new version loses its file.
+    """
     stage = directory / _STAGE
     # Windows may allow links, but it follows no relative target with "/" and renames nothing onto a folder's link.
     if sys.platform == "win32" or not _prepare_links(directory, names):
@@ -124,9 +129,10 @@ def _switch(directory: Path, names: list[str]) -> None:
 
 
 def _prepare_links(directory: Path, names: list[str]) -> bool:
-    """Create the links in the staging folder through which one rename switches from the old files to the new.
+    """Prepare the symbolic links through which one rename will replace all the named files of a folder at once.
 
-    Returns False if the file system has no links. A full disk or quota raises OSError.
+    They are made in the hidden staging folder that holds the new versions, along with hard links to the old ones.
+    Returns True, or False if the file system cannot make such links. A full disk or quota raises OSError.
     """
     stage = directory / _STAGE
     try:
@@ -145,9 +151,10 @@ def _prepare_links(directory: Path, names: list[str]) -> bool:
 
 
 def _rename_one_by_one(directory: Path, names: list[str]) -> None:
-    """Remove the old files and move the new ones into place, one at a time, on a system without usable links.
+    """Delete the named files of a folder, and move their new versions in from the staging folder, one at a time.
 
-    The file with the last name marks a complete set: it is removed first and put in place last.
+    This is the fallback for a system without usable symbolic links. The last file in `names` marks a complete set: it
+    is deleted first and put in place last.
     """
     for name in reversed(names):
         (directory / name).unlink(missing_ok=True)
@@ -157,7 +164,11 @@ def _rename_one_by_one(directory: Path, names: list[str]) -> None:
 
 
 def _clear_the_stage(directory: Path) -> None:
-    """Replace the links left by a finished or interrupted write with real files, and remove the staging folder."""
+    """Clean up a folder after its files were replaced as a set, whether that finished or was interrupted.
+
+    Each symbolic link into the hidden staging folder is replaced with the file that it points to, or deleted if it
+    dangles. Then the staging folder is removed.
+    """
     stage = directory / _STAGE
     if not stage.exists():
         return

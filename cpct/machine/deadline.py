@@ -28,7 +28,11 @@ _last_steps: list[Callable[[], object]] = []  # the clean-up functions that `if_
 
 @contextlib.contextmanager
 def if_cut_off(step: Callable[[], object]) -> Iterator[None]:
-    """Register a clean-up function that runs, on another thread, if the process is ended within the `with` block."""
+    """Within the `with` block, have the clean-up function `step` called if the process has to be ended by force.
+
+    That happens when the work does not stop in time after Ctrl-C or SIGTERM. `step` then runs on another thread. It is
+    not called if the block ends in any other way.
+    """
     _last_steps.append(step)
     try:
         yield
@@ -68,9 +72,11 @@ def stopping_in_time(exit_code: int) -> Iterator[None]:
 
 
 def _watch(receiver: socket.socket, signalled: threading.Event, exit_code: int) -> None:
-    """Wait for a signal; then give the run time to stop, interrupt it, and at last end the process.
+    """Wait for Ctrl-C or SIGTERM, and then see to it that the process ends within seconds.
 
-    Runs on a thread of its own, and returns as soon as the socket reports that the work has finished.
+    The main thread first gets time to stop by itself, and is then interrupted. If that fails too, the clean-up
+    functions are run and the process exits with `exit_code`. This runs on a thread of its own, and learns of signals
+    from the socket `receiver`. It returns as soon as that socket reports that the work has finished.
     """
     if _next_among(receiver, (_FINISHED, *_SIGNALS)) == _FINISHED:
         return

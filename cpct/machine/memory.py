@@ -15,9 +15,9 @@ _BYTES = 1 << 25
 def keep_freed_memory() -> None:
     """Tell glibc's allocator to keep freed memory for reuse, instead of returning it to the system.
 
-    Otherwise the arrays of each frame go back to the system, and fetching the next ones takes a quarter of the run. The
-    setting holds for the whole process, so the command line asks for it, and the library does not. Does nothing without
-    glibc.
+    Otherwise the arrays for each particle configuration go back to the system, and fetching the next ones takes a
+    quarter of the running time. The setting holds for the whole process, so cpct's command line calls this, and its
+    Python interface does not. Does nothing without glibc.
     """
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):  # another C library

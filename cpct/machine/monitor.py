@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 class Monitor:
     """A callback through which a long run reports its progress, and an event that asks the run to stop.
 
-    `report(stage, fraction done)` is called as the work goes on. Once `stop` is set, a sampler returns what it has with
-    `partial` in its scalars, or raises KeyboardInterrupt if it has nothing yet.
+    `report(stage, fraction done)` is called as the work goes on. Once `stop` is set, a Monte Carlo simulation returns
+    what it has so far, marked by the entry `partial` among its scalar results, or raises KeyboardInterrupt if it has
+    nothing yet.
     """
 
     report: Callable[[str, float], None] = lambda stage, fraction: None

@@ -116,10 +116,10 @@ class Rejoined(io.RawIOBase):
 
 
 class _Borrowed(io.TextIOWrapper):
-    """A text view of a Source's bytes, which leaves the bytes open when the view is closed."""
+    """Wraps an input file's binary stream as a text stream whose closing leaves the binary stream open."""
 
     def close(self) -> None:
-        """Do nothing, since the underlying bytes belong to the Source, which closes them."""
+        """Do nothing, so that the binary stream under this text stream stays open; its owner closes it later."""
 
 
 class Source(contextlib.ExitStack):
@@ -181,7 +181,11 @@ class Source(contextlib.ExitStack):
         return data
 
     def _read_content(self, size: int) -> bytes:
-        """Read up to `size` decompressed bytes. If a compressed file ends early, set `is_cut_short` and return none."""
+        """Read up to `size` bytes of the input, decompressed if it is compressed.
+
+        If a compressed file ends early, this sets `is_cut_short` and returns empty bytes. Raises an InputError if it is
+        damaged in another way.
+        """
         try:
             return b"" if self.is_cut_short else self._content.read1(size)
         except EOFError:  # as while the simulation still writes
@@ -226,9 +230,10 @@ class Source(contextlib.ExitStack):
 
     @contextlib.contextmanager
     def on_disk(self) -> Iterator[str]:
-        """Provide the path of a plain file with this content, for a library that has to seek.
+        """Yield, for a `with` block, the path of a regular file with the input's decompressed content.
 
-        A pipe or a compressed file is copied to a scratch folder, which lasts as long as the `with` block.
+        This serves libraries that have to seek. A pipe or a compressed file is copied to a temporary folder, which
+        lasts as long as the block; any other file gives its own path.
         """
         if self._is_a_plain_file:
             yield self.path
@@ -246,7 +251,10 @@ class Source(contextlib.ExitStack):
             yield path
 
     def whole(self) -> IO[bytes]:
-        """The whole content as a binary stream, rewound to its start. Content past the size limit is refused."""
+        """Return the input's whole decompressed content as a binary stream, rewound to its start.
+
+        Raises an InputError if it is larger than `limits.INPUT_BYTES`, or is a compressed file that lacks its end.
+        """
         if self._whole is None:
             check_size(self._size, self.name)
             content = self._raw if self._is_a_plain_file else self._copy()
@@ -256,7 +264,10 @@ class Source(contextlib.ExitStack):
         return self._whole
 
     def _copy(self) -> IO[bytes]:
-        """Copy the decompressed content to a temporary file. Content past the size limit or cut short is refused."""
+        """Copy the input's decompressed content to a temporary file, and return that file, still open.
+
+        Raises an InputError if it is larger than `limits.INPUT_BYTES`, or is a compressed file that lacks its end.
+        """
         copy = self.enter_context(tempfile.SpooledTemporaryFile(CHUNK))  # noqa: SIM115
         with _reporting(self.path, self.name):
             while data := self.read():

@@ -22,7 +22,10 @@ class Spool(contextlib.ExitStack):
         self._tables: dict[str, dict[str, tuple[IO[bytes], np.dtype[np.generic]]]] = {}
 
     def add(self, table: str, columns: Mapping[str, Array]) -> None:
-        """Append rows to the named table. They must have the columns of its first rows, and are cast to their types."""
+        """Append rows, given as one array for each column, to the scratch files of the named table.
+
+        They must have the same columns as the first rows that were added to it, and are cast to the dtypes of those.
+        """
         files = self._tables.setdefault(table, {})
         with _reporting():
             for name, column in columns.items():
@@ -48,7 +51,7 @@ def _mapped(file: IO[bytes], dtype: np.dtype[np.generic]) -> Array:
 
 @contextlib.contextmanager
 def _reporting() -> Iterator[None]:
-    """Turn a failure of a scratch file into an InputError that names the remedy."""
+    """Turn an OSError from a temporary file within the `with` block into an InputError that says what to do."""
     try:
         yield
     except OSError as error:

@@ -34,9 +34,10 @@ class Bracket(NamedTuple):
 
 
 def bracket_of(levels: Levels) -> Bracket | None:
-    """Find two loadings that enclose the threshold, from the rise of the conductivity alone and without a fit.
+    """Find two filler loadings that enclose the percolation threshold, from the rise of the conductivity without a fit.
 
-    None if the rows show no change from insulator to conductor. A stray row can only widen the bracket.
+    Returns None if the measurements show no change from insulator to conductor. A stray measurement can only move the
+    two loadings further apart.
     """
     if not levels.has_value.any():
         return None

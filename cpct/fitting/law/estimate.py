@@ -66,9 +66,10 @@ class Law:
         return ratio, bool(_BY_CHANCE / 2 < below < 1 - _BY_CHANCE / 2)
 
     def presses_on_the_plateau(self) -> bool:
-        """Whether the fitted rows by themselves rule out a threshold as high as the last row that is left out.
+        """Tell whether the fitted conductivities call for a percolation threshold below the lowest one that is allowed.
 
-        The best threshold then sits on its lower bound, and the fit is significantly better without that bound.
+        That bound is set by the samples at low loadings that were left out of the fit as not yet percolating. The
+        answer is True if the best threshold sits on the bound, and the fit is significantly better without the bound.
         """
         profile = self.split.profile
         free = Profile.of(profile.rise, 0.0)
@@ -79,7 +80,11 @@ class Law:
         )
 
     def outlier(self) -> float | None:
-        """The loading of a fitted point that lies significantly off the law of the other points; None if none does."""
+        """Find an outlier among the points to which the percolation law was fitted, and return its filler loading.
+
+        A point is one if the fit is significantly better without it. Returns None if there is no outlier, or if fewer
+        than five points were fitted, which is too few to tell.
+        """
         profile = self.split.profile
         rise = profile.rise
         residuals = profile.residuals()
@@ -119,7 +124,12 @@ def fit_law(data: Measurements, above_a_plateau: bool = False) -> Law:
 
 
 def _fit_levels(levels: Levels, bracket: Bracket | None, above_a_plateau: bool) -> Law:
-    """Choose the loadings that follow the percolation law, check their fit, and work out its intervals."""
+    """Fit the percolation law to the mean ln σ at each filler loading, and return it with its confidence intervals.
+
+    The loading at which the law begins is chosen here, and lower ones are left out. `bracket` holds two loadings that
+    enclose the threshold, if any are known; `above_a_plateau` says that the insulating samples have been removed
+    already. Raises `InputError` for too few loadings, and `NoSolutionError` if no plausible law describes them.
+    """
     _check_enough(levels)
     splits = credible_splits(levels, above_a_plateau)
     split, rivals, remote = _screen_rivals(bracket, splits, levels) if bracket else splits
@@ -133,10 +143,12 @@ def _fit_levels(levels: Levels, bracket: Bracket | None, above_a_plateau: bool) 
 
 
 def _screen_rivals(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
-    """Drop or demote the alternative choices of fitted rows that the jump in the conductivity speaks against.
+    """Check the alternative choices of where the percolation law begins against the jump in the conductivity.
 
-    A few rows can meet a law by chance, wherever they lie. A rival that takes conducting rows for a tunneling foot is
-    unlikely, and moves to `remote`. One whose law climbs from the insulating rows up the jump is dropped.
+    A few points can meet a law by chance, wherever they lie. `bracket` holds the loadings on either side of the jump.
+    An alternative that begins later than the chosen fit, and leaves out clearly conducting samples as mere tunneling,
+    moves from the credible ones (`rivals`) to the unlikely ones (`remote`). One whose law climbs steeply from the
+    insulating samples up the jump is dropped. Returns the choices so revised.
     """
     rivals = [rival for rival in splits.rivals if not _climbs_the_jump(rival, bracket)]
     too_high = [
@@ -149,16 +161,20 @@ def _screen_rivals(bracket: Bracket, splits: Splits, levels: Levels) -> Splits:
 
 
 def _climbs_the_jump(split: Split, bracket: Bracket | None) -> bool:
-    """Whether a fitted law begins among the insulating rows, and is steeper than percolation allows."""
+    """Tell whether a fitted power law merely imitates the jump in the conductivity from insulator to conductor.
+
+    It does if it begins at a loading that still insulates, and its exponent is larger than percolation allows.
+    """
     profile = split.profile
     begins_low = bracket is not None and profile.rise.loading[0] <= bracket.low
     return bool(begins_low and profile.best.exponent > USUAL_EXPONENTS[1])
 
 
 def _check_enough(levels: Levels) -> None:
-    """Refuse a table in which too few loadings conduct, in all or above the jump, to fit three parameters.
+    """Raise an error if too few filler loadings conduct to fit the three parameters of the percolation law.
 
-    Raises `NoSolutionError` if none conducts, and otherwise `InputError`.
+    Four are needed. If the conductivity jumps by decades, only those above the jump count. The error is
+    `NoSolutionError` if none conducts, and otherwise `InputError`.
     """
     loading = levels.loading[levels.has_value]
     height = levels.log_conductivity[levels.has_value]
@@ -192,7 +208,11 @@ def _check_no_collapse(levels: Levels) -> None:
 
 
 def _check_described(split: Split, bracket: Bracket | None) -> None:
-    """Raise `NoSolutionError` unless the fitted rows rise, and a plausible percolation law describes them."""
+    """Raise `NoSolutionError` unless the fitted conductivities rise with the loading, and follow a plausible power law.
+
+    The fit is implausible if the points scatter about it by more than a decade, if it is far steeper than percolation
+    allows, or if its prefactor is beyond the range of a float.
+    """
     profile = split.profile
     rise = profile.rise
     best = profile.best
@@ -219,8 +239,9 @@ def _check_described(split: Split, bracket: Bracket | None) -> None:
 
 
 def _least_z(rise: Rise) -> float:
-    """The number of standard errors that an effect in the fit must exceed to be more than chance.
+    """Return the number of standard errors above which an effect in the fit to these points counts as significant.
 
-    It is the one-sided quantile of Student's distribution for the probability `_BY_CHANCE`.
+    It is the one-sided quantile of Student's distribution, at the fit's degrees of freedom, that chance exceeds with
+    the probability `_BY_CHANCE`.
     """
     return float(stdtrit(rise.freedom, 1 - _BY_CHANCE))

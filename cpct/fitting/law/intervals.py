@@ -42,10 +42,11 @@ class Intervals(NamedTuple):
 
 
 def intervals(profiles: Sequence[Profile], confidence: float) -> Intervals:
-    """The confidence intervals of φ_c, t and ln σ₀, wide enough to span those of all the given fits.
+    """Compute confidence intervals for the threshold φ_c, the exponent t and ln σ₀ that span those of several fits.
 
-    Each profile is the fit for one choice of the fitted rows. Whichever choice is right, the threshold can then escape
-    only on its far side from the others. So with several profiles, each is tested on one side.
+    Each of the `profiles` is a fit of the percolation law that begins at a different loading. Whichever is right, the
+    true threshold can fall outside the joint interval only on the side that faces away from the other fits. So with
+    several fits, the threshold of each gets a one-sided test.
     """
     thresholds = [
         _threshold_interval(profile, confidence, is_alone=len(profiles) == 1) for profile in profiles
@@ -65,14 +66,19 @@ def _scatter(profile: Profile) -> float:
 
 
 def _z(profile: Profile, lines: Lines) -> Array:
-    """The standard errors by which each trial threshold fits worse than the best one: z = √(S − S_min)/s."""
+    """Compute by how many standard errors each trial threshold fits the conductivities worse than the best one.
+
+    This is z = √(S − S_min)/s, where S is the weighted sum of the squared residuals of ln σ at the trial threshold,
+    S_min its least value, and s the scatter about the best fit.
+    """
     return np.sqrt(np.maximum(lines.misfit - profile.best.misfit, 0.0)) / _scatter(profile)
 
 
 def _refined(profile: Profile, inside: Array) -> Lines:
-    """Fit the law again on a fine grid of thresholds, to locate the ends of a confidence interval.
+    """Fit the percolation law again on a fine grid of thresholds, to locate the ends of a confidence interval.
 
-    The grid just spans the gaps of the profile that the mask `inside` marks, and includes the best gap.
+    The mask `inside` marks those trial thresholds of `profile` that lie within the interval. The fine grid reaches one
+    trial threshold beyond them on either side, and includes the best-fitting one. Returns the fit at each grid point.
     """
     gaps = profile.lines.gap
     first, last = np.flatnonzero(inside | (gaps == profile.best.gap))[[0, -1]]
@@ -81,14 +87,17 @@ def _refined(profile: Profile, inside: Array) -> Lines:
 
 
 def _threshold_interval(profile: Profile, confidence: float, is_alone: bool) -> Interval:
-    """The confidence interval of the threshold: the range of trial thresholds that Student's test accepts.
+    """Compute the confidence interval of the percolation threshold: the trial values that Student's t-test accepts.
 
-    The test is two-sided if `is_alone`, which says that no other choice of the fitted rows competes. Otherwise it is
-    one-sided.
+    The test compares the misfit at each trial threshold with that of the best fit. It is two-sided if `is_alone`, which
+    says that no fit that begins at another loading competes with this one. Otherwise it is one-sided.
     """
 
     def accepted(lines: Lines) -> Array:
-        """Whether the test accepts each of these trial thresholds. The best one always passes."""
+        """Mark the trial percolation thresholds that fit the data well enough to lie in the confidence interval.
+
+        Returns a boolean for each, by Student's t-test. The best-fitting threshold always passes.
+        """
         z = _z(profile, lines)
         freedom = profile.rise.freedom
         chance = stdtr(freedom, -z)  # of a best fit so far above the truth
@@ -103,10 +112,10 @@ def _threshold_interval(profile: Profile, confidence: float, is_alone: bool) -> 
 
 
 def _errors_above_the_floor(profile: Profile, lines: Lines) -> Array:
-    """The number of standard errors by which each trial threshold lies above the lowest allowed threshold.
+    """Compute by how many standard errors each trial percolation threshold lies above the lowest allowed one.
 
-    This is the a of the module's formula: the z that the lowest threshold would have if the data followed the trial
-    threshold's law exactly.
+    That is how much worse, in standard errors, the lowest threshold would fit if the data followed the trial
+    threshold's law exactly. It is the a in z² = 2ax − a², by which the test of a threshold allows for the bound.
     """
     rise = profile.rise
     at_floor = profile.lines  # whose last entry is for the lowest allowed threshold
@@ -118,10 +127,10 @@ def _errors_above_the_floor(profile: Profile, lines: Lines) -> Array:
 
 
 def _line_intervals(profile: Profile, confidence: float) -> tuple[Interval, Interval]:
-    """The confidence intervals of the exponent t and of ln σ₀.
+    """Compute the confidence intervals of the exponent t and of ln σ₀ in the law σ = σ₀·(φ − φ_c)^t.
 
-    Each reaches as far as its parameter can go, at any threshold, before z reaches its quantile. A law that falls is no
-    percolation law, so the interval of t ends at 0.
+    Each holds all the values of its parameter for which, at some threshold φ_c, the fit is not significantly worse than
+    the best one by Student's t-test. A law that falls is no percolation law, so the interval of t is cut off at 0.
     """
     quantile = stdtrit(profile.rise.freedom, (1 + confidence) / 2)
     lines = _refined(profile, _z(profile, profile.lines) <= quantile)
@@ -130,7 +139,11 @@ def _line_intervals(profile: Profile, confidence: float) -> tuple[Interval, Inte
     room = _scatter(profile) * np.sqrt(np.maximum(quantile**2 - _z(profile, lines) ** 2, 0.0))
 
     def extremes(values: Array, variances: Array) -> Interval:
-        """The lowest and the highest value that a parameter of the line can take, over all accepted thresholds."""
+        """Compute the confidence interval of the percolation law's exponent t, or of its ln σ₀, over all thresholds.
+
+        `values` are the parameter's best values at the trial thresholds that fit acceptably, and `variances` their
+        variances for a scatter of 1. The result spans the ranges that the parameter may have at each of them.
+        """
         arms = room * np.sqrt(variances)
         return Interval(float((values - arms).min()), float((values + arms).max()))
 

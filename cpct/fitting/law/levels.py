@@ -15,9 +15,10 @@ _LEAST_ERROR = 1e-12  # a smaller relative error is 0 or rounding, and states no
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The measurements with their repeats averaged: one entry, or level, for each distinct loading.
+    """Holds the measured conductivities averaged over repeats: the mean ln σ and its weight at each filler loading.
 
-    All arrays have the shape (loadings,), in ascending order of the loading.
+    The entry for one loading is called a level. All arrays have the shape (loadings,), in ascending order of the
+    loading.
     """
 
     loading: Array
@@ -36,7 +37,7 @@ class Levels:
         weights, variances = _weights(values)
 
         def total(terms: Array) -> Array:
-            """Sum a term for each measured value over the repeats at each loading."""
+            """Given a number for each measured conductivity, return their sum at each distinct loading."""
             return np.bincount(level_of_value, terms, len(loading))
 
         weight = np.where(total(weights) > 0, total(weights), np.nan)

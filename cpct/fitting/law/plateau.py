@@ -52,9 +52,11 @@ _DEPTHS = np.geomspace(1e-9, 1, 400)
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """One way to divide the loadings into the insulating plateau, a tunneling foot and the fitted rise, with its fit.
+    """Holds one choice of the filler loading at which the percolation law begins, and the fit from there on.
 
-    `start` and `foot` are indices into `Levels`.
+    The lower loadings are left out of the fit. They form the plateau, where the samples insulate, and perhaps a foot
+    after it, where tunneling raises the conductivity below the threshold. `start` and `foot` are indices into the
+    ascending loadings of `Levels`.
     """
 
     start: int  # the first fitted level
@@ -64,7 +66,7 @@ class Split:
 
 
 class Splits(NamedTuple):
-    """The chosen division of the loadings into left out and fitted, and the alternatives that are not ruled out."""
+    """Holds the best choice of the loading at which the percolation law begins, and the others that the data allow."""
 
     chosen: Split
     rivals: list[Split]  # other splits that the data allow, and that the intervals must include
@@ -72,15 +74,19 @@ class Splits(NamedTuple):
 
 
 def credible_splits(levels: Levels, above_a_plateau: bool) -> Splits:
-    """Choose the loading at which the percolation law begins, and list the other choices that the data allow.
+    """Choose the filler loading at which the percolation law begins, and list the other choices that the data allow.
 
-    `above_a_plateau` says that the rows of the insulating plateau have been cut off already.
+    `above_a_plateau` says that the insulating samples at the lowest loadings have been removed from the data already.
     """
     splits = [_split(levels, start, above_a_plateau) for start in _starts(levels)]
     log_evidences = np.array([_log_evidence(levels, split) for split in splits])
 
     def scores(foot_chance: float) -> Array:
-        """The log of the probability of the whole table under each split, given the prior chance of a foot."""
+        """Score each candidate for the loading at which the percolation law begins, by how well it explains the data.
+
+        The score is the log of the probability of all the conductivities, fitted and left out. `foot_chance` is the
+        prior chance that tunneling begins to raise the conductivity at a loading below the threshold.
+        """
         return log_evidences + [
             np.logaddexp(*_log_densities(levels, split.start, foot_chance, above_a_plateau)).sum()
             for split in splits
@@ -97,10 +103,11 @@ def credible_splits(levels: Levels, above_a_plateau: bool) -> Splits:
 
 
 def _starts(levels: Levels) -> list[int]:
-    """The indices of the loadings at which the percolation law may begin, in ascending order.
+    """List the indices of the filler loadings at which the percolation law may begin, in ascending order.
 
-    They are the first loading that has a value, and those whose conductivity stands clear of the plateau before them.
-    An unfilled matrix is never one.
+    They are the first loading with a measured conductivity, and those whose conductivity is well above the median of
+    the lower loadings. A loading of 0 is never one, nor is one that leaves too few points to fit. Of very many, only
+    those after the largest steps in ln σ are kept besides the first.
     """
     height = levels.height
     fittable = np.flatnonzero(levels.has_value & (levels.loading > 0))
@@ -115,7 +122,10 @@ def _starts(levels: Levels) -> list[int]:
 
 
 def _plateau_height(levels: Levels, end: int) -> float:
-    """The median ln σ of the loadings before the index `end`; −inf if they hold only zeros."""
+    """Estimate the ln σ of the insulating samples, as the median over the loadings before the index `end`.
+
+    Conductivities of 0 do not count, and the result is −inf if there are no others.
+    """
     heights = levels.height[:end]
     return float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else -math.inf
 
@@ -123,10 +133,12 @@ def _plateau_height(levels: Levels, end: int) -> float:
 def _log_densities(
     levels: Levels, start: int, foot_chance: float, above_a_plateau: bool
 ) -> tuple[Array, Array]:
-    """How probable each ln σ that is left out of the fit is, as part of the plateau and as part of the foot.
+    """Compute how probable each conductivity below the fitted range is, as an insulator's and as one due to tunneling.
 
-    Returns the logs of the two probability densities, each of the shape (start,). `foot_chance` is the prior chance
-    that a tunneling foot begins at a level.
+    The fitted range begins at the loading with the index `start`. An insulator's ln σ is a small step from that of the
+    loading before, whereas tunneling may put it anywhere. Returns the logs of the two probability densities of ln σ,
+    each of the shape (start,). `foot_chance` is the prior chance that tunneling sets in at a loading, and
+    `above_a_plateau` says that the insulating samples have been removed from the data already.
     """
     as_plateau = np.full(start, -np.inf)
     as_foot = np.full(start, -np.inf)
@@ -154,10 +166,11 @@ def _log_densities(
 
 
 def _log_evidence(levels: Levels, split: Split) -> float:
-    """The log of the evidence that the loadings from the split's start on follow the percolation law.
+    """Compute the log of the Bayesian evidence that the percolation law holds from the loading `split.start` on.
 
-    Each of those loadings that has a zero or a limit counts against it. Subtracting the plateau stretches ln σ by as
-    much as it lowers √w, so the table's own weights count.
+    Each of those loadings with a conductivity of 0, or only an upper limit, counts against it. If the insulating
+    matrix's conductivity was subtracted before the fit, that stretched ln σ by as much as it lowered the roots of the
+    weights. This is corrected for, so that fits with and without the subtraction can be compared.
     """
     table_weights = levels.weight[split.start :][levels.has_value[split.start :]]
     stretch = np.log(table_weights / split.profile.rise.weight).sum() / 2
@@ -166,9 +179,10 @@ def _log_evidence(levels: Levels, split: Split) -> float:
 
 
 def _split(levels: Levels, start: int, above_a_plateau: bool) -> Split:
-    """Fit the percolation law to the loadings from the index `start` on, and find the foot before them.
+    """Fit the percolation law to the conductivities from the loading with the index `start` on.
 
-    The plateau's conductivity is subtracted first if that makes the fit clearly better.
+    The conductivity of the insulating samples at the lowest loadings is subtracted first, if that makes the fit clearly
+    better. Returns the fit, with the index at which tunneling begins to raise the conductivity before `start`.
     """
     fitted = levels.has_value & (np.arange(len(levels.loading)) >= start)
     rise = Rise(levels.loading[fitted], levels.log_conductivity[fitted], levels.weight[fitted])
@@ -186,9 +200,10 @@ def _split(levels: Levels, start: int, above_a_plateau: bool) -> Split:
 
 
 def _foot(levels: Levels, start: int, above_a_plateau: bool) -> int:
-    """The index of the loading at which the tunneling foot begins; `start` if there is no foot.
+    """Find the index of the loading at which tunneling begins to raise the conductivity below the threshold.
 
-    The foot begins with the first step off the insulating plateau after which no level falls back.
+    That is the first step up from the insulating samples after which the conductivity keeps rising at all the loadings
+    before the first fitted one, whose index is `start`. Returns `start` if there is no such step.
     """
     as_plateau, as_foot = _log_densities(levels, start, _FOOT, above_a_plateau)
     height = levels.height[:start]
@@ -200,10 +215,11 @@ def _foot(levels: Levels, start: int, above_a_plateau: bool) -> int:
 
 
 def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
-    """Fit the law at every allowed threshold, down to the last loading that is left out of the fit.
+    """Fit the percolation law to the points `rise` at every allowed trial threshold, and return all those fits.
 
-    Lower thresholds are allowed too if it is credible that the law is still hidden under the plateau there. If nothing
-    is left out, the bound is 0.
+    The points begin at the loading with the index `start`, and the threshold may lie between it and the loading before.
+    Lower thresholds are allowed too if it is credible that the law is hidden there under the conductivity of the
+    insulating samples. If there is no loading before, the lower bound is 0.
     """
     if start == 0:
         return Profile.of(rise, 0.0)
@@ -220,10 +236,12 @@ def _profile(levels: Levels, start: int, rise: Rise) -> Profile:
 
 
 def _hidden_from(rise: Rise, loadings: Array, log_ceilings: Array) -> float:
-    """The lowest threshold at which the fitted law stays under the conductivity of every loading that is left out.
+    """Find how low the percolation threshold can be before the fitted law contradicts the insulating samples.
 
-    `loadings` are those that are left out, and `log_ceilings` the ln σ that the law must not reach at each. A law
-    steeper than percolation's could dive under anything, and does not count.
+    The law is fitted to the points `rise` at ever lower thresholds, and extrapolated to the lower `loadings` that were
+    left out of the fit. At each of those it must stay below the ln σ in `log_ceilings`. A law steeper than
+    percolation's could dive under anything, and does not count. Returns the lowest threshold that passes, or the last
+    of `loadings` if none below that does.
     """
     edge = float(loadings[-1])
     if edge == 0:

@@ -95,7 +95,10 @@ class Profile:
 
     @classmethod
     def of(cls, rise: Rise, floor: float) -> "Profile":
-        """Fit the law on a grid of thresholds between `floor` and the lowest fitted loading, densest at the best."""
+        """Fit the percolation law to the points `rise` at each of a grid of trial thresholds, and return those fits.
+
+        The grid runs from `floor` up to the lowest loading of the points, and is densest around the best threshold.
+        """
         widest = rise.loading[0] - floor
         coarse = gaps_between(_NARROWEST * widest, widest, _GRID)
         best = _best_gap(rise, coarse)
@@ -105,7 +108,10 @@ class Profile:
 
     @property
     def best(self) -> Lines:
-        """The fit at the threshold with the least misfit, as `Lines` with a number in place of each array."""
+        """Return the fit of the percolation law at the trial threshold with the least sum of squared residuals.
+
+        It is a `Lines` with one number in place of each array: the exponent, ln σ₀ and so on.
+        """
         index = np.argmin(self.lines.misfit)
         return Lines(*(column[index] for column in self.lines))
 
@@ -115,7 +121,10 @@ class Profile:
         return math.sqrt(self.best.misfit / self.rise.freedom)
 
     def threshold(self, gap: Array | float) -> float:
-        """The threshold that lies `gap` below the lowest fitted loading; exactly `floor` at the widest gap."""
+        """Convert a distance `gap` below the lowest fitted loading to the percolation threshold that it stands for.
+
+        The largest distance that was tried gives exactly the lowest allowed threshold, `floor`, without rounding.
+        """
         return self.floor if gap >= self.lines.gap[-1] else float(self.rise.loading[0] - gap)
 
     def residuals(self) -> Array:
@@ -125,10 +134,12 @@ class Profile:
         return self.rise.log_conductivity - law
 
     def log_evidence(self) -> float:
-        """The log of the law's evidence: its likelihood, integrated over φ_c, t, ln σ₀ and the log of the scatter.
+        """Compute the log of the Bayesian evidence for the law σ = σ₀·(φ − φ_c)^t, by which fits are compared.
 
-        For n points the last three integrals give Γ(m)·(π·S)^(−m)·√(Πw/(Σw·spread)), with m = (n − 2)/2. The one over
-        φ_c is done by the trapezoidal rule.
+        The evidence is the likelihood of the points, integrated over φ_c, t, ln σ₀ and the log of the scatter. For n
+        points with the weights w, the last three integrals give Γ(m)·(π·S)^(−m)·√(Πw/(Σw·spread)), with m = (n − 2)/2.
+        S is the weighted sum of the squared residuals, and spread that of the squared deviations of ln(φ − φ_c) from
+        its mean. The integral over φ_c is done by the trapezoidal rule, with a penalty for exponents below 1.
         """
         weight = self.rise.weight
         lines = self.lines
@@ -144,17 +155,19 @@ class Profile:
 
 
 def gaps_between(narrowest: float, widest: float, count: int) -> Array:
-    """A sorted grid from `narrowest` to `widest` that merges `count` even steps with `count` logarithmic ones.
+    """Build a grid of trial distances from the percolation threshold up to the lowest fitted loading.
 
-    The misfit may have its features on either scale of the gap between the threshold and the lowest fitted loading.
+    It ascends from `narrowest` to `widest`, and merges `count` evenly spaced points with `count` logarithmically spaced
+    ones, since the fit's residual may have its features on either scale.
     """
     return np.union1d(np.linspace(narrowest, widest, count), np.geomspace(narrowest, widest, count))
 
 
 def _best_gap(rise: Rise, gaps: Array) -> float:
-    """Find the gap between the threshold and the lowest fitted loading at which the law's misfit is least.
+    """Find the best-fitting percolation threshold, and return its distance below the lowest fitted loading.
 
-    The search starts on the grid `gaps`, and zooms in on the best point again and again.
+    The search for the least sum of squared residuals starts on the grid of distances `gaps`, and zooms in on the best
+    point again and again.
     """
     widest = float(gaps[-1])
     for _ in range(_ZOOMS):

@@ -59,9 +59,10 @@ class Columns(NamedTuple):
 
 
 def columns_of(table: Table, choices: Choices) -> Columns:
-    """Choose the columns of loading, values and errors: by the options, else by the headings, else by the numbers.
+    """Choose which columns of a table hold the filler loading, the conductivities or resistivities, and their errors.
 
-    Raises `InputError`, which names the option that settles it, where the table leaves the choice open.
+    The user's options decide first, then the headings, and last the look of the numbers. If the choice stays open,
+    raises an `InputError` that names the option that settles it.
     """
     values = list(dict.fromkeys(_column_named(table, text, "--column") for text in choices.column))
     loading = (
@@ -111,9 +112,10 @@ def columns_of(table: Table, choices: Choices) -> Columns:
 
 
 def _column_named(table: Table, text: str, option: str) -> int:
-    """The column that an option names by its heading, a part of that, or its number from 1.
+    """Find the index of the table's column that the user gave by its heading, a part of that, or its number from 1.
 
-    Columns of numbers are searched first. Raises `InputError` if the column holds none.
+    `text` is the value of the command-line `option`. Columns of numbers are searched first. Raises `InputError` if no
+    one column matches, or if the column holds no numbers.
     """
     numeric = [title if column in table.numeric else "" for column, title in enumerate(table.titles)]
     titles = numeric if columns_called(text, numeric, by_a_part=True) else table.titles
@@ -143,9 +145,11 @@ def _is_called_a_loading(table: Table, column: int) -> bool:
 
 
 def _unit_columns(table: Table, loading: int, values: list[int]) -> dict[int, int]:
-    """Map each column that is read to the column that holds its units or powers of ten, where there is one.
+    """Find the columns that give, row by row, the unit or the power of ten of the numbers in another column.
 
-    Such a column serves the numbers before it, or else all the values whose heading has no unit.
+    Returns a dict from the index of a column of numbers, `loading` or one of `values`, to that of its column of units.
+    A column of units applies to the numbers just left of it. One of electrical units also applies to any other column
+    in `values` that has no unit, in its heading or beside it.
     """
     unit_columns: dict[int, int] = {}
     for column in sorted(set(range(len(table.titles))) - set(table.numeric), reverse=True):
@@ -169,13 +173,19 @@ def _unit_columns(table: Table, loading: int, values: list[int]) -> dict[int, in
 
 
 def _values_by_heading(table: Table, free: list[int], choices: Choices) -> list[int]:
-    """The columns among `free` whose headings name a conductivity or a resistivity; empty if none does.
+    """Find the columns whose headings name a conductivity or a resistivity, among the unassigned columns `free`.
 
-    Of several quantities, the one that is closest to a conductivity is taken, or to the one that --quantity names.
+    Returns their indices; none if no heading does. If they hold different quantities, a bulk property is preferred to a
+    conductance or a sheet's value, then the quantity that --quantity names (by default the conductivity), then plain
+    numbers to logarithms. Raises `InputError` if several remain that are not repeats of one measurement.
     """
 
     def rank(heading: Heading) -> tuple[bool, ...]:
-        """A sort key that prefers a bulk quantity, then the wanted quantity, then plain numbers to logarithms."""
+        """Rank a column's heading as a source of conductivities; the column with the largest result is read.
+
+        A bulk property beats a conductance or a sheet's value. Next, the quantity that the user asked for (by default
+        the conductivity) beats its inverse. Last, plain numbers beat logarithms.
+        """
         is_bulk = heading.unit is None or heading.unit.length not in ("", "sq")
         is_wanted = heading.quantity == (choices.quantity or "conductivity").split("-")[-1]
         return is_bulk, is_wanted, heading.logarithm is None
@@ -186,9 +196,10 @@ def _values_by_heading(table: Table, free: list[int], choices: Choices) -> list[
 
 
 def _one_series(table: Table, columns: list[int]) -> list[int]:
-    """Reduce the candidate columns of values to one series: the column of means, the only column, or all as repeats.
+    """Decide which of the candidate columns to read the conductivities from, and return their indices.
 
-    Raises `InputError` if they are none of these.
+    If exactly one is headed as a mean, it alone is read. Otherwise all are, provided that there is only one, or that
+    their headings mark them as repeats of one measurement. Raises `InputError` in any other case.
     """
     means = [column for column in columns if table.heading(column).is_mean]
     if len(means) == 1:
@@ -216,9 +227,11 @@ def _are_repeats(titles: list[str]) -> bool:
 
 
 def _loading_by_heading(table: Table, free: list[int], choices: Choices) -> int | None:
-    """The column among `free` that its heading, or a per cent sign in its cells, marks most surely as the loading.
+    """Find the column of the filler loading among the unassigned columns `free`, by its heading or a % in its cells.
 
-    None if there is none. Raises `InputError` if several are marked alike, unless each is in another known measure.
+    Returns the index of the most clearly marked one; None if none is marked. Equally clear columns may give the loading
+    in different known units, such as wt% and vol%: then the one that --measure names is taken, or else the first. Any
+    other tie that --measure does not settle raises `InputError`.
     """
     candidates = [column for column in free if table.heading(column).role == "loading"]
     most = max((table.heading(column).certainty for column in candidates), default=0)
@@ -270,16 +283,20 @@ def _spans_decades(table: Table, column: int) -> bool:
 
 
 def _looks_like_errors(table: Table, values: int, errors: int) -> bool:
-    """Whether the column `errors` has no heading and stays below the column `values`, as a repeat would not."""
+    """Guess whether the column `errors` holds the error bars of the column `values`, and not a second measurement.
+
+    It does if it has no heading, and its numbers are positive and smaller in size than the values in their rows.
+    """
     pairs = [pair for pair in zip(_numbers(table, values), _numbers(table, errors), strict=True) if all(pair)]
     is_below = all(0 < (error or 0) < abs(value or 0) for value, error in pairs)
     return is_below and not table.titles[errors]
 
 
 def _error_columns(table: Table, loading: int, values: list[int]) -> list[int]:
-    """The column of errors for each column of values, by the headings; empty unless every one has its own.
+    """Find, by the headings, the column that holds the error bars of each column of conductivities in `values`.
 
-    An error belongs to the column before it, unless its heading names another.
+    Returns one index for each; an empty list unless every one has its own. A column of errors belongs to the column
+    just left of it, unless its heading names the quantity that it is for.
     """
     quantity = table.heading(values[0]).quantity
     candidates = [
@@ -294,7 +311,11 @@ def _error_columns(table: Table, loading: int, values: list[int]) -> list[int]:
         return [column + 1 for column in values]
 
     def belongs_to_another(column: int) -> bool:
-        """Whether a column of errors names no quantity, and follows a column of numbers that it may belong to."""
+        """Tell whether a column of error bars seems to belong to its left neighbor, and not to the conductivities.
+
+        It does if its heading names no conductivity or resistivity, and that neighbor holds numbers. The column of the
+        loading does not count as such a neighbor if it stands to the right of the conductivities.
+        """
         before = column - 1
         is_free = before not in table.numeric or (before == loading and loading > values[0])
         return not is_free and not table.heading(column).quantity

@@ -30,9 +30,11 @@ _STRAYS = 0.2  # the share of rows that may be in no series
 
 
 def doubts(table: Table, columns: Columns, reading: Reading, choices: Choices) -> Iterator[Remark]:
-    """Yield a warning for each sign that a table may have been misread, or says more than was used.
+    """Yield a warning for each sign that a table of conductivities was misread, or holds information that was ignored.
 
-    Raises `InputError` if the column of the loading was guessed, and the data contradict the guess.
+    Such signs are a guessed column, a factor in a heading that was not applied, rows that are marked as bad, and
+    several series in one table. Raises `InputError` if the column of the loading was guessed, and the conductivity
+    falls as it grows.
     """
     if not columns.is_loading_named:
         yield _about_the_guess(table, columns, reading)

@@ -68,9 +68,9 @@ _FOREIGN_UNIT = _words(r"w/\(?m|[kmμ]?g/(c?m\w*|l)|[mg]pa|(?<=[(\[])(m?g|ml|[cm
 
 
 class Unit(NamedTuple):
-    """A unit of conductivity, as a number of siemens per unit of length.
+    """Holds a unit of conductivity, such as mS/cm, as a multiple of the siemens and the length that divides it.
 
-    The unit of a resistivity is held as its inverse.
+    The unit of a resistivity is held as its inverse: Ω·cm as S/cm.
     """
 
     siemens: float
@@ -91,7 +91,10 @@ class Unit(NamedTuple):
 
 
 def _siemens_over(length: str) -> str:
-    """The unit of one siemens per `length` as pint spells it, such as "S/cm". `length` is as in `Unit`."""
+    """Spell the unit "siemens per `length`" for the units library pint, as in "S/cm".
+
+    `length` is "m", "cm" or "mm"; or "sq" for the conductance of a sheet, and "" for plain siemens.
+    """
     return {"": "S", "sq": f"S*{SQUARE}"}.get(length, f"S/{length}")
 
 
@@ -158,9 +161,10 @@ def heading_of(text: str) -> Heading:
 
 
 def measure_of(text: str) -> Measure:
-    """The measure of loading that a text names: by weight, by volume or phr, and in per cent or as a fraction.
+    """Read from a heading or a unit how the filler loading is expressed: by weight, by volume or in phr.
 
-    What the text does not say is None.
+    The result also says whether it is in per cent or a fraction. Either of its two fields is None if the text leaves
+    that open. phr stands for parts of filler per hundred of resin.
     """
     words = text.lower()
     bases = [basis for basis, pattern in _BASES.items() if pattern.search(words)]
@@ -171,7 +175,7 @@ def measure_of(text: str) -> Measure:
 
 
 def share_of(text: str) -> float | None:
-    """The fraction of the whole that ppm, ppb or ‰ in a text stands for; None if the text has none of them."""
+    """Return the factor that turns the ppm, ppb or ‰ in a text into a fraction, such as 1e-6; None if it has none."""
     match = _SMALL_SHARE.search(text.lower())
     if not match:
         return None

@@ -65,7 +65,12 @@ def table_of(sheet: Sheet, name: str) -> Table:
 
 
 def _with_split_headings(rows: list[Row], dialect: Dialect) -> list[Row]:
-    """Split each line of words in a text file anew, so that it has as many cells as the rows of numbers, if it can."""
+    """Split the heading lines of a text table into cells again, so that they line up with the columns of numbers.
+
+    The file's separator may not do that, as when spaces both separate the columns and occur within headings. Each line
+    of words gets as many cells as the rows of numbers have, if some way of splitting it gives that. Returns all the
+    rows.
+    """
     full = [row for row in rows if len(_columns_with_numbers(row)) > 1]
     widths = [len(row.cells) for row in full]
     width = max(set(widths), key=widths.count, default=0)
@@ -112,7 +117,11 @@ def _columns_with_numbers(row: Row) -> list[int]:
 
 
 def _roles(cells: list[str]) -> Set[str]:
-    """The roles that these cells name when read as headings: any of "loading", "value" and "error"."""
+    """Read these cells as column headings, and return the set of the kinds of column that they announce.
+
+    The kinds are "loading" for the filler content, "value" for a conductivity or resistivity, and "error" for error
+    bars.
+    """
     return {heading_of(cell).role for cell in cells if cell and not is_number(cell)} - {"other"}
 
 
@@ -130,10 +139,10 @@ def _has_headings_down_the_side(rows: list[Row]) -> bool:
 
 
 def _first_row(rows: list[Row], name: str) -> int:
-    """The index of the first row of data, below any titles and headings.
+    """Find the index of a table's first row of data, below any titles and headings.
 
-    That is the first row with numbers in the table's usual columns, after a line that names the columns if there is
-    one. Raises `InputError` if no row holds two numbers.
+    That is the first row with numbers in the columns where most rows have them, after the line that names the columns
+    if there is one. Raises `InputError` if no row holds two numbers.
     """
     full = [
         index for index, row in enumerate(rows) if len(_columns_with_numbers(row)) > 1 and not row.is_comment
@@ -171,9 +180,10 @@ def _first_row(rows: list[Row], name: str) -> int:
 
 
 def _counts_repeats(row: Row, usual: list[int]) -> bool:
-    """Whether a row's only numbers are 1, 2, 3, …, as in a line of headings that numbers the repeats.
+    """Tell whether a row is a line of headings that numbers the columns of repeated measurements as 1, 2, 3, ….
 
-    Such a line has no number over the loading. So a row with one in each of the `usual` columns is data.
+    Those must be its only numbers. Such a line has no number over the column of the filler loading, so a row is data if
+    it has a number in each of the `usual` columns, those in which most rows have one.
     """
     columns = _columns_with_numbers(row)
     if len(columns) < 2 or set(usual) <= set(columns):
@@ -210,9 +220,11 @@ def _titles(above: list[Row], numeric: list[int], width: int) -> list[str]:
 
 
 def _spread(upper: list[str], lower: list[str]) -> list[str]:
-    """Repeat a heading that is merged over several columns, and so stands only in the first, in each of them.
+    """Copy each heading that is merged over several columns, and so is stored only in the first, into the others.
 
-    `upper` is the line with the merged headings. It spreads over the headings in `lower` that name no role themselves.
+    `upper` is the line with the merged headings, and `lower` the line of headings below it. An empty cell of `upper` is
+    filled from its left if there is a heading below it that does not itself name a loading, a conductivity, a
+    resistivity or an error. Returns the filled line.
     """
     spread = list(upper)
     for column in range(1, len(upper)):

@@ -25,11 +25,12 @@ def read_loadings(
     option: str | None,
     remarks: Remarks,
 ) -> tuple[list[float | None], Measure]:
-    """Read the loading of each row of a table, and work out its measure, such as wt% or a volume fraction.
+    """Read the filler loading of each row of a table, and work out its unit, such as wt% or a volume fraction.
 
-    The loadings are in the measure that is returned with them, after any factor in the heading; None where a row has
-    none. `cells` are those of the column, `has_value` tells which rows hold a conductivity, and `option` is the value
-    of --measure. Notes and warnings are added to `remarks`.
+    Returns the loadings, with None for a row that has none, and their unit as a `Measure`. A factor in the heading,
+    such as ×10^-3, has been applied unless it is ambiguous. `cells` are the parsed cells of the column, `has_value`
+    tells which rows hold a conductivity, and `option` is the unit that the user gave with --measure, if any. Notes and
+    warnings are added to `remarks`.
     """
     heading = table.heading(column)
     if heading.logarithm:
@@ -103,10 +104,10 @@ def _numbers(table: Table, column: int, cells: list[Cell | None], remarks: Remar
 
 
 def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tuple[Measure, float | None]:
-    """The measure of loading that a column's heading and the units in its cells state, and a factor for ppm or ‰.
+    """Work out the unit of the filler loadings, such as wt%, from their column's heading and the units in its cells.
 
-    The factor turns such loadings into fractions; it is None for other units. Raises `InputError` if the cells differ
-    in their unit.
+    Returns that unit as a `Measure`, and the factor that turns ppm, ppb or ‰ into a fraction; the factor is None for
+    other units. Raises `InputError` if the cells differ in their unit.
     """
     heading = table.heading(column)
     units = {cell.unit for cell in cells if cell and cell.value}
@@ -126,10 +127,11 @@ def _stated_measure(table: Table, column: int, cells: list[Cell | None]) -> tupl
 
 
 def _factor(written: str, largest: float, measure: Measure) -> float | None:
-    """The number by which to multiply the loadings for a factor `written` in their heading; None if it is ambiguous.
+    """Interpret a power of ten `written` in the heading of the filler loadings, and return what to multiply them by.
 
-    Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading. The second could be meant the other
-    way too, unless the `largest` loading would then be more than the whole. Without a factor the result is 1.
+    Both "φ (×10^-3)" and "φ × 10^3" head numbers that are 1,000 times the loading, and give 0.001. But the second could
+    be meant the other way too. So it gives None, unless that reading would put the `largest` loading above 100%. Text
+    that cannot be parsed gives None too, and no text gives 1.
     """
     if not written:
         return 1.0
@@ -143,10 +145,10 @@ def _factor(written: str, largest: float, measure: Measure) -> float | None:
 
 
 def _checked(measure: Measure, largest: float, is_settled: bool, name: str, remarks: Remarks) -> Measure:
-    """Check a measure of loading against the largest loading, and return it, changed to per cent if need be.
+    """Check that the unit of the filler loadings suits the largest of them, and return the unit, corrected if need be.
 
-    A fraction is at most 1, so larger loadings are taken for per cent unless --measure has settled it. Raises
-    `InputError` for a loading of more than the whole.
+    A fraction is at most 1, so larger "fractions" are taken for per cent, with a note, unless the user has set the unit
+    (`is_settled`). Raises `InputError` for a loading above 100% by weight or by volume.
     """
     is_a_fraction = (
         measure.basis != "phr" and not measure.per_cent and (measure.basis or measure.per_cent is False)

@@ -38,7 +38,10 @@ def sheet_of(table: ColumnsByHeading) -> Sheet:
 
 
 def entries_of(sequence: object) -> list[Any] | None:
-    """The entries of a list, an array or the like, with None for masked ones; None unless it is one-dimensional."""
+    """Convert a one-dimensional list, array or the like to a plain list, in which masked entries become None.
+
+    Returns None for anything that is not one-dimensional, such as a string or a number.
+    """
     try:
         array: Array = np.ma.asarray(sequence, dtype=object)
     except (TypeError, ValueError):  # such as for a list of arrays that differ in shape

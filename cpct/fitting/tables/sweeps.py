@@ -16,16 +16,19 @@ _UNFINISHED = Remark("sweep-point-unfinished", "the point failed or has not run"
 
 
 def is_a_sweep(sheet: Sheet) -> bool:
-    """Whether a sheet has the headings of a sweep.csv: a key of the config first, and later status and message."""
+    """Tell by its headings whether a table is a sweep.csv, the output of a series of runs by `cpct sweep`.
+
+    Its first heading is then a dotted key of the config, and "status" and "message" are among the later ones.
+    """
     names = sheet.rows[0].cells if sheet.rows else []
     return "status" in names[1:] and "message" in names and "." in names[0]
 
 
 def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
-    """Read the conductivities of a sweep's finished points against the swept loading.
+    """Read conductivity against filler loading from a sweep.csv, which has one row for each run of a parameter scan.
 
-    The points that failed or have not run are recorded as skipped. Raises `InputError` if none has finished, if there
-    is no conductivity, or unless the loading alone is swept.
+    The runs that failed or are still to be done are recorded as skipped. Raises `InputError` if no run has finished, if
+    there is no conductivity, or if the loading is not the one parameter that varies.
     """
     names = sheet.rows[0].cells
     rows = sheet.rows[1:]
@@ -72,17 +75,20 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
 
 
 def _warning_codes(row: Row, names: list[str]) -> list[str]:
-    """The codes of the warnings of one point of a sweep. `names` are the headings of the sweep's table."""
+    """List the warnings, by their short codes, that one run of a parameter scan left in its row of sweep.csv.
+
+    `names` are the headings of that file.
+    """
     # A sweep that went on from an earlier release's points has the column, with nan in their rows.
     codes = row.cell(names.index("warning_codes")) if "warning_codes" in names else "nan"
     return _migrate_message_to_codes(row.cell(names.index("message"))) if codes == "nan" else codes.split()
 
 
 def _migrate_message_to_codes(message: str) -> list[str]:
-    """Derive a point's warning codes from its message, for a sweep.csv of a release that wrote no `warning_codes`.
+    """Derive a run's warning codes from its message, for a sweep.csv from a release that wrote no `warning_codes`.
 
-    Only the one code that a fit needs is derived. The words are those that these releases wrote, so they must stay as
-    they are when the warning is reworded.
+    Only the one code that a fit needs is derived: that the conductivity depends on the simulation box. The text that is
+    searched for is what those releases wrote, so it must stay as it is when the warning is reworded.
     """
     return [BOX_WARNING] if "conductivity depends on the box" in message.lower() else []
 
@@ -101,9 +107,9 @@ def _loading(row: Row, column: int) -> float | None:
 
 
 def _swept_loading(keys: list[str], rows: list[Row], name: str) -> str:
-    """The swept key that gives the loading, such as system.volume_fraction.
+    """Find which of the config `keys` of a parameter scan sets the filler loading, such as system.volume_fraction.
 
-    Raises `InputError` if none of the `keys` does, or if another key varies among the rows too.
+    Raises `InputError` if none does, or if another key varies too among the `rows`, of which each is one run.
     """
     key = next((key for key in keys if key in SWEPT_LOADINGS), None)
     if key is None:

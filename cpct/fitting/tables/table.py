@@ -20,10 +20,11 @@ _OPTIONS = "--loading-column, --column and --error-column"
 
 
 def read_measurements(table: str | Sheet, choices: Choices) -> tuple[Reading, Provenance | None]:
-    """Read the conductivities against the loading from a file, or from the sheet of a mapping of columns.
+    """Read a table of conductivity against filler loading from a file, or from rows of text that are in memory.
 
-    `table` is the file's path ("-" for standard input) or that sheet. Returns what was read, and the file's path and
-    checksum; None for a mapping. Raises `InputError` if the table or one of the choices cannot be used.
+    `table` is the file's path ("-" for standard input), or the `Sheet` made from a dict or a DataFrame. Returns the
+    measurements with their units and remarks, and the file's path and checksum, which are None for a `Sheet`. Raises
+    `InputError` if the table, or one of the user's options in `choices`, cannot be used.
     """
     _check_word("--quantity", choices.quantity, QUANTITIES)
     _check_word("--measure", choices.measure, tuple(MEASURES))
@@ -98,9 +99,10 @@ def _sheet_named(sheets: list[Sheet], name: str, wanted: str) -> Sheet:
 
 
 def _likeness(sheet: Sheet) -> int:
-    """Score how much a sheet looks like a table of measurements, from 0 to 3.
+    """Score how much a worksheet looks like a table of conductivity against filler loading, from 0 to 3.
 
-    It gets 0 without a table, 1 with one, and 1 more for each of a loading and a value that its headings name.
+    It gets 0 without a table of numbers and 1 with one. It gets 1 more if a heading names a loading, and 1 more if one
+    names a conductivity or resistivity.
     """
     try:
         table = table_of(sheet, "")

@@ -125,9 +125,10 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
 def _values_of_a_row(
     table: Table, columns: Columns, cells: dict[int, Cell | None], heading: Heading, remarks: Remarks
 ) -> Iterator[tuple[int, Cell]]:
-    """Yield the column and the cell of each value in one row, converted to the common unit and joined with its error.
+    """Yield each conductivity or resistivity in one row of a table, as its column's index and its parsed cell.
 
-    `heading` holds the common unit. A relative error comes in per cent, and its cell then has the unit "%".
+    The cell is converted to the unit in `heading`, which all the values share, and gets the error bar from its column
+    of errors, if there is one. A relative error is given in per cent, and the cell then has the unit "%".
     """
     for place, column in enumerate(columns.values):
         if not (cell := cells[column]):
@@ -205,9 +206,10 @@ def _cell(table: Table, row: Row, column: int, mark: str, columns: Columns) -> C
 def _heading(
     table: Table, columns: Columns, cells: dict[int, list[Cell | None]], choices: Choices
 ) -> Heading:
-    """Work out the quantity and the unit of the values, from their heading, their cells and --quantity.
+    """Work out whether a table's measured values are conductivities or resistivities, and in which unit.
 
-    If the cells have several units, the commonest is taken.
+    Returns the parsed heading of their first column, amended by the units in the cells and by --quantity. If the cells
+    have several units, the commonest is taken. Raises `InputError` if those cannot be reconciled.
     """
     first = columns.values[0]
     units = collections.Counter(
@@ -236,10 +238,11 @@ def _heading(
 
 
 def _conductivity(cell: Cell, heading: Heading, place: str) -> tuple[float, float, bool] | None:
-    """Convert a cell to a conductivity, undoing a logarithm and inverting a resistivity as its heading says.
+    """Convert a table's cell to a conductivity σ, undoing a logarithm and inverting a resistivity as its heading says.
 
-    Returns σ, its error, and whether it is an upper limit; None if σ is only known to be above something. `place` names
-    the cell's line in an error.
+    Returns σ, its error, and whether σ is only an upper limit. Returns None if the cell gives only a lower limit on σ,
+    as ">5" does for a conductivity. `place` names the file and the line for the `InputError` that an unusable value
+    raises.
     """
     value = cell.value
     is_inverse = heading.quantity == "resistivity"
