@@ -10,12 +10,16 @@ from cpct.machine.cpus import available_cpus
 from cpct.machine.deadline import if_cut_off
 from cpct.numerics import BEFORE_COMPILING
 
+# The command that compiles the later kernels of a run while the run compiles the earlier ones.
 _HELPER = (sys.executable, "-P", "-m", "cpct.clusters.warm_up")
 
 
 @contextlib.contextmanager
 def minding_the_compiler(quiet: bool) -> Iterator[None]:
-    """Say what the run waits for and, if there is a second core, let another process take a part."""
+    """Within this context, meet the first compilation of a kernel with a note on the screen and a helper process.
+
+    `quiet` leaves out the note. The helper compiles other kernels if there is a second CPU, and ends with the context.
+    """
 
     def begin() -> None:
         if not quiet:

@@ -14,8 +14,12 @@ from cpct.model.frame import Box, Frame
 
 
 def main() -> None:
-    """On one particle, whose cells are made by hand so that their kernels are not needed."""
-    frame, first = Frame(np.zeros((1, 3)), Box.cube(2.0, 3)), np.zeros(1, np.int32)
+    """Measure a network of one particle, which compiles the kernels for clusters and histograms into the cache.
+
+    The cells are made by hand, so that the kernels that sort and link particles are not compiled here too.
+    """
+    frame = Frame(np.zeros((1, 3)), Box.cube(2.0, 3))
+    first = np.zeros(1, np.int32)
     cells = Cells(frame.positions, first, first, first, (1, 1, 1), np.eye(3), (True, True, True), first, 1.0)
     network = Network(frame, slice(None), cells, 1.0, lambda: iter([empty_links(0)]))
     grow(network, 1)

@@ -9,7 +9,8 @@ import numpy.typing as npt
 
 Array = npt.NDArray[Any]
 EPSILON = sys.float_info.epsilon
-# For the cache of kernels. It is noted here because they are imported late, and this module early.
+# When this process began to import cpct. The cache of kernels does not trust a source that was edited later. The time
+# is noted here because this module is imported early, and the kernels late.
 IMPORTED_AT = time.time()
-# Each is called once, when the next kernel has to be compiled.
+# Functions that are each called once, and removed, when numba next has to compile a kernel.
 BEFORE_COMPILING: list[Callable[[], None]] = []

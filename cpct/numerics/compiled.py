@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""The decorators that compile the kernels, which are the inner loops, with numba."""
 
 import contextlib
 from collections.abc import Callable
@@ -27,20 +27,22 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 
-class _Herald(event.Listener):  # type: ignore[misc]
+class _CompilationListener(event.Listener):  # type: ignore[misc]
+    """Calls the functions in `BEFORE_COMPILING`, and empties that list, when numba starts a compilation."""
+
     def on_start(self, _: Any) -> None:
         while BEFORE_COMPILING:
             BEFORE_COMPILING.pop()()
 
     def on_end(self, _: Any) -> None:
-        """Nobody waits for that."""
+        """Do nothing at the end of a compilation. numba requires this method."""
 
 
-event.register("numba:compile", _Herald())
+event.register("numba:compile", _CompilationListener())
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and cache on disk where there is a place to write."""
+    """Make a function a kernel: compiled on first use, free of the GIL, and cached on disk if a folder is writable."""
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)  # where `cache=True` would put numba's own
@@ -48,13 +50,16 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile into each kernel that calls it. LLVM does that in half the time that numba's own inlining takes."""
+    """Have a function compiled into each kernel that calls it.
+
+    LLVM does the inlining, in half the time that numba's own takes.
+    """
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 @intrinsic
 def float_bits(context: Any, value: Any) -> Any:
-    """The bits of a float as an integer, which grows with its logarithm."""
+    """The bits of a float64 as an int64. For a positive float, this integer grows like the float's logarithm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(numba.int64))

@@ -1,5 +1,6 @@
 """The cache of compiled kernels, in a throwaway package that has cpct's own modules for it."""
 
+import ast
 import multiprocessing
 import os
 import shutil
@@ -10,6 +11,8 @@ from pathlib import Path
 import numba
 import pytest
 
+import cpct
+from cpct.numerics.kernel_cache import sources_of
 from tests.support import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, which saves starting numba each time")
@@ -42,7 +45,10 @@ def _package():
 
 
 def start(x=10, after_import=lambda: None, before_import=lambda: None):
-    """Call the kernel in a new process. Returns a function that waits for its value and its origin."""
+    """Call the kernel in a new process. Returns a function that waits for its value and its origin.
+
+    `x` is the argument, or a function that makes it in that process.
+    """
 
     def child():
         for name in [name for name in sys.modules if name.partition(".")[0] == "cpct"]:
@@ -55,7 +61,7 @@ def start(x=10, after_import=lambda: None, before_import=lambda: None):
         from cpct.kernels import line
 
         after_import()
-        sender.send((line(x), LOADED if line.stats.cache_hits else COMPILED))
+        sender.send((line(x() if callable(x) else x), LOADED if line.stats.cache_hits else COMPILED))
 
     def wait():
         process.join()
@@ -91,6 +97,60 @@ def test_an_edit_of_any_source_renews_the_kernel_and_replaces_the_old_one():
     edit("kernels.py", "@kernel", "\n@kernel")
     assert [run(), run()] == [(32, COMPILED), (32, LOADED)]
     assert len(cached()) == 1
+
+
+def test_an_edit_of_an_unrelated_module_keeps_the_kernel_and_one_of_an_imported_module_does_not():
+    Path("cpct/unrelated.py").write_text("from cpct.kernels import line\nSIZE = 1")
+    Path("cpct/constants.py").write_text("OFFSET = 1")
+    edit("helpers.py", "OFFSET = 1", "from cpct.constants import OFFSET")
+    assert run() == (21, COMPILED)
+    edit("unrelated.py", "SIZE = 1", "SIZE = 2")
+    assert run(after_import=lambda: edit("unrelated.py", "SIZE = 2", "SIZE = 3")) == (21, LOADED)
+    edit("constants.py", "OFFSET = 1", "OFFSET = 2")
+    assert run() == (22, COMPILED)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from cpct import constants",
+        "from cpct import (  # (a remark)\n    numerics,\n    constants,\n)",
+        "from cpct import numerics, \\\n    constants",
+        "from . import constants",
+        "import os, cpct.constants as constants",
+    ],
+)
+def test_every_form_of_import_counts(statement):
+    Path("cpct/constants.py").write_text("OFFSET = 1")
+    edit("helpers.py", "OFFSET = 1", f"{statement}\nOFFSET = constants.OFFSET")
+    assert run() == (21, COMPILED)
+    edit("constants.py", "OFFSET = 1", "OFFSET = 2")
+    assert run() == (22, COMPILED)
+
+
+def test_the_patterns_find_every_import_that_the_parser_finds():
+    package = Path(cpct.__file__).parent
+    with_kernels = [path for path in package.rglob("*.py") if b"@kernel" in path.read_bytes()]
+    assert len(with_kernels) > 20
+    for path in frozenset().union(*map(sources_of, with_kernels)):
+        nodes = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        modules = [f"{node.module}.{alias.name}" for node in nodes for alias in node.names]
+        stems = [module.replace(".", "/") for module in modules + [node.module for node in nodes]]
+        files = [package.parent / f"{stem}{ending}" for stem in stems for ending in (".py", "/__init__.py")]
+        assert set(filter(Path.is_file, files)) <= sources_of(path), path
+
+
+def test_a_tuple_from_an_unrelated_module_may_change_the_order_of_its_fields():
+    def argument():
+        from cpct.unrelated import Pair
+
+        return Pair(x=10, y=20)
+
+    edit("kernels.py", "scaled(x)", "scaled(x.x)")
+    Path("cpct/unrelated.py").write_text("import collections\nPair = collections.namedtuple('Pair', 'x y')")
+    assert [run(x=argument), run(x=argument)] == [(21, COMPILED), (21, LOADED)]
+    edit("unrelated.py", "x y", "y x")
+    assert run(x=argument) == (21, COMPILED)
 
 
 def test_a_process_that_outlives_an_edit_leaves_no_old_kernel_under_the_new_sources():
