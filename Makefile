@@ -5,6 +5,10 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 CONFIGS ?= configs
 OUT ?= out
+WORKERS ?= -n 2 --dist worksteal
+
+# Without bytecode on disk, every process of the tests would compile each module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .DELETE_ON_ERROR:
 .PHONY: demo test validate oldest sweep figures bench clean
@@ -14,20 +18,26 @@ demo: $(READY)  ## hard rods from their potential and from a g(r), then the clus
 	$(BIN)/cpct solve configs/tables/rods-from-g.toml
 	$(BIN)/cpct analyze configs/trajectories/fluid.lammpstrj.gz --d 1.06
 
+# The tests import only a part of what is installed, and Python compiles that part by itself.
+test: PIP_OPTIONS := --no-compile
+# mypy runs beside pytest, since it uses one CPU. Its report comes last, and either of them can fail the target.
 test: $(READY)  ## ruff, mypy and the quick tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/mypy >$(VENV)/mypy.log 2>&1 & mypy=$$!; \
+	$(BIN)/pytest -q $(WORKERS); tests=$$?; \
+	wait $$mypy; types=$$?; \
+	sed 's/^/mypy: /' $(VENV)/mypy.log; \
+	[ $$tests = 0 ] && [ $$types = 0 ]
 
 validate: $(READY)  ## the long statistical runs, and a plot of every result that any test writes
-	$(BIN)/pytest -m slow -n 2 -v -rA --durations=0 --plot-results
-	$(BIN)/pytest -q -n 2 --plot-results
+	$(BIN)/pytest -m slow $(WORKERS) -v -rA --durations=0 --plot-results
+	$(BIN)/pytest -q $(WORKERS) --plot-results
 
 oldest:  ## the quick tests with the oldest dependencies that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)-oldest
 	$(VENV)-oldest/bin/python -m pip install --quiet --editable ".[dev]" $$($(PYTHON) scripts/oldest.py)
-	$(VENV)-oldest/bin/pytest -q -n 2
+	$(VENV)-oldest/bin/pytest -q $(WORKERS)
 
 sweep: $(patsubst $(CONFIGS)/%.toml,$(OUT)/%/summary.json,$(wildcard $(CONFIGS)/*.toml))  ## solve each config
 
@@ -44,9 +54,12 @@ bench: $(VENV)/.bench  ## cpct beside its peers; BENCH="solver clusters" picks s
 clean:
 	rm -rf $(VENV) $(VENV)-oldest dist
 
+# A recent pip picks wheels much faster than the one that comes with Python 3.11. ensurepip, which is slow too, is
+# for a Python that has no pip of its own.
 $(READY): pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(PYTHON) -m venv --without-pip $(VENV)
+	$(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile --upgrade pip || $(BIN)/python -m ensurepip
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable ".[dev]"
 	touch $@
 
 $(VENV)/.bench: $(READY)
