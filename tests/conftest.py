@@ -1,3 +1,4 @@
+import gc
 import io
 import sys
 from typing import NamedTuple
@@ -5,6 +6,7 @@ from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib.figure import Figure
 
 import cpct
 from cpct.cli import main
@@ -18,6 +20,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+# As in the command itself: imports and the compiler make many objects that live on, so searches for garbage are waste.
+gc.set_threshold(10_000)
 
 
 def pytest_addoption(parser):
@@ -26,6 +30,27 @@ def pytest_addoption(parser):
         action="store_true",
         help="run `cpct plot` on every result that a test leaves behind",
     )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem():
+    """Mark as slow the cases of a test that its `slow_except` leaves out, or that its `slow_for` names."""
+    cases = yield
+    if isinstance(cases, list) and cases:
+        for name, named_are_slow in (("slow_except", False), ("slow_for", True)):
+            if marker := cases[0].get_closest_marker(name):
+                ids = [case.callspec.id for case in cases]
+                unknown = set(marker.args) - set(ids)
+                assert not unknown, f"{cases[0].originalname} has no case {unknown}, only {ids}"
+                for case in cases:
+                    if (case.callspec.id in marker.args) == named_are_slow:
+                        case.add_marker(pytest.mark.slow)
+    return cases
+
+
+def pytest_collection_finish():
+    """Keep later searches for garbage away from the imported modules and the collected tests."""
+    gc.freeze()
 
 
 class Run(NamedTuple):
@@ -64,9 +89,27 @@ def _scratch_directory(_plotted_results, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _draft_figures(_plotted_results, request, monkeypatch):
+    """Save figures coarsely and without fitting their panels to the page, which halves the time.
+
+    Everything is still drawn. Tests marked `full_figures`, and all tests under --plot-results, get the real thing.
+    """
+    if request.config.getoption("--plot-results") or request.node.get_closest_marker("full_figures"):
+        return
+
+    def save_a_draft(figure, *arguments, save=Figure.savefig, **options):
+        figure.set_layout_engine(None)
+        save(figure, *arguments, **options | {"dpi": 50})
+
+    monkeypatch.setattr(Figure, "savefig", save_a_draft)
+
+
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Run the command in this process."""
+    # No helper process compiles kernels beside the command, since the other worker has the second CPU.
+    monkeypatch.setattr("cpct.cli.compiling.available_cpus", lambda: 1)
 
     def run(*arguments, stdin=b""):
         data = stdin.encode() if isinstance(stdin, str) else stdin

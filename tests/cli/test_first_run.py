@@ -4,11 +4,17 @@ import os
 import subprocess
 import sys
 
+import numba
+import pytest
+
+from cpct.cli.compiling import minding_the_compiler
+from cpct.clusters import warm_up
 from tests.support import ROOT
 
 ANALYZE = ["analyze", str(ROOT / "configs/trajectories/fluid.lammpstrj.gz"), "--d", "1.06"]
 
 
+@pytest.mark.slow
 def test_the_helper_compiles_what_the_run_needs_and_the_screen_tells_of_the_wait(tmp_path):
     def run(*arguments):
         settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -28,6 +34,24 @@ def test_the_helper_compiles_what_the_run_needs_and_the_screen_tells_of_the_wait
     assert first.startswith("Note: Compiling")
     assert first.count("Compiling") == 1
     assert "Compiling" not in second
+
+
+def test_the_first_compilation_draws_one_note_and_starts_a_helper_that_ends_with_the_run(capsys, monkeypatch):
+    helpers = []
+
+    def start(command, popen=subprocess.Popen, **streams):
+        helpers.append(popen(command, **streams))
+        return helpers[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", start)
+    monkeypatch.setattr("cpct.cli.compiling.available_cpus", lambda: 2)
+    with minding_the_compiler(quiet=False):
+        assert [numba.njit(lambda: 1)(), numba.njit(lambda: 2)()] == [1, 2]
+    assert capsys.readouterr().err.count("Note: Compiling") == 1
+    [helper] = helpers
+    assert helper.args[-1] == warm_up.__name__
+    assert helper.returncode is not None
+    warm_up.main()  # the helper's errors go nowhere
 
 
 def test_the_summary_has_no_rows_that_tell_nothing(cli):

@@ -12,12 +12,18 @@ from cpct.results.plot.style import Options
 from tests.support import ROOT, config
 
 
-@pytest.fixture
-def pair():
+@pytest.fixture(scope="module")
+def results():
     solved = cpct.solve(config(d=1.47, r_max=6, dr=0.02))
     sampled = cpct.simulate(
         config(d=1.47, r_max=5, dr=0.3) | {"simulation": {"seed": 1, "particles": 5000, "sweeps": 640}}
     )
+    return solved, sampled
+
+
+@pytest.fixture
+def pair(results):
+    solved, sampled = results
     solved.save("theory")
     sampled.save("sampled")
     return solved, sampled
@@ -57,6 +63,7 @@ def test_plot_keeps_labels_as_text(cli, pair):
     assert "'p_conn'" in run.err
 
 
+@pytest.mark.full_figures
 def test_figure_formats_in_a_field(cli):
     formats = "output.formats=['npz', 'png', 'pdf']"
     assert cli("solve", ROOT / "configs/rods-in-gravity.toml", "--set", formats, "-o", "f").code == 0

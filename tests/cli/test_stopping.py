@@ -51,6 +51,7 @@ def stopped(number, *arguments):
     return process.returncode, printed
 
 
+@pytest.mark.slow_except("solve-2")
 @pytest.mark.parametrize(("command", "number"), [("solve", signal.SIGINT), ("simulate", signal.SIGTERM)])
 def test_the_old_result_stays_whole(cli, command, number):
     cli("solve", RODS, "-o", "result")

@@ -13,6 +13,7 @@ from cpct.model.links import LinkRule
 from tests.clusters import brute_force
 
 
+@pytest.mark.slow_except(*map(str, range(40)))
 @pytest.mark.parametrize("seed", range(120))
 def test_any_box_against_brute_force(seed):
     frame, d = brute_force.random_frame(seed)
@@ -71,6 +72,7 @@ def test_edge_correction_gives_the_ideal_gas_a_g_of_1(periodic):
     assert curves["g_err"].max() < 0.02
 
 
+@pytest.mark.slow
 def test_errors_allow_for_correlated_frames():
     """Each frame renews a tenth of the particles."""
     rng = np.random.default_rng(0)

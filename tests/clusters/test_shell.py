@@ -89,6 +89,7 @@ def test_a_liquid_gets_its_minimum_in_any_unit_and_from_one_frame(fluid):
     assert first_minimum(fluid[:1] * 20) == first_minimum(fluid[:1]) == pytest.approx(d, abs=0.1)
 
 
+@pytest.mark.slow_for("shares3")
 @pytest.mark.parametrize("shares", [[1, 0], [0.5, 0.5], [0.99, 0.01], [1 / 20] * 20])
 def test_labels_on_one_fluid_change_nothing(fluid, shares):
     kinds = np.random.default_rng(0).choice(len(shares), 864, p=shares)

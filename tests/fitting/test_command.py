@@ -107,6 +107,7 @@ def test_the_table_is_never_overwritten(cli, name, out):
     assert Path(name).read_bytes() == before
 
 
+@pytest.mark.slow_except("rods-10")
 @pytest.mark.parametrize("name", ["rods-10", "rods-100", "platelets-10"])
 def test_the_aspect_ratio_of_a_simulated_threshold(fit, name):
     known = reference("loading")[name]

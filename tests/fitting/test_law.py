@@ -104,6 +104,7 @@ def test_refusals(data, error, words):
         fit_law(data)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_threshold_as_often_as_it_says():
     assert 0.90 <= coverage(RECIPES["mixed"], 200)["threshold"] <= 0.99
 

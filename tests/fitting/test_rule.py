@@ -175,6 +175,7 @@ def test_series_that_differ_are_not_pooled_in_silence(content, words):
     assert words in " ".join(read(content).warnings)
 
 
+@pytest.mark.slow
 def test_true_repeats_seldom_draw_a_warning():
     warned = 0
     for seed in range(100):

@@ -110,6 +110,7 @@ def test_an_edit_of_an_unrelated_module_keeps_the_kernel_and_one_of_an_imported_
     assert run() == (22, COMPILED)
 
 
+@pytest.mark.slow_except("parentheses")
 @pytest.mark.parametrize(
     "statement",
     [
@@ -119,6 +120,7 @@ def test_an_edit_of_an_unrelated_module_keeps_the_kernel_and_one_of_an_imported_
         "from . import constants",
         "import os, cpct.constants as constants",
     ],
+    ids=["module", "parentheses", "backslash", "relative", "plain"],
 )
 def test_every_form_of_import_counts(statement):
     Path("cpct/constants.py").write_text("OFFSET = 1")
@@ -161,6 +163,7 @@ def test_a_process_that_outlives_an_edit_leaves_no_old_kernel_under_the_new_sour
     assert run() == (31, COMPILED)
 
 
+@pytest.mark.slow_except("*.nbc")
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 def test_a_damaged_file_costs_one_compilation(pattern):
     run()

@@ -55,6 +55,7 @@ def test_random_shifts_give_the_error_of_a_sum():
     assert np.linalg.norm(changes) == pytest.approx(3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_chains_that_agree_by_chance_raise_no_alarm():
     """By Student's t, the scatter of eight chains alone would raise 16 in 10,000."""
     runs = np.random.default_rng(2).normal(size=(10_000, 8, 30, 1))

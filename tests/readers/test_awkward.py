@@ -1,5 +1,6 @@
 """Files with the traits of real ones, each of which invites a plausible misreading."""
 
+import functools
 import json
 import re
 
@@ -13,6 +14,14 @@ FOLDER = DATA / "awkward"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
 
+@functools.cache
+def clean_cluster_size(file, **system):
+    """The mean cluster size from a file without awkward traits, which many cases share."""
+    return cpct.solve({"system": system, "input": {"g": str(FOLDER / file)}}).summary["mean_cluster_size"]
+
+
+# These take seconds to solve, and test_meaning.py has quick ones of their kinds.
+@pytest.mark.slow_for("traced.dat", "rounding-as-jumps.dat", "reduced-g-preamble.gr")
 @pytest.mark.parametrize("name", CASES)
 def test_case(name, cli):
     case = CASES[name]
@@ -30,8 +39,7 @@ def test_case(name, cli):
     if "never_says" in case:
         assert not re.search(case["never_says"], said), said
     if "same_as" in case:
-        clean = cpct.solve({"system": config["system"], "input": {"g": str(FOLDER / case["same_as"])}})
-        expected = clean.summary["mean_cluster_size"]
+        expected = clean_cluster_size(case["same_as"], **config["system"])
         assert summary["mean_cluster_size"] == pytest.approx(expected, rel=case.get("within", 0.005))
     for key, value in case.get("summary", {}).items():
         assert summary[key] == pytest.approx(value, rel=0.03)

@@ -222,6 +222,7 @@ def test_real_running_average_equals_the_mean_of_its_blocks():
     assert one.density == other.density == pytest.approx(0.3, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_blocks():
     peaks = []
     for repeats in (15, 60):
@@ -271,6 +272,7 @@ DAMAGE = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     st.sampled_from(SAMPLES),

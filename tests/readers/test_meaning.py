@@ -60,6 +60,7 @@ def test_what_is_refused_by_name(header, values, phrase):
         solve(table_text(R, values, header=header))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fluid", ["hard spheres", "liquid"])
 def test_links_from_a_noisy_structure_factor(fluid, cli):
     k = np.arange(0.3, 22, 0.1)
@@ -105,6 +106,7 @@ def test_each_fault_names_the_key_that_mends_it():
     assert "structure factor" in said(solve(table_text(R, G), density=1.7, d=0.98))
 
 
+@pytest.mark.slow_except("0")
 @pytest.mark.parametrize("seed", range(3))
 def test_traced_curve(seed):
     rng = np.random.default_rng(seed)
@@ -128,6 +130,7 @@ def test_traced_hard_core():
     assert abs(summary["links_per_particle"] - expected) < 2 * summary["links_per_particle_err"] < 0.1
 
 
+@pytest.mark.slow_except("2")
 @pytest.mark.parametrize("decimals", [1, 2])
 def test_rounded_curve(decimals):
     summary = solve(table_text(R, np.round(G, decimals)))

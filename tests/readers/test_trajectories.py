@@ -271,6 +271,7 @@ def test_plot_compare_and_sweep(cli):
     assert Path("again/plot.png").stat().st_size > 50_000
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames():
     peaks = []
     for frames in (1, 64, 256):

@@ -87,6 +87,7 @@ def test_a_band_that_reaches_zero_stays_at_its_curve_on_a_log_axis():
 
 
 @pytest.mark.parametrize(("low", "high"), [(1, 1), (1.02, 1.1), (2, 9), (2, 70), (1, 200), (1, 1e6)])
+@pytest.mark.full_figures
 def test_the_labels_of_a_log_axis_do_not_overlap(low, high):
     figure, (axes,) = panels(1)
     draw(axes, np.array([low, high]), np.array([low, high]), None, 0, sampled=True)
@@ -117,6 +118,7 @@ def test_a_sweep_with_an_unknown_column():
 
 
 @pytest.mark.parametrize("name", ["rods", "field"])
+@pytest.mark.full_figures
 def test_stored_results_are_drawn(cli, name):
     assert cli("plot", DATA / "format-1" / name, "--log", "--logx", "-o", "f.svg").code == 0
     assert not reasons(figure_of(cpct.load_result(DATA / "format-1" / name), log_y=True))

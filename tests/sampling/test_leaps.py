@@ -16,6 +16,7 @@ UNLIKE = {
 }
 
 
+@pytest.mark.slow_except("hard")
 @pytest.mark.parametrize("name", UNLIKE)
 def test_leaps_alone_sample_the_depletion_of_asakura_and_oosawa(name):
     unlike, mayer = UNLIKE[name]

@@ -25,6 +25,7 @@ def small(settings, particles=500, sweeps=320, seed=1, **more):
     return settings | {"simulation": {"particles": particles, "sweeps": sweeps, "seed": seed, **more}}
 
 
+@pytest.mark.slow_except("hard-core", "table")
 @pytest.mark.parametrize("potential", POTENTIALS, ids=lambda potential: potential["kind"])
 def test_agrees_with_the_exact_solver(potential):
     sampled = cpct.simulate(small(config(0.5, 1.7, 5, 0.125, **potential), 2000, 640))
@@ -35,6 +36,7 @@ def test_agrees_with_the_exact_solver(potential):
     assert abs(clusters["fraction"][1] - closed * (1 - closed)) < 5 * clusters["fraction_err"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "name"), [("sampled-1d", "inverse-square-5"), ("lammps", "fluid")])
 def test_agrees_with_other_programs(file, name):
     case = reference(file)[name]
@@ -47,6 +49,7 @@ def test_agrees_with_other_programs(file, name):
     )
 
 
+@pytest.mark.slow_except("2-1.7729591836734697")
 @pytest.mark.parametrize(
     ("dimension", "contact"), [(2, (1 - 7 * 0.3 / 16) / 0.7**2), (3, (1 - 0.15) / 0.7**3)]
 )
@@ -85,6 +88,7 @@ def test_warns_of_a_small_box_and_of_wrapping():
         assert any(phrase in warning for warning in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_warns_while_a_quenched_gas_still_condenses():
     settings = config(0.1, 1.3, 2, 0.5, 2, kind="lennard-jones", epsilon=4, cutoff=2.5)
     summary = cpct.simulate(small(settings, 6000, 64)).summary
@@ -92,6 +96,7 @@ def test_warns_while_a_quenched_gas_still_condenses():
     assert "the values themselves may be off" in warning
 
 
+@pytest.mark.slow
 def test_a_slow_fluid_goes_on_equilibrating_with_few_chains(monkeypatch):
     seen, sample = [], Ensemble.sample
 
@@ -119,6 +124,7 @@ def test_cannot_be_packed(dimension, density):
         cpct.simulate(small(config(density, dimension=dimension), 300))
 
 
+@pytest.mark.slow_except("15")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_a_partial_result_beside_a_finished_one(cli, monkeypatch, number):
     sample, sent = Ensemble.sample, threading.Lock()
@@ -143,6 +149,7 @@ def test_a_signal_saves_a_partial_result_beside_a_finished_one(cli, monkeypatch,
     assert cpct.load_result("out/hard-rods/partial").summary["sweeps"] < 50000
 
 
+@pytest.mark.slow_except("3-0.341889")
 @pytest.mark.parametrize(("dimension", "published"), [(2, 1.12808737), (3, 0.341889)])
 def test_threshold_of_the_ideal_gas(dimension, published):
     summary = cpct.threshold(small(config(7.0, None, dimension=dimension, kind="ideal"), 4000, 160)).summary
@@ -163,12 +170,14 @@ def test_particles_that_trade_their_sizes_never_overlap(potential):
     assert (distances >= fluid.hard_diameters[chain.kinds[first], chain.kinds[second]]).all()
 
 
+@pytest.mark.slow_except("50")
 @pytest.mark.parametrize("kappa", [25, 50])
 def test_a_steep_attraction_does_not_outweigh_the_core(kappa):
     settings = config(0.1, 1.1, 1.5, 0.1, 3, kind="yukawa", epsilon=-1.0, kappa=kappa, cutoff=1.5)
     assert not cpct.simulate(small(settings)).curves["g"][:10].any()
 
 
+@pytest.mark.slow_except("1e+20-1")
 @pytest.mark.parametrize("dimension", [1, 3])
 @pytest.mark.parametrize("height", [1e6, 1e13, 1e20])
 def test_a_huge_step_in_a_table_is_a_hard_core(height, dimension):
@@ -231,6 +240,7 @@ def test_no_fluid_has_this_g(shape, density, phrase):
         cpct.simulate({"system": {"dimension": 3, "density": density, "d": 1.1}, "input": {"g": "g.csv"}})
 
 
+@pytest.mark.slow_except("threshold")
 @pytest.mark.parametrize(
     ("command", "key", "settings"),
     [

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import os
@@ -43,11 +44,19 @@ def start(*arguments):
     )
 
 
+@pytest.fixture(scope="module")
+def plain_rows(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("plain")):
+        Path("c.toml").write_text(RODS)
+        assert start("-o", "plain").wait() == 1
+        return rows("plain")
+
+
 @pytest.fixture
-def undisturbed(cli):
+def undisturbed(plain_rows):
+    """The rows of a sweep that ran alone and to its end. Its config is in c.toml."""
     Path("c.toml").write_text(RODS)
-    assert cli("sweep", "c.toml", "-o", "plain").code == 1
-    return rows("plain")
+    return plain_rows
 
 
 def test_impossible_points_fail_alone(undisturbed):
@@ -77,6 +86,7 @@ def test_killed_and_run_again(undisturbed):
     assert rows("out/c") == undisturbed
 
 
+@pytest.mark.slow  # the manual has two shards at once
 @pytest.mark.parametrize("first", [0, 1])
 def test_four_shards_at_once(undisturbed, first):
     for process in [start("--shard", f"{first + index}/4") for index in range(4)]:

@@ -19,6 +19,7 @@ def among_spheres(fraction, shape):
     return [{"name": "A", "fraction": fraction, "shape": shape}, {"name": "B", "fraction": 1 - fraction}]
 
 
+@pytest.mark.slow_for("system2-hard-core-particles2", "system1-hard-core-particles1")
 @pytest.mark.parametrize(
     ("system", "kind", "particles"),
     [

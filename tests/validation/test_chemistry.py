@@ -54,6 +54,7 @@ def check_the_gel(result, rows=slice(None)):
         assert result.tables["frames"][name].tolist() == column[rows]
 
 
+@pytest.mark.slow_for("water-strict", "silica-edges", "silica-more", "silica-four")
 @pytest.mark.parametrize("name", CASES)
 def test_reference(name, monkeypatch):
     case = CASES[name]

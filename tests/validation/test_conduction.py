@@ -51,6 +51,7 @@ def test_reference(name):
     assert ("backbone_fraction" in summary) != is_tunneling
 
 
+@pytest.mark.slow_for("tunneling-steep-6")
 @pytest.mark.parametrize(("name", "copies"), [("tunneling-steep", 6), ("tunneling", 2), ("spheres", 3)])
 def test_tiling_leaves_it_as_it_is(name, copies):
     config, tiles = config_of(name), np.array(list(itertools.product(range(copies), repeat=3)))
@@ -284,6 +285,7 @@ def test_a_tiny_conductivity_has_an_error():
     assert warns(steep, ON_THE_BOX)
 
 
+@pytest.mark.slow
 def test_the_dense_ideal_gas():
     """Potentials that follow the field give ρ²/2·∫G·x² dV. To first order, waves of the density lower that."""
     density, k = 20.0, np.linspace(0.01, 300, 30_000)
@@ -300,6 +302,7 @@ def test_the_warning_is_for_the_threshold_alone():
     assert not above["warnings"]
 
 
+@pytest.mark.slow
 def test_a_precision_is_that_of_the_conductivity():
     summary = simulated(
         {"dimension": 3, "eta": 0.5, "d": 1.0}, {}, particles=500, sweeps=10**5, precision=0.01

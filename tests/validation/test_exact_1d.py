@@ -16,6 +16,7 @@ from tests.support import at, config, deviation, reference, table_text
 CASES = reference("exact-1d")
 
 
+@pytest.mark.slow_for("rods-dense")
 @pytest.mark.parametrize("name", CASES)
 def test_reference_case(name):
     case = CASES[name]
@@ -56,6 +57,7 @@ def check(result, curve, closed_form, samples=120):
     assert (result.curves[curve] >= 0).all()
 
 
+@pytest.mark.slow_for("packing 0.99", "thin shell", "long range")
 @pytest.mark.parametrize(
     ("density", "d", "sigma", "r_max", "dr"),
     [
@@ -100,6 +102,7 @@ def step_sums(r, density, pressure, steps):
         return float(total * mpmath.exp(-pressure * x) / density)
 
 
+@pytest.mark.slow_except("1.01-1.3")
 @pytest.mark.parametrize(("well", "d"), [(1.01, 1.3), (1.05, 1.02), (1.002, 1.002)])
 def test_narrow_deep_well(well, d):
     density, depth = 0.6, 5.0
@@ -150,6 +153,7 @@ POTENTIALS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(POTENTIALS, st.floats(0.2, 0.6), st.floats(1.2, 2.2), st.sampled_from([1e-10, 0.37, 1e4]))
 def test_properties(potential, density, d, unit):
     result = cpct.solve(config(density, d, 6, 0.05, **potential))
@@ -168,6 +172,7 @@ def test_properties(potential, density, d, unit):
     assert deviation(scaled.curves["g"], curves["g"]) < 1e-9
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(POTENTIALS, st.floats(0.3, 0.55), st.floats(1.3, 1.8))
 def test_sum_rules(potential, density, d):
@@ -187,6 +192,15 @@ def test_sum_rules(potential, density, d):
     assert sizes**2 @ fractions / (sizes @ fractions) == pytest.approx(summary["mean_cluster_size"], rel=1e-8)
 
 
+def test_properties_of_one_potential():
+    yukawa = {"kind": "yukawa", "epsilon": -1.0, "kappa": 2.0, "cutoff": 2.5, "shift": True}
+    test_properties.hypothesis.inner_test(yukawa, density=0.4, d=1.7, unit=1e-10)
+
+
+def test_sum_rules_of_one_potential():
+    test_sum_rules.hypothesis.inner_test({"kind": "square-well", "range": 1.4, "epsilon": 1.0}, 0.4, 1.5)
+
+
 def test_table_potential_with_a_step_is_a_square_well():
     Path("v.csv").write_text("r,V\n1,-1.5\n1.2,-1.5\n1.3183,-1.5\n1.3183,0\n2,0\n")
     case = CASES["well"]
@@ -194,6 +208,7 @@ def test_table_potential_with_a_step_is_a_square_well():
     assert deviation(at(result, "P", case["r"]), case["P"]) < 1e-9
 
 
+@pytest.mark.slow
 def test_long_table_potential_is_lennard_jones():
     r = np.geomspace(0.75, 30, 20_000)
     Path("v.csv").write_text(table_text(r, 8 * (r**-12 - r**-6), header="r,V"))

@@ -48,6 +48,7 @@ def test_reference_case(name):
     assert max(errors) < max(10 * result.summary["error_estimate"], 1e-12) < 1e-8
 
 
+@pytest.mark.slow_except("well on a substrate")
 @pytest.mark.parametrize(
     "settings",
     [
@@ -104,6 +105,7 @@ def test_ideal_gas_links_the_walls_as_two_particles_connect():
     )
 
 
+@pytest.mark.slow_except("1.0-60-0.25")
 @pytest.mark.parametrize(("pressure", "length", "dr"), [(1.0, 60, 0.25), (5.0, 1000, 2.5)])
 def test_middle_of_a_long_box_is_uniform(pressure, length, dr):
     density = pressure / (1 + pressure)
@@ -158,6 +160,7 @@ def test_refusals(run, settings, phrase):
         run(settings)
 
 
+@pytest.mark.slow_except("2")
 @pytest.mark.parametrize("index", [0, 1, 2, 5, 8])
 def test_simulation_solver_and_sampled_input_agree(index):
     amount = {"density": 0.5} if index == 2 else {"activity": 2}

@@ -42,6 +42,7 @@ def test_a_narrow_well_gives_its_second_virial_coefficient(dimension):
     assert cpct.solve(settings).summary["compressibility"] - 1 == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow_for("settings1-percus-yevick-spinodal", "settings2-auto-spinodal")
 @pytest.mark.parametrize(
     ("settings", "closure", "phrase"),
     [
@@ -61,9 +62,18 @@ def test_a_tail_without_an_integral_is_refused():
         cpct.solve(config(dimension=3, kind="inverse-power", epsilon=1, exponent=3))
 
 
+@pytest.mark.slow
 def test_branching_estimate_on_fluids_outside_its_calibration():
+    check_the_branching_estimate(FLUIDS)
+
+
+def test_branching_estimate_on_one_fluid():
+    check_the_branching_estimate({"discs": FLUIDS["discs"]})
+
+
+def check_the_branching_estimate(fluids):
     relative = []
-    for name, case in FLUIDS.items():
+    for name, case in fluids.items():
         settings = {"input": {"g": DATA / "fluids" / case["file"]}, "grid": {"r_max": 3, "dr": 1}}
         for d, true in list(zip(case["d"], case["mean_cluster_size"], strict=True))[-3::2]:
             summary = cpct.solve(settings | {"system": {"d": d}}).summary
@@ -80,6 +90,7 @@ def test_the_screen_says_when_the_fluid_has_percolated(cli):
     assert (run.code, "probably percolated" in run.err, "infinite" in run.err) == (0, True, True)
 
 
+@pytest.mark.slow_except("lj-liquid", "discs")
 @pytest.mark.parametrize("name", FLUIDS)
 def test_nearest_neighbours(name, cli):
     columns = parse_csv(cli("nnd", DATA / "fluids" / FLUIDS[name]["file"], "--orders", 12).out)

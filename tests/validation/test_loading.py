@@ -44,6 +44,7 @@ def lennard_jones(temperature, d):
     return {"system": {"dimension": 3, "d": d, "temperature": temperature}, "potential": LENNARD_JONES}
 
 
+@pytest.mark.slow_except("3")
 @pytest.mark.parametrize("dimension", PUBLISHED)
 def test_overlapping_particles(dimension):
     material = {"material": {"filler_density": 3.0, "matrix_density": 1.0}}
@@ -66,12 +67,14 @@ def test_overlapping_particles(dimension):
     assert at_the_threshold == pytest.approx([{2: 0.521, 3: 0.258}[dimension]] * 3, abs=0.08)
 
 
+@pytest.mark.slow
 def test_overlapping_discs_of_many_sizes():
     sizes = {"sizes": {"distribution": "uniform", "cv": 3**-0.5}}
     summary = cpct.threshold(config(None, 1.0, dimension=2, kind="ideal") | sizes | sized(4000, 320)).summary
     assert abs(summary["volume_fraction_c"] - 0.6866) < 4 * summary["volume_fraction_c_err"] < 0.015
 
 
+@pytest.mark.slow
 def test_hard_discs_among_insulators_and_back():
     """The loading at a shell, and the shell at that loading."""
     species = [{"name": "a", "fraction": 0.8}, {"name": "b", "fraction": 0.2, "sigma": 0.7, "links": False}]
@@ -82,6 +85,13 @@ def test_hard_discs_among_insulators_and_back():
     assert cpct.threshold(settings | {"system": system}).summary["shell_c"] == pytest.approx(0.5, abs=0.02)
 
 
+def test_a_reference_backwards_in_a_short_run():
+    settings, density = backwards("discs")
+    summary = cpct.threshold(settings | sized(400, 512)).summary
+    assert abs(summary["density_c"] - density) < 4 * summary["density_c_err"] < 0.1 * density
+
+
+@pytest.mark.slow
 def test_a_reference_backwards_repeats_on_any_threads(cli):
     settings, density = backwards("discs")
     first = cpct.threshold(settings | sized(800, precision=0.006, threads=1))
@@ -94,6 +104,7 @@ def test_a_reference_backwards_repeats_on_any_threads(cli):
     assert f"{100 * first.summary['volume_fraction_c']:.2f} ±" in again.err
 
 
+@pytest.mark.slow_except("discs")
 @pytest.mark.parametrize("name", FLUIDS)
 def test_the_instant_estimate(name):
     settings, density = backwards(name)
@@ -109,6 +120,7 @@ def test_the_theories_of_the_ideal_gas(cli, method, eta):
     assert found["density_c"] == pytest.approx(eta * 3 / (4 * math.pi), rel=1e-5)
 
 
+@pytest.mark.slow_for("condensed-simulation", "condensed-branching")
 @pytest.mark.parametrize("method", ["simulation", "branching"])
 @pytest.mark.parametrize(
     ("text", "phrase"),
@@ -157,11 +169,13 @@ def test_a_g_without_a_density_has_no_loading():
         cpct.threshold({"input": {"g": "g.csv"}})
 
 
+@pytest.mark.slow
 def test_the_estimate_sees_soft_particles_freeze():
     with pytest.raises(cpct.NoSolutionError, match="frozen"):
         cpct.threshold(config(None, 1.2, dimension=3, kind="yukawa", epsilon=100, kappa=1) | BRANCHING)
 
 
+@pytest.mark.slow
 def test_species_that_only_keep_each_other_out():
     """Neither has a size of its own. At the critical density, the critical range is the given one."""
     settings = config(None, 1.0, dimension=2, kind="ideal") | sized(1600, 256)
@@ -187,6 +201,7 @@ def test_a_percolation_diagram(cli):
     assert cli("plot", "out/filler/shell-2.0", "--x", "density").code == 0
 
 
+@pytest.mark.slow_except("interaction0-0.6-4.283")
 @pytest.mark.parametrize(
     ("interaction", "density", "expected"),
     [

@@ -47,6 +47,7 @@ def test_reference(name):
     )
 
 
+@pytest.mark.slow_except("ideal", "square-well")
 @pytest.mark.parametrize(
     "potential",
     [
@@ -68,6 +69,7 @@ def test_two_identical_species_are_one(potential):
         assert mixed.summary[key] == pytest.approx(pure.summary[key], rel=1e-11)
 
 
+@pytest.mark.slow_except("soft")
 @pytest.mark.parametrize(
     "settings",
     [
@@ -83,6 +85,7 @@ def test_simulation_agrees_in_1d(settings):
     assert len([name for name in report["curves"] if ":" in name]) >= 4
 
 
+@pytest.mark.slow_except("uniform-law3")
 @pytest.mark.parametrize(
     ("name", "law"),
     [
@@ -112,6 +115,7 @@ def test_links_over_a_neighbour_are_owned_up_to():
     assert (summary["exact"], "link over a neighbour" in summary["warnings"][0]) == (False, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_identical_species_in_a_simulation(dimension):
     settings = config(0.4, 1.12, 2.4, 0.08, dimension, kind="square-well", range=1.2, epsilon=0.5) | SMALL
@@ -120,6 +124,7 @@ def test_identical_species_in_a_simulation(dimension):
     assert np.abs(mixed.curves["g:A:B"] - mixed.curves["g"]).max() < 0.04
 
 
+@pytest.mark.slow
 def test_contact_values_of_unlike_spheres():
     """Against the equation of state of Boublík, Mansoori, Carnahan, Starling and Leland; two layers of cells."""
     sigma, x, density = np.array([1.0, 3.0]), np.array([0.97, 0.03]), 0.27
@@ -135,6 +140,7 @@ def test_contact_values_of_unlike_spheres():
         )
 
 
+@pytest.mark.slow
 def test_threshold_scales_all_ranges():
     settings = config(1.0, 0.5, dimension=2, kind="ideal") | {
         "simulation": {"particles": 3000, "sweeps": 200, "seed": 1}

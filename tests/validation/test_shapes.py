@@ -68,6 +68,7 @@ def excluded(shapes, d, dimension=3):
     return 2 * volume + 2 * area * width
 
 
+@pytest.mark.slow_except("shapes4-1-3", "shapes7-1-2")
 @pytest.mark.parametrize(
     ("shapes", "d", "dimension"),
     [
@@ -94,6 +95,7 @@ def test_links_meet_the_exact_excluded_volumes(shapes, d, dimension):
     )
 
 
+@pytest.mark.slow_except("shapes1-3")
 @pytest.mark.parametrize(
     ("shapes", "dimension"),
     [
@@ -129,6 +131,7 @@ def test_aligned_axes_have_the_weight_that_is_promised(alignment, dimension):
     assert np.mean(axes[:, 0] * axes[:, 1]) == pytest.approx(0, abs=3e-3)
 
 
+@pytest.mark.slow_except("shape0-129.8524963483781")
 @pytest.mark.parametrize(
     ("shape", "volume"),
     [
@@ -145,6 +148,7 @@ def test_links_of_perfectly_aligned_shapes(shape, volume):
     assert summary["alignment"] == pytest.approx(shape["alignment"])
 
 
+@pytest.mark.slow_except("simulate")
 @pytest.mark.parametrize("command", [cpct.simulate, cpct.threshold])
 def test_a_rod_without_a_length_is_a_sphere(command):
     rods, spheres = (
@@ -153,6 +157,7 @@ def test_a_rod_without_a_length_is_a_sphere(command):
     assert command(rods).summary == command(spheres).summary
 
 
+@pytest.mark.slow
 def test_hard_rods_of_hardly_any_length_are_hard_spheres():
     """Carnahan and Starling's g at contact gives the links within a thin shell."""
     share, shell = 0.2, 0.02
@@ -162,6 +167,7 @@ def test_hard_rods_of_hardly_any_length_are_hard_spheres():
     assert cpct.simulate(config).summary["links_per_particle"] == pytest.approx(expected, rel=0.025)
 
 
+@pytest.mark.slow_except("hard-platelets-8")
 @pytest.mark.parametrize("name", HARD)
 def test_hard_shapes_in_a_short_run(name):
     summary, expected = cpct.simulate(HARD[name]["config"] | sized(800, 1024)).summary, HARD[name]["summary"]
@@ -172,12 +178,14 @@ def test_hard_shapes_in_a_short_run(name):
     assert not any("order" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow_except("2")
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_dilute_hard_rods_follow_the_field(dimension):
     config = system(rod(5, alignment=0.5), dimension, "hard-core", volume_fraction=1e-4, shell=1)
     assert near(cpct.simulate(config | sized(400, 512)).summary, "alignment", 0.5)
 
 
+@pytest.mark.slow_except("shapes0-fractions0-0.35-3", "shapes5-fractions5-0.4-2")
 @pytest.mark.parametrize(
     ("shapes", "fractions", "share", "dimension"),
     [
@@ -206,6 +214,7 @@ def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractio
     assert gaps.min() >= 1 - 1e-12
 
 
+@pytest.mark.slow
 def test_a_few_platelets_among_spheres_start_without_order():
     """Their own ρD³ is 1.2, and platelets order from 3.7 on (Eppenga and Frenkel)."""
     species = [{"name": "A", "fraction": 0.05, "shape": platelet(12)}, {"name": "B", "fraction": 0.95}]
@@ -213,6 +222,7 @@ def test_a_few_platelets_among_spheres_start_without_order():
     assert settled_alignments(fluid_of(settle("simulate", load_document(config))[0])) == (0, 0)
 
 
+@pytest.mark.slow
 def test_hard_rods_that_order_by_themselves_are_reported():
     """Thin ones in a plane do so from ρL² = 7 on (Frenkel and Eppenga)."""
     config = system(rod(1), 2, "hard-core", density=12, shell=0.01) | sized(300, 256)

@@ -58,6 +58,7 @@ def test_other_conventions_for_the_row_on_a_jump(on_the_jump):
     assert deviation(at(result, "P", RODS["r"]), RODS["P"]) < 1e-5
 
 
+@pytest.mark.slow_except("square-well", "ideal-gas")
 @pytest.mark.parametrize("example", ["lennard-jones", "inverse-square", "ideal-gas", "square-well"])
 def test_round_trips(cli, example):
     text = cli("solve", ROOT / "configs" / f"{example}.toml", "-o", "-").out
@@ -110,7 +111,8 @@ def test_lammps_chain():
     assert 0 < result.summary["mean_cluster_size_err"] < 0.5
 
 
-@pytest.mark.parametrize("source", [pytest.param("error column", marks=pytest.mark.slow), "blocks"])
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["error column", "blocks"])
 def test_two_thirds_of_true_values_lie_within_one_error(source):
     rng, r = np.random.default_rng(5), (np.arange(60) + 0.5) * 0.05
     nodes, weights = np.polynomial.legendre.leggauss(4)

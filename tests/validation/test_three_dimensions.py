@@ -129,6 +129,7 @@ def test_percus_yevick_from_a_table_of_ones():
     )
 
 
+@pytest.mark.slow_except("spheres")
 @pytest.mark.parametrize("name", FROM_G)
 def test_percus_yevick_from_g(name):
     case = FROM_G[name]
