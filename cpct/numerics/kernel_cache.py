@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
+from numba.core.types.containers import BaseTuple
 
 from cpct.numerics import IMPORTED_AT
 
@@ -100,7 +100,7 @@ def _field_names(arguments: Iterable[Any]) -> list[Any]:
 
     The machine code knows a field by its position, and the tuple may come from a module that is not among the sources.
     """
-    tuples = (argument for argument in arguments if isinstance(argument, types.BaseTuple))
+    tuples = (argument for argument in arguments if isinstance(argument, BaseTuple))
     return [(getattr(argument, "fields", None), _field_names(argument)) for argument in tuples]
 
 
