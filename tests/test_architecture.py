@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import functools
 import graphlib
 
 from tests.support import ROOT
@@ -36,14 +37,17 @@ FORBIDDEN = {
 }
 
 
+@functools.cache
 def imported(path):
+    found = []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path}: relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name for name in names if name.startswith("cpct."))
+        found += [name for name in names if name.startswith("cpct.")]
+    return found
 
 
 def test_imports_point_down():

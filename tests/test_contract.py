@@ -158,7 +158,8 @@ def test_shell_completion(monkeypatch):
 def test_limits_under_a_cap_on_memory(arguments, monkeypatch):
     with open("large", "wb") as stream:
         stream.truncate(501_000_000)
-    Path("bomb").write_bytes(gzip.compress(b"1 1\n" * 250_000) * 501)
+    if "bomb" in arguments:
+        Path("bomb").write_bytes(gzip.compress(b"1 1\n" * 250_000) * 501)
     with open("shape", "wb") as stream:
         np.lib.format.write_array_header_1_0(
             stream, {"descr": "<f8", "fortran_order": False, "shape": (10**9, 2)}

@@ -111,6 +111,7 @@ def _until_a_worker_dies(
     Returns the indices of the runs that were under way when a worker died, or an empty list if none did.
     """
     running: dict[concurrent.futures.Future[None], int] = {}
+    of_the_caller = set(multiprocessing.active_children())  # a script's own processes must outlive the sweep
     pool = _pool(sweep, jobs)
     try:
         while True:
@@ -127,7 +128,7 @@ def _until_a_worker_dies(
                 tick()
     finally:
         if running:
-            for child in multiprocessing.active_children():
+            for child in set(multiprocessing.active_children()) - of_the_caller:
                 child.kill()
         pool.shutdown(cancel_futures=True)
 

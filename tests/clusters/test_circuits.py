@@ -69,9 +69,12 @@ def test_contacts_in_any_box(seed):
     np.testing.assert_allclose(found, list(by_all_pairs(frame, d / 3, lambda r: 1.0 * (r < d))), rtol=1e-9)
 
 
-@settings(max_examples=25)
-@given(SEEDS, st.sampled_from([0.03, 0.06, 0.1]))
-def test_tunneling_lies_within_its_bound(seed, steepness):
+@pytest.mark.parametrize("examples", [5, pytest.param(25, marks=pytest.mark.slow)])
+def test_tunneling_lies_within_its_bound(examples):
+    settings(max_examples=examples)(given(SEEDS, st.sampled_from([0.03, 0.06, 0.1]))(check_the_bound))()
+
+
+def check_the_bound(seed, steepness):
     frame, d = small_frame(seed, 7)
     decay = steepness * min(d, frame.box.shortest_period / 3)
     axes = solved(frame, d, Conductor(1.0, 0.0, d / 3, Barrier(LinkRule(d / 2), decay)))

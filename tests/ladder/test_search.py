@@ -42,9 +42,11 @@ def test_second_virial_of_a_square_well(dimension):
     )
 
 
-def climbed(surplus, start=0.3, jams=math.inf):
+def climbed(log_link_ratio, start=0.3, jams=math.inf):
     def probe(density, _):
-        return Rung(density, surplus(density), peak=2.0, obstacle=Obstacle.JAMMED if density > jams else None)
+        return Rung(
+            density, log_link_ratio(density), peak=2.0, obstacle=Obstacle.JAMMED if density > jams else None
+        )
 
     return LADDER.climb(probe, start)
 

@@ -77,7 +77,7 @@ def test_the_table_names_only_keys_that_exist():
 def test_a_key_that_changes_nothing_draws_a_warning(command, base, key, value):
     plain, changed = (getattr(cpct, command)(with_keys(base, own).tables) for own in ({}, {key: value}))
     for name, number in plain.summary.items():
-        assert name in ("warnings", "notes") or changed.summary[name] == number
+        assert name in ("warnings", "notes", "warning_codes", "note_codes") or changed.summary[name] == number
     (warning,) = set(changed.summary["warnings"]) - set(plain.summary["warnings"])
     assert warning.startswith(f"{key} is not used; ")
 

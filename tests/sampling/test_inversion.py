@@ -5,7 +5,7 @@ import cpct
 from cpct.config.sections import Input, System
 from cpct.model.state import State
 from cpct.readers.tables.curves import read_curve
-from cpct.sampling.inversion.doubt import Witness, with_doubt
+from cpct.sampling.inversion.propagation import KeptSample, with_potential_error
 from cpct.sampling.inversion.start import Waves
 from cpct.sampling.inversion.target import Target
 from tests.support import config
@@ -32,7 +32,9 @@ def test_the_doubt_of_a_linear_response_is_its_closed_form_and_noise_adds_none()
     offsets = np.array([[0.04, -0.01], [-0.01, 0.02]])
     sums = rng.multivariate_normal([5.0, 7.0], covariance, 2000)
     values = np.column_stack([sums @ weights, np.zeros(len(sums))]) + rng.normal(size=(len(sums), 2))
-    witnesses = [Witness(n // 100, sums[n], {"X": values[n]}) for n in range(len(sums))]
-    errors = with_doubt({"X": values.mean(axis=0), "X_err": np.full(2, 0.1)}, witnesses, offsets)["X_err"]
+    witnesses = [KeptSample(n // 100, sums[n], {"X": values[n]}) for n in range(len(sums))]
+    errors = with_potential_error({"X": values.mean(axis=0), "X_err": np.full(2, 0.1)}, witnesses, offsets)[
+        "X_err"
+    ]
     slopes = covariance @ weights
     assert errors == pytest.approx([np.sqrt(slopes @ offsets @ slopes + 0.1**2), 0.1], rel=0.08)

@@ -6,7 +6,7 @@ import pytest
 from cpct.config.document import load_document
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
-from cpct.sampling.space.spheres import TURN, Spheres
+from cpct.sampling.space.spheres import SWEEPS_PER_PASS, Spheres
 from tests.support import config
 
 PARTICLES, REACH, LARGE = 200, 1.5, 2.0  # lengths in mean spacings
@@ -18,7 +18,7 @@ UNLIKE = {
 
 @pytest.mark.slow_except("hard")
 @pytest.mark.parametrize("name", UNLIKE)
-def test_leaps_alone_sample_the_depletion_of_asakura_and_oosawa(name):
+def test_cluster_moves_alone_sample_the_depletion_of_asakura_and_oosawa(name):
     unlike, mayer = UNLIKE[name]
     species = [
         {"name": "s", "fraction": 1 - 2 / PARTICLES, "kind": "ideal"},
@@ -31,7 +31,7 @@ def test_leaps_alone_sample_the_depletion_of_asakura_and_oosawa(name):
     chain.advance(400, tune=True)
     chain.steps[1], distances = 1e-9, []
     for _ in range(6000):
-        chain.advance(TURN)
+        chain.advance(SWEEPS_PER_PASS)
         apart = np.subtract(*chain.points()[chain.kinds == 1])
         distances.append(np.linalg.norm(apart - chain.side * np.round(apart / chain.side)))
 
