@@ -159,6 +159,7 @@ def _summed(terms: Callable[[Decimal], list[Decimal]], r: ArrayLike) -> Array:
     """Sum the series `terms(r)` at each r, doubling the decimal precision until enough digits survive."""
 
     def at(x: float) -> float:
+        """Sum the series at the distance x with enough decimal digits to survive the cancellation of its terms."""
         digits = _FIRST_DIGITS
         while True:
             with decimal.localcontext(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX):

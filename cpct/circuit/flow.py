@@ -38,7 +38,10 @@ _SAFETY = 0.1  # each later pass aims at this share of the tolerance, so that it
 
 
 class Flow(NamedTuple):
-    """The currents in a circuit under one set of voltages across its cuts, and the power that they dissipate."""
+    """The currents in a resistor network under one set of applied voltages, and the power that they dissipate.
+
+    Each voltage is applied across a cut, such as a periodic boundary: every link that crosses it holds a battery.
+    """
 
     voltage: float  # the largest in magnitude across any cut
     dissipation: float  # the upper bound on W; infinite in a short circuit
@@ -49,7 +52,11 @@ class Flow(NamedTuple):
 
     @property
     def conductance(self) -> float:
-        """The conductance W/V² of the circuit: 0 if no loop wraps, infinite in a short, and nan without a voltage."""
+        """The circuit's conductance W/V², from the dissipated power W and the largest applied voltage V.
+
+        It is nan if no voltage is applied. Otherwise it is 0 if no closed path is driven by the voltages, and infinite
+        in a short circuit.
+        """
         return self.conductance_bounds[1]
 
     @property
@@ -67,12 +74,14 @@ class Flow(NamedTuple):
 
 
 def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
-    """Find the conductance of a circuit and its currents, once for each row of voltages.
+    """Find the conductance of a resistor network and its currents, once for each row of applied voltages.
 
-    A row holds the voltages across the first cuts; the others have none. By default there is one row, with a unit
-    voltage across the first cut. The rows share the work of setting up the solver wherever they can.
+    A voltage is applied across a cut, such as a periodic boundary: every link that crosses it holds a battery. A row
+    holds the voltages across the cuts 0, 1, … in order; cuts past its end have none. By default there is one row, with
+    a unit voltage across the first cut. The rows share the work of setting up the solver wherever they can.
 
-    Raises NoSolutionError if the two bounds on a conductance do not meet, and ValueError for unusable voltages.
+    Raises NoSolutionError if the lower and the upper bound on a conductance do not meet, and ValueError for unusable
+    voltages.
     """
     rows = _for_all_cuts(voltages)
     backbone = Backbone.of(circuit)
@@ -98,7 +107,11 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
 
 
 def _for_all_cuts(voltages: ArrayLike) -> Array:
-    """Check the rows of voltages, and fill them up with zeros to one for each cut."""
+    """Return the rows of applied voltages as an array, padded with zeros to `MOST_CUTS` columns.
+
+    A column stands for one cut, a surface across which a voltage is applied. Raises ValueError unless the voltages are
+    rows of at most that many finite numbers.
+    """
     given = np.asarray(voltages, float)
     if given.ndim != 2 or given.shape[1] > MOST_CUTS:
         raise ValueError(f"The voltages must be rows of at most {MOST_CUTS} numbers, one for each cut.")
@@ -110,7 +123,10 @@ def _for_all_cuts(voltages: ArrayLike) -> Array:
 
 
 class _Solution(NamedTuple):
-    """The result of one solve, as in `Flow`, but with currents for the links of the backbone alone."""
+    """The dissipated power, its uncertainty and the currents of a circuit, for one set of applied voltages.
+
+    The fields are as in `Flow`, but the currents are only those of the backbone, the links that can carry one.
+    """
 
     dissipation: float
     uncertainty: float
@@ -120,9 +136,15 @@ class _Solution(NamedTuple):
 def _in_widening_windows(
     backbone: Backbone, emfs: Array, critical: float, solver: "_Solver | None"
 ) -> tuple["_Solver", _Solution]:
-    """Solve for the currents in ever wider windows around the critical conductance, until the two bounds meet.
+    """Solve for a circuit's currents, treating ever fewer links as shorted or absent until the result is accurate.
 
-    `solver` is that of the previous voltages, which is used again if it suits. Returns the last solver with the result.
+    Only links whose conductance lies in a window around `critical` are solved for; stronger ones are shorted and weaker
+    ones left out. `critical` is the conductance of the bottleneck of the best path that the voltages drive. The window
+    widens until the lower and the upper bound on the dissipated power meet; `NoSolutionError` is raised if they never
+    do.
+
+    `solver` is the one used for the previous voltages, and is used again if it treats the same links in the same way.
+    Returns the last solver with the result.
     """
     for low, high in _WINDOWS:
         if solver is None or not solver.suits(low * critical, high * critical):
@@ -133,9 +155,10 @@ def _in_widening_windows(
 
 
 class _Solver:
-    """Solves a backbone in which the links above one window of conductances are shorted, and those below left out.
+    """Solves for the currents in a circuit's backbone, with very strong links shorted and very weak ones left out.
 
-    The window runs from `low` to `high` times `unit`, the critical conductance. The algebra is done in that unit.
+    The backbone is the links that can carry a current. Those with conductances from `low` to `high` times `unit` are
+    solved for. `unit` is the conductance of the bottleneck of the best path, and the algebra is done in that unit.
     """
 
     def __init__(self, backbone: Backbone, unit: float, low: float, high: float) -> None:
@@ -154,13 +177,21 @@ class _Solver:
         self.network = Kirchhoff(Neighbors.of(self.groups.max() + 1, first, second, solved.conductance))
 
     def suits(self, low: float, high: float) -> bool:
-        """Whether the window of conductances from `low` to `high` shorts and leaves out the same links as this one."""
+        """Tell whether this solver can be reused for the range of conductances from `low` to `high`.
+
+        It can if the links that it shorts are just those above `high`, and the links that it leaves out just those
+        below `low`.
+        """
         is_weak = self.unscaled < low
         is_shorted = self.unscaled > high
         return np.array_equal(is_weak, self.is_weak) and np.array_equal(is_shorted, self.is_shorted)
 
     def solve(self, emfs: Array) -> _Solution | None:
-        """Refine the potentials under these emfs until the bounds on the dissipation meet; None if they do not."""
+        """Solve for the currents and the dissipated power, given the electromotive force in each link.
+
+        The nodes' potentials are refined until the lower and the upper bound on the power meet. Returns None if they
+        have not met after `_MOST_REFINEMENTS` passes.
+        """
         potentials, inflow = np.zeros((2, self.circuit.nodes))
         currents = np.empty(len(emfs))
         share = _FIRST_SHARE * _TOLERANCE
@@ -188,7 +219,11 @@ def _shorted_groups(circuit: Circuit, tree: Tree, is_shorted: Array) -> Array:
 
 @kernel
 def _find_emfs(windings: Array, voltages: Array, emfs: Array) -> None:
-    """Write the emf of each link: its crossings of the three cuts, times the voltages across those."""
+    """Write the electromotive force of each link into `emfs`: the sum of the applied voltages that it crosses.
+
+    `windings` holds, packed into one integer, each link's signed number of crossings of the three cuts across which the
+    `voltages` are applied.
+    """
     for link in range(len(windings)):
         a, b, c = unpack(windings[link], PACKED_BITS)
         emfs[link] = a * voltages[0] + b * voltages[1] + c * voltages[2]
@@ -198,9 +233,10 @@ def _find_emfs(windings: Array, voltages: Array, emfs: Array) -> None:
 def _dissipate(
     circuit: Circuit, weak: float, emfs: Array, potentials: Array, currents: Array, inflow: Array
 ) -> tuple[float, float]:
-    """Return the dissipation Σ G·v² under these potentials, and the part of it in links with G below `weak`.
+    """Return the power Σ G·v² that a circuit dissipates at these potentials, and its part in links with G below `weak`.
 
-    Writes the current G·v of each other link into `currents`, and the net current into each node into `inflow`.
+    G is a link's conductance, and v the voltage across it, including its electromotive force. Writes each link's
+    current G·v into `currents` (0 if G is below `weak`), and the net current into each node into `inflow`.
     """
     total = 0.0
     in_weak_links = 0.0
@@ -219,10 +255,12 @@ def _dissipate(
 
 @kernel
 def _conserve(circuit: Circuit, tree: Tree, weak: float, currents: Array, inflow: Array) -> float:
-    """Make the currents conserved at each node, by passing its net inflow on along the tree towards the root.
+    """Correct the currents in place to obey Kirchhoff's current law, by passing each node's net inflow up a tree.
 
-    Returns the gap that this opens between the two bounds, Σ (I − G·v)²/G. A link of the tree with G below `weak`
-    passes nothing on: it parts the circuit, so that nothing but rounding is left before it.
+    The tree spans the circuit. Returns Σ (I − G·v)²/G, with I the corrected current of a link and G·v the one before:
+    the gap that the correction opens between the upper and the lower bound on the dissipated power. A link of the tree
+    with a conductance G below `weak` passes nothing on: it counts as absent and so splits the circuit, and the net
+    inflow that reaches it is only rounding.
     """
     gap = 0.0
     for row in range(len(tree.node)):

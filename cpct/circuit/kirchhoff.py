@@ -44,10 +44,11 @@ class Kirchhoff:
         self._preconditioner = _preconditioner_for(network)
 
     def potentials(self, inflow: Array, dissipation: float, share: float) -> Array:
-        """The potentials of the nodes at which the network carries away the currents `inflow` that enter at them.
+        """Solve for the potentials of a resistor network's nodes, when the currents `inflow` are injected at them.
 
-        The currents must add up to 0 in each connected part. The caller uses the potentials as a correction that lowers
-        its `dissipation`. They are refined until what is left to gain is about the given `share` of what remains of it.
+        The currents must add up to 0 in each connected part. The caller adds the result to trial potentials, to lower
+        the power `dissipation` that those dissipate. The iteration stops once that power could fall by only about a
+        further `share` of its value.
         """
         at_the_centres = []
         for step in self._steps:
@@ -64,9 +65,10 @@ class Kirchhoff:
         return potentials
 
     def _by_conjugate_gradients(self, inflow: Array, dissipation: float, share: float) -> Array:
-        """Find the potentials of the nodes left after the star-mesh steps, by preconditioned conjugate gradients.
+        """Solve for the potentials of the nodes that star-mesh elimination has left, by conjugate gradients.
 
-        The iteration stops once it would gain less than this `share` of the remaining `dissipation`. The libraries'
+        `inflow` holds the injected currents. Each step of the preconditioned iteration lowers the dissipated power,
+        which starts at `dissipation`, and it stops once a step would lower it by less than this `share`. The libraries'
         solvers stop at a small residual, which says nothing where the conductances differ widely.
         """
         potentials, direction, outflow = np.zeros((3, len(inflow)))
@@ -103,7 +105,10 @@ def _outflow(network: Neighbors, potentials: Array, outflow: Array) -> None:
 
 
 def _preconditioner_for(network: Neighbors) -> Preconditioner:
-    """A function from currents to rough potentials: a factorisation if the network is small, or else multigrid."""
+    """Build a preconditioner for a resistor network: a function from injected currents to approximate potentials.
+
+    It uses a sparse factorisation if the network is small, and otherwise multigrid.
+    """
     if not network.nodes:
         return np.copy
     links = scipy.sparse.csr_matrix(network[::-1], shape=(network.nodes, network.nodes))
@@ -121,10 +126,11 @@ def _factorised(matrix: scipy.sparse.csr_matrix) -> Preconditioner:
 
 
 def _multigrid(matrix: scipy.sparse.csr_matrix, is_finest: bool = True) -> Preconditioner:
-    """A function that roughly solves the matrix's equations by one cycle of Ruge and Stüben's algebraic multigrid.
+    """Build a function that roughly solves matrix·x = b, by one cycle of Ruge and Stüben's algebraic multigrid.
 
-    The cycle is built from the parts in pyamg. The splitting there leaves some nodes without a coarse one to follow.
-    Their links then act as leaks, which at a high contrast stalls the iteration. Here such nodes are coarse themselves.
+    The cycle is built from the parts in pyamg. Its splitting into coarse and fine nodes leaves some fine ones without a
+    coarse neighbour to interpolate from. Their links then act as leaks, which stalls the iteration if the conductances
+    differ widely. Here such nodes are made coarse themselves.
     """
     from pyamg.classical.interpolate import direct_interpolation
     from pyamg.classical.split import RS
@@ -142,6 +148,7 @@ def _multigrid(matrix: scipy.sparse.csr_matrix, is_finest: bool = True) -> Preco
     is_visited_twice = not (is_finest or is_last) and coarse.nnz < _CHEAP * matrix.nnz
 
     def cycle(inflow: Array) -> Array:
+        """Find approximate potentials for the injected currents by one multigrid cycle: smooth, correct, smooth."""
         potentials = np.zeros_like(inflow)
         gauss_seidel(matrix, potentials, inflow, sweep="forward")
         residual = gather @ (inflow - matrix @ potentials)

@@ -12,7 +12,7 @@ MOST_CUTS = 3  # as many as are packed into one integer
 
 
 class Circuit(NamedTuple):
-    """Nodes that are numbered from 0, and the links between them. Make one with `Circuit.of`.
+    """A resistor network: nodes that are numbered from 0, and the links between them. Make one with `Circuit.of`.
 
     Each array has an entry for each link. Two nodes may share many links, and a link may join a node to itself.
     """
@@ -32,7 +32,9 @@ class Circuit(NamedTuple):
         winding: ArrayLike,
         nodes: int | None = None,
     ) -> "Circuit":
-        """Build a circuit from plain arrays or lists, each with an entry for each link.
+        """Build a resistor network from plain arrays or lists, each with an entry for each link.
+
+        A cut is a surface, such as a periodic boundary, across which a voltage can be applied.
 
         Args:
             first, second: the two nodes of each link.
@@ -69,7 +71,11 @@ class Circuit(NamedTuple):
         return Circuit(max(self.nodes, other.nodes), *map(np.append, self[1:], other[1:]))
 
     def with_only_cut(self, cut: int) -> "Circuit":
-        """The circuit with its crossings of all other cuts set to 0, so that only loops across this cut wrap."""
+        """Return a copy of the circuit in which only a voltage across the cut with this index can drive a current.
+
+        A cut is a surface, such as a periodic boundary, across which a voltage is applied. The links' crossings of all
+        other cuts are set to 0.
+        """
         crossings = np.asarray(unpack(self.winding, PACKED_BITS)[cut])  # type: ignore[arg-type]
         return self._replace(winding=crossings << PACKED_BITS * cut)
 

@@ -24,7 +24,7 @@ class Neighbors(NamedTuple):
 
     @classmethod
     def of(cls, nodes: int, first: Array, second: Array, conductances: Array) -> "Neighbors":
-        """Sort a list of links into the neighbours of each node. Links that join a node to itself are dropped."""
+        """Build each node's list of neighbours from a list of links. Links that join a node to itself are dropped."""
         starts = np.zeros(nodes + 2, np.int64)
         room = 2 * len(first)
         others = np.empty(room, np.int32)
@@ -38,7 +38,10 @@ class Neighbors(NamedTuple):
 
 
 class Step(NamedTuple):
-    """One star-mesh step: the stars that it takes out of a network, no two of whose centres are linked."""
+    """The record of one round of star-mesh transforms: the nodes removed from a resistor network, and their links.
+
+    A star is a removed node (its centre) with its links (its rays). No two centres of one round are linked.
+    """
 
     centres: Array  # the nodes that are taken out
     kept: Array  # the other nodes, which are numbered anew in this order
@@ -49,9 +52,10 @@ class Step(NamedTuple):
 
 
 def without_stars(network: Neighbors, most_rays: int) -> tuple[Step, Neighbors]:
-    """Replace stars of at most `most_rays` links by meshes, as far as their centres are not linked to each other.
+    """Remove nodes with at most `most_rays` links from a resistor network, by one round of star-mesh transforms.
 
-    Returns the step, and the network of the nodes that are left.
+    No two nodes that are linked to each other are removed in the same round. Returns the record of the round, and the
+    equivalent network of the nodes that are left.
     """
     degrees = np.diff(network.starts)
     numbers = np.zeros(network.nodes, np.int32)
@@ -74,7 +78,11 @@ def without_stars(network: Neighbors, most_rays: int) -> tuple[Step, Neighbors]:
 
 @kernel
 def pass_on(step: Step, centre_inflow: Array, inflow: Array) -> None:
-    """Share out the currents that enter at the centres of a step's stars, and add them to the kept nodes' `inflow`."""
+    """Move the currents injected at the nodes that a star-mesh step removes to those nodes' neighbours.
+
+    Each current in `centre_inflow` is split in proportion to the conductances of the node's links, and added in place
+    to `inflow`, the currents injected at the nodes that are kept.
+    """
     for star in range(len(centre_inflow)):
         for ray in range(step.starts[star], step.starts[star + 1]):
             inflow[step.ends[ray]] += step.shares[ray] * centre_inflow[star]
@@ -82,7 +90,11 @@ def pass_on(step: Step, centre_inflow: Array, inflow: Array) -> None:
 
 @kernel
 def fill_in(step: Step, centre_inflow: Array, known: Array, potentials: Array) -> None:
-    """Write the potentials of all nodes, from the `known` ones of the kept nodes and the currents into the centres."""
+    """Undo a star-mesh step: write the potentials of all nodes, the removed ones included, into `potentials`.
+
+    They follow from the `known` potentials of the kept nodes, and the currents `centre_inflow` that are injected at the
+    removed ones.
+    """
     for node in range(len(known)):
         potentials[step.kept[node]] = known[node]
     for star in range(len(centre_inflow)):
@@ -94,9 +106,10 @@ def fill_in(step: Step, centre_inflow: Array, known: Array, potentials: Array) -
 
 @kernel
 def _sort_by_node(first: Array, second: Array, conductances: Array, network: Neighbors) -> None:
-    """Enter each link among the neighbours of both its nodes, by a counting sort.
+    """Fill the neighbour lists of `network` from a list of links, by a counting sort; a link is entered at both nodes.
 
-    `network.starts` has one entry to spare, by which it shifts down as it fills.
+    Links that join a node to itself are skipped. `network.starts` must be all 0, and one entry longer than in the
+    result: it serves as the write positions, and the lists' starts end up in all but its last entry.
     """
     starts = network.starts
     for link in range(len(first)):
@@ -114,9 +127,10 @@ def _sort_by_node(first: Array, second: Array, conductances: Array, network: Nei
 
 @kernel
 def _choose(network: Neighbors, most_rays: int, marks: Array) -> None:
-    """Choose the centres of the stars to take out: mark them with −1, and their neighbours with 1.
+    """Choose the nodes that a star-mesh step removes: set `marks` to −1 for them, and to 1 for their neighbours.
 
-    A node leaves its turn to a later neighbour with fewer links.
+    The nodes are visited in order. One is chosen if it has at most `most_rays` links, no chosen neighbour, and no
+    unmarked later neighbour with fewer links.
     """
     starts, others, _ = network
     for node in range(len(marks)):
@@ -135,7 +149,11 @@ def _choose(network: Neighbors, most_rays: int, marks: Array) -> None:
 
 @kernel
 def _store_stars(network: Neighbors, numbers: Array, step: Step) -> None:
-    """Fill in the total conductance of each star of a step, and the far node and the share of each of its rays."""
+    """Record in `step` the links of each node that a star-mesh step removes.
+
+    It gets the node's total conductance and, for each link, its share of that total and the new number of the node at
+    its other end.
+    """
     for star, centre in enumerate(step.centres):
         total = 0.0
         for entry in range(network.starts[centre], network.starts[centre + 1]):
@@ -149,10 +167,11 @@ def _store_stars(network: Neighbors, numbers: Array, step: Step) -> None:
 
 @kernel
 def _mesh(network: Neighbors, numbers: Array, step: Step, last_entry: Array, rest: Neighbors) -> None:
-    """Write the network that is left after a step into `rest`, row by row, with a mesh in the place of each star.
+    """Write the resistor network that is left after a star-mesh step into `rest`, node by node.
 
-    `numbers` holds the new number of each kept node, and −1 − star for a centre. `last_entry` holds where each node
-    was last written, so that parallel links add up.
+    Each removed node is replaced by links between all its neighbours. `numbers` holds the new number of each kept node,
+    and −1 − k for the k-th removed one. `last_entry` holds where each node was last written as a neighbour, so that
+    parallel links add up.
     """
     count = 0
     for row, node in enumerate(step.kept):

@@ -27,7 +27,11 @@ class Tree(NamedTuple):
 
 @dataclass(frozen=True)
 class Backbone:
-    """The links of a circuit that can carry a current: those on a loop that wraps and passes no node twice."""
+    """The backbone of a circuit: the links that can carry a current.
+
+    Those are the links on a loop that passes no node twice and has a net crossing of a cut, a surface across which a
+    voltage is applied.
+    """
 
     carries: Array  # for each link of the whole circuit, whether it is one of them
     circuit: Circuit  # of those links alone, each with the winding of the loop that it closes with the tree
@@ -35,7 +39,7 @@ class Backbone:
 
     @classmethod
     def of(cls, whole: Circuit) -> "Backbone":
-        """Find the backbone of a circuit, without solving for any current."""
+        """Find the links of a circuit that can carry a current (its backbone), without solving for any current."""
         tree = _strongest_tree(whole)
         winding = _loop_windings(whole, tree)
         carries = _on_wrapping_loops(whole, tree, winding)
@@ -58,7 +62,11 @@ def _strongest_tree(circuit: Circuit) -> Tree:
 
 
 def _loop_windings(circuit: Circuit, tree: Tree) -> Array:
-    """For each link, the packed winding of the loop that it closes with the tree; 0 for the tree's own links."""
+    """For each link, find the net crossings of the cuts by the loop that the link closes with the spanning tree.
+
+    A cut is a surface across which a voltage is applied. The counts for the three cuts are packed into one integer,
+    which is 0 for the tree's own links.
+    """
     steps = circuit.winding[tree.link]
     from_root = np.zeros(circuit.nodes, np.int64)
     _add_from_the_roots(tree, np.where(circuit.first[tree.link] == tree.parent, steps, -steps), from_root)
@@ -66,9 +74,10 @@ def _loop_windings(circuit: Circuit, tree: Tree) -> Array:
 
 
 def _on_wrapping_loops(circuit: Circuit, tree: Tree, winding: Array) -> Array:
-    """Whether each link lies on a loop that wraps and passes no node twice. No other link carries a current.
+    """Return a mask of the links that can carry a current: those on a loop that wraps and passes no node twice.
 
-    `winding` is that of the loop that each link closes with the tree. Two links share a block (a biconnected
+    A loop wraps if it has a net crossing of a cut, a surface across which a voltage is applied. `winding` holds those
+    net crossings for the loop that each link closes with the spanning tree. Two links share a block (a biconnected
     component) if some loop without a repeated node, wrapping or not, passes both. If one loop of a block wraps, then
     one through each of its links does. The blocks are found as by Tarjan and Vishkin, SIAM J. Comput. 14, 862.
     """
@@ -86,14 +95,20 @@ def _on_wrapping_loops(circuit: Circuit, tree: Tree, winding: Array) -> Array:
 
 @kernel
 def _add_from_the_roots(tree: Tree, steps: Array, values: Array) -> None:
-    """Sum the steps along the tree from the roots: each node gets its parent's value plus the step of its row."""
+    """Write into `values` each node's sum of `steps` along the path from its root, added to the root's value.
+
+    `steps` has an entry for each row of the tree, which stands for the link from one node to its parent.
+    """
     for row in range(len(tree.node) - 1, -1, -1):
         values[tree.node[row]] = values[tree.parent[row]] + steps[row]
 
 
 @kernel
 def join_along(tree: Tree, joins: Array, labels: Array) -> None:
-    """Give each node its parent's label if its row of the tree is marked in `joins`, from the roots outwards."""
+    """Give nodes that are connected by marked links of a tree the same label, that of the one nearest the root.
+
+    `joins` marks the links, with an entry for each row of the tree. `labels` is changed in place.
+    """
     for row in range(len(tree.node) - 1, -1, -1):
         if joins[row]:
             labels[tree.node[row]] = labels[tree.parent[row]]
@@ -118,10 +133,10 @@ def _unite(sets: Array, first: int, second: int) -> bool:
 
 @kernel
 def _choose(circuit: Circuit, order: Array, sets: Array, degrees: Array, links: Array) -> None:
-    """Take the links in the given order, and put each into the spanning tree unless it closes a loop.
+    """Choose the links of a spanning tree: take the links in the given order, and keep each unless it closes a loop.
 
-    For each node, `degrees` counts its links in the tree and `links` holds the exclusive or of their indices. That
-    names the node's last link once the others are gone.
+    The tree is written to two arrays. For each node, `degrees` counts its links in the tree and `links` holds the
+    exclusive or of their indices. That names the node's last link once the others are gone.
     """
     for link in order:
         first, second = circuit.first[link], circuit.second[link]
@@ -133,9 +148,10 @@ def _choose(circuit: Circuit, order: Array, sets: Array, degrees: Array, links: 
 
 @kernel
 def _take_off_leaves(circuit: Circuit, degrees: Array, links: Array, tree: Tree) -> None:
-    """Fill in the table of the tree by removing one leaf after another, so that each node comes before its parent.
+    """Write a spanning tree into `tree` as rows of (node, parent, link), by removing one leaf after another.
 
-    `degrees` and `links` are those from `_choose`, and are used up.
+    So each node comes before its parent. `degrees` and `links` hold each node's number of links in the tree and the
+    exclusive or of their indices, as `_choose` leaves them; both are overwritten.
     """
     row = 0
     for start in range(circuit.nodes):

@@ -68,9 +68,10 @@ def multiply(a: Array, b: Array, size: int) -> Array:
 
 
 def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) -> Array:
-    """Solve u = f + sign·f∗u from the means of f on cells, and return (f∗u)·exp(decay·x) at the cells' edges.
+    """Solve the Volterra equation u = f + sign·f∗u on an even grid, given the `means` of f over the grid's cells.
 
-    Each doubling of the range only appends, so values that grow out of bounds spoil no earlier ones.
+    Returns (f∗u)·exp(decay·x) at the cells' edges, where ∗ is the convolution. The solved range is doubled again and
+    again, and each doubling only appends values, so values that grow out of bounds spoil no earlier ones.
     """
     with np.errstate(divide="ignore"):
         f = np.sign(means) * np.exp(np.log(np.abs(means)) + decay * width * np.arange(len(means)))
@@ -90,11 +91,11 @@ def _convolved(means: Array, width: float, sign: int, decay: float, cells: int) 
 def solve_cells(
     integral: Function, support: float, sign: int, end: float, width: float, decay: float = 0.0
 ) -> Sampled:
-    """Solve u = f + sign·f∗u on [0, end] with cells of this width, and return the convolution f∗u.
+    """Solve the Volterra equation u = f + sign·f∗u on [0, end], and return the convolution f∗u.
 
-    `integral` is ∫₀ˣ f, and f is 0 past `support`. `decay` is the rate at which u falls off; it is taken out, so that
-    the tail keeps its digits. If the range needs more than MOST_CELLS, the rest is taken to fall off at just that
-    rate.
+    The grid has even cells of this `width`. `integral` is ∫₀ˣ f, and f is 0 past `support`. `decay` is the exponential
+    rate at which u falls off; it is factored out, so that the tail stays accurate. If the range needs more than
+    MOST_CELLS cells, f∗u past the last one is taken to fall off at just that rate.
     """
     pairs = min(math.ceil(end / (2 * width) * (1 - 1e-12)), MOST_CELLS // 2)
     filled = min(math.ceil(support / (2 * width)), pairs)

@@ -73,7 +73,7 @@ def gauss_basis(size: int) -> Basis:
 
 @functools.cache
 def gauss_running_integral(size: int) -> Array:
-    """The matrix that takes values at the points of `gauss` to the integrals from 0 to each point."""
+    """Build the matrix that takes a function's values at the Gauss points in [0, 1] to its integrals from 0 to each."""
     t = 2 * gauss(size)[0] - 1
     integrals = legendre.legval(t, legendre.legint(np.eye(size), lbnd=-1)).T / 2
     return integrals @ np.linalg.inv(legendre.legvander(t, size - 1))
@@ -81,8 +81,9 @@ def gauss_running_integral(size: int) -> Array:
 
 @dataclass(frozen=True)
 class Piecewise:
-    """A function that is one polynomial between each two neighbouring edges. At an edge it gives the right-hand
-    limit.
+    """A piecewise polynomial: one polynomial between each two neighbouring `edges`.
+
+    At an edge it gives the right-hand limit.
     """
 
     edges: Array  # (pieces + 1,)

@@ -14,10 +14,11 @@ _MOST_RETREATS = 6  # how often in a row a step to a forbidden x is shortened be
 def fixed_point(
     function: Callable[[Array], Array | None], start: Array, weights: Array, tolerance: float, most_steps: int
 ) -> Array | None:
-    """Solve x = function(x) from `start` by Anderson's iteration; None if no solution is found in `most_steps`.
+    """Solve x = function(x) from `start` by Anderson's iteration, and return x, or None if that fails.
 
-    The iteration ends when every residual times its weight is below the tolerance. The function returns None where x
-    is not allowed, and the step is then shortened.
+    The iteration ends when every residual times its weight is below the tolerance. `function` returns None where x is
+    not allowed, and the step is then shortened. The iteration fails if `start` is not allowed, if a step is still not
+    allowed after `_MOST_RETREATS` shortenings, or after `most_steps` steps.
     """
     points: list[Array] = []
     residuals: list[Array] = []

@@ -24,9 +24,9 @@ _UNDERFLOW = 1e-305  # a tail below this is left as 0
 
 @dataclass(frozen=True)
 class Lattice:
-    """The collocation grid of the half line: each unit interval in equal panels, with Gauss nodes on each.
+    """The collocation grid for an integral equation on r >= 1: equal panels in each unit interval, with Gauss nodes.
 
-    The kernel k may be rough where u or r − u is on a panel's edge.
+    The equation's kernel k(r, u) may have a jump or a kink where u or r − u is on a panel's edge.
     """
 
     panels: int
@@ -34,13 +34,14 @@ class Lattice:
 
     @property
     def points(self) -> Array:
-        """The collocation points in [0, 1]."""
+        """The collocation points of one unit interval, as offsets from its start in [0, 1]."""
         return ((np.arange(self.panels)[:, None] + gauss(self.nodes)[0]) / self.panels).ravel()
 
     def blocks(self, kernel: Kernel, start: int) -> Array:
-        """The three matrices that give ∫k(r, u)·y(u) du at the points of the unit interval from `start` on.
+        """Discretise ∫k(r, u)·y(u) du for the collocation points r in [start, start + 1], as three matrices.
 
-        They multiply y on the interval before, on that interval, and on the one after; shape (3, points, points).
+        They multiply the values of y on the unit interval before, on that interval, and on the one after. The shape is
+        (3, points, points).
         """
         r = start + self.points
         edges = start - 1 + np.arange(3 * self.panels + 1) / self.panels
@@ -53,7 +54,10 @@ class Lattice:
 
 @dataclass(frozen=True)
 class HalfLine:
-    """The solution y(r) on r >= 1: its values on the first unit intervals, and the matrix that continues them."""
+    """The solution y(r) of an integral equation on r >= 1, which can be evaluated at any distance.
+
+    It holds y on the first few unit intervals, and the matrix that takes y from each later one to the next.
+    """
 
     lattice: Lattice
     first: list[Array]  # y on the first unit intervals
@@ -66,7 +70,10 @@ class HalfLine:
 
     @property
     def decays(self) -> bool:
-        """Whether the solution y is positive and falls off. With too strong a positive kernel it does not."""
+        """Whether the solution y of the integral equation is positive and falls off with r.
+
+        That fails if the equation's kernel is positive and too large.
+        """
         if not np.isfinite(self.ratio).all() or self.growth >= _BARELY_DECAYING:
             return False
         blocks = [*self.first, *(np.linalg.matrix_power(self.ratio, n) @ self.first[-1] for n in (1, 4, 16))]
@@ -102,8 +109,8 @@ class HalfLine:
 def solve_half_line(kernel: Kernel, source: Array, lattice: Lattice, uniform_from: float = 1.0) -> HalfLine:
     """Solve y(r) = f(r) + ∫ k(r, u)·y(u) du on r >= 1, for a kernel that is 0 where |r − u| > 1.
 
-    `source` is f at the lattice's points in [1, 2]; f is 0 further out. From u = `uniform_from` on, k depends on r −
-    u alone.
+    `source` is f at the collocation points of `lattice` in [1, 2]; f is 0 further out. From u = `uniform_from` on, k
+    depends on r − u alone.
     """
     count = int(np.ceil(uniform_from))
     identity = np.eye(len(source))
@@ -121,9 +128,11 @@ def solve_half_line(kernel: Kernel, source: Array, lattice: Lattice, uniform_fro
 
 
 def _far_ratio(behind: Array, own: Array, ahead: Array) -> Array:
-    """The matrix R that takes the solution from one unit interval to the next, far out.
+    """Find the matrix R with y[n+1] = R·y[n] for the decaying solution of a block-tridiagonal recurrence.
 
-    It is the least R with R = behind + own·R + ahead·R². Each step of the reduction eliminates every other interval.
+    The recurrence is y[n] = behind·y[n−1] + own·y[n] + ahead·y[n+1], where y[n] holds the solution on the n-th unit
+    interval. R is the least solution of R = behind + own·R + ahead·R². It is found by logarithmic reduction, each step
+    of which eliminates every other interval.
     """
     identity = np.eye(len(own))
     down, up = np.linalg.solve(identity - own, behind), np.linalg.solve(identity - own, ahead)

@@ -18,9 +18,9 @@ _MOST_AMPLIFIED = 4.0  # a fit to uneven rows may amplify their noise this much
 
 
 def from_points(x: Array, y: Array, kinks: Kinks, points: int) -> Piecewise:
-    """A piecewise polynomial through the values y at x, which breaks at the given jumps and kinks.
+    """Interpolate the values y at x by a piecewise polynomial that does not smooth over the given jumps and kinks.
 
-    Each piece fits up to `points` rows. A row on a jump holds the right-hand limit.
+    Each piece passes through up to `points` of the values. A value exactly at a jump counts as the right-hand limit.
     """
     cuts, jump = _cuts(x, kinks, points)
     edges = np.unique(np.concatenate([[0.0], x, cuts]))
@@ -87,9 +87,10 @@ def without_undershoot(function: Piecewise, power: int = 0) -> Piecewise:
 
 
 def _cuts(x: Array, kinks: Kinks, points: int) -> tuple[Array, Array]:
-    """The positions at which an interpolant of rows at x breaks, and a mask of those that are jumps.
+    """Choose the jumps and kinks at which the interpolation of a table with rows at x starts afresh.
 
-    A kink counts only with enough rows on both sides.
+    Returns their positions, and a mask of those that are jumps. A kink is chosen only if more than `points` + 1 rows
+    separate it from the table's ends and from every other chosen position.
     """
     row = np.interp(kinks.positions, x, np.arange(len(x)))
     nearest = np.rint(row).astype(int)
@@ -163,5 +164,5 @@ def _are_uneven(rows: Array) -> Array:
 
 
 def _powers(t: Array, size: int) -> Array:
-    """The powers 0 to size − 1 of each t; shape (*t.shape, size)."""
+    """Return the powers t⁰, t¹, …, t^(size−1) of each entry of t; shape (*t.shape, size)."""
     return np.vander(t.ravel(), size, increasing=True).reshape(*t.shape, size)

@@ -23,9 +23,11 @@ class Kinks(NamedTuple):
 
     @classmethod
     def of(cls, breaks: Iterable[tuple[float, int]], end: float, highest: int = 15) -> "Kinks":
-        """The kinks below `end` of all repeated convolutions of a function with these (radius, order) breaks.
+        """Find the kinks below `end` in all repeated convolutions of a function with itself.
 
-        They lie at the sums of the radii, and each convolution adds one order. Orders above `highest` are left out.
+        `breaks` holds a (radius, order) pair for each place where the function is not smooth; the order is that of the
+        lowest derivative that jumps. The kinks lie at the sums of the radii, and each convolution adds one order.
+        Orders above `highest` are left out.
         """
         pairs = np.array([pair for pair in breaks if 0 < pair[0] < end], dtype=float).reshape(-1, 2)
         by_order = _sums_by_order(pairs, end, highest)
@@ -41,38 +43,49 @@ class Kinks(NamedTuple):
         return cls(positions[chosen], orders[chosen])
 
     def with_stops(self, positions: Array) -> "Kinks":
-        """A copy of the kinks with further positions added, which count as strong kinks of order 1."""
+        """Return a copy with further kinks at these positions, so that a solver ends an interval of its mesh at each.
+
+        They count as jumps of the first derivative, which `strong` always lists.
+        """
         both = np.append(self.positions, positions)
         order = np.argsort(both, kind="stable")
         return Kinks(both[order], np.append(self.orders, np.ones(len(positions), dtype=int))[order])
 
     def strong(self, few: int = 120) -> list[float]:
-        """The positions of the strongest kinks, at which a solver should end a panel without first trying to cross.
+        """List the positions of the sharpest kinks, at which a solver should always end an interval of its mesh.
 
-        Orders 0 and 1 always count, and higher ones while the kinks number fewer than `few`.
+        Jumps of the value and of the first derivative always count. Those of higher derivatives, up to the order
+        `_HIGHEST_STRONG`, are added order by order while the list stays shorter than `few`.
         """
         counts = np.cumsum(np.bincount(self.orders, minlength=_HIGHEST_STRONG + 1))
         order = max(min(int(np.searchsorted(counts, few)) - 1, _HIGHEST_STRONG), 1)
         return self.positions[self.orders <= order].tolist()
 
     def strongest_within(self, lower: float, upper: float) -> float | None:
-        """The position of the kink of lowest order strictly between `lower` and `upper`; None if there is none."""
+        """Return the position of the sharpest kink strictly between `lower` and `upper`; None if there is no kink.
+
+        The sharpest is the one at which the lowest derivative jumps.
+        """
         first, last = self.positions.searchsorted([lower * (1 + _SAME), upper * (1 - _SAME)])
         if first >= last:
             return None
         return float(self.positions[first + self.orders[first:last].argmin()])
 
     def as_strong_from(self, kink: float, count: int) -> list[float]:
-        """The position of a kink and those of the following kinks of no higher order, at most `count` in all."""
+        """List the position `kink` and those of the later kinks that are at least as sharp, at most `count` in all.
+
+        A kink is the sharper, the lower the derivative that jumps there.
+        """
         first = int(self.positions.searchsorted(kink))
         return self.positions[first:][self.orders[first:] <= self.orders[first]][:count].tolist()
 
 
 def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
-    """The positions below `end` of the kinks of repeated convolutions, as one array for each order from 0 on.
+    """List the positions below `end` of the kinks in a function's repeated convolutions with itself, by their order.
 
-    `pairs` holds the (radius, order) of each break. Kinks of the orders m and n, convolved, leave one of the order m
-    + n + 1 at the sum of their radii.
+    A kink's order is that of the lowest derivative that jumps, and there is one array for each order from 0 on. `pairs`
+    holds the (radius, order) of each of the function's own kinks. Kinks of the orders m and n, convolved, leave one of
+    the order m + n + 1 at the sum of their radii.
     """
     by_order = [pairs[pairs[:, 1] == 0, 0]]
     for order in range(1, highest + 1):
@@ -88,7 +101,7 @@ def _sums_by_order(pairs: Array, end: float, highest: int) -> list[Array]:
 
 
 def broken_line_breaks(x: Array, y: Array) -> dict[float, int]:
-    """The x at which the broken line through sorted rows is not smooth, each with its order.
+    """Find where the linear interpolant of the sorted points (x, y) is not smooth, as a dict from x to an order.
 
     The order is 1 where the line bends, and 0 where it steps because x repeats.
     """

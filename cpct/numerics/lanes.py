@@ -44,14 +44,14 @@ class _LanesType(types.Type):  # type: ignore[misc]
 
 @register_model(_LanesType)
 def _model(manager: Any, kind: _LanesType) -> Any:
-    """Tell numba to hold lanes as an LLVM vector."""
+    """Tell numba to store the type `Lanes`, a SIMD vector of `WIDTH` numbers, as an LLVM vector."""
     return models.PrimitiveModel(
         manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
     )
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
-    """Emit an operand as an LLVM vector: lanes stay as they are, and a single number is cast and repeated."""
+    """Emit LLVM code that makes an operand a SIMD vector: a scalar is cast and repeated, and a vector is kept."""
     if isinstance(kind, _LanesType):
         return value
     unset = context.get_value_type(lanes)(ir.Undefined)
@@ -60,7 +60,10 @@ def _vector(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType
 
 
 def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
-    """Make numba's code generator for an operation on lanes and single numbers, from `build(builder, *vectors)`."""
+    """Make a numba code generator for an elementwise operation on SIMD vectors, whose operands may also be scalars.
+
+    Scalars are repeated into vectors, and then `build(builder, *vectors)` emits the operation.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, _LanesType))
@@ -71,9 +74,9 @@ def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define(symbol: Any, build: Callable[..., Any], result: Any = None) -> None:
-    """Register a binary operator with numba, for two lanes and for lanes with a single number.
+    """Register a binary operator with numba, for two SIMD vectors and for a vector with a scalar.
 
-    `build` emits its code. `result` is the type that it returns, by default that of the lanes.
+    `build` emits its code. `result` is the type that the operator returns, by default that of the vector.
     """
 
     def typer(a: Any, b: Any) -> Any:
@@ -102,7 +105,7 @@ def _less(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _bits_of_less(builder: Any, a: Any, b: Any) -> Any:
-    """Emit a < b for two vectors of floats, as an integer with one bit for each lane."""
+    """Emit LLVM code for a < b on two SIMD vectors of floats, giving an integer whose bit i is set if a[i] < b[i]."""
     return builder.zext(builder.bitcast(_less(builder, a, b), ir.IntType(WIDTH)), ir.IntType(64))
 
 
@@ -124,7 +127,7 @@ def _place(context: Any, builder: Any, kind: Any, row: Any, index: Any) -> Any:
 
 @intrinsic
 def load(context: Any, row: Any, start: Any) -> Any:
-    """Load consecutive entries of an array into lanes: row[start:start + WIDTH]."""
+    """Load consecutive entries of an array into a SIMD vector: row[start:start + WIDTH]."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = context.get_value_type(signature.return_type).as_pointer()
@@ -135,7 +138,7 @@ def load(context: Any, row: Any, start: Any) -> Any:
 
 @intrinsic
 def store(context: Any, row: Any, start: Any, values: Any) -> Any:
-    """Store lanes, or one number repeated, into an array: row[start:start + WIDTH] = values."""
+    """Store a SIMD vector, or one number repeated, into an array: row[start:start + WIDTH] = values."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         vector = _vector(context, builder, given[2], values, _LanesType(row.dtype))
@@ -147,7 +150,10 @@ def store(context: Any, row: Any, start: Any, values: Any) -> Any:
 
 
 def _gathered(context: Any, builder: Any, kind: Any, values: Any, element: Any) -> Any:
-    """Emit code that reads one `element` from a row at each lane's index; `values` holds the row and the indices."""
+    """Emit LLVM code that gathers row[indices] into a SIMD vector, for a SIMD vector of indices.
+
+    `values` holds the array `row` and the indices, and `element` is the LLVM type that is read at each index.
+    """
     row, indices = values
     vector = ir.VectorType(element, WIDTH)(ir.Undefined)
     for lane in map(_LANE, range(WIDTH)):
@@ -159,7 +165,7 @@ def _gathered(context: Any, builder: Any, kind: Any, values: Any, element: Any) 
 
 @intrinsic
 def taken(context: Any, row: Any, indices: Any) -> Any:
-    """Gather an array's entries at lanes of indices: row[indices]. No index may be negative."""
+    """Gather an array's entries at a SIMD vector of indices: row[indices]. No index may be negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _gathered(context, builder, row, values, context.get_data_type(row.dtype))
@@ -169,7 +175,7 @@ def taken(context: Any, row: Any, indices: Any) -> Any:
 
 @intrinsic
 def taken_pairs(context: Any, row: Any, indices: Any) -> Any:
-    """Gather row[indices] and row[indices + 1] from an array in single precision, with one load for both."""
+    """Gather row[indices] and row[indices + 1] from a float32 array into two SIMD vectors, with one load per pair."""
     lanes = _LanesType(row.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -185,7 +191,7 @@ def taken_pairs(context: Any, row: Any, indices: Any) -> Any:
 
 @intrinsic
 def spread(context: Any, value: Any) -> Any:
-    """Lanes that all hold one number, like np.full(WIDTH, value)."""
+    """Make a SIMD vector whose entries all hold one number, like np.full(WIDTH, value)."""
     lanes = _LanesType(value)
     return lanes(value), lambda context, builder, _, values: _vector(
         context, builder, values[0], value, lanes
@@ -194,7 +200,7 @@ def spread(context: Any, value: Any) -> Any:
 
 @intrinsic
 def below(context: Any, values: Any, limit: Any, height: Any) -> Any:
-    """Lanes that hold `height` where a value is below the limit, and else 0: np.where(values < limit, height, 0)."""
+    """Compute np.where(values < limit, height, 0) for a SIMD vector of values."""
 
     def build(builder: Any, values: Any, limit: Any, height: Any) -> Any:
         return builder.select(_less(builder, values, limit), height, height.type(None))
@@ -204,7 +210,7 @@ def below(context: Any, values: Any, limit: Any, height: Any) -> Any:
 
 @intrinsic
 def clipped(context: Any, values: Any, low: Any, high: Any) -> Any:
-    """Limit each lane to the interval from low to high, like np.clip(values, low, high)."""
+    """Limit each entry of a SIMD vector to the interval from low to high, like np.clip(values, low, high)."""
 
     def build(builder: Any, values: Any, low: Any, high: Any) -> Any:
         values = builder.select(_less(builder, low, values), values, low)
@@ -215,7 +221,7 @@ def clipped(context: Any, values: Any, low: Any, high: Any) -> Any:
 
 @intrinsic
 def bits_of(context: Any, values: Any) -> Any:
-    """Reinterpret the bits of lanes of floats as integers, which grow with the floats' logarithms."""
+    """Reinterpret the bits of a SIMD vector of floats as integers, which grow with the floats' logarithms."""
     width = values.dtype.bitwidth
     integers = ir.VectorType(ir.IntType(width), WIDTH)
     result = _LanesType(types.Integer.from_bitwidth(width))
@@ -224,7 +230,7 @@ def bits_of(context: Any, values: Any) -> Any:
 
 @intrinsic
 def converted(context: Any, values: Any, dtype: Any) -> Any:
-    """Convert lanes to np.float32 or np.float64, like values.astype(dtype). Integers have to be below 2³¹."""
+    """Convert a SIMD vector to np.float32 or np.float64, like values.astype(dtype). Integers must be below 2³¹."""
     result = _LanesType(dtype.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -238,7 +244,7 @@ def converted(context: Any, values: Any, dtype: Any) -> Any:
 
 @intrinsic
 def total(context: Any, values: Any) -> Any:
-    """The sum over lanes of floats, like values.sum()."""
+    """Sum the entries of a SIMD vector of floats, like values.sum()."""
 
     def build(builder: Any, values: Any) -> Any:
         parts = [builder.extract_element(values, _LANE(lane)) for lane in range(WIDTH)]
@@ -251,7 +257,11 @@ def total(context: Any, values: Any) -> Any:
 
 @inlined
 def append(out: Array, count: int, first: int, bits: int) -> int:
-    """Write first + lane for each lane whose bit is set, from out[count] on; returns the new count."""
+    """Append the index first + i for each set bit i of `bits` to the `count` entries of `out`; return the new count.
+
+    `bits` has one bit for each entry of a SIMD vector, as a comparison gives them. `WIDTH` entries from out[count] on
+    are overwritten, however few bits are set.
+    """
     store(out, count, load(_SET_FIRST, WIDTH * bits) + first)
     return count + count_set(bits)
 
@@ -264,25 +274,26 @@ def count_set(context: Any, bits: Any) -> Any:
 
 @inlined
 def first_set(bits: int) -> int:
-    """The index of the first lane whose bit is set; 0 if there is none."""
+    """Return the index of the lowest set bit in a mask with one bit per entry of a SIMD vector; 0 if none is set."""
     return signed(_SET_FIRST[unsigned(WIDTH * bits)])
 
 
 @inlined
 def first_lanes(count: int) -> int:
-    """An integer with the bits of the first `count` lanes set, or of all lanes if there are fewer."""
+    """Return the bit mask that selects the first `count` entries of a SIMD vector, or all if it has fewer."""
     return (1 << (count if count < WIDTH else WIDTH)) - 1
 
 
 @inlined
 def square_of(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    """The squared length of the vector (x, y, z) in each lane."""
+    """Compute x² + y² + z² entry by entry, for three SIMD vectors of coordinates."""
     return x * x + y * y + z * z
 
 
 def columns_of(points: Array) -> Array:
-    """Transpose points of shape (n, dimension) into rows of x, y and z, padded with zeros so that lanes can be
-    loaded.
+    """Transpose points of shape (n, dimension) into three rows of x, y and z, for loading into SIMD vectors.
+
+    Each row ends in `WIDTH` extra zeros, so that a load at any point stays inside it. Missing coordinates are 0.
     """
     columns = np.zeros((3, len(points) + WIDTH))
     columns[: points.shape[1], : len(points)] = points.T

@@ -53,7 +53,7 @@ class _Terms:
         return _Terms(products, self.rate, self.size)
 
     def __call__(self, r: Array) -> Array:
-        """The matrices at the sorted points r; shape (r, size, size)."""
+        """Evaluate this matrix-valued function at the sorted points r; shape (r, size, size)."""
         total = np.zeros((len(r), self.size, self.size))
         for (place, power), matrix in self.coefficients.items():
             first = int(np.searchsorted(r, place))
@@ -65,7 +65,11 @@ class _Terms:
 
 
 def _model(kernel: Kernel, breaks: Sequence[float], width: float) -> _Terms:
-    """A sum of exponential terms that has the kernel's jumps and corners at the breaks, and decays over `width`."""
+    """Build a function with the same jumps and corners as the kernel, whose convolutions are known in closed form.
+
+    It is a sum of exponential terms that start at the `breaks`, where the kernel is not smooth, and decay over the
+    length `width`.
+    """
     step = _SLOPE_STEP * width
     rate = 1 / width
     coefficients = {}
@@ -83,7 +87,11 @@ def _model(kernel: Kernel, breaks: Sequence[float], width: float) -> _Terms:
 
 
 def _lagrange(t: Array) -> Array:
-    """The Lagrange weights of the stencil's grid points, for interpolating at the offsets t; shape (stencil, t)."""
+    """Return the Lagrange weights that interpolate an even grid's values at the offsets t within one of its cells.
+
+    The weights are those of the grid points `_STENCIL` around the cell. Both t and those points count in steps from the
+    cell's lower edge. The shape is (points, t).
+    """
     return np.array([np.prod([(t - n) / (m - n) for n in _STENCIL if n != m], axis=0) for m in _STENCIL])
 
 
@@ -112,9 +120,10 @@ def _weights(function: Kernel, breaks: Sequence[float], step: float, cells: int,
 def _smooth_part(
     kernel: Kernel, model: _Terms, powers: int, breaks: Sequence[float], r: Array, step: float
 ) -> Array:
-    """The smooth rest of the solution U at r, by a damped FFT on a grid with this step.
+    """Calculate the smooth part of the solution of U = K + K∗U at r, by a damped FFT on a grid with this step.
 
-    That rest is U − K, less the model's convolution powers from the second up to the order `powers`.
+    That part is U − K, less the convolution powers M∗M, M∗M∗M, … of up to `powers` factors. M is the `model`, a
+    function with the same jumps and corners as the kernel K.
     """
     cells = math.ceil(r[-1] / step) + 8 * len(_STENCIL)
     size = model.size

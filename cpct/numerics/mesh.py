@@ -19,7 +19,10 @@ DEPTH = 45.0  # exp(−45) is far below the rounding of a sum
 
 
 class Mesh(NamedTuple):
-    """Panels on which a function, times any well-resolved polynomial, is integrated to rounding."""
+    """A quadrature rule for one positive weight function: adaptive intervals (panels), with Gauss points on each.
+
+    It integrates the function, times any polynomial that the panels resolve, to within rounding error.
+    """
 
     edges: Array
     points: Array  # (panels, GAUSS_POINTS)
@@ -32,12 +35,12 @@ class Mesh(NamedTuple):
 
 
 def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = DEPTH, noise: float = 0.0) -> Mesh:
-    """Build a quadrature mesh for the function exp(log_f), from the smallest to the largest seed, by splitting
-    panels.
+    """Build an adaptive quadrature mesh for the function exp(log_f), by splitting intervals until it is resolved.
 
-    The seeds include every point where the function is not smooth. What lies more than exp(−depth) below the peak, in
-    value and in first moment alike, is left unresolved, and cut off at the two ends. `noise` is the rounding error of
-    log_f that its size does not reveal.
+    `seeds` are the first edges of the intervals. They span the domain, and must include every point where the function
+    is not smooth. What lies more than a factor exp(−depth) below the peak, in value and in first moment alike, is left
+    unresolved, and cut off at the two ends. `noise` is any rounding error of log_f beyond that expected from its
+    magnitude, as from cancellation.
     """
     edges = np.array(sorted(set(seeds.tolist())))  # np.unique would import numpy.ma, which slows the start
     lower, upper = edges[:-1], edges[1:]
@@ -67,7 +70,11 @@ def resolve(log_f: Callable[[Array], Array], seeds: Array, depth: float = DEPTH,
 
 
 def _is_smooth(values: Array, rounding: Array) -> Array:
-    """For each panel's row of values at the Chebyshev points, whether its coefficients fall to the rounding error."""
+    """Tell for each interval whether a polynomial resolves a function there, from its values at the Chebyshev points.
+
+    `values` has a row for each interval. The function is resolved if its last Chebyshev coefficients fall to the
+    `rounding` error, and that of half the degree to about `_HALFWAY`.
+    """
     coefficients = np.abs(values @ basis(_PROBES).to_coefficients.T)
     last = coefficients[:, -3:].max(axis=1)
     halfway = coefficients[:, _PROBES // 2]

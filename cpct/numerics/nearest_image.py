@@ -32,8 +32,9 @@ def find_nearest_images(
     """Find the periodic image of each pair's second point that lies nearest to its first.
 
     Writes the image's displacement in whole boxes to `boxes`, and the vector from the first point to it to `apart`;
-    both have the shape (pairs, 3). In a tilted box, rounding is sure to find only an image within half the least
-    height, whose square is `sure_square`. Past that, the boxes around are tried too.
+    both have the shape (pairs, 3). In a tilted box, rounding the fractional coordinates is sure to find the nearest
+    image only within half the least distance between opposite faces, whose square is `sure_square`. Past that, the 26
+    surrounding images are tried too.
     """
     for pair in range(len(pairs)):
         for axis in range(positions.shape[1]):

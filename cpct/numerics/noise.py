@@ -16,11 +16,10 @@ def moving(values: Array, width: int) -> Array:
 
 
 def roughness(values: Array, width: int = 21) -> Array:
-    """Estimate the noise of each row of a table, as the standard deviation that explains the high differences near
-    it.
+    """Estimate the standard deviation of the noise in each of a sequence of values, from finite differences near it.
 
-    The noise is taken to be white. A median over `width` rows keeps jumps and kinks out of the estimate, and the
-    higher order of differences keeps a steep peak out.
+    The noise is taken to be white, and the smaller of the estimates from the third and the seventh differences counts.
+    A median over `width` values keeps jumps and kinks out of the estimate, and the higher order keeps a steep peak out.
     """
     estimates = []
     for order in (3, 7):
@@ -34,9 +33,10 @@ def roughness(values: Array, width: int = 21) -> Array:
 
 
 def random_shifts(error: Array, count: int) -> Iterator[Array]:
-    """Yield `count` random perturbations of a table whose rows have these independent errors; the seed is fixed.
+    """Yield `count` random perturbations of an array of values that have these independent errors; the seed is fixed.
 
-    The root of the summed squares of what they change in a linear result is that result's error.
+    They serve to propagate the errors. Add each to the values in turn, and recalculate a result that is linear in them:
+    the root of the summed squares of its changes is that result's error.
     """
     rng = np.random.default_rng(0)
     for _ in range(count):
@@ -44,9 +44,10 @@ def random_shifts(error: Array, count: int) -> Iterator[Array]:
 
 
 def shifts_from_blocks(blocks: Array) -> Array:
-    """Perturbations of a table from independent estimates of all its rows, given with the shape (blocks, rows).
+    """Turn independent estimates of an array of values into perturbations that propagate the error of their mean.
 
-    They carry the correlations between the rows. The root of the summed squares of what they change in a linear
-    result is that result's error.
+    `blocks` and the result have the shape (estimates, values). The perturbations carry the correlations between the
+    values. Add each to the mean in turn, and recalculate a result that is linear in it: the root of the summed squares
+    of its changes is that result's error.
     """
     return (blocks - blocks.mean(axis=0)) / math.sqrt(len(blocks) * (len(blocks) - 1))

@@ -11,7 +11,10 @@ _CHUNK = 128  # pieces at a time, whose terms stay in the cache
 
 
 class Pieces(NamedTuple):
-    """Intervals of s on which both k(s) and u(r − s) are smooth, with a Gauss rule on each."""
+    """The intervals of s into which convolution integrals ∫ k(s)·u(r − s) ds are cut, with a Gauss rule on each.
+
+    Both factors are smooth on each interval.
+    """
 
     row: Array  # which r; ascending, and s ascends within a row
     panel: Array  # the panel of u in which r − s lies
@@ -20,9 +23,10 @@ class Pieces(NamedTuple):
     local: Array  # r − s there, mapped from the panel to [−1, 1]
 
     def influence(self, kernel: Array, basis: Basis) -> Array:
-        """The weight of each node value of u in each piece's part of ∫ k(s)·u(r − s) ds; shape (pieces, nodes).
+        """Calculate the quadrature weights that give each interval's part of ∫ k(s)·u(r − s) ds from the values of u.
 
-        `kernel` holds k at `points`, and `basis` the nodes at which u is held on a panel.
+        u is a piecewise polynomial, held as its values at the nodes of `basis` on each of its panels. The weights apply
+        to the panel in which r − s lies, and have the shape (intervals, nodes). `kernel` holds k at `points`.
         """
         quadrature = kernel * (self.width[:, None] * gauss(kernel.shape[1])[1])
         result = np.empty((len(kernel), 1, len(basis.nodes)))

@@ -8,8 +8,8 @@ from cpct.numerics import Array
 def gauss_rule(points: Array, weights: Array, size: int) -> tuple[Array, Array]:
     """Reduce a distribution on many weighted points to a Gauss rule of `size` points and weights.
 
-    The rule has the same moments up to the order 2·size − 1. Its points are the eigenvalues of x in the orthogonal
-    polynomials (Golub and Welsch).
+    The rule has the same moments up to the order 2·size − 1. Its points are the eigenvalues of the matrix of x in the
+    basis of the distribution's orthogonal polynomials (Golub and Welsch).
     """
     basis = [np.sqrt(weights / weights.sum())]
     centred = points - np.average(points, weights=weights)

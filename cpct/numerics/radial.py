@@ -38,7 +38,11 @@ class RadialGrid:
         self._k_volumes = _SPHERE[dimension] * self.step * (self.k / (2 * math.pi)) ** dimension
 
     def _correlated(self, weighted: Array, count: int) -> Array:
-        """The sums of weighted values on one grid times the transform's kernel, at the `count` points of the other."""
+        """Do the sum of a radial Fourier transform, from the grid of r to that of k or back, as a correlation by FFT.
+
+        `weighted` holds the function's values times their quadrature weights. The result has the `count` points of the
+        other grid.
+        """
         return np.fft.irfft(self._kernel * np.fft.rfft(weighted, self._size).conj(), self._size)[:count]
 
     def transform(self, values: Array) -> Array:
@@ -68,7 +72,7 @@ class RadialGrid:
         return (values[rows] * weights).sum(axis=0)
 
     def weighted(self, function: Callable[[Array], Array], breaks: Iterable[float]) -> Array:
-        """Values on the grid of r that stand in for a function with jumps at the `breaks`.
+        """Discretise a function that jumps at the `breaks`, as local averages around the points of the grid of r.
 
         With them, sums over the grid give the function's integrals against any smooth function to fourth order,
         wherever its jumps fall.

@@ -42,8 +42,8 @@ _INTEGRALS = np.vstack([gauss_running_integral(GAUSS_POINTS), gauss(GAUSS_POINTS
 class Accuracy(NamedTuple):
     """The accuracy that is wanted of the solution u of a renewal equation.
 
-    `tolerance` bounds the error of u(r)·exp(−decay·r)/scale: absolute below 1, relative above. Values of that product
-    down to `floor` also keep some seven digits of their own.
+    `tolerance` bounds the error of u(r)·exp(−decay·r)/scale: absolute below 1, relative above. Small values of that
+    product, down to `floor`, must also be right to about seven significant digits.
     """
 
     tolerance: float
@@ -54,7 +54,10 @@ class Accuracy(NamedTuple):
 
 
 class Renewal(NamedTuple):
-    """The solution u(r) of a renewal equation. Past the last panel it has settled on its limit, 1/(mean of k)."""
+    """The solution u(r) of the renewal equation u = k + k∗u, as a piecewise polynomial with its error.
+
+    Past the last piece, u has settled on its limit, 1/(mean of the probability density k).
+    """
 
     pieces: Piecewise
     errors: Array  # on each panel
@@ -62,7 +65,7 @@ class Renewal(NamedTuple):
     error: float  # in the sense of `Accuracy`; infinite if the march had to be given up
 
     def __call__(self, r: Array) -> Array:
-        """The solution u at the sorted points r. A value that is no larger than its panel's error is returned as 0."""
+        """Evaluate the solution u at the sorted points r. A value no larger than its local error is returned as 0."""
         near = r[: np.searchsorted(r, self.pieces.edges[-1], side="right")]
         values = self.pieces(near)
         values[values <= self.errors[self.pieces.piece(near)]] = 0.0
@@ -117,10 +120,11 @@ def solve_renewal(
 
 
 def _next_edges(start: float, step: float, stops: list[float]) -> list[float]:
-    """The edges of the next batch of panels to try, from `start` on.
+    """Choose the edges of the next few intervals on which to try to solve the renewal equation, from `start` on.
 
-    They are the stops that follow within about a step of each other, and then one step further. `stops` holds the
-    edges that panels must have, in descending order.
+    `stops` holds, in descending order, the points that must be edges. They are taken as long as each follows within
+    about a `step` of the edge before; at a wider gap, one last edge is put a `step` further. There are at most `_BATCH`
+    intervals.
     """
     edges = [start]
     for stop in reversed(stops):
@@ -134,7 +138,7 @@ def _next_edges(start: float, step: float, stops: list[float]) -> list[float]:
 
 
 class _Trial(NamedTuple):
-    """A panel that has been solved but not yet accepted: u at its nodes, and the measures of its error."""
+    """The solution u of the renewal equation on one interval that is not yet accepted, with measures of its error."""
 
     start: float
     end: float
@@ -148,10 +152,9 @@ class _Trial(NamedTuple):
 
 
 def _graded_edges(trial: _Trial) -> list[float]:
-    """Panel edges, in descending order, that close in geometrically on the end of a panel where u vanishes as a
-    power.
+    """Propose edges that refine a trial interval geometrically towards an end where the solution vanishes as a power.
 
-    The list is empty if u vanishes at neither end.
+    The edges are in descending order. The list is empty if the solution vanishes at neither end.
     """
     nodes = basis(_NODES).nodes
     width = trial.end - trial.start
@@ -165,14 +168,20 @@ def _graded_edges(trial: _Trial) -> list[float]:
 
 
 def _slopes_and_last_coefficients() -> Array:
-    """The matrix from a panel's values to the slopes between its nodes and its last two Chebyshev coefficients."""
+    """Build the matrix that takes a polynomial's values at the Chebyshev nodes to the inputs of its error estimate.
+
+    Those are the slopes between neighbouring nodes, and then its last two Chebyshev coefficients.
+    """
     nodes = basis(_NODES)
     slopes = np.diff(np.eye(_NODES), axis=0) / np.diff(nodes.nodes)[:, None]
     return np.vstack([slopes, nodes.to_coefficients[-2:]])
 
 
 class _March:
-    """The state of a renewal equation's solution as it advances: the panels accepted so far, and how to add more."""
+    """Solves the renewal equation u = k + k∗u outwards from r = 0, one interval (panel) after another.
+
+    It holds the polynomials of the panels accepted so far, and can try, judge and accept further ones.
+    """
 
     def __init__(self, kernel: Callable[[Array], Array], mesh: Mesh, accuracy: Accuracy) -> None:
         self.kernel = kernel
@@ -200,11 +209,14 @@ class _March:
         self.flat_error = 0.0  # the largest deviation from that limit since then
 
     def reach(self, negligible: float) -> int:
-        """The number of the kernel's first panels that hold all but a `negligible` probability."""
+        """Count how many intervals of the kernel's mesh, from the first on, hold all but a `negligible` probability."""
         return max(len(self.tails) - int(self.tails.searchsorted(negligible)), 1)
 
     def attempt(self, edges: list[float]) -> Iterator[_Trial]:
-        """Solve the panels between the edges, and yield each as a trial. Each must be accepted before the next."""
+        """Solve the renewal equation on each interval between the `edges` in turn, and yield each solution as a trial.
+
+        The caller must pass a trial to `accept` before it asks for the next one.
+        """
         panels = len(edges) - 1
         bounds = np.array(edges)
         self.edges[self.count : self.count + panels + 1] = bounds
@@ -240,9 +252,9 @@ class _March:
             yield self._judged(start, end, values, float(sources[index, -1]), drift)
 
     def _pieces(self, r: Array, level: float) -> Pieces:
-        """Cut the convolution integrals at the points r into smooth pieces.
+        """Cut the convolution ∫ k(s)·u(r − s) ds at each point r into intervals where both factors are smooth.
 
-        The kernel's tail is left out where it is lost in the rounding of a solution of the size `level`.
+        The tail of the kernel k is left out where it is lost in the rounding of a solution u of the size `level`.
         """
         negligible = _NEGLIGIBLE * level / max(self.highest, level) if level > 0 else 0.0
         knots = self.mesh.edges[: self.reach(negligible) + 1]
@@ -254,7 +266,10 @@ class _March:
         return pieces
 
     def _collocate(self, source: Array, row: Array, panel: Array, influence: Array) -> Array:
-        """Solve the collocation equations for u at the nodes of the new panel, whose stored values must still be 0."""
+        """Solve the renewal equation's collocation system for the solution at the nodes of the next interval.
+
+        The entries of `self.values` for that interval must still be 0.
+        """
         known = source + np.bincount(row, np.einsum("ij,ij->i", influence, self.values[panel]), _NODES)
         in_new_panel = (panel == self.count).nonzero()[0]
         if not len(in_new_panel):  # the kernel starts further out than the panel is wide
@@ -263,8 +278,9 @@ class _March:
         return np.linalg.solve(np.eye(_NODES) - coupling, known)
 
     def _judged(self, start: float, end: float, values: Array, last_source: float, drift: float) -> _Trial:
-        """Make a trial from u at a panel's nodes, with the error of its polynomial and the part of that due to
-        rounding.
+        """Estimate the error of the polynomial through the solution's `values` on one interval, and return a `_Trial`.
+
+        The trial also holds the part of that error which is due to rounding.
         """
         listed = values.tolist()  # on so few numbers Python is faster than NumPy
         *slopes, second_last, last = np.abs(self.probes @ values).tolist()
@@ -281,8 +297,10 @@ class _March:
         return self.accuracy.scale * math.exp(min(self.accuracy.decay * r, 600.0))
 
     def allowance(self, trial: _Trial) -> tuple[float, float]:
-        """Two bounds on a trial panel's error: that from the tolerance, and that which leaves small values their
-        digits.
+        """Return two upper limits on the error of the solution on a trial interval, which it must meet to be accepted.
+
+        The first follows from the tolerance. The second keeps the relative accuracy of very small values, and is
+        infinite for a very narrow interval.
         """
         smallest = max(trial.smallest, 0.0)
         scale = self._scale(trial.start)
@@ -293,15 +311,20 @@ class _March:
         return truncation, relative * max(smallest, self.accuracy.floor * scale)
 
     def conserves(self, trial: _Trial) -> bool:
-        """Whether a trial panel conserves probability, to within its share of the tolerance and the rounding."""
+        """Tell whether the solution on a trial interval conserves probability: ∫₀ʳ u(r−s)·(1 − K(s)) ds = K(r).
+
+        K is the integral of the kernel. The mismatch may change across the interval by one interval's share of the
+        tolerance, plus rounding.
+        """
         steps = (trial.end - trial.start) / self.mean
         of_sums = (self.accuracy.noise + 16 * EPSILON) * (40 + steps)
         of_places = 4 * EPSILON * trial.end * self.highest
         return abs(trial.drift - self.drift) <= self.local + of_sums + of_places
 
     def accept(self, trial: _Trial) -> None:
-        """Append a trial panel to the solution, and update the worst error and the record of how long u has been
-        flat.
+        """Append a trial interval to the solution of the renewal equation.
+
+        Also updates the largest error so far, and the record of the r from which the solution has stayed at its limit.
         """
         if self.count + _BATCH + 1 >= len(self.values):
             self.values = np.concatenate([self.values, np.zeros_like(self.values)])
@@ -327,11 +350,17 @@ class _March:
             self.flat_error = max(self.flat_error, deviation * weight)
 
     def has_settled(self) -> bool:
-        """Whether u is flat over the kernel's whole reach: as an average of its past, it then stays so."""
+        """Tell whether the solution u has reached its constant limit for good, so that solving can stop.
+
+        It has once it has been flat over the whole range of the kernel: as an average of its past, it then stays so.
+        """
         return self.end - self.flat_since >= self.memory
 
     def result(self, given_up: bool = False) -> Renewal:
-        """The solution from the panels accepted so far. Its error is infinite if the march was `given_up`."""
+        """Assemble the solution of the renewal equation from the intervals accepted so far.
+
+        Its error is infinite if the solver has `given_up` before the end.
+        """
         pieces = Piecewise(self.edges[: self.count + 1], self.values[: self.count])
         error = math.inf if given_up else self.worst + (self.flat_error if self.has_settled() else 0.0)
         return Renewal(pieces, np.array(self.errors), 1 / self.mean, error)

@@ -12,8 +12,8 @@ def increasing_root(
 ) -> float:
     """Find the zero of an increasing function that returns its value and slope; nan if none is found.
 
-    Newton's method, in steps of at most `stride` (doubled each time it binds), with bisection whenever a step leaves
-    the bracket. It ends with a step below `tolerance`.
+    The method is Newton's, with bisection whenever a step leaves the bracket. A step is cut to the length `stride`,
+    which doubles each time that happens. The search ends with a step below `tolerance`.
     """
     x = start
     lower, upper = -math.inf, math.inf

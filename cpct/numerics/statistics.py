@@ -16,10 +16,10 @@ _ENOUGH_CHAINS = 8  # the scatter of this many chains can serve as an error
 
 @dataclass(frozen=True)
 class Sums:
-    """The base of records that hold what a sample counts, and that add up field by field.
+    """The base class of dataclasses that hold quantities summed over Monte Carlo samples; `+` adds field by field.
 
-    A field is a number, an array, other sums, or None where a sample has nothing. A histogram may be longer in one
-    record than in the other, and lists are joined.
+    A field is a number, an array, another such record, or None where a sample has nothing. A histogram may be longer in
+    one record than in the other, and lists are joined.
     """
 
     def __add__(self, other: Self) -> Self:
@@ -34,7 +34,10 @@ Part = TypeVar("Part", bound=Sums)
 
 
 def _added(first: Any, second: Any) -> Any:
-    """The sum of one field of two records. None counts as nothing, and the shorter histogram is padded with zeros."""
+    """Add the values that one field has in two records of summed samples.
+
+    None counts as nothing, and the shorter of two histograms is padded with zeros.
+    """
     if first is None or second is None:
         return second if first is None else first
     if isinstance(first, np.ndarray) and first.ndim == 1 and len(first) != len(second):
@@ -43,7 +46,10 @@ def _added(first: Any, second: Any) -> Any:
 
 
 class Blocks(Generic[S]):
-    """Collects consecutive samples as the sums of at most `most` blocks, whose length doubles when all are full."""
+    """Sums consecutive Monte Carlo samples in at most `most` blocks, for error estimates.
+
+    Whenever all blocks are full, they are merged in pairs, so that the number of samples in a block doubles.
+    """
 
     def __init__(self, most: int) -> None:
         self.sums: list[S] = []
@@ -64,12 +70,15 @@ class Blocks(Generic[S]):
 
 
 def picked(chains: Sequence[Sequence[S]], part: Callable[[S], Part | None]) -> list[list[Part]]:
-    """Extract one part of the sums from each block of each chain, leaving out the blocks where that part is None."""
+    """Apply `part` to each block of summed samples of each Markov chain, and keep the results that are not None.
+
+    `part` extracts one of the records that a block holds. The results stay grouped by chain.
+    """
     return [[sums for sums in map(part, chain) if sums is not None] for chain in chains]
 
 
 def summed(chains: Sequence[Sequence[S]]) -> S:
-    """The sum over all blocks of all chains."""
+    """Add up the blocks of summed samples of all Markov chains into one record."""
     first, *others = (block for chain in chains for block in chain)
     return sum(others, first)
 
@@ -80,10 +89,11 @@ def padded(values: Array, size: int) -> Array:
 
 
 def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]]) -> dict[str, Any]:
-    """The values that `estimate` gives for the sum of all blocks, and the jackknife error `<name>_err` of each.
+    """Estimate named values from Monte Carlo samples, and add the jackknife error of each as `<name>_err`.
 
-    `chains` holds the consecutive blocks of each chain. Chains are independent, so with one block to a chain the
-    error includes any autocorrelation. Within a chain, the correlation of the blocks is measured and added.
+    `chains` holds, for each Markov chain, the sums over consecutive blocks of its samples. The values are what
+    `estimate` gives for the sum of all blocks. Chains are independent, so with one block to a chain the error includes
+    any autocorrelation. Within a chain, the correlation of the blocks is measured and added.
     """
     total = summed(chains)
     count = sum(map(len, chains))
@@ -106,12 +116,13 @@ def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Seque
 
 
 def correlation_factor(deviations: Array) -> float:
-    """The factor by which the autocorrelation of samples raises the variance of their mean.
+    """Estimate the factor by which the autocorrelation of samples raises the variance of their mean.
 
-    `deviations` from the mean have the shape (chains, samples, ...). The factor is twice the integrated
-    autocorrelation time, pooled over any further axes. The correlations are summed in pairs while those are positive
-    and fall (Geyer), and then as the geometric series that the first of them begins, if that gives more. Taking out
-    the mean has lowered each by the factor over the number of samples, which is put back (Wolff).
+    `deviations` from the mean have the shape (chains, samples, ...). The factor is twice the integrated autocorrelation
+    time, pooled over any further axes. It is the larger of two estimates. One sums the correlations at successive lags
+    in pairs, while those are positive and fall (Geyer); subtracting the mean has lowered each correlation by the factor
+    over the number of samples, which is put back (Wolff). The other is the geometric series that the correlation at lag
+    1 begins, and it alone serves for short chains.
     """
     x = np.nan_to_num(deviations, posinf=0.0, neginf=0.0)
     length = x.shape[1]
@@ -135,10 +146,11 @@ def correlation_factor(deviations: Array) -> float:
 
 
 def drift(series: Array, is_cautious: bool = False) -> float:
-    """How far the mean of the second half of the samples lies from that of the first, in standard errors.
+    """Measure how far the mean of the second half of the samples lies from that of the first, in standard errors.
 
-    `series` has shape (chains, samples, quantities); the quantity that drifts most counts. A few chains may agree by
-    chance, so a cautious error is at least that of independent samples.
+    `series` has shape (chains, samples, quantities); the quantity that drifts most counts. With enough Markov chains,
+    the standard error comes from their scatter. They may agree by chance, so with `is_cautious` it is at least the
+    error that independent samples would have.
     """
     half = series.shape[1] // 2
     if half == 0:

@@ -41,9 +41,10 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Equation:
-    """One Volterra equation: u = given + (the solution of the earlier equation `follows`) + kernel∗(z·u).
+    """One Volterra equation of a system: u = given + v + kernel∗(z·u), with a weight function z(r) and ∗ a convolution.
 
-    The first equation of a system must have the largest solution.
+    v is the solution of the earlier equation with the index `follows`, or 0 if that is None. The first equation of a
+    system must have the largest solution.
     """
 
     kernel: Kernel
@@ -53,7 +54,7 @@ class Equation:
 
 @dataclass(frozen=True)
 class System:
-    """Volterra equations that are solved together on one mesh, for each of many weights z(r)."""
+    """Volterra equations u = f + k∗(z·u) to be solved together on one mesh, for each of many weight functions z(r)."""
 
     equations: Sequence[Equation]
     log_weight: Callable[[Array, int], Array]  # (r, n) -> ln z of the first n weights; shape (n, r)
@@ -66,7 +67,10 @@ class System:
 
 @dataclass(frozen=True)
 class Solution:
-    """The natural logarithms of a `System`'s solutions u and of their integrals ∫z·u, with the relative error."""
+    """The solutions u of a system of Volterra equations u = f + k∗(z·u), and their integrals ∫z·u, as natural logs.
+
+    It also holds their relative error.
+    """
 
     values: Array  # (equations, weights, outputs); meaningless past a weight's end
     totals: Array  # (equations, weights): ∫z·u up to the first end
@@ -76,7 +80,10 @@ class Solution:
 
 @dataclass(frozen=True)
 class _Panel:
-    """The solutions on one interval of r, held as z·u at its Gauss points."""
+    """The solutions u of the Volterra equations on one interval of r, held as z·u at its Gauss points.
+
+    z(r) is the weight function in the equations, u = f + k∗(z·u).
+    """
 
     start: float
     end: float
@@ -86,7 +93,10 @@ class _Panel:
 
 
 def solve_weighted(system: System, outputs: Array) -> Solution:
-    """Solve a system of weighted Volterra equations on adaptive panels, and give u at the sorted points `outputs`."""
+    """Solve a system of Volterra equations u = f + k∗(z·u) on an adaptive mesh, for each weight function z(r).
+
+    The result holds ln u at the sorted points `outputs`, the logs of the integrals ∫z·u, and the error.
+    """
     end = float(system.ends[0])
     march = _March(system, outputs)
     stops = sorted({end, system.late, *system.kinks.strong(_STRONG_KINKS)}, reverse=True)  # a stack
@@ -123,7 +133,10 @@ def solve_weighted(system: System, outputs: Array) -> Solution:
 
 
 class _March:
-    """The state of a system's solution as it advances: recent panels, the sums of older ones, and the outputs."""
+    """Solves Volterra equations u = f + k∗(z·u) outwards from r = 0, one interval (panel) after another.
+
+    It holds z·u on the recent panels, only its integral over the older ones, and u at the output points passed so far.
+    """
 
     def __init__(self, system: System, outputs: Array) -> None:
         shape = (len(system.equations), len(system.ends))
@@ -136,10 +149,11 @@ class _March:
         self.merged, self.totals, self.late_totals = np.zeros((3, *shape))
 
     def attempt(self, start: float, end: float, last: bool) -> tuple[_Panel, Array, float, float]:
-        """Solve the equations on a trial panel from `start` to `end`, without accepting it.
+        """Solve the equations u = f + k∗(z·u) on the trial interval from `start` to `end`, without accepting it.
 
-        Returns the panel; u at its nodes and at the outputs within it; and its error and its integral of z·u, both
-        relative to the integral before it. The `last` panel takes all outputs that are left.
+        Returns the solved interval; u at its nodes and at the output points within it; its error; and its integral of
+        z·u. The last two are relative to the integral up to `start`. The `last` interval takes all output points that
+        are left.
         """
         system = self.system
         basis = gauss_basis(_NODES)
@@ -174,7 +188,10 @@ class _March:
         return panel, values, float(error.max()), float((np.abs(masses[0]) / before[0]).max())
 
     def _past(self, exponent: Array) -> Array:
-        """The product z·u on the recent panels, in units of 2^exponent; shape (equations, weights, panels, nodes)."""
+        """Gather weight times solution, z·u, on the recent intervals that are still held in full.
+
+        The values are in units of 2^exponent, and have the shape (equations, weights, intervals, nodes).
+        """
         active = len(exponent)
         past = np.empty((len(self.system.equations), active, len(self.window), _NODES))
         for index, panel in enumerate(self.window):
@@ -183,7 +200,11 @@ class _March:
         return past
 
     def accept(self, panel: _Panel, values: Array) -> None:
-        """Add a solved panel: record its outputs, add it to the totals, and merge the panels that lie far behind."""
+        """Add a solved interval to the solution: record u at the output points in it, and add its ∫z·u to the totals.
+
+        Earlier intervals over which every kernel is now constant, or which have become negligible, are then dropped,
+        and only the sum of their integrals is kept.
+        """
         active = len(panel.exponent)
         stop = self.written + values.shape[2] - _NODES
         with np.errstate(divide="ignore"):
@@ -213,7 +234,10 @@ class _March:
             np.ldexp(sums, -shift, out=sums)
 
     def result(self, error: float) -> Solution:
-        """The `Solution` from the panels accepted so far, with the rounding of the exponents added to `error`."""
+        """Assemble the `Solution` of the Volterra equations from the intervals accepted so far.
+
+        Its error is `error` plus the rounding error of holding large values as logarithms.
+        """
         with np.errstate(divide="ignore"):
             totals, late = (
                 np.log(np.maximum([self.totals, self.late_totals], 0.0)) + math.log(2) * self.exponent
@@ -230,9 +254,10 @@ def _solved(systems: Array, right: Array) -> Array:
 
 
 def _rule(kernel: Kernel, r: Array, edges: Array) -> tuple[Array, Array]:
-    """The quadrature weights of the convolution with the kernel at each r, for values at the panels' Gauss points.
+    """Calculate the quadrature weights that give the convolution of the kernel with a function at each r.
 
-    Returns one matrix for all the earlier panels between the edges, and one for the last.
+    The function is given at the Gauss points of the intervals between the `edges`. Returns one matrix for all the
+    intervals but the last, and one for the last.
     """
     last = kernel.knots[-1]
     furthest = r.max() - edges[0]

@@ -11,9 +11,10 @@ from cpct.numerics import Array
 
 
 def mixed_error(error: Array | float, value: Array | float) -> float:
-    """The largest of the errors, each absolute where its value is below 1 and relative above.
+    """Reduce the errors of some values to one number: the largest of error/max(|value|, 1).
 
-    Errors that are not finite are left out.
+    So an error counts as absolute where its value is below 1, and as relative above. Errors that are not finite are
+    left out.
     """
     ratio = np.atleast_1d(error / np.maximum(np.abs(value), 1.0))
     return float(ratio[np.isfinite(ratio)].max(initial=0.0))

@@ -42,7 +42,10 @@ def neighbor_distributions(
     )
 
     def calculate(g: Piecewise, cells: int = COARSE) -> dict[str, Array]:
-        """The columns nnd, nnd2, … for one interpolant of g."""
+        """Calculate the distributions of the distance to the first, second, … neighbour from one interpolant of g.
+
+        They are returned under the names nnd, nnd2, …
+        """
         if counts is None:
             return dict(zip(names, _on_line(curve, g, density, orders, cells), strict=True))
         return dict(zip(names, _in_space(curve, counts, g), strict=True))
@@ -65,9 +68,10 @@ def neighbor_distributions(
 
 
 def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int) -> list[Array]:
-    """The distributions of the distance to the first `orders` neighbours in 1D, on the rows of `curve`.
+    """Calculate the distributions of the distance to the first `orders` neighbours in 1D, from a table of g(r).
 
-    `g` is an interpolant of the curve, and the convolutions use about `cells` cells across it.
+    The results lie on the rows of the table `curve`, and `g` is an interpolant of it. The convolutions divide the
+    table's range of r into about `cells` equal steps.
     """
     width = cell_width(curve, curve.end, cells)
     gaps = TabulatedGaps.from_g(g, density, width, curve.end)
@@ -85,5 +89,9 @@ def _on_line(curve: Curve, g: Piecewise, density: float, orders: int, cells: int
 
 
 def _in_space(curve: Curve, counts: NeighborCounts, g: Piecewise) -> list[Array]:
-    """The distributions of the distance to each neighbour in 2D or 3D, at the points or over the bins of `curve`."""
+    """Calculate the distributions of the distance to the first, second, … neighbour in 2D or 3D, from g(r).
+
+    `g` is an interpolant of the table `curve`. The results are values at that table's points, or means over its bins if
+    it has bins.
+    """
     return counts.at(g, curve.r) if curve.edges is None else counts.means(g, curve.edges)

@@ -40,7 +40,10 @@ def in_quadrature(changes: Iterable[Values]) -> dict[str, Any]:
 
 
 def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[str, Any]:
-    """The largest change of each calculated value when the input tables are interpolated in other ways."""
+    """Estimate the error that the finite spacing of the input tables' rows causes in each calculated value.
+
+    The error is the largest change of the value when one table is interpolated in another way that its rows allow.
+    """
     largest: dict[str, Any] = {}
     for change in _changes(calculate, curves, Curve.variants):
         largest = {name: np.maximum(largest.get(name, 0.0), np.abs(value)) for name, value in change.items()}
@@ -48,7 +51,7 @@ def resolution_errors(calculate: Calculation, curves: Sequence[Curve]) -> dict[s
 
 
 def difference(values: Values, base: Values) -> Values:
-    """Subtract the base values from the values of the same names."""
+    """Subtract two sets of named results: return values[name] − base[name] for each name in `base`."""
     with np.errstate(invalid="ignore"):  # an infinite value has no known change
         return {name: np.subtract(values[name], base[name]) for name in base}
 
@@ -56,7 +59,10 @@ def difference(values: Values, base: Values) -> Values:
 def _changes(
     calculate: Calculation, curves: Sequence[Curve], alter: Callable[[Curve], Iterable[Piecewise]]
 ) -> Iterator[Values]:
-    """Yield the change of the calculated values for each altered interpolant of each table, one table at a time."""
+    """Repeat a calculation with one input table altered at a time, and yield by how much its results change.
+
+    `calculate` takes one interpolant for each table, and `alter` gives the altered interpolants of a table.
+    """
     functions = [curve.function() for curve in curves]
     base = calculate(*functions)
     for index, curve in enumerate(curves):

@@ -94,15 +94,20 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
 
 
 def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float) -> tuple[Array, float]:
-    """Solve the renewal equation for g(r), or for P(r) if `cut` is d. Returns the values at r and their error.
+    """Solve the renewal equation of a 1D fluid for g(r), or for the pair connectedness P(r) if `cut` is the range d.
 
-    Either curve is the density, over ρ, of all sums of successive gaps that are each below `cut`. `rate` is the
-    curve's decay rate 1/ξ, which is taken out while solving so that the tail keeps its digits; it is 0 for g.
+    Returns the values at r and their error. Either curve is the probability density, divided by ρ, of reaching the
+    distance r by any number of successive gaps between neighbours, each of them shorter than `cut`. `rate` is the
+    curve's decay rate 1/ξ, which is factored out while solving so that the tail stays accurate; it is 0 for g.
     """
     mesh = gaps.mesh(upper=cut, growth=rate, depth=_DEPTH)
 
     def kernel(s: Array) -> Array:
-        """The gap distribution, cut off and multiplied by exp(rate·s), normalised to a probability density."""
+        """Evaluate the kernel of the renewal equation at the distances s between neighbours.
+
+        It is the distribution of those distances, set to 0 from `cut` on, multiplied by exp(rate·s), and normalised to
+        a probability density.
+        """
         return np.where(s < cut, np.exp(gaps.log_density(np.minimum(s, cut), rate) - mesh.log_integral), 0.0)
 
     end = min(float(r[-1]), UNDERFLOW / rate if rate else math.inf)
@@ -119,10 +124,11 @@ def _sum_of_gaps(gaps: Gaps, cut: float, rate: float, r: Array, tolerance: float
 
 
 def _on_cells(gaps: Gaps, cut: float, rate: float, r: Array, end: float) -> tuple[Array, float]:
-    """Solve the renewal equation for g(r) or P(r) on uniform cells. Returns the values at r and their error.
+    """Solve the renewal equation of a 1D fluid for g(r) or the pair connectedness P(r), on an evenly spaced grid.
 
-    This serves where the gap distribution has too many breaks to follow their sums. The arguments are those of
-    `_sum_of_gaps`, and the cells reach to the distance `end`.
+    Returns the values at r and their error. This serves where the distribution of the gaps between neighbours has so
+    many jumps and kinks that an adaptive mesh could not follow those of its convolutions. The grid reaches to the
+    distance `end`; the other arguments are those of `_sum_of_gaps`.
     """
     mesh = gaps.mesh(upper=cut)
     values = np.exp(gaps.log_density(basis(_NODES).on(mesh.edges[:-1], mesh.edges[1:])))

@@ -38,17 +38,18 @@ _FASTEST_DECAY = 600  # the largest d/ξ: a faster decay of P would overflow whe
 
 
 class _Solution(NamedTuple):
-    """The curves and scalars that were calculated from the tables, with the error of the discretisation."""
+    """The curves and scalars of a 1D fluid, calculated from tabulated input, with their discretisation error."""
 
     values: dict[str, Any]  # curves and scalars
     error: float  # from the finite width of the cells
 
 
 def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> Findings:
-    """Calculate the connectedness P and the cluster statistics of a 1D fluid from tables of g, nnd or both.
+    """Calculate the pair connectedness P and the cluster statistics of a 1D fluid from tabulated input.
 
-    The curves are given at the points r, and are nan where they would need a table past its end. With both tables,
-    the result is the rescaled approximation.
+    The input is a table of g(r), a table of the nearest-neighbour distribution nnd, or both. The curves are given at
+    the points r, and are nan where they would need a table past its end. With both tables, the result is the
+    approximation P = g·P_nn/g_nn, where P_nn and g_nn are those of a fluid with nearest-neighbour forces and this nnd.
     """
     tables = [curve for curve in (g, nnd) if curve]
     for table in tables:
@@ -60,7 +61,10 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
     route = _Chain.rescaled if rescaled else _Chain.from_g if g else _Chain.from_gaps
 
     def roughly(*functions: Piecewise) -> Values:
-        """The curves and scalars for these interpolants of the tables, on the coarse cells that serve for errors."""
+        """Repeat the calculation for these interpolants of the input tables on a coarse grid, to estimate errors.
+
+        Returns the curves and scalars by name.
+        """
         return route(_Chain(tables, state, COARSE), at, *functions).values
 
     with np.errstate(over="ignore", invalid="ignore"):
@@ -115,7 +119,7 @@ def solve_tables(g: Curve | None, nnd: Curve | None, state: State, r: Array) -> 
 
 
 def _away_from(jumps: tuple[float, ...], r: Array, step: float) -> Array:
-    """A mask of the points r that lie more than one step of the table from every jump.
+    """Return a mask of the distances r that lie more than one row spacing `step` from every jump of an input table.
 
     Beside a jump whose place is uncertain, a value is uncertain by the whole jump, which would swamp the error
     estimate.
@@ -127,16 +131,20 @@ def _away_from(jumps: tuple[float, ...], r: Array, step: float) -> Array:
 
 
 def _cost_of_resolution(values: Values, resolution: Values, rows: Array) -> float:
-    """The largest error that the tables' finite resolution causes in the mean cluster size, g, nnd or P.
+    """Return the largest error that the spacing of the input tables' rows causes in the mean cluster size, g, nnd or P.
 
-    `resolution` holds the error of each of the `values`. The curves count only where the mask `rows` is true.
+    `resolution` holds that error for each of the `values`. It counts as absolute where the value is below 1, and as
+    relative above. The curves count only where the mask `rows` is true.
     """
     curves = [mixed_error(resolution[name][rows], values[name][rows]) for name in ("g", "nnd", "P")]
     return max(*curves, mixed_error(resolution["mean_cluster_size"], values["mean_cluster_size"]))
 
 
 def _bond_warning(closed: float, uncertainty: float) -> list[Remark]:
-    """A warning if the bond probability `closed` is outside [0, 1), or too near 1 for its uncertainty."""
+    """Return a warning if the bond probability `closed` is outside [0, 1) or too near 1 for its uncertainty; else none.
+
+    The bond probability is the chance that a particle is linked to its right neighbour.
+    """
     if not 0 <= closed < 1:
         return [
             Remark(
@@ -166,7 +174,7 @@ class _Chain:
     cells: int  # about this many uniform cells span a table
 
     def from_g(self, r: Array, g: Piecewise) -> _Solution:
-        """Calculate the gap distribution, P and the cluster statistics from an interpolant of g."""
+        """Calculate the nearest-neighbour distribution, the pair connectedness and the cluster statistics from g(r)."""
         (table,) = self.tables
         density = self.state.density
         near = TabulatedGaps.from_g(g, density, self._width_below_d(table), self.state.d)
@@ -177,7 +185,7 @@ class _Chain:
         return _Solution(curves | linked.values, linked.error + far.error_at(r))
 
     def from_gaps(self, r: Array, w: Piecewise) -> _Solution:
-        """Calculate g, P and the cluster statistics from an interpolant of the gap distribution w."""
+        """Calculate g, the pair connectedness and the cluster statistics from the nearest-neighbour distribution w."""
         table = self.tables[-1]
         gaps = TabulatedGaps(w)
         density = self.state.density
@@ -189,10 +197,11 @@ class _Chain:
         return _Solution(curves | linked.values, linked.error + of_several_gaps.error_at(r) / density)
 
     def rescaled(self, r: Array, g: Piecewise, w: Piecewise) -> _Solution:
-        """Calculate the paper's rescaled P = g·P_nn/g_nn and its mean cluster size, from interpolants of g and w.
+        """Approximate the pair connectedness as P = g·P_nn/g_nn, for a 1D fluid with forces past the nearest neighbour.
 
-        P_nn and g_nn are those of the nearest-neighbour fluid with the gap distribution w. g_nn is reported as
-        `g_substitute`.
+        `g` and `w` are interpolants of the fluid's pair distribution and nearest-neighbour distribution. P_nn and g_nn
+        are those of a fluid with the same w and nearest-neighbour forces alone; g_nn is reported as `g_substitute`. The
+        mean cluster size is that of this P, which the paper calls rescaled.
         """
         # S needs an integral of P, for which midpoints of its own join the points r.
         end = min(table.end for table in self.tables)
@@ -212,13 +221,14 @@ class _Chain:
         return _Solution({name: v[rows] if np.ndim(v) else v for name, v in values.items()}, error)
 
     def _width_below_d(self, table: Curve) -> float:
-        """The width of the cells on which the gap distribution is resolved between 0 and the range d."""
+        """Choose the grid step on which the nearest-neighbour distribution is resolved from 0 to the link range d."""
         return cell_width(table, self.state.d, self.cells // _RANGES_PER_TABLE)
 
     def _inhomogeneity(self, g: Piecewise, w: Piecewise, r: Array) -> Array:
-        """The inhomogeneous term of the paper's integral equation for P, at the points r.
+        """Evaluate the source term I(r) of the integral equation for the pair connectedness in 1D, at the points r.
 
-        I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d, and 0 elsewhere.
+        I(r) = ∫ w(r−x)·g(x) dx over r − d < x < d, for d <= r < 2d, and 0 elsewhere. Here w is the nearest-neighbour
+        distribution and d the link range. The paper calls I the inhomogeneity.
         """
         d = self.state.d
         cells = self.cells
@@ -270,15 +280,20 @@ def _not_negative(function: Piecewise, r: Array, end: float) -> Array:
 
 
 def _decay_rate(masses: Array, places: Array) -> float:
-    """The decay rate κ = 1/ξ of P, from the probabilities `masses` of gaps with the lengths `places`.
+    """Find the rate κ = 1/ξ at which the pair connectedness of a 1D fluid decays with distance.
 
-    κ is the root of Σ mass·exp(κ·place) = 1. Returns 0 if negative masses leave no root, or if the root is so large
-    that it would overflow.
+    `masses` holds the probabilities that two neighbours lie at the distances `places`, all within the link range. κ is
+    the root of Σ mass·exp(κ·place) = 1. Returns 0 if negative masses leave no root, or if the root is so large that it
+    would overflow.
     """
     last = places[-1]
 
     def log_sum(scaled_rate: float) -> tuple[float, float]:
-        """ln Σ mass·exp(κ·place) and its slope against κ times the last place; nan unless the sum is positive."""
+        """Return ln Σ mass·exp(κ·place), whose zero is the decay rate κ, and its derivative for Newton's method.
+
+        The argument, and the variable of the derivative, is κ times the largest distance in `places`. Both results are
+        nan unless the sum is positive.
+        """
         terms = masses * np.exp(scaled_rate * (places / last - 1))
         total = terms.sum()
         if not total > 0:

@@ -51,7 +51,7 @@ class _Box:
 
     @property
     def size(self) -> float:
-        """The particles' size or, for the ideal gas, the range d."""
+        """The length scale of the fluid: the size of a particle or, for the ideal gas, the link range d."""
         return self.interaction.length or self.d
 
     @property
@@ -72,7 +72,10 @@ class _Box:
         return np.where(r < self.d, self.boltzmann(r), 0.0)
 
     def kernels(self) -> tuple[Kernel, Kernel]:
-        """The two kernels of the integral equations: the Boltzmann factor e(r), and e(r) cut off at the range d."""
+        """Build the two kernels of the fluid's Volterra equations: one for all neighbours, and one for linked ones.
+
+        The first is the Boltzmann factor e(r) = exp(−βV(r)). The second is e(r) cut off at the link range d.
+        """
         knots = self._knots()
         linked_knots = np.append(knots[knots < self.d], self.d)
         return Kernel(self.boltzmann, knots, 1.0), Kernel(self.boltzmann, linked_knots, 0.0)
@@ -106,7 +109,7 @@ class _Box:
         outputs: Array,
         field_kinks: Array,
     ) -> Solution:
-        """Solve Volterra equations that are weighted by the local activity, along one or more paths through the box.
+        """Solve Volterra equations u = f + k∗(z·u) along straight paths through the 1D box; z is the local activity.
 
         Raises `NoSolutionError` if the local activity is too high for floating-point numbers.
 
@@ -143,12 +146,18 @@ class _Box:
         return solve_weighted(system, outputs)
 
     def from_left(self, equations: list[Equation], x: Array) -> Solution:
-        """Solve the integral equations from the left wall across the box, with values at the positions x."""
+        """Solve Volterra equations weighted by the local activity, from the left wall of the 1D box to the right.
+
+        The solutions are given at the positions x.
+        """
         ends = np.array([self.landscape.length])
         return self.solve(equations, lambda r, _: r[None], ends, x, self.landscape.breaks)
 
     def from_right(self, equations: list[Equation], x: Array) -> Solution:
-        """Solve the integral equations from the right wall across the box, with values at the distances x from it."""
+        """Solve Volterra equations weighted by the local activity, from the right wall of the 1D box to the left.
+
+        The solutions are given at the distances x from the right wall.
+        """
         length = self.landscape.length
         kinks = length - self.landscape.breaks
         return self.solve(equations, lambda r, _: length - r[None], np.array([length]), x, kinks)
@@ -158,7 +167,10 @@ def _log_activity(box: _Box, particles: float) -> float:
     """The logarithm of the activity at which the box holds this many particles on average; nan if none is found."""
 
     def excess(log_activity: float) -> tuple[float, float]:
-        """ln of the mean number of particles over the wanted number, and its slope against ln z."""
+        """Return ln(mean number of particles / wanted number) at this ln z, and its derivative with respect to ln z.
+
+        Its zero is the wanted activity z.
+        """
         trial = replace(box, log_activity=log_activity)
         if trial.peak > _LARGEST and log_activity < 1e4:  # too high to solve: turn back
             return 1.0, 0.0
@@ -214,7 +226,7 @@ def solve_field(
 
 
 class _Walls(NamedTuple):
-    """The partition functions and cluster statistics that follow from integrating outwards from each wall."""
+    """The partition functions and cluster statistics of a 1D fluid between two walls, with their numerical error."""
 
     log_left: Array  # ln Ξ_L(x)
     log_right: Array  # ln Ξ_R(x)
@@ -226,7 +238,10 @@ class _Walls(NamedTuple):
 
 
 def _between_walls(box: _Box, x: Array) -> _Walls:
-    """Calculate the partition functions Ξ_L and Ξ_R at the positions x, and the box's cluster statistics."""
+    """Calculate the partition functions and the cluster statistics of a 1D fluid between two walls.
+
+    The partition functions Ξ_L and Ξ_R are those of the fluid to the left and to the right of a particle at each x.
+    """
     e, e_d = box.kernels()
     equations = [
         Equation(e, np.ones_like),  # Ξ_L
@@ -252,10 +267,11 @@ def _between_walls(box: _Box, x: Array) -> _Walls:
 
 
 def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Array], float]:
-    """Calculate the matrices g, nnd, P and p_conn for each pair of the positions x.
+    """Calculate the pair functions of a 1D fluid in a field, as matrices over each pair of the positions x.
 
-    Also returns the numerical error of K and K_d, the partition functions between two particles from which they
-    follow.
+    They are g, the nearest-neighbour distribution nnd, the pair connectedness P, and p_conn = P/g. Also returns the
+    numerical error of K and K_d, from which they follow: the partition functions of the fluid between two particles,
+    without and with the condition that all neighbours are linked.
     """
     e, e_d = box.kernels()
     r = snap(x, (*box.interaction.jumps, box.d))  # the distances y − x lie on the same grid
@@ -285,9 +301,10 @@ def _between_particles(box: _Box, walls: _Walls, x: Array) -> tuple[dict[str, Ar
 
 
 def _distances_to_breaks(breaks: Array, x: Array) -> Array:
-    """The distances at which a kink or step of the field can lie ahead of a point of the even grid x.
+    """List the distances from any point of the even grid x to the kinks and steps of the external field on its right.
 
-    These distances recur with each step of the grid. Returns none if more than `_MOST_OFFSETS` fall within one step.
+    The distances recur with each step of the grid, and the list holds all recurrences. It is empty if more than
+    `_MOST_OFFSETS` of them fall within one step.
     """
     step = x[1]
     offsets = np.unique(np.round(breaks / step % 1, 9) % 1) * step

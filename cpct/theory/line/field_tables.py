@@ -40,9 +40,10 @@ _SHARE_OF_PEAK = 0.02  # the least second margin, as a share of the peak of w
 
 
 def _share_below(radius: float, step: float, size: int) -> Array:
-    """A matrix that gives, for each two cells i <= j, the share of their points x < y with y − x < radius.
+    """For each two cells i <= j of an even 1D grid, find the share of the pairs of points with 0 < y − x < radius.
 
-    There are `size` cells of the width `step`. Entries below the diagonal are 0.
+    x lies in the cell i and y in the cell j; on the diagonal only the pairs with x < y are counted. There are `size`
+    cells of the width `step`. Returns a matrix whose entries below the diagonal are 0.
     """
     offset = np.arange(size) - np.arange(size)[:, None]
     t = np.clip(min(radius / step, 2.0 * size) - offset, -1, 1)
@@ -59,7 +60,7 @@ def _continued(g: Array, first: int, last: int) -> Array:
     i, j = np.indices(g.shape)
 
     def diagonal(offset: Any) -> Array:
-        """For each entry of g, the value on the diagonal `offset` that has the same midpoint (x + y)/2."""
+        """For each entry (x, y) of the matrix g, return the value on the diagonal `offset` with the same x + y."""
         row = np.clip((i + j - offset) / 2, 0, len(g) - 1 - offset)
         low, high = np.floor(row).astype(int), np.ceil(row).astype(int)
         return (g[low, low + offset] + g[high, high + offset]) / 2
@@ -71,7 +72,10 @@ def _continued(g: Array, first: int, last: int) -> Array:
 
 
 def _interpolation_matrix(table: PairTable, at: Array) -> Array:
-    """The matrix that interpolates from one value for each of the table's cells to values at the points `at`."""
+    """Build the matrix that interpolates values on the positions x of a table of g(x₁,x₂) to the points `at`.
+
+    The values count as means over bins if those of the table do.
+    """
     smooth = Kinks.of((), 0.0)
     origin = table.edges[0]
     fit, rows = (from_means, table.edges) if table.sampling == "bins" else (from_points, table.x)
@@ -80,7 +84,10 @@ def _interpolation_matrix(table: PairTable, at: Array) -> Array:
 
 
 class _Lattice:
-    """The fine lattice on which the equations are solved: the table's cells, each split into an odd number of parts."""
+    """A fine grid on which a 1D fluid in a field is solved from a table of its ρ(x) and g(x₁,x₂), with the solver.
+
+    Each cell of the table, the interval of x that one row stands for, is split into an odd number of parts.
+    """
 
     def __init__(self, table: PairTable, parts: int) -> None:
         self.table = table
@@ -97,9 +104,9 @@ class _Lattice:
         self.refine = _interpolation_matrix(table, centres[inside]) if parts > 1 else None
 
     def _fine_g(self, g: Array) -> Array:
-        """Interpolate the table's g(x, y) to the fine lattice, for x < y.
+        """Interpolate the tabulated pair distribution g(x, y) to the fine grid, for x < y.
 
-        Each band of y − x between two jumps is interpolated by itself.
+        g may jump at certain distances y − x. Each band of y − x between two jumps is interpolated by itself.
         """
         table = self.table
         size = len(self.widths)
@@ -117,9 +124,10 @@ class _Lattice:
         return np.maximum(fine - np.diag(np.diag(fine)) / 2, 0.0)
 
     def solve(self, density: Array, g: Array, d: float) -> dict[str, Any]:
-        """Calculate nnd, P and the mean cluster size from the density profile and g(x, y), for the range d.
+        """Calculate the nearest-neighbour distribution nnd, the pair connectedness P and the mean cluster size.
 
-        The arguments and the two resulting matrices lie on the table's own cells.
+        They follow from the density profile and g(x, y) of the 1D fluid, for the link range d. The arguments and the
+        two resulting matrices lie on the grid of the input table, not on the fine one.
         """
         table = self.table
         identity = np.eye(len(self.widths))
@@ -146,16 +154,16 @@ class _Lattice:
         return {"nnd": gaps * density, "P": connected, "mean_cluster_size": size}
 
     def _cell_means(self, fine: Array, mass: Array) -> Array:
-        """Average a matrix on the fine lattice over each pair of the table's cells, weighted by the particles.
+        """Average a matrix from the fine grid onto the coarser grid of the input table, weighted by the density.
 
-        `mass` is the mean number of particles in each fine cell.
+        `mass` is the mean number of particles in each cell of the fine grid.
         """
         cells = np.add.reduceat(mass, self.starts)
         sums = np.add.reduceat(np.add.reduceat(fine * np.outer(mass, mass), self.starts, 0), self.starts, 1)
         return sums / (np.outer(cells, cells) + 1e-300)
 
     def _with_means(self, fine: Array, g: Array, mass: Array) -> Array:
-        """Scale the interpolated g so that its mean over each pair of the table's cells equals the table's value."""
+        """Rescale g(x, y) on the fine grid so that averaging it over the input table's bins gives the table's g."""
         means = self._cell_means(fine, mass)
         means += means.T
         parts = np.diff(self.starts, append=len(self.widths))
@@ -203,7 +211,11 @@ def solve_pair_table(table: PairTable, d: float) -> Findings:
 
 
 def _solved(table: PairTable, g: Array, d: float) -> tuple[dict[str, Any], float]:
-    """Calculate nnd, P and the mean cluster size on the finest affordable lattice, with their numerical error."""
+    """Solve a 1D fluid in a field from its table of ρ(x) and g(x₁,x₂), on the finest grid that is affordable.
+
+    Returns the nearest-neighbour distribution nnd, the pair connectedness P and the mean cluster size by name, and
+    their numerical error.
+    """
     rough = _Lattice(table, 1).solve(table.density, g, d)
     parts = min(_FINE_CELLS // len(g), _MOST_PARTS)
     if parts % 2 == 0:

@@ -44,7 +44,7 @@ class Gaps:
         return 2 * EPSILON * self.pressure / self.density
 
     def log_density(self, r: Array, growth: float = 0.0) -> Array:
-        """The logarithm of the gap distribution w(r), after multiplying w by exp(growth·r)."""
+        """Return ln(w(r)·exp(growth·r)), where w is the probability density of the distance r between neighbours."""
         hard_diameter = self.interaction.hard_diameter
         return (
             (growth - self.pressure) * (r - hard_diameter)
@@ -84,10 +84,11 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
         )
 
     def excess(log_pressure: float) -> tuple[float, float]:
-        """−ln of the mean free gap over the wanted one, and its slope against the log of the pressure.
+        """Return how far a trial pressure is from giving the density, and the derivative of that, for Newton's method.
 
-        The free gap is the gap less the hard diameter. The pressure is in units of 1/`free`, which is that of hard
-        rods.
+        The measure is ln(wanted / actual mean free gap), where the free gap is the distance between neighbours less the
+        hard diameter. The argument, and the variable of the derivative, is the log of the pressure over that of hard
+        rods at this density, which is 1/`free`.
         """
         if abs(log_pressure) > _LOG_PRESSURE_RANGE:
             return math.nan, math.nan
@@ -131,7 +132,11 @@ def decay_rate(gaps: Gaps, d: float, log_broken: float) -> float:
     broken = math.exp(log_broken)
 
     def log_ratio(log_rate: float) -> tuple[float, float]:
-        """The log of the ratio of the two sides of the equation for ξ, and its slope, as functions of ln(d/ξ)."""
+        """Return the residual of the equation for the decay length ξ, and its derivative, as functions of ln(d/ξ).
+
+        The equation is ∫₀ᵈ w·exp(r/ξ) dr = 1, with w the distribution of the distance between neighbours. The residual
+        is the log of the ratio of its two sides, which are rearranged where they would cancel.
+        """
         rate = math.exp(log_rate) / d
         mesh = gaps.mesh(upper=d, growth=rate)
         slope = rate * mesh.mean(mesh.points)

@@ -57,14 +57,18 @@ def cluster_scalars(mixture: Mixture, gaps: MixedGaps) -> tuple[dict[str, float]
 
 
 def _decay_rate(gaps: MixedGaps, ranges: Array) -> float:
-    """The rate 1/ξ at which the pair connectedness of a 1D mixture decays.
+    """Find the rate 1/ξ at which the pair connectedness of a 1D mixture decays with distance.
 
-    At that rate the largest eigenvalue of ∫w_d·exp(r/ξ) is 1. The rate is infinite if no long chain of links is
-    possible, and 0 if rounding leaves no chance that a chain breaks.
+    At that rate the largest eigenvalue of the matrix ∫wᵢⱼ·exp(r/ξ) dr is 1, where wᵢⱼ is the distribution of the
+    distance between neighbours, and each integral ends at the pair's link range. The rate is infinite if no long chain
+    of links is possible or the decay is too fast to compute, and 0 if rounding leaves no chance that a chain breaks.
     """
 
     def log_radius(rate: float) -> float:
-        """The log of the largest eigenvalue of the matrix ∫w_d·exp(rate·r) dr."""
+        """Return the log of the largest eigenvalue of ∫wᵢⱼ·exp(rate·r) dr, which is 0 at the true decay rate.
+
+        wᵢⱼ is the distribution of the distance between neighbours, and each integral ends at the pair's link range.
+        """
         logs = gaps.log_below(ranges, rate)
         if np.isinf(logs.max()):
             return -math.inf
@@ -121,9 +125,10 @@ def _sums_of_gaps(
 
 
 def _jumping_share(gaps: MixedGaps, ranges: Array) -> float:
-    """The share of the particles that link to their second neighbour although one of the two gaps is too long.
+    """Estimate the share of a 1D mixture's particles whose link to a second neighbour the theory misses.
 
-    The theory ends a cluster at any gap beyond the link range, and so leaves such links out.
+    Such a particle is within the link range of its second neighbour, although the particle between them is out of range
+    of one of the two. The theory ends a cluster at any two neighbours that are not linked.
     """
     step = ranges.max() / _JUMP_CELLS
     size = len(ranges)

@@ -25,10 +25,11 @@ _WIDEST_WINDOW = 201  # the most points over which that mean is taken
 
 @dataclass(frozen=True)
 class TabulatedGaps:
-    """The gap distribution w(r) of a 1D fluid on the range of a table, as w = factor·function − correction.
+    """The distribution w(r) of the distance between neighbours in a 1D fluid, from a table of w or of g(r).
 
-    For a table of w, `function` is its interpolant and the rest keep their defaults. For a table of g, the factor is
-    ρ and the correction is the convolution ρg∗w.
+    It is held as w = factor·function − correction, where `function` interpolates the table. For a table of w, the
+    factor is 1 and there is no correction. For a table of g, the factor is ρ and the correction is the convolution
+    ρg∗w.
     """
 
     function: Piecewise
@@ -55,21 +56,28 @@ class TabulatedGaps:
         )
 
     def error_at(self, r: Array) -> float:
-        """The largest error that the cells cause in the gap distribution at the points r."""
+        """Return the largest discretisation error of the nearest-neighbour distribution at the points r.
+
+        It is 0 if the distribution was tabulated itself, and not solved from g.
+        """
         return self.correction.error_at(r) if self.correction else 0.0
 
 
 def cell_width(curve: Curve, end: float, cells: int) -> float:
-    """The width of the uniform cells on which to solve for a table up to `end`: about end/cells.
+    """Choose the step of the even grid on which an equation with the input table `curve` is solved up to r = `end`.
 
-    The width is chosen so that the rows and bin edges of an evenly spaced table fall on the edges of pairs of cells.
+    The step is about end/cells. It is chosen so that the rows and bin edges of an evenly spaced table fall on
+    even-numbered points of the grid.
     """
     halvings = max(round(math.log2(cells * curve.step / end)), 2)
     return max(curve.step / 2**halvings, end / MOST_CELLS)
 
 
 def diverged(curve: Curve) -> NoSolutionError:
-    """The error for a table from which the gap distribution grows without bound. It quotes the table's warnings."""
+    """Build the exception for a table of g from which the computed nearest-neighbour distribution grows without bound.
+
+    Its message quotes the table's warnings.
+    """
     return NoSolutionError(
         f"The nearest-neighbour distribution from {curve.name} grows without bound, so this is not the g(r) "
         "of a 1D fluid at this density. Check the density, its unit, the dimension and the column. "

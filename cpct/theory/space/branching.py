@@ -34,7 +34,11 @@ EXPONENT = {2: 43 / 18, 3: 1.793}  # γ, the universal exponent of the mean clus
 
 
 class Calibration(NamedTuple):
-    """The fitted constants of the branching estimate in one dimension, with its errors and its range of validity."""
+    """The fitted constants, errors and range of validity of the semi-empirical percolation estimate, for 2D or for 3D.
+
+    The estimate gives the threshold and the mean cluster size from g(r), by the branching ratio: the number of
+    particles two links away from a particle, over the number one link away.
+    """
 
     threshold: tuple[float, ...]  # the coefficients c of the condition for the threshold
     size: tuple[float, ...]  # the coefficients a of the mean cluster size
@@ -78,18 +82,21 @@ THRESHOLD_CAVEAT = Remark(
 
 
 def threshold_terms(overlaps: Overlaps) -> Array:
-    """The terms 1, m, t and t² that the fitted coefficients multiply in the log of the critical branching ratio.
+    """Return the terms 1, m, t and t² of the linear fit for ln b at the percolation threshold.
 
-    m is the correlation between neighbours, and t the share of triangles.
+    The branching ratio b is the number of particles two links away from a particle, over the number one link away. m is
+    the mean of g − 1 between two neighbours of a particle, and t the share of the pairs of its neighbours that are
+    linked to each other.
     """
     return np.array([1.0, overlaps.correlation, overlaps.triangles, overlaps.triangles**2])
 
 
 def progress(fluid: Neighborhood, d: float, critical: float) -> float:
-    """How near the range d is to the critical range, as a ratio x that rises from 0 to 1 at the threshold.
+    """Measure how near the link range d is to the `critical` one, as a ratio x that rises from 0 to 1 at the threshold.
 
-    x is the links per particle in 3D, and the branching ratio in 2D, each over its value at the threshold. In each
-    dimension that is the ratio against which the mean cluster sizes of different fluids lie closest together.
+    x is the links per particle in 3D, and in 2D the branching ratio (the particles two links away over those one link
+    away), each over its value at the threshold. In each dimension that is the ratio against which the mean cluster
+    sizes of different fluids lie closest together.
     """
     at_d, at_threshold = fluid.overlaps(d), fluid.overlaps(critical)
     x = at_d.links / at_threshold.links
@@ -97,17 +104,22 @@ def progress(fluid: Neighborhood, d: float, critical: float) -> float:
 
 
 def size_terms(overlaps: Overlaps, x: float) -> Array:
-    """The terms x, x², b, x·s and x²·t that the fitted coefficients multiply in the estimated mean cluster size.
+    """Return the terms x, x², b, x·s and x²·t of the linear fit in the exponent of the estimated mean cluster size.
 
-    x is the nearness to the threshold from `progress`, b the branching ratio, s the local compressibility and t the
-    share of triangles.
+    x is the nearness to the percolation threshold, from 0 to 1 (see `progress`). b is the number of particles two links
+    away from a particle over the number one link away, s the local compressibility, and t the share of the pairs of a
+    particle's neighbours that are linked to each other.
     """
     b = overlaps.second / overlaps.links
     return np.array([x, x * x, b, x * overlaps.compressibility, x * x * overlaps.triangles])
 
 
 def _within_calibration(overlaps: Overlaps, calibration: Calibration) -> Overlaps:
-    """Clip the neighbours' correlation and the share of triangles to the fitted fluids' ranges, plus a margin."""
+    """Return a copy of `overlaps` whose two inputs to the threshold fit are clipped to the range that was fitted.
+
+    They are the mean of g − 1 between two neighbours of a particle, and the share of the pairs of neighbours that are
+    linked to each other. Each may leave the range among the fitted fluids by `_MARGIN`.
+    """
 
     def clipped(value: float, limits: tuple[float, float]) -> float:
         return min(max(value, limits[0] - _MARGIN), limits[1] + _MARGIN)
@@ -119,10 +131,17 @@ def _within_calibration(overlaps: Overlaps, calibration: Calibration) -> Overlap
 
 
 def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
-    """The link range d_c at which the fluid percolates by the branching estimate; nan if none is found."""
+    """Estimate the link range d_c at which a fluid percolates, from its g(r); nan if none is found.
+
+    d_c is where the branching ratio, the number of particles two links away from a particle over the number one link
+    away, reaches a critical value that was fitted to simulations.
+    """
 
     def excess(d: float) -> float:
-        """The branching ratio at the range d, less the ratio at which such a fluid would percolate."""
+        """Return the branching ratio at the link range d less its critical value: positive if the fluid percolates.
+
+        The branching ratio is the number of particles two links away from a particle, over the number one link away.
+        """
         overlaps = fluid.overlaps(d)
         critical = math.exp(
             threshold_terms(_within_calibration(overlaps, calibration)) @ calibration.threshold
@@ -146,7 +165,7 @@ def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
 
 
 def critical_range_error(fluid: Neighborhood, critical: float, links_error: float) -> float:
-    """The error of the critical range that follows from a relative error in the critical links per particle."""
+    """Convert a relative error in the links per particle at the threshold into an error of the critical link range."""
     links = fluid.count(np.array(critical)) * np.exp([-links_error, links_error])
     return float(np.ptp(fluid.range_for(links)) / 2)
 
@@ -154,9 +173,9 @@ def critical_range_error(fluid: Neighborhood, critical: float, links_error: floa
 def cluster_size(
     fluid: Neighborhood, d: float, critical: float, calibration: Calibration
 ) -> tuple[float, float]:
-    """The estimated mean cluster size at the range d, and the error of the estimate itself.
+    """Estimate a fluid's mean cluster size at the link range d by the fitted formula; return it and the fit's error.
 
-    Both are nan unless d lies below the `critical` range.
+    Both are nan unless the fluid is below its percolation threshold, which lies at the `critical` range.
     """
     overlaps = fluid.overlaps(d)
     exponent = EXPONENT[fluid.dimension]
@@ -173,10 +192,11 @@ def cluster_size(
 
 
 def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
-    """Estimate the true mean cluster size and the critical range from g(r), with their errors and caveats.
+    """Estimate the mean cluster size and the critical link range from g(r), by formulas fitted to simulations.
 
-    The findings hold only the scalars and remarks that the estimate adds to a result. The scalars are nan if it finds
-    no threshold. `links_error` is the relative error of the links per particle, if g comes from a theory.
+    Returns only what the estimate adds to another method's result: the two values, their errors, and warnings and
+    notes. The values are nan if it finds no threshold. `links_error` is the relative error of the links per particle,
+    if g comes from a theory.
     """
     calibration = CALIBRATION[state.dimension]
     d = state.d
@@ -227,9 +247,11 @@ def estimate(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
 
 
 def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: float) -> tuple[Remark, ...]:
-    """Warn if d is near or past the estimated threshold, if g is unlike the calibrated ones, or if it ends early.
+    """Collect the warnings that go with an estimate of the percolation threshold from a table of g(r).
 
-    `name` is that of the table of g, and `error` is that of the `critical` range.
+    There is one if the link range d is near or past the estimated `critical` range, one if g is unlike those to which
+    the estimate was fitted, and one if the table is too short. `name` is the table's name, and `error` the error of the
+    critical range.
     """
     warnings = []
     overlaps = fluid.overlaps(critical)
@@ -266,10 +288,11 @@ def _warnings(fluid: Neighborhood, name: str, d: float, critical: float, error: 
 
 
 def threshold(curve: Curve, state: State, links_error: float = 0.0) -> Findings:
-    """The critical range and η of a fluid with this g(r), by the branching estimate, as a threshold run's findings.
+    """Estimate the percolation threshold of a fluid from its g(r), by a formula fitted to simulations.
 
-    `links_error` is the relative error of the links per particle, if g comes from a theory. Raises `NoSolutionError`
-    if the estimate finds no threshold.
+    Returns the critical link range d_c and the reduced density η there, with their errors and warnings. `links_error`
+    is the relative error of the links per particle, if g comes from a theory. Raises `NoSolutionError` if the estimate
+    finds no threshold.
     """
     estimated = estimate(curve, state, links_error)
     critical, error = estimated.scalars["estimated_d_c"], estimated.scalars["estimated_d_c_err"]

@@ -38,10 +38,12 @@ _REPLICA_NODES = 3  # on each panel for those copies, which need little accuracy
 
 @dataclass(frozen=True)
 class Closure:
-    """A choice of the function c(t, u) that closes the paper's equation for the 3D ideal gas, for u > 1.
+    """A closure of the nearest-neighbour integral equation for the pair connectedness of the 3D ideal gas.
 
-    c is a function of the nearest-neighbour distance t, times a sampled table in bins of r − u and u if there is one.
-    Lengths are in units of d.
+    The equation connects two particles at the distance r through the nearest neighbour of the first, which lies at the
+    distance t from the first and u from the second. The closure is the factor c(t, u) in its kernel for u > 1. It is a
+    function of t, times a table that a simulation sampled in bins of r − u and u, if there is one. Lengths are in units
+    of the link range d.
     """
 
     name: str
@@ -51,20 +53,25 @@ class Closure:
 
     @property
     def panels(self) -> int:
-        """The number of panels in each interval of the length d: one for each bin, if the closure is sampled."""
+        """The number of quadrature intervals per link range d; for a closure from a simulation, one per bin."""
         return _PANELS if self.table is None else len(self.table) // 2
 
     def factor(self, apart: Array, u: Array) -> Array | float:
-        """Look up the sampled table of the closure at r − u = `apart` and at u; 1 if there is no table."""
+        """Look up the factor of the closure that a simulation sampled, in the bin of r − u = `apart` and of u.
+
+        r is the distance between two particles, and u that from the nearest neighbour of the first to the second. The
+        factor is 1 for a closure that was not sampled.
+        """
         if self.table is None:
             return 1.0
         row = np.clip((apart + 1) * self.panels, 0, len(self.table) - 1).astype(int)
         return self.table[row, np.clip(u * self.panels, 0, self.table.shape[1] - 1).astype(int)]
 
     def norm(self, eta: float) -> float:
-        """The norm 24η ∫₀¹ t²·c(t)·exp(−8ηt³) dt of the equation's kernel, without any sampled table.
+        """Calculate the norm 24η ∫₀¹ t²·c(t)·exp(−8ηt³) dt of the kernel of the equation for the pair connectedness.
 
-        A decaying solution exists only while the norm is below 1.
+        A decaying solution exists only while the norm is below 1. c is the closure, without any factor that a
+        simulation sampled.
         """
         nodes, weights = gauss(16)
         t = (np.arange(4 * self.panels)[:, None] + nodes) / (4 * self.panels)
@@ -78,9 +85,10 @@ CLOSURES = {
 
 
 def critical_eta(closure: Closure) -> float:
-    """The closure's percolation threshold in η, at which the norm of its kernel reaches 1.
+    """Find the reduced density η at which the 3D ideal gas percolates according to this closure.
 
-    Infinite for the closure `independent`, whose norm is 1 − exp(−8η).
+    There the norm of the kernel of the equation for the pair connectedness reaches 1. The result is infinite for the
+    closure `independent`, whose norm is 1 − exp(−8η).
     """
     if closure.name == "independent":
         return math.inf
@@ -88,10 +96,11 @@ def critical_eta(closure: Closure) -> float:
 
 
 def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]:
-    """Solve the closure's integral equation once, with this many nodes on each panel and r in units of d.
+    """Solve the closure's integral equation for the pair connectedness P of the 3D ideal gas, at one resolution.
 
-    Returns P at r, the mean cluster size, and as `growth` the factor by which r·P changes over one d far out. Raises
-    `NoSolutionError` if the solution does not decay.
+    Each quadrature interval has `nodes` points, and r is in units of the link range d. Returns P at r, the mean cluster
+    size, and as `growth` the factor by which r·P changes over one d far out. Raises `NoSolutionError` if the solution
+    does not decay.
     """
     lattice = Lattice(closure.panels, nodes)
     edges = np.linspace(0, 1, closure.panels + 1)
@@ -121,7 +130,10 @@ def _solve(closure: Closure, eta: float, r: Array, nodes: int) -> dict[str, Any]
 
 
 def ideal_gas_curves(state: State, r: Array, connected: Array) -> dict[str, Array]:
-    """The columns r, g, nnd, P and p_conn of the 3D ideal gas, given its pair connectedness at r."""
+    """Assemble the result's curves for the 3D ideal gas, given its pair connectedness P at the distances r.
+
+    They are r, g = 1, the exact nearest-neighbour distribution nnd, P, and the connection probability p_conn = P.
+    """
     nnd = 4 * math.pi * state.density * r**2 * np.exp(-4 / 3 * math.pi * state.density * r**3)
     return {"r": r, "g": np.ones_like(r), "nnd": nnd, "P": connected, "p_conn": connected}
 
@@ -173,6 +185,7 @@ def solve_sampled_closure(sampled: SampledClosure, state: State, r: Array, toler
     findings = solve_closure(Closure("sampled", table=sampled.c), state, r, tolerance)
 
     def roughly(c: Array) -> dict[str, Any]:
+        """Solve for the pair connectedness and the mean cluster size with the tabulated closure c, on few nodes."""
         return _solve(Closure("sampled", table=c), state.eta, _in_units_of_d(r, state), _REPLICA_NODES)
 
     base = roughly(sampled.c)
@@ -207,7 +220,11 @@ def _converged(closure: Closure, eta: float, r: Array, tolerance: float) -> tupl
 
 
 def closure_threshold(closure: Closure, density: float) -> Findings:
-    """The critical range and η of the 3D ideal gas at this density, where the closure loses its solution."""
+    """Find the percolation threshold of the 3D ideal gas according to a closure: where its equation loses its solution.
+
+    Returns the critical link range at this density, and the reduced density η there. Raises `NoSolutionError` for the
+    closure `independent`, which has no threshold.
+    """
     eta = critical_eta(closure)
     if math.isinf(eta):
         raise NoSolutionError(

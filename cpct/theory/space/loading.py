@@ -39,7 +39,7 @@ Solver = Callable[[State], Structure]
 
 
 def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
-    """The compressibility factor Z = βP/ρ, from g(r) and the potential by the virial equation.
+    """Calculate the compressibility factor Z = βP/ρ from g(r) and the potential, by the virial equation.
 
     The potential is cut into small steps, and across each one g is taken on the side of the lower energy.
     """
@@ -54,17 +54,23 @@ def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
 
 
 class _Theory:
-    """Probes a fluid at any density by the Ornstein-Zernike equation and the branching estimate."""
+    """Calculates by theory how near a fluid is to percolating at any density, for the search for its threshold.
+
+    The Ornstein-Zernike equation gives g(r), and a formula fitted to simulations gives the links per particle that a
+    fluid with this g needs to percolate.
+    """
 
     def __init__(self, ladder: Ladder, solve: Solver) -> None:
         self.ladder = ladder
         self.solve = solve
 
     def rung(self, density: float, _: bool = True) -> Rung:
-        """Solve for the fluid's structure at one density, and return its log link ratio, pressure and order.
+        """Solve for the fluid's structure at one density, and return a `Rung`: the record of what was found there.
 
-        Where the equation has no solution, the rung holds only the obstacle `UNSOLVED`. The flag of a `Probe` is
-        ignored: the links are always counted.
+        It holds ln(links per particle / links needed to percolate), the pressure, the structure factor at its main peak
+        and at k = 0, and whether the fluid has frozen. Where the Ornstein-Zernike equation has no solution, it holds
+        only the density and the obstacle `UNSOLVED`. The second argument, by which a caller may say that it does not
+        need the links, is ignored.
         """
         state = State(self.ladder.dimension, density, self.ladder.mixture.rule.d)
         try:
@@ -86,10 +92,11 @@ class _Theory:
         )
 
     def gap(self, rungs: list[Rung]) -> Gap | None:
-        """The densities between which gas and liquid coexist, from the rungs' pressures; None if none is found.
+        """Find the densities of the coexisting gas and liquid, from the pressures at the probed densities `rungs`.
 
-        The fluid counts as split only if unsolved rungs lie between solved ones. Those are inside the spinodal, and a
-        polynomial carries the pressure across them for Maxwell's construction.
+        Returns None unless the second virial coefficient is negative, and densities at which the theory has no solution
+        lie between densities at which it has one. The former are inside the spinodal, and a polynomial carries the
+        pressure across them for Maxwell's construction.
         """
         densities, pressures = np.array([(rung.density, rung.pressure) for rung in rungs]).T
         known = np.flatnonzero(np.isfinite(pressures))
@@ -109,9 +116,10 @@ class _Theory:
         return gap._replace(gas=min(gas, gap.gas), liquid=max(liquid, gap.liquid))
 
     def slope(self, rung: Rung) -> float:
-        """The slope of the log link ratio against ln ρ at a rung; nan if no positive slope is found.
+        """Calculate the slope of ln(links per particle / links needed to percolate) against ln ρ, at a probed density.
 
-        The difference is taken towards a lower density or, if the theory ends there, towards a higher one.
+        The finite difference is taken towards a lower density or, if that gives no positive slope (as where the theory
+        has no solution), towards a higher one. Returns nan if neither does.
         """
         for step in (-_SLOPE_STEP, _SLOPE_STEP):
             if (
@@ -122,7 +130,10 @@ class _Theory:
         return math.nan
 
     def root(self, below: Rung, above: Rung) -> Rung:
-        """The rung at the threshold, found by false position between a rung that is apart and a connected one."""
+        """Close in on the threshold density by false position, and return the record of the last density tried.
+
+        `below` is the record of a density at which the fluid does not percolate, and `above` of one at which it does.
+        """
         for _ in range(_MOST_STEPS):
             trial = self.rung(crossing(below, above))
             if not abs(trial.log_link_ratio) > _TOLERANCE:
@@ -132,9 +143,10 @@ class _Theory:
 
 
 def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
-    """Find the density at which a fluid of one species percolates at its range, by the branching estimate.
+    """Estimate the density at which a fluid of one species percolates at its given link range, without a simulation.
 
-    `solve` gives the fluid's structure at a state. Raises `NoSolutionError` if the uniform fluid has no threshold.
+    `solve` gives the fluid's structure at a state, and a formula fitted to simulations tells from its g(r) whether it
+    percolates. Raises `NoSolutionError` if the uniform fluid has no threshold.
     """
     ladder = verdicts.ladder
     theory = _Theory(ladder, solve)

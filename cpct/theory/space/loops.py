@@ -42,10 +42,12 @@ def leading_eigenpair(volumes: Array, shares: Array) -> tuple[float, Array]:
 
 
 def loops_of(pairs: Pairs, constants: tuple[float, ...]) -> tuple[Array, Array]:
-    """For each pair of sizes or species, the share 1/z of its links not wasted on loops, and its common neighbours t.
+    """Estimate how much closed loops reduce the links that help a network of rods, platelets or spheres to percolate.
 
-    `constants` are the fitted coefficients c. Each of the two matrices depends on the other, so they are found in
-    turns; `NoSolutionError` is raised if they do not settle.
+    Returns two matrices over the pairs of sizes or species: the share 1/z of their links that are not wasted on loops,
+    and the number t of neighbours that a linked pair has in common. `constants` are the fitted coefficients of
+    ln(z − 1). Each matrix depends on the other, so they are iterated in turns; `NoSolutionError` is raised if they do
+    not converge.
     """
     squares = pairs.squares + _LEAST * pairs.squares.max()
     around = squares[:, :, :, None] + squares[:, None] + squares[:, :, None]
@@ -71,10 +73,11 @@ def loops_of(pairs: Pairs, constants: tuple[float, ...]) -> tuple[Array, Array]:
 
 
 def _loop_terms(pairs: Pairs, shared: Array, bias: Array) -> Array:
-    """The terms that the fitted constants multiply in ln(z − 1), which measures the links lost to loops.
+    """Return the seven terms of the linear fit for ln(z − 1), where 1/z is the share of the links not wasted on loops.
 
-    Three are functions of the common neighbours t (`shared`): 1, ln t and √t. Four more make up for what Gaussian
-    steps miss. `bias` is the eigenvector ψ. The shape is (7, n, n), for n sizes or species.
+    Three are functions of the number t of neighbours that a linked pair has in common (`shared`): 1, ln t and √t. Four
+    more correct for taking links as Gaussian steps in t. `bias` is the eigenvector ψ: how much more often than by its
+    number fraction a particle is met along a chain of links. The shape is (7, n, n), for n sizes or species.
     """
     unlike = np.hypot(_UNLIKE, np.log(bias / bias[:, None])) - _UNLIKE
     # The share of a link's mean square length that lies in the space between the two cores.

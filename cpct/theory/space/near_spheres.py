@@ -33,9 +33,10 @@ _REACH = 8.0  # g is computed this far, in mean spacings or in diameters
 
 
 def weight(mixture: Mixture, state: State, whole: Pairs) -> float:
-    """The weight w of the estimate for spheres: 1 for equal spheres, and 0 for long, flat or unequal particles.
+    """Return the weight with which the threshold estimate for spheres is blended into that for rods and platelets.
 
-    `whole` holds the excluded volumes within the link range, with the hard cores included.
+    It is 1 for equal spheres, and falls to 0 for long, flat or unequal particles. `whole` holds the excluded volumes
+    within the link range, with the hard cores included.
     """
     ranges = np.maximum(mixture.rule.ranges(state.d), 0.0)
     ball = UNIT_BALL[state.dimension] * mixture.mean(ranges) ** state.dimension
@@ -48,9 +49,10 @@ def weight(mixture: Mixture, state: State, whole: Pairs) -> float:
 
 @functools.lru_cache(maxsize=8)  # the search for a range asks again and again
 def critical_spheres(dimension: int, solid_share: float) -> tuple[Mixture, State]:
-    """A fluid of spheres at its percolation threshold, whose hard cores fill this share of the volume.
+    """Build a fluid of spheres at its estimated percolation threshold, whose hard cores fill this share of the volume.
 
-    Returns the mixture and its state, at the density 1 and the critical range of the branching estimate for spheres.
+    Returns the mixture and its state, at the density 1 and the critical link range that `branching` estimates from
+    g(r).
     """
     sigma = (solid_share / eta_per_density(1.0, dimension)) ** (1 / dimension)
     interaction = (HardCore(sigma=sigma) if sigma else Ideal()).interaction(1.0)

@@ -47,9 +47,9 @@ class NeighborCounts:
 
     @functools.cached_property
     def _fewer(self) -> list[Array]:
-        """For each order k, the chance of fewer than k neighbours, tabulated against the mean count n.
+        """For each k up to `orders`, the chance of fewer than k neighbours within a distance that holds n on average.
 
-        Each chance is made to fall as n grows, as a true one does.
+        The chances are tabulated against n. Each is forced to fall as n grows, as a true one does.
         """
         n = self._n
         logs = np.log(_COUNTS)
@@ -80,9 +80,10 @@ class NeighborCounts:
 
 
 def _cumulated(n: Array, m: Array, orders: int) -> Iterator[Array]:
-    """Yield the chances of a count of at most 0, 1, …, orders − 1, for the mean count n and the correlation m.
+    """Yield the chances that a particle has at most 0, 1, …, orders − 1 neighbours within a given distance.
 
-    These are the sums p₀, p₀ + p₁, … A binomial count never exceeds −1/m, so from there on the sum is 1.
+    The number of neighbours has the mean n and the variance n·(1 + mn), and follows the binomial law (m < 0) or the
+    negative binomial one (m > 0). A binomial count never exceeds −1/m, so from there on the chance is 1.
     """
     log_chance = -np.log1p(m * n) / m
     total = np.zeros_like(n)

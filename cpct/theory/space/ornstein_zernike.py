@@ -51,7 +51,7 @@ _LINKS_ERROR = {
 
 
 class _Reference(NamedTuple):
-    """The solution for the reference fluid, which has the same density and repulsion but no attraction."""
+    """The Ornstein-Zernike solution for the reference fluid: the same density and repulsion, but no attraction."""
 
     gamma: Array
     compressibility: float
@@ -92,7 +92,7 @@ _SHORT_WAVES = 5.0
 
 @dataclass(frozen=True)
 class Structure:
-    """The pair distribution of a fluid from the Ornstein-Zernike equation, with what tells how far to trust it."""
+    """A fluid's g(r) from the Ornstein-Zernike equation, with measures of its structure, its errors and warnings."""
 
     g: ComputedCurve
     compressibility: float  # the structure factor at k = 0
@@ -241,7 +241,10 @@ def solve_structure(
 
 
 def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -> tuple[Array, Array]:
-    """Solve the equation on a finer grid, starting from a coarser grid's γ; return γ and the structure factor."""
+    """Solve the Ornstein-Zernike equation on a finer grid, starting from a coarser grid's γ = h − c.
+
+    Returns γ and the structure factor. Raises `NoSolutionError` if the iteration does not converge.
+    """
     solution = finer.solve(stage, coarser.grid.at(gamma, finer.grid.r), _STEPS_TO_REFINE)
     if solution is None:
         raise _not_converged(finer.closure, "on its finest grid")
@@ -271,10 +274,11 @@ def _check_solvable(equation: _Equation, state: State) -> None:
 
 
 def _follow(equation: _Equation) -> Array:
-    """Follow the solution γ from the empty fluid to the full density and then the full attraction, and return it.
+    """Solve the Ornstein-Zernike equation by continuation from zero density, and return γ = h − c.
 
-    A step that fails is halved, and `NoSolutionError` is raised if the steps get too short. If there is an
-    attraction, the solution without it is left in `equation.reference`.
+    First the density is raised step by step with the repulsion alone, and then the attraction is turned on. A step that
+    fails is halved, and `NoSolutionError` is raised if the steps get too short. If there is an attraction, the solution
+    without it is left in `equation.reference`.
     """
     stage = 0.0
     step = _FIRST_STEP
@@ -317,9 +321,11 @@ def _continues_branch(
 def _stalled(
     equation: _Equation, stage: float, structure_factor: Array, peak_at_first: float
 ) -> NoSolutionError:
-    """The error for a solution that cannot be followed past `stage`: inside the spinodal, or else not converged.
+    """Build the exception for an Ornstein-Zernike solution that cannot be continued to the full density and attraction.
 
-    `structure_factor` is that of the last solution, and `peak_at_first` its peak before the attraction was turned on.
+    It says that the state lies inside the spinodal, or else that the iteration did not converge. `stage` is how far the
+    solution got: from 0 to 1 as the density rises, and on to 2 as the attraction is turned on. `structure_factor` is
+    that of the last solution, and `peak_at_first` its peak before the attraction was turned on.
     """
     if stage > 1 and (
         structure_factor[0] > 1 or structure_factor[0] == structure_factor.max() > peak_at_first
@@ -336,7 +342,10 @@ def _stalled(
 
 
 def _not_converged(closure: str, where: str) -> NoSolutionError:
-    """The error for an Ornstein-Zernike iteration that did not converge; `where` completes the sentence."""
+    """Build the exception for an Ornstein-Zernike iteration that did not converge.
+
+    In its message, `where` follows the words "did not converge".
+    """
     return NoSolutionError(
         f"The Ornstein-Zernike equation with the closure '{closure}' did not converge {where}. The fluid may freeze or "
         "separate there. Choose another solver.structure, or use `cpct simulate`.",

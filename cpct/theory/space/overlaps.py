@@ -21,7 +21,10 @@ _LARGEST_WAVENUMBER = 150  # in units of 1/d
 
 
 class Overlaps(NamedTuple):
-    """The links of a particle at one range d, and the measures of how its neighbours' neighbourhoods overlap."""
+    """The mean numbers of particles one and two links away from a particle, and measures of how they are correlated.
+
+    They hold for one link range d.
+    """
 
     links: float  # z = ρ∫g⁺: the links per particle
     second: float  # z₂ = ρ∫g·(1 − exp(−N)) beyond d: the particles that are two links away
@@ -32,10 +35,10 @@ class Overlaps(NamedTuple):
 
 @functools.cache
 def _transforms(dimension: int) -> tuple[Array, Array, Array, Array]:
-    """The radial bins and Fourier matrices with which the common neighbours are computed, in units of d.
+    """Build the radial bins and Fourier matrices for the convolution that counts two particles' common neighbours.
 
-    Returns the bin edges from 0 to 2, the volumes of the bins, the transform from the bins below 1 to the
-    wavenumbers, and the transform back to all the bins.
+    Lengths are in units of the link range d. Returns the bin edges from 0 to 2, the volumes of the bins, the transform
+    from the bins below 1 to the wavenumbers, and the transform back to all the bins.
     """
     edges = np.linspace(0, 2, 2 * _BINS + 1)
     (k, weights) = wavenumbers(_LARGEST_WAVENUMBER, dimension)
@@ -76,7 +79,11 @@ class Neighborhood:
         return np.interp(counts, np.maximum.accumulate(self.count(r)), r)
 
     def overlaps(self, d: float) -> Overlaps:
-        """Calculate the links per particle, the second neighbours and the neighbours' correlations at the range d."""
+        """Calculate the mean numbers of particles one and two links away from a particle, for the link range d.
+
+        The result also holds the mean of g − 1 between two neighbours of a particle, the share of such pairs that are
+        linked to each other, and the local compressibility.
+        """
         edges, volumes, forward, back = _transforms(self.dimension)
         density = self.density * d**self.dimension
         particles = np.maximum(np.diff(self.count(edges * d)), 0.0)  # in each shell

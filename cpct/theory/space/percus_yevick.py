@@ -126,7 +126,10 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     counts = NeighborCounts(g, state.density, state.dimension, orders=1)
 
     def structure(g: Piecewise) -> dict[str, Array]:
-        """The curves g and nnd on the grid for one interpolant of g, with nan past the table's end."""
+        """Evaluate one interpolant of g, and the nearest-neighbour distribution nnd from it, at the result's distances.
+
+        Both are nan past the end of the table of g.
+        """
         functions: dict[str, Any] = {"g": g, "nnd": lambda r: counts.at(g, r)[0]}
         return {name: np.maximum(within(f, at, curve.end), 0.0) for name, f in functions.items()}
 

@@ -67,13 +67,14 @@ class Plane:
         }
 
     def _slowest_term(self, direct: Array) -> tuple[float, float]:
-        """The decay rate κ and the amplitude A of the tail of the pair connectedness, P → A·K₀(κr).
+        """Find the decay rate κ and the amplitude A of the tail of the pair connectedness in 2D, P → A·K₀(κr).
 
-        They follow from the pole of N̂ at k = iκ, for the direct connectedness `direct`. A is 0 if there is no pole
-        up to `_FASTEST_DECAY`.
+        They follow from the pole of P's Fourier transform at k = iκ, where ρĈ = 1 for the direct connectedness C
+        (`direct`). A is 0 if there is no pole up to `_FASTEST_DECAY`.
         """
 
-        def excess(rate: float) -> float:  # ρĈ(iκ) − 1
+        def excess(rate: float) -> float:
+            """Return ρĈ(iκ) − 1 for the direct connectedness C; it is 0 where κ = `rate` is the decay rate of P."""
             balls = 2 * math.pi * self.edges * i1(rate * self.edges) / rate
             return float(self.density * np.diff(balls) @ direct - 1)
 

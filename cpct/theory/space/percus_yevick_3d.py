@@ -35,9 +35,10 @@ class Resolution(NamedTuple):
 
 
 class _Factor:
-    """Baxter's factor function Q on [0, d] for a given g, with the `bracket` 1 − 2πρ∫Q that gives S.
+    """Baxter's factor function Q on [0, d], which solves the 3D connectedness Percus-Yevick equation for a given g.
 
-    Q is solved from its equation integrated once, in which g enters only as J(x) = ∫₀ˣ s·g ds.
+    `bracket` is 1 − 2πρ∫Q, and the mean cluster size is 1/bracket². Q is solved from its equation integrated once, in
+    which g enters only as J(x) = ∫₀ˣ s·g ds.
     """
 
     def __init__(self, g: Piecewise, density: float, d: float, panels: int) -> None:

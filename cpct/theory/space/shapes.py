@@ -67,7 +67,10 @@ _EVEN = 0.1  # a pair's range within this share of the mean of the two species' 
 
 @dataclass(frozen=True, eq=False)
 class Fluid:
-    """The excluded volumes of rods, platelets or their blend at one density and range, as the estimate needs them."""
+    """Rods, platelets or their blend at one density and link range, as input to the estimate of their threshold.
+
+    It holds their excluded volumes, and measures of how crowded, aligned, unequal and round they are.
+    """
 
     density: float
     whole: Pairs  # the excluded volumes within the link range, with the hard cores included
@@ -81,7 +84,10 @@ class Fluid:
 
     @classmethod
     def of(cls, mixture: Mixture, state: State) -> "Fluid":
-        """Calculate the excluded volumes, crowding and alignments of a mixture at the state's density and range."""
+        """Calculate what the threshold estimate needs to know of rods or platelets, at this density and link range.
+
+        That is their excluded volumes, and measures of how crowded, aligned, unequal and round the particles are.
+        """
         hard_diameters = mixture.matrix("hard_diameter")
         ranges = np.maximum(mixture.rule.ranges(state.d), 0.0)
         population = _population(mixture, state)
@@ -108,9 +114,10 @@ class Fluid:
 
     @property
     def group(self) -> str:
-        """The class of systems whose fitted error applies: "unequal", "blend" or "one shape".
+        """The key under which the threshold estimate's error is looked up: "unequal", "blend" or "one shape".
 
-        The class is that of the particles if they could overlap; hard cores have an error of their own.
+        It is "unequal" if a few large particles carry the network, and otherwise "blend" if several species link. Hard
+        cores do not change the key; they have a separate error.
         """
         return "unequal" if self.rarity > _UNEQUAL else "blend" if self.is_blend else "one shape"
 
@@ -121,9 +128,10 @@ class Fluid:
         return self.density * max(errors[self.group], errors["hard"] if self.hard_cores else 0.0, of_spheres)
 
     def branches(self, calibration: Calibration) -> float:
-        """The branching ratio λ·ρ, which is 1 at the threshold, by the fit for rods and platelets alone.
+        """Estimate the branching ratio λ·ρ, which is 1 at the percolation threshold, by the fit for rods and platelets.
 
-        It is not yet joined to the estimate for spheres.
+        The ratio is the number of further links, not wasted on loops, of a particle in a chain of links. The correction
+        for nearly round particles, which blends in the estimate for spheres, is not applied here.
         """
         whole = self.whole
         hard_cores = self.hard_cores
@@ -137,11 +145,12 @@ class Fluid:
         return self.density * leading_eigenpair(volumes * useful, whole.shares)[0]
 
     def _hard_terms(self, hard_cores: Pairs, shared: Array, shared_at_contact: Array) -> Array:
-        """The four terms that the fitted constants multiply in the log of the correction for hard cores.
+        """Return the four terms of the fit for the log of the factor by which hard cores change the useful links.
 
-        Two describe the rarer loops, and two the neighbours that crowding presses into the link range. `shared` holds
-        the common neighbours t of each pair at the link range, and `shared_at_contact` those at the hard diameter.
-        The shape is (4, n, n), for n sizes or species.
+        Useful links are those not wasted on closed loops. Two terms describe that hard cores make loops rarer, and two
+        that crowding presses neighbours into the link range. `shared` holds the number t of neighbours that a linked
+        pair has in common, and `shared_at_contact` the same with the hard diameter as the link range. The shape is (4,
+        n, n), for n sizes or species.
         """
         taken = np.minimum(hard_cores.volumes / (self.whole.volumes + 1e-300), 1.0)
         loopy = np.sqrt(shared)
@@ -152,10 +161,11 @@ class Fluid:
 
 
 def _population(mixture: Mixture, state: State) -> Population:
-    """The distribution of the particles over species, sizes and angles at this state.
+    """Find the distribution of the particles over species, sizes and orientations at this state.
 
-    Hard particles in a field have the angles of Onsager's theory. In 2D that theory orders rods far too soon, at any
-    field, so there it comes in gradually with the field.
+    Hard particles in an aligning field take the orientations of Onsager's theory. In 2D that theory orders rods at far
+    too low a density, at any field, so there its distribution is mixed into the dilute one in proportion to the field,
+    up to `_STRONG_FIELD`.
     """
     dilute = mixture.population(state.dimension)
     field = max(abs(shape.alignment) for shape in mixture.shapes)
@@ -166,9 +176,10 @@ def _population(mixture: Mixture, state: State) -> Population:
 
 
 def _excess_branching(mixture: Mixture, state: State, calibration: Calibration) -> float:
-    """The estimated branching ratio λ·ρ less 1, which is positive where the mixture percolates.
+    """Estimate how far rods or platelets are past their percolation threshold: positive above it, and negative below.
 
-    For nearly round particles it is joined to the estimate for spheres.
+    The measure is the branching ratio λ·ρ less 1. That ratio is the number of further links, not wasted on loops, of a
+    particle in a chain of links. For nearly round particles, the separate estimate for spheres is blended in.
     """
     fluid = Fluid.of(mixture, state)
     branches = fluid.branches(calibration)
@@ -179,7 +190,7 @@ def _excess_branching(mixture: Mixture, state: State, calibration: Calibration) 
 
 
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
-    """The lowest density at which rods or platelets percolate by the estimate; nan if the fluid freezes first."""
+    """Estimate the lowest density at which rods or platelets percolate; nan if the fluid freezes first."""
     mixture = ladder.mixture
     d = ladder.mixture.rule.d
 
@@ -199,7 +210,7 @@ def critical_density(ladder: Ladder, calibration: Calibration) -> float:
 
 
 def critical_loading(verdicts: Verdicts) -> Findings:
-    """The critical density of rods or platelets at their link range, as a threshold run's findings.
+    """Estimate the density at which rods or platelets percolate at their given link range, with its error and warnings.
 
     Raises `NoSolutionError` if the fluid freezes or orders first, or if the estimate does not cover the mixture.
     """
@@ -215,7 +226,7 @@ def critical_loading(verdicts: Verdicts) -> Findings:
 
 
 def critical_range(ladder: Ladder, state: State) -> Findings:
-    """The critical link range of rods or platelets at the state's density, as a threshold run's findings.
+    """Estimate the link range at which rods or platelets percolate at the state's density, with its error and warnings.
 
     Raises `NoSolutionError` if the fluid is frozen or nematic, if it percolates at d = 0 already, or if the estimate
     does not cover the mixture.
@@ -229,7 +240,7 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
         )
 
     def range_at(density: float) -> float:
-        """The critical link range at this density; 0 if the cores that cross percolate by themselves."""
+        """Estimate the critical link range at this density; 0 if the particles already percolate by intersecting."""
 
         def excess(d: float) -> float:
             return _excess_branching(mixture, State(state.dimension, density, d), calibration)
@@ -256,7 +267,7 @@ def _check_covered(mixture: Mixture) -> None:
 
 
 def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, float]) -> Findings:
-    """Assemble the findings of an estimated threshold: the scalars, the mean alignment, and the warnings.
+    """Assemble the result of a threshold estimate for rods or platelets: the scalars, the mean alignment, and warnings.
 
     `state` and `fluid` are those at the threshold. Raises `NoSolutionError` if hard particles would order into a
     nematic there without a field.
@@ -317,9 +328,10 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
 
 
 def _has_even_ranges(mixture: Mixture) -> bool:
-    """Whether all linking species link to each other, at about the mean of the two species' own ranges.
+    """Tell whether all species that take part in links can link to each other, with roughly additive link ranges.
 
-    That holds in all the systems to which the estimate was fitted.
+    Additive means that the range between the species i and j is the mean of the i-i and the j-j range. That holds in
+    all the systems to which the threshold estimate was fitted.
     """
     rule = mixture.rule
     linking_pairs = np.ix_(rule.linking, rule.linking)
