@@ -48,6 +48,8 @@ def ideal_gas_connectedness(r: ArrayLike, density: float, d: float) -> Array:
     P(r) = 1 − Σ exp(−nρd)·(−y)^(n−1)·(y + n)/n! over 1 <= n <= r/d, where y = ρ(r − nd) (Domb).
     """
     _pressure(density, 0.0)
+    if not d > 0:
+        raise InputError(f"d must be above 0, not {d:g}.")
 
     def terms(x: Decimal) -> list[Decimal]:
         """The terms of Domb's sum for the pair connectedness at the distance x."""

@@ -16,7 +16,7 @@ _HELPER = (sys.executable, "-P", "-m", "cpct.clusters.warm_up")
 
 @contextlib.contextmanager
 def minding_the_compiler(quiet: bool) -> Iterator[None]:
-    """Within this context, meet the first compilation of a kernel with a note on the screen and a helper process.
+    """If numba has to compile anything within this context, tell the user once, and start a process that helps.
 
     `quiet` leaves out the note. The helper compiles other kernels if there is a second CPU, and ends with the context.
     """

@@ -42,7 +42,7 @@ event.register("numba:compile", _CompilationListener())
 
 
 def kernel(function: Function) -> Function:
-    """Make a function a kernel: compiled on first use, free of the GIL, and cached on disk if a folder is writable."""
+    """Decorate a function so that numba compiles it on first use, runs it without the GIL, and caches it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)  # where `cache=True` would put numba's own
@@ -50,7 +50,7 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Have a function compiled into each kernel that calls it.
+    """Decorate a function so that numba inlines it into each compiled function that calls it.
 
     LLVM does the inlining, in half the time that numba's own takes.
     """

@@ -19,16 +19,16 @@ STUCK = """
 import hashlib, tempfile
 from cpct.cli import main
 from cpct.machine import deadline
-from cpct.runs.methods import Method
+from cpct.runs import solve
 
-def run(self, problem, monitor, usual=Method.run):
+def chain(problem, monitor, usual=solve.chain):
     if problem.state.density == 0.7:
         with tempfile.TemporaryDirectory():
             print("stuck", flush=True)
             hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 1024)
-    return usual(self, problem, monitor)
+    return usual(problem, monitor)
 
-Method.run = run
+solve.chain = chain
 deadline._TO_SAVE = 0.3
 main()
 """

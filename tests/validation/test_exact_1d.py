@@ -240,3 +240,9 @@ def test_more_neighbours_are_not_exact():
 def test_unreachable_tolerance():
     with pytest.raises(cpct.NoSolutionError, match="tolerance"):
         cpct.solve(config() | {"solver": {"tolerance": 1e-17}})
+
+
+@pytest.mark.parametrize("d", [0.0, -1.0, np.nan])
+def test_the_closed_form_of_the_ideal_gas_refuses_a_range_that_links_nothing(d):
+    with pytest.raises(cpct.InputError, match="d must be above 0"):
+        cpct.closed_forms.ideal_gas_connectedness([1.0], 0.5, d)
