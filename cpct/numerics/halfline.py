@@ -80,7 +80,7 @@ class HalfLine:
         return all(block.sum() >= 0 for block in blocks)
 
     def __call__(self, r: Array) -> Array:
-        """The solution y at the sorted points r >= 1."""
+        """Evaluate the solution y of the integral equation y(r) = f(r) + ∫k(r, u)·y(u) du at ascending r >= 1."""
         lattice = self.lattice
         values = np.zeros_like(r)
         bounds = np.searchsorted(r, np.arange(1, int(r.max(initial=0.0)) + 2))

@@ -150,7 +150,10 @@ def _local(
 
 
 def _inverse(systems: Array) -> Array:
-    """Invert a stack of matrices, by the pseudo-inverse if one is singular because rows of the table coincide."""
+    """Invert each matrix of a stack.
+
+    If any is singular, as when two points to interpolate between coincide, return the pseudo-inverses of all.
+    """
     try:
         return np.linalg.inv(systems)
     except np.linalg.LinAlgError:

@@ -91,9 +91,10 @@ class Unit(NamedTuple):
 
 
 def _siemens_over(length: str) -> str:
-    """Spell the unit "siemens per `length`" for the units library pint, as in "S/cm".
+    """Spell a unit of conductivity or conductance for the units library pint.
 
-    `length` is "m", "cm" or "mm"; or "sq" for the conductance of a sheet, and "" for plain siemens.
+    A `length` of "m", "cm" or "mm" gives siemens per that length, as in "S/cm". "sq" gives siemens times square, the
+    unit of a sheet's conductance, and "" gives plain siemens.
     """
     return {"": "S", "sq": f"S*{SQUARE}"}.get(length, f"S/{length}")
 

@@ -88,7 +88,7 @@ class Waves:
 
 
 def long_density_waves(chain: Walker) -> float:
-    """The structure factor of a chain's present configuration at the longest waves of its box."""
+    """The structure factor of a Markov chain's present configuration at k = 2π/side, averaged over the box's axes."""
     return float(_powers(chain, np.eye(chain.dimension), np.ones((1, chain.particles))).mean())
 
 
