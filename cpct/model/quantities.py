@@ -31,10 +31,9 @@ class Quantity:
         return f"{text} ({self.unit})" if self.unit else text
 
 
-MEAN_CLUSTER_SIZE = Quantity("mean_cluster_size", "mean cluster size S", axis_label="mean cluster size $S$")
 # Those of the clusters, the theories and the thresholds. The observables declare their own.
 _COMMON = (
-    MEAN_CLUSTER_SIZE,
+    Quantity("mean_cluster_size", "mean cluster size S", axis_label="mean cluster size $S$"),
     Quantity("bond_probability", "bond probability"),
     Quantity("pressure", "pressure (over kT)", axis_label="pressure"),
     Quantity("decay_length", "decay length"),

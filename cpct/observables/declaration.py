@@ -46,9 +46,8 @@ class Colouring(NamedTuple):
 
     column: str  # the shares, of the shape (particles, dimension)
     title: str  # what they are; the axis is named after it
-    marked_column: (
-        str  # flags for particles that are coloured even where their share is small; it may be absent
-    )
+    # Flags for the particles that are coloured even where their share is small. A frame may lack them.
+    marked_column: str
     marked_title: str  # what those are
 
 

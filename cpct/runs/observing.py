@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpct.clusters.observable import Chosen
+from cpct.errors import InputError, joined_with_and
 from cpct.model.frame import SEGMENT
 from cpct.model.links import LinkRule
 from cpct.numerics import Array
@@ -24,7 +25,13 @@ def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:
         rule = problem.mixture.rule
         has_rods = any(shape.form == SEGMENT for shape in problem.mixture.shapes)
     setup = Setup(problem.config, rule, has_rods, lambda: _contact_distances(problem))
-    return chosen_for(setup, problem.state.dimension)
+    chosen = chosen_for(setup, problem.state.dimension)
+    if in_order := [each.observable.name for each in chosen if each.needs_order]:
+        raise InputError(
+            f"Measuring {joined_with_and(in_order)} needs frames in the order of time, which Monte Carlo does not "
+            "give. Run `cpct analyze` on a trajectory, or leave that out."
+        )
+    return chosen
 
 
 def _contact_distances(problem: Problem) -> Array:

@@ -135,6 +135,8 @@ def test_an_observable_can_follow_particles_from_frame_to_frame(register, monkey
     assert result.summary["speed"] == pytest.approx(25 / 50)
     assert result.tables["path"]["length"] == [25]
     assert "one-particle" in result.summary["note_codes"]
+    with pytest.raises(cpct.InputError, match="speed needs frames in the order of time"):
+        cpct.simulate(GAS)
 
 
 @dataclass(frozen=True)
