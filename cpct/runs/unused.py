@@ -39,9 +39,8 @@ class Unused(NamedTuple):
     keys: str  # each "section.key"; "section.*" for any of its keys; "[section]" to name it as a whole
     when: Condition  # true in the runs in which the keys have no effect
     reason: str  # the words that follow "… is not used; "
-    is_shared: Condition = (
-        _never  # true if another command or method may use the key, which then draws a note
-    )
+    # True if another command or method may use the key, which then draws a note.
+    is_shared: Condition = _never
 
     def name_of(self, key: Key) -> str | None:
         """Return the name by which the message about an unused config key calls it; None if this rule is not about it.

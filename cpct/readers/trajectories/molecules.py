@@ -33,9 +33,8 @@ class _Joins(NamedTuple):
     """Pairs of particles within molecules, each with the periodic image of the second that lies beside the first."""
 
     pairs: Array  # (joins, 2)
-    boxes: (
-        Array  # (joins, dimension): the whole boxes by which the second is displaced to lie beside the first
-    )
+    # (joins, dimension): the whole boxes by which the second is displaced to lie beside the first.
+    boxes: Array
     vectors: Array  # (joins, dimension): from the first to that image of the second
 
     @property

@@ -44,9 +44,8 @@ class Goal(NamedTuple):
 
     sweeps: int  # the most that the run makes
     precision: float | None  # the relative error that is asked for
-    may_stop: (
-        bool  # whether to end, even without a precision, once more sampling would hardly shrink the error
-    )
+    # Whether to end, even without a precision, once more sampling would hardly shrink the error.
+    may_stop: bool
 
     @property
     def stops(self) -> bool:
