@@ -1,12 +1,11 @@
 """The numbers of a summary: what each is called, and how the screen, the plots and `compare` treat it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cpct.model.loading import CRITICAL_LOADINGS, is_a_fraction, loading_in_words, measure_in_words
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(NamedTuple):
     """The description of a number that a run reports: its name, label and unit, and how it is plotted and compared."""
 
     name: str  # its key in the summary, and its column in frames.csv and sweep.csv

@@ -5,14 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cpct.config.document import Document
 from cpct.config.sections import Config, with_values
 from cpct.errors import Remark
-from cpct.ladder.search import Ladder
 from cpct.model.fields import Landscape, TableField, tabulated_field
 from cpct.model.grid import grid_points
 from cpct.model.loading import Loading
@@ -22,6 +21,9 @@ from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of, needs_a_mixture
+
+if TYPE_CHECKING:
+    from cpct.ladder.search import Ladder
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class Problem:
     @functools.cached_property
     def ladder(self) -> Ladder:
         """The object that chooses the trial densities in a search for the one at which this fluid percolates."""
+        from cpct.ladder.search import Ladder  # which only a threshold needs
+
         return Ladder(self.mixture, self.state.dimension)
 
     @property
