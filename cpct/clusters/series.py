@@ -9,7 +9,7 @@ import numpy as np
 from cpct.clusters.measurement import FrameSums
 from cpct.errors import Remark
 from cpct.model.findings import Columns
-from cpct.numerics import Array
+from cpct.numerics import EXACT_INTEGERS, Array
 from cpct.numerics.statistics import Blocks, correlation_factor
 
 _MOST_BLOCKS = 64  # the sums of the frames are kept in at most this many blocks, which bounds the memory
@@ -80,7 +80,7 @@ class Series:
         """The columns of frames.csv, which has a row of cluster statistics and observables for each frame."""
         rows = np.reshape(self._rows, (self.frames, -1))
         index, step, members, finite, squares, largest, links, directions, other_squares = rows.T
-        is_whole = (np.abs(step) < 2**53).all() and (step == np.round(step)).all()
+        is_whole = (np.abs(step) < EXACT_INTEGERS).all() and (step == np.round(step)).all()
         with np.errstate(invalid="ignore"):
             return {
                 "frame": index.astype(int),

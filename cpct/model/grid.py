@@ -6,12 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from cpct.numerics import Array
+from cpct.numerics import EXACT_INTEGERS, Array
 
 Sampling = Literal["points", "bins"]  # a curve's values at r, or its means over the bins centred there
 
 _SAME_RADIUS = 1e-13  # two radii this close, relative to their size, differ by rounding alone
-_EXACT_INTEGER = 2**53  # floats hold every integer up to this
 _EXACT_POWER_OF_TEN = 1e22  # floats hold every power of ten up to this
 
 
@@ -30,7 +29,7 @@ def grid_points(r_max: float, dr: float) -> Array:
     """The grid 0, dr, …, r_max, with each point the float nearest to the decimal i·dr."""
     steps = np.arange(math.floor(r_max / dr * (1 + 1e-12)) + 1, dtype=float)
     numerator, denominator = Decimal(repr(dr)).as_integer_ratio()
-    if numerator * len(steps) < _EXACT_INTEGER and denominator < _EXACT_POWER_OF_TEN:
+    if numerator * len(steps) < EXACT_INTEGERS and denominator < _EXACT_POWER_OF_TEN:
         return steps * numerator / float(denominator)
     return steps * dr
 

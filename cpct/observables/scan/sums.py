@@ -140,11 +140,11 @@ class Scan(Observable[ScanSums]):
         For a trajectory in 2D or 3D, the percolation threshold d_c is reported too. A simulation leaves that to `cpct
         threshold`.
         """
-        table = self._table(run.values)
+        tables = {"percolation": self._table(run.values)}
         if not run.is_a_trajectory:
-            return Report(tables={"percolation": table})
+            return Report(tables=tables)
         if run.last.box.dimension == 1:
-            return Report({"shell": self.shell} if self.shell else {}, {"percolation": table})
+            return Report({"shell": self.shell} if self.shell else {}, tables)
         critical, error = self._threshold(run.values, run.last.box, run.frames)
         scalars = {"d_c": critical, "d_c_err": error}
         if self.shell:
@@ -154,10 +154,10 @@ class Scan(Observable[ScanSums]):
                 "shell_c_err": error,
             }
         notes = [_FROM_ONE_BOX] if math.isfinite(error) else []
-        doubts = list(_why_no_threshold(run, table["d"][-1])) if math.isnan(critical) else []
+        doubts = list(_why_no_threshold(run, tables["percolation"]["d"][-1])) if math.isnan(critical) else []
         if run.is_for_the_clusters:
-            return Report(scalars, {"percolation": table}, doubts, notes)
-        return Report(scalars, {"percolation": table}, notes=notes + doubts)
+            return Report(scalars, tables, doubts, notes)
+        return Report(scalars, tables, notes=notes + doubts)
 
     def _table(self, values: Mapping[str, Any]) -> Columns:
         """Make the columns of percolation.csv: the cluster statistics and their errors against the link range d.

@@ -12,13 +12,12 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.machine import limits
-from cpct.numerics import Array
+from cpct.numerics import EXACT_INTEGERS, Array
 from cpct.readers.trajectories.boxes import vectors_of
 from cpct.readers.trajectories.given_frame import Frame
 from cpct.readers.trajectories.snapshot import Groups, Labels, Request, Snapshot
 
 _OF_UNIT_LENGTH = 1e-3  # axes whose lengths all lie this close to 1 are directions, and say nothing of a size
-_EXACT_FLOATS = 2**53  # floats hold every whole number below this
 _WHAT_FRAMES_ARE = (
     "frames must yield a cpct.Frame or a pair (positions, box) for each frame, or be an array of the shape (frames, "
     "particles, dimension)."
@@ -125,7 +124,7 @@ def _check_one_each(values: Array, name: str, count: int, place: str) -> None:
 def _whole_numbers(values: Any, name: str, place: str) -> Array:
     """A copy of the values as an array of integers. Floats will do if they are whole, as `np.loadtxt` reads them."""
     floats = _numbers(values, name, place)
-    if not ((np.abs(floats) < _EXACT_FLOATS) & (floats == np.round(floats))).all():
+    if not ((np.abs(floats) < EXACT_INTEGERS) & (floats == np.round(floats))).all():
         raise InputError(
             f"{place}: some {name} are no whole numbers below 9e15. Number them 0, 1, 2 and so on."
         )

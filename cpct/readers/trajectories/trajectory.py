@@ -12,7 +12,7 @@ from cpct.errors import InputError, Remark
 from cpct.machine.source import Provenance
 from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
-from cpct.numerics import Array
+from cpct.numerics import EXACT_INTEGERS, Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories import checks
 from cpct.readers.trajectories.arrays import from_arrays
@@ -33,7 +33,6 @@ from cpct.readers.trajectories.topology import Topology
 # The opening frames are read ahead until either limit is reached, but there are two frames at least.
 _OPENING_FRAMES = 24
 _OPENING_PARTICLES = 150_000  # in all of them together
-_EXACT_IDS = 2**53  # ids are read as floats, which hold every integer below this
 
 
 class Numbered(NamedTuple):
@@ -324,7 +323,7 @@ class OpenTrajectory:
         particles are numbered from 1 in the order of their rows.
         """
         ids = snapshot.serials
-        if (np.abs(ids) < _EXACT_IDS).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
+        if (np.abs(ids) < EXACT_INTEGERS).all() and len(np.unique(ids.astype(np.int64))) == len(ids):
             return ids.astype(np.int64)
         self._remarks.warn(
             "network-ids-replaced",
