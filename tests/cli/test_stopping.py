@@ -19,16 +19,19 @@ STUCK = """
 import hashlib, tempfile
 from cpct.cli import main
 from cpct.machine import deadline
-from cpct.runs import solve
+from cpct.runs import simulate, solve
 
-def chain(problem, monitor, usual=solve.chain):
-    if problem.state.density == 0.7:
-        with tempfile.TemporaryDirectory():
-            print("stuck", flush=True)
-            hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 1024)
-    return usual(problem, monitor)
+def sticking(usual):
+    def run(problem, monitor):
+        if problem.state.density == 0.7:
+            with tempfile.TemporaryDirectory():
+                print("stuck", flush=True)
+                hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 1024)
+        return usual(problem, monitor)
+    return run
 
-solve.chain = chain
+solve.chain = sticking(solve.chain)
+simulate.bulk = sticking(simulate.bulk)
 deadline._TO_SAVE = 0.3
 main()
 """
