@@ -182,9 +182,11 @@ def _types(values: Any, count: int, place: str) -> Labels:
 
     A number becomes the text that a config would write for it: 2.0 becomes "2".
     """
-    types = np.array(values, object)
-    _check_one_each(types, "types", count, place)
-    names = np.array(types.tolist()) if all(map(np.isscalar, types)) else types
+    is_plain_array = isinstance(values, np.ndarray) and values.dtype.kind in "biufSU"
+    names = np.array(values, None if is_plain_array else object)
+    _check_one_each(names, "types", count, place)
+    if not is_plain_array and all(map(np.isscalar, names)):
+        names = np.array(names.tolist())
     if names.dtype == object:
         raise InputError(
             f"{place}: some types are neither text nor numbers. Give each particle a name, such as 'A'."
