@@ -17,7 +17,7 @@ from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
 from cpct.sampling.space.spheres import Spheres
-from cpct.sampling.thresholds.boxes import Crossings, critical_value
+from cpct.sampling.thresholds.crossings import Crossings, critical_value
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
 
 

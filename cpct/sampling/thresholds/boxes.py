@@ -1,14 +1,13 @@
 """The percolation threshold from the range at which clusters first wrap around boxes of several sizes.
 
 At the threshold a cluster wraps around a given axis with a universal probability. The range at which a box reaches that
-probability tends to d_c as a power of the box's size, and is extrapolated.
-
-A crossing is the range, or the density, at which one sample first wraps around one axis.
+probability tends to d_c as a power of the box's size, and is extrapolated. This module runs the boxes, and
+`crossings` has the statistics.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,12 +38,9 @@ from cpct.sampling.space.packing import FREEZING, fcc_count
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS
 from cpct.sampling.starting import start, sweeps_per_pass
+from cpct.sampling.thresholds.crossings import Crossings, critical_value, extrapolate
 from cpct.sampling.walkers import Walker
 
-# The shift falls as L^−θ. A fixed number of particles gives θ = dimension − 1/ν; the lattice-scale
-# corrections give a larger θ. The first is fitted, and what the second would change counts as error.
-_SHIFT_EXPONENTS = {2: (1.25, 2.75), 3: (1.86, 2.35)}
-_MISFIT = 3.84  # the χ² of three boxes that chance exceeds once in 20 runs; a worse fit scales the error
 _SAMPLE_COST = 200  # of finding a sample's crossings, per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO = 4  # of the particles in one box to those in the next smaller one
 _SMALLEST_BOX = 50  # particles
@@ -59,21 +55,8 @@ _ALL_BOXES = 1.5  # the work of all boxes, over that of the largest
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _ENOUGH_POINTS = 3e7  # in the largest box of a fluid with forces, so many give d_c to about 0.01%
 _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
-_SLOPE_WINDOW = 0.12  # the slope of the wrapping probability is taken over this much of it either way
 
 Extra = Callable[[Frame, Array], Sums]  # a further measurement, which takes a frame and its wrapping ranges
-
-
-@dataclass(frozen=True)
-class Crossings(Sums):
-    """The connectivity ranges or densities at which a cluster first wraps around each axis of the periodic box.
-
-    They are listed for some samples, along with the sums of any other measurements of those samples.
-    """
-
-    values: list[Array]  # for each sample, where it wraps around each axis: as a range, or as a density
-    orientation: OrientationSums | None = None
-    extra: Any = None  # other sums of the same samples
 
 
 def default_particles(fluid: Fluid) -> int:
@@ -208,7 +191,7 @@ class Boxes:
         if not (np.isfinite(ranges) & (ranges > 0)).all():
             return math.inf, math.nan
         sides = np.array(self.sizes[: len(ranges)]) ** (1 / dimension)
-        return _extrapolate(sides, ranges, errors, _SHIFT_EXPONENTS[dimension])
+        return extrapolate(sides, ranges, errors, dimension)
 
 
 def find_threshold(
@@ -334,68 +317,3 @@ def range_measure(fluid: Fluid, extra: Extra | None = None, largest: int = 0) ->
         )
 
     return measure
-
-
-def crossings_of(chains: list[list[Crossings]]) -> list[Array]:
-    """The connectivity ranges or densities at which a cluster first wraps around the box, as flat arrays.
-
-    There is one array for each block of samples of each Markov chain, with an entry for each sample and axis.
-    """
-    return [np.ravel(block.values) for chain in chains for block in chain]
-
-
-def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
-    """The probability that a cluster wraps around a box axis at each range or density in `limits`, and its error.
-
-    `blocks` holds, for each block of samples, the values at which they first wrap; the probability is the share of
-    those below the limit. The last block of a Markov chain is shorter, and counts less.
-    """
-    counts = np.array([(block[:, None] < limits).sum(axis=0) for block in blocks])
-    lengths = np.array([len(block) for block in blocks])
-    share = counts.sum(axis=0) / lengths.sum()
-    variance = (
-        ((counts - np.outer(lengths, share)) ** 2).sum(axis=0) * len(blocks) / (len(blocks) - 1 or math.nan)
-    )
-    return share, np.sqrt(variance) / lengths.sum()
-
-
-def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[float, float]:
-    """The connectivity range or density at which a cluster wraps around a box axis with the given probability.
-
-    Returns it with its error. It is a quantile of the values at which the samples first wrap, and its error comes from
-    how the blocks of samples scatter about it. The result is (inf, nan) if too few samples wrap.
-    """
-    blocks = crossings_of(chains)
-    levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
-    finite = np.minimum(np.concatenate(blocks), 1e300)  # infinity would give nan
-    low, middle, high = np.quantile(finite, levels)
-    if high > 1e100:
-        return math.inf, math.nan
-    scatter = np.nan_to_num(share_below(blocks, np.array([middle]))[1][0])
-    independent = math.sqrt(probability * (1 - probability) / sum(map(len, blocks)))
-    return middle, max(scatter, independent) * (high - low) / (2 * _SLOPE_WINDOW)
-
-
-def _extrapolate(
-    sides: Array, ranges: Array, errors: Array, exponents: tuple[float, float]
-) -> tuple[float, float]:
-    """Extrapolate the critical values of boxes with these sides L to an infinite box. Returns the limit and its error.
-
-    The values are fitted as limit + a·L^−θ with the first of the `exponents`, and what the second would change counts
-    as error. A single box gives its own value, with the error nan.
-    """
-    if len(sides) < 2:
-        return float(ranges[0]), math.nan
-    errors = np.maximum(errors, 1e-12 * ranges)
-    designs = [
-        np.column_stack([np.ones(len(sides)), (sides / sides[0]) ** -exponent]) / errors[:, None]
-        for exponent in exponents
-    ]
-    leading, following = map(np.linalg.pinv, designs)
-    scaled = ranges / errors
-    misfit = float(np.sum((designs[0] @ (leading @ scaled) - scaled) ** 2))
-    variance = leading[0] @ leading[0] * (misfit if misfit > _MISFIT else 1.0)
-    # The two fits differ by their noise too, which is counted already.
-    between = leading[0] - following[0]
-    variance += max((between @ scaled) ** 2 - between @ between, 0.0)
-    return float(leading[0] @ scaled), math.sqrt(variance)

@@ -22,15 +22,8 @@ from cpct.model.shapes import draw_cores
 from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.ensemble import Measure, Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.thresholds.boxes import (
-    Boxes,
-    Crossings,
-    crossings_of,
-    findings_of_boxes,
-    sample_boxes,
-    share_below,
-    with_precision_warning,
-)
+from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, sample_boxes, with_precision_warning
+from cpct.sampling.thresholds.crossings import Crossings, crossings_of, share_below
 from cpct.sampling.thresholds.probes import box_size
 from cpct.sampling.thresholds.search import Approach, approach
 from cpct.sampling.walkers import IdealGas, Walker
@@ -43,9 +36,8 @@ _MORE = 0.15  # the share that is added, again and again, while they do not wrap
 _PILOT_PARTICLES = 2000
 _PILOT_SAMPLES = 8  # in each round
 _PILOT_ROUNDS = 2  # the second starts at the density that the first has found
-_FAR_OFF = (
-    0.08  # a log link ratio (see `Rung`) in the large boxes that the size of the small ones does not explain
-)
+# A log link ratio (see `Rung`) in the large boxes that the size of the small ones does not explain.
+_FAR_OFF = 0.08
 _CURVE_POINTS = 61  # the densities at which a box's wrapping probability is reported
 _CURVE_TAIL = 0.01  # they span the probabilities from this to 1 minus this
 

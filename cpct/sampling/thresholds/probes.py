@@ -16,7 +16,7 @@ from cpct.sampling.space import phases
 from cpct.sampling.space.pressure import pressure, strain_for
 from cpct.sampling.space.spheres import USUAL_FLUCTUATION
 from cpct.sampling.starting import walker_maker
-from cpct.sampling.thresholds.boxes import Crossings, critical_value
+from cpct.sampling.thresholds.crossings import Crossings, critical_value
 from cpct.sampling.walkers import Walker
 
 _CHAINS = 2
