@@ -12,6 +12,8 @@ from cpct.model.links import LinkRule
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 
+FEELS_THE_BOX = 0.01  # the share of all particles above which the mean cluster size S depends on the box
+
 
 @dataclass(frozen=True)
 class ClusterSums(Sums):

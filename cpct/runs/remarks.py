@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpct.clusters.cluster_sums import FEELS_THE_BOX
 from cpct.clusters.measurement import Measurement
 from cpct.clusters.series import Series
 from cpct.config.sections import Config
@@ -16,7 +17,6 @@ from cpct.model.frame import Frame
 from cpct.readers.trajectories.trajectory import OpenTrajectory
 from cpct.runs import chemistry
 
-_FEELS_THE_BOX = 0.01  # the share of all particles above which the mean cluster size S depends on the box
 _OF_A_CURE = Remark(
     "run-is-a-cure",
     "The bonds change, so this run is a cure. The summary's means, and their errors, mix all its stages; frames.csv "
@@ -75,7 +75,7 @@ def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
             f"In {wrapped:.1%} of the frames a cluster wraps around the box. S and the size distribution exclude such "
             "clusters, so they depend on the box: the system is near or past its threshold.",
         )
-    elif scalars["mean_cluster_size"] > max(_FEELS_THE_BOX * members, 2):
+    elif scalars["mean_cluster_size"] > max(FEELS_THE_BOX * members, 2):
         yield Remark(
             "clusters-feel-box", "S is over 1% of the whole system, so it feels the size of the box."
         )

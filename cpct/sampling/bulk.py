@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from cpct.clusters.cluster_sums import FEELS_THE_BOX
 from cpct.clusters.measurement import FrameSums, Measurement, lead_of
 from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
@@ -24,8 +25,6 @@ from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.walkers import Walker
-
-_FEELS_THE_BOX = 0.01  # S over the number of particles, from which on the box limits the clusters
 
 
 @algebra_on_one_thread()
@@ -114,7 +113,7 @@ def _cluster_warnings(plan: Plan, findings: Findings) -> Iterator[Remark]:
             "distribution exclude such clusters, so they depend on the box: the fluid is near or past its "
             "percolation threshold, or needs more simulation.particles.",
         )
-    elif findings.scalars["mean_cluster_size"] > _FEELS_THE_BOX * plan.particles:
+    elif findings.scalars["mean_cluster_size"] > FEELS_THE_BOX * plan.particles:
         yield Remark(
             "clusters-feel-box",
             "The clusters are so large that their mean size feels the box. Raise simulation.particles.",
