@@ -225,9 +225,8 @@ def _fill(cells: Cells, flat: Array, reach: float, point: int, out: Links) -> tu
             wy, wz = (y >= ny) - (y < 0), signed(z >= nz)
             if low >= high or (wx and not wraps_x) or (wy and not wraps_y) or (wz and not wraps_z):
                 continue
-            theirs = starts[
-                nx * (y - wy * ny + ny * (z - wz * nz)) :
-            ]  # the starts of the line that is searched
+            # The starts of the line that is searched.
+            theirs = starts[nx * (y - wy * ny + ny * (z - wz * nz)) :]
             origin = nx * (line + wx)
             most = _around(theirs, homes[high - 1] - origin, nx)[1]
             most -= _around(theirs, homes[low] - origin, nx)[0]

@@ -23,9 +23,8 @@ _WRAPS = 0b111
 _AXES_OF_BITS = (np.arange(_WRAPS + 1)[:, None] >> np.arange(3) & 1).astype(bool)
 # The entries of a forest's totals, which mean what they do in `Growth`. The last has a bit for each crossed axis.
 _SQUARES, _WRAPPED, _LARGEST, _CROSSED = range(4)
-_CROSSING_STEPS = (
-    8192  # the links are sorted into so many steps of length; within a step, they are added in any order
-)
+# The links are sorted into so many steps of length; within a step, they are added in any order.
+_CROSSING_STEPS = 8192
 
 
 class Forest(NamedTuple):

@@ -12,9 +12,8 @@ from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel, unsigned
 
-_GUIDES_PER_BIN = (
-    64  # entries of the guide, so that a distance seldom has to step on from the bin that it names
-)
+# The lookup table has this many entries for each bin, so that it nearly always names the right bin at once.
+_GUIDES_PER_BIN = 64
 _MANY_BINS = 2500  # from so many bins on, each gets one entry, or the guide would leave the CPU's cache
 
 

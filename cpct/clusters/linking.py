@@ -17,12 +17,10 @@ from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
-_ROUNDING = (
-    16 * np.finfo(float).eps
-)  # the relative error of a coordinate, after the steps from a file to a core
-_SIZE_CLASSES = (
-    8  # for the search: each holds radii within a factor of 2, and the lowest also all smaller ones
-)
+# The relative error of a coordinate, after the steps from a file to a core.
+_ROUNDING = 16 * np.finfo(float).eps
+# The search sorts particles into so many classes of radii within a factor of 2; the lowest takes all smaller ones.
+_SIZE_CLASSES = 8
 
 # The cells of a frame, and a function that yields batches of pairs of their points.
 Candidates = tuple[Cells, Callable[[], Iterable[Links]]]

@@ -82,9 +82,8 @@ class Measurement:
         cls, frames: Iterable[Frame], curves: PairCurves, chosen: Sequence[Chosen], with_triples: bool = False
     ) -> "Measurement":
         """Set up the analysis of a run's frames, with each observable's bins or ranges fitted to a few typical ones."""
-        copies = itertools.tee(
-            frames, len(chosen)
-        )  # so the frames are made once, and only if one looks at them
+        # This way the frames are made once, and only if an observable looks at them.
+        copies = itertools.tee(frames, len(chosen))
         suited = tuple(
             each._replace(observable=each.observable.suited_to(copy))
             for each, copy in zip(chosen, copies, strict=True)

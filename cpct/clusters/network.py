@@ -36,9 +36,8 @@ class Network:
     kept: Array | slice  # which particles of the whole frame those are
     cells: Cells
     d: float
-    batches: Callable[
-        [], Iterator[Links]
-    ]  # finds the links; the batches share memory, so use each before the next
+    # Finds the links; the batches share memory, so use each before the next.
+    batches: Callable[[], Iterator[Links]]
     _stored: list[Links] = field(default_factory=list, init=False, repr=False)
 
     @property

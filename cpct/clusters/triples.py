@@ -22,9 +22,8 @@ _FINE = 64  # fine steps in a length of d, over which the prediction is summed
 _POOLED = 7  # in units of d: all u from here on share the last bin
 _FURTHEST = 14  # in units of d: triples with a longer u are not counted
 _MOST_THIRDS = 64  # of a larger cluster, only so many particles serve as the third, with more weight
-_FEWEST = (
-    100  # a bin with no more predicted triples is too noisy, and takes the value of the bin before it in u
-)
+# A bin with no more predicted triples is too noisy, and takes the value of the bin before it in u.
+_FEWEST = 100
 
 
 @dataclass(frozen=True)

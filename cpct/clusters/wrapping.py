@@ -79,9 +79,8 @@ def link_shortfalls(frame: Frame, rule: LinkRule, guess: float | None) -> tuple[
     present = np.count_nonzero(squares < strict_limit(rule.d) ** 2)
     # The link that wraps counts half, so that the sign says whether the frame wraps at d.
     needed = np.array([np.count_nonzero(squares <= reach**2 * (1 + 1e-12)) - 0.5 for reach in ranges])
-    if (
-        not ranges.all()
-    ):  # the links of cores that cross all have the length 0, so they are added in a random order
+    if not ranges.all():
+        # The links of cores that cross all have the length 0, so they are added in a random order.
         order = np.where(squares == 0, np.random.default_rng(0).permutation(len(squares)), np.inf)
         turns = order.argsort().argsort()
         needed = np.where(ranges == 0, wrapping_turns(network, turns + 1.0) - 0.5, needed)

@@ -327,9 +327,8 @@ def _explain(message: str, section: str, table: dict[str, Any], place: Place) ->
         key = missing[1]
         where = f"under [{section}]" if place.path == section else "there"
         option = f", or give --{key}" if section == "links" else ""
-        related = (
-            ["kind"] if len(_sections()[section]) > 1 else []
-        )  # the kind decides which keys are required
+        # The kind decides which keys are required.
+        related = ["kind"] if len(_sections()[section]) > 1 else []
         return place.error(f"{place.key(key)} is missing. Add it {where}{option}.", key, *related)
     key = re.sub(r"\[[\d.]+\]|`", "", location)
     if key == "dimension":

@@ -46,9 +46,8 @@ class Mean(NamedTuple):
     """
 
     data: Array  # (rows, columns)
-    groups: (
-        Array | None
-    )  # (groups, rows, columns): the means of groups of consecutive blocks, if there are any
+    # The means of groups of consecutive blocks, of the shape (groups, rows, columns); None if there are none.
+    groups: Array | None
     blocks: int  # the number of blocks in the file
     warnings: list[Remark]
 
@@ -188,9 +187,8 @@ def _with_restarts(blocks: Iterable[Block], curve_columns: Sequence[int]) -> Ite
         restarts = previous is None or block.restarts or block.step < previous.step
         if previous is not None and not restarts:
             change = float(np.linalg.norm((block.data - previous.data)[:, curve_columns]))
-            early_change = (
-                change if age <= 2 else early_change
-            )  # the very first change may be that from a lattice
+            # The very first change may be that from a lattice.
+            early_change = change if age <= 2 else early_change
             restarts = age > 2 and change > max(_RESTART_JUMP * max(recent_changes), early_change)
             recent_changes.append(change)
         age = 1 if restarts else age + 1

@@ -44,9 +44,8 @@ _BUMPS = (
 )
 _BUMP_SPACING = 1.3  # between the centres of neighbouring bumps, in units of their width
 _OFFSET = 0.03  # the prior of a constant error in S, as from its normalisation
-_MOST_WAVENUMBERS = (
-    160  # a longer table is averaged down to this, as each step factorises a matrix of that order
-)
+# A longer table is averaged down to this, as each step factorises a matrix of that order.
+_MOST_WAVENUMBERS = 160
 _FEWEST_WAVENUMBERS = 12  # a shorter table is refused
 _STEPS = 2400  # of the Metropolis walk
 _CURVES = 96  # the number of sampled settings whose curves give the mean and the errors

@@ -25,17 +25,14 @@ _MARGIN = 0.06  # the margin at each end of a log axis, as a share of its decade
 _LEAST_MARGIN = 1.1  # the smallest such margin, as a factor
 _AROUND_ONE_VALUE = 3.0  # the margin, as a factor, if all values are equal
 _FLOOR = 1e-307  # the lowest limit of a log axis, so that its margin does not underflow
-_SMALLEST = (
-    1e-305  # smaller values count as this one when a log axis is fitted, which leaves room above the floor
-)
-_FOOT = (
-    0.06  # a log axis grows downwards by this share of its decades, to part the zeros from the smallest value
-)
+# Smaller values count as this one when a log axis is fitted, which leaves room above the floor.
+_SMALLEST = 1e-305
+# A log axis grows downwards by this share of its decades, to part the zeros from the smallest value.
+_FOOT = 0.06
 _DECADES_EVEN = 0.8  # a log axis over fewer decades is labelled at even steps
 _DECADES_125 = 2.5  # otherwise, one over fewer decades is labelled at 1, 2 and 5 times the powers of ten
-_X_INTERVALS = (
-    6  # the most intervals between the ticks of a linear x axis: more labels such as 1.025 would touch
-)
+# The most intervals between the ticks of a linear x axis: more labels such as 1.025 would touch.
+_X_INTERVALS = 6
 _TEXT_WIDTH = 38  # the characters that fit across a panel
 
 

@@ -17,9 +17,8 @@ from cpct.numerics import Array
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # by Okabe and Ito
 _MARKERS = "osD^v<>"
-_MOST_SYMBOLS = (
-    120  # a sampled curve is thinned to between this many symbols and twice as many, or they would merge
-)
+# A sampled curve is thinned to between this many symbols and twice as many, or they would merge.
+_MOST_SYMBOLS = 120
 # A point keeps its symbol if it lies off the thinned curve by more than both of these, as a crystal's peaks do.
 _SHARP = 0.1  # a share of the range of the values
 _BEYOND_NOISE = 6.0  # a number of the point's standard errors

@@ -19,9 +19,8 @@ _THINNEST = 1e-6  # the lowest density of the grid, over the lowest one with a k
 _NEAREST = 1e-2
 _FURTHEST = 30.0
 _RADII = 3000  # the number of radii in that integral
-_DEEPEST = (
-    200.0  # a deeper well, in kT, is cut off here, where its Boltzmann factor is still far from overflowing
-)
+# A deeper well, in kT, is cut off here, where its Boltzmann factor is still far from overflowing.
+_DEEPEST = 200.0
 
 
 class Gap(NamedTuple):

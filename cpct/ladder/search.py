@@ -28,9 +28,8 @@ FREEZES = {2: 0.889, 3: 0.939}
 # (Hansen and Verlet), and somewhat more for soft forces. The first of each pair warns, and the second refuses.
 FREEZING_PEAKS = {2: (4.5, 5.5), 3: (2.75, 3.05)}
 _CLEAR = 1.0  # beyond this log link ratio, of either sign, no second threshold is looked for
-_SIGNIFICANT = (
-    3.0  # the sign of a log link ratio counts only if the ratio lies this many standard errors from 0
-)
+# The sign of a log link ratio counts only if the ratio lies this many standard errors from 0.
+_SIGNIFICANT = 3.0
 _STEP = 0.07  # a step of the ladder adds this much to ρσ^dimension, which resolves a liquid's pressure
 _LEAST_STEP = 0.06  # the lower bound on a step, in ln ρ
 _LONGEST_STEP = 0.45  # the upper bound on a step, in ln ρ

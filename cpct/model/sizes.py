@@ -16,9 +16,8 @@ _WIDEST = {"uniform": 1 / math.sqrt(3), "gaussian": 0.3, "lognormal": 1.0, "schu
 _ROUNDED = 1.001  # the factor by which a user may have rounded up the largest cv
 _ALIKE = 1e-6  # a distribution with a smaller cv counts as one size
 _SCORES = np.linspace(-7, 7, 141)  # in standard deviations of a normal distribution: panels of the fine rule
-_SLICES = np.concatenate(
-    [[-7], np.linspace(-2.8, 2.8, 15), [7]]
-)  # the edges, in those scores, of a simulation's slices
+# The edges of the slices into which a simulation cuts a distribution, in standard deviations too.
+_SLICES = np.concatenate([[-7], np.linspace(-2.8, 2.8, 15), [7]])
 
 Distribution = Literal["lognormal", "schulz", "gaussian", "uniform"]
 

@@ -9,10 +9,8 @@ from cpct.numerics import Array
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # the volume within a distance of 1
 CRITICAL_ETA = {2: 1.13, 3: 0.34}  # roughly η at the threshold of the ideal gas, by the dimension
-ROUGH_BRANCHING = {
-    2: 3.8,
-    3: 1.5,
-}  # roughly the further links of a rod or platelet in a chain, at the threshold
+# Roughly how many further links a rod or platelet that a link leads to has at the threshold, by the dimension.
+ROUGH_BRANCHING = {2: 3.8, 3: 1.5}
 NEAR_CRITICAL = 5.0  # the structure factor at the longest waves, from which on a result has a warning
 CLOSE_PACKING = {1: 1.0, 2: 2 / math.sqrt(3), 3: math.sqrt(2)}  # ρσ^dimension of close-packed spheres
 

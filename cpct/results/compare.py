@@ -17,9 +17,8 @@ from cpct.results.result import Result
 
 _CURVES = ("rho", "g", "nnd", "P", "p_conn", "nnd2")
 _SAME_STATE = 1e-9  # the relative difference up to which two densities, or two ranges, count as equal
-_SAME_STATE_IN_A_FIELD = (
-    1e-2  # looser, since in a field the density is itself a result, perhaps a sampled one
-)
+# In a field the limit is looser, since the density is itself a result, perhaps a sampled one.
+_SAME_STATE_IN_A_FIELD = 1e-2
 
 
 def compare(a: Result, b: Result) -> dict[str, Any]:

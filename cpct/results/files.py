@@ -34,10 +34,8 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 ABOUT = "about"  # the entry of result.npz that holds the metadata and the layout, as JSON
 CONFIG_TITLE = b"# Written by cpct: this config repeats the run.\n"
 _METADATA = ("density", "d", "dimension", "sampling", "jumps")
-_NETWORK = (
-    "links",
-    "units",
-)  # the tables of the output format "network", which are written even without "csv"
+# The tables of the output format "network", which are written even without "csv".
+_NETWORK = ("links", "units")
 # The columns that are read back as integers.
 _COUNTS = (
     *("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension"),

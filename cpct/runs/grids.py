@@ -13,10 +13,8 @@ _FEWEST_POINTS, _MOST_POINTS = 10, 20_000  # the bounds on the number of points 
 _FIELD_POINTS_PER_SIZE = 20  # the default grid points to one particle size, in a field
 # The default curves of rods and platelets.
 _SHAPE_LENGTHS = 2.5  # they reach this many times the distance up to which two centres can be linked
-_SHAPE_SPACINGS = {
-    2: 15,
-    3: 5,
-}  # but only this many mean spacings, by dimension, since counting pairs is costly
+# They end within this many mean spacings, by dimension, since counting pairs is costly.
+_SHAPE_SPACINGS = {2: 15, 3: 5}
 _SHAPE_BINS = 100
 _LARGEST_EXPONENT = 700  # exp of a much larger number would overflow
 

@@ -21,9 +21,8 @@ from cpct.runs.ranges import about_the_sizes, has_own_ranges, rule_of
 
 # How far the curves reach by default, in units of the longest range, by dimension.
 _REACH_IN_RANGES = {1: 10, 2: 6, 3: 4}
-_THREE_SHELLS = (
-    2.3  # the reach for hydrogen bonds: in water, d ends the first shell, and this many d the third
-)
+# The reach for hydrogen bonds: in water, d ends the first shell, and this many d the third.
+_THREE_SHELLS = 2.3
 # The most mean spacings that the curves reach by default, by dimension, since their cost grows with the reach.
 _MOST_SPACINGS = {1: 200, 2: 20, 3: 6}
 _BINS_PER_RANGE = 50  # the default number of bins from 0 to d

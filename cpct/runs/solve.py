@@ -9,9 +9,8 @@ from cpct.model.findings import Findings
 from cpct.runs.problem import Problem
 from cpct.runs.species import SIZE_NODES, mixture_of
 
-_ROUGHEST = (
-    1e-3  # the largest error at which a mixture's result is still reported, unless a tolerance is given
-)
+# The largest error at which a mixture's result is still reported, unless a tolerance is given.
+_ROUGHEST = 1e-3
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:

@@ -209,9 +209,8 @@ def link_rule(
                 for entry in (entries[i], entries[j])
             ]
         )
-    if (
-        config.system.d == 0
-    ):  # the ranges cannot be multiples of a d of 0, so a scan adds its d to each of them
+    if config.system.d == 0:
+        # The ranges cannot be multiples of a d of 0, so a scan adds its d to each of them.
         return LinkRule(0.0, linked.astype(float), ranges, links)
     d = config.system.d or default_d or _mean_range(ranges, fractions)
     return LinkRule(d, ranges / d, counted=links)

@@ -22,9 +22,8 @@ from cpct.fitting.law.power_law import PARAMETERS, USUAL_EXPONENTS, Profile, Ris
 from cpct.numerics import Array
 
 FEWEST_LEVELS = PARAMETERS + 1  # one more than the law can meet exactly, or the scatter is unknown
-_ANY_HEIGHT = 1 / math.log(
-    1e12
-)  # the probability density of an ln σ that may lie anywhere within twelve decades
+# The probability density of an ln σ that may lie anywhere within twelve decades.
+_ANY_HEIGHT = 1 / math.log(1e12)
 _PLATEAU_STEP = 1.0  # the usual step of ln σ along a plateau, until the plateau has shown its own steps
 _RECENT_STEPS = 24  # the usual step is then the median of so many of the latest
 _CLEAR = math.log(3)  # the first fitted level is at least this far above the plateau, in ln σ

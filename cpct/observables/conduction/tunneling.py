@@ -24,9 +24,8 @@ _NEGLIGIBLE = 5e-4  # the share of σ that the links beyond the cutoff may add: 
 _FIRST_CUTOFF = math.e  # short, so that the first try is cheap
 _LAST_CUTOFF = 345.0  # here the conductance is 1e-300, near the least that a float holds
 _WIDER = 1.2  # the factor by which the reach grows while no path along an axis conducts
-_SPARE = (
-    0.6  # decay lengths that are added to an estimated cutoff, since a longer one has more links at its edge
-)
+# Decay lengths that are added to an estimated cutoff, since a longer one has more links at its edge.
+_SPARE = 0.6
 _MOST_LINKS = 2e7  # in a frame; they take 200 bytes each
 _MOST_LINKS_ACROSS_A_GAP = 2e6  # the search across a wide gap, which would hardly conduct, gives up sooner
 _MOST_LINKS_PER_PARTICLE = 200  # a large frame may have so many, if that is more than the two limits above

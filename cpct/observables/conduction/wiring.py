@@ -62,9 +62,8 @@ class Wiring:
         molecules = self.network.molecule_points
         if molecules is None:
             return self._without_other_cuts(contacts)
-        heads = np.append(
-            molecules.heads, np.int32(len(molecules.heads))
-        )  # the electrodes stand for themselves
+        # The electrodes stand for themselves.
+        heads = np.append(molecules.heads, np.int32(len(molecules.heads)))
         images = np.append(molecules.images, 0)
         winding = contacts.winding + images[contacts.first] - images[contacts.second]
         between = Circuit.of(

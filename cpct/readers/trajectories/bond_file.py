@@ -94,9 +94,8 @@ class BondFile:
                 "bonds-without-steps",
                 "The frames have no steps, so those of links.file were taken in their order.",
             )
-        elif (
-            self._has_matched and self._next and self._next.step == snapshot.step
-        ):  # a restart repeats a step
+        elif self._has_matched and self._next and self._next.step == snapshot.step:
+            # A restart repeats a step.
             self._advance()
         while self._number < number if self._matches_by_order else self._current.step != snapshot.step:
             if not self._advance():

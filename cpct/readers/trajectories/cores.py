@@ -20,9 +20,8 @@ from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.snapshot import Snapshot
 
 _NOT_A_UNIT = 0.05  # by which a quaternion's norm may miss 1; columns that miss it by more are something else
-_UNLIKE = (
-    0.01  # a body has a long (or short) axis if that extent differs from the next by more than this share
-)
+# A body has a long (or short) axis if that extent differs from the next by more than this share.
+_UNLIKE = 0.01
 # The headings of columns that may hold the extents of a body.
 _MAY_BE_A_BODY = re.compile(r"(?!c_q\[[1-4]\])[cf]_.*\[\d+\]|[abc]|.*(shape|semi).*")
 _IN_THE_PLANE = 1e-4  # the most that an axis may lean out of a 2D system

@@ -14,9 +14,8 @@ from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.snapshot import Request, Snapshot
 
 _FLAT = 1e-6  # particles lie in a plane if they spread along an axis by less than this share of their largest extent
-_NO_VOLUME = (
-    1e-9  # a box is flat if it has less than this share of the volume of an upright one with such edges
-)
+# A box is flat if it has less than this share of the volume of an upright one with such edges.
+_NO_VOLUME = 1e-9
 OUTSIDE = 0.02  # a particle may lie this share of the box past a face and still count as inside
 _STRAYS = 0.01  # an open box is not moved from 0 to take in just this share of the particles
 _MOST = 0.9  # strays are ignored only if the box holds at least this share of the particles

@@ -18,15 +18,11 @@ from cpct.observables import leading_quantity
 from cpct.results.plot.clusters import groups, known_panels, observed_figures
 from cpct.results.plot.labels import symbol
 
-_SAMPLED = (
-    "simulation",
-    "inverse-monte-carlo",
-    "trajectory",
-)  # the methods whose curves are drawn as symbols
+# The methods whose curves are drawn as symbols.
+_SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _MOST_STACKED = 5  # the most panels that stand in one column
-_TOP_PERCENTILE = (
-    99.9  # a map's colours end at this percentile, so that a few noisy cells do not set the scale
-)
+# A map's colours end at this percentile, so that a few noisy cells do not set the scale.
+_TOP_PERCENTILE = 99.9
 _COLOUR_DECADES = 12  # the most that a logarithmic colour scale spans
 # The rules of chemical links, as a figure's title names them.
 _RULES = {"hydrogen-bond": "hydrogen bonds", "bridge": "bridges", "bonds": "bonds"}

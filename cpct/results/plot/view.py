@@ -26,9 +26,8 @@ _INK = 9000.0  # the area of all dots together, in square points
 _LINE_OVER_DOT = 0.3  # the width of a rod's line, over the diameter of a dot
 _RIM_OVER_LINE = 0.2  # the width of a platelet's rim, over that of a rod's line
 _OPACITIES = (0.85, 0.3)  # of coloured platelets and of grey ones
-_AROUND = np.linspace(0, 2 * np.pi, 16, endpoint=False)[
-    :, None, None
-]  # the angles of the corners of a platelet's rim
+# The angles of the corners of a platelet's rim.
+_AROUND = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None, None]
 
 
 def _outlines(arrays: Columns, rows: Array) -> Array:

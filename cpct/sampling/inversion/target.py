@@ -24,9 +24,8 @@ from cpct.numerics.chebyshev import Piecewise
 
 _REACH = {1: 9.0, 2: 5.5, 3: 3.4}  # of the forces, at most, in mean spacings
 _REACH_IN_SIZES = 2.5  # or so many times the particles' size, if that is more
-_WITHIN_HARD_DIAMETER = (
-    1e-4  # the distance within which a particle has so few neighbours is the hard diameter
-)
+# The hard diameter is taken as the distance within which a particle has this many neighbours on average.
+_WITHIN_HARD_DIAMETER = 1e-4
 _IN_THE_WALL = 0.1  # where g is below this, a distance lies in the repulsive wall
 _FINEST = 0.02  # the spacing of the knots where g rises, in units of the particles' size
 _GROWTH = 1.14  # the factor by which that spacing grows from knot to knot

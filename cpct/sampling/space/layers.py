@@ -13,10 +13,8 @@ from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.numerics.lanes import ROUGHNESS, WIDTH, Lanes, append, clipped, first_lanes, load, square_of
 
 _SIMILAR = 1.6  # the largest ratio of reaches within a layer
-_NARROWEST_CELL = {
-    2: 4.0,
-    3: 2.5,
-}  # mean spacings: in narrower cells too few particles share a neighbour list
+# The least width of a cell, in mean spacings: in narrower cells too few particles share a neighbour list.
+_NARROWEST_CELL = {2: 4.0, 3: 2.5}
 
 Point = tuple[float, float, float]
 

@@ -30,9 +30,8 @@ _GROWTH = 1.025  # the factor on all their lengths from one stage to the next
 _SWEEPS_PER_ROUND = 4  # between two looks at the overlaps
 _FIRST_ROUNDS = 30  # if the largest particles find no place within this many rounds, all start smaller still
 _SHRINKING = 0.8  # the factor on their lengths then
-_FEW_OVERLAP = (
-    0.02  # the share of the particles that may overlap when a stage ends; none in the first and last
-)
+# The share of the particles that may overlap when a stage ends; none in the first and last.
+_FEW_OVERLAP = 0.02
 _MOST_ROUNDS = 200  # of a stage, after which the particles count as jammed
 # No stage ends with an overlap of this share of a contact: once two cores cross, small steps hardly part them.
 _DEEP = 0.5

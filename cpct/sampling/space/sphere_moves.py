@@ -220,11 +220,12 @@ def _open_cell(
         store(row, count, _NOWHERE)
     store(work.reaches, count, 0.0)
     near.kinds[count] = 0
+    # Find the first particle itself among the neighbours, and not one of its periodic images.
     first_index = 0
     while (
         near.numbers[first_index] != first
         or (near.x[first_index], near.y[first_index], near.z[first_index]) != place
-    ):  # and not an image
+    ):
         first_index += 1
     return count, first_index
 

@@ -23,9 +23,8 @@ from cpct.sampling.thresholds.probes import Effort, SmallBox
 _ON_THE_LADDER = Effort(particles=300, samples=32, with_pressure=False)
 _FOR_THE_PRESSURE = Effort(particles=300, samples=64, with_pressure=True)
 _NEAR_THE_ANSWER = Effort(particles=1200, samples=96, with_pressure=False)
-_LOG_RATIO_FOR_THE_SLOPE = (
-    0.12  # the slope is taken between the densities with this log link ratio either way
-)
+# The slope is taken between the densities with this log link ratio either way.
+_LOG_RATIO_FOR_THE_SLOPE = 0.12
 _NARROWEST, _WIDEST = 0.02, 0.2  # bounds on half the distance of those two densities, in ln ρ
 _MOST_ROUNDS = 5  # pairs of such densities that are tried
 _SIGNIFICANT = 3.0  # the standard errors by which the log link ratio has to rise between them
@@ -37,9 +36,8 @@ _BEYOND_NOISE = 2.5
 _DRAWS = 100  # isotherms, drawn from the errors of the pressures, are asked whether a density lies in the gap
 _DISAGREEING = 0.05  # while more than this share of them disagree with the rest, the answer is uncertain
 _LONGER = (4, 12)  # the factors by which the ladder is then sampled for longer, one after the other
-_RELAXATIONS = (
-    2  # the large boxes equilibrate for this times the sweeps in which a small one loses its pattern
-)
+# The large boxes equilibrate for this many times the sweeps in which a small one forgets its configuration.
+_RELAXATIONS = 2
 _NEARBY = 0.6  # in ln ρ: the rungs whose pressures give the compressibility
 
 

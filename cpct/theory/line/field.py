@@ -34,9 +34,8 @@ _PAST_A_WALL = 50.0  # how much further ln z may rise just outside the box, wher
 _PROBE_RATIO = 1.25  # between the radii at which the potential's tail is probed; every fourth starts a panel
 _FELT = 1e-3  # a tail of βV that is weaker than this share of the tolerance is dropped
 _NEWTON_STEP = 1e-9  # Newton's method for ln z ends with a step below this, or below the tolerance
-_MOST_OFFSETS = (
-    6  # the field's breaks are followed if they fall on at most this many places within a grid step
-)
+# The field's breaks are followed if they fall on at most this many places within a grid step.
+_MOST_OFFSETS = 6
 
 
 @dataclass(frozen=True)

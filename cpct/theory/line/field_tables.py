@@ -29,9 +29,8 @@ from cpct.theory.propagation import difference, in_quadrature
 _FINE_CELLS = 1500  # the most cells of a refined lattice, since the triangular solves cost their cube
 _MOST_PARTS = 15  # into which one cell of the table is split
 _STENCIL = 4  # the cells of the table from which each piece of an interpolant is fitted
-_FURTHEST_CONTINUED = (
-    4  # g is extrapolated across a jump over this many diagonals, and is constant from there on
-)
+# The table of g is extrapolated across a jump over this many diagonals, and is constant from there on.
+_FURTHEST_CONTINUED = 4
 _REPLICAS = 24  # the randomly perturbed copies of g that give the standard errors
 # w counts as negative if more than a share of the cells lies below 0 by more than the sum of two margins.
 _NEGATIVE_CELLS = 0.002  # that share of the cells

@@ -22,9 +22,8 @@ from cpct.theory.line.gaps import Gaps
 
 # Newton's method for the factors a:
 _MOST_STEPS = 300
-_BALANCED = (
-    1e-15  # it ends when each Σⱼ∫wᵢⱼ is this near 1, which is rounding; more is allowed for large ln a
-)
+# It ends when each Σⱼ∫wᵢⱼ is this near 1, which is rounding; more is allowed for large ln a.
+_BALANCED = 1e-15
 _LONGEST_STEP = 3.0  # in ln a, for a step that is much longer than the residual and so is not trusted
 
 _LOG_PRESSURE_RANGE = 60  # ln βp is searched down to this far below ln ρ

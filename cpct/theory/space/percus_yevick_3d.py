@@ -21,9 +21,8 @@ from cpct.numerics.pieces import cut
 from cpct.numerics.roots import bracketed_root
 
 _ZERO = 1e-12  # a value of the bracket 1 − 2πρ∫Q this small is 0 within rounding
-_RANGES_SCANNED = (
-    2000  # the ranges at which the links per particle are counted, in the search for the threshold
-)
+# The ranges at which the links per particle are counted, in the search for the threshold.
+_RANGES_SCANNED = 2000
 _MOST_TRIED = 200  # the most of those ranges at which Q is solved for
 
 

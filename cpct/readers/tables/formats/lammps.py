@@ -28,9 +28,8 @@ _YAML_OPENING = re.compile(r"\s*(\d{1,20}):\s*")
 _YAML_ROW = re.compile(r"\s*-\s*\[(.*)\]\s*")
 _YAML_SYNTAX = re.compile(r"\s*(---|\.\.\.|data:|keywords:.*)\s*")
 _TITLES = 8  # the most title lines that are expected before the first block
-_MOST_ASIDES = (
-    1000  # of the lines outside the blocks, only this number are kept, so that memory stays bounded
-)
+# Of the lines outside the blocks, only this number are kept, so that memory stays bounded.
+_MOST_ASIDES = 1000
 
 
 @dataclass

@@ -15,9 +15,8 @@ from cpct.readers.text.columns import is_label, is_row_number
 from cpct.readers.text.headings import bare
 
 _FEWEST_ROWS = 5  # the least length of a run that nothing but the order of r marks
-_ORDERED = (
-    0.9  # the least correlation of an ordered r with the row's number; a traced curve doubles back a little
-)
+# The least correlation of an ordered r with the row's number; a traced curve doubles back a little.
+_ORDERED = 0.9
 _LEADING_LINES = 3  # up to this number of lines of numbers at the top may be a header
 # The names of columns that say to which curve a row belongs.
 _GROUPING = re.compile(rf"{STEP}|pairs?|types?\w?|species|label|run|replica|t|temp(erature)?|density|rho")

@@ -14,20 +14,8 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.readers.trajectories.snapshot import CutShortError
 
-_TYPES = (
-    None,
-    "i1",
-    "S1",
-    ">i2",
-    ">i4",
-    ">f4",
-    ">f8",
-    "u1",
-    ">u2",
-    ">u4",
-    ">i8",
-    ">u8",
-)  # by NetCDF's number
+# The NumPy type of each of NetCDF's type numbers.
+_TYPES = (None, "i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
 
 
 @dataclass

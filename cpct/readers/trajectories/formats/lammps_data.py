@@ -190,9 +190,8 @@ def _column_names(
     style = comment[0].removesuffix("/kk") if comment else ""
     if listed := columns.listed_names(request, width, name):
         return listed
-    if (
-        style == "hybrid"
-    ):  # each sub-style adds the columns that are new, but the file need not name the sub-styles
+    if style == "hybrid":
+        # Each sub-style adds the columns that are new, but the file need not name the sub-styles.
         names = list(
             dict.fromkeys(" ".join(_STYLES.get(part, "") for part in ["atomic", *comment[1:]]).split())
         )

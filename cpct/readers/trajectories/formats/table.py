@@ -21,12 +21,8 @@ from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot, Snapshots
 
 _ROWS_PER_CHUNK = 200_000  # a long table is parsed this many rows at a time
-_PANDAS_SUMMARIES = (
-    "count",
-    "25%",
-    "50%",
-    "75%",
-)  # the rows of pandas' `describe` that SUMMARY does not match
+# The rows of pandas' `describe` that SUMMARY does not match.
+_PANDAS_SUMMARIES = ("count", "25%", "50%", "75%")
 _NUMBER_CHARACTERS = b"0123456789.-+"
 # A table for `bytes.translate` that keeps the letters, and turns every other byte into a space.
 _LETTERS_ALONE = bytes(byte if bytes([byte]).isalpha() else ord(" ") for byte in range(256))

@@ -23,9 +23,8 @@ from cpct.readers.trajectories.rows import Layout
 from cpct.readers.trajectories.snapshot import Request
 
 SAMPLED_LINES = 200  # the form of a table is told from this many lines at the top of the file
-_ALIKE = (
-    0.9  # in a table, at least this share of the sampled lines below the header are rows with coordinates
-)
+# In a table, at least this share of the sampled lines below the header are rows with coordinates.
+_ALIKE = 0.9
 
 
 class _Table(NamedTuple):
