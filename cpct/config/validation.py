@@ -63,7 +63,18 @@ def validate(document: Mapping[str, Any]) -> Config:
         )
         tables["potential"] = from_species | given
     checked = {name: _checked_section(name, table, places[name]) for name, table in tables.items()}
-    return Config(**{name: _converted_section(name, table, places[name]) for name, table in checked.items()})
+    sections = {}
+    if "potential" in checked and _each_has_a_sigma(checked.get("species", [])):
+        # No particle has the sigma of [potential], so a range or cutoff is checked later, against that of each species.
+        table = checked.pop("potential")
+        sections["potential"] = _typed("potential", table, _field_types()["potential"], places["potential"])
+    sections |= {name: _converted_section(name, table, places[name]) for name, table in checked.items()}
+    return Config(**sections)
+
+
+def _each_has_a_sigma(species: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether there are checked entries of [[species]], and each of them gives a sigma of its own."""
+    return bool(species) and all("sigma" in entry.get("potential", {}) for entry in species)
 
 
 def validate_section(section: str, table: dict[str, Any], place: Place) -> Any:
@@ -106,13 +117,18 @@ def _converted_section(name: str, table: Any, place: Place) -> Any:
 
 
 def _converted(section: str, table: dict[str, Any], hint: Any, place: Place) -> Section:
-    """Convert a table to the class that the type `hint` names, and check the types and ranges of its values."""
-    try:
-        converted = msgspec.convert(table, hint)
-    except msgspec.ValidationError as error:
-        raise _explain(str(error), section, table, place) from None
+    """Convert a table to the class that the type `hint` names, and check its values, each alone and all together."""
+    converted = _typed(section, table, hint, place)
     converted.check(place)
     return converted
+
+
+def _typed(section: str, table: dict[str, Any], hint: Any, place: Place) -> Any:
+    """Convert a table to the class that the type `hint` names, and check the type and the range of each value."""
+    try:
+        return msgspec.convert(table, hint)
+    except msgspec.ValidationError as error:
+        raise _explain(str(error), section, table, place) from None
 
 
 def _with_checked_shape(entry: dict[str, Any]) -> dict[str, Any]:

@@ -172,6 +172,22 @@ def test_rules_for_an_unlike_pair():
     assert unlike.energy(np.array(2.5)) == pytest.approx(-2 * 1.5 / 2.5 * np.exp(-1.5))
 
 
+@pytest.mark.parametrize(
+    ("keys", "length"), [({"kind": "square-well"}, "range"), ({"kind": "yukawa", "kappa": 3}, "cutoff")]
+)
+def test_species_with_their_own_sigma_may_be_shorter_than_one(keys, length):
+    """Two alike species are the pure fluid. The default sigma of [potential], 1, is no particle's."""
+    potential = keys | {"epsilon": 1, length: 0.7}
+    pure = cpct.solve(config(0.5, 0.8, sigma=0.5, **potential))
+    twins = [entry | {"sigma": 0.5} for entry in TWINS["species"]]
+    mixed = cpct.solve(config(0.5, 0.8, **potential) | {"species": twins})
+    assert mixed.summary["mean_cluster_size"] == pytest.approx(pure.summary["mean_cluster_size"], rel=1e-8)
+    twins[1]["sigma"] = 0.75
+    with pytest.raises(cpct.InputError) as refusal:
+        cpct.solve(config(0.5, 0.8, **potential) | {"species": twins})
+    assert refusal.value.key == f"species.B.{length}"
+
+
 def test_partial_curves_of_a_trajectory_add_up():
     file = DATA / "trajectories/discs.lammpstrj.gz"
     species = [{"name": "2", "d": 1.45}, {"name": "1"}]
