@@ -196,6 +196,14 @@ def test_a_last_frame_cut_short_is_dropped(missing, packed, cli):
     assert (summary["frames"], "cut short" in summary["warnings"][0]) == (2, True)
 
 
+@pytest.mark.parametrize(("missing", "frames"), [(1, 2), (2, 1), (6, 1)])
+def test_two_particles_need_no_last_line_end(missing, frames):
+    content = (2 * "2\n\nA 0.50 0.50 0.50\nA 1.50 0.50 0.75\n")[:-missing]
+    Path("pair.xyz").write_text(content)
+    summary = cpct.analyze({"system": {"d": D}, "trajectory": {"file": "pair.xyz", "box": [9, 9, 9]}}).summary
+    assert (summary["frames"], summary["mean_cluster_size"]) == (frames, 2)
+
+
 def with_line(number, text):
     lines = DUMP.split("\n")
     return "\n".join([*lines[: number - 1], *([text] if text else []), *lines[number:]])

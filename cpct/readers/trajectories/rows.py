@@ -170,7 +170,9 @@ def frame_rows(lines: Lines, count: int, place: str, remarks: Remarks) -> tuple[
     if found < count:
         raise CutShortError(place)
     if count and not lines.is_ended:
-        check_last_row(text[-4096:].splitlines()[-12:][min(count - 1, 1) :], place, remarks)
+        rows = text[-4096:].splitlines()[-12:]
+        # The first of these may lack its beginning, so it is left out unless there is no other to compare with.
+        check_last_row(rows[1:] if len(rows) > 2 else rows, place, remarks)
     return text, range(lines.number - count + 1, lines.number + 1)
 
 
