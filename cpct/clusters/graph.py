@@ -64,7 +64,7 @@ def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
         **{f"n{axis}": column for axis, column in zip("abc", boxes.T, strict=False)},
         "distance": np.linalg.norm(vectors, axis=1),
     }
-    if network.frame.molecules is not None:
+    if network.frame.bodies is not None:
         columns |= {"source_atom": ids[pairs.first], "target_atom": ids[pairs.second]}
     rows = np.lexsort((columns["target"], columns["source"]))
     rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1))[rows]]

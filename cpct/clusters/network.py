@@ -74,7 +74,7 @@ class Network:
         It is None if the frame has no molecules. It is None too for hydrogen bonds if each molecule has only one atom
         in the network, as water has its oxygen, and none is bonded to its own periodic image.
         """
-        if (molecules := self.frame.molecules) is None:
+        if (molecules := self.frame.bodies) is None:
             return None
         if self.frame.hydrogens and self.frame.loops is None and np.bincount(molecules).max(initial=0) == 1:
             return None

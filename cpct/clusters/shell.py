@@ -148,7 +148,7 @@ def _histograms(frames: Sequence[Frame], names: Sequence[str]) -> tuple[_Histogr
     frames, names = _with_commonest_types(frames, names)
     curves = PairCurves(LinkRule(spacing), edges, names=tuple(names))
     sums = [
-        curves.count(frame, np.arange(len(frame.positions)) if frame.molecules is None else frame.molecules)
+        curves.count(frame, np.arange(len(frame.positions)) if frame.bodies is None else frame.bodies)
         for frame in frames
     ]
     r = centres(edges)

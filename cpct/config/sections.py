@@ -11,6 +11,7 @@ from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
+from cpct.model.mixing import AnyMixing
 from cpct.model.potentials import AnyPotential
 from cpct.model.schema import Count, Index, NonNegative, Place, Positive, Section
 from cpct.model.shapes import SPHERE, Shape
@@ -113,7 +114,7 @@ class Trajectory(Section, frozen=True):
     topology: str | None = None
     format: str = "auto"  # or a name in the readers' table of formats
     types: tuple[str | int, ...] | None = None
-    unit: Literal["auto", "particle", "molecule"] = "auto"
+    unit: Literal["auto", "particle", "molecule", "fibre"] = "auto"
     start: int = 0
     stop: int | None = None
     step: Count = 1
@@ -194,6 +195,7 @@ class Config(Section, frozen=True):
     species: tuple[Species, ...] | None = None
     sizes: Sizes | None = None
     shape: Shape | None = None
+    mixing: AnyMixing | None = None
     pair: tuple[Pair, ...] | None = None
     material: Material | None = None
     conduction: AnyConduction | None = None
@@ -212,7 +214,7 @@ class Config(Section, frozen=True):
                 related_keys=["species"],
             )
         if not self.trajectory:  # a trajectory's file may hold rods, which is known only once it is read
-            self.system.check_range(self.has_shapes, self._shape_keys())
+            self.system.check_range(any(shape.form for shape in self.shapes), self._shape_keys())
         if self.system.weight_fraction and not self.material:
             raise InputError(
                 "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
@@ -251,15 +253,20 @@ class Config(Section, frozen=True):
         return (species and species.shape) or self.shape or SPHERE
 
     @property
-    def has_shapes(self) -> bool:
-        """Whether any particle is a rod or a platelet.
+    def shapes(self) -> list[Shape]:
+        """The shapes that the particles may have: that of each species whose fraction is not 0.
 
         Unless every species has a fraction, [shape] counts too, since a trajectory may hold types that [[species]]
         does not list.
         """
         listed = [entry for entry in self.species or () if entry.fraction != 0]
         others = [] if listed and all(entry.fraction for entry in listed) else [None]
-        return any(self.shape_of(entry).form for entry in (*listed, *others))
+        return [self.shape_of(entry) for entry in (*listed, *others)]
+
+    @property
+    def has_shapes(self) -> bool:
+        """Whether any particle is other than a single sphere."""
+        return any(shape.form or shape.is_a_body for shape in self.shapes)
 
     def pair_of(self, first: str, second: str) -> Pair:
         """The entry of [[pair]] for the two species with these names; an empty entry if the config has none."""
@@ -282,6 +289,7 @@ FILE_KEYS = (
     "input.closure",
     "potential.file",
     "field.file",
+    "shape.file",
     "trajectory.file",
     "trajectory.topology",
     "trajectory.box",

@@ -43,7 +43,8 @@ _LISTS = {
     "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
 }
 _REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # the keys that some kinds of potential require
-_LARGE_COUNTS = ("particles", "sweeps")  # people write 1e6 for these, which is a float in TOML
+# People write 1e6 for these, which is a float in TOML, and so is each value of a range in a sweep.
+_LARGE_COUNTS = ("particles", "sweeps", "pieces", "primaries")
 
 
 def validate(document: Mapping[str, Any]) -> Config:

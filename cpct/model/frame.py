@@ -125,17 +125,17 @@ def _steps(axes: int) -> Array:
 
 
 class Cores(NamedTuple):
-    """The cores of all particles: the point, segment or disc inside each sphere, rod or platelet.
+    """The cores of a frame: the point, segment or disc inside each sphere, rod, platelet or piece of a fibre.
 
     Distances are measured between cores, and not between their centres.
     """
 
-    forms: Array  # (particles,): POINT, SEGMENT or DISC
-    axes: Array  # (particles, 3), also in 2D: unit vectors along a segment, and normal to a disc
-    extents: Array  # (particles,): half the length of a segment, the radius of a disc, and 0 for a point
+    forms: Array  # (cores,): POINT, SEGMENT or DISC
+    axes: Array  # (cores, 3), also in 2D: unit vectors along a segment, and normal to a disc
+    extents: Array  # (cores,): half the length of a segment, the radius of a disc, and 0 for a point
 
     def taken(self, rows: Array) -> "Cores":
-        """The cores of the particles that these indices, or this mask, select."""
+        """The cores that these indices, or this mask, select."""
         return Cores(*(column[rows] for column in self))
 
     def reaches(self, direction: Array) -> Array:
@@ -154,32 +154,85 @@ class Hydrogens(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One configuration of particles in a box, from a simulation or a trajectory. A field that is not known is None."""
+    """One configuration in a box, from a simulation or a trajectory. A field that is not known is None.
 
-    positions: Array  # (particles, dimension); they need not lie inside the box
+    Each row is one core. Without `bodies`, each core is a particle. With them, a particle is a body: all the cores of
+    one number, which are always in one cluster, and are given in one piece, not folded into the box.
+
+    A body is a molecule if the frame `has_atoms`. Otherwise its rows follow each other, its number is higher than
+    those before it, and its cores share one kind, radius and id. Points then make a rigid aggregate. Segments are the
+    pieces of a fibre, in their order: each has its axis along the fibre, and starts where the one before it ends.
+    """
+
+    positions: Array  # (cores, dimension): their centres, which need not lie inside the box
     box: Box
-    kinds: Array | None = None  # (particles,): an index from 0 for each; None if all are alike
-    # (particles,): each one's molecule; the atoms of a molecule are always linked, and lie in one piece
-    molecules: Array | None = None
+    kinds: Array | None = None  # (cores,): an index from 0 for each; None if all are alike
+    bodies: Array | None = None  # (cores,): the number of each one's body
     # (loops, 1 + dimension): a molecule that is bonded to an image of itself, and the boxes to that image
     loops: Array | None = None
-    bonds: Array | None = None  # (bonds, 2): the two particles of each chemical bond
-    radii: Array | None = None  # (particles,)
+    bonds: Array | None = None  # (bonds, 2): the two rows of each chemical bond
+    radii: Array | None = None  # (cores,)
     cores: Cores | None = None  # None if all are points
-    ids: Array | None = None  # (particles,): the numbers by which the user knows them
+    ids: Array | None = None  # (cores,): the numbers by which the user knows them
+    has_atoms: bool = (
+        False  # the bodies are molecules, whose atoms count one by one in the density and the curves
+    )
+    # (cores, 2): a number for the start and for the end of each piece of a fibre, or −1. Ends with the same number
+    # lie at one point, or at periodic images of it, and are joined without resistance.
+    joints: Array | None = None
     # What chemical links need.
     roles: Array | None = None  # (particles,): the bits of `model/chemistry.py`
     hydrogens: Hydrogens | None = None
     # (bonds, dimension): from each bond's first particle to its second, if the bonds are the links.
     bond_vectors: Array | None = None
 
-    def only(self, kept: Array) -> "Frame":
-        """A copy of the frame with only the particles that the mask `kept` selects, and the bonds among them.
+    @property
+    def has_bodies(self) -> bool:
+        """Whether the particles are fibres or aggregates. It is false for molecules, whose atoms are particles."""
+        return self.bodies is not None and not self.has_atoms
 
-        What is left of a molecule remains one molecule, even if the atoms that joined its parts are gone.
+    @property
+    def has_fibres(self) -> bool:
+        """Whether some particles may be lines of several pieces."""
+        return self.has_bodies and self.cores is not None
+
+    def first_rows(self) -> Array:
+        """The first row of each fibre, aggregate or other particle of a frame that `has_bodies`."""
+        assert self.bodies is not None
+        return np.flatnonzero(np.append(True, self.bodies[1:] != self.bodies[:-1])[: len(self.bodies)])
+
+    def particles(self) -> "Frame":
+        """The frame with one row for each particle, for what counts particles or needs only their centres and sizes.
+
+        A fibre or an aggregate lies at its centre of mass. A fibre gets the core of a rod that is as long as it is, and
+        points from its first end to its last. A frame without such bodies is returned as it is.
         """
-        rows = np.cumsum(kept) - 1  # the new index of each particle that is kept
-        columns = {name: getattr(self, name) for name in _PER_PARTICLE}
+        if not self.has_bodies or not len(self.positions):
+            return self
+        firsts = self.first_rows()
+        columns = {name: getattr(self, name) for name in ("kinds", "radii", "ids")}
+        of_firsts = {name: column[firsts] for name, column in columns.items() if column is not None}
+        if not self.cores:
+            counts = np.diff(firsts, append=len(self.positions))
+            return Frame(np.add.reduceat(self.positions, firsts) / counts[:, None], self.box, **of_firsts)
+        forms, axes, extents = self.cores
+        masses = np.where(forms == POINT, 1.0, extents)
+        centres = np.add.reduceat(self.positions * masses[:, None], firsts)
+        centres /= np.add.reduceat(masses, firsts)[:, None]
+        spans = np.add.reduceat(axes * extents[:, None], firsts)
+        norms = np.linalg.norm(spans, axis=1, keepdims=True)
+        directions = np.divide(spans, norms, out=axes[firsts], where=norms > 0)
+        cores = Cores(forms[firsts], directions, np.add.reduceat(extents, firsts))
+        return Frame(centres, self.box, cores=cores, **of_firsts)
+
+    def only(self, kept: Array) -> "Frame":
+        """A copy of the frame with only the rows that the mask `kept` selects, and the bonds among them.
+
+        What is left of a molecule remains one molecule, even if the atoms that joined its parts are gone. A fibre has
+        to be kept whole or not at all.
+        """
+        rows = np.cumsum(kept) - 1  # the new index of each row that is kept
+        columns = {name: getattr(self, name) for name in _PER_CORE}
         changes = {
             name: column.compress(kept, axis=0) for name, column in columns.items() if column is not None
         }
@@ -200,4 +253,4 @@ class Frame:
         return self.roles & role > 0
 
 
-_PER_PARTICLE = ("positions", "kinds", "molecules", "radii", "ids", "roles")
+_PER_CORE = ("positions", "kinds", "bodies", "radii", "ids", "roles", "joints")

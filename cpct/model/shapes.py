@@ -1,4 +1,8 @@
-"""Rods and platelets. Each has a core, a segment or a flat disc, and every distance is one between cores."""
+"""The shapes of particles: spheres, rods and platelets, and the bodies that are bent fibres and aggregates.
+
+A sphere, a rod or a platelet has one core: a point, a segment or a flat disc. A body has several. Every distance is one
+between cores.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,39 +14,42 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.model.alignment import leaning
 from cpct.model.frame import DISC, POINT, SEGMENT, Cores
-from cpct.model.schema import NonNegative, Place, Section
+from cpct.model.schema import Count, NonNegative, Place, Positive, Section
 from cpct.model.sizes import Distribution, Sizes
 from cpct.model.state import eta_per_density
 from cpct.numerics import Array
 
-_FORMS = {"sphere": POINT, "rod": SEGMENT, "platelet": DISC}
+_FORMS = {"sphere": POINT, "rod": SEGMENT, "platelet": DISC, "aggregate": POINT}
 _SIZE_KEYS = {"rod": "length", "platelet": "diameter"}
+_OF_A_GROWN_AGGREGATE = ("primaries", "fractal_dimension", "prefactor")
+# The keys that only one kind of shape takes.
+_OWN_KEYS = {
+    "rod": ("length", "persistence_length", "pieces"),
+    "platelet": ("diameter",),
+    "aggregate": (*_OF_A_GROWN_AGGREGATE, "file"),
+}
 _NODES = 7  # the number of sizes that stand in for a distribution
 
 
 class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
-    """The section [shape], or the shape of one species: a rod, a platelet or a sphere, with its size and alignment."""
+    """The section [shape], or the shape of one species: its kind, its size, its spread and its alignment."""
 
-    kind: Literal["rod", "platelet", "sphere"]
+    kind: Literal["rod", "platelet", "sphere", "aggregate"]
     length: NonNegative | None = None
     diameter: NonNegative | None = None
     distribution: Distribution | None = None
     cv: NonNegative | None = None
     alignment: float = 0.0
     axis: Literal["x", "y", "z"] | tuple[float, float, float] | None = None  # of the body, in a trajectory
+    persistence_length: Positive | None = None  # makes a rod a worm-like fibre
+    pieces: Count | None = None  # of such a fibre
+    primaries: Count | None = None  # the spheres of a grown aggregate
+    fractal_dimension: Positive | None = None
+    prefactor: Positive | None = None
+    file: str | None = None  # whose molecules are the aggregates
 
     def check(self, place: Place) -> None:
-        size_name = _SIZE_KEYS.get(self.kind)
-        for name in _SIZE_KEYS.values():
-            if getattr(self, name) is not None and name != size_name:
-                remedy = f"Give {place.key(size_name)}" if size_name else "Remove it"
-                related = ["kind", size_name] if size_name else ["kind"]
-                raise place.error(
-                    f"{place.key(name)} does not fit a {self.kind}. {remedy}; the thickness is the sigma of a hard "
-                    "particle, and the d of an ideal one.",
-                    name,
-                    *related,
-                )
+        self._check_own_keys(place)
         if (self.distribution is None) != (self.cv is None):
             missing, given = ("cv", "distribution") if self.cv is None else ("distribution", "cv")
             raise place.error(
@@ -59,6 +66,12 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
                 other,
                 "kind",
             )
+        if self.kind == "aggregate" and self.alignment:
+            raise place.error(
+                f"Aggregates are turned at random, and take no {place.key('alignment')}. Remove it.",
+                "alignment",
+                "kind",
+            )
         if not -1 <= self.alignment <= 1:
             raise place.error(
                 f"{place.key('alignment')} = {self.alignment:g} cannot be used. It is a mean of P₂(cos θ), not an "
@@ -71,6 +84,42 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
             )
         self.spread.check(place)
 
+    def _check_own_keys(self, place: Place) -> None:
+        """Refuse a key that belongs to another kind of shape, or that contradicts another key of this kind."""
+        own = _OWN_KEYS.get(self.kind, ())
+        for name in (name for names in _OWN_KEYS.values() for name in names):
+            if getattr(self, name) is None or name in own:
+                continue
+            fault = f"{place.key(name)} does not fit {'an' if self.kind == 'aggregate' else 'a'} {self.kind}."
+            if name not in _SIZE_KEYS.values():
+                owner = next(kind for kind, names in _OWN_KEYS.items() if name in names)
+                raise place.error(f'{fault} Remove it, or set {place.key("kind")} = "{owner}".', name, "kind")
+            remedy = f"Give {place.key(own[0])}" if own else "Remove it"
+            raise place.error(
+                f"{fault} {remedy}; the thickness is the sigma of a hard particle, and the d of an ideal one.",
+                name,
+                "kind",
+                *own[:1],
+            )
+        for name in (*_OF_A_GROWN_AGGREGATE, "distribution") if self.file else ():
+            if getattr(self, name) is not None:
+                raise place.error(
+                    f"{place.key(name)} is for grown aggregates, and {place.key('file')} gives finished ones. Remove "
+                    "one of the two.",
+                    name,
+                    "file",
+                )
+
+    @property
+    def is_bent(self) -> bool:
+        """Whether the shape is a worm-like fibre."""
+        return bool(self.persistence_length and self.length)
+
+    @property
+    def is_a_body(self) -> bool:
+        """Whether a particle of this shape has several cores, as a bent fibre and an aggregate have."""
+        return self.is_bent or self.kind == "aggregate"
+
     @property
     def size_key(self) -> str:
         """The dotted key that gives the size: "shape.length" for a rod, and "shape.diameter" for a platelet."""
@@ -78,27 +127,27 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def size(self) -> float | None:
-        """The mean length of a rod or diameter of a platelet, and 0 for a sphere; None if the config leaves it to a
-        trajectory.
+        """The mean length of a rod or diameter of a platelet; None if the config leaves it to a trajectory.
+
+        It is 0 for a sphere, and for an aggregate of spheres.
         """
-        return {"rod": self.length, "platelet": self.diameter, "sphere": 0.0}[self.kind]
+        return {"rod": self.length, "platelet": self.diameter}.get(self.kind, 0.0)
 
     @property
     def form(self) -> int:
-        """The form of the shape's core: POINT, SEGMENT or DISC. A rod or a platelet of size 0 is a POINT."""
+        """The form of the shape's cores: POINT, SEGMENT or DISC. A rod or a platelet of size 0 is a POINT."""
         return POINT if self.size == 0 else _FORMS[self.kind]
 
     @property
     def spread(self) -> Sizes:
-        """The distribution of the shape's lengths or diameters, as a factor on their mean."""
+        """The distribution of the shape's lengths, diameters or primaries, as a factor on their mean."""
         return Sizes(distribution=self.distribution or "uniform", cv=self.cv or 0.0)
 
     def scaled(self, factor: float) -> "Shape":
-        """A copy of the shape with its length or diameter multiplied by the factor."""
-        return (
-            msgspec.structs.replace(self, **{_SIZE_KEYS[self.kind]: factor * self.size})
-            if self.size
-            else self
+        """A copy of the shape with its lengths multiplied by the factor."""
+        lengths = {name: getattr(self, name) for name in (*_SIZE_KEYS.values(), "persistence_length")}
+        return msgspec.structs.replace(
+            self, **{name: factor * size for name, size in lengths.items() if size}
         )
 
     def extents(self) -> tuple[Array, Array]:
@@ -107,7 +156,7 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
         return factors * (self.size or 0.0) / 2, shares
 
     def volume(self, thickness: float, dimension: int) -> float:
-        """The mean volume of a particle of this shape and thickness, over its distribution of sizes."""
+        """The mean volume of a particle of this shape and thickness; for an aggregate, that of one of its spheres."""
         extents, shares = self.extents()
         return float(shares @ grown_volumes(self.form, extents, thickness, dimension))
 
@@ -120,6 +169,13 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
                 "the shape: without one a particle is a hard rod in 1D, and a disc in 2D.",
                 key="system.dimension",
                 related_keys=["shape.kind"],
+            )
+        if not 1 < (self.fractal_dimension or 1.5) <= dimension:
+            raise InputError(
+                f"shape.fractal_dimension = {self.fractal_dimension:g} cannot be grown: a straight chain has 1, and a "
+                f"compact lump in {dimension}D has {dimension}. Give a value between them, such as 1.8 for soot.",
+                key="shape.fractal_dimension",
+                related_keys=["system.dimension"],
             )
         if dimension == 3 and self.alignment < -0.5:
             raise InputError(

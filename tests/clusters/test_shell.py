@@ -130,7 +130,7 @@ def test_a_salt_is_refused_with_the_minimum_of_each_pair():
 def test_water_gets_one_only_without_its_hydrogens():
     frame = water()
     with pytest.raises(InputError, match=r"H–O 1\.\d"):
-        first_minimum([replace(frame, molecules=None)], ["H", "O"])
+        first_minimum([replace(frame, bodies=None)], ["H", "O"])
     with pytest.raises(InputError, match=ASKS_FOR_D):
         first_minimum([frame], ["H", "O"])
     with pytest.raises(InputError, match="bonds in a molecule"):

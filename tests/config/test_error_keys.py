@@ -155,7 +155,7 @@ def test_a_shape_is_blamed_where_it_stands(path, keys, name, related):
         ),
         (
             species('shape.kind = "shape.rod"'),
-            "species.A.shape.kind = 'shape.rod' is not known. Choose from: rod, platelet, sphere.",
+            "species.A.shape.kind = 'shape.rod' is not known. Choose from: rod, platelet, sphere, aggregate.",
         ),
         (
             "conduction.conductance = 1e99",

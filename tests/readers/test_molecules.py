@@ -120,7 +120,7 @@ def test_bonds_come_before_ids(numbers, kind, molecules, is_said):
         "", positions, groups=Groups(np.array(numbers), kind), bonds=np.array([[0, 1], [2, 3]])
     )
     assert (
-        list(Molecules(remarks).joined(Frame(positions, Box.cube(SIDE, 1)), snapshot, None).molecules)
+        list(Molecules(remarks).joined(Frame(positions, Box.cube(SIDE, 1)), snapshot, None).bodies)
         == molecules
     )
     assert bool(remarks.warnings) == is_said

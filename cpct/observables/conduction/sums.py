@@ -251,6 +251,6 @@ def _backbone_share(frame: Frame, currents: Currents) -> float | None:
     """
     if (members := currents.on_the_backbone) is None:
         return None
-    if frame.molecules is not None:
-        members = members[np.unique(frame.molecules, return_index=True)[1]]
+    if frame.bodies is not None:
+        members = members[np.unique(frame.bodies, return_index=True)[1]]
     return np.count_nonzero(members) / max(len(members), 1)

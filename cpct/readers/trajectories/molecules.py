@@ -83,7 +83,7 @@ class Molecules:
         count = len(frame.positions)
         box = frame.box
         if not count:
-            return replace(frame, molecules=np.empty(0, np.int32))
+            return replace(frame, bodies=np.empty(0, np.int32), has_atoms=True)
         if not (self._connectivity and snapshot.has_the_atoms_of(self._connectivity.source)):
             self._connectivity = self._connectivity_of(frame, snapshot)
         groups = self._connectivity.groups
@@ -107,7 +107,7 @@ class Molecules:
             )
         if unwrapped is None:
             self._check_the_order(positions, box, groups, ties, snapshot.place)
-        return replace(frame, positions=positions, molecules=molecules, loops=loops)
+        return replace(frame, positions=positions, bodies=molecules, loops=loops, has_atoms=True)
 
     def _connectivity_of(self, frame: Frame, snapshot: Snapshot) -> _Connectivity:
         """Work out which atoms of a frame belong together in molecules, and note which of the file's data say so.

@@ -310,7 +310,7 @@ class OpenTrajectory:
         if self.settings.types and kinds is not None:
             kept = (kinds < len(self.names)) & (True if kept is None else kept)
         if self._roles:
-            frame = replace(frame, roles=self._roles.of(snapshot, kept, frame.molecules))
+            frame = replace(frame, roles=self._roles.of(snapshot, kept, frame.bodies))
         elif kept is not None:
             frame = frame.only(kept)
         step = number if snapshot.step is None else snapshot.step
