@@ -5,6 +5,7 @@
 R_g is the radius of gyration of the primaries' centres, and the radius that of one primary.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,11 @@ from cpct.numerics import Array
 FRACTAL_DIMENSION = 1.8
 PREFACTOR = 1.3
 _SLICES = 4096  # equally likely slices of a distribution of primaries, from which its means are taken
+# The slices from which a simulation draws. The last lies at 4.3 standard deviations; of the widest lognormal, what is
+# cut off beyond holds under 0.1% of the volume R_g³ of soot.
+_DRAWN_SLICES = 2**16
+# The sizes that a simulation grows lie cv/16 apart, relative to themselves. That widens the distribution by under 0.1%.
+_CLASSES_PER_CV = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +58,21 @@ class Aggregates:
             return np.array([len(centres) for centres in self.given]), np.array(radii)
         primaries = self.primaries_at((np.arange(_SLICES) + 0.5) / _SLICES)
         return primaries, self.radius_by_law(primaries)
+
+    def size_classes(self) -> tuple[Array, Array]:
+        """The numbers of primaries that a simulation grows, in rising order, and the share of the aggregates of each.
+
+        Small aggregates come in every size, and large ones in steps. The share of a size between two steps is split
+        between them, so that the mean is kept.
+        """
+        primaries = self.primaries_at((np.arange(_DRAWN_SLICES) + 0.5) / _DRAWN_SLICES)
+        ratio = 1 + (self.shape.cv or 0.0) / _CLASSES_PER_CV
+        steps = [int(primaries[0])]
+        while steps[-1] < primaries[-1]:
+            steps.append(min(max(steps[-1] + 1, math.floor(steps[-1] * ratio)), int(primaries[-1])))
+        places = np.interp(primaries, steps, np.arange(len(steps)))
+        below = places.astype(int)
+        counts = np.bincount(below, 1 - (places - below), len(steps) + 1)
+        counts += np.bincount(below + 1, places - below, len(steps) + 1)
+        used = np.flatnonzero(counts)
+        return np.array(steps)[used], counts[used] / _DRAWN_SLICES

@@ -1,0 +1,106 @@
+"""Vectors and random rotations within a kernel. A vector is a tuple of three numbers, with z = 0 in 2D."""
+
+import math
+
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel
+from cpct.sampling.space.random_numbers import uniform
+
+Vector = tuple[float, float, float]
+Axes = tuple[Vector, Vector, Vector]  # orthogonal unit vectors
+_NO_LENGTH = 1e-9  # a shorter vector has no direction, but for rounding
+
+
+@inlined
+def vector_at(rows: Array, row: int) -> Vector:
+    """One row of an array of three columns."""
+    return rows[row, 0], rows[row, 1], rows[row, 2]
+
+
+@inlined
+def store(rows: Array, row: int, vector: Vector) -> None:
+    """Write a vector into one row of an array of three columns."""
+    rows[row, 0], rows[row, 1], rows[row, 2] = vector
+
+
+@inlined
+def times(factor: float, vector: Vector) -> Vector:
+    return factor * vector[0], factor * vector[1], factor * vector[2]
+
+
+@inlined
+def plus(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inlined
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def length(vector: Vector) -> float:
+    return math.sqrt(dot(vector, vector))
+
+
+@inlined
+def components(vector: Vector, axes: Axes) -> Vector:
+    """The components of a vector along three axes."""
+    return dot(vector, axes[0]), dot(vector, axes[1]), dot(vector, axes[2])
+
+
+@inlined
+def along(axes: Axes, amounts: Vector) -> Vector:
+    """The vector that has these components along three axes."""
+    return plus(plus(times(amounts[0], axes[0]), times(amounts[1], axes[1])), times(amounts[2], axes[2]))
+
+
+@kernel
+def random_direction(dimension: int, seed: Array) -> Vector:
+    """A unit vector that is uniform on the sphere or the circle (Marsaglia, Ann. Math. Stat. 43, 645)."""
+    while True:
+        x = 2 * uniform(seed) - 1
+        y = 2 * uniform(seed) - 1
+        square = x * x + y * y
+        if 0 < square < 1:
+            break
+    if dimension == 2:
+        return times(1 / math.sqrt(square), (x, y, 0.0))
+    factor = 2 * math.sqrt(1 - square)
+    return factor * x, factor * y, 1 - 2 * square
+
+
+@kernel
+def direction_of(vector: Vector, dimension: int, seed: Array) -> Vector:
+    """The unit vector along a vector; a random one if that has no length."""
+    size = length(vector)
+    return times(1 / size, vector) if size > _NO_LENGTH else random_direction(dimension, seed)
+
+
+@kernel
+def random_normal(direction: Vector, dimension: int, seed: Array) -> Vector:
+    """A random unit vector at right angles to a unit vector. In 2D it points to the left or to the right."""
+    if dimension == 2:
+        return times(1.0 if uniform(seed) < 0.5 else -1.0, (-direction[1], direction[0], 0.0))
+    while True:
+        normal = cross(direction, random_direction(3, seed))
+        size = length(normal)
+        if size > 0.1:  # a nearly parallel pair would lose digits
+            return times(1 / size, normal)
+
+
+@kernel
+def axes_about(first: Vector, dimension: int, seed: Array) -> Axes:
+    """Right-handed axes whose first is this unit vector, twisted about it at random in 3D. In 2D the third is z."""
+    second = (-first[1], first[0], 0.0) if dimension == 2 else random_normal(first, dimension, seed)
+    return first, second, cross(first, second)
