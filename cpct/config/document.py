@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
 from cpct.config.sections import FILE_KEYS
@@ -52,15 +52,17 @@ class Document:
         return dotted.lower() in self.overridden
 
     def entry_paths(self) -> list[str]:
-        """The paths of the tabulated potentials that the entries of [[species]] and [[pair]] name."""
+        """The paths that the entries of [[species]] and [[pair]] name: of tabulated potentials, and of aggregates."""
         lists = [
             self.tables[section] for section in LISTED_SECTIONS if isinstance(self.tables.get(section), list)
         ]
         return [
-            str(entry["file"])
+            str(table["file"])
             for entries in lists
             for entry in entries
-            if isinstance(entry, dict) and "file" in entry
+            if isinstance(entry, dict)
+            for table in (entry, entry.get("shape"))
+            if _names_a_file(table)
         ]
 
     def input_paths(self) -> list[str]:
@@ -91,7 +93,7 @@ class Document:
         for section in LISTED_SECTIONS:
             if isinstance(tables.get(section), list):
                 tables[section] = [
-                    _with_absolute_file(section, entry, base or Path()) for entry in tables[section]
+                    _with_absolute_files(section, entry, base or Path()) for entry in tables[section]
                 ]
         for dotted, value in values.items():
             if _OF_A_SPECIES.match(dotted):
@@ -129,6 +131,7 @@ class Document:
             value = _value_of(text)
             names_a_path = key.strip().lower() in (*FILE_KEYS, "output.directory")
             names_a_path &= key.strip().lower() != "trajectory.box"  # one number there is the box's side
+            names_a_path |= key.strip().lower().endswith(".shape.file")  # of a species
             values[key] = text.strip() if names_a_path and not isinstance(value, str | list) else value
         return self.with_overrides(values)
 
@@ -161,13 +164,22 @@ def _absolute(value: Any, base: Path, label: str, key: str) -> Any:
     return str(base.absolute() / os.path.expanduser(value))
 
 
-def _with_absolute_file(section: str, entry: Any, base: Path) -> Any:
-    """An entry of [[species]] or [[pair]] with the path in its `file`, if it has one, made absolute against `base`."""
-    if not (isinstance(entry, dict) and "file" in entry):
+def _names_a_file(table: Any) -> TypeGuard[dict[str, Any]]:
+    """Whether a value is a table with the key `file`."""
+    return isinstance(table, dict) and "file" in table
+
+
+def _with_absolute_files(section: str, entry: Any, base: Path) -> Any:
+    """An entry of [[species]] or [[pair]] with its `file`, and that of its shape, made absolute against `base`."""
+    if not isinstance(entry, dict):
         return entry
-    return entry | {
-        "file": _absolute(entry["file"], base, "file", place_of_entry(section, entry).key("file"))
-    }
+    place = place_of_entry(section, entry)
+    if _names_a_file(entry):
+        entry = entry | {"file": _absolute(entry["file"], base, "file", place.key("file"))}
+    if _names_a_file(entry.get("shape")):
+        path = _absolute(entry["shape"]["file"], base, "shape.file", place.key("shape.file"))
+        entry = entry | {"shape": entry["shape"] | {"file": path}}
+    return entry
 
 
 def is_config(path: str) -> bool:

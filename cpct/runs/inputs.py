@@ -41,6 +41,8 @@ class Inputs:
     # The r and V of each table, by its path.
     potentials: Mapping[str, tuple[Array, Array]] = dataclasses.field(default_factory=dict)
     field: tuple[Array, Array] | None = None  # x and φ
+    # The aggregates of each shape's file, by its path: the centres of each one's primaries, about their mean.
+    aggregates: Mapping[str, tuple[Array, ...]] = dataclasses.field(default_factory=dict)
     trajectory: OpenTrajectory | None = None
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
 
@@ -63,7 +65,8 @@ class Inputs:
 def read_inputs(command: str, config: Config) -> Inputs:
     """Read the input tables that a config names for its fluid, and return their contents.
 
-    If there is a table of the fluid's structure, such as g(r), the tables of potentials and fields are not read.
+    If there is a table of the fluid's structure, such as g(r), the files of potentials, fields and aggregates are
+    not read.
     """
     if config.input.pair and command == "solve":
         from cpct.readers.tables.archives import read_pair
@@ -71,7 +74,7 @@ def read_inputs(command: str, config: Config) -> Inputs:
         table, provenance = read_pair(config.input.pair, config.input)
         return Inputs().including("input.pair", provenance, pair=table)
     curves = Inputs() if config.field else _read_curves(command, config)
-    return curves if curves.g or curves.nnd else _read_energies(config)
+    return curves if curves.g or curves.nnd else _with_aggregates(_read_energies(config), config)
 
 
 def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
@@ -158,6 +161,26 @@ def _read_energies(config: Config) -> Inputs:
                 {"field": rows} if key == "field.file" else {"potentials": {**inputs.potentials, path: rows}}
             )
             inputs = inputs.including(key, provenance, **content)
+    return inputs
+
+
+def _with_aggregates(inputs: Inputs, config: Config) -> Inputs:
+    """Read the file of each shape that some particles have, and return the inputs with its aggregates."""
+    present = [entry for entry in config.species or () if entry.fraction != 0]
+    shapes = {f"species.{entry.name}.shape.file": entry.shape for entry in present if entry.shape}
+    if config.shape and not (present and all(entry.shape for entry in present)):
+        shapes["shape.file"] = config.shape
+    for key, shape in shapes.items():
+        if not shape.file:
+            continue
+        if shape.file in inputs.aggregates:  # read for another species, whose record has the remarks
+            first = next(record for record in inputs.provenance.values() if record.path == shape.file)
+            inputs = inputs.including(key, first._replace(warnings=(), notes=()))
+            continue
+        from cpct.readers.aggregates import read_aggregates
+
+        aggregates, provenance = read_aggregates(shape.file, config.system.dimension, key)
+        inputs = inputs.including(key, provenance, aggregates={**inputs.aggregates, shape.file: aggregates})
     return inputs
 
 

@@ -174,6 +174,11 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
             raise InputError(
                 f"{key} is standard input, which a sweep cannot read more than once. Name a file.", key=key
             )
+    if STDIN in base.entry_paths():
+        raise InputError(
+            "A file of [[species]] or [[pair]] is standard input, which a sweep cannot read more than once. "
+            "Name a file."
+        )
     sweep = Sweep(base, axes, command, Path(directory).expanduser() if directory else base.directory)
     try:
         validate(sweep.point(0).document.tables)
