@@ -24,7 +24,7 @@ class ClusterSums(Sums):
     """
 
     frames: int
-    members: int  # particles, or molecules
+    members: int  # particles, or bodies
     links: int
     degrees: Array  # the histogram of the members by their number of links
     finite: int  # Σs over the finite clusters
@@ -110,9 +110,4 @@ class ClusterSums(Sums):
 def _count_closed_gaps(frame: Frame, rule: LinkRule) -> int:
     """Count the particles of a 1D frame that are linked to their nearest neighbour on the right."""
     order, gaps = to_the_right(frame)
-    ranges: Array | float = rule.d
-    if rule.ratios is not None and frame.kinds is not None:
-        ranges = rule.ranges(rule.d)[frame.kinds[order], np.roll(frame.kinds[order], -1)]
-    if len(added := rule.additions(frame)):
-        ranges = ranges + added[order] + np.roll(added[order], -1)
-    return int((gaps[:, 0] < ranges).sum())
+    return int((gaps[:, 0] < rule.ranges_between(frame, order, np.roll(order, -1), rule.d)).sum())

@@ -1,4 +1,4 @@
-"""The pairs of rods, platelets and spheres that come within their margins in any image of the box, and where."""
+"""The pairs of rods, platelets and spheres that come within their margins in any image of the box."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cpct.clusters.cells import Links, in_batches
 from cpct.clusters.core_cells import ENTRY_BITS, CoreCells, cover_of, empty_cells, enter, point_at, towards
-from cpct.clusters.cores import MARGIN, closest_places, core_at, distance, may_be_within, plus
+from cpct.clusters.cores import MARGIN, core_at, distance, may_be_within
 from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
@@ -25,23 +25,6 @@ def core_links(table: Array, box: Box) -> Iterator[Links]:
     latest = np.zeros(len(table), np.int32)
     is_open = np.array([*(not flag for flag in box.periodic), False])
     yield from in_batches(lambda start, out: _fill(cells, table, is_open, latest, start, out), len(table))
-
-
-@kernel
-def places_of_links(table: Array, vectors: Array, links: Links, places: Array) -> None:
-    """Write into `places` where on each of its two particles every linked pair comes closest.
-
-    A place is the signed distance along a rod from its middle, and 0 on any other particle; see `closest_places`.
-    `places` has two rows, for the first and the second particles, and at least a column for each link. `vectors` holds
-    the edges of the box, with the shape (3, 3).
-    """
-    for link in range(len(links.first)):
-        i, j = links.first[link], links.second[link]
-        boxes = unpack(links.image[link], PACKED_BITS)
-        apart = plus(point_at(table, j), -1.0, point_at(table, i))
-        for axis in range(3):
-            apart = plus(apart, boxes[axis], (vectors[axis, 0], vectors[axis, 1], vectors[axis, 2]))
-        places[0, link], places[1, link] = closest_places(core_at(table, i), core_at(table, j), apart)
 
 
 @inlined

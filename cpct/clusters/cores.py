@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.model.frame import DISC, SEGMENT, Cores
+from cpct.model.frame import DISC, SEGMENT, Cores, Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
 # Cores that are closer than this share of their summed extents cross: only rounding has kept them apart.
 CROSSING = 1e-11
+# The relative error of a coordinate, after the steps from a file to a core.
+_COORDINATE_ERROR = 16 * np.finfo(float).eps
 _TOLERANCE = 1e-13  # of the search against a disc, also as a share of the summed extents
 _MOST_STEPS = 200  # of that search: enough to halve its bracket down to rounding
 _STEPS_TO_HALVE = 3  # if so many secant steps have not halved the bracket, a bisection does
@@ -35,6 +37,14 @@ class Core(NamedTuple):
     form: float  # POINT, SEGMENT or DISC
     axis: Vector  # a unit vector along a segment, or normal to a disc
     extent: float  # half the length of a segment, the radius of a disc, and 0 for a point
+
+
+def blur_of(frame: Frame) -> float:
+    """The largest gap that rounding of the coordinates may have opened between two cores that touch.
+
+    It grows with the frame's largest coordinate.
+    """
+    return _COORDINATE_ERROR * float(max(frame.positions.max(initial=0.0), -frame.positions.min(initial=0.0)))
 
 
 def particle_table(points: Array, cores: Cores, margins: Array) -> Array:
@@ -136,27 +146,17 @@ def distance(a: Core, b: Core, apart: Vector, low: float, high: float) -> float:
 
 
 @kernel
-def closest_places(a: Core, b: Core, apart: Vector) -> tuple[float, float]:
-    """Where two cores come closest, as a place on each. `apart` leads from the centre of a to that of b.
+def closest_stretch(rod: Core, other: Core, apart: Vector) -> tuple[float, float]:
+    """The first and the last place at which a rod is closest to another core, as signed distances from its middle.
 
-    A place is the signed distance along a rod's axis from its middle, and 0 on a core that is no rod. Where the
-    least distance holds along a stretch of a rod, the place is the middle of that stretch. That is so for parallel
-    rods, also if they overlap on one line, and for a rod that is parallel to a platelet or lies in it.
-    """
-    return _place_on(a, b, apart), _place_on(b, a, (-apart[0], -apart[1], -apart[2]))
-
-
-@kernel
-def _place_on(rod: Core, other: Core, apart: Vector) -> float:
-    """Where a rod comes closest to another particle, as a signed distance along the rod from its middle.
-
-    It is 0 if `rod` is a sphere or a platelet. `apart` is the vector from the rod's centre to the other's.
+    They differ only for parallel rods, also if they overlap on one line, and for a rod that is parallel to a platelet
+    or lies in it. Both are 0 if `rod` is a sphere or a platelet. `apart` leads from its centre to the other's.
     """
     if rod.form != SEGMENT:
-        return 0.0
+        return 0.0, 0.0
     if other.form == DISC:
-        return _place_near_a_disc(rod, other, (-apart[0], -apart[1], -apart[2]))
-    return _place_near_a_segment(rod, other, apart)
+        return _stretch_near_a_disc(rod, other, (-apart[0], -apart[1], -apart[2]))
+    return _stretch_near_a_segment(rod, other, apart)
 
 
 @inlined
@@ -193,13 +193,12 @@ def _there_and_back(a: Core, b: Core, apart: Vector, cosine: float, start: float
 
 
 @inlined
-def _place_near_a_segment(rod: Core, other: Core, apart: Vector) -> float:
-    """Where a rod comes closest to another segment or a point, as a signed distance along the rod from its middle.
+def _stretch_near_a_segment(rod: Core, other: Core, apart: Vector) -> tuple[float, float]:
+    """The ends of the stretch of a rod along which its distance D from another segment or a point is least.
 
-    If their distance D is least along a whole stretch of the rod, the middle of that stretch is taken. At u from where
-    the two lines, at the angle θ, come closest, the distance has the slope u·sin²θ/D. So it counts as constant for
-    |u| < `_PARALLEL`·D/sin²θ, and everywhere if the lines are parallel. The stretch is the part of that range where the
-    segments lie side by side, or else the place that is nearest to it.
+    At u from where the two lines, at the angle θ, come closest, the distance has the slope u·sin²θ/D. So it counts as
+    constant for |u| < `_PARALLEL`·D/sin²θ, and everywhere if the lines are parallel. The stretch is the part of that
+    range where the segments lie side by side, or else the place that is nearest to it.
     """
     middle, sine_squared, cosine = _closest_on_lines(rod, other, apart)
     if sine_squared < _PARALLEL**2:
@@ -209,7 +208,7 @@ def _place_near_a_segment(rod: Core, other: Core, apart: Vector) -> float:
         low, high = middle - half, middle + half
     low, _ = _there_and_back(rod, other, apart, cosine, low)
     high, _ = _there_and_back(rod, other, apart, cosine, high)
-    return (low + high) / 2
+    return low, high
 
 
 class _Sweep(NamedTuple):
@@ -333,15 +332,15 @@ def _to_a_disc(core: Core, disc: Core, apart: Vector, low: float, high: float) -
 
 
 @inlined
-def _place_near_a_disc(rod: Core, disc: Core, apart: Vector) -> float:
-    """Where a rod comes closest to a disc, as a signed distance along the rod from its middle.
+def _stretch_near_a_disc(rod: Core, disc: Core, apart: Vector) -> tuple[float, float]:
+    """The ends of the stretch of a rod along which it is closest to a disc.
 
-    For a rod that is parallel to the disc, that is the middle of the part over the disc, or else the place nearest to
-    it. `apart` is the vector from the disc's centre to the rod's.
+    For a rod that is parallel to the disc, that is the part over the disc, or else the place nearest to it.
+    `apart` is the vector from the disc's centre to the rod's.
     """
     sweep = _sweep_of(rod, disc, apart)
     if abs(sweep.dz) < _PARALLEL:
         half = math.sqrt(max(sweep.radius**2 - sweep.x**2, 0.0))  # of the disc's chord below the rod's line
-        return (_clipped(-half - sweep.y, rod.extent) + _clipped(half - sweep.y, rod.extent)) / 2
+        return _clipped(-half - sweep.y, rod.extent), _clipped(half - sweep.y, rod.extent)
     _, t = _to_a_disc(rod, disc, apart, 0.0, math.inf)
-    return t * rod.extent
+    return t * rod.extent, t * rod.extent

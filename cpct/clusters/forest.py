@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.clusters.cells import Links, empty_links
+from cpct.clusters.contacts import contacts_of
 from cpct.clusters.network import Network
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
@@ -41,16 +42,17 @@ class Forest(NamedTuple):
 class Clusters(NamedTuple):
     """The clusters that the links of one frame form: their members, sizes and shapes, and whether they wrap.
 
-    Unless its comment says otherwise, an array has a row for each point, which is a particle in the order of
-    `Cells.points`. A cluster is named by one of its points, its root. Its members are particles, or molecules if the
-    frame has them.
+    Unless its comment says otherwise, an array has a row for each point, which is a core in the order of
+    `Cells.points`. A cluster is named by one of its points, its root. Its members are particles, or bodies if the frame
+    has them.
     """
 
     labels: Array  # the point's root
     sizes: Array  # of the cluster of which the point is the root; 0 for other points
     wraps: Array  # for a root, whether its cluster wraps
     places: Array  # (points, 3): the positions, moved so that each cluster that does not wrap is in one piece
-    moments: Array  # (4, points): for a root, Σx, Σy, Σz and Σr² of its cluster, as seen from it
+    # (5, points): for a root, Σ1, Σx, Σy, Σz and Σr² over the centres of its cluster's particles or atoms, from itself
+    moments: Array
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
     wrapping_dimension: int  # the most independent directions in which one cluster wraps
     degrees: Array  # for each member, in the order of their first points, its number of links; see `links`
@@ -59,14 +61,14 @@ class Clusters(NamedTuple):
     def links(self) -> int:
         """The number of links in the network, between its particles or, if it has molecules, between those.
 
-        A particle's links to its own periodic images count, but a molecule's do not.
+        A particle's links to its own periodic images count, and so do a fibre's contacts with itself. Those of a
+        molecule do not.
         """
         return int(self.degrees.sum()) // 2
 
     def gyration(self, roots: Array) -> Array:
         """The squared radius of gyration of each of these clusters, given by the indices of their root particles."""
-        x, y, z, squares = self.moments.take(roots, axis=1)
-        points = np.bincount(self.labels, minlength=len(self.labels))[roots]
+        points, x, y, z, squares = self.moments.take(roots, axis=1)
         return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points
 
     @property
@@ -78,7 +80,7 @@ class Clusters(NamedTuple):
 class Growth(NamedTuple):
     """The statistics of a network's clusters as d grows. Each array has a row for each evenly spaced d from 0 on."""
 
-    members: int  # particles, or molecules
+    members: int  # particles, or bodies
     links: Array  # how many hold at each d
     squares: Array  # Σs² over the clusters that do not wrap
     wrapped: Array  # the members of the clusters that wrap
@@ -87,7 +89,7 @@ class Growth(NamedTuple):
 
 
 def _initial_forest(network: Network) -> Forest:
-    """Make the union-find structure before any link is added: each particle, or molecule, is a cluster of size 1."""
+    """Make the union-find structure before any link is added: each particle, or body, is a cluster of size 1."""
     count = network.size
     parent = np.full(count, -1, np.int32)
     marks = np.zeros(count, np.int16)
@@ -95,8 +97,8 @@ def _initial_forest(network: Network) -> Forest:
     loops = np.zeros((count, 3), np.int64)
     totals = np.array([count, 0, min(count, 1), 0])
     forest = Forest(parent, image, marks, loops, totals, np.full(3, np.inf))
-    if bonds := network.within_molecules():
-        _join_all(forest, bonds)
+    if network.bodies:
+        _join_all(forest, network.bodies.ties())
         np.maximum(parent, -1, out=parent)
         members = np.count_nonzero(parent < 0)
         wrapped = np.count_nonzero(marks[parent < 0])
@@ -116,17 +118,21 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
     """
     forest = _initial_forest(network)
     limit = math.inf if d is None else strict_limit(d) ** 2
-    molecules = network.molecule_points
+    bodies = network.bodies
+    frame = network.frame
     degrees = np.zeros(network.size, np.int32)
-    heads = np.empty(0, np.int32) if molecules is None else molecules.heads
-    for batch in network.batches() if d is None else [network.stored]:
+    heads = bodies.heads if bodies else np.empty(0, np.int32)
+    batches = network.batches() if d is None and not frame.has_fibres else [network.stored]
+    for batch in batches:
         _join_all(forest, batch, limit)
-        _count_links(batch, limit, heads, degrees)
+        counted = contacts_of(network, d).links if frame.has_fibres else batch
+        _count_links(counted, limit, heads, frame.has_bodies, degrees)
     labels = np.empty_like(forest.parent)
     places = network.cells.points.copy()
-    moments = np.zeros((4, network.size))
     sizes = np.maximum(-forest.parent, 0)
-    _unwrap(forest.parent, forest.image, network.cells.vectors, labels, places, moments)
+    _unwrap(forest.parent, forest.image, network.cells.vectors, labels, places)
+    moments = np.zeros((5, network.size))
+    _add_moments(*_centres(network, labels, places), places, moments)
     crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
     wraps = forest.marks & _WRAPS > 0
     return Clusters(
@@ -137,8 +143,20 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
         moments,
         crossed,
         int(np.count_nonzero(forest.loops[wraps].any(axis=0))),
-        degrees if molecules is None else degrees[heads == np.arange(network.size)],
+        degrees[heads == np.arange(network.size)] if bodies else degrees,
     )
+
+
+def _centres(network: Network, labels: Array, places: Array) -> tuple[Array, Array]:
+    """The cluster and the centre of each particle or atom, given the cluster and the unwrapped place of each point."""
+    frame = network.frame
+    if not frame.has_bodies:
+        return labels, places
+    rows = frame.first_rows()
+    points = network.points[rows]
+    centres = places[points]
+    centres[:, : frame.box.dimension] += frame.particles().positions - frame.positions[rows]
+    return labels[points], centres
 
 
 def grow(network: Network, steps: int) -> Growth:
@@ -162,11 +180,13 @@ def wrapping_counts(network: Network) -> Array:
     """For each axis, how many of a frame's particles must be added, one by one, until a cluster wraps around the box.
 
     It is infinite if no cluster ever does. The particles are added in the order of the whole frame, and those of kinds
-    that do not link count too.
+    that do not link count too. Bodies must be numbered from 0 in that order.
     """
     links = network.stored
     order = network.cells.order
     turns = np.arange(network.size) if isinstance(network.kept, slice) else np.flatnonzero(network.kept)
+    if network.frame.bodies is not None:
+        turns = network.frame.bodies
     counts = np.maximum(turns[order[links.first]], turns[order[links.second]]) + 1.0
     return wrapping_turns(network, counts)
 
@@ -328,11 +348,11 @@ def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array
 
 
 @kernel
-def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> None:
+def _count_links(batch: Links, limit: float, heads: Array, counts_own: bool, degrees: Array) -> None:
     """Add to `degrees` each particle's number of links in a batch whose squared length is below the limit.
 
-    If there are molecules, `heads` holds the first particle of each particle's molecule, and a link counts for that
-    one. A link within one molecule, or to a non-periodic face of the box, does not count.
+    If there are bodies, `heads` holds the first point of each point's body, and a link counts for that one. A link of a
+    body with itself counts only with `counts_own`, and one to a non-periodic face of the box never does.
     """
     for link in range(unsigned(len(batch.first))):
         if batch.second[link] >= 0:
@@ -340,19 +360,16 @@ def _count_links(batch: Links, limit: float, heads: Array, degrees: Array) -> No
             counts = batch.square[link] < limit
             if len(heads):
                 i, j = unsigned(heads[i]), unsigned(heads[j])
-                counts &= i != j
+                counts &= counts_own | (i != j)
             degrees[i] += counts
             degrees[j] += counts
 
 
 @kernel
-def _unwrap(
-    parent: Array, image: Array, vectors: Array, labels: Array, places: Array, moments: Array
-) -> None:
-    """Label each particle with the root of its union-find tree, and unwrap the clusters across the periodic faces.
+def _unwrap(parent: Array, image: Array, vectors: Array, labels: Array, places: Array) -> None:
+    """Label each point with the root of its union-find tree, and unwrap the clusters across the periodic faces.
 
-    Each position in `places` is moved to the periodic image that is joined to its root. A root's column of `moments`
-    gets Σx, Σy, Σz and Σr² over its cluster, measured from the root.
+    Each position in `places` is moved to the periodic image that is joined to its root.
     """
     for point in range(unsigned(len(labels))):
         root, boxes = _find(parent, image, unsigned(point))
@@ -360,6 +377,15 @@ def _unwrap(
         x, y, z = unpack(boxes, PACKED_BITS)
         for axis in range(3):
             places[point, axis] += x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
-            apart = places[point, axis] - places[root, axis]
-            moments[axis, root] += apart
-            moments[3, root] += apart * apart
+
+
+@kernel
+def _add_moments(roots: Array, centres: Array, places: Array, moments: Array) -> None:
+    """Add 1, x, y, z and r² of each centre to the column of `moments` of its cluster's root, measured from that."""
+    for particle in range(unsigned(len(roots))):
+        root = unsigned(roots[particle])
+        moments[0, root] += 1
+        for axis in range(3):
+            apart = centres[particle, axis] - places[root, axis]
+            moments[1 + axis, root] += apart
+            moments[4, root] += apart * apart

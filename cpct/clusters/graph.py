@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpct.clusters.cells import Links, separations
+from cpct.clusters.contacts import contacts_of
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.network import Network
 from cpct.model.findings import Columns
@@ -12,7 +13,7 @@ from cpct.numerics import Array
 def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
     """Make the tables "units" and "links", the nodes and the edges of a frame's network, for export to other programs.
 
-    A unit is a particle, or a molecule if the frame has them. A molecule goes by the lowest id among its particles. The
+    A unit is a particle, or a body if the frame has them. A molecule goes by the lowest id among its atoms. The
     periodic image that a link leads to is given in whole multiples of `edges`, the edge vectors of the box.
     """
     frame = network.frame
@@ -20,10 +21,9 @@ def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
     clusters = find_clusters(network)
     assert frame.ids is not None
     ids = frame.ids[order]
-    positions = frame.positions[order]
+    positions = frame.centres()[order]
     points = np.arange(network.size)
-    molecules = network.molecule_points
-    heads = points if molecules is None else molecules.heads
+    heads = network.bodies.heads if network.bodies else points
     by_id = np.argsort(ids)
     _, firsts, members = np.unique(heads[by_id], return_index=True, return_inverse=True)
     namesakes = by_id[firsts]  # for each unit, the point whose id it goes by
@@ -48,15 +48,18 @@ def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
 
     The ends are the ids of particles, or of molecules if the frame has them, and the rows are sorted by them. `ids`
     holds each particle's own id, and `units` that under which it appears as an end. Links within a molecule are left
-    out, unless they lead to a periodic image of it.
+    out, unless they lead to a periodic image of it. Each contact of a fibre is a link, also one with itself.
     """
-    pairs = network.between_particles()
-    molecules = network.molecule_points
-    if molecules is not None:
-        pairs = Links(*map(np.append, pairs, molecules.loops))
-    positions = network.frame.positions[network.cells.order]
+    frame = network.frame
+    pairs = contacts_of(network).links
+    if network.bodies:
+        pairs = Links(*map(np.append, pairs, network.bodies.loops))
+    first, second = network.cells.order[pairs.first], network.cells.order[pairs.second]
     vectors = separations(network.cells, pairs)[:, : len(edges)]
-    shifts = vectors - (positions[pairs.second] - positions[pairs.first])
+    shifts = vectors - (frame.positions[second] - frame.positions[first])
+    if frame.has_bodies:
+        centres = frame.centres()
+        vectors = centres[second] + shifts - centres[first]
     boxes = np.rint(shifts @ np.linalg.inv(edges)).astype(np.int32)
     columns = {
         "source": units[pairs.first],
@@ -64,8 +67,8 @@ def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
         **{f"n{axis}": column for axis, column in zip("abc", boxes.T, strict=False)},
         "distance": np.linalg.norm(vectors, axis=1),
     }
-    if network.frame.bodies is not None:
+    if frame.has_atoms:
         columns |= {"source_atom": ids[pairs.first], "target_atom": ids[pairs.second]}
     rows = np.lexsort((columns["target"], columns["source"]))
-    rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1))[rows]]
+    rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1) | frame.has_bodies)[rows]]
     return {name: column[rows] for name, column in columns.items()}

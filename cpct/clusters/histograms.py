@@ -64,7 +64,7 @@ def count_pairs(
     batches: Iterable[Links]
     if known and known.d >= reach:
         cells = known.cells
-        batches = [known.between_particles(reach**2)]
+        batches = [known.between_cores(reach**2)]
     else:
         cells = sort_into_cells(frame.positions, frame.box, reach)
         batches = links(cells, reach)

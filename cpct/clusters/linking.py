@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from cpct.clusters.bodies import bodies_of, without_inner_links
 from cpct.clusters.cells import Cells, Links, image_codes, links, sort_into_cells
 from cpct.clusters.chemistry.hydrogens import hydrogen_bonds
 from cpct.clusters.core_links import core_links
-from cpct.clusters.cores import CROSSING, particle_table
+from cpct.clusters.cores import CROSSING, blur_of, particle_table
 from cpct.clusters.far_links import Search, far_links
 from cpct.clusters.network import Network
 from cpct.model.chemistry import HydrogenBond
@@ -17,8 +18,6 @@ from cpct.model.links import LinkRule, margins_for, strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
-# The relative error of a coordinate, after the steps from a file to a core.
-_ROUNDING = 16 * np.finfo(float).eps
 # The search sorts particles into so many classes of radii within a factor of 2; the lowest takes all smaller ones.
 _SIZE_CLASSES = 8
 
@@ -36,17 +35,23 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
     reach = rule.d if d is None else d
     part, kept = rule.linking_part(frame)
     cells, pairs = _listed(part) if rule.is_listed else _by_distance(part, rule, reach)
+    bodies = bodies_of(part, cells)
 
     def batches() -> Iterator[Links]:
         if isinstance(rule.chemistry, HydrogenBond):
             yield from hydrogen_bonds(pairs(), part, cells, rule.chemistry.angle)
+        elif bodies and part.has_bodies:
+            yield from (without_inner_links(batch, bodies, cells.order) for batch in pairs())
         else:
             yield from pairs()
         for axis, is_periodic in enumerate(part.box.periodic):
             if not is_periodic:
                 yield from near_the_faces(part, cells, axis, reach if depth is None else depth)
 
-    return Network(part, kept, cells, reach, batches)
+    def ranges(pairs: Links, d: float) -> Array:
+        return rule.ranges_between(part, cells.order[pairs.first], cells.order[pairs.second], d)
+
+    return Network(part, kept, cells, bodies, reach, batches, ranges)
 
 
 def _listed(frame: Frame) -> Candidates:
@@ -107,7 +112,7 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
     margins = margins[:1] if rule.ratios is None or frame.kinds is None else margins[frame.kinds[cells.order]]
     if len(added := rule.additions(frame)):
         margins = np.maximum(margins + added[cells.order], 0.0)
-    blur = _blur(frame)
+    blur = blur_of(frame)
     table = particle_table(cells.points, frame.cores.taken(cells.order), margins + blur)
 
     def pairs() -> Iterator[Links]:
@@ -116,14 +121,6 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
             yield batch
 
     return cells, pairs
-
-
-def _blur(frame: Frame) -> float:
-    """The largest gap that rounding of the coordinates may have opened between two rods or platelets that touch.
-
-    It grows with the frame's largest coordinate.
-    """
-    return _ROUNDING * float(np.abs(frame.positions).max(initial=0.0))
 
 
 def _classes(frame: Frame, rule: LinkRule, d: float) -> tuple[Array, Array]:
@@ -175,7 +172,7 @@ def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[
     above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
     reaches = frame.cores.reaches(box.inverse[:, axis] * height)[cells.order] if frame.cores else 0.0
     if frame.cores:  # a core that ends on a face touches it, however that was rounded
-        reaches = reaches * (1 + CROSSING) + _blur(frame)
+        reaches = reaches * (1 + CROSSING) + blur_of(frame)
     for face, distance in ((-1 - axis, above - reaches), (-4 - axis, height - above - reaches)):
         near = np.flatnonzero(distance < strict_limit(d)).astype(np.int32)
         squares = np.maximum(distance[near], 0.0) ** 2

@@ -128,12 +128,12 @@ class Measurement:
     def _count_pairs(self, sample: Sample) -> PairSums:
         """The histograms of all pairs of a frame, and of those that share a cluster."""
         frame, _, network, clusters, _ = sample
-        of_linking_particles = np.empty_like(clusters.labels)
-        of_linking_particles[network.cells.order] = clusters.labels
         # A particle of a kind that does not link has a negative label of its own.
         labels = -1 - np.arange(len(frame.positions), dtype=np.int32)
-        labels[network.kept] = of_linking_particles
-        is_by_distance = self.rule.is_one_range and not (self.rule.chemistry or frame.cores)
+        labels[network.kept] = clusters.labels[network.points]
+        is_by_distance = self.rule.is_one_range and not (
+            self.rule.chemistry or frame.cores or frame.has_bodies
+        )
         return self.curves.count(
             frame, labels, network if is_by_distance and network.frame is frame else None
         )

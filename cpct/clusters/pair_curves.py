@@ -35,6 +35,9 @@ class PairSums(Sums):
     centres: Array  # the number of particles times the width of the bin, which normalises those two
     partial: Array | None  # (kind, kind, 2, bins): the pairs in different clusters, and the connected ones
     partial_ideal: Array | None  # (kind, kind, bins): the pairs that g = 1 would give
+    of_bodies: (
+        int  # the frames of fibres or aggregates, which need not be linked however near their centres are
+    )
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,13 @@ class PairCurves:
     def count(self, frame: Frame, labels: Array, pairs: Network | None = None) -> PairSums:
         """Count the pairs of one frame by their distance: all pairs, connected pairs, and first and second neighbours.
 
-        Particles with the same label are connected. Nothing is counted past half the box. In 1D the neighbours are
-        those to the right. `pairs` is a network that links all the particles by their distance alone, if there is one;
-        it may save a search.
+        Rows with the same label are connected. A fibre or an aggregate counts once, at its centre. Nothing is counted
+        past half the box. In 1D the neighbours are those to the right. `pairs` is a network that links all the
+        particles by their distance alone, if there is one; it may save a search.
         """
+        if has_bodies := frame.has_bodies:
+            labels = labels[frame.first_rows()]
+            frame = frame.particles()
         box = frame.box
         particles = len(frame.positions)
         size = len(self.edges) - 1
@@ -88,6 +94,7 @@ class PairCurves:
             centres=particles * np.diff(self.edges) * (np.arange(size) < known),
             partial=partial,
             partial_ideal=partial_ideal,
+            of_bodies=int(has_bodies),
         )
 
     @functools.cached_property
@@ -108,7 +115,7 @@ class PairCurves:
         the box.
         """
         ideal, centres = (np.where(counts > 0, counts, np.nan) for counts in (sums.ideal, sums.centres))
-        is_linked = self.edges[1:] <= self.rule.always_linked * (1 + 1e-12)
+        is_linked = self.edges[1:] <= (0.0 if sums.of_bodies else self.rule.always_linked) * (1 + 1e-12)
         values = {
             "g": sums.pairs / ideal,
             "nnd": sums.first / centres,

@@ -21,7 +21,7 @@ def main() -> None:
     frame = Frame(np.zeros((1, 3)), Box.cube(2.0, 3))
     first = np.zeros(1, np.int32)
     cells = Cells(frame.positions, first, first, first, (1, 1, 1), np.eye(3), (True, True, True), first, 1.0)
-    network = Network(frame, slice(None), cells, 1.0, lambda: iter([empty_links(0)]))
+    network = Network(frame, slice(None), cells, None, 1.0, lambda: iter([empty_links(0)]), lambda *_: first)
     grow(network, 1)
     find_clusters(network)
     count_pairs(frame, Bins.between(np.array([0.0, 1.0])), known=network)

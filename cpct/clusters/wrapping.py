@@ -25,11 +25,12 @@ def first_guess(frame: Frame, rule: LinkRule) -> float:
     if not frame.cores:
         return max(rule.largest_d(0.7 * spacing, frame), spacing / 100)
     # The range at which the shapes would have one link each. Where their cores cross, it adds little to those links.
-    forms, _, extents = frame.cores
+    forms, _, extents = frame.particles().cores or frame.cores
+    per_particle = frame.box.volume / max(len(forms), 1)
     size = float(np.mean(extents))
     area = float(np.mean(np.where(forms == DISC, extents**2, 0.0)))
     per_range = 2 * math.pi * (size**2 + 2 * area) if dimension == 3 else 8 * size
-    distance = min(0.7 * spacing, spacing**dimension / (per_range or 1e-300))
+    distance = min(0.7 * spacing, per_particle / (per_range or 1e-300))
     return max(rule.largest_d(distance, frame), distance / 4)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -185,6 +185,9 @@ class Frame:
     hydrogens: Hydrogens | None = None
     # (bonds, dimension): from each bond's first particle to its second, if the bonds are the links.
     bond_vectors: Array | None = None
+    _particles: list["Frame"] = field(
+        default_factory=list, init=False, repr=False
+    )  # once they have been asked for
 
     @property
     def has_bodies(self) -> bool:
@@ -209,6 +212,18 @@ class Frame:
         """
         if not self.has_bodies or not len(self.positions):
             return self
+        if not self._particles:
+            self._particles.append(self._with_a_row_for_each_body())
+        return self._particles[0]
+
+    def centres(self) -> Array:
+        """For each row, the centre of its fibre or aggregate, or else its own position."""
+        if not self.has_bodies:
+            return self.positions
+        counts = np.diff(self.first_rows(), append=len(self.positions))
+        return np.repeat(self.particles().positions, counts, axis=0)
+
+    def _with_a_row_for_each_body(self) -> "Frame":
         firsts = self.first_rows()
         columns = {name: getattr(self, name) for name in ("kinds", "radii", "ids")}
         of_firsts = {name: column[firsts] for name, column in columns.items() if column is not None}

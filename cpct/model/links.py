@@ -73,6 +73,14 @@ class LinkRule:
         assert frame.radii is not None
         return frame.radii - self.diameter / 2
 
+    def ranges_between(self, frame: Frame, first: Array, second: Array, d: float) -> Array:
+        """The distance below which each pair of the frame's rows `first` and `second` is linked, at this d."""
+        ranges = np.full(len(first), d)
+        if self.ratios is not None and frame.kinds is not None:
+            ranges = self.ranges(d)[frame.kinds[first], frame.kinds[second]]
+        added = self.additions(frame)
+        return ranges + added[first] + added[second] if len(added) else ranges
+
     def own_ranges(self, frame: Frame) -> Array:
         """For each particle of the frame, the distance below which it would link to another of its kind and radius.
 

@@ -1,7 +1,8 @@
 """Write a result's last frame as extended XYZ, for OVITO, ASE or VMD.
 
 ASE takes only elements for a species, so that is X, and the particles' own names have the last column.
-OVITO draws rods and platelets as the ellipsoids of their `aspherical_shape`, turned by their `orientation`.
+OVITO draws rods and platelets as the ellipsoids of their `aspherical_shape`, turned by their `orientation`. Each
+piece of a fibre and each sphere of an aggregate has a row, with the number of its `body`.
 """
 
 import re
@@ -39,7 +40,7 @@ def write_xyz(stream: IO[bytes], arrays: Columns) -> None:
     if "frame_form" in arrays:
         properties = "orientation:R:4:aspherical_shape:R:3:length:R:1:"
         extras = _shape_columns(arrays)
-    for name in (name for each in declarations() for name in each.particle_columns):
+    for name in ("body", *(name for each in declarations() for name in each.particle_columns)):
         if (values := arrays.get(f"frame_{name}")) is not None:
             properties += _properties_of(name, values)
             extras = np.column_stack([extras, values])

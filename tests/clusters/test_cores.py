@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cpct.clusters.cores import Core, closest_places, distance, may_be_within
+from cpct.clusters.cores import Core, closest_stretch, distance, may_be_within
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
@@ -22,6 +22,11 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 def core(form, axis, extent):
     return Core(float(form), tuple(map(float, axis)), float(extent))
+
+
+def closest_places(a, b, apart):
+    """The middle of the closest stretch on each of two cores."""
+    return np.mean(closest_stretch(a, b, apart)), np.mean(closest_stretch(b, a, tuple(-x for x in apart)))
 
 
 def compiled(first, second, apart):

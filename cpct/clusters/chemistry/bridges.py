@@ -51,7 +51,7 @@ def _arms(atoms: Frame, rule: LinkRule) -> tuple[Links, Array]:
     their atoms by the rows of the frame, and not by their sorted order in the neighbour search.
     """
     network = link(atoms, replace(rule, chemistry=None))
-    pairs = network.between_particles()
+    pairs = network.between_cores()
     order = network.cells.order
     back = Links(pairs.second, pairs.first, pairs.square, -pairs.image)
     both = Links(*map(np.append, pairs, back))

@@ -23,7 +23,9 @@ class Along(NamedTuple):
 
     dissipation: float  # infinite in a short circuit, and nan if it is unknown
     uncertainty: float  # the most by which the dissipation can be off
-    through: Array  # for each particle, the share of the whole current that passes it
+    through: (
+        Array  # for each row of the frame, the share of the whole current that passes its particle or atom
+    )
     bottleneck: float  # the largest share of the whole current in any one contact
 
 
@@ -31,7 +33,7 @@ class Currents(NamedTuple):
     """The conduction of one frame along each of its axes, and the particles that can carry a current."""
 
     axes: dict[int, Along]
-    # For each particle, whether it or its molecule lies on a loop that can carry a current. None with tunneling.
+    # For each row, whether its particle or body lies on a loop that can carry a current. None with tunneling.
     on_the_backbone: Array | None
     cutoff: float | None = None  # with tunneling: how far beyond the contact distance pairs were linked
 
@@ -54,33 +56,32 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
 
     Raises NoSolutionError if the currents do not converge.
     """
-    size = wiring.network.size
-    points = np.empty(size, np.int32)  # for each particle of the frame, its row among the points of the cells
-    points[wiring.network.cells.order] = np.arange(size)
-    periods = periods_of(wiring.network.frame.box)
+    network = wiring.network
+    size = network.size
+    points = network.points
+    heads = network.bodies.heads[points] if network.bodies else points
+    periods = periods_of(network.frame.box)
     by_axis = {}
     on_the_backbone = np.zeros(size + 1, bool)  # the last node stands for the electrodes
     has_wires = wiring.conductor.resistance_per_length > 0
     has_backbone = not wiring.conductor.barrier
     for shared, its_axes in _wirings_by_axes(wiring, axes):
-        circuit = shared.of_wires() if has_wires else shared.of_units()
+        circuit = shared.circuit(has_wires)
         flows = _solved(circuit, periods[its_axes])
         if has_backbone:
             # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
-            units = shared.of_units() if has_wires else circuit
+            units = shared.circuit(with_wires=False) if has_wires else circuit
             carries = Backbone.of(units).carries if has_wires else flows[0].on_backbone
             on_the_backbone[units.first[carries]] = on_the_backbone[units.second[carries]] = True
         for axis, flow in zip(its_axes, flows, strict=True):
             # The whole current is W/V, so a current I is the share V·I/W of it.
             through = np.zeros(size + 1)
             strongest = _add_up_at_nodes(shared.contacts, flow.currents_per_dissipation, through)
-            by_axis[axis] = Along(
-                flow.dissipation, flow.uncertainty, flow.voltage * through[points], flow.voltage * strongest
-            )
-    if not has_backbone:
-        return Currents(by_axis, None)
-    molecules = wiring.network.molecule_points
-    return Currents(by_axis, on_the_backbone[points if molecules is None else molecules.heads[points]])
+            shares: Array = flow.voltage * through[points]
+            if network.frame.has_bodies:
+                shares = np.bincount(heads, shares)[heads]
+            by_axis[axis] = Along(flow.dissipation, flow.uncertainty, shares, flow.voltage * strongest)
+    return Currents(by_axis, on_the_backbone[heads] if has_backbone else None)
 
 
 def _wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:

@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from cpct.clusters.contacts import contacts_of
 from cpct.clusters.network import Network
 from cpct.clusters.observable import Cost, LinkCount, Observable, Report, Run, Sample
 from cpct.errors import Remark, joined_with_and
 from cpct.model.conduction import Conductor
 from cpct.model.findings import Columns
 from cpct.model.frame import Frame
-from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.observables.conduction.currents import Currents, currents_of
@@ -35,13 +35,13 @@ _USUAL_CUTOFF = 11  # decay lengths beyond the contact, up to which tunneling is
 def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
     """Solve for the currents through a frame's particles, as a resistor network, under a field along each axis.
 
-    Without tunneling, each of the network's links that holds at the range d is one resistor. With it, every pair
+    Without tunneling, each of the network's contacts at the range d is one resistor. With it, every pair
     conducts.
     """
     if conductor.barrier:
         return tunneling_currents(network.frame, conductor, conductor.barrier)
-    links = network.between_particles(strict_limit(d) ** 2 if d < network.d else math.inf)
-    wiring = Wiring(network, conductor, links, np.ones(len(links.first)))
+    contacts = contacts_of(network, d)
+    wiring = Wiring.of(network, conductor, contacts, np.ones(len(contacts.links.first)))
     return currents_of(wiring, range(network.frame.box.dimension))
 
 
@@ -120,8 +120,9 @@ class ConductionSums(Sums):
             yield Remark(
                 "short-circuit",
                 f"The conductivity {self._where(self.shorted)} is infinite, and so has no value: one particle or "
-                "molecule joins both electrodes, or is bonded to its own image. Lower conduction.electrode, give "
-                "rods a resistance_per_length, or count particles in place of molecules.",
+                "molecule, or a net of joined fibres, reaches both electrodes or its own image. Lower "
+                "conduction.electrode, give rods and fibres a resistance_per_length, or count particles in place of "
+                "molecules.",
             )
         if self.unknown.any():
             yield Remark(
@@ -247,7 +248,7 @@ class Conduction(Observable[ConductionSums]):
 def _backbone_share(frame: Frame, currents: Currents) -> float | None:
     """The share of a frame's particles that lie on the backbone, the part of the network that can carry a current.
 
-    It is the share of the molecules if the frame has them, and None with tunneling.
+    It is the share of the bodies if the frame has them, and None with tunneling.
     """
     if (members := currents.on_the_backbone) is None:
         return None

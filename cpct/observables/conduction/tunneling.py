@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cpct.clusters.contacts import contacts_of
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
 from cpct.clusters.network import Network
@@ -55,7 +56,7 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
         if _is_out_of_reach(frame, reach, most):
             break
         network = link(frame, barrier.touching, d, conductor.electrode)
-        clusters = find_clusters(network)  # which stores no links
+        clusters = find_clusters(network)  # which stores no links, except for fibres
         if clusters.links > most:
             break
         crossed = [axis for axis in pending if periods[axis, :dimension][clusters.crossed].any()]
@@ -80,11 +81,12 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
 def _wiring(network: Network, conductor: Conductor, barrier: Barrier) -> Wiring:
     """Make the resistor network in which each linked pair has the tunneling conductance exp(−2·gap/decay length).
 
-    The gap is the pair's distance beyond that at which it touches.
+    The gap is the pair's distance beyond that at which it touches. Two fibres tunnel at each local minimum of their
+    distance, if that rises by more than a decay length on the way to a deeper one.
     """
-    links = network.between_particles()
-    gaps = np.maximum(np.sqrt(links.square) - barrier.touching.d, 0.0)
-    return Wiring(network, conductor, links, np.exp(-2 * gaps / barrier.decay_length))
+    contacts = contacts_of(network, rise=barrier.decay_length)
+    gaps = np.maximum(np.sqrt(contacts.links.square) - barrier.touching.d, 0.0)
+    return Wiring.of(network, conductor, contacts, np.exp(-2 * gaps / barrier.decay_length))
 
 
 def _is_out_of_reach(frame: Frame, reach: float, most: float) -> bool:
@@ -108,6 +110,7 @@ def _beyond(frame: Frame, barrier: Barrier, cutoff: float, links: int, period: f
     """
     edge = barrier.touching.furthest(barrier.touching.d + cutoff * barrier.decay_length, frame)
     reaches = edge + barrier.decay_length * _POINTS / 2
-    across = period + (2 * frame.cores.extents.max() if frame.cores else 0.0)
+    cores = frame.particles().cores
+    across = period + (2 * cores.extents.max() if cores else 0.0)
     counts = max(links, len(frame.positions)) * (reaches / edge) ** frame.box.dimension
     return math.exp(-2 * cutoff) * float(_WEIGHTS @ (counts * (across + reaches) ** 2))

@@ -1,4 +1,4 @@
-"""From the links of a frame to a circuit: its nodes, its electrodes, and the resistors along its rods.
+"""From the contacts of a frame to a circuit: its nodes, its electrodes, and the resistors along its rods and fibres.
 
 The circuit has a cut for each axis of the box. So the code of a link's periodic image is also its winding.
 """
@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpct.circuit import Circuit
-from cpct.clusters.cells import Links, sort_into_cells
-from cpct.clusters.core_links import places_of_links
-from cpct.clusters.cores import particle_table
+from cpct.clusters.approaches import CorePairs
+from cpct.clusters.cells import Links, image_codes, sort_into_cells
+from cpct.clusters.contacts import Contacts
 from cpct.clusters.linking import near_the_faces
 from cpct.clusters.network import Network
 from cpct.model.conduction import Conductor
@@ -32,13 +32,30 @@ class Wiring:
 
     network: Network
     conductor: Conductor
-    links: Links  # between particles
+    links: Links  # between cores
+    places: Array | None  # of those links on their cores, as in `Contacts`
     conductances: Array  # of those links, in units of the conductor's
     open_axis: int | None = None  # between whose faces the voltage is applied; None for the periodic axes
 
+    @classmethod
+    def of(cls, network: Network, conductor: Conductor, contacts: Contacts, conductances: Array) -> "Wiring":
+        """Wire these contacts of a network, and add the joints of its fibres as links without resistance."""
+        if network.frame.joints is None:
+            return cls(network, conductor, *contacts, conductances)
+        joints = _joints(network)
+        links = Links(*map(np.append, contacts.links, joints.links))
+        places = np.hstack([each.places for each in (contacts, joints) if each.places is not None])
+        return cls(
+            network,
+            conductor,
+            links,
+            places,
+            np.append(conductances, np.full(len(joints.links.first), np.inf)),
+        )
+
     @functools.cached_property
     def contacts(self) -> Circuit:
-        """The circuit with a node for each particle: the links between particles, then those to the electrodes."""
+        """The circuit with a node for each core: the links between cores, then those to the electrodes."""
         count = self.network.size
         between = Circuit.of(self.links.first, self.links.second, self.conductances, self.links.image, count)
         if self.open_axis is None:
@@ -53,34 +70,47 @@ class Wiring:
         )
         return between.joined(electrodes)
 
-    def of_units(self) -> Circuit:
-        """The circuit in which each particle is one node, or each molecule if the frame has molecules.
+    def circuit(self, with_wires: bool) -> Circuit:
+        """The circuit of the frame, in which each particle or body is one node, which has the number of its head.
+
+        `with_wires` makes each rod and each fibre a resistive wire instead. With electrodes, the links no longer count
+        as crossing the periodic faces of the other axes, which carry no voltage.
+        """
+        circuit = self._between_bodies()
+        if with_wires:
+            circuit = self._along_wires(circuit)
+        return circuit if self.open_axis is None else circuit.with_only_cut(self.open_axis)
+
+    def _between_bodies(self) -> Circuit:
+        """The circuit of the contacts, with all cores of a body as one node.
 
         A molecule that is bonded to its own periodic image is a short circuit.
         """
         contacts = self.contacts
-        molecules = self.network.molecule_points
-        if molecules is None:
-            return self._without_other_cuts(contacts)
+        if (bodies := self.network.bodies) is None:
+            return contacts
         # The electrodes stand for themselves.
-        heads = np.append(molecules.heads, np.int32(len(molecules.heads)))
-        images = np.append(molecules.images, 0)
+        heads = np.append(bodies.heads, np.int32(len(bodies.heads)))
+        images = np.append(bodies.images, 0)
         winding = contacts.winding + images[contacts.first] - images[contacts.second]
         between = Circuit.of(
             heads[contacts.first], heads[contacts.second], contacts.conductance, winding, contacts.nodes
         )
-        loops = molecules.loops
-        endless = Circuit.of(loops.first, loops.second, np.full(len(loops.first), np.inf), loops.image)
-        return self._without_other_cuts(between.joined(endless))
+        loops = bodies.loops
+        return between.joined(
+            Circuit.of(loops.first, loops.second, np.full(len(loops.first), np.inf), loops.image)
+        )
 
-    def of_wires(self) -> Circuit:
-        """The circuit in which each rod is a resistive wire, with a node at each place where it has a contact.
+    def _along_wires(self, whole: Circuit) -> Circuit:
+        """Split the node of each rod or fibre in the circuit `whole` into one for each place where it has a contact.
 
-        A resistor joins each two neighbouring nodes on a rod. A particle that is no rod is a single node.
+        A resistor joins each two neighbouring nodes along it. Any other particle stays a single node.
         """
-        contacts = self.contacts
-        owners = np.append(contacts.first, contacts.second)  # the particle at each end of a contact
+        owners = np.append(whole.first, whole.second)  # the particle at each end of a contact
         places = self._places().ravel()
+        if (bodies := self.network.bodies) and len(bodies.arcs):
+            arcs = np.append(bodies.arcs[self.network.cells.order], 0.0)
+            places = places + arcs[np.append(self.contacts.first, self.contacts.second)]
         order = np.lexsort((places, owners))
         steps = np.diff(places[order])
         is_same_owner = np.diff(owners[order]) == 0
@@ -92,21 +122,14 @@ class Wiring:
         starts = nodes[order[:-1][is_wire]]
         wires = Circuit.of(starts, starts + 1, along, np.zeros(len(starts), np.int64))
         first, second = nodes.reshape(2, -1)
-        between = Circuit.of(first, second, contacts.conductance, contacts.winding, nodes.max(initial=0) + 1)
-        return self._without_other_cuts(between.joined(wires))
-
-    def _without_other_cuts(self, circuit: Circuit) -> Circuit:
-        """Return the circuit with the applied voltage acting only between the electrodes, if it has any.
-
-        Its links then no longer count as crossing the periodic faces of the other axes, which carry no voltage. Without
-        electrodes, the circuit is returned as it is.
-        """
-        return circuit if self.open_axis is None else circuit.with_only_cut(self.open_axis)
+        return Circuit.of(first, second, whole.conductance, whole.winding, nodes.max(initial=0) + 1).joined(
+            wires
+        )
 
     def _places(self) -> Array:
-        """Where each contact lies on its first and on its second particle; shape (2, contacts).
+        """Where each contact lies on its first and on its second core; shape (2, contacts).
 
-        A place is a signed distance along a rod from its middle, and 0 on a particle that is no rod.
+        A place is a signed distance along a segment from its middle, and 0 on a core that is no segment.
         """
         cells = self.network.cells
         cores = self.network.frame.cores
@@ -115,11 +138,13 @@ class Wiring:
         places = np.zeros((2, len(contacts.first)))
         if not cores:
             return places
-        cores = cores.taken(cells.order)
-        places_of_links(particle_table(cells.points, cores, np.zeros(1)), cells.vectors, self.links, places)
+        places[:, :count] = (
+            CorePairs.of(self.network, self.links).approaches().places if self.places is None else self.places
+        )
         if self.open_axis is None:
             return places
-        # The part of a rod within an electrode has that potential, so its contacts move to where it leaves.
+        cores = cores.taken(cells.order)
+        # The part of a segment within an electrode has that potential, so its contacts move to where it leaves.
         box = self.network.frame.box
         depth = self.conductor.electrode
         height = box.heights[self.open_axis]
@@ -128,7 +153,7 @@ class Wiring:
         slopes = cores.axes[:, : box.dimension] @ normal
         halves = np.where(cores.forms == SEGMENT, cores.extents, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            exits = np.clip(  # (2, particles): where each leaves the lower electrode, and the upper
+            exits = np.clip(  # (2, cores): where each leaves the lower electrode, and the upper
                 np.nan_to_num((np.array([[depth], [height - depth]]) - middles) / slopes), -halves, halves
             )
         if 2 * depth >= height:  # the electrodes meet
@@ -137,6 +162,23 @@ class Wiring:
         places[:, :count] = np.clip(places[:, :count], exits.min(axis=0)[ends], exits.max(axis=0)[ends])
         places[0, count:] = exits[np.sign(contacts.winding[count:]), contacts.first[count:]]
         return places
+
+
+def _joints(network: Network) -> Contacts:
+    """Link the ends of pieces that share a joint, each to the next, at the places of those ends."""
+    frame = network.frame
+    assert frame.joints is not None and frame.cores is not None
+    rows, sides = np.nonzero(frame.joints >= 0)
+    numbers = frame.joints[rows, sides]
+    order = np.argsort(numbers, kind="stable")
+    is_shared = numbers[order[1:]] == numbers[order[:-1]]
+    pairs = np.array([order[:-1][is_shared], order[1:][is_shared]])
+    rows = rows[pairs]
+    places = (2 * sides[pairs] - 1) * frame.cores.extents[rows]
+    first, second = points = network.points[rows]
+    ends = network.cells.points[points] + places[:, :, None] * frame.cores.axes[rows]
+    images = image_codes((ends[0] - ends[1])[:, : frame.box.dimension] @ frame.box.inverse)
+    return Contacts(Links(first, second, np.zeros(len(first)), images), places)
 
 
 def has_electrodes(frame: Frame, axis: int, conductor: Conductor) -> bool:

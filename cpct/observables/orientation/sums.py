@@ -30,7 +30,11 @@ class OrientationSums(Sums):
 
     @classmethod
     def of(cls, frame: Frame) -> "OrientationSums | None":
-        """Sum the alignment and the nematic order over a frame's rods and platelets; None if it has only spheres."""
+        """Sum the alignment and the nematic order over a frame's rods and platelets; None if it has only spheres.
+
+        A bent fibre counts with the line between its ends.
+        """
+        frame = frame.particles() if frame.has_fibres else frame
         if not frame.cores:
             return None
         dimension = frame.box.dimension

@@ -92,9 +92,11 @@ def _draw_particles(axes: Axes, arrays: Columns, colours: Array, is_coloured: Ar
     projection = view[:dimension]
     points = arrays["frame_positions"] @ projection
     order = np.lexsort((points[:, 2], layers))
-    size = min(_INK / max(len(points), 1), 30.0) * np.where(is_coloured, 1.0, 0.4)
-    colours = np.where(is_coloured[:, None], colours, to_rgba_array(_GREY))
     forms = arrays.get("frame_form", np.full(len(points), POINT))
+    # A fibre is one line, however many pieces it has.
+    further_pieces = (np.diff(arrays.get("frame_body", np.arange(len(points)))) == 0) & (forms[1:] != POINT)
+    size = min(_INK / max(len(points) - further_pieces.sum(), 1), 30.0) * np.where(is_coloured, 1.0, 0.4)
+    colours = np.where(is_coloured[:, None], colours, to_rgba_array(_GREY))
     if len(dots := order[forms[order] == POINT]):
         axes.scatter(
             points[dots, 0],
