@@ -35,6 +35,7 @@ _TRIAL_ATTEMPTS = 8  # a law is accepted if it is met so often in a row
 _MOST_ATTEMPTS = 100  # of a run, which then fails; that is out of reach of a law that was accepted
 _ATTEMPTS_OF_THE_SMALL = 8  # for a small member of a distribution, of which the nearest is taken
 _ERRATIC = 12  # up to so many primaries, that one size meets a law says little of the next
+_LARGEST_IN_A_REMEDY = 6000  # primaries; a refusal tries other laws on no more, which takes a few seconds
 # The values among which a refusal looks for a remedy.
 _PREFACTORS = [float(f"{value:.2g}") for value in np.geomspace(0.01, 100, 97)]
 _FRACTAL_DIMENSIONS = [hundredths / 100 for hundredths in range(105, 301, 5)]
@@ -245,16 +246,19 @@ def _refusal(primaries: int, miss: float, sizes: Sequence[int], law: Law) -> Inp
         "fractal_dimension": [value for value in _FRACTAL_DIMENSIONS if value <= law.dimension],
         "prefactor": _PREFACTORS,
     }
+    tried = [min(size, _LARGEST_IN_A_REMEDY) for size in sizes]
     remedies = [
         f"shape.{name} to {value:g}"
         for name, values in choices.items()
-        if (value := _nearest_that_grows(name, values, sizes, law, is_too_compact))
+        if (value := _nearest_that_grows(name, values, tried, law, is_too_compact))
     ]
     remedy = "Change both toward 1.8 and 1.3, which are those of soot"
     if remedies:
         remedy = (
             f"{'Lower' if is_too_compact else 'Raise'} {' or '.join(remedies)}, the nearest that can be grown"
         )
+        if max(sizes) > _LARGEST_IN_A_REMEDY:
+            remedy += f" with up to {_LARGEST_IN_A_REMEDY} primaries"
     return InputError(
         f"shape.fractal_dimension = {law.fractal_dimension:g} and shape.prefactor = {law.prefactor:g} cannot be grown "
         f"in {law.dimension}D. For {primaries} primaries they ask for a radius of gyration of "

@@ -18,18 +18,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.clusters.cores import Vector, dot
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.placement.turning import (
-    Vector,
+    added,
     along,
     axes_about,
     components,
     direction_of,
-    dot,
     length,
     minus,
-    plus,
     random_direction,
     random_normal,
     store,
@@ -94,7 +93,7 @@ def grow(primaries: int, law: Law, seed: Array, patience: int) -> Grown:
     """Make one attempt to grow an aggregate, whose spheres touch and do not overlap even if it misses the law.
 
     `seed` is the state of the kernels' random numbers, which advances. The attempt is given up once more than
-    `patience` single spheres have found no place as far in as the law asks.
+    `patience` single spheres, not counting those within its parts, have found no place as far in as the law asks.
     """
     room = _Room(
         centres=np.zeros((primaries, 3)),
@@ -149,7 +148,7 @@ def _grow(
             if is_joined or part == 1:
                 break
             part = largest_parts[top] = (part + 1) // 2
-        if not is_joined:
+        if top == 0 and not is_joined:
             patience -= 1
             if patience < 0:
                 return sizes[0], added_part
@@ -242,11 +241,11 @@ def _try_contact(
         # Rows that are near each other are near in space, so those beside the contact show an overlap soonest.
         offset = (step + 1) // 2 if step % 2 else size - step // 2
         row = middle + (second - middle + offset) % size
-        point = plus(contact, along(after, components(minus(vector_at(centres, row), pivot), before)))
+        point = added(contact, along(after, components(minus(vector_at(centres, row), pivot), before)))
         if dot(point, point) < (first_reach + 1) ** 2 and _overlaps(room, point, buckets):
             return False
     for row in range(middle, end):
-        point = plus(contact, along(after, components(minus(vector_at(centres, row), pivot), before)))
+        point = added(contact, along(after, components(minus(vector_at(centres, row), pivot), before)))
         store(centres, row, point)
     return True
 
@@ -260,7 +259,7 @@ def _point_beside(anchor: Vector, step: float, radius: float, dimension: int, se
     cosine = (radius**2 - base**2 - step**2) / max(2 * base * step, _ROUNDING)
     cosine = min(max(cosine, -1.0), 1.0)
     sideways = times(math.sqrt(1 - cosine**2), random_normal(outward, dimension, seed))
-    return plus(anchor, times(step, plus(times(cosine, outward), sideways)))
+    return added(anchor, times(step, added(times(cosine, outward), sideways)))
 
 
 @kernel
@@ -276,10 +275,10 @@ def _add_nearest(
         if room.radii[row] > room.radii[outermost]:
             outermost = row
     tip = vector_at(room.centres, outermost)
-    best = plus(tip, direction_of(tip, dimension, room.seed))  # which is always free
+    best = added(tip, direction_of(tip, dimension, room.seed))  # which is always free
     for _ in range(trials):
         row = start + int(uniform(room.seed) * (end - start))
-        point = plus(vector_at(room.centres, row), random_direction(dimension, room.seed))
+        point = added(vector_at(room.centres, row), random_direction(dimension, room.seed))
         if abs(length(point) - distance) < abs(length(best) - distance) and not _overlaps(
             room, point, buckets
         ):
@@ -295,7 +294,7 @@ def _centre(room: _Room, start: int, end: int) -> tuple[float, float]:
     """
     total = (0.0, 0.0, 0.0)
     for row in range(start, end):
-        total = plus(total, vector_at(room.centres, row))
+        total = added(total, vector_at(room.centres, row))
     mean = times(1 / (end - start), total)
     moment = 0.0
     reach = 0.0

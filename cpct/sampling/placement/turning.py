@@ -2,11 +2,11 @@
 
 import math
 
+from cpct.clusters.cores import Vector, cross, dot
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.sampling.space.random_numbers import uniform
 
-Vector = tuple[float, float, float]
 Axes = tuple[Vector, Vector, Vector]  # orthogonal unit vectors
 _NO_LENGTH = 1e-9  # a shorter vector has no direction, but for rounding
 
@@ -29,23 +29,13 @@ def times(factor: float, vector: Vector) -> Vector:
 
 
 @inlined
-def plus(a: Vector, b: Vector) -> Vector:
+def added(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 @inlined
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inlined
@@ -62,7 +52,7 @@ def components(vector: Vector, axes: Axes) -> Vector:
 @inlined
 def along(axes: Axes, amounts: Vector) -> Vector:
     """The vector that has these components along three axes."""
-    return plus(plus(times(amounts[0], axes[0]), times(amounts[1], axes[1])), times(amounts[2], axes[2]))
+    return added(added(times(amounts[0], axes[0]), times(amounts[1], axes[1])), times(amounts[2], axes[2]))
 
 
 @kernel
