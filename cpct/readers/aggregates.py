@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpct.config.sections import Trajectory
-from cpct.errors import InputError
+from cpct.errors import InputError, Remark
 from cpct.machine.source import Provenance, checksum
 from cpct.model.frame import Box, Frame
 from cpct.numerics import Array
@@ -28,28 +28,30 @@ def read_aggregates(path: str, dimension: int | None, key: str) -> tuple[tuple[A
     Returns the centres of each one's primaries about their mean, with three columns, and the record of the file. In a
     system whose `dimension` is 2, the third column is 0. `key` is the config's key that names the file.
     """
-    remarks = Remarks()
-    request = Request(remarks=remarks, wants_molecules=True, wants_radii=True, needs_bonds=True)
+    request = Request(wants_molecules=True, wants_radii=True, needs_bonds=True)
+    remarks = Remarks()  # of this module; the request collects those of the readers
+    lead_in = f"{key}, which takes no options of [trajectory]:"  # for the readers' advice, which names them
     files = Files([path], request)
     if len(files.paths) > 1:
         raise InputError(f"{key} matches {len(files.paths)} files. Put the aggregates into one.", key=key)
     try:
-        aggregates = _of_all_frames(files, key)
+        aggregates = _of_all_frames(files, key, remarks)
     except InputError as error:
-        raise InputError(f"{key}, which takes no options of [trajectory]: {error}", key=key) from None
+        raise InputError(f"{lead_in} {error}", key=key) from None
     if not aggregates:
         raise InputError(f"{key}: {path} has no whole frame with particles. Check the file.", key=key)
     if dimension == 2:
         aggregates = _laid_flat(aggregates, path, key)
     _doubt_single_spheres(aggregates, key, remarks)
     digest = files.provenance[0].sha256 or checksum(path)
-    return tuple(aggregates), Provenance(path, digest, (*files.cuts, *remarks.warnings), tuple(remarks.notes))
+    of_readers = [Remark(each.code, f"{lead_in} {each}") for each in files.cuts + request.remarks.warnings]
+    warnings = (*of_readers, *remarks.warnings)
+    return tuple(aggregates), Provenance(path, digest, warnings, (*request.remarks.notes, *remarks.notes))
 
 
-def _of_all_frames(files: Files, key: str) -> list[Array]:
+def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
     """The aggregates of a file's frames, until there are enough, with a note of what was read."""
-    remarks = files.request.remarks
-    molecules = Molecules(remarks)
+    molecules = Molecules(files.request.remarks)
     aggregates: list[Array] = []
     frames = 0
     primaries = 0
