@@ -11,6 +11,7 @@ from cpct.clusters.network import Network
 from cpct.model.frame import POINT, Cores
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import times, vector_at
 
 
 class Approaches(NamedTuple):
@@ -74,8 +75,7 @@ class CorePairs(NamedTuple):
 @inlined
 def _core(cores: Cores, row: int) -> Core:
     """The core in one row."""
-    axis = cores.axes[row, 0], cores.axes[row, 1], cores.axes[row, 2]
-    return Core(float(cores.forms[row]), axis, cores.extents[row])
+    return Core(float(cores.forms[row]), vector_at(cores.axes, row), cores.extents[row])
 
 
 @kernel
@@ -83,8 +83,8 @@ def _approach(first: Cores, second: Cores, apart: Array, found: Approaches) -> N
     """Fill the arrays of `found` with the closest approach of each pair of cores."""
     for pair in range(len(apart)):
         a, b = _core(first, pair), _core(second, pair)
-        x, y, z = apart[pair, 0], apart[pair, 1], apart[pair, 2]
-        found.distances[pair] = distance(a, b, (x, y, z), 0.0, math.inf)
-        found.lows[pair], found.highs[pair] = closest_stretch(a, b, (x, y, z))
-        low, high = closest_stretch(b, a, (-x, -y, -z))
+        between = vector_at(apart, pair)
+        found.distances[pair] = distance(a, b, between, 0.0, math.inf)
+        found.lows[pair], found.highs[pair] = closest_stretch(a, b, between)
+        low, high = closest_stretch(b, a, times(-1.0, between))
         found.on_second[pair] = (low + high) / 2

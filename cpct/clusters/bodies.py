@@ -3,7 +3,6 @@
 A point is a core in the order of `Cells.points`, and the first point of a body is called its head.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from cpct.clusters.cells import Cells, Links, image_codes
 from cpct.model.frame import SEGMENT, Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import length, minus, vector_at
 
 # Unit vectors that differ by less than √2 make an acute angle. While all directions along a stretch of a fibre do,
 # the distance of two of its points grows with the length between them, so it cannot touch itself there.
@@ -80,10 +80,7 @@ def _follow_fibres(
     for row in range(1, len(numbers)):
         if numbers[row] == numbers[row - 1] and forms[row] == SEGMENT:
             arcs[row] = arcs[row - 1] + extents[row - 1] + extents[row]
-            x = axes[row, 0] - axes[row - 1, 0]
-            y = axes[row, 1] - axes[row - 1, 1]
-            z = axes[row, 2] - axes[row - 1, 2]
-            turns[row] = turns[row - 1] + math.sqrt(x * x + y * y + z * z)
+            turns[row] = turns[row - 1] + length(minus(vector_at(axes, row), vector_at(axes, row - 1)))
 
 
 @inlined

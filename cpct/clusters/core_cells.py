@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cores import EXTENT, FORM, MARGIN, Core, Vector, X, Y, Z, core_at, dot, support
+from cpct.clusters.cores import EXTENT, FORM, MARGIN, Core, X, Y, Z, core_at, support
 from cpct.model.frame import DISC, SEGMENT, Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.numerics.packing import unpack
+from cpct.numerics.vectors import Vector, dot, vector_at
 
 # The image code of an entry has only this many bits for each axis, so that it fits into an int32.
 ENTRY_BITS = 10
@@ -54,14 +55,9 @@ def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCe
     Each cell's list has room for those particles of `table`, a `particle_table`, that pass through the cell.
     `with_spare_room` leaves more room in each, for particles that move.
     """
-    # An open axis may be far thinner than a particle, and any period will do for it.
-    longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
-    factors = np.where(box.periodic, 1.0, np.maximum(longest / box.heights, 1.0))
-    period = Box(box.vectors * factors[:, None], box.periodic, box.origin)
-    narrowest = (period.volume / (_MOST_CELLS_PER_PARTICLE * max(len(table), 1))) ** (1 / box.dimension)
-    grid = _grid(period, max(_cheapest_width(table, box), narrowest))
+    grid = grid_for(table, box)
     counts = np.zeros(math.prod(grid.shape), np.int32)
-    covers = np.empty((2, _most_cells(table, grid), 2), np.int32)
+    covers = np.empty((2, most_cells(table, grid), 2), np.int32)
     _count(grid, table, covers[0], counts)
     room = counts
     if with_spare_room:
@@ -69,6 +65,16 @@ def empty_cells(table: Array, box: Box, with_spare_room: bool = False) -> CoreCe
         room = (usual + _SPARE * (np.sqrt(usual) + 1)).astype(np.int32)
     starts = np.append(0, np.cumsum(room, dtype=np.int64))
     return CoreCells(grid, starts, np.zeros_like(counts), np.empty((starts[-1], 2), np.int32), covers)
+
+
+def grid_for(table: Array, box: Box) -> Grid:
+    """Divide a box into the cells in which the neighbours of the cores in a `particle_table` are found soonest."""
+    # An open axis may be far thinner than a particle, and any period will do for it.
+    longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
+    factors = np.where(box.periodic, 1.0, np.maximum(longest / box.heights, 1.0))
+    period = Box(box.vectors * factors[:, None], box.periodic, box.origin)
+    narrowest = (period.volume / (_MOST_CELLS_PER_PARTICLE * max(len(table), 1))) ** (1 / box.dimension)
+    return _grid(period, max(_cheapest_width(table, box), narrowest))
 
 
 def _cheapest_width(table: Array, box: Box) -> float:
@@ -102,19 +108,13 @@ def _grid(box: Box, width: float) -> Grid:
     return Grid((nx, ny, nz), vectors, rates, tuple(np.linalg.norm(rates, axis=1).tolist()))
 
 
-def _most_cells(table: Array, grid: Grid) -> int:
+def most_cells(table: Array, grid: Grid) -> int:
     """An upper bound on the number of grid cells that any one particle can pass through, however it is turned."""
     norms = np.array(grid.norms)
     margin = table[:, MARGIN].max(initial=0.0)
     rod, disc = (table[:, EXTENT].max(initial=0.0, where=table[:, FORM] == form) for form in (SEGMENT, DISC))
     along_a_rod = (4 + 2 * (rod + margin) * norms.sum()) * np.prod(2 + 2 * margin * norms)
     return math.ceil(max(along_a_rod, np.prod(2 + 2 * (disc + margin) * norms)))
-
-
-@inlined
-def _row(matrix: Array, index: int) -> Vector:
-    """One row of a 3×3 matrix, as a tuple."""
-    return matrix[index, 0], matrix[index, 1], matrix[index, 2]
 
 
 @inlined
@@ -164,14 +164,17 @@ def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> i
     nx, ny, nz = grid.shape
     rates = grid.rates
     count = 0
-    ex, ey, ez = _row(rates, 0), _row(rates, 1), _row(rates, 2)
+    ex, ey, ez = vector_at(rates, 0), vector_at(rates, 1), vector_at(rates, 2)
     cx, cy, cz = dot(point, ex), dot(point, ey), dot(point, ez)
     px, py, pz = margin * grid.norms[0], margin * grid.norms[1], margin * grid.norms[2]
     hx = hy = hz = ax = ay = az = 0.0
     if core.form == DISC:  # walk the disc's bounding box, and keep the cells along its plane
         px, py, pz = px + support(core, ex), py + support(core, ey), pz + support(core, ez)
-        ax, ay = dot(core.axis, _row(grid.vectors, 0)) / nx, dot(core.axis, _row(grid.vectors, 1)) / ny
-        az = dot(core.axis, _row(grid.vectors, 2)) / nz
+        ax, ay = (
+            dot(core.axis, vector_at(grid.vectors, 0)) / nx,
+            dot(core.axis, vector_at(grid.vectors, 1)) / ny,
+        )
+        az = dot(core.axis, vector_at(grid.vectors, 2)) / nz
     else:
         hx, hy, hz = (
             core.extent * dot(core.axis, ex),
@@ -198,18 +201,12 @@ def cover(grid: Grid, point: Vector, core: Core, margin: float, out: Array) -> i
 
 
 @inlined
-def point_at(table: Array, row: int) -> Vector:
-    """The position of the particle in this row of a particle table."""
-    return table[row, X], table[row, Y], table[row, Z]
-
-
-@inlined
 def cover_of(grid: Grid, table: Array, row: int, out: Array) -> int:
     """Write into `out` the grid cells that one particle passes through, and return how many there are.
 
     The particle is that in this row of a `particle_table`; see `cover`.
     """
-    return cover(grid, point_at(table, row), core_at(table, row), table[row, MARGIN], out)
+    return cover(grid, vector_at(table, row), core_at(table, row), table[row, MARGIN], out)
 
 
 @inlined

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from cpct.clusters.cells import Links, in_batches
-from cpct.clusters.core_cells import ENTRY_BITS, CoreCells, cover_of, empty_cells, enter, point_at, towards
+from cpct.clusters.core_cells import ENTRY_BITS, CoreCells, cover_of, empty_cells, enter, towards
 from cpct.clusters.cores import MARGIN, core_at, distance, may_be_within
 from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 from cpct.numerics.packing import PACKED_BITS, unpack
+from cpct.numerics.vectors import vector_at
 
 
 def core_links(table: Array, box: Box) -> Iterator[Links]:
@@ -58,7 +59,7 @@ def _fill(
     passed = cells.covers[0]
     count = 0
     for i in range(start, len(table)):
-        point = point_at(table, i)
+        point = vector_at(table, i)
         core = core_at(table, i)
         margin = table[i, MARGIN]
         before = count

@@ -14,6 +14,7 @@ import numpy as np
 from cpct.model.frame import DISC, SEGMENT, Cores, Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import Vector, cross, dot, plus
 
 # Cores that are closer than this share of their summed extents cross: only rounding has kept them apart.
 CROSSING = 1e-11
@@ -26,7 +27,6 @@ _STEPS_TO_HALVE = 3  # if so many secant steps have not halved the bracket, a bi
 # in radians, rounding and not the directions of two cores would choose the place where they are closest.
 _PARALLEL = 1e-9
 
-Vector = tuple[float, float, float]
 # The columns of a table of particles. The margin is a length around the core, within which it may meet others.
 X, Y, Z, U, V, W, EXTENT, FORM, MARGIN = range(9)
 
@@ -67,22 +67,6 @@ def particle_table(points: Array, cores: Cores, margins: Array) -> Array:
 def core_at(table: Array, row: int) -> Core:
     """Read the core of one particle, the point, segment or disc inside it, from its row of a `particle_table`."""
     return Core(table[row, FORM], (table[row, U], table[row, V], table[row, W]), table[row, EXTENT])
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
-def plus(a: Vector, factor: float, b: Vector) -> Vector:
-    """The vector a + factor·b."""
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
 @inlined

@@ -11,8 +11,8 @@ from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
-from cpct.model.mixing import AnyMixing
-from cpct.model.potentials import AnyPotential
+from cpct.model.mixing import AnyMixing, Equilibrium, Sequential
+from cpct.model.potentials import AnyPotential, Ideal
 from cpct.model.schema import Count, Index, NonNegative, Place, Positive, Section
 from cpct.model.shapes import SPHERE, Shape
 from cpct.model.sizes import Sizes
@@ -267,6 +267,20 @@ class Config(Section, frozen=True):
     def has_shapes(self) -> bool:
         """Whether any particle is other than a single sphere."""
         return any(shape.form or shape.is_a_body for shape in self.shapes)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether [potential] is the ideal gas, and no species or pair has another kind."""
+        return isinstance(self.potential, Ideal) and not any(
+            "kind" in entry.potential for entry in self.entries
+        )
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether [mixing] makes the particles lie otherwise than in equilibrium."""
+        if isinstance(self.mixing, Sequential):
+            return not self.is_ideal
+        return not (self.mixing is None or isinstance(self.mixing, Equilibrium))
 
     def pair_of(self, first: str, second: str) -> Pair:
         """The entry of [[pair]] for the two species with these names; an empty entry if the config has none."""

@@ -1,11 +1,14 @@
 """The section [mixing]: how the particles of a simulation come to lie where they do."""
 
+import math
+from dataclasses import dataclass
 from typing import Annotated
 
 import msgspec
 
 from cpct.errors import InputError
 from cpct.model.schema import Count, NonNegative, Positive, Section
+from cpct.model.state import eta_per_density
 
 
 class Mixing(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -64,3 +67,32 @@ def _check_share(name: str, share: float) -> None:
             f"mixing.{name} = {share:g} must be below 1: it is a share of the volume.{per_cent}",
             key=f"mixing.{name}",
         )
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The [mixing] of a simulation whose particles are added one by one, with all that follows from its keys.
+
+    It has flocs, or grains, or neither.
+    """
+
+    thicknesses: tuple[float, ...]  # of each kind of particle: its sigma or, if it is ideal, its d
+    diameter: float = 0.0  # of a floc or a grain
+    floc_share: float = 0.0  # of the particles
+    floc_particles: float = 1.0  # the mean number in one floc
+    grain_fraction: float = 0.0  # of the volume
+
+    @property
+    def arrivals_per_particle(self) -> float:
+        """The number of flocs and of free particles together, for each particle."""
+        return self.floc_share / self.floc_particles + 1 - self.floc_share
+
+    def grain_density(self, dimension: int) -> float:
+        """The number of grains in a unit of volume at which, overlapping at random, they cover their fraction."""
+        if not self.grain_fraction:
+            return 0.0
+        return -math.log1p(-self.grain_fraction) / eta_per_density(self.diameter, dimension)
+
+    def floc_density(self, dimension: int) -> float:
+        """The number density of the particles inside one floc."""
+        return self.floc_particles / eta_per_density(self.diameter, dimension)

@@ -1,13 +1,17 @@
 """The species of a fluid, with the forces and the links of each pair. One species is the simplest case."""
 
 import functools
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.aggregates import Aggregates
 from cpct.model.excluded import Population
+from cpct.model.fibres import pieces_of
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
 from cpct.model.shapes import Shape
@@ -26,6 +30,7 @@ class Mixture:
     rule: LinkRule
     names: tuple[str, ...] = ()  # of the species, if they are named; then their partial curves are reported
     shapes: tuple[Shape, ...] = ()  # of each species, unless all are spheres
+    aggregates: Mapping[int, Aggregates] = field(default_factory=dict)  # by the index of their species
 
     @classmethod
     def pure(cls, interaction: Interaction, d: float) -> "Mixture":
@@ -48,6 +53,39 @@ class Mixture:
         """The mean size of the particles, by number; None for the ideal gas."""
         return float(self.fractions @ np.diag(self.matrix("length"))) or None
 
+    @property
+    def has_bodies(self) -> bool:
+        """Whether any species is a bent fibre or an aggregate."""
+        return any(shape.is_a_body for shape in self.shapes)
+
+    @functools.cached_property
+    def primaries(self) -> Array:
+        """The mean number of spheres in an aggregate of each species; 1 for any other species."""
+        counts = np.ones(len(self.fractions))
+        for kind, aggregates in self.aggregates.items():
+            counts[kind] = aggregates.sizes()[0].mean()
+        return counts
+
+    @property
+    def cores_per_particle(self) -> float:
+        """The mean number of cores in a particle: the pieces of a fibre, the spheres of an aggregate, or else 1."""
+        pieces = [pieces_of(shape) if shape.is_bent else 1 for shape in self.shapes] or 1
+        return float(self.fractions @ (self.primaries * pieces))
+
+    @functools.cached_property
+    def stand_ins(self) -> tuple[Shape, ...]:
+        """For each species, a shape of one core that links roughly as it does. They serve only to size a simulation.
+
+        A bent fibre counts as a straight one. An aggregate counts as the rod with its radius of gyration.
+        """
+        shapes = list(self.shapes)
+        for kind, aggregates in self.aggregates.items():
+            radii = aggregates.sizes()[1]
+            cv = min(float(radii.std() / (radii.mean() or 1.0)), 1.0)
+            length = math.sqrt(12) * float(radii.mean())
+            shapes[kind] = Shape(kind="rod", length=length, distribution="lognormal", cv=cv)
+        return tuple(shapes)
+
     def eta(self, state: State, d: float) -> float:
         """The reduced density η of the mixture: the number density times the particles' mean volume at the range d.
 
@@ -60,7 +98,7 @@ class Mixture:
         """The mean volume of a particle of each species, given the thickness of each species."""
         if not self.shapes:
             return thicknesses**dimension * eta_per_density(1.0, dimension)
-        return np.array(
+        return self.primaries * np.array(
             [
                 shape.volume(thickness, dimension)
                 for shape, thickness in zip(self.shapes, thicknesses, strict=True)
@@ -79,8 +117,11 @@ class Mixture:
         return replace(self, shapes=tuple(shapes))
 
     def population(self, dimension: int) -> Population:
-        """The distribution of the particles over species, sizes and angles. The mixture must have `shapes`."""
-        return Population.of(self.shapes, self.fractions, dimension)
+        """The distribution of the particles over species, sizes and angles. The mixture must have `shapes`.
+
+        Bodies are replaced by their `stand_ins`, so no result may rest on it for them.
+        """
+        return Population.of(self.stand_ins, self.fractions, dimension)
 
     def solid_share(self, state: State) -> float:
         """The share of the volume that the hard particles fill at this state's density."""

@@ -170,7 +170,7 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
                 key="system.dimension",
                 related_keys=["shape.kind"],
             )
-        if not 1 < (self.fractal_dimension or 1.5) <= dimension:
+        if self.fractal_dimension and not 1 < self.fractal_dimension <= dimension:
             raise InputError(
                 f"shape.fractal_dimension = {self.fractal_dimension:g} cannot be grown: a straight chain has 1, and a "
                 f"compact lump in {dimension}D has {dimension}. Give a value between them, such as 1.8 for soot.",

@@ -7,7 +7,9 @@ from cpct.config.given import Key
 from cpct.config.sections import Config
 from cpct.model.chemistry import ACCEPTOR, DONOR, SITE, VIA, Bonds, Bridge
 from cpct.model.fields import Walls
+from cpct.model.mixing import Flocs, Grains
 from cpct.model.potentials import Ideal, Tailed
+from cpct.model.shapes import Shape
 from cpct.observables import needs_of
 from cpct.runs.methods import Method, Start
 from cpct.runs.problem import Problem
@@ -67,13 +69,18 @@ class KeyInRun:
         """Whether the run searches for the link range at which the fluid percolates, and so ignores the given system.d.
 
         It is false where system.d still serves as the unit of the ranges of several species or sizes, or to convert the
-        reduced density η or a volume or weight fraction to a number density.
+        reduced density η or a volume or weight fraction to a number density, or as the thickness of ideal particles
+        in aggregates, flocs or between grains.
         """
         config = self.config
         is_ideal = isinstance(config.potential, Ideal)
-        is_needed = (
-            config.species or config.sizes or config.system.eta or (config.system.fraction and is_ideal)
+        needs_a_thickness = (
+            config.system.fraction
+            or config.shape_of(None).kind == "aggregate"
+            or isinstance(config.mixing, Grains)
+            or (isinstance(config.mixing, Flocs) and config.mixing.volume_fraction)
         )
+        is_needed = config.species or config.sizes or config.system.eta or (needs_a_thickness and is_ideal)
         return self.runs("threshold") and not self.problem.varies_density and not is_needed
 
     # The fluid
@@ -190,10 +197,10 @@ class KeyInRun:
         return any(not other.links and other.name in names for other in self.config.species or ())
 
     @property
-    def is_of_a_sphere(self) -> bool:
-        """Whether the shape to which the key belongs, that of its species or else [shape], is a sphere."""
+    def shape(self) -> Shape:
+        """The shape to which the key belongs: that of its species, or else [shape]."""
         entry = self.key.entry
-        return self.config.shape_of(entry if isinstance(entry, Species) else None).kind == "sphere"
+        return self.config.shape_of(entry if isinstance(entry, Species) else None)
 
     # The frames
 

@@ -14,7 +14,9 @@ from cpct.ladder.verdicts import Verdicts
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
+from cpct.model.state import CRITICAL_ETA
 from cpct.runs import liquid, threshold
+from cpct.runs.placement import placement_of
 from cpct.runs.problem import Problem
 from cpct.theory.space import shapes
 from cpct.theory.space.loading import estimate_loading
@@ -27,13 +29,14 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     A search over densities finds it roughly, and simulations near that density then find it precisely. It is also
     reported as a volume fraction and in the other measures of the amount of particles.
     """
-    from cpct.runs.run_size import fluid_of, runner_of, threshold_size
+    from cpct.runs.run_size import check_box, fluid_of, runner_of, threshold_size
     from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
 
     verdicts = Verdicts(problem.ladder, problem.loading)
     runner = runner_of(problem, monitor)
     first = fluid_of(problem.at(_starting_density(problem)))
-    threshold_size(problem, first)  # a fluid that no box can hold is refused before the search
+    # A fluid that no box can hold is refused before the search. Placed particles need not fit at this first guess.
+    (check_box if first.placement else threshold_size)(problem, first)
     near = near_the_threshold(first, verdicts, runner)
     fluid = fluid_of(problem.at(near.density))
     particles, sweeps = threshold_size(problem, fluid)
@@ -50,6 +53,13 @@ def _starting_density(problem: Problem) -> float:
     Otherwise it is a rough one from the link ranges and the hard cores. The search's result does not rest on it.
     """
     mixture = problem.mixture
+    if placement := placement_of(problem):
+        # The filler connects in the space that the grains leave, or the flocs do as overlapping spheres.
+        alone = problem.ladder.rough_density() * (1 - placement.grain_fraction)
+        if not placement.floc_share:
+            return alone
+        dimension = problem.state.dimension
+        return min(alone, CRITICAL_ETA[dimension] * placement.floc_density(dimension) / placement.floc_share)
     if len(mixture.fractions) == 1 and not problem.interaction.is_ideal and not mixture.shapes:
         try:
             return _estimate(problem.filled({"solver.structure": "blended"})).scalars["density_c"]

@@ -10,7 +10,6 @@ from cpct.errors import InputError, NoSolutionError
 from cpct.machine.monitor import Monitor
 from cpct.model.contents import Kind
 from cpct.model.findings import Findings
-from cpct.model.potentials import Ideal
 from cpct.runs.problem import Problem
 from cpct.runs.species import is_mixed, needs_a_mixture
 
@@ -30,6 +29,8 @@ class Start(enum.Enum):
     PAIR_TABLE = "the ρ and g of a fluid in a field in input.pair"
     MIXTURE = "a mixture"
     SHAPES = "rods or platelets"
+    BODIES = "bent fibres or aggregates"
+    PLACED = "flocs, grains or sequential placement"
     TRAJECTORY = "a trajectory"
 
 
@@ -96,12 +97,16 @@ METHODS = (
     Method("simulate", "simulation", Start.POTENTIAL, (1, 2, 3), run_size.bulk,   simulate.bulk),
     Method("simulate", "simulation", Start.MIXTURE,   (1, 2, 3), run_size.bulk,   simulate.bulk),
     Method("simulate", "simulation", Start.SHAPES,    (2, 3),    run_size.bulk,   simulate.bulk),
+    Method("simulate", "simulation", Start.BODIES,    (2, 3),    run_size.bulk,   simulate.bulk),
+    Method("simulate", "simulation", Start.PLACED,    (2, 3),    run_size.bulk,   simulate.bulk),
     Method("simulate", "simulation", Start.G,         (1, 2, 3), run_size.from_g, simulate.from_g),
     Method("simulate", "simulation", Start.FIELD,     (1,),      run_size.field,  simulate.field),
 
     Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), run_size.threshold, threshold.sampled),
     Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), run_size.threshold, threshold.sampled),
     Method("threshold", "simulation",    Start.SHAPES,    (2, 3), run_size.threshold, threshold.sampled),
+    Method("threshold", "simulation",    Start.BODIES,    (2, 3), run_size.threshold, threshold.sampled),
+    Method("threshold", "simulation",    Start.PLACED,    (2, 3), run_size.threshold, threshold.sampled),
     Method("threshold", "simulation",    Start.G,         (2, 3), run_size.seeded,    threshold.from_g),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   defaults.none,      threshold.closure),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   defaults.none,      threshold.percus_yevick),
@@ -115,6 +120,8 @@ METHODS = (
     Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), run_size.loading,   loading.sampled,   "density"),
     Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), run_size.loading,   loading.sampled,   "density"),
     Method("threshold", "simulation",    Start.SHAPES,    (2, 3), run_size.loading,   loading.sampled,   "density"),
+    Method("threshold", "simulation",    Start.BODIES,    (2, 3), run_size.loading,   loading.sampled,   "density"),
+    Method("threshold", "simulation",    Start.PLACED,    (2, 3), run_size.loading,   loading.sampled,   "density"),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
     Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), defaults.structure, loading.scaled,    "density"),
@@ -136,7 +143,7 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
     """
     if config.has_shapes and dimension == 1:
         raise InputError(
-            "Rods need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given.",
+            "Rods and aggregates need 2D or 3D, and platelets 3D. Set system.dimension, which is 1 unless it is given.",
             key="system.dimension",
         )
     if command == "threshold" and (dimension == 1 or config.field):
@@ -208,6 +215,12 @@ def _starts(command: str, config: Config) -> list[Start]:
             "[field]. Remove that section, or run `cpct analyze` on their trajectory.",
             key=table_key,
         )
+    if config.is_placed and (table_key or config.field):
+        raise InputError(
+            "No method covers [mixing] with a table in [input], which already says how the particles lie, or in a "
+            "[field]. Remove one of the two sections.",
+            key="mixing.kind",
+        )
     if needs_a_mixture(config) and table_key:
         raise InputError(
             "A table in [input] describes one species, linked at system.d; cpct does not fit partial g's. For a "
@@ -238,14 +251,13 @@ def _starts(command: str, config: Config) -> list[Start]:
         )
     if config.field:
         return [Start.FIELD]
+    if config.is_placed:
+        return [Start.PLACED]
     if config.has_shapes:
-        return [Start.SHAPES]
+        return [Start.BODIES if any(shape.is_a_body for shape in config.shapes) else Start.SHAPES]
     if is_mixed(config):
         return [Start.MIXTURE]
-    is_ideal = isinstance(config.potential, Ideal) and not any(
-        "kind" in entry.potential for entry in config.entries
-    )
-    return [Start.IDEAL_GAS, Start.POTENTIAL] if is_ideal else [Start.POTENTIAL]
+    return [Start.IDEAL_GAS, Start.POTENTIAL] if config.is_ideal else [Start.POTENTIAL]
 
 
 def _cause(methods: Collection[Method], command: str, wanted: str, start: Start, dimension: int) -> str:

@@ -12,13 +12,17 @@ from cpct.machine.monitor import Monitor
 from cpct.model.potentials import Interaction, Tailed
 from cpct.runs.grids import curves_of_shapes, with_field_grid, with_grid
 from cpct.runs.observing import observables_of_a_fluid
+from cpct.runs.placement import placement_of
 from cpct.runs.problem import Problem
+from cpct.runs.scales import check_scales
 from cpct.sampling import room
 from cpct.sampling.box_size import default_particles
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.placement import aggregates
 from cpct.sampling.plan import Plan
 from cpct.sampling.thresholds import boxes as threshold_sampling
+from cpct.sampling.trial import check_flocs, tried
 
 # The default length of each kind of run, in seconds of one typical CPU.
 BULK_SECONDS = 30.0
@@ -29,6 +33,8 @@ THRESHOLD_SECONDS = 45.0
 # For a run that is to reach a simulation.precision.
 _PATIENCE = 20  # it may take this many times the default length
 _PRECISE_SAMPLES = 1000  # the samples that it is expected to take, which set the size of an ideal gas
+
+_FEWEST_BODIES = 4000  # that a default box holds, however many cores each has
 
 # The default r_max, by dimension. Counting pairs costs r_max to the power of the dimension.
 _REACH_IN_SIZES = {1: 10, 2: 6, 3: 4}  # in particle sizes
@@ -67,16 +73,18 @@ def seeded(problem: Problem) -> Problem:
 
 def bulk(problem: Problem) -> Problem:
     """Fill in the defaults for simulating a uniform fluid: seed, cutoff, bins, particles and sweeps."""
-    problem = _with_cutoff(seeded(problem))
+    problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
     state = problem.state
     settings = problem.config.simulation
     fluid = fluid_of(problem)
+    check_box(problem, fluid)
+    fluid = tried(fluid)
     size = problem.mixture.size or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
     r_max = max(r_max, min(_PAST_THE_LONGEST * problem.mixture.rule.furthest(state.d), 2 * r_max))
     dr = size / _BINS_PER_SIZE
     if problem.mixture.shapes:
-        longest = max(shape.size or 0.0 for shape in problem.mixture.shapes) + state.d
+        longest = max(shape.size or 0.0 for shape in problem.mixture.stand_ins) + state.d
         r_max, dr = curves_of_shapes(longest, state)
     particles = bulk_particles(problem, fluid, problem.config.grid.r_max or r_max)
     problem = with_grid(problem, min(r_max, max(fluid.half_box(particles), dr)), dr)
@@ -134,7 +142,7 @@ def threshold(problem: Problem) -> Problem:
 
     They are the seed, the potential's cutoff, and the numbers of particles and of Monte Carlo sweeps.
     """
-    problem = _with_cutoff(seeded(problem))
+    problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
     particles, sweeps = threshold_size(problem, fluid_of(problem))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
@@ -145,17 +153,35 @@ def loading(problem: Problem) -> Problem:
     The cutoff is chosen at the density at which the ideal gas would percolate. The numbers of particles and of Monte
     Carlo sweeps are chosen later, once the critical density is roughly known.
     """
+    problem = _with_aggregates_checked(problem)
     with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.ideal_density()))
     return with_cutoff.at(problem.state.density)
+
+
+def _with_aggregates_checked(problem: Problem) -> Problem:
+    """Refuse aggregates that cannot be grown, and add the warnings and notes about those that can."""
+    for each in problem.mixture.aggregates.values():
+        aggregates.check(each, problem.state.dimension)
+        warnings, notes = aggregates.remarks_about(each, problem.state.dimension)
+        problem = problem.filled({}, warnings, [note for note in notes if note not in problem.notes])
+    return problem
+
+
+def check_box(problem: Problem, fluid: Fluid) -> None:
+    """Refuse a fluid that no box of a sensible size can hold, for its ranges, its cores, its flocs or its grains."""
+    asked = problem.config.simulation.particles
+    room.check_width(fluid, asked)
+    _check_cores(fluid, asked or _FEWEST_BODIES)
+    check_scales(problem, fluid)
+    check_flocs(fluid)
 
 
 def bulk_particles(problem: Problem, fluid: Fluid, r_max: float) -> int:
     """The number of particles for simulating a uniform fluid: the config's, or a default for curves up to `r_max`.
 
-    Raises InputError if that number is past the limit, or gives a box that cannot hold the fluid.
+    Raises InputError if that number is past the limit, or too low for a rare species.
     """
     settings = problem.config.simulation
-    room.check_width(fluid, settings.particles)
     particles = settings.particles or default_particles(
         fluid,
         r_max,
@@ -182,7 +208,8 @@ def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SE
     InputError if the box cannot hold the fluid.
     """
     settings = problem.config.simulation
-    room.check_width(fluid, settings.particles)
+    check_box(problem, fluid)
+    fluid = tried(fluid)
     particles = settings.particles or threshold_sampling.default_particles(fluid)
     _check_particles(particles)
     room.check_counts(fluid, particles)
@@ -202,6 +229,19 @@ def _check_particles(particles: float) -> None:
     )
 
 
+def _check_cores(fluid: Fluid, particles: int) -> None:
+    """Refuse a box of so many fibres or aggregates, if their pieces and spheres are past the limit."""
+    if fluid.mixture.has_bodies:
+        limits.CORES.check(
+            particles * fluid.mixture.cores_per_particle,
+            f"A box of {particles:,} particles",
+            "Lower simulation.particles, shape.pieces or shape.primaries, and check the unit of "
+            "shape.persistence_length.",
+            key="simulation.particles",
+            related_keys=["shape.pieces", "shape.primaries", "shape.persistence_length"],
+        )
+
+
 def neighbor_count(problem: Problem) -> int | None:
     """The number of neighbours on each side with which a particle in 1D interacts.
 
@@ -215,7 +255,7 @@ def neighbor_count(problem: Problem) -> int | None:
 
 def fluid_of(problem: Problem) -> Fluid:
     """The problem's mixture and state, as the `Fluid` that a simulation samples."""
-    return Fluid(problem.mixture, problem.state, neighbor_count(problem))
+    return Fluid(problem.mixture, problem.state, neighbor_count(problem), placement_of(problem))
 
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:

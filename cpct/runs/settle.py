@@ -17,6 +17,7 @@ from cpct.model.state import State
 from cpct.runs.chemistry import check_links
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, Start, choose, varies_the_density_too
+from cpct.runs.placement import with_mixing
 from cpct.runs.problem import Problem
 from cpct.runs.species import diameter_warnings, needs_a_mixture
 from cpct.runs.unused import unused_keys
@@ -47,7 +48,7 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
 
     This reads the input tables, determines the dimension, the density and the link range, and fills in the defaults.
     """
-    config.system.check_range(config.has_shapes)
+    config.system.check_range(any(shape.form for shape in config.shapes))
     inputs = read_inputs(command, config)
     curve = inputs.g or inputs.nnd
     vary = _what_is_varied(config, inputs) if command == "threshold" else "range"
@@ -55,6 +56,8 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
     state = State(1, math.nan, math.nan)
     problem = Problem(command, document, config, inputs, state, varies_density=vary == "density")
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
+    if method.start in (Start.BODIES, Start.PLACED):
+        problem = with_mixing(problem)
     has_loading = problem.varies_density or config.system.fraction
     if has_loading and inputs.potentials:
         problem = problem.filled({}, diameter_warnings(config, problem.mixture))
@@ -174,6 +177,7 @@ def _uniform(problem: Problem) -> Problem:
     if d is None and (needs_d or system.eta):
         raise InputError(_NO_RANGE, key="system.d")
     _check_unit(d, "system.d")
+    _check_unit(getattr(problem.config.mixing, "diameter", None), "mixing.diameter")
     _check_unit(density, "system.density", dimension, system.amount_key)
     if problem.varies_density:
         density = math.nan
@@ -197,6 +201,7 @@ def _check_shapes(problem: Problem, dimension: int) -> None:
     for shape in problem.mixture.shapes:
         shape.check_dimension(dimension)
         _check_unit(shape.size, shape.size_key if shape.form else "")
+        _check_unit(shape.persistence_length, "shape.persistence_length")
     has_ranges = system.d or system.shell or any(entry.d for entry in config.species or ())
     if system.eta and not has_ranges and not problem.varies_density:
         raise InputError(

@@ -13,6 +13,7 @@ from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
 from cpct.errors import InputError, Remark, suggest
 from cpct.machine import limits
+from cpct.model.aggregates import Aggregates
 from cpct.model.findings import partial_name
 from cpct.model.links import LinkRule
 from cpct.model.loading import Loading
@@ -66,7 +67,24 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
         factors = np.ones(1)
     else:
         mixture, factors = _of_one_species(config, inputs, size_nodes, default_d)
-    return replace(mixture, shapes=_shapes(config, factors)) if config.has_shapes else mixture
+    if not config.has_shapes:
+        return mixture
+    mixture = replace(mixture, shapes=_shapes(config, factors))
+    return replace(mixture, aggregates=_aggregates(config, inputs, mixture, factors))
+
+
+def check_hard_or_ideal(config: Config, reason: str, *related_keys: str) -> None:
+    """Refuse a potential that is neither ideal nor a hard core. `reason` says why, as a clause about that force."""
+    entries: Sequence[Species | None] = present(config) or (None,)
+    for first, second in itertools.combinations_with_replacement(entries, 2):
+        potential = pair_potential(config, first, second) if first and second else config.potential
+        if potential and not isinstance(potential, Ideal | HardCore):
+            raise InputError(
+                f"The potential '{potential.__struct_config__.tag}' is a force between centres, {reason}. Set "
+                "potential.kind to 'hard-core', or to 'ideal' for particles that overlap.",
+                key="potential.kind",
+                related_keys=related_keys,
+            )
 
 
 def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
@@ -75,23 +93,45 @@ def _shapes(config: Config, factors: Array) -> tuple[Shape, ...]:
     There are several factors where a few sizes stand in for the distribution in [sizes]. Raises InputError if a shape
     has no size, or if a potential is neither ideal nor a hard core.
     """
+    check_hard_or_ideal(
+        config, "which has no meaning where there are rods, platelets or aggregates", "shape.kind"
+    )
     entries: Sequence[Species | None] = present(config) or (None,)
-    for first, second in itertools.combinations_with_replacement(entries, 2):
-        potential = pair_potential(config, first, second) if first and second else config.potential
-        if potential and not isinstance(potential, Ideal | HardCore):
-            raise InputError(
-                f"The potential '{potential.__struct_config__.tag}' is a force between centres, which has no meaning "
-                "where there are rods or platelets. Set potential.kind to 'hard-core', or to 'ideal' for particles "
-                "that overlap.",
-                key="potential.kind",
-                related_keys=["shape.kind"],
-            )
     for entry in entries:
-        if (shape := config.shape_of(entry)).size is None:
-            owner = f"species.{entry.name}." if entry and entry.shape else ""
+        shape = config.shape_of(entry)
+        owner = f"species.{entry.name}." if entry and entry.shape else ""
+        if shape.size is None:
             key = f"{owner}{shape.size_key}"
             raise InputError(f"{key} is missing. Add it, in the unit of sigma and d.", key=key)
+        if shape.kind == "aggregate" and not (shape.primaries or shape.file):
+            raise InputError(
+                f"{owner}shape.primaries is missing. Add the number of spheres in an aggregate, or name a file of "
+                f"aggregates in {owner}shape.file.",
+                key=f"{owner}shape.primaries",
+            )
     return tuple(config.shape_of(entry).scaled(factor) for entry in entries for factor in factors.tolist())
+
+
+def _aggregates(config: Config, inputs: Inputs, mixture: Mixture, factors: Array) -> dict[int, Aggregates]:
+    """Describe the aggregates among a mixture's kinds, with the thickness of their spheres and those of their file.
+
+    `factors` are those by which [sizes] scales the kinds. Raises InputError if the spheres have no thickness.
+    """
+    found = {}
+    for kind, shape in enumerate(mixture.shapes):
+        if shape.kind != "aggregate":
+            continue
+        thickness = float(needed_thicknesses(config, mixture, "as the size of an aggregate's spheres")[kind])
+        if not thickness:
+            raise InputError(
+                "The spheres of an aggregate are as thick as d, which is 0. Give their species a d above 0.",
+                key="system.d",
+            )
+        given = inputs.aggregates[shape.file] if shape.file else ()
+        found[kind] = Aggregates(
+            shape, thickness, tuple(factors[kind % len(factors)] * each for each in given)
+        )
+    return found
 
 
 def _of_one_species(
@@ -264,22 +304,42 @@ def _required_range(d: float | None, species: Species | None = None) -> float:
     return d
 
 
-def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
-    """Build the converter between the mixture's number density and its fractions by volume and by weight.
-
-    Only the species that form links count towards the fractions. A particle's thickness is its sigma or, if it is
-    ideal, the link range of its species.
-    """
+def _thicknesses(config: Config, mixture: Mixture) -> Array:
+    """The thickness of each species: its sigma or, if it is ideal, the range at which it links to its own kind."""
     sizes = np.diag(mixture.matrix("thickness"))
-    ranges = mixture.rule.ranges(mixture.rule.d)
+    # Where the critical range is sought for one species of spheres, the rule has no d.
+    ranges = mixture.rule.ranges(config.system.d or 0.0 if math.isnan(mixture.rule.d) else mixture.rule.d)
     like_ranges = np.diag(ranges).copy()
     for kind, entry in enumerate(present(config)):  # one that links to others alone has no range with itself
         like_ranges[kind] = _first_given(
             like_ranges[kind] or None, entry.d, config.system.d, ranges[kind].max()
         )
+    return np.where(sizes > 0, sizes, like_ranges)
+
+
+def needed_thicknesses(config: Config, mixture: Mixture, purpose: str) -> Array:
+    """The thickness of each species, or an InputError, which names the `purpose`, if ideal ones are given no d."""
+    has_ranges = config.system.d is not None or any(entry.d for entry in config.entries)
+    if not (has_ranges or np.diag(mixture.matrix("thickness")).all()):
+        raise InputError(
+            f"system.d is missing. Ideal particles are as thick as d, which is needed {purpose}, also where the "
+            "critical range is sought. Add it.",
+            key="system.d",
+        )
+    return _thicknesses(config, mixture)
+
+
+def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
+    """Build the converter between the mixture's number density and its fractions by volume and by weight.
+
+    Only the species that form links count towards the fractions.
+    """
+    thicknesses = _thicknesses(config, mixture)
+    is_solid = np.diag(mixture.matrix("thickness")) > 0
     shares = mixture.fractions * mixture.rule.linking
-    ideal_sizes = np.where(sizes > 0, 0.0, like_ranges)
-    solid, overlapping = (shares @ mixture.volumes(each, dimension) for each in (sizes, ideal_sizes))
+    solid, overlapping = (
+        shares @ mixture.volumes(thicknesses * each, dimension) for each in (is_solid, ~is_solid)
+    )
     return Loading(float(solid), float(overlapping), config.material)
 
 

@@ -92,6 +92,9 @@ UNUSED = (
 
     # What frames take the place of
     Unused(f"{_AMOUNTS} [sizes]", lambda run: run.runs("analyze"), "the frames have their own", _always),
+    Unused("[mixing]", lambda run: run.runs("analyze"), "in the frames the particles lie as they do", _has_a_fluid),
+    Unused("shape.primaries shape.fractal_dimension shape.prefactor shape.file", lambda run: run.runs("analyze"),
+           "the frames have their own aggregates", _has_a_fluid),
     Unused("species.fraction", lambda run: run.runs("analyze"), "the frames have their own", _has_a_fluid),
     Unused("system.eta",
            lambda run: run.runs("analyze") and (run.has_listed_bonds or run.problem.document.states("system.d")),
@@ -167,7 +170,9 @@ UNUSED = (
     Unused("species.d", lambda run: run.every_pair_has_a_range, "each of its pairs has its own"),
     Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",
            lambda run: run.config.trajectory or run.shape_may_be_a_template),
-    Unused("shape.axis", lambda run: run.is_of_a_sphere, "a sphere has no axis"),
+    Unused("shape.axis", lambda run: run.shape.kind in ("sphere", "aggregate"), "a sphere has no axis"),
+    Unused("shape.pieces", lambda run: not run.shape.persistence_length,
+           "a rod is straight unless it has a shape.persistence_length"),
     Unused("shape.axis", lambda run: not run.runs("analyze"),
            "it tells `cpct analyze` how to read quaternions; here shape.alignment orients the particles",
            lambda run: run.config.trajectory),

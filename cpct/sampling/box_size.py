@@ -10,10 +10,13 @@ from cpct.sampling.space.packing import fcc_count
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
 _ROOMY = 3  # the largest factor by which that number grows to make room for r_max
-# The ideal gas gets larger samples, within three limits.
+# Placed particles, such as the ideal gas, get larger samples, within three limits.
 _IDEAL_POINTS = 20_000_000  # particles in all samples of a run together
 _MOST_IDEAL_PARTICLES = 200_000  # in one sample
 _MOST_EXTRA_LINKS = 2e6  # that the observables hold for one sample
+_FEWEST_COSTLY = (
+    1000  # those limits count cores and tries to place them, but leave at least so many particles
+)
 
 
 def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Sequence[Chosen] = ()) -> int:
@@ -25,10 +28,11 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Se
     """
     state = fluid.state
     usual = _USUAL_PARTICLES[state.dimension]
-    if fluid.is_ideal:  # every sweep is a new sample, so few large ones do best
+    if fluid.is_placed:  # every sweep is a new sample, so few large ones do best
         extra_links = sum(each.observable.cost(fluid.links_under).extra_links for each in chosen)
         affordable = int(_MOST_EXTRA_LINKS / max(extra_links, 1))
         usual = max(min(_IDEAL_POINTS // (sweeps or 1), _MOST_IDEAL_PARTICLES, affordable), usual)
+        usual = max(int(usual / (fluid.mixture.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
     roomy = (2.05 * max(r_max, state.d) / (state.spacing * fluid.stretch.min())) ** state.dimension
     count = max(
         usual,

@@ -24,6 +24,7 @@ from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.starting import start, sweeps_per_pass
+from cpct.sampling.trial import floc_warnings
 from cpct.sampling.walkers import Walker
 
 
@@ -83,6 +84,7 @@ def findings_of(
         warnings=(
             *samples.warnings,
             *separation_warnings(chains),
+            *floc_warnings(chains),
             *shape_warnings(plan.fluid, plan.particles, total.observed.get(Orientation.name)),
             *count_warnings(plan.fluid, plan.particles),
             *_grid_warnings(plan),

@@ -8,7 +8,9 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.excluded import Branching, Population
+from cpct.model.fibres import compactness
 from cpct.model.links import LinkRule
+from cpct.model.mixing import Placement
 from cpct.model.mixture import Mixture
 from cpct.model.shapes import Shape
 from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, State
@@ -27,6 +29,11 @@ _MIXED_COST = 1.5  # the factor by which a mixture costs more than one species
 # The work of finding the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
 _SEARCH_COST = 250
 _SEARCH_COST_PER_SPACING = 450
+_SEARCH_COST_PER_CORE = {
+    True: 300,
+    False: 130,
+}  # for each further piece of a fibre, and sphere of an aggregate
+_TRY_COST = 100  # of one try to place a particle, besides half of the search for its neighbours
 
 # The default box of a mixture.
 _RANGES_ACROSS = 2.5  # its width, in the longest range of any pair
@@ -38,7 +45,15 @@ _MOST_FOR_A_RARE_SPECIES = 30_000  # the most particles to which it grows to hol
 LINKS_ACROSS = 13.0  # its width, in typical links from centre to centre; that is three lengths of a long rod
 _FEWEST_CARRYING_THE_NETWORK = 250  # the particles of that sort which it holds
 _MOST_FOR_ROOM = 250_000  # more particles would take too long for a default
+MOST_CORES_FOR_ROOM = 1_000_000  # and so would more pieces of fibres, or spheres of aggregates
 _FLATTEST = 1e-4  # the least ratio of its shortest side to its longest
+
+# The default box with flocs or grains. Touching spheres lie 0.45 diameters apart along each axis, and flocs and the
+# pores between grains are taken to link so too. Where they are few, the box may be narrower, by this power of their
+# share.
+_LINK_PER_DIAMETER = 0.45
+_NARROWER_FOR_FEW = 1 / 6
+_FEWEST_FLOCS = 125  # if they hold all particles; that is as many as percolate in a box of the default width
 
 _QUICKEST_SETTLING = 8  # the `settling_sweeps` of hard shapes that hardly meet
 _MOST_CROWDED = 50.0  # caps the exponent of `settling_sweeps`, which are as good as endless by then
@@ -54,6 +69,8 @@ class Fluid:
     mixture: Mixture
     state: State
     neighbors: int | None = None  # in 1D, how many on each side interact; None for all within reach
+    placement: Placement | None = None  # None for a fluid in equilibrium
+    tries: float = 1.0  # that a particle needs on average to find its place, with a `placement`
 
     def __post_init__(self) -> None:
         self.mixture.check_packing(self.state)
@@ -136,6 +153,22 @@ class Fluid:
         return population.branching(population.lengths(ranges, rule.may_link), ranges)
 
     @property
+    def _steps(self) -> Array:
+        """The typical distance between the centres of two linked particles with a shape, along each axis."""
+        shaped = (shape for shape in self.mixture.stand_ins if shape.form)
+        return self._branching.steps * max(
+            (compactness(s) if s.is_bent else 1.0 for s in shaped), default=1.0
+        )
+
+    @property
+    def _mixing_step(self) -> float:
+        """The typical distance of two linked flocs, or pores between grains, along one axis; 0 without those."""
+        if not (placement := self.placement):
+            return 0.0
+        share = placement.floc_share or min(2 * placement.grain_fraction, 1.0)
+        return _LINK_PER_DIAMETER * placement.diameter * share**_NARROWER_FOR_FEW
+
+    @property
     def stretch(self) -> Array:
         """The shape of the simulation box: its sides over their geometric mean; all 1 unless particles are aligned.
 
@@ -144,7 +177,8 @@ class Fluid:
         """
         if not any(shape.alignment for shape in self.shapes):
             return np.ones(self.state.dimension)
-        steps = np.maximum(self._branching.steps, _FLATTEST * self._branching.steps.max())
+        steps = np.hypot(self._steps, self._mixing_step)
+        steps = np.maximum(steps, _FLATTEST * steps.max())
         return steps / steps.prod() ** (1 / len(steps))
 
     @functools.cached_property
@@ -178,11 +212,15 @@ class Fluid:
 
     @property
     def search_cost(self) -> float:
-        """The estimated extra CPU time, in nanoseconds, of finding the linked neighbours of one rod or platelet.
+        """The estimated extra CPU time, in nanoseconds, of finding the linked neighbours of one particle with a shape.
 
         It is the time beyond that for a sphere, and so 0 for spheres.
         """
-        return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length if self.shapes else 0.0
+        if not self.shapes:
+            return 0.0
+        per_core = _SEARCH_COST_PER_CORE[any(shape.form for shape in self.shapes)]
+        further_cores = self.mixture.cores_per_particle - 1
+        return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length + per_core * further_cores
 
     @property
     def _link_length(self) -> float:
@@ -190,7 +228,7 @@ class Fluid:
 
         It is a geometric mean over the axes.
         """
-        return float(self._branching.steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
+        return float(self._steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
 
     def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
         """The fewest particles that a simulation box needs to be large enough for its rods or platelets.
@@ -203,6 +241,23 @@ class Fluid:
         dimension = self.state.dimension
         carrying = _FEWEST_CARRYING_THE_NETWORK * (links_across / LINKS_ACROSS) ** dimension
         return max((links_across * self._link_length) ** dimension, carrying * self._branching.rarity)
+
+    def fewest_for_mixing(self, links_across: float = LINKS_ACROSS) -> float:
+        """The fewest particles that a simulation box needs to hold enough flocs or grains; 0 without those.
+
+        Such a box is `links_across` times as wide as the typical distance of two that are linked.
+        """
+        if not (self.placement and self._mixing_step):
+            return 0.0
+        dimension = self.state.dimension
+        step = math.hypot(self._mixing_step / self.state.spacing, self._link_length if self.shapes else 0.0)
+        in_flocs = _FEWEST_FLOCS * self.placement.floc_particles * self.placement.floc_share
+        return max((links_across * step) ** dimension, in_flocs * (links_across / LINKS_ACROSS) ** dimension)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether each sample is made afresh by adding particles, so that the samples are independent."""
+        return self.is_ideal or self.placement is not None
 
     @property
     def is_ideal(self) -> bool:
@@ -218,9 +273,10 @@ class Fluid:
     def packing(self) -> float:
         """The reduced density ρσ^dimension, averaged over the kinds, where σ is the hard diameter.
 
-        It tells whether spheres have to start as a crystal, and is 0 for rods and platelets, which never do.
+        It tells whether spheres have to start as a crystal, and is 0 for shapes and for placed particles, which
+        never do.
         """
-        if self.shapes:
+        if self.shapes or self.placement:
             return 0.0
         return float(self.mixture.fractions @ np.diag(self.hard_diameters) ** self.state.dimension)
 
@@ -271,10 +327,12 @@ class Fluid:
 
     @property
     def move_cost(self) -> float:
-        """The estimated work of one trial move, in nanoseconds of a typical CPU.
+        """The estimated work of one trial move, or of placing one particle, in nanoseconds of a typical CPU.
 
         This estimate sets the default lengths of runs, which therefore do not depend on the machine.
         """
+        if self.placement:
+            return self.tries * (_TRY_COST + self.search_cost / 2)
         if self.is_ideal:
             return _IDEAL_COST
         if self.shapes:
@@ -299,10 +357,14 @@ class Fluid:
     def fewest_for_room(self, d: float, links_across: float = LINKS_ACROSS) -> int:
         """The fewest particles that a simulation box gets by default, at the connectivity range d.
 
-        Such a box is large enough for rods or platelets and for a mixture's longest connectivity range, and holds
-        several particles of its rarest species. It is 0 for spheres of one kind.
+        Such a box is large enough for the particles' shapes, for flocs or grains, and for a mixture's longest
+        connectivity range, and holds several particles of its rarest species. It is 0 for well mixed spheres of one
+        kind.
         """
-        fewest = min(self.fewest_for_shapes(links_across), _MOST_FOR_ROOM)
+        affordable = min(_MOST_FOR_ROOM, MOST_CORES_FOR_ROOM / self.mixture.cores_per_particle)
+        fewest = max(
+            min(self.fewest_for_shapes(links_across), affordable), self.fewest_for_mixing(links_across)
+        )
         if self.is_mixed:
             rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
             fewest = max(fewest, self.fewest_for_ranges(d), min(rarest, _MOST_FOR_A_RARE_SPECIES))

@@ -76,7 +76,8 @@ class Plan:
         They give the kernel c that closes the integral equation for the pair connectedness ("the paper's closure").
         """
         fluid = self.fluid
-        return fluid.is_ideal and not (fluid.is_mixed or fluid.shapes) and fluid.state.dimension == 3
+        is_plain = not (fluid.is_mixed or fluid.shapes or fluid.placement)
+        return fluid.is_ideal and is_plain and fluid.state.dimension == 3
 
     def measurement(self, walker: Walker) -> Measurement:
         """Build the object that measures the pair functions and the observables in each of this run's samples.
@@ -137,7 +138,7 @@ class Plan:
         it is so large that the moves take as much CPU time as the measuring.
         """
         fluid = self.fluid
-        if fluid.is_ideal:
+        if fluid.is_placed:
             return 1
         if self._is_costly:
             passes = (self._sample_cost + self._curve_cost) / fluid.move_cost / SWEEPS_PER_PASS
@@ -152,7 +153,7 @@ class Plan:
 
         It is chosen so that they take only a set share of the CPU time.
         """
-        if self._is_costly or (self.fluid.is_ideal and not self.stops_by_itself):
+        if self._is_costly or (self.fluid.is_placed and not self.stops_by_itself):
             return 1
         others = self.interval * self.fluid.move_cost + self._sample_cost
         return max(round(self._curve_cost / (_FOR_CURVES[self.stops_by_itself] * others)), 1)
@@ -177,6 +178,6 @@ class Plan:
         per_sample = self.particles * (self.fluid.move_cost * self.interval + measuring)
         samples = patience * min(seconds * 1e9 / per_sample, _ENOUGH_POINTS / self.particles)
         fewest = _FEWEST_WITH_EXTRA_LINKS if of_extra_links else _FEWEST_SAMPLES_PER_BLOCK
-        if self.fluid.is_ideal:
+        if self.fluid.is_placed:
             fewest = 1
         return BLOCKS * self.interval * max(round(samples / BLOCKS), fewest * self.samples_per_curve)

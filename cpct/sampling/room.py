@@ -60,11 +60,11 @@ def check_counts(fluid: Fluid, particles: int) -> None:
 
 
 def count_warnings(fluid: Fluid, particles: int) -> list[Remark]:
-    """A warning for each species of which the box holds less than one particle.
+    """A warning if the box holds too few flocs or grains, and for each species of which it holds less than one.
 
     `check_counts` has already refused the box if such a species takes enough space to matter.
     """
-    return [
+    return _mixing_warnings(fluid, particles) + [
         Remark(
             "species-too-rare",
             f"A box of {particles:,} particles holds only {particles * fraction:.2g} of the species '{name}', so the "
@@ -72,6 +72,17 @@ def count_warnings(fluid: Fluid, particles: int) -> list[Remark]:
         )
         for name, fraction, _ in _scarce_species(fluid, particles)
     ]
+
+
+def _mixing_warnings(fluid: Fluid, particles: int) -> list[Remark]:
+    """A warning if a box of this many particles is too small for its flocs or grains."""
+    if not fluid.placement or particles >= (needed := fluid.fewest_for_mixing()):
+        return []
+    words = (
+        f"A box of {particles:,} particles holds too few {'flocs' if fluid.placement.floc_share else 'grains'}, so the "
+        f"result may be off by more than its error. Raise simulation.particles to {math.ceil(needed):,} or more."
+    )
+    return [Remark("box-small-for-mixing", words)]
 
 
 def _scarce_species(fluid: Fluid, particles: int) -> Iterator[tuple[str, float, float]]:
@@ -90,7 +101,7 @@ def _shares_of_space(fluid: Fluid) -> Array:
     mixture = fluid.mixture
     widths = np.maximum(np.diag(mixture.matrix("length")), np.diag(mixture.rule.ranges(fluid.range)))
     if mixture.shapes:
-        widths = widths + [shape.size or 0.0 for shape in mixture.shapes]
+        widths = widths + [shape.size or 0.0 for shape in mixture.stand_ins]
     spaces = mixture.fractions * widths**fluid.state.dimension
     return spaces / spaces.sum() if spaces.any() else np.ones(len(spaces))
 

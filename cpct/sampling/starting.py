@@ -11,7 +11,7 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.line.ring import Ring
 from cpct.sampling.space.shapes import HardShapes, settled_alignments
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS, Spheres, long_wave_strength
-from cpct.sampling.walkers import IdealGas, Walker
+from cpct.sampling.walkers import Placed, Walker
 
 _CHAINS_OF_A_SHORT_RUN = 4  # each chain has to be equilibrated, so a run that may stop early starts few
 # Equilibration takes a fifth to a half of a run's sweeps, and at least the first of these numbers. A small system may
@@ -31,8 +31,8 @@ def walker_maker(
     `fluctuation` is the structure factor at long wavelengths with which spheres start; by default a small simulation
     estimates it.
     """
-    if fluid.is_ideal:
-        return functools.partial(IdealGas, fluid, particles)
+    if fluid.is_placed:
+        return functools.partial(Placed, fluid, particles)
     if fluid.state.dimension == 1:
         return functools.partial(Ring, fluid, particles)
     if fluid.shapes:
@@ -42,7 +42,7 @@ def walker_maker(
 
 def sweeps_per_pass(fluid: Fluid) -> int:
     """The number of Monte Carlo sweeps that one indivisible pass of moves counts as, for this fluid."""
-    return 1 if fluid.is_ideal or fluid.shapes or fluid.state.dimension == 1 else SWEEPS_PER_PASS
+    return 1 if fluid.is_placed or fluid.shapes or fluid.state.dimension == 1 else SWEEPS_PER_PASS
 
 
 def start(
@@ -66,7 +66,7 @@ def start(
         )
     chains = min(chain_count(particles), chains or (BLOCKS if sweeps else _CHAINS_OF_A_SHORT_RUN))
     ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
-    if not fluid.is_ideal:
+    if not fluid.is_placed:
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         least = max(least, int(min(_SHORTEST_EQUILIBRATION, fluid.settling_sweeps)), fluid.separation_sweeps)
         ensemble.equilibrate(

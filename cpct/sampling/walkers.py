@@ -1,4 +1,4 @@
-"""The base class of the Markov chains of a periodic box, and the simplest of them, the ideal gas.
+"""The base class of the Markov chains of a periodic box, and the simplest of them, whose samples are placed.
 
 Their unit of length is the mean spacing. Each makes `Frame`s, which are in the user's unit.
 """
@@ -10,9 +10,12 @@ import math
 import numpy as np
 
 from cpct.model.frame import Box, Cores, Frame
-from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.placement.filling import Filling
+from cpct.sampling.placement.fitting import empty_tally
+from cpct.sampling.placement.jamming import no_room
+from cpct.sampling.placement.supply import Supply
 
 ACCEPTANCE = 0.33  # the share of single trial moves that should succeed, to which their step is tuned
 FIRST_STEP = 0.3  # in mean spacings, before any tuning
@@ -85,23 +88,38 @@ def tuned(step: Array, accepted_share: Array | float, wanted_share: float) -> Ar
     return np.clip(step * np.sqrt((1 + accepted_share / wanted_share) / 2), 1e-9, _LONGEST_STEP)
 
 
-class IdealGas(Walker):
-    """The chain of particles without forces, whose every configuration is drawn afresh at random."""
+class Placed(Walker):
+    """The chain whose every configuration is made afresh: of ideal particles, or of hard ones that are added one by
+    one.
+    """
 
     def __init__(self, fluid: Fluid, particles: int, rng: np.random.Generator) -> None:
         super().__init__(fluid, particles, rng)
-        # As seen from any one particle, the others are then at exactly the density asked for.
-        self.side = float(particles - 1) ** (1 / self.dimension)
+        if (
+            not fluid.placement
+        ):  # as seen from any one particle, the others are then at exactly the density asked for
+            self.side = float(particles - 1) ** (1 / self.dimension)
+        self._supply = Supply(fluid.mixture, self.dimension, rng)
+        self.tally = empty_tally()  # of all samples
+
+    def empty_box(self) -> Filling:
+        """Start a new sample, which has no particles yet."""
+        return Filling(self._supply, self.fluid.placement, self._box_in_the_users_unit, self.tally)
+
+    def frame(self) -> Frame:
+        """Make a new sample with all the particles. Raises InputError if they do not fit."""
+        filling = self.empty_box()
+        # The order of the kinds matters where a particle has to find room among the earlier ones.
+        filling.add(self.fluid.draw_kinds(self.particles, self.rng) if self.fluid.placement else self.kinds)
+        if filling.is_jammed:
+            raise no_room(self.fluid, filling)
+        return filling.frame
 
     def points(self) -> Array:
-        return self.rng.random((self.particles, self.dimension)) * self.sides
-
-    def cores(self) -> Cores | None:
-        shapes = self.fluid.shapes
-        return draw_cores(shapes, self.kinds, self.dimension, self.rng) if shapes else None
+        return self.frame().particles().positions / self.fluid.state.spacing
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        """Do nothing, since `points` draws an independent configuration each time."""
+        """Do nothing, since `frame` makes an independent configuration each time."""
 
     def order(self) -> Array:
         return np.zeros(1)

@@ -16,8 +16,9 @@ from cpct.errors import InputError, Remark
 from cpct.model.aggregates import Aggregates
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
+from cpct.numerics.vectors import store, vector_at
 from cpct.sampling.placement.growth import Grown, Law, grow
-from cpct.sampling.placement.turning import along, axes_about, random_direction, store, vector_at
+from cpct.sampling.placement.turning import along, axes_about, random_direction
 from cpct.sampling.space.random_numbers import seed_from
 
 _USES = 64  # after so many draws an aggregate is grown anew, which about doubles the time of drawing

@@ -18,28 +18,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cores import Vector, dot
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import Vector, added, dot, length, minus, store, times, vector_at
 from cpct.sampling.placement.turning import (
-    added,
     along,
     axes_about,
     components,
     direction_of,
-    length,
-    minus,
     random_direction,
     random_normal,
-    store,
-    times,
-    vector_at,
 )
 from cpct.sampling.space.random_numbers import uniform
 
-_ROUNDING = (
-    1e-9  # of a squared distance or a moment: spheres this close still touch, and the law is still met
-)
+# Of a squared distance or a moment: spheres this close still touch, and the law is still met.
+_ROUNDING = 1e-9
 # A join gets this many trials for each primary of the smaller cluster, so that failing costs a bounded time for each.
 _TRIALS_PER_PRIMARY = 100
 # A single sphere has nothing to fall back on. It gets that many trials for each sphere that it could touch, up to this.
@@ -65,9 +58,8 @@ class Grown(NamedTuple):
     """The outcome of one attempt to grow an aggregate."""
 
     centres: Array  # (primaries, 3), about their mean; fewer than were asked for if the attempt was given up
-    miss: (
-        float  # its R_g over that of the law, less 1: exactly 0 if it meets the law, and infinite if given up
-    )
+    # Its R_g over that of the law, less 1: exactly 0 if it meets the law, and infinite if it was given up.
+    miss: float
     added_part: int  # the primaries of the largest part that was added to its first half
     work: int  # the trials that it took, and the spheres that were sorted into cells: a measure of the time
 
@@ -75,12 +67,10 @@ class Grown(NamedTuple):
 class _Room(NamedTuple):
     """The arrays in which a kernel grows an aggregate."""
 
-    centres: (
-        Array  # (primaries, 3): the unfinished clusters one after the other, each about its centre of mass
-    )
-    radii: (
-        Array  # (primaries,): how far each sphere of the two clusters being joined is from its centre of mass
-    )
+    # (primaries, 3): the unfinished clusters one after the other, each about its centre of mass
+    centres: Array
+    # (primaries,): how far each sphere of the two clusters being joined is from its centre of mass
+    radii: Array
     candidates: Array  # (primaries,): the rows of those spheres that can reach the other cluster
     heads: Array  # the hash table: the last row in each bucket, or −1
     chain: Array  # (primaries,): the row before each in its bucket, or −1

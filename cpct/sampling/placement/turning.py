@@ -1,46 +1,14 @@
-"""Vectors and random rotations within a kernel. A vector is a tuple of three numbers, with z = 0 in 2D."""
+"""Random directions and rotations within a kernel."""
 
 import math
 
-from cpct.clusters.cores import Vector, cross, dot
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import Vector, added, cross, dot, length, times
 from cpct.sampling.space.random_numbers import uniform
 
 Axes = tuple[Vector, Vector, Vector]  # orthogonal unit vectors
 _NO_LENGTH = 1e-9  # a shorter vector has no direction, but for rounding
-
-
-@inlined
-def vector_at(rows: Array, row: int) -> Vector:
-    """One row of an array of three columns."""
-    return rows[row, 0], rows[row, 1], rows[row, 2]
-
-
-@inlined
-def store(rows: Array, row: int, vector: Vector) -> None:
-    """Write a vector into one row of an array of three columns."""
-    rows[row, 0], rows[row, 1], rows[row, 2] = vector
-
-
-@inlined
-def times(factor: float, vector: Vector) -> Vector:
-    return factor * vector[0], factor * vector[1], factor * vector[2]
-
-
-@inlined
-def added(a: Vector, b: Vector) -> Vector:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
-
-
-@inlined
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inlined
-def length(vector: Vector) -> float:
-    return math.sqrt(dot(vector, vector))
 
 
 @inlined

@@ -16,14 +16,11 @@ _LAYERED = {2: 0.6, 3: 0.38}  # the share of the volume from which on a nematic 
 
 
 def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -> list[Remark]:
-    """The warnings for a run of rods or platelets: that they align by themselves, or that the box is too small.
+    """The warnings for a run of particles with a shape: that they align by themselves, or that the box is too small.
 
-    `particles` is the number in the box. `sums` are the orientations that the run measured; None, as for spheres, gives
-    no warnings.
+    `particles` is the number in the box. `sums` are the orientations that the run measured, or None if it has no axes.
     """
-    if sums is None:
-        return []
-    warnings = [] if fluid.is_ideal else _order_warnings(fluid, particles, sums)
+    warnings = [] if fluid.is_placed or sums is None else _order_warnings(fluid, particles, sums)
     if particles < (needed := fluid.fewest_for_shapes()):
         warnings.append(
             Remark(

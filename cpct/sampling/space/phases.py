@@ -131,7 +131,7 @@ def has_separated(waves: Array, chain: Walker) -> bool:
 def separation_warnings(chains: Sequence[Walker]) -> tuple[Remark, ...]:
     """A warning if the chains' last configurations show that a 2D or 3D mixture separates; else none."""
     fluid = chains[0].fluid
-    if not fluid.is_mixed or fluid.is_ideal or chains[0].dimension == 1:
+    if not fluid.is_mixed or fluid.is_placed or chains[0].dimension == 1:
         return ()
     strongest = _strongest(chains)
     if strongest < _SEPARATES:

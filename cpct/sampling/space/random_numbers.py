@@ -3,8 +3,9 @@
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined
+from cpct.numerics.compiled import inlined, kernel
 from cpct.numerics.lanes import WIDTH, Lanes, converted, load
+from cpct.numerics.vectors import Vector
 
 # The generator is SplitMix64 (Steele, Lea and Flood): its state grows by this much, and is then mixed.
 _STRIDES = np.uint64(0x9E3779B97F4A7C15) * np.arange(1, WIDTH + 1, dtype=np.uint64)
@@ -32,6 +33,16 @@ def uniform(seed: Array) -> float:
     """Draw one uniform random number, from 0 to just below 1."""
     seed[0] += _STRIDES[0]
     return np.int64(_mixed(seed[0]) >> np.uint64(11)) * 2.0**-53  # type: ignore
+
+
+@kernel
+def in_a_ball(dimension: int, seed: Array) -> Vector:
+    """Draw a uniform random vector within the unit ball, or in 2D within the unit disc."""
+    while True:
+        x, y = 2 * uniform(seed) - 1, 2 * uniform(seed) - 1
+        z = 2 * uniform(seed) - 1 if dimension == 3 else 0.0
+        if x * x + y * y + z * z < 1:
+            return x, y, z
 
 
 @inlined

@@ -10,28 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.core_cells import CoreCells, cover, cover_of, enter, point_at, towards
-from cpct.clusters.cores import (
-    MARGIN,
-    Core,
-    U,
-    V,
-    Vector,
-    W,
-    X,
-    Y,
-    Z,
-    core_at,
-    distance,
-    dot,
-    may_be_within,
-    plus,
-)
+from cpct.clusters.core_cells import CoreCells, cover, cover_of, enter, towards
+from cpct.clusters.cores import MARGIN, Core, U, V, W, core_at, distance, may_be_within
 from cpct.model.frame import DISC, POINT
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.vectors import Vector, dot, plus, store, unit, vector_at
 from cpct.sampling.energy import accepts
-from cpct.sampling.space.random_numbers import uniform
+from cpct.sampling.space.random_numbers import in_a_ball, uniform
 
 # The moves. A slide is along a rod, or in the plane of a platelet. The step of a rotation is that of the core's ends.
 SHIFT, SLIDE, ROTATE, JUMP = range(4)
@@ -114,7 +100,7 @@ def _place_of(cells: CoreCells, table: Array, i: int) -> _Place:
     The list of those cells is valid only until the next call.
     """
     passed = cells.covers[1]
-    return _Place(point_at(table, i), core_at(table, i), passed, cover_of(cells.grid, table, i, passed))
+    return _Place(vector_at(table, i), core_at(table, i), passed, cover_of(cells.grid, table, i, passed))
 
 
 @kernel
@@ -122,26 +108,6 @@ def find_depths(cells: CoreCells, particles: Particles, depths: Array) -> None:
     """Write into `depths` the depth of each particle's deepest overlap, or 0 if it has none."""
     for i in range(len(depths)):
         depths[i] = _depth(cells, particles, i, _place_of(cells, particles.table, i), math.inf)
-
-
-@kernel
-def _in_a_ball(dimension: int, seed: Array) -> Vector:
-    """Draw a uniform random vector within the unit ball, or in 2D within the unit disc."""
-    while True:
-        vector = (
-            2 * uniform(seed) - 1,
-            2 * uniform(seed) - 1,
-            2 * uniform(seed) - 1 if dimension == 3 else 0.0,
-        )
-        if dot(vector, vector) < 1:
-            return vector
-
-
-@inlined
-def _unit(vector: Vector) -> Vector:
-    """The vector scaled to the length 1."""
-    scale = 1 / math.sqrt(dot(vector, vector))
-    return scale * vector[0], scale * vector[1], scale * vector[2]
 
 
 @inlined
@@ -161,7 +127,7 @@ def _trial(
 
     The centre is wrapped into the rectangular periodic box. Each proposal is as likely as its reverse.
     """
-    kick = _in_a_ball(dimension, seed)
+    kick = in_a_ball(dimension, seed)
     axis = core.axis
     if move == SHIFT:
         point = plus(point, step, kick)
@@ -170,13 +136,13 @@ def _trial(
     elif move == SLIDE:
         point = plus(point, step * dot(kick, axis), axis)
     elif move == ROTATE:
-        axis = _unit(plus(axis, step / core.extent, kick))
+        axis = unit(plus(axis, step / core.extent, kick))
     else:
         point = edges[0, 0] * uniform(seed), edges[1, 1] * uniform(seed), edges[2, 2] * uniform(seed)
         if uniform(seed) < _SPINS:
             axis = _spun(axis, dimension, 2 * math.pi * uniform(seed))
         else:
-            axis = _unit(plus(axis, _LEAST_KICK * math.exp(_KICK_RANGE * uniform(seed)), kick))
+            axis = unit(plus(axis, _LEAST_KICK * math.exp(_KICK_RANGE * uniform(seed)), kick))
     return (
         _inside(point[0], edges[0, 0]),
         _inside(point[1], edges[1, 1]),
@@ -224,7 +190,7 @@ def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, s
         is_free = moves.depths[i] == 0
         if not is_free:
             step = moves.depths[i] * (_ESCAPE * max(step / moves.depths[i], 1.0)) ** uniform(seed)
-        point, axis = _trial(move, step, point_at(table, i), core, grid.vectors, particles.dimension, seed)
+        point, axis = _trial(move, step, vector_at(table, i), core, grid.vectors, particles.dimension, seed)
         moves.tried[group, move] += is_free
         if not accepts(particles.strengths[kind] * (core.axis[last] ** 2 - axis[last] ** 2), uniform(seed)):
             continue
@@ -239,7 +205,7 @@ def move_all(cells: CoreCells, particles: Particles, moves: Moves, start: int, s
         old = _place_of(cells, table, i)
         for passed in range(old.passed):
             _leave(cells, i, old.cells[passed, 0])
-        table[i, X], table[i, Y], table[i, Z] = point
+        store(table, i, point)
         table[i, U], table[i, V], table[i, W] = axis
         for passed in range(count):
             cell = new[passed, 0]

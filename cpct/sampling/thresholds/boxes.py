@@ -39,6 +39,7 @@ from cpct.sampling.space.phases import separation_warnings
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS
 from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.thresholds.crossings import Crossings, critical_value, extrapolate
+from cpct.sampling.trial import floc_warnings
 from cpct.sampling.walkers import Walker
 
 _SAMPLE_COST = 200  # of finding a sample's crossings, per particle, in the unit of `Fluid.move_cost`
@@ -48,6 +49,7 @@ _FEWEST_LINKS_ACROSS = 8.0  # a box of rods or platelets so many links wide miss
 # The particles of the largest box, by default.
 _IDEAL_PARTICLES = 64_000
 _IDEAL_SHAPES = 24_000  # ideal rods or platelets cost several times as much
+_FEWEST_COSTLY = 4000  # those two count cores and tries to place them, but leave at least so many particles
 _CHEAP_PARTICLES = 16_384  # with forces whose moves are cheap
 _COSTLY_PARTICLES = 6912  # with other forces
 _CHEAP = 180  # the `Fluid.move_cost` below which a move is cheap
@@ -62,8 +64,9 @@ Extra = Callable[[Frame, Array], Sums]  # a further measurement, which takes a f
 def default_particles(fluid: Fluid) -> int:
     """The default number of particles in the largest box of a simulation that finds a percolation threshold."""
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
-    if fluid.is_ideal:
+    if fluid.is_placed:
         usual = _IDEAL_SHAPES if fluid.shapes else _IDEAL_PARTICLES
+        usual = max(int(usual / (fluid.mixture.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
     return max(usual, _SIZE_RATIO * _smallest_box(fluid) + 3)
 
 
@@ -81,7 +84,7 @@ def _interval(fluid: Fluid) -> int:
     The range at which a cluster wraps around the box depends on a few links, so one pass of moves over spheres nearly
     makes an independent sample.
     """
-    return 1 if fluid.is_ideal else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
+    return 1 if fluid.is_placed else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
 
 
 def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
@@ -93,7 +96,7 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) 
         _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
     )
     samples = seconds * 1e9 / per_sample
-    if not fluid.is_ideal:
+    if not fluid.is_placed:
         samples = min(samples, _ENOUGH_POINTS / particles)
     per_block = max(round(patience * samples / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
     return BLOCKS * _interval(fluid) * per_block
@@ -238,6 +241,11 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
     sizes = boxes.sizes[: len(samples)]
     warnings = [warning for each in samples for warning in each.warnings]
     partial = len(samples) < len(boxes.sizes) or any(each.partial for each in samples)
+    if not np.isfinite(ranges).all() and boxes.fluid.placement and name == "density_c":
+        raise NoSolutionError(
+            "No threshold stands out: in too many samples no cluster wraps around the box before the particles jam, or "
+            "the grains leave them no way through. Lengthen the range, or lower mixing.fraction."
+        )
     if not np.isfinite(ranges).all():
         raise NoSolutionError(
             "No cluster wraps around the box at ranges up to half its side: the particles have gathered into "
@@ -251,12 +259,14 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
             )
         )
     warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
+    warnings += floc_warnings(boxes.samplings[-1].ensemble.chains)
     warnings += count_warnings(boxes.fluid, boxes.sizes[-1])
     orientations = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation)
     measured = {}
-    if boxes.fluid.shapes:
+    has_axes = any(shape.form for shape in boxes.fluid.shapes)
+    if has_axes:
         measured = jackknife(OrientationSums.statistics, orientations)
-        warnings += shape_warnings(boxes.fluid, sizes[-1], summed(orientations))
+    warnings += shape_warnings(boxes.fluid, sizes[-1], summed(orientations) if has_axes else None)
     critical, error = boxes.extrapolated()
     if not (ranges.all() and critical > 0):
         raise NoSolutionError(ALREADY_CROSSING)

@@ -1,0 +1,135 @@
+"""The density at which a sample of placed particles wraps around its box, found by adding them until it does."""
+
+import math
+
+import numpy as np
+
+from cpct.clusters.forest import wrapping_counts
+from cpct.clusters.linking import link
+from cpct.clusters.wrapping import CRITICAL_WRAPPING
+from cpct.errors import CpctError, NoSolutionError
+from cpct.numerics import Array
+from cpct.observables.orientation.sums import OrientationSums
+from cpct.sampling.ensemble import Measure, Runner
+from cpct.sampling.fluid import Fluid
+from cpct.sampling.placement.filling import Filling
+from cpct.sampling.placement.fitting import MOST_TRIES
+from cpct.sampling.placement.jamming import loading_in_words, no_room
+from cpct.sampling.thresholds.crossings import Crossings
+from cpct.sampling.thresholds.probes import box_size
+from cpct.sampling.walkers import Placed, Walker
+
+# How many particles are drawn for a sample.
+_SPARE = 1.02  # at first, this times the most that a recent sample needed in order to wrap
+_RECALLED = 0.99  # the factor by which that record fades with each sample
+_MORE = 0.15  # the share that is added, again and again, while they do not wrap
+# Grains may leave no way through a box. One counts as closed once it has so many times the particles it was sized for.
+_CLOSED = 3.0
+# The pilot box, which finds the threshold roughly.
+_PILOT_PARTICLES = 2000
+_PILOT_SAMPLES = 8  # in each round
+_PILOT_ROUNDS = 2  # the second starts at the density that the first has found
+_CLOSED_PILOT = 30.0  # as `_CLOSED`, for a first guess that may be far too low
+_CAUTIOUS_START = (
+    0.25  # the share of that guess with which hard particles start, since too many are slow to place
+)
+_HOPELESS = 3  # if so many samples in a row wrap around no axis, the pilot gives up
+
+
+def added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
+    """Return a function that fills an empty box with particles until a cluster wraps around each axis.
+
+    That function gives the density at which this happens for each axis.
+    """
+    needed: dict[Walker, float] = {}
+
+    def measure(walker: Walker, _: int) -> Crossings:
+        assert isinstance(walker, Placed)
+        first = _SPARE * needed.get(walker, walker.particles)
+        filling, counts = _filled_until_it_wraps(walker, first, _CLOSED)
+        needed[walker] = max(
+            counts.max(where=np.isfinite(counts), initial=1), _RECALLED * needed.get(walker, 0)
+        )
+        return Crossings([_densities(walker, filling, counts)], OrientationSums.of(filling.frame))
+
+    return measure
+
+
+def _filled_until_it_wraps(walker: Placed, first: float, closed: float) -> tuple[Filling, Array]:
+    """Make a sample of `first` particles, and add more until clusters wrap around all axes, or that is hopeless.
+
+    Returns the sample and, for each axis, the number of particles with which it first wraps; infinite if it never
+    does. That is so if no more fit, or if a box with grains has `closed` times the walker's particles.
+    """
+    placement = walker.fluid.placement
+    most = closed * walker.particles if placement and placement.grain_fraction else math.inf
+    filling = walker.empty_box()
+    filling.add_about(math.ceil(first))
+    while True:
+        counts = wrapping_counts(link(filling.frame, walker.fluid.mixture.rule))
+        if np.isfinite(counts).all() or filling.is_jammed or filling.particles > most:
+            return filling, counts
+        filling.add_about(math.ceil(_MORE * filling.particles))
+
+
+def _densities(walker: Placed, filling: Filling, counts: Array) -> Array:
+    """Convert numbers of particles in a sample into the densities at which they have arrived, in rising order.
+
+    Flocs and free particles arrive as a Poisson process while the density rises, so their number varies as it does in
+    a part of a large sample. With it fixed, a box would shift the threshold more.
+    """
+    finite = np.sort(counts[np.isfinite(counts)]).astype(int)
+    times = np.cumsum(walker.rng.gamma(np.diff(filling.arrivals[finite - 1], prepend=0)))
+    per_particle = walker.fluid.placement.arrivals_per_particle if walker.fluid.placement else 1.0
+    return np.append(times / per_particle / filling.frame.box.volume, counts[np.isinf(counts)])
+
+
+def pilot_density(fluid: Fluid, runner: Runner) -> float:
+    """A rough critical density of placed particles, from a few samples of a small box.
+
+    It is good enough that a box which is sized for some number of particles has about as many at its threshold. Raises
+    an error that says why, if the particles do not connect.
+    """
+    (rng,) = runner.generators(1)
+    level = CRITICAL_WRAPPING[fluid.state.dimension]
+    share = 1.0 if fluid.is_ideal else _CAUTIOUS_START
+    for _ in range(_PILOT_ROUNDS):
+        walker = Placed(fluid, box_size(fluid, _PILOT_PARTICLES), rng)
+        first = share * walker.particles
+        crossings = []
+        for _ in range(_PILOT_SAMPLES):
+            runner.check_stop()
+            filling, counts = _filled_until_it_wraps(walker, first, _CLOSED_PILOT)
+            crossings.append(_densities(walker, filling, counts))
+            if np.isinf(counts).any():
+                failed = filling
+            else:
+                first = counts.max()
+            if len(crossings) == _HOPELESS and np.isinf(crossings).all():
+                break
+        density = float(np.quantile(crossings, level, method="higher"))
+        if math.isinf(density):
+            raise why_not_connected(fluid, failed)
+        fluid = fluid.at(density)
+        share = 1.0
+    return fluid.state.density
+
+
+def why_not_connected(fluid: Fluid, filling: Filling) -> CpctError:
+    """The error for a sample of placed particles that has not come to wrap around its box."""
+    if not filling.is_jammed:
+        return NoSolutionError(
+            "There is no threshold: the pores that the particles can enter do not connect, or only just, at any "
+            "loading. Lower mixing.fraction, or raise mixing.diameter.",
+            key="mixing.fraction",
+            related_keys=["mixing.diameter"],
+        )
+    if fluid.is_ideal or not filling.particles:
+        return no_room(fluid, filling)
+    return NoSolutionError(
+        f"There is no threshold: no more particles fit beyond {loading_in_words(fluid, filling.density)}, where the "
+        f"next found no place in {MOST_TRIES:,} tries, and they are not yet connected there. A longer range connects "
+        "them sooner.",
+        key="system.d",
+        related_keys=["mixing.kind"],
+    )
