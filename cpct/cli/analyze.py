@@ -56,7 +56,9 @@ def analyze(
         _link("In place of d: the gap below which particles of the file's own sizes are linked."),
     ] = None,
     links: Annotated[str | None, _link("distance, hydrogen-bond, bridge or bonds.")] = None,
-    unit: Annotated[str | None, _link("particle, or molecule: then sizes count molecules.")] = None,
+    unit: Annotated[
+        str | None, _link("What sizes count: particle, molecule, or fibre for chains of beads.")
+    ] = None,
     types: Annotated[list[str] | None, _pick("The types or names to keep, such as OW or 1,3.")] = None,
     where: Annotated[
         list[str] | None, _pick("Keep the particles within a range, such as mass=0.2:0.9 or z=5:")
@@ -115,7 +117,7 @@ def analyze(
             "-o - prints the curves and saves nothing, so --network has no place. Name a folder."
         )
     keys: dict[str, Any] = {
-        "unit": unit,
+        "unit": "fibre" if unit == "fiber" else unit,
         "topology": topology,
         "start": start,
         "stop": stop,

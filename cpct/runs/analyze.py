@@ -82,9 +82,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     with Spool() as spool:
         for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
             series.add(sums, numbered.number, numbered.step, measurement.per_frame(sums))
-            particles += len(last.positions)
-            density += len(last.positions) / last.box.volume
-            eta += _eta_of_shapes(last, rule)
+            whole = last.particles()
+            particles += len(whole.positions)
+            density += len(whole.positions) / last.box.volume
+            eta += _eta_of_shapes(whole, rule)
             for name, table in graph.items():
                 spool.add(name, {"frame": np.full(len(next(iter(table.values()))), numbered.number), **table})
             monitor.report(f"{series.frames:,} frames", trajectory.progress)
@@ -101,8 +102,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     scalars |= about_the_network
     scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
     scalars["particles"] = _int_if_whole(particles / series.frames)
-    if trajectory.unit == "molecule":
-        scalars["molecules"] = _int_if_whole(series.members)
+    if trajectory.unit != "particle":
+        scalars[f"{trajectory.unit}s"] = _int_if_whole(series.members)
     scalars["partial"] = monitor.stop.is_set()
     arrays = measurement.stored(last, (*trajectory.names, "X"), problem.wants_xyz)
     findings = replace(
@@ -177,7 +178,7 @@ def _about_the_network(
 
 
 def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
-    """Compute the reduced density η of a frame of rods or platelets; 0 for a frame of plain spheres.
+    """Compute the reduced density η of a frame of rods, platelets or whole fibres; 0 for plain spheres.
 
     Each particle's segment or disc is thickened on all sides by half its link range. η is the sum of these volumes over
     the volume of the box.

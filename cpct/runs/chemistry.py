@@ -52,6 +52,7 @@ def check_links(command: str, config: Config) -> None:
         "system.shell": config.system.shell,
         "[shape]": config.shape,
         "[[species]]": config.species,
+        'trajectory.unit = "fibre"': config.trajectory and config.trajectory.unit == "fibre",
     }
     if isinstance(chemistry, Bonds):
         unused["[[pair]]"] = config.pair

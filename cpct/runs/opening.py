@@ -53,7 +53,7 @@ def _count_candidates(frame: Frame) -> int:
     That is all of them, unless the links are chemical: then only such atoms count as a hydrogen bond's donors and
     acceptors.
     """
-    return len(frame.positions) if frame.roles is None else int(frame.having(SITE).sum())
+    return len(frame.particles().positions) if frame.roles is None else int(frame.having(SITE).sum())
 
 
 def settled_rule(problem: Problem) -> LinkRule:
@@ -110,8 +110,8 @@ def _with_range(problem: Problem, trajectory: OpenTrajectory, frames: list[Frame
     has_ranges = has_own_ranges(problem.config, trajectory.names)
     if frames[-1].cores and not has_ranges:
         raise InputError(
-            "system.d is missing, and the g of rods or platelets does not suggest one. Give the distance of two "
-            "cores below which they link, with --d: their thickness if they must touch, or 0 if they must cross.",
+            "system.d is missing, and the g of rods, fibres or platelets does not suggest one. Give the distance of "
+            "two cores below which they link, with --d: their thickness if they must touch, or 0 if they must cross.",
             key="system.d",
         )
     if system.eta:
@@ -139,7 +139,7 @@ def _with_default_grid(problem: Problem, frame: Frame, rule: LinkRule) -> Proble
         max(_MOST_SPACINGS[state.dimension] * state.spacing, furthest),
     )
     half_box = min(box.shortest_period, float(np.linalg.norm(box.vectors, axis=1).max())) / 2
-    if cores := frame.cores:
+    if cores := frame.particles().cores:
         r_max, dr = curves_of_shapes(2 * cores.extents.max() + furthest or state.spacing, state)
         return with_grid(problem, max(min(r_max, half_box), problem.config.grid.dr or 0.0), dr)
     r_max = min(r_max, half_box)

@@ -39,6 +39,7 @@ def rule_of(config: Config, trajectory: OpenTrajectory, frames: Sequence[Frame])
     does not name get its default range and size.
     """
     system = config.system
+    frames = [frame.particles() for frame in frames]
     diameter = None
     if has_radii := trajectory.has_radii and system.shell:
         diameter = float(f"{2 * np.concatenate([frame.radii for frame in frames]).mean():.6g}") or None

@@ -17,6 +17,8 @@ _MANY = 100  # among this many particles, such a slab is no accident
 _SEVERAL = 20  # particles
 _WIDE = 0.45  # share of the box
 _SAMPLED = 5000  # a sample of this many particles shows an empty slab as well as all of them do
+_FULL_TURN = 6.3  # 2π, rounded up
+_SEVERAL_ANGLES = 4  # this many rods hardly all lie within 6.3° of one axis by chance
 
 
 def check_the_rows(snapshot: Snapshot, remarks: Remarks) -> None:
@@ -69,9 +71,10 @@ def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
     count = len(frame.positions)
     if not count:
         return
-    shares = (frame.positions - box.origin) @ box.inverse
-    is_outside = (np.abs(shares[:, ~np.array(box.periodic)] - 0.5) > 0.5 + OUTSIDE).any(axis=1)
+    of_particles = (frame.particles().positions - box.origin) @ box.inverse
+    is_outside = (np.abs(of_particles[:, ~np.array(box.periodic)] - 0.5) > 0.5 + OUTSIDE).any(axis=1)
     sample = slice(None, None, count // _SAMPLED + 1)
+    shares = (frame.positions[sample] - box.origin) @ box.inverse
     # A rod fills the box along its whole length.
     halves = np.zeros((1, box.dimension))
     if frame.cores:
@@ -79,8 +82,9 @@ def check_the_box(frame: Frame, is_the_configs: bool, remarks: Remarks) -> None:
         halves = (
             cores.axes[:, : box.dimension] * (cores.extents * (cores.forms == SEGMENT))[:, None]
         ) @ box.inverse
-    folded = np.sort(np.vstack([shares[sample] + way * halves for way in (-1, 0, 1)]) % 1, axis=0)
+    folded = np.sort(np.vstack([shares + way * halves for way in (-1, 0, 1)]) % 1, axis=0)
     empty = np.diff(folded, axis=0, append=folded[:1] + 1).max()
+    count = len(of_particles)
     if is_outside.any():
         remarks.warn(
             "outside-open-faces",
@@ -127,4 +131,23 @@ def check_the_ends(centres: Array, spans: Array, box: Box, remarks: Remarks) -> 
             f"{is_long.sum():,} of {len(spans):,} rods reach over half the box, and no end lies outside it. If the "
             "ends were folded (wrapped) into the box, those rods and the result are wrong: write each rod's second "
             "end beside its first, also where that is outside the box.",
+        )
+
+
+def check_the_angles(angles: Array, remarks: Remarks) -> None:
+    """Warn if the angles that give the axes of rods seem to be in radians, or the polar angles to be something else.
+
+    `angles` has a column of azimuths and, in 3D, one of polar angles.
+    """
+    if len(angles) >= _SEVERAL_ANGLES and 0 < np.abs(angles).max() <= _FULL_TURN:
+        remarks.warn(
+            "angles-may-be-radians",
+            "The angles were read in degrees, and none is above 2π, so all axes are nearly parallel. If they are in "
+            "radians, end their headings in (rad), or convert them.",
+        )
+    if ((angles[:, 1:] < 0) | (angles[:, 1:] > 180)).any():
+        remarks.warn(
+            "odd-polar-angles",
+            "Some polar angles are not between 0° and 180°. They are measured from z: check that the column holds "
+            "neither the azimuth, nor the elevation above the plane of x and y.",
         )

@@ -21,6 +21,9 @@ DIRECTION = ("mux", "muy", "muz")
 QUATERNION = ("quatw", "quati", "quatj", "quatk")
 BODY = ("shapex", "shapey", "shapez")  # a particle's extent along each of its own axes
 LENGTH = "length"  # of a rod, or the diameter of a platelet
+ANGLES = ("azimuth", "polar")  # of an axis, in degrees: about z from x, and from z
+FIBRE = "fibre"  # the label of the centreline that a row belongs to
+PARENT = "parent"  # the id of the row that a point of a tree hangs from
 
 _UNIT = f"({LENGTH_UNIT})?"
 # For each role the names that a column may have, without punctuation; the preferred first.
@@ -36,6 +39,12 @@ NAMES = {
     "type": ["(particle)?type(id)?", "species|kind|element|name|class"],
     "radius": [f"radi(us|i){_UNIT}"],
     "diameter": [f"diam(eters?)?{_UNIT}"],
+}
+# The same for the columns of centrelines. A column that numbers the points serves as their id.
+OF_CENTRELINES = {
+    FIBRE: ["(fibre|fiber|filament)(id)?"],
+    PARENT: ["parent(id|node|sample)?"],
+    "id": [*NAMES["id"], "(point|node|vertex|sample)(id|n[or]|num(ber)?|index|idx)?|index|order"],
 }
 # A vector's columns have one stem, and these endings in the order of its roles; the preferred first.
 # LAMMPS's c_orient[1] to [4] is not among them: its manual and OVITO's put the scalar at different ends.
@@ -59,7 +68,7 @@ _VECTORS = {
 _ENDS = [("1", "2"), ("0", "1"), ("start", "end"), ("begin", "end")]  # what marks the two ends of a rod
 # Further names that speak of a direction or a shape, which cpct cannot use as they are.
 _OF_A_SHAPE = (
-    r"(angle|theta|phi|θ|φ|azimuth|polar|tilt|orientation|orient|direction)(deg|degrees|rad|[xyz1-4])?|"
+    r"(angle|theta|phi|θ|φ|azimuth|polar|elevation|tilt|orientation|orient|direction)(deg|degrees|rad|[xyz1-4])?|"
     r"[cf](orient|quat|mu|dir|axis)\w*|e[xyz]|aspectratio"
 )
 
@@ -84,6 +93,19 @@ def roles_by_name(names: Sequence[str], prefers_ends: bool = False) -> Roles:
     return roles
 
 
+def centreline_roles(names: Sequence[str], with_trees: bool) -> Roles:
+    """Find by their headings the column that says which fibre each row belongs to, and one that numbers the points.
+
+    `with_trees` lets a column of parents take the place of the first. The result is empty if there is neither.
+    """
+    roles = {
+        role: found[0] for role, patterns in OF_CENTRELINES.items() if (found := fitting(patterns, names))
+    }
+    if FIBRE in roles or not with_trees:
+        roles.pop(PARENT, None)
+    return roles if roles.keys() & {FIBRE, PARENT} else {}
+
+
 def names_positions(names: Sequence[str]) -> bool:
     """Whether the headings name particle coordinates: x alone, x and y, all three, or the two ends of rods."""
     x, y, z = (fitting(NAMES[axis], names) for axis in AXES)
@@ -105,7 +127,11 @@ def siblings(x: int, names: Sequence[str]) -> Roles:
 
 
 def shape_roles(names: Sequence[str]) -> Roles:
-    """Find by their headings the columns of a rod's or platelet's direction, quaternion, extents and length."""
+    """Find by their headings the columns of a rod's or platelet's direction, quaternion, extents and length.
+
+    Angles are taken only if there is no other direction, and only under the names `azimuth` and `polar`, since
+    programs differ in what they call θ and φ.
+    """
     columns = {bare(name): index for index, name in list(enumerate(names))[::-1]}
     roles: Roles = {}
     for wanted, spellings in _VECTORS.items():
@@ -115,6 +141,9 @@ def shape_roles(names: Sequence[str]) -> Roles:
                 spelled = zip(wanted, (stem + ending for ending in endings), strict=True)
                 roles |= {role: columns[name] for role, name in spelled if name in columns}
                 break
+    if not roles.keys() & {*DIRECTION, *QUATERNION}:
+        angles = {role: fitting([f"{role}(al)?(angle)?(deg|degrees|rad|radians)?"], names) for role in ANGLES}
+        roles |= {role: found[0] for role, found in angles.items() if found and angles["azimuth"]}
     lengths = fitting([LENGTH + _UNIT], names)
     return roles | {LENGTH: lengths[0]} if lengths else roles
 

@@ -1,6 +1,9 @@
 """From named columns to a snapshot: the format and the config give columns their roles, and the rest are reported."""
 
+import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,15 @@ from cpct.numerics import Array
 from cpct.readers.text.columns import about_the_unused, chosen_column, columns_called, labels
 from cpct.readers.text.headings import factor_in, unit_in
 from cpct.readers.trajectories.column_names import (
+    ANGLES,
     AXES,
     BODY,
     DIRECTION,
+    FIBRE,
     FIRST_END,
     IMAGES,
     LENGTH,
+    PARENT,
     QUATERNION,
     SECOND_END,
     SIZES,
@@ -27,17 +33,44 @@ from cpct.readers.trajectories.column_names import (
     shape_roles,
     siblings,
 )
+from cpct.readers.trajectories.fibres.labels import fibre_numbers, with_trees
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
 
 OPTION = "trajectory.columns (--columns)"
-_OF_SHAPES = (*DIRECTION, *QUATERNION, *BODY, LENGTH)
-_ASSIGNABLE = (*AXES, "frame", "id", "type", "mol", *SIZES, *FIRST_END, *SECOND_END, *_OF_SHAPES)
-_WORDS = ("type", "typelabel", "element", "species", "name", "number")  # the roles that are read as text
+_OF_SHAPES = (*DIRECTION, *ANGLES, *QUATERNION, *BODY, LENGTH)
+_ASSIGNABLE = (
+    *AXES,
+    "frame",
+    "id",
+    "type",
+    "mol",
+    FIBRE,
+    PARENT,
+    *SIZES,
+    *FIRST_END,
+    *SECOND_END,
+    *_OF_SHAPES,
+)
+_SPELLINGS = {"fiber": FIBRE, "filament": FIBRE} | dict(zip(FIRST_END, AXES, strict=True))  # of some roles
+_WORDS = (
+    "type",
+    "typelabel",
+    "element",
+    "species",
+    "name",
+    "number",
+    FIBRE,
+)  # the roles that are read as text
+_IN_RADIANS = re.compile(r"(?i)rad(ians?)?\W*$")  # the end of the heading of an angle that is not in degrees
 _LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of length
 _WHERE = "where "  # with a column's name after it, the role of a column that trajectory.where selects by
 # The roles that a run uses only with a certain setting, and that setting.
-_USED_WITH = dict.fromkeys(SIZES, "system.shell") | {"mol": 'trajectory.unit = "molecule"'}
+_USED_WITH = {
+    **dict.fromkeys(SIZES, "system.shell"),
+    "mol": 'trajectory.unit = "molecule"',
+    **dict.fromkeys((FIBRE, PARENT), 'trajectory.unit = "fibre"'),
+}
 
 
 def listed_names(request: Request, width: int, place: str) -> list[str] | None:
@@ -65,14 +98,12 @@ def _assigned(names: Sequence[str], request: Request, place: str) -> Roles:
     given = request.settings.columns
     roles = {}
     for role, name in given.items() if isinstance(given, dict) else ():
-        if role not in _ASSIGNABLE:
+        if _SPELLINGS.get(role, role) not in _ASSIGNABLE:
             raise InputError(
                 f"trajectory.columns: '{role}' is no role of a column. {suggest(role, _ASSIGNABLE)}",
                 key="trajectory.columns",
             )
-        roles[role[0] if role in FIRST_END else role] = chosen_column(
-            name, names, "trajectory.columns", place
-        )
+        roles[_SPELLINGS.get(role, role)] = chosen_column(name, names, "trajectory.columns", place)
     for vector in (vector for vector in (AXES, SECOND_END, DIRECTION) if vector[0] in roles):
         implied = siblings(roles[vector[0]], names)
         roles = {vector[AXES.index(a)]: at for a, at in implied.items() if at not in roles.values()} | roles
@@ -91,6 +122,8 @@ def with_assigned(roles: Roles, names: Sequence[str], request: Request, place: s
     """
     given = _assigned(names, request, place)
     replaced = set(SIZES) if given.keys() & SIZES else set()
+    if given.keys() & {FIBRE, PARENT} or ("mol" in given and request.settings.unit == "fibre"):
+        replaced |= {FIBRE, PARENT}
     if given.keys() >= {"x", "y"}:
         replaced |= {*AXES, *UNWRAPPED, *IMAGES, *SECOND_END}
         if "z" in roles and "z" not in given and roles["z"] not in given.values():
@@ -116,6 +149,7 @@ def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
     return (
         *(() if request.wants_molecules else ("mol", *UNWRAPPED, *IMAGES)),
         *(() if request.wants_axes else _OF_SHAPES),
+        *(() if request.wants_fibres else (FIBRE, PARENT)),
         *(() if request.wants_masses else ("mass",)),
         *(other for other in SIZES if other != size),
     )
@@ -135,6 +169,9 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
             "them with trajectory.columns."
         )
     roles = _with_shapes(names, roles, request, place)
+    if request.wants_fibres and roles.keys() & {FIBRE, PARENT}:
+        roles = {role: at for role, at in roles.items() if role != "mol"}
+        request = replace(request, assumes_spheres=False)
     unwanted = _unwanted(roles, request)
     numbers = {role: at for role, at in roles.items() if role not in (*_WORDS, *unwanted)}
     for size in numbers.keys() & SIZES:
@@ -143,11 +180,11 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
             f"system.shell lies on each particle's {size}, from the column '{names[roles[size]]}'.",
         )
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
-    words = {role: column for role, column in roles.items() if role in _WORDS}
+    words = {role: column for role, column in roles.items() if role in _WORDS and role not in unwanted}
     for role in (
         role for role in _USED_WITH if role in roles and role in unwanted and not request.is_a_topology
     ):
-        if role == "mol" or not request.wants_radii:
+        if role not in SIZES or not request.wants_radii:
             request.remarks.note(
                 "column-needs-key",
                 f"The column '{names[roles[role]]}' is not used without {_USED_WITH[role]}.",
@@ -155,6 +192,9 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     understood = [at for role, at in roles.items() if role not in _OF_SHAPES or role in numbers]
     name_the_unused(names, {*understood, *filters.values()}, request, OPTION)
     factors = _to_one_unit({role: names[at] for role, at in numbers.items() if role in _LENGTHS}, request)
+    factors |= {
+        role: math.degrees(1) for role in ANGLES if role in numbers and _IN_RADIANS.search(names[roles[role]])
+    }
     return Layout(
         tuple(names), numbers | filters, words, may_be_missing=tuple(filters), factors=factors, **options
     )
@@ -221,8 +261,9 @@ def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: st
     replace an entry of `roles`. A note names the columns taken, and InputError is raised if a vector lacks a component.
     """
     by_name = shape_roles(names) if request.wants_axes and SECOND_END[0] not in roles else {}
-    if roles.keys() & {*DIRECTION, *QUATERNION}:
-        by_name = {role: at for role, at in by_name.items() if role in (LENGTH, *BODY)}
+    if roles.keys() & {*DIRECTION, *ANGLES, *QUATERNION}:
+        still_open = (LENGTH, *BODY, *(ANGLES if roles.keys() & ANGLES else ()))
+        by_name = {role: at for role, at in by_name.items() if role in still_open}
     roles = roles | {
         role: at for role, at in by_name.items() if role not in roles and at not in roles.values()
     }
@@ -230,6 +271,7 @@ def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: st
     for what, vector, fewest in (
         ("The rods' other ends", SECOND_END, count),
         ("Axes", DIRECTION, 2),
+        ("Axes, by their azimuth from x and their polar angle from z,", ANGLES, 1),
         ("Quaternions, with the scalar first,", QUATERNION, 4),
         ("The extents along each body's own axes", BODY, 3),
     ):
@@ -281,10 +323,16 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         for name, roles in (("directions", DIRECTION), ("quaternions", QUATERNION), ("bodies", BODY))
         if roles[0] in numbers
     }
+    if ANGLES[0] in numbers:
+        vectors["angles"] = np.column_stack([numbers[role] for role in ANGLES if role in numbers])
+        vectors["directions"] = _directions(vectors["angles"])
+    if FIBRE in rows.words:
+        heading = layout.names[layout.words[FIBRE]] or str(layout.words[FIBRE] + 1)
+        rest = {"fibres": fibre_numbers(rows.words[FIBRE], heading, place), "fibre_column": heading} | rest
     fields = {
         "spans": spans,
         "lengths": numbers.get(LENGTH),
-        "labels": rows.words,
+        "labels": {role: words for role, words in rows.words.items() if role != FIBRE},
         "ids": numbers.get("id"),
         "groups": Groups(numbers["mol"], "molecule ids", zero_may_be_none=True) if "mol" in numbers else None,
         "radii": numbers["diameter"] / 2 if "diameter" in numbers else numbers.get("radius"),
@@ -292,4 +340,16 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
     }
-    return Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
+    snapshot = Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
+    return with_trees(snapshot, numbers[PARENT]) if PARENT in numbers else snapshot
+
+
+def _directions(angles: Array) -> Array:
+    """The unit vectors with these azimuths and polar angles, in degrees. An azimuth alone gives one in the plane."""
+    azimuth, *polar = np.radians(angles.T)
+    in_the_plane = np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    return (
+        np.column_stack([np.sin(polar[0])[:, None] * in_the_plane, np.cos(polar[0])])
+        if polar
+        else in_the_plane
+    )

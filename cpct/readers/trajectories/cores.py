@@ -38,12 +38,24 @@ class CoreReader:
         given = {entry.name: entry for entry in config.species or ()}
         self._shapes = [config.shape_of(given.get(name)) for name in names] + [config.shape_of(None)]
         self._given = [shape for shape in (config.shape, *(entry.shape for entry in given.values())) if shape]
-        self._has_shapes = config.has_shapes
+        self._has_shapes = any(shape.form != POINT for shape in config.shapes)
         self._geometry = geometry
         self._remarks = remarks
         if any(shape.alignment or shape.cv for shape in self._shapes):
             remarks.note(
                 "unused-key", "shape.alignment and shape.cv are not used; the frames have their own."
+            )
+        if any(shape.persistence_length or shape.pieces for shape in self._shapes):
+            remarks.warn(
+                "unused-key",
+                "shape.persistence_length and shape.pieces are not used: each row of the frames is a straight rod. "
+                'Bent fibres need a column `fibre`, or molecules and trajectory.unit = "fibre".',
+            )
+        if any(shape.kind == "aggregate" for shape in self._shapes):
+            remarks.note(
+                "unused-key",
+                "The aggregates of the config's shape are not used: each row of the frames is a sphere, and the "
+                "molecules of the file are the aggregates.",
             )
 
     def cores(self, snapshot: Snapshot, kinds: Array | None) -> Cores | None:
@@ -103,10 +115,17 @@ class CoreReader:
             has = f" cpct cannot tell how to read {labels(snapshot.columns, vague)}." if vague else ""
             remedy = snapshot.advice(
                 "Write its axis as mux, muy and muz, or its quaternion as quatw, quati, quatj and quatk, or name such "
-                f"columns with trajectory.columns.{has}",
+                "columns with trajectory.columns. Angles in degrees take the roles polar (from z) and azimuth "
+                f"(about z, from x), as in --columns polar=NAME,azimuth=NAME.{has}",
                 "axes",
             )
             raise InputError(f"{snapshot.place} does not say which way each {shape.kind} points. {remedy}")
+        if snapshot.angles is not None and snapshot.angles.shape[1] == 1 and len(self._geometry.axes) == 3:
+            raise InputError(
+                f"{snapshot.place} is 3D, and has an azimuth but no polar angle. Name its column with "
+                "trajectory.columns (--columns polar=NAME).",
+                key="trajectory.columns",
+            )
         if shape.axis:
             self._remarks.warn(
                 "unused-key", "shape.axis is not used: it needs quaternions, and the frames hold axes."

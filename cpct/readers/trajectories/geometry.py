@@ -70,13 +70,15 @@ class Geometry:
     extent: Array  # of the same particles; negative along an axis on which all the rods overlap
     intervals: list[Intervals]  # that the first frames' particles cover, along each of `axes`
     remarks: Remarks
+    tips: Array | None = None  # (2, coordinates): the least and the greatest coordinates of traced fibres
     _last: dict[object, tuple[Box, Box]] = field(default_factory=dict)  # the last box, which most runs keep
 
     @classmethod
-    def of(cls, opening: Sequence[Snapshot], request: Request) -> "Geometry":
+    def of(cls, opening: Sequence[Snapshot], request: Request, has_fibres: bool = False) -> "Geometry":
         """Work out the dimension and the extent of a trajectory from its first frames and the config.
 
-        Without system.dimension, the system's axes are those along which the particles spread.
+        Without system.dimension, the system's axes are those along which the particles spread. `has_fibres` says that
+        the rows are the points or pieces of fibres.
         """
         first = opening[0]
         settings = request.settings
@@ -122,10 +124,18 @@ class Geometry:
         ]:
             lows = np.vstack([centres - half for centres, half in ends])
             highs = np.vstack([centres + half for centres, half in ends])
-        # A rod need only reach into the box, so each counts with the end that lies furthest inside.
+        tips = None
+        if traced := [
+            _bounds_of_fibres(s) for s in opening if has_fibres and s.fibres is not None and len(s.fibres)
+        ]:
+            lows, highs = map(np.vstack, zip(*traced, strict=True))
+            tips = np.array([lows.min(axis=0), highs.max(axis=0)])
+        # A rod or a fibre need only reach into the box, so each counts with the end that lies furthest inside.
         low, high = highs.min(axis=0), lows.max(axis=0)
         intervals = [Intervals(lows[:, axis], highs[:, axis]) for axis in axes]
-        return cls(tuple(axes), is_projected, periodic, (low + high) / 2, high - low, intervals, remarks)
+        return cls(
+            tuple(axes), is_projected, periodic, (low + high) / 2, high - low, intervals, remarks, tips
+        )
 
     def positions(self, snapshot: Snapshot) -> Array:
         """A frame's positions, less any coordinate that a 1D or 2D system does not use; shape (particles, dimension).
@@ -195,7 +205,8 @@ class Geometry:
         )
         has_length = vectors.any(axis=1)
         if not has_length.any() and periodic.any():
-            extent = ", ".join(f"{abs(length):.4g}" for length in self.extent[list(self.axes)])
+            lengths = self.extent if self.tips is None else self.tips[1] - self.tips[0]
+            extent = ", ".join(f"{abs(length):.4g}" for length in lengths[list(self.axes)])
             raise InputError(
                 f"{snapshot.place} has no box. Give its sides with trajectory.box (--box), and for a sample with edges "
                 f"trajectory.periodic = false (--periodic no). The particles extend over {extent}.",
@@ -274,6 +285,12 @@ class Geometry:
         centre = self.centre[list(self.axes)]
         extent = self.extent[list(self.axes)]
         low, high = np.minimum(vectors, 0).sum(axis=0), np.maximum(vectors, 0).sum(axis=0)
+        if self.tips is not None:  # fibres that fit into the box whole are all placed inside it
+            lowest, highest = self.tips[:, self.axes]
+            are_held = highest - lowest <= (high - low) * (1 + 2 * OUTSIDE)
+            centre = np.where(are_held, (lowest + highest) / 2, centre)
+            extent = np.where(are_held, highest - lowest, extent)
+            is_open = is_open & ~are_held
         fits = np.abs(centre - (low + high) / 2) + extent / 2 <= (high - low) * (0.5 + OUTSIDE)
         for axis in np.flatnonzero(is_open & ~fits):
             intervals = self.intervals[axis]
@@ -289,6 +306,20 @@ class Geometry:
             held = intervals.inside(start, width)
             centre[axis] = (intervals.highs[held].min() + intervals.lows[held].max()) / 2
         return np.where(fits, 0.0, centre - vectors.sum(axis=0) / 2)
+
+
+def _bounds_of_fibres(snapshot: Snapshot) -> tuple[Array, Array]:
+    """The least and the greatest coordinates of each traced fibre; both have the shape (fibres, coordinates)."""
+    assert snapshot.fibres is not None
+    order = np.argsort(snapshot.fibres, kind="stable")
+    firsts = np.flatnonzero(np.append(True, np.diff(snapshot.fibres[order]) != 0))
+    lows = []
+    highs = []
+    for axis, column in enumerate(snapshot.positions.T):
+        half = 0.0 if snapshot.spans is None else np.abs(snapshot.spans[:, axis]) / 2
+        lows.append(np.minimum.reduceat((column - half)[order], firsts))
+        highs.append(np.maximum.reduceat((column + half)[order], firsts))
+    return np.column_stack(lows), np.column_stack(highs)
 
 
 def _has_every_edge(snapshot: Snapshot) -> bool:

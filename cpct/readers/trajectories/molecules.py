@@ -63,7 +63,8 @@ class _Connectivity(NamedTuple):
 class Molecules:
     """Finds the molecules in the frames of one trajectory, and makes each whole across the periodic faces."""
 
-    def __init__(self, remarks: Remarks) -> None:
+    def __init__(self, remarks: Remarks, unit: str = "molecule") -> None:
+        self._unit = unit  # the trajectory.unit that needs the molecules
         self._remarks = remarks
         self._zero_is_none: bool | None = None  # settled by the first frame that has the id 0
         self._connectivity: _Connectivity | None = None  # of the frame before
@@ -75,9 +76,10 @@ class Molecules:
         positions that were never folded into the box, if they are known.
         """
         if snapshot.groups is None and snapshot.bonds is None and snapshot.ties is None:
-            remedy = snapshot.advice("Write the column `mol`, or give trajectory.topology.", "molecules")
+            column = "`fibre` or `mol`" if self._unit == "fibre" else "`mol`"
+            remedy = snapshot.advice(f"Write the column {column}, or give trajectory.topology.", "molecules")
             raise InputError(
-                f'trajectory.unit = "molecule", but {snapshot.place} has no molecules. {remedy}',
+                f'trajectory.unit = "{self._unit}", but {snapshot.place} has no molecules. {remedy}',
                 key="trajectory.unit",
             )
         count = len(frame.positions)

@@ -28,6 +28,7 @@ class Request:
     remarks: Remarks = field(default_factory=Remarks)
     wants_axes: bool = False
     wants_masses: bool = False
+    wants_fibres: bool = False  # rows that the file calls parts of fibres are read as such
     assumes_spheres: bool = False  # the config names neither a shape nor a chemical rule
     is_a_topology: bool = False  # the file only supplies its names and bonds
     needs_bonds: bool = False  # the result depends on the bonds
@@ -113,12 +114,21 @@ class Snapshot:
     radii: Array | None = None
     masses: Array | None = None
     directions: Array | None = None  # of the axes of rods or platelets; they need not be unit vectors
+    # (particles, 1 or 2): the azimuth and the polar angle that gave the directions.
+    angles: Array | None = None
     quaternions: Array | None = None  # (particles, 4), with the scalar first
     bodies: Array | None = None  # (particles, 3): the extents along the axes that the quaternions turn
     lengths: Array | None = None  # of rods; for platelets their diameters
     spans: Array | None = None  # from one end of a rod to the other, in a table of ends
+    fibres: Array | None = None  # the number of the traced fibre, or of the tree, that each row belongs to
+    fibre_column: str = ""  # the heading of the column that gave those numbers, if one did
+    # A number for each point, or for both ends of each piece. Lines are joined where they have the same one.
+    nodes: Array | None = None
+    parents: Array | None = None  # in a tree, the row that each row hangs from; −1 for a root
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
     columns: tuple[str, ...] = ()  # the names of the columns that trajectory.where could have used
+    # In a table, the order of the rows may say which of them belong together.
+    is_from_a_table: bool = False
     is_from_python: bool = False  # a program gave its arrays, and there is no file
 
     def advice(self, for_a_file: str, argument: str) -> str:
@@ -173,6 +183,8 @@ class Snapshot:
         for name in _PAIRS:
             if (pairs := getattr(self, name)) is not None:
                 changes[name] = places[pairs][(places[pairs] >= 0).all(axis=1)]
+        if self.parents is not None:
+            changes["parents"] = np.append(places, -1)[self.parents[rows]]
         return replace(
             self,
             labels={key: labels.taken(rows) for key, labels in self.labels.items()},
@@ -193,6 +205,9 @@ _PER_PARTICLE = (
     "bodies",
     "lengths",
     "spans",
+    "angles",
+    "fibres",
+    "nodes",
 )
 _PAIRS = ("bonds", "ties")
 

@@ -27,6 +27,7 @@ class Topology:
             dimension=None,
             wants_molecules=True,
             wants_axes=False,
+            wants_fibres=False,
             assumes_spheres=False,
             is_a_topology=True,
         )

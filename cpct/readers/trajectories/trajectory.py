@@ -21,14 +21,17 @@ from cpct.readers.trajectories.bond_links import BondLinks, within_molecules
 from cpct.readers.trajectories.box_table import BoxTable
 from cpct.readers.trajectories.boxes import vectors_of
 from cpct.readers.trajectories.cores import CoreReader
+from cpct.readers.trajectories.fibres.lookalikes import doubt_the_particles
+from cpct.readers.trajectories.fibres.reader import FibreReader
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.labelling import Labelling
 from cpct.readers.trajectories.molecules import Molecules
 from cpct.readers.trajectories.roles import AtomRoles
 from cpct.readers.trajectories.selection import inside, scaled
-from cpct.readers.trajectories.snapshot import Request, Snapshot
+from cpct.readers.trajectories.snapshot import Snapshot
 from cpct.readers.trajectories.topology import Topology
+from cpct.readers.trajectories.unit import request_for, unit_of, with_implied_shape
 
 # The opening frames are read ahead until either limit is reached, but there are two frames at least.
 _OPENING_FRAMES = 24
@@ -91,19 +94,8 @@ class OpenTrajectory:
         chemistry = config.chemistry
         self._wants_ids = wants_ids or "network" in config.output.formats
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
-        wants_molecules = settings.unit == "molecule" or isinstance(chemistry, HydrogenBond | Bonds)
-        wants_axes = bool(config.shape) or config.has_shapes
-        request = Request(
-            settings,
-            config.system.dimension,
-            remarks=remarks,
-            wants_molecules=wants_molecules,
-            wants_radii=wants_radii,
-            wants_axes=wants_axes,
-            wants_masses=isinstance(chemistry, HydrogenBond | Bridge),
-            assumes_spheres=not (wants_axes or chemistry),
-            needs_bonds=wants_molecules,
-        )
+        config = with_implied_shape(config)
+        request = request_for(config, wants_radii, remarks)
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request) if settings.topology else None
         self._boxes = BoxTable(settings.box, remarks) if isinstance(settings.box, str) else None
@@ -116,26 +108,29 @@ class OpenTrajectory:
 
         opening = self._first_snapshots()
         self.has_radii = wants_radii and opening[0].snapshot.radii is not None
-        self._geometry = Geometry.of([entry.snapshot for entry in opening], request)
+        first = next(entry.snapshot for entry in opening if len(entry.snapshot.positions))
+        self.unit = unit_of(config, first, request)
+        self._geometry = Geometry.of([entry.snapshot for entry in opening], request, self.unit == "fibre")
         wanted = [str(name) for name in settings.types or ()]
         self._labelling = Labelling.of([entry.snapshot for entry in opening], wanted, named, remarks)
         if config.species:  # the kinds follow the order of [[species]]
             names = dict.fromkeys([*(entry.name for entry in config.species), *self.names])
             self._labelling = replace(self._labelling, names=tuple(names))
-        self._cores = None if chemistry else CoreReader(config, self.names, self._geometry, remarks)
-        first = next(entry.snapshot for entry in opening if len(entry.snapshot.positions))
+        self._fibres = None
+        self._cores = None
+        if self.unit == "fibre":
+            self._fibres = FibreReader(config, self._geometry, self._wants_ids, remarks)
+        elif not chemistry:
+            self._cores = CoreReader(config, self.names, self._geometry, remarks)
         self._roles = (
             AtomRoles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
         )
-        self.unit = settings.unit
-        if self.unit == "auto":
-            self.unit = (
-                "molecule" if isinstance(chemistry, HydrogenBond) and _has_molecules(first) else "particle"
-            )
         self._molecules = Molecules(remarks) if self.unit == "molecule" else None
         self._last = first  # the latest snapshot that was turned into a frame
         self.opening = [self._numbered(entry) for entry in opening]
         self._check(first, self.opening[-1].frame)
+        if first.is_from_a_table and settings.unit == "auto" and self.unit == "particle" and not chemistry:
+            doubt_the_particles(first, self.opening[-1].frame, remarks)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -209,7 +204,7 @@ class OpenTrajectory:
                 )
             previous = numbered.step
             yield numbered
-        if len(self.opening) > 1:
+        if len(self.opening) > 1 and not self._fibres:
             checks.check_the_rows(self._last, self._remarks)
         if self._boxes and self._files.frames is not None:
             self._boxes.warn_of_spare_rows(self._files.frames + len(self._files.cuts))
@@ -219,12 +214,15 @@ class OpenTrajectory:
     def _check(self, snapshot: Snapshot, frame: Frame) -> None:
         """Warn if the first frames of the trajectory seem to have been misread.
 
-        The signs are duplicate particles, a box that does not fit the particles, and rods whose two ends were wrapped
-        into the periodic box separately.
+        The signs are duplicate particles, a box that does not fit the particles, rods whose two ends were wrapped into
+        the periodic box separately, and angles that are not in degrees.
         """
         is_the_configs = self.settings.box is not None
         axes = list(self._geometry.axes)
-        checks.check_the_rows(snapshot, self._remarks)
+        if not self._fibres:  # the points of fibres may well repeat
+            checks.check_the_rows(snapshot, self._remarks)
+        if snapshot.angles is not None:
+            checks.check_the_angles(snapshot.angles, self._remarks)
         checks.check_the_box(frame, is_the_configs, self._remarks)
         if is_the_configs and not self._boxes and snapshot.unwrapped is None:
             checks.check_the_periods(self._geometry.intervals, frame.box, self._remarks)
@@ -286,9 +284,16 @@ class OpenTrajectory:
         but not counted.
         """
         number, snapshot, kept = entry
+        step = number if snapshot.step is None else snapshot.step
+        kinds = self._labelling.kinds(snapshot)
+        if self.settings.types and kinds is not None:
+            kept = (kinds < len(self.names)) & (True if kept is None else kept)
+        if self._fibres:
+            frame, box = self._fibres.frame(snapshot, kinds, self._radii(snapshot), kept)
+            self._last = snapshot.taken(np.empty(0, int))  # without its points, which take much memory
+            return Numbered(frame, number, step, snapshot.place, box.vectors)
         positions = self._geometry.positions(snapshot)
         self._last = snapshot
-        kinds = self._labelling.kinds(snapshot)
         cores = self._cores.cores(snapshot, kinds) if self._cores else None
         box, reduced = self._geometry.boxes(snapshot, positions, cores)
         frame = Frame(
@@ -307,13 +312,10 @@ class OpenTrajectory:
             frame = self._molecules.joined(
                 frame, within_molecules(snapshot) if self._bond_links else snapshot, unwrapped
             )
-        if self.settings.types and kinds is not None:
-            kept = (kinds < len(self.names)) & (True if kept is None else kept)
         if self._roles:
             frame = replace(frame, roles=self._roles.of(snapshot, kept, frame.bodies))
         elif kept is not None:
             frame = frame.only(kept)
-        step = number if snapshot.step is None else snapshot.step
         return Numbered(frame, number, step, snapshot.place, box.vectors)
 
     def _ids(self, snapshot: Snapshot) -> Array:
@@ -344,9 +346,3 @@ class OpenTrajectory:
                 "system.shell, and for tunneling conduction.contact."
             )
         return snapshot.radii
-
-
-def _has_molecules(snapshot: Snapshot) -> bool:
-    """Whether the snapshot tells of molecules: by several molecule ids or residues, by bonds or by rigid bodies."""
-    has_groups = snapshot.groups is not None and snapshot.groups.are_several
-    return has_groups or any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))

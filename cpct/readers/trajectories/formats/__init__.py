@@ -14,6 +14,7 @@ from cpct.errors import InputError, suggest
 from cpct.machine.source import Head, Source
 from cpct.readers.trajectories.formats import (
     amber,
+    amira,
     dcd,
     dlpoly,
     gro,
@@ -25,9 +26,11 @@ from cpct.readers.trajectories.formats import (
     netcdf,
     pdb,
     psf,
+    swc,
     table,
     tpr,
     vasp,
+    vtk,
     xyz,
 )
 from cpct.readers.trajectories.snapshot import Request, Snapshots
@@ -65,6 +68,12 @@ FORMATS = (
     Format("h5md", "H5MD", h5md.recognises, h5md.read,
            f"With species, ids, images and bonds. `groups` chooses among several groups of particles. {_EXTRA}",
            key="groups"),
+    Format("amira", "Amira SpatialGraph", amira.recognises, amira.read,
+           "[Traced fibres](traced-fibres.md) of Amira and Avizo (`.am`), in ASCII or binary.", key="columns",
+           has_bonds=False),
+    Format("vtk", "VTK", vtk.recognises, vtk.read,
+           "Traced fibres, as the lines of a `.vtk`, `.vtp` or `.vtu`, in ASCII or binary.", key="columns",
+           has_bonds=False),
     Format("lammps", "LAMMPS dump", lammps_dump.recognises, lammps_dump.read,
            "`atom` or `custom`, with any columns: scaled, unwrapped or without z. The box and the number of atoms "
            "may change. The files of several processors are put together.", key="columns"),
@@ -82,9 +91,11 @@ FORMATS = (
     Format("xyz", "XYZ", xyz.recognises, xyz.read,
            "Plain or extended. The box may stand in the comment: after `Lattice`, `cell` or `box`, as i-PI, cpptraj "
            "and OVITO write it, or as bare numbers.", key="columns", has_bonds=False),
+    Format("swc", "SWC", swc.recognises, swc.read, "Traced fibres, as points that each name their parent.",
+           key="columns", has_bonds=False),
     Format("table", "table", table.recognises, table.read,
            "Columns `x`, `y`, `z` and `frame` in any [plain form](inputs.md#plain-tables), also with `type`, `mol`, "
-           "and `radius` or `diameter`. One that is not sorted by frame is read whole.", key="columns",
+           "`fibre`, and `radius` or `diameter`. One that is not sorted by frame is read whole.", key="columns",
            has_bonds=False),
 )
 # fmt: on

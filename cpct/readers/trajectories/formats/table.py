@@ -14,7 +14,7 @@ from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.text.dialects import SUMMARY, is_content
 from cpct.readers.trajectories import columns
-from cpct.readers.trajectories.column_names import AXES
+from cpct.readers.trajectories.column_names import AXES, FIBRE
 from cpct.readers.trajectories.formats.table_header import SAMPLED_LINES, is_a_table, layout_of
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows
@@ -52,7 +52,7 @@ def read(source: Source, request: Request) -> Snapshots:
     last = text.rstrip().rpartition(b"\n")[2].decode(errors="replace") if count < _ROWS_PER_CHUNK else None
     layout, skipped = layout_of(top, last, lines.name, request)
     text = text.split(b"\n", skipped)[-1]
-    if "frame" not in layout.numbers and _BLOCKS.search(text):
+    if "frame" not in layout.numbers and FIBRE not in layout.words and _BLOCKS.search(text):
         request.remarks.warn(
             "may-be-several-frames",
             f"{lines.name} has blocks of rows, and all were taken for one frame. If each is one, add a column `frame`.",
@@ -78,10 +78,7 @@ def read(source: Source, request: Request) -> Snapshots:
         rows = _taken(rows, slice(starts[-1] if len(starts) else 0, None))
         if following is None:
             break
-        rows = _joined([rows, following])
-        limits.FRAME_PARTICLES.check(
-            len(frames) - starts[-1:].sum(), lines.name, "Keep a part of each frame."
-        )
+        rows = _to_the_next_frame([rows, following], chunks, lines.name)
         if (np.diff(_frame_numbers(rows)) < 0).any():
             raise InputError(
                 f"{lines.name}: shortly before line {lines.number}, the frames go back. Sort the rows by frame."
@@ -168,6 +165,21 @@ def _without_a_total(rows: Rows, remarks: Remarks) -> Rows:
     return rows
 
 
+def _to_the_next_frame(parts: list[Rows], chunks: Iterator[Rows], name: str) -> Rows:
+    """Join the `parts` of a table with as many further chunks as it takes to pass the end of their first frame.
+
+    They are joined once, so that the time for a long frame is proportional to its size.
+    """
+    frame = _frame_numbers(parts[0])[:1]
+    while len(frame) and (_frame_numbers(parts[-1]) == frame).all():
+        size = sum(len(part.numbers["x"]) for part in parts)
+        limits.FRAME_PARTICLES.check(size, name, "Keep a part of each frame.")
+        if (chunk := next(chunks, None)) is None:
+            break
+        parts.append(chunk)
+    return _joined(parts)
+
+
 def _read_whole(first: Rows, chunks: Iterator[Rows], name: str) -> Rows:
     """Join the first chunk of a table and all the remaining ones, and sort the rows by frame."""
     parts = [first]
@@ -176,7 +188,8 @@ def _read_whole(first: Rows, chunks: Iterator[Rows], name: str) -> Rows:
         size = sum(len(part.numbers["x"]) for part in parts)
         limits.FRAME_PARTICLES.check(size, name, "Give it a column `frame`, and sort the rows by that.")
     rows = _joined(parts)
-    return _taken(rows, np.argsort(_frame_numbers(rows), kind="stable"))
+    parts.clear()
+    return _taken(rows, np.argsort(rows.numbers["frame"], kind="stable")) if "frame" in rows.numbers else rows
 
 
 def _frame_numbers(rows: Rows) -> Array:
@@ -187,7 +200,7 @@ def _frame_numbers(rows: Rows) -> Array:
 def _snapshot(rows: Rows, layout: Layout, name: str) -> Snapshot:
     """Build a snapshot from the rows of one frame, whose frame number becomes its step."""
     step = _frame_numbers(rows)[0]
-    return columns.snapshot_of(rows, layout, f"{name}, frame {step:g}", step=step)
+    return columns.snapshot_of(rows, layout, f"{name}, frame {step:g}", step=step, is_from_a_table=True)
 
 
 def _taken(rows: Rows, which: Array | slice) -> Rows:

@@ -17,7 +17,13 @@ from cpct.readers.text.dialects import (
 )
 from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
-from cpct.readers.trajectories.column_names import AXES, names_positions, roles_by_name
+from cpct.readers.trajectories.column_names import (
+    AXES,
+    Roles,
+    centreline_roles,
+    names_positions,
+    roles_by_name,
+)
 from cpct.readers.trajectories.formats.table_roles import by_their_numbers, say_which
 from cpct.readers.trajectories.rows import Layout
 from cpct.readers.trajectories.snapshot import Request
@@ -81,7 +87,7 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
     rows = [table.dialect.row(line.rstrip()) for line in top[table.first :] if is_content(line)]
     _check_the_lines(top, table, name, request)
     if any(names) or given:
-        roles = roles_by_name(names, request.wants_axes)
+        roles = roles_of(names, request)
         if "id" in roles and not all(roles["id"] in filled(row) for row in rows if len(row) == len(rows[0])):
             del roles["id"]
         roles = columns.with_assigned(roles, names, request, name)
@@ -90,6 +96,12 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
         roles = by_their_numbers(rows, len(names), name, request)
     layout = columns.layout_of(names, roles, request, name, dialect=table.dialect, may_have_gaps=True)
     return layout, table.first
+
+
+def roles_of(names: list[str], request: Request) -> Roles:
+    """Find from a table's headings which column holds each quantity, also those of centrelines if they count."""
+    of_centrelines = centreline_roles(names, request.settings.unit == "fibre") if request.wants_fibres else {}
+    return roles_by_name(names, request.wants_axes or bool(of_centrelines)) | of_centrelines
 
 
 def _check_the_lines(top: list[str], table: _Table, name: str, request: Request) -> None:

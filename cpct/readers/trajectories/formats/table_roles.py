@@ -13,7 +13,7 @@ from cpct.errors import InputError, Remark
 from cpct.readers.text.columns import fitting
 from cpct.readers.text.dialects import Row, filled
 from cpct.readers.text.headings import bare
-from cpct.readers.trajectories.column_names import AXES, NAMES, Roles, siblings
+from cpct.readers.trajectories.column_names import AXES, FIBRE, NAMES, Roles, siblings
 from cpct.readers.trajectories.snapshot import Request
 
 # A column may number the frames if it has fewer stretches of equal values than this share of its rows.
@@ -86,6 +86,13 @@ def _doubts_about_frames(
                 f"The frames were taken from the column '{names[roles['frame']]}', not from '{others[0]}'. {_REMEDY}",
             )
         return
+    # Among fibres that follow each other, a column that changes is a property of each, such as its length.
+    fibres = (
+        [label for label, _ in itertools.groupby(row[roles[FIBRE] :][:1] for row in rows)]
+        if FIBRE in roles
+        else []
+    )
+    are_in_turn = 1 < len(fibres) == len({tuple(label) for label in fibres})
     for index in unused:
         cells = [row[index] for row in rows if index < len(row)]
         # The frames of a table follow each other: a value stays for a stretch of rows, and never comes back.
@@ -94,7 +101,7 @@ def _doubts_about_frames(
         end = last[index : index + 1]
         is_constant = len(stretches) == 1 and (end == stretches if end else isinstance(cells[0], str))
         is_in_stretches = len(set(stretches)) == len(stretches) and len(stretches) < _STRETCHES * len(cells)
-        if is_in_stretches and not is_constant:
+        if is_in_stretches and not is_constant and not (are_in_turn and len(stretches) > 1):
             yield Remark(
                 "may-be-several-frames",
                 f"All rows were taken for one frame. If the column '{names[index]}' numbers frames, say so with "
