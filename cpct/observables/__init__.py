@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from cpct.clusters.observable import Chosen
     from cpct.config.sections import Config
 
-FOLDERS = ("orientation", "conduction", "scan")  # in the order of their entries in the summary
+FOLDERS = ("orientation", "fibres", "conduction", "scan")  # in the order of their entries in the summary
 
 
 @functools.cache
