@@ -198,6 +198,19 @@ def test_the_remedy_for_folded_fibres_works(cli):
     assert mended["links_per_particle"] == whole["links_per_particle"]
 
 
+def test_a_folded_fibre_is_noticed_among_others_that_leave_the_box():
+    assert "fibres-folded" in read(points_table([*arcs(), *arcs() % 20]), box=[20])[2]
+
+
+def test_a_frame_of_which_nothing_is_kept():
+    for header, tails in (("x,y", BENT), ("x1,y1,x2,y2", [(0, 0, 3, 4), (3, 6, 3, 4)])):
+        rows = [(frame, 1, kind, *tail) for frame, kind in enumerate("ABA") for tail in tails]
+        keys = {"file": table(f"frame,fibre,type,{header}", rows), "types": ["A"], "box": [20]}
+        config = {"system": {"d": 1}, "trajectory": keys, "output": {"formats": ["network"]}}
+        summary = cpct.analyze(config).summary
+        assert (summary["fibres"], summary["fibre_length"]) == pytest.approx((2 / 3, 7))
+
+
 def test_a_run_is_repeated_by_its_config(cli):
     assert cli("analyze", points_table(arcs()), "--d", 1, "--periodic", "no", "-o", "first").code == 0
     assert cli("analyze", "first/run.toml", "-o", "second").code == 0

@@ -51,12 +51,6 @@ class CoreReader:
                 "shape.persistence_length and shape.pieces are not used: each row of the frames is a straight rod. "
                 'Bent fibres need a column `fibre`, or molecules and trajectory.unit = "fibre".',
             )
-        if any(shape.kind == "aggregate" for shape in self._shapes):
-            remarks.note(
-                "unused-key",
-                "The aggregates of the config's shape are not used: each row of the frames is a sphere, and the "
-                "molecules of the file are the aggregates.",
-            )
 
     def cores(self, snapshot: Snapshot, kinds: Array | None) -> Cores | None:
         """Build the centre point of each sphere, the segment of each rod and the disc of each platelet in one frame.

@@ -59,6 +59,12 @@ def _are_fibres(snapshot: Snapshot, request: Request) -> bool:
     """
     assert snapshot.fibres is not None
     remarks = request.remarks
+    if snapshot.parents is not None:
+        remarks.note(
+            "rows-read-as-fibres",
+            "The rows are the points of trees, whose lines between branch points and ends are the fibres. With "
+            'trajectory.unit = "particle" (--unit particle), each row is a sphere.',
+        )
     if not (column := snapshot.fibre_column):
         return True
     if np.diff(snapshot.fibres).all() and np.diff(np.sort(snapshot.fibres)).all():

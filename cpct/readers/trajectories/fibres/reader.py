@@ -231,9 +231,9 @@ class FibreReader:
                 )
             self._say(
                 "fibres-folded",
-                f"{snapshot.place}: {folded:,} of the fibres jump by over half the box, and no point lies outside it. "
-                f"If they were folded (wrapped) into the box, the result is wrong: {remedy}. If the sample has edges, "
-                "set trajectory.periodic = false (--periodic no).",
+                f"{snapshot.place}: {folded:,} of the fibres jump by over half the box. If they were folded (wrapped) "
+                f"into it, the result is wrong: {remedy}. If the sample has edges, set "
+                "trajectory.periodic = false (--periodic no).",
                 is_a_warning=True,
             )
         if snapshot.fibre_column and doubts.zigzags(frame):
