@@ -124,8 +124,7 @@ def test_a_psf_without_segments_or_residue_names():
     Path("psf").write_text(f"PSF\n\n      12 !NATOM\n{atoms}\n       0 !NBOND: bonds\n")
     content = "12\nbox = 30\n" + rows(POINTS[0], "X {0} {1} {2}")
     assert (
-        len(set(opened(content, topology="psf", unit="molecule", types=("C1",)).opening[0].frame.bodies))
-        == 4
+        len(set(opened(content, topology="psf", unit="molecule", types=("C1",)).opening[0].frame.bodies)) == 4
     )
 
 

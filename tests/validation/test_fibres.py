@@ -110,6 +110,13 @@ def test_straight_fibres_in_pieces_are_the_whole_rods(dimension, count, d, perio
     )
     assert "fibres" not in whole
     assert whole["conductivity_x"] > 0
-    for name in ("particles", "density", "eta", "links_per_particle", "mean_cluster_size", "conductivity_x"):
+    for name in (
+        "particles",
+        "density",
+        "eta",
+        "links_per_particle",
+        "percolation_strength",
+        "conductivity_x",
+    ):
         assert cut[name] == pytest.approx(whole[name], rel=1e-6), name
     assert (cut["straightness"], cut["persistence_length"]) == (pytest.approx(1), None)
