@@ -14,6 +14,7 @@ from cpct.config.document import load_document
 from cpct.drawing.style import draw, panels, save, styled
 from cpct.results.plot.curves import draw_curve
 from cpct.results.plot.labels import symbol
+from cpct.results.plot.view import draw_clusters
 
 ROOT = Path(__file__).parents[1]
 
@@ -171,6 +172,54 @@ def polydisperse() -> None:
     write("polydisperse", figure, symbol("sizes.cv"))
 
 
+def _slab(result: cpct.Result, depth: float) -> dict[str, Any]:
+    """The cores in a slab of a simulation's last frame, as a flat frame that is seen from above."""
+    arrays = {name: values for name, values in result._arrays.items() if name.startswith("frame_")}
+    positions, box = arrays["frame_positions"], arrays.pop("frame_box")
+    inside = (np.abs(positions[:, 2] - box[2, 2] / 2) < depth / 2) & (
+        (positions > 0) & (positions < box[0, 0])
+    ).all(1)
+    arrays = {name: values[inside] for name, values in arrays.items() if len(values) == len(positions)}
+    return arrays | {"frame_positions": positions[inside, :2], "frame_box": box[[0, 1, 3], :2]}
+
+
+def real_fillers() -> None:
+    """How bending, flocs and grains move the threshold of one rod, each above a view of its last sample."""
+    length, side, depth = 20.0, 240.0, 16.0
+    rod = {"kind": "rod", "length": length}
+    base = {"system": {"dimension": 3, "d": 1.0}, "potential": {"kind": "ideal"}, "shape": rod}
+    precise = {"simulation": {"seed": 1, "precision": 0.02}}
+    flocs = {"kind": "flocs", "diameter": 50.0, "volume_fraction": 0.06}
+    series = {
+        "length over persistence length": {
+            bends: {"shape": rod | {"persistence_length": length / bends}} for bends in (1, 2, 4, 6)
+        },
+        "share of the rods in flocs": {
+            share: {"mixing": flocs | {"share": share}} for share in (0.3, 0.6, 0.8, 1.0)
+        },
+        "share of the volume in grains": {
+            fraction: {"mixing": {"kind": "grains", "diameter": 60.0, "fraction": fraction}}
+            for fraction in (0.15, 0.3, 0.45, 0.6)
+        },
+    }
+    plain = cpct.threshold(base | precise).summary
+    figure, grid = panels(6, columns=3, share_x=False)
+    for index, (label, points) in enumerate(series.items()):
+        found = [plain, *(cpct.threshold(base | precise | changes).summary for changes in points.values())]
+        y, error = (
+            100 * np.array([each[f"volume_fraction_c{end}"] for each in found]) for end in ("", "_err")
+        )
+        print(label, y.round(2), error.round(2))
+        draw(grid[index], np.array([0, *points]), y, error, index, sampled=True, ls="-", lw=0.8)
+        grid[index].set(xlabel=label, ylabel="critical loading (% by volume)", ylim=(0, 4.8))
+        density = 1.1 * found[-1]["density_c"]
+        sample = base | [*points.values()][-1] | {"output": {"formats": ["npz", "xyz"]}}
+        sample["system"] = base["system"] | {"density": density}
+        sample["simulation"] = {"seed": 1, "particles": round(density * side**3), "sweeps": 16}
+        draw_clusters(grid[3 + index], _slab(cpct.simulate(sample), depth))
+    write("real-fillers", figure, "")
+
+
 def front_page() -> None:
     """The README's, as its commands draw them."""
     configs, seeded = ROOT / "configs", ("--set", "simulation.seed=1")
@@ -195,4 +244,5 @@ if __name__ == "__main__":
         for group in (closed_form_systems, inverse_square, lennard_jones, long_ranged, three_dimensions):
             group()
         polydisperse()
+        real_fillers()
     front_page()

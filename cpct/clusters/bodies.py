@@ -11,11 +11,12 @@ from cpct.clusters.cells import Cells, Links, image_codes
 from cpct.model.frame import SEGMENT, Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
-from cpct.numerics.vectors import length, minus, vector_at
+from cpct.numerics.packing import PACKED_BITS
+from cpct.numerics.vectors import length, minus, plus, vector_at
 
 # Unit vectors that differ by less than √2 make an acute angle. While all directions along a stretch of a fibre do,
 # the distance of two of its points grows with the length between them, so it cannot touch itself there.
-_ACUTE = 1.41
+ACUTE = 1.41
 
 
 class Bodies(NamedTuple):
@@ -56,20 +57,38 @@ def bodies_of(frame: Frame, cells: Cells) -> Bodies | None:
     box = frame.box
     count = len(frame.bodies)
     loops = np.empty((0, 1 + box.dimension), np.int64) if frame.loops is None else frame.loops
-    numbers = frame.bodies[cells.order]
-    firsts = np.full(max(numbers.max(initial=0), loops[:, 0].max(initial=0)) + 1, count, np.int32)
-    np.minimum.at(firsts, numbers, np.arange(count, dtype=np.int32))
-    heads = firsts[numbers]
-    # The frame holds each body in one piece, and the cells have wrapped it into the box.
-    moved = frame.positions.take(cells.order, axis=0) - box.origin - cells.points[:, : box.dimension]
-    codes = image_codes(moved @ box.inverse)
+    firsts = np.full(max(frame.bodies.max(initial=0), loops[:, 0].max(initial=0)) + 1, count, np.int32)
+    heads, images = np.empty(count, np.int32), np.empty(count, np.int64)
+    positions = np.ascontiguousarray(frame.positions, float)
+    _find_heads(frame.bodies, positions, box.in_three_dimensions[1], cells, firsts, heads, images)
     loops = loops[firsts[loops[:, 0]] < count]
     endless = firsts[loops[:, 0]]
     to_themselves = Links(endless, endless, np.zeros(len(loops)), image_codes(loops[:, 1:]))
     arcs, turns = np.zeros((2, count if frame.has_fibres else 0))
     if frame.has_fibres and frame.cores:
         _follow_fibres(frame.bodies, *frame.cores, arcs, turns)
-    return Bodies(heads, codes - codes[heads], to_themselves, arcs, turns)
+    return Bodies(heads, images, to_themselves, arcs, turns)
+
+
+@kernel
+def _find_heads(
+    numbers: Array, positions: Array, inverse: Array, cells: Cells, firsts: Array, heads: Array, images: Array
+) -> None:
+    """Fill in the `heads` and the `images` of `Bodies`, and in `firsts` the head of each body by its number.
+
+    `firsts` starts above every point. The frame's `positions` hold each body in one piece, while the cells have wrapped
+    it into the box, whose edges have this `inverse`.
+    """
+    for point in range(len(heads)):
+        row = cells.order[point]
+        head = firsts[numbers[row]] = min(firsts[numbers[row]], point)
+        x = y = z = 0.0  # the boxes by which the point was wrapped, beyond those of its head
+        for axis in range(positions.shape[1]):
+            moved = positions[row, axis] - positions[cells.order[head], axis]
+            moved -= cells.points[point, axis] - cells.points[head, axis]
+            x, y, z = plus((x, y, z), moved, vector_at(inverse, axis))
+        heads[point] = head
+        images[point] = round(x) + (round(y) << PACKED_BITS) + (round(z) << 2 * PACKED_BITS)
 
 
 @kernel
@@ -90,7 +109,7 @@ def are_near_along(turns: Array, first: int, second: int) -> bool:
     That is so for successive pieces, and for those between which it turns by less than a right angle. It takes arrays
     of rows too.
     """
-    return (np.abs(first - second) <= 1) | (np.abs(turns[first] - turns[second]) < _ACUTE)
+    return (np.abs(first - second) <= 1) | (np.abs(turns[first] - turns[second]) < ACUTE)
 
 
 def without_inner_links(batch: Links, bodies: Bodies, rows: Array) -> Links:

@@ -12,20 +12,22 @@ import numpy as np
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
 
-# The default number of pieces is this factor times the square root of length/l_p, plus the next times length/l_p.
-_PIECES_PER_ROOT = 3.0
-_PIECES_PER_PERSISTENCE = 2.0
+# With n pieces, a fibre of x persistence lengths has a threshold below the smooth one's by about (a·x + b·x²)/n². These
+# are a and b by the dimension. They cover the measured shifts of fibres whose l_p is no less than their thickness.
+_COARSENESS = {2: (0.15, 0.055), 3: (0.06, 0.036)}
+_ALLOWED = 0.0075  # of that shift, by default; it leaves a margin to the 1% that is promised
 # The values of κ between which its mean cosine is tabulated. Beyond them, κ times the length of a piece is constant
 # for stiff fibres, and the directions are as good as independent for floppy ones.
 _STIFFNESSES = np.geomspace(1e-6, 1e7, 4000)
 _STIFF = 1e-2  # below this length/l_p, a series gives the radius of gyration, since the closed form cancels
 
 
-def pieces_of(shape: Shape) -> int:
+def pieces_of(shape: Shape, dimension: int) -> int:
     """The number of pieces in a fibre of the mean length: shape.pieces, or enough for a smooth fibre's threshold."""
     assert shape.length and shape.persistence_length
-    bends = shape.length / shape.persistence_length
-    return shape.pieces or math.ceil(_PIECES_PER_ROOT * math.sqrt(bends) + _PIECES_PER_PERSISTENCE * bends)
+    x = shape.length / shape.persistence_length
+    a, b = _COARSENESS[dimension]
+    return shape.pieces or math.ceil(math.sqrt((a * x + b * x**2) / _ALLOWED))
 
 
 def compactness(shape: Shape) -> float:

@@ -136,7 +136,8 @@ class Cores(NamedTuple):
 
     def taken(self, rows: Array) -> "Cores":
         """The cores that these indices, or this mask, select."""
-        return Cores(*(column[rows] for column in self))
+        indices = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Cores(*(column.take(indices, axis=0) for column in self))
 
     def reaches(self, direction: Array) -> Array:
         """How far each core extends from its centre along the unit vector `direction`."""

@@ -66,10 +66,9 @@ class Mixture:
             counts[kind] = aggregates.sizes()[0].mean()
         return counts
 
-    @property
-    def cores_per_particle(self) -> float:
+    def cores_per_particle(self, dimension: int) -> float:
         """The mean number of cores in a particle: the pieces of a fibre, the spheres of an aggregate, or else 1."""
-        pieces = [pieces_of(shape) if shape.is_bent else 1 for shape in self.shapes] or 1
+        pieces = [pieces_of(shape, dimension) if shape.is_bent else 1 for shape in self.shapes] or 1
         return float(self.fractions @ (self.primaries * pieces))
 
     @functools.cached_property

@@ -99,8 +99,14 @@ def _about_the_pieces(problem: Problem) -> list[Remark]:
     return [
         Remark(
             "pieces-chosen",
-            f"shape.pieces is not given; a fibre of the mean length gets {pieces}, which puts a threshold within 1% of "
-            "the smooth fibre's.",
+            f"shape.pieces is not given; a fibre of the mean length gets {pieces}, which puts a threshold within "
+            "about 1% of the smooth fibre's.",
         )
-        for pieces in sorted({pieces_of(shape) for shape in shapes if shape.is_bent and not shape.pieces})
+        for pieces in sorted(
+            {
+                pieces_of(shape, problem.state.dimension)
+                for shape in shapes
+                if shape.is_bent and not shape.pieces
+            }
+        )
     ]

@@ -233,7 +233,7 @@ def _check_cores(fluid: Fluid, particles: int) -> None:
     """Refuse a box of so many fibres or aggregates, if their pieces and spheres are past the limit."""
     if fluid.mixture.has_bodies:
         limits.CORES.check(
-            particles * fluid.mixture.cores_per_particle,
+            particles * fluid.cores_per_particle,
             f"A box of {particles:,} particles",
             "Lower simulation.particles, shape.pieces or shape.primaries, and check the unit of "
             "shape.persistence_length.",

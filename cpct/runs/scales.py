@@ -30,7 +30,7 @@ def check_scales(problem: Problem, fluid: Fluid) -> None:
         return
     asked = problem.config.simulation.particles
     needed = fluid.fewest_for_mixing()
-    is_affordable = needed * fluid.mixture.cores_per_particle <= MOST_CORES_FOR_ROOM
+    is_affordable = needed * fluid.cores_per_particle <= MOST_CORES_FOR_ROOM
     name = "flocs" if placement.floc_share else "grains"
     if asked < fluid.fewest_for_mixing(_FEWEST_LINKS_ACROSS) if asked else not is_affordable:
         amount = f"{float(f'{needed:.2g}'):,.0f}" if needed < 1e15 else "over 10^15"

@@ -32,7 +32,7 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Se
         extra_links = sum(each.observable.cost(fluid.links_under).extra_links for each in chosen)
         affordable = int(_MOST_EXTRA_LINKS / max(extra_links, 1))
         usual = max(min(_IDEAL_POINTS // (sweeps or 1), _MOST_IDEAL_PARTICLES, affordable), usual)
-        usual = max(int(usual / (fluid.mixture.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
+        usual = max(int(usual / (fluid.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
     roomy = (2.05 * max(r_max, state.d) / (state.spacing * fluid.stretch.min())) ** state.dimension
     count = max(
         usual,

@@ -211,6 +211,10 @@ class Fluid:
         return int(min(_SEPARATION_SHARE * self.settling_sweeps, _LONGEST_SEPARATION)) if self.shapes else 0
 
     @property
+    def cores_per_particle(self) -> float:
+        return self.mixture.cores_per_particle(self.state.dimension)
+
+    @property
     def search_cost(self) -> float:
         """The estimated extra CPU time, in nanoseconds, of finding the linked neighbours of one particle with a shape.
 
@@ -219,7 +223,7 @@ class Fluid:
         if not self.shapes:
             return 0.0
         per_core = _SEARCH_COST_PER_CORE[any(shape.form for shape in self.shapes)]
-        further_cores = self.mixture.cores_per_particle - 1
+        further_cores = self.cores_per_particle - 1
         return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length + per_core * further_cores
 
     @property
@@ -361,7 +365,7 @@ class Fluid:
         connectivity range, and holds several particles of its rarest species. It is 0 for well mixed spheres of one
         kind.
         """
-        affordable = min(_MOST_FOR_ROOM, MOST_CORES_FOR_ROOM / self.mixture.cores_per_particle)
+        affordable = min(_MOST_FOR_ROOM, MOST_CORES_FOR_ROOM / self.cores_per_particle)
         fewest = max(
             min(self.fewest_for_shapes(links_across), affordable), self.fewest_for_mixing(links_across)
         )

@@ -12,6 +12,7 @@ GROUPS = (
     "liquid",
     "loading",
     "shapes",
+    "bodies",
     "clusters",
     "conduction",
     "trajectory",

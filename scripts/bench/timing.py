@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import os
 import subprocess
 import sys
 import time
@@ -27,6 +28,14 @@ def peak_memory(action: Callable[[], object]) -> int:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def megabytes(arguments: list[str]) -> float:
+    """The most memory that the process held."""
+    process = subprocess.Popen(arguments, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    return usage.ru_maxrss / 1024
 
 
 def command(*arguments: str) -> Callable[[], object]:

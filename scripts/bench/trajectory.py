@@ -11,7 +11,7 @@ import tempfile
 
 import numpy as np
 
-from scripts.bench.timing import CPCT, best_times, command, report
+from scripts.bench.timing import CPCT, best_times, command, megabytes, report
 
 FRAMES, PARTICLES, DENSITY = 40, 100_000, 0.55
 STREAMED_FRAMES, STREAMED_PARTICLES = 40, 20_000
@@ -72,14 +72,6 @@ def write_dump() -> None:
 
 def analyze(reach: str, parts: int = 1) -> list[str]:
     return [CPCT, "analyze", *["dump"] * parts, "--d", "1", "--set", f"grid.r_max={reach}", "--quiet"]
-
-
-def megabytes(arguments: list[str]) -> float:
-    """The most memory that the process held."""
-    process = subprocess.Popen(arguments, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return usage.ru_maxrss / 1024
 
 
 def write_text(form: str, frames: int) -> None:

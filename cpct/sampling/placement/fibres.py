@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpct.clusters.bodies import are_near_along
+from cpct.clusters.bodies import ACUTE
 from cpct.clusters.cores import Core, distance, may_be_within
 from cpct.errors import InputError
 from cpct.model.alignment import leaning
@@ -12,13 +12,13 @@ from cpct.model.fibres import pieces_of, stiffness_for
 from cpct.model.frame import SEGMENT, Cores
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
+from cpct.numerics.compiled import inlined, kernel
 from cpct.numerics.vectors import Vector, added, dot, length, minus, plus, store, times, unit, vector_at
 from cpct.sampling.placement.turning import random_direction, random_normal
 from cpct.sampling.space.random_numbers import seed_from, uniform
 
-# A hard fibre cannot turn back within so many thicknesses along it. Pieces with less between them are close only
-# because they follow each other.
+# Points of a hard fibre that lie fewer than so many thicknesses apart along it are close only because they follow each
+# other. The tightest turn of a tube takes π/2.
 _TIGHTEST_TURN = 2.0
 _MOST_DRAWS = 20_000  # of one hard fibre, after which it counts as too curly to avoid itself
 
@@ -33,7 +33,7 @@ def draw_fibres(
     """
     assert shape.length and shape.persistence_length
     factors = shape.spread.quantiles(rng.random(count)) if shape.cv else np.ones(count)
-    pieces = np.maximum(np.rint(pieces_of(shape) * factors), 1).astype(np.int64)
+    pieces = np.maximum(np.rint(pieces_of(shape, dimension) * factors), 1).astype(np.int64)
     steps = shape.length * factors / pieces
     stiffnesses = stiffness_for(steps / shape.persistence_length, dimension)
     ends = leaning(shape.alignment, dimension).draw(count, rng)
@@ -157,15 +157,34 @@ def _overlaps_itself(middles: Array, axes: Array, step: float, hard_diameter: fl
     turns[0] = 0.0
     for last in range(1, len(axes)):
         turns[last] = turns[last - 1] + length(minus(vector_at(axes, last), vector_at(axes, last - 1)))
-        piece = Core(float(SEGMENT), vector_at(axes, last), step / 2)
-        for earlier in range(last - 1 - int(_TIGHTEST_TURN * hard_diameter / step)):
-            if are_near_along(turns, earlier, last):
+        for earlier in range(last):
+            if turns[last] - turns[earlier] < ACUTE:
                 break
-            other = Core(float(SEGMENT), vector_at(axes, earlier), step / 2)
-            apart = minus(vector_at(middles, earlier), vector_at(middles, last))
-            if (
-                may_be_within(piece, other, apart, hard_diameter)
-                and distance(piece, other, apart, 0.0, math.inf) < hard_diameter
+            apart = minus(vector_at(middles, last), vector_at(middles, earlier))
+            too_near = _TIGHTEST_TURN * hard_diameter - (last - earlier - 1) * step
+            if _overlap(
+                vector_at(axes, earlier), vector_at(axes, last), apart, step, too_near, hard_diameter
             ):
                 return True
+    return False
+
+
+@inlined
+def _overlap(
+    first: Vector, second: Vector, apart: Vector, step: float, too_near: float, hard_diameter: float
+) -> bool:
+    """Whether two pieces of one fibre, with these directions and the length `step`, are closer than its hard diameter.
+
+    If `too_near` is above 0, so much of their length does not count, since it lies too near along the fibre. It is cut
+    from the end of the first, from the start of the second, and from both in halves.
+    """
+    for share in range(3 if too_near > 0 else 1):
+        cut_first = max(too_near, 0.0) * share / 2
+        cut_second = max(too_near, 0.0) - cut_first
+        a = Core(float(SEGMENT), first, (step - cut_first) / 2)
+        b = Core(float(SEGMENT), second, (step - cut_second) / 2)
+        between = plus(plus(apart, cut_second / 2, second), cut_first / 2, first)
+        may_overlap = min(a.extent, b.extent) >= 0 and may_be_within(a, b, between, hard_diameter)
+        if may_overlap and distance(a, b, between, 0.0, math.inf) < hard_diameter:
+            return True
     return False

@@ -66,7 +66,7 @@ def default_particles(fluid: Fluid) -> int:
     usual = _CHEAP_PARTICLES if fluid.move_cost < _CHEAP else _COSTLY_PARTICLES
     if fluid.is_placed:
         usual = _IDEAL_SHAPES if fluid.shapes else _IDEAL_PARTICLES
-        usual = max(int(usual / (fluid.mixture.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
+        usual = max(int(usual / (fluid.cores_per_particle * fluid.tries)), _FEWEST_COSTLY)
     return max(usual, _SIZE_RATIO * _smallest_box(fluid) + 3)
 
 
