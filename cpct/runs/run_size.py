@@ -76,9 +76,7 @@ def bulk(problem: Problem) -> Problem:
     problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
     state = problem.state
     settings = problem.config.simulation
-    fluid = fluid_of(problem)
-    check_box(problem, fluid)
-    fluid = tried(fluid)
+    fluid = tried_fluid_of(problem)
     size = problem.mixture.size or state.d
     r_max = max(_REACH_IN_SIZES[state.dimension] * size, _REACH_IN_RANGES[state.dimension] * state.d)
     r_max = max(r_max, min(_PAST_THE_LONGEST * problem.mixture.rule.furthest(state.d), 2 * r_max))
@@ -143,7 +141,7 @@ def threshold(problem: Problem) -> Problem:
     They are the seed, the potential's cutoff, and the numbers of particles and of Monte Carlo sweeps.
     """
     problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
-    particles, sweeps = threshold_size(problem, fluid_of(problem))
+    particles, sweeps = threshold_size(problem, tried_fluid_of(problem))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 
 
@@ -209,7 +207,6 @@ def threshold_size(problem: Problem, fluid: Fluid, seconds: float = THRESHOLD_SE
     """
     settings = problem.config.simulation
     check_box(problem, fluid)
-    fluid = tried(fluid)
     particles = settings.particles or threshold_sampling.default_particles(fluid)
     _check_particles(particles)
     room.check_counts(fluid, particles)
@@ -256,6 +253,13 @@ def neighbor_count(problem: Problem) -> int | None:
 def fluid_of(problem: Problem) -> Fluid:
     """The problem's mixture and state, as the `Fluid` that a simulation samples."""
     return Fluid(problem.mixture, problem.state, neighbor_count(problem), placement_of(problem))
+
+
+def tried_fluid_of(problem: Problem) -> Fluid:
+    """The problem's `Fluid` with the tries that placing it takes. Raises InputError if no box can hold it."""
+    fluid = fluid_of(problem)
+    check_box(problem, fluid)
+    return tried(fluid)
 
 
 def runner_of(problem: Problem, monitor: Monitor) -> Runner:

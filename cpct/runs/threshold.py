@@ -13,13 +13,15 @@ from cpct.runs.problem import Problem
 
 def sampled(problem: Problem, monitor: Monitor) -> Findings:
     """Find the link range at which a fluid percolates, by simulating its potentials in boxes of several sizes."""
-    from cpct.runs.run_size import fluid_of, runner_of
+    from cpct.runs.run_size import runner_of, tried_fluid_of
     from cpct.sampling.thresholds.boxes import find_threshold
 
     settings = problem.config.simulation
     assert settings.particles and settings.sweeps
     runner = runner_of(problem, monitor)
-    return find_threshold(fluid_of(problem), settings.particles, settings.sweeps, settings.precision, runner)
+    return find_threshold(
+        tried_fluid_of(problem), settings.particles, settings.sweeps, settings.precision, runner
+    )
 
 
 def from_g(problem: Problem, monitor: Monitor) -> Findings:

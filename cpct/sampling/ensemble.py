@@ -26,7 +26,7 @@ _SWEEPS_PER_STOP_CHECK = 4
 _ORDER_SAMPLES = 8  # of the order parameters, in each stage of the equilibration
 _ROUNDS = 32  # into which a run of a fixed length is cut; progress and drift are recorded once in each
 _MOST_SAMPLES_PER_ROUND = 200  # of each chain, so a long run has more rounds
-_FEWEST_SAMPLES_PER_BLOCK = 8  # before a run that may stop early first looks at its error
+FIRST_LOOK = 8  # the samples in each block before a run that may stop early first looks at its error
 _GROWTH = 0.15  # such a run looks again whenever it has grown by this share
 
 
@@ -250,14 +250,15 @@ class Sampling(Generic[C, S]):
         """The measurements so far: for each Markov chain, a list of their sums over blocks of consecutive samples."""
         return [list(chain.sums) for chain in self._blocks]
 
-    def run(self, enough: Enough[S] | None) -> None:
-        """Take samples in rounds until all are taken or, if `enough` is given, until it returns True."""
+    def run(self, enough: Enough[S] | None, first_look: int = FIRST_LOOK) -> None:
+        """Take samples in rounds until all are taken or, if `enough` is given, until it returns True.
+
+        That is first asked once each block has `first_look` samples.
+        """
         while not self.is_over:
             more = min(math.ceil(self.most / _ROUNDS), _MOST_SAMPLES_PER_ROUND)
             if enough:
-                more = max(
-                    math.ceil(_GROWTH * self.taken), _FEWEST_SAMPLES_PER_BLOCK * self.split - self.taken, 2
-                )
+                more = max(math.ceil(_GROWTH * self.taken), first_look * self.split - self.taken, 2)
             self.run_to(self.taken + self.split * math.ceil(more / self.split))
             if enough and not self.is_over and enough(self.blocks):
                 return

@@ -12,7 +12,7 @@ from scripts.bench.timing import CPCT, best_times, command, megabytes, report
 
 _LENGTH = 100.0  # in thicknesses
 _PERSISTENCE_LENGTHS = (100.0, 25.0, 10.0)
-_HARD_RANGES = (2.0, 1.5, 1.3)  # d, where sigma is 1
+_HARD_RANGES = (2.0, 1.5, 1.3, 1.2)  # d, where sigma is 1
 _POINTS = 30  # of a traced fibre
 _TRACED_DENSITY = 1.6e-4  # twice the threshold
 

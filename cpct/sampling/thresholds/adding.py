@@ -1,6 +1,7 @@
 """The density at which a sample of placed particles wraps around its box, found by adding them until it does."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,18 @@ from cpct.sampling.thresholds.crossings import Crossings
 from cpct.sampling.thresholds.probes import box_size
 from cpct.sampling.walkers import Placed, Walker
 
-# How many particles are drawn for a sample.
-_SPARE = 1.02  # at first, this times the most that a recent sample needed in order to wrap
-_RECALLED = 0.99  # the factor by which that record fades with each sample
-_MORE = 0.15  # the share that is added, again and again, while they do not wrap
+
+class _Appetite(NamedTuple):
+    """How many particles are drawn for a sample."""
+
+    spare: float  # at first, this times the most that a recent sample needed in order to wrap
+    recalled: float  # the factor by which that record fades with each sample
+    more: float  # the share that is added, again and again, while they do not wrap
+
+
+# Ideal particles are quicker to draw than to link again. The last hard ones are the slowest to place.
+_FOR_IDEAL = _Appetite(spare=1.02, recalled=0.99, more=0.15)
+_FOR_HARD = _Appetite(spare=1.0, recalled=0.97, more=0.05)
 # Grains may leave no way through a box. One counts as closed once it has so many times the particles it was sized for.
 _CLOSED = 3.0
 # The pilot box, which finds the threshold roughly.
@@ -42,21 +51,22 @@ def added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
     That function gives the density at which this happens for each axis.
     """
     needed: dict[Walker, float] = {}
+    appetite = _FOR_IDEAL if fluid.is_ideal else _FOR_HARD
 
     def measure(walker: Walker, _: int) -> Crossings:
         assert isinstance(walker, Placed)
-        first = _SPARE * needed.get(walker, walker.particles)
-        filling, counts = _filled_until_it_wraps(walker, first, _CLOSED)
+        first = appetite.spare * needed.get(walker, walker.particles)
+        filling, counts = _filled_until_it_wraps(walker, first, appetite.more, _CLOSED)
         needed[walker] = max(
-            counts.max(where=np.isfinite(counts), initial=1), _RECALLED * needed.get(walker, 0)
+            counts.max(where=np.isfinite(counts), initial=1), appetite.recalled * needed.get(walker, 0)
         )
         return Crossings([_densities(walker, filling, counts)], OrientationSums.of(filling.frame))
 
     return measure
 
 
-def _filled_until_it_wraps(walker: Placed, first: float, closed: float) -> tuple[Filling, Array]:
-    """Make a sample of `first` particles, and add more until clusters wrap around all axes, or that is hopeless.
+def _filled_until_it_wraps(walker: Placed, first: float, more: float, closed: float) -> tuple[Filling, Array]:
+    """Make a sample of `first` particles, and add the share `more` until clusters wrap around all axes.
 
     Returns the sample and, for each axis, the number of particles with which it first wraps; infinite if it never
     does. That is so if no more fit, or if a box with grains has `closed` times the walker's particles.
@@ -69,7 +79,7 @@ def _filled_until_it_wraps(walker: Placed, first: float, closed: float) -> tuple
         counts = wrapping_counts(link(filling.frame, walker.fluid.mixture.rule))
         if np.isfinite(counts).all() or filling.is_jammed or filling.particles > most:
             return filling, counts
-        filling.add_about(math.ceil(_MORE * filling.particles))
+        filling.add_about(math.ceil(more * filling.particles))
 
 
 def _densities(walker: Placed, filling: Filling, counts: Array) -> Array:
@@ -99,12 +109,12 @@ def pilot_density(fluid: Fluid, runner: Runner) -> float:
         crossings = []
         for _ in range(_PILOT_SAMPLES):
             runner.check_stop()
-            filling, counts = _filled_until_it_wraps(walker, first, _CLOSED_PILOT)
+            filling, counts = _filled_until_it_wraps(walker, first, _FOR_IDEAL.more, _CLOSED_PILOT)
             crossings.append(_densities(walker, filling, counts))
             if np.isinf(counts).any():
                 failed = filling
             else:
-                first = counts.max()
+                first = counts.max() if fluid.is_ideal else counts.mean()
             if len(crossings) == _HOPELESS and np.isinf(crossings).all():
                 break
         density = float(np.quantile(crossings, level, method="higher"))

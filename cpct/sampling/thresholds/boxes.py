@@ -23,6 +23,7 @@ from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.ensemble import (
     BLOCKS,
+    FIRST_LOOK,
     Measure,
     Runner,
     Sampling,
@@ -55,6 +56,10 @@ _COSTLY_PARTICLES = 6912  # with other forces
 _CHEAP = 180  # the `Fluid.move_cost` below which a move is cheap
 _ALL_BOXES = 1.5  # the work of all boxes, over that of the largest
 _FEWEST_SAMPLES_PER_BLOCK = 8
+# Placed samples are independent, so fewer tell their error. Where they are slow to make, a run that may stop early
+# takes only as many as fit into this time, but at least so many for each block.
+_SECONDS_TO_THE_FIRST_LOOK = 8.0
+_FEWEST_PLACED_PER_BLOCK = 3
 _ENOUGH_POINTS = 3e7  # in the largest box of a fluid with forces, so many give d_c to about 0.01%
 _CHAINS = {False: 8, True: 4}  # of a run of a fixed length, and of one that stops when it is good enough
 
@@ -87,15 +92,26 @@ def _interval(fluid: Fluid) -> int:
     return 1 if fluid.is_placed else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
 
 
+def _seconds_per_sample(fluid: Fluid, particles: int) -> float:
+    """The time that a typical CPU takes for one sample of the largest box, and for those of the others meanwhile."""
+    work = fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost
+    return _ALL_BOXES * particles * work / 1e9
+
+
+def _first_look(fluid: Fluid, particles: int) -> int:
+    """The samples that each block gets before a run that stops at a precision first looks at its error."""
+    if not fluid.placement:
+        return FIRST_LOOK
+    affordable = int(_SECONDS_TO_THE_FIRST_LOOK / _seconds_per_sample(fluid, particles) / BLOCKS)
+    return min(max(affordable, _FEWEST_PLACED_PER_BLOCK), FIRST_LOOK)
+
+
 def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) -> int:
     """The default number of Monte Carlo sweeps of the largest box, in a simulation of a percolation threshold.
 
     It is `patience` times the number at which all boxes together take `seconds` of a typical CPU.
     """
-    per_sample = (
-        _ALL_BOXES * particles * (fluid.move_cost * _interval(fluid) + _SAMPLE_COST + fluid.search_cost)
-    )
-    samples = seconds * 1e9 / per_sample
+    samples = seconds / _seconds_per_sample(fluid, particles)
     if not fluid.is_placed:
         samples = min(samples, _ENOUGH_POINTS / particles)
     per_block = max(round(patience * samples / BLOCKS), _FEWEST_SAMPLES_PER_BLOCK)
@@ -134,6 +150,7 @@ class Boxes:
         interrupted keeps the boxes that have samples.
         """
         sweeps = whole_sweeps(sweeps, _interval(self.fluid), sweeps_per_pass(self.fluid))
+        first_look = _first_look(self.fluid, self.sizes[-1])
         for size in self.sizes:
             factor = self._factor(size)
             try:
@@ -148,7 +165,7 @@ class Boxes:
                 sampling = Sampling(
                     ensemble, self.measure, factor * sweeps, _interval(self.fluid), f"{size:,} particles"
                 )
-                sampling.run((lambda _: True) if is_adaptive else None)
+                sampling.run((lambda _: True) if is_adaptive else None, first_look)
                 sampling.samples()
             except KeyboardInterrupt:
                 if not self.samplings:
@@ -161,7 +178,7 @@ class Boxes:
                 sampling.run_to(self._factor(size) * largest.taken)
             if largest.is_over or (enough and enough(self)):
                 return
-            largest.run(lambda _: True)
+            largest.run(lambda _: True, first_look)
 
     @property
     def extras(self) -> list[list[Any]]:
