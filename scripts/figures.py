@@ -211,7 +211,7 @@ def real_fillers() -> None:
         )
         print(label, y.round(2), error.round(2))
         draw(grid[index], np.array([0, *points]), y, error, index, sampled=True, ls="-", lw=0.8)
-        grid[index].set(xlabel=label, ylabel="critical loading (% by volume)", ylim=(0, 4.8))
+        grid[index].set(xlabel=label, ylabel="critical loading (% by volume)", ylim=(0, 5.2))
         density = 1.1 * found[-1]["density_c"]
         sample = base | [*points.values()][-1] | {"output": {"formats": ["npz", "xyz"]}}
         sample["system"] = base["system"] | {"density": density}

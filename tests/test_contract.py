@@ -45,7 +45,9 @@ KEYS = {
     "material": "filler_density matrix_density",
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file diameter",
     "species": "name fraction links d shape",
-    "shape": "kind length diameter distribution cv alignment axis",
+    "shape": "kind length diameter distribution cv alignment axis persistence_length pieces primaries "
+    "fractal_dimension prefactor file",
+    "mixing": "kind diameter particles volume_fraction share fraction",
     "pair": "species d",
     "sizes": "distribution cv",
     "conduction": "kind conductance contact decay_length resistance_per_length electrode",

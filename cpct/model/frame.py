@@ -175,9 +175,8 @@ class Frame:
     radii: Array | None = None  # (cores,)
     cores: Cores | None = None  # None if all are points
     ids: Array | None = None  # (cores,): the numbers by which the user knows them
-    has_atoms: bool = (
-        False  # the bodies are molecules, whose atoms count one by one in the density and the curves
-    )
+    # Whether the bodies are molecules, whose atoms count one by one in the density and the curves.
+    has_atoms: bool = False
     # (cores, 2): a number for the start and for the end of each piece of a fibre, or −1. Ends with the same number
     # lie at one point, or at periodic images of it, and are joined without resistance.
     joints: Array | None = None
@@ -186,9 +185,8 @@ class Frame:
     hydrogens: Hydrogens | None = None
     # (bonds, dimension): from each bond's first particle to its second, if the bonds are the links.
     bond_vectors: Array | None = None
-    _particles: list["Frame"] = field(
-        default_factory=list, init=False, repr=False
-    )  # once they have been asked for
+    # What `particles` returns, once it has been asked for.
+    _particles: list["Frame"] = field(default_factory=list, init=False, repr=False)
 
     @property
     def has_bodies(self) -> bool:

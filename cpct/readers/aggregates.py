@@ -65,7 +65,7 @@ def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
             continue
         if not frames:
             _name_the_unused_radii(snapshot, key, remarks)
-        has_molecules |= _has_molecules(snapshot)
+        has_molecules |= snapshot.has_molecules
         aggregates += _of_a_frame(snapshot, molecules)
         frames += 1
         primaries += len(snapshot.positions)
@@ -89,16 +89,6 @@ def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
     return aggregates
 
 
-def _has_molecules(snapshot: Snapshot) -> bool:
-    """Whether a frame has bonds, or several molecule ids, residues or rigid bodies."""
-    return _has_bonds(snapshot) or bool(snapshot.groups and snapshot.groups.are_several)
-
-
-def _has_bonds(snapshot: Snapshot) -> bool:
-    """Whether a frame lists pairs that belong together, as bonds or within rigid bodies."""
-    return any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))
-
-
 def _of_a_frame(snapshot: Snapshot, molecules: Molecules) -> list[Array]:
     """The aggregates of one frame, each in one piece and about its centre of mass, with three columns.
 
@@ -107,8 +97,8 @@ def _of_a_frame(snapshot: Snapshot, molecules: Molecules) -> list[Array]:
     """
     frame, unwrapped = _in_its_box(snapshot)
     box = frame.box
-    is_told = _has_bonds(snapshot) or unwrapped is not None
-    if _has_molecules(snapshot):
+    is_told = snapshot.has_pairs or unwrapped is not None
+    if snapshot.has_molecules:
         unbounded = replace(frame, box=Box(box.vectors, (False,) * box.dimension, box.origin))
         frame = molecules.joined(frame if is_told else unbounded, snapshot, unwrapped)
         if frame.loops is not None:

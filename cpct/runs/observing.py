@@ -9,8 +9,8 @@ from cpct.model.links import LinkRule
 from cpct.numerics import Array
 from cpct.observables import chosen_for
 from cpct.observables.declaration import Setup
+from cpct.runs.particles import diameter_warnings
 from cpct.runs.problem import Problem
-from cpct.runs.species import diameter_warnings
 
 
 def observables_of_a_fluid(problem: Problem) -> tuple[Chosen, ...]:

@@ -10,8 +10,8 @@ from cpct.errors import InputError, Remark
 from cpct.model.fibres import pieces_of
 from cpct.model.mixing import Equilibrium, Flocs, Grains, Placement, Sequential
 from cpct.model.state import eta_per_density
+from cpct.runs.particles import check_hard_or_ideal, needed_thicknesses
 from cpct.runs.problem import Problem
-from cpct.runs.species import check_hard_or_ideal, needed_thicknesses
 
 _NOMINAL = Remark(
     "loading-is-nominal",

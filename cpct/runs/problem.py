@@ -20,7 +20,8 @@ from cpct.model.potentials import Interaction
 from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
-from cpct.runs.species import SIZE_NODES, interaction_of, loading_of, mixture_of, needs_a_mixture
+from cpct.runs.particles import loading_of, mixture_of
+from cpct.runs.species import SIZE_NODES, interaction_of, needs_a_mixture
 
 if TYPE_CHECKING:
     from cpct.ladder.search import Ladder

@@ -19,7 +19,8 @@ from cpct.sampling import room
 from cpct.sampling.box_size import default_particles
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.placement import aggregates
+from cpct.sampling.placement import laws
+from cpct.sampling.placement.aggregate_remarks import remarks_about
 from cpct.sampling.plan import Plan
 from cpct.sampling.thresholds import boxes as threshold_sampling
 from cpct.sampling.trial import check_flocs, tried
@@ -159,8 +160,8 @@ def loading(problem: Problem) -> Problem:
 def _with_aggregates_checked(problem: Problem) -> Problem:
     """Refuse aggregates that cannot be grown, and add the warnings and notes about those that can."""
     for each in problem.mixture.aggregates.values():
-        aggregates.check(each, problem.state.dimension)
-        warnings, notes = aggregates.remarks_about(each, problem.state.dimension)
+        laws.check(each, problem.state.dimension)
+        warnings, notes = remarks_about(each, problem.state.dimension)
         problem = problem.filled({}, warnings, [note for note in notes if note not in problem.notes])
     return problem
 

@@ -12,12 +12,14 @@ from cpct.model.mixing import Placement
 from cpct.model.state import CRITICAL_ETA
 from cpct.runs.problem import Problem
 from cpct.sampling.ensemble import Runner
-from cpct.sampling.fluid import MOST_CORES_FOR_ROOM, Fluid
+from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds.adding import pilot_density
+from cpct.sampling.width import MOST_CORES_FOR_ROOM, fewest_for_mixing, fewest_for_shapes
 
 _FEWEST_LINKS_ACROSS = 6.0  # a box narrower than this, some 3 diameters, shows no sample of flocs or grains
 _MOST_GRAINS = 1_000_000  # in the least box that the particles need; more take seconds for each sample
 _FEWEST_PARTICLES = 1000  # in that box
+_MOST_GRAINS_IF_ASKED = 10_000_000  # in a box whose size simulation.particles sets; they take 2 GB
 
 
 def check_scales(problem: Problem, fluid: Fluid) -> None:
@@ -29,10 +31,11 @@ def check_scales(problem: Problem, fluid: Fluid) -> None:
     if not (placement and placement.diameter):
         return
     asked = problem.config.simulation.particles
-    needed = fluid.fewest_for_mixing()
+    needed = fewest_for_mixing(fluid)
     is_affordable = needed * fluid.cores_per_particle <= MOST_CORES_FOR_ROOM
     name = "flocs" if placement.floc_share else "grains"
-    if asked < fluid.fewest_for_mixing(_FEWEST_LINKS_ACROSS) if asked else not is_affordable:
+    is_enough = asked >= fewest_for_mixing(fluid, _FEWEST_LINKS_ACROSS) if asked else is_affordable
+    if not is_enough:
         amount = f"{float(f'{needed:.2g}'):,.0f}" if needed < 1e15 else "over 10^15"
         fault = f"A box that holds enough {name} of mixing.diameter = {placement.diameter:g} needs {amount} particles"
         if is_affordable:
@@ -43,10 +46,9 @@ def check_scales(problem: Problem, fluid: Fluid) -> None:
                 f"{_limit(problem, fluid, placement)}"
             )
         raise InputError(message, key="mixing.diameter", related_keys=["simulation.particles"])
-    least = asked or max(_FEWEST_PARTICLES, fluid.fewest_for_shapes())
-    if (
-        grains := least / fluid.state.density * placement.grain_density(fluid.state.dimension)
-    ) > _MOST_GRAINS * (10 if asked else 1):
+    least = asked or max(_FEWEST_PARTICLES, fewest_for_shapes(fluid))
+    grains = least / fluid.state.density * placement.grain_density(fluid.state.dimension)
+    if grains > (_MOST_GRAINS_IF_ASKED if asked else _MOST_GRAINS):
         raise InputError(
             f"Grains of mixing.diameter = {placement.diameter:g} are too fine to simulate: a box of {least:,.0f} "
             f"particles holds {grains:.2g} of them. Check its unit. Grains so much smaller than the distance between "

@@ -17,9 +17,10 @@ from cpct.model.state import State
 from cpct.runs.chemistry import check_links
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, Start, choose, varies_the_density_too
+from cpct.runs.particles import diameter_warnings
 from cpct.runs.placement import with_mixing
 from cpct.runs.problem import Problem
-from cpct.runs.species import diameter_warnings, needs_a_mixture
+from cpct.runs.species import needs_a_mixture
 from cpct.runs.unused import unused_keys
 
 _NO_RANGE = "system.d is missing. Add the range below which two particles are linked."

@@ -6,8 +6,9 @@ from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
+from cpct.runs.particles import mixture_of
 from cpct.runs.problem import Problem
-from cpct.runs.species import SIZE_NODES, mixture_of
+from cpct.runs.species import SIZE_NODES
 
 # The largest error at which a mixture's result is still reported, unless a tolerance is given.
 _ROUGHEST = 1e-3

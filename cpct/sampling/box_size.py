@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cpct.clusters.observable import Chosen
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.packing import fcc_count
+from cpct.sampling.width import fewest_for_room
 
 # Particles in each chain, by dimension. Those of 2D and 3D fill a triangular and an fcc lattice.
 _USUAL_PARTICLES = {1: 20_000, 2: 3120, 3: 4000}
@@ -38,6 +39,6 @@ def default_particles(fluid: Fluid, r_max: float, sweeps: int | None, chosen: Se
         usual,
         math.ceil(min(roomy, _ROOMY * usual)),
         fluid.fewest_particles,
-        fluid.fewest_for_room(state.d),
+        fewest_for_room(fluid, state.d),
     )
     return fcc_count(count) if state.dimension == 3 and fluid.packing else count

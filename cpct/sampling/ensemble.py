@@ -26,7 +26,7 @@ _SWEEPS_PER_STOP_CHECK = 4
 _ORDER_SAMPLES = 8  # of the order parameters, in each stage of the equilibration
 _ROUNDS = 32  # into which a run of a fixed length is cut; progress and drift are recorded once in each
 _MOST_SAMPLES_PER_ROUND = 200  # of each chain, so a long run has more rounds
-FIRST_LOOK = 8  # the samples in each block before a run that may stop early first looks at its error
+FIRST_LOOK = 8  # the samples in each block, before a run that may stop early first looks at its error
 _GROWTH = 0.15  # such a run looks again whenever it has grown by this share
 
 

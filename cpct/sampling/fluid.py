@@ -29,31 +29,16 @@ _MIXED_COST = 1.5  # the factor by which a mixture costs more than one species
 # The work of finding the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
 _SEARCH_COST = 250
 _SEARCH_COST_PER_SPACING = 450
-_SEARCH_COST_PER_CORE = {
-    True: 300,
-    False: 130,
-}  # for each further piece of a fibre, and sphere of an aggregate
+_SEARCH_COST_PER_PIECE = 300  # for each further piece of a fibre
+_SEARCH_COST_PER_PRIMARY = 130  # for each further sphere of an aggregate, if there are only spheres
 _TRY_COST = 100  # of one try to place a particle, besides half of the search for its neighbours
 
-# The default box of a mixture.
-_RANGES_ACROSS = 2.5  # its width, in the longest range of any pair
-_OF_EACH_SPECIES = 10  # the fewest particles of its rarest species
-_MOST_FOR_A_RARE_SPECIES = 30_000  # the most particles to which it grows to hold those
+_FLATTEST = 1e-4  # the least ratio of the box's shortest side to its longest
 
-# The default box of rods or platelets. Where their sizes differ, a few large particles make most of the links
-# of a large cluster: they "carry the network" (see `Population.rarity`).
-LINKS_ACROSS = 13.0  # its width, in typical links from centre to centre; that is three lengths of a long rod
-_FEWEST_CARRYING_THE_NETWORK = 250  # the particles of that sort which it holds
-_MOST_FOR_ROOM = 250_000  # more particles would take too long for a default
-MOST_CORES_FOR_ROOM = 1_000_000  # and so would more pieces of fibres, or spheres of aggregates
-_FLATTEST = 1e-4  # the least ratio of its shortest side to its longest
-
-# The default box with flocs or grains. Touching spheres lie 0.45 diameters apart along each axis, and flocs and the
-# pores between grains are taken to link so too. Where they are few, the box may be narrower, by this power of their
-# share.
+# Touching spheres lie 0.45 diameters apart along each axis, and flocs and the pores between grains are taken to link so
+# too. Where they are few, they count for less, by this power of their share.
 _LINK_PER_DIAMETER = 0.45
 _NARROWER_FOR_FEW = 1 / 6
-_FEWEST_FLOCS = 125  # if they hold all particles; that is as many as percolate in a box of the default width
 
 _QUICKEST_SETTLING = 8  # the `settling_sweeps` of hard shapes that hardly meet
 _MOST_CROWDED = 50.0  # caps the exponent of `settling_sweeps`, which are as good as endless by then
@@ -141,7 +126,7 @@ class Fluid:
         return self.mixture.population(self.state.dimension)
 
     @functools.cached_property
-    def _branching(self) -> Branching:
+    def branching(self) -> Branching:
         """Estimates of the network of linked rods or platelets, from the theory of a network without loops.
 
         They are the typical length of a link along each axis, and how rare the (large) particles are that make most
@@ -156,12 +141,10 @@ class Fluid:
     def _steps(self) -> Array:
         """The typical distance between the centres of two linked particles with a shape, along each axis."""
         shaped = (shape for shape in self.mixture.stand_ins if shape.form)
-        return self._branching.steps * max(
-            (compactness(s) if s.is_bent else 1.0 for s in shaped), default=1.0
-        )
+        return self.branching.steps * max((compactness(s) if s.is_bent else 1.0 for s in shaped), default=1.0)
 
     @property
-    def _mixing_step(self) -> float:
+    def mixing_step(self) -> float:
         """The typical distance of two linked flocs, or pores between grains, along one axis; 0 without those."""
         if not (placement := self.placement):
             return 0.0
@@ -177,7 +160,7 @@ class Fluid:
         """
         if not any(shape.alignment for shape in self.shapes):
             return np.ones(self.state.dimension)
-        steps = np.hypot(self._steps, self._mixing_step)
+        steps = np.hypot(self._steps, self.mixing_step)
         steps = np.maximum(steps, _FLATTEST * steps.max())
         return steps / steps.prod() ** (1 / len(steps))
 
@@ -222,41 +205,19 @@ class Fluid:
         """
         if not self.shapes:
             return 0.0
-        per_core = _SEARCH_COST_PER_CORE[any(shape.form for shape in self.shapes)]
+        per_core = (
+            _SEARCH_COST_PER_PIECE if any(shape.form for shape in self.shapes) else _SEARCH_COST_PER_PRIMARY
+        )
         further_cores = self.cores_per_particle - 1
-        return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self._link_length + per_core * further_cores
+        return _SEARCH_COST + _SEARCH_COST_PER_SPACING * self.link_length + per_core * further_cores
 
     @property
-    def _link_length(self) -> float:
+    def link_length(self) -> float:
         """The typical distance between the centres of two linked particles, in units of the mean particle spacing.
 
         It is a geometric mean over the axes.
         """
         return float(self._steps.prod()) ** (1 / self.state.dimension) / self.state.spacing
-
-    def fewest_for_shapes(self, links_across: float = LINKS_ACROSS) -> float:
-        """The fewest particles that a simulation box needs to be large enough for its rods or platelets.
-
-        Such a box is `links_across` times as wide as the typical distance of two linked particles, and holds enough of
-        the large particles that make most links of a large cluster. It is 0 for spheres.
-        """
-        if not self.shapes:
-            return 0.0
-        dimension = self.state.dimension
-        carrying = _FEWEST_CARRYING_THE_NETWORK * (links_across / LINKS_ACROSS) ** dimension
-        return max((links_across * self._link_length) ** dimension, carrying * self._branching.rarity)
-
-    def fewest_for_mixing(self, links_across: float = LINKS_ACROSS) -> float:
-        """The fewest particles that a simulation box needs to hold enough flocs or grains; 0 without those.
-
-        Such a box is `links_across` times as wide as the typical distance of two that are linked.
-        """
-        if not (self.placement and self._mixing_step):
-            return 0.0
-        dimension = self.state.dimension
-        step = math.hypot(self._mixing_step / self.state.spacing, self._link_length if self.shapes else 0.0)
-        in_flocs = _FEWEST_FLOCS * self.placement.floc_particles * self.placement.floc_share
-        return max((links_across * step) ** dimension, in_flocs * (links_across / LINKS_ACROSS) ** dimension)
 
     @property
     def is_placed(self) -> bool:
@@ -357,30 +318,6 @@ class Fluid:
         if self.neighbors:
             return 2 * self.neighbors + 2
         return max(math.floor((2 * self.reaches.max()) ** self.state.dimension) + 1, 4)
-
-    def fewest_for_room(self, d: float, links_across: float = LINKS_ACROSS) -> int:
-        """The fewest particles that a simulation box gets by default, at the connectivity range d.
-
-        Such a box is large enough for the particles' shapes, for flocs or grains, and for a mixture's longest
-        connectivity range, and holds several particles of its rarest species. It is 0 for well mixed spheres of one
-        kind.
-        """
-        affordable = min(_MOST_FOR_ROOM, MOST_CORES_FOR_ROOM / self.cores_per_particle)
-        fewest = max(
-            min(self.fewest_for_shapes(links_across), affordable), self.fewest_for_mixing(links_across)
-        )
-        if self.is_mixed:
-            rarest = _OF_EACH_SPECIES / self.mixture.fractions.min() if self.mixture.names else 0.0
-            fewest = max(fewest, self.fewest_for_ranges(d), min(rarest, _MOST_FOR_A_RARE_SPECIES))
-        return math.ceil(fewest)
-
-    def fewest_for_ranges(self, d: float) -> float:
-        """The fewest particles of a box that is `_RANGES_ACROSS` times as wide as a mixture's longest link.
-
-        That is the longest connectivity range of any pair, at this d. The result is 0 for one kind of particle.
-        """
-        across = _RANGES_ACROSS * self.mixture.rule.furthest(d) / self.state.spacing
-        return across**self.state.dimension if self.is_mixed else 0.0
 
     def half_box(self, particles: int) -> float:
         """Half the shortest side of a simulation box of this many particles, in the length unit of the input.

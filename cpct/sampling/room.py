@@ -8,6 +8,7 @@ import numpy as np
 from cpct.errors import InputError, Remark
 from cpct.numerics import Array
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.width import fewest_for_mixing, fewest_for_ranges
 
 # A box that has to be larger than this is taken only if it is asked for: its start alone takes many minutes.
 _MOST_UNASKED = 10**6
@@ -21,7 +22,7 @@ def check_width(fluid: Fluid, asked: int | None) -> None:
 
     `asked` is simulation.particles, or None. A huge box is allowed if the user asks for it there.
     """
-    for_links = 0.0 if asked else fluid.fewest_for_ranges(fluid.range)
+    for_links = 0.0 if asked else fewest_for_ranges(fluid, fluid.range)
     needed = math.ceil(max(fluid.fewest_particles, for_links))
     if needed <= max(_MOST_UNASKED, asked or 0):
         return
@@ -76,7 +77,7 @@ def count_warnings(fluid: Fluid, particles: int) -> list[Remark]:
 
 def _mixing_warnings(fluid: Fluid, particles: int) -> list[Remark]:
     """A warning if a box of this many particles is too small for its flocs or grains."""
-    if not fluid.placement or particles >= (needed := fluid.fewest_for_mixing()):
+    if not fluid.placement or particles >= (needed := fewest_for_mixing(fluid)):
         return []
     words = (
         f"A box of {particles:,} particles holds too few {'flocs' if fluid.placement.floc_share else 'grains'}, so the "

@@ -15,6 +15,7 @@ from cpct.sampling.placement.fitting import FLOCS, FULLEST_FLOC, MOVED_FLOCS, TR
 from cpct.sampling.placement.jamming import loading_in_words
 from cpct.sampling.placement.supply import Supply
 from cpct.sampling.walkers import Placed, Walker
+from cpct.sampling.width import fewest_for_mixing, fewest_for_shapes
 
 _TRIAL_PARTICLES = 1000
 _LINKS_ACROSS = 6.0  # the least width of the trial's box, in typical links
@@ -27,7 +28,7 @@ def tried(fluid: Fluid) -> Fluid:
     if not fluid.placement:
         return fluid
     particles = max(
-        _TRIAL_PARTICLES, fluid.fewest_for_shapes(_LINKS_ACROSS), fluid.fewest_for_mixing(_LINKS_ACROSS)
+        _TRIAL_PARTICLES, fewest_for_shapes(fluid, _LINKS_ACROSS), fewest_for_mixing(fluid, _LINKS_ACROSS)
     )
     walker = Placed(fluid, math.ceil(particles), np.random.default_rng(0))
     walker.frame()

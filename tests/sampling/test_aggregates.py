@@ -12,7 +12,9 @@ from scipy.spatial.distance import pdist, squareform
 from cpct.errors import InputError
 from cpct.model.aggregates import Aggregates
 from cpct.model.shapes import Shape
-from cpct.sampling.placement.aggregates import Stock, check, remarks_about
+from cpct.sampling.placement.aggregate_remarks import remarks_about
+from cpct.sampling.placement.aggregates import Stock
+from cpct.sampling.placement.laws import check
 
 THICKNESS = 3.0
 # Four spheres at steps of 1 along x, y and z in turn, which is not its own mirror image.

@@ -53,9 +53,8 @@ def bending_of(sums: Array) -> Bending:
     if not (sums[FAR] > 0 and sums[NEAR] > 0 and sums[NEAR_LAG] > 0):
         return Bending(math.nan, 1.0)
     mean = sums[NEAR_LAG] / sums[NEAR]
-    spread = max(
-        sums[NEAR_LAG_SQUARED] / sums[NEAR] / mean**2 - 1, 1e-9
-    )  # v/m², kept from 0 for the division
+    # This is v/m², kept from 0 for the division.
+    spread = max(sums[NEAR_LAG_SQUARED] / sums[NEAR] / mean**2 - 1, 1e-9)
     with np.errstate(over="ignore"):
         rate = float(np.expm1(spread * math.log(sums[NEAR] / sums[FAR])) / (spread * mean))
     x = max(rate * sums[ARC_CUBED] / sums[ARC_SQUARED], 1e-6)  # below that the formula would lose its digits

@@ -53,15 +53,8 @@ _ASSIGNABLE = (
     *_OF_SHAPES,
 )
 _SPELLINGS = {"fiber": FIBRE, "filament": FIBRE} | dict(zip(FIRST_END, AXES, strict=True))  # of some roles
-_WORDS = (
-    "type",
-    "typelabel",
-    "element",
-    "species",
-    "name",
-    "number",
-    FIBRE,
-)  # the roles that are read as text
+# The roles that are read as text.
+_WORDS = ("type", "typelabel", "element", "species", "name", "number", FIBRE)
 _IN_RADIANS = re.compile(r"(?i)rad(ians?)?\W*$")  # the end of the heading of an angle that is not in degrees
 _LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of length
 _WHERE = "where "  # with a column's name after it, the role of a column that trajectory.where selects by

@@ -141,6 +141,16 @@ class Snapshot:
             f"Pass the {argument} as cpct.Frame(..., {argument}=...)." if self.is_from_python else for_a_file
         )
 
+    @property
+    def has_pairs(self) -> bool:
+        """Whether the frame lists pairs that belong together, as bonds or within rigid bodies."""
+        return any(pairs is not None and len(pairs) for pairs in (self.bonds, self.ties))
+
+    @property
+    def has_molecules(self) -> bool:
+        """Whether the frame tells of molecules: by several molecule ids or residues, by bonds or by rigid bodies."""
+        return self.has_pairs or bool(self.groups and self.groups.are_several)
+
     @functools.cached_property
     def order(self) -> Array:
         """The indices of the rows, sorted by the particles' ids; in the file's order if there are no ids."""

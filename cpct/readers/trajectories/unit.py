@@ -49,7 +49,7 @@ def unit_of(config: Config, first: Snapshot, request: Request) -> str:
     if first.fibres is not None and _are_fibres(first, request):
         return "fibre"
     counts_molecules = isinstance(config.chemistry, HydrogenBond) or _has_aggregates(config)
-    return "molecule" if counts_molecules and _has_molecules(first) else "particle"
+    return "molecule" if counts_molecules and first.has_molecules else "particle"
 
 
 def _are_fibres(snapshot: Snapshot, request: Request) -> bool:
@@ -86,9 +86,3 @@ def _are_fibres(snapshot: Snapshot, request: Request) -> bool:
 
 def _has_aggregates(config: Config) -> bool:
     return any(shape.kind == "aggregate" for shape in config.shapes)
-
-
-def _has_molecules(snapshot: Snapshot) -> bool:
-    """Whether the snapshot tells of molecules: by several molecule ids or residues, by bonds or by rigid bodies."""
-    has_groups = snapshot.groups is not None and snapshot.groups.are_several
-    return has_groups or any(pairs is not None and len(pairs) for pairs in (snapshot.bonds, snapshot.ties))

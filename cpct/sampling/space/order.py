@@ -8,6 +8,7 @@ from cpct.errors import Remark
 from cpct.model.frame import DISC, SEGMENT
 from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.width import fewest_for_shapes
 
 _UNASKED = 0.1  # the nematic order beyond that of the field that counts as the particles' own
 _BY_CHANCE = 4.0  # this over √N is the nematic order of N isotropic particles just before they order
@@ -21,7 +22,7 @@ def shape_warnings(fluid: Fluid, particles: int, sums: OrientationSums | None) -
     `particles` is the number in the box. `sums` are the orientations that the run measured, or None if it has no axes.
     """
     warnings = [] if fluid.is_placed or sums is None else _order_warnings(fluid, particles, sums)
-    if particles < (needed := fluid.fewest_for_shapes()):
+    if particles < (needed := fewest_for_shapes(fluid)):
         warnings.append(
             Remark(
                 "box-small-for-shapes",

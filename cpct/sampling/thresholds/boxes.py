@@ -32,7 +32,7 @@ from cpct.sampling.ensemble import (
     rounding_notes,
     whole_sweeps,
 )
-from cpct.sampling.fluid import LINKS_ACROSS, Fluid
+from cpct.sampling.fluid import Fluid
 from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
@@ -42,6 +42,7 @@ from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.thresholds.crossings import Crossings, critical_value, extrapolate
 from cpct.sampling.trial import floc_warnings
 from cpct.sampling.walkers import Walker
+from cpct.sampling.width import LINKS_ACROSS, fewest_for_room
 
 _SAMPLE_COST = 200  # of finding a sample's crossings, per particle, in the unit of `Fluid.move_cost`
 _SIZE_RATIO = 4  # of the particles in one box to those in the next smaller one
@@ -80,7 +81,7 @@ def _smallest_box(fluid: Fluid, links_across: float = LINKS_ACROSS) -> int:
 
     The box is wide enough for the reach of the forces, and for a connectivity range somewhat above the critical one.
     """
-    return max(fluid.fewest_particles, fluid.fewest_for_room(1.2 * fluid.range, links_across))
+    return max(fluid.fewest_particles, fewest_for_room(fluid, 1.2 * fluid.range, links_across))
 
 
 def _interval(fluid: Fluid) -> int:

@@ -18,6 +18,7 @@ from cpct.sampling.space.spheres import USUAL_FLUCTUATION
 from cpct.sampling.starting import walker_maker
 from cpct.sampling.thresholds.crossings import Crossings, critical_value
 from cpct.sampling.walkers import Walker
+from cpct.sampling.width import fewest_for_room
 
 _CHAINS = 2
 _INTERVAL = 8  # sweeps between two samples
@@ -81,7 +82,7 @@ def box_size(fluid: Fluid, usual: int) -> int:
     """
     linking = float(fluid.mixture.fractions @ fluid.mixture.rule.linking)
     enough = math.ceil(usual * min(max(_FEWEST_LINKING / linking, 1), _MOST_ENLARGEMENT))
-    return max(enough, fluid.fewest_particles, fluid.fewest_for_room(fluid.state.d, _LINKS_ACROSS))
+    return max(enough, fluid.fewest_particles, fewest_for_room(fluid, fluid.state.d, _LINKS_ACROSS))
 
 
 class SmallBox:

@@ -18,9 +18,8 @@ class Mesh:
     """Points, cells that list some of the points, and arrays with a number for each point or for each cell."""
 
     points: Array = field(default_factory=lambda: np.empty((0, 3)))
-    connectivity: Array = field(
-        default_factory=lambda: np.empty(0, int)
-    )  # the points of one cell after the other
+    # The points of one cell after the other.
+    connectivity: Array = field(default_factory=lambda: np.empty(0, int))
     sizes: Array = field(default_factory=lambda: np.empty(0, int))  # the number of points of each cell
     types: Array = field(default_factory=lambda: np.empty(0, int))  # of each cell
     point_data: dict[str, Array] = field(default_factory=dict)
