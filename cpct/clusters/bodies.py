@@ -16,7 +16,7 @@ from cpct.numerics.vectors import length, minus, plus, vector_at
 
 # Unit vectors that differ by less than √2 make an acute angle. While all directions along a stretch of a fibre do,
 # the distance of two of its points grows with the length between them, so it cannot touch itself there.
-ACUTE = 1.41
+_ACUTE = 1.41
 
 
 class Bodies(NamedTuple):
@@ -109,7 +109,7 @@ def are_near_along(turns: Array, first: int, second: int) -> bool:
     That is so for successive pieces, and for those between which it turns by less than a right angle. It takes arrays
     of rows too.
     """
-    return (np.abs(first - second) <= 1) | (np.abs(turns[first] - turns[second]) < ACUTE)
+    return (np.abs(first - second) <= 1) | (np.abs(turns[first] - turns[second]) < _ACUTE)
 
 
 def without_inner_links(batch: Links, bodies: Bodies, rows: Array) -> Links:

@@ -25,6 +25,9 @@ from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
+# This direction tells the ends of a fibre apart, whichever it was traced from. No line of a lattice is normal to it.
+_FORWARDS = np.array([1.0, math.e, math.pi])
+
 
 class Contacts(NamedTuple):
     """The contacts of a network, each as a link between the two cores on which it lies."""
@@ -92,13 +95,20 @@ def contacts_of(network: Network, d: float | None = None, rise: float = math.inf
 
 
 def _tiles(network: Network, bodies: Bodies, links: Links) -> _Tiles:
-    """Turn the links between cores so that a fibre comes before any other core, and an earlier fibre before a later."""
-    assert network.frame.cores is not None
+    """Turn the links between cores so that a fibre comes before any other core, and an earlier fibre before a later.
+
+    Of two pieces of one fibre, that comes first which is nearer to the fibre's rear end along `_FORWARDS`.
+    """
+    frame = network.frame
+    whole = frame.particles().cores
+    assert frame.cores and whole
     rows = network.cells.order[np.array([links.first, links.second])].astype(np.int64)
     images = bodies.images_of(links)
     is_one_body = bodies.heads[links.first] == bodies.heads[links.second]
-    is_a_piece = network.frame.cores.forms[rows] == SEGMENT
-    is_turned = np.where(is_one_body & (images != 0), images < 0, rows[0] > rows[1])
+    is_a_piece = frame.cores.forms[rows] == SEGMENT
+    runs_back = whole.axes[np.searchsorted(frame.first_rows(), rows[0], side="right") - 1] @ _FORWARDS < 0
+    is_turned = (rows[0] > rows[1]) != (is_one_body & runs_back)
+    is_turned = np.where(is_one_body & (images != 0), images < 0, is_turned)
     is_turned = np.where(is_a_piece[0] == is_a_piece[1], is_turned, is_a_piece[1])
     signs = np.where(is_turned, -1, 1)
     turned = Links(
@@ -129,11 +139,12 @@ def _passes(network: Network, bodies: Bodies, tiles: _Tiles) -> _Passes:
         )
         passes.append(_Passes(starts[is_next], ends[is_next], _heights(pairs.taken(starts[is_next]), 1)))
 
-        # The tiles beside s = t are not among the links. They lie forwards on the first piece, or back on the second.
-        step = -1 if side else 1
+        # The tiles beside s = t are not among the links. A step towards the other piece may lead to one.
         own = np.flatnonzero(tiles.is_own)
-        own = own[are_near_along(bodies.turns, along[own] + step, across[own])]  # type: ignore[arg-type]
-        passes.append(_Passes(own, np.full_like(own, count), _heights(pairs.taken(own), step)))
+        steps = np.sign(across[own] - along[own])
+        is_beside = are_near_along(bodies.turns, along[own] + steps, across[own])  # type: ignore[arg-type]
+        own = own[is_beside]
+        passes.append(_Passes(own, np.full_like(own, count), _heights(pairs.taken(own), steps[is_beside])))
     if (joints := network.frame.joints) is not None:  # where a ring closes, it only runs on
         first, second = joints[tiles.rows[0], :, None], joints[tiles.rows[1], None]
         closing = np.flatnonzero(tiles.is_own & ((first == second) & (first >= 0)).any(axis=(1, 2)))
@@ -141,7 +152,7 @@ def _passes(network: Network, bodies: Bodies, tiles: _Tiles) -> _Passes:
     return _Passes(*map(np.concatenate, zip(*passes, strict=True)))
 
 
-def _heights(pairs: CorePairs, step: int) -> Array:
+def _heights(pairs: CorePairs, step: Array | int) -> Array:
     """The distance of each second core from the end (`step` 1) or from the start (−1) of the first piece."""
     return pairs.from_places(step * pairs.first.extents).approaches().distances
 

@@ -69,7 +69,7 @@ class Clusters(NamedTuple):
     def gyration(self, roots: Array) -> Array:
         """The squared radius of gyration of each of these clusters, given by the indices of their root particles."""
         points, x, y, z, squares = self.moments.take(roots, axis=1)
-        return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points
+        return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points * (points > 1)
 
     @property
     def numbers(self) -> Array:

@@ -46,7 +46,10 @@ def read_aggregates(path: str, dimension: int | None, key: str) -> tuple[tuple[A
     digest = files.provenance[0].sha256 or checksum(path)
     of_readers = [Remark(each.code, f"{lead_in} {each}") for each in files.cuts + request.remarks.warnings]
     warnings = (*of_readers, *remarks.warnings)
-    return tuple(aggregates), Provenance(path, digest, warnings, (*request.remarks.notes, *remarks.notes))
+    notes = [
+        note for note in request.remarks.notes if note.code != "sizes-from-file"
+    ]  # they are read only to be named
+    return tuple(aggregates), Provenance(path, digest, warnings, (*notes, *remarks.notes))
 
 
 def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:

@@ -54,12 +54,13 @@ def _starting_density(problem: Problem) -> float:
     """
     mixture = problem.mixture
     if placement := placement_of(problem):
-        # The filler connects in the space that the grains leave, or the flocs do as overlapping spheres.
+        # The filler connects in the space that the grains leave, or flocs that are dense enough do as spheres.
         alone = problem.ladder.rough_density() * (1 - placement.grain_fraction)
-        if not placement.floc_share:
-            return alone
         dimension = problem.state.dimension
-        return min(alone, CRITICAL_ETA[dimension] * placement.floc_density(dimension) / placement.floc_share)
+        inside = placement.floc_density(dimension) if placement.floc_share else 0.0
+        return (
+            min(alone, CRITICAL_ETA[dimension] * inside / placement.floc_share) if inside > alone else alone
+        )
     if len(mixture.fractions) == 1 and not problem.interaction.is_ideal and not mixture.shapes:
         try:
             return _estimate(problem.filled({"solver.structure": "blended"})).scalars["density_c"]

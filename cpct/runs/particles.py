@@ -108,16 +108,21 @@ def _thicknesses(config: Config, mixture: Mixture) -> Array:
     return np.where(sizes > 0, sizes, like_ranges)
 
 
+def known_thicknesses(config: Config, mixture: Mixture) -> Array | None:
+    """The thickness of each species; None if some are ideal, and the config leaves their range to be found."""
+    has_ranges = config.system.d is not None or any(entry.d for entry in config.entries)
+    return _thicknesses(config, mixture) if has_ranges or np.diag(mixture.matrix("thickness")).all() else None
+
+
 def needed_thicknesses(config: Config, mixture: Mixture, purpose: str) -> Array:
     """The thickness of each species, or an InputError, which names the `purpose`, if ideal ones are given no d."""
-    has_ranges = config.system.d is not None or any(entry.d for entry in config.entries)
-    if not (has_ranges or np.diag(mixture.matrix("thickness")).all()):
+    if (thicknesses := known_thicknesses(config, mixture)) is None:
         raise InputError(
             f"system.d is missing. Ideal particles are as thick as d, which is needed {purpose}, also where the "
             "critical range is sought. Add it.",
             key="system.d",
         )
-    return _thicknesses(config, mixture)
+    return thicknesses
 
 
 def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:

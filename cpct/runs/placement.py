@@ -10,7 +10,7 @@ from cpct.errors import InputError, Remark
 from cpct.model.fibres import pieces_of
 from cpct.model.mixing import Equilibrium, Flocs, Grains, Placement, Sequential
 from cpct.model.state import eta_per_density
-from cpct.runs.particles import check_hard_or_ideal, needed_thicknesses
+from cpct.runs.particles import check_hard_or_ideal, known_thicknesses, needed_thicknesses
 from cpct.runs.problem import Problem
 
 _NOMINAL = Remark(
@@ -23,6 +23,20 @@ _NOT_IN_EQUILIBRIUM = Remark(
     "The hard particles are added one by one where they fit, and never move. That is not their equilibrium, from "
     "which it differs the more, the denser they are.",
 )
+_CROSSING_THEMSELVES = Remark(
+    "fibres-cross-themselves",
+    "Hard fibres keep clear of each other. One may run through itself, since avoiding that would raise its persistence "
+    "length.",
+)
+_FIXED_THICKNESS = Remark(
+    "thickness-is-fixed",
+    "Only the range of the links was varied: the overlapping particles keep the thickness system.d, as the spheres of "
+    "an aggregate and against grains. With system.d = d_c they would be thicker too, so that is another system, and "
+    "eta_c is not that of the critical loading.",
+)
+# A fibre whose persistence length is below its thickness is a lump in which each piece links to many. It is refused
+# if its pieces are shorter than this share of the thickness.
+_SHORTEST_PIECE_OF_A_LUMP = 1 / 3
 
 
 def with_mixing(problem: Problem) -> Problem:
@@ -41,8 +55,19 @@ def with_mixing(problem: Problem) -> Problem:
         problem = replace(
             problem, config=msgspec.structs.replace(config, mixing=config.mixing or Sequential())
         )
+    _check_bending(problem)
     notes = _about_the_pieces(problem)
-    if placement := placement_of(problem):
+    placement = placement_of(problem)
+    if problem.command == "threshold" and not problem.varies_density:
+        is_ideal = np.diag(mixture.matrix("thickness")) == 0
+        is_used = (
+            is_ideal.any()
+            if placement and placement.grain_fraction
+            else is_ideal[list(mixture.aggregates)].any()
+        )
+        notes += [_FIXED_THICKNESS] * bool(is_used)
+    if placement:
+        notes += [_CROSSING_THEMSELVES] * (is_hard and any(shape.is_bent for shape in mixture.shapes))
         notes += [_NOT_IN_EQUILIBRIUM] * is_hard
         notes += [_NOMINAL] * bool(problem.loading.overlapping > 0 and placement.diameter)
     return problem.filled({}, notes=notes)
@@ -91,6 +116,25 @@ def _in_a_floc(problem: Problem, flocs: Flocs) -> float:
             related_keys=["mixing.diameter"],
         )
     return particles
+
+
+def _check_bending(problem: Problem) -> None:
+    """Refuse finely divided fibres that curl up within their own thickness, whose links would fill the memory."""
+    thicknesses = known_thicknesses(problem.config, problem.mixture)
+    for shape, thickness in zip(
+        problem.mixture.shapes, () if thicknesses is None else thicknesses, strict=False
+    ):
+        if not (shape.length and shape.persistence_length and shape.persistence_length < thickness):
+            continue
+        most = max(math.floor(shape.length / (_SHORTEST_PIECE_OF_A_LUMP * thickness)), 1)
+        if pieces_of(shape, problem.state.dimension) > most:
+            raise InputError(
+                f"With shape.persistence_length = {shape.persistence_length:g}, a fibre curls up within its own "
+                f"thickness, {thickness:g}. Check the unit. For a freely jointed chain, give shape.pieces, at most "
+                f"{most:,}.",
+                key="shape.persistence_length",
+                related_keys=["shape.pieces"],
+            )
 
 
 def _about_the_pieces(problem: Problem) -> list[Remark]:

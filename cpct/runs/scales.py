@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.errors import CpctError, InputError
+from cpct.errors import CpctError, InputError, NoSolutionError
 from cpct.machine.monitor import Monitor
 from cpct.model.loading import loading_in_words
 from cpct.model.mixing import Placement
@@ -16,6 +16,9 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.thresholds.adding import pilot_density
 from cpct.sampling.width import MOST_CORES_FOR_ROOM, fewest_for_mixing, fewest_for_shapes
 
+# Overlapping grains that cover more than this share leave no connected space, by the dimension (Mertens and Moore,
+# Phys. Rev. E 86, 061109; Rintoul, Phys. Rev. E 62, 68).
+_CLOSING = {2: 0.676, 3: 0.970}
 _FEWEST_LINKS_ACROSS = 6.0  # a box narrower than this, some 3 diameters, shows no sample of flocs or grains
 _MOST_GRAINS = 1_000_000  # in the least box that the particles need; more take seconds for each sample
 _FEWEST_PARTICLES = 1000  # in that box
@@ -33,6 +36,18 @@ def check_scales(problem: Problem, fluid: Fluid) -> None:
     asked = problem.config.simulation.particles
     needed = fewest_for_mixing(fluid)
     is_affordable = needed * fluid.cores_per_particle <= MOST_CORES_FOR_ROOM
+    closing = _CLOSING[fluid.state.dimension]
+    # A shell may reach across a thin grain, but the links of overlapping particles cannot.
+    if (
+        problem.varies_density
+        and placement.grain_fraction > closing
+        and (fluid.is_ideal or not is_affordable)
+    ):
+        raise NoSolutionError(
+            f"There is no threshold: grains that cover more than {closing:.1%} of the space close off the pores "
+            "between them. Lower mixing.fraction.",
+            key="mixing.fraction",
+        )
     name = "flocs" if placement.floc_share else "grains"
     is_enough = asked >= fewest_for_mixing(fluid, _FEWEST_LINKS_ACROSS) if asked else is_affordable
     if not is_enough:
@@ -74,9 +89,8 @@ def _limit(problem: Problem, fluid: Fluid, placement: Placement) -> str:
     alone = _threshold_alone(problem, fluid, placement)
     if placement.grain_fraction:
         return (
-            "For such large grains, the threshold is that of the filler alone times the share of space that they "
-            f"leave, {left:g}{_in_numbers(problem, alone * left)}, as long as that space is connected. Remove [mixing] "
-            "to find the former precisely."
+            "For such large grains, the threshold's density is that of the filler alone times the share of space that "
+            f"they leave, {left:g}{_in_numbers(problem, alone * left)}. Remove [mixing] to find the former precisely."
         )
     dimension = fluid.state.dimension
     inside = placement.floc_density(dimension)
@@ -117,7 +131,7 @@ def _in_numbers(problem: Problem, density: float) -> str:
         return ""
     name, share = list(problem.loading.fractions(density).items())[-1]
     measure = loading_in_words(name, problem.state.dimension).removeprefix("loading ")
-    loading = (
-        f"{float(f'{100 * share:.2g}'):g}% {measure} (density {density:.2g})" if share else f"{density:.2g}"
-    )
-    return f": roughly {loading}"
+    if not share:
+        return f": roughly {density:.2g}"
+    nominal = "a nominal " * bool(problem.loading.overlapping)
+    return f": roughly {nominal}{float(f'{100 * share:.2g}'):g}% {measure} (density {density:.2g})"

@@ -171,6 +171,8 @@ UNUSED = (
     Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",
            lambda run: run.config.trajectory or run.shape_may_be_a_template),
     Unused("shape.axis", lambda run: run.shape.kind in ("sphere", "aggregate"), "a sphere has no axis"),
+    Unused("shape.persistence_length shape.pieces", lambda run: run.shape.length == 0,
+           "a rod of no length is a sphere"),
     Unused("shape.pieces", lambda run: not run.shape.persistence_length,
            "a rod is straight unless it has a shape.persistence_length"),
     Unused("shape.axis", lambda run: not run.runs("analyze"),

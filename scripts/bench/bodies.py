@@ -68,7 +68,7 @@ def _traced(count: int) -> list[str]:
     with Path(f"{count}.csv").open("w") as table:
         table.write("fibre,x,y,z\n")
         for first in range(0, count, 1000):  # in parts, since a command's peak memory includes this process's
-            middles = draw_fibres(shape, 1000, 3, 0.0, rng)[1]
+            middles = draw_fibres(shape, 1000, 3, rng)[1]
             points = middles + np.repeat(side * rng.random((1000, 3)), _POINTS, axis=0)
             numbers = np.repeat(first + np.arange(1000), _POINTS)
             np.savetxt(table, np.column_stack([numbers, points]), "%d,%.4f,%.4f,%.4f")

@@ -195,3 +195,10 @@ def test_straight_fibres_have_the_clusters_of_rods():
     assert max(found[0][1]) > 3
     for of_rods, of_fibres in zip(*found, strict=True):
         assert of_fibres == pytest.approx(of_rods, abs=1e-12)
+
+
+def test_a_fibre_that_crosses_itself_twice_in_one_contact_touches_at_one_place_either_way():
+    line = np.array([[1, 5], [14, 5], [14, 9], [9, 9], [9, 5.2], [7, 4.7], [6, 5.2], [6, 9]])
+    forwards, backwards = (points_of(frame_of([way], PLANE), 0.5) for way in (line, line[::-1]))
+    assert len(forwards) == 1
+    assert forwards.tolist() == backwards.tolist()

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import special, stats
 from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist
 
 import cpct
 from cpct.clusters.forest import find_clusters
@@ -49,7 +48,7 @@ def agrees(summary, name, expected, slack=0.0):
 @pytest.mark.parametrize("persistence_length", [0.4, 3.0, 200.0])
 def test_directions_along_a_fibre_are_forgotten_over_the_persistence_length(dimension, persistence_length):
     shape = Shape(kind="rod", length=6.0, persistence_length=persistence_length, pieces=6)
-    _, middles, cores = draw_fibres(shape, 20_000, dimension, 0.0, np.random.default_rng(0))
+    _, middles, cores = draw_fibres(shape, 20_000, dimension, np.random.default_rng(0))
     axes = cores.axes.reshape(-1, 6, 3)
     for lag in (1, 3):
         cosines = np.sum(axes[:, lag:] * axes[:, :-lag], axis=2).mean(axis=1)
@@ -66,7 +65,7 @@ def test_directions_along_a_fibre_are_forgotten_over_the_persistence_length(dime
 def test_the_bends_in_a_plane_have_the_weight_of_von_mises(stiffness):
     persistence_length = -1 / math.log(special.i1(stiffness) / special.i0(stiffness))
     shape = Shape(kind="rod", length=2.0, persistence_length=persistence_length, pieces=2)
-    x, y, _ = draw_fibres(shape, 20_000, 2, 0.0, np.random.default_rng(0))[2].axes.T
+    x, y, _ = draw_fibres(shape, 20_000, 2, np.random.default_rng(0))[2].axes.T
     directions = x + 1j * y
     assert (
         stats.kstest(np.angle(directions[1::2] / directions[::2]), stats.vonmises(stiffness).cdf).pvalue
@@ -77,7 +76,7 @@ def test_the_bends_in_a_plane_have_the_weight_of_von_mises(stiffness):
 @pytest.mark.parametrize("bends", [1e-3, 0.5, 10.0])
 def test_the_radius_of_gyration_of_finely_drawn_fibres_is_that_of_the_closed_form(bends):
     shape = Shape(kind="rod", length=1.0, persistence_length=1 / bends, pieces=100)
-    _, middles, _ = draw_fibres(shape, 3000, 3, 0.0, np.random.default_rng(0))
+    _, middles, _ = draw_fibres(shape, 3000, 3, np.random.default_rng(0))
     assert math.sqrt(12 * np.mean(np.sum(middles**2, axis=1))) == pytest.approx(compactness(shape), rel=0.012)
 
 
@@ -91,7 +90,7 @@ def test_a_spread_of_lengths_keeps_the_piece_and_the_alignment_is_that_of_the_en
         cv=0.4,
         alignment=0.6,
     )
-    pieces, _, cores = draw_fibres(shape, 10_000, 3, 0.0, np.random.default_rng(0))
+    pieces, _, cores = draw_fibres(shape, 10_000, 3, np.random.default_rng(0))
     starts = np.cumsum(pieces) - pieces
     lengths = np.add.reduceat(2 * cores.extents, starts)
     assert (lengths.mean(), lengths.std()) == pytest.approx((20, 8), rel=0.03)
@@ -140,19 +139,11 @@ def test_hard_particles_do_not_overlap(dimension, density, sections):
     assert find_clusters(link(frame, LinkRule(1.3))).sizes.max() > 1
 
 
-@pytest.mark.parametrize("pieces", [5, 40])
-def test_a_hard_fibre_does_not_run_through_itself(pieces):
-    shape = Shape(kind="rod", length=20.0, persistence_length=4.0, pieces=pieces)
-    per_piece = 200 // pieces
-    shares = (2 * np.arange(per_piece)[:, None] + 1) / per_piece - 1
-    is_far_along = pdist(np.arange(200)[:, None] / 10) > 4
-    least = []
-    for hard_diameter in (0.0, 1.0):
-        _, middles, cores = draw_fibres(shape, 100, 2, hard_diameter, np.random.default_rng(0))
-        points = middles[:, None] + shares * (cores.axes * cores.extents[:, None])[:, None]
-        least.append(min(pdist(fibre)[is_far_along].min() for fibre in points.reshape(100, 200, 3)))
-    assert least[0] < 0.1
-    assert least[1] > 0.95
+def test_hard_fibres_have_the_persistence_length_that_was_asked_for():
+    shape = {"kind": "rod", "length": 100.0, "persistence_length": 10.0}
+    summary = simulated(config(2e-4, HARD, 2, 1.5, shape=shape), 300).summary
+    agrees(summary, "persistence_length", 10.0, slack=0.03)
+    assert "fibres-cross-themselves" in summary["note_codes"]
 
 
 def test_discs_jam_near_the_known_coverage_and_the_error_says_where():
@@ -262,20 +253,14 @@ FLOCS = {"kind": "flocs", "diameter": 5.0, "particles": 10}
         (config(0.001, shape=SOOT | {"length": 3.0}), "shape.length", "does not fit an aggregate"),
         (config(0.001, shape={"kind": "platelet", "diameter": 3, "pieces": 3}), "shape.pieces", '"rod"'),
         (
-            config(0.001, shape={"kind": "rod", "length": 1e3, "persistence_length": 1e-3}),
+            config(0.001, shape={"kind": "rod", "length": 1e7, "persistence_length": 10}),
             "simulation.particles",
             "unit",
         ),
         (
-            config(
-                1e-6,
-                HARD,
-                2,
-                1.2,
-                shape={"kind": "rod", "length": 2e3, "persistence_length": 5.0, "pieces": 400},
-            ),
+            config(0.001, shape=WAVY | {"persistence_length": 0.1, "pieces": None}),
             "shape.persistence_length",
-            "so curly",
+            "curls",
         ),
     ],
 )
@@ -306,10 +291,9 @@ def test_no_theory_takes_bodies_for_straight_or_flocs_for_well_mixed(sections, w
     ("mixing", "density"),
     [
         (GRAINS | {"diameter": 1e3}, r"0\.3[23]"),  # half of 0.653, the threshold of spheres
-        (
-            {"kind": "flocs", "diameter": 1e3, "volume_fraction": 0.5},
-            r"0\.45",
-        ),  # 0.342 times ln 2/(π/6) inside
+        ({"kind": "flocs", "diameter": 400, "particles": 10}, r"0\.6[4-6]"),  # as good as well mixed
+        # This is 0.342 times the density inside, ln 2/(π/6).
+        ({"kind": "flocs", "diameter": 1e3, "volume_fraction": 0.5}, r"0\.45"),
         ({"kind": "flocs", "diameter": 1e3, "volume_fraction": 0.9, "share": 0.2}, r"0\.8[0-4]?"),
     ],
 )
@@ -322,11 +306,21 @@ def test_sizes_too_far_apart_get_the_limit_that_applies(mixing, density):
     ("settings", "words"),
     [
         (config(None, HARD, 2, 1.02, mixing={"kind": "sequential"}), r"no more particles fit beyond 5[345]"),
+        (config(None, dimension=2, mixing=GRAINS | {"diameter": 4e3, "fraction": 0.8}), "more than 67.6%"),
         pytest.param(
-            config(None, dimension=2, mixing=GRAINS | {"fraction": 0.75}), "pores", marks=pytest.mark.slow
+            config(None, dimension=2, mixing=GRAINS | {"fraction": 0.65}), "pores", marks=pytest.mark.slow
         ),
     ],
 )
 def test_where_the_particles_cannot_connect_there_is_no_threshold(settings, words):
     with pytest.raises(cpct.NoSolutionError, match=words):
         cpct.threshold(settings)
+
+
+def test_a_note_says_that_overlapping_aggregates_keep_their_size_while_the_range_grows():
+    settings = config(0.01, shape=SOOT, simulation={"seed": 1, "particles": 400, "sweeps": 16})
+    assert "thickness-is-fixed" in cpct.threshold(settings).summary["note_codes"]
+
+
+def test_bodies_that_are_alone_have_no_correlation_length():
+    assert simulated(config(0.002, HARD, shape=SOOT), 200).summary["correlation_length"] == 0

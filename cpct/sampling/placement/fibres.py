@@ -4,32 +4,24 @@ import math
 
 import numpy as np
 
-from cpct.clusters.bodies import ACUTE
-from cpct.clusters.cores import Core, distance, may_be_within
-from cpct.errors import InputError
 from cpct.model.alignment import leaning
 from cpct.model.fibres import pieces_of, stiffness_for
 from cpct.model.frame import SEGMENT, Cores
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
-from cpct.numerics.vectors import Vector, added, dot, length, minus, plus, store, times, unit, vector_at
+from cpct.numerics.compiled import kernel
+from cpct.numerics.vectors import Vector, added, dot, minus, plus, store, times, unit, vector_at
 from cpct.sampling.placement.turning import random_direction, random_normal
 from cpct.sampling.space.random_numbers import seed_from, uniform
 
-# Points of a hard fibre that lie fewer than so many thicknesses apart along it are close only because they follow each
-# other. The tightest turn of a tube takes π/2.
-_TIGHTEST_TURN = 2.0
-_MOST_DRAWS = 20_000  # of one hard fibre, after which it counts as too curly to avoid itself
-
 
 def draw_fibres(
-    shape: Shape, count: int, dimension: int, hard_diameter: float, rng: np.random.Generator
+    shape: Shape, count: int, dimension: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Cores]:
-    """Draw `count` worm-like fibres of this shape.
+    """Draw `count` worm-like fibres of this shape. They do not avoid themselves, which would stiffen them.
 
     Returns the number of pieces of each, the middles of all pieces as seen from their fibre's centre of mass, and the
-    pieces' cores. A fibre with a `hard_diameter` is drawn again until it does not overlap itself.
+    pieces' cores.
     """
     assert shape.length and shape.persistence_length
     factors = shape.spread.quantiles(rng.random(count)) if shape.cv else np.ones(count)
@@ -39,17 +31,7 @@ def draw_fibres(
     ends = leaning(shape.alignment, dimension).draw(count, rng)
     starts = np.append(0, np.cumsum(pieces))
     middles, axes = np.empty((2, starts[-1], 3))
-    turns = np.empty(pieces.max(initial=0))
-    if not _draw_all(
-        starts, steps, stiffnesses, ends, dimension, hard_diameter, seed_from(rng), middles, axes, turns
-    ):
-        raise InputError(
-            f"Hard fibres with shape.persistence_length = {shape.persistence_length:g} are so curly that one ran "
-            f"through itself in each of {_MOST_DRAWS:,} draws. Raise that length, shorten the fibres, or let them "
-            'overlap with potential.kind = "ideal".',
-            key="shape.persistence_length",
-            related_keys=["shape.length"],
-        )
+    _draw_all(starts, steps, stiffnesses, ends, dimension, seed_from(rng), middles, axes)
     return pieces, middles, Cores(np.full(starts[-1], SEGMENT), axes, np.repeat(steps / 2, pieces))
 
 
@@ -60,31 +42,20 @@ def _draw_all(
     stiffnesses: Array,
     ends: Array,
     dimension: int,
-    hard_diameter: float,
     seed: Array,
     middles: Array,
     axes: Array,
-    turns: Array,
-) -> bool:
-    """Fill in the `middles` and the `axes` of the pieces of each fibre. Returns False if one cannot avoid itself.
+) -> None:
+    """Fill in the `middles` and the `axes` of the pieces of each fibre.
 
     For each fibre, `starts` holds its first row, `steps` the length of a piece, `stiffnesses` its κ, and `ends` the
-    direction from its first end to its last. `turns` is scratch space.
+    direction from its first end to its last.
     """
     for fibre in range(len(steps)):
-        own_middles = middles[starts[fibre] : starts[fibre + 1]]
         own_axes = axes[starts[fibre] : starts[fibre + 1]]
-        for draw in range(_MOST_DRAWS + 1):
-            if draw == _MOST_DRAWS:
-                return False
-            span = _wander(stiffnesses[fibre], dimension, seed, own_axes)
-            _mirror(own_axes, span, vector_at(ends, fibre))
-            _line_up(own_axes, steps[fibre], own_middles)
-            if not (
-                hard_diameter and _overlaps_itself(own_middles, own_axes, steps[fibre], hard_diameter, turns)
-            ):
-                break
-    return True
+        span = _wander(stiffnesses[fibre], dimension, seed, own_axes)
+        _mirror(own_axes, span, vector_at(ends, fibre))
+        _line_up(own_axes, steps[fibre], middles[starts[fibre] : starts[fibre + 1]])
 
 
 @kernel
@@ -149,42 +120,3 @@ def _line_up(axes: Array, step: float, middles: Array) -> None:
         store(middles, piece, middle)
     for piece in range(len(axes)):
         store(middles, piece, plus(vector_at(middles, piece), -1 / len(axes), total))
-
-
-@kernel
-def _overlaps_itself(middles: Array, axes: Array, step: float, hard_diameter: float, turns: Array) -> bool:
-    """Whether a fibre comes back to within its hard diameter of itself. `turns` is scratch space."""
-    turns[0] = 0.0
-    for last in range(1, len(axes)):
-        turns[last] = turns[last - 1] + length(minus(vector_at(axes, last), vector_at(axes, last - 1)))
-        for earlier in range(last):
-            if turns[last] - turns[earlier] < ACUTE:
-                break
-            apart = minus(vector_at(middles, last), vector_at(middles, earlier))
-            too_near = _TIGHTEST_TURN * hard_diameter - (last - earlier - 1) * step
-            if _overlap(
-                vector_at(axes, earlier), vector_at(axes, last), apart, step, too_near, hard_diameter
-            ):
-                return True
-    return False
-
-
-@inlined
-def _overlap(
-    first: Vector, second: Vector, apart: Vector, step: float, too_near: float, hard_diameter: float
-) -> bool:
-    """Whether two pieces of one fibre, with these directions and the length `step`, are closer than its hard diameter.
-
-    If `too_near` is above 0, so much of their length does not count, since it lies too near along the fibre. It is cut
-    from the end of the first, from the start of the second, and from both in halves.
-    """
-    for share in range(3 if too_near > 0 else 1):
-        cut_first = max(too_near, 0.0) * share / 2
-        cut_second = max(too_near, 0.0) - cut_first
-        a = Core(float(SEGMENT), first, (step - cut_first) / 2)
-        b = Core(float(SEGMENT), second, (step - cut_second) / 2)
-        between = plus(plus(apart, cut_second / 2, second), cut_first / 2, first)
-        may_overlap = min(a.extent, b.extent) >= 0 and may_be_within(a, b, between, hard_diameter)
-        if may_overlap and distance(a, b, between, 0.0, math.inf) < hard_diameter:
-            return True
-    return False

@@ -62,7 +62,6 @@ class Supply:
         if kind in self._stocks:
             return *self._stocks[kind].draw(count), None
         if shape.is_bent:
-            hard_diameter = self.mixture.interactions[kind][kind].hard_diameter
-            return draw_fibres(shape, count, self.dimension, float(hard_diameter), self.rng)
+            return draw_fibres(shape, count, self.dimension, self.rng)
         cores = draw_cores([shape], np.zeros(count, int), self.dimension, self.rng)
         return np.ones(count, np.int64), np.zeros((count, 3)), cores
