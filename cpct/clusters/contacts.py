@@ -25,6 +25,9 @@ from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
 
+# Joining takes some 500 bytes for each link, so the links of a large frame are taken in parts.
+_LINKS_AT_A_TIME = 100_000
+_MOST_PARTS = 16  # each part also costs a pass over the whole frame
 # This direction tells the ends of a fibre apart, whichever it was traced from. No line of a lattice is normal to it.
 _FORWARDS = np.array([1.0, math.e, math.pi])
 
@@ -67,6 +70,19 @@ def contacts_of(network: Network, d: float | None = None, rise: float = math.inf
     bodies = network.bodies
     if not (network.frame.has_fibres and bodies and len(links.first)):
         return Contacts(links, None)
+    count = min(1 + len(links.first) // _LINKS_AT_A_TIME, _MOST_PARTS)
+    # All links between two fibres fall into one part.
+    parts = np.minimum(bodies.heads[links.first], bodies.heads[links.second]) % count
+    found = [
+        _of_fibres(network, bodies, Links(*(column[parts == part] for column in links)), d, rise)
+        for part in np.flatnonzero(np.bincount(parts))
+    ]
+    joined = Links(*map(np.concatenate, zip(*(contacts.links for contacts in found), strict=True)))
+    return Contacts(joined, np.hstack([contacts.places for contacts in found if contacts.places is not None]))
+
+
+def _of_fibres(network: Network, bodies: Bodies, links: Links, d: float | None, rise: float) -> Contacts:
+    """Join the links between pieces into contacts, as `contacts_of` does. Two fibres have all theirs here, or none."""
     tiles = _tiles(network, bodies, links)
     closest = tiles.pairs.approaches()
     depths = closest.distances

@@ -21,7 +21,10 @@ ENTRY_BITS = 10
 _ENTRY_COST = 8.0  # the time to visit a cell, over the time to look at one particle in it
 _WIDTHS = np.geomspace(0.3, 30, 24)  # the widths of a cell that are compared, in mean spacings
 _SAMPLED = 400  # about so many particles are enough to choose the width from
-_MOST_CELLS_PER_PARTICLE = 40  # which bounds the memory that the cells take
+# These bound the memory that the cells take: so many for each core, but in a large frame only the fewer.
+_MOST_CELLS_PER_CORE = 40
+_FEWER_CELLS_PER_CORE = 2
+_MANY_CELLS = 8_000_000  # from which on a frame is large
 _SPARE = 6.0  # where particles move, a cell has room for so many standard deviations above its usual count
 
 
@@ -73,7 +76,9 @@ def grid_for(table: Array, box: Box) -> Grid:
     longest = 2 * (table[:, EXTENT].max(initial=0.0) + table[:, MARGIN].max(initial=0.0))
     factors = np.where(box.periodic, 1.0, np.maximum(longest / box.heights, 1.0))
     period = Box(box.vectors * factors[:, None], box.periodic, box.origin)
-    narrowest = (period.volume / (_MOST_CELLS_PER_PARTICLE * max(len(table), 1))) ** (1 / box.dimension)
+    count = max(len(table), 1)
+    most = min(_MOST_CELLS_PER_CORE * count, max(_MANY_CELLS, _FEWER_CELLS_PER_CORE * count))
+    narrowest = (period.volume / most) ** (1 / box.dimension)
     return _grid(period, max(_cheapest_width(table, box), narrowest))
 
 

@@ -25,42 +25,42 @@ def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: 
     clusters = sample.clusters
     frame = network.frame
     box = frame.box
-    wraps = clusters.wraps[clusters.labels]
-    in_the_box = network.cells.points[:, : box.dimension] + box.origin
-    rows = network.points
-    extras = {}
-    if frame.has_bodies:
-        in_the_box = _with_centres_in_the_box(frame)[network.cells.order]
-        firsts = frame.first_rows()
-        numbers = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(rows)))
-        stride = 1 if whole else 1 + max(len(firsts) // _PARTICLES_IN_A_VIEW, len(rows) // _CORES_IN_A_VIEW)
-        rows = rows[numbers % stride == 0]
-        extras["frame_body"] = 1 + numbers[numbers % stride == 0]
-    elif not whole:
-        rows = rows[:: 1 + len(rows) // _PARTICLES_IN_A_VIEW]
-    places = np.where(wraps[:, None], in_the_box, clusters.places[:, : box.dimension] + box.origin)
-    kinds = np.zeros(network.size, np.int32) if frame.kinds is None else frame.kinds[network.cells.order]
-    particles = network.cells.order[rows]
+    shown, extras = _shown_rows(frame, whole)
+    points = network.points[shown]
+    wraps = clusters.wraps[clusters.labels[points]]
+    in_the_box = network.cells.points[points, : box.dimension] + box.origin
+    if frame.has_bodies:  # each is moved whole, so that its centre lies in the box
+        centres = frame.particles().positions[extras["frame_body"] - 1]
+        boxes = np.floor((centres - box.origin) @ box.inverse) * box.periodic
+        in_the_box = frame.positions[shown] - boxes @ box.vectors
+    places = np.where(wraps[:, None], in_the_box, clusters.places[points, : box.dimension] + box.origin)
     if frame.cores:
-        cores = frame.cores.taken(particles)
+        cores = frame.cores.taken(shown)
         extras |= {"frame_form": cores.forms, "frame_axis": cores.axes, "frame_extent": cores.extents}
-        extras["frame_thickness"] = sample.rule.own_ranges(frame)[particles]
-    extras |= {f"frame_{name}": values[particles] for name, values in columns.items()}
+        extras["frame_thickness"] = sample.rule.own_ranges(frame)[shown]
+    extras |= {f"frame_{name}": values[shown] for name, values in columns.items()}
     return extras | {
-        "frame_positions": places[rows],
-        "frame_cluster": clusters.numbers[rows],
-        "frame_size": clusters.sizes[clusters.labels[rows]],
-        "frame_wraps": wraps[rows],
-        "frame_kind": kinds[rows],
+        "frame_positions": places,
+        "frame_cluster": clusters.numbers[points],
+        "frame_size": clusters.sizes[clusters.labels[points]],
+        "frame_wraps": wraps,
+        "frame_kind": np.zeros(len(shown), np.int32) if frame.kinds is None else frame.kinds[shown],
         "frame_names": np.array(names or ["X"]),
         "frame_box": np.vstack([box.vectors, box.origin]),
         "frame_periodic": np.array(box.periodic),
     }
 
 
-def _with_centres_in_the_box(frame: Frame) -> Array:
-    """The positions of a frame's cores, with each body moved by whole periods so that its centre lies in the box."""
-    box = frame.box
-    return (
-        frame.positions - np.floor((frame.centres() - box.origin) @ box.inverse) * box.periodic @ box.vectors
-    )
+def _shown_rows(frame: Frame, whole: bool) -> tuple[Array, dict[str, Array]]:
+    """Choose the rows of a frame that are stored: all if `whole` is set, and else those of every nth particle.
+
+    With them comes, for fibres and aggregates, the array "frame_body" of their bodies' numbers from 1.
+    """
+    count = len(frame.positions)
+    if not frame.has_bodies:
+        return np.arange(0, count, 1 if whole else 1 + count // _PARTICLES_IN_A_VIEW), {}
+    firsts = frame.first_rows()
+    numbers = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=count))
+    stride = 1 if whole else 1 + max(len(firsts) // _PARTICLES_IN_A_VIEW, count // _CORES_IN_A_VIEW)
+    rows = np.flatnonzero(numbers % stride == 0)
+    return rows, {"frame_body": 1 + numbers[rows]}

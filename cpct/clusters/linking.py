@@ -106,16 +106,19 @@ def _between_cores(frame: Frame, rule: LinkRule, d: float) -> Candidates:
     pairs, which include all links. The search itself uses another grid; the returned one only wraps the centres into
     the box, and brings neighbours together in memory.
     """
-    assert frame.cores is not None
     cells = sort_into_cells(frame.positions, frame.box, 0.0)
-    margins = margins_for(rule.ranges(d))
-    margins = margins[:1] if rule.ratios is None or frame.kinds is None else margins[frame.kinds[cells.order]]
-    if len(added := rule.additions(frame)):
-        margins = np.maximum(margins + added[cells.order], 0.0)
-    blur = blur_of(frame)
-    table = particle_table(cells.points, frame.cores.taken(cells.order), margins + blur)
 
     def pairs() -> Iterator[Links]:
+        """Yield the candidates. The table of the cores is large, so it is held only meanwhile."""
+        assert frame.cores is not None
+        margins = margins_for(rule.ranges(d))
+        margins = (
+            margins[:1] if rule.ratios is None or frame.kinds is None else margins[frame.kinds[cells.order]]
+        )
+        if len(added := rule.additions(frame)):
+            margins = np.maximum(margins + added[cells.order], 0.0)
+        blur = blur_of(frame)
+        table = particle_table(cells.points, frame.cores.taken(cells.order), margins + blur)
         for batch in core_links(table, frame.box):
             batch.square[batch.square < blur**2] = 0.0
             yield batch

@@ -202,3 +202,11 @@ def test_a_fibre_that_crosses_itself_twice_in_one_contact_touches_at_one_place_e
     forwards, backwards = (points_of(frame_of([way], PLANE), 0.5) for way in (line, line[::-1]))
     assert len(forwards) == 1
     assert forwards.tolist() == backwards.tolist()
+
+
+def test_a_large_frame_has_the_same_contacts_when_its_links_are_taken_in_parts(monkeypatch):
+    frame = frame_of(wandering(np.random.default_rng(6), 40, 3, 6.0), Box.cube(6.0, 3))
+    at_once = points_of(frame, 0.7)
+    monkeypatch.setattr("cpct.clusters.contacts._LINKS_AT_A_TIME", 50)
+    assert len(at_once) > 50
+    assert points_of(frame, 0.7).tolist() == at_once.tolist()
