@@ -29,7 +29,7 @@ _MIXED_COST = 1.5  # the factor by which a mixture costs more than one species
 # The work of finding the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
 _SEARCH_COST = 250
 _SEARCH_COST_PER_SPACING = 450
-_SEARCH_COST_PER_PIECE = 300  # for each further piece of a fibre
+_SEARCH_COST_PER_PIECE = 550  # for each further piece of a fibre
 _SEARCH_COST_PER_PRIMARY = 130  # for each further sphere of an aggregate, if there are only spheres
 _TRY_COST = 100  # of one try to place a particle, besides half of the search for its neighbours
 
