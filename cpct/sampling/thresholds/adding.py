@@ -39,47 +39,58 @@ _PILOT_PARTICLES = 2000
 _PILOT_SAMPLES = 8  # in each round
 _PILOT_ROUNDS = 2  # the second starts at the density that the first has found
 _CLOSED_PILOT = 30.0  # as `_CLOSED`, for a first guess that may be far too low
-_CAUTIOUS_START = (
-    0.25  # the share of that guess with which hard particles start, since too many are slow to place
-)
+# Hard particles start with this share of that guess, since too many are slow to place.
+_CAUTIOUS_START = 0.25
 _HOPELESS = 3  # if so many samples in a row wrap around no axis, the pilot gives up
 
 
-def added_one_by_one(fluid: Fluid) -> Measure[Walker, Crossings]:
+class _Adder:
+    """Fills the box of one walker, again and again, until clusters wrap around all its axes."""
+
+    def __init__(self, walker: Placed, closed: float, first_share: float = 1.0) -> None:
+        """The first sample starts with `first_share` of the walker's particles.
+
+        A box with grains is given up once it has `closed` times that number.
+        """
+        placement = walker.fluid.placement
+        self._walker = walker
+        self._appetite = _FOR_IDEAL if walker.fluid.is_ideal else _FOR_HARD
+        self._most = closed * walker.particles if placement and placement.grain_fraction else math.inf
+        self._first = first_share * walker.particles
+        self._needed = 0.0
+
+    def sample(self) -> tuple[Filling, Array]:
+        """Make a sample, and return it with the densities at which it first wraps around the axes, in rising order.
+
+        A density is infinite if no more particles fit before that, or if the box is given up.
+        """
+        spare, recalled, more = self._appetite
+        filling = self._walker.empty_box()
+        filling.add_about(math.ceil(spare * (self._needed or self._first)))
+        while True:
+            counts = wrapping_counts(link(filling.frame, self._walker.fluid.mixture.rule))
+            if np.isfinite(counts).all() or filling.is_jammed or filling.particles > self._most:
+                break
+            filling.add_about(math.ceil(more * filling.particles))
+        self._needed = max(counts.max(where=np.isfinite(counts), initial=0), recalled * self._needed)
+        return filling, _densities(self._walker, filling, counts)
+
+
+def added_one_by_one() -> Measure[Walker, Crossings]:
     """Return a function that fills an empty box with particles until a cluster wraps around each axis.
 
     That function gives the density at which this happens for each axis.
     """
-    needed: dict[Walker, float] = {}
-    appetite = _FOR_IDEAL if fluid.is_ideal else _FOR_HARD
+    adders: dict[Walker, _Adder] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
         assert isinstance(walker, Placed)
-        first = appetite.spare * needed.get(walker, walker.particles)
-        filling, counts = _filled_until_it_wraps(walker, first, appetite.more, _CLOSED)
-        needed[walker] = max(
-            counts.max(where=np.isfinite(counts), initial=1), appetite.recalled * needed.get(walker, 0)
-        )
-        return Crossings([_densities(walker, filling, counts)], OrientationSums.of(filling.frame))
+        if walker not in adders:
+            adders[walker] = _Adder(walker, _CLOSED)
+        filling, densities = adders[walker].sample()
+        return Crossings([densities], OrientationSums.of(filling.frame))
 
     return measure
-
-
-def _filled_until_it_wraps(walker: Placed, first: float, more: float, closed: float) -> tuple[Filling, Array]:
-    """Make a sample of `first` particles, and add the share `more` until clusters wrap around all axes.
-
-    Returns the sample and, for each axis, the number of particles with which it first wraps; infinite if it never
-    does. That is so if no more fit, or if a box with grains has `closed` times the walker's particles.
-    """
-    placement = walker.fluid.placement
-    most = closed * walker.particles if placement and placement.grain_fraction else math.inf
-    filling = walker.empty_box()
-    filling.add_about(math.ceil(first))
-    while True:
-        counts = wrapping_counts(link(filling.frame, walker.fluid.mixture.rule))
-        if np.isfinite(counts).all() or filling.is_jammed or filling.particles > most:
-            return filling, counts
-        filling.add_about(math.ceil(more * filling.particles))
 
 
 def _densities(walker: Placed, filling: Filling, counts: Array) -> Array:
@@ -104,28 +115,25 @@ def pilot_density(fluid: Fluid, runner: Runner) -> float:
     level = CRITICAL_WRAPPING[fluid.state.dimension]
     share = 1.0 if fluid.is_ideal else _CAUTIOUS_START
     for _ in range(_PILOT_ROUNDS):
-        walker = Placed(fluid, box_size(fluid, _PILOT_PARTICLES), rng)
-        first = share * walker.particles
+        adder = _Adder(Placed(fluid, box_size(fluid, _PILOT_PARTICLES), rng), _CLOSED_PILOT, share)
         crossings = []
         for _ in range(_PILOT_SAMPLES):
             runner.check_stop()
-            filling, counts = _filled_until_it_wraps(walker, first, _FOR_IDEAL.more, _CLOSED_PILOT)
-            crossings.append(_densities(walker, filling, counts))
-            if np.isinf(counts).any():
+            filling, densities = adder.sample()
+            crossings.append(densities)
+            if np.isinf(densities).any():
                 failed = filling
-            else:
-                first = counts.max() if fluid.is_ideal else counts.mean()
             if len(crossings) == _HOPELESS and np.isinf(crossings).all():
                 break
-        density = float(np.quantile(crossings, level, method="higher"))
-        if math.isinf(density):
-            raise why_not_connected(fluid, failed)
+        if np.isinf(np.quantile(crossings, level, method="higher")):
+            raise _why_not_connected(fluid, failed)
+        density = float(np.quantile(np.nan_to_num(crossings), level))
         fluid = fluid.at(density)
         share = 1.0
     return fluid.state.density
 
 
-def why_not_connected(fluid: Fluid, filling: Filling) -> CpctError:
+def _why_not_connected(fluid: Fluid, filling: Filling) -> CpctError:
     """The error for a sample of placed particles that has not come to wrap around its box."""
     if not filling.is_jammed:
         return NoSolutionError(

@@ -47,7 +47,7 @@ def find_loading(
     `near` is the rough result of small boxes. The fluid must be at `near.density`. `particles` and `sweeps` are those
     of the largest box.
     """
-    measure = added_one_by_one(fluid) if fluid.is_placed else _converted_from_links(fluid, near.slope)
+    measure = added_one_by_one() if fluid.is_placed else _converted_from_links(fluid, near.slope)
     boxes = sample_boxes(Boxes(fluid, particles, runner, measure, near.relaxation), sweeps, precision)
     findings = findings_of_boxes(boxes, sweeps, "density_c")
     critical = findings.scalars["density_c"]
