@@ -98,9 +98,9 @@ def _limit(problem: Problem, fluid: Fluid, placement: Placement) -> str:
     covered = f"{-math.expm1(-CRITICAL_ETA[dimension]):.0%}"
     if inside < alone:
         return (
-            "Such large flocs are too dilute to be connected inside by themselves. The threshold then lies below that "
-            f"of the well mixed filler{_in_numbers(problem, alone)}, and nears it as the flocs get more dilute. Remove "
-            "[mixing] to find that one."
+            "Such large flocs are too dilute to be connected inside by themselves. The more dilute they are, the "
+            f"nearer is the threshold to that of the well mixed filler{_in_numbers(problem, alone)}. Remove [mixing] to "
+            "find that one."
         )
     if alone < of_flocs * (1 - placement.floc_share):
         return (
