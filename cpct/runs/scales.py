@@ -99,8 +99,8 @@ def _limit(problem: Problem, fluid: Fluid, placement: Placement) -> str:
     if inside < alone:
         return (
             "Such large flocs are too dilute to be connected inside by themselves. The more dilute they are, the "
-            f"nearer is the threshold to that of the well mixed filler{_in_numbers(problem, alone)}. Remove [mixing] to "
-            "find that one."
+            f"nearer is the threshold to that of the well mixed filler{_in_numbers(problem, alone)}. Remove [mixing] "
+            "to find that one."
         )
     if alone < of_flocs * (1 - placement.floc_share):
         return (
