@@ -12,6 +12,7 @@ import numpy as np
 from cpct.circuit.links import Circuit
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.sets import set_of
 
 
 class Tree(NamedTuple):
@@ -115,18 +116,9 @@ def join_along(tree: Tree, joins: Array, labels: Array) -> None:
 
 
 @inlined
-def _set_of(sets: Array, node: int) -> int:
-    """The node that represents a node's set in the union-find structure `sets`. Halves the path on its way."""
-    while sets[node] != node:
-        sets[node] = sets[sets[node]]
-        node = sets[node]
-    return node
-
-
-@inlined
 def _unite(sets: Array, first: int, second: int) -> bool:
     """Merge the union-find sets of two nodes, and return whether they were separate."""
-    a, b = _set_of(sets, first), _set_of(sets, second)
+    a, b = set_of(sets, first), set_of(sets, second)
     sets[max(a, b)] = min(a, b)
     return a != b
 
@@ -212,4 +204,4 @@ def _find_blocks(
         lowest[parent] = min(lowest[parent], lowest[node])
         highest[parent] = max(highest[parent], highest[node])
     for link in range(len(blocks)):
-        blocks[link] = _set_of(sets, blocks[link])
+        blocks[link] = set_of(sets, blocks[link])

@@ -23,7 +23,8 @@ from cpct.clusters.network import Network
 from cpct.model.frame import SEGMENT
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.compiled import kernel
+from cpct.numerics.sets import set_of
 
 # Joining takes some 500 bytes for each link, so the links of a large frame are taken in parts.
 _LINKS_AT_A_TIME = 100_000
@@ -191,15 +192,6 @@ def _at_places(tiles: _Tiles, members: Array, bottoms: Array, wanted: Array) -> 
     return Contacts(links, np.array([places[chosen], nearest.on_second[chosen]]))
 
 
-@inlined
-def _last_of(pointers: Array, tile: int) -> int:
-    """Follow the pointers from a tile to one that points to itself, and halve the way for the next time."""
-    while pointers[tile] != tile:
-        pointers[tile] = pointers[pointers[tile]]
-        tile = pointers[tile]
-    return tile
-
-
 @kernel
 def _join_tiles(passes: _Passes, depths: Array, rise: float, roots: Array, bottoms: Array) -> None:
     """Join tiles over passes of rising height, and leave in `bottoms` the lowest tile of each one's contact.
@@ -209,11 +201,11 @@ def _join_tiles(passes: _Passes, depths: Array, rise: float, roots: Array, botto
     it and `bottoms` start with each tile pointing to itself.
     """
     for step in range(len(passes.heights)):
-        deeper, shallower = _last_of(roots, passes.starts[step]), _last_of(roots, passes.ends[step])
+        deeper, shallower = set_of(roots, passes.starts[step]), set_of(roots, passes.ends[step])
         if depths[shallower] < depths[deeper]:
             deeper, shallower = shallower, deeper
         roots[shallower] = deeper
         if passes.heights[step] - depths[shallower] <= rise and shallower != deeper:
             bottoms[shallower] = deeper
     for tile in range(len(bottoms)):
-        bottoms[tile] = _last_of(bottoms, tile)
+        bottoms[tile] = set_of(bottoms, tile)
