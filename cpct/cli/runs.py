@@ -13,14 +13,12 @@ from cpct.cli.compiling import minding_the_compiler
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
 from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
 from cpct.config.document import Document, load_document
-from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.atomic import check_writable
 from cpct.machine.memory import keep_freed_memory
 from cpct.model.contents import Kind
 from cpct.model.loading import CRITICAL_LOADINGS
-from cpct.results.csv_out import write_csv
-from cpct.results.files import file_names, summary_text, write_curves
+from cpct.results.files import file_names, summary_text, write_curves, write_table
 from cpct.results.folder import check_destination, read_summary
 from cpct.results.result import Result
 from cpct.runs.api import run
@@ -98,7 +96,7 @@ def _checked_directory(document: Document, out: str | None) -> Path:
 
     So a long run fails before it starts, and not at its end.
     """
-    formats = validate(document.tables).output.formats
+    formats = document.preview().output.formats
     directory = Path(out) if out else document.directory
     check_writable(directory)
     inputs = [Path(path) for path in document.input_paths()]
@@ -121,4 +119,4 @@ def _emit_csv(result: Result) -> None:
     else:
         names = _LOADING_COLUMNS if result.kind is Kind.CRITICAL_LOADING else _RANGE_COLUMNS
         row = {key: np.array([summary[key]], float) for key in names if key in summary}
-        emit(functools.partial(write_csv, columns=row))
+        emit(functools.partial(write_table, columns=row, summary=summary))

@@ -19,7 +19,7 @@ from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
 from cpct.model.loading import is_a_fraction
 from cpct.numerics.notation import plus_minus
-from cpct.observables import quantity_named
+from cpct.observables import quantity_in, quantity_named
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -33,7 +33,7 @@ _BESIDE_AN_ESTIMATE = {
     "estimated_cluster_size": "true one, estimated: believe this",
     "estimated_d_c": "true d_c, estimated",
 }
-_NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling")
+_NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling", "length_unit", "energy_unit")
 _COUNTED = ("trajectory", "simulation")  # the methods that are said to count in a finite sample
 _DIGITS = 9  # the significant digits of a value without an error
 _DIGITS_IF_NOT_EXACT = 6  # the digits of such a value if the method is not exact
@@ -145,14 +145,14 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
     return plus_minus(value, error) if error and math.isfinite(value) else f"{value:.{digits}g}"
 
 
-def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
+def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS, unit: str = "") -> str:
     """Format the value of a named quantity for the screen, with its error and its unit.
 
-    A volume or weight fraction is given in per cent.
+    `unit` is the one that it has in a result with units. A volume or weight fraction is given in per cent.
     """
     if is_a_fraction(name) and isinstance(value, float):
         return f"{with_error(100 * value, error and 100 * error, digits)} %"
-    unit = quantity_named(name).unit if value is not None else ""
+    unit = (unit or quantity_named(name).unit) if value is not None else ""
     return f"{with_error(value, error, digits)} {unit}" if unit else with_error(value, error, digits)
 
 
@@ -202,11 +202,11 @@ def show_summary(summary: Mapping[str, Any], kind: "Kind") -> None:
     for key, value in summary.items():
         if key.endswith("_err") or _tells_nothing(key, summary, kind):
             continue
-        quantity = quantity_named(key, summary["dimension"])
+        quantity = quantity_in(summary, key)
         if quantity.is_an_error_bound and value is not None:
             text = f"{value:.1e}"
         else:
-            text = as_text(key, value, summary.get(f"{key}_err"), digits)
+            text = as_text(key, value, summary.get(f"{key}_err"), digits, quantity.unit)
         label = quantity.label
         if "estimated_d_c" in summary:
             label = _BESIDE_AN_ESTIMATE.get(key, label)

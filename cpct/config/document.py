@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
-from cpct.config.sections import FILE_KEYS
-from cpct.config.validation import plain
+from cpct.config.sections import FILE_KEYS, Config
+from cpct.config.units import Conversion, has_units
+from cpct.config.validation import checked_conversion, plain, validate
+from cpct.config.values import value_of
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source, peek
+from cpct.model.units import is_known, split_quantity
 
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
@@ -36,6 +39,39 @@ class Document:
     tables: dict[str, Any]
     path: Path | None = None  # of the file that the config came from
     overridden: frozenset[str] = frozenset()  # the keys that were set for this very run, in lower case
+    # The default of units.length, once an input file or a whole sweep has settled it. It does not count as given.
+    length_unit: str | None = None
+
+    def validated(self) -> Config:
+        """Check the whole config, and return it with numbers in place of the values with units."""
+        return validate(self.tables, self.length_unit)
+
+    def preview(self) -> Config:
+        """Check a config whose files may yet settle its unit of length. Only its keys without a unit are of use."""
+        return validate(self.tables, self.length_unit or "m")
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the config is in the lab's units: it gives units.length, or a length or conductance with a unit."""
+        return has_units(self.tables)
+
+    @property
+    def conversion(self) -> Conversion:
+        """The units in which a run holds the values of this config."""
+        return checked_conversion(self.tables, self.length_unit)
+
+    def unit_of(self, dotted: str) -> str:
+        """The unit in which a run of this config holds a key such as "shape.length"; empty if it has none."""
+        value = value_of(dotted, None)
+        return self.conversion.unit_of(value.dimension) if value else ""
+
+    def number_of(self, dotted: str, given: Any) -> Any:
+        """Convert a value with a unit to the `unit_of` its key. Any other value stays as it is.
+
+        The config must hold that value, or another of this key with a unit, so that its units suit it.
+        """
+        value = value_of(dotted, given)
+        return self.conversion.number(value) if value else given
 
     def value(self, dotted: str) -> Any:
         """The value that the config gives for "section.key"; None if it leaves the key out."""
@@ -67,7 +103,8 @@ class Document:
 
     def input_paths(self) -> list[str]:
         """The paths of all the input files that the config names."""
-        values = [*(self.value(key) for key in FILE_KEYS if self.states(key)), *self.entry_paths()]
+        keys = [key for key in FILE_KEYS if self.states(key) and not _is_a_size(key, self.value(key))]
+        values = [*map(self.value, keys), *self.entry_paths()]
         paths = [path for value in values for path in (value if isinstance(value, list) else [value])]
         return [path for path in paths if isinstance(path, str)]
 
@@ -104,7 +141,7 @@ class Document:
                     f"'{dotted}' does not name a key. Write section.key, such as system.density.",
                     key=dotted.strip().lower(),
                 )
-            if f"{section}.{key}" in FILE_KEYS:
+            if f"{section}.{key}" in FILE_KEYS and not _is_a_size(f"{section}.{key}", value):
                 value = _absolute(plain(value), base or Path(), dotted, f"{section}.{key}")
             tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value, f"{section}.{key}")}
         return replace(self, tables=tables)
@@ -148,6 +185,13 @@ def _value_of(text: str) -> Any:
             (value,) = tomllib.loads(f"value = {spelling}").values()
             return value
     return text.strip()
+
+
+def _is_a_size(key: str, value: Any) -> bool:
+    """Whether the value of a key that may name a file gives the size of a box instead, as "10 nm" or a list does."""
+    if key != "trajectory.box" or not isinstance(value, str):
+        return key == "trajectory.box"
+    return bool((quantity := split_quantity(value)) and "." not in quantity[1] and is_known(quantity[1]))
 
 
 def _absolute(value: Any, base: Path, label: str, key: str) -> Any:

@@ -9,35 +9,70 @@ import msgspec
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
-from cpct.model.schema import Place, Section
+from cpct.model.conduction import check_resistors, either_conductance
+from cpct.model.dimensions import (
+    Conductance,
+    Coordinate,
+    LineResistance,
+    MassDensity,
+    Resistance,
+    Resistivity,
+)
+from cpct.model.schema import NonNegative, Place, Section
 from cpct.model.shapes import Shape
 
 
 class _Listed(Section, frozen=True, kw_only=True):
     """The keys that entries of [[species]] and [[pair]] have in common: a range d, and keys of the potential."""
 
-    d: float | None = None
+    d: Coordinate | None = None
     potential: dict[str, Any] = msgspec.field(default_factory=dict)  # the keys that differ from [potential]
 
 
 class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
-    """One entry of [[species]]: a kind of particle, with its fraction by number and whether it takes part in links."""
+    """One entry of [[species]]: a kind of particle, with its amount, its material and whether it links."""
 
     name: str
     fraction: float | None = None
     links: bool = True
     shape: Shape | None = None
+    weight_fraction: NonNegative | None = (
+        None  # this or the next, of the whole sample, in place of `fraction`
+    )
+    volume_fraction: NonNegative | None = None
+    filler_density: MassDensity | None = None
+    resistance_per_length: LineResistance | None = None
+    resistivity: Resistivity | None = None
+
+    def check(self, place: Place) -> None:
+        check_resistors(self, ("resistance_per_length", "resistivity"), place)
 
 
 class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):
-    """One entry of [[pair]]: the range and the potential between two species, in place of the mixing rules."""
+    """One entry of [[pair]]: the range, the potential and the contacts of two species, in place of the general ones."""
 
     species: tuple[str, str]
+    conductance: Conductance | None = None
+    resistance: Resistance | None = None
+
+    def check(self, place: Place) -> None:
+        check_resistors(self, ("conductance", "resistance"), place)
+
+    @property
+    def contact_conductance(self) -> float | None:
+        """The conductance of this pair's contacts, given as such or as a resistance; None if it is not given."""
+        return either_conductance(self.conductance, self.resistance)
 
 
 LISTED_SECTIONS = ("species", "pair")
 # The keys that an entry takes besides those of the potential.
-OWN_KEYS = {"species": ("name", "fraction", "d", "links", "shape"), "pair": ("species", "d")}
+OWN_KEYS = {
+    "species": (
+        *("name", "fraction", "weight_fraction", "volume_fraction", "d", "links", "shape"),
+        *("filler_density", "resistance_per_length", "resistivity"),
+    ),
+    "pair": ("species", "d", "conductance", "resistance"),
+}
 
 Entry = dict[str, Any]  # one entry, as a plain table
 

@@ -1,7 +1,7 @@
 """The sections and keys of a config."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -9,13 +9,16 @@ from cpct.config.entries import Pair, Species
 from cpct.errors import InputError
 from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
+from cpct.model.dimensions import DENSITY, SCALE, Coordinate, Energy, Length, LengthOrZero, Units
 from cpct.model.fields import AnyField
 from cpct.model.loading import Material
 from cpct.model.mixing import AnyMixing, Equilibrium, Sequential
 from cpct.model.potentials import AnyPotential, Ideal
-from cpct.model.schema import Count, Index, NonNegative, Place, Positive, Section
+from cpct.model.schema import Count, Index, Place, Positive, Section
 from cpct.model.shapes import SPHERE, Shape
 from cpct.model.sizes import Sizes
+from cpct.model.strain import Strain
+from cpct.model.units import size_in
 
 _AMOUNTS = ("density", "eta", "volume_fraction", "weight_fraction")  # the ways to say how many particles
 
@@ -24,13 +27,13 @@ class System(Section, frozen=True):
     """The section [system]: the dimension, the amount of particles, the range of their links, and kT."""
 
     dimension: Literal[1, 2, 3] | None = None
-    density: Positive | None = None
+    density: Annotated[Positive, DENSITY] | None = None
     eta: Positive | None = None
     volume_fraction: Positive | None = None
     weight_fraction: Positive | None = None
-    d: NonNegative | None = None
-    shell: Positive | None = None
-    temperature: Positive = 1.0
+    d: LengthOrZero | None = None
+    shell: Length | None = None
+    temperature: Energy = 1.0
 
     def __post_init__(self) -> None:
         given = [f"system.{key}" for key in _AMOUNTS if getattr(self, key) is not None]
@@ -81,8 +84,8 @@ class System(Section, frozen=True):
 class Grid(Section, frozen=True):
     """The section [grid]: the extent and the spacing of the distances at which results are reported."""
 
-    r_max: Positive | None = None
-    dr: Positive | None = None
+    r_max: Length | None = None
+    dr: Length | None = None
 
 
 class Input(Section, frozen=True):
@@ -101,9 +104,9 @@ class Input(Section, frozen=True):
     sampling: Literal["auto", "points", "bins"] = "auto"
     blocks: Literal["auto", "mean", "last"] = "auto"
     skip_blocks: Index | None = None
-    jumps: tuple[Positive, ...] | None = None
-    r_min: NonNegative | None = None
-    r_max: Positive | None = None
+    jumps: tuple[Length, ...] | None = None
+    r_min: LengthOrZero | None = None
+    r_max: Length | None = None
     normalize: bool = False
 
 
@@ -118,10 +121,10 @@ class Trajectory(Section, frozen=True):
     start: int = 0
     stop: int | None = None
     step: Count = 1
-    box: tuple[float | tuple[float, ...], ...] | str | None = None
+    box: tuple[Coordinate | tuple[Coordinate, ...], ...] | str | None = None
     periodic: tuple[bool, ...] | None = None
     columns: tuple[str, ...] | dict[str, str | Count] | None = None
-    scale: tuple[Positive, ...] | None = None
+    scale: tuple[Annotated[Positive, SCALE], ...] | None = None
     where: dict[str, Any] | None = None
     groups: tuple[str, ...] | None = None
 
@@ -185,6 +188,7 @@ class Output(Section, frozen=True):
 class Config(Section, frozen=True):
     """A whole validated config, with one field for each section."""
 
+    units: Units | None = None
     system: System = msgspec.field(default_factory=System)
     potential: AnyPotential | None = None
     field: AnyField | None = None
@@ -199,6 +203,7 @@ class Config(Section, frozen=True):
     pair: tuple[Pair, ...] | None = None
     material: Material | None = None
     conduction: AnyConduction | None = None
+    strain: Strain | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)
@@ -234,6 +239,11 @@ class Config(Section, frozen=True):
             for name in ("kind", "length", "diameter")
             if shape and getattr(shape, name) is not None
         ]
+
+    @property
+    def metres(self) -> float | None:
+        """The metres in the config's unit of length; None if its lengths are bare numbers in an unknown unit."""
+        return size_in(self.units.length, "m") if self.units and self.units.length else None
 
     @property
     def entries(self) -> tuple[Species | Pair, ...]:

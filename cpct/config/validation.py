@@ -1,10 +1,8 @@
 """Turn a mapping shaped like the TOML into a `Config`, or say which key is wrong and why."""
 
-import functools
 import math
 import os
 import re
-import typing
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,7 +19,9 @@ from cpct.config.entries import (
     flattened,
     place_of_entry,
 )
+from cpct.config.keys import all_keys, choices_of, field_types, section_classes
 from cpct.config.sections import Config
+from cpct.config.units import Conversion, conversion_of
 from cpct.errors import InputError, closest_word, suggest
 from cpct.model.schema import Place, Section
 
@@ -39,6 +39,7 @@ _DEFAULT_KINDS = {"field": "walls", "conduction": "contact", "links": "distance"
 _LISTS = {
     "input": ("jumps",),
     "output": ("formats",),
+    "strain": ("values",),
     "trajectory": ("file", "types", "box", "periodic", "scale", "groups"),
     "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
 }
@@ -47,13 +48,16 @@ _REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # the keys that some 
 _LARGE_COUNTS = ("particles", "sweeps", "pieces", "primaries")
 
 
-def validate(document: Mapping[str, Any]) -> Config:
+def validate(document: Mapping[str, Any], length_unit: str | None = None) -> Config:
     """Check every section, key and value of a config, and return it as a `Config`.
 
     Names and choices may be in any letter case. The first fault raises an `InputError` whose `key` is dotted as in
     --set, or is the name of a section if the whole section is at fault. Names are checked before values.
+
+    Values with units become numbers. `length_unit` is the default of units.length, if a file or a sweep has settled it.
     """
     tables = plain(document)
+    tables = checked_conversion(tables, length_unit).to_numbers(tables)
     from_species = _required_keys_from_species(tables)
     places = {name: Place(name) for name in (*tables, "potential")}
     if from_species is not None:
@@ -68,9 +72,18 @@ def validate(document: Mapping[str, Any]) -> Config:
     if "potential" in checked and _each_has_a_sigma(checked.get("species", [])):
         # No particle has the sigma of [potential], so a range or cutoff is checked later, against that of each species.
         table = checked.pop("potential")
-        sections["potential"] = _typed("potential", table, _field_types()["potential"], places["potential"])
+        sections["potential"] = _typed("potential", table, field_types()["potential"], places["potential"])
     sections |= {name: _converted_section(name, table, places[name]) for name, table in checked.items()}
     return Config(**sections)
+
+
+def checked_conversion(tables: dict[str, Any], length_unit: str | None) -> Conversion:
+    """Check the names of a config's sections and its [units], and settle the units in which its values are held."""
+    for name in tables:
+        check_section(name)
+    place = Place("units")
+    units = _converted_section("units", _checked_section("units", tables.get("units", {}), place), place)
+    return conversion_of(tables, units, length_unit)
 
 
 def _each_has_a_sigma(species: Sequence[Mapping[str, Any]]) -> bool:
@@ -93,9 +106,8 @@ def _checked_section(name: str, table: Any, place: Place) -> Any:
     The contents are a table or, for [[species]] and [[pair]], a list of entries. An unknown name raises an
     `InputError`.
     """
-    check_section(name)
     if name in LISTED_SECTIONS:
-        return [_with_checked_shape(entry) for entry in checked_entries(name, table, _all_keys("potential"))]
+        return [_with_checked_shape(entry) for entry in checked_entries(name, table, all_keys("potential"))]
     if not isinstance(table, dict):
         raise InputError(
             f"'{name}' must be a section. Write [{name}] on a line, with its keys below.", key=name
@@ -114,7 +126,7 @@ def _converted_section(name: str, table: Any, place: Place) -> Any:
     if name in LISTED_SECTIONS:
         cls = Species if name == "species" else Pair
         return tuple(_converted(name, entry, cls, place_of_entry(name, entry)) for entry in table)
-    return _converted(name, table, _field_types()[name], place)
+    return _converted(name, table, field_types()[name], place)
 
 
 def _converted(section: str, table: dict[str, Any], hint: Any, place: Place) -> Section:
@@ -204,14 +216,15 @@ def check_section(name: str) -> None:
     """Refuse a name that is not one of the config's sections."""
     if name not in Config.__struct_fields__:
         raise InputError(
-            f"Unknown section '{name}'. {_where_it_belongs(name) or suggest(name, _sections())}", key=name
+            f"Unknown section '{name}'. {_where_it_belongs(name) or suggest(name, section_classes())}",
+            key=name,
         )
 
 
 def check_key(section: str, key: str) -> None:
     """Raise an `InputError` for a key that this config section does not have, whichever `kind` the section is given."""
     if section in LISTED_SECTIONS:
-        check_entry_key(section, key, _all_keys("potential"))
+        check_entry_key(section, key, all_keys("potential"))
     else:
         _check_key_at(Place(section), section, key)
 
@@ -222,12 +235,12 @@ def _check_key_at(place: Place, section: str, key: str, kind: type[Section] | No
     Some sections have a class for each `kind`, as [potential] has. If such a class is given, the key must be one of its
     own; otherwise, one of any of them. `place` says how the error names the key.
     """
-    known = ["kind", *kind.__struct_fields__] if kind else _all_keys(section)
+    known = ["kind", *kind.__struct_fields__] if kind else all_keys(section)
     if key in known:
         return
     context = f" for the kind '{kind.__struct_config__.tag}'" if kind else ""
     fault = f"Unknown key '{place.key(key)}'{context}."
-    if key in _all_keys(section):
+    if key in all_keys(section):
         raise place.error(
             f"{fault} Remove it, or choose another kind; this kind takes: {', '.join(known)}.", key, "kind"
         )
@@ -235,44 +248,10 @@ def _check_key_at(place: Place, section: str, key: str, kind: type[Section] | No
     raise place.error(f"{fault} {elsewhere or suggest(key, known)}", key)
 
 
-@functools.cache
-def _field_types() -> dict[str, Any]:
-    """The type hint of each field of `Config`, by the name of its section."""
-    return typing.get_type_hints(Config)
-
-
-@functools.cache
-def _sections() -> dict[str, list[type[Section]]]:
-    """Map the name of each config section to its classes: one, or one for each value that its key `kind` can take."""
-    return {
-        name: [c for c in typing.get_args(hint) or [hint] if hasattr(c, "__struct_fields__")]
-        for name, hint in _field_types().items()
-    }
-
-
-def _all_keys(section: str) -> list[str]:
-    """The names of all keys that a config section can have in any of its kinds, with "kind" if it has several."""
-    classes = _sections()[section]
-    keys = dict.fromkeys(key for cls in classes for key in cls.__struct_fields__)
-    return ["kind", *keys] if len(classes) > 1 else list(keys)
-
-
 def _where_it_belongs(key: str) -> str:
     """A hint for a misplaced config key: a sentence that names the sections that have such a key; empty if none has."""
-    homes = [name for name in _sections() if key in _all_keys(name)]
+    homes = [name for name in section_classes() if key in all_keys(name)]
     return f"The key '{key}' belongs under [{'] or ['.join(homes)}]." if homes else ""
-
-
-@functools.cache
-def _choices(cls: type[Section]) -> dict[str, list[str]]:
-    """The allowed words for each key of a section's class that takes words from a fixed list."""
-
-    def words(hint: Any) -> list[str]:
-        if typing.get_origin(hint) is typing.Literal:
-            return [word for word in typing.get_args(hint) if isinstance(word, str)]
-        return [word for part in typing.get_args(hint) for word in words(part)]
-
-    return {key: words(hint) for key, hint in typing.get_type_hints(cls).items() if words(hint)}
 
 
 def _checked_table(section: str, table: dict[str, Any], place: Place) -> dict[str, Any]:
@@ -280,13 +259,13 @@ def _checked_table(section: str, table: dict[str, Any], place: Place) -> dict[st
 
     An unknown key, a number that is not finite, or a word that is not among a key's choices raises an `InputError`.
     """
-    classes = _sections()[section]
+    classes = section_classes()[section]
     kind = _class_of_kind(section, table, place) if len(classes) > 1 else None
     if kind:
         table = table | {"kind": kind.__struct_config__.tag}
     for key in table:
         _check_key_at(place, section, key, kind)
-    choices = _choices(kind or classes[0])
+    choices = choices_of(kind or classes[0])
     return {key: _checked_value(place, section, key, value, choices.get(key)) for key, value in table.items()}
 
 
@@ -296,7 +275,7 @@ def _class_of_kind(section: str, table: dict[str, Any], place: Place) -> type[Se
     Without that key, the section's default kind is taken. Raises an `InputError` if there is none, or if the kind is
     unknown.
     """
-    kinds = {str(cls.__struct_config__.tag): cls for cls in _sections()[section]}
+    kinds = {str(cls.__struct_config__.tag): cls for cls in section_classes()[section]}
     kind = table.get("kind", _DEFAULT_KINDS.get(section))
     if kind is None:
         for key in table:  # a misspelt "kind" is the likelier fault
@@ -345,7 +324,7 @@ def _explain(message: str, section: str, table: dict[str, Any], place: Place) ->
         where = f"under [{section}]" if place.path == section else "there"
         option = f", or give --{key}" if section == "links" else ""
         # The kind decides which keys are required.
-        related = ["kind"] if len(_sections()[section]) > 1 else []
+        related = ["kind"] if len(section_classes()[section]) > 1 else []
         return place.error(f"{place.key(key)} is missing. Add it {where}{option}.", key, *related)
     key = re.sub(r"\[[\d.]+\]|`", "", location)
     if key == "dimension":

@@ -1,6 +1,9 @@
 """Links that are chemical facts: the section [links], and the parts that atoms play in them."""
 
+from typing import Annotated
+
 from cpct.errors import InputError
+from cpct.model.dimensions import ANGLE
 from cpct.model.schema import Count, Index, Positive, Section
 
 # The bits of an atom's role. A SITE is one of the units that form clusters, or stands for its molecule in them.
@@ -33,7 +36,7 @@ class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
     The angle hydrogen-donor-acceptor must be below `angle` degrees.
     """
 
-    angle: Positive = 30.0
+    angle: Annotated[Positive, ANGLE] = 30.0
     donors: Atoms | None = None
     acceptors: Atoms | None = None
     hydrogens: Atoms | None = None

@@ -7,10 +7,12 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.model.dimensions import FORCE, PER_LENGTH, STIFFNESS, Coordinate, Length, SignedEnergy
 from cpct.model.schema import NonNegative, Positive, Section
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
@@ -59,8 +61,8 @@ class Landscape:
 class Field(Section, frozen=True, kw_only=True, tag_field="kind"):
     """The base of the kinds of [field]: an external field in a box that holds the centres in [0, length]."""
 
-    length: Positive
-    activity: Positive | None = None
+    length: Length
+    activity: Annotated[Positive, PER_LENGTH] | None = None
 
     def energy(self, x: Array) -> Array:
         """The energy φ(x) of a particle in the field, not divided by kT."""
@@ -91,7 +93,7 @@ class Walls(Field, frozen=True, tag="walls"):
 class Linear(Field, frozen=True, kw_only=True, tag="linear"):
     """A field with a constant force, such as gravity: φ = slope·x."""
 
-    slope: float
+    slope: Annotated[float, FORCE]
 
     def energy(self, x: Array) -> Array:
         return self.slope * x
@@ -103,8 +105,8 @@ class Linear(Field, frozen=True, kw_only=True, tag="linear"):
 class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
     """A harmonic trap: φ = stiffness·(x − center)²/2. The center defaults to the middle of the box."""
 
-    stiffness: NonNegative
-    center: float | None = None
+    stiffness: Annotated[NonNegative, STIFFNESS]
+    center: Coordinate | None = None
 
     def energy(self, x: Array) -> Array:
         center = self.length / 2 if self.center is None else self.center
@@ -117,8 +119,8 @@ class Harmonic(Field, frozen=True, kw_only=True, tag="harmonic"):
 class Periodic(Field, frozen=True, kw_only=True, tag="periodic"):
     """A periodic substrate: φ = amplitude·cos(2πx/period)."""
 
-    amplitude: float
-    period: Positive
+    amplitude: SignedEnergy
+    period: Length
 
     def energy(self, x: Array) -> Array:
         return self.amplitude * np.cos(2 * np.pi * x / self.period)

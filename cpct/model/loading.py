@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cpct.errors import Remark
+from cpct.model.dimensions import MassDensity
 from cpct.model.schema import Positive, Section
 from cpct.numerics.roots import bracketed_root
 
@@ -82,8 +83,9 @@ def usual_loading(rows: Iterable[Mapping[str, Any]]) -> str | None:
 class Material(Section, frozen=True, kw_only=True):
     """The section [material]: the mass densities of filler and matrix, which relate fractions by weight and volume."""
 
-    filler_density: Positive
-    matrix_density: Positive
+    filler_density: MassDensity
+    matrix_density: MassDensity
+    extinction: Positive | None = None  # of a wire, over its projected area
 
     def by_weight(self, volume_fraction: float) -> float:
         """Convert the filler's fraction by volume to its fraction by weight.

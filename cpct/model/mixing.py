@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 
 from cpct.errors import InputError
+from cpct.model.dimensions import Length
 from cpct.model.schema import Count, NonNegative, Positive, Section
 from cpct.model.state import eta_per_density
 
@@ -30,7 +31,7 @@ class Sequential(Mixing, frozen=True, tag="sequential"):
 class Flocs(Mixing, frozen=True, kw_only=True, tag="flocs"):
     """A share of the particles have their centres in balls that lie at random and may overlap; the rest are free."""
 
-    diameter: Positive
+    diameter: Length
     particles: Count | None = None  # in each ball
     volume_fraction: Positive | None = None  # inside one ball, in place of `particles`
     share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 1.0
@@ -49,7 +50,7 @@ class Flocs(Mixing, frozen=True, kw_only=True, tag="flocs"):
 class Grains(Mixing, frozen=True, kw_only=True, tag="grains"):
     """Insulating spheres lie at random and overlap each other, and no particle enters one."""
 
-    diameter: Positive
+    diameter: Length
     fraction: NonNegative  # of the volume that they cover
 
     def __post_init__(self) -> None:

@@ -6,10 +6,11 @@ The theory and the simulation see a potential only as an `Interaction`.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
+from cpct.model.dimensions import ENERGY, PER_LENGTH, Energy, Length, SignedEnergy
 from cpct.model.schema import Count, NonNegative, Place, Positive, Section
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
@@ -93,7 +94,7 @@ class Ideal(Potential, frozen=True, tag="ideal"):
 class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
     """Hard particles: V = ∞ below sigma, and 0 from there on."""
 
-    sigma: Positive = 1.0
+    sigma: Length = 1.0
 
     def interaction(self, temperature: float) -> Interaction:
         return Interaction(np.zeros_like, self.sigma, self.sigma, self.sigma, ((self.sigma, 0),))
@@ -102,9 +103,9 @@ class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
 class _Step(Potential, frozen=True, kw_only=True):
     """A potential with a hard core of diameter sigma, then a constant sign·epsilon up to the distance `range`."""
 
-    sigma: Positive = 1.0
-    range: Positive
-    epsilon: NonNegative
+    sigma: Length = 1.0
+    range: Length
+    epsilon: Annotated[NonNegative, ENERGY]
     sign: ClassVar[int]
 
     def check(self, place: Place) -> None:
@@ -137,8 +138,8 @@ class SquareShoulder(_Step, frozen=True, tag="square-shoulder"):
 class Tailed(Potential, frozen=True, kw_only=True):
     """A potential given by a formula, which may be cut off and shifted to zero there."""
 
-    sigma: Positive = 1.0
-    cutoff: Positive | None = None
+    sigma: Length = 1.0
+    cutoff: Length | None = None
     shift: bool = False
     hard: ClassVar[bool] = False  # V = ∞ below sigma
     natural_reach: ClassVar[float] = math.inf  # in sigma: V and its slope vanish there by themselves
@@ -180,7 +181,7 @@ class Tailed(Potential, frozen=True, kw_only=True):
 class InversePower(Tailed, frozen=True, kw_only=True, tag="inverse-power"):
     """A soft repulsion: V = epsilon·(sigma/r)^exponent."""
 
-    epsilon: Positive
+    epsilon: Energy
     exponent: Positive = 2.0
 
     def formula(self, r: Array) -> Array:
@@ -190,7 +191,7 @@ class InversePower(Tailed, frozen=True, kw_only=True, tag="inverse-power"):
 class LennardJones(Tailed, frozen=True, kw_only=True, tag="lennard-jones"):
     """The Lennard-Jones potential: V = 4·epsilon·[(sigma/r)^12 − (sigma/r)^6]."""
 
-    epsilon: Positive
+    epsilon: Energy
 
     def formula(self, r: Array) -> Array:
         square = (self.sigma / r) ** 2
@@ -210,8 +211,8 @@ class WeeksChandlerAndersen(LennardJones, frozen=True, tag="wca"):
 class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
     """A hard core, then V = epsilon·(sigma/r)·exp(−kappa·(r − sigma)). A negative epsilon attracts."""
 
-    epsilon: float
-    kappa: NonNegative
+    epsilon: SignedEnergy
+    kappa: Annotated[NonNegative, PER_LENGTH]
     hard: ClassVar[bool] = True
 
     def formula(self, r: Array) -> Array:
@@ -222,7 +223,7 @@ class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
     """A pair potential V(r) that is tabulated in a file. `tabulated` interpolates it once the file is read."""
 
     file: str
-    diameter: Positive | None = None  # of the particles, for a loading
+    diameter: Length | None = None  # of the particles, for a loading
 
 
 AnyPotential = (

@@ -10,8 +10,8 @@ class Quantity(NamedTuple):
 
     name: str  # its key in the summary, and its column in frames.csv and sweep.csv
     label: str  # on the screen
-    # Follows the value on the screen and the label on an axis. It is empty for a pure number, and for one that is in
-    # the config's own units, which cpct does not know.
+    # Follows the value on the screen and the label on an axis. It is empty for a pure number, and for one whose unit
+    # depends on the config.
     unit: str = ""
     per_frame: bool = False  # each frame of a trajectory has a value of its own, in frames.csv and in a panel
     axis_label: str = ""  # in a plot, where it may hold matplotlib's mathematics; by default the label
@@ -22,6 +22,8 @@ class Quantity(NamedTuple):
     # A run that has this quantity is made for it, and not for the mean cluster size. simulation.precision applies to
     # it, a sweep shows it first, and doubts about the clusters are only notes.
     leads: bool = False
+    # Its unit in a run whose config has units, such as "S/m", or a pattern for `UnitSystem.filled` such as "{length}".
+    lab_unit: str = ""
 
     @property
     def on_an_axis(self) -> str:
@@ -56,6 +58,18 @@ _COMMON = (
         "mean_size_without_largest", "mean size without largest", axis_label="mean size", is_compared=False
     ),
 )
+# The `lab_unit` of each entry of a summary and each column of a table that has one, and that no observable declares.
+_LAB_UNITS = {
+    name: unit
+    for unit, names in {
+        "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length "
+        "r x y z x1 x2 distance gyration_radius",
+        "1/{length}": "nnd nnd2 activity",
+        "{per_volume}": "density density_c rho pressure",
+        "{energy}": "V",
+    }.items()
+    for name in names.split()
+}
 _COMMON_BY_NAME = {quantity.name: quantity for quantity in _COMMON}
 
 
@@ -68,7 +82,8 @@ def common_quantity(name: str, dimension: int = 3) -> Quantity:
         axis_label = f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
         label = loading_in_words(name, dimension)
         return Quantity(name, label, axis_label=axis_label, is_compared=name in CRITICAL_LOADINGS)
-    if name in _COMMON_BY_NAME:
-        return _COMMON_BY_NAME[name]
     is_an_error_bound = name.endswith("error_estimate")
-    return Quantity(name, name.replace("_", " "), is_compared=False, is_an_error_bound=is_an_error_bound)
+    by_its_name = Quantity(
+        name, name.replace("_", " "), is_compared=False, is_an_error_bound=is_an_error_bound
+    )
+    return _COMMON_BY_NAME.get(name, by_its_name)._replace(lab_unit=_LAB_UNITS.get(name, ""))

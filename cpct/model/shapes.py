@@ -13,6 +13,7 @@ import numpy as np
 
 from cpct.errors import InputError
 from cpct.model.alignment import leaning
+from cpct.model.dimensions import Length, LengthOrZero
 from cpct.model.frame import DISC, POINT, SEGMENT, Cores
 from cpct.model.schema import Count, NonNegative, Place, Positive, Section
 from cpct.model.sizes import Distribution, Sizes
@@ -35,13 +36,13 @@ class Shape(Section, frozen=True, kw_only=True, omit_defaults=True):
     """The section [shape], or the shape of one species: its kind, its size, its spread and its alignment."""
 
     kind: Literal["rod", "platelet", "sphere", "aggregate"]
-    length: NonNegative | None = None
-    diameter: NonNegative | None = None
+    length: LengthOrZero | None = None
+    diameter: LengthOrZero | None = None
     distribution: Distribution | None = None
     cv: NonNegative | None = None
     alignment: float = 0.0
     axis: Literal["x", "y", "z"] | tuple[float, float, float] | None = None  # of the body, in a trajectory
-    persistence_length: Positive | None = None  # makes a rod a worm-like fibre
+    persistence_length: Length | None = None  # makes a rod a worm-like fibre
     pieces: Count | None = None  # of such a fibre
     primaries: Count | None = None  # the spheres of a grown aggregate
     fractal_dimension: Positive | None = None

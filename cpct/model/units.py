@@ -28,6 +28,7 @@ _SPELLINGS = [
     (rf"(?i)^(a|å|ang(str[oö]m)?s?){_END}", "angstrom"),
     (r"(?i)^(atomic_unit|a\.?u\.?)$", "bohr"),
     (r"(?i) per ", "/"),
+    (r"°$", "degree"),
     (rf"{_START}([pnμum]?)s(?= ?/? ?[cm]?m{_END})", r"\1S"),
     (r"\[|\{", "("),
     (r"\]|\}", ")"),
@@ -41,6 +42,13 @@ _SPELLINGS = [
 ]
 # What is passed to pint: a short product of units and numbers, whose powers have one or two digits.
 _PRODUCT = re.compile(r"(?:[\w %‰/().+-]|\*(?!\*)|\^[-+]?\d\d?(?![\d.^])){1,60}")
+# A number, perhaps times a power of ten, and then what can start a unit.
+_QUANTITY = re.compile(
+    r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)(?: ?[x×*·] ?10\^(?P<power>[-+]?\d{1,3}+))?"
+    r"(?P<unit> 1 ?/.*| ?(?:[^\W\d_]|[%‰°/]).*)"
+)
+# In the unit of one value, a digit belongs to a power, and there is no sum.
+_ARITHMETIC = re.compile(r"(?<!\^)\+|(?<![\^\d])(?<!\^[-+])(?!^1 ?/)\d")
 
 
 def tidy(text: str) -> str:
@@ -56,6 +64,39 @@ def spelled(text: str) -> str:
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return text
+
+
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """Split a text such as "1.5 µm" or "0.12 /um^2" into its number and its unit; None for any other text.
+
+    Whether the unit is known is not checked.
+    """
+    if not (match := _QUANTITY.fullmatch(tidy(text))):
+        return None
+    unit = re.sub("^/", "1/", match["unit"].strip()).replace("**", "^")
+    if _ARITHMETIC.search(spelled(unit)):
+        return None
+    return float(match["number"]) * float(f"1e{match['power'] or 0}"), unit
+
+
+def with_unit(number: float, unit: str) -> float | str:
+    """A number as a config holds it: as text with its unit, such as "1500.0 nm", or bare if the unit is empty."""
+    return f"{float(number)!r} {unit.replace('1/', '/', unit.startswith('1/'))}" if unit else number
+
+
+def converted(number: float, size: float) -> float:
+    """A number times the size of its unit in another, without the noise of rounding: 1.1 µm are 1100.0 nm."""
+    return number if size == 1 else float(f"{number * size:.15g}")
+
+
+def is_known(unit: str) -> bool:
+    """Whether a text is understood as a unit of any kind."""
+    return size_in(unit, f"1*{unit}") is not None
+
+
+def symbol_of(unit: str) -> str:
+    """The usual symbol of a unit that `size_in` understands, such as "µm" for "um" or "micron"."""
+    return f"{_registry().Unit(spelled(unit).replace('micron', 'um')):~P}".replace("μ", "µ")
 
 
 @functools.lru_cache(maxsize=1024)

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import functools
 import importlib
-from collections.abc import Container
-from typing import TYPE_CHECKING
+from collections.abc import Container, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
+from cpct.model.dimensions import UnitSystem
 from cpct.model.quantities import Quantity, common_quantity
 from cpct.observables.declaration import Declaration, Needs, Setup
 
@@ -42,6 +43,26 @@ def quantity_named(name: str, dimension: int = 3) -> Quantity:
     The name is that of any entry of a summary, or of any column of frames.csv or sweep.csv.
     """
     return declared_quantities(dimension).get(name) or common_quantity(name, dimension)
+
+
+def quantity_in(summary: Mapping[str, Any], name: str) -> Quantity:
+    """Look up a reported number as `quantity_named` does, with the unit that it has in the result of this summary."""
+    system = UnitSystem(summary.get("length_unit"), summary.get("energy_unit"), summary.get("dimension") or 3)
+    quantity = quantity_named(name, system.dimension)
+    is_known = system.energy if "{energy}" in quantity.lab_unit else system.length
+    return (
+        quantity._replace(unit=system.filled(quantity.lab_unit))
+        if is_known and quantity.lab_unit
+        else quantity
+    )
+
+
+def units_in(summary: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]:
+    """The unit of each of these entries or columns of a result that has one; empty if its config has no units."""
+    if not {"length_unit", "energy_unit"} & set(summary):
+        return {}
+    units = {name: quantity_in(summary, name.removesuffix("_err")).unit for name in names}
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def leading_quantity(names: Container[str]) -> str | None:

@@ -27,7 +27,9 @@ def write_csv(stream: IO[bytes], columns: Columns, metadata: Mapping[str, Any] |
     lines = [",".join(map(_quoted, columns))]
     for key, value in (metadata or {}).items():
         if value is not None:
-            lines.append(f"# {key} = {value if isinstance(value, str) else json.dumps(value)}")
+            lines.append(
+                f"# {key} = {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+            )
     stream.write("\n".join([*lines, ""]).encode())
     for start in range(0, next(iter(columns.values())).size, _ROWS):
         rows = zip(*(column.flat[start : start + _ROWS].tolist() for column in columns.values()), strict=True)

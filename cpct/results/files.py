@@ -18,6 +18,7 @@ from cpct.machine.atomic import Writer
 from cpct.model.contents import Contents, Kind
 from cpct.model.findings import Columns
 from cpct.numerics import Array
+from cpct.observables import units_in
 from cpct.results.csv_out import write_csv
 from cpct.results.xyz import write_xyz
 
@@ -73,14 +74,14 @@ def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
     arrays = result._arrays
     return {
         CURVES: lambda stream: write_curves(stream, result),
-        PROFILE: lambda stream: write_csv(stream, profile),
+        PROFILE: lambda stream: write_table(stream, profile, result.summary),
         ARCHIVE: lambda stream: _write_archive(stream, result.curves, result.summary, result.tables, arrays),
         # A result that was loaded from CSV alone has lost its frame.
         **({FRAME: lambda stream: write_xyz(stream, arrays)} if "frame_positions" in arrays else {}),
         CONFIG: lambda stream: stream.write(config_text(config)),
         SUMMARY: lambda stream: stream.write(summary_text(result.summary).encode()),
         **{
-            f"{name}.csv": functools.partial(write_csv, columns=table)
+            f"{name}.csv": functools.partial(write_table, columns=table, summary=result.summary)
             for name, table in result.tables.items()
         },
     }
@@ -119,15 +120,21 @@ def write_curves(stream: IO[bytes], result: Contents) -> None:
         first, second = np.broadcast_arrays(curves["x"][:, None], curves["x"])
         matrices = {name: values for name, values in curves.items() if values.ndim == 2}
         curves = {"x1": first, "x2": second} | matrices
-    write_csv(stream, curves, _metadata(result.summary))
+    write_csv(stream, curves, _metadata(result.summary, curves))
 
 
-def _metadata(summary: Mapping[str, Any]) -> dict[str, Any]:
+def write_table(stream: IO[bytes], columns: Columns, summary: Mapping[str, Any]) -> None:
+    """Write a table of the result with this summary as CSV, with a line on the units of its columns if any has one."""
+    write_csv(stream, columns, {"units": units_in(summary, columns) or None})
+
+
+def _metadata(summary: Mapping[str, Any], curves: Columns) -> dict[str, Any]:
     """Pick the density, link range, dimension, sampling and jumps of the curves from a result's summary.
 
-    curves.csv and result.npz repeat them, so that each can be read alone.
+    curves.csv and result.npz repeat them, with any units of them and of the curves, so that each can be read alone.
     """
-    return {key: summary.get(key) for key in _METADATA}
+    units = units_in(summary, [*curves, *_METADATA])
+    return {key: summary.get(key) for key in _METADATA} | ({"units": units} if units else {})
 
 
 def _archive_name(table: str, column: str) -> str:
@@ -149,7 +156,7 @@ def _write_archive(
     for table, columns in tables.items():
         entries |= {_archive_name(table, column): values for column, values in columns.items()}
     layout = {"curves": list(curves), "tables": {name: list(table) for name, table in tables.items()}}
-    entries[ABOUT] = json.dumps(_metadata(summary) | layout)
+    entries[ABOUT] = json.dumps(_metadata(summary, curves) | layout)
     np.savez(stream, **entries)
 
 
@@ -197,7 +204,7 @@ def parse_csv(text: str) -> dict[str, Array]:
     header, _, body = text.partition("\n")
     names = next(csv.reader([header]))
     rows = np.empty((0, len(names)))
-    if body.strip():
+    if any(line and line[0] != "#" for line in body.splitlines()):
         rows = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2)
     columns = dict(zip(names, rows.T, strict=True))
     return {name: column.astype(int) if name in _COUNTS else column for name, column in columns.items()}

@@ -9,7 +9,6 @@ import numpy as np
 
 from cpct.config.document import Document
 from cpct.config.sections import Config
-from cpct.config.validation import validate
 from cpct.errors import InputError, Remark
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.potentials import Ideal
@@ -32,7 +31,7 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     Returns the complete description of the run, a `Problem`, and the method. `frames` are passed from Python in place
     of a trajectory's file. The problem carries a warning or a note for the config keys that have no effect.
     """
-    config = validate(document.tables)
+    config = document.validated()
     check_links(command, config)
     if command == "analyze":
         problem, method = _of_a_trajectory(document, config, open_trajectory(config, frames))

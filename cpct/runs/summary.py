@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cpct.config.sections import with_values
+from cpct.config.sections import Config, with_values
 from cpct.config.validation import as_tables
 from cpct.model.contents import Kind
 from cpct.model.findings import Findings, partial_name
 from cpct.model.loading import about_the_loading
 from cpct.model.state import eta_per_density
+from cpct.observables import units_in
 from cpct.results.files import FORMAT, file_names, remark_entries
 from cpct.results.result import Result
 from cpct.runs.problem import Problem
@@ -50,7 +51,7 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
     scalars = {**_fractions(problem), **findings.scalars}
     notes = [note for file in files.values() for note in file.notes]
     notes += [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
-    return {
+    numbers = {
         "format": FORMAT,
         "version": __version__,
         "kind": kind.value,
@@ -70,10 +71,21 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
         ),
         "sampling": findings.sampling,
         "jumps": findings.jumps,
+    }
+    return {
+        **numbers,
+        **_about_the_units(problem.config, numbers),
         **remark_entries(dict.fromkeys([*about_files, *problem.warnings, *findings.warnings]), notes),
         "inputs": {key: {"path": file.path, "sha256": file.sha256} for key, file in files.items()},
         "files": file_names(kind, findings.tables, problem.config.output.formats),
     }
+
+
+def _about_the_units(config: Config, numbers: dict[str, Any]) -> dict[str, Any]:
+    """The summary's units of length and of energy, and the unit of each of its `numbers`; empty without units."""
+    given = {"length_unit": config.units.length, "energy_unit": config.units.energy} if config.units else {}
+    known = {name: unit for name, unit in given.items() if unit}
+    return known | {"units": units_in(numbers | known, numbers)} if known else {}
 
 
 def _fractions(problem: Problem) -> dict[str, float]:
@@ -99,7 +111,11 @@ def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:
     tables.pop("slurm", None)
     if not any(key.startswith("input.") for key in problem.inputs.provenance):
         del tables["input"]
-    return tables
+    conversion = problem.document.conversion
+    in_its_dimension = replace(
+        conversion, system=conversion.system._replace(dimension=problem.state.dimension)
+    )
+    return in_its_dimension.to_texts(tables, problem.document.tables)
 
 
 def _as_strict_json(value: Any) -> Any:

@@ -41,7 +41,9 @@ def conductor_of(setup: Setup) -> Conductor:
             sigmas = np.where(np.isnan(sigmas), rule.ranges(rule.d), sigmas)
         barrier = Barrier(_touching_rule(rule, sigmas), section.decay_length)
     electrode = rule.d if section.electrode is None else section.electrode
-    return Conductor(section.conductance, section.resistance_per_length or 0.0, electrode, barrier)
+    return Conductor(
+        section.contact_conductance or 1.0, section.resistance_per_length or 0.0, electrode, barrier
+    )
 
 
 def _touching_rule(rule: LinkRule, contacts: Array | None) -> LinkRule:

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 def _quantities(dimension: int) -> tuple[Quantity, ...]:
     return (
-        Quantity("fibre_length", "fibre length", is_compared=False),
+        Quantity("fibre_length", "fibre length", is_compared=False, lab_unit="{length}"),
         Quantity("fibre_length_cv", "fibre length cv", is_compared=False),
         Quantity("straightness", "straightness", is_compared=False),
-        Quantity("persistence_length", "persistence length", is_compared=False),
+        Quantity("persistence_length", "persistence length", is_compared=False, lab_unit="{length}"),
     )
 
 
