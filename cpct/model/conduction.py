@@ -1,9 +1,14 @@
 """How the particles conduct: the section [conduction], and the rule that follows from it for a run."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
+from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER
+from cpct.model.by_kind import Thicknesses, for_each_row, kinds_in
 from cpct.model.dimensions import (
     Conductance,
     Length,
@@ -12,8 +17,10 @@ from cpct.model.dimensions import (
     Resistance,
     Resistivity,
 )
+from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import LinkRule
 from cpct.model.schema import Place, Section
+from cpct.numerics import Array
 
 # The keys that are two ways to give one property.
 _ALTERNATIVES = (
@@ -86,13 +93,82 @@ class Barrier:
 
     touching: LinkRule  # its ranges are the `contact` of each pair, and all grow as its d does
     decay_length: float
+    # The share of σ that the links beyond the cutoff may add. By default it is half of the promised accuracy.
+    negligible: float = 5e-4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Conductor:
-    """The section [conduction] of one run, with every default filled in."""
+    """How the particles of one run conduct, with every default filled in.
 
+    Lengths are in the config's unit. If that is known, as `length_unit`, conductances are in S and resistances in Ω.
+    """
+
+    # Of a contact whose pair of kinds has none of its own. The circuits are solved in this unit.
     conductance: float
-    resistance_per_length: float
-    electrode: float
+    resistance_per_length: Array | float  # of the rods and fibres of each kind, or of all
+    electrode: float  # how deep the electrodes are
     barrier: Barrier | None = None  # None for contacts
+    # (kinds, kinds): the pairs' own conductances. It is nan for a pair that takes `conductance`, and 0 for one that
+    # was not expected to occur, and that the config gives none.
+    of_pairs: Array | None = None
+    resistivity: Array | float = (
+        0.0  # of each kind or of all, as a resistance times the config's unit of length
+    )
+    thicknesses: Thicknesses | None = None  # which a resistivity needs
+    to_an_electrode: float = math.inf  # the conductance from each particle that reaches one
+    length_unit: str | None = None  # such as "nm"
+    metres: float = 1.0  # in that unit; 1 if it is unknown, so that nothing is converted
+
+    @property
+    def has_wires(self) -> bool:
+        """Whether any rods or fibres have a resistance of their own."""
+        return bool(np.any(self.resistance_per_length) or np.any(self.resistivity))
+
+    def line_resistances(self, frame: Frame) -> Array:
+        """The resistance per length of each row of a frame; 0 for one that is no rod and no piece of a fibre.
+
+        A resistivity ρ is that of a round wire of the particle's thickness D, and so gives 4ρ/(πD²). Raises
+        InputError if such a wire has no thickness.
+        """
+        if not frame.cores:
+            return np.zeros(len(frame.positions))
+        is_a_wire = frame.cores.forms == SEGMENT
+        resistances = for_each_row(self.resistance_per_length, frame) * is_a_wire
+        resistivities = for_each_row(self.resistivity, frame)
+        if (is_round := is_a_wire & (resistivities > 0)).any():
+            assert self.thicknesses is not None
+            sections = math.pi / 4 * self.thicknesses.of(frame)[is_round] ** 2
+            if not sections.all():
+                raise InputError(
+                    "A resistivity needs the diameter of each wire, and a frame has one of the radius 0. Check the "
+                    "radii, give potential.sigma in their place, or give a resistance_per_length.",
+                    key="conduction.resistivity",
+                    related_keys=["species.resistivity"],
+                )
+            resistances[is_round] = resistivities[is_round] / sections
+        return resistances
+
+    def between(self, frame: Frame, first: Array, second: Array) -> Array:
+        """The conductance of a contact between the rows `first` and `second` of a frame, in units of `conductance`.
+
+        Raises InputError if the config gives none for their kinds.
+        """
+        if self.of_pairs is None:
+            return np.ones(len(first))
+        kinds = kinds_in(frame)
+        conductances = np.nan_to_num(self.of_pairs / self.conductance, nan=1.0)[kinds[first], kinds[second]]
+        if not conductances.all():
+            raise InputError(
+                "conduction.conductance is missing. A frame has a contact of two types that did not link in the "
+                "first frames, and that no [[pair]] gives a conductance. Add it, or conduction.resistance.",
+                key="conduction.conductance",
+            )
+        return conductances
+
+    def best_contact(self, frame: Frame) -> float:
+        """The highest conductance that a contact among the kinds of a frame can have, in units of `conductance`."""
+        if self.of_pairs is None:
+            return 1.0
+        kinds = np.unique(kinds_in(frame))
+        return float(np.nan_to_num(self.of_pairs / self.conductance, nan=1.0)[kinds][:, kinds].max())

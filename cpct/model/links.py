@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpct.model.by_kind import for_each_row
 from cpct.model.chemistry import Bonds, Bridge, Chemistry
 from cpct.model.frame import Frame
 from cpct.numerics import Array
@@ -81,18 +82,16 @@ class LinkRule:
         added = self.additions(frame)
         return ranges + added[first] + added[second] if len(added) else ranges
 
-    def own_ranges(self, frame: Frame) -> Array:
-        """For each particle of the frame, the distance below which it would link to another of its kind and radius.
-
-        If its kind does not link to itself, the longest range of that kind towards any other is taken.
-        """
+    @property
+    def like_ranges(self) -> Array:
+        """For each kind, the range within it or, if it does not link to itself, its longest range towards any other."""
         ranges = self.ranges(self.d)
+        return np.where(np.diag(self.may_link), np.diag(ranges), ranges.max(axis=1))
+
+    def own_ranges(self, frame: Frame) -> Array:
+        """For each particle of the frame, the range of `like_ranges` with what its own radius adds."""
         added = self.additions(frame)
-        by_kind = np.where(np.diag(self.may_link), np.diag(ranges), ranges.max(axis=1))
-        kinds = (
-            np.zeros(len(frame.positions), int) if self.ratios is None or frame.kinds is None else frame.kinds
-        )
-        return by_kind[kinds] + (2 * added if len(added) else 0.0)
+        return for_each_row(self.like_ranges, frame) + (2 * added if len(added) else 0.0)
 
     def furthest(self, d: float, frame: Frame | None = None) -> float:
         """The longest distance over which any pair of particles can be linked at this d.

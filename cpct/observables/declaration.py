@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cpct.clusters.observable import Observable
     from cpct.config.sections import Config
     from cpct.drawing.panel import Panel
+    from cpct.model.by_kind import Thicknesses
     from cpct.model.contents import Contents
     from cpct.model.links import LinkRule
     from cpct.numerics import Array
@@ -25,10 +26,16 @@ class Setup(NamedTuple):
 
     config: Config
     rule: LinkRule
-    has_rods: bool
+    # For each kind of particle in the frames: the name of its species or type, or "" if it has none; whether it
+    # occurs; and whether any of it are rods or fibres. Of a trajectory, the first frames tell.
+    names: tuple[str, ...]
+    occurs: Array
+    has_rods: Array
+    thicknesses: Thicknesses  # a file's radii are among them only if the `Needs` ask for sizes
     # Returns the distance at which the particles of each pair of kinds touch, with nan where that is unknown. It
     # returns None if the frames have the radius of each particle.
     contact_distances: Callable[[], Array | None]
+    is_a_trajectory: bool = False  # or else a simulation
 
 
 class Needs(NamedTuple):

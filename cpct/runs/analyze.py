@@ -20,6 +20,7 @@ from cpct.machine import limits
 from cpct.machine.cpus import algebra_on_one_thread, available_cpus
 from cpct.machine.monitor import Monitor
 from cpct.machine.spool import Spool
+from cpct.model.by_kind import kinds_in
 from cpct.model.chemistry import SITE, Bonds
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import SEGMENT, Frame
@@ -32,7 +33,7 @@ from cpct.observables.declaration import Setup
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.opening import check_box, settled_rule, typical_frames
 from cpct.runs.problem import Problem
-from cpct.runs.ranges import check_kinds, known_sigmas
+from cpct.runs.ranges import check_kinds, known_sigmas, thicknesses_in
 from cpct.runs.remarks import with_remarks
 
 _PILOT_FRAMES = 3  # the typical frames to which the ranges of the observables are fitted
@@ -123,11 +124,32 @@ def _measurement(
 
     The distances that they cover are chosen to fit `pilots`, a few typical frames.
     """
-    has_rods = any(frame.cores and (frame.cores.forms == SEGMENT).any() for frame in pilots)
-    setup = Setup(problem.config, rule, has_rods, lambda: known_sigmas(problem.config, trajectory, rule))
-    chosen = chosen_for(setup, problem.state.dimension)
+    sites = [sites_of(frame, rule) for frame in pilots]
+    chosen = chosen_for(_setup(problem, trajectory, rule, sites), problem.state.dimension)
     curves = PairCurves(rule, problem.grid, names=_partial_names(trajectory.names, pilots[-1]))
-    return Measurement.suited_to((sites_of(frame, rule) for frame in pilots), curves, chosen)
+    return Measurement.suited_to(sites, curves, chosen)
+
+
+def _setup(problem: Problem, trajectory: OpenTrajectory, rule: LinkRule, frames: list[Frame]) -> Setup:
+    """Describe a trajectory to its observables, by a few typical frames."""
+    config = problem.config
+    names = (*trajectory.names, "")  # the last kind stands for the types that appear after the first frames
+    occurs, has_rods = np.zeros((2, len(names)), bool)
+    for frame in frames:
+        occurs[kinds_in(frame)] = True
+        if frame.cores:
+            has_rods[kinds_in(frame)[frame.cores.forms == SEGMENT]] = True
+    thicknesses = thicknesses_in(config, trajectory, rule)
+    return Setup(
+        config,
+        rule,
+        names,
+        occurs,
+        has_rods,
+        thicknesses,
+        lambda: known_sigmas(config, trajectory, rule),
+        is_a_trajectory=True,
+    )
 
 
 def _threads(problem: Problem, measurement: Measurement, frame: Frame) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from cpct.config.entries import Species
 from cpct.config.sections import Config
 from cpct.errors import InputError, Remark, abridge
+from cpct.model.by_kind import Thicknesses
 from cpct.model.frame import Frame
 from cpct.model.links import LinkRule
 from cpct.numerics import Array
@@ -107,6 +108,18 @@ def known_sigmas(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> 
     sizes = _sigmas(config, _entries(config, trajectory), default)
     later = sizes[rule.may_link[:-1, :-1]].mean() if math.isnan(default) else default
     return np.pad(sizes, (0, 1), constant_values=later)
+
+
+def thicknesses_in(config: Config, trajectory: OpenTrajectory, rule: LinkRule) -> Thicknesses:
+    """Say how thick a trajectory's particles are: as the config's sigma, as the file's radii, or else as their range.
+
+    That is the range within their own type, without any system.shell. The range of a chemical rule is no size.
+    """
+    sigmas = known_sigmas(config, trajectory, rule)
+    if sigmas is None:
+        return Thicknesses(None)
+    ranges = np.nan if rule.chemistry else rule.like_ranges - (config.system.shell or 0.0)
+    return Thicknesses(np.where(np.isnan(np.diag(sigmas)), ranges, np.diag(sigmas)))
 
 
 def about_the_sizes(config: Config, trajectory: OpenTrajectory) -> tuple[list[Remark], list[Remark]]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def _quantities(dimension: int) -> tuple[Quantity, ...]:
     """Describe the numbers that a measurement of the conductivity reports; in 2D it is labelled a sheet conductance."""
     words = "sheet conductance" if dimension == 2 else "conductivity"
+    unit = ("S·m", "S", "S/m")[dimension - 1]
     along_the_axes = (
         Quantity(
             f"conductivity_{axis}",
@@ -28,6 +29,7 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
             axis_label=rf"{words} $\sigma_{axis}$",
             spans_decades=True,
             is_compared=False,
+            lab_unit=unit,
         )
         for axis in "xyz"
     )
@@ -39,11 +41,20 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
             axis_label=rf"{words} $\sigma$",
             spans_decades=True,
             leads=True,
+            lab_unit=unit,
         ),
         *along_the_axes,
+        Quantity(
+            "resistivity",
+            "resistivity",
+            spans_decades=True,
+            is_compared=False,
+            lab_unit="Ω/m" if dimension == 1 else "Ω·m",
+        ),
+        Quantity("sheet_resistance", "sheet resistance", spans_decades=True, is_compared=False, lab_unit="Ω"),
         Quantity("backbone_fraction", "backbone fraction", per_frame=True),
         Quantity("conductivity_bound", f"{words} bound", is_compared=False, is_an_error_bound=True),
-        Quantity("tunneling_cutoff", "tunneling cutoff", is_compared=False),
+        Quantity("tunneling_cutoff", "tunneling cutoff", is_compared=False, lab_unit="{length}"),
     )
 
 
@@ -60,10 +71,14 @@ def _create(setup: Setup) -> Conduction | None:
 def _needs(config: Config) -> Needs:
     """Say what the reader of a trajectory must supply to measure the conductivity.
 
-    It must give the sizes of the particles if they conduct by tunneling and conduction.contact is not given, since the
-    tunneling decays from the distance at which two particles touch.
+    It must give the sizes of the particles if any have a resistivity, which needs their section. So it must if they
+    conduct by tunneling and conduction.contact is not given, since the tunneling decays from where they touch.
     """
-    return Needs(sizes=isinstance(config.conduction, Tunneling) and config.conduction.contact is None)
+    section = config.conduction
+    if section is None:
+        return Needs()
+    has_a_resistivity = bool(section.resistivity) or any(entry.resistivity for entry in config.species or ())
+    return Needs(sizes=has_a_resistivity or (isinstance(section, Tunneling) and section.contact is None))
 
 
 DECLARATION = Declaration(

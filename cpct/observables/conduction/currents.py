@@ -18,7 +18,7 @@ from cpct.observables.conduction.wiring import Wiring
 class Along(NamedTuple):
     """The solved resistor network of a frame under a unit electric field along one axis.
 
-    It holds the dissipated power, in units of conduction.conductance, and how the current is shared out.
+    It holds the dissipated power, in units of the conductor's conductance, and how the current is shared out.
     """
 
     dissipation: float  # infinite in a short circuit, and nan if it is unknown
@@ -63,15 +63,14 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     periods = periods_of(network.frame.box)
     by_axis = {}
     on_the_backbone = np.zeros(size + 1, bool)  # the last node stands for the electrodes
-    has_wires = wiring.conductor.resistance_per_length > 0
     has_backbone = not wiring.conductor.barrier
     for shared, its_axes in _wirings_by_axes(wiring, axes):
-        circuit = shared.circuit(has_wires)
+        circuit = shared.circuit()
         flows = _solved(circuit, periods[its_axes])
         if has_backbone:
             # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
-            units = shared.circuit(with_wires=False) if has_wires else circuit
-            carries = Backbone.of(units).carries if has_wires else flows[0].on_backbone
+            units = shared.between_particles
+            carries = flows[0].on_backbone if circuit is units else Backbone.of(units).carries
             on_the_backbone[units.first[carries]] = on_the_backbone[units.second[carries]] = True
         for axis, flow in zip(its_axes, flows, strict=True):
             # The whole current is W/V, so a current I is the share V·I/W of it.

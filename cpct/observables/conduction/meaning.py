@@ -1,27 +1,48 @@
 """Notes on a conductivity that is not that of a bulk material in 3D: what its value means instead."""
 
+import math
+
 import numpy as np
 
 from cpct.clusters.observable import Run
 from cpct.errors import Remark, joined_with_and
+from cpct.model.by_kind import for_each_row
 from cpct.model.conduction import Conductor
-from cpct.model.frame import Frame
+from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import strict_limit
+from cpct.numerics import Array
 
+# What σ is, by the dimension and by whether the config has units.
 _IN_FEWER_DIMENSIONS = {
-    1: "the conductivity is a conductance times a length, as S·m and not S/m. For that of a wire, divide it by the "
-    "cross-section.",
-    2: "the conductivity is a sheet conductance, in the unit of conduction.conductance: S per square, and not S/m. "
-    "For that of a film, divide it by the thickness.",
+    (
+        1,
+        False,
+    ): "the conductivity is a conductance times a length, as S·m and not S/m. For that of a wire, divide it "
+    "by the cross-section.",
+    (
+        1,
+        True,
+    ): "the conductivity is a conductance times a length, in S·m, and the resistivity is in Ω/m. For the S/m "
+    "of a wire, divide the conductivity by the cross-section.",
+    (
+        2,
+        False,
+    ): "the conductivity is a sheet conductance, in the unit of conduction.conductance: S per square, and not "
+    "S/m. For that of a film, divide it by the thickness.",
+    (
+        2,
+        True,
+    ): "the conductivity is a sheet conductance in S, the inverse of the sheet resistance in Ω per square. For "
+    "the S/m of a film, divide it by the thickness.",
 }
 _LARGEST_SHIFT = 1.0  # electrodes that more than double σ leave too little between them to estimate anything
 
 
-def about_the_mean(run: Run) -> list[Remark]:
+def about_the_mean(run: Run, conductor: Conductor) -> list[Remark]:
     """Notes on the unit of the conductivity in 1D and 2D, and on a mean that includes an axis without any current."""
     dimension = run.last.box.dimension
     notes = []
-    if meaning := _IN_FEWER_DIMENSIONS.get(dimension):
+    if meaning := _IN_FEWER_DIMENSIONS.get((dimension, bool(conductor.length_unit))):
         cause = f"In {dimension}D"
         if run.is_a_trajectory:
             cause = f"The frames are taken as {dimension}D, whatever other sides the file's box has. So"
@@ -39,6 +60,36 @@ def about_the_mean(run: Run) -> list[Remark]:
     return notes
 
 
+def about_the_wires(frame: Frame, conductor: Conductor) -> list[Remark]:
+    """A note on the diameters that a resistivity was applied to in this frame, and on the resistance that follows."""
+    if not (frame.cores and conductor.thicknesses):
+        return []
+    is_round = (frame.cores.forms == SEGMENT) & (for_each_row(conductor.resistivity, frame) > 0)
+    if not is_round.any():
+        return []
+    diameters = _span(conductor.thicknesses.of(frame)[is_round])
+    resistances = _span(conductor.line_resistances(frame)[is_round])
+    length = conductor.length_unit
+    return [
+        Remark(
+            "wires-are-round",
+            f"The resistivity is taken for round, solid wires of the diameter {diameters}{_unit(length)}, which have "
+            f"a resistance per length of {resistances}{_unit(length and f'Ω/{length}')}. That diameter is their "
+            "sigma, or else that in the file, or else their range d.",
+        )
+    ]
+
+
+def _span(values: Array) -> str:
+    """The least and the largest of some values as text, or the one value if they agree to four digits."""
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max())))
+
+
+def _unit(symbol: str | None) -> str:
+    """The text that follows a number: a space and its unit, or nothing."""
+    return f" {symbol}" if symbol else ""
+
+
 def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[Remark]:
     """A note on how far the electrodes of open axes shift σ from that of the bulk; none for a periodic box.
 
@@ -50,8 +101,9 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[Remark]:
     open_names = joined_with_and(["xyz"[axis] for axis in open_axes])
     note = (
         f"The box is open along {open_names}, so there the conductivity is measured "
-        f"between electrodes: the particles within {conductor.electrode:.4g} of each face (conduction.electrode). They "
-        "have no resistance, but count in the length, which puts it above that of the bulk"
+        f"between electrodes: the particles within {conductor.electrode:.4g}{_unit(conductor.length_unit)} of each "
+        "face (conduction.electrode). They have no resistance, but count in the length, which puts it above that of "
+        "the bulk"
     )
     shifts = {"xyz"[axis]: _shift(frame, conductor, axis) for axis in open_axes}
     amounts: dict[str, list[str]] = {}
@@ -64,6 +116,8 @@ def about_the_electrodes(frame: Frame, conductor: Conductor) -> list[Remark]:
             f"{amount} along {joined_with_and(names)}" for amount, names in amounts.items()
         )
     note += ". Open faces beside the current cut its paths, which lowers it. A larger box lessens both."
+    if math.isfinite(conductor.to_an_electrode):
+        note += " It also includes the resistance from each electrode to its particles, as with two probes."
     return [Remark("electrodes-shift-conductivity", note)]
 
 
@@ -79,13 +133,14 @@ def _shift(frame: Frame, conductor: Conductor, axis: int) -> float:
     normal = box.inverse[:, axis] * height
     above = (frame.positions - box.origin) @ normal
     reaches = frame.cores.reaches(normal) if frame.cores else 0.0
+    # Of a rod with a resistance, only the part within the electrode is held.
+    deepest = np.where(conductor.line_resistances(frame) > 0, conductor.electrode, np.inf)
     shorted = 0.0
     for depths in (above, height - above):
-        held = depths[depths - reaches <= strict_limit(conductor.electrode)]
+        held = np.clip(depths, 0.0, deepest)[depths - reaches <= strict_limit(conductor.electrode)]
         if not len(held):
             return 0.0
-        # Of a rod with a resistance, only the part within the electrode is held.
-        shorted += np.clip(held.max(), 0.0, conductor.electrode if conductor.resistance_per_length else None)
+        shorted += held.max()
     return float(shorted / (height - shorted)) if shorted < height else np.inf
 
 

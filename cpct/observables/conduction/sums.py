@@ -1,7 +1,7 @@
 """The conduction of a run: what each frame adds, the means that follow, and what speaks against them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -12,13 +12,13 @@ from cpct.clusters.contacts import contacts_of
 from cpct.clusters.network import Network
 from cpct.clusters.observable import Cost, LinkCount, Observable, Report, Run, Sample
 from cpct.errors import Remark, joined_with_and
-from cpct.model.conduction import Conductor
+from cpct.model.conduction import Barrier, Conductor
 from cpct.model.findings import Columns
 from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
-from cpct.observables.conduction.currents import Currents, currents_of
-from cpct.observables.conduction.meaning import about_the_electrodes, about_the_mean
+from cpct.observables.conduction.currents import Currents, currents_of, nothing_along
+from cpct.observables.conduction.meaning import about_the_electrodes, about_the_mean, about_the_wires
 from cpct.observables.conduction.tunneling import tunneling_currents
 from cpct.observables.conduction.wiring import Wiring, has_electrodes
 
@@ -32,17 +32,18 @@ _WORK_PER_TUNNELING_LINK = 1200
 _USUAL_CUTOFF = 11  # decay lengths beyond the contact, up to which tunneling is followed in a typical frame
 
 
-def currents_in(network: Network, d: float, conductor: Conductor) -> Currents:
-    """Solve for the currents through a frame's particles, as a resistor network, under a field along each axis.
+def currents_in(
+    network: Network, d: float, conductor: Conductor, axes: Sequence[int] | None = None
+) -> Currents:
+    """Solve for the currents through a frame's particles under a field along each of the `axes`, by default all.
 
     Without tunneling, each of the network's contacts at the range d is one resistor. With it, every pair
     conducts.
     """
+    axes = range(network.frame.box.dimension) if axes is None else axes
     if conductor.barrier:
-        return tunneling_currents(network.frame, conductor, conductor.barrier)
-    contacts = contacts_of(network, d)
-    wiring = Wiring.of(network, conductor, contacts, np.ones(len(contacts.links.first)))
-    return currents_of(wiring, range(network.frame.box.dimension))
+        return tunneling_currents(network.frame, conductor, conductor.barrier, axes)
+    return currents_of(Wiring.of(network, conductor, contacts_of(network, d)), axes)
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,14 @@ class ConductionSums(Sums):
     def of(cls, frame: Frame, currents: Currents, conductor: Conductor) -> "ConductionSums":
         """Turn the solved currents of one frame into its conductivities and the other numbers to sum over frames.
 
-        The frame holds only the particles of the kinds that link.
+        The frame holds only the particles of the kinds that link. An axis that was not solved counts as 0. With units,
+        σ is in S·m^(2 − dimension).
         """
         axes = range(frame.box.dimension)
-        scale = conductor.conductance / frame.box.volume
-        along = [currents.axes[axis] for axis in axes]
+        scale = conductor.conductance / frame.box.volume * conductor.metres ** (2 - len(axes))
+        along = [currents.axes.get(axis) or nothing_along(0) for axis in axes]
         dissipations = np.array([own.dissipation for own in along])
-        is_zero = (dissipations == 0) & (len(frame.positions) > 0)
+        is_zero = (dissipations == 0) & np.isin(axes, list(currents.axes)) & (len(frame.positions) > 0)
         lacking = np.array([is_zero[axis] and not has_electrodes(frame, axis, conductor) for axis in axes])
         return cls(
             frames=1,
@@ -121,8 +123,8 @@ class ConductionSums(Sums):
                 "short-circuit",
                 f"The conductivity {self._where(self.shorted)} is infinite, and so has no value: one particle or "
                 "molecule, or a net of joined fibres, reaches both electrodes or its own image. Lower "
-                "conduction.electrode, give rods and fibres a resistance_per_length, or count particles in place of "
-                "molecules.",
+                "conduction.electrode, give rods and fibres a resistance_per_length or a resistivity, or count "
+                "particles in place of molecules.",
             )
         if self.unknown.any():
             yield Remark(
@@ -204,7 +206,8 @@ class Conduction(Observable[ConductionSums]):
     def cost(self, link_count: LinkCount) -> Cost:
         if not (barrier := self.conductor.barrier):
             return Cost(_WORK_PER_PARTICLE)
-        cutoff = barrier.touching.d + _USUAL_CUTOFF * barrier.decay_length
+        further = math.log(Barrier.negligible / barrier.negligible) / 2  # for more than the usual accuracy
+        cutoff = barrier.touching.d + (_USUAL_CUTOFF + further) * barrier.decay_length
         return Cost(_WORK_PER_PARTICLE, link_count(barrier.touching, cutoff), _WORK_PER_TUNNELING_LINK)
 
     def count(self, sample: Sample) -> ConductionSums:
@@ -229,8 +232,10 @@ class Conduction(Observable[ConductionSums]):
         notes = list(total.notes(run.values))
         (notes if run.is_a_cure else warnings).extend(total.box_warnings())
         notes += about_the_electrodes(run.linking_part, self.conductor)
-        notes += about_the_mean(run)
-        return Report(total.accuracy(), warnings=warnings, notes=notes)
+        notes += about_the_wires(run.linking_part, self.conductor)
+        notes += about_the_mean(run, self.conductor)
+        inverse = _inverse_of_the_mean(run) if self.conductor.length_unit else {}
+        return Report(inverse | total.accuracy(), warnings=warnings, notes=notes)
 
     def per_particle(self, sample: Sample) -> Columns:
         """Each particle's share of the current along each axis and, without tunneling, whether it is on the backbone.
@@ -243,6 +248,13 @@ class Conduction(Observable[ConductionSums]):
         if currents.on_the_backbone is not None:
             columns["backbone"] = currents.on_the_backbone
         return columns
+
+
+def _inverse_of_the_mean(run: Run) -> dict[str, float]:
+    """The resistivity 1/σ of a run's mean σ, with its error; in 2D, the sheet resistance. Both are nan if σ is 0."""
+    name = "sheet_resistance" if run.last.box.dimension == 2 else "resistivity"
+    mean = float(run.values["conductivity"]) or math.nan
+    return {name: 1 / mean, f"{name}_err": float(run.values["conductivity_err"]) / mean / mean}
 
 
 def _backbone_share(frame: Frame, currents: Currents) -> float | None:

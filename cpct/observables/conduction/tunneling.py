@@ -6,6 +6,7 @@ faster than the volume within their reach. The cutoff moves out until that much 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from cpct.model.state import UNIT_BALL
 from cpct.observables.conduction.currents import Currents, currents_of, nothing_along, periods_of
 from cpct.observables.conduction.wiring import Wiring, has_electrodes
 
-_NEGLIGIBLE = 5e-4  # the share of σ that the links beyond the cutoff may add: half of the promised accuracy
 # Cutoffs count from the contact distance, in decay lengths.
 _FIRST_CUTOFF = math.e  # short, so that the first try is cheap
 _LAST_CUTOFF = 345.0  # here the conductance is 1e-300, near the least that a float holds
@@ -33,8 +33,8 @@ _MOST_LINKS_PER_PARTICLE = 200  # a large frame may have so many, if that is mor
 _POINTS, _WEIGHTS = np.polynomial.laguerre.laggauss(3)  # exact for the mean of a fifth power
 
 
-def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> Currents:
-    """Solve for the currents along each axis of a frame in which electrons tunnel between every pair of particles.
+def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier, axes: Sequence[int]) -> Currents:
+    """Solve for the currents along these axes of a frame in which electrons tunnel between every pair of particles.
 
     Only the pairs within a cutoff are included, and that is raised until those beyond it would add a negligible share
     to the conductivity. The frame holds only the particles of the kinds that link. Along an axis that would need too
@@ -43,13 +43,11 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
     size = len(frame.positions)
     dimension = frame.box.dimension
     periods = periods_of(frame.box)
-    settled = {
-        axis: nothing_along(size) for axis in range(dimension) if not has_electrodes(frame, axis, conductor)
-    }
+    settled = {axis: nothing_along(size) for axis in axes if not has_electrodes(frame, axis, conductor)}
     cutoff = _FIRST_CUTOFF
     used_cutoff = math.nan
     allowed = _MOST_LINKS
-    while pending := [axis for axis in range(dimension) if axis not in settled]:
+    while pending := [axis for axis in axes if axis not in settled]:
         d = barrier.touching.d + cutoff * barrier.decay_length
         reach = barrier.touching.furthest(d, frame)
         most = max(allowed, _MOST_LINKS_PER_PARTICLE * size)
@@ -64,22 +62,23 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier) -> 
         wanted = []  # the cutoffs that the unsettled axes are estimated to need
         for axis, along in solved.items():
             rest = _beyond(frame, barrier, cutoff, clusters.links, np.abs(periods[axis]).max())
-            if rest <= _NEGLIGIBLE * along.dissipation:
+            rest *= conductor.best_contact(frame)
+            if rest <= barrier.negligible * along.dissipation:
                 settled[axis] = along._replace(uncertainty=along.uncertainty + rest)
                 used_cutoff = cutoff
             elif along.dissipation:
-                excess = math.log(rest / _NEGLIGIBLE) - math.log(along.dissipation)
+                excess = math.log(rest / barrier.negligible) - math.log(along.dissipation)
                 wanted.append(cutoff + excess / 2 + _SPARE)
         if cutoff == _LAST_CUTOFF:
             settled = dict.fromkeys(pending, nothing_along(size)) | settled
         cutoff = min(max(wanted, default=cutoff + (_WIDER - 1) * reach / barrier.decay_length), _LAST_CUTOFF)
         allowed = _MOST_LINKS if wanted else _MOST_LINKS_ACROSS_A_GAP
-    unknown = dict.fromkeys(range(dimension), nothing_along(size, is_known=False))
+    unknown = dict.fromkeys(axes, nothing_along(size, is_known=False))
     return Currents(unknown | settled, None, used_cutoff * barrier.decay_length)
 
 
 def _wiring(network: Network, conductor: Conductor, barrier: Barrier) -> Wiring:
-    """Make the resistor network in which each linked pair has the tunneling conductance exp(−2·gap/decay length).
+    """Make the resistor network in which each linked pair conducts exp(−2·gap/decay length) as well as in contact.
 
     The gap is the pair's distance beyond that at which it touches. Two fibres tunnel at each local minimum of their
     distance, if that rises by more than a decay length on the way to a deeper one.
@@ -106,7 +105,8 @@ def _beyond(frame: Frame, barrier: Barrier, cutoff: float, links: int, period: f
 
     `cutoff` is in decay lengths, `links` is the number of pairs within it, and `period` the voltage across the box. The
     bound is ∫ n·v² dG over the conductances G beyond the cutoff, from an integration by parts. There n is the number of
-    pairs that conduct better than G, and v the highest voltage across one of them.
+    pairs that conduct better than G, and v the highest voltage across one of them. It is in units of the conductance
+    of a contact.
     """
     edge = barrier.touching.furthest(barrier.touching.d + cutoff * barrier.decay_length, frame)
     reaches = edge + barrier.decay_length * _POINTS / 2

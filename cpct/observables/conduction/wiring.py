@@ -6,6 +6,7 @@ The circuit has a cut for each axis of the box. So the code of a link's periodic
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,25 @@ from cpct.numerics import Array
 from cpct.numerics.packing import PACKED_BITS
 
 
+class Nodes(NamedTuple):
+    """The nodes of a circuit with wires, in the order of their particles and of their places along those."""
+
+    of_ends: Array  # (2, contacts): the node at each end of each contact
+    owners: Array  # for each node, the head of its particle; for the electrodes, one more than the last point
+    places: Array  # for each node, the length along its wire from the middle of the first piece
+
+    @property
+    def before_a_stretch(self) -> Array:
+        """The nodes from which a stretch of wire leads to the next node."""
+        return np.flatnonzero(np.diff(self.owners) == 0)
+
+
 @dataclass(frozen=True)
 class Wiring:
     """The contacts between the particles of a frame with their conductances, from which resistor networks are built.
 
     The links of each such circuit begin with those of `contacts`, in their order. If the voltage is applied along a
-    non-periodic axis, both its electrodes are one more node, the last. The links to the upper electrode then count as
+    non-periodic axis, both its electrodes are one more node. The links to the upper electrode then count as
     crossing that axis's cut, the surface at which the applied voltage drops, as do links through a periodic face.
     """
 
@@ -38,8 +52,17 @@ class Wiring:
     open_axis: int | None = None  # between whose faces the voltage is applied; None for the periodic axes
 
     @classmethod
-    def of(cls, network: Network, conductor: Conductor, contacts: Contacts, conductances: Array) -> "Wiring":
-        """Wire these contacts of a network, and add the joints of its fibres as links without resistance."""
+    def of(
+        cls, network: Network, conductor: Conductor, contacts: Contacts, factors: Array | float = 1.0
+    ) -> "Wiring":
+        """Wire these contacts of a network, and add the joints of its fibres as links without resistance.
+
+        Each contact has the conductance of its pair of kinds, times its entry in `factors`.
+        """
+        order = network.cells.order
+        conductances = factors * conductor.between(
+            network.frame, order[contacts.links.first], order[contacts.links.second]
+        )
         if network.frame.joints is None:
             return cls(network, conductor, *contacts, conductances)
         joints = _joints(network)
@@ -70,15 +93,29 @@ class Wiring:
         )
         return between.joined(electrodes)
 
-    def circuit(self, with_wires: bool) -> Circuit:
-        """The circuit of the frame, in which each particle or body is one node, which has the number of its head.
+    def circuit(self) -> Circuit:
+        """The circuit of the frame: its contacts, then the stretches of its wires, then the electrodes' resistors.
 
-        `with_wires` makes each rod and each fibre a resistive wire instead. With electrodes, the links no longer count
-        as crossing the periodic faces of the other axes, which carry no voltage.
+        Without wires, each particle or body is one node, which has the number of its head.
+        """
+        circuit = self.between_particles
+        if self.conductor.has_wires:
+            circuit = self._along_wires(circuit)
+        return self._behind_terminals(circuit) if self.has_terminals else circuit
+
+    @property
+    def has_terminals(self) -> bool:
+        """Whether there are electrodes, and a resistor lies between each of them and the particles that reach it."""
+        return self.open_axis is not None and math.isfinite(self.conductor.to_an_electrode)
+
+    @functools.cached_property
+    def between_particles(self) -> Circuit:
+        """The circuit as it would be without any resistance in the particles and at the electrodes.
+
+        With electrodes, the links no longer count as crossing the periodic faces of the other axes, which carry no
+        voltage.
         """
         circuit = self._between_bodies()
-        if with_wires:
-            circuit = self._along_wires(circuit)
         return circuit if self.open_axis is None else circuit.with_only_cut(self.open_axis)
 
     def _between_bodies(self) -> Circuit:
@@ -101,30 +138,61 @@ class Wiring:
             Circuit.of(loops.first, loops.second, np.full(len(loops.first), np.inf), loops.image)
         )
 
-    def _along_wires(self, whole: Circuit) -> Circuit:
-        """Split the node of each rod or fibre in the circuit `whole` into one for each place where it has a contact.
-
-        A resistor joins each two neighbouring nodes along it. Any other particle stays a single node.
-        """
+    @functools.cached_property
+    def nodes(self) -> Nodes:
+        """Give each wire a node for each place where it has a contact. Any other particle stays a single node."""
+        whole = self.between_particles
         owners = np.append(whole.first, whole.second)  # the particle at each end of a contact
         places = self._places().ravel()
         if (bodies := self.network.bodies) and len(bodies.arcs):
             arcs = np.append(bodies.arcs[self.network.cells.order], 0.0)
             places = places + arcs[np.append(self.contacts.first, self.contacts.second)]
+        places = np.where(self._line_resistances[owners] > 0, places, 0.0)
         order = np.lexsort((places, owners))
-        steps = np.diff(places[order])
-        is_same_owner = np.diff(owners[order]) == 0
-        nodes = np.zeros(len(order), np.int32)
-        nodes[order[1:]] = np.cumsum(~is_same_owner | (steps > 0))
-        is_wire = is_same_owner & (steps > 0)
+        is_new = np.ones(len(order), bool)
+        is_new[1:] = (np.diff(owners[order]) > 0) | (np.diff(places[order]) > 0)
+        of_ends = np.empty(len(order), np.int32)
+        of_ends[order] = np.cumsum(is_new) - 1
+        return Nodes(of_ends.reshape(2, -1), owners[order[is_new]], places[order[is_new]])
+
+    @functools.cached_property
+    def _line_resistances(self) -> Array:
+        """The resistance per length of each point of the network, and then a 0 for the electrodes."""
+        return np.append(self.conductor.line_resistances(self.network.frame)[self.network.cells.order], 0.0)
+
+    def _along_wires(self, whole: Circuit) -> Circuit:
+        """Move the contacts of the circuit `whole` to their `nodes`, and join the neighbours along each wire."""
+        nodes = self.nodes
+        starts = nodes.before_a_stretch
+        lengths = nodes.places[starts + 1] - nodes.places[starts]
         with np.errstate(over="ignore", divide="ignore"):  # places that all but coincide are shorted
-            along = 1 / (self.conductor.conductance * self.conductor.resistance_per_length * steps[is_wire])
-        starts = nodes[order[:-1][is_wire]]
+            along = 1 / (self.conductor.conductance * self._line_resistances[nodes.owners[starts]] * lengths)
         wires = Circuit.of(starts, starts + 1, along, np.zeros(len(starts), np.int64))
-        first, second = nodes.reshape(2, -1)
-        return Circuit.of(first, second, whole.conductance, whole.winding, nodes.max(initial=0) + 1).joined(
+        first, second = nodes.of_ends
+        return Circuit.of(first, second, whole.conductance, whole.winding, max(len(nodes.owners), 1)).joined(
             wires
         )
+
+    def _behind_terminals(self, circuit: Circuit) -> Circuit:
+        """Put one resistor between each electrode and each particle that reaches it, however often it does.
+
+        All of a particle that lies within an electrode is tied to one new node, its terminal, where that resistor
+        starts.
+        """
+        held = slice(len(self.links.first), len(self.contacts.first))  # the links to the electrodes
+        is_upper = circuit.winding[held] != 0
+        sides = 2 * self.between_particles.first[held].astype(np.int64) + is_upper
+        _, firsts, numbers = np.unique(sides, return_index=True, return_inverse=True)
+        resistors = Circuit.of(
+            circuit.nodes + np.arange(len(firsts)),
+            circuit.second[held][firsts],
+            np.full(len(firsts), self.conductor.to_an_electrode / self.conductor.conductance),
+            circuit.winding[held][firsts],
+        )
+        joined = circuit.joined(resistors)
+        joined.second[held] = circuit.nodes + numbers
+        joined.winding[held] = 0
+        return joined
 
     def _places(self) -> Array:
         """Where each contact lies on its first and on its second core; shape (2, contacts).
