@@ -21,6 +21,7 @@ class Panel(NamedTuple):
     # The message of the error for a trajectory that lacks the table, if there is more to say than that it does.
     why_missing: str = ""
     needs_frames: bool = False  # the result must be of a kind whose clusters were counted in frames
+    is_a_picture: bool = False  # of a frame; a figure of such panels alone is larger
 
     def suits(self, result: Contents) -> bool:
         """Whether a result has the data that this panel draws."""
