@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from cpct.cli.numbers import quantities, quantity
 from cpct.cli.options import AsJson, Directory, Quiet, Settings, check_one_output, required
 from cpct.cli.runs import run_and_report
 from cpct.config.document import Document, is_config, load_document
-from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.machine.paths import in_natural_order
 from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
@@ -49,10 +49,11 @@ def analyze(
         ),
     ],
     d: Annotated[
-        float | None, _link("The range of the links. Default: the first minimum of g.", "--d")
+        str | None,
+        _link('The range of the links, such as 0.35 or "3.5 Å". Default: the first minimum of g.', "--d"),
     ] = None,
     shell: Annotated[
-        float | None,
+        str | None,
         _link("In place of d: the gap below which particles of the file's own sizes are linked."),
     ] = None,
     links: Annotated[str | None, _link("distance, hydrogen-bond, bridge or bonds.")] = None,
@@ -72,15 +73,20 @@ def analyze(
     topology: Annotated[str | None, _read("A file with the names and molecules, such as a TPR.")] = None,
     box: Annotated[
         str | None,
-        _read("Side lengths such as 10,10,12, three vectors, or a table with a row for each frame."),
+        _read(
+            "Side lengths such as 10,10,12 or 5x5x2nm, three vectors, or a table with a row for each frame."
+        ),
     ] = None,
     periodic: Annotated[str | None, _read("yes or no, for all axes or for each, such as yes,yes,no.")] = None,
     columns: Annotated[
         str | None, _read("The names of all columns, such as frame,id,x,y, or roles, such as x=x_um,y=y_um.")
     ] = None,
-    scale: Annotated[str | None, _read("A factor for the positions, or one for each axis.")] = None,
+    scale: Annotated[
+        str | None,
+        _read('A factor for the positions, or a pixel\'s size such as "65 nm"; or one for each axis.'),
+    ] = None,
     dimension: Annotated[int | None, _read("Default: that of the space which the particles fill.")] = None,
-    angle: Annotated[float | None, _hydrogen_bond("The widest angle H-donor-acceptor. Default: 30.")] = None,
+    angle: Annotated[str | None, _hydrogen_bond("The widest angle H-donor-acceptor. Default: 30.")] = None,
     donors: Annotated[
         list[str] | None, _hydrogen_bond("By element, name or type. Default: N,O,F; `gmx hbond` has N,O.")
     ] = None,
@@ -131,13 +137,13 @@ def analyze(
         "where": _bounds(where),
     }
     values = {f"trajectory.{key}": value for key, value in keys.items()} | {
-        "system.d": d,
-        "system.shell": shell,
+        "system.d": quantity(d),
+        "system.shell": quantity(shell),
         "system.dimension": dimension,
     }
     by_kind: dict[str, dict[str, Any]] = {
         "hydrogen-bond": {
-            "angle": angle,
+            "angle": quantity(angle),
             "donors": _words(donors),
             "acceptors": _words(acceptors),
             "hydrogens": _words(hydrogens),
@@ -153,7 +159,7 @@ def analyze(
     document = _document(files).with_values(_given(values | _link_values(links, by_kind)))
     document = document.with_settings(set_ or ())
     if network:
-        formats = validate(document.tables).output.formats
+        formats = document.preview().output.formats
         document = document.with_values({"output.formats": list(dict.fromkeys([*formats, "network"]))})
     run_and_report("analyze", document, out, as_json, quiet)
 
@@ -214,13 +220,13 @@ def _words(texts: list[str] | None) -> list[str] | None:
     return re.findall(r"""[^\s,;\[\]"]+""", " ".join(texts)) if texts else None
 
 
-def _numbers(text: str | None, option: str, example: str) -> list[float] | None:
-    """Parse an option's list of numbers, such as 10,10,12 or 10x10x12; None if the option is not given.
+def _numbers(text: str | None, option: str, example: str) -> list[float | str] | None:
+    """Parse an option's list of numbers, such as 10,10,12 or 10x10x12 nm; None if the option is not given.
 
     `option` and `example` go into the `InputError` for a text that is not such a list.
     """
     try:
-        return None if text is None else [float(word) for word in _words([text.replace("x", " ")]) or ()]
+        return None if text is None else quantities(text)
     except ValueError:
         raise InputError(
             f"{option} {text} cannot be used. Write something like {example}.",
@@ -228,7 +234,7 @@ def _numbers(text: str | None, option: str, example: str) -> list[float] | None:
         ) from None
 
 
-def _box(text: str | None) -> list[float] | str | None:
+def _box(text: str | None) -> list[float | str] | str | None:
     """Parse --box into its numbers or, if it names an existing table, return that path; None if it is not given."""
     if text and os.path.isfile(text) and not re.fullmatch(r"[\d.,]+", text):
         return text

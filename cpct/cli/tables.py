@@ -3,16 +3,18 @@
 import functools
 import inspect as signatures
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from cpct.cli.numbers import quantities, quantity
 from cpct.cli.options import AsJson, Quiet, check_one_output, required
 from cpct.cli.screen import emit, say, say_all, show_table, sparkline, with_error
-from cpct.config.sections import Config, System
-from cpct.config.validation import validate
+from cpct.config.document import Document
+from cpct.config.sections import System
 from cpct.errors import InputError, Remark, abridge
 from cpct.machine.atomic import write_file
 from cpct.results.csv_out import write_csv
@@ -30,7 +32,7 @@ _ROWS_SHOWN = 20  # the most rows of a table that `inspect` shows; --json has th
 
 # The keys of [system] and [input] that every command here takes as options.
 _KEYS: dict[str, tuple[Any, str]] = {
-    "density": (float, "Number density, in the unit of r. Default: from the file."),
+    "density": (str, 'Number density: in the unit of r, or such as "33 /nm^3". Default: from the file.'),
     "dimension": (int, "1, 2 or 3. Default: from the file, else 1."),
     "quantity": (str, "auto, g, h, reduced or structure-factor. Default: by the header."),
     "column": (str, "The column of values, by name or number from 1. Default: the first that fits."),
@@ -42,18 +44,23 @@ _KEYS: dict[str, tuple[Any, str]] = {
     "blocks": (str, "auto, mean (independent blocks) or last (a running average)."),
     "skip_blocks": (int, "Leading blocks to leave out. Default: one at step 0."),
     "jumps": (list[str], "Radii at which the curve jumps, such as 1,1.5; or none. Default: search."),
-    "r_min": (float, "Leave out the rows below this r."),
-    "r_max": (float, "Leave out the rows beyond this r."),
+    "r_min": (str, "Leave out the rows below this r."),
+    "r_max": (str, "Leave out the rows beyond this r."),
     "normalize": (bool, "Divide g by the level of its tail."),
+    "length_unit": (
+        str,
+        "Convert the table to this unit, such as nm. One that states no unit is taken to be in it.",
+    ),
 }
+_QUANTITIES = ("density", "d", "r_min", "r_max")  # the options that may have a unit
 
 
 def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
     """Decorate a command so that it gains the options for reading a table, such as --density and --column.
 
-    The command gets their values as one validated `Config`, in its parameter `config`.
+    The command gets their values as one config, in its parameter `document`.
     """
-    declared = [each for each in signatures.signature(command).parameters.values() if each.name != "config"]
+    declared = [each for each in signatures.signature(command).parameters.values() if each.name != "document"]
     added = [
         signatures.Parameter(
             key,
@@ -66,22 +73,26 @@ def _reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        """Gather the options for reading a table into a validated config, and call the command with it."""
+        """Gather the options for reading a table into a config, and call the command with it."""
         keys = {key: arguments.pop(key) for key in _KEYS} | {"d": arguments.get("d")}
         keys["jumps"] = _radii(keys["jumps"]) if keys["jumps"] else None
-        system = {key: keys.pop(key) for key in System.__struct_fields__ if key in keys}
-        command(config=validate({"system": system, "input": keys}), **arguments)
+        keys |= {key: quantity(keys[key]) for key in _QUANTITIES}
+        values = {"units.length": keys.pop("length_unit")}
+        values |= {
+            f"{'system' if key in System.__struct_fields__ else 'input'}.{key}": keys[key] for key in keys
+        }
+        given = {key: value for key, value in values.items() if value is not None}
+        command(document=Document({}).with_values(given), **arguments)
 
     wrapper.__signature__ = signatures.Signature([*declared, *added])  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*declared, *added)}
     return wrapper
 
 
-def _radii(texts: list[str]) -> list[float]:
+def _radii(texts: list[str]) -> list[float | str]:
     """Parse the values of --jumps into a list of radii, which is empty for the word none."""
-    words = " ".join(texts).translate(str.maketrans("[],;", "    ")).split()
     try:
-        return [float(word) for word in words if word.lower() != "none"]
+        return quantities(re.sub(r"(?i)\bnone\b", "", " ".join(texts)))
     except ValueError:
         raise InputError(
             f"--jumps {' '.join(texts)} cannot be used. Write radii such as 1,1.5, or none.",
@@ -92,23 +103,22 @@ def _radii(texts: list[str]) -> list[float]:
 @_reads_a_table
 def nnd(
     file: File,
-    config: Config,
+    document: Document,
     orders: Annotated[int, typer.Option(help="Also give the neighbours up to this one.")] = 1,
     out: OutFile = "-",
     quiet: Quiet = False,
 ) -> None:
     """Compute the nearest-neighbour distribution from a table of g(r)."""
-    from cpct.readers.tables.curves import read_curve
-
-    _write(tables.neighbors(read_curve(file, "g", config.input, config.system).usable(), orders), file, out)
+    reading = tables.read(file, "g", document)
+    _write(tables.with_units(tables.neighbors(reading.usable(), orders), reading), file, out, quiet)
 
 
 @_reads_a_table
 def invert(
     file: File,
-    config: Config,
+    document: Document,
     d: Annotated[
-        float | None, typer.Option("--d", help="The range of the links. Default: from the file.")
+        str | None, typer.Option("--d", help="The range of the links. Default: from the file.")
     ] = None,
     out: OutFile = "-",
     quiet: Quiet = False,
@@ -117,8 +127,7 @@ def invert(
 
     P is the pair connectedness. It tells of both only below the link range d.
     """
-    from cpct.readers.tables.curves import read_curve
-
+    config = document.preview()
     for option, is_given in (
         ("quantity", config.input.quantity != "auto"),
         ("normalize", config.input.normalize),
@@ -126,13 +135,14 @@ def invert(
         if is_given:
             words = f"--{option} is not used; that is for a table of g, and this is one of P."
             say("Warning", Remark("unused-key", words))
-    _write(tables.invert(read_curve(file, "P", config.input, config.system).usable()), file, out)
+    reading = tables.read(file, "P", document)
+    _write(tables.with_units(tables.invert(reading.usable()), reading), file, out, quiet)
 
 
 @_reads_a_table
 def inspect(
     file: File,
-    config: Config,
+    document: Document,
     out: Annotated[
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="Also write g as it was read, as CSV."),
@@ -144,15 +154,15 @@ def inspect(
     from cpct.runs import inspection
 
     check_one_output(out, as_json)
-    report, g = inspection.inspect(file, config)
+    report, g = inspection.inspect(file, document)
     if as_json:
         emit(json.dumps(report, indent=2, allow_nan=False) + "\n")
     elif not quiet:
         _show_report(report, g.columns["g"].tolist())
     if out:
-        _write(g, file, out)
+        _write(g, file, out, quiet)
     else:
-        say_all("Warning", g.warnings)
+        _say_the_remarks(g, quiet)
 
 
 def _show_report(report: dict[str, Any], g: list[float]) -> None:
@@ -185,12 +195,18 @@ def _first_few(rows: list[list[str]]) -> list[list[str]]:
     return [*rows[:_ROWS_SHOWN], ["...", f"{len(rows) - _ROWS_SHOWN} more in --json"]]
 
 
-def _write(derived: tables.Derived, file: str, out: str) -> None:
-    """Show the warnings about a derived table, and write it as CSV to `out`, or to standard output for "-".
+def _say_the_remarks(derived: tables.Derived, quiet: bool) -> None:
+    """Show the warnings about a derived table and, unless `quiet`, the notes."""
+    say_all("Warning", derived.warnings)
+    say_all("Note", () if quiet else derived.notes)
+
+
+def _write(derived: tables.Derived, file: str, out: str, quiet: bool) -> None:
+    """Show the remarks about a derived table, and write it as CSV to `out`, or to standard output for "-".
 
     `file` is the input, which is never overwritten.
     """
-    say_all("Warning", derived.warnings)
+    _say_the_remarks(derived, quiet)
     writer = functools.partial(write_csv, columns=derived.columns, metadata=derived.metadata)
     if out == "-":
         emit(writer)

@@ -19,7 +19,7 @@ def from_reduced(curve: Curve, file: Stated, system: Given, is_stated: bool) -> 
             f"{curve.name} holds the reduced G(r) = 4πρr(g − 1), which is 3D. Check system.dimension.",
             key="system.dimension",
         )
-    curve = with_density(replace(curve, dimension=3), file.density, file, system)
+    curve = with_density(replace(curve, dimension=3), file.density_in(3), file, system)
     return relatives.g_from_reduced(curve, curve.density, is_stated)
 
 
@@ -40,7 +40,7 @@ def from_structure_factor(structure_factor: Curve, file: Stated, system: Given) 
             )
         )
     structure_factor = with_density(
-        replace(structure_factor, dimension=dimension), file.density, file, system
+        replace(structure_factor, dimension=dimension), file.density_in(dimension), file, system
     )
     if dimension == 1 or structure_factor.density is None:
         raise InputError(

@@ -11,6 +11,7 @@ from cpct.errors import Remark
 from cpct.model.curve import Curve
 from cpct.model.grid import Sampling
 from cpct.model.state import eta_per_density
+from cpct.model.units import converted
 from cpct.numerics import Array
 
 _WRITERS = {"gromacs": "GROMACS", "vmd": "VMD", "dlpoly": "DL_POLY"}
@@ -26,6 +27,20 @@ class Stated(NamedTuple):
     dimension: int | None = None
     sampling: Sampling | None = None
     jumps: tuple[float, ...] | None = None
+    # The density stays in the file's unit, since its conversion needs the dimension. Lengths grow by this factor.
+    length_factor: float = 1.0
+
+    def in_another_unit(self, factor: float) -> "Stated":
+        """These metadata for the curve whose lengths are multiplied by a factor."""
+        return self._replace(
+            d=self.d and converted(self.d, factor),
+            jumps=self.jumps and tuple(converted(radius, factor) for radius in self.jumps),
+            length_factor=factor,
+        )
+
+    def density_in(self, dimension: int) -> float | None:
+        """The density in the unit of the curve, which has this dimension."""
+        return self.density and converted(self.density, self.length_factor**-dimension)
 
 
 class Writer(NamedTuple):
@@ -78,7 +93,7 @@ def with_state(curve: Curve, n_of_r: Curve | None, writer: Writer, file: Stated,
         curve = _with_assumed_dimension(curve, writer)
     dimension = system.dimension or implied or writer.dimension or 1
 
-    density = file.density
+    density = file.density_in(dimension)
     if fit and not density and fit.dimension == dimension:
         density = fit.density
         if not (system.density or system.eta):

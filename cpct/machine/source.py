@@ -302,12 +302,32 @@ def peek(path: str) -> Head:
     """
     if path != STDIN and not os.path.isfile(path):
         return Head(b"")
-    with _reporting(path, path), _open_bytes(path) as raw:
-        head = raw.read(HEAD_BYTES)
-    if path == STDIN:
-        whole = Rejoined(head, lambda size, original=sys.stdin: original.buffer.read(size))  # type: ignore[misc]
-        sys.stdin = io.TextIOWrapper(io.BufferedReader(whole))
-    return Head(head)
+    with looking_ahead(path), _reporting(path, path), _open_bytes(path) as raw:
+        return Head(raw.read(HEAD_BYTES))
+
+
+@contextlib.contextmanager
+def looking_ahead(path: str) -> Iterator[None]:
+    """Keep what a `with` block reads of standard input, if the path is "-", so that it can be read again afterwards."""
+    original = sys.stdin
+    if path != STDIN or original is None or original.isatty():
+        yield
+        return
+    taken = io.BytesIO()
+
+    def read_and_keep(size: int) -> bytes:
+        taken.write(data := original.buffer.read(size))
+        return data
+
+    def as_standard_input(read: Callable[[int], bytes]) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BufferedReader(Rejoined(b"", read)))
+
+    sys.stdin = as_standard_input(read_and_keep)
+    try:
+        yield
+    finally:
+        taken.seek(0)
+        sys.stdin = as_standard_input(lambda size: taken.read(size) or original.buffer.read(size))
 
 
 def check_size(size: int, name: str) -> None:

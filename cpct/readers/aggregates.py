@@ -14,6 +14,7 @@ from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.molecules import Molecules
 from cpct.readers.trajectories.snapshot import Request, Snapshot
+from cpct.readers.units import NO_UNITS, RunUnits
 
 _ENOUGH_PRIMARIES = 10**6  # no further frame is read once there are so many, which take 24 MB
 _FLAT = 1e-6  # aggregates lie in a plane if they leave it by less than this share of their size
@@ -22,11 +23,14 @@ _ALIKE = 0.01  # radii count as equal if they differ by less than this share
 _CLEAR_GAP = 1.5
 
 
-def read_aggregates(path: str, dimension: int | None, key: str) -> tuple[tuple[Array, ...], Provenance]:
+def read_aggregates(
+    path: str, dimension: int | None, key: str, units: RunUnits = NO_UNITS
+) -> tuple[tuple[Array, ...], Provenance]:
     """Read the molecules of all frames of a file as aggregates; in a file without molecules, each frame is one.
 
     Returns the centres of each one's primaries about their mean, with three columns, and the record of the file. In a
-    system whose `dimension` is 2, the third column is 0. `key` is the config's key that names the file.
+    system whose `dimension` is 2, the third column is 0. `key` is the config's key that names the file, and
+    `units` are those to which it is converted.
     """
     request = Request(wants_molecules=True, wants_radii=True, needs_bonds=True)
     remarks = Remarks()  # of this module; the request collects those of the readers
@@ -35,11 +39,13 @@ def read_aggregates(path: str, dimension: int | None, key: str) -> tuple[tuple[A
     if len(files.paths) > 1:
         raise InputError(f"{key} matches {len(files.paths)} files. Put the aggregates into one.", key=key)
     try:
-        aggregates = _of_all_frames(files, key, remarks)
+        aggregates, unit = _of_all_frames(files, key, remarks)
     except InputError as error:
         raise InputError(f"{lead_in} {error}", key=key) from None
     if not aggregates:
         raise InputError(f"{key}: {path} has no whole frame with particles. Check the file.", key=key)
+    if (factor := units.length_factor(unit, key, remarks)) != 1:
+        aggregates = [factor * centres for centres in aggregates]
     if dimension == 2:
         aggregates = _laid_flat(aggregates, path, key)
     _doubt_single_spheres(aggregates, key, remarks)
@@ -52,14 +58,15 @@ def read_aggregates(path: str, dimension: int | None, key: str) -> tuple[tuple[A
     return tuple(aggregates), Provenance(path, digest, warnings, (*notes, *remarks.notes))
 
 
-def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
-    """The aggregates of a file's frames, until there are enough, with a note of what was read."""
+def _of_all_frames(files: Files, key: str, remarks: Remarks) -> tuple[list[Array], str]:
+    """The aggregates of a file's frames, until there are enough, and their unit. A note says what was read."""
     molecules = Molecules(files.request.remarks)
     aggregates: list[Array] = []
     frames = 0
     primaries = 0
     has_molecules = False
     has_more = False
+    unit = ""
     for _, snapshot in files.chosen():
         if primaries >= _ENOUGH_PRIMARIES:
             has_more = True
@@ -67,13 +74,14 @@ def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
         if not len(snapshot.positions):
             continue
         if not frames:
+            unit = snapshot.length_unit
             _name_the_unused_radii(snapshot, key, remarks)
         has_molecules |= snapshot.has_molecules
         aggregates += _of_a_frame(snapshot, molecules)
         frames += 1
         primaries += len(snapshot.positions)
     if not aggregates:
-        return []
+        return [], unit
     sizes = [len(centres) for centres in aggregates]
     span = f"{min(sizes)}" if min(sizes) == max(sizes) else f"{min(sizes)} to {max(sizes)}"
     which = "its only frame" if frames == 1 else f"all its {frames} frames"
@@ -89,7 +97,7 @@ def _of_all_frames(files: Files, key: str, remarks: Remarks) -> list[Array]:
             f"{key} tells no molecules apart, so each frame is one aggregate. If a frame holds several, number them "
             "in a column `mol`.",
         )
-    return aggregates
+    return aggregates, unit
 
 
 def _of_a_frame(snapshot: Snapshot, molecules: Molecules) -> list[Array]:

@@ -111,7 +111,7 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Rema
     if not len(lengths):
         raise InputError(
             f"None of the {total:,} hydrogens sits on a donor. Check links.donors and links.hydrogens, and that "
-            f"d = {d:g} is in the file's unit: 0.35 nm is 3.5 Å.",
+            f"d = {d:g} is in the unit of the frames: 0.35 nm is 3.5 Å.",
             key="links.hydrogens",
             related_keys=["links.donors", "system.d"],
         )
@@ -122,7 +122,7 @@ def about_the_hydrogens(atoms: Frame, sites: Frame, d: float) -> tuple[list[Rema
             Remark(
                 "odd-hydrogen-bond-range",
                 f"d = {d:g} is an odd range for hydrogens that lie {usual:.3g} from their donors. Check that it is "
-                "in the file's unit: 0.35 nm is 3.5 Å.",
+                "in the unit of the frames: 0.35 nm is 3.5 Å.",
             )
         )
     if far := np.count_nonzero(lengths > _STRETCHED * usual):
@@ -176,6 +176,6 @@ def warnings_of(config: Config, findings: Findings) -> Iterator[Remark]:
         remedy = (
             "the bonds, and trajectory.types"
             if isinstance(chemistry, Bonds)
-            else "that d is in the file's unit"
+            else "that d is in the unit of the frames"
         )
         yield Remark("no-links", f"No frame has any link. Check {remedy}.")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from cpct.config.document import Document
 from cpct.config.sections import Config, System
 from cpct.errors import InputError
 from cpct.model.fields import TableField
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     from cpct.model.curve import Curve
     from cpct.model.tables import PairTable, SampledClosure
     from cpct.readers.trajectories.trajectory import OpenTrajectory
+    from cpct.readers.units import RunUnits
+
+_WITHOUT_UNITS = Document({})
 
 
 @dataclass(frozen=True)
@@ -62,27 +66,48 @@ class Inputs:
         return replace(self, provenance={**self.provenance, key: provenance}, **content)
 
 
-def read_inputs(command: str, config: Config) -> Inputs:
-    """Read the input tables that a config names for its fluid, and return their contents.
+def files_of_a_fluid(command: str, config: Config) -> dict[str, str]:
+    """The paths of the files that `solve`, `simulate` or `threshold` reads for its fluid, by the keys that name them.
 
     If there is a table of the fluid's structure, such as g(r), the files of potentials, fields and aggregates are
-    not read.
+    not read. input.pair and input.nnd serve `solve` only.
     """
-    if config.input.pair and command == "solve":
+    options = config.input
+    if options.pair and command == "solve":
+        return {"input.pair": options.pair}
+    curves = {"input.g": options.g, "input.nnd": options.nnd if command == "solve" else None}
+    if not config.field and any(curves.values()):
+        return {key: path for key, path in curves.items() if path}
+    return _files_of_energies(config) | _files_of_shapes(config)
+
+
+def read_inputs(command: str, config: Config, document: Document = _WITHOUT_UNITS) -> Inputs:
+    """Read the `files_of_a_fluid`, and return their contents in the config's units, which its `document` tells."""
+    files = files_of_a_fluid(command, config)
+    if not files:
+        return Inputs()
+    from cpct.readers.units import RunUnits
+
+    units = RunUnits.of(document)
+    if "input.pair" in files:
         from cpct.readers.tables.archives import read_pair
 
-        table, provenance = read_pair(config.input.pair, config.input)
+        table, provenance = read_pair(files["input.pair"], config.input, units)
         return Inputs().including("input.pair", provenance, pair=table)
-    curves = Inputs() if config.field else _read_curves(command, config)
-    return curves if curves.g or curves.nnd else _with_aggregates(_read_energies(config), config)
+    if files.keys() & {"input.g", "input.nnd"}:
+        return _read_curves(files, config, units)
+    return _with_aggregates(_read_energies(config, units), config, units)
 
 
-def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
+def open_trajectory(
+    config: Config, frames: Iterable[Any] | None, document: Document = _WITHOUT_UNITS
+) -> Inputs:
     """Open the config's trajectory, or the `frames` passed in its place, and return it as the run's `Inputs`.
 
-    The reader is told whether the run needs the particles' radii and ids.
+    The reader is told whether the run needs the particles' radii and ids, and the units of the config's `document`.
     """
     from cpct.readers.trajectories.trajectory import OpenTrajectory
+    from cpct.readers.units import RunUnits
 
     named = [entry.name for entry in config.species or ()]
     named += [name for pair in config.pair or () for name in pair.species]
@@ -92,34 +117,30 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None) -> Inputs:
     )
     needs = needs_of(config)
     wants_radii = (bool(config.system.shell) or needs.sizes) and not has_sigma
-    return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, wants_ids=needs.order))
+    units = RunUnits.of(document)
+    return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, needs.order, units))
 
 
-def _read_curves(command: str, config: Config) -> Inputs:
-    """Read the tables of g(r) and of the nearest-neighbour distribution that input.g and input.nnd name, if any.
+def _read_curves(files: Mapping[str, str], config: Config, units: RunUnits) -> Inputs:
+    """Read the tables of g(r) and of the nearest-neighbour distribution that are among the files."""
+    from cpct.readers.tables.curves import read_curve
 
-    input.nnd is read for the command `solve` only.
-    """
     inputs = Inputs()
     options = config.input
     system = config.system
-    if not options.g and not options.nnd:
-        return inputs
-    from cpct.readers.tables.curves import read_curve
-
     diameter = None
-    if config.volume_fraction and (options.g or command == "solve"):
+    if config.volume_fraction:
         system, diameter = _with_eta_for_the_fraction(config, config.volume_fraction)
-    if options.g:
-        reading = read_curve(options.g, "g", options, system, diameter)
+    if path := files.get("input.g"):
+        reading = read_curve(path, "g", options, system, diameter, units)
         inputs = inputs.including("input.g", reading.provenance, g=reading.usable())
         # The columns that the config names are those of g, and a table of nnd beside it has its dimension.
         options = msgspec.structs.replace(
             options, column=None, error_column=None, quantity="auto", normalize=False
         )
         system = msgspec.structs.replace(system, dimension=reading.curve.dimension)
-    if options.nnd and command == "solve":
-        reading = read_curve(options.nnd, "nnd", options, system, diameter)
+    if path := files.get("input.nnd"):
+        reading = read_curve(path, "nnd", options, system, diameter, units)
         inputs = inputs.including("input.nnd", reading.provenance, nnd=reading.usable())
     return inputs
 
@@ -142,8 +163,8 @@ def _with_eta_for_the_fraction(config: Config, volume_fraction: float) -> tuple[
     return msgspec.structs.replace(config.system, eta=eta, volume_fraction=None, weight_fraction=None), sigma
 
 
-def _read_energies(config: Config) -> Inputs:
-    """Read every table of a pair potential or of an external field that the config names."""
+def _files_of_energies(config: Config) -> dict[str, str]:
+    """The path of every table of a pair potential or of an external field, by the key that names it."""
     paths = {f"species.{entry.name}.file": entry.potential.get("file") for entry in config.species or ()}
     paths |= {
         f"pair.{'.'.join(entry.species)}.file": entry.potential.get("file") for entry in config.pair or ()
@@ -151,36 +172,43 @@ def _read_energies(config: Config) -> Inputs:
     for section, table in (("potential", config.potential), ("field", config.field)):
         if isinstance(table, TablePotential | TableField):
             paths[f"{section}.file"] = table.file
-    inputs = Inputs()
-    for key, path in paths.items():
-        if isinstance(path, str):
-            from cpct.readers.tables.energy import read_energy
+    return {key: path for key, path in paths.items() if isinstance(path, str)}
 
-            rows, provenance = read_energy(path, radial=key != "field.file")
-            content = (
-                {"field": rows} if key == "field.file" else {"potentials": {**inputs.potentials, path: rows}}
-            )
-            inputs = inputs.including(key, provenance, **content)
+
+def _read_energies(config: Config, units: RunUnits) -> Inputs:
+    """Read every table of a pair potential or of an external field that the config names."""
+    inputs = Inputs()
+    for key, path in _files_of_energies(config).items():
+        from cpct.readers.tables.energy import read_energy
+
+        rows, provenance = read_energy(path, key != "field.file", units)
+        content = (
+            {"field": rows} if key == "field.file" else {"potentials": {**inputs.potentials, path: rows}}
+        )
+        inputs = inputs.including(key, provenance, **content)
     return inputs
 
 
-def _with_aggregates(inputs: Inputs, config: Config) -> Inputs:
-    """Read the file of each shape that some particles have, and return the inputs with its aggregates."""
+def _files_of_shapes(config: Config) -> dict[str, str]:
+    """The path of the file of aggregates of each shape that some particles have, by the key that names it."""
     present = [entry for entry in config.species or () if entry.fraction != 0]
     shapes = {f"species.{entry.name}.shape.file": entry.shape for entry in present if entry.shape}
     if config.shape and not (present and all(entry.shape for entry in present)):
         shapes["shape.file"] = config.shape
-    for key, shape in shapes.items():
-        if not shape.file:
-            continue
-        if shape.file in inputs.aggregates:  # read for another species, whose record has the remarks
-            first = next(record for record in inputs.provenance.values() if record.path == shape.file)
+    return {key: shape.file for key, shape in shapes.items() if shape.file}
+
+
+def _with_aggregates(inputs: Inputs, config: Config, units: RunUnits) -> Inputs:
+    """Read the file of each shape that some particles have, and return the inputs with its aggregates."""
+    for key, path in _files_of_shapes(config).items():
+        if path in inputs.aggregates:  # read for another species, whose record has the remarks
+            first = next(record for record in inputs.provenance.values() if record.path == path)
             inputs = inputs.including(key, first._replace(warnings=(), notes=()))
             continue
         from cpct.readers.aggregates import read_aggregates
 
-        aggregates, provenance = read_aggregates(shape.file, config.system.dimension, key)
-        inputs = inputs.including(key, provenance, aggregates={**inputs.aggregates, shape.file: aggregates})
+        aggregates, provenance = read_aggregates(path, config.system.dimension, key, units)
+        inputs = inputs.including(key, provenance, aggregates={**inputs.aggregates, path: aggregates})
     return inputs
 
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpct.config.sections import Config
+from cpct.config.document import Document
 from cpct.model.curve import Curve
-from cpct.readers.tables.curves import Reading, read_curve
-from cpct.runs.tables import Derived, metadata_of
+from cpct.readers.tables.curves import Reading
+from cpct.runs.tables import Derived, metadata_of, read, with_units
 
 _MOST_LISTED = 1000  # a report lists at most this many of the lines that are not rows of numbers
 
@@ -19,13 +19,15 @@ class Inspection(NamedTuple):
     g: Derived  # the curve as every command will see it
 
 
-def inspect(path: str, config: Config) -> Inspection:
+def inspect(path: str, document: Document) -> Inspection:
     """Read a file as a table of g(r) with the config's options, and report on its layout and on the curve."""
-    reading = read_curve(path, "g", config.input, config.system)
+    reading = read(path, "g", document)
     curve = reading.curve
     columns = {"r": curve.r, "g": curve.values} | ({} if curve.error is None else {"g_err": curve.error})
     report = _about_the_file(reading) | _about_the_curve(curve)
-    return Inspection(report, Derived(columns, metadata_of(curve), list(curve.warnings)))
+    if reading.length_unit:
+        report["length_unit"] = reading.length_unit
+    return Inspection(report, with_units(Derived(columns, metadata_of(curve), list(curve.warnings)), reading))
 
 
 def _about_the_file(reading: Reading) -> dict[str, Any]:

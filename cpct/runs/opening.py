@@ -157,8 +157,8 @@ def check_box(numbered: Numbered, rule: LinkRule) -> None:
     if furthest > box.shortest_edge and not isinstance(rule.chemistry, Bonds):
         raise InputError(
             f"{numbered.place}: the box repeats after {box.shortest_edge:g}, less than the range {furthest:g}, so "
-            "particles would link to their own images. Check that d is in the file's unit (nm for GROMACS), and the "
-            "dimension.",
+            "particles would link to their own images. Check the dimension, and the unit of d: a bare one is in the "
+            "file's, which is nm for GROMACS.",
             key="system.d",
         )
     if cores := numbered.frame.cores:

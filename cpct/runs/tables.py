@@ -1,24 +1,51 @@
 """The jobs that take a table and no config: `nnd` and `invert`."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cpct.config.document import Document
 from cpct.config.validation import validate
 from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.model.curve import Curve
 from cpct.numerics import Array
+from cpct.runs.file_units import with_unit_of
+
+if TYPE_CHECKING:
+    from cpct.readers.tables.curves import Reading
 
 
 class Derived(NamedTuple):
-    """A table that was derived from an input curve, with the metadata for its file's header and with its warnings."""
+    """A table that was derived from an input curve, with the metadata for its file's header and with its remarks."""
 
     columns: dict[str, Array]
     metadata: dict[str, Any]
     warnings: list[Remark]
+    notes: tuple[Remark, ...] = ()
+
+
+def read(path: str, wanted: str, document: Document) -> Reading:
+    """Read the curve "g" or "P" from a file, with the options and in the units of a config that names no file."""
+    from cpct.readers.tables.curves import read_curve
+    from cpct.readers.units import RunUnits
+
+    document = with_unit_of({f"input.{wanted}": path}, document)
+    config = document.validated()
+    return read_curve(path, wanted, config.input, config.system, units=RunUnits.of(document))
+
+
+def with_units(derived: Derived, reading: Reading) -> Derived:
+    """A derived table with its line of units and the note on a conversion, if the curve was read in a known unit."""
+    if not (length := reading.length_unit):
+        return derived
+    units = {"r": length} | {name: f"1/{length}" for name in derived.columns if name.startswith("nnd")}
+    notes = tuple(note for note in reading.notes if note.code == "length-converted")
+    return derived._replace(metadata=derived.metadata | {"units": units}, notes=notes)
 
 
 def metadata_of(curve: Curve) -> dict[str, Any]:
@@ -83,9 +110,10 @@ def invert(connected: Curve) -> Derived:
             key="system.d",
         )
     g = connected.rows(0, int(rows))
-    columns, metadata, caveats = neighbors(g)
+    derived = neighbors(g)
+    columns = derived.columns
     errors = {} if g.error is None else {"nnd_err": columns["nnd_err"], "g_err": g.error}
-    return Derived({"r": g.r, "nnd": columns["nnd"], "g": g.values} | errors, metadata, caveats)
+    return derived._replace(columns={"r": g.r, "nnd": columns["nnd"], "g": g.values} | errors)
 
 
 def nnd(

@@ -49,7 +49,9 @@ def flat(values):
 
 
 def test_the_manual_lists_the_table_of_formats():
-    listed = "".join(f"| `{form.name}` | {form.title} | {form.remark} |\n" for form in FORMATS)
+    listed = "".join(
+        f"| `{form.name}` | {form.title} | {form.length_unit} | {form.remark} |\n" for form in FORMATS
+    )
     assert listed in (ROOT / "docs/trajectories.md").read_text(encoding="utf-8"), listed
 
 

@@ -439,7 +439,7 @@ def test_the_written_network_gives_the_same_clusters(options, cli):
     ("options", "words"),
     [
         ("--links hydrogen-bond", "0.35 nm"),
-        ("--links hydrogen-bond --d 0.35", "file's unit"),
+        ("--links hydrogen-bond --d 0.35", "unit of the frames"),
         ("--links hbond --d 3.5", "hydrogen-bond"),
         ("--d 3.5 --angle 200", "degrees"),
         ("--d 3.5 --donors OW", "no atom 'OW'. Choose from element: H, O"),

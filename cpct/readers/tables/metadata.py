@@ -10,6 +10,7 @@ from cpct.errors import InputError
 from cpct.model.units import size_in, spelled, tidy
 from cpct.readers.text.cells import number
 
+KEYS = ("density", "d", "dimension", "sampling", "jumps")  # that a file may state
 # The units of densities that do not count particles.
 _NO_NUMBER_DENSITIES = ("kg/m^3", "kg/m^2", "mol/m^3", "%")
 
@@ -23,7 +24,7 @@ def stated(metadata: Mapping[str, Any], source: str, overridden: set[str], r_uni
     the user has `overridden`.
     """
     values: dict[str, Any] = {}
-    for key in Stated._fields:
+    for key in KEYS:
         if metadata.get(key) is None:
             continue
         try:

@@ -54,6 +54,7 @@ class RawTable:
     sampling: Sampling | None = None
     dimension: int | None = None
     dimension_is_guess: bool = False
+    length_unit: str = ""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[Remark, ...] = ()
     objection: str | None = None  # why the file holds something other than g(r)

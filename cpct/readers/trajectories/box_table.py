@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpct.errors import InputError
+from cpct.errors import InputError, joined_with_and
 from cpct.machine.source import Source
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.text.dialects import dialect_of, filled, is_content
 from cpct.readers.text.headings import bare, splits, without_marks
 from cpct.readers.trajectories.boxes import from_angles, from_numbers
+from cpct.readers.units import RunUnits, length_named, stated_in_a_heading
 
 _SAMPLED_LINES = 100  # enough to show the dialect, and whether the first column counts up
 # The names that the columns may have.
@@ -27,7 +28,7 @@ _NOT_OF_THE_BOX = re.compile(r"(time)?step|time|t|frame|index|vol(ume)?|")
 class BoxTable:
     """Reads the simulation box of each frame from a text file with one row per frame, which trajectory.box names."""
 
-    def __init__(self, path: str, remarks: Remarks) -> None:
+    def __init__(self, path: str, units: RunUnits, remarks: Remarks) -> None:
         with Source(path) as source:
             lines = list(enumerate(source.text().read().splitlines(), 1))
         self.name = source.name
@@ -46,16 +47,32 @@ class BoxTable:
         width = len(rows[first])
         above = [without_marks(line).rstrip() for _, line in lines[: first - 1]]
         headers = [next(splits(line, dialect, width)) for line in reversed(above)]
-        self._names = next(([bare(name) for name in names] for names in headers if len(names) == width), None)
-        step_columns = [
-            at for at, name in enumerate(self._names or ()) if re.fullmatch("(time)?step|frame", name)
-        ]
+        headings = next((names for names in headers if len(names) == width), [])
+        self._names = [bare(heading) for heading in headings]
+        self._factor = self._length_factor(headings, units) if units.length else 1.0
+        step_columns = [at for at, name in enumerate(self._names) if re.fullmatch("(time)?step|frame", name)]
         self._by_step = {
             row[step_columns[0]]: at
             for at, (_, row) in enumerate(self._rows)
             if step_columns and len(row) > step_columns[0]
         }
         self._has_skipped = False  # whether matching by step has chosen another row than counting would
+
+    def _length_factor(self, headings: Sequence[str], units: RunUnits) -> float:
+        """The factor that converts the boxes to the run's unit, from the one that their headings share."""
+        stated = {
+            length_named(unit) or unit
+            for heading, name in zip(headings, self._names, strict=True)
+            if (unit := stated_in_a_heading(heading))
+            and not any(re.fullmatch(form, name) for form in (*_ANGLES, _NOT_OF_THE_BOX.pattern))
+        }
+        if len(stated) > 1:
+            raise InputError(
+                f"trajectory.box: the lengths of {self.name} are in {joined_with_and(sorted(stated))}. Write them in "
+                "one unit.",
+                key="trajectory.box",
+            )
+        return units.length_factor(min(stated, default=""), self.name, self._remarks)
 
     def warn_of_spare_rows(self, frames: int) -> None:
         """Warn if the file of boxes has more rows than the trajectory has frames, unless time steps matched them up."""
@@ -105,11 +122,11 @@ class BoxTable:
                 "angles, or the nine numbers of three vectors; or name the columns, such as step lx ly lz xy xz yz.",
                 key="trajectory.box",
             )
-        return vectors
+        return vectors * self._factor
 
     def _by_their_names(self, values: Array, dimension: int) -> Array | None:
         """The box edges in one row of a table with headings; None if the row describes no box."""
-        names = self._names or []
+        names = self._names
 
         def named(patterns: Sequence[str]) -> Array:
             """The row's values in the columns whose headings match these regular expressions, pattern by pattern."""

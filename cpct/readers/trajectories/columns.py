@@ -36,6 +36,7 @@ from cpct.readers.trajectories.column_names import (
 from cpct.readers.trajectories.fibres.labels import fibre_numbers, with_trees
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
+from cpct.readers.units import stated_in_a_heading
 
 OPTION = "trajectory.columns (--columns)"
 _OF_SHAPES = (*DIRECTION, *ANGLES, *QUATERNION, *BODY, LENGTH)
@@ -332,6 +333,7 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "masses": numbers.get("mass"),
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
+        "length_unit": stated_in_a_heading(layout.names[layout.numbers["x"]]),
     }
     snapshot = Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
     return with_trees(snapshot, numbers[PARENT]) if PARENT in numbers else snapshot

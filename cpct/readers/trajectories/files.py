@@ -1,6 +1,7 @@
 """The files of a trajectory, one after the other, and the frames that are wanted of them."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections.abc import Generator, Iterator, Sequence
@@ -11,7 +12,7 @@ from cpct.machine.paths import expanded
 from cpct.machine.source import STDIN, Provenance, Source
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories import processors
-from cpct.readers.trajectories.formats import format_of
+from cpct.readers.trajectories.formats import Format, format_of
 from cpct.readers.trajectories.snapshot import CutShortError, Load, Request, Snapshot
 
 
@@ -61,7 +62,7 @@ class Files:
                     for load in readers[0] if len(paths) == 1 else processors.side_by_side(readers, paths):
                         self.progress = (index + sources[0].progress) / len(parts)
                         frames += 1
-                        yield load
+                        yield functools.partial(_with_its_unit, load, form)
                 except CutShortError as error:
                     cuts.append(str(error))
                 if cuts := cuts or [source.name for source in sources if source.is_cut_short]:
@@ -114,3 +115,19 @@ class Files:
                     continue
                 if snapshot.positions.shape[1]:  # a TRR may have frames of velocities alone
                     yield index, snapshot
+
+
+def stated_unit(path: str, request: Request) -> str | None:
+    """The unit of length of a file of frames, in its own words; empty if it states none, and None without a frame."""
+    with Source(path, with_checksum=False) as source, contextlib.suppress(CutShortError):
+        form = format_of(source, request)
+        if form.length_unit:
+            return form.length_unit
+        for load in form.read(source, request) if form.has_frames else ():
+            return load().length_unit
+    return None
+
+
+def _with_its_unit(load: Load, form: Format) -> Snapshot:
+    """Parse a frame, and give it the unit of length that its format prescribes, if there is one."""
+    return replace(load(), length_unit=form.length_unit) if form.length_unit else load()

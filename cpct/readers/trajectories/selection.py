@@ -1,15 +1,18 @@
-"""What the config does to a file's own numbers: `where` selects by them, and `scale` gives them a new unit."""
+"""What the config does to a file's own numbers: `where` selects by them, and `scale` and its units convert them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from cpct.config.sections import Trajectory
 from cpct.errors import InputError, suggest
+from cpct.model.units import size_in
 from cpct.numerics import Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.column_names import AXES
 from cpct.readers.trajectories.snapshot import Snapshot
+from cpct.readers.units import RunUnits, is_in_pixels, length_named
 
 
 def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
@@ -31,8 +34,51 @@ def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
     return kept
 
 
-def scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snapshot:
-    """A copy of the snapshot with its positions, sizes and box multiplied by trajectory.scale.
+def in_the_runs_unit(snapshot: Snapshot, settings: Trajectory, units: RunUnits, remarks: Remarks) -> Snapshot:
+    """The snapshot with its lengths multiplied by trajectory.scale, and converted to the unit of a config with units.
+
+    A scale with a unit is the length of the file's unit, and so is all the conversion there is.
+    """
+    factor = _to_the_runs_unit(snapshot, settings, units, remarks) if units.length else 1.0
+    if factor == 1 and not settings.scale:
+        return snapshot
+    return _scaled(snapshot, [factor * each for each in settings.scale or (1.0,)], remarks)
+
+
+def _to_the_runs_unit(snapshot: Snapshot, settings: Trajectory, units: RunUnits, remarks: Remarks) -> float:
+    """The factor that converts a frame to the run's unit beside trajectory.scale. Warns if the two may not agree."""
+    assert units.length
+    stated = snapshot.length_unit
+    unit = length_named(stated)
+    if units.is_scale_a_length:
+        if unit and set(settings.scale or ()) != {size_in(unit, units.length)}:
+            remarks.warn(
+                "length-unit-overruled",
+                f"The file says that its lengths are in {unit}, but trajectory.scale gives its unit another length, "
+                "which was used.",
+            )
+        return 1.0
+    if (
+        settings.scale and not unit
+    ):  # the bare factor converts the file's numbers, be they pixels, to units.length
+        stated = stated if is_in_pixels(stated) and not units.is_length_given else ""
+    name = "the frames" if snapshot.is_from_python else "the trajectory"
+    factor = units.length_factor(stated, name, remarks, may_be_scaled=True)
+    if unit and settings.scale:
+        remarks.warn(
+            "scaled-beside-units",
+            f"The file's lengths were multiplied by trajectory.scale, and are then taken to be still in {unit}. If the "
+            "scale was meant to convert them, remove it: a config with units does that by itself.",
+        )
+    if factor != 1 and settings.where:
+        remarks.note(
+            "where-in-the-files-unit", f"trajectory.where selects by the file's own numbers, in {unit}."
+        )
+    return factor
+
+
+def _scaled(snapshot: Snapshot, scale: Sequence[float], remarks: Remarks) -> Snapshot:
+    """A copy of the snapshot with its positions, sizes and box multiplied by the factors of `scale`.
 
     `scale` has one factor for all axes, or one for each. Radii and lengths take the factor of x.
     """

@@ -127,6 +127,7 @@ class Snapshot:
     parents: Array | None = None  # in a tree, the row that each row hangs from; −1 for a root
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
     columns: tuple[str, ...] = ()  # the names of the columns that trajectory.where could have used
+    length_unit: str = ""  # as the file words it, or as its format prescribes
     # In a table, the order of the rows may say which of them belong together.
     is_from_a_table: bool = False
     is_from_python: bool = False  # a program gave its arrays, and there is no file

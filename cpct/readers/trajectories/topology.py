@@ -8,9 +8,12 @@ import numpy as np
 from cpct.config.sections import Trajectory
 from cpct.errors import InputError
 from cpct.machine.source import Provenance, checksum
+from cpct.model.units import size_in
+from cpct.numerics import Array
 from cpct.readers.trajectories.column_names import AXES
 from cpct.readers.trajectories.files import Files
 from cpct.readers.trajectories.snapshot import CutShortError, Labels, Request, Snapshot
+from cpct.readers.units import RunUnits, length_named
 
 
 class Topology:
@@ -19,7 +22,7 @@ class Topology:
     Only the first frame of that file is used.
     """
 
-    def __init__(self, path: str, request: Request) -> None:
+    def __init__(self, path: str, request: Request, units: RunUnits) -> None:
         settings = Trajectory(where=request.settings.where)
         topology_request = replace(
             request,
@@ -47,6 +50,8 @@ class Topology:
                 key="trajectory.topology",
             )
         self._atoms = snapshot.taken(snapshot.order)
+        self._units = units
+        self._remarks = request.remarks
         self.provenance = Provenance(path, checksum(path))
 
     def applied(self, snapshot: Snapshot) -> Snapshot:
@@ -85,11 +90,25 @@ class Topology:
             groups=snapshot.groups if has_molecules else atoms.groups or snapshot.groups,
             bonds=snapshot.bonds if has_bonds or atoms.bonds is None else atoms.bonds,
             ties=atoms.ties if snapshot.ties is None else snapshot.ties,
-            radii=atoms.radii if snapshot.radii is None else snapshot.radii,
+            radii=self._radii_for(snapshot, atoms.radii) if snapshot.radii is None else snapshot.radii,
             masses=atoms.masses if snapshot.masses is None else snapshot.masses,
             values={**values, **snapshot.values},
             columns=(*snapshot.columns, *atoms.columns),
         )
+
+    def _radii_for(self, snapshot: Snapshot, radii: Array | None) -> Array | None:
+        """The topology's radii in the unit of a frame's own numbers, which they share unless they state another."""
+        if radii is None or not self._units.length or self._units.is_scale_a_length:
+            return radii
+        unit = length_named(self._atoms.length_unit)
+        wanted = length_named(snapshot.length_unit) or self._units.length
+        if not unit or unit == wanted:
+            return radii
+        self._remarks.note(
+            "length-converted",
+            f"The sizes in trajectory.topology were converted from {unit} to {self._units.length}.",
+        )
+        return radii * size_in(unit, wanted)
 
 
 def _are_alike(in_frame: Labels, in_topology: Labels | None) -> bool:

@@ -28,10 +28,11 @@ from cpct.readers.trajectories.geometry import Geometry
 from cpct.readers.trajectories.labelling import Labelling
 from cpct.readers.trajectories.molecules import Molecules
 from cpct.readers.trajectories.roles import AtomRoles
-from cpct.readers.trajectories.selection import inside, scaled
+from cpct.readers.trajectories.selection import in_the_runs_unit, inside
 from cpct.readers.trajectories.snapshot import Snapshot
 from cpct.readers.trajectories.topology import Topology
 from cpct.readers.trajectories.unit import request_for, unit_of, with_implied_shape
+from cpct.readers.units import NO_UNITS, RunUnits
 
 # The opening frames are read ahead until either limit is reached, but there are two frames at least.
 _OPENING_FRAMES = 24
@@ -51,7 +52,7 @@ class Numbered(NamedTuple):
 class _Prepared(NamedTuple):
     """A frame as read from the file, completed with the data of the topology and bond files and the config's box.
 
-    Its lengths are scaled by trajectory.scale. With it come its index, and which particles trajectory.where selects.
+    Its lengths are in the run's unit. With it come its index, and which particles trajectory.where selects.
     """
 
     number: int
@@ -74,6 +75,7 @@ class OpenTrajectory:
         wants_radii: bool,
         given: Iterable[Any] | None = None,
         wants_ids: bool = False,
+        units: RunUnits = NO_UNITS,
     ) -> None:
         """Open the config's trajectory, and read its first frames.
 
@@ -83,6 +85,7 @@ class OpenTrajectory:
             wants_radii: whether to use each particle's own radius, if the file has radii.
             given: yields the arrays of each frame, in place of a file.
             wants_ids: whether the frames need their particles' ids, also without the `network` output.
+            units: those to which the files are converted.
         """
         self.settings = settings = config.trajectory or Trajectory()
         if given is None and not settings.file:
@@ -91,14 +94,15 @@ class OpenTrajectory:
                 key="trajectory.file",
             )
         self._remarks = remarks = Remarks()
+        self._units = units
         chemistry = config.chemistry
         self._wants_ids = wants_ids or "network" in config.output.formats
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         config = with_implied_shape(config)
         request = request_for(config, wants_radii, remarks)
         self._files = Files(settings.file if given is None else [], request)
-        self._topology = Topology(settings.topology, request) if settings.topology else None
-        self._boxes = BoxTable(settings.box, remarks) if isinstance(settings.box, str) else None
+        self._topology = Topology(settings.topology, request, units) if settings.topology else None
+        self._boxes = BoxTable(settings.box, units, remarks) if isinstance(settings.box, str) else None
         self._bond_links = BondLinks(remarks) if isinstance(chemistry, Bonds) else None
         self._bond_file = None
         if isinstance(chemistry, Bonds) and chemistry.file:
@@ -252,7 +256,7 @@ class OpenTrajectory:
     def _prepared(self, number: int, snapshot: Snapshot) -> _Prepared:
         """Complete a frame as read from the file with the data of the topology and bond files, and apply the config.
 
-        Lengths are multiplied by trajectory.scale, and trajectory.box replaces the file's box. The result also has the
+        Lengths are converted to the run's unit, and trajectory.box replaces the file's box. The result also has the
         mask of the particles that the filter trajectory.where selects; none is removed yet.
         """
         settings = self.settings
@@ -264,8 +268,7 @@ class OpenTrajectory:
         if self._bond_file:
             snapshot = self._bond_file.applied(number, snapshot)
         kept = inside(snapshot, settings.where) if settings.where else None
-        if settings.scale:
-            snapshot = scaled(snapshot, settings.scale, self._remarks)
+        snapshot = in_the_runs_unit(snapshot, settings, self._units, self._remarks)
         if self._boxes:
             snapshot = replace(
                 snapshot, vectors=self._boxes.vectors(number, snapshot.step, columns), origin=None

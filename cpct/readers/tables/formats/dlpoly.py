@@ -202,5 +202,6 @@ def _table(stack: Array, pairs: list[str], announced: int, asides: list[Aside], 
         errors=third_column_of if is_variance else {},
         sampling="bins",
         dimension=3,
+        length_unit="Å",
         warnings=tuple(warnings),
     )

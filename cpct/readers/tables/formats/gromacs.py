@@ -44,6 +44,7 @@ def read(source: Source, options: Input) -> RawTable:
         sampling="bins",
         dimension=2 if re.search(r"\s--?xy\b(?!\s+(no|false|0)\b)", command) else 3,
         dimension_is_guess=not command,
+        length_unit="nm" if command else "",
         warnings=(*warnings, *table.warnings),
         objection=_objection(list(sets.values()), command),
     )

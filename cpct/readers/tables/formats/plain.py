@@ -37,7 +37,9 @@ from cpct.readers.text.dialects import (
 )
 
 _SAMPLED_LINES = 400  # the first lines with content, up to this number, decide the layout
-_METADATA = re.compile(r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps)[\s,;\"]*[=:](.*)", re.IGNORECASE)
+_METADATA = re.compile(
+    r"[\s,;\"'#%!/]*(density|d|dimension|sampling|jumps|units(?= = \{))[\s,;\"]*[=:](.*)", re.IGNORECASE
+)
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?\.?\d\S*|\*+|#[A-Z/0]+[!?]?|\S{1,2}\d*[.,]\d+")
 _NEVER_A_NAME = re.compile(r"\d[.,]|[.,]\d|\*\*|#")
 _DATE = re.compile(r"\b\d{1,4}([-./])\d\d?\1(\d\d|\d{4})\b")

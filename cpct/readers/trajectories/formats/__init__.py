@@ -47,18 +47,20 @@ class Format(NamedTuple):
     key: str | None = None  # a key of [trajectory] that this format takes, and some others do not
     has_frames: bool = True  # False for a topology without positions
     has_bonds: bool = True  # whether a file of this format can give bonds
+    length_unit: str = ""  # that the format prescribes
 
 
 _EXTRA = "Needs the extra."
 # A file has the first format that recognises it, so formats with a signature of their own come first.
 # fmt: off
 FORMATS = (
-    Format("xtc", "XTC", gromacs.XTC.recognises, gromacs.XTC.read, f"In nm. {_EXTRA}"),
-    Format("trr", "TRR", gromacs.TRR.recognises, gromacs.TRR.read, f"In nm. {_EXTRA}"),
+    Format("xtc", "XTC", gromacs.XTC.recognises, gromacs.XTC.read, _EXTRA, length_unit="nm"),
+    Format("trr", "TRR", gromacs.TRR.recognises, gromacs.TRR.read, _EXTRA, length_unit="nm"),
     Format("tng", "TNG", gromacs.TNG.recognises, gromacs.TNG.read,
-           f"In nm, with names and bonds. Those of `mdrun`; some of `trjconv` are refused. {_EXTRA}"),
+           f"With names and bonds. Those of `mdrun`; some of `trjconv` are refused. {_EXTRA}", length_unit="nm"),
     Format("tpr", "TPR", tpr.recognises, tpr.read,
-           "Names, types, elements and chemical bonds, of GROMACS 4.0 to 2026. Restraints are no bonds."),
+           "Names, types, elements and chemical bonds, of GROMACS 4.0 to 2026. Restraints are no bonds.",
+           length_unit="nm"),
     Format("gsd", "GSD", hoomd.recognises, hoomd.read,
            f"With bonds, constraints, rigid and floppy bodies, images and diameters. {_EXTRA}"),
     Format("dcd", "DCD", dcd.recognises, dcd.read, "Of CHARMM, NAMD, OpenMM, LAMMPS and cpptraj."),
@@ -82,12 +84,14 @@ FORMATS = (
     Format("psf", "PSF", psf.recognises, psf.read, "A topology.", has_frames=False),
     Format("prmtop", "Amber prmtop", amber.recognises, amber.read, "A topology.", has_frames=False),
     Format("pdb", "PDB", pdb.recognises, pdb.read,
-           "One model or many. The bonds are those of `CONECT`, and the backbones of proteins and nucleic acids."),
+           "One model or many. The bonds are those of `CONECT`, and the backbones of proteins and nucleic acids.",
+           length_unit="Å"),
     Format("gro", "GRO", gro.recognises, gro.read,
-           "In nm, with any number of decimals. It has residues, but no bonds."),
-    Format("vasp", "POSCAR and XDATCAR", vasp.recognises, vasp.read, "Also CONTCAR, and a cell that changes."),
+           "With any number of decimals. It has residues, but no bonds.", length_unit="nm"),
+    Format("vasp", "POSCAR and XDATCAR", vasp.recognises, vasp.read, "Also CONTCAR, and a cell that changes.",
+           length_unit="Å"),
     Format("dlpoly", "DL_POLY CONFIG and HISTORY", dlpoly.recognises, dlpoly.read,
-           "Also REVCON, with every kind of boundary."),
+           "Also REVCON, with every kind of boundary.", length_unit="Å"),
     Format("xyz", "XYZ", xyz.recognises, xyz.read,
            "Plain or extended. The box may stand in the comment: after `Lattice`, `cell` or `box`, as i-PI, cpptraj "
            "and OVITO write it, or as bare numbers.", key="columns", has_bonds=False),

@@ -105,9 +105,14 @@ def _snapshot(source: Source, request: Request) -> Snapshot:
     if alone := len(vertices) - len(np.unique(edges)):
         unused.append(f"the vertices without an edge ({alone:,})")
     _remark_on(header, unused, lines.gaps, source.name, request)
-    return snapshot_of_lines(
-        lines.points, attributes, source.name, request, fibres=lines.edges + 1, nodes=lines.nodes
-    )
+    rest = {"fibres": lines.edges + 1, "nodes": lines.nodes, "length_unit": _unit_in(header)}
+    return snapshot_of_lines(lines.points, attributes, source.name, request, **rest)
+
+
+def _unit_in(header: str) -> str:
+    """The unit of the coordinates, as the header words it; empty if it has none."""
+    unit = re.search(r'\bCoordinates\s+"([^"]+)"', header)
+    return unit[1].replace("\ufffdm", "µm") if unit else ""  # the µ of a header in Latin-1 is not decoded
 
 
 def _declared(header: str) -> dict[int, _Declared]:
@@ -197,8 +202,8 @@ def _lines(vertices: Array, edges: Array, counts: Array, points: Array) -> _Line
 def _remark_on(header: str, unused: list[str], gaps: int, name: str, request: Request) -> None:
     """Tell the user of the file's unit, of what is `unused` in it, and of edges that do not reach their vertices."""
     remarks = request.remarks
-    if unit := re.search(r'\bCoordinates\s+"([^"]+)"', header):
-        remarks.note("unit-of-length", f"The file's coordinates are in {unit[1]}, and were not converted.")
+    if unit := _unit_in(header):
+        remarks.note("unit-of-length", f"The file's coordinates are in {unit}.")
     if unused:
         remarks.note("unused-arrays", f"Not used: {abridge(unused)}.")
     matrix = re.search(r"\bTransformationMatrix((?:\s+[-+.\deE]+){16})", header)

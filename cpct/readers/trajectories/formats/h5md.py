@@ -194,6 +194,7 @@ class _Particles:
                 for key, at in filtered(columns, request).items()
             },
             columns=tuple(columns),
+            length_unit=self.position.unit,
         )
         # Where particles come and go, a frame has placeholder rows for those that are absent.
         is_absent = np.isnan(positions).all(axis=1) | (

@@ -15,6 +15,7 @@ from cpct.readers.trajectories.formats.lammps_dump import with_molecules
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, check_last_row, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
+from cpct.readers.units import stated_in_a_comment
 
 # A section's heading is a line of words. The rows of a section may start with a type's label, but have numbers too.
 _SECTION = re.compile(rb"^[ \t]*([A-Za-z][^\s#]*(?: +[A-Za-z][^\s#]*)*)[ \t\r]*(?:#(.*))?$", re.MULTILINE)
@@ -143,7 +144,8 @@ def read(source: Source, request: Request) -> Snapshots:
     rows = layout.parse(atoms, name, line_numbers)
     vectors, origin = _box(header)
     snapshot = with_molecules(columns.snapshot_of(rows, layout, name, vectors=vectors, origin=origin), rows)
-    snapshot = _with_types(snapshot, sections)
+    title = text[: text.find(b"\n")].decode(errors="replace")
+    snapshot = replace(_with_types(snapshot, sections), length_unit=stated_in_a_comment(title))
     if request.wants_axes and "ellipsoids" in sections:
         snapshot = _with_ellipsoids(*rows_of("ellipsoids"), snapshot)
     elif request.wants_axes and "lines" in sections:

@@ -17,6 +17,7 @@ from cpct.readers.trajectories.column_names import AXES, IMAGES, SIZES, UNWRAPPE
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, Rows, frame_rows, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Groups, Request, Snapshot, Snapshots
+from cpct.readers.units import of_lammps
 
 ITEM = re.compile(r"item\s*:\s*(.*)", re.IGNORECASE)
 _LINES_LOOKED_AT = 30  # the first ITEM must be within this many lines; a title may stand above it
@@ -43,6 +44,7 @@ class Header(NamedTuple):
     names: list[str]  # of the columns
     where: str  # the file and the frame
     place: str  # the file, the frame and the frame's first line
+    units: str  # the style of ITEM: UNITS, which only the first frame of a file has; empty without it
 
 
 def recognises(head: Head) -> bool:
@@ -75,15 +77,20 @@ def headers(lines: Lines, label: str) -> Iterator[Header]:
     `label` is what the file calls its rows, in lower case: "atoms", or "entries" in a dump of bonds.
     """
     frame = 0
+    units = ""
     line = lines.past_the_title(ITEM.match)
     while line is not None:
-        yield _header(line, lines, f"{lines.name}, frame {frame}", label)
+        yield (header := _header(line, lines, f"{lines.name}, frame {frame}", label, units))
+        units = header.units
         frame += 1
         line = lines.filled_line()
 
 
-def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
-    """Parse the ITEM blocks of one frame, from `line` up to the ITEM that names the columns of the rows."""
+def _header(line: str | None, lines: Lines, where: str, label: str, units: str) -> Header:
+    """Parse the ITEM blocks of one frame, from `line` up to the ITEM that names the columns of the rows.
+
+    `units` are those of the frame before.
+    """
     place = f"{where}, line {lines.number}"
     step = None
     count = None
@@ -99,7 +106,7 @@ def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
             )
         words = item[1].lower().split()
         if words[:1] == [label] and count is not None:
-            return Header(step, count, cell, words[1:], where, place)
+            return Header(step, count, cell, words[1:], where, place, units)
         if words[:1] == ["timestep"]:
             step = _numbers(lines, 1, where, place)[0]
         elif words[:3] == ["number", "of", label]:
@@ -108,7 +115,9 @@ def _header(line: str | None, lines: Lines, where: str, label: str) -> Header:
         elif words[:1] == ["box"]:
             width = 4 if "abc" in words else 3 if "xy" in words else 2
             cell = _cell(np.array([_numbers(lines, width, where, place) for _ in range(3)]), words)
-        elif words[:1] in (["time"], ["units"]):
+        elif words[:1] == ["units"]:
+            units = (lines.filled_line() or "").strip()
+        elif words[:1] == ["time"]:
             lines.filled_line()
         else:
             raise InputError(
@@ -180,7 +189,8 @@ def _snapshot(header: Header, layout: Layout, text: bytes, line_numbers: range) 
     rows = layout.parse(text, header.where, line_numbers)
     cell = header.cell
     box = cell._asdict() if cell else {}
-    snapshot = columns.snapshot_of(rows, layout, header.place, step=header.step, **box)
+    unit = {"length_unit": of_lammps(header.units)} if header.units else {}
+    snapshot = columns.snapshot_of(rows, layout, header.place, step=header.step, **box, **unit)
 
     def lengths(values: Array | None, roles: tuple[str, ...]) -> Array | None:
         """Convert coordinates from fractions of the box to lengths, if their columns are scaled ones."""

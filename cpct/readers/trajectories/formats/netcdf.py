@@ -136,4 +136,5 @@ def _snapshot(variables: Mapping[str, Any], key: str, request: Request, index: i
         radii=radii,
         values={name: np.array(value(columns[at], 1)) for name, at in filtered(columns, request).items()},
         columns=tuple(columns),
+        length_unit=_unit(variables["cell_lengths" if key == "scaled_coordinates" else key]),
     )

@@ -11,7 +11,7 @@ from cpct.readers.text.dialects import Dialect
 from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
 from cpct.readers.trajectories.column_names import AXES, roles_by_name
-from cpct.readers.trajectories.formats.xyz_comment import Cells, keys_of, step_of
+from cpct.readers.trajectories.formats.xyz_comment import Cells, keys_of, step_of, unit_of
 from cpct.readers.trajectories.lines import Lines
 from cpct.readers.trajectories.rows import Layout, cells_of_the_first, frame_rows, leading_numbers
 from cpct.readers.trajectories.snapshot import CutShortError, Request, Snapshot, Snapshots
@@ -118,7 +118,8 @@ def _snapshot(
     snapshot = columns.snapshot_of(
         layout.parse(text, where, line_numbers), layout, place, step=step_of(comment)
     )
-    return replace(snapshot, **cells.of(comment, snapshot.positions, place)._asdict())
+    cell = cells.of(comment, snapshot.positions, place)
+    return replace(snapshot, length_unit=snapshot.length_unit or unit_of(comment), **cell._asdict())
 
 
 def _layout(comment: str, first_row: list[str], place: str, layouts: _Layouts, request: Request) -> Layout:

@@ -10,6 +10,7 @@ from cpct.numerics import Array
 from cpct.readers.trajectories.boxes import from_numbers, in_the_unit_of
 from cpct.readers.trajectories.rows import leading_numbers
 from cpct.readers.trajectories.snapshot import Request
+from cpct.readers.units import of_lammps
 
 # A key is a whole word, so that parent-Lattice is another one.
 _KEY_AND_VALUE = re.compile(r"""([^\s=,;"']+)\s*=\s*("[^"]*"|'[^']*'|\[[^=]*\]|\{[^}]*\}|\S+)""")
@@ -56,6 +57,15 @@ def step_of(comment: str) -> float | None:
     """The simulation step that an XYZ comment line gives after `timestep`, `step` or `i`; None if it gives none."""
     step = _STEP.search(comment)
     return float(step[1]) if step else None
+
+
+def unit_of(comment: str) -> str:
+    """The unit of the positions that an XYZ comment line gives, as i-PI does or after `units=`; else empty."""
+    text = comment.lower()
+    if _IPI.search(text):
+        return next((unit for name, unit in _IPI_UNIT.findall(text) if name != "cell"), "atomic_unit")
+    keys = keys_of(comment)
+    return keys.get("length_unit") or of_lammps(keys.get("units") or keys.get("unit") or "")
 
 
 def _numbers(text: str) -> list[float]:
