@@ -40,6 +40,7 @@ class Cost(NamedTuple):
     work: float = 0.0  # in nanoseconds of a typical CPU; the clusters take about 130
     extra_links: float = 0.0  # that are searched for and held beyond the rule's own, as for tunneling
     work_per_extra_link: float = 0.0
+    copies: int = 0  # of the frame, such as strained ones, in each of which the links are searched for anew
 
     @property
     def is_high(self) -> bool:

@@ -125,10 +125,9 @@ class Plan:
         That is the links, the clusters and the observables, but not the pair functions or what is measured only with
         them.
         """
-        work = _CLUSTER_COST + self.fluid.search_cost
-        return sum(
-            (cost.work for name, cost in self._costs.items() if name not in self._only_with_the_curves), work
-        )
+        costs = [cost for name, cost in self._costs.items() if name not in self._only_with_the_curves]
+        searches = 1 + sum(cost.copies for cost in costs)
+        return sum((cost.work for cost in costs), searches * (_CLUSTER_COST + self.fluid.search_cost))
 
     @property
     def interval(self) -> int:
