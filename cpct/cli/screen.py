@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Any
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
-from cpct.model.loading import is_a_fraction
 from cpct.numerics.notation import plus_minus
 from cpct.observables import quantity_in, quantity_named
 
@@ -148,11 +147,13 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
 def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS, unit: str = "") -> str:
     """Format the value of a named quantity for the screen, with its error and its unit.
 
-    `unit` is the one that it has in a result with units. A volume or weight fraction is given in per cent.
+    `unit` is the one that it has in a result with units. A fraction is given in per cent.
     """
-    if is_a_fraction(name) and isinstance(value, float):
-        return f"{with_error(100 * value, error and 100 * error, digits)} %"
-    unit = (unit or quantity_named(name).unit) if value is not None else ""
+    quantity = quantity_named(name)
+    if quantity.shown_in and isinstance(value, float):
+        unit, factor = quantity.shown_in
+        return f"{with_error(factor * value, error and factor * error, digits)} {unit}"
+    unit = (unit or quantity.unit) if value is not None else ""
     return f"{with_error(value, error, digits)} {unit}" if unit else with_error(value, error, digits)
 
 

@@ -12,7 +12,7 @@ from typing import Any, TypeGuard
 from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
 from cpct.config.sections import FILE_KEYS, Config
 from cpct.config.units import Conversion, has_units
-from cpct.config.validation import checked_conversion, plain, validate
+from cpct.config.validation import as_tables, checked_conversion, plain, validate
 from cpct.config.values import value_of
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source, peek
@@ -59,6 +59,12 @@ class Document:
     def conversion(self) -> Conversion:
         """The units in which a run holds the values of this config."""
         return checked_conversion(self.tables, self.length_unit)
+
+    def tables_of(self, config: Config) -> dict[str, Any]:
+        """Turn this config, validated and with further keys filled in, into plain tables whose values have units."""
+        conversion = self.conversion
+        system = conversion.system._replace(dimension=config.system.dimension or conversion.system.dimension)
+        return replace(conversion, system=system).to_texts(as_tables(config), self.tables)
 
     def unit_of(self, dotted: str) -> str:
         """The unit in which a run of this config holds a key such as "shape.length"; empty if it has none."""

@@ -18,8 +18,15 @@ from cpct.model.dimensions import (
     Resistance,
     Resistivity,
 )
+from cpct.model.loading import check_share
 from cpct.model.schema import NonNegative, Place, Section
 from cpct.model.shapes import Shape
+
+_AMOUNTS = (
+    "fraction",
+    "weight_fraction",
+    "volume_fraction",
+)  # the ways to say how much of a species there is
 
 
 class _Listed(Section, frozen=True, kw_only=True):
@@ -46,6 +53,24 @@ class Species(_Listed, frozen=True, kw_only=True, omit_defaults=True):
 
     def check(self, place: Place) -> None:
         check_resistors(self, ("resistance_per_length", "resistivity"), place)
+        given = [key for key in _AMOUNTS if getattr(self, key) is not None]
+        if len(given) > 1:
+            first, second = given[:2]
+            message = f"{place.key(first)} and {place.key(second)} are both given. Keep one of them."
+            raise place.error(message, first, second)
+        if self.loading_key:
+            check_share(self.loading_key, self.amount or 0.0)
+
+    @property
+    def amount(self) -> float | None:
+        """The species' fraction by number, by weight or by volume, whichever is given; None if none is."""
+        return next((value for key in _AMOUNTS if (value := getattr(self, key)) is not None), None)
+
+    @property
+    def loading_key(self) -> str | None:
+        """The key that gives the species' own loading, such as "species.A.weight_fraction"; None if it has none."""
+        given = (key for key in _AMOUNTS[1:] if getattr(self, key) is not None)
+        return next((f"species.{self.name}.{key}" for key in given), None)
 
 
 class Pair(_Listed, frozen=True, kw_only=True, omit_defaults=True):

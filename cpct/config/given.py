@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from cpct.config.document import Document
-from cpct.config.entries import LISTED_SECTIONS, Pair, Species
+from cpct.config.entries import LISTED_SECTIONS, OWN_KEYS, Pair, Species
 from cpct.config.sections import Config
 from cpct.model.schema import Section
 
@@ -70,11 +70,10 @@ def _keys_of(name: str, section: Section, entry: Species | None = None) -> Itera
 
 
 def _keys_of_an_entry(entry: Species | Pair) -> Iterator[Key]:
-    """Yield the keys that an entry of [[species]] or [[pair]] gives for its range, potential, fraction and shape."""
-    values = {"d": entry.d, **entry.potential}
-    if isinstance(entry, Species):
-        values["fraction"] = entry.fraction
-        if entry.shape:
-            yield from (key for key, is_default in _keys_of("shape", entry.shape, entry) if not is_default)
+    """Yield the keys that an entry of [[species]] or [[pair]] gives, but for its names and `links`."""
     section = "species" if isinstance(entry, Species) else "pair"
+    own = [name for name in OWN_KEYS[section] if name not in ("name", "species", "links", "shape")]
+    values = {name: getattr(entry, name) for name in own} | entry.potential
+    if isinstance(entry, Species) and entry.shape:
+        yield from (key for key, is_default in _keys_of("shape", entry.shape, entry) if not is_default)
     yield from (Key(section, name, value, entry) for name, value in values.items() if value is not None)

@@ -11,7 +11,7 @@ from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.dimensions import DENSITY, SCALE, Coordinate, Energy, Length, LengthOrZero, Units
 from cpct.model.fields import AnyField
-from cpct.model.loading import Material
+from cpct.model.loading import Material, check_share
 from cpct.model.mixing import AnyMixing, Equilibrium, Sequential
 from cpct.model.potentials import AnyPotential, Ideal
 from cpct.model.schema import Count, Index, Place, Positive, Section
@@ -44,12 +44,8 @@ class System(Section, frozen=True):
                 key=first,
                 related_keys=[second, *others],
             )
-        if self.fraction and self.fraction >= 1:
-            raise InputError(
-                f"{self.amount_key} = {self.fraction:g} must be below 1: it is a share, not a per cent. For "
-                f"{self.fraction:g}%, write {self.fraction / 100:g}.",
-                key=self.amount_key,
-            )
+        if self.fraction:
+            check_share(given[0], self.fraction)
         if self.d is not None and self.shell is not None:
             raise InputError(
                 "system.d and system.shell are both given. Keep one of them.",
@@ -220,13 +216,6 @@ class Config(Section, frozen=True):
             )
         if not self.trajectory:  # a trajectory's file may hold rods, which is known only once it is read
             self.system.check_range(any(shape.form for shape in self.shapes), self._shape_keys())
-        if self.system.weight_fraction and not self.material:
-            raise InputError(
-                "system.weight_fraction needs the two mass densities. Add [material] with filler_density and "
-                "matrix_density, or give system.volume_fraction.",
-                key="system.weight_fraction",
-                related_keys=["material.filler_density", "material.matrix_density", "system.volume_fraction"],
-            )
 
     def _shape_keys(self) -> list[str]:
         """The config keys, such as "shape.length", whose values decide whether any particles are rods or platelets."""
@@ -269,8 +258,8 @@ class Config(Section, frozen=True):
         Unless every species has a fraction, [shape] counts too, since a trajectory may hold types that [[species]]
         does not list.
         """
-        listed = [entry for entry in self.species or () if entry.fraction != 0]
-        others = [] if listed and all(entry.fraction for entry in listed) else [None]
+        listed = [entry for entry in self.species or () if entry.amount != 0]
+        others = [] if listed and all(entry.amount for entry in listed) else [None]
         return [self.shape_of(entry) for entry in (*listed, *others)]
 
     @property
@@ -298,9 +287,49 @@ class Config(Section, frozen=True):
         return next(given, Pair(species=(first, second)))
 
     @property
+    def has_ranges(self) -> bool:
+        """Whether any key says how far a link reaches."""
+        return bool(self.system.d is not None or self.system.shell or any(entry.d for entry in self.entries))
+
+    @property
+    def loading_keys(self) -> list[str]:
+        """The keys that say how many particles there are: one of [system], or the loading of each species, or none."""
+        keys = (self.system.amount_key, *(entry.loading_key for entry in self.species or ()))
+        return [key for key in keys if key]
+
+    @property
+    def amount_key(self) -> str | None:
+        """The first of the `loading_keys`, such as "system.eta"; None if there is none."""
+        return next(iter(self.loading_keys), None)
+
+    @property
+    def has_own_loadings(self) -> bool:
+        """Whether the species are given by their fractions of the whole sample's weight or volume."""
+        return any(entry.loading_key for entry in self.species or ())
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether the amount of particles is given by volume or by weight, for all together or for each species."""
+        return bool(self.system.fraction) or self.has_own_loadings
+
+    @property
+    def is_a_blend(self) -> bool:
+        """Whether the species have their own loadings or their own mass densities."""
+        return self.has_own_loadings or any(entry.filler_density for entry in self.species or ())
+
+    def filler_density_of(self, species: Species | None) -> float | None:
+        """The mass density of a species: its own, or else that of [material]; None if neither is given."""
+        return (species and species.filler_density) or (
+            self.material.filler_density if self.material else None
+        )
+
+    @property
     def volume_fraction(self) -> float | None:
-        """The particles' fraction by volume, as given or converted from that by weight; None if neither is given."""
-        if self.system.weight_fraction and self.material:
+        """The fraction by volume that [system] gives, perhaps by weight; None if it gives neither.
+
+        It is None too where species with their own masses share a weight, which `Problem.volume_fraction` resolves.
+        """
+        if self.system.weight_fraction and self.material and not self.is_a_blend:
             return self.material.by_volume(self.system.weight_fraction)
         return self.system.volume_fraction
 

@@ -118,7 +118,7 @@ def conversion_of(tables: dict[str, Any], units: Units, length_unit: str | None)
 
     `length_unit` is the default of units.length, if a file or a sweep has settled it.
     """
-    if not (units.length or units.energy or may_have_units(tables)):
+    if not (units != Units() or may_have_units(tables)):
         return Conversion(UnitSystem())
     values = values_in(tables)
     dimension, is_implied = _dimension(tables, values)
@@ -126,10 +126,10 @@ def conversion_of(tables: dict[str, Any], units: Units, length_unit: str | None)
         Conversion(UnitSystem("m", "J", dimension)).number(value)
     bases = _bases_with_units(values)
     length = energy = None
-    if units.length or Base.LENGTH in bases:
+    if units.length is not None or Base.LENGTH in bases:
         bases |= {Base.LENGTH, Base.CONDUCTANCE, Base.MASS}
         length = _length_unit(tables, values, units, length_unit)
-    if units.energy or Base.ENERGY in bases:
+    if units.energy is not None or Base.ENERGY in bases:
         bases.add(Base.ENERGY)
         energy = _energy_unit(values, units)
     _check_bare(values, bases, units)
@@ -185,7 +185,7 @@ def _dimension(tables: dict[str, Any], values: list[Value]) -> tuple[int, bool]:
 
 def _length_unit(tables: dict[str, Any], values: list[Value], units: Units, default: str | None) -> str:
     """The unit of length of a config with units: its own choice, that of its files, or that of its smallest length."""
-    if units.length:
+    if units.length is not None:
         return _checked_unit(Value("units.length", LENGTH._replace(example="nm"), units.length))
     with_unit = next((each for each in values if Base.LENGTH in each.dimension.bases and each.quantity), None)
     if with_unit or not default:
@@ -233,7 +233,7 @@ def _energy_unit(values: list[Value], units: Units) -> str:
             key="system.temperature",
             related_keys=["units.energy"],
         )
-    if units.energy:
+    if units.energy is not None:
         return _checked_unit(Value("units.energy", ENERGY._replace(example="kJ/mol"), units.energy))
     assert temperature.quantity
     return "K" if _CELSIUS.fullmatch(temperature.quantity[1]) else symbol_of(temperature.quantity[1])

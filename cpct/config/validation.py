@@ -20,6 +20,7 @@ from cpct.config.entries import (
     place_of_entry,
 )
 from cpct.config.keys import all_keys, choices_of, field_types, section_classes
+from cpct.config.loadings import check_loadings
 from cpct.config.sections import Config
 from cpct.config.units import Conversion, conversion_of
 from cpct.errors import InputError, closest_word, suggest
@@ -74,7 +75,9 @@ def validate(document: Mapping[str, Any], length_unit: str | None = None) -> Con
         table = checked.pop("potential")
         sections["potential"] = _typed("potential", table, field_types()["potential"], places["potential"])
     sections |= {name: _converted_section(name, table, places[name]) for name, table in checked.items()}
-    return Config(**sections)
+    config = Config(**sections)
+    check_loadings(config)
+    return config
 
 
 def checked_conversion(tables: dict[str, Any], length_unit: str | None) -> Conversion:

@@ -8,6 +8,7 @@ import msgspec
 
 from cpct.errors import InputError
 from cpct.model.dimensions import Length
+from cpct.model.loading import check_share
 from cpct.model.schema import Count, NonNegative, Positive, Section
 from cpct.model.state import eta_per_density
 
@@ -44,7 +45,7 @@ class Flocs(Mixing, frozen=True, kw_only=True, tag="flocs"):
                 key="mixing.particles",
                 related_keys=["mixing.volume_fraction"],
             )
-        _check_share("volume_fraction", self.volume_fraction or 0.0)
+        check_share("mixing.volume_fraction", self.volume_fraction or 0.0)
 
 
 class Grains(Mixing, frozen=True, kw_only=True, tag="grains"):
@@ -54,20 +55,10 @@ class Grains(Mixing, frozen=True, kw_only=True, tag="grains"):
     fraction: NonNegative  # of the volume that they cover
 
     def __post_init__(self) -> None:
-        _check_share("fraction", self.fraction)
+        check_share("mixing.fraction", self.fraction)
 
 
 AnyMixing = Equilibrium | Sequential | Flocs | Grains
-
-
-def _check_share(name: str, share: float) -> None:
-    """Refuse a share of the volume, given by the key `name` of [mixing], that is 1 or more."""
-    if share >= 1:
-        per_cent = f" For {share:g}%, write {share / 100:g}." if share < 100 else ""
-        raise InputError(
-            f"mixing.{name} = {share:g} must be below 1: it is a share of the volume.{per_cent}",
-            key=f"mixing.{name}",
-        )
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,15 @@
 """The numbers of a summary: what each is called, and how the screen, the plots and `compare` treat it."""
 
+import re
 from typing import NamedTuple
 
-from cpct.model.loading import CRITICAL_LOADINGS, is_a_fraction, loading_in_words, measure_in_words
+from cpct.model.loading import (
+    CRITICAL_LOADINGS,
+    is_a_fraction,
+    loading_in_words,
+    measure_in_words,
+    whose_loading,
+)
 
 
 class Quantity(NamedTuple):
@@ -24,12 +31,18 @@ class Quantity(NamedTuple):
     leads: bool = False
     # Its unit in a run whose config has units, such as "S/m", or a pattern for `UnitSystem.filled` such as "{length}".
     lab_unit: str = ""
+    # Where people use another unit than the files do: that unit, and the factor to it, such as ("%", 100).
+    shown_in: tuple[str, float] | None = None
 
     @property
     def on_an_axis(self) -> str:
         """The text along an axis that shows this quantity, with its unit."""
-        text = self.axis_label or self.label
-        return f"{text} ({self.unit})" if self.unit else text
+        return labelled(self.axis_label or self.label, self.unit)
+
+
+def labelled(text: str, unit: str) -> str:
+    """The text along an axis, with its unit in brackets if it has one."""
+    return f"{text} ({unit})" if unit else text
 
 
 # Those of the clusters, the theories and the thresholds. The observables declare their own.
@@ -64,7 +77,7 @@ _LAB_UNITS = {
     for unit, names in {
         "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length "
         "r x y z x1 x2 distance gyration_radius",
-        "1/{length}": "nnd nnd2 activity",
+        "1/{length}": "nnd activity",
         "{per_volume}": "density density_c rho pressure",
         "{energy}": "V",
     }.items()
@@ -79,11 +92,16 @@ def common_quantity(name: str, dimension: int = 3) -> Quantity:
     Such numbers are those of the clusters, the theories and the thresholds. An unknown one is labelled by its name.
     """
     if is_a_fraction(name):
-        axis_label = f"{'critical ' * name.endswith('_c')}loading (% {measure_in_words(name, dimension)})"
+        axis_label = f"{whose_loading(name)} (% {measure_in_words(name, dimension)})"
         label = loading_in_words(name, dimension)
-        return Quantity(name, label, axis_label=axis_label, is_compared=name in CRITICAL_LOADINGS)
+        is_compared = name in CRITICAL_LOADINGS
+        return Quantity(name, label, axis_label=axis_label, is_compared=is_compared, shown_in=("%", 100))
+    if name.startswith("fraction:"):
+        return Quantity(name, f"share of {name.partition(':')[2]} by number", is_compared=False)
     is_an_error_bound = name.endswith("error_estimate")
     by_its_name = Quantity(
         name, name.replace("_", " "), is_compared=False, is_an_error_bound=is_an_error_bound
     )
-    return _COMMON_BY_NAME.get(name, by_its_name)._replace(lab_unit=_LAB_UNITS.get(name, ""))
+    return _COMMON_BY_NAME.get(name, by_its_name)._replace(
+        lab_unit=_LAB_UNITS.get(re.sub(r"^nnd\d+$", "nnd", name), "")
+    )

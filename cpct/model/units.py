@@ -73,7 +73,7 @@ def split_quantity(text: str) -> tuple[float, str] | None:
     """
     if not (match := _QUANTITY.fullmatch(tidy(text))):
         return None
-    unit = re.sub("^/", "1/", match["unit"].strip()).replace("**", "^")
+    unit = re.sub("^/|^per ", "1/", match["unit"].strip()).replace("**", "^")
     if _ARITHMETIC.search(spelled(unit)):
         return None
     return float(match["number"]) * float(f"1e{match['power'] or 0}"), unit

@@ -18,8 +18,10 @@ from cpct.observables.declaration import Declaration, Needs, Setup
 if TYPE_CHECKING:
     from cpct.clusters.observable import Chosen
     from cpct.config.sections import Config
+    from cpct.model.contents import Contents
 
-FOLDERS = ("orientation", "fibres", "conduction", "scan")  # in the order of their entries in the summary
+# In the order of their entries in the summary.
+FOLDERS = ("orientation", "fibres", "film", "conduction", "scan")
 
 
 @functools.cache
@@ -63,6 +65,12 @@ def units_in(summary: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]
         return {}
     units = {name: quantity_in(summary, name.removesuffix("_err")).unit for name in names}
     return {name: unit for name, unit in units.items() if unit}
+
+
+def shared_unit(name: str, results: Iterable[Contents]) -> str:
+    """The unit that a quantity has in all these results, by their configs' units; empty if they share none."""
+    units = {units_in(result.summary, [name]).get(name, "") for result in results}
+    return units.pop() if len(units) == 1 else ""
 
 
 def leading_quantity(names: Container[str]) -> str | None:

@@ -12,6 +12,7 @@ from cpct.errors import InputError, Remark
 from cpct.model.contents import Kind
 from cpct.model.findings import partial_name
 from cpct.observables import quantity_named
+from cpct.results.converting import in_the_units_of
 from cpct.results.resample import SMALLEST_COUNTED, axis, resampled
 from cpct.results.result import Result
 
@@ -25,7 +26,7 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     """Measure how far two results lie apart, in each curve and each scalar that both have.
 
     A curve's deviation is absolute; a scalar's is absolute below 1 and relative above. That of a quantity that spans
-    decades, and so has no natural size, is always relative.
+    decades, and so has no natural size, is always relative. Results with units are compared in those of the first.
 
     Returns the report of `cpct compare --json`. "curves" and "scalars" hold, by name, the largest deviation and, where
     there are errors, the mean χ². "max_deviation" is the largest of all. "warnings" holds the words of the warnings,
@@ -37,6 +38,7 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
         raise InputError(
             "The two results differ in dimension, or only one is in a field. Compare like with like."
         )
+    b = in_the_units_of(a, b)
     scalars = {
         key: _scalar_deviation(key, a, b)
         for key, value in a.summary.items()
@@ -77,9 +79,12 @@ def _with_both_orders(result: Result) -> Result:
 
 
 def _warnings_about_the_state(a: Result, b: Result) -> list[Remark]:
-    """Return a warning if two results differ in their density, and another if they differ in their link range d."""
+    """Return a warning each if two results differ in their density, in their link range d, or in having units."""
     tolerance = _SAME_STATE_IN_A_FIELD if a.kind is Kind.FIELD else _SAME_STATE
     warnings = []
+    if ("length_unit" in a.summary) != ("length_unit" in b.summary):
+        words = "Only one of the results has units, so the numbers of the other are taken to be in the same."
+        warnings.append(Remark("units-differ", words))
     for key in ("density", "d"):
         first, second = a.summary[key], b.summary[key]
         if first and second and not math.isclose(first, second, rel_tol=tolerance):

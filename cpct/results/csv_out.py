@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import IO, Any
 
 import msgspec
+import numpy as np
 
 from cpct.model.findings import Columns
+from cpct.numerics import Array
 
 _ROWS = 20_000  # the rows that are formatted at a time, which bounds the memory for a large table
 
@@ -17,6 +19,14 @@ def _quoted(name: str) -> str:
     The name may contain a user's name for a species, and so any character.
     """
     return '"' + name.replace('"', '""') + '"' if set(name) & set(',"#') else name
+
+
+def _cells(values: Array) -> list[Any]:
+    """The numbers of a column for the JSON encoder, with any infinity spelled out, since JSON has none."""
+    cells = values.tolist()
+    for row in np.flatnonzero(np.isinf(values)):
+        cells[row] = msgspec.Raw(repr(cells[row]).encode())
+    return cells
 
 
 def write_csv(stream: IO[bytes], columns: Columns, metadata: Mapping[str, Any] | None = None) -> None:
@@ -32,7 +42,7 @@ def write_csv(stream: IO[bytes], columns: Columns, metadata: Mapping[str, Any] |
             )
     stream.write("\n".join([*lines, ""]).encode())
     for start in range(0, next(iter(columns.values())).size, _ROWS):
-        rows = zip(*(column.flat[start : start + _ROWS].tolist() for column in columns.values()), strict=True)
+        rows = zip(*(_cells(column.flat[start : start + _ROWS]) for column in columns.values()), strict=True)
         # The JSON encoder prints the shortest exact form of a float ten times as fast as repr.
         text = msgspec.json.encode(list(rows))
         stream.write(text[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n")

@@ -29,6 +29,7 @@ CURVES = "curves.csv"
 PROFILE = "profile.csv"
 ARCHIVE = "result.npz"
 FRAME = "clusters.xyz"
+CALIBRATED = "calibrated.toml"  # of a fit with a model; result.npz keeps its text under this name
 SWEEP_TABLE = "sweep.csv"
 FIT_TABLE = "fit"  # the table that holds the rows of a fit
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -40,7 +41,7 @@ _NETWORK = ("links", "units")
 # The columns that are read back as integers.
 _COUNTS = (
     *("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension"),
-    *("unit", "cluster", "source", "target", "na", "nb", "nc", "source_atom", "target_atom"),
+    *("unit", "cluster", "source", "target", "na", "nb", "nc", "source_atom", "target_atom", "linked"),
 )
 _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 
@@ -78,6 +79,11 @@ def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
         ARCHIVE: lambda stream: _write_archive(stream, result.curves, result.summary, result.tables, arrays),
         # A result that was loaded from CSV alone has lost its frame.
         **({FRAME: lambda stream: write_xyz(stream, arrays)} if "frame_positions" in arrays else {}),
+        **(
+            {CALIBRATED: lambda stream: stream.write(str(arrays[CALIBRATED]).encode())}
+            if CALIBRATED in arrays
+            else {}
+        ),
         CONFIG: lambda stream: stream.write(config_text(config)),
         SUMMARY: lambda stream: stream.write(summary_text(result.summary).encode()),
         **{

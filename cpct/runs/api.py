@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from cpct.config.document import Document, load_document
-from cpct.errors import InputError
+from cpct.config.values import values_in
+from cpct.errors import InputError, joined_with_and
 from cpct.machine.monitor import Monitor
+from cpct.model.loading import is_a_fraction
 from cpct.results.result import Result
 from cpct.runs.settle import settle
 from cpct.runs.summary import result_of
@@ -38,11 +40,13 @@ def _naming_the_fraction(document: Document) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        for key in ("system.volume_fraction", "system.weight_fraction"):
-            if error.key == "system.density" and document.states(key) and not document.states(error.key):
-                message = f"{key} = {document.value(key)} sets the density. {error}"
-                raise InputError(message, key=key, related_keys=error.related_keys) from None
-        raise
+        given = [each for each in values_in(document.tables) if is_a_fraction(each.key)]
+        if error.key != "system.density" or document.states(error.key) or not given:
+            raise
+        cause = joined_with_and([f"{each.key} = {each.given}" for each in given])
+        message = f"{cause} set{'s' * (len(given) == 1)} the density. {error}"
+        related = [*error.related_keys, *(each.key for each in given[1:])]
+        raise InputError(message, key=given[0].key, related_keys=related) from None
 
 
 def solve(config: ConfigLike) -> Result:

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 from cpct.config.entries import Pair, Species
 from cpct.config.given import Key
+from cpct.config.loadings import present
 from cpct.config.sections import Config
 from cpct.model.chemistry import ACCEPTOR, DONOR, SITE, VIA, Bonds, Bridge
 from cpct.model.fields import Walls
+from cpct.model.frame import SEGMENT
 from cpct.model.mixing import Flocs, Grains
 from cpct.model.potentials import Ideal, Tailed
 from cpct.model.shapes import Shape
 from cpct.observables import needs_of
+from cpct.runs.film import film_entries
 from cpct.runs.methods import Method, Start
 from cpct.runs.problem import Problem
-from cpct.runs.species import present
 
 _TABLES = (Start.G, Start.NND, Start.G_AND_NND, Start.PAIR_TABLE)
 _WITHOUT_ENERGY = ("ideal", "hard-core")  # the kinds of potential that are only ever 0 or infinite
@@ -75,7 +77,7 @@ class KeyInRun:
         config = self.config
         is_ideal = isinstance(config.potential, Ideal)
         needs_a_thickness = (
-            config.system.fraction
+            config.has_fractions
             or config.shape_of(None).kind == "aggregate"
             or isinstance(config.mixing, Grains)
             or (isinstance(config.mixing, Flocs) and config.mixing.volume_fraction)
@@ -106,8 +108,32 @@ class KeyInRun:
     @property
     def has_a_loading(self) -> bool:
         """Whether the run deals with a fraction by volume or by weight, either as its input or as its result."""
-        is_given = self.config.system.fraction and not self.starts_from(Start.TRAJECTORY, Start.PAIR_TABLE)
+        is_given = self.config.has_fractions and not self.starts_from(Start.TRAJECTORY, Start.PAIR_TABLE)
         return bool(is_given or self.problem.varies_density)
+
+    @property
+    def is_a_film(self) -> bool:
+        """Whether the run is of particles or frames in 2D, and so can give an areal mass and a transmittance."""
+        return self.problem.state.dimension == 2 and not self.is_from_a_table
+
+    @property
+    def weighs_a_film(self) -> bool:
+        """Whether the run gives an areal mass, which takes units, and particles with a thickness."""
+        has_one = self.runs("analyze") or "areal_mass" in film_entries(self.problem, 0.0)
+        return self.is_a_film and bool(self.config.metres) and has_one
+
+    @property
+    def gives_a_weight_fraction(self) -> bool:
+        """Whether the run has a loading, and all the mass densities that it takes to state that by weight."""
+        return self.has_a_loading and (
+            self.is_from_a_table or "weight_fraction" in self.problem.loading.fractions(0.0)
+        )
+
+    @property
+    def every_species_has_a_mass(self) -> bool:
+        """Whether every species gives its own mass density. False for a trajectory, which may have further types."""
+        species = present(self.config)
+        return bool(species) and all(entry.filler_density for entry in species) and not self.runs("analyze")
 
     @property
     def needs_sizes(self) -> bool:
@@ -195,6 +221,22 @@ class KeyInRun:
         assert entry is not None
         names = entry.species if isinstance(entry, Pair) else (entry.name,)
         return any(not other.links and other.name in names for other in self.config.species or ())
+
+    @property
+    def every_pair_has_a_conductance(self) -> bool:
+        """Whether [[pair]] entries give the contacts of all species that link. False for a trajectory."""
+        names = [entry.name for entry in present(self.config) if entry.links]
+        pairs = [self.config.pair_of(first, second) for first in names for second in names]
+        has_all = all(pair.contact_conductance or pair.d == 0 for pair in pairs)
+        return bool(pairs) and has_all and not self.runs("analyze")
+
+    @property
+    def every_rod_has_a_resistance(self) -> bool:
+        """Whether each species of rods that links gives its own resistance along them. False for a trajectory."""
+        config = self.config
+        rods = [entry for entry in present(config) if entry.links and config.shape_of(entry).form == SEGMENT]
+        has_all = all((entry.resistance_per_length, entry.resistivity) != (None, None) for entry in rods)
+        return bool(rods) and has_all and not self.runs("analyze")
 
     @property
     def shape(self) -> Shape:

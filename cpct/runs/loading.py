@@ -16,6 +16,7 @@ from cpct.machine.monitor import Monitor
 from cpct.model.findings import Findings
 from cpct.model.state import CRITICAL_ETA
 from cpct.runs import liquid, threshold
+from cpct.runs.film import film_entries
 from cpct.runs.placement import placement_of
 from cpct.runs.problem import Problem
 from cpct.theory.space import shapes
@@ -126,9 +127,10 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
     rule = problem.mixture.rule
 
     def measures(density: float) -> dict[str, float]:
-        """Express a number density as itself, as volume and weight fractions and as the reduced density η, by name."""
+        """Express a number density as itself, as fractions, as η and as what a film weighs and lets through."""
         eta = problem.mixture.eta(replace(problem.state, density=density), rule.d)
-        return {"density": density, **loading.fractions(density), "eta": eta}
+        shares = loading.fractions(density) | loading.of_each_species(density)
+        return {"density": density, **shares, "eta": eta, **film_entries(problem, density)}
 
     def critical(density: float, error: float | None) -> dict[str, float]:
         """Express a critical density as the entries density_c, volume_fraction_c, eta_c and so on of a summary.
@@ -138,9 +140,11 @@ def _with_fractions(problem: Problem, findings: Findings) -> Findings:
         above, below = (measures(density + sign * (error or 0.0)) for sign in (1, -1))
         entries = {}
         for name, value in measures(density).items():
-            entries[f"{name}_c"] = value
+            measure, colon, species = name.partition(":")
+            key = f"{measure}_c{colon}{species}"
+            entries[key] = value
             if error is not None:
-                entries[f"{name}_c_err"] = (above[name] - below[name]) / 2
+                entries[f"{key}_err"] = abs(above[name] - below[name]) / 2
         return entries
 
     def columns(rows: list[dict[str, float]]) -> dict[str, Any]:

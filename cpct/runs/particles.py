@@ -5,20 +5,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from cpct.config.entries import Species
+from cpct.config.loadings import masses_of, own_volume_fractions, present
 from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
 from cpct.errors import InputError, Remark
 from cpct.model.aggregates import Aggregates
+from cpct.model.blend import Blend
 from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
 from cpct.model.potentials import HardCore, Ideal, TablePotential
 from cpct.model.shapes import Shape
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
-from cpct.runs.species import first_given, mixture_of_spheres, present
+from cpct.runs.species import first_given, mixture_of_spheres
 
 
 def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None) -> Mixture:
@@ -27,11 +30,41 @@ def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d
     `size_nodes` is the number of species that stand in for a distribution of [sizes]; None gives the many that a
     simulation uses. `default_d` stands in for a missing system.d.
     """
+    if config.has_own_loadings:
+        config = _by_number(config, inputs, default_d)
     mixture, factors = mixture_of_spheres(config, inputs, size_nodes, default_d)
     if not config.has_shapes:
         return mixture
     mixture = replace(mixture, shapes=_shapes(config, factors))
     return replace(mixture, aggregates=_aggregates(config, inputs, mixture, factors))
+
+
+def _by_number(config: Config, inputs: Inputs, default_d: float | None) -> Config:
+    """A copy of a blend's config in which each species has the fraction by number that its own loading amounts to."""
+
+    def with_fractions(weights: Array) -> Config:
+        entries = (
+            msgspec.structs.replace(entry, fraction=share, weight_fraction=None, volume_fraction=None)
+            for entry, share in zip(present(config), (weights / weights.sum()).tolist(), strict=True)
+        )
+        return msgspec.structs.replace(config, species=tuple(entries), pair=pairs)
+
+    names = {entry.name for entry in present(config)}
+    absent = {entry.name for entry in config.species or ()} - names
+    pairs = tuple(pair for pair in config.pair or () if not absent.intersection(pair.species))
+    # The volume of a particle does not depend on the composition, so any will do to find it.
+    mixture = mixture_of(with_fractions(np.ones(len(names))), inputs, None, default_d)
+    needed_thicknesses(config, mixture, "for the species' loadings")
+    blend = _blend(config, mixture, config.system.dimension or 1)
+    for entry, volume in zip(present(config), blend.volumes, strict=True):
+        if not volume:
+            raise InputError(
+                f"{entry.loading_key} needs the thickness of the ideal particles. Give system.d or "
+                f"species.{entry.name}.d, above 0.",
+                key=entry.loading_key,
+                related_keys=["system.d"],
+            )
+    return with_fractions(blend.densities(own_volume_fractions(config)))
 
 
 def check_hard_or_ideal(config: Config, reason: str, *related_keys: str) -> None:
@@ -136,7 +169,20 @@ def loading_of(config: Config, mixture: Mixture, dimension: int) -> Loading:
     solid, overlapping = (
         shares @ mixture.volumes(thicknesses * each, dimension) for each in (is_solid, ~is_solid)
     )
-    return Loading(float(solid), float(overlapping), config.material)
+    blend = _blend(config, mixture, dimension) if config.is_a_blend else None
+    return Loading(float(solid), float(overlapping), config.material, blend)
+
+
+def _blend(config: Config, mixture: Mixture, dimension: int) -> Blend:
+    """Describe the named species of a mixture as fillers, each with its volume and its mass density."""
+    return Blend(
+        mixture.names,
+        mixture.fractions,
+        mixture.volumes(_thicknesses(config, mixture), dimension),
+        np.diag(mixture.matrix("thickness")) > 0,
+        mixture.rule.linking,
+        masses_of(config),
+    )
 
 
 def diameter_warnings(config: Config, mixture: Mixture) -> list[Remark]:

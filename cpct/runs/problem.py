@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cpct.config.document import Document
+from cpct.config.loadings import own_volume_fractions
 from cpct.config.sections import Config, with_values
 from cpct.errors import Remark
 from cpct.model.fields import Landscape, TableField, tabulated_field
@@ -85,6 +86,17 @@ class Problem:
         """The converter between the fluid's number density and its fractions by volume and by weight."""
         return loading_of(self.config, self.mixture, self.state.dimension)
 
+    @property
+    def volume_fraction(self) -> float | None:
+        """The linking particles' fraction by volume, if the config gives its loading by volume or by weight."""
+        config = self.config
+        if config.has_own_loadings:
+            return float(own_volume_fractions(config)[self.mixture.rule.linking].sum())
+        by_weight = config.system.weight_fraction
+        return (
+            self.loading.by_volume(by_weight) if by_weight and config.is_a_blend else config.volume_fraction
+        )
+
     @functools.cached_property
     def ladder(self) -> Ladder:
         """The object that chooses the trial densities in a search for the one at which this fluid percolates."""
@@ -105,7 +117,7 @@ class Problem:
         system = self.config.system
         assert field is not None
         density = system.eta / self.state.d if system.eta else system.density
-        if fraction := self.config.volume_fraction:
+        if fraction := self.volume_fraction:
             density = self.loading.density(fraction)
         if isinstance(field, TableField):
             assert self.inputs.field is not None

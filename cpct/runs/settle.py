@@ -14,6 +14,8 @@ from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.potentials import Ideal
 from cpct.model.state import State
 from cpct.runs.chemistry import check_links
+from cpct.runs.file_units import with_unit_of_the_files
+from cpct.runs.film import film_entries
 from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
 from cpct.runs.methods import Method, Start, choose, varies_the_density_too
 from cpct.runs.particles import diameter_warnings
@@ -31,13 +33,16 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     Returns the complete description of the run, a `Problem`, and the method. `frames` are passed from Python in place
     of a trajectory's file. The problem carries a warning or a note for the config keys that have no effect.
     """
+    document = with_unit_of_the_files(command, document, frames is not None)
     config = document.validated()
     check_links(command, config)
     if command == "analyze":
-        problem, method = _of_a_trajectory(document, config, open_trajectory(config, frames))
+        problem, method = _of_a_trajectory(document, config, open_trajectory(config, frames, document))
     else:
         problem, method = _of_a_fluid(command, document, config)
     problem = problem.filled({}, *unused_keys(config, problem, method, frames is not None))
+    if config.conduction and not (config.conduction.contact_conductance or config.metres):
+        problem = problem.filled({"conduction.conductance": 1.0})
     if command == "threshold":
         problem = problem.filled({}, notes=_about_the_other_threshold(problem, method))
     return problem, method
@@ -49,7 +54,7 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
     This reads the input tables, determines the dimension, the density and the link range, and fills in the defaults.
     """
     config.system.check_range(any(shape.form for shape in config.shapes))
-    inputs = read_inputs(command, config)
+    inputs = read_inputs(command, config, document)
     curve = inputs.g or inputs.nnd
     vary = _what_is_varied(config, inputs) if command == "threshold" else "range"
     method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1), vary)
@@ -58,9 +63,10 @@ def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Probl
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
     if method.start in (Start.BODIES, Start.PLACED):
         problem = with_mixing(problem)
-    has_loading = problem.varies_density or config.system.fraction
+    has_loading = problem.varies_density or config.has_fractions
     if has_loading and inputs.potentials:
         problem = problem.filled({}, diameter_warnings(config, problem.mixture))
+    film_entries(problem, 0.0)  # a fault in its keys is reported before the run
     if command == "solve":
         problem = problem.filled({"solver.method": method.name})
     return method.with_defaults(_with_numbers_kept(problem)), method
@@ -70,11 +76,14 @@ def _what_is_varied(config: Config, inputs: Inputs) -> str:
     """Return what the search for a percolation threshold varies: the link "range" or the "density".
 
     threshold.vary decides, unless it is "auto". Then it is the range if the config or the table of g(r) gives a
-    density, or if a g(r) comes without a range, and otherwise the density.
+    density, or if a g(r) comes without a range, and otherwise the density. The species' own loadings also say what the
+    blend is made of, so with a range they are scaled together.
     """
     if config.threshold.vary != "auto":
         return config.threshold.vary
-    has_density = config.system.amount_key or (config.trajectory and not config.potential)
+    if config.has_own_loadings and config.has_ranges:
+        return "density"
+    has_density = config.amount_key or (config.trajectory and not config.potential)
     if inputs.g and (inputs.g.density or not config.system.d):
         return "range"
     return "range" if has_density else "density"
@@ -86,17 +95,16 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]
     The note also tells the user how to get the other. A run from a g(r) gets none, since only its range can be varied.
     """
     config = problem.config
-    amount = problem.config.system.amount_key
+    amount = config.amount_key
     if method.start is Start.G:
         return []
     if problem.varies_density:
         steps = [] if amount else ["give system.density or system.volume_fraction"]
-        if config.threshold.vary == "density":
+        if config.threshold.vary == "density" or config.has_own_loadings:
             steps.append("add --set threshold.vary=range")
         lead_in = "This is the critical loading at the given range. For the critical range at a given loading"
     else:
-        has_a_range = config.system.d is not None or config.system.shell or any(e.d for e in config.entries)
-        steps = [] if has_a_range else ["give system.d"]
+        steps = [] if config.has_ranges else ["give system.d"]
         steps.append("add --set threshold.vary=density")
         if not varies_the_density_too(method):
             steps.append("choose threshold.method = 'branching' or 'simulation'")
@@ -167,7 +175,7 @@ def _uniform(problem: Problem) -> Problem:
         notes.append(Remark("default-dimension", "system.dimension is not given; 1 is assumed."))
     if problem.config.has_shapes:
         _check_shapes(problem, dimension)
-    if d is None and problem.varies_density and system.amount_key is None:
+    if d is None and problem.varies_density and problem.config.amount_key is None:
         raise InputError(
             "system.density is missing, and so is system.d. Give the range (d or shell) to find the critical "
             "loading, or the density (or a fraction) to find the critical range.",
@@ -181,7 +189,7 @@ def _uniform(problem: Problem) -> Problem:
     _check_unit(density, "system.density", dimension, system.amount_key)
     if problem.varies_density:
         density = math.nan
-    elif system.eta or system.fraction:
+    elif system.eta or problem.config.has_fractions:
         density = _density_from_eta_or_fraction(
             replace(problem, state=State(dimension, 1.0, math.nan if d is None else d))
         )
@@ -224,20 +232,20 @@ def _density_from_eta_or_fraction(problem: Problem) -> float:
         return config.system.eta / (
             problem.mixture.eta(state, state.d) if needs_a_mixture(config) else state.eta
         )
-    assert config.volume_fraction is not None
     if curve:  # its reader has converted the fraction, if it knew a diameter
         density = curve.density if curve.d or not isinstance(config.potential, Ideal) else None
     else:
         is_sized = (np.diag(problem.mixture.matrix("length")) > 0)[problem.mixture.rule.linking].all()
         has_ranges = config.system.d or any(entry.d for entry in config.species or ())
-        density = problem.loading.density(config.volume_fraction) if is_sized or has_ranges else None
+        fraction = problem.volume_fraction if is_sized or has_ranges else None
+        density = problem.loading.density(fraction) if fraction else None
     if density is None:
         raise InputError(
-            f"{config.system.amount_key} needs the thickness of the ideal particles. Add system.d, above 0.",
-            key=config.system.amount_key,
+            f"{config.amount_key} needs the thickness of the ideal particles. Add system.d, above 0.",
+            key=config.amount_key,
             related_keys=["system.d"],
         )
-    _check_unit(density, "system.density", state.dimension, config.system.amount_key)
+    _check_unit(density, "system.density", state.dimension, config.amount_key)
     return density
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cpct.config.entries import Species
+from cpct.config.loadings import present
 from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
 from cpct.errors import InputError, suggest
@@ -23,11 +24,6 @@ from cpct.runs.inputs import Inputs
 
 SIZE_NODES = 8  # the number of species that stand in for a distribution of sizes in a theory
 _SUMS_TO_ONE = 2e-3  # how far the sum of the fractions may be from 1, so that thirds may be written as 0.333
-
-
-def present(config: Config) -> list[Species]:
-    """The [[species]] entries of the config, without those whose fraction is 0."""
-    return [entry for entry in config.species or () if entry.fraction != 0]
 
 
 def is_mixed(config: Config) -> bool:
@@ -119,7 +115,8 @@ def _of_named_species(config: Config, inputs: Inputs, default_d: float | None) -
     for entry in config.species:
         if entry.fraction is None and len(config.species) > 1:
             raise InputError(
-                f"species.{entry.name}.fraction is missing. Give each species its share by number.",
+                f"species.{entry.name}.fraction is missing. Give each species its share by number, or its own "
+                "weight_fraction or volume_fraction.",
                 key=f"species.{entry.name}.fraction",
             )
     entries = present(config)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cpct.config.sections import Config, with_values
-from cpct.config.validation import as_tables
 from cpct.model.contents import Kind
 from cpct.model.findings import Findings, partial_name
 from cpct.model.loading import about_the_loading
@@ -15,6 +14,7 @@ from cpct.model.state import eta_per_density
 from cpct.observables import units_in
 from cpct.results.files import FORMAT, file_names, remark_entries
 from cpct.results.result import Result
+from cpct.runs.film import film_entries
 from cpct.runs.problem import Problem
 from cpct.runs.species import about_the_ranges, needs_a_mixture
 from cpct.version import __version__
@@ -48,7 +48,8 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
     files = problem.inputs.files()
     density = findings.scalars.get("density", state.density)
     about_files = [warning for file in files.values() for warning in file.warnings]
-    scalars = {**_fractions(problem), **findings.scalars}
+    fractions = _fractions(problem)
+    scalars = {**fractions, **findings.scalars}
     notes = [note for file in files.values() for note in file.notes]
     notes += [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
     numbers = {
@@ -61,7 +62,8 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
         "density": density,
         "d": state.d,
         "eta": density * eta_per_density(state.d, state.dimension),
-        **_fractions(problem),
+        **fractions,
+        **film_entries(problem, density),
         "mean_cluster_size": None,
         **findings.scalars,
         **(
@@ -91,11 +93,21 @@ def _about_the_units(config: Config, numbers: dict[str, Any]) -> dict[str, Any]:
 def _fractions(problem: Problem) -> dict[str, float]:
     """The summary's volume and weight fractions, for a run whose density was given as one of them; otherwise empty."""
     config = problem.config
-    by_volume = config.volume_fraction
-    if not by_volume or problem.command == "analyze" or problem.varies_density or problem.inputs.pair:
+    if problem.command == "analyze" or problem.varies_density or problem.inputs.pair:
         return {}
+    if not (by_volume := problem.volume_fraction):
+        return {}
+    if config.is_a_blend:
+        loading = problem.loading
+        density = loading.density(by_volume)
+        shares = loading.fractions(density) | loading.of_each_species(density)
+        by_number = zip(problem.mixture.names, problem.mixture.fractions, strict=True)
+        shares |= {f"fraction:{name}": share for name, share in by_number}
+        return {
+            name: float(f"{share:.12g}") for name, share in shares.items()
+        }  # the given ones come back as they were
     fractions = {"volume_fraction": by_volume}
-    if config.material:
+    if config.material and config.material.relates_weight_and_volume:
         fractions["weight_fraction"] = config.system.weight_fraction or config.material.by_weight(by_volume)
     return fractions
 
@@ -106,16 +118,12 @@ def _repeating_config(problem: Problem, findings: Findings) -> dict[str, Any]:
     It names no output folder, so that repeating a run does not overwrite the first result.
     """
     config = with_values(problem.config, {**findings.chosen, "output.directory": None})
-    tables = as_tables(config)
+    tables = problem.document.tables_of(config)
     tables.pop("sweep", None)
     tables.pop("slurm", None)
     if not any(key.startswith("input.") for key in problem.inputs.provenance):
         del tables["input"]
-    conversion = problem.document.conversion
-    in_its_dimension = replace(
-        conversion, system=conversion.system._replace(dimension=problem.state.dimension)
-    )
-    return in_its_dimension.to_texts(tables, problem.document.tables)
+    return tables
 
 
 def _as_strict_json(value: Any) -> Any:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from cpct.config.given import Key, given_keys
 from cpct.config.sections import Config
 from cpct.errors import Remark, joined_with_and
+from cpct.observables.film import is_asked_for
 from cpct.results.files import FIGURE_FORMATS
 from cpct.runs.key_in_run import KeyInRun
 from cpct.runs.methods import Method, Start
@@ -59,6 +60,9 @@ _OF_A_TEXT_TABLE = (
     "input.blocks input.skip_blocks input.r_min input.r_max input.normalize"
 )
 _OF_ANY_TABLE = f"{_OF_A_TEXT_TABLE} input.sampling input.jumps"
+_RESISTORS_OF_ENTRIES = "species.resistance_per_length species.resistivity pair.conductance pair.resistance"
+# The keys of [[species]] and [[pair]] that apply to the frames of a trajectory too.
+_ALSO_OF_FRAMES = ("d", "filler_density", "resistance_per_length", "resistivity", "conductance", "resistance")
 _SIZE_OF_A_RUN = "simulation.particles simulation.sweeps simulation.precision simulation.seed"
 
 # The first row that fits a key gives its reason.
@@ -66,8 +70,9 @@ _SIZE_OF_A_RUN = "simulation.particles simulation.sweeps simulation.precision si
 UNUSED = (
     # Sections of other commands
     Unused("[sweep] [slurm]", _always, "that is for `cpct sweep`", _always),
-    Unused("[conduction]", lambda run: run.runs("solve", "threshold"),
+    Unused(f"[conduction] [strain] {_RESISTORS_OF_ENTRIES}", lambda run: run.runs("solve", "threshold"),
            "`cpct simulate` and `cpct analyze` give the conductivity", _always),
+    Unused(_RESISTORS_OF_ENTRIES, lambda run: not run.config.conduction, "it needs the section [conduction]"),
     Unused("[trajectory]", lambda run: not run.runs("analyze"),
            "this run is of the config's own fluid, and `cpct analyze` reads the frames", _always),
     Unused("threshold.*", lambda run: run.runs("analyze"),
@@ -82,10 +87,9 @@ UNUSED = (
     Unused("solver.method solver.tolerance", lambda run: run.runs("threshold"),
            "that is for `cpct solve`, and threshold.method chooses the method here", _always),
     Unused("grid.*", lambda run: run.runs("threshold"), "a threshold has no curves", _always),
-    Unused("output.formats", lambda run: run.key.value == "network" and not run.runs("analyze"),
-           "`cpct analyze` writes it", _always),
     Unused("output.formats",
-           lambda run: run.key.value == "xyz" and (run.runs("solve", "threshold") or run.starts_from(Start.FIELD)),
+           lambda run: run.key.value in ("xyz", "network")
+           and (run.runs("solve", "threshold") or run.starts_from(Start.FIELD)),
            "this run has no frame to write", _always),
     Unused("output.formats", lambda run: run.key.value in FIGURE_FORMATS and run.runs("threshold"),
            "a threshold has no curves, and `cpct plot` draws it", _always),
@@ -95,7 +99,8 @@ UNUSED = (
     Unused("[mixing]", lambda run: run.runs("analyze"), "in the frames the particles lie as they do", _has_a_fluid),
     Unused("shape.primaries shape.fractal_dimension shape.prefactor shape.file", lambda run: run.runs("analyze"),
            "the frames have their own aggregates", _has_a_fluid),
-    Unused("species.fraction", lambda run: run.runs("analyze"), "the frames have their own", _has_a_fluid),
+    Unused("species.fraction species.weight_fraction species.volume_fraction", lambda run: run.runs("analyze"),
+           "the frames have their own", _has_a_fluid),
     Unused("system.eta",
            lambda run: run.runs("analyze") and (run.has_listed_bonds or run.problem.document.states("system.d")),
            "the frames have their own density, and eta only stands in for a missing d", _always),
@@ -103,10 +108,10 @@ UNUSED = (
     Unused("pair.d", lambda run: run.is_a_pair_outside_the_rule,
            "the rule of [links] measures only from a centre to a bridging atom, or from a donor to an acceptor"),
     Unused("potential.sigma species.sigma pair.sigma", lambda run: run.runs("analyze") and not run.needs_sizes,
-           "in frames, a size serves only system.shell, and tunneling without conduction.contact",
+           "in frames, a size serves only system.shell, tunneling without conduction.contact, a resistivity and a film",
            lambda run: run.describes_a_fluid and run.config.system.amount_key),
     Unused("system.temperature potential.* species.* pair.* [field] input.*",
-           lambda run: run.runs("analyze") and run.key.name != "d" and not run.gives_a_needed_size,
+           lambda run: run.runs("analyze") and run.key.name not in _ALSO_OF_FRAMES and not run.gives_a_needed_size,
            "the frames are counted as they are", _has_a_fluid),
     Unused("trajectory.file trajectory.format", lambda run: run.has_given_frames,
            "the frames that were passed take the place of the file"),
@@ -149,9 +154,21 @@ UNUSED = (
            "the table in [input] belongs to its own temperature", lambda run: run.has_energies),
     Unused("system.temperature", lambda run: not run.is_from_a_table and not run.has_energies,
            "ideal and hard particles have no energy to compare it with"),
-    Unused("[material]", lambda run: not run.has_a_loading,
-           "it converts a loading that is given as a fraction, or that `cpct threshold` finds",
-           _has_a_fluid),
+
+    # The materials
+    Unused("material.extinction", lambda run: not run.is_a_film,
+           "it gives the transmittance of a film, whose particles or frames are 2D"),
+    Unused("[material] species.filler_density",
+           lambda run: not (run.has_a_loading or (run.is_a_film and is_asked_for(run.config))),
+           "it converts a loading that is given as a fraction or that `cpct threshold` finds, and with units it gives "
+           "the areal mass of a 2D film", _has_a_fluid),
+    Unused("material.filler_density", lambda run: run.every_species_has_a_mass, "every species has its own"),
+    Unused("material.matrix_density", lambda run: not run.gives_a_weight_fraction,
+           "it serves a loading by weight, together with the filler_density of every species", _has_a_fluid),
+    Unused("material.filler_density species.filler_density",
+           lambda run: not (run.gives_a_weight_fraction or run.weighs_a_film),
+           "a loading by weight also needs material.matrix_density, and the areal mass of a 2D film needs units and "
+           "particles with a thickness"),
 
     # The particles
     Unused("potential.neighbors", lambda run: run.problem.state.dimension > 1 and run.key.value != "all",
@@ -165,7 +182,8 @@ UNUSED = (
            "it serves a loading that is given as a fraction, or that `cpct threshold` finds", _always),
     Unused("potential.*", lambda run: run.is_replaced_by_every_species and not run.runs("analyze"),
            "every species has its own"),
-    Unused("species.d pair.d", lambda run: run.key.value and run.is_of_a_species_that_does_not_link,
+    Unused(f"species.d pair.d {_RESISTORS_OF_ENTRIES}",
+           lambda run: run.key.value and run.is_of_a_species_that_does_not_link,
            "a species with links = false has no links"),
     Unused("species.d", lambda run: run.every_pair_has_a_range, "each of its pairs has its own"),
     Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",
@@ -179,8 +197,17 @@ UNUSED = (
            "it tells `cpct analyze` how to read quaternions; here shape.alignment orients the particles",
            lambda run: run.config.trajectory),
 
+    # The circuit
+    Unused("pair.conductance pair.resistance", lambda run: run.key.entry and run.key.entry.d == 0,
+           "a pair with d = 0 has no contacts"),
+    Unused("conduction.conductance conduction.resistance", lambda run: run.every_pair_has_a_conductance,
+           "every pair of species has its own", _always),
+    Unused("conduction.resistance_per_length conduction.resistivity", lambda run: run.every_rod_has_a_resistance,
+           "every species of rods has its own"),
+
     # The box
-    Unused("conduction.electrode", lambda run: run.is_periodic,
+    Unused("conduction.electrode conduction.electrode_conductance conduction.electrode_resistance",
+           lambda run: run.is_periodic,
            "the box is periodic along every axis, and only open faces have electrodes",
            lambda run: run.runs("simulate") and run.config.trajectory),
     Unused("grid.r_max", lambda run: run.starts_from(Start.FIELD), "in a field the grid ends at field.length"),

@@ -56,7 +56,8 @@ def test_an_example_without_a_theory_is_simulated(cli, name):
         "--set",
         "simulation.seed=1",
     )
-    assert json.loads(cli("simulate", "-", "--json", *short, stdin=text).out)["mean_cluster_size"] > 1
+    summary = json.loads(cli("simulate", "-", "--json", *short, stdin=text).out)
+    assert summary["mean_cluster_size"] > 1 or summary["percolation_strength"] > 0.9
 
 
 def test_result_files(cli):

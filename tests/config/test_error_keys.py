@@ -55,7 +55,7 @@ FAULTS = [
     ('solver.method = "voltera"', "solver.method", ""),
     ("input.jumps = [1, -1]", "input.jumps", ""),
     ("trajectory.where.x = 1", "trajectory.where", ""),
-    ("material.filler_density = 1", "material.matrix_density", ""),
+    ('sizes.distribution = "schulz"', "sizes.cv", ""),
     ("potential.sigma = 1", "potential.kind", ""),
     ('potential.kind = "hardcore"', "potential.kind", ""),
     ('potential = { kind = "ideal", sigma = 1 }', "potential.sigma", "potential.kind"),

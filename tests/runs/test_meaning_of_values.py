@@ -72,7 +72,11 @@ def test_a_chain_has_a_conductance_times_a_length(analyze):
 
 
 def test_a_film_has_its_loading_by_area(cli):
-    settings = ("threshold.method=branching", "material.filler_density=10.5", "material.matrix_density=1.2")
+    settings = (
+        "threshold.method=branching",
+        "material.filler_density=10.5 g/cm3",
+        "material.matrix_density=1.2 g/cm3",
+    )
     film = ROOT / "configs/loadings/nanowire-film.toml"
     run = cli("threshold", film, "-o", "film", *(word for text in settings for word in ("--set", text)))
     assert "critical loading by area" in run.err

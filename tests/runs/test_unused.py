@@ -9,7 +9,7 @@ import pytest
 
 import cpct
 from cpct.config.document import load_document
-from cpct.config.validation import as_tables, check_key, check_section
+from cpct.config.validation import check_key, check_section
 from cpct.runs.settle import settle
 from cpct.runs.unused import UNUSED
 from tests.support import DATA, RODS_BINS, ROOT, config
@@ -166,7 +166,7 @@ def test_the_examples_and_their_filled_in_configs_draw_no_warning(path):
             continue
         settled += 1
         assert not problem.warnings
-        assert not said(command, load_document(as_tables(problem.config)))[0]
+        assert not said(command, load_document(problem.document.tables_of(problem.config)))[0]
     assert settled
 
 

@@ -10,8 +10,9 @@ from cpct.drawing.panel import Handles, Numbered, Panel
 from cpct.drawing.scales import ALL_WRAP, finish
 from cpct.drawing.style import Options, colour, draw
 from cpct.model.contents import Contents
-from cpct.model.quantities import common_quantity
+from cpct.model.quantities import common_quantity, labelled
 from cpct.numerics.notation import plus_minus
+from cpct.observables import shared_unit
 from cpct.observables.declaration import Figures
 
 _FIRST_LINKS = 1.02  # the S from which on a scan is worth showing
@@ -50,7 +51,7 @@ def _against_d(name: str, axes: Axes, results: Numbered, options: Options) -> Ha
         axes.set(title="Does a cluster wrap, or span an open box?", ylabel="probability")
     else:
         axes.set(title=_TITLES[min(columns)], ylabel=common_quantity(min(columns)).on_an_axis)
-    axes.set_xlabel("range $d$")
+    axes.set_xlabel(labelled("range $d$", shared_unit("d", results.values())))
     is_share = name != "mean_cluster_size"
     if is_share and not options.log_y:
         axes.set_ylim(_SHARES)
@@ -94,7 +95,8 @@ def _headline(result: Contents) -> list[str]:
     if not (d_c := result.summary.get("d_c")):
         return []
     error = result.summary.get("d_c_err")
-    return [f"threshold $d_c$ = {plus_minus(d_c, error) if error else format(d_c, '.4g')}"]
+    value = plus_minus(d_c, error) if error else format(d_c, ".4g")
+    return [f"threshold $d_c$ = {value} {shared_unit('d_c', [result])}".strip()]
 
 
 FIGURES = Figures(

@@ -13,14 +13,16 @@ from cpct.drawing.scales import UNKNOWN, finish, say_why_empty
 from cpct.drawing.style import COLOURS, Options, draw, legend, literal, panels
 from cpct.errors import InputError, suggest
 from cpct.model.contents import Contents, Kind
+from cpct.model.quantities import labelled
 from cpct.numerics import Array
-from cpct.observables import leading_quantity
+from cpct.observables import leading_quantity, shared_unit
 from cpct.results.plot.clusters import groups, known_panels, observed_figures
 from cpct.results.plot.labels import symbol
 
 # The methods whose curves are drawn as symbols.
 _SAMPLED = ("simulation", "inverse-monte-carlo", "trajectory")
 _MOST_STACKED = 5  # the most panels that stand in one column
+_PICTURES_ALONE = (1.5, 1.75)  # a figure of nothing but pictures of a frame is this much wider and higher
 # A map's colours end at this percentile, so that a few noisy cells do not set the scale.
 _TOP_PERCENTILE = 99.9
 _COLOUR_DECADES = 12  # the most that a logarithmic colour scale spans
@@ -71,6 +73,8 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
     has_clusters = any(name in of_clusters for name in names)
     stacked = not has_clusters and len(names) <= _MOST_STACKED
     figure, grid = panels(len(names), 1 if stacked else min(len(names), 3), share_x=stacked)
+    if all(name in of_clusters and of_clusters[name].is_a_picture for name in names):
+        figure.set_size_inches(figure.get_size_inches() * _PICTURES_ALONE)
     handles: Handles = {}
     for axes, name in zip(grid, names, strict=True):
         if name in of_clusters:
@@ -81,7 +85,9 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
         handles |= {index: draw_curve(axes, result, name, index) for index, result in having.items()}
         if len(results) == 1 and not options.quantities and name in ("g", "P"):
             _draw_partials(axes, results[0], name)
-        axes.set(xlabel="" if stacked and axes is not grid[-1] else "$r$", ylabel=symbol(name))
+        axes.set_ylabel(symbol(name, unit=shared_unit(name, results)))
+        if not stacked or axes is grid[-1]:
+            axes.set_xlabel(symbol("r", unit=shared_unit("r", results)))
         if has_clusters:
             axes.set_title(_TITLES.get(name, ""))
     for axes, name in zip(grid, names, strict=True):
@@ -141,7 +147,7 @@ def _headline(result: Contents, label: str) -> str:
     summary = result.summary
     facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
     if summary["d"] is not None:
-        facts.append(f"$d$ = {summary['d']:g}")
+        facts.append(f"$d$ = {summary['d']:g} {shared_unit('d', [result])}".strip())
     if summary.get("cure") and summary["gel_step"] is not None:
         facts.append(f"gel point at step {summary['gel_step']:.12g}, with {summary['gel_links']:,} links")
     if frames := summary.get("frames"):
@@ -186,12 +192,15 @@ def field_figure(results: Sequence[Contents], labels: Sequence[str], options: Op
     figure, (profile, *grid) = panels(1 + len(maps), columns=min(1 + len(maps), 3), share_x=False)
     handles = [draw_curve(profile, result, "rho", index) for index, result in enumerate(results)]
     legend(profile, handles, labels)
-    profile.set(xlabel="$x$", ylabel=r"$\rho(x)$")
+    length = shared_unit("x", results)
+    profile.set(xlabel=labelled("$x$", length), ylabel=symbol("rho", unit=shared_unit("rho", results)))
     finish(profile, options.log_x, options.log_y)
     for axes, (result, label, name) in zip(grid, maps, strict=True):
         if np.isfinite(result.curves[name]).any():
             image = _draw_map(axes, result.curves["x"], result.curves[name], options.log_y)
-            figure.colorbar(image, ax=axes, label=symbol(name).replace("(r)", "(x_1, x_2)"))
+            axes.set(xlabel=labelled("$x_1$", length), ylabel=labelled("$x_2$", length))
+            of_colours = symbol(name, unit=shared_unit(name, results)).replace("(r)", "(x_1, x_2)")
+            figure.colorbar(image, ax=axes, label=of_colours)
         else:
             say_why_empty(axes, UNKNOWN)
         if len(results) > 1:
@@ -205,5 +214,4 @@ def _draw_map(axes: Axes, x: Array, values: Array, logarithmic: bool) -> Any:
     norm: Normalize = Normalize(vmax=top or 1.0)
     if logarithmic and top > 0:
         norm = LogNorm(max(values[values > 0].min(), top / 10**_COLOUR_DECADES), top)
-    axes.set(xlabel="$x_1$", ylabel="$x_2$")
     return axes.imshow(values.T, origin="lower", extent=(x[0], x[-1], x[0], x[-1]), norm=norm)

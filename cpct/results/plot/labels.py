@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter
 
 from cpct.drawing.style import literal
 from cpct.model.loading import is_a_fraction
+from cpct.model.quantities import labelled
 from cpct.observables import quantity_named
 
 _CURVES = {"g": "$g(r)$", "nnd": "$w(r)$", "P": "$P(r)$", "p_conn": "$p(r)$", "inhomogeneity": "$I(r)$"}
@@ -21,29 +22,33 @@ _KEYS = {
     "system.density": r"density $\rho$",
     "system.eta": r"$\eta$",
     "system.d": "range $d$",
+    "r": "$r$",
+    "rho": r"$\rho(x)$",
 }
 
 
-def symbol(name: str, dimension: int = 3) -> str:
+def symbol(name: str, dimension: int = 3, unit: str = "") -> str:
     """Return the axis label for the name of a curve, of a number in a result's summary, or of a config key.
 
-    Some labels depend on the dimension: a volume fraction is "by area" in 2D.
+    Some labels depend on the dimension: a volume fraction is "by area" in 2D. `unit` is the one that the values have in
+    a result with units.
     """
     if order := re.fullmatch(r"nnd(\d+)", name):
-        return f"$w_{{{order[1]}}}(r)$"
+        return labelled(f"$w_{{{order[1]}}}(r)$", unit)
     if name[:2] in ("g:", "P:"):
         return f"{_CURVES[name[0]]} {literal(name[2:])}"
     if known := _CURVES.get(name) or _KEYS.get(name):
-        return known
+        return labelled(known, unit)
     quantity = quantity_named(name, dimension)
+    quantity = quantity._replace(unit=unit or quantity.unit)
     return quantity.on_an_axis if quantity.axis_label else literal(quantity.on_an_axis)
 
 
-def label(axis: Axis, name: str, dimension: int) -> None:
+def label(axis: Axis, name: str, dimension: int, unit: str = "") -> None:
     """Label a plot's axis with the named quantity and, for a volume or weight fraction, put the ticks in per cent.
 
     Call it after `finish`, which may set the format of the ticks too.
     """
-    axis.set_label_text(symbol(name, dimension))
+    axis.set_label_text(symbol(name, dimension, unit))
     if is_a_fraction(name):
         axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))

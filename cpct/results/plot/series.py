@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from cpct.drawing.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
 from cpct.drawing.style import Options, colour, draw, shared_dimension
 from cpct.model.contents import Contents
-from cpct.observables import quantity_named
+from cpct.observables import quantity_named, shared_unit
 from cpct.results.plot.labels import symbol
 
 _FEW_FRAMES = 50  # with fewer frames than this, each gets a dot on its line
@@ -50,7 +50,7 @@ def draw_series(
     has_steps = all((np.diff(table["step"]) > 0).all() for table in tables.values())
     along = "links" if by_links else "step" if has_steps else "frame"
     dimension = shared_dimension(result.summary["dimension"] for result in results.values())
-    axes.set(title=title, xlabel=along, ylabel=symbol(name, dimension))
+    axes.set(title=title, xlabel=along, ylabel=symbol(name, dimension, shared_unit(name, results.values())))
     if all(len(table[name]) == 1 for table in tables.values()):
         values = ", ".join(f"{table[name][0]:g}" for table in tables.values())
         reason = "one frame makes no time series" + (f"; it has {values}" if name in _COUNTS else "")

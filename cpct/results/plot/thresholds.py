@@ -10,6 +10,7 @@ from cpct.drawing.scales import finish
 from cpct.drawing.style import Options, colour, draw, legend, panels, shared_dimension
 from cpct.errors import InputError, suggest
 from cpct.model.contents import Contents
+from cpct.observables import shared_unit
 from cpct.results.plot.labels import label, symbol
 
 _DASHES = (":", "--", "-")  # the line styles, from the smallest box to the largest
@@ -31,7 +32,7 @@ def range_figure(results: Sequence[Contents], labels: Sequence[str], options: Op
         handles.append(draw(axes, span, level, error, index, sampled=False))
         if box := result.tables.get("boxes"):
             draw(axes, box["particles"], box["d_c"], box["d_c_err"], index, sampled=True)
-    axes.set(xlabel="particles", ylabel=symbol("d_c"))
+    axes.set(xlabel="particles", ylabel=symbol("d_c", unit=shared_unit("d_c", results)))
     finish(axes, True, options.log_y, "no threshold was found")
     legend(axes, handles, labels)
     return figure
@@ -58,7 +59,8 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
         texts += list(lines) if len(results) == 1 else [title]
     axes.set(title="Does a cluster wrap around a given axis?", ylabel="wrapping probability")
     finish(axes, options.log_x, options.log_y)
-    label(axes.xaxis, x, shared_dimension(result.summary["dimension"] for result in results))
+    dimension = shared_dimension(result.summary["dimension"] for result in results)
+    label(axes.xaxis, x, dimension, shared_unit(x, results))
     legend(axes, handles, texts)
     return figure
 
