@@ -1,18 +1,20 @@
 """`cpct sweep`."""
 
 import collections
+import contextlib
 import json
 import re
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cpct.cli import exit_codes
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
-from cpct.cli.screen import as_text, emit, monitoring, say, show_table
+from cpct.cli.screen import as_text, emit, monitoring, say, say_all, show_table
 from cpct.config.document import Document, load_document
 from cpct.errors import InputError, Remark
+from cpct.machine.monitor import Monitor
 from cpct.model.loading import usual_loading
 from cpct.observables import leading_quantity
 from cpct.results.files import SWEEP_TABLE
@@ -20,6 +22,7 @@ from cpct.results.files import SWEEP_TABLE
 if TYPE_CHECKING:
     from cpct.sweeps.ledger import Row
     from cpct.sweeps.points import Sweep
+    from cpct.sweeps.target.answer import Answer
 
 _ROWS_SHOWN = 30
 _KINDS_SHOWN = 30  # of the messages with one label
@@ -30,6 +33,13 @@ def sweep(
     config: ConfigPath,
     set_: Settings = None,
     out: Directory = None,
+    target: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help='Add points, and find where a number of the summary has this value, as in "conductivity=1 S/m".',
+        ),
+    ] = None,
     jobs: Annotated[
         int, typer.Option("-j", "--jobs", min=1, help="Local processes, at most one to a CPU.")
     ] = 1,
@@ -43,23 +53,35 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run the config for each combination of the values in [sweep], and write sweep.csv."""
-    from cpct.sweeps import api, ledger, points
+    from cpct.sweeps import ledger, points, running
 
     check_one_output(out, as_json)
     document = load_document(config).with_settings(set_ or ())
-    grid = points.sweep_of(document, None if out == "-" else out)
-    cluster = api.slurm_settings(document)
-    share = range(len(grid))[_share(shard)]
-    wanted = api.prepare(grid, share)
-    _say_what_is_unused(document, grid, slurm, quiet)
-    try:
-        with monitoring(quiet, stoppable=False) as monitor:
-            all_rows = api.run_and_collect(grid, wanted, jobs, cluster if slurm else None, monitor)
-    except KeyboardInterrupt:
-        queued = " The Slurm job goes on; scancel ends it." if slurm else ""
-        say("Note", f"Finished points are kept, and the same command does the rest.{queued}")
-        raise typer.Exit(exit_codes.INTERRUPTED) from None
-    rows = {index: all_rows[index] for index in share}
+    folder = None if out == "-" else out
+    settings = running.slurm_settings(document)
+    cluster = settings if slurm else None
+    if target is None:
+        grid = points.sweep_of(document, folder)
+        share = range(len(grid))[_share(shard)]
+        wanted = running.prepare(grid, share)
+        _say_what_is_unused(document, grid, slurm, quiet)
+        with _at_work(quiet, slurm) as monitor:
+            all_rows = running.run_and_collect(grid, wanted, jobs, cluster, monitor)
+        rows = {index: all_rows[index] for index in share}
+        runs = len(wanted)
+        added: Collection[int] = ()
+        answer = None
+    else:
+        from cpct.sweeps.target.request import request_of
+        from cpct.sweeps.target.search import search
+
+        _refuse_a_shard(shard)
+        request = request_of(document, target, folder)
+        _say_what_is_unused(document, request.grid, slurm, quiet)
+        say_all("Note", () if quiet else request.notes)
+        with _at_work(quiet, slurm) as monitor:
+            grid, all_rows, runs, added, answer = search(request, jobs, cluster, monitor)
+        rows = dict(enumerate(all_rows))
 
     counts = collections.Counter(row.status for row in rows.values())
     report = {
@@ -67,37 +89,75 @@ def sweep(
         "ok": counts["ok"],
         "failed": counts["failed"],
         "pending": counts["pending"],
-        "reused": len(rows) - len(wanted),
+        "reused": len(rows) - runs,
     }
     table = grid.directory / SWEEP_TABLE
     if not quiet:
-        _show_rows(grid, [row.cells for row in rows.values()])
+        _show_rows(grid, list(rows.values()), answer.entries["quantity"] if answer else None)
         say("Saved", f"{table} ({', '.join(f'{count} {name}' for name, count in report.items())})")
-    _show_messages(grid, rows, quiet)
+    _show_messages(grid, rows, quiet, added, answer.entries["warning_codes"] if answer else ())
+    if answer:
+        _show_answer(answer, quiet)
     if as_json:
-        emit(json.dumps(report | {"table": str(table)}, indent=2) + "\n")
+        about_the_target = {"target": answer.entries} if answer else {}
+        emit(json.dumps(report | {"table": str(table)} | about_the_target, indent=2) + "\n")
     elif out == "-":
         emit(lambda stream: ledger.write_rows(stream, all_rows))
-    if counts["ok"] < len(rows):
+    if answer and answer.is_out_of_reach:
+        raise typer.Exit(exit_codes.NO_SOLUTION)
+    if counts["pending"] or any(row.status != "ok" for index, row in rows.items() if index not in added):
         raise typer.Exit(exit_codes.FAILED)
 
 
-def _show_rows(grid: "Sweep", rows: list[dict[str, Any]]) -> None:
+@contextlib.contextmanager
+def _at_work(quiet: bool, slurm: bool) -> Iterator[Monitor]:
+    """A context that yields the `Monitor` of a sweep's runs, and says how to go on if they are interrupted."""
+    try:
+        with monitoring(quiet, stoppable=False) as monitor:
+            yield monitor
+    except KeyboardInterrupt:
+        queued = " The Slurm job goes on; scancel ends it." if slurm else ""
+        say("Note", f"Finished points are kept, and the same command does the rest.{queued}")
+        raise typer.Exit(exit_codes.INTERRUPTED) from None
+
+
+def _refuse_a_shard(shard: str | None) -> None:
+    """Raise `InputError` if --shard is given beside --target."""
+    if shard is not None:
+        raise InputError(
+            "--target chooses each new point from the results of all others, so it cannot be split by --shard. Use "
+            "--jobs or --slurm. Or run the shards without --target, and then --target alone, which reuses their points."
+        )
+
+
+def _show_answer(answer: "Answer", quiet: bool) -> None:
+    """Print where a sweep reaches its target, or why it does not, with the remarks that bear on that."""
+    entries = answer.entries
+    say_all("Note", () if quiet else answer.notes)
+    say_all("Warning", entries["warnings"])
+    if not entries["reached"]:
+        say("Error", entries["message"])
+    elif not quiet:
+        say("Target", entries["message"])
+
+
+def _show_rows(grid: "Sweep", rows: list["Row"], quantity: str | None) -> None:
     """Print a table of the first runs of a parameter sweep, with their swept values, their status and one result each.
 
-    That result is the percolation threshold, or the quantity that the runs were made to measure, such as the
-    conductivity, or else the mean cluster size.
+    That result is the given `quantity`, or the percolation threshold, or the quantity that the runs were made to
+    measure, such as the conductivity, or else the mean cluster size.
     """
-    key = leading_quantity({name for row in rows for name in row}) or "mean_cluster_size"
-    if grid.command == "threshold":
-        key = usual_loading(rows) or "d_c"
+    if not quantity and grid.command == "threshold":
+        quantity = usual_loading(row.cells for row in rows) or "d_c"
+    name = quantity or leading_quantity({name for row in rows for name in row.cells}) or "mean_cluster_size"
     shown = []
     for row in rows[:_ROWS_SHOWN]:
-        values = [as_text(axis, row[axis]) for axis in grid.axes]
-        shown.append([*values, row["status"], as_text(key, row.get(key), row.get(f"{key}_err"))])
+        values = [as_text(axis, row.cells[axis], unit=row.unit_of(axis)) for axis in grid.axes]
+        result = as_text(name, row.cells.get(name), row.cells.get(f"{name}_err"), unit=row.unit_of(name))
+        shown.append([*values, row.status, result])
     if len(rows) > _ROWS_SHOWN:
         shown.append(["..."])
-    show_table("", [*grid.axes, "status", key], shown)
+    show_table("", [*grid.axes, "status", name], shown)
 
 
 def _say_by_kind(
@@ -123,18 +183,29 @@ def _say_by_kind(
         say(label, f"The folder of the sweep has {len(kinds) - _KINDS_SHOWN:,} more kinds.")
 
 
-def _show_messages(grid: "Sweep", rows: dict[int, "Row"], quiet: bool) -> None:
-    """Print the notes, the warnings and the errors of a parameter sweep's runs, each kind of message once."""
+def _show_messages(
+    grid: "Sweep", rows: dict[int, "Row"], quiet: bool, added: Collection[int], shown_later: Collection[str]
+) -> None:
+    """Print the notes, the warnings and the errors of a parameter sweep's runs, each kind of message once.
+
+    The runs that a search has `added` may fail, as past jamming, and that is only noted. Warnings with the codes
+    `shown_later` are left for the answer of that search.
+    """
+
+    def causes(status: str) -> dict[int, list[Remark]]:
+        return {index: [row.cause] for index, row in rows.items() if row.status == status and row.cause}
+
     if not quiet:
         _say_by_kind("Note", grid, {index: row.notes for index, row in rows.items()}, len(rows))
-    _say_by_kind("Warning", grid, {index: row.warnings for index, row in rows.items()}, len(rows))
-    for status in ("failed", "pending"):
-        causes = {
-            index: [row.cause]
-            for index, row in rows.items()
-            if row.status == status and row.cause is not None
-        }
-        _say_by_kind("Error", grid, causes, len(rows), status)
+        tried = {index: cause for index, cause in causes("failed").items() if index in added}
+        _say_by_kind("Note", grid, tried, len(rows), "failed")
+    warnings = {
+        index: [each for each in row.warnings if each.code not in shown_later] for index, row in rows.items()
+    }
+    _say_by_kind("Warning", grid, warnings, len(rows))
+    failed = {index: cause for index, cause in causes("failed").items() if index not in added}
+    _say_by_kind("Error", grid, failed, len(rows), "failed")
+    _say_by_kind("Error", grid, causes("pending"), len(rows), "pending")
 
 
 def _say_what_is_unused(document: Document, grid: "Sweep", slurm: bool, quiet: bool) -> None:

@@ -1,4 +1,4 @@
-"""The way of every sweep, and the public function that starts one."""
+"""The public function that starts a sweep, and the table that it returns."""
 
 import math
 import os
@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from cpct.config.document import Document, load_document
-from cpct.config.sections import Slurm
-from cpct.config.validation import validate
+from cpct.config.document import load_document
 from cpct.errors import InputError, abridge
-from cpct.machine.atomic import make_folder
 from cpct.machine.monitor import Monitor
 from cpct.numerics import Array
 from cpct.results.frozen import frozen
 from cpct.runs.api import ConfigLike
-from cpct.sweeps import ledger, local
-from cpct.sweeps.points import Sweep, sweep_of
+from cpct.sweeps import ledger
+from cpct.sweeps.points import sweep_of
+from cpct.sweeps.running import prepare, run_and_collect, slurm_settings
+from cpct.sweeps.target.request import request_of
+from cpct.sweeps.target.search import search
 
 _FOLDER_OF_A_MAPPING = "out/sweep"  # a config that is no file has no name to give its folder
 
@@ -27,9 +27,15 @@ class SweepTable(Mapping[str, Array]):
     """The table of results of a parameter sweep: a mapping from each column of sweep.csv to an array over its runs.
 
     It can also be passed wherever a path is expected, and then stands for the sweep's folder.
+
+    Attributes:
+        target: the answer to the sweep's target, as in target.json; None if it had none.
     """
 
-    def __init__(self, directory: Path, rows: Sequence[ledger.Row]) -> None:
+    def __init__(
+        self, directory: Path, rows: Sequence[ledger.Row], target: Mapping[str, Any] | None = None
+    ) -> None:
+        self.target = target
         self.directory = directory.absolute()
         names = ledger.column_names(rows)
         self._columns = frozen({name: _column([row.cells.get(name) for row in rows]) for name in names})
@@ -51,7 +57,7 @@ class SweepTable(Mapping[str, Array]):
         return (
             f"cpct sweep in {self.directory}: {np.count_nonzero(status == 'ok')} of {len(status)} points are ok\n"
             f"  columns: {abridge(list(self))}"
-        )
+        ) + (f"\n  target: {self.target['message']}" if self.target else "")
 
 
 def _column(values: list[Any]) -> Array:
@@ -65,7 +71,12 @@ def _column(values: list[Any]) -> Array:
 
 
 def sweep(
-    config: ConfigLike, directory: str | os.PathLike[str] | None = None, *, jobs: int = 1, slurm: bool = False
+    config: ConfigLike,
+    directory: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int = 1,
+    slurm: bool = False,
+    target: str | Mapping[str, float | str] | None = None,
 ) -> SweepTable:
     """Make one run for each point of the config's [sweep], as `cpct sweep` does, and return their table.
 
@@ -79,17 +90,23 @@ def sweep(
         jobs: the number of local processes. With more than 1, a script must start the sweep under
             `if __name__ == "__main__":`, since each process imports it.
         slurm: submit a Slurm job array as [slurm] describes it, and wait for it.
+        target: a quantity of the summary and the value that it is to reach, as "conductivity=1 S/m" or
+            {"conductivity": "1 S/m"}. Points are added until the one swept key is known at which it does.
 
     Returns:
         A mapping from each column of sweep.csv to an array of the shape (points,), in which the last swept key varies
         fastest: the swept keys, `status`, `message`, the numbers of the summary, `folder` and `warning_codes`. Its
-        `directory` is the sweep's folder, and `plot` and `fit` take it as they take that.
+        `directory` is the sweep's folder, and `plot` and `fit` take it as they take that. Its `target` has
+        that key's `value`, `err` and `unit`. A target out of reach raises nothing: `reached` is then False.
 
     Example:
         >>> rods = {"system": {"d": 1.5}, "potential": {"kind": "hard-core"}}
         >>> table = cpct.sweep(rods | {"sweep": {"system.density": [0.2, 0.5]}}, "out/densities")
         >>> table["mean_cluster_size"].round(3).tolist()
         [1.266, 2.297]
+        >>> table = cpct.sweep(rods | {"sweep": {"system.density": [0.2]}}, "out/five", target="mean_cluster_size=5")
+        >>> round(table.target["value"], 4)
+        0.6872
     """
     if not isinstance(directory, str | os.PathLike | None):
         raise InputError(f"directory = {directory!r} cannot be used. Give the path of a folder.")
@@ -98,46 +115,12 @@ def sweep(
     document = load_document(config)
     if directory is None and not (document.path or document.states("output.directory")):
         directory = _FOLDER_OF_A_MAPPING
-    grid = sweep_of(document, None if directory is None else os.fspath(directory))
-    cluster = slurm_settings(document)
+    folder = None if directory is None else os.fspath(directory)
+    settings = slurm_settings(document)
+    cluster = settings if slurm else None
+    if target is not None:
+        found = search(request_of(document, target, folder), jobs, cluster, Monitor())
+        return SweepTable(found.grid.directory, found.rows, found.answer.entries)
+    grid = sweep_of(document, folder)
     wanted = prepare(grid, range(len(grid)))
-    return SweepTable(
-        grid.directory, run_and_collect(grid, wanted, jobs, cluster if slurm else None, Monitor())
-    )
-
-
-def slurm_settings(document: Document) -> Slurm:
-    """The config's section [slurm], checked, or the defaults if it has none."""
-    return validate({"slurm": document.tables.get("slurm", {})}).slurm or Slurm()
-
-
-def prepare(grid: Sweep, indices: Sequence[int]) -> list[int]:
-    """Create the folder of a parameter sweep, and return those `indices` whose runs have no up-to-date result yet.
-
-    Raises `InputError` if the folder holds a sweep.csv that cpct did not write.
-    """
-    ledger.check_table(grid)
-    make_folder(grid.directory)
-    return local.missing(grid, indices)
-
-
-def run_and_collect(
-    grid: Sweep, wanted: list[int], jobs: int, cluster: Slurm | None, monitor: Monitor
-) -> list[ledger.Row]:
-    """Carry out the `wanted` runs of a parameter sweep, then write sweep.csv and return its rows, those of all runs.
-
-    The runs go to Slurm if `cluster` gives its settings, and otherwise to `jobs` local processes. sweep.csv is also
-    written if they are interrupted.
-    """
-    try:
-        ledger.forget_causes(grid, wanted)
-        if cluster and wanted:
-            from cpct.sweeps.slurm import run_array
-
-            run_array(grid, wanted, cluster, monitor)
-        else:
-            local.run_points(grid, wanted, jobs, monitor)
-    except KeyboardInterrupt:
-        ledger.collect(grid)
-        raise
-    return ledger.collect(grid)
+    return SweepTable(grid.directory, run_and_collect(grid, wanted, jobs, cluster, Monitor()))

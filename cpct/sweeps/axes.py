@@ -1,20 +1,24 @@
 """The keys of [sweep], and the values that each of them takes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from cpct.config.validation import check_key, check_section
+from cpct.config.values import value_of
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
 
-_RANGE_KEYS = ("start", "stop", "num", "log")
+_ENDS = ("start", "stop")
+_RANGE_KEYS = (*_ENDS, "num", "log")
+
+Spec = Any  # what [sweep] gives for one key: a value, a list of values, or a range
 
 
-def axes_of(table: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """The distinct values of each swept key, from the table [sweep] of a config.
+def specs_of(table: Mapping[str, Any]) -> dict[str, Spec]:
+    """Check the table [sweep] of a config, and return what it gives for each dotted key.
 
     Raises `InputError` if it sweeps nothing, has a key or a range that cannot be used, or has too many points.
     """
@@ -26,7 +30,27 @@ def axes_of(table: Mapping[str, Any]) -> dict[str, list[Any]]:
         )
     size = math.prod(_length(key, spec) for key, spec in specs.items())
     limits.SWEEP_POINTS.check(size, "[sweep]", "Use fewer values, or split it.", key="sweep")
-    return {key: _values(spec) for key, spec in specs.items()}
+    return specs
+
+
+def written_values(spec: Spec) -> list[Any]:
+    """The values that [sweep] spells out for a key: all of a list, and the two ends of a range."""
+    if isinstance(spec, dict):
+        return [spec[end] for end in _ENDS]
+    return spec if isinstance(spec, list) else [spec]
+
+
+def with_changed_values(spec: Spec, change: Callable[[Any], Any]) -> Spec:
+    """A copy of what [sweep] gives for a key, with each of its `written_values` changed."""
+    values = [change(value) for value in written_values(spec)]
+    return spec | dict(zip(_ENDS, values, strict=True)) if isinstance(spec, dict) else values
+
+
+def concerns_swept_values(error: InputError, keys: Iterable[str]) -> bool:
+    """Whether an error in the config of one point may be due to its values of these swept keys, and so spare others."""
+    blamed = {key.lower() for key in (error.key, *error.related_keys) if key}
+    # A swept kind decides which other keys are allowed, so any fault may be that point's alone.
+    return any(key in blamed or key.endswith(".kind") for key in keys)
 
 
 def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -43,7 +67,7 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             continue
         section, _, key = name.partition(".")
         check_section(section)
-        if section in ("sweep", "slurm", "pair") or name == "output.directory":
+        if section in ("sweep", "slurm", "pair", "units") or name == "output.directory":
             raise InputError(f"[sweep]: '{name}' cannot be swept. Remove it.", key=f"sweep.{name}")
         if section == "species":
             owner, _, key = key.rpartition(".")
@@ -70,35 +94,39 @@ def _check_range(key: str, spec: dict[str, Any]) -> None:
                 f"[sweep]: unknown key '{name}' in the range of '{key}'. {suggest(name, _RANGE_KEYS)}",
                 key=f"sweep.{key}",
             )
-    ends: list[Any] = [spec.get("start"), spec.get("stop")]
-    has_ends = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
+    has_ends = all(_is_a_number(key, spec.get(end)) for end in _ENDS)
     has_count = type(spec.get("num")) is int and spec["num"] >= 1
     if not (has_ends and has_count and isinstance(spec.get("log", False), bool)):
         raise InputError(
             f"[sweep]: the range of '{key}' cannot be used. Write {{ start = 0.1, stop = 0.9, num = 9 }}.",
             key=f"sweep.{key}",
         )
-    if spec.get("log") and not spec["start"] * spec["stop"] > 0:
-        raise InputError(
-            f"[sweep]: '{key}' has log = true, so start and stop must have one sign and not be 0.",
-            key=f"sweep.{key}",
-        )
 
 
-def _values(spec: Any) -> list[Any]:
-    """The distinct values of a swept key, in their order, from a single value, a list or a range."""
-    if isinstance(spec, dict):
-        spec = _range_values(spec)
-    values = spec if isinstance(spec, list) else [spec]
+def _is_a_number(key: str, value: Any) -> bool:
+    """Whether a value of a key is a finite number, with a unit or without."""
+    if (given := value_of(key, value)) and given.quantity:
+        value = given.quantity[0]
+    return type(value) in (int, float) and math.isfinite(value)
+
+
+def values_of(key: str, spec: Spec) -> list[Any]:
+    """The distinct values of a swept key, in their order. The ends of a range must have been converted to numbers."""
+    values = _range_values(key, spec) if isinstance(spec, dict) else written_values(spec)
     return list({repr(value): value for value in values}.values())
 
 
-def _range_values(spec: dict[str, Any]) -> list[Any]:
+def _range_values(key: str, spec: dict[str, Any]) -> list[Any]:
     """The values of a range { start, stop, num, log }, evenly or geometrically spaced.
 
     They are rounded to 14 digits, which removes the noise of rounding. They are integers if both ends are and every
     value is whole.
     """
+    if spec.get("log") and not np.sign(spec["start"]) == np.sign(spec["stop"]) != 0:
+        raise InputError(
+            f"[sweep]: '{key}' has log = true, so start and stop must have one sign and not be 0.",
+            key=f"sweep.{key}",
+        )
     spaced = np.geomspace if spec.get("log") else np.linspace
     values = [float(f"{value:.14g}") for value in spaced(spec["start"], spec["stop"], spec["num"]).tolist()]
     whole_ends = isinstance(spec["start"], int) and isinstance(spec["stop"], int)

@@ -13,13 +13,14 @@ from cpct.machine.atomic import write_file
 from cpct.machine.locks import locked
 from cpct.results.files import SWEEP_TABLE
 from cpct.results.folder import read_summary
+from cpct.results.sweep_files import UNITS
 from cpct.sweeps.points import Point, Sweep
 
 # For each status but "ok", the folder of the files that say why a point has it.
 _CAUSES = {"failed": ".failed", "pending": ".pending"}
 _NOT_RUN = Remark("not-run", "This point has not been run yet.")
 # The entries of a summary that are no columns, or not in their place: `kind` stands near the end.
-_LEFT_OUT = ("format", "version", "fingerprint", "sampling", "kind")
+_LEFT_OUT = ("format", "version", "fingerprint", "sampling", "kind", "length_unit", "energy_unit")
 
 
 class Row(NamedTuple):
@@ -33,6 +34,10 @@ class Row(NamedTuple):
     @property
     def status(self) -> str:
         return self.cells["status"]
+
+    def unit_of(self, name: str) -> str:
+        """The unit of one of the row's numbers; empty if it has none."""
+        return str(self.cells.get(UNITS, {}).get(name, ""))
 
 
 def finished(sweep: Sweep, point: Point) -> dict[str, Any] | None:
@@ -96,12 +101,28 @@ def _row(sweep: Sweep, point: Point) -> Row:
         cells = {**point.values, "status": "ok", "message": message, **scalars, "folder": point.name}
         if "kind" in summary:  # a point that an earlier release ran has neither
             cells |= {"kind": summary["kind"], "warning_codes": " ".join(summary["warning_codes"])}
-        return Row(cells, _remarks(summary, "warning"), _remarks(summary, "note"))
+        return Row(
+            _with_units(sweep, cells, summary.get("units", {})),
+            _remarks(summary, "warning"),
+            _remarks(summary, "note"),
+        )
     for status in _CAUSES:
         with contextlib.suppress(FileNotFoundError):
             cause = _read_cause(_cause_path(sweep, point, status))
-            return Row({**point.values, "status": status, "message": str(cause)}, cause=cause)
-    return Row({**point.values, "status": "pending", "message": str(_NOT_RUN)}, cause=_NOT_RUN)
+            return _without_a_result(sweep, point, status, cause)
+    return _without_a_result(sweep, point, "pending", _NOT_RUN)
+
+
+def _without_a_result(sweep: Sweep, point: Point, status: str, cause: Remark) -> Row:
+    """Build the row of sweep.csv for a run that has failed or is pending."""
+    return Row(_with_units(sweep, {**point.values, "status": status, "message": str(cause)}, {}), cause=cause)
+
+
+def _with_units(sweep: Sweep, cells: dict[str, Any], of_the_summary: Mapping[str, str]) -> dict[str, Any]:
+    """Add to a row the cell that gives the units of its swept values and of its results, if any has one."""
+    units = {key: unit.name for key, unit in sweep.units.items()}
+    units |= {name: unit for name, unit in of_the_summary.items() if name in cells}
+    return cells | {UNITS: units} if units else cells
 
 
 def _remarks(summary: Mapping[str, Any], sort: str) -> list[Remark]:
@@ -133,8 +154,8 @@ def collect(sweep: Sweep) -> list[Row]:
 
 
 def column_names(rows: Sequence[Row]) -> list[str]:
-    """The columns that any of the rows has, in the order in which they first occur."""
-    return list(dict.fromkeys(name for row in rows for name in row.cells))
+    """The columns that any of the rows has, in the order in which they first occur, but with the units last."""
+    return sorted(dict.fromkeys(name for row in rows for name in row.cells), key=lambda name: name == UNITS)
 
 
 def write_rows(stream: IO[bytes], rows: Sequence[Row]) -> None:
@@ -152,7 +173,7 @@ def _cell(value: Any) -> str:
     if value is None:
         return "nan"
     if isinstance(value, bool | list | dict):
-        return json.dumps(value, default=str)
+        return json.dumps(value, default=str, ensure_ascii=False)
     if isinstance(value, int | float):
         return repr(value)
     text = " ".join(str(value).splitlines())

@@ -17,8 +17,10 @@ from cpct.config.validation import check_key, check_section, validate
 from cpct.errors import InputError, suggest
 from cpct.machine.paths import expanded
 from cpct.machine.source import STDIN, checksum
+from cpct.model.units import with_unit
 from cpct.runs.methods import COMMANDS
-from cpct.sweeps.axes import axes_of
+from cpct.sweeps.axes import concerns_swept_values, specs_of, values_of
+from cpct.sweeps.units import KeyUnit, in_numbers
 from cpct.version import __version__
 
 _SEED_DIGITS = 12  # hexadecimal; TOML and JSON both hold 48 bits exactly
@@ -48,6 +50,7 @@ class Sweep:
     axes: dict[str, list[Any]]
     command: str
     directory: Path
+    units: dict[str, KeyUnit] = field(default_factory=dict)  # of the numbers in `axes`, where they have one
     _checksums: dict[str, str] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -63,10 +66,24 @@ class Sweep:
             index, place = divmod(index, len(axis))
             values[key] = axis[place]
         values = {key: values[key] for key in self.axes}
-        document = self.base.with_overrides(values, self.base.path.parent if self.base.path else None)
-        if _is_simulated(self.command, document) and "simulation.seed" not in values:
-            document = _with_own_seed(document, values)
+        document = self.document_at(values)
+        if is_simulated(self.command, document) and "simulation.seed" not in values:
+            in_si = {
+                key: float(f"{values[key] * unit.size:.12g}") for key, unit in self._units_in(values).items()
+            }
+            document = _with_own_seed(document, values | in_si)
         return Point(values, document, _folder_name(values), self._fingerprint(document))
+
+    def document_at(self, values: Mapping[str, Any]) -> Document:
+        """The config with these values of the swept keys, whose numbers get their units back."""
+        texts = {key: with_unit(values[key], unit.name) for key, unit in self._units_in(values).items()}
+        return self.base.with_overrides(
+            {**values, **texts}, self.base.path.parent if self.base.path else None
+        )
+
+    def _units_in(self, values: Mapping[str, Any]) -> dict[str, KeyUnit]:
+        """The units of those values of the swept keys that are numbers, and have one."""
+        return {key: unit for key, unit in self.units.items() if isinstance(values[key], float)}
 
     def _fingerprint(self, document: Document) -> str:
         """A digest of everything that the result of this config depends on.
@@ -81,6 +98,8 @@ class Sweep:
         settings |= {key: self._identity(key, settings[key]) for key in FILE_KEYS if key in settings}
         settings |= {path: self._checksum(path) for path in document.entry_paths()}
         settings |= {"output.directory": None, "simulation.threads": None}
+        if document.length_unit:
+            settings["units.length"] = document.length_unit
         return _digest([__version__, self.command, settings])
 
     def _identity(self, key: str, value: Any) -> Any:
@@ -111,7 +130,7 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _is_simulated(command: str, document: Document) -> bool:
+def is_simulated(command: str, document: Document) -> bool:
     """Whether this command runs a Monte Carlo simulation for this config, and so needs a random seed."""
     method = str(document.value("threshold.method") or "simulation").strip().lower()
     return command == "simulate" or (command == "threshold" and method == "simulation")
@@ -165,10 +184,12 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
         raise InputError(
             f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}", key="sweep.command"
         )
-    axes = axes_of(table)
+    specs = specs_of(table)
     tables = {name: table for name, table in document.tables.items() if name not in ("sweep", "slurm")}
     base = replace(document, tables=tables)
     _check_names(base)
+    base, specs, units = in_numbers(command, base, specs)
+    axes = {key: values_of(key, spec) for key, spec in specs.items()}
     for key in FILE_KEYS:
         if STDIN in (base.value(key), *axes.get(key, ())):
             raise InputError(
@@ -179,13 +200,11 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
             "A file of [[species]] or [[pair]] is standard input, which a sweep cannot read more than once. "
             "Name a file."
         )
-    sweep = Sweep(base, axes, command, Path(directory).expanduser() if directory else base.directory)
+    sweep = Sweep(base, axes, command, Path(directory).expanduser() if directory else base.directory, units)
     try:
-        validate(sweep.point(0).document.tables)
+        sweep.point(0).document.preview()
     except InputError as error:
-        # A swept kind decides which other keys are allowed, so any fault may be that point's alone.
-        blamed = {key.lower() for key in (error.key, *error.related_keys) if key}
-        if not any(key in blamed or key.endswith(".kind") for key in axes):
+        if not concerns_swept_values(error, axes):
             raise
     return sweep
 

@@ -1,0 +1,51 @@
+"""What a sweep's folder holds beside the numbers of sweep.csv: their units, and the answer to its target."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from cpct.errors import InputError
+from cpct.machine.atomic import write_file
+from cpct.results.files import FORMAT
+
+UNITS = "units"  # the column of sweep.csv that maps each column with a unit to that unit, as JSON
+TARGET = "target.json"
+
+
+def units_in_a_cell(text: str | None) -> dict[str, str]:
+    """Read one cell of the column `units`; the result is empty if the cell is, or if it holds something else."""
+    try:
+        units = json.loads(text or "")
+    except (ValueError, RecursionError):
+        return {}
+    return {name: str(unit) for name, unit in units.items()} if isinstance(units, dict) else {}
+
+
+def read_target(directory: Path) -> dict[str, Any] | None:
+    """Read the answer to the target of a sweep; None if its folder holds none that cpct wrote."""
+    try:
+        answer = json.loads((directory / TARGET).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    is_ours = isinstance(answer, dict) and answer.get("format") == FORMAT and "reached" in answer
+    return answer if is_ours else None
+
+
+def check_room_for_a_target(directory: Path) -> None:
+    """Raise `InputError` if storing the answer to a target would overwrite a file that cpct did not write."""
+    if (directory / TARGET).exists() and not read_target(directory):
+        raise InputError(
+            f"{directory / TARGET} exists and cpct did not write it. Move it away, or choose another -o."
+        )
+
+
+def write_target(directory: Path, answer: dict[str, Any]) -> None:
+    """Store the answer to the target of a sweep in its folder."""
+    text = json.dumps({"format": FORMAT} | answer, indent=2, allow_nan=False) + "\n"
+    write_file(directory / TARGET, lambda stream: stream.write(text.encode()))
+
+
+def forget_target(directory: Path) -> None:
+    """Remove the stored answer to a target, which does not belong to the table that is about to be written."""
+    if read_target(directory):
+        (directory / TARGET).unlink(missing_ok=True)
