@@ -1,6 +1,7 @@
 """Read a TOML config and apply `--set` to it."""
 
 import contextlib
+import json
 import os
 import re
 import tomllib
@@ -16,6 +17,7 @@ from cpct.config.validation import as_tables, checked_conversion, plain, validat
 from cpct.config.values import value_of
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source, peek
+from cpct.model.conduction import ALTERNATIVES
 from cpct.model.units import is_known, split_quantity
 
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
@@ -30,6 +32,8 @@ _QUOTED_OR_STRAY = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0|\x1a""")
 _QUOTED_OR_DECIMAL = re.compile(
     r""""[^"]*"|'[^']*'|(?<![^\s\[,=])(?P<number>[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?)(?=\s*([\],}]|$))"""
 )
+# Outside quotes, an item of a list or a value in a table that starts with a number.
+_QUOTED_OR_ITEM = re.compile(r""""[^"]*"|'[^']*'|(?<=[\s\[,=])(?P<item>[-+]?\.?\d[^,\]}="']*)(?=[,\]}])""")
 
 
 @dataclass(frozen=True)
@@ -155,10 +159,17 @@ class Document:
     def with_overrides(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
         """A copy of the config with new values for some keys, which are recorded as overridden, as by --set or a sweep.
 
-        The arguments are those of `with_values`.
+        A key of [conduction] also replaces the file's other way to give that property, as a resistance does a
+        conductance. The arguments are those of `with_values`.
         """
         keys = {key.strip().lower() for key in values}
-        return replace(self.with_values(values, base), overridden=self.overridden | keys)
+        changed = self.with_values(values, base)
+        for names in ALTERNATIVES:
+            if kept := {name for name in names if f"conduction.{name}" in keys}:
+                table = changed.tables["conduction"]
+                table = {key: value for key, value in table.items() if key in kept or key not in names}
+                changed = replace(changed, tables=changed.tables | {"conduction": table})
+        return replace(changed, overridden=self.overridden | keys)
 
     def with_settings(self, settings: Iterable[str]) -> "Document":
         """A copy of the config with each `section.key=value` of --set applied. A value is TOML, or else a bare
@@ -180,13 +191,17 @@ class Document:
 
 
 def _value_of(text: str) -> Any:
-    """Parse the text of a --set value as TOML, where numbers may also be written .4 or 4.; failing that, keep the
-    text.
+    """Parse the text of a --set value as TOML, where numbers may also be written .4 or 4., and with a unit need no
+    quotes. Failing that, keep the text.
     """
     in_toml = _QUOTED_OR_DECIMAL.sub(
         lambda match: repr(float(match[0])) if match["number"] else match[0], text
     )
-    for spelling in (text, in_toml):
+    with_quotes = _QUOTED_OR_ITEM.sub(
+        lambda match: json.dumps(match[0]) if match["item"] and split_quantity(match[0]) else match[0],
+        in_toml,
+    )
+    for spelling in (text, in_toml, with_quotes):
         with contextlib.suppress(ValueError, RecursionError):
             (value,) = tomllib.loads(f"value = {spelling}").values()
             return value
@@ -261,6 +276,6 @@ def _parse(path: str) -> dict[str, Any]:
         return tomllib.loads(_QUOTED_OR_STRAY.sub(lambda match: match["quoted"] or " ", text))
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{source.name} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal "
-            "point with a digit on each side, as in 0.4; `cpct init` prints examples."
+            f"{source.name} is not valid TOML: {error}. Text and numbers with units need straight quotes, and "
+            "numbers a decimal point with a digit on each side, as in 0.4; `cpct init` prints examples."
         ) from None

@@ -19,11 +19,12 @@ from cpct.config.entries import (
     flattened,
     place_of_entry,
 )
-from cpct.config.keys import all_keys, choices_of, field_types, section_classes
+from cpct.config.keys import all_keys, choices_of, dimension_of, field_types, section_classes
 from cpct.config.loadings import check_loadings
 from cpct.config.sections import Config
 from cpct.config.units import Conversion, conversion_of
 from cpct.errors import InputError, closest_word, suggest
+from cpct.model.dimensions import UnitSystem
 from cpct.model.schema import Place, Section
 
 # msgspec's name for each type, and the words for it in a message.
@@ -335,4 +336,7 @@ def _explain(message: str, section: str, table: dict[str, Any], place: Place) ->
     elif expected := re.match(r"Expected `([\w |]+)`([^,]*)", problem):
         kinds = [_TYPE_NAMES[kind] for kind in expected[1].split(" | ") if kind in _TYPE_NAMES]
         problem = f"it must be {' or '.join(kinds)}{expected[2].removesuffix('.0')}"
+        dimension = dimension_of(section, key)
+        if dimension and dimension.bases and isinstance(table.get(key), str):
+            problem += UnitSystem().filled(f', or one with a unit, such as "{dimension.example}"')
     return place.error(f"{place.key(key)} = {table.get(key)!r} cannot be used: {problem}.", key)

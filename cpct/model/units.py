@@ -95,8 +95,13 @@ def is_known(unit: str) -> bool:
 
 
 def symbol_of(unit: str) -> str:
-    """The usual symbol of a unit that `size_in` understands, such as "µm" for "um" or "micron"."""
-    return f"{_registry().Unit(spelled(unit).replace('micron', 'um')):~P}".replace("μ", "µ")
+    """The usual symbol of a unit that `size_in` understands, such as "µm" for "um" or "micron".
+
+    A unit whose symbol would be read back as another, as a_0 for bohr would, keeps its name.
+    """
+    name = spelled(unit).replace("micron", "um")
+    symbol = f"{_registry().Quantity(name).units:~P}".replace("μ", "µ")
+    return symbol if size_in(symbol, unit) == 1 else name
 
 
 @functools.lru_cache(maxsize=1024)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from cpct.model.contents import Contents
 
 # In the order of their entries in the summary.
-FOLDERS = ("orientation", "fibres", "film", "conduction", "scan")
+FOLDERS = ("orientation", "fibres", "film", "conduction", "strain", "scan")
 
 
 @functools.cache

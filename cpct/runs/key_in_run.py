@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cpct.config.entries import Pair, Species
 from cpct.config.given import Key
-from cpct.config.loadings import present
+from cpct.config.loadings import masses_of, present
 from cpct.config.sections import Config
 from cpct.model.chemistry import ACCEPTOR, DONOR, SITE, VIA, Bonds, Bridge
 from cpct.model.fields import Walls
@@ -125,9 +125,10 @@ class KeyInRun:
     @property
     def gives_a_weight_fraction(self) -> bool:
         """Whether the run has a loading, and all the mass densities that it takes to state that by weight."""
-        return self.has_a_loading and (
-            self.is_from_a_table or "weight_fraction" in self.problem.loading.fractions(0.0)
-        )
+        config = self.config
+        if config.is_a_blend:
+            return self.has_a_loading and masses_of(config) is not None
+        return bool(self.has_a_loading and config.material and config.material.relates_weight_and_volume)
 
     @property
     def every_species_has_a_mass(self) -> bool:

@@ -108,7 +108,8 @@ UNUSED = (
     Unused("pair.d", lambda run: run.is_a_pair_outside_the_rule,
            "the rule of [links] measures only from a centre to a bridging atom, or from a donor to an acceptor"),
     Unused("potential.sigma species.sigma pair.sigma", lambda run: run.runs("analyze") and not run.needs_sizes,
-           "in frames, a size serves only system.shell, tunneling without conduction.contact, a resistivity and a film",
+           "in frames, a size serves only system.shell, tunneling without conduction.contact, a resistivity, a film "
+           "and [strain]",
            lambda run: run.describes_a_fluid and run.config.system.amount_key),
     Unused("system.temperature potential.* species.* pair.* [field] input.*",
            lambda run: run.runs("analyze") and run.key.name not in _ALSO_OF_FRAMES and not run.gives_a_needed_size,
@@ -204,6 +205,8 @@ UNUSED = (
            "every pair of species has its own", _always),
     Unused("conduction.resistance_per_length conduction.resistivity", lambda run: run.every_rod_has_a_resistance,
            "every species of rods has its own"),
+    Unused("strain.poisson", lambda run: run.problem.state.dimension == 1, "in 1D there is no other axis"),
+    Unused("[strain]", lambda run: run.starts_from(Start.FIELD), "a fluid in a field has no conductivity"),
 
     # The box
     Unused("conduction.electrode conduction.electrode_conductance conduction.electrode_resistance",

@@ -190,6 +190,23 @@ def test_a_setting_replaces_the_other_spelling_of_its_property():
         document.with_settings(["conduction.conductance=5 nS", "conduction.resistance=1 Ω"]).validated()
 
 
+def test_a_setting_needs_no_quotes_around_a_unit():
+    settings = ["strain.values=[1%, -.5 %, .02]", "sweep.shape.length={start = 1 µm, stop=2um, num = 3}"]
+    document = load_document(RODS).with_settings([*settings, "system.d=2nm"])
+    assert document.validated().strain.values == (0.01, -0.005, 0.02)
+    assert document.tables["sweep"]["shape.length"] == {"start": "1 µm", "stop": "2um", "num": 3}
+
+
+@pytest.mark.parametrize("unit", ["bohr", "micron", "angstrom", "inch", "pm", "m"])
+def test_the_unit_of_the_results_reads_back(unit):
+    document = load_document(
+        RODS | {"system": {"d": f"1 {unit}"}, "shape": {"kind": "rod", "length": f"5 {unit}"}}
+    )
+    config = document.validated()
+    assert (config.system.d, config.shape.length) == (1, 5)
+    assert validate(document.tables_of(config)) == config
+
+
 def test_every_pure_number_is_known_to_be_one():
     """A new key that measures something fails here until its type declares what."""
     pure = {key for name in section_classes() for key in all_keys(name) if dimension_of(name, key) is PURE}
