@@ -21,11 +21,13 @@ True
 [0.5, 0.5, 0.5]
 
 `links` defines the circuit, `tree` finds the links that can carry a current, and `flow` solves for their currents
-and bounds the error. `kirchhoff` and `star_mesh` are its linear algebra.
+and bounds the error. `details` resolves every single node and link. `kirchhoff` and `star_mesh` are their linear
+algebra.
 """
 
+from cpct.circuit.details import Details, details_of
 from cpct.circuit.flow import Flow, solve
 from cpct.circuit.links import Circuit
 from cpct.circuit.tree import Backbone
 
-__all__ = ["Backbone", "Circuit", "Flow", "solve"]
+__all__ = ["Backbone", "Circuit", "Details", "Flow", "details_of", "solve"]

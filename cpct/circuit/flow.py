@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from cpct.circuit.kirchhoff import Kirchhoff
 from cpct.circuit.links import MOST_CUTS, Circuit
 from cpct.circuit.star_mesh import Neighbors
-from cpct.circuit.tree import Backbone, Tree, join_along
+from cpct.circuit.tree import Backbone, Tree
 from cpct.errors import NoSolutionError
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
@@ -83,13 +83,12 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
     Raises NoSolutionError if the lower and the upper bound on a conductance do not meet, and ValueError for unusable
     voltages.
     """
-    rows = _for_all_cuts(voltages)
+    rows = for_all_cuts(voltages)
     backbone = Backbone.of(circuit)
     solver: _Solver | None = None
     flows = []
     for row in rows:
-        emfs = np.empty(len(backbone.circuit.winding))
-        _find_emfs(backbone.circuit.winding, row, emfs)
+        emfs = emfs_of(backbone.circuit, row)
         critical = backbone.circuit.conductance[emfs != 0].max(initial=0.0)
         if critical in (0, math.inf):
             solution = _Solution(critical, 0.0, np.zeros(len(emfs)))
@@ -106,7 +105,7 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
     return flows
 
 
-def _for_all_cuts(voltages: ArrayLike) -> Array:
+def for_all_cuts(voltages: ArrayLike) -> Array:
     """Return the rows of applied voltages as an array, padded with zeros to `MOST_CUTS` columns.
 
     A column stands for one cut, a surface across which a voltage is applied. Raises ValueError unless the voltages are
@@ -120,6 +119,13 @@ def _for_all_cuts(voltages: ArrayLike) -> Array:
     rows = np.zeros((len(given), MOST_CUTS))
     rows[:, : given.shape[1]] = given
     return rows
+
+
+def emfs_of(circuit: Circuit, voltages: Array) -> Array:
+    """The electromotive force of each link, under one of the rows of voltages that `for_all_cuts` returns."""
+    emfs = np.empty(len(circuit.winding))
+    _find_emfs(circuit.winding, voltages, emfs)
+    return emfs
 
 
 class _Solution(NamedTuple):
@@ -171,7 +177,7 @@ class _Solver:
         self.is_shorted = self.unscaled > high * unit
         with np.errstate(over="ignore"):
             self.circuit = circuit._replace(conductance=np.minimum(self.unscaled / unit, np.finfo(float).max))
-        self.groups = _shorted_groups(circuit, self.tree, self.is_shorted)
+        self.groups = shorted_groups(circuit, self.tree, self.is_shorted)
         solved = self.circuit.only(~self.is_weak) if self.is_weak.any() else self.circuit
         first, second = self.groups[solved.first], self.groups[solved.second]
         self.network = Kirchhoff(Neighbors.of(self.groups.max() + 1, first, second, solved.conductance))
@@ -200,7 +206,7 @@ class _Solver:
             of_groups = self.network.potentials(np.bincount(self.groups, -inflow), upper, share)
             potentials += of_groups[self.groups]
             upper, in_weak_links = _dissipate(self.circuit, self.low, emfs, potentials, currents, inflow)
-            gap = in_weak_links + _conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
+            gap = in_weak_links + conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
             if gap <= _TOLERANCE * upper:
                 currents /= upper
                 return _Solution(upper * self.unit, gap * self.unit, currents)
@@ -208,11 +214,10 @@ class _Solver:
         return None
 
 
-def _shorted_groups(circuit: Circuit, tree: Tree, is_shorted: Array) -> Array:
+def shorted_groups(circuit: Circuit, tree: Tree, is_shorted: Array) -> Array:
     """Number the nodes anew, so that nodes that are shorted together share a number. Nodes without links get 0."""
-    labels = np.arange(circuit.nodes, dtype=np.int32)
+    labels = tree.labels(is_shorted[tree.link], circuit.nodes)
     is_used = np.zeros(circuit.nodes, bool)
-    join_along(tree, is_shorted[tree.link], labels)
     is_used[labels[tree.node]] = is_used[labels[tree.parent]] = True
     return (np.cumsum(is_used, dtype=np.int32) * is_used)[labels]
 
@@ -254,7 +259,7 @@ def _dissipate(
 
 
 @kernel
-def _conserve(circuit: Circuit, tree: Tree, weak: float, currents: Array, inflow: Array) -> float:
+def conserve(circuit: Circuit, tree: Tree, weak: float, currents: Array, inflow: Array) -> float:
     """Correct the currents in place to obey Kirchhoff's current law, by passing each node's net inflow up a tree.
 
     The tree spans the circuit. Returns Σ (I − G·v)²/G, with I the corrected current of a link and G·v the one before:

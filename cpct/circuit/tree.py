@@ -25,6 +25,25 @@ class Tree(NamedTuple):
     parent: Array
     link: Array  # between the two
 
+    def labels(self, joins: Array, nodes: int) -> Array:
+        """Give nodes that are connected by marked links of the tree the number of the one nearest the root.
+
+        `joins` marks the links, with an entry for each row of the tree.
+        """
+        labels = np.arange(nodes, dtype=np.int32)
+        _join_along(self, joins, labels)
+        return labels
+
+    def summed(self, circuit: Circuit, steps: Array) -> Array:
+        """For each node, the sum of `steps` along the tree from its root.
+
+        `steps` has an entry for each link of the circuit, which counts from its first node to its second.
+        """
+        sums = np.zeros(circuit.nodes, steps.dtype)
+        is_outwards = circuit.first[self.link] == self.parent
+        _add_from_the_roots(self, np.where(is_outwards, steps[self.link], -steps[self.link]), sums)
+        return sums
+
 
 @dataclass(frozen=True)
 class Backbone:
@@ -41,7 +60,7 @@ class Backbone:
     @classmethod
     def of(cls, whole: Circuit) -> "Backbone":
         """Find the links of a circuit that can carry a current (its backbone), without solving for any current."""
-        tree = _strongest_tree(whole)
+        tree = strongest_tree(whole)
         winding = _loop_windings(whole, tree)
         carries = _on_wrapping_loops(whole, tree, winding)
         rows = carries[tree.link]
@@ -50,7 +69,7 @@ class Backbone:
         return cls(carries, whole._replace(winding=winding).only(carries), tree)
 
 
-def _strongest_tree(circuit: Circuit) -> Tree:
+def strongest_tree(circuit: Circuit) -> Tree:
     """The spanning tree of a circuit whose links have the highest conductances, by Kruskal's method."""
     conductance = circuit.conductance
     are_alike = not len(conductance) or conductance.min() == conductance.max()
@@ -68,9 +87,7 @@ def _loop_windings(circuit: Circuit, tree: Tree) -> Array:
     A cut is a surface across which a voltage is applied. The counts for the three cuts are packed into one integer,
     which is 0 for the tree's own links.
     """
-    steps = circuit.winding[tree.link]
-    from_root = np.zeros(circuit.nodes, np.int64)
-    _add_from_the_roots(tree, np.where(circuit.first[tree.link] == tree.parent, steps, -steps), from_root)
+    from_root = tree.summed(circuit, circuit.winding)
     return circuit.winding + from_root[circuit.first] - from_root[circuit.second]
 
 
@@ -105,11 +122,8 @@ def _add_from_the_roots(tree: Tree, steps: Array, values: Array) -> None:
 
 
 @kernel
-def join_along(tree: Tree, joins: Array, labels: Array) -> None:
-    """Give nodes that are connected by marked links of a tree the same label, that of the one nearest the root.
-
-    `joins` marks the links, with an entry for each row of the tree. `labels` is changed in place.
-    """
+def _join_along(tree: Tree, joins: Array, labels: Array) -> None:
+    """Do the work of `Tree.labels` in place, on `labels` that start as the numbers of the nodes."""
     for row in range(len(tree.node) - 1, -1, -1):
         if joins[row]:
             labels[tree.node[row]] = labels[tree.parent[row]]

@@ -6,21 +6,23 @@ from cpct.clusters.cells import Links, separations
 from cpct.clusters.contacts import contacts_of
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.network import Network
+from cpct.clusters.observable import NetworkColumns
 from cpct.model.findings import Columns
+from cpct.model.frame import Frame
 from cpct.numerics import Array
 
 
-def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
+def graph_tables(network: Network, edges: Array, added: NetworkColumns | None = None) -> dict[str, Columns]:
     """Make the tables "units" and "links", the nodes and the edges of a frame's network, for export to other programs.
 
     A unit is a particle, or a body if the frame has them. A molecule goes by the lowest id among its atoms. The
     periodic image that a link leads to is given in whole multiples of `edges`, the edge vectors of the box.
+    `added` holds the further columns of an observable, and the links that they are for.
     """
     frame = network.frame
     order = network.cells.order
     clusters = find_clusters(network)
-    assert frame.ids is not None
-    ids = frame.ids[order]
+    ids = _ids(frame)[order]
     positions = frame.centres()[order]
     points = np.arange(network.size)
     heads = network.bodies.heads if network.bodies else points
@@ -40,20 +42,36 @@ def graph_tables(network: Network, edges: Array) -> dict[str, Columns]:
         "links": clusters.degrees[rows],
         **dict(zip("xyz", positions[shown].T, strict=False)),
     }
-    return {"units": about_units, "links": _links(network, ids, units, edges)}
+    added = added or NetworkColumns(network, _pairs(network), {}, {})
+    about_units |= {name: column[order[shown]] for name, column in added.of_units.items()}
+    return {"units": about_units, "links": _links(added, units[network.points], edges)}
 
 
-def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
+def _ids(frame: Frame) -> Array:
+    """The id of each row of a frame. The particles of one that has none are numbered from 1."""
+    if frame.ids is not None:
+        return frame.ids
+    if frame.bodies is not None and frame.has_bodies:
+        return 1 + np.unique(frame.bodies, return_inverse=True)[1]
+    return np.arange(1, len(frame.positions) + 1)
+
+
+def _pairs(network: Network) -> Links:
+    """The contacts of a network, and the bonds of its molecules to their own images."""
+    pairs = contacts_of(network).links
+    return Links(*map(np.append, pairs, network.bodies.loops)) if network.bodies else pairs
+
+
+def _links(added: NetworkColumns, units: Array, edges: Array) -> Columns:
     """Make the edge list of a frame's network for export: each link's two ends, its periodic image and its length.
 
-    The ends are the ids of particles, or of molecules if the frame has them, and the rows are sorted by them. `ids`
-    holds each particle's own id, and `units` that under which it appears as an end. Links within a molecule are left
-    out, unless they lead to a periodic image of it. Each contact of a fibre is a link, also one with itself.
+    The ends are the ids of particles, or of molecules if the frame has them, and the rows are sorted by them. `units`
+    holds the id under which each row of the frame appears as an end. Links within a molecule are left out, unless they
+    lead to a periodic image of it. Each contact of a fibre is a link, also one with itself.
     """
+    network = added.network
     frame = network.frame
-    pairs = contacts_of(network).links
-    if network.bodies:
-        pairs = Links(*map(np.append, pairs, network.bodies.loops))
+    pairs = added.links
     first, second = network.cells.order[pairs.first], network.cells.order[pairs.second]
     vectors = separations(network.cells, pairs)[:, : len(edges)]
     shifts = vectors - (frame.positions[second] - frame.positions[first])
@@ -62,13 +80,14 @@ def _links(network: Network, ids: Array, units: Array, edges: Array) -> Columns:
         vectors = centres[second] + shifts - centres[first]
     boxes = np.rint(shifts @ np.linalg.inv(edges)).astype(np.int32)
     columns = {
-        "source": units[pairs.first],
-        "target": units[pairs.second],
+        "source": units[first],
+        "target": units[second],
         **{f"n{axis}": column for axis, column in zip("abc", boxes.T, strict=False)},
         "distance": np.linalg.norm(vectors, axis=1),
     }
     if frame.has_atoms:
-        columns |= {"source_atom": ids[pairs.first], "target_atom": ids[pairs.second]}
+        columns |= {"source_atom": _ids(frame)[first], "target_atom": _ids(frame)[second]}
+    columns |= added.of_links
     rows = np.lexsort((columns["target"], columns["source"]))
     rows = rows[((columns["source"] != columns["target"]) | boxes.any(axis=1) | frame.has_bodies)[rows]]
     return {name: column[rows] for name, column in columns.items()}

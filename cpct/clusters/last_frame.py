@@ -13,7 +13,7 @@ _PARTICLES_IN_A_VIEW = 30_000  # more would not show in a figure
 _CORES_IN_A_VIEW = 150_000  # of fibres or aggregates; more would take long to draw
 
 
-def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: bool) -> Columns:
+def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: bool) -> dict[str, Array]:
     """Make the arrays in which a result stores one frame with its clusters, for a picture or for clusters.xyz.
 
     Their names start with "frame_", and they hold the box and each core of the kinds that link. A cluster that
@@ -54,13 +54,15 @@ def stored_frame(sample: Sample, columns: Columns, names: Sequence[str], whole: 
 def _shown_rows(frame: Frame, whole: bool) -> tuple[Array, dict[str, Array]]:
     """Choose the rows of a frame that are stored: all if `whole` is set, and else those of every nth particle.
 
-    With them comes, for fibres and aggregates, the array "frame_body" of their bodies' numbers from 1.
+    With them come "frame_stride", which is that n, and for fibres and aggregates "frame_body", the numbers of their
+    bodies from 1.
     """
     count = len(frame.positions)
     if not frame.has_bodies:
-        return np.arange(0, count, 1 if whole else 1 + count // _PARTICLES_IN_A_VIEW), {}
+        stride = 1 if whole else 1 + count // _PARTICLES_IN_A_VIEW
+        return np.arange(0, count, stride), {"frame_stride": np.array(stride)}
     firsts = frame.first_rows()
     numbers = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=count))
     stride = 1 if whole else 1 + max(len(firsts) // _PARTICLES_IN_A_VIEW, count // _CORES_IN_A_VIEW)
     rows = np.flatnonzero(numbers % stride == 0)
-    return rows, {"frame_body": 1 + numbers[rows]}
+    return rows, {"frame_stride": np.array(stride), "frame_body": 1 + numbers[rows]}

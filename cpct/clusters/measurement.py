@@ -6,12 +6,13 @@ The clusters and the pair curves are always measured. Everything else is an `Obs
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpct.clusters.cluster_sums import ClusterSums
 from cpct.clusters.forest import find_clusters
+from cpct.clusters.graph import graph_tables
 from cpct.clusters.last_frame import stored_frame
 from cpct.clusters.linking import link
 from cpct.clusters.observable import Chosen, Observable, Run, Sample
@@ -23,6 +24,7 @@ from cpct.model.frame import Frame
 from cpct.model.grid import centres, without_rounding_noise
 from cpct.model.links import LinkRule
 from cpct.model.quantities import Quantity
+from cpct.numerics import Array
 from cpct.numerics.statistics import Sums, jackknife, picked
 
 _CURVES = ("g", "nnd", "P", "p_conn", "nnd2")
@@ -53,6 +55,13 @@ class FrameSums(Sums):
     observed: ObservedSums
     pairs: PairSums | None = None
     triples: TripleSums | None = None
+
+
+class Exported(NamedTuple):
+    """The tables of the output format "network" for one frame, and the notes that explain them."""
+
+    tables: Mapping[str, Columns] = {}
+    notes: Sequence[Remark] = ()
 
 
 def lead_of(chosen: Iterable[Chosen]) -> tuple[Observable[Any], Quantity] | None:
@@ -247,12 +256,27 @@ class Measurement:
     def stored(self, frame: Frame, names: Sequence[str], whole: bool) -> Columns:
         """Find the clusters of a run's last frame, and make the arrays in which the result stores that frame.
 
-        They include the observables' values for each particle. See `stored_frame` for the arguments.
+        They include the observables' values for each particle, and what their panels need. See `stored_frame` for the
+        arguments.
         """
         sample = self._sample(frame)
-        columns = {
-            name: values
-            for each in self.chosen
-            for name, values in each.observable.per_particle(sample).items()
+        columns: dict[str, Array] = {}
+        others: dict[str, Array] = {}
+        for each in self.chosen:
+            picture = each.observable.picture(sample)
+            columns |= {**each.observable.per_particle(sample), **picture.of_particles}
+            others |= {f"frame_{name}": values for name, values in picture.others.items()}
+        return stored_frame(sample, columns, names, whole) | others
+
+    def exported(self, frame: Frame, number: int, edges: Array) -> Exported:
+        """Make the tables "units" and "links" of the frame with this number, with the columns of the observables.
+
+        `edges` are those of the box, in which the lattice vectors of the links are counted.
+        """
+        sample = self._sample(frame)
+        added = next(filter(None, (each.observable.network_columns(sample) for each in self.chosen)), None)
+        tables = {
+            name: {"frame": np.full(len(next(iter(table.values()))), number), **table}
+            for name, table in graph_tables(sample.network, edges, added).items()
         }
-        return stored_frame(sample, columns, names, whole)
+        return Exported(tables, added.notes if added else ())

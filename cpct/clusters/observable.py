@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Self
 
+from cpct.clusters.cells import Links
 from cpct.clusters.forest import Clusters
 from cpct.clusters.network import Network
 from cpct.errors import Remark
@@ -79,6 +80,25 @@ class Report:
     notes: Sequence[Remark] = ()
 
 
+class Picture(NamedTuple):
+    """The arrays that an observable's own panels need of the last frame. They are stored as "frame_<name>"."""
+
+    of_particles: (
+        Columns  # with a row for each of `sample.network.frame`; they are thinned with a large frame
+    )
+    others: Columns  # which are stored as they are
+
+
+class NetworkColumns(NamedTuple):
+    """What an observable adds to the tables of the output format "network", for one frame."""
+
+    network: Network  # of the same frame as the sample's; it may reach further
+    links: Links  # of that network. They become the rows of links.csv, and must include those of the sample.
+    of_links: Columns
+    of_units: Columns  # with a row for each of the network's frame, alike within a unit
+    notes: Sequence[Remark] = ()
+
+
 class Observable(abc.ABC, Generic[S]):
     """The base class of something that is measured in each frame beside the clusters, such as the conductivity.
 
@@ -134,6 +154,17 @@ class Observable(abc.ABC, Generic[S]):
         Each array has a row for each particle of `sample.network.frame`. By default there are none.
         """
         return {}
+
+    def picture(self, sample: Sample) -> Picture:
+        """Compute what the observable's own panels need to draw a frame, beyond `per_particle`. By default nothing."""
+        return Picture({}, {})
+
+    def network_columns(self, sample: Sample) -> NetworkColumns | None:
+        """Compute the observable's values for each link and unit of a frame, for links.csv and units.csv.
+
+        By default there are none. Only one observable of a run may have any, since it chooses the rows.
+        """
+        return None
 
 
 class Chosen(NamedTuple):

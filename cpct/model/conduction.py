@@ -23,7 +23,7 @@ from cpct.model.schema import Place, Section
 from cpct.numerics import Array
 
 # The keys that are two ways to give one property.
-_ALTERNATIVES = (
+ALTERNATIVES = (
     ("conductance", "resistance"),
     ("resistance_per_length", "resistivity"),
     ("electrode_conductance", "electrode_resistance"),
@@ -66,7 +66,7 @@ def check_resistors(section: Section, keys: Collection[str], place: Place) -> No
     for key in given:
         if (value := getattr(section, key)) and not 1 / LARGEST_NUMBER < value < LARGEST_NUMBER:
             raise place.error(f"{place.key(key)} is past the limit of 1e±60. Choose another unit.", key)
-    for first, second in _ALTERNATIVES:
+    for first, second in ALTERNATIVES:
         if first in given and second in given:
             raise place.error(
                 f"{place.key(first)} and {place.key(second)} are both given. Keep one of them.", first, second

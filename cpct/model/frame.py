@@ -79,6 +79,10 @@ class Box:
         x, y, z = (*map(bool, self.periodic), False, False)[:3]
         return vectors, inverse, (x, y, z)
 
+    def direction(self, axis: int) -> Array:
+        """The unit vector along an axis: x, y or z if it is periodic, and else the normal of its faces."""
+        return np.eye(self.dimension)[axis] if self.periodic[axis] else self.inverse[:, axis] * self.heights[axis]
+
     def nearest_images(self, positions: Array, pairs: Array) -> tuple[Array, Array]:
         """Find the periodic image of the second particle of each pair that lies nearest to the first.
 

@@ -2,7 +2,7 @@
 
 import collections
 import concurrent.futures
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,9 +10,7 @@ import numpy as np
 
 from cpct.clusters.chemistry.sites import sites_of
 from cpct.clusters.gel_point import GelPoint
-from cpct.clusters.graph import graph_tables
-from cpct.clusters.linking import link
-from cpct.clusters.measurement import FrameSums, Measurement
+from cpct.clusters.measurement import Exported, FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
 from cpct.clusters.series import Series
 from cpct.errors import Remark
@@ -50,7 +48,7 @@ class _Counted(NamedTuple):
 
     frame: Frame  # with a chemical rule, only the atoms that are its sites
     sums: FrameSums
-    graph: Mapping[str, Columns]  # the tables of the network; empty unless output.formats has "network"
+    graph: Exported  # empty unless output.formats has "network"
 
 
 @algebra_on_one_thread()
@@ -72,8 +70,10 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         check_box(numbered, rule)
         check_kinds(numbered, rule)
         frame = sites_of(numbered.frame, rule)
-        graph = graph_tables(link(frame, rule), numbered.edges) if "network" in config.output.formats else {}
-        return _Counted(frame, measurement.count(frame, numbered.step), graph)
+        sums = measurement.count(frame, numbered.step)
+        if "network" not in config.output.formats:
+            return _Counted(frame, sums, Exported())
+        return _Counted(frame, sums, measurement.exported(frame, numbered.number, numbered.edges))
 
     threads = _threads(problem, measurement, pilots[0])
     series = Series()
@@ -87,8 +87,8 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
             particles += len(whole.positions)
             density += len(whole.positions) / last.box.volume
             eta += _eta_of_shapes(whole, rule)
-            for name, table in graph.items():
-                spool.add(name, {"frame": np.full(len(next(iter(table.values()))), numbered.number), **table})
+            for name, table in graph.tables.items():
+                spool.add(name, table)
             monitor.report(f"{series.frames:,} frames", trajectory.progress)
             if monitor.stop.is_set():
                 break
@@ -112,7 +112,7 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         scalars=scalars,
         tables={**findings.tables, **tables},
         arrays=arrays,
-        notes=(*findings.notes, *notes),
+        notes=(*findings.notes, *notes, *graph.notes),
     )
     return with_remarks(findings, config, trajectory, series, measurement, last)
 

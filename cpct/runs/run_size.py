@@ -101,7 +101,13 @@ def plan_of(problem: Problem, fluid: Fluid, particles: int, is_fitted: bool = Fa
     """
     stops_by_itself = is_fitted or bool(problem.config.simulation.precision)
     return Plan(
-        fluid, particles, problem.grid, observables_of_a_fluid(problem), problem.wants_xyz, stops_by_itself
+        fluid,
+        particles,
+        problem.grid,
+        observables_of_a_fluid(problem),
+        problem.wants_xyz,
+        stops_by_itself,
+        exports_network="network" in problem.config.output.formats,
     )
 
 

@@ -9,6 +9,7 @@ from cpct.clusters.measurement import FrameSums, Measurement, lead_of
 from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.findings import Findings
+from cpct.model.frame import Frame
 from cpct.numerics.statistics import summed
 from cpct.observables.orientation.sums import Orientation
 from cpct.sampling.ensemble import (
@@ -73,6 +74,8 @@ def findings_of(
     last = chains[0].frame()
     findings = measurement.findings("simulation", values, total, last)
     findings = measurement.with_doubts_about_the_clusters(findings, _cluster_warnings(plan, findings))
+    if plan.exports_network:
+        findings = _with_network(findings, measurement, last)
     mixture = plan.fluid.mixture
     names = mixture.names or [str(kind + 1) for kind in range(len(mixture.fractions))]
     size = {"particles": plan.particles, "sweeps": samples.sweeps, "partial": samples.partial}
@@ -91,6 +94,18 @@ def findings_of(
             *findings.warnings,
         ),
     )
+
+
+def _with_network(findings: Findings, measurement: Measurement, last: Frame) -> Findings:
+    """Add the tables of the links and the units of the last sample. Those of all samples would fill a disk."""
+    tables, notes = measurement.exported(last, 0, last.box.vectors)
+    sides = " × ".join(f"{side:.12g}" for side in last.box.heights)
+    note = Remark(
+        "network-of-one-sample",
+        f"links.csv and units.csv hold only the last sample, which the pictures show too. Its box is periodic, and "
+        f"measures {sides} in the unit of its coordinates.",
+    )
+    return replace(findings, tables={**findings.tables, **tables}, notes=(*findings.notes, note, *notes))
 
 
 def _grid_warnings(plan: Plan) -> Iterator[Remark]:

@@ -50,6 +50,7 @@ class Plan:
     chosen: tuple[Chosen, ...]
     keeps_whole_frame: bool = False  # whether all of the last frame is stored, or only enough for a figure
     stops_by_itself: bool = False  # whether the run ends once S, or the leading quantity, is precise enough
+    exports_network: bool = False  # whether the links and units of the last frame become tables
 
     def __post_init__(self) -> None:
         """Raise InputError if half the box is less than the longest connectivity range or the first distance bin."""

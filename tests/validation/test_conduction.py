@@ -9,6 +9,7 @@ import pytest
 from scipy.special import spherical_jn
 
 import cpct
+from cpct.config.document import Document
 from cpct.config.validation import validate
 from cpct.runs.inputs import open_trajectory
 from tests.support import DATA, reference
@@ -55,7 +56,10 @@ def test_reference(name):
 @pytest.mark.parametrize(("name", "copies"), [("tunneling-steep", 6), ("tunneling", 2), ("spheres", 3)])
 def test_tiling_leaves_it_as_it_is(name, copies):
     config, tiles = config_of(name), np.array(list(itertools.product(range(copies), repeat=3)))
-    frames = [numbered.frame for numbered in open_trajectory(validate(config), None).trajectory.frames()]
+    frames = [
+        numbered.frame
+        for numbered in open_trajectory(validate(config), None, Document(config)).trajectory.frames()
+    ]
     tiled = [
         ((frame.positions + (tiles @ frame.box.vectors)[:, None]).reshape(-1, 3), copies * frame.box.vectors)
         for frame in frames

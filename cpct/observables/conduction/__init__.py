@@ -2,6 +2,7 @@
 
 `settings.py` turns [conduction] into a `Conductor`. `wiring.py` builds a frame's circuit, and `currents.py` and
 `tunneling.py` solve it along each axis. `sums.py` is the observable, and `meaning.py` says what its value stands for.
+`distribution.py` finds where the current goes, `exports.py` puts that into a result, and `panels.py` draws it.
 """
 
 from __future__ import annotations
@@ -15,6 +16,16 @@ from cpct.observables.declaration import Colouring, Declaration, Needs, Setup
 if TYPE_CHECKING:
     from cpct.config.sections import Config
     from cpct.observables.conduction.sums import Conduction
+
+# The units of the columns of links.csv and units.csv that depend on the direction of the field.
+_IN_A_FIELD = {
+    "current": "A",
+    "power": "W",
+    "potential": "V",
+    "wire_power": "W",
+    "electrode_current": "A",
+    "electrode_power": "W",
+}
 
 
 def _quantities(dimension: int) -> tuple[Quantity, ...]:
@@ -55,6 +66,12 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
         Quantity("backbone_fraction", "backbone fraction", per_frame=True),
         Quantity("conductivity_bound", f"{words} bound", is_compared=False, is_an_error_bound=True),
         Quantity("tunneling_cutoff", "tunneling cutoff", is_compared=False, lab_unit="{length}"),
+        Quantity("conductance", "conductance", is_compared=False, lab_unit="S"),
+        *(
+            Quantity(name + axis, (name + axis).replace("_", " "), is_compared=False, lab_unit=symbol)
+            for name, symbol in _IN_A_FIELD.items()
+            for axis in ("", "_y", "_z")
+        ),
     )
 
 

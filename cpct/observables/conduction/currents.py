@@ -59,12 +59,12 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     network = wiring.network
     size = network.size
     points = network.points
-    heads = network.bodies.heads[points] if network.bodies else points
+    heads = wiring.heads
     periods = periods_of(network.frame.box)
     by_axis = {}
     on_the_backbone = np.zeros(size + 1, bool)  # the last node stands for the electrodes
     has_backbone = not wiring.conductor.barrier
-    for shared, its_axes in _wirings_by_axes(wiring, axes):
+    for shared, its_axes in wirings_by_axes(wiring, axes):
         circuit = shared.circuit()
         flows = _solved(circuit, periods[its_axes])
         if has_backbone:
@@ -83,7 +83,7 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     return Currents(by_axis, on_the_backbone[heads] if has_backbone else None)
 
 
-def _wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:
+def wirings_by_axes(wiring: Wiring, axes: Sequence[int]) -> Iterator[tuple[Wiring, list[int]]]:
     """Group the axes along which a frame's conductivity is wanted by the resistor network that they need.
 
     Yields each network's `Wiring` with its axes. The periodic axes share one. Each non-periodic axis has its own, with

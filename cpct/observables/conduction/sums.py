@@ -10,7 +10,7 @@ import numpy as np
 
 from cpct.clusters.contacts import contacts_of
 from cpct.clusters.network import Network
-from cpct.clusters.observable import Cost, LinkCount, Observable, Report, Run, Sample
+from cpct.clusters.observable import Cost, LinkCount, NetworkColumns, Observable, Picture, Report, Run, Sample
 from cpct.errors import Remark, joined_with_and
 from cpct.model.conduction import Barrier, Conductor
 from cpct.model.findings import Columns
@@ -18,6 +18,7 @@ from cpct.model.frame import Frame
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.observables.conduction.currents import Currents, currents_of, nothing_along
+from cpct.observables.conduction.exports import network_columns, picture_of
 from cpct.observables.conduction.meaning import about_the_electrodes, about_the_mean, about_the_wires
 from cpct.observables.conduction.tunneling import tunneling_currents
 from cpct.observables.conduction.wiring import Wiring, has_electrodes
@@ -200,7 +201,7 @@ class Conduction(Observable[ConductionSums]):
 
     def __init__(self, conductor: Conductor) -> None:
         self.conductor = conductor
-        # The currents of each frame that is still held, so that the picture of the last one needs no second solve.
+        # The currents of each frame that is still held, so that its picture and its tables need no second solve.
         self._currents: WeakKeyDictionary[Frame, Currents] = WeakKeyDictionary()
 
     def cost(self, link_count: LinkCount) -> Cost:
@@ -211,12 +212,14 @@ class Conduction(Observable[ConductionSums]):
         return Cost(_WORK_PER_PARTICLE, link_count(barrier.touching, cutoff), _WORK_PER_TUNNELING_LINK)
 
     def count(self, sample: Sample) -> ConductionSums:
-        return ConductionSums.of(sample.network.frame, self._solve(sample), self.conductor)
+        return ConductionSums.of(sample.network.frame, self._solved(sample), self.conductor)
 
-    def _solve(self, sample: Sample) -> Currents:
-        """Solve for the currents in a frame, and remember them so that `per_particle` need not solve it again."""
-        currents = currents_in(sample.network, sample.rule.d, self.conductor)
-        self._currents[sample.frame] = currents
+    def _solved(self, sample: Sample) -> Currents:
+        """The currents in a frame, which are solved for only once."""
+        if (currents := self._currents.get(sample.frame)) is None:
+            currents = self._currents[sample.frame] = currents_in(
+                sample.network, sample.rule.d, self.conductor
+            )
         return currents
 
     def estimate(self, sums: ConductionSums) -> dict[str, float]:
@@ -242,12 +245,18 @@ class Conduction(Observable[ConductionSums]):
 
         The backbone is the part of the network that can carry a current.
         """
-        currents = self._currents.get(sample.frame) or self._solve(sample)
+        currents = self._solved(sample)
         shares = [currents.axes[axis].through for axis in range(sample.frame.box.dimension)]
         columns = {"current": np.column_stack(shares)}
         if currents.on_the_backbone is not None:
             columns["backbone"] = currents.on_the_backbone
         return columns
+
+    def picture(self, sample: Sample) -> Picture:
+        return picture_of(sample, self.conductor, self._solved(sample))
+
+    def network_columns(self, sample: Sample) -> NetworkColumns:
+        return network_columns(sample, self.conductor, self._solved(sample))
 
 
 def _inverse_of_the_mean(run: Run) -> dict[str, float]:

@@ -77,6 +77,13 @@ def tunneling_currents(frame: Frame, conductor: Conductor, barrier: Barrier, axe
     return Currents(unknown | settled, None, used_cutoff * barrier.decay_length)
 
 
+def wiring_within(frame: Frame, conductor: Conductor, barrier: Barrier, gap: float) -> Wiring:
+    """Make the resistor network of the pairs of a frame that lie less than `gap` beyond their contact."""
+    return _wiring(
+        link(frame, barrier.touching, barrier.touching.d + gap, conductor.electrode), conductor, barrier
+    )
+
+
 def _wiring(network: Network, conductor: Conductor, barrier: Barrier) -> Wiring:
     """Make the resistor network in which each linked pair conducts exp(−2·gap/decay length) as well as in contact.
 

@@ -23,7 +23,7 @@ from cpct.numerics.packing import PACKED_BITS
 
 
 class Nodes(NamedTuple):
-    """The nodes of a circuit with wires, in the order of their particles and of their places along those."""
+    """The nodes of a frame's circuit, in the order of their particles and of their places along those."""
 
     of_ends: Array  # (2, contacts): the node at each end of each contact
     owners: Array  # for each node, the head of its particle; for the electrodes, one more than the last point
@@ -93,6 +93,17 @@ class Wiring:
         )
         return between.joined(electrodes)
 
+    @property
+    def held(self) -> slice:
+        """Which of the `contacts` are links to the electrodes."""
+        return slice(len(self.links.first), len(self.contacts.first))
+
+    @property
+    def heads(self) -> Array:
+        """For each row of the frame, the first point of its particle or body."""
+        points = self.network.points
+        return self.network.bodies.heads[points] if self.network.bodies else points
+
     def circuit(self) -> Circuit:
         """The circuit of the frame: its contacts, then the stretches of its wires, then the electrodes' resistors.
 
@@ -142,8 +153,10 @@ class Wiring:
     def nodes(self) -> Nodes:
         """Give each wire a node for each place where it has a contact. Any other particle stays a single node."""
         whole = self.between_particles
+        if not self.conductor.has_wires:
+            return Nodes(np.array([whole.first, whole.second]), np.arange(whole.nodes), np.zeros(whole.nodes))
         owners = np.append(whole.first, whole.second)  # the particle at each end of a contact
-        places = self._places().ravel()
+        places = self.places_on_cores().ravel()
         if (bodies := self.network.bodies) and len(bodies.arcs):
             arcs = np.append(bodies.arcs[self.network.cells.order], 0.0)
             places = places + arcs[np.append(self.contacts.first, self.contacts.second)]
@@ -179,7 +192,7 @@ class Wiring:
         All of a particle that lies within an electrode is tied to one new node, its terminal, where that resistor
         starts.
         """
-        held = slice(len(self.links.first), len(self.contacts.first))  # the links to the electrodes
+        held = self.held
         is_upper = circuit.winding[held] != 0
         sides = 2 * self.between_particles.first[held].astype(np.int64) + is_upper
         _, firsts, numbers = np.unique(sides, return_index=True, return_inverse=True)
@@ -194,7 +207,7 @@ class Wiring:
         joined.winding[held] = 0
         return joined
 
-    def _places(self) -> Array:
+    def places_on_cores(self) -> Array:
         """Where each contact lies on its first and on its second core; shape (2, contacts).
 
         A place is a signed distance along a segment from its middle, and 0 on a core that is no segment.
