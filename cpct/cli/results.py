@@ -75,7 +75,8 @@ def plot(
         ),
     ] = None,
     x: Annotated[
-        str | None, typer.Option("--x", help="The swept key along the x axis, or the measure of a loading.")
+        str | None,
+        typer.Option("--x", help="A sweep's key or scalar along the x axis, or the measure of a loading."),
     ] = None,
     log: Annotated[
         bool, typer.Option("--log", "--logy", help="A logarithmic y axis or colour scale.")
@@ -87,7 +88,7 @@ def plot(
     factor: Annotated[
         float | None,
         typer.Option(
-            help="Beside a fit: multiply a sweep's conductivity by this, and draw both on one axis."
+            help="Beside a fit: multiply a sweep's conductivity by this, in place of converting it by its unit."
         ),
     ] = None,
     quiet: Quiet = False,

@@ -46,3 +46,14 @@ MEASURES = {
 }
 # The keys of a config that give a loading, and the measure of each.
 SWEPT_LOADINGS = {f"system.{name}": name for name in ("weight_fraction", "volume_fraction", "density", "eta")}
+
+
+def measure_of_key(key: str) -> str | None:
+    """The measure in which a config's key gives the system's loading or that of a species; None for any other key.
+
+    The key may lack its "system.", as the columns of a summary do.
+    """
+    name = key.rpartition(".")[2]
+    if key.startswith("species.") and name in ("weight_fraction", "volume_fraction"):
+        return name
+    return SWEPT_LOADINGS.get(key) or SWEPT_LOADINGS.get(f"system.{key}")

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 _TWO_UNITS = Remark(
     "two-axes",
-    "A config has no units, so the sweep has an axis of its own. --factor converts it to the table's unit and draws "
-    "both on one: 1 if they agree, or 0.01 from S/m to S/cm.",
+    "Each unit of conductivity has an axis of its own. A sweep shares that of a fit if its config and the table have "
+    "units of the same kind, or if --factor converts it: 1 if they agree, or 0.01 from S/m to S/cm.",
 )
 
 
@@ -56,10 +56,10 @@ def plot(
         results: one of these, or a list: a `Result`; what `sweep` returns; the folder of a result, a sweep or a fit.
         output: a .png, .pdf or .svg to write. By default nothing is written.
         y: the curves or panels, such as ["g", "P"] or "all"; for a sweep, columns of its table.
-        x: the swept key along the x axis, or the measure of a loading.
+        x: the column of a sweep's table along the x axis, or the measure of a loading.
         log, logx: a logarithmic y axis or colour scale, and a logarithmic x axis.
         label: a name in the legend for each result.
-        factor: beside a fit, multiply a sweep's conductivity by this, and draw both on one axis.
+        factor: beside a fit, multiply a sweep's conductivity by this, in place of converting it by its unit.
 
     The curves have the shape (n,) of `curves["r"]`, and each gets a panel; those of a field, (n, n), are drawn as maps.
 
@@ -87,7 +87,7 @@ def drawing_of(
         raise InputError(f"x = {x!r} cannot be used. Give one name, such as 'system.density'.")
     _check_factor(factor)
     from cpct.drawing.style import Options, save  # matplotlib loads slowly
-    from cpct.results.plot import fitting, results_figure, sweeps
+    from cpct.results.plot import overlay, results_figure, sweeps
 
     quantities = tuple(name for names in _texts(y, "y") for name in _curve_names(names) if name)
     options = Options(quantities, x, logx, log, factor)
@@ -101,7 +101,7 @@ def drawing_of(
     elif not swept:
         figure = results_figure([result for result, _ in others], [name for _, name in others], options)
     elif all(result.kind is Kind.FIT for result, _ in others):
-        figure = fitting.overlay_figure(swept, others, options)
+        figure = overlay.overlay_figure(swept, others, options)
     else:
         raise InputError("A sweep shares a figure only with other sweeps and with fits. Plot the run apart.")
     if suffix:

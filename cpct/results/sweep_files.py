@@ -6,6 +6,8 @@ from typing import Any
 
 from cpct.errors import InputError
 from cpct.machine.atomic import write_file
+from cpct.numerics.notation import plus_minus
+from cpct.observables import quantity_named
 from cpct.results.files import FORMAT
 
 UNITS = "units"  # the column of sweep.csv that maps each column with a unit to that unit, as JSON
@@ -19,6 +21,13 @@ def units_in_a_cell(text: str | None) -> dict[str, str]:
     except (ValueError, RecursionError):
         return {}
     return {name: str(unit) for name, unit in units.items()} if isinstance(units, dict) else {}
+
+
+def in_words(name: str, unit: str, number: float, error: float | None = None) -> str:
+    """Write a number of one of a sweep's columns, which is in `unit`, as people read it: "1.20 ± 0.03 %"."""
+    unit, factor = quantity_named(name).shown_in or (unit, 1.0)
+    digits = plus_minus(factor * number, factor * error) if error else f"{factor * number:.7g}"
+    return f"{digits} {unit}".rstrip()
 
 
 def read_target(directory: Path) -> dict[str, Any] | None:

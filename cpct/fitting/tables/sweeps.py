@@ -4,11 +4,14 @@ from dataclasses import replace
 
 from cpct.errors import InputError, Remark, abridge
 from cpct.fitting.tables.columns import NO_ERRORS, Choices, columns_of
-from cpct.fitting.tables.headings import is_number
+from cpct.fitting.tables.headings import is_number, unit_of
 from cpct.fitting.tables.layout import Table
 from cpct.fitting.tables.sheets import Row, Sheet
 from cpct.fitting.tables.values import Reading, Skipped, read_values
-from cpct.model.measures import SWEPT_LOADINGS
+from cpct.model.measures import SWEPT_LOADINGS, measure_of_key
+from cpct.model.quantities import labelled
+from cpct.model.units import SQUARE
+from cpct.results.sweep_files import UNITS, units_in_a_cell
 
 # The code of a run's warning that its conductivity depends on the box. The fit's warning of such points has it too.
 BOX_WARNING = "conductivity-depends-on-box"
@@ -45,13 +48,15 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
     loading = choices.loading_column or key
     error = f"{values[0]}_err"
     has_errors = error in names and len(values) == 1 and _has_numbers(finished, names.index(error))
+    units = units_in_a_cell(finished[0].cell(names.index(UNITS))) if UNITS in names else {}
+    quantity, unit = unit_of(_with_the_square(units.get(values[0], "")))
     choices = replace(
         choices,
         loading_column=loading,
         column=values,
         error_column=choices.error_column or (error if has_errors else NO_ERRORS),
-        quantity=choices.quantity or "conductivity",
-        measure=choices.measure or SWEPT_LOADINGS.get(loading) or SWEPT_LOADINGS.get(f"system.{loading}"),
+        quantity=choices.quantity or quantity or "conductivity",
+        measure=choices.measure or measure_of_key(loading),
     )
     table = Table(
         name, names, [column for column in range(len(names)) if _has_numbers(finished, column)], finished
@@ -65,6 +70,8 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
     box_dependent = frozenset(row.line for row in finished if BOX_WARNING in _warning_codes(row, names))
     return replace(
         reading,
+        unit=unit if choices.quantity == quantity else None,
+        loading_title=labelled(loading, units.get(loading, "")),
         skipped=reading.skipped + failed,
         notes=[
             Remark("sweep-read", f"This is a sweep: {', '.join(values)} is fitted against {loading}."),
@@ -72,6 +79,11 @@ def read_sweep(sheet: Sheet, name: str, choices: Choices) -> Reading:
         ],
         box_dependent=box_dependent,
     )
+
+
+def _with_the_square(unit: str) -> str:
+    """Spell the unit of a sweep's column as a lab's table would. A plain S or Ω is that of a sheet, in 2D."""
+    return {"S": f"S*{SQUARE}", "Ω": f"Ω/{SQUARE}"}.get(unit, unit)
 
 
 def _warning_codes(row: Row, names: list[str]) -> list[str]:
@@ -111,11 +123,13 @@ def _swept_loading(keys: list[str], rows: list[Row], name: str) -> str:
 
     Raises `InputError` if none does, or if another key varies too among the `rows`, of which each is one run.
     """
-    key = next((key for key in keys if key in SWEPT_LOADINGS), None)
+    loadings = [key for key in keys if measure_of_key(key)]
+    # In a blend, the loadings of other species may stand beside it with one value each.
+    key = max(loadings, key=lambda key: len({row.cell(keys.index(key)) for row in rows}), default=None)
     if key is None:
         raise InputError(
             f"{name} is a sweep over {abridge(keys)}, and not over the loading. Sweep one of "
-            f"{', '.join(SWEPT_LOADINGS)}."
+            f"{', '.join(SWEPT_LOADINGS)}, or the weight_fraction or volume_fraction of a species."
         )
     for column, other in enumerate(keys):
         if other != key and len(values := dict.fromkeys(row.cell(column) for row in rows)) > 1:

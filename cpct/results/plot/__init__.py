@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from cpct.drawing.style import Options, save, styled
 from cpct.errors import InputError
 from cpct.model.contents import Contents, Kind
+from cpct.results.converting import in_the_units_of
 from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.fitting import fit_figure
 from cpct.results.plot.thresholds import loading_figure, range_figure
@@ -37,7 +38,7 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
             "Plot them apart."
         )
     with styled():
-        return drawers.pop()(results, labels, options)
+        return drawers.pop()([in_the_units_of(results[0], each) for each in results], labels, options)
 
 
 def write_figure(stream: IO[bytes], result: Contents, suffix: str) -> None:

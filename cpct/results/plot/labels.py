@@ -45,10 +45,11 @@ def symbol(name: str, dimension: int = 3, unit: str = "") -> str:
 
 
 def label(axis: Axis, name: str, dimension: int, unit: str = "") -> None:
-    """Label a plot's axis with the named quantity and, for a volume or weight fraction, put the ticks in per cent.
+    """Label a plot's axis with the named quantity, and put the ticks in the unit in which people read it, as per cent.
 
     Call it after `finish`, which may set the format of the ticks too.
     """
+    if shown_in := quantity_named(name).shown_in:
+        unit = "" if is_a_fraction(name) else shown_in[0]  # the label of a fraction has its per cent sign
+        axis.set_major_formatter(FuncFormatter(lambda number, _: f"{shown_in[1] * number:.6g}"))
     axis.set_label_text(symbol(name, dimension, unit))
-    if is_a_fraction(name):
-        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}"))

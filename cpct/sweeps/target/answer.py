@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cpct.errors import Remark, abridge
-from cpct.numerics.notation import plus_minus
-from cpct.observables import quantity_named
 from cpct.results.files import remark_entries
+from cpct.results.sweep_files import in_words
 from cpct.sweeps.ledger import Row
 from cpct.sweeps.messages import by_code
 from cpct.sweeps.target.crossing import Bracket, Crossing, brackets_of, crossing_in
@@ -35,19 +34,13 @@ class _Words:
         self.key_unit = rows[0].unit_of(self.key)
         self.result_unit = max(unit_of_the_result(row, self.quantity) for row in rows)
 
-    @staticmethod
-    def _text(name: str, unit: str, number: float, error: float | None) -> str:
-        unit, factor = quantity_named(name).shown_in or (unit, 1.0)
-        digits = plus_minus(factor * number, factor * error) if error else f"{factor * number:.7g}"
-        return f"{digits} {unit}".rstrip()
-
     def value(self, number: float, error: float | None = None) -> str:
         """A value of the swept key."""
-        return self._text(self.key, self.key_unit, number, error)
+        return in_words(self.key, self.key_unit, number, error)
 
     def result(self, number: float, error: float | None = None) -> str:
         """A value of the quantity."""
-        return self._text(self.quantity, self.result_unit, number, error)
+        return in_words(self.quantity, self.result_unit, number, error)
 
     def point(self, probe: Probe) -> str:
         return f"{self.result(probe.result, probe.error)} at {self.value(probe.value)}"
