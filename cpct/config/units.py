@@ -12,7 +12,7 @@ from typing import Any
 from cpct.config.keys import section_classes
 from cpct.config.values import Value, may_have_units, values_in, with_changed_values
 from cpct.errors import InputError
-from cpct.model.dimensions import DENSITY, ENERGY, LENGTH, SCALE, Base, Dimension, Units, UnitSystem
+from cpct.model.dimensions import ANGLE, DENSITY, ENERGY, LENGTH, SCALE, Base, Dimension, Units, UnitSystem
 from cpct.model.units import converted, is_known, size_in, symbol_of, with_unit
 
 # Factors by which a unit may differ from that of its key: an energy may be a temperature or be per mole, and a density
@@ -20,6 +20,7 @@ from cpct.model.units import converted, is_known, size_in, symbol_of, with_unit
 _EQUIVALENTS = {Base.ENERGY: ("", "*k_B", "/N_A"), DENSITY: ("", "*N_A")}
 _THERMAL = re.compile(r"\bk_?B? ?T\b")  # the config's own temperature, as a unit of energy
 _CELSIUS = re.compile(r"° ?C|degC")
+_AN_ANGLE = re.compile(r"°|deg(rees?)?|m?rad(ians?)?")  # to pint, an angle is a pure number
 _FREEZING_POINT = 273.15  # in K
 # The words by which a per cent says what it is a share of, for each key that takes them.
 _SHARES = {
@@ -151,7 +152,8 @@ def _size(value: Value, unit: str, system: UnitSystem) -> float:
     wanted = system.filled(dimension.unit) or "1"
     factors = _EQUIVALENTS.get(Base.ENERGY if Base.ENERGY in dimension.bases else dimension, ("",))
     pairs = ((unit + own, wanted + other) for own in factors for other in factors)
-    if size := next(filter(None, (size_in(*pair) for pair in pairs)), None):
+    size = next(filter(None, (size_in(*pair) for pair in pairs)), None)
+    if size and bool(_AN_ANGLE.fullmatch(unit)) == (dimension is ANGLE):
         return size
     fault = "has a unit of the wrong dimension" if is_known(unit) else "has a unit that is not known"
     advice = system.filled(f'It must be {dimension.words}, such as "{dimension.example}".')

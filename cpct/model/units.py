@@ -99,8 +99,9 @@ def symbol_of(unit: str) -> str:
 
     A unit whose symbol would be read back as another, as a_0 for bohr would, keeps its name.
     """
-    name = spelled(unit).replace("micron", "um")
+    name = spelled(unit)
     symbol = f"{_registry().Quantity(name).units:~P}".replace("μ", "µ")
+    symbol = "µm" if symbol == "µ" else symbol
     return symbol if size_in(symbol, unit) == 1 else name
 
 

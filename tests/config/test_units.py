@@ -72,6 +72,7 @@ def test_spellings(key, texts, number):
         ("shape.length", "-1 µm"),
         ("shape.length", 1000.0),
         ("shape.alignment", "1 nm"),
+        ("shape.alignment", "30°"),
         ("system.density", "1 /µm²"),
         ("system.density", 1e-7),
         ("system.volume_fraction", "1 wt%"),
@@ -175,6 +176,13 @@ def test_energies_are_all_bare_or_none(values, key):
     assert error.value.key == key
 
 
+def test_an_angle():
+    for text in ("30°", "30 deg", "523.5987756 mrad"):
+        assert validate({"links": {"kind": "hydrogen-bond", "angle": text}}).links.angle == pytest.approx(30)
+    with pytest.raises(InputError, match="an angle"):
+        validate({"links": {"kind": "hydrogen-bond", "angle": "30 %"}})
+
+
 def test_a_box_with_a_unit_is_no_path():
     for box, sides in (("2 nm", (20,)), (["2 nm", "3 nm"], (20, 30))):
         document = load_document({"system": {"d": "3 Å"}, "trajectory": {"box": box}})
@@ -197,7 +205,7 @@ def test_a_setting_needs_no_quotes_around_a_unit():
     assert document.tables["sweep"]["shape.length"] == {"start": "1 µm", "stop": "2um", "num": 3}
 
 
-@pytest.mark.parametrize("unit", ["bohr", "micron", "angstrom", "inch", "pm", "m"])
+@pytest.mark.parametrize("unit", ["bohr", "microns", "angstrom", "inch", "pm", "m"])
 def test_the_unit_of_the_results_reads_back(unit):
     document = load_document(
         RODS | {"system": {"d": f"1 {unit}"}, "shape": {"kind": "rod", "length": f"5 {unit}"}}
