@@ -164,15 +164,26 @@ def _in_range(
         yield Links(*(column[:count] for column in batch))
 
 
+def at_rest(frame: Frame, cells: Cells) -> tuple[Frame, Array]:
+    """The frame that tells what is held at the open faces, and its positions from its origin, in the order of `cells`.
+
+    That is the frame itself, unless it is strained: a face keeps hold of what it held at rest.
+    """
+    if rest := frame.unstrained:
+        return rest, (rest.positions - rest.box.origin)[cells.order]
+    return frame, cells.points[:, : frame.box.dimension]
+
+
 def near_the_faces(frame: Frame, cells: Cells, axis: int, d: float) -> Iterator[Links]:
     """Yield the links of particles to the two faces of the box along a non-periodic axis: the lower, then the upper.
 
     A particle is linked to a face if its core (its point, segment or disc) is within d of it, or past it. In place of a
     second particle, such a link has the index −1 − axis for the lower face, and −4 − axis for the upper.
     """
+    frame, points = at_rest(frame, cells)
     box = frame.box
     height = box.heights[axis]
-    above = cells.points[:, : box.dimension] @ box.inverse[:, axis] * height
+    above = points @ box.inverse[:, axis] * height
     reaches = frame.cores.reaches(box.inverse[:, axis] * height)[cells.order] if frame.cores else 0.0
     if frame.cores:  # a core that ends on a face touches it, however that was rounded
         reaches = reaches * (1 + CROSSING) + blur_of(frame)

@@ -81,7 +81,15 @@ class Box:
 
     def direction(self, axis: int) -> Array:
         """The unit vector along an axis: x, y or z if it is periodic, and else the normal of its faces."""
-        return np.eye(self.dimension)[axis] if self.periodic[axis] else self.inverse[:, axis] * self.heights[axis]
+        return (
+            np.eye(self.dimension)[axis]
+            if self.periodic[axis]
+            else self.inverse[:, axis] * self.heights[axis]
+        )
+
+    def remaining(self, axis: int, positions: Array) -> Array:
+        """How far it is from each position to the upper end of the box, in the `direction` of an axis."""
+        return self.heights[axis] - (positions - self.origin) @ self.direction(axis)
 
     def nearest_images(self, positions: Array, pairs: Array) -> tuple[Array, Array]:
         """Find the periodic image of the second particle of each pair that lies nearest to the first.
@@ -189,6 +197,8 @@ class Frame:
     hydrogens: Hydrogens | None = None
     # (bonds, dimension): from each bond's first particle to its second, if the bonds are the links.
     bond_vectors: Array | None = None
+    # Of a strained frame: the same rows at rest, which tell what is held at the open faces.
+    unstrained: "Frame | None" = None
     # What `particles` returns, once it has been asked for.
     _particles: list["Frame"] = field(default_factory=list, init=False, repr=False)
 
@@ -263,6 +273,7 @@ class Frame:
             changes["hydrogens"] = Hydrogens(
                 rows[donors][kept[donors]], vectors.compress(kept[donors], axis=0)
             )
+        changes["unstrained"] = self.unstrained and self.unstrained.only(kept)
         return replace(self, cores=self.cores and self.cores.taken(kept), **changes)
 
     def having(self, role: int) -> Array:

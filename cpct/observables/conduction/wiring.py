@@ -14,7 +14,7 @@ from cpct.circuit import Circuit
 from cpct.clusters.approaches import CorePairs
 from cpct.clusters.cells import Links, image_codes, sort_into_cells
 from cpct.clusters.contacts import Contacts
-from cpct.clusters.linking import near_the_faces
+from cpct.clusters.linking import at_rest, near_the_faces
 from cpct.clusters.network import Network
 from cpct.model.conduction import Conductor
 from cpct.model.frame import SEGMENT, Frame
@@ -224,13 +224,15 @@ class Wiring:
         )
         if self.open_axis is None:
             return places
-        cores = cores.taken(cells.order)
+        frame, points = at_rest(self.network.frame, cells)
+        assert frame.cores is not None
+        cores = frame.cores.taken(cells.order)
         # The part of a segment within an electrode has that potential, so its contacts move to where it leaves.
-        box = self.network.frame.box
+        box = frame.box
         depth = self.conductor.electrode
         height = box.heights[self.open_axis]
         normal = box.inverse[:, self.open_axis] * height
-        middles = cells.points[:, : box.dimension] @ normal
+        middles = points @ normal
         slopes = cores.axes[:, : box.dimension] @ normal
         halves = np.where(cores.forms == SEGMENT, cores.extents, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
