@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import cpct
 from cpct.config.document import load_document
+from cpct.drawing.scene import Scene
 from cpct.drawing.style import draw, panels, save, styled
 from cpct.results.plot.curves import draw_curve
 from cpct.results.plot.labels import symbol
@@ -172,17 +173,6 @@ def polydisperse() -> None:
     write("polydisperse", figure, symbol("sizes.cv"))
 
 
-def _slab(result: cpct.Result, depth: float) -> dict[str, Any]:
-    """The cores in a slab of a simulation's last frame, as a flat frame that is seen from above."""
-    arrays = {name: values for name, values in result._arrays.items() if name.startswith("frame_")}
-    positions, box = arrays["frame_positions"], arrays.pop("frame_box")
-    inside = (np.abs(positions[:, 2] - box[2, 2] / 2) < depth / 2) & (
-        (positions > 0) & (positions < box[0, 0])
-    ).all(1)
-    arrays = {name: values[inside] for name, values in arrays.items() if len(values) == len(positions)}
-    return arrays | {"frame_positions": positions[inside, :2], "frame_box": box[[0, 1, 3], :2]}
-
-
 def real_fillers() -> None:
     """How bending, flocs and grains move the threshold of one rod, each above a view of its last sample."""
     length, side, depth = 20.0, 240.0, 16.0
@@ -216,7 +206,7 @@ def real_fillers() -> None:
         sample = base | [*points.values()][-1] | {"output": {"formats": ["npz", "xyz"]}}
         sample["system"] = base["system"] | {"density": density}
         sample["simulation"] = {"seed": 1, "particles": round(density * side**3), "sweeps": 16}
-        draw_clusters(grid[3 + index], _slab(cpct.simulate(sample), depth))
+        draw_clusters(grid[3 + index], Scene.of(cpct.simulate(sample)._arrays).slab(depth / side, along=0))
     write("real-fillers", figure, "")
 
 

@@ -24,19 +24,29 @@ from cpct.circuit.tree import Backbone, strongest_tree
 from cpct.errors import NoSolutionError
 from cpct.numerics import Array
 
-# The last sweep changes no voltage by this share of the applied one, and no current by this share of the whole.
-_TOLERANCE = 1e-10
-_ROUGH_TOLERANCE = 1e-3  # the same for the voltages alone, which is enough for a picture
-_ROUGH_SHORT = 1e7  # links so much better than the critical one are then never resolved
+
+class _Effort(NamedTuple):
+    """How finely a circuit is resolved."""
+
+    tolerance: float  # the last sweep changes no voltage by this share of the applied one
+    of_currents: float  # nor any current by this share of the whole
+    stride: float  # the least factor between the best links of two scales
+    short: float  # links so many times better than the critical one stay shorted
+    # Conjugate gradients stop at a step that saves less than this share of the power that they have saved so far.
+    share: float
+
+
+_FINE = _Effort(tolerance=1e-10, of_currents=1e-10, stride=1e4, short=math.inf, share=1e-14)
+_ROUGH = _Effort(
+    tolerance=1e-3, of_currents=math.inf, stride=1e7, short=1e6, share=1e-7
+)  # enough for a picture
 _MOST_SWEEPS = 40  # about four are usual
-_STRIDE = 1e4  # the least factor between the best links of two scales
 # In the equations of a scale, no link is poorer than this share of the best. It can only slow the relaxation down, and
 # only for nodes that a later scale moves as well.
 _FLOOR = 1e-10
 _ABSENT = (
     1e-16  # links below this share of the best are left out of them, unless they hold the circuit together
 )
-_SHARE = 1e-14  # of the power that a step has saved so far; its conjugate gradients stop at a lesser gain
 
 
 class Details(NamedTuple):
@@ -58,6 +68,7 @@ def details_of(circuit: Circuit, voltages: ArrayLike, is_rough: bool = False) ->
     A short circuit gives None. With `is_rough`, only the potentials and the powers are right, to about 1e-3 of the
     largest. Raises NoSolutionError if they do not converge.
     """
+    effort = _ROUGH if is_rough else _FINE
     backbone = Backbone.of(circuit)
     tree = strongest_tree(circuit)
     parts = tree.labels(np.ones(len(tree.link), bool), circuit.nodes)
@@ -71,9 +82,9 @@ def details_of(circuit: Circuit, voltages: ArrayLike, is_rough: bool = False) ->
             continue
         across, currents = np.zeros((2, len(circuit.first)))
         if critical:
-            bests = list(_bests(backbone.circuit, _ROUGH_SHORT * critical if is_rough else math.inf))
+            bests = list(_bests(backbone.circuit, effort.short * critical, effort.stride))
             scales |= {best: _Scale(backbone, best) for best in bests if best not in scales}
-            _relax(backbone.circuit, [scales[best] for best in bests], carrying, np.abs(row).max(), is_rough)
+            _relax(backbone.circuit, [scales[best] for best in bests], carrying, np.abs(row).max(), effort)
         across[backbone.carries] = carrying
         currents[backbone.carries] = _currents(backbone, carrying)
         potentials = tree.summed(circuit, emfs_of(circuit, row) - across)
@@ -81,11 +92,11 @@ def details_of(circuit: Circuit, voltages: ArrayLike, is_rough: bool = False) ->
     return found
 
 
-def _bests(circuit: Circuit, limit: float) -> Iterator[float]:
+def _bests(circuit: Circuit, limit: float, stride: float) -> Iterator[float]:
     """Yield the conductance of the best link of each scale, from the highest below `limit` down."""
     while best := float(circuit.conductance[circuit.conductance < limit].max(initial=0.0)):
         yield best
-        limit = best / _STRIDE
+        limit = best / stride
 
 
 class _Scale:
@@ -111,8 +122,11 @@ class _Scale:
         in_its_part = np.bincount(self._parts, totals)[self._parts]
         self._shares = np.divide(totals, in_its_part, out=np.zeros(count), where=totals > 0)
 
-    def relax(self, voltages: Array) -> None:
-        """Change the links' voltages in place, by the potentials that conserve the current in each shorted group."""
+    def relax(self, voltages: Array, share: float) -> None:
+        """Change the links' voltages in place, by the potentials that conserve the current in each shorted group.
+
+        `share` is that of an `_Effort`.
+        """
         first, second = self._groups[self._circuit.first], self._groups[self._circuit.second]
         between = np.flatnonzero(first != second)
         first, second = first[between], second[between]
@@ -124,25 +138,21 @@ class _Scale:
         surplus = (
             self._shares * np.bincount(self._parts, inflow / unit)[self._parts]
         )  # that rounding has left
-        potentials = self._equations.potentials(inflow / unit - surplus, 0.0, _SHARE)
+        potentials = self._equations.potentials(inflow / unit - surplus, 0.0, share)
         voltages[between] += unit * (potentials[first] - potentials[second])
 
 
-def _relax(circuit: Circuit, scales: list[_Scale], voltages: Array, applied: float, is_rough: bool) -> None:
+def _relax(circuit: Circuit, scales: list[_Scale], voltages: Array, applied: float, effort: _Effort) -> None:
     """Sweep over the scales until the links' voltages, which are changed in place, have converged."""
     conductances = np.where(np.isinf(circuit.conductance), 0.0, circuit.conductance)
     for _ in range(_MOST_SWEEPS):
         before = voltages.copy()
         for scale in scales:
-            scale.relax(voltages)
+            scale.relax(voltages, effort.share)
         changes = np.abs(voltages - before)
-        if is_rough and changes.max() <= _ROUGH_TOLERANCE * applied:
-            return
         whole_current = (conductances * voltages) @ voltages / applied
-        if (
-            changes.max() <= _TOLERANCE * applied
-            and (conductances * changes).max() <= _TOLERANCE * whole_current
-        ):
+        are_currents_steady = (conductances * changes).max() / effort.of_currents <= whole_current
+        if are_currents_steady and changes.max() <= effort.tolerance * applied:
             return
     raise NoSolutionError("The currents in the single links of a circuit have not converged.")
 

@@ -63,8 +63,8 @@ class Figures(NamedTuple):
 
     panels: Mapping[str, Panel]  # by their names in `cpct plot --y`
     # Returns the names of the row of panels that it adds to the figure of these results.
-    row: Callable[[Sequence[Contents]], tuple[str, ...]]
-    row_name: str  # by which `--y` asks for that row alone
+    row: Callable[[Sequence[Contents]], tuple[str, ...]] = lambda results: ()
+    row_name: str = ""  # by which `--y` asks for that row alone
     headline: Callable[[Contents], list[str]] = lambda result: []  # what it adds to the title of one result
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from cpct.model.conduction import Tunneling
 from cpct.model.quantities import Quantity
-from cpct.observables.declaration import Colouring, Declaration, Needs, Setup
+from cpct.observables.declaration import Colouring, Declaration, Figures, Needs, Setup
 
 if TYPE_CHECKING:
     from cpct.config.sections import Config
@@ -98,6 +98,12 @@ def _needs(config: Config) -> Needs:
     return Needs(sizes=has_a_resistivity or (isinstance(section, Tunneling) and section.contact is None))
 
 
+def _figures() -> Figures:
+    from cpct.observables.conduction.panels import FIGURES
+
+    return FIGURES
+
+
 DECLARATION = Declaration(
     _quantities,
     _create,
@@ -107,4 +113,5 @@ DECLARATION = Declaration(
     colouring=Colouring(
         "current", "Each particle's share of the current", "backbone", "the rest of the backbone"
     ),
+    figures=_figures,
 )

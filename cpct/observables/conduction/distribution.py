@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.circuit import Circuit, Details, details_of
-from cpct.model.frame import Box
 from cpct.numerics import Array
 from cpct.observables.conduction.currents import periods_of, wirings_by_axes
 from cpct.observables.conduction.wiring import Nodes, Wiring
@@ -56,11 +55,6 @@ def distributions_of(wiring: Wiring, axes: Sequence[int], is_rough: bool = False
     return found
 
 
-def applied_potentials(box: Box, axis: int, positions: Array) -> Array:
-    """The potential at these positions of the uniform unit field along an axis, as it would be without particles."""
-    return box.heights[axis] - (positions - box.origin) @ box.direction(axis)
-
-
 def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) -> Distribution:
     """Turn the state of the nodes and links of a wiring's circuit into that of its contacts and particles."""
     network = wiring.network
@@ -85,7 +79,9 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
     # The circuit has each particle where its head is wrapped into the box, and the frame may have it in another image.
     wrapped = network.cells.points[heads, : frame.box.dimension] + frame.box.origin
     shifts = (wrapped - frame.positions[network.cells.order[heads]]) @ frame.box.direction(axis)
-    excess = potentials + shifts - applied_potentials(frame.box, axis, frame.positions)
+    excess = (
+        potentials + shifts - frame.box.remaining(axis, frame.positions)
+    )  # which is the applied potential
     count = circuit.nodes + network.size
     constants = -np.bincount(parts, excess, count) / np.maximum(np.bincount(parts, minlength=count), 1)
     is_floating = np.ones(count, bool)

@@ -16,7 +16,7 @@ from cpct.model.findings import Columns
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.observables.conduction.currents import Currents
-from cpct.observables.conduction.distribution import Distribution, applied_potentials, distributions_of
+from cpct.observables.conduction.distribution import Distribution, distributions_of
 from cpct.observables.conduction.tunneling import wiring_within
 from cpct.observables.conduction.wiring import Wiring
 
@@ -110,7 +110,7 @@ def _picture(found: Distribution, axis: int) -> Picture:
     wiring = found.wiring
     frame = wiring.network.frame
     # The excess over the applied potential is the same in every image, so a picture may move the particles.
-    excess = found.potentials - applied_potentials(frame.box, axis, frame.positions)
+    excess = found.potentials - frame.box.remaining(axis, frame.positions)
     of_particles = {"excess_potential": np.where(found.is_floating, np.nan, excess) / frame.box.heights[axis]}
     heat = np.array(
         [
@@ -129,13 +129,13 @@ def _picture(found: Distribution, axis: int) -> Picture:
             "field_axis": np.array(axis),
             "heat": heat / whole,  # in the contacts, in the wires, and at the electrodes
             "spot_heat": found.powers[hottest] / whole,
-            "spot_positions": _positions_of(wiring, hottest),
+            "spot_shares": _positions_of(wiring, hottest) @ frame.box.inverse,  # of the edges
         },
     )
 
 
 def _positions_of(wiring: Wiring, contacts: Array) -> Array:
-    """Where these of a wiring's contacts lie: halfway between their places on the two cores, or at an electrode."""
+    """Where these of a wiring's contacts lie, from the box's origin: between their two cores, or at an electrode."""
     network = wiring.network
     circuit = wiring.contacts
     is_between = contacts < wiring.held.start
@@ -148,7 +148,7 @@ def _positions_of(wiring: Wiring, contacts: Array) -> Array:
         places = wiring.places_on_cores()[:, contacts]
         places[1] = np.where(is_between, places[1], places[0])
         positions += (places[:, :, None] * cores.axes[network.cells.order[ends]]).mean(axis=0)
-    return positions[:, : network.frame.box.dimension] + network.frame.box.origin
+    return positions[:, : network.frame.box.dimension]
 
 
 def _wiring(sample: Sample, conductor: Conductor, currents: Currents, with_all_links: bool) -> Wiring:

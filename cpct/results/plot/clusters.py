@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cpct.drawing.panel import Handles, Numbered, Panel
-from cpct.drawing.scales import ALL_WRAP, finish, say_why_empty
+from cpct.drawing.scales import ALL_WRAP, finish
 from cpct.drawing.style import Options, draw
 from cpct.model.contents import Contents
-from cpct.model.findings import Columns
+from cpct.model.quantities import labelled
 from cpct.numerics import Array
-from cpct.observables import declarations
-from cpct.observables.declaration import Colouring, Figures
+from cpct.observables import declarations, shared_unit
+from cpct.observables.declaration import Figures
 from cpct.results.plot.series import draw_observed, draw_series
-from cpct.results.plot.view import draw_clusters, draw_shares
+from cpct.results.plot.view import draw_view
 
 _BINS_PER_DECADE = 8  # of the cluster size; single large sizes are too rare to be drawn one by one
 
@@ -71,7 +71,9 @@ def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
         radius = np.sqrt(_bin_means(table["gyration_radius"] ** 2, np.nan_to_num(table["fraction"]), starts))
         handles[index] = draw(axes, size[radius > 0], radius[radius > 0], None, index, sampled=True)
     axes.set(
-        title="Radii of the clusters that do not wrap", xlabel="size $s$", ylabel="gyration radius $R_g$"
+        title="Radii of the clusters that do not wrap",
+        xlabel="size $s$",
+        ylabel=labelled("gyration radius $R_g$", shared_unit("gyration_radius", results.values())),
     )
     reason = "no two particles are linked"
     if any(result.summary["wrapping_probability"] for result in results.values()):
@@ -102,41 +104,6 @@ def _links_of_a_unit(axes: Axes, results: Numbered, options: Options) -> Handles
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     finish(axes, False, options.log_y, "the result has no links_distribution")
     return handles
-
-
-def _view(with_shares: bool, axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw the particles of the last frame, from the first of the results that has stored one.
-
-    They are coloured by their clusters. With `with_shares`, they are instead coloured by each particle's share of a
-    measured quantity, such as the electric current, if the frame has one.
-    """
-    stored = {
-        index: result._arrays for index, result in results.items() if "frame_positions" in result._arrays
-    }
-    axes.set_title("Last frame, with its largest clusters in colour")
-    if not stored:
-        say_why_empty(axes, 'the frame is kept only with "npz" among output.formats')
-        return {}
-    index, arrays = next(iter(stored.items()))
-    if len(results) > 1 or index:
-        axes.set_title(f"Last frame of result {index + 1}, by cluster")
-    if not len(arrays["frame_positions"]):
-        say_why_empty(axes, "the last frame holds no particle")
-    elif with_shares and (colouring := _colouring_of(arrays)):
-        title = draw_shares(axes, arrays, colouring)
-        axes.set_title((f"Result {index + 1}. " if len(results) > 1 else "") + title)
-    else:
-        draw_clusters(axes, arrays)
-    return {}
-
-
-def _colouring_of(arrays: Columns) -> Colouring | None:
-    """Find a per-particle quantity, such as the share of the current, by which a saved frame can be coloured.
-
-    Returns the `Colouring` of the first one that is not zero for all particles, or None if there is none.
-    """
-    colourings = (each.colouring for each in declarations() if each.colouring)
-    return next((each for each in colourings if np.any(arrays.get(f"frame_{each.column}"))), None)
 
 
 def _series(column: str, title: str, by_links: bool = False) -> Panel:
@@ -176,8 +143,10 @@ def known_panels() -> dict[str, Panel]:
         "sizes": Panel(_sizes, "clusters"),
         "gyration_radius": Panel(_gyration, "clusters", needs_frames=True),
         "links_distribution": Panel(_links_of_a_unit, "clusters", needs_frames=True),
-        "view": Panel(functools.partial(_view, True), "clusters", needs_frames=True),
-        "clusters": Panel(functools.partial(_view, False), "clusters", needs_frames=True),
+        "view": Panel(functools.partial(draw_view, True), "clusters", needs_frames=True, is_a_picture=True),
+        "clusters": Panel(
+            functools.partial(draw_view, False), "clusters", needs_frames=True, is_a_picture=True
+        ),
         "frames": _series("mean_cluster_size", "Is the run steady? $S$ in each frame"),
         "links": _series("links", "The links in each frame"),
         **{
