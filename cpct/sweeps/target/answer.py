@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cpct.errors import Remark, abridge
+from cpct.model.units import converted
 from cpct.results.files import remark_entries
 from cpct.results.sweep_files import in_words
 from cpct.sweeps.ledger import Row
@@ -13,6 +14,8 @@ from cpct.sweeps.target.crossing import Bracket, Crossing, brackets_of, crossing
 from cpct.sweeps.target.request import Request, unit_of_the_result
 from cpct.sweeps.target.series import ROUNDING, Probe, Series
 from cpct.sweeps.target.widening import Obstacle, end_of
+
+_MORE_SAMPLES = " More simulation.sweeps or particles would tell more."
 
 
 class Answer(NamedTuple):
@@ -31,6 +34,7 @@ class _Words:
     def __init__(self, request: Request, rows: Sequence[Row]) -> None:
         self.key = request.key
         self.quantity = request.goal.quantity
+        self.is_an_inverse = request.goal.is_an_inverse
         self.key_unit = rows[0].unit_of(self.key)
         self.result_unit = max(unit_of_the_result(row, self.quantity) for row in rows)
 
@@ -38,9 +42,16 @@ class _Words:
         """A value of the swept key."""
         return in_words(self.key, self.key_unit, number, error)
 
-    def result(self, number: float, error: float | None = None) -> str:
-        """A value of the quantity."""
-        return in_words(self.quantity, self.result_unit, number, error)
+    def of_the_quantity(self, result: float, error: float = 0.0) -> tuple[float | None, float | None]:
+        """Turn a result of the search and its error into the quantity's. None is an infinite value, or no error."""
+        if not self.is_an_inverse:
+            return result, error or None
+        return (converted(1.0, 1 / result), error / result / result or None) if result else (None, None)
+
+    def result(self, result: float, error: float = 0.0) -> str:
+        """A result of the search, as a value of the quantity."""
+        number, its_error = self.of_the_quantity(result, error)
+        return "infinite" if number is None else in_words(self.quantity, self.result_unit, number, its_error)
 
     def point(self, probe: Probe) -> str:
         return f"{self.result(probe.result, probe.error)} at {self.value(probe.value)}"
@@ -54,7 +65,7 @@ def answer_of(request: Request, series: Series | None, rows: Sequence[Row]) -> A
     words = _Words(request, rows)
     entries: dict[str, Any] = {
         "quantity": words.quantity,
-        "wanted": series.wanted if series else request.goal.number,
+        "wanted": words.of_the_quantity(series.wanted)[0] if series else request.goal.number,
         "wanted_unit": words.result_unit if series else request.goal.unit,
         "reached": False,
         "key": words.key,
@@ -84,6 +95,7 @@ def answer_of(request: Request, series: Series | None, rows: Sequence[Row]) -> A
     else:
         sources = [series.nearest] if series.nearest else []
         entries |= _not_passed(series, crossing, words)
+        warnings += _about_unknown_noise(series, words)
     warnings += _of_the_points({each.value: row_at[each.value] for each in sources}, words)
     entries |= remark_entries(warnings, [*request.notes, *notes])
     return Answer(entries, notes, is_out_of_reach=not entries["reached"])
@@ -133,16 +145,27 @@ def _doubts(series: Series, crossing: Crossing, words: _Words, is_error_known: b
             f"{words.key} takes whole numbers, and none gives just that value: {words.quantity} goes {ends}.",
         )
     elif not crossing.is_smooth and bracket.alike:
-        remedy = " More simulation.sweeps or particles narrow it." if series.is_simulated else ""
         yield Remark(
             "target-not-resolved",
             f"{words.quantity} goes {ends}, and the points between cannot be told from the wanted value, as on a "
-            f"plateau or at a threshold. The answer's error spans that stretch.{remedy}",
+            f"plateau or at a threshold. The answer's error spans that stretch.{_MORE_SAMPLES * series.is_simulated}",
         )
     elif not crossing.is_smooth:
         yield Remark(
             "target-in-a-jump",
             f"{words.quantity} jumps past the wanted value, {ends}. The answer is the place of that jump.",
+        )
+
+
+def _about_unknown_noise(series: Series, words: _Words) -> Iterator[Remark]:
+    """Warn if simulated results without errors go up and down, since noise may then have ended the search."""
+    results = [probe.result for probe in series.with_results]
+    is_monotonic = sorted(results) in (results, results[::-1])
+    if series.is_simulated and not is_monotonic and not any(probe.error for probe in series.probes):
+        yield Remark(
+            "target-without-error",
+            f"The runs give no error for {words.quantity}, so noise may have passed for a turn of the curve. List "
+            "values that lie further apart.",
         )
 
 
@@ -203,11 +226,13 @@ def _not_passed(series: Series, crossing: Crossing | None, words: _Words) -> dic
     elif alike:
         span = words.span(alike[0], alike[-1]) if len(alike) > 1 else f"= {words.value(alike[0].value)}"
         message = f"{goal} is not passed, though the results for {words.key} {span} cannot be told from it."
-    result = words.result(nearest.result, nearest.error if series.is_simulated else None)
+        message += _MORE_SAMPLES * (series.is_simulated and nearest.error > 0)
+    result = words.result(nearest.result, nearest.error if series.is_simulated else 0.0)
     message += f" The nearest is {result}, at {words.key} = {words.value(nearest.value)}."
     for direction, side in () if crossing else ((-1, "Below"), (1, "Above")):
         last, obstacle = end_of(series, direction)
         if isinstance(obstacle, Obstacle) and (obstacle is not Obstacle.RECEDES or last == nearest):
             message += f" {side} {words.value(last.value)}, {obstacle.value}."
-    about_it = {"value": nearest.value, "result": nearest.result, "result_err": nearest.error or None}
+    number, error = words.of_the_quantity(nearest.result, nearest.error)
+    about_it = {"value": nearest.value, "result": number, "result_err": error}
     return {"nearest": about_it, "message": message}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from cpct.config.document import Document
 from cpct.config.values import value_of, values_in
 from cpct.errors import CpctError, InputError, Remark, joined_with_and, suggest
+from cpct.machine.limits import SMALLEST_NUMBER
 from cpct.model.units import SQUARE, converted, is_known, size_in, split_quantity
 from cpct.observables import declarations, quantity_named
 from cpct.runs.settle import settle
@@ -34,6 +35,14 @@ class Goal(NamedTuple):
     quantity: str
     number: float
     unit: str
+
+    @property
+    def is_an_inverse(self) -> bool:
+        """Whether the quantity is the inverse of the conductivity, which the search then follows in its place.
+
+        Towards the threshold that falls to 0 with errors that hold, whereas its inverse grows and then has no number.
+        """
+        return self.quantity in ("resistivity", "sheet_resistance")
 
     def __str__(self) -> str:
         return f"--target {self.quantity}={self.number:g} {self.unit}".rstrip()
@@ -103,7 +112,10 @@ def _goal_of(target: Any) -> Goal:
             f"--target {target} has a unit that is not known. Write it as in {_EXAMPLE}.", key="target"
         )
     head, colon, species = name.strip().partition(":")
-    return Goal(head.lower() + colon + species, number, unit)
+    goal = Goal(head.lower() + colon + species, number, unit)
+    if goal.is_an_inverse and number < SMALLEST_NUMBER:
+        raise InputError(f"{goal} cannot be used. Give a number above 0.", key="target")
+    return goal
 
 
 def _loading_to_sweep(document: Document, goal: Goal) -> tuple[str, Any]:
@@ -226,13 +238,8 @@ def _numbers_in(row: Row) -> list[str]:
 def _remedy(name: str, row: Row) -> str:
     """Say how to get a quantity that the summary of a point lacks."""
     for declaration in declarations():
-        for quantity in declaration.quantities(3):
-            if quantity.name == name:
-                units = "; and, where it has a unit, a config with units" if quantity.lab_unit else ""
-                return (
-                    f"That needs {declaration.asked_by}, with a sweep.command and a dimension that give it{units}. "
-                    f"{suggest(name, _numbers_in(row))}"
-                )
+        if name in (quantity.name for quantity in declaration.quantities(3)):
+            return f"It comes with {declaration.asked_by}, and may also need units, 2D or another command."
     if _OF_A_THRESHOLD.fullmatch(name) and not any(map(_OF_A_THRESHOLD.fullmatch, row.cells)):
         return 'That needs sweep.command = "threshold".'
     return suggest(name, _numbers_in(row))

@@ -52,7 +52,7 @@ def search(request: Request, jobs: int, cluster: Slurm | None, monitor: Monitor)
         series = _series_of(request, rows)
         new = [value for value in listed if value not in tried]
         if not new and series and all(row.status != "pending" for row in rows):
-            new = _next_values(series)
+            new = next_values(series)
         if not new:
             break
     answer = answer_of(request, series, rows)
@@ -62,7 +62,7 @@ def search(request: Request, jobs: int, cluster: Slurm | None, monitor: Monitor)
     )
 
 
-def _next_values(series: Series) -> list[float]:
+def next_values(series: Series) -> list[float]:
     """The values of the key to run next; none if the search has ended. It follows the first crossing."""
     if brackets := brackets_of(series):
         return narrowing_values(series, crossing_in(series, brackets[0]))
@@ -75,6 +75,8 @@ def _series_of(request: Request, rows: list[Row]) -> Series | None:
     if not (finished := [row for row in rows if row.status == "ok"]):
         return None
     wanted = wanted_number(request.goal, finished, grid.command)
+    if request.goal.is_an_inverse:
+        wanted = 1 / wanted
     probes = with_errors_of_rare_events([_probe_of(request, row) for row in rows])
     has_own_seeds = is_simulated(grid.command, grid.point(0).document) and "simulation.seed" not in grid.axes
     return Series(probes, wanted, request.scale, grid.axes[request.key], has_own_seeds)
@@ -84,7 +86,7 @@ def _probe_of(request: Request, row: Row) -> Probe:
     """Take the quantity of a target, its error, and the size of the run from one row of a sweep."""
     cells = row.cells
     value = cells[request.key]
-    name = request.goal.quantity
+    name = "conductivity" if request.goal.is_an_inverse else request.goal.quantity
     result = math.nan if cells.get(name) is None else cells[name]
     # A theory has no sampling error, but a relative numerical one.
     error = cells.get(f"{name}_err") or (cells.get("error_estimate") or 0.0) * abs(cells.get(name) or 0.0)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cpct.numerics.roots import bracketed_root
 from cpct.sweeps.target.series import CLEARLY, Probe, Scale, Series
 
 # Steps along the scale, and so logarithms of factors. A step is at most twice the way that the search has come.
@@ -23,10 +24,11 @@ _OVERSHOOT = (
     1.3  # a step goes this many times as far as the trend says, so that it is likely to pass the value
 )
 _STEADY = 1.2  # a slope that grows by less than this factor from step to step does not herald a divergence
-# A run may take this many times the effort of the largest listed one, or this many particles and links in all its
-# samples, which take some seconds.
-_MOST_EFFORT = 20.0
-_SMALL_EFFORT = 3e6
+# The effort of a run is its particles in all samples, times this power of 1 + their links, as measured for conduction.
+_POWER_OF_THE_LINKS = 1.5
+# An added run may take this many times the effort of the largest listed one, or else about half a minute's.
+_MOST_EFFORT = 10.0
+_SMALL_EFFORT = 2e7
 _STEEPEST_EFFORT = (
     3.0  # particles and links grow at most as this power of the key, as a volume does with a length
 )
@@ -77,30 +79,43 @@ def end_of(series: Series, direction: int) -> End:
     step = min(max(_FIRST_STEP, 2 * gone), _LONGEST_STEP)
     if earlier:
         step = min(step, max(_step_by_the_trend(series, earlier, last), _SHORTEST_STEP, gone / 2))
-    room = (_FURTHEST if earlier else _FURTHEST_IF_FLAT) - gone
-    obstacle = Obstacle.TOO_FAR if earlier else Obstacle.FLAT
-    if beyond := probes[probes.index(last) + 1 :]:
-        room = abs(beyond[0].place - last.place)
-        obstacle = Obstacle.NO_RESULT
-        step = min(step, room / 2)
-    elif (bound := _bound(scale, last.place, last.place + direction * step)) is not None:
-        room = abs(scale.place(bound) - last.place)
-        obstacle = Obstacle.BOUND
-        step = room if scale.allows(bound) else room / 2
-    if room <= series.finest:
-        return End(last, obstacle)
+    room, obstacle = _room(
+        series, probes, last, direction * step, (_FURTHEST if earlier else _FURTHEST_IF_FLAT) - gone
+    )
+    if room <= (_SHORTEST_STEP if obstacle is Obstacle.TOO_LARGE else series.finest):
+        return End(last, Obstacle.FLAT if obstacle is Obstacle.TOO_FAR and not earlier else obstacle)
+    limit = scale.round_value(last.place + direction * room, _AT_A_BOUND)
+    if obstacle is Obstacle.BOUND and scale.allows(limit):
+        return End(last, limit)
     # Runs may fail because the quantity diverges, which shows only in steps as short as the way that is left.
-    can_be_judged = not beyond or (len(known) > 1 and room <= abs(last.place - known[-2].place))
-    if can_be_judged and _is_hopeless(series, known, room):
-        return End(last, Obstacle.TOO_SLOW)
+    may_diverge = obstacle is Obstacle.NO_RESULT and (
+        len(known) < 2 or room > abs(last.place - known[-2].place)
+    )
+    if not may_diverge and _is_hopeless(series, known, room):
+        return End(last, obstacle if obstacle is Obstacle.TOO_LARGE else Obstacle.TOO_SLOW)
 
-    while _is_too_large(series, probes[: probes.index(last) + 1], step):
-        if (step := step / 2) < _SHORTEST_STEP:
-            return End(last, Obstacle.TOO_LARGE)
+    if obstacle is not Obstacle.TOO_FAR:  # a limit that cannot be run itself is approached by halves
+        step = min(step, room if obstacle is Obstacle.TOO_LARGE else room / 2)
     values = series.new_values([last.place + direction * step])
-    if scale.is_whole and not values and (next_whole := last.value + direction) > 0:
-        values = series.new_values([scale.place(next_whole)])
-    return End(last, values[0] if values else obstacle if beyond else Obstacle.BOUND)
+    if scale.is_whole and not values and scale.allows(last.value + direction):
+        values = series.new_values([scale.place(last.value + direction)])
+    return End(last, values[0] if values else obstacle)
+
+
+def _room(
+    series: Series, probes: list[Probe], last: Probe, step: float, furthest: float
+) -> tuple[float, Obstacle]:
+    """How far the search can go on from the `last` point with a result, at most `furthest`, and what stops it there.
+
+    `probes` are in the direction of the search, which the sign of the next `step` gives too.
+    """
+    end = probes.index(last) + 1
+    limits = [(furthest, Obstacle.TOO_FAR), (_affordable(series, probes[:end]), Obstacle.TOO_LARGE)]
+    if probes[end:]:
+        limits.append((abs(probes[end].place - last.place), Obstacle.NO_RESULT))
+    if (bound := _bound(series.scale, last.place, last.place + step)) is not None:
+        limits.append((abs(series.scale.place(bound) - last.place), Obstacle.BOUND))
+    return min(limits, key=lambda limit: limit[0])
 
 
 def _step_by_the_trend(series: Series, earlier: Probe, last: Probe) -> float:
@@ -135,10 +150,10 @@ def _bound(scale: Scale, inside: float, outside: float) -> float | None:
 def _is_hopeless(series: Series, known: Sequence[Probe], room: float) -> bool:
     """Whether the results level off, or keep a slope at which they do not reach the value within the room that is left.
 
-    `known` are the points with a result, in the direction of the search. It takes two added points to tell.
+    `known` are the points with a result, in the direction of the search. It takes an added point to tell.
     """
     last = known[-1] if len(known) > 2 else None
-    if not last or not last.side_of(series.wanted) or any(each.value in series.listed for each in known[-2:]):
+    if not last or not last.side_of(series.wanted) or last.value in series.listed:
         return False
     is_logarithmic = series.suits_logarithms(known[-3:])
     usable = [probe for probe in known if not is_logarithmic or series.suits_logarithms([probe])]
@@ -152,22 +167,33 @@ def _is_hopeless(series: Series, known: Sequence[Probe], room: float) -> bool:
     return has_moved and not may_steepen and _STEADY * most[-1] * room < abs(miss)
 
 
-def _is_too_large(series: Series, probes: Sequence[Probe], step: float) -> bool:
-    """Whether the run one step past the last of these points would take too much effort to be started unasked."""
+def _affordable(series: Series, probes: Sequence[Probe]) -> float:
+    """How far past the last of these points the runs stay small enough to be started unasked."""
     sampled = [probe for probe in probes if probe.particles]
     if not sampled:
-        return False
+        return math.inf
 
-    def grown(name: str) -> float:
-        """The particles or the links of the next run, by the power of the key with which they last grew."""
-        amounts = [getattr(probe, name) for probe in sampled[-2:]]
+    def effort(particles: float, links: float) -> float:
+        return float(particles * (1 + links) ** _POWER_OF_THE_LINKS)
+
+    def grown(amounts: list[float], step: float) -> float:
+        """The last two runs' particles or links after another step, by the power of the key with which they grew."""
         power = _STEEPEST_EFFORT
         if len(amounts) == 2 and min(amounts) > 0:
             power = math.log(amounts[1] / amounts[0]) / abs(sampled[-1].place - sampled[-2].place)
-        return float(amounts[-1] * math.exp(step * min(max(power, 0.0), _STEEPEST_EFFORT)))
+        return amounts[-1] * math.exp(step * min(max(power, 0.0), _STEEPEST_EFFORT))
 
-    listed = [probe.particles * (1 + probe.links) for probe in series.probes if probe.value in series.listed]
-    return grown("particles") * (1 + grown("links")) > max(_MOST_EFFORT * max(listed), _SMALL_EFFORT)
+    listed = [effort(probe.particles, probe.links) for probe in series.probes if probe.value in series.listed]
+    most = max(_MOST_EFFORT * max(listed), _SMALL_EFFORT)
+    particles = [probe.particles for probe in sampled[-2:]]
+    links = [probe.links for probe in sampled[-2:]]
+
+    def excess(step: float) -> float:
+        return math.log(effort(grown(particles, step), grown(links, step)) / most)
+
+    if excess(_FURTHEST) < 0:
+        return math.inf
+    return bracketed_root(excess, 0.0, _FURTHEST) if excess(0.0) < 0 else 0.0
 
 
 def _around_a_peak(series: Series) -> list[float]:
