@@ -108,7 +108,7 @@ def _covers(axes: Axes, scene: Scene, weights: Array, widths: Array) -> Array:
     place = axes.get_subplotspec()
     assert place is not None
     rows, columns = place.get_gridspec().get_geometry()
-    inches = axes.figure.bbox.size / axes.figure.dpi / (columns, rows)
+    inches = np.array(axes.figure.bbox.size) / axes.figure.dpi / (columns, rows)
     side = _SHARE_OF_A_PANEL * _POINTS_PER_INCH * inches.min()
     forms = scene.forms
     extents = scene.column("extent") / scene.size  # over the side
@@ -140,11 +140,13 @@ def draw_particles(axes: Axes, scene: Scene, style: Style, unit: str) -> None:
             linewidths=np.where(is_disc, _RIM_OVER_LINE, 1.0) * widths[shaped],
         )
         _clip(axes.add_collection(shapes), axes, scene)
-    if len(dots := order[forms[order] == POINT]):
-        areas = (_DOT_OVER_LINE * widths[dots]) ** 2
-        _clip(
-            axes.scatter(points[dots, 0], points[dots, 1], areas, c=colours[dots], linewidths=0), axes, scene
-        )
+    dots = order[forms[order] == POINT]
+    # In a blend, the grey spheres lie behind the rods and platelets, and the coloured ones in front of them.
+    for rows, zorder in ((dots[~is_coloured[dots]], 0.9), (dots[is_coloured[dots]], 1.1)):
+        if len(rows):
+            areas = (_DOT_OVER_LINE * widths[rows]) ** 2
+            x, y, _ = points[rows].T
+            _clip(axes.scatter(x, y, areas, c=colours[rows], linewidths=0, zorder=zorder), axes, scene)
     if scene.plane is None:
         _draw_oblique_box(axes, scene, unit)
     else:

@@ -121,6 +121,7 @@ def test_tunneling_follows_a_good_pair_beyond_the_cutoff_of_the_others():
     assert found == pytest.approx(6 / 25 * past_type_2 / 3, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_simulated_pairs_in_series():
     """Hard rods on a ring each touch their two neighbours, of which half are unlike."""
     config = {
@@ -228,3 +229,18 @@ def test_contacts_may_be_any_number_of_times_better_than_the_wires():
     ratios = [film(50, contact, 2000) for contact in (1e6, 1e8, 1e10, 1e12, 1e20)]
     assert ratios == pytest.approx([ratios[-1]] * 5, rel=1e-4)
     assert ratios[1:] == pytest.approx([ratios[-1]] * 4, rel=2e-6)
+
+
+@pytest.mark.slow
+def test_each_size_has_its_own_section():
+    """The wires of a dense film give density·⟨L·πD²/4⟩/(2·resistivity). The mean D would give 19% less."""
+    config = {
+        "system": {"dimension": 2, "density": 150.0, "d": 0.001},
+        "potential": {"kind": "ideal"},
+        "shape": {"kind": "rod", "length": 1.0},
+        "sizes": {"distribution": "lognormal", "cv": 0.3},
+        "conduction": {"conductance": 1e9, "resistivity": 1e-6},
+        "simulation": {"seed": 1, "particles": 3000, "sweeps": 16, "threads": 1},
+    }
+    wires_alone = 150 * (1 + 0.3**2) ** 3 * math.pi / 4 / 2  # ⟨s³⟩ of a lognormal scale s is (1 + cv²)³
+    assert 0.9 < cpct.simulate(config).summary["conductivity"] / wires_alone < 1

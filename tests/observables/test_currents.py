@@ -216,3 +216,67 @@ def test_a_simulation_writes_its_last_sample(shape):
     scatter = 4 * result.summary["conductivity_x_err"]  # of one of the 16 samples
     sigma = result.tables["links"]["power"].sum() / np.linalg.det(edges)
     assert sigma == pytest.approx(result.summary["conductivity_x"], abs=4 * scatter)
+
+
+BLEND = [
+    {"name": "fibre", "fraction": 0.3, "shape": {"kind": "rod", "length": 6.0, "persistence_length": 8.0}},
+    {"name": "flake", "fraction": 0.1, "shape": {"kind": "platelet", "diameter": 3.0}},
+    {"name": "black", "fraction": 0.2, "shape": {"kind": "aggregate", "primaries": 4}},
+    {"name": "bead", "fraction": 0.3},
+    {"name": "glass", "fraction": 0.1, "links": False},
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("conduction", [{}, {"kind": "tunneling", "decay_length": 0.1}])
+def test_a_blend_of_every_shape(conduction):
+    config = {
+        "system": {"dimension": 3, "density": 0.08, "d": 1.0},
+        "potential": {"kind": "ideal"},
+        "species": BLEND,
+        "pair": [
+            {"species": ["fibre", "bead"], "conductance": 1e5},
+            {"species": ["flake", "black"], "resistance": 1e5},
+        ],
+        "conduction": conduction | {"resistivity": 0.3},
+        "simulation": {"seed": 1, "particles": 400, "sweeps": 16, "threads": 1},
+    }
+    result = cpct.simulate(config | NETWORK)
+    check_the_laws(result, result._arrays["frame_box"][:3])
+    links, units = result.tables["links"], result.tables["units"]
+    assert len(units["unit"]) == 360
+    kinds = result._arrays["frame_kind"][np.unique(result._arrays["frame_body"], return_index=True)[1]]
+    pairs = np.sort(
+        [kinds[np.searchsorted(units["unit"], links[end])] for end in ("source", "target")], axis=0
+    )
+    expected = np.select([(pairs.T == [0, 3]).all(axis=1), (pairs.T == [1, 2]).all(axis=1)], [1e5, 1e-5], 1.0)
+    touch = links.get("linked", np.ones(len(expected))) == 1
+    np.testing.assert_allclose(links["conductance"][touch], expected[touch])
+    assert (links["conductance"][~touch] < expected[~touch]).all()
+    assert set(kinds[units["wire_power"] > 0]) == {0}
+
+
+def test_the_joints_of_traced_lines_carry_their_current():
+    """A stem of the length 4 forks into two branches, which each have 6 to go along x, and 1 or 3 along y."""
+    nodes = [(0, 1, -1), (4, 1, 1), (10, 0, 2), (10, 4, 2)]
+    Path("fork.swc").write_text(
+        "".join(f"{k} 0 {x} {y} 0 0.01 {parent}\n" for k, (x, y, parent) in enumerate(nodes, 1))
+    )
+    trajectory = {"file": "fork.swc", "box": [10, 5], "periodic": False}
+    config = {
+        "system": {"d": 0, "dimension": 2},
+        "trajectory": trajectory,
+        "conduction": {"resistance_per_length": 1},
+    }
+    result = cpct.analyze(config | NETWORK)
+    links, units = result.tables["links"], result.tables["units"]
+    branches = np.array([37, 45]) ** -0.5
+    whole = 10 / (4 + 1 / branches.sum())
+    np.testing.assert_allclose(
+        np.sort(units["electrode_current"]), [*(-whole * branches / branches.sum()), whole]
+    )
+    inflow = np.bincount(links["target"], links["current"], 4) - np.bincount(
+        links["source"], links["current"], 4
+    )
+    np.testing.assert_allclose(inflow[units["unit"]], -units["electrode_current"])
+    assert np.isinf(links["conductance"][np.abs(links["current"]) > 1e-12]).all()

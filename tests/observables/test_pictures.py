@@ -30,11 +30,11 @@ def test_the_potential_falls_along_a_ring_wherever_its_particles_are_listed():
     positions = np.column_stack([[*x, 2.0], [1, 1, 1, 1, 3]])
     config = {"system": {"d": 1.1}, "conduction": {"resistance": "1 Ω"}} | NANOMETRES
     axes = panel(cpct.analyze(config, [(positions, [4.0, 5.0])]), "potential")
-    (dots,) = drawn(axes, PathCollection)
+    loose, dots = drawn(axes, PathCollection)
     x = dots.get_offsets()[:, 0]
     expected = colormaps["turbo"](1 - (x - axes.get_xlim()[0]) / 4)
-    np.testing.assert_allclose(dots.get_facecolors()[x != 2], expected[x != 2], atol=0.02)
-    assert np.ptp(dots.get_facecolors()[x == 2, :3]) == 0  # the loose one is grey
+    np.testing.assert_allclose(dots.get_facecolors(), expected, atol=0.02)
+    assert np.ptp(loose.get_facecolors()[:, :3]) == 0  # grey
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("$x$ (nm)", "$y$ (nm)")
 
 
@@ -94,7 +94,7 @@ def test_a_dense_composite_is_shown_in_a_slab():
     result = cpct.analyze({"system": {"d": 1.0}, "grid": {"r_max": 0.5}}, [(positions, [20.0] * 3)])
     axes = panel(result, "view")
     low, high = map(float, re.search(r"the slab (\S+) < z < (\S+)", axes.get_title("left")).groups())
-    (dots,) = drawn(axes, PathCollection)
+    shown = sum(len(dots.get_offsets()) for dots in drawn(axes, PathCollection))
     inside = np.count_nonzero((low < positions[:, 2]) & (positions[:, 2] < high))
-    assert len(dots.get_offsets()) == pytest.approx(inside, rel=0.02)
+    assert shown == pytest.approx(inside, rel=0.02)
     assert inside < 3000
