@@ -47,9 +47,8 @@ def distributions_of(wiring: Wiring, axes: Sequence[int], is_rough: bool = False
     found = {}
     for shared, its_axes in wirings_by_axes(wiring, axes):
         circuit = shared.circuit()
-        for axis, details in zip(
-            its_axes, details_of(circuit, periods_of(box)[its_axes], is_rough), strict=True
-        ):
+        solved = details_of(circuit, periods_of(box)[its_axes], is_rough)
+        for axis, details in zip(its_axes, solved, strict=True):
             if details is not None:
                 found[axis] = _read_back(shared, circuit, details, axis)
     return found
@@ -79,13 +78,13 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
     # The circuit has each particle where its head is wrapped into the box, and the frame may have it in another image.
     wrapped = network.cells.points[heads, : frame.box.dimension] + frame.box.origin
     shifts = (wrapped - frame.positions[network.cells.order[heads]]) @ frame.box.direction(axis)
-    excess = (
-        potentials + shifts - frame.box.remaining(axis, frame.positions)
-    )  # which is the applied potential
+    applied = frame.box.remaining(axis, frame.positions)
     count = circuit.nodes + network.size
-    constants = -np.bincount(parts, excess, count) / np.maximum(np.bincount(parts, minlength=count), 1)
+    sizes = np.maximum(np.bincount(parts, minlength=count), 1)
+    constants = np.bincount(parts, applied - potentials - shifts, count) / sizes  # for each connected part
     is_floating = np.ones(count, bool)
     is_floating[details.parts[circuit.first[details.currents != 0]]] = False
+    # The part with the electrodes takes its constant from the lower one.
     if wiring.held.stop > wiring.held.start:
         electrodes = nodes.of_ends[1, wiring.held.start]
         constants[details.parts[electrodes]] = frame.box.heights[axis] - details.potentials[electrodes]

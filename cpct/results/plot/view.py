@@ -45,8 +45,8 @@ def draw_view(with_shares: bool, axes: Axes, results: Numbered, options: Options
         if with_shares and (colouring := _colouring_of(frame.scene.arrays)):
             _draw_shares(axes, frame, colouring)
         else:
-            # A whole frame is not folded into its box, so that each cluster is in one piece.
             is_coloured = _is_in_a_large_cluster(frame.scene)
+            # A whole frame is not folded into its box, so that each cluster is in one piece.
             scene = part_to_show(axes, frame.scene, is_coloured) or frame.scene
             draw_clusters(axes, scene, frame.unit)
             set_title(axes, frame, scene, subject)
@@ -100,7 +100,7 @@ def _draw_shares(axes: Axes, frame: LastFrame, colouring: Colouring) -> None:
     )
     draw_particles(axes, scene, Style(*(np.asarray(column)[scene.rows] for column in style)), frame.unit)
     draw_colour_bar(axes, scale)
-    legend = (
-        f"Blue: {colouring.marked_title}" if is_blue.any() else "Grey: smaller shares" * (not is_strong.all())
-    )
+    legend = "" if is_strong.all() else "Grey: smaller shares"
+    if is_blue.any():
+        legend = f"Blue: {colouring.marked_title}"
     set_title(axes, frame, scene, f"{colouring.title} along {'xyz'[along]}", legend)
