@@ -11,12 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpct.errors import InputError
 from cpct.model.frame import DISC, SEGMENT, Box, Cores, Frame
 from cpct.numerics import Array
 
 # Every body counts as this share of its squared size thick in all directions, so that a straight or a flat one has a
 # definite rotation too. That moves its ends by about the same share, and is well above the rounding of a float.
 _LEAST_THICKNESS = 1e-10
+_MOST_ASTRAY = (
+    0.25  # in boxes: two ends that stray from their joint by less are still each other's nearest images
+)
 
 
 def stretches_at(strain: float, axis: int, poisson: float, dimension: int) -> Array:
@@ -28,7 +32,10 @@ def stretches_at(strain: float, axis: int, poisson: float, dimension: int) -> Ar
 
 
 def strained(frame: Frame, stretches: Array) -> Frame:
-    """The frame with its box stretched by these three factors, and its particles moved and turned with it."""
+    """The frame with its box stretched by these three factors, and its particles moved and turned with it.
+
+    It remembers the frame at rest, so that electrodes at open faces go on holding the same parts of the same particles.
+    """
     if (stretches == 1).all():
         return frame
     box = frame.box
@@ -42,7 +49,31 @@ def strained(frame: Frame, stretches: Array) -> Frame:
         positions = _of_fibres_and_aggregates(frame, cores, stretches)
     else:
         positions, cores = _of_rigid_bodies(frame, stretches)
-    return replace(frame, positions=positions, box=stretched_box, cores=cores)
+    after = replace(frame, positions=positions, box=stretched_box, cores=cores, unstrained=frame)
+    if frame.joints is not None:
+        _check_joints(frame, after, factors)
+    return after
+
+
+def _check_joints(before: Frame, after: Frame, factors: Array) -> None:
+    """Refuse a strain that takes joined ends of fibres so far apart that one may be mistaken for its periodic image.
+
+    Rigid fibres do not follow their joints, so their ends part. They stay joined in the circuit.
+    """
+    assert before.joints is not None
+    rows, sides = np.nonzero(before.joints >= 0)
+
+    def ends(frame: Frame) -> Array:
+        assert frame.cores
+        halves = frame.cores.axes[rows, : len(factors)] * frame.cores.extents[rows, None]
+        return frame.positions[rows] + (2 * sides[:, None] - 1) * halves
+
+    if np.abs((ends(after) - ends(before) * factors) @ after.box.inverse).max(initial=0.0) > _MOST_ASTRAY:
+        raise InputError(
+            "The strain takes an end of a rigid fibre further than a quarter of the box from its joint. Give smaller "
+            "strain.values.",
+            key="strain.values",
+        )
 
 
 def _turned(cores: Cores, stretches: Array) -> Cores:

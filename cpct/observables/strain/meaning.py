@@ -6,40 +6,62 @@ import numpy as np
 
 from cpct.errors import Remark, abridge
 from cpct.model.conduction import Conductor
+from cpct.model.frame import Frame
 from cpct.model.strain import Strain
 from cpct.numerics import Array
 
 _RESOLVED = 3  # a gauge factor is resolved if it is at least this many times its error
+# Each contact that opens or closes changes the resistance in proportion to its share of the power, and those shares
+# are very unequal. From so many on, about nine in ten runs of discs near their threshold lie within two errors.
+_ENOUGH_SWITCHES = 500
 _INCOMPRESSIBLE = 0.5  # Poisson's ratio of a 3D matrix that keeps its volume
 
 
-def about_the_model(section: Strain, conductor: Conductor) -> Remark:
-    """The note on what the gauge factor is, and on what the affine model leaves out."""
+def about_the_model(section: Strain, conductor: Conductor, frame: Frame) -> Remark:
+    """The note on what the gauge factor is, and on what the affine model leaves out. `frame` is one of the run's."""
+    joints = (
+        "" if frame.joints is None else " Joined fibres stay joined, yet their ends part or pass each other."
+    )
     wires = " and any change of the wires' own resistance" if conductor.has_wires else ""
     return Remark(
         "strain-is-affine",
         f"The gauge factor is ΔR/R₀ over the strain {section.nearest:g}, along {section.axis}. The strain is affine: "
         "the centres follow the matrix, and the particles only turn. Stiff fillers in fact push and hold each other, "
         "and the matrix in their gaps takes more of the strain. Left out too are relaxation, buckling, friction and "
-        f"slip, cracks, hysteresis{wires}. The errors do not cover that.",
+        f"slip, cracks, hysteresis{wires}.{joints} The errors do not cover that.",
     )
 
 
 def about_the_gauge_factor(
-    value: float, error: float, bound: float, conductor: Conductor
+    value: float, error: float, bound: float, switches: int | None
 ) -> Iterator[Remark]:
-    """Yield a note if the gauge factor is 0 within its numerical `bound`, or if its error does not resolve it."""
-    if abs(value) <= bound and not conductor.barrier:
+    """Yield a note if no contact opened or closed, or else if the error does not resolve the gauge factor.
+
+    `bound` is that on its numerical error, and `switches` is as in `StrainSums`.
+    """
+    if switches == 0 and np.isfinite(value):
+        outcome = "is 0" if abs(value) <= bound else "shows only how they move along the wires"
         yield Remark(
             "contacts-unchanged",
-            "The gauge factor is 0, since no contact that carries a current opened or closed in these frames. A larger "
-            "strain or more particles may change some, and with conduction.kind = 'tunneling' every gap counts.",
+            f"No contact opened or closed in these frames, so the gauge factor {outcome}. A larger strain or more "
+            "particles may change some, and with conduction.kind = 'tunneling' every gap counts.",
         )
     elif bound < abs(value) < _RESOLVED * error:
-        remedy = "" if conductor.barrier else ", or a larger strain, at which more contacts open or close"
+        remedy = "" if switches is None else ", or a larger strain, at which more contacts open or close"
         yield Remark(
             "gauge-factor-unresolved",
             f"The gauge factor is less than {_RESOLVED} times its error. Take more frames or particles{remedy}.",
+        )
+
+
+def about_few_switches(value: float, switches: int | None) -> Iterator[Remark]:
+    """Yield a warning if a gauge factor rests on so few contacts that its error cannot be trusted."""
+    if switches and switches < _ENOUGH_SWITCHES and np.isfinite(value):
+        yield Remark(
+            "few-contacts-change",
+            f"In all frames together, the strain of the gauge factor opens or closes only {switches} of the contacts. "
+            "The rare ones that carry much current may be missing, so its error may be too small. Take a larger "
+            "strain, or more frames or particles.",
         )
 
 

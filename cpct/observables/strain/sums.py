@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from cpct.clusters.linking import link
+from cpct.clusters.network import Network
 from cpct.clusters.observable import Cost, LinkCount, Observable, Report, Run, Sample
 from cpct.model.conduction import Conductor
-from cpct.model.frame import Box, Frame
+from cpct.model.frame import Box
 from cpct.model.links import LinkRule
 from cpct.model.strain import Strain
 from cpct.numerics import Array
@@ -37,6 +38,9 @@ class StrainSums(Sums):
     conductances: Array  # σ·V/L², with V and L in units of their values at rest
     uncertainties: Array  # the most by which the conductivities can be off
     overlaps: Array | None  # with a column for each pair of kinds; None if they are not counted
+    switches: (
+        int | None
+    )  # the contacts that open or close at the strain of the gauge factor; None with tunneling
 
 
 class Straining(Observable[StrainSums]):
@@ -67,31 +71,36 @@ class Straining(Observable[StrainSums]):
     def count(self, sample: Sample) -> StrainSums:
         at_rest = sample.frame
         axis = self.section.axis_number
+        conductor = self.conductor
         rows = []
         overlaps = []
-        for strain in self.strains:
+        pairs = []
+        for row, strain in enumerate(self.strains):
             frame = strained(at_rest, stretches_at(strain, axis, self.section.poisson, at_rest.box.dimension))
-            longer = _lengthening(at_rest.box, frame.box, axis, strain)
-            conductivity, uncertainty = self._conductivity(frame, sample.rule, longer)
-            conductance = conductivity * frame.box.volume / at_rest.box.volume / longer**2
-            rows.append((conductivity, conductance, uncertainty))
+            network = link(frame, sample.rule)
+            currents = currents_in(network, sample.rule.d, conductor, [axis])
+            sums = ConductionSums.of(network.frame, currents, conductor)
+            shape = (
+                frame.box.volume
+                / at_rest.box.volume
+                / _lengthening(at_rest.box, frame.box, axis, strain) ** 2
+            )
+            rows.append(
+                (sums.conductivities[axis], sums.conductivities[axis] * shape, sums.uncertainties[axis])
+            )
             if self.hard_rule:
                 overlaps.append(overlaps_in(frame, self.hard_rule))
+            if not conductor.barrier and row in (self.at_rest, self.nearest):
+                pairs.append(_linked_pairs(network))
         conductivities, conductances, uncertainties = np.array(rows).T
         return StrainSums(
-            1, conductivities, conductances, uncertainties, np.array(overlaps) if overlaps else None
+            1,
+            conductivities,
+            conductances,
+            uncertainties,
+            np.array(overlaps) if overlaps else None,
+            len(np.setxor1d(pairs[0], pairs[1])) if pairs else None,
         )
-
-    def _conductivity(self, frame: Frame, rule: LinkRule, longer: float) -> tuple[float, float]:
-        """The σ of a strained frame along the axis, and the most by which it can be off.
-
-        The electrodes at open faces are a part of the sample, so their depth grows with it, by the factor `longer`.
-        """
-        axis = self.section.axis_number
-        conductor = replace(self.conductor, electrode=longer * self.conductor.electrode)
-        network = link(frame, rule)
-        sums = ConductionSums.of(network.frame, currents_in(network, rule.d, conductor, [axis]), conductor)
-        return sums.conductivities[axis], sums.uncertainties[axis]
 
     def estimate(self, sums: StrainSums) -> dict[str, Any]:
         conductances = np.where(sums.conductances > 0, sums.conductances, np.nan)
@@ -119,8 +128,8 @@ class Straining(Observable[StrainSums]):
         bound = bounds[self.nearest] / abs(self.section.nearest)
         error = np.hypot(values["gauge_factor_err"], bound)
         table["resistance_change_err"][self.nearest] = error * abs(self.section.nearest)
-        notes = [meaning.about_the_model(self.section, self.conductor)]
-        notes += meaning.about_the_gauge_factor(values["gauge_factor"], error, bound, self.conductor)
+        notes = [meaning.about_the_model(self.section, self.conductor, run.last)]
+        notes += meaning.about_the_gauge_factor(values["gauge_factor"], error, bound, total.switches)
         if total.overlaps is not None:
             added = pushed_together(total.overlaps, self.at_rest) / total.frames
             notes += meaning.about_the_overlaps(
@@ -128,6 +137,7 @@ class Straining(Observable[StrainSums]):
             )
         warnings = [
             *meaning.doubts_about(self.section, run.last.box.dimension),
+            *meaning.about_few_switches(values["gauge_factor"], total.switches),
             *meaning.about_the_missing(self.section, table["conductivity"]),
         ]
         scalars = {"gauge_factor_err": error, "gauge_factor_bound": bound}
@@ -140,3 +150,12 @@ def _lengthening(at_rest: Box, box: Box, axis: int, strain: float) -> float:
     Between open faces, the field points along their normal, which in a tilted box is not the strained axis.
     """
     return 1 + strain if box.periodic[axis] else box.heights[axis] / at_rest.heights[axis]
+
+
+def _linked_pairs(network: Network) -> Array:
+    """A distinct number for each pair of particles that the network links, which is the same at every strain."""
+    links = network.between_cores()
+    rows = network.cells.order[np.array([links.first, links.second])]
+    bodies = network.frame.bodies
+    lower, higher = np.sort(rows if bodies is None else bodies[rows], axis=0).astype(np.int64)
+    return np.unique((lower << 32) + higher)
