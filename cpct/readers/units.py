@@ -28,6 +28,7 @@ _OF_LAMMPS = {
 # pint would take these for lengths, but "r/a" is in radii or lattice constants, and a.u. may be arbitrary units.
 _AMBIGUOUS = re.compile(r"a_?0?|(?i:a\.?u\.?)")
 _ANGSTROM_AT_THE_END = re.compile(r"(?:(?<=[_ ])|(?<=inv))(A|(?i:å|ang(str[oö]m)?s?))$")  # as in x_A
+_A_WORD_IN_UM = re.compile(r"[a-z]{2}um$|_sum$")  # as x_maximum, whose end is no unit
 _RECIPROCAL = re.compile(r"^(1 ?/|/|per |inv(erse)?[ _.]?)|(\^|\*\*|\\S)?[({]?-1[)}]?(\\N)?$", re.IGNORECASE)
 _IN_A_COMMENT = re.compile(r"(?im)(?:^|[#,;])\W*(?:length[ _])?units?\s*[:=]\s*[\"']?([^\s,;\"'{]+)")
 
@@ -44,6 +45,8 @@ def stated_in_a_heading(heading: str, is_a_wavenumber: bool = False) -> str:
 
     The heading of a wavenumber, such as "Q (1/Å)", states the inverse of it.
     """
+    if _A_WORD_IN_UM.search(heading):
+        return ""
     at_the_end = _ANGSTROM_AT_THE_END.search(tidy(heading))
     unit = unit_in(heading) or (at_the_end[0] if at_the_end else "")
     if (

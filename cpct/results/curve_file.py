@@ -1,6 +1,7 @@
 """Read a CSV of curves that belongs to no result, as `cpct nnd`, `invert`, `inspect -o` and `-o -` write it."""
 
 import contextlib
+import re
 from pathlib import Path
 
 from cpct.errors import InputError
@@ -10,6 +11,7 @@ from cpct.results.files import SWEEP_TABLE, parse_csv
 from cpct.results.folder import read_summary
 
 _USUAL_CURVES = {"g", "nnd", "P"}
+_UNIT_OF_R = re.compile(r'# units = .*"r": "(\w+)"')
 _REMEDY = (
     "Name the folder of a result, a sweep or a fit, or a CSV that `cpct nnd` wrote. `cpct inspect FILE -o g.csv` makes "
     "such a CSV of any table of g."
@@ -44,4 +46,7 @@ def load_curves(path: Path) -> Contents:
         raise InputError(
             f"{source.name} is not part of a result, and no table of curves from cpct. {_REMEDY}"
         )
-    return Contents(curves, {"kind": Kind.TABLE.value, "method": "table"}, {}, {})
+    summary = {"kind": Kind.TABLE.value, "method": "table"}
+    if unit := next(filter(None, map(_UNIT_OF_R.match, lines)), None):
+        summary["length_unit"] = unit[1]
+    return Contents(curves, summary, {}, {})

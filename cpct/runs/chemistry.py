@@ -55,7 +55,9 @@ def check_links(command: str, config: Config) -> None:
         'trajectory.unit = "fibre"': config.trajectory and config.trajectory.unit == "fibre",
     }
     if isinstance(chemistry, Bonds):
-        unused["[[pair]]"] = config.pair
+        unused["[[pair]]"] = any(
+            pair.d is not None or not pair.contact_conductance for pair in config.pair or ()
+        )
     if given := [name for name, value in unused.items() if value]:
         raise InputError(
             f"{given[0]} belongs to links by distance, and cannot go with {rule}. Remove one of the two.",
@@ -64,7 +66,7 @@ def check_links(command: str, config: Config) -> None:
         )
     if config.system.d is None and not isinstance(chemistry, Bonds):
         raise InputError(
-            f"system.d (--d) is missing. Give the distance, in the file's unit, {_MEANING_OF_D[type(chemistry)]}.",
+            f"system.d (--d) is missing. Give the distance {_MEANING_OF_D[type(chemistry)]}.",
             key="system.d",
         )
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from cpct.config.document import Document
+from cpct.config.loadings import present
 from cpct.config.sections import Config, System
 from cpct.errors import InputError
 from cpct.model.fields import TableField
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from cpct.model.tables import PairTable, SampledClosure
     from cpct.readers.trajectories.trajectory import OpenTrajectory
     from cpct.readers.units import RunUnits
-
-_WITHOUT_UNITS = Document({})
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def files_of_a_fluid(command: str, config: Config) -> dict[str, str]:
     return _files_of_energies(config) | _files_of_shapes(config)
 
 
-def read_inputs(command: str, config: Config, document: Document = _WITHOUT_UNITS) -> Inputs:
+def read_inputs(command: str, config: Config, document: Document) -> Inputs:
     """Read the `files_of_a_fluid`, and return their contents in the config's units, which its `document` tells."""
     files = files_of_a_fluid(command, config)
     if not files:
@@ -99,9 +98,7 @@ def read_inputs(command: str, config: Config, document: Document = _WITHOUT_UNIT
     return _with_aggregates(_read_energies(config, units), config, units)
 
 
-def open_trajectory(
-    config: Config, frames: Iterable[Any] | None, document: Document = _WITHOUT_UNITS
-) -> Inputs:
+def open_trajectory(config: Config, frames: Iterable[Any] | None, document: Document) -> Inputs:
     """Open the config's trajectory, or the `frames` passed in its place, and return it as the run's `Inputs`.
 
     The reader is told whether the run needs the particles' radii and ids, and the units of the config's `document`.
@@ -191,9 +188,9 @@ def _read_energies(config: Config, units: RunUnits) -> Inputs:
 
 def _files_of_shapes(config: Config) -> dict[str, str]:
     """The path of the file of aggregates of each shape that some particles have, by the key that names it."""
-    present = [entry for entry in config.species or () if entry.fraction != 0]
-    shapes = {f"species.{entry.name}.shape.file": entry.shape for entry in present if entry.shape}
-    if config.shape and not (present and all(entry.shape for entry in present)):
+    entries = present(config)
+    shapes = {f"species.{entry.name}.shape.file": entry.shape for entry in entries if entry.shape}
+    if config.shape and not (entries and all(entry.shape for entry in entries)):
         shapes["shape.file"] = config.shape
     return {key: shape.file for key, shape in shapes.items() if shape.file}
 

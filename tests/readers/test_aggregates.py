@@ -8,7 +8,6 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from cpct.config.document import load_document
-from cpct.config.validation import validate
 from cpct.errors import InputError
 from cpct.readers import aggregates as reader
 from cpct.readers.aggregates import read_aggregates
@@ -148,7 +147,7 @@ def test_the_file_of_a_species_lies_beside_the_config(tmp_path):
     path = written(tmp_path, TRIMERS)
     document = load_document(written(tmp_path, BLEND, "run.toml"))
     assert document.input_paths() == [path]
-    inputs = read_inputs("simulate", validate(document.tables))
+    inputs = read_inputs("simulate", document.validated(), document)
     assert len(inputs.aggregates[path]) == 2
     assert list(inputs.files()) == ["species.Soot.shape.file"]
 
@@ -168,8 +167,8 @@ def test_only_the_shapes_in_use_are_read(tmp_path, other, keys):
     document = load_document(
         written(tmp_path, BLEND + '[shape]\nkind = "aggregate"\nfile = "a.csv"', "run.toml")
     )
-    config = validate(document.with_values({"species.B.fraction": other}).tables)
-    assert list(read_inputs("simulate", config).files()) == keys
+    document = document.with_values({"species.B.fraction": other})
+    assert list(read_inputs("simulate", document.validated(), document).files()) == keys
 
 
 def test_a_sweep_notices_a_changed_file(tmp_path):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cpct.config.validation import validate
+from cpct.config.document import Document
 from cpct.runs.inputs import open_trajectory
 
 
@@ -93,8 +93,8 @@ def amira(lines, name="lines.am", form="3D ASCII", vertices=None, edges=None, pa
 def opened(file, sections=(), frames=None, **keys):
     """The trajectory as `analyze` opens it. Without a box among the keys, it is open and has none."""
     keys = ({} if "box" in keys or frames else {"periodic": False}) | keys | ({"file": file} if file else {})
-    config = validate({"system": {"d": 1.0}, "trajectory": keys, **dict(sections)})
-    return open_trajectory(config, frames).trajectory
+    document = Document({"system": {"d": 1.0}, "trajectory": keys, **dict(sections)})
+    return open_trajectory(document.validated(), frames, document).trajectory
 
 
 def lines_of(frame):
