@@ -6,7 +6,9 @@ A fit takes three steps, and needs no config:
     law/      fits σ = σ₀·(φ − φ_c)^t to those that lie above the insulating plateau, and gives the intervals
     run.py    calls the two in turn, and puts the `Result` together
 
-`api.fit` is the way in, both for Python and for the command `cpct fit`. The other modules serve those steps:
+With a config as its model, `model/` takes the place of the last two, and calibrates that config on the measurements.
+
+`api.py` is the way in, both for Python and for the command `cpct fit`. The other modules serve those steps:
 
     measurements.py   the `Measurements`, which are all that passes from `tables/` to `law/`
     repeats.py        whether several series in a table can be repeats of one

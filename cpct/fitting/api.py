@@ -1,18 +1,21 @@
-"""The public function `fit`, which the command `cpct fit` calls too, and the checks on its arguments."""
+"""The public function `fit` with the checks on its arguments, and `run_fit`, which the command `cpct fit` calls too."""
 
 import contextlib
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from cpct.config.document import Document, load_document
 from cpct.errors import InputError
 from cpct.fitting.run import Request, fit_table
 from cpct.fitting.tables.columns import Choices
 from cpct.fitting.tables.mappings import ColumnsByHeading, entries_of, sheet_of
 from cpct.fitting.tables.sheets import Sheet
 from cpct.machine.limits import MEASURED_CELLS
+from cpct.machine.monitor import Monitor
 from cpct.machine.source import STDIN
 from cpct.results.files import SWEEP_TABLE
 from cpct.results.result import Result
@@ -33,11 +36,14 @@ def fit(
     quantity: str | None = None,
     measure: str | None = None,
     sheet: str | int | None = None,
+    model: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    vary: str | None = None,
 ) -> Result:
     """Fit the percolation law σ = σ₀·(φ − φ_c)^t to measured conductivities σ against the loading φ.
 
     It does what `cpct fit` does: it finds the insulating plateau, leaves it out, and fits the other rows by least
-    squares in ln σ. Nothing is written until `Result.save`.
+    squares in ln σ. With a `model`, it calibrates that config on the table instead. Nothing is written until
+    `Result.save`.
 
     Args:
         table: the path of a CSV file, an xlsx workbook or a sweep's folder. Or a mapping from headings to columns,
@@ -55,8 +61,11 @@ def fit(
         quantity: "conductivity" or "resistivity", with "log10-" or "ln-" before it for logarithms.
         measure: what the loadings are: "wt%", "vol%", "weight_fraction", "volume_fraction", "phr", "density" or "eta".
         sheet: the sheet of a workbook: its name, or its number from 1.
+        model: a config, as a path or a mapping. The conductance of its contacts is fitted in place of the law, by
+            simulations that take seconds to minutes.
+        vary: one more key of the model to fit, such as "shape.length".
 
-    The last six are needed only where the table leaves them open.
+    The six from `loading_column` to `sheet` are needed only where the table leaves them open.
 
     Returns:
         A `Result` without curves. Its `summary` holds, among others:
@@ -74,10 +83,14 @@ def fit(
         `tables["fit"]` holds the arrays line, loading, conductivity, conductivity_err, is_limit, fitted and law. Each
         has the shape (values,), with an entry for every value that was read.
 
+        With a model, the summary has `fitted` in place of the law's numbers. It maps "conduction.conductance" and the
+        varied key each to its value, err, low, high and unit. `model_fits` is False if no value meets the data.
+        `tables["model"]` has the model's curve, and `Result.save` writes the config as calibrated.toml.
+
     Raises:
         InputError: the table or an argument cannot be used, or too few rows conduct. A message may call an argument
             by the command's option, such as --loading-column for `loading_column`.
-        NoSolutionError: the conductivity does not rise, or no such law describes it.
+        NoSolutionError: the conductivity does not rise, or no such law describes it; or the model is far from it.
 
     Example:
         >>> import cpct
@@ -90,7 +103,6 @@ def fit(
         >>> result.tables["fit"]["fitted"].tolist()
         [0, 0, 1, 1, 1, 1, 1, 1]
     """
-    path_or_sheet = _path_or_sheet(table)
     choices = Choices(
         sheet=None if sheet is None else _name_or_number("sheet", sheet),
         loading_column=None if loading_column is None else _name_or_number("loading_column", loading_column),
@@ -106,7 +118,22 @@ def fit(
         filler_density=_number("filler_density", filler_density),
         matrix_density=_number("matrix_density", matrix_density),
     )
-    return fit_table(path_or_sheet, request)
+    document = None if model is None else load_document(model)
+    return run_fit(table, request, document, _word("vary", vary, "shape.length"), Monitor())
+
+
+def run_fit(
+    table: object, request: Request, model: Document | None, vary: str | None, monitor: Monitor
+) -> Result:
+    """Fit the percolation law to a table or, if there is a `model`, calibrate that on it."""
+    path_or_sheet = _path_or_sheet(table)
+    if model is None:
+        if vary is not None:
+            raise InputError("--vary fits a key of a config. Name that with --model, or leave it out.")
+        return fit_table(path_or_sheet, request)
+    from cpct.fitting.model.run import calibrate  # the simulation loads slowly
+
+    return calibrate(path_or_sheet, request, model, vary, monitor)
 
 
 def _path_or_sheet(table: object) -> str | Sheet:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from cpct.fitting.remarks import NotesAndWarnings
 from cpct.fitting.tables.columns import Choices
 from cpct.fitting.tables.sheets import Sheet
 from cpct.fitting.tables.table import read_measurements
-from cpct.fitting.tables.values import Reading
+from cpct.fitting.tables.values import Reading, Skipped
+from cpct.machine.source import Provenance
 from cpct.model.contents import Kind
 from cpct.model.findings import Columns
+from cpct.model.units import is_known
 from cpct.numerics import Array
 from cpct.results.files import ARCHIVE, FIT_TABLE, FORMAT, SUMMARY, remark_entries
 from cpct.results.result import Result
@@ -54,7 +57,7 @@ def fit_table(table: str | Sheet, request: Request) -> Result:
     reading, provenance = read_measurements(table, request.choices)
     densities = (request.filler_density, request.matrix_density)
     particles = None if request.shape is None else Particles.of(request.shape, reading.measure, densities)
-    data, cut = _above(reading.data, request.above)
+    data, cut = rows_above(reading.data, request.above)
     try:
         law = fit_law(data, _shows_a_plateau(cut, data))
     except CpctError as error:  # what was in doubt in the table may be the cause
@@ -78,7 +81,6 @@ def fit_table(table: str | Sheet, request: Request) -> Result:
         parts.append(NotesAndWarnings(notes=[Remark("unused-densities", words)]))
     warnings = [warning for part in parts for warning in part.warnings]
     notes = [*(note for part in parts for note in part.notes), _about_the_prefactor(reading)]
-    options = asdict(request) | asdict(request.choices)
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -89,22 +91,37 @@ def fit_table(table: str | Sheet, request: Request) -> Result:
         "threshold_fixed": remarks.is_fixed(law),
         "points": len(fitted.line),
         "loadings": len(law.split.profile.rise.loading),
-        "measure": reading.measure.name,
-        "loading_unit": reading.measure.unit or None,
-        "quantity": reading.quantity,
-        "prefactor_unit": reading.unit.name if reading.unit else None,
         **({"shape": request.shape} if particles else {}),
         **_finite_or_none(shape_entries),
-        "left_out": [{"line": row.line, "loading": row.loading, "reason": str(row.reason)} for row in rows],
-        "options": {key: value for key, value in options.items() if key != "choices" and value != ()},
+        **table_entries(reading, rows, request, provenance),
         **remark_entries(warnings, notes),
-        "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}} if provenance else {},
         "files": [f"{FIT_TABLE}.csv", ARCHIVE, SUMMARY],
     }
     return Result({}, summary, {FIT_TABLE: _columns(law, reading.data, is_fitted)}, {}, {})
 
 
-def _above(data: Measurements, above: float | None) -> tuple[Measurements, Measurements]:
+def table_entries(
+    reading: Reading, left_out: list[Skipped], request: Request, provenance: Provenance | None
+) -> dict[str, Any]:
+    """The entries of a fit's summary that say which table was read, how, and which of its rows were left out."""
+    options = asdict(request) | asdict(request.choices)
+    has_density_unit = (
+        reading.measure.basis == "density" and reading.unit_in_title and is_known(reading.unit_in_title)
+    )
+    return {
+        "measure": reading.measure.name,
+        "loading_unit": reading.unit_in_title if has_density_unit else reading.measure.unit or None,
+        "quantity": reading.quantity,
+        "prefactor_unit": reading.unit.name if reading.unit else None,
+        "left_out": [
+            {"line": row.line, "loading": row.loading, "reason": str(row.reason)} for row in left_out
+        ],
+        "options": {key: value for key, value in options.items() if key != "choices" and value != ()},
+        "inputs": {"table": {"path": provenance.path, "sha256": provenance.sha256}} if provenance else {},
+    }
+
+
+def rows_above(data: Measurements, above: float | None) -> tuple[Measurements, Measurements]:
     """Divide the measurements into those at loadings above `above` and the others; None keeps them all.
 
     Raises `InputError` if none is kept.
@@ -201,6 +218,11 @@ def _columns(law: Law, data: Measurements, is_fitted: Array) -> Columns:
     profile = law.split.profile
     distance = data.loading - profile.rise.loading[0] + profile.best.gap
     logs = np.log(distance, out=np.full(len(distance), -np.inf), where=distance > 0)
+    return measured_columns(data, is_fitted) | {"law": np.exp(law.log_prefactor + law.exponent * logs)}
+
+
+def measured_columns(data: Measurements, is_fitted: Array) -> dict[str, Array]:
+    """The columns of fit.csv that hold the measurements, and whether each was fitted."""
     return {
         "line": data.line,
         "loading": data.loading,
@@ -208,5 +230,4 @@ def _columns(law: Law, data: Measurements, is_fitted: Array) -> Columns:
         "conductivity_err": data.error,
         "is_limit": data.is_limit.astype(int),
         "fitted": is_fitted.astype(int),
-        "law": np.exp(law.log_prefactor + law.exponent * logs),
     }

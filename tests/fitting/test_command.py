@@ -9,7 +9,7 @@ import pytest
 import cpct
 from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
-from cpct.results.plot.fitting import overlay_figure
+from cpct.results.plot.overlay import overlay_figure
 from cpct.results.plot.sweeps import sweeps_figure
 from tests.support import reference
 

@@ -12,7 +12,7 @@ import cpct
 from cpct import fit
 from cpct.drawing.style import Options
 from cpct.results.plot import results_figure
-from cpct.results.plot.fitting import overlay_figure
+from cpct.results.plot.overlay import overlay_figure
 
 LOADING = [0.2, 0.5, 1, 1.5, 2, 3, 4, 5]
 SIGMA = [1e-12, 2e-12, 0.12, 1.5, 4.2, 15, 30, 53]

@@ -32,6 +32,8 @@ _WORST_ERROR = 1e3  # a larger relative error counts as this, so that no weight 
 _NEGATIVE_NOISE = 0.1  # a negative conductivity beyond this share of the largest is no noise about 0
 # The start of a cell that was meant as a number.
 _GARBLED = re.compile(r"[-+\u2212<>~=(\[$€£' ]*[.,]?\d|\w\d*[.,]\d|.*\d[eE][-+]\d")
+_IN_BRACKETS = re.compile(r"[(\[](.*)[)\]]")
+_COUNTED = re.compile(r"(?i)^(#|\w+s|nw|cnt)? ?(/|per )")  # as "wires/µm²" and "per µm²" begin
 # The reasons for which a row is passed over.
 _TOTAL = Remark("row-of-totals", "a total or a mean of other rows")
 _NO_LOADING = Remark("row-without-loading", "no loading")
@@ -60,7 +62,14 @@ class Reading:
     skipped: list[Skipped]
     notes: list[Remark] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
+    loading_title: str = ""  # the heading of the loadings, which may give the unit of a number density
     box_dependent: frozenset[int] = frozenset()  # the lines of a sweep that warn of their box
+
+    @property
+    def unit_in_title(self) -> str:
+        """What stands in brackets in the heading of the loadings, if anything; "wires/µm²" becomes "1/µm²"."""
+        bracket = _IN_BRACKETS.search(self.loading_title)
+        return _COUNTED.sub("1/", bracket[1].strip()) if bracket else ""
 
 
 def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
@@ -117,8 +126,18 @@ def read_values(table: Table, columns: Columns, choices: Choices) -> Reading:
             f"--quantity ln-{heading.quantity or 'conductivity'}.",
         )
     is_named = bool(heading.quantity)
+    title = table.titles[columns.loading]
     return Reading(
-        data, origins, measure, quantity, is_named, heading.unit, skipped, remarks.notes, remarks.warnings
+        data,
+        origins,
+        measure,
+        quantity,
+        is_named,
+        heading.unit,
+        skipped,
+        remarks.notes,
+        remarks.warnings,
+        title,
     )
 
 

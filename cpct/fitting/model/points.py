@@ -1,0 +1,125 @@
+"""The points that a model has to meet: those that conduct, and the last one of the insulating plateau.
+
+A model has no matrix, so a row on the plateau only says that the network conducts no better than that row does. The
+same is true of any row. So a conducting row that is taken for one of the plateau widens the intervals, and does not
+shift them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpct.errors import NoSolutionError
+from cpct.fitting.law.bracket import INSULATING
+from cpct.fitting.law.levels import Levels
+from cpct.fitting.measurements import Measurements
+from cpct.numerics import Array
+
+_RISE = math.log(10)  # of ln σ: a row that lies this far above the plateau is mostly the network's
+_FLATTER = 3.0  # a plateau is at least this many times less steep than the rise after it, on logarithmic axes
+# A network of contacts makes a step of ln σ that is both so high and so steep only from right at its threshold.
+_LEAP = math.log(1000)
+_STEEP = 4.0
+_MOST_POINTS = 16  # each costs a simulation at every trial value, so more loadings than this are pooled
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The measured conductivities by ascending loading, in the table's units. Arrays have the shape (points,)."""
+
+    loading: Array
+    conductivity: Array
+    # The standard deviation of each ln σ if `has_errors`; otherwise in units of that of a typical point.
+    spread: Array
+    has_errors: bool
+    is_ceiling: Array  # true for the first point alone, if it is the plateau's last: only an upper limit
+
+    @property
+    def is_fitted(self) -> Array:
+        return ~self.is_ceiling
+
+    @property
+    def first_loading(self) -> float:
+        """The lowest loading that conducts."""
+        return float(self.loading[self.is_fitted][0])
+
+
+def points_of(data: Measurements, tunnels: bool) -> Points:
+    """Average the repeats at each loading, and find where the plateau ends. `tunnels` says that the model does.
+
+    Raises NoSolutionError if no row conducts.
+    """
+    levels = Levels.of(data)
+    rows = np.flatnonzero(levels.has_value & (levels.loading > 0))
+    if not len(rows):
+        raise NoSolutionError("No row conducts, so there is nothing to fit. Add rows at higher loadings.")
+    of_the_matrix = levels.log_ceiling[0] if levels.loading[0] == 0 else -math.inf
+    rows = rows[
+        _plateau_length(levels.loading[rows], levels.log_conductivity[rows], of_the_matrix, tunnels) :
+    ]
+
+    variance = levels.stated_variance[rows]
+    has_errors = not np.isnan(variance).any()
+    # A stated error is itself uncertain, so none counts as smaller than the typical one.
+    variance = np.maximum(variance, np.median(variance)) if has_errors else 1 / levels.weight[rows]
+    loading, height = levels.loading[rows], levels.log_conductivity[rows]
+    if len(rows) > _MOST_POINTS:
+        loading, height, variance = _pooled(loading, height, variance)
+    spread = np.sqrt(variance)
+    last = rows[0] - 1
+    if last < 0 or levels.loading[last] == 0:
+        return Points(loading, np.exp(height), spread, has_errors, np.zeros(len(loading), bool))
+    return Points(
+        np.append(levels.loading[last], loading),
+        np.exp(np.append(levels.log_ceiling[last], height)),
+        np.append(spread[0], spread),
+        has_errors,
+        np.arange(len(loading) + 1) == 0,
+    )
+
+
+def _plateau_length(loading: Array, height: Array, of_the_matrix: float, tunnels: bool) -> int:
+    """The number of rows that lie on the plateau, among those with a loading and a conductivity above 0.
+
+    `height` is their ln σ, and `of_the_matrix` that at the loading 0, or −inf. Of any model, ln σ against ln φ is
+    steepest where it begins. So rows that are flat before a steep rise are a plateau.
+    """
+    x = np.log(loading)
+    kept = np.minimum.accumulate(height[::-1])[::-1]  # the lowest from each row on
+    lengths = [int(np.searchsorted(kept, of_the_matrix + _RISE))]
+    # From each row, the rise to the first one from which on σ is ten times as high.
+    ends = np.searchsorted(kept, np.maximum.accumulate(height) + _RISE)
+    if len(starts := np.flatnonzero(ends < len(x))):
+        slopes = (kept[ends[starts]] - height[starts]) / (x[ends[starts]] - x[starts])
+        steepest = int(np.argmax(slopes))
+        before = height[steepest] - height[0]
+        if steepest and _FLATTER * before < slopes[steepest] * (x[steepest] - x[0]):
+            lengths.append(int(ends[steepest]))
+    steps = kept[1:] - height[:-1]
+    is_a_leap = (steps > _LEAP) & (steps > _STEEP * np.diff(x))
+    if tunnels:  # which may leap anywhere, so that only a lone first row of an insulator is in doubt
+        is_a_leap = is_a_leap[:1] & (height[0] < INSULATING)
+    lengths += (np.flatnonzero(is_a_leap) + 1).tolist()
+    if max(lengths) == len(x):
+        raise NoSolutionError(
+            "No row conducts clearly better than the one without filler, so there is nothing to fit. Add rows at "
+            "higher loadings."
+        )
+    return max(lengths)
+
+
+def _pooled(loading: Array, height: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """Average neighbouring rows into `_MOST_POINTS` groups, and return the loading, ln σ and its variance of each.
+
+    The groups grow with the loading, since the curve bends most near the threshold. The first row and the last stay
+    alone, so that the model spans the table.
+    """
+    spare = len(loading) - _MOST_POINTS
+    starts = np.arange(_MOST_POINTS) + np.rint(np.geomspace(1, spare + 1, _MOST_POINTS)).astype(int) - 1
+    starts = np.union1d(starts, [1])
+    weight = np.add.reduceat(1 / variance, starts)
+    log_loading, height = (
+        np.add.reduceat(each / variance, starts) / weight for each in (np.log(loading), height)
+    )
+    return np.concatenate([loading[:1], np.exp(log_loading[1:-1]), loading[-1:]]), height, 1 / weight
