@@ -17,7 +17,7 @@ from cpct.config.validation import as_tables, checked_conversion, plain, validat
 from cpct.config.values import value_of
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source, peek
-from cpct.model.conduction import ALTERNATIVES
+from cpct.model.conduction import without_alternatives
 from cpct.model.units import is_known, split_quantity
 
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
@@ -164,11 +164,9 @@ class Document:
         """
         keys = {key.strip().lower() for key in values}
         changed = self.with_values(values, base)
-        for names in ALTERNATIVES:
-            if kept := {name for name in names if f"conduction.{name}" in keys}:
-                table = changed.tables["conduction"]
-                table = {key: value for key, value in table.items() if key in kept or key not in names}
-                changed = replace(changed, tables=changed.tables | {"conduction": table})
+        if names := [key.removeprefix("conduction.") for key in keys if key.startswith("conduction.")]:
+            table = without_alternatives(changed.tables["conduction"], names)
+            changed = replace(changed, tables=changed.tables | {"conduction": table})
         return replace(changed, overridden=self.overridden | keys)
 
     def with_settings(self, settings: Iterable[str]) -> "Document":

@@ -9,7 +9,7 @@ import msgspec
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
-from cpct.model.conduction import check_resistors, either_conductance
+from cpct.model.conduction import check_resistors, either_conductance, without_alternatives
 from cpct.model.dimensions import (
     Conductance,
     Coordinate,
@@ -223,6 +223,7 @@ def with_species_values(entries: Any, values: Mapping[str, Any], usual_shape: An
     )
     by_name = {str(entry.get("name")).lower(): entry for entry in entries}
     fixed = []  # the entries whose fraction is set
+    changed: dict[str, list[str]] = {}  # the keys that are set, by the entry's name
     for dotted, given in values.items():
         value = given
         name, _, key = dotted.rpartition(".")
@@ -242,6 +243,7 @@ def with_species_values(entries: Any, values: Mapping[str, Any], usual_shape: An
                 key=f"species.{name}{dotted.removeprefix(name).lower()}",
             )
         by_name[name.lower()][key.lower()] = value
+        changed.setdefault(name.lower(), []).append(key.lower())
         if key.lower() == "fraction":
             fixed.append(by_name[name.lower()])
     others = [entry for entry in entries if not any(entry is each for each in fixed)]
@@ -252,4 +254,4 @@ def with_species_values(entries: Any, values: Mapping[str, Any], usual_shape: An
             entry["fraction"] = float(
                 f"{left * (entry['fraction'] / before if before else 1 / len(others)):.15g}"
             )
-    return entries
+    return [without_alternatives(entry, changed.get(str(entry.get("name")).lower(), ())) for entry in entries]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from cpct.model.schema import Place, Section
 from cpct.numerics import Array
 
 # The keys that are two ways to give one property.
-ALTERNATIVES = (
+_ALTERNATIVES = (
     ("conductance", "resistance"),
     ("resistance_per_length", "resistivity"),
     ("electrode_conductance", "electrode_resistance"),
@@ -66,11 +67,17 @@ def check_resistors(section: Section, keys: Collection[str], place: Place) -> No
     for key in given:
         if (value := getattr(section, key)) and not 1 / LARGEST_NUMBER < value < LARGEST_NUMBER:
             raise place.error(f"{place.key(key)} is past the limit of 1e±60. Choose another unit.", key)
-    for first, second in ALTERNATIVES:
+    for first, second in _ALTERNATIVES:
         if first in given and second in given:
             raise place.error(
                 f"{place.key(first)} and {place.key(second)} are both given. Keep one of them.", first, second
             )
+
+
+def without_alternatives(table: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    """A table of a config without the keys that are another way to say what one of the newly set `keys` says."""
+    replaced = {name for names in _ALTERNATIVES if set(names) & set(keys) for name in names} - set(keys)
+    return {key: value for key, value in table.items() if key not in replaced}
 
 
 class Contact(Resistors, frozen=True, tag="contact"):
@@ -112,13 +119,12 @@ class Conductor:
     # (kinds, kinds): the pairs' own conductances. It is nan for a pair that takes `conductance`, and 0 for one that
     # was not expected to occur, and that the config gives none.
     of_pairs: Array | None = None
-    resistivity: Array | float = (
-        0.0  # of each kind or of all, as a resistance times the config's unit of length
-    )
+    resistivity: Array | float = 0.0  # of each kind or of all, as a resistance times the unit of length
     thicknesses: Thicknesses | None = None  # which a resistivity needs
     to_an_electrode: float = math.inf  # the conductance from each particle that reaches one
     length_unit: str | None = None  # such as "nm"
     metres: float = 1.0  # in that unit; 1 if it is unknown, so that nothing is converted
+    rule: LinkRule | None = None  # whose links are the contacts, to estimate their number
 
     @property
     def has_wires(self) -> bool:

@@ -198,6 +198,12 @@ def test_a_setting_replaces_the_other_spelling_of_its_property():
         document.with_settings(["conduction.conductance=5 nS", "conduction.resistance=1 Ω"]).validated()
 
 
+def test_a_setting_replaces_the_other_spelling_in_a_species():
+    document = load_document(RODS | {"species": [{"name": "A", "resistance_per_length": "1 Ω/nm"}]})
+    (species,) = document.with_settings(["species.A.resistivity=2 Ω m"]).validated().species
+    assert (species.resistance_per_length, species.resistivity) == (None, 2)
+
+
 def test_a_setting_needs_no_quotes_around_a_unit():
     settings = ["strain.values=[1%, -.5 %, .02]", "sweep.shape.length={start = 1 µm, stop=2um, num = 3}"]
     document = load_document(RODS).with_settings([*settings, "system.d=2nm"])

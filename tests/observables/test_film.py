@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import cpct
+from cpct.config.document import load_document
 from cpct.errors import InputError
+from cpct.runs.settle import settle
 
 SILVER = {"filler_density": "10.5 g/cm³", "extinction": 0.8}
 WIRE = 10500 * (math.pi / 4 * 50e-9**2 * 20e-6 + math.pi / 6 * 50e-9**3)  # in kg, for 20 µm by 50 nm
@@ -83,3 +85,13 @@ def test_beads_with_their_own_radii_and_masses():
     summary = cpct.analyze(config, frame).summary
     assert summary["areal_mass"] == pytest.approx(4 / 3 * math.pi * (19e3 / 8 + 2e3) * 1e-6 / 100)
     assert summary["transmittance"] == pytest.approx(math.exp(-2 * math.pi * 1.25 / 100))
+
+
+def test_a_denser_film_of_resistive_wires_gets_fewer_of_them_by_default():
+    def particles(density):
+        system = {"dimension": 2, "d": "50 nm", "density": f"{density} /µm²"}
+        conduction = {"resistance": "50 Ω", "resistivity": "20 nΩ m"}
+        config = film(system=system, conduction=conduction, simulation={}, units={"length": "µm"})
+        return settle("simulate", load_document(config))[0].config.simulation.particles
+
+    assert particles(0.05) == pytest.approx(2 * particles(0.1), rel=0.01)

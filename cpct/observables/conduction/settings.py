@@ -38,6 +38,7 @@ def conductor_of(setup: Setup) -> Conductor:
         to_an_electrode=section.to_an_electrode or math.inf,
         length_unit=config.units.length if config.units else None,
         metres=metres,
+        rule=setup.rule,
     )
 
 

@@ -30,6 +30,8 @@ _ROUNDING = 1e-9  # the most that rounding in the geometry and in the sums chang
 # Nanoseconds to build and solve a circuit: for each particle, and for each link of tunneling.
 _WORK_PER_PARTICLE = 3500
 _WORK_PER_TUNNELING_LINK = 1200
+# A contact between resistive wires adds two nodes to the circuit. It takes as long as this many links of tunneling.
+_LINKS_PER_WIRED_CONTACT = 10
 _USUAL_CUTOFF = 11  # decay lengths beyond the contact, up to which tunneling is followed in a typical frame
 
 
@@ -205,8 +207,13 @@ class Conduction(Observable[ConductionSums]):
         self._currents: WeakKeyDictionary[Frame, Currents] = WeakKeyDictionary()
 
     def cost(self, link_count: LinkCount) -> Cost:
-        if not (barrier := self.conductor.barrier):
-            return Cost(_WORK_PER_PARTICLE)
+        conductor = self.conductor
+        if not (barrier := conductor.barrier):
+            # A config without units keeps the default size, and so the seeded numbers, that releases gave it.
+            if not (conductor.has_wires and conductor.length_unit and conductor.rule):
+                return Cost(_WORK_PER_PARTICLE)
+            contacts = link_count(conductor.rule, conductor.rule.d)
+            return Cost(_WORK_PER_PARTICLE, _LINKS_PER_WIRED_CONTACT * contacts, _WORK_PER_TUNNELING_LINK)
         further = math.log(Barrier.negligible / barrier.negligible) / 2  # for more than the usual accuracy
         cutoff = barrier.touching.d + (_USUAL_CUTOFF + further) * barrier.decay_length
         return Cost(_WORK_PER_PARTICLE, link_count(barrier.touching, cutoff), _WORK_PER_TUNNELING_LINK)
