@@ -98,7 +98,7 @@ def test_a_second_crossing_is_named(seek):
     ("target", "density"),
     [
         ("transmittance=90 %", -math.log(0.9) / (15 * 0.04)),
-        ("areal_mass=20 mg/m^2", 20e-6 / (10500 * math.pi * 20e-9**2 * 15e-6) * 1e-12),
+        ("areal_mass=20 mg/m^2", 20e-6 / (10500 * math.pi * 20e-9**2 * (15e-6 + 4 / 3 * 20e-9)) * 1e-12),
     ],
     ids=["light", "mass"],
 )
@@ -190,16 +190,26 @@ def test_each_round_is_a_slurm_job(seek, monkeypatch):
     assert Path("submitted").read_text() == submissions
 
 
+def size_on_a_ring(density, count=500):
+    """S of so many hard rods with d = 1.5. The terms are the chances that k given gaps are all short."""
+    short = 0.5 / (count / density - count)
+    return 1 + 2 * sum(
+        (-1) ** j * math.comb(k, j) * (1 - j * short) ** (count - 1)
+        for k in range(1, 60)
+        for j in range(k + 1)
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "kind", "target", "density"),
     [
-        ({"density": 0.5, "d": 1.5}, "hard-core", FIVE, DENSITY_FOR_FIVE),
+        ({"density": 0.5, "d": 1.5}, "hard-core", f"mean_cluster_size={size_on_a_ring(0.6872)}", 0.6872),
         (
             {"dimension": 2, "density": 1.0, "d": 1.0},
             "ideal",
             "links_per_particle=2",
-            2 / math.pi * 2000 / 1999,
+            2 / math.pi * 500 / 499,
         ),
     ],
     ids=["rods", "discs"],
@@ -208,7 +218,7 @@ def test_the_error_of_a_simulated_answer_is_its_scatter_about_the_closed_form(sy
     misses = []
     for seed in range(60):
         simulation = {
-            "particles": 2000,
+            "particles": 500,
             "sweeps": 640 if kind == "hard-core" else 32,
             "seed": seed,
             "threads": 1,
