@@ -4,7 +4,7 @@ import collections
 import contextlib
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -18,6 +18,7 @@ from cpct.machine.monitor import Monitor
 from cpct.model.loading import usual_loading
 from cpct.observables import leading_quantity
 from cpct.results.files import SWEEP_TABLE
+from cpct.results.sweep_files import ALSO_SHOWN
 
 if TYPE_CHECKING:
     from cpct.sweeps.ledger import Row
@@ -142,22 +143,27 @@ def _show_answer(answer: "Answer", quiet: bool) -> None:
 
 
 def _show_rows(grid: "Sweep", rows: list["Row"], quantity: str | None) -> None:
-    """Print a table of the first runs of a parameter sweep, with their swept values, their status and one result each.
+    """Print a table of the first runs of a parameter sweep, with their swept values, their status and main result.
 
     That result is the given `quantity`, or the percolation threshold, or the quantity that the runs were made to
     measure, such as the conductivity, or else the mean cluster size.
     """
     if not quantity and grid.command == "threshold":
         quantity = usual_loading(row.cells for row in rows) or "d_c"
-    name = quantity or leading_quantity({name for row in rows for name in row.cells}) or "mean_cluster_size"
-    shown = []
-    for row in rows[:_ROWS_SHOWN]:
-        values = [as_text(axis, row.cells[axis], unit=row.unit_of(axis)) for axis in grid.axes]
-        result = as_text(name, row.cells.get(name), row.cells.get(f"{name}_err"), unit=row.unit_of(name))
-        shown.append([*values, row.status, result])
+    columns = {name for row in rows for name in row.cells}
+    main = quantity or leading_quantity(columns) or "mean_cluster_size"
+    results = [main, *(name for name in ALSO_SHOWN if name in columns and name != main)]
+
+    def texts(row: "Row", names: Iterable[str]) -> list[str]:
+        cells = row.cells
+        return [
+            as_text(name, cells.get(name), cells.get(f"{name}_err"), unit=row.unit_of(name)) for name in names
+        ]
+
+    shown = [[*texts(row, grid.axes), row.status, *texts(row, results)] for row in rows[:_ROWS_SHOWN]]
     if len(rows) > _ROWS_SHOWN:
         shown.append(["..."])
-    show_table("", [*grid.axes, "status", name], shown)
+    show_table("", [*grid.axes, "status", *results], shown)
 
 
 def _say_by_kind(

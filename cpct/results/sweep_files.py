@@ -1,4 +1,4 @@
-"""What a sweep's folder holds beside the numbers of sweep.csv: their units, and the answer to its target."""
+"""What a sweep's writer and readers share: the units of sweep.csv, how its numbers are shown, and target.json."""
 
 import json
 from pathlib import Path
@@ -12,6 +12,9 @@ from cpct.results.files import FORMAT
 
 UNITS = "units"  # the column of sweep.csv that maps each column with a unit to that unit, as JSON
 TARGET = "target.json"
+ALSO_SHOWN = (
+    "gauge_factor",
+)  # beside the main result, on the screen and in the figure, if the points have them
 
 
 def units_in_a_cell(text: str | None) -> dict[str, str]:

@@ -209,7 +209,7 @@ def size_on_a_ring(density, count=500):
             {"dimension": 2, "density": 1.0, "d": 1.0},
             "ideal",
             "links_per_particle=2",
-            2 / math.pi * 500 / 499,
+            2 / math.pi,
         ),
     ],
     ids=["rods", "discs"],

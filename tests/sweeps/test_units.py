@@ -171,3 +171,19 @@ def test_the_plot_of_a_transparent_film():
         assert axes.get_yscale() == "log"
         assert axes.xaxis.get_major_formatter()(0.9) == "90"
         np.testing.assert_allclose(axes.lines[0].get_xydata()[1:], np.c_[light, 1 / LOADINGS][1:])
+
+
+def test_a_gauge_factor_gets_a_panel():
+    figure = cpct.plot(written("S/m", gauge_factor=1 / LOADINGS))
+    assert [axes.get_ylabel() for axes in figure.axes] == [r"conductivity $\sigma$ (S/m)", "gauge factor"]
+
+
+def test_a_files_unit_is_that_of_the_sweep():
+    atoms = [
+        f"    1SOL     OW{index + 1:5}{x:8.3f}   1.000   1.000" for index, x in enumerate((1.0, 1.3, 2.0))
+    ]
+    Path("three.gro").write_text("\n".join(["three", "3", *atoms, "5.0 5.0 5.0\n"]))
+    sweep = {"command": "analyze", "system.d": ["2 Å", "4 Å"]}
+    table = cpct.sweep({"trajectory": {"file": "three.gro"}, "sweep": sweep})
+    assert (table["system.d"].tolist(), table["units"][0]["system.d"]) == ([0.2, 0.4], "nm")
+    assert table["mean_cluster_size"] == pytest.approx([1, 5 / 3])

@@ -30,7 +30,7 @@ from cpct.results.plot.sweep_tables import (
     read_tables,
     unit_of,
 )
-from cpct.results.sweep_files import read_target
+from cpct.results.sweep_files import ALSO_SHOWN, read_target
 
 ZEROS = "▼: exactly 0"
 _NO_VALUE = (None, "", "nan")  # what a cell without a value may hold
@@ -61,8 +61,7 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
     keys, first = tables[0]
     most_varied = max(keys, key=lambda key: _distinct_numbers(first, key))
     x = options.x or most_varied
-    sought = [each["quantity"] for each in targets if all(each["quantity"] in rows[0] for _, rows in tables)]
-    names = options.quantities or (next((name for name in sought if name != x), _usual_column(first)),)
+    names = options.quantities or _usual_columns(tables, [target["quantity"] for target in targets], x)
     check_columns(tables, labels, (x, *names))
     # With a result along x, the lines follow the key on the other axis, as in a phase diagram.
     along = next((name for name in (x, *names) if name in keys), most_varied)
@@ -74,10 +73,11 @@ def sweeps_figure(paths: Sequence[Path], labels: Sequence[str], options: Options
             handles = _draw_panels(grid, tables, lines, x, names, options)
             shown = [(x, name) for name in names]
         else:
-            figure, grid = panels(2, columns=2, share_x=False)
-            handles = _draw_panels(grid[:1], tables, lines, x, names, options)
-            _draw_panels(grid[1:], tables, lines, _FILM[0], _FILM[1:], Options())
-            shown = [(x, names[0]), _FILM]
+            figure, grid = panels(len(names) + 1, columns=len(names) + 1, share_x=False)
+            handles = _draw_panels(grid[-1:], tables, lines, _FILM[0], _FILM[1:], Options())
+            for axes, name in zip(grid, names, strict=False):
+                _draw_panels([axes], tables, lines, x, [name], options)
+            shown = [*((x, name) for name in names), _FILM]
         legend(grid[-1], handles, list(series))
         for axes, columns in zip(grid, shown, strict=True):
             for target in () if axes.texts else targets:
@@ -195,6 +195,16 @@ def _places(rows: Rows, x: str, words: list[str]) -> Array:
     It is the row's number in column x or, if the axis shows the categories `words`, the index of its value there.
     """
     return np.array([words.index(row[x]) if row[x] in words else number_in(row[x]) for row in rows])
+
+
+def _usual_columns(tables: Sequence[Table], sought: Sequence[str], x: str) -> tuple[str, ...]:
+    """The columns that are plotted against `x` by default. The quantity that a target has `sought` comes first."""
+
+    def shared(names: Sequence[str]) -> list[str]:
+        return [name for name in names if name != x and all(name in rows[0] for _, rows in tables)]
+
+    main = shared(sought)[:1] or [_usual_column(tables[0][1])]
+    return tuple(dict.fromkeys([*main, *shared(ALSO_SHOWN)]))
 
 
 def _usual_column(rows: Rows) -> str:

@@ -1,8 +1,7 @@
 """Find where a series crosses the wanted value, with the error of that place, and propose the points that narrow it.
 
 A bracket is two points whose results lie clearly on either side of the value, with those between them, which cannot be
-told from it. The answer is where the line or the parabola through the bracket's points has the value. Its error has two
-parts:
+told from it. The answer is where the line or the parabola through these points has the value. Its error has two parts:
 
 - sampling: the error of that curve there, propagated from those of the points, over its slope;
 - interpolation: how far the answer moves if a term of the next degree bends the curve through the next point outside.
@@ -22,9 +21,8 @@ from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
 from cpct.sweeps.target.series import CLEARLY, Probe, Series
 
-_FLANK = (
-    7.0  # the points beside the answer lie this many sampling errors from it, which gives the slope to 10%
-)
+# The points beside the answer lie this many sampling errors from it, which gives the slope to 10%.
+_FLANK = 7.0
 _NEAR_ENOUGH = 1.7  # a point whose distance is within this factor of that serves as well
 _ON_IT = 1.5  # a point within this many sampling errors of the answer counts as lying on it
 _SMALL_BESIDE = 1 / 3  # an interpolation error of this share of the sampling error adds 5% to the total

@@ -71,7 +71,8 @@ def end_of(series: Series, direction: int) -> End:
     earlier = next((each for each in reversed(known) if last.side_of(each.result, each.error)), None)
     if earlier and last.side_of(earlier.result) == last.side_of(series.wanted):
         return End(last, Obstacle.RECEDES)
-    if earlier and len({probe.result for probe in known[-_PLATEAU:]}) == 1:
+    is_on_a_plateau = len({probe.result for probe in known[-_PLATEAU:]}) == 1
+    if earlier and is_on_a_plateau and last.value not in series.listed:
         return End(last, Obstacle.STAYS)
 
     scale = series.scale
