@@ -21,7 +21,7 @@ from tests.support import DATA, ROOT, config
 RUN = "--set -o --output --json -q --quiet"
 TABLE = (
     "--density --dimension --column --r-column --error-column --coordination-column --format --sampling --blocks "
-    "--skip-blocks --jumps --quantity --r-min --r-max --normalize -q --quiet"
+    "--skip-blocks --jumps --quantity --r-min --r-max --normalize --length-unit -q --quiet"
 )
 FLAGS = {
     "solve": RUN,
@@ -30,9 +30,9 @@ FLAGS = {
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
     "--shell --columns --scale --where --links --angle --donors --acceptors --hydrogens --centers --via --shared "
     "--coordination --bonds --bond-columns --network",
-    "sweep": f"{RUN} -j --jobs --shard --slurm",
+    "sweep": f"{RUN} -j --jobs --shard --slurm --target",
     "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
-    "--measure --sheet -o --output --json -q --quiet",
+    "--measure --sheet --model --vary --set -o --output --json -q --quiet",
     "nnd": f"{TABLE} --orders -o --output",
     "invert": f"{TABLE} --d -o --output",
     "inspect": f"{TABLE} --json -o --output",
@@ -42,15 +42,19 @@ FLAGS = {
 }
 KEYS = {
     "system": "dimension density eta d temperature shell volume_fraction weight_fraction",
-    "material": "filler_density matrix_density",
+    "units": "length energy",
+    "material": "filler_density matrix_density extinction",
     "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file diameter",
-    "species": "name fraction links d shape",
+    "species": "name fraction links d shape weight_fraction volume_fraction filler_density resistance_per_length "
+    "resistivity",
     "shape": "kind length diameter distribution cv alignment axis persistence_length pieces primaries "
     "fractal_dimension prefactor file",
     "mixing": "kind diameter particles volume_fraction share fraction",
-    "pair": "species d",
+    "pair": "species d conductance resistance",
     "sizes": "distribution cv",
-    "conduction": "kind conductance contact decay_length resistance_per_length electrode",
+    "conduction": "kind conductance contact decay_length resistance_per_length electrode resistance resistivity "
+    "electrode_conductance electrode_resistance",
+    "strain": "values axis poisson",
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
@@ -69,8 +73,8 @@ FUNCTIONS = {
     cpct.threshold: "config",
     cpct.analyze: "config frames",
     cpct.fit: "table above shape filler_density matrix_density loading_column column error_column quantity "
-    "measure sheet",
-    cpct.sweep: "config directory jobs slurm",
+    "measure sheet model vary",
+    cpct.sweep: "config directory jobs slurm target",
     cpct.plot: "results output y x log logx label factor",
     cpct.Frame: "positions box periodic radii types axes molecules bonds ids step",
     cpct.load_result: "path",

@@ -30,7 +30,7 @@ def film_entries(problem: Problem, density: float) -> dict[str, float]:
     numbers = density * mixture.fractions
     lengths = np.array([shape.size for shape in mixture.shapes] or 0.0)
     shaded = numbers @ (mixture.primaries * projected_areas(lengths, thicknesses))
-    masses = [config.filler_density_of(entry) for entry in present(config) or [None]]
+    masses = [config.filler_density_of(entry) for entry in present(config) or (None,)]
     mass = numbers @ (np.array(masses) * mixture.volumes(thicknesses, 3)) if all(masses) else None
     return film_values(mass, shaded, extinction, config.metres)
 

@@ -50,7 +50,7 @@ class Film(Observable[FilmSums]):
             is_inner = lengths > 0
             is_inner[frame.first_rows()] = False
             volumes -= is_inner * grown_volumes(SEGMENT, 0 * lengths, thicknesses, 3)
-        mass = for_each_row(self.densities, frame) @ volumes
+        mass = float(for_each_row(self.densities, frame) @ volumes)
         return FilmSums(frame.box.volume, mass, projected_areas(lengths, thicknesses).sum())
 
     def estimate(self, sums: FilmSums) -> dict[str, float]:
