@@ -1,7 +1,5 @@
 """The loadings of a config: check that they agree, and collect those of a blend's species with their masses."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cpct.config.entries import Species
@@ -63,8 +61,7 @@ def _check_each_has_one(config: Config) -> None:
 def _check_masses(config: Config, key: str) -> None:
     """Refuse a config that lacks a mass density, given that `key` is a loading by weight."""
     missing = [] if config.material and config.material.matrix_density else ["material.matrix_density"]
-    fillers: Sequence[Species | None] = list(filter(_is_a_filler, present(config))) or (None,)
-    for entry in fillers:
+    for entry in [entry for entry in present(config) if _is_a_filler(entry)] or (None,):
         if not config.filler_density_of(entry):
             missing.append(f"species.{entry.name}.filler_density" if entry else "material.filler_density")
     if missing:
