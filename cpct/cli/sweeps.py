@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from cpct.sweeps.points import Sweep
     from cpct.sweeps.target.answer import Answer
 
+_OF_A_FILM = ("sheet_resistance", "transmittance", "areal_mass")  # further columns on the screen
 _ROWS_SHOWN = 30
 _KINDS_SHOWN = 30  # of the messages with one label
 _POINTS_NAMED = 8  # of the points with one kind of message
@@ -152,7 +153,7 @@ def _show_rows(grid: "Sweep", rows: list["Row"], quantity: str | None) -> None:
         quantity = usual_loading(row.cells for row in rows) or "d_c"
     columns = {name for row in rows for name in row.cells}
     main = quantity or leading_quantity(columns) or "mean_cluster_size"
-    results = [main, *(name for name in ALSO_SHOWN if name in columns and name != main)]
+    results = [main, *(name for name in (*ALSO_SHOWN, *_OF_A_FILM) if name in columns and name != main)]
 
     def texts(row: "Row", names: Iterable[str]) -> list[str]:
         cells = row.cells

@@ -210,20 +210,21 @@ def _draw_oblique_box(axes: Axes, scene: Scene, unit: str) -> None:
     for a, b in itertools.combinations(range(8), 2):
         if (a ^ b).bit_count() == 1:
             axes.plot(*corners[[a, b]].T, color="black", linewidth=0.4)
-    # For each axis, an edge on the outline of an upright box: its two corners, and on which side its label lies.
-    edges = (((0, 4), "center", "top"), ((4, 6), "left", "top"), ((0, 1), "right", "center"))
-    for name, vector, (ends, sideways, upright) in zip("xyz", scene.box.vectors, edges, strict=True):
-        text = f"${name}$: {np.linalg.norm(vector):.4g} {unit}".strip()
-        look: dict[str, Any] = {
-            "ha": sideways,
-            "va": upright,
-            "rotation": 90 * (name == "z"),
-            "size": "small",
-        }
-        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-        offset = (-3, 0) if name == "z" else (2, -5)
+    # For each axis, an edge on the outline of an upright box: its two corners, and whether its label lies below it.
+    edges = (([0, 4], True), ([4, 6], True), ([0, 1], False))
+    for name, vector, (ends, is_below) in zip("xyz", scene.box.vectors, edges, strict=True):
+        across, up = corners[ends[1]] - corners[ends[0]]
         axes.annotate(
-            text, corners[list(ends)].mean(axis=0), offset, textcoords="offset points", bbox=backing, **look
+            f"${name}$: {np.linalg.norm(vector):.4g} {unit}".strip(),
+            corners[ends].mean(axis=0),
+            (2, -4) if is_below else (-3, 0),
+            textcoords="offset points",
+            ha="center",
+            va="top" if is_below else "bottom",
+            rotation=np.degrees(np.arctan2(up, across)),
+            rotation_mode="anchor",
+            size="small",
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
         )
     axes.set_aspect("equal")
     axes.set_axis_off()

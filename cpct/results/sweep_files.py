@@ -12,9 +12,8 @@ from cpct.results.files import FORMAT
 
 UNITS = "units"  # the column of sweep.csv that maps each column with a unit to that unit, as JSON
 TARGET = "target.json"
-ALSO_SHOWN = (
-    "gauge_factor",
-)  # beside the main result, on the screen and in the figure, if the points have them
+# What the screen and the figure show beside the main result, if the points have it.
+ALSO_SHOWN = ("gauge_factor",)
 
 
 def units_in_a_cell(text: str | None) -> dict[str, str]:
