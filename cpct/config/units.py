@@ -189,10 +189,10 @@ def _length_unit(tables: dict[str, Any], values: list[Value], units: Units, defa
     """The unit of length of a config with units: its own choice, that of its files, or that of its smallest length."""
     if units.length is not None:
         return _checked_unit(Value("units.length", LENGTH._replace(example="nm"), units.length))
-    with_unit = next((each for each in values if Base.LENGTH in each.dimension.bases and each.quantity), None)
-    if with_unit or not default:
+    stated = next((each for each in values if Base.LENGTH in each.dimension.bases and each.quantity), None)
+    if stated or not default:
         bare = [str(each) for each in values if Base.LENGTH in each.dimension.bases and each.is_bare]
-        other = with_unit or next(each for each in values if each.quantity and each.dimension.bases)
+        other = stated or next(each for each in values if each.quantity and each.dimension.bases)
         if bare or (bare := _sizes_by_default(tables)):
             key = bare[0].partition(" = ")[0]
             raise InputError(
