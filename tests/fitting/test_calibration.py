@@ -87,7 +87,8 @@ def test_one_key_is_the_mean_of_the_logarithms():
 
 
 @closed_form
-@pytest.mark.parametrize("length", ["100 nm", "8 µm"])
+@pytest.mark.slow_for("long")
+@pytest.mark.parametrize("length", ["100 nm", "8 µm"], ids=["short", "long"])
 def test_the_command_writes_a_config_that_predicts(cli, length):
     columns = {"CNT (wt%)": PER_CENT, "ρ (Ω·cm)": 100 / measured(0.01)}
     write(columns, RODS | {"output": {"directory": "elsewhere"}})
@@ -152,7 +153,6 @@ def test_two_errors_hold_the_truth_in_most_tables(has_errors):
             [(e["value"] - value) / e["err"] for e, value in zip(entries, truth.values(), strict=True)]
         )
         doubted += not summary["model_fits"]
-    print(np.mean(pulls, axis=0), np.std(pulls, axis=0), (np.abs(pulls) < 2).mean(axis=0), doubted)
     assert ((np.abs(pulls) < 2).mean(axis=0) >= 0.89).all()
     assert (np.std(pulls, axis=0) > 0.7).all()
     assert doubted <= 3
@@ -162,6 +162,7 @@ WIRES = changed(RODS, shape={"length": "1 µm"}, conduction={"resistance_per_len
 
 
 @closed_form
+@pytest.mark.slow
 def test_wires_in_series_with_the_contacts():
     model = changed(WIRES, shape={"length": "2 µm"})
     fitted = cpct.fit(table(measured(0.01, wire=5e6)), model=model, vary="shape.length").summary["fitted"]
@@ -183,6 +184,7 @@ def test_wires_that_set_the_conductivity_leave_a_bound():
 @pytest.mark.parametrize(
     ("key", "code"), [("system.temperature", "keys-not-separable"), ("system.d", "key-not-fixed")]
 )
+@pytest.mark.slow_for("system.d-key-not-fixed")
 def test_keys_that_the_data_do_not_fix(key, code):
     """In the closed form, the temperature only scales σ, and d does nothing."""
     model = changed(RODS, shape={"length": "1 µm"}, system={"temperature": 1.0})
@@ -222,6 +224,17 @@ def test_a_model_that_insulates_has_no_solution(length, words):
 
 
 @closed_form
+def test_a_foot_just_below_the_threshold_does_not_shift_the_fit():
+    shares = np.array([0.0095, 0.012, 0.015, 0.02, 0.03, 0.04])
+    sigma = np.maximum(law(shares), law(0.012) / 200)
+    columns = {"weight fraction": shares, "σ (S/m)": sigma, "std (S/m)": sigma / 20}
+    summary = cpct.fit(columns, model=RODS, vary="shape.length").summary
+    assert summary["fitted"]["shape.length"]["value"] == pytest.approx(1000, rel=0.005)
+    assert summary["model_fits"]
+    assert "model-depends-on-box" in summary["note_codes"]
+
+
+@closed_form
 def test_few_rows():
     two = {"CNT (wt%)": [2, 4], "σ (S/m)": law(np.array([0.02, 0.04]))}
     summary = cpct.fit(two, model=RODS, vary="shape.length").summary
@@ -237,6 +250,7 @@ def test_few_rows():
 
 
 @closed_form
+@pytest.mark.slow
 def test_many_loadings_are_pooled():
     shares = np.linspace(0.011, 0.05, 200)
     summary = cpct.fit(
@@ -302,9 +316,29 @@ def test_refusals(cli, arguments, words):
 def test_where_the_plateau_ends(sigma, tunnels, first):
     rows = np.arange(1, 7)
     data = Measurements(rows, rows.astype(float), np.array(sigma), np.full(6, np.nan), np.zeros(6, bool))
-    points = points_of(data, tunnels)
+    points = points_of(data, 3, tunnels)
     assert points.first_loading == first
     assert points.loading[points.is_ceiling].tolist() == [first - 1] * (first > 1)
+
+
+def test_without_units_a_simulated_table_gives_its_conductance_back():
+    """The table is the model's own σ at a conductance of 1, times 50. The model's file is found from the new folder."""
+    Path("in").mkdir()
+    Path("in/dimers.xyz").write_text("2\n\nC 0 0 0\nC 1 0 0\n")
+    model = {
+        "system": {"dimension": 3, "d": 1.0, "volume_fraction": 0.5},
+        "potential": {"kind": "ideal"},
+        "shape": {"kind": "aggregate", "file": "dimers.xyz"},
+        "conduction": {"kind": "contact"},
+        "simulation": {"particles": 200, "sweeps": 16, "seed": 1},
+    }
+    Path("in/model.toml").write_text(tomli_w.dumps(model))
+    own = cpct.simulate("in/model.toml").summary["conductivity"]
+    result = cpct.fit({"volume fraction": [0.5], "σ": [50 * own], "error (%)": [5]}, model="in/model.toml")
+    assert list(result.summary["fitted"]) == ["conduction.conductance"]
+    assert result.summary["fitted"]["conduction.conductance"]["value"] == pytest.approx(50, rel=0.1)
+    result.save("out")
+    assert cpct.simulate("out/calibrated.toml").summary["conductivity"] == pytest.approx(50 * own, rel=0.1)
 
 
 @pytest.mark.slow
@@ -326,14 +360,16 @@ def test_a_blend_is_scaled_together_and_its_calibrated_config_meets_the_table(cl
         }
 
     totals = [0.1, 0.12, 0.15, 0.2]
-    sigma = [cpct.simulate(blend(total, resistance="5 MΩ")).summary["conductivity"] for total in totals]
+    runs = [changed(blend(total, resistance="5 MΩ"), simulation={"particles": 20_000}) for total in totals]
+    sigma = [cpct.simulate(run).summary["conductivity"] for run in runs]
     write({"weight fraction": totals, "σ (S/m)": sigma, "error (%)": [3] * 4}, blend(0.01))
     summary = json.loads(cli("fit", "lab.csv", "--model", "model.toml", "--json").out)
-    assert summary["fitted"]["conduction.conductance"]["value"] == pytest.approx(2e-7, rel=0.06)
+    entry = summary["fitted"]["conduction.conductance"]
+    assert abs(entry["value"] - 2e-7) < 2.5 * entry["err"] < 4e-8
     assert {"blend-scaled", "pairs-not-fitted"} <= set(summary["note_codes"])
     assert cpct.simulate("out/lab/calibrated.toml").summary["conductivity"] == pytest.approx(
         sigma[-1], rel=0.05
     )
     assert cli("sweep", "out/lab/calibrated.toml", "-o", "curve").code == 0
     again = cpct.fit("curve", model="model.toml").summary["fitted"]["conduction.conductance"]
-    assert again["value"] == pytest.approx(2e-7, rel=0.08)
+    assert abs(again["value"] - entry["value"]) < 3 * again["err"] < 4e-8

@@ -30,9 +30,7 @@ class Arm:
         self._centre = centre
         self._step = step
         self._reach = reach
-        self._refused: list[
-            float
-        ] = []  # the values that the config does not allow, or that would take too long
+        self._refused: list[float] = []  # the values that cannot be run, or would take too long
         self._forbidden: list[float] = []  # those among them that lie outside the key's own range
 
     def add(self, node: float, simulator: Simulator) -> None:

@@ -23,6 +23,8 @@ from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root
 
 NORMAL_QUANTILE = float(ndtri((1 + CONFIDENCE) / 2))  # the half-width of an interval, in standard errors
+AT_THE_THRESHOLD = 0.5  # a model is there if this share of its σ may be due to the box
+POOR = math.log(2)  # a scatter of ln σ at which a model no longer describes the data, whatever the cause
 _USUAL_SCATTER = 0.3  # of ln σ, as the first guess
 _NOMINAL_SCATTER = 0.03  # what stands in for it where the points are too few to show theirs
 _SCALES = (1e-3, 1e3)  # the least and the most by which the points' spreads are multiplied
@@ -57,16 +59,24 @@ class Misfit:
         """r at each point. The plateau's point counts only if the model exceeds it by more than its box explains."""
         points = self.points
         scatter = self.scale * points.spread
-        uncertain = np.minimum(
-            model.conductivity, np.where(points.is_ceiling, np.inf, _MOST_EXCESS * points.conductivity)
-        )
-        error = uncertain * np.hypot(model.noise, model.excess)
-        error = np.maximum(error, _LEAST_ERROR * points.conductivity + np.finfo(float).tiny)
+        error = self.errors(model)
         kept = np.maximum(1 - model.excess, 1 / _MOST_EXCESS) if self.is_bulk else 1.0
         sigma = model.conductivity * np.where(points.is_ceiling, 1 - model.excess, kept)
         measured, modelled = (np.arcsinh(scatter * (each / error)) for each in (points.conductivity, sigma))
         residuals = (measured - modelled) / scatter
         return np.where(points.is_ceiling, np.minimum(residuals, 0.0), residuals)
+
+    def errors(self, model: Predicted) -> Array:
+        """e at each point."""
+        points = self.points
+        highest = np.where(points.is_ceiling, np.inf, _MOST_EXCESS * points.conductivity)
+        error = np.minimum(model.conductivity, highest) * np.hypot(model.noise, model.excess)
+        least = points.resolution * model.excess + _LEAST_ERROR * points.conductivity + np.finfo(float).tiny
+        return np.maximum(error, least)
+
+    def shows_scatter(self, place: Array) -> Array:
+        """Whether each point is fitted, and the model at these values is more than the excess of its box there."""
+        return self.points.is_fitted & (self.cross.predict(*place).excess < AT_THE_THRESHOLD)
 
     def along(self, axis: int, values: Array, others: Array | float) -> Array:
         """χ² at these values of the parameter `axis`, and these of the other one."""
@@ -149,11 +159,10 @@ class Estimate:
 
     misfit: Misfit
     best: Array
-    freedom: int  # the fitted points less the parameters
+    freedom: int  # the points that show the scatter, less the parameters
     level: float  # the rise of χ² at the ends of an interval
-    profiles: list[
-        list[Profile]
-    ]  # for each parameter: of the model as simulated, and without its box's excess
+    # For each parameter: that of the model as simulated, and that without the excess of its box.
+    profiles: list[list[Profile]]
 
     @classmethod
     def of(cls, cross: Cross, points: Points, parameters: int) -> "Estimate":
@@ -167,6 +176,8 @@ class Estimate:
             cross, points, 1.0 if points.has_errors else _USUAL_SCATTER if freedom else _NOMINAL_SCATTER
         )
         best = misfit.best()
+        # A point at the model's threshold agrees with it within the box's error, whatever the scatter.
+        freedom = max(int(misfit.shows_scatter(best).sum()) - parameters, min(freedom, 1))
         is_known = not freedom or (points.has_errors and chdtrc(freedom, misfit(*best)) > 1 - CONFIDENCE)
         for _ in range(_REFITS if freedom else 0):
             scale = _scale(cross, points, best, freedom)
@@ -225,20 +236,20 @@ class Estimate:
         return np.array([contact, key])
 
     def curve_errors(self) -> Array:
-        """The relative error that the fitted values leave in the model's σ, at the loading of each fitted point.
+        """The error that the fitted values leave in the model's σ, at the loading of each fitted point.
 
         It is the linear estimate: the error of a point, times the root of its leverage.
         """
         misfit = self.misfit
         place = self.chosen
-        is_fitted = misfit.points.is_fitted
         model = misfit.cross.predict(*place)
-        errors = np.hypot(misfit.scale * misfit.points.spread, np.hypot(model.noise, model.excess))[is_fitted]
-        steps = _OFFSETS[0] * np.eye(2)
-        changes = np.array([misfit.cross.predict(*place + step).conductivity for step in steps])[:, is_fitted]
-        slopes = (changes / model.conductivity[is_fitted] - 1).T / errors[:, None]
+        errors = np.hypot(misfit.scale * misfit.points.spread * model.conductivity, misfit.errors(model))
+        changed = np.array(
+            [misfit.cross.predict(*place + step).conductivity for step in _OFFSETS[0] * np.eye(2)]
+        )
+        slopes = ((changed - model.conductivity) / errors).T[misfit.points.is_fitted]
         leverages = np.diag(slopes @ np.linalg.pinv(slopes, rcond=_OFFSETS[0]))
-        return errors * np.sqrt(np.abs(leverages) * self.level) / NORMAL_QUANTILE
+        return errors[misfit.points.is_fitted] * np.sqrt(np.abs(leverages) * self.level) / NORMAL_QUANTILE
 
 
 def _scale(cross: Cross, points: Points, place: Array, freedom: int) -> float:

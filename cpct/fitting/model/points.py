@@ -21,6 +21,8 @@ _FLATTER = 3.0  # a plateau is at least this many times less steep than the rise
 # A network of contacts makes a step of ln σ that is both so high and so steep only from right at its threshold.
 _LEAP = math.log(1000)
 _STEEP = 4.0
+_BLUR = 0.03  # the share of the loading over which the samples of a large box begin to conduct
+_EXPONENTS = {1: 1.0, 2: 1.3, 3: 2.0}  # of the percolation law, by the dimension
 _MOST_POINTS = 16  # each costs a simulation at every trial value, so more loadings than this are pooled
 
 
@@ -33,6 +35,7 @@ class Points:
     # The standard deviation of each ln σ if `has_errors`; otherwise in units of that of a typical point.
     spread: Array
     has_errors: bool
+    resolution: Array  # the σ that the samples may have there although a box of the model does not conduct
     is_ceiling: Array  # true for the first point alone, if it is the plateau's last: only an upper limit
 
     @property
@@ -45,7 +48,7 @@ class Points:
         return float(self.loading[self.is_fitted][0])
 
 
-def points_of(data: Measurements, tunnels: bool) -> Points:
+def points_of(data: Measurements, dimension: int, tunnels: bool) -> Points:
     """Average the repeats at each loading, and find where the plateau ends. `tunnels` says that the model does.
 
     Raises NoSolutionError if no row conducts.
@@ -66,17 +69,34 @@ def points_of(data: Measurements, tunnels: bool) -> Points:
     loading, height = levels.loading[rows], levels.log_conductivity[rows]
     if len(rows) > _MOST_POINTS:
         loading, height, variance = _pooled(loading, height, variance)
-    spread = np.sqrt(variance)
+    resolution = np.zeros(len(loading)) if tunnels else _resolution(loading, height, dimension)
     last = rows[0] - 1
-    if last < 0 or levels.loading[last] == 0:
-        return Points(loading, np.exp(height), spread, has_errors, np.zeros(len(loading), bool))
+    has_ceiling = bool(last >= 0 and levels.loading[last] > 0)
+
+    def with_ceiling(values: Array, own: float) -> Array:
+        return np.append(own, values) if has_ceiling else values
+
     return Points(
-        np.append(levels.loading[last], loading),
-        np.exp(np.append(levels.log_ceiling[last], height)),
-        np.append(spread[0], spread),
+        with_ceiling(loading, levels.loading[last]),
+        np.exp(with_ceiling(height, levels.log_ceiling[last])),
+        np.sqrt(with_ceiling(variance, variance[0])),
         has_errors,
-        np.arange(len(loading) + 1) == 0,
+        with_ceiling(resolution, 0.0),
+        with_ceiling(np.zeros(len(loading), bool), True),
     )
+
+
+def _resolution(loading: Array, height: Array, dimension: int) -> Array:
+    """For each row, the σ just above a threshold that lay at its loading, within the blur of a box's threshold.
+
+    It follows by the percolation law from the first row that conducts ten times as well, and is 0 if none does.
+    """
+    ends = np.searchsorted(np.maximum.accumulate(height), height + _RISE)
+    rows = np.flatnonzero((ends > np.arange(len(ends))) & (ends < len(ends)))
+    nearness = _BLUR * loading[rows] / (loading[ends[rows]] - loading[rows])
+    resolution = np.zeros(len(loading))
+    resolution[rows] = np.exp(height[ends[rows]]) * np.minimum(nearness, 1.0) ** _EXPONENTS[dimension]
+    return resolution
 
 
 def _plateau_length(loading: Array, height: Array, of_the_matrix: float, tunnels: bool) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import Remark, joined_with_and
+from cpct.fitting.model.estimate import AT_THE_THRESHOLD
 from cpct.fitting.model.points import Points
 from cpct.fitting.model.simulator import Curve
 from cpct.fitting.model.template import NOT_IN_TRIALS, Template
@@ -88,7 +89,9 @@ def about_the_runs(curve: Curve, points: Points, template: Template) -> NotesAnd
 
 def about_the_prediction(model: Columns) -> list[Remark]:
     """The note on how uncertain the calibration leaves σ and the loading for a given σ; none if that is unknown."""
-    is_known = np.isfinite(model["calibration_err"]) & (model["conductivity"] > 0)
+    is_known = np.isfinite(model["calibration_err"]) & (
+        model["box_excess"] < AT_THE_THRESHOLD * model["conductivity"]
+    )
     if not is_known.any():
         return []
     loading, sigma, error = (model[name][is_known] for name in ("loading", "conductivity", "calibration_err"))

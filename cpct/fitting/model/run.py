@@ -10,6 +10,7 @@ from cpct.fitting import remarks as of_the_law
 from cpct.fitting.measurements import Measurements
 from cpct.fitting.model import verdict
 from cpct.fitting.model.conversion import conductivity_scale, loading_scale
+from cpct.fitting.model.estimate import AT_THE_THRESHOLD
 from cpct.fitting.model.fitted import fitted_entries
 from cpct.fitting.model.points import Points, points_of
 from cpct.fitting.model.remarks import about_the_config, about_the_prediction, about_the_runs, heading_of
@@ -34,7 +35,6 @@ from cpct.version import __version__
 FILES = [f"{FIT_TABLE}.csv", "model.csv", "curves.png", CALIBRATED, ARCHIVE, SUMMARY]
 # The loadings below the first conducting one, as shares of it, at which the model is drawn as long as it conducts.
 _TOWARDS_THE_THRESHOLD = (0.95, 0.9, 0.85, 0.8, 0.7, 0.6)
-_TRUSTED = 0.5  # a conductivity is not drawn there if a larger share of it may be due to the box
 
 
 def calibrate(
@@ -58,7 +58,7 @@ def calibrate(
     reading = replace(reading, measure=scale.measure, unit=unit)
     template = Template(document, config, scale, _varied_key(vary, remarks))
     data, cut = rows_above(reading.data, request.above)
-    points = points_of(data, isinstance(config.conduction, Tunneling))
+    points = points_of(data, dimension, isinstance(config.conduction, Tunneling))
     if template.key and points.is_fitted.sum() == 1:
         raise InputError(
             f"Too few rows: one conducting loading cannot tell the conductance and {template.key} apart. Add rows, or "
@@ -163,7 +163,7 @@ def _model_columns(fit: Fit, curve: Curve, points: Points) -> Columns:
     )
     outcomes = dict(zip(points.loading.tolist(), curve, strict=True))
     for index, loading in enumerate(loadings.tolist()):
-        if (outcome := below.at(index, estimate.chosen)).excess > _TRUSTED:
+        if (outcome := below.at(index, estimate.chosen)).excess >= AT_THE_THRESHOLD:
             break
         outcomes.setdefault(loading, outcome)
     errors = dict(zip(points.loading[first:].tolist(), estimate.curve_errors(), strict=True))
@@ -175,8 +175,9 @@ def _model_columns(fit: Fit, curve: Curve, points: Points) -> Columns:
         "conductivity": sigma,
         "conductivity_err": sigma * whole.column("noise"),
         "box_excess": sigma * whole.column("excess"),
-        "calibration_err": sigma
-        * [errors.get(at, np.nan) if estimate.has_errors else np.nan for at in order],
+        "calibration_err": np.array(
+            [errors.get(at, np.nan) if estimate.has_errors else np.nan for at in order]
+        ),
         "particles": whole.column("particles"),
     }
 

@@ -14,7 +14,7 @@ import numpy as np
 from cpct.errors import CpctError, NoSolutionError
 from cpct.fitting.model.arm import COARSEST_STEPS, FINEST_STEPS, Arm
 from cpct.fitting.model.cross import CONTACT, KEY, Cross
-from cpct.fitting.model.estimate import Estimate
+from cpct.fitting.model.estimate import AT_THE_THRESHOLD, POOR, Estimate
 from cpct.fitting.model.points import Points
 from cpct.fitting.model.simulator import Simulator
 from cpct.fitting.model.template import Template
@@ -29,9 +29,7 @@ _FEEBLE = 1e-30  # a conductance of the contacts beside which no wire's resistan
 
 # The following pairs are for the logarithms of the conductance and of the key.
 _FIRST_STEPS = np.array([1.0, 0.25])  # from the centre of the first cross
-_FINAL_REACH = np.log(
-    [1e6, 4.0]
-)  # of an arm in the final boxes; an interval that goes further counts as open
+_FINAL_REACH = np.log([1e6, 4.0])  # of an arm in the final boxes; a longer interval counts as open
 _ROUGH_REACH = np.log([1e20, 100.0])  # of an arm in the small boxes
 # The nodes have to enclose so many times the rise of χ² at an interval's end: more than 1, so that noise does not close
 # an interval. The search only has to enclose the best values.
@@ -39,6 +37,7 @@ _FINAL_DEPTH = 1.5
 _ROUGH_DEPTH = 0.3
 _STEP_PER_WIDTH = 0.85  # a new cross's first step, over the width of the last one's interval
 _MOST_CROSSES = 5  # at each size of the boxes
+_PROGRESS = 0.6  # the share of a poor fit's scatter that may remain from one cross to the next
 _SCAN = math.log(2) / 2  # the step of the key's logarithm, while nothing conducts
 
 
@@ -72,9 +71,11 @@ def final_fit(rough: Fit, points: Points) -> Fit:
         wanted[:] = settings.precision
     # The square of the noise, and the excess, fall as 1/particles, except right at the threshold.
     growth = np.where(
-        model.excess < 1 / 2, np.maximum((model.noise / wanted) ** 2, model.excess / wanted), np.inf
+        model.excess < AT_THE_THRESHOLD,
+        np.maximum((model.noise / wanted) ** 2, model.excess / wanted),
+        np.inf,
     )
-    growth[points.is_ceiling] = growth[points.is_fitted][0] if points.is_ceiling.any() else 0
+    growth[points.is_ceiling] = growth[points.is_fitted][0]
     particles = np.clip(growth * ROUGH_PARTICLES, _FEWEST_PARTICLES, settings.particles or _MOST_PARTICLES)
     simulator = replace(rough.simulator, particles=particles.astype(int), is_rough=False)
     return _fit(simulator, points, place, _steps_for(estimate))
@@ -122,6 +123,7 @@ def _fit(simulator: Simulator, points: Points, centre: Array, steps: Array) -> F
     rough one and lies within a step of the centre.
     """
     template = simulator.template
+    before = math.inf  # the scatter on the last cross on which all points conducted
     for _ in range(_MOST_CROSSES):
         if not simulator.curve(centre).column("conductivity").any():
             raise NoSolutionError(
@@ -135,6 +137,10 @@ def _fit(simulator: Simulator, points: Points, centre: Array, steps: Array) -> F
             nodes[0] < best < nodes[-1]
             for nodes, best in zip(estimate.misfit.cross.nodes, estimate.best, strict=True)
         )
+        if not is_enclosed and estimate.scatter > max(POOR, _PROGRESS * before):
+            break  # the key runs away to ever costlier values, which fit hardly better
+        if estimate.misfit.shows_scatter(estimate.best)[points.is_fitted].all():
+            before = estimate.scatter
         is_near = simulator.is_rough and (np.abs(estimate.best - centre) <= _FIRST_STEPS).all()
         if is_central or not template.key or (is_enclosed and (is_near or template.is_proportional)):
             return Fit(estimate, simulator, is_settled=True)

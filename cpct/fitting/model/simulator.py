@@ -20,9 +20,11 @@ from cpct.runs import run_size
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import BLOCKS
 from cpct.sampling.fluid import Fluid
-from cpct.sampling.width import fewest_for_room
+from cpct.sampling.width import fewest_for_mixing, fewest_for_room
 
-# The least width of a box, in typical links. Rods at 20 times their threshold conduct alike from here on, within 1%.
+# The least width of a box, in typical links. From the first on, ideal rods at ten times their threshold conduct as in a
+# large box, within 0.5%. Particles that exclude each other get the second, which is longer than a rod.
+_LINKS_ACROSS_IF_IDEAL = 3.3
 _LINKS_ACROSS = 5.0
 # A trial may have this many links in its box, which take a second or two, or that multiple of those of an earlier one.
 _MANY_LINKS = 30_000
@@ -101,7 +103,7 @@ class Simulator:
         problem, method = settle("simulate", self.template.trial(loading, conductance, value))
         settings = self.template.config.simulation
         fluid = run_size.fluid_of(problem)
-        particles = min(_box_for(fluid, particles), settings.particles or sys.maxsize)
+        particles = min(self._box_for(fluid, particles), settings.particles or sys.maxsize)
         bin_width = float(fluid.half_box(particles)) / particles
         problem = problem.filled(
             {"grid.r_max": bin_width, "grid.dr": bin_width, "simulation.precision": None}
@@ -125,12 +127,13 @@ class Simulator:
         excess = min(samples * noise**2, 1.0)
         return Simulated(sigma / self.sigma_unit, noise, excess, particles, links, tuple(findings.warnings))
 
-
-def _box_for(fluid: Fluid, wanted: int) -> int:
-    """The particles of a box: those that are `wanted` as far as they are affordable, and enough to make it wide."""
-    state = fluid.state
-    for_the_range = math.ceil((2 * state.d / state.spacing) ** state.dimension) + 2
-    affordable = min(wanted, int(_MOST_CORES / fluid.cores_per_particle))
-    return max(
-        affordable, for_the_range, fluid.fewest_particles, fewest_for_room(fluid, state.d, _LINKS_ACROSS)
-    )
+    def _box_for(self, fluid: Fluid, wanted: int) -> int:
+        """The particles of a box: those `wanted` as far as they are affordable, and enough to make it wide."""
+        state = fluid.state
+        return max(
+            min(wanted, int(_MOST_CORES / fluid.cores_per_particle)),
+            math.ceil((2 * state.d / state.spacing) ** state.dimension) + 2,  # so that half of it exceeds d
+            fluid.fewest_particles,
+            fewest_for_room(fluid, state.d, _LINKS_ACROSS_IF_IDEAL if fluid.is_ideal else _LINKS_ACROSS),
+            0 if self.is_rough else math.ceil(fewest_for_mixing(fluid)),
+        )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -10,18 +11,16 @@ from scipy.special import chdtrc, fdtrc
 from cpct.errors import NoSolutionError, Remark, abridge, joined_with_and
 from cpct.fitting.law.power_law import PARAMETERS, Profile, Rise
 from cpct.fitting.model.cross import CONTACT, KEY
-from cpct.fitting.model.estimate import Estimate
-from cpct.fitting.model.points import Points
+from cpct.fitting.model.estimate import POOR, Estimate
 from cpct.fitting.model.search import Fit
 from cpct.fitting.model.template import CONDUCTANCE, Template
+from cpct.numerics import EPSILON, Array
 
 NO_FIT = "model-does-not-fit"
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
-_POOR = math.log(2)  # a scatter of ln σ at which a model no longer describes the data, whatever the cause
-_WILD = math.log(10)  # one at which its values are not worth reporting
-_WIDE = math.log(
-    10
-)  # the width of an interval's logarithm from which on its value is only an order of magnitude
+_WILD = math.log(10)  # a scatter of ln σ at which the fitted values are not worth reporting
+_WIDE = math.log(10)  # an interval of a logarithm that is wider than this does not fix its value
+_CLEAR = 3.0  # a row that conducts so many times better than its resolution lies above the threshold
 _FEW_TO_SPARE = 3  # with fewer degrees of freedom, a wrong model may well pass
 
 
@@ -30,9 +29,10 @@ def check_reached(fit: Fit) -> None:
     estimate = fit.estimate
     template = fit.simulator.template
     points = estimate.misfit.points
-    sigma = estimate.misfit.cross.predict(*estimate.best).conductivity
+    model = estimate.misfit.cross.predict(*estimate.best)
+    is_resolved = points.is_fitted & (points.conductivity > _CLEAR * points.resolution)
     at_best = f"at the best {template.key}, " if template.key else ""
-    if len(dead := points.loading[points.is_fitted & (sigma == 0)]):
+    if len(dead := points.loading[is_resolved & (model.conductivity == 0)]):
         raise NoSolutionError(
             f"No value fits: {at_best}the model does not conduct at the loading {abridge([f'{x:g}' for x in dead])}, "
             f"where the samples do. {_remedy(template)} If those rows lie below the threshold, --above {dead.max():g} "
@@ -41,7 +41,7 @@ def check_reached(fit: Fit) -> None:
         )
     # Even perfect contacts may not be enough. That is judged in the final boxes.
     is_at_a_limit = not (fit.simulator.is_rough or estimate.is_fixed(CONTACT)) and _why_no_fit(estimate)
-    if is_at_a_limit or (estimate.freedom and _shown_scatter(estimate) > _WILD):
+    if is_at_a_limit or _shown_scatter(estimate) > (_WILD if fit.is_settled else POOR):
         raise NoSolutionError(f"{_missing(estimate, template)} {_remedy(template)}", key=template.key)
 
 
@@ -73,8 +73,7 @@ def about_the_fit(fit: Fit) -> Iterator[Remark]:
         unknown = "" if estimate.has_errors else " The table states no errors, so the values have none."
         yield Remark(
             "few-loadings",
-            f"With {count} conducting loading{'s' * (count > 1)} for {count - estimate.freedom} fitted, {effect}."
-            f"{unknown} Measure at more loadings.",
+            f"With {count} conducting loading{'s' * (count > 1)}, {effect}.{unknown} Measure at more loadings.",
         )
 
 
@@ -105,15 +104,13 @@ def _why_no_fit(estimate: Estimate) -> str:
     points = estimate.misfit.points
     if points.has_errors and not _exceeds_stated_errors(estimate):
         return ""
-    smooth = _about_a_smooth_law(points)
-    if smooth and _is_worse_than(estimate, *smooth):
+    laws = list(_smooth_laws(estimate))
+    if any(_chance_of_a_gain(estimate, law) < _BY_CHANCE / len(laws) for law in laws):
         return "The rows lie far closer to a free smooth law."
-    is_beyond_errors = points.has_errors and not (
-        smooth and chdtrc(smooth[1], smooth[1] * smooth[0] ** 2) < _BY_CHANCE
-    )
-    if is_beyond_errors:
+    only_scatter = laws and all(chdtrc(law.freedom, law.squares) < _BY_CHANCE for law in laws)
+    if points.has_errors and not only_scatter:
         return "That is more than their stated errors allow."
-    if _shown_scatter(estimate) > _POOR:
+    if _shown_scatter(estimate) > POOR:
         return f"The rows scatter about it by a factor of {math.exp(_shown_scatter(estimate)):.2g}."
     return ""
 
@@ -132,32 +129,46 @@ def _exceeds_stated_errors(estimate: Estimate) -> bool:
     return bool(chdtrc(max(estimate.freedom, 1), misfit(*misfit.best())) < _BY_CHANCE)
 
 
-def _about_a_smooth_law(points: Points) -> tuple[float, int] | None:
-    """The scatter of the points about a free smooth law, as a factor on their spreads, with its degrees of freedom.
+class _Law(NamedTuple):
+    """How well a free smooth law meets the points."""
 
-    The law is the better of the percolation law and a parabola on logarithmic axes, which suits tunneling. It is None
-    if the points are too few.
+    squares: float  # χ², with the points' spreads for their errors
+    freedom: int
+
+
+def _smooth_laws(estimate: Estimate) -> Iterator[_Law]:
+    """Fit those of three laws that have more parameters than the model, and fewer than there are points.
+
+    They are the model itself, moved along the axis of the loading as by another threshold; the percolation law; and a
+    parabola on logarithmic axes, which suits tunneling.
     """
-    loading, sigma, spread = (
-        each[points.is_fitted] for each in (points.loading, points.conductivity, points.spread)
-    )
-    if (freedom := len(loading) - PARAMETERS) < 1:
-        return None
-    of_the_power = float(Profile.of(Rise(loading, np.log(sigma), spread**-2), 0.0).best.misfit)
-    parabola = np.polynomial.Polynomial.fit(np.log(loading), np.log(sigma), 2, w=1 / spread)
-    of_the_parabola = float((((np.log(sigma) - parabola(np.log(loading))) / spread) ** 2).sum())
-    return math.sqrt(min(of_the_power, of_the_parabola) / freedom), freedom
+    points = estimate.misfit.points
+    model = estimate.misfit.cross.predict(*estimate.best).conductivity
+    rows = estimate.misfit.shows_scatter(estimate.best)
+    x, y, of_the_model = np.log([each[rows] for each in (points.loading, points.conductivity, model)])
+    spread = points.spread[rows]
+
+    def polynomial(along: Array, values: Array, degree: int) -> _Law:
+        design = np.vander(along - along.mean(), degree + 1) / spread[:, None]
+        residuals = values / spread - design @ np.linalg.lstsq(design, values / spread, rcond=None)[0]
+        return _Law(float(residuals @ residuals), len(x) - degree - 1)
+
+    if 0 < len(x) - 2 < estimate.freedom:
+        yield polynomial(np.gradient(of_the_model, x), y - of_the_model, 1)
+    if 0 < len(x) - PARAMETERS < estimate.freedom:
+        yield _Law(float(Profile.of(Rise(np.exp(x), y, spread**-2), 0.0).best.misfit), len(x) - PARAMETERS)
+        yield polynomial(x, y, 2)
 
 
-def _is_worse_than(estimate: Estimate, scale: float, freedom: int) -> bool:
-    """Whether the model fits significantly worse than a free law with this scatter and so many degrees of freedom.
+def _chance_of_a_gain(estimate: Estimate, law: _Law) -> float:
+    """The chance that a free law would fit so much better than the model, if that were right.
 
-    It is Fisher's test of the χ² that the law's further parameters remove. The choice between two laws counts as one.
+    It is Fisher's test of the χ² that the law's further parameters remove, at the scatter about that law.
     """
-    misfit = replace(estimate.misfit, scale=max(scale, np.finfo(float).eps))
-    further = estimate.freedom - freedom + 1
-    gain = max(float(misfit(*misfit.best())) - freedom, 0.0)
-    return bool(fdtrc(further, freedom, gain / further) < _BY_CHANCE)
+    misfit = replace(estimate.misfit, scale=max(math.sqrt(law.squares / law.freedom), EPSILON))
+    further = estimate.freedom - law.freedom
+    gain = max(float(misfit(*misfit.best())) - law.freedom, 0.0)
+    return float(fdtrc(further, law.freedom, gain / further))
 
 
 def about_the_keys(estimate: Estimate, template: Template, units: dict[str, str]) -> Iterator[Remark]:
@@ -180,7 +191,7 @@ def about_the_keys(estimate: Estimate, template: Template, units: dict[str, str]
         cause = (
             "the resistances that are not fitted set σ"
             if _saturates(estimate)
-            else "the rows are too few or too scattered"
+            else "the rows are too few, too scattered or too far from the threshold"
         )
         yield Remark(
             "conductance-not-fixed",
