@@ -13,7 +13,7 @@ from cpct.config.keys import section_classes
 from cpct.config.values import Value, may_have_units, values_in, with_changed_values
 from cpct.errors import InputError
 from cpct.model.dimensions import ANGLE, DENSITY, ENERGY, LENGTH, SCALE, Base, Dimension, Units, UnitSystem
-from cpct.model.units import converted, is_known, size_in, symbol_of, with_unit
+from cpct.model.units import converted, is_known, size_in, symbol_of, with_unit, without_its_basis
 
 # Factors by which a unit may differ from that of its key: an energy may be a temperature or be per mole, and a density
 # may count moles.
@@ -22,11 +22,6 @@ _THERMAL = re.compile(r"\bk_?B? ?T\b")  # the config's own temperature, as a uni
 _CELSIUS = re.compile(r"° ?C|degC")
 _AN_ANGLE = re.compile(r"°|deg(rees?)?|m?rad(ians?)?")  # to pint, an angle is a pure number
 _FREEZING_POINT = 273.15  # in K
-# The words by which a per cent says what it is a share of, for each key that takes them.
-_SHARES = {
-    "weight_fraction": re.compile(r"(?i)\b(wt|weight|mass|w/w)\b\.?-?"),
-    "volume_fraction": re.compile(r"(?i)\b(vol|volume|v/v)\b\.?-?"),
-}
 
 
 @dataclass(frozen=True)
@@ -61,8 +56,8 @@ class Conversion:
         elif _CELSIUS.fullmatch(unit) and value.dimension is ENERGY:
             number += _FREEZING_POINT
             unit = "K"
-        elif words := _SHARES.get(value.key.rpartition(".")[2].lower()):
-            unit = words.sub("", unit).strip(" ()")
+        else:
+            unit = without_its_basis(unit, value.key.rpartition(".")[2])
         return converted(number, _size(value, unit, system))
 
     def to_numbers(self, tables: dict[str, Any]) -> dict[str, Any]:

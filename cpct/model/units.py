@@ -49,6 +49,11 @@ _QUANTITY = re.compile(
 )
 # In the unit of one value, a digit belongs to a power, and there is no sum.
 _ARITHMETIC = re.compile(r"(?<!\^)\+|(?<![\^\d])(?<!\^[-+])(?!^1 ?/)\d")
+# The words by which a per cent says what it is a share of, for each quantity that takes them.
+_SHARES = {
+    "weight_fraction": re.compile(r"(?i)\b(wt|weight|mass|w/w)\b\.?-?"),
+    "volume_fraction": re.compile(r"(?i)\b(vol|volume|v/v)\b\.?-?"),
+}
 
 
 def tidy(text: str) -> str:
@@ -64,6 +69,17 @@ def spelled(text: str) -> str:
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return text
+
+
+def without_its_basis(unit: str, name: str) -> str:
+    """The unit of the named quantity without a word that repeats its basis: "wt%" becomes "%" for a weight_fraction.
+
+    The word of another basis stays, so that the unit is not known.
+    """
+    for quantity, words in _SHARES.items():
+        if name.lower().startswith(quantity):
+            return words.sub("", unit).strip(" ()")
+    return unit
 
 
 def split_quantity(text: str) -> tuple[float, str] | None:

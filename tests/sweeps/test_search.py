@@ -145,6 +145,28 @@ def test_a_value_that_the_samples_cannot_resolve_gives_the_stretch_around_the_th
     assert np.mean(np.abs(found) <= 1) > 0.9
 
 
+def test_a_value_near_a_plateau_is_held_by_its_error_or_by_the_bracket():
+    """As of a film whose wires set its resistance once the contacts are good. A parabola over decades misses that."""
+
+    def conductance(x):
+        return 1 / (23 + 0.02 * x)
+
+    def draw(x, rng):
+        return conductance(x) * (1 + 0.02 * rng.standard_normal(16))
+
+    found = misses(draw, [1.0, 1e5], conductance(50), 50, 60)
+    assert np.mean(np.abs(found) < 2) > 0.9
+    assert np.abs(found).max() < 4
+
+
+def test_an_unresolved_answer_lies_where_the_points_change_sides():
+    rows = [(1.0, 1e-12, 1e-13), (2.0, 3e-7, 3e-7), (2.2, 5e-6, 5e-6), (2.4, 1e-4, 1e-4), (4.0, 1.0, 0.01)]
+    probes = [Probe(x, math.log(x), result, error) for x, result, error in rows]
+    crossing = crossing_of(Series(probes, 1e-6, POSITIVE, [1.0, 4.0], is_simulated=True))
+    assert not crossing.is_smooth
+    assert 2.0 < math.exp(crossing.place) < 2.2
+
+
 def test_errors_from_the_same_frames_do_not_average_out():
     crossing = crossing_of(searched(lambda x: (x * x, 0.02 * x * x), [1.0, 1.99, 2.0, 2.01, 3.0], 4.0))
     assert crossing.sampling == pytest.approx(0.01)

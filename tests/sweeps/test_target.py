@@ -70,6 +70,11 @@ def test_out_of_reach_gives_the_nearest_value(seek):
     assert cpct.plot("out/c").axes[0].get_ylim()[0] > 0.9
 
 
+def test_a_per_cent_may_say_of_what(seek):
+    config = RODS.replace("density = 0.2", "volume_fraction = 0.2")
+    assert seek(config, "volume_fraction=30 vol%")["target"]["value"] == pytest.approx(0.3)
+
+
 def test_only_a_listed_point_that_fails_fails_the_sweep(seek):
     assert seek(RODS, FIVE, "--set", "system.density=0.5")["failed"] == 1
     assert seek(RODS, FIVE, "--set", "sweep.system.density=[1.5, 0.5]", code=1)["target"]["reached"]
@@ -130,6 +135,7 @@ def test_the_warnings_beside_the_answer_reach_the_user(seek):
         (RODS, ["decay_length=5 %"], "the config has none"),
         (RODS, ["mean_cluster=5", "--set", "sweep.command=solve"], "'mean_cluster_size'"),
         (RODS, ["conductivity=5", "--set", "sweep.command=solve"], "[conduction]"),
+        (RODS, ["weight_fraction=5 vol%"], "not known for that quantity"),
         (RODS, ["density_c=5"], "needs a key to vary"),
         (RODS, [FIVE, "--shard", "1/2"], "--jobs or --slurm"),
         (RODS + "sweep.system = { d = [1, 2], density = [0.1, 0.2] }", [FIVE], "one key"),

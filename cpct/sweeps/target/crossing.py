@@ -136,6 +136,10 @@ class _Curve:
     def slope(self, at: float) -> float:
         return float(np.polyval(np.polyder(self._solution @ self.heights), at))
 
+    def slope_error(self, at: float) -> float:
+        """The error of the parabola's slope at this argument."""
+        return self._error_of_a_sum(np.array([2 * at, 1, 0])[-self._terms :] @ self._solution * self._errors)
+
     def slope_to(self, neighbour: Probe) -> float:
         """The slope of the line from the nearer end of the bracket to a point outside it."""
         at, height, _ = self.point(neighbour)
@@ -186,10 +190,12 @@ def _interpolated(series: Series, bracket: Bracket, probes: Sequence[Probe]) -> 
         root = start + bracketed_root(lambda way: curve.height(start + way), 0.0, stop - start)
         slope = curve.slope(root)
         chord = float(curve.heights[-1] - curve.heights[0]) / (stop - start)
-        slopes = [slope] if len(probes) > 2 else [curve.slope_to(each) for each in neighbours]
+        # A parabola that levels off within its own points says nothing of the true curve between them.
+        flattest = min(curve.slope(end) + curve.slope_error(end) for end in (start, stop))
+        slopes = [flattest] if len(probes) > 2 else [curve.slope_to(each) for each in neighbours]
         if any(chord / _SIMILAR_SLOPES < each < chord * _SIMILAR_SLOPES for each in slopes):
             moves = [-curve.bend(root, each) / slope for each in neighbours] or [0.0]
-            best = min(max(root + float(np.mean(moves)), start), stop)
+            best = min(max(root + float(np.mean(moves)), 0.0), 1.0)
             return Crossing(
                 bracket,
                 probes,
@@ -198,10 +204,22 @@ def _interpolated(series: Series, bracket: Bracket, probes: Sequence[Probe]) -> 
                 interpolation=max(map(abs, moves)) * bracket.width,
                 is_smooth=True,
             )
-    below, above = (curve.point(end)[1] for end in (bracket.low, bracket.high))
-    root = below / (below - above)
-    place = bracket.low.place + root * bracket.width
-    return Crossing(bracket, probes, place, 0.0, max(root, 1 - root) * bracket.width, is_smooth=False)
+    place = _dividing_place(series, bracket)
+    reach = max(place - bracket.low.place, bracket.high.place - place)
+    return Crossing(bracket, probes, place, 0.0, reach, is_smooth=False)
+
+
+def _dividing_place(series: Series, bracket: Bracket) -> float:
+    """The place in a bracket that leaves the fewest of its points on the wrong side of the wanted value.
+
+    It is the middle of a gap between two of them or, if several gaps do equally well, of those.
+    """
+    probes = bracket.probes
+    rising = bracket.high.side_of(series.wanted)
+    sides = np.sign([rising * (probe.result - series.wanted) for probe in probes])
+    wrong = np.cumsum(sides)[:-1]  # but for a constant: the points above before each gap, and below after it
+    gaps = np.flatnonzero(wrong == wrong.min())
+    return (probes[gaps[0]].place + probes[gaps[-1] + 1].place) / 2
 
 
 def narrowing_values(series: Series, crossing: Crossing) -> list[float]:

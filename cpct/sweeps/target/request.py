@@ -11,7 +11,7 @@ from cpct.config.document import Document
 from cpct.config.values import value_of, values_in
 from cpct.errors import CpctError, InputError, Remark, joined_with_and, suggest
 from cpct.machine.limits import SMALLEST_NUMBER
-from cpct.model.units import SQUARE, converted, is_known, size_in, split_quantity
+from cpct.model.units import SQUARE, converted, is_known, size_in, split_quantity, without_its_basis
 from cpct.observables import declarations, quantity_named
 from cpct.runs.settle import settle
 from cpct.sweeps.ledger import Row
@@ -20,6 +20,13 @@ from cpct.sweeps.target.series import Scale
 
 _EXAMPLE = '"conductivity=1 S/m"'
 _OF_A_THRESHOLD = re.compile(r"(?!estimated_).*_c(_err|:.*)?")
+_CRITICAL_LOADINGS = (
+    "density_c",
+    "volume_fraction_c",
+    "weight_fraction_c",
+    "areal_mass_c",
+    "transmittance_c",
+)
 # What a theory gives. If it covers the config, it is preferred to a simulation.
 _OF_A_THEORY = (
     *("mean_cluster_size", "estimated_cluster_size", "estimated_d_c", "decay_length", "spanning_probability"),
@@ -107,9 +114,11 @@ def _goal_of(target: Any) -> Goal:
             f"--target {target!r} cannot be used. Give one number of the summary and its value, as in {_EXAMPLE}.",
             key="target",
         )
+    unit = without_its_basis(unit, name.strip())
     if unit and not is_known(unit):
         raise InputError(
-            f"--target {target} has a unit that is not known. Write it as in {_EXAMPLE}.", key="target"
+            f"--target {target} has a unit that is not known for that quantity. Write it as in {_EXAMPLE}.",
+            key="target",
         )
     head, colon, species = name.strip().partition(":")
     goal = Goal(head.lower() + colon + species, number, unit)
@@ -213,8 +222,7 @@ def wanted_number(goal: Goal, rows: list[Row], command: str) -> float:
         )
     # A sheet's resistance is in Ω, which labs also write as Ω/sq; and likewise its conductance.
     per_square = [f"{unit}/{SQUARE}", f"{unit}*{SQUARE}"] if unit in ("Ω", "S") else []
-    written = re.sub(r"(?i)^(wt|vol)\.?-? ?%$", "%", goal.unit)
-    sizes = (size_in(written, each) for each in (unit or "1", *per_square))
+    sizes = (size_in(goal.unit, each) for each in (unit or "1", *per_square))
     if not (size := next(filter(None, sizes), None)):
         remedy = (
             f"is in {unit}. Give it in that or a like unit"
@@ -242,4 +250,6 @@ def _remedy(name: str, row: Row) -> str:
             return f"It comes with {declaration.asked_by}, and may also need units, 2D or another command."
     if _OF_A_THRESHOLD.fullmatch(name) and not any(map(_OF_A_THRESHOLD.fullmatch, row.cells)):
         return 'That needs sweep.command = "threshold".'
+    if name.startswith(_CRITICAL_LOADINGS) and "d_c" in row.cells:
+        return "These runs find a critical range. For a critical loading, give --set threshold.vary=density."
     return suggest(name, _numbers_in(row))
