@@ -117,6 +117,18 @@ def test_pixels_need_their_size():
 
 
 @pytest.mark.parametrize(
+    ("header", "scale"), [("x (px),y (px),z (px),radius (Å)", "2 nm"), ("x,y,z,radius [Å]", 2)]
+)
+def test_sizes_keep_their_own_unit_beside_pixels(header, scale):
+    trajectory = opened(table(header, POINTS), system={"shell": "1 nm"}, scale=scale, box=30, periodic=True)
+    frame = trajectory.opening[0].frame
+    np.testing.assert_allclose(
+        np.column_stack([frame.positions, frame.radii]), np.array(POINTS) * [2, 2, 2, 0.1]
+    )
+    assert not trajectory.warnings
+
+
+@pytest.mark.parametrize(
     ("scale", "x", "doubts"),
     [("1 µm", 1000, set()), ("2 nm", 2, {"length-unit-overruled"}), (2, 2000, {"scaled-beside-units"})],
 )

@@ -36,7 +36,7 @@ from cpct.readers.trajectories.column_names import (
 from cpct.readers.trajectories.fibres.labels import fibre_numbers, with_trees
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
-from cpct.readers.units import stated_in_a_heading
+from cpct.readers.units import length_named, stated_in_a_heading
 
 OPTION = "trajectory.columns (--columns)"
 _OF_SHAPES = (*DIRECTION, *ANGLES, *QUATERNION, *BODY, LENGTH)
@@ -58,6 +58,9 @@ _SPELLINGS = {"fiber": FIBRE, "filament": FIBRE} | dict(zip(FIRST_END, AXES, str
 _WORDS = ("type", "typelabel", "element", "species", "name", "number", FIBRE)
 _IN_RADIANS = re.compile(r"(?i)rad(ians?)?\W*$")  # the end of the heading of an angle that is not in degrees
 _LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of length
+_SIZE_FIELDS = dict.fromkeys(SIZES, "radii") | {
+    LENGTH: "lengths"
+}  # the field of a `Snapshot` that each fills
 _WHERE = "where "  # with a column's name after it, the role of a column that trajectory.where selects by
 # The roles that a run uses only with a certain setting, and that setting.
 _USED_WITH = {
@@ -171,7 +174,7 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     for size in numbers.keys() & SIZES:
         request.remarks.note(
             "sizes-from-file",
-            f"system.shell lies on each particle's {size}, from the column '{names[roles[size]]}'.",
+            f"Each particle's {size} is taken from the column '{names[roles[size]]}'.",
         )
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
     words = {role: column for role, column in roles.items() if role in _WORDS and role not in unwanted}
@@ -228,7 +231,9 @@ def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, flo
                 f"The factor '{factor_in(heading)}' of '{heading}' was not applied, so d and the box must be in the "
                 "unit of the bare numbers. trajectory.scale converts them.",
             )
-        if its_unit.lower() == unit.lower():
+        if its_unit.lower() == unit.lower() or (
+            request.has_units and _own_unit(role, heading, headings["x"])
+        ):
             continue
         # A factor for each axis is the user's own conversion.
         is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)
@@ -246,6 +251,12 @@ def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, flo
                 f"The column '{heading}' was converted to {unit}, the unit of '{headings['x']}'.",
             )
     return factors
+
+
+def _own_unit(role: str, heading: str, of_x: str) -> str | None:
+    """The unit of length in the heading of a column of sizes, if x has none, as when it is in pixels; else None."""
+    is_apart = role in _SIZE_FIELDS and not length_named(stated_in_a_heading(of_x))
+    return length_named(stated_in_a_heading(heading)) if is_apart else None
 
 
 def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
@@ -323,6 +334,7 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
     if FIBRE in rows.words:
         heading = layout.names[layout.words[FIBRE]] or str(layout.words[FIBRE] + 1)
         rest = {"fibres": fibre_numbers(rows.words[FIBRE], heading, place), "fibre_column": heading} | rest
+    headings = {role: layout.names[at] for role, at in layout.numbers.items()}
     fields = {
         "spans": spans,
         "lengths": numbers.get(LENGTH),
@@ -333,7 +345,12 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "masses": numbers.get("mass"),
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
-        "length_unit": stated_in_a_heading(layout.names[layout.numbers["x"]]),
+        "length_unit": stated_in_a_heading(headings["x"]),
+        "size_units": {
+            _SIZE_FIELDS[role]: unit
+            for role, heading in headings.items()
+            if (unit := _own_unit(role, heading, headings["x"]))
+        },
     }
     snapshot = Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
     return with_trees(snapshot, numbers[PARENT]) if PARENT in numbers else snapshot

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,12 +38,20 @@ def inside(snapshot: Snapshot, where: Mapping[str, Sequence[float]]) -> Array:
 def in_the_runs_unit(snapshot: Snapshot, settings: Trajectory, units: RunUnits, remarks: Remarks) -> Snapshot:
     """The snapshot with its lengths multiplied by trajectory.scale, and converted to the unit of a config with units.
 
-    A scale with a unit is the length of the file's unit, and so is all the conversion there is.
+    A scale with a unit is the length of the file's unit, and so is all the conversion there is. Sizes that have a unit
+    of their own are converted from that, and are not scaled.
     """
     factor = _to_the_runs_unit(snapshot, settings, units, remarks) if units.length else 1.0
-    if factor == 1 and not settings.scale:
-        return snapshot
-    return _scaled(snapshot, [factor * each for each in settings.scale or (1.0,)], remarks)
+    sizes: dict[str, Any] = {
+        name: getattr(snapshot, name) * units.length_factor(unit, "the column of sizes", remarks)
+        for name, unit in snapshot.size_units.items()
+        if units.length and getattr(snapshot, name) is not None
+    }
+    if factor != 1 or settings.scale:
+        left_out: dict[str, Any] = dict.fromkeys(sizes)
+        without_them = replace(snapshot, **left_out)
+        snapshot = _scaled(without_them, [factor * each for each in settings.scale or (1.0,)], remarks)
+    return replace(snapshot, **sizes) if sizes else snapshot
 
 
 def _to_the_runs_unit(snapshot: Snapshot, settings: Trajectory, units: RunUnits, remarks: Remarks) -> float:

@@ -30,6 +30,7 @@ class Request:
     wants_masses: bool = False
     wants_fibres: bool = False  # rows that the file calls parts of fibres are read as such
     assumes_spheres: bool = False  # the config names neither a shape nor a chemical rule
+    has_units: bool = False  # the config has, so that the file's lengths are converted
     is_a_topology: bool = False  # the file only supplies its names and bonds
     needs_bonds: bool = False  # the result depends on the bonds
 
@@ -128,6 +129,8 @@ class Snapshot:
     values: Mapping[str, Array] = field(default_factory=dict)  # of the columns in trajectory.where
     columns: tuple[str, ...] = ()  # the names of the columns that trajectory.where could have used
     length_unit: str = ""  # as the file words it, or as its format prescribes
+    # The units of length that a table states for its "radii" or "lengths", if it states none for its positions.
+    size_units: Mapping[str, str] = field(default_factory=dict)
     # In a table, the order of the rows may say which of them belong together.
     is_from_a_table: bool = False
     is_from_python: bool = False  # a program gave its arrays, and there is no file

@@ -38,6 +38,7 @@ def request_for(config: Config, wants_radii: bool, remarks: Remarks) -> Request:
         wants_masses=isinstance(chemistry, HydrogenBond | Bridge),
         wants_fibres=settings.unit in ("auto", "fibre") and not chemistry,
         assumes_spheres=not (wants_axes or chemistry or settings.unit == "fibre"),
+        has_units=bool(config.metres),
         needs_bonds=wants_molecules,
     )
 

@@ -271,7 +271,7 @@ class _Particles:
             if self.request.wants_radii and name in columns:
                 self.request.remarks.note(
                     "sizes-from-file",
-                    f"system.shell lies on each particle's {name}, from the element '{name}'.",
+                    f"Each particle's {name} is taken from the element '{name}'.",
                 )
                 return factor * np.array(self._value(name, index), float)
         return None

@@ -146,16 +146,12 @@ def _quaternions(particles: Any, written: set[str], request: Request) -> Array:
 def _radii(particles: Any, written: set[str], request: Request) -> Array | None:
     """The radius of each particle, from its diameter or else from spherical type_shapes; None without either."""
     if "particles/diameter" in written:
-        request.remarks.note(
-            "sizes-from-file", "system.shell lies on each particle's diameter, from particles/diameter."
-        )
+        request.remarks.note("sizes-from-file", "Each particle's diameter is taken from particles/diameter.")
         return np.array(particles.diameter, float) / 2
     shapes = particles.type_shapes or []
     if len(shapes) == len(particles.types) and all(
         shape and shape.get("type") == "Sphere" for shape in shapes
     ):
-        request.remarks.note(
-            "sizes-from-file", "system.shell lies on each type's diameter, from particles/type_shapes."
-        )
+        request.remarks.note("sizes-from-file", "Each type's diameter is taken from particles/type_shapes.")
         return np.array([shape["diameter"] for shape in shapes], float)[particles.typeid] / 2
     return None

@@ -119,9 +119,7 @@ def _snapshot(variables: Mapping[str, Any], key: str, request: Request, index: i
     molecules = value("mol", 1) if request.wants_molecules else None
     radii = value("radius", 1) if request.wants_radii else None
     if radii is not None:
-        request.remarks.note(
-            "sizes-from-file", "system.shell lies on each particle's radius, from the variable 'radius'."
-        )
+        request.remarks.note("sizes-from-file", "Each particle's radius is taken from the variable 'radius'.")
     return Snapshot(
         place,
         positions,
