@@ -137,6 +137,12 @@ class KeyInRun:
         return bool(species) and all(entry.filler_density for entry in species) and not self.runs("analyze")
 
     @property
+    def some_species_lacks_a_mass(self) -> bool:
+        """Whether a species has no mass density, of its own or from [material]. False for a trajectory."""
+        masses = [self.config.filler_density_of(entry) for entry in present(self.config)]
+        return not (all(masses) or self.runs("analyze"))
+
+    @property
     def needs_sizes(self) -> bool:
         """Whether the run needs to know the particles' diameters.
 
@@ -150,6 +156,17 @@ class KeyInRun:
     def gives_a_needed_size(self) -> bool:
         """Whether the key sets the particles' size (as kind, sigma or diameter), and the run needs that size."""
         return self.key.name in ("kind", "sigma", "diameter") and self.needs_sizes
+
+    @property
+    def gives_a_needed_thickness(self) -> bool:
+        """Whether the key is the d of an ideal species, and so the thickness by which a blend or a film weighs it."""
+        entry = self.key.entry
+        species = present(self.config)
+        if self.key.name != "d" or entry not in species or self.runs("analyze") or self.is_from_a_table:
+            return False
+        kind = species.index(entry)
+        is_weighed = (self.config.is_a_blend and self.has_a_loading) or film_entries(self.problem, 0.0)
+        return bool(is_weighed and not self.problem.mixture.matrix("thickness")[kind, kind])
 
     @property
     def is_never_cut_off(self) -> bool:

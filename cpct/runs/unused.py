@@ -167,6 +167,9 @@ UNUSED = (
     Unused("material.matrix_density", lambda run: not run.gives_a_weight_fraction,
            "it serves a loading by weight, together with the filler_density of every species", _has_a_fluid),
     Unused("material.filler_density species.filler_density",
+           lambda run: run.is_a_film and run.some_species_lacks_a_mass and not run.gives_a_weight_fraction,
+           "the areal mass of a film needs the filler_density of every species"),
+    Unused("material.filler_density species.filler_density",
            lambda run: not (run.gives_a_weight_fraction or run.weighs_a_film),
            "a loading by weight also needs material.matrix_density, and the areal mass of a 2D film needs units and "
            "particles with a thickness"),
@@ -184,7 +187,7 @@ UNUSED = (
     Unused("potential.*", lambda run: run.is_replaced_by_every_species and not run.runs("analyze"),
            "every species has its own"),
     Unused(f"species.d pair.d {_RESISTORS_OF_ENTRIES}",
-           lambda run: run.key.value and run.is_of_a_species_that_does_not_link,
+           lambda run: run.key.value and run.is_of_a_species_that_does_not_link and not run.gives_a_needed_thickness,
            "a species with links = false has no links"),
     Unused("species.d", lambda run: run.every_pair_has_a_range, "each of its pairs has its own"),
     Unused("[shape]", lambda run: run.every_species_has_a_shape, "every species has its own",

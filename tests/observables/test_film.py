@@ -95,3 +95,27 @@ def test_a_denser_film_of_resistive_wires_gets_fewer_of_them_by_default():
         return settle("simulate", load_document(config))[0].config.simulation.particles
 
     assert particles(0.05) == pytest.approx(2 * particles(0.1), rel=0.01)
+
+
+def test_a_missing_mass_density_is_named():
+    frame = cpct.Frame([[1, 1], [5, 5]], [10, 10], radii=[0.5, 1.0], types=["gold", "glass"])
+    gold = {"name": "gold", "filler_density": "19 g/cm³"}
+    summary = cpct.analyze(
+        {"units": {"length": "µm"}, "system": {"d": 1.0}, "species": [gold]}, frame
+    ).summary
+    assert summary["areal_mass"] is None
+    assert "missing for glass" in summary["warnings"][summary["warning_codes"].index("no-areal-mass")]
+
+    species = [gold | {"fraction": 0.5}, {"name": "glass", "fraction": 0.5}]
+    problem, _ = settle("simulate", load_document(film(species=species, material={})))
+    assert any("filler_density of every species" in warning for warning in problem.warnings)
+
+
+def test_the_d_of_a_species_that_does_not_link_is_its_thickness():
+    species = [
+        {"name": "wire", "fraction": 0.5},
+        {"name": "whisker", "fraction": 0.5, "d": "150 nm", "links": False},
+    ]
+    summary = cpct.simulate(film(species=species)).summary
+    assert summary["transmittance"] == pytest.approx(math.exp(-0.8 * 0.03 * 20 * 0.1), rel=1e-12)
+    assert "unused-key" not in (*summary["warning_codes"], *summary["note_codes"])

@@ -76,6 +76,16 @@ def test_a_loading_of_zero_leaves_the_species_out():
     assert densities(config) == pytest.approx([1 / 99 / TUBE], rel=1e-12)
 
 
+def test_a_blend_without_its_rods_conducts_by_its_contacts():
+    config = blend({"volume_fraction": 0}, {"volume_fraction": 0.5}, "ideal")
+    config["simulation"] = {"particles": 300, "sweeps": 16, "seed": 1}
+    plain, wired = (
+        cpct.simulate(config | {"conduction": keys}).summary["conductivity"]
+        for keys in ({"conductance": 1.0}, {"conductance": 1.0, "resistance_per_length": 1.0})
+    )
+    assert wired == plain > 0
+
+
 def test_a_threshold_scales_the_loadings_together():
     summary = cpct.threshold(blend({"weight_fraction": 0.02}, {"weight_fraction": 0.2})).summary
     share = (1 / TUBE) / (1 / TUBE + 2 / BALL)

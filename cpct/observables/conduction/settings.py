@@ -6,6 +6,7 @@ import numpy as np
 
 from cpct.errors import InputError, abridge
 from cpct.model.conduction import Barrier, Conductor, Tunneling
+from cpct.model.frame import SEGMENT
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Ideal
 from cpct.numerics import Array
@@ -85,6 +86,10 @@ def _wires(setup: Setup) -> Array:
                 values[row, is_its_kind] = value
                 if value and (is_its_kind & setup.occurs & setup.rule.linking).any():
                     _check_wire(setup, f"species.{entry.name}.{key}", is_its_kind, is_its_kind)
+    # A sweep over a blend may reach the loading 0 of its only rods.
+    rods = [entry for entry in config.species or () if config.shape_of(entry).form == SEGMENT]
+    if rods and all(entry.amount == 0 for entry in rods) and not setup.has_rods.any():
+        return values
     for row, key in enumerate(_OF_A_WIRE):
         if value := getattr(config.conduction, key):
             values[row, takes_the_general] = value

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpct.clusters.observable import Observable, Sample
+from cpct.clusters.observable import Observable, Report, Run, Sample
+from cpct.errors import Remark, abridge
 from cpct.model.by_kind import for_each_row
 from cpct.model.film import film_values, no_thickness, projected_areas
 from cpct.model.frame import SEGMENT
@@ -33,6 +34,9 @@ class Film(Observable[FilmSums]):
         self.densities = np.array(
             [config.filler_density_of(entries.get(name)) for name in setup.names], float
         )
+        self.unweighed = [
+            name for name, mass in zip(setup.names, self.densities, strict=True) if name and np.isnan(mass)
+        ]
         self.thicknesses = setup.thicknesses
         self.extinction = config.material.extinction if config.material else None
         self.metres = config.metres
@@ -56,3 +60,18 @@ class Film(Observable[FilmSums]):
     def estimate(self, sums: FilmSums) -> dict[str, float]:
         mass = None if np.isnan(self.densities).all() else np.divide(sums.mass, sums.area)
         return film_values(mass, np.divide(sums.shaded, sums.area), self.extinction, self.metres)
+
+    def report(self, total: FilmSums, run: Run) -> Report:
+        """Say why the areal mass has no value, if the config asks for one."""
+        if not np.isnan(run.values.get("areal_mass", 0.0)):
+            return Report()
+        if np.isnan(total.shaded):
+            cause = (
+                "some particles have no thickness. Give it as system.d, as potential.sigma, or in a column"
+            )
+        else:
+            cause = (
+                f"filler_density is missing for {abridge(self.unweighed) or 'some types'}. Give it under [[species]], "
+                "or for all under [material]"
+            )
+        return Report(warnings=[Remark("no-areal-mass", f"The film has no areal mass, since {cause}.")])

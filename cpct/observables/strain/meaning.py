@@ -46,6 +46,11 @@ def about_the_gauge_factor(
             f"No contact opened or closed in these frames, so the gauge factor {outcome}. A larger strain or more "
             "particles may change some, and with conduction.kind = 'tunneling' every gap counts.",
         )
+    elif np.isfinite(value) and np.isnan(error):
+        yield Remark(
+            "gauge-factor-unresolved",
+            "The gauge factor has no error, since too few independent frames conduct. Take more frames or particles.",
+        )
     elif bound < abs(value) < _RESOLVED * error:
         remedy = "" if switches is None else ", or a larger strain, at which more contacts open or close"
         yield Remark(
@@ -84,11 +89,11 @@ def about_the_overlaps(strains: Array, added: Array, particles: int) -> Iterator
 
 def doubts_about(section: Strain, dimension: int) -> Iterator[Remark]:
     """Yield a warning for strains that look like per cent, and for a Poisson's ratio that no isotropic matrix has."""
-    if section.nearest >= 1:
+    if (largest := max(section.values)) > 1 or section.nearest >= 1:
         yield Remark(
             "strain-may-be-per-cent",
-            f"The least of strain.values, {section.nearest:g}, stretches the sample by {section.nearest:.0%}. If per "
-            f'cent were meant, write "{section.nearest:g} %".',
+            f"The largest of strain.values, {largest:g}, stretches the sample by {largest:.0%}. If per cent were "
+            f'meant, write "{largest:g} %", and the others likewise.',
         )
     if dimension == 3 and section.poisson > _INCOMPRESSIBLE:
         yield Remark(
