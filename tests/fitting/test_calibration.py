@@ -311,6 +311,9 @@ def test_refusals(cli, arguments, words):
         ([1e-12, 1e-2, 0.1, 0.2, 0.4, 0.6], True, 2),
         ([1e-7, 1e-3, 0.1, 1, 5, 10], True, 1),
         ([1e-9, 1e-9, 3e-9, 1e-6, 3e-5, 3e-4], True, 4),
+        ([1e-9, 1e-9, 1e-7, 1e-4, 1e-2, 0.1], True, 3),  # the rise begins gently
+        ([1e-4, 1e-4, 3e-4, 5e-4, 1e-3, 3e-3], False, 1),  # two rows are alike by chance
+        ([1e-3, 2e-2, 0.1, 0.01, 0.4, 0.6], False, 1),  # one bad sample
     ],
 )
 def test_where_the_plateau_ends(sigma, tunnels, first):

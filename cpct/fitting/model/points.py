@@ -17,7 +17,7 @@ from cpct.fitting.measurements import Measurements
 from cpct.numerics import Array
 
 _RISE = math.log(10)  # of ln σ: a row that lies this far above the plateau is mostly the network's
-_FLATTER = 3.0  # a plateau is at least this many times less steep than the rise after it, on logarithmic axes
+_HOLLOW = math.log(5)  # of ln σ: a row that lies this far below a chord of the curve is not there by noise
 # A network of contacts makes a step of ln σ that is both so high and so steep only from right at its threshold.
 _LEAP = math.log(1000)
 _STEEP = 4.0
@@ -103,19 +103,14 @@ def _plateau_length(loading: Array, height: Array, of_the_matrix: float, tunnels
     """The number of rows that lie on the plateau, among those with a loading and a conductivity above 0.
 
     `height` is their ln σ, and `of_the_matrix` that at the loading 0, or −inf. Of any model, ln σ against ln φ is
-    steepest where it begins. So rows that are flat before a steep rise are a plateau.
+    steepest where it begins, and so never sags below a chord. A first row from which it does is the matrix's.
     """
     x = np.log(loading)
     kept = np.minimum.accumulate(height[::-1])[::-1]  # the lowest from each row on
-    lengths = [int(np.searchsorted(kept, of_the_matrix + _RISE))]
-    # From each row, the rise to the first one from which on σ is ten times as high.
-    ends = np.searchsorted(kept, np.maximum.accumulate(height) + _RISE)
-    if len(starts := np.flatnonzero(ends < len(x))):
-        slopes = (kept[ends[starts]] - height[starts]) / (x[ends[starts]] - x[starts])
-        steepest = int(np.argmax(slopes))
-        before = height[steepest] - height[0]
-        if steepest and _FLATTER * before < slopes[steepest] * (x[steepest] - x[0]):
-            lengths.append(int(ends[steepest]))
+    reached = np.maximum.accumulate(height)  # the highest up to each row
+    first = next(row for row in range(len(x)) if _sag(x[row:], kept[row:], reached[row:]) < _HOLLOW)
+    of_the_plateau = max(of_the_matrix, reached[first - 1] if first else -math.inf)
+    lengths = [int(np.searchsorted(kept, of_the_plateau + _RISE))]
     steps = kept[1:] - height[:-1]
     is_a_leap = (steps > _LEAP) & (steps > _STEEP * np.diff(x))
     if tunnels:  # which may leap anywhere, so that only a lone first row of an insulator is in doubt
@@ -123,10 +118,20 @@ def _plateau_length(loading: Array, height: Array, of_the_matrix: float, tunnels
     lengths += (np.flatnonzero(is_a_leap) + 1).tolist()
     if max(lengths) == len(x):
         raise NoSolutionError(
-            "No row conducts clearly better than the one without filler, so there is nothing to fit. Add rows at "
+            "No row conducts clearly better than those with the least filler, so there is nothing to fit. Add rows at "
             "higher loadings."
         )
     return max(lengths)
+
+
+def _sag(x: Array, kept: Array, reached: Array) -> float:
+    """The most by which any row lies below a chord from the first row to a later one.
+
+    The chords join the values `kept`, and a row counts as high as the curve has `reached`, so that noise makes no sag.
+    """
+    ways = x[1:] - x[0]
+    steepest = np.maximum.accumulate(((kept[1:] - kept[0]) / ways)[::-1])[::-1]  # to each row or a later one
+    return float((kept[0] + steepest * ways - reached[1:]).max(initial=0.0))
 
 
 def _pooled(loading: Array, height: Array, variance: Array) -> tuple[Array, Array, Array]:
