@@ -75,6 +75,11 @@ def test_a_per_cent_may_say_of_what(seek):
     assert seek(config, "volume_fraction=30 vol%")["target"]["value"] == pytest.approx(0.3)
 
 
+def test_the_error_of_a_calibration_is_said_to_be_left_out(cli):
+    Path("calibrated.toml").write_text(RODS)
+    assert "The calibration adds its own" in cli("sweep", "calibrated.toml", "--target", FIVE).err
+
+
 def test_only_a_listed_point_that_fails_fails_the_sweep(seek):
     assert seek(RODS, FIVE, "--set", "system.density=0.5")["failed"] == 1
     assert seek(RODS, FIVE, "--set", "sweep.system.density=[1.5, 0.5]", code=1)["target"]["reached"]

@@ -13,6 +13,7 @@ from cpct.errors import CpctError, InputError, Remark, joined_with_and, suggest
 from cpct.machine.limits import SMALLEST_NUMBER
 from cpct.model.units import SQUARE, converted, is_known, size_in, split_quantity, without_its_basis
 from cpct.observables import declarations, quantity_named
+from cpct.results.files import CALIBRATED
 from cpct.runs.settle import settle
 from cpct.sweeps.ledger import Row
 from cpct.sweeps.points import Sweep, sweep_of
@@ -93,6 +94,14 @@ def request_of(document: Document, target: Any, directory: str | None) -> Reques
             Remark(
                 "command-chosen",
                 f"sweep.command is not given; {goal.quantity} is taken from `{grid.command}`.",
+            )
+        )
+    if document.path and document.path.name == CALIBRATED:
+        notes.append(
+            Remark(
+                "target-of-a-calibration",
+                "The answer's error is that of the runs alone. The calibration adds its own, which is mostly the "
+                "larger: `cpct fit` states it in a note, and at the top of calibrated.toml.",
             )
         )
     key = _varied_key(grid)
