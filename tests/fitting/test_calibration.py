@@ -235,6 +235,17 @@ def test_a_foot_just_below_the_threshold_does_not_shift_the_fit():
 
 
 @closed_form
+def test_a_matrix_that_conducts_well_is_not_taken_for_the_network():
+    """Its one row might be the network's, just above the threshold of far longer rods."""
+    shares = np.array([0.005, 0.014, 0.02, 0.03, 0.04, 0.06, 0.08])
+    sigma = (law(shares) + law(0.014) / 50) * np.exp(0.1 * np.random.default_rng(0).standard_normal(7))
+    summary = cpct.fit({"weight fraction": shares, "σ (S/m)": sigma}, model=RODS, vary="shape.length").summary
+    entry = summary["fitted"]["shape.length"]
+    assert abs(entry["value"] - 1000) < 2 * entry["err"] < 100
+    assert (summary["warning_codes"], summary["points"]) == (["foot-left-out"], 6)
+
+
+@closed_form
 def test_few_rows():
     two = {"CNT (wt%)": [2, 4], "σ (S/m)": law(np.array([0.02, 0.04]))}
     summary = cpct.fit(two, model=RODS, vary="shape.length").summary

@@ -33,8 +33,8 @@ def simulated(config, key, particles_by_loading):
     return np.array([cpct.simulate(run).summary["conductivity"] for run in runs])
 
 
-def noisy(sigma, rng):
-    return sigma * np.exp(NOISE * rng.standard_normal(len(sigma)))
+def noisy(sigma, rng, noise=NOISE):
+    return sigma * np.exp(noise * rng.standard_normal(len(sigma)))
 
 
 def pulls(result, truth):
@@ -105,6 +105,7 @@ def test_decay_length_of_spheres_that_tunnel():
 
 
 def test_film_by_its_areal_mass_and_sheet_resistance():
+    """With 20% noise, six such films may give only a lower limit of the length, so these have 5%."""
     truth = {
         "system": {"dimension": 2, "d": "40 nm"},
         "potential": {"kind": "ideal"},
@@ -117,7 +118,7 @@ def test_film_by_its_areal_mass_and_sheet_resistance():
     milligrams = 10.5e9 * np.pi / 4 * 40e-9**2 * 10e-6  # of one wire
     table = {
         "areal mass (mg/m²)": milligrams * densities * 1e12,
-        "Rs (Ω/sq)": 1 / noisy(sigma, np.random.default_rng(3)),
+        "Rs (Ω/sq)": 1 / noisy(sigma, np.random.default_rng(3), 0.05),
     }
     model = changed(truth, shape={"length": "20 µm"}, simulation={"seed": 1})
     result = cpct.fit(table, model=model, vary="shape.length")

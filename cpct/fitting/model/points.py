@@ -47,11 +47,22 @@ class Points:
         """The lowest loading that conducts."""
         return float(self.loading[self.is_fitted][0])
 
+    @property
+    def after_a_first_step(self) -> float | None:
+        """The loading at which σ first rises tenfold in one step, if the points before are flat enough for a plateau.
 
-def points_of(data: Measurements, dimension: int, tunnels: bool) -> Points:
+        The table alone cannot tell whether they are one. None if there is no such step.
+        """
+        height = np.log(self.conductivity[self.is_fitted])
+        risen = int(np.argmax(height > height[0] + _RISE))
+        is_a_step = risen and height[risen:].min() > height[:risen].max() + _RISE
+        return float(self.loading[self.is_fitted][risen]) if is_a_step else None
+
+
+def points_of(data: Measurements, dimension: int, tunnels: bool, least_loading: float = 0.0) -> Points:
     """Average the repeats at each loading, and find where the plateau ends. `tunnels` says that the model does.
 
-    Raises NoSolutionError if no row conducts.
+    The rows below the `least_loading` are of the plateau in any case. Raises NoSolutionError if no row conducts.
     """
     levels = Levels.of(data)
     rows = np.flatnonzero(levels.has_value & (levels.loading > 0))
@@ -61,6 +72,7 @@ def points_of(data: Measurements, dimension: int, tunnels: bool) -> Points:
     rows = rows[
         _plateau_length(levels.loading[rows], levels.log_conductivity[rows], of_the_matrix, tunnels) :
     ]
+    rows = rows[levels.loading[rows] >= least_loading]
 
     variance = levels.stated_variance[rows]
     has_errors = not np.isnan(variance).any()

@@ -14,7 +14,7 @@ from cpct.fitting.model.estimate import AT_THE_THRESHOLD
 from cpct.fitting.model.fitted import fitted_entries
 from cpct.fitting.model.points import Points, points_of
 from cpct.fitting.model.remarks import about_the_config, about_the_prediction, about_the_runs, heading_of
-from cpct.fitting.model.search import ROUGH_PARTICLES, Fit, final_fit, rough_fit
+from cpct.fitting.model.search import Fit, final_fit, rough_fit
 from cpct.fitting.model.simulator import Curve, Simulator
 from cpct.fitting.model.template import CONDUCTANCE, RESISTANCE, Template, checked_model
 from cpct.fitting.run import Request, measured_columns, rows_above, table_entries
@@ -35,6 +35,7 @@ from cpct.version import __version__
 FILES = [f"{FIT_TABLE}.csv", "model.csv", "curves.png", CALIBRATED, ARCHIVE, SUMMARY]
 # The loadings below the first conducting one, as shares of it, at which the model is drawn as long as it conducts.
 _TOWARDS_THE_THRESHOLD = (0.95, 0.9, 0.85, 0.8, 0.7, 0.6)
+_FEWEST_AFTER_A_FOOT = 3  # loadings; fewer would fit any model, and so contradict nothing
 
 
 def calibrate(
@@ -58,7 +59,8 @@ def calibrate(
     reading = replace(reading, measure=scale.measure, unit=unit)
     template = Template(document, config, scale, _varied_key(vary, remarks))
     data, cut = rows_above(reading.data, request.above)
-    points = points_of(data, dimension, isinstance(config.conduction, Tunneling))
+    tunnels = isinstance(config.conduction, Tunneling)
+    points = points_of(data, dimension, tunnels)
     if template.key and points.is_fitted.sum() == 1:
         raise InputError(
             f"Too few rows: one conducting loading cannot tell the conductance and {template.key} apart. Add rows, or "
@@ -68,9 +70,11 @@ def calibrate(
     problem, _ = settle("simulate", template.trial(points.loading[-1], 1.0, template.start))
     seed = problem.config.simulation.seed
     assert seed is not None
-    particles = np.full(len(points.loading), ROUGH_PARTICLES)
-    rough = rough_fit(Simulator(template, points.loading, particles, sigma_unit, seed, monitor), points)
+    rough = rough_fit(Simulator(template, sigma_unit, seed, monitor), points)
+    if later := points.after_a_first_step:
+        rough = _without_a_foot(rough, points_of(data, dimension, tunnels, later), remarks)
     verdict.check_reached(rough)
+    points = rough.estimate.misfit.points
     fit = final_fit(rough, points)
     estimate = fit.estimate
     verdict.check_reached(fit)
@@ -91,7 +95,8 @@ def calibrate(
         *of_the_runs.warnings,
     ]
     notes = [*reading.notes, *remarks.notes, *about_rows.notes, *problem.notes, *about_the_config(template)]
-    notes += [*of_the_runs.notes, *(about_the_prediction(model) if fits else ())]
+    of_the_prediction = about_the_prediction(model) if fits else []
+    notes += [*of_the_runs.notes, *of_the_prediction]
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -112,11 +117,28 @@ def calibrate(
     }
     summary["options"] |= {"model": document.path and str(document.path), "vary": template.key}
     conductance, value = np.exp(estimate.chosen).tolist()
-    text = template.calibrated(points.loading.tolist(), conductance, value, heading_of(fitted, doubts))
+    heading = [*heading_of(fitted, doubts), *of_the_prediction]
+    text = template.calibrated(points.loading.tolist(), conductance, value, heading)
     columns = measured_columns(reading.data, is_fitted) | {"model": _at(model, reading.data.loading)}
     return Result(
         {}, summary, {FIT_TABLE: columns, "model": model}, {CALIBRATED: np.array(text)}, {}, document.path
     )
+
+
+def _without_a_foot(whole: Fit, later: Points, remarks: Remarks) -> Fit:
+    """Fit the `later` points alone. Returns that fit if it contradicts the points before them, and else the `whole`."""
+    if later.is_fitted.sum() < _FEWEST_AFTER_A_FOOT:
+        return whole
+    rest = rough_fit(whole.simulator, later)
+    if not verdict.contradicts_the_first_points(whole.estimate, rest.estimate):
+        return whole
+    remarks.warn(
+        "foot-left-out",
+        f"The rows below the loading {later.first_loading:g} contradict the model that fits the others. They are taken "
+        "for the plateau, or for a foot that conducts by tunneling, and left out. If they are the network's, the model "
+        "does not describe it near the threshold.",
+    )
+    return rest
 
 
 def _varied_key(vary: str | None, remarks: Remarks) -> str | None:

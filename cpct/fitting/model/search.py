@@ -20,7 +20,7 @@ from cpct.fitting.model.simulator import Simulator
 from cpct.fitting.model.template import Template
 from cpct.numerics import Array
 
-ROUGH_PARTICLES = 1000  # in the boxes of the search
+_ROUGH_PARTICLES = 1000  # in the boxes of the search
 _FEWEST_PARTICLES = 2000  # in those of the final fit, which grow towards the threshold
 _MOST_PARTICLES = 32_000  # unless the config gives simulation.particles
 _SHARE_OF_THE_SCATTER = 0.25  # the error that the model should have at each point; it adds 3% to the fit's
@@ -52,6 +52,8 @@ class Fit:
 
 def rough_fit(simulator: Simulator, points: Points) -> Fit:
     """Find the best values roughly, starting from the config's own. Raises NoSolutionError if nothing conducts."""
+    particles = np.full(len(points.loading), _ROUGH_PARTICLES)
+    simulator = replace(simulator, loadings=points.loading, particles=particles)
     place = np.log([_first_conductance(simulator.template), simulator.template.start])
     place[KEY] = _conducting_value(simulator, place)
     sigma = simulator.curve(place).column("conductivity")
@@ -76,7 +78,7 @@ def final_fit(rough: Fit, points: Points) -> Fit:
         np.inf,
     )
     growth[points.is_ceiling] = growth[points.is_fitted][0]
-    particles = np.clip(growth * ROUGH_PARTICLES, _FEWEST_PARTICLES, settings.particles or _MOST_PARTICLES)
+    particles = np.clip(growth * _ROUGH_PARTICLES, _FEWEST_PARTICLES, settings.particles or _MOST_PARTICLES)
     simulator = replace(rough.simulator, particles=particles.astype(int), is_rough=False)
     return _fit(simulator, points, place, _steps_for(estimate))
 

@@ -58,11 +58,12 @@ class Simulator:
     """Runs `simulate` on the trial configs of a model, and remembers the outcomes."""
 
     template: Template
-    loadings: Array
-    particles: Array  # for the box at each loading; it gets more if they do not make it wide enough
     sigma_unit: float  # the size of the table's unit of conductivity in the config's
     seed: int
     monitor: Monitor
+    loadings: Array = field(default_factory=lambda: np.empty(0))
+    # For the box at each loading; it gets more if they do not make it wide enough.
+    particles: Array = field(default_factory=lambda: np.empty(0))
     is_rough: bool = True  # if so, the config's simulation.sweeps does not apply
     most_links: float = math.inf  # in a box; a trial with more is refused as too costly
     _known: dict[tuple[float, ...], Simulated] = field(default_factory=dict)

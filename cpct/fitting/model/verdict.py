@@ -18,6 +18,8 @@ from cpct.numerics import EPSILON, Array
 
 NO_FIT = "model-does-not-fit"
 _BY_CHANCE = 0.01  # what noise would give more often than this is put down to noise
+# The same for the first points of a table. Leaving out good ones costs little, and fitting the matrix's shifts all.
+_FIRST_BY_CHANCE = 0.05
 _WILD = math.log(10)  # a scatter of ln σ at which the fitted values are not worth reporting
 _WIDE = math.log(10)  # an interval of a logarithm that is wider than this does not fix its value
 _CLEAR = 3.0  # a row that conducts so many times better than its resolution lies above the threshold
@@ -169,6 +171,19 @@ def _chance_of_a_gain(estimate: Estimate, law: _Law) -> float:
     further = estimate.freedom - law.freedom
     gain = max(float(misfit(*misfit.best())) - law.freedom, 0.0)
     return float(fdtrc(further, law.freedom, gain / further))
+
+
+def contradicts_the_first_points(whole: Estimate, rest: Estimate) -> bool:
+    """Whether the model fits so much better without the first points of a table that they cannot be the network's.
+
+    It is Fisher's test of the χ² that those points add, at the scatter of the `rest`.
+    """
+    if not rest.freedom:
+        return False
+    first = int(whole.misfit.points.is_fitted.sum() - rest.misfit.points.is_fitted.sum())
+    misfit = replace(whole.misfit, scale=rest.misfit.scale)
+    gain = max(float(misfit(*misfit.best()) - rest.misfit(*rest.best)), 0.0)
+    return bool(fdtrc(max(first, 1), rest.freedom, gain / max(first, 1)) < _FIRST_BY_CHANCE)
 
 
 def about_the_keys(estimate: Estimate, template: Template, units: dict[str, str]) -> Iterator[Remark]:
