@@ -269,7 +269,7 @@ def about_the_box(fitted: Measurements, reading: Reading) -> NotesAndWarnings:
     names = _named_measurements(doubtful, reading)
     warning = Remark(
         BOX_WARNING,
-        f"The conductivity depends on the box in {names}, so the threshold and the exponent do "
+        f"The conductivity depends on the box in {names}, so the fitted values do "
         f"too, beyond their errors. Use more particles, or --above {doubtful.loading.max():.12g}.",
     )
     return NotesAndWarnings(warnings=[warning])

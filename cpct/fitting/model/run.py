@@ -85,8 +85,10 @@ def calibrate(
     about_rows = of_the_law.about_rows(rows, reading)
     fitted = fitted_entries(estimate, template)
     units = {key: entry["unit"] for key, entry in fitted.items()}
-    doubts = [*verdict.about_the_fit(fit), *verdict.about_the_keys(estimate, template, units)]
+    doubts = list(verdict.about_the_fit(fit))
     fits = not any(doubt.code == verdict.NO_FIT for doubt in doubts)
+    if fits:
+        doubts += verdict.about_the_keys(estimate, template, units)
     model = _model_columns(fit, curve, points)
     of_the_runs = about_the_runs(curve, points, template)
     warnings = [*doubts, *reading.warnings, *remarks.warnings, *about_rows.warnings, *problem.warnings]
