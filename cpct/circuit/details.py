@@ -20,7 +20,7 @@ from cpct.circuit.flow import conserve, emfs_of, for_all_cuts, shorted_groups
 from cpct.circuit.kirchhoff import Kirchhoff
 from cpct.circuit.links import Circuit
 from cpct.circuit.star_mesh import Neighbors
-from cpct.circuit.tree import Backbone, strongest_tree
+from cpct.circuit.tree import Backbone
 from cpct.errors import NoSolutionError
 from cpct.numerics import Array
 
@@ -40,6 +40,9 @@ _FINE = _Effort(tolerance=1e-10, of_currents=1e-10, stride=1e4, short=math.inf, 
 _ROUGH = _Effort(
     tolerance=1e-3, of_currents=math.inf, stride=1e7, short=1e6, share=1e-7
 )  # enough for a picture
+_RESOLVED = (
+    1e-2  # `flow.solve` gives good potentials if no link is poorer than this share of the critical one
+)
 _MOST_SWEEPS = 40  # about four are usual
 # In the equations of a scale, no link is poorer than this share of the best. It can only slow the relaxation down, and
 # only for nodes that a later scale moves as well.
@@ -62,15 +65,18 @@ class Details(NamedTuple):
     currents: Array  # in a loop of links without any resistance, one of the many that are possible
 
 
-def details_of(circuit: Circuit, voltages: ArrayLike, is_rough: bool = False) -> list[Details | None]:
+def details_of(
+    circuit: Circuit, voltages: ArrayLike, is_rough: bool = False, known: Array | None = None
+) -> list[Details | None]:
     """Find all potentials and currents of a circuit, once for each row of voltages across its cuts, as in `solve`.
 
     A short circuit gives None. With `is_rough`, only the potentials and the powers are right, to about 1e-3 of the
-    largest. Raises NoSolutionError if they do not converge.
+    largest. The potentials of this circuit's `Flow` under one row, if `known`, then spare it a second solve, unless
+    some links are very poor. Raises NoSolutionError if the potentials do not converge.
     """
     effort = _ROUGH if is_rough else _FINE
     backbone = Backbone.of(circuit)
-    tree = strongest_tree(circuit)
+    tree = backbone.whole_tree
     parts = tree.labels(np.ones(len(tree.link), bool), circuit.nodes)
     scales: dict[float, _Scale] = {}  # by their best conductance; the rows share them
     found: list[Details | None] = []
@@ -80,14 +86,17 @@ def details_of(circuit: Circuit, voltages: ArrayLike, is_rough: bool = False) ->
         if math.isinf(critical):
             found.append(None)
             continue
+        emfs = emfs_of(circuit, row)
         across, currents = np.zeros((2, len(circuit.first)))
-        if critical:
+        if known is not None and critical and backbone.circuit.conductance.min() >= _RESOLVED * critical:
+            carrying = (emfs + known[circuit.second] - known[circuit.first])[backbone.carries]
+        elif critical:
             bests = list(_bests(backbone.circuit, effort.short * critical, effort.stride))
             scales |= {best: _Scale(backbone, best) for best in bests if best not in scales}
             _relax(backbone.circuit, [scales[best] for best in bests], carrying, np.abs(row).max(), effort)
         across[backbone.carries] = carrying
         currents[backbone.carries] = _currents(backbone, carrying)
-        potentials = tree.summed(circuit, emfs_of(circuit, row) - across)
+        potentials = tree.summed(circuit, emfs - across)
         found.append(Details(potentials, parts, across, currents))
     return found
 

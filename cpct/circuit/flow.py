@@ -49,6 +49,9 @@ class Flow(NamedTuple):
     # For each link, I/W, which cannot underflow as a tiny I would. All are 0 where W is 0 or infinite.
     currents_per_dissipation: Array
     on_backbone: Array  # for each link, whether it can carry a current under any voltages
+    potentials: (
+        Array  # the u of the upper bound. They hold on the backbone, and only roughly behind very poor links
+    )
 
     @property
     def conductance(self) -> float:
@@ -91,17 +94,15 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
         emfs = emfs_of(backbone.circuit, row)
         critical = backbone.circuit.conductance[emfs != 0].max(initial=0.0)
         if critical in (0, math.inf):
-            solution = _Solution(critical, 0.0, np.zeros(len(emfs)))
+            solution = _Solution(critical, 0.0, np.zeros(len(emfs)), np.zeros(circuit.nodes))
         else:
             solver, solution = _in_widening_windows(backbone, emfs, critical, solver)
         currents = np.zeros(len(circuit.first))
         currents[backbone.carries] = solution.currents_per_dissipation
         voltage = float(np.abs(row).max())
-        flows.append(
-            Flow(
-                voltage, float(solution.dissipation), float(solution.uncertainty), currents, backbone.carries
-            )
-        )
+        dissipation, uncertainty = float(solution.dissipation), float(solution.uncertainty)
+        potentials = solution.potentials - emfs_of(circuit._replace(winding=backbone.from_root), row)
+        flows.append(Flow(voltage, dissipation, uncertainty, currents, backbone.carries, potentials))
     return flows
 
 
@@ -137,6 +138,7 @@ class _Solution(NamedTuple):
     dissipation: float
     uncertainty: float
     currents_per_dissipation: Array
+    potentials: Array
 
 
 def _in_widening_windows(
@@ -198,7 +200,8 @@ class _Solver:
         The nodes' potentials are refined until the lower and the upper bound on the power meet. Returns None if they
         have not met after `_MOST_REFINEMENTS` passes.
         """
-        potentials, inflow = np.zeros((2, self.circuit.nodes))
+        potentials = np.zeros(self.circuit.nodes)
+        inflow = np.zeros(self.circuit.nodes)
         currents = np.empty(len(emfs))
         share = _FIRST_SHARE * _TOLERANCE
         upper, _ = _dissipate(self.circuit, self.low, emfs, potentials, currents, inflow)
@@ -209,7 +212,7 @@ class _Solver:
             gap = in_weak_links + conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
             if gap <= _TOLERANCE * upper:
                 currents /= upper
-                return _Solution(upper * self.unit, gap * self.unit, currents)
+                return _Solution(upper * self.unit, gap * self.unit, currents, potentials)
             share *= max(_SAFETY * _TOLERANCE * upper / gap, _FIRST_SHARE)
         return None
 

@@ -56,17 +56,24 @@ class Backbone:
     carries: Array  # for each link of the whole circuit, whether it is one of them
     circuit: Circuit  # of those links alone, each with the winding of the loop that it closes with the tree
     tree: Tree  # the strongest spanning tree of that circuit
+    whole_tree: Tree  # and that of the whole one
+    from_root: (
+        Array  # for each node, the winding of its path along that, which was moved onto the other links
+    )
 
     @classmethod
     def of(cls, whole: Circuit) -> "Backbone":
         """Find the links of a circuit that can carry a current (its backbone), without solving for any current."""
         tree = strongest_tree(whole)
-        winding = _loop_windings(whole, tree)
+        from_root = tree.summed(whole, whole.winding)
+        winding = (
+            whole.winding + from_root[whole.first] - from_root[whole.second]
+        )  # 0 for the tree's own links
         carries = _on_wrapping_loops(whole, tree, winding)
         rows = carries[tree.link]
         renumbered = np.cumsum(carries, dtype=np.int32) - 1
-        tree = Tree(tree.node[rows], tree.parent[rows], renumbered[tree.link[rows]])
-        return cls(carries, whole._replace(winding=winding).only(carries), tree)
+        own_tree = Tree(tree.node[rows], tree.parent[rows], renumbered[tree.link[rows]])
+        return cls(carries, whole._replace(winding=winding).only(carries), own_tree, tree, from_root)
 
 
 def strongest_tree(circuit: Circuit) -> Tree:
@@ -79,16 +86,6 @@ def strongest_tree(circuit: Circuit) -> Tree:
     tree = Tree(*np.empty((3, degrees.sum() // 2), np.int32))
     _take_off_leaves(circuit, degrees, links, tree)
     return tree
-
-
-def _loop_windings(circuit: Circuit, tree: Tree) -> Array:
-    """For each link, find the net crossings of the cuts by the loop that the link closes with the spanning tree.
-
-    A cut is a surface across which a voltage is applied. The counts for the three cuts are packed into one integer,
-    which is 0 for the tree's own links.
-    """
-    from_root = tree.summed(circuit, circuit.winding)
-    return circuit.winding + from_root[circuit.first] - from_root[circuit.second]
 
 
 def _on_wrapping_loops(circuit: Circuit, tree: Tree, winding: Array) -> Array:

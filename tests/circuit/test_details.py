@@ -41,6 +41,8 @@ def test_each_potential_and_current(decades, seed):
     np.testing.assert_allclose(found.currents, currents, rtol=0, atol=1e-11 * np.abs(currents).max())
     (rough,) = details_of(circuit, [[1.0]], is_rough=True)
     np.testing.assert_allclose(rough.potentials - rough.potentials[0], potentials, rtol=0, atol=1e-3)
+    (quick,) = details_of(circuit, [[1.0]], is_rough=True, known=solve(circuit)[0].potentials)
+    np.testing.assert_allclose(quick.potentials - quick.potentials[0], potentials, rtol=0, atol=1e-3)
 
 
 def test_very_good_links_share_their_current_and_very_poor_ones_their_voltage():

@@ -98,3 +98,21 @@ def test_a_dense_composite_is_shown_in_a_slab():
     inside = np.count_nonzero((low < positions[:, 2]) & (positions[:, 2] < high))
     assert shown == pytest.approx(inside, rel=0.02)
     assert inside < 3000
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_the_picture_has_the_potentials_of_the_exported_network(periodic):
+    """Near the threshold, where the frame is searched further than d for the scan, and so is sorted otherwise."""
+    side = 16.0
+    points = np.random.default_rng(1).random((3100, 3)) * side
+    config = {
+        "system": {"d": 1.0},
+        "conduction": {},
+        "trajectory": {"periodic": periodic},
+        "output": {"formats": ["npz", "network"]},
+    }
+    result = cpct.analyze(config, [(points, [side] * 3)])
+    drawn = side * result._arrays["frame_excess_potential"] + side - points[:, 0]
+    is_held = np.isfinite(drawn)
+    assert is_held.sum() > 1000
+    np.testing.assert_allclose(drawn[is_held], result.tables["units"]["potential"][is_held], atol=1e-3 * side)

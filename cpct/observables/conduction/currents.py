@@ -27,6 +27,7 @@ class Along(NamedTuple):
         Array  # for each row of the frame, the share of the whole current that passes its particle or atom
     )
     bottleneck: float  # the largest share of the whole current in any one contact
+    potentials: Array | None = None  # of the `Flow`, at the `nodes_of_rows` if the wiring has those
 
 
 class Currents(NamedTuple):
@@ -79,7 +80,10 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
             shares: Array = flow.voltage * through[points]
             if network.frame.has_bodies:
                 shares = np.bincount(heads, shares)[heads]
-            by_axis[axis] = Along(flow.dissipation, flow.uncertainty, shares, flow.voltage * strongest)
+            potentials = None if (nodes := shared.nodes_of_rows) is None else flow.potentials[nodes]
+            by_axis[axis] = Along(
+                flow.dissipation, flow.uncertainty, shares, flow.voltage * strongest, potentials
+            )
     return Currents(by_axis, on_the_backbone[heads] if has_backbone else None)
 
 

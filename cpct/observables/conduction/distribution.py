@@ -38,16 +38,23 @@ class Distribution(NamedTuple):
         return np.bincount(heads, values[held], self.wiring.network.size)[self.wiring.heads].astype(float)
 
 
-def distributions_of(wiring: Wiring, axes: Sequence[int], is_rough: bool = False) -> dict[int, Distribution]:
+def distributions_of(
+    wiring: Wiring, axes: Sequence[int], is_rough: bool = False, known: Array | None = None
+) -> dict[int, Distribution]:
     """Find where the current goes under a field along each of these axes, but for those that are a short circuit.
 
-    `is_rough` is as in `details_of`, and so is the NoSolutionError.
+    `is_rough` is as in `details_of`, and so is the NoSolutionError. For one axis, the potentials of its `Along` may be
+    `known`.
     """
     box = wiring.network.frame.box
     found = {}
     for shared, its_axes in wirings_by_axes(wiring, axes):
         circuit = shared.circuit()
-        solved = details_of(circuit, periods_of(box)[its_axes], is_rough)
+        at_nodes = None
+        if known is not None:  # the frame's points may be in another order than when it was solved
+            at_nodes = np.empty(circuit.nodes)
+            at_nodes[shared.nodes_of_rows] = known
+        solved = details_of(circuit, periods_of(box)[its_axes], is_rough, at_nodes)
         for axis, details in zip(its_axes, solved, strict=True):
             if details is not None:
                 found[axis] = _read_back(shared, circuit, details, axis)
@@ -70,14 +77,21 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
         firsts = np.unique(circuit.second[wiring.held], return_index=True)[1]
         powers[wiring.held.start + firsts] = powers[stretches.stop :]
 
-    places, halfway = _places_along_wires(wiring)
-    potentials, at_nodes = _along_wires(nodes, details.potentials, heads, places)
+    if wiring.conductor.has_wires:
+        places, halfway = _places_along_wires(wiring)
+        potentials, at_nodes = _along_wires(nodes, details.potentials, heads, places)
+        of_particles = (
+            _along_wires(nodes, details.potentials, heads, halfway)[0] if halfway.any() else potentials
+        )
+    else:  # each particle is the node with the number of its head
+        potentials = of_particles = details.potentials[heads]
+        at_nodes = heads
     # A particle without any node is a part of its own.
     parts = np.where(at_nodes < 0, circuit.nodes + heads, details.parts[at_nodes] if circuit.nodes else 0)
 
     # The circuit has each particle where its head is wrapped into the box, and the frame may have it in another image.
-    wrapped = network.cells.points[heads, : frame.box.dimension] + frame.box.origin
-    shifts = (wrapped - frame.positions[network.cells.order[heads]]) @ frame.box.direction(axis)
+    wrapped = network.cells.points.take(heads, axis=0)[:, : frame.box.dimension] + frame.box.origin
+    shifts = (wrapped - frame.positions.take(network.cells.order[heads], axis=0)) @ frame.box.direction(axis)
     applied = frame.box.remaining(axis, frame.positions)
     count = circuit.nodes + network.size
     sizes = np.maximum(np.bincount(parts, minlength=count), 1)
@@ -95,7 +109,7 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
         details.currents[:contacts],
         powers[:contacts],
         potentials + shifts,
-        _along_wires(nodes, details.potentials, heads, halfway)[0] + shifts,
+        of_particles + shifts,
         is_floating[parts],
         in_wires[heads],
     )

@@ -101,7 +101,9 @@ def picture_of(sample: Sample, conductor: Conductor, currents: Currents) -> Pict
             NoSolutionError
         ):  # the conductivity has converged, so the run goes on without these pictures
             wiring = _wiring(sample, conductor, currents, with_all_links=False)
-            return _picture(distributions_of(wiring, [axis], is_rough=True)[axis], axis)
+            # With tunneling, the axis may have been solved at a shorter cutoff, and so in another circuit.
+            solved = None if conductor.barrier else currents.axes[axis].potentials
+            return _picture(distributions_of(wiring, [axis], is_rough=True, known=solved)[axis], axis)
     return Picture({}, {"field_axis": np.array(-1)})
 
 
@@ -115,14 +117,19 @@ def _picture(found: Distribution, axis: int) -> Picture:
     heat = np.array(
         [
             found.powers[: wiring.held.start].sum(),
-            found.wire_powers[np.unique(wiring.heads, return_index=True)[1]].sum(),
+            (
+                found.wire_powers / np.bincount(wiring.heads)[wiring.heads]
+            ).sum(),  # each row has its whole wire's
             found.powers[wiring.held].sum(),
         ]
     )
     whole = heat.sum() or 1.0
     if wiring.conductor.has_wires:
         of_particles["wire_heat"] = found.wire_powers / whole
-    hottest = np.argsort(-found.powers)[: min(_SPOTS, np.count_nonzero(found.powers > 0))]
+    hottest = np.flatnonzero(found.powers > 0)
+    if len(hottest) > _SPOTS:
+        hottest = hottest[np.argpartition(-found.powers[hottest], _SPOTS)[:_SPOTS]]
+    hottest = hottest[np.argsort(-found.powers[hottest])]
     return Picture(
         of_particles,
         {

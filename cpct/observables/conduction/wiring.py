@@ -115,6 +115,14 @@ class Wiring:
         return self._behind_terminals(circuit) if self.has_terminals else circuit
 
     @property
+    def nodes_of_rows(self) -> Array | None:
+        """The node of each row of the frame, and then that of any electrodes; None unless those are all the nodes."""
+        if self.conductor.has_wires or self.has_terminals or self.network.bodies:
+            return None
+        points = self.network.points
+        return points if self.open_axis is None else np.append(points, self.network.size)
+
+    @property
     def has_terminals(self) -> bool:
         """Whether there are electrodes, and a resistor lies between each of them and the particles that reach it."""
         return self.open_axis is not None and math.isfinite(self.conductor.to_an_electrode)
