@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from cpct.errors import InputError, suggest
-from cpct.model.units import size_in
 from cpct.numerics import Array
 from cpct.readers.text.columns import about_the_unused, chosen_column, columns_called, labels
-from cpct.readers.text.headings import factor_in, unit_in
 from cpct.readers.trajectories.column_names import (
     ANGLES,
     AXES,
@@ -33,10 +31,11 @@ from cpct.readers.trajectories.column_names import (
     shape_roles,
     siblings,
 )
+from cpct.readers.trajectories.column_units import size_units, to_one_unit
 from cpct.readers.trajectories.fibres.labels import fibre_numbers, with_trees
 from cpct.readers.trajectories.rows import Layout, Rows
 from cpct.readers.trajectories.snapshot import Groups, Request, Snapshot
-from cpct.readers.units import length_named, stated_in_a_heading
+from cpct.readers.units import stated_in_a_heading
 
 OPTION = "trajectory.columns (--columns)"
 _OF_SHAPES = (*DIRECTION, *ANGLES, *QUATERNION, *BODY, LENGTH)
@@ -57,10 +56,6 @@ _SPELLINGS = {"fiber": FIBRE, "filament": FIBRE} | dict(zip(FIRST_END, AXES, str
 # The roles that are read as text.
 _WORDS = ("type", "typelabel", "element", "species", "name", "number", FIBRE)
 _IN_RADIANS = re.compile(r"(?i)rad(ians?)?\W*$")  # the end of the heading of an angle that is not in degrees
-_LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of length
-_SIZE_FIELDS = dict.fromkeys(SIZES, "radii") | {
-    LENGTH: "lengths"
-}  # the field of a `Snapshot` that each fills
 _WHERE = "where "  # with a column's name after it, the role of a column that trajectory.where selects by
 # The roles that a run uses only with a certain setting, and that setting.
 _USED_WITH = {
@@ -188,7 +183,7 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
             )
     understood = [at for role, at in roles.items() if role not in _OF_SHAPES or role in numbers]
     name_the_unused(names, {*understood, *filters.values()}, request, OPTION)
-    factors = _to_one_unit({role: names[at] for role, at in numbers.items() if role in _LENGTHS}, request)
+    factors = to_one_unit({role: names[at] for role, at in numbers.items()}, request)
     factors |= {
         role: math.degrees(1) for role in ANGLES if role in numbers and _IN_RADIANS.search(names[roles[role]])
     }
@@ -211,52 +206,6 @@ def name_the_unused(names: Sequence[str], used: Collection[int], request: Reques
         request.doubt_the_spheres(f"The file has {labels(names, of_shapes)}")
     for note in about_the_unused(names, unused, options):
         request.remarks.note(note.code, note)
-
-
-def _to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, float]:
-    """Find the factors that convert a table's columns of lengths to the unit of its x column, from their headings.
-
-    `headings` and the result are keyed by quantity, such as "z" or "radius"; a column that is not converted has no
-    entry. Warns of units that differ but are not converted, and of a multiplier written in a heading, which is never
-    applied.
-    """
-    scale = request.settings.scale or ()
-    unit = unit_in(headings["x"])
-    factors = {}
-    for role, heading in headings.items():
-        its_unit = unit_in(heading)
-        if factor_in(heading) and not scale:
-            request.remarks.warn(
-                "factor-not-applied",
-                f"The factor '{factor_in(heading)}' of '{heading}' was not applied, so d and the box must be in the "
-                "unit of the bare numbers. trajectory.scale converts them.",
-            )
-        if its_unit.lower() == unit.lower() or (
-            request.has_units and _own_unit(role, heading, headings["x"])
-        ):
-            continue
-        # A factor for each axis is the user's own conversion.
-        is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)
-        size = size_in(its_unit, unit) if its_unit and unit and not is_scaled else None
-        if size is None:
-            request.remarks.warn(
-                "units-may-differ",
-                f"The columns '{headings['x']}' and '{heading}' may differ in their unit, and were used as they are. "
-                "trajectory.scale gives each axis a factor.",
-            )
-        elif size != 1:
-            factors[role] = size
-            request.remarks.note(
-                "unit-converted",
-                f"The column '{heading}' was converted to {unit}, the unit of '{headings['x']}'.",
-            )
-    return factors
-
-
-def _own_unit(role: str, heading: str, of_x: str) -> str | None:
-    """The unit of length in the heading of a column of sizes, if x has none, as when it is in pixels; else None."""
-    is_apart = role in _SIZE_FIELDS and not length_named(stated_in_a_heading(of_x))
-    return length_named(stated_in_a_heading(heading)) if is_apart else None
 
 
 def _with_shapes(names: Sequence[str], roles: Roles, request: Request, place: str) -> Roles:
@@ -346,11 +295,7 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
         "length_unit": stated_in_a_heading(headings["x"]),
-        "size_units": {
-            _SIZE_FIELDS[role]: unit
-            for role, heading in headings.items()
-            if (unit := _own_unit(role, heading, headings["x"]))
-        },
+        "size_units": size_units(headings),
     }
     snapshot = Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
     return with_trees(snapshot, numbers[PARENT]) if PARENT in numbers else snapshot
