@@ -124,17 +124,17 @@ def misses(draw, listed, wanted, root, seeds):
     return np.array(found)
 
 
-@pytest.mark.slow_except("0.1-0.0137")
+@pytest.mark.slow
 @pytest.mark.parametrize("root", [0.0137, 0.2])
 @pytest.mark.parametrize("scatter", [0.001, 0.1, 0.8])
 def test_the_error_is_the_scatter_over_seeds(scatter, root):
     def draw(x, rng):
         return law(x) * (1 + scatter * rng.standard_normal(64))
 
-    found = misses(draw, LOADINGS, law(root), root, 150)
-    # Of 150 normal numbers, the mean is 0 ± 0.08 and the deviation 1 ± 0.06.
+    found = misses(draw, LOADINGS, law(root), root, 800)
+    # Of 800 normal numbers, the deviation is 1 ± 0.025. The noise that picks the points leaves a small bias.
     assert abs(found.mean()) < 0.25
-    assert 0.82 < found.std() < 1.18
+    assert 0.82 < found.std() < 1.12  # with little noise, the cautious error of the interpolation has a share
 
 
 def test_a_value_that_the_samples_cannot_resolve_gives_the_stretch_around_the_threshold():
