@@ -3,6 +3,8 @@
 import gzip
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -103,6 +105,13 @@ def test_a_table_is_converted_with_its_radii(header):
     frame = opened(table(header, POINTS), system={"shell": "5 nm"}, box="10 µm").opening[0].frame
     np.testing.assert_allclose(np.column_stack([frame.positions, frame.radii]), 1000 * np.array(POINTS))
     assert frame.box.volume == pytest.approx(1e12)
+
+
+def test_units_in_a_table_do_not_load_pint_for_a_config_without_any():
+    file = table("x (nm),y (nm),z (nm),radius (nm)", POINTS)
+    config = {"system": {"shell": 1.0}, "trajectory": {"file": file, "box": 12, "periodic": True}}
+    code = f"import cpct, sys; cpct.analyze({config!r}); print('pint' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
 def test_pixels_need_their_size():

@@ -13,12 +13,14 @@ _LENGTHS = (*AXES, *SECOND_END, *SIZES, LENGTH)  # the roles that have a unit of
 _SIZE_FIELDS = dict.fromkeys(SIZES, "radii") | {LENGTH: "lengths"}
 
 
-def to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, float]:
+def to_one_unit(
+    headings: Mapping[str, str], own_units: Mapping[str, str], request: Request
+) -> dict[str, float]:
     """Find the factors that convert a table's columns of lengths to the unit of its x column, from their headings.
 
     `headings` and the result are keyed by quantity, such as "z" or "radius"; a column that is not converted has no
-    entry. Warns of units that differ but are not converted, and of a multiplier written in a heading, which is never
-    applied.
+    entry, as for the sizes with `own_units`, from `size_units`. Warns of units that differ but are not converted, and
+    of a multiplier written in a heading, which is never applied.
     """
     scale = request.settings.scale or ()
     unit = unit_in(headings["x"])
@@ -33,9 +35,7 @@ def to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, floa
                 f"The factor '{factor_in(heading)}' of '{heading}' was not applied, so d and the box must be in the "
                 "unit of the bare numbers. trajectory.scale converts them.",
             )
-        if its_unit.lower() == unit.lower() or (
-            request.has_units and _own_unit(role, heading, headings["x"])
-        ):
+        if its_unit.lower() == unit.lower() or _SIZE_FIELDS.get(role) in own_units:
             continue
         # A factor for each axis is the user's own conversion.
         is_scaled = len(set(scale)) > 1 and role in (*AXES, *SECOND_END)
@@ -55,13 +55,15 @@ def to_one_unit(headings: Mapping[str, str], request: Request) -> dict[str, floa
     return factors
 
 
-def size_units(headings: Mapping[str, str]) -> dict[str, str]:
-    """The units that the columns of sizes have apart from the positions, as `Snapshot.size_units` holds them."""
-    units = {role: _own_unit(role, heading, headings["x"]) for role, heading in headings.items()}
-    return {_SIZE_FIELDS[role]: unit for role, unit in units.items() if unit}
+def size_units(headings: Mapping[str, str], request: Request) -> dict[str, str]:
+    """The units of length in the headings of the columns of sizes, by the field of a `Snapshot` that each fills.
 
-
-def _own_unit(role: str, heading: str, of_x: str) -> str | None:
-    """The unit of length in the heading of a column of sizes, if x has none, as when it is in pixels; else None."""
-    is_apart = role in _SIZE_FIELDS and not length_named(stated_in_a_heading(of_x))
-    return length_named(stated_in_a_heading(heading)) if is_apart else None
+    They count only in a config with units, and only if x has no unit of length, as when it is in pixels.
+    """
+    if not request.has_units or length_named(stated_in_a_heading(headings["x"])):
+        return {}
+    return {
+        field: unit
+        for role, field in _SIZE_FIELDS.items()
+        if role in headings and (unit := length_named(stated_in_a_heading(headings[role])))
+    }

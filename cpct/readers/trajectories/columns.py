@@ -183,12 +183,20 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
             )
     understood = [at for role, at in roles.items() if role not in _OF_SHAPES or role in numbers]
     name_the_unused(names, {*understood, *filters.values()}, request, OPTION)
-    factors = to_one_unit({role: names[at] for role, at in numbers.items()}, request)
+    headings = {role: names[at] for role, at in numbers.items()}
+    own_units = size_units(headings, request)
+    factors = to_one_unit(headings, own_units, request)
     factors |= {
         role: math.degrees(1) for role in ANGLES if role in numbers and _IN_RADIANS.search(names[roles[role]])
     }
     return Layout(
-        tuple(names), numbers | filters, words, may_be_missing=tuple(filters), factors=factors, **options
+        tuple(names),
+        numbers | filters,
+        words,
+        may_be_missing=tuple(filters),
+        factors=factors,
+        size_units=own_units,
+        **options,
     )
 
 
@@ -283,7 +291,6 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
     if FIBRE in rows.words:
         heading = layout.names[layout.words[FIBRE]] or str(layout.words[FIBRE] + 1)
         rest = {"fibres": fibre_numbers(rows.words[FIBRE], heading, place), "fibre_column": heading} | rest
-    headings = {role: layout.names[at] for role, at in layout.numbers.items()}
     fields = {
         "spans": spans,
         "lengths": numbers.get(LENGTH),
@@ -294,8 +301,8 @@ def snapshot_of(rows: Rows, layout: Layout, place: str, **rest: Any) -> Snapshot
         "masses": numbers.get("mass"),
         "values": {name.removeprefix(_WHERE): numbers[name] for name in layout.may_be_missing},
         "columns": layout.names,
-        "length_unit": stated_in_a_heading(headings["x"]),
-        "size_units": size_units(headings),
+        "length_unit": stated_in_a_heading(layout.names[layout.numbers["x"]]),
+        "size_units": layout.size_units,
     }
     snapshot = Snapshot(place, positions, **fields | vectors | rest)  # type: ignore[arg-type]
     return with_trees(snapshot, numbers[PARENT]) if PARENT in numbers else snapshot

@@ -49,6 +49,7 @@ class Layout(NamedTuple):
     may_be_ragged: bool = False  # whether rows may differ in length past the columns that are read
     may_be_missing: tuple[str, ...] = ()  # the roles whose number is nan where a row has none
     factors: Mapping[str, float] = {}  # by role, the factor that converts a length to the unit of x
+    size_units: Mapping[str, str] = {}  # as in a `Snapshot`
 
     def parse(self, text: bytes, where: str, line_numbers: Sequence[int]) -> Rows:
         """Parse a block of lines into columns of numbers and of words.

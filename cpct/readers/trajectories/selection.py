@@ -45,7 +45,7 @@ def in_the_runs_unit(snapshot: Snapshot, settings: Trajectory, units: RunUnits, 
     sizes: dict[str, Any] = {
         name: getattr(snapshot, name) * units.length_factor(unit, "the column of sizes", remarks)
         for name, unit in snapshot.size_units.items()
-        if units.length and getattr(snapshot, name) is not None
+        if getattr(snapshot, name) is not None
     }
     if factor != 1 or settings.scale:
         left_out: dict[str, Any] = dict.fromkeys(sizes)
