@@ -124,7 +124,7 @@ def misses(draw, listed, wanted, root, seeds):
     return np.array(found)
 
 
-@pytest.mark.slow
+@pytest.mark.slow_except("0.1-0.0137")
 @pytest.mark.parametrize("root", [0.0137, 0.2])
 @pytest.mark.parametrize("scatter", [0.001, 0.1, 0.8])
 def test_the_error_is_the_scatter_over_seeds(scatter, root):
