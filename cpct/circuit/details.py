@@ -40,9 +40,8 @@ _FINE = _Effort(tolerance=1e-10, of_currents=1e-10, stride=1e4, short=math.inf, 
 _ROUGH = _Effort(
     tolerance=1e-3, of_currents=math.inf, stride=1e7, short=1e6, share=1e-7
 )  # enough for a picture
-_RESOLVED = (
-    1e-2  # `flow.solve` gives good potentials if no link is poorer than this share of the critical one
-)
+# `flow.solve` gives good potentials if no link is poorer than this share of the critical one.
+_RESOLVED = 1e-2
 _MOST_SWEEPS = 40  # about four are usual
 # In the equations of a scale, no link is poorer than this share of the best. It can only slow the relaxation down, and
 # only for nodes that a later scale moves as well.

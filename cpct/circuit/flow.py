@@ -49,9 +49,8 @@ class Flow(NamedTuple):
     # For each link, I/W, which cannot underflow as a tiny I would. All are 0 where W is 0 or infinite.
     currents_per_dissipation: Array
     on_backbone: Array  # for each link, whether it can carry a current under any voltages
-    potentials: (
-        Array  # the u of the upper bound. They hold on the backbone, and only roughly behind very poor links
-    )
+    # The u of the upper bound. They hold on the backbone, and only roughly behind very poor links.
+    potentials: Array
 
     @property
     def conductance(self) -> float:

@@ -57,18 +57,16 @@ class Backbone:
     circuit: Circuit  # of those links alone, each with the winding of the loop that it closes with the tree
     tree: Tree  # the strongest spanning tree of that circuit
     whole_tree: Tree  # and that of the whole one
-    from_root: (
-        Array  # for each node, the winding of its path along that, which was moved onto the other links
-    )
+    # For each node, the winding of its path along that, which was moved onto the other links.
+    from_root: Array
 
     @classmethod
     def of(cls, whole: Circuit) -> "Backbone":
         """Find the links of a circuit that can carry a current (its backbone), without solving for any current."""
         tree = strongest_tree(whole)
         from_root = tree.summed(whole, whole.winding)
-        winding = (
-            whole.winding + from_root[whole.first] - from_root[whole.second]
-        )  # 0 for the tree's own links
+        # The winding of the loop that each link closes with the tree, which is 0 for the tree's own links.
+        winding = whole.winding + from_root[whole.first] - from_root[whole.second]
         carries = _on_wrapping_loops(whole, tree, winding)
         rows = carries[tree.link]
         renumbered = np.cumsum(carries, dtype=np.int32) - 1

@@ -75,7 +75,7 @@ def calibrate(
         rough = _without_a_foot(rough, points_of(data, dimension, tunnels, later), remarks)
     verdict.check_reached(rough)
     points = rough.estimate.misfit.points
-    fit = final_fit(rough, points)
+    fit = final_fit(rough)
     estimate = fit.estimate
     verdict.check_reached(fit)
     curve = fit.simulator.curve(estimate.chosen)

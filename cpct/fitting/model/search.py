@@ -62,9 +62,10 @@ def rough_fit(simulator: Simulator, points: Points) -> Fit:
     return _fit(simulator, points, place, _FIRST_STEPS)
 
 
-def final_fit(rough: Fit, points: Points) -> Fit:
+def final_fit(rough: Fit) -> Fit:
     """Fit again about the rough values, in boxes at which the model's error is small beside the points' scatter."""
     estimate = rough.estimate
+    points = estimate.misfit.points
     settings = rough.simulator.template.config.simulation
     place = estimate.chosen
     model = estimate.misfit.cross.predict(*place)

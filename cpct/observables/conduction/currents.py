@@ -27,7 +27,7 @@ class Along(NamedTuple):
         Array  # for each row of the frame, the share of the whole current that passes its particle or atom
     )
     bottleneck: float  # the largest share of the whole current in any one contact
-    potentials: Array | None = None  # of the `Flow`, at the `nodes_of_rows` if the wiring has those
+    potentials: Array | None = None  # of a `Flow` through contacts, at the `nodes_of_rows` if there are any
 
 
 class Currents(NamedTuple):
@@ -68,6 +68,8 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
     for shared, its_axes in wirings_by_axes(wiring, axes):
         circuit = shared.circuit()
         flows = _solved(circuit, periods[its_axes])
+        # With tunneling, the picture may be wired at a longer cutoff, and has no use for this circuit's potentials.
+        nodes = None if wiring.conductor.barrier else shared.nodes_of_rows
         if has_backbone:
             # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
             units = shared.between_particles
@@ -80,7 +82,7 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
             shares: Array = flow.voltage * through[points]
             if network.frame.has_bodies:
                 shares = np.bincount(heads, shares)[heads]
-            potentials = None if (nodes := shared.nodes_of_rows) is None else flow.potentials[nodes]
+            potentials = None if nodes is None else flow.potentials[nodes]
             by_axis[axis] = Along(
                 flow.dissipation, flow.uncertainty, shares, flow.voltage * strongest, potentials
             )

@@ -101,8 +101,7 @@ def picture_of(sample: Sample, conductor: Conductor, currents: Currents) -> Pict
             NoSolutionError
         ):  # the conductivity has converged, so the run goes on without these pictures
             wiring = _wiring(sample, conductor, currents, with_all_links=False)
-            # With tunneling, the axis may have been solved at a shorter cutoff, and so in another circuit.
-            solved = None if conductor.barrier else currents.axes[axis].potentials
+            solved = currents.axes[axis].potentials
             return _picture(distributions_of(wiring, [axis], is_rough=True, known=solved)[axis], axis)
     return Picture({}, {"field_axis": np.array(-1)})
 
@@ -114,12 +113,11 @@ def _picture(found: Distribution, axis: int) -> Picture:
     # The excess over the applied potential is the same in every image, so a picture may move the particles.
     excess = found.potentials - frame.box.remaining(axis, frame.positions)
     of_particles = {"excess_potential": np.where(found.is_floating, np.nan, excess) / frame.box.heights[axis]}
+    rows_of_its_wire = np.bincount(wiring.heads)[wiring.heads]  # each of which has the whole wire's power
     heat = np.array(
         [
             found.powers[: wiring.held.start].sum(),
-            (
-                found.wire_powers / np.bincount(wiring.heads)[wiring.heads]
-            ).sum(),  # each row has its whole wire's
+            (found.wire_powers / rows_of_its_wire).sum(),
             found.powers[wiring.held].sum(),
         ]
     )
