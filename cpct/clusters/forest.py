@@ -50,6 +50,7 @@ class Clusters(NamedTuple):
     labels: Array  # the point's root
     sizes: Array  # of the cluster of which the point is the root; 0 for other points
     wraps: Array  # for a root, whether its cluster wraps
+    spans: Array  # for a root, the bit 1 << axis for each open axis whose two faces its cluster touches
     places: Array  # (points, 3): the positions, moved so that each cluster that does not wrap is in one piece
     # (5, points): for a root, Σ1, Σx, Σy, Σz and Σr² over the centres of its cluster's particles or atoms, from itself
     moments: Array
@@ -139,6 +140,7 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
         labels,
         sizes,
         wraps,
+        forest.marks >> 3 & forest.marks >> 6,
         places,
         moments,
         crossed,

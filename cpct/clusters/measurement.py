@@ -198,13 +198,19 @@ class Measurement:
         return values["S"], values["S_err"]
 
     def findings(
-        self, method: str, values: Mapping[str, Any], total: FrameSums, last: Frame, is_a_cure: bool = False
+        self,
+        method: str,
+        values: Mapping[str, Any],
+        total: FrameSums,
+        last: Frame,
+        is_a_cure: bool = False,
+        series: Columns | None = None,
     ) -> Findings:
         """Assemble the findings of a run: its curves, tables, entries of the summary, warnings and notes.
 
         They come from `values`, the estimates with their errors, and from the report of each observable. `method` is
         "simulation" or "trajectory", `total` the counts summed over all frames, and `last` the last frame. `is_a_cure`
-        marks a trajectory whose bonds change, as in a curing resin.
+        marks a trajectory whose bonds change, as in a curing resin, and `series` holds its rows of frames.csv.
         """
         partials = [name for name in values if name[:2] in ("g:", "P:") and f"{name}_err" in values]
         names = [
@@ -232,6 +238,7 @@ class Measurement:
             method == "trajectory",
             is_a_cure,
             not lead_of(self.chosen),
+            series,
         )
         reports = [each.observable.report(observed, run) for each, observed in self._counted(total)]
         for report in reports:

@@ -95,7 +95,9 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
         tables = {"frames": series.table(), **spool.tables()}
 
     values = measurement.values([series.blocks])
-    findings = measurement.findings("trajectory", values, summed([series.blocks]), last, trajectory.is_a_cure)
+    findings = measurement.findings(
+        "trajectory", values, summed([series.blocks]), last, trajectory.is_a_cure, tables["frames"]
+    )
     scalars = {"density": density / series.frames, **findings.scalars}
     if last.cores:
         scalars["eta"] = eta / series.frames
