@@ -29,7 +29,7 @@ FLAGS = {
     "threshold": RUN,
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
     "--shell --columns --scale --where --links --angle --donors --acceptors --hydrogens --centers --via --shared "
-    "--coordination --bonds --bond-columns --network",
+    "--coordination --bonds --bond-columns --network --window --lags --lasting --margin",
     "sweep": f"{RUN} -j --jobs --shard --slurm --target",
     "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
     "--measure --sheet --model --vary --set -o --output --json -q --quiet",
@@ -58,8 +58,10 @@ KEYS = {
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",
-    "trajectory": "file topology format types unit start stop step box periodic columns scale where groups",
-    "links": "kind angle donors acceptors hydrogens centers via shared coordination file columns",
+    "trajectory": "file topology format types unit start stop step box periodic columns scale where groups window "
+    "margin",
+    "links": "kind angle donors acceptors hydrogens centers via shared coordination file columns lasting",
+    "lifetimes": "lags",
     "solver": "method closure tolerance structure",
     "field": "kind length activity slope stiffness center amplitude period file",
     "simulation": "particles sweeps seed threads precision",

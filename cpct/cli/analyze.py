@@ -34,6 +34,7 @@ def _under(heading: str) -> Callable[..., Any]:
 _link = _under("What is linked")
 _pick = _under("Which particles and frames")
 _read = _under("Reading the file")
+_gel = _under("A gel in time")
 _hydrogen_bond = _under("Hydrogen bonds")
 _bridge = _under("Bridging atoms")
 _bond = _under("Listed bonds")
@@ -69,6 +70,15 @@ def analyze(
     ] = None,
     stop: Annotated[int | None, _pick("The frame before which to stop.")] = None,
     step: Annotated[int | None, _pick("Take every so many frames.")] = None,
+    window: Annotated[int | None, _gel("Measure each window of so many frames.")] = None,
+    lags: Annotated[
+        int | None, _gel("Follow the links for up to so many frames, for their lifetime.")
+    ] = None,
+    lasting: Annotated[int | None, _gel("Keep the links that hold in so many successive frames.")] = None,
+    coordination: Annotated[
+        str | None, _gel("Keep the particles with so many links, or bridging atoms, such as 4, 5:6 or 6:")
+    ] = None,
+    margin: Annotated[str | None, _gel("Count the links per particle only so far inside open faces.")] = None,
     form: Annotated[str | None, _read("Default: by the content.", "--format")] = None,
     topology: Annotated[str | None, _read("A file with the names and molecules, such as a TPR.")] = None,
     box: Annotated[
@@ -95,9 +105,6 @@ def analyze(
     centers: Annotated[list[str] | None, _bridge("The atoms that are linked, such as Si.")] = None,
     via: Annotated[list[str] | None, _bridge("The atoms that they share, such as O.")] = None,
     shared: Annotated[int | None, _bridge("How many of those at least: 2 for edges. Default: 1.")] = None,
-    coordination: Annotated[
-        str | None, _bridge("Keep the centres with so many, such as 4, 5:6 or 5:")
-    ] = None,
     bonds: Annotated[
         list[str] | None, _bond("A LAMMPS dump local, a GSD or a topology that lists them.")
     ] = None,
@@ -129,6 +136,8 @@ def analyze(
         "stop": stop,
         "step": step,
         "format": form,
+        "window": window,
+        "margin": quantity(margin),
     }
     keys |= {"types": _words(types), "box": _box(box), "periodic": _flags(periodic)}
     keys |= {
@@ -140,6 +149,9 @@ def analyze(
         "system.d": quantity(d),
         "system.shell": quantity(shell),
         "system.dimension": dimension,
+        "links.lasting": lasting,
+        "links.coordination": _coordination(coordination),
+        "lifetimes.lags": lags,
     }
     by_kind: dict[str, dict[str, Any]] = {
         "hydrogen-bond": {
@@ -152,7 +164,6 @@ def analyze(
             "centers": _words(centers),
             "via": _words(via),
             "shared": shared,
-            "coordination": _coordination(coordination),
         },
         "bonds": {"file": in_natural_order(bonds) if bonds else None, "columns": _bond_columns(bond_columns)},
     }

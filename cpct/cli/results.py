@@ -71,7 +71,7 @@ def plot(
         typer.Option(
             "--y",
             "--curve",
-            help="Curves such as g,P, or a sweep's scalars; also partials, percolation, gel, sizes, view or all.",
+            help="Curves such as g,P, or a sweep's scalars; also partials, percolation, course, sizes, view or all.",
         ),
     ] = None,
     x: Annotated[

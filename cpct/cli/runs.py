@@ -11,7 +11,8 @@ import typer
 from cpct.cli import exit_codes
 from cpct.cli.compiling import minding_the_compiler
 from cpct.cli.options import AsJson, ConfigPath, Directory, Quiet, Settings, check_one_output
-from cpct.cli.screen import emit, monitoring, say, say_all, show_summary
+from cpct.cli.screen import emit, monitoring, say, say_all
+from cpct.cli.summary import show_summary
 from cpct.config.document import Document, load_document
 from cpct.errors import InputError
 from cpct.machine.atomic import check_writable

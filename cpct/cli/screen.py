@@ -11,32 +11,20 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cpct.errors import InputError
 from cpct.machine.atomic import Writer
 from cpct.machine.monitor import Monitor
 from cpct.numerics.notation import plus_minus
-from cpct.observables import quantity_in, quantity_named
+from cpct.observables import quantity_named
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from cpct.model.contents import Kind
-
 _COLOURS = {"Error": "bold red", "Warning": "yellow", "Note": "dim"}
-# The labels for a summary that has an estimate of the true mean cluster size beside that of its theory.
-_BESIDE_AN_ESTIMATE = {
-    "mean_cluster_size": "mean cluster size of this theory",
-    "estimated_cluster_size": "true one, estimated: believe this",
-    "estimated_d_c": "true d_c, estimated",
-}
-_NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling", "length_unit", "energy_unit")
-_COUNTED = ("trajectory", "simulation")  # the methods that are said to count in a finite sample
-_DIGITS = 9  # the significant digits of a value without an error
-_DIGITS_IF_NOT_EXACT = 6  # the digits of such a value if the method is not exact
-_RARE = 0.005  # a number of links that a smaller share of the units has is not worth a line
+DIGITS = 9  # the significant digits of a value without an error
 
 
 def _is_on_a_terminal() -> bool:
@@ -132,7 +120,7 @@ def _draw_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     _console().print(table)
 
 
-def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) -> str:
+def with_error(value: Any, error: float | None = None, digits: int = DIGITS) -> str:
     """Format a value for the screen, with its error and no more digits than that supports.
 
     A float without an error gets `digits` significant digits. None is "unknown", and a flag "yes" or "no".
@@ -144,7 +132,7 @@ def with_error(value: Any, error: float | None = None, digits: int = _DIGITS) ->
     return plus_minus(value, error) if error and math.isfinite(value) else f"{value:.{digits}g}"
 
 
-def as_text(name: str, value: Any, error: float | None = None, digits: int = _DIGITS, unit: str = "") -> str:
+def as_text(name: str, value: Any, error: float | None = None, digits: int = DIGITS, unit: str = "") -> str:
     """Format the value of a named quantity for the screen, with its error and its unit.
 
     `unit` is the one that it has in a result with units. A fraction is given in per cent.
@@ -164,59 +152,6 @@ def sparkline(values: Sequence[float], width: int = 48) -> str:
     heights = [max(values[start : start + size]) for start in range(0, len(values), size)]
     top = max(heights) or 1.0
     return "|" + "".join(bars[round(height / top * (len(bars) - 1))] for height in heights) + "|"
-
-
-def _shares(shares: Sequence[float]) -> str:
-    """Format the shares of the particles, or molecules, that have 0, 1, 2, … links as lines such as "2: 31.5%".
-
-    Numbers of links that hardly any has are left out.
-    """
-    return "\n".join(f"{count}: {share:.1%}" for count, share in enumerate(shares) if share >= _RARE)
-
-
-def _method(summary: Mapping[str, Any]) -> str:
-    """Format the name of a run's method for the screen, adding whether it is exact, approximate or sampled."""
-    if summary["method"] in _COUNTED:
-        return f"{summary['method']} (counted in a finite sample)"
-    return f"{summary['method']} ({'exact' if summary['exact'] else 'approximate'})"
-
-
-def _tells_nothing(key: str, summary: Mapping[str, Any], kind: "Kind") -> bool:
-    """Whether an entry of a result's summary is left out of the table on the screen.
-
-    That is so for lists and mappings, for bookkeeping such as the version, for flags that are false, and for numbers
-    that do not apply to this run, such as a gel point that it lacks.
-    """
-    value = summary[key]
-    if value is None:
-        # A threshold lacks d or the density, and has no S. Listed bonds have no d, and most runs no gel point.
-        return kind.is_a_threshold or summary["d"] is None or key.startswith("gel_")
-    if key in ("wrapping_dimension", "percolation_strength"):
-        return summary.get("wrapping_probability") == 0
-    return value is False or key in _NOT_SHOWN or isinstance(value, list | dict)
-
-
-def show_summary(summary: Mapping[str, Any], kind: "Kind") -> None:
-    """Write the numbers of a result's summary to standard error as a table, with their labels, errors and units."""
-    rows = [("method", _method(summary))]
-    digits = _DIGITS if summary["exact"] else _DIGITS_IF_NOT_EXACT
-    for key, value in summary.items():
-        if key.endswith("_err") or _tells_nothing(key, summary, kind):
-            continue
-        quantity = quantity_in(summary, key)
-        if quantity.is_an_error_bound and value is not None:
-            text = f"{value:.1e}"
-        else:
-            text = as_text(key, value, summary.get(f"{key}_err"), digits, quantity.unit)
-        label = quantity.label
-        if "estimated_d_c" in summary:
-            label = _BESIDE_AN_ESTIMATE.get(key, label)
-            if key == "estimated_cluster_size" and value is None and summary["estimated_d_c"]:
-                text = "infinite (percolated)"
-        rows.append((label, text))
-        if key == "links_per_particle" and "link_rule" in summary and value is not None:
-            rows.append(("units by their links", _shares(summary["links_distribution"])))
-    show_table("", ("", ""), rows)
 
 
 @contextlib.contextmanager

@@ -21,7 +21,6 @@ from cpct.clusters.cells import Links
 from cpct.clusters.cores import CROSSING, blur_of
 from cpct.clusters.network import Network
 from cpct.model.frame import SEGMENT
-from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 from cpct.numerics.sets import set_of
@@ -66,8 +65,7 @@ def contacts_of(network: Network, d: float | None = None, rise: float = math.inf
     With `rise`, a contact of fibres splits into its local minima of the distance, wherever the distance rises by more
     than that between two of them, counted from the higher one.
     """
-    is_shorter = d is not None and d < network.d
-    links = network.between_cores(strict_limit(d or 0.0) ** 2 if is_shorter else math.inf)
+    links = network.at(network.d if d is None else d)
     bodies = network.bodies
     if not (network.frame.has_fibres and bodies and len(links.first)):
         return Contacts(links, None)

@@ -1,4 +1,4 @@
-"""The gel point: the first frame in which one cluster wraps in as many directions as the box has periodic axes."""
+"""The gel point: the first frame in which one cluster wraps around all periodic axes, or spans a box without any."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from cpct.errors import Remark
 from cpct.model.findings import Columns
+from cpct.model.frame import Box
 
 
 class GelPoint(NamedTuple):
-    """The gel point of a trajectory: the first frame in which one cluster wraps around the box in every direction.
+    """The gel point of a trajectory: the first frame in which one cluster crosses the box in every direction.
 
     It holds that frame's time step and its number of links, with a note for the user.
     """
@@ -19,31 +20,29 @@ class GelPoint(NamedTuple):
     remark: Remark
 
     @classmethod
-    def of(cls, frames: Columns, periodic_axes: int) -> "GelPoint":
-        """Find the gel point in the table of frames.csv, for a box with this number of periodic axes.
+    def of(cls, frames: Columns, box: Box) -> "GelPoint":
+        """Find the gel point in the table of frames.csv, for frames in a box like this one.
 
         If the frames show none, the step and the links are None, and the remark says why.
         """
-        is_gel = frames["wrapping_dimension"] == periodic_axes
+        is_open = not any(box.periodic)
+        crosses = "spans the box" if is_open else "wraps"
+        directions = box.dimension if is_open else sum(box.periodic)
+        crossed = frames["spanning_dimension" if is_open else "wrapping_dimension"]
+        is_gel = crossed == directions
         steps = frames["step"]
         links = frames["links"]
-        if not periodic_axes:
-            remark = Remark(
-                "gel-needs-periodic-box",
-                "A box without periodic axes has no gel point; see spanning_probability.",
-            )
-            return cls(None, None, remark)
         if not is_gel.any():
-            most = frames["wrapping_dimension"].max()
             remark = Remark(
                 "gel-point-not-reached",
-                f"There is no gel point: no cluster wraps in more than {most} of the {periodic_axes} directions.",
+                f"There is no gel point: no cluster {crosses} in more than {crossed.max():.0f} of the {directions} "
+                "directions.",
             )
             return cls(None, None, remark)
         if is_gel[0]:
             remark = Remark(
                 "gel-in-first-frame",
-                "The first frame already wraps in every direction, so it shows no gel point.",
+                f"The first frame already {crosses} in every direction, so it shows no gel point.",
             )
             return cls(None, None, remark)
         first = int(np.argmax(is_gel))
@@ -56,7 +55,8 @@ class GelPoint(NamedTuple):
         if not is_gel[first:].all():
             remark = Remark(
                 "gel-point-fluctuates",
-                f"gel_step is the first frame that wraps in every direction, but {np.count_nonzero(~is_gel[first:]):,} "
-                f"of the {len(is_gel) - first - 1:,} later ones do not. It may be a fluctuation; see frames.csv.",
+                f"gel_step is the first frame that {crosses} in every direction, but "
+                f"{np.count_nonzero(~is_gel[first:]):,} of the {len(is_gel) - first - 1:,} later ones do not. It may "
+                "be a fluctuation; see frames.csv.",
             )
         return cls(steps[first].item(), int(links[first]), remark)

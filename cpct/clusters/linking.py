@@ -11,6 +11,7 @@ from cpct.clusters.chemistry.hydrogens import hydrogen_bonds
 from cpct.clusters.core_links import core_links
 from cpct.clusters.cores import CROSSING, blur_of, particle_table
 from cpct.clusters.far_links import Search, far_links
+from cpct.clusters.history import is_among, pairs_of
 from cpct.clusters.network import Network
 from cpct.model.chemistry import HydrogenBond
 from cpct.model.frame import Frame
@@ -37,13 +38,16 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
     cells, pairs = _listed(part) if rule.is_listed else _by_distance(part, rule, reach)
     bodies = bodies_of(part, cells)
 
-    def batches() -> Iterator[Links]:
+    def between_cores() -> Iterator[Links]:
         if isinstance(rule.chemistry, HydrogenBond):
             yield from hydrogen_bonds(pairs(), part, cells, rule.chemistry.angle)
         elif bodies and part.has_bodies:
             yield from (without_inner_links(batch, bodies, cells.order) for batch in pairs())
         else:
             yield from pairs()
+
+    def batches() -> Iterator[Links]:
+        yield from _selected(between_cores(), part, cells)
         for axis, is_periodic in enumerate(part.box.periodic):
             if not is_periodic:
                 yield from near_the_faces(part, cells, axis, reach if depth is None else depth)
@@ -52,6 +56,18 @@ def link(frame: Frame, rule: LinkRule, d: float | None = None, depth: float | No
         return rule.ranges_between(part, cells.order[pairs.first], cells.order[pairs.second], d)
 
     return Network(part, kept, cells, bodies, reach, batches, ranges)
+
+
+def _selected(batches: Iterator[Links], frame: Frame, cells: Cells) -> Iterator[Links]:
+    """Keep of these links those between the pairs of ids that the frame's `selection` allows, if it names any."""
+    if frame.selection is None or frame.selection.pairs is None:
+        yield from batches
+        return
+    assert frame.ids is not None
+    ids = frame.ids[cells.order]
+    for batch in batches:
+        is_kept = is_among(pairs_of(batch, ids), frame.selection.pairs)
+        yield Links(*(column[is_kept] for column in batch))
 
 
 def _listed(frame: Frame) -> Candidates:

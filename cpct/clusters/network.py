@@ -9,6 +9,7 @@ import numpy as np
 from cpct.clusters.bodies import Bodies
 from cpct.clusters.cells import Cells, Links, empty_links
 from cpct.model.frame import Frame
+from cpct.model.links import strict_limit
 from cpct.numerics import Array
 
 
@@ -64,3 +65,7 @@ class Network:
         """
         held = (self.stored.square < limit) & (self.stored.second >= 0)
         return self.stored if held.all() else Links(*(column[held] for column in self.stored))
+
+    def at(self, d: float) -> Links:
+        """The network's links between two cores that hold at the range d, which may be shorter than its own."""
+        return self.between_cores(strict_limit(d) ** 2 if d < self.d else math.inf)

@@ -22,7 +22,9 @@ _OVER_OTHER_STEPS = 1.5  # the first frame is an outlier only if that jump is th
 _CAUTION = 2.0
 _ROUNDING = 1e-12  # added to the error of a trend, so that the rounding of a constant is no drift
 _CORRELATED = 2.0  # a correlation between neighbouring frames counts from this many standard errors on
-_FEWEST_FOR_A_TREND = 8  # a run of fewer frames is tested neither for a drift nor for an outlying first frame
+_FEWEST_FOR_A_TREND = 8  # a run of fewer frames is not tested against its own noise
+# In equilibrium, n links fluctuate by a few times √n, at most. A change of this many times √n is a drift.
+_BEYOND_COUNTING = 10.0
 # The scatter of fewer steps tells nothing. A series may be this short in a longer run, since S is unknown in a frame
 # that is one wrapping cluster.
 _FEWEST_STEPS = 4
@@ -76,9 +78,11 @@ class Series:
         """The mean number of particles, or of molecules, in a frame."""
         return sum(block.clusters.members for block in self.blocks) / self.frames
 
-    def table(self) -> Columns:
-        """The columns of frames.csv, which has a row of cluster statistics and observables for each frame."""
-        rows = np.reshape(self._rows, (self.frames, -1))
+    def table(self, start: int = 0, stop: int | None = None) -> Columns:
+        """The columns of frames.csv, with a row of cluster statistics and observables for each frame or for some."""
+        stop = self.frames if stop is None else stop
+        width = len(self._rows) // self.frames
+        rows = np.reshape(self._rows[start * width : stop * width], (-1, width))
         index, step, members, finite, squares, largest, links, directions, other_squares = rows.T
         is_whole = (np.abs(step) < EXACT_INTEGERS).all() and (step == np.round(step)).all()
         with np.errstate(invalid="ignore"):
@@ -92,7 +96,7 @@ class Series:
                 "links": links.astype(int),
                 "wrapping_dimension": directions.astype(int),
                 "mean_size_without_largest": other_squares / (members - largest),
-                **{name: np.array(values) for name, values in self._observed.items()},
+                **{name: np.array(values[start:stop]) for name, values in self._observed.items()},
             }
 
     def independent_frames(self) -> float:
@@ -122,6 +126,22 @@ class Series:
         # One link is added, so that a frame without any has a logarithm too.
         return _logarithms((links + 1)[members > 0] / members[members > 0])
 
+    def _watched(self) -> list[Array]:
+        """The time series that are tested for a drift and for an outlying first frame; none if the run is too short."""
+        return [*self._log_sizes(), *self._log_links()] if self.frames >= _FEWEST_FOR_A_TREND else []
+
+    def drifts(self) -> bool:
+        """Whether the clusters or their links change over the run, beyond their noise and beyond the first frame."""
+        if self.frames < _FEWEST_FOR_A_TREND:
+            links = self.table()["links"]
+            return any(_runs_one_way(values[1:], links.mean()) for values in self._log_links())
+        watched = self._watched()
+        if any(map(_first_is_outlying, watched)) and any(
+            _starts_with_a_jump(values[1:]) for values in watched
+        ):
+            return True
+        return any(_drifts(values[1:]) for values in watched)
+
     def warnings(self) -> list[Remark]:
         """Return warnings about the sampling of a trajectory's frames.
 
@@ -135,19 +155,17 @@ class Series:
                 )
             ]
         warnings = []
-        watched = [*self._log_sizes(), *self._log_links()] if self.frames >= _FEWEST_FOR_A_TREND else []
-        is_outlying = any(_first_is_outlying(values) for values in watched)
-        still_relaxes = is_outlying and any(_starts_with_a_jump(values[1:]) for values in watched)
-        if still_relaxes or any(_drifts(values[1:]) for values in watched):
+        if self.drifts():
             warnings.append(
                 Remark(
                     "not-equilibrated",
-                    "The clusters or their links drift over the run, so these are means over a changing system: the "
-                    "values themselves may be far from those of equilibrium, and their errors say little. Look at "
-                    "frames.csv, and leave out the equilibration with trajectory.start (--start).",
+                    "The clusters or their links drift over the run, so the summary has means over a changing system: "
+                    "the values themselves may be far from those of equilibrium, and their errors say little. "
+                    "windows.csv and frames.csv have the course. trajectory.start (--start) leaves out an "
+                    "equilibration.",
                 )
             )
-        elif is_outlying:
+        elif any(map(_first_is_outlying, self._watched())):
             second = self.table()["frame"][1]
             warnings.append(
                 Remark(
@@ -201,6 +219,16 @@ def _first_is_outlying(values: Array) -> bool:
     """
     steps = np.abs(np.diff(values))
     return _starts_with_a_jump(values, _SLIGHT) and bool(steps[0] > _OVER_OTHER_STEPS * steps[1:].max())
+
+
+def _runs_one_way(log_links: Array, links: float) -> bool:
+    """Whether the logarithm of the links per particle only rises or only falls, by far more than their counting noise.
+
+    This tests a series that is too short to show its own noise. `links` is their mean number in a frame.
+    """
+    changes = np.diff(log_links)
+    is_monotonic = len(changes) > 1 and ((changes >= 0).all() or (changes <= 0).all())
+    return bool(is_monotonic and abs(changes.sum()) * math.sqrt(links) > _BEYOND_COUNTING)
 
 
 def _drifts(values: Array) -> bool:

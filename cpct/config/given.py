@@ -12,6 +12,8 @@ from cpct.model.schema import Section
 
 # Values that count as defaults: a run turns `auto` into these and writes them to run.toml, even where they are unused.
 _AS_THE_DEFAULT = {"solver.structure": "blended"}
+# Sections that ask for a measurement by being there, so that even their defaults count as given.
+_SWITCHES = ("lifetimes",)
 
 
 class Key(NamedTuple):
@@ -52,7 +54,7 @@ def given_keys(document: Document, config: Config) -> Iterator[Key]:
             continue
         for key, is_default in _keys_of(name, getattr(config, name)):
             is_stated = document.states(key.dotted) or key.name == "kind"
-            if is_stated and (not is_default or document.overrides(key.dotted)):
+            if name in _SWITCHES or (is_stated and (not is_default or document.overrides(key.dotted))):
                 yield key
     for entry in config.entries:
         yield from _keys_of_an_entry(entry)

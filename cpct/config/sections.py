@@ -11,6 +11,7 @@ from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.dimensions import DENSITY, SCALE, Coordinate, Energy, Length, LengthOrZero, Units
 from cpct.model.fields import AnyField
+from cpct.model.lifetimes import Lifetimes
 from cpct.model.loading import Material, check_share
 from cpct.model.mixing import AnyMixing, Equilibrium, Sequential
 from cpct.model.potentials import AnyPotential, Ideal
@@ -123,6 +124,8 @@ class Trajectory(Section, frozen=True):
     scale: tuple[Annotated[Positive, SCALE], ...] | None = None
     where: dict[str, Any] | None = None
     groups: tuple[str, ...] | None = None
+    window: Count | None = None
+    margin: LengthOrZero | None = None
 
     def __post_init__(self) -> None:
         for column, bounds in (self.where or {}).items():
@@ -200,6 +203,7 @@ class Config(Section, frozen=True):
     material: Material | None = None
     conduction: AnyConduction | None = None
     strain: Strain | None = None
+    lifetimes: Lifetimes | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)
@@ -266,6 +270,11 @@ class Config(Section, frozen=True):
     def has_shapes(self) -> bool:
         """Whether any particle is other than a single sphere."""
         return any(shape.form or shape.is_a_body for shape in self.shapes)
+
+    @property
+    def has_sigma(self) -> bool:
+        """Whether the config gives any particle a diameter, which then takes the place of a trajectory's own sizes."""
+        return hasattr(self.potential, "sigma") or any("sigma" in entry.potential for entry in self.entries)
 
     @property
     def is_ideal(self) -> bool:

@@ -22,6 +22,7 @@ class Panel(NamedTuple):
     why_missing: str = ""
     needs_frames: bool = False  # the result must be of a kind whose clusters were counted in frames
     is_a_picture: bool = False  # of a frame; a figure of such panels alone is larger
+    is_against_time: bool = False  # a figure of such panels alone stacks them over one axis
 
     def suits(self, result: Contents) -> bool:
         """Whether a result has the data that this panel draws."""

@@ -14,16 +14,35 @@ Atoms = tuple[str | int, ...]  # elements, names or types
 
 
 class Rule(Section, frozen=True, kw_only=True, tag_field="kind"):
-    """The base of the kinds of [links]: a rule that says which particles are linked."""
+    """The base of the kinds of [links]: a rule that says which particles are linked.
+
+    Under any rule, a link may have to hold in `lasting` successive frames, and a particle may need a `coordination`
+    between two ends to count as a unit.
+    """
+
+    lasting: Count | None = None
+    coordination: tuple[Index, ...] | None = None
 
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
 
+    @property
+    def selecting_key(self) -> str | None:
+        """The first key that keeps only some of the links or units that the rule has found; None if none does."""
+        if (self.lasting or 1) > 1:
+            return "links.lasting"
+        return "links.coordination" if self.coordination and not isinstance(self, Bridge) else None
+
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
             if getattr(self, key) == ():
                 raise InputError(f"links.{key} is an empty list. Give it an entry.", key=f"links.{key}")
+        if (ends := self.coordination) and (len(ends) > 2 or ends[0] > ends[-1]):
+            raise InputError(
+                f"links.coordination = {list(ends)} cannot be used. Give the lowest and the highest, such as [5, 6].",
+                key="links.coordination",
+            )
 
 
 class Distance(Rule, frozen=True, tag="distance"):
@@ -53,21 +72,13 @@ class HydrogenBond(Rule, frozen=True, tag="hydrogen-bond"):
 class Bridge(Rule, frozen=True, kw_only=True, tag="bridge"):
     """The rule that links two central atoms if they share bridging atoms, as two silicons share an oxygen.
 
-    At least `shared` atoms of the types `via` must lie closer than d to both.
+    At least `shared` atoms of the types `via` must lie closer than d to both. The `coordination` of a centre is its
+    number of those atoms.
     """
 
     centers: Atoms
     via: Atoms
     shared: Count = 1
-    coordination: tuple[Index, ...] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (ends := self.coordination) and (len(ends) > 2 or ends[0] > ends[-1]):
-            raise InputError(
-                f"links.coordination = {list(ends)} cannot be used. Give the lowest and the highest, such as [5, 6].",
-                key="links.coordination",
-            )
 
 
 class Bonds(Rule, frozen=True, tag="bonds"):

@@ -165,6 +165,16 @@ class Hydrogens(NamedTuple):
     vectors: Array  # (hydrogens, dimension): from the donor to the hydrogen
 
 
+class Selection(NamedTuple):
+    """What links.lasting and links.coordination have kept of a frame. The fields of a key that is not set are None."""
+
+    pairs: Array | None = (
+        None  # the pairs of ids that may be linked, sorted, as `clusters/history.py` writes them
+    )
+    all_pairs: int | None = None  # the number of pairs that were linked, lasting or not
+    candidates: int | None = None  # the number of units before those with another coordination were removed
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One configuration in a box, from a simulation or a trajectory. A field that is not known is None.
@@ -199,6 +209,7 @@ class Frame:
     bond_vectors: Array | None = None
     # Of a strained frame: the same rows at rest, which tell what is held at the open faces.
     unstrained: "Frame | None" = None
+    selection: Selection | None = None
     # What `particles` returns, once it has been asked for.
     _particles: list["Frame"] = field(default_factory=list, init=False, repr=False)
 

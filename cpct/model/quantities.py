@@ -26,6 +26,7 @@ class Quantity(NamedTuple):
     spans_decades: bool = False
     is_compared: bool = True  # by `cpct compare`
     is_an_error_bound: bool = False  # so that two digits of it are enough
+    is_optional: bool = False  # many runs have no value of it, so the screen then leaves it out
     # A run that has this quantity is made for it, and not for the mean cluster size. simulation.precision applies to
     # it, a sweep shows it first, and doubts about the clusters are only notes.
     leads: bool = False
@@ -48,6 +49,8 @@ def labelled(text: str, unit: str) -> str:
 # Those of the clusters, the theories and the thresholds. The observables declare their own.
 _COMMON = (
     Quantity("mean_cluster_size", "mean cluster size S", axis_label="mean cluster size $S$"),
+    Quantity("gel_step", "gel step", is_compared=False, is_optional=True),
+    Quantity("gel_links", "gel links", is_compared=False, is_optional=True),
     Quantity("bond_probability", "bond probability"),
     Quantity("pressure", "pressure (over kT)", axis_label="pressure"),
     Quantity("decay_length", "decay length"),

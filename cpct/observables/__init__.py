@@ -20,8 +20,20 @@ if TYPE_CHECKING:
     from cpct.config.sections import Config
     from cpct.model.contents import Contents
 
-# In the order of their entries in the summary.
-FOLDERS = ("orientation", "fibres", "film", "conduction", "strain", "scan")
+# In the order of their entries in the summary, and of their panels in a figure.
+FOLDERS = (
+    "windows",
+    "open_box",
+    "selection",
+    "lifetimes",
+    "orientation",
+    "fibres",
+    "film",
+    "conduction",
+    "strain",
+    "scan",
+    "amount",
+)
 
 
 @functools.cache

@@ -66,6 +66,7 @@ class Figures(NamedTuple):
     row: Callable[[Sequence[Contents]], tuple[str, ...]] = lambda results: ()
     row_name: str = ""  # by which `--y` asks for that row alone
     headline: Callable[[Contents], list[str]] = lambda result: []  # what it adds to the title of one result
+    course: tuple[str, ...] = ()  # the names of its panels that belong to the course of a run in time
 
 
 class Declaration(NamedTuple):
@@ -81,3 +82,4 @@ class Declaration(NamedTuple):
     particle_columns: tuple[str, ...] = ()  # those of `per_particle` that go to clusters.xyz
     colouring: Colouring | None = None
     figures: Callable[[], Figures] | None = None
+    window_tables: tuple[str, ...] = ()  # those of its tables that each window has too, in window_<name>.csv

@@ -42,6 +42,7 @@ _NETWORK = ("links", "units")
 _COUNTS = (
     *("size", "frame", "largest_cluster", "wraps", "links", "wrapping_dimension"),
     *("unit", "cluster", "source", "target", "na", "nb", "nc", "source_atom", "target_atom", "linked"),
+    *("window", "lag"),
 )
 _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 

@@ -12,8 +12,9 @@ from cpct.clusters.chemistry.sites import sites_of
 from cpct.clusters.gel_point import GelPoint
 from cpct.clusters.measurement import Exported, FrameSums, Measurement
 from cpct.clusters.pair_curves import PairCurves
+from cpct.clusters.selecting import Selector
 from cpct.clusters.series import Series
-from cpct.errors import Remark
+from cpct.errors import InputError, Remark
 from cpct.machine import limits
 from cpct.machine.cpus import algebra_on_one_thread, available_cpus
 from cpct.machine.monitor import Monitor
@@ -23,11 +24,11 @@ from cpct.model.chemistry import SITE, Bonds
 from cpct.model.findings import Columns, Findings
 from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import LinkRule
-from cpct.model.shapes import grown_volumes
 from cpct.model.state import shell_volumes
 from cpct.numerics.statistics import summed
 from cpct.observables import chosen_for
 from cpct.observables.declaration import Setup
+from cpct.observables.windows.collecting import Windows
 from cpct.readers.trajectories.trajectory import Numbered, OpenTrajectory
 from cpct.runs.opening import check_box, settled_rule, typical_frames
 from cpct.runs.problem import Problem
@@ -64,12 +65,14 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
     rule = settled_rule(problem)
     pilots = typical_frames(trajectory)[-_PILOT_FRAMES:]
     measurement = _measurement(problem, trajectory, rule, pilots)
+    selector = Selector(rule, config.links)
 
-    def measure(numbered: Numbered) -> _Counted:
-        """Check one frame against the link rule, and count its clusters, curves and observables."""
+    def measure(numbered: Numbered) -> _Counted | None:
+        """Check one frame against the link rule, and count its clusters, curves and observables, if it is to count."""
         check_box(numbered, rule)
         check_kinds(numbered, rule)
-        frame = sites_of(numbered.frame, rule)
+        if (frame := selector.selected(numbered.frame, numbered.step)) is None:
+            return None
         sums = measurement.count(frame, numbered.step)
         if "network" not in config.output.formats:
             return _Counted(frame, sums, Exported())
@@ -77,43 +80,46 @@ def count(problem: Problem, monitor: Monitor) -> Findings:
 
     threads = _threads(problem, measurement, pilots[0])
     series = Series()
-    particles = 0  # this, the density and eta are summed over the frames
-    density = 0.0
-    eta = 0.0
+    windows = Windows(trajectory.settings.window, series, measurement)
     with Spool() as spool:
-        for numbered, (last, sums, graph) in _in_order(measure, trajectory.frames(), threads):
+        for numbered, counted in _in_order(measure, trajectory.frames(), threads):
+            if counted is None:
+                continue
+            last, sums, graph = counted
             series.add(sums, numbered.number, numbered.step, measurement.per_frame(sums))
-            whole = last.particles()
-            particles += len(whole.positions)
-            density += len(whole.positions) / last.box.volume
-            eta += _eta_of_shapes(whole, rule)
+            windows.add(sums, last)
             for name, table in graph.tables.items():
                 spool.add(name, table)
             monitor.report(f"{series.frames:,} frames", trajectory.progress)
             if monitor.stop.is_set():
                 break
-        tables = {"frames": series.table(), **spool.tables()}
+        if not series.frames:
+            raise InputError(
+                f"links.lasting = {selector.lasting} needs at least so many frames, and the run has fewer. Lower it, "
+                "or analyse more frames.",
+                key="links.lasting",
+            )
+        drifts = series.drifts()
+        windows.end(last, drifts)
+        tables = {"frames": series.table(), **windows.tables(), **spool.tables()}
 
+    is_a_cure = trajectory.is_a_cure
     values = measurement.values([series.blocks])
     findings = measurement.findings(
-        "trajectory", values, summed([series.blocks]), last, trajectory.is_a_cure, tables["frames"]
+        "trajectory", values, summed([series.blocks]), last, is_a_cure, tables["frames"]
     )
-    scalars = {"density": density / series.frames, **findings.scalars}
-    if last.cores:
-        scalars["eta"] = eta / series.frames
-    about_the_network, notes = _about_the_network(rule, tables["frames"], last, trajectory.is_a_cure)
-    scalars |= about_the_network
-    scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
-    scalars["particles"] = _int_if_whole(particles / series.frames)
+    about_the_network, notes = _about_the_network(rule, tables["frames"], last, is_a_cure, drifts)
+    scalars = {**findings.scalars, **about_the_network}
     if trajectory.unit != "particle":
         scalars[f"{trajectory.unit}s"] = _int_if_whole(series.members)
-    scalars["partial"] = monitor.stop.is_set()
-    arrays = measurement.stored(last, (*trajectory.names, "X"), problem.wants_xyz)
+    scalars |= {"frames": series.frames, "independent_frames": round(series.independent_frames(), 1)}
+    scalars |= {"drifts": drifts, **windows.scalars(), "partial": monitor.stop.is_set()}
     findings = replace(
         findings,
         scalars=scalars,
         tables={**findings.tables, **tables},
-        arrays=arrays,
+        arrays=measurement.stored(last, (*trajectory.names, "X"), problem.wants_xyz),
+        warnings=(*selector.warnings(), *findings.warnings),
         notes=(*findings.notes, *notes, *graph.notes),
     )
     return with_remarks(findings, config, trajectory, series, measurement, last)
@@ -185,34 +191,20 @@ def _partial_names(names: tuple[str, ...], frame: Frame) -> tuple[str, ...]:
 
 
 def _about_the_network(
-    rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool
+    rule: LinkRule, frames: Columns, last: Frame, is_a_cure: bool, drifts: bool
 ) -> tuple[dict[str, Any], list[Remark]]:
     """Return the summary's entries on a trajectory's gel point and kind of chemical link, and a note on the gel point.
 
-    The gel point is the first frame in which a cluster wraps around all periodic axes. `frames` is the table of
-    frames.csv. The note is given only if there is a gel point, or if the file's bonds change over time (`is_a_cure`).
+    `frames` is the table of frames.csv. The note is given only if there is a gel point, if the run `drifts`, or if the
+    file's bonds change over time (`is_a_cure`).
     """
-    gel_point = GelPoint.of(frames, sum(last.box.periodic))
+    gel_point = GelPoint.of(frames, last.box)
     scalars: dict[str, Any] = {"gel_step": gel_point.step, "gel_links": gel_point.links}
     if rule.chemistry:
         scalars["link_rule"] = rule.chemistry.kind
     if isinstance(rule.chemistry, Bonds):
         scalars["cure"] = is_a_cure
-    return scalars, [gel_point.remark] if gel_point.step is not None or is_a_cure else []
-
-
-def _eta_of_shapes(frame: Frame, rule: LinkRule) -> float:
-    """Compute the reduced density η of a frame of rods, platelets or whole fibres; 0 for plain spheres.
-
-    Each particle's segment or disc is thickened on all sides by half its link range. η is the sum of these volumes over
-    the volume of the box.
-    """
-    if not frame.cores:
-        return 0.0
-    volumes = grown_volumes(
-        frame.cores.forms, frame.cores.extents, rule.own_ranges(frame), frame.box.dimension
-    )
-    return volumes.sum() / frame.box.volume
+    return scalars, [gel_point.remark] if gel_point.step is not None or is_a_cure or drifts else []
 
 
 def _int_if_whole(mean: float) -> float:
@@ -221,8 +213,8 @@ def _int_if_whole(mean: float) -> float:
 
 
 def _in_order(
-    work: Callable[[Numbered], _Counted], frames: Iterator[Numbered], threads: int
-) -> Iterator[tuple[Numbered, _Counted]]:
+    work: Callable[[Numbered], _Counted | None], frames: Iterator[Numbered], threads: int
+) -> Iterator[tuple[Numbered, _Counted | None]]:
     """Apply `work` to each frame on a pool of threads, and yield each frame with its result in the order of the file.
 
     The next frames are read meanwhile, and only a few are held at a time. With 0 threads, the calling thread does the
@@ -231,7 +223,7 @@ def _in_order(
     if not threads:
         yield from ((numbered, work(numbered)) for numbered in frames)
         return
-    waiting: collections.deque[tuple[Numbered, concurrent.futures.Future[_Counted]]] = collections.deque()
+    waiting = collections.deque[tuple[Numbered, concurrent.futures.Future[_Counted | None]]]()
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         for numbered in frames:
             waiting.append((numbered, pool.submit(work, numbered)))

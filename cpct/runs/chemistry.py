@@ -30,8 +30,14 @@ def check_links(command: str, config: Config) -> None:
     """Raise `InputError` if [links] asks for hydrogen bonds, bridging atoms or listed bonds that the run cannot use.
 
     That is so for any command but `analyze`, beside settings that belong to links by distance, and if the rule needs a
-    range system.d that is missing.
+    range system.d that is missing. links.lasting and links.coordination need a trajectory too.
     """
+    if command != "analyze" and config.links and (key := config.links.selecting_key):
+        raise InputError(
+            f"{key} chooses among the links of a trajectory's frames, and `cpct {command}` counts all links. Run "
+            "`cpct analyze`, or remove that key.",
+            key=key,
+        )
     if not (chemistry := config.chemistry):
         return
     rule = f"links.kind = '{chemistry.kind}'"

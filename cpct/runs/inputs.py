@@ -108,12 +108,8 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None, document: Docu
 
     named = [entry.name for entry in config.species or ()]
     named += [name for pair in config.pair or () for name in pair.species]
-    # A sigma in the config takes the place of the file's own sizes.
-    has_sigma = hasattr(config.potential, "sigma") or any(
-        "sigma" in entry.potential for entry in config.entries
-    )
     needs = needs_of(config)
-    wants_radii = (bool(config.system.shell) or needs.sizes) and not has_sigma
+    wants_radii = (bool(config.system.shell) or needs.sizes) and not config.has_sigma
     units = RunUnits.of(document)
     return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, needs.order, units))
 

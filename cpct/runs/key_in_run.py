@@ -150,7 +150,15 @@ class KeyInRun:
         (system.shell), and for some measured quantities, such as the conductivity by tunneling.
         """
         for_an_observable = self.runs("simulate", "analyze") and needs_of(self.config).sizes
-        return bool(self.has_a_loading or self.config.system.shell or for_an_observable)
+        return bool(
+            self.has_a_loading or self.config.system.shell or for_an_observable or self.measures_a_volume
+        )
+
+    @property
+    def measures_a_volume(self) -> bool:
+        """Whether the run's frames are of single spheres, whose sizes give their volume fraction."""
+        trajectory = self.problem.inputs.trajectory
+        return trajectory is not None and trajectory.is_of_spheres
 
     @property
     def gives_a_needed_size(self) -> bool:

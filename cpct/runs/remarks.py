@@ -76,9 +76,10 @@ def _cluster_warnings(findings: Findings, members: float) -> Iterator[Remark]:
             "clusters, so they depend on the box: the system is near or past its threshold.",
         )
     elif scalars["mean_cluster_size"] > max(FEELS_THE_BOX * members, 2):
-        yield Remark(
-            "clusters-feel-box", "S is over 1% of the whole system, so it feels the size of the box."
-        )
+        words = "S is over 1% of the whole system, so it feels the size of the box."
+        if scalars.get("spanning_probability"):
+            words += " It includes the clusters that span the box, and mean_finite_size does not."
+        yield Remark("clusters-feel-box", words)
 
 
 def _notes(findings: Findings, last: Frame, trajectory: OpenTrajectory) -> Iterator[Remark]:

@@ -75,6 +75,7 @@ UNUSED = (
     Unused(_RESISTORS_OF_ENTRIES, lambda run: not run.config.conduction, "it needs the section [conduction]"),
     Unused("[trajectory]", lambda run: not run.runs("analyze"),
            "this run is of the config's own fluid, and `cpct analyze` reads the frames", _always),
+    Unused("[lifetimes]", lambda run: not run.runs("analyze"), "`cpct analyze` follows links through frames", _always),
     Unused("threshold.*", lambda run: run.runs("analyze"),
            "frames belong to one density, so d_c is what they give", _has_a_fluid),
     Unused("threshold.*", lambda run: not run.runs("threshold"), "that is for `cpct threshold`", _always),
@@ -108,8 +109,8 @@ UNUSED = (
     Unused("pair.d", lambda run: run.is_a_pair_outside_the_rule,
            "the rule of [links] measures only from a centre to a bridging atom, or from a donor to an acceptor"),
     Unused("potential.sigma species.sigma pair.sigma", lambda run: run.runs("analyze") and not run.needs_sizes,
-           "in frames, a size serves only system.shell, tunneling without conduction.contact, a resistivity, a film "
-           "and [strain]",
+           "in frames, a size serves only system.shell, tunneling without conduction.contact, a resistivity, a film, "
+           "[strain] and the volume fraction of spheres",
            lambda run: run.describes_a_fluid and run.config.system.amount_key),
     Unused("system.temperature potential.* species.* pair.* [field] input.*",
            lambda run: run.runs("analyze") and run.key.name not in _ALSO_OF_FRAMES and not run.gives_a_needed_size,
@@ -216,6 +217,7 @@ UNUSED = (
            lambda run: run.is_periodic,
            "the box is periodic along every axis, and only open faces have electrodes",
            lambda run: run.runs("simulate") and run.config.trajectory),
+    Unused("trajectory.margin", lambda run: run.is_periodic, "the box is periodic along every axis, and has no faces"),
     Unused("grid.r_max", lambda run: run.starts_from(Start.FIELD), "in a field the grid ends at field.length"),
     Unused("simulation.particles", lambda run: run.starts_from(Start.FIELD),
            "in a field the number of particles fluctuates"),

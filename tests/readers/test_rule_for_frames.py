@@ -133,7 +133,8 @@ def test_other_columns_are_named_in_a_note(cli):
     content = dump("id mol type x y z radius vx c_pe", rows, 4)
     summary = holds(cli, content, "--d 1.1", says="(?s)'radius'.*system.shell.*'mol'.*'vx', 'c_pe'")
     assert not warnings_of_reading(summary)
-    holds(cli, content, "--d 1.1 --columns radius=c_pe", or_warned="radius.*no effect")
+    holds(cli, content, "--d 1.1 --columns radius=c_pe", says="negative, so there is no volume_fraction")
+    holds(cli, content, "--d 1.1 --columns mol=c_pe", or_warned="mol.*no effect")
 
 
 @pytest.mark.parametrize("names", ["x (µm),y (nm)", "x_um,y_nm", "x / um,y / nm", "x,y\nµm,nm"])

@@ -91,7 +91,7 @@ def test_a_key_that_changes_nothing_draws_a_warning(command, base, key, value):
         ("simulate", SPACE, {"conduction.electrode": 0.5}),
         ("simulate", LINE | FIELD, {"simulation.particles": 100}),
         ("simulate", RODS, {"system.density": 0.001, "shape.axis": "y"}),
-        ("analyze", FLUID | {"potential": {"kind": "hard-core"}}, {"potential.sigma": 2.0}),
+        ("analyze", SILICA | {"potential": {"kind": "hard-core"}}, {"potential.sigma": 2.0}),
     ],
 )
 def test_further_warnings(command, base, values):

@@ -1,9 +1,10 @@
-"""The hydrogen bonds of water against those of `gmx hbond`, from GROMACS 2024 on: `make validate`."""
+"""The hydrogen bonds of water against `gmx hbond`, from GROMACS 2024 on, and against MDAnalysis: `make validate`."""
 
 import collections
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cpct
@@ -46,3 +47,55 @@ def test_each_bond_of_each_frame(model, frames, box, d, angle):
     assert result.summary["frames"] == frames
     assert result.tables["frames"]["links"].sum() == expected.total() > 500 * frames
     assert found == expected
+
+
+def test_lifetimes_of_hydrogen_bonds_against_mdanalysis():
+    """Its bonds, narrowed to cpct's angle at the donor, go through its own autocorrelation."""
+    mdanalysis = pytest.importorskip("MDAnalysis")
+    from MDAnalysis.analysis.hydrogenbonds import HydrogenBondAnalysis
+    from MDAnalysis.lib.correlations import autocorrelation
+    from MDAnalysis.lib.distances import calc_angles
+
+    frames, lags = 200, 50
+    run_water("spce", frames)
+    trajectory = {"file": "md.xtc", "topology": "md.gro"}
+    config = {"system": {"d": 0.35}, "trajectory": trajectory, "links": {"kind": "hydrogen-bond"}}
+    own = cpct.analyze(config | {"lifetimes": {"lags": lags}}).tables["lifetimes"]
+
+    universe = mdanalysis.Universe("md.gro", "md.xtc")
+    peer = HydrogenBondAnalysis(
+        universe, "name OW", "name HW1 HW2", "name OW", d_a_cutoff=3.5, d_h_a_angle_cutoff=90
+    )
+    bonds = peer.run().results.hbonds
+    is_narrow = np.zeros(len(bonds), bool)
+    for frame in universe.trajectory:
+        rows = bonds[:, 0] == frame.frame
+        donors, hydrogens, acceptors = (frame.positions[column] for column in bonds[rows, 1:4].T.astype(int))
+        is_narrow[rows] = calc_angles(hydrogens, donors, acceptors, box=frame.dimensions) < np.radians(30)
+    peer.results.hbonds = bonds = bonds[is_narrow]
+
+    pairs = [set(map(frozenset, bonds[bonds[:, 0] == frame][:, [1, 3]])) for frame in range(frames)]
+    shares = {
+        "unbroken": autocorrelation(pairs, lags)[2],
+        # Its function of sets is the continuous one. Given just the two frames, that is the intermittent one.
+        "present": [
+            [autocorrelation([pairs[start], pairs[start + lag]], 1)[1][1] for start in range(frames - lag)]
+            for lag in range(1, lags + 1)
+        ],
+    }
+    counts = list(map(len, pairs))
+    for name, by_lag in shares.items():
+        # It takes the mean of the frames' shares, where cpct pools their links.
+        pooled = [np.average(each, weights=counts[: len(each)]) for each in by_lag]
+        print(
+            name,
+            np.abs(own[name][1:] - pooled).max(),
+            np.abs(own[name][1:] - list(map(np.mean, by_lag))).max(),
+        )
+        np.testing.assert_allclose(
+            own[name][1:], pooled, atol=2e-5
+        )  # a bond at the edge may be rounded either way
+    # Its own lifetime follows a hydrogen and an acceptor, so a bond ends if another hydrogen takes over.
+    by_hydrogen = peer.lifetime(lags)[1]
+    print("by hydrogen", np.abs(own["unbroken"] - by_hydrogen).max())
+    np.testing.assert_allclose(own["unbroken"], by_hydrogen, atol=2e-3)

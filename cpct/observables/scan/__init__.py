@@ -23,11 +23,15 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
 def _create(setup: Setup) -> Scan | None:
     """Create the observable that follows the clusters as the link range d grows.
 
-    It is None if the links are bonds from a list or bridges by shared atoms, since those do not grow with d.
+    It is None if the links are bonds from a list or bridges by shared atoms, or are chosen by how long they last or by
+    the particles' coordination, since those do not simply grow with d.
     """
     from cpct.observables.scan.sums import Scan
 
-    return None if setup.rule.is_listed else Scan(setup.rule, setup.config.system.shell)
+    config = setup.config
+    if setup.rule.is_listed or (config.links and config.links.selecting_key):
+        return None
+    return Scan(setup.rule, config.system.shell)
 
 
 def _figures() -> Figures:

@@ -241,8 +241,8 @@ def _say_what_is_unused(snapshot: Snapshot, request: Request) -> None:
     if snapshot.radii is not None and not request.wants_radii:
         request.remarks.warn(
             "unused-radii",
-            "The frames' radii are not used. To link particles by the gap between their surfaces, give system.shell "
-            "in place of system.d, and no sigma.",
+            f"The frames' radii are not used{' but for the volume fraction' * request.may_use_radii}. To link "
+            "particles by the gap between their surfaces, give system.shell in place of system.d, and no sigma.",
         )
     if snapshot.groups is not None and not request.wants_molecules:
         request.remarks.note(

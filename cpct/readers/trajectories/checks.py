@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cpct.errors import InputError
 from cpct.model.frame import SEGMENT, Box, Frame
-from cpct.numerics import Array
+from cpct.numerics import EXACT_INTEGERS, Array
 from cpct.readers.remarks import Remarks
 from cpct.readers.trajectories.geometry import OUTSIDE, Intervals
 from cpct.readers.trajectories.snapshot import Snapshot
@@ -150,4 +151,33 @@ def check_the_angles(angles: Array, remarks: Remarks) -> None:
             "odd-polar-angles",
             "Some polar angles are not between 0° and 180°. They are measured from z: check that the column holds "
             "neither the azimuth, nor the elevation above the plane of x and y.",
+        )
+
+
+def check_the_identities(snapshot: Snapshot, first_count: int, remarks: Remarks) -> None:
+    """Check that the particles of a frame can be told from each other, and recognised in the other frames.
+
+    Without ids, that takes the same rows in each; the first frame has `first_count`. Raises InputError if they cannot.
+    """
+    remedy = snapshot.advice(
+        "Write the ids too, or name their column with trajectory.columns, as in --columns id=particle.", "ids"
+    )
+    if (ids := snapshot.ids) is not None:
+        if (np.abs(ids) >= EXACT_INTEGERS).any() or (ids % 1).any() or not np.diff(np.sort(ids)).all():
+            raise InputError(
+                f"{snapshot.place}: the ids are not distinct whole numbers, so links cannot be followed from frame to "
+                f"frame. {remedy}",
+                key="trajectory.columns",
+            )
+    elif len(snapshot.positions) != first_count:
+        raise InputError(
+            f"{snapshot.place} has {len(snapshot.positions):,} particles and the first frame {first_count:,}. "
+            f"Particles that come and go need ids, for their links to be followed from frame to frame. {remedy}",
+            key="trajectory.columns",
+        )
+    elif snapshot.is_from_a_table or snapshot.may_be_shuffled:
+        remarks.warn(
+            "particles-known-by-rows",
+            "The frames have no ids, so each row is taken for the same particle in every frame. If it is not, as in "
+            f"an unsorted dump of LAMMPS or a table of untracked particles, what follows links is wrong. {remedy}",
         )

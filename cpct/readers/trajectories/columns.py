@@ -137,7 +137,7 @@ def _unwanted(roles: Roles, request: Request) -> tuple[str, ...]:
 
     Orientations, image flags and sizes may be among them too. At most one of "radius" and "diameter" is needed.
     """
-    size = next((size for size in SIZES if size in roles), None) if request.wants_radii else None
+    size = next((size for size in SIZES if size in roles), None) if request.reads_radii else None
     return (
         *(() if request.wants_molecules else ("mol", *UNWRAPPED, *IMAGES)),
         *(() if request.wants_axes else _OF_SHAPES),
@@ -163,20 +163,21 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
     roles = _with_shapes(names, roles, request, place)
     if request.wants_fibres and roles.keys() & {FIBRE, PARENT}:
         roles = {role: at for role, at in roles.items() if role != "mol"}
-        request = replace(request, assumes_spheres=False)
+        request = replace(request, assumes_spheres=False, may_use_radii=False)
     unwanted = _unwanted(roles, request)
     numbers = {role: at for role, at in roles.items() if role not in (*_WORDS, *unwanted)}
-    for size in numbers.keys() & SIZES:
-        request.remarks.note(
-            "sizes-from-file",
-            f"Each particle's {size} is taken from the column '{names[roles[size]]}'.",
-        )
+    sizes = tuple(numbers.keys() & SIZES)
+    for size in sizes:
+        note = f"Each particle's {size} is taken from the column '{names[roles[size]]}'."
+        if not request.wants_radii:
+            note += " It gives the volume fraction, and is not used for the links without system.shell."
+        request.remarks.note("sizes-from-file", note)
     filters = {_WHERE + name: column for name, column in filtered(names, request).items()}
     words = {role: column for role, column in roles.items() if role in _WORDS and role not in unwanted}
     for role in (
         role for role in _USED_WITH if role in roles and role in unwanted and not request.is_a_topology
     ):
-        if role not in SIZES or not request.wants_radii:
+        if role not in SIZES or not request.reads_radii:
             request.remarks.note(
                 "column-needs-key",
                 f"The column '{names[roles[role]]}' is not used without {_USED_WITH[role]}.",
@@ -194,6 +195,7 @@ def layout_of(names: Sequence[str], roles: Roles, request: Request, place: str, 
         numbers | filters,
         words,
         may_be_missing=tuple(filters),
+        may_be_faulty=() if request.wants_radii else sizes,
         factors=factors,
         size_units=own_units,
         **options,

@@ -48,6 +48,9 @@ class Layout(NamedTuple):
     may_have_gaps: bool = False  # whether blank lines and comments may stand among the rows
     may_be_ragged: bool = False  # whether rows may differ in length past the columns that are read
     may_be_missing: tuple[str, ...] = ()  # the roles whose number is nan where a row has none
+    may_be_faulty: tuple[
+        str, ...
+    ] = ()  # the roles whose number is nan also where a row has text, or is too short
     factors: Mapping[str, float] = {}  # by role, the factor that converts a length to the unit of x
     size_units: Mapping[str, str] = {}  # as in a `Snapshot`
 
@@ -86,7 +89,8 @@ class Layout(NamedTuple):
         words = []
         width = len(self.names)
         is_exact = self.dialect.separator is None and not self.may_be_ragged
-        needed = width if is_exact else max([*self.numbers.values(), *self.words.values()]) + 1
+        strict = {name: column for name, column in self.numbers.items() if name not in self.may_be_faulty}
+        needed = width if is_exact else max([*strict.values(), *self.words.values()]) + 1
         for line_number, line in zip(line_numbers, text.decode(errors="replace").split("\n"), strict=False):
             if self.may_have_gaps and not is_content(line):
                 continue
@@ -100,7 +104,7 @@ class Layout(NamedTuple):
                     f"{place}: '{line.strip()[:60]}' has {len(row)} values where a row has {width}. Mend the line, or "
                     "remove the frame."
                 )
-            for name, column in self.numbers.items():
+            for name, column in strict.items():
                 value = row[column]
                 if isinstance(value, str) or not (abs(value) < LARGEST_NUMBER or name in self.may_be_missing):
                     is_a_position = name in ("x", "y", "z") and not self.dialect.separator
@@ -114,7 +118,8 @@ class Layout(NamedTuple):
                         f"{place}: {self.names[column] or name} is '{cells[column].strip()[:40]}', which is no finite "
                         f"number. {remedy}"
                     )
-            numbers.append([row[column] for column in self.numbers.values()])
+            values = (row[column] if column < len(row) else "" for column in self.numbers.values())
+            numbers.append([np.nan if isinstance(value, str) else value for value in values])
             words.append([cells[column].strip() for column in self.words.values()])
         columns = np.array(numbers, float).reshape(-1, len(self.numbers)).T
         labels = {name: Labels.of([row[slot] for row in words]) for slot, name in enumerate(self.words)}

@@ -33,6 +33,12 @@ class Request:
     has_units: bool = False  # the config has, so that the file's lengths are converted
     is_a_topology: bool = False  # the file only supplies its names and bonds
     needs_bonds: bool = False  # the result depends on the bonds
+    may_use_radii: bool = False  # for the volume fraction alone, so that a fault in them does not end the run
+
+    @property
+    def reads_radii(self) -> bool:
+        """Whether the particles' sizes are read, be they needed or merely of use."""
+        return self.wants_radii or self.may_use_radii
 
     def doubt_the_spheres(self, evidence: str) -> None:
         """Warn that the file describes rods or platelets, if the config assumes spheres.
@@ -133,6 +139,9 @@ class Snapshot:
     size_units: Mapping[str, str] = field(default_factory=dict)
     # In a table, the order of the rows may say which of them belong together.
     is_from_a_table: bool = False
+    may_be_shuffled: bool = (
+        False  # its program writes the particles in any order, unless it is told to sort them
+    )
     is_from_python: bool = False  # a program gave its arrays, and there is no file
 
     def advice(self, for_a_file: str, argument: str) -> str:

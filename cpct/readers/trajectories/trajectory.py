@@ -9,6 +9,7 @@ import numpy as np
 
 from cpct.config.sections import Config, Trajectory
 from cpct.errors import InputError, Remark
+from cpct.machine.limits import LARGEST_NUMBER
 from cpct.machine.source import Provenance
 from cpct.model.chemistry import Bonds, Bridge, HydrogenBond
 from cpct.model.frame import Frame
@@ -74,7 +75,7 @@ class OpenTrajectory:
         named: Sequence[str],
         wants_radii: bool,
         given: Iterable[Any] | None = None,
-        wants_ids: bool = False,
+        follows_particles: bool = False,
         units: RunUnits = NO_UNITS,
     ) -> None:
         """Open the config's trajectory, and read its first frames.
@@ -84,7 +85,7 @@ class OpenTrajectory:
             named: the particle types that the config mentions.
             wants_radii: whether to use each particle's own radius, if the file has radii.
             given: yields the arrays of each frame, in place of a file.
-            wants_ids: whether the frames need their particles' ids, also without the `network` output.
+            follows_particles: whether the particles are followed from frame to frame, by their ids.
             units: those to which the files are converted.
         """
         self.settings = settings = config.trajectory or Trajectory()
@@ -96,7 +97,8 @@ class OpenTrajectory:
         self._remarks = remarks = Remarks()
         self._units = units
         chemistry = config.chemistry
-        self._wants_ids = wants_ids or "network" in config.output.formats
+        self._wants_ids = follows_particles or "network" in config.output.formats
+        self._follows_particles = follows_particles
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         config = with_implied_shape(config)
         request = request_for(config, wants_radii, remarks)
@@ -130,6 +132,7 @@ class OpenTrajectory:
             AtomRoles(chemistry, first, remarks) if isinstance(chemistry, HydrogenBond | Bridge) else None
         )
         self._molecules = Molecules(remarks) if self.unit == "molecule" else None
+        self._first_count = len(first.positions)
         self._last = first  # the latest snapshot that was turned into a frame
         self.opening = [self._numbered(entry) for entry in opening]
         self._check(first, self.opening[-1].frame)
@@ -144,6 +147,11 @@ class OpenTrajectory:
     @property
     def dimension(self) -> int:
         return len(self._geometry.axes)
+
+    @property
+    def is_of_spheres(self) -> bool:
+        """Whether each row is a sphere that counts by itself and links by its distance."""
+        return self.unit == "particle" and self._cores is not None and not self.opening[-1].frame.cores
 
     def advice(self, for_a_file: str, argument: str) -> str:
         """Choose the sentence of an error message that tells the user how to supply data that the frames lack.
@@ -288,6 +296,8 @@ class OpenTrajectory:
         """
         number, snapshot, kept = entry
         step = number if snapshot.step is None else snapshot.step
+        if self._follows_particles and snapshot.fibres is None:
+            checks.check_the_identities(snapshot, self._first_count, self._remarks)
         kinds = self._labelling.kinds(snapshot)
         if self.settings.types and kinds is not None:
             kept = (kinds < len(self.names)) & (True if kept is None else kept)
@@ -339,13 +349,18 @@ class OpenTrajectory:
     def _radii(self, snapshot: Snapshot) -> Array | None:
         """The radius of each particle of a frame; None if the run does not take radii from the file.
 
-        Raises InputError if a radius is missing or negative.
+        If a radius is missing or negative, it raises InputError, unless they serve only the volume fraction.
         """
-        if not self.has_radii:
+        radii = snapshot.radii
+        if not self.has_radii and (radii is None or not self._files.request.may_use_radii):
             return None
-        if snapshot.radii is None or not (np.isfinite(snapshot.radii) & (snapshot.radii >= 0)).all():
+        if radii is not None and ((radii >= 0) & (radii < LARGEST_NUMBER)).all():
+            return radii
+        fault = f"{snapshot.place}: a particle's size is missing or negative"
+        if self.has_radii:
             raise InputError(
-                f"{snapshot.place}: a particle's size is missing or negative. Mend it, or give system.d in place of "
-                "system.shell, and for tunneling conduction.contact."
+                f"{fault}. Mend it, or give system.d in place of system.shell, and for tunneling conduction.contact."
             )
-        return snapshot.radii
+        if not any(note.code == "no-volume-fraction" for note in self._remarks.notes):
+            self._remarks.note("no-volume-fraction", f"{fault}, so there is no volume_fraction.")
+        return None

@@ -40,6 +40,7 @@ def request_for(config: Config, wants_radii: bool, remarks: Remarks) -> Request:
         assumes_spheres=not (wants_axes or chemistry or settings.unit == "fibre"),
         has_units=bool(config.metres),
         needs_bonds=wants_molecules,
+        may_use_radii=not (wants_molecules or chemistry or config.has_shapes or config.has_sigma),
     )
 
 

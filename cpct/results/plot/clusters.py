@@ -1,8 +1,7 @@
 """The panels that show the clusters by size, over time and in the last frame, and the table of all panels by name."""
 
 import functools
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,50 +9,24 @@ from matplotlib.ticker import MaxNLocator
 
 from cpct.drawing.panel import Handles, Numbered, Panel
 from cpct.drawing.scales import ALL_WRAP, finish
+from cpct.drawing.sizes import SizeBins
 from cpct.drawing.style import Options, draw
 from cpct.model.contents import Contents
 from cpct.model.quantities import labelled
-from cpct.numerics import Array
 from cpct.observables import declarations, shared_unit
 from cpct.observables.declaration import Figures
-from cpct.results.plot.series import draw_observed, draw_series
+from cpct.results.plot.series import draw_observed, draw_of_windows, draw_series
 from cpct.results.plot.view import draw_view
 
-_BINS_PER_DECADE = 8  # of the cluster size; single large sizes are too rare to be drawn one by one
-
-
-def _size_bins(result: Contents) -> tuple[Array, Array, Array]:
-    """Group the rows of a result's table of cluster sizes into bins that are even in the logarithm of the size.
-
-    Returns the first row of each bin, the number of sizes that it spans, and the mean size of its clusters.
-    """
-    size, fraction = (np.nan_to_num(result.tables["clusters"][name]) for name in ("size", "fraction"))
-    steps = np.arange(np.log10(len(size) + 1) * _BINS_PER_DECADE + 2)
-    edges = np.unique(np.round(10 ** (steps / _BINS_PER_DECADE)).astype(int)) - 1
-    starts = edges[edges < len(size)]
-    # Counted sizes end with the largest, and the rest of its bin is empty.
-    widths = np.diff(edges)[: len(starts)]
-    if not result.kind.has_frames:  # a theory's table is merely cut off
-        widths = np.diff(starts, append=len(size))
-    return starts, widths, _bin_means(size, fraction, starts)
-
-
-def _bin_means(values: Array, weights: Array, starts: Array) -> Array:
-    """The weighted mean of the values in each bin; nan for a bin without weight. `starts` are the bins' first rows."""
-    with np.errstate(invalid="ignore"):
-        return np.add.reduceat(np.nan_to_num(values) * weights, starts) / np.add.reduceat(weights, starts)
+_OF_WINDOWS = "window:"  # with a column of windows.csv after it, the name of a panel
+_PER_ROW = 3  # the panels in a row of the figure
 
 
 def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
     """Draw the size distribution of the clusters that do not wrap, in logarithmic bins on logarithmic axes."""
     handles = {}
     for index, result in results.items():
-        table = result.tables["clusters"]
-        starts, widths, size = _size_bins(result)
-        share = np.add.reduceat(table["fraction"], starts) / widths
-        error = None
-        if "fraction_err" in table:
-            error = np.sqrt(np.add.reduceat(table["fraction_err"] ** 2, starts)) / widths
+        size, share, error, _ = SizeBins.of(result.tables["clusters"], is_cut_off=not result.kind.has_frames)
         handles[index] = draw(axes, size, share, error, index, sampled=error is not None)
     axes.set(
         title="Sizes of the clusters that do not wrap", xlabel="size $s$", ylabel="share of the clusters"
@@ -66,9 +39,8 @@ def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
     """Draw the root-mean-square gyration radius of the clusters that do not wrap against their size."""
     handles = {}
     for index, result in results.items():
-        table = result.tables["clusters"]
-        starts, _, size = _size_bins(result)
-        radius = np.sqrt(_bin_means(table["gyration_radius"] ** 2, np.nan_to_num(table["fraction"]), starts))
+        size, _, _, radius = SizeBins.of(result.tables["clusters"])
+        assert radius is not None
         handles[index] = draw(axes, size[radius > 0], radius[radius > 0], None, index, sampled=True)
     axes.set(
         title="Radii of the clusters that do not wrap",
@@ -133,12 +105,21 @@ def observed_figures() -> list[Figures]:
     return [each.figures() for each in declarations() if each.figures]
 
 
-def known_panels() -> dict[str, Panel]:
+def known_panels(results: Sequence[Contents]) -> dict[str, Panel]:
     """Return all figure panels that can be drawn other than curves of r, by their names in `cpct plot --y`.
 
-    They show cluster statistics, time series or the last frame.
+    They show cluster statistics, time series or the last frame. Each number that these results have for their windows
+    gets one too.
     """
+    of_windows = (name for result in results for name in result.tables.get("windows", ()))
     return {
+        **{
+            _OF_WINDOWS + name: Panel(
+                functools.partial(draw_of_windows, name), "windows", name, is_against_time=True
+            )
+            for name in of_windows
+            if not name.endswith("_err")
+        },
         **{name: panel for figures in observed_figures() for name, panel in figures.panels.items()},
         "sizes": Panel(_sizes, "clusters"),
         "gyration_radius": Panel(_gyration, "clusters", needs_frames=True),
@@ -168,27 +149,38 @@ def groups(results: Sequence[Contents]) -> dict[str, tuple[str, ...]]:
 
     The panels of "all" depend on the results, and make rows of three: those that further measurements add, the clusters
     at the run's link range, the pair functions, and the course over time. A trajectory whose bonds change, as when a
-    resin cures, starts with its gel point instead. Other chemical links add a row in front.
+    resin cures, starts with its gel point instead, and any other that drifts with its course. Other chemical links add
+    a row in front.
     """
+    panels = known_panels(results)
+
+    def suitable(names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(name for name in names if any(map(panels[name].suits, results)))
+
     rows = {figures.row_name: figures.row(results) for figures in observed_figures()}
+    whole_course = tuple(name for figures in observed_figures() for name in figures.course)
+    course = suitable(whole_course)
+    # Rows that are not full come last, so that they do not break up the others.
+    full = [name for row in rows.values() if len(row) % _PER_ROW == 0 for name in suitable(row)]
+    rest = [*_series_of_the_observables(results), *(name for row in rows.values() for name in suitable(row))]
     at_d = ("view", "sizes", "gyration_radius", "g", "nnd", "P")
-    observed = _first_series_of_each_observable(results)
-    everything = (*itertools.chain(*rows.values()), *at_d, "frames", "largest_cluster", *observed)
+    everything = (*full, *at_d, "frames", "largest_cluster", *rest)
     if any(result.summary.get("cure") for result in results):
-        everything = (*_GEL, *at_d, "links", "links_distribution", *observed)
+        everything = (*_GEL, *at_d, "links", "links_distribution", *rest)
+    elif any(result.summary.get("drifts") for result in results):
+        to_fill_the_row = ("frames", "wrapping_dimension")[: -len(course) % _PER_ROW]
+        everything = (*course, *to_fill_the_row, *full, *at_d, *rest)
     elif any(result.summary.get("link_rule") for result in results):
         everything = ("links_distribution", "links", "wrapping_dimension", *everything)
-    return {**rows, "gel": _GEL, "all": everything}
+    return {**rows, "gel": _GEL, "course": course or whole_course, "all": tuple(dict.fromkeys(everything))}
 
 
-def _first_series_of_each_observable(results: Sequence[Contents]) -> list[str]:
-    """Name one column of frames.csv to plot over time for each further measurement, such as the conductivity.
+def _series_of_the_observables(results: Sequence[Contents]) -> Iterator[str]:
+    """Name a panel against time for each further measurement of which any of the results has a column in frames.csv.
 
-    It is the first of that measurement's columns that any of the results has. A measurement without any is left out.
+    That is its panel in the course of a run, or else that of its first such column.
     """
     columns = {name for result in results for name in result.tables.get("frames", ())}
-    having = (
-        [each.name for each in declaration.quantities(3) if each.name in columns]
-        for declaration in declarations()
-    )
-    return [names[0] for names in having if names]
+    for declaration in declarations():
+        if names := [each.name for each in declaration.quantities(3) if each.name in columns]:
+            yield from (declaration.figures and declaration.figures().course) or names[:1]

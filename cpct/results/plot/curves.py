@@ -65,13 +65,14 @@ def _checked(names: Sequence[str], results: Sequence[Contents], dimensions: int)
 def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
     """Draw the curves and the panels of clusters of uniform fluids, with the results overlaid in each panel.
 
-    A few curves alone are stacked and share their axis of r. With panels of clusters, the figure has three columns and
-    titles.
+    A few curves alone are stacked and share their axis of r, and so do a few panels against time. With other panels of
+    clusters, the figure has three columns.
     """
     names = _panel_names(results, options)
-    of_clusters = known_panels()
+    of_clusters = known_panels(results)
     has_clusters = any(name in of_clusters for name in names)
-    stacked = not has_clusters and len(names) <= _MOST_STACKED
+    is_a_course = all(name in of_clusters and of_clusters[name].is_against_time for name in names)
+    stacked = (is_a_course or not has_clusters) and len(names) <= _MOST_STACKED
     figure, grid = panels(len(names), 1 if stacked else min(len(names), 3), share_x=stacked)
     if all(name in of_clusters and of_clusters[name].is_a_picture for name in names):
         figure.set_size_inches(figure.get_size_inches() * _PICTURES_ALONE)
@@ -93,7 +94,10 @@ def curves_figure(results: Sequence[Contents], labels: Sequence[str], options: O
     for axes, name in zip(grid, names, strict=True):
         if name not in of_clusters:
             finish(axes, options.log_x, options.log_y, from_peak=True)
-    if has_clusters and len(results) == 1 and len(names) >= 3:
+    if is_a_course and stacked:
+        for axes in grid[:-1]:
+            axes.set_xlabel("")
+    elif has_clusters and len(results) == 1 and len(names) >= 3:
         figure.suptitle(_headline(results[0], labels[0]))
     drawn = sorted(handles)
     legend(
@@ -111,7 +115,7 @@ def _panel_names(results: Sequence[Contents], options: Options) -> list[str]:
     shows_all = all(result.kind is Kind.TRAJECTORY or leading_quantity(result.summary) for result in results)
     asked = options.quantities or (("all",) if shows_all else _usual_curves(results))
     partials = tuple(dict.fromkeys(name for result in results for name in _partials(result)))
-    of_clusters = known_panels()
+    of_clusters = known_panels(results)
     parts = groups(results) | {"partials": partials or ("g", "P")}
     known = [name for name, panel in of_clusters.items() if any(map(panel.suits, results))]
     known += [name for result in results for name in result.curves]
@@ -148,7 +152,7 @@ def _headline(result: Contents, label: str) -> str:
     facts = [_RULES[summary["link_rule"]]] if summary.get("link_rule") in _RULES else []
     if summary["d"] is not None:
         facts.append(f"$d$ = {summary['d']:g} {shared_unit('d', [result])}".strip())
-    if summary.get("cure") and summary["gel_step"] is not None:
+    if (summary.get("cure") or summary.get("drifts")) and summary["gel_step"] is not None:
         facts.append(f"gel point at step {summary['gel_step']:.12g}, with {summary['gel_links']:,} links")
     if frames := summary.get("frames"):
         facts.insert(0, f"{frames:,} frame{'s' if frames > 1 else ''} in {summary['dimension']}D")

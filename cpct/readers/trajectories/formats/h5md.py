@@ -268,7 +268,7 @@ class _Particles:
     def _radii(self, index: int, columns: list[str]) -> Array | None:
         """The particles' radii at a frame, from the element `radius` or `diameter`; None if absent or not wanted."""
         for name, factor in (("radius", 1.0), ("diameter", 0.5)):
-            if self.request.wants_radii and name in columns:
+            if self.request.reads_radii and name in columns:
                 self.request.remarks.note(
                     "sizes-from-file",
                     f"Each particle's {name} is taken from the element '{name}'.",

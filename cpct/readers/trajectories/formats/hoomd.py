@@ -87,7 +87,7 @@ def _snapshot(file: Any, written: set[str], request: Request, index: int, place:
         unwrapped=positions + particles.image[:, :dimension] @ vectors
         if "particles/image" in written
         else None,
-        radii=_radii(particles, written, request) if request.wants_radii else None,
+        radii=_radii(particles, written, request) if request.reads_radii else None,
         quaternions=_quaternions(particles, written, request) if request.wants_axes else None,
         bodies=extents[particles.typeid] if request.wants_axes and extents is not None else None,
         values={name: list(columns.values())[at] for name, at in filtered(columns, request).items()},

@@ -190,7 +190,9 @@ def _snapshot(header: Header, layout: Layout, text: bytes, line_numbers: range) 
     cell = header.cell
     box = cell._asdict() if cell else {}
     unit = {"length_unit": of_lammps(header.units)} if header.units else {}
-    snapshot = columns.snapshot_of(rows, layout, header.place, step=header.step, **box, **unit)
+    snapshot = columns.snapshot_of(
+        rows, layout, header.place, step=header.step, may_be_shuffled=True, **box, **unit
+    )
 
     def lengths(values: Array | None, roles: tuple[str, ...]) -> Array | None:
         """Convert coordinates from fractions of the box to lengths, if their columns are scaled ones."""

@@ -117,7 +117,7 @@ def _snapshot(variables: Mapping[str, Any], key: str, request: Request, index: i
     ]
     types = next((value(name, 1) for name in ("type", "atom_types") if name in columns), None)
     molecules = value("mol", 1) if request.wants_molecules else None
-    radii = value("radius", 1) if request.wants_radii else None
+    radii = value("radius", 1) if request.reads_radii else None
     if radii is not None:
         request.remarks.note("sizes-from-file", "Each particle's radius is taken from the variable 'radius'.")
     return Snapshot(
