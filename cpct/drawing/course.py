@@ -13,7 +13,7 @@ from cpct.model.contents import Contents
 from cpct.model.findings import Columns
 from cpct.numerics import Array
 
-FEW_FRAMES = 50  # with fewer frames than this, each gets a dot on its line
+_FEW_FRAMES = 50  # with fewer frames than this, each gets a dot on its line
 _LEAST_DECADES = 1.3  # that the steps must span for a logarithmic axis
 # A logarithmic axis suits a run that has half of its frames, or half of the change of its links, in this first share
 # of its time.
@@ -28,11 +28,17 @@ def has_steps(results: Numbered) -> bool:
     return all((np.diff(result.tables["frames"]["step"]) > 0).all() for result in results.values())
 
 
+def marker_for(values: Array) -> str:
+    """A dot for each frame if they are few, or if some value lies between two unknown ones and so has no line."""
+    is_known = np.pad(np.isfinite(values), 1)
+    is_alone = is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]
+    return "." if len(values) < _FEW_FRAMES or is_alone.any() else ""
+
+
 def draw_frames(axes: Axes, results: Numbered, index: int, values: Array, **style: Any) -> Any:
     """Draw a value for each frame of the result with this index against time, and return the handle for a legend."""
     times = results[index].tables["frames"]["step" if has_steps(results) else "frame"]
-    has_gaps = np.isnan(values).any()  # a frame between two gaps has no line
-    style.setdefault("marker", "." if len(values) < FEW_FRAMES or has_gaps else "")
+    style.setdefault("marker", marker_for(values))
     return draw(axes, times, values, None, index, sampled=False, **style)
 
 

@@ -58,7 +58,7 @@ def _lifetime(axes: Axes, results: Numbered, options: Options) -> Handles:
     lines = {"turnover time": next(iter(handles.values()))}
     for index, symbols in draw_windows("link_lifetime", axes, results, ls="", ms=5, mew=1.0).items():
         if np.isfinite(results[index].tables["windows"]["link_lifetime"]).any():
-            lines["link lifetime"] = symbols
+            lines["link lifetime, looking back"] = symbols
     axes.set(title="Lifetime of the links", ylabel="time (steps)")
     finish_course(axes, results, options, True, "no link breaks")
     explain(axes, results, lines)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cpct.drawing.course import FEW_FRAMES, draw_frames, draw_windows, explain, finish_course
+from cpct.drawing.course import draw_frames, draw_windows, explain, finish_course, marker_for
 from cpct.drawing.panel import Numbered
 from cpct.drawing.scales import ALL_WRAP, UNKNOWN, finish, say_why_empty
 from cpct.drawing.style import Options, colour, draw, literal, shared_dimension
@@ -80,9 +80,12 @@ def draw_series(
 def _draw_by_links(axes: Axes, table: Columns, name: str, index: int, drawstyle: str) -> Any:
     """Draw a column of frames.csv against the number of links. The points are joined only if that never falls."""
     has_line = (np.diff(table["links"]) >= 0).all()
-    has_dots = len(table[name]) < FEW_FRAMES or np.isnan(table[name]).any() or not has_line
-    style = {"marker": "." if has_dots else "", "linestyle": "-" if has_line else "", "drawstyle": drawstyle}
-    return draw(axes, table["links"], table[name], None, index, sampled=False, **style)
+    style = (
+        {"marker": marker_for(table[name]), "linestyle": "-"}
+        if has_line
+        else {"marker": ".", "linestyle": ""}
+    )
+    return draw(axes, table["links"], table[name], None, index, sampled=False, drawstyle=drawstyle, **style)
 
 
 def _finish_by_links(axes: Axes, results: Numbered, log_x: bool, log_y: bool, why_empty: str) -> None:
