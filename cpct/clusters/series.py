@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cpct.clusters import trends
 from cpct.clusters.measurement import FrameSums
 from cpct.errors import Remark
 from cpct.model.findings import Columns
@@ -14,21 +15,7 @@ from cpct.numerics.statistics import Blocks, correlation_factor
 
 _MOST_BLOCKS = 64  # the sums of the frames are kept in at most this many blocks, which bounds the memory
 _FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
-_DRIFTING = 4.0  # a trend of this many standard errors is a drift
-_OUTLYING = 6.0  # a first step of this many standard deviations of a frame is a jump
-_OVER_OTHER_STEPS = 1.5  # the first frame is an outlier only if that jump is this many times any other step
-# The error of a trend is too low if the frames are few or correlated, since the fit takes up a part of their noise.
-# With this weight on both, a stationary run of ten or more independent frames passes about 99 times in 100.
-_CAUTION = 2.0
-_ROUNDING = 1e-12  # added to the error of a trend, so that the rounding of a constant is no drift
-_CORRELATED = 2.0  # a correlation between neighbouring frames counts from this many standard errors on
 _FEWEST_FOR_A_TREND = 8  # a run of fewer frames is not tested against its own noise
-# In equilibrium, n links fluctuate by a few times √n, at most. A change of this many times √n is a drift.
-_BEYOND_COUNTING = 10.0
-# The scatter of fewer steps tells nothing. A series may be this short in a longer run, since S is unknown in a frame
-# that is one wrapping cluster.
-_FEWEST_STEPS = 4
-_SLIGHT = 0.01  # a relative change that makes no frame unlike the others, however constant those are
 
 
 class Series:
@@ -105,7 +92,7 @@ class Series:
         The most slowly changing of these quantities decides: S, the largest cluster and, if they are clearly
         correlated, the links per particle.
         """
-        watched = [*self._log_sizes(), *filter(_is_correlated, self._log_links())]
+        watched = [*self._log_sizes(), *filter(trends.is_correlated, self._log_links())]
         factors = [correlation_factor(values[None] - values.mean()) for values in watched]
         return self.frames / max(factors, default=1.0)
 
@@ -132,15 +119,15 @@ class Series:
 
     def drifts(self) -> bool:
         """Whether the clusters or their links change over the run, beyond their noise and beyond the first frame."""
-        if self.frames < _FEWEST_FOR_A_TREND:
-            links = self.table()["links"]
-            return any(_runs_one_way(values[1:], links.mean()) for values in self._log_links())
+        links = self.table()["links"].mean()
+        if any(trends.ends_elsewhere(values[1:], links) for values in self._log_links()):
+            return True
         watched = self._watched()
-        if any(map(_first_is_outlying, watched)) and any(
-            _starts_with_a_jump(values[1:]) for values in watched
+        if any(map(trends.first_is_outlying, watched)) and any(
+            trends.starts_with_a_jump(values[1:]) for values in watched
         ):
             return True
-        return any(_drifts(values[1:]) for values in watched)
+        return any(trends.has_a_trend(values[1:]) for values in watched)
 
     def warnings(self) -> list[Remark]:
         """Return warnings about the sampling of a trajectory's frames.
@@ -165,7 +152,7 @@ class Series:
                     "equilibration.",
                 )
             )
-        elif any(map(_first_is_outlying, self._watched())):
+        elif any(map(trends.first_is_outlying, self._watched())):
             second = self.table()["frame"][1]
             warnings.append(
                 Remark(
@@ -190,58 +177,3 @@ def _logarithms(*quantities: Array) -> list[Array]:
     """Take the logarithm of each time series, leaving out values that are nan or 0, and series that are constant."""
     known = (values[values > 0] for values in quantities)
     return [np.log(values) for values in known if len(values) > 1 and np.ptp(values) > 0]
-
-
-def _is_correlated(values: Array) -> bool:
-    """Whether neighbouring values of a time series are more alike than those of an independent series are by chance."""
-    deviations = values - values.mean()
-    return bool(
-        deviations[1:] @ deviations[:-1] > _CORRELATED / math.sqrt(len(values)) * (deviations @ deviations)
-    )
-
-
-def _starts_with_a_jump(values: Array, least: float = 0.0) -> bool:
-    """Whether a time series starts with a jump from its first value to its second.
-
-    That change must exceed `least`, and be far larger than the scatter of the later values.
-    """
-    steps = np.abs(np.diff(values))
-    if len(steps) < _FEWEST_STEPS:
-        return False
-    return bool(steps[0] > max(_OUTLYING * math.sqrt(np.mean(steps[1:] ** 2) / 2), least))
-
-
-def _first_is_outlying(values: Array) -> bool:
-    """Whether the first value of a time series is an outlier, as that of a starting lattice is.
-
-    The step from it to the second value must be far larger than the scatter and, in case the series drifts, clearly
-    larger than any other step.
-    """
-    steps = np.abs(np.diff(values))
-    return _starts_with_a_jump(values, _SLIGHT) and bool(steps[0] > _OVER_OTHER_STEPS * steps[1:].max())
-
-
-def _runs_one_way(log_links: Array, links: float) -> bool:
-    """Whether the logarithm of the links per particle only rises or only falls, by far more than their counting noise.
-
-    This tests a series that is too short to show its own noise. `links` is their mean number in a frame.
-    """
-    changes = np.diff(log_links)
-    is_monotonic = len(changes) > 1 and ((changes >= 0).all() or (changes <= 0).all())
-    return bool(is_monotonic and abs(changes.sum()) * math.sqrt(links) > _BEYOND_COUNTING)
-
-
-def _drifts(values: Array) -> bool:
-    """Whether a time series has a trend: a mean slope that is far larger than its standard error.
-
-    The error is from the scatter about a parabola, since a relaxation bends, and its bend is no noise.
-    """
-    if len(values) < _FEWEST_STEPS:
-        return False
-    time = np.linspace(-1, 1, len(values))
-    parabola = np.polyfit(time, values, 2)
-    residuals = values - np.polyval(parabola, time)
-    factor = correlation_factor(residuals[None])
-    independent = (len(values) - 3) / factor
-    error = math.sqrt(residuals @ residuals / independent / (time @ time)) + _ROUNDING
-    return bool(abs(parabola[1]) > _DRIFTING * (1 + _CAUTION * factor / independent) * error)

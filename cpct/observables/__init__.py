@@ -20,17 +20,17 @@ if TYPE_CHECKING:
     from cpct.config.sections import Config
     from cpct.model.contents import Contents
 
-# In the order of their entries in the summary, and of their panels in a figure.
+# In the order of their entries in the summary, of their columns in frames.csv, and of their panels in a figure.
 FOLDERS = (
     "windows",
-    "open_box",
-    "selection",
-    "lifetimes",
     "orientation",
     "fibres",
     "film",
     "conduction",
     "strain",
+    "open_box",
+    "selection",
+    "lifetimes",
     "scan",
     "amount",
 )

@@ -75,7 +75,7 @@ def test_a_margin_gives_the_coordination_of_the_bulk(periodic, missing):
 
     plain = run(None)
     assert plain["links_per_particle"] == pytest.approx(6 - missing)
-    assert any("trajectory.margin" in note and "it is 6." in note for note in plain["notes"])
+    assert any("trajectory.margin" in note and "into 6." in note for note in plain["notes"])
     inner = run(1.1)
     assert (inner["links_per_particle"], inner["links_distribution"]) == (6, [0, 0, 0, 0, 0, 0, 1])
     assert inner["mean_cluster_size"] == plain["mean_cluster_size"]

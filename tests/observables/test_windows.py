@@ -130,3 +130,10 @@ def test_the_default_figure_starts_with_the_course():
     result = cpct.analyze({"system": {"d": 1.0}, "lifetimes": {}}, condensing(np.arange(12)))
     titles = [axes.get_title("left") for axes in cpct.plot(result).axes]
     assert [title.split()[0] for title in titles[:4]] == ["Connection:", "Coordination", "Lifetime", "Sizes"]
+
+
+@pytest.mark.parametrize("sudden", [3, 20, 37])
+def test_a_sudden_change_is_a_drift(sudden):
+    rng = np.random.default_rng(0)
+    frames = [(side * rng.random((400, 2)), side) for side in np.where(np.arange(40) < sudden, 30, 13)]
+    assert cpct.analyze({"system": {"d": 1.0}}, frames).summary["drifts"]

@@ -99,7 +99,9 @@ class OpenBox(Observable[OpenBoxSums]):
         )
         if is_anybody_inside:
             reach = _reach(run.last, run.rule)
-            words += f": at least {reach:.4g} inside, it is {_mean_links(total.inner_degrees):.3g}"
+            inner = _mean_links(total.inner_degrees)
+            whole = run.values["links_per_particle"]
+            words += f": a margin of {reach:.4g} turns the run's {whole:.3g} into {inner:.3g}"
         return Report(notes=[Remark("links-include-the-faces", f"{words}.")])
 
 
