@@ -219,6 +219,14 @@ def test_particles_that_cannot_be_recognised(cli, rows, code, words):
     assert answer.code == code and words in answer.err
 
 
+@pytest.mark.parametrize("heading", ["particle", "TRACK_ID"])
+def test_the_tracks_of_a_table_are_its_ids(cli, heading):
+    rows = f"ID,x,frame,{heading}\n1,0,0,7\n2,1,0,8\n3,5,0,9\n4,5,1,9\n5,0,1,7\n6,1,1,8"
+    answer = cli("analyze", "-", "--d", 1.5, "--box", 10, "--lags", 1, "-o", "tracks", stdin=rows)
+    assert f"followed by the column '{heading}'" in answer.err
+    assert list(cpct.load_result("tracks").tables["lifetimes"]["unbroken"]) == [1, 1]
+
+
 def test_only_the_spells_within_the_lags_are_kept():
     rng = np.random.default_rng(0)
     spells = Spells()

@@ -160,7 +160,7 @@ def check_the_identities(snapshot: Snapshot, first_count: int, remarks: Remarks)
     Without ids, that takes the same rows in each; the first frame has `first_count`. Raises InputError if they cannot.
     """
     remedy = snapshot.advice(
-        "Write the ids too, or name their column with trajectory.columns, as in --columns id=particle.", "ids"
+        "Write the ids too, or name their column with trajectory.columns, as in --columns id=label.", "ids"
     )
     if (ids := snapshot.ids) is not None:
         if (np.abs(ids) >= EXACT_INTEGERS).any() or (ids % 1).any() or not np.diff(np.sort(ids)).all():

@@ -40,7 +40,9 @@ NAMES = {
     "radius": [f"radi(us|i){_UNIT}"],
     "diameter": [f"diam(eters?)?{_UNIT}"],
 }
-# The same for the columns of centrelines. A column that numbers the points serves as their id.
+# The column that a program for particle tracking adds, which is the id of whatever follows particles in time.
+TRACK = ["(track(ing)?|traj(ectory)?)(id|n[or]|num(ber)?|index)?", "particle(id|n[or]|num(ber)?|index)?"]
+# The names of the columns of centrelines. A column that numbers the points serves as their id.
 OF_CENTRELINES = {
     FIBRE: ["(fibre|fiber|filament)(id)?"],
     PARENT: ["parent(id|node|sample)?"],

@@ -33,6 +33,7 @@ class Request:
     has_units: bool = False  # the config has, so that the file's lengths are converted
     is_a_topology: bool = False  # the file only supplies its names and bonds
     needs_bonds: bool = False  # the result depends on the bonds
+    follows_particles: bool = False  # from frame to frame, by their ids
     may_use_radii: bool = False  # for the volume fraction alone, so that a fault in them does not end the run
 
     @property

@@ -98,10 +98,9 @@ class OpenTrajectory:
         self._units = units
         chemistry = config.chemistry
         self._wants_ids = follows_particles or "network" in config.output.formats
-        self._follows_particles = follows_particles
         self._sorts_atoms = bool(chemistry)  # so that their roles and molecules serve from frame to frame
         config = with_implied_shape(config)
-        request = request_for(config, wants_radii, remarks)
+        request = replace(request_for(config, wants_radii, remarks), follows_particles=follows_particles)
         self._files = Files(settings.file if given is None else [], request)
         self._topology = Topology(settings.topology, request, units) if settings.topology else None
         self._boxes = BoxTable(settings.box, units, remarks) if isinstance(settings.box, str) else None
@@ -296,7 +295,7 @@ class OpenTrajectory:
         """
         number, snapshot, kept = entry
         step = number if snapshot.step is None else snapshot.step
-        if self._follows_particles and snapshot.fibres is None:
+        if self._files.request.follows_particles and snapshot.fibres is None:
             checks.check_the_identities(snapshot, self._first_count, self._remarks)
         kinds = self._labelling.kinds(snapshot)
         if self.settings.types and kinds is not None:

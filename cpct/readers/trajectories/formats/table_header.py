@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cpct.errors import InputError, abridge
 from cpct.model.units import size_in
-from cpct.readers.text.columns import are_row_names, columns_called
+from cpct.readers.text.columns import are_row_names, columns_called, fitting
 from cpct.readers.text.dialects import (
     BLANK,
     Dialect,
@@ -19,6 +19,7 @@ from cpct.readers.text.headings import splits, without_marks
 from cpct.readers.trajectories import columns
 from cpct.readers.trajectories.column_names import (
     AXES,
+    TRACK,
     Roles,
     centreline_roles,
     names_positions,
@@ -91,6 +92,10 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
         if "id" in roles and not all(roles["id"] in filled(row) for row in rows if len(row) == len(rows[0])):
             del roles["id"]
         roles = columns.with_assigned(roles, names, request, name)
+        if request.follows_particles and "id" in roles:
+            request.remarks.note(
+                "id-column", f"The particles are followed by the column '{names[roles['id']]}'."
+            )
         say_which(roles, names, rows, table.dialect.row(last or ""), request)
     else:
         roles = by_their_numbers(rows, len(names), name, request)
@@ -101,7 +106,10 @@ def layout_of(top: list[str], last: str | None, name: str, request: Request) -> 
 def roles_of(names: list[str], request: Request) -> Roles:
     """Find from a table's headings which column holds each quantity, also those of centrelines if they count."""
     of_centrelines = centreline_roles(names, request.settings.unit == "fibre") if request.wants_fibres else {}
-    return roles_by_name(names, request.wants_axes or bool(of_centrelines)) | of_centrelines
+    roles = roles_by_name(names, request.wants_axes or bool(of_centrelines)) | of_centrelines
+    if request.follows_particles and not of_centrelines and (tracks := fitting(TRACK, names)):
+        roles["id"] = tracks[0]
+    return roles
 
 
 def _check_the_lines(top: list[str], table: _Table, name: str, request: Request) -> None:
