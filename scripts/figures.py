@@ -211,12 +211,17 @@ def real_fillers() -> None:
 
 
 def front_page() -> None:
-    """The README's, as its commands draw them."""
+    """The README's and that of a gel, as their commands draw them."""
+    gel = "--d 1.12 --window 5 --lags 30 --stiffness 1"
     configs, seeded = ROOT / "configs", ("--set", "simulation.seed=1")
     runs = {
         "connects": (
             ["analyze", configs / "trajectories/fluid.lammpstrj.gz", "--d", "1.06"],
             ["--y", "view,wrapping_probability"],
+        ),
+        "gel": (
+            ["analyze", configs / "trajectories/colloids.lammpstrj.gz", *gel.split()],
+            ["--y", "connection,lifetime,rigidity"],
         ),
         "loading": (["threshold", configs / "loadings/filler.toml", *seeded], []),
         "conducts": (["sweep", configs / "simulated/nanotube-composite.toml"], []),
