@@ -13,6 +13,7 @@ from cpct.errors import InputError
 from cpct.model.frame import Frame
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
+from cpct.observables.scattering.sums import Scattering
 from cpct.sampling.ensemble import BLOCKS
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS
@@ -161,12 +162,13 @@ class Plan:
     def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
         """Measure one configuration, which is the sample with this number in its Markov chain, and return the sums.
 
-        The clusters are always measured. The pair functions, and the observables that go with them, are measured only
-        if the number is a multiple of `samples_per_curve`.
+        The clusters are always measured. The pair functions, S(q) and the observables that go with them are measured
+        only if the number is a multiple of `samples_per_curve`.
         """
         if number % self.samples_per_curve == 0:
             return measurement.count(frame)
-        return measurement.count(frame, with_curves=False, without=self._only_with_the_curves)
+        without = (*self._only_with_the_curves, Scattering.name)
+        return measurement.count(frame, with_curves=False, without=without)
 
     def default_sweeps(self, seconds: float, patience: int) -> int:
         """The default number of Monte Carlo sweeps: `patience` times as many as a typical CPU makes in `seconds`.
