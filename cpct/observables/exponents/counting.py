@@ -42,9 +42,19 @@ class SizeSums(Sums):
         sizes = clusters.sizes[roots]
         bins = EDGES[1:].searchsorted(sizes, side="right")
         squares = clusters.gyration(roots)
-        terms = (weights, weights * weights, weights * sizes, weights * squares, weights * squares * squares)
-        sums = [np.bincount(bins, term, _BINS) for term in terms]
-        return cls(*sums, sums[3] / min(box.heights) ** 2)
+
+        def summed(terms: Array) -> Array:
+            return np.bincount(bins, terms, _BINS)
+
+        gyration = summed(weights * squares)
+        return cls(
+            weight=summed(weights),
+            weight_squares=summed(weights**2),
+            sizes=summed(weights * sizes),
+            gyration=gyration,
+            gyration_squares=summed(weights * squares**2),
+            filling=gyration / min(box.heights) ** 2,
+        )
 
     @property
     def clusters(self) -> Array:
@@ -70,7 +80,7 @@ def _weights(sample: Sample, roots: Array) -> Array:
     margin = sample.rule.furthest(sample.rule.d, frame)
     is_whole = clusters.spans[roots] == 0
     chance = np.ones(len(roots))
-    for axis in np.flatnonzero(~np.array(box.periodic)):
+    for axis in np.flatnonzero(~np.array(box.periodic)).tolist():
         normal = box.direction(axis)
         heights = clusters.places[:, : box.dimension] @ normal
         reaches = frame.cores.reaches(normal)[sample.network.cells.order] if frame.cores else 0.0

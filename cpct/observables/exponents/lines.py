@@ -26,8 +26,10 @@ def draw_fit(
     slope = 1 / summary[name] if name == "fractal_dimension" else -summary[name]
     inside = (size >= ends[0]) & (size <= ends[1]) & (values > 0)
     height = np.exp(np.mean(np.log(values[inside]) - slope * np.log(size[inside])))
-    style = {"marker": "|", "markersize": 7, "linewidth": 1.1, "zorder": 3}
-    (line,) = axes.plot(ends, height * ends**slope, color="black" if is_alone else colour(index), **style)
+    ink = "black" if is_alone else colour(index)
+    (line,) = axes.plot(
+        ends, height * ends**slope, color=ink, marker="|", markersize=7, linewidth=1.1, zorder=3
+    )
     if is_alone:
         axes.axvspan(*ends, color=colour(index), alpha=0.1, linewidth=0)
         error = summary[f"{name}_err"]

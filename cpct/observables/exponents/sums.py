@@ -1,4 +1,4 @@
-"""The exponents of R_g ∝ s^(1/d_f) and n(s) ∝ s^(−τ): the choice of their ranges, their errors, and when there are none.
+"""The exponents of R_g ∝ s^(1/d_f) and n(s) ∝ s^(−τ): their ranges, their errors, and when there are none.
 
 Both laws hold only for large clusters. So each is fitted over the highest range of sizes that has enough clusters, and
 whose clusters are much larger than one particle and smaller than the box.
@@ -22,14 +22,17 @@ from cpct.observables.exponents.slopes import RANGES, SPAN, Points, numbers, rad
 class _Limits(NamedTuple):
     """What a range of sizes has to meet, for one of the two fits."""
 
-    fewest: float  # clusters, in its first and in its last bin
+    enough: int  # clusters in its first and in its last bin
+    fewest: int  # with which the lowest range is still taken, if none has enough
     widest: float  # the R_g of its last bin, over the height of the box
 
 
-# At the threshold of overlapping spheres and discs, the box changes the radii from R_g = 0.45 L on. It changes the
-# numbers from 0.25 L on, where the pieces of clusters that would have wrapped pile up.
-_FOR_RADII = _Limits(fewest=15, widest=0.4)
-_FOR_NUMBERS = _Limits(fewest=50, widest=0.2)  # fewer clusters could not tell a power law from its cut-off
+# At the threshold of overlapping spheres, the box changes the radii by under 1% up to R_g = L/2. It changes the
+# numbers from L/4 on, where the pieces of clusters that would have wrapped pile up.
+_FOR_RADII = _Limits(enough=20, fewest=4, widest=0.5)
+_FOR_NUMBERS = _Limits(
+    enough=50, fewest=50, widest=0.25
+)  # fewer clusters could not tell a power law from its cut-off
 _OVER_ONE_UNIT = 2.0  # the least R_g of a range's first bin, over that of a single rod, fibre or molecule
 _CLEAR = 3.0  # the standard errors by which the radii must grow
 # The sizes follow a power law if the exponents of the two halves of the range agree,
@@ -84,14 +87,18 @@ class Exponents(Observable[SizeSums]):
         return Report(scalars, notes=[_note(dimension, exponent, is_refuted)])
 
     def _chosen_range(self, total: SizeSums, limits: _Limits) -> int | None:
-        """The index of the highest range of sizes that meets the limits; None if none does."""
+        """The index of the highest range with enough clusters, or else of the lowest with a few; None if none has."""
         first, last = RANGES[:, 0], RANGES[:, -1]
-        is_full = total.clusters >= limits.fewest
+        clusters = total.clusters
         is_large = total.gyration >= (_OVER_ONE_UNIT * self.unit_radius) ** 2 * total.weight
-        # The largest clusters that fit into a box are compact, so a bin past one that is too wide does not count.
-        fits = ~np.logical_or.accumulate(is_full & (total.filling > limits.widest**2 * total.weight))
-        usable = np.flatnonzero((is_full & is_large)[first] & (is_full & fits)[last])
-        return int(usable[-1]) if len(usable) else None
+        is_too_wide = (clusters >= limits.fewest) & (total.filling > limits.widest**2 * total.weight)
+        # The largest clusters that fit into a box are compact, so no bin counts past one that is too wide.
+        fits = ~np.logical_or.accumulate(is_too_wide)
+        at_the_ends = np.minimum(clusters[first], clusters[last]) * (is_large[first] & fits[last])
+        if len(full := np.flatnonzero(at_the_ends >= limits.enough)):
+            return int(full[-1])
+        sparse = np.flatnonzero(at_the_ends >= limits.fewest)
+        return int(sparse[0]) if len(sparse) else None
 
     def _fractal_dimension(self, total: SizeSums, run: Run) -> _Fit | None:
         """Fit d_f. It is None if no range will do, or if the radii do not clearly grow with the size."""
@@ -131,7 +138,7 @@ def _sizes_of(index: int) -> list[int]:
 
 
 def _unit_radius(frame: Frame) -> float:
-    """The root-mean-square radius of gyration of the rods, platelets, fibres, aggregates or molecules; 0 for spheres."""
+    """The typical radius of gyration of a frame's rods, platelets, fibres, aggregates or molecules; 0 for spheres."""
     if not len(frame.positions):
         return 0.0
     square = 0.0

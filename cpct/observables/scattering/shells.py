@@ -24,6 +24,7 @@ _NEAREST = 1 / 8  # ℓ is the range d, but between this share of the mean spaci
 _GROWTH = 0.1  # a shell is at most this share of its q wide, which resolves a gel's peak,
 _FEWEST_SHELLS = 60  # and at most the last q over this, which resolves the peak of the contacts,
 _THINNEST = {1: 1.0, 2: 1.0, 3: 0.5}  # unless it were thinner than this times 2π/L, and might hold no vector
+_ROOM = 1.25  # a grid that can hold all vectors is so much larger, in case the box grows
 # A comb starts no further in than where it has so many vectors below it, lest its first shells stay empty.
 _FEWEST_BELOW = {1: 200, 2: 100, 3: 20}
 
@@ -63,7 +64,7 @@ class Shells:
         for turn, axis in enumerate(order):
             rest = lengths[order[turn:]]
             share = lengths[axis] * (vectors / rest.prod()) ** (1 / len(rest))
-            nodes[axis] = nodes_for(min((share - 1) / 2, edges[-1] * lengths[axis] / (2 * math.pi)))
+            nodes[axis] = nodes_for(min((share - 1) / 2, _ROOM * edges[-1] * lengths[axis] / (2 * math.pi)))
             vectors /= 2 * harmonics_of(nodes[axis]) + 1
         return cls(np.array(edges), tuple(nodes.tolist()))
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cpct.clusters.observable import Observable, Report, Run, Sample
 from cpct.errors import Remark
-from cpct.model.frame import Frame
+from cpct.model.frame import Box, Frame
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel, unsigned
 from cpct.numerics.statistics import Sums
@@ -48,7 +48,7 @@ class ScatteringSums(Sums):
 
 
 class _Rows(NamedTuple):
-    """The sums over the measured wave vectors in each shell. A vector has the weight u, so that all frames count alike."""
+    """The sums over the measured wave vectors in each shell. Their weights u make all frames count alike."""
 
     vectors: Array  # Σ1
     represented: Array  # the vectors of the box for which they stand
@@ -97,13 +97,15 @@ class Scattering(Observable[ScatteringSums]):
         chosen = (strides, np.array(offsets))
 
         waves = amplitudes(positions, inverse, window.weights, (1,) * idle + self.shells.nodes, *chosen)
-        norm = window.weights @ window.weights if len(window.weights) else float(len(positions))
+        norm = float(window.weights @ window.weights if len(window.weights) else len(positions))
         rows = np.zeros((len(_Rows._fields), len(self.shells.edges) - 1))
         hidden = (0,) * idle + window.hidden
         metric = (2 * math.pi) ** 2 * inverse @ inverse.T
         _tally(
             waves, norm, *chosen, limits, np.array(alike), metric, box.volume, hidden, self.shells.edges, rows
         )
+        if all(window.is_tapered):
+            _Rows(*rows).noise[:] *= _share_in_one_shell(self.shells.edges, limits[1], box)
         return ScatteringSums(rows)
 
     def estimate(self, sums: ScatteringSums) -> dict[str, Array]:
@@ -148,6 +150,16 @@ def _count_alike(strides: list[int], offsets: list[int], window: Window) -> floa
     return (1.0 + has_both) * math.prod(
         _ALIKE.get(stride, 1.0) for stride, is_tapered in along_axes if is_tapered
     )
+
+
+def _share_in_one_shell(edges: Array, limit: float, box: Box) -> Array:
+    """For each shell, roughly the share of a wave vector's likes that lie in it too, if all axes have a taper.
+
+    Past the `limit` of the first comb, vectors have hardly any likes, and it is 1.
+    """
+    blur = _ALIKE[1] * 2 * math.pi / box.volume ** (1 / box.dimension)
+    widths = np.diff(edges)
+    return np.where(edges[1:] <= limit, widths / np.hypot(widths, blur), 1.0)
 
 
 @kernel

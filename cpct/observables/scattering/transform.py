@@ -119,7 +119,7 @@ def _fixed(share: float) -> int:
 
 @inlined
 def _steps(fixed: int, nodes: int) -> int:
-    """Wrap a position in fixed point into the box, and count it in steps of the tables, along an axis of so many nodes."""
+    """Wrap a position in fixed point into the box, and count it in the tables' steps along an axis of `nodes`."""
     return (fixed & (1 << _FIXED_BITS) - 1) * nodes >> _FIXED_BITS - _TABLE_BITS
 
 
@@ -160,8 +160,8 @@ def _spread(
     layer = row * (nodes[1] + _BELL - 1)  # and along the first
     for comb in range(len(grids)):
         grid = grids[comb]
-        stride = vector_at(strides, comb)
-        offset = vector_at(offsets, comb)
+        stride = strides[comb, 0], strides[comb, 1], strides[comb, 2]
+        offset = offsets[comb, 0], offsets[comb, 1], offsets[comb, 2]
         for particle in range(unsigned(len(positions))):
             place = positions[particle]
             padded = (
