@@ -28,6 +28,8 @@ _FEWEST_SAMPLES_PER_BLOCK = 8
 _FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
 # The work that the curves may take, over all the rest: in a run of a fixed length, and in one that stops by itself.
 _FOR_CURVES = {False: 0.5, True: 0.15}
+# S(q) is measured once for so many curves. It then takes about 2% of the time, which the plan leaves out of account.
+_CURVES_PER_SCATTERING = 6
 
 
 def pair_cost(reach: float, dimension: int) -> float:
@@ -162,13 +164,15 @@ class Plan:
     def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
         """Measure one configuration, which is the sample with this number in its Markov chain, and return the sums.
 
-        The clusters are always measured. The pair functions, S(q) and the observables that go with them are measured
-        only if the number is a multiple of `samples_per_curve`.
+        The clusters are always measured. The pair functions, and the observables that go with them, are measured only
+        if the number is a multiple of `samples_per_curve`, and S(q) only in some of those samples.
         """
+        without = (
+            () if number % (_CURVES_PER_SCATTERING * self.samples_per_curve) == 0 else (Scattering.name,)
+        )
         if number % self.samples_per_curve == 0:
-            return measurement.count(frame)
-        without = (*self._only_with_the_curves, Scattering.name)
-        return measurement.count(frame, with_curves=False, without=without)
+            return measurement.count(frame, without=without)
+        return measurement.count(frame, with_curves=False, without=(*without, *self._only_with_the_curves))
 
     def default_sweeps(self, seconds: float, patience: int) -> int:
         """The default number of Monte Carlo sweeps: `patience` times as many as a typical CPU makes in `seconds`.

@@ -9,7 +9,7 @@ import cpct
 from cpct.observables.scattering.transform import amplitudes
 from tests.support import config, percus_yevick_structure_factor
 
-TILTED = np.array([[9.0, 0.0, 0.0], [3.0, 8.0, 0.0], [-2.0, 1.5, 10.0]])
+TILTED = np.array([[9.0, 0.0, 0.0], [3.1, 8.07, 0.0], [-2.0, 1.5, 10.0]])
 
 
 def analyzed(frames, d=1.0):
@@ -128,6 +128,15 @@ def test_the_layers_of_a_slab_are_no_structure():
     assert chi2(table_of(slabs), 1.0) < 1.5
 
 
+def test_a_monolayer_in_a_tilted_slab_has_the_structure_of_its_plane():
+    rng = np.random.default_rng(6)
+    rods = [np.hstack([tonks_gas(rng, 140, 0.7), rng.normal(5, 0.01, (140, 1))]) for _ in range(10)]
+    slabs = [cpct.Frame(each, [[200, 0], [8, 10]], periodic=[True, False]) for each in rods]
+    in_a_slab, on_a_line = table_of(slabs), table_of([(each[:, :1], 200) for each in rods])
+    assert in_a_slab["q"] == pytest.approx(on_a_line["q"])
+    assert in_a_slab["S"] == pytest.approx(on_a_line["S"], rel=0.02)
+
+
 @pytest.mark.parametrize("periodic", [True, False])
 def test_the_tonks_gas(periodic):
     rng = np.random.default_rng(4)
@@ -184,7 +193,7 @@ def test_a_simulation_with_units_and_its_panel():
 @pytest.mark.slow
 def test_hard_spheres_follow_percus_and_yevick():
     """At this density their theory is good to about 1%."""
-    settings = config(0.4, 1.1, dimension=3) | {"simulation": {"particles": 2048, "sweeps": 12800, "seed": 1}}
+    settings = config(0.4, 1.1, dimension=3) | {"simulation": {"particles": 2048, "sweeps": 25600, "seed": 1}}
     table = cpct.simulate(settings).tables["structure_factor"]
     expected = percus_yevick_structure_factor(table["q"], 0.4)
     assert (np.abs(table["S"] - expected) < 0.015 * expected + 3.5 * table["S_err"]).all()

@@ -14,6 +14,11 @@ EXPONENTS = {
     3: {"fractal_dimension": 2.523, "size_exponent": 2.189},
     2: {"fractal_dimension": 91 / 48, "size_exponent": 187 / 91},
 }
+# Of spheres, by the first size of the range: from 960 periodic frames of 200,000, to within 0.005.
+EFFECTIVE = {
+    "fractal_dimension": {23: 2.270, 32: 2.313, 45: 2.351, 64: 2.384, 91: 2.407},
+    "size_exponent": {16: 2.130, 23: 2.145, 32: 2.154, 45: 2.170},
+}
 QUICKLY = {"system": {"d": 1.0}, "grid": {"r_max": 1.0}}
 
 
@@ -58,10 +63,10 @@ def test_away_from_the_threshold_the_sizes_have_no_exponent(of_the_threshold):
 
 
 def test_open_faces_do_not_bias_the_exponents():
-    """Over the sizes 45 to 723, large periodic boxes give d_f = 2.33 and τ = 2.15."""
     summary = cpct.analyze(QUICKLY, gas(np.random.default_rng(1), 50_000, 100, periodic=False)).summary
-    assert summary["fractal_dimension"] == pytest.approx(2.34, abs=0.1)
-    assert summary["size_exponent"] == pytest.approx(2.15, abs=0.07)
+    for name, by_first_size in EFFECTIVE.items():
+        expected = by_first_size[summary[f"{name}_range"][0]]
+        assert summary[name] == pytest.approx(expected, abs=3 * summary[f"{name}_err"])
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,9 @@ SPAN = (
     8  # a factor of 16 in the size. A wider range would reach down to where the exponents have not settled.
 )
 RANGES = np.arange(len(EDGES) - SPAN)[:, None] + np.arange(SPAN)  # the bins of each range
-# A bin of n clusters has the weight n/(n + this). So sparse bins count by their precision, and full ones alike,
-# lest the smallest sizes alone decide.
-_FULL_BIN = 100.0
+# A bin of n clusters has the weight n/(n + this). So all but the sparsest count alike, and the exponent of a
+# range does not depend on the size of the sample, as it would with weights by precision where the line is bent.
+_FULL_BIN = 5.0
 _LOG_MIDDLES = np.log((EDGES[:-1] - 0.5) * (EDGES[1:] - 0.5)) / 2
 _LOG_WIDTHS = np.log(np.diff(EDGES))
 

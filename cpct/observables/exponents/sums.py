@@ -77,7 +77,7 @@ class Exponents(Observable[SizeSums]):
         }
 
     def report(self, total: SizeSums, run: Run) -> Report:
-        """Report each exponent with its error and its range, or as None with an empty range, and one note on what that means."""
+        """Report each exponent with its error and its range, or as None with an empty range, and one note."""
         with np.errstate(divide="ignore", invalid="ignore"):
             dimension = self._fractal_dimension(total, run)
             exponent, is_refuted = self._size_exponent(total, run)

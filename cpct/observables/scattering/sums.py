@@ -26,7 +26,7 @@ _VECTORS_PER_PARTICLE = 0.2
 _FEWEST_VECTORS = 729  # fewer would save no time, since more combs were needed
 _MOST_VECTORS = 20_000  # a larger grid would not fit into the CPU's cache
 _VECTORS_OF_A_SHORT_RUN = (
-    200_000  # for all its frames together; they take a few per cent of the time of starting cpct
+    120_000  # for all its frames together; they take a few per cent of the time of starting cpct
 )
 # A taper makes neighbouring vectors alike. At the strides 1 and 2, so many along its axis count as one.
 _ALIKE = {1: 35 / 18, 2: 19 / 18}

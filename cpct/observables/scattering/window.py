@@ -37,7 +37,12 @@ class Window(NamedTuple):
         widths = np.ones(box.dimension)
         # Evenly scattered points leave a gap of 1/(count + 1) at each end.
         widths[is_open] = np.maximum((high - low) * (count + 1) / (count - 1), _FLAT)
-        fitted = Box(box.vectors * widths[:, None], box.periodic, box.origin)
+        vectors = box.vectors * widths[:, None]
+        if len(
+            periods := box.vectors[~is_open]
+        ):  # a slab has no tilt, and its wave vectors include those along it
+            vectors[is_open] -= vectors[is_open] @ periods.T @ np.linalg.solve(periods @ periods.T, periods)
+        fitted = Box(vectors, box.periodic, box.origin)
         spacing = (fitted.volume / count) ** (1 / box.dimension)
         is_tapered = is_open & (fitted.heights > _THINNEST_TAPERED * spacing)
         from_the_middle = (shares - (low + high)[:, None] / 2) / widths[is_open, None]

@@ -42,7 +42,8 @@ def with_potential_error(
     widened = dict(values)
     for name in samples[0].values:
         shape = np.shape(values[name])
-        rows = np.array([padded(np.ravel(each.values[name]), np.size(values[name])) for each in samples])
+        unknown = np.full(shape, np.nan)  # as S(q) is in a sample that did not measure it
+        rows = np.array([padded(np.ravel(each.values.get(name, unknown)), unknown.size) for each in samples])
         is_known = np.isfinite(rows).astype(float)  # p_conn is unknown in a bin without pairs
         rows = np.where(is_known, rows, 0.0)
         changes = is_known * (rows - rows.sum(axis=0) / np.maximum(is_known.sum(axis=0), 1))
