@@ -116,6 +116,7 @@ def test_an_ideal_gas_gives_1_within_the_errors(periodic, frames):
     assert 0.4 < chi2(table, 1.0, table["vectors"] >= 20) < 1.5
     assert np.nanmax(table["S"][:5]) < 4
     assert "sampled-bragg-peaks" not in result.summary["note_codes"]
+    assert ("tapered-window" in result.summary["note_codes"]) == (not all(periodic))
 
 
 def test_the_layers_of_a_slab_are_no_structure():
@@ -134,7 +135,7 @@ def test_a_monolayer_in_a_tilted_slab_has_the_structure_of_its_plane():
     slabs = [cpct.Frame(each, [[200, 0], [8, 10]], periodic=[True, False]) for each in rods]
     in_a_slab, on_a_line = table_of(slabs), table_of([(each[:, :1], 200) for each in rods])
     assert in_a_slab["q"] == pytest.approx(on_a_line["q"])
-    assert in_a_slab["S"] == pytest.approx(on_a_line["S"], rel=0.02)
+    assert (np.abs(in_a_slab["S"] - on_a_line["S"]) < 0.2 * on_a_line["S_err"]).all()
 
 
 @pytest.mark.parametrize("periodic", [True, False])
@@ -193,7 +194,9 @@ def test_a_simulation_with_units_and_its_panel():
 @pytest.mark.slow
 def test_hard_spheres_follow_percus_and_yevick():
     """At this density their theory is good to about 1%."""
-    settings = config(0.4, 1.1, dimension=3) | {"simulation": {"particles": 2048, "sweeps": 25600, "seed": 1}}
+    settings = config(0.4, 1.1, dimension=3) | {
+        "simulation": {"particles": 2048, "sweeps": 128_000, "seed": 1}
+    }
     table = cpct.simulate(settings).tables["structure_factor"]
     expected = percus_yevick_structure_factor(table["q"], 0.4)
     assert (np.abs(table["S"] - expected) < 0.015 * expected + 3.5 * table["S_err"]).all()

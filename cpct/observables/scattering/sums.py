@@ -38,6 +38,7 @@ _BRAGG_PEAKS = Remark(
     "The sample seems to be crystalline. Where `share` is below 1 in structure_factor.csv, only some wave vectors were "
     "measured, so a Bragg peak may be missing there or too high, by more than S_err.",
 )
+_TAPER = Remark("tapered-window", "S(q) is smoothed over about 2π/L, where L is the length of an open axis.")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Scattering(Observable[ScatteringSums]):
     d: float
     frames: int | None = None  # of a trajectory that is known to be short
     shells: Shells | None = None  # until `suited_to` has chosen them
+    is_tapered: bool = False  # along any axis, in a typical frame
 
     def suited_to(self, frames: Iterable[Frame]) -> Self:
         """Return a copy whose shells and grid fit the fullest of these frames."""
@@ -76,7 +78,9 @@ class Scattering(Observable[ScatteringSums]):
         vectors = min(max(_VECTORS_PER_PARTICLE * particles, _FEWEST_VECTORS), _MOST_VECTORS)
         if self.frames:
             vectors = max(vectors, _VECTORS_OF_A_SHORT_RUN / self.frames)
-        return replace(self, shells=Shells.suited_to(Window.of(frame).box, particles, self.d, vectors))
+        window = Window.of(frame)
+        shells = Shells.suited_to(window.box, particles, self.d, vectors)
+        return replace(self, shells=shells, is_tapered=any(window.is_tapered))
 
     def count(self, sample: Sample) -> ScatteringSums | None:
         """Measure S at some wave vectors of each shell; None for a frame without particles."""
@@ -114,7 +118,7 @@ class Scattering(Observable[ScatteringSums]):
         return {"structure_factor": np.where(rows.vectors > 0, rows.intensity / rows.weight, np.nan)}
 
     def report(self, total: ScatteringSums, run: Run) -> Report:
-        """Report structure_factor.csv, which has the same rows for any frames of a run, and a note on Bragg peaks.
+        """Report structure_factor.csv, which has the same rows for any frames of a run, and notes on its limits.
 
         The error is that from the scatter of the frames, but at least that of independent wave vectors. In a
         disordered sample, S at each of those is distributed exponentially, so it scatters by as much as its mean.
@@ -140,7 +144,10 @@ class Scattering(Observable[ScatteringSums]):
         outer = (share < 1) & (low > high[-1] / 2)
         is_dark = rows.intensity[outer].sum() < _TOO_DARK * rows.weight[outer].sum()
         may_miss_peaks = is_dark or (is_spiky & (share < 1)).any()
-        return Report(tables={"structure_factor": table}, notes=[_BRAGG_PEAKS] if may_miss_peaks else [])
+        notes = [
+            note for note, applies in ((_TAPER, self.is_tapered), (_BRAGG_PEAKS, may_miss_peaks)) if applies
+        ]
+        return Report(tables={"structure_factor": table}, notes=notes)
 
 
 def _count_alike(strides: list[int], offsets: list[int], window: Window) -> float:
