@@ -59,9 +59,8 @@ class SizeSums(Sums):
     @property
     def clusters(self) -> Array:
         """For each bin, the number of equally weighted clusters that would tell as much as its own do."""
-        is_filled = (
-            self.weight > 0.5
-        )  # no weight is below 1, but taking a block off a total leaves rounding errors
+        # No weight is below 1, but taking a block off a total leaves rounding errors.
+        is_filled = self.weight > 0.5
         return np.divide(self.weight**2, self.weight_squares, out=np.zeros(_BINS), where=is_filled)
 
 

@@ -30,9 +30,8 @@ class _Limits(NamedTuple):
 # At the threshold of overlapping spheres, the box changes the radii by under 1% up to R_g = L/2. It changes the
 # numbers from L/4 on, where the pieces of clusters that would have wrapped pile up.
 _FOR_RADII = _Limits(enough=20, fewest=4, widest=0.5)
-_FOR_NUMBERS = _Limits(
-    enough=50, fewest=50, widest=0.25
-)  # fewer clusters could not tell a power law from its cut-off
+# Fewer clusters could not tell a power law from its cut-off.
+_FOR_NUMBERS = _Limits(enough=50, fewest=50, widest=0.25)
 _OVER_ONE_UNIT = 2.0  # the least R_g of a range's first bin, over that of a single rod, fibre or molecule
 _CLEAR = 3.0  # the standard errors by which the radii must grow
 # The sizes follow a power law if the exponents of the two halves of the range agree,

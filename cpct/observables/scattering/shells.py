@@ -83,9 +83,8 @@ def _combs(shells: Shells, lengths: tuple[float, ...]) -> Combs:
     dimension = len(lengths)
     edges = shells.edges.tolist()
     sides = [2 * harmonics_of(count) + 1 for count in shells.nodes]
-    reaches = [
-        math.pi * side / length for side, length in zip(sides, lengths, strict=True)
-    ]  # at the stride 1
+    # How far each axis reaches in q at the stride 1.
+    reaches = [math.pi * side / length for side, length in zip(sides, lengths, strict=True)]
     vectors = math.prod(sides) * UNIT_BALL[dimension] / 2**dimension
     widest_factor = max((vectors / _FEWEST_BELOW[dimension]) ** (1 / dimension), 2.0)
     ratio = max(edges[-1] / min(reaches), 1.0)

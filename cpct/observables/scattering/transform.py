@@ -22,19 +22,16 @@ from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.numerics.lanes import WIDTH, Lanes, load, store
 from cpct.numerics.vectors import dot, vector_at
 
-_BELL = (
-    WIDTH // 2
-)  # the nodes that a particle is spread over along an axis: one SIMD vector of complex numbers
-_NODES_PER_WAVE = (
-    3  # at least, for the shortest wave that is read off a grid. S at one vector is then off by about 1%.
-)
+# The nodes that a particle is spread over along an axis: one SIMD vector of complex numbers.
+_BELL = WIDTH // 2
+# The fewest nodes for the shortest wave that is read off a grid. S at one vector is then off by about 1%.
+_NODES_PER_WAVE = 3
 _STEEPNESS = 7.4  # β, for which that error is least
 # The bell is tabulated at 2⁹ places between two nodes, and the phase at as many angles, which adds 2·10⁻⁵ to S.
 _TABLE_BITS = 9
 _STEPS = 1 << _TABLE_BITS
-_FIXED_BITS = (
-    32  # a position along an edge is an integer of so many bits, whose overflow wraps it into the box
-)
+# A position along an edge is an integer of so many bits, whose overflow wraps it into the box.
+_FIXED_BITS = 32
 _MOST_BY_MATRIX = 128  # nodes along an axis, up to which a product of matrices is faster than an FFT
 
 # The distance of each of the bell's nodes from a particle, for each of its places between two nodes.
@@ -75,9 +72,8 @@ def amplitudes(
     grids = np.zeros((len(strides), *lengths), np.complex64)
     flat = grids.reshape(len(strides), -1).view(np.float32)
     _spread(positions, inverse, weights, nodes, strides, offsets, _BELLS, _PHASES, flat)
-    for count, length in zip(
-        nodes, lengths, strict=True
-    ):  # each turn moves the axis that it transforms to the end
+    # Each turn moves the axis that it transforms to the end.
+    for count, length in zip(nodes, lengths, strict=True):
         grids = _transformed(grids.reshape(len(strides), length, -1).swapaxes(1, 2), count)
     return grids.reshape(len(strides), *(2 * harmonics_of(count) + 1 for count in nodes))
 
@@ -164,11 +160,8 @@ def _spread(
         offset = offsets[comb, 0], offsets[comb, 1], offsets[comb, 2]
         for particle in range(unsigned(len(positions))):
             place = positions[particle]
-            padded = (
-                place[0],
-                place[unsigned(dimension > 1)],
-                place[unsigned(dimension - 1)],
-            )  # times 0 if idle
+            # In 1D and 2D, a coordinate is repeated where `inverse` has zeros.
+            padded = place[0], place[unsigned(dimension > 1)], place[unsigned(dimension - 1)]
             x, y, z = _fixed(dot(padded, to_x)), _fixed(dot(padded, to_y)), _fixed(dot(padded, to_z))
             angle = _steps(x * offset[0] + y * offset[1] + z * offset[2], 1)
             # From here on, x, y and z count the steps of the table from the start of the grid.

@@ -38,17 +38,15 @@ class Window(NamedTuple):
         # Evenly scattered points leave a gap of 1/(count + 1) at each end.
         widths[is_open] = np.maximum((high - low) * (count + 1) / (count - 1), _FLAT)
         vectors = box.vectors * widths[:, None]
-        if len(
-            periods := box.vectors[~is_open]
-        ):  # a slab has no tilt, and its wave vectors include those along it
+        # A slab's open edges are set upright, so that some of its wave vectors lie along it.
+        if len(periods := box.vectors[~is_open]):
             vectors[is_open] -= vectors[is_open] @ periods.T @ np.linalg.solve(periods @ periods.T, periods)
         fitted = Box(vectors, box.periodic, box.origin)
         spacing = (fitted.volume / count) ** (1 / box.dimension)
         is_tapered = is_open & (fitted.heights > _THINNEST_TAPERED * spacing)
         from_the_middle = (shares - (low + high)[:, None] / 2) / widths[is_open, None]
-        angles = (np.pi * from_the_middle[is_tapered[is_open]]).astype(
-            np.float32
-        )  # whose cosine is much faster
+        # The cosine is much faster in single precision.
+        angles = (np.pi * from_the_middle[is_tapered[is_open]]).astype(np.float32)
         return cls(fitted, np.cos(angles).prod(axis=0).astype(float) ** 2, tuple(is_tapered.tolist()))
 
     @property
