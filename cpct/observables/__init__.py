@@ -32,6 +32,8 @@ FOLDERS = (
     "selection",
     "lifetimes",
     "scan",
+    "exponents",
+    "scattering",
     "amount",
 )
 

@@ -36,6 +36,7 @@ class Setup(NamedTuple):
     # returns None if the frames have the radius of each particle.
     contact_distances: Callable[[], Array | None]
     is_a_trajectory: bool = False  # or else a simulation
+    frames: int | None = None  # of a trajectory that is so short that all of it was read ahead
 
 
 class Needs(NamedTuple):

@@ -157,6 +157,7 @@ def _setup(problem: Problem, trajectory: OpenTrajectory, rule: LinkRule, frames:
         thicknesses,
         lambda: known_sigmas(config, trajectory, rule),
         is_a_trajectory=True,
+        frames=len(trajectory.opening) if trajectory.is_read_whole else None,
     )
 
 

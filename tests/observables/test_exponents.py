@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cpct
-from cpct.cli.screen import show_summary
+from cpct.cli.summary import show_summary
 
 SIZES = np.repeat(np.round(2 ** np.arange(2.75, 7.3, 0.5)).astype(int), 20)  # 20 in each bin, from 7 to 152
 
@@ -52,6 +52,12 @@ def test_straight_chains_have_the_dimension_1(dimension):
     assert summary["fractal_dimension"] == pytest.approx(1.0, abs=0.002)
     assert summary["fractal_dimension_range"] == [11, 180]
     assert summary["note_codes"].count("effective-exponents") == 1
+
+
+def test_sizes_that_come_in_doublings():
+    summary = analyzed([apart([chain(size) for size in np.repeat(2 ** np.arange(3, 8), 5)])]).summary
+    assert summary["fractal_dimension"] == pytest.approx(1.0, abs=0.005)
+    assert summary["size_exponent"] is None
 
 
 def test_random_walks_have_the_dimension_2_and_one_frame_has_an_error():

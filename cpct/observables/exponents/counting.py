@@ -1,7 +1,7 @@
 """The whole clusters of a frame, counted in bins of their size s that are half an octave wide.
 
 A whole cluster does not wrap, and comes near no open face, beyond which it might go on. A large cluster is more likely
-to come near one. So each counts with the inverse of its chance not to (the weights of Miles and Lantuéjoul).
+to come near one. So each counts with the inverse of its chance not to.
 """
 
 from dataclasses import dataclass

@@ -11,9 +11,8 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.observables.exponents.counting import EDGES, SizeSums
 
-SPAN = (
-    8  # a factor of 16 in the size. A wider range would reach down to where the exponents have not settled.
-)
+# A factor of 16 in the size. A wider range would reach down to where the exponents have not settled.
+SPAN = 8
 RANGES = np.arange(len(EDGES) - SPAN)[:, None] + np.arange(SPAN)  # the bins of each range
 # A bin of n clusters has the weight n/(n + this). So all but the sparsest count alike, and the exponent of a
 # range does not depend on the size of the sample, as it would with weights by precision where the line is bent.
@@ -35,8 +34,7 @@ class Points(NamedTuple):
         """The factors with which the y of a range add up to its slope, by weighted least squares."""
         weights = self.clusters / (self.clusters + _FULL_BIN)
         x = self.x - (weights * self.x).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-        # Only a range whose ends hold clusters has a slope.
-        is_known = (self.clusters[:, :1] > 0) & (self.clusters[:, -1:] > 0)
+        is_known = np.count_nonzero(self.clusters, axis=1, keepdims=True) > 1
         return np.where(is_known, weights * x / (weights * x * x).sum(axis=1, keepdims=True), np.nan)
 
     @property

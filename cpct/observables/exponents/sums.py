@@ -25,11 +25,12 @@ class _Limits(NamedTuple):
     enough: int  # clusters in its first and in its last bin
     fewest: int  # with which the lowest range is still taken, if none has enough
     widest: float  # the R_g of its last bin, over the height of the box
+    may_end_early: bool = False  # if no range will do, the last bin but one may stand in for the last
 
 
 # At the threshold of overlapping spheres, the box changes the radii by under 1% up to R_g = L/2. It changes the
 # numbers from L/4 on, where the pieces of clusters that would have wrapped pile up.
-_FOR_RADII = _Limits(enough=20, fewest=4, widest=0.5)
+_FOR_RADII = _Limits(enough=20, fewest=4, widest=0.5, may_end_early=True)
 # Fewer clusters could not tell a power law from its cut-off.
 _FOR_NUMBERS = _Limits(enough=50, fewest=50, widest=0.25)
 _OVER_ONE_UNIT = 2.0  # the least R_g of a range's first bin, over that of a single rod, fibre or molecule
@@ -39,9 +40,7 @@ _MOST_BEND = 0.2  # to within this
 _BEND_ERRORS = 2.0  # plus so many standard errors,
 _MOST_BEND_ERROR = 0.3  # of at most this,
 _MOST_MISFIT = 0.5  # if no bin lies further from the line than this, in ln n,
-_LEAST_EXPONENT = (
-    1.0  # and if τ is above this. Below it, most clusters are large ones: the sizes have a peak.
-)
+_LEAST_EXPONENT = 1.0  # and if τ is above this, as it is not where the sizes have a peak.
 
 
 class _Fit(NamedTuple):
@@ -93,11 +92,15 @@ class Exponents(Observable[SizeSums]):
         is_too_wide = (clusters >= limits.fewest) & (total.filling > limits.widest**2 * total.weight)
         # The largest clusters that fit into a box are compact, so no bin counts past one that is too wide.
         fits = ~np.logical_or.accumulate(is_too_wide)
-        at_the_ends = np.minimum(clusters[first], clusters[last]) * (is_large[first] & fits[last])
-        if len(full := np.flatnonzero(at_the_ends >= limits.enough)):
-            return int(full[-1])
-        sparse = np.flatnonzero(at_the_ends >= limits.fewest)
-        return int(sparse[0]) if len(sparse) else None
+        at_the_start = clusters[first] * (is_large[first] & fits[last])
+        # Sizes that come in steps, such as doublings, may leave the last bin of every range empty.
+        for at_the_end in (clusters[last], clusters[last - 1])[: 1 + limits.may_end_early]:
+            at_the_ends = np.minimum(at_the_start, at_the_end)
+            if len(full := np.flatnonzero(at_the_ends >= limits.enough)):
+                return int(full[-1])
+            if len(sparse := np.flatnonzero(at_the_ends >= limits.fewest)):
+                return int(sparse[0])
+        return None
 
     def _fractal_dimension(self, total: SizeSums, run: Run) -> _Fit | None:
         """Fit d_f. It is None if no range will do, or if the radii do not clearly grow with the size."""

@@ -31,4 +31,4 @@ def _figures() -> Figures:
     return FIGURES
 
 
-DECLARATION = Declaration(_quantities, _create, figures=_figures)
+DECLARATION = Declaration(_quantities, _create, figures=_figures, window_tables=("structure_factor",))

@@ -20,7 +20,7 @@ from cpct.numerics import Array
 from cpct.observables import shared_unit
 from cpct.observables.declaration import Figures
 
-_NO_WINDOWS = "These results have no windows. Analyse the trajectory again with trajectory.window (--window)."
+NO_WINDOWS = "These results have no windows. Analyse the trajectory again with trajectory.window (--window)."
 _MOST_CURVES = 6  # of so many windows, evenly spread, the curves are drawn
 _DASHES = ("-", "--", ":", "-.")  # tell the results apart, since the colours tell the time
 
@@ -115,7 +115,7 @@ def _links(axes: Axes, results: Numbered, options: Options) -> Handles:
     return {}
 
 
-_of_windows = functools.partial(Panel, why_missing=_NO_WINDOWS)
+_of_windows = functools.partial(Panel, why_missing=NO_WINDOWS)
 _BY_WINDOW = {
     "window_sizes": _of_windows(_sizes, "window_clusters"),
     "window_radii": _of_windows(_radii, "window_clusters"),

@@ -111,6 +111,7 @@ class OpenTrajectory:
         snapshots = self._files.chosen() if given is None else from_arrays(given, request)
         self._rest = itertools.starmap(self._prepared, snapshots)
 
+        self.is_read_whole = False  # whether `opening` is known to hold all frames
         opening = self._first_snapshots()
         self.has_radii = wants_radii and opening[0].snapshot.radii is not None
         first = next(entry.snapshot for entry in opening if len(entry.snapshot.positions))
@@ -255,6 +256,8 @@ class OpenTrajectory:
             is_enough = len(opening) >= _OPENING_FRAMES or particles >= _OPENING_PARTICLES
             if is_enough and len(opening) >= 2 and particles:
                 break
+        else:
+            self.is_read_whole = True
         if not particles:
             cause = " ".join(self._files.cuts) or "Check it, and trajectory.start and trajectory.stop."
             raise InputError(f"The trajectory has no whole frame with particles to analyse. {cause}")

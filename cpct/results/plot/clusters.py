@@ -15,6 +15,7 @@ from cpct.model.contents import Contents
 from cpct.model.quantities import labelled
 from cpct.observables import declarations, shared_unit
 from cpct.observables.declaration import Figures
+from cpct.observables.exponents.lines import draw_fit
 from cpct.results.plot.series import draw_observed, draw_of_windows, draw_series
 from cpct.results.plot.view import draw_view
 
@@ -28,6 +29,7 @@ def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
     for index, result in results.items():
         size, share, error, _ = SizeBins.of(result.tables["clusters"], is_cut_off=not result.kind.has_frames)
         handles[index] = draw(axes, size, share, error, index, sampled=error is not None)
+        draw_fit(axes, "size_exponent", result, size, share, index, len(results) == 1)
     axes.set(
         title="Sizes of the clusters that do not wrap", xlabel="size $s$", ylabel="share of the clusters"
     )
@@ -42,6 +44,7 @@ def _gyration(axes: Axes, results: Numbered, options: Options) -> Handles:
         size, _, _, radius = SizeBins.of(result.tables["clusters"])
         assert radius is not None
         handles[index] = draw(axes, size[radius > 0], radius[radius > 0], None, index, sampled=True)
+        draw_fit(axes, "fractal_dimension", result, size, radius, index, len(results) == 1)
     axes.set(
         title="Radii of the clusters that do not wrap",
         xlabel="size $s$",
