@@ -65,14 +65,11 @@ def _show_the_ends(summary: Mapping[str, Any], kind: "Kind", keys: Sequence[str]
     ]
     shared = [key for key in keys if key not in _OF_THE_WHOLE_RUN and any(key in each for each in windows)]
     varying = [key for key in shared if f"{key}_err" in summary or len({_cell(key, end) for end in ends}) > 1]
+    shown = [key for key in varying if not all(_tells_nothing(key, end, kind) for end in ends)]
     rows = [("steps", *(_steps(window) for window in windows))]
-    rows += [
-        (quantity_in(summary, key).label, *(_cell(key, end) for end in ends))
-        for key in varying
-        if not all(_tells_nothing(key, end, kind) for end in ends)
-    ]
+    rows += [(quantity_in(summary, key).label, *(_cell(key, end) for end in ends)) for key in shown]
     show_table("The run drifts", ("", "first window", "last window"), rows)
-    return [key for key in keys if key not in varying]
+    return [key for key in keys if key not in shown]
 
 
 def _steps(window: Mapping[str, Any]) -> str:

@@ -205,12 +205,14 @@ class Measurement:
         last: Frame,
         is_a_cure: bool = False,
         series: Columns | None = None,
+        is_a_window: bool = False,
     ) -> Findings:
         """Assemble the findings of a run: its curves, tables, entries of the summary, warnings and notes.
 
         They come from `values`, the estimates with their errors, and from the report of each observable. `method` is
         "simulation" or "trajectory", `total` the counts summed over all frames, and `last` the last frame. `is_a_cure`
         marks a trajectory whose bonds change, as in a curing resin, and `series` holds its rows of frames.csv.
+        `is_a_window` marks the frames as only a stretch of it.
         """
         partials = [name for name in values if name[:2] in ("g:", "P:") and f"{name}_err" in values]
         names = [
@@ -239,6 +241,7 @@ class Measurement:
             is_a_cure,
             not lead_of(self.chosen),
             series,
+            is_a_window,
         )
         reports = [each.observable.report(observed, run) for each, observed in self._counted(total)]
         for report in reports:

@@ -64,6 +64,7 @@ class Run(NamedTuple):
     is_a_cure: bool  # a trajectory whose bonds change, which is meant to pass its threshold
     is_for_the_clusters: bool  # no other quantity leads, so doubts about the clusters deserve warnings
     series: Columns | None = None  # of a trajectory: the rows of frames.csv for these frames
+    is_a_window: bool = False  # these frames are only a stretch of the trajectory
 
     @property
     def linking_part(self) -> Frame:

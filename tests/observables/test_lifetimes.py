@@ -140,6 +140,17 @@ def test_a_telegraph_process():
     assert summary["link_lifetime_at_least"] is summary["tracked_link_lifetime"] is None
 
 
+def test_a_window_has_the_lifetime_at_its_own_rates():
+    early = telegraph(20, 400, 0.5, 0.2)
+    late = telegraph(60, 400, 0.1, 0.1, seed=1)
+    table = follow(dimers(np.vstack([early, late])), 40, trajectory={"window": 20}).tables["windows"]
+    assert table["link_lifetime"][0] == pytest.approx(15, abs=3 * table["link_lifetime_err"][0] + 0.3)
+    integral = table["link_lifetime"][-1]
+    assert integral == pytest.approx(95 * (1 - 0.9**40), abs=3 * table["link_lifetime_err"][-1] + 1)
+    # The window after the change has no old link yet. It does not take their lack for a short life.
+    assert np.isnan(table["link_lifetime"][1]) and table["link_lifetime_at_least"][1] < integral
+
+
 @pytest.mark.slow
 def test_the_error_of_a_lifetime_is_its_scatter():
     summaries = [follow(dimers(telegraph(300, 50, 0.15, 0.1, seed)), 30).summary for seed in range(100)]

@@ -24,7 +24,7 @@ class Followed(NamedTuple):
     left: float  # `unbroken` at the longest lag at which it is known; nan without any link
     lags: int  # as the config asks
     lost: int  # the links that ended because a particle was missing
-    ended: int  # all links that ended, if any was lost
+    ended: int  # all links that ended
     clock: Clock
     links: Rule  # the section [links]
 

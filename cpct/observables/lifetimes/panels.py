@@ -10,6 +10,7 @@ from cpct.drawing.panel import Handles, Numbered, Panel
 from cpct.drawing.scales import finish
 from cpct.drawing.style import Options, draw
 from cpct.model.contents import Contents
+from cpct.observables import quantity_named
 from cpct.observables.declaration import Figures
 from cpct.observables.windows.panels import draw_by_window
 
@@ -19,6 +20,7 @@ _NEEDS_WINDOWS = (
 )
 _NO_LINKS = "there is no link to follow"
 _CURVES = {"unbroken": "-", "present": "--", "tracked": ":"}  # the columns of lifetimes.csv, and their lines
+_OF_A_WINDOW = {"link_lifetime": {}, "link_lifetime_at_least": {"fmt": "^"}}  # the columns, and their symbols
 
 
 def _survival(axes: Axes, results: Numbered, options: Options) -> Handles:
@@ -41,24 +43,24 @@ def _survival(axes: Axes, results: Numbered, options: Options) -> Handles:
 def _survival_by_window(axes: Axes, results: Numbered, options: Options) -> Handles:
     """Plot the share of the links that are unbroken against the lag, for a few windows."""
     draw_by_window("window_lifetimes", lambda rows: (rows["steps"], rows["unbroken"]), axes, results)
-    axes.set(title="Unbroken links, by window", xlabel="lag (steps)", ylabel="share of the links")
+    axes.set(
+        title="Unbroken links, at each window's rates", xlabel="lag (steps)", ylabel="share of the links"
+    )
     finish(axes, options.log_x, options.log_y, _NO_LINKS)
     return {}
 
 
 def _lifetime(axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Plot the links' turnover time in each frame, and their lifetime in each window that has one.
-
-    A window's lower limit is left out, since it grows with the lags that the run has reached.
-    """
+    """Plot the links' turnover time in each frame, and their lifetime or its lower limit in each window."""
     handles = {
         index: draw_frames(axes, results, index, result.tables["frames"]["turnover_time"], linewidth=0.8)
         for index, result in results.items()
     }
     lines = {"turnover time": next(iter(handles.values()))}
-    for index, symbols in draw_windows("link_lifetime", axes, results, ls="", ms=5, mew=1.0).items():
-        if np.isfinite(results[index].tables["windows"]["link_lifetime"]).any():
-            lines["link lifetime, looking back"] = symbols
+    for name, style in _OF_A_WINDOW.items():
+        for index, symbols in draw_windows(name, axes, results, ls="", ms=5, mew=0.9, **style).items():
+            if np.isfinite(results[index].tables["windows"][name]).any():
+                lines[quantity_named(name).label] = symbols
     axes.set(title="Lifetime of the links", ylabel="time (steps)")
     finish_course(axes, results, options, True, "no link breaks")
     explain(axes, results, lines)

@@ -4,6 +4,10 @@ Of the links of all frames that have another `lag` frames later, `unbroken` is t
 that one, and `present` the share that hold in it. They are the continuous and the intermittent correlation functions
 of the links (Rapaport, Mol. Phys. 50, 1151 (1983)). Each pair of frames is counted when the later one is read, so only
 the spells of the last `lags` frames are kept.
+
+In a window of a run that ages, that share would tell of the frames before the window. So a window gets the product of
+the chances to survive one more frame at each age, all of which it sees itself, as a life table does. In a steady run
+the two agree.
 """
 
 import collections
@@ -21,6 +25,8 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
 from cpct.observables.lifetimes.meaning import DIED_OUT, Followed, remarks_on
 
+_FEWEST_AT_RISK = 10  # fewer links of one age do not tell their chance to survive
+
 
 @dataclass(frozen=True)
 class SurvivalSums(Sums):
@@ -31,9 +37,8 @@ class SurvivalSums(Sums):
     links: Array  # of the earlier frame
     unbroken: Array  # those of them that hold in every frame up to the later one
     present: Array  # those that hold in the later one
-    # Those that are unbroken up to the frame before the later one, and whose particles are both in the later one.
-    at_risk: Array
-    lost: int  # the links that ended because a particle was missing
+    at_risk: Array  # those that are unbroken up to the frame before the later one
+    tracked: Array  # those at risk whose particles are both in the later one
 
 
 class Survival(Observable[SurvivalSums]):
@@ -46,9 +51,8 @@ class Survival(Observable[SurvivalSums]):
         self._links = links
         self._clock = Clock()
         self._spells = Spells()
-        self._past = collections.deque[
-            tuple[float, int]
-        ]()  # the step and the links of each frame, the latest first
+        # The step and the number of links of each frame, the latest first.
+        self._past = collections.deque[tuple[float, int]]()
 
     def count(self, sample: Sample) -> SurvivalSums | None:
         assert sample.step is not None
@@ -79,49 +83,64 @@ class Survival(Observable[SurvivalSums]):
             links=links,
             unbroken=_covering(self._spells.unbroken, size),
             present=_covering(self._spells.taken(is_among(self._spells.pairs, pairs)), size),
-            at_risk=np.append(len(pairs), _covering(before.taken(is_tracked), size - 1)),
-            lost=int(np.count_nonzero(~is_tracked)),
+            at_risk=np.append(len(pairs), _covering(before, size - 1)),
+            tracked=np.append(len(pairs), _covering(before.taken(is_tracked), size - 1)),
         )
 
     def estimate(self, sums: SurvivalSums) -> dict[str, Any]:
-        """The two shares, and the integral of `unbroken` as far as it is known, which `report` accepts or not.
+        """The turnover time, and several shares against the lag with their integrals, among which `report` chooses.
 
-        "tracked" is Kaplan and Meier's estimate of `unbroken`, for which a link whose particle goes missing has neither
-        held nor broken. The turnover time is that in which as many links break as there are, at the present rate.
+        The turnover time is that in which as many links break as there are, at the present rate. "tracked" is Kaplan
+        and Meier's estimate of `unbroken`, for which a link whose particle goes missing has neither held nor broken.
         """
         steps = sums.steps / sums.frame_pairs
-        unbroken = sums.unbroken / sums.links
-        hazards = 1 - sums.unbroken / sums.at_risk
-        tracked = np.cumprod(1 - hazards)
-        tracked[np.cumsum(hazards == 1) > 0] = 0.0  # none is at risk once all have broken
+        shares = {
+            "unbroken": sums.unbroken / sums.links,
+            "present": sums.present / sums.links,
+            "at_these_rates": _life_table(sums.unbroken, sums.at_risk),
+            "tracked": _life_table(sums.unbroken, sums.tracked),
+        }
         return {
-            "link_lifetime": _integral(steps, unbroken),
-            "tracked_link_lifetime": _integral(steps, tracked),
-            "turnover_time": steps[1] / (1 - unbroken[1]) if len(unbroken) > 1 else math.nan,
-            "lifetimes_unbroken": unbroken,
-            "lifetimes_present": sums.present / sums.links,
-            "lifetimes_tracked": tracked,
+            "turnover_time": steps[1] / (1 - shares["unbroken"][1]) if len(steps) > 1 else math.nan,
+            **{f"share_{name}": share for name, share in shares.items()},
+            **{f"integral_{name}": np.array([_integral(steps, share)]) for name, share in shares.items()},
         }
 
     def report(self, total: SurvivalSums, run: Run) -> Report:
-        """Make lifetimes.csv, and give the lifetime only if nearly all links have broken by its last lag."""
-        values = run.values
+        """Make lifetimes.csv, and give a lifetime only if nearly all links have broken by its last lag."""
+        lost = int((total.at_risk - total.tracked)[1:2].sum())
+        columns = (
+            {"unbroken": "at_these_rates"}
+            if run.is_a_window
+            else {"unbroken": "unbroken", "present": "present"}
+        )
+        columns |= {"tracked": "tracked"} if lost else {}
         table = {"lag": np.arange(len(total.links)), "steps": total.steps / total.frame_pairs}
-        names = ["unbroken", "present", "unbroken_err", "present_err"]
-        names += ["tracked", "tracked_err"] if total.lost else []
-        table |= {name: values[f"lifetimes_{name}"] for name in names}
+        table |= {
+            name + end: run.values[f"share_{columns[name]}{end}"] for end in ("", "_err") for name in columns
+        }
 
         left = _last_known(table["unbroken"])
-        scalars: dict[str, Any] = {}
-        for end in ("", "_err"):
-            integral = values[f"link_lifetime{end}"]
-            scalars[f"link_lifetime{end}"] = integral if left <= DIED_OUT else math.nan
-            scalars[f"link_lifetime_at_least{end}"] = integral if left > DIED_OUT else math.nan
-            if not (total.lost and _last_known(table["tracked"]) <= DIED_OUT):
-                scalars[f"tracked_link_lifetime{end}"] = math.nan
-        ended = total.at_risk[1] - total.unbroken[1] + total.lost if total.lost else 0
-        followed = Followed(table, left, self._lags, total.lost, int(ended), self._clock, self._links)
+        integrals = {
+            "link_lifetime": columns["unbroken"] if left <= DIED_OUT else None,
+            "link_lifetime_at_least": columns["unbroken"] if left > DIED_OUT else None,
+            "tracked_link_lifetime": "tracked"
+            if lost and _last_known(table["tracked"]) <= DIED_OUT
+            else None,
+        }
+        scalars = {
+            name + end: run.values[f"integral_{share}{end}"][0] if share else None
+            for name, share in integrals.items()
+            for end in ("", "_err")
+        }
+        ended = int((total.at_risk - total.unbroken)[1:2].sum())
+        followed = Followed(table, left, self._lags, lost, ended, self._clock, self._links)
         return Report(scalars, {"lifetimes": table}, *remarks_on(followed))
+
+
+def _life_table(survivors: Array, at_risk: Array) -> Array:
+    """The product of the chances to survive each lag, from 0 on; nan from the lag on at which too few were at risk."""
+    return np.cumprod(np.where(at_risk >= _FEWEST_AT_RISK, survivors / at_risk, np.nan))
 
 
 def _covering(spells: Spells, size: int) -> Array:

@@ -65,7 +65,9 @@ class Windows:
         series = self._series.table(self._frames, self._frames + total.clusters.frames)
         self._frames += total.clusters.frames
         values = self._measurement.values([blocks])
-        findings = self._measurement.findings("trajectory", values, total, last, series=series)
+        findings = self._measurement.findings(
+            "trajectory", values, total, last, series=series, is_a_window=True
+        )
         steps = series["step"]
         scalars = {
             "window": len(self._windows),
@@ -79,6 +81,12 @@ class Windows:
             for name, value in findings.scalars.items()
             if _is_a_number(value)
         }
+        for name in (
+            name for name in findings.scalars if name.endswith("_range")
+        ):  # such as the sizes of a fit
+            scalars |= zip(
+                (f"{name}_low", f"{name}_high"), findings.scalars[name] or [math.nan] * 2, strict=True
+            )
         names = [name for each in declarations() for name in each.window_tables if name in findings.tables]
         tables = {"clusters": _by_size(findings.tables["clusters"], values), "links": _by_links(values)}
         self._windows.append(_Window(scalars, tables | {name: findings.tables[name] for name in names}))

@@ -71,9 +71,8 @@ def draw_by_window(name: str, curve: Curve, axes: Axes, results: Numbered, **sty
             if is_known.any():
                 lines[f"{steps[window]:.6g}"] = line
     if lines and len(results) == 1:
-        axes.legend(
-            list(lines.values()), list(lines), title="step", ncols=2, columnspacing=1, handlelength=1.2
-        )
+        beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1.0, "borderpad": 0}
+        axes.legend(list(lines.values()), list(lines), title="step", **beside)
 
 
 def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
