@@ -71,7 +71,12 @@ def draw_by_window(name: str, curve: Curve, axes: Axes, results: Numbered, **sty
             if is_known.any():
                 lines[f"{steps[window]:.6g}"] = line
     if lines and len(results) == 1:
-        beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1.0, "borderpad": 0}
+        beside: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (1, 0.5),
+            "handlelength": 1.0,
+            "borderpad": 0,
+        }
         axes.legend(list(lines.values()), list(lines), title="step", **beside)
 
 
