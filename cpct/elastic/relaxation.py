@@ -1,0 +1,184 @@
+"""Let the nodes move until their forces balance, under all strains at once, and tell how far that has got.
+
+Whatever the nodes do, the Gram matrix sᵀ·s of the deformations bounds the tensor of twice the least energy from
+above. So a strain is proved to be floppy once its energy has all but gone.
+
+That a strain is resisted takes more, since an iteration may stall on a soft mode. A mode of the stiffness λ, on which
+the force f is left, still holds the energy f²/λ. The forces are therefore balanced so well that this is negligible
+down to λ = SOFTEST. A softer mode cannot be told from a free one in double precision.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpct.elastic.cholesky import Factor
+from cpct.elastic.elimination import Elimination, Pattern
+from cpct.elastic.linkage import Linkage
+from cpct.numerics import Array
+from cpct.numerics.compiled import kernel
+from cpct.numerics.lanes import WIDTH, load, spread, store
+
+ACCURACY = 1e-7  # the share of a resisted strain's energy that may be left to relax
+SOFTEST = 1e-14  # over a node's weight. Two links that are in line to 1e-7 hold their node that softly.
+_SOFTEST_OF_A_KIND = 1e-8  # the same, over the softest kind of spring, if that is less
+_MARGIN = 0.25  # an iteration aims at this share of a limit, so that mixtures of its strains meet the limit too
+# One round of iterations can reduce the energy by this factor, and the squared forces by that, before rounding takes
+# over. The next round starts from forces that are computed anew.
+_ENERGY_IN_A_ROUND = 1e-13
+_FORCES_IN_A_ROUND = 1e-23
+_ROUNDS = 8  # with one preconditioner; two or three are usual
+
+_SHIFT = 1e-12  # of a complete factor: just above its rounding
+_PARTIAL_SHIFT = 1e-8  # of another, which would else amplify the rounding of the forces past the accuracy
+_MOST_ENTRIES = 1.6e8  # of a complete factor, which then takes 1.3 GB
+_FEW_TIES = 8  # a partial factor eliminates the nodes with no more, such as those of chains
+# With so many constraints for each unknown, a 3D network most likely relaxes before its nodes could be ordered.
+_WELL_BRACED = 2.4
+_QUICK_ITERATIONS = 400  # that such a network gets. A factor that costs no more than these is made at once.
+_OPERATIONS_PER_LEVER = 100  # so many of a factorisation take as long as an iteration does for one entry of `levers`
+_ITERATIONS_WHEN_COMPLETE = 300  # only modes below the shift need more than two or three
+_MOST_ITERATIONS = 20_000
+
+
+class Relaxation:
+    """The deformations of a linkage under a set of strains, on their way to equilibrium.
+
+    Attributes:
+        deformations: (links, kinds, WIDTH), for the strains below.
+        strains: (WIDTH, WIDTH), each column a combination of the lanes that were given. They are turned to be the
+            eigenvectors of the Gram matrix, so that a weak response is not hidden in a strong one.
+        energies: the eigenvalues, which bound those at equilibrium from above.
+        excesses: by how much each may lie above its value at equilibrium.
+    """
+
+    def __init__(self, linkage: Linkage, deformations: Array, gone: float, contrast: float) -> None:
+        """Start from these deformations. An energy below `gone` is relaxed no further."""
+        self._linkage = linkage
+        self._gone = gone
+        self._softest = min(SOFTEST, _SOFTEST_OF_A_KIND / contrast)
+        self.deformations = deformations
+        self.strains = np.eye(WIDTH)
+        self._move(linkage.at_rest(), None)
+
+    @property
+    def is_settled(self) -> Array:
+        """For each strain, whether its energy has gone, or is known to the accuracy."""
+        return (self.energies <= self._gone) | (self.excesses <= ACCURACY * self.energies)
+
+    def run(self) -> None:
+        """Try ever stronger preconditioners until all strains are settled, or none is left to try."""
+        if self.is_settled.all():
+            return
+        for pattern, iterations in _plans(self._linkage, self.deformations.shape[1]):
+            factor = Factor.of(self._linkage, pattern, _SHIFT if pattern.is_whole.all() else _PARTIAL_SHIFT)
+            for _ in range(_ROUNDS):
+                motions, used = self._iterate(factor, iterations)
+                self._move(motions, factor)
+                iterations -= used
+                if self.is_settled.all():
+                    return
+                if not (used and iterations):
+                    break
+
+    def _move(self, motions: Array, factor: Factor | None) -> None:
+        """Move the nodes, turn the strains to the new eigenvectors, and judge the forces that are left."""
+        forces = self._linkage.deform(motions, self.deformations)
+        flat = self.deformations.reshape(-1, WIDTH)
+        turn = np.linalg.eigh(flat.T @ flat)[1]
+        flat = flat @ turn
+        self.deformations = flat.reshape(self.deformations.shape)
+        self.strains = self.strains @ turn
+        self.energies = _dots(flat, flat)
+        self._forces = (forces.reshape(-1, WIDTH) @ turn).reshape(forces.shape)
+        if factor and factor.is_complete:
+            factor.solve(self._forces, motions)
+        else:
+            motions[:-1] = self._forces[:-1] / self._linkage.weights[:-1, :, None]
+        self.excesses = _dots(self._forces, motions) * self._amplification(factor)
+
+    def _amplification(self, factor: Factor | None) -> float:
+        """The most by which the energy f·K⁻¹·f of some forces exceeds f·M⁻¹·f, for the matrix M of a factor or W."""
+        return 1 + factor.shift / self._softest if factor and factor.is_complete else 1 / self._softest
+
+    def _iterate(self, factor: Factor, most: int) -> tuple[Array, int]:
+        """Find motions that balance the forces, by at most so many conjugate gradients. Return them, and the number.
+
+        A little damping keeps the iteration from chasing the rounding in the modes that are free.
+        """
+        linkage = self._linkage
+        damping = _MARGIN * self._softest * linkage.weights.ravel()
+        goal = _MARGIN * ACCURACY / self._amplification(factor)
+        forces = self._forces.copy()
+        motions, direction, guess, resistance = (linkage.at_rest() for _ in range(4))
+        energies = self.energies.copy()
+        least_energies = np.maximum(_MARGIN * self._gone, _ENERGY_IN_A_ROUND * energies)
+        least_squares = _FORCES_IN_A_ROUND * energies
+        is_active = energies > self._gone
+        previous = np.ones(WIDTH)
+        for iteration in range(most):
+            factor.solve(forces, guess)
+            squares = _dots(forces, guess)
+            is_active &= (energies > least_energies) & (squares > np.maximum(goal * energies, least_squares))
+            if not is_active.any():
+                return motions, iteration
+            kept = np.divide(squares, previous, out=np.zeros(WIDTH), where=is_active)
+            _redirect(direction.reshape(-1), kept, guess.ravel(), damping, resistance.reshape(-1))
+            linkage.add_resistance(direction, resistance)
+            steps = np.divide(squares, _dots(direction, resistance), out=np.zeros(WIDTH), where=is_active)
+            _advance(motions.reshape(-1), forces.reshape(-1), steps, direction.ravel(), resistance.ravel())
+            energies -= steps * squares
+            previous = squares
+        return motions, most
+
+
+def _plans(linkage: Linkage, kinds: int) -> Iterator[tuple[Pattern, int]]:
+    """Yield the patterns of the preconditioners to try, each with the iterations that it is worth.
+
+    `kinds` is the number of deformations of a link. The choice follows from counts, so that it is the same on any
+    machine. A complete factor always settles a network, but in 3D its cost grows as the square of the nodes.
+    """
+    constraints = len(linkage.first) * kinds
+    is_flat = 2 not in linkage.parts
+    if not is_flat and constraints >= _WELL_BRACED * linkage.nodes * len(linkage.parts):
+        yield Pattern.diagonal(linkage.nodes), _QUICK_ITERATIONS
+    elimination = Elimination.of(linkage)
+    fits = elimination.entries <= _MOST_ENTRIES
+    worth = math.ceil(elimination.operations / (_OPERATIONS_PER_LEVER * linkage.levers.size))
+    if not fits or worth > _QUICK_ITERATIONS:
+        yield elimination.pattern(_FEW_TIES), min(worth, _MOST_ITERATIONS) if fits else _MOST_ITERATIONS
+    if fits:
+        yield elimination.pattern(), _ITERATIONS_WHEN_COMPLETE
+
+
+def _dots(first: Array, second: Array) -> Array:
+    """The scalar product of two arrays in each of the lanes along their last axis."""
+    sums = np.empty(WIDTH)
+    _sum_products(first.ravel(), second.ravel(), sums)
+    return sums
+
+
+@kernel
+def _sum_products(first: Array, second: Array, out: Array) -> None:
+    sums = spread(0.0)
+    for at in range(0, len(first), WIDTH):
+        sums = sums + load(first, at) * load(second, at)
+    store(out, 0, sums)
+
+
+@kernel
+def _redirect(direction: Array, kept: Array, guess: Array, damping: Array, resistance: Array) -> None:
+    """Set the direction to kept·direction + guess, and the resistance to that of the damping alone."""
+    for part in range(len(damping)):
+        lanes = load(kept, 0) * load(direction, part * WIDTH) + load(guess, part * WIDTH)
+        store(direction, part * WIDTH, lanes)
+        store(resistance, part * WIDTH, lanes * damping[part])
+
+
+@kernel
+def _advance(motions: Array, forces: Array, steps: Array, direction: Array, resistance: Array) -> None:
+    """Move the nodes by steps·direction, which lessens their forces by steps·resistance."""
+    for at in range(0, len(motions), WIDTH):
+        store(motions, at, load(motions, at) + load(steps, 0) * load(direction, at))
+        store(forces, at, load(forces, at) - load(steps, 0) * load(resistance, at))
