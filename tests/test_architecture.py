@@ -21,7 +21,7 @@ LAYERS = [
     {"config"},
     {"model"},
     {"machine"},
-    {"circuit"},
+    {"circuit", "elastic"},
     {"errors", "version"},
     {"numerics"},
 ]
@@ -30,6 +30,8 @@ FORBIDDEN = {
     "sampling": {"theory", "closed_forms", "config"},
     "theory": {"sampling", "closed_forms", "clusters", "config"},
     "closed_forms": {"theory", "sampling"},
+    "circuit": {"elastic"},
+    "elastic": {"circuit"},
     "clusters": {"config", "ladder", "drawing"},
     "drawing": {"config", "ladder", "clusters"},
     "ladder": {"config", "clusters", "drawing"},

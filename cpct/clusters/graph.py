@@ -1,5 +1,7 @@
 """The network of one frame as two tables, for other programs: its units and its links."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cpct.clusters.cells import Links, separations
@@ -45,6 +47,36 @@ def graph_tables(network: Network, edges: Array, added: NetworkColumns | None = 
     added = added or NetworkColumns(network, _pairs(network), {}, {})
     about_units |= {name: column[order[shown]] for name, column in added.of_units.items()}
     return {"units": about_units, "links": _links(added, units[network.points], edges)}
+
+
+def merged(added: Sequence[NetworkColumns]) -> NetworkColumns | None:
+    """Put the columns of several observables side by side; None if there are none.
+
+    The first chooses the rows. The columns of the others are 0 in the rows that those lack.
+    """
+    if not added:
+        return None
+    whole, *others = added
+    for other in others:
+        names = np.concatenate([_names_of_the_links(whole), _names_of_the_links(other)])
+        wanted, given = np.split(
+            np.unique(names, axis=0, return_inverse=True)[1].ravel(), [len(whole.links.first)]
+        )
+        of_links = dict(whole.of_links)
+        for name, column in other.of_links.items():
+            by_name = np.zeros(len(names), column.dtype)
+            by_name[given] = column
+            of_links[name] = by_name[wanted]
+        of_units = {**whole.of_units, **other.of_units}
+        whole = whole._replace(of_links=of_links, of_units=of_units, notes=[*whole.notes, *other.notes])
+    return whole
+
+
+def _names_of_the_links(added: NetworkColumns) -> Array:
+    """Three numbers for each link that are the same in any network of its frame, and for both of its directions."""
+    first, second = added.network.cells.order[[added.links.first, added.links.second]]
+    image = np.where(first == second, np.abs(added.links.image), np.sign(second - first) * added.links.image)
+    return np.column_stack([np.minimum(first, second), np.maximum(first, second), image])
 
 
 def _ids(frame: Frame) -> Array:

@@ -89,7 +89,7 @@ class Conversion:
 
 
 def has_units(tables: dict[str, Any]) -> bool:
-    """Whether a config is in the units of the lab: it gives units.length, or a length or a conductance with a unit."""
+    """Whether a config is in the units of the lab: it gives units.length, or a length, conductance or spring has a unit."""
     if isinstance(tables.get("units"), dict) and "length" in tables["units"]:
         return True
     return may_have_units(tables) and Base.LENGTH in _bases_with_units(values_in(tables))
@@ -123,7 +123,7 @@ def conversion_of(tables: dict[str, Any], units: Units, length_unit: str | None)
     bases = _bases_with_units(values)
     length = energy = None
     if units.length is not None or Base.LENGTH in bases:
-        bases |= {Base.LENGTH, Base.CONDUCTANCE, Base.MASS}
+        bases |= {Base.LENGTH, Base.CONDUCTANCE, Base.MASS, Base.SPRING}
         length = _length_unit(tables, values, units, length_unit)
     if units.energy is not None or Base.ENERGY in bases:
         bases.add(Base.ENERGY)
@@ -159,12 +159,12 @@ def _size(value: Value, unit: str, system: UnitSystem) -> float:
 
 
 def _bases_with_units(values: list[Value]) -> set[Base]:
-    """The quantities that some of these values give in a unit. A conductance with one needs the lengths' unit too."""
+    """The quantities that some of these values give in a unit. Conductances and springs need the lengths' too."""
     bases = set()
     for value in values:
         if quantity := value.quantity:
             bases |= set(value.dimension.bases) - ({Base.ENERGY} if _THERMAL.search(quantity[1]) else set())
-    return bases | {Base.LENGTH} if Base.CONDUCTANCE in bases else bases
+    return bases | {Base.LENGTH} if bases & {Base.CONDUCTANCE, Base.SPRING} else bases
 
 
 def _dimension(tables: dict[str, Any], values: list[Value]) -> tuple[int, bool]:
@@ -249,7 +249,7 @@ def _checked_unit(value: Value) -> str:
 
 
 def _check_bare(values: list[Value], bases: set[Base], units: Units) -> None:
-    """Refuse a bare conductance, mass density or energy, if such quantities have to be in known units."""
+    """Refuse a bare conductance, mass density, spring or energy, if such quantities have to be in known units."""
     unknown = bases - {Base.LENGTH} - ({Base.ENERGY} if units.energy else set())
     for value in values:
         if value.is_bare and unknown.intersection(value.dimension.bases):

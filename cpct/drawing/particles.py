@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import Collection, PolyCollection
+from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, LogNorm, to_rgba_array
 from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
@@ -151,6 +151,22 @@ def draw_particles(axes: Axes, scene: Scene, style: Style, unit: str) -> None:
         _draw_oblique_box(axes, scene, unit)
     else:
         _draw_flat_box(axes, scene, unit)
+
+
+def draw_links(axes: Axes, scene: Scene, ends: Array, colours: Array, widths: Array) -> None:
+    """Draw links over a folded scene, the later ones in front. `ends` has the shape (links, 2, dimension).
+
+    Each end draws the half that starts from it, so a link that crosses a periodic face shows on both sides.
+    """
+    box = scene.box
+    starts = ends.reshape(-1, box.dimension)
+    halves = (ends[:, ::-1] - ends).reshape(starts.shape) / 2
+    is_shown = scene.holds(starts)
+    starts = box.origin + scene.shares_of(starts) @ box.vectors
+    segments = scene.on_the_page(np.stack([starts, starts + halves], axis=1)[is_shown])[..., :2]
+    links = np.flatnonzero(is_shown) // 2
+    lines = LineCollection(list(segments), colors=colours[links], linewidths=widths[links], capstyle="round")
+    _clip(axes.add_collection(lines), axes, scene)
 
 
 def _outlines(scene: Scene, cores: Array) -> Array:

@@ -15,7 +15,8 @@ node, linked to its own images, makes a square lattice, which resists no shear a
 ([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 0.0]], False)
 
 `springs` defines the network and drops what dangles, and `linkage` gives the forces in it. `relaxation` balances those
-and bounds the error, and `moduli` turns the outcome into C. `elimination` and `cholesky` are their linear algebra.
+and bounds the error, and `moduli` turns the outcome into C. `preconditioners`, `elimination` and `cholesky` are
+their linear algebra.
 """
 
 from cpct.elastic.moduli import Moduli, moduli_of

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.elastic.elimination import Pattern
-from cpct.elastic.linkage import SHIFTS, Linkage
+from cpct.elastic.elimination import WIDEST, Pattern
+from cpct.elastic.linkage import SHIFTS, Linkage, aligned_zeros
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel, unsigned
 from cpct.numerics.lanes import WIDTH, load, spread, store
@@ -29,17 +29,15 @@ class Panels(NamedTuple):
     is_whole: Array
     owners: Array  # the panel of each column
     offsets: Array  # where the values of each panel begin, and the end
-    values: Array  # a factor has the inverses of its diagonal
+    values: Array
 
 
 class Factor(NamedTuple):
     """A factor of K + shift·W, which approximates the motions that some forces cause."""
 
     panels: Panels
-    places: Array  # for each unknown, where its lanes begin in a flat array of motions
+    places: Array  # for each row of each panel, where its lanes begin in a flat array of motions
     shift: float
-    is_complete: bool
-    scratch: Array
 
     @classmethod
     def of(cls, linkage: Linkage, pattern: Pattern, shift: float) -> "Factor":
@@ -54,15 +52,17 @@ class Factor(NamedTuple):
         while True:
             panels.values[diagonal] = shift * linkage.weights.ravel()[unknowns]
             _assemble(linkage, ranks, panels)
-            if _factorise(panels, np.empty_like(columns), np.empty(WIDTH * WIDTH)):
-                scratch = np.empty(len(unknowns) * WIDTH)
-                return cls(panels, unknowns * WIDTH, shift, bool(pattern.is_whole.all()), scratch)
+            if _factorise(panels, np.empty_like(columns), aligned_zeros(WIDEST**2)):
+                return cls(panels, (unknowns * WIDTH)[panels.rows], shift)
             panels.values[:] = 0.0
             shift *= _LARGER_SHIFT
 
     def solve(self, forces: Array, motions: Array) -> None:
-        """Write (L·Lᵀ)⁻¹·forces into `motions`. Its parts that are no unknowns stay as they are."""
-        _substitute(self.panels, self.places, forces.ravel(), self.scratch, motions.reshape(-1))
+        """Write (L·Lᵀ)⁻¹·forces into `motions`."""
+        motions[:-1] = forces[:-1]
+        motions[-1] = 0.0
+        own = aligned_zeros(WIDEST * WIDTH)
+        _substitute(self.panels, self.places, motions.reshape(-1), own, aligned_zeros(WIDTH * WIDTH))
 
 
 def _empty_panels(pattern: Pattern, size: int) -> Panels:
@@ -74,7 +74,7 @@ def _empty_panels(pattern: Pattern, size: int) -> Panels:
     tiles = -(-np.diff(starts) // WIDTH)
     offsets = np.append(0, np.cumsum(tiles * WIDTH * widths))
     owners = np.repeat(np.arange(len(widths)), widths)
-    return Panels(firsts, starts, rows, pattern.is_whole, owners, offsets, np.zeros(offsets[-1]))
+    return Panels(firsts, starts, rows, pattern.is_whole, owners, offsets, aligned_zeros(offsets[-1]))
 
 
 @inlined
@@ -127,10 +127,10 @@ def _assemble(linkage: Linkage, ranks: Array, panels: Panels) -> None:
 
 
 @kernel
-def _factorise(panels: Panels, targets: Array, product: Array) -> bool:
+def _factorise(panels: Panels, targets: Array, scratch: Array) -> bool:
     """Replace a matrix by its factor, and return whether all pivots were positive. The other arrays are scratch space.
 
-    Each panel is finished in turn, and its products with itself are subtracted from the later panels.
+    Each panel is finished in turn, its products with itself are subtracted from the later panels, and it is inverted.
     """
     firsts, starts, rows, is_whole, owners, offsets, values = panels
     for panel in range(len(is_whole)):
@@ -155,19 +155,25 @@ def _factorise(panels: Panels, targets: Array, product: Array) -> bool:
                 found += 1
             for down in range(low - low % WIDTH, end, WIDTH):
                 for across in range(low - low % WIDTH, min(high, down + 1), WIDTH):
-                    _multiply(own, down * width, across * width, width, product)
+                    _multiply(own[down * width :], own[across * width :], width, scratch)
                     for column in range(max(across, low), min(across + WIDTH, high)):
                         aside = own_rows[unsigned(column)] * WIDTH
                         source = (column - across) * WIDTH - down
                         for row in range(max(down, column), min(down + WIDTH, end)):
-                            values[unsigned(targets[unsigned(row)] + aside)] -= product[unsigned(source + row)]
+                            values[unsigned(targets[unsigned(row)] + aside)] -= scratch[
+                                unsigned(source + row)
+                            ]
             low = high
+        _invert(own, width, scratch)
     return True
 
 
 @inlined
 def _finish(panel: Array, width: int) -> bool:
-    """Factorise one panel from which all earlier ones have been subtracted. Return whether its pivots were positive."""
+    """Factorise one panel from which all earlier ones have been subtracted. Return whether its pivots were positive.
+
+    The diagonal gets the inverses of its entries.
+    """
     for column in range(width):
         own_row = _address(width, column, 0)
         pivot = panel[own_row + column * WIDTH]
@@ -188,12 +194,31 @@ def _finish(panel: Array, width: int) -> bool:
 
 
 @inlined
-def _multiply(panel: Array, first: int, second: int, width: int, product: Array) -> None:
-    """Multiply the tile that begins at `first` by the transpose of that at `second`; the sums stay in registers."""
+def _invert(panel: Array, width: int, triangle: Array) -> None:
+    """Turn a finished panel, the triangle T above the rectangle R, into T⁻¹ above −R·T⁻¹. `triangle` is scratch space.
+
+    A substitution is then a plain product.
+    """
+    for row in range(width):
+        for column in range(width):
+            at = _address(width, row, column)
+            triangle[column * width + row] = panel[at]
+            panel[at] = -1.0 if row == column else 0.0
+    for tile in range(0, len(panel), width * WIDTH):
+        for column in range(width - 1, -1, -1):
+            entries = load(panel, tile + column * WIDTH)
+            for k in range(column + 1, width):
+                entries = entries + load(panel, tile + k * WIDTH) * triangle[unsigned(column * width + k)]
+            store(panel, tile + column * WIDTH, entries * -triangle[column * width + column])
+
+
+@inlined
+def _multiply(first: Array, second: Array, width: int, product: Array) -> None:
+    """Multiply the tile with which `first` begins by the transpose of that of `second`. The sums stay in registers."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
     for k in range(width):
-        column = load(panel, first + k * WIDTH)
-        other = panel[unsigned(second + k * WIDTH) :]
+        column = load(first, k * WIDTH)
+        other = second[unsigned(k * WIDTH) :]
         s0 = s0 + column * other[0]
         s1 = s1 + column * other[1]
         s2 = s2 + column * other[2]
@@ -207,34 +232,31 @@ def _multiply(panel: Array, first: int, second: int, width: int, product: Array)
 
 
 @kernel
-def _substitute(panels: Panels, places: Array, forces: Array, work: Array, motions: Array) -> None:
-    """Solve L·Lᵀ·motions = forces, forwards and then backwards. `work` holds the unknowns in the factor's order."""
-    firsts, starts, rows, is_whole, _, offsets, values = panels
-    for unknown in range(len(places)):
-        store(work, unknown * WIDTH, load(forces, places[unknown]))
+def _substitute(panels: Panels, places: Array, motions: Array, own: Array, tile: Array) -> None:
+    """Multiply the motions by L⁻¹ and then by its transpose. `own` and `tile` are scratch space."""
+    firsts, starts, _, is_whole, _, offsets, values = panels
     for panel in range(len(is_whole)):
-        first = firsts[panel]
-        width = firsts[panel + 1] - first
-        for row in range(starts[panel + 1] - starts[panel]):
-            at = offsets[panel] + _address(width, row, 0)
-            unknown = rows[unsigned(starts[panel] + row)]
-            lanes = load(work, unknown * WIDTH)
-            for k in range(min(row, width)):
-                lanes = lanes - load(work, (first + k) * WIDTH) * values[unsigned(at + k * WIDTH)]
-            if row < width:
-                lanes = lanes * values[unsigned(at + row * WIDTH)]
-            store(work, unknown * WIDTH, lanes)
+        width = firsts[panel + 1] - firsts[panel]
+        rows = places[unsigned(starts[panel]) : unsigned(starts[panel + 1])]
+        for k in range(width):
+            store(own, k * WIDTH, load(motions, rows[k]))
+            store(motions, rows[k], 0.0)
+        for down in range(0, len(rows), WIDTH):
+            _multiply(own, values[unsigned(offsets[panel] + down * width) :], width, tile)
+            for row in range(min(WIDTH, len(rows) - down)):
+                place = rows[unsigned(down + row)]
+                store(motions, place, load(motions, place) + load(tile, row * WIDTH))
     for panel in range(len(is_whole) - 1, -1, -1):
-        first = firsts[panel]
-        width = firsts[panel + 1] - first
-        for row in range(starts[panel + 1] - starts[panel] - 1, -1, -1):
-            at = offsets[panel] + _address(width, row, 0)
-            unknown = rows[unsigned(starts[panel] + row)]
-            lanes = load(work, unknown * WIDTH)
-            if row < width:
-                lanes = lanes * values[unsigned(at + row * WIDTH)]
-                store(work, unknown * WIDTH, lanes)
-                store(motions, places[unsigned(unknown)], lanes)
-            for k in range(min(row, width)):
-                to = (first + k) * WIDTH
-                store(work, to, load(work, to) - lanes * values[unsigned(at + k * WIDTH)])
+        width = firsts[panel + 1] - firsts[panel]
+        rows = places[unsigned(starts[panel]) : unsigned(starts[panel + 1])]
+        for down in range(0, len(rows), WIDTH):
+            for row in range(WIDTH):  # past the last row, the panel has zeros
+                store(tile, row * WIDTH, load(motions, rows[unsigned(min(down + row, len(rows) - 1))]))
+            for k in range(width):
+                column = values[unsigned(offsets[panel] + down * width + k * WIDTH) :]
+                sums = load(own, k * WIDTH) if down else spread(0.0)
+                for row in range(WIDTH):
+                    sums = sums + load(tile, row * WIDTH) * column[row]
+                store(own, k * WIDTH, sums)
+        for k in range(width):
+            store(motions, rows[k], load(own, k * WIDTH))

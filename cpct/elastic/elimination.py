@@ -14,7 +14,7 @@ from cpct.elastic.linkage import Linkage
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 
-_WIDEST = 96  # columns of a panel; a few rows of that many stay in the CPU's first cache
+WIDEST = 96  # columns of a panel; a few rows of that many stay in the CPU's first cache
 _PADDING = 0.1  # a node joins the panel of its parent if that lengthens its column by no more than this share
 
 
@@ -80,7 +80,7 @@ class Elimination(NamedTuple):
         ties = self.ties * is_whole
         joins = (self.parents[:-1] == each[1:]) & is_whole[1:] & (ties[1:] + 1 <= (1 + _PADDING) * ties[:-1])
         run_starts = np.maximum.accumulate(np.where(np.append(False, joins), 0, each))
-        begins = (each - run_starts) % (_WIDEST // self.size) == 0
+        begins = (each - run_starts) % (WIDEST // self.size) == 0
         firsts = np.append(np.flatnonzero(begins), nodes)
         lasts = firsts[1:] - 1
         starts = np.append(0, np.cumsum(np.diff(firsts) + ties[lasts]))
@@ -111,7 +111,13 @@ def _minimum_degree(earlier: scipy.sparse.csr_matrix) -> Array:
 
 @kernel
 def _grow_tree(
-    starts: Array, earlier: Array, parents: Array, ties: Array, most_ties: Array, places: Array, scratch: Array
+    starts: Array,
+    earlier: Array,
+    parents: Array,
+    ties: Array,
+    most_ties: Array,
+    places: Array,
+    scratch: Array,
 ) -> None:
     """Fill the arrays of an `Elimination`, and `places` with new ranks by which each subtree ends in its root.
 
@@ -141,7 +147,9 @@ def _grow_tree(
 
 
 @kernel
-def _list_rows(starts: Array, earlier: Array, panels: Array, above: Array, ends: Array, pattern: Pattern) -> None:
+def _list_rows(
+    starts: Array, earlier: Array, panels: Array, above: Array, ends: Array, pattern: Pattern
+) -> None:
     """Fill `pattern.rows`. `panels` has each node's, `above` each panel's parent, and `ends` where its rows go on."""
     for row in range(len(starts) - 1):
         pattern.rows[ends[panels[row]]] = row

@@ -64,9 +64,13 @@ class Linkage(NamedTuple):
         """The number of nodes that move."""
         return len(self.weights) - 1
 
+    @property
+    def has_turns(self) -> bool:
+        return self.weights.shape[1] > SHIFTS
+
     def at_rest(self) -> Array:
         """A new array of motions, or of forces, that are all 0."""
-        return np.zeros((*self.weights.shape, WIDTH))
+        return aligned_zeros(self.weights.size * WIDTH).reshape(*self.weights.shape, WIDTH)
 
     def deform(self, motions: Array, deformations: Array) -> Array:
         """Add B·motions to the deformations, and return the forces that those then exert on the nodes."""
@@ -78,6 +82,13 @@ class Linkage(NamedTuple):
         """Add K·motions to `out`. With `deformations`, add B·motions to those instead, and Bᵀ times them to `out`."""
         stored = np.empty(0) if deformations is None else deformations.reshape(-1)
         _resist(self.first, self.second, self.levers, self.rolling, motions.ravel(), stored, out.reshape(-1))
+
+
+def aligned_zeros(count: int) -> Array:
+    """So many zeros, placed so that no SIMD vector straddles two lines of the CPU's cache, which costs a quarter."""
+    spare = np.zeros(count + WIDTH)
+    start = -(spare.ctypes.data // spare.itemsize) % WIDTH
+    return spare[start : start + count]
 
 
 def levers_of(springs: Springs) -> Array:
@@ -152,7 +163,9 @@ def _resist(
         _add(out, i, -1.0, force)
         _add(out, j, 1.0, force)
         if has_turns:
-            roll = _plus((zero, zero, zero), rolling, _plus(_read(motions, turn_j), -1.0, _read(motions, turn_i)))
+            roll = _plus(
+                (zero, zero, zero), rolling, _plus(_read(motions, turn_j), -1.0, _read(motions, turn_i))
+            )
             if len(stored) and rolling:
                 _add(stored, at, 1.0, roll)
                 roll = _read(stored, at)

@@ -16,7 +16,9 @@ from cpct.numerics import Array
 from cpct.numerics.lanes import WIDTH
 
 CUT = 1e-9  # an eigenvalue of C below this share of the largest without relaxation is 0
-MOST_CONTRAST = 1e12  # between the kinds of spring; beyond it, the softest is lost in the rounding of the stiffest
+MOST_CONTRAST = (
+    1e12  # between the kinds of spring; beyond it, the softest is lost in the rounding of the stiffest
+)
 # A floppy strain is followed down to this share of the cut, over the contrast, to tell it from a weakly resisted one.
 _GONE = 1e-3
 _ROUNDING = 1e-9  # the most that rounding changes C, over its largest eigenvalue
@@ -30,7 +32,9 @@ class Moduli(NamedTuple):
     bulk: float  # C_iijj/D²
     shear: float  # (C_ijij − C_iijj/D)/((D − 1)(D + 2))
     is_rigid: bool | None  # whether it resists every strain; None if the solver cannot tell
-    shares: Array  # of each link in the energy, summed over an orthonormal set of strains; all 0 if there is none
+    shares: (
+        Array  # of each link in the energy, summed over an orthonormal set of strains; all 0 if there is none
+    )
     bound: float = 0.0  # on the relative error of each eigenvalue of C that is not 0
     is_cut: bool = False  # an eigenvalue counts as 0 although its strain has not relaxed completely
 
@@ -88,7 +92,9 @@ def _without_units(springs: Springs) -> tuple[Springs, float]:
     energy = springs.stiffness * length**2
     sliding = springs.sliding / springs.stiffness
     vectors = springs.vectors / length
-    return springs._replace(vectors=vectors, stiffness=1.0, sliding=sliding, rolling=springs.rolling / energy), energy
+    return springs._replace(
+        vectors=vectors, stiffness=1.0, sliding=sliding, rolling=springs.rolling / energy
+    ), energy
 
 
 def _start(springs: Springs, strains: Array, is_kept: Array) -> tuple[Relaxation, float, float]:

@@ -8,14 +8,11 @@ the force f is left, still holds the energy f²/λ. The forces are therefore bal
 down to λ = SOFTEST. A softer mode cannot be told from a free one in double precision.
 """
 
-import math
-from collections.abc import Iterator
-
 import numpy as np
 
 from cpct.elastic.cholesky import Factor
-from cpct.elastic.elimination import Elimination, Pattern
 from cpct.elastic.linkage import Linkage
+from cpct.elastic.preconditioners import Preconditioner, preconditioners_for
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 from cpct.numerics.lanes import WIDTH, load, spread, store
@@ -23,23 +20,14 @@ from cpct.numerics.lanes import WIDTH, load, spread, store
 ACCURACY = 1e-7  # the share of a resisted strain's energy that may be left to relax
 SOFTEST = 1e-14  # over a node's weight. Two links that are in line to 1e-7 hold their node that softly.
 _SOFTEST_OF_A_KIND = 1e-8  # the same, over the softest kind of spring, if that is less
-_MARGIN = 0.25  # an iteration aims at this share of a limit, so that mixtures of its strains meet the limit too
+_MARGIN = (
+    0.25  # an iteration aims at this share of a limit, so that mixtures of its strains meet the limit too
+)
 # One round of iterations can reduce the energy by this factor, and the squared forces by that, before rounding takes
 # over. The next round starts from forces that are computed anew.
 _ENERGY_IN_A_ROUND = 1e-13
 _FORCES_IN_A_ROUND = 1e-23
 _ROUNDS = 8  # with one preconditioner; two or three are usual
-
-_SHIFT = 1e-12  # of a complete factor: just above its rounding
-_PARTIAL_SHIFT = 1e-8  # of another, which would else amplify the rounding of the forces past the accuracy
-_MOST_ENTRIES = 1.6e8  # of a complete factor, which then takes 1.3 GB
-_FEW_TIES = 8  # a partial factor eliminates the nodes with no more, such as those of chains
-# With so many constraints for each unknown, a 3D network most likely relaxes before its nodes could be ordered.
-_WELL_BRACED = 2.4
-_QUICK_ITERATIONS = 400  # that such a network gets. A factor that costs no more than these is made at once.
-_OPERATIONS_PER_LEVER = 100  # so many of a factorisation take as long as an iteration does for one entry of `levers`
-_ITERATIONS_WHEN_COMPLETE = 300  # only modes below the shift need more than two or three
-_MOST_ITERATIONS = 20_000
 
 
 class Relaxation:
@@ -71,18 +59,18 @@ class Relaxation:
         """Try ever stronger preconditioners until all strains are settled, or none is left to try."""
         if self.is_settled.all():
             return
-        for pattern, iterations in _plans(self._linkage, self.deformations.shape[1]):
-            factor = Factor.of(self._linkage, pattern, _SHIFT if pattern.is_whole.all() else _PARTIAL_SHIFT)
+        for preconditioner, iterations in preconditioners_for(self._linkage):
             for _ in range(_ROUNDS):
-                motions, used = self._iterate(factor, iterations)
-                self._move(motions, factor)
+                motions, used = self._iterate(preconditioner, iterations)
+                self._move(motions, preconditioner)
                 iterations -= used
                 if self.is_settled.all():
                     return
                 if not (used and iterations):
                     break
+            del preconditioner  # before the next takes its memory
 
-    def _move(self, motions: Array, factor: Factor | None) -> None:
+    def _move(self, motions: Array, preconditioner: Preconditioner | None) -> None:
         """Move the nodes, turn the strains to the new eigenvectors, and judge the forces that are left."""
         forces = self._linkage.deform(motions, self.deformations)
         flat = self.deformations.reshape(-1, WIDTH)
@@ -92,24 +80,26 @@ class Relaxation:
         self.strains = self.strains @ turn
         self.energies = _dots(flat, flat)
         self._forces = (forces.reshape(-1, WIDTH) @ turn).reshape(forces.shape)
-        if factor and factor.is_complete:
-            factor.solve(self._forces, motions)
+        if isinstance(preconditioner, Factor):
+            preconditioner.solve(self._forces, motions)
         else:
             motions[:-1] = self._forces[:-1] / self._linkage.weights[:-1, :, None]
-        self.excesses = _dots(self._forces, motions) * self._amplification(factor)
+        self.excesses = _dots(self._forces, motions) * self._amplification(preconditioner)
 
-    def _amplification(self, factor: Factor | None) -> float:
+    def _amplification(self, preconditioner: Preconditioner | None) -> float:
         """The most by which the energy f·K⁻¹·f of some forces exceeds f·M⁻¹·f, for the matrix M of a factor or W."""
-        return 1 + factor.shift / self._softest if factor and factor.is_complete else 1 / self._softest
+        if isinstance(preconditioner, Factor):
+            return 1 + preconditioner.shift / self._softest
+        return 1 / self._softest
 
-    def _iterate(self, factor: Factor, most: int) -> tuple[Array, int]:
+    def _iterate(self, preconditioner: Preconditioner, most: int) -> tuple[Array, int]:
         """Find motions that balance the forces, by at most so many conjugate gradients. Return them, and the number.
 
         A little damping keeps the iteration from chasing the rounding in the modes that are free.
         """
         linkage = self._linkage
         damping = _MARGIN * self._softest * linkage.weights.ravel()
-        goal = _MARGIN * ACCURACY / self._amplification(factor)
+        goal = _MARGIN * ACCURACY / self._amplification(preconditioner)
         forces = self._forces.copy()
         motions, direction, guess, resistance = (linkage.at_rest() for _ in range(4))
         energies = self.energies.copy()
@@ -118,7 +108,7 @@ class Relaxation:
         is_active = energies > self._gone
         previous = np.ones(WIDTH)
         for iteration in range(most):
-            factor.solve(forces, guess)
+            preconditioner.solve(forces, guess)
             squares = _dots(forces, guess)
             is_active &= (energies > least_energies) & (squares > np.maximum(goal * energies, least_squares))
             if not is_active.any():
@@ -131,25 +121,6 @@ class Relaxation:
             energies -= steps * squares
             previous = squares
         return motions, most
-
-
-def _plans(linkage: Linkage, kinds: int) -> Iterator[tuple[Pattern, int]]:
-    """Yield the patterns of the preconditioners to try, each with the iterations that it is worth.
-
-    `kinds` is the number of deformations of a link. The choice follows from counts, so that it is the same on any
-    machine. A complete factor always settles a network, but in 3D its cost grows as the square of the nodes.
-    """
-    constraints = len(linkage.first) * kinds
-    is_flat = 2 not in linkage.parts
-    if not is_flat and constraints >= _WELL_BRACED * linkage.nodes * len(linkage.parts):
-        yield Pattern.diagonal(linkage.nodes), _QUICK_ITERATIONS
-    elimination = Elimination.of(linkage)
-    fits = elimination.entries <= _MOST_ENTRIES
-    worth = math.ceil(elimination.operations / (_OPERATIONS_PER_LEVER * linkage.levers.size))
-    if not fits or worth > _QUICK_ITERATIONS:
-        yield elimination.pattern(_FEW_TIES), min(worth, _MOST_ITERATIONS) if fits else _MOST_ITERATIONS
-    if fits:
-        yield elimination.pattern(), _ITERATIONS_WHEN_COMPLETE
 
 
 def _dots(first: Array, second: Array) -> Array:

@@ -16,6 +16,7 @@ class Base(enum.Enum):
     ENERGY = "energy"
     CONDUCTANCE = "conductance"
     MASS = "mass"
+    SPRING = "spring"  # the stiffnesses of links, which unlike those of a field need no temperature
 
 
 class Dimension(NamedTuple):
@@ -42,6 +43,8 @@ RESISTANCE = Dimension("a resistance", "Ω", "10 MΩ", (Base.CONDUCTANCE,))
 LINE_RESISTANCE = Dimension("a resistance per length", "Ω/{length}", "10 kΩ/µm", (Base.CONDUCTANCE,))
 RESISTIVITY = Dimension("a resistivity", "Ω·m", "22 nΩ·m", (Base.CONDUCTANCE,))
 MASS_DENSITY = Dimension("a mass per volume", "kg/m³", "1.8 g/cm³", (Base.MASS,))
+SPRING = Dimension("a force per length", "N/m", "1 pN/nm", (Base.SPRING,))
+TORSION_SPRING = Dimension("a torque per angle", "N·m/rad", "100 pN·nm/rad", (Base.SPRING,))
 
 Length = Annotated[Positive, LENGTH]
 LengthOrZero = Annotated[NonNegative, LENGTH]

@@ -15,6 +15,7 @@ GROUPS = (
     "bodies",
     "clusters",
     "conduction",
+    "mechanics",
     "trajectory",
     "chemistry",
     "sweeps",
