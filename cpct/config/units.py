@@ -154,6 +154,8 @@ def _size(value: Value, unit: str, system: UnitSystem) -> float:
     advice = system.filled(f'It must be {dimension.words}, such as "{dimension.example}".')
     if dimension is DENSITY:
         advice += f" That is for system.dimension = {system.dimension}."
+    if Base.SPRING in dimension.bases and _THERMAL.search(unit):
+        advice += " Springs are not given in kT, which is 4.1 pN·nm at room temperature."
     related = ["system.dimension"] if dimension is DENSITY else []
     raise InputError(f"{value} {fault}. {advice}", key=value.key, related_keys=related)
 

@@ -22,6 +22,7 @@ MOST_CONTRAST = (
 # A floppy strain is followed down to this share of the cut, over the contrast, to tell it from a weakly resisted one.
 _GONE = 1e-3
 _ROUNDING = 1e-9  # the most that rounding changes C, over its largest eigenvalue
+_FAR = 1e4  # the nodes of a marginal network move so many times further than the strain deforms a link
 _VOIGT_ORDER = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
 
 
@@ -37,6 +38,9 @@ class Moduli(NamedTuple):
     )
     bound: float = 0.0  # on the relative error of each eigenvalue of C that is not 0
     is_cut: bool = False  # an eigenvalue counts as 0 although its strain has not relaxed completely
+    # It resists a strain, but only after motions so large that no real strain is small enough for them. Its moduli
+    # then hang on the last digits of the vectors, and may be too high by modes that are softer than the solver sees.
+    is_marginal: bool = False
 
 
 def moduli_of(springs: Springs, volume: float) -> Moduli:
@@ -74,6 +78,7 @@ def moduli_of(springs: Springs, volume: float) -> Moduli:
         shares=shares,
         bound=float((relaxation.excesses[is_resisted] / energies[is_resisted]).max(initial=_ROUNDING)),
         is_cut=bool((energies[~is_resisted] > gone).any()),
+        is_marginal=bool(is_resisted.any() and relaxation.travel > _FAR**2 * cut / CUT),
     )
 
 

@@ -20,7 +20,7 @@ from cpct.numerics.lanes import WIDTH, load, store
 
 _SHIFT = 1e-12  # of a complete factor, over the weights: just above its rounding
 _MOST_ENTRIES = 1.5e8  # of a complete factor, which then takes 1.2 GB
-_ITERATIONS_WITH_A_FACTOR = 300  # only modes below the shift need more than two or three
+_ITERATIONS_WITH_A_FACTOR = 500  # two or three do, plus a few for each mode below the shift
 
 _SHIFT_OF_A_LEVEL = 1e-8  # a smaller one would amplify the rounding of the forces past the accuracy
 _FEW_TIES = 10  # the most that an eliminated node has; with more, the iterations get dearer faster than fewer
@@ -63,6 +63,10 @@ class TwoLevels(NamedTuple):
             Factor.of(coarse, Elimination.of(coarse).pattern(), _SHIFT_OF_A_LEVEL),
             groups,
         )
+
+    @property
+    def shift(self) -> float:
+        return self.fine.shift
 
     def solve(self, forces: Array, motions: Array) -> None:
         """Write the approximate motions under these forces into `motions`."""

@@ -5,7 +5,8 @@ above. So a strain is proved to be floppy once its energy has all but gone.
 
 That a strain is resisted takes more, since an iteration may stall on a soft mode. A mode of the stiffness λ, on which
 the force f is left, still holds the energy f²/λ. The forces are therefore balanced so well that this is negligible
-down to λ = SOFTEST. A softer mode cannot be told from a free one in double precision.
+down to a softest λ. A mode that is softer still either shows in the forces, and the strain is not settled, or it cannot
+be told from the rounding of the links' directions.
 """
 
 import numpy as np
@@ -18,16 +19,18 @@ from cpct.numerics.compiled import kernel
 from cpct.numerics.lanes import WIDTH, load, spread, store
 
 ACCURACY = 1e-7  # the share of a resisted strain's energy that may be left to relax
-SOFTEST = 1e-14  # over a node's weight. Two links that are in line to 1e-7 hold their node that softly.
-_SOFTEST_OF_A_KIND = 1e-8  # the same, over the softest kind of spring, if that is less
-_MARGIN = (
-    0.25  # an iteration aims at this share of a limit, so that mixtures of its strains meet the limit too
-)
+# The softest modes that count, over a node's weight. Only a complete factor can settle a network near its rigidity
+# threshold, where chains of levers make modes that soft. With it, the forces are balanced to 3e-13.
+_SOFTEST = 1e-14
+_SOFTEST_WITH_A_FACTOR = 1e-18
+_SOFTEST_OF_A_KIND = 1e-8  # over the softest kind of spring, if that is less
+_DAMPING = 1e-3  # over the softest mode; it keeps the iteration from chasing the rounding in the free ones
+_MARGIN = 0.25  # an iteration aims at this share of a limit, so that mixtures of its strains meet it too
 # One round of iterations can reduce the energy by this factor, and the squared forces by that, before rounding takes
 # over. The next round starts from forces that are computed anew.
 _ENERGY_IN_A_ROUND = 1e-13
-_FORCES_IN_A_ROUND = 1e-23
-_ROUNDS = 8  # with one preconditioner; two or three are usual
+_FORCES_IN_A_ROUND = 1e-30
+_ROUNDS = 8  # with one preconditioner; one or two are usual
 
 
 class Relaxation:
@@ -39,15 +42,17 @@ class Relaxation:
             eigenvectors of the Gram matrix, so that a weak response is not hidden in a strong one.
         energies: the eigenvalues, which bound those at equilibrium from above.
         excesses: by how much each may lie above its value at equilibrium.
+        travel: how far the nodes have moved, as Σ weight·x² over all rounds and strains.
     """
 
     def __init__(self, linkage: Linkage, deformations: Array, gone: float, contrast: float) -> None:
         """Start from these deformations. An energy below `gone` is relaxed no further."""
         self._linkage = linkage
         self._gone = gone
-        self._softest = min(SOFTEST, _SOFTEST_OF_A_KIND / contrast)
+        self._contrast = contrast
         self.deformations = deformations
         self.strains = np.eye(WIDTH)
+        self.travel = 0.0
         self._move(linkage.at_rest(), None)
 
     @property
@@ -72,6 +77,7 @@ class Relaxation:
 
     def _move(self, motions: Array, preconditioner: Preconditioner | None) -> None:
         """Move the nodes, turn the strains to the new eigenvectors, and judge the forces that are left."""
+        self.travel += float(np.einsum("np,nps,nps->", self._linkage.weights, motions, motions))
         forces = self._linkage.deform(motions, self.deformations)
         flat = self.deformations.reshape(-1, WIDTH)
         turn = np.linalg.eigh(flat.T @ flat)[1]
@@ -86,25 +92,26 @@ class Relaxation:
             motions[:-1] = self._forces[:-1] / self._linkage.weights[:-1, :, None]
         self.excesses = _dots(self._forces, motions) * self._amplification(preconditioner)
 
+    def _softest(self, preconditioner: Preconditioner | None) -> float:
+        """The stiffness of the softest mode that has to relax."""
+        usual = _SOFTEST_WITH_A_FACTOR if isinstance(preconditioner, Factor) else _SOFTEST
+        return min(usual, _SOFTEST_OF_A_KIND / self._contrast)
+
     def _amplification(self, preconditioner: Preconditioner | None) -> float:
         """The most by which the energy f·K⁻¹·f of some forces exceeds f·M⁻¹·f, for the matrix M of a factor or W."""
-        if isinstance(preconditioner, Factor):
-            return 1 + preconditioner.shift / self._softest
-        return 1 / self._softest
+        softest = self._softest(preconditioner)
+        return 1 + preconditioner.shift / softest if isinstance(preconditioner, Factor) else 1 / softest
 
     def _iterate(self, preconditioner: Preconditioner, most: int) -> tuple[Array, int]:
-        """Find motions that balance the forces, by at most so many conjugate gradients. Return them, and the number.
-
-        A little damping keeps the iteration from chasing the rounding in the modes that are free.
-        """
+        """Find motions that balance the forces, by at most so many conjugate gradients. Return them, and the number."""
         linkage = self._linkage
-        damping = _MARGIN * self._softest * linkage.weights.ravel()
+        damping = _DAMPING * self._softest(preconditioner) * linkage.weights.ravel()
         goal = _MARGIN * ACCURACY / self._amplification(preconditioner)
         forces = self._forces.copy()
         motions, direction, guess, resistance = (linkage.at_rest() for _ in range(4))
         energies = self.energies.copy()
         least_energies = np.maximum(_MARGIN * self._gone, _ENERGY_IN_A_ROUND * energies)
-        least_squares = _FORCES_IN_A_ROUND * energies
+        least_squares = _FORCES_IN_A_ROUND / preconditioner.shift * energies
         is_active = energies > self._gone
         previous = np.ones(WIDTH)
         for iteration in range(most):

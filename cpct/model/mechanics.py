@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER, SMALLEST_NUMBER
 from cpct.model.dimensions import SPRING, TORSION_SPRING
 from cpct.model.schema import NonNegative, Place, Positive, Section
@@ -18,3 +19,14 @@ class Mechanics(Section, frozen=True, kw_only=True):
         for key in self.__struct_fields__:
             if (value := getattr(self, key)) and not SMALLEST_NUMBER < value < LARGEST_NUMBER:
                 raise place.error(f"{place.key(key)} is past the limit of 1e±60. Choose another unit.", key)
+
+
+def refusal_of_shapes() -> InputError:
+    """Make, but do not raise, the error for particles that are not spheres, whether the config or a file says so."""
+    return InputError(
+        "[mechanics] is for spheres, whose springs join their centres, and these particles are rods, platelets, fibres "
+        "or aggregates. Remove [mechanics], or analyse a trajectory in which they are beads, with trajectory.unit = "
+        "'particle'.",
+        key="mechanics",
+        related_keys=["shape", "trajectory.unit"],
+    )

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cpct.errors import InputError
+from cpct.model.mechanics import refusal_of_shapes
 from cpct.model.quantities import Quantity
 from cpct.observables.declaration import Declaration, Figures, Setup
 
@@ -41,9 +42,15 @@ def _create(setup: Setup) -> Elasticity | None:
             'mechanics.stiffness is missing. With units it has no default. Give that of a link, such as "1 pN/nm".',
             key="mechanics.stiffness",
         )
+    if not setup.is_a_trajectory:  # the frames would tell too, but only after their equilibration
+        linking = [
+            entry for entry in config.species or [None] if not entry or (entry.links and entry.amount != 0)
+        ]
+        if any(shape.form or shape.kind == "aggregate" for shape in map(config.shape_of, linking)):
+            raise refusal_of_shapes()
     from cpct.observables.mechanics.sums import Elasticity
 
-    return Elasticity(config.mechanics, config.metres or 1.0, setup.rule)
+    return Elasticity(config.mechanics, config.metres or 1.0)
 
 
 def _figures() -> Figures:

@@ -11,7 +11,7 @@ from cpct.elastic import Moduli, Springs, moduli_of
 from cpct.errors import InputError
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
-from cpct.model.mechanics import Mechanics
+from cpct.model.mechanics import Mechanics, refusal_of_shapes
 from cpct.numerics import Array
 
 _COINCIDENT = 1e-9  # a link shorter than this share of the longest has no direction but that of rounding
@@ -40,15 +40,10 @@ def check_particles(frame: Frame) -> None:
             key="mechanics",
             related_keys=["system.dimension"],
         )
-    if frame.has_bodies or (frame.cores and frame.cores.extents.any()):
-        raise InputError(
-            "[mechanics] is for spheres, whose springs join their centres, and these particles are rods, platelets, "
-            "fibres or aggregates. Remove [mechanics], or analyse them as beads that are linked one by one, with "
-            "trajectory.unit = 'particle'.",
-            key="mechanics",
-            related_keys=["shape", "trajectory.unit"],
-        )
-    if frame.bodies is not None and len(np.unique(frame.bodies)) < len(frame.bodies):
+    has_parts = frame.bodies is not None and len(np.unique(frame.bodies)) < len(frame.bodies)
+    if (has_parts and frame.has_bodies) or (frame.cores and frame.cores.extents.any()):
+        raise refusal_of_shapes()
+    if has_parts:
         raise InputError(
             "[mechanics] cannot take a molecule of several linking atoms as one unit, since no spring would hold those "
             "together. Set trajectory.unit = 'particle' (--unit particle), which makes each link between atoms a "

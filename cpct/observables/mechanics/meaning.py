@@ -25,14 +25,14 @@ NEAR_THE_THRESHOLD = Remark(
 )
 
 
-def about_the_solver(frames: int, unknown: int, cut: int) -> Iterator[Remark]:
-    """Warn of the frames whose moduli are unknown, and of those in which a weak response was cut to 0."""
+def about_the_solver(frames: int, unknown: int, cut: int, marginal: int) -> Iterator[Remark]:
+    """Warn of the frames whose moduli are unknown, cut to 0 although a strain is resisted, or marginal."""
     if unknown:
         yield Remark(
             "moduli-unknown",
             f"The moduli are unknown in {_some(unknown, frames)}, and so are their means: the forces could not be "
             "balanced. That happens in a large 3D network near its rigidity threshold, in a lattice whose lines are "
-            f"straight only to about 7 digits, and with springs that differ by a factor near {MOST_CONTRAST:.0e} or "
+            f"straight only to some digits, and with springs that differ by a factor near {MOST_CONTRAST:.0e} or "
             "more. Analyse fewer particles, give the positions in full, or bring mechanics.sliding and "
             "mechanics.rolling/d² nearer to mechanics.stiffness.",
         )
@@ -42,6 +42,14 @@ def about_the_solver(frames: int, unknown: int, cut: int) -> Iterator[Remark]:
             f"In {_some(cut, frames)}, a strain counts as floppy although it may be resisted, with less than {CUT:.0e} "
             "of the stiffness before relaxation. If the springs differ by a large factor, bring mechanics.sliding and "
             "mechanics.rolling/d² nearer to mechanics.stiffness, and scale the moduli by the softest.",
+        )
+    if marginal:
+        yield Remark(
+            "moduli-marginal",
+            f"The network is marginal in {_some(marginal, frames)}: it relaxes by motions over 10,000 times those of "
+            "the strain, as at the rigidity threshold, or in a lattice whose lines are not quite straight. Its moduli "
+            "are then upper bounds that hold only for tiny strains, and may hang on the last digits of the positions. "
+            "Give those in full, or add some mechanics.sliding and mechanics.rolling.",
         )
 
 

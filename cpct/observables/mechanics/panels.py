@@ -1,6 +1,7 @@
 """The panels of the moduli: the links that carry the load, how evenly they share it, and the elastic constants."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,16 +24,22 @@ from cpct.drawing.style import Options, draw
 from cpct.model.contents import Contents
 from cpct.model.quantities import labelled
 from cpct.numerics import Array
-from cpct.numerics.notation import plus_minus
 from cpct.observables.declaration import Figures
 
-_LEGIBLE = {2: 9000, 3: 1500}  # so many links can be told apart; of more, a window or a slab is shown
-_SPAN = (1.5, 30.0)  # the least and the largest factor between the ends of the colour scale
+_ON_THE_SCALE = (
+    0.9  # the colour scale covers the most loaded links that together hold this share of the energy
+)
+_SPAN = (1.5, 300.0)  # the least and the largest factor between its ends
+_LEGIBLE = {2: 8000, 3: 2500}  # so many links can be told apart; of more, a window or a slab is shown
+_LARGEST_PART = 0.7  # of the box; rather than a larger one, all is shown
+_WEAK_OVER_LEGIBLE = 2  # so many more links may be drawn if they are pale
+_FEW_PARTICLES = 1000  # more grey dots would hide the links
 _WEAK = "#A9D3EE"  # the pale blue of a link whose share lies below that scale
 _WIDTHS = (1.0, 2.6)  # of the lines at the two ends of the scale, over the usual width
 _WEAK_WIDTH = 0.6
-_USUAL_WIDTHS = (0.3, 1.5)  # the limits of that width, in points
-_INK = 30.0  # between them it is this, over the root of the number of links
+_USUAL_WIDTHS = (0.35, 1.3)  # the limits of that width, in points
+_INK = 22.0  # between them it is this, over the root of the number of links
+_ALL = 0.995  # links that hold more of the energy are as good as all
 _STRAINS = {3: ("xx", "yy", "xy"), 6: ("xx", "yy", "zz", "yz", "xz", "xy")}
 
 
@@ -56,7 +63,10 @@ def _why_unloaded(load: Array | None) -> str:
 
 
 def _draw_load(axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw the last frame in grey, and over it the links, darker and thicker the more of the energy they hold."""
+    """Draw the links of the last frame, darker and thicker the more of the energy they hold.
+
+    The links with smaller shares, and the particles, are drawn too if they are few enough not to hide those.
+    """
     subject = "The links that carry the load"
     if not ((having := _with_moduli(axes, results, subject)) and (frame := last_frame_of(axes, having))):
         return {}
@@ -65,36 +75,42 @@ def _draw_load(axes: Axes, results: Numbered, options: Options) -> Handles:
         say_why_empty(axes, reason)
         return {}
     box = frame.scene.box
-    ends = box.origin + frame.scene.arrays["frame_link_ends"] @ box.vectors
-    scene = _legible_part(frame.scene, len(load))
+    most = float(load[-1])
+    least = load[np.searchsorted(load.cumsum(), load.sum() - _ON_THE_SCALE)]
+    least = float(np.clip(least, most / _SPAN[1], most / _SPAN[0]))
+    is_strong = load >= least
+    legible = _LEGIBLE[box.dimension]
+    share = legible / is_strong.sum()
+    share = share if share < _LARGEST_PART else 1.0
+    scene = _part(frame.scene, share)
     count = len(scene.rows)
     draw_particles(axes, scene, Style(np.zeros((count, 4)), np.zeros(count, bool)), frame.unit)
 
-    most = float(load.max())
-    least = float(np.clip(np.median(load), most / _SPAN[1], most / _SPAN[0]))
     scale = heat_scale(least, most)
     levels = np.asarray(scale.norm(np.maximum(load, least)))
-    is_strong = load >= least
     colours = np.where(is_strong[:, None], scale.cmap(levels), to_rgba_array(_WEAK))
-    usual = np.clip(_INK / np.sqrt(min(len(load), _LEGIBLE[box.dimension])), *_USUAL_WIDTHS)
-    draw_links(
-        axes,
-        scene,
-        ends,
-        colours,
-        usual * np.where(is_strong, np.interp(levels, (0, 1), _WIDTHS), _WEAK_WIDTH),
-    )
+    usual = np.clip(_INK / np.sqrt(share * is_strong.sum()), *_USUAL_WIDTHS)
+    widths = usual * np.where(is_strong, np.interp(levels, (0, 1), _WIDTHS), _WEAK_WIDTH)
+    is_drawn = is_strong | (share * len(load) <= _WEAK_OVER_LEGIBLE * legible)
+    ends = box.origin + frame.scene.arrays["frame_link_ends"][is_drawn] @ box.vectors
+    draw_links(axes, scene, ends, colours[is_drawn], widths[is_drawn])
     draw_colour_bar(axes, scale, "of the energy, in one link")
-    set_title(axes, frame, scene, subject, "" if is_strong.all() else "Blue: smaller shares")
+    legend = "Blue: smaller shares" if (is_drawn & ~is_strong).any() else ""
+    if (drawn := load[is_drawn].sum()) < _ALL:
+        legend = f"The most loaded, with {drawn:.0%} of the energy"
+    set_title(axes, frame, scene, subject, legend)
     return {}
 
 
-def _legible_part(scene: Scene, links: int) -> Scene:
-    """The whole of a scene with so many links, or a window or a slab in which they can be told apart."""
-    share = _LEGIBLE[scene.box.dimension] / links
-    if share >= 1:
-        return scene.folded()
-    return scene.window(np.sqrt(share)) if scene.box.dimension == 2 else scene.slab(share, along=0)
+def _part(scene: Scene, share: float) -> Scene:
+    """A window or a slab that holds this share of a scene, or all of it; without its particles if those are many."""
+    if share == 1:
+        scene = scene.folded()
+    else:
+        scene = scene.window(np.sqrt(share)) if scene.box.dimension == 2 else scene.slab(share, along=0)
+    if len(scene.rows) <= _FEW_PARTICLES and scene.arrays["frame_stride"] == 1:
+        return scene
+    return replace(scene, arrays={}, rows=scene.rows[:0], positions=scene.positions[:0])
 
 
 def _draw_curve(axes: Axes, results: Numbered, options: Options) -> Handles:
@@ -132,7 +148,7 @@ def _draw_constants(axes: Axes, results: Numbered, options: Options) -> Handles:
     shares = np.array(constants) / largest
     axes.imshow(shares, cmap="RdBu", vmin=-2, vmax=2)  # only the pale half, behind black numbers
     for (row, column), share in np.ndenumerate(shares):
-        axes.text(column, row, f"{share:.2f}" if share else "0", ha="center", va="center", size="small")
+        axes.text(column, row, f"{share:z.2f}" if share else "0", ha="center", va="center", size="small")
     names = _STRAINS[len(shares)]
     axes.set_xticks(range(len(names)), names)
     axes.set_yticks(range(len(names)), names)
@@ -149,18 +165,9 @@ def _row(results: Sequence[Contents]) -> tuple[str, ...]:
     return tuple(_PANELS) if any("shear_modulus" in result.summary for result in results) else ()
 
 
-def _headline(result: Contents) -> list[str]:
-    """The shear modulus with its error, for the title of the figure; nothing if the result has none."""
-    if (value := result.summary.get("shear_modulus")) is None:
-        return []
-    error = result.summary.get("shear_modulus_err")
-    unit = result.summary.get("units", {}).get("shear_modulus", "")
-    return [f"$G$ = {plus_minus(value, error) if error else format(value, '.4g')} {unit}".strip()]
-
-
 _PANELS = {
     "load": Panel(_draw_load, "clusters", needs_frames=True, is_a_picture=True),
     "load_sharing": Panel(_draw_curve, "clusters", needs_frames=True),
     "elastic_constants": Panel(_draw_constants, "clusters", needs_frames=True),
 }
-FIGURES = Figures(_PANELS, _row, "mechanics", _headline)
+FIGURES = Figures(_PANELS, _row, "mechanics")

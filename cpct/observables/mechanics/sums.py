@@ -11,7 +11,6 @@ from cpct.clusters.cells import Links, separations
 from cpct.clusters.observable import Cost, LinkCount, NetworkColumns, Observable, Picture, Report, Run, Sample
 from cpct.model.findings import Columns
 from cpct.model.frame import Frame
-from cpct.model.links import LinkRule
 from cpct.model.mechanics import Mechanics
 from cpct.numerics import Array
 from cpct.numerics.statistics import Sums
@@ -19,9 +18,9 @@ from cpct.observables.mechanics import meaning
 from cpct.observables.mechanics.loading import Loaded, loaded
 
 _WORK_PER_PARTICLE = 30_000  # nanoseconds to solve a typical frame
-# For the default size of a simulation, a spring counts as so many links of the search. That keeps a sample near 10⁴
-# particles, past which the time to solve it grows faster than their number.
-_LINKS_PER_SPRING = 20
+# For the default size of a simulation, a particle counts as so many links of the search. That keeps a sample to a few
+# thousand particles, past which the time to solve it grows faster than their number.
+_AS_MANY_LINKS = 500
 _LINKS_IN_A_PICTURE = 60_000  # the most loaded ones are stored; more would not show
 _LEAST_SHARE = (
     1e-9  # of the mean share of a link; less than this is what the solver has left of no load at all
@@ -37,10 +36,11 @@ class ElasticSums(Sums):
     constants: Array  # these three leave out the frames that are unknown
     bulk: float
     shear: float
-    rigid: int  # the number of frames that are so, as are the next three
+    rigid: int  # the number of frames that are so, as are the next four
     unknown: int  # the solver cannot tell their moduli
     undecided: int  # nor whether they are rigid
     cut: int  # a strain that is resisted very weakly counts as floppy
+    marginal: int  # the moduli hang on modes that are all but free
     members: int  # the particles of the clusters that wrap or span
     held: int  # those of them that an open face holds
 
@@ -50,15 +50,14 @@ class Elasticity(Observable[ElasticSums]):
 
     name = "mechanics"
 
-    def __init__(self, section: Mechanics, metres: float, rule: LinkRule) -> None:
+    def __init__(self, section: Mechanics, metres: float) -> None:
         self.section = section
         self.metres = metres  # in the unit of length; 1 if that is unknown, so that nothing is converted
-        self.rule = rule
         # The solution of each frame that is still held, so that its picture and its tables need no second solve.
         self._loaded: WeakKeyDictionary[Frame, Loaded] = WeakKeyDictionary()
 
     def cost(self, link_count: LinkCount) -> Cost:
-        return Cost(_WORK_PER_PARTICLE, _LINKS_PER_SPRING * link_count(self.rule, self.rule.d))
+        return Cost(_WORK_PER_PARTICLE, _AS_MANY_LINKS)
 
     def _solved(self, sample: Sample) -> Loaded:
         """The springs of a frame, which are solved only once."""
@@ -77,6 +76,7 @@ class Elasticity(Observable[ElasticSums]):
             unknown=int(math.isnan(moduli.bulk)),
             undecided=int(moduli.is_rigid is None),
             cut=int(moduli.is_cut),
+            marginal=int(moduli.is_marginal),
             members=members,
             held=held,
         )
@@ -97,7 +97,7 @@ class Elasticity(Observable[ElasticSums]):
             name: None if np.isnan(run.values[name]).any() else run.values[name].tolist()
             for name in ("elastic_constants", "elastic_constants_err")
         }
-        warnings = [*meaning.about_the_solver(total.frames, total.unknown, total.cut)]
+        warnings = [*meaning.about_the_solver(total.frames, total.unknown, total.cut, total.marginal)]
         notes = [meaning.MODEL]
         if total.members and not (total.rigid or total.undecided or total.cut):
             notes.append(meaning.why_floppy(self.section))
