@@ -89,7 +89,7 @@ class Conversion:
 
 
 def has_units(tables: dict[str, Any]) -> bool:
-    """Whether a config is in the units of the lab: it gives units.length, or a length, conductance or spring has a unit."""
+    """Whether a config is in lab units: it gives units.length, or a length, a conductance or a spring with a unit."""
     if isinstance(tables.get("units"), dict) and "length" in tables["units"]:
         return True
     return may_have_units(tables) and Base.LENGTH in _bases_with_units(values_in(tables))

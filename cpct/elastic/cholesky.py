@@ -2,12 +2,12 @@
 
 K is singular if anything can move freely. So it is K + shift·W that is factorised, with the linkage's weights W.
 
-The kernels trade clarity for speed: SuperLU takes about ten times as long. A panel is stored in tiles of WIDTH rows,
+The kernels trade clarity for speed: SuperLU takes three to ten times as long. A panel is stored in tiles of WIDTH rows,
 each of which holds its columns one after the other, so that one SIMD vector is a column of a tile.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def _empty_panels(pattern: Pattern, size: int) -> Panels:
 
 
 @inlined
-def _address(width: Array, row: Array, column: Array) -> Array:
+def _address(width: Any, row: Any, column: Any) -> Any:
     """Where an entry lies among the values of a panel with so many columns. Row and column count within the panel."""
     return (row // WIDTH * width + column) * WIDTH + row % WIDTH
 

@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 
 from cpct.elastic.linkage import Linkage
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
+from cpct.numerics.compiled import kernel, signed
 
 WIDEST = 96  # columns of a panel; a few rows of that many stay in the CPU's first cache
 _PADDING = 0.1  # a node joins the panel of its parent if that lengthens its column by no more than this share
@@ -128,7 +128,7 @@ def _grow_tree(
         parents[row] = nodes
         scratch[row] = row  # the last row that has passed through a node
         for at in range(starts[row], starts[row + 1]):
-            node = np.int64(earlier[at])
+            node = signed(earlier[at])
             while scratch[node] != row:
                 scratch[node] = row
                 ties[node] += 1

@@ -47,7 +47,7 @@ class Linkage(NamedTuple):
         ends = np.where(moves, np.cumsum(moves) - 1, nodes)[ends]
         levers = levers.compress(is_kept, axis=0)
         degrees = np.bincount(ends.ravel(), minlength=nodes + 1)
-        traces = [degrees * (springs.stiffness + (springs.dimension - 1) * springs.sliding)]
+        traces: list[Array] = [degrees * (springs.stiffness + (springs.dimension - 1) * springs.sliding)]
         parts = list(range(springs.dimension))
         rolling = 0.0
         if springs.has_turns:

@@ -16,9 +16,8 @@ from cpct.numerics import Array
 from cpct.numerics.lanes import WIDTH
 
 CUT = 1e-9  # an eigenvalue of C below this share of the largest without relaxation is 0
-MOST_CONTRAST = (
-    1e12  # between the kinds of spring; beyond it, the softest is lost in the rounding of the stiffest
-)
+# If the kinds of spring differ by more, the softest is lost in the rounding of the stiffest.
+MOST_CONTRAST = 1e12
 # A floppy strain is followed down to this share of the cut, over the contrast, to tell it from a weakly resisted one.
 _GONE = 1e-3
 _ROUNDING = 1e-9  # the most that rounding changes C, over its largest eigenvalue

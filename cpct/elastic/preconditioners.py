@@ -16,7 +16,7 @@ from cpct.elastic.elimination import Elimination, Pattern
 from cpct.elastic.linkage import Linkage
 from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
-from cpct.numerics.lanes import WIDTH, load, store
+from cpct.numerics.lanes import WIDTH, load, spread, store
 
 _SHIFT = 1e-12  # of a complete factor, over the weights: just above its rounding
 _MOST_ENTRIES = 1.5e8  # of a complete factor, which then takes 1.2 GB
@@ -32,7 +32,24 @@ _MOST_ITERATIONS = 10_000
 # A 3D network of so many nodes, with so many links for each, has little to eliminate, and most likely relaxes within
 # the usual iterations. It is not even ordered before those.
 _MANY_NODES = 2000
-_MANY_LINKS = {"stretching": 6.5, "sliding": 5.0, "rolling": 3.4}
+_MANY_LINKS = {"stretching": 6.5, "sliding": 5.0, "rolling": 3.0}
+
+
+class Blocks(NamedTuple):
+    """The inverse of each node's own block of K. It does what a diagonal `Factor` does, in a quarter of the time."""
+
+    inverses: Array  # (nodes + 1, parts, parts)
+
+    @classmethod
+    def of(cls, linkage: Linkage) -> "Blocks":
+        parts = linkage.weights.shape[1]
+        inverses = linkage.at_rest()
+        factor = Factor.of(linkage, Pattern.diagonal(linkage.nodes), _SHIFT_OF_A_LEVEL)
+        factor.solve(np.broadcast_to(np.eye(parts, WIDTH), inverses.shape), inverses)
+        return cls(inverses[:, :, :parts].copy())
+
+    def solve(self, forces: Array, motions: Array) -> None:
+        _multiply_blocks(self.inverses, forces.ravel(), motions.reshape(-1))
 
 
 class TwoLevels(NamedTuple):
@@ -43,13 +60,13 @@ class TwoLevels(NamedTuple):
     group of nearby nodes that all shift and turn alike.
     """
 
-    fine: Factor
+    fine: Factor | Blocks
     coarse: Factor
     groups: Array  # of each node; the held node is the last group
 
     @classmethod
-    def of(cls, linkage: Linkage, pattern: Pattern) -> "TwoLevels":
-        """Group the nodes of a linkage, and factorise both levels, the fine one within this pattern."""
+    def of(cls, linkage: Linkage, fine: Factor | Blocks) -> "TwoLevels":
+        """Group the nodes of a linkage, and put the factor of their network beside a fine level."""
         groups = _groups(linkage)
         first, second = groups[linkage.first], groups[linkage.second]
         weights = np.column_stack([np.bincount(groups, column) for column in linkage.weights.T])
@@ -59,14 +76,14 @@ class TwoLevels(NamedTuple):
             first=first[is_kept], second=second[is_kept], levers=linkage.levers[is_kept], weights=weights
         )
         return cls(
-            Factor.of(linkage, pattern, _SHIFT_OF_A_LEVEL),
+            fine,
             Factor.of(coarse, Elimination.of(coarse).pattern(), _SHIFT_OF_A_LEVEL),
             groups,
         )
 
     @property
     def shift(self) -> float:
-        return self.fine.shift
+        return _SHIFT_OF_A_LEVEL
 
     def solve(self, forces: Array, motions: Array) -> None:
         """Write the approximate motions under these forces into `motions`."""
@@ -86,15 +103,16 @@ def preconditioners_for(linkage: Linkage) -> Iterator[tuple[Preconditioner, int]
     is_in_space = 2 in linkage.parts
     resisted = "rolling" if linkage.rolling else "sliding" if linkage.has_turns else "stretching"
     if is_in_space and _MANY_NODES <= linkage.nodes <= len(linkage.first) / _MANY_LINKS[resisted]:
-        yield TwoLevels.of(linkage, Pattern.diagonal(linkage.nodes)), _USUAL_ITERATIONS
+        yield TwoLevels.of(linkage, Blocks.of(linkage)), _USUAL_ITERATIONS
     elimination = Elimination.of(linkage)
-    if elimination.entries > _MOST_ENTRIES:
-        yield TwoLevels.of(linkage, elimination.pattern(_FEW_TIES)), _MOST_ITERATIONS
-        return
+    fits = elimination.entries <= _MOST_ENTRIES
     worth = int(elimination.operations / (_OPERATIONS_PER_UNKNOWN * linkage.weights.size))
-    if worth > _USUAL_ITERATIONS:
-        yield TwoLevels.of(linkage, elimination.pattern(_FEW_TIES)), worth
-    yield Factor.of(linkage, elimination.pattern(), _SHIFT), _ITERATIONS_WITH_A_FACTOR
+    if not fits or worth > _USUAL_ITERATIONS:
+        pattern = elimination.pattern(_FEW_TIES)
+        iterations = worth if fits else _MOST_ITERATIONS
+        yield TwoLevels.of(linkage, Factor.of(linkage, pattern, _SHIFT_OF_A_LEVEL)), iterations
+    if fits:
+        yield Factor.of(linkage, elimination.pattern(), _SHIFT), _ITERATIONS_WITH_A_FACTOR
 
 
 def _groups(linkage: Linkage) -> Array:
@@ -121,3 +139,15 @@ def _add_rows(source: Array, taken: Array, target: Array, given: Array) -> None:
         row, to = source[taken[i]], target[given[i]]
         for at in range(0, len(row), WIDTH):
             store(to, at, load(to, at) + load(row, at))
+
+
+@kernel
+def _multiply_blocks(blocks: Array, forces: Array, motions: Array) -> None:
+    """Set each node's motion to its block times its forces."""
+    nodes, parts, _ = blocks.shape
+    for node in range(nodes):
+        for part in range(parts):
+            lanes = spread(0.0)
+            for other in range(parts):
+                lanes = lanes + load(forces, (node * parts + other) * WIDTH) * blocks[node, part, other]
+            store(motions, (node * parts + part) * WIDTH, lanes)

@@ -18,7 +18,7 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import kernel
 from cpct.numerics.lanes import WIDTH, load, spread, store
 
-ACCURACY = 1e-7  # the share of a resisted strain's energy that may be left to relax
+_ACCURACY = 1e-7  # the share of a resisted strain's energy that may be left to relax
 # The softest modes that count, over a node's weight. Only a complete factor can settle a network near its rigidity
 # threshold, where chains of levers make modes that soft. With it, the forces are balanced to 3e-13.
 _SOFTEST = 1e-14
@@ -58,7 +58,7 @@ class Relaxation:
     @property
     def is_settled(self) -> Array:
         """For each strain, whether its energy has gone, or is known to the accuracy."""
-        return (self.energies <= self._gone) | (self.excesses <= ACCURACY * self.energies)
+        return (self.energies <= self._gone) | (self.excesses <= _ACCURACY * self.energies)
 
     def run(self) -> None:
         """Try ever stronger preconditioners until all strains are settled, or none is left to try."""
@@ -103,12 +103,12 @@ class Relaxation:
         return 1 + preconditioner.shift / softest if isinstance(preconditioner, Factor) else 1 / softest
 
     def _iterate(self, preconditioner: Preconditioner, most: int) -> tuple[Array, int]:
-        """Find motions that balance the forces, by at most so many conjugate gradients. Return them, and the number."""
+        """Find motions that balance the forces, by at most so many conjugate gradients; with the number used."""
         linkage = self._linkage
         damping = _DAMPING * self._softest(preconditioner) * linkage.weights.ravel()
-        goal = _MARGIN * ACCURACY / self._amplification(preconditioner)
-        forces = self._forces.copy()
-        motions, direction, guess, resistance = (linkage.at_rest() for _ in range(4))
+        goal = _MARGIN * _ACCURACY / self._amplification(preconditioner)
+        forces, motions, direction, guess, resistance = (linkage.at_rest() for _ in range(5))
+        forces[:] = self._forces
         energies = self.energies.copy()
         least_energies = np.maximum(_MARGIN * self._gone, _ENERGY_IN_A_ROUND * energies)
         least_squares = _FORCES_IN_A_ROUND / preconditioner.shift * energies

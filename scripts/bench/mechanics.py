@@ -43,6 +43,7 @@ _REGIMES = (
     _Regime("tenuous, with sliding and rolling", 0.37, 0.5, 0.1),
     _Regime("open, with sliding and rolling", 0.5, 0.5, 0.1),
     _Regime("branched, with sliding and rolling", 0.7, 0.5, 0.1),
+    _Regime("well linked, with sliding and rolling", 0.8, 0.5, 0.1),
     _Regime("dense, with sliding and rolling", 1.5, 0.5, 0.1),
     _Regime("central, floppy", 0.7),
     _Regime("central, nearly rigid", 0.81),

@@ -33,7 +33,7 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
 
 
 def _create(setup: Setup) -> Elasticity | None:
-    """Create the observable that measures the moduli; None without [mechanics]. Raises InputError if that is unusable."""
+    """Create the observable for the moduli; None without [mechanics]. Raises InputError if that is unusable."""
     config = setup.config
     if config.mechanics is None:
         return None

@@ -9,9 +9,8 @@ from cpct.errors import Remark
 from cpct.model.findings import Columns
 from cpct.model.mechanics import Mechanics
 
-MOSTLY_HELD = (
-    0.5  # if the faces hold more than this share of the network, its moduli are more theirs than its own
-)
+# If the faces hold more than this share of the network, its moduli are more theirs than its own.
+MOSTLY_HELD = 0.5
 
 MODEL = Remark(
     "springs-at-rest",
@@ -72,10 +71,10 @@ def why_floppy(section: Mechanics) -> Remark:
 
 def about_the_faces(held: int, members: int) -> Remark:
     """Say what the open faces of a box do. They hold so many of the `members` of the clusters that wrap or span."""
-    share = f", which are {held / members:.0%} of the network" if members else ""
+    share = f", which are {held / members:.0%} of the network," if members else ""
     return Remark(
         "faces-are-held",
-        f"The particles within d of an open face{share + ',' * bool(share)} follow the strain and do not turn, and the "
+        f"The particles within d of an open face{share} follow the strain and do not turn, and the "
         "links among them are left out. So the moduli are those of a clamped sample, and depend on the size of the "
         "box; compare with a larger one.",
     )
@@ -93,12 +92,12 @@ def first_rigid_step(series: Columns) -> tuple[float | None, list[Remark]]:
         return None, []
     first = candidates[0]
     if np.isnan(is_rigid[first]):
-        words = f"rigid_step is unknown, since the frame at step {steps[first]} may be rigid; frames.csv has the others."
+        words = f"rigid_step is unknown, since the frame at step {steps[first]} may be rigid. See frames.csv."
         return None, [Remark("rigid-step-unknown", words)]
     if len(floppy := first + np.flatnonzero(is_rigid[first:] == 0)):
         words = (
-            f"The network is first rigid at step {steps[first]}, but floppy again in {len(floppy)} of the later frames, "
-            f"for the last time at step {steps[floppy[-1]]}."
+            f"The network is first rigid at step {steps[first]}, but floppy again in {len(floppy)} later "
+            f"frame{'s' * (len(floppy) > 1)}, for the last time at step {steps[floppy[-1]]}."
         )
         return steps[first], [Remark("floppy-again", words)]
     return steps[first], []

@@ -26,9 +26,8 @@ from cpct.model.quantities import labelled
 from cpct.numerics import Array
 from cpct.observables.declaration import Figures
 
-_ON_THE_SCALE = (
-    0.9  # the colour scale covers the most loaded links that together hold this share of the energy
-)
+# The colour scale covers the most loaded links that together hold this share of the energy.
+_ON_THE_SCALE = 0.9
 _SPAN = (1.5, 300.0)  # the least and the largest factor between its ends
 _LEGIBLE = {2: 8000, 3: 2500}  # so many links can be told apart; of more, a window or a slab is shown
 _LARGEST_PART = 0.7  # of the box; rather than a larger one, all is shown

@@ -22,9 +22,8 @@ _WORK_PER_PARTICLE = 30_000  # nanoseconds to solve a typical frame
 # thousand particles, past which the time to solve it grows faster than their number.
 _AS_MANY_LINKS = 500
 _LINKS_IN_A_PICTURE = 60_000  # the most loaded ones are stored; more would not show
-_LEAST_SHARE = (
-    1e-9  # of the mean share of a link; less than this is what the solver has left of no load at all
-)
+# A link with less than this share of the mean load has only what the solver has left of none at all.
+_LEAST_SHARE = 1e-9
 _POINTS_OF_THE_CURVE = 201  # of the share of the energy against that of the links
 
 
