@@ -23,7 +23,7 @@ _MOST_ENTRIES = 1.5e8  # of a complete factor, which then takes 1.2 GB
 _ITERATIONS_WITH_A_FACTOR = 500  # two or three do, plus a few for each mode below the shift
 
 _SHIFT_OF_A_LEVEL = 1e-8  # a smaller one would amplify the rounding of the forces past the accuracy
-_FEW_TIES = 10  # the most that an eliminated node has; with more, the iterations get dearer faster than fewer
+_FEW_TIES = 32  # the most that an eliminated node has; with more, the iterations get dearer faster than fewer
 _GROUP = 48  # nodes; the same holds for smaller groups
 _MOST_GROUPS = 1500  # the factor of more would take longer than the rest of an iteration
 _OPERATIONS_PER_UNKNOWN = 2500  # so many of a factorisation take as long as one iteration with two levels
@@ -33,6 +33,9 @@ _MOST_ITERATIONS = 10_000
 # the usual iterations. It is not even ordered before those.
 _MANY_NODES = 2000
 _MANY_LINKS = {"stretching": 6.5, "sliding": 5.0, "rolling": 3.0}
+# Among far more nodes, the softest of the loosely tied parts slows the iterations. Only more links rule that out.
+_VERY_MANY_NODES = 30_000
+_MORE_LINKS = 1.3
 
 
 class Blocks(NamedTuple):
@@ -102,7 +105,8 @@ def preconditioners_for(linkage: Linkage) -> Iterator[tuple[Preconditioner, int]
     """Yield the preconditioners to try, each with the iterations that it is worth."""
     is_in_space = 2 in linkage.parts
     resisted = "rolling" if linkage.rolling else "sliding" if linkage.has_turns else "stretching"
-    if is_in_space and _MANY_NODES <= linkage.nodes <= len(linkage.first) / _MANY_LINKS[resisted]:
+    many_links = _MANY_LINKS[resisted] * (_MORE_LINKS if linkage.nodes > _VERY_MANY_NODES else 1)
+    if is_in_space and _MANY_NODES <= linkage.nodes <= len(linkage.first) / many_links:
         yield TwoLevels.of(linkage, Blocks.of(linkage)), _USUAL_ITERATIONS
     elimination = Elimination.of(linkage)
     fits = elimination.entries <= _MOST_ENTRIES

@@ -31,7 +31,7 @@ _VOIGT_ORDER = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 
 
 class _Regime(NamedTuple):
-    """Overlapping spheres of unit diameter. They connect at eta = 0.34, and central springs turn rigid near 0.85."""
+    """Overlapping spheres of unit diameter. They connect at eta = 0.34, and central springs turn rigid near 0.8."""
 
     name: str
     eta: float
@@ -42,11 +42,12 @@ class _Regime(NamedTuple):
 _REGIMES = (
     _Regime("tenuous, with sliding and rolling", 0.37, 0.5, 0.1),
     _Regime("open, with sliding and rolling", 0.5, 0.5, 0.1),
+    _Regime("loosely branched, with sliding and rolling", 0.58, 0.5, 0.1),
     _Regime("branched, with sliding and rolling", 0.7, 0.5, 0.1),
     _Regime("well linked, with sliding and rolling", 0.8, 0.5, 0.1),
     _Regime("dense, with sliding and rolling", 1.5, 0.5, 0.1),
     _Regime("central, floppy", 0.7),
-    _Regime("central, nearly rigid", 0.81),
+    _Regime("central, at the threshold", 0.81),
     _Regime("central, barely rigid", 0.9),
     _Regime("central, rigid", 1.25),
     _Regime("central, dense", 2.0),
