@@ -29,7 +29,8 @@ FLAGS = {
     "threshold": RUN,
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
     "--shell --columns --scale --where --links --angle --donors --acceptors --hydrogens --centers --via --shared "
-    "--coordination --bonds --bond-columns --network --window --lags --lasting --margin",
+    "--coordination --bonds --bond-columns --network --window --lags --lasting --margin "
+    "--stiffness --sliding --rolling",
     "sweep": f"{RUN} -j --jobs --shard --slurm --target",
     "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
     "--measure --sheet --model --vary --set -o --output --json -q --quiet",
@@ -55,6 +56,7 @@ KEYS = {
     "conduction": "kind conductance contact decay_length resistance_per_length electrode resistance resistivity "
     "electrode_conductance electrode_resistance",
     "strain": "values axis poisson",
+    "mechanics": "stiffness sliding rolling",
     "grid": "r_max dr",
     "input": "g nnd pair closure format column r_column error_column coordination_column "
     "sampling blocks skip_blocks jumps quantity r_min r_max normalize",

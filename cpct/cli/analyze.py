@@ -79,6 +79,11 @@ def analyze(
         str | None, _gel("Keep the particles with so many links, or bridging atoms, such as 4, 5:6 or 6:")
     ] = None,
     margin: Annotated[str | None, _gel("Count the links per particle only so far inside open faces.")] = None,
+    stiffness: Annotated[
+        str | None, _gel('Take each link for a spring, such as 1 or "2 pN/nm", and give the moduli.')
+    ] = None,
+    sliding: Annotated[str | None, _gel("The stiffness of a link against sliding. Default: 0.")] = None,
+    rolling: Annotated[str | None, _gel("That against rolling, a torque per radian. Default: 0.")] = None,
     form: Annotated[str | None, _read("Default: by the content.", "--format")] = None,
     topology: Annotated[str | None, _read("A file with the names and molecules, such as a TPR.")] = None,
     box: Annotated[
@@ -152,6 +157,9 @@ def analyze(
         "links.lasting": lasting,
         "links.coordination": _coordination(coordination),
         "lifetimes.lags": lags,
+        "mechanics.stiffness": quantity(stiffness),
+        "mechanics.sliding": quantity(sliding),
+        "mechanics.rolling": quantity(rolling),
     }
     by_kind: dict[str, dict[str, Any]] = {
         "hydrogen-bond": {

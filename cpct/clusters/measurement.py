@@ -12,7 +12,7 @@ import numpy as np
 
 from cpct.clusters.cluster_sums import ClusterSums
 from cpct.clusters.forest import find_clusters
-from cpct.clusters.graph import graph_tables
+from cpct.clusters.graph import graph_tables, merged
 from cpct.clusters.last_frame import stored_frame
 from cpct.clusters.linking import link
 from cpct.clusters.observable import Chosen, Observable, Run, Sample
@@ -284,7 +284,7 @@ class Measurement:
         `edges` are those of the box, in which the lattice vectors of the links are counted.
         """
         sample = self._sample(frame)
-        added = next(filter(None, (each.observable.network_columns(sample) for each in self.chosen)), None)
+        added = merged([*filter(None, (each.observable.network_columns(sample) for each in self.chosen))])
         tables = {
             name: {"frame": np.full(len(next(iter(table.values()))), number), **table}
             for name, table in graph_tables(sample.network, edges, added).items()

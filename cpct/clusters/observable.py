@@ -164,7 +164,7 @@ class Observable(abc.ABC, Generic[S]):
     def network_columns(self, sample: Sample) -> NetworkColumns | None:
         """Compute the observable's values for each link and unit of a frame, for links.csv and units.csv.
 
-        By default there are none. Only one observable of a run may have any, since it chooses the rows.
+        By default there are none. The first observable of a run that has any chooses the rows.
         """
         return None
 

@@ -13,7 +13,7 @@ from cpct.model.schema import Section
 # Values that count as defaults: a run turns `auto` into these and writes them to run.toml, even where they are unused.
 _AS_THE_DEFAULT = {"solver.structure": "blended"}
 # Sections that ask for a measurement by being there, so that even their defaults count as given.
-_SWITCHES = ("lifetimes",)
+_SWITCHES = ("lifetimes", "mechanics")
 
 
 class Key(NamedTuple):

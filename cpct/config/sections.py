@@ -13,6 +13,7 @@ from cpct.model.dimensions import DENSITY, SCALE, Coordinate, Energy, Length, Le
 from cpct.model.fields import AnyField
 from cpct.model.lifetimes import Lifetimes
 from cpct.model.loading import Material, check_share
+from cpct.model.mechanics import Mechanics
 from cpct.model.mixing import AnyMixing, Equilibrium, Sequential
 from cpct.model.potentials import AnyPotential, Ideal
 from cpct.model.schema import Count, Index, Place, Positive, Section
@@ -204,6 +205,7 @@ class Config(Section, frozen=True):
     conduction: AnyConduction | None = None
     strain: Strain | None = None
     lifetimes: Lifetimes | None = None
+    mechanics: Mechanics | None = None
     solver: Solver = msgspec.field(default_factory=Solver)
     simulation: Simulation = msgspec.field(default_factory=Simulation)
     threshold: Threshold = msgspec.field(default_factory=Threshold)

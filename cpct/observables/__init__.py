@@ -31,6 +31,7 @@ FOLDERS = (
     "open_box",
     "selection",
     "lifetimes",
+    "mechanics",
     "scan",
     "exponents",
     "scattering",

@@ -131,6 +131,8 @@ def field(problem: Problem) -> Problem:
     """
     if problem.config.conduction:
         raise InputError("[conduction] cannot be used in a [field]. Remove one of the two.")
+    if problem.config.mechanics:
+        raise InputError("[mechanics] cannot be used in a [field]. Remove one of the two.", key="mechanics")
     problem = with_field_grid(seeded(problem), _FIELD_CELLS)
     limits.SAMPLED_FIELD_POINTS.check(
         len(problem.grid),

@@ -43,6 +43,8 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     problem = problem.filled({}, *unused_keys(config, problem, method, frames is not None))
     if config.conduction and not (config.conduction.contact_conductance or config.metres):
         problem = problem.filled({"conduction.conductance": 1.0})
+    if config.mechanics and not (config.mechanics.stiffness or config.metres):
+        problem = problem.filled({"mechanics.stiffness": 1.0})
     if command == "threshold":
         problem = problem.filled({}, notes=_about_the_other_threshold(problem, method))
     return problem, method

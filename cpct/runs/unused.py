@@ -72,6 +72,8 @@ UNUSED = (
     Unused("[sweep] [slurm]", _always, "that is for `cpct sweep`", _always),
     Unused(f"[conduction] [strain] {_RESISTORS_OF_ENTRIES}", lambda run: run.runs("solve", "threshold"),
            "`cpct simulate` and `cpct analyze` give the conductivity", _always),
+    Unused("[mechanics]", lambda run: run.runs("solve", "threshold"),
+           "`cpct simulate` and `cpct analyze` give the moduli", _always),
     Unused(_RESISTORS_OF_ENTRIES, lambda run: not run.config.conduction, "it needs the section [conduction]"),
     Unused("[trajectory]", lambda run: not run.runs("analyze"),
            "this run is of the config's own fluid, and `cpct analyze` reads the frames", _always),
@@ -211,6 +213,10 @@ UNUSED = (
            "every species of rods has its own"),
     Unused("strain.poisson", lambda run: run.problem.state.dimension == 1, "in 1D there is no other axis"),
     Unused("[strain]", lambda run: run.starts_from(Start.FIELD), "a fluid in a field has no conductivity"),
+
+    # The springs
+    Unused("mechanics.rolling", lambda run: run.key.value and run.config.mechanics and not run.config.mechanics.sliding,
+           "without mechanics.sliding, no strain turns the particles"),
 
     # The box
     Unused("conduction.electrode conduction.electrode_conductance conduction.electrode_resistance",

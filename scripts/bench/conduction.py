@@ -6,7 +6,6 @@ that meets 1e-6.
 
 import functools
 import math
-import multiprocessing
 import time
 from collections.abc import Callable
 
@@ -24,7 +23,7 @@ from cpct.model.conduction import Conductor
 from cpct.model.frame import Box, Frame
 from cpct.model.links import LinkRule
 from cpct.observables.conduction.sums import currents_in
-from scripts.bench.timing import best_times, peak_memory, report
+from scripts.bench.timing import best_times, finishes, peak_memory, random_spheres, report
 
 _PATIENCE = 5  # times pyamg's time, after which SuperLU is stopped
 # Gauss-Seidel sweeps in one direction each, which cost half as much as pyamg's symmetric ones.
@@ -38,12 +37,6 @@ _HIERARCHIES = [
     functools.partial(pyamg.ruge_stuben_solver, CF=("RS", {"second_pass": True}), **_ONE_WAY),
     pyamg.smoothed_aggregation_solver,
 ]
-
-
-def _spheres(count: int, eta: float) -> tuple[np.ndarray, float]:
-    """Random centres of spheres of unit diameter at the reduced density eta, and the side of their cubic box."""
-    side = (count * math.pi / 6 / eta) ** (1 / 3)
-    return np.random.default_rng(1).random((count, 3)) * side, side
 
 
 def _analysis(points: np.ndarray, side: float, conducts: bool) -> Callable[[], cpct.Result]:
@@ -112,21 +105,11 @@ def _conduction(points: np.ndarray, side: float) -> Callable[[], object]:
     return lambda: currents_in(network, 1.0, Conductor(1.0, 0.0, 1.0))
 
 
-def _finishes(action: Callable[[], object], seconds: float) -> bool:
-    """Whether an action finishes within so many seconds. It runs in a process of its own, which is then stopped."""
-    process = multiprocessing.get_context("fork").Process(target=action)
-    process.start()
-    process.join(seconds)
-    has_finished = not process.is_alive()
-    process.kill()
-    return has_finished
-
-
 @algebra_on_one_thread()
 def main() -> None:
     """Report the time of [conduction] against its peers, and how its time and memory grow with the particles."""
     for eta in (0.4, 0.7):
-        small = _spheres(10**5, eta)
+        small = random_spheres(10**5, eta)
         runs = [_analysis(*small, conducts) for conducts in (True, False)]
         summary = runs[0]().summary
         peers = _Peers(*small)
@@ -135,7 +118,7 @@ def main() -> None:
         added = with_it - without
         by_superlu = math.inf
         text = f"over {_PATIENCE * by_pyamg:.0f} s"
-        if _finishes(peers.superlu, _PATIENCE * by_pyamg):
+        if finishes(peers.superlu, _PATIENCE * by_pyamg):
             (by_superlu,) = best_times(peers.superlu)
             text = f"{by_superlu:.2f} s"
         detail = f"{added:.3f} s; SuperLU {text}, pyamg {by_pyamg:.2f} s"
@@ -145,7 +128,7 @@ def main() -> None:
             detail,
             most=1,
         )
-        sizes = _conduction(*small), _conduction(*_spheres(10**6, eta))
+        sizes = _conduction(*small), _conduction(*random_spheres(10**6, eta))
         few, many = best_times(*sizes, repeats=5)
         report("ten times the particles, time", many / few, f"{few:.3f} s and {many:.2f} s", most=15)
         few, many = map(peak_memory, sizes)

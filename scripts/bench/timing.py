@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import math
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -7,6 +9,8 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
 
 CPCT = str(Path(sys.executable).with_name("cpct"))
 
@@ -20,6 +24,22 @@ def best_times(*actions: Callable[[], object], repeats: int = 7) -> list[float]:
             action()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def finishes(action: Callable[[], object], seconds: float) -> bool:
+    """Whether an action finishes within so many seconds. It runs in a process of its own, which is then stopped."""
+    process = multiprocessing.get_context("fork").Process(target=action)
+    process.start()
+    process.join(seconds)
+    has_finished = not process.is_alive()
+    process.kill()
+    return has_finished
+
+
+def random_spheres(count: int, eta: float) -> tuple[np.ndarray, float]:
+    """Random centres of spheres of unit diameter at the reduced density eta, and the side of their cubic box."""
+    side = (count * math.pi / 6 / eta) ** (1 / 3)
+    return np.random.default_rng(1).random((count, 3)) * side, side
 
 
 def peak_memory(action: Callable[[], object]) -> int:

@@ -21,7 +21,7 @@ from cpct.runs.settle import settle
 CONDUCTANCE = "conduction.conductance"
 RESISTANCE = "conduction.resistance"
 # The sections that have no bearing on a conductivity. Trials go without them, and calibrated.toml keeps them.
-NOT_IN_TRIALS = ("strain", "grid", "output", "sweep", "slurm")
+NOT_IN_TRIALS = ("strain", "mechanics", "grid", "output", "sweep", "slurm")
 _OF_THE_MODEL = ("system", "potential", "shape", "sizes", "mixing", "material", "conduction", "species")
 _OWN_LOADINGS = ("weight_fraction", "volume_fraction")
 _DIGITS = 6  # of a value that is written into a config

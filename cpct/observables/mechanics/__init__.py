@@ -27,8 +27,10 @@ def _quantities(dimension: int) -> tuple[Quantity, ...]:
         ),
         modulus._replace(name="bulk_modulus", label="bulk modulus", axis_label="bulk modulus $K$"),
         Quantity("rigid_probability", "rigid probability", per_frame=True),
-        Quantity("rigid_step", "first rigid step", is_compared=False),
-        Quantity("elastic_constants", "elastic constants", is_compared=False, lab_unit=unit),
+        Quantity("rigid_step", "first rigid step", is_compared=False, is_optional=True),
+        Quantity(
+            "elastic_constants", "elastic constants", is_compared=False, is_optional=True, lab_unit=unit
+        ),
     )
 
 

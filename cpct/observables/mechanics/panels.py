@@ -1,4 +1,4 @@
-"""The panels of the moduli: the links that carry the load, how evenly they share it, and the elastic constants."""
+"""The panels of the moduli: their course, the links that carry the load, and the elastic constants."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.ticker import PercentFormatter
 
+from cpct.drawing.course import draw_frames, explain, finish_course
 from cpct.drawing.panel import Handles, Numbered, Panel
 from cpct.drawing.particles import (
     Style,
@@ -24,6 +25,7 @@ from cpct.drawing.style import Options, draw
 from cpct.model.contents import Contents
 from cpct.model.quantities import labelled
 from cpct.numerics import Array
+from cpct.observables import shared_unit
 from cpct.observables.declaration import Figures
 
 # The colour scale covers the most loaded links that together hold this share of the energy.
@@ -160,6 +162,29 @@ def _draw_constants(axes: Axes, results: Numbered, options: Options) -> Handles:
     return {}
 
 
+def _draw_course(axes: Axes, results: Numbered, options: Options) -> Handles:
+    """Plot the shear and the bulk modulus of each frame against time, and mark the first frame that is rigid."""
+    handles = {}
+    lines = {}
+    for index, result in results.items():
+        table = result.tables["frames"]
+        handles[index] = lines["shear $G$"] = draw_frames(axes, results, index, table["shear_modulus"])
+        lines["bulk $K$"] = draw_frames(axes, results, index, table["bulk_modulus"], linewidth=0.6, alpha=0.6)
+    axes.set(
+        title="Rigidity: the moduli",
+        ylabel=labelled("modulus", shared_unit("shear_modulus", results.values())),
+    )
+    events = finish_course(axes, results, options, options.log_y)
+    explain(axes, results, lines | events)
+    return handles
+
+
+def _headline(result: Contents) -> list[str]:
+    """The step at which a run that drifts first turns rigid, for the title of the figure."""
+    step = result.summary.get("rigid_step")
+    return [f"rigid at step {step:.12g}"] if step is not None and result.summary.get("drifts") else []
+
+
 def _row(results: Sequence[Contents]) -> tuple[str, ...]:
     return tuple(_PANELS) if any("shear_modulus" in result.summary for result in results) else ()
 
@@ -169,4 +194,8 @@ _PANELS = {
     "load_sharing": Panel(_draw_curve, "clusters", needs_frames=True),
     "elastic_constants": Panel(_draw_constants, "clusters", needs_frames=True),
 }
-FIGURES = Figures(_PANELS, _row, "mechanics")
+_NO_MODULI = (
+    "These results have no moduli against time. Analyse a trajectory with [mechanics], or with --stiffness."
+)
+_COURSE = {"rigidity": Panel(_draw_course, "frames", "shear_modulus", _NO_MODULI, is_against_time=True)}
+FIGURES = Figures(_PANELS | _COURSE, _row, "mechanics", _headline, course=tuple(_COURSE))
