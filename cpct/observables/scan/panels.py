@@ -91,8 +91,8 @@ def _row(results: Sequence[Contents]) -> tuple[str, ...]:
 
 
 def _headline(result: Contents) -> list[str]:
-    """The threshold with its error, for the title of the figure; nothing if the result has none."""
-    if not (d_c := result.summary.get("d_c")):
+    """The threshold with its error, for the title of the figure; nothing if the result has none, or drifts."""
+    if not (d_c := result.summary.get("d_c")) or result.summary.get("drifts"):
         return []
     error = result.summary.get("d_c_err")
     value = plus_minus(d_c, error) if error else format(d_c, ".4g")
