@@ -11,7 +11,7 @@ from cpct.machine.deadline import if_cut_off
 from cpct.numerics import BEFORE_COMPILING
 
 # The command that compiles the later kernels of a run while the run compiles the earlier ones.
-_HELPER = (sys.executable, "-P", "-m", "cpct.clusters.warm_up")
+_HELPER = (sys.executable, "-P", "-m", "cpct.runs.warm_up")
 
 
 @contextlib.contextmanager

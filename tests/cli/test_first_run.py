@@ -8,7 +8,7 @@ import numba
 import pytest
 
 from cpct.cli.compiling import minding_the_compiler
-from cpct.clusters import warm_up
+from cpct.runs import warm_up
 from tests.support import ROOT
 
 ANALYZE = ["analyze", str(ROOT / "configs/trajectories/fluid.lammpstrj.gz"), "--d", "1.06"]
@@ -25,7 +25,7 @@ def test_the_helper_compiles_what_the_run_needs_and_the_screen_tells_of_the_wait
     def kernels(module):
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob(f"cpct.clusters.{module}.*.nbc")}
 
-    run("cpct.clusters.warm_up")
+    run("cpct.runs.warm_up")
     prepared = kernels("forest") | kernels("histograms")
     assert prepared
     assert not kernels("cells")

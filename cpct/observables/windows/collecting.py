@@ -11,8 +11,9 @@ from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.clusters.series import Series
 from cpct.model.findings import Columns
 from cpct.model.frame import Frame
-from cpct.numerics.statistics import Blocks, summed
+from cpct.numerics.statistics import Blocks, jackknife, summed
 from cpct.observables import declarations
+from cpct.observables.windows.sums import links_by_size
 
 _MOST_BLOCKS = 16  # for the errors within one window
 # A run that drifts gets at least this many windows without asking, and fewer than twice as many, if it has the frames.
@@ -88,7 +89,7 @@ class Windows:
                 (f"{name}_low", f"{name}_high"), findings.scalars[name] or [math.nan] * 2, strict=True
             )
         names = [name for each in declarations() for name in each.window_tables if name in findings.tables]
-        tables = {"clusters": _by_size(findings.tables["clusters"], values), "links": _by_links(values)}
+        tables = {"clusters": _by_size(findings.tables["clusters"], blocks), "links": _by_links(values)}
         self._windows.append(_Window(scalars, tables | {name: findings.tables[name] for name in names}))
 
     def scalars(self) -> dict[str, Any]:
@@ -117,12 +118,9 @@ def _is_a_number(value: Any) -> bool:
     return value is None or (isinstance(value, int | float | np.number) and not isinstance(value, bool))
 
 
-def _by_size(clusters: Columns, values: Mapping[str, Any]) -> Columns:
+def _by_size(clusters: Columns, blocks: list[FrameSums]) -> Columns:
     """A window's table of cluster sizes with their links per particle, for only those sizes that occur."""
-    table = {
-        **clusters,
-        **{f"links_per_particle{end}": values[f"links_by_size{end}"] for end in ("", "_err")},
-    }
+    table = {**clusters, **jackknife(links_by_size, [blocks])}
     return {name: column[table["fraction"] > 0] for name, column in table.items()}
 
 

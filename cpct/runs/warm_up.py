@@ -10,11 +10,14 @@ from cpct.clusters.cells import Cells, empty_links
 from cpct.clusters.forest import find_clusters, grow
 from cpct.clusters.histograms import Bins, count_pairs
 from cpct.clusters.network import Network
+from cpct.clusters.observable import Sample
 from cpct.model.frame import Box, Frame
+from cpct.model.links import LinkRule
+from cpct.observables.scattering.sums import Scattering
 
 
 def main() -> None:
-    """Measure a network of one particle, which compiles the kernels for clusters and histograms into the cache.
+    """Measure a network of one particle, which compiles the kernels for clusters, histograms and S(q) into the cache.
 
     The cells are made by hand, so that the kernels that sort and link particles are not compiled here too.
     """
@@ -23,8 +26,9 @@ def main() -> None:
     cells = Cells(frame.positions, first, first, first, (1, 1, 1), np.eye(3), (True, True, True), first, 1.0)
     network = Network(frame, slice(None), cells, None, 1.0, lambda: iter([empty_links(0)]), lambda *_: first)
     grow(network, 1)
-    find_clusters(network)
+    sample = Sample(frame, LinkRule(1.0), network, find_clusters(network))
     count_pairs(frame, Bins.between(np.array([0.0, 1.0])), known=network)
+    Scattering(1.0).suited_to([frame]).count(sample)
 
 
 if __name__ == "__main__":
