@@ -78,13 +78,16 @@ def _steps(window: Mapping[str, Any]) -> str:
 
 
 def _cell(key: str, summary: Mapping[str, Any]) -> str:
-    """Format one entry of a summary, with its error and its unit."""
+    """Format one entry of a summary, with its error, its unit and any range that it was fitted over."""
     quantity = quantity_in(summary, key)
     value = summary[key]
     if quantity.is_an_error_bound and value is not None:
         return f"{value:.1e}"
     digits = DIGITS if summary["exact"] else _DIGITS_IF_NOT_EXACT
-    return as_text(key, value, summary.get(f"{key}_err"), digits, quantity.unit)
+    text = as_text(key, value, summary.get(f"{key}_err"), digits, quantity.unit)
+    if low := summary.get(f"{key}_range_low"):  # of a window, whose range no note gives
+        text += f" (over {low:,} to {summary[f'{key}_range_high']:,})"
+    return text
 
 
 def _shares(shares: Sequence[float]) -> str:
