@@ -201,3 +201,14 @@ def test_hard_spheres_follow_percus_and_yevick():
     expected = percus_yevick_structure_factor(table["q"], 0.4)
     assert (np.abs(table["S"] - expected) < 0.015 * expected + 3.5 * table["S_err"]).all()
     assert np.median(table["S_err"] / table["S"]) < 0.01
+
+
+@pytest.mark.parametrize("sides", [[1e30, 5, 5], [1e12, 1e12, 1e12], [1e9, 5, 1e-3]])
+@pytest.mark.parametrize("place", [0, 30])
+def test_a_frame_with_an_absurd_box_does_not_end_the_run(sides, place):
+    rng = np.random.default_rng(0)
+    frames = [
+        cpct.Frame(5 * rng.random((50, 3)), sides if index == place else [5, 5, 5]) for index in range(31)
+    ]
+    table = cpct.analyze({"system": {"d": 5e-4}}, frames).tables["structure_factor"]
+    assert np.nanmedian(table["S"]) == pytest.approx(1, abs=0.1)

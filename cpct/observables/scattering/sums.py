@@ -25,9 +25,11 @@ from cpct.observables.scattering.window import Window
 _VECTORS_PER_PARTICLE = 0.2
 _FEWEST_VECTORS = 729  # fewer would save no time, since more combs were needed
 _MOST_VECTORS = 20_000  # a larger grid would not fit into the CPU's cache
-_VECTORS_OF_A_SHORT_RUN = (
-    120_000  # for all its frames together; they take a few per cent of the time of starting cpct
-)
+# For all its frames together; they take a few per cent of the time of starting cpct.
+_VECTORS_OF_A_SHORT_RUN = 120_000
+# Past this stride, the positions in fixed point no longer give a wave's phase. Only a box that is millions of times as
+# long as that of the first frames needs one.
+_WIDEST_STRIDE = 1 << 24
 # A taper makes neighbouring vectors alike. At the strides 1 and 2, so many along its axis count as one.
 _ALIKE = {1: 35 / 18, 2: 19 / 18}
 # Signs of Bragg peaks. In a shell of a fluid or a gel, ⟨S²⟩/⟨S⟩² is 2, and at large q, S is about 1.
@@ -83,7 +85,7 @@ class Scattering(Observable[ScatteringSums]):
         return replace(self, shells=shells, is_tapered=any(window.is_tapered))
 
     def count(self, sample: Sample) -> ScatteringSums | None:
-        """Measure S at some wave vectors of each shell; None for a frame without particles."""
+        """Measure S at some wave vectors of each shell; None for a frame that is empty, or too large for the shells."""
         frame = sample.frame.particles()
         if not (self.shells and len(frame.positions)):
             return None
@@ -94,6 +96,8 @@ class Scattering(Observable[ScatteringSums]):
         inverse = np.zeros((3, 3))
         inverse[idle:, : box.dimension] = box.inverse.T
         strides, limits = self.shells.combs(box)
+        if not strides.size or strides.max() > _WIDEST_STRIDE:
+            return None
         # The frame itself seeds its offsets, so they depend neither on the threads nor on the other frames.
         rng = random.Random(positions[0].tobytes() if sample.step is None else float(sample.step).hex())
         offsets = [[int(rng.random() * stride) - stride // 2 for stride in comb] for comb in strides.tolist()]
