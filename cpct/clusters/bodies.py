@@ -30,6 +30,16 @@ class Bodies(NamedTuple):
     arcs: Array
     turns: Array
 
+    @property
+    def is_head(self) -> Array:
+        """A mask of the heads. What is listed for each body, such as its number of links, is in their order."""
+        return self.heads == np.arange(len(self.heads))
+
+    @property
+    def places(self) -> Array:
+        """For each point, the place of its body in such a list."""
+        return (np.cumsum(self.is_head) - 1)[self.heads]
+
     def ties(self) -> Links:
         """Links of the length 0 that hold each body together in one cluster.
 

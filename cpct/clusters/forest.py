@@ -145,7 +145,7 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
         moments,
         crossed,
         int(np.count_nonzero(forest.loops[wraps].any(axis=0))),
-        degrees[heads == np.arange(network.size)] if bodies else degrees,
+        degrees[bodies.is_head] if bodies else degrees,
     )
 
 

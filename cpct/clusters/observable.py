@@ -112,6 +112,8 @@ class Observable(abc.ABC, Generic[S]):
     """
 
     name: ClassVar[str]  # under which its sums are kept
+    # If set, a simulation measures it only once for so many samples that give curves.
+    curves_apart: ClassVar[int | None] = None
 
     def cost(self, link_count: LinkCount) -> Cost:
         """Estimate the time and the extra links, per particle, that this observable needs to measure one frame.

@@ -71,7 +71,7 @@ class Selector:
         degrees = find_clusters(network).degrees
         is_unit = (coordination[0] <= degrees) & (degrees <= coordination[-1])
         if network.bodies:
-            is_unit = is_unit[np.unique(network.bodies.heads, return_inverse=True)[1]]
+            is_unit = is_unit[network.bodies.places]
         kept = np.ones(len(frame.positions), bool)
         kept[network.kept] = is_unit[network.points]
         selection = (frame.selection or Selection())._replace(candidates=len(degrees))

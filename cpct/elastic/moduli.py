@@ -32,10 +32,8 @@ class Moduli(NamedTuple):
     bulk: float  # C_iijj/D²
     shear: float  # (C_ijij − C_iijj/D)/((D − 1)(D + 2))
     is_rigid: bool | None  # whether it resists every strain; None if the solver cannot tell
-    shares: (
-        Array  # of each link in the energy, summed over an orthonormal set of strains; all 0 if there is none
-    )
-    bound: float = 0.0  # on the relative error of each eigenvalue of C that is not 0
+    # The share of each link in the energy, summed over an orthonormal set of strains; all 0 if there is none.
+    shares: Array
     is_cut: bool = False  # an eigenvalue counts as 0 although its strain has not relaxed completely
     # It resists a strain, but only after motions so large that no real strain is small enough for them. Its moduli
     # then hang on the last digits of the vectors, and may be too high by modes that are softer than the solver sees.
@@ -50,7 +48,7 @@ def moduli_of(springs: Springs, volume: float) -> Moduli:
     links = len(springs.first)
     if not links:
         return Moduli(np.zeros((count, count)), 0.0, 0.0, False, np.zeros(0))
-    unknown = Moduli(np.full((count, count), np.nan), np.nan, np.nan, None, np.full(links, np.nan), np.nan)
+    unknown = Moduli(np.full((count, count), np.nan), np.nan, np.nan, None, np.full(links, np.nan))
     springs, unit = _without_units(springs)
     if springs.contrast > MOST_CONTRAST:
         return unknown
@@ -75,7 +73,6 @@ def moduli_of(springs: Springs, volume: float) -> Moduli:
         *_in_voigt_form(mandel, dimension),
         is_rigid=bool(is_rigid),
         shares=shares,
-        bound=float((relaxation.excesses[is_resisted] / energies[is_resisted]).max(initial=_ROUNDING)),
         is_cut=bool((energies[~is_resisted] > gone).any()),
         is_marginal=bool(is_resisted.any() and relaxation.travel > _FAR**2 * cut / CUT),
     )

@@ -168,9 +168,8 @@ class Hydrogens(NamedTuple):
 class Selection(NamedTuple):
     """What links.lasting and links.coordination have kept of a frame. The fields of a key that is not set are None."""
 
-    pairs: Array | None = (
-        None  # the pairs of ids that may be linked, sorted, as `clusters/history.py` writes them
-    )
+    # The pairs of ids that may be linked, sorted, as `clusters/history.py` writes them.
+    pairs: Array | None = None
     all_pairs: int | None = None  # the number of pairs that were linked, lasting or not
     candidates: int | None = None  # the number of units before those with another coordination were removed
 

@@ -13,7 +13,6 @@ from cpct.errors import InputError
 from cpct.model.frame import Frame
 from cpct.model.state import UNIT_BALL
 from cpct.numerics import Array
-from cpct.observables.scattering.sums import Scattering
 from cpct.sampling.ensemble import BLOCKS
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS
@@ -28,8 +27,6 @@ _FEWEST_SAMPLES_PER_BLOCK = 8
 _FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
 # The work that the curves may take, over all the rest: in a run of a fixed length, and in one that stops by itself.
 _FOR_CURVES = {False: 0.5, True: 0.15}
-# S(q) is measured once for so many curves. It then takes about 2% of the time, which the plan leaves out of account.
-_CURVES_PER_SCATTERING = 6
 
 
 def pair_cost(reach: float, dimension: int) -> float:
@@ -165,11 +162,14 @@ class Plan:
         """Measure one configuration, which is the sample with this number in its Markov chain, and return the sums.
 
         The clusters are always measured. The pair functions, and the observables that go with them, are measured only
-        if the number is a multiple of `samples_per_curve`, and S(q) only in some of those samples.
+        if the number is a multiple of `samples_per_curve`, and some observables only in a part of those samples.
         """
-        without = (
-            () if number % (_CURVES_PER_SCATTERING * self.samples_per_curve) == 0 else (Scattering.name,)
-        )
+        observables = (each.observable for each in measurement.chosen)
+        without = [
+            each.name
+            for each in observables
+            if each.curves_apart and number % (each.curves_apart * self.samples_per_curve)
+        ]
         if number % self.samples_per_curve == 0:
             return measurement.count(frame, without=without)
         return measurement.count(frame, with_curves=False, without=(*without, *self._only_with_the_curves))

@@ -12,9 +12,8 @@ DIED_OUT = 0.05  # the share of unbroken links up to which the integral over the
 # If a smaller share of the links survives from one frame to the next, the trapezoids overestimate the integral of an
 # exponential decay by over 10%.
 _RESOLVED = 0.33
-_FEW_LOST = (
-    0.01  # a share of the ended links that may be due to missing particles, without changing the lifetime
-)
+# A share of the ended links that may be due to missing particles, without changing the lifetime.
+_FEW_LOST = 0.01
 
 
 class Followed(NamedTuple):

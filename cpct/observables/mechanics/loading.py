@@ -63,7 +63,7 @@ def loaded(sample: Sample, section: Mechanics, metres: float) -> Loaded:
     check_particles(network.frame)
     box = network.frame.box
     limit = strict_limit(sample.rule.d) ** 2
-    links = network.between_cores(limit)
+    links = network.at(sample.rule.d)
     is_held = np.zeros(network.size, bool)
     is_held[network.stored.first[(network.stored.second < 0) & (network.stored.square < limit)]] = True
     clusters = sample.clusters

@@ -122,7 +122,8 @@ def _depths(sample: Sample) -> Array:
     box = network.frame.box
     centres = network.frame.centres()[network.cells.order]
     if network.bodies:  # the centre of a molecule is that of its atoms
-        _, members, counts = np.unique(network.bodies.heads, return_inverse=True, return_counts=True)
+        members = network.bodies.places
+        counts = np.bincount(members)
         centres = np.column_stack([np.bincount(members, column) / counts for column in centres.T])
     depths = np.full(len(centres), np.inf)
     for axis in np.flatnonzero(~np.array(box.periodic)).tolist():

@@ -67,6 +67,7 @@ class Scattering(Observable[ScatteringSums]):
     """Measures the structure factor of the centres of all particles, or atoms, in each frame."""
 
     name = "scattering"
+    curves_apart = 6  # it then takes about 2% of a simulation's time, which the plan leaves out of account
     d: float
     frames: int | None = None  # of a trajectory that is known to be short
     shells: Shells | None = None  # until `suited_to` has chosen them

@@ -25,7 +25,7 @@ class LinksBySize(Observable[LinkSums]):
     def count(self, sample: Sample) -> LinkSums:
         clusters = sample.clusters
         bodies = sample.network.bodies
-        roots = clusters.labels[bodies.heads == np.arange(len(bodies.heads))] if bodies else clusters.labels
+        roots = clusters.labels[bodies.is_head] if bodies else clusters.labels
         sizes = np.where(clusters.wraps, 0, clusters.sizes)[roots]
         return LinkSums(np.bincount(sizes, clusters.degrees, minlength=2))
 

@@ -48,9 +48,8 @@ class Layout(NamedTuple):
     may_have_gaps: bool = False  # whether blank lines and comments may stand among the rows
     may_be_ragged: bool = False  # whether rows may differ in length past the columns that are read
     may_be_missing: tuple[str, ...] = ()  # the roles whose number is nan where a row has none
-    may_be_faulty: tuple[
-        str, ...
-    ] = ()  # the roles whose number is nan also where a row has text, or is too short
+    # The roles whose number is nan also where a row has text, or is too short.
+    may_be_faulty: tuple[str, ...] = ()
     factors: Mapping[str, float] = {}  # by role, the factor that converts a length to the unit of x
     size_units: Mapping[str, str] = {}  # as in a `Snapshot`
 

@@ -140,9 +140,8 @@ class Snapshot:
     size_units: Mapping[str, str] = field(default_factory=dict)
     # In a table, the order of the rows may say which of them belong together.
     is_from_a_table: bool = False
-    may_be_shuffled: bool = (
-        False  # its program writes the particles in any order, unless it is told to sort them
-    )
+    # Its program writes the particles in any order, unless it is told to sort them.
+    may_be_shuffled: bool = False
     is_from_python: bool = False  # a program gave its arrays, and there is no file
 
     def advice(self, for_a_file: str, argument: str) -> str:
