@@ -17,7 +17,7 @@ LAYERS = [
     {"results", "curves"},
     {"theory", "sampling", "closed_forms"},
     {"observables"},
-    {"clusters", "ladder", "drawing"},
+    {"clusters", "ladder", "drawing", "voxels"},
     {"config"},
     {"model"},
     {"machine"},
@@ -35,6 +35,7 @@ FORBIDDEN = {
     "clusters": {"config", "ladder", "drawing"},
     "drawing": {"config", "ladder", "clusters"},
     "ladder": {"config", "clusters", "drawing"},
+    "voxels": {"config", "clusters", "ladder", "drawing"},
     **{name: {"theory", "sampling", "clusters"} for name in ("cli", "readers", "results", "curves")},
 }
 
