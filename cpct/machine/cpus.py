@@ -39,7 +39,7 @@ def algebra_on_one_thread() -> Iterator[None]:
 
 def _quotas() -> Iterator[float]:
     """Yield the CPU quota, as a number of CPUs, of each Linux control group that limits this process."""
-    for folder in _own_groups():
+    for folder in own_groups("cpu"):
         # Version 2 has both numbers in one file, and version 1 in two. "max" and -1 mean no limit.
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with contextlib.suppress(OSError, ValueError):
@@ -48,16 +48,16 @@ def _quotas() -> Iterator[float]:
                     yield quota / period
 
 
-def _own_groups() -> set[Path]:
-    """The folders of this process's Linux control groups and of their parents.
+def own_groups(resource: str) -> set[Path]:
+    """The folders of this process's Linux control groups for "cpu" or "memory", and of their parents.
 
     The top folders are always among them, since a container may see no others.
     """
-    folders = {_GROUPS, _GROUPS / "cpu"}
+    folders = {_GROUPS, _GROUPS / resource}
     with contextlib.suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
+            if not controllers or resource in controllers.split(","):
                 group = PurePosixPath(name.lstrip("/"))
                 folders |= {_GROUPS / controllers / part for part in (group, *group.parents)}
     return folders
