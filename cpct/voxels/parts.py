@@ -3,6 +3,10 @@
 import itertools
 import math
 
+import numpy as np
+
+from cpct.numerics import Array
+
 _WANTED_PARTS = 8  # the fewest whose scatter gives an error to about a quarter
 _THINNEST = 4  # voxels along an axis that is cut
 
@@ -27,3 +31,31 @@ def parts_of(shape: tuple[int, ...]) -> list[Part]:
         for size, cuts in zip(shape, cuts_of(shape), strict=True)
     )
     return list(itertools.product(z, y, x))
+
+
+def whole_of(shape: tuple[int, ...]) -> Part:
+    """The one part that is all of an array [z, y, x]."""
+    z, y, x = (slice(0, size) for size in shape)
+    return z, y, x
+
+
+def with_and_without(sums: Array) -> Array:
+    """From a row of sums for each part, the row of their total, followed by the total without each part in turn."""
+    total = sums.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - sums])
+
+
+def jackknife_error(estimates: Array) -> Array:
+    """The standard error of the first row, which is of the whole image, from the others, which each lack one part.
+
+    It is nan if there is only one part, or if an estimate is nan.
+    """
+    parts = len(estimates) - 1
+    if parts < 2:
+        return np.full(estimates.shape[1:], np.nan)
+    return np.sqrt((parts - 1) * np.var(estimates[1:] - estimates[0], axis=0))
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """The quotient of two arrays of sums, with nan where nothing was counted in the denominator."""
+    return numerator / np.where(denominator > 0, denominator, np.nan)

@@ -1,0 +1,106 @@
+"""The inner loop of the count of pairs: the pairs of voxels in two runs, by the step from one to the other.
+
+Between the runs [a, b) and [c, d) of two rows, the number of pairs that are t columns apart is a trapezoid in t. Its
+slope changes by +1 at c − b and at d − a, and by −1 at c − a and at d − b. So a pair of runs costs four additions,
+however long they are, and the counts follow by summing twice.
+"""
+
+from cpct.numerics import Array
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
+from cpct.voxels.runs import Runs
+
+_MULTIPLIER = 6364136223846793005  # of Knuth's linear congruential generator for 64 bits
+
+
+@kernel
+def count_pairs(
+    runs: Runs,
+    shape: tuple[int, ...],
+    periodic: tuple[bool, ...],
+    dz: int,
+    dy: int,
+    lowest: int,
+    bins: Array,
+    stride: int,
+    state: int,
+    bends: Array,
+    counts: Array,
+) -> None:
+    """Add the pairs of voxels in the phase whose step is (dz, dy, dx) to `counts`, in the bin `bins[dx − lowest]`.
+
+    The pairs start from one run out of each `stride` successive ones, drawn with the random integer `state`, and count
+    `stride` times. `counts` is [in one cluster or not, slot, bin]. A pair within the part p has the slot 2p, and one
+    between the parts p and q is entered in both 2p + 1 and 2q + 1. `bends` is room for the changes of slope, with the
+    same first two axes, and must be 0.
+    """
+    pages, rows, columns = shape
+    width = len(bins)
+    images = 1 if periodic[2] else 0
+    for block in range(0, len(runs.rows), stride):
+        state = state * _MULTIPLIER + 1
+        run = block + signed((unsigned(state) >> unsigned(32)) * unsigned(stride) >> unsigned(32))
+        if run >= len(runs.rows):
+            break
+        z, y = divmod(runs.rows[run], rows)
+        z = _moved(z, dz, pages, periodic[0])
+        y = _moved(y, dy, rows, periodic[1])
+        if z < 0 or y < 0:
+            continue
+        end = runs.firsts[z * rows + y + 1]
+        for image in range(-images, images + 1):
+            # This run, moved by the lowest step, so that the other's distance from it is an index of `bins`.
+            start = runs.starts[run] + lowest + image * columns
+            stop = runs.stops[run] + lowest + image * columns
+            if start >= columns or stop + width <= 1:
+                continue
+            other = _first_beyond(runs.stops, runs.firsts[z * rows + y], end, start)
+            while other < end and runs.starts[other] < stop + width - 1:
+                is_joined = signed(runs.labels[run] == runs.labels[other])
+                crosses = signed(runs.parts[run] != runs.parts[other])
+                for side in range(1 + crosses):
+                    slot = 2 * runs.parts[other if side else run] + crosses
+                    _add_trapezoid(
+                        bends[is_joined, slot], width, start, stop, runs.starts[other], runs.stops[other]
+                    )
+                other += 1
+    for is_joined in range(2):
+        for slot in range(bends.shape[1]):
+            pairs = bends[is_joined, slot, width + 1]
+            slope = 0
+            for index in range(width):
+                counts[is_joined, slot, bins[index]] += pairs * stride
+                slope += bends[is_joined, slot, index]
+                pairs += slope
+            for index in range(width + 2):
+                bends[is_joined, slot, index] = 0
+
+
+@inlined
+def _moved(index: int, step: int, length: int, is_periodic: bool) -> int:
+    """The index that a step along an axis leads to, or −1 if it leaves the image."""
+    index += step
+    if 0 <= index < length:
+        return index
+    return index % length if is_periodic else -1
+
+
+@inlined
+def _first_beyond(stops: Array, low: int, high: int, column: int) -> int:
+    """The first of the runs from `low` to `high` that has a voxel in this column or a later one, by bisection."""
+    while low < high:
+        middle = (low + high) >> 1
+        if stops[middle] > column:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inlined
+def _add_trapezoid(bends: Array, width: int, a: int, b: int, c: int, d: int) -> None:
+    """Enter the pairs between the runs [a, b) and [c, d) for 0 ≤ t < width. Their number at 0 goes after the bends."""
+    bends[unsigned(max(c - b, 0))] += 1
+    bends[unsigned(min(max(c - a, 0), width))] -= 1
+    bends[unsigned(min(max(d - b, 0), width))] -= 1
+    bends[unsigned(min(d - a, width))] += 1
+    bends[unsigned(width + 1)] += max(min(b, d) - max(a, c), 0)
