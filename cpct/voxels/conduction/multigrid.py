@@ -1,0 +1,223 @@
+"""Lower the power that a network dissipates, by conjugate gradients with an aggregation multigrid.
+
+    E(u) = Σ g·v² − 2·Σ b·u
+
+is least at the potentials u that obey Kirchhoff's law; the symbols are those of `networks`. One step makes a trial from
+the potentials: a Gauss-Seidel sweep, a correction from the next coarser network, and a sweep back. It then goes to the
+least E in the plane of that change and the previous step. The coarser network is itself solved by two such steps (the
+K-cycle of Notay and Vassilevski, Numer. Linear Algebra Appl. 15, 473, 2008).
+
+Every sum is over the voltages of links, never over a matrix's diagonal, so no digits cancel at a high contrast.
+"""
+
+import numpy as np
+
+from cpct.numerics import Array
+from cpct.numerics.compiled import kernel, signed, unsigned
+from cpct.voxels.conduction.aggregation import Aggregates, aggregate, coarsened
+from cpct.voxels.conduction.elimination import eliminate, substitute
+from cpct.voxels.conduction.networks import (
+    Graph,
+    Network,
+    Stencil,
+    follow,
+    imbalance_at,
+    is_node,
+    links_of,
+    source_at,
+    voltage,
+)
+from cpct.voxels.conduction.slabs import Slab, Team, in_turns, slabs_of
+
+_SOLVED_EXACTLY = (
+    300  # nodes: up to here, elimination takes less time than calling the kernels of one more level
+)
+_SHRINKAGE = (
+    2.5  # a level gets two steps only if it is so much smaller than its share of the work, which bounds that
+)
+_PARALLEL = (
+    1e-10  # sin² of the angle between two directions below which rounding hides the plane that they span
+)
+_SLAB_REACHES = (
+    4  # a slab is a multiple of so many layers of voxels, so that its ends cut no regular aggregate
+)
+
+
+class Level:
+    """One network of the multigrid, with its aggregates and its potentials."""
+
+    def __init__(self, network: Network, slabs: list[Slab], aggregates: Aggregates, steps: int) -> None:
+        self.network = network
+        self.slabs = slabs
+        self.turns = in_turns(slabs)
+        self.aggregates = aggregates
+        self.aggregate_slabs = slabs_of(aggregates.total)
+        self.steps = steps  # that it gets each time the next finer level asks for a correction
+        self.potentials = np.zeros(network.ground + 1)
+        self.trial = np.zeros(network.ground + 1)  # equal to the potentials between steps
+        # Two steps from 0 need no array for the previous one: it is the potentials.
+        self.previous = np.zeros(network.ground + 1) if isinstance(network, Stencil) else self.potentials
+
+
+class Multigrid:
+    """The levels from an image's voxels down to a network that is small enough to be solved exactly."""
+
+    def __init__(self, stencil: Stencil, team: Team) -> None:
+        self.team = team
+        self.stencil = stencil
+        self.levels: list[Level] = []
+        size = 8 if all(stencil.strides) else 4
+        network: Network = stencil
+        reach = max(stencil.strides)
+        steps = 1
+        work = 0.0
+        while not self.levels or network.ground > _SOLVED_EXACTLY:
+            slabs = slabs_of(network.ground, _SLAB_REACHES * reach)
+            aggregates = aggregate(network, slabs, size, team)
+            self.levels.append(Level(network, slabs, aggregates, steps))
+            work = len(aggregates.members) if steps == 2 or not work else work
+            steps = 2 if aggregates.total * _SHRINKAGE <= work else 1
+            network, reach = coarsened(network, aggregates, team)
+        assert isinstance(network, Graph)
+        self.coarsest = network
+        self.eliminated = np.zeros((network.ground, network.ground + 1))
+        rows = np.repeat(np.arange(network.ground), np.diff(network.first_link))
+        self.eliminated[rows, network.neighbors] = network.conductances
+        eliminate(self.eliminated, network.ground)
+
+    def network_below(self, depth: int) -> Graph:
+        """The network of the aggregates of the level at this depth."""
+        network = self.levels[depth + 1].network if depth + 1 < len(self.levels) else self.coarsest
+        assert isinstance(network, Graph)
+        return network
+
+    def restrict(self, depth: int, potentials: Array) -> None:
+        """Make the imbalances of a level at these potentials the sources of the network below it."""
+        level = self.levels[depth]
+        sources = self.network_below(depth).sources
+        self.team.run(_restrict, level.aggregate_slabs, level.network, level.aggregates, potentials, sources)
+
+    def solve_coarsest(self) -> Array:
+        """The exact potentials of the coarsest network under its sources."""
+        potentials = self.coarsest.sources.copy()
+        substitute(self.eliminated, self.coarsest.ground, potentials)
+        return potentials
+
+    def step(self, depth: int = 0) -> tuple[float, float]:
+        """Improve the potentials of a level. Return Σ g·v² before the step, and by how much the step lowered E."""
+        level = self.levels[depth]
+        run = self.team.run
+        for turn in level.turns:
+            run(_sweep, turn, level.network, level.trial, False)
+        self.restrict(depth, level.trial)
+        run(_prolong, level.aggregate_slabs, level.aggregates, self._correction(depth + 1), level.trial)
+        for turn in reversed(level.turns):
+            run(_sweep, turn, level.network, level.trial, True)
+        vectors = level.potentials, level.trial, level.previous
+        power, *sums = map(sum, zip(*run(_sum_products, level.slabs, level.network, *vectors), strict=True))
+        of_change, of_previous, gain = _least_in_plane(*sums)
+        run(_advance, level.slabs, *vectors, of_change, of_previous)
+        return power, gain
+
+    def _correction(self, depth: int) -> Array:
+        """Approximate potentials of the network at this depth under its sources."""
+        if depth == len(self.levels):
+            return self.solve_coarsest()
+        level = self.levels[depth]
+        level.potentials.fill(0.0)
+        level.trial.fill(0.0)
+        for _ in range(level.steps):
+            self.step(depth)
+        return level.potentials
+
+
+def _least_in_plane(cc: float, cp: float, pp: float, c: float, p: float) -> tuple[float, float, float]:
+    """The α and β that maximise the gain 2·(α·c + β·p) − (α²·cc + 2·α·β·cp + β²·pp), and that gain."""
+    if not cc > 0:
+        return 0.0, 0.0, 0.0
+    across = pp - cp * (cp / cc)
+    beta = (p - c * (cp / cc)) / across if across > _PARALLEL * pp else 0.0
+    alpha = (c - beta * cp) / cc
+    return alpha, beta, alpha * c + beta * p
+
+
+@kernel
+def _sweep(start: int, stop: int, network: Network, potentials: Array, backwards: bool) -> None:
+    """Give each node of a slab in turn the potential at which it obeys Kirchhoff's law (Gauss-Seidel)."""
+    for index in range(stop - start):
+        node = stop - 1 - index if backwards else start + index
+        if is_node(network, node):
+            imbalance, total = imbalance_at(network, potentials, node)
+            if total > 0:
+                potentials[unsigned(node)] += imbalance * (1 / total)
+
+
+@kernel
+def _restrict(
+    start: int, stop: int, network: Network, aggregates: Aggregates, potentials: Array, sources: Array
+) -> None:
+    """Write the sum of the imbalances of each aggregate of a slab into `sources`."""
+    for coarse in range(start, stop):
+        total = 0.0
+        for index in range(aggregates.first_member[coarse], aggregates.first_member[coarse + 1]):
+            total += imbalance_at(network, potentials, signed(aggregates.members[unsigned(index)]))[0]
+        sources[coarse] = total
+
+
+@kernel
+def _prolong(start: int, stop: int, aggregates: Aggregates, correction: Array, potentials: Array) -> None:
+    """Add the correction of each aggregate of a slab to the potentials of its members."""
+    for index in range(aggregates.first_member[start], aggregates.first_member[stop]):
+        node = unsigned(aggregates.members[unsigned(index)])
+        potentials[node] += correction[unsigned(aggregates.of_node[node])]
+
+
+@kernel
+def _sum_products(
+    start: int, stop: int, network: Network, potentials: Array, trial: Array, previous: Array
+) -> tuple[float, float, float, float, float, float]:
+    """A slab's share of Σ g·v², and of the arguments of `_least_in_plane`.
+
+    In those, c stands for the change from the potentials to the trial, and p for the previous step.
+    """
+    power = cc = cp = pp = c = p = 0.0
+    for node in range(start, stop):
+        if not is_node(network, node):
+            continue
+        source = source_at(network, node)
+        c += source * (trial[unsigned(node)] - potentials[unsigned(node)])
+        p += source * previous[unsigned(node)]
+        first, last = links_of(network, node)
+        for link in range(first, last):
+            other, conductance, emf = follow(network, node, link)
+            if other > node:
+                present = voltage(potentials, node, other, emf)
+                change = voltage(trial, node, other, emf) - present
+                earlier = voltage(previous, node, other, -0.0)
+                power += conductance * present * present
+                cc += conductance * change * change
+                cp += conductance * change * earlier
+                pp += conductance * earlier * earlier
+                c -= conductance * change * present
+                p -= conductance * earlier * present
+    return power, cc, cp, pp, c, p
+
+
+@kernel
+def _advance(
+    start: int,
+    stop: int,
+    potentials: Array,
+    trial: Array,
+    previous: Array,
+    of_change: float,
+    of_previous: float,
+) -> None:
+    """Take a step in a slab: these multiples of the change to the trial and of the previous step."""
+    for index in range(start, stop):
+        node = unsigned(index)
+        step = of_change * (trial[node] - potentials[node]) + of_previous * previous[node]
+        potential = potentials[node] + step
+        previous[node] = step
+        potentials[node] = potential
+        trial[node] = potential
