@@ -23,8 +23,8 @@ from tests.support import DATA, ROOT
 
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 
-# A line with one command of cpct, in which a shell would only remove quotes and a comment, and redirect the output.
-PLAIN_COMMAND = re.compile(r"cpct((?: +(?:[\w.,:=/+-]|'[^']*')+)+?)(?: +> *([\w.-]+))?(?: +#.*)? *")
+# A line with one command of cpct, in which a shell would only remove quotes and a comment, and redirect its text.
+PLAIN_COMMAND = re.compile(r"cpct((?: +(?:[\w.,:=/+-]|'[^']*')+)+?)(?: +> *([\w.-]+)(?<!\.tif))?(?: +#.*)? *")
 
 
 def examples(name, languages):

@@ -1,6 +1,7 @@
 """`cpct init`: print or list the example configs and the samples of data."""
 
 import gzip
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated
@@ -26,15 +27,19 @@ def _folder() -> Path:
 
 def _samples() -> dict[str, Path]:
     """The paths of the sample data for `analyze` and `fit`, by their file names without .gz."""
-    paths = [*(_folder() / "trajectories").glob("*.gz"), *sorted((_folder() / "measured").glob("*.csv"))]
+    patterns = ("trajectories/*.gz", "images/*.tif", "measured/*.csv")
+    paths = [path for pattern in patterns for path in sorted(_folder().glob(pattern), reverse=True)]
     return {path.name.removesuffix(".gz"): path for path in paths}
 
 
-def _sample(name: str) -> str | None:
-    """The text of the data sample with this name, which may lack its file endings; None if there is no such sample."""
+def _sample(name: str) -> bytes | None:
+    """The content of the data sample with this name, which may lack its file endings; None if there is none."""
     for key, path in _samples().items():
-        if name in (path.name, key, Path(key).stem):
-            return (gzip.decompress(path.read_bytes()) if path.name != key else path.read_bytes()).decode()
+        if name not in (path.name, key, Path(key).stem):
+            continue
+        if path.suffix == ".tif" and sys.stdout.isatty():
+            raise InputError(f"{key} is no text. Send it to a file: cpct init {key} > {key}")
+        return gzip.decompress(path.read_bytes()) if path.name != key else path.read_bytes()
     return None
 
 
@@ -88,7 +93,7 @@ def init(
     if name is None:
         _list(texts)
     elif sample := _sample(name.lower()):
-        emit(sample)
+        emit(lambda stream: stream.write(sample))
     elif (key := name.lower().removesuffix(".toml")) in texts:
         emit(texts[key])
     else:
