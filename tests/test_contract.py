@@ -30,7 +30,8 @@ FLAGS = {
     "analyze": f"{RUN} --d --types --unit --topology --start --stop --step --box --periodic --format --dimension "
     "--shell --columns --scale --where --links --angle --donors --acceptors --hydrogens --centers --via --shared "
     "--coordination --bonds --bond-columns --network --window --lags --lasting --margin "
-    "--stiffness --sliding --rolling",
+    "--stiffness --sliding --rolling --voxel --phase --above --below --crop --neighbors --conductivity "
+    "--conductivities --tiff --channel --time --shape --dtype --offset",
     "sweep": f"{RUN} -j --jobs --shard --slurm --target",
     "fit": "--above --shape --filler-density --matrix-density --loading-column --column --error-column --quantity "
     "--measure --sheet --model --vary --set -o --output --json -q --quiet",
@@ -54,7 +55,8 @@ KEYS = {
     "pair": "species d conductance resistance",
     "sizes": "distribution cv",
     "conduction": "kind conductance contact decay_length resistance_per_length electrode resistance resistivity "
-    "electrode_conductance electrode_resistance",
+    "electrode_conductance electrode_resistance conductivities",
+    "image": "file voxel phase above below crop neighbors periodic channel time shape dtype offset",
     "strain": "values axis poisson",
     "mechanics": "stiffness sliding rolling",
     "grid": "r_max dr",

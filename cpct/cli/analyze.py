@@ -1,26 +1,19 @@
-"""`cpct analyze`: a config with [trajectory], or the trajectory itself with its keys as options."""
+"""`cpct analyze`: a config with [trajectory] or [image], or such a file itself with its keys as options."""
 
-import math
-import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from cpct.cli.numbers import quantities, quantity
+from cpct.cli import parsing
+from cpct.cli.numbers import quantity
 from cpct.cli.options import AsJson, Directory, Quiet, Settings, check_one_output, required
 from cpct.cli.runs import run_and_report
 from cpct.config.document import Document, is_config, load_document
 from cpct.errors import InputError
 from cpct.machine.paths import in_natural_order
 from cpct.machine.source import COMPRESSED_SUFFIXES, STDIN
-
-# What the words of --periodic mean. p, pp and ff are those of LAMMPS.
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "p", "pp"), True)
-_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "ff", "none"), False)
-_ANY_COORDINATION = 1000  # the upper end of a --coordination that has none, such as 5:
 
 
 def _under(heading: str) -> Callable[..., Any]:
@@ -38,6 +31,7 @@ _gel = _under("A gel in time")
 _hydrogen_bond = _under("Hydrogen bonds")
 _bridge = _under("Bridging atoms")
 _bond = _under("Listed bonds")
+_image = _under("Images")
 
 
 def analyze(
@@ -45,7 +39,7 @@ def analyze(
         list[str],
         typer.Argument(
             metavar="FILE...",
-            help="A trajectory or its parts, a config, or - for standard input.",
+            help="A trajectory or its parts, an image or its slices, a config, or - for standard input.",
             callback=required,
         ),
     ],
@@ -117,6 +111,33 @@ def analyze(
         str | None,
         _bond("The dump's two columns of ids, by name or number. Default: those whose atoms lie closest."),
     ] = None,
+    voxel: Annotated[
+        str | None,
+        _image('The size of a voxel, such as "0.2 µm" or 1,1,2.5. It paints the frames of a trajectory.'),
+    ] = None,
+    phase: Annotated[
+        str | None, _image("The values that link, such as 1,2. Default: of two, the higher.")
+    ] = None,
+    above: Annotated[str | None, _image("For grey values: the level above which they link, or otsu.")] = None,
+    below: Annotated[str | None, _image("The level below which they link, or otsu.")] = None,
+    crop: Annotated[str | None, _image("The voxels to keep in x, y and z, such as 0:200,0:200,50:")] = None,
+    neighbors: Annotated[str | None, _image("What linked voxels share: faces, edges or corners.")] = None,
+    conductivity: Annotated[
+        bool, _image("Also give the conductivity and the tortuosity factor of the phase.", "--conductivity")
+    ] = False,
+    conductivities: Annotated[
+        str | None, _image('That of each value, such as 0=0.2,1=400 or "phase=5 S/m". Others have 0.')
+    ] = None,
+    tiff: Annotated[
+        bool, _image("Also write the clusters and the current as TIFF stacks.", "--tiff")
+    ] = False,
+    channel: Annotated[str | None, _image("The channel, from 0, or red, green or blue.")] = None,
+    time: Annotated[int | None, _image("The time point of a series, from 0.")] = None,
+    shape: Annotated[
+        str | None, _image("Of a raw file: its pages, rows and columns, such as 120,512,512.")
+    ] = None,
+    dtype: Annotated[str | None, _image("Of a raw file: uint8, uint16, float32, >u2 or the like.")] = None,
+    offset: Annotated[int | None, _image("Of a raw file: the bytes before its voxels.")] = None,
     network: Annotated[
         bool,
         typer.Option(
@@ -128,12 +149,14 @@ def analyze(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Measure the clusters and their percolation in a trajectory."""
+    """Measure the clusters and their percolation in a trajectory or an image."""
     check_one_output(out, as_json)
-    if network and out == "-":
+    formats = [name for name, is_asked_for in {"network": network, "tiff": tiff}.items() if is_asked_for]
+    if formats and out == "-":
         raise InputError(
-            "-o - prints the curves and saves nothing, so --network has no place. Name a folder."
+            f"-o - prints the curves and saves nothing, so --{formats[0]} has no place. Name a folder."
         )
+    document = _document(files, is_raw=bool(shape or dtype))
     keys: dict[str, Any] = {
         "unit": "fibre" if unit == "fiber" else unit,
         "topology": topology,
@@ -144,42 +167,65 @@ def analyze(
         "window": window,
         "margin": quantity(margin),
     }
-    keys |= {"types": _words(types), "box": _box(box), "periodic": _flags(periodic)}
+    keys |= {"types": parsing.words_in(types), "box": parsing.box_in(box)}
     keys |= {
-        "columns": _columns(columns),
-        "scale": _numbers(scale, "--scale", "0.16"),
-        "where": _bounds(where),
+        "columns": parsing.columns_in(columns),
+        "scale": parsing.numbers_in(scale, "trajectory.scale", "0.16"),
+        "where": parsing.bounds_in(where),
     }
     values = {f"trajectory.{key}": value for key, value in keys.items()} | {
         "system.d": quantity(d),
         "system.shell": quantity(shell),
         "system.dimension": dimension,
         "links.lasting": lasting,
-        "links.coordination": _coordination(coordination),
+        "links.coordination": parsing.coordination_in(coordination),
         "lifetimes.lags": lags,
         "mechanics.stiffness": quantity(stiffness),
         "mechanics.sliding": quantity(sliding),
         "mechanics.rolling": quantity(rolling),
     }
+    of_an_image = {
+        "voxel": parsing.numbers_in(voxel, "image.voxel", '0.2, or "0.2,0.2,0.5 µm" for x, y and z'),
+        "phase": parsing.whole_numbers_in(phase, "image.phase", "255 or 1,2"),
+        "above": parsing.level_in(above),
+        "below": parsing.level_in(below),
+        "crop": parsing.crop_in(crop),
+        "neighbors": neighbors,
+        "channel": parsing.level_in(channel),
+        "time": time,
+        "shape": parsing.whole_numbers_in(shape, "image.shape", "120,512,512"),
+        "dtype": dtype,
+        "offset": offset,
+    }
+    values |= {f"image.{key}": value for key, value in of_an_image.items()}
+    values[f"{'image' if document.states('image.file') else 'trajectory'}.periodic"] = parsing.flags_in(
+        periodic
+    )
+    values["conduction.conductivities"] = parsing.conductivities_in(conductivities)
+    if conductivity and "conduction" not in document.tables:
+        values["conduction.kind"] = "contact"
     by_kind: dict[str, dict[str, Any]] = {
         "hydrogen-bond": {
             "angle": quantity(angle),
-            "donors": _words(donors),
-            "acceptors": _words(acceptors),
-            "hydrogens": _words(hydrogens),
+            "donors": parsing.words_in(donors),
+            "acceptors": parsing.words_in(acceptors),
+            "hydrogens": parsing.words_in(hydrogens),
         },
         "bridge": {
-            "centers": _words(centers),
-            "via": _words(via),
+            "centers": parsing.words_in(centers),
+            "via": parsing.words_in(via),
             "shared": shared,
         },
-        "bonds": {"file": in_natural_order(bonds) if bonds else None, "columns": _bond_columns(bond_columns)},
+        "bonds": {
+            "file": in_natural_order(bonds) if bonds else None,
+            "columns": parsing.bond_columns_in(bond_columns),
+        },
     }
-    document = _document(files).with_values(_given(values | _link_values(links, by_kind)))
+    document = document.with_values(_given(values | _link_values(links, by_kind)))
     document = document.with_settings(set_ or ())
-    if network:
-        formats = document.preview().output.formats
-        document = document.with_values({"output.formats": list(dict.fromkeys([*formats, "network"]))})
+    if formats:
+        usual = document.preview().output.formats
+        document = document.with_values({"output.formats": list(dict.fromkeys([*usual, *formats]))})
     run_and_report("analyze", document, out, as_json, quiet)
 
 
@@ -198,30 +244,16 @@ def _link_values(kind: str | None, by_kind: dict[str, dict[str, Any]]) -> dict[s
     return values | {"links.kind": kind or implied}
 
 
-def _coordination(text: str | None) -> list[int] | None:
-    """Parse --coordination, such as 4, 5:6 or 5:, into the lowest and the highest number; None if it is not given."""
-    if text is None:
-        return None
-    if not (ends := re.fullmatch(r"(\d{1,9})|(\d{0,9})[:,-](\d{0,9})", re.sub(r"[\s\[\]]", "", text))):
-        raise InputError(
-            f"--coordination {text} cannot be used. Write a number, or the two ends: 5:6.",
-            key="links.coordination",
-        )
-    return [int(ends[1] or ends[2] or 0), int(ends[1] or ends[3] or _ANY_COORDINATION)]
+def _document(files: list[str], is_raw: bool) -> Document:
+    """Return the config for the files named to `cpct analyze`: they are one config, a trajectory or an image.
 
-
-def _bond_columns(text: str | None) -> list[str | int] | None:
-    """Parse --bond-columns into a list of names and numbers of columns; None if it names none."""
-    names = [] if text is None else text.replace(",", " ").split()
-    return [int(name) if name.isdecimal() else name for name in names] or None
-
-
-def _document(files: list[str]) -> Document:
-    """Return the config for the files named to `cpct analyze`: they are either one config, or a trajectory.
-
-    For a trajectory a new config is made, whose output folder is out/NAME, after the first file, or out/stdin.
+    For the last two a new config is made, whose output folder is out/NAME, after the first file, or out/stdin.
+    `is_raw` says that the options describe a raw image, which its content cannot show.
     """
-    if len(files) == 1 and is_config(files[0]):
+    from cpct.readers.images import is_image
+
+    is_an_image = is_image(files[0])
+    if len(files) == 1 and not is_an_image and is_config(files[0]):
         return load_document(files[0])
     files = in_natural_order(files)  # a shell puts dump.1000 before dump.200
     first = Path(files[0])
@@ -231,77 +263,5 @@ def _document(files: list[str]) -> Document:
         .strip(".")
     )
     directory = f"out/{name if files[0] != STDIN and name else 'stdin'}"
-    return Document({}).with_values({"trajectory.file": files, "output.directory": directory})
-
-
-def _words(texts: list[str] | None) -> list[str] | None:
-    """Split an option's values into words at spaces, commas, semicolons, brackets and quotes; None for no values."""
-    return re.findall(r"""[^\s,;\[\]"]+""", " ".join(texts)) if texts else None
-
-
-def _numbers(text: str | None, option: str, example: str) -> list[float | str] | None:
-    """Parse an option's list of numbers, such as 10,10,12 or 10x10x12 nm; None if the option is not given.
-
-    `option` and `example` go into the `InputError` for a text that is not such a list.
-    """
-    try:
-        return None if text is None else quantities(text)
-    except ValueError:
-        raise InputError(
-            f"{option} {text} cannot be used. Write something like {example}.",
-            key=f"trajectory.{option.removeprefix('--')}",
-        ) from None
-
-
-def _box(text: str | None) -> list[float | str] | str | None:
-    """Parse --box into its numbers or, if it names an existing table, return that path; None if it is not given."""
-    if text and os.path.isfile(text) and not re.fullmatch(r"[\d.,]+", text):
-        return text
-    return _numbers(text, "--box", "10,10,12 for the side lengths, or the path of a table that exists")
-
-
-def _columns(text: str | None) -> list[str] | dict[str, str | int] | None:
-    """Parse --columns into the names of all columns or, for pairs such as x=x_um, the column of each role.
-
-    A role's column is a name or a number. Returns None if the option is not given.
-    """
-    if text is None or "=" not in text:
-        return None if text is None else [name.strip() for name in text.split(",")]
-    roles = [entry.partition("=") for entry in text.split(",")]
-    return {role.strip(): int(name) if name.strip().isdecimal() else name.strip() for role, _, name in roles}
-
-
-def _bounds(texts: list[str] | None) -> dict[str, list[float]] | None:
-    """Parse the --where options, such as mass=0.2:0.9, into the lower and upper bound of each column.
-
-    A bound that is left out is infinite. Returns None if the option is not given.
-    """
-    by_column = {}
-    for text in texts or ():
-        try:
-            name, bounds = text.rsplit("=", 1)
-            low, high = re.split("[:,]", bounds.strip("[] "))
-            by_column[name.strip()] = [float(low or -math.inf), float(high or math.inf)]
-        except ValueError:
-            raise InputError(
-                f"--where {text} cannot be used. Write a column and its range: mass=0.2:0.9.",
-                key="trajectory.where",
-            ) from None
-    return by_column or None
-
-
-def _flags(text: str | None) -> list[bool] | None:
-    """Parse --periodic into a flag for all axes or one for each; None if it is not given.
-
-    It takes words such as yes,yes,no, and letters or digits run together, such as ppf or 110.
-    """
-    if text is None:
-        return None
-    words = _words([text.lower()]) or [""]
-    words = list(words[0]) if re.fullmatch("[tpf]{3}|[01]{2,3}", words[0]) else words
-    if not set(words) <= set(_FLAGS):
-        raise InputError(
-            f"--periodic {text} cannot be used. Write yes or no, for all axes or for each: yes,yes,no.",
-            key="trajectory.periodic",
-        )
-    return [_FLAGS[word] for word in words]
+    section = "image" if is_an_image or is_raw else "trajectory"
+    return Document({}).with_values({f"{section}.file": files, "output.directory": directory})

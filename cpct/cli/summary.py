@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cpct.cli.screen import DIGITS, as_text, show_table
-from cpct.observables import quantity_in
+from cpct.observables import UNIT_KEYS, quantity_in
 
 if TYPE_CHECKING:
     from cpct.model.contents import Kind
@@ -15,18 +15,8 @@ _BESIDE_AN_ESTIMATE = {
     "estimated_cluster_size": "true one, estimated: believe this",
     "estimated_d_c": "true d_c, estimated",
 }
-_NOT_SHOWN = (
-    "format",
-    "version",
-    "kind",
-    "method",
-    "exact",
-    "sampling",
-    "length_unit",
-    "energy_unit",
-    "drifts",
-)
-_COUNTED = ("trajectory", "simulation")  # the methods that are said to count in a finite sample
+_NOT_SHOWN = ("format", "version", "kind", "method", "exact", "sampling", "drifts", *UNIT_KEYS)
+_COUNTED = ("trajectory", "simulation", "image")  # the methods that are said to count in a finite sample
 _DIGITS_IF_NOT_EXACT = 6  # the significant digits of a value without an error, if the method is not exact
 _RARE = 0.005  # a number of links that a smaller share of the units has is not worth a line
 # The entries that a window has, but which tell of the whole run, so that they are shown for that.

@@ -15,10 +15,11 @@ from cpct.cli.screen import as_text, emit, monitoring, say, say_all, show_table
 from cpct.config.document import Document, load_document
 from cpct.errors import InputError, Remark
 from cpct.machine.monitor import Monitor
+from cpct.model.contents import Kind
 from cpct.model.loading import usual_loading
 from cpct.observables import leading_quantity
 from cpct.results.files import SWEEP_TABLE
-from cpct.results.sweep_files import ALSO_SHOWN
+from cpct.results.sweep_files import ALSO_SHOWN, OF_IMAGES
 
 if TYPE_CHECKING:
     from cpct.sweeps.ledger import Row
@@ -152,8 +153,12 @@ def _show_rows(grid: "Sweep", rows: list["Row"], quantity: str | None) -> None:
     if not quantity and grid.command == "threshold":
         quantity = usual_loading(row.cells for row in rows) or "d_c"
     columns = {name for row in rows for name in row.cells}
-    main = quantity or leading_quantity(columns) or "mean_cluster_size"
-    results = [main, *(name for name in (*ALSO_SHOWN, *_OF_A_FILM) if name in columns and name != main)]
+    of_images = OF_IMAGES if any(row.cells.get("kind") == Kind.IMAGE for row in rows) else ()
+    main = quantity or leading_quantity(columns) or next(iter(of_images), "mean_cluster_size")
+    results = [
+        main,
+        *(name for name in (*ALSO_SHOWN, *_OF_A_FILM, *of_images) if name in columns and name != main),
+    ]
 
     def texts(row: "Row", names: Iterable[str]) -> list[str]:
         cells = row.cells

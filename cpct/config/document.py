@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
-from cpct.config.sections import FILE_KEYS, Config
+from cpct.config.sections import FILE_KEYS, ONE_OF_MANY, Config
 from cpct.config.units import Conversion, has_units
 from cpct.config.validation import as_tables, checked_conversion, plain, validate
 from cpct.config.values import value_of
@@ -23,7 +23,7 @@ from cpct.model.units import is_known, split_quantity
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
 _MOST_CHARACTERS = 1 << 26  # far more than any config; a data file named by mistake is not read whole
 _OPENS_A_SECTION = re.compile(
-    r"^\s*(\[\s*(system|trajectory|links)\s*\]|(system|trajectory|links)\.\w+\s*=)",
+    r"^\s*(\[\s*(system|trajectory|image|links)\s*\]|(system|trajectory|image|links)\.\w+\s*=)",
     re.IGNORECASE | re.MULTILINE,
 )
 # Outside quotes, a no-break space pasted from a web page and DOS's end-of-file mark count as spaces.
@@ -153,6 +153,10 @@ class Document:
                 )
             if f"{section}.{key}" in FILE_KEYS and not _is_a_size(f"{section}.{key}", value):
                 value = _absolute(plain(value), base or Path(), dotted, f"{section}.{key}")
+            if f"{section}.{key}".startswith(f"{ONE_OF_MANY}."):
+                key, _, entry = key.partition(".")
+                others = tables.get(section, {}).get(key)
+                value = {**(others if isinstance(others, dict) else {}), entry.strip("\"'"): value}
             tables[section] = {**tables.get(section, {}), key.strip("\"'"): plain(value, f"{section}.{key}")}
         return replace(self, tables=tables)
 

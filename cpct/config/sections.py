@@ -11,6 +11,7 @@ from cpct.model.chemistry import AnyLinks, Chemistry, Distance
 from cpct.model.conduction import AnyConduction
 from cpct.model.dimensions import DENSITY, SCALE, Coordinate, Energy, Length, LengthOrZero, Units
 from cpct.model.fields import AnyField
+from cpct.model.image import Image
 from cpct.model.lifetimes import Lifetimes
 from cpct.model.loading import Material, check_share
 from cpct.model.mechanics import Mechanics
@@ -182,7 +183,7 @@ class Output(Section, frozen=True):
     """The section [output]: the folder of the result, and the formats that are written."""
 
     directory: str | None = None
-    formats: tuple[Literal["csv", "npz", "xyz", "network", "png", "pdf", "svg"], ...] = ("csv", "npz")
+    formats: tuple[Literal["csv", "npz", "xyz", "network", "tiff", "png", "pdf", "svg"], ...] = ("csv", "npz")
 
 
 class Config(Section, frozen=True):
@@ -195,6 +196,7 @@ class Config(Section, frozen=True):
     grid: Grid = msgspec.field(default_factory=Grid)
     input: Input = msgspec.field(default_factory=Input)
     trajectory: Trajectory | None = None
+    image: Image | None = None
     links: AnyLinks | None = None
     species: tuple[Species, ...] | None = None
     sizes: Sizes | None = None
@@ -358,7 +360,10 @@ FILE_KEYS = (
     "trajectory.topology",
     "trajectory.box",
     "links.file",
+    "image.file",
 )
+# The key that holds a table, whose entries --set and [sweep] can name one by one, as in conduction.conductivities.2.
+ONE_OF_MANY = "conduction.conductivities"
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:

@@ -43,6 +43,7 @@ _LISTS = {
     "output": ("formats",),
     "strain": ("values",),
     "trajectory": ("file", "types", "box", "periodic", "scale", "groups"),
+    "image": ("file", "voxel", "phase", "periodic"),
     "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
 }
 _REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # the keys that some kinds of potential require

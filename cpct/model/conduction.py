@@ -41,9 +41,10 @@ class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
     electrode: LengthOrZero | None = None  # how deep the electrodes at open faces are
     electrode_conductance: Conductance | None = None  # to each particle that reaches one
     electrode_resistance: Resistance | None = None
+    conductivities: dict[str, float | str] | None = None  # of the values of an image
 
     def check(self, place: Place) -> None:
-        check_resistors(self, self.__struct_fields__, place)
+        check_resistors(self, [key for key in self.__struct_fields__ if key != "conductivities"], place)
 
     @property
     def contact_conductance(self) -> float | None:

@@ -4,8 +4,9 @@ The config lists the axes as x, y, z. An array of voxels has them as [z, y, x]: 
 these three, so a 2D image is an array of one page.
 """
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from cpct.errors import InputError
 from cpct.model.dimensions import Length
 from cpct.model.schema import Count, Index, Place, Section
 
@@ -62,6 +63,21 @@ class Image(Section, frozen=True):
                 "[[0, 200], [0, 200], [50, 150]].",
                 "crop",
             )
+
+    @property
+    def names_a_phase(self) -> bool:
+        """Whether any key says which voxels are the phase."""
+        return any(value is not None for value in (self.phase, self.above, self.below))
+
+    def for_each_axis(self, key: Literal["voxel", "periodic"], dimension: int) -> tuple[Any, ...] | None:
+        """The value of a key for each of x, y and, in 3D, z; None if it is not given. A single value is that of all."""
+        values = getattr(self, key)
+        if values is not None and 1 < len(values) < dimension:
+            raise InputError(
+                f"image.{key} has {len(values)} values, and the image is 3D. Give one, or one for each of x, y and z.",
+                key=f"image.{key}",
+            )
+        return values and (values * dimension)[:dimension]
 
     @property
     def window(self) -> tuple[slice, slice, slice]:

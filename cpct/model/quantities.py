@@ -46,7 +46,7 @@ def labelled(text: str, unit: str) -> str:
     return f"{text} ({unit})" if unit else text
 
 
-# Those of the clusters, the theories and the thresholds. The observables declare their own.
+# Those of the clusters, the theories, the thresholds and the images. The observables declare their own.
 _COMMON = (
     Quantity("mean_cluster_size", "mean cluster size S", axis_label="mean cluster size $S$"),
     Quantity("gel_step", "gel step", is_compared=False, is_optional=True),
@@ -73,13 +73,20 @@ _COMMON = (
     Quantity(
         "mean_size_without_largest", "mean size without largest", axis_label="mean size", is_compared=False
     ),
+    Quantity("mean_thickness", "mean thickness"),
+    *(
+        Quantity(f"{name}_{axis}", f"{name.replace('_', ' ')} {axis}")
+        for name in ("bottleneck", "gap", "tortuosity_factor")
+        for axis in "xyz"
+    ),
 )
 # The `lab_unit` of each entry of a summary and each column of a table that has one, and that no observable declares.
 _LAB_UNITS = {
     name: unit
     for unit, names in {
         "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length "
-        "r x y z x1 x2 distance gyration_radius",
+        "r x y z x1 x2 distance gyration_radius "
+        "voxel diameter mean_thickness bottleneck_x bottleneck_y bottleneck_z gap_x gap_y gap_z",
         "1/{length}": "nnd activity",
         "{per_volume}": "density density_c rho pressure",
         "{energy}": "V",

@@ -11,6 +11,7 @@ import importlib
 from collections.abc import Container, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from cpct.model.contents import Kind
 from cpct.model.dimensions import UnitSystem
 from cpct.model.quantities import Quantity, common_quantity
 from cpct.observables.declaration import Declaration, Needs, Setup
@@ -37,6 +38,11 @@ FOLDERS = (
     "scattering",
     "amount",
 )
+UNIT_KEYS = (
+    "length_unit",
+    "energy_unit",
+    "conductivity_unit",
+)  # the entries of a summary that name its units
 
 
 @functools.cache
@@ -65,7 +71,13 @@ def quantity_named(name: str, dimension: int = 3) -> Quantity:
 def quantity_in(summary: Mapping[str, Any], name: str) -> Quantity:
     """Look up a reported number as `quantity_named` does, with the unit that it has in the result of this summary."""
     system = UnitSystem(summary.get("length_unit"), summary.get("energy_unit"), summary.get("dimension") or 3)
+    if summary.get("kind") == Kind.IMAGE and (quantity := declared_quantities().get(name)):
+        # An image, also one of a single slice, has the conductivity of a bulk material, in the unit of its phases.
+        unit = summary.get("conductivity_unit", "") if quantity.lab_unit == "S/m" else quantity.lab_unit
+        return quantity._replace(unit=unit)
     quantity = quantity_named(name, system.dimension)
+    if summary.get("kind") == Kind.IMAGE and name == "volume_fraction":
+        return quantity._replace(label="share of the phase")
     is_known = system.energy if "{energy}" in quantity.lab_unit else system.length
     return (
         quantity._replace(unit=system.filled(quantity.lab_unit))
@@ -76,7 +88,7 @@ def quantity_in(summary: Mapping[str, Any], name: str) -> Quantity:
 
 def units_in(summary: Mapping[str, Any], names: Iterable[str]) -> dict[str, str]:
     """The unit of each of these entries or columns of a result that has one; empty if its config has no units."""
-    if not {"length_unit", "energy_unit"} & set(summary):
+    if not set(UNIT_KEYS) & set(summary):
         return {}
     units = {name: quantity_in(summary, name.removesuffix("_err")).unit for name in names}
     return {name: unit for name, unit in units.items() if unit}

@@ -20,6 +20,7 @@ from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.observables import units_in
 from cpct.results.csv_out import write_csv
+from cpct.results.tiff import is_a_stack, write_stack
 from cpct.results.xyz import write_xyz
 
 FORMAT = 1  # the version of the layout of a result's files, which summary.json states
@@ -49,8 +50,10 @@ _PROFILE_COLUMNS = ("x", "rho", "rho_err")
 Tables = Mapping[str, Columns]
 
 
-def file_names(kind: Kind, tables: Collection[str], formats: Collection[str]) -> list[str]:
-    """The names of the files that a result writes, given its kind, its tables and the output formats.
+def file_names(
+    kind: Kind, tables: Collection[str], formats: Collection[str], arrays: Collection[str] = ()
+) -> list[str]:
+    """The names of the files that a result writes, given its kind, its tables, the output formats and its arrays.
 
     They are in the order of writing. summary.json comes last, since it marks the result as whole.
     """
@@ -62,6 +65,7 @@ def file_names(kind: Kind, tables: Collection[str], formats: Collection[str]) ->
         names.append(ARCHIVE)
     if "xyz" in formats and kind.has_frames:
         names.append(FRAME)
+    names += filter(is_a_stack, arrays)
     if not kind.is_a_threshold:
         names += [f"curves.{suffix}" for suffix in FIGURE_FORMATS if suffix in formats]
     return [*names, CONFIG, SUMMARY]
@@ -73,7 +77,8 @@ def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
     `config` is the content of its run.toml. The caller picks the files that the result's kind and formats call for.
     """
     profile = {name: result.curves[name] for name in _PROFILE_COLUMNS if name in result.curves}
-    arrays = result._arrays
+    stacks = {name: values for name, values in result._arrays.items() if is_a_stack(name)}
+    arrays = {name: values for name, values in result._arrays.items() if name not in stacks}
     return {
         CURVES: lambda stream: write_curves(stream, result),
         PROFILE: lambda stream: write_table(stream, profile, result.summary),
@@ -85,6 +90,10 @@ def writers(result: Contents, config: Mapping[str, Any]) -> dict[str, Writer]:
             if CALIBRATED in arrays
             else {}
         ),
+        **{
+            name: functools.partial(write_stack, values=values, summary=result.summary)
+            for name, values in stacks.items()
+        },
         CONFIG: lambda stream: stream.write(config_text(config)),
         SUMMARY: lambda stream: stream.write(summary_text(result.summary).encode()),
         **{

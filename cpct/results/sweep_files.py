@@ -14,6 +14,7 @@ UNITS = "units"  # the column of sweep.csv that maps each column with a unit to 
 TARGET = "target.json"
 # What the screen and the figure show beside the main result, if the points have it.
 ALSO_SHOWN = ("gauge_factor",)
+OF_IMAGES = ("spanning_fraction", "volume_fraction")  # what they show of images, beside any conductivity
 
 
 def units_in_a_cell(text: str | None) -> dict[str, str]:

@@ -13,6 +13,7 @@ from cpct.config.sections import Config
 from cpct.errors import InputError
 from cpct.machine.paths import expanded
 from cpct.machine.source import STDIN, looking_ahead
+from cpct.model.image import Image
 from cpct.runs.inputs import files_of_a_fluid
 
 
@@ -29,6 +30,8 @@ def with_unit_of_the_files(command: str, document: Document, has_frames: bool = 
     config = document.preview()
     if command != "analyze":
         return with_unit_of(files_of_a_fluid(command, config), document)
+    if config.image and config.image.file:
+        return document if config.image.voxel else _with_unit_of_the_image(config.image, document)
     if not (config.trajectory and config.trajectory.file) or is_scale_a_length(document):
         return document
     return with_unit_of({"trajectory.file": expanded(config.trajectory.file)[0]}, document)
@@ -54,6 +57,17 @@ def with_unit_of(files: Mapping[str, str], document: Document) -> Document:
     if unit := length_named(stated):
         return replace(document, length_unit=unit)
     raise unknown_length(stated, "standard input" if path == STDIN else path, key == "trajectory.file")
+
+
+def _with_unit_of_the_image(settings: Image, document: Document) -> Document:
+    """Return the config with the unit of its image's voxels as the default of units.length, if they have one."""
+    from cpct.readers.images import open_image
+
+    return (
+        document
+        if STDIN in settings.file
+        else replace(document, length_unit=open_image(settings).unit or None)
+    )
 
 
 def _lacks_its_unit(document: Document) -> bool:

@@ -17,15 +17,16 @@ from cpct.config.document import Document
 from cpct.config.loadings import present
 from cpct.config.sections import Config, System
 from cpct.errors import InputError
+from cpct.machine.source import Provenance
 from cpct.model.fields import TableField
 from cpct.model.potentials import Ideal, TablePotential
 from cpct.numerics import Array
 from cpct.observables import needs_of
 
 if TYPE_CHECKING:
-    from cpct.machine.source import Provenance
     from cpct.model.curve import Curve
     from cpct.model.tables import PairTable, SampledClosure
+    from cpct.readers.images import Stack
     from cpct.readers.trajectories.trajectory import OpenTrajectory
     from cpct.readers.units import RunUnits
 
@@ -47,6 +48,7 @@ class Inputs:
     # The aggregates of each shape's file, by its path: the centres of each one's primaries, about their mean.
     aggregates: Mapping[str, tuple[Array, ...]] = dataclasses.field(default_factory=dict)
     trajectory: OpenTrajectory | None = None
+    image: Stack | None = None
     provenance: Mapping[str, Provenance] = dataclasses.field(default_factory=dict)  # by the config's key
 
     def files(self) -> Mapping[str, Provenance]:
@@ -54,6 +56,8 @@ class Inputs:
 
         A trajectory's record is complete only once its frames have been read.
         """
+        if self.image and self.image.files:
+            return {"image.file": Provenance(self.image.files[0], self.image.sha256)}
         return self.trajectory.provenance if self.trajectory else self.provenance
 
     def including(self, key: str, provenance: Provenance, **content: Any) -> Inputs:
@@ -109,9 +113,19 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None, document: Docu
     named = [entry.name for entry in config.species or ()]
     named += [name for pair in config.pair or () for name in pair.species]
     needs = needs_of(config)
-    wants_radii = (bool(config.system.shell) or needs.sizes) and not config.has_sigma
+    wants_radii = bool(config.system.shell or needs.sizes or config.image) and not config.has_sigma
     units = RunUnits.of(document)
     return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, needs.order, units))
+
+
+def open_image(config: Config, values: Array | None) -> Inputs:
+    """Read the header of the config's image, or take the `values` passed in its place, as the run's `Inputs`."""
+    from cpct.readers import images
+
+    assert config.image is not None
+    return Inputs(
+        image=images.open_image(config.image) if values is None else images.of_array(values, config.image)
+    )
 
 
 def _read_curves(files: Mapping[str, str], config: Config, units: RunUnits) -> Inputs:

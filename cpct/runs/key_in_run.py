@@ -7,6 +7,7 @@ from cpct.config.given import Key
 from cpct.config.loadings import masses_of, present
 from cpct.config.sections import Config
 from cpct.model.chemistry import ACCEPTOR, DONOR, SITE, VIA, Bonds, Bridge
+from cpct.model.contents import Kind
 from cpct.model.fields import Walls
 from cpct.model.frame import SEGMENT
 from cpct.model.mixing import Flocs, Grains
@@ -85,6 +86,25 @@ class KeyInRun:
         is_needed = config.species or config.sizes or config.system.eta or (needs_a_thickness and is_ideal)
         return self.runs("threshold") and not self.problem.varies_density and not is_needed
 
+    @property
+    def is_of_images(self) -> bool:
+        """Whether the run measures an image, or the images into which it paints its particles."""
+        return self.method.kind is Kind.IMAGE
+
+    @property
+    def paints(self) -> bool:
+        return self.method.paints
+
+    @property
+    def is_a_painted_thickness(self) -> bool:
+        """Whether the key is a range d that says how thick some particles are painted, or converts their loading."""
+        trajectory = self.problem.inputs.trajectory
+        if trajectory and trajectory.has_radii:
+            return False
+        return self.key.name == "d" and bool(
+            self.config.system.eta or not hasattr(self.config.potential, "sigma")
+        )
+
     # The fluid
 
     @property
@@ -151,7 +171,11 @@ class KeyInRun:
         """
         for_an_observable = self.runs("simulate", "analyze") and needs_of(self.config).sizes
         return bool(
-            self.has_a_loading or self.config.system.shell or for_an_observable or self.measures_a_volume
+            self.has_a_loading
+            or self.config.system.shell
+            or for_an_observable
+            or self.measures_a_volume
+            or self.paints
         )
 
     @property

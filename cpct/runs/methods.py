@@ -32,6 +32,7 @@ class Start(enum.Enum):
     BODIES = "bent fibres or aggregates"
     PLACED = "flocs, grains or sequential placement"
     TRAJECTORY = "a trajectory"
+    IMAGE = "an image"
 
 
 class Method(NamedTuple):
@@ -47,10 +48,13 @@ class Method(NamedTuple):
     with_defaults: Callable[[Problem], Problem]  # fills in what the config leaves out
     run: Callable[[Problem, Monitor], Findings]
     vary: str = "range"  # what a threshold varies: "range" or "density"
+    paints: bool = False  # it measures the images into which it paints its particles, and not their links
 
     @property
     def kind(self) -> Kind:
         """The `Kind` of the result that this computation gives, such as a theory's curves or a critical range."""
+        if self.paints or self.start is Start.IMAGE:
+            return Kind.IMAGE
         if self.command == "threshold":
             return Kind.CRITICAL_LOADING if self.vary == "density" else Kind.CRITICAL_RANGE
         if self.start in (Start.FIELD, Start.PAIR_TABLE):
@@ -73,10 +77,14 @@ class _ImportedOnCall:
 
 if TYPE_CHECKING:  # mypy and editors see the modules themselves, and check each row against them
     from cpct.runs import analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold
+    from cpct.runs.images import of_a_fluid, of_frames, stack
 else:
     analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold = map(
         _ImportedOnCall,
         ("analyze", "defaults", "liquid", "loading", "opening", "run_size", "simulate", "solve", "threshold"),
+    )
+    of_a_fluid, of_frames, stack = map(
+        _ImportedOnCall, ("images.of_a_fluid", "images.of_frames", "images.stack")
     )
 
 # `auto` takes the first row that fits.
@@ -131,6 +139,7 @@ METHODS = (
     Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), opening.defaults, analyze.count),
 )
 # fmt: on
+OF_AN_IMAGE = Method("analyze", "image", Start.IMAGE, (2, 3), lambda problem: problem, stack.measure)
 COMMANDS = tuple(dict.fromkeys(method.command for method in METHODS))
 _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
 
@@ -167,6 +176,19 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
         f"{cause} For this config, {_remedy(command, fitting)}.",
         key=None if wanted == "auto" else _METHOD_KEYS[command],
     )
+
+
+def painting(method: Method, dimension: int) -> Method:
+    """The variant of a method of `simulate` or `analyze` that paints its particles. Raises InputError if none can."""
+    if dimension == 1 or method.start is Start.G:
+        fault = "in 1D there is no image" if dimension == 1 else "a g(r) does not say how thick they are"
+        raise InputError(
+            f"image.voxel asks to paint the particles, but {fault}. Remove [image], or describe them in 2D or 3D.",
+            key="image.voxel",
+        )
+    if method.start is Start.TRAJECTORY:
+        return method._replace(with_defaults=OF_AN_IMAGE.with_defaults, run=of_frames.measure, paints=True)
+    return method._replace(with_defaults=of_a_fluid.defaults, run=of_a_fluid.measure, paints=True)
 
 
 def varies_the_density_too(method: Method) -> bool:

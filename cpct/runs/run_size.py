@@ -72,9 +72,14 @@ def seeded(problem: Problem) -> Problem:
     return problem.filled({"simulation.seed": secrets.randbits(32)}) if settings.seed is None else problem
 
 
+def with_its_particles_settled(problem: Problem) -> Problem:
+    """Fill in the seed and the potential's cutoff, and check that any aggregates can be grown."""
+    return _with_aggregates_checked(_with_cutoff(seeded(problem)))
+
+
 def bulk(problem: Problem) -> Problem:
     """Fill in the defaults for simulating a uniform fluid: seed, cutoff, bins, particles and sweeps."""
-    problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
+    problem = with_its_particles_settled(problem)
     state = problem.state
     settings = problem.config.simulation
     fluid = tried_fluid_of(problem)
@@ -149,7 +154,7 @@ def threshold(problem: Problem) -> Problem:
 
     They are the seed, the potential's cutoff, and the numbers of particles and of Monte Carlo sweeps.
     """
-    problem = _with_aggregates_checked(_with_cutoff(seeded(problem)))
+    problem = with_its_particles_settled(problem)
     particles, sweeps = threshold_size(problem, tried_fluid_of(problem))
     return problem.filled({"simulation.particles": particles, "simulation.sweeps": sweeps})
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cpct.config.document import Document
@@ -16,8 +17,9 @@ from cpct.model.state import State
 from cpct.runs.chemistry import check_links
 from cpct.runs.file_units import with_unit_of_the_files
 from cpct.runs.film import film_entries
-from cpct.runs.inputs import Inputs, open_trajectory, read_inputs
-from cpct.runs.methods import Method, Start, choose, varies_the_density_too
+from cpct.runs.images.source import Source, source_of_images, with_a_range
+from cpct.runs.inputs import Inputs, open_image, open_trajectory, read_inputs
+from cpct.runs.methods import OF_AN_IMAGE, Method, Start, choose, painting, varies_the_density_too
 from cpct.runs.particles import diameter_warnings
 from cpct.runs.placement import with_mixing
 from cpct.runs.problem import Problem
@@ -35,12 +37,18 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     """
     document = with_unit_of_the_files(command, document, frames is not None)
     config = document.validated()
-    check_links(command, config)
-    if command == "analyze":
-        problem, method = _of_a_trajectory(document, config, open_trajectory(config, frames, document))
+    source = source_of_images(command, config, frames)
+    if source is None:
+        check_links(command, config)
+    if source is Source.FILE:
+        problem, method = _of_an_image(document, config, frames)
+    elif command == "analyze":
+        problem, method = _of_a_trajectory(document, config, frames)
     else:
-        problem, method = _of_a_fluid(command, document, config)
+        problem, method = _of_a_fluid(command, document, config, paints=source is Source.PAINTING)
     problem = problem.filled({}, *unused_keys(config, problem, method, frames is not None))
+    if source:
+        return problem, method
     if config.conduction and not (config.conduction.contact_conductance or config.metres):
         problem = problem.filled({"conduction.conductance": 1.0})
     if config.mechanics and not (config.mechanics.stiffness or config.metres):
@@ -50,16 +58,21 @@ def settle(command: str, document: Document, frames: Iterable[Any] | None = None
     return problem, method
 
 
-def _of_a_fluid(command: str, document: Document, config: Config) -> tuple[Problem, Method]:
+def _of_a_fluid(command: str, document: Document, config: Config, paints: bool) -> tuple[Problem, Method]:
     """Prepare a run of `solve`, `simulate` or `threshold`, and return its description and the method chosen for it.
 
     This reads the input tables, determines the dimension, the density and the link range, and fills in the defaults.
+    `paints` says that the particles are painted into images.
     """
     config.system.check_range(any(shape.form for shape in config.shapes))
     inputs = read_inputs(command, config, document)
     curve = inputs.g or inputs.nnd
     vary = _what_is_varied(config, inputs) if command == "threshold" else "range"
-    method = choose(command, config, config.system.dimension or (curve.dimension if curve else 1), vary)
+    dimension = config.system.dimension or (curve.dimension if curve else 1)
+    method = choose(command, config, dimension, vary)
+    if paints:
+        method = painting(method, dimension)
+        config = with_a_range(config)
     state = State(1, math.nan, math.nan)
     problem = Problem(command, document, config, inputs, state, varies_density=vary == "density")
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
@@ -116,15 +129,31 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]
     return [Remark("other-threshold-available", f"{lead_in}, {' and '.join(steps)}.")]
 
 
-def _of_a_trajectory(document: Document, config: Config, inputs: Inputs) -> tuple[Problem, Method]:
+def _of_an_image(document: Document, config: Config, values: Any) -> tuple[Problem, Method]:
+    """Prepare a run of `analyze` on the config's image, or on the array of `values` that takes its place."""
+    inputs = open_image(config, values)
+    assert inputs.image is not None
+    state = State(3 if inputs.image.shape[0] > 1 else 2, math.nan, math.nan)
+    return _with_numbers_kept(Problem("analyze", document, config, inputs, state)), OF_AN_IMAGE
+
+
+def _of_a_trajectory(
+    document: Document, config: Config, frames: Iterable[Any] | None
+) -> tuple[Problem, Method]:
     """Prepare a run of `analyze`, and return its description and its method.
 
     The density and the other defaults are taken from the trajectory's first frames.
     """
+    # A chemical rule would reduce the frames to some of their atoms, and an image shows all.
+    inputs = open_trajectory(
+        msgspec.structs.replace(config, links=None) if config.image else config, frames, document
+    )
     assert inputs.trajectory is not None
     state = State(inputs.trajectory.dimension, math.nan, math.nan)
     _check_unit(config.system.d, "system.d")
     method = choose("analyze", config, state.dimension)
+    if config.image:
+        method = painting(method, state.dimension)
     problem = Problem("analyze", document, config, inputs, state)
     return method.with_defaults(_with_numbers_kept(problem)), method
 

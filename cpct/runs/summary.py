@@ -11,7 +11,7 @@ from cpct.model.contents import Kind
 from cpct.model.findings import Findings, partial_name
 from cpct.model.loading import about_the_loading
 from cpct.model.state import eta_per_density
-from cpct.observables import units_in
+from cpct.observables import UNIT_KEYS, units_in
 from cpct.results.files import FORMAT, file_names, remark_entries
 from cpct.results.result import Result
 from cpct.runs.film import film_entries
@@ -25,7 +25,7 @@ def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
 
     If the fluid has one named species A, its curves g and P are also stored as g:A:A and P:A:A, as in a mixture.
     """
-    if _has_species(problem) and len(names := problem.mixture.names) == 1 and not kind.is_a_threshold:
+    if _has_species(problem, kind) and len(names := problem.mixture.names) == 1 and not kind.is_a_threshold:
         partials = {partial_name(name, names[0], names[0]): findings.curves[name] for name in ("g", "P")}
         findings = replace(findings, curves={**findings.curves, **partials})
     summary = _as_strict_json(_summary(problem, kind, findings))
@@ -33,13 +33,14 @@ def result_of(problem: Problem, kind: Kind, findings: Findings) -> Result:
     return Result(findings.curves, summary, findings.tables, findings.arrays, config, problem.document.path)
 
 
-def _has_species(problem: Problem) -> bool:
+def _has_species(problem: Problem, kind: Kind) -> bool:
     """Whether the run is of a uniform mixture from the config, whose summary lists ranges and sums over the species.
 
-    It is false for a trajectory, which has its own particle types, and for a fluid in an external field, which has no
-    one density.
+    It is false for a trajectory, which has its own particle types, for a fluid in an external field, which has no one
+    density, and for an image, which has no ranges.
     """
-    return needs_a_mixture(problem.config) and problem.command != "analyze" and not problem.config.field
+    is_uniform = problem.command != "analyze" and kind not in (Kind.FIELD, Kind.IMAGE)
+    return needs_a_mixture(problem.config) and is_uniform
 
 
 def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]:
@@ -51,7 +52,8 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
     fractions = _fractions(problem)
     scalars = {**fractions, **findings.scalars}
     notes = [note for file in files.values() for note in file.notes]
-    notes += [*problem.notes, *findings.notes, *about_the_loading(scalars, state.dimension)]
+    notes += [*problem.notes, *findings.notes]
+    notes += [] if kind is Kind.IMAGE else about_the_loading(scalars, state.dimension)
     numbers = {
         "format": FORMAT,
         "version": __version__,
@@ -68,7 +70,7 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
         **findings.scalars,
         **(
             about_the_ranges(problem.config, problem.mixture, state, findings.scalars)
-            if _has_species(problem)
+            if _has_species(problem, kind)
             else {}
         ),
         "sampling": findings.sampling,
@@ -79,13 +81,15 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
         **_about_the_units(problem.config, numbers),
         **remark_entries(dict.fromkeys([*about_files, *problem.warnings, *findings.warnings]), notes),
         "inputs": {key: {"path": file.path, "sha256": file.sha256} for key, file in files.items()},
-        "files": file_names(kind, findings.tables, problem.config.output.formats),
+        "files": file_names(kind, findings.tables, problem.config.output.formats, findings.arrays),
     }
 
 
 def _about_the_units(config: Config, numbers: dict[str, Any]) -> dict[str, Any]:
     """The summary's units of length and of energy, and the unit of each of its `numbers`; empty without units."""
     given = {"length_unit": config.units.length, "energy_unit": config.units.energy} if config.units else {}
+    # An image takes its units from its file and from its phases' conductivities.
+    given |= {name: numbers[name] for name in UNIT_KEYS if name in numbers}
     known = {name: unit for name, unit in given.items() if unit}
     return known | {"units": units_in(numbers | known, numbers)} if known else {}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cpct.config.sections import ONE_OF_MANY
 from cpct.config.validation import check_key, check_section
 from cpct.config.values import value_of
 from cpct.errors import InputError, suggest
@@ -59,10 +60,10 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     TOML reads a dotted key without quotes as nested tables, whose names are joined again here.
     """
     for name, spec in table.items():
-        is_a_species = (
-            name.startswith("species.") and isinstance(spec, dict) and not set(spec) <= set(_RANGE_KEYS)
-        )
-        if isinstance(spec, dict) and ("." not in name or is_a_species):
+        has_entries = name.startswith("species.") or name == ONE_OF_MANY
+        if isinstance(spec, dict) and (
+            "." not in name or (has_entries and not set(spec) <= set(_RANGE_KEYS))
+        ):
             yield from _flattened({f"{name}.{key}": item for key, item in spec.items()})
             continue
         section, _, key = name.partition(".")
@@ -72,7 +73,8 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         if section == "species":
             owner, _, key = key.rpartition(".")
             section = "shape" if owner.endswith(".shape") else section
-        check_key(section, key)
+        if not name.startswith(f"{ONE_OF_MANY}."):
+            check_key(section, key)
         yield name, spec
 
 

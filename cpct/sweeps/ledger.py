@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 from cpct.errors import InputError, Remark
 from cpct.machine.atomic import write_file
 from cpct.machine.locks import locked
+from cpct.observables import UNIT_KEYS
 from cpct.results.files import SWEEP_TABLE
 from cpct.results.folder import read_summary
 from cpct.results.sweep_files import UNITS
@@ -20,7 +21,7 @@ from cpct.sweeps.points import Point, Sweep
 _CAUSES = {"failed": ".failed", "pending": ".pending"}
 _NOT_RUN = Remark("not-run", "This point has not been run yet.")
 # The entries of a summary that are no columns, or not in their place: `kind` stands near the end.
-_LEFT_OUT = ("format", "version", "fingerprint", "sampling", "kind", "length_unit", "energy_unit")
+_LEFT_OUT = ("format", "version", "fingerprint", "sampling", "kind", *UNIT_KEYS)
 
 
 class Row(NamedTuple):

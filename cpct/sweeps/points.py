@@ -105,12 +105,13 @@ class Sweep:
     def _identity(self, key: str, value: Any) -> Any:
         """Return what identifies the input file that a config key names, so that a change to the file can be detected.
 
-        That is its checksum. A trajectory is too long to read for this, so the paths, sizes and modification times of
-        its files are used.
+        That is its checksum. A trajectory or an image is too long to read for this, so the paths, sizes and
+        modification times of its files are used.
         """
-        if key != "trajectory.file":
+        if key not in ("trajectory.file", "image.file"):
             return self._checksum(value) if isinstance(value, str) else value
         paths = expanded([str(path) for path in (value if isinstance(value, list) else [value])])
+        paths += [str(file) for path in paths if os.path.isdir(path) for file in sorted(Path(path).iterdir())]
         return [
             (path, os.path.getsize(path), os.path.getmtime(path)) for path in paths if os.path.exists(path)
         ]
@@ -179,7 +180,8 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
     """
     table = document.tables.get("sweep")
     table = dict(table) if isinstance(table, dict) else {}
-    command = str(table.pop("command", "solve")).lower()
+    is_of_an_image = document.states("image.file") and "potential" not in document.tables
+    command = str(table.pop("command", "analyze" if is_of_an_image else "solve")).lower()
     if command not in COMMANDS:
         raise InputError(
             f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}", key="sweep.command"

@@ -11,6 +11,7 @@ from cpct.model.contents import Contents, Kind
 from cpct.results.converting import in_the_units_of
 from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.fitting import fit_figure
+from cpct.results.plot.images import image_figure
 from cpct.results.plot.thresholds import loading_figure, range_figure
 
 # Results whose kinds have the same function can share a figure.
@@ -19,6 +20,7 @@ _FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figu
     Kind.SIMULATION: curves_figure,
     Kind.TRAJECTORY: curves_figure,
     Kind.TABLE: curves_figure,
+    Kind.IMAGE: image_figure,
     Kind.FIELD: field_figure,
     Kind.CRITICAL_RANGE: range_figure,
     Kind.CRITICAL_LOADING: loading_figure,
@@ -34,8 +36,8 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
     drawers = {_FIGURES[result.kind] for result in results}
     if len(drawers) > 1:
         raise InputError(
-            "Results in a field, uniform ones, critical ranges, critical loadings and fits cannot share a figure. "
-            "Plot them apart."
+            "Results in a field, uniform ones, images, critical ranges, critical loadings and fits cannot share a "
+            "figure. Plot them apart."
         )
     with styled():
         return drawers.pop()([in_the_units_of(results[0], each) for each in results], labels, options)

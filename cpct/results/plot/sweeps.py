@@ -30,7 +30,7 @@ from cpct.results.plot.sweep_tables import (
     read_tables,
     unit_of,
 )
-from cpct.results.sweep_files import ALSO_SHOWN, read_target
+from cpct.results.sweep_files import ALSO_SHOWN, OF_IMAGES, read_target
 
 ZEROS = "▼: exactly 0"
 _NO_VALUE = (None, "", "nan")  # what a cell without a value may hold
@@ -98,7 +98,8 @@ def _draw_panels(
     """Draw each named column against the column x, in panels that share that axis. Returns the handles of the lines."""
     first = tables[0][1]
     words = _words(tables, x)
-    dimension = dimension_of(tables)
+    is_of_images = _kind_of(first) is Kind.IMAGE
+    dimension = 3 if is_of_images else dimension_of(tables)  # a slice has no sheet conductance
     for axes, name in zip(grid, names, strict=True):
         handles = [
             draw_series(axes, rows, x, name, words, index, len(lines)) for index, rows in enumerate(lines)
@@ -115,6 +116,8 @@ def _draw_panels(
         if is_logarithmic and mark_zeros(axes, zeros_of(lines, x, name, words)):
             axes.set_title(ZEROS)
         label(axes.yaxis, name, dimension, unit_of(tables, name))
+        if is_of_images and name == "volume_fraction":
+            axes.set_ylabel("share of the phase (%)")
     if not words and not grid[0].texts:
         if _is_a_diagram(names[0], first):
             _mark_failures(grid[0], lines, x, "x")
@@ -204,7 +207,8 @@ def _usual_columns(tables: Sequence[Table], sought: Sequence[str], x: str) -> tu
         return [name for name in names if name != x and all(name in rows[0] for _, rows in tables)]
 
     main = shared(sought)[:1] or [_usual_column(tables[0][1])]
-    return tuple(dict.fromkeys([*main, *shared(ALSO_SHOWN)]))
+    of_images = OF_IMAGES if _kind_of(tables[0][1]) is Kind.IMAGE else ()
+    return tuple(dict.fromkeys([*main, *shared([*ALSO_SHOWN, *of_images])]))
 
 
 def _usual_column(rows: Rows) -> str:
@@ -220,7 +224,7 @@ def _usual_column(rows: Rows) -> str:
         return loading
     if _is_a_film(rows):
         return _FILM[1]
-    return leading_quantity(rows[0]) or "mean_cluster_size"
+    return leading_quantity(rows[0]) or (OF_IMAGES[0] if kind is Kind.IMAGE else "mean_cluster_size")
 
 
 def _is_a_film(rows: Rows) -> bool:

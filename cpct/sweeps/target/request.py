@@ -155,8 +155,10 @@ def _loading_to_sweep(document: Document, goal: Goal) -> tuple[str, Any]:
 
 def _command_for(quantity: str, document: Document) -> str:
     """The command whose summary has this quantity. "solve" holds only if a theory covers the config."""
-    if "trajectory" in document.tables:
+    if "trajectory" in document.tables or document.states("image.file"):
         return "analyze"
+    if document.states("image.voxel") and not _OF_A_THRESHOLD.fullmatch(quantity):
+        return "simulate"
     if _OF_A_THRESHOLD.fullmatch(quantity):
         return "threshold"
     return "solve" if quantity in _OF_A_THEORY else "simulate"
@@ -201,7 +203,8 @@ def _scale_of(grid: Sweep, key: str) -> Scale:
         return False
 
     listed = grid.axes[key]
-    is_whole = value_of(key, None) is None
+    # Counts measure nothing. Nor do grey levels, which are whole unless the listed ones are not.
+    is_whole = value_of(key, None) is None and all(float(value).is_integer() for value in listed)
     size = max(map(abs, listed)) or 1.0
     if min(listed) <= 0 or allows(0 if is_whole else _JUST_BELOW_ZERO * size):
         return Scale(size, is_whole, allows)

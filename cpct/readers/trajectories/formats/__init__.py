@@ -133,5 +133,5 @@ def format_of(source: Source, request: Request) -> Format:
     raise InputError(
         f"{source.name} is in no format that cpct knows.{start} cpct reads {', '.join(titles)}, and a {last} with "
         "the columns x, y, z and frame, or others that trajectory.columns (--columns) names. A g(r) goes to "
-        "`cpct solve`."
+        "`cpct solve`, and an image to image.file; a raw one needs --shape and --dtype."
     )

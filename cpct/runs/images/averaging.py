@@ -1,0 +1,86 @@
+"""The mean of what was measured in the images of several frames, with errors from their scatter."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpct.model.findings import Columns
+from cpct.numerics import Array
+from cpct.numerics.statistics import correlation_factor
+from cpct.runs.images.measuring import Measured
+
+_MOST_DIAMETERS = 400  # rows of the mean thickness.csv
+
+
+def averaged(frames: Sequence[Measured]) -> Measured:
+    """Average the values, the curves and the tables of some frames. The arrays are those of the last."""
+    last = frames[-1]
+    if len(frames) == 1:
+        return last
+    series = series_of(frames)
+    values = {}
+    for name, column in series.items():
+        values[name], values[f"{name}_err"] = map(float, mean_and_error(column))
+    for name in (name for name in series if name.startswith("tortuosity_factor")):
+        values[name], values[f"{name}_err"] = _tortuosity(series[name], series[f"conductivity{name[-2:]}"])
+    if "conductivity_bound" in values:
+        values["conductivity_bound"] = series["conductivity_bound"].max()
+        del values["conductivity_bound_err"]
+    curves = {}
+    for name in (name for name in last.curves if not name.endswith("_err")):
+        curves[name], curves[f"{name}_err"] = mean_and_error(np.array([each.curves[name] for each in frames]))
+    tables = {
+        "thickness": _thickness([each.tables["thickness"] for each in frames]),
+        "clusters": _clusters([each.tables["clusters"] for each in frames]),
+    }
+    return Measured(values, curves, tables, last.arrays, frames[0].too_small, last.is_sampled)
+
+
+def series_of(frames: Sequence[Measured]) -> dict[str, Array]:
+    """Each value without its error, as a column with a row for each frame."""
+    names = [name for name in frames[0].values if not name.endswith("_err")]
+    return {name: np.array([each.values[name] for each in frames]) for name in names}
+
+
+def mean_and_error(rows: Array) -> tuple[Array, Array]:
+    """The mean over the first axis of the entries that are known, and its error, which allows for their correlation."""
+    known = np.isfinite(rows).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(rows, axis=0) / known
+        deviations = np.nan_to_num(rows - mean)
+        variance = (deviations**2).sum(axis=0) / (known * (known - 1))
+    return mean, np.sqrt(variance * correlation_factor(deviations[None]))
+
+
+def _tortuosity(factors: Array, conductivities: Array) -> tuple[float, float]:
+    """The tortuosity factor φ·σ_phase/σ for the mean σ of the frames, and its error.
+
+    A frame that does not conduct has no factor of its own, but it does lower the mean σ.
+    """
+    open_parts = factors * conductivities  # φ·σ_phase
+    if np.isnan(open_parts).all():
+        return math.nan, math.nan
+    open_parts = np.nan_to_num(open_parts, nan=np.nanmean(open_parts))
+    factor = open_parts.mean() / conductivities.mean()
+    changes = open_parts / open_parts.mean() - conductivities / conductivities.mean()
+    return factor, factor * float(mean_and_error(changes)[1])
+
+
+def _thickness(tables: Sequence[Columns]) -> Columns:
+    """The mean share of the phase that is at least so thick, at the diameters that any frame has."""
+    diameters = np.unique(np.concatenate([table["diameter"] for table in tables]))
+    if len(diameters) > _MOST_DIAMETERS:
+        diameters = diameters[np.linspace(0, len(diameters) - 1, _MOST_DIAMETERS).astype(int)]
+    shares = [
+        np.append(table["fraction"], 0.0)[np.searchsorted(table["diameter"], diameters)] for table in tables
+    ]
+    fraction, error = mean_and_error(np.array(shares))
+    return {"diameter": diameters, "fraction": fraction, "fraction_err": error}
+
+
+def _clusters(tables: Sequence[Columns]) -> Columns:
+    """The mean share of the phase in the finite clusters of each size."""
+    sizes, rows = np.unique(np.concatenate([table["size"] for table in tables]), return_inverse=True)
+    shares = np.bincount(rows, np.concatenate([table["fraction"] for table in tables]), len(sizes))
+    return {"size": sizes, "fraction": shares / len(tables)}
