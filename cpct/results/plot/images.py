@@ -28,8 +28,8 @@ from cpct.voxels.slices import FINITE, LARGEST, SPANNING
 
 _INKS = {0: "white", FINITE: "darkgrey", LARGEST: COLOURS[1], SPANNING: COLOURS[0]}
 _SORTS = {SPANNING: "spans", LARGEST: "largest cluster", FINITE: "finite"}
-_CURRENT_DECADES = 3  # that the colours span, below their top
-_TOP_PERCENTILE = 99.9  # of the current, at which the colours end
+_PERCENTILES = (2.0, 99.9)  # of the current, between which the colours run
+_CURRENT_RATIOS = (10.0, 1000.0)  # but they span at least the first factor, and at most the second
 _MOST_STRETCHED = 5.0  # a slice whose sides differ by more is not drawn to scale
 _TALLER = 1.15  # than a figure of curves alone, to make room for square slices
 _PER_ROW = 3
@@ -80,12 +80,9 @@ def _current(axes: Axes, results: Numbered, options: Options, axis: str) -> Hand
     result = next(iter(results.values()))
     name = f"slice_current_{axis}"
     current = result._arrays[name]
-    top = 1.001 * float(np.percentile(current[current > 0], _TOP_PERCENTILE))
-    style = {
-        "cmap": "magma_r",
-        "norm": LogNorm(top / 10**_CURRENT_DECADES, top),
-        "interpolation_stage": "rgba",
-    }
+    low, top = np.percentile(current[current > 0].astype(float), _PERCENTILES)
+    norm = LogNorm(top / np.clip(top / low, *_CURRENT_RATIOS), top)
+    style = {"cmap": "magma_r", "norm": norm, "interpolation_stage": "rgba"}
     plane = "xz" if axis == "z" else "xy"
     image = _show(
         axes, result, name, plane, f"Current along ${axis}$", np.ma.masked_equal(current, 0), **style

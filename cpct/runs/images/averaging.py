@@ -34,7 +34,7 @@ def averaged(frames: Sequence[Measured]) -> Measured:
         "thickness": _thickness([each.tables["thickness"] for each in frames]),
         "clusters": _clusters([each.tables["clusters"] for each in frames]),
     }
-    return Measured(values, curves, tables, last.arrays, frames[0].too_small, last.is_sampled)
+    return last._replace(values=values, curves=curves, tables=tables)
 
 
 def series_of(frames: Sequence[Measured]) -> dict[str, Array]:

@@ -1,11 +1,15 @@
 """The warnings and notes on what an image can tell of its material: by its size, and by its resolution."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cpct.clusters import trends
 from cpct.errors import Remark, joined_with_and
 from cpct.model.image import Lattice
+from cpct.numerics import Array
+from cpct.numerics.statistics import correlation_factor
+from cpct.runs.images.averaging import series_of
 from cpct.runs.images.measuring import Measured, Task
 
 # In voxels. A bottleneck reads up to a voxel too wide, so one that reads 4 is 3 or 4 wide: a voxel more or less at
@@ -14,15 +18,22 @@ _NARROWEST_RESOLVED = 4.0
 _NARROWEST_GAP = (
     3.0  # one that reads less is a wall of one or two voxels, which another segmentation may lack
 )
+_WATCHED = ("volume_fraction", "mean_thickness", "conductivity")  # for a drift, and for their correlation
+_FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
+_FEWEST_FOR_A_TREND = 8
 _ROUNDING = 1 + 1e-9
 _LARGEST_ERROR = (
     0.15  # of the conductivity, relative; with more, the parts of the image differ by a factor of two
 )
 
 
-def doubts(task: Task, measured: Measured, lattice: Lattice) -> tuple[list[Remark], list[Remark]]:
+def doubts(task: Task, frames: Sequence[Measured], lattice: Lattice) -> tuple[list[Remark], list[Remark]]:
     """Return the warnings and the notes that follow from the values which were measured in a run's images."""
-    warnings = [*_about_the_size(measured), *_about_the_resolution(measured.values, lattice)]
+    first = frames[0]  # the one whose parts were measured
+    series = series_of(frames)
+    typical = {name: float(np.sort(column)[len(column) // 2]) for name, column in series.items()}
+    warnings = [*_about_the_size(first), *_about_the_resolution(typical, lattice)]
+    warnings += _about_the_series(series) if len(frames) > 1 else []
     notes = []
     if task.conductivities and task.settings.neighbors != "faces":
         words = (
@@ -30,7 +41,7 @@ def doubts(task: Task, measured: Measured, lattice: Lattice) -> tuple[list[Remar
             "alone. So a cluster may span and yet not conduct."
         )
         notes.append(Remark("current-through-faces", words))
-    if np.isnan(measured.curves["g"]).any() and measured.values["volume_fraction"]:
+    if np.isnan(first.curves["g"][1:]).any() and first.values["volume_fraction"]:
         words = "g and P are unknown (nan) in the bins that hold no distance of two voxels."
         notes.append(Remark("empty-bins", words))
     return warnings, notes
@@ -76,3 +87,24 @@ def _about_the_resolution(values: dict[str, float], lattice: Lattice) -> Iterato
             f"Along {joined_with_and(list(thin))} a gap of at most {max(thin.values()):.2g} voxels keeps the phase "
             f"from spanning, so the resolution decides whether it does. {remedy}",
         )
+
+
+def _about_the_series(table: dict[str, Array]) -> list[Remark]:
+    """Warn if the images of several frames drift, or if too few of them are independent."""
+    count = len(table["volume_fraction"])
+    columns = [table[name][np.isfinite(table[name])] for name in _WATCHED if name in table]
+    varying = [column for column in columns if len(column) > 1 and np.ptp(column) > 0]
+    if count >= _FEWEST_FOR_A_TREND and any(trends.has_a_trend(column / column.max()) for column in varying):
+        words = (
+            "The images drift over the run, so the summary has means over a changing system, whose errors say little. "
+            "frames.csv has the course, and trajectory.start (--start) chooses a stage."
+        )
+        return [Remark("not-equilibrated", words)]
+    factor = max((correlation_factor(column[None] - column.mean()) for column in varying), default=1.0)
+    if count / factor < _FEW_INDEPENDENT:
+        words = (
+            f"The {count} frames count as only about {max(round(count / factor), 1)} independent ones, too few for "
+            "reliable errors. Take a longer run, or one frame, whose errors come from the parts of its image."
+        )
+        return [Remark("few-independent-frames", words)]
+    return []

@@ -1,11 +1,13 @@
 """Turn what was measured in a run's images into its `Findings`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from cpct.errors import Remark
 from cpct.model.findings import Findings
 from cpct.model.grid import centres, grid_points, without_rounding_noise
+from cpct.runs.images.averaging import averaged
 from cpct.runs.images.doubts import doubts
 from cpct.runs.images.measuring import Measured, Task, Voxels
 
@@ -16,9 +18,13 @@ _SAMPLED = Remark(
 
 
 def findings_of(
-    task: Task, measured: Measured, image: Voxels, grid: dict[str, float], unit: str | None
+    task: Task, frames: Sequence[Measured], image: Voxels, grid: dict[str, float], unit: str | None
 ) -> Findings:
-    """Assemble the result of a run whose only, or last, image is `image`, with lengths in `unit` if that is known."""
+    """Assemble a run's result from what was measured in its images, of which `image` is the last or the only one.
+
+    `grid` has the keys of the bins, and `unit` is that of the lengths, if it is known.
+    """
+    measured = averaged(frames)
     lattice = image.lattice
     axes = lattice.axes.values()
     scalars: dict[str, Any] = {
@@ -38,7 +44,7 @@ def findings_of(
         scalars["resistivity"] = 1 / conductivity
         scalars["resistivity_err"] = scalars["conductivity_err"] / conductivity / conductivity
     r = without_rounding_noise(centres(grid_points(grid["grid.r_max"], grid["grid.dr"])))
-    warnings, notes = doubts(task, measured, lattice)
+    warnings, notes = doubts(task, frames, lattice)
     return Findings(
         "image",
         False,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _USUAL_VOXELS = 10**6  # of the default box, so that a run of `BLOCKS` images ta
 _FEWEST_PARTICLES = 100
 _MOST_PARTICLES = 20_000
 _LINKS_ACROSS = 6.0  # the least width of the default box, in typical links; that is 1.4 lengths of a long rod
+_STILL_APART = 0.9  # hard particles should form at least so many clusters, over their own number
 _GRAINS = Remark(
     "grains-not-painted", "The grains are not painted: they have the value 0, as the matrix has."
 )
@@ -72,6 +74,21 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     return replace(
         findings,
         scalars=scalars,
-        warnings=(*snapshots.warnings(), *missed, *findings.warnings),
+        warnings=(*snapshots.warnings(), *missed, *_about_merging(problem, scalars), *findings.warnings),
         notes=(*findings.notes, *([_GRAINS] if isinstance(config.mixing, Grains) else [])),
     )
+
+
+def _about_merging(problem: Problem, scalars: dict[str, Any]) -> list[Remark]:
+    """Warn if many particles that cannot overlap have merged in the images, which only the voxels can have caused."""
+    are_apart = problem.mixture.matrix("hard_diameter").all()
+    are_the_phase = not Task.of(problem.config).settings.names_a_phase
+    expected = scalars["particles"] * problem.mixture.fractions[problem.mixture.rule.linking].sum()
+    if not (are_apart and are_the_phase and scalars["clusters"] < _STILL_APART * expected):
+        return []
+    words = (
+        f"The {expected:,.0f} hard particles do not touch, but in the images they form {scalars['clusters']:,.0f} "
+        "clusters, since those less than a voxel apart may merge. If they conduct far better than the matrix, that "
+        "makes the conductivity too high, by more than its error. Sweep image.voxel, and extrapolate to 0."
+    )
+    return [Remark("particles-merge", words)]

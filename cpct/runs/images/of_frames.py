@@ -5,22 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.clusters import trends
 from cpct.config.entries import Species
 from cpct.config.sections import Config
 from cpct.errors import InputError, Remark
 from cpct.machine.monitor import Monitor
 from cpct.model.by_kind import Thicknesses
-from cpct.model.findings import Columns, Findings
-from cpct.numerics.statistics import correlation_factor
+from cpct.model.findings import Findings
 from cpct.readers.trajectories.trajectory import OpenTrajectory
 from cpct.runs.images.measuring import Task
 from cpct.runs.images.painted import MOST_SPECIES, Brush, measure_frames
 from cpct.runs.problem import Problem
-
-_WATCHED = ("volume_fraction", "mean_thickness", "conductivity")  # for a drift, and for their correlation
-_FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
-_FEWEST_FOR_A_TREND = 8
 
 
 def measure(problem: Problem, monitor: Monitor) -> Findings:
@@ -35,7 +29,7 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     findings = measure_frames(Task.of(problem.config), brush, frames, monitor)
     return replace(
         findings,
-        warnings=(*trajectory.warnings, *_about_the_series(findings.tables["frames"]), *findings.warnings),
+        warnings=(*trajectory.warnings, *findings.warnings),
         notes=(*trajectory.notes, about_the_sizes, *findings.notes),
     )
 
@@ -67,24 +61,3 @@ def _brush(config: Config, trajectory: OpenTrajectory) -> tuple[Brush, Remark]:
         "painted-sizes", f"The particles are painted as thick as the config's sigma or d: {distinct}."
     )
     return Brush(Thicknesses(np.array(sizes, float)), names, silent), note
-
-
-def _about_the_series(table: Columns) -> list[Remark]:
-    """Warn if the images of a trajectory drift, or if there are several but too few independent ones."""
-    count = len(table["frame"])
-    columns = [table[name][np.isfinite(table[name])] for name in _WATCHED if name in table]
-    varying = [column for column in columns if len(column) > 1 and np.ptp(column) > 0]
-    if count >= _FEWEST_FOR_A_TREND and any(trends.has_a_trend(column / column.max()) for column in varying):
-        words = (
-            "The images drift over the run, so the summary has means over a changing system, whose errors say little. "
-            "frames.csv has the course, and trajectory.start (--start) chooses a stage."
-        )
-        return [Remark("not-equilibrated", words)]
-    factor = max((correlation_factor(column[None] - column.mean()) for column in varying), default=1.0)
-    if count > 1 and count / factor < _FEW_INDEPENDENT:
-        words = (
-            f"The {count} frames count as only about {max(round(count / factor), 1)} independent ones, too few for "
-            "reliable errors. Analyse a longer run, or one frame, whose errors come from the parts of its image."
-        )
-        return [Remark("few-independent-frames", words)]
-    return []

@@ -16,7 +16,7 @@ from cpct.model.image import Lattice
 from cpct.numerics import Array
 from cpct.readers.images.phases import phases_of
 from cpct.readers.remarks import Remarks
-from cpct.runs.images.averaging import averaged, series_of
+from cpct.runs.images.averaging import series_of
 from cpct.runs.images.findings import findings_of
 from cpct.runs.images.measuring import Measured, Task, Voxels, stoppable
 from cpct.voxels.painting import Canvas, painted
@@ -89,7 +89,7 @@ def measure_frames(
             "partial-run", f"The run was stopped after {len(measured)} frames; this result is partial."
         )
     findings = findings_of(
-        task, averaged(measured), last, grid, task.config.units.length if task.config.units else None
+        task, measured, last, grid, task.config.units.length if task.config.units else None
     )
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]} | series_of(measured)
     return replace(
@@ -159,7 +159,7 @@ def _describe(canvas: Canvas, voxel: tuple[float, ...], brush: Brush, remarks: R
     words = f"Each frame is painted into {' × '.join(str(canvas.shape[axis]) for axis in axes)} voxels"
     if not np.allclose(sizes, voxel, rtol=_SAME_SIZE, atol=0):
         words += f" of {' × '.join(f'{size:.6g}' for size in sizes)}, so that they fill the box"
-    remarks.note("frames-painted", f"{words}: {brush.legend}.")
+    remarks.note("frames-painted", f"{words}: {brush.legend}. Particles less than a voxel apart may merge.")
 
 
 def _check_memory(task: Task, canvas: Canvas, voxel: tuple[float, ...]) -> None:

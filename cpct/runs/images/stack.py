@@ -38,7 +38,7 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
         remarks.notes += notes
     image = Voxels(values, phases.mask, lattice)
     grid = task.grid_for(image)
-    findings = findings_of(task, task.measure(image, grid, True, report), image, grid, unit)
+    findings = findings_of(task, [task.measure(image, grid, True, report)], image, grid, unit)
     return replace(
         findings,
         scalars=findings.scalars if phases.level is None else {**findings.scalars, "level": phases.level},
