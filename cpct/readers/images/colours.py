@@ -47,7 +47,7 @@ def greys_of(contents: Contents, samples: int, wanted: int | str | None, request
     if contents.is_one_bit:
         request.remarks.note(
             "image-one-bit",
-            f"The single bits of {request.image_name} were read as 0 and 255, as ImageJ does.",
+            f"The single bits of {request.image_name} were read as 0 and 255.",
         )
         return Greys(lambda page: (page != 0) * np.uint8(_WHITE), dtype, meaning)
     return Greys(lambda page: page, dtype, meaning)
@@ -80,14 +80,12 @@ def _common_grey(page: Array, contents: Contents, request: Request) -> Array:
     samples = page.shape[-1]
     grey = page[..., 0]
     if samples >= 3 and not all(np.array_equal(grey, page[..., i], equal_nan=True) for i in (1, 2)):
-        shape = ",".join(map(str, contents.shape))
-        raise InputError(
-            f"{request.name} is in colour. Choose one with --channel red, green or blue, or by its number from 0 "
-            '(channel = "red" in [image]).'
-            + f" If it is a stack of that shape and no picture, say so with --shape {shape}."
-            * (len(contents.shape) == 3 and contents.title == "TIFF of an array"),
-            key="image.channel",
-        )
+        remedy = 'Choose one with --channel red, green or blue, or by its number from 0 (channel = "red" in [image]).'
+        if contents.may_be_no_picture and len(contents.shape) == 3:
+            remedy += (
+                f" If it is a stack [z, y, x], say so with --shape {','.join(map(str, contents.shape))}."
+            )
+        raise InputError(f"{request.name} is in colour. {remedy}", key="image.channel")
     if samples >= 3:
         request.remarks.note(
             "image-grey", f"Red, green and blue are equal in {request.image_name}, and were read as grey."

@@ -15,6 +15,7 @@ _BINS = 256  # for other values, as in scikit-image
 _COARSE_BINS = (
     32  # in which modes are looked for: few enough to smooth out noise, and the gaps of a stretched range
 )
+_OUTLIERS = 0.001  # the share of the voxels at either end, such as hot pixels, that must not widen those bins
 _DEEP_VALLEY = 0.8  # two modes have a valley between them that is below this share of the lower one,
 _VALLEY_ERRORS = 4  # and below it by this many standard errors of a count
 
@@ -32,7 +33,6 @@ class Histogram(NamedTuple):
         With weights w and means m of the two classes, that variance is w₁·w₂·(m₁ − m₂)². It needs two values or more.
         """
         values = self.values.astype(float)
-        values = (values - values[0]) / (values[-1] - values[0])
         counts = self.counts.astype(float)
         dark = np.cumsum(counts)[:-1]
         bright = np.cumsum(counts[::-1])[::-1][1:]
@@ -44,10 +44,11 @@ class Histogram(NamedTuple):
         """Whether there is a valley between the highest peak up to the value at this index and the highest after it."""
         if len(self.values) == 2:
             return True
+        values = self.values.astype(float)
+        shares = np.cumsum(self.counts) / self.counts.sum()
+        low, high = values[np.searchsorted(shares, [_OUTLIERS, 1 - _OUTLIERS])]
         # Each coarse bin spans a whole number of the steps between values, or some would hold one value more.
-        above_lowest = self.values.astype(float) - float(self.values[0])
-        step = np.diff(above_lowest).min()
-        steps = np.rint(above_lowest / step)
+        steps = np.rint((values.clip(low, high) - low) / np.diff(values).min())
         bins = (steps // math.ceil((steps[-1] + 1) / _COARSE_BINS)).astype(int)
         counts = np.bincount(bins, self.counts)
         dark_peak = np.argmax(counts[: bins[index] + 1])

@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpct.errors import InputError, Remark, abridge, joined_with_and
+from cpct.errors import InputError, Remark, joined_with_and
 from cpct.model.image import Image
 from cpct.numerics import Array
 from cpct.readers.images import histogram
 from cpct.readers.images.histogram import Histogram
 from cpct.readers.remarks import Remarks
 
-_MOST_LABELS = (
-    12  # an image with at most this many values is taken for a segmented one, and a message lists them all
-)
+_MOST_LABELS = 12  # an image with at most this many values counts as segmented, and a message lists them
+_COMMON = 0.1  # of more values, it lists those with this share of the voxels, as in a blurred segmentation
 
 
 class Phases(NamedTuple):
@@ -234,12 +233,10 @@ def _occurring(counted: Histogram, voxels: int) -> str:
         return f"the value{'s' * (len(shares) > 1)} {joined_with_and(shares)}"
     if not counted.is_exact:
         return f"grey values from about {counted.values[0]:.3g} to {counted.values[-1]:.3g}"
-    commonest = np.argsort(-counted.counts, kind="stable")[:3]
-    shares = [f"{counted.values[i]!s} ({_share(counted.counts[i], voxels)})" for i in commonest]
-    return (
-        f"{len(counted.values):,} grey values from {counted.values[0]!s} to {counted.values[-1]!s}, most often "
-        f"{abridge(shares)}"
-    )
+    words = f"{len(counted.values):,} grey values from {counted.values[0]!s} to {counted.values[-1]!s}"
+    common = np.flatnonzero(counted.counts > _COMMON * voxels)
+    shares = [f"{counted.values[i]!s} ({_share(counted.counts[i], voxels)})" for i in common]
+    return f"{words}, above all {joined_with_and(shares)}" if shares else words
 
 
 def _number(number: float) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cpct.errors import InputError
+from cpct.machine.limits import Limit
 from cpct.machine.source import checksum
 from cpct.model.image import Image
 from cpct.numerics import Array
@@ -20,6 +21,7 @@ from cpct.readers.images.contents import Contents, Request, VoxelSize, sides
 from cpct.readers.images.slices import files_of
 from cpct.readers.remarks import Remarks
 
+_PAGES = Limit(10**6, "pages")  # more than any scan has; a damaged header may claim billions
 _KEYS_OF_SOME_FILES = {
     "channel": "it has one channel",
     "time": "it is no time series",
@@ -57,6 +59,8 @@ class Stack:
         self.warnings = remarks.warnings
         self._digest = digest
 
+        count = sum(volume.shape[0] for volume in volumes)
+        _PAGES.check(count, name, "Check that it is an image, with its axes as [z, y, x].", key="image.file")
         pages = [(volume, z) for volume in volumes for z in range(volume.shape[0])]
         along_z = crop.kept_along("z", settings.window[0], len(pages), name, remarks)
         self._pages = pages[along_z.start : along_z.stop]

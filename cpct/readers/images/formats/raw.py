@@ -105,30 +105,35 @@ def _shape_in_the_data(stated: tuple[int, ...], values: RawValues, request: Requ
         shape = stated[1:]
     elif len(stated) == 3 and stated[2] == 1:
         shape = stated[1::-1]
-    if values.is_smoother_as(shape[::-1], shape):
-        if request.is_slice:  # each would be turned or not by its own data
-            raise InputError(
-                f"{request.name} is far smoother with rows of {shape[0]} values than of {shape[-1]}. Give the shape "
-                f"with x last: --shape {','.join(map(str, shape[::-1]))} (image.shape).",
-                key="image.shape",
-            )
-        shape = shape[::-1]
-        request.remarks.warn(
-            "raw-shape-reversed",
-            f"image.shape lists the axes as [z, y, x], but {request.image_name} is far smoother in the reverse order, "
-            f"so it was read with x = {shape[-1]}. To confirm that, give --shape {','.join(map(str, shape))} "
-            f"(shape = {list(shape)} in [image]).",
-        )
-    elif len(shape) == 3 and values.is_smoother_as((shape[0], shape[2], shape[1]), shape):
-        request.remarks.warn(
-            "raw-shape-doubtful",
-            f"{request.image_name} was read with rows of {shape[2]} values, but is far smoother with rows of "
-            f"{shape[1]}. Check --shape (image.shape), which lists the axes as z, y, x.",
-        )
-    else:
+    reverse = shape[::-1]
+    swapped = (*shape[:-2], shape[-1], shape[-2])  # only the rows and the columns
+    smoother = next((other for other in (reverse, swapped) if values.is_smoother_as(other, shape)), None)
+    if smoother is None:
         axes = ", ".join("zyx"[-len(shape) :])
         request.remarks.note(
             "image-axes",
             f"The shape of {request.image_name} was taken as [{axes}] = {list(shape)}, with x fastest.",
         )
-    return shape
+        return shape
+
+    option = f"--shape {','.join(map(str, smoother))} (shape = {list(smoother)} in [image])"
+    if smoother != reverse or not values.is_natural_only_as(reverse, shape):
+        request.remarks.warn(
+            "raw-shape-doubtful",
+            f"{request.image_name} was read as [z, y, x], with rows of {shape[-1]} values, but is far smoother with "
+            f"rows of {smoother[-1]}. Unless it is a regular lattice, you probably mean {option}.",
+        )
+        return shape
+    if request.is_slice:  # each would be turned or not by its own data
+        raise InputError(
+            f"{request.name} is far smoother with rows of {reverse[-1]} values than of {shape[-1]}. Give the shape "
+            f"with x last: {option}.",
+            key="image.shape",
+        )
+    request.remarks.warn(
+        "raw-shape-reversed",
+        f"image.shape lists the axes as [z, y, x], but {request.image_name} is far smoother in the reverse order, so "
+        f"it was read with x = {reverse[-1]}. To confirm that, give {option}. If it is wrong, save the image in a "
+        "format with a header, such as .npy.",
+    )
+    return reverse

@@ -20,7 +20,8 @@ _STANDARD_ERRORS = 5  # by which it must be smoother too, so that chance never t
 _SHIFT = (
     2  # voxels along x by which a row is shifted against the next, to see that it fits best without a shift
 )
-_SMOOTHER_BYTES = 0.6  # the same ratio for the byte order, whose wrong choice gives pure noise
+_EXACT_REPEAT = 0.25  # rows that differ by less than this share of what neighbours in a row do are repeats
+_SMOOTHER_BYTES = 0.6  # the ratio below which a byte order is far smoother; the wrong one gives pure noise
 _LARGEST = 1e30  # scrambled floats are cut off here, so that their sums stay finite
 
 
@@ -55,6 +56,14 @@ class RawValues(NamedTuple):
             return True
         own, others = self._differences(math.prod(shape[1:]), math.prod(other[1:]))
         return bool(own.mean() <= others.mean())
+
+    def is_natural_only_as(self, shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
+        """Whether the values are about as smooth along y as along x with `shape`, and far rougher with the `other`.
+
+        This tells the true length of a row from the period of a regular lattice, which repeats the values exactly.
+        """
+        along_x, own, others = self._differences(1, shape[-1], other[-1])
+        return bool(own.mean() > _EXACT_REPEAT * along_x.mean()) and _is_far_below(along_x, others)
 
     def _roughness(self) -> float:
         """The mean difference between neighbours over the mean deviation of all values: about 1.4 for pure noise."""

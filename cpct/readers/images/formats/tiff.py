@@ -1,14 +1,14 @@
 """TIFF and BigTIFF, plain or with the header of ImageJ, OME or a microscope. tifffile reads them.
 
-tifffile makes the best of a damaged file: it ends a stack where its pages break off, and fills missing ones with zeros.
-So the checks that a file is whole are made here.
+A TIFF is a chain of pages. A header may join them into one array, which tifffile calls a series.
 """
 
 import contextlib
 import dataclasses
-import logging
+import functools
+import itertools
 import math
-import struct
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,13 +17,21 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.numerics import Array
 from cpct.readers.images.contents import Contents, Request, Selection
-from cpct.readers.images.formats import flat, tiff_headers
-from cpct.readers.images.formats.libraries import imported, reporting
+from cpct.readers.images.formats import flat, tiff_damage, tiff_headers
+from cpct.readers.images.formats.libraries import imported
 
 # The values of the tag PhotometricInterpretation that cpct reads.
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6
-_JPEG = (6, 7, 33007, 34892)  # the values of the tag Compression that stand for it
+_WHITE_IS_ZERO = 0
+_BLACK_IS_ZERO = 1
+_RGB = 2
+_PALETTE = 3
+_YCBCR = 6  # which unpacking a JPEG turns into RGB
+# Values of the tag Compression.
+_UNCOMPRESSED = 1
+_JPEG = (6, 7, 33007, 34892)
 _COPIES = 2  # of a page while it is unpacked
+
+Load = Callable[[Selection], Array]
 
 
 def recognises(head: bytes, suffix: str) -> bool:
@@ -34,55 +42,21 @@ def recognises(head: bytes, suffix: str) -> bool:
 def opened(request: Request) -> Iterator[list[Contents]]:
     tifffile = imported("tifffile", "TIFF", request)
     with contextlib.ExitStack() as stack:
-        with _reporting(request):
+        with tiff_damage.logged_errors(request) as errors:
             file = stack.enter_context(tifffile.TiffFile(request.path))
             arrays = _arrays_in(file, request)
+            tiff_damage.judge_errors(errors, file, request)
         yield arrays
-
-
-@contextlib.contextmanager
-def _reporting(request: Request) -> Iterator[None]:
-    """Keep tifffile's log off the screen. An error in it, or an exception, becomes an InputError."""
-    errors = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
-    try:
-        with reporting("TIFF", request):
-            yield
-    finally:
-        logger.removeFilter(keep)
-    if errors:
-        raise request.damaged(f"tifffile reports '{errors[0]}'")
 
 
 def _arrays_in(file: Any, request: Request) -> list[Contents]:
     """The array that a file's header describes, or else one for each page."""
     if not file.pages:
         raise request.damaged("it holds no page")
+    tiff_damage.check_chain(file, request)
     series = tiff_headers.described_series(file, request)
-    title, voxel, channel_names = tiff_headers.header_of(file, request)
-    # ImageJ puts the tags of the later pages at the end, and in a file of over 4 GB they may be wrong.
-    if not (series and series.kind == "imagej" and series.dataoffset):
-        _check_the_last_page_ends_the_file(file, request)
     arrays = [_of_series(file, series, request)] if series else _of_pages(file, request)
-    return [
-        dataclasses.replace(each, title=title, voxel=voxel, channel_names=channel_names) for each in arrays
-    ]
-
-
-def _check_the_last_page_ends_the_file(file: Any, request: Request) -> None:
-    """Raise an InputError if the last page that can be read points to a further one."""
-    count = len(file.pages)
-    file.filehandle.seek(file.pages.next_page_offset)
-    pointer = file.filehandle.read(file.tiff.offsetsize)
-    if len(pointer) < file.tiff.offsetsize or struct.unpack(file.tiff.offsetformat, pointer)[0]:
-        raise request.damaged(f"it breaks off after page {count - 1}, counting from 0")
+    return tiff_headers.with_header(arrays, file, request)
 
 
 def _of_pages(file: Any, request: Request) -> list[Contents]:
@@ -104,10 +78,8 @@ def _of_series(file: Any, series: Any, request: Request) -> Contents:
     page = series.keyframe
     shape = tuple(series.shape)
     others = []
-    if series.is_truncated:
-        # Only the first page has tags, and the values of the others follow its own.
-        load = flat.loader(request, page.dataoffsets[0], shape, page.dtype.newbyteorder(file.byteorder))
-    elif series.kind == "imagej" and series.dataoffset:
+    if series.kind in ("imagej", "shaped", "stk") and series.dataoffset:
+        # The values of all pages follow each other, and the later pages need not have tags.
         load = flat.loader(request, series.dataoffset, shape, page.dtype.newbyteorder(file.byteorder))
     else:
         pages = list(series)
@@ -121,13 +93,10 @@ def _of_series(file: Any, series: Any, request: Request) -> Contents:
         load = _loader(pages, shape, request)
         others = sorted({each.parent.filehandle.path for each in pages} - {file.filehandle.path})
     contents = _contents(page, tiff_headers.axes_of(file, series, request), shape, load, request)
-    is_one_bit = contents.is_one_bit and series.kind != "shaped"  # which holds an array of booleans
-    return dataclasses.replace(contents, is_one_bit=is_one_bit, other_files=tuple(others))
+    return dataclasses.replace(contents, other_files=tuple(others))
 
 
-def _contents(
-    page: Any, axes: str, shape: tuple[int, ...], load: Callable[[Selection], Array], request: Request
-) -> Contents:
+def _contents(page: Any, axes: str, shape: tuple[int, ...], load: Load, request: Request) -> Contents:
     """Describe an array whose pages are all like this one."""
     is_jpeg = page.compression in _JPEG
     is_colour = page.photometric == _RGB or (page.photometric == _YCBCR and is_jpeg)
@@ -138,20 +107,14 @@ def _contents(
             f"{request.name} has a kind of pixel that cpct does not read, such as CMYK. Save it as grey or RGB.",
             key="image.file",
         )
-    if page.compression != 1:
+    if page.compression != _UNCOMPRESSED:
         imported("imagecodecs", "TIFF with compression", request)
     if is_jpeg:
         request.warn_of_loss()
-    has_alpha = len(page.extrasamples) == 1 and page.extrasamples[0] != 0
-    if "S" in axes and shape[axes.index("S")] not in ((3, 4) if is_colour else (2,) * has_alpha):
-        axes = axes.replace("S", "C")  # samples that are neither a colour nor grey with alpha
-    palette = None
-    if page.photometric == _PALETTE and page.colormap is not None:
-        palette = (page.colormap >> 8 if page.colormap.max() > 255 else page.colormap).T.astype(np.uint8)
-    is_inverted = page.photometric == _WHITE_IS_ZERO
-    if palette is not None and page.parent.is_imagej:  # whose table only shows the values
-        is_inverted = palette[0].sum() > palette[-1].sum()
-        palette = None
+    samples = shape[axes.index("S")] if "S" in axes else 1
+    is_grey_with_alpha = samples == 2 and any(page.extrasamples)
+    if not (is_grey_with_alpha or (is_colour and samples in (3, 4))):
+        axes = axes.replace("S", "C")
     return Contents(
         "TIFF",
         axes,
@@ -159,26 +122,57 @@ def _contents(
         page.dtype,
         load,
         unpacked_bytes=0 if page.is_final else _COPIES * page.nbytes,
-        palette=palette,
-        is_inverted=is_inverted,
+        palette=_palette(page),
+        is_inverted=page.photometric == _WHITE_IS_ZERO,
         is_one_bit=page.bitspersample == 1,
     )
 
 
-def _loader(pages: list[Any], shape: tuple[int, ...], request: Request) -> Callable[[Selection], Array]:
-    """The function that reads a part of an array whose last axes lie within a page, and whose first count the pages."""
+def _palette(page: Any) -> Array | None:
+    """The colours [value, (red, green, blue)] from 0 to 255 of a page with a palette; None for another."""
+    if page.photometric != _PALETTE:
+        return None
+    colours = page.colormap.T  # of 16 bits, although some programs fill only the lower 8
+    return (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+
+
+def _loader(pages: list[Any], shape: tuple[int, ...], request: Request) -> Load:
+    """The function that reads a part of an array whose first axes count the pages, and whose others lie within one."""
     for page in pages:
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
-        if not all((*page.dataoffsets, *page.databytecounts)) or max(ends) > page.parent.filehandle.size:
-            raise request.damaged(f"the values of page {page.index} are missing, counting from 0")
+        tiff_damage.check_values(page, request)
     counting = next(axis for axis in range(len(shape)) if math.prod(shape[:axis]) == len(pages))
+    by_index = np.arange(len(pages)).reshape(shape[:counting])
+
+    def unpacked(page: Any) -> Array:
+        with tiff_damage.logged_errors(request) as errors:
+            values = page.asarray(maxworkers=1).reshape(shape[counting:])
+        if errors:
+            raise request.damaged(f"tifffile reports '{errors[0]}'")
+        return values
+
+    @functools.cache
+    def whole() -> Array:
+        return np.stack([unpacked(page) for page in pages]).reshape(shape)
 
     def load(selection: Selection) -> Array:
-        page = pages[np.arange(len(pages)).reshape(shape[:counting])[selection[:counting]]]
-        if page.keyframe.is_final and page.parent.filehandle.path == request.path:
+        chosen = by_index[selection[:counting]]
+        if chosen.ndim:  # the file's pages are not the image's, as when an array [x, y, z] was saved
+            return whole()[selection]
+        page = pages[chosen]
+        within = selection[counting:]
+        if _lies_flat(page, request):
             dtype = page.dtype.newbyteorder(page.parent.byteorder)
-            return flat.loader(request, page.dataoffsets[0], shape[counting:], dtype)(selection[counting:])
-        with _reporting(request):
-            return page.asarray(maxworkers=1).reshape(shape[counting:])[selection[counting:]]
+            return flat.loader(request, page.dataoffsets[0], shape[counting:], dtype)(within)
+        if len(pages) == 1 and page.keyframe.imagedepth > 1:  # a volume in one page
+            return whole()[selection]
+        return unpacked(page)[within]
 
     return load
+
+
+def _lies_flat(page: Any, request: Request) -> bool:
+    """Whether the values of a page follow each other in the named file as they are, so that a part can be read."""
+    if not page.keyframe.is_final or not os.path.samefile(page.parent.filehandle.path, request.path):
+        return False
+    starts = itertools.accumulate(page.databytecounts[:-1], initial=page.dataoffsets[0])
+    return list(starts) == list(page.dataoffsets)

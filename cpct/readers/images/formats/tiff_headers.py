@@ -1,33 +1,30 @@
 """What the headers of ImageJ, OME and tifffile add to a TIFF: how its pages form an array, and the size of a voxel."""
 
-import math
 import re
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 from xml.etree import ElementTree
 
-from cpct.readers.images.contents import Request, VoxelSize, sides
+import numpy as np
+
+from cpct.readers.images.contents import Contents, Request, sides
 from cpct.readers.images.formats import voxel_sizes
 
-_WITHOUT_A_HEADER = ("generic", "uniform")  # tifffile's kinds of series that it has put together by itself
-
-
-class Header(NamedTuple):
-    """What a TIFF says beside its pages."""
-
-    title: str
-    voxel: VoxelSize | None = None
-    channel_names: tuple[str, ...] = ()
+_FEWEST_LEVELS = 3  # of a pyramid whose levels are not marked. Two pages may just be slices of unequal size
+_SIGN_BIT = 1 << 15
 
 
 def described_series(file: Any, request: Request) -> Any:
     """tifffile's series for the image that a header describes; None if the image is just the pages in their order."""
     if request.is_slice and not file.is_ome and len(file.pages) == 1 and not _holds_more_than_a_page(file):
         return None  # a slice may have kept the header of the stack from which it was cut
+    file.is_uniform = False  # or tifffile looks at four pages, and takes all the others to be like them
     everything = file.series
-    if not everything or everything[0].kind in _WITHOUT_A_HEADER:
-        if file.is_imagej or file.is_ome or file.is_shaped:
-            raise request.damaged("its pages are not those that its header describes")
-        return None
+    if not everything or everything[0].kind == "generic":  # put together by tifffile itself
+        _check_that_no_header_is_lost(file, request)
+        if len(everything) != 1 or len(everything[0].levels) < _FEWEST_LEVELS:
+            return None
     # A program that saves page by page makes a series of each.
     if everything[0].kind == "shaped" and len(everything) > 1 and all(map(_is_one_picture, everything)):
         return None
@@ -49,6 +46,18 @@ def described_series(file: Any, request: Request) -> Any:
             "its header describes were read. If the others belong to the image, save it again.",
         )
     return first
+
+
+def _check_that_no_header_is_lost(file: Any, request: Request) -> None:
+    """Raise an InputError if a file that tifffile has read as bare pages has a header which says otherwise."""
+    if file.is_ome and _ome(file).find("{*}BinaryOnly") is not None:
+        request.remarks.warn(
+            "image-axes-guessed",
+            f"The header of {request.image_name} is in a companion file, which was not read. All pages were taken for "
+            "slices along z. If there are channels or times among them, save one stack as a TIFF of its own.",
+        )
+    elif file.is_imagej or file.is_ome or file.is_shaped:
+        raise request.damaged("its pages are not those that its header describes")
 
 
 def _holds_more_than_a_page(file: Any) -> bool:
@@ -83,18 +92,62 @@ def axes_of(file: Any, series: Any, request: Request) -> str:
             "colours. It was taken as [z, y, x]. If it is in colour, choose one with --channel (image.channel).",
         )
         return "ZYX"
-    return axes if "S" in axes or math.prod(series.shape) == 1 else "Q" * len(axes)
+    return axes if "S" in axes else "Q" * len(axes)
 
 
-def header_of(file: Any, request: Request) -> Header:
-    """The title of a file's kind of TIFF, the size of a voxel, and the names of the channels."""
+def with_header(arrays: list[Contents], file: Any, request: Request) -> list[Contents]:
+    """The arrays of a file with what its header adds: the size of a voxel, and what the channels and values mean."""
     page = file.pages.first
-    if file.is_ome:
-        pixels = ElementTree.fromstring(file.ome_metadata).find("{*}Image/{*}Pixels")
-        if pixels is not None:
-            names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
-            return Header("OME-TIFF", voxel_sizes.of_ome(pixels.attrib, request), names)
+    if file.is_ome and (pixels := _ome(file).find("{*}Image/{*}Pixels")) is not None:
+        voxel = voxel_sizes.of_ome(pixels.attrib, request)
+        names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
+        return [replace(each, title="OME-TIFF", voxel=voxel, channel_names=names) for each in arrays]
     if file.is_imagej:
-        return Header("ImageJ TIFF", voxel_sizes.of_imagej(file.imagej_metadata, page, request))
+        voxel = voxel_sizes.of_imagej(file.imagej_metadata, page, request)
+        arrays = [_as_imagej_reports(each, file.imagej_metadata, request) for each in arrays]
+        return [replace(each, title="ImageJ TIFF", voxel=voxel) for each in arrays]
     voxel_sizes.of_plain_tiff(page, request)
-    return Header("TIFF of an array" if file.is_shaped else "TIFF")
+    if file.is_shaped:  # whose single bits are an array's booleans
+        return [replace(each, is_one_bit=False, may_be_no_picture=True) for each in arrays]
+    settings = request.settings
+    if arrays[0].is_inverted and (settings.phase, settings.above, settings.below) == (None, None, None):
+        request.remarks.warn(
+            "image-phase-dark",
+            f"{request.image_name} stores white as 0, so its higher value, which is the phase by default, looks "
+            "black. Say which is meant with --phase (image.phase): 0 is white.",
+        )
+    return arrays
+
+
+def _ome(file: Any) -> ElementTree.Element:
+    """The header of an OME-TIFF."""
+    return ElementTree.fromstring(file.ome_metadata)
+
+
+def _as_imagej_reports(contents: Contents, header: Mapping[str, Any], request: Request) -> Contents:
+    """An array of ImageJ's with the values that ImageJ reports for its pixels.
+
+    A palette only shows them. Signed integers are stored as unsigned ones, with a calibration that shifts them back.
+    """
+    if (palette := contents.palette) is not None:
+        contents = replace(contents, palette=None, is_inverted=palette[0].sum() > palette[-1].sum())
+    if "cf" not in header:  # the kind of function by which the values are calibrated; 0 is c0 + c1·value
+        return contents
+    if contents.dtype == np.uint16 and [header.get(key) for key in ("cf", "c0", "c1")] == [0, -_SIGN_BIT, 1]:
+        request.remarks.note(
+            "image-calibrated",
+            f"The values of {request.image_name} were read as signed, as ImageJ reports them. They are stored "
+            f"{_SIGN_BIT} higher.",
+        )
+        stored = contents.load
+        return replace(
+            contents,
+            dtype=np.dtype(np.int16),
+            load=lambda selection: (stored(selection) ^ np.uint16(_SIGN_BIT)).view(np.int16),
+        )
+    request.remarks.warn(
+        "image-calibration-not-used",
+        f"ImageJ shows the values of {request.image_name} through a calibration, in '{header.get('vunit', '')}', "
+        "which was not applied. Give --phase, --above and --below as the stored values, which it shows in brackets.",
+    )
+    return contents

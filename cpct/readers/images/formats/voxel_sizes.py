@@ -35,9 +35,13 @@ _OF_PRINTERS = (
 )
 _DOTS_ROUNDED_BY = 0.002  # relative: PNG stores whole dots per metre, and some programs 28.3 per centimetre
 _MICRONS_IN_AN_INCH = 25400
+_MICRONS_ROUNDED_BY = 0.005  # the size of a printer's dot may be written with two decimals
 _PER_INCH = {"in": 1.0, "cm": 2.54}  # the units in which a printer's resolution is given
 _UNITS_OF_THE_TAG = {2: "in", 3: "cm"}  # by the value of TIFF's ResolutionUnit
 _IMAGEJ_DENOMINATOR = 10**6  # ImageJ cuts a resolution off after six decimals
+_FEWEST_STEPS = 100  # of 10⁻⁶ in such a resolution, below which the size is uncertain by more than 1%
+_SINGLE_PRECISION = 2e-7  # the relative rounding of a resolution that libtiff has copied
+_COPIED_BY_BIO_FORMATS = (72, 96, 300)  # dots per inch, which it takes from a picture for the size of a pixel
 # The usual spellings, in lower case, which spare loading pint.
 _SYMBOLS = {
     **dict.fromkeys(["", "pixel", "pixels", "px", "voxel", "voxels", "reference frame"], ""),
@@ -55,13 +59,20 @@ def name_as_unused(dots_per_inch: Sequence[float], request: Request) -> None:
     stated = f"The resolution of {request.image_name}, {x:.4g} dots per inch,"
     if _is_of_a_printer(x) and _is_of_a_printer(y):
         request.remarks.note("voxel-default", f"{stated} is a printer's, and no size of a voxel.")
-    elif request.settings.voxel is None:
+    else:
         width, height = (f"{_MICRONS_IN_AN_INCH / dots:.6g}" for dots in (x, y))
-        request.remarks.warn(
+        _warn_unless_given(
             "voxel-not-used",
             f"{stated} was not used, since it may be meant for printing. It would make a pixel {width} × {height} µm. "
-            "If that is right, give it with --voxel (image.voxel).",
+            "If that is right, give it",
+            request,
         )
+
+
+def _warn_unless_given(code: str, words: str, request: Request) -> None:
+    """Warn of a doubt about the header's size of a voxel, unless image.voxel settles it. The option ends the words."""
+    if request.settings.voxel is None:
+        request.remarks.warn(code, f"{words} with --voxel (image.voxel).")
 
 
 def of_plain_tiff(page: Any, request: Request) -> None:
@@ -75,21 +86,32 @@ def of_imagej(header: Mapping[str, Any], page: Any, request: Request) -> VoxelSi
     if "unit" not in header and page.tags.valueof("ResolutionUnit") in _UNITS_OF_THE_TAG:
         of_plain_tiff(page, request)
         return None
-    x, y = (_pixel_size(page, axis) for axis in "XY")
+    spacing = abs(_number(header.get("spacing")))
+    x, y = (_pixel_size(page, axis, spacing) for axis in "XY")
     unit = str(header.get("unit", ""))
-    per_inch = _PER_INCH.get(_symbol(unit) or "")
-    if per_inch and _is_of_a_printer(per_inch / x) and _is_of_a_printer(per_inch / y) and x < 1:
-        name_as_unused([per_inch / x, per_inch / y], request)
-        return None
+    symbol = _symbol(unit) or ""
+    is_a_cube_in_cm = symbol == "cm" and x == spacing  # as 0.0127 cm, which happens to be 200 dots per inch
+    if symbol in _PER_INCH and not is_a_cube_in_cm:
+        dots_per_inch = [_PER_INCH[symbol] / x, _PER_INCH[symbol] / y]
+        if all(map(_is_of_a_printer, dots_per_inch)):
+            name_as_unused(dots_per_inch, request)
+            return None
     # ImageJ leaves out a spacing of 1, whether it was set or not. It is believed only beside a width of 1.
-    z = abs(_number(header.get("spacing", 1 if x == y == 1 else None)))
+    z = 1.0 if "spacing" not in header and x == y == 1 else spacing
     units = [unit, str(header.get("yunit", unit)), str(header.get("zunit", unit))]
     voxel = _in_one_unit([x, y, z], units, request)
-    if voxel and "spacing" not in header and math.isnan(z) and header.get("images", 1) != 1:
+    if voxel and math.isnan(z) and header.get("images", 1) != 1:
         request.remarks.note(
             "voxel-default",
-            f"The header of {request.image_name} has no spacing of its slices. ImageJ then shows 1 {voxel.unit}".strip()
-            + ", which was not used.",
+            f"The header of {request.image_name} has no spacing of its slices. ImageJ then shows a depth of 1, which "
+            "was not used.",
+        )
+    pixels, length = page.tags.valueof("XResolution", (1, 1))
+    if voxel and length == _IMAGEJ_DENOMINATOR and pixels < _FEWEST_STEPS and x != spacing:
+        _warn_unless_given(
+            "voxel-rounded",
+            f"ImageJ has kept only one or two digits of the width of a pixel in {request.image_name}. Give the size",
+            request,
         )
     return voxel
 
@@ -98,12 +120,10 @@ def of_ome(pixels: Mapping[str, str], request: Request) -> VoxelSize | None:
     """The size of a voxel from the attributes of OME's element Pixels. Its unit is the micrometre unless stated."""
     lengths = [_number(pixels.get(f"PhysicalSize{axis}")) for axis in "XYZ"]
     units = [pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "XYZ"]
-    # Bio-Formats copies a printer's resolution from the picture that it converts.
-    if units[:2] == ["µm", "µm"] and any(
-        math.isclose(lengths[0], _MICRONS_IN_AN_INCH / n, rel_tol=1e-5) for n in (72, 96, 300)
-    ):
-        name_as_unused([_MICRONS_IN_AN_INCH / lengths[0]] * 2, request)
-        return None
+    for dots in _COPIED_BY_BIO_FORMATS:
+        if units[0] == "µm" and abs(lengths[0] - _MICRONS_IN_AN_INCH / dots) < _MICRONS_ROUNDED_BY:
+            name_as_unused([dots, dots], request)
+            return None
     return _in_one_unit(lengths, units, request)
 
 
@@ -120,17 +140,19 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _pixel_size(page: Any, axis: str) -> float:
+def _pixel_size(page: Any, axis: str, spacing: float = math.nan) -> float:
     """1/resolution along "X" or "Y"; 1 if the tag is missing or empty.
 
-    Where ImageJ has cut the resolution off, this is the shortest decimal that gives it: 0.3, and not 0.30000003.
+    The tag is rounded, so this is the likeliest size that agrees with it: the `spacing` of the slices, or else the
+    shortest decimal, as 0.3 for 0.30000003.
     """
     pixels, length = page.tags.valueof(f"{axis}Resolution", (1, 1))
     if not (pixels and length):
         return 1.0
-    size = float(f"{length / pixels:.12g}")
-    shorter = (float(f"{size:.{digits}g}") for digits in range(1, 8) if length == _IMAGEJ_DENOMINATOR)
-    return next((short for short in shorter if abs(length / short - pixels) < 1), size)
+    size = length / pixels
+    tolerance = 1 / pixels if length == _IMAGEJ_DENOMINATOR else _SINGLE_PRECISION
+    decimals = [float(f"{size:.{digits}g}") for digits in (*range(1, 7), 12)]
+    return next(each for each in (spacing, *decimals) if abs(each / size - 1) < tolerance)
 
 
 def _symbol(unit: str) -> str | None:
@@ -149,10 +171,11 @@ def _in_one_unit(lengths: list[float], units: list[str], request: Request) -> Vo
     is_convertible = None not in symbols and (all(symbols) or not any(symbols))
     if math.isnan(lengths[0] + lengths[1]) or not is_convertible:
         words = " × ".join(f"{length:g} {unit}".strip() for length, unit in stated)
-        request.remarks.warn(
+        _warn_unless_given(
             "voxel-not-used",
             f"The header of {request.image_name} gives a voxel as {words}, which is incomplete or in no known unit of "
-            "length, and was not used. Give the size with --voxel (image.voxel).",
+            "length, and was not used. Give the size",
+            request,
         )
         return None
     unit = symbols[0] or ""
