@@ -7,8 +7,8 @@ They are Torquato's S₂/φ² and C₂/φ² (Torquato, Beasley and Chiew, J. Che
 counted from its shape. Those in the phase are counted run by run, for each step (dz, dy) from one row to another. If
 that would be slow, each such step starts from its own random sample of the runs. No distance is left out.
 
-The errors come from a jackknife that leaves out every pair with a voxel in one part. The samples of different parts
-are independent, so this includes the error of sampling.
+The errors come from a jackknife over the parts of the image. The samples of different parts are independent, so this
+includes the error of sampling.
 """
 
 from typing import NamedTuple
@@ -35,35 +35,65 @@ class Steps(NamedTuple):
 
     voxels: Array  # ascending, with a sign
     squares: Array  # of their lengths
-    # How many voxels a step can start from, as [place, step]. The first place is the image, and the others its parts.
-    starting: Array  # from that place, to anywhere in the image
-    ending: Array  # from anywhere in the image, to that place
-    staying: Array  # from that place, to that place
+    starting: Array  # [part, step]: from how many of the part's layers the step stays in the image
+    ending: Array  # and in how many of them it can end
+
+
+class Pairs(NamedTuple):
+    """The ordered pairs of distinct voxels in each bin, by the parts of the image that they lie in."""
+
+    in_image: Array  # [part, bin]: all pairs, of which one between two parts counts half for each
+    # [part, 0, bin] for the pairs within a part, and [part, 1, bin] for those between it and another.
+    in_phase: Array
+    in_cluster: Array
+    is_sampled: bool
 
 
 def curves_of(
     labels: Array, lattice: Lattice, edges: Array, parts: list[Part], seed: int, workers: Workers
 ) -> tuple[dict[str, Array], bool]:
     """Measure g, P and p_conn = P/g with their errors in a labelled image. Also returns whether they were sampled."""
+    pairs = _pairs_of(labels, lattice, np.asarray(edges, float), parts, seed, workers)
+    voxels = np.array([[np.count_nonzero(labels[part]), labels[part].size] for part in parts])
+    fractions = ratio(*with_and_without(voxels).T)
+    # g follows the amount of the phase at either end of a pair, so a part takes its half of a pair away with it.
+    in_phase = with_and_without(pairs.in_phase[:, 0] + pairs.in_phase[:, 1] / 2)
+    g = ratio(in_phase, with_and_without(pairs.in_image) * fractions[:, None] ** 2)
+    # One neck in a part decides on all the pairs that pass through it, so here the part takes the whole pair.
+    p_conn = ratio(_without_any_end(pairs.in_cluster), _without_any_end(pairs.in_phase))
+    curves = {}
+    for name, estimates in (("g", g), ("P", g * np.nan_to_num(p_conn)), ("p_conn", p_conn)):
+        curves[name] = estimates[0]
+        curves[f"{name}_err"] = jackknife_error(estimates)
+    return curves, pairs.is_sampled
+
+
+def _without_any_end(pairs: Array) -> Array:
+    """From a field of `Pairs`, the row of all pairs, followed by the pairs that have no voxel in each part in turn."""
+    total = (pairs[:, 0] + pairs[:, 1] / 2).sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - pairs.sum(axis=1)])
+
+
+def _pairs_of(
+    labels: Array, lattice: Lattice, edges: Array, parts: list[Part], seed: int, workers: Workers
+) -> Pairs:
+    """Count the pairs of a labelled image, or estimate their number from a sample."""
     runs = runs_of(labels, parts)
     limits = np.square(edges * (1 - _ON_THE_EDGE))
     z, y, x = (_steps_along(axis, labels.shape[axis], lattice, edges[-1], parts) for axis in range(3))
-    # The reverse of a step has the same pairs, so the steps to earlier pages are left out, and the others count twice.
-    pages = np.flatnonzero(z.voxels >= 0).tolist()
-    weights = 1 + (np.isin(-z.voxels, z.voxels) & (z.voxels > 0))
-    strides = _strides(runs, labels.shape, lattice, z.squares[pages, None] + y.squares, limits[-1])
+    strides = _strides(runs, labels.shape, lattice, z, y, limits[-1])
     states = np.random.default_rng(seed).integers(1 << 63, size=strides.shape)
+    # The reverse of a step has the same pairs, so the steps to earlier pages are left out, and the others count twice.
+    weights = 1 + (np.isin(-z.voxels, z.voxels) & (z.voxels > 0))
 
     def count(page: int) -> Array:
-        """The pairs with one step in z: those in the image, in the phase and in one cluster, as [kind, place, bin]."""
+        """The pairs with one step in z, as [part, kind, bin]. The first and last bins take what is outside the edges."""
         bins = np.searchsorted(limits, z.squares[page] + y.squares[:, None] + x.squares, "right")
         if z.voxels[page] == 0:
             bins[y.voxels == 0, x.voxels == 0] = 0
-        counts = np.zeros((2, 2 * len(parts), len(edges) + 1), np.int64)
-        bends = np.zeros((2, 2 * len(parts), len(x.voxels) + 2), np.int64)
-        for dy, row, stride, state in zip(
-            y.voxels, bins, strides[page - pages[0]], states[page - pages[0]], strict=True
-        ):
+        counts = np.zeros((len(parts), 2, 2, len(edges) + 1), np.int64)
+        bends = np.zeros((len(parts), 2, 2, len(x.voxels) + 2), np.int64)
+        for dy, row, stride, state in zip(y.voxels, bins, strides[page], states[page], strict=True):
             if len(near := np.flatnonzero(row < len(edges))):
                 step = (z.voxels[page], dy, x.voxels[near[0]])
                 reached = row[near[0] : near[-1] + 1]
@@ -71,24 +101,10 @@ def curves_of(
                     runs, labels.shape, lattice.periodic, *step, reached, stride, state, bends, counts
                 )
         in_image = _pairs_in_image(z, y, x, page, bins, len(edges) + 1)
-        return weights[page] * np.array([in_image, _by_place(counts.sum(axis=0)), _by_place(counts[1])])
+        return weights[page] * np.hstack([in_image[:, None], counts.sum(axis=1), counts[:, 1]])
 
-    # The first and the last bin took what lies outside the edges.
-    pairs = np.sum(workers.map(count, pages), axis=0)[:, :, 1:-1]
-    pairs[:, 1:] = pairs[:, :1] - pairs[:, 1:]
-    in_image, in_phase, in_cluster = pairs
-    voxels = np.array([[np.count_nonzero(labels[part]), labels[part].size] for part in parts])
-    fractions = ratio(*with_and_without(voxels).T)
-    at_random = in_image * fractions[:, None] ** 2
-    curves = {}
-    for name, estimates in (
-        ("g", ratio(in_phase, at_random)),
-        ("P", ratio(in_cluster, at_random)),
-        ("p_conn", ratio(in_cluster, in_phase)),
-    ):
-        curves[name] = estimates[0]
-        curves[f"{name}_err"] = jackknife_error(estimates)
-    return curves, bool((strides > 1).any())
+    pairs = np.sum(workers.map(count, np.flatnonzero(z.voxels >= 0).tolist()), axis=0)[:, :, 1:-1]
+    return Pairs(pairs[:, 0], pairs[:, 1:3], pairs[:, 3:], bool((strides > 1).any()))
 
 
 def _steps_along(axis: int, length: int, lattice: Lattice, reach: float, parts: list[Part]) -> Steps:
@@ -98,50 +114,38 @@ def _steps_along(axis: int, length: int, lattice: Lattice, reach: float, parts: 
         np.arange(-((length - 1) // 2), length // 2 + 1) if is_periodic else np.arange(1 - length, length)
     )
     voxels = voxels[np.abs(voxels) * lattice.spacing[axis] <= reach]
-    image = np.array([[0, length]])
-    places = np.vstack([image, [(part[axis].start, part[axis].stop) for part in parts]])
+    starts = np.array([[part[axis].start] for part in parts])
+    stops = np.array([[part[axis].stop] for part in parts])
 
-    def between(origins: Array, targets: Array) -> Array:
-        counts = np.zeros((len(places), len(voxels)))
-        for shift in (-length, 0, length) if is_periodic else (0,):
-            low = np.maximum(origins[:, :1] + voxels + shift, targets[:, :1])
-            high = np.minimum(origins[:, 1:] + voxels + shift, targets[:, 1:])
-            counts += np.maximum(high - low, 0)
-        return counts
+    def layers(steps: Array) -> Array:
+        lost = np.zeros_like(steps) if is_periodic else steps
+        return np.maximum(np.minimum(stops, length - lost) - np.maximum(starts, -lost), 0.0)
 
-    squares = np.square(voxels * lattice.spacing[axis])
-    return Steps(voxels, squares, between(places, image), between(image, places), between(places, places))
+    return Steps(voxels, np.square(voxels * lattice.spacing[axis]), layers(voxels), layers(-voxels))
 
 
 def _pairs_in_image(z: Steps, y: Steps, x: Steps, page: int, bins: Array, length: int) -> Array:
-    """Count all pairs with one step in z that have a voxel in each place, as [place, bin]. `bins` is [dy, dx]."""
+    """Count all pairs with one step in z, half for the part of each voxel, as [part, bin]. `bins` is [dy, dx]."""
     counts = []
-    for place in range(len(z.starting)):
-        starting, ending, staying = (
-            along_z[place, page] * np.outer(along_y[place], along_x[place])
-            for along_z, along_y, along_x in zip(z[2:], y[2:], x[2:], strict=True)
-        )
-        counts.append(np.bincount(bins.ravel(), (starting + ending - staying).ravel(), length))
+    for part in range(len(z.starting)):
+        starting = np.outer(z.starting[part, page] * y.starting[part], x.starting[part])
+        ending = np.outer(z.ending[part, page] * y.ending[part], x.ending[part])
+        counts.append(np.bincount(bins.ravel(), (starting + ending).ravel() / 2, length))
     return np.array(counts)
 
 
-def _by_place(slots: Array) -> Array:
-    """From the slots of `count_pairs`, all pairs, and then those that have a voxel in each part."""
-    within = slots[0::2]
-    between = slots[1::2]
-    return np.vstack([within.sum(axis=0) + between.sum(axis=0) / 2, within + between])
-
-
-def _strides(runs: Runs, shape: tuple[int, ...], lattice: Lattice, squares: Array, limit: float) -> Array:
-    """For each step between rows, of how many runs one is drawn. `squares` and `limit` are squared distances.
+def _strides(runs: Runs, shape: tuple[int, ...], lattice: Lattice, z: Steps, y: Steps, limit: float) -> Array:
+    """For each step [dz, dy] between rows, of how many runs one is drawn. `limit` is the square of the last edge.
 
     Within the budget, all runs are. Beyond it, the stride grows with the length of the step, since a bin further out
     gathers its pairs from more steps.
     """
+    squares = z.squares[:, None] + y.squares
     count = max(len(runs.rows), 1)
     in_row = np.square(np.diff(runs.firsts)).sum() / count  # the runs in the row of a run, on average
     share_in_reach = np.minimum(2 * np.sqrt((limit - squares).clip(0)) / (shape[2] * lattice.spacing[2]), 1)
-    costs = (squares < limit) * count * (_SEARCH_COST + in_row * share_in_reach)
+    is_counted = (squares < limit) & (z.voxels[:, None] >= 0)
+    costs = is_counted * count * (_SEARCH_COST + in_row * share_in_reach)
     budget = _BUDGET + _BUDGET_PER_VOXEL * np.prod(shape, dtype=float)
     if costs.sum() <= budget:
         return np.ones(squares.shape, np.int64)

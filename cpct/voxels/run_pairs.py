@@ -29,9 +29,8 @@ def count_pairs(
     """Add the pairs of voxels in the phase whose step is (dz, dy, dx) to `counts`, in the bin `bins[dx − lowest]`.
 
     The pairs start from one run out of each `stride` successive ones, drawn with the random integer `state`, and count
-    `stride` times. `counts` is [in one cluster or not, slot, bin]. A pair within the part p has the slot 2p, and one
-    between the parts p and q is entered in both 2p + 1 and 2q + 1. `bends` is room for the changes of slope, with the
-    same first two axes, and must be 0.
+    `stride` times. `counts` is [part, in one cluster or not, between two parts or not, bin]; a pair between two parts
+    is entered in both. `bends` is room for the changes of slope, with the same first three axes, and must be 0.
     """
     pages, rows, columns = shape
     width = len(bins)
@@ -58,21 +57,21 @@ def count_pairs(
                 is_joined = signed(runs.labels[run] == runs.labels[other])
                 crosses = signed(runs.parts[run] != runs.parts[other])
                 for side in range(1 + crosses):
-                    slot = 2 * runs.parts[other if side else run] + crosses
-                    _add_trapezoid(
-                        bends[is_joined, slot], width, start, stop, runs.starts[other], runs.stops[other]
-                    )
+                    own = bends[runs.parts[other if side else run], is_joined, crosses]
+                    _add_trapezoid(own, width, start, stop, runs.starts[other], runs.stops[other])
                 other += 1
-    for is_joined in range(2):
-        for slot in range(bends.shape[1]):
-            pairs = bends[is_joined, slot, width + 1]
-            slope = 0
-            for index in range(width):
-                counts[is_joined, slot, bins[index]] += pairs * stride
-                slope += bends[is_joined, slot, index]
-                pairs += slope
-            for index in range(width + 2):
-                bends[is_joined, slot, index] = 0
+    for part in range(len(bends)):
+        for is_joined in range(2):
+            for crosses in range(2):
+                own = bends[part, is_joined, crosses]
+                pairs = own[width + 1]
+                slope = 0
+                for index in range(width):
+                    counts[part, is_joined, crosses, bins[index]] += pairs * stride
+                    slope += own[index]
+                    pairs += slope
+                for index in range(width + 2):
+                    own[index] = 0
 
 
 @inlined

@@ -56,6 +56,11 @@ def thickness_of(depths: Depths, lattice: Lattice, parts: list[Part], workers: W
     return Thickness(table, float(means[0]), float(jackknife_error(means)))
 
 
+def no_thickness() -> Thickness:
+    """The thickness of a phase that is absent, or that fills the image, so that nothing bounds a ball."""
+    return Thickness({name: np.empty(0) for name in ("diameter", "fraction", "fraction_err")}, np.nan, np.nan)
+
+
 def _rows_to_keep(diameters: Array, fractions: Array) -> Array:
     """Choose all rows of the table or, of too many, some that are evenly spread along its curve."""
     if len(diameters) <= _MOST_ROWS:

@@ -34,7 +34,6 @@ class Workers:
 
     def at(self, stage: str, start: float, stop: float) -> "Workers":
         """The same threads, for the stage that takes the job from the fraction `start` to `stop`."""
-        self.report(stage, start)
         return replace(self, stage=stage, start=start, stop=stop)
 
     def step(self, index: int, steps: int) -> "Workers":
@@ -42,9 +41,14 @@ class Workers:
         length = (self.stop - self.start) / steps
         return replace(self, start=self.start + index * length, stop=self.start + (index + 1) * length)
 
+    def begin(self) -> None:
+        """Report that this stage or step begins."""
+        self.report(self.stage, self.start)
+
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Apply a function to each item, and return the outcomes in order. Only the calling thread reports."""
         apply = self.pool.map if self.pool and len(items) > 1 else map
+        self.begin()
         outcomes = []
         for outcome in apply(function, items):
             outcomes.append(outcome)
