@@ -4,7 +4,7 @@ The critical conductivity is the highest one such that the voxels at or above it
 solve takes it as its unit. Materials far above it are capped, and those far below it left out, which keeps the range
 within the digits of a float. Both can only lower the conductance (Rayleigh), so the lower bound holds for the true
 image. The upper bound is taken with the true conductances, after each cluster of capped voxels has been levelled to
-one potential.
+one potential. So the bounds include what the window of conductivities changes.
 """
 
 import bisect
@@ -21,23 +21,21 @@ from cpct.voxels.conduction.bounds import gap_of, power_at
 from cpct.voxels.conduction.clusters import mark_carriers
 from cpct.voxels.conduction.currents import current_density
 from cpct.voxels.conduction.multigrid import Multigrid
-from cpct.voxels.conduction.networks import FACES, Stencil
+from cpct.voxels.conduction.networks import CARRIES, FACES, Stencil
 from cpct.voxels.conduction.slabs import Team
 
-# Over the critical conductivity. The next cap is tried if the bounds stay apart, as they can if a long wire of a capped
-# material is in series with a wide film of the critical one. A higher cap leaves fewer digits for the current in it.
-_CAPS = (1e10, 1e14, 1e18)
+# The range of the conductivities that are solved for, over the critical one. A wider window is tried if the bounds stay
+# apart, as they can where a long wire is in series with a wide film. It leaves fewer digits for the currents.
+_WINDOWS = ((1e-9, 1e10), (1e-14, 1e14), (1e-20, 1e18))
 _LEVELLED_AT_START = (
     100  # clusters so far above the critical conductivity start at one potential, as they nearly end
 )
-_NEGLIGIBLE = (
-    1e-3  # the share of the tolerance below which a part of the gap between the bounds does not matter
-)
+_SETTLED = 1e-2  # the share of the tolerance at which more steps cannot bring the bounds together
 _ROUNDING = 1e-12  # each bound is widened by so much, relative, for the rounding in its sums
 _GAP_PER_GAIN = (
     0.4  # the usual gap between the bounds over what the last step gained. It tells when to try them
 )
-_MOST_STEPS = 200  # under one cap. The hardest images that were tried take 30
+_MOST_STEPS = 200  # in one window. The hardest images that were tried take 30
 _CURRENT_SHARE = 1e-2  # of the tolerance, for the square of the current's relative error
 
 
@@ -73,15 +71,15 @@ class Axis:
 
     def solve(self, tolerance: float, with_current: bool, advance: Callable[[float], None]) -> Conducted:
         """Find the conductivity to this relative tolerance. `advance` is told the fraction of the work that is done."""
-        kept, left_out = self._without_negligible(tolerance)
-        for cap in _CAPS:
-            stencil = self._stencil(np.minimum(kept, cap))
-            if not mark_carriers(stencil):
+        for low, high in _WINDOWS:
+            stencil = self._stencil(np.where(self.relative < low, 0.0, np.minimum(self.relative, high)))
+            potentials = self._first_potentials()
+            if not mark_carriers(stencil, potentials):
                 return Conducted(0.0, 0.0, 0.0, None)
-            multigrid = Multigrid(stencil, self.team)
-            self._start(multigrid)
-            if bounds := self._converge(multigrid, kept, cap, left_out, tolerance, advance):
+            multigrid = Multigrid(stencil, potentials, self.team)
+            if bounds := self._converge(multigrid, low, high, tolerance, advance):
                 break
+            del multigrid  # makes room for the next
         else:
             raise NoSolutionError(
                 f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
@@ -89,7 +87,7 @@ class Axis:
             )
         current = None
         if with_current:
-            potentials = _refined(multigrid, _CURRENT_SHARE * tolerance, lambda: advance(1.0))
+            _refine(multigrid, _CURRENT_SHARE * tolerance, lambda: advance(1.0))
             del multigrid  # makes room for the current
             density = current_density(stencil, potentials, self.lattice, self.section / bounds[1], self.team)
             current = density.reshape(self.ranks.shape)
@@ -100,33 +98,20 @@ class Axis:
         """The network of the image with these conductivities for its materials."""
         return Stencil.of(self.ranks, conductivities.astype(float), self.lattice, self.driven)
 
-    def _without_negligible(self, tolerance: float) -> tuple[Array, float]:
-        """The relative conductivities with 0 for those that cannot matter, and the most power that these could add.
-
-        A link's voltage is at most the sum of all batteries': 1 between electrodes, or 1 for each link across the cut.
-        The power is at least that of one path through every voxel at the critical conductivity.
-        """
-        weights = [(self.lattice.spacing[self.driven] / edge) ** 2 for edge in self.lattice.spacing]
-        most_voltage = self.section if self.lattice.periodic[self.driven] else 1
-        most_power = self.relative * (2.0 * max(weights) * FACES * self.ranks.size * most_voltage**2)
-        is_negligible = most_power < _NEGLIGIBLE * tolerance * min(weights) / self.ranks.size
-        return np.where(is_negligible, 0.0, self.relative), float(most_power[is_negligible].max(initial=0.0))
-
-    def _start(self, multigrid: Multigrid) -> None:
-        """Set the first potentials: those of a uniform image, but level within clusters of very good conductors."""
-        finest = multigrid.levels[0]
-        image = finest.potentials[:-1].reshape(self.ranks.shape)
+    def _first_potentials(self) -> Array:
+        """The potentials of a uniform image, but level within clusters of very good conductors."""
+        potentials = np.zeros(self.ranks.size + 1)
+        image = potentials[:-1].reshape(self.ranks.shape)
         np.moveaxis(image, self.driven, -1)[:] = (np.arange(self.length) + 0.5) / self.length
         if self.relative[-1] > _LEVELLED_AT_START:
-            mark_carriers(self._stencil(self.relative > _LEVELLED_AT_START), finest.potentials)
-        finest.trial[:] = finest.potentials
+            mark_carriers(self._stencil(self.relative > _LEVELLED_AT_START), potentials)
+        return potentials
 
     def _converge(
         self,
         multigrid: Multigrid,
-        kept: Array,
-        cap: float,
-        left_out: float,
+        low: float,
+        high: float,
         tolerance: float,
         advance: Callable[[float], None],
     ) -> tuple[float, float] | None:
@@ -134,6 +119,7 @@ class Axis:
 
         The bounds take as long as two steps, so they are tried only when a step's gain suggests that they will meet.
         """
+        is_whole = ((self.relative == 0) | ((low <= self.relative) & (self.relative <= high))).all()
         gap_per_gain = _GAP_PER_GAIN
         progress = 0.0
         for _ in range(_MOST_STEPS):
@@ -145,26 +131,28 @@ class Axis:
                 continue
             power = power_at(multigrid.stencil, multigrid.levels[0].potentials, self.team)
             lower = (power - gap_of(multigrid)) * (1 - _ROUNDING)
-            uncapped = self._uncapped_power(multigrid, kept, cap) if kept[-1] > cap else power
-            upper = (uncapped + left_out) * (1 + _ROUNDING)
+            upper = (power if is_whole else self._true_power(multigrid, high)) * (1 + _ROUNDING)
             if upper - lower <= tolerance * lower:
                 return lower, upper
-            if power - lower < _NEGLIGIBLE * tolerance * power:
-                break  # it is the cap that keeps the bounds apart
+            if power - lower < _SETTLED * tolerance * power:
+                break  # it is the window that keeps the bounds apart
             if gain > 0:
                 gap_per_gain = (power - lower) / gain
         return None
 
-    def _uncapped_power(self, multigrid: Multigrid, kept: Array, cap: float) -> float:
-        """An upper bound on the power with the conductivities `kept`, from the potentials for the capped ones."""
+    def _true_power(self, multigrid: Multigrid, high: float) -> float:
+        """Σ g·v² over all voxels with their true conductivities, after levelling the clusters above `high`."""
         finest = multigrid.levels[0]
-        mark_carriers(self._stencil(kept > cap), finest.trial)
-        power = power_at(self._stencil(kept)._replace(flags=multigrid.stencil.flags), finest.trial, self.team)
+        if self.relative[-1] > high:
+            mark_carriers(self._stencil(self.relative > high), finest.trial)
+        whole = self._stencil(self.relative)
+        whole.flags[:] |= CARRIES
+        power = power_at(whole, finest.trial, self.team)
         finest.trial[:] = finest.potentials
         return power
 
 
-def _refined(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> Array:
+def _refine(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> None:
     """Improve the potentials until they give the currents too, with this square of their relative error.
 
     An error δI in a link's current adds only δI²/g to the power. So the power of the best conductor must be known
@@ -178,4 +166,3 @@ def _refined(multigrid: Multigrid, tolerance: float, after_step: Callable[[], No
         after_step()
         if gain <= max(tolerance * power / contrast, noise):
             break
-    return multigrid.levels[0].potentials

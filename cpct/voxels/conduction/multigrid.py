@@ -62,7 +62,7 @@ class Level:
 class Multigrid:
     """The levels from an image's voxels down to a network that is small enough to be solved exactly."""
 
-    def __init__(self, stencil: Stencil, team: Team) -> None:
+    def __init__(self, stencil: Stencil, potentials: Array, team: Team) -> None:
         self.team = team
         self.stencil = stencil
         self.levels: list[Level] = []
@@ -78,6 +78,8 @@ class Multigrid:
             work = len(aggregates.members) if steps == 2 or not work else work
             steps = 2 if aggregates.total * _SHRINKAGE <= work else 1
             network, reach = coarsened(network, aggregates, team)
+        self.levels[0].potentials = potentials
+        self.levels[0].trial[:] = potentials
         assert isinstance(network, Graph)
         self.coarsest = network
         self.eliminated = np.zeros((network.ground, network.ground + 1))
