@@ -41,6 +41,7 @@ WRITERS = {
     "stack.ome.tif": lambda path, v: tifffile.imwrite(path, v, metadata=ZYX),
     "lzw.ome.tif": lambda path, v: tifffile.imwrite(path, v, metadata=ZYX, compression="lzw"),
     "array.tif": tifffile.imwrite,
+    "array-without-tags.tif": lambda path, v: tifffile.imwrite(path, v, truncate=True),
     "tiles.tif": lambda path, v: tifffile.imwrite(path, v, bigtiff=True, tile=(16, 16), compression="zlib"),
     "volume.tif": lambda path, v: tifffile.imwrite(
         path, v, volumetric=True, tile=(16, 16, 16), metadata=None

@@ -41,6 +41,8 @@ def test_the_sample_of_grey_values_has_its_voxel():
         ("unit=pixel;spacing=2.5", 1000000, (1, 1, 2.5), "", []),
         ("unit=cm;spacing=0.0127", 78740157, (0.0127, 0.0127, 0.0127), "cm", []),
         ("unit=pixel", 1000000, None, "", []),
+        ("spacing=1", 72000000, None, "", []),
+        ("spacing=0.5", 5000000, (0.2, 0.2, 0.5), "", []),
         ("unit=inch", 72000000, None, "", []),
         ("unit=inch;spacing=1", 300000000, None, "", []),
         ("unit=cm", 28346456, None, "", []),
@@ -211,6 +213,20 @@ def test_pages_that_form_a_loop_are_refused():
         struct.pack_into("<I", data, file.pages.next_page_offset, file.pages[3].offset)
     Path("a.tif").write_bytes(data)
     assert "after page 11" in str(refusal("a.tif"))
+
+
+@pytest.mark.parametrize("kept", [np.s_[:11], np.s_[:, :15]])
+def test_a_header_of_tifffile_may_outlive_an_edit_of_the_pages(kept):
+    with tifffile.TiffWriter("a.tif") as file:
+        for page in grey()[kept]:
+            file.write(page, description='{"shape": [12, 30, 40]}', metadata=None)
+    assert same(read("a.tif", warns=["image-axes-guessed"]), grey()[kept])
+
+
+def test_pages_that_the_header_leaves_out_draw_a_warning():
+    header = "ImageJ=1.53t\nimages=9\nslices=9\n"
+    tifffile.imwrite("a.tif", grey(), description=header, metadata=None)
+    assert same(read("a.tif", warns=["image-not-all-read"]), grey()[:9])
 
 
 def test_a_second_image_in_the_file_is_named():

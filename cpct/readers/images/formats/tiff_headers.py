@@ -1,5 +1,6 @@
 """What the headers of ImageJ, OME and tifffile add to a TIFF: how its pages form an array, and the size of a voxel."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,27 +26,45 @@ def described_series(file: Any, request: Request) -> Any:
         _check_that_no_header_is_lost(file, request)
         if len(everything) != 1 or len(everything[0].levels) < _FEWEST_LEVELS:
             return None
-    # A program that saves page by page makes a series of each.
-    if everything[0].kind == "shaped" and len(everything) > 1 and all(map(_is_one_picture, everything)):
-        return None
+    if everything[0].kind == "shaped":
+        if len(everything) > 1 and all(map(_is_one_picture, everything)):
+            return None  # a program that saves page by page makes a series of each
+        if _has_another_shape(everything[0], file.shaped_metadata[0]):
+            request.remarks.warn(
+                "image-axes-guessed",
+                f"The shape in the header of {request.image_name} does not fit its pages, as after another program "
+                "has edited it. All pages were taken for slices along z.",
+            )
+            return None
+    return _first_image(everything, len(file.pages), request)
+
+
+def _first_image(everything: list[Any], pages: int, request: Request) -> Any:
+    """The first series that is no thumbnail. Remarks name what else the file's pages hold."""
     largest = max(series.keyframe.size for series in everything)
     images = [s for s in everything if not (s.keyframe.is_reduced and s.keyframe.size < largest)]
     first = images[0]
     if len(images) < len(everything) or len(first.levels) > 1:
         note_previews(request)
+    described = sum(level.size // level.keyframe.size for series in everything for level in series.levels)
     if len(images) > 1:
         request.remarks.warn(
             "image-not-all-read",
             f"{request.image_name} holds {len(images)} separate images, and only the first, of "
             f"{sides(first.shape[::-1])}, was read. To analyze another, save it as a file of its own.",
         )
-    elif first.kind == "imagej" and len(file.pages) * first.keyframe.size > first.size:
+    elif described < pages:
         request.remarks.warn(
             "image-not-all-read",
-            f"{request.image_name} has {len(file.pages)} pages, and only the {first.size // first.keyframe.size} that "
-            "its header describes were read. If the others belong to the image, save it again.",
+            f"{request.image_name} has {pages} pages, but its header describes only {described}, and the others were "
+            "not read. If they belong to the image, save it again.",
         )
     return first
+
+
+def _has_another_shape(series: Any, header: Mapping[str, Any]) -> bool:
+    """Whether the pages differ from the array that tifffile saved. It marks a file whose later pages have no tags."""
+    return math.prod(header["shape"]) != series.size or (series.is_truncated and not header.get("truncated"))
 
 
 def _check_that_no_header_is_lost(file: Any, request: Request) -> None:

@@ -89,9 +89,13 @@ def of_imagej(header: Mapping[str, Any], page: Any, request: Request) -> VoxelSi
     spacing = abs(_number(header.get("spacing")))
     x, y = (_pixel_size(page, axis, spacing) for axis in "XY")
     unit = str(header.get("unit", ""))
-    symbol = _symbol(unit) or ""
+    symbol = _symbol(unit)
+    if not unit and (
+        spacing == 1 or math.isnan(spacing)
+    ):  # nothing but a resolution, which may be a printer's
+        symbol = "in"
     is_a_cube_in_cm = symbol == "cm" and x == spacing  # as 0.0127 cm, which happens to be 200 dots per inch
-    if symbol in _PER_INCH and not is_a_cube_in_cm:
+    if symbol and symbol in _PER_INCH and not is_a_cube_in_cm:
         dots_per_inch = [_PER_INCH[symbol] / x, _PER_INCH[symbol] / y]
         if all(map(_is_of_a_printer, dots_per_inch)):
             name_as_unused(dots_per_inch, request)
