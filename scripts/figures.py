@@ -223,6 +223,7 @@ def front_page() -> None:
             ["analyze", configs / "trajectories/colloids.lammpstrj.gz", *gel.split()],
             ["--y", "connection,lifetime,rigidity"],
         ),
+        "image": (["analyze", configs / "images/electrode.tif", "--conductivity"], []),
         "loading": (["threshold", configs / "loadings/filler.toml", *seeded], []),
         "conducts": (["sweep", configs / "simulated/nanotube-composite.toml"], []),
     }

@@ -6,5 +6,5 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["cluster"], *extras["trajectories"]):
+for requirement in (*project["dependencies"], *extras["cluster"], *extras["trajectories"], *extras["images"]):
     print(re.split("[,;]", requirement)[0].replace(">=", "=="))

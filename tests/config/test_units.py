@@ -235,6 +235,7 @@ def test_every_pure_number_is_known_to_be_one():
             "poisson",
             "tolerance",
             "precision",
+            "phase",
         ),
     }
 

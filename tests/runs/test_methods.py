@@ -29,8 +29,9 @@ def test_each_row_leads_to_the_functions_that_it_names(monkeypatch):
     """mypy checks the rows against the modules. Here the stand-ins for those are held to the same modules."""
     for name, stand_in in vars(methods).items():
         if isinstance(stand_in, methods._ImportedOnCall):
+            module = f"images.{name}" if name in ("of_a_fluid", "of_frames", "stack") else name
             monkeypatch.setattr(
-                f"cpct.runs.{name}.probe", lambda value, name=name: (name, value), raising=False
+                f"cpct.runs.{module}.probe", lambda value, name=name: (name, value), raising=False
             )
             assert stand_in.probe(1) == (name, 1)
     for module, function in re.findall(

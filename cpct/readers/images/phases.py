@@ -21,9 +21,8 @@ class Phases(NamedTuple):
     """The voxels of the phase, and how they were chosen."""
 
     mask: Array  # booleans [z, y, x]
-    level: (
-        float | None
-    )  # what `above` or `below` came to; of a band, Otsu's level or else `above`. None for `phase`
+    # What `above` or `below` came to; of a band, Otsu's level or else `above`. None for `phase`.
+    level: float | None
     values: Array | None  # the distinct values in the image, sorted; None if there are more than 256
     notes: Sequence[Remark]
     warnings: Sequence[Remark]
@@ -114,7 +113,7 @@ def _by_values(
     mask = np.zeros(values.shape, bool)
     absent = []
     for wanted in phase:
-        stored = _as_stored(wanted, values.dtype)
+        stored = as_stored(wanted, values.dtype)
         matches = np.False_ if stored is None else values == stored
         mask |= matches
         if not matches.any():
@@ -128,7 +127,7 @@ def _by_values(
     return mask, f"the value{'s' * (len(phase) > 1)} {joined_with_and(list(map(_number, phase)))}"
 
 
-def _as_stored(number: float, dtype: np.dtype[Any]) -> Any:
+def as_stored(number: float, dtype: np.dtype[Any]) -> Any:
     """A number as a voxel of this type would hold it, as 0.1 in single precision; None if no voxel can."""
     if dtype.kind == "f":
         with np.errstate(over="ignore"):

@@ -1,6 +1,5 @@
 """What conducts in an image: conduction.conductivities, checked, and looked up for each voxel."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +10,17 @@ from cpct.errors import InputError, Remark, abridge
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.units import converted, size_in, split_quantity
 from cpct.numerics import Array
+from cpct.readers.images.phases import as_stored
 
 # Current, heat and a solute obey the same equation. The results are in the one of these that the values measure.
 _UNITS = ("S/m", "W/(m·K)", "m²/s")
 # The keys that stand for the two sides of the segmentation, in place of single values of the image.
 _PHASE = "phase"
 _REST = "rest"
+_OF_GREY_VALUES = (
+    "lists single values, but the image has many grey values. Give the conductivities of the two sides of the level, "
+    f"as in {{ {_PHASE} = 400.0, {_REST} = 0.2 }}"
+)
 _MOST_ENTRIES = 250  # so that one byte tells what each voxel is made of
 
 
@@ -66,7 +70,8 @@ class Conductivities:
         """Look up the material of each voxel of an image, whose phase is `mask`."""
         indices = mask.astype(np.uint8) if self.by_value else mask.view(np.uint8)
         for index, value in enumerate(self.by_value, start=2):
-            indices[values == _as_stored(value, values)] = index
+            if (stored := as_stored(value, values.dtype)) is not None:
+                indices[values == stored] = index
         return Materials(indices, np.array([self.rest, self.phase, *self.by_value.values()]))
 
     def remarks(self, present: Array | None, is_by_level: bool) -> tuple[list[Remark], list[Remark]]:
@@ -79,14 +84,13 @@ class Conductivities:
         if not self.by_value:
             words = f"The phase has the conductivity {self.phase:g}{unit}, and the rest {self.rest:g}."
             return [], [Remark("image-conductivities", words)]
-        listed = set() if present is None else {_as_stored(value, present) for value in self.by_value}
-        others = [] if present is None else [f"{value:g}" for value in present if value not in listed]
-        if present is None or (is_by_level and len(others) > len(self.by_value)):
-            raise _error(
-                "lists single values, but the image has many grey values. Give the conductivities of the two sides of "
-                f"the level, as in {{ {_PHASE} = 400.0, {_REST} = 0.2 }}"
-            )
-        absent = [f"{value:g}" for value in self.by_value if _as_stored(value, present) not in present]
+        if present is None:
+            raise _error(_OF_GREY_VALUES)
+        listed = {value: as_stored(value, present.dtype) for value in self.by_value}
+        others = [f"{value:g}" for value in present if value not in listed.values()]
+        if is_by_level and len(others) > len(listed):
+            raise _error(_OF_GREY_VALUES)
+        absent = [f"{value:g}" for value, stored in listed.items() if stored not in list(present)]
         occurring = abridge([f"{value:g}" for value in present])
         words = f"{ONE_OF_MANY} of {abridge(absent)} is not used; the image has only the values {occurring}."
         warnings = [Remark("unused-key", words)] if absent else []
@@ -99,12 +103,6 @@ class Conductivities:
 
 def _error(fault: str) -> InputError:
     return InputError(f"{ONE_OF_MANY} {fault}.", key=ONE_OF_MANY)
-
-
-def _as_stored(value: float, values: Array) -> float:
-    """A value as an array of this type would hold it, so that 0.1 finds the 0.1 of single precision."""
-    with np.errstate(over="ignore"):
-        return float(values.dtype.type(value)) if values.dtype.kind == "f" else value
 
 
 def _value_named(name: str) -> float:
@@ -123,7 +121,7 @@ def _in_one_unit(given: dict[str, float | str]) -> tuple[dict[str, float], str]:
     units = set()
     for name, entry in given.items():
         number, unit = _with_its_unit(name, entry) if isinstance(entry, str) else (entry, "")
-        if not (number == 0 or 1 / LARGEST_NUMBER < number < LARGEST_NUMBER) or math.isnan(number):
+        if not (number == 0 or 1 / LARGEST_NUMBER < number < LARGEST_NUMBER):
             raise _error(f"of {name} = {entry!r} cannot be used. Give 0, or a number from 1e-60 to 1e60")
         numbers[name] = number
         units |= {unit} if number else set()
