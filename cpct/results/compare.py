@@ -34,9 +34,10 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     """
     if Kind.FIT in (a.kind, b.kind):
         raise InputError("A fit has no curves or scalars of a run to compare. `cpct plot` overlays fits.")
-    if (a.kind is Kind.FIELD) != (b.kind is Kind.FIELD) or a.summary["dimension"] != b.summary["dimension"]:
+    is_alone = a.kind is not b.kind and {a.kind, b.kind} & {Kind.FIELD, Kind.IMAGE}
+    if is_alone or a.summary["dimension"] != b.summary["dimension"]:
         raise InputError(
-            "The two results differ in dimension, or only one is in a field. Compare like with like."
+            "The two results differ in dimension, or only one is in a field or of an image. Compare like with like."
         )
     b = in_the_units_of(a, b)
     scalars = {
@@ -57,6 +58,9 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
         raise InputError("The two results have no quantity in common. Compare results of the same kind.")
     largest = max(entry["max_deviation"] for entry in (*curves.values(), *scalars.values()))
     warnings = _warnings_about_the_state(a, b)
+    if a.kind is Kind.IMAGE and not curves:
+        words = "The curves of two images are compared only in the same bins. Give both the same grid.dr."
+        warnings.append(Remark("bins-differ", words))
     return {
         "curves": curves,
         "scalars": scalars,

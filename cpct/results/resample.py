@@ -49,6 +49,8 @@ def resampled(name: str, source: Result, target: Result) -> tuple[Array, Array]:
         return _over_cells(values, error, source, onto)
     if alike and np.allclose(x[: len(onto)], onto[: len(x)], _SAME_PLACE, 0):
         return _to_length(values, len(onto)), _to_length(error, len(onto))
+    if source.kind is Kind.IMAGE:  # its bins hold the distances of a lattice, which are not spread evenly
+        return np.full_like(onto, np.nan), np.zeros_like(onto)
     error = np.interp(onto, x, error)
     if source.summary["sampling"] == "bins":  # a wider bin averages the noise of several
         error *= math.sqrt(min(x[0] / onto[0], 1.0))

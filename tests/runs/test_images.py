@@ -1,6 +1,7 @@
 """Runs on images as a user makes them: their options, units, messages, files and figures."""
 
 import json
+import sys
 import tomllib
 from pathlib import Path
 
@@ -355,3 +356,19 @@ def test_refusals(arguments, words, cli):
     ran = cli("analyze", *arguments)
     assert ran.code == 2
     assert words in ran.err
+
+
+def test_images_are_compared_with_images_and_in_the_same_bins():
+    coarse, fine = (
+        cpct.analyze({"image": {"file": PORES}, "grid": {"dr": dr, "r_max": 12}}) for dr in (3, 2)
+    )
+    report = compare(coarse, fine)
+    assert (report["curves"], report["max_deviation"], report["warning_codes"]) == ({}, 0, ["bins-differ"])
+    with pytest.raises(cpct.InputError, match="like with like"):
+        compare(cpct.simulate(GAS), cpct.simulate(GAS | {"image": None}))
+
+
+def test_stacks_without_their_library_are_refused_before_the_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tifffile", None)
+    with pytest.raises(cpct.InputError, match="extra `images`"):
+        cpct.analyze({"image": {}, "output": {"formats": ["csv", "tiff"]}}, channel(3))

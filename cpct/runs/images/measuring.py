@@ -1,6 +1,6 @@
 """Measure one image: the geometry of its phase, its conductivity, and what the figures and the TIFF files need."""
 
-import math
+import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from cpct.model.findings import Columns
 from cpct.model.grid import grid_points
 from cpct.model.image import Image, Lattice
 from cpct.numerics import Array
+from cpct.readers.images.formats.libraries import THE_EXTRA
 from cpct.results.tiff import SUFFIX
 from cpct.runs.images.conductivities import Conductivities
 from cpct.voxels import geometry, slices, transport
@@ -55,6 +56,9 @@ class Task:
 
     @classmethod
     def of(cls, config: Config) -> "Task":
+        """Check the config of a run on images, so that a fault shows before the work."""
+        if "tiff" in config.output.formats and not importlib.util.find_spec("tifffile"):
+            raise InputError(f"Writing TIFF stacks needs {THE_EXTRA}.", key="output.formats")
         return cls(config, Conductivities.of(config))
 
     @property
@@ -135,6 +139,6 @@ def stoppable(monitor: Monitor) -> Callable[[str, float], None]:
     def report(stage: str, done: float) -> None:
         if monitor.stop.is_set():
             raise KeyboardInterrupt
-        monitor.report(stage, done if math.isfinite(done) else 0.0)
+        monitor.report(stage, done)
 
     return report

@@ -9,6 +9,11 @@ from typing import Any
 from cpct.errors import CpctError, InputError
 from cpct.readers.images.contents import Request
 
+THE_EXTRA = (
+    'the extra `images`. Install it in cpct\'s clone with: pip install ".[images]" (or anywhere with: pip install '
+    "tifffile imagecodecs pillow mrcfile)"
+)
+
 
 def imported(module: str, title: str, request: Request) -> Any:
     """Import and return a module of the extra `images`. If it is missing, an InputError says how to install it."""
@@ -16,8 +21,7 @@ def imported(module: str, title: str, request: Request) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{request.name} is in the format {title}, which needs the extra `images`. Install it in cpct's clone "
-            'with: pip install ".[images]" (or anywhere with: pip install tifffile imagecodecs pillow mrcfile).',
+            f"{request.name} is in the format {title}, which needs {THE_EXTRA}.",
             key="image.file",
         ) from None
 
