@@ -7,19 +7,27 @@ import numpy as np
 
 from cpct.model.image import Lattice, Neighbors
 from cpct.numerics import Array
+from cpct.numerics.notation import plus_minus
+from cpct.voxels.curves import curves_of
 from cpct.voxels.depths import depths_of
 from cpct.voxels.labels import clusters_of
 from cpct.voxels.necks import necks_of, uniform_necks
-from cpct.voxels.pairs import curves_of
 from cpct.voxels.parts import parts_of, whole_of
-from cpct.voxels.scales import amounts_of, default_edges
+from cpct.voxels.scales import amounts_of, default_edges, finite_extents
 from cpct.voxels.shares import finite_sizes, shares_of
 from cpct.voxels.thickness import no_thickness, thickness_of
 from cpct.voxels.workers import silent, working
 
 __all__ = ["BYTES_PER_VOXEL", "Geometry", "default_edges", "geometry_of", "too_small"]
 
-BYTES_PER_VOXEL = 25
+# The peak of `geometry_of` beyond the mask. Blobs and noise take 13, and a chessboard, with the most clusters, takes 22.
+BYTES_PER_VOXEL = 22
+
+# The limits of `too_small`. At each, the volume fractions or the spanning fractions of random fields scatter by 10%.
+_FEWEST_LENGTHS = {2: 25, 3: 10}  # correlation lengths across the image, in each dimension
+_LARGEST_FINITE = 0.5  # the share of the image's width that the typical finite cluster takes up
+_LARGEST_SPANNING_ERROR = 0.1
+_LARGEST_VOLUME_ERROR = 0.2  # relative; twice those 10%, since an error from so few parts is itself uncertain
 
 
 class Geometry(NamedTuple):
@@ -81,4 +89,32 @@ def geometry_of(
 
 def too_small(geometry: Geometry, shape: tuple[int, ...], lattice: Lattice) -> str | None:
     """Say why the image is too small to stand for the material, or return None if it is large enough."""
+    values = geometry.values
+    length = values["correlation_length"]
+    widths = {name: shape[axis] * lattice.spacing[axis] for name, axis in lattice.axes.items()}
+    narrowest = min(widths, key=widths.__getitem__)
+    if widths[narrowest] < _FEWEST_LENGTHS[lattice.dimension] * length:
+        return (
+            f"Along {narrowest} the image is only {widths[narrowest] / length:.3g} times as wide as the correlation "
+            f"length of {length:.3g}, and it takes {_FEWEST_LENGTHS[lattice.dimension]}."
+        )
+    if values["volume_fraction_err"] > _LARGEST_VOLUME_ERROR * values["volume_fraction"]:
+        fraction = plus_minus(values["volume_fraction"], values["volume_fraction_err"])
+        return (
+            f"The parts of the image hold very different amounts of the phase: volume_fraction is {fraction}."
+        )
+    extents = finite_extents(geometry.labels, geometry.spans)
+    for name, axis in lattice.axes.items():
+        if extents[axis] > _LARGEST_FINITE * shape[axis]:
+            return (
+                f"The finite clusters are nearly as large as the image: a typical one takes up {extents[axis]} of its "
+                f"{shape[axis]} voxels along {name}."
+            )
+    for name in lattice.axes:
+        key = f"spanning_fraction_{name}"
+        if values[f"{key}_err"] > _LARGEST_SPANNING_ERROR:
+            return (
+                f"The parts of the image disagree on whether the phase spans along {name}, or how much of it does: "
+                f"{key} is {plus_minus(values[key], values[f'{key}_err'])}."
+            )
     return None

@@ -1,33 +1,31 @@
-"""The pair correlation g and the pair connectedness P of a phase, in bins of distance.
+"""Count the pairs of voxels in bins of distance: all of them, those in the phase, and those in one cluster.
 
-    g = (pairs of distinct voxels in the phase) / (φ² · all pairs of distinct voxels)
-    P = (pairs of distinct voxels in one cluster) / (φ² · all pairs of distinct voxels)
-
-They are Torquato's S₂/φ² and C₂/φ² (Torquato, Beasley and Chiew, J. Chem. Phys. 88, 6540). All pairs of the image are
-counted from its shape. Those in the phase are counted run by run, for each step (dz, dy) from one row to another. If
-that would be slow, each such step starts from its own random sample of the runs. No distance is left out.
-
-The errors come from a jackknife over the parts of the image. The samples of different parts are independent, so this
-includes the error of sampling.
+All pairs follow from the image's shape. The others are counted run by run (`runs.py`), for each step (dz, dy) from one
+row to another. On a budget, each such step starts from its own random sample of the runs, so no distance is left out.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from cpct.model.image import Lattice
 from cpct.numerics import Array
-from cpct.voxels.parts import Part, jackknife_error, ratio, with_and_without
+from cpct.voxels.parts import Part
 from cpct.voxels.run_pairs import count_pairs
-from cpct.voxels.runs import Runs, runs_of
-from cpct.voxels.workers import Workers
+from cpct.voxels.runs import runs_of
+from cpct.voxels.workers import Workers, stretches
 
 _ON_THE_EDGE = 1e-12  # a distance that lies this share below the edge of a bin misses it only by rounding
-# The pairs of runs that are looked at. The first number takes about half a second, and gives a P of 0.03 to 0.5%. The
-# second keeps the error of sampling below that of the material as the image grows.
-_BUDGET = 3e7
-_BUDGET_PER_VOXEL = 4
-_SEARCH_COST = 2  # finding the partners of a run takes as long as this many pairs of runs
+_SEARCH_COST = 2  # finding the partners of a run takes as long as counting this many pairs of runs
+
+
+class Pairs(NamedTuple):
+    """The ordered pairs of distinct voxels in each bin, by the parts of the image that they lie in."""
+
+    in_image: Array  # [part, bin]: all pairs, of which one between two parts counts half for each
+    in_phase: Array  # [part, 0, bin] for the pairs within a part, and [part, 1, bin] for those between it and another
+    in_cluster: Array  # likewise
 
 
 class Steps(NamedTuple):
@@ -39,72 +37,85 @@ class Steps(NamedTuple):
     ending: Array  # and in how many of them it can end
 
 
-class Pairs(NamedTuple):
-    """The ordered pairs of distinct voxels in each bin, by the parts of the image that they lie in."""
+class PairCounter:
+    """Counts the pairs of a labelled image. `cost` is about how many pairs of runs it takes to count them all."""
 
-    in_image: Array  # [part, bin]: all pairs, of which one between two parts counts half for each
-    # [part, 0, bin] for the pairs within a part, and [part, 1, bin] for those between it and another.
-    in_phase: Array
-    in_cluster: Array
-    is_sampled: bool
+    def __init__(self, labels: Array, lattice: Lattice, edges: Array, parts: list[Part]) -> None:
+        self._shape = labels.shape
+        self._lattice = lattice
+        self._runs = runs_of(labels, parts)
+        self._limits = np.square(edges * (1 - _ON_THE_EDGE))
+        self._steps = [_steps_along(axis, labels.shape[axis], lattice, edges[-1], parts) for axis in range(3)]
+        z, y, _ = self._steps
+        # The reverse of a step has the same pairs. So of two opposite steps in z, one counts twice and one not at all.
+        self._weights = 1 + np.sign(z.voxels) * np.isin(-z.voxels, z.voxels)
+        self._squares = z.squares[:, None] + y.squares  # of the steps [dz, dy] between rows
+        self._costs = self._costs_of_steps()
+        self.cost = float(self._costs.sum())
 
+    def count(self, budget: float, rng: np.random.Generator, workers: Workers) -> Pairs:
+        """Count all pairs or, if that costs more than the budget, estimate their number from a sample."""
+        z, y, x = self._steps
+        strides = self._strides(budget)
+        states = rng.integers(1 << 63, size=strides.shape)
 
-def curves_of(
-    labels: Array, lattice: Lattice, edges: Array, parts: list[Part], seed: int, workers: Workers
-) -> tuple[dict[str, Array], bool]:
-    """Measure g, P and p_conn = P/g with their errors in a labelled image. Also returns whether they were sampled."""
-    pairs = _pairs_of(labels, lattice, np.asarray(edges, float), parts, seed, workers)
-    voxels = np.array([[np.count_nonzero(labels[part]), labels[part].size] for part in parts])
-    fractions = ratio(*with_and_without(voxels).T)
-    # g follows the amount of the phase at either end of a pair, so a part takes its half of a pair away with it.
-    in_phase = with_and_without(pairs.in_phase[:, 0] + pairs.in_phase[:, 1] / 2)
-    g = ratio(in_phase, with_and_without(pairs.in_image) * fractions[:, None] ** 2)
-    # One neck in a part decides on all the pairs that pass through it, so here the part takes the whole pair.
-    p_conn = ratio(_without_any_end(pairs.in_cluster), _without_any_end(pairs.in_phase))
-    curves = {}
-    for name, estimates in (("g", g), ("P", g * np.nan_to_num(p_conn)), ("p_conn", p_conn)):
-        curves[name] = estimates[0]
-        curves[f"{name}_err"] = jackknife_error(estimates)
-    return curves, pairs.is_sampled
+        def count_some(steps: tuple[int, slice]) -> Array:
+            page, rows = steps
+            squares = self._squares[page, rows, None] + x.squares
+            # The bin 0 takes a voxel's pair with itself, and one more at the end takes what lies too far.
+            bins = np.searchsorted(self._limits, squares, "right") * (squares > 0)
+            in_image = self._in_image(page, rows, bins)
+            counts = self._in_phase(z.voxels[page], y.voxels[rows], bins, strides[steps], states[steps])
+            return self._weights[page] * np.hstack([in_image[:, None], counts.sum(axis=1), counts[:, 1]])
 
+        work = itertools.product(
+            np.flatnonzero(self._weights).tolist(), stretches(len(y.voxels), len(x.voxels))
+        )
+        pairs = np.sum(workers.map(count_some, list(work)), axis=0)[:, :, 1:-1]
+        return Pairs(pairs[:, 0], pairs[:, 1:3], pairs[:, 3:])
 
-def _without_any_end(pairs: Array) -> Array:
-    """From a field of `Pairs`, the row of all pairs, followed by the pairs that have no voxel in each part in turn."""
-    total = (pairs[:, 0] + pairs[:, 1] / 2).sum(axis=0, keepdims=True)
-    return np.concatenate([total, total - pairs.sum(axis=1)])
+    def _in_image(self, page: int, rows: slice, bins: Array) -> Array:
+        """All pairs with one step in z and some in y, as [part, bin]. `bins` is [dy, dx]."""
+        z, y, x = self._steps
+        counts = []
+        for part in range(len(z.starting)):
+            starting = np.outer(z.starting[part, page] * y.starting[part, rows], x.starting[part])
+            ending = np.outer(z.ending[part, page] * y.ending[part, rows], x.ending[part])
+            counts.append(np.bincount(bins.ravel(), (starting + ending).ravel() / 2, len(self._limits) + 1))
+        return np.array(counts)
 
-
-def _pairs_of(
-    labels: Array, lattice: Lattice, edges: Array, parts: list[Part], seed: int, workers: Workers
-) -> Pairs:
-    """Count the pairs of a labelled image, or estimate their number from a sample."""
-    runs = runs_of(labels, parts)
-    limits = np.square(edges * (1 - _ON_THE_EDGE))
-    z, y, x = (_steps_along(axis, labels.shape[axis], lattice, edges[-1], parts) for axis in range(3))
-    strides = _strides(runs, labels.shape, lattice, z, y, limits[-1])
-    states = np.random.default_rng(seed).integers(1 << 63, size=strides.shape)
-    # The reverse of a step has the same pairs, so the steps to earlier pages are left out, and the others count twice.
-    weights = 1 + (np.isin(-z.voxels, z.voxels) & (z.voxels > 0))
-
-    def count(page: int) -> Array:
-        """The pairs with one step in z, as [part, kind, bin]. The first and last bins take what is outside the edges."""
-        bins = np.searchsorted(limits, z.squares[page] + y.squares[:, None] + x.squares, "right")
-        if z.voxels[page] == 0:
-            bins[y.voxels == 0, x.voxels == 0] = 0
-        counts = np.zeros((len(parts), 2, 2, len(edges) + 1), np.int64)
-        bends = np.zeros((len(parts), 2, 2, len(x.voxels) + 2), np.int64)
-        for dy, row, stride, state in zip(y.voxels, bins, strides[page], states[page], strict=True):
-            if len(near := np.flatnonzero(row < len(edges))):
-                step = (z.voxels[page], dy, x.voxels[near[0]])
+    def _in_phase(self, dz: int, steps_in_y: Array, bins: Array, strides: Array, states: Array) -> Array:
+        """The pairs in the phase with one step in z and some in y, as `count_pairs` gives them."""
+        x = self._steps[2]
+        counts = np.zeros((len(x.starting), 2, 2, len(self._limits) + 1), np.int64)
+        bends = np.zeros((len(x.starting), 2, 2, len(x.voxels) + 2), np.int64)
+        periodic = self._lattice.periodic
+        for dy, row, stride, state in zip(steps_in_y, bins, strides, states, strict=True):
+            if len(near := np.flatnonzero(row < len(self._limits))):
+                step = (dz, dy, x.voxels[near[0]])
                 reached = row[near[0] : near[-1] + 1]
-                count_pairs(
-                    runs, labels.shape, lattice.periodic, *step, reached, stride, state, bends, counts
-                )
-        in_image = _pairs_in_image(z, y, x, page, bins, len(edges) + 1)
-        return weights[page] * np.hstack([in_image[:, None], counts.sum(axis=1), counts[:, 1]])
+                count_pairs(self._runs, self._shape, periodic, step, reached, stride, state, bends, counts)
+        return counts
 
-    pairs = np.sum(workers.map(count, np.flatnonzero(z.voxels >= 0).tolist()), axis=0)[:, :, 1:-1]
-    return Pairs(pairs[:, 0], pairs[:, 1:3], pairs[:, 3:], bool((strides > 1).any()))
+    def _costs_of_steps(self) -> Array:
+        """For each step [dz, dy] between rows, about how many pairs of runs it has within reach."""
+        runs = len(self._runs.rows)
+        in_row = np.square(np.diff(self._runs.firsts)).sum() / max(runs, 1)  # of a run, on average
+        reach = np.sqrt(np.maximum(self._limits[-1] - self._squares, 0))
+        share = np.minimum(2 * reach / (self._shape[2] * self._lattice.spacing[2]), 1)
+        is_counted = (reach > 0) & (self._weights[:, None] > 0)
+        return is_counted * runs * (_SEARCH_COST + in_row * share)
+
+    def _strides(self, budget: float) -> Array:
+        """For each step [dz, dy] between rows, out of how many runs one is drawn to keep within the budget.
+
+        A bin further out gathers its pairs from more steps, but fewer of them are connected. So the stride grows with
+        the length of the step, but only as its root.
+        """
+        if self.cost <= budget:
+            return np.ones(self._squares.shape, np.int64)
+        growth = np.sqrt(np.sqrt(self._squares) + self._lattice.spacing[1])
+        return np.ceil(growth * (self._costs / growth).sum() / budget).astype(np.int64)
 
 
 def _steps_along(axis: int, length: int, lattice: Lattice, reach: float, parts: list[Part]) -> Steps:
@@ -122,32 +133,3 @@ def _steps_along(axis: int, length: int, lattice: Lattice, reach: float, parts: 
         return np.maximum(np.minimum(stops, length - lost) - np.maximum(starts, -lost), 0.0)
 
     return Steps(voxels, np.square(voxels * lattice.spacing[axis]), layers(voxels), layers(-voxels))
-
-
-def _pairs_in_image(z: Steps, y: Steps, x: Steps, page: int, bins: Array, length: int) -> Array:
-    """Count all pairs with one step in z, half for the part of each voxel, as [part, bin]. `bins` is [dy, dx]."""
-    counts = []
-    for part in range(len(z.starting)):
-        starting = np.outer(z.starting[part, page] * y.starting[part], x.starting[part])
-        ending = np.outer(z.ending[part, page] * y.ending[part], x.ending[part])
-        counts.append(np.bincount(bins.ravel(), (starting + ending).ravel() / 2, length))
-    return np.array(counts)
-
-
-def _strides(runs: Runs, shape: tuple[int, ...], lattice: Lattice, z: Steps, y: Steps, limit: float) -> Array:
-    """For each step [dz, dy] between rows, of how many runs one is drawn. `limit` is the square of the last edge.
-
-    Within the budget, all runs are. Beyond it, the stride grows with the length of the step, since a bin further out
-    gathers its pairs from more steps.
-    """
-    squares = z.squares[:, None] + y.squares
-    count = max(len(runs.rows), 1)
-    in_row = np.square(np.diff(runs.firsts)).sum() / count  # the runs in the row of a run, on average
-    share_in_reach = np.minimum(2 * np.sqrt((limit - squares).clip(0)) / (shape[2] * lattice.spacing[2]), 1)
-    is_counted = (squares < limit) & (z.voxels[:, None] >= 0)
-    costs = is_counted * count * (_SEARCH_COST + in_row * share_in_reach)
-    budget = _BUDGET + _BUDGET_PER_VOXEL * np.prod(shape, dtype=float)
-    if costs.sum() <= budget:
-        return np.ones(squares.shape, np.int64)
-    lengths = np.sqrt(squares) + lattice.spacing[1]
-    return np.ceil(lengths * (costs / lengths).sum() / budget).astype(np.int64)

@@ -17,22 +17,21 @@ def count_pairs(
     runs: Runs,
     shape: tuple[int, ...],
     periodic: tuple[bool, ...],
-    dz: int,
-    dy: int,
-    lowest: int,
+    step: tuple[int, int, int],
     bins: Array,
     stride: int,
     state: int,
     bends: Array,
     counts: Array,
 ) -> None:
-    """Add the pairs of voxels in the phase whose step is (dz, dy, dx) to `counts`, in the bin `bins[dx − lowest]`.
+    """Add the pairs of voxels in the phase that are `step` apart, or t columns more, to `counts` in the bin `bins[t]`.
 
     The pairs start from one run out of each `stride` successive ones, drawn with the random integer `state`, and count
     `stride` times. `counts` is [part, in one cluster or not, between two parts or not, bin]; a pair between two parts
     is entered in both. `bends` is room for the changes of slope, with the same first three axes, and must be 0.
     """
     pages, rows, columns = shape
+    dz, dy, lowest = step
     width = len(bins)
     images = 1 if periodic[2] else 0
     for block in range(0, len(runs.rows), stride):

@@ -1,4 +1,4 @@
-"""The length over which a phase is correlated, and the bins of distance that suit it."""
+"""How much of a phase there is, the lengths on which it varies, and the bins of distance that suit them."""
 
 import math
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from cpct.model.image import Lattice
 from cpct.numerics import Array
+from cpct.voxels.labels import clusters_of, tally
 from cpct.voxels.parts import Part, jackknife_error, ratio, whole_of, with_and_without
 
-_LENGTHS_TO_SHOW = 10  # correlation lengths; g has settled after about four, and P takes longer
-_FEWEST_BINS = 12
+_LENGTHS_TO_SHOW = 8  # correlation lengths, after which even an exponential covariance is below 0.1%
+_FEWEST_BINS = 20  # of one voxel each, however fine the phase is
 _MOST_BINS = 50
-_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+_BINS_AT_A_TIME = 5  # so that r_max is a round number too
+_ROUNDING = 1e-9  # far more than the rounding error of a ratio of lengths
+_ROUND_NUMBERS = (1, 2, 2.5, 4, 5, 10)
 
 
 def amounts_of(mask: Array, lattice: Lattice, parts: list[Part]) -> dict[str, float]:
@@ -48,19 +51,48 @@ def _sums_in(mask: Array, lattice: Lattice, part: Part) -> list[float]:
     return [np.count_nonzero(mask[part]), mask[part].size, *changes, *ways]
 
 
+def finite_extents(labels: Array, spans: Array) -> Array:
+    """How many layers along z, y and x the typical finite cluster takes up, or zeros if most of the phase spans.
+
+    The typical one is the median by volume: half of the phase is in clusters that span or that are at least as large.
+    """
+    sizes = tally(labels, len(spans))
+    sizes[0] = 0
+    larger = sizes[spans > 0].sum() + np.cumsum(sizes * (spans == 0))
+    typical = np.searchsorted(larger, sizes.sum() / 2)
+    if typical == 0:
+        return np.zeros(3, int)
+    is_inside = labels == typical
+    return np.array([np.count_nonzero(is_inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))])
+
+
 def default_edges(mask: Array, lattice: Lattice) -> tuple[float, float]:
-    """Choose the width dr of the bins of distance, and r_max, where the last one ends."""
-    axes = lattice.axes.values()
-    finest = min([lattice.spacing[axis] for axis in axes if mask.shape[axis] > 1] or [lattice.spacing[2]])
-    half = max(mask.shape[axis] * lattice.spacing[axis] for axis in axes) / 2
-    length = np.nan_to_num(amounts_of(mask, lattice, [whole_of(mask.shape)])["correlation_length"])
-    reach = min(max(_LENGTHS_TO_SHOW * length, _FEWEST_BINS * finest), half)
-    dr = _rounded_up(max(finest, reach / _MOST_BINS))
-    return dr, float(f"{dr * max(math.floor(reach / dr + 1e-9), 1):.12g}")
+    """Choose the width dr of the bins of distance, and r_max, where the last one ends.
+
+    They reach until g has settled and across the typical finite cluster, but no further than half the image.
+    """
+    axes = list(lattice.axes.values())
+    spacing = np.array(lattice.spacing)[axes]
+    halves = np.array(mask.shape)[axes] * spacing / 2
+    correlation_length = amounts_of(mask, lattice, [whole_of(mask.shape)])["correlation_length"]
+    labels, _, spans = clusters_of(mask, lattice, "faces")
+    wanted = max(
+        _LENGTHS_TO_SHOW * np.nan_to_num(correlation_length),
+        np.linalg.norm(finite_extents(labels, spans)[axes] * spacing),
+        _FEWEST_BINS * spacing.min(),
+    )
+    reach = min(wanted, halves.max())
+    # No bin is empty if it is as wide as a voxel along some axis that reaches all bins.
+    dr = _rounded_up(max(spacing[halves >= reach].min(), reach / _MOST_BINS))
+    bins = _BINS_AT_A_TIME * math.ceil(reach / dr / _BINS_AT_A_TIME - _ROUNDING)
+    fitting = max(math.floor(halves.max() / dr + _ROUNDING), 1)
+    if bins > fitting:
+        bins = fitting - fitting % _BINS_AT_A_TIME if fitting > _FEWEST_BINS else fitting
+    return dr, float(f"{dr * bins:.12g}")
 
 
 def _rounded_up(length: float) -> float:
     """The least round number that is at least this length."""
     power = math.floor(math.log10(length))
     candidates = (float(f"{number}e{power}") for number in _ROUND_NUMBERS)
-    return next(candidate for candidate in candidates if candidate >= length * (1 - 1e-9))
+    return next(candidate for candidate in candidates if candidate >= length * (1 - _ROUNDING))

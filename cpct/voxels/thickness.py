@@ -37,13 +37,18 @@ def thickness_of(depths: Depths, lattice: Lattice, parts: list[Part], workers: W
     """Measure the local thickness of a phase, with errors by a jackknife over the parts of the image."""
     balls = balls_of(depths, lattice, workers.step(0, 2))
 
-    def count(part: Part) -> Array:
-        return tally(covering_ranks(depths, balls, lattice, part), len(depths.levels))[depths.surface :]
+    def count(part: Part) -> tuple[Array, Array]:
+        voxels = tally(covering_ranks(depths, balls, lattice, part), len(depths.levels))
+        ranks = depths.surface + np.flatnonzero(voxels[depths.surface :])
+        return ranks, voxels[ranks]
 
-    counts = np.array(workers.step(1, 2).map(count, parts))
-    does_occur = counts.any(axis=0)
-    diameters = 2 * depths.levels[depths.surface :][does_occur]
-    counts = with_and_without(counts[:, does_occur])
+    found = workers.step(1, 2).map(count, parts)
+    occurring = np.unique(np.concatenate([ranks for ranks, _ in found]))
+    counts = np.zeros((len(parts), len(occurring)), np.int64)
+    for row, (ranks, voxels) in zip(counts, found, strict=True):
+        row[np.searchsorted(occurring, ranks)] = voxels
+    counts = with_and_without(counts)
+    diameters = 2 * depths.levels[occurring]
     at_least = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
     means = ratio(counts @ diameters, at_least[:, 0])
     rows = _rows_to_keep(diameters, at_least[0] / at_least[0, 0])
