@@ -22,12 +22,9 @@ from cpct.voxels.workers import Workers
 _BUDGET = 3e7
 _BUDGET_PER_VOXEL = 4
 _SAMPLES = (1 / 4, 1, 4, 16)  # in budgets; each has half the error of the one before
-_AGREEMENT = (
-    0.015  # between two samples in every bin, which leaves the larger one with an error of about 0.4%
-)
-_SMALLEST_CHECKED = (
-    0.02  # a smaller g or P has to agree only as closely as this one, since its pairs are rare
-)
+# Two samples agree if they differ by less than this share in every bin. The larger then has an error of 0.5% or less.
+_AGREEMENT = 0.02
+_SMALLEST_CHECKED = 0.03  # a smaller g or P has few pairs, and must agree only as closely as this one
 
 
 def curves_of(

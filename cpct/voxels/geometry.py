@@ -20,7 +20,7 @@ from cpct.voxels.workers import silent, working
 
 __all__ = ["BYTES_PER_VOXEL", "Geometry", "default_edges", "geometry_of", "too_small"]
 
-# The peak of `geometry_of` beyond the mask. Blobs and noise take 13, and a chessboard, with the most clusters, takes 22.
+# The peak of `geometry_of` beyond the mask. Blobs and noise take 13, and a chessboard of single voxels takes 22.
 BYTES_PER_VOXEL = 22
 
 # The limits of `too_small`. At each, the volume fractions or the spanning fractions of random fields scatter by 10%.

@@ -14,9 +14,10 @@ from cpct.numerics import Array
 from cpct.voxels.parts import Part
 from cpct.voxels.run_pairs import count_pairs
 from cpct.voxels.runs import runs_of
-from cpct.voxels.workers import Workers, stretches
+from cpct.voxels.workers import VOXELS_AT_ONCE, Workers, stretches
 
 _ON_THE_EDGE = 1e-12  # a distance that lies this share below the edge of a bin misses it only by rounding
+_STEPS_AT_ONCE = 64  # in y, so that a 2D image too has work for several threads
 _SEARCH_COST = 2  # finding the partners of a run takes as long as counting this many pairs of runs
 
 
@@ -68,9 +69,8 @@ class PairCounter:
             counts = self._in_phase(z.voxels[page], y.voxels[rows], bins, strides[steps], states[steps])
             return self._weights[page] * np.hstack([in_image[:, None], counts.sum(axis=1), counts[:, 1]])
 
-        work = itertools.product(
-            np.flatnonzero(self._weights).tolist(), stretches(len(y.voxels), len(x.voxels))
-        )
+        some_rows = stretches(len(y.voxels), max(len(x.voxels), VOXELS_AT_ONCE // _STEPS_AT_ONCE))
+        work = itertools.product(np.flatnonzero(self._weights).tolist(), some_rows)
         pairs = np.sum(workers.map(count_some, list(work)), axis=0)[:, :, 1:-1]
         return Pairs(pairs[:, 0], pairs[:, 1:3], pairs[:, 3:])
 

@@ -44,6 +44,8 @@ def count_pairs(
         y = _moved(y, dy, rows, periodic[1])
         if z < 0 or y < 0:
             continue
+        label = runs.labels[run]
+        part = runs.parts[run]
         end = runs.firsts[z * rows + y + 1]
         for image in range(-images, images + 1):
             # This run, moved by the lowest step, so that the other's distance from it is an index of `bins`.
@@ -52,12 +54,15 @@ def count_pairs(
             if start >= columns or stop + width <= 1:
                 continue
             other = _first_beyond(runs.stops, runs.firsts[z * rows + y], end, start)
-            while other < end and runs.starts[other] < stop + width - 1:
-                is_joined = signed(runs.labels[run] == runs.labels[other])
-                crosses = signed(runs.parts[run] != runs.parts[other])
-                for side in range(1 + crosses):
-                    own = bends[runs.parts[other if side else run], is_joined, crosses]
-                    _add_trapezoid(own, width, start, stop, runs.starts[other], runs.stops[other])
+            while other < end and runs.starts[unsigned(other)] < stop + width - 1:
+                c = runs.starts[unsigned(other)]
+                d = runs.stops[unsigned(other)]
+                other_part = runs.parts[unsigned(other)]
+                is_joined = unsigned(label == runs.labels[unsigned(other)])
+                crosses = unsigned(part != other_part)
+                _add_trapezoid(bends[unsigned(part), is_joined, crosses], width, start, stop, c, d)
+                if crosses:
+                    _add_trapezoid(bends[unsigned(other_part), is_joined, crosses], width, start, stop, c, d)
                 other += 1
     for part in range(len(bends)):
         for is_joined in range(2):
@@ -85,13 +90,13 @@ def _moved(index: int, step: int, length: int, is_periodic: bool) -> int:
 @inlined
 def _first_beyond(stops: Array, low: int, high: int, column: int) -> int:
     """The first of the runs from `low` to `high` that has a voxel in this column or a later one, by bisection."""
-    while low < high:
-        middle = (low + high) >> 1
-        if stops[middle] > column:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+    # For speed, the loop has no branch that depends on the runs.
+    count = high - low
+    while count > 1:
+        half = count >> 1
+        low += half * (stops[unsigned(low + half - 1)] <= column)
+        count -= half
+    return low + (count > 0 and stops[unsigned(low)] <= column)
 
 
 @inlined

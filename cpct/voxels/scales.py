@@ -38,7 +38,7 @@ def amounts_of(mask: Array, lattice: Lattice, parts: list[Part]) -> dict[str, fl
     }
 
 
-def _sums_in(mask: Array, lattice: Lattice, part: Part) -> list[float]:
+def _sums_in(mask: Array, lattice: Lattice, part: Part) -> Array:
     """A part's voxels in the phase; all its voxels; for each axis, its steps that cross the surface; and their way."""
     changes = []
     ways = []
@@ -48,7 +48,7 @@ def _sums_in(mask: Array, lattice: Lattice, part: Part) -> list[float]:
         does_change = np.diff(mask[tuple(onward)], axis=axis)
         changes.append(np.count_nonzero(does_change))
         ways.append(does_change.size * lattice.spacing[axis])
-    return [np.count_nonzero(mask[part]), mask[part].size, *changes, *ways]
+    return np.array([np.count_nonzero(mask[part]), mask[part].size, *changes, *ways], float)
 
 
 def finite_extents(labels: Array, spans: Array) -> Array:
