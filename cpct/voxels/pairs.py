@@ -121,9 +121,7 @@ class PairCounter:
 def _steps_along(axis: int, length: int, lattice: Lattice, reach: float, parts: list[Part]) -> Steps:
     """List the steps along an axis of so many voxels that are no longer than `reach`."""
     is_periodic = lattice.periodic[axis]
-    voxels = (
-        np.arange(-((length - 1) // 2), length // 2 + 1) if is_periodic else np.arange(1 - length, length)
-    )
+    voxels = np.arange(length) - (length - 1) // 2 if is_periodic else np.arange(1 - length, length)
     voxels = voxels[np.abs(voxels) * lattice.spacing[axis] <= reach]
     starts = np.array([[part[axis].start] for part in parts])
     stops = np.array([[part[axis].stop] for part in parts])

@@ -9,6 +9,10 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.voxels.runs import Runs
 
+# Runs that are drawn from far apart each wait for memory, so they are drawn in bursts of successive ones. A burst is
+# less representative than as many single runs, so it gains one run only for this much stride, up to this many.
+_STRIDE_PER_RUN = 16
+_LONGEST_BURST = 16
 _MULTIPLIER = 6364136223846793005  # of Knuth's linear congruential generator for 64 bits
 
 
@@ -26,17 +30,29 @@ def count_pairs(
 ) -> None:
     """Add the pairs of voxels in the phase that are `step` apart, or t columns more, to `counts` in the bin `bins[t]`.
 
-    The pairs start from one run out of each `stride` successive ones, drawn with the random integer `state`, and count
-    `stride` times. `counts` is [part, in one cluster or not, between two parts or not, bin]; a pair between two parts
-    is entered in both. `bends` is room for the changes of slope, with the same first three axes, and must be 0.
+    The pairs start from one burst of runs out of each `stride` successive ones, drawn with the random integer `state`,
+    and count `stride` times. `counts` is [part, in one cluster or not, between two parts or not, bin]; a pair between
+    two parts is entered in both. `bends` is room for the changes of slope, with the same first three axes, and is 0.
     """
     pages, rows, columns = shape
     dz, dy, lowest = step
     width = len(bins)
     images = 1 if periodic[2] else 0
-    for block in range(0, len(runs.rows), stride):
-        state = state * _MULTIPLIER + 1
-        run = block + signed((unsigned(state) >> unsigned(32)) * unsigned(stride) >> unsigned(32))
+    burst = min(1 + stride // _STRIDE_PER_RUN, _LONGEST_BURST)
+    run = 0
+    left = 0  # of this burst
+    stratum = 0  # the first run of those that the next burst is drawn from
+    while True:
+        if left == 0:
+            state = state * _MULTIPLIER + 1
+            run = stratum + burst * signed(
+                (unsigned(state) >> unsigned(32)) * unsigned(stride) >> unsigned(32)
+            )
+            stratum += burst * stride
+            left = burst
+        else:
+            run += 1
+        left -= 1
         if run >= len(runs.rows):
             break
         z, y = divmod(runs.rows[run], rows)

@@ -79,7 +79,7 @@ def default_edges(mask: Array, lattice: Lattice) -> tuple[float, float]:
     wanted = max(
         _LENGTHS_TO_SHOW * np.nan_to_num(correlation_length),
         np.linalg.norm(finite_extents(labels, spans)[axes] * spacing),
-        _FEWEST_BINS * spacing.min(),
+        _FEWEST_BINS * spacing[halves.argmax()],
     )
     reach = min(wanted, halves.max())
     # No bin is empty if it is as wide as a voxel along some axis that reaches all bins.

@@ -19,7 +19,7 @@ from cpct.voxels.parts import Part, jackknife_error, ratio, with_and_without
 from cpct.voxels.workers import Workers
 
 _MOST_ROWS = 300  # of the table, which is plenty for a plot
-_LEAF_VOXELS = 64  # in the smallest boxes of the tree; smaller ones take more memory, and are no faster
+_LEAF_VOXELS = 32  # in the smallest boxes of the tree; smaller ones take more memory, and are no faster
 _BEYOND = 1 << 30  # more voxels than any axis has
 
 
