@@ -36,9 +36,7 @@ class Geometry(NamedTuple):
     values: dict[str, float]  # each with "<name>_err", but for "clusters", which is their number
     curves: dict[str, Array]  # g, P and p_conn = P/g for each bin, with their errors
     thickness: dict[str, Array]  # for each diameter, the fraction of the phase that is at least so thick
-    clusters: dict[
-        str, Array
-    ]  # for each size, the fraction of the phase that is in finite clusters of that size
+    clusters: dict[str, Array]  # for each size, the fraction of the phase in such finite clusters
     labels: Array  # int32 [z, y, x]: 0 outside the phase, and the clusters from 1 by falling size
     spans: Array  # uint8 for each label: the bits 0, 1 and 2 say whether it spans or wraps along x, y and z
     is_sampled: bool  # whether g and P come from a sample of the pairs
@@ -95,8 +93,8 @@ def too_small(geometry: Geometry, shape: tuple[int, ...], lattice: Lattice) -> s
     narrowest = min(widths, key=widths.__getitem__)
     if widths[narrowest] < _FEWEST_LENGTHS[lattice.dimension] * length:
         return (
-            f"Along {narrowest} the image is only {widths[narrowest] / length:.3g} times as wide as the correlation "
-            f"length of {length:.3g}, and it takes {_FEWEST_LENGTHS[lattice.dimension]}."
+            f"Along {narrowest} the image is only {widths[narrowest] / length:.3g} correlation lengths of {length:.3g} "
+            f"wide, and should be at least {_FEWEST_LENGTHS[lattice.dimension]}."
         )
     if values["volume_fraction_err"] > _LARGEST_VOLUME_ERROR * values["volume_fraction"]:
         fraction = plus_minus(values["volume_fraction"], values["volume_fraction_err"])

@@ -21,7 +21,7 @@ from cpct.model.image import Lattice, Neighbors
 from cpct.numerics import Array
 from cpct.voxels.depths import Depths
 from cpct.voxels.labels import bit_of, spanned_axes, tally
-from cpct.voxels.parts import Part
+from cpct.voxels.parts import Part, cuts_of
 from cpct.voxels.workers import Workers, stretches
 
 _NU = {2: 4 / 3, 3: 0.876}  # the exponent ν of percolation's correlation length, in each dimension
@@ -111,19 +111,28 @@ def _likely_depths(depths: Depths, exact: _Search, parts: list[Part], seed: int,
     lowest = np.zeros(lattice.dimension, int)
     searches = [_Search(places[part], opened, exact.neighbors, lowest, lowest + _PLACES) for part in parts]
     for step in range(_HALVINGS):
-        width = _PLACES >> step + 1
+        width = _PLACES >> (step + 1)
         workers.step(step, _HALVINGS + 1).map(partial(_Search.narrow, width=width), searches)
         scatter = np.std([search.middles for search in searches], axis=0, ddof=1)
         if width <= _RESOLUTION * scatter.min():
             break
     workers.step(_HALVINGS, _HALVINGS + 1).begin()
-    scatter *= len(parts) ** (-1 / (lattice.dimension * _NU[lattice.dimension]))
+    scatter *= _widening(depths.ranks.shape, lattice) ** (-1 / _NU[lattice.dimension])
     low = borders[exact.spanning]
     high = borders[exact.broken]
     whole = _Search(places, lattice, exact.neighbors, np.floor(low).astype(int), np.ceil(high).astype(int))
     whole.narrow(_RESOLUTION * scatter.min())
     thresholds = whole.middles.clip(low, high)[:, None] + scatter[:, None] * _DEVIATES
     return depths.levels[np.searchsorted(borders[1:-1], thresholds)]
+
+
+def _widening(shape: tuple[int, ...], lattice: Lattice) -> Array:
+    """For each of x, y and z, how many times as wide as one of its parts the image is across that axis.
+
+    More length along the axis does not count, since there the weakest of the parts decides.
+    """
+    cuts = np.array(cuts_of(shape))
+    return (cuts.prod() / cuts[list(lattice.axes.values())]) ** (1 / (lattice.dimension - 1))
 
 
 def _places_in_order(ranks: Array, borders: Array, seed: int) -> Array:

@@ -4,6 +4,7 @@ All pairs follow from the image's shape. The others are counted run by run (`run
 row to another. On a budget, each such step starts from its own random sample of the runs, so no distance is left out.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ class PairCounter:
 
         some_rows = stretches(len(y.voxels), max(len(x.voxels), VOXELS_AT_ONCE // _STEPS_AT_ONCE))
         work = itertools.product(np.flatnonzero(self._weights).tolist(), some_rows)
-        pairs = np.sum(workers.map(count_some, list(work)), axis=0)[:, :, 1:-1]
+        pairs = functools.reduce(np.add, workers.each(count_some, list(work)))[:, :, 1:-1]
         return Pairs(pairs[:, 0], pairs[:, 1:3], pairs[:, 3:])
 
     def _in_image(self, page: int, rows: slice, bins: Array) -> Array:

@@ -45,9 +45,8 @@ def count_pairs(
     while True:
         if left == 0:
             state = state * _MULTIPLIER + 1
-            run = stratum + burst * signed(
-                (unsigned(state) >> unsigned(32)) * unsigned(stride) >> unsigned(32)
-            )
+            drawn = (unsigned(state) >> unsigned(32)) * unsigned(stride) >> unsigned(32)  # below `stride`
+            run = stratum + burst * signed(drawn)
             stratum += burst * stride
             left = burst
         else:
@@ -80,6 +79,13 @@ def count_pairs(
                 if crosses:
                     _add_trapezoid(bends[unsigned(other_part), is_joined, crosses], width, start, stop, c, d)
                 other += 1
+    _sum_twice(bends, bins, stride, counts)
+
+
+@inlined
+def _sum_twice(bends: Array, bins: Array, weight: int, counts: Array) -> None:
+    """Turn the changes of slope into numbers of pairs, add these to their bins, and set the changes to 0 again."""
+    width = len(bins)
     for part in range(len(bends)):
         for is_joined in range(2):
             for crosses in range(2):
@@ -87,7 +93,7 @@ def count_pairs(
                 pairs = own[width + 1]
                 slope = 0
                 for index in range(width):
-                    counts[part, is_joined, crosses, bins[index]] += pairs * stride
+                    counts[part, is_joined, crosses, bins[index]] += pairs * weight
                     slope += own[index]
                     pairs += slope
                 for index in range(width + 2):

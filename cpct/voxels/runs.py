@@ -33,7 +33,8 @@ def runs_of(labels: Array, parts: list[Part]) -> Runs:
     is_start = ~is_outside
     is_start[:, 1:] &= is_outside[:, :-1] | is_border[1:-1]
     firsts = np.concatenate([[0], np.count_nonzero(is_start, axis=1).cumsum()])
-    runs = Runs(*np.empty((4, firsts[-1]), np.int32), np.empty(firsts[-1], np.int8), firsts)  # type: ignore[call-arg]
+    columns = np.empty((4, firsts[-1]), np.int32)
+    runs = Runs(columns[0], columns[1], columns[2], columns[3], np.empty(firsts[-1], np.int8), firsts)
     for rows in stretches(len(labels), labels.shape[1]):
         is_end = ~is_outside[rows]
         is_end[:, :-1] &= is_outside[rows, 1:] | is_border[1:-1]

@@ -20,7 +20,7 @@ def shares_of(clusters: Clusters, lattice: Lattice, parts: list[Part], chances: 
     bits = [bit_of(axis) for axis in lattice.axes.values()]
     names = [f"spanning_fraction_{axis}" for axis in lattice.axes]
     names.append("spanning_fraction")
-    bits.append(sum(bits))
+    bits.append(sum(bits))  # any axis, which is at least as likely as the likeliest
     chances = np.append(chances, chances.max())
     phase, finite, squares, *spanning = with_and_without(_sums_by_part(clusters, parts, bits)).T
     # An image comes to span when its two largest clusters join, and stops when the one that spans breaks in two.
@@ -74,7 +74,6 @@ def _sums_by_part(clusters: Clusters, parts: list[Part], bits: list[int]) -> Arr
     rows = []
     for index, spanning_voxels in enumerate(voxels):
         sizes = clusters.sizes[owners == index].astype(float)
-        rows.append(
-            [sizes.sum() + spanning_voxels[-1], sizes.sum(), np.square(sizes).sum(), *spanning_voxels]
-        )
+        finite = sizes.sum()
+        rows.append([finite + spanning_voxels[-1], finite, np.square(sizes).sum(), *spanning_voxels])
     return np.array(rows)

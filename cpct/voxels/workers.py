@@ -45,15 +45,17 @@ class Workers:
         """Report that this stage or step begins."""
         self.report(self.stage, self.start)
 
-    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        """Apply a function to each item, and return the outcomes in order. Only the calling thread reports."""
-        apply = self.pool.map if self.pool and len(items) > 1 else map
+    def each(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+        """Apply a function to each item, and yield the outcomes in order. Only the calling thread reports."""
         self.begin()
-        outcomes = []
-        for outcome in apply(function, items):
-            outcomes.append(outcome)
-            self.report(self.stage, self.start + (self.stop - self.start) * (len(outcomes) - 1) / len(items))
-        return outcomes
+        apply = self.pool.map if self.pool and len(items) > 1 else map
+        for done, outcome in enumerate(apply(function, items), start=1):
+            self.report(self.stage, self.start + (self.stop - self.start) * done / len(items))
+            yield outcome
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Apply a function to each item, and return the outcomes in order."""
+        return list(self.each(function, items))
 
 
 @contextlib.contextmanager

@@ -287,7 +287,7 @@ def test_progress_rises_and_can_be_interrupted():
         mask, Lattice(), "faces", np.arange(5.0), threads=2, report=lambda _, done: fractions.append(done)
     )
     assert fractions[0] == 0
-    assert fractions[-1] <= 1
+    assert fractions[-1] <= 1 + 1e-12
     assert np.diff(fractions).min() > -1e-12
 
     def interrupt(stage, done):
@@ -338,11 +338,9 @@ def test_the_default_bins_are_round_and_hold_pairs(shape, spacing):
     assert dr == float(f"{dr:.2g}")
     assert r_max / dr == pytest.approx(round(r_max / dr))
     assert 10 * dr <= r_max <= max(shape[axis] * spacing[axis] for axis in lattice.axes.values()) / 2
-    g = geometry_of(mask, lattice, "faces", dr * np.arange(round(r_max / dr) + 1), with_errors=False).curves[
-        "g"
-    ]
-    assert np.isfinite(g[1:]).all()
-    assert g[-1] == pytest.approx(1, abs=0.1)
+    found = geometry_of(mask, lattice, "faces", dr * np.arange(round(r_max / dr) + 1)).curves
+    assert np.isfinite(found["g"][1:]).all()
+    assert found["g"][-1] == pytest.approx(1, abs=4 * found["g_err"][-1])
 
 
 def test_the_default_bins_reach_along_thin_fibres():

@@ -98,3 +98,16 @@ def test_the_stated_errors_match_the_scatter(material, monkeypatch):
         print(f"{material}: {name} {by_mean:.2f} {ratios[name]:.2f}")
     # A few large clusters decide some errors, so only their mean square can be right. The scatter is known to 10–20%.
     assert all(0.5 < ratio < 1.5 for ratio in ratios.values()), ratios
+
+
+@pytest.mark.slow
+def test_the_weakest_part_decides_along_a_long_thin_image():
+    images = [
+        geometry_of(
+            field((24, 24, 400), 2, 0.3, np.random.default_rng(seed)), Lattice(), "faces", np.arange(2.0)
+        ).values
+        for seed in range(SEEDS)
+    ]
+    for name in ("spanning_fraction_x", "bottleneck_x", "gap_x"):
+        scatter = np.std([image[name] for image in images], ddof=1)
+        assert 0.7 < scatter / np.mean([image[f"{name}_err"] for image in images]) < 1.4
