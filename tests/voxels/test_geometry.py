@@ -11,7 +11,7 @@ import tifffile
 from scipy import ndimage
 
 from cpct.model.image import Lattice
-from cpct.voxels import curves
+from cpct.voxels import curves, workers
 from cpct.voxels.geometry import BYTES_PER_VOXEL, default_edges, geometry_of, too_small
 from tests.support import DATA
 
@@ -98,7 +98,9 @@ CASES = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 60)) for seed in
 
 
 @pytest.mark.parametrize("seed", CASES)
-def test_everything_agrees_with_brute_force(seed):
+def test_everything_agrees_with_brute_force(seed, monkeypatch):
+    if seed % 5 < 2:  # so that the work comes in many pieces, as for a large image
+        monkeypatch.setattr(workers, "VOXELS_AT_ONCE", 11)
     mask, lattice, neighbors = random_case(seed)
     edges = np.arange(12) * min(lattice.spacing) * (1 + seed % 3)
     found = geometry_of(mask, lattice, neighbors, edges)
