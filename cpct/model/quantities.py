@@ -86,7 +86,7 @@ _LAB_UNITS = {
     for unit, names in {
         "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length "
         "r x y z x1 x2 distance gyration_radius "
-        "voxel diameter mean_thickness bottleneck_x bottleneck_y bottleneck_z gap_x gap_y gap_z",
+        "voxel diameter mean_thickness covariance_length bottleneck_x bottleneck_y bottleneck_z gap_x gap_y gap_z",
         "1/{length}": "nnd activity",
         "{per_volume}": "density density_c rho pressure",
         "{energy}": "V",

@@ -24,7 +24,7 @@ __all__ = ["BYTES_PER_VOXEL", "Geometry", "default_edges", "geometry_of", "too_s
 BYTES_PER_VOXEL = 22
 
 # The limits of `too_small`. At each, the volume fractions or the spanning fractions of random fields scatter by 10%.
-_FEWEST_LENGTHS = {2: 25, 3: 10}  # correlation lengths across the image, in each dimension
+_FEWEST_LENGTHS = {2: 25, 3: 10}  # covariance lengths across the image, in each dimension
 _LARGEST_FINITE = 0.5  # the share of the image's width that the typical finite cluster takes up
 _LARGEST_SPANNING_ERROR = 0.1
 _LARGEST_VOLUME_ERROR = 0.2  # relative; twice those 10%, since an error from so few parts is itself uncertain
@@ -36,7 +36,7 @@ class Geometry(NamedTuple):
     values: dict[str, float]  # each with "<name>_err", but for "clusters", which is their number
     curves: dict[str, Array]  # g, P and p_conn = P/g for each bin, with their errors
     thickness: dict[str, Array]  # for each diameter, the fraction of the phase that is at least so thick
-    clusters: dict[str, Array]  # for each size, the fraction of the phase in such finite clusters
+    clusters: dict[str, Array]  # for each size, the fraction and the count of the finite clusters
     labels: Array  # int32 [z, y, x]: 0 outside the phase, and the clusters from 1 by falling size
     spans: Array  # uint8 for each label: the bits 0, 1 and 2 say whether it spans or wraps along x, y and z
     is_sampled: bool  # whether g and P come from a sample of the pairs
@@ -88,12 +88,12 @@ def geometry_of(
 def too_small(geometry: Geometry, shape: tuple[int, ...], lattice: Lattice) -> str | None:
     """Say why the image is too small to stand for the material, or return None if it is large enough."""
     values = geometry.values
-    length = values["correlation_length"]
+    length = values["covariance_length"]
     widths = {name: shape[axis] * lattice.spacing[axis] for name, axis in lattice.axes.items()}
     narrowest = min(widths, key=widths.__getitem__)
     if widths[narrowest] < _FEWEST_LENGTHS[lattice.dimension] * length:
         return (
-            f"Along {narrowest} the image is only {widths[narrowest] / length:.3g} correlation lengths of {length:.3g} "
+            f"Along {narrowest} the image is only {widths[narrowest] / length:.3g} covariance lengths of {length:.3g} "
             f"wide, and should be at least {_FEWEST_LENGTHS[lattice.dimension]}."
         )
     if values["volume_fraction_err"] > _LARGEST_VOLUME_ERROR * values["volume_fraction"]:

@@ -9,7 +9,7 @@ from cpct.numerics import Array
 from cpct.voxels.labels import clusters_of, tally
 from cpct.voxels.parts import Part, jackknife_error, ratio, whole_of, with_and_without
 
-_LENGTHS_TO_SHOW = 8  # correlation lengths, after which even an exponential covariance is below 0.1%
+_LENGTHS_TO_SHOW = 8  # covariance lengths, after which even an exponential covariance is below 0.1%
 _FEWEST_BINS = 20  # of one voxel each, however fine the phase is
 _MOST_BINS = 50
 _BINS_AT_A_TIME = 5  # so that r_max is a round number too
@@ -18,9 +18,9 @@ _ROUND_NUMBERS = (1, 2, 2.5, 4, 5, 10)
 
 
 def amounts_of(mask: Array, lattice: Lattice, parts: list[Part]) -> dict[str, float]:
-    """Measure the volume fraction φ of a phase and its correlation length, with their errors.
+    """Measure the volume fraction φ of a phase and its covariance length, with their errors.
 
-    The correlation length is Debye's: the a of a covariance φ(1 − φ)·exp(−r/a) that starts with the image's own slope
+    The covariance length is Debye's: the a of a covariance φ(1 − φ)·exp(−r/a) that starts with the image's own slope
     (Debye, Anderson and Brumberger, J. Appl. Phys. 28, 679). So a = (1 − φ)·ℓ, where ℓ is the mean chord of the phase
     along the axes. It is nan if the image is full or empty.
     """
@@ -33,8 +33,8 @@ def amounts_of(mask: Array, lattice: Lattice, parts: list[Part]) -> dict[str, fl
     return {
         "volume_fraction": fractions[0],
         "volume_fraction_err": float(jackknife_error(fractions)),
-        "correlation_length": lengths[0],
-        "correlation_length_err": float(jackknife_error(lengths)),
+        "covariance_length": lengths[0],
+        "covariance_length_err": float(jackknife_error(lengths)),
     }
 
 
@@ -74,10 +74,10 @@ def default_edges(mask: Array, lattice: Lattice) -> tuple[float, float]:
     axes = list(lattice.axes.values())
     spacing = np.array(lattice.spacing)[axes]
     halves = np.array(mask.shape)[axes] * spacing / 2
-    correlation_length = amounts_of(mask, lattice, [whole_of(mask.shape)])["correlation_length"]
+    covariance_length = amounts_of(mask, lattice, [whole_of(mask.shape)])["covariance_length"]
     labels, _, spans = clusters_of(mask, lattice, "faces")
     wanted = max(
-        _LENGTHS_TO_SHOW * np.nan_to_num(correlation_length),
+        _LENGTHS_TO_SHOW * np.nan_to_num(covariance_length),
         np.linalg.norm(finite_extents(labels, spans)[axes] * spacing),
         _FEWEST_BINS * spacing[halves.argmax()],
     )

@@ -45,9 +45,9 @@ def shares_of(clusters: Clusters, lattice: Lattice, parts: list[Part], chances: 
 
 
 def finite_sizes(clusters: Clusters) -> dict[str, Array]:
-    """List the sizes of the finite clusters, and the share of the phase that is in clusters of each."""
+    """List the sizes of the finite clusters, with the share and the number of those that have each."""
     sizes, counts = np.unique(clusters.sizes[1:][clusters.spans[1:] == 0], return_counts=True)
-    return {"size": sizes, "fraction": sizes * counts / max(clusters.sizes.sum(), 1)}
+    return {"size": sizes, "fraction": counts / max(counts.sum(), 1), "count": counts}
 
 
 def _error(estimates: Array, otherwise: float, chance: float) -> float:

@@ -120,7 +120,7 @@ def test_everything_agrees_with_brute_force(seed, monkeypatch):
     mean_size = finite @ finite / finite.sum() if len(finite) else math.nan
     assert values["mean_finite_size"] == pytest.approx(mean_size, nan_ok=True)
     assert found.clusters["size"].tolist() == sorted(set(finite))
-    shares = [finite[finite == size].sum() / mask.sum() for size in found.clusters["size"]]
+    shares = [np.mean(finite == size) for size in found.clusters["size"]]
     assert found.clusters["fraction"] == pytest.approx(shares)
 
     labels = found.labels.ravel()
@@ -317,11 +317,11 @@ def test_the_memory_stays_within_what_is_stated(kind):
     assert peak < BYTES_PER_VOXEL * mask.size
 
 
-def test_the_correlation_length_of_a_markov_chain():
+def test_the_covariance_length_of_a_markov_chain():
     """A line that changes its phase with the probability q at each voxel has a covariance that starts as 1 − 2qr."""
     line = np.cumsum(np.random.default_rng(0).random(50_000) < 0.05) % 2 == 0
     values = geometry_of(line[None, None], Lattice((1.0, 1.0, 0.5), dimension=2), "faces", NO_BINS).values
-    assert values["correlation_length"] == pytest.approx(0.5 / (2 * 0.05), rel=0.06)
+    assert values["covariance_length"] == pytest.approx(0.5 / (2 * 0.05), rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -362,7 +362,7 @@ def reason_for(mask):
 
 
 def test_each_reason_why_an_image_is_too_small():
-    assert "correlation length" in reason_for(blobs((24, 24, 24), 3, 0.5))
+    assert "covariance length" in reason_for(blobs((24, 24, 24), 3, 0.5))
     noise = np.random.default_rng(0).random((1, 200, 200))
     assert "different amounts" in reason_for(noise < 0.3 * (np.arange(200) < 60))
     assert "finite clusters" in reason_for((np.indices(noise.shape)[1] % 4 == 1) & (np.arange(200) % 199 > 0))

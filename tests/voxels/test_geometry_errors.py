@@ -73,7 +73,7 @@ def test_the_stated_errors_match_the_scatter(material, monkeypatch):
 
     names = (
         "volume_fraction",
-        "correlation_length",
+        "covariance_length",
         "mean_thickness",
         "mean_finite_size",
         "g",

@@ -131,7 +131,7 @@ def _thickness(axes: Axes, results: Numbered, options: Options) -> Handles:
 
 
 def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
-    """Draw the share of the phase in the finite clusters of each size, in logarithmic bins."""
+    """Draw the share of the finite clusters that have each size, in logarithmic bins."""
     handles = {}
     for index, result in results.items():
         size, share, _, _ = SizeBins.of(result.tables["clusters"])
@@ -139,7 +139,7 @@ def _sizes(axes: Axes, results: Numbered, options: Options) -> Handles:
     axes.set(
         title="Sizes of the clusters that do not span",
         xlabel="size $s$ in voxels",
-        ylabel="share of the phase",
+        ylabel="share of the clusters",
     )
     finish(axes, True, True)
     return handles

@@ -80,7 +80,7 @@ def _thickness(tables: Sequence[Columns]) -> Columns:
 
 
 def _clusters(tables: Sequence[Columns]) -> Columns:
-    """The mean share of the phase in the finite clusters of each size."""
+    """The share of the finite clusters of all frames that have each size, and their mean number in a frame."""
     sizes, rows = np.unique(np.concatenate([table["size"] for table in tables]), return_inverse=True)
-    shares = np.bincount(rows, np.concatenate([table["fraction"] for table in tables]), len(sizes))
-    return {"size": sizes, "fraction": shares / len(tables)}
+    counts = np.bincount(rows, np.concatenate([table["count"] for table in tables]), len(sizes))
+    return {"size": sizes, "fraction": counts / max(counts.sum(), 1), "count": counts / len(tables)}
