@@ -22,6 +22,9 @@ from cpct.voxels.conduction.slabs import Slab, Team, slabs_of
 
 _WEAKEST_TIE = 0.1  # lets a voxel join a cube by one of its six faces, with some room
 _FARTHEST = 3  # links from an aggregate's first node: the far corner of a cube, or the end of a chain of four
+_CLEARLY_MORE = (
+    1.001  # rounding must not choose among equal ties, or a uniform image would get irregular aggregates
+)
 _MOST_CANDIDATES = 128  # neighbours that a growing aggregate keeps track of
 MOST_MEMBERS = 32  # of an aggregate, with the nodes that were left over and joined it later
 _GROUNDED_SPAN = (
@@ -36,11 +39,11 @@ _HASH_SIZE = 1024  # slots for the neighbours of one aggregate: so many that the
 class Aggregates(NamedTuple):
     """A partition of the nodes of a network."""
 
-    of_node: (
-        Array  # the aggregate of each node. That of the ground is the number of aggregates: the coarse ground
-    )
+    # The aggregate of each node, and a negative number where there is no node. That of the ground is the number of
+    # aggregates, which is the coarse network's ground.
+    of_node: Array
     first_member: Array  # for each aggregate, where its nodes start in `members`; and then the length of that
-    members: Array
+    members: Array  # those of one aggregate in ascending order
 
     @property
     def total(self) -> int:
@@ -48,22 +51,32 @@ class Aggregates(NamedTuple):
         return len(self.first_member) - 1
 
 
+class _Candidates(NamedTuple):
+    """Room for the free neighbours of a growing aggregate."""
+
+    nodes: Array
+    distances: Array  # in links from the aggregate's first node
+    ties: Array  # the conductance to the aggregate
+    inverse_weights: Array
+
+
 def aggregate(network: Network, slabs: list[Slab], size: int, team: Team) -> Aggregates:
     """Partition the nodes into aggregates that grow to `size` nodes, each within one slab."""
     of_node = np.full(network.ground + 1, _FREE, np.int32)
 
-    def grow(start: int, stop: int) -> int:
-        weights = np.empty(stop - start)
-        candidates = np.empty((2, _MOST_CANDIDATES), np.int64)
-        ties = np.empty((2, _MOST_CANDIDATES))
-        return _grow(start, stop, network, size, of_node, weights, *candidates, *ties)
+    def partition(start: int, stop: int) -> tuple[Array, Array]:
+        sizes = np.zeros(stop - start, np.int32)  # of each aggregate, at the place of its first node
+        candidates = _Candidates(*np.empty((2, _MOST_CANDIDATES), np.int64), *np.empty((2, _MOST_CANDIDATES)))
+        _grow(start, stop, network, size, of_node, sizes, np.empty(stop - start), candidates)
+        _place_lone_nodes(start, stop, network, of_node, sizes)
+        members = np.empty(sizes.sum(), np.int32)
+        _list_members(start, stop, of_node, np.cumsum(sizes) - sizes, members)
+        return sizes[sizes > 0], members
 
-    nodes = sum(team.run(grow, slabs))
-    sizes = np.zeros(network.ground + 1, np.int32)
-    members = np.empty(nodes, np.int32)
-    first_member = np.zeros(nodes + 2, np.int32)
-    total = _gather(network, of_node, sizes, first_member, members)
-    return Aggregates(of_node, first_member[: total + 1].copy(), members)
+    sizes, members = team.collect(partition, slabs)
+    of_node[members] = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+    of_node[-1] = len(sizes)
+    return Aggregates(of_node, np.append(0, sizes.cumsum()).astype(np.int32), members)
 
 
 def coarsened(network: Network, aggregates: Aggregates, team: Team) -> tuple[Graph, int]:
@@ -71,9 +84,9 @@ def coarsened(network: Network, aggregates: Aggregates, team: Team) -> tuple[Gra
 
     The reach is the greatest difference between the indices of two linked nodes, with the last one next to the first.
     """
-    first_link = np.zeros(aggregates.total + 1, np.int64)
+    degrees = np.zeros(aggregates.total + 1, np.int64)
 
-    def merge(start: int, stop: int) -> tuple[Array, Array, int]:
+    def merge(start: int, stop: int) -> tuple[Array, Array, Array]:
         members = aggregates.members[aggregates.first_member[start] : aggregates.first_member[stop]]
         if isinstance(network, Graph):
             most = (network.first_link[members + 1] - network.first_link[members]).sum()
@@ -82,18 +95,12 @@ def coarsened(network: Network, aggregates: Aggregates, team: Team) -> tuple[Gra
         neighbors = np.empty(most, np.int32)
         conductances = np.empty(most)
         slots = np.full(_HASH_SIZE, -1)
-        links, reach = _merge_links(
-            start, stop, network, aggregates, first_link, neighbors, conductances, slots
-        )
-        return neighbors[:links].copy(), conductances[:links].copy(), reach
+        links, reach = _merge_links(start, stop, network, aggregates, degrees, neighbors, conductances, slots)
+        return neighbors[:links], conductances[:links], np.array([reach])
 
-    neighbors, conductances, reaches = zip(*team.run(merge, slabs_of(aggregates.total)), strict=True)
-    np.cumsum(first_link, out=first_link)
-    sources = np.zeros(aggregates.total)
-    graph = Graph(
-        aggregates.total, first_link, np.concatenate(neighbors), np.concatenate(conductances), sources
-    )
-    return graph, max(1, *reaches)
+    neighbors, conductances, reaches = team.collect(merge, slabs_of(aggregates.total))
+    graph = Graph(aggregates.total, degrees.cumsum(), neighbors, conductances, np.zeros(aggregates.total))
+    return graph, int(reaches.max(initial=1))
 
 
 @inlined
@@ -111,24 +118,19 @@ def _grow(
     start: int,
     stop: int,
     network: Network,
-    size: int,
+    most: int,
     of_node: Array,
-    inverse_weights: Array,
-    candidates: Array,
-    distances: Array,
-    ties: Array,
-    inverses: Array,
-) -> int:
-    """Grow aggregates in a slab, name each in `of_node` by its first node, and return the number of nodes.
+    sizes: Array,
+    weights: Array,
+    candidates: _Candidates,
+) -> None:
+    """Grow aggregates of at most `most` nodes in a slab, and name each in `of_node` by its first node.
 
-    The arrays from `inverse_weights` on are room to work in. The last four describe the free neighbours of the growing
-    aggregate: the node, its distance from the first one, its conductance to the aggregate, and 1 over its weight.
+    `sizes` and `weights` have an entry for each node of the slab.
     """
-    nodes = 0
     for node in range(start, stop):
         if is_node(network, node):
-            inverse_weights[unsigned(node - start)] = 1 / max(_weight(network, node), 1e-300)
-            nodes += 1
+            weights[unsigned(node - start)] = _weight(network, node)
     for seed in range(start, stop):
         if not is_node(network, seed) or of_node[unsigned(seed)] != _FREE:
             continue
@@ -136,11 +138,12 @@ def _grow(
         distance = 0
         weight = 0.0
         count = 0
-        for member in range(size):
+        while True:
             of_node[unsigned(node)] = seed
-            if member == size - 1:
+            sizes[unsigned(seed - start)] += 1
+            if sizes[unsigned(seed - start)] == most:
                 break
-            weight += 1 / inverse_weights[unsigned(node - start)]
+            weight += weights[unsigned(node - start)]
             first, last = links_of(network, node)
             for link in range(first, last):
                 other, conductance, _ = follow(network, node, link)
@@ -148,45 +151,48 @@ def _grow(
                     continue
                 mark = of_node[unsigned(other)]
                 if mark < _FREE:
-                    ties[unsigned(_FREE - 1 - mark)] += conductance
+                    candidates.ties[unsigned(_FREE - 1 - mark)] += conductance
                 elif mark == _FREE and distance < _FARTHEST and count < _MOST_CANDIDATES:
                     of_node[unsigned(other)] = _FREE - 1 - count
-                    candidates[unsigned(count)] = other
-                    distances[unsigned(count)] = distance + 1
-                    ties[unsigned(count)] = conductance
-                    inverses[unsigned(count)] = inverse_weights[unsigned(other - start)]
+                    candidates.nodes[unsigned(count)] = other
+                    candidates.distances[unsigned(count)] = distance + 1
+                    candidates.ties[unsigned(count)] = conductance
+                    candidates.inverse_weights[unsigned(count)] = 1 / weights[unsigned(other - start)]
                     count += 1
-            best = -1
-            strongest = _WEAKEST_TIE
-            for index in range(count):
-                strength = ties[index] * (1 / weight + inverses[index])
-                if strength > strongest:
-                    best = index
-                    strongest = strength * 1.001
+            best = _strongest(candidates, count, weight)
             if best < 0:
                 break
-            node = candidates[unsigned(best)]
-            distance = distances[unsigned(best)]
-            ties[unsigned(best)] = 0.0
+            node = candidates.nodes[unsigned(best)]
+            distance = candidates.distances[unsigned(best)]
+            candidates.ties[unsigned(best)] = 0.0
         for index in range(count):
-            if of_node[unsigned(candidates[index])] < _FREE:
-                of_node[unsigned(candidates[index])] = _FREE
-    return nodes
+            if of_node[unsigned(candidates.nodes[index])] < _FREE:
+                of_node[unsigned(candidates.nodes[index])] = _FREE
+
+
+@inlined
+def _strongest(candidates: _Candidates, count: int, weight: float) -> int:
+    """The first of the candidates that are tied most strongly to an aggregate of this weight; −1 if none is fit."""
+    best = -1
+    to_beat = _WEAKEST_TIE
+    for index in range(count):
+        strength = candidates.ties[index] * (1 / weight + candidates.inverse_weights[index])
+        if strength > to_beat:
+            best = index
+            to_beat = strength * _CLEARLY_MORE
+    return best
 
 
 @kernel
-def _gather(network: Network, of_node: Array, sizes: Array, first_member: Array, members: Array) -> int:
-    """Place the nodes that were left alone, number the aggregates, list their members, and return their number.
+def _place_lone_nodes(start: int, stop: int, network: Network, of_node: Array, sizes: Array) -> None:
+    """Let each node of a slab that was left alone join the aggregate at the end of its best link.
 
-    A lone node joins the aggregate at the end of its best link. Those for which that is the ground, and those
-    without a link, need no help from a coarser network, and are put together.
+    Those for which that is the ground, and those without a link, need no help from a coarser network, and are put
+    together.
     """
-    for node in range(network.ground):
-        if is_node(network, node):
-            sizes[unsigned(of_node[node])] += 1
-    grounded = -_GROUNDED_SPAN  # the aggregate that collects such nodes
-    for node in range(network.ground):
-        if sizes[node] != 1:
+    grounded = -_GROUNDED_SPAN  # the aggregate that collects them
+    for node in range(start, stop):
+        if sizes[unsigned(node - start)] != 1:
             continue
         partner = network.ground
         best = 0.0
@@ -196,31 +202,24 @@ def _gather(network: Network, of_node: Array, sizes: Array, first_member: Array,
             if conductance > best:
                 partner = other
                 best = conductance
-        if partner == network.ground and (
-            node - grounded >= _GROUNDED_SPAN or sizes[grounded] == MOST_MEMBERS
-        ):
-            grounded = node
-            continue
-        target = grounded if partner == network.ground else of_node[partner]
-        if sizes[target] < MOST_MEMBERS:
-            of_node[node] = target
-            sizes[target] += 1
-            sizes[node] = 0
-    # A counting sort. Each size gives way to its aggregate's number, and the starts move into place as they are used.
-    total = 0
-    for node in range(network.ground):
-        if sizes[node]:
-            first_member[total + 2] = first_member[total + 1] + sizes[node]
-            sizes[node] = total
-            total += 1
-    for node in range(network.ground):
-        if is_node(network, node):
-            number = sizes[unsigned(of_node[node])]
-            of_node[node] = number
-            members[unsigned(first_member[unsigned(number + 1)])] = node
-            first_member[unsigned(number + 1)] += 1
-    of_node[network.ground] = total
-    return total
+        if partner == network.ground:
+            if node - grounded >= _GROUNDED_SPAN or sizes[grounded - start] == MOST_MEMBERS:
+                grounded = node
+            partner = grounded
+        if partner != node and start <= partner < stop and sizes[of_node[partner] - start] < MOST_MEMBERS:
+            of_node[node] = of_node[partner]
+            sizes[of_node[partner] - start] += 1
+            sizes[node - start] = 0
+
+
+@kernel
+def _list_members(start: int, stop: int, of_node: Array, places: Array, members: Array) -> None:
+    """Sort the nodes of a slab by their aggregates. `places` tells where each of those starts in `members`."""
+    for node in range(start, stop):
+        if of_node[unsigned(node)] >= 0:
+            seed = unsigned(of_node[unsigned(node)] - start)
+            members[unsigned(places[seed])] = node
+            places[seed] += 1
 
 
 @kernel

@@ -76,8 +76,8 @@ def gap_of(multigrid: Multigrid) -> float:
     for depth in range(len(levels) - 1, 0, -1):
         own = slice(starts[depth - 1], starts[depth])
         pedigree.parents[own] = levels[depth].aggregates.of_node[:-1] + starts[depth]
-        multigrid.team.run(carry, levels[depth].aggregate_slabs, depth, pedigree.potentials[own])
-    return sum(multigrid.team.run(carry, levels[0].aggregate_slabs, 0, np.empty(0)))
+        multigrid.team.run(carry, slabs_of(levels[depth].aggregates.total), depth, pedigree.potentials[own])
+    return sum(multigrid.team.run(carry, slabs_of(levels[0].aggregates.total), 0, np.empty(0)))
 
 
 @kernel

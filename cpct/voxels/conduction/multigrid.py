@@ -13,7 +13,7 @@ Every sum is over the voltages of links, never over a matrix's diagonal, so no d
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel, signed, unsigned
+from cpct.numerics.compiled import kernel, unsigned
 from cpct.voxels.conduction.aggregation import Aggregates, aggregate, coarsened
 from cpct.voxels.conduction.elimination import eliminate, substitute
 from cpct.voxels.conduction.networks import (
@@ -51,7 +51,6 @@ class Level:
         self.slabs = slabs
         self.turns = in_turns(slabs)
         self.aggregates = aggregates
-        self.aggregate_slabs = slabs_of(aggregates.total)
         self.steps = steps  # that it gets each time the next finer level asks for a correction
         self.potentials = np.zeros(network.ground + 1)
         self.trial = np.zeros(network.ground + 1)  # equal to the potentials between steps
@@ -97,7 +96,8 @@ class Multigrid:
         """Make the imbalances of a level at these potentials the sources of the network below it."""
         level = self.levels[depth]
         sources = self.network_below(depth).sources
-        self.team.run(_restrict, level.aggregate_slabs, level.network, level.aggregates, potentials, sources)
+        sources.fill(0.0)
+        self.team.run(_restrict, level.slabs, level.network, level.aggregates.of_node, potentials, sources)
 
     def solve_coarsest(self) -> Array:
         """The exact potentials of the coarsest network under its sources."""
@@ -112,7 +112,7 @@ class Multigrid:
         for turn in level.turns:
             run(_sweep, turn, level.network, level.trial, False)
         self.restrict(depth, level.trial)
-        run(_prolong, level.aggregate_slabs, level.aggregates, self._correction(depth + 1), level.trial)
+        run(_prolong, level.slabs, level.aggregates.of_node, self._correction(depth + 1), level.trial)
         for turn in reversed(level.turns):
             run(_sweep, turn, level.network, level.trial, True)
         vectors = level.potentials, level.trial, level.previous
@@ -145,9 +145,14 @@ def _least_in_plane(cc: float, cp: float, pp: float, c: float, p: float) -> tupl
 
 @kernel
 def _sweep(start: int, stop: int, network: Network, potentials: Array, backwards: bool) -> None:
-    """Give each node of a slab in turn the potential at which it obeys Kirchhoff's law (Gauss-Seidel)."""
+    """Give each node of a slab in turn the potential at which it obeys Kirchhoff's law (Gauss-Seidel).
+
+    The two halves of the slab alternate, so that the CPU works on one while it waits for a result in the other.
+    """
+    half = (stop - start + 1) // 2
     for index in range(stop - start):
-        node = stop - 1 - index if backwards else start + index
+        place = stop - start - 1 - index if backwards else index
+        node = start + (place >> 1) + (place & 1) * half
         if is_node(network, node):
             imbalance, total = imbalance_at(network, potentials, node)
             if total > 0:
@@ -156,22 +161,20 @@ def _sweep(start: int, stop: int, network: Network, potentials: Array, backwards
 
 @kernel
 def _restrict(
-    start: int, stop: int, network: Network, aggregates: Aggregates, potentials: Array, sources: Array
+    start: int, stop: int, network: Network, of_node: Array, potentials: Array, sources: Array
 ) -> None:
-    """Write the sum of the imbalances of each aggregate of a slab into `sources`."""
-    for coarse in range(start, stop):
-        total = 0.0
-        for index in range(aggregates.first_member[coarse], aggregates.first_member[coarse + 1]):
-            total += imbalance_at(network, potentials, signed(aggregates.members[unsigned(index)]))[0]
-        sources[coarse] = total
+    """Add the imbalance of each node of a slab to the source of its aggregate."""
+    for node in range(start, stop):
+        if is_node(network, node):
+            sources[unsigned(of_node[unsigned(node)])] += imbalance_at(network, potentials, node)[0]
 
 
 @kernel
-def _prolong(start: int, stop: int, aggregates: Aggregates, correction: Array, potentials: Array) -> None:
-    """Add the correction of each aggregate of a slab to the potentials of its members."""
-    for index in range(aggregates.first_member[start], aggregates.first_member[stop]):
-        node = unsigned(aggregates.members[unsigned(index)])
-        potentials[node] += correction[unsigned(aggregates.of_node[node])]
+def _prolong(start: int, stop: int, of_node: Array, correction: Array, potentials: Array) -> None:
+    """Add the correction of its aggregate to the potential of each node of a slab."""
+    for node in range(start, stop):
+        if of_node[unsigned(node)] >= 0:
+            potentials[unsigned(node)] += correction[unsigned(of_node[unsigned(node)])]
 
 
 @kernel

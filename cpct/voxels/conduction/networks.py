@@ -20,7 +20,7 @@ from numba.extending import overload, register_jitable
 
 from cpct.model.image import Lattice
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, signed, unsigned
+from cpct.numerics.compiled import signed, unsigned
 
 FACES = 6  # of a voxel: the low and the high one along each axis of the array, in that order
 CARRIES = 1 << FACES  # the bit of `Stencil.flags` that makes a voxel a node
@@ -82,6 +82,10 @@ class Graph(NamedTuple):
 
 Network = Stencil | Graph
 
+# Like `inlined`, but sums keep their order. That also keeps the compiler from vectorising a loop over the few links of
+# a node, which would take three times as long.
+inlined_in_order = register_jitable(forceinline=True, fastmath=False, error_model="numpy", _nrt=False)
+
 
 def _by_kind(for_stencil: Callable[..., Any], for_graph: Callable[..., Any]) -> Callable[..., Any]:
     """A function for kernels that is compiled as one of these two, by the kind of network in its first argument."""
@@ -132,7 +136,7 @@ follow = _by_kind(_across_face, _along_link)
 source_at = _by_kind(lambda stencil, node: 0.0, lambda graph, node: graph.sources[unsigned(node)])
 
 
-@register_jitable(forceinline=True, fastmath=False, _nrt=False)
+@inlined_in_order
 def voltage(potentials: Array, node: int, other: int, emf: float) -> float:
     """The voltage u_j − u_i + s along a link.
 
@@ -142,7 +146,7 @@ def voltage(potentials: Array, node: int, other: int, emf: float) -> float:
     return (potentials[unsigned(other)] - potentials[unsigned(node)]) + emf
 
 
-@inlined
+@inlined_in_order
 def imbalance_at(network: Network, potentials: Array, node: int) -> tuple[float, float]:
     """By how much a node violates Kirchhoff's law, b + Σ g·v, and the sum of its conductances."""
     imbalance = source_at(network, node)

@@ -4,12 +4,18 @@ The nodes are cut into slabs, which are ranges of indices. The cuts depend on th
 slabs are taken in their order.
 """
 
+import collections
 import concurrent.futures
 import itertools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from cpct.numerics import Array
+
 _LEAST_NODES = 2**15  # in a slab: with fewer, handing it to a thread takes about as long as its work
+_SLABS_PER_THREAD = 2  # whose results wait to be appended. With more, the threads would idle a little less
 
 Slab = tuple[int, int]  # start and stop
 
@@ -56,3 +62,16 @@ class Team:
         for helper in helpers:
             helper.result()
         return results
+
+    def collect(self, function: Callable[[int, int], tuple[Array, ...]], slabs: list[Slab]) -> list[Array]:
+        """Call function(start, stop) for each slab, and concatenate each of the arrays that it returns.
+
+        The pieces are appended a few at a time. To hold them all would double the memory, which the allocator keeps.
+        """
+        batch = _SLABS_PER_THREAD * (self.helpers + 1)
+        buffers: dict[int, bytearray] = collections.defaultdict(bytearray)
+        for first in range(0, len(slabs), batch):
+            for pieces in self.run(function, slabs[first : first + batch]):
+                for index, piece in enumerate(pieces):
+                    buffers[index] += piece.data
+        return [np.frombuffer(buffers[index], piece.dtype) for index, piece in enumerate(pieces)]
