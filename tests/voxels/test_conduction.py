@@ -84,7 +84,7 @@ def by_circuit(sigma, lattice, driven):
 
 
 def by_fractions(sigma, lattice, driven):
-    """σ and the current density by exact elimination of the quadratic form Σ g·(u_j − u_i + s)²."""
+    """σ by exact elimination of the quadratic form Σ g·(u_j − u_i + s)²."""
     first, second, conductances, emfs = (column.tolist() for column in links_of(sigma, lattice, driven))
     battery = sigma.size + 1  # a variable that is held at 1
     form = np.full((battery + 1, battery + 1), Fraction(0))
@@ -210,12 +210,33 @@ def test_the_bounds_hold_at_any_tolerance(tolerance):
 
 
 def test_a_wire_of_metal_counts_beside_a_wide_film():
-    """The wire's resistance is 1e-7 of the film's, and would be 1e-5 at a contrast of 1e10."""
+    """The wire's resistance is 1e-7 of the film's. At a contrast of 1e10 it would be 1e-5, beyond the tolerance."""
     image = np.zeros((1, 300, 302), np.uint8)
     image[0, 0, :] = 2
     image[0, :, -3:] = [2, 1, 2]
     exact = by_circuit(np.array([0, 1, 1e12])[image], FLAT, 2)
     assert_brackets(conducted(image, [0, 1, 1e12], FLAT, tolerance=2e-6)["x"], exact, 2e-6, 1e-6)
+
+
+def test_two_metals_in_a_polymer_share_the_current_by_their_conductivities():
+    """Two long strips lie side by side, and each has a film of polymer at its end."""
+    image = np.repeat([[[1], [2]]], 60, axis=2)
+    image[0, :, -1] = 0
+    found = conducted(image, [1e-13, 1e7, 3e7], FLAT, with_current=True)["x"]
+    assert_brackets(found, 60e-13)
+    assert found.current[0, :, 20] == pytest.approx([0.5, 1.5], rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_steps_after_the_exact_solution_do_no_harm(seed):
+    """One step solves a short wire exactly, and leaves only rounding to the next."""
+    wire = noise(2 + seed % 4, [0.5, 0.5], seed) + 1
+    image = np.stack([wire, 0 * wire])[None]
+    image[0, 1, 0] = 3
+    sigma = np.array([0, 1.0, 0.7, 0])
+    found = conducted(image, [0, 1, 0.7, 1e-12], FLAT, with_current=True)["x"]
+    assert_brackets(found, 0.5 / np.mean(1 / sigma[wire]), uncertainty=1e-11)
+    assert found.current[0, 0] == pytest.approx(2, rel=1e-3)
 
 
 def test_a_tolerance_below_the_rounding_is_refused():

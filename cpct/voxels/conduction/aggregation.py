@@ -22,17 +22,14 @@ from cpct.voxels.conduction.slabs import Slab, Team, slabs_of
 
 _WEAKEST_TIE = 0.1  # lets a voxel join a cube by one of its six faces, with some room
 _FARTHEST = 3  # links from an aggregate's first node: the far corner of a cube, or the end of a chain of four
-_CLEARLY_MORE = (
-    1.001  # rounding must not choose among equal ties, or a uniform image would get irregular aggregates
-)
+# Rounding must not choose among equal ties, or a uniform image would get irregular aggregates.
+_CLEARLY_MORE = 1.001
 _MOST_CANDIDATES = 128  # neighbours that a growing aggregate keeps track of
 MOST_MEMBERS = 32  # of an aggregate, with the nodes that were left over and joined it later
-_GROUNDED_SPAN = (
-    1024  # of the indices of grounded nodes that are put together: more would lengthen the links' reach
-)
-_FREE = (
-    -1
-)  # in place of the aggregate of a node that has none. Candidate k of the growing one is marked _FREE − 1 − k
+# Grounded nodes are put together only if their indices differ by less than this, which keeps the links' reach short.
+_GROUNDED_SPAN = 1024
+# Stands for the aggregate of a node that has none. The candidate k of the growing aggregate is marked _FREE − 1 − k.
+_FREE = -1
 _HASH_SIZE = 1024  # slots for the neighbours of one aggregate: so many that they seldom collide
 
 

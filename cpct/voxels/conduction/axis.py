@@ -27,15 +27,18 @@ from cpct.voxels.conduction.slabs import Team
 # The range of the conductivities that are solved for, over the critical one. A wider window is tried if the bounds stay
 # apart, as they can where a long wire is in series with a wide film. It leaves fewer digits for the currents.
 _WINDOWS = ((1e-9, 1e10), (1e-14, 1e14), (1e-20, 1e18))
-_LEVELLED_AT_START = (
-    100  # clusters so far above the critical conductivity start at one potential, as they nearly end
-)
+# Capped materials keep their ratios up to this, so that two metals in a polymer share the current as they should.
+_KEPT_RATIO = 1e3
+_HIGHEST = 1e200  # over the critical conductivity: as good as infinite, but its sums do not overflow
+# Clusters so far above the critical conductivity start at one potential, as they nearly end.
+_LEVELLED_AT_START = 100
 _SETTLED = 1e-2  # the share of the tolerance at which more steps cannot bring the bounds together
 _ROUNDING = 1e-12  # each bound is widened by so much, relative, for the rounding in its sums
-_GAP_PER_GAIN = (
-    0.4  # the usual gap between the bounds over what the last step gained. It tells when to try them
-)
-_MOST_STEPS = 200  # in one window. The hardest images that were tried take 30
+# The usual gap between the bounds over what the last step gained. It tells when to try them.
+_GAP_PER_GAIN = 0.4
+# So that one step that happens to gain nothing does not put off the next try for ever.
+_MOST_GAP_PER_GAIN = 100
+_MOST_STEPS = 200  # in one window. Hard images take up to about 30
 _CURRENT_SHARE = 1e-2  # of the tolerance, for the square of the current's relative error
 
 
@@ -67,24 +70,32 @@ class Axis:
         better = values[values > 0][:0:-1]
         failed = bisect.bisect(better, False, key=lambda least: mark_carriers(self._stencil(values >= least)))
         self.unit = float(values[-1 - failed])
-        self.relative = values / self.unit
+        self.relative = np.minimum(values, self.unit * _HIGHEST) / self.unit
 
     def solve(self, tolerance: float, with_current: bool, advance: Callable[[float], None]) -> Conducted:
         """Find the conductivity to this relative tolerance. `advance` is told the fraction of the work that is done."""
         for low, high in _WINDOWS:
-            stencil = self._stencil(np.where(self.relative < low, 0.0, np.minimum(self.relative, high)))
-            potentials = self._first_potentials()
-            if not mark_carriers(stencil, potentials):
-                return Conducted(0.0, 0.0, 0.0, None)
-            multigrid = Multigrid(stencil, potentials, self.team)
-            if bounds := self._converge(multigrid, low, high, tolerance, advance):
-                break
-            del multigrid  # makes room for the next
-        else:
-            raise NoSolutionError(
-                f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
-                "Bring the conductivities of its phases, or the edges of its voxels, closer together."
-            )
+            if found := self._solve_with(
+                _in_window(self.relative, low, high), tolerance, with_current, advance
+            ):
+                return found
+        raise NoSolutionError(
+            f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
+            "Bring the conductivities of its phases, or the edges of its voxels, closer together."
+        )
+
+    def _solve_with(
+        self, solved: Array, tolerance: float, with_current: bool, advance: Callable[[float], None]
+    ) -> Conducted | None:
+        """Solve with these conductivities in place of the true, relative ones. Return None if the bounds stay apart."""
+        stencil = self._stencil(solved)
+        potentials = self._first_potentials()
+        if not mark_carriers(stencil, potentials):
+            return Conducted(0.0, 0.0, 0.0, None)
+        multigrid = Multigrid(stencil, potentials, self.team)
+        bounds = self._converge(multigrid, solved, tolerance, advance)
+        if bounds is None:
+            return None
         current = None
         if with_current:
             _refine(multigrid, _CURRENT_SHARE * tolerance, lambda: advance(1.0))
@@ -108,48 +119,48 @@ class Axis:
         return potentials
 
     def _converge(
-        self,
-        multigrid: Multigrid,
-        low: float,
-        high: float,
-        tolerance: float,
-        advance: Callable[[float], None],
+        self, multigrid: Multigrid, solved: Array, tolerance: float, advance: Callable[[float], None]
     ) -> tuple[float, float] | None:
         """Improve the potentials until the bounds on the true image's power meet, and return them; or else None.
 
         The bounds take as long as two steps, so they are tried only when a step's gain suggests that they will meet.
         """
-        is_whole = ((self.relative == 0) | ((low <= self.relative) & (self.relative <= high))).all()
+        is_whole = np.array_equal(solved, self.relative)
         gap_per_gain = _GAP_PER_GAIN
-        progress = 0.0
         for _ in range(_MOST_STEPS):
             power, gain = multigrid.step()
             expected = gap_per_gain * gain / power
-            progress = max(progress, math.log(max(expected, tolerance)) / math.log(min(tolerance, 0.5)))
-            advance(progress)
+            advance(math.log(min(max(expected, tolerance), 1)) / math.log(min(tolerance, 0.5)))
             if expected > tolerance:
                 continue
             power = power_at(multigrid.stencil, multigrid.levels[0].potentials, self.team)
             lower = (power - gap_of(multigrid)) * (1 - _ROUNDING)
-            upper = (power if is_whole else self._true_power(multigrid, high)) * (1 + _ROUNDING)
+            upper = (power if is_whole else self._true_power(multigrid, solved)) * (1 + _ROUNDING)
             if upper - lower <= tolerance * lower:
                 return lower, upper
             if power - lower < _SETTLED * tolerance * power:
                 break  # it is the window that keeps the bounds apart
             if gain > 0:
-                gap_per_gain = (power - lower) / gain
+                gap_per_gain = min((power - lower) / gain, _MOST_GAP_PER_GAIN)
         return None
 
-    def _true_power(self, multigrid: Multigrid, high: float) -> float:
-        """Σ g·v² over all voxels with their true conductivities, after levelling the clusters above `high`."""
+    def _true_power(self, multigrid: Multigrid, solved: Array) -> float:
+        """Σ g·v² over all voxels with their true conductivities, after levelling the capped clusters."""
         finest = multigrid.levels[0]
-        if self.relative[-1] > high:
-            mark_carriers(self._stencil(self.relative > high), finest.trial)
+        is_capped = (solved > 0) & (solved < self.relative)
+        if is_capped.any():
+            mark_carriers(self._stencil(is_capped), finest.trial)
         whole = self._stencil(self.relative)
         whole.flags[:] |= CARRIES
         power = power_at(whole, finest.trial, self.team)
         finest.trial[:] = finest.potentials
         return power
+
+
+def _in_window(relative: Array, low: float, high: float) -> Array:
+    """Ascending conductivities, with those below `low` set to 0 and the best ones lowered to at most `high`."""
+    ceiling = np.maximum(relative * (high / relative[-1]), high / _KEPT_RATIO)
+    return np.where(relative < low, 0.0, np.minimum(relative, ceiling))
 
 
 def _refine(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> None:

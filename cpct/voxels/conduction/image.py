@@ -66,8 +66,12 @@ def conduct(
     )
 
     def along(name: str, done: int) -> Conducted:
+        progress = 0.0
+
         def advance(fraction: float) -> None:
-            report(name, (done + fraction) / lattice.dimension)
+            nonlocal progress
+            progress = max(progress, fraction)
+            report(name, (done + progress) / lattice.dimension)
 
         advance(0.0)
         driven = order.index(lattice.axes[name])

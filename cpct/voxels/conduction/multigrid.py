@@ -22,6 +22,7 @@ from cpct.voxels.conduction.networks import (
     Stencil,
     follow,
     imbalance_at,
+    inlined_in_order,
     is_node,
     links_of,
     source_at,
@@ -29,18 +30,20 @@ from cpct.voxels.conduction.networks import (
 )
 from cpct.voxels.conduction.slabs import Slab, Team, in_turns, slabs_of
 
-_SOLVED_EXACTLY = (
-    300  # nodes: up to here, elimination takes less time than calling the kernels of one more level
-)
-_SHRINKAGE = (
-    2.5  # a level gets two steps only if it is so much smaller than its share of the work, which bounds that
-)
-_PARALLEL = (
-    1e-10  # sin² of the angle between two directions below which rounding hides the plane that they span
-)
-_SLAB_REACHES = (
-    4  # a slab is a multiple of so many layers of voxels, so that its ends cut no regular aggregate
-)
+# Up to so many nodes, elimination takes less time than calling the kernels of one more level.
+_SOLVED_EXACTLY = 300
+# A level gets two steps only if it has so many times fewer nodes than the last one that did. Then the work on all
+# levels is a convergent series, however slowly they shrink.
+_SHRINKAGE = 2.5
+# The sin² of the angle between two directions below which rounding hides the plane that they span.
+_PARALLEL = 1e-10
+# A slab's length is a multiple of so many times the reach of the links. So links join only adjacent slabs, which never
+# have the same turn, and a slab's ends cut no regular aggregate of voxels.
+_SLAB_REACHES = 4
+_IN_CUBE = 8  # the nodes to which an aggregate grows in a 3D image
+_IN_SQUARE = 4  # and in a flat one
+
+_Products = tuple[float, float, float, float, float, float]
 
 
 class Level:
@@ -59,23 +62,27 @@ class Level:
 
 
 class Multigrid:
-    """The levels from an image's voxels down to a network that is small enough to be solved exactly."""
+    """The levels from an image's voxels down to a network that is small enough to be solved exactly.
+
+    Each `step` improves the given potentials of the voxels, in place.
+    """
 
     def __init__(self, stencil: Stencil, potentials: Array, team: Team) -> None:
         self.team = team
         self.stencil = stencil
         self.levels: list[Level] = []
-        size = 8 if all(stencil.strides) else 4
+        size = _IN_CUBE if all(stencil.strides) else _IN_SQUARE
         network: Network = stencil
         reach = max(stencil.strides)
-        steps = 1
-        work = 0.0
+        last_doubled = 0
         while not self.levels or network.ground > _SOLVED_EXACTLY:
             slabs = slabs_of(network.ground, _SLAB_REACHES * reach)
             aggregates = aggregate(network, slabs, size, team)
-            self.levels.append(Level(network, slabs, aggregates, steps))
-            work = len(aggregates.members) if steps == 2 or not work else work
-            steps = 2 if aggregates.total * _SHRINKAGE <= work else 1
+            nodes = len(aggregates.members)
+            is_doubled = not self.levels or nodes * _SHRINKAGE <= last_doubled
+            if is_doubled:
+                last_doubled = nodes
+            self.levels.append(Level(network, slabs, aggregates, 2 if is_doubled else 1))
             network, reach = coarsened(network, aggregates, team)
         self.levels[0].potentials = potentials
         self.levels[0].trial[:] = potentials
@@ -134,7 +141,10 @@ class Multigrid:
 
 
 def _least_in_plane(cc: float, cp: float, pp: float, c: float, p: float) -> tuple[float, float, float]:
-    """The α and β that maximise the gain 2·(α·c + β·p) − (α²·cc + 2·α·β·cp + β²·pp), and that gain."""
+    """The α and β that maximise the gain 2·(α·c + β·p) − (α²·cc + 2·α·β·cp + β²·pp), and that gain.
+
+    That is by how much E falls in a step of α times the change to the trial (c) and β times the previous step (p).
+    """
     if not cc > 0:
         return 0.0, 0.0, 0.0
     across = pp - cp * (cp / cc)
@@ -180,31 +190,41 @@ def _prolong(start: int, stop: int, of_node: Array, correction: Array, potential
 @kernel
 def _sum_products(
     start: int, stop: int, network: Network, potentials: Array, trial: Array, previous: Array
-) -> tuple[float, float, float, float, float, float]:
-    """A slab's share of Σ g·v², and of the arguments of `_least_in_plane`.
-
-    In those, c stands for the change from the potentials to the trial, and p for the previous step.
-    """
-    power = cc = cp = pp = c = p = 0.0
+) -> _Products:
+    """A slab's share of Σ g·v², and of the arguments of `_least_in_plane`."""
+    sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for node in range(start, stop):
-        if not is_node(network, node):
-            continue
-        source = source_at(network, node)
-        c += source * (trial[unsigned(node)] - potentials[unsigned(node)])
-        p += source * previous[unsigned(node)]
-        first, last = links_of(network, node)
-        for link in range(first, last):
-            other, conductance, emf = follow(network, node, link)
-            if other > node:
-                present = voltage(potentials, node, other, emf)
-                change = voltage(trial, node, other, emf) - present
-                earlier = voltage(previous, node, other, -0.0)
-                power += conductance * present * present
-                cc += conductance * change * change
-                cp += conductance * change * earlier
-                pp += conductance * earlier * earlier
-                c -= conductance * change * present
-                p -= conductance * earlier * present
+        if is_node(network, node):
+            sums = _add_products(sums, network, node, potentials, trial, previous)
+    return sums
+
+
+@inlined_in_order
+def _add_products(
+    sums: _Products, network: Network, node: int, potentials: Array, trial: Array, previous: Array
+) -> _Products:
+    """Add the terms of one node, and of its links to later nodes, to the sums of `_sum_products`.
+
+    The change is taken at each node first, as `_advance` does. Once it is as small as the rounding, any other order
+    would describe a different change, and the step would be wild.
+    """
+    power, cc, cp, pp, c, p = sums
+    own_change = trial[unsigned(node)] - potentials[unsigned(node)]
+    c += source_at(network, node) * own_change
+    p += source_at(network, node) * previous[unsigned(node)]
+    first, last = links_of(network, node)
+    for link in range(first, last):
+        other, conductance, emf = follow(network, node, link)
+        if other > node:
+            present = voltage(potentials, node, other, emf)
+            change = (trial[unsigned(other)] - potentials[unsigned(other)]) - own_change
+            earlier = previous[unsigned(other)] - previous[unsigned(node)]
+            power += conductance * present * present
+            cc += conductance * change * change
+            cp += conductance * change * earlier
+            pp += conductance * earlier * earlier
+            c -= conductance * change * present
+            p -= conductance * earlier * present
     return power, cc, cp, pp, c, p
 
 

@@ -56,7 +56,7 @@ class Stencil(NamedTuple):
                 strides[axis] = flags.strides[axis]
                 wraps[axis] = (size - 1) * strides[axis] if lattice.periodic[axis] else 0
                 weights[axis] = (lattice.spacing[driven] / lattice.spacing[axis]) ** 2
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             harmonic_means = 2 / np.add.outer(1 / conductivities, 1 / conductivities)
         return cls(
             materials.size,
