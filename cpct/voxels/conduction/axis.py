@@ -24,11 +24,25 @@ from cpct.voxels.conduction.multigrid import Multigrid
 from cpct.voxels.conduction.networks import CARRIES, FACES, Stencil
 from cpct.voxels.conduction.slabs import Team
 
-# The range of the conductivities that are solved for, over the critical one. A wider window is tried if the bounds stay
-# apart, as they can where a long wire is in series with a wide film. It leaves fewer digits for the currents.
-_WINDOWS = ((1e-9, 1e10), (1e-14, 1e14), (1e-20, 1e18))
-# Capped materials keep their ratios up to this, so that two metals in a polymer share the current as they should.
-_KEPT_RATIO = 1e3
+
+class _Window(NamedTuple):
+    """The range of the conductivities that are solved for, over the critical one."""
+
+    low: float  # poorer materials are left out
+    high: float  # better ones are lowered to at most this
+    kept_ratio: (
+        float  # those keep their ratios up to this, so that two metals in a polymer share the current rightly
+    )
+
+    def applied_to(self, relative: Array) -> Array:
+        """What is solved for in place of these ascending conductivities. They are never higher."""
+        ceiling = np.maximum(relative * (self.high / relative[-1]), self.high / self.kept_ratio)
+        return np.where(relative < self.low, 0.0, np.minimum(relative, ceiling))
+
+
+# A wider window is tried if the bounds stay apart, as they can where a long wire is in series with a wide film. It
+# leaves fewer digits for the currents.
+_WINDOWS = (_Window(1e-9, 1e10, 1e3), _Window(1e-14, 1e14, 1e3), _Window(1e-20, 1e18, 1))
 _HIGHEST = 1e200  # over the critical conductivity: as good as infinite, but its sums do not overflow
 # Clusters so far above the critical conductivity start at one potential, as they nearly end.
 _LEVELLED_AT_START = 100
@@ -74,10 +88,8 @@ class Axis:
 
     def solve(self, tolerance: float, with_current: bool, advance: Callable[[float], None]) -> Conducted:
         """Find the conductivity to this relative tolerance. `advance` is told the fraction of the work that is done."""
-        for low, high in _WINDOWS:
-            if found := self._solve_with(
-                _in_window(self.relative, low, high), tolerance, with_current, advance
-            ):
+        for window in _WINDOWS:
+            if found := self._solve_with(window.applied_to(self.relative), tolerance, with_current, advance):
                 return found
         raise NoSolutionError(
             f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
@@ -155,12 +167,6 @@ class Axis:
         power = power_at(whole, finest.trial, self.team)
         finest.trial[:] = finest.potentials
         return power
-
-
-def _in_window(relative: Array, low: float, high: float) -> Array:
-    """Ascending conductivities, with those below `low` set to 0 and the best ones lowered to at most `high`."""
-    ceiling = np.maximum(relative * (high / relative[-1]), high / _KEPT_RATIO)
-    return np.where(relative < low, 0.0, np.minimum(relative, ceiling))
 
 
 def _refine(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> None:

@@ -11,7 +11,9 @@ from cpct.numerics.compiled import kernel, unsigned
 from cpct.voxels.conduction.networks import CARRIES, FACES, Stencil, follow
 
 _UNSEEN = np.iinfo(np.int32).min  # in place of the winding of a voxel that has not been reached
-_GRAIN = 2.0**-36  # a level potential is a multiple of this, so that adding a winding to it does not round
+_GRAIN = (
+    2.0**-46
+)  # a level potential is a multiple of this, so that adding a winding up to 100 does not round
 
 
 def mark_carriers(stencil: Stencil, potentials: Array | None = None) -> bool:
