@@ -15,6 +15,7 @@ GROUPS = (
     "bodies",
     "clusters",
     "conduction",
+    "images",
     "mechanics",
     "trajectory",
     "chemistry",

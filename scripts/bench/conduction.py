@@ -31,7 +31,7 @@ _ONE_WAY = {
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
     "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
 }
-_HIERARCHIES = [
+HIERARCHIES = [
     pyamg.ruge_stuben_solver,
     functools.partial(pyamg.ruge_stuben_solver, **_ONE_WAY),
     functools.partial(pyamg.ruge_stuben_solver, CF=("RS", {"second_pass": True}), **_ONE_WAY),
@@ -86,7 +86,7 @@ class _Peers:
     def best_multigrid(self, expected: list[float]) -> Callable[[], np.ndarray]:
         """The fastest solve by pyamg, among several settings, that gives the expected conductivities to 1e-6."""
         timed = []
-        for hierarchy in _HIERARCHIES:
+        for hierarchy in HIERARCHIES:
             for tolerance in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6):
                 start = time.perf_counter()
                 solve = functools.partial(self.multigrid, hierarchy, tolerance)

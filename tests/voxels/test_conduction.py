@@ -3,6 +3,7 @@
 import itertools
 import json
 import threading
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +15,7 @@ from cpct.circuit.flow import solve
 from cpct.circuit.links import Circuit
 from cpct.errors import NoSolutionError
 from cpct.model.image import Lattice
-from cpct.voxels.conduction import conduct
+from cpct.voxels.conduction import conduct, multigrid, needed_bytes, slabs
 from tests.support import ROOT
 
 OPEN = Lattice()
@@ -284,11 +285,36 @@ def test_the_current_matches_that_of_the_general_circuit(conductivities):
         assert found.current == pytest.approx(np.sqrt(square) * sigma.size / sigma.shape[driven], abs=0.02)
 
 
-@pytest.mark.parametrize("lattice", [FLAT, FLAT_PERIODIC])
-def test_threads_change_no_bit(lattice):
-    image = blobs((1, 200, 850), 0.7)
-    one, three = (conducted(image, [0, 1], lattice, threads=count, tolerance=1e-2) for count in (1, 3))
-    assert one == three
+@pytest.fixture
+def many_slabs(monkeypatch):
+    """Cut a small image as a large one would be: into many slabs, on many levels."""
+    monkeypatch.setattr(slabs, "_LEAST_NODES", 64)
+    monkeypatch.setattr(multigrid, "_SOLVED_EXACTLY", 5)
+
+
+@pytest.mark.parametrize("lattice", [OPEN, PERIODIC])
+def test_slabs_keep_the_result_and_threads_change_no_bit(many_slabs, lattice):
+    image = blobs((6, 150, 7), 0.3)
+    assert_matches(by_circuit, image, [1e-8, 1], lattice, 1e-6)
+    assert conducted(image, [1e-8, 1], lattice, threads=3) == conducted(image, [1e-8, 1], lattice)
+
+
+@pytest.mark.parametrize("image", HARD)
+def test_hard_images_take_few_steps(image):
+    """One aggregate that joins two good conductors through a poor one is enough to take a hundred."""
+    calls = []
+    conducted(*HARD[image], report=lambda axis, _: calls.append(axis))
+    assert max(map(calls.count, "xyz")) <= 30
+
+
+def test_the_memory_is_about_what_is_announced(many_slabs):
+    image = noise((48, 48, 48), [0.72, 0.28])
+    conducted(image[:9], [1e-20, 1], with_current=True)  # loads the kernels
+    tracemalloc.start()
+    next(conduct(image, np.array([1e-20, 1]), OPEN, with_current=True))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.7 < peak / needed_bytes(image.size) < 1.2  # thin slabs give smaller aggregates
 
 
 def test_progress_rises_to_one():
@@ -300,7 +326,7 @@ def test_progress_rises_to_one():
     assert (fractions[0], fractions[-1]) == (0, 1)
 
 
-def test_an_interruption_leaves_no_threads():
+def test_an_interruption_leaves_no_threads(many_slabs):
     def interrupt(axis, fraction):
         if fraction > 0:
             assert threading.active_count() > before
@@ -308,5 +334,5 @@ def test_an_interruption_leaves_no_threads():
 
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
-        conducted(blobs((1, 200, 850), 0.7), [0, 1], FLAT, threads=3, report=interrupt)
+        conducted(blobs((1, 40, 85), 0.7), [0, 1], FLAT, threads=3, report=interrupt)
     assert threading.active_count() == before
