@@ -17,7 +17,7 @@ import numpy as np
 
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel, signed, unsigned
-from cpct.voxels.conduction.networks import Graph, Network, follow, is_node, links_of
+from cpct.voxels.conduction.networks import FACES, Graph, Network, follow, is_node, links_of
 from cpct.voxels.conduction.slabs import Slab, Team, slabs_of
 
 _WEAKEST_TIE = 0.1  # lets a voxel join a cube by one of its six faces, with some room
@@ -88,7 +88,7 @@ def coarsened(network: Network, aggregates: Aggregates, team: Team) -> tuple[Gra
         if isinstance(network, Graph):
             most = (network.first_link[members + 1] - network.first_link[members]).sum()
         else:
-            most = 6 * len(members)
+            most = FACES * len(members)
         neighbors = np.empty(most, np.int32)
         conductances = np.empty(most)
         slots = np.full(_HASH_SIZE, -1)

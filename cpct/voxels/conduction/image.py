@@ -19,9 +19,9 @@ from cpct.voxels.conduction.axis import Axis, Conducted
 from cpct.voxels.conduction.slabs import Team
 
 _MOST_VOXELS = np.iinfo(np.int32).max - 1  # nodes are numbered with 32 bits
-# Peak memory, as measured on noise of many phases, whose coarse networks are the largest. Two phases need 10 less.
+# Peak memory, as measured on noise with flat voxels, whose coarse networks are the largest. Cubes need about 75 in all.
 _BYTES_PER_VOXEL = 38
-_BYTES_PER_CONDUCTING_VOXEL = 44
+_BYTES_PER_CONDUCTING_VOXEL = 50
 
 
 def needed_bytes(voxels: int, conducting_share: float = 1.0) -> float:
