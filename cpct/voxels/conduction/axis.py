@@ -4,10 +4,11 @@ The critical conductivity is the highest one such that the voxels at or above it
 solve takes it as its unit. Materials far above it are capped, and those far below it left out, which keeps the range
 within the digits of a float. Both can only lower the conductance (Rayleigh), so the lower bound holds for the true
 image. The upper bound is taken with the true conductances, after each cluster of capped voxels has been levelled to
-one potential. So the bounds include what the window of conductivities changes.
+one potential. So the bounds include what this window of conductivities changes.
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,25 +25,12 @@ from cpct.voxels.conduction.multigrid import Multigrid
 from cpct.voxels.conduction.networks import CARRIES, FACES, Stencil
 from cpct.voxels.conduction.slabs import Team
 
-
-class _Window(NamedTuple):
-    """The range of the conductivities that are solved for, over the critical one."""
-
-    low: float  # poorer materials are left out
-    high: float  # better ones are lowered to at most this
-    kept_ratio: (
-        float  # those keep their ratios up to this, so that two metals in a polymer share the current rightly
-    )
-
-    def applied_to(self, relative: Array) -> Array:
-        """What is solved for in place of these ascending conductivities. They are never higher."""
-        ceiling = np.maximum(relative * (self.high / relative[-1]), self.high / self.kept_ratio)
-        return np.where(relative < self.low, 0.0, np.minimum(relative, ceiling))
-
-
-# A wider window is tried if the bounds stay apart, as they can where a long wire is in series with a wide film. It
-# leaves fewer digits for the currents.
-_WINDOWS = (_Window(1e-9, 1e10, 1e3), _Window(1e-14, 1e14, 1e3), _Window(1e-20, 1e18, 1))
+# Over the critical conductivity: materials below a floor are left out, and those above a cap are lowered. The later
+# ones are tried if the bounds stay apart, as they can where a long wire is in series with a wide film.
+_FLOORS = (1e-9, 1e-14, 1e-20)
+# With each cap, the ratio up to which capped materials keep theirs, so that two metals in a polymer share the current
+# rightly.
+_CAPS = ((1e10, 1e3), (1e14, 1e3), (1e18, 1))
 _HIGHEST = 1e200  # over the critical conductivity: as good as infinite, but its sums do not overflow
 # Clusters so far above the critical conductivity start at one potential, as they nearly end.
 _LEVELLED_AT_START = 100
@@ -88,8 +76,8 @@ class Axis:
 
     def solve(self, tolerance: float, with_current: bool, advance: Callable[[float], None]) -> Conducted:
         """Find the conductivity to this relative tolerance. `advance` is told the fraction of the work that is done."""
-        for window in _WINDOWS:
-            if found := self._solve_with(window.applied_to(self.relative), tolerance, with_current, advance):
+        for solved in _windows(self.relative):
+            if found := self._solve_with(solved, tolerance, with_current, advance):
                 return found
         raise NoSolutionError(
             f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
@@ -167,6 +155,21 @@ class Axis:
         power = power_at(whole, finest.trial, self.team)
         finest.trial[:] = finest.potentials
         return power
+
+
+def _windows(relative: Array) -> list[Array]:
+    """The distinct ways to bring these ascending conductivities between a floor and a cap, the narrowest first.
+
+    Each end is also widened without the other, since rounding can keep the bounds apart where both are wide.
+    """
+    distinct = {}
+    for floor, (cap, kept_ratio) in sorted(
+        itertools.product(_FLOORS, _CAPS), key=lambda ends: ends[1][0] / ends[0]
+    ):
+        ceiling = np.maximum(relative * (cap / relative[-1]), cap / kept_ratio)
+        solved = np.where(relative < floor, 0.0, np.minimum(relative, ceiling))
+        distinct[solved.tobytes()] = solved
+    return list(distinct.values())
 
 
 def _refine(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> None:
