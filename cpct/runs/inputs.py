@@ -113,7 +113,9 @@ def open_trajectory(config: Config, frames: Iterable[Any] | None, document: Docu
     named = [entry.name for entry in config.species or ()]
     named += [name for pair in config.pair or () for name in pair.species]
     needs = needs_of(config)
-    wants_radii = bool(config.system.shell or needs.sizes or config.image) and not config.has_sigma
+    wants_radii = bool(config.system.shell or needs.sizes) and not config.has_sigma
+    if config.image:  # the radii serve those types that have no sigma
+        wants_radii = not hasattr(config.potential, "sigma")
     units = RunUnits.of(document)
     return Inputs(trajectory=OpenTrajectory(config, named, wants_radii, frames, needs.order, units))
 

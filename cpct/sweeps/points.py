@@ -20,7 +20,7 @@ from cpct.machine.source import STDIN, checksum
 from cpct.model.units import with_unit
 from cpct.runs.methods import COMMANDS
 from cpct.sweeps.axes import concerns_swept_values, specs_of, values_of
-from cpct.sweeps.units import KeyUnit, in_numbers
+from cpct.sweeps.units import KeyUnit, check_units_of_images, in_numbers
 from cpct.version import __version__
 
 _SEED_DIGITS = 12  # hexadecimal; TOML and JSON both hold 48 bits exactly
@@ -180,16 +180,20 @@ def sweep_of(document: Document, directory: str | None) -> Sweep:
     """
     table = document.tables.get("sweep")
     table = dict(table) if isinstance(table, dict) else {}
-    is_of_an_image = document.states("image.file") and "potential" not in document.tables
-    command = str(table.pop("command", "analyze" if is_of_an_image else "solve")).lower()
+    given = table.pop("command", None)
+    specs = specs_of(table)
+    is_of_an_image = (
+        document.states("image.file") or "image.file" in specs
+    ) and "potential" not in document.tables
+    command = str(given or ("analyze" if is_of_an_image else "solve")).lower()
     if command not in COMMANDS:
         raise InputError(
             f"sweep.command = '{command}' is not known. {suggest(command, COMMANDS)}", key="sweep.command"
         )
-    specs = specs_of(table)
     tables = {name: table for name, table in document.tables.items() if name not in ("sweep", "slurm")}
     base = replace(document, tables=tables)
     _check_names(base)
+    check_units_of_images(base, specs)
     base, specs, units = in_numbers(command, base, specs)
     axes = {key: values_of(key, spec) for key, spec in specs.items()}
     for key in FILE_KEYS:

@@ -1,5 +1,6 @@
 """The units of a sweep: one unit of length for all its points, and one unit for the values of each swept key."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 from cpct.config.document import Document
 from cpct.config.units import Conversion, default_length_unit
 from cpct.config.values import Value, may_have_units, value_of
-from cpct.errors import InputError
+from cpct.errors import InputError, joined_with_and
 from cpct.model.units import converted, size_in, with_unit
 from cpct.runs.file_units import with_unit_of_the_files
 from cpct.sweeps.axes import Spec, concerns_swept_values, with_changed_values, written_values
@@ -57,6 +58,26 @@ def in_numbers(
         if unit.name:
             units[key] = unit
     return replace(base, length_unit=all_points.length_unit), numbers, units
+
+
+def check_units_of_images(base: Document, specs: Mapping[str, Spec]) -> None:
+    """Refuse a sweep over images whose lengths would be in different units, each in that of its own file."""
+    if "image.file" not in specs or "image.voxel" in specs or base.has_units or base.states("image.voxel"):
+        return
+    from cpct.readers.images import open_image
+
+    units = set()
+    for file in written_values(specs["image.file"]):
+        with contextlib.suppress(InputError):  # that point will fail, and say why
+            settings = base.with_values({"image.file": file}, base.path and base.path.parent).preview().image
+            assert settings is not None
+            units.add(open_image(settings).unit or "voxels")
+    if len(units) > 1:
+        raise InputError(
+            f"The images have their lengths in {joined_with_and(sorted(units))}, and a sweep has one unit. Choose it "
+            'with units.length = "µm" or the like.',
+            key="units.length",
+        )
 
 
 def _needs_its_own_unit(values: list[Value], conversion: Conversion, sweeps_the_temperature: bool) -> bool:

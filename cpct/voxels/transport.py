@@ -18,10 +18,11 @@ import numpy as np
 
 from cpct.model.image import Lattice
 from cpct.numerics import Array
-from cpct.voxels.conduction import conduct, needed_bytes
+from cpct.voxels.conduction import conduct
+from cpct.voxels.labels import tally
 from cpct.voxels.parts import Part, parts_of
 
-_TOLERANCE_OF_A_PART = 3e-3  # below the scatter of the parts of any image that fits in memory
+_TOLERANCE_OF_A_PART = 1e-2  # the parts of a large image scatter by as much, but the solver errs alike in all
 _SHARE_OF_THE_WHOLE = 0.6  # of the time, beside that of the parts
 
 
@@ -30,15 +31,11 @@ class Job(NamedTuple):
 
     threads: int
     with_errors: bool
+    current_error: float  # the relative error that the current density may have
     keep: Callable[
         [str, Array], None
     ]  # is handed each axis that conducts, with the current density in each voxel
     report: Callable[[str, float], None]  # is told the stage, and the share of the work that is done
-
-
-def bytes_per_voxel(conducting_share: float) -> float:
-    """The memory that the solver needs for each voxel of a large image, of which this share conducts."""
-    return needed_bytes(10**9, conducting_share) / 10**9
 
 
 def transport_of(materials: Array, conductivities: Array, lattice: Lattice, job: Job) -> dict[str, float]:
@@ -55,7 +52,7 @@ def transport_of(materials: Array, conductivities: Array, lattice: Lattice, job:
         conductivities,
         lattice,
         threads=job.threads,
-        with_current=True,
+        current_error=job.current_error,
         report=lambda axis, done: job.report(f"conductivity along {axis}", share * done),
     ):
         along[axis] = found.conductivity
@@ -74,10 +71,10 @@ def transport_of(materials: Array, conductivities: Array, lattice: Lattice, job:
         values[f"conductivity_{axis}_err"] = conductivity * _error(change)
     values["conductivity_bound"] = bound
 
-    counts = _counts(materials, len(conductivities))
+    counts = tally(materials, len(conductivities))
     is_one_phase = len(np.unique(conductivities[(counts > 0) & (conductivities > 0)])) == 1
     parallel = counts @ conductivities / materials.size  # φ·σ_phase
-    in_parts = np.array([_counts(materials[part], len(counts)) for part in parts]).reshape(-1, len(counts))
+    in_parts = np.array([tally(materials[part], len(counts)) for part in parts]).reshape(-1, len(counts))
     parallel_in_parts = in_parts @ conductivities / in_parts.sum(axis=1)
     for (axis, conductivity), change in zip(along.items(), changes.T, strict=True):
         factor = error = math.nan
@@ -97,11 +94,6 @@ def _changes(of_parts: Array, whole: Array) -> Array:
     dimension = len(whole)
     ratios = np.divide(of_parts, whole, out=np.ones_like(of_parts), where=whole > 0)
     return dimension * (ratios - 1) / (ratios + dimension - 1)
-
-
-def _counts(materials: Array, kinds: int) -> Array:
-    """The number of voxels of each material."""
-    return np.array([np.count_nonzero(materials == index) for index in range(kinds)])
 
 
 def _of_the_parts(

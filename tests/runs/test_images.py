@@ -372,3 +372,58 @@ def test_stacks_without_their_library_are_refused_before_the_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "tifffile", None)
     with pytest.raises(cpct.InputError, match="extra `images`"):
         cpct.analyze({"image": {}, "output": {"formats": ["csv", "tiff"]}}, channel(3))
+
+
+def test_types_that_are_numbers_keep_them_and_a_sigma_replaces_the_radius_of_its_type_alone():
+    frame = cpct.Frame([[2.0, 2.0], [6.0, 2.0]], [8.0, 4.0], types=["1", "3"], radii=[0.5, 1.0])
+    for phase, diameter in ((1, 1.0), (3, 3.0)):
+        config = {"species": [{"name": "3", "sigma": 3.0}], "image": {"voxel": 0.02, "phase": phase}}
+        summary = cpct.analyze(config, frame).summary
+        assert summary["volume_fraction"] == pytest.approx(np.pi / 4 * diameter**2 / 32, rel=0.01)
+        assert "unused-key" not in summary["warning_codes"]
+
+
+def test_each_species_is_held_to_the_resolution():
+    frame = cpct.Frame([[1, 1], [3, 1], [2, 3]], [4, 4], types=["a", "a", "b"], radii=[0.5, 0.5, 0.1])
+    (warning,) = (
+        each for each in cpct.analyze({"image": {"voxel": 0.1}}, frame).summary["warnings"] if "thick" in each
+    )
+    assert "of 'b' is only 2 voxels" in warning
+
+
+def test_a_default_phase_that_does_not_conduct_draws_a_warning():
+    config = {"image": {}, "conduction": {"conductivities": {0: 1.0}}}
+    assert "phase-insulates" in cpct.analyze(config, channel(9)).summary["warning_codes"]
+    assert (
+        "phase-insulates"
+        not in cpct.analyze(config | {"image": {"phase": 0}}, channel(9)).summary["warning_codes"]
+    )
+
+
+def test_one_page_of_a_painted_frame_is_2d_and_a_tilted_box_is_not_periodic():
+    frame = cpct.Frame([[2.0, 2.0, 2.0]], [[4, 0, 0], [1, 4, 0], [0, 0, 4]], radii=[1.0])
+    summary = cpct.analyze(
+        {"image": {"voxel": 0.2, "crop": [[], [], [9, 10]]}, "conduction": {}}, frame
+    ).summary
+    assert (summary["dimension"], summary["periodic"], summary["conductivity"]) == (2, [True, False], 0)
+    with pytest.raises(cpct.InputError, match="do not match"):
+        cpct.analyze({"image": {"voxel": 0.2, "periodic": True}}, frame)
+
+
+def test_placed_samples_are_independent():
+    result = cpct.simulate(GAS | {"simulation": {"particles": 40, "seed": 0}})
+    shares = result.tables["frames"]["volume_fraction"]
+    assert result.summary["volume_fraction_err"] == pytest.approx(shares.std(ddof=1) / 4)
+    assert not {"few-independent-frames", "not-equilibrated"} & set(result.summary["warning_codes"])
+
+
+def test_a_sweep_over_files_has_one_unit():
+    for name, unit in (("a.tif", "um"), ("b.tif", "nm")):
+        about = {"axes": "ZYX", "spacing": 0.5, "unit": unit}
+        tifffile.imwrite(name, channel(5), imagej=True, resolution=(2, 2), metadata=about)
+    config = {"sweep": {"image.file": ["a.tif", "b.tif"]}}
+    with pytest.raises(cpct.InputError, match="nm and µm"):
+        cpct.sweep(config, "both")
+    assert cpct.sweep(config | {"units": {"length": "nm"}}, "both")["bottleneck_x"] == pytest.approx(
+        [3000, 3]
+    )

@@ -13,9 +13,11 @@ IMAGES = reference("images")
 
 
 def blobs(seed, size, share, smoothing=2.0, dimension=3):
-    noise = np.random.default_rng(seed).normal(size=(size,) * dimension)
-    field = ndimage.gaussian_filter(noise, smoothing, mode="wrap")
-    return field > -special.ndtri(share) * np.sqrt(np.mean(field**2))
+    """A piece of an endless material, which is smoothed noise above the level that leaves this share."""
+    margin = math.ceil(4 * smoothing)
+    noise = np.random.default_rng(seed).normal(size=(size + 2 * margin,) * dimension)
+    field = ndimage.gaussian_filter(noise, smoothing)[(slice(margin, -margin),) * dimension]
+    return field > -special.ndtri(share) * (4 * math.pi * smoothing**2) ** (-dimension / 4)
 
 
 @pytest.mark.parametrize("name", IMAGES)

@@ -15,7 +15,7 @@ from cpct.circuit.flow import solve
 from cpct.circuit.links import Circuit
 from cpct.errors import NoSolutionError
 from cpct.model.image import Lattice
-from cpct.voxels.conduction import conduct, multigrid, needed_bytes, slabs
+from cpct.voxels.conduction import BYTES_PER_VOXEL, conduct, multigrid, slabs
 from tests.support import ROOT
 
 OPEN = Lattice()
@@ -107,7 +107,7 @@ def assert_matches(reference, materials, conductivities, lattice, uncertainty):
 @pytest.mark.parametrize("lattice", [OPEN, PERIODIC, Lattice((0.3, 7.0, 1.1))])
 @pytest.mark.parametrize("value", [0.0, 1e-30, 0.1, 1e30])
 def test_a_uniform_image_gives_exactly_its_own_value(lattice, value):
-    for found in conducted(np.ones((3, 1, 7)), [5.0, value], lattice, with_current=True).values():
+    for found in conducted(np.ones((3, 1, 7)), [5.0, value], lattice, current_error=1e-3).values():
         assert found[:3] == (value, value, value)
         assert found.current is None if value == 0 else (found.current == 1).all()
 
@@ -117,7 +117,7 @@ def test_a_uniform_image_gives_exactly_its_own_value(lattice, value):
 def test_layers_are_in_series_and_in_parallel(lattice, values):
     layers = noise(23, [0.3, 0.3, 0.4])
     sigma = np.array(values, float)[layers]
-    found = conducted(np.broadcast_to(layers[:, None], (9, 23, 14)), values, lattice, with_current=True)
+    found = conducted(np.broadcast_to(layers[:, None], (9, 23, 14)), values, lattice, current_error=1e-3)
     assert_brackets(found["y"], 1 / np.mean(1 / sigma))
     assert found["y"].current == pytest.approx(1, abs=0.01)
     for name in "xz":
@@ -127,7 +127,7 @@ def test_layers_are_in_series_and_in_parallel(lattice, values):
 
 def test_a_serpentine_is_as_long_as_its_path():
     size = 101
-    found = conducted(serpentine(size)[:, :, 1:-1], [0, 1], FLAT, with_current=True)["x"]
+    found = conducted(serpentine(size)[:, :, 1:-1], [0, 1], FLAT, current_error=1e-3)["x"]
     path = serpentine(size)[:, :, 1:-1].sum()
     assert_brackets(found, (size - 2) / size / path)
     assert found.current[0, 50, 1::2] == pytest.approx(size, rel=0.01)
@@ -138,7 +138,7 @@ def test_a_dead_end_and_a_touching_corner_carry_exactly_nothing():
     image = np.zeros((1, 6, 8))
     image[0, 1, :-1] = 1
     image[0, 2, -1] = 1
-    for found in conducted(image, [0, 1], FLAT, with_current=True).values():
+    for found in conducted(image, [0, 1], FLAT, current_error=1e-3).values():
         assert found == (0.0, 0.0, 0.0, None)
 
 
@@ -223,7 +223,7 @@ def test_two_metals_in_a_polymer_share_the_current_by_their_conductivities():
     """Two long strips lie side by side, and each has a film of polymer at its end."""
     image = np.repeat([[[1], [2]]], 60, axis=2)
     image[0, :, -1] = 0
-    found = conducted(image, [1e-13, 1e7, 3e7], FLAT, with_current=True)["x"]
+    found = conducted(image, [1e-13, 1e7, 3e7], FLAT, current_error=1e-3)["x"]
     assert_brackets(found, 60e-13)
     assert found.current[0, :, 20] == pytest.approx([0.5, 1.5], rel=0.01)
 
@@ -235,7 +235,7 @@ def test_steps_after_the_exact_solution_do_no_harm(seed):
     image = np.stack([wire, 0 * wire])[None]
     image[0, 1, 0] = 3
     sigma = np.array([0, 1.0, 0.7, 0])
-    found = conducted(image, [0, 1, 0.7, 1e-12], FLAT, with_current=True)["x"]
+    found = conducted(image, [0, 1, 0.7, 1e-12], FLAT, current_error=1e-3)["x"]
     assert_brackets(found, 0.5 / np.mean(1 / sigma[wire]), uncertainty=1e-11)
     assert found.current[0, 0] == pytest.approx(2, rel=1e-3)
 
@@ -273,7 +273,7 @@ def test_the_current_matches_that_of_the_general_circuit(conductivities):
     materials = blobs((9, 14, 11), 0.45 if conductivities[0] == 0 else 0.12)
     lattice = Lattice((2.0, 1.0, 0.7), (True, True, True))
     sigma = np.array(conductivities, float)[materials]
-    for name, found in conducted(materials, conductivities, lattice, with_current=True).items():
+    for name, found in conducted(materials, conductivities, lattice, current_error=1e-3).items():
         driven = lattice.axes[name]
         (flow,) = solve(Circuit.of(*links_of(sigma, lattice, driven)))
         square = 0
@@ -309,17 +309,17 @@ def test_hard_images_take_few_steps(image):
 
 def test_the_memory_is_about_what_is_announced(many_slabs):
     image = noise((48, 48, 48), [0.72, 0.28])
-    conducted(image[:9], [1e-20, 1], with_current=True)  # loads the kernels
+    conducted(image[:9], [1e-20, 1], current_error=1e-3)  # loads the kernels
     tracemalloc.start()
-    next(conduct(image, np.array([1e-20, 1]), OPEN, with_current=True))
+    next(conduct(image, np.array([1e-20, 1]), OPEN, current_error=1e-3))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.7 < peak / needed_bytes(image.size) < 1.2  # thin slabs give smaller aggregates
+    assert 0.7 < peak / (BYTES_PER_VOXEL * image.size) < 1.2  # thin slabs give smaller aggregates
 
 
 def test_progress_rises_to_one():
     calls = []
-    conducted(*HARD["pores"], with_current=True, report=lambda *call: calls.append(call))
+    conducted(*HARD["pores"], current_error=1e-3, report=lambda *call: calls.append(call))
     names, fractions = zip(*calls, strict=True)
     assert list(dict.fromkeys(names)) == ["x", "y", "z"]
     assert list(fractions) == sorted(fractions)

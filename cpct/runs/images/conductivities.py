@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import ONE_OF_MANY, Config
-from cpct.errors import InputError, Remark, abridge
+from cpct.errors import InputError, abridge
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.units import converted, size_in, split_quantity
 from cpct.numerics import Array
 from cpct.readers.images.phases import as_stored
+from cpct.readers.remarks import Remarks
 
 # Current, heat and a solute obey the same equation. The results are in the one of these that the values measure.
 _UNITS = ("S/m", "W/(m·K)", "m²/s")
@@ -74,31 +75,36 @@ class Conductivities:
                 indices[values == stored] = index
         return Materials(indices, np.array([self.rest, self.phase, *self.by_value.values()]))
 
-    def remarks(self, present: Array | None, is_by_level: bool) -> tuple[list[Remark], list[Remark]]:
-        """Return a warning for the listed values that an image lacks, and a note on what conducts in it.
+    def describe(self, present: Array | None, is_by_level: bool, remarks: Remarks) -> None:
+        """Note what conducts in an image, and warn of the listed values that it lacks.
 
         `present` are its distinct values, or None if they are many. `is_by_level` says that a grey level marks its
         phase. Raises InputError if single values are listed for such an image, as if it were segmented.
         """
         unit = f" {self.unit}" if self.unit else ""
+        by_side = f"phase has the conductivity {self.phase:g}{unit}, and the rest {self.rest:g}{unit}"
         if not self.by_value:
-            words = f"The phase has the conductivity {self.phase:g}{unit}, and the rest {self.rest:g}."
-            return [], [Remark("image-conductivities", words)]
+            remarks.note("image-conductivities", f"The {by_side}.")
+            return
         if present is None:
             raise _error(_OF_GREY_VALUES)
         listed = {value: as_stored(value, present.dtype) for value in self.by_value}
         others = [f"{value:g}" for value in present if value not in listed.values()]
         if is_by_level and len(others) > len(listed):
             raise _error(_OF_GREY_VALUES)
-        absent = [f"{value:g}" for value, stored in listed.items() if stored not in list(present)]
-        occurring = abridge([f"{value:g}" for value in present])
-        words = f"{ONE_OF_MANY} of {abridge(absent)} is not used; the image has only the values {occurring}."
-        warnings = [Remark("unused-key", words)] if absent else []
-        pairs = [f"{value:g} with {number:g}{unit}" for value, number in self.by_value.items()]
-        words = f"These values conduct: {abridge(pairs)}."
-        if others and not (self.phase or self.rest):
-            words += f" These are not listed, and insulate: {abridge(others)}."
-        return warnings, [Remark("image-conductivities", words)]
+        if absent := [f"{value:g}" for value, stored in listed.items() if stored not in list(present)]:
+            occurring = abridge([f"{value:g}" for value in present])
+            words = (
+                f"{ONE_OF_MANY} of {abridge(absent)} is not used; the image has only the values {occurring}."
+            )
+            remarks.warn("unused-key", words)
+        pairs = [f"{number:g}{unit} for {value:g}" for value, number in self.by_value.items()]
+        words = f"The conductivities are {abridge(pairs)}."
+        if self.phase or self.rest:
+            words += f" Of the other values, the {by_side}."
+        elif others:
+            words += f" These values are not listed, and insulate: {abridge(others)}."
+        remarks.note("image-conductivities", words)
 
 
 def _error(fault: str) -> InputError:

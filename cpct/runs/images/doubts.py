@@ -33,7 +33,13 @@ def doubts(task: Task, frames: Sequence[Measured], lattice: Lattice) -> tuple[li
     series = series_of(frames)
     typical = {name: float(np.sort(column)[len(column) // 2]) for name, column in series.items()}
     warnings = [*_about_the_size(first), *_about_the_resolution(typical, lattice)]
-    warnings += _about_the_series(series) if len(frames) > 1 else []
+    warnings += _about_the_series(series, is_in_time=not task.chains) if len(frames) > 1 else []
+    if first.phase_insulates and not task.settings.names_a_phase:
+        words = (
+            "The phase does not conduct, so its share, clusters and bottleneck say nothing of where the current flows. "
+            "For those of the conductor, name its value with image.phase (--phase)."
+        )
+        warnings.append(Remark("phase-insulates", words))
     notes = []
     if task.conductivities and task.settings.neighbors != "faces":
         words = (
@@ -89,18 +95,19 @@ def _about_the_resolution(values: dict[str, float], lattice: Lattice) -> Iterato
         )
 
 
-def _about_the_series(table: dict[str, Array]) -> list[Remark]:
+def _about_the_series(table: dict[str, Array], is_in_time: bool) -> list[Remark]:
     """Warn if the images of several frames drift, or if too few of them are independent."""
     count = len(table["volume_fraction"])
     columns = [table[name][np.isfinite(table[name])] for name in _WATCHED if name in table]
-    varying = [column for column in columns if len(column) > 1 and np.ptp(column) > 0]
+    varying = [column for column in columns if is_in_time and len(column) > 1 and np.ptp(column) > 0]
     if count >= _FEWEST_FOR_A_TREND and any(trends.has_a_trend(column / column.max()) for column in varying):
         words = (
             "The images drift over the run, so the summary has means over a changing system, whose errors say little. "
             "frames.csv has the course, and trajectory.start (--start) chooses a stage."
         )
         return [Remark("not-equilibrated", words)]
-    factor = max((correlation_factor(column[None] - column.mean()) for column in varying), default=1.0)
+    correlated = filter(trends.is_correlated, varying)
+    factor = max((correlation_factor(column[None] - column.mean()) for column in correlated), default=1.0)
     if count / factor < _FEW_INDEPENDENT:
         words = (
             f"The {count} frames count as only about {max(round(count / factor), 1)} independent ones, too few for "

@@ -24,10 +24,11 @@ def findings_of(
 
     `grid` has the keys of the bins, and `unit` is that of the lengths, if it is known.
     """
-    measured = averaged(frames)
+    measured = averaged(frames, task.chains)
     lattice = image.lattice
     axes = lattice.axes.values()
     scalars: dict[str, Any] = {
+        "dimension": lattice.dimension,
         "d": math.nan,
         "eta": math.nan,
         "voxels": [image.mask.shape[axis] for axis in axes],

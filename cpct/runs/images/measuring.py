@@ -19,9 +19,12 @@ from cpct.numerics import Array
 from cpct.readers.images.formats.libraries import THE_EXTRA
 from cpct.results.tiff import SUFFIX
 from cpct.runs.images.conductivities import Conductivities
-from cpct.voxels import geometry, slices, transport
+from cpct.voxels import conduction, geometry, slices, transport
 
 _GEOMETRY_SHARE = 0.35  # of the time that an image takes, if its conductivity is found too
+# The relative error of the current density: one that a figure cannot show, and one for a stack that is analysed later.
+_ERROR_IN_A_SLICE = 2e-2
+_ERROR_IN_A_STACK = 1e-3
 _MOST_IN_16_BITS = 2**16 - 1
 _BYTES_OF_A_STACK = 4  # for each voxel of the labels, and of the current along each axis
 
@@ -40,11 +43,11 @@ class Measured(NamedTuple):
     values: dict[str, float]
     curves: Columns
     tables: dict[str, Columns]
-    arrays: (
-        Columns  # the slices for the figures and, if they are asked for, the whole images for the TIFF files
-    )
+    # The slices for the figures and, if they are asked for, the whole images for the TIFF files.
+    arrays: Columns
     too_small: str | None  # why the image cannot stand for its material
     is_sampled: bool  # g and P are from a sample of the pairs
+    phase_insulates: bool = False  # although something else conducts
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,15 @@ class Task:
 
     config: Config
     conductivities: Conductivities | None
+    # The number of independent Markov chains that the frames come from in turn; None if they are one series in time.
+    chains: int | None = None
 
     @classmethod
-    def of(cls, config: Config) -> "Task":
+    def of(cls, config: Config, chains: int | None = None) -> "Task":
         """Check the config of a run on images, so that a fault shows before the work."""
         if "tiff" in config.output.formats and not importlib.util.find_spec("tifffile"):
             raise InputError(f"Writing TIFF stacks needs {THE_EXTRA}.", key="output.formats")
-        return cls(config, Conductivities.of(config))
+        return cls(config, Conductivities.of(config), chains)
 
     @property
     def settings(self) -> Image:
@@ -70,9 +75,9 @@ class Task:
     def keeps_stacks(self) -> bool:
         return "tiff" in self.config.output.formats
 
-    def bytes_per_voxel(self, conducting_share: float = 1.0) -> float:
+    def bytes_per_voxel(self) -> float:
         """The memory that measuring an image takes at its peak, beside that of its values."""
-        solving = transport.bytes_per_voxel(conducting_share) if self.conductivities else 0.0
+        solving = conduction.BYTES_PER_VOXEL if self.conductivities else 0.0
         stacks = (4 if self.conductivities else 1) if self.keeps_stacks else 0
         return 2 + max(geometry.BYTES_PER_VOXEL, solving) + _BYTES_OF_A_STACK * stacks
 
@@ -125,12 +130,17 @@ class Task:
             if self.keeps_stacks:
                 arrays[f"current_{axis}{SUFFIX}"] = current
 
-        materials = self.conductivities.materials(values, mask)
+        materials, conductivities = self.conductivities.materials(values, mask)
         job = transport.Job(
-            threads, with_errors, keep, lambda stage, done: report(stage, share + (1 - share) * done)
+            threads,
+            with_errors,
+            _ERROR_IN_A_STACK if self.keeps_stacks else _ERROR_IN_A_SLICE,
+            keep,
+            lambda stage, done: report(stage, share + (1 - share) * done),
         )
-        measured.values.update(transport.transport_of(*materials, lattice, job))
-        return measured
+        measured.values.update(transport.transport_of(materials, conductivities, lattice, job))
+        conducts = (conductivities > 0)[materials]
+        return measured._replace(phase_insulates=bool(conducts.any() and not conducts.any(where=mask)))
 
 
 def stoppable(monitor: Monitor) -> Callable[[str, float], None]:

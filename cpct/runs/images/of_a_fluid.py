@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cpct.errors import Remark
 from cpct.machine.monitor import Monitor
-from cpct.model.by_kind import Thicknesses
 from cpct.model.findings import Findings
 from cpct.model.mixing import Grains
 from cpct.runs import run_size
 from cpct.runs.images.averaging import mean_and_error
+from cpct.runs.images.brush import Brush
 from cpct.runs.images.measuring import Measured, Task
-from cpct.runs.images.painted import Brush, measure_frames
+from cpct.runs.images.painted import measure_frames
 from cpct.runs.particles import needed_thicknesses
 from cpct.runs.problem import Problem
 from cpct.sampling import room
@@ -26,7 +25,6 @@ _USUAL_VOXELS = 10**6  # of the default box, so that a run of `BLOCKS` images ta
 _FEWEST_PARTICLES = 100
 _MOST_PARTICLES = 20_000
 _LINKS_ACROSS = 6.0  # the least width of the default box, in typical links; that is 1.4 lengths of a long rod
-_STILL_APART = 0.9  # hard particles should form at least so many clusters, over their own number
 _GRAINS = Remark(
     "grains-not-painted", "The grains are not painted: they have the value 0, as the matrix has."
 )
@@ -55,7 +53,9 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     assert settings.particles and settings.sweeps
     mixture = problem.mixture
     silent = tuple(entry.name for entry in config.species or () if not entry.links)
-    brush = Brush(Thicknesses(needed_thicknesses(config, mixture, "to paint them")), mixture.names, silent)
+    thicknesses = needed_thicknesses(config, mixture, "to paint them")
+    are_apart = bool(mixture.matrix("hard_diameter").all())
+    brush = Brush(mixture.names, thicknesses, silent=silent, are_apart=are_apart)
     runner = run_size.runner_of(problem, monitor)
     snapshots = Snapshots(run_size.fluid_of(problem), settings.particles, settings.sweeps, runner)
     frames = ((frame, number / snapshots.count, {"frame": number}) for number, frame in enumerate(snapshots))
@@ -64,31 +64,16 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     def is_enough(measured: list[Measured]) -> bool:
         if not settings.precision or len(measured) < BLOCKS:
             return False
-        value, error = mean_and_error(np.array([each.values[lead] for each in measured]))
+        value, error = mean_and_error(np.array([each.values[lead] for each in measured]), BLOCKS)
         return is_precise(float(value), float(error), settings.precision)
 
-    findings = measure_frames(Task.of(config), brush, frames, monitor, is_enough)
+    findings = measure_frames(Task.of(config, BLOCKS), brush, frames, monitor, is_enough)
     scalars = {**findings.scalars, "particles": settings.particles, "sweeps": snapshots.sweeps}
     words = f"the {lead.replace('_', ' ')}"
     missed = precision_warnings(words, scalars[lead], scalars[f"{lead}_err"], settings.precision)
     return replace(
         findings,
         scalars=scalars,
-        warnings=(*snapshots.warnings(), *missed, *_about_merging(problem, scalars), *findings.warnings),
+        warnings=(*snapshots.warnings(), *missed, *findings.warnings),
         notes=(*findings.notes, *([_GRAINS] if isinstance(config.mixing, Grains) else [])),
     )
-
-
-def _about_merging(problem: Problem, scalars: dict[str, Any]) -> list[Remark]:
-    """Warn if many particles that cannot overlap have merged in the images, which only the voxels can have caused."""
-    are_apart = problem.mixture.matrix("hard_diameter").all()
-    are_the_phase = not Task.of(problem.config).settings.names_a_phase
-    expected = scalars["particles"] * problem.mixture.fractions[problem.mixture.rule.linking].sum()
-    if not (are_apart and are_the_phase and scalars["clusters"] < _STILL_APART * expected):
-        return []
-    words = (
-        f"The {expected:,.0f} hard particles do not touch, but in the images they form {scalars['clusters']:,.0f} "
-        "clusters, since those less than a voxel apart may merge. If they conduct far better than the matrix, that "
-        "makes the conductivity too high, by more than its error. Sweep image.voxel, and extrapolate to 0."
-    )
-    return [Remark("particles-merge", words)]

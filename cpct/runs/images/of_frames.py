@@ -7,13 +7,13 @@ import numpy as np
 
 from cpct.config.entries import Species
 from cpct.config.sections import Config
-from cpct.errors import InputError, Remark
+from cpct.errors import InputError, Remark, joined_with_and
 from cpct.machine.monitor import Monitor
-from cpct.model.by_kind import Thicknesses
 from cpct.model.findings import Findings
 from cpct.readers.trajectories.trajectory import OpenTrajectory
+from cpct.runs.images.brush import MOST_SPECIES, Brush
 from cpct.runs.images.measuring import Task
-from cpct.runs.images.painted import MOST_SPECIES, Brush, measure_frames
+from cpct.runs.images.painted import measure_frames
 from cpct.runs.problem import Problem
 
 
@@ -35,29 +35,26 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
 
 
 def _brush(config: Config, trajectory: OpenTrajectory) -> tuple[Brush, Remark]:
-    """Settle how a trajectory's particles are painted, and return that with a note on where their sizes come from.
-
-    They are as thick as the config's sigma, or else as the file's radii say, or else as their range d.
-    """
+    """Settle how a trajectory's particles are painted, and return that with a note on where their sizes come from."""
     names = trajectory.names
-    if len(names) >= MOST_SPECIES:
+    if len(names) > MOST_SPECIES:
         raise InputError(
-            f"The frames have {len(names)} types, and an image tells {MOST_SPECIES - 1} apart. Choose some with "
+            f"The frames have {len(names)} types, and an image tells {MOST_SPECIES} apart. Choose some with "
             "trajectory.types (--types).",
             key="trajectory.types",
         )
     given = {entry.name: entry for entry in config.species or ()}
     silent = tuple(name for name, entry in given.items() if not entry.links)
-    if trajectory.has_radii:
-        note = Remark("painted-sizes", "The particles are painted with the radii that the frames have.")
-        return Brush(Thicknesses(None), names, silent), note
-    sigma = getattr(config.potential, "sigma", None)
     entries = [given.get(name, Species(name=name)) for name in (*names, "")]
-    sizes = [
-        entry.potential.get("sigma", sigma) or entry.d or config.system.d or math.nan for entry in entries
-    ]
-    distinct = ", ".join(dict.fromkeys(f"{size:g}" for size in sizes[: len(names) or 1]))
-    note = Remark(
-        "painted-sizes", f"The particles are painted as thick as the config's sigma or d: {distinct}."
+    sigmas = [entry.potential.get("sigma", getattr(config.potential, "sigma", math.nan)) for entry in entries]
+    ranges = [entry.d or config.system.d or math.nan for entry in entries]
+    sources = []
+    for sigma, reach in zip(sigmas[: len(names) or 1], ranges, strict=False):
+        otherwise = "the radii in the frames" if trajectory.has_radii else f"d = {reach:g}"
+        sources.append(otherwise if math.isnan(sigma) else f"sigma = {sigma:g}")
+    words = (
+        f"The particles are painted with the thickness from {joined_with_and(list(dict.fromkeys(sources)))}."
     )
-    return Brush(Thicknesses(np.array(sizes, float)), names, silent), note
+    return Brush(names, np.array(sigmas, float), np.array(ranges, float), silent), Remark(
+        "painted-sizes", words
+    )

@@ -33,9 +33,7 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     remarks.warnings += phases.warnings
     remarks.notes += phases.notes
     if task.conductivities:
-        warnings, notes = task.conductivities.remarks(phases.values, phases.level is not None)
-        remarks.warnings += warnings
-        remarks.notes += notes
+        task.conductivities.describe(phases.values, phases.level is not None, remarks)
     image = Voxels(values, phases.mask, lattice)
     grid = task.grid_for(image)
     findings = findings_of(task, [task.measure(image, grid, True, report)], image, grid, unit)

@@ -5,6 +5,6 @@
 """
 
 from cpct.voxels.conduction.axis import Conducted
-from cpct.voxels.conduction.image import conduct, needed_bytes
+from cpct.voxels.conduction.image import BYTES_PER_VOXEL, conduct
 
-__all__ = ["Conducted", "conduct", "needed_bytes"]
+__all__ = ["BYTES_PER_VOXEL", "Conducted", "conduct"]

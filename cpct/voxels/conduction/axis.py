@@ -41,7 +41,6 @@ _GAP_PER_GAIN = 0.4
 # So that one step that happens to gain nothing does not put off the next try for ever.
 _MOST_GAP_PER_GAIN = 100
 _MOST_STEPS = 200  # in one window. Hard images take up to about 30
-_CURRENT_SHARE = 1e-2  # of the tolerance, for the square of the current's relative error
 
 
 class Conducted(NamedTuple):
@@ -74,10 +73,12 @@ class Axis:
         self.unit = float(values[-1 - failed])
         self.relative = np.minimum(values, self.unit * _HIGHEST) / self.unit
 
-    def solve(self, tolerance: float, with_current: bool, advance: Callable[[float], None]) -> Conducted:
+    def solve(
+        self, tolerance: float, current_error: float | None, advance: Callable[[float], None]
+    ) -> Conducted:
         """Find the conductivity to this relative tolerance. `advance` is told the fraction of the work that is done."""
         for solved in _windows(self.relative):
-            if found := self._solve_with(solved, tolerance, with_current, advance):
+            if found := self._solve_with(solved, tolerance, current_error, advance):
                 return found
         raise NoSolutionError(
             f"The two bounds on the conductivity of the image have not come within {tolerance:g} of each other. "
@@ -85,7 +86,7 @@ class Axis:
         )
 
     def _solve_with(
-        self, solved: Array, tolerance: float, with_current: bool, advance: Callable[[float], None]
+        self, solved: Array, tolerance: float, current_error: float | None, advance: Callable[[float], None]
     ) -> Conducted | None:
         """Solve with these conductivities in place of the true, relative ones. Return None if the bounds stay apart."""
         stencil = self._stencil(solved)
@@ -97,8 +98,8 @@ class Axis:
         if bounds is None:
             return None
         current = None
-        if with_current:
-            _refine(multigrid, _CURRENT_SHARE * tolerance, lambda: advance(1.0))
+        if current_error:
+            _refine(multigrid, current_error**2, tolerance, lambda: advance(1.0))
             del multigrid  # makes room for the current
             density = current_density(stencil, potentials, self.lattice, self.section / bounds[1], self.team)
             current = density.reshape(self.ranks.shape)
@@ -172,14 +173,16 @@ def _windows(relative: Array) -> list[Array]:
     return list(distinct.values())
 
 
-def _refine(multigrid: Multigrid, tolerance: float, after_step: Callable[[], None]) -> None:
+def _refine(multigrid: Multigrid, tolerance: float, reached: float, after_step: Callable[[], None]) -> None:
     """Improve the potentials until they give the currents too, with this square of their relative error.
 
     An error δI in a link's current adds only δI²/g to the power. So the power of the best conductor must be known
-    better by its contrast, or as well as rounding allows.
+    better by its contrast, or as well as rounding allows. `reached` is the relative error that the power has already.
     """
     stencil = multigrid.stencil
     contrast = stencil.to_electrode.max() / 2
+    if reached <= tolerance / contrast:
+        return
     noise = FACES * stencil.ground * stencil.between.max() * EPSILON**2
     for _ in range(_MOST_STEPS):
         power, gain = multigrid.step()

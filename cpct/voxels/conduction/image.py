@@ -19,14 +19,9 @@ from cpct.voxels.conduction.axis import Axis, Conducted
 from cpct.voxels.conduction.slabs import Team
 
 _MOST_VOXELS = np.iinfo(np.int32).max - 1  # nodes are numbered with 32 bits
-# Peak memory, as measured on noise with flat voxels, whose coarse networks are the largest. Cubes need about 75 in all.
-_BYTES_PER_VOXEL = 38
-_BYTES_PER_CONDUCTING_VOXEL = 50
-
-
-def needed_bytes(voxels: int, conducting_share: float = 1.0) -> float:
-    """The most memory that `conduct` takes beside the image, if this share of its voxels has a conductivity above 0."""
-    return voxels * (_BYTES_PER_VOXEL + _BYTES_PER_CONDUCTING_VOXEL * conducting_share)
+# The peak of memory beside the image, as measured on noise with flat voxels that all conduct, whose coarse networks are
+# the largest. Cubes need about 75, and pores that fill a third of the image 45.
+BYTES_PER_VOXEL = 88
 
 
 def conduct(
@@ -36,7 +31,7 @@ def conduct(
     *,
     tolerance: float = 1e-4,
     threads: int = 1,
-    with_current: bool = False,
+    current_error: float | None = None,
     report: Callable[[str, float], None] = lambda axis, fraction: None,
 ) -> Iterator[tuple[str, Conducted]]:
     """Yield the name of each axis of an image, "x", "y" and in 3D "z", with the conductivity along it.
@@ -47,7 +42,7 @@ def conduct(
         lattice: the voxels' size, and which axes are periodic.
         tolerance: the most by which the upper bound may exceed the lower one, relative.
         threads: how many share the work. The results do not depend on it.
-        with_current: whether to give the current density too.
+        current_error: if it is given, so is the current density, with about this relative error as a root mean square.
         report: is called at each iteration, with the axis and the fraction of the whole job that is done.
 
     Raises NoSolutionError if the bounds do not meet, and ValueError for an unusable conductivity.
@@ -76,10 +71,10 @@ def conduct(
         advance(0.0)
         driven = order.index(lattice.axes[name])
         if (ranks == ranks.take([0], driven)).all():
-            found = _in_parallel(ranks, values, driven, with_current)
+            found = _in_parallel(ranks, values, driven, bool(current_error))
         else:
             with Team(threads) as team:
-                found = Axis(ranks, values, turned, driven, team).solve(tolerance, with_current, advance)
+                found = Axis(ranks, values, turned, driven, team).solve(tolerance, current_error, advance)
         advance(1.0)
         if found.current is None:
             return found
