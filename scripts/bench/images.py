@@ -16,11 +16,12 @@ import numpy as np
 import scipy.ndimage
 import scipy.sparse
 
+import cpct
 from cpct.machine.cpus import algebra_on_one_thread, available_cpus
 from cpct.model.image import Lattice
 from cpct.voxels.conduction import conduct
 from scripts.bench.conduction import HIERARCHIES
-from scripts.bench.timing import best_times, megabytes, report
+from scripts.bench.timing import best_times, command, megabytes, report
 
 _ERROR = 1e-4
 _POROSITY = 0.35
@@ -32,12 +33,6 @@ _SWEEPS_PER_CHECK = 50  # of TauFactor, which by itself checks every 100
 _MOST_SWEEPS = 5000
 # TauFactor over-relaxes by 2 − π/(k·L). Its default is k = 1.5, and tortuous pores favour more.
 _PATH_FACTORS = (1.5, 3, 5)
-_SOLVE_FILE = """
-import sys, numpy as np
-from cpct.model.image import Lattice
-from cpct.voxels.conduction import conduct
-list(conduct(np.load("pores.npy"), np.array([float(sys.argv[1]), 1]), Lattice(), threads=int(sys.argv[2])))
-"""
 
 Action = Callable[[], object]
 
@@ -151,17 +146,27 @@ def _taufactor(image: np.ndarray, axis: int, exact: float) -> Action:
     return functools.partial(sweeps_needed, best, fewest)
 
 
+def _analyzing(image: np.ndarray, *options: str) -> list[str]:
+    """The command that analyses an image, which is saved for it."""
+    np.save(name := f"pores-{len(image)}.npy", image)
+    return [sys.executable, "-m", "cpct", "analyze", name, "--quiet", *options]
+
+
 def _growth(small: np.ndarray, threads: int) -> None:
     """Report the memory and the time for an image of twice the edge."""
     large = _pores(2 * len(small))
-    np.save("pores.npy", large)
     for solid, title in ((0, "the pores conduct"), (0.1, "all conduct")):
-        peak = megabytes([sys.executable, "-c", _SOLVE_FILE, str(solid), str(threads)]) * 2**20
-        report(f"bytes a voxel at 256³, where {title}", peak / large.size, f"{peak / 1e6:.0f} MB", most=100)
-    few, many = best_times(
-        *(functools.partial(_by_cpct, each, threads) for each in (small, large)), repeats=3
-    )
-    report("eight times the voxels, time", many / few, f"{few:.2f} s and {many:.2f} s", most=12)
+        peak = megabytes(_analyzing(large, "--conductivities", f"0={solid},1=1")) * 2**20
+        title = f"bytes a voxel of the whole `cpct analyze` at 256³, where {title}"
+        report(title, peak / large.size, f"{peak / 1e6:.0f} MB", most=100)
+    for title, actions in {
+        "the solver": [functools.partial(_by_cpct, each, threads) for each in (small, large)],
+        "the whole `cpct analyze`": [command(*_analyzing(each, "--conductivity")) for each in (small, large)],
+    }.items():
+        few, many = best_times(*actions, repeats=3)
+        report(
+            f"eight times the voxels, time of {title}", many / few, f"{few:.2f} s and {many:.2f} s", most=12
+        )
 
 
 def main() -> None:
@@ -172,11 +177,13 @@ def main() -> None:
     _growth(image, threads)
     ours = functools.partial(_by_cpct, image, threads)
     with algebra_on_one_thread():
-        own, alone, solving, assembly = best_times(
+        own, alone, solving, assembly, with_conduction, without = best_times(
             ours,
             functools.partial(_by_cpct, image, 1),
             _pyamg(image, exact),
             lambda: [_Equations(image, axis) for axis in _AXES],
+            lambda: cpct.analyze({"image": {}, "conduction": {}}, image),
+            lambda: cpct.analyze({"image": {}}, image),
             repeats=3,
         )
     detail = f"{own:.2f} s on {threads} CPUs, {alone:.2f} s on one; pyamg {solving:.2f} s"
@@ -185,6 +192,11 @@ def main() -> None:
         "the time over pyamg's, from the image",
         own / (solving + assembly),
         f"its matrices take {assembly:.2f} s",
+    )
+    report(
+        "the time that [conduction] adds to a run, with its errors and pictures, over that",
+        (with_conduction - without) / (solving + assembly),
+        f"{with_conduction:.2f} s with it, and {without:.2f} s without",
     )
     for name, modules, prepare in (
         ("PoreSpy", ("porespy", "openpnm"), _porespy),
