@@ -21,7 +21,7 @@ from cpct.sampling.ensemble import BLOCKS, is_precise, precision_warnings
 from cpct.sampling.snapshots import Snapshots, sweeps_apart
 from cpct.sampling.width import fewest_for_room
 
-_USUAL_VOXELS = 10**6  # of the default box, so that a run of `BLOCKS` images takes about half a minute
+_USUAL_VOXELS = 500_000  # of the default box, so that a run of `BLOCKS` images takes about half a minute
 _FEWEST_PARTICLES = 100
 _MOST_PARTICLES = 20_000
 _LINKS_ACROSS = 6.0  # the least width of the default box, in typical links; that is 1.4 lengths of a long rod
