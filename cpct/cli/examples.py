@@ -28,7 +28,9 @@ def _folder() -> Path:
 def _samples() -> dict[str, Path]:
     """The paths of the sample data for `analyze` and `fit`, by their file names without .gz."""
     patterns = ("trajectories/*.gz", "images/*.tif", "measured/*.csv")
-    paths = [path for pattern in patterns for path in sorted(_folder().glob(pattern), reverse=True)]
+    paths = [
+        path for pattern in patterns for path in sorted(_folder().glob(pattern), key=lambda path: path.stem)
+    ]
     return {path.name.removesuffix(".gz"): path for path in paths}
 
 

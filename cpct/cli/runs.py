@@ -71,7 +71,11 @@ def run_and_report(command: str, document: Document, out: str | None, as_json: b
     """
     directory = None if out == "-" else _checked_directory(document, out)
     keep_freed_memory()
-    with monitoring(quiet, stoppable=command != "solve") as monitor, minding_the_compiler(quiet):
+    is_of_images = "image" in document.tables
+    with (
+        monitoring(quiet, stoppable=command != "solve") as monitor,
+        minding_the_compiler(quiet, is_of_images),
+    ):
         result = run(command, document, monitor)
         summary = result.summary
         if directory:

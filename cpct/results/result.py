@@ -15,7 +15,12 @@ from cpct.results import files, folder
 from cpct.results.frozen import frozen
 
 # The number that `repr` shows, where that is not the mean cluster size.
-_MAIN_NUMBERS = {Kind.CRITICAL_RANGE: "d_c", Kind.CRITICAL_LOADING: "density_c", Kind.FIT: "threshold"}
+_MAIN_NUMBERS = {
+    Kind.IMAGE: "spanning_fraction",
+    Kind.CRITICAL_RANGE: "d_c",
+    Kind.CRITICAL_LOADING: "density_c",
+    Kind.FIT: "threshold",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

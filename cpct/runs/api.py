@@ -91,6 +91,9 @@ def analyze(config: ConfigLike, frames: "Frame | Iterable[Any] | None" = None) -
     - an array of the positions alone, with trajectory.box in the config. So an array of the shape (frames, particles,
       dimension) will do.
 
+    With [image], the run measures an image: that of image.file, or an array [z, y, x] or [y, x] passed as `frames`
+    without a [trajectory]. With image.voxel, frames of particles are painted into images.
+
     Example:
         >>> positions = np.array([[[1, 1], [2, 1], [5, 4]], [[1, 1], [3, 1], [5, 4]]])
         >>> result = cpct.analyze({"system": {"d": 1.5}, "trajectory": {"box": [10, 10]}}, positions)

@@ -9,6 +9,7 @@ import pytest
 
 from cpct.cli.compiling import minding_the_compiler
 from cpct.runs import warm_up
+from cpct.runs.images import warm_up as warm_up_for_images
 from tests.support import ROOT
 
 ANALYZE = ["analyze", str(ROOT / "configs/trajectories/fluid.lammpstrj.gz"), "--d", "1.06"]
@@ -36,7 +37,10 @@ def test_the_helper_compiles_what_the_run_needs_and_the_screen_tells_of_the_wait
     assert "Compiling" not in second
 
 
-def test_the_first_compilation_draws_one_note_and_starts_a_helper_that_ends_with_the_run(capsys, monkeypatch):
+@pytest.mark.parametrize("module", [warm_up, warm_up_for_images])
+def test_the_first_compilation_draws_one_note_and_starts_a_helper_that_ends_with_the_run(
+    module, capsys, monkeypatch
+):
     helpers = []
 
     def start(command, popen=subprocess.Popen, **streams):
@@ -45,13 +49,13 @@ def test_the_first_compilation_draws_one_note_and_starts_a_helper_that_ends_with
 
     monkeypatch.setattr(subprocess, "Popen", start)
     monkeypatch.setattr("cpct.cli.compiling.available_cpus", lambda: 2)
-    with minding_the_compiler(quiet=False):
+    with minding_the_compiler(quiet=False, is_of_images=module is warm_up_for_images):
         assert [numba.njit(lambda: 1)(), numba.njit(lambda: 2)()] == [1, 2]
     assert capsys.readouterr().err.count("Note: Compiling") == 1
     [helper] = helpers
-    assert helper.args[-1] == warm_up.__name__
+    assert helper.args[-1] == module.__name__
     assert helper.returncode is not None
-    warm_up.main()  # the helper's errors go nowhere
+    module.main()  # the helper's errors go nowhere
 
 
 def test_the_summary_has_no_rows_that_tell_nothing(cli):
