@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from cpct.config.entries import LISTED_SECTIONS, place_of_entry, with_species_values
-from cpct.config.sections import FILE_KEYS, ONE_OF_MANY, Config
+from cpct.config.sections import CONDUCTIVITIES, FILE_KEYS, Config
 from cpct.config.units import Conversion, has_units
 from cpct.config.validation import as_tables, checked_conversion, plain, validate
 from cpct.config.values import value_of
@@ -153,7 +153,7 @@ class Document:
                 )
             if f"{section}.{key}" in FILE_KEYS and not _is_a_size(f"{section}.{key}", value):
                 value = _absolute(plain(value), base or Path(), dotted, f"{section}.{key}")
-            if f"{section}.{key}".startswith(f"{ONE_OF_MANY}."):
+            if f"{section}.{key}".startswith(f"{CONDUCTIVITIES}."):
                 key, _, entry = key.partition(".")
                 others = tables.get(section, {}).get(key)
                 value = {**(others if isinstance(others, dict) else {}), entry.strip("\"'"): value}

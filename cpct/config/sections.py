@@ -363,7 +363,7 @@ FILE_KEYS = (
     "image.file",
 )
 # The key that holds a table, whose entries --set and [sweep] can name one by one, as in conduction.conductivities.2.
-ONE_OF_MANY = "conduction.conductivities"
+CONDUCTIVITIES = "conduction.conductivities"
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:

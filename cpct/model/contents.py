@@ -14,9 +14,8 @@ class Kind(enum.StrEnum):
     THEORY = "theory"  # curves of r, computed
     SIMULATION = "simulation"  # curves of r and counted clusters, with a last frame
     TRAJECTORY = "trajectory"  # the same, with a row for each frame
-    IMAGE = (
-        "image"  # curves of r and the thickness of a phase, with slices; of a file, or of painted particles
-    )
+    # Curves of r and the thickness of a phase, with slices; of a file, or of painted particles.
+    IMAGE = "image"
     FIELD = "field"  # a profile in x and matrices, computed or simulated
     CRITICAL_RANGE = "critical-range"
     CRITICAL_LOADING = "critical-loading"

@@ -4,6 +4,7 @@ The config lists the axes as x, y, z. An array of voxels has them as [z, y, x]: 
 these three, so a 2D image is an array of one page.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from cpct.errors import InputError
@@ -92,6 +93,13 @@ class Lattice(NamedTuple):
     spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
     periodic: tuple[bool, bool, bool] = (False, False, False)
     dimension: int = 3  # a 2D image has one page, whose z is never periodic
+
+    @classmethod
+    def of(cls, voxel: Sequence[float], periodic: Sequence[bool]) -> "Lattice":
+        """The lattice with these sizes and flags, which are given for x, y and, in 3D, z."""
+        x, y, z = (*voxel, voxel[0])[:3]
+        along_x, along_y, along_z = (*periodic, False)[:3]
+        return cls((z, y, x), (along_z, along_y, along_x), len(voxel))
 
     @property
     def axes(self) -> dict[str, int]:

@@ -38,11 +38,8 @@ FOLDERS = (
     "scattering",
     "amount",
 )
-UNIT_KEYS = (
-    "length_unit",
-    "energy_unit",
-    "conductivity_unit",
-)  # the entries of a summary that name its units
+# The entries of a summary that name its units.
+UNIT_KEYS = ("length_unit", "energy_unit", "conductivity_unit")
 
 
 @functools.cache

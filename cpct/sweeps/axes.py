@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpct.config.sections import ONE_OF_MANY
+from cpct.config.sections import CONDUCTIVITIES
 from cpct.config.validation import check_key, check_section
 from cpct.config.values import value_of
 from cpct.errors import InputError, suggest
@@ -60,7 +60,7 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     TOML reads a dotted key without quotes as nested tables, whose names are joined again here.
     """
     for name, spec in table.items():
-        has_entries = name.startswith("species.") or name == ONE_OF_MANY
+        has_entries = name.startswith("species.") or name == CONDUCTIVITIES
         if isinstance(spec, dict) and (
             "." not in name or (has_entries and not set(spec) <= set(_RANGE_KEYS))
         ):
@@ -73,7 +73,7 @@ def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         if section == "species":
             owner, _, key = key.rpartition(".")
             section = "shape" if owner.endswith(".shape") else section
-        if not name.startswith(f"{ONE_OF_MANY}."):
+        if not name.startswith(f"{CONDUCTIVITIES}."):
             check_key(section, key)
         yield name, spec
 

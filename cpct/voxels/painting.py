@@ -43,14 +43,8 @@ class Canvas(NamedTuple):
         counts = [max(round(min(side / size, 1e18)), 1) for side, size in zip(sides, voxel, strict=False)]
         spacing = [float(side / count) for side, count in zip(sides, counts, strict=True)]
         periodic = [bool(flag and not row.any()) for flag, row in zip(box.periodic, is_tilted, strict=True)]
-        if box.dimension == 2:
-            counts.append(1)
-            spacing.append(spacing[0])
-            periodic.append(False)
-        lattice = Lattice(
-            (spacing[2], spacing[1], spacing[0]), (periodic[2], periodic[1], periodic[0]), box.dimension
-        )
-        return cls((counts[2], counts[1], counts[0]), lattice)
+        columns, rows, pages = (*counts, 1)[:3]
+        return cls((pages, rows, columns), Lattice.of(spacing, periodic))
 
 
 def painted(frame: Frame, thicknesses: Array, values: Array, canvas: Canvas) -> Array:

@@ -68,9 +68,8 @@ class Contents:
     palette: Array | None = None  # [value, (red, green, blue)] from 0 to 255, if the values stand for colours
     is_inverted: bool = False  # viewers show the higher values darker
     is_one_bit: bool = False  # a picture in black and white, as opposed to an array of booleans
-    may_be_no_picture: bool = (
-        False  # a bare array was saved, whose last axis was taken for colours by its length
-    )
+    # A bare array was saved, whose last axis was taken for colours by its length.
+    may_be_no_picture: bool = False
     channel_names: tuple[str, ...] = ()
     part: str = ""  # such as "page 3", if the file holds several arrays that lie on top of each other
     used_keys: tuple[str, ...] = ()  # those keys of [image] for raw files that the reader has used

@@ -12,9 +12,8 @@ MOST_LISTED = 256  # an image with more distinct values than this is grey, and t
 _CHUNK = 1 << 18  # voxels that are counted at a time, so that NumPy's wider copies of them stay in the cache
 _WIDEST_RANGE = 1 << 22  # integers that span no more than this are counted exactly
 _BINS = 256  # for other values, as in scikit-image
-_COARSE_BINS = (
-    32  # in which modes are looked for: few enough to smooth out noise, and the gaps of a stretched range
-)
+# In which modes are looked for: few enough to smooth out noise, and the gaps of a stretched range.
+_COARSE_BINS = 32
 _OUTLIERS = 0.001  # the share of the voxels at either end, such as hot pixels, that must not widen those bins
 _DEEP_VALLEY = 0.8  # two modes have a valley between them that is below this share of the lower one,
 _VALLEY_ERRORS = 4  # and below it by this many standard errors of a count

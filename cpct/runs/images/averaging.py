@@ -9,6 +9,7 @@ from cpct.model.findings import Columns
 from cpct.numerics import Array
 from cpct.numerics.statistics import correlation_factor
 from cpct.runs.images.measuring import Measured
+from cpct.voxels.parts import ratio
 
 _MOST_DIAMETERS = 400  # rows of the mean thickness.csv
 
@@ -37,6 +38,7 @@ def averaged(frames: Sequence[Measured], chains: int | None) -> Measured:
         curves[name], curves[f"{name}_err"] = mean_and_error(
             np.array([each.curves[name] for each in frames]), chains
         )
+    curves["p_conn"] = ratio(curves["P"], curves["g"])
     tables = {
         "thickness": _thickness([each.tables["thickness"] for each in frames], chains),
         "clusters": _clusters([each.tables["clusters"] for each in frames]),

@@ -19,9 +19,8 @@ from cpct.voxels.painting import Canvas, painted
 
 MOST_SPECIES = 254  # a voxel's value is one byte, and one value is kept for the types that appear later
 _THINNEST_RESOLVED = 3.0  # voxels across a particle; a thinner rod or platelet may fall apart
-_STILL_APART = (
-    0.9  # particles that cannot overlap should form at least so many clusters, over their own number
-)
+# Particles that cannot overlap should form at least so many clusters, over their own number.
+_STILL_APART = 0.9
 _SAME_SIZE = 1e-9  # the relative change of a voxel's size that is only rounding
 _OF_PARTICLES = Remark(
     "image-phase", "The phase is the particles. image.phase = 0 (--phase 0) gives the pores."

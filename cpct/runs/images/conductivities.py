@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.config.sections import ONE_OF_MANY, Config
+from cpct.config.sections import CONDUCTIVITIES, Config
 from cpct.errors import InputError, abridge
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.model.units import converted, size_in, split_quantity
@@ -94,9 +94,7 @@ class Conductivities:
             raise _error(_OF_GREY_VALUES)
         if absent := [f"{value:g}" for value, stored in listed.items() if stored not in list(present)]:
             occurring = abridge([f"{value:g}" for value in present])
-            words = (
-                f"{ONE_OF_MANY} of {abridge(absent)} is not used; the image has only the values {occurring}."
-            )
+            words = f"{CONDUCTIVITIES} of {abridge(absent)} is not used; the image has only the values {occurring}."
             remarks.warn("unused-key", words)
         pairs = [f"{number:g}{unit} for {value:g}" for value, number in self.by_value.items()]
         words = f"The conductivities are {abridge(pairs)}."
@@ -108,7 +106,7 @@ class Conductivities:
 
 
 def _error(fault: str) -> InputError:
-    return InputError(f"{ONE_OF_MANY} {fault}.", key=ONE_OF_MANY)
+    return InputError(f"{CONDUCTIVITIES} {fault}.", key=CONDUCTIVITIES)
 
 
 def _value_named(name: str) -> float:

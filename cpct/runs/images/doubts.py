@@ -15,16 +15,14 @@ from cpct.runs.images.measuring import Measured, Task
 # In voxels. A bottleneck reads up to a voxel too wide, so one that reads 4 is 3 or 4 wide: a voxel more or less at
 # its wall changes its section by half.
 _NARROWEST_RESOLVED = 4.0
-_NARROWEST_GAP = (
-    3.0  # one that reads less is a wall of one or two voxels, which another segmentation may lack
-)
+# One that reads less is a wall of one or two voxels, which another segmentation may lack.
+_NARROWEST_GAP = 3.0
 _WATCHED = ("volume_fraction", "mean_thickness", "conductivity")  # for a drift, and for their correlation
 _FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
 _FEWEST_FOR_A_TREND = 8
 _ROUNDING = 1 + 1e-9
-_LARGEST_ERROR = (
-    0.15  # of the conductivity, relative; with more, the parts of the image differ by a factor of two
-)
+# Of the conductivity, relative; with more, the parts of the image differ by a factor of two.
+_LARGEST_ERROR = 0.15
 
 
 def doubts(task: Task, frames: Sequence[Measured], lattice: Lattice) -> tuple[list[Remark], list[Remark]]:

@@ -25,7 +25,8 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     assert stack is not None
     task = Task.of(problem.config)
     remarks = Remarks()
-    lattice, unit = _lattice(problem, stack, remarks)
+    voxel, unit = _voxel(problem, stack, remarks)
+    lattice = Lattice.of(voxel, task.settings.for_each_axis("periodic", len(voxel)) or [False] * len(voxel))
     report = stoppable(monitor)
     report("reading", 0.0)
     values = stack.read(task.bytes_per_voxel())
@@ -57,19 +58,6 @@ def _phases(task: Task, values: Array, name: str) -> Phases:
     )
 
 
-def _lattice(problem: Problem, stack: Stack, remarks: Remarks) -> tuple[Lattice, str | None]:
-    """Settle the size of the voxels and the periodic axes. Returns them with the unit of length, if there is one."""
-    settings = problem.config.image
-    assert settings is not None
-    dimension = problem.state.dimension
-    sizes, unit = _voxel(problem, stack, remarks)
-    x, y, z = (*sizes, sizes[0])[:3]
-    along_x, along_y, along_z = (*(settings.for_each_axis("periodic", dimension) or (False, False)), False)[
-        :3
-    ]
-    return Lattice((z, y, x), (along_z, along_y, along_x), dimension), unit
-
-
 def _voxel(problem: Problem, stack: Stack, remarks: Remarks) -> tuple[tuple[float, ...], str | None]:
     """The size of a voxel along each axis, from the config or else from the file, and its unit if it has one."""
     settings = problem.config.image
@@ -82,7 +70,7 @@ def _voxel(problem: Problem, stack: Stack, remarks: Remarks) -> tuple[tuple[floa
         remarks.note("voxel-size", f"A voxel measures {_in_words(given, units.length)}{instead}.")
         return given, units.length
     if units.length and not (stack.unit or units.is_length_given):
-        raise no_unit(stack.name)
+        raise _no_unit(stack.name)
     factor = units.length_factor(stack.unit, stack.name, remarks)
     unit = units.length or stack.unit or None
     if not stated:
@@ -103,7 +91,7 @@ def _voxel(problem: Problem, stack: Stack, remarks: Remarks) -> tuple[tuple[floa
     return sizes, unit
 
 
-def no_unit(name: str) -> InputError:
+def _no_unit(name: str) -> InputError:
     """The error for a config with units, whose image has none."""
     return InputError(
         f'The config has units, but {name} states none for its voxels. Give their size, as in image.voxel = "0.2 µm" '

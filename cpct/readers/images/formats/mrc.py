@@ -16,15 +16,13 @@ SUFFIXES = (".mrc", ".mrcs", ".rec", ".map", ".ccp4", ".st", ".ali")
 _HEADER_BYTES = 1024
 _MODES = (0, 1, 2, 3, 4, 6, 12, 16, 101)  # the codes for the types of value
 _LONGEST_SIDE = 1 << 20  # text, read as a number, gives more
-_IMOD_STAMP = (
-    1146047817  # marks a header whose next number holds IMOD's flags, of which the first is "signed bytes"
-)
+# Marks a header whose next number holds IMOD's flags, of which the first is "signed bytes".
+_IMOD_STAMP = 1146047817
 _IMOD_STAMP_AT = 152
 _FIRST_SIGNED_VERSION = 20140  # the standard of 2014 settled that bytes are signed
 _STACKS_OF_VOLUMES = range(401, 631)  # the space groups that mark them
-_DIGITS = (
-    6  # of a voxel's size. The header has the whole cell in single precision, so further digits are noise
-)
+# Of a voxel's size. The header has the whole cell in single precision, so further digits are noise.
+_DIGITS = 6
 
 
 def recognises(head: bytes, suffix: str) -> bool:

@@ -17,9 +17,8 @@ _RUN_LENGTH = 4096
 # neighbours of voxels that lie diagonally, which gives a ratio of 0.71 in an isotropic sample.
 _SMOOTHER_SHAPE = 0.85
 _STANDARD_ERRORS = 5  # by which it must be smoother too, so that chance never turns a small or a noisy image
-_SHIFT = (
-    2  # voxels along x by which a row is shifted against the next, to see that it fits best without a shift
-)
+# Voxels along x by which a row is shifted against the next, to see that it fits best without a shift.
+_SHIFT = 2
 _EXACT_REPEAT = 0.25  # rows that differ by less than this share of what neighbours in a row do are repeats
 _SMOOTHER_BYTES = 0.6  # the ratio below which a byte order is far smoother; the wrong one gives pure noise
 _LARGEST = 1e30  # scrambled floats are cut off here, so that their sums stay finite
