@@ -14,8 +14,6 @@ from cpct.numerics import EXACT_INTEGERS, Array
 from cpct.numerics.statistics import Blocks, correlation_factor
 
 _MOST_BLOCKS = 64  # the sums of the frames are kept in at most this many blocks, which bounds the memory
-_FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
-_FEWEST_FOR_A_TREND = 8  # a run of fewer frames is not tested against its own noise
 
 
 class Series:
@@ -115,7 +113,7 @@ class Series:
 
     def _watched(self) -> list[Array]:
         """The time series that are tested for a drift and for an outlying first frame; none if the run is too short."""
-        return [*self._log_sizes(), *self._log_links()] if self.frames >= _FEWEST_FOR_A_TREND else []
+        return [*self._log_sizes(), *self._log_links()] if self.frames >= trends.FEWEST_FOR_A_TREND else []
 
     def drifts(self) -> bool:
         """Whether the clusters or their links change over the run, beyond their noise and beyond the first frame."""
@@ -161,7 +159,7 @@ class Series:
                     f"(--start {second}) leaves it out.",
                 )
             )
-        if (independent := self.independent_frames()) < _FEW_INDEPENDENT:
+        if (independent := self.independent_frames()) < trends.FEW_INDEPENDENT:
             warnings.append(
                 Remark(
                     "few-independent-frames",

@@ -7,6 +7,8 @@ import numpy as np
 from cpct.numerics import Array
 from cpct.numerics.statistics import correlation_factor
 
+FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
+FEWEST_FOR_A_TREND = 8  # a run of fewer frames is not tested against its own noise
 _DRIFTING = 4.0  # a trend of this many standard errors is a drift
 _OUTLYING = 6.0  # a first step of this many standard deviations of a frame is a jump
 _OVER_OTHER_STEPS = 1.5  # the first frame is an outlier only if that jump is this many times any other step

@@ -30,12 +30,7 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
     r_max = min(r_max, 0.99 * limits.MEAN_SPACINGS.most * spacing)
     r_max = grid.r_max or float(f"{r_max:.12g}")
     dr = grid.dr or round_down(min(max(dr, r_max / _MOST_POINTS), r_max / _FEWEST_POINTS))
-    if dr > r_max:
-        raise InputError(
-            f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.",
-            key="grid.dr",
-            related_keys=["grid.r_max"],
-        )
+    check_step(dr, r_max)
     limits.GRID_POINTS.check(
         r_max / dr,
         "grid.r_max / grid.dr",
@@ -51,6 +46,16 @@ def with_grid(problem: Problem, r_max: float, dr: float) -> Problem:
         related_keys=["system.density"],
     )
     return problem.filled({"grid.r_max": r_max, "grid.dr": dr})
+
+
+def check_step(dr: float, r_max: float) -> None:
+    """Refuse a grid whose step is longer than the whole of it."""
+    if dr > r_max:
+        raise InputError(
+            f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.",
+            key="grid.dr",
+            related_keys=["grid.r_max"],
+        )
 
 
 def curves_of_shapes(length: float, state: State) -> tuple[float, float]:

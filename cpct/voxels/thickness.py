@@ -26,9 +26,8 @@ _BEYOND = 1 << 30  # more voxels than any axis has
 class Thickness(NamedTuple):
     """The distribution of the local thickness over the voxels of a phase."""
 
-    table: dict[
-        str, Array
-    ]  # for each diameter, the fraction of the phase that is at least so thick, and its error
+    # For each diameter, the fraction of the phase that is at least so thick, and its error.
+    table: dict[str, Array]
     mean: float
     mean_err: float
 

@@ -20,7 +20,7 @@ from cpct.model.image import Lattice
 from cpct.numerics import Array
 from cpct.voxels.conduction import conduct
 from cpct.voxels.labels import tally
-from cpct.voxels.parts import Part, parts_of
+from cpct.voxels.parts import Part, parts_of, whole_of
 
 _TOLERANCE_OF_A_PART = 1e-2  # the parts of a large image scatter by as much, but the solver errs alike in all
 _SHARE_OF_THE_WHOLE = 0.6  # of the time, beside that of the parts
@@ -32,9 +32,8 @@ class Job(NamedTuple):
     threads: int
     with_errors: bool
     current_error: float  # the relative error that the current density may have
-    keep: Callable[
-        [str, Array], None
-    ]  # is handed each axis that conducts, with the current density in each voxel
+    # Is handed each axis that conducts, with the current density in each voxel.
+    keep: Callable[[str, Array], None]
     report: Callable[[str, float], None]  # is told the stage, and the share of the work that is done
 
 
@@ -61,9 +60,9 @@ def transport_of(materials: Array, conductivities: Array, lattice: Lattice, job:
             job.keep(axis, found.current)
         del found  # before the next axis needs the room
     whole = np.array(list(along.values()))
-    parts = parts_of(materials.shape) if job.with_errors else []
+    parts = parts_of(materials.shape) if job.with_errors else [whole_of(materials.shape)]
     changes = np.zeros((len(parts), len(along)))
-    if parts and whole.any():
+    if len(parts) > 1 and whole.any():
         changes = _changes(_of_the_parts(materials, conductivities, lattice, parts, job), whole)
     values = {"conductivity": whole.mean(), "conductivity_err": _error((changes * whole).mean(axis=1))}
     for (axis, conductivity), change in zip(along.items(), changes.T, strict=True):
@@ -71,10 +70,10 @@ def transport_of(materials: Array, conductivities: Array, lattice: Lattice, job:
         values[f"conductivity_{axis}_err"] = conductivity * _error(change)
     values["conductivity_bound"] = bound
 
-    counts = tally(materials, len(conductivities))
+    in_parts = np.array([tally(materials[part], len(conductivities)) for part in parts])
+    counts = in_parts.sum(axis=0)
     is_one_phase = len(np.unique(conductivities[(counts > 0) & (conductivities > 0)])) == 1
     parallel = counts @ conductivities / materials.size  # φ·σ_phase
-    in_parts = np.array([tally(materials[part], len(counts)) for part in parts]).reshape(-1, len(counts))
     parallel_in_parts = in_parts @ conductivities / in_parts.sum(axis=1)
     for (axis, conductivity), change in zip(along.items(), changes.T, strict=True):
         factor = error = math.nan

@@ -18,8 +18,6 @@ _NARROWEST_RESOLVED = 4.0
 # One that reads less is a wall of one or two voxels, which another segmentation may lack.
 _NARROWEST_GAP = 3.0
 _WATCHED = ("volume_fraction", "mean_thickness", "conductivity")  # for a drift, and for their correlation
-_FEW_INDEPENDENT = 10  # from fewer independent frames, an error is itself uncertain by a quarter or more
-_FEWEST_FOR_A_TREND = 8
 _ROUNDING = 1 + 1e-9
 # Of the conductivity, relative; with more, the parts of the image differ by a factor of two.
 _LARGEST_ERROR = 0.15
@@ -98,7 +96,9 @@ def _about_the_series(table: dict[str, Array], is_in_time: bool) -> list[Remark]
     count = len(table["volume_fraction"])
     columns = [table[name][np.isfinite(table[name])] for name in _WATCHED if name in table]
     varying = [column for column in columns if is_in_time and len(column) > 1 and np.ptp(column) > 0]
-    if count >= _FEWEST_FOR_A_TREND and any(trends.has_a_trend(column / column.max()) for column in varying):
+    if count >= trends.FEWEST_FOR_A_TREND and any(
+        trends.has_a_trend(column / column.max()) for column in varying
+    ):
         words = (
             "The images drift over the run, so the summary has means over a changing system, whose errors say little. "
             "frames.csv has the course, and trajectory.start (--start) chooses a stage."
@@ -106,7 +106,7 @@ def _about_the_series(table: dict[str, Array], is_in_time: bool) -> list[Remark]
         return [Remark("not-equilibrated", words)]
     correlated = filter(trends.is_correlated, varying)
     factor = max((correlation_factor(column[None] - column.mean()) for column in correlated), default=1.0)
-    if count / factor < _FEW_INDEPENDENT:
+    if count / factor < trends.FEW_INDEPENDENT:
         words = (
             f"The {count} frames count as only about {max(round(count / factor), 1)} independent ones, too few for "
             "reliable errors. Take a longer run, or one frame, whose errors come from the parts of its image."

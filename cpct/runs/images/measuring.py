@@ -1,6 +1,5 @@
 """Measure one image: the geometry of its phase, its conductivity, and what the figures and the TIFF files need."""
 
-import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.config.sections import Config
-from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.cpus import available_cpus
 from cpct.machine.monitor import Monitor
@@ -16,8 +14,9 @@ from cpct.model.findings import Columns
 from cpct.model.grid import grid_points
 from cpct.model.image import Image, Lattice
 from cpct.numerics import Array
-from cpct.readers.images.formats.libraries import THE_EXTRA
+from cpct.readers import extras
 from cpct.results.tiff import SUFFIX
+from cpct.runs.grids import check_step
 from cpct.runs.images.conductivities import Conductivities
 from cpct.voxels import conduction, geometry, slices, transport
 
@@ -62,8 +61,8 @@ class Task:
     @classmethod
     def of(cls, config: Config, chains: int | None = None) -> "Task":
         """Check the config of a run on images, so that a fault shows before the work."""
-        if "tiff" in config.output.formats and not importlib.util.find_spec("tifffile"):
-            raise InputError(f"Writing TIFF stacks needs {THE_EXTRA}.", key="output.formats")
+        if "tiff" in config.output.formats:
+            extras.imported("tifffile", "images", "Writing TIFF stacks", "output.formats")
         return cls(config, Conductivities.of(config), chains)
 
     @property
@@ -87,12 +86,7 @@ class Task:
         dr, r_max = (grid.dr, grid.r_max) if grid.dr and grid.r_max else geometry.default_edges(*image[1:])
         dr = grid.dr or min(dr, grid.r_max or dr)
         r_max = grid.r_max or max(r_max, dr)
-        if dr > r_max:
-            raise InputError(
-                f"grid.dr = {dr:g} exceeds grid.r_max = {r_max:g}. Lower dr or raise r_max.",
-                key="grid.dr",
-                related_keys=["grid.r_max"],
-            )
+        check_step(dr, r_max)
         remedy = "Raise grid.dr or lower grid.r_max, and check that both are in the unit of the voxel."
         limits.IMAGE_BINS.check(r_max / dr, "grid.r_max / grid.dr", remedy, key="grid.dr")
         return {"grid.dr": dr, "grid.r_max": r_max}

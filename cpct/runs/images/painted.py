@@ -42,7 +42,7 @@ def measure_frames(
                 report(f"frame {len(measured) + 1}: {stage}", done if measured else share)
 
             latest = task.measure(image, grid, is_first, of_the_frame)
-            measured[-1:] = [*(each._replace(arrays={}) for each in measured[-1:]), latest]
+            measured.append(latest._replace(arrays={}))  # only those of the last frame are kept
             last = image
             rows.append(row)
             if is_enough(measured):
@@ -61,6 +61,7 @@ def measure_frames(
         findings,
         scalars={**findings.scalars, "frames": len(measured), "partial": monitor.stop.is_set()},
         tables={**findings.tables, "frames": table},
+        arrays=latest.arrays,
         warnings=(*remarks.warnings, *findings.warnings),
         notes=(*remarks.notes, *findings.notes),
     )

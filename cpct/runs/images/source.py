@@ -57,10 +57,8 @@ def with_a_range(config: Config) -> Config:
 
     Painted particles need none, but a simulation sizes its box by one.
     """
-    sigmas = [entry.potential.get("sigma") for entry in config.entries] + [
-        getattr(config.potential, "sigma", None)
-    ]
-    sigmas += [getattr(config.potential, "diameter", None)]
+    sigmas = [entry.potential.get("sigma") for entry in config.entries]
+    sigmas += [getattr(config.potential, key, None) for key in ("sigma", "diameter")]
     if config.has_ranges or not any(sigmas):
         return config
     return with_values(config, {"system.d": max(filter(None, sigmas))})

@@ -91,7 +91,8 @@ def _by_kind(for_stencil: Callable[..., Any], for_graph: Callable[..., Any]) -> 
     """A function for kernels that is compiled as one of these two, by the kind of network in its first argument."""
 
     def function(*arguments: Any) -> Any:
-        raise NotImplementedError("Only a kernel can call this.")
+        """The name under which numba finds the two compiled forms. Python itself cannot run it."""
+        raise TypeError("Only a kernel can call this.")
 
     @overload(function, strict=False, jit_options={"forceinline": True, "_nrt": False})
     def choose(*arguments: Any) -> Callable[..., Any]:

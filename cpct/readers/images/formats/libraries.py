@@ -1,29 +1,18 @@
 """What is shared by the formats that a library reads."""
 
 import contextlib
-import importlib
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from cpct.errors import CpctError, InputError
+from cpct.readers import extras
 from cpct.readers.images.contents import Request
-
-THE_EXTRA = (
-    'the extra `images`. Install it in cpct\'s clone with: pip install ".[images]" (or anywhere with: pip install '
-    "tifffile imagecodecs pillow mrcfile)"
-)
 
 
 def imported(module: str, title: str, request: Request) -> Any:
     """Import and return a module of the extra `images`. If it is missing, an InputError says how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f"{request.name} is in the format {title}, which needs {THE_EXTRA}.",
-            key="image.file",
-        ) from None
+    return extras.imported(module, "images", f"{request.name} is in the format {title}, which", "image.file")
 
 
 @contextlib.contextmanager

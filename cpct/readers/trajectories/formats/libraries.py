@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import importlib
 import warnings
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 from cpct.errors import InputError
 from cpct.machine import limits
 from cpct.machine.source import Source
+from cpct.readers import extras
 from cpct.readers.trajectories.snapshot import CutShortError, Snapshot, Snapshots
 
 # What the libraries raise for a file that they cannot read.
@@ -28,14 +28,7 @@ class Library(NamedTuple):
 
     def imported(self, module: str, source: Source) -> ModuleType:
         """Import and return a module of the library. If it is missing, an InputError says how to install it."""
-        try:
-            return importlib.import_module(module)
-        except ImportError:
-            raise InputError(
-                f"{source.name} is in the format {self.title}, which needs the extra `trajectories`. Install it in "
-                'cpct\'s clone with: pip install ".[trajectories]" (or anywhere with: pip install "chemfiles<0.11" '
-                '"gsd>=5" "h5py>=3.11").'
-            ) from None
+        return extras.imported(module, "trajectories", f"{source.name} is in the format {self.title}, which")
 
     @contextlib.contextmanager
     def reporting(self, place: str, may_be_cut: bool = False) -> Iterator[None]:
