@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
+import functools
+import io
 import math
 import multiprocessing
 import os
 import subprocess
 import sys
+import tarfile
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -13,6 +16,17 @@ from pathlib import Path
 import numpy as np
 
 CPCT = str(Path(sys.executable).with_name("cpct"))
+RELEASE = "84db0dd"  # the commit against which gains in speed are measured
+
+
+@functools.cache
+def release() -> Path:
+    """A folder that holds the package `cpct` of the commit `RELEASE`, for the PYTHONPATH of a process."""
+    folder = Path(RELEASE).resolve()
+    archive = subprocess.check_output(["git", "archive", RELEASE, "cpct"], cwd=Path(__file__).parents[2])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def best_times(*actions: Callable[[], object], repeats: int = 7) -> list[float]:
