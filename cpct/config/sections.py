@@ -145,7 +145,7 @@ class Trajectory(Section, frozen=True):
 class Solver(Section, frozen=True):
     """The section [solver]: the method of the theory, its approximations and its tolerance."""
 
-    method: Literal["auto", "volterra", "rescaled", "closure", "percus-yevick"] = "auto"
+    method: Literal["auto", "volterra", "transfer", "rescaled", "closure", "percus-yevick"] = "auto"
     closure: Literal["volume", "independent", "sampled"] = "volume"
     structure: Literal["auto", "hnc", "percus-yevick", "verlet", "blended"] = "auto"
     tolerance: Positive = 1e-10

@@ -20,6 +20,7 @@ _RANGES_IN_1D = 10  # ranges d, if that is further
 _RANGES_IN_3D = 8  # ranges d, also in 2D; or particle sizes, for a liquid whose particles are larger than d
 _FIELD_POINTS = 401  # the most points of a default grid in a field, along each axis of its matrices
 _ROUGH_TOLERANCE = 1e-4  # a table with many kinks puts a kink at every sum of them, too many to follow
+_TRANSFER_TOLERANCE = 1e-8  # two more digits would take ten times as long
 _LIQUID_TOLERANCE = 1e-2  # the numerical error is reported, and is of no account beside the theory's own
 # A mixture of more than a few species gets a looser tolerance, since the work grows as the cube of their number.
 _FEW_SPECIES = 3
@@ -40,6 +41,14 @@ def chain(problem: Problem) -> Problem:
     r_max = max(_SIZES_IN_1D * size, _RANGES_IN_1D * state.d)
     problem = with_grid(problem, r_max, min(size, state.spacing) / _POINTS_PER_LENGTH)
     return _with_rough_tolerance(problem) if interaction.has_many_pieces else problem
+
+
+def transfer(problem: Problem) -> Problem:
+    """Fill in the default grid and tolerance for a 1D fluid whose forces may reach beyond the nearest neighbours."""
+    problem = chain(problem)
+    if problem.interaction.has_many_pieces or problem.document.states("solver.tolerance"):
+        return problem
+    return problem.filled({"solver.tolerance": _TRANSFER_TOLERANCE})
 
 
 def mixed_chain(problem: Problem) -> Problem:

@@ -92,6 +92,7 @@ else:
 METHODS = (
     Method("solve", "rescaled",      Start.G_AND_NND,  (1,),   defaults.rescaled,      solve.rescaled),
     Method("solve", "volterra",      Start.POTENTIAL,  (1,),   defaults.chain,         solve.chain),
+    Method("solve", "transfer",      Start.POTENTIAL,  (1,),   defaults.transfer,      solve.transfer),
     Method("solve", "volterra",      Start.MIXTURE,    (1,),   defaults.mixed_chain,   solve.mixed_chain),
     Method("solve", "volterra",      Start.G,          (1,),   defaults.chain_table,   solve.chain_table),
     Method("solve", "volterra",      Start.NND,        (1,),   defaults.chain_table,   solve.chain_table),

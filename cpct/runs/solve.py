@@ -1,5 +1,6 @@
 """The methods of `solve`. Each imports its own theory, since start-up matters in shell loops."""
 
+import math
 from dataclasses import replace
 
 from cpct.errors import Remark
@@ -10,8 +11,9 @@ from cpct.runs.particles import mixture_of
 from cpct.runs.problem import Problem
 from cpct.runs.species import SIZE_NODES
 
-# The largest error at which a mixture's result is still reported, unless a tolerance is given.
-_ROUGHEST = 1e-3
+# The largest error at which a result is still reported, unless a tolerance is given.
+_ROUGHEST = 1e-3  # for a mixture
+_ROUGHEST_TRANSFER = 1e-2  # a shifted cutoff leaves nearly this much in g beside it, and far less in S
 
 
 def chain(problem: Problem, _: Monitor) -> Findings:
@@ -19,7 +21,34 @@ def chain(problem: Problem, _: Monitor) -> Findings:
     from cpct.theory.line.chain import solve_chain
 
     findings = solve_chain(problem.interaction, problem.state, problem.grid, problem.config.solver.tolerance)
-    return _with_neighbor_caveat(problem, findings)
+    return _with_neighbor_caveat(problem, findings, "solver.method = 'transfer' and `cpct simulate` treat")
+
+
+def transfer(problem: Problem, _: Monitor) -> Findings:
+    """Solve a uniform 1D fluid of one species from its potential, with the forces of all of `potential.neighbors`."""
+    from cpct.theory.line.transfer.solve import solve_transfer
+
+    assert problem.config.potential is not None
+    neighbors = problem.config.potential.neighbors
+    tolerance = problem.config.solver.tolerance
+    with algebra_on_one_thread():
+        findings = solve_transfer(
+            problem.interaction,
+            problem.state,
+            math.inf if neighbors == "all" else neighbors,
+            problem.grid,
+            tolerance,
+            tolerance if problem.document.states("solver.tolerance") else _ROUGHEST_TRANSFER,
+        )
+    return _with_tolerance_reached(findings, tolerance)
+
+
+def _with_tolerance_reached(findings: Findings, tolerance: float) -> Findings:
+    """If a default tolerance, which is only an aim, was missed, give run.toml one that can repeat the run."""
+    error = findings.scalars["error_estimate"]
+    if error <= tolerance:
+        return findings
+    return replace(findings, chosen={"solver.tolerance": float(f"{1.1 * error:.2g}")})
 
 
 def mixed_chain(problem: Problem, _: Monitor) -> Findings:
@@ -31,11 +60,8 @@ def mixed_chain(problem: Problem, _: Monitor) -> Findings:
     with algebra_on_one_thread():
         findings = solve_mixed_chain(problem.mixture, problem.state.density, problem.grid, tolerance)
     error = findings.scalars["error_estimate"]
-    # A default tolerance is only an aim. If it is missed, run.toml gets the one that was reached, so that it can
-    # repeat the run.
     require_tolerance(error, tolerance if problem.document.states("solver.tolerance") else _ROUGHEST)
-    if error > tolerance:
-        findings = replace(findings, chosen={"solver.tolerance": float(f"{1.1 * error:.2g}")})
+    findings = _with_tolerance_reached(findings, tolerance)
     return _with_neighbor_caveat(problem, _with_sizes_caveat(problem, findings))
 
 
@@ -133,7 +159,9 @@ def percus_yevick(problem: Problem, _: Monitor) -> Findings:
     )
 
 
-def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:
+def _with_neighbor_caveat(
+    problem: Problem, findings: Findings, remedy: str = "`cpct simulate` treats"
+) -> Findings:
     """Mark a nearest-neighbour theory's findings as inexact, with a warning, if the config's forces reach further."""
     potential = problem.config.potential
     if potential is None or potential.neighbors == 1:
@@ -141,6 +169,6 @@ def _with_neighbor_caveat(problem: Problem, findings: Findings) -> Findings:
     caveat = Remark(
         "forces-beyond-neighbors",
         f"potential.neighbors = {potential.neighbors}, but the theory is that of forces between nearest "
-        "neighbours alone, so the result is an approximation. `cpct simulate` treats all the forces.",
+        f"neighbours alone, so the result is an approximation. {remedy} all the forces.",
     )
     return replace(findings, exact=False, warnings=(*findings.warnings, caveat))

@@ -14,7 +14,6 @@ import math
 
 import numpy as np
 
-from cpct.errors import Remark
 from cpct.model.findings import Findings, connection_probability
 from cpct.model.grid import snap
 from cpct.model.potentials import Interaction
@@ -24,7 +23,7 @@ from cpct.numerics.cells import MOST_CELLS, solve_cells
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.renewal import Accuracy, solve_renewal
 from cpct.theory.accuracy import require_tolerance
-from cpct.theory.line.chain_clusters import UNDERFLOW, mean_cluster_size, size_distribution
+from cpct.theory.line.chain_clusters import UNDERFLOW, mean_cluster_size, overflow_warning, size_distribution
 from cpct.theory.line.gaps import Gaps, decay_rate, gap_distribution, log_bond_probabilities
 
 _DEPTH = 290.0  # w is followed down to exp(−290) of its peak, for values of g and P down to _FLOOR
@@ -60,15 +59,6 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
 
     size = mean_cluster_size(closed, broken)
     clusters, notes = size_distribution(closed, broken)
-    warnings = []
-    if math.isinf(size):
-        warnings.append(
-            Remark(
-                "cluster-size-overflows",
-                f"The mean cluster size is about 10^{(math.log(2) - log_broken) / math.log(10):.1f}, too large for a "
-                "floating-point number; it and the decay length are reported as null.",
-            )
-        )
     return Findings(
         method="volterra",
         exact=True,
@@ -88,7 +78,7 @@ def solve_chain(interaction: Interaction, state: State, r: Array, tolerance: flo
         },
         tables={"clusters": clusters},
         jumps=interaction.jumps,
-        warnings=tuple(warnings),
+        warnings=(overflow_warning(log_broken),) if math.isinf(size) else (),
         notes=notes,
     )
 

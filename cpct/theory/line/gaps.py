@@ -22,8 +22,8 @@ _GROWTH = 4.0
 _STRIDES = np.array([12.0, 24.0, 36.0, 48.0])
 _FURTHEST = 1e4  # times the longest length of the fluid: there w has long vanished
 _LOG_PRESSURE_RANGE = 200  # ln βp is searched this far either way from its value for hard rods
-_LOG_UNDERFLOW = -700  # exp of less is about to underflow
-_NEWTON_STEP = 1e-9  # Newton's method ends with a step this small, which leaves an error of its square
+LOG_UNDERFLOW = -700  # exp of less is about to underflow
+NEWTON_STEP = 1e-9  # Newton's method ends with a step this small, which leaves an error of its square
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def gap_distribution(interaction: Interaction, density: float) -> Gaps:
         mean = mesh.mean(gap)
         return -math.log(mean), pressure * free * mesh.mean((gap - mean) ** 2) / mean
 
-    pressure = math.exp(increasing_root(excess, 0.0, _NEWTON_STEP)) / free
+    pressure = math.exp(increasing_root(excess, 0.0, NEWTON_STEP)) / free
     if math.isnan(pressure):
         raise NoSolutionError(
             f"No pressure within the range of floating-point numbers gives system.density = {density:g}. "
@@ -127,7 +127,7 @@ def decay_rate(gaps: Gaps, d: float, log_broken: float) -> float:
 
     `log_broken` is ln(1 − q), for the bond probability q. Returns 0 if 1 − q underflows.
     """
-    if log_broken < _LOG_UNDERFLOW:
+    if log_broken < LOG_UNDERFLOW:
         return 0.0
     broken = math.exp(log_broken)
 
@@ -148,4 +148,4 @@ def decay_rate(gaps: Gaps, d: float, log_broken: float) -> float:
 
     inside = gaps.mesh(upper=d)
     guess = (-inside.log_integral if broken > 0.5 else broken) * d / inside.mean(inside.points)
-    return math.exp(increasing_root(log_ratio, math.log(guess), _NEWTON_STEP, stride=1.0)) / d
+    return math.exp(increasing_root(log_ratio, math.log(guess), NEWTON_STEP, stride=1.0)) / d

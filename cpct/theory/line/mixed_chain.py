@@ -22,7 +22,7 @@ from cpct.model.mixture import Mixture
 from cpct.numerics import EPSILON, Array
 from cpct.numerics.matrix_renewal import solve_matrix_renewal
 from cpct.numerics.roots import bracketed_root
-from cpct.theory.line.chain_clusters import MOST_SIZES, NEGLIGIBLE_SHARE, UNDERFLOW, cut_short
+from cpct.theory.line.chain_clusters import UNDERFLOW, dependent_size_distribution
 from cpct.theory.line.mixed_gaps import MixedGaps, mixed_gaps
 
 _MOST_BREAKS = 160  # a long table has more corners than are worth following
@@ -90,13 +90,9 @@ def _size_distribution(mixture: Mixture, closed: Array, broken: Array) -> tuple[
     of none. By symmetry, a cluster begins with a species as often as it ends with it.
     """
     beginning = mixture.fractions * broken * mixture.rule.linking
-    running = beginning / (beginning.sum() or 1.0)
-    fractions: list[float] = []
-    while len(fractions) < MOST_SIZES and (not fractions or running.sum() > NEGLIGIBLE_SHARE):
-        fractions.append(float(running @ broken))
-        running = running @ closed
-    notes = (cut_short(float(running.sum())),) if len(fractions) == MOST_SIZES else ()
-    return {"size": np.arange(1, len(fractions) + 1), "fraction": np.array(fractions)}, notes
+    return dependent_size_distribution(
+        beginning / (beginning.sum() or 1.0), closed, broken, np.ones(len(closed))
+    )
 
 
 def _sums_of_gaps(
