@@ -18,6 +18,8 @@ POTENTIALS = [
     {"kind": "wca", "epsilon": 1},
     {"kind": "yukawa", "epsilon": -1.5, "kappa": 2, "cutoff": 2, "shift": True},
     {"kind": "table", "file": DATA / "potential.csv"},
+    {"kind": "morse", "epsilon": 1.5, "steepness": 6, "cutoff": 2},
+    {"kind": "asakura-oosawa", "size_ratio": 0.4, "polymer_fraction": 0.3},
 ]
 
 

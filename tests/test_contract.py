@@ -46,7 +46,8 @@ KEYS = {
     "system": "dimension density eta d temperature shell volume_fraction weight_fraction",
     "units": "length energy",
     "material": "filler_density matrix_density extinction",
-    "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file diameter",
+    "potential": "kind neighbors sigma range epsilon exponent kappa cutoff shift file diameter "
+    "stickiness steepness size_ratio polymer_fraction",
     "species": "name fraction links d shape weight_fraction volume_fraction filler_density resistance_per_length "
     "resistivity",
     "shape": "kind length diameter distribution cv alignment axis persistence_length pieces primaries "

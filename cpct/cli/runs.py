@@ -24,19 +24,12 @@ from cpct.results.folder import check_destination, read_summary
 from cpct.results.result import Result
 from cpct.runs.api import run
 
-# The columns that `-o -` prints for a critical range and for a critical loading, as far as the summary has them.
-_RANGE_COLUMNS = (
-    "density",
-    "d_c",
-    "d_c_err",
-    "eta_c",
-    "eta_c_err",
-    "scale_c",
-    "scale_c_err",
-    "shell_c",
-    "shell_c_err",
-)
-_LOADING_COLUMNS = ("d", "shell", *(f"{name}{end}" for name in CRITICAL_LOADINGS for end in ("", "_err")))
+# The columns that `-o -` prints for each kind of threshold, with their errors, as far as the summary has them.
+_COLUMNS = {
+    Kind.CRITICAL_RANGE: ("density", "d_c", "eta_c", "scale_c", "shell_c"),
+    Kind.CRITICAL_LOADING: ("d", "shell", *CRITICAL_LOADINGS),
+    Kind.CRITICAL_TEMPERATURE: ("density", "d", "shell", "temperature_c", "reduced_b2", "stickiness"),
+}
 
 
 def _command(name: str, description: str) -> Callable[..., None]:
@@ -59,7 +52,7 @@ def _command(name: str, description: str) -> Callable[..., None]:
 solve = _command("solve", "g, nearest neighbours, P and cluster statistics from theory.")
 simulate = _command("simulate", "The same quantities by Monte Carlo, with standard errors.")
 threshold = _command(
-    "threshold", "Where a 2D or 3D fluid percolates: the range d_c or, if no density is given, the loading."
+    "threshold", "Where a 2D or 3D fluid percolates: its critical range, loading or temperature."
 )
 
 
@@ -122,6 +115,6 @@ def _emit_csv(result: Result) -> None:
     if not result.kind.is_a_threshold:
         emit(functools.partial(write_curves, result=result))
     else:
-        names = _LOADING_COLUMNS if result.kind is Kind.CRITICAL_LOADING else _RANGE_COLUMNS
+        names = [name + end for name in _COLUMNS[result.kind] for end in ("", "_err")]
         row = {key: np.array([summary[key]], float) for key in names if key in summary}
         emit(functools.partial(write_table, columns=row, summary=summary))

@@ -150,9 +150,10 @@ def _show_rows(grid: "Sweep", rows: list["Row"], quantity: str | None) -> None:
     That result is the given `quantity`, or the percolation threshold, or the quantity that the runs were made to
     measure, such as the conductivity, or else the mean cluster size.
     """
-    if not quantity and grid.command == "threshold":
-        quantity = usual_loading(row.cells for row in rows) or "d_c"
     columns = {name for row in rows for name in row.cells}
+    if not quantity and grid.command == "threshold":
+        other = "temperature_c" if "temperature_c" in columns else "d_c"
+        quantity = usual_loading(row.cells for row in rows) or other
     of_images = OF_IMAGES if any(row.cells.get("kind") == Kind.IMAGE for row in rows) else ()
     main = quantity or leading_quantity(columns) or next(iter(of_images), "mean_cluster_size")
     results = [

@@ -17,7 +17,7 @@ from cpct.config.validation import as_tables, checked_conversion, plain, validat
 from cpct.config.values import value_of
 from cpct.errors import InputError
 from cpct.machine.source import STDIN, Source, peek
-from cpct.model.conduction import without_alternatives
+from cpct.model.schema import without_alternatives
 from cpct.model.units import is_known, split_quantity
 
 _OF_A_SPECIES = re.compile(r"\s*species\.", re.IGNORECASE)
@@ -163,14 +163,15 @@ class Document:
     def with_overrides(self, values: Mapping[str, Any], base: Path | None = None) -> "Document":
         """A copy of the config with new values for some keys, which are recorded as overridden, as by --set or a sweep.
 
-        A key of [conduction] also replaces the file's other way to give that property, as a resistance does a
-        conductance. The arguments are those of `with_values`.
+        A key also replaces the file's other way to give that property, as a resistance does a conductance. The
+        arguments are those of `with_values`.
         """
         keys = {key.strip().lower() for key in values}
         changed = self.with_values(values, base)
-        if names := [key.removeprefix("conduction.") for key in keys if key.startswith("conduction.")]:
-            table = without_alternatives(changed.tables["conduction"], names)
-            changed = replace(changed, tables=changed.tables | {"conduction": table})
+        for section in ("conduction", "potential"):
+            if names := [key.partition(".")[2] for key in keys if key.startswith(f"{section}.")]:
+                table = without_alternatives(changed.tables[section], names)
+                changed = replace(changed, tables=changed.tables | {section: table})
         return replace(changed, overridden=self.overridden | keys)
 
     def with_settings(self, settings: Iterable[str]) -> "Document":

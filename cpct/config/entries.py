@@ -9,7 +9,7 @@ import msgspec
 
 from cpct.errors import InputError, suggest
 from cpct.machine import limits
-from cpct.model.conduction import check_resistors, either_conductance, without_alternatives
+from cpct.model.conduction import check_resistors, either_conductance
 from cpct.model.dimensions import (
     Conductance,
     Coordinate,
@@ -19,7 +19,7 @@ from cpct.model.dimensions import (
     Resistivity,
 )
 from cpct.model.loading import check_share
-from cpct.model.schema import NonNegative, Place, Section
+from cpct.model.schema import NonNegative, Place, Section, without_alternatives
 from cpct.model.shapes import Shape
 
 _AMOUNTS = (

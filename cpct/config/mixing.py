@@ -10,9 +10,10 @@ from cpct.config.entries import Entry, Species
 from cpct.config.sections import Config
 from cpct.config.validation import keys_of_kind, plain, validate_section
 from cpct.model.potentials import AnyPotential
-from cpct.model.schema import Place
+from cpct.model.schema import Place, without_alternatives
 
-_MEANS = ("sigma", "range", "cutoff", "exponent", "diameter")  # the keys that mix by their arithmetic mean
+# The keys that mix by their arithmetic mean.
+_MEANS = ("sigma", "range", "cutoff", "exponent", "steepness", "diameter")
 
 
 def pair_potential(config: Config, first: Species, second: Species) -> AnyPotential:
@@ -25,7 +26,7 @@ def pair_potential(config: Config, first: Species, second: Species) -> AnyPotent
     of_first = _species_potential(config, first)
     of_second = _species_potential(config, second)
     both = f"'{first.name}' and '{second.name}'"
-    shared = [key for key in of_first if key in of_second and key not in given]
+    shared = [key for key in without_alternatives(of_first, given) if key in of_second and key not in given]
     place = Place("pair", {key: _sources_of(key, first, second) for key in shared})
     if "kind" not in given and of_first["kind"] != of_second["kind"]:
         raise place.error(f"{both} differ in their kind of potential. Give pair.kind of {both}.", "kind")
@@ -48,8 +49,8 @@ def _species_potential(config: Config, species: Species) -> Entry:
 
     Each value is that of the species' own entry, or else that of [potential], or else the default.
     """
-    inherited = plain(msgspec.to_builtins(config.potential)) or {}
     given = species.potential
+    inherited = without_alternatives(plain(msgspec.to_builtins(config.potential)) or {}, given)
     path = f"species.{species.name}"
     if inherited and "kind" in given:
         allowed = keys_of_kind(given["kind"], [f"{path}.kind"])
@@ -71,7 +72,7 @@ def _sources_of(key: str, *species: Species) -> list[str]:
 def _mixed(key: str, first: Any, second: Any) -> Any:
     """The value of a potential's key for a pair, from the values of its two species; None if they have no mean.
 
-    Lengths and the exponent take the arithmetic mean, and energies of one sign the geometric mean.
+    Lengths and exponents take the arithmetic mean. Energies of one sign and the stickiness take the geometric mean.
     """
     if first == second:
         return first
@@ -79,6 +80,6 @@ def _mixed(key: str, first: Any, second: Any) -> Any:
         return (first + second) / 2
     if key == "kappa":  # the inverse of a length
         return 2 * first * second / (first + second)
-    if key == "epsilon" and first * second >= 0:
+    if key in ("epsilon", "stickiness") and first * second >= 0:
         return math.copysign(math.sqrt(first * second), first + second)
     return None

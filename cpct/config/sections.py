@@ -162,10 +162,10 @@ class Simulation(Section, frozen=True):
 
 
 class Threshold(Section, frozen=True):
-    """The section [threshold]: the method that finds a threshold, and whether it varies the range or the density."""
+    """The section [threshold]: the method that finds a threshold, and what it varies."""
 
     method: Literal["simulation", "closure", "percus-yevick", "branching"] = "simulation"
-    vary: Literal["auto", "range", "density"] = "auto"
+    vary: Literal["auto", "range", "density", "temperature"] = "auto"
 
 
 class Slurm(Section, frozen=True):

@@ -25,7 +25,7 @@ from cpct.config.sections import Config
 from cpct.config.units import Conversion, conversion_of
 from cpct.errors import InputError, closest_word, suggest
 from cpct.model.dimensions import UnitSystem
-from cpct.model.schema import Place, Section
+from cpct.model.schema import Place, Section, without_alternatives
 
 # msgspec's name for each type, and the words for it in a message.
 _TYPE_NAMES = {
@@ -46,7 +46,11 @@ _LISTS = {
     "image": ("file", "voxel", "phase", "periodic"),
     "links": ("file", "donors", "acceptors", "hydrogens", "centers", "via", "coordination"),
 }
-_REQUIRED = ("kind", "epsilon", "range", "kappa", "file")  # the keys that some kinds of potential require
+# The keys that some kinds of potential require.
+_REQUIRED = (
+    *("kind", "epsilon", "stickiness", "range", "kappa"),
+    *("steepness", "size_ratio", "polymer_fraction", "file"),
+)
 # People write 1e6 for these, which is a float in TOML, and so is each value of a range in a sweep.
 _LARGE_COUNTS = ("particles", "sweeps", "pieces", "primaries")
 
@@ -182,7 +186,7 @@ def _required_keys_from_species(tables: dict[str, Any]) -> dict[str, Any] | None
         return None
     sources = [] if "kind" in potential else [place_of_entry("species", species[0]).key("kind")]
     allowed = keys_of_kind((shared | potential)["kind"], sources)
-    return {key: value for key, value in shared.items() if key in allowed}
+    return {key: value for key, value in without_alternatives(shared, potential).items() if key in allowed}
 
 
 def keys_of_kind(kind: Any, sources: Sequence[str] = ()) -> list[str]:

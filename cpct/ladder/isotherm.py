@@ -9,18 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.model.mixture import Mixture
-from cpct.model.potentials import Interaction
-from cpct.model.state import shell_volumes
+from cpct.model.virial import virial_within
 from cpct.numerics import Array
 
 _POINTS = 200  # the grid of densities has this many in even steps, and as many again in equal ratios
 _THINNEST = 1e-6  # the lowest density of the grid, over the lowest one with a known pressure
-# The integral for B₂ runs over radii in equal ratios between these two, in units of the particles' size.
-_NEAREST = 1e-2
-_FURTHEST = 30.0
-_RADII = 3000  # the number of radii in that integral
-# A deeper well, in kT, is cut off here, where its Boltzmann factor is still far from overflowing.
-_DEEPEST = 200.0
+_FURTHEST = 30.0  # in units of the particles' size: B₂ counts the forces up to here
 
 
 class Gap(NamedTuple):
@@ -38,17 +32,11 @@ def second_virial(mixture: Mixture, dimension: int, attraction: bool = True) -> 
     B₂ is the slope of Z = βP/ρ at zero density. Only where it is negative can the fluid condense. Without
     `attraction`, only the positive part of each potential counts.
     """
-
-    def of_a_pair(pair: Interaction) -> float:
-        """B₂ of one pair of species: half the integral of 1 − exp(−βV) over space."""
-        if not pair.length:
-            return 0.0
-        end = min(pair.reach, _FURTHEST * pair.length)
-        edges = np.union1d(np.geomspace(_NEAREST * pair.length, end, _RADII), [0.0, *pair.jumps])
-        energy = np.maximum(pair.energy((edges[1:] + edges[:-1]) / 2), -_DEEPEST if attraction else 0.0)
-        return float(-np.expm1(-energy) @ shell_volumes(edges, dimension)) / 2
-
-    return mixture.mean(np.array([[of_a_pair(pair) for pair in row] for row in mixture.interactions]))
+    pairs = [
+        [virial_within(pair, dimension, _FURTHEST, attraction) for pair in row]
+        for row in mixture.interactions
+    ]
+    return mixture.mean(np.array(pairs))
 
 
 def coexistence(densities: Array, pressures: Array, errors: Array, virial: float) -> Gap | None:

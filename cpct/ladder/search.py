@@ -50,6 +50,7 @@ class Obstacle(enum.Enum):
 
     FROZEN = "frozen"
     JAMMED = "jammed into a glass or a gel, whose network depends on how it was made"
+    SPLIT = "split into gas and liquid"
     DEMIXED = "split into two phases of different composition"
     UNSOLVED = "beyond the reach of the theory, probably because it freezes or separates"
 

@@ -94,6 +94,21 @@ class Verdicts:
             "system.temperature, or change the range."
         )
 
+    def refusal_on_the_isotherm(self, gap: Gap, place: str) -> NoSolutionError:
+        """The error for a percolation temperature, named by `place`, at which gas and liquid coexist."""
+        return NoSolutionError(
+            f"There is no one threshold: it would lie near {place}, where the fluid is "
+            f"{self._coexistence_in_words(gap)}. Whether a sample spans then depends on how its drops lie. Change the "
+            "loading, or lengthen the range."
+        )
+
+    def too_flat(self, density: float) -> NoSolutionError:
+        """The error for links that change too little with the density to place a threshold."""
+        return NoSolutionError(
+            f"No one threshold stands out: around {self.words(density, 2)} the particles are barely connected, and "
+            "more of them hardly change that. Change the range, or give a density and find the critical range."
+        )
+
     def warnings(self, rungs: list[Rung], gap: Gap | None, threshold: Rung) -> list[Remark]:
         """The warnings that a percolation threshold is not the only one, or that the fluid may split or freeze there.
 
@@ -119,7 +134,12 @@ class Verdicts:
                     f"density: it is {self._coexistence_in_words(gap)}.",
                 )
             )
-        if gap and gap.gas / _GAS_MARGIN < density < gap.liquid * _LIQUID_MARGIN:
+        return warnings + self.about_the_fluid(gap, threshold)
+
+    def about_the_fluid(self, gap: Gap | None, threshold: Rung) -> list[Remark]:
+        """The warnings that the fluid may split or freeze at its threshold, from what was measured there."""
+        warnings = []
+        if gap and gap.gas / _GAS_MARGIN < threshold.density < gap.liquid * _LIQUID_MARGIN:
             warnings.append(MAY_SPLIT)
         elif threshold.long_waves > NEAR_CRITICAL:
             warnings.append(

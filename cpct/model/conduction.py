@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,15 +19,8 @@ from cpct.model.dimensions import (
 )
 from cpct.model.frame import SEGMENT, Frame
 from cpct.model.links import LinkRule
-from cpct.model.schema import Place, Section
+from cpct.model.schema import Place, Section, check_alternatives
 from cpct.numerics import Array
-
-# The keys that are two ways to give one property.
-_ALTERNATIVES = (
-    ("conductance", "resistance"),
-    ("resistance_per_length", "resistivity"),
-    ("electrode_conductance", "electrode_resistance"),
-)
 
 
 class Resistors(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -64,21 +56,10 @@ def either_conductance(conductance: float | None, resistance: float | None) -> f
 
 def check_resistors(section: Section, keys: Collection[str], place: Place) -> None:
     """Refuse a value among these keys of a section that is past the limit, and two keys that say the same thing."""
-    given = [key for key in keys if getattr(section, key) is not None]
-    for key in given:
+    for key in keys:
         if (value := getattr(section, key)) and not 1 / LARGEST_NUMBER < value < LARGEST_NUMBER:
             raise place.error(f"{place.key(key)} is past the limit of 1e±60. Choose another unit.", key)
-    for first, second in _ALTERNATIVES:
-        if first in given and second in given:
-            raise place.error(
-                f"{place.key(first)} and {place.key(second)} are both given. Keep one of them.", first, second
-            )
-
-
-def without_alternatives(table: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
-    """A table of a config without the keys that are another way to say what one of the newly set `keys` says."""
-    replaced = {name for names in _ALTERNATIVES if set(names) & set(keys) for name in names} - set(keys)
-    return {key: value for key, value in table.items() if key not in replaced}
+    check_alternatives(section, place)
 
 
 class Contact(Resistors, frozen=True, tag="contact"):

@@ -19,6 +19,7 @@ class Kind(enum.StrEnum):
     FIELD = "field"  # a profile in x and matrices, computed or simulated
     CRITICAL_RANGE = "critical-range"
     CRITICAL_LOADING = "critical-loading"
+    CRITICAL_TEMPERATURE = "critical-temperature"
     FIT = "fit"
     TABLE = "table"  # a CSV of curves that stands alone
 
@@ -32,7 +33,7 @@ class Kind(enum.StrEnum):
 
     @property
     def is_a_threshold(self) -> bool:
-        return self in (Kind.CRITICAL_RANGE, Kind.CRITICAL_LOADING)
+        return self in (Kind.CRITICAL_RANGE, Kind.CRITICAL_LOADING, Kind.CRITICAL_TEMPERATURE)
 
 
 @dataclass(frozen=True, eq=False)

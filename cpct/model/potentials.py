@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from cpct.model.dimensions import ENERGY, PER_LENGTH, Energy, Length, SignedEnergy
-from cpct.model.schema import Count, NonNegative, Place, Positive, Section
+from cpct.model.schema import Count, NonNegative, Place, Positive, Section, check_alternatives
 from cpct.numerics import Array
 from cpct.numerics.kinks import broken_line_breaks
 
@@ -82,6 +82,11 @@ class Potential(Section, frozen=True, kw_only=True, tag_field="kind"):
 
     neighbors: Count | Literal["all"] = 1
 
+    @property
+    def is_thermal(self) -> bool:
+        """Whether βV changes with the temperature. It does not for hard cores, or where the keys give it in kT."""
+        return getattr(self, "epsilon", None) is not None
+
     def interaction(self, temperature: float) -> Interaction:
         """The potential in units of kT, at the given kT. Unless a subclass says otherwise, nothing interacts."""
         return Interaction(np.zeros_like, hard_diameter=0.0, reach=0.0, length=None)
@@ -101,12 +106,10 @@ class HardCore(Potential, frozen=True, kw_only=True, tag="hard-core"):
 
 
 class _Step(Potential, frozen=True, kw_only=True):
-    """A potential with a hard core of diameter sigma, then a constant sign·epsilon up to the distance `range`."""
+    """A potential with a hard core of diameter sigma, then a constant energy up to the distance `range`."""
 
     sigma: Length = 1.0
     range: Length
-    epsilon: Annotated[NonNegative, ENERGY]
-    sign: ClassVar[int]
 
     def check(self, place: Place) -> None:
         if self.range <= self.sigma:
@@ -117,22 +120,71 @@ class _Step(Potential, frozen=True, kw_only=True):
                 "sigma",
             )
 
-    def interaction(self, temperature: float) -> Interaction:
-        height = self.sign * self.epsilon / temperature
+    def of_height(self, height: float) -> Interaction:
+        """The potential whose step has βV = `height`."""
         breaks = ((self.sigma, 0), (self.range, 0))
         return Interaction(lambda r: np.full_like(r, height), self.sigma, self.range, self.sigma, breaks)
 
 
-class SquareWell(_Step, frozen=True, tag="square-well"):
-    """The square well: a hard core, then V = −epsilon up to the distance `range`."""
+class SquareWell(_Step, frozen=True, kw_only=True, tag="square-well"):
+    """The square well: a hard core, then V = −epsilon up to the distance `range`.
 
-    sign: ClassVar[int] = -1
+    In 3D, Baxter's `stickiness` τ may give the depth instead: ((range/sigma)³ − 1)·(exp(epsilon/kT) − 1) = 1/(4τ).
+    """
+
+    epsilon: Annotated[NonNegative, ENERGY] | None = None
+    stickiness: Positive | None = None
+
+    def check(self, place: Place) -> None:
+        super().check(place)
+        check_alternatives(self, place)
+        if self.epsilon is None and self.stickiness is None:
+            raise place.error(
+                f"{place.key('epsilon')} is missing. Add the depth of the well or, in 3D, {place.key('stickiness')}.",
+                "epsilon",
+                "kind",
+            )
+
+    def depth(self, temperature: float) -> float:
+        """The depth of the well in kT."""
+        if self.stickiness:
+            return math.log1p(1 / (4 * self.stickiness * ((self.range / self.sigma) ** 3 - 1)))
+        assert self.epsilon is not None
+        return self.epsilon / temperature
+
+    def interaction(self, temperature: float) -> Interaction:
+        return self.of_height(-self.depth(temperature))
 
 
-class SquareShoulder(_Step, frozen=True, tag="square-shoulder"):
+class SquareShoulder(_Step, frozen=True, kw_only=True, tag="square-shoulder"):
     """The square shoulder: a hard core, then V = +epsilon up to the distance `range`."""
 
-    sign: ClassVar[int] = 1
+    epsilon: Annotated[NonNegative, ENERGY]
+
+    def interaction(self, temperature: float) -> Interaction:
+        return self.of_height(self.epsilon / temperature)
+
+
+class AsakuraOosawa(Potential, frozen=True, kw_only=True, tag="asakura-oosawa"):
+    """Hard spheres among ideal polymers, whose diameter is q = `size_ratio` times sigma and whose reservoir has the
+    volume fraction η = `polymer_fraction`.
+
+    βV = −η·((1 + q)/q)³·(1 − 3x/2 + x³/2) for x = r/(sigma·(1 + q)) below 1.
+    """
+
+    sigma: Length = 1.0
+    size_ratio: Positive
+    polymer_fraction: NonNegative
+
+    def interaction(self, temperature: float) -> Interaction:
+        reach = self.sigma * (1 + self.size_ratio)
+        strength = self.polymer_fraction * (1 + 1 / self.size_ratio) ** 3
+
+        def energy(r: Array) -> Array:
+            x = r / reach
+            return -strength * (1 - x) ** 2 * (1 + x / 2)  # the same cubic, with no cancellation near x = 1
+
+        return Interaction(energy, self.sigma, reach, self.sigma, ((self.sigma, 0), (reach, 2)))
 
 
 class Tailed(Potential, frozen=True, kw_only=True):
@@ -208,6 +260,17 @@ class WeeksChandlerAndersen(LennardJones, frozen=True, tag="wca"):
         return super().formula(r) + self.epsilon
 
 
+class Morse(Tailed, frozen=True, kw_only=True, tag="morse"):
+    """The Morse potential: V = epsilon·y·(y − 2) with y = exp(−steepness·(r/sigma − 1)). Its minimum is at sigma."""
+
+    epsilon: Energy
+    steepness: Positive
+
+    def formula(self, r: Array) -> Array:
+        y = np.exp(-self.steepness * (r / self.sigma - 1))
+        return self.epsilon * y * (y - 2)
+
+
 class Yukawa(Tailed, frozen=True, kw_only=True, tag="yukawa"):
     """A hard core, then V = epsilon·(sigma/r)·exp(−kappa·(r − sigma)). A negative epsilon attracts."""
 
@@ -225,6 +288,10 @@ class TablePotential(Potential, frozen=True, kw_only=True, tag="table"):
     file: str
     diameter: Length | None = None  # of the particles, for a loading
 
+    @property
+    def is_thermal(self) -> bool:
+        return True
+
 
 AnyPotential = (
     Ideal
@@ -235,6 +302,8 @@ AnyPotential = (
     | LennardJones
     | WeeksChandlerAndersen
     | Yukawa
+    | Morse
+    | AsakuraOosawa
     | TablePotential
 )
 

@@ -57,6 +57,11 @@ _COMMON = (
     Quantity("spanning_probability", "spanning probability"),
     Quantity("d_c", "critical range d_c", axis_label="$d_c$"),
     Quantity("density_c", "critical density_c", axis_label=r"critical density $\rho_c$"),
+    Quantity("temperature_c", "critical temperature_c", axis_label="percolation temperature $kT_c$"),
+    Quantity("reduced_b2", "reduced B2", axis_label="$B_2$ over that of the core", is_compared=False),
+    Quantity(
+        "stickiness", "stickiness tau", axis_label=r"stickiness $\tau$", is_compared=False, is_optional=True
+    ),
     Quantity("eta_c", "critical eta_c", axis_label=r"$\eta_c$"),
     Quantity("d", "range d", axis_label="d", is_compared=False),
     Quantity("density", "density", axis_label=r"density $\rho$", is_compared=False),
@@ -84,12 +89,12 @@ _COMMON = (
 _LAB_UNITS = {
     name: unit
     for unit, names in {
-        "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length "
+        "{length}": "d d_c estimated_d_c shell shell_c ranges jumps decay_length correlation_length core_diameter "
         "r x y z x1 x2 distance gyration_radius "
         "voxel diameter mean_thickness covariance_length bottleneck_x bottleneck_y bottleneck_z gap_x gap_y gap_z",
         "1/{length}": "nnd activity",
         "{per_volume}": "density density_c rho pressure",
-        "{energy}": "V",
+        "{energy}": "V temperature temperature_c",
     }.items()
     for name in names.split()
 }

@@ -1,8 +1,8 @@
 """The building blocks of config sections: their base class, the types of their values, and where they stand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
@@ -12,6 +12,14 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Count = Annotated[int, msgspec.Meta(ge=1)]
 Index = Annotated[int, msgspec.Meta(ge=0)]
+
+# The keys that are two ways to give one property.
+_ALTERNATIVES = (
+    ("conductance", "resistance"),
+    ("resistance_per_length", "resistivity"),
+    ("electrode_conductance", "electrode_resistance"),
+    ("epsilon", "stickiness"),
+)
 
 
 @dataclass(frozen=True)
@@ -55,3 +63,18 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
     def check(self, place: Place) -> None:
         """Raise an `InputError` if the section's values, each of the right type, are out of range or do not agree."""
+
+
+def check_alternatives(section: Section, place: Place) -> None:
+    """Refuse two keys of a section that are two ways to give one property."""
+    for first, second in _ALTERNATIVES:
+        if getattr(section, first, None) is not None and getattr(section, second, None) is not None:
+            raise place.error(
+                f"{place.key(first)} and {place.key(second)} are both given. Keep one of them.", first, second
+            )
+
+
+def without_alternatives(table: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    """A table of a config without the keys that are another way to say what one of the newly set `keys` says."""
+    replaced = {name for names in _ALTERNATIVES if set(names) & set(keys) for name in names} - set(keys)
+    return {key: value for key, value in table.items() if key not in replaced}

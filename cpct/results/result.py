@@ -19,6 +19,7 @@ _MAIN_NUMBERS = {
     Kind.IMAGE: "spanning_fraction",
     Kind.CRITICAL_RANGE: "d_c",
     Kind.CRITICAL_LOADING: "density_c",
+    Kind.CRITICAL_TEMPERATURE: "temperature_c",
     Kind.FIT: "threshold",
 }
 

@@ -72,7 +72,7 @@ def threshold(config: ConfigLike) -> Result:
     """Find the percolation threshold of the config's 2D or 3D fluid, and return it as a `Result`.
 
     That is the critical link range `d_c` at the config's density or, if the config gives no density, the critical
-    density `density_c` at its link range.
+    density `density_c` at its link range. With threshold.vary = "temperature" it is `temperature_c`, at both.
     """
     return run("threshold", load_document(config))
 

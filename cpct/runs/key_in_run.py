@@ -15,6 +15,7 @@ from cpct.model.potentials import Ideal, Tailed
 from cpct.model.shapes import Shape
 from cpct.observables import needs_of
 from cpct.runs.film import film_entries
+from cpct.runs.forces import potentials_of
 from cpct.runs.methods import Method, Start
 from cpct.runs.problem import Problem
 
@@ -84,7 +85,7 @@ class KeyInRun:
             or (isinstance(config.mixing, Flocs) and config.mixing.volume_fraction)
         )
         is_needed = config.species or config.sizes or config.system.eta or (needs_a_thickness and is_ideal)
-        return self.runs("threshold") and not self.problem.varies_density and not is_needed
+        return self.problem.varies == "range" and not is_needed
 
     @property
     def is_of_images(self) -> bool:
@@ -122,8 +123,10 @@ class KeyInRun:
 
     @property
     def has_energies(self) -> bool:
-        """Whether the potential or the field has finite energies, so that the temperature matters."""
-        return self.has_forces or not (self.config.field is None or isinstance(self.config.field, Walls))
+        """Whether the potential or the field has finite energies not given in kT, so that the temperature matters."""
+        if not (self.config.field is None or isinstance(self.config.field, Walls)):
+            return True
+        return self.has_forces and any(potential.is_thermal for potential in potentials_of(self.config))
 
     @property
     def has_a_loading(self) -> bool:

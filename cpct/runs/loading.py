@@ -31,7 +31,7 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     reported as a volume fraction and in the other measures of the amount of particles.
     """
     from cpct.runs.run_size import check_box, fluid_of, runner_of, threshold_size, tried_fluid_of
-    from cpct.sampling.thresholds.loading import find_loading, near_the_threshold
+    from cpct.sampling.thresholds.loading import find_crossing, near_the_threshold
 
     verdicts = Verdicts(problem.ladder, problem.loading)
     runner = runner_of(problem, monitor)
@@ -39,11 +39,11 @@ def sampled(problem: Problem, monitor: Monitor) -> Findings:
     # A fluid that no box can hold is refused before the search. Placed particles need not fit at this first guess.
     (check_box if first.placement else threshold_size)(problem, first)
     near = near_the_threshold(first, verdicts, runner)
-    fluid = tried_fluid_of(problem.at(near.density))
-    particles, sweeps = threshold_size(problem, fluid)
-    findings = find_loading(fluid, near, particles, sweeps, problem.config.simulation.precision, runner)
+    fluid = tried_fluid_of(problem.at(near.value))
+    size = threshold_size(problem, fluid)
+    findings = find_crossing("density", fluid, near, size, problem.config.simulation.precision, runner)
     return _with_fractions(
-        problem, replace(findings, chosen={**findings.chosen, "simulation.particles": particles})
+        problem, replace(findings, chosen={**findings.chosen, "simulation.particles": size[0]})
     )
 
 

@@ -35,6 +35,13 @@ class Start(enum.Enum):
     IMAGE = "an image"
 
 
+_THRESHOLDS = {
+    "range": Kind.CRITICAL_RANGE,
+    "density": Kind.CRITICAL_LOADING,
+    "temperature": Kind.CRITICAL_TEMPERATURE,
+}
+
+
 class Method(NamedTuple):
     """One way to carry out a command, such as a certain theory for `solve`, from one kind of input.
 
@@ -47,7 +54,7 @@ class Method(NamedTuple):
     dimensions: tuple[int, ...]
     with_defaults: Callable[[Problem], Problem]  # fills in what the config leaves out
     run: Callable[[Problem, Monitor], Findings]
-    vary: str = "range"  # what a threshold varies: "range" or "density"
+    vary: str = "range"  # what a threshold varies: "range", "density" or "temperature"
     paints: bool = False  # it measures the images into which it paints its particles, and not their links
 
     @property
@@ -56,7 +63,7 @@ class Method(NamedTuple):
         if self.paints or self.start is Start.IMAGE:
             return Kind.IMAGE
         if self.command == "threshold":
-            return Kind.CRITICAL_LOADING if self.vary == "density" else Kind.CRITICAL_RANGE
+            return _THRESHOLDS[self.vary]
         if self.start in (Start.FIELD, Start.PAIR_TABLE):
             return Kind.FIELD
         return {"solve": Kind.THEORY, "simulate": Kind.SIMULATION, "analyze": Kind.TRAJECTORY}[self.command]
@@ -76,12 +83,25 @@ class _ImportedOnCall:
 
 
 if TYPE_CHECKING:  # mypy and editors see the modules themselves, and check each row against them
-    from cpct.runs import analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold
+    from cpct.runs import (
+        analyze,
+        cooling,
+        defaults,
+        liquid,
+        loading,
+        opening,
+        run_size,
+        simulate,
+        solve,
+        threshold,
+    )
     from cpct.runs.images import of_a_fluid, of_frames, stack
 else:
-    analyze, defaults, liquid, loading, opening, run_size, simulate, solve, threshold = map(
-        _ImportedOnCall,
-        ("analyze", "defaults", "liquid", "loading", "opening", "run_size", "simulate", "solve", "threshold"),
+    analyze, defaults, opening, run_size, simulate = map(
+        _ImportedOnCall, ("analyze", "defaults", "opening", "run_size", "simulate")
+    )
+    cooling, liquid, loading, solve, threshold = map(
+        _ImportedOnCall, ("cooling", "liquid", "loading", "solve", "threshold")
     )
     of_a_fluid, of_frames, stack = map(
         _ImportedOnCall, ("images.of_a_fluid", "images.of_frames", "images.stack")
@@ -137,6 +157,9 @@ METHODS = (
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), defaults.structure, loading.estimated, "density"),
     Method("threshold", "branching",     Start.SHAPES,    (2, 3), defaults.none,      loading.of_shapes, "density"),
 
+    Method("threshold", "simulation",    Start.POTENTIAL, (2, 3), run_size.seeded,    cooling.sampled,  "temperature"),
+    Method("threshold", "simulation",    Start.MIXTURE,   (2, 3), run_size.seeded,    cooling.sampled,  "temperature"),
+
     Method("analyze", "trajectory", Start.TRAJECTORY, (1, 2, 3), opening.defaults, analyze.count),
 )
 # fmt: on
@@ -148,8 +171,8 @@ _METHOD_KEYS = {"solve": "solver.method", "threshold": "threshold.method"}
 def choose(command: str, config: Config, dimension: int, vary: str = "range") -> Method:
     """Pick the method that the config names for this command or, for `auto`, the first that fits the config.
 
-    `vary` is what a threshold varies, "range" or "density". If no method fits, an InputError says why and names those
-    that would. A threshold that cannot exist, as in 1D, raises NoSolutionError.
+    `vary` is what a threshold varies. If no method fits, an InputError says why and names those that would.
+    A threshold that cannot exist, as in 1D, raises NoSolutionError.
     """
     if config.has_shapes and dimension == 1:
         raise InputError(
@@ -165,8 +188,8 @@ def choose(command: str, config: Config, dimension: int, vary: str = "range") ->
         )
     wanted = {"solve": config.solver.method, "threshold": config.threshold.method}.get(command, "auto")
     starts = _starts(command, config)
-    if vary == "density":
-        _check_free_density(starts[0])
+    if vary != "range":
+        _check_variable(starts[0], vary)
     methods = [method for method in METHODS if method.vary == vary]
     fitting = [method for method in methods if method.start in starts and dimension in method.dimensions]
     for method in fitting:
@@ -202,11 +225,17 @@ def varies_the_density_too(method: Method) -> bool:
     )
 
 
-def _check_free_density(start: Start) -> None:
-    """Raise `NoSolutionError` if a search for the critical density would start from a trajectory or a given g(r).
+def _check_variable(start: Start, vary: str) -> None:
+    """Raise `NoSolutionError` if the "density" or the "temperature" of this kind of input cannot be varied.
 
-    Each of those belongs to one density, which cannot be varied.
+    A trajectory and a given g(r) belong to one state, and shapes and placed particles have no energies.
     """
+    if vary == "temperature" and start in (Start.SHAPES, Start.BODIES, Start.PLACED):
+        raise NoSolutionError(
+            f"The temperature changes nothing for {start.value}, which have hard cores or no forces. Find the critical "
+            "range or loading instead, with threshold.vary = 'range' or 'density'.",
+            key="threshold.vary",
+        )
     if start is Start.TRAJECTORY:
         source = "A trajectory"
         remedy = "`cpct analyze` finds d_c"
@@ -216,8 +245,8 @@ def _check_free_density(start: Start) -> None:
     else:
         return
     raise NoSolutionError(
-        f"{source} belongs to one density, so the density cannot be varied. The range can: {remedy}. For a critical "
-        "loading, describe the particles by a [potential] in its place.",
+        f"{source} belongs to one {vary}, so the {vary} cannot be varied. The range can: {remedy}. For a critical "
+        f"{'loading' if vary == 'density' else vary}, describe the particles by a [potential] in its place.",
         key="threshold.vary",
     )
 
@@ -287,8 +316,11 @@ def _cause(methods: Collection[Method], command: str, wanted: str, start: Start,
     """A sentence that says why the wanted method, or any method of the command, cannot run this input and dimension."""
     asked = [method for method in methods if method.command == command and wanted in ("auto", method.name)]
     if wanted != "auto":
+        vary = next(iter(methods)).vary
+        if not asked:
+            return f"{_METHOD_KEYS[command]} = '{wanted}' cannot vary the {vary}."
         needs = ", or from ".join(f"{method.start.value} in {_dimensions([method])}" for method in asked)
-        key = f"{'To vary the density, ' if asked[0].vary == 'density' else ''}{_METHOD_KEYS[command]}"
+        key = f"{'' if vary == 'range' else f'To vary the {vary}, '}{_METHOD_KEYS[command]}"
         return f"{key} = '{wanted}' starts from {needs}, not from {start.value} in {dimension}D."
     if elsewhere := [method for method in asked if method.start is start]:
         return f"`cpct {command}` starts from {start.value} in {_dimensions(elsewhere)} only, not in {dimension}D."

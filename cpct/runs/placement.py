@@ -58,7 +58,7 @@ def with_mixing(problem: Problem) -> Problem:
     _check_bending(problem)
     notes = _about_the_pieces(problem)
     placement = placement_of(problem)
-    if problem.command == "threshold" and not problem.varies_density:
+    if problem.varies == "range":
         is_ideal = np.diag(mixture.matrix("thickness")) == 0
         is_used = (
             is_ideal.any()

@@ -42,7 +42,12 @@ class Problem:
     state: State
     warnings: tuple[Remark, ...] = ()  # these and the notes are about the defaults and the unused keys
     notes: tuple[Remark, ...] = ()
-    varies_density: bool = False  # true in a search for the critical loading; the state's density is then nan
+    varies: str = ""  # what a search for the threshold varies: "range", "density" or "temperature"
+
+    @property
+    def varies_density(self) -> bool:
+        """Whether this is a search for the critical loading. The state's density is then nan."""
+        return self.varies == "density"
 
     def filled(
         self, values: Mapping[str, Any], warnings: Iterable[Remark] = (), notes: Iterable[Remark] = ()
@@ -76,8 +81,7 @@ class Problem:
         if needs_a_mixture(self.config):
             is_an_estimate = self.command == "threshold" and self.config.threshold.method == "branching"
             nodes = SIZE_NODES if self.command == "solve" or is_an_estimate else None
-            any_d_will_do = self.command == "threshold" and not self.varies_density
-            return mixture_of(self.config, self.inputs, nodes, 1.0 if any_d_will_do else None)
+            return mixture_of(self.config, self.inputs, nodes, 1.0 if self.varies == "range" else None)
         assert self.config.potential is not None
         return Mixture.pure(interaction_of(self.config.potential, self.config, self.inputs), self.state.d)
 

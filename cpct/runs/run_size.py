@@ -57,6 +57,7 @@ _NEAREST_CUTOFF = 1.1  # in particle sizes: the shortest cutoff that is chosen
 # once the cutoff is rounded to two digits.
 _SHARE_OF_THE_BOX = 0.47
 _CUTOFF_IN_A_SMALL_BOX = 1.5  # in particle sizes: this much is allowed however small that box is
+_STEEP = 2.0  # rounding the cutoff may raise the energy there by this factor
 _STILL_STRONG = 4  # more than this many times the negligible energy at the cutoff draws a warning
 
 
@@ -74,7 +75,7 @@ def seeded(problem: Problem) -> Problem:
 
 def with_its_particles_settled(problem: Problem) -> Problem:
     """Fill in the seed and the potential's cutoff, and check that any aggregates can be grown."""
-    return _with_aggregates_checked(_with_cutoff(seeded(problem)))
+    return _with_aggregates_checked(with_cutoff(seeded(problem)))
 
 
 def bulk(problem: Problem) -> Problem:
@@ -166,8 +167,7 @@ def loading(problem: Problem) -> Problem:
     Carlo sweeps are chosen later, once the critical density is roughly known.
     """
     problem = _with_aggregates_checked(problem)
-    with_cutoff = _with_cutoff(seeded(problem).at(problem.ladder.ideal_density()))
-    return with_cutoff.at(problem.state.density)
+    return with_cutoff(seeded(problem).at(problem.ladder.ideal_density())).at(problem.state.density)
 
 
 def _with_aggregates_checked(problem: Problem) -> Problem:
@@ -282,7 +282,7 @@ def runner_of(problem: Problem, monitor: Monitor) -> Runner:
     return Runner(np.random.SeedSequence(settings.seed), settings.threads or available_cpus(), monitor)
 
 
-def _with_cutoff(problem: Problem) -> Problem:
+def with_cutoff(problem: Problem) -> Problem:
     """Fill in potential.cutoff for a potential whose tail has no end, so that not every pair has to interact.
 
     A note gives the cutoff. If the potential is still strong there, a warning says so, and potential.shift defaults to
@@ -332,7 +332,8 @@ def _endless_potentials(problem: Problem) -> list[Interaction]:
 def _cutoff(problem: Problem, interaction: Interaction) -> float:
     """Choose the cutoff of one potential: the distance at which its tail becomes negligible, if that is affordable.
 
-    The cutoff is rounded to two digits in units of the particles' size.
+    The cutoff is rounded to two digits in units of the particles' size, or to three if the tail is so steep that two
+    would cut off much more of it.
     """
     state = problem.state
     size = interaction.length or state.spacing
@@ -343,4 +344,6 @@ def _cutoff(problem: Problem, interaction: Interaction) -> float:
     r = np.geomspace(_NEAREST_CUTOFF * size, furthest, 400)
     felt = r[np.abs(interaction.energy(r)) > _NEGLIGIBLE[state.dimension]]
     last = felt[-1] if len(felt) else r[0]
-    return float(f"{last / size:.2g}") * size
+    rounded, finer = (float(f"{last / size:.{digits}g}") * size for digits in (2, 3))
+    at_rounded, at_finer = np.abs(interaction.energy(np.array([rounded, finer])))
+    return finer if at_rounded > _STEEP * at_finer else rounded

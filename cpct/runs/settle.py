@@ -17,6 +17,7 @@ from cpct.model.state import State
 from cpct.runs.chemistry import check_links
 from cpct.runs.file_units import with_unit_of_the_files
 from cpct.runs.film import film_entries
+from cpct.runs.forces import with_forces_checked
 from cpct.runs.images.source import Source, source_of_images, with_a_range
 from cpct.runs.inputs import Inputs, open_image, open_trajectory, read_inputs
 from cpct.runs.methods import OF_AN_IMAGE, Method, Start, choose, painting, varies_the_density_too
@@ -67,15 +68,17 @@ def _of_a_fluid(command: str, document: Document, config: Config, paints: bool) 
     config.system.check_range(any(shape.form for shape in config.shapes))
     inputs = read_inputs(command, config, document)
     curve = inputs.g or inputs.nnd
-    vary = _what_is_varied(config, inputs) if command == "threshold" else "range"
+    vary = _what_is_varied(config, inputs) if command == "threshold" else ""
     dimension = config.system.dimension or (curve.dimension if curve else 1)
-    method = choose(command, config, dimension, vary)
+    method = choose(command, config, dimension, vary or "range")
     if paints:
         method = painting(method, dimension)
         config = with_a_range(config)
     state = State(1, math.nan, math.nan)
-    problem = Problem(command, document, config, inputs, state, varies_density=vary == "density")
+    problem = Problem(command, document, config, inputs, state, varies=vary)
     problem = _in_a_field(problem) if config.field or inputs.pair else _uniform(problem)
+    if not (curve or inputs.pair):
+        problem = with_forces_checked(problem)
     if method.start in (Start.BODIES, Start.PLACED):
         problem = with_mixing(problem)
     has_loading = problem.varies_density or config.has_fractions
@@ -88,7 +91,7 @@ def _of_a_fluid(command: str, document: Document, config: Config, paints: bool) 
 
 
 def _what_is_varied(config: Config, inputs: Inputs) -> str:
-    """Return what the search for a percolation threshold varies: the link "range" or the "density".
+    """Return what the search for a percolation threshold varies: the "range", the "density" or the "temperature".
 
     threshold.vary decides, unless it is "auto". Then it is the range if the config or the table of g(r) gives a
     density, or if a g(r) comes without a range, and otherwise the density. The species' own loadings also say what the
@@ -108,9 +111,13 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]
     """Make the note that says whether a run finds the critical link range or the critical density.
 
     The note also tells the user how to get the other. A run from a g(r) gets none, since only its range can be varied.
+    One that finds the temperature says what system.temperature still does.
     """
     config = problem.config
     amount = config.amount_key
+    if problem.varies == "temperature":
+        words = "system.temperature only gives the unit of energy here. An energy in kT keeps its size at that value."
+        return [Remark("temperature-is-a-unit", words)] if config.units and config.units.energy else []
     if method.start is Start.G:
         return []
     if problem.varies_density:
@@ -195,7 +202,7 @@ def _uniform(problem: Problem) -> Problem:
     dimension: int | None = system.dimension
     density = system.density
     d = _range(problem)
-    needs_d = problem.command != "threshold" or problem.varies_density
+    needs_d = problem.varies != "range"
     if curve:
         dimension = dimension or curve.dimension
         density = density or curve.density

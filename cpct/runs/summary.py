@@ -15,6 +15,7 @@ from cpct.observables import UNIT_KEYS, units_in
 from cpct.results.files import FORMAT, file_names, remark_entries
 from cpct.results.result import Result
 from cpct.runs.film import film_entries
+from cpct.runs.forces import stickiness_of
 from cpct.runs.problem import Problem
 from cpct.runs.species import about_the_ranges, needs_a_mixture
 from cpct.version import __version__
@@ -66,6 +67,7 @@ def _summary(problem: Problem, kind: Kind, findings: Findings) -> dict[str, Any]
         "eta": density * eta_per_density(state.d, state.dimension),
         **fractions,
         **film_entries(problem, density),
+        **({} if kind is Kind.CRITICAL_TEMPERATURE else stickiness_of(problem)),
         "mean_cluster_size": None,
         **findings.scalars,
         **(

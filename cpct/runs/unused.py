@@ -186,6 +186,11 @@ UNUSED = (
            "every species that links has its own, and this d is only their unit in the output", _always),
     Unused("system.temperature", lambda run: run.is_from_a_table and not run.is_simulated,
            "the table in [input] belongs to its own temperature", lambda run: run.has_energies),
+    Unused("system.temperature",
+           lambda run: run.problem.varies == "temperature" and not (run.config.units and run.config.units.energy),
+           "the temperature is what this run finds", _always),
+    Unused("system.temperature", lambda run: not run.is_from_a_table and run.has_forces and not run.has_energies,
+           "a stickiness or a polymer_fraction gives the attraction in kT"),
     Unused("system.temperature", lambda run: not run.is_from_a_table and not run.has_energies,
            "ideal and hard particles have no energy to compare it with"),
 

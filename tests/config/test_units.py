@@ -226,6 +226,7 @@ def test_every_pure_number_is_known_to_be_one():
     pure = {key for name in section_classes() for key in all_keys(name) if dimension_of(name, key) is PURE}
     assert pure == {
         *("eta", "volume_fraction", "weight_fraction", "fraction", "share", "cv", "alignment", "exponent"),
+        *("stickiness", "steepness", "size_ratio", "polymer_fraction"),
         *(
             "fractal_dimension",
             "prefactor",

@@ -12,7 +12,7 @@ from cpct.results.converting import in_the_units_of
 from cpct.results.plot.curves import curves_figure, field_figure
 from cpct.results.plot.fitting import fit_figure
 from cpct.results.plot.images import image_figure
-from cpct.results.plot.thresholds import loading_figure, range_figure
+from cpct.results.plot.thresholds import loading_figure, range_figure, temperature_figure
 
 # Results whose kinds have the same function can share a figure.
 _FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figure]] = {
@@ -24,6 +24,7 @@ _FIGURES: dict[Kind, Callable[[Sequence[Contents], Sequence[str], Options], Figu
     Kind.FIELD: field_figure,
     Kind.CRITICAL_RANGE: range_figure,
     Kind.CRITICAL_LOADING: loading_figure,
+    Kind.CRITICAL_TEMPERATURE: temperature_figure,
     Kind.FIT: fit_figure,
 }
 
@@ -36,7 +37,7 @@ def results_figure(results: Sequence[Contents], labels: Sequence[str], options: 
     drawers = {_FIGURES[result.kind] for result in results}
     if len(drawers) > 1:
         raise InputError(
-            "Results in a field, uniform ones, images, critical ranges, critical loadings and fits cannot share a "
+            "Results in a field, uniform ones, images, each kind of threshold and fits cannot share a "
             "figure. Plot them apart."
         )
     with styled():

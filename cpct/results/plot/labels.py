@@ -14,6 +14,8 @@ _CURVES = {"g": "$g(r)$", "nnd": "$w(r)$", "P": "$P(r)$", "p_conn": "$p(r)$", "i
 _KEYS = {
     "system.shell": "shell",
     "system.temperature": "temperature $kT$",
+    "temperature": "temperature $kT$",
+    "potential.stickiness": r"stickiness $\tau$",
     "shape.length": "length of the rods",
     "shape.diameter": "diameter of the platelets",
     "shape.alignment": "alignment",

@@ -220,6 +220,8 @@ def _usual_column(rows: Rows) -> str:
     kind = _kind_of(rows)
     if kind is Kind.CRITICAL_RANGE:
         return next(name for name in ("shell_c", "scale_c", "d_c") if name in rows[0])
+    if kind is Kind.CRITICAL_TEMPERATURE:
+        return "temperature_c"
     if kind is Kind.CRITICAL_LOADING and (loading := usual_loading(rows)):
         return loading
     if _is_a_film(rows):

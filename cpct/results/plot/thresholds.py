@@ -1,4 +1,4 @@
-"""Figures of thresholds: a critical range, or a critical loading."""
+"""Figures of thresholds: a critical range, loading or temperature."""
 
 from collections.abc import Sequence
 
@@ -50,6 +50,18 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
     x = (options.x or known[-1]).removeprefix("system.").removesuffix("_c")
     if x not in known:
         raise InputError(f"--x {options.x} is no loading of these results. {suggest(x, known)}")
+    return _wrapping_figure(results, labels, options, x)
+
+
+def temperature_figure(results: Sequence[Contents], labels: Sequence[str], options: Options) -> Figure:
+    """Draw the figure of results that found the temperature at which a fluid percolates, and return it."""
+    if options.x and options.x.removeprefix("system.").removesuffix("_c") != "temperature":
+        raise InputError(f"--x {options.x} cannot be used: these results are drawn against the temperature.")
+    return _wrapping_figure(results, labels, options, "temperature")
+
+
+def _wrapping_figure(results: Sequence[Contents], labels: Sequence[str], options: Options, x: str) -> Figure:
+    """Draw the probability that a cluster wraps against `x`, a loading or the temperature, and return the figure."""
     figure, (axes,) = panels(1)
     handles = []
     texts = []
@@ -68,7 +80,7 @@ def loading_figure(results: Sequence[Contents], labels: Sequence[str], options: 
 def _draw_loading(axes: Axes, result: Contents, x: str, index: int, is_alone: bool) -> dict[str, object]:
     """Draw one result's percolation threshold with its error, and the wrapping probability of each simulated box size.
 
-    `x` names the axis: the density, or the volume or weight fraction. `is_alone` says that the figure has no other
+    `x` names the axis: a measure of the loading, or the temperature. `is_alone` says that the figure has no other
     result. Returns the lines by their texts in a legend, that of the largest box last.
     """
     critical, error = result.summary[f"{x}_c"], result.summary.get(f"{x}_c_err") or 0.0
@@ -77,7 +89,9 @@ def _draw_loading(axes: Axes, result: Contents, x: str, index: int, is_alone: bo
     table = result.tables.get("wrapping")
     if not table:
         loadings = critical * (1 + _AROUND_AN_ESTIMATE * np.array([-1, 0, 0, 1]))
-        return {"threshold": draw(axes, loadings, np.array([0.0, 0, 1, 1]), None, index, sampled=False)}
+        falls = x == "temperature" and "heating-connects" not in result.summary["note_codes"]
+        step = np.array([1.0, 1, 0, 0] if falls else [0.0, 0, 1, 1])
+        return {"threshold": draw(axes, loadings, step, None, index, sampled=False)}
     lines: dict[str, object] = {"threshold": axes.axvline(critical, color=ink, linewidth=0.7)}
     for place, size in enumerate(np.unique(table["particles"])):
         rows = table["particles"] == size

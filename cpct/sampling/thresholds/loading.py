@@ -25,7 +25,7 @@ from cpct.sampling.walkers import Walker
 
 # A log link ratio (see `Rung`) in the large boxes that the size of the small ones does not explain.
 _FAR_OFF = 0.08
-_CURVE_POINTS = 61  # the densities at which a box's wrapping probability is reported
+_CURVE_POINTS = 61  # the values at which a box's wrapping probability is reported
 _CURVE_TAIL = 0.01  # they span the probabilities from this to 1 minus this
 
 
@@ -39,24 +39,31 @@ def near_the_threshold(fluid: Fluid, verdicts: Verdicts, runner: Runner) -> Appr
     return approach(fluid, verdicts, runner)
 
 
-def find_loading(
-    fluid: Fluid, near: Approach, particles: int, sweeps: int, precision: float | None, runner: Runner
+def find_crossing(
+    variable: str,
+    fluid: Fluid,
+    near: Approach,
+    size: tuple[int, int],
+    precision: float | None,
+    runner: Runner,
 ) -> Findings:
-    """Find the density at which a fluid percolates at its connectivity range, from boxes of several sizes.
+    """Find the value of a variable, such as "density", at which a fluid percolates, from boxes of several sizes.
 
-    `near` is the rough result of small boxes. The fluid must be at `near.density`. `particles` and `sweeps` are those
-    of the largest box.
+    The links must rise with the variable. `near` is the rough result of small boxes, and the fluid must be at
+    `near.value`. `size` holds the particles and the sweeps of the largest box.
     """
-    measure = added_one_by_one() if fluid.is_placed else _converted_from_links(fluid, near.slope)
+    name = f"{variable}_c"
+    particles, sweeps = size
+    measure = added_one_by_one() if fluid.is_placed else _converted_from_links(fluid, near)
     boxes = sample_boxes(Boxes(fluid, particles, runner, measure, near.relaxation), sweeps, precision)
-    findings = findings_of_boxes(boxes, sweeps, "density_c")
-    critical = findings.scalars["density_c"]
-    error = findings.scalars["density_c_err"]
+    findings = findings_of_boxes(boxes, sweeps, name)
+    critical = findings.scalars[name]
+    error = findings.scalars[f"{name}_err"]
     warnings = [*near.warnings, *findings.warnings]
     if not fluid.is_placed:  # the slope is uncertain, and holds to first order only
-        shift = math.log(critical / near.density)
+        shift = math.log(critical / near.value)
         error = math.hypot(error, critical * shift * math.hypot(near.slope_error, shift))
-        if abs(shift) * near.slope > _FAR_OFF + 3 * near.slope * findings.scalars["density_c_err"] / critical:
+        if abs(shift) * near.slope > _FAR_OFF + 3 * near.slope * findings.scalars[f"{name}_err"] / critical:
             warnings.append(
                 Remark(
                     "box-sizes-disagree",
@@ -67,39 +74,38 @@ def find_loading(
             )
     findings = replace(
         findings,
-        scalars={**findings.scalars, "density_c_err": error},
-        tables={**findings.tables, "wrapping": _wrapping_table(boxes)},
+        scalars={**findings.scalars, f"{name}_err": error},
+        tables={**findings.tables, "wrapping": _wrapping_table(boxes, variable)},
         warnings=tuple(warnings),
         notes=(*near.notes, *findings.notes),
     )
-    return with_precision_warning(findings, "density_c", precision)
+    return with_precision_warning(findings, name, precision)
 
 
-def _converted_from_links(fluid: Fluid, slope: float) -> Measure[Walker, Crossings]:
-    """Return a function that estimates the densities at which a configuration would first wrap around each axis.
+def _converted_from_links(fluid: Fluid, near: Approach) -> Measure[Walker, Crossings]:
+    """Return a function that estimates the values at which a configuration would first wrap around each axis.
 
-    That function takes a Markov chain at a density near the threshold. It converts the links that its configuration
-    lacks for a cluster to wrap around the box, or has to spare, into a change of density. `slope` is that of ln(links /
-    links needed to wrap) against ln ρ.
+    That function takes a Markov chain at `near.value`. It converts the links that its configuration lacks for a cluster
+    to wrap around the box, or has to spare, into a change of that value, by `near.slope`.
     """
     guesses: dict[Walker, float] = {}
 
     def measure(walker: Walker, _: int) -> Crossings:
         frame = walker.frame()
         shortfalls, guesses[walker] = link_shortfalls(frame, fluid.mixture.rule, guesses.get(walker))
-        return Crossings([fluid.state.density * np.exp(shortfalls / slope)], OrientationSums.of(frame))
+        return Crossings([near.value * np.exp(shortfalls / near.slope)], OrientationSums.of(frame))
 
     return measure
 
 
-def _wrapping_table(boxes: Boxes) -> Columns:
-    """A table of the probability that a cluster wraps around a given axis, against the density, for each box."""
+def _wrapping_table(boxes: Boxes, variable: str) -> Columns:
+    """A table of the probability that a cluster wraps around a given axis, against the variable, for each box."""
     parts = []
     for size, sampling in zip(boxes.sizes, boxes.samplings, strict=False):
         blocks = crossings_of(sampling.blocks)
         crossings = np.concatenate(blocks)
         low, high = np.quantile(crossings[np.isfinite(crossings)], [_CURVE_TAIL, 1 - _CURVE_TAIL])
-        densities = np.linspace(low, high, _CURVE_POINTS)
-        parts.append((np.full(_CURVE_POINTS, size), densities, *share_below(blocks, densities)))
-    names = ("particles", "density", "wrapping_probability", "wrapping_probability_err")
+        values = np.linspace(low, high, _CURVE_POINTS)
+        parts.append((np.full(_CURVE_POINTS, size), values, *share_below(blocks, values)))
+    names = ("particles", variable, "wrapping_probability", "wrapping_probability_err")
     return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))

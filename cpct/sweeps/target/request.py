@@ -139,9 +139,9 @@ def _goal_of(target: Any) -> Goal:
 def _loading_to_sweep(document: Document, goal: Goal) -> tuple[str, Any]:
     """The key and the value of the one loading that a config gives. Raises `InputError` if that cannot be varied."""
     keys = document.preview().loading_keys
-    # Of the thresholds, only a critical range depends on the loading.
+    # Of the thresholds, only a critical range or temperature depends on the loading.
     is_a_loading = _OF_A_THRESHOLD.fullmatch(goal.quantity) and not goal.quantity.startswith(
-        ("d_c", "shell_c", "scale_c", "eta_c")
+        ("d_c", "shell_c", "scale_c", "eta_c", "temperature_c")
     )
     if len(keys) != 1 or is_a_loading or document.states("trajectory.file"):
         example = keys[0] if len(keys) > 1 and not is_a_loading else "system.d"

@@ -193,7 +193,7 @@ def _basis(factors: Array, weights: Array, smallest: float) -> tuple[Array, Arra
     values = values[order]
     vectors = vectors[:, order]
     states = min(
-        np.count_nonzero(np.abs(values) > smallest * abs(values[0])), len(values) // _PASTS_PER_STATE
+        int(np.count_nonzero(np.abs(values) > smallest * abs(values[0]))), len(values) // _PASTS_PER_STATE
     )
     count = _PIVOTS_PER_STATE * states
     pivots = linalg.qr(vectors[:, :count].T, mode="r", pivoting=True)[1][:count]
