@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cpct
@@ -36,6 +37,16 @@ def solve_from(sampled: cpct.Result, *curves: str) -> cpct.Result:
         sampled.save(folder)
         grid = {"dr": 0.01, "r_max": 2 * sampled.curves["r"][0] * len(sampled.curves["r"])}
         return cpct.solve({"input": dict.fromkeys(curves, f"{folder}/curves.csv"), "grid": grid})
+
+
+def exact(name: str, **changes: Any) -> cpct.Result:
+    """The result of the transfer operator, to more digits than a figure shows."""
+    settings = {"solver__method": "transfer", "solver__tolerance": 1e-4, "grid__dr": 0.01}
+    return cpct.solve(config(name, **settings, **changes))
+
+
+def draw_exact(axes: Axes, result: cpct.Result, curve: str) -> None:
+    axes.plot(result.curves["r"], result.curves[curve], color="black", linewidth=0.7, zorder=5, label="exact")
 
 
 def write(name: str, figure: Figure, x_label: str = "$r$") -> None:
@@ -87,12 +98,19 @@ def inverse_square() -> None:
 def lennard_jones() -> None:
     sampled = simulate("paper/lennard-jones-all", 1600)
     theory = solve_from(sampled, "g")
-    overlay("lennard-jones", "P", {"": (theory, sampled)})
+    truth = exact("paper/lennard-jones-all")
+    figure, (axes,) = panels(1)
+    draw_curve(axes, theory, "P", 0, label="from $g$")
+    draw_curve(axes, sampled, "P", 0)
+    draw_exact(axes, truth, "P")
+    axes.set_ylabel(symbol("P"))
+    write("lennard-jones", figure)
     figure, (top, bottom) = panels(2)
     draw_curve(top, sampled, "g", 0, label=symbol("g"))
     draw_curve(top, solve_from(sampled, "g", "nnd"), "inhomogeneity", 2, label=symbol("inhomogeneity"))
     draw_curve(bottom, theory, "nnd", 1, label="$w(r)$ from $g(r)$")
     draw_curve(bottom, sampled, "nnd", 1)
+    draw_exact(bottom, truth, "nnd")
     bottom.set(xlim=(0, 7), yscale="log", ylim=(3e-3, 4))
     write("lennard-jones-auxiliary", figure)
 
@@ -100,11 +118,13 @@ def lennard_jones() -> None:
 def long_ranged() -> None:
     figure, grid = panels(4)
     runs = {count: simulate("long-ranged", 1600, potential__neighbors=count) for count in (1, 2, 5, 20)}
+    truths = {count: exact("long-ranged", potential__neighbors=count) for count in runs}
     for index, (axes, (count, sampled)) in enumerate(zip(grid, runs.items(), strict=True)):
         theory = solve_from(sampled, "g")
         axes.axhline(0, color="grey", linewidth=0.5)
         draw_curve(axes, theory, "nnd", index, label=f"neighbors = {count}")
         draw_curve(axes, sampled, "nnd", index)
+        draw_exact(axes, truths[count], "nnd")
         axes.set(xlim=(0.5, 6.5), ylim=(-0.12, 1.05), ylabel=symbol("nnd"))
         print(f"{count} neighbours: the least nnd from g is {np.nanmin(theory.curves['nnd']):.4f}")
     figure.set_figheight(5.5)
@@ -117,9 +137,11 @@ def long_ranged() -> None:
         draw_curve(axes, sampled, name, 6)
         draw_curve(axes, plain, name, 1, label="from $g$ alone", linestyle="--")
         draw_curve(axes, rescaled, name, 0, label="rescaled")
+        draw_exact(axes, truths[5], name)
         axes.set_ylabel(symbol(name))
     draw_curve(grid[2], sampled, "g", 6)
     draw_curve(grid[2], rescaled, "g_substitute", 2, label="substitute $g$")
+    draw_exact(grid[2], truths[5], "g")
     grid[2].set_ylabel(symbol("g"))
     write("rescaled", figure)
 

@@ -28,9 +28,8 @@ from cpct.numerics.mesh import Mesh
 from cpct.theory.line.gaps import Gaps, gap_distribution
 
 _MEAN_FIELD_NODES = 24  # of the polynomial that stands for the mean energy of the further neighbours
-_HEAT = (
-    4.0  # some pasts are drawn at this multiple of the temperature, so that the basis fits unusual gaps too
-)
+# Some pasts are drawn at this multiple of the temperature, so that the basis fits unusual gaps too.
+_HEAT = 4.0
 _UNUSUAL_WEIGHT = 0.1  # of such a past beside a typical one, in the choice of the basis
 _RECENT = 0.4  # the chance that the broken link of a past is its latest gap; older ones matter less
 _PASTS_PER_STATE = 6  # with fewer, the basis would fit the sample and not the fluid
@@ -121,9 +120,8 @@ def _mean_field(interaction: Interaction, spacing: float, neighbors: int) -> Cal
     nodes = basis(_MEAN_FIELD_NODES)
     closest = interaction.hard_diameter + spacing
     others = np.arange(1, neighbors)
-    with np.errstate(
-        divide="ignore"
-    ):  # the nodes are those of 1/(gap + spacing), and the first gap is infinite
+    # The nodes are those of 1/(gap + spacing), and the first gap is infinite.
+    with np.errstate(divide="ignore"):
         gaps = 2 * closest / (nodes.nodes + 1) - spacing
     energies = interaction.energy(gaps[:, None] + others * spacing) @ (others + 1)
     return lambda gap: nodes.cardinal(2 * closest / (gap + spacing) - 1) @ energies

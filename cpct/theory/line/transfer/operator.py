@@ -25,9 +25,8 @@ from cpct.theory.line.chain_clusters import UNDERFLOW, dependent_size_distributi
 from cpct.theory.line.gaps import LOG_UNDERFLOW, NEWTON_STEP
 from cpct.theory.line.transfer.memory import Memory
 
-_MOST_BREAKS = (
-    8  # of the potential that the curves follow, the jumps first; each costs products of large matrices
-)
+# The curves follow so many breaks of the potential, the jumps first. Each costs products of large matrices.
+_MOST_BREAKS = 8
 _SPREADS = 3.0  # the full width of the peak of w, in standard deviations
 _RATE_TOLERANCE = 1e-13
 

@@ -242,7 +242,9 @@ def _cause(step: _Step | None, error: float, rough: Break | None, neighbors: flo
     """Name what most likely kept the result from settling."""
     if step and step.error_of_sums > error / 2:
         return "The curves have too many narrow peaks to be followed out to grid.r_max; lower that."
-    if rough and (cause := _cause_in(rough)) and (rough.jump == 0 or rough.error > error / _CONVERGING):
+    # A corner slows the convergence, but does not prevent a solution.
+    is_to_blame = rough and (rough.error > error / _CONVERGING if rough.jump else error < 1)
+    if is_to_blame and (cause := _cause_in(rough)):
         return cause
     if step and step.neighbors < neighbors:
         return (
