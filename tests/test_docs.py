@@ -95,7 +95,21 @@ def test_examples_in_processes_of_their_own(name):
         run_in_a_process(language, code)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[name].read_text(encoding="utf-8")):
-        assert (PAGES[name].parent / target).exists(), target
+    for file, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)", PAGES[name].read_text(encoding="utf-8")
+    ):
+        target = PAGES[name].parent / (file or name)
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES["README.md"].read_text(encoding="utf-8")
+    assert [name for name in PAGES if f"docs/{name}" not in readme] == ["README.md"]

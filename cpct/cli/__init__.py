@@ -47,6 +47,7 @@ def _options(
     Does my system connect?    cpct analyze dump.lammpstrj --d 1.1
     At what loading?           cpct init nanotubes | cpct threshold -
     How well does it conduct?  cpct init nanotube-composite | cpct sweep -
+    What is in my tomogram?    cpct analyze stack.tif --conductivity
     The exact theory in 1D:    cpct init hard-rods | cpct solve -
     """
 

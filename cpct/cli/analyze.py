@@ -149,7 +149,7 @@ def analyze(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Measure the clusters and their percolation in a trajectory or an image."""
+    """Measure the clusters in frames, traced fibres or an image."""
     check_one_output(out, as_json)
     formats = [name for name, is_asked_for in {"network": network, "tiff": tiff}.items() if is_asked_for]
     if formats and out == "-":

@@ -93,7 +93,7 @@ def fit(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Fit the percolation threshold and exponent to measured conductivities, or calibrate a config on them.
+    """Fit a threshold, or a config, to measured conductivities.
 
     The table gives the conductivity against the loading (the filler content). For one to try: cpct init
     nanotubes-in-epoxy.csv | cpct fit -

@@ -22,7 +22,7 @@ def compare(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Compare two results: print the largest deviation and the mean chi-squared."""
+    """Compare two results by their deviations and chi-squared."""
     from cpct.results.compare import compare
 
     if tolerance is not None and not tolerance >= 0:

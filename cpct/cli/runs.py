@@ -51,9 +51,7 @@ def _command(name: str, description: str) -> Callable[..., None]:
 
 solve = _command("solve", "g, nearest neighbours, P and cluster statistics from theory.")
 simulate = _command("simulate", "The same quantities by Monte Carlo, with standard errors.")
-threshold = _command(
-    "threshold", "Where a 2D or 3D fluid percolates: its critical range, loading or temperature."
-)
+threshold = _command("threshold", "The range, loading or temperature at which a fluid percolates.")
 
 
 def run_and_report(command: str, document: Document, out: str | None, as_json: bool, quiet: bool) -> None:

@@ -55,7 +55,7 @@ def sweep(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Run the config for each combination of the values in [sweep], and write sweep.csv."""
+    """Run the config for each combination of the values in [sweep]."""
     from cpct.sweeps import ledger, points, running
 
     check_one_output(out, as_json)
