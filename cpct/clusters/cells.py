@@ -12,13 +12,19 @@ import numpy as np
 
 from cpct.model.frame import Box
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel, signed, unsigned
-from cpct.numerics.lanes import ROUGHNESS, WIDTH, append, first_lanes, load, square_of, store, taken
+from cpct.numerics.compiled import inlined, kernel, prefetch, signed, unsigned
+from cpct.numerics.lanes import ROUGHNESS, WIDTH, append, first_lanes, load, square_of, store
 from cpct.numerics.packing import PACKED_BITS, pack_rows, unpack
 
 _BATCH = 1 << 14  # links in a batch: few enough to stay in the CPU's cache
-_RUN = 32  # so many consecutive points at most search together, and share the work of finding their cells
+_RUN = 128  # so many consecutive points at most search together, and share the work of finding their lines of cells
+_LINES = 5  # of cells along x, that a point searches: its own, the next in y, and the three around it in the next z
 _CELLS_PER_POINT = 2  # at most: more cells would be empty, and cost time to step over
+_STRETCH = 256  # points that are wrapped at a time: few enough to stay in the CPU's fastest cache
+# A sort writes all over its arrays, which is slow once they outgrow the CPU's cache. So more points than this are
+# first sorted into blocks of 2^_BLOCK_BITS consecutive cells, and then each block by itself.
+_SORTED_AT_ONCE = 1 << 17
+_BLOCK_BITS = 14
 
 
 class Cells(NamedTuple):
@@ -48,6 +54,14 @@ class Links(NamedTuple):
     second: Array
     square: Array  # of the distance
     image: Array  # the image code of the second point
+
+
+class _Placed(NamedTuple):
+    """The columns of `Cells` that a sort moves, for any number of points in any order."""
+
+    points: Array
+    order: Array
+    homes: Array
 
 
 def separations(cells: Cells, links: Links) -> Array:
@@ -88,17 +102,33 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     vectors, inverse, periodic = box.in_three_dimensions
     origin = np.zeros(3)
     origin[:dimension] = box.origin
-    spans = np.ones(dimension)  # how far the points lie from the origin at most, in boxes
-    for axis in np.flatnonzero(~np.array(box.periodic)):
-        spans[axis] = np.abs((positions - box.origin) @ box.inverse[:, axis]).max(initial=1.0)
-    extent = float(spans @ np.abs(box.vectors).sum(axis=1))
-    order, homes, unsorted_homes = np.empty((3, count), np.int32)
-    starts = np.zeros(math.prod(shape) + 2, np.int32)
+    positions = np.asarray(positions, float, "F" if positions.flags.f_contiguous else "C")
+    given = _Placed(np.empty((count, 3)), np.arange(count, dtype=np.int32), np.empty(count, np.int32))
+    _wrap(positions, origin, vectors, inverse, periodic, shape, given.points.ravel(), given.homes)
+    # No coordinate exceeds this, not even that of a point's image in the next box.
+    extent = float(np.abs(vectors).sum())
+    if not all(box.periodic):
+        extent += max(given.points.max(initial=0.0), -given.points.min(initial=0.0))
+    order, homes = np.empty((2, count), np.int32)
+    starts = np.zeros(math.prod(shape) + 1, np.int32)
     rough = np.empty((3, count + WIDTH), np.float32)
     cells = Cells(np.empty((count, 3)), order, homes, starts, shape, vectors, periodic, rough, 1 / extent)
-    positions = np.asarray(positions, float, "F" if positions.flags.f_contiguous else "C")
-    _sort(positions, origin, inverse, np.empty((count, 3)), unsorted_homes, cells)
-    return cells._replace(starts=starts[:-1])
+    if count <= _SORTED_AT_ONCE:
+        _sort(given, 0, 0, starts, cells)
+    else:
+        _sort_by_blocks(given, cells)
+    return cells
+
+
+def _sort_by_blocks(given: _Placed, cells: Cells) -> None:
+    """Sort many points into `cells`: first into blocks of consecutive cells, and then each block by itself."""
+    size = 1 << _BLOCK_BITS
+    firsts = range(0, len(cells.starts) - 1, size)  # the first cell of each block
+    starts = np.zeros(len(firsts) + 1, np.int32)
+    _sort(given, _BLOCK_BITS, 0, starts, cells)
+    for first, begin, end in zip(firsts, starts, starts[1:], strict=False):
+        block = _Placed(*(column[begin:end].copy() for column in (cells.points, cells.order, cells.homes)))
+        _sort(block, 0, first, cells.starts[first : first + size + 1], cells)
 
 
 def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int]:
@@ -115,48 +145,88 @@ def _shape(heights: list[float], width: float, most: int) -> tuple[int, int, int
 
 
 @kernel
-def _sort(
-    positions: Array, origin: Array, inverse: Array, wrapped: Array, homes: Array, cells: Cells
+def _wrap(
+    positions: Array,
+    origin: Array,
+    vectors: Array,
+    inverse: Array,
+    periodic: tuple[bool, bool, bool],
+    shape: tuple[int, int, int],
+    flat: Array,
+    homes: Array,
 ) -> None:
-    """Sort particles into the grid of cells of a neighbour search, by a counting sort that fills the arrays of `cells`.
+    """Wrap positions into the box, and find their cells. `flat` gets x, y and z of each from the origin, in one row.
 
-    Each position is first wrapped into the box. `wrapped` and `homes` are scratch space. `cells.starts`, the index of
-    each cell's first particle, has one entry to spare, because its entries move down by one place during the sort.
+    For speed, each stretch of the positions is first copied into `flat`. The loop that wraps them then has a fixed
+    layout and no branch, so the compiler makes it work on several at a time.
     """
-    vectors = cells.vectors
-    ends = cells.starts[1:]
     columns = positions.shape[1]
-    for i in range(unsigned(len(positions))):
-        x = positions[i, 0] - origin[0]
-        y = positions[i, 1] - origin[1] if columns > 1 else 0.0
-        z = positions[i, 2] - origin[2] if columns > 2 else 0.0
-        home = 0
-        wx, wy, wz = x, y, z
-        for axis in (2, 1, 0):
-            share = x * inverse[0, axis] + y * inverse[1, axis] + z * inverse[2, axis]
-            count = cells.shape[axis]
-            boxes = np.floor(share) if cells.periodic[axis] else 0.0
-            wx -= boxes * vectors[axis, 0]
-            wy -= boxes * vectors[axis, 1]
-            wz -= boxes * vectors[axis, 2]
-            place = (share - boxes) * count
-            home = home * count + (count - 1 if place >= count else int(place) if place > 0 else 0)
-        wrapped[i, 0], wrapped[i, 1], wrapped[i, 2] = wx, wy, wz
-        homes[i] = home
-        ends[unsigned(home + 1)] += 1
-    for cell in range(len(ends)):
-        ends[cell] += cells.starts[cell]
-    for i in range(unsigned(len(positions))):
-        its_cell = unsigned(homes[i])
-        cells.order[unsigned(ends[its_cell])] = i
-        ends[its_cell] += 1
-    for to in range(unsigned(len(positions))):
-        source = unsigned(cells.order[to])
-        cells.homes[to] = homes[source]
-        for axis in range(3):
-            coordinate = wrapped[source, axis]
-            cells.points[to, axis] = coordinate
-            cells.rough[axis, to] = coordinate * cells.scale
+    edges = _rows_of(vectors)
+    across = _rows_of(inverse)
+    last = np.int32(shape[0] * shape[1] * shape[2] - 1)
+    for start in range(0, len(homes), _STRETCH):
+        points = flat[3 * start :]
+        cells = homes[start : start + _STRETCH]
+        for i in range(len(cells)):
+            row = unsigned(start + i)
+            points[3 * i] = positions[row, 0] - origin[0]
+            points[3 * i + 1] = positions[row, 1] - origin[1] if columns > 1 else 0.0
+            points[3 * i + 2] = positions[row, 2] - origin[2] if columns > 2 else 0.0
+        for i in range(len(cells)):
+            x, y, z = points[3 * i], points[3 * i + 1], points[3 * i + 2]
+            a, cx = _along(x * across[0][0] + y * across[1][0] + z * across[2][0], periodic[0], shape[0])
+            b, cy = _along(x * across[0][1] + y * across[1][1] + z * across[2][1], periodic[1], shape[1])
+            c, cz = _along(x * across[0][2] + y * across[1][2] + z * across[2][2], periodic[2], shape[2])
+            points[3 * i] = x - c * edges[2][0] - b * edges[1][0] - a * edges[0][0]
+            points[3 * i + 1] = y - c * edges[2][1] - b * edges[1][1] - a * edges[0][1]
+            points[3 * i + 2] = z - c * edges[2][2] - b * edges[1][2] - a * edges[0][2]
+            home = np.int32(cx + shape[0] * (cy + shape[1] * cz))
+            # A coordinate that is no number must not lead outside the arrays either.
+            cells[i] = home if 0 <= home < last else last
+
+
+@inlined
+def _rows_of(m: Array) -> tuple[tuple[float, float, float], ...]:
+    """The entries of a 3 × 3 matrix as tuples, which the compiler knows that no loop changes."""
+    return (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2])
+
+
+@inlined
+def _along(share: float, is_periodic: bool, cells: int) -> tuple[float, float]:
+    """The whole boxes by which a point at this share of an edge is wrapped back, and its cell along that axis."""
+    boxes = np.floor(share) if is_periodic else 0.0
+    cell = np.floor((share - boxes) * cells)
+    cell = cell if cell > 0 else 0.0
+    return boxes, cell if cell < cells - 1.0 else cells - 1.0
+
+
+@kernel
+def _sort(given: _Placed, bits: int, first: int, starts: Array, out: Cells) -> None:
+    """Copy points into `out` in the order of their cells or, with `bits`, of their blocks of 2^bits cells.
+
+    It is a counting sort, so the points of one cell keep their order. `starts` gets the row in `out` at which each cell
+    or block starts, from the one with the number `first` on, and the end. Its first entry is given, and the others must
+    be 0. A sort into cells also fills those points' part of `out.rough`.
+    """
+    ends = starts[1:]
+    for home in given.homes:
+        ends[unsigned((home >> bits) - first)] += 1
+    filled = starts[0]
+    for cell in range(unsigned(len(ends))):
+        ends[cell], filled = filled, filled + ends[cell]
+    for i in range(unsigned(len(given.homes))):
+        home = given.homes[i]
+        x, y, z = given.points[i, 0], given.points[i, 1], given.points[i, 2]
+        cell = unsigned((home >> bits) - first)
+        to = unsigned(ends[cell])
+        ends[cell] += 1
+        out.order[to] = given.order[i]
+        out.homes[to] = home
+        out.points[to, 0], out.points[to, 1], out.points[to, 2] = x, y, z
+    if not bits:
+        for to in range(unsigned(starts[0]), unsigned(filled)):
+            for axis in range(3):
+                out.rough[axis, to] = out.points[to, axis] * out.scale
 
 
 def links(cells: Cells, reach: float) -> Iterator[Links]:
@@ -165,7 +235,8 @@ def links(cells: Cells, reach: float) -> Iterator[Links]:
     `reach` is at most the width that the cells were made for, and at most the box's shortest period.
     """
     flat = cells.points.ravel()
-    yield from in_batches(lambda point, out: _fill(cells, flat, reach, point, out), len(cells.points))
+    lines = np.empty(_LINES, np.int64)
+    yield from in_batches(lambda point, out: _fill(cells, flat, lines, reach, point, out), len(cells.points))
 
 
 def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> Iterator[Links]:
@@ -186,92 +257,138 @@ def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> It
         yield Links(*(column[:count] for column in buffer))
 
 
+def in_one_table(batches: list[Links]) -> Links:
+    """Put the rows of any number of tables of links one after the other. A single table is returned as it is."""
+    if len(batches) > 1:
+        return Links(*map(np.concatenate, zip(*batches, strict=True)))
+    return batches[0] if batches else empty_links(0)
+
+
 def empty_links(size: int) -> Links:
     """Allocate a table for `size` linked pairs of particles, and leave its entries uninitialised."""
     return Links(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size), np.empty(size, np.int64))
 
 
 @kernel
-def _fill(cells: Cells, flat: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
+def _fill(cells: Cells, flat: Array, lines: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
     """Find the pairs of particles closer than `reach` in a grid of cells, and write them into `out` until it is full.
 
     The search starts at the particle with the index `point`. Returns how many pairs were written, and the index with
-    which to go on. `flat` is `cells.points` as one row.
+    which to go on. `flat` is `cells.points` as one row, and `lines` is scratch space.
 
     To find each pair once, a particle searches half of the cells around it: the later particles in its own row of three
-    cells along x, and the four such rows that follow in y and z. For speed, consecutive particles in one line of cells
-    search each of those rows together.
+    cells along x, and the four such rows that follow in y and z. For speed, a run of consecutive particles in one line
+    of cells searches together, in one periodic image of the box after the other.
     """
     starts = cells.starts
     homes = cells.homes
     vectors = cells.vectors
     nx, ny, nz = cells.shape
     wraps_x, wraps_y, wraps_z = cells.periodic
-    rows = 5 if nz > 1 or wraps_z else 2 if ny > 1 or wraps_y else 1
     count = 0
-    rough_reach = reach * cells.scale + ROUGHNESS
     while point < len(homes):
         line = homes[point] // nx
         before = count
         cy, cz = line % ny, line // ny
         stop = min(signed(starts[nx * line + nx]), point + _RUN)
-        for part in range(1, 3 * rows):  # each row in the box, and displaced by one box either way along x
-            row = part // 3
-            wx = part % 3 - 1
-            # Only the first and the last cell of a line see across the face.
-            low = max(point, signed(starts[nx * line + nx - 1])) if wx > 0 else point
-            high = min(stop, signed(starts[nx * line + 1])) if wx < 0 else stop
-            y, z = cy + (row if row < 2 else row - 3), cz + (row >= 2)
-            wy, wz = (y >= ny) - (y < 0), signed(z >= nz)
-            if low >= high or (wx and not wraps_x) or (wy and not wraps_y) or (wz and not wraps_z):
-                continue
-            # The starts of the line that is searched.
-            theirs = starts[nx * (y - wy * ny + ny * (z - wz * nz)) :]
-            origin = nx * (line + wx)
-            most = _around(theirs, homes[high - 1] - origin, nx)[1]
-            most -= _around(theirs, homes[low] - origin, nx)[0]
-            if count + (high - low) * most + WIDTH > len(out.first):
-                return before, point
-            ox = wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0]
-            oy = wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1]
-            oz = wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2]
-            xs, ys, zs = cells.rough[0], cells.rough[1], cells.rough[2]
-            filled = count
-            for i in range(unsigned(low), unsigned(high)):
-                begin, end = _around(theirs, homes[i] - origin, nx)
-                begin = signed(i) + 1 if part == 1 else begin
-                px = xs[i] - np.float32(ox * cells.scale)
-                py = ys[i] - np.float32(oy * cells.scale)
-                pz = zs[i] - np.float32(oz * cells.scale)
-                while True:
-                    squares = square_of(load(xs, begin) - px, load(ys, begin) - py, load(zs, begin) - pz)
-                    may_link = (squares < rough_reach * rough_reach) & first_lanes(end - begin)
-                    store(out.first, filled, i)
-                    filled = append(out.second, filled, begin, may_link)
-                    begin += WIDTH
-                    if begin >= end:
-                        break
-            code = wx + (wy << PACKED_BITS) + (wz << 2 * PACKED_BITS)
-            if filled > count:
-                count = _keep_links(flat, (ox, oy, oz), code, reach * reach, count, filled, out)
+        for wz in range(1 + (wraps_z and cz == nz - 1)):
+            for wy in range(-signed(wraps_y and cy == 0), 1 + (wraps_y and cy == ny - 1)):
+                found = _list_lines(cy - wy * ny, cz - wz * nz, cells.shape, lines)
+                for wx in range(-signed(wraps_x), 1 + wraps_x):
+                    # Only the first and the last cell of a line see across the face.
+                    low = max(point, signed(starts[nx * line + nx - 1])) if wx > 0 else point
+                    high = min(stop, signed(starts[nx * line + 1])) if wx < 0 else stop
+                    code = wx + (wy << PACKED_BITS) + (wz << 2 * PACKED_BITS)
+                    # In its own line a particle looks only ahead, and so not across the lower face.
+                    searched = lines[signed(code == -1) : found]
+                    shift = (
+                        wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0],
+                        wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1],
+                        wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2],
+                    )
+                    origin = nx * (line + wx)
+                    filled = _candidates(
+                        cells, flat, low, high, origin, searched, shift, code == 0, reach, count, out
+                    )
+                    if filled < 0:
+                        return before, point
+                    count = _keep_links(flat, shift, code, reach * reach, count, filled, out)
         point = stop
+        # A run that does not fit would have to be searched again.
+        if count + 2 * (count - before) > len(out.first):
+            break
     return count, point
 
 
 @inlined
-def _around(starts: Array, cell: int, cells: int) -> tuple[int, int]:
-    """The start and stop index of the particles that lie in a grid cell or in its two neighbours along x.
+def _list_lines(cy: int, cz: int, shape: tuple[int, int, int], lines: Array) -> int:
+    """List the lines of cells along x that the particles of the line (cy, cz) search, and return how many there are.
 
-    `starts` holds the index of the first particle of each cell in one line of the grid, which is `cells` cells long.
-    Neighbours past the ends of that line are left out.
+    `lines` gets the first cell of each, that of the line itself first. Lines outside the grid are left out. The given
+    one may be outside: that is where it lies as seen from a periodic image of the box.
     """
-    first, end = cell - 1 if cell > 0 else 0, min(cell + 2, cells)
-    return signed(starts[unsigned(first)]), signed(starts[unsigned(end)])
+    nx, ny, nz = shape
+    found = 0
+    for row in range(_LINES):
+        y, z = cy + (row if row < 2 else row - 3), cz + (row >= 2)
+        lines[unsigned(found)] = nx * (y + ny * z)
+        found += (y >= 0) & (y < ny) & (z >= 0) & (z < nz)
+    return found
+
+
+@inlined
+def _candidates(
+    cells: Cells,
+    flat: Array,
+    low: int,
+    high: int,
+    origin: int,
+    lines: Array,
+    shift: tuple[float, float, float],
+    is_own_image: bool,
+    reach: float,
+    count: int,
+    out: Links,
+) -> int:
+    """Append to the `count` pairs in `out` those that may be within `reach`, as far as single precision tells.
+
+    Returns the new count, or −1 if they do not fit. The first particles are `low` to `high`, which lie in one line of
+    cells, and the second ones lie in `lines`, displaced by `shift`. The cell `origin` is level in x with the first cell
+    of those lines. With `is_own_image`, the first of them is the particles' own.
+
+    For speed, the first particles go `WIDTH` at a time, against each particle in the cells around any of them.
+    """
+    starts = cells.starts
+    xs, ys, zs = cells.rough[0], cells.rough[1], cells.rough[2]
+    limit = (reach * cells.scale + ROUGHNESS) ** 2
+    while low < high:
+        left = max(cells.homes[unsigned(low)] - origin - 1, 0)
+        right = min(cells.homes[unsigned(min(low + WIDTH, high) - 1)] - origin + 2, cells.shape[0])
+        x = load(xs, low) - shift[0] * cells.scale
+        y = load(ys, low) - shift[1] * cells.scale
+        z = load(zs, low) - shift[2] * cells.scale
+        present = first_lanes(high - low)
+        is_own_line = is_own_image
+        for line in lines:
+            begin = low + 1 if is_own_line else signed(starts[unsigned(line + left)])
+            end = signed(starts[unsigned(line + right)])
+            if count + WIDTH * (end - begin) > len(out.first):
+                return -1
+            earlier = 1 if is_own_line else present  # the lanes of the particles that come before j
+            for j in range(unsigned(begin), unsigned(end)):
+                prefetch(flat, 3 * signed(j))  # for `_keep_links`
+                may_link = (square_of(x - xs[j], y - ys[j], z - zs[j]) < limit) & earlier
+                store(out.second, count, j)
+                count = append(out.first, count, low, may_link)
+                earlier = (2 * earlier + 1) & present
+            is_own_line = False
+        low += WIDTH
+    return count
 
 
 @inlined
 def _keep_links(
-    points: Array,
+    flat: Array,
     shift: tuple[float, float, float],
     code: int,
     limit: float,
@@ -286,24 +403,18 @@ def _keep_links(
     distance, and `code`, the integer that names the image. Returns the row after the last pair that is kept.
     """
     first, second, square, image = out
-    store(first, end, 0)
-    store(second, end, 0)
-    beyond = 0
-    at = start
-    while at < end:
-        a, b = load(first, at) * 3, load(second, at) * 3
-        squares = square_of(
-            taken(points, b) - (taken(points, a) - shift[0]),
-            taken(points[1:], b) - (taken(points[1:], a) - shift[1]),
-            taken(points[2:], b) - (taken(points[2:], a) - shift[2]),
-        )
-        store(square, at, squares)
-        store(image, at, code)
-        beyond |= ~(squares < limit) & first_lanes(end - at)
-        at += WIDTH
-    for link in range(end - 1, start - 1 if beyond else end, -1):
-        if square[link] >= limit:
+    xs, ys, zs = flat, flat[1:], flat[2:]
+    while start < end:
+        link = unsigned(start)
+        a, b = unsigned(3 * first[link]), unsigned(3 * second[link])
+        x = xs[b] - xs[a] + shift[0]
+        y = ys[b] - ys[a] + shift[1]
+        z = zs[b] - zs[a] + shift[2]
+        square[link] = x * x + y * y + z * z
+        if square[link] < limit:
+            image[link] = code
+            start += 1
+        else:
             end -= 1
-            first[link], second[link] = first[end], second[end]
-            square[link] = square[end]
+            first[link], second[link] = first[unsigned(end)], second[unsigned(end)]
     return end

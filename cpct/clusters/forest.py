@@ -4,6 +4,9 @@ Each point keeps the boxes that lie between it and its parent. A link that close
 displacements do not cancel wraps the cluster (Machta et al.). Adding the links in the order of
 their length gives the clusters at every d from one pass (Newman and Ziff). The displacements of a cluster's
 loops span a line, a plane or all space: its wrapping dimension.
+
+At one d the order of the links is free. Most of them cross no face of the box, and can neither wrap nor span it. So
+those first join the points into pieces, by a union-find that keeps no account of anything, and the rest join the pieces.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.cells import Links, empty_links
+from cpct.clusters.cells import Links, empty_links, in_one_table
 from cpct.clusters.contacts import contacts_of
 from cpct.clusters.network import Network
 from cpct.model.links import strict_limit
@@ -39,6 +42,21 @@ class Forest(NamedTuple):
     crossings: Array  # for each axis, the square of the link that first wrapped around it or spanned it
 
 
+class Pieces(NamedTuple):
+    """The sets of points that are linked without crossing a face of the box. A cluster is made of one or several.
+
+    They are numbered in the order of their first points. The root of a cluster is the first point of one of them.
+    """
+
+    numbers: Array  # for each point, its piece
+    firsts: Array  # for each piece, its first point
+    roots: Array  # for each piece, the one that has the root of its cluster
+    shifts: Array  # (pieces, 3): to the periodic image of each piece that is joined to its cluster's root
+    # (pieces, 5): for the piece of a root, Σ1, Σx, Σy, Σz and Σr² over the centres of its cluster's particles or atoms,
+    # measured from the root
+    moments: Array
+
+
 class Clusters(NamedTuple):
     """The clusters that the links of one frame form: their members, sizes and shapes, and whether they wrap.
 
@@ -51,9 +69,8 @@ class Clusters(NamedTuple):
     sizes: Array  # of the cluster of which the point is the root; 0 for other points
     wraps: Array  # for a root, whether its cluster wraps
     spans: Array  # for a root, the bit 1 << axis for each open axis whose two faces its cluster touches
-    places: Array  # (points, 3): the positions, moved so that each cluster that does not wrap is in one piece
-    # (5, points): for a root, Σ1, Σx, Σy, Σz and Σr² over the centres of its cluster's particles or atoms, from itself
-    moments: Array
+    points: Array  # (points, 3): the positions in the box
+    pieces: Pieces
     crossed: Array  # for each axis, whether a cluster wraps around it or, if it is open, spans it
     wrapping_dimension: int  # the most independent directions in which one cluster wraps
     degrees: Array  # for each member, in the order of their first points, its number of links; see `links`
@@ -67,9 +84,19 @@ class Clusters(NamedTuple):
         """
         return int(self.degrees.sum()) // 2
 
+    @property
+    def places(self) -> Array:
+        """The positions, moved so that each cluster that does not wrap is whole; shape (points, 3)."""
+        return self.points + self.pieces.shifts.take(self.pieces.numbers, axis=0)
+
+    @property
+    def moments(self) -> Array:
+        """For each root, the `moments` of its piece, and 0 for other points; shape (5, points)."""
+        return self.pieces.moments.T[:, self.pieces.numbers] * (self.sizes > 0)
+
     def gyration(self, roots: Array) -> Array:
         """The squared radius of gyration of each of these clusters, given by the indices of their root particles."""
-        points, x, y, z, squares = self.moments.take(roots, axis=1)
+        points, x, y, z, squares = self.pieces.moments.take(self.pieces.numbers[roots], axis=0).T
         return np.maximum(squares - (x * x + y * y + z * z) / points, 0.0) / points * (points > 1)
 
     @property
@@ -89,21 +116,25 @@ class Growth(NamedTuple):
     crossed: Array  # (rows, dimension): whether a cluster wraps around each axis or, if it is open, spans it
 
 
+def _unlinked_forest(parent: Array) -> Forest:
+    """Make a union-find structure in which each point is a root; `parent` holds minus the size of each."""
+    count = len(parent)
+    image = np.zeros(count, np.int64)
+    marks = np.zeros(count, np.int16)
+    loops = np.zeros((count, 3), np.int64)
+    return Forest(parent, image, marks, loops, np.array([count, 0, min(count, 1), 0]), np.full(3, np.inf))
+
+
 def _initial_forest(network: Network) -> Forest:
     """Make the union-find structure before any link is added: each particle, or body, is a cluster of size 1."""
-    count = network.size
-    parent = np.full(count, -1, np.int32)
-    marks = np.zeros(count, np.int16)
-    image = np.zeros(count, np.int64)
-    loops = np.zeros((count, 3), np.int64)
-    totals = np.array([count, 0, min(count, 1), 0])
-    forest = Forest(parent, image, marks, loops, totals, np.full(3, np.inf))
+    forest = _unlinked_forest(np.full(network.size, -1, np.int32))
     if network.bodies:
+        parent = forest.parent
         _join_all(forest, network.bodies.ties())
         np.maximum(parent, -1, out=parent)
         members = np.count_nonzero(parent < 0)
-        wrapped = np.count_nonzero(marks[parent < 0])
-        totals[[_SQUARES, _WRAPPED, _LARGEST]] = members - wrapped, wrapped, min(count, 1)
+        wrapped = np.count_nonzero(forest.marks[parent < 0])
+        forest.totals[[_SQUARES, _WRAPPED, _LARGEST]] = members - wrapped, wrapped, min(network.size, 1)
     return forest
 
 
@@ -117,48 +148,68 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
 
     By default all its links count. With `d`, only those count that hold at this shorter range.
     """
-    forest = _initial_forest(network)
+    cells = network.cells
+    bodies = network.bodies
+    numbers, at_faces, degrees = _link_inside(network, d)
+    firsts = np.empty(network.size, np.int32)
+    parent = np.zeros(network.size, np.int32)
+    count = _number_pieces(numbers, firsts, parent, at_faces)
+    forest = _unlinked_forest(parent[:count])
+    _join_all(forest, at_faces)
+
+    pieces = Pieces(
+        numbers, firsts[:count], np.empty(count, np.int32), np.empty((count, 3)), np.zeros((count, 5))
+    )
+    labels = np.empty(network.size, np.int32)
+    sizes = np.zeros(network.size, np.int32)
+    wraps = np.zeros(network.size, bool)
+    spans = np.zeros(network.size, np.int16)
+    wrapping_dimension = _unwrap(forest, cells.vectors, pieces, labels, sizes, wraps, spans)
+    _add_moments(*_centres(network, numbers), cells.points, pieces)
+    if bodies:
+        sizes = np.bincount(labels[bodies.is_head], minlength=network.size).astype(np.int32)
+        degrees = degrees[bodies.is_head]
+    crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
+    return Clusters(labels, sizes, wraps, spans, cells.points, pieces, crossed, wrapping_dimension, degrees)
+
+
+def _link_inside(network: Network, d: float | None) -> tuple[Array, Links, Array]:
+    """Go once through the links that hold at d, and join the points along those that stay inside the box.
+
+    Returns for each point an earlier one of its piece, as `_splice` leaves it; the links that cross or touch a face;
+    and each point's number of links.
+    """
     limit = math.inf if d is None else strict_limit(d) ** 2
     bodies = network.bodies
     frame = network.frame
+    earlier = np.arange(network.size, dtype=np.uint32)
     degrees = np.zeros(network.size, np.int32)
     heads = bodies.heads if bodies else np.empty(0, np.int32)
-    batches = network.batches() if d is None and not frame.has_fibres else [network.stored]
-    for batch in batches:
-        _join_all(forest, batch, limit)
+    at_faces = [_merge_inside(earlier, bodies.ties(), math.inf)] if bodies else []
+    for batch in network.batches() if d is None and not frame.has_fibres else [network.stored]:
+        at_faces.append(_merge_inside(earlier, batch, limit))
         counted = contacts_of(network, d).links if frame.has_fibres else batch
         _count_links(counted, limit, heads, frame.has_bodies, degrees)
-    labels = np.empty_like(forest.parent)
-    places = network.cells.points.copy()
-    sizes = np.maximum(-forest.parent, 0)
-    _unwrap(forest.parent, forest.image, network.cells.vectors, labels, places)
-    moments = np.zeros((5, network.size))
-    _add_moments(*_centres(network, labels, places), places, moments)
-    crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
-    wraps = forest.marks & _WRAPS > 0
-    return Clusters(
-        labels,
-        sizes,
-        wraps,
-        forest.marks >> 3 & forest.marks >> 6,
-        places,
-        moments,
-        crossed,
-        int(np.count_nonzero(forest.loops[wraps].any(axis=0))),
-        degrees[bodies.is_head] if bodies else degrees,
-    )
+    return earlier, in_one_table(at_faces), degrees
 
 
-def _centres(network: Network, labels: Array, places: Array) -> tuple[Array, Array]:
-    """The cluster and the centre of each particle or atom, given the cluster and the unwrapped place of each point."""
+def _merge_inside(earlier: Array, batch: Links, limit: float) -> Links:
+    """Merge pieces along the links below the limit that stay inside the box, and return a copy of the others."""
+    rows = np.empty(len(batch.first), np.intp)
+    rows = rows[: _splice(earlier, batch, limit, rows)]
+    return Links(batch.first[rows], batch.second[rows], batch.square[rows], batch.image[rows])
+
+
+def _centres(network: Network, numbers: Array) -> tuple[Array, Array]:
+    """The piece and the centre of each particle or atom, given the piece of each point."""
     frame = network.frame
     if not frame.has_bodies:
-        return labels, places
+        return numbers, network.cells.points
     rows = frame.first_rows()
     points = network.points[rows]
-    centres = places[points]
+    centres = network.cells.points[points]
     centres[:, : frame.box.dimension] += frame.particles().positions - frame.positions[rows]
-    return labels[points], centres
+    return numbers[points], centres
 
 
 def grow(network: Network, steps: int) -> Growth:
@@ -350,6 +401,55 @@ def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array
 
 
 @kernel
+def _splice(earlier: Array, batch: Links, limit: float, others: Array) -> int:
+    """Merge pieces along the links below the limit that stay inside the box. List the others, and return their number.
+
+    In `earlier`, each point names an earlier point of its piece, or itself if it is the first. This is Rem's algorithm
+    with splicing (Patwary, Blair and Manne, 2010): it climbs from both ends of a link at once, and hangs what it passes onto the earlier branch.
+    """
+    count = 0
+    for link in range(unsigned(len(batch.first))):
+        if batch.square[link] >= limit:
+            continue
+        if batch.image[link] or batch.second[link] < 0:
+            others[count] = link
+            count += 1
+            continue
+        a, b = unsigned(batch.first[link]), unsigned(batch.second[link])
+        while earlier[a] != earlier[b]:
+            if earlier[a] < earlier[b]:
+                a, b = b, a
+            above = unsigned(earlier[a])
+            earlier[a] = earlier[b]
+            if above == a:
+                break
+            a = above
+    return count
+
+
+@kernel
+def _number_pieces(earlier: Array, firsts: Array, parent: Array, links: Links) -> int:
+    """Number the pieces, and return how many there are. In `earlier` and `links`, pieces take the place of points.
+
+    `firsts` gets the first point of each piece, and `parent` minus its size. For speed, no branch asks whether a point
+    is a first one: each is written down as the next piece's, and only a true one is then counted.
+    """
+    found = 0
+    for point in range(unsigned(len(earlier))):
+        above = earlier[point]
+        earlier[point] = found
+        firsts[unsigned(found)] = point
+        found += above == point
+        earlier[point] = earlier[above]
+        parent[earlier[point]] -= 1
+    for link in range(unsigned(len(links.first))):
+        links.first[link] = earlier[unsigned(links.first[link])]
+        if links.second[link] >= 0:
+            links.second[link] = earlier[unsigned(links.second[link])]
+    return found
+
+
+@kernel
 def _count_links(batch: Links, limit: float, heads: Array, counts_own: bool, degrees: Array) -> None:
     """Add to `degrees` each particle's number of links in a batch whose squared length is below the limit.
 
@@ -368,26 +468,47 @@ def _count_links(batch: Links, limit: float, heads: Array, counts_own: bool, deg
 
 
 @kernel
-def _unwrap(parent: Array, image: Array, vectors: Array, labels: Array, places: Array) -> None:
-    """Label each point with the root of its union-find tree, and unwrap the clusters across the periodic faces.
+def _unwrap(
+    forest: Forest, vectors: Array, pieces: Pieces, labels: Array, sizes: Array, wraps: Array, spans: Array
+) -> int:
+    """Follow each piece to the root of its union-find tree, which unwraps the clusters across the periodic faces.
 
-    Each position in `places` is moved to the periodic image that is joined to its root.
+    It fills the `roots` and `shifts` of the pieces, and the four arrays of `Clusters`. Returns the wrapping dimension.
     """
-    for point in range(unsigned(len(labels))):
-        root, boxes = _find(parent, image, unsigned(point))
-        labels[point] = root
+    numbers, firsts, roots, shifts, _ = pieces
+    dimension = 0
+    for piece in range(unsigned(len(firsts))):
+        root, boxes = _find(forest.parent, forest.image, unsigned(piece))
+        roots[piece] = root
         x, y, z = unpack(boxes, PACKED_BITS)
         for axis in range(3):
-            places[point, axis] += x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
+            shifts[piece, axis] = x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
+        first = unsigned(firsts[root])
+        sizes[first] = -forest.parent[root]
+        mark = forest.marks[root]
+        if mark:
+            wraps[first] = mark & _WRAPS != 0
+            spans[first] = mark >> 3 & mark >> 6
+            loops = forest.loops[root]
+            dimension = max(dimension, (loops[0] != 0) + (loops[1] != 0) + (loops[2] != 0))
+    for point in range(unsigned(len(labels))):
+        labels[point] = firsts[unsigned(roots[numbers[point]])]
+    return dimension
 
 
 @kernel
-def _add_moments(roots: Array, centres: Array, places: Array, moments: Array) -> None:
-    """Add 1, x, y, z and r² of each centre to the column of `moments` of its cluster's root, measured from that."""
-    for particle in range(unsigned(len(roots))):
-        root = unsigned(roots[particle])
-        moments[0, root] += 1
-        for axis in range(3):
-            apart = centres[particle, axis] - places[root, axis]
-            moments[1 + axis, root] += apart
-            moments[4, root] += apart * apart
+def _add_moments(numbers: Array, centres: Array, points: Array, pieces: Pieces) -> None:
+    """Add each centre, which lies in the piece that `numbers` gives, to the `moments` of its cluster."""
+    _, firsts, roots, shifts, moments = pieces
+    for particle in range(unsigned(len(numbers))):
+        piece = numbers[particle]
+        root = unsigned(roots[piece])
+        first = unsigned(firsts[root])
+        x = centres[particle, 0] + shifts[piece, 0] - points[first, 0]
+        y = centres[particle, 1] + shifts[piece, 1] - points[first, 1]
+        z = centres[particle, 2] + shifts[piece, 2] - points[first, 2]
+        moments[root, 0] += 1
+        moments[root, 1] += x
+        moments[root, 2] += y
+        moments[root, 3] += z
+        moments[root, 4] += x * x + y * y + z * z

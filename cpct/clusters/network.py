@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cpct.clusters.bodies import Bodies
-from cpct.clusters.cells import Cells, Links, empty_links
+from cpct.clusters.cells import Cells, Links, in_one_table
 from cpct.model.frame import Frame
 from cpct.model.links import strict_limit
 from cpct.numerics import Array
@@ -51,11 +51,7 @@ class Network:
         It is no `cached_property`, because in Python 3.11 all threads would wait for each other's.
         """
         if not self._stored:
-            batches = [Links(*map(np.copy, batch)) for batch in self.batches()] or [empty_links(0)]
-            is_one = len(batches) == 1
-            self._stored.append(
-                batches[0] if is_one else Links(*map(np.concatenate, zip(*batches, strict=True)))
-            )
+            self._stored.append(in_one_table([Links(*map(np.copy, batch)) for batch in self.batches()]))
         return self._stored[0]
 
     def between_cores(self, limit: float = math.inf) -> Links:

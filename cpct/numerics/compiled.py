@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
@@ -65,3 +66,18 @@ def float_bits(context: Any, value: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(numba.int64))
 
     return numba.int64(numba.float64), generate
+
+
+@intrinsic
+def prefetch(context: Any, row: Any, index: Any) -> Any:
+    """Ask the CPU to fetch row[index] of a contiguous array into its cache, and go on. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = context.make_array(row)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(8).as_pointer())
+        # LLVM's three flags: for reading, to be kept in all levels of the cache, and data rather than code.
+        given = [place, *map(ir.IntType(32), (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind), given)
+
+    return numba.none(row, numba.int64), generate

@@ -40,4 +40,4 @@ def main() -> None:
     same = "the same partition" if len(set(counts)) == 1 else f"DIFFERENT partitions {counts}"
     fast, slow = best_times(own, peer, repeats=3)
     detail = f"{slow:.2f} s on {available_cpus()} threads and {fast:.2f} s on one; {same}"
-    report("freud over cpct", slow / fast, detail, least=5)
+    report("freud over cpct", slow / fast, detail, least=20)
