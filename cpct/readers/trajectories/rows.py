@@ -14,7 +14,7 @@ import numpy as np
 from cpct.errors import InputError
 from cpct.machine.limits import LARGEST_NUMBER
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.readers.remarks import Remarks
 from cpct.readers.text.cells import number
 from cpct.readers.text.dialects import Dialect, is_content
@@ -213,47 +213,55 @@ def _is_padding(byte: int, separator: int) -> bool:
 
 
 @inlined
+def _byte(text: Array, at: int) -> int:
+    """The byte at an offset, without numba's test for a negative one."""
+    return signed(text[unsigned(at)])
+
+
+@inlined
+def _digits(text: Array, at: int, digits: int) -> tuple[int, int, int]:
+    """Append the decimal digits from the offset `at` on to the whole number `digits`, as long as they change a float.
+
+    Returns that number, the offset past the last digit, and how many digits were left out.
+    """
+    while unsigned(_byte(text, at) - _ZERO) <= unsigned(9) and digits < _MOST_DIGITS:
+        digits = 10 * digits + _byte(text, at) - _ZERO
+        at += 1
+    full = at
+    while unsigned(_byte(text, at) - _ZERO) <= unsigned(9):
+        at += 1
+    return digits, at, at - full
+
+
+@inlined
 def _number(text: Array, at: int, point: int, powers: Array) -> tuple[float, int]:
     """Parse the decimal number at the offset `at`, and return its value and the offset just past it.
 
     That offset is −1 if there is no number, or if its exponent is out of range. `point` is the byte of the decimal
     mark, and `powers` holds the powers of ten.
     """
-    sign = -1.0 if text[at] == _MINUS else 1.0
-    at += int(text[at] == _MINUS or text[at] == _PLUS)
-    start = at
-    digits = 0
-    exponent = 0
-    past_point = 0
-    while True:
-        digit = np.int64(text[at]) - _ZERO
-        if 0 <= digit <= 9:
-            if digits < _MOST_DIGITS:
-                digits = 10 * digits + digit  # type: ignore
-                exponent -= past_point
-            else:
-                exponent += 1 - past_point
-        elif text[at] == point and not past_point:
-            past_point = 1
-        else:
-            break
-        at += 1
-    if at == start + past_point:
+    first = _byte(text, at)
+    start = at + ((first == _MINUS) | (first == _PLUS))
+    digits, at, exponent = _digits(text, start, 0)
+    count = at - start
+    if _byte(text, at) == point:
+        start = at + 1
+        digits, at, left_out = _digits(text, start, digits)
+        count += at - start
+        exponent -= at - start - left_out
+    if not count:
         return 0.0, -1
-    if text[at] | _LOWER_CASE == _E:
-        direction = -1 if text[at + 1] == _MINUS else 1
-        at += 1 + int(text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-        start = at
-        power = 0
-        while _ZERO <= text[at] <= _ZERO + 9 and power < 1000:
-            power = 10 * power + text[at] - _ZERO
-            at += 1
+    if _byte(text, at) | _LOWER_CASE == _E:
+        sign = _byte(text, at + 1)
+        start = at + 1 + ((sign == _MINUS) | (sign == _PLUS))
+        power, at, _ = _digits(text, start, 0)
         if at == start:
             return 0.0, -1
-        exponent += direction * power
+        exponent += -power if sign == _MINUS else power
     if not -len(powers) < exponent < 40:
         return 0.0, -1
-    return sign * (digits / powers[-exponent] if exponent < 0 else digits * powers[exponent]), at
+    value = digits / powers[unsigned(-exponent)] if exponent < 0 else digits * powers[unsigned(exponent)]
+    return (-1.0 if first == _MINUS else 1.0) * value, at
 
 
 @kernel
@@ -280,34 +288,36 @@ def _parse(
         words: (columns of words, 3, rows), to be filled with each word's hash, start and stop.
     """
     at = 0
-    for row in range(numbers.shape[1]):
+    for row in range(unsigned(numbers.shape[1])):
         for column in range(len(treatments)):
-            while _is_padding(text[at], separator):
+            while _is_padding(_byte(text, at), separator):
                 at += 1
-            if text[at] == _HASH or (text[at] == _LINE_FEED and separator == _SPACE):
+            if _byte(text, at) == _HASH or (_byte(text, at) == _LINE_FEED and separator == _SPACE):
                 return False
             start = at
             if treatments[column] == _NUMBER:
-                numbers[slots[column], row], at = _number(text, at, point, powers)
-                if at < 0 or (separator == _SPACE and text[at] > _SPACE):
+                numbers[unsigned(slots[column]), row], at = _number(text, at, point, powers)
+                if at < 0 or (separator == _SPACE and _byte(text, at) > _SPACE):
                     return False
             else:
                 code = 0
-                while text[at] != separator and text[at] != _QUOTE and text[at] >= _SPACE:
-                    code = code * 1099511628211 + text[at]  # the multiplier is that of the FNV hash
+                while (
+                    _byte(text, at) != separator and _byte(text, at) != _QUOTE and _byte(text, at) >= _SPACE
+                ):
+                    code = code * 1099511628211 + _byte(text, at)  # the multiplier is that of the FNV hash
                     at += 1
                 if treatments[column] == _WORD:
-                    word = words[slots[column]]
-                    word[0, row] = code
-                    word[1, row] = start
-                    word[2, row] = at
-            while _is_padding(text[at], separator):
+                    slot = unsigned(slots[column])
+                    words[slot, 0, row] = code
+                    words[slot, 1, row] = start
+                    words[slot, 2, row] = at
+            while _is_padding(_byte(text, at), separator):
                 at += 1
             if separator != _SPACE and column < len(treatments) - 1:
-                if text[at] != separator:
+                if _byte(text, at) != separator:
                     return False
                 at += 1
-        if text[at] != _LINE_FEED:
+        if _byte(text, at) != _LINE_FEED:
             return False
         at += 1
     return True
