@@ -20,7 +20,6 @@ _BATCH = 1 << 14  # links in a batch: few enough to stay in the CPU's cache
 _RUN = 128  # so many consecutive points at most search together, and share the work of finding their lines of cells
 _LINES = 5  # of cells along x, that a point searches: its own, the next in y, and the three around it in the next z
 _CELLS_PER_POINT = 2  # at most: more cells would be empty, and cost time to step over
-_STRETCH = 256  # points that are wrapped at a time: few enough to stay in the CPU's fastest cache
 # A sort writes all over its arrays, which is slow once they outgrow the CPU's cache. So more points than this are
 # first sorted into blocks of 2^_BLOCK_BITS consecutive cells, and then each block by itself.
 _SORTED_AT_ONCE = 1 << 17
@@ -102,9 +101,10 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     vectors, inverse, periodic = box.in_three_dimensions
     origin = np.zeros(3)
     origin[:dimension] = box.origin
-    positions = np.asarray(positions, float, "F" if positions.flags.f_contiguous else "C")
     given = _Placed(np.empty((count, 3)), np.arange(count, dtype=np.int32), np.empty(count, np.int32))
-    _wrap(positions, origin, vectors, inverse, periodic, shape, given.points.ravel(), given.homes)
+    _wrap(
+        _in_one_row(positions), origin, vectors, inverse, periodic, shape, given.points.ravel(), given.homes
+    )
     # No coordinate exceeds this, not even that of a point's image in the next box.
     extent = float(np.abs(vectors).sum())
     if not all(box.periodic):
@@ -118,6 +118,16 @@ def sort_into_cells(positions: Array, box: Box, width: float) -> Cells:
     else:
         _sort_by_blocks(given, cells)
     return cells
+
+
+def _in_one_row(positions: Array) -> Array:
+    """The x, y and z of one position after the other. A missing coordinate is 0."""
+    if positions.shape[1] == 3 and positions.flags.c_contiguous and positions.flags.writeable:
+        return np.asarray(positions, float).ravel()
+    padded = np.zeros((len(positions), 3))
+    for axis, column in enumerate(positions.T):
+        padded[:, axis] = column
+    return padded.ravel()
 
 
 def _sort_by_blocks(given: _Placed, cells: Cells) -> None:
@@ -152,43 +162,29 @@ def _wrap(
     inverse: Array,
     periodic: tuple[bool, bool, bool],
     shape: tuple[int, int, int],
-    flat: Array,
+    wrapped: Array,
     homes: Array,
 ) -> None:
-    """Wrap positions into the box, and find their cells. `flat` gets x, y and z of each from the origin, in one row.
+    """Wrap positions into the box, and find their cells. `wrapped` gets them as seen from the origin.
 
-    For speed, each stretch of the positions is first copied into `flat`. The loop that wraps them then has a fixed
-    layout and no branch, so the compiler makes it work on several at a time.
+    For speed, both arrays hold all their coordinates in one row, and the loop has no branch. The compiler then makes it
+    work on several positions at a time.
     """
-    columns = positions.shape[1]
-    edges = _rows_of(vectors)
-    across = _rows_of(inverse)
-    last = np.int32(shape[0] * shape[1] * shape[2] - 1)
-    for start in range(0, len(homes), _STRETCH):
-        points = flat[3 * start :]
-        cells = homes[start : start + _STRETCH]
-        for i in range(len(cells)):
-            row = unsigned(start + i)
-            points[3 * i] = positions[row, 0] - origin[0]
-            points[3 * i + 1] = positions[row, 1] - origin[1] if columns > 1 else 0.0
-            points[3 * i + 2] = positions[row, 2] - origin[2] if columns > 2 else 0.0
-        for i in range(len(cells)):
-            x, y, z = points[3 * i], points[3 * i + 1], points[3 * i + 2]
-            a, cx = _along(x * across[0][0] + y * across[1][0] + z * across[2][0], periodic[0], shape[0])
-            b, cy = _along(x * across[0][1] + y * across[1][1] + z * across[2][1], periodic[1], shape[1])
-            c, cz = _along(x * across[0][2] + y * across[1][2] + z * across[2][2], periodic[2], shape[2])
-            points[3 * i] = x - c * edges[2][0] - b * edges[1][0] - a * edges[0][0]
-            points[3 * i + 1] = y - c * edges[2][1] - b * edges[1][1] - a * edges[0][1]
-            points[3 * i + 2] = z - c * edges[2][2] - b * edges[1][2] - a * edges[0][2]
-            home = np.int32(cx + shape[0] * (cy + shape[1] * cz))
-            # A coordinate that is no number must not lead outside the arrays either.
-            cells[i] = home if 0 <= home < last else last
-
-
-@inlined
-def _rows_of(m: Array) -> tuple[tuple[float, float, float], ...]:
-    """The entries of a 3 × 3 matrix as tuples, which the compiler knows that no loop changes."""
-    return (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2])
+    nx, ny, nz = shape
+    last = np.int32(nx * ny * nz - 1)
+    for i in range(len(homes)):
+        x = positions[3 * i] - origin[0]
+        y = positions[3 * i + 1] - origin[1]
+        z = positions[3 * i + 2] - origin[2]
+        a, cx = _along(x * inverse[0, 0] + y * inverse[1, 0] + z * inverse[2, 0], periodic[0], nx)
+        b, cy = _along(x * inverse[0, 1] + y * inverse[1, 1] + z * inverse[2, 1], periodic[1], ny)
+        c, cz = _along(x * inverse[0, 2] + y * inverse[1, 2] + z * inverse[2, 2], periodic[2], nz)
+        wrapped[3 * i] = x - c * vectors[2, 0] - b * vectors[1, 0] - a * vectors[0, 0]
+        wrapped[3 * i + 1] = y - c * vectors[2, 1] - b * vectors[1, 1] - a * vectors[0, 1]
+        wrapped[3 * i + 2] = z - c * vectors[2, 2] - b * vectors[1, 2] - a * vectors[0, 2]
+        home = np.int32(cx + nx * (cy + ny * cz))
+        # Not even a coordinate that is no number may lead outside the arrays.
+        homes[i] = home if 0 <= home < last else last
 
 
 @inlined
@@ -209,8 +205,8 @@ def _sort(given: _Placed, bits: int, first: int, starts: Array, out: Cells) -> N
     be 0. A sort into cells also fills those points' part of `out.rough`.
     """
     ends = starts[1:]
-    for home in given.homes:
-        ends[unsigned((home >> bits) - first)] += 1
+    for i in range(unsigned(len(given.homes))):
+        ends[unsigned((given.homes[i] >> bits) - first)] += 1
     filled = starts[0]
     for cell in range(unsigned(len(ends))):
         ends[cell], filled = filled, filled + ends[cell]
@@ -234,9 +230,8 @@ def links(cells: Cells, reach: float) -> Iterator[Links]:
 
     `reach` is at most the width that the cells were made for, and at most the box's shortest period.
     """
-    flat = cells.points.ravel()
     lines = np.empty(_LINES, np.int64)
-    yield from in_batches(lambda point, out: _fill(cells, flat, lines, reach, point, out), len(cells.points))
+    yield from in_batches(lambda point, out: _fill(cells, lines, reach, point, out), len(cells.points))
 
 
 def in_batches(fill: Callable[[int, Links], tuple[int, int]], points: int) -> Iterator[Links]:
@@ -270,49 +265,67 @@ def empty_links(size: int) -> Links:
 
 
 @kernel
-def _fill(cells: Cells, flat: Array, lines: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
+def _fill(cells: Cells, lines: Array, reach: float, point: int, out: Links) -> tuple[int, int]:
     """Find the pairs of particles closer than `reach` in a grid of cells, and write them into `out` until it is full.
 
     The search starts at the particle with the index `point`. Returns how many pairs were written, and the index with
-    which to go on. `flat` is `cells.points` as one row, and `lines` is scratch space.
+    which to go on. `lines` is scratch space.
 
     To find each pair once, a particle searches half of the cells around it: the later particles in its own row of three
-    cells along x, and the four such rows that follow in y and z. For speed, a run of consecutive particles in one line
-    of cells searches together, in one periodic image of the box after the other.
+    cells along x, and the four such rows that follow in y and z. A run of consecutive particles in one line of cells
+    does so together, in one periodic image (wx, wy, wz) of the box after the other. `WIDTH` of them at a time are
+    compared, in single precision, with each particle j in the rows of any of them.
+
+    The loops are nested in one function, because numba takes a third longer to compile them in two.
     """
-    starts = cells.starts
-    homes = cells.homes
-    vectors = cells.vectors
-    nx, ny, nz = cells.shape
-    wraps_x, wraps_y, wraps_z = cells.periodic
+    points, _, homes, starts, (nx, ny, nz), vectors, (wraps_x, wraps_y, wraps_z), rough, scale = cells
+    xs, ys, zs = rough[0], rough[1], rough[2]
+    rough_reach = reach * scale + ROUGHNESS
+    rough_limit = rough_reach * rough_reach
     count = 0
     while point < len(homes):
         line = homes[point] // nx
         before = count
-        cy, cz = line % ny, line // ny
+        cz = line // ny
+        cy = line - cz * ny
         stop = min(signed(starts[nx * line + nx]), point + _RUN)
-        for wz in range(1 + (wraps_z and cz == nz - 1)):
-            for wy in range(-signed(wraps_y and cy == 0), 1 + (wraps_y and cy == ny - 1)):
-                found = _list_lines(cy - wy * ny, cz - wz * nz, cells.shape, lines)
-                for wx in range(-signed(wraps_x), 1 + wraps_x):
+        for wz in range(1 + (wraps_z & (cz == nz - 1))):
+            for wy in range(0 - (wraps_y & (cy == 0)), 1 + (wraps_y & (cy == ny - 1))):
+                rows = _list_lines(cy - wy * ny, cz - wz * nz, cells.shape, lines)
+                for wx in range(0 - wraps_x, 1 + wraps_x):
                     # Only the first and the last cell of a line see across the face.
                     low = max(point, signed(starts[nx * line + nx - 1])) if wx > 0 else point
                     high = min(stop, signed(starts[nx * line + 1])) if wx < 0 else stop
                     code = wx + (wy << PACKED_BITS) + (wz << 2 * PACKED_BITS)
-                    # In its own line a particle looks only ahead, and so not across the lower face.
-                    searched = lines[signed(code == -1) : found]
-                    shift = (
-                        wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0],
-                        wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1],
-                        wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2],
-                    )
-                    origin = nx * (line + wx)
-                    filled = _candidates(
-                        cells, flat, low, high, origin, searched, shift, code == 0, reach, count, out
-                    )
-                    if filled < 0:
-                        return before, point
-                    count = _keep_links(flat, shift, code, reach * reach, count, filled, out)
+                    ox = wx * vectors[0, 0] + wy * vectors[1, 0] + wz * vectors[2, 0]
+                    oy = wx * vectors[0, 1] + wy * vectors[1, 1] + wz * vectors[2, 1]
+                    oz = wx * vectors[0, 2] + wy * vectors[1, 2] + wz * vectors[2, 2]
+                    origin = nx * (line + wx)  # the cell that is level in x with the image's first ones
+                    filled = count
+                    while low < high:
+                        left = max(homes[unsigned(low)] - origin - 1, signed(0))
+                        right = min(homes[unsigned(min(low + WIDTH, high) - 1)] - origin + 2, nx)
+                        x = load(xs, low) - ox * scale
+                        y = load(ys, low) - oy * scale
+                        z = load(zs, low) - oz * scale
+                        present = first_lanes(high - low)
+                        # In its own line a particle looks only ahead, and so not across the lower face.
+                        for row in range(signed(code == -1), rows):
+                            is_own = (code == 0) & (row == 0)
+                            theirs = lines[unsigned(row)]
+                            begin = low + 1 if is_own else signed(starts[unsigned(theirs + left)])
+                            end = signed(starts[unsigned(theirs + right)])
+                            if filled + WIDTH * (end - begin) > len(out.first):
+                                return before, point
+                            lanes = 1 if is_own else present  # in the own line, those that come before j
+                            for j in range(unsigned(begin), unsigned(end)):
+                                prefetch(points, 3 * signed(j))  # for `_keep_links`
+                                may_link = square_of(x - xs[j], y - ys[j], z - zs[j]) < rough_limit
+                                store(out.second, filled, j)
+                                filled = append(out.first, filled, low, may_link & lanes)
+                                lanes = (2 * lanes + 1) & present
+                        low += WIDTH
+                    count = _keep_links(points, (ox, oy, oz), code, reach * reach, count, filled, out)
         point = stop
         # A run that does not fit would have to be searched again.
         if count + 2 * (count - before) > len(out.first):
@@ -337,58 +350,8 @@ def _list_lines(cy: int, cz: int, shape: tuple[int, int, int], lines: Array) -> 
 
 
 @inlined
-def _candidates(
-    cells: Cells,
-    flat: Array,
-    low: int,
-    high: int,
-    origin: int,
-    lines: Array,
-    shift: tuple[float, float, float],
-    is_own_image: bool,
-    reach: float,
-    count: int,
-    out: Links,
-) -> int:
-    """Append to the `count` pairs in `out` those that may be within `reach`, as far as single precision tells.
-
-    Returns the new count, or −1 if they do not fit. The first particles are `low` to `high`, which lie in one line of
-    cells, and the second ones lie in `lines`, displaced by `shift`. The cell `origin` is level in x with the first cell
-    of those lines. With `is_own_image`, the first of them is the particles' own.
-
-    For speed, the first particles go `WIDTH` at a time, against each particle in the cells around any of them.
-    """
-    starts = cells.starts
-    xs, ys, zs = cells.rough[0], cells.rough[1], cells.rough[2]
-    limit = (reach * cells.scale + ROUGHNESS) ** 2
-    while low < high:
-        left = max(cells.homes[unsigned(low)] - origin - 1, 0)
-        right = min(cells.homes[unsigned(min(low + WIDTH, high) - 1)] - origin + 2, cells.shape[0])
-        x = load(xs, low) - shift[0] * cells.scale
-        y = load(ys, low) - shift[1] * cells.scale
-        z = load(zs, low) - shift[2] * cells.scale
-        present = first_lanes(high - low)
-        is_own_line = is_own_image
-        for line in lines:
-            begin = low + 1 if is_own_line else signed(starts[unsigned(line + left)])
-            end = signed(starts[unsigned(line + right)])
-            if count + WIDTH * (end - begin) > len(out.first):
-                return -1
-            earlier = 1 if is_own_line else present  # the lanes of the particles that come before j
-            for j in range(unsigned(begin), unsigned(end)):
-                prefetch(flat, 3 * signed(j))  # for `_keep_links`
-                may_link = (square_of(x - xs[j], y - ys[j], z - zs[j]) < limit) & earlier
-                store(out.second, count, j)
-                count = append(out.first, count, low, may_link)
-                earlier = (2 * earlier + 1) & present
-            is_own_line = False
-        low += WIDTH
-    return count
-
-
-@inlined
 def _keep_links(
-    flat: Array,
+    points: Array,
     shift: tuple[float, float, float],
     code: int,
     limit: float,
@@ -403,13 +366,12 @@ def _keep_links(
     distance, and `code`, the integer that names the image. Returns the row after the last pair that is kept.
     """
     first, second, square, image = out
-    xs, ys, zs = flat, flat[1:], flat[2:]
     while start < end:
         link = unsigned(start)
-        a, b = unsigned(3 * first[link]), unsigned(3 * second[link])
-        x = xs[b] - xs[a] + shift[0]
-        y = ys[b] - ys[a] + shift[1]
-        z = zs[b] - zs[a] + shift[2]
+        i, j = unsigned(first[link]), unsigned(second[link])
+        x = points[j, 0] - points[i, 0] + shift[0]
+        y = points[j, 1] - points[i, 1] + shift[1]
+        z = points[j, 2] - points[i, 2] + shift[2]
         square[link] = x * x + y * y + z * z
         if square[link] < limit:
             image[link] = code

@@ -5,8 +5,8 @@ displacements do not cancel wraps the cluster (Machta et al.). Adding the links 
 their length gives the clusters at every d from one pass (Newman and Ziff). The displacements of a cluster's
 loops span a line, a plane or all space: its wrapping dimension.
 
-At one d the order of the links is free. Most of them cross no face of the box, and can neither wrap nor span it. So
-those first join the points into pieces, by a union-find that keeps no account of anything, and the rest join the pieces.
+At one d the order of the links is free. Most of them cross no face of the box, and so need no account of boxes. They
+first join the points into pieces, by a plain union-find, and the few others then join those pieces.
 """
 
 import math
@@ -49,8 +49,6 @@ class Pieces(NamedTuple):
     """
 
     numbers: Array  # for each point, its piece
-    firsts: Array  # for each piece, its first point
-    roots: Array  # for each piece, the one that has the root of its cluster
     shifts: Array  # (pieces, 3): to the periodic image of each piece that is joined to its cluster's root
     # (pieces, 5): for the piece of a root, Σ1, Σx, Σy, Σz and Σr² over the centres of its cluster's particles or atoms,
     # measured from the root
@@ -153,24 +151,38 @@ def find_clusters(network: Network, d: float | None = None) -> Clusters:
     numbers, at_faces, degrees = _link_inside(network, d)
     firsts = np.empty(network.size, np.int32)
     parent = np.zeros(network.size, np.int32)
-    count = _number_pieces(numbers, firsts, parent, at_faces)
+    count = _number_pieces(numbers, firsts, parent, at_faces.first, at_faces.second)
     forest = _unlinked_forest(parent[:count])
     _join_all(forest, at_faces)
 
-    pieces = Pieces(
-        numbers, firsts[:count], np.empty(count, np.int32), np.empty((count, 3)), np.zeros((count, 5))
-    )
+    firsts = firsts[:count]
+    roots = np.empty(count, np.int32)
+    shifts = np.empty((count, 3))
     labels = np.empty(network.size, np.int32)
     sizes = np.zeros(network.size, np.int32)
-    wraps = np.zeros(network.size, bool)
-    spans = np.zeros(network.size, np.int16)
-    wrapping_dimension = _unwrap(forest, cells.vectors, pieces, labels, sizes, wraps, spans)
-    _add_moments(*_centres(network, numbers), cells.points, pieces)
+    _unwrap(forest.parent, forest.image, cells.vectors, numbers, firsts, roots, shifts, labels, sizes)
+    moments = np.zeros((count, 5))
+    _add_moments(*_centres(network, numbers), cells.points, firsts, roots, shifts, moments)
     if bodies:
         sizes = np.bincount(labels[bodies.is_head], minlength=network.size).astype(np.int32)
         degrees = degrees[bodies.is_head]
+    wraps, spans, wrapping_dimension = _crossing_clusters(forest, firsts, network.size)
+    pieces = Pieces(numbers, shifts, moments)
     crossed = _axes(forest.totals[_CROSSED], network.frame.box.dimension)
     return Clusters(labels, sizes, wraps, spans, cells.points, pieces, crossed, wrapping_dimension, degrees)
+
+
+def _crossing_clusters(forest: Forest, firsts: Array, points: int) -> tuple[Array, Array, int]:
+    """The `wraps`, `spans` and `wrapping_dimension` of `Clusters`, from the forest of pieces and their first points."""
+    wraps = np.zeros(points, bool)
+    spans = np.zeros(points, np.int16)
+    if not forest.totals[_CROSSED]:
+        return wraps, spans, 0
+    marked = np.flatnonzero(forest.marks)
+    marks = forest.marks[marked]
+    wraps[firsts[marked]] = marks & _WRAPS
+    spans[firsts[marked]] = marks >> 3 & marks >> 6
+    return wraps, spans, int(np.count_nonzero(forest.loops[marked].any(axis=0)))
 
 
 def _link_inside(network: Network, d: float | None) -> tuple[Array, Links, Array]:
@@ -405,7 +417,7 @@ def _splice(earlier: Array, batch: Links, limit: float, others: Array) -> int:
     """Merge pieces along the links below the limit that stay inside the box. List the others, and return their number.
 
     In `earlier`, each point names an earlier point of its piece, or itself if it is the first. This is Rem's algorithm
-    with splicing (Patwary, Blair and Manne, 2010): it climbs from both ends of a link at once, and hangs what it passes onto the earlier branch.
+    with splicing: it climbs from both ends of a link at once, and hangs what it passes onto the earlier branch.
     """
     count = 0
     for link in range(unsigned(len(batch.first))):
@@ -428,11 +440,12 @@ def _splice(earlier: Array, batch: Links, limit: float, others: Array) -> int:
 
 
 @kernel
-def _number_pieces(earlier: Array, firsts: Array, parent: Array, links: Links) -> int:
-    """Number the pieces, and return how many there are. In `earlier` and `links`, pieces take the place of points.
+def _number_pieces(earlier: Array, firsts: Array, parent: Array, first: Array, second: Array) -> int:
+    """Number the pieces, and return how many there are. In `earlier`, each point gets the number of its piece.
 
-    `firsts` gets the first point of each piece, and `parent` minus its size. For speed, no branch asks whether a point
-    is a first one: each is written down as the next piece's, and only a true one is then counted.
+    So do the ends `first` and `second` of some links. `firsts` gets the first point of each piece, and `parent` minus
+    its size. For speed, no branch asks whether a point is a first one: each is written down as the next piece's, and
+    only a true one is then counted.
     """
     found = 0
     for point in range(unsigned(len(earlier))):
@@ -442,10 +455,10 @@ def _number_pieces(earlier: Array, firsts: Array, parent: Array, links: Links) -
         found += above == point
         earlier[point] = earlier[above]
         parent[earlier[point]] -= 1
-    for link in range(unsigned(len(links.first))):
-        links.first[link] = earlier[unsigned(links.first[link])]
-        if links.second[link] >= 0:
-            links.second[link] = earlier[unsigned(links.second[link])]
+    for link in range(unsigned(len(first))):
+        first[link] = earlier[unsigned(first[link])]
+        if second[link] >= 0:
+            second[link] = earlier[unsigned(second[link])]
     return found
 
 
@@ -469,37 +482,37 @@ def _count_links(batch: Links, limit: float, heads: Array, counts_own: bool, deg
 
 @kernel
 def _unwrap(
-    forest: Forest, vectors: Array, pieces: Pieces, labels: Array, sizes: Array, wraps: Array, spans: Array
-) -> int:
+    parent: Array,
+    image: Array,
+    vectors: Array,
+    numbers: Array,
+    firsts: Array,
+    roots: Array,
+    shifts: Array,
+    labels: Array,
+    sizes: Array,
+) -> None:
     """Follow each piece to the root of its union-find tree, which unwraps the clusters across the periodic faces.
 
-    It fills the `roots` and `shifts` of the pieces, and the four arrays of `Clusters`. Returns the wrapping dimension.
+    `firsts` holds the first point of each piece, and `roots` gets the piece that is its root. `numbers` and `shifts`
+    are those of `Pieces`, and `labels` and `sizes` those of `Clusters`.
     """
-    numbers, firsts, roots, shifts, _ = pieces
-    dimension = 0
-    for piece in range(unsigned(len(firsts))):
-        root, boxes = _find(forest.parent, forest.image, unsigned(piece))
+    for piece in range(unsigned(len(roots))):
+        root, boxes = _find(parent, image, unsigned(piece))
         roots[piece] = root
+        sizes[unsigned(firsts[root])] = -parent[root]
         x, y, z = unpack(boxes, PACKED_BITS)
         for axis in range(3):
             shifts[piece, axis] = x * vectors[0, axis] + y * vectors[1, axis] + z * vectors[2, axis]
-        first = unsigned(firsts[root])
-        sizes[first] = -forest.parent[root]
-        mark = forest.marks[root]
-        if mark:
-            wraps[first] = mark & _WRAPS != 0
-            spans[first] = mark >> 3 & mark >> 6
-            loops = forest.loops[root]
-            dimension = max(dimension, (loops[0] != 0) + (loops[1] != 0) + (loops[2] != 0))
     for point in range(unsigned(len(labels))):
         labels[point] = firsts[unsigned(roots[numbers[point]])]
-    return dimension
 
 
 @kernel
-def _add_moments(numbers: Array, centres: Array, points: Array, pieces: Pieces) -> None:
-    """Add each centre, which lies in the piece that `numbers` gives, to the `moments` of its cluster."""
-    _, firsts, roots, shifts, moments = pieces
+def _add_moments(
+    numbers: Array, centres: Array, points: Array, firsts: Array, roots: Array, shifts: Array, moments: Array
+) -> None:
+    """Add each centre, which lies in the piece that `numbers` gives, to the `moments` of that piece's root."""
     for particle in range(unsigned(len(numbers))):
         piece = numbers[particle]
         root = unsigned(roots[piece])

@@ -41,7 +41,7 @@ class Network:
     def points(self) -> Array:
         """For each row of the network's frame, its index among `cells.points`."""
         points = np.empty(self.size, np.int32)
-        points[self.cells.order] = np.arange(self.size)
+        points[self.cells.order] = np.arange(self.size, dtype=np.int32)
         return points
 
     @property
@@ -60,7 +60,10 @@ class Network:
         Links from a core to a non-periodic face of the box are left out.
         """
         held = (self.stored.square < limit) & (self.stored.second >= 0)
-        return self.stored if held.all() else Links(*(column[held] for column in self.stored))
+        if held.all():
+            return self.stored
+        rows = np.flatnonzero(held)  # several times as fast as applying the mask to each column
+        return Links(*(column.take(rows) for column in self.stored))
 
     def at(self, d: float) -> Links:
         """The network's links between two cores that hold at the range d, which may be shorter than its own."""

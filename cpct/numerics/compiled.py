@@ -70,7 +70,7 @@ def float_bits(context: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(context: Any, row: Any, index: Any) -> Any:
-    """Ask the CPU to fetch row[index] of a contiguous array into its cache, and go on. Any index is safe."""
+    """Ask the CPU to fetch row.flat[index] of a contiguous array into its cache, and go on. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         start = context.make_array(row)(context, builder, arguments[0]).data
