@@ -77,6 +77,7 @@ def details_of(
     backbone = Backbone.of(circuit)
     tree = backbone.whole_tree
     parts = tree.labels(np.ones(len(tree.link), bool), circuit.nodes)
+    on_backbone = np.flatnonzero(backbone.carries)
     scales: dict[float, _Scale] = {}  # by their best conductance; the rows share them
     found: list[Details | None] = []
     for row in for_all_cuts(voltages):
@@ -88,13 +89,13 @@ def details_of(
         emfs = emfs_of(circuit, row)
         across, currents = np.zeros((2, len(circuit.first)))
         if known is not None and critical and backbone.circuit.conductance.min() >= _RESOLVED * critical:
-            carrying = (emfs + known[circuit.second] - known[circuit.first])[backbone.carries]
+            carrying = (emfs + known.take(circuit.second) - known.take(circuit.first))[on_backbone]
         elif critical:
             bests = list(_bests(backbone.circuit, effort.short * critical, effort.stride))
             scales |= {best: _Scale(backbone, best) for best in bests if best not in scales}
             _relax(backbone.circuit, [scales[best] for best in bests], carrying, np.abs(row).max(), effort)
-        across[backbone.carries] = carrying
-        currents[backbone.carries] = _currents(backbone, carrying)
+        across[on_backbone] = carrying
+        currents[on_backbone] = _currents(backbone, carrying)
         potentials = tree.summed(circuit, emfs - across)
         found.append(Details(potentials, parts, across, currents))
     return found

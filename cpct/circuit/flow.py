@@ -87,6 +87,7 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
     """
     rows = for_all_cuts(voltages)
     backbone = Backbone.of(circuit)
+    carrying = np.flatnonzero(backbone.carries)
     solver: _Solver | None = None
     flows = []
     for row in rows:
@@ -97,7 +98,7 @@ def solve(circuit: Circuit, voltages: ArrayLike = ((1.0,),)) -> list[Flow]:
         else:
             solver, solution = _in_widening_windows(backbone, emfs, critical, solver)
         currents = np.zeros(len(circuit.first))
-        currents[backbone.carries] = solution.currents_per_dissipation
+        currents[carrying] = solution.currents_per_dissipation
         voltage = float(np.abs(row).max())
         dissipation, uncertainty = float(solution.dissipation), float(solution.uncertainty)
         potentials = solution.potentials - emfs_of(circuit._replace(winding=backbone.from_root), row)
@@ -206,7 +207,7 @@ class _Solver:
         upper, _ = _dissipate(self.circuit, self.low, emfs, potentials, currents, inflow)
         for _ in range(_MOST_REFINEMENTS):
             of_groups = self.network.potentials(np.bincount(self.groups, -inflow), upper, share)
-            potentials += of_groups[self.groups]
+            potentials += of_groups.take(self.groups)
             upper, in_weak_links = _dissipate(self.circuit, self.low, emfs, potentials, currents, inflow)
             gap = in_weak_links + conserve(self.circuit, self.tree, self.low, currents, inflow.copy())
             if gap <= _TOLERANCE * upper:

@@ -64,7 +64,8 @@ class Circuit(NamedTuple):
 
     def only(self, links: Array) -> "Circuit":
         """The circuit with all its nodes, but only the links of this mask."""
-        return Circuit(self.nodes, *(column[links] for column in self[1:]))
+        rows = np.flatnonzero(links)  # several times as fast as applying the mask to each column
+        return Circuit(self.nodes, *(column.take(rows) for column in self[1:]))
 
     def joined(self, other: "Circuit") -> "Circuit":
         """The circuit with the links of another appended to its own. Nodes with the same number are the same."""

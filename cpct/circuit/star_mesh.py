@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.compiled import kernel
+from cpct.numerics.compiled import inlined, kernel, unsigned
 
 
 class Neighbors(NamedTuple):
@@ -175,17 +175,30 @@ def _mesh(network: Neighbors, numbers: Array, step: Step, last_entry: Array, res
     """
     count = 0
     for row, node in enumerate(step.kept):
-        for entry in range(network.starts[node], network.starts[node + 1]):
-            number = numbers[network.others[entry]]
-            is_star = number < 0
-            for ray in range(step.starts[-1 - number], step.starts[-number]) if is_star else range(1):
-                end = step.ends[ray] if is_star else number
-                conductance = network.conductances[entry] * (step.shares[ray] if is_star else 1.0)
-                if last_entry[end] >= rest.starts[row]:
-                    rest.conductances[last_entry[end]] += conductance
-                elif end != row:
-                    rest.others[count] = end
-                    rest.conductances[count] = conductance
-                    last_entry[end] = count
-                    count += 1
+        row_start = count
+        for entry in range(unsigned(network.starts[node]), unsigned(network.starts[node + 1])):
+            number = numbers[unsigned(network.others[entry])]
+            conductance = network.conductances[entry]
+            if number >= 0:
+                count = _add_link(rest, row_start, count, last_entry, number, conductance)
+                continue
+            for ray in range(unsigned(step.starts[-1 - number]), unsigned(step.starts[-number])):
+                if step.ends[ray] != row:
+                    share = step.shares[ray]
+                    count = _add_link(rest, row_start, count, last_entry, step.ends[ray], conductance * share)
         rest.starts[row + 1] = count
+
+
+@inlined
+def _add_link(
+    rest: Neighbors, row_start: int, count: int, last_entry: Array, end: int, conductance: float
+) -> int:
+    """Add a link to the node `end` to the last row of `rest`, which has `count` entries; return the new count."""
+    entry = last_entry[unsigned(end)]
+    if entry >= row_start:
+        rest.conductances[unsigned(entry)] += conductance
+        return count
+    rest.others[unsigned(count)] = end
+    rest.conductances[unsigned(count)] = conductance
+    last_entry[unsigned(end)] = count
+    return count + 1

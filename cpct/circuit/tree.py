@@ -11,8 +11,8 @@ import numpy as np
 
 from cpct.circuit.links import Circuit
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
-from cpct.numerics.sets import set_of
+from cpct.numerics.compiled import kernel, unsigned
+from cpct.numerics.sets import unite
 
 
 class Tree(NamedTuple):
@@ -40,8 +40,8 @@ class Tree(NamedTuple):
         `steps` has an entry for each link of the circuit, which counts from its first node to its second.
         """
         sums = np.zeros(circuit.nodes, steps.dtype)
-        is_outwards = circuit.first[self.link] == self.parent
-        _add_from_the_roots(self, np.where(is_outwards, steps[self.link], -steps[self.link]), sums)
+        directions = 2 * (circuit.first.take(self.link) == self.parent).astype(np.int8) - 1  # 1 is outwards
+        _add_from_the_roots(self, directions * steps.take(self.link), sums)
         return sums
 
 
@@ -66,11 +66,11 @@ class Backbone:
         tree = strongest_tree(whole)
         from_root = tree.summed(whole, whole.winding)
         # The winding of the loop that each link closes with the tree, which is 0 for the tree's own links.
-        winding = whole.winding + from_root[whole.first] - from_root[whole.second]
+        winding = whole.winding + from_root.take(whole.first) - from_root.take(whole.second)
         carries = _on_wrapping_loops(whole, tree, winding)
-        rows = carries[tree.link]
+        rows = np.flatnonzero(carries.take(tree.link))
         renumbered = np.cumsum(carries, dtype=np.int32) - 1
-        own_tree = Tree(tree.node[rows], tree.parent[rows], renumbered[tree.link[rows]])
+        own_tree = Tree(tree.node[rows], tree.parent[rows], renumbered.take(tree.link[rows]))
         return cls(carries, whole._replace(winding=winding).only(carries), own_tree, tree, from_root)
 
 
@@ -103,7 +103,7 @@ def _on_wrapping_loops(circuit: Circuit, tree: Tree, winding: Array) -> Array:
     is_self_loop = circuit.first == circuit.second
     wraps = np.zeros(circuit.nodes, bool)
     wraps[blocks[(winding != 0) & ~is_self_loop]] = True
-    return np.where(is_self_loop, winding != 0, wraps[blocks])
+    return np.where(is_self_loop, winding != 0, wraps.take(blocks))
 
 
 @kernel
@@ -113,7 +113,7 @@ def _add_from_the_roots(tree: Tree, steps: Array, values: Array) -> None:
     `steps` has an entry for each row of the tree, which stands for the link from one node to its parent.
     """
     for row in range(len(tree.node) - 1, -1, -1):
-        values[tree.node[row]] = values[tree.parent[row]] + steps[row]
+        values[unsigned(tree.node[row])] = values[unsigned(tree.parent[row])] + steps[row]
 
 
 @kernel
@@ -122,14 +122,6 @@ def _join_along(tree: Tree, joins: Array, labels: Array) -> None:
     for row in range(len(tree.node) - 1, -1, -1):
         if joins[row]:
             labels[tree.node[row]] = labels[tree.parent[row]]
-
-
-@inlined
-def _unite(sets: Array, first: int, second: int) -> bool:
-    """Merge the union-find sets of two nodes, and return whether they were separate."""
-    a, b = set_of(sets, first), set_of(sets, second)
-    sets[max(a, b)] = min(a, b)
-    return a != b
 
 
 @kernel
@@ -141,8 +133,8 @@ def _choose(circuit: Circuit, order: Array, sets: Array, degrees: Array, links: 
     """
     for link in order:
         first, second = circuit.first[link], circuit.second[link]
-        if _unite(sets, first, second):
-            for node in (first, second):
+        if unite(sets, first, second):
+            for node in (unsigned(first), unsigned(second)):
                 degrees[node] += 1
                 links[node] ^= link
 
@@ -155,11 +147,11 @@ def _take_off_leaves(circuit: Circuit, degrees: Array, links: Array, tree: Tree)
     exclusive or of their indices, as `_choose` leaves them; both are overwritten.
     """
     row = 0
-    for start in range(circuit.nodes):
+    for start in range(unsigned(circuit.nodes)):
         node = start
         while degrees[node] == 1:
-            link = links[node]
-            parent = circuit.first[link] + circuit.second[link] - node
+            link = unsigned(links[node])
+            parent = unsigned(circuit.first[link] + circuit.second[link]) - node
             tree.node[row], tree.parent[row], tree.link[row] = node, parent, link
             degrees[node] = 0
             degrees[parent] -= 1
@@ -197,20 +189,23 @@ def _find_blocks(
     In the union-find structure `sets`, a node stands for the link to its parent. `lowest` and `highest` start as the
     preorder `numbers`, and become the extreme numbers that the branch below each node links to.
     """
-    for link in range(len(blocks)):
-        early, late = circuit.first[link], circuit.second[link]
-        if numbers[early] > numbers[late]:
-            early, late = late, early
+    for link in range(unsigned(len(blocks))):
+        first, second = unsigned(circuit.first[link]), unsigned(circuit.second[link])
+        is_in_order = numbers[first] <= numbers[second]
+        early = first if is_in_order else second
+        late = second if is_in_order else first
         lowest[late] = min(lowest[late], numbers[early])
         highest[early] = max(highest[early], numbers[late])
         if numbers[late] >= numbers[early] + sizes[early]:  # neither lies in the other's branch
-            _unite(sets, early, late)
+            unite(sets, early, late)
         blocks[link] = late
-    for row in range(len(tree.node)):
-        node, parent = tree.node[row], tree.parent[row]
-        if lowest[node] < numbers[parent] or highest[node] >= numbers[parent] + sizes[parent]:
-            _unite(sets, node, parent)
+    for row in range(unsigned(len(tree.node))):
+        node, parent = unsigned(tree.node[row]), unsigned(tree.parent[row])
+        if (lowest[node] < numbers[parent]) | (highest[node] >= numbers[parent] + sizes[parent]):
+            unite(sets, node, parent)
         lowest[parent] = min(lowest[parent], lowest[node])
         highest[parent] = max(highest[parent], highest[node])
-    for link in range(len(blocks)):
-        blocks[link] = set_of(sets, blocks[link])
+    for node in range(unsigned(len(sets))):  # the earlier ones point to the first of their set already
+        sets[node] = sets[unsigned(sets[node])]
+    for link in range(unsigned(len(blocks))):
+        blocks[link] = sets[unsigned(blocks[link])]

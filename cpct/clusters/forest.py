@@ -21,6 +21,7 @@ from cpct.model.links import strict_limit
 from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.numerics.packing import PACKED_BITS, unpack
+from cpct.numerics.sets import unite
 
 # A root's marks have a bit for each axis that its cluster wraps around, and then one for each face it touches.
 _WRAPS = 0b111
@@ -100,7 +101,10 @@ class Clusters(NamedTuple):
     @property
     def numbers(self) -> Array:
         """For each point, the rank of its cluster by size, from 1 for the largest."""
-        return 1 + np.argsort(np.argsort(-self.sizes, kind="stable")).astype(np.int32)[self.labels]
+        roots = np.flatnonzero(self.sizes)
+        ranks = np.empty(len(self.sizes), np.int32)
+        ranks[roots[np.argsort(-self.sizes[roots], kind="stable")]] = np.arange(1, len(roots) + 1)
+        return ranks.take(self.labels)
 
 
 class Growth(NamedTuple):
@@ -188,8 +192,8 @@ def _crossing_clusters(forest: Forest, firsts: Array, points: int) -> tuple[Arra
 def _link_inside(network: Network, d: float | None) -> tuple[Array, Links, Array]:
     """Go once through the links that hold at d, and join the points along those that stay inside the box.
 
-    Returns for each point an earlier one of its piece, as `_splice` leaves it; the links that cross or touch a face;
-    and each point's number of links.
+    Returns for each point an earlier one of its piece, as `_unite_inside` leaves it; the links that cross or touch a
+    face; and each point's number of links.
     """
     limit = math.inf if d is None else strict_limit(d) ** 2
     bodies = network.bodies
@@ -208,7 +212,7 @@ def _link_inside(network: Network, d: float | None) -> tuple[Array, Links, Array
 def _merge_inside(earlier: Array, batch: Links, limit: float) -> Links:
     """Merge pieces along the links below the limit that stay inside the box, and return a copy of the others."""
     rows = np.empty(len(batch.first), np.intp)
-    rows = rows[: _splice(earlier, batch, limit, rows)]
+    rows = rows[: _unite_inside(earlier, batch, limit, rows)]
     return Links(batch.first[rows], batch.second[rows], batch.square[rows], batch.image[rows])
 
 
@@ -413,11 +417,10 @@ def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array
 
 
 @kernel
-def _splice(earlier: Array, batch: Links, limit: float, others: Array) -> int:
+def _unite_inside(earlier: Array, batch: Links, limit: float, others: Array) -> int:
     """Merge pieces along the links below the limit that stay inside the box. List the others, and return their number.
 
-    In `earlier`, each point names an earlier point of its piece, or itself if it is the first. This is Rem's algorithm
-    with splicing: it climbs from both ends of a link at once, and hangs what it passes onto the earlier branch.
+    In `earlier`, each point names an earlier point of its piece, or itself if it is the first.
     """
     count = 0
     for link in range(unsigned(len(batch.first))):
@@ -426,16 +429,8 @@ def _splice(earlier: Array, batch: Links, limit: float, others: Array) -> int:
         if batch.image[link] or batch.second[link] < 0:
             others[count] = link
             count += 1
-            continue
-        a, b = unsigned(batch.first[link]), unsigned(batch.second[link])
-        while earlier[a] != earlier[b]:
-            if earlier[a] < earlier[b]:
-                a, b = b, a
-            above = unsigned(earlier[a])
-            earlier[a] = earlier[b]
-            if above == a:
-                break
-            a = above
+        else:
+            unite(earlier, batch.first[link], batch.second[link])
     return count
 
 

@@ -30,6 +30,7 @@ class Network:
     batches: Callable[[], Iterator[Links]]
     # Gives the distance below which the two cores of each of some links are linked, at a d.
     ranges: Callable[[Links, float], Array]
+    _points: list[Array] = field(default_factory=list, init=False, repr=False)
     _stored: list[Links] = field(default_factory=list, init=False, repr=False)
 
     @property
@@ -39,10 +40,12 @@ class Network:
 
     @property
     def points(self) -> Array:
-        """For each row of the network's frame, its index among `cells.points`."""
-        points = np.empty(self.size, np.int32)
-        points[self.cells.order] = np.arange(self.size, dtype=np.int32)
-        return points
+        """For each row of the network's frame, its index among `cells.points`. It is kept, as `stored` is."""
+        if not self._points:
+            points = np.empty(self.size, np.int32)
+            points[self.cells.order] = np.arange(self.size, dtype=np.int32)
+            self._points.append(points)
+        return self._points[0]
 
     @property
     def stored(self) -> Links:

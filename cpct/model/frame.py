@@ -89,7 +89,8 @@ class Box:
 
     def remaining(self, axis: int, positions: Array) -> Array:
         """How far it is from each position to the upper end of the box, in the `direction` of an axis."""
-        return self.heights[axis] - (positions - self.origin) @ self.direction(axis)
+        direction = self.direction(axis)
+        return self.heights[axis] + self.origin @ direction - positions @ direction
 
     def nearest_images(self, positions: Array, pairs: Array) -> tuple[Array, Array]:
         """Find the periodic image of the second particle of each pair that lies nearest to the first.

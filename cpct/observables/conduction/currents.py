@@ -74,15 +74,16 @@ def currents_of(wiring: Wiring, axes: Sequence[int]) -> Currents:
             # Among wires, a loop that does not wrap may bridge a part of a rod, so more conducts than the backbone.
             units = shared.between_particles
             carries = flows[0].on_backbone if circuit is units else Backbone.of(units).carries
-            on_the_backbone[units.first[carries]] = on_the_backbone[units.second[carries]] = True
+            carrying = np.flatnonzero(carries)
+            on_the_backbone[units.first[carrying]] = on_the_backbone[units.second[carrying]] = True
         for axis, flow in zip(its_axes, flows, strict=True):
             # The whole current is W/V, so a current I is the share V·I/W of it.
             through = np.zeros(size + 1)
             strongest = _add_up_at_nodes(shared.contacts, flow.currents_per_dissipation, through)
-            shares: Array = flow.voltage * through[points]
+            shares: Array = flow.voltage * through.take(points)
             if network.frame.has_bodies:
                 shares = np.bincount(heads, shares)[heads]
-            potentials = None if nodes is None else flow.potentials[nodes]
+            potentials = None if nodes is None else flow.potentials.take(nodes)
             by_axis[axis] = Along(
                 flow.dissipation, flow.uncertainty, shares, flow.voltage * strongest, potentials
             )

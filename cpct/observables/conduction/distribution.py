@@ -84,15 +84,16 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
             _along_wires(nodes, details.potentials, heads, halfway)[0] if halfway.any() else potentials
         )
     else:  # each particle is the node with the number of its head
-        potentials = of_particles = details.potentials[heads]
+        potentials = of_particles = details.potentials.take(heads)
         at_nodes = heads
     # A particle without any node is a part of its own.
-    parts = np.where(at_nodes < 0, circuit.nodes + heads, details.parts[at_nodes] if circuit.nodes else 0)
+    parts = np.where(at_nodes < 0, circuit.nodes + heads, details.parts.take(at_nodes) if circuit.nodes else 0)
 
     # The circuit has each particle where its head is wrapped into the box, and the frame may have it in another image.
-    wrapped = network.cells.points.take(heads, axis=0)[:, : frame.box.dimension] + frame.box.origin
-    shifts = (wrapped - frame.positions.take(network.cells.order[heads], axis=0)) @ frame.box.direction(axis)
     applied = frame.box.remaining(axis, frame.positions)
+    direction = frame.box.direction(axis)
+    when_wrapped = frame.box.heights[axis] - network.cells.points[:, : frame.box.dimension] @ direction
+    shifts = (applied.take(network.cells.order) - when_wrapped).take(heads)
     count = circuit.nodes + network.size
     sizes = np.maximum(np.bincount(parts, minlength=count), 1)
     constants = np.bincount(parts, applied - potentials - shifts, count) / sizes  # for each connected part
@@ -111,7 +112,7 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
         potentials + shifts,
         of_particles + shifts,
         is_floating[parts],
-        in_wires[heads],
+        in_wires.take(heads),
     )
 
 
