@@ -14,10 +14,15 @@ import numpy as np
 from cpct.elastic.elimination import WIDEST, Pattern
 from cpct.elastic.linkage import SHIFTS, Linkage, aligned_zeros
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel, unsigned
+from cpct.numerics.compiled import inlined, kernel, prefetch, unsigned
 from cpct.numerics.lanes import WIDTH, load, spread, store
 
 _LARGER_SHIFT = 100.0  # the factor by which a shift grows if rounding has made a pivot negative
+# A substitution in a large partial factor would wait for memory: its panels are small, their rows scattered, and the
+# CPU does not foresee the way back. So it asks for the first rows and values of a panel so many panels early.
+_PANELS_EARLY = 4
+_ROWS_EARLY = 64
+_VALUES_EARLY = 512
 
 
 class Panels(NamedTuple):
@@ -236,6 +241,7 @@ def _substitute(panels: Panels, places: Array, motions: Array, own: Array, tile:
     """Multiply the motions by L⁻¹ and then by its transpose. `own` and `tile` are scratch space."""
     firsts, starts, _, is_whole, _, offsets, values = panels
     for panel in range(len(is_whole)):
+        _fetch_rows(motions, places, starts, min(panel + _PANELS_EARLY, len(is_whole) - 1))
         width = firsts[panel + 1] - firsts[panel]
         rows = places[unsigned(starts[panel]) : unsigned(starts[panel + 1])]
         for k in range(width):
@@ -247,6 +253,10 @@ def _substitute(panels: Panels, places: Array, motions: Array, own: Array, tile:
                 place = rows[unsigned(down + row)]
                 store(motions, place, load(motions, place) + load(tile, row * WIDTH))
     for panel in range(len(is_whole) - 1, -1, -1):
+        coming = max(panel - _PANELS_EARLY, 0)
+        _fetch_rows(motions, places, starts, coming)
+        for at in range(offsets[coming], min(offsets[coming + 1], offsets[coming] + _VALUES_EARLY), WIDTH):
+            prefetch(values, at)
         width = firsts[panel + 1] - firsts[panel]
         rows = places[unsigned(starts[panel]) : unsigned(starts[panel + 1])]
         for down in range(0, len(rows), WIDTH):
@@ -260,3 +270,10 @@ def _substitute(panels: Panels, places: Array, motions: Array, own: Array, tile:
                 store(own, k * WIDTH, sums)
         for k in range(width):
             store(motions, rows[k], load(own, k * WIDTH))
+
+
+@inlined
+def _fetch_rows(motions: Array, places: Array, starts: Array, panel: int) -> None:
+    """Have the CPU fetch the motions of a panel's first rows into its cache."""
+    for at in range(starts[panel], min(starts[panel + 1], starts[panel] + _ROWS_EARLY)):
+        prefetch(motions, places[unsigned(at)])
