@@ -1,22 +1,27 @@
 """The species of a fluid, with the forces and the links of each pair. One species is the simplest case."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 
 from cpct.errors import InputError
-from cpct.model.aggregates import Aggregates
-from cpct.model.excluded import Population
 from cpct.model.fibres import pieces_of
 from cpct.model.links import LinkRule
 from cpct.model.potentials import Interaction
 from cpct.model.shapes import Shape
 from cpct.model.state import CLOSE_PACKING, State, eta_per_density
 from cpct.numerics import Array
+
+if TYPE_CHECKING:
+    from cpct.model.aggregates import Aggregates
+    from cpct.model.excluded import Population
 
 _PARALLEL = 0.95  # the alignment from which a search for a nematic starts
 
@@ -33,7 +38,7 @@ class Mixture:
     aggregates: Mapping[int, Aggregates] = field(default_factory=dict)  # by the index of their species
 
     @classmethod
-    def pure(cls, interaction: Interaction, d: float) -> "Mixture":
+    def pure(cls, interaction: Interaction, d: float) -> Mixture:
         """A fluid of one species of spheres with this interaction, linked below the distance d."""
         return cls(np.ones(1), ((interaction,),), LinkRule(d))
 
@@ -104,7 +109,7 @@ class Mixture:
             ]
         )
 
-    def aligned(self, alignments: tuple[float, ...]) -> "Mixture":
+    def aligned(self, alignments: tuple[float, ...]) -> Mixture:
         """A copy of the mixture in which the rods or platelets have the given alignments with the box's last axis.
 
         `alignments` holds a value for each species, such as ⟨P₂(cos θ)⟩ in 3D. Spheres stay as they are.
@@ -120,6 +125,8 @@ class Mixture:
 
         Bodies are replaced by their `stand_ins`, so no result may rest on it for them.
         """
+        from cpct.model.excluded import Population  # not at start-up, since spheres need none
+
         return Population.of(self.stand_ins, self.fractions, dimension)
 
     def solid_share(self, state: State) -> float:

@@ -1,9 +1,12 @@
 """What the particles of a config look like: their shapes, their thickness, and the volume that they take."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -13,7 +16,6 @@ from cpct.config.loadings import masses_of, own_volume_fractions, present
 from cpct.config.mixing import pair_potential
 from cpct.config.sections import Config
 from cpct.errors import InputError, Remark
-from cpct.model.aggregates import Aggregates
 from cpct.model.blend import Blend
 from cpct.model.loading import Loading
 from cpct.model.mixture import Mixture
@@ -22,6 +24,9 @@ from cpct.model.shapes import Shape
 from cpct.numerics import Array
 from cpct.runs.inputs import Inputs
 from cpct.runs.species import first_given, mixture_of_spheres
+
+if TYPE_CHECKING:
+    from cpct.model.aggregates import Aggregates
 
 
 def mixture_of(config: Config, inputs: Inputs, size_nodes: int | None, default_d: float | None) -> Mixture:
@@ -111,6 +116,8 @@ def _aggregates(config: Config, inputs: Inputs, mixture: Mixture, factors: Array
 
     `factors` are those by which [sizes] scales the kinds. Raises InputError if the spheres have no thickness.
     """
+    from cpct.model.aggregates import Aggregates  # not at start-up, since spheres need none
+
     found = {}
     for kind, shape in enumerate(mixture.shapes):
         if shape.kind != "aggregate":
