@@ -420,17 +420,22 @@ def _join(forest: Forest, batch: Links, limit: float, ends: Array, totals: Array
 def _unite_inside(earlier: Array, batch: Links, limit: float, others: Array) -> int:
     """Merge pieces along the links below the limit that stay inside the box. List the others, and return their number.
 
-    In `earlier`, each point names an earlier point of its piece, or itself if it is the first.
+    In `earlier`, each point names an earlier point of its piece, or itself if it is the first. A link is left out if it
+    is seen to join the same pieces across the same faces as the last listed one, as most do in a dense frame.
     """
     count = 0
+    last = (signed(0), signed(0), signed(0))
     for link in range(unsigned(len(batch.first))):
         if batch.square[link] >= limit:
             continue
-        if batch.image[link] or batch.second[link] < 0:
-            others[count] = link
-            count += 1
-        else:
-            unite(earlier, batch.first[link], batch.second[link])
+        first, second, image = batch.first[link], batch.second[link], batch.image[link]
+        if second >= 0 and not image:
+            unite(earlier, first, second)
+            continue
+        joined = signed(earlier[first]), signed(earlier[second]) if second >= 0 else signed(second), image
+        others[count] = link
+        count += (joined[0] != last[0]) | (joined[1] != last[1]) | (joined[2] != last[2])
+        last = joined
     return count
 
 

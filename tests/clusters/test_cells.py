@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -88,3 +90,15 @@ def test_clusters_of_a_frame_that_is_sorted_by_blocks():
     columns = (np.ones(len(points)), *apart.T, (apart**2).sum(axis=1))
     expected = [np.bincount(clusters.labels, column, len(points)) for column in columns]
     np.testing.assert_allclose(clusters.moments, expected, atol=1e-8)
+
+
+def test_a_dense_frame_does_not_keep_its_links_across_the_faces():
+    points = np.random.default_rng(0).random((6000, 3))
+    network = link(Frame(points, Box.cube(1.0, 3)), LinkRule(0.4))
+    find_clusters(network)  # so that the kernels are loaded
+    tracemalloc.start()
+    clusters = find_clusters(network)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (clusters.sizes.max(), clusters.wrapping_dimension) == (len(points), 3)
+    assert peak < 4 * clusters.links  # a link takes 24 bytes, and a third of them cross a face

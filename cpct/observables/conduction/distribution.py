@@ -87,7 +87,9 @@ def _read_back(wiring: Wiring, circuit: Circuit, details: Details, axis: int) ->
         potentials = of_particles = details.potentials.take(heads)
         at_nodes = heads
     # A particle without any node is a part of its own.
-    parts = np.where(at_nodes < 0, circuit.nodes + heads, details.parts.take(at_nodes) if circuit.nodes else 0)
+    parts = np.where(
+        at_nodes < 0, circuit.nodes + heads, details.parts.take(at_nodes) if circuit.nodes else 0
+    )
 
     # The circuit has each particle where its head is wrapped into the box, and the frame may have it in another image.
     applied = frame.box.remaining(axis, frame.positions)
