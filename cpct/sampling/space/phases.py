@@ -7,6 +7,8 @@ import numpy as np
 
 from cpct.errors import Remark
 from cpct.numerics import Array
+from cpct.sampling.space.packing import FREEZING
+from cpct.sampling.space.spheres import Spheres
 from cpct.sampling.walkers import Walker
 
 _LONGEST_WAVES = 3  # a concentration wave counts as long with at most this many wavelengths across the box
@@ -18,6 +20,10 @@ _MOST_PARTICLES = 50_000  # that are looked at, of each chain
 _PEAK_BINS = np.linspace(6.0, 8.0, 11)
 _MOST_WAVES = 1500  # that are followed near that peak
 _PHASES_AT_A_TIME = 1_000_000  # values of k·r, which bounds the memory
+# A particle is in place if it lies within this share of the smallest size from where one was before. By chance, that
+# holds for at most a fifth of them, even in a drop. A fluid in which more than the second share are has set.
+_IN_PLACE = 0.25
+_HAS_SET = 0.4
 
 
 def _waves(longest: float, dimension: int) -> Array:
@@ -142,5 +148,47 @@ def separation_warnings(chains: Sequence[Walker]) -> tuple[Remark, ...]:
             f"The mixture separates, or is about to: its concentration varies {strongest:.0f} times as much as at "
             "random. The clusters then depend on the box and on the length of the run. Look at it with "
             "`cpct plot --y view`.",
+        ),
+    )
+
+
+def phase_warnings(chains: Sequence[Walker]) -> tuple[Remark, ...]:
+    """Warn if the chains' last configurations show a fluid that separates, or sticky particles that have set."""
+    first = chains[0]
+    if not isinstance(first, Spheres) or not first.is_sticky:
+        return separation_warnings(chains)
+    return (*(separation_warnings(chains) or _condensation_warnings(chains)), *_gel_warnings(first))
+
+
+def _condensation_warnings(chains: Sequence[Walker]) -> tuple[Remark, ...]:
+    """A warning if the density has strong long waves. Sticky particles jump, so they gather without a lasting drift."""
+    strength = float(np.mean([long_density_waves(chain) for chain in chains]))
+    if strength < _SEPARATES:
+        return ()
+    return (
+        Remark(
+            "fluid-separates",
+            f"The fluid separates into gas and liquid, or is about to: over long distances its density varies "
+            f"{strength:.0f} times as much as an ideal gas's. The clusters then depend on the box and on the length of "
+            "the run. Look at it with `cpct plot --y view`.",
+        ),
+    )
+
+
+def _gel_warnings(chain: Spheres) -> tuple[Remark, ...]:
+    """A warning if many sticky particles have kept their places for half of the run, except in a crystal."""
+    fluid = chain.fluid
+    if not fluid.is_mixed and fluid.packing > FREEZING[chain.dimension]:
+        return ()
+    smallest = np.min(fluid.sizes, where=fluid.sizes > 0, initial=1.0)
+    share = chain.trail.share_in_place(_IN_PLACE * smallest, chain.side)
+    if share < _HAS_SET:
+        return ()
+    return (
+        Remark(
+            "not-equilibrated",
+            f"The run has not equilibrated: {share:.0%} of the sticky particles have kept their places for half of it. "
+            "They have set into a gel, a glass or a crystal, which depends on how it was made, so the values may be "
+            "off by far more than their errors. Raise simulation.sweeps, or weaken the attraction.",
         ),
     )

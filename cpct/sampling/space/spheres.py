@@ -1,6 +1,7 @@
 """The Markov chain of spheres or discs with any pair potential."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from cpct.numerics import Array
 from cpct.numerics.lanes import ROUGHNESS, WIDTH, columns_of
 from cpct.sampling.energy import EnergyTable, energy_table
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.space.bond_moves import BondMoves, Insertions
 from cpct.sampling.space.layers import Configuration, Layers, Nearby, layers_for, sort_shifted
+from cpct.sampling.space.linked_cells import LinkedCells
 from cpct.sampling.space.mixing_moves import ClusterMoves, mean_energy, move_cluster, swap_kinds
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
 from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
+from cpct.sampling.space.trail import Trail
+from cpct.sampling.space.wells import narrow_wells
 from cpct.sampling.walkers import FIRST_STEP, Walker, tuned
 
 # In one pass each particle has a turn, in which it tries seven places. A pass counts as this many sweeps.
@@ -43,6 +48,14 @@ _PILOT_NANOSECONDS = 2e8  # the most work that it may take
 _FEWEST_PILOT_SAMPLES, _MOST_PILOT_SAMPLES = 40, 400
 
 
+class _Prepared(NamedTuple):
+    """What the moves of a Markov chain need for one fluid."""
+
+    fluid: Fluid
+    layers: Layers  # the cell grids for finding neighbours, one for each size class of particles
+    bond_moves: BondMoves | None  # None without a narrow well
+
+
 class Spheres(Walker):
     """The Markov chain of a 2D or 3D fluid of discs or spheres.
 
@@ -55,7 +68,8 @@ class Spheres(Walker):
         self.counts = np.bincount(self.kinds, minlength=len(fluid.hard_diameters))
         self.steps = np.full(len(self.counts), FIRST_STEP)
         self.close_shares = np.ones(len(self.counts))
-        self._prepared: tuple[Fluid, Layers] | None = None
+        self._prepared: _Prepared | None = None
+        self.trail = Trail()  # only sticky particles leave one
         self.columns = columns_of(scattered(particles, self.dimension, fluctuation, rng) * self.side)
         self._cluster_moves = [ClusterMoves(self.side, particles) for _ in self._layers.cells[1:]]
         self._seed = seed_from(rng)
@@ -102,21 +116,32 @@ class Spheres(Walker):
         return self.columns[: self.dimension, : self.particles].T
 
     @property
-    def _layers(self) -> Layers:
-        """The cell grids for finding neighbours in the present fluid, one for each size class of particles.
-
-        They are made anew when a fit of g(r) replaces the fluid.
-        """
-        if self._prepared is None or self._prepared[0] is not self.fluid:
-            self._prepared = (
-                self.fluid,
-                layers_for(self.fluid.reaches, self.counts, self.side, self.dimension),
+    def _present(self) -> _Prepared:
+        """What the moves need for the present fluid. It is made anew when a fit of g(r) replaces the fluid."""
+        fluid = self.fluid
+        if self._prepared is None or self._prepared.fluid is not fluid:
+            wells = narrow_wells(fluid.mixture.interactions, fluid.state.spacing)
+            self._prepared = _Prepared(
+                fluid,
+                layers_for(fluid.reaches, self.counts, self.side, self.dimension),
+                BondMoves(fluid, wells, self.particles) if wells else None,
             )
-        return self._prepared[1]
+        return self._prepared
+
+    @property
+    def _layers(self) -> Layers:
+        return self._present.layers
+
+    @property
+    def is_sticky(self) -> bool:
+        """Whether some particles make and break their bonds by moves of their own."""
+        moves = self._present.bond_moves
+        return bool(moves and moves.is_sticky.any())
 
     def advance(self, sweeps: int, tune: bool = False) -> None:
         layers = self._layers
         table = self.fluid.table
+        bond_moves = self._present.bond_moves if self.is_sticky else None
         for _ in range(0, sweeps, SWEEPS_PER_PASS):
             shares = np.maximum(self.close_shares, table.sharp_share)
             state, counted = self._make_pass(layers, table, shares, tune)
@@ -125,6 +150,16 @@ class Spheres(Walker):
                 self.close_shares = np.minimum(shares * np.exp(_KEPT - kept), 1.0)
             for layer, moves in enumerate(self._cluster_moves, start=1):
                 state = self._move_clusters(state, layer, moves, tune)
+            if bond_moves:
+                box = LinkedCells.of(self.columns, self.kinds, layers)
+                bond_moves.make(box, self.rng, self._seed, tune)
+                self.columns = columns_of(box.points)
+                self.trail.add_pass(self.points(), bond_moves.is_sticky[self.kinds])
+
+    def insertions(self) -> Insertions | None:
+        """Measure the sums that give the chemical potential of a fluid with narrow wells; None for any other."""
+        moves = self._present.bond_moves
+        return moves and moves.insertions(LinkedCells.of(self.columns, self.kinds, self._layers), self._seed)
 
     def _sorted(self, layers: Layers, shift: Array) -> Configuration:
         """A copy of the configuration, shifted by a vector and sorted by cell."""
@@ -152,7 +187,9 @@ class Spheres(Walker):
         which part the close neighbours from the distant ones. Returns the configuration sorted by cell, and the
         acceptance counts.
         """
-        state = self._sorted(layers, self.rng.random(3) * self.side)
+        shift = self.rng.random(3) * self.side
+        state = self._sorted(layers, shift)
+        self.trail.shift = (self.trail.shift + shift) % self.side
         work = Work.empty(self._most_neighbours(layers))
         self.columns = state.columns
         self.kinds = state.kinds

@@ -36,7 +36,7 @@ from cpct.sampling.fluid import Fluid
 from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.packing import FREEZING, fcc_count
-from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.phases import phase_warnings
 from cpct.sampling.space.spheres import SWEEPS_PER_PASS
 from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.thresholds.crossings import Crossings, critical_value, extrapolate
@@ -276,7 +276,7 @@ def findings_of_boxes(boxes: Boxes, most_sweeps: int, name: str) -> Findings:
                 "The run was stopped before its largest box was finished; this result is partial.",
             )
         )
-    warnings += separation_warnings(boxes.samplings[-1].ensemble.chains)
+    warnings += phase_warnings(boxes.samplings[-1].ensemble.chains)
     warnings += floc_warnings(boxes.samplings[-1].ensemble.chains)
     warnings += count_warnings(boxes.fluid, boxes.sizes[-1])
     orientations = picked(boxes.samplings[-1].blocks, lambda sums: sums.orientation)
