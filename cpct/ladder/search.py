@@ -68,6 +68,9 @@ class Rung(NamedTuple):
     # The structure factor at the longest waves, of the density or of a species' concentration.
     long_waves: float = 1.0
     obstacle: Obstacle | None = None  # None for a uniform fluid in equilibrium
+    # βμ less that of the ideal gas, averaged over the particles; nan if not measured. See `with_best_pressures`.
+    excess_potential: float = math.nan
+    excess_potential_err: float = math.nan
 
 
 # Measures the fluid at a density. The flag says whether the log link ratio is still wanted.
@@ -195,7 +198,7 @@ class Ladder:
                 break
             rungs.insert(0, probe(lowest.density / self._step_ratio(lowest), True))
         for _ in range(_MOST_RUNGS):
-            highest = rungs[-1]
+            highest = self.with_best_pressures(rungs)[-1]
             is_decided = bool(highest.obstacle) or highest.log_link_ratio > _CLEAR
             is_compressed = (
                 highest.pressure > 1 and highest.density * self._sigma_power > FREEZES[self.dimension] / 2
@@ -207,7 +210,31 @@ class Ladder:
                 break
             density = min(highest.density * self._step_ratio(highest), self.ceiling)
             rungs.append(probe(density, not highest.log_link_ratio > _CLEAR))
-        return _bisect_last_step(rungs, probe)
+        return self.with_best_pressures(_bisect_last_step(rungs, probe))
+
+    def with_best_pressures(self, rungs: list[Rung]) -> list[Rung]:
+        """Take the pressure of each of the rising rungs from its chemical potential, where that is the more precise.
+
+        In a narrow well the virial is the small difference of two large forces, at its two walls, and its noise can
+        be many times the pressure. The chemical potential has no such noise. It is converted by the Gibbs-Duhem
+        relation, βμ = ∫(Z − 1)/ρ dρ + Z − 1, with (Z − 1)/ρ linear between the rungs, as `coexistence` takes it.
+        """
+        best = []
+        density = 0.0
+        excess = self.virial  # (Z − 1)/ρ at that density
+        integral = 0.0  # of that, up to there
+        for rung in rungs:
+            half_step = (rung.density - density) / 2
+            share = rung.density / (rung.density + half_step)
+            if share * rung.excess_potential_err < rung.pressure_err:
+                pressure = 1 + share * (rung.excess_potential - integral - half_step * excess)
+                rung = rung._replace(pressure=pressure, pressure_err=share * rung.excess_potential_err)
+            best.append(rung)
+            if math.isfinite(rung.pressure):
+                density = rung.density
+                integral += half_step * (excess + (rung.pressure - 1) / density)
+                excess = (rung.pressure - 1) / density
+        return best
 
     def _is_overfull(self, density: float) -> bool:
         """Whether the density is higher than that of any liquid in coexistence with its gas."""

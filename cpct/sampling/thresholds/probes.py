@@ -13,8 +13,9 @@ from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.sampling.ensemble import Ensemble, Runner, Sampling
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space import phases
+from cpct.sampling.space.bond_moves import Insertions
 from cpct.sampling.space.pressure import pressure, strain_for
-from cpct.sampling.space.spheres import USUAL_FLUCTUATION
+from cpct.sampling.space.spheres import USUAL_FLUCTUATION, Spheres
 from cpct.sampling.starting import walker_maker
 from cpct.sampling.thresholds.crossings import Crossings, critical_value
 from cpct.sampling.walkers import Walker
@@ -43,10 +44,16 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class _Pressure(Sums):
-    """The sum of the compressibility factor Z = βP/ρ over some samples."""
+    """The sums over some samples that give the equation of state."""
 
     samples: int
-    total: float  # of Z
+    total: float  # of the compressibility factor Z = βP/ρ
+    insertions: Insertions | None  # for the chemical potential, if there are narrow wells
+
+    def means(self) -> dict[str, float]:
+        """Z, and the excess chemical potential βμ or else nan."""
+        potential = self.insertions.excess_potential if self.insertions else math.nan
+        return {"Z": self.total / self.samples, "mu": potential}
 
 
 @dataclass(frozen=True)
@@ -136,7 +143,10 @@ class SmallBox:
         The connectivity and the pressure are measured only if they were asked for, and the structure factors in one
         sample of a few. Once the sample's `number` passes the usual length of the run, only the pressure is measured.
         """
-        pressure_sums = _Pressure(1, pressure(chain, self._strain) if self._strain else math.nan)
+        pressure_sums = _Pressure(1, math.nan, None)
+        if self._strain:
+            insertions = chain.insertions() if isinstance(chain, Spheres) else None
+            pressure_sums = _Pressure(1, pressure(chain, self._strain), insertions)
         crossings = pattern = None
         if self._links and number < self._samples:
             shortfalls, self._guesses[chain] = link_shortfalls(
@@ -167,9 +177,7 @@ class SmallBox:
         if self._links:
             crossings = picked(blocks, lambda sums: sums.crossings)
             shortfall, error = critical_value(crossings, CRITICAL_WRAPPING[state.dimension])
-        mean = jackknife(
-            lambda sums: {"Z": sums.total / sums.samples}, picked(blocks, lambda sums: sums.pressure)
-        )
+        mean = jackknife(_Pressure.means, picked(blocks, lambda sums: sums.pressure))
         peak = self._waves.peak(pattern.speckles / pattern.samples)
         obstacle = freezing(peak, state.dimension) or (
             Obstacle.JAMMED if math.isinf(self.relaxation) else None
@@ -189,4 +197,6 @@ class SmallBox:
             peak,
             long_waves,
             obstacle,
+            mean["mu"],
+            mean["mu_err"],
         )
