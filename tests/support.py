@@ -35,6 +35,15 @@ def config(density=0.5, d=1.5, r_max=None, dr=None, dimension=None, kind="hard-c
     }
 
 
+def sticky_spheres(stickiness, width, volume_fraction=None):
+    """A narrow square well in 3D, in which the particles are linked."""
+    epsilon = float(np.log1p(1 / (4 * stickiness * ((1 + width) ** 3 - 1))))
+    return {
+        "system": {"dimension": 3, "d": 1 + width, "volume_fraction": volume_fraction},
+        "potential": {"kind": "square-well", "range": 1 + width, "epsilon": epsilon},
+    }
+
+
 def at(result, name, r):
     """A curve's values at radii that are among its rows."""
     rows = np.abs(result.curves["r"][:, None] - np.asarray(r)).argmin(axis=0)

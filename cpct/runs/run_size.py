@@ -17,6 +17,7 @@ from cpct.runs.problem import Problem
 from cpct.runs.scales import check_scales
 from cpct.sampling import room
 from cpct.sampling.box_size import default_particles
+from cpct.sampling.energy import well_error
 from cpct.sampling.ensemble import Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.placement import laws
@@ -60,6 +61,8 @@ _CUTOFF_IN_A_SMALL_BOX = 1.5  # in particle sizes: this much is allowed however 
 _STEEP = 2.0  # rounding the cutoff may raise the energy there by this factor
 _STILL_STRONG = 4  # more than this many times the negligible energy at the cutoff draws a warning
 
+_WELL_ERROR = 2e-3  # a larger relative error in the strength of a tabulated well draws a warning
+
 
 def patience(problem: Problem) -> int:
     """Return the factor by which a simulation may run longer than by default: 1, unless simulation.precision is set."""
@@ -75,7 +78,7 @@ def seeded(problem: Problem) -> Problem:
 
 def with_its_particles_settled(problem: Problem) -> Problem:
     """Fill in the seed and the potential's cutoff, and check that any aggregates can be grown."""
-    return _with_aggregates_checked(with_cutoff(seeded(problem)))
+    return _with_aggregates_checked(_with_wells_checked(with_cutoff(seeded(problem))))
 
 
 def bulk(problem: Problem) -> Problem:
@@ -166,7 +169,7 @@ def loading(problem: Problem) -> Problem:
     The cutoff is chosen at the density at which the ideal gas would percolate. The numbers of particles and of Monte
     Carlo sweeps are chosen later, once the critical density is roughly known.
     """
-    problem = _with_aggregates_checked(problem)
+    problem = _with_aggregates_checked(_with_wells_checked(problem))
     return with_cutoff(seeded(problem).at(problem.ladder.ideal_density())).at(problem.state.density)
 
 
@@ -316,8 +319,27 @@ def with_cutoff(problem: Problem) -> Problem:
     return problem.filled(shift, [warning])
 
 
+def _with_wells_checked(problem: Problem) -> Problem:
+    """Add a warning if a smooth well is too narrow for the table from which a simulation takes its energies."""
+    error = max(abs(well_error(pair)) for pair in _distinct_potentials(problem))
+    if error <= _WELL_ERROR:
+        return problem
+    warning = Remark(
+        "well-too-narrow",
+        "The well is too narrow for the simulation's table of the potential, whose steps are up to 0.1% of r. Its "
+        f"bonds are off by about {error:.1%}, which the errors do not cover. A square well of the same stickiness is "
+        "exact at any width.",
+    )
+    return problem.filled({}, [warning])
+
+
 def _endless_potentials(problem: Problem) -> list[Interaction]:
-    """List the distinct pair potentials of the fluid whose tails have no end.
+    """List the distinct pair potentials of the fluid whose tails have no end."""
+    return [pair for pair in _distinct_potentials(problem) if math.isinf(pair.reach)]
+
+
+def _distinct_potentials(problem: Problem) -> list[Interaction]:
+    """List the distinct pair potentials of the fluid.
 
     The scaled copies that make up a distribution of sizes count as one, the potential of the mean size.
     """
@@ -326,7 +348,7 @@ def _endless_potentials(problem: Problem) -> list[Interaction]:
         for row in problem.mixture.interactions
         for pair in row
     }
-    return [pair for pair in pairs.values() if math.isinf(pair.reach)]
+    return list(pairs.values())
 
 
 def _cutoff(problem: Problem, interaction: Interaction) -> float:

@@ -23,7 +23,7 @@ from cpct.sampling.ensemble import (
 from cpct.sampling.plan import Plan
 from cpct.sampling.room import count_warnings
 from cpct.sampling.space.order import shape_warnings
-from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.phases import phase_warnings
 from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.trial import floc_warnings
 from cpct.sampling.walkers import Walker
@@ -86,7 +86,7 @@ def findings_of(
         jumps=mixture.jumps if (mixture.names or not plan.fluid.is_mixed) and not mixture.shapes else (),
         warnings=(
             *samples.warnings,
-            *separation_warnings(chains),
+            *phase_warnings(chains),
             *floc_warnings(chains),
             *shape_warnings(plan.fluid, plan.particles, total.observed.get(Orientation.name)),
             *count_warnings(plan.fluid, plan.particles),

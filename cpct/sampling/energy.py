@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpct.model.grid import centres
 from cpct.model.potentials import Interaction
+from cpct.model.wells import narrow_well
 from cpct.numerics import Array
 from cpct.numerics.compiled import float_bits, inlined, unsigned
 from cpct.numerics.lanes import Lanes, below, bits_of, clipped, converted, taken_pairs
@@ -28,6 +30,7 @@ _LOWEST, _HIGHEST = 2.0 ** (-_OCTAVES // 2), 0.999 * 2.0 ** (_OCTAVES // 2)  # q
 _LARGEST_SINGLE = 1e25  # a sum of such numbers does not overflow in single precision
 OVERLAP = 1e9  # the βV of two hard cores that overlap
 _STEEP = 1e12  # past this energy a wall grows only as its logarithm, which still drives particles apart
+_ACROSS_A_WELL = 2048  # the distances at which a table is compared with its potential
 _NEVER = 40  # a rise in βU that no random number of 53 bits accepts
 
 
@@ -124,11 +127,21 @@ def _tabulated(interaction: Interaction) -> tuple[Array, Array, Array]:
     )
     heights = _finite_energy(interaction, inner * (1 - 1e-14)) - _finite_energy(interaction, inner)
     # Within the hard core βV is flat, or an attraction that grows inwards could outweigh the overlap.
-    energy = _finite_energy(interaction, np.maximum(r, r[r <= interaction.hard_diameter].max(initial=0.0)))
-    for radius, height in zip(inner, heights, strict=True):
-        energy -= height * (r < radius)
+    nearest = r[r <= interaction.hard_diameter].max(initial=0.0)
+
+    def continuous(r: Array) -> Array:
+        """βV without its steps."""
+        return _finite_energy(interaction, np.maximum(r, nearest)) - (r[:, None] < inner) @ heights
+
+    energy = continuous(r)
     is_within = squares[:-1] < min(interaction.reach / _unit_length(interaction), 1e100) ** 2
     start, rise = np.where(is_within, [energy[:-1], np.diff(energy)], 0.0)
+    if well := narrow_well(interaction):
+        # In so tight a curve the chords would lose up to a percent of the bonds. So each is moved to the mean of βV
+        # over its cell, by Simpson's rule.
+        cells = np.flatnonzero(is_within & (r[1:] > well.inner) & (r[:-1] < well.outer))
+        middles = continuous(np.hypot(r[cells], r[cells + 1]) / math.sqrt(2))
+        start[cells] += np.clip(2 / 3 * (middles - start[cells] - rise[cells] / 2), -1.0, 1.0)
     rise[[0, -1]] = 0.0
     slope = rise / np.diff(squares)
     return (
@@ -136,6 +149,20 @@ def _tabulated(interaction: Interaction) -> tuple[Array, Array, Array]:
         np.column_stack([start, rise / 2**_ROUGH_SHIFT]).ravel(),
         np.column_stack([(inner / _unit_length(interaction)) ** 2, heights]),
     )
+
+
+def well_error(interaction: Interaction) -> float:
+    """The relative error of ∫exp(−βV)dr across a narrow well, once that is tabulated; 0 without such a well."""
+    well = narrow_well(interaction)
+    if not well:
+        return 0.0
+    lines, _, steps = _tabulated(interaction)
+    r = centres(np.linspace(well.inner, well.outer, _ACROSS_A_WELL + 1))
+    q = np.clip((r / _unit_length(interaction)) ** 2, _LOWEST, _HIGHEST)
+    offsets, slopes = lines.reshape(-1, 2)[(q.view(np.int64) >> _SHIFT) - _FIRST].T
+    tabulated = offsets + slopes * q + (q[:, None] < steps[:, 0]) @ steps[:, 1]
+    exact = interaction.energy(r)
+    return float(np.exp(exact.min() - tabulated).sum() / np.exp(exact.min() - exact).sum() - 1)
 
 
 @inlined

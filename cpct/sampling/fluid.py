@@ -17,6 +17,7 @@ from cpct.model.state import CRITICAL_ETA, ROUGH_BRANCHING, UNIT_BALL, State
 from cpct.numerics import Array
 from cpct.numerics.roots import rising_root
 from cpct.sampling.energy import EnergyTable, energy_table
+from cpct.sampling.space.wells import narrow_wells
 
 # The work of one move, in nanoseconds of a typical CPU: a fixed part, and a part for each interacting partner.
 _IDEAL_COST = 15.0
@@ -25,6 +26,7 @@ _RING_COST_PER_PARTNER = 9
 _BULK_COST = 80  # in 2D and 3D
 _BULK_COST_PER_PARTNER = 1.5
 _HARD_COST = 45  # in 2D and 3D, with no forces but hard cores
+_STICKY_COST = 600  # more, for a particle that makes and breaks bonds; within a factor of 2
 _MIXED_COST = 1.5  # the factor by which a mixture costs more than one species
 # The work of finding the neighbours of a rod or a platelet: a fixed part, and one for each mean spacing of a link.
 _SEARCH_COST = 250
@@ -310,7 +312,13 @@ class Fluid:
                 if (self.hard_diameters == self.reaches).all()
                 else _BULK_COST + _BULK_COST_PER_PARTNER * self.partners
             )
-        return cost * _MIXED_COST if self.is_mixed else cost
+        return (cost * _MIXED_COST if self.is_mixed else cost) + _STICKY_COST * self._sticky_share
+
+    @functools.cached_property
+    def _sticky_share(self) -> float:
+        """The share of the particles that make and break bonds by moves of their own, which needs 2D or 3D."""
+        wells = narrow_wells(self.mixture.interactions, 1.0) if self.state.dimension > 1 else None
+        return float(self.mixture.fractions @ wells.is_deep.any(axis=1)) if wells else 0.0
 
     @property
     def fewest_particles(self) -> int:

@@ -7,7 +7,7 @@ from cpct.model.frame import Frame
 from cpct.sampling.ensemble import BLOCKS, Runner
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.room import count_warnings
-from cpct.sampling.space.phases import separation_warnings
+from cpct.sampling.space.phases import phase_warnings
 from cpct.sampling.starting import start
 from cpct.sampling.trial import floc_warnings
 
@@ -49,7 +49,7 @@ class Snapshots:
         """Warnings if the fluid has not settled or has split into phases, or its flocs or species lack room."""
         chains = self._ensemble.chains
         warnings = [
-            *separation_warnings(chains),
+            *phase_warnings(chains),
             *floc_warnings(chains),
             *count_warnings(chains[0].fluid, chains[0].particles),
         ]

@@ -28,9 +28,7 @@ from cpct.sampling.space.wells import Wells
 _TRIALS = 12  # in one turn, for both windows together
 # The radius of a turn's windows is drawn between these, evenly in its logarithm. Around the range's middle, spheres at
 # 10% to 40% by volume moved furthest for a given work.
-_SMALLEST_WINDOW = (
-    0.3  # of the length of the particle's shortest bond, or of the mean spacing if that is less
-)
+_SMALLEST_WINDOW = 0.3  # of the particle's shortest bond, or of the mean spacing if that is less
 _LARGEST_WINDOW = 0.6  # in mean spacings
 # The turns of a sticky particle after each pass of small steps are tuned so that it moves by about this square
 # distance (see `_take_turns`), within these limits. A turn takes the time of eight such passes.

@@ -113,6 +113,7 @@ class _Search:
             if not _DISAGREEING < share < 1 - _DISAGREEING:
                 return rungs, gaps
             rungs = [self.on_the_ladder(rung.density, True, longer) for rung in rungs]
+            rungs = self.ladder.with_best_pressures(rungs)
         return rungs, self.gaps(rungs)
 
     def refuse_within(self, gaps: list[Gap | None], density: float) -> None:
