@@ -1,5 +1,6 @@
 """The methods of `solve` and `threshold` that work from the g of a 2D or 3D fluid, given or computed."""
 
+import math
 from dataclasses import replace
 
 from cpct.errors import Remark
@@ -17,18 +18,21 @@ from cpct.theory.space.ornstein_zernike import Structure, solve_structure
 _REACH = 8.0
 
 
-def structure_of(problem: Problem, state: State, is_rough: bool = False) -> Structure:
+def structure_of(
+    problem: Problem, state: State, is_rough: bool = False, tolerance: float = math.inf
+) -> Structure:
     """Compute g(r) and the compressibility of the problem's fluid at a given state, by the Ornstein-Zernike equation.
 
     The result carries a warning that the closure is approximate; the ideal gas simply has g = 1. With `is_rough`, the
-    equation is solved on its coarsest grid only, which is enough for a search.
+    equation is solved on its coarsest grid only, which is enough for a search. `tolerance` is for g at single
+    distances, where a narrow well needs a far finer grid than for any integral.
     """
     interaction = problem.interaction
     longest = max(state.spacing, interaction.length or 0.0, state.d if state.d > 0 else 0.0)
     end = max(_REACH * longest, problem.config.grid.r_max or 0.0)
     if interaction.is_ideal:
         return Structure(ComputedCurve.ideal(end, state.dimension), 1.0, 0.0, 1.0, 0.0, 0.0, 0.0, ())
-    structure = solve_structure(interaction, state, problem.config.solver.structure, end, is_rough)
+    structure = solve_structure(interaction, state, problem.config.solver.structure, end, is_rough, tolerance)
     caveat = Remark(
         "structure-approximate",
         f"g is from the Ornstein-Zernike equation with the closure '{problem.config.solver.structure}', an "
@@ -84,7 +88,8 @@ def from_potential(problem: Problem, _: Monitor) -> Findings:
     NoSolutionError if the numerical error of g, of the compressibility or of the theory exceeds solver.tolerance.
     """
     state = problem.state
-    structure = structure_of(problem, state)
+    # Half of the tolerance is left for what the same error does to P.
+    structure = structure_of(problem, state, tolerance=problem.config.solver.tolerance / 2)
     findings = percus_yevick.solve_from_g(structure.g, state, problem.grid)
     fine, rough = (g(problem.grid) for g in (structure.g.function(), *structure.g.variants()))
     error = max(

@@ -20,7 +20,7 @@ from cpct.runs.film import film_entries
 from cpct.runs.placement import placement_of
 from cpct.runs.problem import Problem
 from cpct.theory.space import shapes
-from cpct.theory.space.loading import estimate_loading
+from cpct.theory.space.loading import estimate_loading, percus_yevick_loading
 
 
 @algebra_on_one_thread()
@@ -86,6 +86,17 @@ def estimated(problem: Problem, _: Monitor) -> Findings:
     Nothing is simulated: the semi-empirical "branching" criterion is applied to a computed g(r).
     """
     return _with_fractions(problem, _estimate(problem))
+
+
+@algebra_on_one_thread()
+def percus_yevick(problem: Problem, _: Monitor) -> Findings:
+    """Find the density and volume fraction at which one species percolates in 3D, by the Percus-Yevick theory."""
+    findings = percus_yevick_loading(
+        Verdicts(problem.ladder, problem.loading),
+        lambda state: liquid.structure_of(problem, state, is_rough=True),
+        lambda state: liquid.structure_of(problem, state),
+    )
+    return _with_fractions(problem, findings)
 
 
 @algebra_on_one_thread()

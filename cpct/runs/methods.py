@@ -153,6 +153,7 @@ METHODS = (
     Method("threshold", "simulation",    Start.PLACED,    (2, 3), run_size.loading,   loading.sampled,   "density"),
     Method("threshold", "closure",       Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
     Method("threshold", "percus-yevick", Start.IDEAL_GAS, (3,),   defaults.none,      loading.scaled,    "density"),
+    Method("threshold", "percus-yevick", Start.POTENTIAL, (3,),   defaults.structure, loading.percus_yevick, "density"),
     Method("threshold", "branching",     Start.IDEAL_GAS, (2, 3), defaults.structure, loading.scaled,    "density"),
     Method("threshold", "branching",     Start.POTENTIAL, (2, 3), defaults.structure, loading.estimated, "density"),
     Method("threshold", "branching",     Start.SHAPES,    (2, 3), defaults.none,      loading.of_shapes, "density"),

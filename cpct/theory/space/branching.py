@@ -27,6 +27,7 @@ from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
 from cpct.numerics.notation import plus_minus
+from cpct.numerics.roots import bracketed_root
 from cpct.theory.propagation import standard_errors
 from cpct.theory.space.overlaps import Neighborhood, Overlaps
 
@@ -67,7 +68,7 @@ CALIBRATION = {
     ),
 }
 _LINKS_TRIED = np.geomspace(1.0, 40.0, 24)  # the links per particle at which the threshold is looked for
-_REFINEMENTS = 3  # the steps of false position, once the threshold is bracketed
+_RANGE_TOLERANCE = 1e-9  # relative; within a narrow well, the links change thousands of times as fast as d
 _MARGIN = 0.03  # by which m and t may leave the ranges of the calibration
 _SHORT = 1.5  # a table should reach this many times d_c, since second neighbours lie up to 2d away
 _SEMI_EMPIRICAL = Remark(
@@ -155,13 +156,7 @@ def critical_range(fluid: Neighborhood, calibration: Calibration) -> float:
         lower, below = upper, above
     if not below <= 0 < above:
         return math.nan
-    for _ in range(_REFINEMENTS):
-        middle = (lower * above - upper * below) / (above - below)
-        value = excess(middle)
-        lower, below, upper, above = (
-            (middle, value, upper, above) if value <= 0 else (lower, below, middle, value)
-        )
-    return float((lower * above - upper * below) / (above - below))
+    return bracketed_root(excess, float(lower), float(upper), _RANGE_TOLERANCE)
 
 
 def critical_range_error(fluid: Neighborhood, critical: float, links_error: float) -> float:

@@ -1,6 +1,6 @@
-"""The density at which one species percolates at its range, by the branching estimate.
+"""The density at which one species percolates at its range, by the branching estimate or by Percus-Yevick.
 
-The Ornstein-Zernike equation gives g at each density, and the estimate gives the links that this g would need.
+The Ornstein-Zernike equation gives g at each density, and either theory the links that this g would need.
 A "rung" is one probed density with what the theory gives there, and its log link ratio is ln(links / links needed),
 which is 0 at the threshold (`ladder/search.py`).
 """
@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpct.errors import NoSolutionError
+from cpct.errors import NoSolutionError, Remark
 from cpct.ladder.isotherm import Gap, coexistence
 from cpct.ladder.search import Ladder, Obstacle, Rung, crossing, freezing, is_within
 from cpct.ladder.verdicts import MAY_SPLIT, Verdicts
@@ -18,7 +18,7 @@ from cpct.model.findings import Findings
 from cpct.model.potentials import Interaction
 from cpct.model.state import UNIT_BALL, State
 from cpct.numerics.chebyshev import Piecewise
-from cpct.theory.space import branching
+from cpct.theory.space import branching, percus_yevick
 from cpct.theory.space.ornstein_zernike import Structure
 from cpct.theory.space.overlaps import Neighborhood
 
@@ -36,6 +36,20 @@ _BESIDE_THE_SPINODAL = 4  # the rungs on each side to which the polynomial is fi
 _DEGREE = 4  # the degree of the polynomial
 
 Solver = Callable[[State], Structure]
+Criterion = Callable[
+    [Piecewise, State], float
+]  # the critical range of a fluid with this g; not finite if none
+
+
+def _by_branching(g: Piecewise, state: State) -> float:
+    """The critical range of a fluid with this g, by the branching estimate."""
+    fluid = Neighborhood(g, state.density, state.dimension)
+    return branching.critical_range(fluid, branching.CALIBRATION[state.dimension])
+
+
+def _by_percus_yevick(g: Piecewise, state: State) -> float:
+    """The critical range of a 3D fluid with this g, by Percus-Yevick."""
+    return percus_yevick.rough_critical_range(g, state.density)
 
 
 def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
@@ -56,13 +70,14 @@ def _pressure(g: Piecewise, interaction: Interaction, state: State) -> float:
 class _Theory:
     """Calculates by theory how near a fluid is to percolating at any density, for the search for its threshold.
 
-    The Ornstein-Zernike equation gives g(r), and a formula fitted to simulations gives the links per particle that a
+    The Ornstein-Zernike equation gives g(r), and the `criterion` the range, and so the links per particle, that a
     fluid with this g needs to percolate.
     """
 
-    def __init__(self, ladder: Ladder, solve: Solver) -> None:
+    def __init__(self, ladder: Ladder, solve: Solver, criterion: Criterion) -> None:
         self.ladder = ladder
         self.solve = solve
+        self.criterion = criterion
 
     def rung(self, density: float, _: bool = True) -> Rung:
         """Solve for the fluid's structure at one density, and return a `Rung`: the record of what was found there.
@@ -79,8 +94,8 @@ class _Theory:
             return Rung(density, obstacle=Obstacle.UNSOLVED)
         g = structure.g.function()
         fluid = Neighborhood(g, density, state.dimension)
-        critical = branching.critical_range(fluid, branching.CALIBRATION[state.dimension])
-        links, needed = np.maximum(fluid.count(np.array([state.d, np.nan_to_num(critical)])), 1e-300)
+        critical = np.nan_to_num(self.criterion(g, state), posinf=0.0)
+        links, needed = np.maximum(fluid.count(np.array([state.d, critical])), 1e-300)
         peak = structure.peak * (_PEAK_SHORTFALL + structure.softness)
         return Rung(
             density,
@@ -142,34 +157,68 @@ class _Theory:
         return trial
 
 
+def _search(theory: _Theory, verdicts: Verdicts) -> tuple[Rung, list[Remark], tuple[Remark, ...]]:
+    """Find the lowest density at which a theory percolates, with the warnings and the notes about the fluid's phases.
+
+    Raises `NoSolutionError` if the uniform fluid has no threshold.
+    """
+    ladder = verdicts.ladder
+    rungs = ladder.climb(theory.rung, ladder.rough_density())
+    gap = theory.gap(rungs)
+    try:
+        bracket = verdicts.bracket(rungs, gap)
+    except NoSolutionError as error:
+        raise NoSolutionError(
+            f"{error} This is by an approximate theory, which can miss a threshold in a dense fluid; "
+            "threshold.method = 'simulation' counts it."
+        ) from error
+    threshold = theory.root(*bracket)
+    if gap and is_within(gap, threshold.density):
+        raise verdicts.refusal_in(gap)
+    if threshold.obstacle or math.isnan(threshold.log_link_ratio):
+        raise verdicts.refusal(threshold.obstacle or Obstacle.UNSOLVED, threshold.density)
+    warnings = verdicts.warnings(rungs, gap, threshold)
+    last_solved = [rung for rung in rungs if math.isfinite(rung.pressure)][-1]
+    if not gap and rungs[-1].obstacle is Obstacle.UNSOLVED and last_solved.pressure < 1:
+        # The gas ends at a spinodal, and no liquid tells how far below that it condenses.
+        warnings.append(MAY_SPLIT)
+    return threshold, warnings, tuple(verdicts.notes(gap, threshold.density))
+
+
 def estimate_loading(verdicts: Verdicts, solve: Solver) -> Findings:
     """Estimate the density at which a fluid of one species percolates at its given link range, without a simulation.
 
     `solve` gives the fluid's structure at a state, and a formula fitted to simulations tells from its g(r) whether it
     percolates. Raises `NoSolutionError` if the uniform fluid has no threshold.
     """
-    ladder = verdicts.ladder
-    theory = _Theory(ladder, solve)
-    rungs = ladder.climb(theory.rung, ladder.rough_density())
-    gap = theory.gap(rungs)
-    threshold = theory.root(*verdicts.bracket(rungs, gap))
-    if gap and is_within(gap, threshold.density):
-        raise verdicts.refusal_in(gap)
-    if threshold.obstacle or math.isnan(threshold.log_link_ratio):
-        raise verdicts.refusal(threshold.obstacle or Obstacle.UNSOLVED, threshold.density)
-
-    state = State(ladder.dimension, threshold.density, math.nan)
+    theory = _Theory(verdicts.ladder, solve, _by_branching)
+    threshold, warnings, notes = _search(theory, verdicts)
+    state = State(verdicts.ladder.dimension, threshold.density, math.nan)
     structure = solve(state)
     links_error = math.hypot(branching.CALIBRATION[state.dimension].links_error, structure.links_error)
     scalars = {
         "density_c": threshold.density,
         "density_c_err": threshold.density * links_error / theory.slope(threshold),
     }
-    warnings = [*verdicts.warnings(rungs, gap, threshold), *structure.warnings]
-    last_solved = [rung for rung in rungs if math.isfinite(rung.pressure)][-1]
-    if not gap and rungs[-1].obstacle is Obstacle.UNSOLVED and last_solved.pressure < 1:
-        # The gas ends at a spinodal, and no liquid tells how far below that it condenses.
-        warnings.append(MAY_SPLIT)
-    warnings += branching.threshold(structure.g, state).warnings
-    notes = tuple(verdicts.notes(gap, threshold.density))
+    warnings += [*structure.warnings, *branching.threshold(structure.g, state).warnings]
     return Findings("branching", False, {}, scalars, warnings=tuple(warnings), notes=notes)
+
+
+def percus_yevick_loading(verdicts: Verdicts, roughly: Solver, finely: Solver) -> Findings:
+    """Find the density at which one species percolates at its given link range in 3D, by Percus-Yevick.
+
+    `roughly` gives the fluid's structure for the search. `finely` then corrects the result, and the size of that
+    correction is the error estimate. Raises `NoSolutionError` if the uniform fluid has no threshold.
+    """
+    theory = _Theory(verdicts.ladder, roughly, _by_percus_yevick)
+    threshold, warnings, notes = _search(theory, verdicts)
+    structure = finely(State(3, threshold.density, verdicts.ladder.mixture.rule.d))
+    checked = _Theory(verdicts.ladder, lambda _: structure, _by_percus_yevick).rung(threshold.density)
+    slope = theory.slope(threshold)
+    shift = -checked.log_link_ratio / slope
+    scalars = {
+        "density_c": threshold.density * math.exp(shift),
+        "error_estimate": abs(shift) + _TOLERANCE / slope,
+    }
+    warnings += [*structure.warnings, percus_yevick.APPROXIMATE]
+    return Findings("percus-yevick", False, {}, scalars, warnings=tuple(warnings), notes=notes)

@@ -22,10 +22,14 @@ from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.model.curve import ComputedCurve
 from cpct.model.potentials import Interaction
 from cpct.model.state import CLOSE_PACKING, NEAR_CRITICAL, State
+from cpct.model.wells import NARROW, narrow_well, well_of
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.fixed_point import fixed_point
 from cpct.numerics.radial import RadialGrid
+from cpct.numerics.refining import refined_edges
+from cpct.theory.accuracy import mixed_error
+from cpct.theory.space.overlaps import Neighborhood
 
 
 def _verlet_bridge(gamma: Array) -> Array:
@@ -40,6 +44,9 @@ CLOSURES = ("hnc", "percus-yevick", "verlet", "blended")
 _FADING = 3.3  # the bridge function is multiplied by exp(−_FADING·softness)
 # Below this compressibility without attraction, the repulsion's bridge function mixes in.
 _COMPRESSIBLE = 1 / 3
+# It does so in full only if the well has at least this width, and not at all if it is narrow. A narrow well is no small
+# change of the structure: with the repulsion's bridge function, sticky spheres would lack up to 13% of their bonds.
+_WIDE = 0.25
 # A closure's relative error in the links per particle, divided by `Structure.crowding`, by dimension. Two thirds of
 # the fluids in scripts/branching lie within it.
 _LINKS_ERROR = {
@@ -48,6 +55,17 @@ _LINKS_ERROR = {
     "verlet": {2: 0.0041, 3: 0.0093},
     "blended": {2: 0.0017, 3: 0.0036},
 }
+# Every closure misses some of the compact clusters of sticky particles, in which triangles of bonds share an edge. That
+# adds this relative error, times the bonds per particle and the square of the share of triangles. Of 33 simulated
+# square wells of 0.1% to 20%, 26 lie within it, and all within 1.6 times it.
+_STICKY_ERROR = {2: 1.2, 3: 0.25}
+_MANY_CLUSTERS = 0.03  # in 2D, a larger error of that kind draws this warning
+_STICKY_DISCS = Remark(
+    "sticky-discs",
+    "Sticky discs gather into small crystals, which the theory misses. It gives up to 13% too few links, and the "
+    "estimate of a critical loading has come out up to 30% too high. Use `cpct simulate`, or threshold.method = "
+    "'simulation'.",
+)
 
 
 class _Reference(NamedTuple):
@@ -70,6 +88,9 @@ _PATH = _Level(128, 300.0, 1e-6)  # for following the solution from the empty fl
 # error falls only as the step squared.
 _SMOOTH = _Level(256, 300.0, 1e-9), _Level(512, 1000.0, 1e-9)
 _WITH_JUMPS = _Level(1024, 300.0, 1e-9), _Level(2048, 1000.0, 1e-9)
+# A narrow well leaves a step in g at twice its radius, which is only as wide as two wells. For that the grid is halved
+# until g meets the tolerance, or it has this many steps for each factor e.
+_FINEST = 32_768
 _FIRST_R = {2: 1e-4, 3: 1e-3}  # in units of the shortest length; what lies within adds under 1e-8
 # The steps in the stage, which grows by 1 for the whole density and by 1 for the whole attraction.
 _FIRST_STEP = 0.25
@@ -81,10 +102,12 @@ _LARGEST_CHANGE = 0.7  # the most by which one step may change the log of the st
 _LARGEST_EXPONENT = 600.0  # exponents are capped here, short of overflow
 # The integral of the potential's tail may diverge if more than this share lies in the grid's last factor of 3 in r.
 _ENDLESS = 1e-3
+_BINS_PER_CUT = 4  # of a narrow well, which may lie between two points of the grid
 _NEGATIVE = -1e-3  # a g below this is unphysical, and no numerical error
 _NEGLIGIBLE = 1e-12  # a shallower well, in kT, is no attraction
 _PIECES_PER_LENGTH = 100  # the polynomial pieces of the resulting g across the particles' size, at small r
 _NODES = 5  # on each of those pieces
+_PIECE_TOLERANCE = 1e-5  # with a narrow well, the pieces are halved until they follow g so closely
 _FREEZING_PEAK = {2: 5.0, 3: 2.85}  # of the structure factor (Broughton, Gilmer and Weeks; Hansen and Verlet)
 # The main peak is looked for above this wavenumber, in the inverse mean spacing. In a dense fluid it lies near 7.
 _SHORT_WAVES = 5.0
@@ -120,7 +143,13 @@ class _Equation:
         self.grid = RadialGrid(state.dimension, first, level.extent * longest, level.steps_per_e)
         self.weights = np.minimum(self.grid.r / size, 10.0)
         self.reference: _Reference | None = None  # set once the fluid without attraction is solved
+        self.narrow_well = narrow_well(interaction)
+        well = well_of(interaction)
+        self.narrowness = float(np.interp(well.width, [NARROW, _WIDE], [1.0, 0.0])) if well else 0.0
+        # The edges at which integrals over the potential are cut.
         self.breaks = [radius for radius, _ in interaction.breaks]
+        if self.narrow_well:
+            self.breaks += self.narrow_well.edges[::_BINS_PER_CUT].tolist()
         # The attraction is the potential beyond its minimum, and that minimum inside (Weeks, Chandler, Andersen).
         probes = np.union1d(np.geomspace(size / 20, 10 * longest, 6000), self.breaks)
         energies = interaction.energy(probes)
@@ -153,6 +182,7 @@ class _Equation:
         if self.closure == "blended":
             if reference:
                 share = min(reference.compressibility / _COMPRESSIBLE, 1.0)
+                share += self.narrowness * (1 - share)
                 bridge = share * bridge + (1 - share) * _verlet_bridge(reference.gamma)
             bridge = bridge * math.exp(-_FADING * self.softness)
         return np.expm1(gamma + bridge)
@@ -194,35 +224,55 @@ class _Equation:
         edges = 400 * length * np.expm1(np.arange(400 * math.log1p(end / (400 * length))) / 400)
         corners = [*self.breaks, *(2 * radius for radius in self.interaction.jumps)]
         edges = np.union1d(edges, [end, *(radius for radius in corners if radius < end)])
-        r = basis(_NODES).on(edges[:-1], edges[1:])
-        reference = self.reference and self.reference._replace(gamma=self.grid.at(self.reference.gamma, r))
-        y = 1 + self._y_minus_1(self.grid.at(gamma, r), reference)
-        return Piecewise(edges, np.exp(self._exponent(r, 1.0)) * y)
+
+        def at(r: Array) -> Array:
+            reference = self.reference and self.reference._replace(
+                gamma=self.grid.at(self.reference.gamma, r)
+            )
+            return np.exp(self._exponent(r, 1.0)) * (1 + self._y_minus_1(self.grid.at(gamma, r), reference))
+
+        if self.narrow_well:
+            edges = refined_edges(
+                at, edges, lambda errors, g, _: errors <= _PIECE_TOLERANCE * np.maximum(g, 1.0)
+            )
+        return Piecewise(edges, at(basis(_NODES).on(edges[:-1], edges[1:])))
 
 
 def solve_structure(
-    interaction: Interaction, state: State, closure: str, end: float, is_rough: bool = False
+    interaction: Interaction,
+    state: State,
+    closure: str,
+    end: float,
+    is_rough: bool = False,
+    tolerance: float = math.inf,
 ) -> Structure:
     """Solve the Ornstein-Zernike equation of a 2D or 3D fluid for its g(r) up to the distance `end`.
 
-    With `is_rough`, the solution stays on the first, coarse grid and has no estimate of its numerical error. Raises
-    `InputError` for a density past close packing or a potential that falls too slowly, and `NoSolutionError` if the
-    closure has no physical solution.
+    With `is_rough`, the solution stays on the first, coarse grid and has no estimate of its numerical error. With a
+    narrow well, the grid is refined until g meets the `tolerance` at every distance, if it can. Raises `InputError` for
+    a density past close packing or a potential that falls too slowly, and `NoSolutionError` if the closure has no
+    physical solution.
     """
     on_level = functools.partial(_Equation, interaction, state, closure)
     equation = on_level(_PATH)
     _check_solvable(equation, state)
     gamma = _follow(equation)
-    solutions = []
+    is_narrow = bool(equation.narrow_well)
+    solutions: list[tuple[Piecewise, float]] = []
     repulsive_compressibility = equation.reference.compressibility if equation.reference else None
-    for level in (_PATH,) if is_rough else _WITH_JUMPS if interaction.jumps else _SMOOTH:
+    levels = [_PATH] if is_rough else list(_WITH_JUMPS if interaction.jumps or is_narrow else _SMOOTH)
+    while levels:
+        level = levels.pop(0)
         finer = on_level(level)
         if closure == "blended" and equation.reference:
             repulsive, structure_factor = _refined(equation, finer, 1.0, equation.reference.gamma)
             finer.reference = _Reference(repulsive, structure_factor[0])
         gamma, structure_factor = _refined(equation, finer, 2.0, gamma)
         equation = finer
-        solutions.append((finer.g(gamma, end), float(structure_factor[0])))
+        solutions = [*solutions[-1:], (finer.g(gamma, end), float(structure_factor[0]))]
+        may_refine = is_narrow and not levels and level.steps_per_e < _FINEST
+        if may_refine and _difference(solutions[0][0], solutions[-1][0]) > tolerance:
+            levels.append(level._replace(steps_per_e=2 * level.steps_per_e))
     rougher, rough_compressibility = solutions[0]
     g, compressibility = solutions[-1]
     if g.values.min() < _NEGATIVE:
@@ -237,7 +287,19 @@ def solve_structure(
     warnings = _warnings(structure_factor, state.dimension)
     peak = float(structure_factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
     links_error = _LINKS_ERROR[closure][state.dimension] * crowding
+    if equation.narrowness and (well := well_of(interaction)):
+        bonds = Neighborhood(g, state.density, state.dimension).overlaps(well.outer)
+        of_clusters = equation.narrowness * _STICKY_ERROR[state.dimension] * bonds.links * bonds.triangles**2
+        links_error = math.hypot(links_error, of_clusters)
+        if state.dimension == 2 and of_clusters > _MANY_CLUSTERS:
+            warnings += (_STICKY_DISCS,)
     return Structure(curve, compressibility, error, peak, equation.softness, crowding, links_error, warnings)
+
+
+def _difference(rough: Piecewise, fine: Piecewise) -> float:
+    """The largest difference between two calculations of g: absolute below 1, and relative above."""
+    values = fine(fine.edges)
+    return mixed_error(np.abs(rough(fine.edges) - values), values)
 
 
 def _refined(coarser: _Equation, finer: _Equation, stage: float, gamma: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ Each dimension has its own solver; this module gives their results with their er
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -26,21 +27,23 @@ from cpct.theory.space import percus_yevick_3d
 from cpct.theory.space.closure import ideal_gas_curves
 from cpct.theory.space.neighbor_counts import NeighborCounts
 from cpct.theory.space.overlaps import Neighborhood
-from cpct.theory.space.percus_yevick_3d import Resolution, critical_range
+from cpct.theory.space.percus_yevick_3d import Panels, Resolution, critical_range
 
 # Each calculation has a resolution for its result, and a coarser one whose difference from that is the error.
-_TABLE = Resolution(128, Lattice(32, 4))  # for any g in 3D
-_TABLE_CHECK = Resolution(32, Lattice(16, 3))
-_IDEAL = Resolution(1, Lattice(4, 14))  # the ideal gas's Q is a parabola, which one panel holds exactly
-_IDEAL_CHECK = Resolution(1, Lattice(4, 12))
-_THRESHOLD_PANELS = 64  # of Baxter's Q, for a threshold in 3D
-_THRESHOLD_CHECK_PANELS = 16
+_TABLE = Resolution(Panels(32, 1e-8), Lattice(32, 4), 1e-6)  # for any g in 3D
+_TABLE_CHECK = Resolution(Panels(8, 1e-5), Lattice(16, 3), 1e-4)
+# The ideal gas's Q is a parabola, which one panel holds exactly.
+_IDEAL = Resolution(Panels(1, math.inf), Lattice(4, 14), math.inf)
+_IDEAL_CHECK = Resolution(Panels(1, math.inf), Lattice(4, 12), math.inf)
+_THRESHOLD_PANELS = Panels(16, 1e-7)  # of Baxter's Q, for a threshold in 3D
+_THRESHOLD_CHECK_PANELS = Panels(8, 1e-5)
 _PLANE_BINS = 128  # of the direct connectedness, in 2D
 _PLANE_CHECK_BINS = 64
+_PLANE_ERROR = 4e-3  # if the bins leave a larger error, finer grids are tried
 
 _JUDGED = ("P", "mean_cluster_size")  # the values that the error estimate covers
 _CLEARLY_NEGATIVE = -1e-3  # a P below this is a fault of the theory, not of the numerics
-_APPROXIMATE = Remark(
+APPROXIMATE = Remark(
     "percus-yevick-approximate",
     "Percus-Yevick is an approximation: fair for dilute fluids, it gives too high a threshold and, in 3D, too small a "
     "mean cluster size for dense ones, by as much as half. error_estimate does not cover that. `cpct simulate` and "
@@ -53,7 +56,7 @@ def _uniform(d: float) -> Piecewise:
     return Piecewise(np.array([0.0, d]), np.ones((1, 2)))
 
 
-def _require_a_solution(g: Piecewise, state: State, panels: int) -> None:
+def _require_a_solution(g: Piecewise, state: State, panels: Panels) -> None:
     """Raise `NoSolutionError` if the range d is at or past the 3D Percus-Yevick threshold for this g."""
     critical = critical_range(g, state.density, state.d, panels)
     if critical <= state.d:
@@ -74,12 +77,12 @@ def _numerical_error(values: dict[str, Any], check: dict[str, Any]) -> float:
 def _warnings(connected: Array) -> tuple[Remark, ...]:
     """The warning that Percus-Yevick is approximate, and another if its pair connectedness is clearly negative."""
     if connected.min() >= _CLEARLY_NEGATIVE:
-        return (_APPROXIMATE,)
+        return (APPROXIMATE,)
     negative = Remark(
         "negative-connectedness",
         f"The theory's P is negative in places, down to {connected.min():.2g}; it is reported as 0.",
     )
-    return _APPROXIMATE, negative
+    return APPROXIMATE, negative
 
 
 def solve_ideal_gas(state: State, r: Array, tolerance: float) -> Findings:
@@ -108,6 +111,21 @@ def _solvers(state: State, r: Array) -> list[Callable[[Piecewise], dict[str, Any
     return [Plane(state, r, bins).solve for bins in (_PLANE_BINS, _PLANE_CHECK_BINS)]
 
 
+def _refined_in_2d(
+    g: Piecewise, state: State, r: Array, values: dict[str, Any], error: float
+) -> tuple[dict[str, Any], float]:
+    """Improve the `values` of a 2D solution that has this error, if finer grids can. Returns the best and its error."""
+    from cpct.theory.space.percus_yevick_2d import Plane
+
+    for check, finer in itertools.pairwise(Plane(state, r, _PLANE_BINS).refinements(g)):
+        if (finer_error := _numerical_error(finer, check)) < error:
+            values = finer
+            error = finer_error
+        if error <= _PLANE_ERROR:
+            break
+    return values, error
+
+
 def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     """Calculate P at r and the mean cluster size of a 2D or 3D fluid from its g, by Percus-Yevick.
 
@@ -120,8 +138,11 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
         _require_a_solution(g, state, _TABLE_CHECK.panels)
     finely, roughly = _solvers(state, at)
     values, check = finely(g), roughly(g)
+    error = _numerical_error(values, check)
+    if state.dimension == 2 and error > _PLANE_ERROR:
+        values, error = _refined_in_2d(g, state, at, values, error)
     resolution = resolution_errors(roughly, [curve])
-    error = _numerical_error(values, check) + max(mixed_error(resolution[k], check[k]) for k in _JUDGED)
+    error += max(mixed_error(resolution[k], check[k]) for k in _JUDGED)
 
     counts = NeighborCounts(g, state.density, state.dimension, orders=1)
 
@@ -151,7 +172,12 @@ def solve_from_g(curve: Curve, state: State, r: Array) -> Findings:
     return Findings("percus-yevick", False, curves, scalars, jumps=curve.jumps, warnings=_warnings(beyond))
 
 
-def _threshold(density: float, furthest: float, panels: int, g: Piecewise) -> dict[str, float]:
+def rough_critical_range(g: Piecewise, density: float) -> float:
+    """The 3D Percus-Yevick threshold for this g, to about 1e-5; infinite if it lies past the end of g."""
+    return critical_range(g, density, float(g.edges[-1]), _THRESHOLD_CHECK_PANELS)
+
+
+def _threshold(density: float, furthest: float, panels: Panels, g: Piecewise) -> dict[str, float]:
     """The 3D Percus-Yevick threshold for this g, as `d_c` and `eta_c`; infinite if none lies below `furthest`."""
     d = critical_range(g, density, furthest, panels)
     return {"d_c": d, "eta_c": density * eta_per_density(d, 3)}
@@ -163,7 +189,7 @@ def threshold_of_ideal_gas(state: State) -> Findings:
     scalars = _threshold(state.density, furthest, _IDEAL.panels, _uniform(furthest)) | {
         "error_estimate": 1e-13
     }
-    return Findings("percus-yevick", False, {}, scalars, warnings=(_APPROXIMATE,))
+    return Findings("percus-yevick", False, {}, scalars, warnings=(APPROXIMATE,))
 
 
 def threshold_from_g(curve: Curve, state: State) -> Findings:
@@ -181,4 +207,4 @@ def threshold_from_g(curve: Curve, state: State) -> Findings:
     roughly = functools.partial(_threshold, state.density, curve.end, _THRESHOLD_CHECK_PANELS)
     error = abs(roughly(curve.function())["d_c"] - critical) + resolution_errors(roughly, [curve])["d_c"]
     scalars = values | standard_errors(roughly, [curve]) | {"error_estimate": error / critical}
-    return Findings("percus-yevick", False, {}, scalars, warnings=(_APPROXIMATE,))
+    return Findings("percus-yevick", False, {}, scalars, warnings=(APPROXIMATE,))
