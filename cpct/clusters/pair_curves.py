@@ -41,6 +41,14 @@ class PairSums(Sums):
 
 
 @dataclass(frozen=True)
+class DistanceSums(Sums):
+    """A histogram of pair distances in the first few bins, from a source that knows no clusters and so gives only g."""
+
+    pairs: Array
+    ideal: Array  # the pairs that g = 1 would give
+
+
+@dataclass(frozen=True)
 class PairCurves:
     """Counts the pairs of particles in frames by their distance, and turns those counts into curves of r.
 
@@ -106,13 +114,16 @@ class PairCurves:
     def _bins(self) -> Bins:
         return Bins.between(self.edges)
 
-    def estimate(self, sums: PairSums) -> dict[str, Any]:
+    def estimate(self, sums: PairSums, finer: DistanceSums | None = None) -> dict[str, Any]:
         """Normalise histograms of pair distances, summed over frames, to curves of r that are keyed by their names.
 
         They are the pair distribution "g", the pair connectedness "P", the chance "p_conn" = P/g that a pair is in one
         cluster, the distributions "nnd" and "nnd2" of the distance to the nearest and the second neighbour, and g and P
         of each pair of named kinds. They are nan in the bins where nothing could be counted, such as those past half
         the box.
+
+        `finer` gives a more precise g in its bins. P is there that g times "p_conn", and so still equals g where all
+        pairs are linked.
         """
         ideal, centres = (np.where(counts > 0, counts, np.nan) for counts in (sums.ideal, sums.centres))
         is_linked = self.edges[1:] <= (0.0 if sums.of_bodies else self.rule.always_linked) * (1 + 1e-12)
@@ -123,6 +134,10 @@ class PairCurves:
             "p_conn": np.where(is_linked, 1.0, sums.connected / sums.pairs) + 0 * ideal,
             "nnd2": sums.second / centres,
         }
+        if finer:
+            bins = slice(len(finer.pairs))
+            values["g"][bins] = finer.pairs / finer.ideal
+            values["P"][bins] = values["g"][bins] * np.nan_to_num(values["p_conn"][bins])
         for i, j in itertools.combinations_with_replacement(np.flatnonzero(list(map(len, self.names))), 2):
             assert sums.partial is not None and sums.partial_ideal is not None
             apart, connected = sums.partial[i, j] / sums.partial_ideal[i, j] + 0 * ideal

@@ -9,6 +9,7 @@ with their like and with single numbers, which are converted to that type. `a < 
 lane. Nothing here checks an index: an array needs `WIDTH` entries to spare past the last one that counts.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -16,6 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from cpct.numerics import Array
@@ -27,6 +29,7 @@ Lanes: TypeAlias = Any
 # points is off by less than this share of their largest coordinate.
 ROUGHNESS = 1e-6
 
+_CACHE_LINE = 64  # bytes
 _LANE = ir.IntType(32)
 _FLAGS = ("contract",)
 # For each pattern of bits, the lanes whose bit is set and then the others.
@@ -243,6 +246,19 @@ def converted(context: Any, values: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def whole_roots(context: Any, values: Any) -> Any:
+    """Compute np.sqrt(values).astype(np.int32) for a SIMD vector of float32, none of which is negative."""
+
+    def build(builder: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values.type, [values.type])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+        return builder.fptosi(builder.call(root, [values]), ir.VectorType(_LANE, WIDTH))
+
+    assert values.dtype == types.float32
+    return _LanesType(types.int32)(values), _lane_by_lane(build)
+
+
+@intrinsic
 def total(context: Any, values: Any) -> Any:
     """Sum the entries of a SIMD vector of floats, like values.sum()."""
 
@@ -264,6 +280,19 @@ def append(out: Array, count: int, first: int, bits: int) -> int:
     """
     store(out, count, load(_SET_FIRST, WIDTH * bits) + first)
     return count + count_set(bits)
+
+
+@inlined
+def list_set(masks: Array, count: int, out: Array) -> int:
+    """List in `out` the indices whose bits are set in `masks`, which has one bit for each of `count` entries.
+
+    Returns their number. For speed, a long search first notes its comparisons in such masks: if it appended as it went,
+    the CPU would at times let every load wait for the place of the last store.
+    """
+    found = 0
+    for vector in range(unsigned(count + WIDTH - 1) // unsigned(WIDTH)):
+        found = append(out, found, WIDTH * signed(vector), signed(masks[vector]))
+    return found
 
 
 @intrinsic
@@ -288,6 +317,18 @@ def first_lanes(count: int) -> int:
 def square_of(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
     """Compute x² + y² + z² entry by entry, for three SIMD vectors of coordinates."""
     return x * x + y * y + z * z
+
+
+def aligned_rows(rows: int, size: int, dtype: type) -> Array:
+    """Allocate rows of at least `size` entries, each of which starts a line of the CPU's cache.
+
+    A SIMD vector that lies across two lines takes longer to load.
+    """
+    itemsize = np.dtype(dtype).itemsize
+    row_bytes = _CACHE_LINE * math.ceil(size * itemsize / _CACHE_LINE)
+    memory = np.empty(rows * row_bytes + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + rows * row_bytes].view(dtype).reshape(rows, -1)
 
 
 def columns_of(points: Array) -> Array:

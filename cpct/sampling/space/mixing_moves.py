@@ -74,6 +74,15 @@ def mean_energy(state: Configuration, layers: Layers, table: EnergyTable, near: 
     return total / (2 * len(state.kinds))
 
 
+@kernel
+def energy_of_pairs(table: EnergyTable, kinds: Array, first: Array, second: Array, squares: Array) -> float:
+    """The sum of βV over pairs of particles, given as two indices into `kinds` and the square of their distance."""
+    total = 0.0
+    for k in range(unsigned(len(squares))):
+        total += pair_energy(table, squares[k], kinds[unsigned(first[k])], kinds[unsigned(second[k])])
+    return total
+
+
 @inlined
 def _reflected(point: Point, pivot: Point, side: float) -> Point:
     """The image of a point under reflection through the pivot, wrapped into the periodic box."""

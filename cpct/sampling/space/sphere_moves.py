@@ -17,11 +17,13 @@ from cpct.numerics import Array
 from cpct.numerics.compiled import inlined, kernel, signed, unsigned
 from cpct.numerics.lanes import (
     WIDTH,
-    append,
+    Lanes,
+    aligned_rows,
     converted,
     count_set,
     first_lanes,
     first_set,
+    list_set,
     load,
     spread,
     square_of,
@@ -34,8 +36,9 @@ from cpct.sampling.energy import (
     sharp_energies,
     smooth_energies,
 )
+from cpct.sampling.space.distances import Distances, count_neighbours
 from cpct.sampling.space.layers import Configuration, Layers, Nearby, Point, gather, position, put
-from cpct.sampling.space.random_numbers import uniform, uniform_points
+from cpct.sampling.space.random_numbers import exponentials, uniform, uniform_points
 
 PLACES = WIDTH - 1  # that a particle tries on its turn; the first lane holds its own
 _NOWHERE = 1e6  # a coordinate out of every reach
@@ -72,16 +75,39 @@ class Work(NamedTuple):
     y: Array
     z: Array
     reaches: Array  # the reach of the forces between each of them and the kind that is moving
+    squares: Array  # of their distances from one particle
     close: Array  # which of them are close to one window
-    distant: Array  # and which others reach it
+    are_close: Array  # the same as a bit for each, with a byte for each SIMD vector
+    distant: Array  # which others reach the particle before or after its turn
+    are_distant: Array
+    order: Array  # in which the particles of the cell take their turns
     places: Array  # x, y, z and the energy of the places in the window
+    # The Metropolis thresholds of one turn: the most by which βU may rise with the distant neighbours over all of it,
+    # and then with the close ones in each trial.
+    allowed: Array
 
     @classmethod
     def empty(cls, size: int) -> "Work":
         """Allocate the scratch arrays for the moves in a grid cell, for up to `size` particles in and around it."""
-        x, y, z, reaches = np.empty((4, size + WIDTH), np.float32)
-        close, distant = np.empty((2, size + WIDTH), np.int32)
-        return cls(Nearby.empty(size), x, y, z, reaches, close, distant, np.empty((4, WIDTH)))
+        x, y, z, reaches, squares = aligned_rows(5, size + WIDTH, np.float32)
+        close, distant, order = aligned_rows(3, size + WIDTH, np.int32)
+        are_close, are_distant = np.empty((2, size // WIDTH + 1), np.uint8)
+        places = aligned_rows(5, WIDTH, np.float64)
+        return cls(
+            Nearby.empty(size),
+            x,
+            y,
+            z,
+            reaches,
+            squares,
+            close,
+            are_close,
+            distant,
+            are_distant,
+            order,
+            places[:4],
+            places[4],
+        )
 
 
 @inlined
@@ -119,44 +145,51 @@ def _draw_places(places: Array, present: Point, cell: Cell, step: float, seed: A
 
 
 @inlined
-def _split_neighbours(
-    work: Work, count: int, middle: Point, radius: float, share: float, is_mixed: bool
-) -> tuple[int, int]:
-    """Split the neighbours of a moving particle into close and distant ones, and list their indices in `work`.
+def _find_close(work: Work, count: int, middle: Point, radius: float, share: float, is_mixed: bool) -> int:
+    """List the close neighbours of a moving particle in `work.close`, and return their number.
 
     Its trial positions lie in the ball of this `middle` and `radius`. A neighbour is close if its distance from the
-    ball is less than `share` times the reach of its forces, and distant if it is further but still within reach.
-    Returns the number of each.
+    ball is less than `share` times the reach of its forces.
     """
     x, y, z = middle
-    close = 0
-    distant = 0
     start = 0
     alike = spread(work.reaches[0])
     while start < count:
         squares = square_of(load(work.x, start) - x, load(work.y, start) - y, load(work.z, start) - z)
-        reaches = load(work.reaches, start) if is_mixed else alike
-        inner, outer = reaches * share + radius, reaches + radius
-        are_close = squares < inner * inner
-        close = append(work.close, close, start, are_close)
-        if share < 1:
-            distant = append(work.distant, distant, start, (squares < outer * outer) & ~are_close)
+        limits = (load(work.reaches, start) if is_mixed else alike) * share + radius
+        work.are_close[unsigned(start) // unsigned(WIDTH)] = squares < limits * limits
         start += WIDTH
-    return close, distant
+    return list_set(work.are_close, count, work.close)
 
 
 @inlined
-def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: Array) -> tuple[int, int]:
-    """Take a particle through its trial positions one after the other, by the Metropolis rule.
+def _find_distant(work: Work, count: int, old: Point, new: Point, margin: float, is_mixed: bool) -> int:
+    """List in `work.distant` the neighbours that are not close, but reach a particle's `old` or `new` place.
 
-    Only the energy with its close neighbours counts. Returns the index in `work.places` of the position at which it
-    ends (0 if it stays), and the number of trials accepted. `allowed` is the most by which βU may rise in each trial.
+    Returns their number. The list ends in a SIMD vector of a neighbour that is out of every reach.
     """
+    start = 0
+    alike = spread(work.reaches[0])
+    while start < count:
+        xs, ys, zs = load(work.x, start), load(work.y, start), load(work.z, start)
+        limits = (load(work.reaches, start) if is_mixed else alike) + margin
+        reach_old = square_of(xs - old[0], ys - old[1], zs - old[2]) < limits * limits
+        reach_new = square_of(xs - new[0], ys - new[1], zs - new[2]) < limits * limits
+        vector = unsigned(start) // unsigned(WIDTH)
+        work.are_distant[vector] = (reach_old | reach_new) & ~signed(work.are_close[vector])
+        start += WIDTH
+    distant = list_set(work.are_distant, count, work.distant)
+    store(work.distant, distant, count)
+    return distant
+
+
+@inlined
+def _close_energies(work: Work, close: int, kind: int, table: EnergyTable) -> Lanes:
+    """βU of a particle with its close neighbours, at each of its trial positions."""
     near = work.near
-    places = work.places
     energies = spread(0.0)
     smooth = spread(np.float32(0))
-    xs, ys, zs = load(places[0], 0), load(places[1], 0), load(places[2], 0)
+    xs, ys, zs = load(work.places[0], 0), load(work.places[1], 0), load(work.places[2], 0)
     for k in range(unsigned(close)):
         j = unsigned(work.close[k])
         pair = kind, unsigned(near.kinds[j])
@@ -164,14 +197,41 @@ def _try_places(work: Work, close: int, kind: int, table: EnergyTable, allowed: 
         energies += sharp_energies(table, unsigned(table.potentials[pair]), q)
         if not table.is_hard:
             smooth += smooth_energies(table, table.first_cells[pair], converted(q, np.float32))
+    return energies + converted(smooth, np.float64)
+
+
+@inlined
+def _close_energies_of_soft(work: Work, close: int, cell: Cell, table: EnergyTable) -> Lanes:
+    """The same as `_close_energies`, but faster, for one kind of particle with no hard core and no steps."""
+    energies = spread(np.float32(0))
+    places = work.places
+    xs = converted(load(places[0], 0) - cell.centre[0], np.float32)
+    ys = converted(load(places[1], 0) - cell.centre[1], np.float32)
+    zs = converted(load(places[2], 0) - cell.centre[2], np.float32)
+    scale = table.rough_scales[0, 0]
+    for k in range(unsigned(close)):
+        j = unsigned(work.close[k])
+        energies += smooth_energies(
+            table, 0, square_of(xs - work.x[j], ys - work.y[j], zs - work.z[j]) * scale
+        )
+    return converted(energies, np.float64)
+
+
+@inlined
+def _try_places(work: Work, energies: Lanes, table: EnergyTable) -> tuple[int, int]:
+    """Take a particle through its trial positions one after the other, by the Metropolis rule.
+
+    `energies` holds its βU at each. Returns the index in `work.places` of the position at which it ends (0 if it
+    stays), and the number of trials accepted.
+    """
+    places = work.places
     if table.is_hard:  # any free place is as good as the last
         free = (energies < 1.0) & ~1
         return first_set(free), count_set(free)
-    energies += converted(smooth, np.float64)
     store(places[3], 0, energies)
     chosen = 0
     accepted = 0
-    hurdles = energies - load(allowed, 0)
+    hurdles = energies - load(work.allowed, 0)
     while True:
         ahead = (hurdles < places[3, unsigned(chosen)]) & ~first_lanes(chosen + 1)
         if not ahead:
@@ -231,6 +291,19 @@ def _open_cell(
 
 
 @inlined
+def _shuffle(order: Array, count: int, seed: Array) -> None:
+    """Fill `order` with the numbers below `count`, in a random order.
+
+    The particles of a cell are listed by the cells in which they were before the last shift. Turns in that order would
+    depend on their positions, which does not keep the equilibrium exactly.
+    """
+    for k in range(count):
+        other = unsigned(int(uniform(seed) * (k + 1)))
+        order[unsigned(k)] = order[other]
+        order[other] = k
+
+
+@inlined
 def _turn(
     work: Work,
     count: int,
@@ -238,8 +311,8 @@ def _turn(
     cell: Cell,
     table: EnergyTable,
     tuning: Tuning,
-    allowed: Array,
     seed: Array,
+    distances: Distances,
 ) -> Point:
     """Give one particle a series of Metropolis trial moves, and return the position at which it ends.
 
@@ -251,23 +324,35 @@ def _turn(
     old = (near.x[mover], near.y[mover], near.z[mover])
     kind = unsigned(near.kinds[mover])
     middle, radius = _draw_places(places, old, cell, tuning.steps[kind], seed)
+    if not table.is_hard:
+        store(work.allowed, 0, exponentials(seed))
     work.x[mover] = _NOWHERE
+    if len(distances.counts) > 1:
+        others = work.x, work.y, work.z
+        scratch = work.squares, work.are_distant, work.distant
+        count_neighbours(distances, _from_centre(cell, old), others, count, scratch)
     radius += tuning.margin
     share = tuning.close_shares[kind]
-    if len(table.scales) > 1:  # for speed, so that each case gets a loop of its own
-        close, distant = _split_neighbours(work, count, middle, radius, share, True)
+    is_mixed = len(table.scales) > 1
+    if is_mixed:  # for speed, so that each case gets a loop of its own
+        close = _find_close(work, count, middle, radius, share, True)
     else:
-        close, distant = _split_neighbours(work, count, middle, radius, share, False)
-    chosen, accepted = _try_places(work, close, kind, table, allowed)
+        close = _find_close(work, count, middle, radius, share, False)
+    if is_mixed or table.least_hard_diameter_squared or table.steps.shape[1]:
+        energies = _close_energies(work, close, kind, table)
+    else:
+        energies = _close_energies_of_soft(work, close, cell, table)
+    chosen, accepted = _try_places(work, energies, table)
     new = places[0, unsigned(chosen)], places[1, unsigned(chosen)], places[2, unsigned(chosen)]
     tuning.accepted[kind] += accepted
     tuning.moved[kind] += chosen > 0
-    if distant and chosen:
-        store(work.distant, distant, count)
-        if (
-            _distant_rise(work, distant, kind, _from_centre(cell, old), _from_centre(cell, new), table)
-            > allowed[0]
-        ):
+    if chosen and share < 1:
+        start, end = _from_centre(cell, old), _from_centre(cell, new)
+        if is_mixed:
+            distant = _find_distant(work, count, start, end, tuning.margin, True)
+        else:
+            distant = _find_distant(work, count, start, end, tuning.margin, False)
+        if _distant_rise(work, distant, kind, start, end, table) > work.allowed[0]:
             tuning.refused[kind] += 1
             new = old
     near.x[mover], near.y[mover], near.z[mover] = new
@@ -281,15 +366,13 @@ def move_all(
     layers: Layers,
     table: EnergyTable,
     tuning: Tuning,
-    allowed: Array,
     seed: Array,
     work: Work,
+    distances: Distances,
 ) -> None:
     """Make one Monte Carlo pass over spheres or discs: a series of trial moves for each, grid cell by grid cell.
 
-    `allowed` has a row of exponential random numbers for each particle, which are its Metropolis thresholds: the most
-    by which βU may rise with the distant neighbours over the whole series, and then with the close ones in each trial.
-    Hard particles need none.
+    Each particle adds its neighbours to `distances`, if that has any bins.
     """
     kinds = work.near.kinds
     for layer in range(len(layers.cells)):
@@ -303,15 +386,14 @@ def move_all(
             x, y, z = index % side + 0.5, index // side % side + 0.5, index // (side * side) + 0.5
             cell = Cell((x * width, y * width, z * width * layers.is_3d), width / 2, layers.is_3d)
             count, first_index = _open_cell(state, layers, layer, cell, begin, work)
-            # The order within a cell is that of the cells before the last shift, so it starts at random.
-            member = int(uniform(seed) * (end - begin))
+            _shuffle(work.order, end - begin, seed)
             kind_of_reaches = -1
-            for _ in range(end - begin):
-                member = member + 1 if member + 1 < end - begin else 0
+            for turn in range(unsigned(end - begin)):
+                member = signed(work.order[turn])
                 if kinds[first_index + member] != kind_of_reaches:
                     kind_of_reaches = signed(kinds[first_index + member])
-                    for j in range(unsigned(count)):
+                    for j in range(unsigned(count if len(table.scales) > 1 else 1)):
                         work.reaches[j] = layers.kind_reaches[unsigned(kind_of_reaches), unsigned(kinds[j])]
-                rises = allowed[unsigned(0 if table.is_hard else begin + member)]
-                new = _turn(work, count, unsigned(first_index + member), cell, table, tuning, rises, seed)
+                mover = unsigned(first_index + member)
+                new = _turn(work, count, mover, cell, table, tuning, seed, distances)
                 put(state, unsigned(begin + member), new)

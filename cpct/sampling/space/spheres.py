@@ -9,13 +9,20 @@ from cpct.clusters.cells import links, sort_into_cells
 from cpct.errors import InputError
 from cpct.model.frame import Box
 from cpct.numerics import Array
-from cpct.numerics.lanes import ROUGHNESS, WIDTH, columns_of
+from cpct.numerics.lanes import ROUGHNESS, columns_of
 from cpct.sampling.energy import EnergyTable, energy_table
 from cpct.sampling.fluid import Fluid
 from cpct.sampling.space.bond_moves import BondMoves, Insertions
+from cpct.sampling.space.distances import Distances
 from cpct.sampling.space.layers import Configuration, Layers, Nearby, layers_for, sort_shifted
 from cpct.sampling.space.linked_cells import LinkedCells
-from cpct.sampling.space.mixing_moves import ClusterMoves, mean_energy, move_cluster, swap_kinds
+from cpct.sampling.space.mixing_moves import (
+    ClusterMoves,
+    energy_of_pairs,
+    mean_energy,
+    move_cluster,
+    swap_kinds,
+)
 from cpct.sampling.space.packing import FREEZING, lattice, lattice_shape, pushing, scattered
 from cpct.sampling.space.random_numbers import seed_from
 from cpct.sampling.space.sphere_moves import PLACES, Tuning, Work, move_all
@@ -70,6 +77,7 @@ class Spheres(Walker):
         self.close_shares = np.ones(len(self.counts))
         self._prepared: _Prepared | None = None
         self.trail = Trail()  # only sticky particles leave one
+        self.distances = Distances.empty(0)  # give it bins, and the moves count the pairs in them
         self.columns = columns_of(scattered(particles, self.dimension, fluctuation, rng) * self.side)
         self._cluster_moves = [ClusterMoves(self.side, particles) for _ in self._layers.cells[1:]]
         self._seed = seed_from(rng)
@@ -194,8 +202,7 @@ class Spheres(Walker):
         self.columns = state.columns
         self.kinds = state.kinds
         tuning = Tuning(ROUGHNESS * self.side, self.steps, shares, *np.zeros((3, len(shares)), np.int64))
-        allowed = self.rng.standard_exponential((1 if table.is_hard else self.particles, WIDTH))
-        move_all(state, layers, table, tuning, allowed, self._seed, work)
+        move_all(state, layers, table, tuning, self._seed, work, self.distances)
         if swaps := self._swaps(SWEEPS_PER_PASS):
             swap_kinds(state, layers, table, swaps, self._seed, work.near)
         if tune:
@@ -230,9 +237,15 @@ class Spheres(Walker):
 
     def _energy(self, layers: Layers, table: EnergyTable) -> float:
         """βU per particle of the present configuration, under the given tabulated pair potentials."""
-        return mean_energy(
-            self._sorted(layers, np.zeros(3)), layers, table, Nearby.empty(self._most_neighbours(layers))
-        )
+        # The general search for pairs is faster, unless it has to reach as far for small particles as for large ones.
+        if len(layers.cells) > 1:
+            near = Nearby.empty(self._most_neighbours(layers))
+            return mean_energy(self._sorted(layers, np.zeros(3)), layers, table, near)
+        reach = float(layers.reaches[0, 0])
+        cells = sort_into_cells(self.points(), Box.cube(self.side, self.dimension), reach)
+        kinds = self.kinds[cells.order]
+        total = sum(energy_of_pairs(table, kinds, *batch[:3]) for batch in links(cells, reach))
+        return total / self.particles
 
     def order(self) -> Array:
         """The order parameters: the energy, the number of close pairs, and the number of those of unlike kinds.
