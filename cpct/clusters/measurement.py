@@ -16,7 +16,7 @@ from cpct.clusters.graph import graph_tables, merged
 from cpct.clusters.last_frame import stored_frame
 from cpct.clusters.linking import link
 from cpct.clusters.observable import Chosen, Observable, Run, Sample
-from cpct.clusters.pair_curves import PairCurves, PairSums
+from cpct.clusters.pair_curves import DistanceSums, PairCurves, PairSums
 from cpct.clusters.triples import TripleSums, closure_kernel, count_triples
 from cpct.errors import Remark
 from cpct.model.findings import Columns, Findings
@@ -153,13 +153,13 @@ class Measurement:
             if each.observable.name in sums.observed:
                 yield each, sums.observed[each.observable.name]
 
-    def estimate(self, sums: FrameSums) -> dict[str, Any]:
+    def estimate(self, sums: FrameSums, finer: DistanceSums | None = None) -> dict[str, Any]:
         """Compute the curves, such as g(r), the cluster statistics and the observables' values from counts over frames.
 
-        They are keyed by their names, and have no errors.
+        They are keyed by their names, and have no errors. `finer` is as in `PairCurves.estimate`.
         """
         assert sums.pairs
-        values = self.curves.estimate(sums.pairs) | sums.clusters.statistics()
+        values = self.curves.estimate(sums.pairs, finer) | sums.clusters.statistics()
         for each, observed in self._counted(sums):
             values |= each.observable.estimate(observed)
         if sums.triples:
@@ -184,17 +184,17 @@ class Measurement:
         return row
 
     def leading_value(self, chains: Sequence[Sequence[FrameSums]]) -> tuple[float, float]:
-        """Compute only a run's main quantity and its standard error, which is quicker than computing all `values`.
+        """Compute only the main quantity and its standard error, by which a run decides whether to stop.
 
         That is the mean cluster size, unless an observable has a quantity that `leads`, as the conductivity does.
         """
         if lead := lead_of(self.chosen):
             observable, quantity = lead
-            values = jackknife(
-                observable.estimate, picked(chains, lambda sums: sums.observed.get(observable.name))
-            )
+            observed = picked(chains, lambda sums: sums.observed.get(observable.name))
+            values = jackknife(observable.estimate, observed, may_stop=True)
             return values[quantity.name], values[f"{quantity.name}_err"]
-        values = jackknife(lambda sums: {"S": sums.mean_size}, picked(chains, lambda sums: sums.clusters))
+        clusters = picked(chains, lambda sums: sums.clusters)
+        values = jackknife(lambda sums: {"S": sums.mean_size}, clusters, may_stop=True)
         return values["S"], values["S_err"]
 
     def findings(

@@ -88,12 +88,17 @@ def padded(values: Array, size: int) -> Array:
     return np.concatenate([values, np.zeros(size - len(values), values.dtype)])
 
 
-def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]]) -> dict[str, Any]:
+def jackknife(
+    estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Sequence[S]], may_stop: bool = False
+) -> dict[str, Any]:
     """Estimate named values from Monte Carlo samples, and add the jackknife error of each as `<name>_err`.
 
     `chains` holds, for each Markov chain, the sums over consecutive blocks of its samples. The values are what
     `estimate` gives for the sum of all blocks. Chains are independent, so with one block to a chain the error includes
     any autocorrelation. Within a chain, the correlation of the blocks is measured and added.
+
+    `may_stop` says that the run ends once an error is small enough. The errors of single numbers are then at least
+    their `stopping_error`. Those of curves have no say in when it ends.
     """
     total = summed(chains)
     count = sum(map(len, chains))
@@ -111,8 +116,33 @@ def jackknife(estimate: Callable[[S], Mapping[str, Any]], chains: Sequence[Seque
             unit = np.frexp(np.abs(np.nan_to_num(changes, posinf=0.0, neginf=0.0)).max(initial=0.0))[1]
             changes = np.ldexp(changes, -unit)
             factor = (count - 1) / count * correlation_factor(changes) if count > 1 else np.nan
-            errors[f"{name}_err"] = np.ldexp(np.sqrt((changes**2).sum(axis=(0, 1)) * factor), unit)
+            error = np.sqrt((changes**2).sum(axis=(0, 1)) * factor)
+            if may_stop and changes.ndim == 2:
+                # A block is a larger share of the others than of all.
+                error = np.maximum(error, stopping_error(changes * (count - 1) / count))
+            errors[f"{name}_err"] = np.ldexp(error, unit)
     return values | errors
+
+
+def stopping_error(deviations: Array) -> float:
+    """The standard error of a mean, for a run that ends once that error is small enough.
+
+    `deviations` has the shape (chains, blocks), and holds what each block adds to the mean beyond its share. The usual
+    variance from G groups of samples, Σd²·G/(G − 1), is right on average. But such a run ends when it happens to be
+    low. What the scatter says about the true mean does not depend on why the run ended: that is Student's distribution,
+    whose variance is Σd²·G/(G − 3).
+
+    The groups are the blocks, their pairs, and so on up to whole chains, and the largest result counts. Long groups
+    show slow fluctuations, and short ones are so many that they cannot all agree by chance. It is 0 for under 4 blocks.
+    """
+    variances = [0.0]
+    groups = deviations
+    while groups.size > 3:
+        variances.append((groups**2).sum() * groups.size / (groups.size - 3))
+        if groups.shape[1] == 1:
+            break
+        groups = np.add.reduceat(groups, np.arange(0, groups.shape[1], 2), axis=1)
+    return math.sqrt(max(variances))
 
 
 def correlation_factor(deviations: Array) -> float:

@@ -1,18 +1,20 @@
 """Sample the curves and the cluster statistics of a fluid in a periodic box, as a `Plan` lays out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cpct.clusters.cluster_sums import FEELS_THE_BOX
 from cpct.clusters.measurement import FrameSums, Measurement, lead_of
+from cpct.clusters.pair_curves import DistanceSums
 from cpct.errors import Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.findings import Findings
 from cpct.model.frame import Frame
-from cpct.numerics.statistics import summed
+from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.observables.orientation.sums import Orientation
 from cpct.sampling.ensemble import (
+    CHAINS_FOR_A_PRECISION,
     Runner,
     Samples,
     is_precise,
@@ -22,11 +24,21 @@ from cpct.sampling.ensemble import (
 )
 from cpct.sampling.plan import Plan
 from cpct.sampling.room import count_warnings
+from cpct.sampling.space.distances import Distances
 from cpct.sampling.space.order import shape_warnings
 from cpct.sampling.space.phases import phase_warnings
+from cpct.sampling.space.spheres import Spheres
 from cpct.sampling.starting import start, sweeps_per_pass
 from cpct.sampling.trial import floc_warnings
 from cpct.sampling.walkers import Walker
+
+
+@dataclass(frozen=True)
+class _SampleSums(Sums):
+    """The counts in some frames and, if `Plan.bins_of_the_moves` says so, the pairs that the moves to them counted."""
+
+    of_frames: FrameSums
+    of_moves: DistanceSums | None
 
 
 @algebra_on_one_thread()
@@ -37,17 +49,30 @@ def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner
     (see `lead_of`), and else of the mean cluster size S. Returns the run's results and warnings.
     """
     sweeps = whole_sweeps(asked, plan.interval, sweeps_per_pass(plan.fluid))
-    ensemble = start(plan.fluid, plan.particles, None if precision else sweeps, runner)
+    if precision:
+        ensemble = start(plan.fluid, plan.particles, None, runner, CHAINS_FOR_A_PRECISION)
+    else:
+        ensemble = start(plan.fluid, plan.particles, sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
+    if plan.bins_of_the_moves:
+        _let_the_moves_count(plan, ensemble.chains)
 
-    def measure(walker: Walker, number: int) -> FrameSums:
-        return plan.count(measurement, walker.frame(), number)
+    def measure(walker: Walker, number: int) -> _SampleSums:
+        of_moves = walker.distances.drain(walker.dimension) if isinstance(walker, Spheres) else None
+        return _SampleSums(plan.count(measurement, walker.frame(), number), of_moves)
 
-    def enough(blocks: list[list[FrameSums]]) -> bool:
-        return is_precise(*measurement.leading_value(blocks), precision or 0.0)
+    def enough(blocks: list[list[_SampleSums]]) -> bool:
+        chains = picked(blocks, lambda sums: sums.of_frames)
+        return is_precise(*measurement.leading_value(chains), precision or 0.0)
+
+    def estimate(sums: _SampleSums) -> dict[str, Any]:
+        return measurement.estimate(sums.of_frames, sums.of_moves)
 
     samples = ensemble.sample(measure, sweeps, plan.interval, "sampling", enough if precision else None)
-    findings = findings_of(plan, measurement, measurement.values(samples.blocks), samples, ensemble.chains)
+    values = jackknife(estimate, samples.blocks, may_stop=bool(precision))
+    findings = findings_of(
+        plan, measurement, values, samples.only(lambda sums: sums.of_frames), ensemble.chains
+    )
     lead = lead_of(plan.chosen)
     key, words = (lead[1].name, f"the {lead[1].label}") if lead else ("mean_cluster_size", "S")
     missed = precision_warnings(words, findings.scalars[key], findings.scalars[f"{key}_err"], precision)
@@ -57,6 +82,14 @@ def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner
         notes=(*findings.notes, *rounding_notes(asked, samples.sweeps)),
         chosen={"simulation.sweeps": samples.sweeps},
     )
+
+
+def _let_the_moves_count(plan: Plan, chains: Sequence[Walker]) -> None:
+    """Give each Markov chain of spheres a histogram of pair distances, which its moves fill from then on."""
+    width = plan.edges[1] / plan.fluid.state.spacing
+    for chain in chains:
+        assert isinstance(chain, Spheres)
+        chain.distances = Distances.empty(plan.bins_of_the_moves, width, plan.fluid.hard_diameters.max())
 
 
 def findings_of(

@@ -17,6 +17,9 @@ from cpct.numerics import Array
 from cpct.numerics.statistics import Blocks, Part, S, drift, picked
 
 BLOCKS = 16  # the fewest blocks of samples from whose scatter a standard error is taken
+# Long density waves may outlast a whole run, and then show only in how the chains differ. Fewer chains than this tell
+# that too roughly to stop a run on, and more take longer to equilibrate than a short run takes to sample.
+CHAINS_FOR_A_PRECISION = 8
 # Limits on the drift of the chains' order parameters, in standard errors.
 _SETTLED = 2.5  # below it, the equilibration ends
 _DRIFTING = 5.0  # above it, even a run that had settled gets a warning
@@ -135,6 +138,7 @@ class Ensemble(Generic[C]):
     Attributes:
         settled: False while an equilibration has begun and still shows a drift.
         equilibration: the sweeps that each chain has made in that equilibration.
+        watched: the number of chains whose drift decides when it ends; the others make as many sweeps.
     """
 
     def __init__(self, create: Callable[[np.random.Generator], C], count: int, runner: Runner) -> None:
@@ -147,6 +151,7 @@ class Ensemble(Generic[C]):
         self.runner = runner
         self.settled = True
         self.equilibration = 0
+        self.watched = count
         runner.monitor.report("starting", 0.0)
         self.chains = runner.map(start, runner.generators(count))
 
@@ -189,16 +194,20 @@ class Ensemble(Generic[C]):
     def _orders_over(self, sweeps: int) -> Array:
         """Advance all Markov chains by some sweeps, tuning their step sizes, and record their order parameters.
 
-        Returns an array of the shape (chains, samples, quantities).
+        Returns an array of the shape (watched chains, samples, quantities).
         """
 
-        def run(chain: C) -> list[Array]:
+        def run(index: int) -> list[Array]:
+            chain = self.chains[index]
+            if index >= self.watched:
+                self.advance(chain, sweeps, tune=True)
+                return []
             stretch = sweeps // _ORDER_SAMPLES
             return [chain.order() for _ in range(_ORDER_SAMPLES) if self.advance(chain, stretch, tune=True)]
 
-        series = self.runner.map(run, self.chains)
+        series = self.runner.map(run, range(len(self.chains)))
         self.runner.check_stop()
-        return np.array(series)
+        return np.array(series[: self.watched])
 
     def sample(
         self,

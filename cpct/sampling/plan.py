@@ -6,6 +6,8 @@ All work is for one particle, in nanoseconds of a typical CPU, as `Fluid.move_co
 import functools
 from dataclasses import dataclass
 
+import numpy as np
+
 from cpct.clusters.measurement import FrameSums, Measurement, lead_of
 from cpct.clusters.observable import Chosen, Cost
 from cpct.clusters.pair_curves import PairCurves
@@ -22,11 +24,14 @@ _CLUSTER_COST = 130  # of linking a sample and finding its clusters
 _TRIPLE_COST = 500  # of counting the triples for the kernel of the paper's closure
 _COST_PER_NEIGHBOR = {1: 3, 2: 4, 3: 5}  # in a histogram of pairs, by dimension
 _CHEAP_MOVE = 80  # below this cost of a move, measuring after every pass would take most of the time
+# Below this cost of a move, a pass takes no longer than measuring a frame. So the moves count g and only every second
+# pass is measured, which costs S and P nothing.
+_CHEAP_SOFT_MOVE = 230
 _ENOUGH_POINTS = 3e7  # particles in all samples together, which give S to about 0.05%
 _FEWEST_SAMPLES_PER_BLOCK = 8
 _FEWEST_WITH_EXTRA_LINKS = 2  # since such a sample may take seconds
 # The work that the curves may take, over all the rest: in a run of a fixed length, and in one that stops by itself.
-_FOR_CURVES = {False: 0.5, True: 0.15}
+_FOR_CURVES = {False: 0.5, True: 0.12}
 
 
 def pair_cost(reach: float, dimension: int) -> float:
@@ -130,6 +135,23 @@ class Plan:
         searches = 1 + sum(cost.copies for cost in costs)
         return sum((cost.work for cost in costs), searches * (_CLUSTER_COST + self.fluid.search_cost))
 
+    @functools.cached_property
+    def bins_of_the_moves(self) -> int:
+        """The number of bins, from the first on, in which the moves count the pairs for g. It may be 0.
+
+        They are those within the reach of the forces, if that is over twice the hard core, for one unnamed kind of
+        sphere or disc in a run of a fixed length. Other runs aim at another quantity, and the partial curves of named
+        kinds have to add up to g.
+        """
+        fluid = self.fluid
+        is_plain = not (fluid.is_placed or fluid.shapes or fluid.is_mixed or fluid.mixture.names)
+        is_worth_it = fluid.move_cost < _CHEAP_SOFT_MOVE and not (self.stops_by_itself or self._is_costly)
+        if not (is_plain and is_worth_it and fluid.state.dimension > 1):
+            return 0
+        ends = self.edges[1:] / fluid.state.spacing * (1 - 1e-12)
+        in_the_core, in_reach = np.searchsorted(ends, [fluid.hard_diameters.max(), fluid.reaches.max()])
+        return int(in_reach) if in_reach > 2 * in_the_core else 0
+
     @property
     def interval(self) -> int:
         """The number of Monte Carlo sweeps between two samples.
@@ -145,18 +167,19 @@ class Plan:
             return SWEEPS_PER_PASS * max(round(passes), 1)
         # S forgets more slowly than g does, and a short run that sampled it more often would understate its error.
         is_sparse = self.stops_by_itself or fluid.shapes or fluid.move_cost < _CHEAP_MOVE
-        return 2 * SWEEPS_PER_PASS if is_sparse else SWEEPS_PER_PASS
+        return 2 * SWEEPS_PER_PASS if is_sparse or self.bins_of_the_moves else SWEEPS_PER_PASS
 
     @functools.cached_property
     def samples_per_curve(self) -> int:
         """The number n such that the pair functions are measured in every nth sample.
 
-        It is chosen so that they take only a set share of the CPU time.
+        It is chosen so that they, and what is measured only with them, take a set share of the CPU time.
         """
         if self._is_costly or (self.fluid.is_placed and not self.stops_by_itself):
             return 1
         others = self.interval * self.fluid.move_cost + self._sample_cost
-        return max(round(self._curve_cost / (_FOR_CURVES[self.stops_by_itself] * others)), 1)
+        cost = self._curve_cost + sum(self._costs[name].work for name in self._only_with_the_curves)
+        return max(round(cost / (_FOR_CURVES[self.stops_by_itself] * others)), 1)
 
     def count(self, measurement: Measurement, frame: Frame, number: int) -> FrameSums:
         """Measure one configuration, which is the sample with this number in its Markov chain, and return the sums.

@@ -66,6 +66,8 @@ def start(
         )
     chains = min(chain_count(particles), chains or (BLOCKS if sweeps else _CHAINS_OF_A_SHORT_RUN))
     ensemble = Ensemble(walker_maker(fluid, particles), chains, runner)
+    if not sweeps:  # more chains serve its error, and should not lengthen its equilibration
+        ensemble.watched = min(chains, _CHAINS_OF_A_SHORT_RUN)
     if not fluid.is_placed:
         affordable = int(_FREE_NANOSECONDS / (chains * particles * fluid.move_cost))
         least = max(least, int(min(_SHORTEST_EQUILIBRATION, fluid.settling_sweeps)), fluid.separation_sweeps)

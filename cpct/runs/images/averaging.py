@@ -7,17 +7,17 @@ import numpy as np
 
 from cpct.model.findings import Columns
 from cpct.numerics import Array
-from cpct.numerics.statistics import correlation_factor
+from cpct.numerics.statistics import correlation_factor, padded, stopping_error
 from cpct.runs.images.measuring import Measured
 from cpct.voxels.parts import ratio
 
 _MOST_DIAMETERS = 400  # rows of the mean thickness.csv
 
 
-def averaged(frames: Sequence[Measured], chains: int | None) -> Measured:
+def averaged(frames: Sequence[Measured], chains: int | None, may_stop: bool = False) -> Measured:
     """Average the values, the curves and the tables of some frames. The arrays are those of the last.
 
-    `chains` is as in `mean_and_error`.
+    `chains` and `may_stop` are as in `mean_and_error`.
     """
     last = frames[-1]
     if len(frames) == 1:
@@ -25,7 +25,7 @@ def averaged(frames: Sequence[Measured], chains: int | None) -> Measured:
     series = series_of(frames)
     values = {}
     for name, column in series.items():
-        values[name], values[f"{name}_err"] = map(float, mean_and_error(column, chains))
+        values[name], values[f"{name}_err"] = map(float, mean_and_error(column, chains, may_stop))
     for name in (name for name in series if name.startswith("tortuosity_factor")):
         values[name], values[f"{name}_err"] = _tortuosity(
             series[name], series[f"conductivity{name[-2:]}"], chains
@@ -52,16 +52,20 @@ def series_of(frames: Sequence[Measured]) -> dict[str, Array]:
     return {name: np.array([each.values[name] for each in frames]) for name in names}
 
 
-def mean_and_error(rows: Array, chains: int | None) -> tuple[Array, Array]:
+def mean_and_error(rows: Array, chains: int | None, may_stop: bool = False) -> tuple[Array, Array]:
     """The mean over the first axis of the entries that are known, and its standard error.
 
     If the rows come from so many independent `chains` in turn, the error is from the scatter of those. Otherwise they
-    are one series, whose correlation is measured.
+    are one series, whose correlation is measured. `may_stop` says that the chains run until the error of such
+    a single number is small enough.
     """
     known = np.isfinite(rows).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(rows, axis=0) / known
         deviations = np.nan_to_num(rows - mean)
+        if chains and may_stop and known >= chains:
+            by_chain = padded(deviations, chains * math.ceil(len(rows) / chains)).reshape(-1, chains).T
+            return mean, np.divide(stopping_error(by_chain), known)
         factor = 1.0 if chains else correlation_factor(deviations[None])
         groups = np.minimum(known, chains or len(rows))
         if chains:

@@ -24,7 +24,7 @@ def findings_of(
 
     `grid` has the keys of the bins, and `unit` is that of the lengths, if it is known.
     """
-    measured = averaged(frames, task.chains)
+    measured = averaged(frames, task.chains, may_stop=bool(task.config.simulation.precision))
     lattice = image.lattice
     axes = lattice.axes.values()
     scalars: dict[str, Any] = {

@@ -64,7 +64,8 @@ def measure(problem: Problem, monitor: Monitor) -> Findings:
     def is_enough(measured: list[Measured]) -> bool:
         if not settings.precision or len(measured) < BLOCKS:
             return False
-        value, error = mean_and_error(np.array([each.values[lead] for each in measured]), BLOCKS)
+        values = np.array([each.values[lead] for each in measured])
+        value, error = mean_and_error(values, BLOCKS, may_stop=True)
         return is_precise(float(value), float(error), settings.precision)
 
     findings = measure_frames(Task.of(config, BLOCKS), brush, frames, monitor, is_enough)

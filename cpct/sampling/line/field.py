@@ -297,13 +297,13 @@ def sample_field(
         return chain.measure(min(batch, per_chain - call * batch), interval)
 
     def enough(blocks: list[list[_FieldSums]]) -> bool:
-        values = jackknife(system.size, picked(blocks, lambda sums: sums.clusters))
+        values = jackknife(system.size, picked(blocks, lambda sums: sums.clusters), may_stop=True)
         return is_precise(values["S"], values["S_err"], precision or 0.0)
 
     samples = ensemble.sample(measure, calls, 1, "sampling", enough if precision else None)
     made = min(samples.sweeps * batch * interval, sweeps)  # the last batch may be short
 
-    values = jackknife(system.estimate, samples.blocks)
+    values = jackknife(system.estimate, samples.blocks, may_stop=bool(precision))
     names = ["rho", *_MATRICES, "rho_err", *(f"{name}_err" for name in _MATRICES)]
     curves = {"x": system.x} | {name: values.pop(name) for name in names}
     if system.landscape.activity:  # what was given has no error

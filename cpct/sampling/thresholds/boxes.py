@@ -23,6 +23,7 @@ from cpct.numerics.statistics import Sums, jackknife, picked, summed
 from cpct.observables.orientation.sums import OrientationSums
 from cpct.sampling.ensemble import (
     BLOCKS,
+    CHAINS_FOR_A_PRECISION,
     FIRST_LOOK,
     Measure,
     Runner,
@@ -122,7 +123,8 @@ def default_sweeps(fluid: Fluid, particles: int, seconds: float, patience: int) 
 class Boxes:
     """The simulations of one fluid in boxes of several sizes, from which its percolation threshold is extrapolated.
 
-    `sizes` and `samplings` run from the smallest box to the largest.
+    `sizes` and `samplings` run from the smallest box to the largest. `stops_on_its_scatter` is to be set before the
+    sampling, if that ends once the error which the chains' scatter gives is small enough.
     """
 
     def __init__(
@@ -143,6 +145,7 @@ class Boxes:
         self.relaxation = relaxation
         self.sizes = _box_sizes(fluid, particles)
         self.samplings: list[Sampling[Walker, Crossings]] = []
+        self.stops_on_its_scatter = False
 
     def sample(self, sweeps: int, is_adaptive: bool, enough: Callable[["Boxes"], bool] | None) -> None:
         """Equilibrate and sample the boxes of all sizes. The largest makes up to `sweeps` sweeps, smaller ones more.
@@ -160,7 +163,7 @@ class Boxes:
                     size,
                     None if is_adaptive else factor * sweeps,
                     self.runner,
-                    _CHAINS[is_adaptive],
+                    CHAINS_FOR_A_PRECISION if self.stops_on_its_scatter else _CHAINS[is_adaptive],
                     self.relaxation,
                 )
                 sampling = Sampling(
@@ -199,7 +202,8 @@ class Boxes:
     def estimates(self) -> tuple[Array, Array]:
         """The critical range or density of each box that has been sampled, and the errors of those."""
         level = CRITICAL_WRAPPING[self.fluid.state.dimension]
-        ranges, errors = np.array([critical_value(sampling.blocks, level) for sampling in self.samplings]).T
+        values = [critical_value(each.blocks, level, self.stops_on_its_scatter) for each in self.samplings]
+        ranges, errors = np.array(values).T
         return ranges, errors
 
     def extrapolated(self) -> tuple[float, float]:
@@ -237,6 +241,8 @@ def sample_boxes(boxes: Boxes, sweeps: int, precision: float | None) -> Boxes:
     `precision`.
     """
     enough = (lambda _: is_precise(*boxes.extrapolated(), precision)) if precision else None
+    # Placed samples are independent, so their number tells their error, and no chance can make that too low.
+    boxes.stops_on_its_scatter = bool(precision) and not boxes.fluid.is_placed
     boxes.sample(sweeps, bool(precision), enough)
     return boxes
 

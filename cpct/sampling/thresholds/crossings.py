@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums
+from cpct.numerics.statistics import Sums, stopping_error
 from cpct.observables.orientation.sums import OrientationSums
 
 # The critical value of a box of the side L is off by a shift that falls as L^−θ. A fixed number of particles gives
@@ -55,11 +55,14 @@ def share_below(blocks: list[Array], limits: Array) -> tuple[Array, Array]:
     return share, np.sqrt(variance) / lengths.sum()
 
 
-def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[float, float]:
+def critical_value(
+    chains: list[list[Crossings]], probability: float, may_stop: bool = False
+) -> tuple[float, float]:
     """The connectivity range or density at which a cluster wraps around a box axis with the given probability.
 
     Returns it with its error. It is a quantile of the values at which the samples first wrap, and its error comes from
-    how the blocks of samples scatter about it. The result is (inf, nan) if too few samples wrap.
+    how the blocks of samples scatter about it. The result is (inf, nan) if too few samples wrap. With `may_stop`
+    the error is at least the `stopping_error` of the chains.
     """
     blocks = crossings_of(chains)
     levels = probability + np.array([-_SLOPE_WINDOW, 0, _SLOPE_WINDOW])
@@ -68,8 +71,22 @@ def critical_value(chains: list[list[Crossings]], probability: float) -> tuple[f
     if high > 1e100:
         return math.inf, math.nan
     scatter = np.nan_to_num(share_below(blocks, np.array([middle]))[1][0])
+    if may_stop:
+        scatter = max(scatter, stopping_error(_excess_below(chains, middle)))
     independent = math.sqrt(probability * (1 - probability) / sum(map(len, blocks)))
     return middle, max(scatter, independent) * (high - low) / (2 * _SLOPE_WINDOW)
+
+
+def _excess_below(chains: list[list[Crossings]], limit: float) -> Array:
+    """What each block adds, beyond its own share, to the share of all crossings that lie below the limit.
+
+    The shape is (chains, blocks). A chain that was stopped early has zeros for the blocks that it lacks.
+    """
+    are_below = np.concatenate(crossings_of(chains)) < limit
+    excess = np.zeros((len(chains), max(map(len, chains))))
+    for row, chain in zip(excess, chains, strict=True):
+        row[: len(chain)] = [np.sum((block < limit) - are_below.mean()) for block in crossings_of([chain])]
+    return excess / len(are_below)
 
 
 def extrapolate(sides: Array, ranges: Array, errors: Array, dimension: int) -> tuple[float, float]:
