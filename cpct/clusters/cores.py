@@ -87,31 +87,6 @@ def support(core: Core, direction: Vector) -> float:
     return core.extent * abs(dot(core.axis, direction))
 
 
-@inlined
-def may_be_within(a: Core, b: Core, apart: Vector, limit: float) -> bool:
-    """A quick test of whether two cores (points, segments or discs) may be within `limit` of each other.
-
-    It is true for all that are, and false for most that are not. `apart` is the vector from a's centre to b's.
-    """
-    is_near = dot(apart, apart) <= (a.extent + b.extent + limit) ** 2
-    if a.form != DISC and b.form != DISC:  # the two lines; without a branch, which would be mispredicted
-        normal = cross(a.axis, b.axis)
-        return is_near & (dot(apart, normal) ** 2 <= limit * limit * dot(normal, normal) + _rounding(apart))
-    if not is_near or (a.form == DISC and abs(dot(apart, a.axis)) > support(b, a.axis) + limit):
-        return False
-    return b.form != DISC or abs(dot(apart, b.axis)) <= support(a, b.axis) + limit
-
-
-@inlined
-def _rounding(apart: Vector) -> float:
-    """The tolerance that keeps rounding from ruling out two parallel rods in the quick test of their distance.
-
-    That test, in `may_be_within`, projects the vector `apart` between their centres on the cross product of their axes,
-    which is mere noise if they are parallel. The tolerance is on the square of the projection.
-    """
-    return 1e-24 * dot(apart, apart)
-
-
 @kernel
 def distance(a: Core, b: Core, apart: Vector, low: float, high: float) -> float:
     """The least distance between two cores (points, segments or discs), which is 0 if they cross.

@@ -33,6 +33,7 @@ _SEARCH_COST = 250
 _SEARCH_COST_PER_SPACING = 450
 _SEARCH_COST_PER_PIECE = 550  # for each further piece of a fibre
 _SEARCH_COST_PER_PRIMARY = 130  # for each further sphere of an aggregate, if there are only spheres
+_MOVE_PER_SEARCH = 0.55  # the work of one move of a hard rod or platelet, over that of the search
 _TRY_COST = 100  # of one try to place a particle, besides half of the search for its neighbours
 
 _FLATTEST = 1e-4  # the least ratio of the box's shortest side to its longest
@@ -42,8 +43,11 @@ _FLATTEST = 1e-4  # the least ratio of the box's shortest side to its longest
 _LINK_PER_DIAMETER = 0.45
 _NARROWER_FOR_FEW = 1 / 6
 
-_QUICKEST_SETTLING = 8  # the `settling_sweeps` of hard shapes that hardly meet
+_JUMPS_TO_SETTLE = 8  # of each hard rod or platelet, in `settling_sweeps`
 _MOST_CROWDED = 50.0  # caps the exponent of `settling_sweeps`, which are as good as endless by then
+# Beyond this crowding far fewer jumps succeed than estimated, and the axes begin to order, so exchanges do not count.
+_ROOM_FOR_EXCHANGES = 3.0
+_LONGEST_RENEWAL = 8  # sweeps: where jumps take longer, small steps change the links sooner
 # Platelets among spheres moved out of contact in a fifth of their `settling_sweeps`; this share leaves a margin.
 _SEPARATION_SHARE = 0.25
 _LONGEST_SEPARATION = 512  # sweeps: where jumps take longer, small steps separate the particles sooner
@@ -174,18 +178,38 @@ class Fluid:
         )
 
     @functools.cached_property
-    def settling_sweeps(self) -> float:
-        """Estimate the number of Monte Carlo sweeps that hard rods or platelets need to forget their positions.
+    def _sweeps_per_jump(self) -> float:
+        """Estimate the Monte Carlo sweeps in which a hard rod or platelet gets to a random place once.
 
-        In so many sweeps, most of the particles that make the links of a large cluster have a few jumps to a random
-        place accepted. It is infinite for spheres, which make no such jumps.
+        It is for the particles that make the links of a large cluster. If one of them would overlap c others on
+        average, a jump finds room once in exp(c) trials, and an exchange 1 + c times as often. An aligning field
+        hinders exchanges. The result is infinite for spheres, which make no such jumps.
         """
         if not self.shapes:
             return math.inf
         population = self._population
         hard_lengths = self.mixture.hard_diameter_powers(self._population)
         volume = population.mean(population.bias(hard_lengths) ** 2 * population.volumes(hard_lengths))
-        return _QUICKEST_SETTLING * math.exp(min(self.state.density * volume, _MOST_CROWDED))
+        crowding = min(self.state.density * volume, _MOST_CROWDED)
+        if crowding > _ROOM_FOR_EXCHANGES or any(shape.alignment for shape in self.shapes):
+            return math.exp(crowding)
+        return math.exp(crowding) / (1 + crowding)
+
+    @property
+    def settling_sweeps(self) -> float:
+        """Estimate the number of Monte Carlo sweeps that hard rods or platelets need to forget their positions.
+
+        In so many sweeps, most of them have a few jumps to a random place accepted. It is infinite for spheres.
+        """
+        return _JUMPS_TO_SETTLE * self._sweeps_per_jump
+
+    @property
+    def renewal_sweeps(self) -> int:
+        """The number of Monte Carlo sweeps after which hard rods or platelets have mostly new links.
+
+        Once each particle has jumped once on average, only exp(−2) of the links are left.
+        """
+        return math.ceil(min(self._sweeps_per_jump, _LONGEST_RENEWAL))
 
     @property
     def separation_sweeps(self) -> int:
@@ -303,7 +327,7 @@ class Fluid:
         if self.is_ideal:
             return _IDEAL_COST
         if self.shapes:
-            return self.search_cost
+            return _MOVE_PER_SEARCH * self.search_cost
         if self.state.dimension == 1:
             cost = _RING_COST + _RING_COST_PER_PARTNER * self.partners
         else:

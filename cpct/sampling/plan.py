@@ -165,8 +165,10 @@ class Plan:
         if self._is_costly:
             passes = (self._sample_cost + self._curve_cost) / fluid.move_cost / SWEEPS_PER_PASS
             return SWEEPS_PER_PASS * max(round(passes), 1)
+        if fluid.shapes:
+            return fluid.renewal_sweeps
         # S forgets more slowly than g does, and a short run that sampled it more often would understate its error.
-        is_sparse = self.stops_by_itself or fluid.shapes or fluid.move_cost < _CHEAP_MOVE
+        is_sparse = self.stops_by_itself or fluid.move_cost < _CHEAP_MOVE
         return 2 * SWEEPS_PER_PASS if is_sparse or self.bins_of_the_moves else SWEEPS_PER_PASS
 
     @functools.cached_property

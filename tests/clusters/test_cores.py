@@ -9,9 +9,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cpct.clusters.cores import Core, closest_stretch, distance, may_be_within
+from cpct.clusters.core_cells import grid_for
+from cpct.clusters.core_links import core_links
+from cpct.clusters.cores import MARGIN, Core, closest_stretch, core_at, distance, particle_table
 from cpct.clusters.forest import find_clusters
 from cpct.clusters.linking import link
+from cpct.clusters.rough_cores import (
+    APART,
+    UNSURE,
+    WITHIN,
+    copy_of,
+    read_copy,
+    room_for,
+    verdict_on,
+    write_copy,
+)
 from cpct.model.frame import DISC, POINT, SEGMENT, Box, Cores, Frame
 from cpct.model.links import LinkRule
 from tests.clusters import brute_force
@@ -30,11 +42,8 @@ def closest_places(a, b, apart):
 
 
 def compiled(first, second, apart):
-    """cpct's distance of two cores, each given as (form, axis, extent). Also checks that the quick test admits them."""
-    a, b = core(*first), core(*second)
-    found = distance(a, b, tuple(map(float, apart)), 0.0, math.inf)
-    assert may_be_within(a, b, tuple(map(float, apart)), found + 1e-10)
-    return found
+    """cpct's distance of two cores, each given as (form, axis, extent)."""
+    return distance(core(*first), core(*second), tuple(map(float, apart)), 0.0, math.inf)
 
 
 def from_points(points, cores):
@@ -167,10 +176,11 @@ def test_the_closest_place_on_a_rod_is_at_the_least_distance(form):
     assert from_the_places == pytest.approx([compiled(*pair) for pair in pairs], abs=1e-10)
 
 
-@pytest.mark.parametrize("forms", list(itertools.combinations_with_replacement((POINT, SEGMENT, DISC), 2)))
-def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
-    rng = np.random.default_rng(1)
-    count = 1200
+PAIRS_OF_FORMS = list(itertools.combinations_with_replacement((POINT, SEGMENT, DISC), 2))
+
+
+def awkward_pairs(forms, count, rng):
+    """Pairs of cores, many of them nearly parallel, perpendicular or coplanar, and the vectors between them."""
     first, second = (random_cores(rng, count, forms=form) for form in forms)
     small = 10 ** rng.uniform(-17, 0, (2, count, 1))
     special = np.where(rng.random((count, 1)) < 0.6, first.axes, np.cross(first.axes, second.axes))
@@ -179,8 +189,63 @@ def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
     apart = rng.normal(size=(count, 3)) / 2
     heights = np.einsum("ij,ij->i", apart, second.axes)[:, None] * second.axes
     apart[::3] = (apart - heights * (1 - small[1]))[::3]
-    found = list(map(compiled, zip(*first, strict=True), zip(*second, strict=True), apart))
-    assert found == pytest.approx(searched(first, second, apart), abs=1e-10)
+    return first, second, apart
+
+
+def distances(first, second, apart):
+    return np.array(list(map(compiled, zip(*first, strict=True), zip(*second, strict=True), apart)))
+
+
+@pytest.mark.parametrize("forms", PAIRS_OF_FORMS)
+def test_any_pair_also_when_nearly_parallel_perpendicular_or_coplanar(forms):
+    pairs = awkward_pairs(forms, 1200, np.random.default_rng(1))
+    assert distances(*pairs) == pytest.approx(searched(*pairs), abs=1e-10)
+
+
+def barely_meeting(forms, side, count, nearness=1.0):
+    """A `particle_table` of awkward pairs in a cube, whose margins just meet, and the distance of each pair.
+
+    The row i is the partner of the row count + i. `nearness` is a factor on the vectors between their centres.
+    """
+    rng = np.random.default_rng(3)
+    first, second, apart = awkward_pairs(forms, count, rng)
+    gaps = distances(first, second, nearness * apart)
+    centres = side * rng.random((count, 3))
+    points = np.vstack([centres, centres + nearness * apart]) % side
+    cores = Cores(*map(np.concatenate, zip(first, second, strict=True)))
+    shares = rng.random(count)
+    return particle_table(points, cores, np.append(shares * gaps, (1 - shares) * gaps) + 1e-13 * side), gaps
+
+
+@pytest.mark.parametrize("forms", PAIRS_OF_FORMS)
+@pytest.mark.parametrize(("side", "nearness"), [(12.0, 1.0), (12.0, 1e-4), (3e3, 1.0), (1e7, 1.0)])
+def test_single_precision_loses_no_pair_that_just_meets(forms, side, nearness):
+    count = 1000
+    table, _ = barely_meeting(forms, side, count, nearness)
+    found = set()
+    for batch in core_links(table, Box.cube(side, 3)):
+        found.update(batch.second[batch.first - batch.second == count])
+    assert len(found) == count
+
+
+@pytest.mark.parametrize("forms", PAIRS_OF_FORMS)
+@pytest.mark.parametrize("side", [12.0, 3e3])
+def test_a_verdict_in_single_precision_is_never_wrong(forms, side):
+    count = 150
+    table, gaps = barely_meeting(forms, side, count)
+    grid = grid_for(table, Box.cube(side, 3))
+    rough = room_for(len(table))
+    table[count:, :3] -= side * np.rint((table[count:, :3] - table[:count, :3]) / side)
+    for row, values in enumerate(table):
+        write_copy(rough, row, copy_of(grid, tuple(values[:3]), core_at(table, row), values[MARGIN], 0))
+    clearly = 2e-5 * side
+    for row, gap in enumerate(gaps):
+        first = read_copy(rough, row)
+        second = read_copy(rough, count + row)
+        assert verdict_on(first, second, grid.scale * gap) == UNSURE
+        assert verdict_on(first, second, grid.scale * (gap + clearly)) == WITHIN
+        thinner = second._replace(margin=second.margin - grid.scale * clearly)
+        assert verdict_on(first, thinner, 0.0) == APART
 
 
 def all_distances(frame, reach):
@@ -226,6 +291,17 @@ def test_the_links_of_random_frames_are_those_of_all_pairs_in_all_images(seed, l
     )
     assert np.reshape(found, (-1, 3)) == pytest.approx(np.reshape(expected, (-1, 3)), abs=1e-9)
     assert find_clusters(network).links == len(expected)
+
+
+def test_thin_rods_have_the_links_of_all_pairs_in_all_images():
+    """Rods so thin have their endless lines tested first."""
+    rng = np.random.default_rng(4)
+    count = 150
+    cores = random_cores(rng, count, longest=0.6, forms=SEGMENT)
+    frame = Frame(rng.random((count, 3)), Box.cube(1.0, 3), cores=cores)
+    expected = sorted(gap for gap in all_distances(frame, 0.002).values() if gap < 0.002)
+    assert len(expected) > 10
+    assert np.sort(np.sqrt(link(frame, LinkRule(0.002)).stored.square)) == pytest.approx(expected, abs=1e-12)
 
 
 def sticks(centres, axes, lengths, periodic=(True, True)):

@@ -13,7 +13,7 @@ from cpct.numerics.statistics import Sums
 
 def order_of(axes: Array, dimension: int) -> tuple[float, Array]:
     """The nematic order of these unit vectors, and its director: the direction with which they are most aligned."""
-    values, vectors = np.linalg.eigh(np.einsum("ij,ik->jk", axes, axes) / max(len(axes), 1))
+    values, vectors = np.linalg.eigh(axes.T @ axes / max(len(axes), 1))
     return float(alignment_of(values[-1], dimension)), vectors[:, -1]
 
 

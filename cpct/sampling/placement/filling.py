@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from cpct.clusters.cores import particle_table
+from cpct.clusters.core_lists import CoreLists, empty_lists, enlarged, filled_lists, ready_for
+from cpct.clusters.cores import U, particle_table
 from cpct.model.frame import Box, Cores, Frame
 from cpct.model.links import margins_for
 from cpct.model.mixing import Placement
 from cpct.numerics import Array
-from cpct.sampling.placement.fitting import FULL, Obstacles, Queue, enter_rows, place_groups
+from cpct.sampling.own_images import box_too_short
+from cpct.sampling.placement.fitting import FULL, Queue, find_self_overlaps, place_groups
 from cpct.sampling.placement.supply import Drawn, Supply, points
 from cpct.sampling.space.random_numbers import seed_from
 
-_ENTRIES_PER_CORE = 4  # the grid cells that a core is expected to pass; the lists grow if that is too few
+_MOST_DRAWS = 1000  # of a hard particle that overlaps its own periodic images
 
 
 class Filling:
@@ -77,7 +79,7 @@ class Filling:
         box = self.frame.box
         dimension = box.dimension
         if self._crowd:
-            drawn = self._supply.draw(kinds)
+            drawn = self._crowd.draw(kinds)
             positions, fitting = self._crowd.place(drawn, kinds, groups, radii)
             self.is_jammed = fitting < len(radii)
             groups = groups[: fitting + 1]
@@ -132,6 +134,7 @@ class _Crowd:
         self._contacts = np.pad(hard_diameters, (0, 1))
         self._contacts[:-1, -1] = halves + placement.diameter / 2
         self._margins = np.maximum(margins_for(hard_diameters), halves)
+        self._supply = supply
         self._box = box
         self._seed = seed_from(rng)
         self._tally = tally
@@ -140,12 +143,45 @@ class _Crowd:
         centres = rng.random((count, 3)) * np.diag(box.in_three_dimensions[0])
         self._table = particle_table(centres, points(count), np.full(count, placement.diameter / 2))
         self._kinds = np.full(count, len(halves), np.int32)
-        self._grains = Obstacles.suited_to(self._table, box)
-        entered = 0
-        while entered < count:
-            self._grains = self._grains.with_room(self._table, _ENTRIES_PER_CORE * count)
-            entered = enter_rows(self._grains, self._table, entered, count)
-        self._placed: Obstacles | None = None
+        self._grains = filled_lists(self._table, box)
+        self._has_grains = bool(count)
+        are_obstacles = np.append(np.full(len(halves), self._is_hard), self._has_grains)
+        self._least_contact = float(self._contacts[:-1, are_obstacles].min(initial=np.inf))
+        self._placed: CoreLists | None = None
+
+    def draw(self, kinds: Array) -> Drawn:
+        """Draw particles of these kinds that keep clear of their own periodic images.
+
+        One that overlaps an image of itself would do so at every place, so it is drawn anew. That happens only to one
+        which is longer than the box. Raises InputError if it happens again and again.
+        """
+        drawn = self._supply.draw(kinds)
+        if not self._is_hard:
+            return drawn
+        unfit = np.flatnonzero(self._overlap_themselves(drawn, kinds))
+        for _ in range(_MOST_DRAWS):
+            if not len(unfit):
+                return drawn
+            others = self._supply.draw(kinds[unfit])
+            drawn = drawn.with_replaced(unfit, others)
+            unfit = unfit[self._overlap_themselves(others, kinds[unfit])]
+        raise box_too_short()
+
+    def _overlap_themselves(self, drawn: Drawn, kinds: Array) -> Array:
+        """Whether each of these particles overlaps one of its own periodic images."""
+        overlap = np.zeros(len(kinds), bool)
+        contacts = np.diag(self._contacts)[kinds]
+        edges = self._box.in_three_dimensions[0]
+        find_self_overlaps(
+            self._table_of(drawn, kinds), drawn.starts, contacts, edges, self._box.shortest_period, overlap
+        )
+        return overlap
+
+    def _table_of(self, drawn: Drawn, kinds: Array) -> Array:
+        """The `particle_table` of the cores of these particles, each of which has its centre at the origin."""
+        kinds = np.repeat(kinds, drawn.counts)
+        offsets = np.zeros((len(kinds), 3)) if drawn.offsets is None else drawn.offsets
+        return particle_table(offsets, drawn.cores or points(len(kinds)), self._margins[kinds])
 
     def place(self, drawn: Drawn, kinds: Array, groups: Array, radii: Array) -> tuple[Array, int]:
         """Place particles group by group until one does not fit, as `Queue` describes the arguments.
@@ -153,24 +189,31 @@ class _Crowd:
         Returns the positions of the cores that were placed, and the number of their groups.
         """
         before = len(self._table)
-        kinds = np.repeat(kinds, drawn.counts)
-        offsets = np.zeros((before + len(kinds), 3))
-        if drawn.offsets is not None:
-            offsets[before:] = drawn.offsets
-        added = particle_table(offsets[before:], drawn.cores or points(len(kinds)), self._margins[kinds])
-        starts = before + np.append(0, np.cumsum(drawn.counts))
+        added = self._table_of(drawn, kinds)
+        offsets = np.vstack([np.zeros((before, 3)), added[:, :U]])
+        starts = before + drawn.starts
         table = np.vstack([self._table, added])
-        kinds = np.append(self._kinds, kinds)
+        kinds = np.append(self._kinds, np.repeat(kinds, drawn.counts))
         dimension = self._box.dimension
-        queue = Queue(table, kinds, self._contacts, offsets, starts, groups, radii, dimension, self._is_hard)
+        queue = Queue(
+            table,
+            kinds,
+            self._contacts,
+            offsets,
+            starts,
+            groups,
+            radii,
+            dimension,
+            self._is_hard,
+            self._has_grains,
+            self._least_contact,
+        )
 
-        grains = self._grains.with_room(added, 0)
-        placed = self._placed or Obstacles.suited_to(added[: len(added) * self._is_hard], self._box)
-        group, outcome = 0, FULL
+        grains = ready_for(self._grains, added)
+        placed = ready_for(self._placed or empty_lists(added[: len(added) * self._is_hard], self._box), added)
+        group, outcome = place_groups(placed, grains, queue, 0, self._seed, self._tally)
         while outcome == FULL:
-            placed = placed.with_room(
-                added, len(placed.entries) + _ENTRIES_PER_CORE * len(added) * self._is_hard
-            )
+            placed = enlarged(placed)
             group, outcome = place_groups(placed, grains, queue, group, self._seed, self._tally)
         end = starts[groups[group]]
         self._placed, self._table, self._kinds = placed, table[:end], kinds[:end]

@@ -4,18 +4,29 @@ A particle keeps its size, its conformation and its direction from try to try, a
 have the distributions that were asked for, however crowded the box is.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cpct.clusters.core_cells import Grid, cover_of, grid_for, most_cells, towards
-from cpct.clusters.cores import MARGIN, core_at, distance, may_be_within
-from cpct.model.frame import Box
+from cpct.clusters.core_cells import towards
+from cpct.clusters.core_lists import (
+    CoreLists,
+    Place,
+    enter_rows,
+    find_near,
+    middle_of,
+    place_of,
+    remove_rows,
+    rough_verdict,
+)
+from cpct.clusters.cores import EXTENT, MARGIN, core_at, distance
+from cpct.clusters.rough_cores import APART, WITHIN
 from cpct.numerics import Array
-from cpct.numerics.compiled import inlined, kernel
-from cpct.numerics.vectors import Vector, added, plus, store, vector_at
-from cpct.sampling.space.random_numbers import in_a_ball, uniform
+from cpct.numerics.compiled import inlined, kernel, signed, unsigned
+from cpct.numerics.vectors import Vector, added, length, minus, plus, store, vector_at
+from cpct.sampling.own_images import depth_in_images
+from cpct.sampling.placement.turning import anywhere
+from cpct.sampling.space.random_numbers import in_a_ball
 
 MOST_TRIES = (
     100_000  # for one particle. Hard spheres then fill 36% of the volume, where endless tries reach 38.4%.
@@ -24,8 +35,7 @@ _MOST_FLOC_PLACES = (
     20  # a floc that cannot be filled, since it lies on others, is put elsewhere up to so often
 )
 
-PLACED, JAMMED, FULL = range(3)  # how the adding ends: all fit; one does not; the list of entries has to grow
-_ROW, _IMAGE, _EARLIER, _CELL = range(4)  # the columns of `Obstacles.entries`
+PLACED, JAMMED, FULL = range(3)  # how the adding ends: all fit; one does not; the lists have to grow
 # The entries of a tally: the tries to place a particle; the flocs that were filled; those of them that had to be put
 # elsewhere; and the most particles in a floc when the next one did not fit.
 TRIES, FLOCS, MOVED_FLOCS, FULLEST_FLOC = range(4)
@@ -34,38 +44,6 @@ TRIES, FLOCS, MOVED_FLOCS, FULLEST_FLOC = range(4)
 def empty_tally() -> Array:
     """Make the array in which the placing of particles keeps its counts."""
     return np.zeros(4, np.int64)
-
-
-class Obstacles(NamedTuple):
-    """The cores that a new particle has to keep clear of, listed for each grid cell that they pass through.
-
-    The lists are chains of entries, each of which names the one before it in its cell. So they grow at their end, and
-    can be cut back.
-    """
-
-    grid: Grid
-    latest: Array  # for each cell, its last entry or −1
-    entries: (
-        Array  # (room, 4): a core's row, the image in which it passes a cell, the entry before, and that cell
-    )
-    used: Array  # holds one number: of the entries in use
-    passed: Array  # scratch space for the cells that one core passes
-
-    @classmethod
-    def suited_to(cls, table: Array, box: Box) -> "Obstacles":
-        """Make empty lists, on a grid that suits the cores in this `particle_table`."""
-        grid = grid_for(table, box)
-        latest = np.full(math.prod(grid.shape), -1, np.int32)
-        return cls(
-            grid, latest, np.empty((0, 4), np.int32), np.zeros(1, np.int64), np.empty((0, 2), np.int32)
-        )
-
-    def with_room(self, table: Array, entries: int) -> "Obstacles":
-        """The same lists with room for so many more entries, and for the cells that any core of `table` passes."""
-        passed = np.empty((most_cells(table, self.grid), 2), np.int32)
-        larger = np.empty((self.used[0] + entries + len(passed), 4), np.int32)
-        larger[: self.used[0]] = self.entries[: self.used[0]]
-        return self._replace(entries=larger, passed=passed)
 
 
 class Queue(NamedTuple):
@@ -80,113 +58,122 @@ class Queue(NamedTuple):
     radii: Array  # of the ball in which each group's centres lie; 0 for a free particle
     dimension: int
     is_hard: bool  # the particles become obstacles to the later ones
+    has_grains: bool
+    least_contact: float  # of any particle with any obstacle
 
 
 @kernel
-def _is_clear(obstacles: Obstacles, queue: Queue, row: int) -> bool:
-    """Whether the core in this row of the queue's table overlaps none of the obstacles."""
-    if not obstacles.used[0]:
-        return True
+def find_self_overlaps(
+    table: Array, starts: Array, contacts: Array, edges: Array, shortest_side: float, out: Array
+) -> None:
+    """Set `out` for each particle that overlaps one of its own images in the rectangular box with these edges.
+
+    `table` holds the cores about their particles' centres, `starts` the first row of each particle and the end, and
+    `contacts` the hard diameter of each particle.
+    """
+    for particle in range(len(out)):
+        begin, end = starts[particle], starts[particle + 1]
+        radius = 0.0
+        for row in range(begin, end):
+            radius = max(radius, length(vector_at(table, row)) + table[row, EXTENT] + table[row, MARGIN])
+        if 2 * radius <= shortest_side:
+            continue
+        for row in range(begin, end):
+            for other in range(row, end):
+                apart = minus(vector_at(table, other), vector_at(table, row))
+                if depth_in_images(
+                    core_at(table, row), core_at(table, other), apart, edges, contacts[particle]
+                ):
+                    out[particle] = True
+
+
+@inlined
+def _is_clear(obstacles: CoreLists, queue: Queue, row: int, place: Place) -> bool:
+    """Whether the core in this row of the queue's table overlaps no image of an obstacle in the cells of `place`."""
     table = queue.table
-    entries = obstacles.entries
-    passed = obstacles.passed
-    point, core = vector_at(table, row), core_at(table, row)
-    for step in range(cover_of(obstacles.grid, table, row, passed)):
-        entry = obstacles.latest[passed[step, 0]]
-        while entry >= 0:
-            other = entries[entry, _ROW]
-            apart = towards(obstacles.grid, point, table, other, passed[step, 1] - entries[entry, _IMAGE])
-            if may_be_within(core, core_at(table, other), apart, table[row, MARGIN] + table[other, MARGIN]):
-                contact = queue.contacts[queue.kinds[row], queue.kinds[other]]
-                if distance(core, core_at(table, other), apart, contact, contact) < contact:
-                    return False
-            entry = entries[entry, _EARLIER]
+    for step in range(place.passed):
+        for index in range(find_near(obstacles, place, step)):
+            entry = unsigned(obstacles.near[index])
+            verdict = rough_verdict(obstacles, place, step, signed(entry), queue.least_contact)
+            if verdict == WITHIN:
+                return False
+            if verdict == APART:
+                continue
+            other = unsigned(obstacles.rows[entry])
+            image = place.cells[step, 1] - obstacles.images[entry]
+            apart = towards(obstacles.grid, place.point, table, other, image)
+            contact = queue.contacts[queue.kinds[row], queue.kinds[other]]
+            if distance(place.core, core_at(table, other), apart, contact, contact) < contact:
+                return False
     return True
 
 
-@kernel
-def enter_rows(obstacles: Obstacles, table: Array, start: int, stop: int) -> int:
-    """Add the cores in a range of rows to the obstacles. Returns the first row that has no room, or `stop`."""
-    for row in range(start, stop):
-        if obstacles.used[0] + len(obstacles.passed) > len(obstacles.entries):
-            return row
-        for step in range(cover_of(obstacles.grid, table, row, obstacles.passed)):
-            cell = obstacles.passed[step, 0]
-            entry = obstacles.entries[obstacles.used[0]]
-            entry[_ROW], entry[_IMAGE] = row, obstacles.passed[step, 1]
-            entry[_EARLIER], entry[_CELL] = obstacles.latest[cell], cell
-            obstacles.latest[cell] = obstacles.used[0]
-            obstacles.used[0] += 1
-    return stop
-
-
 @inlined
-def _cut_back(obstacles: Obstacles, used: int) -> None:
-    """Remove the latest entries from the obstacles, until so many are left."""
-    for entry in range(obstacles.used[0] - 1, used - 1, -1):
-        obstacles.latest[obstacles.entries[entry, _CELL]] = obstacles.entries[entry, _EARLIER]
-    obstacles.used[0] = used
+def _fits_at(placed: CoreLists, grains: CoreLists, queue: Queue, particle: int, centre: Vector) -> bool:
+    """Move a particle's cores in the table to this centre, and say whether all are clear.
 
-
-@inlined
-def _anywhere(edges: Array, seed: Array) -> Vector:
-    """A random point in the rectangular box with these edges."""
-    return edges[0, 0] * uniform(seed), edges[1, 1] * uniform(seed), edges[2, 2] * uniform(seed)
-
-
-@inlined
-def _fits_at(placed: Obstacles, grains: Obstacles, queue: Queue, particle: int, centre: Vector) -> bool:
-    """Move a particle's cores in the table to this centre, and say whether all are clear. It ends at the first that
-    is not.
+    Most tries of a body fail, and most overlaps show in the cell at a core's centre. So those cells come first.
     """
     table = queue.table
-    for row in range(queue.starts[particle], queue.starts[particle + 1]):
+    begin = queue.starts[particle]
+    end = queue.starts[particle + 1]
+    is_hard_body = queue.is_hard and end - begin > 1
+    for row in range(begin, end):
         store(table, row, added(centre, vector_at(queue.offsets, row)))
-        if not (_is_clear(grains, queue, row) and _is_clear(placed, queue, row)):
+        if queue.has_grains and not _is_clear(grains, queue, row, place_of(grains, table, row)):
+            return False
+        if is_hard_body and not _is_clear(placed, queue, row, middle_of(placed, table, row)):
+            return False
+    for row in range(begin, end):
+        if queue.is_hard and not _is_clear(placed, queue, row, place_of(placed, table, row)):
             return False
     return True
 
 
-@kernel
+@inlined
 def _place_group(
-    placed: Obstacles, grains: Obstacles, queue: Queue, group: int, seed: Array, tally: Array
-) -> int:
-    """Place one free particle, or fill one floc at a random place. Returns PLACED, JAMMED or FULL."""
+    placed: CoreLists, grains: CoreLists, queue: Queue, group: int, seed: Array, tally: Array
+) -> tuple[int, int]:
+    """Place one free particle, or fill one floc at a random place.
+
+    Returns PLACED, JAMMED or FULL, and the row after the last core that was placed.
+    """
     edges = placed.grid.vectors
     radius = queue.radii[group]
-    middle = _anywhere(edges, seed)
+    middle = anywhere(edges, seed)
     for particle in range(queue.groups[group], queue.groups[group + 1]):
         for tried in range(MOST_TRIES + 1):
             if tried == MOST_TRIES:
                 tally[FULLEST_FLOC] = max(tally[FULLEST_FLOC], particle - queue.groups[group])
-                return JAMMED
+                return JAMMED, queue.starts[particle]
             tally[TRIES] += 1
             centre = (
-                plus(middle, radius, in_a_ball(queue.dimension, seed)) if radius else _anywhere(edges, seed)
+                plus(middle, radius, in_a_ball(queue.dimension, seed)) if radius else anywhere(edges, seed)
             )
             if _fits_at(placed, grains, queue, particle, centre):
                 break
         stop = queue.starts[particle + 1]
-        if queue.is_hard and enter_rows(placed, queue.table, queue.starts[particle], stop) < stop:
-            return FULL
-    return PLACED
+        entered = enter_rows(placed, queue.table, queue.starts[particle], stop) if queue.is_hard else stop
+        if entered < stop:
+            return FULL, entered
+    return PLACED, queue.starts[queue.groups[group + 1]]
 
 
 @kernel
 def place_groups(
-    placed: Obstacles, grains: Obstacles, queue: Queue, start: int, seed: Array, tally: Array
+    placed: CoreLists, grains: CoreLists, queue: Queue, start: int, seed: Array, tally: Array
 ) -> tuple[int, int]:
     """Place the groups of the queue from `start` on, each whole or not at all, and write their places into its table.
 
     Returns the first group that is not placed, and PLACED, JAMMED or FULL for the reason.
     """
     for group in range(start, len(queue.radii)):
-        used = placed.used[0]
         for places in range(1, _MOST_FLOC_PLACES + 1):
-            outcome = _place_group(placed, grains, queue, group, seed, tally)
+            outcome, end = _place_group(placed, grains, queue, group, seed, tally)
             if outcome == PLACED:
                 break
-            _cut_back(placed, used)
+            if queue.is_hard:
+                remove_rows(placed, queue.table, queue.starts[queue.groups[group]], end)
             if outcome == FULL or not queue.radii[group] or places == _MOST_FLOC_PLACES:
                 return group, outcome
         tally[FLOCS] += queue.radii[group] > 0

@@ -21,6 +21,27 @@ class Drawn(NamedTuple):
     )  # (cores, 3): from the particle's centre to the core's; None if no particle is a body
     cores: Cores | None  # None if all are points
 
+    @property
+    def starts(self) -> Array:
+        """The first core of each particle, and the end."""
+        return np.append(0, np.cumsum(self.counts))
+
+    def with_replaced(self, particles: Array, others: "Drawn") -> "Drawn":
+        """A copy in which the `others` take the places of the particles with these indices."""
+        owners = np.repeat(np.arange(len(self.counts)), self.counts)
+        kept = np.flatnonzero(~np.isin(owners, particles))
+        owners = np.append(owners[kept], np.repeat(particles, others.counts))
+        order = np.argsort(owners, kind="stable")
+
+        def merged(own: Array, new: Array) -> Array:
+            return np.concatenate([own[kept], new])[order]
+
+        offsets = (
+            None if self.offsets is None or others.offsets is None else merged(self.offsets, others.offsets)
+        )
+        cores = self.cores and others.cores and Cores(*map(merged, self.cores, others.cores))
+        return Drawn(np.bincount(owners), offsets, cores)
+
 
 def points(count: int) -> Cores:
     """The cores of so many spheres."""

@@ -1,4 +1,4 @@
-"""Random directions and rotations within a kernel."""
+"""Random places, directions and rotations within a kernel."""
 
 import math
 
@@ -21,6 +21,12 @@ def components(vector: Vector, axes: Axes) -> Vector:
 def along(axes: Axes, amounts: Vector) -> Vector:
     """The vector that has these components along three axes."""
     return added(added(times(amounts[0], axes[0]), times(amounts[1], axes[1])), times(amounts[2], axes[2]))
+
+
+@inlined
+def anywhere(edges: Array, seed: Array) -> Vector:
+    """A random point in the rectangular box with these edges."""
+    return edges[0, 0] * uniform(seed), edges[1, 1] * uniform(seed), edges[2, 2] * uniform(seed)
 
 
 @kernel

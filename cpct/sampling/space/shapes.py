@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpct.clusters.core_cells import CoreCells, empty_cells, enter_all
-from cpct.clusters.cores import EXTENT, U, particle_table
+from cpct.clusters.core_lists import CoreLists, enlarged, filled_lists
+from cpct.clusters.cores import EXTENT, U, core_at, particle_table
 from cpct.clusters.linking import link
 from cpct.errors import InputError
 from cpct.model.alignment import alignment_of, leaning
@@ -16,12 +16,14 @@ from cpct.model.shapes import draw_cores
 from cpct.numerics import Array
 from cpct.observables.orientation.sums import OrientationSums, order_of
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.own_images import box_too_short, depth_in_images
 from cpct.sampling.space.random_numbers import seed_from
-from cpct.sampling.space.shape_moves import JUMP, Moves, Particles, find_depths, move_all
+from cpct.sampling.space.shape_moves import EXCHANGE, JUMP, Moves, Particles, find_depths, move_all
 from cpct.sampling.walkers import ACCEPTANCE, Walker
 
-_FEWEST_JUMPS, _MOST_JUMPS = 0.15, 0.8  # as shares of the trials
-_JUMPS_PER_ACCEPTANCE = 15.0  # that share over their acceptance: it is largest once a twentieth find room
+_FEWEST_JUMPS, _MOST_JUMPS = 0.15, 0.9  # as shares of the trials, with the exchanges
+_JUMPS_PER_ACCEPTANCE = 15.0  # that share over their acceptance: it is largest once 6% find room
+_LEAST_PART = 0.05  # of that share, for the jumps and for the exchanges alike
 _SHARE_OF_THE_BOX = 0.5  # the longest step, over the side of the box
 
 # The particles start so small that a random place is often free, and grow in stages.
@@ -58,6 +60,7 @@ class HardShapes(Walker):
     """
 
     _state: Particles
+    _lists: CoreLists
 
     def __init__(
         self, fluid: Fluid, particles: int, rng: np.random.Generator, start: tuple[float, ...]
@@ -78,7 +81,7 @@ class HardShapes(Walker):
             )
             / 4
         )
-        self._jumps = np.full(len(kinds), _MOST_JUMPS)
+        self._shares = np.full((len(kinds), 2), _MOST_JUMPS / 2)
         self._depths = np.zeros(particles)
         self._grow(points, cores, aligned)
 
@@ -102,11 +105,21 @@ class HardShapes(Walker):
             scale = min(scale * _GROWTH, 1.0)
             resize(scale)
             if not self._remove_overlaps(_FEW_OVERLAP if scale < 1 else 0.0, _MOST_ROUNDS):
-                raise InputError(
-                    f"These particles cannot be packed at system.density = {self.fluid.state.density:g}: they jam "
-                    f"at {scale**self.dimension:.0%} of their volume. Lower the loading.",
-                    key="system.density",
-                )
+                raise self._why_jammed(scale)
+
+    def _why_jammed(self, scale: float) -> InputError:
+        """The error for particles that keep overlapping at `scale` times their full lengths."""
+        state = self._state
+        for i in np.flatnonzero(self._depths).tolist():
+            core = core_at(state.table, i)
+            contact = state.contacts[self.kinds[i], self.kinds[i]]
+            if depth_in_images(core, core, (0.0, 0.0, 0.0), self._lists.grid.vectors, contact):
+                return box_too_short()
+        return InputError(
+            f"These particles cannot be packed at system.density = {self.fluid.state.density:g}: they jam "
+            f"at {scale**self.dimension:.0%} of their volume. Lower the loading.",
+            key="system.density",
+        )
 
     def _resize(self, scale: float, points: Array, cores: Cores, aligned: Fluid) -> None:
         """Place the particles at these points, with all their lengths at `scale` times the full ones."""
@@ -116,7 +129,10 @@ class HardShapes(Walker):
         # A field holds their alignment, and fades as their own crowding takes over.
         first, last = _strengths(aligned), _strengths(self.fluid)
         strengths = first + (last - first) * scale**self.dimension
-        self._state = Particles(table, self.kinds, contacts, strengths, self.dimension)
+        self._state = Particles(
+            table, self.kinds, contacts, strengths, self.dimension, float(self.sides.min())
+        )
+        self._lists = filled_lists(table, self._box)
 
     def _remove_overlaps(self, share: float, rounds: int) -> bool:
         """Make Monte Carlo moves until at most the fraction `share` of the particles overlap, and none deeply.
@@ -125,29 +141,24 @@ class HardShapes(Walker):
         """
         deep = _DEEP * self._state.contacts[self._state.contacts > 0].min()
         for _ in range(rounds):
-            find_depths(self._cells(), self._state, self._depths)
+            find_depths(self._lists, self._state, self._depths)
             if np.count_nonzero(self._depths) <= share * self.particles and self._depths.max() < deep:
                 return True
             self.advance(_SWEEPS_PER_ROUND, tune=True)
         return False
 
-    def _cells(self) -> CoreCells:
-        """Build a new neighbour grid of the particles, whose cells have spare room for those that move in."""
-        cells = empty_cells(self._state.table, self._box, with_spare_room=True)
-        enter_all(cells, self._state.table)
-        return cells
-
     def advance(self, sweeps: int, tune: bool = False) -> None:
-        tried, accepted = np.zeros((2, len(self._jumps), JUMP + 1), np.int64)
-        moves = Moves(self._groups, self._steps, self._jumps, tried, accepted, self._depths)
+        tried, accepted = np.zeros((2, len(self._shares), EXCHANGE + 1), np.int64)
+        moves = Moves(self._groups, self._steps, self._shares, tried, accepted, self._depths)
+        trials = sweeps * self.particles
         done = 0
-        while done < sweeps * self.particles:
-            done = move_all(self._cells(), self._state, moves, done, sweeps * self.particles, self._seed)
+        while (done := move_all(self._lists, self._state, moves, done, trials, self._seed)) < trials:
+            self._lists = enlarged(self._lists)
         if tune:
-            shares = (accepted + ACCEPTANCE) / (tried + 1)
-            steps = self._steps * np.exp(2 * (shares[:, :JUMP] - ACCEPTANCE))
+            acceptances = (accepted + ACCEPTANCE) / (tried + 1)
+            steps = self._steps * np.exp(2 * (acceptances[:, :JUMP] - ACCEPTANCE))
             self._steps = np.minimum(steps, _SHARE_OF_THE_BOX * self.side)
-            self._jumps = np.clip(_JUMPS_PER_ACCEPTANCE * shares[:, JUMP], _FEWEST_JUMPS, _MOST_JUMPS)
+            self._shares = _shares_of_jumps(acceptances[:, JUMP:])
 
     def points(self) -> Array:
         return self._state.table[:, : self.dimension]
@@ -168,6 +179,17 @@ class HardShapes(Walker):
         pairs = close.stored
         extents = self._state.table[close.cells.order, EXTENT]
         return np.array([len(pairs.first), extents[pairs.first] @ extents[pairs.second], *orientation.orders])
+
+
+def _shares_of_jumps(acceptances: Array) -> Array:
+    """The shares of each group's trials that should be jumps and exchanges, from how often those are accepted.
+
+    Most go to the better of the two: exchanges in an isotropic fluid, and jumps, which keep near the old axis, in a
+    nematic.
+    """
+    total = np.clip(_JUMPS_PER_ACCEPTANCE * acceptances.max(axis=1), _FEWEST_JUMPS, _MOST_JUMPS)
+    parts = acceptances**3 / np.sum(acceptances**3, axis=1, keepdims=True)
+    return total[:, None] * parts.clip(_LEAST_PART, 1 - _LEAST_PART)
 
 
 def _groups(fluid: Fluid, kinds: Array, cores: Cores) -> tuple[Array, Array]:

@@ -91,7 +91,7 @@ def _interval(fluid: Fluid) -> int:
     The range at which a cluster wraps around the box depends on a few links, so one pass of moves over spheres nearly
     makes an independent sample.
     """
-    return 1 if fluid.is_placed else 2 * SWEEPS_PER_PASS if fluid.shapes else SWEEPS_PER_PASS
+    return 1 if fluid.is_placed else fluid.renewal_sweeps if fluid.shapes else SWEEPS_PER_PASS
 
 
 def _seconds_per_sample(fluid: Fluid, particles: int) -> float:
@@ -102,7 +102,7 @@ def _seconds_per_sample(fluid: Fluid, particles: int) -> float:
 
 def _first_look(fluid: Fluid, particles: int) -> int:
     """The samples that each block gets before a run that stops at a precision first looks at its error."""
-    if not fluid.placement:
+    if not fluid.is_placed:
         return FIRST_LOOK
     affordable = int(_SECONDS_TO_THE_FIRST_LOOK / _seconds_per_sample(fluid, particles) / BLOCKS)
     return min(max(affordable, _FEWEST_PLACED_PER_BLOCK), FIRST_LOOK)

@@ -36,9 +36,8 @@ _BESIDE_THE_SPINODAL = 4  # the rungs on each side to which the polynomial is fi
 _DEGREE = 4  # the degree of the polynomial
 
 Solver = Callable[[State], Structure]
-Criterion = Callable[
-    [Piecewise, State], float
-]  # the critical range of a fluid with this g; not finite if none
+# The critical range of a fluid with this g; not finite if there is none.
+Criterion = Callable[[Piecewise, State], float]
 
 
 def _by_branching(g: Piecewise, state: State) -> float:
