@@ -1,4 +1,4 @@
-"""Rods: the moves of hard ones beside HOOMD-blue's, the cost of their search, and the time of their thresholds.
+"""Rods: the sampling of hard ones beside HOOMD-blue's and the release's, their search, and their thresholds.
 
 HOOMD-blue comes from conda-forge, so HOOMD_PYTHON names the Python of an environment that has it.
 """
@@ -19,11 +19,13 @@ from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.starting import walker_maker
 from cpct.sampling.walkers import Walker
-from scripts.bench.timing import CPCT, best_times, command, report
+from scripts.bench.timing import CPCT, best_times, command, release, report
 
 _CRITICAL = {10: 8.1e-3, 100: 7.6e-5, 1000: 6.7e-7}  # densities, by aspect ratio
-_TIME_ALLOWED = {10: 1 / 3, 100: 1 / 2, 1000: 2}
+_TIME_ALLOWED = {10: 1 / 3, 100: 1 / 2, 1000: 1}
 _RODS, _SWEEPS = 4000, 40
+_PRECISION = 0.002  # of the S of hard rods
+_SEEDS = 8  # one run stops a third sooner or later than another
 
 
 def _rods(kind: str, length: float, count: int, **system: float) -> Walker:
@@ -58,6 +60,28 @@ def _moves() -> None:
         ours / theirs,
         f"{ours:,.0f} and {theirs:,.0f} a second",
         least=4,
+    )
+
+
+def _hard_rods() -> None:
+    Path("hard.toml").write_text(
+        'system = {dimension = 3, volume_fraction = 0.02, shell = 0.2}\npotential.kind = "hard-core"\n'
+        f'shape = {{kind = "rod", length = 50}}\nsimulation.precision = {_PRECISION}\n'
+    )
+    ours = (CPCT, "simulate", "hard.toml", "--set")
+    released = ("env", f"PYTHONPATH={release()}", *ours)
+    for arguments in (ours, released):  # so that the kernels are compiled
+        command(*arguments, "simulation.precision=0.1", "--set", "simulation.particles=1000")()
+    times = [
+        best_times(*(command(*each, f"simulation.seed={seed}") for each in (ours, released)), repeats=1)
+        for seed in range(_SEEDS)
+    ]
+    now, before = np.mean(times, axis=0)
+    report(
+        f"S to {_PRECISION:.1%} of hard rods of aspect ratio 50 at 2% by volume, over the release's time",
+        now / before,
+        f"{now:.1f} s and {before:.1f} s, as means over {_SEEDS} seeds",
+        most=0.4,
     )
 
 
@@ -111,5 +135,6 @@ def _thresholds() -> None:
 
 def main() -> None:
     _thresholds()  # first, since a child counts the memory of its parent
+    _hard_rods()
     _moves()
     _search()

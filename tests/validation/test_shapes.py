@@ -209,7 +209,7 @@ def test_dense_and_unequal_particles_are_packed_without_overlaps(shapes, fractio
     chain.advance(100)
     reach = 1.1 if share > 0.3 else 5.0  # dilute ones have few pairs near contact
     pairs = link(chain.frame(), LinkRule(reach)).stored
-    gaps = np.sqrt(pairs.square[pairs.first != pairs.second])  # a rod does not feel its own images
+    gaps = np.sqrt(pairs.square)
     assert len(gaps) > 100
     assert gaps.min() >= 1 - 1e-12
 
