@@ -6,9 +6,12 @@ over all pairs, per particle.
 
     target      the potential's splines, and the pair sums that the table gives for them
     start       a first potential, from the inverted integral equation
-    moments     those sums in a simulation, and how they respond to the potential
+    chains      the fluid of a potential, and the start of its Markov chains
+    pairs       the histogram of the distances in a sample
+    moments     the pair sums in a simulation, and how they respond to the potential
     posterior   the potentials that the table allows
     rounds      the rounds of simulating and correcting
-    runs        S or the threshold of the fitted fluid, with what the table leaves undetermined
+    runs        S or the threshold of the fitted fluid
+    correction  their correction for the misfit that remains, and what the table leaves undetermined
     propagation what the uncertainty of the potential adds to the errors of all other results
 """

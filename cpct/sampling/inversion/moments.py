@@ -3,6 +3,7 @@
 In equilibrium ∂⟨X⟩/∂uⱼ = −cov(X, Nφⱼ) for any X, so one run gives the response along with the means.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,6 +63,20 @@ class Moments(NamedTuple):
         slowness = max(float(np.median(np.diag(measured) * count / (np.diag(covariance) + 1e-30))), 1.0)
         noise = (measured + slowness * covariance / count) / 2
         return cls(mean / particles, covariance / particles, noise / particles**2, count / slowness, slowness)
+
+    @classmethod
+    def mean_of(cls, parts: Sequence["Moments"], shares: Array) -> "Moments":
+        """Average the statistics of simulations of nearly equal potentials, with weights `shares` that add up to 1.
+
+        To first order, the result is that of one simulation of the potentials' mean.
+        """
+        return cls(
+            np.average([part.sums for part in parts], axis=0, weights=shares),
+            np.average([part.response for part in parts], axis=0, weights=shares),
+            np.tensordot(shares**2, [part.noise for part in parts], axes=1),
+            sum(part.samples for part in parts),
+            float(shares @ [part.slowness for part in parts]),
+        )
 
     def pooled_with(self, response: Array, samples: float) -> "Moments":
         """A copy of these statistics whose response matrix −∂φ/∂u is averaged with an earlier estimate of it.

@@ -7,12 +7,14 @@ nature of the noise. A Metropolis walk samples the settings by their evidence: t
 shows that they do, and what it does not show stays open.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from cpct.numerics import Array
 from cpct.numerics.metropolis import adaptive_walk
@@ -32,7 +34,9 @@ _BESIDE_STATED_SHIFTS = 0.3
 _CLEANEST = 1e-8  # no table counts as better than a simulation of the inverse of so many particle positions
 _NONLINEAR = 0.02  # the share of a correction's square that the linear response may miss
 _EITHER_WAY = 2.0  # times the gap between the two ways to linearise: so far off may either be
-_STEPS = 1200  # of the Metropolis walk over the settings
+# The steps of the Metropolis walk over the settings, which it forgets in about 150.
+SHORT_WALK = 600  # enough to move the potential
+LONG_WALK = 3200  # for errors that are reported
 _KEPT = 30  # about so many of its samples are averaged over
 
 
@@ -88,6 +92,8 @@ class Posterior:
         # The long waves of a dense fluid are linear in φ itself, and would take the logarithm's bend for a force.
         # So the shorter of the two ways is the distance, and their gap counts as noise.
         plain = sums - wanted
+        # In the wall the logarithm is right. Were it in doubt there too, a hole could pass for that noise and grow.
+        plain += _of_the_wall(excess - plain, thermal, target.wall)
         bend = excess - plain
         distance = max(min(float(way @ np.linalg.solve(thermal, way)) for way in (excess, plain)), 0.0)
         inexact = (_NONLINEAR + min(known / moments.samples, 1.0) / 4) * distance / known
@@ -102,13 +108,16 @@ class Posterior:
             target, response, response @ coefficients + excess, own_noise, noise, *_prior_shapes(target)
         )
 
+    @functools.cached_property
+    def _beyond(self) -> Array:
+        """How far each spline lies beyond the particles' size, in units of that size."""
+        return np.maximum(self.target.places / self.target.size - 1, -0.3)
+
     def _prior(self, settings: Array) -> Array:
         """The prior covariance of the potential's spline coefficients, for the hyperparameters `settings`."""
-        target = self.target
-        heights = np.exp(settings[:3])
-        decays = np.exp(settings[3:6])
-        beyond = np.maximum(target.places / target.size - 1, -0.3)
-        envelopes = heights[:, None] * np.exp(np.minimum(-beyond / decays[:, None], 3.0))
+        log_heights = settings[:3, None]
+        decays = np.exp(settings[3:6, None])
+        envelopes = np.exp(log_heights + np.minimum(-self._beyond / decays, 3.0))
         return (envelopes[:, :, None] * self.parts * envelopes[:, None, :]).sum(axis=0) + self.fixed
 
     def _factor(self, settings: Array, prior: Array) -> Array:
@@ -119,8 +128,13 @@ class Posterior:
         """
         independent, level = np.exp(settings[6:])
         noise = self.own_noise + independent * self.table_noise[0] + (1 - independent) * self.table_noise[1]
-        total = self.response @ prior @ self.response.T + noise + level**2 * np.outer(*[self.target.sums] * 2)
-        return cholesky(total + 1e-13 * np.diag(np.diag(total)), lower=True, check_finite=False)
+        of_level = level * self.target.sums
+        total = self.response @ prior @ self.response.T + noise + of_level[:, None] * of_level
+        total.flat[:: len(total) + 1] *= 1 + 1e-13
+        factor, failure = dpotrf(total, lower=True)  # for speed, without the checks of scipy's `cholesky`
+        if failure:
+            raise np.linalg.LinAlgError("The covariance is not positive definite.")
+        return factor
 
     def _log_evidence(self, settings: Array) -> float:
         """The log marginal likelihood of the input g(r) for the hyperparameters `settings`, up to a constant.
@@ -133,16 +147,16 @@ class Posterior:
             factor = self._factor(settings, self._prior(settings))
         except np.linalg.LinAlgError:
             return -math.inf
-        whitened = solve_triangular(factor, self.data, lower=True, check_finite=False)
-        return float(-whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
+        whitened, _ = dtrtrs(factor, self.data, lower=True)
+        return float(-whitened @ whitened / 2 - np.log(factor.diagonal()).sum())
 
-    def solve(self, rng: np.random.Generator, earlier: Solution | None) -> Solution:
+    def solve(self, rng: np.random.Generator, earlier: Solution | None, steps: int) -> Solution:
         """Sample the hyperparameters by a Metropolis walk, and return the potential's posterior averaged over them.
 
-        The walk starts where that of an `earlier` solution ended.
+        The walk makes so many `steps`, and starts where that of an `earlier` solution ended.
         """
         start = _FIRST if earlier is None else earlier.settings[-1]
-        walk = adaptive_walk(self._log_evidence, start, (_HIGHEST - _LOWEST) / 15, _STEPS, rng)
+        walk = adaptive_walk(self._log_evidence, start, (_HIGHEST - _LOWEST) / 15, steps, rng)
         return self.solve_for(walk[:: len(walk) // _KEPT])
 
     def solve_for(self, samples: Array) -> Solution:
@@ -161,6 +175,15 @@ class Posterior:
         return Solution(
             means.mean(axis=0), covariance, np.mean(gains, axis=0), float(np.mean(levels)), samples
         )
+
+
+def _of_the_wall(change: Array, response: Array, wall: Array) -> Array:
+    """The change of all known pair sums, if the potential's wall alone is altered so that its own sums have `change`.
+
+    `response` is J, and `wall` holds the indices of the wall's splines. Pairs that enter the wall are missing further
+    out, so that the long waves stay as they are.
+    """
+    return response[:, wall] @ np.linalg.solve(response[np.ix_(wall, wall)], change[wall])
 
 
 def _prior_shapes(target: Target) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The rounds of a fit: simulate a small box, and move the potential to the mean of those that the table allows."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,28 +10,26 @@ from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.machine.cpus import algebra_on_one_thread
 from cpct.model.curve import Curve
 from cpct.model.findings import Findings
-from cpct.model.mixture import Mixture
-from cpct.model.potentials import tabulated
 from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.sampling.ensemble import Ensemble, Runner, whole_sweeps
 from cpct.sampling.fluid import Fluid
+from cpct.sampling.inversion.chains import change_forces, fluid_of, started
 from cpct.sampling.inversion.moments import FitSums, Moments
-from cpct.sampling.inversion.posterior import Posterior, Solution
+from cpct.sampling.inversion.posterior import SHORT_WALK, Posterior, Solution
 from cpct.sampling.inversion.start import Waves
 from cpct.sampling.inversion.target import Target
 from cpct.sampling.plan import pair_cost
-from cpct.sampling.starting import PATIENCE, walker_maker
+from cpct.sampling.starting import PATIENCE
 from cpct.sampling.walkers import Walker
 
-_CHAINS = 4
 _PARTICLES = 1000  # in each chain, unless the reach needs more
-_CELLS_PER_SIDE = 3.01  # the box's side over the reach: with fewer cells, counting the pairs would be slow
 INTERVAL = 8  # sweeps between samples
-_FIRST_RELAXATION = 128  # the fewest sweeps of each chain at the start
-_RELAXATION = 48  # the sweeps of each chain after a step of the potential
 _RELAXATION_TIMES = 20  # the correlation times of the pair sums for which a later run equilibrates
-_SAMPLES_PER_SPLINE = (3, 6, 12)  # in a round far from the target, near it, and in the last
+# The samples of a round, for each spline.
+_SAMPLES_FAR = 3  # from the target
+_SAMPLES_NEAR = 6
+_SAMPLES_TO_POLISH = 12
 # The size of a step is δu·J·δu, about the square of the change in βU of one particle.
 _LONGEST_STEP = 0.2  # a larger step is shortened to this
 _NEAR = 0.01  # below this size the fit is near the target
@@ -68,10 +67,14 @@ class Fit:
 
     waves: Waves
     coefficients: Array  # of the fluid's potential
-    fluid: Fluid
-    moments: Moments  # of the last round
+    moments: Moments  # of the last round in the small box
     solution: Solution
     rounds: int
+    ensemble: Ensemble[Walker]  # the chains of the small box
+
+    @functools.cached_property
+    def fluid(self) -> Fluid:
+        return fluid_of(self.target, self.coefficients)
 
     @property
     def target(self) -> Target:
@@ -99,8 +102,27 @@ class Fit:
         cost = INTERVAL * self.fluid.move_cost + pair_cost(self.target.reach / state.spacing, state.dimension)
         return whole_sweeps(INTERVAL * max(round(seconds * 1e9 / (particles * cost)), 256), INTERVAL)
 
+    def moved_to(self, solution: Solution, response: Array) -> "Fit":
+        """A copy of this fit after one more round, which has found this `solution` and this matrix J as `response`."""
+        step = solution.coefficients - self.coefficients
+        moved = self.coefficients + _limited_step(step, float(step @ response @ step), self.waves)
+        coefficients = _without_faint_tail(moved, self.waves, response)
+        return replace(self, coefficients=coefficients, solution=solution, rounds=self.rounds + 1)
+
+    def recorded_in(self, findings: Findings) -> Findings:
+        """A copy of a run's results, with the number of rounds and the table of the potential, in kT, added."""
+        r, energy = self.target.rows(self.coefficients)
+        return replace(
+            findings,
+            scalars={**findings.scalars, "fit_rounds": self.rounds},
+            tables={**findings.tables, "potential": {"r": r, "V": energy}},
+        )
+
     def describe(self, findings: Findings, temperature: float) -> Findings:
-        """A copy of a run's results, with the fitted potential V(r) as a table and the remarks about the fit added."""
+        """A copy of a run's results, with the remarks about the fit, and its potential in the unit of `temperature`.
+
+        The run has recorded that potential itself, since it may have improved on this fit.
+        """
         notes = []
         if abs(self.solution.level) > _FLOOR:
             notes.append(
@@ -116,12 +138,11 @@ class Fit:
                     'To simulate potential.csv as a table, set potential.neighbors = "all".',
                 )
             )
-        r, energy = self.target.rows(self.coefficients)
+        potential = findings.tables["potential"]
         return replace(
             findings,
             method="inverse-monte-carlo",
-            scalars={**findings.scalars, "fit_rounds": self.rounds},
-            tables={**findings.tables, "potential": {"r": r, "V": energy * temperature}},
+            tables={**findings.tables, "potential": {**potential, "V": potential["V"] * temperature}},
             warnings=(*findings.warnings, _ASSUMPTION),
             notes=(*findings.notes, *notes),
         )
@@ -151,8 +172,8 @@ def misfit_warnings(target: Target, moments: Moments, level: float) -> list[Rema
         Remark(
             "fit-misses-g",
             f"The fitted fluid misses the input g by more than its noise (mean χ² {chi2:.1f}), "
-            f"{target.worst_misfit(moments.sums[: target.known] * (1 + level))}. Check the density and the "
-            "normalisation.",
+            f"{target.worst_misfit(moments.sums[: target.known] * (1 + level))}. The fit may have failed, so try "
+            "another simulation.seed. If the miss stays, no fluid with pair forces may have this g at this density.",
         )
     ]
 
@@ -174,8 +195,8 @@ def fit_potential(curve: Curve, state: State, runner: Runner) -> Fit:
         raise NoSolutionError(
             f"No fluid with pair forces was found that reproduces {curve.name} at the density {state.density:g}: after "
             f"{fit.rounds} rounds the mean χ² is {fit.chi2:.3g}, "
-            f"{target.worst_misfit(fit.moments.sums[: target.known])}. Check the density, the dimension and the unit, "
-            "and that the sample was a fluid in equilibrium, not a crystal."
+            f"{target.worst_misfit(fit.moments.sums[: target.known])}. If another simulation.seed fails too, check "
+            "the density, the dimension and the unit, and that the sample was a fluid in equilibrium, not a crystal."
         )
     return fit
 
@@ -189,44 +210,57 @@ def _rounds(
     stalls. `done` is the number of earlier rounds. Returns the fit, and whether it has failed.
     """
     target = waves.target
-    state = waves.target.state
-    particles = max(
-        _PARTICLES, math.ceil((_CELLS_PER_SIDE * target.reach / state.spacing) ** state.dimension)
-    )
-    ensemble = _started(target, coefficients, particles, runner)
+    ensemble = _small_box(waves, coefficients, runner)
     solution = None
     earlier = None
-    stage = 0  # 0 far from the target, 1 near it, and 2 in what may be the last round
+    was_near = False
     sizes = []
     misfits = []
     for round_number in range(done + 1, done + _MOST_ROUNDS + 1):
-        moments = _simulated(ensemble, target, _SAMPLES_PER_SPLINE[stage] * len(coefficients), round_number)
+        samples = (_SAMPLES_NEAR if was_near else _SAMPLES_FAR) * len(coefficients)
+        moments = _simulated(ensemble, target, samples, round_number)
         pooled = moments.pooled_with(earlier.response, 2 * earlier.samples) if earlier else moments
         # Far from the target, a round says little about the long waves. They then stay as they are, and not at 0.
-        beyond_prior = coefficients if stage else np.zeros_like(coefficients)
-        solution = Posterior.near(beyond_prior, pooled, target, _SMALL_BOX).solve(rng, solution)
+        beyond_prior = coefficients if was_near else np.zeros_like(coefficients)
+        solution = Posterior.near(beyond_prior, pooled, target, _SMALL_BOX).solve(rng, solution, SHORT_WALK)
         step = solution.coefficients - beyond_prior
         sizes.append(float(step @ moments.response @ step))
         misfits.append(misfit(target, moments, solution.level))
         stiffening = float(np.abs(waves.stiffening(step)).max())
         coefficients = _without_faint_tail(
-            coefficients + _limited_step(step if stage else _CAUTION * step, sizes[-1], waves),
+            coefficients + _limited_step(step if was_near else _CAUTION * step, sizes[-1], waves),
             waves,
             pooled.response,
         )
         # A step is also short where the linear response is not trusted, far from the target. So g has a say.
         is_near = sizes[-1] < _NEAR and misfits[-1] < _FAR
         waves_rest = stiffening < _WAVES_ARRIVED or sum(chi2 < _FAR for chi2 in misfits) > _WAVE_ROUNDS
-        has_arrived = is_near and sizes[-1] < _ARRIVED and waves_rest
+        # Where pairs are rare, even a large change of the potential makes a short step.
+        still_improves = was_near and _POOR < misfits[-1] < _PROGRESS * misfits[-2]
+        has_arrived = was_near and is_near and sizes[-1] < _ARRIVED and waves_rest and not still_improves
         is_stuck = _stagnates(sizes) and _stagnates([max(chi2, _POOR) for chi2 in misfits])
-        if (stage == 2 and has_arrived) or is_stuck or coefficients.min() < _DEEPEST:
+        if has_arrived or is_stuck or coefficients.min() < _DEEPEST:
             break
         earlier = pooled
-        stage = 2 if has_arrived else int(is_near)
-        _change_forces(ensemble, _fluid(target, coefficients))
+        was_near = is_near
+        change_forces(ensemble, fluid_of(target, coefficients))
     assert solution is not None
     has_failed = not is_near or (is_stuck and misfits[-1] > _FAILS)
-    return Fit(waves, coefficients, _fluid(target, coefficients), moments, solution, round_number), has_failed
+    return Fit(waves, coefficients, pooled, solution, round_number, ensemble), has_failed
+
+
+@algebra_on_one_thread()
+def polished(fit: Fit) -> Fit:
+    """Improve a fit by one more round, a long one, for a run that cannot correct the potential as it goes."""
+    target = fit.target
+    change_forces(fit.ensemble, fit.fluid)
+    moments = _simulated(fit.ensemble, target, _SAMPLES_TO_POLISH * len(fit.coefficients), fit.rounds + 1)
+    pooled = moments.pooled_with(fit.moments.response, 2 * fit.moments.samples)
+    (rng,) = fit.ensemble.runner.generators(1)
+    solution = Posterior.near(fit.coefficients, pooled, target, _SMALL_BOX).solve(
+        rng, fit.solution, SHORT_WALK
+    )
+    return replace(fit.moved_to(solution, pooled.response), moments=pooled)
 
 
 def _stagnates(history: list[float]) -> bool:
@@ -235,32 +269,20 @@ def _stagnates(history: list[float]) -> bool:
     return bool(earlier) and min(recent) > _PROGRESS * min(earlier)
 
 
-def _fluid(target: Target, coefficients: Array) -> Fluid:
-    """The fluid whose pair potential has these spline coefficients, at the density and state of the input g(r)."""
-    return Fluid(Mixture.pure(tabulated(*target.rows(coefficients)), target.state.d), target.state)
-
-
-def _started(target: Target, coefficients: Array, particles: int, runner: Runner) -> Ensemble[Walker]:
+def _small_box(waves: Waves, coefficients: Array, runner: Runner) -> Ensemble[Walker]:
     """Start and equilibrate the Markov chains with which a potential is fitted to a g(r), and return them.
 
     Their potential has the given spline coefficients. Raises NoSolutionError if the hard cores cannot be packed.
     """
+    target = waves.target
+    particles = max(_PARTICLES, target.fewest_particles)
     try:
-        ensemble = Ensemble(walker_maker(_fluid(target, coefficients), particles), _CHAINS, runner)
+        return started(waves, fluid_of(target, coefficients), particles, runner, most=PATIENCE // 2)
     except InputError:
         raise NoSolutionError(
             f"No fluid has the g(r) of {target.curve.name} at the density {target.state.density:g}: particles with "
             f"its hard core of {target.edges[0]:.4g} do not fit. Check the density, the dimension and the unit."
         ) from None
-    ensemble.equilibrate(most=PATIENCE // 2, least=_FIRST_RELAXATION)
-    return ensemble
-
-
-def _change_forces(ensemble: Ensemble[Walker], fluid: Fluid) -> None:
-    """Give all chains the potential of another fluid, and let them relax under it."""
-    for chain in ensemble.chains:
-        chain.fluid = fluid
-    ensemble.relax(_RELAXATION)
 
 
 def _simulated(ensemble: Ensemble[Walker], target: Target, samples: int, round_number: int) -> Moments:

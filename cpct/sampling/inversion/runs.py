@@ -1,15 +1,13 @@
-"""S or the threshold of a fitted fluid, with what the table leaves undetermined.
-
-The run measures its own pair sums too. They say how the potential would still have to change, and the
-linear response carries that change, and the spread of all the potentials that the table allows, into the result.
-"""
+"""S or the threshold of a fitted fluid, sampled until it is as precise as is asked for, or as the table allows."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from cpct.clusters.forest import grow
+from cpct.clusters.linking import link
 from cpct.clusters.measurement import FrameSums, Measurement
 from cpct.errors import InputError, Remark
 from cpct.machine.cpus import algebra_on_one_thread
@@ -17,20 +15,28 @@ from cpct.model.findings import Findings
 from cpct.model.frame import Frame
 from cpct.model.state import range_scalars
 from cpct.numerics import Array
-from cpct.numerics.statistics import Sums, jackknife, picked, summed
+from cpct.numerics.statistics import Sums, picked
 from cpct.sampling.bulk import findings_of
-from cpct.sampling.ensemble import Runner, precision_warnings, rounding_notes, whole_sweeps
-from cpct.sampling.inversion.moments import FitSums, Moments
-from cpct.sampling.inversion.posterior import Posterior
+from cpct.sampling.ensemble import Runner, Samples, Sampling, precision_warnings, rounding_notes, whole_sweeps
+from cpct.sampling.inversion.chains import change_forces, started
+from cpct.sampling.inversion.correction import Correction, Response, Stage
 from cpct.sampling.inversion.propagation import KeptSample, with_potential_error
-from cpct.sampling.inversion.rounds import INTERVAL, Fit, misfit, misfit_warnings
+from cpct.sampling.inversion.rounds import INTERVAL, Fit, misfit, misfit_warnings, polished
 from cpct.sampling.plan import Plan
-from cpct.sampling.starting import start, sweeps_per_pass
+from cpct.sampling.space.spheres import SWEEPS_PER_PASS
+from cpct.sampling.starting import sweeps_per_pass
 from cpct.sampling.thresholds.boxes import Boxes, findings_of_boxes, range_measure
 from cpct.sampling.walkers import Walker
 
-_SAMPLES_PER_SPLINE = 6  # before which the response is too noisy to stop on
-_SHARE_OF_BLUR = 0.5  # of what that noise adds to the variance: so much stays uncertain
+# The sweeps between two samples of S, by dimension. In 3D, what the pair sums leave of S is nearly new after one pass.
+_INTERVAL = {1: INTERVAL, 2: INTERVAL, 3: SWEEPS_PER_PASS}
+_SAMPLES_PER_COUNT = (
+    3  # of the pair sums and of all results but S, in a long run: they cost three times as much as S
+)
+# The `Correction.distance` from which on a new stage pays. The correction then adds about a sixth to the variance.
+_WORTH_A_STAGE = 0.1
+_STAGE_GROWTH = 3  # each stage has to multiply the samples of a run by at least this
+_STALE = 2  # once the samples have grown by this factor, the prior's settings are sampled anew
 _KEPT_SAMPLES = 64  # of each chain: the samples that are kept whole, to learn how every other result responds
 _NEGLIGIBLE = 0.6  # of the table's error: a sampling error below it adds less than a sixth
 _DOMINANT = 2.0  # times the sampling error, from which on the table's is worth a remark
@@ -65,60 +71,6 @@ class Goal(NamedTuple):
         return not sampling > max(_NEGLIGIBLE * table, 0.0 if self.precision else _BELOW_THE_MODEL[name])
 
 
-class Correction(NamedTuple):
-    """The correction of a simulated result for the misfit that remains in a potential fitted to a g(r).
-
-    The result is the mean cluster size S or the critical range d_c. This holds the shift of its logarithm, and its
-    relative errors.
-    """
-
-    shift: float  # to be added to the logarithm
-    shift_error: float  # from the noise of the response
-    sampling_error: float  # of the corrected mean, `shift_error` included
-    table_error: float  # from the spread of the potentials that the table allows
-    offsets: Array  # ⟨δu δu⟩, of the table's potential from the simulated one
-    moments: Moments  # of the run's pair sums
-    level: float  # the share by which the table's g is too high
-    waves: float  # the largest relative change of the structure factor that the table still asks for
-
-
-@dataclass(frozen=True)
-class _ValueSums(Sums):
-    """Running totals from which follows how a measured quantity X depends on the pair potential.
-
-    They are the sums over samples of X, of the pair sums Nφ (each basis spline of the potential, summed over all
-    pairs), and of X·Nφ.
-    """
-
-    samples: int
-    sums: Array  # Nφ
-    value: float
-    products: Array  # X·Nφ
-
-    @property
-    def slopes(self) -> Array:
-        """The derivative ∂ ln X/∂u of the quantity's mean with respect to each coefficient of the potential."""
-        return self.sums / self.samples - self.products / (self.value or math.inf)
-
-
-@dataclass(frozen=True)
-class _Response(Sums):
-    """Running totals that tell how a simulation responds to a change of its pair potential.
-
-    One part is for the pair sums (each basis spline of the potential, summed over all pairs), and the other for one
-    measured quantity, such as the mean cluster size.
-    """
-
-    of_pairs: FitSums
-    of_value: _ValueSums
-
-    @classmethod
-    def of(cls, fit: Fit, frame: Frame, value: float) -> "_Response":
-        """Start the totals for the response to the potential from one configuration, whose measured value is given."""
-        sums = fit.target.sums_in(frame)
-        return cls(FitSums.of(sums), _ValueSums(1, sums, value, value * sums))
-
-
 @dataclass(frozen=True)
 class _Sample(Sums):
     """All that is measured in some configurations of a fluid that was fitted to a g(r).
@@ -126,75 +78,9 @@ class _Sample(Sums):
     That is the totals of an ordinary run, and those that tell how the mean cluster size S responds to the potential.
     """
 
-    measured: FrameSums
-    response: _Response
+    measured: FrameSums | None  # None where only S was measured
+    response: Response
     whole: list[tuple[Array, FrameSums]]  # the Nφ and the sums of each sample that is kept whole
-
-
-def _correction(
-    fit: Fit, chains: list[list[_Response]], particles: int, rng: np.random.Generator | None
-) -> Correction:
-    """Estimate how a run's S or d_c would shift if its potential matched the input g(r), and the errors of that.
-
-    S is the mean cluster size and d_c the critical range. The shift follows by linear response from the totals in
-    `chains`. If `rng` is None, the hyperparameters of the potential's prior stay those of the fit's last iteration, and
-    are not sampled anew.
-    """
-    target = fit.target
-    moments = Moments.of(picked(chains, lambda sums: sums.of_pairs), particles)
-    moments = moments.pooled_with(fit.moments.response, fit.moments.samples)
-    posterior = Posterior.near(fit.coefficients, moments, target)
-    solution = (
-        posterior.solve_for(fit.solution.settings[::3]) if rng is None else posterior.solve(rng, fit.solution)
-    )
-    blocks = picked(chains, lambda sums: sums.of_value)
-    step = solution.coefficients - fit.coefficients
-    slopes = summed(blocks).slopes
-    weights = slopes @ solution.gain
-
-    def corrected(sums: _ValueSums) -> dict[str, Any]:
-        """The two parts of the corrected logarithm of the result, whose errors the jackknife estimates.
-
-        "log" is the logarithm of the mean, less the noise that it shares with the sampled pair sums. "shift" is its
-        linear response to the change of the potential that the input g(r) still asks for.
-        """
-        pairs = sums.sums[: target.known] / (sums.samples * particles)
-        mean = np.divide(sums.value, sums.samples)
-        return {"log": np.log(mean) + weights @ pairs, "shift": sums.slopes @ step}
-
-    errors = jackknife(corrected, blocks)
-    sampling_error = math.hypot(errors["log_err"], errors["shift_err"])
-    undetermined = (
-        solution.covariance - solution.gain @ moments.noise[: target.known, : target.known] @ solution.gain.T
-    )
-    # The slopes' own noise would add to their square, but not to the product of two halves of the run.
-    variance = float(slopes @ undetermined @ slopes)
-    if len(chains) > 1:
-        first, second = summed(blocks[::2]).slopes, summed(blocks[1::2]).slopes
-        blur = (first - second) / 2
-        sampling_error = math.sqrt(sampling_error**2 + abs(blur @ undetermined @ blur) * _SHARE_OF_BLUR)
-        variance = max(float(first @ undetermined @ second), variance / 3)
-    waves = float(np.abs(fit.waves.stiffening(step)).max())
-    return Correction(
-        float(slopes @ step),
-        float(errors["shift_err"]),
-        float(sampling_error),
-        math.sqrt(max(variance, 0.0)),
-        np.outer(step, step) + undetermined,
-        moments,
-        solution.level,
-        waves,
-    )
-
-
-def _has_enough_samples(fit: Fit, chains: list[list[_Response]]) -> bool:
-    """Whether a run has enough samples to estimate how its result responds to the fitted potential.
-
-    That takes several for each spline coefficient. With fewer, the errors are too noisy to stop the run on.
-    """
-    return sum(block.of_value.samples for chain in chains for block in chain) >= _SAMPLES_PER_SPLINE * len(
-        fit.coefficients
-    )
 
 
 def _with_fit_quality(
@@ -207,7 +93,8 @@ def _with_fit_quality(
     """
     target = fit.target
     table = correction.table_error
-    warnings = misfit_warnings(target, correction.moments, correction.level)
+    level = correction.solution.level
+    warnings = misfit_warnings(target, correction.moments, level)
     if correction.waves > _SOFT_WAVES:
         warnings.append(
             Remark(
@@ -235,7 +122,7 @@ def _with_fit_quality(
     else:
         warnings += precision_warnings(name, 1.0, math.hypot(table, sampling), goal.precision)
     quality = {
-        "fit_chi2": misfit(target, correction.moments, correction.level),
+        "fit_chi2": misfit(target, correction.moments, level),
         "fit_long_waves": correction.waves,
     }
     quality["undetermined"] = table
@@ -246,8 +133,7 @@ def _with_fit_quality(
 
 def _check_room(fit: Fit, particles: int) -> None:
     """Raise InputError if a box of this many particles is narrower than twice the reach of the fit's splines."""
-    state = fit.fluid.state
-    if particles < (needed := math.ceil((2 * fit.target.reach / state.spacing) ** state.dimension)):
+    if particles < (needed := fit.target.fewest_particles):
         raise InputError(
             f"simulation.particles = {particles} is too few for the pairs that the fit looks at. Use {needed} or more.",
             key="simulation.particles",
@@ -268,6 +154,109 @@ def _kept_samples(measurement: Measurement, chains: list[list[_Sample]]) -> list
         ]
 
 
+class _Run:
+    """The sampling of a fitted fluid in the box of the results, which corrects the potential as it goes.
+
+    The error of a correction grows with the misfit that it spans, and the fit's small box leaves a misfit that would
+    double the error of S. So the run is cut into stages, after each of which the potential moves to where all samples
+    so far put it. S rests on all stages, and the other results on the last.
+
+    Attributes:
+        fit: has the potential of the present stage.
+        earlier: the stages that are over.
+        sweeps: the sweeps of those stages.
+    """
+
+    def __init__(self, fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> None:
+        self.fit = fit
+        self.plan = plan
+        self.goal = goal
+        self.ensemble = started(fit.waves, fit.fluid, plan.particles, runner, least=fit.relaxation)
+        self.measurement = plan.measurement(self.ensemble.chains[0])
+        self.interval = _INTERVAL[plan.fluid.state.dimension]
+        self.most_sweeps = whole_sweeps(goal.sweeps, self.interval, sweeps_per_pass(plan.fluid))
+        self.earlier: list[Stage] = []
+        self.sweeps = 0
+        self._settings_from = 0  # the samples that the run had when it last sampled the prior's settings
+        (self._rng,) = runner.generators(1)
+
+    def finish(self) -> tuple[Samples[_Sample], Correction]:
+        """Sample until the goal is met or the sweeps are used up. Returns the last stage, and its correction."""
+        sampling = self._next_sampling()
+        while True:
+            sampling.run(self._should_pause)
+            samples = sampling.samples()
+            stages = self._stages(samples.blocks)
+            correction = self._correction(stages, None)
+            if not sampling.is_over and self._should_move(stages, correction):
+                self.earlier = stages
+                self.sweeps += samples.sweeps
+                self.fit = self.fit.moved_to(correction.solution, correction.response)
+                change_forces(self.ensemble, self.fit.fluid)
+                sampling = self._next_sampling()
+                continue
+            correction = self._correction(stages, self._rng)
+            if sampling.is_over or self._is_met(correction):
+                return samples, correction
+            self.fit = replace(self.fit, solution=correction.solution)
+            self._settings_from = sum(stage.samples for stage in stages)
+
+    def _correction(self, stages: list[Stage], rng: np.random.Generator | None) -> Correction:
+        return Correction.of(self.fit, stages, self.plan.particles, rng)
+
+    def _next_sampling(self) -> Sampling[Walker, _Sample]:
+        """Begin a stage, which may take all the sweeps that are left."""
+        return Sampling(
+            self.ensemble, self._measure, self.most_sweeps - self.sweeps, self.interval, "sampling"
+        )
+
+    def _measure(self, walker: Walker, number: int) -> _Sample:
+        """Measure the configuration of a Markov chain, as the sample with this `number` of its present stage.
+
+        After the first stage, which may be all that a run needs, most samples measure only S and the number of links.
+        """
+        frame = walker.frame()
+        in_plan, is_between = divmod(number, _SAMPLES_PER_COUNT if self.earlier else 1)
+        if is_between:
+            growth = grow(link(frame, self.measurement.rule), steps=1)
+            size = growth.squares[-1] / max(growth.members - growth.wrapped[-1], 1)
+            return _Sample(None, Response.of(None, size, growth.links[-1]), [])
+        sums = self.plan.count(self.measurement, frame, in_plan)
+        clusters = sums.clusters
+        pair_sums = self.fit.target.sums_in(frame)
+        response = Response.of(pair_sums, clusters.squares / max(clusters.finite, 1), clusters.links)
+        is_kept = sums.pairs and in_plan < _KEPT_SAMPLES * self.plan.samples_per_curve
+        return _Sample(sums, response, [(pair_sums, sums)] if is_kept else [])
+
+    def _stages(self, blocks: list[list[_Sample]]) -> list[Stage]:
+        """All stages so far, of which the present one has these `blocks`."""
+        return [*self.earlier, Stage(self.fit.coefficients, picked(blocks, lambda sums: sums.response))]
+
+    def _should_pause(self, blocks: list[list[_Sample]]) -> bool:
+        """Whether the run seems ready to end or to move its potential, with the prior's settings as they last were."""
+        stages = self._stages(blocks)
+        if not stages[-1].has_enough_samples:
+            return False
+        correction = self._correction(stages, None)
+        # Settings from few samples may misjudge the table's error, and so keep a run going that should stop.
+        are_stale = sum(stage.samples for stage in stages) > _STALE * self._settings_from
+        decides = self.goal.stops and correction.sampling_error < correction.table_error / _NEGLIGIBLE
+        return self._is_met(correction) or self._should_move(stages, correction) or (are_stale and decides)
+
+    def _is_met(self, correction: Correction, further: float = 1.0) -> bool:
+        """Whether the run may stop now or, with `further`, once it has that many times its present samples."""
+        sampling = correction.sampling_error / math.sqrt(further)
+        return self.goal.stops and self.goal.is_met(sampling, correction.table_error, "S")
+
+    def _should_move(self, stages: list[Stage], correction: Correction) -> bool:
+        """Whether to begin a new stage: if this is the first or its potential is off, and most of the run is ahead."""
+        taken = sum(stage.samples for stage in stages)
+        has_grown = taken >= _STAGE_GROWTH * (taken - stages[-1].samples)
+        has_room = self.most_sweeps >= _STAGE_GROWTH * taken * self.interval
+        pays = correction.distance > _WORTH_A_STAGE or not self.earlier
+        return pays and has_grown and has_room and not self._is_met(correction, further=_STAGE_GROWTH)
+
+
 @algebra_on_one_thread()
 def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     """Simulate a fluid that was fitted to a g(r), and return its pair functions and cluster statistics.
@@ -275,42 +264,28 @@ def sample_fitted(fit: Fit, plan: Plan, goal: Goal, runner: Runner) -> Findings:
     The mean cluster size is corrected for the misfit that remains. All errors include the potential's uncertainty.
     """
     _check_room(fit, plan.particles)
-    ensemble = start(plan.fluid, plan.particles, None, runner, least=fit.relaxation)
-    measurement = plan.measurement(ensemble.chains[0])
-
-    def measure(walker: Walker, number: int) -> _Sample:
-        frame = walker.frame()
-        sums = plan.count(measurement, frame, number)
-        response = _Response.of(fit, frame, sums.clusters.squares / max(sums.clusters.finite, 1))
-        is_kept = sums.pairs and number < _KEPT_SAMPLES * plan.samples_per_curve
-        return _Sample(sums, response, [(response.of_pairs.sums, sums)] if is_kept else [])
-
-    def enough(blocks: list[list[_Sample]]) -> bool:
-        chains = picked(blocks, lambda sums: sums.response)
-        if not _has_enough_samples(fit, chains):
-            return False
-        correction = _correction(fit, chains, plan.particles, None)
-        return goal.is_met(correction.sampling_error, correction.table_error, "S")
-
-    sweeps = whole_sweeps(goal.sweeps, INTERVAL, sweeps_per_pass(plan.fluid))
-    samples = ensemble.sample(measure, sweeps, INTERVAL, "sampling", enough if goal.stops else None)
-    responses = picked(samples.blocks, lambda sums: sums.response)
-    correction = _correction(fit, responses, plan.particles, runner.generators(1)[0])
-    measured = samples.only(lambda sums: sums.measured)
+    run = _Run(fit, plan, goal, runner)
+    samples, correction = run.finish()
+    measurement = run.measurement
+    sweeps = run.sweeps + samples.sweeps
+    measured = replace(samples.only(lambda sums: sums.measured), sweeps=sweeps)
     values = with_potential_error(
         measurement.values(measured.blocks), _kept_samples(measurement, samples.blocks), correction.offsets
     )
-    findings = findings_of(plan, measurement, values, measured, ensemble.chains)
+    findings = findings_of(
+        replace(plan, fluid=run.fit.fluid), measurement, values, measured, run.ensemble.chains
+    )
     size = findings.scalars["mean_cluster_size"] * math.exp(np.clip(correction.shift, -1, 1))
     error = size * math.hypot(correction.sampling_error, correction.table_error)
     findings = replace(
-        findings,
+        run.fit.recorded_in(findings),
         curves={**findings.curves, "g_input": fit.target.curve.means(plan.edges)},
-        scalars={**findings.scalars, "mean_cluster_size": size, "mean_cluster_size_err": error},
-        notes=(*findings.notes, *rounding_notes(goal.sweeps, samples.sweeps)),
-        chosen={"simulation.sweeps": samples.sweeps},
+        notes=(*findings.notes, *rounding_notes(goal.sweeps, sweeps)),
+        chosen={"simulation.sweeps": sweeps},
     )
-    return _with_fit_quality(findings, fit, correction, "S", correction.sampling_error, goal)
+    corrected = {"mean_cluster_size": size, "mean_cluster_size_err": error}
+    findings = replace(findings, scalars={**findings.scalars, **corrected})
+    return _with_fit_quality(findings, run.fit, correction, "S", correction.sampling_error, goal)
 
 
 @algebra_on_one_thread()
@@ -320,30 +295,34 @@ def threshold_of_fitted(fit: Fit, particles: int, goal: Goal, runner: Runner) ->
     It is corrected for the misfit that remains, and its error includes the potential's uncertainty.
     """
     _check_room(fit, particles)
+    fit = polished(fit)
 
-    def response(frame: Frame, ranges: Array) -> _Response:
+    def response(frame: Frame, ranges: Array) -> Response:
         """The totals, for one configuration, that tell how its mean wrapping range responds to the potential.
 
         `ranges` are the connectivity ranges at which a cluster first wraps around each axis of the box.
         """
-        return _Response.of(fit, frame, float(np.minimum(ranges, frame.box.shortest_period).mean()))
+        return Response.of(
+            fit.target.sums_in(frame), float(np.minimum(ranges, frame.box.shortest_period).mean())
+        )
 
     def enough(boxes: Boxes) -> bool:
-        chains = boxes.extras
+        stage = Stage(fit.coefficients, boxes.extras)
         critical, error = boxes.extrapolated()
-        if not _has_enough_samples(fit, chains):
+        if not stage.has_enough_samples:
             return False
-        correction = _correction(fit, chains, boxes.sizes[-1], None)
+        correction = Correction.of(fit, [stage], boxes.sizes[-1], None)
         return goal.is_met(
             math.hypot(error / critical, correction.shift_error), correction.table_error, "d_c"
         )
 
     boxes = Boxes(fit.fluid, particles, runner, range_measure(fit.fluid, response, particles), fit.relaxation)
     boxes.sample(goal.sweeps, True, enough if goal.stops else None)
-    findings = findings_of_boxes(boxes, goal.sweeps, "d_c")
+    findings = fit.recorded_in(findings_of_boxes(boxes, goal.sweeps, "d_c"))
     if len(boxes.samplings) < len(boxes.sizes):  # stopped before the box that measures the response
         return _with_range(findings, fit, findings.scalars["d_c"], math.nan)
-    correction = _correction(fit, boxes.extras, boxes.sizes[-1], runner.generators(1)[0])
+    stage = Stage(fit.coefficients, boxes.extras)
+    correction = Correction.of(fit, [stage], boxes.sizes[-1], runner.generators(1)[0])
     sampling = math.hypot(findings.scalars["d_c_err"] / findings.scalars["d_c"], correction.shift_error)
     critical = findings.scalars["d_c"] * math.exp(correction.shift)
     error = math.hypot(sampling, correction.table_error)

@@ -26,6 +26,7 @@ _LARGEST_FACTOR = 1e3  # a solution whose structure factor exceeds this is given
 _LEAST_NOISE = 0.003  # of g
 _USUAL_DIRECT = 3.0  # the size of c outside the hard core
 _LOOSER = (1.0, 30.0, 1e3, 1e6)  # the factors on that slack which are tried until there is a solution
+_SLOW_WAVE = 0.3  # in inverse mean spacings: the wavenumber of a wave that takes about 1,000 sweeps to relax
 _TAPER_FROM = 0.7  # the share of the range of c from which on the first potential fades to 0
 _HIGHEST_START = 12.0  # kT: the cap on −ln g in the first potential
 _BRIDGE_AT_PEAK = 1.0  # kT: about −B at the first peak of any dense fluid
@@ -86,6 +87,11 @@ class Waves:
         `change` is that of its spline coefficients.
         """
         return self._response @ change
+
+    @property
+    def fluctuation(self) -> float:
+        """The structure factor of those long waves that hardly relax within a simulation."""
+        return float(np.interp(_SLOW_WAVE / self.target.state.spacing, self.k, self.factor))
 
     def first_potential(self) -> Array:
         """The spline coefficients of the first guess of the potential that gives the input g(r).

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from cpct.clusters.histograms import Bins, count_pairs
 from cpct.errors import NoSolutionError
 from cpct.model.curve import Curve
 from cpct.model.frame import Frame
@@ -21,6 +20,7 @@ from cpct.model.state import State, shell_volumes
 from cpct.model.structure import lowest_structure_factor
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise
+from cpct.sampling.inversion.pairs import SquaredBins, distance_histogram
 
 _REACH = {1: 9.0, 2: 5.5, 3: 3.4}  # of the forces, at most, in mean spacings
 _REACH_IN_SIZES = 2.5  # or so many times the particles' size, if that is more
@@ -100,6 +100,11 @@ class Target:
         """The distance beyond which the fitted potential is 0."""
         return float(self.edges[-1])
 
+    @property
+    def fewest_particles(self) -> int:
+        """The fewest particles of a box whose side is more than twice the reach."""
+        return math.floor((2 * self.reach / self.state.spacing) ** self.state.dimension) + 1
+
     @functools.cached_property
     def places(self) -> Array:
         """The distance r on which each basis spline of the potential is centred (its Greville abscissa)."""
@@ -164,6 +169,11 @@ class Target:
         return np.flatnonzero(self.sums > _IN_THE_WALL * self.ideal)
 
     @functools.cached_property
+    def wall(self) -> Array:
+        """The indices of the other splines within the range of the input g: those under which pairs are rare."""
+        return np.setdiff1d(np.arange(self.known), self.outside_wall)
+
+    @functools.cached_property
     def independent_noise(self) -> Array:
         """The covariance of the input's pair sums φ = (ρ/2)∫g·B, if the noise of g is independent from point to point.
 
@@ -185,19 +195,19 @@ class Target:
         return np.array([self._sums_of(g) for g in others]) - self._sums_of()
 
     @functools.cached_property
-    def _bins(self) -> Bins:
+    def _bins(self) -> SquaredBins:
         """The distance bins in which a configuration's pairs are counted for the fit of a potential.
 
         There is one below the hard diameter, and then narrow ones up to the potential's reach.
         """
-        return Bins.between(np.append(0.0, self.edges))
+        return SquaredBins.up_to(self.edges)
 
     def sums_in(self, frame: Frame) -> Array:
         """Sum each basis spline of the potential over all pairs of a configuration, which gives the pair sums Nφ.
 
         The splines beyond the range of the input g(r) are included.
         """
-        return self.splines @ count_pairs(frame, self._bins).counts[0, 0, 1, 1:]
+        return self.splines @ distance_histogram(frame, self._bins)[1:]
 
     def rows(self, coefficients: Array) -> tuple[Array, Array]:
         """Tabulate the potential with these spline coefficients, as arrays of r and of βV.
