@@ -9,7 +9,6 @@ by f^w. The factor f makes it exactly 1 at the threshold of spheres of the same 
 fades as the particles become long, flat or unequal.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -47,7 +46,6 @@ def weight(mixture: Mixture, state: State, whole: Pairs) -> float:
     return max(1 - unlike_a_ball / limit, 0.0) ** 2
 
 
-@functools.lru_cache(maxsize=8)  # the search for a range asks again and again
 def critical_spheres(dimension: int, solid_share: float) -> tuple[Mixture, State]:
     """Build a fluid of spheres at its estimated percolation threshold, whose hard cores fill this share of the volume.
 

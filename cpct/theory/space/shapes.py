@@ -1,14 +1,19 @@
 """The threshold of rods, platelets and their blends from their excluded volume. It is semi-empirical.
 
 The excluded volume of each pair counts without the share that is wasted on loops (`loops.py`). Hard cores leave
-only a shell of it, make loops rarer, and press neighbours into that shell: a factor exp(Σ h·(hard terms)ᵢⱼ). The
-constants are fitted by `python -m scripts.shapes`. Nearly round particles are joined to the estimate for spheres
-(`near_spheres.py`).
+only a shell of it, press neighbours into that shell (`contact.py`), and block loops. With f for the share of the
+excluded volume V that the cores take, and g for the pair correlation at contact, a pair's useful volume is
+
+    V·(1 − f)·g^(f^p) / (1 + (z − 1)/(1 + b)),        ln(b/f) = Σ h·(hard terms)
+
+The constants p and h are fitted by `python -m scripts.shapes`, like those of the loops and of the error. Nearly round
+particles are joined to the estimate for spheres (`near_spheres.py`).
 
 The threshold lies where the branching ratio λ·ρ is 1. That is the number of further links, not wasted on loops, of
 a particle in a chain of links.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,38 +30,139 @@ from cpct.model.state import State, range_scalars
 from cpct.numerics import Array
 from cpct.numerics.roots import bracketed_root, rising_root
 from cpct.theory.space import branching, near_spheres
-from cpct.theory.space.loops import leading_eigenpair, loops_of
+from cpct.theory.space.contact import Contact
+from cpct.theory.space.loops import Network, loops_of, weighted_sum
+from cpct.theory.space.unlikeness import Unlikeness, anisotropy_of, bulk_of
 
 
 class Calibration(NamedTuple):
     """The fitted constants of the threshold estimate for rods and platelets, with its errors and range of validity."""
 
-    loops: tuple[float, ...]  # the coefficients c of the loop terms in `loops.py`
-    hard: tuple[float, ...]  # the coefficients h of the terms for hard cores
-    # By the fluid's group: the root mean square of the relative error of the density, for particles that are left
-    # out of the fit.
+    loops: dict[str, float]  # the coefficients c of the loop terms in `loops.py`
+    hard: dict[str, float]  # the coefficients h of the terms for hard cores, and p as "fading"
+    # For each of `Fluid.doubts`, the error of ln(λ·ρ) that a unit of it causes. They are measured on systems that are
+    # left out of the fit, and add in quadrature.
     errors: dict[str, float]
-    most_crowding: float  # the largest `Fluid.crowding` among the fitted systems
-    most_rarity: float  # the largest `Fluid.rarity` among the fitted systems
+    limits: dict[str, float]  # the largest of each of `Fluid.extremes` among the fitted systems
 
 
 CALIBRATION = {
     2: Calibration(
-        loops=(8.296, 2.035, -8.575, 3.796, 0.176, 0.998, 0.138),
-        hard=(6.262, -2.682, -0.983, 1.185),
-        errors={"blend": 0.041, "hard": 0.032, "one shape": 0.009, "unequal": 0.083},
-        most_crowding=2.7,
-        most_rarity=52,
+        loops={
+            "1": 2.95,
+            "gap": 0.015,
+            "rare": 0.588,
+            "lopsided": 1.077,
+            "unlike size": 0.267,
+            "ln bulk": 1.074,
+            "√bulk": -1.873,
+            "√gap": 0.186,
+            "unlike direction": -0.529,
+            "preference": 0.212,
+            "returning": 0.702,
+        },
+        hard={
+            "1": 2.431,
+            "√bulk": -1.171,
+            "unlike size": -0.66,
+            "crowding": 0.098,
+            "wedges": -1.522,
+            "aligned wedges": -0.091,
+            "fading": 0.455,
+        },
+        errors={
+            "any": 0.0036,
+            "unlike size": 0.011,
+            "unlike bulk": 0.0764,
+            "anisotropy": 0.0078,
+            "cores": 0.016,
+            "wedges": 0.0,
+        },
+        limits={
+            "size ratio": 2.46,
+            "rarity": 56.6,
+            "hard rarity": 5.49,
+            "crowding": 3.3,
+            "flatness": 0.0,
+            "wedges": 1.17,
+            "self-alignment": 0.216,
+        },
     ),
     3: Calibration(
-        loops=(3.105, 0.957, -2.696, 2.311, 0.22, 1.0, -0.165),
-        hard=(2.601, -0.023, -0.12, 0.725),
-        errors={"blend": 0.017, "hard": 0.027, "one shape": 0.01, "unequal": 0.042},
-        most_crowding=4.3,
-        most_rarity=184,
+        loops={
+            "1": 1.802,
+            "gap": 0.18,
+            "rare": 0.874,
+            "lopsided": 1.682,
+            "unlike size": 0.288,
+            "ln t": 0.732,
+            "√t": -0.211,
+            "t": -3.467,
+            "√bulk": 0.571,
+            "unlike bulk": -0.201,
+            "turning": -0.325,
+        },
+        hard={
+            "1": -0.197,
+            "√bulk": 0.847,
+            "unlike size": 0.851,
+            "crowding": 0.186,
+            "wedges": -1.488,
+            "aligned wedges": -0.51,
+            "fading": 0.347,
+        },
+        errors={
+            "any": 0.0057,
+            "unlike size": 0.0211,
+            "unlike bulk": 0.036,
+            "anisotropy": 0.0112,
+            "cores": 0.0078,
+            "wedges": 0.0196,
+        },
+        limits={
+            "size ratio": 1.94,
+            "rarity": 202.0,
+            "hard rarity": 14.2,
+            "crowding": 5.65,
+            "flatness": 0.71,
+            "wedges": 0.798,
+            "self-alignment": 0.257,
+        },
     ),
 }
-_UNEQUAL = 8.0  # from this `Fluid.rarity` on, a few large particles carry the network
+# The warning for a fluid that is past one of `Calibration.limits`: its code, and what is wrong.
+_CROWDED = (
+    "crowded-beyond-calibration",
+    "The particles are more crowded than any to which the estimate was fitted, and may order by themselves.",
+)
+_RARE = (
+    "unequal-beyond-calibration",
+    "About one particle in {:,.0f} carries the network, fewer than in any such system to which the estimate was "
+    "fitted.",
+)
+_BEYOND = {
+    "crowding": _CROWDED,
+    "flatness": _CROWDED,
+    "rarity": _RARE,
+    "hard rarity": _RARE,
+    "size ratio": (
+        "unequal-beyond-calibration",
+        "The sizes of the particles that matter differ more than in any system to which the estimate was fitted.",
+    ),
+    "wedges": (
+        "hard-blend-uncertain",
+        "Small particles press the large ones together more than in any system to which the estimate was fitted.",
+    ),
+    "self-alignment": (
+        "alignment-uncertain",
+        "The particles align each other more than any to which the estimate was fitted.",
+    ),
+}
+# With this share of `Contact.flatness` added to their density, Onsager's theory orders thin platelets of diameter D
+# near ρ·D³ = 3.7, as simulations do (Eppenga and Frenkel).
+_ORDERING = 0.5
+_NUDGE = 0.01  # the step in ln ρ over which the slope of ln(λ·ρ) is taken
+_LEAST_SLOPE = 0.1  # where λ·ρ is flatter than this, its curvature bounds the error
 _STEP = 1.15  # by which the search for the lowest threshold raises the density
 _ROUGHLY = 1e-5  # the relative tolerance of a critical density or range
 _NEMATIC = 0.3  # particles that reach this alignment without a field have ordered into a nematic
@@ -74,12 +180,12 @@ class Fluid:
 
     density: float
     whole: Pairs  # the excluded volumes within the link range, with the hard cores included
-    hard_cores: Pairs | None  # the excluded volumes of the hard cores alone; None if there are none
+    unlike: Unlikeness
+    contact: Contact | None  # the hard cores; None if there are none
     crowding: float  # the branching ratio λ·ρ of the hard cores' excluded volumes
-    solid_share: float  # the share of the volume that the hard cores fill
     alignments: Array  # of each species
+    self_alignment: float  # the most by which a species is more or less aligned than its field alone makes it
     rarity: float  # about one particle in this many carries the network
-    is_blend: bool  # whether more than one species links
     roundness: float  # the weight of the estimate for spheres, from 0 to 1
 
     @classmethod
@@ -93,100 +199,160 @@ class Fluid:
         population = _population(mixture, state)
         lengths = population.lengths(ranges, mixture.rule.may_link)
         bias = population.bias(lengths)
-        hard_cores = None
+        contact = None
         crowding = 0.0
         if hard_diameters.any():
-            hard_lengths = mixture.hard_diameter_powers(population)
-            hard_cores = population.pairs(hard_lengths, hard_diameters, bias)
-            crowding = state.density * population.chain_volume(hard_lengths)
+            contact = Contact.of(population, hard_diameters, bias, state.density)
+            crowding = state.density * population.chain_volume(mixture.hard_diameter_powers(population))
         whole = population.pairs(lengths, ranges, bias)
         return cls(
             state.density,
             whole,
-            hard_cores,
+            Unlikeness.of(population, ranges, bias),
+            contact,
             crowding,
-            mixture.solid_share(state),
             population.alignments,
+            float(np.abs(population.alignments - mixture.population(state.dimension).alignments).max()),
             population.rarity(bias),
-            bool(mixture.names) and mixture.rule.linking.sum() > 1,
             near_spheres.weight(mixture, state, whole),
         )
 
     @property
-    def group(self) -> str:
-        """The key under which the threshold estimate's error is looked up: "unequal", "blend" or "one shape".
+    def solid_share(self) -> float:
+        """The share of the volume that the hard cores fill."""
+        return self.contact.solid_share if self.contact else 0.0
 
-        It is "unequal" if a few large particles carry the network, and otherwise "blend" if several species link. Hard
-        cores do not change the key; they have a separate error.
-        """
-        return "unequal" if self.rarity > _UNEQUAL else "blend" if self.is_blend else "one shape"
+    @property
+    def taken(self) -> Array:
+        """The share of each pair's excluded volume that its hard cores take."""
+        hard = self.contact.pairs.volumes if self.contact else 0.0
+        return np.minimum(hard / (self.whole.volumes + 1e-300), 1.0)
 
-    def error(self, calibration: Calibration) -> float:
-        """The absolute error of the estimated critical density, given that this fluid is at its threshold."""
-        errors = calibration.errors
-        of_spheres = self.roundness * branching.CALIBRATION[len(self.whole.squares)].links_error
-        return self.density * max(errors[self.group], errors["hard"] if self.hard_cores else 0.0, of_spheres)
+    def network(self, calibration: Calibration) -> Network:
+        """Estimate the network of the useful links: those that are not wasted on loops."""
+        volumes = self.whole.volumes * (1 - self.taken)
+        wasted = loops_of(self.whole, self.unlike, calibration.loops)
+        if self.contact:
+            volumes = volumes * self.contact.g ** (self.taken ** calibration.hard["fading"])
+            blocked = self.taken * np.exp(weighted_sum(self._hard_terms(self.contact), calibration.hard))
+            wasted = wasted / (1 + blocked)
+        return Network.of(volumes / (1 + wasted), self.whole.shares)
 
     def branches(self, calibration: Calibration) -> float:
-        """Estimate the branching ratio λ·ρ, which is 1 at the percolation threshold, by the fit for rods and platelets.
+        """Estimate the branching ratio λ·ρ, which is 1 at the percolation threshold.
 
-        The ratio is the number of further links, not wasted on loops, of a particle in a chain of links. The correction
-        for nearly round particles, which blends in the estimate for spheres, is not applied here.
+        The ratio is the number of further links, not wasted on loops, of a particle in a chain of links. For nearly
+        round particles, the separate estimate for spheres is blended in.
         """
-        whole = self.whole
-        hard_cores = self.hard_cores
-        volumes = np.maximum(whole.volumes - hard_cores.volumes, 0.0) if hard_cores else whole.volumes
-        if not volumes.any():
+        if not (self.whole.volumes * (1 - self.taken)).any():
             return 0.0
-        useful, shared = loops_of(whole, calibration.loops)
-        if hard_cores:
-            terms = self._hard_terms(hard_cores, shared, loops_of(hard_cores, calibration.loops)[1])
-            useful = useful * np.exp(np.tensordot(calibration.hard, terms, 1))
-        return self.density * leading_eigenpair(volumes * useful, whole.shares)[0]
+        branches = self.density * self.network(calibration).volume
+        if self.roundness:
+            spheres = _critical_spheres(len(self.whole.squares), self.solid_share)
+            branches /= (spheres.density * spheres.network(calibration).volume) ** self.roundness
+        return branches
 
-    def _hard_terms(self, hard_cores: Pairs, shared: Array, shared_at_contact: Array) -> Array:
-        """Return the four terms of the fit for the log of the factor by which hard cores change the useful links.
+    def doubts(self, calibration: Calibration) -> dict[str, float]:
+        """Measure how much this fluid has of each thing that makes the estimate less certain.
 
-        Useful links are those not wasted on closed loops. Two terms describe that hard cores make loops rarer, and two
-        that crowding presses neighbours into the link range. `shared` holds the number t of neighbours that a linked
-        pair has in common, and `shared_at_contact` the same with the hard diameter as the link range. The shape is (4,
-        n, n), for n sizes or species.
+        Those are loops through unlike particles, links that are longer along one axis, and the structure of a fluid of
+        hard cores. Each counts as far as the network runs through the particles that have it.
         """
-        taken = np.minimum(hard_cores.volumes / (self.whole.volumes + 1e-300), 1.0)
-        loopy = np.sqrt(shared)
-        pressed = self.crowding * np.array(
-            [np.sqrt(shared_at_contact), np.full_like(taken, self.solid_share)]
+        network = self.network(calibration)
+        weights = np.outer(network.weights, network.weights)
+        return {
+            "any": 1.0,
+            "unlike size": math.sqrt(np.sum(weights * (self.unlike.size + self.unlike.direction))),
+            "unlike bulk": math.sqrt(np.sum(weights * self.unlike.bulk)),
+            "anisotropy": network.mean(anisotropy_of(self.whole)),
+            "cores": math.sqrt(network.mean(self.taken)),
+            "wedges": network.mean(self.contact.wedges) if self.contact else 0.0,
+        }
+
+    def scatter(self, calibration: Calibration) -> float:
+        """The standard error of ln(λ·ρ)."""
+        return math.hypot(
+            *(calibration.errors[name] * size for name, size in self.doubts(calibration).items())
         )
-        return taken * np.array([loopy, taken * loopy, *pressed])
+
+    def extremes(self, calibration: Calibration) -> dict[str, float]:
+        """Measure this fluid in each respect in which it can lie beyond the systems that were fitted."""
+        network = self.network(calibration)
+        extremes = {"size ratio": float(network.weights @ self.unlike.size @ network.weights)}
+        if not self.contact:
+            return extremes | {"rarity": self.rarity}
+        return extremes | {
+            "hard rarity": self.rarity,
+            "crowding": self.crowding,
+            "flatness": self.contact.flatness,
+            "wedges": network.mean(self.contact.wedges),
+            "self-alignment": self.self_alignment,
+        }
+
+    def _hard_terms(self, contact: Contact) -> dict[str, Array]:
+        """Return the terms of the fit for ln(b/f), where hard cores divide the wasted links by 1 + b.
+
+        A core blocks the short loops, of which bulky pairs have most, and so do the cores that crowd around a pair. A
+        large bulky core keeps the neighbours of a small partner away. But particles with deep wedges between them
+        stack, the more so if they are aligned, and so share their neighbours.
+        """
+        bulk = bulk_of(self.whole)
+        ones = np.ones_like(bulk)
+        return {
+            "1": ones,
+            "√bulk": np.sqrt(bulk),
+            "unlike size": self.unlike.size * bulk,
+            "crowding": self.crowding * ones,
+            "wedges": contact.wedges,
+            "aligned wedges": contact.wedges * anisotropy_of(self.whole),
+        }
+
+
+@functools.lru_cache(maxsize=64)  # the search for a range asks again and again, and so does the fit
+def _critical_spheres(dimension: int, solid_share: float) -> Fluid:
+    """Spheres at the threshold that their own estimate gives, whose hard cores fill this share of the volume."""
+    return Fluid.of(*near_spheres.critical_spheres(dimension, solid_share))
 
 
 def _population(mixture: Mixture, state: State) -> Population:
     """Find the distribution of the particles over species, sizes and orientations at this state.
 
-    Hard particles in an aligning field take the orientations of Onsager's theory. In 2D that theory orders rods at far
-    too low a density, at any field, so there its distribution is mixed into the dilute one in proportion to the field,
-    up to `_STRONG_FIELD`.
+    Hard particles in an aligning field take the orientations of Onsager's theory, at a density that is raised by the
+    crowding which that theory lacks for platelets. In 2D it orders rods at far too low a density, at any field, so
+    there its distribution is mixed into the dilute one in proportion to the field, up to `_STRONG_FIELD`.
     """
     dilute = mixture.population(state.dimension)
+    hard_diameters = mixture.matrix("hard_diameter")
     field = max(abs(shape.alignment) for shape in mixture.shapes)
-    if not (field and mixture.matrix("hard_diameter").any()):
+    if not (field and hard_diameters.any()):
         return dilute
+    flatness = Contact.of(dilute, hard_diameters, np.ones_like(dilute.shares), state.density).flatness
+    ordered = mixture.ordered(replace(state, density=(1 + _ORDERING * flatness) * state.density))
     share = min(field / _STRONG_FIELD, 1.0) if state.dimension == 2 else 1.0
-    return replace(dilute, shares=(1 - share) * dilute.shares + share * mixture.ordered(state).shares)
+    return replace(dilute, shares=(1 - share) * dilute.shares + share * ordered.shares)
 
 
 def _excess_branching(mixture: Mixture, state: State, calibration: Calibration) -> float:
     """Estimate how far rods or platelets are past their percolation threshold: positive above it, and negative below.
 
-    The measure is the branching ratio λ·ρ less 1. That ratio is the number of further links, not wasted on loops, of a
-    particle in a chain of links. For nearly round particles, the separate estimate for spheres is blended in.
+    The measure is the branching ratio λ·ρ less 1.
+    """
+    return Fluid.of(mixture, state).branches(calibration) - 1
+
+
+def density_error(mixture: Mixture, state: State, calibration: Calibration) -> float:
+    """The standard error of the critical density, given the `state` at the estimated threshold.
+
+    It is the error of ln(λ·ρ) over the slope of that with ln ρ. The slope is 1 for overlapping particles, and small for
+    hard ones that lose links by aligning as they crowd.
     """
     fluid = Fluid.of(mixture, state)
-    branches = fluid.branches(calibration)
-    if branches and fluid.roundness:
-        spheres = Fluid.of(*near_spheres.critical_spheres(state.dimension, fluid.solid_share))
-        branches /= spheres.branches(calibration) ** fluid.roundness
-    return branches - 1
+    slope = 1.0
+    if fluid.contact:
+        thinner = Fluid.of(mixture, replace(state, density=state.density * math.exp(-_NUDGE)))
+        slope = math.log(fluid.branches(calibration) / thinner.branches(calibration)) / _NUDGE
+    of_spheres = fluid.roundness * branching.CALIBRATION[state.dimension].links_error
+    return state.density * max(fluid.scatter(calibration) / max(slope, _LEAST_SLOPE), of_spheres)
 
 
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
@@ -220,9 +386,8 @@ def critical_loading(verdicts: Verdicts) -> Findings:
     if math.isnan(density):
         raise verdicts.refusal(Obstacle.FROZEN, None)
     state = State(ladder.dimension, density, ladder.mixture.rule.d)
-    fluid = Fluid.of(ladder.mixture, state)
-    error = fluid.error(CALIBRATION[ladder.dimension])
-    return _findings(ladder.mixture, state, fluid, {"density_c": density, "density_c_err": error})
+    error = density_error(ladder.mixture, state, CALIBRATION[ladder.dimension])
+    return _findings(ladder.mixture, state, {"density_c": density, "density_c_err": error})
 
 
 def critical_range(ladder: Ladder, state: State) -> Findings:
@@ -250,10 +415,9 @@ def critical_range(ladder: Ladder, state: State) -> Findings:
     if not (d := range_at(state.density)):
         raise NoSolutionError(ALREADY_CROSSING, key="system.density")
     critical = State(state.dimension, state.density, d)
-    fluid = Fluid.of(mixture, critical)
-    error = fluid.error(calibration)
+    error = density_error(mixture, critical, calibration)
     longest, shortest = range_at(state.density - error), range_at(state.density + error)
-    return _findings(mixture, critical, fluid, range_scalars(state, d, abs(longest - shortest) / 2))
+    return _findings(mixture, critical, range_scalars(state, d, abs(longest - shortest) / 2))
 
 
 def _check_covered(mixture: Mixture) -> None:
@@ -266,14 +430,14 @@ def _check_covered(mixture: Mixture) -> None:
         )
 
 
-def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, float]) -> Findings:
+def _findings(mixture: Mixture, state: State, scalars: dict[str, float]) -> Findings:
     """Assemble the result of a threshold estimate for rods or platelets: the scalars, the mean alignment, and warnings.
 
-    `state` and `fluid` are those at the threshold. Raises `NoSolutionError` if hard particles would order into a
+    `state` is that at the threshold. Raises `NoSolutionError` if hard particles would order into a
     nematic there without a field.
     """
-    calibration = CALIBRATION[state.dimension]
-    warnings = []
+    fluid = Fluid.of(mixture, state)
+    warnings = _beyond_the_fit(fluid, CALIBRATION[state.dimension])
     if mixture.matrix("hard_diameter").any():
         asked = np.array([shape.alignment for shape in mixture.shapes])
         if state.dimension == 3 and not asked.any() and mixture.ordered(state).alignments.max() > _NEMATIC:
@@ -282,7 +446,7 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
                 "themselves into a nematic. threshold.method = 'simulation' covers that."
             )
         is_weak = 0 < np.abs(asked).max() < _STRONG_FIELD
-        if state.dimension == 2 and is_weak and np.abs(fluid.alignments - asked).max() > _SELF_ALIGNED:
+        if state.dimension == 2 and is_weak and fluid.self_alignment > _SELF_ALIGNED:
             warnings.append(
                 Remark(
                     "alignment-uncertain",
@@ -290,30 +454,6 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
                     "off by more than its error.",
                 )
             )
-        if fluid.crowding > calibration.most_crowding:
-            warnings.append(
-                Remark(
-                    "crowded-beyond-calibration",
-                    "The particles are more crowded than any to which the estimate was fitted, and may order by "
-                    "themselves. It can be off by more than its error.",
-                )
-            )
-        if fluid.is_blend:
-            warnings.append(
-                Remark(
-                    "hard-blend-uncertain",
-                    "In a hard blend the small particles press the large ones together, which the estimate knows "
-                    "little of. It can be too high by more than its error.",
-                )
-            )
-    if fluid.rarity > calibration.most_rarity:
-        warnings.append(
-            Remark(
-                "unequal-beyond-calibration",
-                f"About one particle in {fluid.rarity:,.0f} carries the network, fewer than in any system to which the "
-                "estimate was fitted. It can be off by more than its error.",
-            )
-        )
     if not _has_even_ranges(mixture):
         warnings.append(
             Remark(
@@ -325,6 +465,17 @@ def _findings(mixture: Mixture, state: State, fluid: Fluid, scalars: dict[str, f
     shaped = mixture.fractions * [bool(shape.form) for shape in mixture.shapes]
     scalars = scalars | {"alignment": round(float(np.average(fluid.alignments, weights=shaped)), 3) + 0.0}
     return Findings("branching", False, {}, scalars, warnings=(*warnings, branching.THRESHOLD_CAVEAT))
+
+
+def _beyond_the_fit(fluid: Fluid, calibration: Calibration) -> list[Remark]:
+    """Warn of each respect in which a fluid at its threshold lies beyond the systems that were fitted."""
+    warnings = [
+        Remark(code, f"{text.format(value)} It can be off by more than its error.")
+        for name, value in fluid.extremes(calibration).items()
+        for code, text in [_BEYOND[name]]
+        if value > calibration.limits[name]
+    ]
+    return list(dict.fromkeys(warnings))
 
 
 def _has_even_ranges(mixture: Mixture) -> bool:
