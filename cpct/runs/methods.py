@@ -216,16 +216,6 @@ def painting(method: Method, dimension: int) -> Method:
     return method._replace(with_defaults=of_a_fluid.defaults, run=of_a_fluid.measure, paints=True)
 
 
-def varies_the_density_too(method: Method) -> bool:
-    """Whether a method that finds the percolating link range also has a variant that finds the percolating density.
-
-    The variant must start from the same kind of input.
-    """
-    return any(
-        (other.name, other.start, other.vary) == (method.name, method.start, "density") for other in METHODS
-    )
-
-
 def _check_variable(start: Start, vary: str) -> None:
     """Raise `NoSolutionError` if the "density" or the "temperature" of this kind of input cannot be varied.
 

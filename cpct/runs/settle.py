@@ -20,7 +20,7 @@ from cpct.runs.film import film_entries
 from cpct.runs.forces import with_forces_checked
 from cpct.runs.images.source import Source, source_of_images, with_a_range
 from cpct.runs.inputs import Inputs, open_image, open_trajectory, read_inputs
-from cpct.runs.methods import OF_AN_IMAGE, Method, Start, choose, painting, varies_the_density_too
+from cpct.runs.methods import OF_AN_IMAGE, Method, Start, choose, painting
 from cpct.runs.particles import diameter_warnings
 from cpct.runs.placement import with_mixing
 from cpct.runs.problem import Problem
@@ -128,8 +128,6 @@ def _about_the_other_threshold(problem: Problem, method: Method) -> list[Remark]
     else:
         steps = [] if config.has_ranges else ["give system.d"]
         steps.append("add --set threshold.vary=density")
-        if not varies_the_density_too(method):
-            steps.append("choose threshold.method = 'branching' or 'simulation'")
         lead_in = (
             f"This is the critical range at the given {amount}. For the critical loading at a given range"
         )

@@ -127,7 +127,7 @@ class Samples(Generic[S]):
     partial: bool  # whether the run was stopped before its end
     warnings: tuple[Remark, ...]
 
-    def only(self, part: Callable[[S], Part]) -> "Samples[Part]":
+    def only(self, part: Callable[[S], Part | None]) -> "Samples[Part]":
         """A copy of this sampling's outcome that keeps only what `part` picks from each block's summed measurements."""
         return Samples(picked(self.blocks, part), self.sweeps, self.partial, self.warnings)
 

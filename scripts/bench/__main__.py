@@ -10,6 +10,7 @@ GROUPS = (
     "solver",
     "scaling",
     "liquid",
+    "from_g",
     "loading",
     "shapes",
     "bodies",

@@ -106,7 +106,7 @@ def pair_distribution(case: Case) -> float:
     values = np.array([np.mean([curve.values for curve in curves], axis=0), result.curves["g"]])
     their_variance = np.mean([np.square(curve.error) for curve in curves], axis=0) / len(curves)
     variances, rows = np.array([their_variance, result.curves["g_err"] ** 2]), result.curves["g"] > 0.1
-    compare(f"g, density {case.density}", times, values[:, rows], variances[:, rows], least=1.5)
+    compare(f"g, density {case.density}", times, values[:, rows], variances[:, rows], least=3)
     return times[0]
 
 

@@ -191,5 +191,3 @@ def test_each_threshold_says_how_to_get_the_other():
     back = document.with_values({"system.weight_fraction": loading["weight_fraction_c"]})
     assert cpct.threshold(back.tables).summary["d_c"] == pytest.approx(10, rel=1e-3)
     assert "give system.density" in cpct.threshold(RODS).summary["notes"][-1]
-    other_method = load_document(SPACE | {"threshold": {"method": "percus-yevick"}})
-    assert "choose threshold.method" in settle("threshold", other_method)[0].notes[-1]

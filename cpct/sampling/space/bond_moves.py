@@ -154,7 +154,7 @@ class BondMoves:
     """
 
     def __init__(self, fluid: Fluid, wells: Wells, particles: int) -> None:
-        self.is_sticky = wells.is_deep.any(axis=1)
+        self.is_sticky: Array = np.asarray(wells.is_deep.any(axis=1))
         self.turns = 1.0
         self._forces = Forces(fluid.table, wells, fluid.hard_diameters)
         self._smallest = _SMALLEST_WINDOW * np.min(wells.outer, axis=1, where=wells.outer > 0, initial=1.0)

@@ -167,7 +167,9 @@ class Spheres(Walker):
     def insertions(self) -> Insertions | None:
         """Measure the sums that give the chemical potential of a fluid with narrow wells; None for any other."""
         moves = self._present.bond_moves
-        return moves and moves.insertions(LinkedCells.of(self.columns, self.kinds, self._layers), self._seed)
+        if not moves:
+            return None
+        return moves.insertions(LinkedCells.of(self.columns, self.kinds, self._layers), self._seed)
 
     def _sorted(self, layers: Layers, shift: Array) -> Configuration:
         """A copy of the configuration, shifted by a vector and sorted by cell."""

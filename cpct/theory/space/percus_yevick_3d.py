@@ -36,7 +36,7 @@ _NEAR = 3  # in units of d: up to here P has panels of its own, and beyond it is
 class Panels(NamedTuple):
     """The panels on which Baxter's function Q is solved for."""
 
-    count: int  # on [0, d] before any is halved; a power of 2
+    number: int  # on [0, d] before any is halved; a power of 2
     tolerance: float  # of the integral of Q over a panel, relative to that over all
 
 
@@ -82,7 +82,7 @@ def _factor(moment: Piecewise, density: float, d: float, panels: Panels) -> tupl
     whole = float(moment(np.array(d)))
     shares = refined_edges(
         lambda x: moment(d * x),
-        np.linspace(0, 1, panels.count + 1),
+        np.linspace(0, 1, panels.number + 1),
         lambda errors, _, widths: errors * widths <= panels.tolerance * abs(whole),
     )
     knots = d * np.union1d(-shares, shares)
@@ -116,7 +116,7 @@ def critical_range(g: Piecewise, density: float, furthest: float, panels: Panels
     def bracket(d: float) -> float:
         return _factor(moment, density, d, panels)[1]
 
-    zero = _ZERO if panels.count > 1 else 0.0  # one panel serves the ideal gas, whose root is exact
+    zero = _ZERO if panels.number > 1 else 0.0  # one panel serves the ideal gas, whose root is exact
     lower = 1e-6 * furthest
     for upper in [*tried, furthest]:
         if bracket(upper) <= _ZERO:

@@ -344,15 +344,17 @@ def density_error(mixture: Mixture, state: State, calibration: Calibration) -> f
     """The standard error of the critical density, given the `state` at the estimated threshold.
 
     It is the error of ln(λ·ρ) over the slope of that with ln ρ. The slope is 1 for overlapping particles, and small for
-    hard ones that lose links by aligning as they crowd.
+    hard ones that lose links by aligning as they crowd. Past the fitted ratios of size, the term for those is
+    extrapolated, and the error grows in proportion to it.
     """
     fluid = Fluid.of(mixture, state)
+    beyond = max(fluid.extremes(calibration)["size ratio"] / calibration.limits["size ratio"], 1.0)
     slope = 1.0
     if fluid.contact:
         thinner = Fluid.of(mixture, replace(state, density=state.density * math.exp(-_NUDGE)))
         slope = math.log(fluid.branches(calibration) / thinner.branches(calibration)) / _NUDGE
     of_spheres = fluid.roundness * branching.CALIBRATION[state.dimension].links_error
-    return state.density * max(fluid.scatter(calibration) / max(slope, _LEAST_SLOPE), of_spheres)
+    return state.density * max(beyond * fluid.scatter(calibration) / max(slope, _LEAST_SLOPE), of_spheres)
 
 
 def critical_density(ladder: Ladder, calibration: Calibration) -> float:
