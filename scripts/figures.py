@@ -232,6 +232,31 @@ def real_fillers() -> None:
     write("real-fillers", figure, "")
 
 
+def sticky_spheres() -> None:
+    """The percolation line of the example, beside Percus-Yevick's closed form for a well of no width."""
+    example = config("loadings/sticky-spheres")
+    swept = example.pop("sweep")
+    stickiness = np.array(swept["potential.stickiness"])
+    figure, (axes,) = panels(1)
+    phi = np.linspace(0.1, 0.42, 100)
+    closed_form = (19 * phi**2 - 2 * phi + 1) / (12 * (1 - phi) ** 2)
+    axes.plot(100 * phi, closed_form, color="grey", linewidth=0.7, label="Percus-Yevick, no width")
+    for index, (method, label) in enumerate(
+        (("simulation", "simulation"), ("percus-yevick", "Percus-Yevick"))
+    ):
+        loadings = []
+        for value in stickiness:
+            point = {
+                "potential": example["potential"] | {"stickiness": value},
+                "threshold": {"method": method},
+            }
+            loadings.append(100 * cpct.threshold(example | point).summary["volume_fraction_c"])
+        print(label, np.round(loadings, 2))
+        draw(axes, np.array(loadings), stickiness, None, index, method == "simulation", label=label)
+    axes.set_ylabel(r"stickiness $\tau$")
+    write("sticky", figure, "critical loading (% by volume)")
+
+
 def front_page() -> None:
     """The README's and that of a gel, as their commands draw them."""
     gel = "--d 1.12 --window 5 --lags 30 --stiffness 1"
@@ -263,4 +288,5 @@ if __name__ == "__main__":
             group()
         polydisperse()
         real_fillers()
+        sticky_spheres()
     front_page()

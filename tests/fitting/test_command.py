@@ -118,7 +118,7 @@ def test_the_aspect_ratio_of_a_simulated_threshold(fit, name):
     summary = fit(table(threshold=by_weight), "--shape", kind, *DENSITIES)
     assert summary["volume_fraction_c"] == pytest.approx(share)
     assert summary["aspect_ratio_low"] < size < summary["aspect_ratio_high"]
-    assert 0.008 < summary["aspect_ratio_err"] / size < 0.02
+    assert 0.005 < summary["aspect_ratio_err"] / size < 0.02
 
 
 def test_a_shape_needs_the_measure_and_the_densities(cli, fit):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cpct.numerics.noise import random_shifts, roughness
-from cpct.numerics.statistics import Sums, drift, jackknife
+from cpct.numerics.statistics import Sums, drift, jackknife, stopping_error
 
 
 @dataclass(frozen=True)
@@ -61,3 +61,18 @@ def test_chains_that_agree_by_chance_raise_no_alarm():
     runs = np.random.default_rng(2).normal(size=(10_000, 8, 30, 1))
     assert max(drift(run, is_cautious=True) for run in runs) < 5 < max(map(drift, runs))
     assert drift(runs[0] + np.arange(30)[:, None] / 10, is_cautious=True) > 5
+
+
+def test_the_error_holds_for_runs_that_stop_once_it_is_small():
+    """Eight chains grow by a fifth at a time. The usual error of their scatter would be a sixth too small."""
+    rng = np.random.default_rng(0)
+    misses = []
+    for _ in range(1500):
+        series = rng.normal(size=(8, 2, 2000))
+        for length in np.geomspace(4, 2000, 35).astype(int):
+            means = series[:, :, :length].mean(axis=2)
+            error = stopping_error((means - means.mean()) / means.size)
+            if error < 0.025:
+                break
+        misses.append(means.mean() / error)
+    assert np.std(misses) == pytest.approx(1.0, abs=0.1)

@@ -3,8 +3,10 @@ import pytest
 
 import cpct
 from cpct.config.sections import Input, System
+from cpct.model.frame import Box, Frame
 from cpct.model.state import State
 from cpct.readers.tables.curves import read_curve
+from cpct.sampling.inversion.pairs import SquaredBins, distance_histogram
 from cpct.sampling.inversion.propagation import KeptSample, with_potential_error
 from cpct.sampling.inversion.start import Waves
 from cpct.sampling.inversion.target import Target
@@ -38,3 +40,15 @@ def test_the_doubt_of_a_linear_response_is_its_closed_form_and_noise_adds_none()
     ]
     slopes = covariance @ weights
     assert errors == pytest.approx([np.sqrt(slopes @ offsets @ slopes + 0.1**2), 0.1], rel=0.08)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("reach", [1.1, 4.9])
+def test_the_histogram_of_a_fit_is_that_of_all_pairs(dimension, reach):
+    rng = np.random.default_rng(dimension)
+    points = rng.uniform(-10, 20, (400, dimension))
+    ends = np.append(np.sort(rng.uniform(0, reach, 40)), reach)
+    apart = points - points[:, None]
+    distances = np.linalg.norm(apart - 10 * np.rint(apart / 10), axis=2)[np.triu_indices(len(points), 1)]
+    counts = distance_histogram(Frame(points, Box.cube(10.0, dimension)), SquaredBins.up_to(ends))
+    assert counts.tolist() == np.histogram(distances, np.append(0, ends))[0].tolist()

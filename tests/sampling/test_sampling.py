@@ -12,10 +12,13 @@ import pytest
 
 import cpct
 from cpct.config.document import load_document
+from cpct.numerics.compiled import kernel
+from cpct.numerics.lanes import WIDTH, store
 from cpct.results.compare import compare
 from cpct.runs.run_size import fluid_of
 from cpct.runs.settle import settle
 from cpct.sampling.ensemble import Ensemble
+from cpct.sampling.space.random_numbers import exponentials, seed_from
 from cpct.sampling.space.spheres import Spheres
 from cpct.sampling.thresholds.crossings import Crossings, critical_value
 from tests.support import DATA, POTENTIALS, ROOT, config, reference, table_text
@@ -261,3 +264,32 @@ def test_a_run_stops_at_its_precision_and_can_be_repeated(command, key, settings
     assert command("again.toml").summary[key] == first.summary[key]
     short = command(settings | {"simulation": simulation | {"precision": 1e-6, "sweeps": 256}}).summary
     assert "was not reached" in " ".join(short["warnings"])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_moves_count_the_g_of_a_dilute_soft_gas(dimension):
+    """That is exp(−βV), less a share of the order of the density and of 1/particles."""
+    soft = {"kind": "inverse-power", "epsilon": 1.0, "exponent": 6, "cutoff": 2.0}
+    result = cpct.simulate(small(config(0.004, 1.0, 2.5, 0.1, dimension, **soft), 2000, 4096))
+    r = np.linspace(0, 2.5, 25 * 200 + 1)[1:] - 0.00025
+    weights = r.reshape(25, -1) ** (dimension - 1)
+    expected = np.average(np.exp(np.where(r < 2, -1 / r**6, 0.0)).reshape(25, -1), weights=weights, axis=1)
+    g, error = result.curves["g"], result.curves["g_err"]
+    assert g == pytest.approx(expected, abs=0.03)
+    assert result.curves["P"][:10] == pytest.approx(g[:10])
+    relative = error * np.sqrt(weights.mean(axis=1))
+    assert relative[14:20].mean() < 0.9 * relative[20:].mean()  # past the cutoff, only the frames count
+
+
+def test_the_metropolis_thresholds_are_exponential():
+    @kernel
+    def fill(out, seed):
+        for start in range(0, len(out), WIDTH):
+            store(out, start, exponentials(seed))
+
+    values = np.empty(400_000)
+    fill(values, seed_from(np.random.default_rng(0)))
+    limits = np.array([0.001, 0.1, 1.0, 3.0, 7.0])
+    shares = np.exp(-limits)
+    errors = np.sqrt(shares * (1 - shares) / len(values))
+    assert (np.abs((values > limits[:, None]).mean(axis=1) - shares) < 3.5 * errors).all()

@@ -147,3 +147,35 @@ def test_errors_beside_that_of_s_cover_the_misfit():
         {name: round(each, 2) for name, each in typical.items()},
     )
     assert all(1 / 1.5 < each < 1.5 for each in typical.values())
+
+
+def test_no_fit_to_the_charged_colloid_misses_its_g():
+    case = FLUIDS["charged"]
+    settings = {"system": {"d": case["d"][-1]}, "input": {"g": DATA / "fluids" / case["file"]}}
+    runs = [cpct.simulate(settings | {"simulation": {"seed": seed}}).summary for seed in range(1, 21)]
+    misses = np.array([miss(run, case[SIZE][-1]) for run in runs])
+    scatter = np.std([run[SIZE] for run in runs], ddof=1) / np.mean([run[f"{SIZE}_err"] for run in runs])
+    print(
+        f"\n  largest χ² {max(run['fit_chi2'] for run in runs):.2f}; scatter over stated error {scatter:.2f}"
+    )
+    assert not any("fit-misses-g" in run["warning_codes"] for run in runs)
+    assert np.abs(misses[:, 0]).max() < 0.025
+    assert scatter < 1.15
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        config(0.6, 1.15, 8, 0.025, 2),
+        config(0.5, 1.2, 8, 0.025, 2, kind="lennard-jones", epsilon=1.0, cutoff=2.5, shift=True),
+    ],
+    ids=["hard discs", "Lennard-Jones"],
+)
+def test_s_from_g_does_not_lean_in_2d(settings):
+    true = cpct.simulate(settings | {"simulation": {"seed": 1}})
+    true.save("true")
+    table = {"input": {"g": "true/curves.csv"}}
+    runs = [cpct.simulate(table | {"simulation": {"seed": seed}}).summary for seed in range(2, 10)]
+    lean = np.mean([miss(run, true.summary[SIZE])[0] for run in runs])
+    print(f"\n  the mean is off by {lean:+.2%}")
+    assert abs(lean) < 0.006

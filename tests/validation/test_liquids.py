@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cpct
-from tests.support import DATA, ROOT, at, config, parse_csv, percus_yevick_g, reference
+from tests.support import DATA, ROOT, at, config, parse_csv, percus_yevick_g, reference, sticky_spheres
 
 SOLUTIONS, FLUIDS = reference("ornstein-zernike"), reference("fluids")
 LENNARD_JONES = {"kind": "lennard-jones", "epsilon": 1.0}
@@ -99,3 +99,30 @@ def test_nearest_neighbours(name, cli):
     for key in ("nnd", "nnd2", "nnd5", "nnd12"):
         assert columns[key].min() >= 0
         assert columns[key].sum() * step == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("stickiness", [0.2, 0.5])
+def test_a_very_narrow_well_has_the_percolation_line_of_chiew_and_glandt(stickiness):
+    theory = {"solver": {"structure": "percus-yevick"}, "threshold": {"method": "percus-yevick"}}
+    phi = cpct.threshold(sticky_spheres(stickiness, 0.001) | theory).summary["volume_fraction_c"]
+    assert (19 * phi**2 - 2 * phi + 1) / (12 * (1 - phi) ** 2) == pytest.approx(stickiness, rel=0.02)
+
+
+def test_a_very_narrow_well_has_baxters_bonds_and_cluster_size():
+    """With λ from Baxter's quadratic, a particle has 2λφ bonds, and S = 1/(1 − λφ)²."""
+    stickiness, phi = 0.2, 0.1
+    strength = np.roots([phi / 12, -stickiness - phi / (1 - phi), (1 + phi / 2) / (1 - phi) ** 2]).min()
+    solver = {"structure": "percus-yevick", "tolerance": 0.01}
+    summary = cpct.solve(sticky_spheres(stickiness, 0.001, phi) | {"solver": solver}).summary
+    assert summary["links_per_particle"] == pytest.approx(2 * strength * phi, rel=0.005)
+    assert summary["mean_cluster_size"] == pytest.approx((1 - strength * phi) ** -2, rel=0.01)
+
+
+def test_sticky_spheres_are_solved_at_the_default_tolerance_and_do_not_split():
+    """The values are those of an independent simulation."""
+    solved = cpct.solve(sticky_spheres(0.2, 0.01, 0.13)).summary
+    assert solved["links_per_particle"] == pytest.approx(1.2711, rel=0.03)
+    assert cpct.solve(sticky_spheres(0.2, 0.01, 0.1)).summary["error_estimate"] < 1e-3
+    estimate = cpct.threshold(sticky_spheres(0.2, 0.01) | {"threshold": {"method": "branching"}}).summary
+    assert abs(estimate["volume_fraction_c"] - 0.2062) < estimate["volume_fraction_c_err"]
+    assert not any("liquid" in warning for warning in estimate["warnings"])

@@ -85,7 +85,7 @@ def test_error_bars_are_honest(settings, size):
     print(
         f"\n  scatter over stated error {ratio:.2f}; {sum(bool(run['warnings']) for run in runs)} runs warned"
     )
-    assert 1 / 1.5 < ratio < 1.5
+    assert 1 / 1.5 < ratio < (1.15 if "precision" in size else 1.5)
 
 
 @pytest.mark.parametrize(("dimension", "published"), [(2, 1.12808737), (3, 0.341889)])
