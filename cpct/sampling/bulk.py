@@ -49,8 +49,10 @@ def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner
     (see `lead_of`), and else of the mean cluster size S. Returns the run's results and warnings.
     """
     sweeps = whole_sweeps(asked, plan.interval, sweeps_per_pass(plan.fluid))
+    are_blocks_independent = bool(precision) and plan.fluid.forgets_quickly
     if precision:
-        ensemble = start(plan.fluid, plan.particles, None, runner, CHAINS_FOR_A_PRECISION)
+        chains = None if are_blocks_independent else CHAINS_FOR_A_PRECISION
+        ensemble = start(plan.fluid, plan.particles, None, runner, chains)
     else:
         ensemble = start(plan.fluid, plan.particles, sweeps, runner)
     measurement = plan.measurement(ensemble.chains[0])
@@ -61,15 +63,19 @@ def sample_fluid(plan: Plan, asked: int, precision: float | None, runner: Runner
         of_moves = walker.distances.drain(walker.dimension) if isinstance(walker, Spheres) else None
         return _SampleSums(plan.count(measurement, walker.frame(), number), of_moves)
 
+    def independent(blocks: list[list[_SampleSums]]) -> list[list[_SampleSums]]:
+        """Group the blocks into series that know nothing of each other. More series tell their scatter better."""
+        return [[block] for chain in blocks for block in chain] if are_blocks_independent else blocks
+
     def enough(blocks: list[list[_SampleSums]]) -> bool:
-        chains = picked(blocks, lambda sums: sums.of_frames)
-        return is_precise(*measurement.leading_value(chains), precision or 0.0)
+        series = picked(independent(blocks), lambda sums: sums.of_frames)
+        return is_precise(*measurement.leading_value(series), precision or 0.0)
 
     def estimate(sums: _SampleSums) -> dict[str, Any]:
         return measurement.estimate(sums.of_frames, sums.of_moves)
 
     samples = ensemble.sample(measure, sweeps, plan.interval, "sampling", enough if precision else None)
-    values = jackknife(estimate, samples.blocks, may_stop=bool(precision))
+    values = jackknife(estimate, independent(samples.blocks), may_stop=bool(precision))
     findings = findings_of(
         plan, measurement, values, samples.only(lambda sums: sums.of_frames), ensemble.chains
     )

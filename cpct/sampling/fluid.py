@@ -212,6 +212,15 @@ class Fluid:
         return math.ceil(min(self._sweeps_per_jump, _LONGEST_RENEWAL))
 
     @property
+    def forgets_quickly(self) -> bool:
+        """Whether nothing outlasts a few samples: they are placed anew, or all particles are alike and jump often.
+
+        Any other fluid has long density waves or large particles, which may be slower than a whole run.
+        """
+        is_alike = len(self.shapes) == 1 and not self.shapes[0].cv
+        return self.is_placed or (is_alike and self._sweeps_per_jump <= _LONGEST_RENEWAL)
+
+    @property
     def separation_sweeps(self) -> int:
         """The number of Monte Carlo sweeps that hard rods or platelets need to lose the contacts of their start.
 
