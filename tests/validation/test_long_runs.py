@@ -79,13 +79,15 @@ def test_simulation_agrees_with_the_exact_solver(potential):
     ids=["chain", "spheres", "many discs", "ideal", "spheres, stopped", "discs, stopped", "liquid, stopped"],
 )
 def test_error_bars_are_honest(settings, size):
-    runs = [cpct.simulate(seeded(settings, seed, **size)).summary for seed in range(20)]
+    """The scatter of 20 runs is uncertain by 16%, so the tighter limit for those that stop takes more."""
+    seeds, most = (60, 1.15) if "precision" in size else (20, 1.5)
+    runs = [cpct.simulate(seeded(settings, seed, **size)).summary for seed in range(seeds)]
     scatter = np.std([run["mean_cluster_size"] for run in runs], ddof=1)
     ratio = scatter / np.mean([run["mean_cluster_size_err"] for run in runs])
     print(
         f"\n  scatter over stated error {ratio:.2f}; {sum(bool(run['warnings']) for run in runs)} runs warned"
     )
-    assert 1 / 1.5 < ratio < (1.15 if "precision" in size else 1.5)
+    assert 1 / 1.5 < ratio < most
 
 
 @pytest.mark.parametrize(("dimension", "published"), [(2, 1.12808737), (3, 0.341889)])
