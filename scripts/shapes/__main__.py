@@ -24,7 +24,7 @@ from cpct.runs.settle import settle
 from cpct.theory.space.shapes import Calibration, Fluid, critical_density, density_error
 from scripts.shapes.systems import Table, for_the_fit, for_the_test
 
-_IN_BOTH = {"1": 2.5, "gap": 0.0, "rare": 0.7, "lopsided": 1.5, "unlike size": 0.2}
+_IN_BOTH = {"1": 2.5, "gap": 0.0, "rare": 0.7, "lopsided": 1.5, "unlike size": 0.2, "far apart": 0.0}
 _LOOPS = {  # where the fit starts
     2: {
         "ln bulk": 1.0,

@@ -154,6 +154,14 @@ def _balanced() -> Iterator[Table]:
         yield from (_two_species(dimension, small, large, d, share) for share in shares)
 
 
+def _far_apart() -> Iterator[Table]:
+    """Nearly round particles and far larger spheres. `share` is that of the spheres in the sum of their volumes."""
+    for dimension, d, share in ((2, 40, 0.35), (2, 50, 0.55), (3, 12, 0.5), (3, 20, 0.5), (3, 20, 0.7)):
+        fraction = float(f"{share / (share + (1 - share) * d**dimension):.2g}")
+        system = _two_species(dimension, _rod(0.01), None, d, fraction)
+        yield system | _short_run(1_500_000, 64) if dimension == 2 else system
+
+
 def _crossed() -> Iterator[Table]:
     """Blends whose particles link mostly, or only, to those of the other species."""
     for dimension, d, first, second, share in (
@@ -467,7 +475,7 @@ def _simulated(config: Table) -> Table:
 
 def for_the_fit() -> list[Table]:
     drawn = _drawn(_DRAWN, seed=0, share_of_blends=0.4)
-    blends = [*_unequal(), *_balanced(), *_crossed()]
+    blends = [*_unequal(), *_balanced(), *_far_apart(), *_crossed()]
     hard = [*_hard(), *_hard_and_crowded(), *_hard_and_thin(), *_hard_and_mixed()]
     return _thresholds([*_overlapping(), *blends, *drawn, *hard, *_far_out()])
 

@@ -271,16 +271,38 @@ def test_the_estimate(config, expected, tolerance):
         assert back.get("shell_c", back["d_c"]) == pytest.approx(given, rel=1e-3)
 
 
+def two_sizes(dimension, share, ratio, method=BRANCHING):
+    """The threshold of overlapping spheres of two sizes. Only the estimate needs them to be rods of no length."""
+    large = share / (share + (1 - share) * ratio**dimension)
+    species = [{"name": "A", "fraction": 1 - large}, {"name": "B", "fraction": large, "d": ratio}]
+    shape = rod(1e-3) if method is BRANCHING else None
+    return cpct.threshold(system(shape, dimension, d=1) | {"species": species} | method).summary
+
+
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("share", [0.1, 0.3, 0.5, 0.9])
 def test_the_estimate_for_spheres_of_very_unequal_sizes(dimension, share):
     """`share` is that of the large ones in η. A blend needs more η than one size, and no more than either alone."""
-    large, alone = share / (share + (1 - share) * 100**dimension), {2: 1.128, 3: 0.3419}[dimension]
-    species = [{"name": "A", "fraction": 1 - large}, {"name": "B", "fraction": large, "d": 100}]
-    summary = cpct.threshold(system(rod(1e-3), dimension, d=1) | {"species": species} | BRANCHING).summary
+    summary = two_sizes(dimension, share, 100)
+    alone = {2: 1.128, 3: 0.3419}[dimension]
     assert 1 < summary["eta_c"] / alone < 1.05 / max(share, 1 - share)
-    assert summary["density_c_err"] > 0.04 * summary["density_c"]
-    assert any("carries the network" in warning for warning in summary["warnings"])
+    assert summary["eta_c"] - 2 * summary["eta_c_err"] < alone / max(share, 1 - share)
+    nearer = two_sizes(dimension, share, 10)
+    assert summary["eta_c_err"] > 1.3 * nearer["eta_c_err"]
+    if share < 0.9:  # else the large ones percolate by themselves
+        assert any("carries the network" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dimension", "share", "ratio"), [(2, 0.45, 28), (3, 0.4, 16)])
+def test_the_error_of_the_estimate_covers_spheres_of_very_unequal_sizes(dimension, share, ratio):
+    """Neither is among the fitted systems."""
+    estimate = two_sizes(dimension, share, ratio)
+    counted = two_sizes(dimension, share, ratio, sized(1_000_000, 64))
+    print(f"\n  {estimate['eta_c']:.4f} ± {estimate['eta_c_err']:.4f}, counted {counted['eta_c']:.4f}")
+    assert abs(estimate["eta_c"] - counted["eta_c"]) < 2.5 * math.hypot(
+        estimate["eta_c_err"], counted["eta_c_err"]
+    )
 
 
 @pytest.mark.parametrize("shape", [rod(80, alignment=1), platelet(40, alignment=1)])

@@ -32,6 +32,8 @@ _CONVERGED = 1e-6  # the iteration ends when no ln z would change by this much
 _LONGER = 1.2  # the factor by which its steps lengthen again, after one that did not overshoot
 # Up to this difference in ln ψ, the loops of a pair grow with its square, and from there on in proportion.
 _UNLIKE = 3.0
+# From this `Unlikeness.size` on, a ratio of 9, the small particles help only in a thin layer around the large ones.
+_FAR_APART = 1.5
 _MOST_SHARED = 0.32  # the largest t among the fitted systems. Past it, the terms in t would turn around.
 
 
@@ -113,6 +115,7 @@ def _shape_terms(pairs: Pairs, unlike: Unlikeness) -> dict[str, Array]:
     gap = np.mean(pairs.gaps / (pairs.squares + 1e-300), axis=0)
     rare = np.log(pairs.rarities)  # how few of their angles carry the network
     terms = {"1": np.ones_like(gap), "√bulk": np.sqrt(bulk), "gap": gap, "rare": (rare + rare[:, None]) / 2}
+    terms["far apart"] = np.maximum(unlike.size - _FAR_APART, 0.0) * bulk
     if len(pairs.squares) == 3:
         return terms | {"unlike size": unlike.size, "unlike bulk": unlike.bulk}
     # From −1 to 1: how much more often the two link to each other than each does to its own kind.
