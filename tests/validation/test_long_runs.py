@@ -80,7 +80,7 @@ def test_simulation_agrees_with_the_exact_solver(potential):
 )
 def test_error_bars_are_honest(settings, size):
     """The scatter of 20 runs is uncertain by 16%, so the tighter limit for those that stop takes more."""
-    seeds, most = (60, 1.15) if "precision" in size else (20, 1.5)
+    seeds, most = (120, 1.15) if "precision" in size else (20, 1.5)
     runs = [cpct.simulate(seeded(settings, seed, **size)).summary for seed in range(seeds)]
     scatter = np.std([run["mean_cluster_size"] for run in runs], ddof=1)
     ratio = scatter / np.mean([run["mean_cluster_size_err"] for run in runs])
