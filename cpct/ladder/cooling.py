@@ -23,9 +23,8 @@ _STEP_IN_DEPTH = 0.5  # in kT: the most by which a step deepens a well
 _HALVINGS = 3  # how often a step that leaves the uniform fluid is bisected
 _SIGNIFICANT = 3.0  # the sign of a log link ratio counts if it lies so many standard errors from 0
 _LARGEST_RATIO = 2.0  # a log link ratio may be infinite, and is capped at this
-_DISTANCES = np.geomspace(
-    1, 30, 4000
-)  # at which a potential's energies are read, in units of the particles' size
+# The distances at which a potential's energies are read, in units of the particles' size.
+_DISTANCES = np.geomspace(1, 30, 4000)
 _OTHER_REMEDY = (
     "Change the loading or the range, or find the critical loading with threshold.vary = 'density'."
 )
@@ -49,10 +48,7 @@ class Bracket(NamedTuple):
 
     def refusal(self, obstacle: Obstacle, value: float | None) -> NoSolutionError:
         """Build the error for a threshold that would lie at this value v, where there is no uniform fluid."""
-        return NoSolutionError(
-            f"There is no threshold in the uniform fluid: it would lie near {self.words(value or self.value)}, where "
-            f"the particles are {obstacle.value}. {_OTHER_REMEDY}"
-        )
+        return obstacle.refusal(self.words(value or self.value), _OTHER_REMEDY)
 
     def too_flat(self, value: float) -> NoSolutionError:
         """Build the error for links that change too little with the temperature to place a threshold."""

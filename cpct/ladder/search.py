@@ -54,6 +54,14 @@ class Obstacle(enum.Enum):
     DEMIXED = "split into two phases of different composition"
     UNSOLVED = "beyond the reach of the theory, probably because it freezes or separates"
 
+    def refusal(self, place: str | None, remedy: str) -> NoSolutionError:
+        """Build the error for a threshold that would lie in this state, near the `place` in words if that is known."""
+        near = f"near {place}, " if place else ""
+        return NoSolutionError(
+            f"There is no threshold in the uniform fluid: it would lie {near}where the particles are {self.value}. "
+            f"{remedy}"
+        )
+
 
 class Rung(NamedTuple):
     """One density that the search for a percolation threshold probed, with what theory or simulation found there."""

@@ -80,11 +80,7 @@ class Verdicts:
         `obstacle` says why: the fluid is frozen, jammed or demixed there, or the theory has no solution. `density` is
         roughly where the threshold would lie, or None if that is not known.
         """
-        where = f"near {self.words(density)}, " if density else ""
-        return NoSolutionError(
-            f"There is no threshold in the uniform fluid: it would lie {where}where the particles are "
-            f"{obstacle.value}. {_TRY_A_LONGER_RANGE}"
-        )
+        return obstacle.refusal(self.words(density) if density else None, _TRY_A_LONGER_RANGE)
 
     def refusal_in(self, gap: Gap) -> NoSolutionError:
         """The error for a threshold that would lie inside the region where gas and liquid coexist."""

@@ -44,6 +44,10 @@ class Well(NamedTuple):
         """The width of the square well that has the same peak and integral of f, over the radius."""
         return (self.outer - self.inner) * (float(self.boltzmann.mean()) - 1) / self.peak / self.inner
 
+    @property
+    def is_narrow(self) -> bool:
+        return self.width <= NARROW
+
 
 def _boltzmann(interaction: Interaction, r: Array) -> Array:
     """exp(−βV) at the distances r."""
@@ -73,4 +77,4 @@ def well_of(interaction: Interaction) -> Well | None:
 def narrow_well(interaction: Interaction) -> Well | None:
     """The well of a potential if it is narrow, and else None."""
     well = well_of(interaction)
-    return well if well and well.width <= NARROW else None
+    return well if well and well.is_narrow else None

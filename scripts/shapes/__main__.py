@@ -2,8 +2,8 @@
 
     python -m scripts.shapes
 
-prints the constants of cpct/theory/space/shapes.py and the figures of docs/accuracy.md, in about a minute. Systems that
-thresholds.jsonl lacks are simulated first, which takes about two hours for all of them.
+prints the constants of cpct/theory/space/shape_constants.py and the figures of docs/accuracy.md, in about a minute.
+Systems that thresholds.jsonl lacks are simulated first, which takes about two hours for all of them.
 """
 
 import collections
@@ -21,7 +21,8 @@ from cpct.ladder.search import Ladder
 from cpct.model.state import State
 from cpct.numerics import Array
 from cpct.runs.settle import settle
-from cpct.theory.space.shapes import Calibration, Fluid, critical_density, density_error
+from cpct.theory.space.shape_constants import Calibration
+from cpct.theory.space.shapes import Fluid, critical_density, density_error
 from scripts.shapes.systems import Table, for_the_fit, for_the_test
 
 _IN_BOTH = {"1": 2.5, "gap": 0.0, "rare": 0.7, "lopsided": 1.5, "unlike size": 0.2, "far apart": 0.0}

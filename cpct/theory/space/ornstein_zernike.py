@@ -22,7 +22,7 @@ from cpct.errors import InputError, NoSolutionError, Remark
 from cpct.model.curve import ComputedCurve
 from cpct.model.potentials import Interaction
 from cpct.model.state import CLOSE_PACKING, NEAR_CRITICAL, State
-from cpct.model.wells import NARROW, narrow_well, well_of
+from cpct.model.wells import NARROW, well_of
 from cpct.numerics import Array
 from cpct.numerics.chebyshev import Piecewise, basis
 from cpct.numerics.fixed_point import fixed_point
@@ -143,8 +143,9 @@ class _Equation:
         self.grid = RadialGrid(state.dimension, first, level.extent * longest, level.steps_per_e)
         self.weights = np.minimum(self.grid.r / size, 10.0)
         self.reference: _Reference | None = None  # set once the fluid without attraction is solved
-        self.narrow_well = narrow_well(interaction)
         well = well_of(interaction)
+        self.narrow_well = well if well and well.is_narrow else None
+        self.bond_range = well.outer if well else 0.0
         self.narrowness = float(np.interp(well.width, [NARROW, _WIDE], [1.0, 0.0])) if well else 0.0
         # The edges at which integrals over the potential are cut.
         self.breaks = [radius for radius, _ in interaction.breaks]
@@ -287,8 +288,8 @@ def solve_structure(
     warnings = _warnings(structure_factor, state.dimension)
     peak = float(structure_factor[equation.grid.k > _SHORT_WAVES / state.spacing].max())
     links_error = _LINKS_ERROR[closure][state.dimension] * crowding
-    if equation.narrowness and (well := well_of(interaction)):
-        bonds = Neighborhood(g, state.density, state.dimension).overlaps(well.outer)
+    if equation.narrowness:
+        bonds = Neighborhood(g, state.density, state.dimension).overlaps(equation.bond_range)
         of_clusters = equation.narrowness * _STICKY_ERROR[state.dimension] * bonds.links * bonds.triangles**2
         links_error = math.hypot(links_error, of_clusters)
         if state.dimension == 2 and of_clusters > _MANY_CLUSTERS:
